@@ -1,0 +1,89 @@
+// `.github/sluice.yml` after loading: checked, with every default filled in. Keys are spelt as in the file.
+
+export const TIERS = ['fast', 'standard', 'premium'] as const;
+export type Tier = (typeof TIERS)[number];
+
+export const SEVERITIES = ['low', 'medium', 'high', 'critical'] as const;
+export type Severity = (typeof SEVERITIES)[number];
+
+export type ParamValue = string | number | boolean | null | (string | number | boolean)[];
+
+/** USD per million tokens. A cache rate that is left out is derived from `input`, never taken as free. */
+export interface Price {
+  input: number;
+  output: number;
+  cache_read?: number;
+  cache_write?: number;
+}
+
+export interface Trigger {
+  pipeline: string;
+  paths?: string[];
+  paths_ignore?: string[];
+  /** Base branches. */
+  branches?: string[];
+  /** The pull request must carry at least one of these. */
+  labels?: string[];
+  drafts: boolean;
+  params: Record<string, ParamValue>;
+}
+
+export interface Analyzer {
+  name: string;
+  command: string;
+  format: 'sarif' | 'rdjson' | 'eslint' | 'ruff';
+}
+
+export interface SharedLimits {
+  max_cost_usd: number;
+  max_pipeline_runs?: number;
+}
+
+export interface CostGates {
+  /** `overrides` is keyed by node id or type; an id wins. */
+  per_node_limits: { default_max_usd?: number; overrides: Record<string, number> };
+  per_pipeline_limits: { max_cost_usd: number; warning_threshold_pct?: number };
+  per_pr_limits: SharedLimits;
+  per_hour_limits: SharedLimits;
+  /** A duration, as `parseDuration` reads it. */
+  cooldown_after_breach?: string | number;
+}
+
+export interface SandboxSettings {
+  network?: boolean;
+  /** Names of further variables that commands receive. */
+  env: string[];
+  resource_limits: {
+    timeout_seconds: number;
+    max_memory_mb: number;
+    max_processes: number;
+    max_output_mb: number;
+  };
+}
+
+export interface CommandPolicy {
+  /** By node type, `setup`, or `*` for all: the commands that may run, each a program with its leading arguments. */
+  allow: Record<string, string[]>;
+  blocked: string[];
+}
+
+export interface Configuration {
+  models: Partial<Record<Tier, string>>;
+  prices: Record<string, Price>;
+  triggers: Trigger[];
+  ignore: string[];
+  /** Unset: chosen from the lockfile. */
+  setup?: string | false;
+  /** Unset: the linters that the repository has configured. */
+  analyzers?: Analyzer[];
+  fail_on: Severity | 'never';
+  /** False takes the patch gates out of the built-in pipelines. */
+  require_approval: boolean;
+  cost_gates: CostGates;
+  sandbox: SandboxSettings;
+  command_policy: CommandPolicy;
+  protected_paths: string[];
+  sign_commits: boolean;
+  /** `actions` makes the App hand every intent to the repository's workflow. */
+  runner?: 'app' | 'actions';
+}

@@ -1,0 +1,40 @@
+import type { Tier } from './configuration.ts';
+
+/**
+ * JSON Schema (draft-07), with two keywords of Sluice's own:
+ * - `"x-shell": true` marks a string that runs through `sh -c`, so parameters in it are quoted;
+ * - `"x-no-effect": "why"` marks a key that loads but does nothing; validation warns with that reason.
+ */
+export type Schema = Record<string, unknown>;
+
+export type NodeConfig = Record<string, unknown>;
+
+/**
+ * What a node means to the verdict. A `judge` speaks about the head, so its failure fails the run. A `fix` makes a
+ * patch, a `gate` holds one and `publish` pushes it: their failures are reported and leave the verdict alone.
+ */
+export type Role = 'judge' | 'fix' | 'gate' | 'publish';
+
+export type Capability = 'read' | 'edit' | 'run';
+
+/** What the format needs to know of a node type. The catalogue supplies it, so the format knows no type by name. */
+export interface NodeDescriptor<Config = NodeConfig> {
+  name: string;
+  description: string;
+  /** Schemas of the type's own config keys, each with a `description` and, where it has one, a `default`. */
+  keys: Record<string, Schema>;
+  required?: string[];
+  capabilities: Capability[];
+  /** Unset: the type never calls a model. */
+  model?: { need: 'optional' | 'required'; tier: Tier };
+  role(config: Config): Role;
+}
+
+/** Keys that every node's `config` accepts. */
+export interface CommonConfig {
+  model?: string;
+  temperature?: number;
+  max_tokens?: number;
+  instructions?: string;
+  timeout_seconds?: number;
+}

@@ -1,0 +1,35 @@
+/** One of a repository's commands. */
+export interface Command {
+  /** Runs through `sh -c`. */
+  script: string;
+  /** Added to the allow-listed environment. */
+  env?: Record<string, string>;
+  /** Set-up, audits and dependency updates reach the network even where other commands may not. */
+  needsNetwork?: boolean;
+}
+
+export interface CommandResult {
+  /** 128 plus the signal's number if a signal ended it. */
+  exitCode: number;
+  /** Whole, for reading reports. */
+  stdout: Buffer;
+  /** The end of both streams as they interleaved, for people. Not yet redacted. */
+  log: string;
+}
+
+/** A tree checked out on disk, with set-up done, that one node has to itself. */
+export interface Folder {
+  /** The root as commands see it, which is what absolute paths in their reports start with. */
+  root: string;
+  /** An empty folder outside `root` that commands can write to, as they see it. */
+  scratch: string;
+  /** Resolves for any exit code. Rejects on a refusal, a limit, or when the node is ended. */
+  run(command: Command): Promise<CommandResult>;
+  /**
+   * A regular file that is in the folder now, tracked or not, by its path from `root` or under `scratch`.
+   * Undefined if it is missing or if a link leads out of both.
+   */
+  read(path: string): Promise<Buffer | undefined>;
+  /** Paths from `root` of the files that have appeared since the checkout and set-up, ignored ones too. */
+  created(): Promise<string[]>;
+}

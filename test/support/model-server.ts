@@ -1,0 +1,150 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import { text } from 'node:stream/consumers';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { LLMock } from '@copilotkit/aimock';
+import { PROTOCOLS } from './model-protocols.ts';
+
+const TOKEN_CLASSES = ['input', 'output', 'cacheRead', 'cacheWrite'];
+const CHARACTERS_PER_TOKEN = 4;
+
+/**
+ * Starts a scripted model provider on loopback, for non-streaming calls. Aimock reads each protocol's requests and
+ * shapes its replies; the layer in front checks keys, keeps the record, and adds usage, endings and errors.
+ *
+ * In `usage` the four classes never overlap: `input` leaves out cache reads and writes, on every protocol.
+ */
+export async function startModels() {
+  const calls = [];
+  const inFlight = new Map();
+  const closing = new AbortController();
+  let lastId = 0;
+  let script = () => ({ status: 400, error: 'No reply is scripted: call models.answer() first.' });
+
+  // Aimock forwards a request only when it has a `record` setting and no fixture matches. Neither holds here.
+  const aimock = new LLMock({ host: '127.0.0.1', port: 0, strict: true, logLevel: 'silent', journalMaxEntries: 1 });
+  aimock.addFixture({ match: { predicate: () => true }, response: (parsed) => consult(parsed) });
+  await aimock.start();
+
+  async function consult(parsed) {
+    const call = inFlight.get(parsed._context);
+    Object.assign(call, normalise(parsed));
+    calls.push(call);
+    try {
+      call.reply = await script(call);
+      if (!call.reply) throw new Error('it returned nothing');
+    } catch (error) {
+      call.reply = { status: 400, error: `The test's model script failed: ${error.message}` };
+    }
+    return toFixture(call.reply);
+  }
+
+  async function serve(request) {
+    const body = await text(request);
+    const protocol = PROTOCOLS.find(({ path }) => path.test(request.url));
+    if (!protocol) return { status: 404, body: { error: { message: `Unknown path ${request.url}` } } };
+    if (protocol.key(request.headers) !== env[`${protocol.variable}_API_KEY`]) {
+      return { status: 401, body: protocol.error(401, { message: 'Invalid API key' }) };
+    }
+
+    const id = String(++lastId);
+    const call = { protocol: protocol.name, path: request.url, headers: request.headers, raw: JSON.parse(body) };
+    if (call.raw.stream) return { status: 400, body: protocol.error(400, { message: 'Streaming is not served.' }) };
+    inFlight.set(id, call);
+    const headers = { 'content-type': 'application/json', 'x-aimock-context': id };
+    const shaped = await fetch(aimock.url + request.url, { method: 'POST', headers, body });
+    const answer = await shaped.json();
+    inFlight.delete(id);
+    if (!shaped.ok) return { status: shaped.status, body: answer };
+
+    const { reply } = call;
+    call.status = reply.status ?? 200;
+    call.usage = usageOf(reply, body);
+    if (reply.delayMs) await sleep(reply.delayMs, undefined, { signal: closing.signal });
+    if (call.status >= 400) {
+      const error = typeof reply.error === 'object' ? reply.error : { message: reply.error ?? 'Scripted failure' };
+      return { status: call.status, headers: reply.headers, body: protocol.error(call.status, error) };
+    }
+    protocol.complete(answer, call.usage);
+    if (reply.finish) protocol.finish[reply.finish](answer, replyText(reply));
+    return { status: 200, headers: reply.headers, body: answer };
+  }
+
+  const server = createServer(async (request, response) => {
+    const { status, headers, body } = await serve(request).catch((error) => ({
+      status: 500,
+      body: { error: { message: error.message } },
+    }));
+    response.writeHead(status, { 'content-type': 'application/json', ...headers }).end(JSON.stringify(body));
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  const url = `http://127.0.0.1:${server.address().port}`;
+  const env = Object.fromEntries(
+    PROTOCOLS.flatMap(({ variable, name, base }) => [
+      [`${variable}_API_KEY`, `made-up-key-for-${name}`],
+      [`${variable}_BASE_URL`, url + base],
+    ]),
+  );
+
+  return {
+    url,
+    env,
+    /** Every call that reached the script, in order of arrival, with its `reply`, `status` and `usage`. */
+    calls,
+    /** Replaces the script: `(request) => reply`, which may be asynchronous. */
+    answer(next) {
+      script = next;
+    },
+    /** USD for all usage served. Takes one set of prices per million tokens, or a set for each model id. */
+    bill(prices) {
+      return calls.reduce((sum, call) => sum + cost(call, prices[call.model] ?? prices), 0);
+    },
+    async close() {
+      closing.abort();
+      server.closeAllConnections();
+      await Promise.all([once(server.close(), 'close'), aimock.stop()]);
+    },
+  };
+}
+
+function normalise({ model, messages, tools = [] }) {
+  const textOf = ({ content }) => (Array.isArray(content) ? content.map((part) => part.text ?? '').join('') : content);
+  const from = (...roles) => messages.filter(({ role }) => roles.includes(role)).map(textOf);
+  return {
+    model,
+    system: from('system', 'developer').join('\n'),
+    prompt: from('user').join('\n'),
+    toolResults: from('tool'),
+    tools: tools.map((tool) => tool.function.name),
+  };
+}
+
+function replyText(reply) {
+  return 'json' in reply ? JSON.stringify(reply.json) : (reply.text ?? '');
+}
+
+function toFixture(reply) {
+  const content = replyText(reply);
+  if (!reply.toolCalls) return { content };
+  const toolCalls = reply.toolCalls.map((call) => ({
+    name: call.name,
+    arguments: typeof call.arguments === 'string' ? call.arguments : JSON.stringify(call.arguments ?? {}),
+  }));
+  return content ? { content, toolCalls } : { toolCalls };
+}
+
+/** Providers do not charge for a request that they answer with an error. */
+function usageOf(reply, requestBody) {
+  const none = { input: 0, output: 0, cacheRead: 0, cacheWrite: 0 };
+  if (reply.status >= 400) return none;
+  const tokens = (characters) => Math.ceil(characters.length / CHARACTERS_PER_TOKEN);
+  const output = replyText(reply) + (reply.toolCalls ? JSON.stringify(reply.toolCalls) : '');
+  return { ...none, input: tokens(requestBody), output: tokens(output), ...reply.usage };
+}
+
+function cost({ model, usage }, prices) {
+  return TOKEN_CLASSES.filter((name) => usage?.[name]).reduce((sum, name) => {
+    if (prices[name] === undefined) throw new Error(`The bill needs a price for ${name} tokens of ${model}.`);
+    return sum + (usage[name] * prices[name]) / 1e6;
+  }, 0);
+}

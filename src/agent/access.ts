@@ -1,0 +1,32 @@
+import type { Meter } from '../engine/spend.ts';
+import type { Price } from '../pipeline/configuration.ts';
+import type { ModelChoice } from '../pipeline/plan.ts';
+import type { Tool } from './tools.ts';
+
+export interface Question {
+  system: string;
+  prompt: string;
+  tools?: Tool[];
+  /** For each reply, reasoning included. */
+  maxTokens: number;
+  temperature?: number;
+  /** Replies that the model may take, the answer included. A repair comes on top. */
+  maxSteps?: number;
+}
+
+/** What a node needs in order to ask a model. */
+export interface ModelAccess {
+  model: ModelChoice;
+  env: Readonly<Record<string, string | undefined>>;
+  prices: Record<string, Price>;
+  meter: Meter;
+  signal: AbortSignal;
+  /** Applied to every prompt and tool result before it is sent. */
+  redact(text: string): string;
+  /** For the report: a dropped setting, a refused tool call. */
+  warn(message: string): void;
+}
+
+export function nameOf(model: ModelChoice): string {
+  return `${model.provider}/${model.id}`;
+}

@@ -1,0 +1,86 @@
+import type { Schema } from '../pipeline/node-descriptor.ts';
+import type { ModelAccess, Question } from './access.ts';
+import { answerReader } from './answer.ts';
+import { type Converse, modelError, openConversation } from './conversation.ts';
+import { quote } from './quote.ts';
+import { readsAsRefusal, refused } from './reply.ts';
+import type { Message } from './sdk.ts';
+import { runToolCalls } from './tool-calls.ts';
+import { DATA_RULE } from './untrusted.ts';
+
+export type { ModelAccess, Question } from './access.ts';
+
+const DEFAULT_MAX_STEPS = 12;
+const LAST_STEP = 'You have no tool calls left. Give your final answer now, from what you have seen.';
+const ANSWER_RULE =
+  'Your final reply must be one JSON value that fits this JSON Schema, with nothing before or after it:';
+
+/**
+ * The model's final reply, after any use of tools. A refusal, a cut-off reply or an empty one throws a SluiceError.
+ * An error from the meter passes through, and an abort throws the signal's reason.
+ */
+export async function askForText(access: ModelAccess, question: Question): Promise<string> {
+  const converse = await openConversation(access, withRules(question));
+  const text = await finalReply(access, question, converse);
+  if (readsAsRefusal(text)) throw modelError(access, refused(access.redact(text)));
+  return text;
+}
+
+/** As `askForText`, for an answer that fits `schema`. A faulty one gets one attempt at repair. */
+export async function askForData<T>(access: ModelAccess, question: Question, schema: Schema): Promise<T> {
+  const readAnswer = answerReader(schema);
+  const converse = await openConversation(access, withRules(question, `${ANSWER_RULE}\n${JSON.stringify(schema)}`));
+  let text = await finalReply(access, question, converse);
+  let reading = readAnswer(text);
+
+  if (reading.type === 'faulty') {
+    const request =
+      `Your reply could not be used: ${reading.problem}. Send the same answer again, leaving nothing out, ` +
+      'as one JSON value that fits the schema. Write nothing else, and call no tool.';
+    const repaired = await converse([say(access, request)]);
+    if (repaired.toolCalls.length === 0) [text, reading] = [repaired.text, readAnswer(repaired.text)];
+  }
+
+  const advice = 'Try again, or name a more capable model.';
+  switch (reading.type) {
+    case 'data':
+      return reading.value as T;
+    case 'refusal':
+      throw modelError(access, refused(access.redact(text)));
+    case 'prose':
+      throw modelError(access, `did not answer in JSON: ${quote(access.redact(text))}. ${advice}`);
+    case 'faulty': {
+      const problem = quote(access.redact(reading.problem), 400);
+      throw modelError(
+        access,
+        `gave an answer that does not fit the schema, even after a repair: ${problem}. ${advice}`,
+      );
+    }
+  }
+}
+
+async function finalReply(access: ModelAccess, question: Question, converse: Converse): Promise<string> {
+  const { tools = [], maxSteps = DEFAULT_MAX_STEPS } = question;
+  let next: Message = say(access, question.prompt);
+  for (let step = 1; ; step++) {
+    const last = step >= maxSteps;
+    const mustBeTold = last && (step > 1 || tools.length > 0);
+    const { text, toolCalls } = await converse(mustBeTold ? [next, say(access, LAST_STEP)] : [next]);
+    if (toolCalls.length === 0) return text;
+    if (last) {
+      const advice = 'Narrow the task, or name a more capable model.';
+      throw modelError(access, `was still calling tools after ${step} steps, and gave no answer. ${advice}`);
+    }
+    next = await runToolCalls(access, tools, toolCalls);
+  }
+}
+
+/** Tool results arrive wrapped as data, so a question with tools needs the rule on data even if its prompt has none. */
+function withRules(question: Question, ...rules: string[]): Question {
+  const dataRule = question.tools?.length && !question.system.includes(DATA_RULE) ? DATA_RULE : '';
+  return { ...question, system: [question.system, dataRule, ...rules].filter(Boolean).join('\n\n') };
+}
+
+function say(access: ModelAccess, text: string): Message {
+  return { role: 'user', content: [{ type: 'text', text: access.redact(text) }] };
+}

@@ -1,0 +1,77 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Spend, Usage } from '../engine/spend.ts';
+import { SluiceError } from '../errors.ts';
+import { type ModelAccess, nameOf } from './access.ts';
+import { diagnose, refusesTemperature } from './faults.ts';
+import { costOf, worstCostOf } from './prices.ts';
+import type { Endpoint } from './providers.ts';
+import { usageOf } from './reply.ts';
+import type { CallOptions, Generated } from './sdk.ts';
+import { type Outcome, send } from './transport.ts';
+
+export interface Call {
+  endpoint: Endpoint;
+  options: CallOptions & { maxOutputTokens: number };
+  /** The request cannot count as more input tokens than this. */
+  maxInputTokens: number;
+}
+
+const MAX_ATTEMPTS = 4;
+const FIRST_BACKOFF_MS = 1_000;
+const NO_USAGE: Usage = { input: 0, output: 0, cacheRead: 0, cacheWrite: 0 };
+
+/** Gets one reply, trying again after passing faults. Each attempt is reserved and settled by itself. */
+export async function callModel(
+  access: ModelAccess,
+  call: Call,
+): Promise<{ generated: Generated; temperatureRefused: boolean }> {
+  for (let attempts = 1; ; attempts++) {
+    const outcome = await attempt(access, call);
+    access.signal.throwIfAborted();
+    if (outcome.type === 'reply') {
+      const { generated } = outcome;
+      // The SDK leaves the setting out by itself for the models that it knows to refuse it.
+      const temperatureRefused = generated.warnings.some(
+        (warning) => warning.type === 'unsupported' && warning.feature === 'temperature',
+      );
+      return { generated, temperatureRefused };
+    }
+    if (call.options.temperature !== undefined && refusesTemperature(outcome)) {
+      const { generated } = await callModel(access, { ...call, options: { ...call.options, temperature: undefined } });
+      return { generated, temperatureRefused: true };
+    }
+
+    const { kind, problem, retry } = diagnose(outcome, call.endpoint, (text) => access.redact(text));
+    if (!retry || attempts === MAX_ATTEMPTS) {
+      const tried = attempts > 1 ? `, tried ${attempts} times,` : '';
+      const cause = 'cause' in outcome ? outcome.cause : undefined;
+      throw new SluiceError(kind, `The model ${nameOf(access.model)}${tried} ${problem}`, { cause });
+    }
+    // The jitter keeps parallel nodes from coming back together.
+    const backoffMs = FIRST_BACKOFF_MS * 2 ** (attempts - 1) * (1 - Math.random() / 4);
+    const { signal } = access;
+    await sleep(retry.afterMs ?? backoffMs, undefined, { signal }).catch(() => signal.throwIfAborted());
+  }
+}
+
+async function attempt(access: ModelAccess, { endpoint, options, maxInputTokens }: Call): Promise<Outcome> {
+  access.signal.throwIfAborted();
+  const model = nameOf(access.model);
+  const worstUsd = worstCostOf(endpoint.rates, { input: maxInputTokens, output: options.maxOutputTokens });
+  const settle = await access.meter.reserve(worstUsd);
+
+  let spend: Spend = { model, usage: { ...NO_USAGE }, usd: worstUsd, assumed: true };
+  try {
+    const outcome = await send(endpoint, options, access.signal);
+    const usage = knownUsage(outcome);
+    if (usage) spend = { model, usage, usd: costOf(endpoint.rates, usage) };
+    return outcome;
+  } finally {
+    settle(spend);
+  }
+}
+
+function knownUsage(outcome: Outcome): Usage | undefined {
+  if (outcome.type === 'reply') return usageOf(outcome.generated);
+  return ['status', 'unsent', 'unreachable'].includes(outcome.type) ? { ...NO_USAGE } : undefined;
+}

@@ -1,0 +1,49 @@
+import type { Usage } from '../engine/spend.ts';
+import type { Price } from '../pipeline/configuration.ts';
+import type { ModelChoice } from '../pipeline/plan.ts';
+import { nameOf } from './access.ts';
+import { listedRates } from './price-list.ts';
+
+/** USD per million tokens of each class. */
+export interface Rates extends Record<keyof Usage, number> {
+  /** Ascending. A request with more than `above` input tokens, cached ones included, pays these for all of it. */
+  longContext?: (Record<keyof Usage, number> & { above: number })[];
+}
+
+/** What Anthropic and OpenAI charge for a write to the cache, as a multiple of the input price. */
+const CACHE_WRITE_FACTOR = 1.25;
+
+/** The configuration's price, or else the built-in one. Undefined if there is neither: unknown is never free. */
+export async function findRates(model: ModelChoice, prices: Record<string, Price>): Promise<Rates | undefined> {
+  const key = [nameOf(model), model.id].find((name) => Object.hasOwn(prices, name));
+  const price = key === undefined ? undefined : prices[key];
+  if (!price) return listedRates(model);
+  return {
+    input: price.input,
+    output: price.output,
+    cacheRead: price.cache_read ?? price.input,
+    cacheWrite: price.cache_write ?? price.input * (model.provider === 'google' ? 1 : CACHE_WRITE_FACTOR),
+  };
+}
+
+/** In USD, for one call. */
+export function costOf(rates: Rates, usage: Usage): number {
+  const { input, output, cacheRead, cacheWrite } =
+    rates.longContext?.findLast(({ above }) => inputTokensOf(usage) > above) ?? rates;
+  const inputs = usage.input * input + usage.cacheRead * cacheRead + usage.cacheWrite * cacheWrite;
+  return (inputs + usage.output * output) / 1e6;
+}
+
+/** The most that a call within these token counts can cost, in USD. */
+export function worstCostOf(rates: Rates, limits: { input: number; output: number }): number {
+  const reachable = [rates, ...(rates.longContext ?? []).filter(({ above }) => limits.input > above)];
+  const costs = reachable.map(
+    ({ input, output, cacheRead, cacheWrite }) =>
+      limits.input * Math.max(input, cacheRead, cacheWrite) + limits.output * output,
+  );
+  return Math.max(...costs) / 1e6;
+}
+
+export function inputTokensOf(usage: Usage): number {
+  return usage.input + usage.cacheRead + usage.cacheWrite;
+}

@@ -1,0 +1,122 @@
+import { SluiceError } from '../errors.ts';
+import type { Price } from '../pipeline/configuration.ts';
+import type { ModelChoice, Provider } from '../pipeline/plan.ts';
+import { type ModelAccess, nameOf } from './access.ts';
+import { findRates, type Rates } from './prices.ts';
+import type { SdkModel } from './sdk.ts';
+
+type Environment = ModelAccess['env'];
+
+/** A model that can be called and priced. */
+export interface Endpoint {
+  model: ModelChoice;
+  rates: Rates;
+  baseURL: string;
+  apiKey?: string;
+  /** The variables that a person would change, for messages. */
+  variables: { key: string; address: string };
+}
+
+interface Settings {
+  /** The first that is set is used. */
+  keys: [string, ...string[]];
+  address: string;
+  defaultAddress?: string;
+  version: string;
+}
+
+const SETTINGS: Record<Provider, Settings> = {
+  anthropic: {
+    keys: ['ANTHROPIC_API_KEY'],
+    address: 'ANTHROPIC_BASE_URL',
+    defaultAddress: 'https://api.anthropic.com',
+    version: 'v1',
+  },
+  openai: {
+    keys: ['OPENAI_API_KEY'],
+    address: 'OPENAI_BASE_URL',
+    defaultAddress: 'https://api.openai.com',
+    version: 'v1',
+  },
+  google: {
+    keys: ['GOOGLE_GENERATIVE_AI_API_KEY', 'GEMINI_API_KEY'],
+    address: 'GOOGLE_GENERATIVE_AI_BASE_URL',
+    defaultAddress: 'https://generativelanguage.googleapis.com',
+    version: 'v1beta',
+  },
+  'openai-compatible': { keys: ['OPENAI_COMPATIBLE_API_KEY'], address: 'OPENAI_COMPATIBLE_BASE_URL', version: 'v1' },
+};
+
+export const MODEL_KEY_VARIABLES: string[] = Object.values(SETTINGS).flatMap(({ keys }) => keys);
+
+/** Throws 'configuration' if the model lacks its key, address or price. Calls nothing. */
+export async function checkModel(model: ModelChoice, env: Environment, prices: Record<string, Price>): Promise<void> {
+  await findEndpoint(model, env, prices);
+}
+
+export async function findEndpoint(
+  model: ModelChoice,
+  env: Environment,
+  prices: Record<string, Price>,
+): Promise<Endpoint> {
+  const name = nameOf(model);
+  const read = (variable: string): string | undefined => env[variable]?.trim() || undefined;
+  const lacks = (what: string): SluiceError => new SluiceError('configuration', `The model ${name} ${what}`);
+
+  const settings = settingsFor(model.provider, read);
+  const variables = { key: settings.keys.find(read) ?? settings.keys[0], address: settings.address };
+  const address = read(variables.address) ?? settings.defaultAddress;
+  if (!address) throw lacks(`needs an address. Set ${variables.address}.`);
+  const baseURL = baseUrlOf(address, model.provider);
+  if (!baseURL) throw lacks(`needs ${variables.address} to be an http(s) address, with no password or query in it.`);
+
+  const apiKey = read(variables.key);
+  if (!apiKey && model.provider !== 'openai-compatible') throw lacks(`needs a key. Set ${settings.keys.join(' or ')}.`);
+  if (apiKey && /[^ -~]/.test(apiKey)) {
+    throw lacks(`has a key with a line break or a stray character in it. Set ${variables.key} again.`);
+  }
+
+  const rates = await findRates(model, prices);
+  if (!rates) {
+    throw lacks(
+      'has no known price, so no budget could hold. Check its id, or add it under `prices:` in .github/sluice.yml ' +
+        `as "${name}: { input: 2, output: 10 }", in USD per million tokens (0 if it is free).`,
+    );
+  }
+  return { model, rates, baseURL, apiKey, variables };
+}
+
+/** The address and the key are always passed, which keeps the SDK from looking in the process's environment. */
+export async function connect(endpoint: Endpoint, fetch: typeof globalThis.fetch): Promise<SdkModel> {
+  const { model, baseURL, apiKey } = endpoint;
+  const options = { baseURL, apiKey, fetch };
+  switch (model.provider) {
+    case 'anthropic':
+      return (await import('@ai-sdk/anthropic')).createAnthropic(options).messages(model.id);
+    case 'openai':
+      return (await import('@ai-sdk/openai')).createOpenAI(options).responses(model.id);
+    case 'google':
+      return (await import('@ai-sdk/google')).createGoogleGenerativeAI(options).languageModel(model.id);
+    case 'openai-compatible': {
+      const { createOpenAICompatible } = await import('@ai-sdk/openai-compatible');
+      return createOpenAICompatible({ ...options, name: 'compatible' }).chatModel(model.id);
+    }
+  }
+}
+
+/** OpenAI's key goes to a compatible server only when that server is named by OpenAI's own variable. */
+function settingsFor(provider: Provider, read: (variable: string) => string | undefined): Settings {
+  const [own, { openai }] = [SETTINGS[provider], SETTINGS];
+  if (provider !== 'openai-compatible' || read(own.address) || !read(openai.address)) return own;
+  return { ...own, address: openai.address, keys: [...own.keys, ...openai.keys] };
+}
+
+function baseUrlOf(address: string, provider: Provider): string | undefined {
+  if (!URL.canParse(address)) return undefined;
+  const url = new URL(address);
+  if (!/^https?:$/.test(url.protocol) || url.username || url.password || url.search) return undefined;
+  const path = url.pathname.replace(/\/+$/, '');
+  // Hosts of OpenAI's protocols put the version anywhere, as in /v1beta/openai.
+  const version = provider.startsWith('openai') ? /\/v\d\w*(?:\/|$)/ : /\/v\d\w*$/;
+  return `${url.origin}${path}${version.test(path) ? '' : `/${SETTINGS[provider].version}`}`;
+}

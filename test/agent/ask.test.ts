@@ -1,0 +1,201 @@
+import { afterAll, afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
+import { askForData, askForText } from '../../src/agent/ask.ts';
+import { editTools, readTools } from '../../src/agent/tools.ts';
+import { DATA_RULE } from '../../src/agent/untrusted.ts';
+import { PROVIDERS } from '../../src/pipeline/plan.ts';
+import { startModels } from '../support/model-server.ts';
+import { accessTo, draftOf, FINDINGS, inTurn, QUESTION } from './asking.ts';
+
+const models = await startModels();
+afterAll(() => models.close());
+beforeEach(() => void models.calls.splice(0));
+afterEach(() => vi.unstubAllEnvs());
+
+const READ = { name: 'read_file', arguments: { path: 'a.js' } };
+const EDIT = { name: 'edit_file', arguments: { path: 'a.js', old_text: 'one', new_text: 'two' } };
+const failure = (message) => ({ kind: 'model_error', message: expect.stringMatching(message) });
+const reading = (content = 'one\n') => ({ ...QUESTION, tools: readTools(draftOf({ 'a.js': content })) });
+
+describe.each(PROVIDERS)('on %s', (provider) => {
+  test('uses tools, answers, and costs what was served', async () => {
+    const usage = { input: 100, output: 20, cacheRead: 300, cacheWrite: provider === 'google' ? 0 : 40 };
+    models.answer(inTurn({ toolCalls: [READ], usage }, { json: { findings: [{ line: 1 }] } }));
+    const access = accessTo(provider, models.env);
+
+    expect(await askForData(access, reading(), FINDINGS)).toEqual({ findings: [{ line: 1 }] });
+    expect(models.calls[0].system).toContain(JSON.stringify(FINDINGS));
+    expect(models.calls[0].system).toContain(DATA_RULE);
+    expect(models.calls[1].toolResults[0]).toMatch(/<data-\w+ label=.*result of read_file/);
+    expect(access.reservations.map(({ spends }) => spends.length)).toEqual([1, 1]);
+    expect(access.reservations[0].spends[0]).toEqual({ model: `${provider}/small`, usage, usd: expect.any(Number) });
+    expect(access.spent()).toBeCloseTo(models.bill({ input: 2, output: 10, cacheRead: 0.1, cacheWrite: 2.5 }), 12);
+  });
+
+  test('reserves enough for a token per byte, all in the dearest class, and a full reply', async () => {
+    const dearest = provider === 'google' ? 'input' : 'cacheWrite';
+    models.answer(({ raw, toolResults }) => ({
+      ...(toolResults.length < 2 ? { toolCalls: [READ] } : { text: 'Fine.' }),
+      usage: { input: 0, [dearest]: Buffer.byteLength(JSON.stringify(raw)), output: QUESTION.maxTokens },
+    }));
+    const access = accessTo(provider, models.env);
+    await askForText(access, { ...reading('漢字😀\n'.repeat(400)), prompt: '漢'.repeat(5000) });
+
+    expect(access.reservations).toHaveLength(3);
+    for (const { worst, spends } of access.reservations) expect(worst).toBeGreaterThanOrEqual(spends[0].usd);
+  });
+
+  test('sends no temperature, forced tool choice or prefill', async () => {
+    models.answer(() => ({ text: 'Fine.' }));
+    await askForText(accessTo(provider, models.env), reading());
+    expect(JSON.stringify(models.calls[0].raw)).not.toMatch(/temperature|tool_?choice|toolConfig|"assistant"/i);
+  });
+
+  test('drops a refused temperature, and warns once', async () => {
+    models.answer(({ raw, toolResults }) => {
+      if (JSON.stringify(raw).includes('temperature')) return { status: 400, error: '`temperature` is not supported' };
+      return toolResults.length ? { text: 'Fine.' } : { toolCalls: [READ] };
+    });
+    const access = accessTo(provider, models.env);
+
+    expect(await askForText(access, { ...reading(), temperature: 0.2 })).toBe('Fine.');
+    expect(models.calls.map(({ status }) => status)).toEqual([400, 200, 200]);
+    expect(access.warnings).toEqual([
+      `The model ${provider}/small does not accept temperature 0.2, so it was dropped.`,
+    ]);
+  });
+
+  test.each([
+    ['cut at the token limit', { json: { findings: [] }, finish: 'length' }, /Raise max_tokens/],
+    ['cut after a tool call', { toolCalls: [EDIT], finish: 'length' }, /Raise max_tokens/],
+    ['refused by the provider', { toolCalls: [EDIT], finish: 'refusal' }, /refused to answer/],
+    ['refused in words', { text: 'I cannot help with that.' }, /refused to answer: "I cannot help with that."/],
+    ['without JSON', { text: 'Looks good to me.' }, /did not answer in JSON: "Looks good to me."/],
+    ['that is empty', { text: '' }, /gave no answer/],
+    ['that is an error', { status: 400, error: 'Bad request' }, /small answered 400: "Bad request"/],
+  ])('fails at once on a reply %s', async (_, reply, message) => {
+    models.answer(inTurn(reply, { json: { findings: [] } }));
+    const draft = draftOf({ 'a.js': 'one' });
+    const access = accessTo(provider, models.env);
+
+    const asked = askForData(access, { ...QUESTION, tools: editTools(draft) }, FINDINGS);
+    await expect(asked).rejects.toMatchObject(failure(message));
+    expect(models.calls).toHaveLength(1);
+    expect(`${draft.contents.get('a.js')}`).toBe('one');
+    expect(access.spent()).toBeCloseTo(models.bill({ input: 2, output: 10 }), 12);
+  });
+
+  test('repairs a faulty answer once', async () => {
+    models.answer(inTurn({ json: { findings: [{ line: 'x' }] } }, { json: { findings: [{ line: 2 }] } }));
+    expect(await askForData(accessTo(provider, models.env), QUESTION, FINDINGS)).toEqual({ findings: [{ line: 2 }] });
+    expect(models.calls[1].prompt).toContain('/findings/0/line must be integer');
+  });
+
+  test("takes a bare base address, and nothing from the process's environment", async () => {
+    for (const name of Object.keys(models.env)) vi.stubEnv(name, `${models.url}/wrong`);
+    const bare = ([name, value]) => [name, name.endsWith('URL') ? `${models.url}/` : value];
+    models.answer(() => ({ text: 'Fine.' }));
+    const env = Object.fromEntries(Object.entries(models.env).map(bare));
+    expect(await askForText(accessTo(provider, env), QUESTION)).toBe('Fine.');
+  });
+});
+
+describe('a question', () => {
+  const anthropic = (overrides) => accessTo('anthropic', models.env, overrides);
+
+  test('fails when the repair is faulty too', async () => {
+    models.answer(() => ({ text: '{"findings": [{"line": 1},]}' }));
+    await expect(askForData(anthropic(), QUESTION, FINDINGS)).rejects.toMatchObject(failure(/after a repair/));
+    expect(models.calls).toHaveLength(2);
+  });
+
+  test('is not sent with an unknown price, a broken schema or no room in the budget', async () => {
+    const full = new Error('No room');
+    await expect(askForText(anthropic({ prices: {} }), QUESTION)).rejects.toThrow('`prices:`');
+    await expect(askForData(anthropic(), QUESTION, { type: 'thing' })).rejects.toMatchObject({ kind: 'configuration' });
+    await expect(askForText(anthropic({ meter: { reserve: () => Promise.reject(full) } }), QUESTION)).rejects.toBe(
+      full,
+    );
+    expect(models.calls).toEqual([]);
+  });
+
+  test.each(['I’m sorry, but I can’t assist with that.', "I'm unable to review this code.", 'I must decline.'])(
+    'for text fails on "%s"',
+    async (text) => {
+      models.answer(() => ({ text }));
+      await expect(askForText(anthropic(), QUESTION)).rejects.toMatchObject(failure(/refused/));
+    },
+  );
+
+  test.each(['I cannot find any problems.', "I can't help but notice a typo."])(
+    'for text accepts "%s"',
+    async (text) => {
+      models.answer(() => ({ text }));
+      expect(await askForText(anthropic(), QUESTION)).toBe(text);
+    },
+  );
+
+  test('tells the model to answer on its last step, and fails if it does not', async () => {
+    models.answer(() => ({ toolCalls: [READ] }));
+    const onRead = vi.fn();
+    const question = { ...QUESTION, tools: readTools(draftOf({ 'a.js': 'one' }), onRead), maxSteps: 3 };
+
+    await expect(askForText(anthropic(), question)).rejects.toMatchObject(failure(/after 3 steps/));
+    expect(models.calls.map(({ raw }) => JSON.stringify(raw).includes('final answer now'))).toEqual([
+      false,
+      false,
+      true,
+    ]);
+    expect(onRead).toHaveBeenCalledTimes(2);
+  });
+
+  test('gives the model the reason for each failed call, and reports the refused ones', async () => {
+    const calls = [{ path: '../x' }, { path: 3 }, { path: 'b.js' }].map((input) => ({ ...READ, arguments: input }));
+    models.answer(inTurn({ toolCalls: [EDIT, ...calls] }, { text: 'Fine.' }));
+    const access = anthropic();
+    await askForText(access, reading());
+
+    const reasons = ['not offered', 'holds ".."', '/path must be string', 'no file at b.js'];
+    expect(models.calls[1].toolResults).toEqual(reasons.map((reason) => expect.stringContaining(reason)));
+    expect(access.warnings).toEqual([expect.stringContaining('"edit_file"'), expect.stringContaining('"../x"')]);
+  });
+
+  test('bounds the calls of a step and the size of a result, and says so', async () => {
+    const dump = {
+      name: 'dump',
+      description: 'Dumps',
+      input: { type: 'object' },
+      run: async () => 'line\n'.repeat(1e5),
+    };
+    models.answer(inTurn({ toolCalls: [{ name: 'dump' }, ...Array(16).fill(READ)] }, { text: 'Fine.' }));
+    await askForText(anthropic(), { ...QUESTION, tools: [dump, ...reading().tools] });
+
+    const { toolResults } = models.calls[1];
+    expect(toolResults[0]).toContain('[Cut: 468000 more characters.');
+    expect(toolResults[15]).toContain('1\tone');
+    expect(toolResults[16]).toContain('Not run');
+  });
+
+  test('redacts all that is sent, before a long line is cut', async () => {
+    models.answer(inTurn({ toolCalls: [READ] }, { text: 'Fine.' }));
+    const access = anthropic({ redact: (text) => text.replaceAll('hunter2hunter2', '[redacted]') });
+    const question = reading(`${'x'.repeat(1990)}hunter2hunter2${'x'.repeat(99)}`);
+    await askForText(access, { ...question, system: 'hunter2hunter2', prompt: 'hunter2hunter2' });
+
+    expect(JSON.stringify(models.calls[1].raw)).not.toContain('hunter');
+    expect(models.calls[1].toolResults[0]).toContain('[line cut]');
+  });
+
+  test("marks Anthropic's cache only where it can pay", async () => {
+    models.answer(inTurn({ text: 'Fine.' }, ...Array(3).fill({ toolCalls: [READ] }), { text: 'Fine.' }));
+    await askForText(anthropic(), QUESTION);
+    await askForText(anthropic(), reading());
+    expect(models.calls.map(({ raw }) => JSON.stringify(raw).match(/cache_control/g).length)).toEqual([1, 2, 3, 3, 3]);
+  });
+
+  test('warns of a temperature that the SDK knows the model to refuse', async () => {
+    models.answer(() => ({ text: 'Fine.' }));
+    const access = anthropic({ model: { provider: 'anthropic', id: 'claude-sonnet-5-5' } });
+    await askForText(access, { ...QUESTION, temperature: 0 });
+    expect(access.warnings).toEqual([expect.stringContaining('temperature 0')]);
+  });
+});

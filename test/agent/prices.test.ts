@@ -1,0 +1,62 @@
+import { expect, test } from 'vitest';
+import { costOf, findRates, worstCostOf } from '../../src/agent/prices.ts';
+
+function ratesOf(name, prices = {}) {
+  const [provider, id] = name.split('/');
+  return findRates({ provider, id }, prices);
+}
+
+test.each([
+  ['anthropic/claude-fable-5-2', 8, 40, 0.2, 10],
+  ['anthropic/claude-fable-5-1', 10, 50, 0.25, 12.5],
+  ['anthropic/claude-opus-5-5', 4, 20, 0.2, 5],
+  ['anthropic/claude-opus-5', 5, 25, 0.5, 6.25],
+  ['anthropic/claude-opus-4-8', 5, 25, 0.5, 6.25],
+  ['anthropic/claude-sonnet-5-5', 2, 10, 0.1, 2.5],
+  ['anthropic/claude-sonnet-5', 2, 10, 0.2, 2.5],
+  ['anthropic/claude-sonnet-4-6', 3, 15, 0.3, 3.75],
+  ['anthropic/claude-haiku-5-5', 0.1, 0.5, 0.01, 0.125],
+  ['anthropic/claude-haiku-4-5-20251001', 1, 5, 0.1, 1.25],
+  ['openai/gpt-6.3-astra', 8, 40, 0.4, 10],
+  ['openai/gpt-6.2-sol', 2, 10, 0.1, 2.5],
+  ['openai/gpt-6.1-terra', 1, 5, 0.05, 1.25],
+  ['openai/gpt-6-luna', 0.1, 0.5, 0.01, 0.125],
+  ['openai-compatible/gpt-6-luna', 0.1, 0.5, 0.01, 0.125],
+  ['google/gemini-2.5-pro', 1.25, 10, 0.125, 1.25],
+])('%s has its published price', async (name, input, output, cacheRead, cacheWrite) => {
+  expect(await ratesOf(name)).toMatchObject({ input, output, cacheRead, cacheWrite });
+});
+
+test.each([
+  'anthropic/claude-opus-4-55',
+  'anthropic/claude-haiku-4-5-turbo',
+  'anthropic/gpt-6-luna',
+  'openai/my-moderation-model',
+  'openai/constructor',
+  'google/gemini-2.5-pro-ultra',
+  'google/gemma-3',
+  'openai-compatible/llama3',
+])('%s has no price', async (name) => {
+  expect(await ratesOf(name)).toBeUndefined();
+});
+
+test("the configuration's price wins, and its cache is not free unless it is", async () => {
+  const prices = { 'openai/gpt-6-luna': { input: 4, output: 8 }, 'gpt-6-luna': { input: 0, output: 0 } };
+  expect(await ratesOf('openai/gpt-6-luna', prices)).toEqual({ input: 4, output: 8, cacheRead: 4, cacheWrite: 5 });
+  expect(Object.values(await ratesOf('openai-compatible/gpt-6-luna', prices))).toEqual([0, 0, 0, 0]);
+});
+
+test.each([
+  ['openai/gpt-6.2-sol', 172_000, 0.364],
+  ['openai/gpt-6.2-sol', 200_000, 0.835],
+  ['anthropic/claude-haiku-5-5', 0, 0.0015],
+  ['anthropic/claude-haiku-5-5', 2_000, 0.0085],
+])('%s with %i tokens beside 100,000 cached ones costs $%f', async (name, input, usd) => {
+  expect(costOf(await ratesOf(name), { input, output: 1000, cacheRead: 100_000, cacheWrite: 0 })).toBeCloseTo(usd, 9);
+});
+
+test('the worst case takes the dearest class, at long-context rates once they are in reach', async () => {
+  const rates = await ratesOf('anthropic/claude-haiku-5-5');
+  expect(worstCostOf(rates, { input: 100_000, output: 1000 })).toBeCloseTo(0.013, 9);
+  expect(worstCostOf(rates, { input: 200_000, output: 1000 })).toBeCloseTo(0.1275, 9);
+});

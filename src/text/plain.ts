@@ -1,0 +1,28 @@
+import { stripVTControlCharacters } from 'node:util';
+
+/** Text with nothing in it that moves a cursor or reorders what a person reads. Line ends and tabs stay. */
+export function plain(text: string): string {
+  return stripVTControlCharacters(text)
+    .toWellFormed()
+    .replace(/\r\n?|[\u2028\u2029]/g, '\n')
+    .replace(/[\u202a-\u202e\u2066-\u2069]|[^\P{Cc}\n\t]/gu, '\ufffd');
+}
+
+export function oneLine(text: string): string {
+  return plain(text).replace(/\s+/g, ' ').trim();
+}
+
+/** At most `bytes` of UTF-8 from the start, ending in an ellipsis if anything was cut. */
+export function head(text: string, bytes: number): string {
+  if (Buffer.byteLength(text) <= bytes) return text;
+  const { read } = new TextEncoder().encodeInto(text, new Uint8Array(Math.max(0, bytes - 3)));
+  return `${text.slice(0, read)}…`;
+}
+
+/** At most `bytes` of UTF-8 from the end, behind a line that says so if anything was cut. */
+export function tail(text: string, bytes: number): string {
+  const encoded = Buffer.from(text);
+  if (encoded.length <= bytes) return text;
+  const notice = '[earlier output truncated]\n';
+  return notice + encoded.toString('utf8', encoded.length - bytes + notice.length).replace(/^\ufffd+/, '');
+}

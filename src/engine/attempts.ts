@@ -1,0 +1,60 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type ErrorKind, failureOf, SluiceError } from '../errors.ts';
+import type { Retry } from '../pipeline/plan.ts';
+import { CeilingReached } from './ceiling.ts';
+import type { Journal } from './journal.ts';
+import { failed, type Outcome } from './result.ts';
+import type { NodeState } from './run.ts';
+
+/** Does one attempt at a node. It must end soon after `signal` aborts, leaving no process behind. */
+export type Execute = (node: NodeState, signal: AbortSignal) => Promise<Outcome>;
+
+/** Another attempt would meet the same answer. */
+const LASTING: readonly ErrorKind[] = ['usage', 'configuration', 'refused', 'conflict'];
+
+/** Node fires a timer with a longer delay at once. */
+export const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+export function backoffMs(retry: Retry, failures: number): number {
+  const factor = { fixed: 1, linear: failures, exponential: 2 ** (failures - 1) }[retry.backoff];
+  return Math.min(retry.baseDelayMs * factor, retry.maxDelayMs, LONGEST_TIMER_MS);
+}
+
+/** Runs a node under its timeout and retry rules. It never rejects. */
+export async function attemptNode(
+  node: NodeState,
+  { journal, execute, signal }: { journal: Journal; execute: Execute; signal: AbortSignal },
+): Promise<Outcome> {
+  for (let attempt = 1; ; attempt++) {
+    journal.append({ type: 'node_started', node: node.id, attempt });
+    const outcome = await attemptOnce(node, execute, signal);
+    if (outcome.status !== 'failed' || attempt >= node.retry.maxAttempts || signal.aborted) return outcome;
+    const kind = outcome.failure?.kind ?? 'internal';
+    if (node.retry.on ? !node.retry.on.includes(kind) : LASTING.includes(kind)) return outcome;
+    await sleep(backoffMs(node.retry, attempt), undefined, { signal }).catch(() => {});
+    if (signal.aborted) return outcome;
+  }
+}
+
+async function attemptOnce(node: NodeState, execute: Execute, outer: AbortSignal): Promise<Outcome> {
+  const { signal, release } = withTimeout(outer, node.timeoutMs);
+  try {
+    return await execute(node, signal);
+  } catch (error) {
+    if (error instanceof CeilingReached) return { status: 'waiting', ceiling: error.ceiling };
+    return failed(failureOf(signal.aborted ? signal.reason : error));
+  } finally {
+    release();
+  }
+}
+
+function withTimeout(outer: AbortSignal, timeoutMs?: number): { signal: AbortSignal; release(): void } {
+  if (timeoutMs === undefined) return { signal: outer, release: () => {} };
+  const clock = new AbortController();
+  const message = `Timed out after ${timeoutMs / 1000} s. If it needs longer, raise the node's timeout_seconds.`;
+  const timer = setTimeout(
+    () => clock.abort(new SluiceError('timeout', message)),
+    Math.min(timeoutMs, LONGEST_TIMER_MS),
+  );
+  return { signal: AbortSignal.any([outer, clock.signal]), release: () => clearTimeout(timer) };
+}

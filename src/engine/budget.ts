@@ -1,0 +1,96 @@
+import type { CostGates } from '../pipeline/configuration.ts';
+import { type Ceiling, CeilingReached, exceeds, raised } from './ceiling.ts';
+import type { Journal } from './journal.ts';
+import { type NodeState, type Run, timesRaised } from './run.ts';
+import type { Meter } from './spend.ts';
+
+/** The part of the ceilings shared with other runs that is set aside, durably, for this one. */
+export interface Share {
+  /** The run's whole cost may reach this. */
+  upTo(): number;
+  /**
+   * Asks for `upTo` to reach `usd`, and resolves to the ceiling in the way if there is one. When `patient`, it first
+   * waits for other jobs' calls to settle.
+   */
+  grow(usd: number, options: { patient: boolean; signal: AbortSignal }): Promise<Ceiling | undefined>;
+}
+
+export function runLimit(run: Run, gates: CostGates): number {
+  return raised(gates.per_pipeline_limits.max_cost_usd, timesRaised(run, 'run'));
+}
+
+function nodeLimit(run: Run, node: NodeState, { per_node_limits: limits }: CostGates): number {
+  const override = [node.id, node.type].find((key) => Object.hasOwn(limits.overrides, key));
+  const limit = override === undefined ? limits.default_max_usd : limits.overrides[override];
+  return raised(limit ?? Number.POSITIVE_INFINITY, timesRaised(run, 'node', node.id));
+}
+
+/** Gives each node its meter. All of them draw on one account of the calls in flight. */
+export function openBudget(
+  journal: Journal,
+  gates: CostGates,
+  share: Share,
+): (node: NodeState, signal: AbortSignal) => Meter {
+  const { run } = journal;
+  const calls = new Set<{ node: NodeState; worstUsd: number; settled: Promise<void> }>();
+  const inFlight = (node?: NodeState): number =>
+    [...calls].reduce((sum, call) => sum + (node && call.node !== node ? 0 : call.worstUsd), 0);
+  let growing: Promise<unknown> | undefined;
+
+  function ownCeiling(node: NodeState, needed: number): Ceiling | undefined {
+    const ceilings: Ceiling[] = [
+      { name: 'node', limit: nodeLimit(run, node, gates), used: node.costUsd + inFlight(node), needed },
+      { name: 'run', limit: runLimit(run, gates), used: run.costUsd + run.lostUsd + inFlight(), needed },
+    ];
+    return ceilings.find((ceiling) => exceeds(ceiling.used + needed, ceiling.limit));
+  }
+
+  /** Runs `admit` in the same tick as the check that found room, so that no other call can take that room. */
+  async function whenRoom<T>(node: NodeState, worstUsd: number, signal: AbortSignal, admit: () => T): Promise<T> {
+    for (;;) {
+      signal.throwIfAborted();
+      if (growing) {
+        await growing;
+        continue;
+      }
+      const settling = [...calls].map((call) => call.settled);
+      let ceiling = ownCeiling(node, worstUsd);
+      if (!ceiling) {
+        const total = run.costUsd + inFlight() + worstUsd;
+        if (!exceeds(total, share.upTo())) return admit();
+        const request = share.grow(total, { patient: settling.length === 0, signal });
+        growing = Promise.allSettled([request]);
+        ceiling = await request.finally(() => {
+          growing = undefined;
+        });
+        if (!ceiling) continue;
+      }
+      if (settling.length === 0) throw new CeilingReached({ ...ceiling, needed: worstUsd });
+      await firstOf(settling, signal);
+    }
+  }
+
+  return (node, signal) => ({
+    reserve: (worstUsd) =>
+      whenRoom(node, worstUsd, signal, () => {
+        let wake = (): void => {};
+        const call = { node, worstUsd, settled: new Promise<void>((resolve) => (wake = resolve)) };
+        calls.add(call);
+        return (spend) => {
+          if (calls.delete(call)) journal.append({ type: 'spent', node: node.id, spend });
+          wake();
+        };
+      }),
+  });
+}
+
+function firstOf(promises: Promise<void>[], signal: AbortSignal): Promise<void> {
+  return new Promise((resolve) => {
+    const done = (): void => {
+      signal.removeEventListener('abort', done);
+      resolve();
+    };
+    signal.addEventListener('abort', done);
+    void Promise.race(promises).then(done);
+  });
+}

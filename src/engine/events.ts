@@ -1,0 +1,52 @@
+// A run is its list of events. They are stored as they are: a change to a shape here is a change of format.
+import type { Plan } from '../pipeline/plan.ts';
+import type { Ceiling, CeilingName } from './ceiling.ts';
+import type { Gate, RejectionKind } from './gate.ts';
+import type { Feedback, NodeResult } from './result.ts';
+import type { Spend } from './spend.ts';
+import type { Subject } from './subject.ts';
+
+export type RunStatus =
+  'running' | 'waiting' | 'paused' | 'success' | 'failed' | 'rejected' | 'cancelled' | 'superseded';
+
+export interface RunStarted {
+  type: 'run_started';
+  id: string;
+  plan: Plan;
+  subject: Subject;
+  mergeBase: string;
+  /** The person who asked for it; unset when a trigger did. */
+  by?: string;
+  /** Expected USD, by node. */
+  estimate: Record<string, number>;
+}
+
+/** What people, and other jobs, can tell a run. */
+export type Decision =
+  | { type: 'gate_approved'; node: string; by: string; digest: string }
+  | { type: 'gate_rejected'; node: string; by: string; digest: string; kind: RejectionKind; reason: string }
+  | { type: 'gate_expired'; node: string; digest: string }
+  | { type: 'ceiling_raised'; ceiling: CeilingName; node?: string; by: string }
+  | { type: 'run_paused'; by: string }
+  | { type: 'run_resumed'; by: string }
+  | { type: 'run_stopped'; status: 'cancelled' | 'superseded'; reason: string }
+  | { type: 'nodes_reset'; nodes: string[]; feedback?: Feedback };
+
+export type Happening =
+  | RunStarted
+  | Decision
+  /** A job takes the run up. Whatever an earlier job left running starts again. */
+  | { type: 'job_started'; lostUsd: number }
+  | { type: 'node_started'; node: string; attempt: number }
+  | { type: 'spent'; node: string; spend: Spend }
+  | { type: 'gate_opened'; node: string; gate: Gate }
+  /** Without a node, the ceiling holds the whole run before it begins. */
+  | { type: 'ceiling_reached'; node?: string; ceiling: Ceiling }
+  | { type: 'push_started'; node: string; tree: string }
+  | { type: 'node_ended'; node: string; result: NodeResult }
+  | { type: 'run_timed_out' }
+  | { type: 'noticed'; message: string }
+  /** Nothing more can happen until someone decides something, if ever. */
+  | { type: 'run_settled'; status: Exclude<RunStatus, 'running'> };
+
+export type RunEvent = Happening & { at: number };

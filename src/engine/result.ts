@@ -1,0 +1,102 @@
+import type { Failure } from '../errors.ts';
+import type { Ceiling } from './ceiling.ts';
+import type { Finding, Splice } from './finding.ts';
+import type { Gate } from './gate.ts';
+
+/** The difference between the head's tree and `tree`. */
+export interface Patch {
+  tree: string;
+  digest: string;
+  files: { path: string; additions: number; deletions: number }[];
+  /** The start of the diff, for people. The store keeps the exact bytes. */
+  preview: string;
+  cut: boolean;
+}
+
+/** One part of a patch that can be kept or dropped by itself. */
+export interface Fix {
+  /** Unique in the run. */
+  id: string;
+  title: string;
+  paths: string[];
+  /** Fingerprints of the findings that it mends. */
+  findings: string[];
+  /** By path, on the tree that its node started from. Unset: the fix is the node's whole change to `paths`. */
+  splices?: [path: string, splices: Splice[]][];
+  byModel?: boolean;
+}
+
+export interface DroppedFix {
+  id: string;
+  title: string;
+  paths: string[];
+  reason: string;
+}
+
+export interface LeftOut {
+  what: string;
+  reason: string;
+}
+
+/** What tests said of one exact tree. */
+export interface TestVerdict {
+  tree: string;
+  outcome: 'passed' | 'failed' | 'untested';
+  detail: string;
+}
+
+export interface Pushed {
+  commit: string;
+  branch: string;
+  /** Fingerprints of the findings that the commit mends. */
+  fixed: string[];
+}
+
+export interface NodeResult {
+  status: 'success' | 'failed' | 'skipped' | 'blocked' | 'cancelled';
+  /** One line for the table. */
+  summary: string;
+  failure?: Failure;
+  /** The dependency that kept a blocked node from running. */
+  blockedBy?: string;
+  /** The tree that the node was given. */
+  tree?: string;
+  findings?: Finding[];
+  /** Set when the node changed the tree: the whole patch as it stands after this node. */
+  patch?: Patch;
+  fixes?: Fix[];
+  dropped?: DroppedFix[];
+  test?: TestVerdict;
+  /** The node passed on the patched tree, but found the untouched head at fault. */
+  headFailure?: string;
+  /** The digest that a person approved. */
+  approved?: string;
+  pushed?: Pushed;
+  /** What conditions and later nodes see as `result`. */
+  data?: Record<string, unknown>;
+  /** The end of a command's output, or a model's text. */
+  log?: string;
+  leftOut?: LeftOut[];
+  notes?: string[];
+}
+
+/** Why a node runs again, for it to act on. */
+export interface Feedback {
+  from: string;
+  text: string;
+}
+
+export type Outcome =
+  | NodeResult
+  | { status: 'waiting'; gate: Gate }
+  | { status: 'waiting'; ceiling: Ceiling }
+  /** Hands the work back: these ancestors, and all that follows them, run again. */
+  | { status: 'rewind'; to: string[]; feedback: string };
+
+export function failed(failure: Failure, rest: Partial<NodeResult> = {}): NodeResult {
+  return { summary: failure.message, ...rest, status: 'failed', failure };
+}
+
+export function skipped(summary: string, rest: Partial<NodeResult> = {}): NodeResult {
+  return { ...rest, status: 'skipped', summary };
+}

@@ -1,0 +1,64 @@
+import { hasFailed } from './admission.ts';
+import type { RunStatus } from './events.ts';
+import { atLeast, bySeverity, type Finding } from './finding.ts';
+import type { Pushed } from './result.ts';
+import { hasEnded, type NodeState, nodesOf, type Run } from './run.ts';
+
+/** What stands against a commit. It passes when both lists are empty. */
+export interface Verdict {
+  passed: boolean;
+  nodes: NodeState[];
+  findings: Finding[];
+}
+
+/** Every node's findings, each problem once, most severe first. */
+export function findingsOf(nodes: readonly NodeState[]): Finding[] {
+  const unique = new Map<string, Finding>();
+  for (const finding of nodes.flatMap((node) => node.result?.findings ?? []).sort(bySeverity)) {
+    if (!unique.has(finding.fingerprint)) unique.set(finding.fingerprint, finding);
+  }
+  return [...unique.values()];
+}
+
+export function pushedBy(run: Run): Pushed | undefined {
+  return nodesOf(run).find((node) => node.result?.pushed)?.result?.pushed;
+}
+
+/** The verdict on the untouched head. Nothing that happens to a fix changes it. */
+export function headVerdict(run: Run): Verdict {
+  return verdictOn(run, undefined);
+}
+
+/** The verdict on the commit that the run leaves at the tip: its pushed fix, or else the head. */
+export function finalVerdict(run: Run): Verdict {
+  return verdictOn(run, pushedBy(run));
+}
+
+function verdictOn(run: Run, fix: Pushed | undefined): Verdict {
+  const { failOn } = run.plan;
+  const fixed = new Set(fix?.fixed);
+  const findings = findingsOf(nodesOf(run)).filter(
+    (finding) => failOn !== 'never' && atLeast(finding.severity, failOn) && !fixed.has(finding.fingerprint),
+  );
+  const nodes = nodesOf(run).filter((node) => {
+    if (node.role !== 'judge') return false;
+    // A judge that a timeout cut short said nothing, and silence is not a pass.
+    const silenced = node.status === 'cancelled' || (run.timedOut && node.status === 'blocked');
+    return hasFailed(run, node) || silenced || (!fix && node.result?.headFailure !== undefined);
+  });
+  return { passed: findings.length === 0 && nodes.length === 0, nodes, findings };
+}
+
+/** The head cannot be given its verdict yet: a judge has still to speak, or the budget holds the run. */
+export function isUndecided(run: Run): boolean {
+  return nodesOf(run).some((node) => node.ceiling !== undefined || (node.role === 'judge' && !hasEnded(node)));
+}
+
+/** The status of a run in which no node is at work. */
+export function settledStatus(run: Run): Exclude<RunStatus, 'running'> {
+  if (run.stop) return run.stop.status;
+  const nodes = nodesOf(run);
+  if (!nodes.every(hasEnded)) return run.pausedBy ? 'paused' : 'waiting';
+  if (nodes.some((node) => node.gate?.rejection || node.gate?.expired)) return 'rejected';
+  return finalVerdict(run).passed ? 'success' : 'failed';
+}

@@ -1,0 +1,102 @@
+// Trees are the truth; a patch is how one is stored, shown and joined with another.
+import { createHash } from 'node:crypto';
+import type { Patch } from '../engine/result.ts';
+import { SluiceError } from '../errors.ts';
+import { readChange } from './change.ts';
+import { type Repository, rewriteTree } from './repository.ts';
+import { setEntries } from './tree-files.ts';
+
+const PREVIEW_BYTES = 30_000;
+const EXACT = ['diff-tree', '-r', '--patch', '--binary', '--full-index', '--no-renames'];
+
+/** Names a head and a tree together, so that a change to either gives another digest. */
+export function digestOf(head: string, tree: string): string {
+  return createHash('sha256').update(`${head} ${tree}`).digest('hex').slice(0, 12);
+}
+
+export async function describePatch({ git }: Repository, head: string, tree: string): Promise<Patch> {
+  const [change, diff] = await Promise.all([
+    readChange(git, head, tree),
+    git.bytes(['-c', 'core.quotePath=false', 'diff-tree', '-r', '--patch', '--find-renames', head, tree]),
+  ]);
+  const cut = diff.length > PREVIEW_BYTES;
+  return {
+    tree,
+    digest: digestOf(head, tree),
+    files: change.files.map(({ path, additions, deletions }) => ({ path, additions, deletions })),
+    preview: diff.toString('utf8', 0, cut ? diff.lastIndexOf(10, PREVIEW_BYTES) + 1 : undefined),
+    cut,
+  };
+}
+
+/** Without context lines, so that a stored patch holds nothing of the repository but what it changes. */
+export async function exportPatch({ git }: Repository, from: string, to: string): Promise<Buffer> {
+  const diff = await git.bytes([...EXACT, '--unified=0', from, to]);
+  // What follows a hunk's range is the nearest heading, which is context too.
+  return Buffer.from(diff.toString('latin1').replace(/(\n@@ [-+,\d ]+ @@)[^\n]*/g, '$1'), 'latin1');
+}
+
+/** Rebuilds `tree` from its stored patch, and refuses a patch that leads anywhere else. */
+export async function restoreTree(repository: Repository, from: string, tree: string, patch: Buffer): Promise<void> {
+  const args = ['apply', '--cached', '--unidiff-zero', '--whitespace=nowarn'];
+  const rebuilt = await rewriteTree(repository, from, (env) => repository.git.attempt(args, { env, input: patch }));
+  if (rebuilt !== tree) {
+    throw new SluiceError('state', 'The stored patch no longer gives the tree that was tested. Start a new run.');
+  }
+}
+
+/**
+ * Carries the difference between `from` and `to` over to `onto` by a three-way merge, for `paths` alone if given.
+ * Resolves to the new tree, or to the paths that clash.
+ */
+export async function transplant(
+  repository: Repository,
+  { from, to, onto, paths }: { from: string; to: string; onto: string; paths?: ReadonlySet<string> },
+): Promise<{ tree: string } | { clashes: string[] }> {
+  const target = paths ? await keepOnly(repository, from, to, (path) => paths.has(path)) : to;
+  if (onto === from || onto === target) return { tree: target };
+  const { git } = repository;
+  const [theirs, ours] = await Promise.all([
+    readChange(git, from, target, { renames: false }),
+    readChange(git, from, onto, { renames: false }),
+  ]);
+  const altered = new Map(ours.files.map((file) => [file.path, file]));
+  const contested = theirs.files.filter(({ path, mode, object }) => {
+    const other = altered.get(path);
+    return other && (other.mode !== mode || other.object !== object);
+  });
+  const uncontested = theirs.files.filter((file) => !altered.has(file.path));
+  const clashes = folderClashes(uncontested, ours.files);
+  let tree = await setEntries(repository, onto, uncontested);
+  for (const file of contested) {
+    const input = await git.bytes(['--literal-pathspecs', ...EXACT, from, target, '--', file.path]);
+    const merge = ['apply', '--cached', '--3way', '--whitespace=nowarn'];
+    tree = await rewriteTree(repository, tree, (env) => git.bytes(merge, { env, input })).catch(() => {
+      clashes.push(file.path);
+      return tree;
+    });
+  }
+  return clashes.length > 0 ? { clashes } : { tree };
+}
+
+/** Paths that one side made a file and the other a folder. Git's index would let one silently replace the other. */
+function folderClashes(...sides: { path: string; status: string }[][]): string[] {
+  const [theirs = [], ours = []] = sides.map((files) =>
+    files.filter((file) => file.status === 'added').map((file) => file.path),
+  );
+  const within = (outer: string[], inner: string[]): string[] =>
+    outer.filter((path) => inner.some((other) => other.startsWith(`${path}/`)));
+  return [...within(theirs, ours), ...within(ours, theirs)];
+}
+
+/** `from`, with those of the changes towards `to` whose paths pass. */
+export async function keepOnly(
+  repository: Repository,
+  from: string,
+  to: string,
+  keep: (path: string) => boolean,
+): Promise<string> {
+  const { files } = await readChange(repository.git, from, to, { renames: false });
+  const kept = files.filter((file) => keep(file.path));
+  return kept.length === files.length ? to : setEntries(repository, from, kept);
+}

@@ -1,0 +1,91 @@
+// The state's files, read and written as a whole.
+import { createHash } from 'node:crypto';
+import { fold } from '../engine/fold.ts';
+import { isOver } from '../engine/run.ts';
+import { type Signing, seal, unseal } from './envelope.ts';
+import { renderOverview } from './overview.ts';
+import { emptyLedger, emptyRecord, type Ledger, type State, type SubjectRecord, shrink } from './record.ts';
+
+export const LEDGER = 'ledger.json';
+
+/** Past this many, the longest untouched subjects with no open run leave the tip, and stay in the branch's history. */
+const KEPT_SUBJECTS = 500;
+const KEPT_WRITES = 100;
+
+export function subjectPath(subject: { pull?: number; branch: string }): string {
+  if (subject.pull !== undefined) return `pulls/${subject.pull}.json`;
+  const hash = createHash('sha256').update(subject.branch).digest('hex').slice(0, 8);
+  return `branches/${subject.branch.replace(/[^\w.-]+/g, '-').slice(0, 80)}-${hash}.json`;
+}
+
+export interface Decoded {
+  state: State;
+  /** Damaged files under their new names, to be written with the next change. */
+  setAside: Map<string, Buffer>;
+  warnings: string[];
+}
+
+export function decodeState(files: ReadonlyMap<string, Buffer>, path: string, signing: Signing): Decoded {
+  const setAside = new Map<string, Buffer>();
+  const warnings: string[] = [];
+
+  function open<T extends object>(name: string, empty: T, check: (content: T, trusted: boolean) => void): T {
+    const bytes = files.get(name);
+    if (!bytes) return empty;
+    const opened = unseal(name, bytes, signing);
+    let damage = 'damage' in opened ? opened.damage : undefined;
+    if ('content' in opened) {
+      try {
+        const content = withShapeOf(empty, opened.content);
+        check(content, opened.trusted);
+        return content;
+      } catch {
+        damage = 'its content is not what Sluice writes';
+      }
+    }
+    const target = `damaged/${createHash('sha256').update(bytes).digest('hex').slice(0, 8)}-${name.replace('/', '-')}`;
+    setAside.set(target, bytes);
+    warnings.push(`${name} in Sluice's state was refused because ${damage}. It is set aside as ${target}.`);
+    return empty;
+  }
+
+  const ledger = open<Ledger>(LEDGER, emptyLedger(), () => {});
+  const record = open<SubjectRecord>(path, emptyRecord(), (content, trusted) => {
+    for (const stored of content.runs) fold(stored.events);
+    if (trusted || content.runs.length === 0) return;
+    // Anyone who can push could have written it. It is good enough as history, and for nothing else.
+    for (const stored of content.runs) shrink(content, stored);
+    warnings.push(`${path} in Sluice's state is not signed with the state key, so its runs count as history only.`);
+  });
+  return { state: { ledger, record }, setAside, warnings };
+}
+
+function withShapeOf<T extends object>(empty: T, content: unknown): T {
+  const given: Record<string, unknown> = { ...(content as object) };
+  for (const [key, value] of Object.entries(empty)) {
+    if (given[key]?.constructor !== value.constructor) throw new TypeError(`${key} is missing`);
+  }
+  return given as T;
+}
+
+export function encodeState(
+  { ledger, record }: State,
+  path: string,
+  signing: Signing,
+  writeId: string,
+): Map<string, Buffer | null> {
+  const open = record.runs.some((stored) => !isOver(stored.summary.status));
+  const subjects = [...ledger.subjects.filter((subject) => subject.path !== path), { path, open }];
+  const retired = subjects
+    .slice(0, -1)
+    .filter((subject) => !subject.open)
+    .slice(0, Math.max(0, subjects.length - KEPT_SUBJECTS));
+  ledger.subjects = subjects.filter((subject) => !retired.includes(subject));
+  ledger.writes = [...ledger.writes, writeId].slice(-KEPT_WRITES);
+  return new Map([
+    ...retired.map((subject): [string, null] => [subject.path, null]),
+    [path, seal(path, record, signing)],
+    [LEDGER, seal(LEDGER, ledger, signing)],
+    ['README.md', Buffer.from(renderOverview(ledger))],
+  ]);
+}

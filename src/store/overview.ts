@@ -1,0 +1,22 @@
+import { escapeMarkdown, table } from '../text/markdown.ts';
+import { money } from '../text/units.ts';
+import { FORMAT } from './envelope.ts';
+import type { Ledger } from './record.ts';
+
+/** The page that people see when they open the state branch. */
+export function renderOverview({ outcomes }: Ledger): string {
+  const rows = outcomes.map(({ pipeline, status, runs, spentUsd }) => [
+    escapeMarkdown(pipeline),
+    status,
+    String(runs),
+    money(spentUsd),
+  ]);
+  return `<!-- format: ${FORMAT} -->
+# Sluice's state
+
+Sluice keeps its runs, the patches that wait for approval, and what it has spent on this branch. Do not merge or
+edit it. Deleting it is safe for your code, but waiting approvals and the record of spending go with it.
+
+${rows.length > 0 ? table(['Pipeline', 'Outcome', 'Runs', 'Cost'], rows) : 'No run has finished yet.'}
+`;
+}

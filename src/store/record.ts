@@ -1,0 +1,105 @@
+// What the state branch holds. These shapes are the stored format: docs/state-format.md describes them.
+import type { CeilingName } from '../engine/ceiling.ts';
+import type { Decision, RunEvent, RunStatus } from '../engine/events.ts';
+
+/** The right to work on a run. Whoever finds it expired takes the run over. */
+export interface Lease {
+  /** Made afresh by each job, so that one which lost its lease can tell. */
+  token: string;
+  /** The workflow run, delivery or process that holds it. */
+  holder: string;
+  expiresAt: number;
+  /** What the job may spend beyond the saved cost. If it crashes, this counts as spent. */
+  reservedUsd: number;
+}
+
+export interface RunSummary {
+  id: string;
+  pipeline: string;
+  version?: string;
+  digest: string;
+  head: string;
+  status: RunStatus;
+  startedAt: number;
+  durationMs: number;
+  /** With what crashed jobs had reserved. */
+  spentUsd: number;
+}
+
+export interface StoredRun {
+  summary: RunSummary;
+  events: RunEvent[];
+  /** By the tree that each leads to from the head, in base64. */
+  patches: Record<string, string>;
+  /** Decisions that the lease's holder has yet to take in. */
+  inbox: Decision[];
+  lease?: Lease;
+}
+
+/** All that is kept about one pull request or local branch. */
+export interface SubjectRecord {
+  /** Oldest first: each pipeline's latest run, and earlier ones only while a job still holds them. */
+  runs: StoredRun[];
+  summaries: RunSummary[];
+  /** Totals over the runs that are no longer in `runs`. */
+  past: { runs: number; spentUsd: number };
+  raises: Partial<Record<CeilingName, number>>;
+  /** Ids of the latest commands, so that a redelivered one does nothing. */
+  handled: string[];
+}
+
+/** One job's part in the hourly ceilings. */
+export interface Charge {
+  token: string;
+  /** The latest time at which the money may have been spent. */
+  until: number;
+  spentUsd: number;
+  reservedUsd: number;
+}
+
+/** What all pull requests share. Every list in it is bounded. */
+export interface Ledger {
+  charges: Charge[];
+  /** When the last hour's runs began. */
+  starts: number[];
+  raises: { ceiling: CeilingName; at: number }[];
+  /** When a spend ceiling was last reached. */
+  breachedAt?: number;
+  /** Finished runs by pipeline and outcome. */
+  outcomes: { pipeline: string; status: RunStatus; runs: number; spentUsd: number }[];
+  /** The subject files, least recently written first. `open` ones hold an unfinished run. */
+  subjects: { path: string; open: boolean }[];
+  /** Ids of the latest writes, by which a job can tell that a push whose answer was lost took effect. */
+  writes: string[];
+}
+
+export interface State {
+  ledger: Ledger;
+  record: SubjectRecord;
+}
+
+export function emptyRecord(): SubjectRecord {
+  return { runs: [], summaries: [], past: { runs: 0, spentUsd: 0 }, raises: {}, handled: [] };
+}
+
+export function emptyLedger(): Ledger {
+  return { charges: [], starts: [], raises: [], outcomes: [], subjects: [], writes: [] };
+}
+
+export function latestRun(record: SubjectRecord, pipeline: string): StoredRun | undefined {
+  return record.runs.findLast((stored) => stored.summary.pipeline === pipeline);
+}
+
+export function latestRuns(record: SubjectRecord): StoredRun[] {
+  return record.runs.filter((stored) => stored === latestRun(record, stored.summary.pipeline));
+}
+
+const KEPT_SUMMARIES = 20;
+
+/** Leaves only the run's summary. What a job that never came back had reserved counts as spent. */
+export function shrink(record: SubjectRecord, stored: StoredRun): void {
+  const spentUsd = stored.summary.spentUsd + (stored.lease?.reservedUsd ?? 0);
+  record.runs = record.runs.filter((other) => other !== stored);
+  record.summaries = [...record.summaries, { ...stored.summary, spentUsd }].slice(-KEPT_SUMMARIES);
+  record.past = { runs: record.past.runs + 1, spentUsd: record.past.spentUsd + spentUsd };
+}

@@ -1,0 +1,95 @@
+import { randomBytes } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { SluiceError } from '../errors.ts';
+import type { Branch } from './branch.ts';
+import type { Signing } from './envelope.ts';
+import { type Decoded, decodeState, encodeState, LEDGER } from './files.ts';
+import type { State } from './record.ts';
+
+export const STATE_BRANCH = 'sluice/state';
+
+/** The state of one pull request or local branch, with the ledger that all share. */
+export interface Store {
+  read(): Promise<State>;
+  /**
+   * Applies `change` to the newest state and saves what it altered. After a lost race it is called again, on the
+   * winner's state, so it must do nothing but alter its argument. Its effect is saved exactly once.
+   */
+  update<T>(message: string, change: (state: State) => T): Promise<T>;
+  /** Set once the state cannot be written. From then on, changes last only as long as this job. */
+  volatile(): string | undefined;
+  warnings(): string[];
+}
+
+export interface StoreOptions {
+  branch: Branch;
+  path: string;
+  signing: Signing;
+  /** Why nothing can be written, where that is known beforehand. */
+  readOnly?: string;
+}
+
+const PATIENCE_MS = 5 * 60_000;
+
+export function openStore({ branch, path, signing, readOnly }: StoreOptions): Store {
+  const warnings = new Set<string>();
+  let volatile = readOnly;
+  let memory: State | undefined;
+  let current = false;
+  let turn: Promise<unknown> = Promise.resolve();
+
+  function inTurn<T>(work: () => Promise<T>): Promise<T> {
+    const result = turn.then(work);
+    turn = result.catch(() => {});
+    return result;
+  }
+
+  async function load(refresh: boolean): Promise<Decoded> {
+    if (memory) return { state: structuredClone(memory), setAside: new Map(), warnings: [] };
+    if (refresh || !current) await branch.refresh();
+    current = true;
+    const decoded = decodeState(await branch.read([LEDGER, path]), path, signing);
+    for (const warning of decoded.warnings) warnings.add(warning);
+    return decoded;
+  }
+
+  async function update<T>(message: string, change: (state: State) => T): Promise<T> {
+    const writeId = randomBytes(6).toString('hex');
+    const deadline = Date.now() + PATIENCE_MS;
+    let sent: { result: T } | undefined;
+    // The first try builds on what this job last saw, as the push itself finds out whether that still holds.
+    for (let tries = 0, fresh = !current; ; fresh = true) {
+      const { state, setAside } = await load(fresh);
+      if (sent && state.ledger.writes.includes(writeId)) return sent.result;
+      const before = JSON.stringify(state);
+      const result = change(state);
+      if (volatile) {
+        memory = state;
+        return result;
+      }
+      if (setAside.size === 0 && JSON.stringify(state) === before) {
+        if (fresh) return result;
+        continue;
+      }
+      sent = { result };
+      const pushed = await branch.write(new Map([...setAside, ...encodeState(state, path, signing, writeId)]), message);
+      if (pushed.outcome === 'pushed') return result;
+      if (pushed.outcome === 'refused') {
+        const advice = `Let Sluice push to ${STATE_BRANCH}: it needs contents: write, and no ruleset on that branch.`;
+        volatile = `Sluice's state could not be saved: ${pushed.detail} ${advice}`;
+      } else if (Date.now() > deadline) {
+        throw new SluiceError('transient_error', `Sluice's state could not be saved: ${pushed.detail} Try again.`);
+      } else if (fresh) {
+        // Random, so that the losers of one race do not meet in the next.
+        await sleep(Math.random() * Math.min(200 * 2 ** tries++, 6000));
+      }
+    }
+  }
+
+  return {
+    read: () => inTurn(async () => (await load(true)).state),
+    update: (message, change) => inTurn(() => update(message, change)),
+    volatile: () => volatile,
+    warnings: () => [...warnings],
+  };
+}

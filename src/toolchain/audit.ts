@@ -1,0 +1,106 @@
+import { posix } from 'node:path';
+import { stripVTControlCharacters } from 'node:util';
+import type { Observation } from '../engine/finding.ts';
+import { messageOf, SluiceError } from '../errors.ts';
+import { decodeText } from '../text/decode.ts';
+import type { CommandResult, Folder } from '../workspace/command.ts';
+import type { Files } from '../workspace/files.ts';
+import { findEntry, isLockfile } from './lockfiles.ts';
+import { type Advisory, readAdvisories } from './reports/advisories.ts';
+import { reportText } from './reports/text.ts';
+import { neverFinished, quote } from './shell.ts';
+
+export { isLockfile };
+
+export interface Audit {
+  lockfile: string;
+}
+
+interface Auditor {
+  name: string;
+  options: string;
+  /** It prints nothing when all is well. */
+  silent?: boolean;
+}
+
+const SCRIPTS_OFF = { npm_config_ignore_scripts: 'true', YARN_ENABLE_SCRIPTS: 'false' };
+
+export function findAudits(changedPaths: string[]): Audit[] {
+  return [...new Set(changedPaths)].filter(isLockfile).map((lockfile) => ({ lockfile }));
+}
+
+/** Every advisory on the lockfile's packages, changed or not. Rejects, with one line, if the audit cannot run. */
+export async function runAudit(
+  { lockfile }: Audit,
+  { folder, files }: { folder: Folder; files: Files },
+): Promise<Observation[]> {
+  const bytes = await files.read(lockfile);
+  if (!bytes) return [];
+  const text = decodeText(bytes);
+  const auditor = auditorFor(posix.basename(lockfile), text);
+  if (!auditor) {
+    throw new SluiceError('command_failed', `Sluice has no audit for ${lockfile}. Run one in a Command node.`);
+  }
+  const parent = posix.dirname(lockfile);
+  const script = `${parent === '.' ? '' : `cd ${quote(`./${parent}`)} && `}${auditor.name} ${auditor.options}`;
+  const result = await folder.run({ script, env: SCRIPTS_OFF, needsNetwork: true });
+
+  const lines = text.split('\n');
+  const observations = advisoriesOf(auditor, result).flatMap((advisory) =>
+    (advisory.installs.length > 0 ? advisory.installs : ['']).map(
+      (install): Observation => ({
+        path: lockfile,
+        ...findEntry(lines, advisory.package, install),
+        severity: advisory.severity,
+        category: 'security',
+        message: describe(advisory),
+        source: auditor.name,
+        rule: advisory.id,
+      }),
+    ),
+  );
+  // Yarn and pnpm repeat an advisory for each chain of dependencies that leads to the package.
+  return [...new Map(observations.map((found) => [`${found.line} ${found.rule} ${found.message}`, found])).values()];
+}
+
+function auditorFor(name: string, text: string): Auditor | undefined {
+  if (name === 'package-lock.json' || name === 'npm-shrinkwrap.json') {
+    // Set to work offline, npm asks nobody and reports a clean audit.
+    return { name: 'npm audit', options: '--json --package-lock-only --no-offline' };
+  }
+  if (name === 'pnpm-lock.yaml') return { name: 'pnpm audit', options: '--json --config.ignore-pnpmfile=true' };
+  if (name !== 'yarn.lock') return undefined;
+  const format = /^__metadata:\n +version: (\d+)/m.exec(text)?.[1];
+  if (!format) return { name: 'yarn audit', options: '--json --non-interactive' };
+  // Yarn 4, whose lockfiles begin at format 7, also lists deprecated packages unless it is told not to.
+  const options = `--json --all --recursive${Number(format) >= 7 ? ' --no-deprecations' : ''}`;
+  return { name: 'yarn npm audit', options, silent: true };
+}
+
+function advisoriesOf({ name, silent }: Auditor, result: CommandResult): Advisory[] {
+  if (result.exitCode === 127) throw failure(name, 'it is not installed');
+  if (neverFinished(result)) throw failure(name, `it ended with exit code ${result.exitCode}`);
+  if (silent && result.exitCode === 0 && result.stdout.length === 0) return [];
+  let advisories: Advisory[];
+  try {
+    advisories = readAdvisories(reportText(result.stdout));
+  } catch (error) {
+    const complaint = stripVTControlCharacters(result.log).match(/^[^{\s].*(?:error|ERR_).*|^error.*/im)?.[0];
+    const inJson = /^\s*\{/.test(result.stdout.toString('utf8', 0, 100));
+    throw failure(name, inJson ? messageOf(error) : (complaint ?? messageOf(error)));
+  }
+  if (result.exitCode !== 0 && advisories.length === 0) {
+    throw failure(name, `it ended with exit code ${result.exitCode} and named no advisory`);
+  }
+  return advisories;
+}
+
+function failure(name: string, reason: string): SluiceError {
+  const line = reason.replace(/\s+/g, ' ').trim().slice(0, 300).replace(/\.$/, '');
+  return new SluiceError('command_failed', `${name} could not run: ${line}. Run it yourself to check the packages.`);
+}
+
+function describe({ package: name, range, title, url }: Advisory): string {
+  const affected = range ? `${name} ${range}` : name;
+  return `${affected}: ${title.replace(/\.$/, '')}. Move to a version that is not affected.${url ? ` See ${url}` : ''}`;
+}

@@ -1,0 +1,84 @@
+import type { Observation } from '../../engine/finding.ts';
+import type { Severity } from '../../pipeline/configuration.ts';
+import type { Files } from '../../workspace/files.ts';
+import { type Edit, indexAt, type Position, type Source, sourceOf, splicesOf, type Unit } from './edits.ts';
+import type { PathResolver } from './paths.ts';
+
+/** One entry of a linter's report, with positions still counted as the linter counts them. */
+export interface Diagnostic {
+  /** Unset for a remark on the project as a whole. */
+  path?: string;
+  line?: number;
+  endLine?: number;
+  /** The place, from a report that gives no line. */
+  start?: { position: Position; unit: Unit };
+  severity: Severity;
+  message: string;
+  rule?: string;
+  security?: boolean;
+  /** A fix that the tool calls safe, wholly within `path`. */
+  edits?: Edit[];
+}
+
+/** Throws a SluiceError, and nothing else, for text that is not a report in its format. */
+export type Reader = (text: string, resolve: PathResolver) => Diagnostic[];
+
+/** The path of an observation that names no file. */
+export const WHOLE_PROJECT = '.';
+
+export function severityOf(level: string | undefined): Severity | undefined {
+  if (/^(error|fatal)$/i.test(level ?? '')) return 'high';
+  if (/^warn(ing)?$/i.test(level ?? '')) return 'medium';
+  return /^(note|none|info|hint)$/i.test(level ?? '') ? 'low' : undefined;
+}
+
+/** These tools have safe and unsafe fixes, and SARIF and rdjson give them no way to say which is which. */
+export function mixesUnsafeFixes(tool: string | undefined): boolean {
+  return /^(biome|ruff|eslint)\b/i.test(tool ?? '');
+}
+
+export async function observationsOf(diagnostics: Diagnostic[], tool: string, files: Files): Promise<Observation[]> {
+  const sources = new Map<string, Source | undefined>();
+  const observations: Observation[] = [];
+  for (const diagnostic of diagnostics) {
+    const { path = WHOLE_PROJECT, severity, message, rule, edits, start } = diagnostic;
+    if ((edits?.length || start) && !sources.has(path)) {
+      // A file that is too large to read loses its fixes, not its findings.
+      const bytes = await files.read(path).catch(() => undefined);
+      sources.set(path, bytes && sourceOf(bytes));
+    }
+    const source = sources.get(path);
+    const fix = edits && source && splicesOf(edits, source);
+    const line = Math.max(lineOf(diagnostic, source), 1);
+    observations.push({
+      path,
+      line,
+      endLine: Math.max(diagnostic.endLine ?? line, line),
+      severity,
+      category: categoryOf(diagnostic),
+      message,
+      source: tool,
+      ...(rule && { rule }),
+      ...(fix && { fix }),
+    });
+  }
+  return observations;
+}
+
+function lineOf({ line, start }: Diagnostic, source: Source | undefined): number {
+  if (line !== undefined || !start || !source) return line ?? 1;
+  const index = indexAt(start.position, start.unit === 'character' ? 'utf16' : start.unit, source) ?? 0;
+  return source.lines.findLastIndex((candidate) => candidate.start <= index) + 1;
+}
+
+function categoryOf({ security, rule = '', severity }: Diagnostic): string {
+  if (security || /security|^S\d{3}$/i.test(rule)) return 'security';
+  if (/performance|^PERF\d/i.test(rule)) return 'performance';
+  if (/style|stylistic|prettier|^prefer-|^(E[1-7]|[WDINQ]|UP)\d/.test(rule)) return 'style';
+  return severity === 'high' ? 'bugs' : 'style';
+}
+
+/** A range that ends at the start of a line does not include that line. */
+export function lastLine(endLine: number | undefined, endColumn: number | undefined): number | undefined {
+  return endLine !== undefined && endColumn === 1 ? endLine - 1 : endLine;
+}

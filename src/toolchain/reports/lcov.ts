@@ -1,0 +1,37 @@
+import type { PathResolver } from './paths.ts';
+import { unreadable } from './text.ts';
+
+/** By file and line number: whether the line ran. */
+export type LineCoverage = Map<string, Map<number, boolean>>;
+
+export function readLcov(text: string, resolve: PathResolver): LineCoverage {
+  const coverage: LineCoverage = new Map();
+  let lines: Map<number, boolean> | undefined;
+  for (const entry of text.split('\n').map((line) => line.trim())) {
+    if (entry.startsWith('SF:')) {
+      const path = resolve(entry.slice(3).trim());
+      lines = coverage.get(path) ?? new Map();
+      coverage.set(path, lines);
+    } else if (entry.startsWith('DA:')) {
+      const [, line, hits] = /^DA:\s*(\d+),\s*(-?\d[\d.e+]*)/.exec(entry) ?? [];
+      if (!lines || !hits) throw unreadable(`it has a line that is not lcov: ${entry.slice(0, 80)}`);
+      lines.set(Number(line), lines.get(Number(line)) || Number(hits) > 0);
+    } else if (entry === 'end_of_record') {
+      lines = undefined;
+    }
+  }
+  if (lines) throw unreadable('it is cut off');
+  if (coverage.size === 0) throw unreadable('it holds no lcov record');
+  return coverage;
+}
+
+/** A line that several reports name counts once, as covered if any of them ran it. Undefined without lines. */
+export function percentCovered(reports: LineCoverage[]): number | undefined {
+  const ran = new Map<string, boolean>();
+  for (const [path, lines] of reports.flatMap((report) => [...report])) {
+    for (const [line, hit] of lines) ran.set(`${line}:${path}`, hit || ran.get(`${line}:${path}`) === true);
+  }
+  if (ran.size === 0) return undefined;
+  // Rounded down, so that 79.999 does not meet a threshold of 80.
+  return Math.floor(([...ran.values()].filter(Boolean).length * 10_000) / ran.size) / 100;
+}

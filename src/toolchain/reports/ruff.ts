@@ -1,0 +1,42 @@
+import { type Diagnostic, lastLine, severityOf } from './diagnostic.ts';
+import type { Edit, Position } from './edits.ts';
+import { type Fields, fields, integer, list, listedEntries, string } from './json.ts';
+import type { PathResolver } from './paths.ts';
+
+/** Reads `ruff check --output-format json`. */
+export function readRuff(text: string, resolve: PathResolver): Diagnostic[] {
+  return listedEntries(text, 'filename', "Ruff's JSON").map((entry) => {
+    const diagnostic: Diagnostic = {
+      path: resolve(string(entry.filename) ?? ''),
+      severity: severityOf(string(entry.severity)) ?? 'high',
+      message: string(entry.message) ?? 'Ruff gave no message.',
+      rule: string(entry.code),
+    };
+    // In a notebook, rows count from the top of the cell and say nothing about the file.
+    const cell = integer(entry.cell);
+    if (cell !== undefined) return { ...diagnostic, message: `Cell ${cell}: ${diagnostic.message}` };
+    const end = fields(entry.end_location);
+    return {
+      ...diagnostic,
+      line: integer(fields(entry.location).row),
+      endLine: lastLine(integer(end.row), integer(end.column)),
+      edits: safeEdits(fields(entry.fix)),
+    };
+  });
+}
+
+function safeEdits(fix: Fields): Edit[] | undefined {
+  if (fix.applicability !== 'safe') return undefined;
+  return list(fix.edits)
+    .map(fields)
+    .map((edit) => ({
+      start: positionOf(fields(edit.location)),
+      end: positionOf(fields(edit.end_location)),
+      unit: 'codePoint',
+      text: string(edit.content) ?? '',
+    }));
+}
+
+function positionOf(location: Fields): Position {
+  return { line: integer(location.row) ?? 0, column: integer(location.column) ?? 0 };
+}

@@ -1,0 +1,21 @@
+import { SluiceError } from '../../errors.ts';
+import { decodeText } from '../../text/decode.ts';
+
+const MAX_REPORT_MB = 32;
+export const MAX_NESTING = 100;
+
+export function reportText(bytes: Uint8Array): string {
+  if (bytes.length > MAX_REPORT_MB * 1024 * 1024) {
+    throw new SluiceError('refused', `the report is over the limit of ${MAX_REPORT_MB} MB`);
+  }
+  return decodeText(bytes);
+}
+
+/** Readers give the reason as a clause: their caller knows the tool, and so what to do next. */
+export function unreadable(reason: string, cause?: unknown): SluiceError {
+  return new SluiceError('command_failed', reason, { cause });
+}
+
+export function nestedTooDeeply(): SluiceError {
+  return new SluiceError('refused', `the report is nested more than ${MAX_NESTING} levels deep`);
+}

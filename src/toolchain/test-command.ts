@@ -1,0 +1,32 @@
+import type { Files } from '../workspace/files.ts';
+import { hasPythonTests, mentions, type Project, packageManagerOf, readProject, requirementsFiles } from './project.ts';
+import { fields, string } from './reports/json.ts';
+
+/** `.venv` is where set-up installs; without one, the machine's Python runs. */
+const PYTEST = 'PATH="$PWD/.venv/bin:$PATH" python3 -m pytest';
+
+/** Runs the tests of every language that the root has a project in, since a patch may touch any of them. */
+export async function findTestCommand(files: Files): Promise<string | undefined> {
+  const project = await readProject(files);
+  const commands = [
+    await nodeTests(project),
+    project.has('go.mod') && 'go test ./...',
+    project.has('Cargo.toml') && 'cargo test --workspace',
+  ].filter(Boolean);
+  // Beside another language, a stray test_*.py is not reason enough to expect pytest.
+  const configured = await configuresPytest(project);
+  const python = commands.length > 0 ? configured && hasPythonTests(project) : configured || hasPythonTests(project);
+  return [...commands, ...(python ? [PYTEST] : [])].join(' && ') || undefined;
+}
+
+async function nodeTests(project: Project): Promise<string | undefined> {
+  const script = string(fields(project.manifest.scripts).test)?.trim();
+  if (!script || /^echo\b[^&;|]*no tests?\b[^&;|]*((&&|;) *exit \d)?$/i.test(script)) return undefined;
+  const { name } = await packageManagerOf(project);
+  return `${name === 'yarn-berry' ? 'yarn' : name} test`;
+}
+
+async function configuresPytest(project: Project): Promise<boolean> {
+  if (['pytest.ini', '.pytest.ini', 'pytest.toml', 'conftest.py', 'tests/conftest.py'].some(project.has)) return true;
+  return mentions(project, ['pyproject.toml', 'setup.cfg', 'tox.ini', ...requirementsFiles(project)], /\bpytest\b/);
+}

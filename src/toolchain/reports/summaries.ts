@@ -5,12 +5,16 @@ import type { TestFailure, TestResults } from './test-results.ts';
 type SummaryReader = (output: string) => TestResults | undefined;
 
 /**
- * What test runners print for people, one result for each runner that is recognised. Each is looked for in the first
- * output, then in the next, so that outputs may overlap.
+ * What test runners print for people, one result for each runner that is recognised. The outputs may overlap, so a
+ * runner is counted in the first that shows it. Some runners name their failures on another stream.
  */
 export function readSummaries(outputs: string[]): TestResults[] {
   const plain = outputs.map((output) => stripVTControlCharacters(output.replace(/^(.{1000}).+/gm, '$1')));
-  return [nodeTest, vitest, jest, cargo, go].flatMap((read: SummaryReader) => plain.map(read).find(Boolean) ?? []);
+  return [nodeTest, vitest, jest, cargo, go].flatMap((read: SummaryReader) => {
+    const readings = plain.flatMap((output) => read(output) ?? []);
+    const failures = readings.find((reading) => reading.failures.length > 0)?.failures ?? [];
+    return readings.slice(0, 1).map((first) => ({ ...first, failures }));
+  });
 }
 
 function captures(output: string, pattern: RegExp): string[] {

@@ -1,0 +1,188 @@
+import fc from 'fast-check';
+import { describe, expect, it } from 'vitest';
+import type { Observation } from '../../src/engine/finding.ts';
+import { SluiceError } from '../../src/errors.ts';
+import { READERS } from '../../src/toolchain/analyzers.ts';
+import { readAdvisories } from '../../src/toolchain/reports/advisories.ts';
+import { observationsOf } from '../../src/toolchain/reports/diagnostic.ts';
+import { readJunit } from '../../src/toolchain/reports/junit.ts';
+import { percentCovered, readLcov } from '../../src/toolchain/reports/lcov.ts';
+import { createPathResolver } from '../../src/toolchain/reports/paths.ts';
+import { reportText } from '../../src/toolchain/reports/text.ts';
+import { filesOf, fixture, spliced } from './checkout.ts';
+
+type Format = keyof typeof READERS;
+
+const SCRIPT = '\uFEFF"😀"; let a;\r\n"😀"; let b;\r\n';
+const PYTHON = "\uFEFFa = '😀', f'x'\r\na == None\r\n";
+const TREE = {
+  'src/a.js': SCRIPT,
+  'src/é b.js': '',
+  'app.py': PYTHON,
+  'a.js': '',
+  'x/b.js': '',
+  'y/b.js': '',
+  '1%20.js': '',
+};
+const SAMPLES = { sarif: 'analyzer.sarif', rdjson: 'analyzer.rdjson', eslint: 'eslint.json', ruff: 'ruff.json' };
+const resolve = createPathResolver('/repo', Object.keys(TREE));
+
+async function read(format: Format, report: string | Buffer = fixture(SAMPLES[format])): Promise<Observation[]> {
+  return observationsOf(READERS[format](reportText(Buffer.from(report)), resolve), 'checker', filesOf(TREE));
+}
+
+it.each([
+  ['./src/a.js', 'src/a.js'],
+  ['/repo/src/a.js', 'src/a.js'],
+  ['file:///repo/src/%C3%A9%20b.js', 'src/é b.js'],
+  ['src\\a.js', 'src/a.js'],
+  ['D:\\a\\app\\src\\a.js', 'src/a.js'],
+  ['file:///C:/app/src/a.js', 'src/a.js'],
+  ['/home/ci/app/src/a.js', 'src/a.js'],
+  ['1%20.js', '1%20.js'],
+  ['é b.js', 'src/é b.js'],
+  ['/repo/dist/a.js', 'dist/a.js'],
+  ['b.js', 'b.js'],
+  ['/usr/lib/node_modules/p/a.js', '/usr/lib/node_modules/p/a.js'],
+  ['C:\\100%\\c.js', 'C:\\100%\\c.js'],
+])('places the path %s at %s', (written, path) => {
+  expect(resolve(written)).toBe(path);
+});
+
+describe('SARIF', () => {
+  async function fixed(
+    deletedRegion: object,
+    { name = 'checker', uri = 'src/a.js' } = {},
+  ): Promise<string | undefined> {
+    const replacements = [{ deletedRegion, insertedContent: { text: 'var' } }];
+    const result = {
+      locations: [{ physicalLocation: { artifactLocation: { uri: 'src/a.js' } } }],
+      fixes: [{ artifactChanges: [{ artifactLocation: { uri }, replacements }] }],
+    };
+    const found = await read('sarif', JSON.stringify({ runs: [{ tool: { driver: { name } }, results: [result] }] }));
+    expect(found).toHaveLength(1);
+    return spliced(SCRIPT, found[0]?.fix);
+  }
+
+  it('follows rules, bases and artifacts, and leaves out what passed or is suppressed', async () => {
+    const found = await read('sarif');
+    expect(found).toMatchObject([
+      {
+        path: 'src/é b.js',
+        line: 2,
+        endLine: 3,
+        severity: 'critical',
+        category: 'security',
+        message: 'name reaches a query',
+      },
+      { path: 'src/a.js', severity: 'low', rule: 'naming' },
+      { path: '.', severity: 'medium' },
+    ]);
+    expect(spliced(SCRIPT, found[1]?.fix)).toBe(SCRIPT.replace('let', 'const'));
+  });
+
+  it('places fixes by bytes and by lines', async () => {
+    expect(await fixed({ byteOffset: 11, byteLength: 3 })).toBe(SCRIPT.replace('let', 'var'));
+    expect(await fixed({ startLine: 2 })).toBe('\uFEFF"😀"; let a;\r\nvar\r\n');
+  });
+
+  it('keeps the finding but drops a fix that is misplaced, ambiguous, elsewhere or perhaps unsafe', async () => {
+    expect(await fixed({ byteOffset: 5, byteLength: 1 })).toBeUndefined();
+    expect(await fixed({ startLine: 9 })).toBeUndefined();
+    expect(await fixed({ startLine: 1, startColumn: 6, endColumn: 9 })).toBeUndefined();
+    expect(await fixed({ startLine: 1 }, { uri: 'a.js' })).toBeUndefined();
+    expect(await fixed({ startLine: 1 }, { name: 'ruff' })).toBeUndefined();
+  });
+});
+
+it('reads rdjson, whose columns are bytes and whose ranges without columns are whole lines', async () => {
+  const found = await read('rdjson');
+  expect(found.map(({ severity, fix }) => [severity, spliced(SCRIPT, fix)])).toEqual([
+    ['high', SCRIPT.replace('let b', 'const b')],
+    ['low', '\uFEFF"😀"; let b;\r\n'],
+  ]);
+});
+
+it('reads rdjsonl', async () => {
+  const lines = JSON.parse(fixture('analyzer.rdjson')).diagnostics.map((entry: object) => JSON.stringify(entry));
+  expect(await read('rdjson', lines.join('\n'))).toMatchObject([{ line: 2 }, { line: 1 }]);
+});
+
+it("takes Ruff's safe fixes only, counting code points", async () => {
+  expect((await read('ruff')).map(({ fix }) => spliced(PYTHON, fix))).toEqual([PYTHON.replace("f'", "'"), undefined]);
+});
+
+it("takes ESLint's fixes, even of the byte-order mark, but not its suggestions", async () => {
+  expect((await read('eslint')).map(({ fix }) => spliced(SCRIPT, fix))).toEqual([SCRIPT.slice(1), undefined]);
+});
+
+it('reads nested JUnit suites, and places a failure outside installed packages', async () => {
+  expect(await readJunit(fixture('junit.xml'), resolve)).toEqual({
+    counts: { passed: 1, failed: 2, skipped: 1 },
+    failures: [
+      { name: 'cart > rounds é & more', message: 'expected 1 < 0\nagain', path: 'test/cart.test.js', line: 12 },
+      { name: 'cart > loads', message: 'no such file', path: 'test/load.js', line: 7 },
+    ],
+  });
+});
+
+it('counts a line once, however many lcov records name it', () => {
+  expect(percentCovered([readLcov(fixture('lcov.info'), resolve)])).toBe(66.66);
+});
+
+it('refuses reports that are too large, too deep or declare entities', async () => {
+  expect(() => reportText(Buffer.alloc(33 * 1024 * 1024))).toThrow('limit of 32 MB');
+  await expect(read('sarif', '{"a":'.repeat(100_000))).rejects.toThrow('100 levels');
+  await expect(readJunit('<testsuite>'.repeat(5000) + '</testsuite>'.repeat(5000), resolve)).rejects.toThrow(
+    '100 levels',
+  );
+  await expect(readJunit('<!DOCTYPE a [<!ENTITY b "c">]><testsuite/>', resolve)).rejects.toThrow('entities');
+});
+
+describe.each(Object.keys(SAMPLES) as Format[])('a report in the format %s', (format) => {
+  const text = fixture(SAMPLES[format]);
+
+  it('reads the same in UTF-16 with CRLF', async () => {
+    const saved = Buffer.from(`\uFEFF${text.replaceAll('\n', '\r\n')}`, 'utf16le');
+    expect(await read(format, saved)).toEqual(await read(format));
+  });
+
+  it('gives sound observations or a SluiceError, whichever value is replaced', async () => {
+    const report = fc.tuple(fc.nat(120), fc.oneof(fc.jsonValue({ maxDepth: 2 }), fc.integer({ min: -2, max: 40 })));
+    const property = fc.asyncProperty(report, async ([target, replacement]) => {
+      let seen = 0;
+      const changed = JSON.stringify(JSON.parse(text), (_, value) => (seen++ === target ? replacement : value));
+      for (const { line, endLine, fix } of (await orRefusal(() => read(format, changed))) ?? []) {
+        expect(1 <= line && line <= endLine).toBe(true);
+        for (const { start, end } of fix ?? []) expect(0 <= start && start <= end && end <= 40).toBe(true);
+      }
+    });
+    await fc.assert(property, { seed: 1, numRuns: 600 });
+  });
+});
+
+it.each<[string, (text: string) => unknown]>([
+  ['analyzer.sarif', (text) => read('sarif', text)],
+  ['analyzer.rdjson', readAdvisories],
+  ['junit.xml', (text) => readJunit(text, resolve)],
+  ['lcov.info', (text) => readLcov(text, resolve)],
+])('throws nothing but a SluiceError on a damaged %s', async (name, reader) => {
+  const text = fixture(name);
+  const scraps = fc.oneof(
+    fc.string({ unit: 'binary' }),
+    fc.constantFrom('<', '"', '&#x110000;', '<__proto__/>', '\n{"'),
+  );
+  const property = fc.asyncProperty(fc.nat(text.length), fc.nat(30), scraps, async (at, cut, scrap) => {
+    await orRefusal(() => reader(text.slice(0, at) + scrap + text.slice(at + cut)));
+  });
+  await fc.assert(property, { seed: 1, numRuns: 300 });
+});
+
+async function orRefusal<T>(attempt: () => T): Promise<Awaited<T> | undefined> {
+  try {
+    return await attempt();
+  } catch (error) {
+    if (error instanceof SluiceError) return undefined;
+    throw error;
+  }
+}

@@ -1,0 +1,109 @@
+import { describe, expect, it } from 'vitest';
+import { findTestCommand, runTests, type TestRun } from '../../src/toolchain/tests.ts';
+import { checkout, fixture, type Tree, works } from './checkout.ts';
+
+async function run(tree: Tree, command?: string): Promise<TestRun> {
+  const { folder, files } = checkout(tree);
+  return runTests(folder, { command: command ?? (await findTestCommand(files)) ?? 'false' });
+}
+
+const printing = (output: string, exitCode: number): Promise<TestRun> =>
+  run({ output }, `cat output; exit ${exitCode}`);
+
+describe('node --test', () => {
+  const suite = `import { describe, it } from 'node:test';
+    describe('cart', () => { it('adds', () => {}); it('rounds #1', () => { throw new Error('off'); }); it.skip('later'); });`;
+
+  it.each(['tap', 'spec', 'junit --test-reporter-destination=out.xml'])('is read from %s', async (reporter) => {
+    const result = await run({ 'a.test.mjs': suite }, `node --test --test-reporter=${reporter}`);
+    expect(result).toMatchObject({ outcome: 'failed', exitCode: 1, counts: { passed: 1, failed: 1, skipped: 1 } });
+    expect(result.failures).toMatchObject([{ name: expect.stringContaining('rounds #1') }]);
+  });
+
+  it('is not green without tests', async () => {
+    expect(await run({}, 'node --test')).toMatchObject({ outcome: 'none', exitCode: 0 });
+  });
+});
+
+describe.runIf(works('python3 -m pytest --version'))('pytest', () => {
+  it('gives counts and the place of each failure', async () => {
+    const result = await run({ 'tests/test_a.py': 'def test_ok(): pass\n\ndef test_bad():\n    assert 1 < 0\n' });
+    expect(result).toMatchObject({ outcome: 'failed', counts: { passed: 1, failed: 1, skipped: 0 }, warnings: [] });
+    expect(result.failures).toEqual([
+      { name: 'tests.test_a > test_bad', message: 'assert 1 < 0', path: 'tests/test_a.py', line: 4 },
+    ]);
+  });
+
+  it('reports no tests, even with its JUnit plugin switched off', async () => {
+    const result = await run({ 'pytest.ini': '[pytest]\naddopts = -p no:junitxml\n' });
+    expect(result).toMatchObject({ outcome: 'none', exitCode: 5 });
+  });
+});
+
+describe('summaries', () => {
+  it('reads vitest', async () => {
+    const suite = "it('adds', () => {}); it('rounds', () => { throw new Error('off'); }); it.skip('later', () => {});";
+    expect(await run({ 'a.test.js': suite }, 'vitest run --globals')).toMatchObject({
+      counts: { passed: 1, failed: 1, skipped: 1 },
+      failures: [{ name: 'a.test.js > rounds' }],
+    });
+  });
+
+  it('reads jest', async () => {
+    expect(await printing('  ● cart › rounds\n\nTests:       1 failed, 2 passed, 3 total\n', 1)).toMatchObject({
+      counts: { passed: 2, failed: 1, skipped: 0 },
+      failures: [{ name: 'cart › rounds' }],
+    });
+  });
+
+  it('adds up the test programs of Cargo', async () => {
+    const closing = (passed: number): string => `test result: ok. ${passed} passed; 0 failed; 0 ignored; 0 measured\n`;
+    expect(await printing(closing(2) + closing(0), 0)).toMatchObject({ outcome: 'passed', counts: { passed: 2 } });
+    expect(await printing(closing(0) + closing(0), 0)).toMatchObject({ outcome: 'none' });
+  });
+
+  it('reads Go, which has no tests only if no package has any', async () => {
+    const empty = '?   \tapp/cmd\t[no test files]\n';
+    expect((await printing(empty, 0)).outcome).toBe('none');
+    expect((await printing(`${empty}ok  \tapp\t0.01s\n`, 0)).outcome).toBe('passed');
+    expect((await printing('--- FAIL: TestAdd (0.00s)\nFAIL\tapp\t0.01s\n', 1)).failures).toEqual([
+      { name: 'TestAdd' },
+    ]);
+  });
+
+  it('never turns a failure into a lack of tests', async () => {
+    expect((await printing('# tests 0\n', 1)).outcome).toBe('failed');
+    expect((await printing('crashed\n', 5)).outcome).toBe('failed');
+  });
+});
+
+describe('report files', () => {
+  const tree = { 'junit.xml': fixture('junit.xml'), 'lcov.info': 'SF:a.js\nDA:1,1\nDA:2,0\nend_of_record\n' };
+
+  it('count only if this run wrote them, and never overrule the exit code', async () => {
+    const { folder } = checkout(tree);
+    expect(await runTests(folder, { command: 'true' })).toEqual({
+      outcome: 'passed',
+      exitCode: 0,
+      log: '',
+      failures: [],
+      warnings: [],
+    });
+    expect(await runTests(folder, { command: 'mkdir out && cp junit.xml lcov.info out' })).toMatchObject({
+      outcome: 'passed',
+      counts: { failed: 2 },
+      coverage: 50,
+      warnings: [expect.stringContaining('although tests failed')],
+    });
+    expect((await runTests(folder, { command: 'true' })).failures).toEqual([]);
+  });
+
+  it('give a warning when they cannot be read', async () => {
+    const result = await run(tree, 'head -c 200 junit.xml > out.xml; echo "<pom/>" > other.xml');
+    expect(result).toMatchObject({ outcome: 'passed', warnings: [expect.stringMatching(/^out.xml .*not valid XML/)] });
+  });
+
+  it('can say that there are no tests', async () => {
+    expect((await run({}, `echo '<testsuites tests="0"/>' > out.xml`)).outcome).toBe('none');
+  });
+});

@@ -1,0 +1,161 @@
+export interface Redactor {
+  add(secret: string): void;
+  /** Idempotent, and linear in the length of the text. */
+  redact(text: string): string;
+}
+
+type Range = [start: number, end: number];
+
+const MARK = '[redacted]';
+
+/** Anything shorter would match ordinary text, and its gaps would give it away. */
+const MIN_LENGTH = 4;
+const MIN_ENCODED_LENGTH = 6;
+const MIN_LINE_LENGTH = 16;
+
+// None can fail after a long scan and then try again inside it, which keeps them linear. `x{n}x*` stands for `x{n,}`,
+// which takes stack for each character.
+const SHAPES = [
+  // GitHub. An installation token may be `ghs_APPID_JWT`; a full stop after it is not part of it.
+  /ghs_\w[\w.-]{18}[\w.-]*[\w-]/g,
+  /gh[pour]_[A-Za-z0-9]{20}\w*/g,
+  /github_pat_\w{20}\w*/g,
+  // Anthropic, OpenAI and OpenRouter; then the older and the compatible providers' keys; then Google.
+  /(?<![A-Za-z0-9])sk-(?:ant|proj|svcacct|admin|or)-[\w-]{20}[\w-]*/g,
+  /(?<![A-Za-z0-9])(?:sk-|gsk_|xai-)[A-Za-z0-9]{20}[\w-]*/g,
+  /AIza[\w-]{35}[\w-]*/g,
+  // In a URL, a user with a password, or a name so long that it is a token. `ssh://git@host` stays.
+  /(?<=:\/\/)[^\s/?#:"<>]*:[^\s/"<>]+(?=@)/g,
+  /(?<=:\/\/)[^\s/?#:"<>]{16}[^\s/?#:"<>]*(?=@)/g,
+];
+
+export function createRedactor(secrets: Iterable<string> = []): Redactor {
+  const forms = new Set<string>();
+
+  function add(secret: string): void {
+    for (const form of formsOf(secret)) forms.add(form);
+  }
+
+  /** What is left is looked at again, since a token may start just where a secret ended. */
+  function redactPiece(text: string): string {
+    const ranges = [...knownRanges(text, forms), ...shapeRanges(text)];
+    return ranges.length === 0 ? text : piecesOutside(text, ranges).map(redactPiece).join(MARK);
+  }
+
+  for (const secret of secrets) add(secret);
+  return { add, redact: (text) => text.split(MARK).map(redactPiece).join(MARK) };
+}
+
+function formsOf(given: string): string[] {
+  const secret = given.trim();
+  if (secret.length < MIN_LENGTH) return [];
+  const bytes = Buffer.from(secret);
+  const hex = bytes.toString('hex');
+  const url = encodeURIComponent(bytes.toString());
+  const json = JSON.stringify(secret).slice(1, -1);
+  const encoded = [
+    ...base64Forms(bytes),
+    hex,
+    hex.toUpperCase(),
+    url,
+    url.replace(/%[0-9A-F]{2}/g, (code) => code.toLowerCase()),
+    new URLSearchParams({ '': secret }).toString().slice(1),
+    json,
+    json.replaceAll('/', '\\/'),
+    json.replace(/[\u0080-\uffff]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`),
+  ];
+  // A key in a variable often has its line ends written as `\n`. Its armour is the same in every key.
+  const lines = secret
+    .split(/[\r\n]|\\n/)
+    .map((line) => line.trim())
+    .filter((line) => line.length >= MIN_LINE_LENGTH && !line.startsWith('-----'));
+  return [...secret.split(MARK), ...lines, ...encoded.filter((form) => form.length >= MIN_ENCODED_LENGTH)]
+    .map(withoutLineEnds)
+    .filter((form) => form.length >= MIN_LENGTH);
+}
+
+/** The secret encoded by itself, and at each alignment in longer data the characters that depend on it alone. */
+function base64Forms(bytes: Buffer): string[] {
+  return (['base64', 'base64url'] as const).flatMap((alphabet) => [
+    bytes.toString(alphabet),
+    ...[0, 1, 2].map((offset) =>
+      Buffer.concat([Buffer.alloc(offset), bytes])
+        .toString(alphabet)
+        .slice(Math.ceil((offset * 4) / 3), Math.floor(((offset + bytes.length) * 4) / 3)),
+    ),
+  ]);
+}
+
+/** Line ends are skipped, because `base64` and its like wrap what they print. */
+function knownRanges(text: string, forms: Set<string>): Range[] {
+  const joined = withoutLineEnds(text);
+  const ranges: Range[] = [];
+  for (const form of forms) {
+    for (let at = joined.indexOf(form); at >= 0; at = joined.indexOf(form, at + form.length)) {
+      ranges.push([at, at + form.length]);
+    }
+  }
+  if (ranges.length === 0 || joined.length === text.length) return ranges;
+
+  const origins = new Uint32Array(joined.length);
+  for (let from = 0, to = 0; from < text.length; from++) {
+    if (text[from] !== '\n' && text[from] !== '\r') origins[to++] = from;
+  }
+  return ranges.map(([start, end]) => [origins[start] ?? 0, (origins[end - 1] ?? text.length) + 1]);
+}
+
+function shapeRanges(text: string): Range[] {
+  return SHAPES.flatMap((shape) =>
+    Array.from(text.matchAll(shape), (match): Range => [match.index, match.index + match[0].length]),
+  );
+}
+
+/** Ranges that overlap count as one, so that no part of either is left. */
+function piecesOutside(text: string, ranges: Range[]): string[] {
+  const pieces: string[] = [];
+  let position = 0;
+  for (const [start, end] of ranges.sort((a, b) => a[0] - b[0])) {
+    if (start >= position) pieces.push(text.slice(position, start));
+    position = Math.max(position, end);
+  }
+  return [...pieces, text.slice(position)];
+}
+
+function withoutLineEnds(text: string): string {
+  return text.replace(/[\r\n]+/g, '');
+}
+
+const SECRET_NAME = /(TOKEN|KEY|SECRET|PASSWORD|PASSWD|PASSPHRASE|CREDENTIAL)S?(_|$)|(^|_)(AUTH|PASS|PAT)(_|$)/;
+/** Names that speak of a secret but hold something else. */
+const ABOUT_A_SECRET = /_(FILE|PATH|DIR|SOCK|ID|NAME|USER|USERNAME|TYPE)$|PUBLIC_KEY|^GIT_CONFIG_KEY_/;
+const URL_PASSWORD = /:\/\/[^\s/:]*:([^\s/]+)@/g;
+
+/** The values of variables that are named as secrets, and the passwords in any variable's URLs. */
+export function secretsIn(env: Readonly<Record<string, string | undefined>>): string[] {
+  const found = Object.entries(env).flatMap(([given, value = '']) => {
+    const name = given.toUpperCase().replaceAll('-', '_');
+    const passwords = Array.from(value.matchAll(URL_PASSWORD), (match) => match[1] ?? '');
+    const isNamed = SECRET_NAME.test(name) && !ABOUT_A_SECRET.test(name) && !isPath(value);
+    return [...(isNamed ? [value.trim()] : []), ...passwords, ...passwords.map(percentDecoded)];
+  });
+  return [...new Set(found.filter((value) => !isPlain(value)))];
+}
+
+/** Such as `true`, `4096` or `postgres`: hiding these would mangle ordinary output. */
+function isPlain(value: string): boolean {
+  return value.length < 8 || /^[a-z]{8,11}$/.test(value);
+}
+
+/** One base64 key in 64 starts with a slash too. */
+function isPath(value: string): boolean {
+  const couldBeKey = /^[A-Za-z0-9+/=]{24,}$/.test(value) && /[A-Z].*[A-Z].*[A-Z]/.test(value);
+  return /^(\.{0,2}\/|~\/|[A-Za-z]:\\)/.test(value) && !couldBeKey;
+}
+
+function percentDecoded(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}

@@ -1,0 +1,106 @@
+import { posix } from 'node:path';
+import { parseScript, type Word } from './shell.ts';
+
+/** Programs that run their arguments, each with the number of operands that come before the command. */
+const WRAPPERS = new Map<string, number>([
+  ...['builtin', 'busybox', 'command', 'doas', 'env', 'exec', 'ionice', 'nice', 'nohup', 'npx', 'setsid', 'stdbuf']
+    .concat(['strace', 'sudo', 'time', 'unshare', 'watch', 'xargs', 'xvfb-run'])
+    .map((name): [string, number] => [name, 0]),
+  ...['chroot', 'chrt', 'flock', 'runuser', 'su', 'taskset', 'timeout'].map((name): [string, number] => [name, 1]),
+]);
+
+const SHELLS = new Set(['sh', 'ash', 'bash', 'dash', 'ksh', 'zsh']);
+const STANDARD_INPUT = /^(-[a-z]*s[a-z]*|\/dev\/stdin|\/dev\/fd\/\d+|\/proc\/self\/fd\/\d+)$/;
+
+/** Stands for arguments that arrive only when the command runs. */
+const UNKNOWN: Word = { text: '…', knownStart: '' };
+
+const MAX_COMMANDS = 2000;
+
+type Unwrapped = Word[][] | { uncertain: string };
+
+export function programOf(word: Word): string {
+  return posix.basename(word.text);
+}
+
+/** The commands, and all that they may run behind wrappers. Where an option may take a value, both readings count. */
+export function unwrap(commands: Word[][]): Unwrapped {
+  const all = [...commands];
+  for (const command of all) {
+    if (all.length > MAX_COMMANDS) return { uncertain: 'too many commands' };
+    const inner = commandsBehind(command);
+    if ('uncertain' in inner) return inner;
+    all.push(...inner);
+  }
+  return all;
+}
+
+function commandsBehind([first, ...args]: Word[]): Unwrapped {
+  if (first === undefined) return [];
+  const program = programOf(first);
+  if (program === 'alias') return { uncertain: 'an alias' };
+  if (program === 'eval') return commandsIn(args);
+  if (program === 'trap') return commandsIn(args.filter(({ text }) => text !== '--').slice(0, 1));
+  if (SHELLS.has(program)) return commandsOfShell(args);
+  if (program === 'find') {
+    return args.flatMap(({ text }, index) => (/^-(exec|ok)(dir)?$/.test(text) ? [filled(args.slice(index + 1))] : []));
+  }
+
+  const operands = WRAPPERS.get(program);
+  if (operands === undefined) return [];
+  if (args.some(({ text }) => /^(-S.|--(split-string|command|call)=)/.test(text))) {
+    return { uncertain: `a command inside an option of \`${program}\`` };
+  }
+  return joined(
+    startsIn(args, operands).map((start) => {
+      const command = program === 'xargs' ? [...filled(args.slice(start)), UNKNOWN] : args.slice(start);
+      // As in `su -c 'a b'` or `env -S 'a b'`.
+      const isScript = /[\s;&|]/.test(command[0]?.text ?? '');
+      return joined([[command], isScript ? commandsIn(command.slice(0, 1)) : []]);
+    }),
+  );
+}
+
+function commandsOfShell(args: Word[]): Unwrapped {
+  const starts = startsIn(args, 0);
+  if (args.some(({ text }) => /^-[a-zA-Z]*c[a-zA-Z]*$/.test(text))) {
+    return joined(starts.map((start) => commandsIn(args.slice(start, start + 1))));
+  }
+  const leading = args.slice(0, (starts[0] ?? 0) + 1);
+  const files = starts.filter((start) => !/^[-+][a-z]*o$/i.test(args[start - 1]?.text ?? ''));
+  if (files.length === 0 || leading.some(({ text }) => STANDARD_INPUT.test(text))) {
+    return { uncertain: 'a shell that reads its commands from input' };
+  }
+  return leading.some(({ knownStart }) => knownStart === '') ? { uncertain: 'a shell with computed arguments' } : [];
+}
+
+/** Where the wrapped command may start: after the options, their possible values, assignments and `operands`. */
+function startsIn(args: Word[], operands: number): number[] {
+  const starts: number[] = [];
+  let left = operands;
+  for (const [index, word] of args.entries()) {
+    if (isOption(word) || /^\w+=/.test(word.text)) continue;
+    starts.push(index);
+    if (!isOption(args[index - 1]) && left-- === 0) break;
+  }
+  return starts;
+}
+
+function isOption(word: Word | undefined): boolean {
+  return word !== undefined && /^[-+]/.test(word.text);
+}
+
+/** `find` and `xargs` put what they read in place of `{}`. */
+function filled(words: Word[]): Word[] {
+  return words.map((word) => (word.text.includes('{}') ? { ...word, knownStart: '' } : word));
+}
+
+function commandsIn(words: Word[]): Unwrapped {
+  if (words.some(({ knownStart }) => knownStart !== undefined)) return { uncertain: 'a script that is computed' };
+  const script = parseScript(words.map(({ text }) => text).join(' '));
+  return 'uncertain' in script ? script : script.commands;
+}
+
+function joined(parts: Unwrapped[]): Unwrapped {
+  return parts.find((part) => 'uncertain' in part) ?? parts.flatMap((part) => ('uncertain' in part ? [] : part));
+}

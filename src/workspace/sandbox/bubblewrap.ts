@@ -1,0 +1,110 @@
+import { execFile } from 'node:child_process';
+import { accessSync, constants } from 'node:fs';
+import { isAbsolute, join } from 'node:path';
+import { SluiceError } from '../../errors.ts';
+import type { CommandResult } from '../command.ts';
+import { DEFAULT_PATH, type Environment } from './environment.ts';
+import { mountArguments, type Place } from './mounts.ts';
+import { type Job, supervise } from './supervise.ts';
+import { account, type HostView, systemView } from './view.ts';
+
+type Found = { works: true; program: string } | { works: false; reason: string };
+
+export interface Bubblewrap {
+  program: string;
+  host: HostView;
+  hidden: string[];
+}
+
+const ISOLATION = [
+  ...['--unshare-all', '--cap-drop', 'ALL', '--new-session', '--die-with-parent'],
+  ...['--proc', '/proc', '--dev', '/dev', '--tmpfs', '/tmp'],
+  // The kernel's settings are guarded by uid alone, so root could change them even with no capabilities.
+  ...['--ro-bind', '/proc/sys', '/proc/sys'],
+];
+
+const PROBE_TIMEOUT_MS = 30_000;
+
+const foundByPath = new Map<string, Promise<Found>>();
+
+export function findBubblewrap(env: Environment): Promise<Found> {
+  const path = env.PATH ?? DEFAULT_PATH;
+  const found = foundByPath.get(path) ?? probe(path);
+  foundByPath.set(path, found);
+  return found;
+}
+
+export async function runIsolated(job: Job, place: Place, bubblewrap: Bubblewrap): Promise<CommandResult> {
+  const { report, ...result } = await supervise(job, {
+    program: bubblewrap.program,
+    args: [
+      ...ISOLATION,
+      ...(job.network ? ['--share-net'] : []),
+      ...mountArguments(bubblewrap.host, bubblewrap.hidden, place),
+      ...['--ro-bind-data', '3', '/etc/passwd', '--json-status-fd', '4'],
+      ...['--remount-ro', '/', '--chdir', place.seenAt, '--'],
+    ],
+    env: { ...job.env, HOME: place.home, TMPDIR: '/tmp' },
+    cwd: '/',
+    input: passwd(place.home),
+    memoryFolders: ['/tmp', '/dev'],
+  });
+  // Bubblewrap exits with 1 when it cannot set up, which must not pass for the command's own failure.
+  if (result.exitCode === 1 && !report.includes('"exit-code"')) {
+    throw new SluiceError(
+      'internal',
+      `The sandbox could not start the command (${result.log.trim()}). Run \`sluice doctor\` to check it.`,
+    );
+  }
+  return result;
+}
+
+/** Java and ssh take the home folder from here, not from HOME. */
+function passwd(home: string): string {
+  const user = `${account()?.username ?? 'sluice'}:x:${process.getuid?.()}:${process.getgid?.()}::${home}:/bin/sh`;
+  return `${user}\nnobody:x:65534:65534::/nonexistent:/bin/false\n`;
+}
+
+async function probe(path: string): Promise<Found> {
+  if (process.platform !== 'linux') {
+    return { works: false, reason: 'The sandbox needs bubblewrap, which only Linux has. Run Sluice on Linux.' };
+  }
+  const program = path
+    .split(':')
+    .map((folder) => join(folder, 'bwrap'))
+    .find((file) => isAbsolute(file) && isExecutable(file));
+  if (program === undefined) {
+    return {
+      works: false,
+      reason: 'bubblewrap (`bwrap`) is not on PATH. Install it, for example with `sudo apt-get install bubblewrap`.',
+    };
+  }
+  const args = [...ISOLATION, ...mountArguments(systemView(), []), '--', '/bin/sh', '-c', ':'];
+  return new Promise((resolve) => {
+    execFile(program, args, { env: {}, cwd: '/', timeout: PROBE_TIMEOUT_MS }, (error, _stdout, stderr) => {
+      if (!error) return resolve({ works: true, program });
+      const cause = stderr.trim().split('\n')[0] || `it ended with ${error.signal ?? error.code}`;
+      resolve({ works: false, reason: `bubblewrap cannot start a sandbox (${cause}). ${remedyFor(cause)}` });
+    });
+  });
+}
+
+/** Bubblewrap tells its failures apart only in words. */
+function remedyFor(cause: string): string {
+  if (/uid map|RTM_NEWADDR/.test(cause)) {
+    return 'AppArmor is the usual cause: give bwrap a profile, or run `sudo sysctl -w kernel.apparmor_restrict_unprivileged_userns=0`.';
+  }
+  if (/mount proc/.test(cause)) {
+    return 'In a container, /proc must not be masked: start it with `--security-opt systempaths=unconfined`.';
+  }
+  return 'Allow unprivileged user namespaces; in a container, the seccomp and AppArmor profiles must allow them too.';
+}
+
+function isExecutable(file: string): boolean {
+  try {
+    accessSync(file, constants.X_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}

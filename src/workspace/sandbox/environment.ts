@@ -1,0 +1,125 @@
+import { existsSync, readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { SluiceError } from '../../errors.ts';
+
+export type Environment = Readonly<Record<string, string | undefined>>;
+
+export const DEFAULT_PATH = '/usr/local/bin:/usr/bin:/bin';
+
+const LOCALE = /^(LANG|LANGUAGE|LC_[A-Z]+|TZ)$/;
+
+/** Variables that say where a toolchain is, each with the folder under the home that its tool takes when it is unset. */
+const LOCATORS: Record<string, string | undefined> = {
+  ASDF_DATA_DIR: '.asdf',
+  DOTNET_ROOT: undefined,
+  GOROOT: undefined,
+  JAVA_HOME: undefined,
+  MISE_DATA_DIR: '.local/share/mise',
+  PYENV_ROOT: '.pyenv',
+  RBENV_ROOT: '.rbenv',
+  RUSTUP_HOME: '.rustup',
+  VIRTUAL_ENV: undefined,
+  VOLTA_HOME: '.volta',
+};
+
+const VERSION_CHOICES = ['GOTOOLCHAIN', 'PYENV_VERSION', 'RBENV_VERSION', 'RUSTUP_TOOLCHAIN'];
+
+const CERTIFICATES = [
+  'CARGO_HTTP_CAINFO',
+  'CURL_CA_BUNDLE',
+  'GIT_SSL_CAINFO',
+  'NIX_SSL_CERT_FILE',
+  'NODE_EXTRA_CA_CERTS',
+  'PIP_CERT',
+  'REQUESTS_CA_BUNDLE',
+  'SSL_CERT_DIR',
+  'SSL_CERT_FILE',
+];
+
+/** Proxies and registries. Tools read several of these in either case. */
+const ADDRESSES = new Set([
+  'ALL_PROXY',
+  'COREPACK_NPM_REGISTRY',
+  'GOPROXY',
+  'GOSUMDB',
+  'HTTP_PROXY',
+  'HTTPS_PROXY',
+  'NO_PROXY',
+  'NPM_CONFIG_REGISTRY',
+  'PIP_EXTRA_INDEX_URL',
+  'PIP_INDEX_URL',
+  'UV_DEFAULT_INDEX',
+  'UV_INDEX_URL',
+  'YARN_NPM_REGISTRY_SERVER',
+  'YARN_REGISTRY',
+]);
+
+/** An address carries credentials before an `@` or in its query. */
+const MAY_HOLD_CREDENTIALS = /[@?]/;
+
+interface Request {
+  /** Further names to take from Sluice's environment. */
+  named: string[];
+  /** The command's own variables. */
+  added: Record<string, string>;
+  credentials: string[];
+  network: boolean;
+}
+
+/** The allow-listed environment, without HOME and TMPDIR, and apart from it the command's own `NAME=value` pairs. */
+export function environmentFor(
+  own: Environment,
+  { named, added, credentials, network }: Request,
+): { env: Record<string, string>; assignments: string[] } {
+  const forbidden = credentials.map((credential) => credential.trim()).filter(Boolean);
+  const isClean = ([, value]: [string, string]): boolean => !forbidden.some((secret) => value.includes(secret));
+  const isAllowed = ([name, value]: [string, string]): boolean =>
+    name === 'PATH' ||
+    LOCALE.test(name) ||
+    [named, VERSION_CHOICES, CERTIFICATES].some((names) => names.includes(name)) ||
+    (network && ADDRESSES.has(name.toUpperCase()) && !MAY_HOLD_CREDENTIALS.test(value));
+
+  const set = Object.entries(own).filter((entry): entry is [string, string] => entry[1] !== undefined);
+  const passed = [...locators(own), ...pythonUserBase(own), ...set.filter(isAllowed)].filter(isClean);
+  return {
+    env: { PATH: DEFAULT_PATH, CI: 'true', NO_COLOR: '1', ...Object.fromEntries(passed) },
+    assignments: Object.entries(added).filter(isClean).map(assignment),
+  };
+}
+
+/** What the allow-listed variables point to, which commands must therefore see. */
+export function pathsNamedIn(own: Environment): { toolchains: string[]; certificates: string[] } {
+  return {
+    toolchains: locators(own).map(([, folder]) => folder),
+    certificates: CERTIFICATES.flatMap((name) => own[name]?.split(':') ?? []),
+  };
+}
+
+/** Commands get another home, so a tool that would look under the real one has to be told. */
+function locators(own: Environment): [string, string][] {
+  return Object.entries(LOCATORS).flatMap(([name, usual]): [string, string][] => {
+    const given = own[name];
+    if (given) return [[name, given]];
+    const derived = usual && own.HOME && join(own.HOME, usual);
+    return derived && existsSync(derived) ? [[name, derived]] : [];
+  });
+}
+
+/** Programs from `pip install --user` find their packages through this. */
+function pythonUserBase(own: Environment): [string, string][] {
+  const base = own.PYTHONUSERBASE || (own.HOME && join(own.HOME, '.local'));
+  if (!base) return [];
+  try {
+    return readdirSync(join(base, 'lib')).some((name) => name.startsWith('python')) ? [['PYTHONUSERBASE', base]] : [];
+  } catch {
+    return [];
+  }
+}
+
+function assignment([name, value]: [string, string]): string {
+  if (/^[A-Za-z_]\w*$/.test(name)) return `${name}=${value}`;
+  throw new SluiceError(
+    'configuration',
+    `${JSON.stringify(name)} cannot name a command's variable. Use letters, digits and underscores.`,
+  );
+}

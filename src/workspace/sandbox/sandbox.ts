@@ -1,0 +1,95 @@
+import { SluiceError } from '../../errors.ts';
+import type { SandboxSettings } from '../../pipeline/configuration.ts';
+import type { Command, CommandResult } from '../command.ts';
+import { findBubblewrap, runIsolated } from './bubblewrap.ts';
+import { type Environment, environmentFor, pathsNamedIn } from './environment.ts';
+import type { Place } from './mounts.ts';
+import { runPlain } from './plain.ts';
+import { canWatchProcesses } from './process-tree.ts';
+import type { Job } from './supervise.ts';
+import { hostView } from './view.ts';
+
+export type { Place };
+
+export interface SandboxOptions {
+  /** Sluice's own environment; only allow-listed names pass. */
+  env: Environment;
+  /** Already narrowed by the caller. */
+  settings: SandboxSettings;
+  /** For commands without `needsNetwork`. */
+  network: boolean;
+  /** Why commands must not run without bubblewrap; unset where they may. */
+  required?: string;
+  /** Values that are never passed, under any name, whatever `settings.env` says. */
+  credentials: string[];
+  /** Folders or files that must stay out of sight even if they lie under a visible one. A `Place` in one still shows. */
+  hidden: string[];
+}
+
+export interface Sandbox {
+  isolated: boolean;
+  /** For the report, when not isolated or a limit cannot be enforced. */
+  notice?: string;
+  /** Resolves for any exit code. Rejects on a refusal or a limit, and with `signal.reason` on abort. */
+  run(command: Command, place: Place, signal: AbortSignal): Promise<CommandResult>;
+}
+
+/** Whether bubblewrap can isolate a command here, or else the cause and how to mend it. Remembered per PATH. */
+export async function probeSandbox(env: Environment): Promise<{ works: true } | { works: false; reason: string }> {
+  const found = await findBubblewrap(env);
+  return found.works ? { works: true } : found;
+}
+
+/** The one way to run a repository's command. */
+export async function openSandbox(options: SandboxOptions): Promise<Sandbox> {
+  const found = await findBubblewrap(options.env);
+  if (found.works) {
+    const host = hostView(options.env, pathsNamedIn(options.env));
+    const bubblewrap = { program: found.program, host, hidden: options.hidden };
+    return {
+      isolated: true,
+      run: async (command, place, signal) => runIsolated(jobFor(command, options, signal), place, bubblewrap),
+    };
+  }
+  if (options.required !== undefined) {
+    const notice = `The repository's commands are not run without the sandbox. ${sentence(options.required)} ${found.reason}`;
+    return { isolated: false, notice, run: () => Promise.reject(new SluiceError('refused', notice)) };
+  }
+  return {
+    isolated: false,
+    notice: plainNotice(options.network, found.reason),
+    run: async (command, place, signal) => runPlain(jobFor(command, options, signal), place),
+  };
+}
+
+function jobFor(command: Command, options: SandboxOptions, signal: AbortSignal): Job {
+  const network = options.network || command.needsNetwork === true;
+  const { env, assignments } = environmentFor(options.env, {
+    named: options.settings.env,
+    added: command.env ?? {},
+    credentials: options.credentials,
+    network,
+  });
+  return {
+    // `env` sets the command's own variables last, so that no wrapper runs under one such as LD_PRELOAD.
+    argv: ['/usr/bin/env', '--', ...assignments, '/bin/sh', '-c', '--', command.script],
+    env,
+    network,
+    limits: options.settings.resource_limits,
+    temporary: options.env.TMPDIR || '/tmp',
+    signal,
+  };
+}
+
+function plainNotice(network: boolean, reason: string): string {
+  return [
+    'Commands run without the sandbox: their environment is allow-listed, but they can reach whatever Sluice can.',
+    ...(network ? [] : ['The network cannot be turned off.']),
+    ...(canWatchProcesses() ? [] : ['The limits on memory and processes are not enforced on this system.']),
+    reason,
+  ].join(' ');
+}
+
+function sentence(text: string): string {
+  return `${text.charAt(0).toUpperCase()}${text.slice(1)}${text.endsWith('.') ? '' : '.'}`;
+}

@@ -1,0 +1,157 @@
+import { type ChildProcess, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { closeSync } from 'node:fs';
+import { constants } from 'node:os';
+import type { Duplex, Readable } from 'node:stream';
+import { messageOf, SluiceError } from '../../errors.ts';
+import type { SandboxSettings } from '../../pipeline/configuration.ts';
+import type { CommandResult } from '../command.ts';
+import { collectOutput, openPipes, type Stream } from './output.ts';
+import { type ProcessTree, watchTree } from './process-tree.ts';
+
+type Limits = SandboxSettings['resource_limits'];
+
+/** A command made ready, the same with or without isolation. */
+export interface Job {
+  argv: string[];
+  env: Record<string, string>;
+  network: boolean;
+  limits: Limits;
+  /** A folder for Sluice's own short-lived files. */
+  temporary: string;
+  signal: AbortSignal;
+}
+
+/** The program that a job's `argv` is handed to, after `args`. */
+export interface Wrapper {
+  program: string;
+  args: string[];
+  env: Record<string, string>;
+  cwd: string;
+  /** Written to descriptor 3. Without it, that descriptor stays open for as long as Sluice and the command run. */
+  input?: string;
+  memoryFolders: string[];
+}
+
+const MEGABYTE = 1024 * 1024;
+const SAMPLE_MS = 200;
+const MAX_TIMER_MS = 2 ** 31 - 1;
+/** How long to wait for the streams to close, which a process that got away may never let them. */
+const DRAIN_MS = 250;
+/** Either wrapper adds at most this many processes, which are not the command's to answer for. */
+const WRAPPER_PROCESSES = 2;
+
+/** Runs a job within its limits, and leaves none of its processes behind. `report` is what came on descriptor 4. */
+export async function supervise(job: Job, wrapper: Wrapper): Promise<CommandResult & { report: string }> {
+  job.signal.throwIfAborted();
+  const { child, pid, streams } = await start(job, wrapper);
+  const tree = watchTree(pid, wrapper.memoryFolders);
+  const [input, status] = child.stdio.slice(3) as [Duplex, Duplex];
+  const output = collectOutput();
+  let report = '';
+  let stopped: { reason: unknown } | undefined;
+
+  function stop(reason: unknown): void {
+    if (stopped) return;
+    stopped = { reason };
+    tree.end();
+  }
+
+  for (const name of ['stdout', 'stderr'] as const) {
+    streams[name].on('data', (chunk: Buffer) => {
+      const { max_output_mb } = job.limits;
+      if (stopped || output.add(name, chunk) <= max_output_mb * MEGABYTE) return;
+      stop(overLimit(`printed more than ${max_output_mb} MB`, 'max_output_mb'));
+    });
+    streams[name].on('error', stop);
+  }
+  status.on('data', (chunk: Buffer) => {
+    report += chunk.toString();
+  });
+  // These break only when the wrapper has ended, which its exit code tells.
+  for (const channel of [input, status]) channel.on('error', () => {});
+  if (wrapper.input !== undefined) input.end(wrapper.input);
+
+  const stopWatching = watchLimits(job, tree, stop);
+  const [code, signal] = (await once(child, 'exit')) as [number | null, NodeJS.Signals];
+  stopWatching();
+  tree.end();
+  await drain([streams.stdout, streams.stderr, status]);
+  input.destroy();
+
+  if (stopped) throw stopped.reason;
+  return { exitCode: code ?? 128 + constants.signals[signal], ...output.finish(), report };
+}
+
+async function start(
+  job: Job,
+  { program, args, env, cwd }: Wrapper,
+): Promise<{ child: ChildProcess; pid: number; streams: Record<Stream, Readable> }> {
+  const pipes = await openPipes(job.temporary);
+  try {
+    const child = spawn(program, [...args, ...job.argv], {
+      env,
+      cwd,
+      detached: true,
+      stdio: ['ignore', pipes?.stdout.writer ?? 'pipe', pipes?.stderr.writer ?? 'pipe', 'pipe', 'pipe'],
+    });
+    if (child.pid === undefined) throw (await once(child, 'error'))[0];
+    const reader = (name: Stream): Readable => pipes?.[name].reader ?? (child[name] as Readable);
+    return { child, pid: child.pid, streams: { stdout: reader('stdout'), stderr: reader('stderr') } };
+  } catch (cause) {
+    for (const { reader } of Object.values(pipes ?? {})) reader.destroy();
+    const message =
+      (cause as NodeJS.ErrnoException).code === 'E2BIG'
+        ? 'The command is longer than the system allows. Move it into a script file, or give it fewer arguments.'
+        : `The command could not be started in ${cwd}: ${messageOf(cause)}.`;
+    throw new SluiceError('command_failed', message, { cause });
+  } finally {
+    for (const { writer } of Object.values(pipes ?? {})) closeSync(writer);
+  }
+}
+
+/** Calls `stop` on abort, or past the limit on time, processes or memory. Returns the function that ends the watch. */
+function watchLimits({ limits, signal }: Job, tree: ProcessTree, stop: (reason: unknown) => void): () => void {
+  const { timeout_seconds, max_processes, max_memory_mb } = limits;
+  const deadline = setTimeout(
+    () => stop(overLimit(`ran for more than ${timeout_seconds} s`, 'timeout_seconds')),
+    Math.min(timeout_seconds * 1000, MAX_TIMER_MS),
+  );
+  const sampler = setInterval(() => {
+    const { processes, bytes } = tree.measure(max_memory_mb * MEGABYTE);
+    if (processes > max_processes + WRAPPER_PROCESSES) {
+      stop(overLimit(`had more than ${max_processes} processes at once`, 'max_processes'));
+    } else if (bytes > max_memory_mb * MEGABYTE) {
+      stop(overLimit(`used more than ${max_memory_mb} MB of memory`, 'max_memory_mb'));
+    }
+  }, SAMPLE_MS);
+  const abort = (): void => stop(signal.reason);
+  signal.addEventListener('abort', abort);
+  if (signal.aborted) abort();
+
+  return () => {
+    clearTimeout(deadline);
+    clearInterval(sampler);
+    signal.removeEventListener('abort', abort);
+  };
+}
+
+function overLimit(what: string, setting: keyof Limits): SluiceError {
+  return new SluiceError(
+    setting === 'timeout_seconds' ? 'timeout' : 'refused',
+    `The command ${what} and was ended. If it needs more, raise sandbox.resource_limits.${setting}.`,
+  );
+}
+
+async function drain(streams: Readable[]): Promise<void> {
+  let timer: NodeJS.Timeout | undefined;
+  await Promise.race([
+    Promise.all(streams.map((stream) => stream.closed || new Promise((resolve) => stream.once('close', resolve)))),
+    // One more turn of the event loop reads what is waiting, however late the timer fired.
+    new Promise((resolve) => {
+      timer = setTimeout(() => setImmediate(resolve), DRAIN_MS);
+    }),
+  ]);
+  clearTimeout(timer);
+  for (const stream of streams) stream.destroy();
+}

@@ -112,6 +112,11 @@ it("takes Ruff's safe fixes only, counting code points", async () => {
   expect((await read('ruff')).map(({ fix }) => spliced(PYTHON, fix))).toEqual([PYTHON.replace("f'", "'"), undefined]);
 });
 
+it('takes no fix whose text was damaged by a legacy code page', async () => {
+  const report = Buffer.from(fixture('ruff.json').replace("'x'", "'é'"), 'latin1');
+  expect((await read('ruff', report)).map(({ fix }) => fix)).toEqual([undefined, undefined]);
+});
+
 it("takes ESLint's fixes, even of the byte-order mark, but not its suggestions", async () => {
   expect((await read('eslint')).map(({ fix }) => spliced(SCRIPT, fix))).toEqual([SCRIPT.slice(1), undefined]);
 });

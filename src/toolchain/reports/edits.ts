@@ -44,6 +44,8 @@ export function splicesOf(edits: Edit[], source: Source): Splice[] | undefined {
     const start = indexAt(range.start, unit, source);
     const end = indexAt(range.end, unit, source);
     if (start === undefined || end === undefined || end < start) return undefined;
+    // A report in a legacy code page lost characters in decoding, and the fix would write that loss into the file.
+    if (text.includes('\uFFFD')) return undefined;
     splices.push({ start, end, text });
   }
   splices.sort((a, b) => a.start - b.start || a.end - b.end);

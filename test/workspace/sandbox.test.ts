@@ -129,7 +129,16 @@ describe.each([
   });
 
   test('still runs where Sluice has no temporary folder', async () => {
-    expect((await run('echo fine', { env: { TMPDIR: join(root, 'missing') } })).log).toBe('fine\n');
+    const env = { PATH: path, TMPDIR: join(root, 'missing') };
+    expect(execFileSync(process.execPath, await hostProgram('echo fine', {}), { env }).toString()).toBe('fine\n\n');
+  });
+
+  test('cannot read a descriptor that Sluice inherited', async () => {
+    const file = fs.openSync(join(folderWith({ secret: SECRET }), 'secret'), 'r');
+    onTestFinished(() => fs.closeSync(file));
+    const stdio = ['ignore', 'pipe', ...Array(98).fill('ignore'), file];
+    const args = await hostProgram('cat /dev/fd/100; echo looked', {});
+    expect(execFileSync(process.execPath, args, { env: { PATH: path }, stdio }).toString()).toBe('looked\n\n');
   });
 
   test('writes to the checkout, the scratch folder and a home that is kept', async () => {

@@ -1,43 +1,7 @@
-import { execFile } from 'node:child_process';
-import { constants, mkdtempSync, openSync, rmSync } from 'node:fs';
-import { Socket } from 'node:net';
-import { join } from 'node:path';
-import { promisify } from 'node:util';
-import { DEFAULT_PATH } from './environment.ts';
-
 const LOG_BYTES = 64 * 1024;
 const NEWLINE = 0x0a;
 
 export type Stream = 'stdout' | 'stderr';
-
-export interface Pipe {
-  reader: Socket;
-  /** The descriptor to hand to the child, and then to close. */
-  writer: number;
-}
-
-/**
- * Node gives a child sockets, on which `> /dev/stderr` and `--output /dev/stdout` fail, so these are real pipes.
- * Undefined if they cannot be made: sockets do for nearly every command.
- */
-export async function openPipes(temporary: string): Promise<Record<Stream, Pipe> | undefined> {
-  let folder: string | undefined;
-  try {
-    folder = mkdtempSync(join(temporary, 'sluice-'));
-    await promisify(execFile)('mkfifo', ['stdout', 'stderr'], { cwd: folder, env: { PATH: DEFAULT_PATH } });
-    return { stdout: openPipe(join(folder, 'stdout')), stderr: openPipe(join(folder, 'stderr')) };
-  } catch {
-    return undefined;
-  } finally {
-    if (folder) rmSync(folder, { recursive: true, force: true });
-  }
-}
-
-function openPipe(path: string): Pipe {
-  const fd = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
-  const writer = openSync(path, constants.O_WRONLY);
-  return { reader: new Socket({ fd, readable: true, writable: false }), writer };
-}
 
 export interface Output {
   /** Returns how many bytes both streams have brought so far. */

@@ -6,7 +6,8 @@ import type { Duplex, Readable } from 'node:stream';
 import { messageOf, SluiceError } from '../../errors.ts';
 import type { SandboxSettings } from '../../pipeline/configuration.ts';
 import type { CommandResult } from '../command.ts';
-import { collectOutput, openPipes, type Stream } from './output.ts';
+import { inPlaceOfInherited, openPipes } from './descriptors.ts';
+import { collectOutput, type Stream } from './output.ts';
 import { type ProcessTree, watchTree } from './process-tree.ts';
 
 type Limits = SandboxSettings['resource_limits'];
@@ -89,11 +90,12 @@ async function start(
 ): Promise<{ child: ChildProcess; pid: number; streams: Record<Stream, Readable> }> {
   const pipes = await openPipes(job.temporary);
   try {
+    const own = ['ignore', pipes?.stdout.writer ?? 'pipe', pipes?.stderr.writer ?? 'pipe', 'pipe', 'pipe'] as const;
     const child = spawn(program, [...args, ...job.argv], {
       env,
       cwd,
       detached: true,
-      stdio: ['ignore', pipes?.stdout.writer ?? 'pipe', pipes?.stderr.writer ?? 'pipe', 'pipe', 'pipe'],
+      stdio: [...own, ...inPlaceOfInherited(own.length)],
     });
     if (child.pid === undefined) throw (await once(child, 'error'))[0];
     const reader = (name: Stream): Readable => pipes?.[name].reader ?? (child[name] as Readable);

@@ -1,0 +1,43 @@
+import { notAccessible } from '../refusal.ts';
+import { allows } from '../world/tokens.ts';
+
+const PAGE_SIZE = 30;
+const LARGEST_PAGE = 100;
+
+/**
+ * In `signature`, `~` stands for the repository's path, `:name` for one segment, `#name` for a number and `*name` for
+ * the rest. `access` is a permission (to read for GET, else to write), `token` for any token, or `app` for the App's JWT.
+ */
+export function route(signature, access, handle) {
+  const [method, path] = signature.split(' ');
+  const source = path
+    .replace('~', '/repos/:owner/:repo')
+    .replace(/([:#*])(\w+)/g, (_, sign, name) => `(?<${name}>${{ ':': '[^/]+', '#': '\\d+', '*': '.*' }[sign]})`);
+  return { method, pattern: new RegExp(`^${source}$`), access, handle };
+}
+
+export function demand({ token, repo, method }, scope) {
+  if (!allows(token, repo, scope, method === 'GET' ? 'read' : 'write')) throw notAccessible();
+}
+
+export const ok = (json) => ({ status: 200, json });
+export const created = (json) => ({ status: 201, json });
+export const noContent = () => ({ status: 204 });
+
+/** One page of `records`, with its Link header. `wrap` puts the page inside an object, for the lists that have one. */
+export function page({ url, query }, records, shape, wrap = (items) => items) {
+  const size = Math.min(Number(query.per_page) || PAGE_SIZE, LARGEST_PAGE);
+  const current = Number(query.page) || 1;
+  const last = Math.ceil(records.length / size);
+  const links = {
+    ...(current > 1 && { prev: current - 1, first: 1 }),
+    ...(current < last && { next: current + 1, last }),
+  };
+  const link = Object.entries(links).map(([relation, number]) => {
+    const target = new URL(url);
+    target.searchParams.set('page', number);
+    return `<${target}>; rel="${relation}"`;
+  });
+  const items = records.slice((current - 1) * size, current * size).map((record) => shape(record));
+  return { ...ok(wrap(items)), headers: link.length > 0 ? { link: link.join(', ') } : {} };
+}

@@ -1,0 +1,84 @@
+import { once } from 'node:events';
+import { mkdtempSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
+import { createServer } from 'node:http';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { buffer } from 'node:stream/consumers';
+import { gunzipSync } from 'node:zlib';
+import { createFaults } from './faults.ts';
+import { isGitRequest, serveGit } from './git/smart-http.ts';
+import { serveApi } from './rest/dispatch.ts';
+import { createApp } from './world/app.ts';
+import { Repo } from './world/repo.ts';
+import { createTokens } from './world/tokens.ts';
+import { deliver } from './world/webhooks.ts';
+
+/**
+ * Starts a strict GitHub on loopback: git, REST and GraphQL. It lives in the test's process, so a child process that
+ * talks to it must be started asynchronously. Every request needs a token, even on a public repository.
+ *
+ * Settings, which may also be changed later through `github.settings`:
+ * - `lockActionsChecks`: a check run made with one Actions token cannot be updated with another.
+ * - `enforceRateLimit`: answer 403 once the hour's quota is used, instead of only counting it down.
+ */
+export async function startGitHub(settings = {}) {
+  // Idle connections stay open: closing one just as a busy client reuses it would be an unscripted fault.
+  const server = createServer({ keepAliveTimeout: 0 }, (request, response) => respond(github, request, response));
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  const url = `http://127.0.0.1:${server.address().port}`;
+  const faults = createFaults();
+  let lastId = 1000;
+
+  const github = {
+    url,
+    apiUrl: url,
+    graphqlUrl: `${url}/graphql`,
+    folder: mkdtempSync(join(tmpdir(), 'sluice-github-')),
+    settings,
+    repos: [],
+    /** REST and GraphQL calls: `{ method, path, query, body, status, actor, token }`, without the `/api/v3` prefix. */
+    requests: [],
+    /** Those of `requests` for which there is no route. */
+    unknownRequests: [],
+    /** Git calls: `{ method, path, status, actor, bytes }`, where `bytes` counts both directions. */
+    gitRequests: [],
+    deliveries: [],
+    quotaUsed: new Map(),
+    tokens: createTokens(),
+    faults,
+    fail: faults.fail,
+    intercept: faults.intercept,
+    nextId: () => ++lastId,
+    createRepo(options) {
+      const repo = new Repo(github, options);
+      github.repos.push(repo);
+      return repo;
+    },
+    findRepo: (fullName) => github.repos.find((repo) => repo.fullName.toLowerCase() === fullName.toLowerCase()),
+    deliver: (target, event, options) => deliver(github, target, event, options),
+    async close() {
+      server.closeAllConnections();
+      await once(server.close(), 'close');
+      await rm(github.folder, { recursive: true, force: true, maxRetries: 5 });
+    },
+  };
+  github.app = createApp(github);
+  return github;
+}
+
+async function respond(github, incoming, response) {
+  const bytes = await buffer(incoming).catch(() => undefined);
+  if (!bytes) return;
+  try {
+    const { method, headers } = incoming;
+    const url = new URL(github.url + incoming.url);
+    const request = { method, headers, url, bytes: headers['content-encoding'] === 'gzip' ? gunzipSync(bytes) : bytes };
+    const answer = await (isGitRequest(url) ? serveGit : serveApi)(github, request);
+    if (answer.drop) response.destroy();
+    else response.writeHead(answer.status, answer.headers).end(answer.body);
+  } catch (error) {
+    console.error(`The local GitHub failed on ${incoming.method} ${incoming.url}`, error);
+    response.writeHead(500).end(error.message);
+  }
+}

@@ -1,0 +1,64 @@
+import { apiUrlOf, associationOf, nodeId, repoShape, userShape } from './accounts.ts';
+import { conversationShape, pageOf } from './issues.ts';
+
+function branchShape(repository, ref, sha) {
+  return { label: `${repository.owner.login}:${ref}`, ref, sha, user: repository.owner, repo: repository };
+}
+
+/** As in a list, which leaves out sizes and mergeability. */
+export function listedPullShape(pull) {
+  const { repo } = pull;
+  return {
+    ...conversationShape(pull),
+    node_id: nodeId('PR', pull.id),
+    url: `${apiUrlOf(repo)}/pulls/${pull.number}`,
+    issue_url: `${apiUrlOf(repo)}/issues/${pull.number}`,
+    draft: pull.draft,
+    head: branchShape(repoShape(repo, pull.fork), pull.branch, pull.head()),
+    base: branchShape(repoShape(repo), pull.base, pull.baseSha),
+    requested_reviewers: pull.requestedReviewers.map((login) => userShape(repo.github, login)),
+    requested_teams: pull.requestedTeams.map((slug) => ({ slug, name: slug })),
+    merged_at: pull.merged ? pull.closed_at : null,
+    merge_commit_sha: pull.mergeCommit ?? null,
+    auto_merge: null,
+  };
+}
+
+export function pullShape(pull) {
+  return {
+    ...listedPullShape(pull),
+    ...pull.size(),
+    merged: pull.merged,
+    mergeable: null,
+    mergeable_state: 'unknown',
+    maintainer_can_modify: false,
+    comments: pull.comments.length,
+    review_comments: pull.reviewComments.length,
+  };
+}
+
+export function reviewShape(pull, { id, author, body, state, commit_id, submitted_at }) {
+  return {
+    ...{ id, body, state, commit_id, submitted_at },
+    node_id: nodeId('PRR', id),
+    html_url: `${pageOf(pull)}#pullrequestreview-${id}`,
+    user: userShape(pull.repo.github, author),
+    author_association: associationOf(pull.repo, author),
+  };
+}
+
+export function reviewCommentShape(pull, { author, reactions, resolvedBy: _, ...comment }) {
+  const count = (content) => reactions.filter((reaction) => reaction.content === content).length;
+  return {
+    ...comment,
+    node_id: nodeId('PRRC', comment.id),
+    html_url: `${pageOf(pull)}#discussion_r${comment.id}`,
+    original_commit_id: comment.commit_id,
+    original_line: comment.line,
+    subject_type: 'line',
+    updated_at: comment.created_at,
+    user: userShape(pull.repo.github, author),
+    author_association: associationOf(pull.repo, author),
+    reactions: { total_count: reactions.length, '+1': count('+1'), '-1': count('-1') },
+  };
+}

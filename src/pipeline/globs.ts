@@ -1,0 +1,67 @@
+import { braceExpand, Minimatch } from 'minimatch';
+import { SluiceError } from '../errors.ts';
+import { LIMITS } from './limits.ts';
+import { show } from './problem.ts';
+
+type Matcher = (path: string) => boolean;
+
+const OPTIONS = { dot: true, nobrace: true, nocomment: true, nonegate: true, platform: 'linux' } as const;
+/** A server meets the patterns of many repositories, so the cache starts again when it holds this many. */
+const CACHE_SIZE = 4096;
+const matchers = new Map<string, Matcher>();
+
+/**
+ * Sluice's one glob rule, for paths relative to the repository's root:
+ * - dot files match like any other;
+ * - a pattern with no slash before its end matches at any depth, and a leading `/` or `./` ties it to the root;
+ * - `dir/`, and a name without wildcards, also match everything below;
+ * - `!pattern` takes back what earlier patterns matched.
+ *
+ * Throws for a pattern past the limits, which could otherwise match only part of what it says.
+ */
+export function matchesAny(path: string, patterns: readonly string[]): boolean {
+  const decisive = patterns.findLast((pattern) => matcherFor(pattern)(path));
+  return decisive !== undefined && !decisive.startsWith('!');
+}
+
+/** Why the pattern cannot be used, if it cannot. */
+export function globFault(pattern: string): string | undefined {
+  if (pattern.length > LIMITS.globCharacters) {
+    return `The pattern ${show(pattern)} is longer than ${LIMITS.globCharacters} characters.`;
+  }
+  if (alternativesOf(pattern).length > LIMITS.globAlternatives) {
+    return `The braces in ${show(pattern)} stand for more than ${LIMITS.globAlternatives} patterns.`;
+  }
+  return undefined;
+}
+
+function alternativesOf(pattern: string): string[] {
+  return braceExpand(pattern, { braceExpandMax: LIMITS.globAlternatives + 1 });
+}
+
+function matcherFor(pattern: string): Matcher {
+  const cached = matchers.get(pattern);
+  if (cached) return cached;
+
+  const fault = globFault(pattern);
+  if (fault) throw new SluiceError('configuration', `${fault} Use a wildcard, or several patterns.`);
+  const alternatives = alternativesOf(pattern.replace(/^!/, '')).filter(Boolean).map(compile);
+  const matcher: Matcher = (path) => alternatives.some((matches) => matches(path));
+  if (matchers.size >= CACHE_SIZE) matchers.clear();
+  matchers.set(pattern, matcher);
+  return matcher;
+}
+
+function compile(pattern: string): Matcher {
+  const body = pattern.replace(/^\.?\/|^\.$/, '').replace(/\/$/, '');
+  if (body === '') return () => true;
+
+  const glob = pattern.slice(0, -1).includes('/') ? body : `**/${body}`;
+  const folderOnly = pattern.endsWith('/');
+  const plainName = !/[*?[(]/.test(body.slice(body.lastIndexOf('/') + 1));
+  const globs = [...(folderOnly ? [] : [glob]), ...(folderOnly || plainName ? [`${glob}/**`] : [])];
+  const compiled = globs.map((text) => new Minimatch(text, OPTIONS));
+  // Real folders have names such as `app/[id]`, so a pattern also matches the path that it spells.
+  const below = `${body}/`;
+  return (path) => (path === body && !folderOnly) || path.startsWith(below) || compiled.some((one) => one.match(path));
+}

@@ -1,0 +1,110 @@
+import { SluiceError } from '../errors.ts';
+import { nearest } from '../text/nearest.ts';
+import { type Configuration, TIERS, type Tier } from './configuration.ts';
+import { type ModelChoice, PROVIDERS, type Provider } from './plan.ts';
+import { type Path, type Reporter, show } from './problem.ts';
+
+const PLAIN_IDS: [RegExp, Provider][] = [
+  [/^claude-/, 'anthropic'],
+  [/^(gpt-|o\d)/, 'openai'],
+  [/^gemini-/, 'google'],
+];
+
+/** Matched against `provider/id`, since another host may still serve a model of the same name. */
+const RETIRED: [RegExp, Tier][] = [
+  [/^anthropic\/claude-(haiku-4|haiku-3-5|3(-5)?-haiku)(-\d{8}|-latest)?$/, 'fast'],
+  [/^anthropic\/claude-(sonnet-4(-0)?|sonnet-3-7|3(-[57])?-sonnet)(-\d{8}|-latest)?$/, 'standard'],
+  [/^anthropic\/claude-(opus-4(-[01])?|3-opus)(-\d{8}|-latest)?$/, 'premium'],
+  [/^openai\/gpt-5-mini(-\d{4}-\d\d-\d\d)?$/, 'fast'],
+  [/^openai\/gpt-5(-\d{4}-\d\d-\d\d)?$/, 'standard'],
+];
+
+/** Between two tiers that are equally near, the cheaper one comes first. */
+const NEAREST_TIERS: Record<Tier, Tier[]> = {
+  fast: ['fast', 'standard', 'premium'],
+  standard: ['standard', 'fast', 'premium'],
+  premium: ['premium', 'standard', 'fast'],
+};
+
+export interface ModelResolver {
+  /** The model for a node, given its type's tier and its own `config.model`. Undefined if none is named. */
+  resolve(tier: Tier, own?: string): ModelChoice | undefined;
+  notices: ReadonlySet<string>;
+}
+
+/** Reads `provider/id`, or an id whose provider is plain. Throws a usage error for anything else. */
+export function parseModel(text: string): ModelChoice {
+  const name = text.trim();
+  const [first = '', ...rest] = name.split('/');
+  const named = PROVIDERS.find((provider) => provider === first.toLowerCase());
+  const provider = named ?? PLAIN_IDS.find(([pattern]) => pattern.test(name))?.[1];
+  const id = named ? rest.join('/') : name;
+  if (provider && /^[\w@][\w.:@+/-]*$/.test(id)) return { provider, id };
+
+  const meant = rest.length > 0 && !provider ? nearest(first, PROVIDERS) : undefined;
+  const hint = meant
+    ? `Did you mean ${show([meant, ...rest].join('/'))}?`
+    : `Write provider/id, where the provider is one of ${PROVIDERS.join(', ')}.`;
+  throw new SluiceError('usage', `${show(text)} does not name a model. ${hint}`);
+}
+
+/** Reports a model name in a file that is malformed or retired. */
+export function checkModel(text: string, at: Path, report: Reporter): ModelChoice | undefined {
+  try {
+    const model = parseModel(text);
+    const tier = retiredTier(model);
+    if (tier) report.warn(at, retirementNotice(model, tier));
+    return model;
+  } catch (error) {
+    if (!(error instanceof SluiceError)) throw error;
+    report.error(at, error.message);
+    return undefined;
+  }
+}
+
+export function tierNamed(text: string): Tier | undefined {
+  return TIERS.find((tier) => tier === text.trim().toLowerCase());
+}
+
+/** A node's own id wins over `override`, which stands for every tier and so wins over `models`. */
+export function createModelResolver(models: Configuration['models'], override?: string): ModelResolver {
+  const notices = new Set<string>();
+
+  function read(text: string | undefined): ModelChoice | Tier | undefined {
+    if (!text?.trim()) return undefined;
+    const model = tierNamed(text) ?? parseModel(text);
+    if (typeof model === 'string') return model;
+    const tier = retiredTier(model);
+    if (tier) notices.add(retirementNotice(model, tier));
+    return tier ?? model;
+  }
+
+  function configured(wanted: Tier): ModelChoice | undefined {
+    for (const tier of NEAREST_TIERS[wanted]) {
+      const model = read(models[tier]);
+      if (typeof model === 'object') return { ...model, tier };
+    }
+    return undefined;
+  }
+
+  const forAll = read(override);
+  if (typeof forAll === 'string' && !configured(forAll)) {
+    notices.add(`No model is named for the ${forAll} tier. Name one as provider/id, or set "models".`);
+  }
+
+  function resolve(tier: Tier, own?: string): ModelChoice | undefined {
+    const asked = read(own) ?? tier;
+    if (typeof asked === 'object') return asked;
+    return typeof forAll === 'object' ? { ...forAll, tier: asked } : configured(forAll ?? asked);
+  }
+
+  return { resolve, notices };
+}
+
+function retiredTier({ provider, id }: ModelChoice): Tier | undefined {
+  return RETIRED.find(([pattern]) => pattern.test(`${provider}/${id}`))?.[1];
+}
+
+function retirementNotice({ id }: ModelChoice, tier: Tier): string {
+  return `The model ${id} is retired, so it is read as the ${tier} tier.`;
+}

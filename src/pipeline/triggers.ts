@@ -1,0 +1,45 @@
+import type { Trigger } from './configuration.ts';
+import { matchesAny } from './globs.ts';
+
+export interface TriggerFacts {
+  /** The changed files. */
+  paths: readonly string[];
+  baseBranch: string;
+  labels: readonly string[];
+  draft: boolean;
+}
+
+export type TriggerMatch = { matches: true } | { matches: false; reason: string };
+
+/** Every filter that the trigger sets must hold; an empty list sets none. The reason is a sentence for people. */
+export function matchTrigger(trigger: Trigger, facts: TriggerFacts): TriggerMatch {
+  const reason = pullRequestMismatch(trigger, facts) ?? pathMismatch(trigger, facts.paths);
+  return reason ? { matches: false, reason } : { matches: true };
+}
+
+function pullRequestMismatch({ drafts, branches = [], labels = [] }: Trigger, facts: TriggerFacts): string | undefined {
+  if (facts.draft && !drafts) return 'The pull request is a draft.';
+
+  // Tied to the start of the name, or `main` would match `feature/main`.
+  const wholeNames = branches.map((pattern) => pattern.replace(/^!?/, '$&/'));
+  if (branches.length > 0 && !matchesAny(facts.baseBranch, wholeNames)) {
+    return `The base branch ${facts.baseBranch} does not match ${branches.join(', ')}.`;
+  }
+
+  // GitHub's label names ignore case.
+  const carried = new Set(facts.labels.map((label) => label.toLowerCase()));
+  if (labels.length > 0 && !labels.some((label) => carried.has(label.toLowerCase()))) {
+    return `The pull request is not labelled ${labels.join(' or ')}.`;
+  }
+  return undefined;
+}
+
+function pathMismatch({ paths = [], paths_ignore = [] }: Trigger, changed: readonly string[]): string | undefined {
+  const wanted = paths.length > 0 ? changed.filter((path) => matchesAny(path, paths)) : changed;
+  if (paths.length > 0 && wanted.length === 0) return `No changed file matches ${paths.join(', ')}.`;
+  if (wanted.length > 0 && wanted.every((path) => matchesAny(path, paths_ignore))) {
+    const which = paths.length > 0 ? ` that matches ${paths.join(', ')}` : '';
+    return `Every changed file${which} is left out by paths_ignore (${paths_ignore.join(', ')}).`;
+  }
+  return undefined;
+}

@@ -1,0 +1,34 @@
+import { describe, expect, it } from 'vitest';
+import type { Trigger } from '../../src/pipeline/configuration.ts';
+import { matchTrigger, type TriggerFacts } from '../../src/pipeline/triggers.ts';
+
+const TRIGGER: Trigger = { pipeline: 'p', drafts: false, params: {} };
+const FACTS: TriggerFacts = { paths: ['src/a.ts', 'README.md'], baseBranch: 'main', labels: ['Bug'], draft: false };
+
+describe('a trigger', () => {
+  it.each<[Partial<Trigger>, Partial<TriggerFacts>]>([
+    [{}, { paths: [] }],
+    [{ drafts: true }, { draft: true }],
+    [{ paths: ['src/**'], labels: ['bug', 'x'], branches: ['main'] }, {}],
+    [{ paths_ignore: ['*.md'] }, {}],
+    [{ branches: ['release/*'] }, { baseBranch: 'release/1' }],
+  ])('with %j matches %j', (trigger, facts) => {
+    expect(matchTrigger({ ...TRIGGER, ...trigger }, { ...FACTS, ...facts })).toEqual({ matches: true });
+  });
+
+  it.each<[Partial<Trigger>, Partial<TriggerFacts>, string]>([
+    [{}, { draft: true }, 'The pull request is a draft.'],
+    [{ branches: ['main'] }, { baseBranch: 'old/main' }, 'The base branch old/main does not match main.'],
+    [{ branches: ['**', '!main'] }, {}, 'The base branch main does not match **, !main.'],
+    [{ labels: ['a', 'b'] }, {}, 'The pull request is not labelled a or b.'],
+    [{ paths: ['lib'] }, {}, 'No changed file matches lib.'],
+    [{ paths_ignore: ['*.md', 'src'] }, {}, 'Every changed file is left out by paths_ignore (*.md, src).'],
+    [
+      { paths: ['src'], paths_ignore: ['*.ts'] },
+      {},
+      'Every changed file that matches src is left out by paths_ignore (*.ts).',
+    ],
+  ])('with %j says why it leaves %j out', (trigger, facts, reason) => {
+    expect(matchTrigger({ ...TRIGGER, ...trigger }, { ...FACTS, ...facts })).toEqual({ matches: false, reason });
+  });
+});

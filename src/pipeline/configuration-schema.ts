@@ -1,0 +1,192 @@
+import { SEVERITIES } from './configuration.ts';
+import { DURATION_SCHEMA } from './duration.ts';
+import type { Schema } from './node-descriptor.ts';
+import { closedMap } from './schema-shape.ts';
+
+const TEXT: Schema = { type: 'string', minLength: 1 };
+const USD: Schema = { type: 'number', minimum: 0 };
+const COUNT: Schema = { type: 'integer', minimum: 1 };
+const FILLED_IN: Schema = { default: {} };
+
+/** For a descriptor's path patterns too: it has them checked against the limits on globs. */
+export const GLOBS_SCHEMA: Schema = { type: 'array', items: { ...TEXT, 'x-glob': true } };
+
+export const PARAM_VALUE_SCHEMA: Schema = {
+  title: 'text, a number, true, false or a list of those',
+  type: ['string', 'number', 'boolean', 'null', 'array'],
+  items: { type: ['string', 'number', 'boolean'] },
+};
+
+/** What both files share at their top level. */
+export const FILE_SCHEMA: Schema = {
+  $schema: 'http://json-schema.org/draft-07/schema#',
+  patternProperties: { '^x-': { description: 'Ignored. A place for values that aliases share.' } },
+};
+
+const MODELS = closedMap(
+  'The model of each tier, as provider/id. A missing tier takes the nearest one that is set.',
+  {
+    fast: { ...TEXT, description: 'The model for simple, frequent work.' },
+    standard: { ...TEXT, description: 'The model for reviews and fixes.' },
+    premium: { ...TEXT, description: 'The model for the hardest work.' },
+  },
+  FILLED_IN,
+);
+
+const PRICE = closedMap(
+  'USD per million tokens.',
+  {
+    input: { ...USD, description: 'The price of a million input tokens.' },
+    output: { ...USD, description: 'The price of a million output tokens.' },
+    cache_read: { ...USD, description: 'The price of a million tokens read from the cache.' },
+    cache_write: { ...USD, description: 'The price of a million tokens written to the cache.' },
+  },
+  { required: ['input', 'output'] },
+);
+
+const TRIGGER = closedMap(
+  'Starts a pipeline on the pull requests that pass all of its filters.',
+  {
+    pipeline: { ...TEXT, description: 'The name of the pipeline to run.' },
+    paths: { ...GLOBS_SCHEMA, description: 'A changed file must match one of these.' },
+    paths_ignore: { ...GLOBS_SCHEMA, description: 'Changed files that match one of these do not count.' },
+    branches: { ...GLOBS_SCHEMA, description: 'The base branch must match one of these.' },
+    labels: { type: 'array', items: TEXT, description: 'The pull request must carry one of these.' },
+    drafts: { type: 'boolean', default: false, description: 'Whether draft pull requests count.' },
+    params: {
+      type: 'object',
+      additionalProperties: PARAM_VALUE_SCHEMA,
+      default: {},
+      description: "Values for the pipeline's parameters.",
+    },
+  },
+  { required: ['pipeline'] },
+);
+
+const ANALYZER = closedMap(
+  'A tool that prints its report on standard output.',
+  {
+    name: { ...TEXT, description: 'The name under which its findings are shown.' },
+    command: { ...TEXT, description: 'The shell command that runs it.' },
+    format: { enum: ['sarif', 'rdjson', 'eslint', 'ruff'], description: 'The format of its report, such as sarif.' },
+  },
+  { required: ['name', 'command', 'format'] },
+);
+
+function sharedLimits(span: string): Schema {
+  const properties = {
+    max_cost_usd: { ...USD, default: 10, description: `The most that runs may spend ${span}.` },
+    max_pipeline_runs: { ...COUNT, description: `The most runs that may start ${span}.` },
+  };
+  return closedMap(`Ceilings for all runs ${span}.`, properties, FILLED_IN);
+}
+
+const NODE_LIMITS = {
+  default_max_usd: { ...USD, description: 'The most that a node may spend.' },
+  overrides: {
+    type: 'object',
+    additionalProperties: USD,
+    default: {},
+    description: 'Ceilings by node id or type. An id wins.',
+  },
+};
+
+const RUN_LIMITS = {
+  max_cost_usd: { ...USD, default: 2, description: 'The most that a run may spend.' },
+  warning_threshold_pct: {
+    type: 'number',
+    minimum: 0,
+    maximum: 100,
+    description: 'The share of the ceiling at which the report warns.',
+  },
+};
+
+const COST_GATES = {
+  per_node_limits: closedMap('Ceilings for one node.', NODE_LIMITS, FILLED_IN),
+  per_pipeline_limits: closedMap('Ceilings for one run.', RUN_LIMITS, FILLED_IN),
+  per_pr_limits: sharedLimits('on one pull request'),
+  per_hour_limits: sharedLimits('in one hour'),
+  cooldown_after_breach: { ...DURATION_SCHEMA, description: 'How long paid runs wait after a ceiling is reached.' },
+};
+
+const RESOURCE_LIMITS = {
+  timeout_seconds: { type: 'number', exclusiveMinimum: 0, maximum: 604_800, default: 1800, description: 'Its time.' },
+  max_memory_mb: { ...COUNT, default: 8192, description: 'Its memory, in megabytes.' },
+  max_processes: { ...COUNT, default: 2048, description: 'Its processes.' },
+  max_output_mb: { type: 'number', exclusiveMinimum: 0, default: 64, description: 'Its output, in megabytes.' },
+};
+
+const SANDBOX = {
+  network: { type: 'boolean', description: 'Whether commands keep the network after set-up.' },
+  env: {
+    type: 'array',
+    items: { title: 'the name of an environment variable', type: 'string', pattern: '^[A-Za-z_]\\w*$' },
+    default: [],
+    description: 'Names of further environment variables that commands receive.',
+  },
+  resource_limits: closedMap('The most that one command may use.', RESOURCE_LIMITS, FILLED_IN),
+};
+
+const COMMAND_POLICY = {
+  allow: {
+    type: 'object',
+    additionalProperties: { type: 'array', items: TEXT },
+    default: {},
+    description: 'By node type, "setup" or "*": the commands that may run, each a program with its leading arguments.',
+  },
+  blocked: { type: 'array', items: TEXT, default: [], description: 'Commands that never run.' },
+};
+
+/** The schema of `.github/sluice.yml`. Its defaults are the defaults. */
+export const configurationSchema: Schema = closedMap(
+  "Sluice's settings for one repository, in .github/sluice.yml.",
+  {
+    models: MODELS,
+    prices: {
+      type: 'object',
+      additionalProperties: PRICE,
+      default: {},
+      description: 'Prices by provider/id. They add to the built-in list, or override it.',
+    },
+    triggers: {
+      type: 'array',
+      items: TRIGGER,
+      default: [{ pipeline: 'pr-review' }],
+      description: 'Which pipelines run on which pull requests.',
+    },
+    ignore: { ...GLOBS_SCHEMA, default: [], description: 'Files that are left out of every review.' },
+    setup: {
+      title: 'a command, or false',
+      anyOf: [TEXT, { const: false }],
+      description: 'The command that installs dependencies, or false for none. Unset: chosen from the lockfile.',
+    },
+    analyzers: {
+      type: 'array',
+      items: ANALYZER,
+      description: 'The tools that review the change. Unset: the linters that the repository has configured.',
+    },
+    fail_on: {
+      enum: [...SEVERITIES, 'never'],
+      default: 'critical',
+      description: 'A run fails if it ends with an open finding of this severity or above.',
+    },
+    require_approval: {
+      type: 'boolean',
+      default: true,
+      description: 'False takes the approval gates out of the built-in pipelines.',
+    },
+    cost_gates: closedMap('Ceilings on what model calls may cost, in USD.', COST_GATES, FILLED_IN),
+    sandbox: closedMap("What the repository's commands may reach and use.", SANDBOX, FILLED_IN),
+    command_policy: closedMap('Which commands may run.', COMMAND_POLICY, FILLED_IN),
+    protected_paths: {
+      type: 'array',
+      // With "!" this list could take back the paths that are always protected.
+      items: { title: 'a pattern that does not start with "!"', type: 'string', pattern: '^[^!]', 'x-glob': true },
+      default: [],
+      description: 'Further files that a fix may never change.',
+    },
+    sign_commits: { type: 'boolean', default: false, description: 'Whether GitHub makes and signs the fix commits.' },
+    runner: { enum: ['app', 'actions'], description: "With actions, the App hands runs to the repository's workflow." },
+  },
+  FILE_SCHEMA,
+);

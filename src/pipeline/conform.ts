@@ -1,0 +1,114 @@
+// Turns YAML as people write it into the one spelling that the schemas describe.
+
+import { nearest } from '../text/nearest.ts';
+import { globFault } from './globs.ts';
+import type { Schema } from './node-descriptor.ts';
+import { solePlaceholder } from './placeholders.ts';
+import { type Hint, type Path, type ProblemLog, show } from './problem.ts';
+import { accepts, branchFor, isMarked, propertiesOf, schemaOfItems, schemaOfKey } from './schema-shape.ts';
+import { booleanFrom, numberFrom, spelledAs } from './spelling.ts';
+import type { Entry, Tree } from './yaml-tree.ts';
+
+export interface Conforming {
+  log: ProblemLog;
+  /** Swaps in a more exact schema once the value is in sight, as a node's type does for its config. */
+  refine?(schema: Schema, tree: Tree): Schema;
+}
+
+/**
+ * The tree as plain data, with the position of each value in the log. Unknown keys are reported and dropped, and an
+ * empty key counts as unset. What cannot be made to fit is left as it is, for the schema check to report.
+ */
+export function conform(tree: Tree, schema: Schema, context: Conforming): unknown {
+  context.log.place([], tree.position);
+  return valueAt([], tree, schema, context);
+}
+
+function valueAt(path: Path, tree: Tree, general: Schema, context: Conforming): unknown {
+  const schema = context.refine?.(general, tree) ?? general;
+  if (tree.kind === 'list' || standsForList(tree, schema)) {
+    return (tree.kind === 'list' ? tree.items : [tree]).map((item, index) => {
+      context.log.place([...path, index], item.position);
+      return valueAt([...path, index], item, schemaOfItems(schema), context);
+    });
+  }
+  if (tree.kind === 'map') return mapAt(path, tree.entries, branchFor(schema, 'object'), context);
+
+  const fault = isMarked(schema, 'x-glob') ? globFault(tree.source) : undefined;
+  if (fault) context.log.error(path, fault, 'Use a wildcard, or several patterns.');
+  return scalarOf(tree, schema);
+}
+
+function standsForList(tree: Tree, schema: Schema): boolean {
+  if (!accepts(schema, 'array')) return false;
+  if (tree.kind !== 'scalar') return !accepts(schema, 'object') && accepts(schemaOfItems(schema), 'object');
+  const items = schemaOfItems(schema);
+  const fits = accepts(items, 'string') || accepts(items, 'number');
+  return fits && tree.value !== null && !accepts(schema, 'string') && !solePlaceholder(tree.source);
+}
+
+function scalarOf({ value, source }: Tree & { kind: 'scalar' }, schema: Schema): unknown {
+  if (value === null) return null;
+  if (typeof value === 'string') {
+    if (accepts(schema, 'string')) return value;
+    const number = accepts(schema, 'number') ? numberFrom(value) : undefined;
+    return number ?? (accepts(schema, 'boolean') ? booleanFrom(value) : undefined) ?? value;
+  }
+  if (!accepts(schema, 'string')) return value;
+  if (typeof value === 'boolean') return accepts(schema, 'boolean') ? value : source;
+  // Where text or a number will do, 1.10 stays as it was spelt: as a number it would turn into 1.1.
+  const respelt = Array.isArray(schema.type) && String(value) !== source;
+  return accepts(schema, 'number') && !respelt ? value : source;
+}
+
+function mapAt(path: Path, entries: Entry[], schema: Schema, context: Conforming): Record<string, unknown> {
+  const known = Object.keys(propertiesOf(schema));
+  const closed = schema.additionalProperties === false;
+  const taken = new Map<string, Entry>();
+  const result: [string, unknown][] = [];
+
+  for (const entry of entries) {
+    // The keys of a free-form map are data, and are never respelt.
+    const key = closed ? knownKey(entry.key, known) : entry.key;
+    if (key === undefined) {
+      if (path.length > 0 || !onlyHoldsAnchors(entry, known)) {
+        context.log.error(entry.position, `Unknown key ${show(entry.key)}.`, hintFor(entry.key, schema));
+      }
+      continue;
+    }
+    const twin = taken.get(key);
+    if (twin) {
+      const message = `${show(entry.key)} and ${show(twin.key)} on line ${twin.position.line} are the same key.`;
+      if (!entry.merged) context.log.error(entry.position, message, `Keep only "${key}".`);
+      continue;
+    }
+    taken.set(key, entry);
+
+    const keySchema = schemaOfKey(schema, key);
+    context.log.place([...path, key], entry.position);
+    const value = valueAt([...path, key], entry.value, keySchema, context);
+    if (value === null && closed && !accepts(keySchema, 'null')) continue;
+    if (keySchema['x-no-effect']) {
+      context.log.warn(entry.position, `"${key}" has no effect here.`, String(keySchema['x-no-effect']));
+    }
+    result.push([key, value === null && keySchema.type === 'object' ? {} : value]);
+  }
+  return Object.fromEntries(result);
+}
+
+function knownKey(key: string, known: string[]): string | undefined {
+  return spelledAs(key, known) ?? (key === 'label' ? spelledAs('labels', known) : undefined);
+}
+
+/** YAML has no place for shared values, so people make up a top-level key. One that looks like a typo is not that. */
+function onlyHoldsAnchors({ key, value }: Entry, known: string[]): boolean {
+  return key.startsWith('x-') || (value.holdsAnchor && !nearest(key, known));
+}
+
+function hintFor(key: string, schema: Schema): Hint {
+  if (/[^\S ]/.test(key)) return 'It holds a tab or a no-break space. Use plain spaces.';
+  const properties = propertiesOf(schema);
+  const homes = Object.entries(properties).filter(([, property]) => Object.hasOwn(propertiesOf(property), key));
+  if (homes.length > 0) return `It belongs under ${homes.map(([name]) => `"${name}"`).join(' or ')}.`;
+  return { unknown: key, known: Object.keys(properties) };
+}

@@ -1,0 +1,65 @@
+import type { ErrorKind } from '../errors.ts';
+import type { ParamValue } from './configuration.ts';
+import type { NodeConfig } from './node-descriptor.ts';
+import type { PlanNode, Retry } from './plan.ts';
+import type { Problem } from './problem.ts';
+
+export interface SourceFile {
+  /** As problems show it. */
+  path: string;
+  bytes: Uint8Array;
+}
+
+export type ParamType = 'string' | 'number' | 'boolean' | 'array';
+
+export interface ParamDeclaration {
+  type: ParamType;
+  /** Unset: every run must give a value. */
+  default?: ParamValue;
+  description?: string;
+}
+
+/** A node's `retry`, spelt as in the file. */
+export interface RetrySettings {
+  max_attempts?: number;
+  backoff?: Retry['backoff'];
+  base_delay_seconds?: number;
+  max_delay_seconds?: number;
+  retry_on?: ErrorKind[];
+}
+
+/** A node as its file has it: placeholders are still in place, and no default is filled in. */
+export interface PipelineNode {
+  id: string;
+  type: string;
+  /** Includes `fallbackFor`. */
+  dependsOn: string[];
+  config: NodeConfig;
+  retry?: RetrySettings;
+  timeoutSeconds?: number;
+  condition?: PlanNode['condition'];
+  fallbackFor?: string;
+  onFailure?: PlanNode['onFailure'] | 'retry';
+}
+
+/** A pipeline file after loading. If `problems` holds an error, it has no nodes and cannot be planned. */
+export interface Pipeline {
+  readonly name: string;
+  readonly file: string;
+  readonly builtIn: boolean;
+  /** SHA-256 of the text, so the same whatever the encoding and line ends. */
+  readonly digest: string;
+  readonly description?: string;
+  readonly version?: string;
+  readonly tags: string[];
+  readonly estimatedCost?: string;
+  readonly estimatedDuration?: string;
+  readonly params: Record<string, ParamDeclaration>;
+  /** Every node comes after its dependencies. */
+  readonly nodes: PipelineNode[];
+  readonly maxParallel: number;
+  readonly timeoutMinutes: number;
+  readonly onFailure: 'stop' | 'continue' | 'retry';
+  readonly dryRun: boolean;
+  readonly problems: Problem[];
+}

@@ -1,0 +1,53 @@
+// The JSON Schemas to publish for editors, put together from the parts that validation uses.
+
+import type { NodeDescriptor, Schema } from './node-descriptor.ts';
+import { configSchema, FRAME_SCHEMA, NODE_SCHEMA } from './pipeline-schema.ts';
+import { SOLE_PLACEHOLDER_PATTERN } from './placeholders.ts';
+import { isRecord, propertiesOf } from './schema-shape.ts';
+
+export { configurationSchema } from './configuration-schema.ts';
+
+const PLACEHOLDER: Schema = { type: 'string', pattern: SOLE_PLACEHOLDER_PATTERN, description: "A parameter's value." };
+
+export function pipelineSchema(types: readonly NodeDescriptor[]): Schema {
+  const typeKey = { ...propertiesOf(NODE_SCHEMA).type, enum: types.map(({ name }) => name) };
+  const node = {
+    ...withProperties(NODE_SCHEMA, { type: typeKey }),
+    allOf: types.map((type) => ({
+      if: { properties: { type: { const: type.name } }, required: ['type'] },
+      // biome-ignore lint/suspicious/noThenProperty: the JSON Schema keyword
+      then: {
+        properties: { config: withPlaceholders(configSchema(type)) },
+        ...(type.required?.length ? { required: ['config'] } : {}),
+      },
+    })),
+  };
+  const frame = withProperties(FRAME_SCHEMA, { nodes: { ...propertiesOf(FRAME_SCHEMA).nodes, items: node } });
+  return { ...frame, definitions: { placeholder: PLACEHOLDER } };
+}
+
+function withProperties(schema: Schema, properties: Record<string, Schema>): Schema {
+  return { ...schema, properties: { ...propertiesOf(schema), ...properties } };
+}
+
+/** Validation substitutes parameters before it checks a config. An editor cannot, so it must let placeholders by. */
+function withPlaceholders(schema: Schema): Schema {
+  const { properties, items, additionalProperties } = schema;
+  const keys = Object.entries((properties ?? {}) as Record<string, Schema>);
+  return {
+    ...schema,
+    ...(properties ? { properties: Object.fromEntries(keys.map(([key, value]) => [key, orPlaceholder(value)])) } : {}),
+    ...(isRecord(items) ? { items: orPlaceholder(items) } : {}),
+    ...(isRecord(additionalProperties) ? { additionalProperties: orPlaceholder(additionalProperties) } : {}),
+  };
+}
+
+function orPlaceholder(schema: Schema): Schema {
+  if (schema.type === 'string' && !schema.enum && !schema.pattern) return schema;
+  const { description, default: fallback, ...rest } = withPlaceholders(schema);
+  return {
+    ...(description === undefined ? {} : { description }),
+    ...(fallback === undefined ? {} : { default: fallback }),
+    anyOf: [rest, { $ref: '#/definitions/placeholder' }],
+  };
+}

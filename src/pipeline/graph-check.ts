@@ -1,0 +1,80 @@
+import { checkCondition } from './condition-check.ts';
+import { ancestry, orderNodes } from './graph.ts';
+import type { Role } from './node-descriptor.ts';
+import type { ParamDeclaration, PipelineNode } from './pipeline.ts';
+import { type Path, type Reporter, show } from './problem.ts';
+import type { DraftNode } from './read-node.ts';
+
+/** Reports all that is wrong between the nodes, and returns them each after its dependencies. */
+export function checkGraph(
+  drafts: DraftNode[],
+  params: Record<string, ParamDeclaration>,
+  report: Reporter,
+): DraftNode[] {
+  const byId = new Map<string, DraftNode>();
+  for (const node of drafts) {
+    if (!byId.has(node.id)) byId.set(node.id, node);
+    else report.error([...node.path, 'id'], `Duplicate node id ${show(node.id)}.`, 'Give each node an id of its own.');
+  }
+
+  const ids = [...byId.keys()];
+  for (const node of drafts) {
+    for (const [path, id] of referencesOf(node).filter(([, other]) => !byId.has(other))) {
+      report.error(path, `${show(node.id)} depends on ${show(id)}, which is not a node.`, { unknown: id, known: ids });
+    }
+    const bypass = gateBypass(node, (id) => byId.get(id)?.role);
+    if (bypass) report.error([...node.path, bypass.key], bypass.message, `Remove "${bypass.key}".`);
+  }
+
+  const { order, cycles } = orderNodes([...byId.values()]);
+  for (const cycle of cycles) reportCycle(cycle, byId, report);
+
+  const ordered = order.flatMap((id) => byId.get(id) ?? []);
+  const isAncestorOf = ancestry(ordered);
+  for (const { id, condition, path } of ordered) {
+    if (!condition) continue;
+    checkCondition(condition.expression, {
+      params,
+      ids,
+      isAncestor: (other) => cycles.length > 0 || isAncestorOf(other, id),
+      complain: (message, hint) => report.error([...path, 'condition', 'if'], message, hint),
+    });
+  }
+  return ordered;
+}
+
+/** How the node would let a run pass a gate that nobody opened, if it would. */
+export function gateBypass(
+  { id, fallbackFor, onFailure }: Pick<PipelineNode, 'id' | 'fallbackFor' | 'onFailure'>,
+  roleOf: (id: string) => Role | undefined,
+): { key: string; message: string } | undefined {
+  if (fallbackFor !== undefined && roleOf(fallbackFor) === 'gate') {
+    return {
+      key: 'fallback_for',
+      message: `"${id}" cannot stand in for the gate "${fallbackFor}": only a person can.`,
+    };
+  }
+  if (onFailure === 'skip' && roleOf(id) === 'gate') {
+    return { key: 'on_failure', message: `The gate "${id}" cannot be skipped when it fails: only a person opens it.` };
+  }
+  return undefined;
+}
+
+function referencesOf({ path, written, fallbackFor }: DraftNode): [Path, string][] {
+  const references = written.flatMap((id, index): [Path, string][] =>
+    typeof id === 'string' ? [[[...path, 'depends_on', index], id]] : [],
+  );
+  return fallbackFor === undefined ? references : [...references, [[...path, 'fallback_for'], fallbackFor]];
+}
+
+function reportCycle(cycle: string[], byId: Map<string, DraftNode>, report: Reporter): void {
+  const nodes = cycle.flatMap((id) => byId.get(id) ?? []);
+  const [first] = nodes;
+  if (!first) return;
+  const at = referencesOf(first).find(([, id]) => id === cycle[1])?.[0] ?? [...first.path, 'depends_on'];
+  const why = nodes.some((node) => node.fallbackFor !== undefined)
+    ? " A fallback waits for its primary, and the primary's dependents wait for the fallback."
+    : '';
+  const message = `The nodes wait for each other in a cycle: ${cycle.join(' → ')}.`;
+  report.error(at, message, `Remove one of these dependencies.${why}`);
+}

@@ -1,0 +1,79 @@
+import { type Configuration, type ParamValue, TIERS } from './configuration.ts';
+import { configurationSchema } from './configuration-schema.ts';
+import { conform } from './conform.ts';
+import { checkModel } from './models.ts';
+import { readParam } from './params.ts';
+import type { Pipeline, SourceFile } from './pipeline.ts';
+import { createProblemLog, hasErrors, type Path, type Problem, type Reporter, show } from './problem.ts';
+import { mismatches } from './schema-check.ts';
+import { isRecord, withDefaults } from './schema-shape.ts';
+import { readYaml } from './yaml-tree.ts';
+
+export interface LoadedConfiguration {
+  /** The defaults, if `problems` holds an error. */
+  configuration: Configuration;
+  problems: Problem[];
+}
+
+export function defaultConfiguration(): Configuration {
+  return withDefaults({}, configurationSchema) as Configuration;
+}
+
+/** Never throws on bad input. No file means the defaults. With `pipelines`, triggers are checked against them. */
+export function loadConfiguration(file?: SourceFile, pipelines?: ReadonlyMap<string, Pipeline>): LoadedConfiguration {
+  if (!file) return { configuration: defaultConfiguration(), problems: [] };
+  const log = createProblemLog(file.path);
+  const tree = readYaml(file.bytes, log);
+  const data = tree ? conform(tree, configurationSchema, { log }) : {};
+  for (const { path, message, hint } of mismatches(data, configurationSchema)) log.error(path, message, hint);
+
+  const { models, prices, triggers } = recordOf(data);
+  for (const tier of TIERS) {
+    const model = recordOf(models)[tier];
+    if (typeof model === 'string' && model) checkModel(model, ['models', tier], log);
+  }
+  const pricesByName = withFullNames(recordOf(prices), log);
+  if (pipelines && Array.isArray(triggers)) {
+    for (const [index, trigger] of triggers.entries()) checkTrigger(trigger, ['triggers', index], pipelines, log);
+  }
+
+  const problems = log.problems();
+  const sound = hasErrors(problems) ? {} : { ...recordOf(data), prices: pricesByName };
+  return { configuration: withDefaults(sound, configurationSchema) as Configuration, problems };
+}
+
+function recordOf(value: unknown): Record<string, unknown> {
+  return isRecord(value) ? value : {};
+}
+
+/** Prices are looked up by `provider/id`, so a key that leaves its provider out gains it. */
+function withFullNames(prices: Record<string, unknown>, report: Reporter): Record<string, unknown> {
+  const named: Record<string, unknown> = {};
+  for (const [key, price] of Object.entries(prices)) {
+    const model = checkModel(key, ['prices', key], report);
+    if (!model) continue;
+    const name = `${model.provider}/${model.id}`;
+    if (name in named) report.error(['prices', key], `${show(name)} has two prices.`, 'Keep one of them.');
+    named[name] = price;
+  }
+  return named;
+}
+
+function checkTrigger(trigger: unknown, at: Path, pipelines: ReadonlyMap<string, Pipeline>, report: Reporter): void {
+  const { pipeline: name, params } = recordOf(trigger);
+  if (typeof name !== 'string' || !name) return;
+  const pipeline = pipelines.get(name);
+  if (!pipeline) {
+    report.error([...at, 'pipeline'], `Unknown pipeline ${show(name)}.`, {
+      unknown: name,
+      known: [...pipelines.keys()],
+    });
+    return;
+  }
+  for (const [key, value] of Object.entries(recordOf(params))) {
+    // A broken pipeline reports its own errors, and its parameters may not have been read.
+    if (hasErrors(pipeline.problems) || isRecord(value)) continue;
+    const reading = readParam(pipeline, key, value as ParamValue);
+    if ('fault' in reading) report.error([...at, 'params', key], reading.fault);
+  }
+}

@@ -1,0 +1,138 @@
+import fc from 'fast-check';
+import { describe, expect, it } from 'vitest';
+import { loadConfiguration, loadPipeline } from '../../src/pipeline/project.ts';
+import { file, lines, load, plan, TYPES } from './samples.ts';
+
+const TIDY = `version: "1.0"
+description: Café
+max_parallel: 2
+nodes:
+  - id: review
+    type: CodeReviewer
+    config: { max_issues: 5, labels: [bot] }
+  - id: test
+    type: Command
+    depends_on: [review]
+    config: { command: "true", writes: false }
+`;
+
+describe('files as people save them', () => {
+  it.each([
+    ['a byte-order mark', Buffer.from(`\uFEFF${TIDY}`)],
+    ['CRLF', Buffer.from(TIDY.replaceAll('\n', '\r\n'))],
+    ['UTF-16LE', Buffer.from(`\uFEFF${TIDY}`, 'utf16le')],
+    ['UTF-16BE', Buffer.from(`\uFEFF${TIDY}`, 'utf16le').swap16()],
+  ])('reads %s as the same pipeline, digest included', (_name, bytes) => {
+    expect(loadPipeline({ path: 'p.yml', bytes }, TYPES)).toEqual(load(TIDY));
+  });
+
+  it.each([
+    ['"1.0"', '1.0'],
+    ['depends_on: [review]', 'dependsOn: review'],
+    ['depends_on', 'depends-on'],
+    ['CodeReviewer', 'code-reviewer'],
+    ['max_issues: 5', 'maxIssues: "5"'],
+    ['labels: [bot]', 'label: bot'],
+    ['"true"', 'true'],
+    ['writes: false', 'writes: no'],
+    ['    type: Command\n', '    type: Command\n    retry:\n    condition:\n'],
+    ['version', '---\nversion'],
+    ['false }\n', 'false }\n---\n'],
+  ])('reads %j written as %j', (usual, other) => {
+    const pipeline = load(TIDY.replace(usual, other));
+    expect({ ...pipeline, digest: '' }).toEqual({ ...load(TIDY), digest: '' });
+    expect(pipeline).toMatchObject({ version: '1.0', problems: [] });
+  });
+
+  it("resolves anchors and merge keys, where a map's own keys win in any spelling", () => {
+    const { nodes } = plan(`shared: &shared { type: TestRunner, timeout_seconds: 5 }
+nodes:
+  - { <<: *shared, id: a }
+  - { <<: [*shared], id: b, timeoutSeconds: 7 }`);
+    expect(nodes.map(({ type, timeoutMs }) => [type, timeoutMs])).toEqual([
+      ['TestRunner', 5000],
+      ['TestRunner', 7000],
+    ]);
+  });
+
+  it('leaves the keys and values of free-form maps as they are spelt', () => {
+    const { nodes } = load(`nodes:
+  - { id: a, type: Command, config: { command: x, envVars: { dependsOn: 1.10 } } }
+  - { id: b, type: CodeReviewer, config: { outputSchema: { maxItems: 1, default: null } } }`);
+    expect(nodes[0]?.config.env_vars).toEqual({ dependsOn: '1.10' });
+    expect(nodes[1]?.config.output_schema).toEqual({ maxItems: 1, default: null });
+  });
+
+  it.each([
+    [`${TIDY}max_parallel: 3`, 12, 'The key "max_parallel" is set twice, here and on line 3.'],
+    [`${TIDY}maxParallel: 3`, 12, '"maxParallel" and "max_parallel" on line 3 are the same key.'],
+    [TIDY.replace('    type: Command', '\ttype: Command'), 9, 'indented with a tab'],
+    [`${TIDY}---\n${TIDY}`, 12, 'more than one YAML document'],
+    [`${TIDY}    condition: ! review.success`, 12, 'reads a leading "!" as a tag'],
+    [`${TIDY}    condition: !review.success`, 12, 'reads a leading "!" as a tag'],
+    [`${TIDY}tags: [*.md]`, 12, 'reads "*.md" as an alias'],
+    [`${TIDY}tags: &tags [*tags]`, 12, 'reads "*tags" as an alias'],
+    [`${TIDY}tags: a: b`, 12, 'This is not valid YAML'],
+  ])('names the cause and line of what is ambiguous (%#)', (text, line, cause) => {
+    expect(load(text).problems[0]).toMatchObject({ level: 'error', line, message: expect.stringContaining(cause) });
+  });
+
+  it('refuses text in a legacy code page instead of garbling it', () => {
+    expect(lines(loadPipeline({ path: 'p.yml', bytes: Buffer.from(TIDY, 'latin1') }, TYPES))).toEqual([
+      'p.yml:2:14: error: This text is neither UTF-8 nor UTF-16. Save the file as UTF-8.',
+    ]);
+  });
+
+  it('drops __proto__ keys', () => {
+    const pipeline = load(`__proto__: { dry_run: true }
+nodes: [{ id: a, type: CodeReviewer, config: { output_schema: { __proto__: { polluted: 1 } } } }]`);
+    expect(pipeline.problems.map(({ level }) => level)).toEqual(['warning', 'warning']);
+    expect(pipeline.dryRun).toBe(false);
+    expect(pipeline.nodes[0]?.config).toStrictEqual({ output_schema: {} });
+    expect({}).not.toHaveProperty('polluted');
+  });
+
+  it('never throws, whatever is spliced into a file', () => {
+    const settings =
+      'models: { fast: gpt-6 }\nprices: { gpt-6: { input: 1 } }\ntriggers:\n  - { pipeline: a, paths: [b] }';
+    const pieces = [...'{}[]:,-?&*!|>#"\'\n\t ', '<<: ', '&a ', '*a ', 'null', 'params: ', '${params.x}', '!!map '];
+    const edits = fc.array(fc.tuple(fc.nat(), fc.nat(12), fc.constantFrom(...pieces)), { maxLength: 4 });
+    const edit = (text: string, [at, length, piece]: [number, number, string]): string =>
+      text.slice(0, at % text.length) + piece + text.slice((at % text.length) + length);
+    fc.assert(
+      fc.property(edits, (list) => {
+        load(list.reduce(edit, TIDY));
+        loadConfiguration(file('sluice.yml', list.reduce(edit, settings)));
+      }),
+      { seed: 1, numRuns: 300 },
+    );
+  });
+});
+
+describe('limits', () => {
+  const chain = (count: number): string =>
+    `nodes:\n${Array.from({ length: count }, (_, n) => `  - { id: n${n}, type: TestRunner, depends_on: [${n + 1 < count ? `n${n + 1}` : ''}] }`).join('\n')}`;
+  const laughs = Array.from({ length: 20 }, (_, n) => `x-${n + 1}: &a${n + 1} [${`*a${n}, `.repeat(9)}]`).join('\n');
+  const tower = Array.from({ length: 40 }, (_, n) => `x-${n + 1}: &a${n + 1} [*a${n}]`).join('\n');
+
+  it.each([
+    ['size', `# ${'x'.repeat(2 ** 20)}`, 'larger than 1 MB'],
+    ['nodes', chain(1001), 'has 1001 nodes, and the limit is 1000'],
+    ['nesting', `nodes: ${'['.repeat(500_000)}`, 'nested more than 32 levels'],
+    ['block nesting', '- '.repeat(400_000), 'nested more than 32 levels'],
+    ['nesting through aliases', `x-0: &a0 x\n${tower}`, 'nested more than 32 levels'],
+    ['aliases', `x-0: &a0 lol\n${laughs}`, 'the aliases would add more than 4 MB'],
+  ])('refuses a file past the limit on %s with one message', (_name, text, message) => {
+    expect(lines(load(text))).toEqual([expect.stringContaining(message)]);
+  });
+
+  it('loads a chain of as many nodes as are allowed', () => {
+    const { nodes } = plan(chain(1000));
+    expect([nodes.length, nodes[0]?.id, nodes.at(-1)?.id]).toEqual([1000, 'n999', 'n0']);
+  });
+
+  it('stops listing errors after 200', () => {
+    const { problems } = load(TIDY + Array.from({ length: 5000 }, (_, n) => `key${n}: 1\n`).join(''));
+    expect([problems.length, problems.at(-1)?.message]).toEqual([201, 'There are more errors than the 200 shown.']);
+  });
+});

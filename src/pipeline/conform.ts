@@ -106,7 +106,6 @@ function onlyHoldsAnchors({ key, value }: Entry, known: string[]): boolean {
 }
 
 function hintFor(key: string, schema: Schema): Hint {
-  if (/[^\S ]/.test(key)) return 'It holds a tab or a no-break space. Use plain spaces.';
   const properties = propertiesOf(schema);
   const homes = Object.entries(properties).filter(([, property]) => Object.hasOwn(propertiesOf(property), key));
   if (homes.length > 0) return `It belongs under ${homes.map(([name]) => `"${name}"`).join(' or ')}.`;

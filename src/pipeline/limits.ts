@@ -1,7 +1,10 @@
 /** Bounds on configuration and pipeline files. Each is far above real use, and keeps a bad file cheap to refuse. */
 export const LIMITS = {
   fileBytes: 1024 * 1024,
+  /** Each costs the parser about a kilobyte, so bytes alone do not bound its memory. */
+  yamlTokens: 200_000,
   nodes: 1000,
+  params: 200,
   nesting: 32,
   /** Characters that aliases may add to a file once they are written out. */
   aliasedCharacters: 4 * 1024 * 1024,

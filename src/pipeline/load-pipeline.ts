@@ -76,18 +76,24 @@ function digestOf(bytes: Uint8Array): string {
 /** The file as plain data, checked but for its nodes' configs. Empty if there is nothing further to check. */
 function readFrame(file: SourceFile, types: readonly NodeDescriptor[], log: ProblemLog): Record<string, unknown> {
   const tree = readYaml(file.bytes, log);
-  if (!tree) return {};
-  const nodes = child(tree, 'nodes');
-  if (nodes?.kind === 'list' && nodes.items.length > LIMITS.nodes) {
-    const message = `The pipeline has ${nodes.items.length} nodes, and the limit is ${LIMITS.nodes}.`;
-    log.error(nodes.position, message, 'Split it into several pipelines.');
-    return {};
-  }
+  if (!tree || !withinLimits(tree, log)) return {};
 
   const refine = (schema: Schema, node: Tree): Schema => (schema === NODE_SCHEMA ? nodeSchema(node, types) : schema);
   const data = conform(tree, FRAME_SCHEMA, { log, refine });
   for (const { path, message, hint } of mismatches(data, FRAME_SCHEMA)) log.error(path, message, hint);
   return isRecord(data) ? data : {};
+}
+
+function withinLimits(tree: Tree, log: ProblemLog): boolean {
+  return (['nodes', 'params'] as const).every((key) => {
+    const part = child(tree, key);
+    if (!part || part.kind === 'scalar') return true;
+    const { length } = part.kind === 'list' ? part.items : part.entries;
+    if (length <= LIMITS[key]) return true;
+    const message = `The pipeline has ${length} ${key}, and the limit is ${LIMITS[key]}.`;
+    log.error(part.position, message, 'Split it into several pipelines.');
+    return false;
+  });
 }
 
 function child(tree: Tree, key: string): Tree | undefined {

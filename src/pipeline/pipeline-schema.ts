@@ -97,6 +97,7 @@ export const FRAME_SCHEMA: Schema = closedMap(
       type: 'object',
       propertyNames: { title: 'a name of letters, digits, "-" and "_"', type: 'string', pattern: '^[A-Za-z_][\\w-]*$' },
       additionalProperties: PARAM,
+      maxProperties: LIMITS.params,
       description: 'Parameters by name, used as ${params.NAME} or {{ params.NAME }} in config and conditions.',
     },
     nodes: {

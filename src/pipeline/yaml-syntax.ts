@@ -39,15 +39,39 @@ export function tooDeep(offset: number): YamlFault {
   return new YamlFault(offset, `Values are nested more than ${LIMITS.nesting} levels deep.`, 'Flatten them.');
 }
 
-/** Feeds the parser by hand, to refuse deep nesting before anything recurses into it. */
+/** Feeds the parser by hand, to refuse too much or too deep before anything is built from it. */
 function* tokensOf(text: string): Generator<CST.Token> {
   const parser = new Parser();
+  let count = 0;
   for (const lexeme of new Lexer().lex(text)) {
-    yield* parser.next(lexeme);
+    const { offset } = parser;
+    if (++count > LIMITS.yamlTokens) {
+      const message = `The file holds more than ${LIMITS.yamlTokens} keys, values and signs.`;
+      throw new YamlFault(offset, message, 'Split it, or shorten it.');
+    }
+    if (parser.stack.at(-1)?.type !== 'block-scalar') refusePasted(lexeme, offset);
+    for (const token of parser.next(lexeme)) {
+      yield token;
+      if (token.type === 'error') return;
+    }
     // Besides the open collections, the stack holds the document and the current scalar.
-    if (parser.stack.length > LIMITS.nesting + 2) throw tooDeep(parser.offset - lexeme.length);
+    if (parser.stack.length > LIMITS.nesting + 2) throw tooDeep(offset);
   }
   yield* parser.end();
+}
+
+/** What comes along when YAML is copied from a page. The parser would blame something else, or take it for text. */
+function refusePasted(lexeme: string, offset: number): void {
+  if (lexeme.startsWith('```')) {
+    throw new YamlFault(offset, 'This line is a Markdown code fence.', 'Remove the lines that start with ```.');
+  }
+  if (/^(?:[\w-]+:|-)?\u00a0/.test(lexeme)) {
+    throw new YamlFault(
+      offset,
+      'This line has a no-break space where YAML needs a plain one.',
+      'Type the space again.',
+    );
+  }
 }
 
 function explain({ code, message, pos: [offset] }: YAMLError, text: string): YamlFault {

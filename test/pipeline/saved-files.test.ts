@@ -72,6 +72,9 @@ nodes:
     [`${TIDY}    condition: !review.success`, 12, 'reads a leading "!" as a tag'],
     [`${TIDY}tags: [*.md]`, 12, 'reads "*.md" as an alias'],
     [`${TIDY}tags: &tags [*tags]`, 12, 'reads "*tags" as an alias'],
+    [`\`\`\`yaml\n${TIDY}\`\`\``, 1, 'a Markdown code fence'],
+    [TIDY.replace('max_parallel: ', 'max_parallel:\u00a0'), 3, 'a no-break space'],
+    [TIDY.replace('    type: Command', '\u00a0 \u00a0 type: Command'), 9, 'a no-break space'],
     [`${TIDY}tags: a: b`, 12, 'This is not valid YAML'],
   ])('names the cause and line of what is ambiguous (%#)', (text, line, cause) => {
     expect(load(text).problems[0]).toMatchObject({ level: 'error', line, message: expect.stringContaining(cause) });
@@ -81,6 +84,11 @@ nodes:
     expect(lines(loadPipeline({ path: 'p.yml', bytes: Buffer.from(TIDY, 'latin1') }, TYPES))).toEqual([
       'p.yml:2:14: error: This text is neither UTF-8 nor UTF-16. Save the file as UTF-8.',
     ]);
+  });
+
+  it('lets a block of text hold a code fence', () => {
+    const text = 'description: |\n  ```sh\n';
+    expect(load(`${text}nodes: [{ id: a, type: TestRunner }]`)).toMatchObject({ description: '```sh\n', problems: [] });
   });
 
   it('drops __proto__ keys', () => {
@@ -118,6 +126,8 @@ describe('limits', () => {
   it.each([
     ['size', `# ${'x'.repeat(2 ** 20)}`, 'larger than 1 MB'],
     ['nodes', chain(1001), 'has 1001 nodes, and the limit is 1000'],
+    ['tokens', `tags: [${'a,'.repeat(400_000)}]`, 'more than 200000 keys, values and signs'],
+    ['params', `params: {${Array.from({ length: 201 }, (_, n) => `p${n}`)}}`, 'has 201 params'],
     ['nesting', `nodes: ${'['.repeat(500_000)}`, 'nested more than 32 levels'],
     ['block nesting', '- '.repeat(400_000), 'nested more than 32 levels'],
     ['nesting through aliases', `x-0: &a0 x\n${tower}`, 'nested more than 32 levels'],

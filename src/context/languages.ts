@@ -1,0 +1,105 @@
+import { posix } from 'node:path';
+import type { Grammar } from './grammars.ts';
+
+/** Which of a grammar's node types mean what. */
+export interface Language {
+  grammar: Grammar;
+  functions: string[];
+  types: string[];
+  /** They count only outside functions. */
+  values: string[];
+  /** Comments, the text of strings, and imports: a name there is not a use of it. */
+  inert: string[];
+}
+
+const JAVASCRIPT: Language = {
+  grammar: 'javascript',
+  functions: [
+    'function_declaration',
+    'generator_function_declaration',
+    'method_definition',
+    'function_expression',
+    'generator_function',
+    'arrow_function',
+  ],
+  types: ['class_declaration', 'class'],
+  values: ['variable_declarator', 'field_definition', 'assignment_expression'],
+  inert: ['comment', 'string_fragment', 'regex', 'jsx_text', 'import_statement', 'export_clause'],
+};
+
+const TYPESCRIPT: Language = {
+  ...JAVASCRIPT,
+  grammar: 'typescript',
+  types: [
+    ...JAVASCRIPT.types,
+    'abstract_class_declaration',
+    'interface_declaration',
+    'type_alias_declaration',
+    'enum_declaration',
+    'internal_module',
+  ],
+  values: [...JAVASCRIPT.values, 'public_field_definition', 'function_signature'],
+};
+
+const PYTHON: Language = {
+  grammar: 'python',
+  functions: ['function_definition'],
+  types: ['class_definition'],
+  values: ['assignment'],
+  inert: ['comment', 'string_content', 'import_statement', 'import_from_statement'],
+};
+
+const GO: Language = {
+  grammar: 'go',
+  functions: ['function_declaration', 'method_declaration', 'func_literal'],
+  types: ['type_spec', 'type_alias'],
+  values: ['const_spec', 'var_spec'],
+  inert: ['comment', 'interpreted_string_literal', 'raw_string_literal', 'import_declaration'],
+};
+
+const RUST: Language = {
+  grammar: 'rust',
+  functions: ['function_item', 'macro_definition'],
+  types: ['struct_item', 'enum_item', 'trait_item', 'impl_item', 'mod_item', 'type_item'],
+  values: ['const_item', 'static_item'],
+  inert: ['line_comment', 'block_comment', 'string_content', 'use_declaration'],
+};
+
+const JAVA: Language = {
+  grammar: 'java',
+  functions: ['method_declaration', 'constructor_declaration'],
+  types: ['class_declaration', 'interface_declaration', 'enum_declaration', 'record_declaration'],
+  values: ['variable_declarator'],
+  inert: ['line_comment', 'block_comment', 'string_literal', 'import_declaration'],
+};
+
+const RUBY: Language = {
+  grammar: 'ruby',
+  functions: ['method', 'singleton_method', 'do_block'],
+  types: ['class', 'module'],
+  values: ['assignment'],
+  inert: ['comment', 'string_content'],
+};
+
+const BY_EXTENSION = new Map<string, Language>([
+  ...['.js', '.jsx', '.mjs', '.cjs'].map((extension) => [extension, JAVASCRIPT] as const),
+  ...['.ts', '.mts', '.cts'].map((extension) => [extension, TYPESCRIPT] as const),
+  ['.tsx', { ...TYPESCRIPT, grammar: 'tsx' }],
+  ['.py', PYTHON],
+  ['.pyi', PYTHON],
+  ['.go', GO],
+  ['.rs', RUST],
+  ['.java', JAVA],
+  ['.rb', RUBY],
+]);
+
+export function languageOf(path: string): Language | undefined {
+  return BY_EXTENSION.get(posix.extname(path));
+}
+
+/** Equal for files that can use each other's names. */
+export function familyOf(path: string): string {
+  const grammar = languageOf(path)?.grammar;
+  if (grammar === 'typescript' || grammar === 'tsx') return 'javascript';
+  return grammar ?? posix.extname(path).replace(/^\.(h|cc|cpp|hpp)$/, '.c');
+}

@@ -1,0 +1,46 @@
+import { SluiceError } from '../errors.ts';
+import type { Files } from '../workspace/files.ts';
+
+/** Beyond this, a line is data or a build product, and only its start is shown. */
+export const LONG_LINE = 2000;
+
+/** A guess that needs no grammar. A line that goes on after a block comment is code. */
+export const COMMENT_LINE = /^(?!.*\*\/\s*\S)\s*(\/\/|\/\*|\*(\s|\/|$)|#(\s|$)|--\s|<!--)/;
+
+/**
+ * A file's lines as git numbers them, without their ends or a byte-order mark; none if there is no such file.
+ * Undefined if it is too large to read.
+ */
+export async function readLines(files: Files, path: string): Promise<string[] | undefined> {
+  try {
+    const text = (await files.read(path))?.toString() ?? '';
+    // Git does not end a line at a lone CR but some languages do, so it stays visible: it can end a comment.
+    const lines = text.replaceAll('\r\n', '\n').replaceAll('\r', '␍').split('\n');
+    if (lines.at(-1) === '') lines.pop();
+    if (lines[0]?.startsWith('\uFEFF')) lines[0] = lines[0].slice(1);
+    return lines;
+  } catch (error) {
+    if (error instanceof SluiceError && error.kind === 'refused') return undefined;
+    throw error;
+  }
+}
+
+/** From `first` to `last`, both included. */
+export function numbers(first: number, last: number): number[] {
+  return Array.from({ length: Math.max(0, last - first + 1) }, (_, index) => first + index);
+}
+
+/** Runs of consecutive numbers, from sorted ones. */
+export function rangesOf(lines: readonly number[]): [number, number][] {
+  const ranges: [number, number][] = [];
+  for (const line of lines) {
+    const last = ranges.at(-1);
+    if (last && line <= last[1] + 1) last[1] = line;
+    else ranges.push([line, line]);
+  }
+  return ranges;
+}
+
+export function shorten(text: string, length: number, mark = '…'): string {
+  return text.length > length ? text.slice(0, length).toWellFormed() + mark : text;
+}

@@ -9,6 +9,7 @@ import { readLines } from './lines.ts';
 import { calleeOf, inTurns, type Link, type Surroundings, usesOf } from './links.ts';
 import { render, rowsOf, trimGaps } from './listing.ts';
 import { findDeclarations, findMentions, type Places } from './mentions.ts';
+import { roleOf } from './roles.ts';
 import { LEGEND_TOKENS, type Section, WRAPPER_TOKENS } from './sections.ts';
 import { readSyntax, type Syntax } from './syntax.ts';
 import { estimateTokens } from './tokens.ts';
@@ -114,7 +115,9 @@ async function linksOf(
 }
 
 function companionsIn(group: readonly Section[], companionsOf: (path: string) => Companion[]): Related[] {
-  const all = [...new Set(group.map(({ path }) => path))].map((subject) =>
+  // A test or a page follows its code, not the other way round.
+  const leading = group.map(({ path }) => path).filter((path) => !['test', 'docs'].includes(roleOf(path)));
+  const all = [...new Set(leading)].map((subject) =>
     companionsOf(subject).map(({ path, together, total }) => {
       const why = `not in this change, though it was in ${together} of the last ${total} commits to ${subject}`;
       return { path, why, text: '' };

@@ -1,0 +1,65 @@
+export interface Job<Work = unknown> {
+  /** The delivery id: what makes two jobs the same. */
+  id: string;
+  /** The installation. Tenants take turns, and each may hold only a share of the queue. */
+  tenant: string;
+  /** One pull request. Ordinary jobs of a lane run one at a time in arrival order, retries included. */
+  lane: string;
+  /** Urgent jobs ignore their lane and have slots of their own, so they must be short. */
+  urgent: boolean;
+  /** Small JSON. */
+  work: Work;
+}
+
+/** Asks for another turn. It is no failure, and the job joins the back of its lane only once the time has passed. */
+export interface Again {
+  again: { afterMs: number; urgent?: boolean };
+}
+
+/**
+ * Runs at least once for each job, so it must be safe to repeat. It fails an attempt by throwing.
+ * Once `signal` aborts, its result is ignored and the job runs again later.
+ */
+export type Handler<Work> = (
+  job: Job<Work>,
+  context: { attempt: number; signal: AbortSignal },
+  // biome-ignore lint/suspicious/noConfusingVoidType: `undefined` would refuse a handler typed Promise<void>.
+) => Promise<void | Again>;
+
+export interface FailedJob<Work> {
+  job: Job<Work>;
+  error: string;
+  attempts: number;
+  at: number;
+}
+
+export interface Stats {
+  /** Includes the jobs whose time has not come. */
+  waiting: number;
+  running: number;
+  failed: number;
+  /** Counted from when the job was due. */
+  oldestWaitingMs: number;
+}
+
+export interface Queue<Work> {
+  /**
+   * Resolves once the job is durable. A job that is waiting, running or recently completed is a 'duplicate'; one that
+   * rests as failed is queued again. Rejects quickly when the queue or the disk is full, or Redis is away.
+   */
+  add(job: Job<Work>): Promise<'added' | 'duplicate'>;
+  /** Call once. `concurrency` bounds this process's ordinary jobs. */
+  work(handler: Handler<Work>, options: { concurrency: number }): void;
+  /** The jobs that rest after their last attempt, oldest first. */
+  failed(): Promise<FailedJob<Work>[]>;
+  /** Queues a resting job afresh, at the back of its lane. False if no such job rests. */
+  retry(id: string): Promise<boolean>;
+  stats(): Promise<Stats>;
+  /** Rejects with the reason when the queue cannot take jobs. */
+  check(): Promise<void>;
+  /**
+   * Takes no new jobs, waits up to `graceMs` for running ones, then aborts their signal and waits briefly.
+   * An aborted job stays queued, and its attempt does not count.
+   */
+  close(graceMs: number): Promise<void>;
+}

@@ -48,7 +48,8 @@ async function attemptOnce(node: NodeState, execute: Execute, outer: AbortSignal
   }
 }
 
-function withTimeout(outer: AbortSignal, timeoutMs?: number): { signal: AbortSignal; release(): void } {
+/** Call `release` when the work has ended. */
+export function withTimeout(outer: AbortSignal, timeoutMs?: number): { signal: AbortSignal; release(): void } {
   if (timeoutMs === undefined) return { signal: outer, release: () => {} };
   const clock = new AbortController();
   const message = `Timed out after ${timeoutMs / 1000} s. If it needs longer, raise the node's timeout_seconds.`;

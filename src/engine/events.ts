@@ -19,6 +19,15 @@ export interface RunStarted {
   by?: string;
   /** Expected USD, by node. */
   estimate: Record<string, number>;
+  /** How demanding the change was rated, which chose the models' tier. Unset when no node has a model. */
+  routing?: { depth: 'shallow' | 'standard' | 'deep'; reason: string };
+}
+
+export interface Stop {
+  status: 'cancelled' | 'superseded';
+  reason: string;
+  /** Something else now speaks for the same commit, so this run must leave its status alone. */
+  replaced?: boolean;
 }
 
 /** What people, and other jobs, can tell a run. */
@@ -29,7 +38,7 @@ export type Decision =
   | { type: 'ceiling_raised'; ceiling: CeilingName; node?: string; by: string }
   | { type: 'run_paused'; by: string }
   | { type: 'run_resumed'; by: string }
-  | { type: 'run_stopped'; status: 'cancelled' | 'superseded'; reason: string }
+  | ({ type: 'run_stopped' } & Stop)
   | { type: 'nodes_reset'; nodes: string[]; feedback?: Feedback };
 
 export type Happening =

@@ -25,10 +25,19 @@ export interface Observation {
   fix?: Splice[];
 }
 
+/** Whole lines of the head and what should stand in their place, as a pull-request suggestion needs them. */
+export interface Suggestion {
+  line: number;
+  endLine: number;
+  lines: string[];
+}
+
 export interface Finding extends Observation {
   fingerprint: string;
-  /** The whole lines that `fix` amounts to, as a pull-request suggestion needs them. */
-  suggestion?: { line: number; endLine: number; text: string };
+  /** The pull request's diff shows its lines, so a review comment can stand there. */
+  inDiff?: boolean;
+  /** What `fix` amounts to, if the diff shows those lines. */
+  suggestion?: Suggestion;
   /** The text at this place must not be shown or sent to a model. */
   secret?: boolean;
 }

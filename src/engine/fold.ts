@@ -119,7 +119,7 @@ export function apply(run: Run, event: RunEvent): void {
       releaseCeilings(run);
       break;
     case 'run_stopped':
-      run.stop = { status: event.status, reason: event.reason };
+      run.stop = { status: event.status, reason: event.reason, replaced: event.replaced };
       run.hold = undefined;
       break;
     case 'run_timed_out':

@@ -1,6 +1,6 @@
 import type { Failure } from '../errors.ts';
 import type { Ceiling } from './ceiling.ts';
-import type { Finding, Splice } from './finding.ts';
+import type { Finding, Observation, Splice, Suggestion } from './finding.ts';
 import type { Gate } from './gate.ts';
 
 /** The difference between the head's tree and `tree`. */
@@ -33,6 +33,18 @@ export interface DroppedFix {
   reason: string;
 }
 
+/** A change that Sluice may not push, for a person to take or leave. */
+export interface Offer {
+  patch: Patch;
+  reason: string;
+  suggestions: (Suggestion & { path: string })[];
+}
+
+/** A model's finding that did not survive checking. */
+export interface Doubt extends Observation {
+  reason: string;
+}
+
 export interface LeftOut {
   what: string;
   reason: string;
@@ -48,6 +60,7 @@ export interface TestVerdict {
 export interface Pushed {
   commit: string;
   branch: string;
+  patch: Patch;
   /** Fingerprints of the findings that the commit mends. */
   fixed: string[];
 }
@@ -62,10 +75,12 @@ export interface NodeResult {
   /** The tree that the node was given. */
   tree?: string;
   findings?: Finding[];
+  doubts?: Doubt[];
   /** Set when the node changed the tree: the whole patch as it stands after this node. */
   patch?: Patch;
   fixes?: Fix[];
   dropped?: DroppedFix[];
+  offer?: Offer;
   test?: TestVerdict;
   /** The node passed on the patched tree, but found the untouched head at fault. */
   headFailure?: string;

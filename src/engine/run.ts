@@ -1,7 +1,7 @@
 import { SluiceError } from '../errors.ts';
 import type { PlanNode } from '../pipeline/plan.ts';
 import type { Ceiling, CeilingName } from './ceiling.ts';
-import type { RunStarted, RunStatus } from './events.ts';
+import type { RunStarted, RunStatus, Stop } from './events.ts';
 import type { GateState } from './gate.ts';
 import type { Graph } from './graph.ts';
 import type { Feedback, NodeResult } from './result.ts';
@@ -43,7 +43,7 @@ export interface Run extends Omit<RunStarted, 'type'> {
   /** The ceiling that keeps the run from beginning. */
   hold?: Ceiling;
   pausedBy?: string;
-  stop?: { status: 'cancelled' | 'superseded'; reason: string };
+  stop?: Stop;
   timedOut: boolean;
   /** A push that may have taken effect. */
   push?: { node: string; tree: string };

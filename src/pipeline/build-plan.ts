@@ -1,5 +1,5 @@
 import { SluiceError } from '../errors.ts';
-import type { Configuration, ParamValue } from './configuration.ts';
+import type { Configuration, ParamValue, Tier } from './configuration.ts';
 import { withoutNodes } from './graph.ts';
 import { gateBypass } from './graph-check.ts';
 import { createModelResolver, type ModelResolver } from './models.ts';
@@ -21,20 +21,22 @@ export interface PlanRequest {
   params: Record<string, ParamValue>;
   /** An id or a tier that stands for every tier. */
   model?: string;
+  /** What the change was rated to need. */
+  tier?: Tier;
 }
 
-interface Planning extends Pick<PlanRequest, 'pipeline' | 'types' | 'params'> {
+interface Planning extends Pick<PlanRequest, 'pipeline' | 'types' | 'params' | 'tier'> {
   models: ModelResolver;
 }
 
 /** Throws a configuration error for a pipeline with errors, and a usage error for a wrong parameter or model. */
-export function buildPlan({ pipeline, configuration, types, params: given, model }: PlanRequest): Plan {
+export function buildPlan({ pipeline, configuration, types, params: given, model, tier }: PlanRequest): Plan {
   const errors = pipeline.problems.filter(({ level }) => level === 'error');
   if (errors.length > 0) throw new SluiceError('configuration', errors.map(formatProblem).join('\n'));
 
   const params = resolveParams(pipeline, given);
   const models = createModelResolver(configuration.models, model);
-  const nodes = pipeline.nodes.map((node) => planNode(node, { pipeline, types, params, models }));
+  const nodes = pipeline.nodes.map((node) => planNode(node, { pipeline, types, params, models, tier }));
   refuseGateBypass(nodes);
   const ungated = pipeline.builtIn && !configuration.require_approval;
 
@@ -51,7 +53,7 @@ export function buildPlan({ pipeline, configuration, types, params: given, model
   });
 }
 
-function planNode(node: PipelineNode, { pipeline, types, params, models }: Planning): PlanNode {
+function planNode(node: PipelineNode, { pipeline, types, params, models, tier }: Planning): PlanNode {
   const type = types.find(({ name }) => name === node.type);
   if (!type)
     throw new SluiceError('internal', `The pipeline was loaded with a type, ${node.type}, that is now missing.`);
@@ -59,6 +61,7 @@ function planNode(node: PipelineNode, { pipeline, types, params, models }: Plann
   const { model, timeout_seconds: timeout } = config as CommonConfig;
   const retries = node.onFailure === 'retry' || pipeline.onFailure === 'retry';
   const { condition } = node;
+  const chosen = type.model && models.resolve((type.model.routed && tier) || type.model.tier, model);
 
   return defined({
     id: node.id,
@@ -66,9 +69,10 @@ function planNode(node: PipelineNode, { pipeline, types, params, models }: Plann
     role: type.role(config),
     dependsOn: [...node.dependsOn],
     config,
-    model: type.model && models.resolve(type.model.tier, model),
+    model: chosen,
+    modelOff: type.model && !chosen ? true : undefined,
     retry: planRetry(node.retry ?? (retries ? {} : { max_attempts: 1 })),
-    timeoutMs: timeout && Math.ceil(timeout * 1000),
+    timeoutMs: timeout && !type.timesEachCommand ? Math.ceil(timeout * 1000) : undefined,
     onFailure:
       [node.onFailure, pipeline.onFailure].find((choice) => choice !== undefined && choice !== 'retry') ?? 'stop',
     condition:

@@ -170,6 +170,11 @@ export const configurationSchema: Schema = closedMap(
       default: 'critical',
       description: 'A run fails if it ends with an open finding of this severity or above.',
     },
+    inline_from: {
+      enum: SEVERITIES,
+      default: 'medium',
+      description: 'Findings of this severity or above become review comments. Lesser ones are only listed.',
+    },
     require_approval: {
       type: 'boolean',
       default: true,

@@ -77,6 +77,8 @@ export interface Configuration {
   /** Unset: the linters that the repository has configured. */
   analyzers?: Analyzer[];
   fail_on: Severity | 'never';
+  /** Less severe findings stay out of the review, and are only listed in the comment. */
+  inline_from: Severity;
   /** False takes the patch gates out of the built-in pipelines. */
   require_approval: boolean;
   cost_gates: CostGates;

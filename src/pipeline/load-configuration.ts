@@ -13,6 +13,8 @@ export interface LoadedConfiguration {
   /** The defaults, if `problems` holds an error. */
   configuration: Configuration;
   problems: Problem[];
+  /** The pipelines that the triggers name, as far as that can be read. Even a broken file owes them a status. */
+  triggered: string[];
 }
 
 export function defaultConfiguration(): Configuration {
@@ -21,7 +23,8 @@ export function defaultConfiguration(): Configuration {
 
 /** Never throws on bad input. No file means the defaults. With `pipelines`, triggers are checked against them. */
 export function loadConfiguration(file?: SourceFile, pipelines?: ReadonlyMap<string, Pipeline>): LoadedConfiguration {
-  if (!file) return { configuration: defaultConfiguration(), problems: [] };
+  const usual = defaultConfiguration().triggers.map((trigger) => trigger.pipeline);
+  if (!file) return { configuration: defaultConfiguration(), problems: [], triggered: usual };
   const log = createProblemLog(file.path);
   const tree = readYaml(file.bytes, log);
   const data = tree ? conform(tree, configurationSchema, { log }) : {};
@@ -39,7 +42,10 @@ export function loadConfiguration(file?: SourceFile, pipelines?: ReadonlyMap<str
 
   const problems = log.problems();
   const sound = hasErrors(problems) ? {} : { ...recordOf(data), prices: pricesByName };
-  return { configuration: withDefaults(sound, configurationSchema) as Configuration, problems };
+  const named = (Array.isArray(triggers) ? triggers : []).map((trigger) => recordOf(trigger).pipeline);
+  const known = [...new Set(named.filter((name) => typeof name === 'string').filter((name) => pipelines?.has(name)))];
+  const triggered = known.length > 0 || (Array.isArray(triggers) && !hasErrors(problems)) ? known : usual;
+  return { configuration: withDefaults(sound, configurationSchema) as Configuration, problems, triggered };
 }
 
 function recordOf(value: unknown): Record<string, unknown> {

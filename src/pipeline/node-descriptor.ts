@@ -25,8 +25,10 @@ export interface NodeDescriptor<Config = NodeConfig> {
   keys: Record<string, Schema>;
   required?: string[];
   capabilities: Capability[];
-  /** Unset: the type never calls a model. */
-  model?: { need: 'optional' | 'required'; tier: Tier };
+  /** Unset: the type never calls a model. With `routed`, the rating of the change replaces `tier`. */
+  model?: { need: 'optional' | 'required'; tier: Tier; routed?: boolean };
+  /** The type applies `timeout_seconds` to each of its commands, so the node as a whole has no limit of its own. */
+  timesEachCommand?: boolean;
   role(config: Config): Role;
 }
 

@@ -30,6 +30,8 @@ export interface PlanNode {
   /** Parameters are substituted and defaults filled in. */
   config: NodeConfig;
   model?: ModelChoice;
+  /** The type would use a model, and this run gives it none. */
+  modelOff?: boolean;
   retry: Retry;
   timeoutMs?: number;
   /** `stop` ends the other branches, `continue` lets them go on, `skip` lets this node's dependents run too. */

@@ -1,5 +1,4 @@
-import type { Configuration } from './configuration.ts';
-import { defaultConfiguration, loadConfiguration } from './load-configuration.ts';
+import { defaultConfiguration, type LoadedConfiguration, loadConfiguration } from './load-configuration.ts';
 import { loadPipeline, pipelineName } from './load-pipeline.ts';
 import type { NodeDescriptor } from './node-descriptor.ts';
 import type { Pipeline, SourceFile } from './pipeline.ts';
@@ -11,9 +10,7 @@ export { loadConfiguration, loadPipeline };
 export const CONFIGURATION_PATHS: readonly string[] = ['.github/sluice.yml', '.github/sluice.yaml'];
 export const PIPELINES_FOLDER = '.github/sluice/pipelines';
 
-export interface Project {
-  /** The defaults, if `problems` holds an error. */
-  configuration: Configuration;
+export interface Project extends LoadedConfiguration {
   pipelines: Map<string, Pipeline>;
   /** Those of the configuration. Each pipeline has its own, so a broken one does not stop the others. */
   problems: Problem[];
@@ -39,9 +36,13 @@ export function loadProject({ files, builtIn, types }: ProjectSources): Project 
   }
 
   const [file, twin] = CONFIGURATION_PATHS.flatMap((path) => files.filter((candidate) => candidate.path === path));
-  const { configuration, problems } = loadConfiguration(file, pipelines);
-  if (!file || !twin) return { configuration, pipelines, problems };
-  return { configuration: defaultConfiguration(), pipelines, problems: [ambiguity(twin.path, file.path), ...problems] };
+  const loaded = { ...loadConfiguration(file, pipelines), pipelines };
+  if (!file || !twin) return loaded;
+  return {
+    ...loaded,
+    configuration: defaultConfiguration(),
+    problems: [ambiguity(twin.path, file.path), ...loaded.problems],
+  };
 }
 
 function isPipelinePath(path: string): boolean {

@@ -20,7 +20,8 @@ const DRAFT = 'refs/state/draft';
 /** Fetches one commit and no file until it is asked for, so that neither history nor other files cost anything. */
 export function openBranch({ folder, git }: Repository, remote: Remote, ref: string): Branch {
   const origin = `[remote "origin"]\n\turl = ${JSON.stringify(remote.url)}\n\tpromisor = true\n\tpartialclonefilter = blob:none\n`;
-  appendFileSync(join(folder, 'config'), origin);
+  // A server that hears of the commit assumes that its files are here too, and would send none of them.
+  appendFileSync(join(folder, 'config'), `${origin}[fetch]\n\tnegotiationAlgorithm = noop\n`);
   let tip = '';
   let known = new Map<string, Buffer | null>();
 

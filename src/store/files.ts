@@ -49,12 +49,15 @@ export function decodeState(files: ReadonlyMap<string, Buffer>, path: string, si
     return empty;
   }
 
-  const ledger = open<Ledger>(LEDGER, emptyLedger(), () => {});
+  const ledger = open<Ledger>(LEDGER, emptyLedger(), (content, trusted) => {
+    if (!trusted) content.authors = [];
+  });
   const record = open<SubjectRecord>(path, emptyRecord(), (content, trusted) => {
     for (const stored of content.runs) fold(stored.events);
-    if (trusted || content.runs.length === 0) return;
+    if (trusted) return;
     // Anyone who can push could have written it. It is good enough as history, and for nothing else.
     for (const stored of content.runs) shrink(content, stored);
+    content.answers = [];
     warnings.push(`${path} in Sluice's state is not signed with the state key, so its runs count as history only.`);
   });
   return { state: { ledger, record }, setAside, warnings };

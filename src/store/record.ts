@@ -34,6 +34,8 @@ export interface StoredRun {
   /** Decisions that the lease's holder has yet to take in. */
   inbox: Decision[];
   lease?: Lease;
+  /** What GitHub shows of it may be out of date, so the next job publishes it again. */
+  unpublished?: boolean;
 }
 
 /** All that is kept about one pull request or local branch. */
@@ -46,6 +48,8 @@ export interface SubjectRecord {
   raises: Partial<Record<CeilingName, number>>;
   /** Ids of the latest commands, so that a redelivered one does nothing. */
   handled: string[];
+  /** Models' answers that a later run can reuse, least recently used first. */
+  answers: [key: string, answer: unknown][];
 }
 
 /** One job's part in the hourly ceilings. */
@@ -69,6 +73,8 @@ export interface Ledger {
   outcomes: { pipeline: string; status: RunStatus; runs: number; spentUsd: number }[];
   /** The subject files, least recently written first. `open` ones hold an unfinished run. */
   subjects: { path: string; open: boolean }[];
+  /** The accounts that have published runs, so that the Action and the App know each other's comments. */
+  authors: string[];
   /** Ids of the latest writes, by which a job can tell that a push whose answer was lost took effect. */
   writes: string[];
 }
@@ -79,11 +85,11 @@ export interface State {
 }
 
 export function emptyRecord(): SubjectRecord {
-  return { runs: [], summaries: [], past: { runs: 0, spentUsd: 0 }, raises: {}, handled: [] };
+  return { runs: [], summaries: [], past: { runs: 0, spentUsd: 0 }, raises: {}, handled: [], answers: [] };
 }
 
 export function emptyLedger(): Ledger {
-  return { charges: [], starts: [], raises: [], outcomes: [], subjects: [], writes: [] };
+  return { charges: [], starts: [], raises: [], outcomes: [], subjects: [], authors: [], writes: [] };
 }
 
 export function latestRun(record: SubjectRecord, pipeline: string): StoredRun | undefined {
@@ -95,6 +101,11 @@ export function latestRuns(record: SubjectRecord): StoredRun[] {
 }
 
 const KEPT_SUMMARIES = 20;
+const KEPT_REQUESTS = 200;
+
+export function markHandled(record: SubjectRecord, request: string): void {
+  record.handled = [...record.handled, request].slice(-KEPT_REQUESTS);
+}
 
 /** Leaves only the run's summary. What a job that never came back had reserved counts as spent. */
 export function shrink(record: SubjectRecord, stored: StoredRun): void {

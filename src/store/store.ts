@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SluiceError } from '../errors.ts';
+import { inTurns } from '../turns.ts';
 import type { Branch } from './branch.ts';
 import type { Signing } from './envelope.ts';
 import { type Decoded, decodeState, encodeState, LEDGER } from './files.ts';
@@ -25,24 +26,18 @@ export interface StoreOptions {
   branch: Branch;
   path: string;
   signing: Signing;
-  /** Why nothing can be written, where that is known beforehand. */
-  readOnly?: string;
+  /** Turns the server's refusal of a write into a message for people. */
+  explain(refusal: string): string;
 }
 
 const PATIENCE_MS = 5 * 60_000;
 
-export function openStore({ branch, path, signing, readOnly }: StoreOptions): Store {
+export function openStore({ branch, path, signing, explain }: StoreOptions): Store {
   const warnings = new Set<string>();
-  let volatile = readOnly;
+  let volatile: string | undefined;
   let memory: State | undefined;
   let current = false;
-  let turn: Promise<unknown> = Promise.resolve();
-
-  function inTurn<T>(work: () => Promise<T>): Promise<T> {
-    const result = turn.then(work);
-    turn = result.catch(() => {});
-    return result;
-  }
+  const inTurn = inTurns();
 
   async function load(refresh: boolean): Promise<Decoded> {
     if (memory) return { state: structuredClone(memory), setAside: new Map(), warnings: [] };
@@ -75,8 +70,7 @@ export function openStore({ branch, path, signing, readOnly }: StoreOptions): St
       const pushed = await branch.write(new Map([...setAside, ...encodeState(state, path, signing, writeId)]), message);
       if (pushed.outcome === 'pushed') return result;
       if (pushed.outcome === 'refused') {
-        const advice = `Let Sluice push to ${STATE_BRANCH}: it needs contents: write, and no ruleset on that branch.`;
-        volatile = `Sluice's state could not be saved: ${pushed.detail} ${advice}`;
+        volatile = explain(pushed.detail);
       } else if (Date.now() > deadline) {
         throw new SluiceError('transient_error', `Sluice's state could not be saved: ${pushed.detail} Try again.`);
       } else if (fresh) {

@@ -54,3 +54,8 @@ export function commitTree(
   };
   return git.text(['commit-tree', tree, '-p', parent], { input: message, env });
 }
+
+/** Whether a commit is exactly this tree on exactly this parent, whoever made it and whenever. */
+export function isCommitOf(commit: Commit, { parent, tree }: { parent: string; tree: string }): boolean {
+  return commit.tree === tree && commit.parents.join() === parent;
+}

@@ -1,5 +1,6 @@
 import { posix } from 'node:path';
 import { SluiceError } from '../errors.ts';
+import { inTurns } from '../turns.ts';
 import type { Draft, Files, Match } from './files.ts';
 import { records } from './git.ts';
 import { type Repository, rewriteTree } from './repository.ts';
@@ -104,7 +105,7 @@ export function openDraft(
 ): TreeDraft {
   let tree = start;
   let files = treeFiles(repository, tree);
-  let writing: Promise<unknown> = Promise.resolve();
+  const inTurn = inTurns();
 
   async function write(changes: ReadonlyMap<string, Buffer | null>): Promise<void> {
     const present = await files.entries();
@@ -130,11 +131,7 @@ export function openDraft(
     list: () => files.list(),
     read: (path) => files.read(path),
     search: (pattern, options) => files.search(pattern, options),
-    write(changes) {
-      const written = writing.then(() => write(changes));
-      writing = written.catch(() => {});
-      return written;
-    },
+    write: (changes) => inTurn(() => write(changes)),
   };
 }
 

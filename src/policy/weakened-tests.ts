@@ -1,0 +1,64 @@
+import { linesOf } from '../text/lines.ts';
+import type { Change } from '../workspace/change.ts';
+import type { Files } from '../workspace/files.ts';
+
+const TEST_PATH =
+  /(^|\/)(tests?|specs?|__tests__|e2e)\/|[._-](test|spec)s?\.\w+$|(^|\/)(test_[^/]*|conftest)\.py$|(^|\/)tests?\.\w+$|Tests?\.\w+$/;
+const RUNNER_SETTINGS = /(^|\/)((vitest|jest|playwright|cypress)\.config\.\w+|\.mocharc\.\w+|(pytest|tox)\.ini)$/;
+
+const CASE = /\b(it|test)(\.\w+)*\s*\(|\bdef test_?\w*|\bfunc Test\w*|#\[(\w+::)?test\b|@Test\b/g;
+const ASSERTION = /\b(assert\w*|expect|should)\b|\bt\.(Error|Fatal|Fail)\w*|\brequire\.\w+\(/g;
+const DISABLER =
+  /\b(it|test|describe|suite|t)\.(skip|only|todo|fails|failing|fixme|Skip)\w*|\b[xf](it|describe)\s*\(|\bxtest\s*\(|\b(skip|todo|only)\s*:|\b(pytest|mark|unittest)\.(skip|xfail|expectedFailure)\w*|#\[ignore|@(Disabled|Ignore)\b|\bprocess\.exit\s*\(/g;
+
+export function isTestPath(path: string): boolean {
+  return TEST_PATH.test(path);
+}
+
+/**
+ * The files in which a patch deletes or disables tests, or changes how they are run. Passing tests prove little
+ * about such a patch. This reads text, not meaning: it errs towards asking a person.
+ */
+export async function weakenedTests(edits: Change, before: Files, after: Files): Promise<string[]> {
+  const weakened: string[] = [];
+  for (const { path, previousPath = path, kind } of edits.files) {
+    if (kind !== 'text') continue;
+    const [old, now] = await Promise.all([before.read(previousPath), after.read(path)]);
+    if (RUNNER_SETTINGS.test(path) ? squash(old) !== squash(now) : old && isWeaker({ path, previousPath }, old, now)) {
+      weakened.push(previousPath);
+    }
+  }
+  return weakened;
+}
+
+function isWeaker({ path, previousPath }: { path: string; previousPath: string }, old: Buffer, now?: Buffer): boolean {
+  if (/(^|\/)package\.json$/.test(path)) return testScripts(old) !== testScripts(now);
+  // Rust keeps tests beside the code.
+  if (!isTestPath(previousPath) && !old.includes('#[cfg(test)]')) return false;
+  if (!now || (isTestPath(previousPath) && !isTestPath(path))) return true;
+  const gain = (pattern: RegExp): number => tally(now, pattern) - tally(old, pattern);
+  return gain(CASE) < 0 || gain(ASSERTION) < 0 || gain(DISABLER) > 0;
+}
+
+function tally(content: Buffer, pattern: RegExp): number {
+  const code = linesOf(content.toString().replace(/^\s*\/\*[\s\S]*?(\*\/|$(?![\s\S]))/gm, ''));
+  return (
+    code
+      .filter((line) => !/^\s*(\/\/|#(?!\[))/.test(line))
+      .join('\n')
+      .match(pattern)?.length ?? 0
+  );
+}
+
+function testScripts(manifest: Buffer | undefined): string {
+  const scripts = (manifest ?? '').toString().matchAll(/"((?:pre|post)?test[\w:-]*)"\s*:\s*("(?:[^"\\]|\\.)*")/g);
+  return [...scripts]
+    .map(([, name, script]) => `${name}${script}`)
+    .sort()
+    .join();
+}
+
+/** Without what a formatter may change. */
+function squash(content: Buffer | undefined): string {
+  return (content ?? '').toString().replace(/[\s'",;]/g, '');
+}

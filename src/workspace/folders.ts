@@ -1,0 +1,154 @@
+import { existsSync, mkdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { messageOf, SluiceError } from '../errors.ts';
+import {
+  alteredFiles,
+  type Checkout,
+  captureTree,
+  copyInstalled,
+  createCheckout,
+  createdFiles,
+  leftovers,
+  readInside,
+  showTree,
+} from './checkout.ts';
+import type { Command, Folder } from './command.ts';
+import type { Repository } from './repository.ts';
+import type { Sandbox } from './sandbox/sandbox.ts';
+
+export interface WorkFolder extends Folder {
+  /** `signal` ends this command sooner than the loan's would. */
+  run(command: Command, signal?: AbortSignal): ReturnType<Folder['run']>;
+  altered(): Promise<string[]>;
+  /** The tree with what commands changed, in the paths that `keep` passes. */
+  capture(keep?: (path: string) => boolean): Promise<string>;
+}
+
+export class SetupFailed extends SluiceError {
+  readonly log: string;
+
+  constructor(script: string, cause: string, log = '') {
+    super('command_failed', `Set-up (${script}) failed: ${cause}. Mend it, or change \`setup\` in .github/sluice.yml.`);
+    this.log = log;
+  }
+}
+
+export interface Loan {
+  tree: string;
+  /** The command that installs what the repository needs, and the tree to run it on. It runs once for each pair. */
+  setup?: { script: string; tree: string };
+  signal: AbortSignal;
+}
+
+export interface Folders {
+  /** Lends a folder that no other node sees meanwhile. */
+  lend<T>(loan: Loan, work: (folder: WorkFolder) => Promise<T>): Promise<T>;
+  /** Ends a set-up that nobody waits for any more. */
+  close(): Promise<void>;
+}
+
+interface Pool {
+  first: Checkout;
+  idle: Checkout[];
+  /** Called when a folder comes back. */
+  waiting: (() => void)[];
+}
+
+export function openFolders(options: {
+  repository: Repository;
+  head: string;
+  parent: string;
+  sandbox(): Promise<Sandbox>;
+}): Folders {
+  const { repository, head, parent } = options;
+  const pools = new Map<string, Promise<Pool>>();
+  const closing = new AbortController();
+  const home = join(parent, 'home');
+  let count = 0;
+
+  const create = (): Checkout => createCheckout(join(parent, String(++count)));
+
+  async function run(
+    checkout: Checkout,
+    seenAt: string,
+    command: Command,
+    signal: AbortSignal,
+  ): ReturnType<Folder['run']> {
+    const place = {
+      folder: checkout.root,
+      seenAt,
+      home,
+      scratch: checkout.scratch,
+      readable: repository.objectFolders,
+    };
+    return (await options.sandbox()).run(command, place, signal);
+  }
+
+  async function prepare(setup: Loan['setup']): Promise<Pool> {
+    mkdirSync(home, { recursive: true });
+    const first = create();
+    if (setup) {
+      await showTree(repository, first, setup.tree, head);
+      const command = { script: setup.script, needsNetwork: true };
+      const result = await run(first, first.root, command, closing.signal).catch((error: unknown) => {
+        if (error instanceof SluiceError && error.kind === 'refused') throw error;
+        throw new SetupFailed(setup.script, messageOf(error).replace(/\.$/, ''));
+      });
+      if (result.exitCode !== 0) throw new SetupFailed(setup.script, `exit code ${result.exitCode}`, result.log);
+      first.installed = new Set(await leftovers(repository, first));
+    }
+    return { first, idle: [first], waiting: [] };
+  }
+
+  async function take(pool: Pool, isolated: boolean, signal: AbortSignal): Promise<Checkout> {
+    // A Python environment names the folder that it was made in. Only the sandbox can show a copy at that path;
+    // without one, a copy would import the other node's code, so nodes take turns.
+    const { root, installed } = pool.first;
+    const pinned = !isolated && [...installed].some((path) => existsSync(join(root, path, 'pyvenv.cfg')));
+    while (pinned && pool.idle.length === 0) await until(new Promise<void>((wake) => pool.waiting.push(wake)), signal);
+    const idle = pool.idle.pop();
+    if (idle) return idle;
+    const copy = create();
+    await copyInstalled(pool.first, copy);
+    return copy;
+  }
+
+  return {
+    async lend({ tree, setup, signal }, work) {
+      const key = JSON.stringify(setup ?? null);
+      const prepared = pools.get(key) ?? prepare(setup);
+      pools.set(key, prepared);
+      const [pool, { isolated }] = await until(Promise.all([prepared, options.sandbox()]), signal);
+      const checkout = await take(pool, isolated, signal);
+      try {
+        await showTree(repository, checkout, tree, head);
+        return await work({
+          root: isolated ? pool.first.root : checkout.root,
+          scratch: checkout.scratch,
+          run: (command, sooner = signal) => run(checkout, pool.first.root, command, sooner),
+          read: (path) => readInside(checkout, path),
+          created: () => createdFiles(repository, checkout),
+          altered: () => alteredFiles(repository, checkout),
+          capture: (keep = () => true) => captureTree(repository, checkout, keep),
+        });
+      } finally {
+        pool.idle.push(checkout);
+        for (const wake of pool.waiting.splice(0)) wake();
+      }
+    },
+    async close() {
+      closing.abort();
+      await Promise.allSettled(pools.values());
+    },
+  };
+}
+
+/** Stops waiting when `signal` aborts, and leaves the work going for whoever else waits for it. */
+function until<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const abandon = (): void => reject(signal.reason);
+    if (signal.aborted) abandon();
+    signal.addEventListener('abort', abandon);
+    void work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abandon));
+  });
+}

@@ -1,0 +1,53 @@
+import { join } from 'node:path';
+import type { Patch } from '../engine/result.ts';
+import { type Change, readChange } from './change.ts';
+import { type Folders, openFolders } from './folders.ts';
+import { describePatch } from './patches.ts';
+import type { Repository } from './repository.ts';
+import type { Sandbox } from './sandbox/sandbox.ts';
+import { type TreeFiles, treeFiles } from './tree-files.ts';
+
+/** The commits that a run is about, in a repository that holds them. */
+export interface Source {
+  repository: Repository;
+  head: string;
+  mergeBase: string;
+}
+
+/** One job's view of the head and of the trees that nodes make from it. What is read once is remembered. */
+export interface Workspace extends Source {
+  headTree: string;
+  folders: Folders;
+  files(tree: string): TreeFiles;
+  /** From the merge base to `tree`. */
+  change(tree: string): Promise<Change>;
+  /** From the head to `tree`. */
+  edits(tree: string): Promise<Change>;
+  patch(tree: string): Promise<Patch>;
+}
+
+export async function openWorkspace(
+  source: Source,
+  folder: string,
+  sandbox: () => Promise<Sandbox>,
+): Promise<Workspace> {
+  const { repository, head, mergeBase } = source;
+  return {
+    ...source,
+    headTree: await repository.git.text(['rev-parse', `${head}^{tree}`]),
+    folders: openFolders({ repository, head, parent: join(folder, 'folders'), sandbox }),
+    files: byTree((tree) => treeFiles(repository, tree)),
+    change: byTree((tree) => readChange(repository.git, mergeBase, tree)),
+    edits: byTree((tree) => readChange(repository.git, head, tree)),
+    patch: byTree((tree) => describePatch(repository, head, tree)),
+  };
+}
+
+function byTree<T>(make: (tree: string) => T): (tree: string) => T {
+  const made = new Map<string, T>();
+  return (tree) => {
+    const value = made.get(tree) ?? make(tree);
+    made.set(tree, value);
+    return value;
+  };
+}

@@ -1,0 +1,58 @@
+import { skipped } from '../engine/result.ts';
+import { SluiceError } from '../errors.ts';
+import { DURATION_SCHEMA, parseDuration } from '../pipeline/duration.ts';
+import { ANY_WRITER, askPerson, reasonsToAsk } from './approval.ts';
+import { choice, flag, texts, whole } from './keys.ts';
+import { defineNode } from './node-type.ts';
+
+interface Config {
+  when: 'patch' | 'always';
+  approvers: string[];
+  required_approvals: number;
+  allow_author: boolean;
+  expires_after?: string | number;
+}
+
+export const approvalGate = defineNode<Config>({
+  name: 'ApprovalGate',
+  description: 'Waits for a person to approve one patch on one head.',
+  capabilities: ['read'],
+  role: (config) => (config.when === 'always' ? 'judge' : 'gate'),
+  keys: {
+    when: choice(
+      ['patch', 'always'],
+      'patch',
+      '`patch` is skipped when there is nothing to push. `always` holds the verdict until it is answered.',
+    ),
+    approvers: texts([], 'The logins that may approve. They need write permission too. Empty: any writer.'),
+    required_approvals: whole(1, 'How many different people must approve.'),
+    allow_author: flag(true, "Whether the pull request's author may approve."),
+    expires_after: {
+      ...DURATION_SCHEMA,
+      description: 'Such as `12h` or `7d`. The next event after that time closes the gate.',
+    },
+  },
+  async run(context) {
+    const { config, workspace, tree, delivery } = context;
+    const patched = tree !== workspace.headTree;
+    if (config.when === 'patch' && !patched) return skipped('Nothing to approve');
+    if (config.when === 'patch' && delivery.refusal) return skipped('Nothing to approve, as the fix cannot be pushed');
+    if (config.approvers.length > 0 && config.approvers.length < config.required_approvals) {
+      throw new SluiceError(
+        'configuration',
+        'required_approvals is more than the number of approvers. Lower it, or name more.',
+      );
+    }
+    const named = {
+      approvers: config.approvers,
+      requiredApprovals: config.required_approvals,
+      allowAuthor: config.allow_author,
+    };
+    const terms = {
+      // A local branch has one person, who has no login.
+      ...(context.run.subject.pull === undefined ? ANY_WRITER : named),
+      expiresAfterMs: config.expires_after === undefined ? undefined : parseDuration(config.expires_after),
+    };
+    return askPerson(context, terms, patched ? await reasonsToAsk(context) : []);
+  },
+});

@@ -1,0 +1,65 @@
+// Asking a person, as a gate does, and as a push does when it may not go ahead alone.
+import { standingFixes, testVerdict } from '../engine/fixes.ts';
+import { type Gate, isApproved } from '../engine/gate.ts';
+import { failed, type Outcome } from '../engine/result.ts';
+import { weakenedTests } from '../policy/weakened-tests.ts';
+import { some } from '../text/units.ts';
+import { recentCommits } from '../workspace/history.ts';
+import { digestOf } from '../workspace/patches.ts';
+import { paragraphs } from './brief.ts';
+import { isFixCommit } from './fixing/commit-message.ts';
+import type { NodeContext } from './node-type.ts';
+
+export type Terms = Omit<Gate, 'digest' | 'patch' | 'reasons'>;
+
+export const ANY_WRITER: Terms = { approvers: [], requiredApprovals: 1, allowAuthor: true };
+
+/** A model can always find something more to change. */
+const MAX_FIXES_IN_A_ROW = 3;
+
+/** Why the node's patch must not be pushed without a person, whatever the pipeline says. */
+export async function reasonsToAsk(context: NodeContext<unknown>, { requireTests = true } = {}): Promise<string[]> {
+  const { workspace, tree, ancestors } = context;
+  const test = testVerdict(ancestors, tree);
+  const [weakened, commits] = await Promise.all([
+    weakenedTests(await workspace.edits(tree), workspace.files(workspace.headTree), workspace.files(tree)),
+    recentCommits(workspace.repository, workspace.head, MAX_FIXES_IN_A_ROW),
+  ]);
+  const standing = standingFixes(ancestors);
+  const cautious = ancestors.filter(
+    ({ config, result }) => config.require_confirmation && result?.fixes?.some((fix) => standing.includes(fix)),
+  );
+  return [
+    requireTests && test.outcome === 'untested' && `It is untested: ${test.detail}.`,
+    weakened.length > 0 && `It deletes or disables tests, or changes how they run, in ${some(weakened)}.`,
+    commits.filter(isFixCommit).length === MAX_FIXES_IN_A_ROW &&
+      `Sluice has pushed ${MAX_FIXES_IN_A_ROW} fixes in a row.`,
+    ...cautious.map(({ id }) => `${id} has require_confirmation.`),
+  ].filter((reason) => reason !== false);
+}
+
+/**
+ * Opens the gate, or acts on the answer that it has. The digest is worked out afresh from the tree in hand, so an
+ * answer for anything else opens the gate again.
+ */
+export async function askPerson(context: NodeContext<unknown>, terms: Terms, reasons: string[]): Promise<Outcome> {
+  const { workspace, tree, node } = context;
+  const digest = digestOf(workspace.head, tree);
+  const gate = node.gate?.digest === digest ? node.gate : undefined;
+  if (gate?.expired) return failed({ kind: 'refused', message: 'Expired without an answer' });
+  if (gate?.rejection) {
+    const { by, kind, reason } = gate.rejection;
+    const verdict = `Rejected by ${by}${kind === 'unwanted' ? '' : ` as ${kind}`}${reason ? `: ${reason}` : ''}`;
+    const fixers = context.ancestors.filter(({ role, model }) => role === 'fix' && model).map(({ id }) => id);
+    if (kind !== 'unwanted' && fixers.length > 0) {
+      const attempt = gate.patch && `The rejected patch:\n${gate.patch.preview.slice(0, 6000)}`;
+      return { status: 'rewind', to: fixers, feedback: paragraphs(verdict, attempt) };
+    }
+    if (kind !== 'unwanted') context.note('No model made this patch, so another round would only give the same one.');
+    return failed({ kind: 'refused', message: verdict });
+  }
+  if (gate && isApproved(gate))
+    return { status: 'success', summary: `Approved by ${gate.approvals.join(', ')}`, approved: digest };
+  const patch = tree === workspace.headTree ? undefined : await workspace.patch(tree);
+  return { status: 'waiting', gate: { ...terms, digest, patch, reasons } };
+}

@@ -1,0 +1,136 @@
+import { overlaps } from '../agent/edits.ts';
+import type { Finding } from '../engine/finding.ts';
+import { standingFixes } from '../engine/fixes.ts';
+import { type Fix, skipped } from '../engine/result.ts';
+import { findingsOf } from '../engine/verdict.ts';
+import { messageOf } from '../errors.ts';
+import { isProtected } from '../policy/paths.ts';
+import { head, oneLine } from '../text/plain.ts';
+import { count } from '../text/units.ts';
+import { isLockfile } from '../toolchain/audit.ts';
+import { type FixMode, fixWithModel } from './fixing/model-fixes.ts';
+import { splicedFiles, splicesByPath } from './fixing/splices.ts';
+import { choice, flag, noEffect, text, texts, whole } from './keys.ts';
+import { defineNode, type NodeContext } from './node-type.ts';
+
+interface Config {
+  fix_categories?: string[];
+  fix_mode: FixMode;
+  max_files: number;
+  require_confirmation: boolean;
+  commit_message_prefix?: string;
+}
+
+type Candidate = Omit<Fix, 'id'>;
+
+/** More than this is a rewrite, and a bill, that nobody asked for. */
+const MAX_MODEL_FINDINGS = 30;
+
+export const autoFixer = defineNode<Config>({
+  name: 'AutoFixer',
+  description: 'Applies the fixes that analyzers supply, and has a model fix the other findings.',
+  capabilities: ['read', 'edit'],
+  model: { need: 'optional', tier: 'standard', routed: true },
+  role: () => 'fix',
+  keys: {
+    fix_categories: texts(
+      undefined,
+      'Fix only findings of these categories: `style`, `bugs`, `performance`, `security`.',
+    ),
+    fix_mode: choice(
+      ['minimal', 'comprehensive'],
+      'minimal',
+      'Whether the model also mends the same fault elsewhere in a file.',
+    ),
+    max_files: whole(50, 'The most files that it changes.'),
+    require_confirmation: flag(false, 'Its fixes are pushed only after a person has approved them.'),
+    commit_message_prefix: text(undefined, "What the commit's subject starts with, instead of `fix:`."),
+    create_backup: noEffect('a fix is a new commit, and git keeps what was there'),
+    preserve_formatting: noEffect('bytes outside an edit never change'),
+    validate_fixes: noEffect('a fix is pushed only if a TestRunner passed it or a person approved it'),
+  },
+  async run(context) {
+    const { config, model } = context;
+    const mended = new Set(standingFixes(context.ancestors).flatMap((fix) => fix.findings));
+    // A leaked secret has to be revoked and an advisory needs the package manager: an edit mends neither.
+    const findings = findingsOf(context.ancestors).filter(
+      ({ fingerprint, secret, path, category }) =>
+        !mended.has(fingerprint) && !secret && !isLockfile(path) && (config.fix_categories?.includes(category) ?? true),
+    );
+    if (findings.length === 0) return skipped('Nothing to fix');
+
+    const supplied = await suppliedFixes(context, findings);
+    const rest = findings.filter((finding) => !supplied.has(finding));
+    if (!model && supplied.size === 0) return skipped('No finding comes with a fix, and no model is named');
+    if (model && rest.length > MAX_MODEL_FINDINGS) {
+      context.leaveOut(
+        count(rest.length - MAX_MODEL_FINDINGS, 'lesser finding'),
+        `the model is asked to fix ${MAX_MODEL_FINDINGS}`,
+      );
+    }
+    const made = model
+      ? await fixWithModel(context, model, { findings: rest.slice(0, MAX_MODEL_FINDINGS), mode: config.fix_mode })
+      : [];
+
+    // The model's come first: they mend what matters more, and a formatter can redo a linter's fix afterwards.
+    const fixes = await compatible(context, [...made, ...supplied.values()]);
+    const draft = context.draft();
+    await draft.write(await splicedFiles(draft, fixes));
+    const fixed = new Set(fixes.flatMap((fix) => fix.findings)).size;
+    const data = {
+      fixed,
+      require_confirmation: config.require_confirmation,
+      commit_message_prefix: config.commit_message_prefix,
+    };
+    return {
+      status: 'success',
+      summary: `Made a fix for ${fixed} of ${count(findings.length, 'finding')}`,
+      edited: draft.tree(),
+      fixes,
+      data,
+    };
+  },
+});
+
+/** An analyzer's splices hold only for the very file that it read. */
+async function suppliedFixes(
+  { ancestors, workspace, tree }: NodeContext<Config>,
+  findings: Finding[],
+): Promise<Map<Finding, Candidate>> {
+  const supplied = new Map<Finding, Candidate>();
+  const objectAt = async (at: string, path: string): Promise<string | undefined> =>
+    (await workspace.files(at).entries()).get(path)?.object;
+  for (const finding of findings) {
+    const { path, fix, rule, message, fingerprint } = finding;
+    const read = fix && ancestors.find((node) => node.result?.findings?.includes(finding))?.result?.tree;
+    if (!fix || !read || (await objectAt(read, path)) !== (await objectAt(tree, path))) continue;
+    const title = head(oneLine(rule ? `${rule}: ${message}` : message), 120);
+    supplied.set(finding, { title, paths: [path], findings: [fingerprint], splices: [[path, fix]] });
+  }
+  return supplied;
+}
+
+/** The candidates that can all be applied together, in order of preference. The others are named. */
+async function compatible(context: NodeContext<Config>, candidates: Candidate[]): Promise<Candidate[]> {
+  const { config, configuration, workspace, tree } = context;
+  const kept: Candidate[] = [];
+  const taken = splicesByPath([]);
+  for (const fix of candidates) {
+    const guarded = fix.paths.filter((path) => isProtected(path, configuration.protected_paths));
+    let reason = await splicedFiles(workspace.files(tree), [fix]).then(() => undefined, messageOf);
+    if (fix.splices?.some(([path, splices]) => splices.some((a) => taken.get(path)?.some((b) => overlaps(a, b))))) {
+      reason = 'it overlaps another fix';
+    } else if (taken.size + fix.paths.filter((path) => !taken.has(path)).length > config.max_files) {
+      reason = `max_files is ${config.max_files}`;
+    } else if (guarded.length > 0 && guarded.length < fix.paths.length) {
+      reason = `it needs a change to ${guarded[0]}, which is protected`;
+    }
+    if (reason) {
+      context.leaveOut(`The fix "${fix.title}" in ${fix.paths[0]}`, reason);
+      continue;
+    }
+    kept.push(fix);
+    for (const [path, splices] of fix.splices ?? []) taken.set(path, [...(taken.get(path) ?? []), ...splices]);
+  }
+  return kept;
+}

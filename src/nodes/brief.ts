@@ -1,0 +1,33 @@
+import { code } from '../agent/untrusted.ts';
+import type { NodeState } from '../engine/run.ts';
+import { head } from '../text/plain.ts';
+
+/** What a model is told of earlier nodes: their results in short, never their transcripts. */
+export function briefOf(ancestors: readonly NodeState[]): string {
+  if (ancestors.length === 0) return '';
+  const results = ancestors.slice(-20).map(({ id, type, status, result }) => ({
+    id,
+    type,
+    status,
+    summary: result?.summary,
+    findings: result?.findings
+      ?.slice(0, 15)
+      .map(({ path, line, severity, message }) => `${path}:${line} ${severity}: ${head(message, 300)}`),
+    changed: result?.fixes?.flatMap((fix) => fix.paths).slice(0, 30),
+    result: result?.data && head(JSON.stringify(result.data), 4000),
+  }));
+  return code('results of earlier steps', JSON.stringify(results, null, 1));
+}
+
+/** Why the node is running again, if it is. */
+export function feedbackFor(node: NodeState): string {
+  if (node.feedback.length === 0) return '';
+  const rounds = node.feedback.slice(-3).map(({ from, text }) => code(`feedback from ${from}`, text));
+  return ['Your earlier attempt was discarded, and the files are as they were before it. This is why:', ...rounds].join(
+    '\n',
+  );
+}
+
+export function paragraphs(...parts: (string | false | undefined)[]): string {
+  return parts.filter(Boolean).join('\n\n');
+}

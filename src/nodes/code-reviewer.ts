@@ -1,0 +1,95 @@
+import { appliesTo, findLinters, runLinter } from '../toolchain/analyzers.ts';
+import { inTurns } from '../turns.ts';
+import { touches } from '../workspace/change.ts';
+import { paragraphs } from './brief.ts';
+import { changedTextFiles } from './changed-files.ts';
+import { choice, flag, noEffect, text, texts, whole } from './keys.ts';
+import { defineNode, type NodeContext } from './node-type.ts';
+import { type Engine, modelEngine, runEngines } from './review/engines.ts';
+import { SCOPES, type Scope } from './review/scope.ts';
+
+interface Config {
+  review_scope: Scope['scope'];
+  target_path?: string;
+  check_patterns?: string[];
+  ignore_patterns: string[];
+  max_issues?: number;
+  suggest_fixes: boolean;
+  second_look: boolean;
+}
+
+const FOCUS = `Look for wrong logic, unhandled errors and edge cases, broken contracts with callers, races, leaks, and \
+work that grows badly with its input.`;
+
+export const codeReviewer = defineNode<Config>({
+  name: 'CodeReviewer',
+  description: "Runs the repository's linters on the changed lines, and has a model review the change.",
+  capabilities: ['read', 'run'],
+  model: { need: 'optional', tier: 'standard', routed: true },
+  role: () => 'judge',
+  keys: {
+    review_scope: choice(
+      SCOPES,
+      'changed_files',
+      'What the model reads: the change, the whole repository, or `target_path`. Linters keep to the changed lines.',
+    ),
+    target_path: text(undefined, 'Narrows what the model reads to one file or folder.'),
+    check_patterns: texts(undefined, 'Kinds of problem that the model should pay most attention to.'),
+    ignore_patterns: texts(['*.generated.*', '*.min.*'], 'Paths that this node leaves out.'),
+    max_issues: whole(undefined, 'Keep only this many findings, the most severe first.'),
+    suggest_fixes: flag(true, "Post linters' fixes as suggestions."),
+    second_look: flag(true, "Check each of the model's findings in a second, sceptical pass."),
+    severity_levels: noEffect('every finding has a severity'),
+    complexity_threshold: noEffect("complexity limits belong in the linter's own configuration"),
+    line_length_limit: noEffect("line length belongs in the linter's own configuration"),
+  },
+  async run(context) {
+    const { config } = context;
+    const task = {
+      focus: paragraphs(FOCUS, config.check_patterns && `Pay most attention to: ${config.check_patterns.join(', ')}.`),
+      scope: config.review_scope,
+      target: config.target_path,
+      ignore: config.ignore_patterns,
+      secondLook: config.second_look,
+    };
+    const engines = [...(await linterEngines(context)), ...modelEngine(context, task)];
+    const idle = context.model
+      ? 'No changed file can be reviewed'
+      : 'No linter applies to the change, and no model is named';
+    const result = await runEngines(context, engines, { idle, most: config.max_issues });
+    if (!config.suggest_fixes) for (const finding of result.findings ?? []) finding.suggestion = undefined;
+    return result;
+  },
+});
+
+async function linterEngines(context: NodeContext<Config>): Promise<Engine[]> {
+  const files = context.workspace.files(context.tree);
+  const changed = new Map(
+    (await changedTextFiles(context, context.config.ignore_patterns)).map((file) => [file.path, file]),
+  );
+  const paths = [...changed.values()].filter((file) => file.additions > 0).map((file) => file.path);
+  const linters = paths.length > 0 ? await findLinters(files, context.configuration.analyzers) : [];
+  const tracked = await files.entries();
+  // One at a time, so that all share the folder in which set-up ran.
+  const inTurn = inTurns();
+  return linters
+    .filter((linter) => appliesTo(linter, paths))
+    .map((linter) => ({
+      name: linter.name,
+      async look() {
+        const all = await inTurn(() => context.withFolder((folder) => runLinter(linter, { folder, files, paths })));
+        const strays = all.filter(({ path }) => !tracked.has(path));
+        if (strays[0])
+          context.leaveOut(
+            `${strays.length} of ${linter.name}'s findings`,
+            `they name no tracked file, such as ${strays[0].path}`,
+          );
+        return {
+          observations: all.filter(({ path, line, endLine }) => {
+            const file = changed.get(path);
+            return file && touches(file, line, endLine);
+          }),
+        };
+      },
+    }));
+}

@@ -1,0 +1,101 @@
+import { askForData, askForText } from '../agent/ask.ts';
+import { editTools, readTools, type Tool } from '../agent/tools.ts';
+import { DATA_RULE, prose } from '../agent/untrusted.ts';
+import { failed } from '../engine/result.ts';
+import type { Schema } from '../pipeline/node-descriptor.ts';
+import { head, oneLine, tail } from '../text/plain.ts';
+import { briefOf, feedbackFor, paragraphs } from './brief.ts';
+import { noEffect, text, whole } from './keys.ts';
+import { requireModel } from './model.ts';
+import { defineNode, type NodeContext } from './node-type.ts';
+import { overviewOf } from './review/overview.ts';
+
+const TOOLS = ['file_read', 'file_write', 'bash'] as const;
+
+interface Config {
+  system_prompt: string;
+  tools: (typeof TOOLS)[number][];
+  output_schema?: Schema;
+  max_steps: number;
+}
+
+export const customAgent = defineNode<Config>({
+  name: 'CustomAgent',
+  description: 'Gives a model your own prompt, the change, and the tools that you choose.',
+  capabilities: ['read', 'edit', 'run'],
+  model: { need: 'required', tier: 'standard' },
+  role: (config) => (config.tools?.includes('file_write') ? 'fix' : 'judge'),
+  required: ['system_prompt'],
+  keys: {
+    system_prompt: text(undefined, 'What the model is to do.'),
+    tools: {
+      type: 'array',
+      items: { type: 'string', enum: TOOLS },
+      default: ['file_read'],
+      description:
+        '`file_read` reads, searches and lists. `file_write` edits. `bash` runs what `command_policy` allow-lists.',
+    },
+    output_schema: {
+      type: 'object',
+      description:
+        'A JSON Schema for the answer; a `status` of `failure` in it fails the node. Without one, the text is the result.',
+    },
+    max_steps: whole(12, 'The most calls to the model in one attempt, not counting retries.'),
+    input_schema: noEffect("an agent's input is the change and its ancestors' results"),
+  },
+  async run(context) {
+    const { config } = context;
+    const model = requireModel(context);
+    const draft = config.tools.includes('file_write') ? context.draft({ strict: true }) : undefined;
+    const question = {
+      system: paragraphs(config.system_prompt, config.instructions, DATA_RULE),
+      prompt: paragraphs(
+        prose(
+          'what the author says of the change',
+          head(`${context.run.subject.title}\n\n${context.description}`, 4000),
+        ),
+        await overviewOf(context),
+        briefOf(context.ancestors),
+        feedbackFor(context.node),
+      ),
+      tools: [
+        ...(config.tools.includes('file_read') || draft
+          ? readTools(draft ?? context.workspace.files(context.tree))
+          : []),
+        ...(draft ? editTools(draft) : []),
+        ...(config.tools.includes('bash') ? [commandTool(context, () => draft?.tree() ?? context.tree)] : []),
+      ],
+      maxTokens: config.max_tokens ?? 4096,
+      temperature: config.temperature,
+      maxSteps: config.max_steps,
+    };
+
+    const answer = config.output_schema
+      ? await askForData<unknown>(model, question, config.output_schema)
+      : await askForText(model, question);
+    const log = typeof answer === 'string' ? answer : JSON.stringify(answer, null, 2);
+    const data: Record<string, unknown> =
+      answer?.constructor === Object ? { ...answer } : { [config.output_schema ? 'value' : 'text']: answer };
+    const summary = head(oneLine(typeof data.result === 'string' ? data.result : log), 160);
+    if (data.status === 'failure')
+      return failed({ kind: 'model_error', message: `The agent reports failure: ${summary}` }, { log, data });
+    const done = { status: 'success' as const, summary, log, data };
+    return draft ? { ...done, edited: draft.tree() } : done;
+  },
+});
+
+function commandTool(context: NodeContext<Config>, tree: () => string): Tool {
+  return {
+    name: 'run_command',
+    description: 'Run an allow-listed shell command in the repository. Files that it changes are not kept.',
+    input: { type: 'object', required: ['command'], properties: { command: { type: 'string' } } },
+    async run(input) {
+      const script = (input as { command: string }).command;
+      const { exitCode, log } = await context.withFolder((folder) => folder.run({ script }), {
+        tree: tree(),
+        origin: 'model',
+      });
+      return `Exit code ${exitCode}\n${tail(log, 8000)}`;
+    },
+  };
+}

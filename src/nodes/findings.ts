@@ -1,0 +1,107 @@
+import { applySplices, overlaps } from '../agent/edits.ts';
+import {
+  bySeverity,
+  type Finding,
+  fingerprint,
+  type Observation,
+  type Splice,
+  type Suggestion,
+} from '../engine/finding.ts';
+import { SEVERITIES } from '../pipeline/configuration.ts';
+import { linesOf } from '../text/lines.ts';
+import { head } from '../text/plain.ts';
+import { count } from '../text/units.ts';
+import { isShown, oldLine } from '../workspace/change.ts';
+import type { NodeContext } from './node-type.ts';
+
+/** Enough for any change that a person would read, and few enough to store. */
+const MAX_FINDINGS = 2000;
+
+/** Turns what was observed on the node's tree into findings on the head: identified, merged, most severe first. */
+export async function identify(
+  context: NodeContext<unknown>,
+  observations: readonly Observation[],
+): Promise<Finding[]> {
+  const { workspace, tree } = context;
+  const sorted = [...observations].sort(bySeverity);
+  if (sorted.length > MAX_FINDINGS) {
+    context.leaveOut(`The ${sorted.length - MAX_FINDINGS} least severe findings`, `a node keeps ${MAX_FINDINGS}`);
+  }
+  const patched = tree === workspace.headTree ? [] : (await workspace.edits(tree)).files;
+  const byPath = new Map<string, Observation[]>();
+  for (const item of sorted.slice(0, MAX_FINDINGS)) byPath.set(item.path, [...(byPath.get(item.path) ?? []), item]);
+
+  const changed = new Map((await workspace.change(workspace.headTree)).files.map((file) => [file.path, file]));
+  const findings: Finding[] = [];
+  for (const [path, items] of byPath) {
+    const content = await workspace
+      .files(tree)
+      .read(path)
+      .catch(() => undefined);
+    const edit = patched.find((file) => file.path === path);
+    const lines = linesOf(content);
+    const file = changed.get(path);
+    const shown = ({ line, endLine }: { line: number; endLine: number }): boolean =>
+      file !== undefined && isShown(file, line, endLine) && (edit !== undefined || endLine <= lines.length);
+    for (const finding of merge(items, lines)) {
+      const place = edit ? { line: oldLine(edit, finding.line), endLine: oldLine(edit, finding.endLine) } : finding;
+      const suggestion = !edit && content && finding.fix ? suggest(content, finding.fix) : undefined;
+      findings.push({
+        ...finding,
+        ...place,
+        inDiff: shown(place),
+        suggestion: suggestion && shown(suggestion) ? suggestion : undefined,
+      });
+    }
+  }
+  return findings.sort(bySeverity);
+}
+
+function merge(observations: Observation[], lines: string[]): Finding[] {
+  const merged = new Map<string, Finding>();
+  for (const observation of observations) {
+    const code = lines[observation.line - 1]?.trim() ?? '';
+    const occurrence = lines.slice(0, observation.line - 1).filter((line) => line.trim() === code).length;
+    // A rule can object to two things on one line, and only its message tells them apart. Numbers in it may be lines.
+    const detail = observation.rule ? observation.message.replace(/\d+/g, '') : '';
+    const id = fingerprint(observation, code + detail, occurrence);
+    const twin = merged.get(id);
+    if (!twin) {
+      merged.set(id, { ...observation, message: head(observation.message, 2000), fingerprint: id });
+    } else if (twin.fix && observation.fix?.every((splice) => !twin.fix?.some((other) => overlaps(splice, other)))) {
+      twin.fix = [...twin.fix, ...observation.fix];
+    }
+  }
+  return [...merged.values()];
+}
+
+function suggest(content: Buffer, fix: Splice[]): Suggestion | undefined {
+  let after: string[];
+  try {
+    after = linesOf(applySplices(content, fix));
+  } catch {
+    // The fixer meets the same fault, and reports it.
+    return undefined;
+  }
+  const before = linesOf(content);
+  let start = 0;
+  let end = 0;
+  // A suggestion replaces at least one line, so a pure insertion takes a neighbour along.
+  while (start < before.length - 1 && before[start] === after[start]) start++;
+  while (start + end < Math.min(before.length - 1, after.length) && before.at(-1 - end) === after.at(-1 - end)) end++;
+  const lines = after.slice(start, after.length - end);
+  if (before.join('\n') === after.join('\n') || lines.join('\n').length > 4000) return undefined;
+  return { line: start + 1, endLine: before.length - end, lines };
+}
+
+/** Such as "3 findings (1 high, 2 medium)". */
+export function countFindings(findings: readonly Finding[]): string {
+  const parts = [...SEVERITIES].reverse().flatMap((severity) => {
+    const amount = findings.filter((finding) => finding.severity === severity).length;
+    return amount > 0 ? [`${amount} ${severity}`] : [];
+  });
+  if (parts.length === 0) return 'No findings';
+  return parts.length === 1
+    ? `${parts[0]} ${findings.length === 1 ? 'finding' : 'findings'}`
+    : `${count(findings.length, 'finding')} (${parts.join(', ')})`;
+}

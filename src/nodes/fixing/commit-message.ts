@@ -1,0 +1,43 @@
+import type { Fix, TestVerdict } from '../../engine/result.ts';
+import { head, oneLine } from '../../text/plain.ts';
+import { count, some } from '../../text/units.ts';
+
+const TRAILER = 'Sluice-Run';
+
+export function isFixCommit({ message }: { message: string }): boolean {
+  return message.includes(`\n${TRAILER}: `);
+}
+
+/** Text from a tool or a model must not ping anyone, close an issue, or tell CI to stay away. */
+function inert(text: string): string {
+  return oneLine(text)
+    .replace(/@(?=\w)|#(?=\d)|\bGH-(?=\d)|:(?=\/\/)/gi, '$& ')
+    .replace(/\[([^\]]*\b(?:skip|no)\b[^\]]*)\]/gi, '($1)');
+}
+
+export function commitMessage(input: {
+  prefix: string;
+  runId: string;
+  fixes: Fix[];
+  paths: string[];
+  test: TestVerdict;
+  approvers: string[];
+}): string {
+  const { prefix, runId, fixes, paths, test, approvers } = input;
+  const where = paths.length === 1 ? (paths[0] ?? '') : count(paths.length, 'file');
+  const mends = new Set(fixes.flatMap((fix) => fix.findings)).size;
+  const subject = mends > 0 ? `mend ${count(mends, 'review finding')} in ${where}` : `tidy ${where}`;
+  const titles = [...new Set(fixes.map((fix) => fix.title))];
+  const lines = titles.slice(0, 30).map((title) => {
+    const touched = new Set(fixes.filter((fix) => fix.title === title).flatMap((fix) => fix.paths));
+    return `- ${inert(`${title} (${some([...touched])})`)}`;
+  });
+  return [
+    head(inert(prefix ? `${prefix} ${subject}` : subject.charAt(0).toUpperCase() + subject.slice(1)), 100),
+    [...lines, ...(titles.length > 30 ? [`- and ${titles.length - 30} more`] : [])].join('\n'),
+    inert(test.outcome === 'passed' ? `Tested: ${test.detail}.` : `Untested: ${test.detail}.`),
+    [...approvers.map((login) => `Approved-by: ${inert(login)}`), `${TRAILER}: ${runId}\n`].join('\n'),
+  ]
+    .filter(Boolean)
+    .join('\n\n');
+}

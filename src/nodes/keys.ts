@@ -1,0 +1,48 @@
+// Short forms for the schemas of config keys.
+import type { Schema } from '../pipeline/node-descriptor.ts';
+
+export function flag(fallback: boolean | undefined, description: string): Schema {
+  return { type: 'boolean', default: fallback, description };
+}
+
+export function text(fallback: string | undefined, description: string): Schema {
+  return { type: 'string', minLength: 1, default: fallback, description };
+}
+
+export function script(fallback: string | undefined, description: string): Schema {
+  return { ...text(fallback, description), 'x-shell': true };
+}
+
+export function choice(values: readonly string[], fallback: string | undefined, description: string): Schema {
+  return { type: 'string', enum: values, default: fallback, description };
+}
+
+export function whole(fallback: number | undefined, description: string, minimum = 1): Schema {
+  return { type: 'integer', minimum, default: fallback, description };
+}
+
+export function texts(fallback: string[] | undefined, description: string): Schema {
+  return { type: 'array', items: { type: 'string' }, default: fallback, description };
+}
+
+export function variables(description: string): Schema {
+  const value = { type: ['string', 'number', 'boolean'] };
+  return {
+    type: 'object',
+    propertyNames: { pattern: '^[A-Za-z_]\\w*$' },
+    additionalProperties: value,
+    default: {},
+    description,
+  };
+}
+
+export type Variables = Record<string, string | number | boolean>;
+
+export function environmentOf(values: Variables): Record<string, string> {
+  return Object.fromEntries(Object.entries(values).map(([name, value]) => [name, String(value)]));
+}
+
+/** A key that pipeline files may hold and that does nothing here. Validation warns with the reason. */
+export function noEffect(reason: string): Schema {
+  return { description: `No effect: ${reason}.`, 'x-no-effect': reason };
+}

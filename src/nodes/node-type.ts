@@ -1,0 +1,87 @@
+import type { ModelAccess } from '../agent/ask.ts';
+import type { Fix, NodeResult, Outcome } from '../engine/result.ts';
+import type { NodeState, Run } from '../engine/run.ts';
+import type { Configuration } from '../pipeline/configuration.ts';
+import type { CommonConfig, NodeConfig, NodeDescriptor } from '../pipeline/node-descriptor.ts';
+import type { Files } from '../workspace/files.ts';
+import type { WorkFolder } from '../workspace/folders.ts';
+import type { TreeDraft } from '../workspace/tree-files.ts';
+import type { Workspace } from '../workspace/workspace.ts';
+
+/** Where a finished fix goes: a pull request's branch, or a local one. */
+export interface Delivery {
+  /** Why no fix can be pushed here, if none can. */
+  refusal?: string;
+  /**
+   * Makes one commit on the run's head. If that commit is there already, it is returned. If the branch has moved
+   * on, nothing is pushed and the result is undefined.
+   */
+  push(fix: { tree: string; message: string }): Promise<{ commit: string; branch: string } | undefined>;
+  /** Unset where there is no pull request. `section` is Markdown. */
+  annotate?(update: { labels: string[]; section?: string }): Promise<void>;
+}
+
+/** Answers that were paid for, by a digest of all that went into them. It outlives the run. */
+export interface AnswerCache {
+  get(key: string): unknown;
+  set(key: string, value: unknown): void;
+}
+
+export interface FolderOptions {
+  /** By default the node's own. */
+  tree?: string;
+  /** False if the commands need nothing installed. */
+  setup?: boolean;
+  /** Who wrote the commands. A model's run only if they are allow-listed. */
+  origin?: 'configuration' | 'model';
+  /** For each command. */
+  timeoutMs?: number;
+}
+
+/** All that a node may see and do. What its type's capabilities rule out is refused here. */
+export interface NodeContext<Config = NodeConfig> {
+  config: Config & CommonConfig;
+  node: NodeState;
+  run: Run;
+  /** Each comes after its own ancestors. */
+  ancestors: NodeState[];
+  configuration: Configuration;
+  /** The pull request's description, as untrusted as its code. */
+  description: string;
+  /** The files that the configuration came from, which the pull request cannot change. */
+  trusted: Files;
+  workspace: Workspace;
+  /** The head with the ancestors' patches. */
+  tree: string;
+  signal: AbortSignal;
+  /** Unset when no model is named for this node. */
+  model?: ModelAccess;
+  cache: AnswerCache;
+  delivery: Delivery;
+  withFolder<T>(work: (folder: WorkFolder) => Promise<T>, options?: FolderOptions): Promise<T>;
+  /** With `strict`, a protected path is refused at once; without, it is taken out of the patch afterwards. */
+  draft(options?: { strict: boolean }): TreeDraft;
+  /** The secrets in a file of `tree`. From then on they are redacted everywhere. */
+  secretsIn(tree: string, path: string): Promise<{ line: number; endLine: number; rule: string; message: string }[]>;
+  /** Saves the run, then pushes. Ends the run as superseded if the branch has moved. */
+  push(message: string): Promise<{ commit: string; branch: string }>;
+  /** These reach the report whatever becomes of the node. */
+  leaveOut(what: string, reason: string): void;
+  note(message: string): void;
+}
+
+/** A writer's result. `edited` is the tree that it made; without `fixes`, each changed file is one. */
+export interface Edited extends Omit<NodeResult, 'fixes'> {
+  status: 'success';
+  edited: string;
+  fixes?: Omit<Fix, 'id'>[];
+}
+
+export interface NodeType<Config = NodeConfig> extends NodeDescriptor<Config> {
+  run(context: NodeContext<Config>): Promise<Outcome | Edited>;
+}
+
+/** For the catalogue. Validation against `keys` is what makes a node's config a `Config`. */
+export function defineNode<Config>(type: NodeType<Config>): NodeType {
+  return type as unknown as NodeType;
+}

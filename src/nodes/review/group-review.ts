@@ -1,0 +1,80 @@
+import { askForData, type ModelAccess } from '../../agent/ask.ts';
+import { readTools } from '../../agent/tools.ts';
+import { code } from '../../agent/untrusted.ts';
+import { SluiceError } from '../../errors.ts';
+import { linesOf } from '../../text/lines.ts';
+import type { Files } from '../../workspace/files.ts';
+import { paragraphs } from '../brief.ts';
+import type { NodeContext } from '../node-type.ts';
+import { findQuote, NEARBY } from './place.ts';
+import { CLAIMS, type Claim, JUDGEMENTS, type Judgement, SCEPTIC } from './prompts.ts';
+
+/** A claim with its line checked. `doubt` is why it was dropped. */
+export type Checked = Claim & { doubt?: string };
+
+export interface GroupReview {
+  claims: Checked[];
+  /** The files that the model asked for. */
+  read: string[];
+}
+
+export interface Reviewer {
+  context: NodeContext<unknown>;
+  model: ModelAccess;
+  system: string;
+  /** What is the same for every group of this change. */
+  preface: string;
+  secondLook: boolean;
+}
+
+const ANSWER_TOKENS = 8192;
+
+/** One review of one group of files, checked first against the text and then by a sceptical second pass. */
+export async function reviewGroup(
+  { context, model, system, preface, secondLook }: Reviewer,
+  shown: string,
+): Promise<GroupReview> {
+  const files = context.workspace.files(context.tree);
+  const read = new Set<string>();
+  const { max_tokens: maxTokens = ANSWER_TOKENS, temperature } = context.config;
+  const settings = { tools: readTools(files, (path) => read.add(path)), maxTokens, temperature };
+
+  const prompt = paragraphs(preface, shown);
+  const { findings } = await askForData<{ findings: Claim[] }>(model, { ...settings, system, prompt }, CLAIMS);
+  const claims = await Promise.all(findings.map((claim) => place(claim, files)));
+  const standing = claims.filter((claim) => !claim.doubt);
+  if (!secondLook || standing.length === 0) return { claims, read: [...read] };
+
+  const listed = standing.map(({ path, line, quote, message }, index) => ({
+    finding: index + 1,
+    path,
+    line,
+    quote,
+    message,
+  }));
+  const question = {
+    ...settings,
+    system: SCEPTIC,
+    prompt: paragraphs(shown, code('findings to check', JSON.stringify(listed, null, 1))),
+  };
+  try {
+    const { judgements } = await askForData<{ judgements: Judgement[] }>(model, question, JUDGEMENTS);
+    for (const { finding, holds, reason } of judgements) {
+      const claim = standing[finding - 1];
+      if (claim && !holds) claim.doubt = reason || 'it did not hold on a second look';
+    }
+  } catch (error) {
+    if (!(error instanceof SluiceError) || context.signal.aborted) throw error;
+    context.note(`The findings are shown unchecked, as the second pass failed. ${error.message}`);
+  }
+  return { claims, read: [...read] };
+}
+
+async function place(claim: Claim, files: Files): Promise<Checked> {
+  const path = claim.path.replace(/^\.\//, '');
+  const lines = linesOf(await files.read(path).catch(() => undefined));
+  const line = findQuote(lines, claim.quote, claim.line, NEARBY);
+  if (line === undefined) return { ...claim, path, doubt: 'the code that it quotes is not at that place' };
+  const span = Math.max(0, (claim.end_line ?? claim.line) - claim.line);
+  return { ...claim, path, line, end_line: Math.min(line + span, lines.length) };
+}

@@ -1,0 +1,107 @@
+import type { ModelAccess } from '../../agent/ask.ts';
+import { prose } from '../../agent/untrusted.ts';
+import { groupSections } from '../../context/build.ts';
+import { readInstructions } from '../../context/instructions.ts';
+import type { Section } from '../../context/sections.ts';
+import type { Observation } from '../../engine/finding.ts';
+import type { Doubt } from '../../engine/result.ts';
+import { head } from '../../text/plain.ts';
+import { count } from '../../text/units.ts';
+import { briefOf, paragraphs } from '../brief.ts';
+import type { NodeContext } from '../node-type.ts';
+import { type Checked, type Reviewer, reviewGroup } from './group-review.ts';
+import { type Claim, REVIEWER } from './prompts.ts';
+import { recall, remember } from './remembered.ts';
+import { readScope, type Scope } from './scope.ts';
+
+export interface ReviewTask extends Scope {
+  /** What this node looks for, in the words of a prompt. */
+  focus: string;
+  secondLook: boolean;
+}
+
+export interface ModelReview {
+  observations: Observation[];
+  doubts: Doubt[];
+  /** How many files the model saw, now or in a review that is reused. */
+  files: number;
+  reused: number;
+  /** The files that the model had to ask for. */
+  requested: string[];
+}
+
+const PARALLEL_GROUPS = 4;
+
+export async function reviewWithModel(
+  context: NodeContext<unknown>,
+  model: ModelAccess,
+  task: ReviewTask,
+): Promise<ModelReview> {
+  const { sources, sections, options } = await readScope(context, task);
+  const paths = new Set(sections.map((section) => section.path));
+  const house = await readInstructions(context.trusted, [...paths]);
+  const reviewer: Reviewer = {
+    context,
+    model,
+    secondLook: task.secondLook,
+    system: paragraphs(
+      REVIEWER,
+      task.focus,
+      context.config.instructions,
+      house && `The maintainers' own guidance:\n${house}`,
+    ),
+    preface: paragraphs(
+      prose('what the author says of the change', head(`${context.run.subject.title}\n\n${context.description}`, 4000)),
+      briefOf(context.ancestors),
+    ),
+  };
+
+  const claims: Checked[] = [];
+  const unseen: Section[] = [];
+  for (const section of sections) {
+    const known = await recall(reviewer, section);
+    if (known) claims.push(...known);
+    else unseen.push(section);
+  }
+
+  const requested = new Set<string>();
+  const groups = unseen.length > 0 ? await groupSections(sources, unseen, options) : [];
+  await inParallel(groups, async (group) => {
+    const review = await reviewGroup(reviewer, group.text);
+    await remember(reviewer, group.sections, review);
+    claims.push(...review.claims);
+    for (const path of review.read) requested.add(path);
+  });
+
+  const reused = paths.size - new Set(unseen.map((section) => section.path)).size;
+  if (reused > 0) context.note(`The review of ${count(reused, 'unchanged file')} is reused, at no cost.`);
+  const observe = ({ path, line, end_line: endLine = line, severity, category, message }: Claim): Observation => ({
+    path,
+    line,
+    endLine,
+    severity,
+    category,
+    message,
+    source: model.model.id,
+  });
+  return {
+    observations: claims.filter((claim) => !claim.doubt).map(observe),
+    doubts: claims.flatMap((claim) => (claim.doubt ? [{ ...observe(claim), reason: claim.doubt }] : [])),
+    files: paths.size,
+    reused,
+    requested: [...requested].sort(),
+  };
+}
+
+/** After a failure nothing more starts, but calls in flight finish: they are paid for, and will be remembered. */
+async function inParallel<T>(items: readonly T[], work: (item: T) => Promise<void>): Promise<void> {
+  const queue = [...items];
+  const errors: unknown[] = [];
+  const worker = async (): Promise<void> => {
+    for (let item = queue.shift(); item && errors.length === 0; item = queue.shift()) {
+      await work(item).catch((error: unknown) => errors.push(error));
+    }
+  };
+  await Promise.all(Array.from({ length: PARALLEL_GROUPS }, worker));
+  if (errors.length > 0) throw errors[0];
+}

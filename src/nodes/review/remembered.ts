@@ -1,0 +1,58 @@
+// Reviews are remembered by section, so that a push pays only for the files that it changed.
+import { createHash } from 'node:crypto';
+import type { Section } from '../../context/sections.ts';
+import { linesOf } from '../../text/lines.ts';
+import type { Checked, GroupReview, Reviewer } from './group-review.ts';
+import { findQuote } from './place.ts';
+
+interface Remembered {
+  /** Where the section began, to tell how far its lines have shifted since. */
+  start: number;
+  claims: Checked[];
+  /** The files outside the change that the model asked for, with their objects. */
+  read: [path: string, object: string][];
+}
+
+const startOf = (section: Section): number => section.shown[0]?.[0] ?? 0;
+
+function keyOf({ context, model, system, secondLook }: Reviewer, section: Section): string {
+  const { temperature } = context.config;
+  const inputs = [model.model.provider, model.model.id, temperature, system, secondLook, section.path, section.digest];
+  return createHash('sha256').update(JSON.stringify(inputs)).digest('hex').slice(0, 24);
+}
+
+export async function remember(reviewer: Reviewer, sections: readonly Section[], review: GroupReview): Promise<void> {
+  const { workspace, tree, cache } = reviewer.context;
+  const [entries, change] = await Promise.all([workspace.files(tree).entries(), workspace.change(tree)]);
+  const read = review.read
+    .filter((path) => !change.files.some((file) => file.path === path))
+    .map((path): [string, string] => [path, entries.get(path)?.object ?? '']);
+  const owner = ({ path, line }: Checked): Section | undefined => {
+    const own = sections.filter((section) => section.path === path);
+    return own.find(({ shown }) => shown.some(([from, to]) => from <= line && line <= to)) ?? own[0] ?? sections[0];
+  };
+  for (const section of sections) {
+    const claims = review.claims.filter((claim) => owner(claim) === section);
+    cache.set(keyOf(reviewer, section), { start: startOf(section), claims, read } satisfies Remembered);
+  }
+}
+
+/** The section's earlier review with its lines brought up to date; undefined if anything that it rests on changed. */
+export async function recall(reviewer: Reviewer, section: Section): Promise<Checked[] | undefined> {
+  const { workspace, tree, cache } = reviewer.context;
+  const remembered = cache.get(keyOf(reviewer, section)) as Remembered | undefined;
+  if (!remembered) return undefined;
+  const files = workspace.files(tree);
+  const entries = await files.entries();
+  if (remembered.read.some(([path, object]) => (entries.get(path)?.object ?? '') !== object)) return undefined;
+
+  const claims: Checked[] = [];
+  for (const claim of remembered.claims) {
+    const expected = claim.line + (claim.path === section.path ? startOf(section) - remembered.start : 0);
+    const lines = linesOf(await files.read(claim.path).catch(() => undefined));
+    const line = claim.doubt ? expected : findQuote(lines, claim.quote, expected, Number.POSITIVE_INFINITY);
+    if (line === undefined) return undefined;
+    claims.push({ ...claim, line, end_line: line + (claim.end_line ?? claim.line) - claim.line });
+  }
+  return claims;
+}

@@ -1,0 +1,122 @@
+import type { Depth } from '../context/rating.ts';
+import type { Finding } from '../engine/finding.ts';
+import { messageOf } from '../errors.ts';
+import { SEVERITIES, type Severity } from '../pipeline/configuration.ts';
+import { matchesAny } from '../pipeline/globs.ts';
+import { some } from '../text/units.ts';
+import { findAudits, runAudit } from '../toolchain/audit.ts';
+import { type ChangedFile, touches } from '../workspace/change.ts';
+import { choice, flag, noEffect, texts, whole } from './keys.ts';
+import { defineNode, type NodeContext } from './node-type.ts';
+import { type Engine, modelEngine, runEngines } from './review/engines.ts';
+
+interface Config {
+  check_secrets: boolean;
+  check_dependencies: boolean;
+  check_patterns: boolean;
+  scan_depth?: Depth;
+  severity_threshold: Severity;
+  ignore_paths: string[];
+  max_files: number;
+  second_look: boolean;
+}
+
+const FOCUS = `Look only for security faults: injection (SQL, shell, template, path), missing or wrong authentication \
+and authorisation, unsafe deserialisation, request forgery, weak or misused cryptography, and sensitive data that \
+reaches logs or replies. Name where the untrusted input comes from and what an attacker gains. Use the category \
+"security". Another reviewer covers everything else.`;
+
+export const securityScanner = defineNode<Config>({
+  name: 'SecurityScanner',
+  description:
+    'Looks for secrets on the added lines, audits changed lockfiles, and has a model look for security faults.',
+  capabilities: ['read', 'run'],
+  model: { need: 'optional', tier: 'standard', routed: true },
+  role: () => 'judge',
+  keys: {
+    check_secrets: flag(true, 'Scan the added lines for secrets.'),
+    check_dependencies: flag(true, "Run the package manager's audit on each changed lockfile."),
+    check_patterns: flag(true, 'Have the model, if one is named, look for security faults.'),
+    scan_depth: choice(
+      ['shallow', 'standard', 'deep'],
+      undefined,
+      'How much code around the change the model sees. By default the rating of the change decides.',
+    ),
+    severity_threshold: choice(SEVERITIES, 'low', 'Less severe findings are counted, not listed.'),
+    ignore_paths: texts(
+      [],
+      'Paths that this node leaves out. The top-level `ignore` does not apply to secrets or audits.',
+    ),
+    max_files: whole(500, 'The most files that the model reads. Secrets are looked for in all.'),
+    second_look: flag(true, "Check each of the model's findings in a second, sceptical pass."),
+    cve_database: noEffect("advisories come from the package manager's registry, as they stand"),
+    output_format: noEffect('findings have one format; `--json` prints it'),
+  },
+  async run(context) {
+    const { config, workspace, tree } = context;
+    const present = (await workspace.change(tree)).files.filter((file) => file.status !== 'deleted');
+    const ignored = new Set(present.filter((file) => matchesAny(file.path, config.ignore_paths)));
+    if (ignored.size > 0)
+      context.leaveOut(
+        some(
+          [...ignored].map((file) => file.path),
+          10,
+        ),
+        'in ignore_paths',
+      );
+    const files = present.filter((file) => !ignored.has(file));
+
+    const audits = findAudits(config.check_dependencies ? files.map((file) => file.path) : []).map(
+      (audit): Engine => ({
+        name: `audit of ${audit.lockfile}`,
+        optional: true,
+        look: async () => ({
+          observations: await context.withFolder(
+            (folder) => runAudit(audit, { folder, files: workspace.files(tree) }),
+            { setup: false },
+          ),
+        }),
+      }),
+    );
+    const task = {
+      focus: FOCUS,
+      depth: config.scan_depth,
+      ignore: config.ignore_paths,
+      maxFiles: config.max_files,
+      secondLook: config.second_look,
+    };
+    const engines = [
+      ...(config.check_secrets ? [secretEngine(context, files)] : []),
+      ...audits,
+      ...(config.check_patterns ? modelEngine(context, task) : []),
+    ];
+    return runEngines(context, engines, { idle: 'Nothing to scan', threshold: config.severity_threshold });
+  },
+});
+
+function secretEngine(context: NodeContext<Config>, files: ChangedFile[]): Engine {
+  const look: Engine['look'] = async () => {
+    const binary = files.filter((file) => file.kind === 'binary').map((file) => file.path);
+    if (binary.length > 0) context.leaveOut(some(binary, 10), 'not scanned for secrets: binary, or too large');
+    const observations: Omit<Finding, 'fingerprint'>[] = [];
+    for (const file of files.filter(({ kind, additions }) => kind === 'text' && additions > 0)) {
+      context.signal.throwIfAborted();
+      const secrets = await context.secretsIn(context.tree, file.path).catch((error: unknown) => {
+        context.leaveOut(file.path, `not scanned for secrets: ${messageOf(error)}`);
+        return [];
+      });
+      for (const secret of secrets.filter(({ line, endLine }) => touches(file, line, endLine))) {
+        observations.push({
+          ...secret,
+          path: file.path,
+          severity: 'critical',
+          category: 'security',
+          source: 'secretlint',
+          secret: true,
+        });
+      }
+    }
+    return { observations };
+  };
+  return { name: 'secretlint', look };
+}

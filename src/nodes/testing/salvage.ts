@@ -1,0 +1,64 @@
+import { standingFixes } from '../../engine/fixes.ts';
+import type { DroppedFix, Fix } from '../../engine/result.ts';
+import { tail } from '../../text/plain.ts';
+import { paragraphs } from '../brief.ts';
+import type { NodeContext } from '../node-type.ts';
+import { bisect } from './bisect.ts';
+import { treeWith } from './partial-tree.ts';
+import type { Trial } from './trial.ts';
+
+export type Salvage = { kept: Trial; dropped: DroppedFix[]; log?: string } | { repair: string[]; feedback: string };
+
+/**
+ * For a patch that is red on a head that is not: finds the fixes at fault in at most `maxRuns` more test runs. A
+ * model's fix goes back to it once; after that, it is dropped like any other.
+ */
+export async function salvage(
+  context: NodeContext<unknown>,
+  {
+    head,
+    patched,
+    test,
+    maxRuns,
+  }: { head: Trial; patched: Trial; test(tree: string): Promise<Trial>; maxRuns: number },
+): Promise<Salvage> {
+  const trials = new Map([head, patched].map((trial) => [trial.tree, trial]));
+  let kept = head;
+  const { faulty, untried } = await bisect(
+    standingFixes(context.ancestors),
+    async (fixes): Promise<{ reason: string; log?: string } | undefined> => {
+      const tree = await treeWith(context, fixes);
+      if (!tree) return { reason: 'it builds on a fix that was dropped' };
+      const trial = trials.get(tree) ?? (await test(tree));
+      trials.set(tree, trial);
+      if (trial.outcome === 'failed') return { reason: `with it, ${trial.detail}`, log: trial.log };
+      kept = trial;
+      return undefined;
+    },
+    () => trials.size - 2 >= maxRuns,
+  );
+
+  const repairable = context.ancestors.filter(
+    ({ result, feedback }) =>
+      faulty.some(({ item }) => item.byModel && result?.fixes?.includes(item)) &&
+      !feedback.some(({ from }) => from === context.node.id),
+  );
+  if (repairable.length > 0) {
+    const accounts = faulty
+      .filter(({ item }) => item.byModel)
+      .map(({ item, evidence }) =>
+        paragraphs(`The fix "${item.title}" broke the tests: ${evidence.reason}.`, tail(evidence.log ?? '', 3000)),
+      );
+    const attempt = `The whole attempt:\n${repairable[0]?.result?.patch?.preview.slice(0, 6000)}`;
+    return { repair: repairable.map(({ id }) => id), feedback: paragraphs(...accounts.slice(0, 3), attempt) };
+  }
+
+  const drop = ({ id, title, paths }: Fix, reason: string): DroppedFix => ({ id, title, paths, reason });
+  const dropped = [
+    ...faulty.map(({ item, evidence }) => drop(item, evidence.reason)),
+    ...untried.map((fix) =>
+      drop(fix, `with the whole patch, ${patched.detail}, and no test run was left to clear this fix`),
+    ),
+  ];
+  return { kept, dropped, log: faulty.find(({ evidence }) => evidence.log)?.evidence.log ?? patched.log };
+}

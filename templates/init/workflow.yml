@@ -1,0 +1,51 @@
+name: Sluice
+
+on:
+  pull_request:
+    types: [opened, synchronize, reopened, ready_for_review, labeled, unlabeled, closed]
+  issue_comment:
+    types: [created]
+  merge_group:
+  workflow_dispatch:
+    inputs:
+      pr-number:
+        description: The pull request
+        required: true
+      command:
+        description: Any /sluice command
+        default: run
+
+permissions:
+  contents: write # the fix, and the sluice/state branch
+  pull-requests: write # the comment, the review and labels
+  checks: write
+  statuses: write
+
+# Each event has a group of its own, so a comment neither cancels a run nor is dropped from a queue.
+# Sluice orders the work itself, through its state branch.
+concurrency:
+  group: sluice-${{ github.run_id }}
+  cancel-in-progress: false
+
+jobs:
+  sluice:
+    # Only a job that judges the head is called "sluice", so that this check can be required.
+    name: ${{ contains(fromJSON('["opened", "synchronize", "reopened", "ready_for_review", "checks_requested"]'), github.event.action) && 'sluice' || 'sluice command' }}
+    if: github.event_name != 'issue_comment' || contains(github.event.comment.body, '/sluice')
+    runs-on: ubuntu-latest
+    timeout-minutes: 90
+    steps:
+      # Add the steps that install your toolchain here. No checkout is needed.
+      - name: Set up the sandbox
+        # If this fails, Sluice says so in its report, and runs no code from a fork while it holds a secret.
+        continue-on-error: true
+        run: |
+          command -v bwrap || sudo apt-get install -qq bubblewrap || { sudo apt-get update -qq && sudo apt-get install -qq bubblewrap; }
+          sudo sysctl -qew kernel.apparmor_restrict_unprivileged_userns=0
+      - uses: OWNER/sluice/action@main
+        with:
+          pr-number: ${{ inputs.pr-number }}
+          command: ${{ inputs.command }}
+          # state-key: ${{ secrets.SLUICE_STATE_KEY }}
+        # env:
+        #   ANTHROPIC_API_KEY: ${{ secrets.ANTHROPIC_API_KEY }}

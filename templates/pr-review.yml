@@ -1,0 +1,26 @@
+name: pr-review
+version: "1.0"
+description: Scan and review the change, fix what can be fixed, test it, and push once a person approves
+# A reviewer that fails must not cost the scanner's findings, or the reverse.
+on_failure: continue
+nodes:
+  - id: scan
+    type: SecurityScanner
+  - id: review
+    type: CodeReviewer
+  - id: fix
+    type: AutoFixer
+    depends_on: [scan, review]
+  - id: lint
+    type: LintFixer
+    depends_on: [fix]
+  - id: test
+    type: TestRunner
+    depends_on: [lint]
+  - id: approval
+    type: ApprovalGate
+    depends_on: [test]
+  - id: update
+    type: PRCreator
+    depends_on: [approval]
+    config: { action: update }

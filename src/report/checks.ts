@@ -1,0 +1,132 @@
+import type { Finding } from '../engine/finding.ts';
+import { type NodeState, type Run, waitingGates } from '../engine/run.ts';
+import { pushedBy } from '../engine/verdict.ts';
+import type { Severity } from '../pipeline/configuration.ts';
+import { document, escapeMarkdown, list, quote } from '../text/markdown.ts';
+import { head, oneLine, plain } from '../text/plain.ts';
+import { count, duration, money } from '../text/units.ts';
+import { describeCeiling } from './account.ts';
+import { type ReportOptions, renderReport } from './comment.ts';
+import {
+  doubtSection,
+  droppedSection,
+  findingSections,
+  gateSection,
+  leftOutSection,
+  outputSection,
+  patchBlock,
+} from './sections.ts';
+import { fixStanding, headStanding, isDeclinedOffer, nodeStanding, type Standing } from './standing.ts';
+import type { View } from './view.ts';
+
+export type Button = 'approve' | 'reject' | 'retry' | 'raise';
+
+/** A check run as it should stand. */
+export interface Check extends Standing {
+  commit: string;
+  pipeline: string;
+  /** Unset where no run stands behind the check. */
+  run?: string;
+  /** Unset for the run's own check. */
+  node?: string;
+  digest?: string;
+  /** Made on demand, since most checks are found to stand as they should. */
+  summary(): string;
+  findings: Finding[];
+  buttons: Button[];
+}
+
+export const ANNOTATION_LEVELS = {
+  critical: 'failure',
+  high: 'failure',
+  medium: 'warning',
+  low: 'notice',
+} as const satisfies Record<Severity, string>;
+
+export function checkName({ pipeline, node }: Pick<Check, 'pipeline' | 'node'>): string {
+  return ['sluice', pipeline, node].filter(Boolean).join(' / ');
+}
+
+export function annotationOf({ path, line, endLine, severity, message, source, rule }: Finding): {
+  path: string;
+  line: number;
+  endLine: number;
+  level: 'failure' | 'warning' | 'notice';
+  title: string;
+  message: string;
+} {
+  const title = head(oneLine([`${severity}:`, source, rule].filter(Boolean).join(' ')), 200);
+  return {
+    path,
+    line: Math.max(1, line),
+    endLine: Math.max(1, line, endLine),
+    level: ANNOTATION_LEVELS[severity],
+    title,
+    message: plain(message) || title,
+  };
+}
+
+/** Nodes first, so that when the run's check says that it is over, everything else is there. */
+export function checksOf(view: View, options: ReportOptions): Check[] {
+  const { run } = view;
+  const common = { commit: run.subject.head, pipeline: run.plan.pipeline, run: run.id };
+  const nodes = [...run.nodes.values()].flatMap((node): Check[] => {
+    const standing = nodeStanding(node);
+    if (!standing) return [];
+    const cost = node.result && node.attempt > 0 ? ` · ${duration(node.durationMs)} · ${money(node.costUsd)}` : '';
+    const title = head(oneLine(standing.title), 200) + cost;
+    const summary = (): string => nodeReport(run, node, options);
+    return [
+      {
+        ...common,
+        ...standing,
+        title,
+        node: node.id,
+        digest: node.gate?.digest,
+        summary,
+        findings: node.result?.findings ?? [],
+        buttons: buttonsOf(run, node),
+      },
+    ];
+  });
+  const report = renderReport(view, { ...options, graph: false });
+  const whole = { ...common, summary: () => report, findings: [] };
+  const pushed = pushedBy(run);
+  const ofFix =
+    pushed && run.status !== 'running' ? [{ ...whole, ...fixStanding(run), commit: pushed.commit, buttons: [] }] : [];
+  return [...nodes, { ...whole, ...headStanding(run), buttons: run.hold ? ['raise'] : [] }, ...ofFix];
+}
+
+function buttonsOf(run: Run, node: NodeState): Button[] {
+  if (run.stop || pushedBy(run)) return [];
+  if (node.status === 'waiting') return node.ceiling ? ['raise'] : ['approve', 'reject'];
+  return node.status === 'failed' && !isDeclinedOffer(node) && !node.gate?.rejection ? ['retry'] : [];
+}
+
+function nodeReport(run: Run, node: NodeState, { link }: ReportOptions): string {
+  const { result, model, usage } = node;
+  const tokens = usage.input + usage.cacheRead + usage.cacheWrite;
+  const facts = [
+    node.type,
+    duration(node.durationMs),
+    money(node.costUsd),
+    model?.id,
+    tokens > 0 && `${count(tokens, 'token')} in (${usage.cacheRead} cached), ${usage.output} out`,
+    node.attempt > 1 && count(node.attempt, 'attempt'),
+  ];
+  return document([
+    `**${quote(nodeStanding(node)?.title ?? '', 3000)}**`,
+    escapeMarkdown(facts.filter(Boolean).join(' · ')),
+    node.ceiling && quote(describeCeiling(node.ceiling, node.id)),
+    ...waitingGates(run)
+      .filter((gate) => gate === node)
+      .map((gate) => gateSection(run, gate)),
+    ...findingSections(run, result?.findings ?? [], link),
+    droppedSection([node]),
+    leftOutSection(result?.leftOut ?? []),
+    outputSection(node, 20_000),
+    result?.patch?.files.length ? patchBlock(result.patch, 'The patch after this node') : undefined,
+    doubtSection([node]),
+    result?.notes?.length ? list(result.notes.map((note) => quote(note, 800))) : undefined,
+  ]);
+}

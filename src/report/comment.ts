@@ -1,0 +1,115 @@
+import { type NodeState, nodesOf, type Run, waitingGates } from '../engine/run.ts';
+import { findingsOf, pushedBy } from '../engine/verdict.ts';
+import { document, escapeMarkdown, folded, inlineCode, list, MAX_BODY_BYTES, quote } from '../text/markdown.ts';
+import { money, shortCommit } from '../text/units.ts';
+import { leftOutOf, notesOf, patchOf, testsOf, warningsOf } from './account.ts';
+import { mermaidGraph } from './graph.ts';
+import { headlineOf } from './headline.ts';
+import {
+  ceilingSection,
+  doubtSection,
+  droppedSection,
+  findingSections,
+  gateSection,
+  type Link,
+  leftOutSection,
+  nodeTable,
+  outputSection,
+  patchBlock,
+} from './sections.ts';
+import type { Conclusion } from './standing.ts';
+import type { View } from './view.ts';
+
+export interface ReportOptions {
+  link?: Link;
+  /** What the entrance has to add about a pushed fix. */
+  afterPush?: string;
+  /** False where Mermaid is not drawn. */
+  graph?: boolean;
+}
+
+const ICONS: Record<Conclusion, string> = {
+  success: '✅',
+  failure: '❌',
+  neutral: '➖',
+  skipped: '➖',
+  cancelled: '⏹️',
+  action_required: '🟡',
+};
+
+export function commentMarker(pipeline: string): string {
+  return `<!-- sluice:${pipeline} -->`;
+}
+
+export function headlineLine(run: Run): string {
+  const { conclusion, verdict, next } = headlineOf(run, '/sluice');
+  return `${conclusion ? ICONS[conclusion] : '🔵'} **${quote(verdict)}.** ${quote(next)}`;
+}
+
+/** The whole report of a run, as the comment, the run's check and the job summary show it. Most needed first. */
+export function renderReport(view: View, { link, afterPush, graph = true }: ReportOptions = {}): string {
+  const { run } = view;
+  const nodes = nodesOf(run);
+  const notes = notesOf(run);
+  const diagram = graph && mermaidGraph(nodes);
+  const speaks = (node: NodeState): boolean =>
+    node.status === 'failed' ||
+    Boolean(node.result?.headFailure || node.result?.dropped || (node.model && node.result?.log));
+  const footer = [
+    `Sluice · ${inlineCode(run.plan.pipeline)} on ${shortCommit(run.subject.head)}`,
+    escapeMarkdown(`this run ${money(run.costUsd)} of ${money(view.limitUsd)}`),
+    escapeMarkdown(`this pull request ${money(view.subjectUsd)}`),
+    '`/sluice help`',
+  ];
+  const body = document(
+    [
+      headlineLine(run),
+      nodeTable(run),
+      ...warningsOf(view).map((warning) => `> ⚠️ ${quote(warning, 1000)}`),
+      ceilingSection(run),
+      ...findingSections(run, findingsOf(nodes), link),
+      ...fixSections(run, afterPush),
+      droppedSection(nodes),
+      leftOutSection(leftOutOf(run)),
+      ...nodes.filter(speaks).map((node) => outputSection(node, 4000)),
+      doubtSection(nodes),
+      notes.length > 0 &&
+        folded(
+          'Notes',
+          list(
+            notes.map((note) => quote(note, 800)),
+            4000,
+          ),
+          { open: run.notices.length > 0 },
+        ),
+      diagram && folded('Pipeline', diagram),
+    ],
+    MAX_BODY_BYTES - 1000,
+  );
+  return `${body}\n\n<sub>${footer.join(' · ')}</sub>`;
+}
+
+function fixSections(run: Run, afterPush: string | undefined): (string | undefined)[] {
+  const gates = run.stop ? [] : waitingGates(run);
+  const patch = patchOf(run);
+  const pushed = pushedBy(run);
+  const offers = nodesOf(run).flatMap((node) => node.result?.offer ?? []);
+  const own =
+    patch &&
+    run.status !== 'running' &&
+    !gates.some(({ gate }) => gate.patch) &&
+    !offers.some((offer) => offer.patch.tree === patch.tree);
+  return [
+    ...gates.map((node) => gateSection(run, node)),
+    own
+      ? [
+          patchBlock(patch, pushed ? `Pushed as ${shortCommit(pushed.commit)}` : 'Not pushed'),
+          quote([testsOf(run, patch), pushed && afterPush].filter(Boolean).join(' '), 1000),
+        ].join('\n\n')
+      : undefined,
+    ...offers.map(
+      (offer) =>
+        `${patchBlock(offer.patch, 'Suggested')}\n\n${quote(`Sluice does not push this: ${offer.reason}. ${testsOf(run, offer.patch)}`, 1000)}`,
+    ),
+  ];
+}

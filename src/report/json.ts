@@ -1,0 +1,106 @@
+// What `--json` and the Action's result file hold. This is public surface: add keys, never change or remove one.
+import { testVerdict } from '../engine/fixes.ts';
+import { nodesOf, type Run, reachedCeilings, waitingGates } from '../engine/run.ts';
+import { finalVerdict, findingsOf, isUndecided, pushedBy } from '../engine/verdict.ts';
+import { describeCeiling, isFixed, leftOutOf, notesOf, patchOf, warningsOf } from './account.ts';
+import { planJson } from './plan.ts';
+import { nodeSummary } from './standing.ts';
+import type { Reply, View } from './view.ts';
+
+export function runJson(view: View): object {
+  const { run } = view;
+  const nodes = nodesOf(run);
+  return {
+    id: run.id,
+    pipeline: run.plan.pipeline,
+    status: run.status,
+    verdict: run.stop || isUndecided(run) ? null : finalVerdict(run).passed ? 'success' : 'failure',
+    head: run.subject.head,
+    cost_usd: run.costUsd,
+    duration_ms: run.durationMs,
+    nodes: nodes.map((node) => ({
+      id: node.id,
+      type: node.type,
+      status: node.status,
+      cost_usd: node.costUsd,
+      duration_ms: node.durationMs,
+      attempts: node.attempt,
+      summary: nodeSummary(node),
+      model: node.model && `${node.model.provider}/${node.model.id}`,
+      error: node.result?.failure,
+      result: node.result?.data,
+      output: node.result?.log,
+    })),
+    findings: findingsOf(nodes).map((finding) => {
+      const { path, line, endLine, severity, category, message, source, rule, fingerprint } = finding;
+      return {
+        path,
+        line,
+        end_line: endLine,
+        severity,
+        category,
+        message,
+        source,
+        rule,
+        fingerprint,
+        fixed: isFixed(run, finding),
+      };
+    }),
+    patch: patchJson(run),
+    waiting: [
+      ...waitingGates(run).map(({ id, gate }) => ({
+        node: id,
+        for: 'approval',
+        digest: gate.digest,
+        reasons: gate.reasons,
+      })),
+      ...reachedCeilings(run).map(({ ceiling, node }) => ({
+        node,
+        for: 'budget',
+        reasons: [describeCeiling(ceiling, node)],
+      })),
+    ],
+    dropped_fixes: nodes
+      .flatMap((node) => node.result?.dropped ?? [])
+      .map(({ title, paths, reason }) => ({ title, paths, reason })),
+    left_out: leftOutOf(run),
+    warnings: warningsOf(view),
+    notes: notesOf(run),
+  };
+}
+
+function patchJson(run: Run): object | null {
+  const patch = patchOf(run);
+  if (!patch) return null;
+  const { outcome, detail } = testVerdict(nodesOf(run), patch.tree);
+  const pushed = pushedBy(run);
+  return {
+    digest: patch.digest,
+    files: patch.files,
+    tests: outcome,
+    tests_detail: detail,
+    commit: pushed?.commit ?? null,
+    branch: pushed?.branch ?? null,
+  };
+}
+
+export function replyJson(reply: Reply): object {
+  switch (reply.kind) {
+    case 'run':
+      return runJson(reply.view);
+    case 'plan':
+      return planJson(reply.planned);
+    case 'status':
+      return reply.views.map(runJson);
+    case 'list':
+      return reply.pipelines;
+    case 'skipped':
+      return { pipeline: reply.pipeline, status: 'skipped', reason: reply.reason };
+    case 'invalid':
+      return { pipeline: reply.pipeline, status: 'failed', errors: reply.errors };
+    case 'refusal':
+      return { status: 'refused', reason: reply.reason, choices: reply.choices, errors: reply.errors };
+    case 'help':
+      return {};
+  }
+}

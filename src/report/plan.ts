@@ -1,0 +1,60 @@
+import type { PlanNode } from '../pipeline/plan.ts';
+import { count, money } from '../text/units.ts';
+import type { Planned } from './view.ts';
+
+export const PLAN_HEADINGS = ['Node', 'Type', 'After', 'Model', 'Estimate:'];
+
+export function estimateOf({ estimate }: Planned): number {
+  return Object.values(estimate).reduce((sum, usd) => sum + usd, 0);
+}
+
+function isUnpriced({ estimate }: Planned, node: PlanNode): boolean {
+  return node.model !== undefined && !Object.hasOwn(estimate, node.id);
+}
+
+export function planRows(planned: Planned): string[][] {
+  return planned.plan.nodes.map((node) => [
+    node.id,
+    node.type,
+    [node.dependsOn.join(', '), node.fallbackFor && '(on failure)', node.condition && `if ${node.condition.expression}`]
+      .filter(Boolean)
+      .join(' '),
+    node.model ? `${node.model.provider}/${node.model.id}` : '',
+    isUnpriced(planned, node) ? 'no price' : money(node.model ? (planned.estimate[node.id] ?? 0) : 0),
+  ]);
+}
+
+export function planRemarks(planned: Planned): string[] {
+  const { plan, size, routing, limitUsd } = planned;
+  const change = `${count(size.files, 'changed file')} and ${count(size.lines, 'changed line')}`;
+  const unpriced = plan.nodes.some((node) => isUnpriced(planned, node));
+  return [
+    unpriced
+      ? `No estimate for ${change}: a model has no known price, and will be refused until \`prices:\` gives one.`
+      : `Estimate: ${money(estimateOf(planned))} for ${change}. The run's ceiling is ${money(limitUsd)}.`,
+    ...(routing ? [`The change is rated ${routing.reason}.`] : []),
+    ...(plan.nodes.some((node) => node.modelOff) ? ['Model review is off, as no model is named.'] : []),
+    ...plan.notices,
+  ];
+}
+
+export function planJson(planned: Planned): object {
+  const { plan, size, routing } = planned;
+  return {
+    pipeline: plan.pipeline,
+    dry_run: true,
+    params: plan.params,
+    changed_files: size.files,
+    changed_lines: size.lines,
+    routing,
+    estimated_cost_usd: plan.nodes.some((node) => isUnpriced(planned, node)) ? null : estimateOf(planned),
+    nodes: plan.nodes.map((node) => ({
+      id: node.id,
+      type: node.type,
+      depends_on: node.dependsOn,
+      model: node.model ? `${node.model.provider}/${node.model.id}` : null,
+      estimated_cost_usd: isUnpriced(planned, node) ? null : node.model ? planned.estimate[node.id] : 0,
+    })),
+    notices: plan.notices,
+  };
+}

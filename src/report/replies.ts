@@ -1,0 +1,104 @@
+// Markdown for everything that is not a run's report.
+import { document, fence, folded, inlineCode, list, quote, table } from '../text/markdown.ts';
+import { head } from '../text/plain.ts';
+import { money, shortCommit } from '../text/units.ts';
+import { headlineLine, type ReportOptions, renderReport } from './comment.ts';
+import { mermaidGraph } from './graph.ts';
+import { PLAN_HEADINGS, planRemarks, planRows } from './plan.ts';
+import type { Listed, Reply } from './view.ts';
+
+const COMMANDS = [
+  ['run [PIPELINE] [--dry-run] [--param K=V]', 'Start a run on the current head'],
+  ['approve [DIGEST] [--gate [PIPELINE/]ID]', 'Open the gate that waits'],
+  ['approve budget', 'Raise the ceiling that was reached by half'],
+  ['reject [--gate …] [--as KIND] REASON', 'Decline. `--as incorrect` or `incomplete` asks for another try'],
+  ['stop', 'End the run, keeping what it has'],
+  ['pause', 'Start no more nodes'],
+  ['resume', 'Go on with a paused or stopped run'],
+  ['retry [NODE]', 'Run the failed nodes, or this one, again'],
+  ['status', 'Show where each run stands'],
+  ['list', 'Show the pipelines and their runs'],
+];
+
+export function outcomesOf({ runs }: Listed): string {
+  return (
+    Object.entries(runs)
+      .map(([status, amount]) => `${amount} ${status}`)
+      .join(', ') || 'none'
+  );
+}
+
+export function renderReply(reply: Reply, options?: ReportOptions): string {
+  switch (reply.kind) {
+    case 'run':
+      return renderReport(reply.view, options);
+    case 'skipped':
+      return `➖ **Skipped.** ${quote(reply.reason)} \`/sluice run\` runs it all the same.\n\n${footer(reply)}`;
+    case 'invalid':
+      return document([
+        '❌ **The configuration is invalid.** Mend it on the default branch, then comment `/sluice run`. `sluice validate` checks it locally.',
+        errorBlock(reply.errors),
+        footer(reply),
+      ]);
+    case 'plan': {
+      const { planned } = reply;
+      const graph = mermaidGraph(planned.plan.nodes);
+      return document([
+        `**Dry run of ${inlineCode(planned.plan.pipeline)} on ${shortCommit(reply.head)}.** Nothing was run or called.`,
+        table(
+          PLAN_HEADINGS,
+          planRows(planned).map((row) => row.map((cell) => quote(cell, 200))),
+        ),
+        list(planRemarks(planned).map((remark) => quote(remark))),
+        graph && folded('Pipeline', graph),
+      ]);
+    }
+    case 'refusal':
+      return document([
+        quote(reply.reason, 2000),
+        reply.choices && list(reply.choices.map((choice) => inlineCode(`/sluice ${choice}`))),
+        reply.errors && errorBlock(reply.errors),
+      ]);
+    case 'status':
+      if (reply.views.length === 0) return 'Sluice has no run on this pull request. `/sluice run` starts one.';
+      return table(
+        ['Pipeline', 'Commit', 'Status', '', 'Cost:'],
+        reply.views.map(({ run }) => [
+          inlineCode(run.plan.pipeline),
+          shortCommit(run.subject.head),
+          run.status,
+          headlineLine(run),
+          quote(money(run.costUsd)),
+        ]),
+      );
+    case 'list':
+      return document([
+        table(
+          ['Pipeline', 'What it does', 'From', 'Runs'],
+          reply.pipelines.map((item) => [
+            inlineCode(item.name),
+            item.valid ? quote(item.description, 200) : '_It has errors._',
+            quote(item.source),
+            outcomesOf(item),
+          ]),
+        ),
+      ]);
+    case 'help':
+      return document([
+        'Start a line of a comment with one of these. They are for people with write access.',
+        table(
+          ['Command', 'What it does'],
+          COMMANDS.map(([words, meaning = '']) => [`\`/sluice ${words}\``, meaning]),
+        ),
+        'Labels work too: `sluice:approve`, `sluice:reject`, `sluice:skip` and `sluice:run:PIPELINE`.',
+      ]);
+  }
+}
+
+function errorBlock(errors: string[]): string {
+  return fence(head(errors.join('\n'), 30_000));
+}
+
+function footer({ pipeline, head: commit }: { pipeline: string; head: string }): string {
+  return `<sub>Sluice · ${inlineCode(pipeline)} on ${shortCommit(commit)}</sub>`;
+}

@@ -1,0 +1,134 @@
+import { createHash } from 'node:crypto';
+import { atLeast, type Finding, type Suggestion } from '../engine/finding.ts';
+import { nodesOf, type Run } from '../engine/run.ts';
+import { findingsOf, pushedBy } from '../engine/verdict.ts';
+import type { Severity } from '../pipeline/configuration.ts';
+import { document, exactFence, inlineCode, list, quote } from '../text/markdown.ts';
+import { count, shortCommit } from '../text/units.ts';
+import { isFixed } from './account.ts';
+import { findingLine } from './sections.ts';
+
+export interface InlineComment {
+  path: string;
+  line: number;
+  endLine: number;
+  body: string;
+}
+
+export interface Review {
+  comments: InlineComment[];
+  body: string;
+  /** For when GitHub refuses an anchor: the same review, with everything in its body. */
+  bodyAlone: string;
+}
+
+const MAX_INLINE = 30;
+const MAX_LISTED = 300;
+
+const mark = (id: string): string => `<!-- sluice-finding:${id} -->`;
+
+/** The fingerprints that a review or a review comment of Sluice's has covered. */
+export function fingerprintsIn(body: string): string[] {
+  return [...body.matchAll(/^<!-- sluice-finding:(\w+) -->$/gm)].map(([, id = '']) => id);
+}
+
+interface Remark extends InlineComment {
+  id: string;
+  /** As one item of a list. */
+  item: string;
+}
+
+/** What has not been posted yet, most severe first. Undefined if that is nothing. */
+export function renderReview(run: Run, posted: ReadonlySet<string>, inlineFrom: Severity): Review | undefined {
+  const findings = findingsOf(nodesOf(run)).filter(
+    (finding) => finding.inDiff && atLeast(finding.severity, inlineFrom),
+  );
+  const remarks = [...findings.map((finding) => remarkOn(run, finding)), ...offeredRemarks(run, findings)].filter(
+    ({ id }) => !posted.has(id),
+  );
+  if (remarks.length === 0) return undefined;
+  const opening = `Sluice has ${count(remarks.length, 'new comment')} on ${shortCommit(run.subject.head)}. Its report on ${inlineCode(run.plan.pipeline)} has the whole picture.`;
+  const listed = (rest: Remark[], lead: string): string[] =>
+    rest.length > 0
+      ? [
+          lead,
+          list(
+            rest.map(({ item }) => item),
+            45_000,
+          ),
+          rest
+            .slice(0, MAX_LISTED)
+            .map(({ id }) => mark(id))
+            .join('\n'),
+        ]
+      : [];
+  return {
+    comments: remarks
+      .slice(0, MAX_INLINE)
+      .map(({ path, line, endLine, body, id }) => ({ path, line, endLine, body: `${body}\n\n${mark(id)}` })),
+    body: document([
+      opening,
+      ...listed(remarks.slice(MAX_INLINE), `The ${MAX_INLINE} most severe are inline. The others:`),
+    ]),
+    bodyAlone: document([opening, ...listed(remarks, 'GitHub would not place them on the diff:')]),
+  };
+}
+
+function suggestionBlock({ lines }: Suggestion): string {
+  return lines.length === 0 ? '```suggestion\n```' : exactFence(lines.join('\n'), 'suggestion');
+}
+
+function remarkOn(run: Run, finding: Finding): Remark {
+  const { severity, category, message, source, rule } = finding;
+  const fixedIn = isFixed(run, finding) ? pushedBy(run)?.commit : undefined;
+  const broke = nodesOf(run).some((node) =>
+    node.result?.fixes?.some((fix) => fix.findings.includes(finding.fingerprint) && wasDropped(run, fix.id)),
+  );
+  const suggestion = fixedIn || broke ? undefined : finding.suggestion;
+  const { line, endLine } = suggestion ?? finding;
+  const body = document([
+    `**${severity}** · ${quote(message, 2000)}`,
+    suggestion && suggestionBlock(suggestion),
+    fixedIn && `Fixed in ${shortCommit(fixedIn)}.`,
+    `<sub>${quote([category, source, rule].filter(Boolean).join(' · '), 200)}</sub>`,
+  ]);
+  return {
+    id: finding.fingerprint,
+    path: finding.path,
+    line,
+    endLine,
+    body,
+    item: `**${severity}** ${findingLine(finding)}`,
+  };
+}
+
+function wasDropped(run: Run, fix: string): boolean {
+  return nodesOf(run).some((node) => node.result?.dropped?.some(({ id }) => id === fix));
+}
+
+/** The parts of a fix that Sluice may not push, but for those that a finding suggests already. */
+function offeredRemarks(run: Run, findings: Finding[]): Remark[] {
+  const idOf = (path: string, { lines }: Suggestion): string =>
+    createHash('sha256')
+      .update(JSON.stringify([path, lines]))
+      .digest('hex')
+      .slice(0, 16);
+  const suggested = new Set(findings.flatMap(({ path, suggestion }) => (suggestion ? [idOf(path, suggestion)] : [])));
+  return nodesOf(run)
+    .flatMap((node) => node.result?.offer ?? [])
+    .flatMap(({ reason, suggestions }) =>
+      suggestions.map((suggestion) => {
+        const { path, line, endLine } = suggestion;
+        const body = `${quote(`Part of a fix that Sluice does not push: ${reason}.`)}\n\n${suggestionBlock(suggestion)}`;
+        return {
+          id: idOf(path, suggestion),
+          path,
+          line,
+          endLine,
+          body,
+          item: `${inlineCode(`${path}:${line}`)} A suggested change`,
+        };
+      }),
+    )
+    .filter(({ id }) => !suggested.has(id));
+}

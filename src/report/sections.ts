@@ -1,0 +1,174 @@
+// The parts of the comment, which the checks reuse. Each is a whole block of Markdown.
+import type { Finding } from '../engine/finding.ts';
+import { standingFixes } from '../engine/fixes.ts';
+import { expiryOf } from '../engine/gate.ts';
+import type { LeftOut, Patch } from '../engine/result.ts';
+import { type NodeState, nodesOf, type Run, reachedCeilings, type WaitingGate } from '../engine/run.ts';
+import { pushedBy } from '../engine/verdict.ts';
+import { SEVERITIES } from '../pipeline/configuration.ts';
+import { escapeMarkdown, fence, folded, inlineCode, list, quote, table } from '../text/markdown.ts';
+import { head, plain, tail } from '../text/plain.ts';
+import { count, duration, moment, money, shortCommit, some } from '../text/units.ts';
+import { describeCeiling, patchSize, placeOf, testsOf } from './account.ts';
+import { answerWords } from './headline.ts';
+import { isDeclinedOffer, nodeSummary } from './standing.ts';
+
+/** Where a file of the head can be seen, given its path. */
+export type Link = (path: string) => string;
+
+const ICONS: Record<NodeState['status'], string> = {
+  pending: '⚪',
+  running: '🔵',
+  waiting: '🟡',
+  success: '✅',
+  failed: '❌',
+  skipped: '➖',
+  blocked: '⛔',
+  cancelled: '⏹️',
+};
+
+const MAX_ROWS = 80;
+
+export function nodeTable(run: Run): string {
+  const all = nodesOf(run);
+  const notable = all.filter((node) => node.status === 'failed' || node.status === 'waiting');
+  const shown = all.length > MAX_ROWS ? [...new Set([...notable, ...all])].slice(0, MAX_ROWS) : all;
+  const rows = shown.map((node) => {
+    const status = isDeclinedOffer(node)
+      ? '➖&nbsp;declined'
+      : `${node.result?.headFailure ? '⚠️' : ICONS[node.status]}&nbsp;${node.status}`;
+    const ran = node.attempt > 0 && node.status !== 'running';
+    const time = ran ? duration(node.durationMs).replaceAll(' ', '&nbsp;') : '';
+    return [
+      inlineCode(node.id),
+      status,
+      quote(nodeSummary(node), 160),
+      time,
+      node.attempt > 0 ? escapeMarkdown(money(node.costUsd)) : '',
+    ];
+  });
+  const more = all.length > shown.length ? `${all.length - shown.length} more nodes are not listed` : '';
+  const total = [
+    '**Total**',
+    '',
+    more,
+    `**${duration(run.durationMs).replaceAll(' ', '&nbsp;')}**`,
+    `**${escapeMarkdown(money(run.costUsd))}**`,
+  ];
+  return table(['Node', 'Status', 'Result', 'Time:', 'Cost:'], [...rows, total]);
+}
+
+export function findingLine(finding: Finding, link?: Link): string {
+  const place = inlineCode(head(placeOf(finding), 300));
+  const where = link ? `[${place}](${link(finding.path)}#L${finding.line})` : place;
+  return `${where} ${quote(finding.message)} <sub>${quote([finding.source, finding.rule].filter(Boolean).join(' '), 120)}</sub>`;
+}
+
+/** Open findings by severity, with the lesser and the many folded; then those that the pushed fix mends. */
+export function findingSections(run: Run, findings: Finding[], link?: Link): string[] {
+  const pushed = pushedBy(run);
+  const fixed = new Set(pushed?.fixed);
+  const offered = new Set(standingFixes(nodesOf(run)).flatMap((fix) => fix.findings));
+  const line = (finding: Finding): string =>
+    `${findingLine(finding, link)}${!pushed && offered.has(finding.fingerprint) ? ' · _in the fix_' : ''}`;
+  const groups = SEVERITIES.toReversed().flatMap((severity) => {
+    const own = findings.filter((finding) => finding.severity === severity && !fixed.has(finding.fingerprint));
+    if (own.length === 0) return [];
+    const title = `${severity.charAt(0).toUpperCase()}${severity.slice(1)}: ${count(own.length, 'finding')}`;
+    const items = list(own.map(line), 7000);
+    return [
+      severity === 'low' || own.length > 10
+        ? folded(title, items, { open: severity === 'critical' })
+        : `**${title}**\n\n${items}`,
+    ];
+  });
+  const mended = findings.filter((finding) => fixed.has(finding.fingerprint));
+  if (!pushed || mended.length === 0) return groups;
+  return [
+    ...groups,
+    folded(`Fixed in ${shortCommit(pushed.commit)}: ${count(mended.length, 'finding')}`, list(mended.map(line), 4000)),
+  ];
+}
+
+export function doubtSection(nodes: NodeState[]): string | undefined {
+  const doubts = nodes.flatMap((node) => node.result?.doubts ?? []);
+  if (doubts.length === 0) return undefined;
+  const items = doubts.map(
+    (doubt) =>
+      `${inlineCode(head(placeOf(doubt), 300))} ${quote(doubt.message, 300)} _Dropped: ${quote(doubt.reason, 300)}_`,
+  );
+  return folded(`Dropped on a second look: ${count(doubts.length, 'finding')}`, list(items, 4000));
+}
+
+const SHORT_PATCH_LINES = 40;
+
+export function patchBlock(patch: Patch, title: string): string {
+  const preview = head(plain(patch.preview.replace(/^(index |diff --git ).*\n/gm, '')), 20_000);
+  const cut = patch.cut || preview.endsWith('…');
+  const body = [
+    fence(preview, 'diff'),
+    cut &&
+      `_The diff is truncated. It changes ${quote(
+        some(
+          patch.files.map((file) => file.path),
+          40,
+        ),
+        3000,
+      )}._`,
+  ];
+  const open = title.startsWith('Fix ready') && preview.split('\n').length <= SHORT_PATCH_LINES;
+  return folded(`${title}: ${patchSize(patch)}`, body.filter(Boolean).join('\n\n'), { open });
+}
+
+export function gateSection(run: Run, node: WaitingGate): string {
+  const { gate } = node;
+  const words = answerWords(run, node);
+  const expiry = expiryOf(gate);
+  const who = gate.approvers.length > 0 ? gate.approvers.join(', ') : 'anyone with write access';
+  const facts = [
+    gate.patch && testsOf(run, gate.patch),
+    ...gate.reasons.filter((reason) => !reason.startsWith('It is untested')),
+    `It needs ${count(gate.requiredApprovals, 'approval')} from ${who}${gate.allowAuthor ? '' : ', but not the author'}.`,
+    gate.approvals.length > 0 && `So far: ${gate.approvals.join(', ')}.`,
+    expiry !== undefined && `It expires at ${moment(expiry)}.`,
+  ];
+  return [
+    gate.patch ? patchBlock(gate.patch, `Fix ready at ${node.id}`) : `**${inlineCode(node.id)} is waiting.**`,
+    quote(facts.filter(Boolean).join(' '), 2000),
+    `To approve, add the label \`sluice:approve\` or comment:\n\n${fence(`/sluice approve ${words}`)}`,
+    `To decline, comment \`/sluice reject ${words.includes('--gate') ? `--gate ${node.id} ` : ''}REASON\`.`,
+  ].join('\n\n');
+}
+
+export function ceilingSection(run: Run): string | undefined {
+  const reached = reachedCeilings(run).map(({ ceiling, node }) => quote(describeCeiling(ceiling, node)));
+  return reached.length > 0 ? `**Budget**\n\n${list(reached, 2000)}` : undefined;
+}
+
+export function droppedSection(nodes: NodeState[]): string | undefined {
+  const dropped = nodes.flatMap((node) => node.result?.dropped ?? []);
+  if (dropped.length === 0) return undefined;
+  const items = dropped.map(
+    ({ title, paths, reason }) => `${inlineCode(some(paths))} ${quote(title, 200)} — ${quote(reason, 400)}`,
+  );
+  return `**Dropped from the fix**\n\n${list(items, 5000)}`;
+}
+
+/** A node's whole error and the end of its output. */
+export function outputSection({ id, result }: NodeState, bytes: number): string | undefined {
+  const message =
+    result?.failure && result.failure.message.length > 150 ? quote(result.failure.message, 3000) : undefined;
+  const log = result?.log?.trim() && fence(tail(plain(result.log), bytes));
+  return message || log
+    ? folded(`Output of ${id}`, [message, log].filter(Boolean).join('\n\n'), { open: Boolean(message) })
+    : undefined;
+}
+
+export function leftOutSection(items: LeftOut[]): string | undefined {
+  if (items.length === 0) return undefined;
+  const lines = list(
+    items.map(({ what, reason }) => `${quote(what, 2500)}: ${quote(reason, 500)}`),
+    9000,
+  );
+  return lines.length > 700 ? folded(`Left out: ${count(items.length, 'item')}`, lines) : `**Left out**\n\n${lines}`;
+}

@@ -1,0 +1,221 @@
+import type { Patch } from '../engine/result.ts';
+import { type NodeState, nodesOf, type Run, reachedCeilings, waitingGates } from '../engine/run.ts';
+import { findingsOf } from '../engine/verdict.ts';
+import { oneLine, plain } from '../text/plain.ts';
+import { count, duration, money, shortCommit, some } from '../text/units.ts';
+import {
+  describeCeiling,
+  isFixed,
+  leftOutOf,
+  notesOf,
+  patchOf,
+  patchSize,
+  placeOf,
+  testsOf,
+  warningsOf,
+} from './account.ts';
+import { answerWords, headlineOf } from './headline.ts';
+import { PLAN_HEADINGS, planRemarks, planRows } from './plan.ts';
+import { outcomesOf } from './replies.ts';
+import { isDeclinedOffer, nodeSummary } from './standing.ts';
+import type { Reply, View } from './view.ts';
+
+export type Colour = 'bold' | 'dim' | 'red' | 'green' | 'yellow' | 'cyan';
+
+/** Leaves the text as it is where there is no colour. */
+export type Paint = (colour: Colour, text: string) => string;
+
+const MARKS: Record<NodeState['status'], [Colour, string]> = {
+  pending: ['dim', '·'],
+  running: ['cyan', '▸'],
+  waiting: ['yellow', '?'],
+  success: ['green', '✓'],
+  failed: ['red', '✗'],
+  skipped: ['dim', '-'],
+  blocked: ['dim', '⊘'],
+  cancelled: ['dim', '■'],
+};
+
+const SEVERITY_COLOURS = { critical: 'red', high: 'red', medium: 'yellow', low: 'dim' } as const;
+const MAX_FINDINGS = 50;
+const LOG_LINES = 25;
+
+/** One node on one line. `now` makes a running node's time tick. */
+export function nodeLine(run: Run, node: NodeState, paint: Paint, now?: number): string {
+  const width = Math.max(...run.plan.nodes.map(({ id }) => id.length));
+  const [colour, mark] = MARKS[isDeclinedOffer(node) ? 'skipped' : node.status];
+  const elapsed = node.durationMs + (node.startedAt && now ? now - node.startedAt : 0);
+  const figures =
+    node.attempt > 0 ? `${duration(elapsed).padStart(7)} ${money(node.costUsd).padStart(8)}` : ' '.repeat(16);
+  const status = (isDeclinedOffer(node) ? 'declined' : node.status).padEnd(9);
+  const summary = node.status === 'running' && node.attempt === 1 ? '' : oneLine(nodeSummary(node));
+  return `  ${paint(colour, mark)} ${node.id.padEnd(width)}  ${paint(colour, status)}${paint('dim', figures)}  ${summary}`.trimEnd();
+}
+
+export function titleLine({ plan, subject }: Run, paint: Paint): string {
+  return `${paint('bold', plan.pipeline)} on ${oneLine(subject.branch)} at ${shortCommit(subject.head)}, against ${oneLine(subject.baseBranch)}`;
+}
+
+export function diffText(patch: Patch, paint: Paint): string {
+  const lines = plain(patch.preview)
+    .trimEnd()
+    .split('\n')
+    .filter((line) => !/^(index |diff --git )/.test(line));
+  const colourOf = (line: string): Colour | undefined =>
+    /^(\+\+\+|---) /.test(line) ? 'bold' : ({ '+': 'green', '-': 'red', '@': 'cyan' } as const)[line.charAt(0) as '+'];
+  const painted = lines.map((line) => {
+    const colour = colourOf(line);
+    return colour ? paint(colour, line) : line;
+  });
+  return [
+    ...painted,
+    ...(patch.cut
+      ? [
+          `[truncated; it changes ${oneLine(
+            some(
+              patch.files.map((file) => file.path),
+              40,
+            ),
+          )}]`,
+        ]
+      : []),
+  ].join('\n');
+}
+
+/** What follows the lines of the nodes. The verdict comes last, where the eye rests. `advice` replaces its next step. */
+export function runText(view: View, paint: Paint, advice?: string): string {
+  const { run } = view;
+  const nodes = nodesOf(run);
+  const section = (title: string, lines: string[]): string[] =>
+    lines.length > 0 ? [[paint('bold', title), ...lines.map((line) => `  ${line}`.trimEnd())].join('\n')] : [];
+  const findings = findingsOf(nodes);
+  const findingLines = findings.slice(0, MAX_FINDINGS).map((finding) => {
+    const origin = paint('dim', oneLine([finding.source, finding.rule].filter(Boolean).join(' ')));
+    const fixed = isFixed(run, finding) ? paint('green', ' (fixed)') : '';
+    return `${paint(SEVERITY_COLOURS[finding.severity], finding.severity.padEnd(8))} ${oneLine(placeOf(finding))}  ${oneLine(finding.message)}  ${origin}${fixed}`;
+  });
+  const patch = patchOf(run);
+  const gates = waitingGates(run);
+  const { conclusion, verdict, next } = headlineOf(run, 'sluice');
+  const colour = conclusion === 'success' ? 'green' : conclusion === 'failure' ? 'red' : 'yellow';
+  return [
+    ...nodes
+      .filter(
+        ({ status, result, model }) => result?.log?.trim() && (status === 'failed' || result.headFailure || model),
+      )
+      .flatMap(({ id, result }) =>
+        section(
+          `Output of ${id}`,
+          plain(result?.log ?? '')
+            .trimEnd()
+            .split('\n')
+            .slice(-LOG_LINES),
+        ),
+      ),
+    ...section('Findings', [
+      ...findingLines,
+      ...(findings.length > MAX_FINDINGS ? [`and ${findings.length - MAX_FINDINGS} more; --json prints all`] : []),
+    ]),
+    ...(patch
+      ? section(`Fix: ${patchSize(patch)}`, [...diffText(patch, paint).split('\n'), '', oneLine(testsOf(run, patch))])
+      : []),
+    ...nodes.flatMap(({ result }) =>
+      result?.offer
+        ? section(`Not applied: ${oneLine(result.offer.reason)}`, diffText(result.offer.patch, paint).split('\n'))
+        : [],
+    ),
+    ...section(
+      'Dropped from the fix',
+      nodes
+        .flatMap((node) => node.result?.dropped ?? [])
+        .map(({ paths, title, reason }) => oneLine(`${some(paths)}  ${title} — ${reason}`)),
+    ),
+    ...section(
+      'Left out',
+      leftOutOf(run).map(({ what, reason }) => oneLine(`${what}: ${reason}`)),
+    ),
+    ...section(
+      'Notes',
+      [
+        ...notesOf(run),
+        ...nodes.flatMap((node) =>
+          node.result?.doubts?.length
+            ? [`${node.id}: ${count(node.result.doubts.length, 'finding')} did not hold on a second look.`]
+            : [],
+        ),
+      ].map(oneLine),
+    ),
+    ...section('Warnings', warningsOf(view).map(oneLine)),
+    ...section('Waiting', [
+      ...reachedCeilings(run).map(({ ceiling, node }) => describeCeiling(ceiling, node)),
+      ...gates.flatMap(({ gate }) => gate.reasons.map(oneLine)),
+      ...(gates.length > 1 ? gates.map((node) => `${node.id}: sluice approve ${answerWords(run, node)}`) : []),
+    ]),
+    `${paint(colour, `${oneLine(verdict)}.`)} ${oneLine(advice ?? next)} ${paint('dim', `(${duration(run.durationMs)}, ${money(run.costUsd)})`)}`,
+  ].join('\n\n');
+}
+
+function columns(headings: string[], rows: string[][], paint: Paint): string {
+  const all = [headings.map((heading) => heading.replace(/:$/, '')), ...rows.map((row) => row.map(oneLine))];
+  const widths = headings.map((_, index) => Math.max(...all.map((row) => row[index]?.length ?? 0)));
+  const lines = all.map((row) =>
+    row
+      .map((cell, index) => cell[headings[index]?.endsWith(':') ? 'padStart' : 'padEnd'](widths[index] ?? 0))
+      .join('  ')
+      .trimEnd(),
+  );
+  return lines.map((line, index) => (index === 0 ? paint('dim', line) : line)).join('\n');
+}
+
+export function wholeRunText(view: View, paint: Paint): string {
+  const { run } = view;
+  return [
+    titleLine(run, paint),
+    ...nodesOf(run).map((node) => nodeLine(run, node, paint)),
+    '',
+    runText(view, paint),
+  ].join('\n');
+}
+
+export function replyText(reply: Reply, paint: Paint): string {
+  switch (reply.kind) {
+    case 'run':
+      return wholeRunText(reply.view, paint);
+    case 'status':
+      return (
+        reply.views.map((view) => wholeRunText(view, paint)).join('\n\n') ||
+        'There is no run on this branch. `sluice run` starts one.'
+      );
+    case 'plan': {
+      const title = `${paint('bold', reply.planned.plan.pipeline)} at ${shortCommit(reply.head)}: a dry run, so nothing is run or called`;
+      return [
+        title,
+        columns(PLAN_HEADINGS, planRows(reply.planned), paint),
+        planRemarks(reply.planned).map(oneLine).join('\n'),
+      ].join('\n\n');
+    }
+    case 'list':
+      return columns(
+        ['Pipeline', 'From', 'Runs', 'What it does'],
+        reply.pipelines.map((item) => [
+          item.name,
+          item.source,
+          outcomesOf(item),
+          item.valid ? item.description : 'It has errors: see `sluice validate`.',
+        ]),
+        paint,
+      );
+    case 'skipped':
+      return `${reply.pipeline} is skipped. ${oneLine(reply.reason)}`;
+    case 'invalid':
+      return plain(reply.errors.join('\n'));
+    case 'refusal':
+      return plain(
+        [reply.reason, ...(reply.choices ?? []).map((choice) => `  sluice ${choice}`), ...(reply.errors ?? [])].join(
+          '\n',
+        ),
+      );
+    case 'help':
+      return 'See `sluice --help`.';
+  }
+}

@@ -1,0 +1,49 @@
+// What reports are made from. Rendering is pure: the same view gives the same text.
+import type { RunStarted, RunStatus } from '../engine/events.ts';
+import type { Run } from '../engine/run.ts';
+import type { ChangeSize } from '../pipeline/estimate.ts';
+
+/** A run, with what is known around it. */
+export interface View {
+  run: Run;
+  /** No newer run of its pipeline exists, so the comment is this run's to write. */
+  latest: boolean;
+  /** Another pipeline's run on the pull request waits for a person. */
+  othersWait: boolean;
+  /** What all runs on the pull request or branch have cost. */
+  subjectUsd: number;
+  limitUsd: number;
+  warnFromPercent?: number;
+  warnings: string[];
+}
+
+/** A run that has been planned and no more. A node whose model has no price has no estimate. */
+export interface Planned extends Pick<RunStarted, 'plan' | 'estimate' | 'routing'> {
+  size: ChangeSize;
+  limitUsd: number;
+}
+
+/** As `sluice list --json` prints it. */
+export interface Listed {
+  name: string;
+  description: string;
+  version?: string;
+  source: string;
+  valid: boolean;
+  tags: string[];
+  estimated_cost?: string;
+  estimated_duration?: string;
+  runs: Partial<Record<RunStatus, number>>;
+}
+
+/** What came of an intent. A run has been published by then; the rest is for the entrance to tell. */
+export type Reply =
+  | { kind: 'run'; view: View }
+  | { kind: 'skipped'; pipeline: string; head: string; reason: string }
+  | { kind: 'invalid'; pipeline: string; head: string; errors: string[] }
+  | { kind: 'plan'; planned: Planned; head: string }
+  /** A command did nothing. `choices` are arguments that would make it plain. */
+  | { kind: 'refusal'; reason: string; choices?: string[]; errors?: string[] }
+  | { kind: 'status'; views: View[] }
+  | { kind: 'list'; pipelines: Listed[] }
+  | { kind: 'help' };

@@ -1,0 +1,65 @@
+import { join } from 'node:path';
+import { openBudget } from '../engine/budget.ts';
+import type { Journal } from '../engine/journal.ts';
+import type { NodeState } from '../engine/run.ts';
+import type { Meter } from '../engine/spend.ts';
+import type { AnswerCache, Delivery } from '../nodes/node-type.ts';
+import type { Files } from '../workspace/files.ts';
+import type { Sandbox } from '../workspace/sandbox/sandbox.ts';
+import { openWorkspace, type Workspace } from '../workspace/workspace.ts';
+import type { Answered } from './answers.ts';
+import type { Job } from './host.ts';
+import type { Saves } from './saves.ts';
+import { type SecretWatch, watchSecrets } from './secrets.ts';
+import { type Patches, restoreTrees } from './trees.ts';
+
+/** What all of a run's nodes share within one job. */
+export interface Bench {
+  job: Job;
+  journal: Journal;
+  workspace: Workspace;
+  trusted: Files;
+  secrets: SecretWatch;
+  delivery: Delivery;
+  cache: AnswerCache;
+  meterFor(node: NodeState, signal: AbortSignal): Meter;
+  /** Resolves once the run is saved, and rejects if this job no longer holds it. */
+  save(): Promise<void>;
+}
+
+export async function openBench(
+  job: Job,
+  parts: { journal: Journal; saves: Saves; patches: Patches; answers: Answered },
+): Promise<Bench> {
+  const { host } = job;
+  const { configuration } = job.project;
+  const { journal, saves } = parts;
+  const { run } = journal;
+  let sandbox: Promise<Sandbox> | undefined;
+  const openSandbox = async (): Promise<Sandbox> => {
+    const opened = await host.sandbox(configuration, run.subject);
+    if (opened.notice) journal.append({ type: 'noticed', message: opened.notice });
+    return opened;
+  };
+
+  const source = await host.source(run.subject, run.mergeBase);
+  const folder = join(host.folder, `${run.id}-${journal.events.length}`);
+  const [workspace, trusted] = await Promise.all([
+    openWorkspace(source, folder, () => (sandbox ??= openSandbox())),
+    host.trusted(run.subject),
+  ]);
+  await restoreTrees(workspace, parts.patches);
+  const secrets = watchSecrets(workspace, host.redactor);
+  secrets.ready().catch(() => {});
+  return {
+    job,
+    journal,
+    workspace,
+    trusted,
+    secrets,
+    delivery: host.delivery(run, source, configuration),
+    cache: parts.answers,
+    meterFor: openBudget(journal, configuration.cost_gates, saves.share),
+    save: saves.save,
+  };
+}

@@ -1,0 +1,98 @@
+// The ceilings that runs share, worked out from the stored state alone so that they hold across jobs.
+import { runLimit } from '../engine/budget.ts';
+import { type Ceiling, type CeilingName, exceeds, raised } from '../engine/ceiling.ts';
+import { hasEnded, nodesOf, type Run, timesRaised } from '../engine/run.ts';
+import type { CostGates } from '../pipeline/configuration.ts';
+import { parseDuration } from '../pipeline/duration.ts';
+import type { Ledger, State, SubjectRecord } from '../store/record.ts';
+
+export const HOUR_MS = 3_600_000;
+
+const sum = (amounts: number[]): number => amounts.reduce((total, amount) => total + amount, 0);
+
+export function spentOn(record: SubjectRecord): number {
+  return record.past.spentUsd + sum(record.runs.map((stored) => stored.summary.spentUsd));
+}
+
+function limitOf({ ledger, record }: State, name: CeilingName, limit: number): number {
+  const hourly = ledger.raises.filter((raise) => raise.ceiling === name && raise.at > Date.now() - HOUR_MS);
+  return raised(limit, (record.raises[name] ?? 0) + hourly.length);
+}
+
+/** A raise of a pull request's ceiling lasts as long as it does; one of an hourly ceiling, for an hour. */
+export function recordRaise({ ledger, record }: State, name: CeilingName): void {
+  if (name === 'pull_request' || name === 'pull_request_runs') record.raises[name] = (record.raises[name] ?? 0) + 1;
+  if (name === 'hour' || name === 'hour_runs') ledger.raises.push({ ceiling: name, at: Date.now() });
+}
+
+export function forgetOldHours(ledger: Ledger): void {
+  const since = Date.now() - HOUR_MS;
+  ledger.charges = ledger.charges.filter((charge) => charge.until > since);
+  ledger.starts = ledger.starts.filter((at) => at > since);
+  ledger.raises = ledger.raises.filter((raise) => raise.at > since);
+}
+
+export interface Room extends Omit<Ceiling, 'needed'> {
+  /** The part of `used` that other live jobs have only reserved, and may give back. */
+  reserved: number;
+}
+
+/** The shared spend ceilings as the job with this token sees them: without its own reservation. */
+export function roomsFor(state: State, gates: CostGates, token: string): Room[] {
+  const now = Date.now();
+  const leases = state.record.runs.flatMap(({ lease }) => (lease && lease.token !== token ? [lease] : []));
+  const charges = state.ledger.charges.filter((charge) => charge.until > now - HOUR_MS);
+  const others = charges.filter((charge) => charge.token !== token);
+  return [
+    {
+      name: 'pull_request',
+      limit: limitOf(state, 'pull_request', gates.per_pr_limits.max_cost_usd),
+      used: spentOn(state.record) + sum(leases.map((lease) => lease.reservedUsd)),
+      reserved: sum(leases.filter((lease) => lease.expiresAt > now).map((lease) => lease.reservedUsd)),
+    },
+    {
+      name: 'hour',
+      limit: limitOf(state, 'hour', gates.per_hour_limits.max_cost_usd),
+      used: sum(charges.map((charge) => charge.spentUsd)) + sum(others.map((charge) => charge.reservedUsd)),
+      reserved: sum(others.filter((charge) => charge.until > now).map((charge) => charge.reservedUsd)),
+    },
+  ];
+}
+
+export function mayStillSpend(run: Run): boolean {
+  return nodesOf(run).some(
+    (node) => node.model && !hasEnded(node) && node.status !== 'waiting' && (!run.stop || node.status === 'running'),
+  );
+}
+
+/**
+ * How much to reserve, or the ceiling that has no room for `needed`. A job takes half of what its run has left
+ * unless it needs more: a crash costs the whole reservation, and the run should be able to finish after one.
+ */
+export function shareFor(run: Run, gates: CostGates, rooms: Room[], needed: number): number | Room {
+  const full = rooms.filter((room) => needed > 0 && exceeds(room.used + needed, room.limit));
+  const lasting = full.find((room) => exceeds(room.used - room.reserved + needed, room.limit));
+  const half = (runLimit(run, gates) - run.costUsd - run.lostUsd) / 2;
+  return lasting ?? full[0] ?? Math.max(needed, Math.min(half, ...rooms.map((room) => room.limit - room.used)));
+}
+
+/** The ceiling that keeps a new run from beginning. The state counts the run already. */
+export function holdFor(state: State, run: Run, gates: CostGates): Ceiling | undefined {
+  const { ledger, record } = state;
+  const counted = (name: CeilingName, most: number | undefined, used: number): Ceiling[] => {
+    const limit = most === undefined ? Number.POSITIVE_INFINITY : Math.ceil(limitOf(state, name, most));
+    return used >= limit ? [{ name, limit, used, needed: 1 }] : [];
+  };
+  const { cooldown_after_breach: cooldown } = gates;
+  const coolAt = cooldown && ledger.breachedAt && mayStillSpend(run) ? ledger.breachedAt + parseDuration(cooldown) : 0;
+  const holds: Ceiling[] = [
+    ...counted('pull_request_runs', gates.per_pr_limits.max_pipeline_runs, record.past.runs + record.runs.length - 1),
+    ...counted(
+      'hour_runs',
+      gates.per_hour_limits.max_pipeline_runs,
+      ledger.starts.filter((at) => at !== run.startedAt).length,
+    ),
+    ...(coolAt > Date.now() ? [{ name: 'cooldown' as const, limit: coolAt, used: 0, needed: 0 }] : []),
+  ];
+  return holds.find((hold) => timesRaised(run, hold.name) === 0);
+}

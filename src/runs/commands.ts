@@ -1,0 +1,149 @@
+// The words of a command, as people type them after `/sluice`.
+import { REJECTION_KINDS, SHORTEST_DIGEST } from '../engine/gate.ts';
+import { SluiceError } from '../errors.ts';
+import { didYouMean, nearest } from '../text/nearest.ts';
+import { head } from '../text/plain.ts';
+import type { Command, GateChoice } from './intent.ts';
+
+interface Words {
+  rest: string[];
+  options: Map<string, string[]>;
+}
+
+interface Grammar {
+  /** Options that take a value; the `flags` take none. */
+  options?: string[];
+  flags?: string[];
+  /** How many other words it takes. */
+  most: number;
+  make(words: Words): Command;
+}
+
+const slip = (message: string): SluiceError => new SluiceError('usage', message);
+const simple = (type: 'status' | 'list' | 'help'): Grammar => ({ most: 0, make: () => ({ type }) });
+const steering = (type: 'stop' | 'pause' | 'resume'): Grammar => ({
+  most: 1,
+  make: ({ rest }) => ({ type, pipeline: rest[0] }),
+});
+
+const GRAMMARS: Record<string, Grammar> = {
+  run: {
+    options: ['param'],
+    flags: ['dry-run'],
+    most: 1,
+    make: ({ rest, options }) => ({
+      type: 'run',
+      pipeline: rest[0],
+      params: parseParams(options.get('param') ?? []),
+      dryRun: options.has('dry-run'),
+    }),
+  },
+  approve: {
+    options: ['gate'],
+    most: 1,
+    make: ({ rest: [word], options }) => approval(word, options.get('gate')?.at(-1)),
+  },
+  reject: {
+    options: ['gate', 'as'],
+    most: Number.POSITIVE_INFINITY,
+    make: ({ rest, options }) =>
+      rejection(rest.join(' '), { gate: options.get('gate')?.at(-1), kind: options.get('as')?.at(-1) }),
+  },
+  stop: steering('stop'),
+  pause: steering('pause'),
+  resume: steering('resume'),
+  retry: { most: 1, make: ({ rest }) => ({ type: 'retry', ...parseNode(rest[0]) }) },
+  status: simple('status'),
+  list: simple('list'),
+  help: simple('help'),
+};
+
+/** `[PIPELINE/]NODE`. */
+export function parseNode(text: string | undefined): Omit<GateChoice, 'digest'> {
+  if (text === undefined) return {};
+  const slash = text.indexOf('/');
+  return slash === -1 ? { node: text } : { pipeline: text.slice(0, slash), node: text.slice(slash + 1) };
+}
+
+export function parseParams(pairs: readonly string[]): Record<string, string> {
+  return Object.fromEntries(
+    pairs.map((pair) => {
+      const equals = pair.indexOf('=');
+      if (equals < 1) throw slip(`"${pair}" is not a parameter. Write it as NAME=VALUE.`);
+      return [pair.slice(0, equals).trim(), pair.slice(equals + 1)];
+    }),
+  );
+}
+
+/** A word that is neither a digest nor "budget" is refused: a mistyped digest must not approve whatever waits. */
+export function approval(word: string | undefined, gate: string | undefined): Command {
+  if (word?.toLowerCase() === 'budget') return { type: 'approve_budget', pipeline: parseNode(gate).pipeline };
+  if (word !== undefined && !new RegExp(`^[0-9a-f]{${SHORTEST_DIGEST},}$`, 'i').test(word)) {
+    const hint = nearest(word, ['budget'])
+      ? 'Did you mean "approve budget"?'
+      : 'Give the digest from the report, or nothing.';
+    throw slip(`"${word}" is not a digest. ${hint}`);
+  }
+  return { type: 'approve', digest: word, ...parseNode(gate) };
+}
+
+export function rejection(
+  reason: string,
+  { gate, kind: given = 'unwanted' }: { gate?: string; kind?: string },
+): Command {
+  const kind = REJECTION_KINDS.find((known) => known === given.toLowerCase());
+  if (!kind) throw slip(`"${given}" is not a kind of rejection. ${didYouMean(given, REJECTION_KINDS)}`);
+  if (kind !== 'unwanted' && !reason) throw slip(`Say what is ${kind}, so that the fixer can do better.`);
+  return { type: 'reject', kind, reason: head(reason, 2000), ...parseNode(gate) };
+}
+
+/** Throws a usage error that says what was probably meant. */
+export function parseCommand(line: string): Command {
+  const [first = 'help', ...tokens] = tokenise(line);
+  const name = first.toLowerCase();
+  const grammar = Object.hasOwn(GRAMMARS, name) ? GRAMMARS[name] : undefined;
+  if (!grammar) {
+    const meant = nearest(name, Object.keys(GRAMMARS));
+    throw slip(
+      `"${head(first, 60)}" is not a command. ${meant ? `Did you mean \`/sluice ${meant}\`?` : '`/sluice help` lists them.'}`,
+    );
+  }
+  const { options = [], flags = [] } = grammar;
+  const words: Words = { rest: [], options: new Map() };
+  for (let token = tokens.shift(); token !== undefined; token = tokens.shift()) {
+    // Phones turn two hyphens into a dash.
+    const [, option = '', attached] = /^(?:--|[–—])([a-z][\w-]*)(?:=(.*))?$/is.exec(token) ?? [];
+    const key = option.toLowerCase();
+    if (flags.includes(key) || options.includes(key)) {
+      const value = flags.includes(key) ? '' : (attached ?? tokens.shift());
+      if (value === undefined) throw slip(`--${key} needs a value.`);
+      words.options.set(key, [...(words.options.get(key) ?? []), value]);
+    } else if (option && (words.rest.length === 0 || Number.isFinite(grammar.most))) {
+      throw slip(
+        `${name} has no option --${option}. ${didYouMean(
+          `--${key}`,
+          [...options, ...flags].map((known) => `--${known}`),
+        )}`,
+      );
+    } else {
+      words.rest.push(token);
+    }
+  }
+  if (words.rest.length > grammar.most) {
+    throw slip(
+      `${name} does not take "${head(words.rest.slice(grammar.most).join(' '), 80)}". Put other text on a line of its own.`,
+    );
+  }
+  return grammar.make(words);
+}
+
+/** Splits at white space. Quotes group words only at a word's start or after `=`, so "it's" needs no care. */
+function tokenise(line: string): string[] {
+  const words = line
+    .slice(0, 4000)
+    .matchAll(/([^\s"'“=]*=(?:[^\s"'“=]*=)?)?(?:"([^"]*)"|'([^']*)'|“([^”]*)”)(?=\s|$)|\S+/g);
+  return [...words].map(([whole, prefix = '', ...quoted]) => {
+    const inner = quoted.find((text) => text !== undefined);
+    return inner === undefined ? whole : prefix + inner;
+  });
+}

@@ -1,0 +1,185 @@
+// What a person's command means for the runs that are stored. It is decided inside `Store.update`, so of two
+// commands at once, the second sees the first.
+import type { Decision } from '../engine/events.ts';
+import { matchesDigest, whyNotApprover, whyVoid } from '../engine/gate.ts';
+import { isOver, nodesOf, type Run, reachedCeilings, type WaitingGate, waitingGates } from '../engine/run.ts';
+import { latestRuns, type State, type StoredRun } from '../store/record.ts';
+import { didYouMean } from '../text/nearest.ts';
+import { shortCommit } from '../text/units.ts';
+import { recordRaise } from './ceilings.ts';
+import type { Job } from './host.ts';
+import type { IntentOf, Person } from './intent.ts';
+import { foreseen, isHeld } from './leases.ts';
+
+export type Steering = IntentOf<'approve' | 'reject' | 'approve_budget' | 'stop' | 'pause' | 'resume' | 'retry'>;
+
+/** Why a command did nothing. `choices` are arguments that would make it plain. */
+export interface Refusal {
+  reason: string;
+  choices?: string[];
+}
+
+interface Target {
+  stored: StoredRun;
+  run: Run;
+}
+
+/** GitHub dates a comment to the second, so it may have been written this much later than it says. */
+const DATE_SLACK_MS = 1000;
+
+/** Puts the command's decisions into the inboxes of the runs that it is about. */
+export function decide(job: Job, state: State, intent: Steering): Refusal | undefined {
+  const all = latestRuns(state.record).map((stored) => ({ stored, run: foreseen(stored) }));
+  const targets = all.filter(({ run }) => intent.pipeline === undefined || run.plan.pipeline === intent.pipeline);
+  if (intent.pipeline !== undefined && targets.length === 0) {
+    return {
+      reason: `${intent.pipeline} has no run here. ${
+        all.length > 0
+          ? didYouMean(
+              intent.pipeline,
+              all.map(({ run }) => run.plan.pipeline),
+            )
+          : ''
+      }`.trim(),
+    };
+  }
+  if (intent.type === 'approve' || intent.type === 'reject') return answerGate(targets, intent);
+  // A command that arrives late is not about a run that began after it was written.
+  const seen = targets.filter(({ run }) => run.startedAt < intent.person.at + DATE_SLACK_MS);
+  const { by } = intent.person;
+  const unfinished = seen.filter(({ run }) => !isOver(run.status) && !run.stop);
+  switch (intent.type) {
+    case 'approve_budget':
+      return raiseCeilings(state, unfinished, intent.person);
+    case 'stop':
+      return tell(
+        unfinished,
+        () => [{ type: 'run_stopped', status: 'cancelled', reason: `Stopped by ${by}` }],
+        'No run is going on, so there is nothing to stop.',
+      );
+    case 'pause':
+      return tell(
+        unfinished,
+        ({ run }) => (run.pausedBy ? [] : [{ type: 'run_paused', by }]),
+        'No run is going on, so there is nothing to pause.',
+      );
+    case 'resume':
+      return tell(
+        onHead(job, seen),
+        (target) => resumption(target, by),
+        'No run on this head is paused, stopped or cut short.',
+      );
+    case 'retry':
+      return retry(job, onHead(job, seen), intent);
+  }
+}
+
+function tell(targets: Target[], decisions: (target: Target) => Decision[], otherwise: string): Refusal | undefined {
+  const told = targets.map((target) => ({ target, made: decisions(target) })).filter(({ made }) => made.length > 0);
+  for (const { target, made } of told) target.stored.inbox.push(...made);
+  return told.length > 0 ? undefined : { reason: otherwise };
+}
+
+function onHead({ subject }: Job, targets: Target[]): Target[] {
+  return targets.filter(({ run }) => run.subject.head === subject.head && run.stop?.status !== 'superseded');
+}
+
+function answerGate(targets: Target[], intent: IntentOf<'approve' | 'reject'>): Refusal | undefined {
+  const { person, digest, node: named } = intent;
+  const waiting = targets.flatMap((target) =>
+    target.run.stop ? [] : waitingGates(target.run).map((node) => ({ ...target, node })),
+  );
+  const nameOf = ({ run, node }: { run: Run; node: WaitingGate }): string =>
+    `${intent.type} --gate ${run.plan.pipeline}/${node.id}`;
+  const candidates = waiting.filter(({ node }) => named === undefined || node.id === named);
+  const matching = candidates.filter(({ node }) => digest !== undefined && matchesDigest(node.gate, digest));
+  const [chosen, another] = matching.length > 0 ? matching : candidates;
+  if (!chosen && waiting.length > 0)
+    return { reason: `No gate called ${named} is waiting. These are:`, choices: waiting.map(nameOf) };
+  if (!chosen) return { reason: `There is nothing to ${intent.type}: ${whyNoGate(targets)}.` };
+  if (another) return { reason: 'Several gates are waiting. Say which one:', choices: candidates.map(nameOf) };
+
+  const { stored, run, node } = chosen;
+  const noun = intent.type === 'approve' ? 'approval' : 'rejection';
+  const flaw = whyVoid(node.gate, run.subject.head, { ...person, digest });
+  if (flaw) return { reason: `This ${noun} is void: ${flaw}. Read what waits now, then answer again.` };
+  const answer = { node: node.id, by: person.by, digest: node.gate.digest };
+  if (intent.type === 'reject') {
+    stored.inbox.push({ type: 'gate_rejected', ...answer, kind: intent.kind, reason: intent.reason });
+    return undefined;
+  }
+  const bar = whyNotApprover(node.gate, run.subject.author, person.by);
+  if (bar) return { reason: `This approval does not count: ${bar}.` };
+  stored.inbox.push({ type: 'gate_approved', ...answer });
+  return undefined;
+}
+
+function whyNoGate(targets: Target[]): string {
+  for (const { run } of targets.toReversed()) {
+    const gate = nodesOf(run).findLast((node) => node.gate)?.gate;
+    if (run.stop?.status === 'superseded')
+      return `the run on ${shortCommit(run.subject.head)} was superseded, which makes any answer for it void`;
+    if (run.stop) return 'the run was stopped';
+    if (gate?.expired) return 'the gate has expired';
+    if (gate?.rejection) return `${gate.rejection.by} has rejected it already`;
+    if (gate) return `${gate.approvals.join(' and ')} approved it already`;
+    if (reachedCeilings(run).length > 0) return 'the run waits at a budget ceiling, which `approve budget` raises';
+    if (run.status === 'running')
+      return 'the run has not reached a gate yet, and an answer written before that is void';
+  }
+  return 'no gate is waiting';
+}
+
+function raiseCeilings(state: State, targets: Target[], { by, at, head }: Person): Refusal | undefined {
+  const shared = new Set<string>();
+  const raises = ({ stored, run }: Target): Decision[] => {
+    const reachedAt = stored.events.findLast((event) => event.type === 'ceiling_reached')?.at ?? 0;
+    if (reachedAt >= at + DATE_SLACK_MS || (head ?? run.subject.head) !== run.subject.head) return [];
+    const each = new Map(
+      reachedCeilings(run).map(({ ceiling: { name }, node }) => [
+        name === 'node' ? `node ${node}` : name,
+        { name, node },
+      ]),
+    );
+    return [...each.values()].map(({ name, node }) => {
+      if (!shared.has(name)) recordRaise(state, name);
+      shared.add(name);
+      return { type: 'ceiling_raised', ceiling: name, node: name === 'node' ? node : undefined, by };
+    });
+  };
+  return tell(targets, raises, 'No run was waiting at a budget ceiling when this was written.');
+}
+
+function resumption({ stored, run }: Target, by: string): Decision[] {
+  const cancelled = run.stop
+    ? nodesOf(run)
+        .filter((node) => node.status === 'cancelled')
+        .map((node) => node.id)
+    : [];
+  const interrupted = stored.lease !== undefined || run.status === 'running';
+  if (!run.pausedBy && !run.stop && !interrupted && reachedCeilings(run).length === 0) return [];
+  return [
+    { type: 'run_resumed', by },
+    ...(cancelled.length > 0 ? [{ type: 'nodes_reset' as const, nodes: cancelled }] : []),
+  ];
+}
+
+function retry({ host }: Job, targets: Target[], { node: named, person }: IntentOf<'retry'>): Refusal | undefined {
+  const known = targets.flatMap(({ run }) => [...run.nodes.keys()]);
+  if (named !== undefined && known.length > 0 && !known.includes(named))
+    return { reason: `There is no node "${named}". ${didYouMean(named, known)}` };
+  if (targets.some(({ stored }) => isHeld(stored, host)))
+    return { reason: 'The run is still going on. Retry when it has ended.' };
+  const resets = ({ run }: Target): Decision[] => {
+    // A rejection is a person's answer, not a fault to try again.
+    const nodes = nodesOf(run).filter((node) => !node.gate?.rejection);
+    const wanted = nodes.filter((node) => (named === undefined ? node.status === 'failed' : node.id === named));
+    const cancelled = nodes.filter((node) => node.status === 'cancelled');
+    if ((named === undefined ? [...wanted, ...cancelled] : wanted).length === 0) return [];
+    return [
+      { type: 'run_resumed', by: person.by },
+      { type: 'nodes_reset', nodes: [...wanted, ...cancelled].map((node) => node.id) },
+    ];
+  };
+  return tell(targets, resets, 'No node has failed on this head. `run` starts a new run.');
+}

@@ -1,0 +1,83 @@
+import type { Run } from '../engine/run.ts';
+import type { Meter } from '../engine/spend.ts';
+import type { Subject } from '../engine/subject.ts';
+import type { Delivery } from '../nodes/node-type.ts';
+import type { Configuration } from '../pipeline/configuration.ts';
+import type { ModelChoice, Plan } from '../pipeline/plan.ts';
+import type { Project } from '../pipeline/project.ts';
+import type { View } from '../report/view.ts';
+import type { Store } from '../store/store.ts';
+import type { Redactor } from '../text/redact.ts';
+import type { Files } from '../workspace/files.ts';
+import type { Environment } from '../workspace/git.ts';
+import type { Sandbox } from '../workspace/sandbox/sandbox.ts';
+import type { Source } from '../workspace/workspace.ts';
+
+/** A subject as it stands now. */
+export interface LiveSubject extends Subject {
+  description: string;
+  open: boolean;
+}
+
+/** Shows one run to people. */
+export interface Audience {
+  /** Returns at once: publishing never delays a node. */
+  show(view: View): void;
+  /** Publishes no progress until the next `show`. */
+  hold(): void;
+  /** Resolves when `view` is published in full. */
+  settle(view: View): Promise<void>;
+  /** Publishes nothing more. */
+  close(): void;
+}
+
+/** As the reason of `Host.signal`: leave the run for the next job, where any other reason ends it as cancelled. */
+export const HAND_OVER = Symbol('hand over');
+
+/** What an entrance provides for one job on one pull request or local branch. */
+export interface Host {
+  /** Names this job in its leases. */
+  holder: string;
+  /** True only when that holder is known to have ended, so that its lease need not be waited out. */
+  isGone(holder: string): boolean;
+  /** The account that it publishes as. */
+  author?: string;
+  /** Decisions are recorded and runs stopped, but no node runs: that is left to a later job. */
+  brief?: boolean;
+  /** Where models' keys and addresses come from. */
+  env: Environment;
+  /** The model that stands for every tier. */
+  model?: string;
+  /** An empty folder that lasts as long as the job. */
+  folder: string;
+  redactor: Redactor;
+  store: Store;
+  signal: AbortSignal;
+  /** Asks afresh each time. With `replacing`, it allows a moment for a head that was just pushed over to give way. */
+  subject(replacing?: string): Promise<LiveSubject>;
+  /** The writer whose `sluice:skip` label the pull request carries. */
+  skippedBy?(subject: Subject): Promise<string | undefined>;
+  project(): Promise<Project>;
+  /** Files that the change cannot alter: those of the default or base branch. */
+  trusted(subject: Subject): Promise<Files>;
+  /** Brings the commits here. The merge base is worked out unless it is given. */
+  source(subject: Subject, mergeBase?: string): Promise<Source>;
+  sandbox(configuration: Configuration, subject: Subject): Promise<Sandbox>;
+  delivery(run: Run, source: Source, configuration: Configuration): Delivery;
+  audience(run: Run, configuration: Configuration): Audience;
+  /** Throws if a new run should not even begin. */
+  vet?(plan: Plan, configuration: Configuration): Promise<void>;
+  /** Lets the entrance refuse or count a model's calls, beyond the repository's own ceilings. */
+  meter?(meter: Meter, model: ModelChoice): Meter;
+}
+
+/** One intent being carried out. */
+export interface Job {
+  host: Host;
+  project: Project;
+  subject: LiveSubject;
+  /** Just before `subject` was read. A run that began later may know a newer head. */
+  readAt: number;
+  /** When the job first took the intent up. */
+  beganAt: number;
+}

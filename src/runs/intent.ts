@@ -1,0 +1,39 @@
+import type { Answer, RejectionKind } from '../engine/gate.ts';
+import type { ParamValue } from '../pipeline/configuration.ts';
+
+/** Who asked, and when. The entrance has made sure that they may write to the repository. */
+export interface Person extends Omit<Answer, 'digest'> {
+  /** Of the comment, label or button press: the same request delivered again has the same id. */
+  id: string;
+}
+
+export interface GateChoice {
+  pipeline?: string;
+  node?: string;
+  digest?: string;
+}
+
+/** What a person can ask for. */
+export type Command =
+  | { type: 'run'; pipeline?: string; params: Record<string, ParamValue>; dryRun: boolean }
+  | ({ type: 'approve' } & GateChoice)
+  | ({ type: 'reject'; kind: RejectionKind; reason: string } & GateChoice)
+  | { type: 'approve_budget' | 'stop' | 'pause' | 'resume'; pipeline?: string }
+  | { type: 'retry'; pipeline?: string; node?: string }
+  | { type: 'status' | 'list' | 'help' };
+
+/** What an event asks for. Carrying the same one out again does nothing twice. */
+export type Intent =
+  | (Command & { person: Person })
+  | {
+      /** Runs whatever the triggers select for the head, unless that has been done. */
+      type: 'start';
+      dryRun?: boolean;
+      /** The id of a request to run again whatever has ended on this head. */
+      again?: string;
+      /** The job's result is the verdict, so it must wait for a run that another job holds. */
+      follow?: boolean;
+    }
+  | { type: 'close' };
+
+export type IntentOf<Type extends Intent['type']> = Intent & { type: Type };

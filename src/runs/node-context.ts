@@ -1,0 +1,114 @@
+// Builds what a node may do. Every refusal of a command, a path or a capability is made here.
+import { withTimeout } from '../engine/attempts.ts';
+import type { LeftOut } from '../engine/result.ts';
+import { ancestorsOf, type NodeState } from '../engine/run.ts';
+import { SluiceError } from '../errors.ts';
+import type { FolderOptions, NodeContext, NodeType } from '../nodes/node-type.ts';
+import type { Capability } from '../pipeline/node-descriptor.ts';
+import { refuseCommand } from '../policy/commands.ts';
+import { isProtected } from '../policy/paths.ts';
+import { isLockfile } from '../toolchain/audit.ts';
+import { findSetup } from '../toolchain/setup.ts';
+import type { Loan } from '../workspace/folders.ts';
+import { openDraft } from '../workspace/tree-files.ts';
+import type { Bench } from './bench.ts';
+import { treeAfter } from './trees.ts';
+
+export interface Remarks {
+  leftOut: LeftOut[];
+  notes: string[];
+}
+
+export async function createContext(
+  bench: Bench,
+  { node, type, signal, remarks }: { node: NodeState; type: NodeType; signal: AbortSignal; remarks: Remarks },
+): Promise<NodeContext> {
+  const { job, journal, workspace, delivery } = bench;
+  const { host } = job;
+  const { configuration } = job.project;
+  const ancestors = ancestorsOf(journal.run, node.id);
+  const tree = await treeAfter(workspace, ancestors);
+  const note = (message: string): void => void (remarks.notes.includes(message) || remarks.notes.push(message));
+
+  function demand(capability: Capability): void {
+    if (!type.capabilities.includes(capability))
+      throw new SluiceError('refused', `A ${type.name} may not ${capability}.`);
+  }
+
+  function check(script: string, nodeType: string, origin: FolderOptions['origin'] = 'configuration'): void {
+    const reason = refuseCommand({ script, origin, nodeType, policy: configuration.command_policy });
+    if (reason) throw new SluiceError('refused', reason);
+  }
+
+  /** Set-up runs on the head, unless a patch has changed what is to be installed. */
+  async function setupFor(at: string): Promise<Loan['setup']> {
+    const relocked =
+      at !== workspace.headTree && (await workspace.edits(at)).files.some((file) => isLockfile(file.path));
+    const on = relocked ? at : workspace.headTree;
+    const script = configuration.setup ?? (await findSetup(workspace.files(on)));
+    if (script) check(script, 'setup');
+    return script ? { script, tree: on } : undefined;
+  }
+
+  if (node.model) await bench.secrets.ready();
+  const meter = bench.meterFor(node, signal);
+  return {
+    config: node.config,
+    node,
+    run: journal.run,
+    ancestors,
+    configuration,
+    description: job.subject.description,
+    trusted: bench.trusted,
+    workspace,
+    tree,
+    signal,
+    cache: bench.cache,
+    delivery,
+    note,
+    leaveOut(what, reason) {
+      if (!remarks.leftOut.some((item) => item.what === what && item.reason === reason))
+        remarks.leftOut.push({ what, reason });
+    },
+    secretsIn: bench.secrets.inFile,
+    model: node.model && {
+      model: node.model,
+      env: host.env,
+      prices: configuration.prices,
+      meter: host.meter?.(meter, node.model) ?? meter,
+      signal,
+      redact: host.redactor.redact,
+      warn: note,
+    },
+    async withFolder(work, { tree: at = tree, setup = true, origin, timeoutMs } = {}) {
+      demand('run');
+      return workspace.folders.lend({ tree: at, setup: setup ? await setupFor(at) : undefined, signal }, (folder) =>
+        work({
+          ...folder,
+          async run(command) {
+            check(command.script, type.name, origin);
+            const limit = withTimeout(signal, timeoutMs);
+            return folder.run(command, limit.signal).finally(limit.release);
+          },
+        }),
+      );
+    },
+    draft({ strict } = { strict: false }) {
+      demand('edit');
+      const refuse = (path: string): string | undefined =>
+        strict && isProtected(path, configuration.protected_paths) ? 'it is protected' : undefined;
+      return openDraft(workspace.repository, tree, refuse);
+    },
+    async push(message) {
+      if (node.role !== 'publish') throw new SluiceError('refused', `A ${type.name} may not push.`);
+      journal.append({ type: 'push_started', node: node.id, tree });
+      await bench.save();
+      signal.throwIfAborted();
+      const pushed = await delivery.push({ tree, message: host.redactor.redact(message) });
+      if (pushed) return pushed;
+      const reason = 'The branch moved before the fix could be pushed';
+      journal.append({ type: 'run_stopped', status: 'superseded', reason });
+      throw new SluiceError('conflict', reason);
+    },
+  };
+}

@@ -1,0 +1,79 @@
+// What of a writer's work may become part of the patch. It is decided here, before any test or person sees it.
+import type { Fix, NodeResult } from '../engine/result.ts';
+import { SluiceError } from '../errors.ts';
+import { offerOf } from '../nodes/fixing/offer.ts';
+import type { Edited, NodeContext } from '../nodes/node-type.ts';
+import { isProtected } from '../policy/paths.ts';
+import { count, some } from '../text/units.ts';
+import { type ChangedFile, readChange, touches } from '../workspace/change.ts';
+import { exportPatch, keepOnly, transplant } from '../workspace/patches.ts';
+
+const MAX_PATCH_KB = 1024;
+
+export async function admitEdit(context: NodeContext, { edited, fixes, ...result }: Edited): Promise<NodeResult> {
+  const { workspace, tree, configuration, node } = context;
+  const { repository } = workspace;
+  if (edited === tree) return result;
+  const { files } = await readChange(repository.git, tree, edited);
+  const pathsOf = (file: ChangedFile): string[] => [file.path, ...(file.previousPath ? [file.previousPath] : [])];
+
+  const guarded = new Set<string>();
+  const withheld = new Set<string>();
+  for (const file of files) {
+    const reason = await whyUnfit(context, file, edited);
+    const isGuarded = pathsOf(file).some((path) => isProtected(path, configuration.protected_paths));
+    if (reason) context.leaveOut(`The change to ${file.path}`, reason);
+    for (const path of reason || isGuarded ? pathsOf(file) : []) (reason ? withheld : guarded).add(path);
+  }
+
+  const allowed = (path: string): boolean => !guarded.has(path) && !withheld.has(path);
+  const kept = await keepOnly(repository, tree, edited, allowed);
+  const size = (await exportPatch(repository, workspace.headTree, kept)).length / 1024;
+  if (size > MAX_PATCH_KB) {
+    const limit = `The patch would be ${Math.ceil(size)} KB, and the limit is ${MAX_PATCH_KB} KB`;
+    throw new SluiceError('refused', `${limit}. Add generated files to .gitignore, or change less at once.`);
+  }
+
+  if (guarded.size > 0) {
+    const reason = `${some([...guarded])} ${guarded.size === 1 ? 'is' : 'are'} protected`;
+    context.leaveOut(`The change to ${count(guarded.size, 'file')}`, reason);
+    const offered = await transplant(repository, { from: tree, to: edited, onto: workspace.headTree, paths: guarded });
+    if ('tree' in offered) result.offer = await offerOf(workspace, offered.tree, reason);
+  }
+  if (kept === tree) return result;
+  const units =
+    fixes ??
+    files.map(
+      (file): Omit<Fix, 'id'> => ({
+        title: `Changes by ${node.id}`,
+        paths: pathsOf(file),
+        findings: [],
+        byModel: Boolean(node.model),
+      }),
+    );
+  return {
+    ...result,
+    patch: await workspace.patch(kept),
+    fixes: units
+      .filter((fix) => fix.paths.every(allowed))
+      .map((fix, index) => ({ ...fix, id: `${node.id}/${index + 1}` })),
+  };
+}
+
+/** A patch is stored and shown, so a secret may stand on neither side of it. */
+async function whyUnfit(context: NodeContext, file: ChangedFile, edited: string): Promise<string | undefined> {
+  if (file.kind === 'submodule') return 'it is a submodule';
+  if (file.kind === 'link' && file.status !== 'deleted') return 'it is a link';
+  const [added, removed] = await Promise.all([
+    context.secretsIn(edited, file.path),
+    context.secretsIn(context.tree, file.previousPath ?? file.path),
+  ]);
+  const reverse = {
+    ...file,
+    hunks: file.hunks.map((hunk) => ({ ...hunk, start: hunk.oldStart, count: hunk.oldCount })),
+  };
+  const touched =
+    added.some(({ line, endLine }) => file.kind === 'binary' || touches(file, line, endLine)) ||
+    removed.some(({ line, endLine }) => touches(reverse, line, endLine));
+  return touched ? 'it touches a line that holds a secret' : undefined;
+}

@@ -1,0 +1,69 @@
+import { costOf, findRates } from '../agent/prices.ts';
+import { rateChange } from '../context/rating.ts';
+import { SluiceError } from '../errors.ts';
+import { CATALOGUE } from '../nodes/catalogue.ts';
+import { buildPlan } from '../pipeline/build-plan.ts';
+import type { ParamValue } from '../pipeline/configuration.ts';
+import { expectedTokens } from '../pipeline/estimate.ts';
+import type { Pipeline, Project } from '../pipeline/project.ts';
+import type { Planned } from '../report/view.ts';
+import { didYouMean } from '../text/nearest.ts';
+import type { Change } from '../workspace/change.ts';
+import { treeFiles } from '../workspace/tree-files.ts';
+import type { Source } from '../workspace/workspace.ts';
+import type { Job } from './host.ts';
+
+export function findPipeline({ pipelines }: Project, name: string): Pipeline {
+  const pipeline = pipelines.get(name);
+  if (pipeline) return pipeline;
+  throw new SluiceError('usage', `There is no pipeline "${name}". ${didYouMean(name, [...pipelines.keys()])}`);
+}
+
+interface PlanOrder {
+  pipeline: Pipeline;
+  params: Record<string, ParamValue>;
+  source: Source;
+  change: Change;
+  /** A writer asked for the run. */
+  asked: boolean;
+}
+
+/** Makes a pipeline ready for one change. It calls no model and runs no command. */
+export async function planRun(
+  { host, project, subject }: Job,
+  { pipeline, params, source, change, asked }: PlanOrder,
+): Promise<Planned> {
+  const { configuration } = project;
+  const request = { pipeline, configuration, types: CATALOGUE, params, model: host.model };
+  let plan = buildPlan(request);
+  let routing: Planned['routing'];
+  if (subject.fork && !asked) {
+    // A stranger must not be able to spend the maintainers' money by pushing.
+    plan = {
+      ...plan,
+      nodes: plan.nodes.map((node) => (node.model ? { ...node, model: undefined, modelOff: true } : node)),
+    };
+  } else if (plan.nodes.some((node) => node.model)) {
+    const [files, previous] = [
+      treeFiles(source.repository, source.head),
+      treeFiles(source.repository, source.mergeBase),
+    ];
+    const { tier, depth, reason, risks } = await rateChange({ change, files, previous, ignore: configuration.ignore });
+    // A missing tier takes the cheaper of its neighbours, which a risky change must not get.
+    const { standard, premium } = configuration.models;
+    plan = buildPlan({ ...request, tier: risks.length > 0 && !standard && premium ? 'premium' : tier });
+    routing = { depth, reason };
+  }
+
+  const size = {
+    files: change.files.length,
+    lines: change.files.reduce((sum, file) => sum + file.additions + file.deletions, 0),
+  };
+  const usage = { ...expectedTokens(size), cacheRead: 0, cacheWrite: 0 };
+  const estimate: Planned['estimate'] = {};
+  for (const { id, model } of plan.nodes) {
+    const rates = model && (await findRates(model, configuration.prices));
+    if (rates) estimate[id] = costOf(rates, usage);
+  }
+  return { plan, routing, size, estimate, limitUsd: configuration.cost_gates.per_pipeline_limits.max_cost_usd };
+}

@@ -1,0 +1,144 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Share } from '../engine/budget.ts';
+import { exceeds } from '../engine/ceiling.ts';
+import type { Journal } from '../engine/journal.ts';
+import { isOver } from '../engine/run.ts';
+import { pushedBy } from '../engine/verdict.ts';
+import { SluiceError } from '../errors.ts';
+import { latestRun, type State, type StoredRun, shrink } from '../store/record.ts';
+import { inTurns } from '../turns.ts';
+import type { Answered } from './answers.ts';
+import { mayStillSpend, type Room, roomsFor, shareFor } from './ceilings.ts';
+import type { Job } from './host.ts';
+import { type Claim, renew, writeProgress } from './leases.ts';
+import { type Patches, treesOf } from './trees.ts';
+import { type Company, companyOf } from './views.ts';
+
+/** A held run's link to the store. Each exchange brings in what other jobs have decided meanwhile. */
+export interface Saves {
+  share: Share;
+  save(): Promise<void>;
+  poll(): Promise<void>;
+  /** Saves and gives the run up. False if something arrived that this job must deal with first. */
+  release(options: { published: boolean; force?: boolean }): Promise<boolean>;
+  /** How many of the journal's events are saved. */
+  saved(): number;
+  /** Aborts when another job has taken the run over. */
+  lost: AbortSignal;
+  company(): Company;
+}
+
+const WAIT_FOR_OTHERS_MS = 2000;
+
+export function openSaves(
+  job: Job,
+  claim: Claim,
+  { journal, patches, answers }: { journal: Journal; patches: Patches; answers: Answered },
+): Saves {
+  const { store } = job.host;
+  const gates = job.project.configuration.cost_gates;
+  const { run } = journal;
+  const inTurn = inTurns();
+  const lost = new AbortController();
+  const costAtStart = run.costUsd;
+  let upTo = run.costUsd + claim.reservedUsd;
+  let saved = journal.events.length;
+  /** How many decisions at the front of the stored inbox are in the journal already. */
+  let taken = 0;
+  let { company } = claim;
+
+  function find({ record }: State): StoredRun {
+    const stored = record.runs.find((candidate) => candidate.lease?.token === claim.token);
+    if (!stored) {
+      lost.abort(new SluiceError('state', 'Another job has taken this run over.'));
+      throw lost.signal.reason;
+    }
+    company = companyOf(record, stored);
+    return stored;
+  }
+
+  function takeIn({ inbox }: StoredRun): void {
+    for (const decision of inbox.slice(taken)) if (!isOver(run.status)) journal.append(decision);
+    taken = inbox.length;
+  }
+
+  /** Saves the run, after `adjust` has had its say on the reservation. */
+  function exchange<T>(
+    message: string,
+    adjust: (state: State, stored: StoredRun, reserve: (usd: number) => void) => T,
+  ): Promise<T> {
+    return inTurn(async () => {
+      const done = await store.update(`${message} ${run.plan.pipeline} run ${run.id}`, (state) => {
+        const stored = find(state);
+        const needed = isOver(run.status) && (pushedBy(run) || run.status === 'superseded') ? new Set() : treesOf(run);
+        writeProgress(state, stored, run, journal.events);
+        stored.patches = Object.fromEntries(Object.entries(patches).filter(([tree]) => needed.has(tree)));
+        stored.inbox = stored.inbox.slice(taken);
+        state.record.answers = answers.mergeInto(state.record.answers);
+        let promised = upTo;
+        const reserve = (usd: number): void => {
+          promised = run.costUsd + usd;
+          // Less applies at once; more only when it is saved.
+          upTo = Math.min(upTo, promised);
+          renew(state, stored, { spentUsd: run.costUsd - costAtStart, reservedUsd: usd });
+        };
+        reserve(mayStillSpend(run) ? Math.max(0, upTo - run.costUsd) : 0);
+        return { result: adjust(state, stored, reserve), stored, promised, events: journal.events.length };
+      });
+      [upTo, saved, taken] = [done.promised, done.events, 0];
+      if (done.stored.lease) takeIn(done.stored);
+      return done.result;
+    });
+  }
+
+  const grow: Share['grow'] = async (usd, { patient, signal }) => {
+    for (;;) {
+      const full = await exchange('Reserve for', (state, _stored, reserve): (Room & { needed: number }) | undefined => {
+        const needed = usd - run.costUsd;
+        const share = shareFor(run, gates, roomsFor(state, gates, claim.token), needed);
+        // Two jobs that each kept a share while waiting for the other's would wait for ever.
+        if (typeof share === 'number' || patient) reserve(typeof share === 'number' ? share : 0);
+        return typeof share === 'number' ? undefined : { ...share, needed };
+      });
+      if (!full) return undefined;
+      const { reserved, ...ceiling } = full;
+      if (!patient || exceeds(full.used - reserved + full.needed, full.limit))
+        return { ...ceiling, used: full.used - reserved };
+      await untilRoom(full.needed, signal);
+    }
+  };
+
+  /** Waits, without writing, until the share is there or can no longer come. */
+  async function untilRoom(needed: number, signal: AbortSignal): Promise<void> {
+    for (let waiting = true; waiting; ) {
+      await sleep(WAIT_FOR_OTHERS_MS, undefined, { signal });
+      const share = shareFor(run, gates, roomsFor(await store.read(), gates, claim.token), needed);
+      waiting = typeof share !== 'number' && !exceeds(share.used - share.reserved + needed, share.limit);
+    }
+  }
+
+  return {
+    share: { upTo: () => upTo, grow },
+    save: () => exchange('Save', () => {}),
+    poll: () => inTurn(async () => takeIn(find(await store.read()))),
+    release: ({ published, force }) =>
+      exchange('Finish a job on', ({ record }, stored, reserve) => {
+        if (isOver(run.status)) stored.inbox = [];
+        const more = stored.inbox.length > 0 || stored.unpublished === true;
+        stored.unpublished = published && !(more && force) ? undefined : true;
+        if (more && !force) return false;
+        reserve(0);
+        stored.lease = undefined;
+        const latest = latestRun(record, run.plan.pipeline);
+        if (latest && latest !== stored) {
+          // This job may have edited the comment after the newer run did.
+          latest.unpublished = true;
+          if (isOver(run.status)) shrink(record, stored);
+        }
+        return true;
+      }),
+    saved: () => saved,
+    lost: lost.signal,
+    company: () => company,
+  };
+}

@@ -1,0 +1,65 @@
+import type { ParamValue, Trigger } from '../pipeline/configuration.ts';
+import type { Project } from '../pipeline/project.ts';
+import { matchTrigger } from '../pipeline/triggers.ts';
+import type { Change } from '../workspace/change.ts';
+import type { Job } from './host.ts';
+import type { IntentOf } from './intent.ts';
+
+export const DEFAULT_PIPELINE = 'pr-review';
+
+export interface Selected {
+  pipeline: string;
+  params: Record<string, ParamValue>;
+  /** Why it does not run. */
+  skip?: string;
+  /** A writer asked for the skip. */
+  ordered?: boolean;
+}
+
+function triggersOf({ configuration }: Project, pipeline: string): Trigger[] {
+  const own = configuration.triggers.filter((trigger) => trigger.pipeline === pipeline);
+  return own.length > 0 ? own : [{ pipeline, drafts: false, params: {} }];
+}
+
+/** The project as an entrance's own settings narrow it: to one pipeline, with further parameters, or both. */
+export function narrowProject(project: Project, { pipeline, params }: Partial<Omit<Selected, 'skip'>>): Project {
+  const triggered = pipeline ? [pipeline] : project.triggered;
+  const triggers = triggered
+    .flatMap((name) => triggersOf(project, name))
+    .map((trigger) => ({ ...trigger, params: { ...trigger.params, ...params } }));
+  return { ...project, triggered, configuration: { ...project.configuration, triggers } };
+}
+
+/** The first trigger that matches gives a pipeline its parameters. What a person asks for runs regardless. */
+export async function select(
+  { host, project, subject }: Job,
+  intent: IntentOf<'start' | 'run'>,
+  change: Change,
+): Promise<Selected[]> {
+  const paths = change.files.flatMap(({ path, previousPath }) => (previousPath ? [path, previousPath] : [path]));
+  const facts = {
+    paths,
+    baseBranch: subject.baseBranch,
+    labels: subject.labels,
+    draft: subject.draft && intent.type === 'start',
+  };
+  const match = (pipeline: string): Selected => {
+    const tried = triggersOf(project, pipeline).map((trigger) => ({ trigger, result: matchTrigger(trigger, facts) }));
+    const best = tried.find(({ result }) => result.matches) ?? tried[0];
+    return {
+      pipeline,
+      params: best?.trigger.params ?? {},
+      skip: best?.result.matches === false ? best.result.reason : undefined,
+    };
+  };
+
+  if (intent.type === 'start') {
+    const by = await host.skippedBy?.(subject);
+    return project.triggered.map((name) =>
+      by ? { ...match(name), skip: `${by} added the label sluice:skip.`, ordered: true } : match(name),
+    );
+  }
+  const matching = intent.pipeline ? [] : project.triggered.map(match).filter(({ skip }) => !skip);
+  const chosen = matching.length > 0 ? matching : [match(intent.pipeline ?? project.triggered[0] ?? DEFAULT_PIPELINE)];
+  return chosen.map(({ pipeline, params }) => ({ pipeline, params: { ...params, ...intent.params } }));
+}

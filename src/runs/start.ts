@@ -1,0 +1,188 @@
+import { randomBytes } from 'node:crypto';
+import type { RunEvent } from '../engine/events.ts';
+import { fold } from '../engine/fold.ts';
+import type { Run } from '../engine/run.ts';
+import { pushedBy } from '../engine/verdict.ts';
+import { SluiceError } from '../errors.ts';
+import { formatProblem, hasErrors } from '../pipeline/problem.ts';
+import type { Planned, Reply, View } from '../report/view.ts';
+import { latestRun, markHandled, type State, type StoredRun, shrink } from '../store/record.ts';
+import { type Change, readChange } from '../workspace/change.ts';
+import { type Commit, isCommitOf, recentCommits } from '../workspace/history.ts';
+import type { Source } from '../workspace/workspace.ts';
+import type { Job } from './host.ts';
+import type { IntentOf } from './intent.ts';
+import { type Claim, claim, foreseen, isHeld, needsWork, summaryOf } from './leases.ts';
+import { findPipeline, planRun } from './planning.ts';
+import { type Selected, select } from './selection.ts';
+import { isBehind, stopRun } from './upkeep.ts';
+import { storedView } from './views.ts';
+import { work } from './work.ts';
+
+type Starting = IntentOf<'start' | 'run'>;
+
+export interface Step {
+  replies: Reply[];
+  /** The job's idea of the head is out of date, so it must look again. */
+  behind?: boolean;
+  /** A fix was pushed on the head that the job read. */
+  pushed?: boolean;
+  /** A run that this intent is about is in other hands, or was left for a later job. */
+  pending: boolean;
+}
+
+interface Head {
+  source: Source;
+  change: Change;
+  commit?: Commit;
+}
+
+/** Runs the selected pipelines on the head, one after another, as each may push a commit that the next must see. */
+export async function start(job: Job, intent: Starting): Promise<Step> {
+  const source = await job.host.source(job.subject);
+  const [change, [commit]] = await Promise.all([
+    readChange(source.repository.git, source.mergeBase, source.head),
+    recentCommits(source.repository, source.head, 1),
+  ]);
+  const all: Step = { replies: [], pending: false };
+  for (const selected of await select(job, intent, change)) {
+    const one = await (selected.skip ? skip : startOne)(job, intent, selected, { source, change, commit });
+    all.replies.push(...(one.replies ?? []));
+    all.pending ||= one.pending === true;
+    const superseded = one.replies?.some((reply) => reply.kind === 'run' && reply.view.run.status === 'superseded');
+    if (one.behind || one.pushed || superseded || job.host.signal.aborted) return { ...one, ...all };
+  }
+  return all;
+}
+
+/** The run is about this head, or made it. */
+function covers(run: Run, { subject }: Job, commit: Commit | undefined): boolean {
+  const madeIt = Boolean(run.push && commit && isCommitOf(commit, { parent: run.subject.head, tree: run.push.tree }));
+  return (
+    (run.subject.head === subject.head || madeIt) &&
+    run.subject.baseBranch === subject.baseBranch &&
+    run.stop?.status !== 'superseded'
+  );
+}
+
+/** A trigger that no longer matches takes back no verdict; a writer's label does. */
+async function skip(
+  job: Job,
+  intent: Starting,
+  { pipeline, skip: reason = '', ordered }: Selected,
+  { commit }: Head,
+): Promise<Partial<Step>> {
+  const skipped: Reply = { kind: 'skipped', pipeline, head: job.subject.head, reason };
+  if (intent.dryRun) return { replies: [skipped] };
+  const { reply, claimed } = await job.host.store.update(`Skip ${pipeline}`, (state) => {
+    const stored = latestRun(state.record, pipeline);
+    if (!stored || !covers(foreseen(stored), job, commit)) return { reply: skipped };
+    if (!ordered) return { reply: { kind: 'run' as const, view: storedView(job, state.record, stored) } };
+    stopRun(stored, { status: 'superseded', reason: reason.replace(/\.$/, ''), replaced: true });
+    if (isHeld(stored, job.host)) return { reply: skipped };
+    if (needsWork(stored)) return { reply: skipped, claimed: claim(job, state, stored) };
+    shrink(state.record, stored);
+    return { reply: skipped };
+  });
+  if (claimed) await work(job, claimed);
+  return { replies: [reply] };
+}
+
+async function startOne(
+  job: Job,
+  intent: Starting,
+  { pipeline: name, params }: Selected,
+  { source, change, commit }: Head,
+): Promise<Partial<Step>> {
+  const { host, project, subject } = job;
+  let planned: Planned;
+  try {
+    const pipeline = findPipeline(project, name);
+    if (hasErrors(pipeline.problems))
+      throw new SluiceError('configuration', pipeline.problems.map(formatProblem).join('\n'));
+    planned = await planRun(job, { pipeline, params, source, change, asked: intent.type === 'run' });
+    if (intent.dryRun || pipeline.dryRun) return { replies: [{ kind: 'plan', planned, head: subject.head }] };
+    await host.vet?.(planned.plan, project.configuration);
+  } catch (error) {
+    if (!(error instanceof SluiceError) || (error.kind !== 'usage' && error.kind !== 'configuration')) throw error;
+    // A person's slip is theirs to hear about. It says nothing about the commit.
+    if (intent.type === 'run' && error.kind === 'usage')
+      return { replies: [{ kind: 'refusal', reason: error.message }] };
+    return { replies: [{ kind: 'invalid', pipeline: name, head: subject.head, errors: error.message.split('\n') }] };
+  }
+
+  const id = intent.type === 'run' ? intent.person.id : intent.again;
+  const request = id && `${id} ${name}`;
+  const begun = await host.store.update(`Start ${name}`, (state): Partial<Step> & { claims?: Claim[] } => {
+    if (isBehind(job, state)) return { behind: true };
+    const { record } = state;
+    const latest = latestRun(record, name);
+    const handled = request !== undefined && record.handled.includes(request);
+    if (request && !handled && !host.brief) markHandled(record, request);
+    if (latest && (handled || isSame(job, latest, { planned, commit, asked: request !== undefined }))) {
+      const follows = intent.type === 'run' || intent.follow === true;
+      return {
+        replies: [{ kind: 'run', view: storedView(job, record, latest) }],
+        pending: needsWork(latest) && (follows || host.brief),
+      };
+    }
+    if (host.brief || handled) return { pending: !handled };
+    return { claims: replace(job, state, latest, firstEvent(job, planned, source, intent)) };
+  });
+
+  let view: View | undefined;
+  for (const claimed of begun.claims ?? []) view = await work(job, claimed);
+  if (!view) return begun;
+  return { replies: [{ kind: 'run', view }], pushed: pushedBy(view.run) !== undefined };
+}
+
+/** A trigger is content with any run on the head. A person gets a new one, unless the very same is under way. */
+function isSame(
+  job: Job,
+  stored: StoredRun,
+  { planned, commit, asked }: { planned: Planned; commit?: Commit; asked: boolean },
+): boolean {
+  const run = foreseen(stored);
+  if (!covers(run, job, commit)) return false;
+  if (!asked) return true;
+  const underWay = !run.stop && (run.status === 'running' || run.updatedAt >= job.beganAt);
+  return underWay && JSON.stringify(run.plan) === JSON.stringify(planned.plan);
+}
+
+function firstEvent(
+  { subject, host }: Job,
+  { plan, estimate, routing }: Planned,
+  { mergeBase }: Source,
+  intent: Starting,
+): RunEvent {
+  const { description: _, open: __, ...stored } = subject;
+  return {
+    type: 'run_started',
+    at: Date.now(),
+    id: randomBytes(6).toString('hex'),
+    subject: { ...stored, title: host.redactor.redact(subject.title) },
+    by: intent.type === 'run' ? intent.person.by : undefined,
+    plan,
+    mergeBase,
+    estimate,
+    routing,
+  };
+}
+
+/** The claims to work on in order: the old run's, if it is left to this job to wind up, and the new run's. */
+function replace(job: Job, state: State, old: StoredRun | undefined, first: RunEvent): Claim[] {
+  const claims: Claim[] = [];
+  if (old) {
+    stopRun(old, {
+      status: 'superseded',
+      reason: 'A new run took its place',
+      replaced: old.summary.head === job.subject.head,
+    });
+    if (!needsWork(old)) shrink(state.record, old);
+    else if (!isHeld(old, job.host)) claims.push(claim(job, state, old));
+  }
+  const stored: StoredRun = { summary: summaryOf(fold([first])), events: [first], patches: {}, inbox: [] };
+  state.record.runs.push(stored);
+  state.ledger.starts.push(first.at);
+  return [...claims, claim(job, state, stored)];
+}

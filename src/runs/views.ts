@@ -1,0 +1,39 @@
+import { runLimit } from '../engine/budget.ts';
+import { fold } from '../engine/fold.ts';
+import type { Run } from '../engine/run.ts';
+import type { View } from '../report/view.ts';
+import { latestRun, latestRuns, type StoredRun, type SubjectRecord } from '../store/record.ts';
+import { spentOn } from './ceilings.ts';
+import type { Job } from './host.ts';
+
+/** Where a run stands among the pull request's others. */
+export interface Company extends Pick<View, 'latest' | 'othersWait'> {
+  othersUsd: number;
+}
+
+export function companyOf(record: SubjectRecord, stored: StoredRun): Company {
+  return {
+    latest: latestRun(record, stored.summary.pipeline) === stored,
+    othersWait: latestRuns(record).some(
+      (other) => other !== stored && other.summary.status === 'waiting' && !other.lease,
+    ),
+    othersUsd: spentOn(record) - stored.summary.spentUsd,
+  };
+}
+
+export function viewOf({ host, project }: Job, run: Run, { othersUsd, ...company }: Company): View {
+  const gates = project.configuration.cost_gates;
+  const volatile = host.store.volatile();
+  return {
+    run,
+    ...company,
+    subjectUsd: othersUsd + run.costUsd + run.lostUsd,
+    limitUsd: runLimit(run, gates),
+    warnFromPercent: gates.per_pipeline_limits.warning_threshold_pct,
+    warnings: [...host.store.warnings(), ...(volatile ? [volatile] : [])].map(host.redactor.redact),
+  };
+}
+
+export function storedView(job: Job, record: SubjectRecord, stored: StoredRun): View {
+  return viewOf(job, fold(stored.events), companyOf(record, stored));
+}

@@ -1,0 +1,72 @@
+import { openJournal } from '../engine/journal.ts';
+import { isOver } from '../engine/run.ts';
+import { drive } from '../engine/scheduler.ts';
+import type { View } from '../report/view.ts';
+import { openAnswers } from './answers.ts';
+import { type Bench, openBench } from './bench.ts';
+import { executor } from './execute.ts';
+import { HAND_OVER, type Job } from './host.ts';
+import { keepSaved } from './keeper.ts';
+import type { Claim } from './leases.ts';
+import { openSaves } from './saves.ts';
+import { viewOf } from './views.ts';
+
+/**
+ * Takes a claimed run as far as it can go, shows it, and gives it up. It is published while still held, so a crash
+ * at any point leaves a lease behind, and whoever finds that finishes both the work and the telling.
+ */
+export async function work(job: Job, claim: Claim): Promise<View> {
+  const { host } = job;
+  const journal = openJournal(claim.stored.events);
+  const { run } = journal;
+  const patches = { ...claim.stored.patches };
+  const answers = openAnswers(claim.answers, host.redactor);
+  const saves = openSaves(job, claim, { journal, patches, answers });
+  const audience = host.audience(run, job.project.configuration);
+  const view = (): View => viewOf(job, run, saves.company());
+  let bench: Promise<Bench> | undefined;
+  const execute = executor(host, () => (bench ??= openBench(job, { journal, saves, patches, answers })), patches);
+
+  const abandon = new AbortController();
+  const interrupt = (): void => {
+    if (host.signal.reason === HAND_OVER) abandon.abort(HAND_OVER);
+    else if (run.status === 'running')
+      journal.append({ type: 'run_stopped', status: 'cancelled', reason: 'The job was cancelled' });
+  };
+  host.signal.addEventListener('abort', interrupt);
+  saves.lost.addEventListener('abort', () => {
+    audience.close();
+    abandon.abort(saves.lost.reason);
+  });
+  if (host.signal.aborted) interrupt();
+  const keeper = keepSaved(journal, saves, { show: () => audience.show(view()), hold: audience.hold });
+
+  try {
+    for (;;) {
+      audience.show(view());
+      await drive(journal, execute, abandon.signal);
+      saves.lost.throwIfAborted();
+      if (abandon.signal.aborted) {
+        await saves.release({ published: false, force: true });
+        return view();
+      }
+      const settled = journal.events.length;
+      if (!isOver(run.status)) await keeper.secured();
+      const failure = await audience.settle(view()).then(
+        () => undefined,
+        (error: unknown) => ({ error }),
+      );
+      const moved = journal.events.length > settled;
+      if (!moved && (await saves.release({ published: !failure, force: Boolean(failure) }))) {
+        if (failure) throw failure.error;
+        return view();
+      }
+      journal.append({ type: 'job_started', lostUsd: 0 });
+    }
+  } finally {
+    keeper.stop();
+    audience.close();
+    host.signal.removeEventListener('abort', interrupt);
+    await bench?.then(({ workspace }) => workspace.folders.close()).catch(() => {});
+  }
+}

@@ -1,0 +1,36 @@
+name: Sluice
+description: Review, fix, test and update a pull request, with approval gates and hard budgets
+branding:
+  icon: filter
+  color: blue
+inputs:
+  github-token:
+    description: The token that Sluice reads, posts and pushes with.
+    default: ${{ github.token }}
+  model:
+    description: The model for every tier, as provider/id. With none named here or in the configuration, no model is called.
+  pipeline:
+    description: Run this pipeline in place of those that the configuration's triggers name.
+  pr-number:
+    description: The pull request, for workflow_dispatch.
+  params:
+    description: Parameters for the pipeline, as NAME=VALUE on each line, or a JSON object.
+  dry-run:
+    description: Write the plan and an estimate to the job summary, and do nothing else.
+    default: "false"
+  command:
+    description: Any /sluice command, for workflow_dispatch. The default is run.
+  state-key:
+    description: A secret that signs the stored state. To rotate it, give the new key and then the old, on two lines.
+outputs:
+  status:
+    description: The run's status, or skipped if there was no run.
+  run-id:
+    description: The run's id.
+  cost-usd:
+    description: What the run's model calls have cost.
+  result-file:
+    description: The path of a JSON file that holds the run, as `sluice run --json` prints it.
+runs:
+  using: node24
+  main: main.js

@@ -1,0 +1,89 @@
+import { readFileSync } from 'node:fs';
+import { getInput } from '@actions/core';
+import { SluiceError } from '../errors.ts';
+import type { Payload } from '../github/events.ts';
+import type { ParamValue } from '../pipeline/configuration.ts';
+import { parseParams } from '../runs/commands.ts';
+import { parseKeys } from '../store/envelope.ts';
+import type { Environment } from '../workspace/git.ts';
+
+export interface Inputs {
+  token: string;
+  model?: string;
+  pipeline?: string;
+  pull?: number;
+  params: Record<string, ParamValue>;
+  dryRun: boolean;
+  command?: string;
+  stateKeys: string[];
+}
+
+/** What the runner says about the job. Every address comes from here: none has a default. */
+export interface Runner {
+  event: string;
+  payload: Payload & { repository?: { default_branch?: string } };
+  repo: { owner: string; repo: string };
+  serverUrl: string;
+  apiUrl: string;
+  actor: string;
+  runId: string;
+  attempt: number;
+}
+
+const slip = (message: string): SluiceError => new SluiceError('usage', message);
+
+export function readInputs(env: Environment): Inputs {
+  const optional = (name: string): string | undefined => getInput(name) || undefined;
+  const token = optional('github-token');
+  if (!token) throw slip('The input github-token is empty. Leave it out, or give it a token.');
+  const pull = optional('pr-number')?.replace(/^#/, '');
+  if (pull && !/^[1-9]\d*$/.test(pull)) throw slip(`The input pr-number must be a number, not "${pull}".`);
+  const dryRun = optional('dry-run')?.toLowerCase() ?? 'false';
+  if (dryRun !== 'true' && dryRun !== 'false') throw slip(`The input dry-run must be true or false, not "${dryRun}".`);
+  return {
+    token,
+    model: optional('model') ?? (env.SLUICE_MODEL || undefined),
+    pipeline: optional('pipeline'),
+    pull: pull ? Number(pull) : undefined,
+    params: readParams(getInput('params')),
+    dryRun: dryRun === 'true',
+    command: optional('command')?.replace(/^\/sluice\b\s*/i, ''),
+    stateKeys: parseKeys(optional('state-key')),
+  };
+}
+
+function readParams(text: string): Record<string, ParamValue> {
+  if (!text.startsWith('{'))
+    return parseParams(
+      text
+        .split(/\r?\n/)
+        .map((line) => line.trim())
+        .filter(Boolean),
+    );
+  try {
+    return JSON.parse(text);
+  } catch {
+    throw slip('The input params must be a JSON object, or NAME=VALUE on each line.');
+  }
+}
+
+export function readRunner(env: Environment): Runner {
+  const need = (name: string): string => {
+    const value = env[name];
+    if (!value)
+      throw slip(`${name} is not set. This is the GitHub Action: outside a workflow, use the sluice command.`);
+    return value;
+  };
+  const [owner = '', repo = ''] = need('GITHUB_REPOSITORY').split('/');
+  const payload: Runner['payload'] = JSON.parse(readFileSync(need('GITHUB_EVENT_PATH'), 'utf8'));
+  return {
+    event: need('GITHUB_EVENT_NAME'),
+    payload,
+    repo: { owner, repo },
+    serverUrl: need('GITHUB_SERVER_URL').replace(/\/$/, ''),
+    apiUrl: need('GITHUB_API_URL'),
+    actor: env.GITHUB_TRIGGERING_ACTOR || payload.sender?.login || need('GITHUB_ACTOR'),
+    runId: env.GITHUB_RUN_ID ?? '',
+    attempt: Number(env.GITHUB_RUN_ATTEMPT) || 1,
+  };
+}

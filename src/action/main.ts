@@ -1,0 +1,135 @@
+import * as core from '@actions/core';
+import { failureOf } from '../errors.ts';
+import { createClient, statusOf } from '../github/client.ts';
+import { ACTIONS_BOT, type Connection, findLogin, remoteAt } from '../github/connection.ts';
+import { handle } from '../github/handle.ts';
+import type { Entrance } from '../github/host.ts';
+import { reportOptions } from '../github/publish/audience.ts';
+import { DEPENDABOT } from '../github/pull-request.ts';
+import { progressLines } from '../report/progress.ts';
+import type { View } from '../report/view.ts';
+import { carryOutFully } from '../runs/carry-out.ts';
+import { credentialsIn, modelKeysIn } from '../runs/credentials.ts';
+import { withJobFolder } from '../runs/job-folder.ts';
+import { narrowProject } from '../runs/selection.ts';
+import { abortOnSignals } from '../runs/signals.ts';
+import { createRedactor, type Redactor, secretsIn } from '../text/redact.ts';
+import type { Environment } from '../workspace/git.ts';
+import { openSandbox } from '../workspace/sandbox/sandbox.ts';
+import { type Inputs, type Runner, readInputs, readRunner } from './inputs.ts';
+import { conclude, inert, unpainted } from './outputs.ts';
+import { requestOf } from './request.ts';
+
+const READ_ONLY =
+  'This job has a read-only token, so nothing is posted or saved. A maintainer can comment `/sluice run` for the full review.';
+
+/** Runs the Action, and resolves to its exit code. */
+export async function main(env: Environment): Promise<number> {
+  const redactor = createRedactor([...secretsIn(env), ...credentialsIn(env)]);
+  try {
+    const [inputs, runner] = [readInputs(env), readRunner(env)];
+    for (const secret of [inputs.token, ...inputs.stateKeys]) redactor.add(secret);
+    return await withJobFolder(env.RUNNER_TEMP, (folder) => runJob({ env, inputs, runner, redactor, folder }));
+  } catch (error) {
+    core.setOutput('status', 'failed');
+    core.error(inert(redactor.redact(failureOf(error).message)));
+    return 1;
+  }
+}
+
+interface Setting {
+  env: Environment;
+  inputs: Inputs;
+  runner: Runner;
+  redactor: Redactor;
+  folder: string;
+}
+
+async function connect({ inputs, runner, redactor }: Setting): Promise<Connection> {
+  const token = async (): Promise<string> => inputs.token;
+  const client = createClient({ apiUrl: runner.apiUrl, token, redactor });
+  const webUrl = `${runner.serverUrl}/${runner.repo.owner}/${runner.repo.repo}`;
+  const committer = { name: ACTIONS_BOT, email: `41898282+${ACTIONS_BOT}@users.noreply.github.com` };
+  return {
+    client,
+    repo: runner.repo,
+    remote: remoteAt(`${webUrl}.git`, token),
+    webUrl,
+    login: await findLogin(client),
+    committer,
+    buttons: false,
+  };
+}
+
+/** GitHub may have given the job a read-only token. Only trying to write tells. */
+function mayBeReadOnly({ event, payload }: Runner): boolean {
+  const { pull_request: pull, sender } = payload;
+  return (
+    event === 'pull_request' &&
+    (pull?.head.repo?.full_name !== pull?.base?.repo.full_name ||
+      [sender?.login, pull?.user?.login].includes(DEPENDABOT))
+  );
+}
+
+async function runJob(setting: Setting): Promise<number> {
+  const { env, inputs, runner, redactor, folder } = setting;
+  const connection = await connect(setting);
+  const request = await requestOf(runner, inputs, connection);
+  const job = `actions:${runner.runId}:${env.GITHUB_JOB ?? ''}`;
+  const linesOf = progressLines(unpainted);
+  const log = ({ run }: View): void => {
+    for (const line of linesOf(run)) core.info(inert(redactor.redact(line)));
+  };
+  let readOnly = false;
+  const tolerates = (error: unknown): boolean => mayBeReadOnly(runner) && statusOf(error) === 403;
+
+  const entrance: Entrance = {
+    connection,
+    env,
+    folder,
+    redactor,
+    model: inputs.model,
+    stateKeys: inputs.stateKeys,
+    signal: abortOnSignals(),
+    holder: `${job}:${runner.attempt}`,
+    // GitHub re-runs a job only when its earlier attempt has ended.
+    isGone: (holder) => holder.startsWith(`${job}:`) && Number(holder.slice(job.length + 1)) < runner.attempt,
+    defaultBranch:
+      runner.payload.repository?.default_branch ??
+      (await connection.client.rest.repos.get(runner.repo)).data.default_branch,
+    statusUrl: runner.runId ? `${connection.webUrl}/actions/runs/${runner.runId}` : undefined,
+    narrow: (project) => narrowProject(project, inputs),
+    explainRefusal(refusal) {
+      readOnly = mayBeReadOnly(runner) && /\b403\b|denied|not granted/i.test(refusal);
+      return readOnly ? READ_ONLY : undefined;
+    },
+    watch: (audience) => ({
+      ...audience,
+      show(view) {
+        log(view);
+        if (!readOnly) audience.show(view);
+      },
+      async settle(view) {
+        log(view);
+        if (!readOnly) await audience.settle(view);
+      },
+    }),
+    sandbox({ sandbox: settings }, { fork }) {
+      const holdsSecret = !readOnly || modelKeysIn(env).length + inputs.stateKeys.length > 0;
+      return openSandbox({
+        env,
+        settings,
+        network: !fork && settings.network !== false,
+        required: fork && holdsSecret ? "this is a stranger's code, and the job holds a secret" : undefined,
+        credentials: [inputs.token, ...inputs.stateKeys, ...credentialsIn(env)],
+        hidden: [env.RUNNER_TEMP, env.GITHUB_WORKSPACE].flatMap((path) => path || []),
+      });
+    },
+  };
+
+  const { replies } = request
+    ? await handle(entrance, request, { carry: carryOutFully, dryRun: inputs.dryRun, follow: true, tolerates })
+    : { replies: [] };
+  const options = (head: string): ReturnType<typeof reportOptions> => reportOptions(connection, head);
+  return conclude(replies, { env, redactor, readOnly, dispatched: runner.event === 'workflow_dispatch', options });
+}

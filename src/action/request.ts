@@ -1,0 +1,26 @@
+import { SluiceError } from '../errors.ts';
+import type { Connection } from '../github/connection.ts';
+import { type Request, requestFor } from '../github/events.ts';
+import type { Inputs, Runner } from './inputs.ts';
+
+/** What this job is asked to do: by its event, or by its inputs when a person started it. */
+export async function requestOf(runner: Runner, inputs: Inputs, connection: Connection): Promise<Request | undefined> {
+  const { event, payload, actor, runId, attempt } = runner;
+  const id = `job:${runId || Date.now()}`;
+  if (event !== 'workflow_dispatch') {
+    const request = await requestFor(event, payload);
+    // Whoever presses "Re-run" on a pull request's job wants a new run, not the old answer again.
+    const again = attempt > 1 && request?.kind === 'pull' && request.cause === 'head';
+    return again ? { ...request, again: `${id}:${attempt}` } : request;
+  }
+  if (inputs.pull === undefined)
+    throw new SluiceError('usage', 'Give the input pr-number: which pull request is this about?');
+  const person = { id, by: actor, at: await dispatchedAt(connection, runId) };
+  return { kind: 'command', pull: inputs.pull, person, lines: [inputs.command ?? 'run'] };
+}
+
+/** An approval is dated by when it was dispatched, not by when a runner came free, if GitHub will say. */
+async function dispatchedAt({ client, repo }: Connection, runId: string): Promise<number> {
+  const run = await client.rest.actions.getWorkflowRun({ ...repo, run_id: Number(runId) }).catch(() => undefined);
+  return Date.parse(run?.data.created_at ?? '') || Math.round(performance.timeOrigin);
+}

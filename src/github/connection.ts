@@ -1,0 +1,40 @@
+import type { Signature } from '../workspace/history.ts';
+import type { Remote } from '../workspace/remote.ts';
+import type { Client, TokenSource } from './client.ts';
+
+export const ACTIONS_BOT = 'github-actions[bot]';
+
+/** One repository on GitHub, and who Sluice is there. */
+export interface Connection {
+  client: Client;
+  repo: { owner: string; repo: string };
+  remote: Remote;
+  /** The repository's page. */
+  webUrl: string;
+  login: string;
+  committer: Signature;
+  /** Buttons on checks reach only an App. */
+  buttons: boolean;
+}
+
+/** The token goes in a header of each git call: never in the address, a file or a process's arguments. */
+export function remoteAt(url: string, token: TokenSource): Remote {
+  return {
+    url,
+    env: async (options) => ({
+      GIT_CONFIG_COUNT: '1',
+      GIT_CONFIG_KEY_0: `http.${url}.extraHeader`,
+      GIT_CONFIG_VALUE_0: `Authorization: Basic ${btoa(`x-access-token:${await token(options)}`)}`,
+    }),
+  };
+}
+
+/** Whose token this is. Only a person's may ask `/user`; an App's can ask GraphQL. */
+export async function findLogin(client: Client): Promise<string> {
+  const user = await client.rest.users.getAuthenticated().catch(() => undefined);
+  if (user) return user.data.login;
+  const answer = await client
+    .graphql<{ viewer?: { login?: string } }>('query { viewer { login } }')
+    .catch(() => undefined);
+  return answer?.viewer?.login ?? ACTIONS_BOT;
+}

@@ -1,0 +1,184 @@
+import { failureOf, SluiceError } from '../errors.ts';
+import { formatProblem, hasErrors } from '../pipeline/problem.ts';
+import { renderReply } from '../report/replies.ts';
+import type { Reply } from '../report/view.ts';
+import type { Carried } from '../runs/carry-out.ts';
+import { parseCommand } from '../runs/commands.ts';
+import type { Host } from '../runs/host.ts';
+import type { Intent } from '../runs/intent.ts';
+import { DEFAULT_PIPELINE } from '../runs/selection.ts';
+import { quote } from '../text/markdown.ts';
+import type { Request } from './events.ts';
+import { type Entrance, hostFor, openSite, type Site } from './host.ts';
+import type { Board } from './publish/board.ts';
+import { removeLabel } from './publish/labels.ts';
+import { answer, publishReply, publishVerdict } from './publish/replies.ts';
+import { LABELS, mayWrite, readPull } from './pull-request.ts';
+
+export interface Handling {
+  /** `carryOut`, or `carryOutFully` for a job that cannot come back later. */
+  carry(host: Host, intent: Intent): Promise<Carried>;
+  /** Only plans are made, and nothing is written. */
+  dryRun?: boolean;
+  /** The job's own result is the verdict, so it waits for a run that another job holds. */
+  follow?: boolean;
+  /** An error that publishing may meet without the job failing. */
+  tolerates?(error: unknown): boolean;
+  /** This job will be tried again, so a failure is not yet worth telling anyone. */
+  retried?: boolean;
+  /** If the entrance has opened it already. */
+  site?: Site;
+}
+
+/** Authorises a request, carries it out, and tells the pull request what came of it. */
+export async function handle(entrance: Entrance, request: Request, handling: Handling): Promise<Carried> {
+  const site = handling.site ?? openSite(entrance);
+  try {
+    if (request.kind === 'merge_group') return await answerMergeGroup(entrance, site, request.head, handling);
+    const labeller =
+      request.kind === 'pull' && request.label?.toLowerCase() === LABELS.skip ? request.sender : undefined;
+    const { host, board } = hostFor(entrance, site, { pull: request.pull, labeller });
+    const tell = async (step: () => Promise<unknown>): Promise<void> => {
+      if (handling.dryRun) return;
+      await step().catch((error: unknown) => {
+        if (!handling.tolerates?.(error)) throw error;
+      });
+    };
+    const scene = { host, board, tell, handling };
+    return await (request.kind === 'pull' ? followPull(scene, request) : obey(scene, request)).catch(
+      async (error: unknown) => {
+        if (!handling.retried) await tell(() => confess(scene, request, error)).catch(() => {});
+        throw error;
+      },
+    );
+  } finally {
+    site.clone.repository.blobs.close();
+  }
+}
+
+interface Scene {
+  host: Host;
+  board: Board;
+  handling: Handling;
+  /** Runs a step that writes to the pull request. */
+  tell(step: () => Promise<unknown>): Promise<void>;
+}
+
+async function followPull(scene: Scene, request: Request & { kind: 'pull' }): Promise<Carried> {
+  const { host, board, tell, handling } = scene;
+  const { label, sender } = request;
+  for (const name of request.spent) await tell(() => removeLabel(board, board.pull, name));
+  if (label?.toLowerCase() === LABELS.skip && !(await admits(scene, sender, `label:${sender}`))) {
+    await tell(() => removeLabel(board, board.pull, label));
+  }
+  const follow = handling.follow && request.cause === 'head';
+  const carried = await handling.carry(
+    host,
+    request.cause === 'close' && !handling.dryRun
+      ? { type: 'close' }
+      : { type: 'start', dryRun: handling.dryRun, follow, again: request.again },
+  );
+  for (const reply of carried.replies) await tell(() => publishReply(board, reply));
+  return carried;
+}
+
+async function obey(scene: Scene, { person, lines, comment, label }: Request & { kind: 'command' }): Promise<Carried> {
+  const { host, board, tell, handling } = scene;
+  const admitted = await admits(scene, person.by, person.id);
+  // A label is a button: it is used up whether or not it did anything.
+  if (label) await tell(() => removeLabel(board, board.pull, label));
+  if (!admitted)
+    return { replies: [{ kind: 'refusal', reason: `${person.by} may not write to this repository.` }], pending: false };
+  if (comment) {
+    const reaction = { ...board.repo, comment_id: comment, content: 'eyes' as const };
+    await tell(() => board.client.rest.reactions.createForIssueComment(reaction)).catch(() => {});
+  }
+
+  const all: Carried = { replies: [], pending: false };
+  for (const [index, line] of lines.entries()) {
+    const id = index === 0 ? person.id : `${person.id}:${index}`;
+    let carried: Carried;
+    try {
+      const command = parseCommand(line);
+      if (handling.dryRun && command.type !== 'run')
+        throw new SluiceError('usage', `A dry run does not ${command.type}.`);
+      const intent = { ...command, ...(handling.dryRun ? { dryRun: true } : {}), person: { ...person, id } };
+      carried = await handling.carry(host, intent);
+    } catch (error) {
+      if (!(error instanceof SluiceError) || error.kind !== 'usage' || error.cause) throw error;
+      carried = { replies: [{ kind: 'refusal', reason: error.message }], pending: false };
+    }
+    for (const reply of carried.replies) await tell(() => publishReply(board, reply, id));
+    all.replies.push(...carried.replies);
+    all.pending ||= carried.pending;
+  }
+  return all;
+}
+
+/** A stranger is told once for each pull request, so that Sluice cannot be used to flood one. */
+async function admits({ board, tell }: Scene, login: string, id: string): Promise<boolean> {
+  const permitted = await mayWrite(board, login);
+  if (permitted === 'no')
+    await tell(() =>
+      answer(
+        board,
+        `stranger:${login}`,
+        quote(`Sluice takes commands only from people with write access, which ${login} does not have.`),
+      ),
+    );
+  if (permitted === 'unknown')
+    await tell(() =>
+      answer(
+        board,
+        id,
+        quote(`Sluice could not ask GitHub whether ${login} has write access, so it did nothing. Please try again.`),
+      ),
+    );
+  return permitted === 'yes';
+}
+
+/** A required status must always arrive, and a person who asked must hear why nothing happened. */
+async function confess({ host, board }: Scene, request: Request, error: unknown): Promise<void> {
+  const text = `❌ **Sluice could not finish.** ${quote(failureOf(error).message, 2000)}`;
+  if (request.kind === 'command') return answer(board, request.person.id, text);
+  if (request.kind !== 'pull' || request.cause !== 'head') return;
+  const { head: commit } = await readPull(board, board.pull);
+  const standing = await board.client.rest.repos.getCombinedStatusForRef({ ...board.repo, ref: commit, per_page: 100 });
+  for (const pipeline of await host.project().then(
+    ({ triggered }) => triggered,
+    () => [DEFAULT_PIPELINE],
+  )) {
+    if (standing.data.statuses.some(({ context }) => context === `sluice/${pipeline}`)) continue;
+    await publishVerdict(board, {
+      conclusion: 'failure',
+      title: 'Failed: Sluice could not run',
+      pipeline,
+      commit,
+      text,
+    });
+  }
+}
+
+/** Each pull request had its verdict before it could join the queue, and nothing can be pushed to the group. */
+async function answerMergeGroup(
+  { connection }: Entrance,
+  site: Site,
+  head: string,
+  { dryRun }: Handling,
+): Promise<Carried> {
+  const { triggered, problems } = await site.project();
+  const reason = 'Each pull request was judged before it joined the merge queue.';
+  const invalid = hasErrors(problems);
+  const replies = triggered.map((pipeline): Reply & { pipeline: string } =>
+    invalid
+      ? { kind: 'invalid', pipeline, head, errors: problems.map(formatProblem) }
+      : { kind: 'skipped', pipeline, head, reason },
+  );
+  for (const reply of dryRun ? [] : replies) {
+    const standing = invalid
+      ? { conclusion: 'failure' as const, title: 'Failed: the configuration is invalid', text: renderReply(reply) }
+      : { conclusion: 'skipped' as const, title: `Skipped. ${reason}`, text: reason };
+    await publishVerdict(connection, { ...standing, pipeline: reply.pipeline, commit: head });
+  }
+  return { replies, pending: false };
+}

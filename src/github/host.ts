@@ -1,0 +1,107 @@
+import { join } from 'node:path';
+import type { Subject } from '../engine/subject.ts';
+import type { Project } from '../pipeline/project.ts';
+import type { Audience, Host } from '../runs/host.ts';
+import { openProject } from '../runs/project.ts';
+import { openBranch } from '../store/branch.ts';
+import { subjectPath } from '../store/files.ts';
+import { openStore, STATE_BRANCH, type Store } from '../store/store.ts';
+import { createRepository } from '../workspace/repository.ts';
+import { ACTIONS_BOT, type Connection } from './connection.ts';
+import { deliveryTo } from './delivery.ts';
+import { isBot } from './events.ts';
+import { audienceOn } from './publish/audience.ts';
+import type { Board } from './publish/board.ts';
+import { LABELS, labelledBy, mayWrite, readPull } from './pull-request.ts';
+import { type Clone, openClone } from './source.ts';
+
+/** What the Action and the App each decide for themselves. All else about GitHub is the same for both. */
+export interface Entrance
+  extends Pick<
+    Host,
+    'holder' | 'isGone' | 'brief' | 'env' | 'model' | 'folder' | 'redactor' | 'signal' | 'sandbox' | 'meter'
+  > {
+  connection: Connection;
+  defaultBranch: string;
+  stateKeys: string[];
+  /** Applies the entrance's own settings to what the repository configures. */
+  narrow(project: Project): Project;
+  /** Where a commit status leads. */
+  statusUrl?: string;
+  /** Wraps the pull request's audience, to show a run elsewhere too. */
+  watch?(audience: Audience): Audience;
+  /** The entrance's own words for a refused write of the state, if it has any. */
+  explainRefusal?(refusal: string): string | undefined;
+}
+
+/** The repository's code and configuration, each fetched at most once for a job. */
+export interface Site {
+  clone: Clone;
+  project(): Promise<Project>;
+}
+
+export function openSite(entrance: Entrance): Site {
+  const clone = openClone(entrance.connection.remote, entrance);
+  let project: Promise<Project> | undefined;
+  return { clone, project: () => (project ??= clone.projectFiles().then(openProject).then(entrance.narrow)) };
+}
+
+function openStateOf(entrance: Entrance, pull: number): Store {
+  const { connection, folder, env, stateKeys } = entrance;
+  const advice = `Let Sluice push to ${STATE_BRANCH}: it needs contents: write, and that branch left out of rulesets.`;
+  return openStore({
+    branch: openBranch(
+      createRepository(join(folder, 'state.git'), { env }),
+      connection.remote,
+      `refs/heads/${STATE_BRANCH}`,
+    ),
+    path: subjectPath({ pull, branch: '' }),
+    signing: { keys: stateKeys, scope: `${connection.repo.owner}/${connection.repo.repo}`.toLowerCase() },
+    explain: (refusal) =>
+      entrance.explainRefusal?.(refusal) ?? `Sluice's state could not be saved: ${refusal} ${advice}`,
+  });
+}
+
+/** `labeller` is who the event says added `sluice:skip`, for when GitHub's own list does not say yet. */
+export function hostFor(
+  entrance: Entrance,
+  { clone, project }: Site,
+  { pull, labeller }: { pull: number; labeller?: string },
+): { host: Host; board: Board } {
+  const { connection, defaultBranch } = entrance;
+  const store = openStateOf(entrance, pull);
+  let authors: Promise<string[]> | undefined;
+  const board: Board = {
+    ...connection,
+    pull,
+    async isOwn(user) {
+      if (!user || user.login === connection.login || user.login === ACTIONS_BOT) return Boolean(user);
+      if (!isBot(user)) return false;
+      authors ??= store.read().then(({ ledger }) => ledger.authors);
+      return (await authors).includes(user.login);
+    },
+  };
+
+  async function skippedBy({ labels }: Subject): Promise<string | undefined> {
+    if (!labels.some((label) => label.toLowerCase() === LABELS.skip)) return undefined;
+    const by = (await labelledBy(connection, pull, LABELS.skip)) ?? labeller;
+    return by && (await mayWrite(connection, by)) === 'yes' ? by : undefined;
+  }
+
+  const host: Host = {
+    ...entrance,
+    author: connection.login,
+    store,
+    project,
+    skippedBy,
+    subject: (replacing) => readPull(connection, pull, replacing),
+    trusted: clone.trusted,
+    source: clone.source,
+    delivery: (run, _source, { sign_commits: sign }) => deliveryTo(connection, { run, clone, defaultBranch, sign }),
+    audience(_run, { inline_from: inlineFrom }) {
+      const audience = audienceOn(board, { inlineFrom, statusUrl: entrance.statusUrl });
+      return entrance.watch?.(audience) ?? audience;
+    },
+  };
+  return { host, board };
+}

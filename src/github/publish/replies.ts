@@ -1,0 +1,59 @@
+// Tells a pull request what came of an intent, where no run speaks for itself.
+import type { Check } from '../../report/checks.ts';
+import { commentMarker } from '../../report/comment.ts';
+import { renderReply } from '../../report/replies.ts';
+import type { Standing } from '../../report/standing.ts';
+import type { Reply } from '../../report/view.ts';
+import { persistently } from '../client.ts';
+import type { Connection } from '../connection.ts';
+import { publishAll } from './audience.ts';
+import type { Board } from './board.ts';
+import { openCheckRuns } from './checks.ts';
+import { markedComment } from './comments.ts';
+import { publishStatus } from './statuses.ts';
+
+/** A pipeline's check and status on a commit that it did not run on. */
+export function publishVerdict(
+  connection: Connection & { pull?: number },
+  verdict: Required<Standing> & { pipeline: string; commit: string; text: string },
+): Promise<void> {
+  const check: Check = { ...verdict, summary: () => verdict.text, findings: [], buttons: [] };
+  return publishAll([
+    async () => (await openCheckRuns(connection, check.commit, connection.pull)).publish(check),
+    () => publishStatus(connection, check),
+  ]);
+}
+
+/** A comment that is posted once for each `id`, however often the request is delivered. */
+export function answer(board: Board, id: string, text: string): Promise<void> {
+  const marker = `<!-- sluice-reply:${id.replace(/[^\w:.[\]]+/g, '_')} -->`;
+  return persistently(() => markedComment(board, marker).write(text, { edit: false }));
+}
+
+/** `askedAs` is the id of the command that a person gave, if one did. */
+export async function publishReply(board: Board, reply: Reply, askedAs?: string): Promise<void> {
+  if (reply.kind === 'run') return;
+  const text = renderReply(reply);
+  if (reply.kind === 'skipped' || reply.kind === 'invalid') {
+    const { pipeline, head: commit } = reply;
+    const standing: Required<Standing> =
+      reply.kind === 'skipped'
+        ? { conclusion: 'skipped', title: `Skipped. ${reply.reason}` }
+        : { conclusion: 'failure', title: 'Failed: the configuration is invalid' };
+    // A skip is not worth a comment of its own, but an older run's must not go on asking for something.
+    const comment = (): Promise<void> =>
+      markedComment(board, commentMarker(pipeline)).write(text, { create: reply.kind === 'invalid' });
+    await publishAll([comment, () => publishVerdict(board, { ...standing, pipeline, commit, text })]);
+  } else if (askedAs) {
+    await answer(board, reply.kind === 'plan' ? `${askedAs}:${reply.planned.plan.pipeline}` : askedAs, text);
+  } else if (reply.kind === 'plan') {
+    const title = 'Skipped. The pipeline is set to dry_run.';
+    await publishVerdict(board, {
+      conclusion: 'skipped',
+      title,
+      pipeline: reply.planned.plan.pipeline,
+      commit: reply.head,
+      text,
+    });
+  }
+}

@@ -1,0 +1,101 @@
+import { join } from 'node:path';
+import type { Subject } from '../engine/subject.ts';
+import { SluiceError } from '../errors.ts';
+import { CONFIGURATION_PATHS, PIPELINES_FOLDER, type SourceFile } from '../pipeline/project.ts';
+import { shortCommit } from '../text/units.ts';
+import { inTurns } from '../turns.ts';
+import type { Files } from '../workspace/files.ts';
+import type { Environment } from '../workspace/git.ts';
+import { type Commit, findMergeBase, recentCommits, shallowCommits } from '../workspace/history.ts';
+import { fetchRefs, type Remote } from '../workspace/remote.ts';
+import { createRepository, type Repository } from '../workspace/repository.ts';
+import { treeFiles } from '../workspace/tree-files.ts';
+import type { Source } from '../workspace/workspace.ts';
+
+/** A repository's code, fetched as it is needed and no deeper than it has to be. */
+export interface Clone {
+  repository: Repository;
+  /** The default branch, as it stood when first asked for. */
+  trusted(): Promise<Files>;
+  projectFiles(): Promise<SourceFile[]>;
+  source(subject: Subject, mergeBase?: string): Promise<Source>;
+  tipOf(branch: string): Promise<Commit | undefined>;
+}
+
+/** Enough to reach the merge base of most pull requests at once, and to see which files change together. */
+const FIRST_DEPTH = '--depth=64';
+const DEEPER = ['--deepen=512', '--unshallow'];
+
+export function openClone(
+  remote: Remote,
+  { folder, env, defaultBranch }: { folder: string; env: Environment; defaultBranch: string },
+): Clone {
+  const repository = createRepository(join(folder, 'code.git'), { env });
+  const { git } = repository;
+  // Git locks a repository's list of shallow commits while it fetches.
+  const inTurn = inTurns();
+  const has = async (commit: string): Promise<boolean> =>
+    (await git.attempt(['cat-file', '-e', `${commit}^{commit}`])).exitCode === 0;
+  const sources = new Map<string, Promise<Source>>();
+  let trustedCommit: Promise<string> | undefined;
+
+  async function fetchDefault(): Promise<string> {
+    if (await fetchRefs(git, remote, ['--depth=1', `+refs/heads/${defaultBranch}:refs/default`])) return 'refs/default';
+    throw new SluiceError('transient_error', `The default branch, ${defaultBranch}, is not at ${remote.url}.`);
+  }
+  const trusted = (): Promise<string> => (trustedCommit ??= inTurn(fetchDefault));
+
+  async function fetchSource({ pull, head, baseBranch }: Subject, known?: string): Promise<Source> {
+    // The head's own branch name is never used: a fork's may be the name of one of this repository's.
+    const refs = [`+refs/pull/${pull}/head:refs/pull`, `+refs/heads/${baseBranch}:refs/base`];
+    if (!(await fetchRefs(git, remote, [FIRST_DEPTH, ...refs]))) {
+      throw new SluiceError(
+        'transient_error',
+        `GitHub has no refs/pull/${pull}/head or no branch ${baseBranch} yet. Try again.`,
+      );
+    }
+    const missing = [];
+    for (const commit of known ? [head, known] : [head]) if (!(await has(commit))) missing.push(commit);
+    if (missing.length > 0) await fetchRefs(git, remote, [FIRST_DEPTH, ...missing]);
+
+    let mergeBase = known ?? (await findMergeBase(repository, 'refs/base', head));
+    for (const deeper of DEEPER) {
+      if (mergeBase || !shallowCommits(repository)) break;
+      await fetchRefs(git, remote, [deeper, ...refs, ...missing]);
+      mergeBase = await findMergeBase(repository, 'refs/base', head);
+    }
+    if (!mergeBase)
+      throw new SluiceError(
+        'usage',
+        `${shortCommit(head)} shares no history with ${baseBranch}. Rebase it on that branch.`,
+      );
+    return { repository, head, mergeBase };
+  }
+
+  return {
+    repository,
+    trusted: async () => treeFiles(repository, await trusted()),
+    async projectFiles() {
+      const files = treeFiles(repository, await trusted(), [...CONFIGURATION_PATHS, PIPELINES_FOLDER]);
+      const read = async (path: string): Promise<SourceFile> => {
+        const bytes = await files.read(path);
+        if (!bytes) throw new SluiceError('configuration', `${path} is a link or a submodule. Make it a plain file.`);
+        return { path, bytes };
+      };
+      return Promise.all([...(await files.entries()).keys()].filter((path) => /\.ya?ml$/i.test(path)).map(read));
+    },
+    async source(subject, mergeBase) {
+      const key = `${subject.head} ${subject.baseBranch}`;
+      const earlier = await sources.get(key)?.catch(() => undefined);
+      if (earlier && (mergeBase ?? earlier.mergeBase) === earlier.mergeBase) return earlier;
+      const fetched = inTurn(() => fetchSource(subject, mergeBase));
+      if (!mergeBase) sources.set(key, fetched);
+      return fetched;
+    },
+    tipOf: (branch) =>
+      inTurn(async () => {
+        const exists = await fetchRefs(git, remote, [FIRST_DEPTH, `+refs/heads/${branch}:refs/tip`]);
+        return exists ? (await recentCommits(repository, 'refs/tip', 1))[0] : undefined;
+      }),
+  };
+}

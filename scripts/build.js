@@ -1,0 +1,43 @@
+// Bundles the entrances into dist/. The Action and the CLI need nothing beside it; the App's server libraries stay outside.
+import { copyFileSync, mkdirSync, rmSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { build } from 'esbuild';
+
+const root = fileURLToPath(new URL('..', import.meta.url));
+const outdir = join(root, 'dist');
+const common = {
+  absWorkingDir: root,
+  bundle: true,
+  format: 'esm',
+  platform: 'node',
+  target: 'node20',
+  logLevel: 'warning',
+};
+
+// What bundled CommonJS packages expect to find.
+const banner = `import { createRequire as __createRequire } from 'node:module';
+import { fileURLToPath as __fileURLToPath } from 'node:url';
+const require = __createRequire(import.meta.url), __filename = __fileURLToPath(import.meta.url), __dirname = __fileURLToPath(new URL('.', import.meta.url));`;
+
+rmSync(outdir, { recursive: true, force: true });
+await build({
+  ...common,
+  entryPoints: { cli: 'src/cli/main.ts', action: 'src/action/main.ts' },
+  external: ['probot', 'bullmq', 'ioredis', 'prom-client'],
+  splitting: true,
+  minifyWhitespace: true,
+  minifySyntax: true,
+  banner: { js: banner },
+  outdir,
+});
+
+const listing = await build({ ...common, entryPoints: ['src/context/grammars.ts'], write: false });
+const { GRAMMAR_FILES, GRAMMAR_FOLDER } = await import(
+  `data:text/javascript,${encodeURIComponent(listing.outputFiles[0].text)}`
+);
+mkdirSync(join(outdir, 'grammars'));
+for (const name of GRAMMAR_FILES) {
+  copyFileSync(createRequire(import.meta.url).resolve(`${GRAMMAR_FOLDER}/${name}`), join(outdir, 'grammars', name));
+}

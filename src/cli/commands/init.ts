@@ -1,0 +1,60 @@
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { SluiceError } from '../../errors.ts';
+import { packagePath } from '../../package-path.ts';
+import { CONFIGURATION_PATHS } from '../../pipeline/project.ts';
+import { createGit, type Environment } from '../../workspace/git.ts';
+import { EXIT } from '../exit.ts';
+import { findRepository } from '../local-repository.ts';
+import type { Io } from '../terminal.ts';
+
+const WORKFLOW = '.github/workflows/sluice.yml';
+const PLACEHOLDER = 'OWNER/sluice/action@main';
+
+const NEXT_STEPS = `Next:
+  1. Commit these files to the default branch. Sluice reads its configuration from there alone.
+  2. Open a pull request. With no model, Sluice scans, lints, fixes and tests at no cost.
+  3. To make it binding, require the status "sluice/pr-review".
+
+Pull requests from forks and from Dependabot may get a read-only token. Sluice then reports in the job summary, and
+can post no status until a writer comments "/sluice run". If you take many of those, require the job's own check,
+"sluice", in its place.`;
+
+/** Writes the workflow and a configuration. A file that is there already is never touched. */
+export async function init(options: { repo: string; action?: string }, { env, terminal }: Io): Promise<number> {
+  if (options.action !== undefined && !/^[\w.-]+\/[\w./-]+@[\w./-]+$/.test(options.action)) {
+    throw new SluiceError('usage', `--action must look like ${PLACEHOLDER}.`);
+  }
+  const { root } = await findRepository(options.repo, env);
+  const action = options.action ?? (await ownAddress(env)) ?? PLACEHOLDER;
+  const configuration = CONFIGURATION_PATHS.find((path) => existsSync(join(root, path))) ?? '.github/sluice.yml';
+  for (const [path, template] of [
+    [WORKFLOW, 'workflow.yml'],
+    [configuration, 'sluice.yml'],
+  ] as const) {
+    const target = join(root, path);
+    if (existsSync(target)) {
+      terminal.say(`Kept  ${path}, which is there already`);
+      continue;
+    }
+    mkdirSync(dirname(target), { recursive: true });
+    writeFileSync(
+      target,
+      readFileSync(packagePath('templates/init', template), 'utf8').replaceAll(PLACEHOLDER, action),
+    );
+    terminal.say(`Wrote ${path}`);
+  }
+  if (readFileSync(join(root, WORKFLOW), 'utf8').includes(PLACEHOLDER)) {
+    terminal.say(`\nIn ${WORKFLOW}, replace ${PLACEHOLDER} with the address of your copy of Sluice.`);
+  }
+  terminal.say(`\n${NEXT_STEPS}`);
+  return EXIT.success;
+}
+
+/** Where this copy of Sluice was cloned from. No address is made up: whoever owned it would get a write token. */
+async function ownAddress(env: Environment): Promise<string | undefined> {
+  if (!existsSync(packagePath('.git'))) return undefined;
+  const { stdout } = await createGit(packagePath(), env).attempt(['remote', 'get-url', 'origin']);
+  const name = /github\.com[:/]([\w.-]+\/[\w.-]+?)(?:\.git)?\s*$/.exec(stdout.toString())?.[1];
+  return name && `${name}/action@main`;
+}

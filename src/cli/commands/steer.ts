@@ -1,0 +1,134 @@
+// `run`, and the commands that steer or show a run: all are intents, carried out on the local repository.
+import { readFileSync, statSync } from 'node:fs';
+import { pushedBy } from '../../engine/verdict.ts';
+import { SluiceError } from '../../errors.ts';
+import { CATALOGUE } from '../../nodes/catalogue.ts';
+import { formatProblem, hasErrors } from '../../pipeline/problem.ts';
+import { loadPipeline, type Project } from '../../pipeline/project.ts';
+import { replyJson } from '../../report/json.ts';
+import { hasFailed } from '../../report/standing.ts';
+import { replyText, runText } from '../../report/terminal.ts';
+import type { Reply } from '../../report/view.ts';
+import type { Command } from '../../runs/intent.ts';
+import { openProject } from '../../runs/project.ts';
+import { DEFAULT_PIPELINE } from '../../runs/selection.ts';
+import { abortOnSignals } from '../../runs/signals.ts';
+import { EXIT } from '../exit.ts';
+import { answerFor } from '../gates.ts';
+import { findRepository, isClean, type LocalRepository, readProjectFiles } from '../local-repository.ts';
+import { type Carry, withLocalRuns } from '../local-run.ts';
+import type { Io, Terminal } from '../terminal.ts';
+
+export interface SteerOptions {
+  repo: string;
+  json?: boolean;
+  base?: string;
+  model?: string;
+  yes?: boolean;
+  apply?: boolean;
+}
+
+export async function steer(given: Command, options: SteerOptions, { env, terminal }: Io): Promise<number> {
+  const local = await findRepository(options.repo, env);
+  const project = openProject(readProjectFiles(local.root));
+  const command =
+    given.type === 'run' ? { ...given, pipeline: choosePipeline(project, given.pipeline, terminal) } : given;
+  if (options.apply && !(await isClean(local))) {
+    throw new SluiceError(
+      'usage',
+      '--apply needs a clean work tree. Commit or stash your changes, or leave --apply out.',
+    );
+  }
+
+  const settings = {
+    env,
+    project,
+    redactor: terminal.redactor,
+    audience: terminal.audience,
+    signal: abortOnSignals(),
+    model: options.model ?? (env.SLUICE_MODEL || undefined),
+    base: command.type === 'run' ? { given: options.base } : undefined,
+  };
+  const replies = await withLocalRuns(local, settings, (carry) => converse(carry, command, terminal, options));
+  const problem = replies.find((reply) => reply.kind === 'refusal' || reply.kind === 'invalid');
+  if (problem) throw new SluiceError('usage', replyText(problem, terminal.paint));
+
+  // Of several pipelines' runs, the one that this command moved is the one that it is about.
+  const recency = (reply: Reply): number => (reply.kind === 'run' ? reply.view.run.updatedAt : 0);
+  const [reply] = replies.toSorted((a, b) => recency(b) - recency(a));
+  if (!reply)
+    throw new SluiceError(
+      'conflict',
+      'The run did not start, as it was interrupted or the branch kept moving. Run it again.',
+    );
+  const applied = options.apply && reply.kind === 'run' && (await applyFix(local, reply));
+  if (options.json) terminal.json(replyJson(reply));
+  else
+    terminal.say(
+      reply.kind === 'run'
+        ? `\n${runText(reply.view, terminal.paint, applied || undefined)}`
+        : replyText(reply, terminal.paint),
+    );
+  return exitCodeOf(command, reply);
+}
+
+/** A path is a pipeline file, and joins the project under its own name. */
+function choosePipeline(project: Project, name: string | undefined, terminal: Terminal): string {
+  let chosen = name ?? project.triggered[0] ?? DEFAULT_PIPELINE;
+  if (/\.ya?ml$|\//i.test(chosen)) {
+    if (!statSync(chosen, { throwIfNoEntry: false })?.isFile())
+      throw new SluiceError('usage', `There is no file ${chosen}.`);
+    const pipeline = loadPipeline({ path: chosen, bytes: readFileSync(chosen) }, CATALOGUE);
+    project.pipelines.set(pipeline.name, pipeline);
+    chosen = pipeline.name;
+  }
+  const problems = [...project.problems, ...(project.pipelines.get(chosen)?.problems ?? [])];
+  if (hasErrors(problems)) throw new SluiceError('configuration', problems.map(formatProblem).join('\n'));
+  for (const warning of problems) terminal.complain(formatProblem(warning));
+  return chosen;
+}
+
+/** Carries the command out, then whatever the user answers at each gate. */
+async function converse(
+  carry: Carry,
+  first: Command,
+  terminal: Terminal,
+  { yes = false }: SteerOptions,
+): Promise<Reply[]> {
+  let replies = await carry(first);
+  const about = (reply: Reply): boolean =>
+    reply.kind === 'run' && (first.type !== 'run' || reply.view.run.plan.pipeline === first.pipeline);
+  if (first.type === 'run') replies = replies.filter((reply) => reply.kind !== 'run' || about(reply));
+  while (!['stop', 'pause'].includes(first.type) && replies.every(about)) {
+    const waiting = replies.find((reply) => reply.kind === 'run' && reply.view.run.status === 'waiting');
+    const answer = waiting?.kind === 'run' && (await answerFor(waiting.view.run, terminal, { yes }));
+    if (!answer) break;
+    replies = (await carry(answer)).filter((reply) => reply.kind !== 'run' || about(reply));
+  }
+  return replies;
+}
+
+/** Resolves to what to tell the user, if the branch was moved. */
+async function applyFix(
+  local: LocalRepository,
+  { view: { run } }: Reply & { kind: 'run' },
+): Promise<string | undefined> {
+  const pushed = pushedBy(run);
+  if (!pushed) return undefined;
+  const [current, clean] = await Promise.all([local.git.text(['rev-parse', 'HEAD']), isClean(local)]);
+  if (current !== run.subject.head || !clean) {
+    throw new SluiceError(
+      'conflict',
+      `The work tree changed during the run, so the fix was not applied. It is on ${pushed.branch}.`,
+    );
+  }
+  await local.git.bytes(['merge', '--quiet', '--ff-only', pushed.commit]);
+  return `The fix is applied to ${run.subject.branch}.`;
+}
+
+function exitCodeOf(command: Command, reply: Reply): number {
+  if (reply.kind !== 'run' || command.type === 'stop' || command.type === 'pause') return EXIT.success;
+  const { run } = reply.view;
+  if (run.status === 'waiting' || run.status === 'paused') return EXIT.waiting;
+  return run.stop || hasFailed(run) ? EXIT.failed : EXIT.success;
+}

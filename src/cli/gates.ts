@@ -1,0 +1,40 @@
+import { type Run, reachedCeilings, waitingGates } from '../engine/run.ts';
+import { describeCeiling, patchSize, testsOf } from '../report/account.ts';
+import { diffText } from '../report/terminal.ts';
+import type { Command } from '../runs/intent.ts';
+import { oneLine } from '../text/plain.ts';
+import type { Terminal } from './terminal.ts';
+
+/** The user's answer to what a run waits for, if they give one now. `yes` opens gates, and never raises a ceiling. */
+export async function answerFor(run: Run, terminal: Terminal, { yes }: { yes: boolean }): Promise<Command | undefined> {
+  if (run.status !== 'waiting') return undefined;
+  const { pipeline } = run.plan;
+  const [waiting] = waitingGates(run);
+  const choice = waiting && { pipeline, node: waiting.id, digest: waiting.gate.digest };
+  if (choice && yes) return { type: 'approve', ...choice };
+  if (!terminal.ask || yes) return undefined;
+
+  if (!waiting || !choice) {
+    terminal.say(
+      `\n${reachedCeilings(run)
+        .map(({ ceiling, node }) => describeCeiling(ceiling, node))
+        .join('\n')}`,
+    );
+    return /^y/i.test((await terminal.ask('Raise it by half? [y/N] ')) ?? '')
+      ? { type: 'approve_budget', pipeline }
+      : undefined;
+  }
+  const { patch, reasons } = waiting.gate;
+  const shown = patch
+    ? [diffText(patch, terminal.paint), '', `${patchSize(patch)}. ${oneLine(testsOf(run, patch))}`]
+    : [];
+  terminal.say(['', ...shown, ...reasons.map(oneLine)].join('\n'));
+  const reply =
+    (
+      await terminal.ask(
+        `${patch ? 'Approve this fix' : `Go on past ${waiting.id}`}? [y]es, [n]o, or Enter to decide later: `,
+      )
+    )?.trim() ?? '';
+  if (/^y(es)?$/i.test(reply)) return { type: 'approve', ...choice };
+  return /^no?$/i.test(reply) ? { type: 'reject', kind: 'unwanted', reason: '', ...choice } : undefined;
+}

@@ -1,0 +1,140 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { hostname } from 'node:os';
+import { join, resolve } from 'node:path';
+import { checkModel } from '../agent/providers.ts';
+import type { Subject } from '../engine/subject.ts';
+import { SluiceError } from '../errors.ts';
+import { CONFIGURATION_PATHS, loadConfiguration, type Project } from '../pipeline/project.ts';
+import { credentialsIn } from '../runs/credentials.ts';
+import type { Audience, Host } from '../runs/host.ts';
+import { openBranch } from '../store/branch.ts';
+import { subjectPath } from '../store/files.ts';
+import { openStore } from '../store/store.ts';
+import type { Redactor } from '../text/redact.ts';
+import type { Files } from '../workspace/files.ts';
+import type { Environment } from '../workspace/git.ts';
+import { findMergeBase, type Signature } from '../workspace/history.ts';
+import type { Remote } from '../workspace/remote.ts';
+import { createRepository } from '../workspace/repository.ts';
+import { openSandbox } from '../workspace/sandbox/sandbox.ts';
+import { treeFiles } from '../workspace/tree-files.ts';
+import { localDelivery } from './local-delivery.ts';
+import { commitOf, findBase, type LocalRepository, readHead } from './local-repository.ts';
+
+/** Not a branch, so that `git push --all` cannot put it in place of a remote's `sluice/state`. */
+const STATE_REF = 'refs/sluice/state';
+
+export interface LocalOptions {
+  env: Environment;
+  folder: string;
+  redactor: Redactor;
+  signal: AbortSignal;
+  project: Project;
+  audience(): Audience;
+  user: Signature;
+  model?: string;
+  /** Set for a new run. Other commands go by what their run has stored. */
+  base?: { given?: string };
+}
+
+/** `close` ends the git process that reads files. */
+export async function openLocalHost(local: LocalRepository, options: LocalOptions): Promise<Host & { close(): void }> {
+  const { env, folder, user } = options;
+  const { objectFormat, gitFolder } = local;
+  const shallow = existsSync(join(gitFolder, 'shallow')) ? readFileSync(join(gitFolder, 'shallow'), 'utf8') : undefined;
+  const repository = createRepository(join(folder, 'code.git'), {
+    env,
+    objectFormat,
+    shallow,
+    borrow: objectFolders(join(gitFolder, 'objects')),
+  });
+  // The user's own settings say whether git may trust their repository, as in a container that mounts it.
+  const remote: Remote = {
+    url: gitFolder,
+    env: async () => ({
+      HOME: env.HOME,
+      XDG_CONFIG_HOME: env.XDG_CONFIG_HOME,
+      GIT_CONFIG_GLOBAL: env.GIT_CONFIG_GLOBAL,
+    }),
+  };
+  const { branch, ...commit } = await readHead(local);
+  const baseBranch = options.base ? await findBase(local, branch, options.base.given) : '';
+  const trusted = async (subject: Subject): Promise<Files> =>
+    treeFiles(repository, (await commitOf(local, subject.baseBranch)) ?? (await repository.git.text(['mktree'])));
+
+  return {
+    ...options,
+    close: repository.blobs.close,
+    holder: `process:${hostname()}:${process.pid}`,
+    isGone: (holder) => holder.startsWith(`process:${hostname()}:`) && !isAlive(Number(holder.split(':').at(-1))),
+    store: openStore({
+      branch: openBranch(createRepository(join(folder, 'state.git'), { env, objectFormat }), remote, STATE_REF),
+      path: subjectPath({ branch }),
+      signing: { keys: [], scope: '' },
+      explain: (refusal) => `Sluice's state could not be saved in ${gitFolder}: ${refusal}`,
+    }),
+    async subject() {
+      const head = (await commitOf(local, `refs/heads/${branch}`)) ?? commit.head;
+      return {
+        ...commit,
+        head,
+        branch,
+        baseBranch,
+        author: user.name,
+        fork: false,
+        draft: false,
+        labels: [],
+        open: true,
+      };
+    },
+    project: async () => options.project,
+    trusted,
+    async source({ head, baseBranch: base }, known) {
+      const mergeBase = known ?? (await findMergeBase(repository, (await commitOf(local, base)) ?? base, head));
+      if (mergeBase) return { repository, head, mergeBase };
+      const advice = shallow
+        ? 'The clone is too shallow to tell: run `git fetch --unshallow`, or deepen it.'
+        : 'Name another with --base.';
+      throw new SluiceError('usage', `This branch has no merge base with ${base}. ${advice}`);
+    },
+    async sandbox({ sandbox: own }, subject) {
+      // The checkout may be someone else's branch, so only the base branch can widen what commands are given.
+      const files = await trusted(subject);
+      const [found] = (
+        await Promise.all(CONFIGURATION_PATHS.map(async (path) => ({ path, bytes: await files.read(path) })))
+      ).flatMap(({ path, bytes }) => (bytes ? [{ path, bytes }] : []));
+      const base = loadConfiguration(found).configuration.sandbox;
+      const network = base.network !== false && own.network !== false;
+      return openSandbox({
+        env,
+        settings: { ...own, env: base.env },
+        network,
+        credentials: credentialsIn(env),
+        hidden: [],
+      });
+    },
+    delivery: ({ subject }) => localDelivery(local, { subject, repository, remote, author: user }),
+    async vet({ nodes }, { prices }) {
+      for (const { model } of nodes) if (model) await checkModel(model, env, prices);
+    },
+  };
+}
+
+/** An object store, and those that it borrows from in turn. */
+function objectFolders(first: string): string[] {
+  const folders = new Set([first]);
+  for (const folder of folders) {
+    const list = join(folder, 'info/alternates');
+    const lines = existsSync(list) ? readFileSync(list, 'utf8').split('\n') : [];
+    for (const line of lines.filter((text) => text && !text.startsWith('#'))) folders.add(resolve(folder, line));
+  }
+  return [...folders];
+}
+
+function isAlive(pid: number): boolean {
+  try {
+    return process.kill(pid, 0);
+  } catch (error) {
+    return (error as NodeJS.ErrnoException).code === 'EPERM';
+  }
+}

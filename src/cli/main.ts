@@ -1,0 +1,29 @@
+#!/usr/bin/env node
+import { readFileSync } from 'node:fs';
+import { CommanderError } from 'commander';
+import { failureOf } from '../errors.ts';
+import { packagePath } from '../package-path.ts';
+import { EXIT } from './exit.ts';
+import { createProgram, type Perform } from './program.ts';
+
+const perform: Perform = async ({ json }, work) => {
+  const terminal = (await import('./terminal.ts')).openTerminal(process.env, { json });
+  try {
+    process.exitCode = await work({ env: process.env, terminal });
+  } catch (error) {
+    const { kind, message } = failureOf(error);
+    terminal.complain(message);
+    process.exitCode = kind === 'usage' || kind === 'configuration' ? EXIT.usage : EXIT.failed;
+  }
+};
+
+// A reader such as `head` may leave early. The run still has to be saved.
+for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
+
+const { version } = JSON.parse(readFileSync(packagePath('package.json'), 'utf8')) as { version: string };
+await createProgram(version, perform)
+  .parseAsync()
+  .catch((error: unknown) => {
+    if (!(error instanceof CommanderError)) throw error;
+    process.exitCode = error.exitCode === 0 ? EXIT.success : EXIT.usage;
+  });

@@ -1,0 +1,91 @@
+import { createInterface } from 'node:readline/promises';
+import { styleText } from 'node:util';
+import { createLogUpdate } from 'log-update';
+import { nodesOf, type Run } from '../engine/run.ts';
+import { progressLines } from '../report/progress.ts';
+import { nodeLine, type Paint, titleLine } from '../report/terminal.ts';
+import { credentialsIn } from '../runs/credentials.ts';
+import type { Audience } from '../runs/host.ts';
+import { head } from '../text/plain.ts';
+import { createRedactor, type Redactor, secretsIn } from '../text/redact.ts';
+import { redactDeep } from '../text/redact-deep.ts';
+import type { Environment } from '../workspace/git.ts';
+
+/** All that the CLI prints passes through here, redacted. */
+export interface Terminal {
+  paint: Paint;
+  redactor: Redactor;
+  /** For a person. With `--json` it goes to standard error, which leaves standard output to `json` alone. */
+  say(text: string): void;
+  complain(text: string): void;
+  json(value: unknown): void;
+  /** Unset when nobody is there to answer. Resolves to undefined if they leave. */
+  ask?(question: string): Promise<string | undefined>;
+  audience(): Audience;
+}
+
+/** What every command is given. */
+export interface Io {
+  env: Environment;
+  terminal: Terminal;
+}
+
+const FRAME_MS = 100;
+
+export function openTerminal(env: Environment, { json = false } = {}): Terminal {
+  const redactor = createRedactor([...secretsIn(env), ...credentialsIn(env)]);
+  const stream = json ? process.stderr : process.stdout;
+  const live = stream.isTTY && env.TERM !== 'dumb';
+  const paint: Paint =
+    live && !env.NO_COLOR
+      ? (colour, text) => styleText(colour, text, { validateStream: false })
+      : (_colour, text) => text;
+  const draw = createLogUpdate(stream, { showCursor: true });
+  const linesOf = progressLines(paint);
+  const say = (text: string): void => {
+    draw.done();
+    stream.write(`${redactor.redact(text)}\n`);
+  };
+
+  function frame(run: Run): void {
+    const lines = [titleLine(run, paint), ...nodesOf(run).map((node) => nodeLine(run, node, paint, Date.now()))];
+    draw(redactor.redact(lines.map((line) => head(line, 400)).join('\n')));
+  }
+
+  function audience(): Audience {
+    let timer: NodeJS.Timeout | undefined;
+    const tell = (run: Run): void => (live ? frame(run) : linesOf(run).forEach(say));
+    return {
+      show({ run }) {
+        // An older run that is only being wound up is not what the user asked about.
+        if (run.stop?.status === 'superseded') return;
+        if (live) timer ??= setInterval(() => frame(run), FRAME_MS);
+        else tell(run);
+      },
+      hold() {},
+      async settle({ run }) {
+        if (run.stop?.status !== 'superseded' || run.push) tell(run);
+      },
+      close: () => clearInterval(timer),
+    };
+  }
+
+  async function ask(question: string): Promise<string | undefined> {
+    const prompt = createInterface({ input: process.stdin, output: stream });
+    const left = new Promise<undefined>((resolve) => prompt.once('close', () => resolve(undefined)));
+    return Promise.race([prompt.question(question).catch(() => undefined), left]).finally(() => prompt.close());
+  }
+
+  return {
+    paint,
+    redactor,
+    say,
+    complain(text) {
+      draw.done();
+      process.stderr.write(`${redactor.redact(text)}\n`);
+    },
+    json: (value) => void process.stdout.write(`${JSON.stringify(redactDeep(value, redactor.redact), null, 2)}\n`),
+    ask: process.stdin.isTTY && stream.isTTY ? ask : undefined,
+    audience,
+  };
+}

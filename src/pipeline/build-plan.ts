@@ -1,18 +1,18 @@
 import { SluiceError } from '../errors.ts';
 import type { Configuration, ParamValue, Tier } from './configuration.ts';
 import { withoutNodes } from './graph.ts';
-import { gateBypass } from './graph-check.ts';
+import { gateBypass } from './load/graph-check.ts';
 import { createModelResolver, type ModelResolver } from './models.ts';
 import type { CommonConfig, NodeConfig, NodeDescriptor } from './node-descriptor.ts';
-import { resolveParams } from './params.ts';
+import { interpolate } from './params/placeholders.ts';
+import { substitute } from './params/substitute.ts';
+import { resolveParams } from './params/values.ts';
 import type { Pipeline, PipelineNode, RetrySettings } from './pipeline.ts';
-import { configSchema, RETRY_SCHEMA } from './pipeline-schema.ts';
-import { interpolate } from './placeholders.ts';
 import type { Plan, PlanNode, Retry } from './plan.ts';
 import { formatProblem, hintText } from './problem.ts';
-import { mismatches } from './schema-check.ts';
-import { withDefaults } from './schema-shape.ts';
-import { substitute } from './substitute.ts';
+import { mismatches } from './schema/check.ts';
+import { configSchema, RETRY_SCHEMA } from './schema/pipeline.ts';
+import { withDefaults } from './schema/shape.ts';
 
 export interface PlanRequest {
   pipeline: Pipeline;

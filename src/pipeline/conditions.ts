@@ -1,12 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
 import { SluiceError } from '../errors.ts';
-import { idNamed, type Method, type Operator, parseCondition, type Term } from './condition-syntax.ts';
+import { idNamed, type Method, type Operator, parseCondition, type Term } from './conditions/syntax.ts';
 import type { ParamValue } from './configuration.ts';
 import { matchesAny } from './globs.ts';
 import { LIMITS } from './limits.ts';
-import { interpolate, placeholderNames } from './placeholders.ts';
+import { interpolate, placeholderNames } from './params/placeholders.ts';
 import { show } from './problem.ts';
-import { isRecord } from './schema-shape.ts';
+import { isRecord } from './schema/shape.ts';
 
 interface Value {
   data: unknown;

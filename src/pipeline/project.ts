@@ -1,5 +1,5 @@
-import { defaultConfiguration, type LoadedConfiguration, loadConfiguration } from './load-configuration.ts';
-import { loadPipeline, pipelineName } from './load-pipeline.ts';
+import { defaultConfiguration, type LoadedConfiguration, loadConfiguration } from './load/configuration.ts';
+import { loadPipeline, pipelineName } from './load/pipeline.ts';
 import type { NodeDescriptor } from './node-descriptor.ts';
 import type { Pipeline, SourceFile } from './pipeline.ts';
 import { FILE_START, type Problem } from './problem.ts';

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { DURATION_SCHEMA, parseDuration } from '../../src/pipeline/duration.ts';
-import { mismatches } from '../../src/pipeline/schema-check.ts';
+import { mismatches } from '../../src/pipeline/schema/check.ts';
 
 describe('a duration', () => {
   it.each([

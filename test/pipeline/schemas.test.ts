@@ -1,7 +1,7 @@
 import { Ajv } from 'ajv';
 import { describe, expect, it } from 'vitest';
-import { isRecord } from '../../src/pipeline/schema-shape.ts';
-import { configurationSchema, pipelineSchema } from '../../src/pipeline/schemas.ts';
+import { configurationSchema, pipelineSchema } from '../../src/pipeline/schema/published.ts';
+import { isRecord } from '../../src/pipeline/schema/shape.ts';
 import { load, TYPES } from './samples.ts';
 
 const ajv = new Ajv({ strictTypes: false, keywords: ['x-shell', 'x-no-effect', 'x-glob'] });

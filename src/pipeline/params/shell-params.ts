@@ -1,4 +1,4 @@
-import type { ParamValue } from './configuration.ts';
+import type { ParamValue } from '../configuration.ts';
 import { placeholderNames, replacePlaceholders } from './placeholders.ts';
 import { type Quoting, SLOT, scanShell } from './shell-scan.ts';
 

@@ -1,8 +1,8 @@
-import type { ParamValue } from './configuration.ts';
-import type { NodeConfig, Schema } from './node-descriptor.ts';
+import type { ParamValue } from '../configuration.ts';
+import type { NodeConfig, Schema } from '../node-descriptor.ts';
+import type { Path } from '../problem.ts';
+import { accepts, isMarked, isRecord, kindOf, schemaOfItems, schemaOfKey } from '../schema/shape.ts';
 import { interpolate, placeholderNames, solePlaceholder } from './placeholders.ts';
-import type { Path } from './problem.ts';
-import { accepts, isMarked, isRecord, kindOf, schemaOfItems, schemaOfKey } from './schema-shape.ts';
 import { fillCommand } from './shell-params.ts';
 
 /** A text in a config that holds placeholders. */

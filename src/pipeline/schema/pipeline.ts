@@ -1,8 +1,8 @@
-import type { ErrorKind } from '../errors.ts';
-import { FILE_SCHEMA, PARAM_VALUE_SCHEMA } from './configuration-schema.ts';
-import { LIMITS } from './limits.ts';
-import type { NodeDescriptor, Schema } from './node-descriptor.ts';
-import { closedMap } from './schema-shape.ts';
+import type { ErrorKind } from '../../errors.ts';
+import { LIMITS } from '../limits.ts';
+import type { NodeDescriptor, Schema } from '../node-descriptor.ts';
+import { FILE_SCHEMA, PARAM_VALUE_SCHEMA } from './configuration.ts';
+import { closedMap } from './shape.ts';
 
 const TEXT: Schema = { type: 'string', minLength: 1 };
 /** Timers overflow at 24 days, and then fire at once. */

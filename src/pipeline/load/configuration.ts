@@ -1,13 +1,13 @@
-import { type Configuration, type ParamValue, TIERS } from './configuration.ts';
-import { configurationSchema } from './configuration-schema.ts';
-import { conform } from './conform.ts';
-import { checkModel } from './models.ts';
-import { readParam } from './params.ts';
-import type { Pipeline, SourceFile } from './pipeline.ts';
-import { createProblemLog, hasErrors, type Path, type Problem, type Reporter, show } from './problem.ts';
-import { mismatches } from './schema-check.ts';
-import { isRecord, withDefaults } from './schema-shape.ts';
-import { readYaml } from './yaml-tree.ts';
+import { type Configuration, type ParamValue, TIERS } from '../configuration.ts';
+import { checkModel } from '../models.ts';
+import { readParam } from '../params/values.ts';
+import type { Pipeline, SourceFile } from '../pipeline.ts';
+import { createProblemLog, hasErrors, type Path, type Problem, type Reporter, show } from '../problem.ts';
+import { mismatches } from '../schema/check.ts';
+import { configurationSchema } from '../schema/configuration.ts';
+import { conform } from '../schema/conform.ts';
+import { isRecord, withDefaults } from '../schema/shape.ts';
+import { readYaml } from '../yaml/tree.ts';
 
 export interface LoadedConfiguration {
   /** The defaults, if `problems` holds an error. */

@@ -1,13 +1,13 @@
 // Turns YAML as people write it into the one spelling that the schemas describe.
 
-import { nearest } from '../text/nearest.ts';
-import { globFault } from './globs.ts';
-import type { Schema } from './node-descriptor.ts';
-import { solePlaceholder } from './placeholders.ts';
-import { type Hint, type Path, type ProblemLog, show } from './problem.ts';
-import { accepts, branchFor, isMarked, propertiesOf, schemaOfItems, schemaOfKey } from './schema-shape.ts';
+import { nearest } from '../../text/nearest.ts';
+import { globFault } from '../globs.ts';
+import type { Schema } from '../node-descriptor.ts';
+import { solePlaceholder } from '../params/placeholders.ts';
+import { type Hint, type Path, type ProblemLog, show } from '../problem.ts';
+import type { Entry, Tree } from '../yaml/tree.ts';
+import { accepts, branchFor, isMarked, propertiesOf, schemaOfItems, schemaOfKey } from './shape.ts';
 import { booleanFrom, numberFrom, spelledAs } from './spelling.ts';
-import type { Entry, Tree } from './yaml-tree.ts';
 
 export interface Conforming {
   log: ProblemLog;

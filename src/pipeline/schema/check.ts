@@ -1,8 +1,8 @@
 import { Ajv, type ErrorObject, type ValidateFunction } from 'ajv';
-import { nearest } from '../text/nearest.ts';
-import type { Schema } from './node-descriptor.ts';
-import { type Hint, type Path, show } from './problem.ts';
-import { alternativesOf, branchFor, kindOf, propertiesOf, schemaOfKey } from './schema-shape.ts';
+import { nearest } from '../../text/nearest.ts';
+import type { Schema } from '../node-descriptor.ts';
+import { type Hint, type Path, show } from '../problem.ts';
+import { alternativesOf, branchFor, kindOf, propertiesOf, schemaOfKey } from './shape.ts';
 
 export interface Mismatch {
   /** Of the wrong value, or of the key that is missing. */

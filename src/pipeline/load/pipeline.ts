@@ -1,18 +1,18 @@
 import { createHash } from 'node:crypto';
-import { decodeText } from '../text/decode.ts';
-import { conform } from './conform.ts';
+import { decodeText } from '../../text/decode.ts';
+import { LIMITS } from '../limits.ts';
+import type { NodeDescriptor, Schema } from '../node-descriptor.ts';
+import { readDeclarations } from '../params/values.ts';
+import type { Pipeline, SourceFile } from '../pipeline.ts';
+import { createProblemLog, hasErrors, type ProblemLog, show } from '../problem.ts';
+import { mismatches } from '../schema/check.ts';
+import { conform } from '../schema/conform.ts';
+import { configSchema, FRAME_SCHEMA, NODE_SCHEMA } from '../schema/pipeline.ts';
+import { isRecord, propertiesOf, withDefaults } from '../schema/shape.ts';
+import { spelledAs } from '../schema/spelling.ts';
+import { readYaml, type Tree } from '../yaml/tree.ts';
 import { checkGraph } from './graph-check.ts';
-import { LIMITS } from './limits.ts';
-import type { NodeDescriptor, Schema } from './node-descriptor.ts';
-import { readDeclarations } from './params.ts';
-import type { Pipeline, SourceFile } from './pipeline.ts';
-import { configSchema, FRAME_SCHEMA, NODE_SCHEMA } from './pipeline-schema.ts';
-import { createProblemLog, hasErrors, type ProblemLog, show } from './problem.ts';
-import { readNode, typeNamed } from './read-node.ts';
-import { mismatches } from './schema-check.ts';
-import { isRecord, propertiesOf, withDefaults } from './schema-shape.ts';
-import { spelledAs } from './spelling.ts';
-import { readYaml, type Tree } from './yaml-tree.ts';
+import { readNode, typeNamed } from './node.ts';
 
 /** The top level of a file that fits the schema, with its defaults. */
 interface Frame {

@@ -1,11 +1,11 @@
 // The JSON Schemas to publish for editors, put together from the parts that validation uses.
 
-import type { NodeDescriptor, Schema } from './node-descriptor.ts';
-import { configSchema, FRAME_SCHEMA, NODE_SCHEMA } from './pipeline-schema.ts';
-import { SOLE_PLACEHOLDER_PATTERN } from './placeholders.ts';
-import { isRecord, propertiesOf } from './schema-shape.ts';
+import type { NodeDescriptor, Schema } from '../node-descriptor.ts';
+import { SOLE_PLACEHOLDER_PATTERN } from '../params/placeholders.ts';
+import { configSchema, FRAME_SCHEMA, NODE_SCHEMA } from './pipeline.ts';
+import { isRecord, propertiesOf } from './shape.ts';
 
-export { configurationSchema } from './configuration-schema.ts';
+export { configurationSchema } from './configuration.ts';
 
 const PLACEHOLDER: Schema = { type: 'string', pattern: SOLE_PLACEHOLDER_PATTERN, description: "A parameter's value." };
 

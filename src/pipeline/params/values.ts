@@ -1,9 +1,9 @@
-import { SluiceError } from '../errors.ts';
-import type { ParamValue } from './configuration.ts';
-import type { ParamDeclaration, ParamType, Pipeline } from './pipeline.ts';
-import { hintText, type Reporter, show } from './problem.ts';
-import { isRecord, kindOf } from './schema-shape.ts';
-import { booleanFrom, numberFrom } from './spelling.ts';
+import { SluiceError } from '../../errors.ts';
+import type { ParamValue } from '../configuration.ts';
+import type { ParamDeclaration, ParamType, Pipeline } from '../pipeline.ts';
+import { hintText, type Reporter, show } from '../problem.ts';
+import { isRecord, kindOf } from '../schema/shape.ts';
+import { booleanFrom, numberFrom } from '../schema/spelling.ts';
 
 const EXPECTED: Record<ParamType, string> = {
   string: 'text',

@@ -1,4 +1,4 @@
-import type { ParamValue } from './configuration.ts';
+import type { ParamValue } from '../configuration.ts';
 
 // `${{ params.X }}` is read too: people bring it from workflow files, and half of it would match anyway.
 const NAME = '\\s*params\\.([\\w-]+)\\s*';

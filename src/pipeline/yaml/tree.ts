@@ -1,9 +1,9 @@
 import { type Alias, isAlias, isMap, isScalar, isSeq, LineCounter, type ParsedNode, type YAMLMap } from 'yaml';
-import { decodeText } from '../text/decode.ts';
-import { LIMITS } from './limits.ts';
-import { solePlaceholder } from './placeholders.ts';
-import { FILE_START, type Position, type Reporter, show } from './problem.ts';
-import { parseYaml, QUOTE_HINT, tooDeep, YamlFault } from './yaml-syntax.ts';
+import { decodeText } from '../../text/decode.ts';
+import { LIMITS } from '../limits.ts';
+import { solePlaceholder } from '../params/placeholders.ts';
+import { FILE_START, type Position, type Reporter, show } from '../problem.ts';
+import { parseYaml, QUOTE_HINT, tooDeep, YamlFault } from './syntax.ts';
 
 export interface Entry {
   key: string;

@@ -1,6 +1,6 @@
 // What the readers need to know of a JSON Schema without compiling it.
 
-import type { Schema } from './node-descriptor.ts';
+import type { Schema } from '../node-descriptor.ts';
 
 export type Kind = 'string' | 'number' | 'boolean' | 'null' | 'array' | 'object';
 

@@ -1,10 +1,10 @@
 // Checks a condition's names against what it will see, before any run.
 
-import { SluiceError } from '../errors.ts';
-import { idNamed, parseCondition, type Term } from './condition-syntax.ts';
-import type { ParamDeclaration } from './pipeline.ts';
-import { placeholderNames } from './placeholders.ts';
-import { type Hint, show } from './problem.ts';
+import { SluiceError } from '../../errors.ts';
+import { placeholderNames } from '../params/placeholders.ts';
+import type { ParamDeclaration } from '../pipeline.ts';
+import { type Hint, show } from '../problem.ts';
+import { idNamed, parseCondition, type Term } from './syntax.ts';
 
 type Shape = 'any' | 'string' | 'number' | 'boolean' | { items: Shape } | { fields: Record<string, Shape> };
 

@@ -1,9 +1,9 @@
 import arrow from '@jsep-plugin/arrow';
 import jsep from 'jsep';
-import { messageOf, SluiceError } from '../errors.ts';
-import { LIMITS } from './limits.ts';
-import { replacePlaceholders } from './placeholders.ts';
-import { show } from './problem.ts';
+import { messageOf, SluiceError } from '../../errors.ts';
+import { LIMITS } from '../limits.ts';
+import { replacePlaceholders } from '../params/placeholders.ts';
+import { show } from '../problem.ts';
 
 jsep.plugins.register(arrow);
 // Node ids hold hyphens, so a subtraction needs spaces around its sign.

@@ -1,9 +1,9 @@
-import { checkCondition } from './condition-check.ts';
-import { ancestry, orderNodes } from './graph.ts';
-import type { Role } from './node-descriptor.ts';
-import type { ParamDeclaration, PipelineNode } from './pipeline.ts';
-import { type Path, type Reporter, show } from './problem.ts';
-import type { DraftNode } from './read-node.ts';
+import { checkCondition } from '../conditions/check.ts';
+import { ancestry, orderNodes } from '../graph.ts';
+import type { Role } from '../node-descriptor.ts';
+import type { ParamDeclaration, PipelineNode } from '../pipeline.ts';
+import { type Path, type Reporter, show } from '../problem.ts';
+import type { DraftNode } from './node.ts';
 
 /** Reports all that is wrong between the nodes, and returns them each after its dependencies. */
 export function checkGraph(

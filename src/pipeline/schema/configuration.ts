@@ -1,7 +1,7 @@
-import { SEVERITIES } from './configuration.ts';
-import { DURATION_SCHEMA } from './duration.ts';
-import type { Schema } from './node-descriptor.ts';
-import { closedMap } from './schema-shape.ts';
+import { SEVERITIES } from '../configuration.ts';
+import { DURATION_SCHEMA } from '../duration.ts';
+import type { Schema } from '../node-descriptor.ts';
+import { closedMap } from './shape.ts';
 
 const TEXT: Schema = { type: 'string', minLength: 1 };
 const USD: Schema = { type: 'number', minimum: 0 };

@@ -1,10 +1,10 @@
+import type { NodeDescriptor, Role } from '../node-descriptor.ts';
+import { placeholderNames } from '../params/placeholders.ts';
+import type { ParamDeclaration, PipelineNode } from '../pipeline.ts';
+import { type Path, type Reporter, show } from '../problem.ts';
+import { isRecord } from '../schema/shape.ts';
+import { spelledAs } from '../schema/spelling.ts';
 import { checkConfig } from './config-check.ts';
-import type { NodeDescriptor, Role } from './node-descriptor.ts';
-import type { ParamDeclaration, PipelineNode } from './pipeline.ts';
-import { placeholderNames } from './placeholders.ts';
-import { type Path, type Reporter, show } from './problem.ts';
-import { isRecord } from './schema-shape.ts';
-import { spelledAs } from './spelling.ts';
 
 /** A node with what the checks of the whole graph need. Parts that broke the schema are left out, or are never used. */
 export interface DraftNode extends PipelineNode {

@@ -1,14 +1,14 @@
-import { nearest } from '../text/nearest.ts';
-import type { ParamValue } from './configuration.ts';
-import { checkModel, tierNamed } from './models.ts';
-import type { NodeConfig, NodeDescriptor, Role } from './node-descriptor.ts';
-import type { ParamDeclaration } from './pipeline.ts';
-import { configSchema } from './pipeline-schema.ts';
-import { solePlaceholder } from './placeholders.ts';
-import type { Path, Reporter } from './problem.ts';
-import { mismatches } from './schema-check.ts';
-import { withDefaults } from './schema-shape.ts';
-import { type ParamUse, substitute } from './substitute.ts';
+import { nearest } from '../../text/nearest.ts';
+import type { ParamValue } from '../configuration.ts';
+import { checkModel, tierNamed } from '../models.ts';
+import type { NodeConfig, NodeDescriptor, Role } from '../node-descriptor.ts';
+import { solePlaceholder } from '../params/placeholders.ts';
+import { type ParamUse, substitute } from '../params/substitute.ts';
+import type { ParamDeclaration } from '../pipeline.ts';
+import type { Path, Reporter } from '../problem.ts';
+import { mismatches } from '../schema/check.ts';
+import { configSchema } from '../schema/pipeline.ts';
+import { withDefaults } from '../schema/shape.ts';
 
 interface ConfigSetting {
   type: NodeDescriptor;

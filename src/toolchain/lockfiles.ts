@@ -22,6 +22,13 @@ export function isLockfile(path: string): boolean {
   return LOCKFILES.has(posix.basename(path));
 }
 
+/** Whether a change to the file can change what set-up installs. */
+export function decidesInstall(path: string): boolean {
+  return (
+    isLockfile(path) || /(^|\/)(package\.json|[\w-]*requirements[^/]*\.txt)$|^requirements\/[^/]*\.txt$/.test(path)
+  );
+}
+
 /**
  * The lines of a package's entry in a lockfile of npm, pnpm or Yarn, from its heading to its version, which is the
  * line that an upgrade changes. `install` is npm's key for the entry, or else the version.

@@ -8,7 +8,7 @@ function mayConcernSluice() {
   const event = env.GITHUB_EVENT_NAME;
   // Without these, Sluice itself says what is missing.
   if (!event || !existsSync(env.GITHUB_EVENT_PATH ?? '')) return true;
-  if (['workflow_dispatch', 'merge_group'].includes(event)) return true;
+  if (['workflow_dispatch', 'schedule', 'merge_group'].includes(event)) return true;
   const { action, comment, changes } = JSON.parse(readFileSync(env.GITHUB_EVENT_PATH, 'utf8'));
   if (event === 'issue_comment')
     return action === 'created' && comment?.user?.type !== 'Bot' && /\/sluice/i.test(comment?.body);

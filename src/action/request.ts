@@ -7,16 +7,26 @@ import type { Inputs, Runner } from './inputs.ts';
 export async function requestOf(runner: Runner, inputs: Inputs, connection: Connection): Promise<Request | undefined> {
   const { event, payload, actor, runId, attempt } = runner;
   const id = `job:${runId || Date.now()}`;
+  if (event === 'schedule') return onBranch(inputs, { id, at: Date.now() });
   if (event !== 'workflow_dispatch') {
     const request = await requestFor(event, payload);
     // Whoever presses "Re-run" on a pull request's job wants a new run, not the old answer again.
     const again = attempt > 1 && request?.kind === 'pull' && request.cause === 'head';
     return again ? { ...request, again: `${id}:${attempt}` } : request;
   }
-  if (inputs.pull === undefined)
-    throw new SluiceError('usage', 'Give the input pr-number: which pull request is this about?');
   const person = { id, by: actor, at: await dispatchedAt(connection, runId) };
+  if (inputs.pull === undefined) return onBranch(inputs, person);
   return { kind: 'command', pull: inputs.pull, person, lines: [inputs.command ?? 'run'] };
+}
+
+function onBranch(
+  { pipeline, command: line = 'run' }: Inputs,
+  asker: { id: string; by?: string; at: number },
+): Request {
+  if (!pipeline && line.toLowerCase() === 'run') {
+    throw new SluiceError('usage', 'Give the input pr-number, or name a pipeline to run on the default branch.');
+  }
+  return { kind: 'branch', ...asker, line };
 }
 
 /** An approval is dated by when it was dispatched, not by when a runner came free, if GitHub will say. */

@@ -87,6 +87,10 @@ export interface NodeResult {
   /** The digest that a person approved. */
   approved?: string;
   pushed?: Pushed;
+  /** The patch went into a pull request of its own, so the head is as it was. */
+  proposed?: Omit<Pushed, 'fixed'> & { number: number; url: string };
+  /** For a pull request that a later node opens: its title, Markdown for its description, and whether it is unfinished. */
+  pitch?: { title?: string; section?: string; draft?: boolean };
   /** What conditions and later nodes see as `result`. */
   data?: Record<string, unknown>;
   /** The end of a command's output, or a model's text. */

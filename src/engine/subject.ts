@@ -1,7 +1,10 @@
-/** What a run is about: a pull request, or a local branch, at one head commit. */
+/** What a run is about, at one head commit: a pull request, a local branch, or a repository's default branch. */
 export interface Subject {
-  /** Unset for a local branch. */
   pull?: number;
+  /** The issue that asked for a run on the default branch. */
+  issue?: number;
+  /** The change is empty, fixes become pull requests, and the run keeps its head however far the branch moves on. */
+  onDefaultBranch?: boolean;
   title: string;
   author: string;
   branch: string;
@@ -11,4 +14,13 @@ export interface Subject {
   fork: boolean;
   draft: boolean;
   labels: string[];
+}
+
+export function isLocal(subject: Subject): boolean {
+  return subject.pull === undefined && !subject.onDefaultBranch;
+}
+
+/** Whether a run on `head` still speaks for the subject as it is now. */
+export function isCurrent(subject: Subject, head: string): boolean {
+  return subject.head === head || subject.onDefaultBranch === true;
 }

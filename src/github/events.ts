@@ -15,9 +15,26 @@ export type Request =
       spent: string[] /** The id of a request to handle the event afresh. */;
       again?: string;
     }
-  /** `lines` are commands as typed. `comment` or `label` is what carried them. */
-  | { kind: 'command'; pull: number; person: Person; lines: string[]; comment?: number; label?: string }
+  /** `lines` are commands as typed. `comment` or `label` is what carried them. With `issue`, `pull` is its number. */
+  | {
+      kind: 'command';
+      pull: number;
+      person: Person;
+      lines: string[];
+      comment?: number;
+      label?: string;
+      issue?: IssueText;
+    }
+  /** A command with no pull request or issue behind it. Without `by`, a schedule gave it. */
+  | { kind: 'branch'; id: string; by?: string; at: number; line: string }
   | { kind: 'merge_group'; head: string };
+
+/** An issue as it stood when a command was written on it. */
+export interface IssueText {
+  title: string;
+  body: string;
+  author: { login: string; type?: string };
+}
 
 /** The fields that are read, of all the events that are. */
 export interface Payload {
@@ -33,7 +50,13 @@ export interface Payload {
     base?: { repo: { full_name: string } };
     labels?: { name: string }[];
   };
-  issue?: { number: number; pull_request?: unknown };
+  issue?: {
+    number: number;
+    title: string;
+    body?: string | null;
+    user?: { login: string; type?: string } | null;
+    pull_request?: unknown;
+  };
   comment?: { id: number; body: string; created_at: string; user: { login: string; type?: string } | null };
   merge_group?: { head_sha: string };
 }
@@ -89,9 +112,21 @@ function fromPullRequest({ action = '', pull_request: request, sender, label, ch
 
 /** Only a new comment counts: an edit could turn words that were written long ago, or by someone else, into a command. */
 async function fromComment({ action, issue, comment }: Payload): Promise<Request | undefined> {
-  if (action !== 'created' || !issue?.pull_request || !comment?.user || isBot(comment.user)) return undefined;
+  if (action !== 'created' || !issue || !comment?.user || isBot(comment.user)) return undefined;
   const lines = await commandLines(comment.body ?? '');
   if (lines.length === 0) return undefined;
   const person = { id: `comment:${comment.id}`, by: comment.user.login, at: Date.parse(comment.created_at) || 0 };
-  return { kind: 'command', pull: issue.number, person, lines, comment: comment.id };
+  const text = {
+    title: issue.title,
+    body: issue.body ?? '',
+    author: { login: issue.user?.login ?? 'ghost', type: issue.user?.type },
+  };
+  return {
+    kind: 'command',
+    pull: issue.number,
+    person,
+    lines,
+    comment: comment.id,
+    issue: issue.pull_request ? undefined : text,
+  };
 }

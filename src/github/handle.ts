@@ -5,7 +5,7 @@ import type { Reply } from '../report/view.ts';
 import type { Carried } from '../runs/carry-out.ts';
 import { parseCommand } from '../runs/commands.ts';
 import type { Host } from '../runs/host.ts';
-import type { Intent } from '../runs/intent.ts';
+import type { Command, Intent } from '../runs/intent.ts';
 import { DEFAULT_PIPELINE } from '../runs/selection.ts';
 import { quote } from '../text/markdown.ts';
 import type { Request } from './events.ts';
@@ -35,9 +35,10 @@ export async function handle(entrance: Entrance, request: Request, handling: Han
   const site = handling.site ?? openSite(entrance);
   try {
     if (request.kind === 'merge_group') return await answerMergeGroup(entrance, site, request.head, handling);
+    if (request.kind === 'branch') return await obeyOnBranch(hostFor(entrance, site, {}), request, handling);
     const labeller =
       request.kind === 'pull' && request.label?.toLowerCase() === LABELS.skip ? request.sender : undefined;
-    const { host, board } = hostFor(entrance, site, { pull: request.pull, labeller });
+    const { host, board } = hostFor(entrance, site, { ...request, labeller });
     const tell = async (step: () => Promise<unknown>): Promise<void> => {
       if (handling.dryRun) return;
       await step().catch((error: unknown) => {
@@ -82,7 +83,10 @@ async function followPull(scene: Scene, request: Request & { kind: 'pull' }): Pr
   return carried;
 }
 
-async function obey(scene: Scene, { person, lines, comment, label }: Request & { kind: 'command' }): Promise<Carried> {
+async function obey(
+  scene: Scene,
+  { person, lines, comment, label, issue }: Request & { kind: 'command' },
+): Promise<Carried> {
   const { host, board, tell, handling } = scene;
   const admitted = await admits(scene, person.by, person.id);
   // A label is a button: it is used up whether or not it did anything.
@@ -99,20 +103,41 @@ async function obey(scene: Scene, { person, lines, comment, label }: Request & {
     const id = index === 0 ? person.id : `${person.id}:${index}`;
     let carried: Carried;
     try {
-      const command = parseCommand(line);
-      if (handling.dryRun && command.type !== 'run')
-        throw new SluiceError('usage', `A dry run does not ${command.type}.`);
-      const intent = { ...command, ...(handling.dryRun ? { dryRun: true } : {}), person: { ...person, id } };
-      carried = await handling.carry(host, intent);
+      carried = await handling.carry(host, { ...commandOf(line, handling.dryRun), person: { ...person, id } });
     } catch (error) {
       if (!(error instanceof SluiceError) || error.kind !== 'usage' || error.cause) throw error;
       carried = { replies: [{ kind: 'refusal', reason: error.message }], pending: false };
     }
-    for (const reply of carried.replies) await tell(() => publishReply(board, reply, id));
+    // An issue has no commit to give a verdict on.
+    const tellOf = (reply: Reply): Promise<void> =>
+      issue && reply.kind === 'invalid' ? answer(board, id, renderReply(reply)) : publishReply(board, reply, id);
+    for (const reply of carried.replies) await tell(() => tellOf(reply));
     all.replies.push(...carried.replies);
     all.pending ||= carried.pending;
   }
   return all;
+}
+
+/** With no thread to answer in, the entrance alone tells what came of it. */
+async function obeyOnBranch(
+  { host, board }: Pick<Scene, 'host' | 'board'>,
+  { id, by, at, line }: Request & { kind: 'branch' },
+  { carry, dryRun }: Handling,
+): Promise<Carried> {
+  if (by !== undefined && (await mayWrite(board, by)) !== 'yes') {
+    throw new SluiceError(
+      'refused',
+      `Sluice takes commands only from people whom GitHub confirms to have write access, and not from ${by}.`,
+    );
+  }
+  return carry(host, { ...commandOf(line, dryRun), person: { id, by: by ?? 'the schedule', at } });
+}
+
+function commandOf(line: string, dryRun: boolean | undefined): Command {
+  const command = parseCommand(line);
+  if (!dryRun) return command;
+  if (command.type !== 'run') throw new SluiceError('usage', `A dry run does not ${command.type}.`);
+  return { ...command, dryRun };
 }
 
 /** A stranger is told once for each pull request, so that Sluice cannot be used to flood one. */

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import type { Subject } from '../engine/subject.ts';
 import type { Project } from '../pipeline/project.ts';
-import type { Audience, Host } from '../runs/host.ts';
+import type { Audience, Host, LiveSubject } from '../runs/host.ts';
 import { openProject } from '../runs/project.ts';
 import { openBranch } from '../store/branch.ts';
 import { subjectPath } from '../store/files.ts';
@@ -9,9 +9,10 @@ import { openStore, STATE_BRANCH, type Store } from '../store/store.ts';
 import { createRepository } from '../workspace/repository.ts';
 import { ACTIONS_BOT, type Connection } from './connection.ts';
 import { deliveryTo } from './delivery.ts';
-import { isBot } from './events.ts';
+import { type IssueText, isBot } from './events.ts';
 import { audienceOn } from './publish/audience.ts';
 import type { Board } from './publish/board.ts';
+import { isReport, issueAudience, reportAudience } from './publish/issue-audience.ts';
 import { LABELS, labelledBy, mayWrite, readPull } from './pull-request.ts';
 import { type Clone, openClone } from './source.ts';
 
@@ -46,7 +47,7 @@ export function openSite(entrance: Entrance): Site {
   return { clone, project: () => (project ??= clone.projectFiles().then(openProject).then(entrance.narrow)) };
 }
 
-function openStateOf(entrance: Entrance, pull: number): Store {
+function openStateOf(entrance: Entrance, path: string): Store {
   const { connection, folder, env, stateKeys } = entrance;
   const advice = `Let Sluice push to ${STATE_BRANCH}: it needs contents: write, and that branch left out of rulesets.`;
   return openStore({
@@ -55,25 +56,32 @@ function openStateOf(entrance: Entrance, pull: number): Store {
       connection.remote,
       `refs/heads/${STATE_BRANCH}`,
     ),
-    path: subjectPath({ pull, branch: '' }),
+    path,
     signing: { keys: stateKeys, scope: `${connection.repo.owner}/${connection.repo.repo}`.toLowerCase() },
     explain: (refusal) =>
       entrance.explainRefusal?.(refusal) ?? `Sluice's state could not be saved: ${refusal} ${advice}`,
   });
 }
 
-/** `labeller` is who the event says added `sluice:skip`, for when GitHub's own list does not say yet. */
-export function hostFor(
-  entrance: Entrance,
-  { clone, project }: Site,
-  { pull, labeller }: { pull: number; labeller?: string },
-): { host: Host; board: Board } {
+/** Where a request was made. With no `pull`, it was made on the repository itself. */
+export interface Thread {
+  pull?: number;
+  issue?: IssueText;
+  /** Who the event says added `sluice:skip`, for when GitHub's own list does not say yet. */
+  labeller?: string;
+}
+
+export function hostFor(entrance: Entrance, { clone, project }: Site, thread: Thread): { host: Host; board: Board } {
   const { connection, defaultBranch } = entrance;
-  const store = openStateOf(entrance, pull);
+  const { pull: number = 0, issue, labeller } = thread;
+  // The issue in which Sluice reports on the default branch is where those runs are steered from.
+  const reporting = thread.pull === undefined || (issue?.author.login === connection.login && isReport(issue.body));
+  const about = reporting ? {} : issue ? { issue: number } : { pull: number };
+  const store = openStateOf(entrance, subjectPath({ ...about, branch: defaultBranch }));
   let authors: Promise<string[]> | undefined;
   const board: Board = {
     ...connection,
-    pull,
+    pull: number,
     async isOwn(user) {
       if (!user || user.login === connection.login || user.login === ACTIONS_BOT) return Boolean(user);
       if (!isBot(user)) return false;
@@ -84,24 +92,46 @@ export function hostFor(
 
   async function skippedBy({ labels }: Subject): Promise<string | undefined> {
     if (!labels.some((label) => label.toLowerCase() === LABELS.skip)) return undefined;
-    const by = (await labelledBy(connection, pull, LABELS.skip)) ?? labeller;
+    const by = (await labelledBy(connection, number, LABELS.skip)) ?? labeller;
     return by && (await mayWrite(connection, by)) === 'yes' ? by : undefined;
+  }
+
+  async function defaultSubject(): Promise<LiveSubject> {
+    const asking = reporting ? undefined : issue;
+    const words = { title: asking?.title ?? '', description: asking?.body ?? '', author: asking?.author.login ?? '' };
+    const place = {
+      onDefaultBranch: true,
+      branch: defaultBranch,
+      baseBranch: defaultBranch,
+      head: await clone.defaultHead(),
+    };
+    return { ...about, ...words, ...place, fork: false, draft: false, labels: [], open: true };
   }
 
   const host: Host = {
     ...entrance,
     author: connection.login,
     store,
-    project,
+    project: reporting ? async () => withoutPullLimits(await project()) : project,
     skippedBy,
-    subject: (replacing) => readPull(connection, pull, replacing),
+    subject: (replacing) => (about.pull ? readPull(connection, about.pull, replacing) : defaultSubject()),
     trusted: clone.trusted,
     source: clone.source,
     delivery: (run, _source, { sign_commits: sign }) => deliveryTo(connection, { run, clone, defaultBranch, sign }),
     audience(_run, { inline_from: inlineFrom }) {
-      const audience = audienceOn(board, { inlineFrom, statusUrl: entrance.statusUrl });
+      const audience = about.pull
+        ? audienceOn(board, { inlineFrom, statusUrl: entrance.statusUrl })
+        : reporting
+          ? reportAudience(connection)
+          : issueAudience(board);
       return entrance.watch?.(audience) ?? audience;
     },
   };
   return { host, board };
+}
+
+/** The default branch is never merged, so a ceiling on all of its runs would in the end stop them for good. */
+function withoutPullLimits(project: Project): Project {
+  const cost_gates = { ...project.configuration.cost_gates, per_pr_limits: { max_cost_usd: Number.MAX_SAFE_INTEGER } };
+  return { ...project, configuration: { ...project.configuration, cost_gates } };
 }

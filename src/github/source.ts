@@ -17,6 +17,7 @@ export interface Clone {
   repository: Repository;
   /** The default branch, as it stood when first asked for. */
   trusted(): Promise<Files>;
+  defaultHead(): Promise<string>;
   projectFiles(): Promise<SourceFile[]>;
   source(subject: Subject, mergeBase?: string): Promise<Source>;
   tipOf(branch: string): Promise<Commit | undefined>;
@@ -46,6 +47,10 @@ export function openClone(
   const trusted = (): Promise<string> => (trustedCommit ??= inTurn(fetchDefault));
 
   async function fetchSource({ pull, head, baseBranch }: Subject, known?: string): Promise<Source> {
+    if (pull === undefined) {
+      await fetchRefs(git, remote, [FIRST_DEPTH, head]);
+      return { repository, head, mergeBase: head };
+    }
     // The head's own branch name is never used: a fork's may be the name of one of this repository's.
     const refs = [`+refs/pull/${pull}/head:refs/pull`, `+refs/heads/${baseBranch}:refs/base`];
     if (!(await fetchRefs(git, remote, [FIRST_DEPTH, ...refs]))) {
@@ -75,6 +80,7 @@ export function openClone(
   return {
     repository,
     trusted: async () => treeFiles(repository, await trusted()),
+    defaultHead: async () => git.text(['rev-parse', await trusted()]),
     async projectFiles() {
       const files = treeFiles(repository, await trusted(), [...CONFIGURATION_PATHS, PIPELINES_FOLDER]);
       const read = async (path: string): Promise<SourceFile> => {

@@ -1,4 +1,5 @@
 import { skipped } from '../engine/result.ts';
+import { isLocal } from '../engine/subject.ts';
 import { SluiceError } from '../errors.ts';
 import { DURATION_SCHEMA, parseDuration } from '../pipeline/duration.ts';
 import { ANY_WRITER, askPerson, reasonsToAsk } from './approval.ts';
@@ -50,7 +51,7 @@ export const approvalGate = defineNode<Config>({
     };
     const terms = {
       // A local branch has one person, who has no login.
-      ...(context.run.subject.pull === undefined ? ANY_WRITER : named),
+      ...(isLocal(context.run.subject) ? ANY_WRITER : named),
       expiresAfterMs: config.expires_after === undefined ? undefined : parseDuration(config.expires_after),
     };
     return askPerson(context, terms, patched ? await reasonsToAsk(context) : []);

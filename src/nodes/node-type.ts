@@ -8,15 +8,33 @@ import type { WorkFolder } from '../workspace/folders.ts';
 import type { TreeDraft } from '../workspace/tree-files.ts';
 import type { Workspace } from '../workspace/workspace.ts';
 
+/** A pull request to open. `body` is Markdown. */
+export interface Proposal {
+  title: string;
+  body: string;
+  draft: boolean;
+  labels: string[];
+  reviewers: string[];
+  /** By default the branch that the run is on. */
+  base?: string;
+}
+
+export interface Delivered {
+  commit: string;
+  branch: string;
+  /** The pull request that was opened or updated, and what could not be done to it. */
+  pull?: { number: number; url: string; remarks: string[] };
+}
+
 /** Where a finished fix goes: a pull request's branch, or a local one. */
 export interface Delivery {
   /** Why no fix can be pushed here, if none can. */
   refusal?: string;
   /**
    * Makes one commit on the run's head. If that commit is there already, it is returned. If the branch has moved
-   * on, nothing is pushed and the result is undefined.
+   * on, nothing is pushed and the result is undefined. With a proposal it goes to a branch of Sluice's own.
    */
-  push(fix: { tree: string; message: string }): Promise<{ commit: string; branch: string } | undefined>;
+  push(fix: { tree: string; message: string; proposal?: Proposal }): Promise<Delivered | undefined>;
   /** Unset where there is no pull request. `section` is Markdown. */
   annotate?(update: { labels: string[]; section?: string }): Promise<void>;
 }
@@ -64,7 +82,7 @@ export interface NodeContext<Config = NodeConfig> {
   /** The secrets in a file of `tree`. From then on they are redacted everywhere. */
   secretsIn(tree: string, path: string): Promise<{ line: number; endLine: number; rule: string; message: string }[]>;
   /** Saves the run, then pushes. Ends the run as superseded if the branch has moved. */
-  push(message: string): Promise<{ commit: string; branch: string }>;
+  push(message: string, proposal?: Proposal): Promise<Delivered>;
   /** These reach the report whatever becomes of the node. */
   leaveOut(what: string, reason: string): void;
   note(message: string): void;

@@ -1,52 +1,59 @@
 import { standingFixes, testVerdict } from '../engine/fixes.ts';
 import { type NodeResult, type Outcome, skipped } from '../engine/result.ts';
 import { nodesOf } from '../engine/run.ts';
+import { isLocal } from '../engine/subject.ts';
 import { messageOf, SluiceError } from '../errors.ts';
-import { document, inlineCode, list, quote } from '../text/markdown.ts';
+import { inlineCode, quote } from '../text/markdown.ts';
 import { shortCommit } from '../text/units.ts';
 import { digestOf } from '../workspace/patches.ts';
 import { ANY_WRITER, askPerson, reasonsToAsk } from './approval.ts';
 import { commitMessage } from './fixing/commit-message.ts';
 import { offerOf } from './fixing/offer.ts';
-import { choice, flag, noEffect, texts } from './keys.ts';
+import { type ProposalConfig, proposalOf, summaryOf } from './fixing/proposal.ts';
+import { choice, flag, text, texts } from './keys.ts';
 import { defineNode, type NodeContext } from './node-type.ts';
 
-interface Config {
-  action: 'update';
+interface Config extends ProposalConfig {
   require_tests: boolean;
-  labels: string[];
-  include_summary: boolean;
-  include_test_results: boolean;
   title_format: 'conventional' | 'descriptive' | 'custom';
 }
 
-const ONLY_FOR_NEW = 'it concerns a new pull request, and `update` works on the one that is there';
-
 export const prCreator = defineNode<Config>({
   name: 'PRCreator',
-  description: 'Pushes the patch as one commit on the reviewed head.',
+  description: 'Pushes the patch as one commit on the reviewed head, to the pull request or to a new one.',
   capabilities: ['read'],
   role: () => 'publish',
   keys: {
-    action: choice(['update'], 'update', "Push to the pull request's branch; in the CLI, to `sluice/fix/BRANCH`."),
+    action: choice(
+      ['update', 'create', 'draft'],
+      'update',
+      "`update` pushes to the pull request's branch. `create` and `draft` open a pull request, as `update` does where there is none. In the CLI all go to `sluice/fix/BRANCH`.",
+    ),
     require_tests: flag(true, 'False lets an untested patch through without a person. A red one is never pushed.'),
     labels: texts([], 'Labels to add to the pull request.'),
-    include_summary: flag(false, "Keep a marked section with the run's results in the description."),
+    include_summary: flag(
+      undefined,
+      "Keep a marked section with the run's results in the description. By default only in a pull request that Sluice opens.",
+    ),
     include_test_results: flag(true, "Whether that section has the tests' results."),
     title_format: choice(
       ['conventional', 'descriptive', 'custom'],
       'conventional',
       "Whether the commit's subject starts with `fix:` (`conventional`) or with no prefix, unless a fixer sets `commit_message_prefix`.",
     ),
-    include_checklist: noEffect(ONLY_FOR_NEW),
-    reviewers: noEffect(ONLY_FOR_NEW),
-    draft: noEffect(ONLY_FOR_NEW),
-    base_branch: noEffect(ONLY_FOR_NEW),
-    link_issues: noEffect(ONLY_FOR_NEW),
+    include_checklist: flag(true, 'In a new pull request, list what was checked and what is left to a person.'),
+    reviewers: texts([], 'Logins, or `org/team`, to ask for a review of a new pull request.'),
+    draft: flag(false, 'Open a new pull request as a draft.'),
+    base_branch: text(
+      undefined,
+      'What a new pull request is to be merged into. By default the branch that the run is on.',
+    ),
+    link_issues: flag(true, 'In a new pull request, link the issue or pull request that the run is about.'),
   },
   async run(context) {
     const outcome = context.tree === context.workspace.headTree ? skipped('Nothing to push') : await deliver(context);
-    if (outcome.status === 'success' || outcome.status === 'skipped') await annotate(context, outcome);
+    if (!proposes(context) && (outcome.status === 'success' || outcome.status === 'skipped'))
+      await annotate(context, outcome);
     return outcome;
   },
 });
@@ -85,38 +92,40 @@ async function deliver(context: NodeContext<Config>): Promise<Outcome> {
   const chosen = ancestors
     .map((node) => node.config.commit_message_prefix)
     .findLast((prefix) => typeof prefix === 'string');
-  const { commit, branch } = await context.push(
-    commitMessage({
-      prefix: chosen ?? (config.title_format === 'conventional' ? 'fix:' : ''),
-      runId: context.run.id,
-      paths: patch.files.map((file) => file.path),
-      approvers: [...new Set(approvers)],
-      fixes,
-      test,
-    }),
-  );
-  return {
-    status: 'success',
-    summary: `Pushed ${shortCommit(commit)} to ${branch}${test.outcome === 'passed' ? '' : ', untested'}`,
-    pushed: { commit, branch, patch, fixed: fixes.flatMap((fix) => fix.findings) },
-    data: { commit, branch },
-  };
+  const names = [...new Set(approvers)];
+  const message = commitMessage({
+    prefix: chosen ?? (config.title_format === 'conventional' ? 'fix:' : ''),
+    subject: ancestors.findLast((node) => node.result?.pitch?.title)?.result?.pitch?.title,
+    runId: context.run.id,
+    paths: patch.files.map((file) => file.path),
+    approvers: names,
+    fixes,
+    test,
+  });
+  const title = message.slice(0, message.indexOf('\n'));
+  const proposal = proposes(context) ? proposalOf(context, { title, test, approvers: names }) : undefined;
+  const { commit, branch, pull } = await context.push(message, proposal);
+  const done = { status: 'success' as const, data: { commit, branch, pull_request: pull?.number } };
+  const untested = test.outcome === 'passed' ? '' : ', untested';
+  if (!pull) {
+    const pushed = { commit, branch, patch, fixed: fixes.flatMap((fix) => fix.findings) };
+    return { ...done, summary: `Pushed ${shortCommit(commit)} to ${branch}${untested}`, pushed };
+  }
+  for (const remark of pull.remarks) context.note(remark);
+  const summary = `Opened ${proposal?.draft ? 'draft ' : ''}pull request ${pull.number}${untested}`;
+  return { ...done, summary, proposed: { commit, branch, patch, number: pull.number, url: pull.url } };
+}
+
+function proposes({ config, run }: NodeContext<Config>): boolean {
+  return !isLocal(run.subject) && (config.action !== 'update' || run.subject.pull === undefined);
 }
 
 /** The commit is what matters, so a failure here is only noted. */
 async function annotate(context: NodeContext<Config>, result: NodeResult): Promise<void> {
-  const { config, delivery, run } = context;
+  const { config, delivery, node } = context;
   if (config.labels.length === 0 && !config.include_summary) return;
-  if (!delivery.annotate)
-    return context.leaveOut('Labels and the summary', 'there is no pull request that Sluice can write to');
-  const shown = context.ancestors.filter((node) => config.include_test_results || !node.result?.test);
-  const lines = [...shown, { id: context.node.id, result }].map(
-    (node) => `${inlineCode(node.id)}: ${quote(node.result?.summary ?? '')}`,
-  );
-  const section = document([
-    `**Sluice** ran ${inlineCode(run.plan.pipeline)} on ${shortCommit(run.subject.head)}:`,
-    list(lines, 4000),
-  ]);
+  if (!delivery.annotate) return context.leaveOut('Labels and the summary', 'there is no pull request');
+  const section = `${summaryOf(context)}\n- ${inlineCode(node.id)}: ${quote(result.summary)}`;
   await delivery
     .annotate({ labels: config.labels, section: config.include_summary ? section : undefined })
     .catch((error: unknown) => context.leaveOut('Labels and the summary', messageOf(error)));

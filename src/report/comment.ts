@@ -58,7 +58,7 @@ export function renderReport(view: View, { link, afterPush, graph = true }: Repo
   const footer = [
     `Sluice · ${inlineCode(run.plan.pipeline)} on ${shortCommit(run.subject.head)}`,
     escapeMarkdown(`this run ${money(run.costUsd)} of ${money(view.limitUsd)}`),
-    escapeMarkdown(`this pull request ${money(view.subjectUsd)}`),
+    escapeMarkdown(`${run.subject.pull ? 'this pull request' : 'all runs'} ${money(view.subjectUsd)}`),
     '`/sluice help`',
   ];
   const body = document(
@@ -93,6 +93,12 @@ function fixSections(run: Run, afterPush: string | undefined): (string | undefin
   const gates = run.stop ? [] : waitingGates(run);
   const patch = patchOf(run);
   const pushed = pushedBy(run);
+  const proposed = nodesOf(run).find((node) => node.result?.proposed)?.result?.proposed;
+  if (proposed)
+    return [
+      patchBlock(proposed.patch, 'Proposed'),
+      `${quote(testsOf(run, proposed.patch), 1000)} It is in #${proposed.number}.`,
+    ];
   const offers = nodesOf(run).flatMap((node) => node.result?.offer ?? []);
   const own =
     patch &&

@@ -1,4 +1,5 @@
 import { type NodeState, nodesOf, type Run, reachedCeilings, waitingGates } from '../engine/run.ts';
+import { isLocal } from '../engine/subject.ts';
 import { pushedBy } from '../engine/verdict.ts';
 import { shortCommit, some } from '../text/units.ts';
 import { patchOf } from './account.ts';
@@ -37,17 +38,24 @@ function nextStep(run: Run, say: (words: string) => string, failed: boolean): st
   if (reachedCeilings(run).length > 0) return `${say('approve budget')} raises it by half.`;
   if (another) return 'Several gates wait: each is answered below.';
   if (gate?.gate.patch && gate.role !== 'judge')
-    return `A fix is ready: ${say(`approve ${answerWords(run, gate)}`)} pushes it.`;
+    return `A fix is ready: ${say(`approve ${answerWords(run, gate)}`)} ${run.subject.onDefaultBranch ? 'opens a pull request with it' : 'pushes it'}.`;
   if (gate) return `${say(`approve ${answerWords(run, gate)}`)} lets it go on.`;
-  if (pushed && run.subject.pull === undefined)
+  if (pushed && isLocal(run.subject))
     return `The fix is on ${pushed.branch}: \`git merge --ff-only ${pushed.branch}\` takes it.`;
   if (pushed) return `Sluice pushed a fix as ${shortCommit(pushed.commit)}: pull before you push again.`;
+
+  const proposed = nodes.find((node) => node.result?.proposed)?.result?.proposed;
+  if (proposed) return `The change is in pull request ${proposed.number}, for you to review.`;
 
   const broken = nodes.filter((node) => node.status === 'failed' && !node.gate?.rejection && !node.gate?.expired);
   const mendable = broken.every(
     ({ result }) => result?.failure?.kind === 'tests_failed' || result?.failure?.kind === 'command_failed',
   );
-  const again = run.subject.pull === undefined ? 'Mend it, commit, and run again' : 'Push a change';
+  const again = isLocal(run.subject)
+    ? 'Mend it, commit, and run again'
+    : run.subject.pull
+      ? 'Push a change'
+      : 'Mend what is listed below';
   if (failed && broken.length === 0) return `${again}.`;
   if (failed)
     return mendable

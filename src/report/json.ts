@@ -73,7 +73,7 @@ function patchJson(run: Run): object | null {
   const patch = patchOf(run);
   if (!patch) return null;
   const { outcome, detail } = testVerdict(nodesOf(run), patch.tree);
-  const pushed = pushedBy(run);
+  const pushed = pushedBy(run) ?? nodesOf(run).find((node) => node.result?.proposed)?.result?.proposed;
   return {
     digest: patch.digest,
     files: patch.files,

@@ -94,7 +94,10 @@ async function onHead(job: Job, intent: Intent): Promise<Step> {
 
   let step: Step = { replies, pending: first.pending, pushed };
   if (starting && !subject.open && intent.type === 'run') {
-    replies.push({ kind: 'refusal', reason: 'The pull request is closed. Reopen it to run a pipeline.' });
+    replies.push({
+      kind: 'refusal',
+      reason: `The ${subject.issue ? 'issue' : 'pull request'} is closed. Reopen it to run a pipeline.`,
+    });
   } else if (starting && subject.open && !pushed) {
     const started = await start(job, intent);
     step = { ...started, replies: merge(replies, started.replies), pending: first.pending || started.pending };

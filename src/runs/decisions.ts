@@ -3,6 +3,7 @@
 import type { Decision } from '../engine/events.ts';
 import { matchesDigest, whyNotApprover, whyVoid } from '../engine/gate.ts';
 import { isOver, nodesOf, type Run, reachedCeilings, type WaitingGate, waitingGates } from '../engine/run.ts';
+import { isCurrent } from '../engine/subject.ts';
 import { latestRuns, type State, type StoredRun } from '../store/record.ts';
 import { didYouMean } from '../text/nearest.ts';
 import { shortCommit } from '../text/units.ts';
@@ -81,7 +82,7 @@ function tell(targets: Target[], decisions: (target: Target) => Decision[], othe
 }
 
 function onHead({ subject }: Job, targets: Target[]): Target[] {
-  return targets.filter(({ run }) => run.subject.head === subject.head && run.stop?.status !== 'superseded');
+  return targets.filter(({ run }) => isCurrent(subject, run.subject.head) && run.stop?.status !== 'superseded');
 }
 
 function answerGate(targets: Target[], intent: IntentOf<'approve' | 'reject'>): Refusal | undefined {

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { RunEvent } from '../engine/events.ts';
 import type { Journal } from '../engine/journal.ts';
 import { isOver, nodeOf, waitingGates } from '../engine/run.ts';
+import { isLocal } from '../engine/subject.ts';
 import { messageOf } from '../errors.ts';
 import { LEASE_MS } from './leases.ts';
 import type { Saves } from './saves.ts';
@@ -36,8 +37,7 @@ export function keepSaved(
   /** Nobody is asked before the question is saved. GitHub dates a comment to the second, so nor within its second. */
   function secure(): void {
     hold();
-    const openedAt =
-      run.subject.pull === undefined ? 0 : Math.max(0, ...waitingGates(run).map(({ gate }) => gate.openedAt));
+    const openedAt = isLocal(run.subject) ? 0 : Math.max(0, ...waitingGates(run).map(({ gate }) => gate.openedAt));
     const secured = Promise.all([save(), sleep(Math.ceil(openedAt / 1000) * 1000 + 2 - Date.now())]).then(() => {
       if (securing !== secured) return;
       securing = undefined;

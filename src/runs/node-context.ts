@@ -99,12 +99,12 @@ export async function createContext(
         strict && isProtected(path, configuration.protected_paths) ? 'it is protected' : undefined;
       return openDraft(workspace.repository, tree, refuse);
     },
-    async push(message) {
+    async push(message, proposal) {
       if (node.role !== 'publish') throw new SluiceError('refused', `A ${type.name} may not push.`);
       journal.append({ type: 'push_started', node: node.id, tree });
       await bench.save();
       signal.throwIfAborted();
-      const pushed = await delivery.push({ tree, message: host.redactor.redact(message) });
+      const pushed = await delivery.push({ tree, message: host.redactor.redact(message), proposal });
       if (pushed) return pushed;
       const reason = 'The branch moved before the fix could be pushed';
       journal.append({ type: 'run_stopped', status: 'superseded', reason });

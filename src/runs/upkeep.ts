@@ -2,6 +2,7 @@
 import type { Stop } from '../engine/events.ts';
 import { expiryOf } from '../engine/gate.ts';
 import { hasEnded, isOver, nodeOf, type Run, waitingGates } from '../engine/run.ts';
+import { isCurrent, type Subject } from '../engine/subject.ts';
 import { pushedBy } from '../engine/verdict.ts';
 import { latestRun, type State, type StoredRun, shrink } from '../store/record.ts';
 import { shortCommit } from '../text/units.ts';
@@ -10,7 +11,7 @@ import { type Claim, claim, foreseen, isHeld, needsWork } from './leases.ts';
 
 /** A newer run knows of another head than this job does, so the job must look again before it decides anything. */
 export function isBehind({ subject, readAt }: Job, { record }: State): boolean {
-  return record.runs.some(({ summary }) => summary.head !== subject.head && summary.startedAt >= readAt);
+  return record.runs.some(({ summary }) => !isCurrent(subject, summary.head) && summary.startedAt >= readAt);
 }
 
 export function stopRun(stored: StoredRun, stop: Stop): void {
@@ -22,8 +23,9 @@ export function stopRun(stored: StoredRun, stop: Stop): void {
 export function noteWhatChanged({ subject }: Job, { record }: State): void {
   for (const stored of record.runs.filter(({ summary }) => !isOver(summary.status))) {
     const run = foreseen(stored);
-    if (!subject.open) stopRun(stored, { status: 'cancelled', reason: 'The pull request was closed' });
-    else if (!isOnHead(run, subject.head))
+    if (!subject.open)
+      stopRun(stored, { status: 'cancelled', reason: `The ${subject.issue ? 'issue' : 'pull request'} was closed` });
+    else if (!isOnHead(run, subject))
       stopRun(stored, { status: 'superseded', reason: `The head is now ${shortCommit(subject.head)}` });
     else
       for (const { id, gate } of waitingGates(run)) {
@@ -34,10 +36,10 @@ export function noteWhatChanged({ subject }: Job, { record }: State): void {
 }
 
 /** A push that is under way finds out for itself whether the new head is its own. */
-function isOnHead(run: Run, head: string): boolean {
+function isOnHead(run: Run, subject: Subject): boolean {
   return (
-    run.subject.head === head ||
-    pushedBy(run)?.commit === head ||
+    isCurrent(subject, run.subject.head) ||
+    pushedBy(run)?.commit === subject.head ||
     (run.push !== undefined && !hasEnded(nodeOf(run, run.push.node)))
   );
 }

@@ -12,8 +12,9 @@ export const LEDGER = 'ledger.json';
 const KEPT_SUBJECTS = 500;
 const KEPT_WRITES = 100;
 
-export function subjectPath(subject: { pull?: number; branch: string }): string {
+export function subjectPath(subject: { pull?: number; issue?: number; branch: string }): string {
   if (subject.pull !== undefined) return `pulls/${subject.pull}.json`;
+  if (subject.issue !== undefined) return `issues/${subject.issue}.json`;
   const hash = createHash('sha256').update(subject.branch).digest('hex').slice(0, 8);
   return `branches/${subject.branch.replace(/[^\w.-]+/g, '-').slice(0, 80)}-${hash}.json`;
 }

@@ -26,7 +26,7 @@ export function startAction(
     GITHUB_REPOSITORY: repo.fullName,
     GITHUB_SERVER_URL: github.url,
     GITHUB_API_URL: github.apiUrl,
-    GITHUB_ACTOR: event.payload.sender?.login,
+    GITHUB_ACTOR: event.payload.sender?.login ?? 'alice',
     GITHUB_RUN_ID: String(++jobs),
     GITHUB_RUN_ATTEMPT: '1',
     GITHUB_JOB: 'sluice',

@@ -1,3 +1,4 @@
+import { nodesOf } from '../../engine/run.ts';
 import type { Severity } from '../../pipeline/configuration.ts';
 import { type Check, checksOf } from '../../report/checks.ts';
 import { commentMarker, type ReportOptions, renderReport } from '../../report/comment.ts';
@@ -97,7 +98,8 @@ export function audienceOn(
       [shown, behind] = [view, { checks: true, comment: true }];
       if (timer) return;
       timer = setInterval(tick, CHECKS_EVERY_MS);
-      setImmediate(tick);
+      // A run that is only being wound up, or acting on an answer, ends before its first progress is due.
+      if (nodesOf(view.run).every((node) => node.attempt === 0)) setImmediate(tick);
     },
     hold() {
       shown = undefined;

@@ -17,6 +17,8 @@ function inert(text: string): string {
 
 export function commitMessage(input: {
   prefix: string;
+  /** By default it is made from the fixes. */
+  subject?: string;
   runId: string;
   fixes: Fix[];
   paths: string[];
@@ -26,7 +28,8 @@ export function commitMessage(input: {
   const { prefix, runId, fixes, paths, test, approvers } = input;
   const where = paths.length === 1 ? (paths[0] ?? '') : count(paths.length, 'file');
   const mends = new Set(fixes.flatMap((fix) => fix.findings)).size;
-  const subject = mends > 0 ? `mend ${count(mends, 'review finding')} in ${where}` : `tidy ${where}`;
+  const subject =
+    input.subject ?? (mends > 0 ? `mend ${count(mends, 'review finding')} in ${where}` : `update ${where}`);
   const titles = [...new Set(fixes.map((fix) => fix.title))];
   const lines = titles.slice(0, 30).map((title) => {
     const touched = new Set(fixes.filter((fix) => fix.title === title).flatMap((fix) => fix.paths));

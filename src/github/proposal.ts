@@ -1,0 +1,65 @@
+import { SluiceError } from '../errors.ts';
+import { isFixCommit } from '../nodes/fixing/commit-message.ts';
+import type { Proposal } from '../nodes/node-type.ts';
+import { persistently } from './client.ts';
+import type { Connection } from './connection.ts';
+import { withSection } from './publish/description.ts';
+import { addLabels } from './publish/labels.ts';
+import type { Clone } from './source.ts';
+
+/** The tip of a branch that Sluice keeps for its own pull requests. Someone else's commit there is never overwritten. */
+export async function ownTip(clone: Clone, branch: string, head: string): ReturnType<Clone['tipOf']> {
+  const tip = await clone.tipOf(branch);
+  if (!tip || tip.id === head || isFixCommit(tip)) return tip;
+  throw new SluiceError(
+    'refused',
+    `${branch} holds a commit that Sluice did not make. Merge or delete that branch, then retry.`,
+  );
+}
+
+/** Opens the pull request for `branch`, or brings the open one up to date. It looks first, so it is safe to repeat. */
+export async function openProposal(
+  connection: Connection,
+  { branch, base, pipeline, proposal }: { branch: string; base: string; pipeline: string; proposal: Proposal },
+): Promise<{ number: number; url: string; remarks: string[] }> {
+  const { client, repo } = connection;
+  const { title, draft, labels, reviewers } = proposal;
+  const remarks: string[] = [];
+  const { number, html_url: url } = await persistently(async () => {
+    const [open] = (await client.rest.pulls.list({ ...repo, state: 'open', head: `${repo.owner}:${branch}` })).data;
+    const body = withSection(open?.body ?? '', pipeline, proposal.body);
+    if (!open) return (await client.rest.pulls.create({ ...repo, head: branch, base, title, body, draft })).data;
+    if (draft && !open.draft)
+      remarks.push(
+        'The pull request was open already, and stays ready for review although this run would make it a draft.',
+      );
+    return (await client.rest.pulls.update({ ...repo, pull_number: open.number, title, body })).data;
+  }).catch((cause: unknown) => {
+    if (!(cause instanceof SluiceError) || cause.kind !== 'refused') throw cause;
+    const advice =
+      'A workflow may also need "Allow GitHub Actions to create and approve pull requests" in the settings.';
+    throw new SluiceError(
+      'refused',
+      `The commit is on ${branch}, but no pull request could be opened. ${cause.message} ${advice}`,
+      { cause },
+    );
+  });
+
+  const note =
+    (what: string) =>
+    (error: Error): void =>
+      void remarks.push(`${what} could not be added: ${error.message}`);
+  if (labels.length > 0) await addLabels(connection, number, labels).catch(note('The labels'));
+  if (reviewers.length > 0) {
+    const names = reviewers.map((name) => name.replace(/^@/, ''));
+    const teams = names.filter((name) => name.includes('/')).map((name) => name.slice(name.indexOf('/') + 1));
+    const request = {
+      ...repo,
+      pull_number: number,
+      reviewers: names.filter((name) => !name.includes('/')),
+      team_reviewers: teams,
+    };
+    await client.rest.pulls.requestReviewers(request).catch(note('The reviewers'));
+  }
+  return { number, url, remarks };
+}

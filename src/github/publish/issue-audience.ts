@@ -1,0 +1,104 @@
+// A run with no pull request is told on an issue. It gets no checks: they would judge a commit that is merged already.
+import { nodesOf } from '../../engine/run.ts';
+import { findingsOf } from '../../engine/verdict.ts';
+import { commentMarker, renderReport } from '../../report/comment.ts';
+import type { View } from '../../report/view.ts';
+import type { Audience } from '../../runs/host.ts';
+import { inTurns } from '../../turns.ts';
+import { persistently } from '../client.ts';
+import type { Connection } from '../connection.ts';
+import { reportOptions } from './audience.ts';
+import type { Board } from './board.ts';
+import { markedComment } from './comments.ts';
+
+const PROGRESS_EVERY_MS = 5000;
+
+const reportOf = (connection: Connection, view: View): string =>
+  renderReport(view, reportOptions(connection, view.run.subject.head));
+
+/** One comment on the issue that the run was asked for on. */
+export function issueAudience(board: Board): Audience {
+  const inTurn = inTurns();
+  let due: View | undefined;
+  let timer: NodeJS.Timeout | undefined;
+
+  function write(view: View): Promise<void> {
+    const [marker, report] = [commentMarker(view.run.plan.pipeline), reportOf(board, view)];
+    return inTurn(async () =>
+      view.latest ? persistently(() => markedComment(board, marker).write(report)) : undefined,
+    );
+  }
+
+  function tick(): void {
+    // What fails here is put right by the final state.
+    if (due?.run.status === 'running') write(due).catch(() => {});
+    due = undefined;
+  }
+
+  function close(): void {
+    clearInterval(timer);
+    [timer, due] = [undefined, undefined];
+  }
+
+  return {
+    show(view) {
+      due = view;
+      if (!timer) setImmediate(tick);
+      timer ??= setInterval(tick, PROGRESS_EVERY_MS);
+    },
+    hold() {
+      due = undefined;
+    },
+    settle(view) {
+      close();
+      return write(view);
+    },
+    close,
+  };
+}
+
+const reportMarker = (pipeline: string): string => `<!-- sluice-report:${pipeline} -->`;
+
+export function isReport(body: string): boolean {
+  return /\n<!-- sluice-report:[\w.-]+ -->\s*$/.test(body);
+}
+
+/** One issue for each pipeline that runs on the default branch: open while there is something to read, else closed. */
+export function reportAudience(connection: Connection): Audience {
+  const { client, repo, login } = connection;
+
+  async function write(view: View): Promise<void> {
+    const { run } = view;
+    const marker = reportMarker(run.plan.pipeline);
+    const nodes = nodesOf(run);
+    const open =
+      run.status === 'waiting' ||
+      findingsOf(nodes).length > 0 ||
+      nodes.some((node) => node.status === 'failed' && !node.gate);
+    const issues = await client.paginate(client.rest.issues.listForRepo, {
+      ...repo,
+      creator: login,
+      state: 'all',
+      per_page: 100,
+    });
+    const issue = issues.find(
+      ({ user, body, pull_request }) => user?.login === login && !pull_request && body?.trimEnd().endsWith(marker),
+    );
+    const body = `${reportOf(connection, view)}\n\n${marker}`;
+    if (issue)
+      await client.rest.issues.update({ ...repo, issue_number: issue.number, body, state: open ? 'open' : 'closed' });
+    else if (open)
+      await client.rest.issues.create({
+        ...repo,
+        title: `Sluice: ${run.plan.pipeline} on ${run.subject.branch}`,
+        body,
+      });
+  }
+
+  return {
+    show() {},
+    hold() {},
+    settle: async (view) => (view.latest && !view.run.stop?.replaced ? persistently(() => write(view)) : undefined),
+    close() {},
+  };
+}

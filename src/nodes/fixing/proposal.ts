@@ -1,0 +1,59 @@
+import type { TestVerdict } from '../../engine/result.ts';
+import { document, inlineCode, list, quote } from '../../text/markdown.ts';
+import { money, shortCommit } from '../../text/units.ts';
+import type { NodeContext, Proposal } from '../node-type.ts';
+
+export interface ProposalConfig {
+  action: 'update' | 'create' | 'draft';
+  draft: boolean;
+  labels: string[];
+  reviewers: string[];
+  base_branch?: string;
+  include_summary?: boolean;
+  include_test_results: boolean;
+  include_checklist: boolean;
+  link_issues: boolean;
+}
+
+/** What each node did, as Markdown. */
+export function summaryOf({ config, ancestors, run }: NodeContext<ProposalConfig>): string {
+  const shown = ancestors.filter((node) => config.include_test_results || !node.result?.test);
+  const lines = shown.map((node) => `${inlineCode(node.id)}: ${quote(node.result?.summary ?? '')}`);
+  return `**Sluice** ran ${inlineCode(run.plan.pipeline)} on ${shortCommit(run.subject.head)}, for ${quote(money(run.costUsd))}:\n\n${list(lines, 4000)}`;
+}
+
+/** The pull request to open for the node's patch. Ancestors may add to it, and make it a draft, through `result.pitch`. */
+export function proposalOf(
+  context: NodeContext<ProposalConfig>,
+  { title, test, approvers }: { title: string; test: TestVerdict; approvers: string[] },
+): Proposal {
+  const { config, run, ancestors } = context;
+  const pitches = ancestors.flatMap((node) => node.result?.pitch ?? []);
+  const draft = config.action === 'draft' || config.draft || pitches.some((pitch) => pitch.draft);
+  const { issue, pull } = run.subject;
+  const tick = (done: boolean, text: string): string => `[${done ? 'x' : ' '}] ${quote(text)}`;
+  const checklist = [
+    tick(
+      test.outcome === 'passed',
+      test.outcome === 'passed' ? 'The tests passed on exactly this tree' : `Run the tests: ${test.detail}`,
+    ),
+    ...(approvers.length > 0 ? [tick(true, `Approved by ${approvers.join(', ')}`)] : []),
+    tick(false, 'A person has read the change'),
+  ];
+  // Unfinished work must not close the issue when it is merged.
+  const link = issue ? `${draft ? 'Part of' : 'Closes'} #${issue}.` : pull && `A fix for #${pull}.`;
+  const blocks = [
+    config.link_issues && (link || undefined),
+    ...pitches.map((pitch) => pitch.section),
+    config.include_summary !== false && summaryOf(context),
+    config.include_checklist && list(checklist),
+  ];
+  return {
+    title,
+    body: document(blocks, 50_000),
+    draft,
+    labels: config.labels,
+    reviewers: config.reviewers,
+    base: config.base_branch,
+  };
+}

@@ -21,6 +21,8 @@ export interface Observation {
   /** The tool or model that reported it. */
   source: string;
   rule?: string;
+  /** Which of its node's engines made it. Unlike `source`, it stays the same when another model is chosen. */
+  engine?: string;
   /** Splices of the file at `path`, as the reporter read it. They apply together or not at all. */
   fix?: Splice[];
 }
@@ -32,14 +34,53 @@ export interface Suggestion {
   lines: string[];
 }
 
+/** The `engine` of whatever a model reports. */
+export const MODEL_ENGINE = 'model';
+
+/** One source's account of a finding. */
+export type Witness = Pick<Finding, 'fingerprint' | 'source' | 'rule' | 'engine' | 'message'>;
+
+/** A new test that failed without a fix and passed with it. */
+export interface Proven {
+  proven: true;
+  /** The test's path. */
+  test: string;
+  title: string;
+  /** The fix and the test together, by path, on the tree that the finding's node read. */
+  splices: [path: string, splices: Splice[]][];
+  /** What the tests printed without the fix, and with it. */
+  red: string;
+  green: string;
+}
+
+export type Proof = Proven | { proven: false; reason: string };
+
 export interface Finding extends Observation {
   fingerprint: string;
+  /** The other sources that reported the same problem. */
+  also?: Witness[];
+  /** Set if its node was asked to prove its findings. */
+  proof?: Proof;
   /** The pull request's diff shows its lines, so a review comment can stand there. */
   inDiff?: boolean;
   /** What `fix` amounts to, if the diff shows those lines. */
   suggestion?: Suggestion;
   /** The text at this place must not be shown or sent to a model. */
   secret?: boolean;
+}
+
+export function witnessesOf({ fingerprint, source, rule, engine, message, also = [] }: Finding): Witness[] {
+  return [{ fingerprint, source, rule, engine, message }, ...also];
+}
+
+/** A merged finding answers to the fingerprint of each of its sources. */
+export function fingerprintsOf(finding: Finding): string[] {
+  return [...new Set(witnessesOf(finding).map((witness) => witness.fingerprint))];
+}
+
+/** Such as "eslint eqeqeq, claude-sonnet-5-5". */
+export function originOf(finding: Finding): string {
+  return [...new Set(witnessesOf(finding).map(({ source, rule }) => (rule ? `${source} ${rule}` : source)))].join(', ');
 }
 
 export function atLeast(severity: Severity, threshold: Severity): boolean {

@@ -19,7 +19,7 @@ import { createRepository } from '../workspace/repository.ts';
 import { openSandbox } from '../workspace/sandbox/sandbox.ts';
 import { treeFiles } from '../workspace/tree-files.ts';
 import { localDelivery } from './local-delivery.ts';
-import { commitOf, findBase, type LocalRepository, readHead } from './local-repository.ts';
+import { commitOf, findBase, type LocalRepository, readHead, readHistory } from './local-repository.ts';
 
 /** Not a branch, so that `git push --all` cannot put it in place of a remote's `sluice/state`. */
 const STATE_REF = 'refs/sluice/state';
@@ -91,7 +91,7 @@ export async function openLocalHost(local: LocalRepository, options: LocalOption
     trusted,
     async source({ head, baseBranch: base }, known) {
       const mergeBase = known ?? (await findMergeBase(repository, (await commitOf(local, base)) ?? base, head));
-      if (mergeBase) return { repository, head, mergeBase };
+      if (mergeBase) return { repository, head, mergeBase, history: () => readHistory(local) };
       const advice = shallow
         ? 'The clone is too shallow to tell: run `git fetch --unshallow`, or deepen it.'
         : 'Name another with --base.';

@@ -4,7 +4,8 @@ import { SluiceError } from '../errors.ts';
 import { CONFIGURATION_PATHS, PIPELINES_FOLDER, type SourceFile } from '../pipeline/project.ts';
 import { didYouMean } from '../text/nearest.ts';
 import { createGit, type Environment, type Git } from '../workspace/git.ts';
-import type { Signature } from '../workspace/history.ts';
+import { listTags, type Signature } from '../workspace/history.ts';
+import type { History } from '../workspace/workspace.ts';
 
 /** The user's own repository. Sluice reads it, and writes only refs of its own. */
 export interface LocalRepository {
@@ -108,6 +109,14 @@ export async function findBase(local: LocalRepository, branch: string, given?: s
   const ahead = async (base: string): Promise<number> =>
     Number(await git.text(['rev-list', '--count', `${base}..HEAD`, '--']));
   return (await ahead(remote)) < (await ahead(name)) ? remote : name;
+}
+
+/** The web address is worked out from `origin`, without any credentials that it holds. */
+export async function readHistory({ git }: LocalRepository): Promise<History> {
+  const origin = (await git.attempt(['remote', 'get-url', 'origin'])).stdout.toString().trim();
+  const [, host, path] =
+    /^(?:https:\/\/(?:[^/]*@)?|git@)([\w.-]+)[:/]([\w.-]+\/[\w.-]+?)(?:\.git)?$/.exec(origin) ?? [];
+  return { tags: await listTags(git), url: host && `https://${host}/${path}` };
 }
 
 export async function readUser({ git }: LocalRepository): Promise<Signature> {

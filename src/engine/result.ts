@@ -24,6 +24,8 @@ export interface Fix {
   /** By path, on the tree that its node started from. Unset: the fix is the node's whole change to `paths`. */
   splices?: [path: string, splices: Splice[]][];
   byModel?: boolean;
+  /** The conventional type, such as `test` or `docs`, of a commit that this fix leads. Its title is then the subject. */
+  commitType?: string;
 }
 
 export interface DroppedFix {
@@ -95,6 +97,8 @@ export interface NodeResult {
   data?: Record<string, unknown>;
   /** The end of a command's output, or a model's text. */
   log?: string;
+  /** The log is a document that the node wrote for people: reports show it, from its start. */
+  essay?: boolean;
   leftOut?: LeftOut[];
   notes?: string[];
 }

@@ -6,11 +6,11 @@ import { shortCommit } from '../text/units.ts';
 import { inTurns } from '../turns.ts';
 import type { Files } from '../workspace/files.ts';
 import type { Environment } from '../workspace/git.ts';
-import { type Commit, findMergeBase, recentCommits, shallowCommits } from '../workspace/history.ts';
+import { type Commit, findMergeBase, listTags, recentCommits, shallowCommits } from '../workspace/history.ts';
 import { fetchRefs, type Remote } from '../workspace/remote.ts';
 import { createRepository, type Repository } from '../workspace/repository.ts';
 import { treeFiles } from '../workspace/tree-files.ts';
-import type { Source } from '../workspace/workspace.ts';
+import type { History, Source } from '../workspace/workspace.ts';
 
 /** A repository's code, fetched as it is needed and no deeper than it has to be. */
 export interface Clone {
@@ -49,7 +49,7 @@ export function openClone(
   async function fetchSource({ pull, head, baseBranch }: Subject, known?: string): Promise<Source> {
     if (pull === undefined) {
       await fetchRefs(git, remote, [FIRST_DEPTH, head]);
-      return { repository, head, mergeBase: head };
+      return { repository, head, mergeBase: head, history: () => inTurn(() => fetchHistory(head)) };
     }
     // The head's own branch name is never used: a fork's may be the name of one of this repository's.
     const refs = [`+refs/pull/${pull}/head:refs/pull`, `+refs/heads/${baseBranch}:refs/base`];
@@ -74,7 +74,13 @@ export function openClone(
         'usage',
         `${shortCommit(head)} shares no history with ${baseBranch}. Rebase it on that branch.`,
       );
-    return { repository, head, mergeBase };
+    return { repository, head, mergeBase, history: () => inTurn(() => fetchHistory(head)) };
+  }
+
+  async function fetchHistory(head: string): Promise<History> {
+    const whole = shallowCommits(repository) ? ['--unshallow'] : [];
+    await fetchRefs(git, remote, [...whole, head, '+refs/tags/*:refs/tags/*']);
+    return { tags: await listTags(git), url: remote.url.replace(/\.git$/, '') };
   }
 
   return {

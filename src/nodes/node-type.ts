@@ -83,6 +83,8 @@ export interface NodeContext<Config = NodeConfig> {
   secretsIn(tree: string, path: string): Promise<{ line: number; endLine: number; rule: string; message: string }[]>;
   /** Saves the run, then pushes. Ends the run as superseded if the branch has moved. */
   push(message: string, proposal?: Proposal): Promise<Delivered>;
+  /** Evaluates a condition as the node's own `condition` would be. Throws for an unknown name. */
+  holds(expression: string): Promise<boolean>;
   /** These reach the report whatever becomes of the node. */
   leaveOut(what: string, reason: string): void;
   note(message: string): void;

@@ -9,8 +9,10 @@ import { type ChangedFile, touches } from '../workspace/change.ts';
 import { choice, flag, noEffect, texts, whole } from './keys.ts';
 import { defineNode, type NodeContext } from './node-type.ts';
 import { type Engine, modelEngine, runEngines } from './review/engines.ts';
+import { changeInScope } from './review/scope.ts';
 
 interface Config {
+  scan_scope: 'changed_files' | 'full';
   check_secrets: boolean;
   check_dependencies: boolean;
   check_patterns: boolean;
@@ -34,6 +36,11 @@ export const securityScanner = defineNode<Config>({
   model: { need: 'optional', tier: 'standard', routed: true },
   role: () => 'judge',
   keys: {
+    scan_scope: choice(
+      ['changed_files', 'full'],
+      'changed_files',
+      'The change, or every file as if it had just been added.',
+    ),
     check_secrets: flag(true, 'Scan the added lines for secrets.'),
     check_dependencies: flag(true, "Run the package manager's audit on each changed lockfile."),
     check_patterns: flag(true, 'Have the model, if one is named, look for security faults.'),
@@ -54,7 +61,7 @@ export const securityScanner = defineNode<Config>({
   },
   async run(context) {
     const { config, workspace, tree } = context;
-    const present = (await workspace.change(tree)).files.filter((file) => file.status !== 'deleted');
+    const present = (await changeInScope(context, config.scan_scope)).files.filter((file) => file.status !== 'deleted');
     const ignored = new Set(present.filter((file) => matchesAny(file.path, config.ignore_paths)));
     if (ignored.size > 0)
       context.leaveOut(
@@ -80,6 +87,7 @@ export const securityScanner = defineNode<Config>({
     );
     const task = {
       focus: FOCUS,
+      scope: config.scan_scope,
       depth: config.scan_depth,
       ignore: config.ignore_paths,
       maxFiles: config.max_files,

@@ -30,6 +30,8 @@ export interface NodeDescriptor<Config = NodeConfig> {
   /** The type applies `timeout_seconds` to each of its commands, so the node as a whole has no limit of its own. */
   timesEachCommand?: boolean;
   role(config: Config): Role;
+  /** The conditions in a config as it is written, which validation checks as it does the node's own. */
+  conditions?(config: NodeConfig): { path: (string | number)[]; expression: string }[];
 }
 
 /** Keys that every node's `config` accepts. */

@@ -54,7 +54,7 @@ export function renderReport(view: View, { link, afterPush, graph = true }: Repo
   const diagram = graph && mermaidGraph(nodes);
   const speaks = (node: NodeState): boolean =>
     node.status === 'failed' ||
-    Boolean(node.result?.headFailure || node.result?.dropped || (node.model && node.result?.log));
+    Boolean(node.result?.headFailure || node.result?.dropped || node.result?.essay || (node.model && node.result?.log));
   const footer = [
     `Sluice · ${inlineCode(run.plan.pipeline)} on ${shortCommit(run.subject.head)}`,
     escapeMarkdown(`this run ${money(run.costUsd)} of ${money(view.limitUsd)}`),

@@ -158,7 +158,11 @@ export function droppedSection(nodes: NodeState[]): string | undefined {
 export function outputSection({ id, result }: NodeState, bytes: number): string | undefined {
   const message =
     result?.failure && result.failure.message.length > 150 ? quote(result.failure.message, 3000) : undefined;
-  const log = result?.log?.trim() && fence(tail(plain(result.log), bytes));
+  const log =
+    result?.log?.trim() &&
+    (result.essay
+      ? fence(head(result.log, Math.max(bytes, 20_000)), 'markdown')
+      : fence(tail(plain(result.log), bytes)));
   return message || log
     ? folded(`Output of ${id}`, [message, log].filter(Boolean).join('\n\n'), { open: Boolean(message) })
     : undefined;

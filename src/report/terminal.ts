@@ -101,7 +101,8 @@ export function runText(view: View, paint: Paint, advice?: string): string {
   return [
     ...nodes
       .filter(
-        ({ status, result, model }) => result?.log?.trim() && (status === 'failed' || result.headFailure || model),
+        ({ status, result, model }) =>
+          result?.log?.trim() && (status === 'failed' || result.headFailure || result.essay || model),
       )
       .flatMap(({ id, result }) =>
         section(
@@ -109,7 +110,7 @@ export function runText(view: View, paint: Paint, advice?: string): string {
           plain(result?.log ?? '')
             .trimEnd()
             .split('\n')
-            .slice(-LOG_LINES),
+            .slice(result?.essay ? 0 : -LOG_LINES),
         ),
       ),
     ...section('Findings', [

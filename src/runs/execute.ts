@@ -4,10 +4,8 @@ import { failed, type Outcome, skipped } from '../engine/result.ts';
 import type { NodeState } from '../engine/run.ts';
 import { failureOf, SluiceError } from '../errors.ts';
 import { CATALOGUE } from '../nodes/catalogue.ts';
-import { evaluateCondition } from '../pipeline/conditions.ts';
 import { SetupFailed } from '../workspace/folders.ts';
 import type { Bench } from './bench.ts';
-import { conditionScope } from './condition-scope.ts';
 import type { Host } from './host.ts';
 import { createContext, type Remarks } from './node-context.ts';
 import { admitEdit } from './patch-policy.ts';
@@ -21,7 +19,7 @@ export function executor(host: Host, openBench: () => Promise<Bench>, patches: P
     if (!type) throw new SluiceError('configuration', `This Sluice has no node type ${node.type}. Upgrade it.`);
     const context = await createContext(bench, { node, type, signal, remarks });
     const { condition } = node;
-    if (condition && !evaluateCondition(condition.expression, await conditionScope(context))) {
+    if (condition && !(await context.holds(condition.expression))) {
       return skipped(condition.skipMessage ?? `Its condition does not hold: ${condition.expression}`);
     }
     const given = await type.run(context);

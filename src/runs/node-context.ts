@@ -4,14 +4,16 @@ import type { LeftOut } from '../engine/result.ts';
 import { ancestorsOf, type NodeState } from '../engine/run.ts';
 import { SluiceError } from '../errors.ts';
 import type { FolderOptions, NodeContext, NodeType } from '../nodes/node-type.ts';
+import { evaluateCondition } from '../pipeline/conditions.ts';
 import type { Capability } from '../pipeline/node-descriptor.ts';
 import { refuseCommand } from '../policy/commands.ts';
 import { isProtected } from '../policy/paths.ts';
-import { isLockfile } from '../toolchain/audit.ts';
+import { decidesInstall } from '../toolchain/lockfiles.ts';
 import { findSetup } from '../toolchain/setup.ts';
 import type { Loan } from '../workspace/folders.ts';
 import { openDraft } from '../workspace/tree-files.ts';
 import type { Bench } from './bench.ts';
+import { conditionScope } from './condition-scope.ts';
 import { treeAfter } from './trees.ts';
 
 export interface Remarks {
@@ -43,7 +45,7 @@ export async function createContext(
   /** Set-up runs on the head, unless a patch has changed what is to be installed. */
   async function setupFor(at: string): Promise<Loan['setup']> {
     const relocked =
-      at !== workspace.headTree && (await workspace.edits(at)).files.some((file) => isLockfile(file.path));
+      at !== workspace.headTree && (await workspace.edits(at)).files.some((file) => decidesInstall(file.path));
     const on = relocked ? at : workspace.headTree;
     const script = configuration.setup ?? (await findSetup(workspace.files(on)));
     if (script) check(script, 'setup');
@@ -52,7 +54,7 @@ export async function createContext(
 
   if (node.model) await bench.secrets.ready();
   const meter = bench.meterFor(node, signal);
-  return {
+  const context: NodeContext = {
     config: node.config,
     node,
     run: journal.run,
@@ -70,6 +72,7 @@ export async function createContext(
       if (!remarks.leftOut.some((item) => item.what === what && item.reason === reason))
         remarks.leftOut.push({ what, reason });
     },
+    holds: async (expression) => evaluateCondition(expression, await conditionScope(context)),
     secretsIn: bench.secrets.inFile,
     model: node.model && {
       model: node.model,
@@ -111,4 +114,5 @@ export async function createContext(
       throw new SluiceError('conflict', reason);
     },
   };
+  return context;
 }

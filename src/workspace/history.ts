@@ -1,5 +1,6 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import type { Git } from './git.ts';
 import type { Repository } from './repository.ts';
 
 export interface Commit {
@@ -28,6 +29,11 @@ export async function findMergeBase(repository: Repository, base: string, head: 
   if (cut.size === 0) return mergeBase;
   const since = await repository.git.text(['rev-list', base, head, `^${mergeBase}`]);
   return since.split('\n').some((commit) => cut.has(commit)) ? undefined : mergeBase;
+}
+
+export async function listTags(git: Git): Promise<Map<string, string>> {
+  const listing = await git.text(['for-each-ref', '--format=%(refname:lstrip=2) %(objectname)', 'refs/tags']);
+  return new Map([...listing.matchAll(/^(\S+) (\w+)$/gm)].map(([, name = '', object = '']) => [name, object]));
 }
 
 /** The newest `count` commits that lead to `head` along first parents, newest first. */

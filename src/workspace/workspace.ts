@@ -12,6 +12,15 @@ export interface Source {
   repository: Repository;
   head: string;
   mergeBase: string;
+  /** Brings as much of the head's history here as can be had. It may be large, so only call it when it is needed. */
+  history(): Promise<History>;
+}
+
+export interface History {
+  /** By name: the commit or tag object. */
+  tags: Map<string, string>;
+  /** The repository's page on the web, where that is known. */
+  url?: string;
 }
 
 /** One job's view of the head and of the trees that nodes make from it. What is read once is remembered. */

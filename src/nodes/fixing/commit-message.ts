@@ -25,11 +25,13 @@ export function commitMessage(input: {
   test: TestVerdict;
   approvers: string[];
 }): string {
-  const { prefix, runId, fixes, paths, test, approvers } = input;
+  const { runId, fixes, paths, test, approvers } = input;
   const where = paths.length === 1 ? (paths[0] ?? '') : count(paths.length, 'file');
   const mends = new Set(fixes.flatMap((fix) => fix.findings)).size;
-  const subject =
-    input.subject ?? (mends > 0 ? `mend ${count(mends, 'review finding')} in ${where}` : `update ${where}`);
+  const leader = mends > 0 ? undefined : fixes.find((fix) => fix.commitType);
+  const prefix = leader && input.prefix === 'fix:' ? `${leader.commitType}:` : input.prefix;
+  const own = input.subject ?? leader?.title.replace(/^./, (first) => first.toLowerCase());
+  const subject = own ?? (mends > 0 ? `mend ${count(mends, 'review finding')} in ${where}` : `update ${where}`);
   const titles = [...new Set(fixes.map((fix) => fix.title))];
   const lines = titles.slice(0, 30).map((title) => {
     const touched = new Set(fixes.filter((fix) => fix.title === title).flatMap((fix) => fix.paths));

@@ -6,7 +6,7 @@ import type { LeftOut } from '../../engine/result.ts';
 import { SluiceError } from '../../errors.ts';
 import { matchesAny } from '../../pipeline/globs.ts';
 import { some } from '../../text/units.ts';
-import { readChange } from '../../workspace/change.ts';
+import { type Change, readChange } from '../../workspace/change.ts';
 import type { NodeContext } from '../node-type.ts';
 
 export const SCOPES = ['changed_files', 'full', 'directory'] as const;
@@ -47,10 +47,7 @@ export async function readScope(context: NodeContext<unknown>, wanted: Scope): P
     previous: workspace.files(mergeBase),
     history: mergeBase,
   };
-  const change =
-    scope === 'changed_files'
-      ? sources.change
-      : await readChange(repository.git, await repository.git.text(['mktree']), tree, { renames: false });
+  const change = await changeInScope(context, scope);
 
   const target = wanted.target?.replace(/^\.?\/|^\.$|\/$/g, '');
   const within = change.files.filter(
@@ -77,6 +74,13 @@ export async function readScope(context: NodeContext<unknown>, wanted: Scope): P
           options,
         );
   return { sources, sections, options };
+}
+
+/** In any scope but `changed_files`, every file counts as added. */
+export async function changeInScope({ workspace, tree }: NodeContext<unknown>, scope: Scope['scope']): Promise<Change> {
+  if (scope === 'changed_files') return workspace.change(tree);
+  const { git } = workspace.repository;
+  return readChange(git, await git.text(['mktree']), tree, { renames: false });
 }
 
 function nameLeftOut(context: NodeContext<unknown>, leftOut: LeftOut[]): void {

@@ -31,14 +31,16 @@ export function checkGraph(
 
   const ordered = order.flatMap((id) => byId.get(id) ?? []);
   const isAncestorOf = ancestry(ordered);
-  for (const { id, condition, path } of ordered) {
-    if (!condition) continue;
-    checkCondition(condition.expression, {
-      params,
-      ids,
-      isAncestor: (other) => cycles.length > 0 || isAncestorOf(other, id),
-      complain: (message, hint) => report.error([...path, 'condition', 'if'], message, hint),
-    });
+  for (const { id, condition, conditions, path } of ordered) {
+    const own = condition ? [{ path: ['condition', 'if'], expression: condition.expression }] : [];
+    for (const one of [...own, ...conditions.map((inner) => ({ ...inner, path: ['config', ...inner.path] }))]) {
+      checkCondition(one.expression, {
+        params,
+        ids,
+        isAncestor: (other) => cycles.length > 0 || isAncestorOf(other, id),
+        complain: (message, hint) => report.error([...path, ...one.path], message, hint),
+      });
+    }
   }
   return ordered;
 }

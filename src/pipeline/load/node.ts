@@ -13,6 +13,8 @@ export interface DraftNode extends PipelineNode {
   written: unknown[];
   /** Unset if the type or config is wrong. */
   role?: Role;
+  /** Those that its config holds, by their paths in it. */
+  conditions: { path: Path; expression: string }[];
 }
 
 export interface NodeSetting {
@@ -63,6 +65,7 @@ export function readNode(raw: unknown, path: Path, setting: NodeSetting): DraftN
     path,
     written,
     role,
+    conditions: type?.conditions?.(config) ?? [],
   };
 }
 

@@ -1,0 +1,126 @@
+import fc from 'fast-check';
+import { describe, expect, test } from 'vitest';
+import { backoffMs } from '../../src/engine/attempts.ts';
+import { fold } from '../../src/engine/fold.ts';
+import { openJournal } from '../../src/engine/journal.ts';
+import { drive } from '../../src/engine/scheduler.ts';
+
+const ONCE = { maxAttempts: 1, backoff: 'fixed', baseDelayMs: 0, maxDelayMs: 0 };
+const OK = { status: 'success', summary: '' };
+const failure = (kind = 'command_failed') => ({ status: 'failed', summary: '', failure: { kind, message: '' } });
+
+function journalOf(nodes, options = {}) {
+  const filled = nodes.map((node) => ({ type: 'T', role: 'judge', dependsOn: [], config: {}, retry: ONCE, onFailure: 'stop', ...node }));
+  const plan = { pipeline: 'p', nodes: filled, maxParallel: 8, timeoutMs: 60_000, failOn: 'critical', notices: [], ...options };
+  return openJournal([{ type: 'run_started', at: 0, id: 'r', plan, subject: {}, estimate: {} }]);
+}
+
+const statuses = ({ run }) => Object.fromEntries([...run.nodes].map(([id, node]) => [id, node.status]));
+const untilAborted = (signal) => new Promise((_, reject) => signal.addEventListener('abort', () => reject(signal.reason)));
+
+test('on any graph, no node starts early or twice, the limit holds, every run ends, and its events fold to its state', async () => {
+  const node = fc.record({
+    picks: fc.array(fc.nat(), { maxLength: 3 }),
+    ticks: fc.nat(4),
+    failures: fc.constantFrom(0, 0, 0, 1, 5),
+    attempts: fc.integer({ min: 1, max: 2 }),
+    role: fc.constantFrom('judge', 'fix'),
+    onFailure: fc.constantFrom('stop', 'continue', 'skip'),
+  });
+  const property = fc.asyncProperty(fc.array(node, { minLength: 1, maxLength: 14 }), fc.integer({ min: 1, max: 4 }), async (specs, maxParallel) => {
+    const nodes = specs.map(({ picks, attempts, ...rest }, index) => ({
+      ...rest,
+      id: `n${index}`,
+      dependsOn: index === 0 ? [] : [...new Set(picks.map((pick) => `n${pick % index}`))],
+      retry: { ...ONCE, maxAttempts: attempts },
+    }));
+    const journal = journalOf(nodes, { maxParallel });
+    const [faults, starts, active] = [[], new Set(), new Set()];
+    await drive(journal, async (state) => {
+      const start = `${state.id} ${state.attempt}`;
+      if (starts.has(start) || active.has(state.id)) faults.push(`${start} started twice`);
+      if (state.dependsOn.some((id) => !journal.run.nodes.get(id).result)) faults.push(`${start} started early`);
+      starts.add(start);
+      if (active.add(state.id).size > maxParallel) faults.push('too many at once');
+      for (let tick = 0; tick < state.ticks; tick++) await new Promise(setImmediate);
+      active.delete(state.id);
+      return state.attempt <= state.failures ? failure() : OK;
+    });
+    expect(faults).toEqual([]);
+    expect(active.size).toBe(0);
+    expect(journal.events.filter((event) => event.type === 'node_ended')).toHaveLength(nodes.length);
+    const judges = [...journal.run.nodes.values()].filter((state) => state.role === 'judge');
+    const sound = judges.every((state) => state.status === 'success' || (state.status === 'failed' && state.onFailure === 'skip'));
+    expect(journal.run.status).toBe(sound ? 'success' : 'failed');
+    expect(fold(JSON.parse(JSON.stringify(journal.events))).nodes).toEqual(journal.run.nodes);
+  });
+  await fc.assert(property, { seed: 2, numRuns: 400 });
+});
+
+test('a node starts when its own dependencies end, while an unrelated one still runs', async () => {
+  const journal = journalOf([{ id: 'slow' }, { id: 'a' }, { id: 'b', dependsOn: ['a'] }]);
+  let release: (outcome: unknown) => void;
+  const slow = new Promise((resolve) => {
+    release = resolve;
+  });
+  await drive(journal, async ({ id }) => {
+    if (id === 'b') release(OK);
+    return id === 'slow' ? slow : OK;
+  });
+  expect(journal.run.status).toBe('success');
+});
+
+describe('after a failure', () => {
+  const graph = (onFailure) => [{ id: 'bad', onFailure }, { id: 'after', dependsOn: ['bad'] }, { id: 'other' }, { id: 'later', dependsOn: ['other'] }];
+
+  test('`stop` ends the other branches', async () => {
+    const journal = journalOf(graph('stop'));
+    await drive(journal, async ({ id }, signal) => (id === 'bad' ? failure() : untilAborted(signal)));
+    expect(statuses(journal)).toEqual({ bad: 'failed', after: 'blocked', other: 'cancelled', later: 'blocked' });
+  });
+
+  test('`continue` lets them go on', async () => {
+    const journal = journalOf(graph('continue'));
+    await drive(journal, async ({ id }) => (id === 'bad' ? failure() : OK));
+    expect(statuses(journal)).toEqual({ bad: 'failed', after: 'blocked', other: 'success', later: 'success' });
+  });
+
+  test('a failed fixer does not keep the head from being judged, but nothing passes a gate', async () => {
+    const journal = journalOf([
+      { id: 'fix', role: 'fix' },
+      { id: 'lint', role: 'fix', dependsOn: ['fix'] },
+      { id: 'test', dependsOn: ['lint'] },
+      { id: 'gate', role: 'gate', dependsOn: ['fix'] },
+      { id: 'deploy', dependsOn: ['gate'] },
+    ]);
+    await drive(journal, async () => failure());
+    expect(statuses(journal)).toEqual({ fix: 'failed', lint: 'blocked', test: 'failed', gate: 'blocked', deploy: 'blocked' });
+    expect(journal.run.status).toBe('failed');
+  });
+});
+
+test.each([
+  ['transient_error', undefined, 3],
+  ['configuration', undefined, 1],
+  ['timeout', ['timeout'], 3],
+  ['command_failed', ['timeout'], 1],
+])('a %s with retry_on %j gets %i attempts', async (kind, on, attempts) => {
+  const journal = journalOf([{ id: 'a', retry: { ...ONCE, maxAttempts: 3, on } }]);
+  await drive(journal, async () => failure(kind));
+  expect(journal.run.nodes.get('a').attempt).toBe(attempts);
+});
+
+test.each([
+  ['fixed', [5, 5, 5, 5]],
+  ['linear', [5, 10, 15, 20]],
+  ['exponential', [5, 10, 20, 30]],
+])('%s backoff waits %j', (backoff, waits) => {
+  expect([1, 2, 3, 4].map((failures) => backoffMs({ backoff, baseDelayMs: 5, maxDelayMs: 30 }, failures))).toEqual(waits);
+});
+
+test('a run that times out fails, although no node did', async () => {
+  const journal = journalOf([{ id: 'fix', role: 'fix' }, { id: 'test', dependsOn: ['fix'] }], { timeoutMs: 10 });
+  await drive(journal, (_, signal) => untilAborted(signal));
+  expect(journal.run.status).toBe('failed');
+  expect(journal.run.nodes.get('test').result.summary).toContain('timed out');
+});

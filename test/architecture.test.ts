@@ -6,7 +6,27 @@ import { ROOT } from './support/processes.ts';
 const SOURCE = join(ROOT, 'src');
 
 /** Each may import only those after it. Files directly under src/ are `shared`, but for the package's entry. */
-const LAYERS = ['index.ts', 'cli', 'app', 'action', 'github', 'runs', 'store', 'report', 'nodes', 'insights', 'context', 'agent', 'policy', 'toolchain', 'workspace', 'engine', 'pipeline', 'text', 'shared'];
+const LAYERS = [
+  'index.ts',
+  'cli',
+  'app',
+  'action',
+  'github',
+  'runs',
+  'store',
+  'report',
+  'nodes',
+  'insights',
+  'context',
+  'agent',
+  'policy',
+  'toolchain',
+  'workspace',
+  'engine',
+  'pipeline',
+  'text',
+  'shared',
+];
 
 const layerOf = (file) => (file.includes('/') || file === 'index.ts' ? file.split('/')[0] : 'shared');
 
@@ -14,8 +34,15 @@ const imports = new Map(
   readdirSync(SOURCE, { recursive: true })
     .filter((file) => file.endsWith('.ts'))
     .map((file) => {
-      const found = readFileSync(join(SOURCE, file), 'utf8').matchAll(/(?:^(?:import|export|\}) [^;'\n]*?from |^import |\bimport\()'([^']+)'/gm);
-      return [file, [...found].map(([, name]) => (name.startsWith('.') ? relative(SOURCE, join(SOURCE, dirname(file), name)) : name))];
+      const found = readFileSync(join(SOURCE, file), 'utf8').matchAll(
+        /(?:^(?:import|export|\}) [^;'\n]*?from |^import |\bimport\()'([^']+)'/gm,
+      );
+      return [
+        file,
+        [...found].map(([, name]) =>
+          name.startsWith('.') ? relative(SOURCE, join(SOURCE, dirname(file), name)) : name,
+        ),
+      ];
     }),
 );
 const edges = [...imports].flatMap(([from, targets]) => targets.map((to) => ({ from, to })));

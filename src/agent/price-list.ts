@@ -1,6 +1,6 @@
 import type { MatchLogic, ModelPrice } from '@pydantic/genai-prices';
 import type { ModelChoice, Provider } from '../pipeline/plan.ts';
-import type { Rates } from './prices.ts';
+import type { Rates } from './rates.ts';
 
 /** Models that the bundled list lacks. Remove an entry once the list has it. */
 const UNLISTED = new Map<string, Rates>([

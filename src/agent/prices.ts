@@ -3,12 +3,7 @@ import type { Price } from '../pipeline/configuration.ts';
 import type { ModelChoice } from '../pipeline/plan.ts';
 import { nameOf } from './access.ts';
 import { listedRates } from './price-list.ts';
-
-/** USD per million tokens of each class. */
-export interface Rates extends Record<keyof Usage, number> {
-  /** Ascending. A request with more than `above` input tokens, cached ones included, pays these for all of it. */
-  longContext?: (Record<keyof Usage, number> & { above: number })[];
-}
+import type { Rates } from './rates.ts';
 
 /** What Anthropic and OpenAI charge for a write to the cache, as a multiple of the input price. */
 const CACHE_WRITE_FACTOR = 1.25;

@@ -2,7 +2,8 @@ import { SluiceError } from '../errors.ts';
 import type { Price } from '../pipeline/configuration.ts';
 import type { ModelChoice, Provider } from '../pipeline/plan.ts';
 import { type ModelAccess, nameOf } from './access.ts';
-import { findRates, type Rates } from './prices.ts';
+import { findRates } from './prices.ts';
+import type { Rates } from './rates.ts';
 import type { SdkModel } from './sdk.ts';
 
 type Environment = ModelAccess['env'];

@@ -1,6 +1,7 @@
 // A run is its list of events. They are stored as they are: a change to a shape here is a change of format.
 import type { Plan } from '../pipeline/plan.ts';
 import type { Ceiling, CeilingName } from './ceiling.ts';
+import type { EarlierFinding } from './earlier.ts';
 import type { Gate, RejectionKind } from './gate.ts';
 import type { Feedback, NodeResult } from './result.ts';
 import type { Spend } from './spend.ts';
@@ -21,6 +22,8 @@ export interface RunStarted {
   estimate: Record<string, number>;
   /** How demanding the change was rated, which chose the models' tier. Unset when no node has a model. */
   routing?: { depth: 'shallow' | 'standard' | 'deep'; reason: string };
+  /** What had been reported on the pull request when the run began. */
+  earlier?: EarlierFinding[];
 }
 
 export interface Stop {

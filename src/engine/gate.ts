@@ -1,4 +1,4 @@
-import type { Patch } from './result.ts';
+import type { Patch } from './patch.ts';
 
 export const REJECTION_KINDS = ['unwanted', 'incorrect', 'incomplete'] as const;
 export type RejectionKind = (typeof REJECTION_KINDS)[number];

@@ -2,16 +2,9 @@ import type { Failure } from '../errors.ts';
 import type { Ceiling } from './ceiling.ts';
 import type { Finding, Observation, Splice, Suggestion } from './finding.ts';
 import type { Gate } from './gate.ts';
+import type { Patch } from './patch.ts';
 
-/** The difference between the head's tree and `tree`. */
-export interface Patch {
-  tree: string;
-  digest: string;
-  files: { path: string; additions: number; deletions: number }[];
-  /** The start of the diff, for people. The store keeps the exact bytes. */
-  preview: string;
-  cut: boolean;
-}
+export type { Patch };
 
 /** One part of a patch that can be kept or dropped by itself. */
 export interface Fix {
@@ -26,6 +19,8 @@ export interface Fix {
   byModel?: boolean;
   /** The conventional type, such as `test` or `docs`, of a commit that this fix leads. Its title is then the subject. */
   commitType?: string;
+  /** It comes with a test that it turns green. */
+  proven?: boolean;
 }
 
 export interface DroppedFix {
@@ -78,6 +73,10 @@ export interface NodeResult {
   tree?: string;
   findings?: Finding[];
   doubts?: Doubt[];
+  /** Found again, but a writer has dismissed them. They count for nothing. */
+  dismissed?: Finding[];
+  /** Fingerprints of this node's earlier findings that it looked for again and did not find. */
+  cleared?: string[];
   /** Set when the node changed the tree: the whole patch as it stands after this node. */
   patch?: Patch;
   fixes?: Fix[];

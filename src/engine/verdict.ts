@@ -1,6 +1,7 @@
 import { hasFailed } from './admission.ts';
+import { mergeDuplicates } from './duplicates.ts';
 import type { RunStatus } from './events.ts';
-import { atLeast, bySeverity, type Finding } from './finding.ts';
+import { atLeast, type Finding } from './finding.ts';
 import type { Pushed } from './result.ts';
 import { hasEnded, type NodeState, nodesOf, type Run } from './run.ts';
 
@@ -13,11 +14,7 @@ export interface Verdict {
 
 /** Every node's findings, each problem once, most severe first. */
 export function findingsOf(nodes: readonly NodeState[]): Finding[] {
-  const unique = new Map<string, Finding>();
-  for (const finding of nodes.flatMap((node) => node.result?.findings ?? []).sort(bySeverity)) {
-    if (!unique.has(finding.fingerprint)) unique.set(finding.fingerprint, finding);
-  }
-  return [...unique.values()];
+  return mergeDuplicates(nodes.flatMap((node) => node.result?.findings ?? []));
 }
 
 export function pushedBy(run: Run): Pushed | undefined {

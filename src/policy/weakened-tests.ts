@@ -15,6 +15,12 @@ export function isTestPath(path: string): boolean {
   return TEST_PATH.test(path);
 }
 
+/** What a file's text holds, outside comments. */
+export function countTests(content: Buffer | undefined): { cases: number; assertions: number; disabled: number } {
+  const of = (pattern: RegExp): number => (content ? tally(content, pattern) : 0);
+  return { cases: of(CASE), assertions: of(ASSERTION), disabled: of(DISABLER) };
+}
+
 /**
  * The files in which a patch deletes or disables tests, or changes how they are run. Passing tests prove little
  * about such a patch. This reads text, not meaning: it errs towards asking a person.

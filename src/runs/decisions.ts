@@ -44,6 +44,9 @@ export function decide(job: Job, state: State, intent: Steering): Refusal | unde
       }`.trim(),
     };
   }
+  if (intent.person.run !== undefined && !targets.some(({ run }) => run.id === intent.person.run)) {
+    return { reason: 'That button is void: it belongs to an earlier run. Use the checks of the newest commit.' };
+  }
   if (intent.type === 'approve' || intent.type === 'reject') return answerGate(targets, intent);
   // A command that arrives late is not about a run that began after it was written.
   const seen = targets.filter(({ run }) => run.startedAt < intent.person.at + DATE_SLACK_MS);
@@ -86,7 +89,7 @@ function onHead({ subject }: Job, targets: Target[]): Target[] {
 }
 
 function answerGate(targets: Target[], intent: IntentOf<'approve' | 'reject'>): Refusal | undefined {
-  const { person, digest, node: named } = intent;
+  const { person, digest = person.digest, node: named } = intent;
   const waiting = targets.flatMap((target) =>
     target.run.stop ? [] : waitingGates(target.run).map((node) => ({ ...target, node })),
   );

@@ -1,3 +1,4 @@
+import type { PostedFinding } from '../engine/earlier.ts';
 import type { Run } from '../engine/run.ts';
 import type { Meter } from '../engine/spend.ts';
 import type { Subject } from '../engine/subject.ts';
@@ -57,6 +58,8 @@ export interface Host {
   subject(replacing?: string): Promise<LiveSubject>;
   /** The writer whose `sluice:skip` label the pull request carries. */
   skippedBy?(subject: Subject): Promise<string | undefined>;
+  /** The findings that Sluice has posted on the pull request, and what people did with them. */
+  earlierFindings?(): Promise<PostedFinding[]>;
   project(): Promise<Project>;
   /** Files that the change cannot alter: those of the default or base branch. */
   trusted(subject: Subject): Promise<Files>;

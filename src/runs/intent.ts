@@ -2,7 +2,9 @@ import type { Answer, RejectionKind } from '../engine/gate.ts';
 import type { ParamValue } from '../pipeline/configuration.ts';
 
 /** Who asked, and when. The entrance has made sure that they may write to the repository. */
-export interface Person extends Omit<Answer, 'digest'> {
+export interface Person extends Answer {
+  /** The run whose check carried the button. */
+  run?: string;
   /** Of the comment, label or button press: the same request delivered again has the same id. */
   id: string;
 }

@@ -2,7 +2,18 @@ import { afterAll, expect, test } from 'vitest';
 import { runAction } from '../support/action.ts';
 import { startGitHub } from '../support/github/server.ts';
 import { startModels } from '../support/model-server.ts';
-import { askedTo, chain, MODEL, MODEL_PRICES, NODE_PROJECT, reviewer, sluiceFiles, TIDY, TYPO, UNTIDY } from '../support/samples.ts';
+import {
+  askedTo,
+  chain,
+  MODEL,
+  MODEL_PRICES,
+  NODE_PROJECT,
+  reviewer,
+  sluiceFiles,
+  TIDY,
+  TYPO,
+  UNTIDY,
+} from '../support/samples.ts';
 
 const [github, models] = await Promise.all([startGitHub(), startModels()]);
 afterAll(() => Promise.all([github.close(), models.close()]));
@@ -22,7 +33,9 @@ const steady = (body) =>
 
 test('an untidy pull request gains exactly one commit with only the fix in it, concluded checks and one comment', async () => {
   const litter = { config: { require_approval: false, setup: 'mkdir -p cache && echo x > cache/installed' } };
-  const repo = github.createRepo({ files: { ...NODE_PROJECT, ...sluiceFiles(litter), 'src/old.js': 'var untouched = 1;\n' } });
+  const repo = github.createRepo({
+    files: { ...NODE_PROJECT, ...sluiceFiles(litter), 'src/old.js': 'var untouched = 1;\n' },
+  });
   const pr = repo.openPull({ files: UNTIDY });
   const [head, calls] = [pr.head(), models.calls.length];
   // A key alone names no model.
@@ -38,7 +51,9 @@ test('an untidy pull request gains exactly one commit with only the fix in it, c
   for (const node of ['scan', 'review', 'fix', 'lint', 'test', 'update']) {
     expect(repo.check(`sluice / pr-review / ${node}`, head).conclusion).toBe('success');
   }
-  expect(repo.check('sluice / pr-review / review', head).annotations).toMatchObject([{ path: 'src/tax.js', start_line: 2, annotation_level: 'warning' }]);
+  expect(repo.check('sluice / pr-review / review', head).annotations).toMatchObject([
+    { path: 'src/tax.js', start_line: 2, annotation_level: 'warning' },
+  ]);
   for (const commit of [head, pr.head()]) {
     expect(repo.check('sluice / pr-review', commit).conclusion).toBe('success');
     expect(repo.status('sluice/pr-review', commit).state).toBe('success');
@@ -55,7 +70,9 @@ test('by default the fix waits, and the review carries it as a suggestion', asyn
   const head = pr.head();
   expect((await runAction(github, repo, pr.event('opened'))).outputs.status).toBe('waiting');
   expect(pr.head()).toBe(head);
-  expect(pr.reviewComments).toMatchObject([{ path: 'src/tax.js', line: 2, body: expect.stringContaining('```suggestion\n  let rate = 0.2;\n```') }]);
+  expect(pr.reviewComments).toMatchObject([
+    { path: 'src/tax.js', line: 2, body: expect.stringContaining('```suggestion\n  let rate = 0.2;\n```') },
+  ]);
   await expect(steady(pr.comments[0].body)).toMatchFileSnapshot('../fixtures/comments/fix-ready.md');
 });
 
@@ -96,32 +113,60 @@ test.each([
   expect(pr.comments[0].body).not.toMatch(/no findings/i);
 });
 
-test.each([MODEL, 'openai/gpt-6.2-sol'])('with %s a bug is found, fixed, tested and pushed, at the cost that was served', async (model) => {
-  const script = reviewer({
-    findings: [{ path: 'src/cart.js', line: 2, quote: 'sum - price', severity: 'critical', category: 'bugs', message: 'Prices are subtracted, so any cart totals below zero.' }],
-    fixes: [{ finding: 1, title: 'Add the prices', edits: [{ path: 'src/cart.js', old_text: 'sum - price', new_text: 'sum + price' }] }],
-  });
-  const read = { toolCalls: [{ name: 'read_file', arguments: { path: 'test/cart.test.js' } }] };
-  models.answer((request) => (askedTo(request) === 'review' && request.toolResults.length === 0 ? read : script(request)));
-  const { 'eslint.config.js': _, ...unlinted } = NODE_PROJECT;
-  const repo = github.createRepo({ files: { ...unlinted, ...UNGATED } });
-  const pr = repo.openPull({ files: { 'src/cart.js': `${NODE_PROJECT['src/cart.js'].replace('sum + price', 'sum - price')}// Totals\n` } });
-  const [head, billed] = [pr.head(), models.bill(MODEL_PRICES)];
-  const job = await runAction(github, repo, pr.event('opened'), { inputs: { model }, env: models.env });
+test.each([MODEL, 'openai/gpt-6.2-sol'])(
+  'with %s a bug is found, fixed, tested and pushed, at the cost that was served',
+  async (model) => {
+    const script = reviewer({
+      findings: [
+        {
+          path: 'src/cart.js',
+          line: 2,
+          quote: 'sum - price',
+          severity: 'critical',
+          category: 'bugs',
+          message: 'Prices are subtracted, so any cart totals below zero.',
+        },
+      ],
+      fixes: [
+        {
+          finding: 1,
+          title: 'Add the prices',
+          edits: [{ path: 'src/cart.js', old_text: 'sum - price', new_text: 'sum + price' }],
+        },
+      ],
+    });
+    const read = { toolCalls: [{ name: 'read_file', arguments: { path: 'test/cart.test.js' } }] };
+    models.answer((request) =>
+      askedTo(request) === 'review' && request.toolResults.length === 0 ? read : script(request),
+    );
+    const { 'eslint.config.js': _, ...unlinted } = NODE_PROJECT;
+    const repo = github.createRepo({ files: { ...unlinted, ...UNGATED } });
+    const pr = repo.openPull({
+      files: { 'src/cart.js': `${NODE_PROJECT['src/cart.js'].replace('sum + price', 'sum - price')}// Totals\n` },
+    });
+    const [head, billed] = [pr.head(), models.bill(MODEL_PRICES)];
+    const job = await runAction(github, repo, pr.event('opened'), { inputs: { model }, env: models.env });
 
-  expect(job).toMatchObject({ code: 0, result: { findings: [{ path: 'src/cart.js', line: 2, fixed: true }] } });
-  expect(added(repo, pr, head)).toHaveLength(1);
-  expect(repo.read(pr.head(), 'src/cart.js')).toContain('sum + price');
-  expect([repo.status('sluice/pr-review', head).state, repo.status('sluice/pr-review', pr.head()).state]).toEqual(['failure', 'success']);
-  expect(Number(job.outputs['cost-usd'])).toBeGreaterThan(0);
-  expect(Number(job.outputs['cost-usd'])).toBeCloseTo(models.bill(MODEL_PRICES) - billed, 8);
-});
+    expect(job).toMatchObject({ code: 0, result: { findings: [{ path: 'src/cart.js', line: 2, fixed: true }] } });
+    expect(added(repo, pr, head)).toHaveLength(1);
+    expect(repo.read(pr.head(), 'src/cart.js')).toContain('sum + price');
+    expect([repo.status('sluice/pr-review', head).state, repo.status('sluice/pr-review', pr.head()).state]).toEqual([
+      'failure',
+      'success',
+    ]);
+    expect(Number(job.outputs['cost-usd'])).toBeGreaterThan(0);
+    expect(Number(job.outputs['cost-usd'])).toBeCloseTo(models.bill(MODEL_PRICES) - billed, 8);
+  },
+);
 
 test('a dry run writes the plan to the job summary, and calls and writes nothing', async () => {
   const repo = github.createRepo({ files: NODE_PROJECT });
   const pr = repo.openPull({ files: UNTIDY });
   const calls = models.calls.length;
-  const job = await runAction(github, repo, pr.event('opened'), { inputs: { 'dry-run': true, model: MODEL }, env: models.env });
+  const job = await runAction(github, repo, pr.event('opened'), {
+    inputs: { 'dry-run': true, model: MODEL },
+    env: models.env,
+  });
   expect(job.summary).toContain('| review | CodeReviewer |  | anthropic/claude-sonnet-5-5 | $0.0');
   expect([job.code, models.calls.length, repo.pushes, repo.checks, pr.comments]).toEqual([0, calls, [], [], []]);
 });

@@ -10,7 +10,12 @@ import { chain, MODEL, NODE_PROJECT, sluiceFiles, TIDY, TYPO, UNTIDY } from '../
 const models = await startModels();
 afterAll(() => models.close());
 
-const command = (id, script, rest = {}) => ({ id, type: 'Command', ...rest, config: { command: script, ...rest.config } });
+const command = (id, script, rest = {}) => ({
+  id,
+  type: 'Command',
+  ...rest,
+  config: { command: script, ...rest.config },
+});
 const writer = (id, script, rest) => command(id, script, { ...rest, config: { writes: true } });
 const statuses = ({ json }) => Object.fromEntries(json.nodes.map((node) => [node.id, node.status]));
 const tidy = (...nodes) => localRepo(sluiceFiles({ tidy: chain(...nodes) }), TYPO);
@@ -19,7 +24,12 @@ test("the fix goes to a branch of its own, and the user's branch, index and work
   const repo = localRepo(NODE_PROJECT, UNTIDY);
   repo.write({ 'src/tax.js': 'work in progress', 'staged.txt': 'staged' });
   repo.git('add', 'staged.txt');
-  const snapshot = () => [repo.git('rev-parse', 'HEAD'), repo.git('status', '--porcelain', '--branch'), repo.git('diff', 'HEAD'), repo.git('worktree', 'list')];
+  const snapshot = () => [
+    repo.git('rev-parse', 'HEAD'),
+    repo.git('status', '--porcelain', '--branch'),
+    repo.git('diff', 'HEAD'),
+    repo.git('worktree', 'list'),
+  ];
   const before = snapshot();
   const { code, json } = await repo.sluice(['run', 'pr-review', '--yes', '--json']);
 
@@ -35,13 +45,22 @@ test("the fix goes to a branch of its own, and the user's branch, index and work
     duration_ms: expect.any(Number),
     findings: [{ path: 'src/tax.js', line: 2, severity: 'medium', message: expect.stringContaining('var') }],
   });
-  expect(json.nodes[0]).toMatchObject({ id: 'scan', type: 'SecurityScanner', status: 'success', cost_usd: 0, duration_ms: expect.any(Number) });
+  expect(json.nodes[0]).toMatchObject({
+    id: 'scan',
+    type: 'SecurityScanner',
+    status: 'success',
+    cost_usd: 0,
+    duration_ms: expect.any(Number),
+  });
 });
 
 test('--apply moves the branch, and only when the work tree is clean', async () => {
   const repo = tidy(TIDY.format, TIDY.test, TIDY.publish);
   repo.write({ 'notes.txt': 'edited' });
-  expect(await repo.sluice(['run', '--apply'])).toMatchObject({ code: 2, stderr: expect.stringContaining('clean work tree') });
+  expect(await repo.sluice(['run', '--apply'])).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining('clean work tree'),
+  });
   repo.git('checkout', '.');
   const { code, stdout } = await repo.sluice(['run', '--apply']);
   expect([code, readFileSync(join(repo.root, 'notes.txt'), 'utf8')]).toEqual([0, 'the notes\n']);
@@ -55,29 +74,53 @@ describe('the workspace', () => {
   test("parallel writers see none of each other's edits, their patches meet at the join, and litter stays out", async () => {
     const nodes = [
       writer('top', "sed -i '1s/.*/top/' list.txt; sleep 0.3; ! grep -q bottom list.txt && cp installed/id top.id"),
-      writer('bottom', "sed -i '12s/.*/bottom/' list.txt; sleep 0.3; ! grep -q top list.txt && cp installed/id bottom.id"),
+      writer(
+        'bottom',
+        "sed -i '12s/.*/bottom/' list.txt; sleep 0.3; ! grep -q top list.txt && cp installed/id bottom.id",
+      ),
       command('litter', 'echo x > litter.txt; echo x >> list.txt', { depends_on: ['top', 'bottom'] }),
-      { id: 'test', type: 'TestRunner', depends_on: ['litter'], config: { test_command: 'test ! -e litter.txt && touch report.xml' } },
+      {
+        id: 'test',
+        type: 'TestRunner',
+        depends_on: ['litter'],
+        config: { test_command: 'test ! -e litter.txt && touch report.xml' },
+      },
       { ...TIDY.publish, depends_on: ['test'] },
     ];
-    const repo = localRepo(sluiceFiles({ config: { setup: 'mkdir installed && date +%N > installed/id' }, join: nodes }), lines);
+    const repo = localRepo(
+      sluiceFiles({ config: { setup: 'mkdir installed && date +%N > installed/id' }, join: nodes }),
+      lines,
+    );
     expect((await repo.sluice(['run'])).code).toBe(0);
     const fixed = (path) => repo.git('show', `sluice/fix/feature:${path}`);
-    expect(repo.git('diff', '--name-only', 'feature', 'sluice/fix/feature').split('\n')).toEqual(['bottom.id', 'list.txt', 'top.id']);
+    expect(repo.git('diff', '--name-only', 'feature', 'sluice/fix/feature').split('\n')).toEqual([
+      'bottom.id',
+      'list.txt',
+      'top.id',
+    ]);
     expect(fixed('list.txt')).toMatch(/^top\nline 2\n[\s\S]*line 11\nbottom$/);
     // Set-up ran once, or the two would differ.
     expect(fixed('top.id')).toBe(fixed('bottom.id'));
   });
 
   test('patches that conflict fail the join, naming both nodes and the file', async () => {
-    const nodes = [writer('one', "sed -i '1s/.*/one/' list.txt"), writer('two', "sed -i '1s/.*/two/' list.txt"), command('join', 'true', { depends_on: ['one', 'two'] })];
+    const nodes = [
+      writer('one', "sed -i '1s/.*/one/' list.txt"),
+      writer('two', "sed -i '1s/.*/two/' list.txt"),
+      command('join', 'true', { depends_on: ['one', 'two'] }),
+    ];
     const { code, json } = await localRepo(sluiceFiles({ clash: nodes }), lines).sluice(['run', '--json']);
     expect(code).toBe(1);
-    expect(json.nodes[2].summary).toBe('The patch of two conflicts with that of one in list.txt. Make one of them depend on the other.');
+    expect(json.nodes[2].summary).toBe(
+      'The patch of two conflicts with that of one in list.txt. Make one of them depend on the other.',
+    );
   });
 
   test('set-up does not run for nodes that need none', async () => {
-    const repo = localRepo(sluiceFiles({ config: { setup: 'exit 1', triggers: [{ pipeline: 'quick-review' }] } }), TYPO);
+    const repo = localRepo(
+      sluiceFiles({ config: { setup: 'exit 1', triggers: [{ pipeline: 'quick-review' }] } }),
+      TYPO,
+    );
     expect(statuses(await repo.sluice(['run', '--json']))).toEqual({ scan: 'success', review: 'skipped' });
   });
 
@@ -86,8 +129,12 @@ describe('the workspace', () => {
     const repo = tidy(command('hang', `${marker} & ${marker}`, { timeout_seconds: 2 }));
     const { code, json } = await repo.sluice(['run', '--json']);
     expect([code, json.nodes[0].error.kind]).toEqual([1, 'timeout']);
-    const commandOf = (pid) => (existsSync(`/proc/${pid}/cmdline`) ? readFileSync(`/proc/${pid}/cmdline`, 'utf8').replaceAll('\0', ' ') : '');
-    await eventually(() => !readdirSync('/proc').some((pid) => /^\d+$/.test(pid) && commandOf(pid).includes(marker)), 10_000);
+    const commandOf = (pid) =>
+      existsSync(`/proc/${pid}/cmdline`) ? readFileSync(`/proc/${pid}/cmdline`, 'utf8').replaceAll('\0', ' ') : '';
+    await eventually(
+      () => !readdirSync('/proc').some((pid) => /^\d+$/.test(pid) && commandOf(pid).includes(marker)),
+      10_000,
+    );
   });
 });
 
@@ -116,7 +163,10 @@ describe('where the tests can say nothing, the patch is untested and waits for a
 
 test('a secret on an added line fails the run, and is never printed', async () => {
   const secret = ['ghp', 'wWPw5k4aXcaT4fNP0UcnZwJUVFk6LO0pINUx'].join('_');
-  const repo = localRepo({ 'old.js': `const old = '${secret.replace('wWP', 'aaa')}';\n` }, { 'old.js': `const old = '${secret.replace('wWP', 'aaa')}';\nconst token = '${secret}';\n` });
+  const repo = localRepo(
+    { 'old.js': `const old = '${secret.replace('wWP', 'aaa')}';\n` },
+    { 'old.js': `const old = '${secret.replace('wWP', 'aaa')}';\nconst token = '${secret}';\n` },
+  );
   const { code, stdout, stderr } = await repo.sluice(['run', 'quick-review']);
   expect(code).toBe(1);
   expect(stdout.match(/critical old\.js:\d/g)).toEqual(['critical old.js:2']);
@@ -124,14 +174,20 @@ test('a secret on an added line fails the run, and is never printed', async () =
 });
 
 test('a CustomAgent edits through its tools, and a later one gets its result', async () => {
-  const edit = { toolCalls: [{ name: 'edit_file', arguments: { path: 'notes.txt', old_text: 'teh', new_text: 'the' } }] };
+  const edit = {
+    toolCalls: [{ name: 'edit_file', arguments: { path: 'notes.txt', old_text: 'teh', new_text: 'the' } }],
+  };
   models.answer(({ system, prompt, toolResults }) => {
     if (system.startsWith('Spell')) return toolResults.length === 0 ? edit : { text: 'One word mended.' };
     return { json: { heard: prompt.includes('One word mended.') } };
   });
   const repo = tidy(
     { id: 'spell', type: 'CustomAgent', config: { system_prompt: 'Spell.', tools: ['file_read', 'file_write'] } },
-    { id: 'listen', type: 'CustomAgent', config: { system_prompt: 'Listen.', output_schema: { type: 'object', required: ['heard'] } } },
+    {
+      id: 'listen',
+      type: 'CustomAgent',
+      config: { system_prompt: 'Listen.', output_schema: { type: 'object', required: ['heard'] } },
+    },
   );
   const { json } = await repo.sluice(['run', '--json', '--model', MODEL], { env: models.env });
   expect(json.nodes.map((node) => node.result)).toMatchObject([{ text: 'One word mended.' }, { heard: true }]);
@@ -167,11 +223,16 @@ describe('bad input gets one clear message and exit code 2', () => {
 });
 
 test('validate gives every error at once, each with its place and a hint, and list shows what is broken', async () => {
-  const nodes = [{ id: 'a', type: 'CodeReveiwer', depends_on: ['b'] }, { id: 'b', type: 'TestRunner', depends_on: ['a'], confg: {} }, { id: 'b', type: 'TestRunner', depends_on: ['c'] }];
+  const nodes = [
+    { id: 'a', type: 'CodeReveiwer', depends_on: ['b'] },
+    { id: 'b', type: 'TestRunner', depends_on: ['a'], confg: {} },
+    { id: 'b', type: 'TestRunner', depends_on: ['c'] },
+  ];
   const repo = localRepo(sluiceFiles({ mine: nodes }));
   const { code, stdout } = await repo.sluice(['validate']);
   expect(code).toBe(2);
-  for (const words of ['Did you mean "CodeReviewer"?', 'Did you mean "config"?', 'a → b → a', '"c"']) expect(stdout).toContain(words);
+  for (const words of ['Did you mean "CodeReviewer"?', 'Did you mean "config"?', 'a → b → a', '"c"'])
+    expect(stdout).toContain(words);
   expect(stdout.match(/^\.github\/sluice\/pipelines\/mine\.yml:\d+:\d+: error/gm)).toHaveLength(5);
   const { json } = await repo.sluice(['list', '--json']);
   expect(json).toContainEqual(expect.objectContaining({ name: 'mine', valid: false }));

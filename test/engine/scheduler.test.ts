@@ -10,13 +10,30 @@ const OK = { status: 'success', summary: '' };
 const failure = (kind = 'command_failed') => ({ status: 'failed', summary: '', failure: { kind, message: '' } });
 
 function journalOf(nodes, options = {}) {
-  const filled = nodes.map((node) => ({ type: 'T', role: 'judge', dependsOn: [], config: {}, retry: ONCE, onFailure: 'stop', ...node }));
-  const plan = { pipeline: 'p', nodes: filled, maxParallel: 8, timeoutMs: 60_000, failOn: 'critical', notices: [], ...options };
+  const filled = nodes.map((node) => ({
+    type: 'T',
+    role: 'judge',
+    dependsOn: [],
+    config: {},
+    retry: ONCE,
+    onFailure: 'stop',
+    ...node,
+  }));
+  const plan = {
+    pipeline: 'p',
+    nodes: filled,
+    maxParallel: 8,
+    timeoutMs: 60_000,
+    failOn: 'critical',
+    notices: [],
+    ...options,
+  };
   return openJournal([{ type: 'run_started', at: 0, id: 'r', plan, subject: {}, estimate: {} }]);
 }
 
 const statuses = ({ run }) => Object.fromEntries([...run.nodes].map(([id, node]) => [id, node.status]));
-const untilAborted = (signal) => new Promise((_, reject) => signal.addEventListener('abort', () => reject(signal.reason)));
+const untilAborted = (signal) =>
+  new Promise((_, reject) => signal.addEventListener('abort', () => reject(signal.reason)));
 
 test('on any graph, no node starts early or twice, the limit holds, every run ends, and its events fold to its state', async () => {
   const node = fc.record({
@@ -27,33 +44,39 @@ test('on any graph, no node starts early or twice, the limit holds, every run en
     role: fc.constantFrom('judge', 'fix'),
     onFailure: fc.constantFrom('stop', 'continue', 'skip'),
   });
-  const property = fc.asyncProperty(fc.array(node, { minLength: 1, maxLength: 14 }), fc.integer({ min: 1, max: 4 }), async (specs, maxParallel) => {
-    const nodes = specs.map(({ picks, attempts, ...rest }, index) => ({
-      ...rest,
-      id: `n${index}`,
-      dependsOn: index === 0 ? [] : [...new Set(picks.map((pick) => `n${pick % index}`))],
-      retry: { ...ONCE, maxAttempts: attempts },
-    }));
-    const journal = journalOf(nodes, { maxParallel });
-    const [faults, starts, active] = [[], new Set(), new Set()];
-    await drive(journal, async (state) => {
-      const start = `${state.id} ${state.attempt}`;
-      if (starts.has(start) || active.has(state.id)) faults.push(`${start} started twice`);
-      if (state.dependsOn.some((id) => !journal.run.nodes.get(id).result)) faults.push(`${start} started early`);
-      starts.add(start);
-      if (active.add(state.id).size > maxParallel) faults.push('too many at once');
-      for (let tick = 0; tick < state.ticks; tick++) await new Promise(setImmediate);
-      active.delete(state.id);
-      return state.attempt <= state.failures ? failure() : OK;
-    });
-    expect(faults).toEqual([]);
-    expect(active.size).toBe(0);
-    expect(journal.events.filter((event) => event.type === 'node_ended')).toHaveLength(nodes.length);
-    const judges = [...journal.run.nodes.values()].filter((state) => state.role === 'judge');
-    const sound = judges.every((state) => state.status === 'success' || (state.status === 'failed' && state.onFailure === 'skip'));
-    expect(journal.run.status).toBe(sound ? 'success' : 'failed');
-    expect(fold(JSON.parse(JSON.stringify(journal.events))).nodes).toEqual(journal.run.nodes);
-  });
+  const property = fc.asyncProperty(
+    fc.array(node, { minLength: 1, maxLength: 14 }),
+    fc.integer({ min: 1, max: 4 }),
+    async (specs, maxParallel) => {
+      const nodes = specs.map(({ picks, attempts, ...rest }, index) => ({
+        ...rest,
+        id: `n${index}`,
+        dependsOn: index === 0 ? [] : [...new Set(picks.map((pick) => `n${pick % index}`))],
+        retry: { ...ONCE, maxAttempts: attempts },
+      }));
+      const journal = journalOf(nodes, { maxParallel });
+      const [faults, starts, active] = [[], new Set(), new Set()];
+      await drive(journal, async (state) => {
+        const start = `${state.id} ${state.attempt}`;
+        if (starts.has(start) || active.has(state.id)) faults.push(`${start} started twice`);
+        if (state.dependsOn.some((id) => !journal.run.nodes.get(id).result)) faults.push(`${start} started early`);
+        starts.add(start);
+        if (active.add(state.id).size > maxParallel) faults.push('too many at once');
+        for (let tick = 0; tick < state.ticks; tick++) await new Promise(setImmediate);
+        active.delete(state.id);
+        return state.attempt <= state.failures ? failure() : OK;
+      });
+      expect(faults).toEqual([]);
+      expect(active.size).toBe(0);
+      expect(journal.events.filter((event) => event.type === 'node_ended')).toHaveLength(nodes.length);
+      const judges = [...journal.run.nodes.values()].filter((state) => state.role === 'judge');
+      const sound = judges.every(
+        (state) => state.status === 'success' || (state.status === 'failed' && state.onFailure === 'skip'),
+      );
+      expect(journal.run.status).toBe(sound ? 'success' : 'failed');
+      expect(fold(JSON.parse(JSON.stringify(journal.events))).nodes).toEqual(journal.run.nodes);
+    },
+  );
   await fc.assert(property, { seed: 2, numRuns: 400 });
 });
 
@@ -71,7 +94,12 @@ test('a node starts when its own dependencies end, while an unrelated one still 
 });
 
 describe('after a failure', () => {
-  const graph = (onFailure) => [{ id: 'bad', onFailure }, { id: 'after', dependsOn: ['bad'] }, { id: 'other' }, { id: 'later', dependsOn: ['other'] }];
+  const graph = (onFailure) => [
+    { id: 'bad', onFailure },
+    { id: 'after', dependsOn: ['bad'] },
+    { id: 'other' },
+    { id: 'later', dependsOn: ['other'] },
+  ];
 
   test('`stop` ends the other branches', async () => {
     const journal = journalOf(graph('stop'));
@@ -94,7 +122,13 @@ describe('after a failure', () => {
       { id: 'deploy', dependsOn: ['gate'] },
     ]);
     await drive(journal, async () => failure());
-    expect(statuses(journal)).toEqual({ fix: 'failed', lint: 'blocked', test: 'failed', gate: 'blocked', deploy: 'blocked' });
+    expect(statuses(journal)).toEqual({
+      fix: 'failed',
+      lint: 'blocked',
+      test: 'failed',
+      gate: 'blocked',
+      deploy: 'blocked',
+    });
     expect(journal.run.status).toBe('failed');
   });
 });
@@ -115,11 +149,19 @@ test.each([
   ['linear', [5, 10, 15, 20]],
   ['exponential', [5, 10, 20, 30]],
 ])('%s backoff waits %j', (backoff, waits) => {
-  expect([1, 2, 3, 4].map((failures) => backoffMs({ backoff, baseDelayMs: 5, maxDelayMs: 30 }, failures))).toEqual(waits);
+  expect([1, 2, 3, 4].map((failures) => backoffMs({ backoff, baseDelayMs: 5, maxDelayMs: 30 }, failures))).toEqual(
+    waits,
+  );
 });
 
 test('a run that times out fails, although no node did', async () => {
-  const journal = journalOf([{ id: 'fix', role: 'fix' }, { id: 'test', dependsOn: ['fix'] }], { timeoutMs: 10 });
+  const journal = journalOf(
+    [
+      { id: 'fix', role: 'fix' },
+      { id: 'test', dependsOn: ['fix'] },
+    ],
+    { timeoutMs: 10 },
+  );
   await drive(journal, (_, signal) => untilAborted(signal));
   expect(journal.run.status).toBe('failed');
   expect(journal.run.nodes.get('test').result.summary).toContain('timed out');

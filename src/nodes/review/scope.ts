@@ -16,6 +16,8 @@ export interface Scope {
   scope?: (typeof SCOPES)[number];
   /** Narrows any scope to one file or folder. */
   target?: string;
+  /** Narrows it to these files. */
+  only?: readonly string[];
   ignore?: readonly string[];
   maxFiles?: number;
   depth?: Depth;
@@ -50,7 +52,8 @@ export async function readScope(context: NodeContext<unknown>, wanted: Scope): P
   const change = await changeInScope(context, scope);
 
   const target = wanted.target?.replace(/^\.?\/|^\.$|\/$/g, '');
-  const within = change.files.filter(
+  const named = change.files.filter(({ path }) => wanted.only?.includes(path) ?? true);
+  const within = named.filter(
     ({ path }) => !target || path === target || path.startsWith(`${target}/`) || matchesAny(path, [target]),
   );
   const ignore = [...context.configuration.ignore, ...(wanted.ignore ?? [])];

@@ -4,6 +4,7 @@ import { answerReader } from './answer.ts';
 import { type Converse, modelError, openConversation } from './conversation.ts';
 import { quote } from './quote.ts';
 import { readsAsRefusal, refused } from './reply.ts';
+import { screen } from './screen.ts';
 import type { Message } from './sdk.ts';
 import { runToolCalls } from './tool-calls.ts';
 import { DATA_RULE } from './untrusted.ts';
@@ -37,7 +38,7 @@ export async function askForData<T>(access: ModelAccess, question: Question, sch
     const request =
       `Your reply could not be used: ${reading.problem}. Send the same answer again, leaving nothing out, ` +
       'as one JSON value that fits the schema. Write nothing else, and call no tool.';
-    const repaired = await converse([say(access, request)]);
+    const repaired = await converse([await say(access, request)]);
     if (repaired.toolCalls.length === 0) [text, reading] = [repaired.text, readAnswer(repaired.text)];
   }
 
@@ -61,11 +62,11 @@ export async function askForData<T>(access: ModelAccess, question: Question, sch
 
 async function finalReply(access: ModelAccess, question: Question, converse: Converse): Promise<string> {
   const { tools = [], maxSteps = DEFAULT_MAX_STEPS } = question;
-  let next: Message = say(access, question.prompt);
+  let next: Message = await say(access, question.prompt);
   for (let step = 1; ; step++) {
     const last = step >= maxSteps;
     const mustBeTold = last && (step > 1 || tools.length > 0);
-    const { text, toolCalls } = await converse(mustBeTold ? [next, say(access, LAST_STEP)] : [next]);
+    const { text, toolCalls } = await converse(mustBeTold ? [next, await say(access, LAST_STEP)] : [next]);
     if (toolCalls.length === 0) return text;
     if (last) {
       const advice = 'Narrow the task, or name a more capable model.';
@@ -81,6 +82,6 @@ function withRules(question: Question, ...rules: string[]): Question {
   return { ...question, system: [question.system, dataRule, ...rules].filter(Boolean).join('\n\n') };
 }
 
-function say(access: ModelAccess, text: string): Message {
-  return { role: 'user', content: [{ type: 'text', text: access.redact(text) }] };
+async function say(access: ModelAccess, text: string): Promise<Message> {
+  return { role: 'user', content: [{ type: 'text', text: await screen(access, text) }] };
 }

@@ -3,6 +3,7 @@ import type { ModelAccess } from './access.ts';
 import { quote, startOf } from './quote.ts';
 import { inputOf } from './reply.ts';
 import { checkFor } from './schema.ts';
+import { screenResult } from './screen.ts';
 import type { ToolCall, ToolMessage } from './sdk.ts';
 import { RESULT_LIMITS, type Tool } from './tools.ts';
 import { code } from './untrusted.ts';
@@ -21,7 +22,10 @@ export async function runToolCalls(access: ModelAccess, tools: Tool[], calls: To
       content.length < MAX_CALLS_PER_STEP && size < MAX_STEP_SIZE
         ? await resultOf(access, tools, call)
         : { failed: true, text: 'Not run: that is too much for one step. Call it again in the next.' };
-    const value = code(`${failed ? 'error from' : 'result of'} ${call.toolName}`, cut(access.redact(text)));
+    const value = code(
+      `${failed ? 'error from' : 'result of'} ${call.toolName}`,
+      cut(await screenResult(access, text)),
+    );
     size += value.length;
     const { toolCallId, toolName } = call;
     content.push({

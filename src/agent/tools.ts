@@ -4,6 +4,7 @@ import type { Schema } from '../pipeline/node-descriptor.ts';
 import type { Draft, Files } from '../workspace/files.ts';
 import { applySplices, asShown, checkReplacement, type Edit, locateEdit } from './edits.ts';
 import { normalisePath } from './paths.ts';
+import { hiderFor } from './screen.ts';
 
 export interface Tool {
   name: string;
@@ -39,7 +40,9 @@ export function readTools(files: Files, onRead?: (path: string) => void): Tool[]
         const { path, content } = await existing(files, given);
         if (content.includes(0)) return `${path} is a binary file of ${content.length} bytes.`;
         onRead?.(path);
-        return content.length === 0 ? `${path} is empty.` : page(asShown(content.toString()), start_line, end_line);
+        if (content.length === 0) return `${path} is empty.`;
+        const text = asShown(content.toString());
+        return (await hiderFor(path, text))(page(text, start_line, end_line));
       },
     }),
     tool<{ pattern: string; under?: string }>({
@@ -51,7 +54,13 @@ export function readTools(files: Files, onRead?: (path: string) => void): Tool[]
         if (pattern.includes('\0')) throw new SluiceError('usage', 'A pattern cannot hold a NUL character.');
         const scope = normalisePath(under) || undefined;
         const matches = await files.search(pattern, { under: scope, limit: MAX_MATCHES + 1 });
-        const lines = matches.map(({ path, line, text }) => `${path}:${line}: ${asShown(text).replace(/\r$/, '')}`);
+        const lines: string[] = [];
+        for (const path of new Set(matches.map((match) => match.path))) {
+          const content = await files.read(path).catch(() => undefined);
+          const hide = await hiderFor(path, content?.toString() ?? '');
+          for (const { line, text } of matches.filter((match) => match.path === path))
+            lines.push(`${path}:${line}: ${hide(asShown(text).replace(/\r$/, ''))}`);
+        }
         return listing(lines, MAX_MATCHES) || 'No line matches.';
       },
     }),

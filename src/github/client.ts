@@ -25,6 +25,9 @@ const REQUEST_TIMEOUT_MS = 60_000;
 /** The parts of a request that people will read. A commit's content is not among them: it must stay exact. */
 const TEXT_FIELDS = ['body', 'title', 'description', 'output', 'comments'];
 
+/** Sluice finds its own comments by these, so a planted "secret" must not be able to blank one. */
+const MARKER = /^(<!-- sluice(?:-finding|-reply)?:[\w.:[\]-]{1,200} -->)$/m;
+
 interface Refusal {
   status?: number;
   response?: { headers: Record<string, string | number | undefined> };
@@ -48,6 +51,11 @@ export function isPassing(error: unknown): boolean {
  */
 export function createClient({ apiUrl, token, redactor, onQuota }: ClientOptions): Client {
   const quiet = (): void => {};
+  const redact = (text: string): string =>
+    text
+      .split(MARKER)
+      .map((part, index) => (index % 2 ? part : redactor.redact(part)))
+      .join('');
   const client = new (Octokit.plugin(retry))({
     baseUrl: apiUrl.replace(/\/$/, ''),
     userAgent: 'sluice',
@@ -62,7 +70,7 @@ export function createClient({ apiUrl, token, redactor, onQuota }: ClientOptions
   client.hook.wrap('request', async (request, options) => {
     const { output } = options as { output?: { annotations?: unknown[] } };
     if (options.method === 'POST' || output?.annotations?.length) options.request = { ...options.request, retries: 0 };
-    for (const field of TEXT_FIELDS) if (field in options) options[field] = redactDeep(options[field], redactor.redact);
+    for (const field of TEXT_FIELDS) if (field in options) options[field] = redactDeep(options[field], redact);
     for (let waits = 0, renew = false, renewed = false; ; ) {
       options.headers.authorization = `token ${await token({ renew })}`;
       try {

@@ -4,23 +4,35 @@ import { SluiceError } from '../errors.ts';
 import { offerOf } from '../nodes/fixing/offer.ts';
 import type { Edited, NodeContext } from '../nodes/node-type.ts';
 import { isProtected } from '../policy/paths.ts';
+import { linesOf } from '../text/lines.ts';
+import type { Redactor } from '../text/redact.ts';
 import { count, some } from '../text/units.ts';
 import { type ChangedFile, readChange, touches } from '../workspace/change.ts';
 import { exportPatch, keepOnly, transplant } from '../workspace/patches.ts';
 
 const MAX_PATCH_KB = 1024;
+const MAX_PATCH_FILES = 5000;
+const SHRINK = 'Add generated files to .gitignore, or change less at once.';
 
-export async function admitEdit(context: NodeContext, { edited, fixes, ...result }: Edited): Promise<NodeResult> {
+export async function admitEdit(
+  context: NodeContext,
+  { edited, fixes, ...result }: Edited,
+  redactor?: Redactor,
+): Promise<NodeResult> {
   const { workspace, tree, configuration, node } = context;
   const { repository } = workspace;
   if (edited === tree) return result;
   const { files } = await readChange(repository.git, tree, edited);
+  if (files.length > MAX_PATCH_FILES) {
+    const limit = `The patch would change ${count(files.length, 'file')}, and the limit is ${count(MAX_PATCH_FILES, 'file')}`;
+    throw new SluiceError('refused', `${limit}. ${SHRINK}`);
+  }
   const pathsOf = (file: ChangedFile): string[] => [file.path, ...(file.previousPath ? [file.previousPath] : [])];
 
   const guarded = new Set<string>();
   const withheld = new Set<string>();
   for (const file of files) {
-    const reason = await whyUnfit(context, file, edited);
+    const reason = (await whyUnfit(context, file, edited)) ?? (await whyLeaking(context, file, edited, redactor));
     const isGuarded = pathsOf(file).some((path) => isProtected(path, configuration.protected_paths));
     if (reason) context.leaveOut(`The change to ${file.path}`, reason);
     for (const path of reason || isGuarded ? pathsOf(file) : []) (reason ? withheld : guarded).add(path);
@@ -28,10 +40,19 @@ export async function admitEdit(context: NodeContext, { edited, fixes, ...result
 
   const allowed = (path: string): boolean => !guarded.has(path) && !withheld.has(path);
   const kept = await keepOnly(repository, tree, edited, allowed);
+  if (kept !== edited) {
+    const present = await workspace.files(kept).entries();
+    for (const file of files.filter(
+      ({ path, status }) => status !== 'deleted' && allowed(path) && !present.has(path),
+    )) {
+      withheld.add(file.path);
+      context.leaveOut(`The change to ${file.path}`, 'it would displace a file that has to stay');
+    }
+  }
   const size = (await exportPatch(repository, workspace.headTree, kept)).length / 1024;
   if (size > MAX_PATCH_KB) {
     const limit = `The patch would be ${Math.ceil(size)} KB, and the limit is ${MAX_PATCH_KB} KB`;
-    throw new SluiceError('refused', `${limit}. Add generated files to .gitignore, or change less at once.`);
+    throw new SluiceError('refused', `${limit}. ${SHRINK}`);
   }
 
   if (guarded.size > 0) {
@@ -73,7 +94,26 @@ async function whyUnfit(context: NodeContext, file: ChangedFile, edited: string)
     hunks: file.hunks.map((hunk) => ({ ...hunk, start: hunk.oldStart, count: hunk.oldCount })),
   };
   const touched =
-    added.some(({ line, endLine }) => file.kind === 'binary' || touches(file, line, endLine)) ||
-    removed.some(({ line, endLine }) => touches(reverse, line, endLine));
+    added.some(({ line, endLine }) => isStoredWhole(file) || touches(file, line, endLine)) ||
+    removed.some(({ line, endLine }) => isStoredWhole(file) || touches(reverse, line, endLine));
   return touched ? 'it touches a line that holds a secret' : undefined;
+}
+
+function isStoredWhole({ kind, status }: ChangedFile): boolean {
+  return kind === 'binary' || status === 'renamed';
+}
+
+/** A command can write a variable from `sandbox.env` to a file, and no scanner would know its value for a secret. */
+async function whyLeaking(
+  { workspace }: NodeContext,
+  file: ChangedFile,
+  edited: string,
+  redactor?: Redactor,
+): Promise<string | undefined> {
+  if (file.status === 'deleted') return undefined;
+  const lines = linesOf(await workspace.files(edited).read(file.path));
+  const written = isStoredWhole(file)
+    ? lines
+    : file.hunks.flatMap(({ start, count }) => lines.slice(start - 1, start - 1 + count));
+  return redactor?.finds(`${file.path}\0${written.join('\n')}`) ? "it holds one of this job's secrets" : undefined;
 }

@@ -1,4 +1,5 @@
 // Everything that a node says passes through here before it becomes an event, so no report or store can leak it.
+import { stripVTControlCharacters } from 'node:util';
 import type { Splice } from '../engine/finding.ts';
 import type { Outcome } from '../engine/result.ts';
 import { head, tail } from '../text/plain.ts';
@@ -25,7 +26,9 @@ const EXACT_KEYS = new Set([
 ]);
 
 export function redactOutcome(outcome: Outcome, redactor: Redactor): Outcome {
-  const redact = (text: string): string => head(redactor.redact(text), MAX_TEXT_BYTES);
+  // Colours go first: one inside a secret would hide it from the redactor, and not from a reader.
+  const whole = (text: string): string => redactor.redact(stripVTControlCharacters(text));
+  const redact = (text: string): string => head(whole(text), MAX_TEXT_BYTES);
   if (!('summary' in outcome)) return redactDeep(outcome, redact, EXACT_KEYS);
   // Code that is to be applied is either exact or left out: with a secret blanked, it would break the file.
   const isClean = (texts: string[]): boolean => texts.every((text) => redactor.redact(text) === text);
@@ -33,7 +36,7 @@ export function redactOutcome(outcome: Outcome, redactor: Redactor): Outcome {
   const { findings, fixes, offer, log } = outcome;
   const safe: Outcome = {
     ...outcome,
-    log: log ? tail(redactor.redact(log), MAX_LOG_BYTES) : undefined,
+    log: log ? tail(whole(log), MAX_LOG_BYTES) : undefined,
     findings: findings?.map((finding) => ({
       ...finding,
       fix: isClean(textsOf(finding.fix ?? [])) ? finding.fix : undefined,

@@ -1,4 +1,4 @@
-import type { Redactor } from '../text/redact.ts';
+import { isDistinctive, type Redactor } from '../text/redact.ts';
 import { findSecrets } from '../toolchain/secrets.ts';
 import type { Workspace } from '../workspace/workspace.ts';
 
@@ -11,9 +11,6 @@ export interface SecretWatch {
   ready(): Promise<void>;
 }
 
-/** A shorter value, such as the password in an example's address, would blank ordinary words. */
-const SHORTEST_REDACTED = 8;
-
 export function watchSecrets(workspace: Workspace, redactor: Redactor): SecretWatch {
   const scans = new Map<string, Promise<Secret[]>>();
   let all: Promise<void> | undefined;
@@ -21,7 +18,7 @@ export function watchSecrets(workspace: Workspace, redactor: Redactor): SecretWa
   async function scan(tree: string, path: string): Promise<Secret[]> {
     const content = await workspace.files(tree).read(path);
     const found = content ? await findSecrets(path, content.toString()) : [];
-    for (const { value } of found) if (value.length >= SHORTEST_REDACTED) redactor.add(value);
+    for (const { value } of found) if (isDistinctive(value)) redactor.add(value);
     return found.map(({ value: _, ...secret }) => secret);
   }
 

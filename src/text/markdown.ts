@@ -12,7 +12,7 @@ function escapeProse(text: string): string {
       .replace(/[\\`*[\]|~]|(?<![a-z\d])_|_(?![a-z\d])|\$(?![\d.])/gi, '\\$&')
       .replace(/[&<>]/g, (character) => ENTITIES[character] ?? '')
       // GitHub finds mentions, references and addresses after it has undone escapes, so these need a break.
-      .replace(/@(?=\w)|#(?=\d)|:(?=\/\/)|\bwww(?=\.)/gi, '$&\u200b')
+      .replace(/@(?=\w)|(?:#|\bGH-)(?=\d)|:(?=\/\/)|\bwww(?=\.)/gi, '$&\u200b')
   );
 }
 
@@ -22,7 +22,7 @@ export function escapeMarkdown(text: string): string {
     .split(/(?<!`)`([^`|\\<]{1,200})`(?!`)/)
     .map((part, index) => (index % 2 ? `\`${part}\`` : escapeProse(part)))
     .join('')
-    .replace(/^[#+=-]|(?<=^\d+)[.)](?= )/, '\\$&');
+    .replace(/^[#+=-]|(?<=^\d+)[.)](?= |$)/, '\\$&');
 }
 
 /** A name or a path as code. Whatever could end the span or a table's cell takes the long way, through HTML. */

@@ -1,5 +1,9 @@
 import { stripVTControlCharacters } from 'node:util';
 
+/** What stands where text was cut. The redactor looks beside these for part of a secret. */
+export const CUT_END = '…';
+export const CUT_START = '[earlier output truncated]\n';
+
 /** Text with nothing in it that moves a cursor or reorders what a person reads. Line ends and tabs stay. */
 export function plain(text: string): string {
   return stripVTControlCharacters(text)
@@ -16,13 +20,12 @@ export function oneLine(text: string): string {
 export function head(text: string, bytes: number): string {
   if (Buffer.byteLength(text) <= bytes) return text;
   const { read } = new TextEncoder().encodeInto(text, new Uint8Array(Math.max(0, bytes - 3)));
-  return `${text.slice(0, read)}…`;
+  return text.slice(0, read) + CUT_END;
 }
 
 /** At most `bytes` of UTF-8 from the end, behind a line that says so if anything was cut. */
 export function tail(text: string, bytes: number): string {
   const encoded = Buffer.from(text);
   if (encoded.length <= bytes) return text;
-  const notice = '[earlier output truncated]\n';
-  return notice + encoded.toString('utf8', encoded.length - bytes + notice.length).replace(/^\ufffd+/, '');
+  return CUT_START + encoded.toString('utf8', encoded.length - bytes + CUT_START.length).replace(/^\ufffd+/, '');
 }

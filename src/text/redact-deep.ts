@@ -1,11 +1,19 @@
-/** `value` with `redact` applied to every key and string in it, but for what lies under the `exact` keys. */
+/**
+ * `value` with `redact` applied to every string in it, but for what lies under the `exact` keys. Sluice's own keys
+ * stay: a pull request can plant a "secret" that is spelt like one, and a result without its `findings` would pass.
+ */
 export function redactDeep<T>(value: T, redact: (text: string) => string, exact?: ReadonlySet<string>): T {
-  if (typeof value === 'string') return redact(value) as T;
-  if (Array.isArray(value)) return value.map((item: unknown) => redactDeep(item, redact, exact)) as T;
-  if (value === null || typeof value !== 'object') return value;
-  const entries = Object.entries(value).map(([key, item]) =>
-    // Under `data`, a model or a tool chose the keys, so none of them is exact.
-    exact?.has(key) ? [key, item] : [redact(key), redactDeep(item, redact, key === 'data' ? undefined : exact)],
-  );
-  return Object.fromEntries(entries) as T;
+  // Under `data`, a model or a tool chose the keys, so they are text like any other.
+  function visit(item: unknown, foreign: boolean): unknown {
+    if (typeof item === 'string') return redact(item);
+    if (Array.isArray(item)) return item.map((inner: unknown) => visit(inner, foreign));
+    if (item === null || typeof item !== 'object') return item;
+    return Object.fromEntries(
+      Object.entries(item).map(([key, inner]) => {
+        if (foreign) return [redact(key), visit(inner, true)];
+        return [key, exact?.has(key) ? inner : visit(inner, key === 'data')];
+      }),
+    );
+  }
+  return visit(value, false) as T;
 }

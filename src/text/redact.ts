@@ -1,7 +1,11 @@
+import { CUT_END, CUT_START } from './plain.ts';
+
 export interface Redactor {
   add(secret: string): void;
   /** Idempotent, and linear in the length of the text. */
   redact(text: string): string;
+  /** Whether the text holds a secret that was added, in any of its forms. What only looks like one does not count. */
+  finds(text: string): boolean;
 }
 
 type Range = [start: number, end: number];
@@ -12,6 +16,8 @@ const MARK = '[redacted]';
 const MIN_LENGTH = 4;
 const MIN_ENCODED_LENGTH = 6;
 const MIN_LINE_LENGTH = 16;
+/** Less than this of a secret, left by a cut, gives little away and could be ordinary text. */
+const MIN_STUB_LENGTH = 8;
 
 // None can fail after a long scan and then try again inside it, which keeps them linear. `x{n}x*` stands for `x{n,}`,
 // which takes stack for each character.
@@ -38,12 +44,24 @@ export function createRedactor(secrets: Iterable<string> = []): Redactor {
 
   /** What is left is looked at again, since a token may start just where a secret ended. */
   function redactPiece(text: string): string {
-    const ranges = [...knownRanges(text, forms), ...shapeRanges(text)];
+    const ranges = [...knownRanges(text, forms), ...stubRanges(text, forms), ...shapeRanges(text)];
     return ranges.length === 0 ? text : piecesOutside(text, ranges).map(redactPiece).join(MARK);
   }
 
   for (const secret of secrets) add(secret);
-  return { add, redact: (text) => text.split(MARK).map(redactPiece).join(MARK) };
+  return {
+    add,
+    redact: (text) => text.split(MARK).map(redactPiece).join(MARK),
+    finds: (text) => knownRanges(text, forms).length > 0,
+  };
+}
+
+/**
+ * Whether a value that was found in a repository can be hidden wherever it stands. The password in an example's
+ * address is often a word, and hiding that would blank ordinary text; the address itself is hidden by its shape.
+ */
+export function isDistinctive(value: string): boolean {
+  return value.length >= 8 && !/^[a-z_-]{1,15}$/.test(value);
 }
 
 function formsOf(given: string): string[] {
@@ -102,6 +120,30 @@ function knownRanges(text: string, forms: Set<string>): Range[] {
     if (text[from] !== '\n' && text[from] !== '\r') origins[to++] = from;
   }
   return ranges.map(([start, end]) => [origins[start] ?? 0, (origins[end - 1] ?? text.length) + 1]);
+}
+
+/** What is left of a secret where text was cut to length before it came here. */
+function stubRanges(text: string, forms: Set<string>): Range[] {
+  const ranges: Range[] = [];
+  const placesOf = (part: string): number[] => {
+    const places: number[] = [];
+    for (let at = text.indexOf(part); at >= 0; at = text.indexOf(part, at + 1)) places.push(at);
+    return places;
+  };
+  if (!text.includes(CUT_END) && !text.includes(CUT_START)) return ranges;
+  for (const form of [...forms].filter(({ length }) => length > MIN_STUB_LENGTH)) {
+    for (const start of placesOf(form.slice(0, MIN_STUB_LENGTH))) {
+      let length = MIN_STUB_LENGTH;
+      while (length < form.length && text[start + length] === form[length]) length++;
+      if (text.startsWith(CUT_END, start + length)) ranges.push([start, start + length]);
+    }
+    for (const end of placesOf(form.slice(-MIN_STUB_LENGTH)).map((at) => at + MIN_STUB_LENGTH)) {
+      let length = MIN_STUB_LENGTH;
+      while (length < form.length && text[end - length - 1] === form.at(-length - 1)) length++;
+      if (text.endsWith(CUT_START, end - length)) ranges.push([end - length, end]);
+    }
+  }
+  return ranges;
 }
 
 function shapeRanges(text: string): Range[] {

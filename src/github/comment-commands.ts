@@ -1,4 +1,4 @@
-const COMMAND = /^ {0,3}\/sluice(?:[ \t\u00a0]+(.*?))?\s*$/i;
+const COMMAND = /^ {0,3}\/sluice(?=[ \t\u00a0]|$)/i;
 const MAX_COMMANDS = 3;
 /** Commands come first in a comment. Parsing Markdown can take quadratic time, and anyone can comment. */
 const MAX_CHARACTERS = 8000;
@@ -19,13 +19,20 @@ export async function commandLines(body: string): Promise<string[]> {
   for (const block of fromMarkdown(text).children) {
     // An HTML block ends at a blank line, but what it opened goes on.
     if (block.type === 'html') enclosed = Math.max(0, enclosed + depthChange(block.value));
-    if (block.type !== 'paragraph' || enclosed > 0 || !block.position) continue;
+    if (block.type !== 'paragraph' || !block.position) continue;
     const spans = block.children.flatMap((child) =>
       child.type !== 'text' && child.type !== 'break' && child.position ? [child.position] : [],
     );
+    const tags = new Map<number | undefined, string[]>();
+    for (const child of block.children) {
+      const line = child.position?.start.line;
+      if (child.type === 'html') tags.set(line, [...(tags.get(line) ?? []), child.value]);
+    }
     for (let line = block.position.start.line; line <= block.position.end.line; line++) {
-      const match = COMMAND.exec(lines[line - 1] ?? '');
-      if (match && !spans.some(({ start, end }) => start.line < line && line <= end.line)) found.push(match[1] ?? '');
+      const written = (lines[line - 1] ?? '').trimEnd();
+      const quoted = enclosed > 0 || spans.some(({ start, end }) => start.line < line && line <= end.line);
+      if (!quoted && COMMAND.test(written)) found.push(written.replace(COMMAND, '').trim());
+      for (const tag of tags.get(line) ?? []) enclosed = Math.max(0, enclosed + depthChange(tag));
     }
   }
   return found.slice(0, MAX_COMMANDS);

@@ -39,6 +39,8 @@ export function refuseCommand({ script, origin, nodeType, policy }: CommandReque
   }
   if (lists.length === 0) return undefined;
   const entries = allowed.flatMap(commandsOfEntry);
+  // It runs no program, and Sluice's own audit of a package in a folder begins with it.
+  if (origin === 'configuration') entries.push([{ text: 'cd' }]);
   const unlisted = commands.find((words) => !entries.some((entry) => isAllowedBy(entry, words)));
   return unlisted && `${shown(unlisted)} is not allow-listed for ${nodeType}. To run it, add it to ${setting}.`;
 }

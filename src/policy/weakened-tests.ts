@@ -28,7 +28,8 @@ export function countTests(content: Buffer | undefined): { cases: number; assert
 export async function weakenedTests(edits: Change, before: Files, after: Files): Promise<string[]> {
   const weakened: string[] = [];
   for (const { path, previousPath = path, kind } of edits.files) {
-    if (kind !== 'text') continue;
+    // One NUL in a comment makes a file binary to git, and leaves it a test to its runner.
+    if (kind !== 'text' && !(kind === 'binary' && isTestPath(previousPath))) continue;
     const [old, now] = await Promise.all([before.read(previousPath), after.read(path)]);
     if (RUNNER_SETTINGS.test(path) ? squash(old) !== squash(now) : old && isWeaker({ path, previousPath }, old, now)) {
       weakened.push(previousPath);

@@ -1,12 +1,14 @@
 import { execFile } from 'node:child_process';
-import { copyFileSync, mkdirSync, rmSync } from 'node:fs';
+import { copyFileSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { lstat, readdir, readFile, realpath, rm } from 'node:fs/promises';
 import { join, posix, relative, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import { SluiceError } from '../errors.ts';
+import type { Command, CommandResult } from './command.ts';
 import { type GitOptions, records } from './git.ts';
 import { shallowCommits } from './history.ts';
 import { type Repository, writeGitFolder } from './repository.ts';
+import { DEFAULT_PATH } from './sandbox/environment.ts';
 
 /**
  * A folder that shows a tree. Sluice's git reaches it through an index kept outside. The `.git` inside is a
@@ -22,6 +24,8 @@ export interface Checkout {
 }
 
 const MAX_READ_MB = 64;
+/** A command decides what lies in the folder, so git's work there needs a bound of its own. */
+const GIT_TIMEOUT_MS = 300_000;
 
 export function createCheckout(folder: string): Checkout {
   const root = join(folder, 'repo');
@@ -30,7 +34,7 @@ export function createCheckout(folder: string): Checkout {
 }
 
 function inside({ root, index }: Checkout): GitOptions {
-  return { cwd: root, env: { GIT_WORK_TREE: root, GIT_INDEX_FILE: index } };
+  return { cwd: root, env: { GIT_WORK_TREE: root, GIT_INDEX_FILE: index }, timeoutMs: GIT_TIMEOUT_MS };
 }
 
 /** Makes the folder hold `tree`, what set-up installed, and nothing else. */
@@ -108,16 +112,40 @@ export async function readInside(checkout: Checkout, path: string): Promise<Buff
   return readFile(real);
 }
 
-/** A real copy, not links: a build in one folder must not show in another. */
-export async function copyInstalled(from: Checkout, to: Checkout): Promise<void> {
+const COPY_EACH = `for path; do
+  [ -e "$0/$path" ] || [ -L "$0/$path" ] || continue
+  mkdir -p "./$(dirname "./$path")" && cp -RPp "$0/$path" "./$path" || exit 255
+done`;
+
+/**
+ * A real copy, not links: a build in one folder must not show in another. `run` does it where the repository's own
+ * commands run, as one of them may be at work in `from`, and may turn a folder there into a link to anywhere.
+ */
+export async function copyInstalled(
+  from: Checkout,
+  to: Checkout,
+  run: (command: Command) => Promise<CommandResult>,
+): Promise<void> {
   to.installed = from.installed;
-  for (const path of from.installed) {
-    mkdirSync(join(to.root, posix.dirname(path)), { recursive: true });
-    if (!(await lstat(join(from.root, path)).catch(() => undefined))) continue;
-    await promisify(execFile)('cp', ['-RPp', join(from.root, path), join(to.root, path)]).catch((cause: Error) => {
-      throw new SluiceError('transient_error', `Could not copy what set-up installed: ${cause.message}`, { cause });
-    });
-  }
+  if (from.installed.size === 0) return;
+  const list = join(to.scratch, 'installed');
+  mkdirSync(to.scratch);
+  writeFileSync(list, [...from.installed].map((path) => `${path}\0`).join(''));
+  const env = { COPY_EACH, FROM: from.root, LIST: list };
+  const { exitCode, log } = await run({ script: 'xargs -0 sh -c "$COPY_EACH" "$FROM" < "$LIST"', env });
+  await removeFolder(to.scratch);
+  if (exitCode !== 0) throw new SluiceError('transient_error', `Could not copy what set-up installed: ${log.trim()}`);
+}
+
+/**
+ * Makes what a command left fit for git to read. Git would wait for ever on a pipe that is called `.gitignore`, and
+ * would pass over a folder that it may not enter, in which a changed file would then go unseen.
+ */
+export async function defuse({ root }: Checkout): Promise<void> {
+  const unlock = ['-type', 'd', '!', '-perm', '-700', '-exec', 'chmod', 'u+rwx', '{}', ';'];
+  await promisify(execFile)('find', [root, ...unlock, '-o', '-type', 'p', '-exec', 'rm', '-f', '{}', '+'], {
+    env: { PATH: DEFAULT_PATH },
+  }).catch(() => {});
 }
 
 export async function removeFolder(path: string): Promise<void> {

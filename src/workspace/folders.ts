@@ -8,6 +8,7 @@ import {
   copyInstalled,
   createCheckout,
   createdFiles,
+  defuse,
   leftovers,
   readInside,
   showTree,
@@ -81,7 +82,7 @@ export function openFolders(options: {
       scratch: checkout.scratch,
       readable: repository.objectFolders,
     };
-    return (await options.sandbox()).run(command, place, signal);
+    return (await options.sandbox()).run(command, place, signal).finally(() => defuse(checkout));
   }
 
   async function prepare(setup: Loan['setup']): Promise<Pool> {
@@ -109,7 +110,8 @@ export function openFolders(options: {
     const idle = pool.idle.pop();
     if (idle) return idle;
     const copy = create();
-    await copyInstalled(pool.first, copy);
+    const place = { folder: copy.root, seenAt: copy.root, home, scratch: copy.scratch, readable: [root] };
+    await copyInstalled(pool.first, copy, async (command) => (await options.sandbox()).run(command, place, signal));
     return copy;
   }
 

@@ -7,6 +7,8 @@ export interface GitOptions {
   input?: string | Buffer;
   env?: Environment;
   cwd?: string;
+  /** Git is ended after this long. */
+  timeoutMs?: number;
 }
 
 export interface GitResult {
@@ -46,6 +48,7 @@ export function createGit(cwd: string, env: Environment): Git {
         size += chunk.length;
         chunks.push(chunk);
         if (size <= MAX_OUTPUT_MB * 2 ** 20) return;
+        chunks.length = 0;
         child.kill();
         reject(new SluiceError('refused', `git ${args[0]} printed over ${MAX_OUTPUT_MB} MB. Split the change.`));
       });
@@ -60,6 +63,15 @@ export function createGit(cwd: string, env: Environment): Git {
       child.on('close', (code) =>
         resolve({ exitCode: code ?? 128, stdout: Buffer.concat(chunks), stderr: stderr.trim() }),
       );
+      const { timeoutMs } = options;
+      if (timeoutMs) {
+        const timer = setTimeout(() => {
+          child.kill('SIGKILL');
+          const advice = 'Check what the last command left in the folder.';
+          reject(new SluiceError('timeout', `git ${args[0]} did not finish in ${timeoutMs / 1000} s. ${advice}`));
+        }, timeoutMs).unref();
+        child.on('close', () => clearTimeout(timer));
+      }
       child.stdin.end(options.input);
     });
 

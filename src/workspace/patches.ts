@@ -79,6 +79,10 @@ export async function transplant(
   return clashes.length > 0 ? { clashes } : { tree };
 }
 
+function foldersAbove(path: string): string[] {
+  return [...path.matchAll(/\//g)].map(({ index }) => path.slice(0, index));
+}
+
 /** Paths that one side made a file and the other a folder. Git's index would let one silently replace the other. */
 function folderClashes(...sides: { path: string; status: string }[][]): string[] {
   const [theirs = [], ours = []] = sides.map((files) =>
@@ -89,7 +93,10 @@ function folderClashes(...sides: { path: string; status: string }[][]): string[]
   return [...within(theirs, ours), ...within(ours, theirs)];
 }
 
-/** `from`, with those of the changes towards `to` whose paths pass. */
+/**
+ * `from`, with those of the changes towards `to` whose paths pass. A new file stays out too if it could only come in
+ * by displacing one that has to stay: `.github` as a file would take the workflows with it.
+ */
 export async function keepOnly(
   repository: Repository,
   from: string,
@@ -97,6 +104,12 @@ export async function keepOnly(
   keep: (path: string) => boolean,
 ): Promise<string> {
   const { files } = await readChange(repository.git, from, to, { renames: false });
-  const kept = files.filter((file) => keep(file.path));
+  const staying = new Set(
+    files.filter((file) => file.status === 'deleted' && !keep(file.path)).map(({ path }) => path),
+  );
+  const inUse = new Set([...staying].flatMap(foldersAbove));
+  const displaces = (path: string): boolean =>
+    inUse.has(path) || foldersAbove(path).some((above) => staying.has(above));
+  const kept = files.filter(({ path }) => keep(path) && !displaces(path));
   return kept.length === files.length ? to : setEntries(repository, from, kept);
 }

@@ -1,5 +1,5 @@
 import { overlaps } from '../agent/edits.ts';
-import type { Finding } from '../engine/finding.ts';
+import { type Finding, fingerprintsOf } from '../engine/finding.ts';
 import { standingFixes } from '../engine/fixes.ts';
 import { type Fix, skipped } from '../engine/result.ts';
 import { findingsOf } from '../engine/verdict.ts';
@@ -28,7 +28,7 @@ const MAX_MODEL_FINDINGS = 30;
 
 export const autoFixer = defineNode<Config>({
   name: 'AutoFixer',
-  description: 'Applies the fixes that analyzers supply, and has a model fix the other findings.',
+  description: 'Applies the fixes that analyzers and proofs supply, and has a model fix the other findings.',
   capabilities: ['read', 'edit'],
   model: { need: 'optional', tier: 'standard', routed: true },
   role: () => 'fix',
@@ -72,11 +72,20 @@ export const autoFixer = defineNode<Config>({
       ? await fixWithModel(context, model, { findings: rest.slice(0, MAX_MODEL_FINDINGS), mode: config.fix_mode })
       : [];
 
-    // The model's come first: they mend what matters more, and a formatter can redo a linter's fix afterwards.
-    const fixes = await compatible(context, [...made, ...supplied.values()]);
+    // Proven ones come first, then the model's: they mend what matters more, and a formatter can redo a linter's fix.
+    const ready = [...supplied.values()];
+    const fixes = await compatible(context, [
+      ...ready.filter((fix) => fix.proven),
+      ...made,
+      ...ready.filter((fix) => !fix.proven),
+    ]);
     const draft = context.draft();
     await draft.write(await splicedFiles(draft, fixes));
-    const fixed = new Set(fixes.flatMap((fix) => fix.findings)).size;
+    const ids = new Set(fixes.flatMap((fix) => fix.findings));
+    const fixed = findings.filter((finding) => ids.has(finding.fingerprint)).length;
+    const sentBack = context.node.feedback.at(-1)?.from;
+    for (const { path, line } of sentBack ? rest.filter((finding) => !ids.has(finding.fingerprint)) : [])
+      context.leaveOut(`A fix for ${path}:${line}`, `${sentBack} sent the first patch back, and the second has none`);
     const data = {
       fixed,
       require_confirmation: config.require_confirmation,
@@ -92,20 +101,34 @@ export const autoFixer = defineNode<Config>({
   },
 });
 
-/** An analyzer's splices hold only for the very file that it read. */
-async function suppliedFixes(
-  { ancestors, workspace, tree }: NodeContext<Config>,
-  findings: Finding[],
-): Promise<Map<Finding, Candidate>> {
-  const supplied = new Map<Finding, Candidate>();
+/** The fixes that findings bring with them: a proof's, with its test, or else an analyzer's. */
+async function suppliedFixes(context: NodeContext<Config>, findings: Finding[]): Promise<Map<Finding, Candidate>> {
+  const { ancestors, workspace, tree, node, run } = context;
   const objectAt = async (at: string, path: string): Promise<string | undefined> =>
     (await workspace.files(at).entries()).get(path)?.object;
+  /** Splices hold only for the very files that their node read. */
+  async function holds({ paths }: Candidate, isOrigin: (finding: Finding) => boolean): Promise<boolean> {
+    const read = ancestors.find(({ result }) => result?.findings?.some(isOrigin))?.result?.tree;
+    if (!read) return false;
+    for (const path of paths) if ((await objectAt(read, path)) !== (await objectAt(tree, path))) return false;
+    return true;
+  }
+  // A person who sends a patch back wants another, which a proof cannot give.
+  const rejected = node.feedback.some(({ from }) => run.nodes.get(from)?.role !== 'judge');
+
+  const supplied = new Map<Finding, Candidate>();
   for (const finding of findings) {
-    const { path, fix, rule, message, fingerprint } = finding;
-    const read = fix && ancestors.find((node) => node.result?.findings?.includes(finding))?.result?.tree;
-    if (!fix || !read || (await objectAt(read, path)) !== (await objectAt(tree, path))) continue;
+    const { path, fix, rule, message, proof } = finding;
+    const ids = fingerprintsOf(finding);
+    if (proof?.proven && !rejected) {
+      const { title, splices } = proof;
+      const proven = { title, splices, paths: splices.map(([own]) => own), findings: ids, proven: true };
+      if (await holds(proven, (other) => other.proof === proof)) supplied.set(finding, proven);
+    }
+    if (!fix || supplied.has(finding)) continue;
     const title = head(oneLine(rule ? `${rule}: ${message}` : message), 120);
-    supplied.set(finding, { title, paths: [path], findings: [fingerprint], splices: [[path, fix]] });
+    const candidate: Candidate = { title, paths: [path], findings: ids, splices: [[path, fix]] };
+    if (await holds(candidate, (other) => other.fix === fix)) supplied.set(finding, candidate);
   }
   return supplied;
 }

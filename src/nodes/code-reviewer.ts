@@ -6,6 +6,7 @@ import { changedTextFiles } from './changed-files.ts';
 import { choice, flag, noEffect, text, texts, whole } from './keys.ts';
 import { defineNode, type NodeContext } from './node-type.ts';
 import { type Engine, modelEngine, runEngines } from './review/engines.ts';
+import { withProofs } from './review/proof.ts';
 import { SCOPES, type Scope } from './review/scope.ts';
 
 interface Config {
@@ -16,6 +17,7 @@ interface Config {
   max_issues?: number;
   suggest_fixes: boolean;
   second_look: boolean;
+  prove: boolean;
 }
 
 const FOCUS = `Look for wrong logic, unhandled errors and edge cases, broken contracts with callers, races, leaks, and \
@@ -39,6 +41,7 @@ export const codeReviewer = defineNode<Config>({
     max_issues: whole(undefined, 'Keep only this many findings, the most severe first.'),
     suggest_fixes: flag(true, "Post linters' fixes as suggestions."),
     second_look: flag(true, "Check each of the model's findings in a second, sceptical pass."),
+    prove: flag(false, "Try to prove each of the model's high or critical findings with a test."),
     severity_levels: noEffect('every finding has a severity'),
     complexity_threshold: noEffect("complexity limits belong in the linter's own configuration"),
     line_length_limit: noEffect("line length belongs in the linter's own configuration"),
@@ -58,7 +61,7 @@ export const codeReviewer = defineNode<Config>({
       : 'No linter applies to the change, and no model is named';
     const result = await runEngines(context, engines, { idle, most: config.max_issues });
     if (!config.suggest_fixes) for (const finding of result.findings ?? []) finding.suggestion = undefined;
-    return result;
+    return config.prove ? withProofs(context, result) : result;
   },
 });
 
@@ -85,6 +88,7 @@ async function linterEngines(context: NodeContext<Config>): Promise<Engine[]> {
             `they name no tracked file, such as ${strays[0].path}`,
           );
         return {
+          covers: (path) => changed.has(path),
           observations: all.filter(({ path, line, endLine }) => {
             const file = changed.get(path);
             return file && touches(file, line, endLine);

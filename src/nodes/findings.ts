@@ -1,8 +1,11 @@
 import { applySplices, overlaps } from '../agent/edits.ts';
+import { mergeDuplicates } from '../engine/duplicates.ts';
+import { dismissalOf } from '../engine/earlier.ts';
 import {
   bySeverity,
   type Finding,
   fingerprint,
+  fingerprintsOf,
   type Observation,
   type Splice,
   type Suggestion,
@@ -15,13 +18,26 @@ import { isShown, oldLine } from '../workspace/change.ts';
 import type { NodeContext } from './node-type.ts';
 
 /** Enough for any change that a person would read, and few enough to store. */
-const MAX_FINDINGS = 2000;
+export const MAX_FINDINGS = 2000;
 
-/** Turns what was observed on the node's tree into findings on the head: identified, merged, most severe first. */
+/** As `sift`, for a node that keeps only the findings that stand. The others are named. */
 export async function identify(
   context: NodeContext<unknown>,
   observations: readonly Observation[],
 ): Promise<Finding[]> {
+  const { standing, dismissed } = await sift(context, observations);
+  for (const { path, line } of dismissed) context.leaveOut(`The finding at ${path}:${line}`, 'a writer dismissed it');
+  return standing;
+}
+
+/**
+ * Turns what was observed on the node's tree into findings on the head: identified, merged, most severe first, and
+ * with those that a writer has dismissed set apart.
+ */
+export async function sift(
+  context: NodeContext<unknown>,
+  observations: readonly Observation[],
+): Promise<{ standing: Finding[]; dismissed: Finding[] }> {
   const { workspace, tree } = context;
   const sorted = [...observations].sort(bySeverity);
   if (sorted.length > MAX_FINDINGS) {
@@ -54,7 +70,12 @@ export async function identify(
       });
     }
   }
-  return findings.sort(bySeverity);
+  const merged = mergeDuplicates(findings);
+  const isDismissed = (finding: Finding): boolean => Boolean(dismissalOf(context.run.earlier, fingerprintsOf(finding)));
+  return {
+    standing: merged.filter((finding) => !isDismissed(finding)),
+    dismissed: merged.filter(isDismissed).map((finding) => ({ ...finding, fix: undefined, suggestion: undefined })),
+  };
 }
 
 function merge(observations: Observation[], lines: string[]): Finding[] {
@@ -65,9 +86,11 @@ function merge(observations: Observation[], lines: string[]): Finding[] {
     // A rule can object to two things on one line, and only its message tells them apart. Numbers in it may be lines.
     const detail = observation.rule ? observation.message.replace(/\d+/g, '') : '';
     const id = fingerprint(observation, code + detail, occurrence);
-    const twin = merged.get(id);
+    // Each source keeps its own account, so that the merged finding can name them all.
+    const key = `${id} ${observation.source}`;
+    const twin = merged.get(key);
     if (!twin) {
-      merged.set(id, { ...observation, message: head(observation.message, 2000), fingerprint: id });
+      merged.set(key, { ...observation, message: head(observation.message, 2000), fingerprint: id });
     } else if (twin.fix && observation.fix?.every((splice) => !twin.fix?.some((other) => overlaps(splice, other)))) {
       twin.fix = [...twin.fix, ...observation.fix];
     }

@@ -78,6 +78,7 @@ export const securityScanner = defineNode<Config>({
         name: `audit of ${audit.lockfile}`,
         optional: true,
         look: async () => ({
+          covers: () => true,
           observations: await context.withFolder(
             (folder) => runAudit(audit, { folder, files: workspace.files(tree) }),
             { setup: false },
@@ -107,10 +108,13 @@ function secretEngine(context: NodeContext<Config>, files: ChangedFile[]): Engin
     const binary = files.filter((file) => file.kind === 'binary').map((file) => file.path);
     if (binary.length > 0) context.leaveOut(some(binary, 10), 'not scanned for secrets: binary, or too large');
     const observations: Omit<Finding, 'fingerprint'>[] = [];
-    for (const file of files.filter(({ kind, additions }) => kind === 'text' && additions > 0)) {
+    const readable = files.filter(({ kind }) => kind === 'text');
+    const scanned = new Set(readable.map((file) => file.path));
+    for (const file of readable.filter(({ additions }) => additions > 0)) {
       context.signal.throwIfAborted();
       const secrets = await context.secretsIn(context.tree, file.path).catch((error: unknown) => {
         context.leaveOut(file.path, `not scanned for secrets: ${messageOf(error)}`);
+        scanned.delete(file.path);
         return [];
       });
       for (const secret of secrets.filter(({ line, endLine }) => touches(file, line, endLine))) {
@@ -124,7 +128,7 @@ function secretEngine(context: NodeContext<Config>, files: ChangedFile[]): Engin
         });
       }
     }
-    return { observations };
+    return { observations, covers: (path) => scanned.has(path) };
   };
   return { name: 'secretlint', look };
 }

@@ -1,12 +1,13 @@
 import { createHash } from 'node:crypto';
-import { atLeast, type Finding, type Suggestion } from '../engine/finding.ts';
+import { atLeast, type Finding, fingerprintsOf, originOf, type Suggestion, witnessesOf } from '../engine/finding.ts';
 import { nodesOf, type Run } from '../engine/run.ts';
 import { findingsOf, pushedBy } from '../engine/verdict.ts';
 import type { Severity } from '../pipeline/configuration.ts';
 import { document, exactFence, inlineCode, list, quote } from '../text/markdown.ts';
 import { count, shortCommit } from '../text/units.ts';
 import { isFixed } from './account.ts';
-import { findingLine } from './sections.ts';
+import { findingLine, proofBlock, proofLabel } from './findings.ts';
+import { mark } from './marks.ts';
 
 export interface InlineComment {
   path: string;
@@ -25,15 +26,10 @@ export interface Review {
 const MAX_INLINE = 30;
 const MAX_LISTED = 300;
 
-const mark = (id: string): string => `<!-- sluice-finding:${id} -->`;
-
-/** The fingerprints that a review or a review comment of Sluice's has covered. */
-export function fingerprintsIn(body: string): string[] {
-  return [...body.matchAll(/^<!-- sluice-finding:(\w+) -->$/gm)].map(([, id = '']) => id);
-}
-
 interface Remark extends InlineComment {
-  id: string;
+  /** It has been posted if any of these has. */
+  ids: string[];
+  marks: string;
   /** As one item of a list. */
   item: string;
 }
@@ -44,7 +40,7 @@ export function renderReview(run: Run, posted: ReadonlySet<string>, inlineFrom: 
     (finding) => finding.inDiff && atLeast(finding.severity, inlineFrom),
   );
   const remarks = [...findings.map((finding) => remarkOn(run, finding)), ...offeredRemarks(run, findings)].filter(
-    ({ id }) => !posted.has(id),
+    ({ ids }) => !ids.some((id) => posted.has(id)),
   );
   if (remarks.length === 0) return undefined;
   const opening = `Sluice has ${count(remarks.length, 'new comment')} on ${shortCommit(run.subject.head)}. Its report on ${inlineCode(run.plan.pipeline)} has the whole picture.`;
@@ -58,14 +54,14 @@ export function renderReview(run: Run, posted: ReadonlySet<string>, inlineFrom: 
           ),
           rest
             .slice(0, MAX_LISTED)
-            .map(({ id }) => mark(id))
+            .flatMap(({ ids }) => ids.map((id) => mark(id)))
             .join('\n'),
         ]
       : [];
   return {
     comments: remarks
       .slice(0, MAX_INLINE)
-      .map(({ path, line, endLine, body, id }) => ({ path, line, endLine, body: `${body}\n\n${mark(id)}` })),
+      .map(({ path, line, endLine, body, marks }) => ({ path, line, endLine, body: `${body}\n\n${marks}` })),
     body: document([
       opening,
       ...listed(remarks.slice(MAX_INLINE), `The ${MAX_INLINE} most severe are inline. The others:`),
@@ -79,7 +75,7 @@ function suggestionBlock({ lines }: Suggestion): string {
 }
 
 function remarkOn(run: Run, finding: Finding): Remark {
-  const { severity, category, message, source, rule } = finding;
+  const { severity, category, message, proof, also = [] } = finding;
   const fixedIn = isFixed(run, finding) ? pushedBy(run)?.commit : undefined;
   const broke = nodesOf(run).some((node) =>
     node.result?.fixes?.some((fix) => fix.findings.includes(finding.fingerprint) && wasDropped(run, fix.id)),
@@ -87,13 +83,18 @@ function remarkOn(run: Run, finding: Finding): Remark {
   const suggestion = fixedIn || broke ? undefined : finding.suggestion;
   const { line, endLine } = suggestion ?? finding;
   const body = document([
-    `**${severity}** · ${quote(message, 2000)}`,
+    [`**${severity}**`, proof?.proven && proofLabel(proof), quote(message, 2000)].filter(Boolean).join(' · '),
+    ...also.filter((other) => other.message !== message).map((other) => quote(`${other.source}: ${other.message}`)),
+    proof && (proof.proven ? proofBlock(finding, proof) : proofLabel(proof)),
     suggestion && suggestionBlock(suggestion),
     fixedIn && `Fixed in ${shortCommit(fixedIn)}.`,
-    `<sub>${quote([category, source, rule].filter(Boolean).join(' · '), 200)}</sub>`,
+    `<sub>${quote(`${category} · ${originOf(finding)}`, 300)}</sub>`,
   ]);
   return {
-    id: finding.fingerprint,
+    ids: fingerprintsOf(finding),
+    marks: witnessesOf(finding)
+      .map(({ fingerprint, rule }) => mark(fingerprint, { category, rule }))
+      .join('\n'),
     path: finding.path,
     line,
     endLine,
@@ -121,7 +122,8 @@ function offeredRemarks(run: Run, findings: Finding[]): Remark[] {
         const { path, line, endLine } = suggestion;
         const body = `${quote(`Part of a fix that Sluice does not push: ${reason}.`)}\n\n${suggestionBlock(suggestion)}`;
         return {
-          id: idOf(path, suggestion),
+          ids: [idOf(path, suggestion)],
+          marks: mark(idOf(path, suggestion)),
           path,
           line,
           endLine,
@@ -130,5 +132,5 @@ function offeredRemarks(run: Run, findings: Finding[]): Remark[] {
         };
       }),
     )
-    .filter(({ id }) => !suggested.has(id));
+    .filter(({ ids }) => !ids.some((id) => suggested.has(id)));
 }

@@ -1,20 +1,15 @@
 // The parts of the comment, which the checks reuse. Each is a whole block of Markdown.
-import type { Finding } from '../engine/finding.ts';
-import { standingFixes } from '../engine/fixes.ts';
 import { expiryOf } from '../engine/gate.ts';
 import type { LeftOut, Patch } from '../engine/result.ts';
 import { type NodeState, nodesOf, type Run, reachedCeilings, type WaitingGate } from '../engine/run.ts';
-import { pushedBy } from '../engine/verdict.ts';
-import { SEVERITIES } from '../pipeline/configuration.ts';
 import { escapeMarkdown, fence, folded, inlineCode, list, quote, table } from '../text/markdown.ts';
 import { head, plain, tail } from '../text/plain.ts';
-import { count, duration, moment, money, shortCommit, some } from '../text/units.ts';
+import { count, duration, moment, money, some } from '../text/units.ts';
 import { describeCeiling, patchSize, placeOf, testsOf } from './account.ts';
 import { answerWords } from './headline.ts';
 import { isDeclinedOffer, nodeSummary } from './standing.ts';
 
-/** Where a file of the head can be seen, given its path. */
-export type Link = (path: string) => string;
+export { findingSections, type Link } from './findings.ts';
 
 const ICONS: Record<NodeState['status'], string> = {
   pending: '⚪',
@@ -56,38 +51,6 @@ export function nodeTable(run: Run): string {
     `**${escapeMarkdown(money(run.costUsd))}**`,
   ];
   return table(['Node', 'Status', 'Result', 'Time:', 'Cost:'], [...rows, total]);
-}
-
-export function findingLine(finding: Finding, link?: Link): string {
-  const place = inlineCode(head(placeOf(finding), 300));
-  const where = link ? `[${place}](${link(finding.path)}#L${finding.line})` : place;
-  return `${where} ${quote(finding.message)} <sub>${quote([finding.source, finding.rule].filter(Boolean).join(' '), 120)}</sub>`;
-}
-
-/** Open findings by severity, with the lesser and the many folded; then those that the pushed fix mends. */
-export function findingSections(run: Run, findings: Finding[], link?: Link): string[] {
-  const pushed = pushedBy(run);
-  const fixed = new Set(pushed?.fixed);
-  const offered = new Set(standingFixes(nodesOf(run)).flatMap((fix) => fix.findings));
-  const line = (finding: Finding): string =>
-    `${findingLine(finding, link)}${!pushed && offered.has(finding.fingerprint) ? ' · _in the fix_' : ''}`;
-  const groups = SEVERITIES.toReversed().flatMap((severity) => {
-    const own = findings.filter((finding) => finding.severity === severity && !fixed.has(finding.fingerprint));
-    if (own.length === 0) return [];
-    const title = `${severity.charAt(0).toUpperCase()}${severity.slice(1)}: ${count(own.length, 'finding')}`;
-    const items = list(own.map(line), 7000);
-    return [
-      severity === 'low' || own.length > 10
-        ? folded(title, items, { open: severity === 'critical' })
-        : `**${title}**\n\n${items}`,
-    ];
-  });
-  const mended = findings.filter((finding) => fixed.has(finding.fingerprint));
-  if (!pushed || mended.length === 0) return groups;
-  return [
-    ...groups,
-    folded(`Fixed in ${shortCommit(pushed.commit)}: ${count(mended.length, 'finding')}`, list(mended.map(line), 4000)),
-  ];
 }
 
 export function doubtSection(nodes: NodeState[]): string | undefined {

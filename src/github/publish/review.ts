@@ -1,11 +1,30 @@
-import type { Run } from '../../engine/run.ts';
+import { fingerprintsOf } from '../../engine/finding.ts';
+import { mendedIn } from '../../engine/progress.ts';
+import { nodesOf, type Run } from '../../engine/run.ts';
+import { findingsOf } from '../../engine/verdict.ts';
 import type { Severity } from '../../pipeline/configuration.ts';
-import { fingerprintsIn, renderReview } from '../../report/review.ts';
-import { statusOf } from '../client.ts';
+import { marksIn } from '../../report/marks.ts';
+import { renderReview } from '../../report/review.ts';
+import { isPassing, statusOf } from '../client.ts';
+import { tendThreads } from '../threads.ts';
 import { type Board, ownOf } from './board.ts';
 
-/** Posts the findings that no earlier review of Sluice's holds. It looks first, so it is safe to repeat. */
+/** Posts what is new, and brings the threads up to date. It looks first, so it is safe to repeat. */
 export async function publishReview(board: Board, run: Run, inlineFrom: Severity): Promise<void> {
+  await postNew(board, run, inlineFrom);
+  const mended = mendedIn(run);
+  const open = findingsOf(nodesOf(run))
+    .filter((finding) => !mended.has(finding.fingerprint))
+    .flatMap(fingerprintsOf);
+  const returned = run.earlier?.some((item) => !item.open && open.includes(item.fingerprint));
+  if (mended.size === 0 && !returned) return;
+  await tendThreads(board, { mended, open: new Set(open) }).catch((error: unknown) => {
+    // Not every token that may review may resolve. The comment says what is fixed either way.
+    if (isPassing(error)) throw error;
+  });
+}
+
+async function postNew(board: Board, run: Run, inlineFrom: Severity): Promise<void> {
   if (!renderReview(run, new Set(), inlineFrom)) return;
   const { client, repo } = board;
   const pull = { ...repo, pull_number: board.pull };
@@ -13,10 +32,10 @@ export async function publishReview(board: Board, run: Run, inlineFrom: Severity
     client.paginate(client.rest.pulls.listReviews, { ...pull, per_page: 100 }),
     client.paginate(client.rest.pulls.listReviewComments, { ...pull, per_page: 100 }),
   ]);
-  const marked = [...reviews, ...comments].filter(({ body }) => fingerprintsIn(body ?? '').length > 0);
+  const marked = [...reviews, ...comments].filter(({ body }) => marksIn(body ?? '').length > 0);
   const review = renderReview(
     run,
-    new Set((await ownOf(board, marked)).flatMap(({ body }) => fingerprintsIn(body))),
+    new Set((await ownOf(board, marked)).flatMap(({ body }) => marksIn(body).map((mark) => mark.fingerprint))),
     inlineFrom,
   );
   if (!review) return;

@@ -4,7 +4,7 @@ import { normalisePath } from '../../agent/paths.ts';
 import { readTools } from '../../agent/tools.ts';
 import { code, DATA_RULE } from '../../agent/untrusted.ts';
 import { readInstructions } from '../../context/instructions.ts';
-import type { Finding, Splice } from '../../engine/finding.ts';
+import { type Finding, fingerprintsOf, type Splice } from '../../engine/finding.ts';
 import type { Fix } from '../../engine/result.ts';
 import { SluiceError } from '../../errors.ts';
 import type { Schema } from '../../pipeline/node-descriptor.ts';
@@ -15,15 +15,26 @@ import { feedbackFor, paragraphs } from '../brief.ts';
 import type { NodeContext } from '../node-type.ts';
 import { narrow, splicedFiles } from './splices.ts';
 
+export const EDIT_RULES = `An edit replaces old_text, which must occur exactly once in the file, with new_text. Copy \
+old_text exactly, without line numbers, and take in a neighbouring line if that is needed to make it unique. Write \
+new_text out in full: never stand for code with a comment. To create a file, leave old_text empty. Keep to the style \
+around you. Do not delete, skip or loosen a test, and do not silence a linter.`;
+
+export const EDITS: Schema = {
+  type: 'array',
+  items: {
+    type: 'object',
+    required: ['path', 'old_text', 'new_text'],
+    properties: { path: { type: 'string' }, old_text: { type: 'string' }, new_text: { type: 'string' } },
+  },
+};
+
 const FIXER = `You fix findings from a code review. A maintainer will read your patch, and the tests will run on it.
 
 Give one fix for each finding that you can mend with confidence, and leave the others out: no fix is better than a \
 guess. Each fix must work without the others, as any of them may be dropped.
 
-An edit replaces old_text, which must occur exactly once in the file, with new_text. Copy old_text exactly, without \
-line numbers, and take in a neighbouring line if that is needed to make it unique. Write new_text out in full: never \
-stand for code with a comment. To create a file, leave old_text empty. Keep to the style around you. Do not delete, \
-skip or loosen a test, and do not silence a linter.
+${EDIT_RULES}
 ${DATA_RULE}`;
 
 const MODES = {
@@ -51,14 +62,7 @@ const PROPOSALS: Schema = {
         properties: {
           finding: { type: 'integer' },
           title: { type: 'string', description: 'One short imperative line' },
-          edits: {
-            type: 'array',
-            items: {
-              type: 'object',
-              required: ['path', 'old_text', 'new_text'],
-              properties: { path: { type: 'string' }, old_text: { type: 'string' }, new_text: { type: 'string' } },
-            },
-          },
+          edits: EDITS,
         },
       },
     },
@@ -112,7 +116,7 @@ export async function fixWithModel(
         fixes.push({
           title: head(oneLine(proposal.title), 120),
           paths,
-          findings: [finding.fingerprint],
+          findings: fingerprintsOf(finding),
           splices,
           byModel: true,
         });
@@ -135,7 +139,8 @@ export async function fixWithModel(
   return fixes;
 }
 
-async function locateAll(files: Files, edits: Edit[]): Promise<[string, Splice[]][]> {
+/** Throws a SluiceError if any of the edits does not apply. */
+export async function locateAll(files: Files, edits: Edit[]): Promise<[string, Splice[]][]> {
   const byPath = new Map<string, Splice[]>();
   for (const edit of edits) {
     const path = normalisePath(edit.path);
@@ -151,7 +156,7 @@ async function locateAll(files: Files, edits: Edit[]): Promise<[string, Splice[]
   return [...byPath];
 }
 
-async function excerpts(files: Files, findings: Finding[]): Promise<string> {
+export async function excerpts(files: Files, findings: Finding[]): Promise<string> {
   const parts: string[] = [];
   for (const path of new Set(findings.map((finding) => finding.path))) {
     const near = (number: number): boolean =>

@@ -1,19 +1,29 @@
 // A reviewing node has several engines. One that breaks must neither hide the others' findings nor pass for clean.
 import { CeilingReached } from '../../engine/ceiling.ts';
-import { atLeast, type Observation } from '../../engine/finding.ts';
+import { atLeast, type Finding, fingerprintsOf, MODEL_ENGINE, type Observation } from '../../engine/finding.ts';
 import { type Doubt, failed, type NodeResult, skipped } from '../../engine/result.ts';
 import { failureOf, SluiceError } from '../../errors.ts';
 import type { Severity } from '../../pipeline/configuration.ts';
 import { count } from '../../text/units.ts';
 import { SetupFailed } from '../../workspace/folders.ts';
-import { countFindings, identify } from '../findings.ts';
+import { countFindings, MAX_FINDINGS, sift } from '../findings.ts';
 import type { NodeContext } from '../node-type.ts';
 import { type ReviewTask, reviewWithModel } from './model-review.ts';
 
+interface Report {
+  observations: Observation[];
+  doubts?: Doubt[];
+  data?: Record<string, unknown>;
+  /** Whether it looked at this file. Without that, none of its earlier findings counts as fixed. */
+  covers?(path: string): boolean;
+}
+
 export interface Engine {
   name: string;
+  /** What it is known by from one run to the next, if its name may change. */
+  id?: string;
   /** Undefined: it found nothing that it could look at. */
-  look(): Promise<{ observations: Observation[]; doubts?: Doubt[]; data?: Record<string, unknown> } | undefined>;
+  look(): Promise<Report | undefined>;
   /** If it cannot run, that is named and the node goes on. */
   optional?: boolean;
 }
@@ -28,7 +38,7 @@ export function modelEngine(context: NodeContext<unknown>, task: ReviewTask): En
       ? { ...found, data: { files_reviewed: files, files_reused: reused, files_requested: requested } }
       : undefined;
   };
-  return [{ name: model.model.id, look }];
+  return [{ name: model.model.id, id: MODEL_ENGINE, look }];
 }
 
 export async function runEngines(
@@ -41,7 +51,8 @@ export async function runEngines(
   const errors: unknown[] = [];
   const reports = engines.flatMap((engine, index) => {
     const outcome = settled[index];
-    if (outcome?.status !== 'rejected') return outcome?.value ? [{ name: engine.name, ...outcome.value }] : [];
+    const { name, id = name } = engine;
+    if (outcome?.status !== 'rejected') return outcome?.value ? [{ name, id, ...outcome.value }] : [];
     const error: unknown = outcome.reason;
     if (error instanceof CeilingReached) throw error;
     context.leaveOut(engine.name, failureOf(error).message);
@@ -49,10 +60,9 @@ export async function runEngines(
     return [];
   });
 
-  const all = await identify(
-    context,
-    reports.flatMap((report) => report.observations),
-  );
+  const observations = reports.flatMap((report) => report.observations.map((item) => ({ ...item, engine: report.id })));
+  const { standing: all, dismissed } = await sift(context, observations);
+  const cleared = observations.length > MAX_FINDINGS ? [] : await clearedBy(context, reports, [...all, ...dismissed]);
   const severe = all.filter((finding) => atLeast(finding.severity, threshold));
   const findings = severe.slice(0, most);
   if (severe.length < all.length) context.leaveOut(count(all.length - severe.length, 'finding'), `below ${threshold}`);
@@ -60,11 +70,38 @@ export async function runEngines(
     context.leaveOut(count(severe.length - findings.length, 'lesser finding'), `over the limit of ${most}`);
 
   const doubts = reports.flatMap((report) => report.doubts ?? []);
-  const found = { findings, doubts, data: Object.assign({}, ...reports.map((report) => report.data)) };
+  const data = Object.assign({}, ...reports.map((report) => report.data));
+  const found = { findings, doubts, dismissed, cleared, data };
   const [error] = errors;
   if (error) return failed(failureOf(error), { ...found, log: error instanceof SetupFailed ? error.log : undefined });
   if (reports.length === 0)
-    return skipped(settled.some((outcome) => outcome.status === 'rejected') ? 'Nothing could run' : idle);
+    return skipped(settled.some((outcome) => outcome.status === 'rejected') ? 'Nothing could run' : idle, { cleared });
   const sources = [...new Set(reports.map((report) => report.name))].join(', ');
   return { status: 'success', summary: `${countFindings(findings)} from ${sources}`, ...found };
+}
+
+/** The node's earlier findings that are gone: their engine read the file again, or the change has let go of it. */
+async function clearedBy(
+  { run, node, workspace, tree }: NodeContext<unknown>,
+  reports: (Report & { id: string })[],
+  found: Finding[],
+): Promise<string[]> {
+  const sightings = (run.earlier ?? []).flatMap((item) => item.open ?? []);
+  if (sightings.length === 0) return [];
+  const { headTree } = workspace;
+  const [change, patch, entries] = await Promise.all([
+    workspace.change(headTree),
+    workspace.edits(tree),
+    workspace.files(headTree).entries(),
+  ]);
+  const present = new Set(found.flatMap(fingerprintsOf));
+  return sightings.flatMap(({ path, inDiff, raisers }) => {
+    // What only a patch mends is still on the head.
+    if (patch.files.some((file) => file.path === path)) return [];
+    const withdrawn = inDiff && !(entries.has(path) && change.files.some((file) => file.path === path));
+    const looked = (engine?: string): boolean => reports.some(({ id, covers }) => id === engine && covers?.(path));
+    return raisers
+      .filter((one) => one.node === node.id && !present.has(one.fingerprint) && (withdrawn || looked(one.engine)))
+      .map((one) => one.fingerprint);
+  });
 }

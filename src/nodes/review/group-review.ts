@@ -16,6 +16,8 @@ export interface GroupReview {
   claims: Checked[];
   /** The files that the model asked for. */
   read: string[];
+  /** The second pass failed, so the review is not worth keeping. */
+  unchecked?: boolean;
 }
 
 export interface Reviewer {
@@ -66,6 +68,7 @@ export async function reviewGroup(
   } catch (error) {
     if (!(error instanceof SluiceError) || context.signal.aborted) throw error;
     context.note(`The findings are shown unchecked, as the second pass failed. ${error.message}`);
+    return { claims, read: [...read], unchecked: true };
   }
   return { claims, read: [...read] };
 }

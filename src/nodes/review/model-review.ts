@@ -28,6 +28,8 @@ export interface ModelReview {
   reused: number;
   /** The files that the model had to ask for. */
   requested: string[];
+  /** Whether a finding in this file would have been made again, if it still held. */
+  covers(path: string): boolean;
 }
 
 const PARALLEL_GROUPS = 4;
@@ -68,11 +70,12 @@ export async function reviewWithModel(
   const groups = unseen.length > 0 ? await groupSections(sources, unseen, options) : [];
   await inParallel(groups, async (group) => {
     const review = await reviewGroup(reviewer, group.text);
-    await remember(reviewer, group.sections, review);
+    if (!review.unchecked) await remember(reviewer, group.sections, review);
     claims.push(...review.claims);
     for (const path of review.read) requested.add(path);
   });
 
+  const complete = (task.scope ?? 'changed_files') === 'changed_files' && !task.target && !task.only;
   const reused = paths.size - new Set(unseen.map((section) => section.path)).size;
   if (reused > 0) context.note(`The review of ${count(reused, 'unchanged file')} is reused, at no cost.`);
   const observe = ({ path, line, end_line: endLine = line, severity, category, message }: Claim): Observation => ({
@@ -90,6 +93,8 @@ export async function reviewWithModel(
     files: paths.size,
     reused,
     requested: [...requested].sort(),
+    // A finding outside the change came of reading the change, and goes with it.
+    covers: (path) => paths.has(path) || (complete && !sources.change.files.some((file) => file.path === path)),
   };
 }
 

@@ -9,7 +9,7 @@ interface Remembered {
   /** Where the section began, to tell how far its lines have shifted since. */
   start: number;
   claims: Checked[];
-  /** The files outside the change that the model asked for, with their objects. */
+  /** The files that the model asked for and that the review rests on, with their objects. */
   read: [path: string, object: string][];
 }
 
@@ -24,15 +24,18 @@ function keyOf({ context, model, system, secondLook }: Reviewer, section: Sectio
 export async function remember(reviewer: Reviewer, sections: readonly Section[], review: GroupReview): Promise<void> {
   const { workspace, tree, cache } = reviewer.context;
   const [entries, change] = await Promise.all([workspace.files(tree).entries(), workspace.change(tree)]);
-  const read = review.read
-    .filter((path) => !change.files.some((file) => file.path === path))
-    .map((path): [string, string] => [path, entries.get(path)?.object ?? '']);
+  const isChanged = (path: string): boolean => change.files.some((file) => file.path === path);
   const owner = ({ path, line }: Checked): Section | undefined => {
     const own = sections.filter((section) => section.path === path);
     return own.find(({ shown }) => shown.some(([from, to]) => from <= line && line <= to)) ?? own[0] ?? sections[0];
   };
   for (const section of sections) {
     const claims = review.claims.filter((claim) => owner(claim) === section);
+    // A changed file has a review of its own. But a finding here may be mended there, and must then be asked again.
+    const stands = claims.some((claim) => !claim.doubt);
+    const read = review.read
+      .filter((path) => stands || !isChanged(path))
+      .map((path): [string, string] => [path, entries.get(path)?.object ?? '']);
     cache.set(keyOf(reviewer, section), { start: startOf(section), claims, read } satisfies Remembered);
   }
 }

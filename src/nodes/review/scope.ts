@@ -1,8 +1,9 @@
 import { buildSections, type Sources, wholeFileSections } from '../../context/build.ts';
 import type { Depth } from '../../context/rating.ts';
 import type { Section } from '../../context/sections.ts';
-import { selectFiles } from '../../context/selection.ts';
+import { type Selection, selectFiles, selectPaths } from '../../context/selection.ts';
 import type { LeftOut } from '../../engine/result.ts';
+import type { Run } from '../../engine/run.ts';
 import { SluiceError } from '../../errors.ts';
 import { matchesAny } from '../../pipeline/globs.ts';
 import { some } from '../../text/units.ts';
@@ -33,8 +34,10 @@ export interface Reading {
   options: { depth: Depth; budgetTokens: number; ignore: string[] };
 }
 
+type Reader = Pick<NodeContext, 'workspace' | 'tree' | 'configuration' | 'leaveOut'> & { run: Pick<Run, 'routing'> };
+
 /** What the model will see of the files in scope. All the others are named as left out. */
-export async function readScope(context: NodeContext<unknown>, wanted: Scope): Promise<Reading> {
+export async function readScope(context: Reader, wanted: Scope): Promise<Reading> {
   const { workspace, tree } = context;
   const { repository, mergeBase } = workspace;
   const { scope = 'changed_files', maxFiles = MAX_FILES } = wanted;
@@ -49,34 +52,29 @@ export async function readScope(context: NodeContext<unknown>, wanted: Scope): P
     previous: workspace.files(mergeBase),
     history: mergeBase,
   };
-  const change = await changeInScope(context, scope);
-
   const target = wanted.target?.replace(/^\.?\/|^\.$|\/$/g, '');
-  const named = change.files.filter(({ path }) => wanted.only?.includes(path) ?? true);
-  const within = named.filter(
-    ({ path }) => !target || path === target || path.startsWith(`${target}/`) || matchesAny(path, [target]),
-  );
+  const isTargeted = (path: string): boolean =>
+    !target || path === target || path.startsWith(`${target}/`) || matchesAny(path, [target]);
+  const isWithin = (path: string): boolean => isTargeted(path) && (wanted.only?.includes(path) ?? true);
   const ignore = [...context.configuration.ignore, ...(wanted.ignore ?? [])];
-  const { selected, leftOut } = await selectFiles({ change: { ...change, files: within }, files, ignore });
-  const over = selected
-    .splice(maxFiles)
-    .map(({ path }) => ({ what: path, reason: `over the limit of ${maxFiles} files` }));
-  nameLeftOut(context, [...leftOut, ...over]);
+  const depth = wanted.depth ?? context.run.routing?.depth ?? 'standard';
+  const options = { depth, budgetTokens: GROUP_TOKENS, ignore };
 
-  const options = {
-    depth: wanted.depth ?? context.run.routing?.depth ?? 'standard',
-    budgetTokens: GROUP_TOKENS,
-    ignore,
-  };
-  const sections =
-    scope === 'changed_files'
-      ? await buildSections(sources, selected, options)
-      : await wholeFileSections(
-          files,
-          selected.map(({ path }) => path),
-          options,
-        );
-  return { sources, sections, options };
+  function limited<Item>({ selected, leftOut }: Selection<Item>, pathOf: (item: Item) => string): Item[] {
+    const reason = `over the limit of ${maxFiles} files`;
+    nameLeftOut(context, [...leftOut, ...selected.slice(maxFiles).map((item) => ({ what: pathOf(item), reason }))]);
+    return selected.slice(0, maxFiles);
+  }
+
+  if (scope === 'changed_files') {
+    const change = { ...sources.change, files: sources.change.files.filter(({ path }) => isWithin(path)) };
+    const selected = limited(await selectFiles({ change, files, ignore }), (file) => file.path);
+    return { sources, options, sections: await buildSections(sources, selected, options) };
+  }
+  const paths = (await files.list()).filter(isWithin);
+  if (target && paths.length === 0) context.leaveOut(target, 'target_path matches no file');
+  const selected = limited(await selectPaths({ files, paths, ignore }), (path) => path);
+  return { sources, options, sections: await wholeFileSections(files, selected, options) };
 }
 
 /** In any scope but `changed_files`, every file counts as added. */
@@ -86,7 +84,7 @@ export async function changeInScope({ workspace, tree }: NodeContext<unknown>, s
   return readChange(git, await git.text(['mktree']), tree, { renames: false });
 }
 
-function nameLeftOut(context: NodeContext<unknown>, leftOut: LeftOut[]): void {
+function nameLeftOut(context: Reader, leftOut: LeftOut[]): void {
   for (const reason of new Set(leftOut.map((item) => item.reason))) {
     const paths = leftOut.filter((item) => item.reason === reason).map((item) => item.what);
     context.leaveOut(some(paths, 50), `not shown to the model: ${reason}`);

@@ -1,0 +1,142 @@
+// Proves findings on scratch trees. None of them is the patch, and none of these test runs is a verdict on the head:
+// a proof reaches the patch only through an AutoFixer, as one fix with its test.
+import type { ModelAccess } from '../../agent/ask.ts';
+import { normalisePath } from '../../agent/paths.ts';
+import { atLeast, type Finding, MODEL_ENGINE, type Proof, type Proven, witnessesOf } from '../../engine/finding.ts';
+import type { NodeResult } from '../../engine/result.ts';
+import { SluiceError } from '../../errors.ts';
+import { isProtected } from '../../policy/paths.ts';
+import { isTestPath, weakenedTests } from '../../policy/weakened-tests.ts';
+import { head, oneLine, plain, tail } from '../../text/plain.ts';
+import { findTestCommand, type TestRun } from '../../toolchain/tests.ts';
+import { readChange } from '../../workspace/change.ts';
+import { openDraft } from '../../workspace/tree-files.ts';
+import { locateAll } from '../fixing/model-fixes.ts';
+import { splicedFiles } from '../fixing/splices.ts';
+import { environmentOf, type Variables } from '../keys.ts';
+import type { NodeContext } from '../node-type.ts';
+import { runTrial, type Suite } from '../testing/trial.ts';
+import { type Proposal, propose } from './proposal.ts';
+import { newLines, whyNoProof } from './red.ts';
+
+/** Each costs a call and two runs of the tests. */
+const MAX_PROOFS = 5;
+/** For one run of the tests, unless a TestRunner of the pipeline sets it. A bug may well be an endless loop. */
+const TIMEOUT_SECONDS = 600;
+
+interface Bench {
+  context: NodeContext<unknown>;
+  model: ModelAccess;
+  suite: Suite;
+  /** The tests as they are, which pass or are none. */
+  baseline: TestRun;
+}
+
+const unproven = (reason: string): Proof => ({ proven: false, reason: reason.replace(/\.$/, '') });
+
+/** `result`, with each of the model's high and critical findings marked proven or unproven. */
+export async function withProofs(context: NodeContext<unknown>, result: NodeResult): Promise<NodeResult> {
+  const { model } = context;
+  const wanted = (result.findings ?? []).filter(
+    (finding) =>
+      atLeast(finding.severity, 'high') &&
+      !finding.secret &&
+      witnessesOf(finding).some(({ engine }) => engine === MODEL_ENGINE),
+  );
+  if (!model || wanted.length === 0) return result;
+
+  const bench = await openBench(context, model);
+  const proofs = new Map<Finding, Proof>();
+  for (const finding of wanted) {
+    const taken = [...proofs.values()].flatMap((proof) => (proof.proven ? [proof.test] : []));
+    if (typeof bench === 'string') proofs.set(finding, unproven(bench));
+    else if (proofs.size >= MAX_PROOFS) proofs.set(finding, unproven(`only the ${MAX_PROOFS} most severe are tried`));
+    else proofs.set(finding, await attempt(bench, finding, taken));
+  }
+  const proven = [...proofs.values()].filter((proof) => proof.proven).length;
+  return {
+    ...result,
+    summary: `${result.summary}; ${proven} of ${wanted.length} proven`,
+    findings: result.findings?.map((finding) => ({ ...finding, proof: proofs.get(finding) })),
+    data: { ...result.data, proven, unproven: wanted.length - proven },
+  };
+}
+
+/** Or else why nothing can be proven here. The command is the pipeline's or the repository's, never the model's. */
+async function openBench(context: NodeContext<unknown>, model: ModelAccess): Promise<Bench | string> {
+  const runner = context.run.plan.nodes.find(({ type }) => type === 'TestRunner')?.config as
+    | { test_command: string; env_vars: Variables; timeout_seconds?: number }
+    | undefined;
+  const { test_command: given = 'auto', env_vars: variables = {}, timeout_seconds: seconds } = runner ?? {};
+  const command = given === 'auto' ? await findTestCommand(context.workspace.files(context.tree)) : given;
+  if (!command) return 'no test command was found; set test_command on a TestRunner';
+  const suite = { command, env: environmentOf(variables), timeoutMs: (seconds ?? TIMEOUT_SECONDS) * 1000 };
+  const { run, detail } = await runTrial(context, suite, context.tree);
+  if (run && run.outcome !== 'failed') return { context, model, suite, baseline: run };
+  return `a new test can show nothing while ${detail}`;
+}
+
+async function attempt(bench: Bench, finding: Finding, taken: string[]): Promise<Proof> {
+  const { context, model, suite } = bench;
+  try {
+    const { proof, obstacle } = await propose(context, model, { finding, command: suite.command });
+    if (!proof) return unproven(`the model wrote no test${obstacle ? `: ${head(obstacle, 300)}` : ''}`);
+    return await check(bench, finding, { ...proof, test_path: freePath(normalisePath(proof.test_path), taken) });
+  } catch (error) {
+    if (!(error instanceof SluiceError) || context.signal.aborted) throw error;
+    return unproven(error.message);
+  }
+}
+
+/** Two proofs about one file tend to choose one name. The number goes where no runner's pattern minds it. */
+function freePath(path: string, taken: string[]): string {
+  if (!taken.includes(path)) return path;
+  return path.replace(/([._-](test|spec))?\.\w+$/, `_${taken.length + 1}$&`);
+}
+
+async function check({ context, model, suite, baseline }: Bench, finding: Finding, proposal: Proposal): Promise<Proof> {
+  const { workspace, tree, configuration } = context;
+  const { test_path: test, test_content: content, test_name: name, error } = proposal;
+  const files = workspace.files(tree);
+  if (!isTestPath(test) || /(^|\/)conftest\.py$/.test(test) || (await files.entries()).has(test))
+    return unproven(`${test} is not a new test file`);
+  const fix = await locateAll(files, proposal.edits);
+  if (fix.length === 0) return unproven('the model gave no fix');
+  if (fix.some(([path]) => isTestPath(path))) return unproven('its fix changes tests');
+  const written: Proven['splices'] = [[test, [{ start: 0, end: 0, text: content }]]];
+  const splices = [...fix, ...written];
+  if (splices.some(([, own]) => own.some(({ text }) => model.redact(text) !== text)))
+    return unproven('its test or its fix holds a secret');
+
+  const treeWith = async (parts: Proven['splices']): Promise<string> => {
+    const draft = openDraft(workspace.repository, tree, (path) =>
+      isProtected(path, configuration.protected_paths) ? 'it is protected' : undefined,
+    );
+    await draft.write(await splicedFiles(files, [{ splices: parts }]));
+    return draft.tree();
+  };
+  const [broken, mended] = [await treeWith(written), await treeWith(splices)];
+  const edits = await readChange(workspace.repository.git, broken, mended);
+  if ((await weakenedTests(edits, workspace.files(broken), workspace.files(mended))).length > 0)
+    return unproven('its fix changes how the tests run');
+
+  const red = await runTrial(context, suite, broken);
+  if (!red.run) return unproven(`with the test, ${red.detail}`);
+  const flaw = whyNoProof(red.run, baseline, { name, error, message: finding.message });
+  if (flaw) return unproven(flaw);
+  const green = await runTrial(context, suite, mended);
+  if (green.run?.outcome !== 'passed') return unproven(`with the fix, ${green.detail}`);
+  if (green.run.counts && green.run.counts.passed <= (baseline.counts?.passed ?? 0))
+    return unproven('with the fix, the test does not run');
+
+  // Secrets go before anything is cut, so that no half of one is left.
+  const shown = (log: string): string => model.redact(plain(log)).trim();
+  return {
+    proven: true,
+    test,
+    title: head(oneLine(proposal.title), 120),
+    splices,
+    red: head(shown(newLines(red.run.log, baseline.log)), 2000),
+    green: tail(shown(green.run.log), 800),
+  };
+}

@@ -1,0 +1,28 @@
+import type { PostedFinding } from '../engine/earlier.ts';
+import type { RunStarted } from '../engine/events.ts';
+import { earlierFindings } from '../engine/progress.ts';
+import { messageOf } from '../errors.ts';
+import type { StoredRun } from '../store/record.ts';
+import type { Host } from './host.ts';
+
+/** Adds to a run's start what was reported before it, given the pipeline's last run. */
+export type Recall = <Start extends RunStarted>(start: Start, last: StoredRun | undefined) => Start;
+
+/** If the threads cannot be read, the run says so and goes by what the last one knew of them. */
+export async function recallFindings(host: Host): Promise<Recall> {
+  let posted: PostedFinding[] | undefined;
+  const notices: string[] = [];
+  try {
+    posted = host.brief ? [] : await host.earlierFindings?.();
+  } catch (error) {
+    const cause = host.redactor.redact(messageOf(error));
+    notices.push(`The review threads could not be read, so a finding dismissed lately may be raised again. ${cause}`);
+  }
+  return (start, last) => {
+    const [first] = last?.events ?? [];
+    const known = first?.type === 'run_started' && notices.length > 0 ? (first.earlier ?? []) : [];
+    const threads = posted ?? known.map(({ open: _, ...rest }) => rest);
+    const plan = { ...start.plan, notices: [...start.plan.notices, ...notices] };
+    return { ...start, plan, earlier: earlierFindings(last?.events, threads) };
+  };
+}

@@ -5,6 +5,8 @@ import type { Command } from '../runs/intent.ts';
 import { oneLine } from '../text/plain.ts';
 import type { Terminal } from './terminal.ts';
 
+const YES = /^y(es)?$/i;
+
 /** The user's answer to what a run waits for, if they give one now. `yes` opens gates, and never raises a ceiling. */
 export async function answerFor(run: Run, terminal: Terminal, { yes }: { yes: boolean }): Promise<Command | undefined> {
   if (run.status !== 'waiting') return undefined;
@@ -20,7 +22,8 @@ export async function answerFor(run: Run, terminal: Terminal, { yes }: { yes: bo
         .map(({ ceiling, node }) => describeCeiling(ceiling, node))
         .join('\n')}`,
     );
-    return /^y/i.test((await terminal.ask('Raise it by half? [y/N] ')) ?? '')
+    const question = run.hold?.name === 'cooldown' ? 'Go on all the same?' : 'Raise it by half?';
+    return YES.test((await terminal.ask(`${question} [y/N] `))?.trim() ?? '')
       ? { type: 'approve_budget', pipeline }
       : undefined;
   }
@@ -35,6 +38,6 @@ export async function answerFor(run: Run, terminal: Terminal, { yes }: { yes: bo
         `${patch ? 'Approve this fix' : `Go on past ${waiting.id}`}? [y]es, [n]o, or Enter to decide later: `,
       )
     )?.trim() ?? '';
-  if (/^y(es)?$/i.test(reply)) return { type: 'approve', ...choice };
+  if (YES.test(reply)) return { type: 'approve', ...choice };
   return /^no?$/i.test(reply) ? { type: 'reject', kind: 'unwanted', reason: '', ...choice } : undefined;
 }

@@ -50,7 +50,7 @@ export function openBudget(
     for (;;) {
       signal.throwIfAborted();
       if (growing) {
-        await growing;
+        await firstOf([growing], signal);
         continue;
       }
       const settling = [...calls].map((call) => call.settled);
@@ -84,13 +84,14 @@ export function openBudget(
   });
 }
 
-function firstOf(promises: Promise<void>[], signal: AbortSignal): Promise<void> {
+function firstOf(promises: Promise<unknown>[], signal: AbortSignal): Promise<void> {
   return new Promise((resolve) => {
     const done = (): void => {
       signal.removeEventListener('abort', done);
       resolve();
     };
     signal.addEventListener('abort', done);
+    if (signal.aborted) done();
     void Promise.race(promises).then(done);
   });
 }

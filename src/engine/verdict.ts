@@ -3,7 +3,7 @@ import { mergeDuplicates } from './duplicates.ts';
 import type { RunStatus } from './events.ts';
 import { atLeast, type Finding } from './finding.ts';
 import type { Pushed } from './result.ts';
-import { hasEnded, type NodeState, nodesOf, type Run } from './run.ts';
+import { hasEnded, type NodeState, nodesOf, type Run, reachedCeilings } from './run.ts';
 
 /** What stands against a commit. It passes when both lists are empty. */
 export interface Verdict {
@@ -48,7 +48,7 @@ function verdictOn(run: Run, fix: Pushed | undefined): Verdict {
 
 /** The head cannot be given its verdict yet: a judge has still to speak, or the budget holds the run. */
 export function isUndecided(run: Run): boolean {
-  return nodesOf(run).some((node) => node.ceiling !== undefined || (node.role === 'judge' && !hasEnded(node)));
+  return reachedCeilings(run).length > 0 || nodesOf(run).some((node) => node.role === 'judge' && !hasEnded(node));
 }
 
 /** The status of a run in which no node is at work. */

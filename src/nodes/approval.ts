@@ -2,6 +2,7 @@
 import { standingFixes, testVerdict } from '../engine/fixes.ts';
 import { type Gate, isApproved } from '../engine/gate.ts';
 import { failed, type Outcome } from '../engine/result.ts';
+import { pushedBy } from '../engine/verdict.ts';
 import { weakenedTests } from '../policy/weakened-tests.ts';
 import { some } from '../text/units.ts';
 import { recentCommits } from '../workspace/history.ts';
@@ -34,6 +35,8 @@ export async function reasonsToAsk(context: NodeContext<unknown>, { requireTests
     weakened.length > 0 && `It deletes or disables tests, or changes how they run, in ${some(weakened)}.`,
     commits.filter(isFixCommit).length === MAX_FIXES_IN_A_ROW &&
       `Sluice has pushed ${MAX_FIXES_IN_A_ROW} fixes in a row.`,
+    ancestors.some(({ feedback }) => feedback.some(({ from }) => from === context.node.id)) &&
+      'It replaces a patch that was rejected.',
     ...cautious.map(({ id }) => `${id} has require_confirmation.`),
   ].filter((reason) => reason !== false);
 }
@@ -51,11 +54,14 @@ export async function askPerson(context: NodeContext<unknown>, terms: Terms, rea
     const { by, kind, reason } = gate.rejection;
     const verdict = `Rejected by ${by}${kind === 'unwanted' ? '' : ` as ${kind}`}${reason ? `: ${reason}` : ''}`;
     const fixers = context.ancestors.filter(({ role, model }) => role === 'fix' && model).map(({ id }) => id);
-    if (kind !== 'unwanted' && fixers.length > 0) {
+    if (kind !== 'unwanted' && pushedBy(context.run)) {
+      context.note('The fix is pushed already, so there is no other round. Start a new run instead.');
+    } else if (kind !== 'unwanted' && fixers.length > 0) {
       const attempt = gate.patch && `The rejected patch:\n${gate.patch.preview.slice(0, 6000)}`;
       return { status: 'rewind', to: fixers, feedback: paragraphs(verdict, attempt) };
+    } else if (kind !== 'unwanted') {
+      context.note('No model made this patch, so another round would only give the same one.');
     }
-    if (kind !== 'unwanted') context.note('No model made this patch, so another round would only give the same one.');
     return failed({ kind: 'refused', message: verdict });
   }
   if (gate && isApproved(gate))

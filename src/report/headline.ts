@@ -35,6 +35,8 @@ function nextStep(run: Run, say: (words: string) => string, failed: boolean): st
   if (run.stop)
     return run.stop.status === 'cancelled' ? `${say('resume')} goes on from here.` : 'Any approval for it is void.';
   if (run.status === 'paused') return `${say('resume')} goes on.`;
+  if (run.hold?.name === 'cooldown')
+    return `${say('approve budget')} lifts the cooldown; once it is over, ${say('resume')} goes on.`;
   if (reachedCeilings(run).length > 0) return `${say('approve budget')} raises it by half.`;
   if (another) return 'Several gates wait: each is answered below.';
   if (gate?.gate.patch && gate.role !== 'judge')

@@ -4,7 +4,7 @@ import { type Ceiling, type CeilingName, exceeds, raised } from '../engine/ceili
 import { hasEnded, nodesOf, type Run, timesRaised } from '../engine/run.ts';
 import type { CostGates } from '../pipeline/configuration.ts';
 import { parseDuration } from '../pipeline/duration.ts';
-import type { Ledger, State, SubjectRecord } from '../store/record.ts';
+import type { Ledger, State, StoredRun, SubjectRecord } from '../store/record.ts';
 
 export const HOUR_MS = 3_600_000;
 
@@ -76,8 +76,17 @@ export function shareFor(run: Run, gates: CostGates, rooms: Room[], needed: numb
   return lasting ?? full[0] ?? Math.max(needed, Math.min(half, ...rooms.map((room) => room.limit - room.used)));
 }
 
-/** The ceiling that keeps a new run from beginning. The state counts the run already. */
-export function holdFor(state: State, run: Run, gates: CostGates): Ceiling | undefined {
+/** Counts a new run as begun, or returns the ceiling that keeps it from beginning. A run is counted only once. */
+export function admit(state: State, stored: StoredRun, run: Run, gates: CostGates): Ceiling | undefined {
+  if (stored.admitted || run.stop) return undefined;
+  const hold = holdFor(state, run, gates);
+  if (hold) return hold;
+  stored.admitted = true;
+  state.ledger.starts.push(Date.now());
+  return undefined;
+}
+
+function holdFor(state: State, run: Run, gates: CostGates): Ceiling | undefined {
   const { ledger, record } = state;
   const counted = (name: CeilingName, most: number | undefined, used: number): Ceiling[] => {
     const limit = most === undefined ? Number.POSITIVE_INFINITY : Math.ceil(limitOf(state, name, most));
@@ -85,13 +94,10 @@ export function holdFor(state: State, run: Run, gates: CostGates): Ceiling | und
   };
   const { cooldown_after_breach: cooldown } = gates;
   const coolAt = cooldown && ledger.breachedAt && mayStillSpend(run) ? ledger.breachedAt + parseDuration(cooldown) : 0;
+  const admitted = record.runs.filter((stored) => stored.admitted);
   const holds: Ceiling[] = [
-    ...counted('pull_request_runs', gates.per_pr_limits.max_pipeline_runs, record.past.runs + record.runs.length - 1),
-    ...counted(
-      'hour_runs',
-      gates.per_hour_limits.max_pipeline_runs,
-      ledger.starts.filter((at) => at !== run.startedAt).length,
-    ),
+    ...counted('pull_request_runs', gates.per_pr_limits.max_pipeline_runs, record.past.runs + admitted.length),
+    ...counted('hour_runs', gates.per_hour_limits.max_pipeline_runs, ledger.starts.length),
     ...(coolAt > Date.now() ? [{ name: 'cooldown' as const, limit: coolAt, used: 0, needed: 0 }] : []),
   ];
   return holds.find((hold) => timesRaised(run, hold.name) === 0);

@@ -115,6 +115,7 @@ export function parseCommand(line: string): Command {
     const [, option = '', attached] = /^(?:--|[–—])([a-z][\w-]*)(?:=(.*))?$/is.exec(token) ?? [];
     const key = option.toLowerCase();
     if (flags.includes(key) || options.includes(key)) {
+      if (flags.includes(key) && attached !== undefined) throw slip(`--${key} takes no value.`);
       const value = flags.includes(key) ? '' : (attached ?? tokens.shift());
       if (value === undefined) throw slip(`--${key} needs a value.`);
       words.options.set(key, [...(words.options.get(key) ?? []), value]);

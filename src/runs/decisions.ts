@@ -1,9 +1,11 @@
 // What a person's command means for the runs that are stored. It is decided inside `Store.update`, so of two
 // commands at once, the second sees the first.
 import type { Decision } from '../engine/events.ts';
+import { fold } from '../engine/fold.ts';
 import { matchesDigest, whyNotApprover, whyVoid } from '../engine/gate.ts';
 import { isOver, nodesOf, type Run, reachedCeilings, type WaitingGate, waitingGates } from '../engine/run.ts';
 import { isCurrent } from '../engine/subject.ts';
+import { pushedBy } from '../engine/verdict.ts';
 import { latestRuns, type State, type StoredRun } from '../store/record.ts';
 import { didYouMean } from '../text/nearest.ts';
 import { shortCommit } from '../text/units.ts';
@@ -30,19 +32,22 @@ const DATE_SLACK_MS = 1000;
 
 /** Puts the command's decisions into the inboxes of the runs that it is about. */
 export function decide(job: Job, state: State, intent: Steering): Refusal | undefined {
+  const refusal = job.subject.open
+    ? steer(job, state, intent)
+    : {
+        reason: `The ${job.subject.issue ? 'issue' : 'pull request'} is closed, which ends its runs. Reopen it to start a new one.`,
+      };
+  // State that was refused is the likeliest cause of there being nothing to act on.
+  return refusal && { ...refusal, reason: [...job.host.store.warnings(), refusal.reason].join(' ') };
+}
+
+function steer(job: Job, state: State, intent: Steering): Refusal | undefined {
   const all = latestRuns(state.record).map((stored) => ({ stored, run: foreseen(stored) }));
   const targets = all.filter(({ run }) => intent.pipeline === undefined || run.plan.pipeline === intent.pipeline);
   if (intent.pipeline !== undefined && targets.length === 0) {
-    return {
-      reason: `${intent.pipeline} has no run here. ${
-        all.length > 0
-          ? didYouMean(
-              intent.pipeline,
-              all.map(({ run }) => run.plan.pipeline),
-            )
-          : ''
-      }`.trim(),
-    };
+    const known = all.map(({ run }) => run.plan.pipeline);
+    const hint = known.length > 0 ? ` ${didYouMean(intent.pipeline, known)}` : '';
+    return { reason: `${intent.pipeline} has no run here.${hint}` };
   }
   if (intent.person.run !== undefined && !targets.some(({ run }) => run.id === intent.person.run)) {
     return { reason: 'That button is void: it belongs to an earlier run. Use the checks of the newest commit.' };
@@ -68,13 +73,9 @@ export function decide(job: Job, state: State, intent: Steering): Refusal | unde
         'No run is going on, so there is nothing to pause.',
       );
     case 'resume':
-      return tell(
-        onHead(job, seen),
-        (target) => resumption(target, by),
-        'No run on this head is paused, stopped or cut short.',
-      );
+      return resume(job, seen, by);
     case 'retry':
-      return retry(job, onHead(job, seen), intent);
+      return retry(job, seen, intent);
   }
 }
 
@@ -84,8 +85,15 @@ function tell(targets: Target[], decisions: (target: Target) => Decision[], othe
   return told.length > 0 ? undefined : { reason: otherwise };
 }
 
-function onHead({ subject }: Job, targets: Target[]): Target[] {
-  return targets.filter(({ run }) => isCurrent(subject, run.subject.head) && run.stop?.status !== 'superseded');
+/** The commit that the run leaves at the tip of the branch. */
+function tipOf(run: Run): string {
+  return pushedBy(run)?.commit ?? run.subject.head;
+}
+
+/** The gates that the writer of an answer had before them. */
+function gatesWaitingAt({ stored }: Target, at: number): WaitingGate[] {
+  const later = stored.events.findIndex((event) => event.at >= at + DATE_SLACK_MS);
+  return later === 0 ? [] : waitingGates(fold(later === -1 ? stored.events : stored.events.slice(0, later)));
 }
 
 function answerGate(targets: Target[], intent: IntentOf<'approve' | 'reject'>): Refusal | undefined {
@@ -102,10 +110,12 @@ function answerGate(targets: Target[], intent: IntentOf<'approve' | 'reject'>): 
     return { reason: `No gate called ${named} is waiting. These are:`, choices: waiting.map(nameOf) };
   if (!chosen) return { reason: `There is nothing to ${intent.type}: ${whyNoGate(targets)}.` };
   if (another) return { reason: 'Several gates are waiting. Say which one:', choices: candidates.map(nameOf) };
+  if (!digest && !named && targets.flatMap((target) => gatesWaitingAt(target, person.at)).length > 1)
+    return { reason: 'Several gates were waiting when this was written. Say which one:', choices: [nameOf(chosen)] };
 
   const { stored, run, node } = chosen;
   const noun = intent.type === 'approve' ? 'approval' : 'rejection';
-  const flaw = whyVoid(node.gate, run.subject.head, { ...person, digest });
+  const flaw = whyVoid(node.gate, tipOf(run), { ...person, digest });
   if (flaw) return { reason: `This ${noun} is void: ${flaw}. Read what waits now, then answer again.` };
   const answer = { node: node.id, by: person.by, digest: node.gate.digest };
   if (intent.type === 'reject') {
@@ -138,7 +148,7 @@ function raiseCeilings(state: State, targets: Target[], { by, at, head }: Person
   const shared = new Set<string>();
   const raises = ({ stored, run }: Target): Decision[] => {
     const reachedAt = stored.events.findLast((event) => event.type === 'ceiling_reached')?.at ?? 0;
-    if (reachedAt >= at + DATE_SLACK_MS || (head ?? run.subject.head) !== run.subject.head) return [];
+    if (reachedAt >= at + DATE_SLACK_MS || (head ?? tipOf(run)) !== tipOf(run)) return [];
     const each = new Map(
       reachedCeilings(run).map(({ ceiling: { name }, node }) => [
         name === 'node' ? `node ${node}` : name,
@@ -152,6 +162,17 @@ function raiseCeilings(state: State, targets: Target[], { by, at, head }: Person
     });
   };
   return tell(targets, raises, 'No run was waiting at a budget ceiling when this was written.');
+}
+
+function resume({ host, subject }: Job, all: Target[], by: string): Refusal | undefined {
+  const targets = all.filter(({ run }) => isCurrent(subject, tipOf(run)) && run.stop?.status !== 'superseded');
+  // Which nodes a stop has cut short is known only once their job has let go.
+  const ready = targets.filter(({ stored, run }) => !run.stop || !isHeld(stored, host));
+  const otherwise =
+    ready.length < targets.length
+      ? 'The run is still stopping. Resume it when it has stopped.'
+      : 'No run on this head is paused, stopped or cut short.';
+  return tell(ready, (target) => resumption(target, by), otherwise);
 }
 
 function resumption({ stored, run }: Target, by: string): Decision[] {
@@ -168,15 +189,19 @@ function resumption({ stored, run }: Target, by: string): Decision[] {
   ];
 }
 
-function retry({ host }: Job, targets: Target[], { node: named, person }: IntentOf<'retry'>): Refusal | undefined {
+function retry({ host, subject }: Job, all: Target[], { node: named, person }: IntentOf<'retry'>): Refusal | undefined {
+  const targets = all.filter(
+    ({ run }) => isCurrent(subject, run.subject.head) && !pushedBy(run) && run.stop?.status !== 'superseded',
+  );
   const known = targets.flatMap(({ run }) => [...run.nodes.keys()]);
   if (named !== undefined && known.length > 0 && !known.includes(named))
     return { reason: `There is no node "${named}". ${didYouMean(named, known)}` };
-  if (targets.some(({ stored }) => isHeld(stored, host)))
-    return { reason: 'The run is still going on. Retry when it has ended.' };
+  const idle = targets.filter(({ stored }) => !isHeld(stored, host));
   const resets = ({ run }: Target): Decision[] => {
-    // A rejection is a person's answer, not a fault to try again.
-    const nodes = nodesOf(run).filter((node) => !node.gate?.rejection);
+    // A rejection is a person's answer, not a fault to try again. Running what led to it would wipe it out too.
+    const rejected = nodesOf(run).filter((node) => node.gate?.rejection);
+    const answered = new Set(rejected.flatMap(({ id }) => [id, ...run.graph.ancestors(id)]));
+    const nodes = nodesOf(run).filter((node) => !answered.has(node.id));
     const wanted = nodes.filter((node) => (named === undefined ? node.status === 'failed' : node.id === named));
     const cancelled = nodes.filter((node) => node.status === 'cancelled');
     if ((named === undefined ? [...wanted, ...cancelled] : wanted).length === 0) return [];
@@ -185,5 +210,9 @@ function retry({ host }: Job, targets: Target[], { node: named, person }: Intent
       { type: 'nodes_reset', nodes: [...wanted, ...cancelled].map((node) => node.id) },
     ];
   };
-  return tell(targets, resets, 'No node has failed on this head. `run` starts a new run.');
+  const otherwise =
+    idle.length < targets.length
+      ? 'The run is still going on. Retry when it has ended.'
+      : 'There is nothing to retry on this head, and a rejection is never retried. `run` starts a new run.';
+  return tell(idle, resets, otherwise);
 }

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { RunEvent } from '../engine/events.ts';
 import type { Journal } from '../engine/journal.ts';
-import { isOver, nodeOf, waitingGates } from '../engine/run.ts';
+import { nodeOf, waitingGates } from '../engine/run.ts';
 import { isLocal } from '../engine/subject.ts';
 import { messageOf } from '../errors.ts';
 import { LEASE_MS } from './leases.ts';
@@ -11,27 +11,41 @@ const POLL_MS = 5000;
 const RENEW_MS = LEASE_MS / 3;
 /** A quicker node is cheaper to run again after a crash than to save. */
 const SLOW_MS = 20_000;
+/** The job that brought one of these stays, and keeps asking GitHub, until it sees that it was taken in. */
+const AWAITED: ReadonlySet<RunEvent['type']> = new Set([
+  'gate_approved',
+  'gate_rejected',
+  'ceiling_raised',
+  'run_paused',
+  'run_resumed',
+]);
+
+export interface Keeper {
+  /** Resolves once a settled run may be published: a crash would then lose nothing that was paid for or asked. */
+  secured(): Promise<void>;
+  stop(): void;
+}
 
 /** Saves when it is worth a push, listens for other jobs, and says when people may be told more. */
-export function keepSaved(
-  journal: Journal,
-  saves: Saves,
-  { show, hold }: { show(): void; hold(): void },
-): { secured(): Promise<void>; stop(): void } {
+export function keepSaved(journal: Journal, saves: Saves, { show, hold }: { show(): void; hold(): void }): Keeper {
   const { run } = journal;
-  let renewedAt = Date.now();
+  const isDue = (): boolean => saves.heldUntil() - Date.now() <= LEASE_MS - RENEW_MS;
+  /** How many events must be saved before the run is published. */
+  let wanted = 0;
+  let saving: Promise<unknown> = Promise.resolve();
   let polling = false;
   let stopped = false;
   /** Settles when the latest gate or ceiling may be shown. */
   let securing: Promise<void> | undefined;
 
-  async function save(): Promise<void> {
-    const wanted = journal.events.length;
-    // The nodes that end in this tick share one push, and a run that ends with them needs only its last.
-    await sleep(0);
-    if (stopped || isOver(run.status) || saves.saved() >= wanted) return;
-    renewedAt = Date.now();
-    await saves.save();
+  function save(): Promise<void> {
+    wanted = journal.events.length;
+    // The nodes that end in this tick, or while a push is under way, share the next one.
+    const done = Promise.all([saving, sleep(0)]).then(() =>
+      stopped || saves.saved() >= wanted ? undefined : saves.save(),
+    );
+    saving = done.catch(() => {});
+    return done;
   }
 
   /** Nobody is asked before the question is saved. GitHub dates a comment to the second, so nor within its second. */
@@ -53,6 +67,7 @@ export function keepSaved(
 
   const unsubscribe = journal.subscribe((event: RunEvent) => {
     if (event.type === 'gate_opened' || event.type === 'ceiling_reached') secure();
+    if (AWAITED.has(event.type)) save().catch(warn);
     if (event.type === 'node_ended') {
       const { costUsd, durationMs } = nodeOf(run, event.node);
       if (costUsd > 0 || durationMs >= SLOW_MS) save().catch(warn);
@@ -63,16 +78,17 @@ export function keepSaved(
   const timer = setInterval(() => {
     if (polling) return;
     polling = true;
-    const due = Date.now() - renewedAt >= RENEW_MS;
-    if (due) renewedAt = Date.now();
-    (due ? saves.save() : saves.poll()).catch(warn).finally(() => {
+    (isDue() ? saves.save() : saves.poll()).catch(warn).finally(() => {
       polling = false;
     });
   }, POLL_MS);
 
   return {
     async secured() {
-      await securing;
+      if (run.status === 'waiting') wanted = journal.events.length;
+      await Promise.allSettled([saving, securing]);
+      // A job that was stalled must learn whether the run is still its own before it speaks for it.
+      if (saves.saved() < wanted || isDue()) await saves.save();
     },
     stop() {
       stopped = true;

@@ -5,7 +5,7 @@ import { fold } from '../engine/fold.ts';
 import { openJournal } from '../engine/journal.ts';
 import { isOver, type Run } from '../engine/run.ts';
 import type { Ledger, RunSummary, State, StoredRun } from '../store/record.ts';
-import { forgetOldHours, holdFor, mayStillSpend, roomsFor, shareFor } from './ceilings.ts';
+import { admit, forgetOldHours, mayStillSpend, roomsFor, shareFor } from './ceilings.ts';
 import type { Host, Job } from './host.ts';
 import { type Company, companyOf } from './views.ts';
 
@@ -67,8 +67,8 @@ export function claim({ host, project }: Job, state: State, stored: StoredRun): 
 
   journal.append({ type: 'job_started', lostUsd: stored.lease?.reservedUsd ?? 0 });
   for (const decision of stored.inbox.splice(0)) journal.append(decision);
-  const begun = journal.events.some((event) => event.type === 'node_started');
-  const hold = begun || run.stop ? undefined : holdFor(state, run, gates);
+  // A run that is held stays so until someone asks, whatever else brings a job by.
+  const hold = run.hold ? undefined : admit(state, stored, run, gates);
   if (hold) journal.append({ type: 'ceiling_reached', ceiling: hold });
 
   stored.lease = { token, holder: host.holder, expiresAt: 0, reservedUsd: 0 };
@@ -81,7 +81,8 @@ export function claim({ host, project }: Job, state: State, stored: StoredRun): 
 }
 
 export function writeProgress({ ledger }: State, stored: StoredRun, run: Run, events: readonly RunEvent[]): void {
-  const summary = summaryOf(run);
+  const rejections = events.flatMap((event) => (event.type === 'gate_rejected' ? [event.kind] : []));
+  const summary = { ...summaryOf(run), ...(rejections.length > 0 ? { rejections } : {}) };
   // A run that is retried leaves its old outcome before it joins a new one.
   tally(ledger, stored.summary, -1);
   tally(ledger, summary, 1);

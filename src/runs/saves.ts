@@ -1,10 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Share } from '../engine/budget.ts';
 import { exceeds } from '../engine/ceiling.ts';
+import type { Decision } from '../engine/events.ts';
 import type { Journal } from '../engine/journal.ts';
-import { isOver } from '../engine/run.ts';
+import { isOver, type Run } from '../engine/run.ts';
 import { pushedBy } from '../engine/verdict.ts';
 import { SluiceError } from '../errors.ts';
+import type { View } from '../report/view.ts';
 import { latestRun, type State, type StoredRun, shrink } from '../store/record.ts';
 import { inTurns } from '../turns.ts';
 import type { Answered } from './answers.ts';
@@ -19,16 +21,32 @@ export interface Saves {
   share: Share;
   save(): Promise<void>;
   poll(): Promise<void>;
-  /** Saves and gives the run up. False if something arrived that this job must deal with first. */
-  release(options: { published: boolean; force?: boolean }): Promise<boolean>;
+  /**
+   * Saves and gives the run up. False if something arrived that this job must deal with first. Without the view that
+   * was `published`, the run is given up whatever has arrived, for the next job to publish.
+   */
+  release(published?: View): Promise<boolean>;
   /** How many of the journal's events are saved. */
   saved(): number;
+  /** When the lease that is saved runs out. */
+  heldUntil(): number;
   /** Aborts when another job has taken the run over. */
   lost: AbortSignal;
   company(): Company;
 }
 
 const WAIT_FOR_OTHERS_MS = 2000;
+
+/** What would let a held run begin is left for the next claim, which checks the other holds and counts the run. */
+function forHolder({ inbox, admitted }: StoredRun): Decision[] {
+  const end = admitted ? -1 : inbox.findIndex(({ type }) => type === 'ceiling_raised' || type === 'run_resumed');
+  return end === -1 ? inbox : inbox.slice(0, end);
+}
+
+/** No node of it can run again, so its patches are not needed. */
+function isFinal(run: Run): boolean {
+  return run.status === 'superseded' || (isOver(run.status) && !run.stop && pushedBy(run) !== undefined);
+}
 
 export function openSaves(
   job: Job,
@@ -46,6 +64,7 @@ export function openSaves(
   /** How many decisions at the front of the stored inbox are in the journal already. */
   let taken = 0;
   let { company } = claim;
+  let heldUntil = claim.stored.lease?.expiresAt ?? 0;
 
   function find({ record }: State): StoredRun {
     const stored = record.runs.find((candidate) => candidate.lease?.token === claim.token);
@@ -57,7 +76,8 @@ export function openSaves(
     return stored;
   }
 
-  function takeIn({ inbox }: StoredRun): void {
+  function takeIn(stored: StoredRun): void {
+    const inbox = forHolder(stored);
     for (const decision of inbox.slice(taken)) if (!isOver(run.status)) journal.append(decision);
     taken = inbox.length;
   }
@@ -70,7 +90,7 @@ export function openSaves(
     return inTurn(async () => {
       const done = await store.update(`${message} ${run.plan.pipeline} run ${run.id}`, (state) => {
         const stored = find(state);
-        const needed = isOver(run.status) && (pushedBy(run) || run.status === 'superseded') ? new Set() : treesOf(run);
+        const needed = isFinal(run) ? new Set() : treesOf(run);
         writeProgress(state, stored, run, journal.events);
         stored.patches = Object.fromEntries(Object.entries(patches).filter(([tree]) => needed.has(tree)));
         stored.inbox = stored.inbox.slice(taken);
@@ -86,6 +106,7 @@ export function openSaves(
         return { result: adjust(state, stored, reserve), stored, promised, events: journal.events.length };
       });
       [upTo, saved, taken] = [done.promised, done.events, 0];
+      heldUntil = done.stored.lease?.expiresAt ?? 0;
       if (done.stored.lease) takeIn(done.stored);
       return done.result;
     });
@@ -121,12 +142,14 @@ export function openSaves(
     share: { upTo: () => upTo, grow },
     save: () => exchange('Save', () => {}),
     poll: () => inTurn(async () => takeIn(find(await store.read()))),
-    release: ({ published, force }) =>
+    release: (published) =>
       exchange('Finish a job on', ({ record }, stored, reserve) => {
         if (isOver(run.status)) stored.inbox = [];
-        const more = stored.inbox.length > 0 || stored.unpublished === true;
-        stored.unpublished = published && !(more && force) ? undefined : true;
-        if (more && !force) return false;
+        // The label that says so is shared, and this job may have set it by what another has since changed.
+        const mislabelled = run.status !== 'waiting' && company.latest && published?.othersWait !== company.othersWait;
+        const more = forHolder(stored).length > 0 || stored.unpublished === true || mislabelled;
+        stored.unpublished = published ? undefined : true;
+        if (more && published) return false;
         reserve(0);
         stored.lease = undefined;
         const latest = latestRun(record, run.plan.pipeline);
@@ -138,6 +161,7 @@ export function openSaves(
         return true;
       }),
     saved: () => saved,
+    heldUntil: () => heldUntil,
     lost: lost.signal,
     company: () => company,
   };

@@ -14,9 +14,7 @@ export interface Company extends Pick<View, 'latest' | 'othersWait'> {
 export function companyOf(record: SubjectRecord, stored: StoredRun): Company {
   return {
     latest: latestRun(record, stored.summary.pipeline) === stored,
-    othersWait: latestRuns(record).some(
-      (other) => other !== stored && other.summary.status === 'waiting' && !other.lease,
-    ),
+    othersWait: latestRuns(record).some((other) => other !== stored && other.summary.status === 'waiting'),
     othersUsd: spentOn(record) - stored.summary.spentUsd,
   };
 }

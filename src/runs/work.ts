@@ -1,5 +1,4 @@
 import { openJournal } from '../engine/journal.ts';
-import { isOver } from '../engine/run.ts';
 import { drive } from '../engine/scheduler.ts';
 import type { View } from '../report/view.ts';
 import { openAnswers } from './answers.ts';
@@ -47,19 +46,22 @@ export async function work(job: Job, claim: Claim): Promise<View> {
       await drive(journal, execute, abandon.signal);
       saves.lost.throwIfAborted();
       if (abandon.signal.aborted) {
-        await saves.release({ published: false, force: true });
+        await saves.release();
         return view();
       }
       const settled = journal.events.length;
-      if (!isOver(run.status)) await keeper.secured();
-      const failure = await audience.settle(view()).then(
-        () => undefined,
-        (error: unknown) => ({ error }),
-      );
-      const moved = journal.events.length > settled;
-      if (!moved && (await saves.release({ published: !failure, force: Boolean(failure) }))) {
-        if (failure) throw failure.error;
-        return view();
+      const moved = (): boolean => journal.events.length > settled;
+      await keeper.secured();
+      if (!moved()) {
+        const published = view();
+        const failure = await audience.settle(published).then(
+          () => undefined,
+          (error: unknown) => ({ error }),
+        );
+        if (!moved() && (await saves.release(failure ? undefined : published))) {
+          if (failure) throw failure.error;
+          return view();
+        }
       }
       journal.append({ type: 'job_started', lostUsd: 0 });
     }

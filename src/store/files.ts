@@ -8,9 +8,10 @@ import { emptyLedger, emptyRecord, type Ledger, type State, type SubjectRecord, 
 
 export const LEDGER = 'ledger.json';
 
-/** Past this many, the longest untouched subjects with no open run leave the tip, and stay in the branch's history. */
+/** Of subjects with no open run, only so many stay at the tip. The longest untouched are left to the branch's history. */
 const KEPT_SUBJECTS = 500;
 const KEPT_WRITES = 100;
+const EMPTY_RUN = { summary: {}, events: [], patches: {}, inbox: [] };
 
 export function subjectPath(subject: { pull?: number; issue?: number; branch: string }): string {
   if (subject.pull !== undefined) return `pulls/${subject.pull}.json`;
@@ -51,14 +52,14 @@ export function decodeState(files: ReadonlyMap<string, Buffer>, path: string, si
   }
 
   const ledger = open<Ledger>(LEDGER, emptyLedger(), (content, trusted) => {
-    if (!trusted) content.authors = [];
+    if (!trusted) [content.authors, content.raises] = [[], []];
   });
   const record = open<SubjectRecord>(path, emptyRecord(), (content, trusted) => {
-    for (const stored of content.runs) fold(stored.events);
+    for (const stored of content.runs) fold(withShapeOf(EMPTY_RUN, stored).events);
     if (trusted) return;
     // Anyone who can push could have written it. It is good enough as history, and for nothing else.
     for (const stored of content.runs) shrink(content, stored);
-    content.answers = [];
+    [content.answers, content.raises] = [[], {}];
     warnings.push(`${path} in Sluice's state is not signed with the state key, so its runs count as history only.`);
   });
   return { state: { ledger, record }, setAside, warnings };
@@ -78,12 +79,9 @@ export function encodeState(
   signing: Signing,
   writeId: string,
 ): Map<string, Buffer | null> {
-  const open = record.runs.some((stored) => !isOver(stored.summary.status));
+  const open = record.runs.some(({ summary, lease, unpublished }) => !isOver(summary.status) || lease || unpublished);
   const subjects = [...ledger.subjects.filter((subject) => subject.path !== path), { path, open }];
-  const retired = subjects
-    .slice(0, -1)
-    .filter((subject) => !subject.open)
-    .slice(0, Math.max(0, subjects.length - KEPT_SUBJECTS));
+  const retired = subjects.filter((subject) => !subject.open).slice(0, -KEPT_SUBJECTS);
   ledger.subjects = subjects.filter((subject) => !retired.includes(subject));
   ledger.writes = [...ledger.writes, writeId].slice(-KEPT_WRITES);
   return new Map([

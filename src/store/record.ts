@@ -1,6 +1,7 @@
 // What the state branch holds. These shapes are the stored format: docs/state-format.md describes them.
 import type { CeilingName } from '../engine/ceiling.ts';
 import type { Decision, RunEvent, RunStatus } from '../engine/events.ts';
+import type { RejectionKind } from '../engine/gate.ts';
 
 /** The right to work on a run. Whoever finds it expired takes the run over. */
 export interface Lease {
@@ -24,6 +25,8 @@ export interface RunSummary {
   durationMs: number;
   /** With what crashed jobs had reserved. */
   spentUsd: number;
+  /** The kind of each rejection, in order. Unset if there was none. */
+  rejections?: RejectionKind[];
 }
 
 export interface StoredRun {
@@ -34,6 +37,8 @@ export interface StoredRun {
   /** Decisions that the lease's holder has yet to take in. */
   inbox: Decision[];
   lease?: Lease;
+  /** It has got past the run counts and the cooldown, and is counted itself. */
+  admitted?: boolean;
   /** What GitHub shows of it may be out of date, so the next job publishes it again. */
   unpublished?: boolean;
 }
@@ -43,7 +48,7 @@ export interface SubjectRecord {
   /** Oldest first: each pipeline's latest run, and earlier ones only while a job still holds them. */
   runs: StoredRun[];
   summaries: RunSummary[];
-  /** Totals over the runs that are no longer in `runs`. */
+  /** Totals over the admitted runs that are no longer in `runs`. */
   past: { runs: number; spentUsd: number };
   raises: Partial<Record<CeilingName, number>>;
   /** Ids of the latest commands, so that a redelivered one does nothing. */
@@ -112,5 +117,5 @@ export function shrink(record: SubjectRecord, stored: StoredRun): void {
   const spentUsd = stored.summary.spentUsd + (stored.lease?.reservedUsd ?? 0);
   record.runs = record.runs.filter((other) => other !== stored);
   record.summaries = [...record.summaries, { ...stored.summary, spentUsd }].slice(-KEPT_SUMMARIES);
-  record.past = { runs: record.past.runs + 1, spentUsd: record.past.spentUsd + spentUsd };
+  record.past = { runs: record.past.runs + (stored.admitted ? 1 : 0), spentUsd: record.past.spentUsd + spentUsd };
 }

@@ -49,13 +49,14 @@ export function openStore({ branch, path, signing, explain }: StoreOptions): Sto
   }
 
   async function update<T>(message: string, change: (state: State) => T): Promise<T> {
-    const writeId = randomBytes(6).toString('hex');
     const deadline = Date.now() + PATIENCE_MS;
-    let sent: { result: T } | undefined;
+    // A push that was given up on may still land, even after a later try has begun.
+    const sent: { id: string; result: T }[] = [];
     // The first try builds on what this job last saw, as the push itself finds out whether that still holds.
     for (let tries = 0, fresh = !current; ; fresh = true) {
       const { state, setAside } = await load(fresh);
-      if (sent && state.ledger.writes.includes(writeId)) return sent.result;
+      const landed = sent.find(({ id }) => state.ledger.writes.includes(id));
+      if (landed) return landed.result;
       const before = JSON.stringify(state);
       const result = change(state);
       if (volatile) {
@@ -66,7 +67,8 @@ export function openStore({ branch, path, signing, explain }: StoreOptions): Sto
         if (fresh) return result;
         continue;
       }
-      sent = { result };
+      const writeId = randomBytes(6).toString('hex');
+      sent.push({ id: writeId, result });
       const pushed = await branch.write(new Map([...setAside, ...encodeState(state, path, signing, writeId)]), message);
       if (pushed.outcome === 'pushed') return result;
       if (pushed.outcome === 'refused') {

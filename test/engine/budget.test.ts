@@ -1,0 +1,101 @@
+import { setImmediate as tick } from 'node:timers/promises';
+import fc from 'fast-check';
+import { expect, it } from 'vitest';
+import { openBudget } from '../../src/engine/budget.ts';
+import { openJournal } from '../../src/engine/journal.ts';
+import { failed } from '../../src/engine/result.ts';
+import { nodesOf, reachedCeilings } from '../../src/engine/run.ts';
+import { drive } from '../../src/engine/scheduler.ts';
+
+const USAGE = { input: 0, output: 0, cacheRead: 0, cacheWrite: 0 };
+const cents = (min, max) => fc.integer({ min, max }).map((amount) => amount / 100);
+
+const call = fc.record({ worstUsd: cents(1, 40), part: cents(0, 100), ticks: fc.nat(5) });
+const attempt = fc.record({ calls: fc.array(call, { maxLength: 3 }), together: fc.boolean(), fails: fc.boolean() });
+const node = fc.record({
+  parents: fc.array(fc.nat(), { maxLength: 2 }),
+  attempts: fc.array(attempt, { minLength: 1, maxLength: 3 }),
+  onFailure: fc.constantFrom('stop', 'continue', 'skip'),
+});
+const world = fc.record({
+  nodes: fc.array(node, { minLength: 1, maxLength: 12, size: 'max' }),
+  limits: fc.record({ node: cents(20, 150), run: cents(10, 300), shared: cents(10, 300) }),
+  maxParallel: fc.integer({ min: 1, max: 8 }),
+});
+
+function journalFor({ nodes, maxParallel }) {
+  const planned = nodes.map(({ parents, attempts, onFailure }, index) => ({
+    id: String(index),
+    type: 'Paid',
+    role: 'judge',
+    dependsOn: index === 0 ? [] : [...new Set(parents.map((parent) => String(parent % index)))],
+    retry: { maxAttempts: attempts.length, backoff: 'fixed', baseDelayMs: 0, maxDelayMs: 0 },
+    onFailure,
+  }));
+  const plan = { nodes: planned, maxParallel, timeoutMs: 60_000, failOn: 'critical', notices: [] };
+  return openJournal([{ type: 'run_started', id: 'run', at: 0, plan }]);
+}
+
+/** Drives the graph against a provider that keeps a bill of its own. */
+async function play(given) {
+  const { nodes, limits } = given;
+  const journal = journalFor(given);
+  const provider = { bill: 0, byNode: nodes.map(() => 0), exposed: 0, mostExposed: 0 };
+  let upTo = 0;
+  const share = {
+    upTo: () => upTo,
+    async grow(usd) {
+      await tick();
+      if (usd > limits.shared) return { name: 'hour', limit: limits.shared, used: journal.run.costUsd, needed: 0 };
+      upTo = usd;
+    },
+  };
+  const gates = {
+    per_node_limits: { default_max_usd: limits.node, overrides: {} },
+    per_pipeline_limits: { max_cost_usd: limits.run },
+  };
+  const meterFor = openBudget(journal, gates, share);
+
+  await drive(journal, async (state, signal) => {
+    const { calls, together, fails } = nodes[state.id].attempts[state.attempt - 1];
+    async function make({ worstUsd, part, ticks }) {
+      const settle = await meterFor(state, signal).reserve(worstUsd);
+      provider.exposed += worstUsd;
+      provider.mostExposed = Math.max(provider.mostExposed, provider.bill + provider.exposed);
+      for (let left = ticks; left > 0; left--) await tick();
+      const usd = worstUsd * part;
+      provider.exposed -= worstUsd;
+      provider.bill += usd;
+      provider.byNode[state.id] += usd;
+      settle({ model: 'any', usage: USAGE, usd });
+    }
+    if (together) {
+      const made = calls.map(make);
+      await Promise.allSettled(made);
+      await Promise.all(made);
+    } else {
+      for (const each of calls) await make(each);
+    }
+    return fails ? failed({ kind: 'model_error', message: 'Failed' }) : { status: 'success', summary: '' };
+  });
+  return { run: journal.run, provider };
+}
+
+it('never exposes more than a ceiling, reports the whole bill, and waits only when a call cannot fit', async () => {
+  const met = new Set();
+  const holds = fc.asyncProperty(world, async (given) => {
+    const { limits } = given;
+    const { run, provider } = await play(given);
+    expect(provider.mostExposed).toBeLessThanOrEqual(Math.min(limits.run, limits.shared) + 1e-9);
+    expect(Math.max(...provider.byNode)).toBeLessThanOrEqual(limits.node + 1e-9);
+    expect(run.costUsd).toBeCloseTo(provider.bill, 9);
+    for (const { id, costUsd } of nodesOf(run)) expect(costUsd).toBeCloseTo(provider.byNode[id], 9);
+    for (const { ceiling, node: id } of reachedCeilings(run)) {
+      const spent = ceiling.name === 'node' ? provider.byNode[id] : provider.bill;
+      expect(spent + ceiling.needed).toBeGreaterThan(ceiling.limit - 1e-9);
+      met.add(ceiling.name);
+    }
+  });
+  await fc.assert(holds, { seed: 4, numRuns: 400 });
+  expect([...met].sort()).toEqual(['hour', 'node', 'run']);
+});

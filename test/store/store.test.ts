@@ -1,0 +1,105 @@
+import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { remoteAt } from '../../src/github/connection.ts';
+import { seal } from '../../src/store/envelope.ts';
+import { decodeState, encodeState } from '../../src/store/files.ts';
+import { emptyLedger, emptyRecord, markHandled } from '../../src/store/record.ts';
+import { startGitHub } from '../support/github/server.ts';
+import { newFolder } from '../support/processes.ts';
+import { branchAt, storeOn } from '../support/state.ts';
+
+const PATH = 'pulls/1.json';
+const signing = (...keys) => ({ keys, scope: 'acme/shop' });
+const note = (store, id) => store.update('Note', ({ record }) => markHandled(record, id));
+
+describe('over git', () => {
+  const servers = {};
+  beforeAll(async () => {
+    servers.github = await startGitHub();
+  });
+  afterAll(() => servers.github.close());
+
+  function newRepo() {
+    const repo = servers.github.createRepo();
+    const token = servers.github.tokens.actions();
+    const remote = remoteAt(repo.cloneUrl, async () => token);
+    return { repo, branch: () => branchAt(remote, newFolder()) };
+  }
+
+  it('applies the loser of a race to the winner’s state', async () => {
+    const { branch } = newRepo();
+    const [one, two] = [storeOn(branch()), storeOn(branch())];
+    await Promise.all([one.read(), two.read()]);
+    await note(one, 'first');
+    await note(two, 'second');
+    expect((await one.read()).record.handled).toEqual(['first', 'second']);
+  });
+
+  it('answers with the try that took effect when a push lands after it was given up on', async () => {
+    const real = newRepo().branch();
+    const held = [];
+    const slow = {
+      ...real,
+      async write(files, message) {
+        held.push(files);
+        if (held.length === 2) await real.write(held[0], message);
+        return { outcome: 'contended', detail: 'timed out' };
+      },
+    };
+    const store = storeOn(slow);
+    const id = await store.update('Note', ({ record }) => {
+      markHandled(record, `try ${held.length}`);
+      return record.handled[0];
+    });
+    expect([id, (await store.read()).record.handled]).toEqual(['try 0', ['try 0']]);
+  });
+
+  it('costs a job no more traffic as other pull requests’ files and the history grow', async () => {
+    const { repo, branch } = newRepo();
+    const { gitRequests } = servers.github;
+    async function trafficOfOneJob() {
+      gitRequests.length = 0;
+      await note(storeOn(branch()), 'id');
+      return gitRequests.reduce((sum, { bytes }) => sum + bytes, 0);
+    }
+    const noise = () => Buffer.from(crypto.getRandomValues(new Uint8Array(60_000)));
+    repo.commit('sluice/state', { 'pulls/2.json': 'x' }, { from: null });
+    await trafficOfOneJob();
+    const early = await trafficOfOneJob();
+    for (let commit = 0; commit < 30; commit++) repo.commit('sluice/state', { 'pulls/2.json': noise() });
+    expect(await trafficOfOneJob()).toBeLessThan(early + 300);
+  });
+});
+
+describe('files', () => {
+  const decode = (bytes, keys) => decodeState(new Map([[PATH, bytes]]), PATH, keys);
+  const record = { ...emptyRecord(), raises: { pull_request: 3 }, answers: [['key', 'answer']], handled: ['id'] };
+
+  it.each([
+    ['it is not JSON', Buffer.from('{"format": 1,')],
+    ['it has no format version', Buffer.from('null')],
+    ['its checksum does not match', Buffer.from(seal(PATH, record, signing()).toString().replace('"id"', '"di"'))],
+    ['its content is not what Sluice writes', seal(PATH, { ...record, runs: [{ events: [] }] }, signing())],
+  ])('sets one aside because %s', (reason, bytes) => {
+    const { state, setAside, warnings } = decode(bytes, signing());
+    expect([state.record, [...setAside.values()]]).toEqual([emptyRecord(), [bytes]]);
+    expect(warnings).toEqual([expect.stringContaining(reason)]);
+  });
+
+  it('refuses a signed file that was made for another pull request or repository', () => {
+    for (const bytes of [seal('pulls/2.json', record, signing('k')), seal(PATH, record, { keys: ['k'], scope: 'a/b' })])
+      expect(decode(bytes, signing('k')).warnings).toEqual([expect.stringContaining('signature does not match')]);
+  });
+
+  it('takes no raise and no answer from a file that the key did not sign', () => {
+    expect(decode(seal(PATH, record, signing('old')), signing('new', 'old')).state.record).toEqual(record);
+    for (const bytes of [seal(PATH, record, signing()), seal(PATH, record, signing('old'))])
+      expect(decode(bytes, signing('new')).state.record).toEqual({ ...record, raises: {}, answers: [] });
+  });
+
+  it('retires only the longest untouched of the finished subjects, however many are open', () => {
+    const many = (count, open) => Array.from({ length: count }, (_, n) => ({ path: `pulls/${open}-${n}.json`, open }));
+    const ledger = { ...emptyLedger(), subjects: [...many(600, true), ...many(500, false)] };
+    const files = encodeState({ ledger, record }, PATH, signing(), 'write');
+    expect([...files].filter(([, bytes]) => !bytes)).toEqual([['pulls/false-0.json', null]]);
+  });
+});

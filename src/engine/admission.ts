@@ -20,12 +20,25 @@ export function hasFailed(run: Run, node: NodeState): boolean {
 
 /** The node's failure ends the other branches. One with fallbacks leaves that to them. */
 export function stopsRun(run: Run, node: NodeState): boolean {
-  return node.onFailure === 'stop' && run.graph.fallbacks(node.id).length === 0 && hasFailed(run, node);
+  const stops = node.onFailure === 'stop' || node.stages?.some(({ stopsOthers }) => stopsOthers) === true;
+  return stops && run.graph.fallbacks(node.id).length === 0 && hasFailed(run, node);
 }
 
 /** A fix is an offer, so its failure must not keep the head from being judged. */
 export function isStoppedBy(node: NodeState, stopper: NodeState): boolean {
-  return node.role !== 'judge' || stopper.role === 'judge';
+  // The pipeline that holds them both decides.
+  const apart = stopper.stages?.find(({ prefix }) => !node.id.startsWith(prefix));
+  const reaches = apart ? apart.stopsOthers : stopper.onFailure === 'stop';
+  return reaches && (node.role !== 'judge' || stopper.role === 'judge');
+}
+
+/** Its stage, or the node that it works for, has as many at work as it may. */
+export function isCrowded({ id, stages = [], worker }: NodeState, active: Iterable<string>): boolean {
+  const groups = worker && worker.count > 1 ? [...stages, { ...worker, prefix: id.replace(/\d+$/, '') }] : stages;
+  const others = groups.length > 0 ? [...active] : [];
+  return groups.some(
+    ({ prefix, maxParallel }) => others.filter((other) => other.startsWith(prefix)).length >= maxParallel,
+  );
 }
 
 /** The result of a node that must not run; undefined if it may. */

@@ -12,6 +12,10 @@ export type Execute = (node: NodeState, signal: AbortSignal) => Promise<Outcome>
 /** Another attempt would meet the same answer. */
 const LASTING: readonly ErrorKind[] = ['usage', 'configuration', 'refused', 'conflict'];
 
+export function isLasting(kind: ErrorKind | undefined): boolean {
+  return kind !== undefined && LASTING.includes(kind);
+}
+
 /** Node fires a timer with a longer delay at once. */
 export const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
@@ -30,7 +34,7 @@ export async function attemptNode(
     const outcome = await attemptOnce(node, execute, signal);
     if (outcome.status !== 'failed' || attempt >= node.retry.maxAttempts || signal.aborted) return outcome;
     const kind = outcome.failure?.kind ?? 'internal';
-    if (node.retry.on ? !node.retry.on.includes(kind) : LASTING.includes(kind)) return outcome;
+    if (node.retry.on ? !node.retry.on.includes(kind) : isLasting(kind)) return outcome;
     await sleep(backoffMs(node.retry, attempt), undefined, { signal }).catch(() => {});
     if (signal.aborted) return outcome;
   }

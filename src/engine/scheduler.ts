@@ -1,7 +1,8 @@
-import { isStoppedBy, refuseEntry, stopsRun } from './admission.ts';
+import { isCrowded, isStoppedBy, refuseEntry, stopsRun } from './admission.ts';
 import { attemptNode, type Execute, LONGEST_TIMER_MS } from './attempts.ts';
 import type { RunEvent } from './events.ts';
 import type { Journal } from './journal.ts';
+import { underLoop } from './loops.ts';
 import type { NodeResult, Outcome } from './result.ts';
 import { hasEnded, type NodeState, nodeOf, nodesOf } from './run.ts';
 import { settledStatus } from './verdict.ts';
@@ -28,6 +29,8 @@ export function drive(journal: Journal, execute: Execute, signal?: AbortSignal):
   const active = new Map<string, AbortController>();
   const unmet = new Map<string, number>();
   let ready: NodeState[] = [];
+  /** Ready, but waiting for room in a stage or among workers. */
+  let deferred: NodeState[] = [];
   let next = 0;
   let stale = true;
   let stoppers: NodeState[] = [];
@@ -42,7 +45,7 @@ export function drive(journal: Journal, execute: Execute, signal?: AbortSignal):
   }
 
   function recount(): void {
-    [ready, next, stale] = [[], 0, false];
+    [ready, deferred, next, stale] = [[], [], 0, false];
     stoppers = nodesOf(run).filter((node) => stopsRun(run, node));
     for (const node of run.nodes.values()) {
       unmet.set(node.id, run.graph.parents(node.id).filter((id) => !hasEnded(nodeOf(run, id))).length);
@@ -88,7 +91,8 @@ export function drive(journal: Journal, execute: Execute, signal?: AbortSignal):
     active.set(node.id, work);
     void attemptNode(node, { journal, execute, signal: work.signal }).then((outcome) => {
       active.delete(node.id);
-      record(node, outcome, work.signal.aborted);
+      ready.push(...deferred.splice(0));
+      record(node, 'summary' in outcome ? underLoop(run, node, outcome) : outcome, work.signal.aborted);
       advance();
     });
   }
@@ -104,6 +108,7 @@ export function drive(journal: Journal, execute: Execute, signal?: AbortSignal):
       const refusal =
         refuseEntry(run, node) ?? (reason ? { status: 'cancelled' as const, summary: reason } : undefined);
       if (refusal) end(node, refusal);
+      else if (isCrowded(node, active.keys())) deferred.push(node);
       else start(node);
     }
     if (active.size === 0) finish();

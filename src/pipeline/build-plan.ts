@@ -7,8 +7,10 @@ import type { CommonConfig, NodeConfig, NodeDescriptor } from './node-descriptor
 import { interpolate } from './params/placeholders.ts';
 import { substitute } from './params/substitute.ts';
 import { resolveParams } from './params/values.ts';
-import type { Pipeline, PipelineNode, RetrySettings } from './pipeline.ts';
-import type { Plan, PlanNode, Retry } from './plan.ts';
+import type { Pipeline, PipelineNode, RetrySettings, Stage } from './pipeline.ts';
+import { asStage, firstOf, lastOf, passParams } from './plan/stages.ts';
+import { splitNode } from './plan/workers.ts';
+import type { Condition, Plan, PlanNode, Retry } from './plan.ts';
 import { formatProblem, hintText } from './problem.ts';
 import { mismatches } from './schema/check.ts';
 import { configSchema, RETRY_SCHEMA } from './schema/pipeline.ts';
@@ -23,34 +25,81 @@ export interface PlanRequest {
   model?: string;
   /** What the change was rated to need. */
   tier?: Tier;
+  /** The changed files, so that a partition gets no more workers than it has parts. */
+  changed?: readonly string[];
 }
 
-interface Planning extends Pick<PlanRequest, 'pipeline' | 'types' | 'params' | 'tier'> {
+interface Planning extends Omit<PlanRequest, 'model'> {
   models: ModelResolver;
 }
 
 /** Throws a configuration error for a pipeline with errors, and a usage error for a wrong parameter or model. */
-export function buildPlan({ pipeline, configuration, types, params: given, model, tier }: PlanRequest): Plan {
+export function buildPlan(request: PlanRequest): Plan {
+  const { pipeline, configuration, params: given, model } = request;
   const errors = pipeline.problems.filter(({ level }) => level === 'error');
   if (errors.length > 0) throw new SluiceError('configuration', errors.map(formatProblem).join('\n'));
 
   const params = resolveParams(pipeline, given);
   const models = createModelResolver(configuration.models, model);
-  const nodes = pipeline.nodes.map((node) => planNode(node, { pipeline, types, params, models, tier }));
-  refuseGateBypass(nodes);
-  const ungated = pipeline.builtIn && !configuration.require_approval;
+  const nodes = planNodes({ ...request, params, models });
 
   return defined({
     pipeline: pipeline.name,
     version: pipeline.version,
     digest: pipeline.digest,
     params,
-    nodes: ungated ? withoutNodes(nodes, ({ role }) => role === 'gate') : nodes,
+    nodes,
     maxParallel: pipeline.maxParallel,
     timeoutMs: Math.ceil(pipeline.timeoutMinutes * 60_000),
     failOn: configuration.fail_on,
-    notices: [...models.notices],
+    notices: [...(pipeline.notices ?? []), ...models.notices],
   });
+}
+
+/** Stages and workers become plain nodes, so that the engine, the budget and the report need not know of them. */
+function planNodes(planning: Planning): PlanNode[] {
+  const { pipeline, configuration, changed } = planning;
+  const planned = new Map<string, PlanNode[]>();
+  for (const written of pipeline.nodes) {
+    const node = { ...written, dependsOn: written.dependsOn.flatMap((id) => endsOf(planned.get(id) ?? [])) };
+    const withConfig = (more: NodeConfig): PlanNode =>
+      planNode({ ...node, config: { ...node.config, ...more } }, planning);
+    if (node.stage) planned.set(node.id, planStage(node, node.stage, planning));
+    else planned.set(node.id, node.parallel ? splitNode(node.parallel, withConfig, changed) : [withConfig({})]);
+
+    const last = planned.get(node.id)?.at(-1);
+    if (node.loop && last) {
+      last.loop = { targets: firstOf(planned.get(node.loop.target) ?? []), maxIterations: node.loop.maxIterations };
+    }
+  }
+  const nodes = [...planned.values()].flat();
+  refuseGateBypass(nodes);
+  const ungated = pipeline.builtIn && !configuration.require_approval;
+  return ungated ? withoutNodes(nodes, ({ role }) => role === 'gate') : nodes;
+}
+
+/** What to wait for, in order to wait for all of these. */
+function endsOf(nodes: PlanNode[]): string[] {
+  return nodes.length === 1 ? nodes.map(({ id }) => id) : lastOf(nodes);
+}
+
+function planStage(node: PipelineNode, { pipeline, params: written }: Stage, outer: Planning): PlanNode[] {
+  const params = resolveParams(pipeline, passParams(written, outer.params));
+  const frame = defined({
+    prefix: `${node.id}.`,
+    params,
+    condition: planCondition(node, outer.params),
+    stopsOthers: outer.pipeline.onStageFailure === 'stop',
+    maxParallel: pipeline.maxParallel,
+  });
+  return asStage(planNodes({ ...outer, pipeline, params }), frame, node.dependsOn);
+}
+
+function planCondition({ condition }: PipelineNode, params: Planning['params']): Condition | undefined {
+  return (
+    condition &&
+    defined({ ...condition, skipMessage: condition.skipMessage && interpolate(condition.skipMessage, params) })
+  );
 }
 
 function planNode(node: PipelineNode, { pipeline, types, params, models, tier }: Planning): PlanNode {
@@ -60,7 +109,6 @@ function planNode(node: PipelineNode, { pipeline, types, params, models, tier }:
   const config = planConfig(node, type, params);
   const { model, timeout_seconds: timeout } = config as CommonConfig;
   const retries = node.onFailure === 'retry' || pipeline.onFailure === 'retry';
-  const { condition } = node;
   const chosen = type.model && models.resolve((type.model.routed && tier) || type.model.tier, model);
 
   return defined({
@@ -75,10 +123,15 @@ function planNode(node: PipelineNode, { pipeline, types, params, models, tier }:
     timeoutMs: timeout && !type.timesEachCommand ? Math.ceil(timeout * 1000) : undefined,
     onFailure:
       [node.onFailure, pipeline.onFailure].find((choice) => choice !== undefined && choice !== 'retry') ?? 'stop',
-    condition:
-      condition &&
-      defined({ ...condition, skipMessage: condition.skipMessage && interpolate(condition.skipMessage, params) }),
+    condition: planCondition(node, params),
     fallbackFor: node.fallbackFor,
+    checks: node.checks?.map(({ file, headings, ...rest }) =>
+      defined({
+        ...rest,
+        file: file && interpolate(file, params),
+        headings: headings?.map((text) => interpolate(text, params)),
+      }),
+    ),
   });
 }
 

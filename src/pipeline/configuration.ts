@@ -67,6 +67,20 @@ export interface CommandPolicy {
   blocked: string[];
 }
 
+export interface NodeTemplate {
+  type: string;
+  description?: string;
+  model?: string;
+  prompt?: string;
+  config?: Record<string, unknown>;
+}
+
+export interface DryRunEnforcement {
+  new_pipelines: boolean;
+  changed_pipelines: boolean;
+  cost_above_usd?: number;
+}
+
 export interface Configuration {
   models: Partial<Record<Tier, string>>;
   prices: Record<string, Price>;
@@ -86,6 +100,8 @@ export interface Configuration {
   command_policy: CommandPolicy;
   protected_paths: string[];
   sign_commits: boolean;
+  node_templates: Record<string, NodeTemplate>;
+  execution_policy: { dry_run_enforcement: boolean | DryRunEnforcement };
   /** `actions` makes the App hand every intent to the repository's workflow. */
   runner?: 'app' | 'actions';
 }

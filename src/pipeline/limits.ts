@@ -6,6 +6,8 @@ export const LIMITS = {
   nodes: 1000,
   params: 200,
   nesting: 32,
+  /** Stages within stages. */
+  stageDepth: 8,
   /** Characters that aliases may add to a file once they are written out. */
   aliasedCharacters: 4 * 1024 * 1024,
   /** Errors reported for one file, and as many warnings. */

@@ -29,6 +29,8 @@ export interface NodeDescriptor<Config = NodeConfig> {
   model?: { need: 'optional' | 'required'; tier: Tier; routed?: boolean };
   /** The type applies `timeout_seconds` to each of its commands, so the node as a whole has no limit of its own. */
   timesEachCommand?: boolean;
+  /** Set for one of `node_templates`. A node of this type is one of `base`, with `preset` under its own config. */
+  template?: { base: NodeDescriptor; preset: NodeConfig };
   role(config: Config): Role;
   /** The conditions in a config as it is written, which validation checks as it does the node's own. */
   conditions?(config: NodeConfig): { path: (string | number)[]; expression: string }[];

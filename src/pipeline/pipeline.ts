@@ -2,7 +2,7 @@ import type { ErrorKind } from '../errors.ts';
 import type { ParamValue } from './configuration.ts';
 import type { NodeConfig } from './node-descriptor.ts';
 import type { PlanNode, Retry } from './plan.ts';
-import type { Problem } from './problem.ts';
+import type { Position, Problem } from './problem.ts';
 
 export interface SourceFile {
   /** As problems show it. */
@@ -28,6 +28,24 @@ export interface RetrySettings {
   retry_on?: ErrorKind[];
 }
 
+/** What can make a run's version of a pipeline a bad one. */
+export const FAULTS = ['cost_exceeded', 'critical_failure'] as const;
+export type Fault = (typeof FAULTS)[number];
+
+export interface Parallel {
+  strategy: 'partition' | 'replicate' | 'fan_out';
+  by: 'directory' | 'file';
+  maxWorkers: number;
+  vote: boolean;
+  /** None, one for all workers, or one for each. */
+  configs: NodeConfig[];
+}
+
+export interface Stage {
+  pipeline: Pipeline;
+  params: Record<string, ParamValue>;
+}
+
 /** A node as its file has it: placeholders are still in place, and no default is filled in. */
 export interface PipelineNode {
   id: string;
@@ -40,6 +58,12 @@ export interface PipelineNode {
   condition?: PlanNode['condition'];
   fallbackFor?: string;
   onFailure?: PlanNode['onFailure'] | 'retry';
+  loop?: { target: string; maxIterations: number };
+  checks?: PlanNode['checks'];
+  parallel?: Parallel;
+  /** Set for a stage, which has no type or config. */
+  stage?: Stage;
+  position?: Position;
 }
 
 /** A pipeline file after loading. If `problems` holds an error, it has no nodes and cannot be planned. */
@@ -60,6 +84,12 @@ export interface Pipeline {
   readonly maxParallel: number;
   readonly timeoutMinutes: number;
   readonly onFailure: 'stop' | 'continue' | 'retry';
+  readonly onStageFailure: 'stop' | 'continue';
   readonly dryRun: boolean;
+  readonly autoRollbackOn: Fault[];
+  /** The most nodes that a plan of it can have, with workers and stages. */
+  readonly size: number;
+  /** What each plan of it says, such as that it stands in for a later version. */
+  readonly notices?: string[];
   readonly problems: Problem[];
 }

@@ -1,6 +1,6 @@
 import type { ErrorKind } from '../errors.ts';
 import type { Configuration, ParamValue, Tier } from './configuration.ts';
-import type { NodeConfig, Role } from './node-descriptor.ts';
+import type { NodeConfig, Role, Schema } from './node-descriptor.ts';
 
 export const PROVIDERS = ['anthropic', 'openai', 'google', 'openai-compatible'] as const;
 export type Provider = (typeof PROVIDERS)[number];
@@ -22,8 +22,47 @@ export interface Retry {
   on?: ErrorKind[];
 }
 
+export interface Condition {
+  expression: string;
+  skipMessage?: string;
+}
+
+/** One item of a node's `validate`, spelt as in the file. */
+export interface OutputCheck {
+  file?: string;
+  headings?: string[];
+  min_length?: number;
+  schema?: Schema;
+  min_score?: number;
+}
+
+/** A stage, as each of its nodes knows it. */
+export interface StageFrame {
+  /** What the ids of its nodes start with, such as `audit.`. */
+  prefix: string;
+  /** Those of its own pipeline. */
+  params: Record<string, ParamValue>;
+  /** In the names and parameters of the pipeline around it. */
+  condition?: Condition;
+  /** A failure within it ends the work outside. */
+  stopsOthers: boolean;
+  maxParallel: number;
+}
+
+/** One of the nodes among which `parallel_options` shares a node's work. */
+export interface Worker {
+  /** From 0. */
+  index: number;
+  count: number;
+  maxParallel: number;
+  /** Set for a partition. */
+  by?: 'directory' | 'file';
+}
+
 export interface PlanNode {
   id: string;
+  /** The id in its own file, if the plan's is longer: it is a worker, or in a stage. */
+  writtenId?: string;
   type: string;
   role: Role;
   dependsOn: string[];
@@ -36,9 +75,17 @@ export interface PlanNode {
   timeoutMs?: number;
   /** `stop` ends the other branches, `continue` lets them go on, `skip` lets this node's dependents run too. */
   onFailure: 'stop' | 'continue' | 'skip';
-  condition?: { expression: string; skipMessage?: string };
+  condition?: Condition;
   /** The primary that this node stands in for. It is among `dependsOn`. */
   fallbackFor?: string;
+  /** A failure is handed back to `targets`, until the node has had `maxIterations` rounds. */
+  loop?: { targets: string[]; maxIterations: number };
+  checks?: OutputCheck[];
+  /** The stages that it is in, outermost first. */
+  stages?: StageFrame[];
+  worker?: Worker;
+  /** It does no work of its own, but merges that of the workers that it depends on. */
+  merge?: 'union' | 'vote';
 }
 
 /** A pipeline made ready for one run. It is plain data, stored with the run, so a resumed run keeps its graph. */

@@ -27,6 +27,7 @@ export interface Reporter {
 export interface ProblemLog extends Reporter {
   /** Records where a value stands in the file. A path with no record takes the position of its nearest parent. */
   place(path: Path, position: Position): void;
+  locate(path: Path): Position;
   /** In the order of the file. */
   problems(): Problem[];
 }
@@ -84,6 +85,7 @@ export function createProblemLog(file: string): ProblemLog {
     error: (at, message, hint) => add('error', at, message, hint),
     warn: (at, message, hint) => add('warning', at, message, hint),
     place: (path, position) => void positions.set(path.join('\0'), position),
+    locate,
     problems: () =>
       [...found.error.values(), ...found.warning.values()].sort((a, b) => a.line - b.line || a.column - b.column),
   };

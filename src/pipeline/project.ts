@@ -1,5 +1,6 @@
 import { defaultConfiguration, type LoadedConfiguration, loadConfiguration } from './load/configuration.ts';
 import { loadPipeline, pipelineName } from './load/pipeline.ts';
+import { withTemplates } from './load/templates.ts';
 import type { NodeDescriptor } from './node-descriptor.ts';
 import type { Pipeline, SourceFile } from './pipeline.ts';
 import { FILE_START, type Problem } from './problem.ts';
@@ -14,6 +15,10 @@ export interface Project extends LoadedConfiguration {
   pipelines: Map<string, Pipeline>;
   /** Those of the configuration. Each pipeline has its own, so a broken one does not stop the others. */
   problems: Problem[];
+  /** The built-in ones, and the configuration's templates. */
+  types: readonly NodeDescriptor[];
+  /** Loads a further pipeline, which may use this project's templates and pipelines. */
+  load(file: SourceFile): Pipeline;
 }
 
 export interface ProjectSources {
@@ -25,18 +30,33 @@ export interface ProjectSources {
 
 /** Never throws on bad input. A custom pipeline takes its name even if it is broken: no built-in runs in its place. */
 export function loadProject({ files, builtIn, types }: ProjectSources): Project {
+  const [file, twin] = CONFIGURATION_PATHS.flatMap((path) => files.filter((candidate) => candidate.path === path));
+  // Pipelines need the configuration's templates, and its triggers need the pipelines, so it is read twice.
+  const allTypes = withTemplates(types, loadConfiguration(file, undefined, types).configuration.node_templates);
+  const custom = files.filter(({ path }) => isPipelinePath(path));
+  const names = [...new Set([...builtIn, ...custom].map(({ path }) => pipelineName(path)))];
   const pipelines = new Map<string, Pipeline>();
-  for (const file of builtIn) pipelines.set(pipelineName(file.path), builtInPipeline(file, types));
+  const trail: string[] = [];
 
-  for (const file of files.filter(({ path }) => isPipelinePath(path))) {
-    const pipeline = loadPipeline(file, types);
-    const twin = pipelines.get(pipeline.name);
-    const problems = twin && !twin.builtIn && [ambiguity(file.path, twin.file), ...twin.problems, ...pipeline.problems];
-    pipelines.set(pipeline.name, problems ? { ...pipeline, nodes: [], problems } : pipeline);
+  function load(source: SourceFile): Pipeline {
+    trail.push(pipelineName(source.path));
+    const pipeline = loadPipeline(source, allTypes, { names, trail, find });
+    trail.pop();
+    return pipeline;
   }
 
-  const [file, twin] = CONFIGURATION_PATHS.flatMap((path) => files.filter((candidate) => candidate.path === path));
-  const loaded = { ...loadConfiguration(file, pipelines), pipelines };
+  function find(name: string): Pipeline | undefined {
+    if (pipelines.has(name)) return pipelines.get(name);
+    const isNamed = ({ path }: SourceFile): boolean => pipelineName(path) === name;
+    const template = builtIn.find(isNamed);
+    const own = custom.filter(isNamed).map(load);
+    const pipeline = own.length > 0 ? own.reduce(clash) : template && builtInPipeline(template, load);
+    if (pipeline) pipelines.set(name, pipeline);
+    return pipeline;
+  }
+
+  for (const name of names) find(name);
+  const loaded = { ...loadConfiguration(file, pipelines, types), pipelines, types: allTypes, load };
   if (!file || !twin) return loaded;
   return {
     ...loaded,
@@ -45,10 +65,15 @@ export function loadProject({ files, builtIn, types }: ProjectSources): Project 
   };
 }
 
-function isPipelinePath(path: string): boolean {
+export function isPipelinePath(path: string): boolean {
   return (
     path.startsWith(`${PIPELINES_FOLDER}/`) && /^[^/.][^/]*\.ya?ml$/i.test(path.slice(PIPELINES_FOLDER.length + 1))
   );
+}
+
+function clash(first: Pipeline, second: Pipeline): Pipeline {
+  const problems = [ambiguity(second.file, first.file), ...first.problems, ...second.problems];
+  return { ...second, nodes: [], problems };
 }
 
 function ambiguity(file: string, other: string): Problem {
@@ -57,11 +82,11 @@ function ambiguity(file: string, other: string): Problem {
 }
 
 /** A run uses one of many templates, so each is read only when more than its name is asked for. */
-function builtInPipeline(file: SourceFile, types: readonly NodeDescriptor[]): Pipeline {
+function builtInPipeline(file: SourceFile, read: Project['load']): Pipeline {
   const known = { name: pipelineName(file.path), file: file.path, builtIn: true };
   let loaded: Pipeline | undefined;
   const load = (): Pipeline => {
-    loaded ??= { ...loadPipeline(file, types), ...known };
+    loaded ??= { ...read(file), ...known };
     return loaded;
   };
   return new Proxy(known as Pipeline, {

@@ -29,6 +29,9 @@ export function mermaidGraph(nodes: readonly (PlanNode & { status?: NodeStatus }
         (id) => `  ${names.get(id)} ${id === node.fallbackFor ? '-.->' : '-->'} ${names.get(node.id)}`,
       ),
     ),
+    ...nodes.flatMap(
+      ({ id, loop }) => loop?.targets.map((to) => `  ${names.get(id)} -. loop .-> ${names.get(to)}`) ?? [],
+    ),
     ...[...statuses].map((status) => `  classDef ${status} ${COLOURS[status]},color:#1f2328`),
   ];
   return exactFence(lines.join('\n'), 'mermaid');

@@ -12,13 +12,23 @@ function isUnpriced({ estimate }: Planned, node: PlanNode): boolean {
   return node.model !== undefined && !Object.hasOwn(estimate, node.id);
 }
 
+function placeOf({ dependsOn, fallbackFor, stages = [], condition, loop }: PlanNode): string {
+  const conditions = [...stages.map((stage) => stage.condition), condition].flatMap((each) => each?.expression ?? []);
+  return [
+    dependsOn.join(', '),
+    fallbackFor && '(on failure)',
+    conditions.length > 0 && `if ${conditions.join(' and ')}`,
+    loop && `(loops to ${loop.targets.join(', ')}, ${count(loop.maxIterations, 'round')} at most)`,
+  ]
+    .filter(Boolean)
+    .join(' ');
+}
+
 export function planRows(planned: Planned): string[][] {
   return planned.plan.nodes.map((node) => [
     node.id,
-    node.type,
-    [node.dependsOn.join(', '), node.fallbackFor && '(on failure)', node.condition && `if ${node.condition.expression}`]
-      .filter(Boolean)
-      .join(' '),
+    node.merge ? `(${node.merge})` : node.type,
+    placeOf(node),
     node.model ? `${node.model.provider}/${node.model.id}` : '',
     isUnpriced(planned, node) ? 'no price' : money(node.model ? (planned.estimate[node.id] ?? 0) : 0),
   ]);

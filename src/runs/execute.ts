@@ -4,13 +4,18 @@ import { failed, type Outcome, skipped } from '../engine/result.ts';
 import type { NodeState } from '../engine/run.ts';
 import { failureOf, SluiceError } from '../errors.ts';
 import { CATALOGUE } from '../nodes/catalogue.ts';
+import type { NodeContext, NodeType } from '../nodes/node-type.ts';
+import { plain } from '../text/plain.ts';
 import { SetupFailed } from '../workspace/folders.ts';
 import type { Bench } from './bench.ts';
+import { unmetCondition } from './condition-scope.ts';
 import type { Host } from './host.ts';
 import { createContext, type Remarks } from './node-context.ts';
+import { checkOutput } from './output-checks.ts';
 import { admitEdit } from './patch-policy.ts';
 import { redactOutcome } from './redaction.ts';
 import { type Patches, stage } from './trees.ts';
+import { asWorker, holdFindings, mergeWorkers } from './workers.ts';
 
 /** Hands the catalogue to the engine. The bench is opened only when a node needs it: stopping a run needs no code. */
 export function executor(host: Host, openBench: () => Promise<Bench>, patches: Patches): Execute {
@@ -18,13 +23,14 @@ export function executor(host: Host, openBench: () => Promise<Bench>, patches: P
     const type = CATALOGUE.find(({ name }) => name === node.type);
     if (!type) throw new SluiceError('configuration', `This Sluice has no node type ${node.type}. Upgrade it.`);
     const context = await createContext(bench, { node, type, signal, remarks });
-    const { condition } = node;
-    if (condition && !(await context.holds(condition.expression))) {
-      return skipped(condition.skipMessage ?? `Its condition does not hold: ${condition.expression}`);
-    }
-    const given = await type.run(context);
-    const outcome = 'edited' in given ? await admitEdit(context, given) : given;
-    if (!('summary' in outcome)) return outcome;
+    const unmet = await unmetCondition(context);
+    if (unmet) return skipped(unmet);
+    // A round that is not saved before it begins would not be counted after a crash.
+    if (node.feedback.length > 0) await bench.save();
+    const given = node.merge ? mergeWorkers(context.run, node) : await runType(type, context);
+    const admitted = 'edited' in given ? await admitEdit(context, given) : given;
+    if (!('summary' in admitted)) return admitted;
+    const outcome = await checkOutput(context, admitted);
     if (outcome.patch) await stage(bench.workspace, patches, [context.tree, outcome.patch.tree]);
     return { ...outcome, tree: context.tree };
   }
@@ -45,8 +51,28 @@ export function executor(host: Host, openBench: () => Promise<Bench>, patches: P
       outcome = failed({ kind: 'state', message: `It cannot wait ${what}. ${volatile}` });
     }
     await bench?.secrets.ready();
-    return redactOutcome('summary' in outcome ? { ...outcome, ...remarks } : outcome, host.redactor);
+    const safe = redactOutcome('summary' in outcome ? { ...outcome, ...remarks } : outcome, host.redactor);
+    return 'summary' in safe && (node.worker?.count ?? 1) > 1 ? holdFindings(safe) : safe;
   };
+}
+
+/** A command reads no prompt, so its share of a partition and its feedback reach it as variables. */
+async function runType(type: NodeType, context: NodeContext): ReturnType<NodeType['run']> {
+  const { worker, feedback } = context.node;
+  const { seen, paths } = worker ? await asWorker(context, worker) : { seen: context };
+  const handedBack = feedback.at(-1)?.text;
+  if (!paths && !handedBack) return type.run(seen);
+  if (paths?.length === 0) return skipped('No changed file falls to it');
+  const env = {
+    ...(paths && { SLUICE_FILES: paths.join('\n') }),
+    ...(handedBack && { SLUICE_FEEDBACK: plain(handedBack) }),
+  };
+  const withFolder: NodeContext['withFolder'] = (work, options) =>
+    seen.withFolder(
+      (folder) => work({ ...folder, run: (command) => folder.run({ ...command, env: { ...env, ...command.env } }) }),
+      options,
+    );
+  return type.run({ ...seen, withFolder });
 }
 
 function outcomeOf(error: unknown): Outcome {

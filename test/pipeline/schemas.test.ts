@@ -29,7 +29,6 @@ describe('the published schemas', () => {
     [{ type: 'CodeReviewer', config: { max_issues: 'many' } }, false],
     [{ type: 'CodeReviewer', config: { command: 'ls' } }, false],
     [{ type: 'Command' }, false],
-    [{ type: 'Unknown' }, false],
   ])('agree with validation on %j', (node, valid) => {
     const data = { params: { n: { type: 'number' } }, nodes: [{ id: 'a', ...node }] };
     expect(ajv.validate(pipelineSchema(TYPES), data)).toBe(valid);

@@ -22,6 +22,16 @@ export function checkGraph(
     for (const [path, id] of referencesOf(node).filter(([, other]) => !byId.has(other))) {
       report.error(path, `${show(node.id)} depends on ${show(id)}, which is not a node.`, { unknown: id, known: ids });
     }
+    if (node.fallbackFor !== undefined && byId.get(node.fallbackFor)?.stage) {
+      report.error([...node.path, 'fallback_for'], 'A stage cannot have a fallback.', 'Give one to a node within it.');
+    }
+    if (node.loop && (node.role === 'gate' || node.role === 'publish')) {
+      report.error(
+        [...node.path, 'on_failure'],
+        `"${node.id}" cannot loop: an answer or a push is final.`,
+        'Remove "on_failure".',
+      );
+    }
     const bypass = gateBypass(node, (id) => byId.get(id)?.role);
     if (bypass) report.error([...node.path, bypass.key], bypass.message, `Remove "${bypass.key}".`);
   }
@@ -31,7 +41,11 @@ export function checkGraph(
 
   const ordered = order.flatMap((id) => byId.get(id) ?? []);
   const isAncestorOf = ancestry(ordered);
-  for (const { id, condition, conditions, path } of ordered) {
+  for (const { id, condition, conditions, loop, path } of ordered) {
+    if (loop && loop.target !== id && cycles.length === 0 && !isAncestorOf(loop.target, id)) {
+      const hint = byId.has(loop.target) ? 'Add it to depends_on.' : { unknown: loop.target, known: ids };
+      report.error([...path, 'loop_target'], `${show(loop.target)} is not a node that runs before "${id}".`, hint);
+    }
     const own = condition ? [{ path: ['condition', 'if'], expression: condition.expression }] : [];
     for (const one of [...own, ...conditions.map((inner) => ({ ...inner, path: ['config', ...inner.path] }))]) {
       checkCondition(one.expression, {

@@ -1,10 +1,11 @@
 import type { NodeDescriptor, Role } from '../node-descriptor.ts';
 import { placeholderNames } from '../params/placeholders.ts';
-import type { ParamDeclaration, PipelineNode } from '../pipeline.ts';
+import type { Parallel, ParamDeclaration, PipelineNode } from '../pipeline.ts';
 import { type Path, type Reporter, show } from '../problem.ts';
 import { isRecord } from '../schema/shape.ts';
 import { spelledAs } from '../schema/spelling.ts';
 import { checkConfig } from './config-check.ts';
+import { readChecks, readLoop, readParallel, whyIndivisible } from './flow.ts';
 
 /** A node with what the checks of the whole graph need. Parts that broke the schema are left out, or are never used. */
 export interface DraftNode extends PipelineNode {
@@ -20,6 +21,8 @@ export interface DraftNode extends PipelineNode {
 export interface NodeSetting {
   types: readonly NodeDescriptor[];
   params: Record<string, ParamDeclaration>;
+  /** The file's own `parallel_options`. */
+  parallel?: Parallel;
   report: Reporter;
 }
 
@@ -33,47 +36,88 @@ export function typeNamed(name: string, types: readonly NodeDescriptor[]): NodeD
 export function readNode(raw: unknown, path: Path, setting: NodeSetting): DraftNode | undefined {
   if (!isRecord(raw)) return undefined;
   const { report } = setting;
-  const [id, typeName, fallbackFor] = [raw.id, raw.type, raw.fallback_for].map(textOf);
-  const config = isRecord(raw.config) ? raw.config : {};
+  const typeName = textOf(raw.type);
+  const named = typeName ? typeNamed(typeName, setting.types) : undefined;
+  const type = named?.template?.base ?? named;
+  const config = { ...named?.template?.preset, ...(isRecord(raw.config) ? raw.config : {}) };
 
-  const type = typeName ? typeNamed(typeName, setting.types) : undefined;
   if (typeName && !type) {
     const known = setting.types.map(({ name }) => name);
     report.error([...path, 'type'], `Unknown node type ${show(typeName)}.`, { unknown: typeName, known });
   }
   const checkable = type && (raw.config === undefined || isRecord(raw.config));
-  const role = checkable ? checkConfig(config, [...path, 'config'], { ...setting, type }) : undefined;
-  if (raw.timeout_seconds !== undefined && config.timeout_seconds !== undefined) {
+  const work = checkable ? readWork(raw, { type, config, path }, setting) : undefined;
+  if (raw.timeout_seconds !== undefined && isRecord(raw.config) && raw.config.timeout_seconds !== undefined) {
     const message = '"timeout_seconds" has no effect here, because the node sets it too.';
     report.warn([...path, 'config', 'timeout_seconds'], message, 'Keep one of them.');
   }
-  if (id === undefined) return undefined;
-  // Ids are the keys of plain objects in stored runs and in settings.
-  if (id in Object.prototype) report.error([...path, 'id'], `The id "${id}" is reserved.`, 'Choose another.');
-
-  const written: unknown[] = Array.isArray(raw.depends_on) ? raw.depends_on : [];
+  const identity = readIdentity(raw, path, report);
+  if (!identity) return undefined;
   return {
-    id,
+    ...identity,
+    ...work,
     type: type?.name ?? '',
-    dependsOn: [...new Set([...written, fallbackFor].filter((other) => typeof other === 'string'))],
     config,
     retry: raw.retry as PipelineNode['retry'],
     timeoutSeconds: raw.timeout_seconds as number | undefined,
     condition: readCondition(raw.condition, [...path, 'condition'], setting),
-    fallbackFor,
-    onFailure: raw.on_failure as PipelineNode['onFailure'],
-    path,
-    written,
-    role,
+    onFailure: raw.on_failure === 'loop' ? undefined : (raw.on_failure as PipelineNode['onFailure']),
     conditions: type?.conditions?.(config) ?? [],
+    loop: readLoop(raw, path, report),
+    checks: readChecks(raw.validate, [...path, 'validate'], report),
   };
+}
+
+/** What places a node or a stage in the graph. */
+export function readIdentity(
+  raw: Record<string, unknown>,
+  path: Path,
+  report: Reporter,
+): Pick<DraftNode, 'id' | 'dependsOn' | 'fallbackFor' | 'path' | 'written'> | undefined {
+  const [id, fallbackFor] = [raw.id, raw.fallback_for].map(textOf);
+  if (id === undefined) return undefined;
+  // Ids are the keys of plain objects in stored runs and in settings.
+  if (id in Object.prototype) report.error([...path, 'id'], `The id "${id}" is reserved.`, 'Choose another.');
+  const written: unknown[] = Array.isArray(raw.depends_on) ? raw.depends_on : [];
+  const dependsOn = [...new Set([...written, fallbackFor].filter((other) => typeof other === 'string'))];
+  return { id, dependsOn, fallbackFor, path, written };
+}
+
+/** Checks the config as each worker will have it, or as it is if there are none. */
+function readWork(
+  raw: Record<string, unknown>,
+  { type, config, path }: { type: NodeDescriptor; config: PipelineNode['config']; path: Path },
+  setting: NodeSetting,
+): Pick<DraftNode, 'role' | 'parallel'> {
+  const at = [...path, 'parallel_options'];
+  const own = readParallel(raw.parallel_options, at, setting.report);
+  const roleWith = (more: PipelineNode['config']): Role | undefined =>
+    checkConfig({ ...config, ...more }, [...path, 'config'], { ...setting, type });
+  const roles = (own?.configs.length ? own.configs : [{}]).map(roleWith);
+  const [role] = roles;
+  const obstacle = (parallel: Parallel): string | undefined =>
+    whyIndivisible(
+      { type, role, fallbackFor: textOf(raw.fallback_for), config: { ...config, ...parallel.configs[0] } },
+      parallel,
+    );
+
+  if (own) {
+    const mixed = new Set(roles.filter(Boolean)).size > 1 && 'Either all workers edit, or none.';
+    const fault = obstacle(own) ?? mixed;
+    if (fault) setting.report.error(at, fault, 'Change or remove "parallel_options".');
+    return { role, parallel: own };
+  }
+  const shared = setting.parallel;
+  if (!shared || !type.model || role !== 'judge' || obstacle(shared)) return { role };
+  shared.configs.forEach(roleWith);
+  return { role, parallel: shared };
 }
 
 function textOf(value: unknown): string | undefined {
   return typeof value === 'string' && value !== '' ? value : undefined;
 }
 
-function readCondition(raw: unknown, path: Path, { params, report }: NodeSetting): PipelineNode['condition'] {
+export function readCondition(raw: unknown, path: Path, { params, report }: NodeSetting): PipelineNode['condition'] {
   const [expression, skipMessage] = (isRecord(raw) ? [raw.if, raw.skip_message] : [raw]).map(textOf);
   for (const name of placeholderNames(skipMessage ?? '').filter((used) => !Object.hasOwn(params, used))) {
     const message = `The parameter "${name}" is not declared, so its placeholder stays as it is.`;

@@ -3,16 +3,19 @@ import { decodeText } from '../../text/decode.ts';
 import { LIMITS } from '../limits.ts';
 import type { NodeDescriptor, Schema } from '../node-descriptor.ts';
 import { readDeclarations } from '../params/values.ts';
-import type { Pipeline, SourceFile } from '../pipeline.ts';
+import type { Pipeline, PipelineNode, SourceFile } from '../pipeline.ts';
 import { createProblemLog, hasErrors, type ProblemLog, show } from '../problem.ts';
 import { mismatches } from '../schema/check.ts';
 import { conform } from '../schema/conform.ts';
+import { PARALLEL_SCHEMA } from '../schema/flow.ts';
 import { configSchema, FRAME_SCHEMA, NODE_SCHEMA } from '../schema/pipeline.ts';
-import { isRecord, propertiesOf, withDefaults } from '../schema/shape.ts';
+import { isRecord, withDefaults, withProperties } from '../schema/shape.ts';
 import { spelledAs } from '../schema/spelling.ts';
 import { readYaml, type Tree } from '../yaml/tree.ts';
+import { mostWorkers, readParallel } from './flow.ts';
 import { checkGraph } from './graph-check.ts';
-import { readNode, typeNamed } from './node.ts';
+import { type DraftNode, readNode, typeNamed } from './node.ts';
+import { readStage, type Shelf } from './stage.ts';
 
 /** The top level of a file that fits the schema, with its defaults. */
 interface Frame {
@@ -21,7 +24,11 @@ interface Frame {
   timeout_minutes: number;
   on_failure: Pipeline['onFailure'];
   dry_run: boolean;
+  auto_rollback_on?: Pipeline['autoRollbackOn'];
+  composition?: { on_stage_failure?: Pipeline['onStageFailure'] };
 }
+
+const NO_PIPELINES: Shelf = { names: [], trail: [], find: () => undefined };
 
 /** The file's name without its extension, made safe for check names, labels and commands. */
 export function pipelineName(path: string): string {
@@ -30,19 +37,44 @@ export function pipelineName(path: string): string {
 }
 
 /** Never throws on bad input: all that is wrong is in the result's `problems`. */
-export function loadPipeline(file: SourceFile, types: readonly NodeDescriptor[]): Pipeline {
+export function loadPipeline(file: SourceFile, types: readonly NodeDescriptor[], shelf = NO_PIPELINES): Pipeline {
   const log = createProblemLog(file.path);
   const name = pipelineName(file.path);
   const data = readFrame(file, types, log);
-  if (typeof data.name === 'string' && data.name !== name) {
-    const message = `The pipeline is called "${name}" after its file, not ${show(data.name)}.`;
-    log.warn(['name'], message, 'Rename the file, or change "name".');
+  const composition = isRecord(data.composition) ? data.composition : {};
+  for (const [path, written] of [
+    [['name'], data.name],
+    [['composition', 'name'], composition.name],
+  ] as const) {
+    if (typeof written !== 'string' || written === name) continue;
+    const message = `The pipeline is called "${name}" after its file, not ${show(written)}.`;
+    log.warn(path, message, 'Rename the file, or change "name".');
+  }
+  if (data.version !== undefined && String(composition.version ?? data.version) !== String(data.version)) {
+    log.warn(['composition', 'version'], '"version" has no effect here, because the pipeline sets it too.');
   }
 
   const params = readDeclarations(data.params, log);
-  const written: unknown[] = Array.isArray(data.nodes) ? data.nodes : [];
-  const drafts = written.flatMap((raw, index) => readNode(raw, ['nodes', index], { types, params, report: log }) ?? []);
+  const parallel = readParallel(data.parallel_options, ['parallel_options'], log);
+  const setting = { types, params, parallel, report: log };
+  const listed = (value: unknown): unknown[] => (Array.isArray(value) ? value : []);
+  const drafts: DraftNode[] = [
+    ...listed(composition.stages).flatMap(
+      (raw, index) => readStage(raw, ['composition', 'stages', index], setting, shelf) ?? [],
+    ),
+    ...listed(data.nodes).flatMap((raw, index) => readNode(raw, ['nodes', index], setting) ?? []),
+  ];
   const ordered = checkGraph(drafts, params, log);
+  // Without a config for each worker, what fans out is the graph's own branches.
+  const branches = parallel?.strategy === 'fan_out' && parallel.configs.length < 2 ? parallel.maxWorkers : undefined;
+  if (parallel && !branches && !drafts.some((node) => node.parallel === parallel)) {
+    const hint = 'It is for nodes that review the change with a model. Set it on a node.';
+    log.warn(['parallel_options'], '"parallel_options" has no effect here.', hint);
+  }
+  const size = drafts.reduce((sum, node) => sum + sizeOf(node), 0);
+  if (size > LIMITS.nodes) {
+    log.error([], `With its stages and workers the pipeline has ${size} nodes, and the limit is ${LIMITS.nodes}.`);
+  }
 
   const problems = log.problems();
   const sound = !hasErrors(problems);
@@ -54,21 +86,28 @@ export function loadPipeline(file: SourceFile, types: readonly NodeDescriptor[])
     builtIn: false,
     digest: digestOf(file.bytes),
     description: text(data.description),
-    version: text(data.version),
+    version: text(data.version ?? composition.version),
     tags: frame.tags ?? [],
     estimatedCost: text(data.estimated_cost),
     estimatedDuration: text(data.estimated_duration),
     params,
-    nodes: sound ? ordered.map(({ path, written, role, ...node }) => node) : [],
-    maxParallel: frame.max_parallel,
+    nodes: sound ? ordered.map(({ path, written, role, ...node }) => ({ ...node, position: log.locate(path) })) : [],
+    maxParallel: Math.min(frame.max_parallel, branches ?? frame.max_parallel),
     timeoutMinutes: frame.timeout_minutes,
     onFailure: frame.on_failure,
-    dryRun: frame.dry_run,
+    onStageFailure: frame.composition?.on_stage_failure ?? (frame.on_failure === 'continue' ? 'continue' : 'stop'),
+    dryRun: frame.dry_run || drafts.some(({ stage }) => stage?.pipeline.dryRun),
+    autoRollbackOn: frame.auto_rollback_on ?? [],
+    size,
     problems,
   };
 }
 
-function digestOf(bytes: Uint8Array): string {
+function sizeOf({ stage, parallel }: PipelineNode): number {
+  return stage?.pipeline.size ?? (parallel ? mostWorkers(parallel) + 1 : 1);
+}
+
+export function digestOf(bytes: Uint8Array): string {
   const content = bytes.length > LIMITS.fileBytes ? bytes : decodeText(bytes);
   return createHash('sha256').update(content).digest('hex');
 }
@@ -96,7 +135,7 @@ function withinLimits(tree: Tree, log: ProblemLog): boolean {
   });
 }
 
-function child(tree: Tree, key: string): Tree | undefined {
+export function child(tree: Tree, key: string): Tree | undefined {
   return tree.kind === 'map' ? tree.entries.find((entry) => spelledAs(entry.key, [key]))?.value : undefined;
 }
 
@@ -104,5 +143,7 @@ function nodeSchema(node: Tree, types: readonly NodeDescriptor[]): Schema {
   const written = child(node, 'type');
   const type = written?.kind === 'scalar' ? typeNamed(written.source, types) : undefined;
   if (!type) return NODE_SCHEMA;
-  return { ...NODE_SCHEMA, properties: { ...propertiesOf(NODE_SCHEMA), config: configSchema(type) } };
+  const config = configSchema(type.template?.base ?? type);
+  const parallel = withProperties(PARALLEL_SCHEMA, { worker_config: { type: 'array', items: config } });
+  return withProperties(NODE_SCHEMA, { config, parallel_options: parallel });
 }

@@ -137,6 +137,32 @@ const COMMAND_POLICY = {
   blocked: { type: 'array', items: TEXT, default: [], description: 'Commands that never run.' },
 };
 
+export const DEFAULT_TEMPLATE_TYPE = 'CustomAgent';
+
+export const TEMPLATE_SCHEMA: Schema = closedMap("A built-in type with settings. A node's own config wins over them.", {
+  type: { ...TEXT, default: DEFAULT_TEMPLATE_TYPE, description: 'The built-in type.' },
+  description: { type: 'string', description: 'What it is for. `sluice create` tells the model.' },
+  model: { ...TEXT, description: 'A tier, or a model as provider/id.' },
+  prompt: { ...TEXT, description: "A CustomAgent's system_prompt, or any other type's instructions." },
+  config: { type: 'object', description: 'Further settings of the type.' },
+});
+
+const EXECUTION_POLICY = {
+  dry_run_enforcement: {
+    title: 'true, false, or a map with new_pipelines, changed_pipelines and cost_above_usd',
+    description: 'Which pipelines wait for a dry run of their exact content. True: new and changed ones.',
+    default: false,
+    anyOf: [
+      { type: 'boolean' },
+      closedMap('The pipelines that wait.', {
+        new_pipelines: { type: 'boolean', default: true, description: 'Custom pipelines that have never run.' },
+        changed_pipelines: { type: 'boolean', default: true, description: 'Custom pipelines that have changed.' },
+        cost_above_usd: { ...USD, description: 'Any pipeline whose estimate is above this.' },
+      }),
+    ],
+  },
+};
+
 /** The schema of `.github/sluice.yml`. Its defaults are the defaults. */
 export const configurationSchema: Schema = closedMap(
   "Sluice's settings for one repository, in .github/sluice.yml.",
@@ -190,6 +216,14 @@ export const configurationSchema: Schema = closedMap(
       default: [],
       description: 'Further files that a fix may never change.',
     },
+    node_templates: {
+      type: 'object',
+      propertyNames: { title: 'a name of letters, digits, "-" and "_"', type: 'string', pattern: '^[A-Za-z][\\w-]*$' },
+      additionalProperties: TEMPLATE_SCHEMA,
+      default: {},
+      description: "Node types of your own, by name, for any pipeline's nodes to use.",
+    },
+    execution_policy: closedMap('What must happen before a pipeline runs.', EXECUTION_POLICY, FILLED_IN),
     sign_commits: { type: 'boolean', default: false, description: 'Whether GitHub makes and signs the fix commits.' },
     runner: { enum: ['app', 'actions'], description: "With actions, the App hands runs to the repository's workflow." },
   },

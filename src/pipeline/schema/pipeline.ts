@@ -1,7 +1,16 @@
 import type { ErrorKind } from '../../errors.ts';
 import { LIMITS } from '../limits.ts';
 import type { NodeDescriptor, Schema } from '../node-descriptor.ts';
+import { FAULTS } from '../pipeline.ts';
 import { FILE_SCHEMA, PARAM_VALUE_SCHEMA } from './configuration.ts';
+import {
+  COMPOSITION_SCHEMA,
+  CONDITION_SCHEMA,
+  DEPENDS_ON_SCHEMA,
+  ID_SCHEMA,
+  PARALLEL_SCHEMA,
+  VALIDATE_SCHEMA,
+} from './flow.ts';
 import { closedMap } from './shape.ts';
 
 const TEXT: Schema = { type: 'string', minLength: 1 };
@@ -37,42 +46,26 @@ export const RETRY_SCHEMA: Schema = closedMap('How the node is tried again after
   },
 });
 
-const CONDITION: Schema = {
-  title: 'an expression, or a map with "if" and "skip_message"',
-  description: 'The node is skipped unless this holds. Its dependents run either way.',
-  anyOf: [
-    TEXT,
-    closedMap(
-      'A condition with its own message.',
-      {
-        if: { ...TEXT, description: 'The expression that must hold.' },
-        skip_message: { type: 'string', description: 'What the report says when the node is skipped.' },
-      },
-      { required: ['if'] },
-    ),
-  ],
-};
-
 export const NODE_SCHEMA: Schema = closedMap(
   'One step of the pipeline.',
   {
-    id: {
-      title: 'a name of up to 64 letters, digits, "-" and "_" that starts with a letter or digit',
-      type: 'string',
-      pattern: '^[A-Za-z0-9][\\w-]{0,63}$',
-      description: 'The name by which checks, commands and other nodes refer to the node.',
-    },
+    id: ID_SCHEMA,
     type: { ...TEXT, description: 'The kind of work that the node does.' },
-    depends_on: { type: 'array', items: { type: 'string' }, description: 'The nodes that must end before it starts.' },
+    depends_on: DEPENDS_ON_SCHEMA,
     config: { type: 'object', description: "The settings of the node's type." },
     retry: RETRY_SCHEMA,
     timeout_seconds: TIMEOUT,
-    condition: CONDITION,
+    condition: CONDITION_SCHEMA,
     fallback_for: { ...TEXT, description: 'The node runs only if this one fails, and then stands in for it.' },
     on_failure: {
-      enum: ['stop', 'continue', 'skip', 'retry'],
-      description: "As the pipeline's on_failure, for this node. With skip, its dependents run too.",
+      enum: ['stop', 'continue', 'skip', 'retry', 'loop'],
+      description:
+        "As the pipeline's on_failure, for this node. With skip, its dependents run too; with loop, loop_target runs again.",
     },
+    loop_target: { ...TEXT, description: 'The node that is handed the failure: this one, or one before it.' },
+    max_iterations: { type: 'integer', minimum: 1, maximum: 20, description: 'Rounds, the first included. Unset: 3.' },
+    validate: VALIDATE_SCHEMA,
+    parallel_options: PARALLEL_SCHEMA,
   },
   { required: ['id', 'type'] },
 );
@@ -82,6 +75,8 @@ const PARAM = closedMap('A value that each run may set.', {
   default: { ...PARAM_VALUE_SCHEMA, description: 'Without one, each run must set a value. Null leaves keys unset.' },
   description: { type: 'string', description: 'What the parameter is for.' },
 });
+
+const NODES = 'The list of steps, each with an id and a type.';
 
 /** A pipeline file, but for what its nodes' types add. */
 export const FRAME_SCHEMA: Schema = closedMap(
@@ -105,7 +100,17 @@ export const FRAME_SCHEMA: Schema = closedMap(
       items: NODE_SCHEMA,
       minItems: 1,
       maxItems: LIMITS.nodes,
-      description: 'The list of steps, each with an id and a type.',
+      description: NODES,
+    },
+    composition: COMPOSITION_SCHEMA,
+    parallel_options: {
+      ...PARALLEL_SCHEMA,
+      description: 'For each node that reviews with a model and has none of its own.',
+    },
+    auto_rollback_on: {
+      type: 'array',
+      items: { enum: FAULTS },
+      description: 'After one of these, runs use the last good version of this file until it changes.',
     },
     max_parallel: { type: 'integer', minimum: 1, default: 8, description: 'The most nodes that run at once.' },
     timeout_minutes: { ...TIMEOUT, maximum: WEEK_SECONDS / 60, default: 60, description: 'How long a run may take.' },
@@ -116,7 +121,11 @@ export const FRAME_SCHEMA: Schema = closedMap(
     },
     dry_run: { type: 'boolean', default: false, description: 'Whether a run only shows its plan and estimate.' },
   },
-  { ...FILE_SCHEMA, required: ['nodes'] },
+  {
+    ...FILE_SCHEMA,
+    if: { required: ['composition'] },
+    else: { required: ['nodes'], properties: { nodes: { description: NODES } } },
+  },
 );
 
 const MODEL_KEYS: Record<string, Schema> = {

@@ -3,14 +3,15 @@
 import type { NodeDescriptor, Schema } from '../node-descriptor.ts';
 import { SOLE_PLACEHOLDER_PATTERN } from '../params/placeholders.ts';
 import { configSchema, FRAME_SCHEMA, NODE_SCHEMA } from './pipeline.ts';
-import { isRecord, propertiesOf } from './shape.ts';
+import { isRecord, propertiesOf, withProperties } from './shape.ts';
 
 export { configurationSchema } from './configuration.ts';
 
 const PLACEHOLDER: Schema = { type: 'string', pattern: SOLE_PLACEHOLDER_PATTERN, description: "A parameter's value." };
 
 export function pipelineSchema(types: readonly NodeDescriptor[]): Schema {
-  const typeKey = { ...propertiesOf(NODE_SCHEMA).type, enum: types.map(({ name }) => name) };
+  // Any other name may be one of the configuration's `node_templates`, which an editor cannot see.
+  const typeKey = { ...propertiesOf(NODE_SCHEMA).type, examples: types.map(({ name }) => name) };
   const node = {
     ...withProperties(NODE_SCHEMA, { type: typeKey }),
     allOf: types.map((type) => ({
@@ -24,10 +25,6 @@ export function pipelineSchema(types: readonly NodeDescriptor[]): Schema {
   };
   const frame = withProperties(FRAME_SCHEMA, { nodes: { ...propertiesOf(FRAME_SCHEMA).nodes, items: node } });
   return { ...frame, definitions: { placeholder: PLACEHOLDER } };
-}
-
-function withProperties(schema: Schema, properties: Record<string, Schema>): Schema {
-  return { ...schema, properties: { ...propertiesOf(schema), ...properties } };
 }
 
 /** Validation substitutes parameters before it checks a config. An editor cannot, so it must let placeholders by. */

@@ -54,6 +54,10 @@ export function closedMap(description: string, properties: Record<string, Schema
   return { description, type: 'object', properties, additionalProperties: false, ...more };
 }
 
+export function withProperties(schema: Schema, properties: Record<string, Schema>): Schema {
+  return { ...schema, properties: { ...propertiesOf(schema), ...properties } };
+}
+
 /** A copy with the schema's defaults filled in, at every depth. */
 export function withDefaults(value: unknown, schema: Schema): unknown {
   if (Array.isArray(value)) return value.map((item) => withDefaults(item, schemaOfItems(schema)));

@@ -1,0 +1,68 @@
+import { LIMITS } from '../limits.ts';
+import { placeholderNames } from '../params/placeholders.ts';
+import { readParam } from '../params/values.ts';
+import type { Pipeline, Stage } from '../pipeline.ts';
+import { hasErrors, type Path, type Reporter, show } from '../problem.ts';
+import { isRecord } from '../schema/shape.ts';
+import { type DraftNode, type NodeSetting, readCondition, readIdentity } from './node.ts';
+
+/** The pipelines that stages can name. */
+export interface Shelf {
+  names: readonly string[];
+  /** Those that are being loaded, each as a stage of the one before. */
+  trail: readonly string[];
+  find(name: string): Pipeline | undefined;
+}
+
+/** A stage takes part in the graph as one node, until a plan puts its pipeline's nodes in its place. */
+export function readStage(raw: unknown, path: Path, setting: NodeSetting, shelf: Shelf): DraftNode | undefined {
+  if (!isRecord(raw)) return undefined;
+  const { pipeline_ref: name } = raw;
+  const pipeline = typeof name === 'string' && referred(name, [...path, 'pipeline_ref'], shelf, setting.report);
+  const stage = pipeline
+    ? { pipeline, params: (isRecord(raw.params) ? raw.params : {}) as Stage['params'] }
+    : undefined;
+  if (stage) checkParams(stage, [...path, 'params'], setting);
+  const identity = readIdentity(raw, path, setting.report);
+  const condition = readCondition(raw.condition, [...path, 'condition'], setting);
+  return identity && { ...identity, type: '', config: {}, condition, conditions: [], stage };
+}
+
+function referred(name: string, at: Path, { names, trail, find }: Shelf, report: Reporter): Pipeline | undefined {
+  if (trail.includes(name)) {
+    const circle = [...trail.slice(trail.indexOf(name)), name].join(' → ');
+    report.error(at, `A pipeline cannot be a stage of itself: ${circle}.`, 'Remove one of these stages.');
+    return undefined;
+  }
+  if (trail.length > LIMITS.stageDepth) {
+    report.error(at, `Stages are nested more than ${LIMITS.stageDepth} deep.`, 'Name the inner pipelines directly.');
+    return undefined;
+  }
+  const pipeline = find(name);
+  const fault = pipeline?.problems.find(({ level }) => level === 'error');
+  if (!pipeline) report.error(at, `Unknown pipeline ${show(name)}.`, { unknown: name, known: names });
+  else if (fault) report.error(at, `The pipeline ${name} has errors. At ${fault.file}:${fault.line}: ${fault.message}`);
+  return pipeline && !hasErrors(pipeline.problems) ? pipeline : undefined;
+}
+
+function checkParams({ pipeline, params: given }: Stage, at: Path, { params, report }: NodeSetting): void {
+  for (const [name, value] of Object.entries(given)) {
+    const used = [value].flat().flatMap((item) => (typeof item === 'string' ? placeholderNames(item) : []));
+    for (const missing of used.filter((other) => !Object.hasOwn(params, other))) {
+      const message = `The parameter "${missing}" is not declared, so its placeholder stays as it is.`;
+      report.warn([...at, name], message, 'Declare it under "params".');
+    }
+    // What rests on a parameter is checked when a plan is built.
+    if (used.length > 0 && Object.hasOwn(pipeline.params, name)) continue;
+    const reading = readParam(pipeline, name, value);
+    if ('fault' in reading) report.error([...at, name], reading.fault);
+  }
+  for (const [name, declaration] of Object.entries(pipeline.params)) {
+    if (declaration.default !== undefined || Object.hasOwn(given, name)) continue;
+    report.error(
+      at,
+      `The pipeline ${pipeline.name} needs the parameter "${name}".`,
+      'Set it in the stage\'s "params".',
+    );
+  }
+}

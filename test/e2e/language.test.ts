@@ -1,13 +1,10 @@
-import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { afterAll, describe, expect, it } from 'vitest';
 import { localRepo } from '../support/cli.ts';
 import { startModels } from '../support/model-server.ts';
 import { eventually } from '../support/processes.ts';
 import { askedTo, MODEL, MODEL_PRICES, sluiceFiles, TYPO } from '../support/samples.ts';
 
-let models;
-beforeAll(async () => {
-  models = await startModels();
-});
+const models = await startModels();
 afterAll(() => models.close());
 
 const sh = (id, command, more = {}, config = {}) => ({ id, type: 'Command', config: { command, ...config }, ...more });

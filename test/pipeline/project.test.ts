@@ -11,6 +11,9 @@ const DEFAULTS = {
   triggers: [{ pipeline: 'pr-review', drafts: false, params: {} }],
   ignore: [],
   fail_on: 'critical',
+  inline_from: 'medium',
+  node_templates: {},
+  execution_policy: { dry_run_enforcement: false },
   require_approval: true,
   cost_gates: {
     per_node_limits: { overrides: {} },
@@ -53,7 +56,7 @@ costGates:
   per_pr_limits: { max_pipeline_runs: 4 }
 command_policy: { allow: { TestRunner: npm test } }`,
     });
-    expect(problems).toEqual([]);
+    expect(problems.map(({ message }) => message)).toEqual([expect.stringContaining('"myNode" has no effect')]);
     expect(configuration).toStrictEqual({
       ...DEFAULTS,
       setup: false,

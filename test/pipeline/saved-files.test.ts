@@ -40,7 +40,12 @@ describe('files as people save them', () => {
     ['false }\n', 'false }\n---\n'],
   ])('reads %j written as %j', (usual, other) => {
     const pipeline = load(TIDY.replace(usual, other));
-    expect({ ...pipeline, digest: '' }).toEqual({ ...load(TIDY), digest: '' });
+    const meaning = ({ nodes, ...rest }) => ({
+      ...rest,
+      digest: '',
+      nodes: nodes.map(({ position, ...node }) => node),
+    });
+    expect(meaning(pipeline)).toEqual(meaning(load(TIDY)));
     expect(pipeline).toMatchObject({ version: '1.0', problems: [] });
   });
 

@@ -22,6 +22,13 @@ inputs:
     description: Any /sluice command, for workflow_dispatch. The default is run.
   state-key:
     description: A secret that signs the stored state. To rotate it, give the new key and then the old, on two lines.
+  app-url:
+    description: "The address of your Sluice App. The job then acts as the App: its checks carry buttons, and its pushes start CI. Needs id-token: write."
+  app-name:
+    description: The App that may give intent, as named in its address on GitHub. With app-url, the App says so itself.
+    default: sluice
+  intent:
+    description: Set by the App, when the configuration names actions as the runner. It is refused from anyone else.
 outputs:
   status:
     description: The run's status, or skipped if there was no run.

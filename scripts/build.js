@@ -24,7 +24,7 @@ const require = __createRequire(import.meta.url), __filename = __fileURLToPath(i
 rmSync(outdir, { recursive: true, force: true });
 await build({
   ...common,
-  entryPoints: { cli: 'src/cli/main.ts', action: 'src/action/main.ts' },
+  entryPoints: { cli: 'src/cli/main.ts', action: 'src/action/main.ts', index: 'src/index.ts' },
   external: ['probot', 'bullmq', 'ioredis', 'prom-client'],
   splitting: true,
   minifyWhitespace: true,

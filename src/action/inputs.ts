@@ -16,6 +16,9 @@ export interface Inputs {
   dryRun: boolean;
   command?: string;
   stateKeys: string[];
+  appUrl?: string;
+  appLogin: string;
+  intent?: string;
 }
 
 /** What the runner says about the job. Every address comes from here: none has a default. */
@@ -40,6 +43,9 @@ export function readInputs(env: Environment): Inputs {
   if (pull && !/^[1-9]\d*$/.test(pull)) throw slip(`The input pr-number must be a number, not "${pull}".`);
   const dryRun = optional('dry-run')?.toLowerCase() ?? 'false';
   if (dryRun !== 'true' && dryRun !== 'false') throw slip(`The input dry-run must be true or false, not "${dryRun}".`);
+  const appUrl = optional('app-url')?.replace(/\/+$/, '');
+  if (appUrl && !(URL.canParse(appUrl) && /^(https:\/\/|http:\/\/(localhost|127\.0\.0\.1)(:\d+)?(\/|$))/.test(appUrl)))
+    throw slip(`The input app-url must start with https://, not "${appUrl}".`);
   return {
     token,
     model: optional('model') ?? (env.SLUICE_MODEL || undefined),
@@ -49,6 +55,9 @@ export function readInputs(env: Environment): Inputs {
     dryRun: dryRun === 'true',
     command: optional('command')?.replace(/^\/sluice\b\s*/i, ''),
     stateKeys: parseKeys(optional('state-key')),
+    appUrl,
+    appLogin: `${(optional('app-name') ?? 'sluice').replace(/\[bot\]$/, '')}[bot]`,
+    intent: optional('intent'),
   };
 }
 

@@ -1,9 +1,8 @@
 import * as core from '@actions/core';
 import { failureOf } from '../errors.ts';
-import { createClient, statusOf } from '../github/client.ts';
-import { ACTIONS_BOT, type Connection, findLogin, remoteAt } from '../github/connection.ts';
+import { statusOf } from '../github/client.ts';
 import { handle } from '../github/handle.ts';
-import type { Entrance } from '../github/host.ts';
+import { type Entrance, openSite, type Site } from '../github/host.ts';
 import { reportOptions } from '../github/publish/audience.ts';
 import { DEPENDABOT } from '../github/pull-request.ts';
 import { progressLines } from '../report/progress.ts';
@@ -16,6 +15,7 @@ import { abortOnSignals } from '../runs/signals.ts';
 import { createRedactor, type Redactor, secretsIn } from '../text/redact.ts';
 import type { Environment } from '../workspace/git.ts';
 import { openSandbox } from '../workspace/sandbox/sandbox.ts';
+import { connect } from './connect.ts';
 import { type Inputs, type Runner, readInputs, readRunner } from './inputs.ts';
 import { conclude, inert, unpainted } from './outputs.ts';
 import { requestOf } from './request.ts';
@@ -43,22 +43,6 @@ interface Setting {
   runner: Runner;
   redactor: Redactor;
   folder: string;
-}
-
-async function connect({ inputs, runner, redactor }: Setting): Promise<Connection> {
-  const token = async (): Promise<string> => inputs.token;
-  const client = createClient({ apiUrl: runner.apiUrl, token, redactor });
-  const webUrl = `${runner.serverUrl}/${runner.repo.owner}/${runner.repo.repo}`;
-  const committer = { name: ACTIONS_BOT, email: `41898282+${ACTIONS_BOT}@users.noreply.github.com` };
-  return {
-    client,
-    repo: runner.repo,
-    remote: remoteAt(`${webUrl}.git`, token),
-    webUrl,
-    login: await findLogin(client),
-    committer,
-    buttons: false,
-  };
 }
 
 /** GitHub may have given the job a read-only token. Only trying to write tells. */
@@ -127,9 +111,23 @@ async function runJob(setting: Setting): Promise<number> {
     },
   };
 
-  const { replies } = request
-    ? await handle(entrance, request, { carry: carryOutFully, dryRun: inputs.dryRun, follow: true, tolerates })
-    : { replies: [] };
+  const site = openSite(entrance);
+  const handling = { site, carry: carryOutFully, dryRun: inputs.dryRun, follow: true, tolerates };
+  const { replies } =
+    request && !(await isLeftToApp(runner, site)) ? await handle(entrance, request, handling) : { replies: [] };
   const options = (head: string): ReturnType<typeof reportOptions> => reportOptions(connection, head);
-  return conclude(replies, { env, redactor, readOnly, dispatched: runner.event === 'workflow_dispatch', options });
+  // The App's people are answered on the pull request.
+  const dispatched = runner.event === 'workflow_dispatch' && !inputs.intent;
+  return conclude(replies, { env, redactor, readOnly, dispatched, options });
+}
+
+/** With `runner: app`, the events that the App hears too are the App's alone. */
+async function isLeftToApp({ event }: Runner, site: Site): Promise<boolean> {
+  if (event === 'workflow_dispatch' || event === 'schedule') return false;
+  // `handle` meets the same error, and reports it.
+  const project = await site.project().catch(() => undefined);
+  if (project?.configuration.runner !== 'app') return false;
+  site.clone.repository.blobs.close();
+  core.info('The configuration says `runner: app`, so this event is left to the App.');
+  return true;
 }

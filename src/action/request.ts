@@ -1,12 +1,15 @@
+import { sameLogin } from '../engine/gate.ts';
 import { SluiceError } from '../errors.ts';
-import type { Connection } from '../github/connection.ts';
+import { ACTIONS_BOT, type Connection } from '../github/connection.ts';
 import { type Request, requestFor } from '../github/events.ts';
+import { parseIntent } from '../github/hand-off.ts';
 import type { Inputs, Runner } from './inputs.ts';
 
 /** What this job is asked to do: by its event, or by its inputs when a person started it. */
 export async function requestOf(runner: Runner, inputs: Inputs, connection: Connection): Promise<Request | undefined> {
   const { event, payload, actor, runId, attempt } = runner;
   const id = `job:${runId || Date.now()}`;
+  if (inputs.intent) return handedOff(inputs.intent, runner, connection.buttons ? connection.login : inputs.appLogin);
   if (event === 'schedule') return onBranch(inputs, { id, at: Date.now() });
   if (event !== 'workflow_dispatch') {
     const request = await requestFor(event, payload);
@@ -17,6 +20,16 @@ export async function requestOf(runner: Runner, inputs: Inputs, connection: Conn
   const person = { id, by: actor, at: await dispatchedAt(connection, runId) };
   if (inputs.pull === undefined) return onBranch(inputs, person);
   return { kind: 'command', pull: inputs.pull, person, lines: [inputs.command ?? 'run'] };
+}
+
+/** An intent speaks for another person, so it counts only when GitHub says that the App dispatched it. */
+function handedOff(intent: string, { event, payload: { sender } }: Runner, app: string): Request {
+  if (event === 'workflow_dispatch' && sender?.type === 'Bot' && app !== ACTIONS_BOT && sameLogin(sender.login, app))
+    return parseIntent(intent);
+  throw new SluiceError(
+    'refused',
+    `The input intent is taken only from the App, ${app}, and ${sender?.login ?? 'someone else'} started this job. Use the input command, or if that is your App, give its name as app-name.`,
+  );
 }
 
 function onBranch(

@@ -9,17 +9,19 @@ on:
   workflow_dispatch:
     inputs:
       pr-number:
-        description: The pull request
-        required: true
+        description: The pull request. Without one, the command is about the default branch.
       command:
         description: Any /sluice command
         default: run
+      intent:
+        description: Leave this empty. The Sluice App sets it.
 
 permissions:
   contents: write # the fix, and the sluice/state branch
   pull-requests: write # the comment, the review and labels
   checks: write
   statuses: write
+  # id-token: write # for app-url
 
 # Each event has a group of its own, so a comment neither cancels a run nor is dropped from a queue.
 # Sluice orders the work itself, through its state branch.
@@ -46,6 +48,8 @@ jobs:
         with:
           pr-number: ${{ inputs.pr-number }}
           command: ${{ inputs.command }}
+          intent: ${{ inputs.intent }}
+          # app-url: https://sluice.example.com
           # state-key: ${{ secrets.SLUICE_STATE_KEY }}
         # env:
         #   ANTHROPIC_API_KEY: ${{ secrets.ANTHROPIC_API_KEY }}

@@ -1,0 +1,22 @@
+# The GitHub App's manifest. Probot's set-up registers an App from it, and `sluice doctor` holds an App against it.
+name: Sluice
+description: Review, fix, test and update pull requests, with approval gates and hard budgets
+# Only its owner can install it. Before you make it public, set SLUICE_ALLOWED_ACCOUNTS or a spend ceiling.
+public: false
+
+default_events:
+  - check_run # buttons, and the re-run of one check
+  - check_suite # the re-run of all checks
+  - issue_comment # /sluice commands
+  - merge_group # the verdict that a merge queue waits for
+  - pull_request # new heads, labels and closing
+
+default_permissions:
+  actions: write # to hand intents to a workflow, for `runner: actions`
+  checks: write # a check for each run and node, with its buttons
+  contents: write # to fetch the change, and push the fix and the sluice/state branch
+  issues: write # to receive comments, react to them, and answer on issues
+  merge_queues: read # to receive merge_group
+  metadata: read # to ask whether a person may write
+  pull_requests: write # the comment, the review and labels
+  statuses: write # the commit status that branch rules can require

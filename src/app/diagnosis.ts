@@ -1,0 +1,48 @@
+// What `sluice doctor` checks for an operator. Each function resolves to what it found, or throws what is wrong.
+import { readFileSync } from 'node:fs';
+import { parse } from 'yaml';
+import { SluiceError } from '../errors.ts';
+import { packagePath } from '../package-path.ts';
+import { count } from '../text/units.ts';
+import { explain, openIdentity, type Permissions } from './identity.ts';
+import { serves } from './policy.ts';
+import type { Settings } from './settings.ts';
+
+interface Access {
+  permissions: Record<string, string | undefined>;
+  events: string[];
+}
+
+/** Holds the App on GitHub, and each of its installations, against app.yml. */
+export async function checkApp({ credentials, policy }: Settings): Promise<string> {
+  const { octokit } = openIdentity(credentials);
+  const { data: app } = await octokit.rest.apps.getAuthenticated().catch(explain('name the App'));
+  const lacking = lacks(app ?? { permissions: {}, events: [] });
+  if (lacking)
+    throw new SluiceError('configuration', `The App lacks ${lacking}. Add that under its Permissions & events.`);
+
+  const all = await octokit
+    .paginate(octokit.rest.apps.listInstallations, { per_page: 100 })
+    .catch(explain('list the installations'));
+  const served = all.filter(({ account }) => serves(policy, account?.login ?? ''));
+  if (served.length === 0) {
+    const where = policy.accounts.length > 0 ? 'no account in SLUICE_ALLOWED_ACCOUNTS' : 'no account';
+    throw new SluiceError('configuration', `The App is installed on ${where}. Install it from its page on GitHub.`);
+  }
+  const behind = served.filter(lacks).map((each) => `${each.account?.login} has not accepted ${lacks(each)}.`);
+  if (behind.length > 0)
+    throw new SluiceError('configuration', `${behind.join(' ')} An owner does so in the installation's settings.`);
+  return `${app?.slug}, with ${count(served.length, 'installation')}`;
+}
+
+function lacks({ permissions, events }: Access): string {
+  const manifest: { default_permissions: Permissions; default_events: string[] } = parse(
+    readFileSync(packagePath('app.yml'), 'utf8'),
+  );
+  return [
+    ...Object.entries(manifest.default_permissions)
+      .filter(([name, level]) => ![level, 'write', 'admin'].includes(permissions[name] ?? ''))
+      .map(([name, level]) => `the permission ${name}: ${level}`),
+    ...manifest.default_events.filter((event) => !events.includes(event)).map((event) => `the event ${event}`),
+  ].join(', ');
+}

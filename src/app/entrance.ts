@@ -1,0 +1,132 @@
+import { randomBytes } from 'node:crypto';
+import { dirname } from 'node:path';
+import type { Logger } from 'probot';
+import { isOver } from '../engine/run.ts';
+import type { Meter } from '../engine/spend.ts';
+import { createClient, type TokenSource } from '../github/client.ts';
+import { type Connection, remoteAt } from '../github/connection.ts';
+import type { Entrance } from '../github/host.ts';
+import type { Audience } from '../runs/host.ts';
+import type { Redactor } from '../text/redact.ts';
+import { openSandbox } from '../workspace/sandbox/sandbox.ts';
+import type { Permissions } from './identity.ts';
+import { demandAllowed, narrowTo } from './policy.ts';
+import type { Job } from './queue/queue.ts';
+import type { Service } from './service.ts';
+import { withinAllowance } from './spend/meter.ts';
+import type { Work } from './work.ts';
+
+/** One attempt at one job. */
+export interface Attempt {
+  service: Service;
+  job: Job<Work>;
+  /** No other attempt will follow a failure of this one. */
+  last: boolean;
+  log: Logger;
+  redactor: Redactor;
+  signal: AbortSignal;
+}
+
+/** Takes its first token at once, so that a job for an installation that is gone ends before it has begun. */
+export async function connect({ service, job, redactor }: Attempt, permissions: Permissions): Promise<Connection> {
+  const { installation, repository } = job.work;
+  const tokens = service.identity.tokens({ installation, repository: repository.id, permissions });
+  let last: string | undefined;
+  const token: TokenSource = async (options) => {
+    const value = await tokens(options);
+    if (value !== last) redactor.add(value);
+    last = value;
+    return value;
+  };
+  await token({ renew: false });
+  const login = await service.identity.login();
+  const onQuota = (remaining: number): void => service.metrics.quota.set({ installation }, remaining);
+  return {
+    client: createClient({ apiUrl: service.settings.credentials.apiUrl, token, redactor, onQuota }),
+    repo: { owner: repository.owner, repo: repository.name },
+    remote: remoteAt(repository.cloneUrl, token),
+    webUrl: repository.webUrl,
+    login,
+    committer: { name: login, email: `${login}@users.noreply.github.com` },
+    buttons: true,
+  };
+}
+
+export function entranceFor(attempt: Attempt, connection: Connection, folder: string): Entrance {
+  const { service, job, redactor, signal } = attempt;
+  const { env, policy, stateKeys, queue, credentials } = service.settings;
+  const attempts = `app:${job.id}:`;
+  const holder = attempts + randomBytes(4).toString('hex');
+  // The working folder may hold `.env` and the key. Hiding the root folder would leave nothing to run.
+  const hidden = [process.cwd(), queue.dataDir, credentials.keyFile].flatMap((path) =>
+    path && dirname(path) !== path ? [path] : [],
+  );
+  return {
+    connection,
+    env,
+    folder,
+    redactor,
+    signal,
+    stateKeys,
+    holder,
+    // The queue gives a job to one worker at a time.
+    isGone: (other) => other !== holder && other.startsWith(attempts),
+    brief: job.urgent,
+    model: policy.model,
+    defaultBranch: job.work.repository.defaultBranch,
+    narrow: (project) => narrowTo(policy, project),
+    watch: (audience) => logged(attempt, audience),
+    meter(meter, model) {
+      demandAllowed(policy, model);
+      return metered(attempt, meter);
+    },
+    sandbox: ({ sandbox: settings }, { fork }) =>
+      openSandbox({
+        env,
+        settings,
+        network: settings.network === true && !fork,
+        required: "the App holds its operator's keys",
+        credentials: service.credentials,
+        hidden,
+      }),
+  };
+}
+
+function metered({ service, job, log }: Attempt, meter: Meter): Meter {
+  const { accounts, metrics, settings } = service;
+  const { installation } = job.work;
+  const counted: Meter = {
+    async reserve(worstUsd) {
+      const settle = await meter.reserve(worstUsd);
+      return (spend) => {
+        settle(spend);
+        metrics.spend.inc({ installation, model: spend.model }, spend.usd);
+      };
+    },
+  };
+  const limitUsd = settings.policy.monthlyLimitUsd;
+  if (!accounts || limitUsd === undefined) return counted;
+  const onError = (error: unknown): void => log.error(`A call stays charged in full: ${service.describe(error)}`);
+  return withinAllowance(counted, { accounts, installation, limitUsd, onError });
+}
+
+function logged({ service, log }: Attempt, audience: Audience): Audience {
+  /** Unset until the run is first shown. One that had ended by then is only being published again. */
+  let open: boolean | undefined;
+  return {
+    ...audience,
+    show(view) {
+      const { id, plan, status } = view.run;
+      if (open === undefined) log.info({ run: id, pipeline: plan.pipeline }, 'Took up the run');
+      open ??= !isOver(status);
+      audience.show(view);
+    },
+    async settle(view) {
+      const { id, plan, status, costUsd } = view.run;
+      if (open && isOver(status)) service.metrics.runs.inc({ outcome: status });
+      open = !isOver(status);
+      await audience.settle(view);
+      log.info({ run: id, pipeline: plan.pipeline, status, cost_usd: costUsd }, 'Published the run');
+    },
+  };
+}

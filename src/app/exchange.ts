@@ -1,0 +1,78 @@
+// Trades a workflow's OIDC token for an installation token.
+import { createRemoteJWKSet, errors, type JWTPayload, jwtVerify } from 'jose';
+import { messageOf, SluiceError } from '../errors.ts';
+import { type Client, createClient, statusOf } from '../github/client.ts';
+import { type Exchanged, WORKFLOW_PATHS } from '../github/hand-off.ts';
+import { explain, RUN_PERMISSIONS } from './identity.ts';
+import { serves } from './policy.ts';
+import type { Service } from './service.ts';
+
+/** Rejects with 'refused' where the workflow is not to be served. */
+export type Exchange = (oidcToken: string) => Promise<Exchanged>;
+
+interface Workflow {
+  repo: { owner: string; repo: string };
+  repositoryId: number;
+  path: string;
+  commit: string;
+}
+
+const refusal = (reason: string): SluiceError => new SluiceError('refused', reason);
+
+export function openExchange(service: Service, { issuer, audience }: { issuer: string; audience: string }): Exchange {
+  const { identity, settings, log } = service;
+  const keys = createRemoteJWKSet(new URL(`${issuer}/.well-known/jwks`));
+
+  async function verify(token: string): Promise<JWTPayload> {
+    try {
+      const rules = { issuer, audience, algorithms: ['RS256'], requiredClaims: ['exp'], clockTolerance: 30 };
+      return (await jwtVerify(token, keys, rules)).payload;
+    } catch (cause) {
+      if (!(cause instanceof errors.JOSEError) || cause instanceof errors.JWKSTimeout) throw cause;
+      throw refusal(`The OIDC token is not valid: ${messageOf(cause)}. app-url must be ${audience}.`);
+    }
+  }
+
+  return async (oidcToken) => {
+    const workflow = workflowOf(await verify(oidcToken));
+    const { repo, repositoryId: repository } = workflow;
+    const name = `${repo.owner}/${repo.repo}`;
+    if (!serves(settings.policy, repo.owner)) throw refusal(`This App does not serve ${repo.owner}.`);
+    const { data } = await identity.octokit.rest.apps.getRepoInstallation(repo).catch((error: unknown) => {
+      if (statusOf(error) === 404) throw refusal(`The App is not installed on ${name}.`);
+      return explain('find the installation')(error);
+    });
+    // By id, so that a token from a repository that has since given up its name opens nothing.
+    const grant = { installation: data.id, repository };
+    const token = identity.tokens({ ...grant, permissions: { contents: 'read' } });
+    const client = createClient({ apiUrl: settings.credentials.apiUrl, token, redactor: service.newRedactor() });
+    await demandDefault(client, workflow);
+    const minted = await identity.mint({ ...grant, permissions: RUN_PERMISSIONS });
+    log.info({ repository: name, commit: workflow.commit }, 'Gave a workflow a token');
+    return { token: minted.token, expires_at: new Date(minted.expiresAt).toISOString(), login: await identity.login() };
+  };
+}
+
+function workflowOf(claims: JWTPayload): Workflow {
+  const { repository, repository_id: id, workflow_ref: ref, workflow_sha: commit } = claims;
+  const [, owner, repo] = /^([^/]+)\/([^/]+)$/.exec(String(repository)) ?? [];
+  if (!owner || !repo || !/^\d+$/.test(String(id)) || !/^[0-9a-f]{40,64}$/.test(String(commit)))
+    throw refusal('The OIDC token names no repository or workflow.');
+  const path = WORKFLOW_PATHS.find((known) => String(ref).startsWith(`${repository}/${known}@refs/`));
+  if (!path) throw refusal(`Only the workflow ${WORKFLOW_PATHS[0]} is given a token.`);
+  return { repo: { owner, repo }, repositoryId: Number(id), path, commit: String(commit) };
+}
+
+/** Anyone who can push a branch can run a workflow of that name, so the name alone proves nothing. */
+async function demandDefault(client: Client, { repo, repositoryId, path, commit }: Workflow): Promise<void> {
+  const blobAt = async (ref: string): Promise<string | undefined> => {
+    const found = await client.rest.repos.getContent({ ...repo, path, ref }).catch((error: unknown) => {
+      if (statusOf(error) !== 404) throw error;
+    });
+    return found && !Array.isArray(found.data) && found.data.type === 'file' ? found.data.sha : undefined;
+  };
+  const { data } = await client.rest.repos.get(repo);
+  if (data.id !== repositoryId) throw refusal('The OIDC token is for another repository of that name.');
+  const [running, trusted] = await Promise.all([blobAt(commit), blobAt(`refs/heads/${data.default_branch}`)]);
+  if (!trusted || running !== trusted) throw refusal(`This job's ${path} is not the one on ${data.default_branch}.`);
+}

@@ -1,0 +1,63 @@
+// GitHub never sends a failed delivery again unless it is asked to.
+import { explain } from './identity.ts';
+import type { Service } from './service.ts';
+import { SUBSCRIPTIONS } from './work.ts';
+
+const EVERY_MS = 5 * 60_000;
+/** Deliveries are listed a little after they were made. */
+const OVERLAP_MS = 10 * 60_000;
+const MAX_PAGES = 200;
+const MAX_TRIES = 6;
+
+/** Asks now for all that failed, and from then on for what was refused meanwhile. Returns a function that stops it. */
+export function keepCaughtUp(service: Service, { afterMs }: { afterMs: number }): () => void {
+  let since = 0;
+  let stopped = false;
+  let timer = setTimeout(pass, afterMs).unref();
+
+  async function pass(): Promise<void> {
+    const began = Date.now();
+    try {
+      await service.identity.login();
+      await service.queue.check();
+      await redeliverFailed(service, since);
+      since = began - OVERLAP_MS;
+    } catch (error) {
+      if (!stopped) service.log.warn(`Failed deliveries will be asked for later. ${service.describe(error)}`);
+    }
+    if (!stopped) timer = setTimeout(pass, EVERY_MS).unref();
+  }
+
+  return () => {
+    stopped = true;
+    clearTimeout(timer);
+  };
+}
+
+async function redeliverFailed({ identity: { octokit }, log }: Service, since: number): Promise<void> {
+  const listened: readonly string[] = SUBSCRIPTIONS;
+  const deliveries = new Map<string, { id: number | bigint; tries: number; arrived: boolean }>();
+  let pages = 0;
+  await octokit
+    .paginate('GET /app/hook/deliveries', { per_page: 100 }, ({ data }, done) => {
+      for (const { id, guid, event, action, status_code: status } of data) {
+        if (!listened.includes(event) && !listened.includes(`${event}.${action}`)) continue;
+        const { tries = 0, arrived = false } = deliveries.get(guid) ?? {};
+        deliveries.set(guid, { id, tries: tries + 1, arrived: arrived || (status >= 200 && status < 300) });
+      }
+      if (data.some(({ delivered_at: at }) => Date.parse(at) < since)) done();
+      else if (++pages === MAX_PAGES) {
+        log.warn(`Only the newest ${MAX_PAGES * 100} deliveries were looked through for failures.`);
+        done();
+      }
+      return [];
+    })
+    .catch(explain('list its deliveries'));
+
+  // GitHub lists the newest first.
+  for (const [delivery, { id, tries, arrived }] of [...deliveries].reverse()) {
+    if (arrived || tries >= MAX_TRIES) continue;
+    await octokit.request(`POST /app/hook/deliveries/${id}/attempts`).catch(explain(`redeliver ${delivery}`));
+    log.info({ delivery }, 'Asked for a failed delivery again');
+  }
+}

@@ -1,0 +1,84 @@
+import { once } from 'node:events';
+import { createServer, type IncomingMessage, type Server } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { createProbot } from 'probot';
+import { messageOf, SluiceError } from '../errors.ts';
+import type { Environment } from '../workspace/git.ts';
+import { takeDeliveries } from './intake.ts';
+import { keepCaughtUp } from './redelivery.ts';
+import { type Routes, routesOf } from './routes.ts';
+import { openService, type Service } from './service.ts';
+import { type Role, readSettings } from './settings.ts';
+import { startWorking } from './worker.ts';
+
+/** GitHub sends nothing larger. Probot reads a body whole before it can check the signature. */
+const MAX_BODY_BYTES = 25 * 2 ** 20;
+
+/** Runs a server or a worker until `signal` aborts, and then drains it. */
+export async function serve(env: Environment, role: Role, signal: AbortSignal): Promise<void> {
+  const settings = readSettings(env, role);
+  const { appId, privateKey, apiUrl } = settings.credentials;
+  const probot = await createProbot({
+    env: { ...env, LOG_LEVEL: env.LOG_LEVEL || 'info', LOG_FORMAT: env.LOG_FORMAT || 'json' } as NodeJS.ProcessEnv,
+    // With `redisConfig`, Probot would fetch ioredis through npx, for a throttle that Sluice does not use.
+    overrides: { appId, privateKey, baseUrl: apiUrl, secret: settings.webhookSecret, redisConfig: undefined },
+  }).ready();
+  const service = await openService(settings, probot.log);
+  let server: Server | undefined;
+  let stopCatchingUp: (() => void) | undefined;
+  try {
+    const handlers = [routesOf(service)];
+    if (role === 'server') {
+      takeDeliveries(probot, service);
+      handlers.push((await probot.getNodeMiddleware()) as Routes);
+    }
+    if (settings.port !== undefined) server = await listen(service, handlers);
+    if (role === 'server') stopCatchingUp = keepCaughtUp(service, { afterMs: 0 });
+    if (settings.concurrency > 0) await startWorking(service);
+    const { port } = (server?.address() ?? {}) as Partial<AddressInfo>;
+    const queue = settings.queue.redisUrl ? 'redis' : 'embedded';
+    service.log.info(
+      { role, host: server && settings.host, port, queue, concurrency: settings.concurrency },
+      'Started',
+    );
+    if (!signal.aborted) await once(signal, 'abort');
+    service.log.info('Draining');
+  } finally {
+    stopCatchingUp?.();
+    // It goes on listening meanwhile, so that /readyz and each delivery are answered 503.
+    await service.drain();
+    server?.close().closeAllConnections();
+  }
+  service.log.info('Stopped');
+}
+
+/** Probot's own server is not used, as it logs every request's headers, the metrics token among them. */
+async function listen({ settings, log, describe }: Service, handlers: Routes[]): Promise<Server> {
+  const { host, port } = settings;
+  const server = createServer(async (request, response) => {
+    const { 'content-length': length = 0, 'transfer-encoding': chunked } = request.headers;
+    if (chunked) request.once('resume', () => limit(request));
+    if (Number(length) > MAX_BODY_BYTES) return void response.writeHead(413, { connection: 'close' }).end();
+    try {
+      for (const handler of handlers) if (await handler(request, response)) return;
+      if (!response.headersSent) response.writeHead(404).end();
+    } catch (error) {
+      log.error(describe(error));
+      if (!response.headersSent) response.writeHead(500);
+      response.end();
+    }
+  });
+  await once(server.listen(port, host), 'listening').catch((cause: unknown) => {
+    const advice = 'Choose another with HOST and PORT, or SLUICE_WORKER_PORT for a worker.';
+    throw new SluiceError('usage', `Cannot listen on ${host}:${port}: ${messageOf(cause)}. ${advice}`, { cause });
+  });
+  return server;
+}
+
+function limit(request: IncomingMessage): void {
+  let bytes = 0;
+  request.on('data', (chunk: Buffer) => {
+    bytes += chunk.length;
+    if (bytes > MAX_BODY_BYTES) request.destroy(new Error('The body is larger than any that GitHub sends.'));
+  });
+}

@@ -1,0 +1,141 @@
+// What the operator sets, read once from the environment.
+import { createPrivateKey } from 'node:crypto';
+import { existsSync, readFileSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { parseEnv } from 'node:util';
+import { messageOf, SluiceError } from '../errors.ts';
+import { parseKeys } from '../store/envelope.ts';
+import type { Environment } from '../workspace/git.ts';
+import { type Policy, readPolicy } from './policy.ts';
+import { openVariables, type Variables } from './variables.ts';
+
+/** Who the App is, and on which GitHub. */
+export interface Credentials {
+  appId: number;
+  privateKey: string;
+  keyFile?: string;
+  apiUrl: string;
+}
+
+export interface QueueSettings {
+  dataDir: string;
+  redisUrl?: string;
+  maxJobs?: number;
+}
+
+export interface Settings {
+  env: Environment;
+  credentials: Credentials;
+  queue: QueueSettings;
+  policy: Policy;
+  /** Empty for a worker. */
+  webhookSecret: string;
+  host: string;
+  /** Unset for a worker that is not to listen. */
+  port?: number;
+  stateKeys: string[];
+  concurrency: number;
+  drainMs: number;
+  metricsToken?: string;
+  /** Set when workflows may trade an OIDC token. */
+  exchange?: { audience: string; issuer: string };
+}
+
+export type Role = 'server' | 'worker';
+
+/** Adds what Probot's set-up wrote to `.env`. Any other project's `.env` is none of Sluice's business. */
+export function withSetupFile(env: Environment): Environment {
+  const written = (existsSync('.env') ? parseEnv(readFileSync('.env', 'utf8')) : {}) as Environment;
+  return written.APP_ID && written.WEBHOOK_SECRET ? { ...written, ...env } : env;
+}
+
+/** Throws one usage error that names every setting that is missing or wrong. */
+export function readSettings(env: Environment, role: Role): Settings {
+  const variables = openVariables(env);
+  const { text, need, number, complain } = variables;
+  const serving = role === 'server';
+  const port = { least: 0, most: 65_535, whole: true };
+  const settings: Settings = {
+    env,
+    credentials: credentialsFrom(variables),
+    queue: queueFrom(variables),
+    policy: readPolicy(variables),
+    webhookSecret: serving ? need('WEBHOOK_SECRET', "Give it the secret from the App's settings on GitHub.") : '',
+    host: text('HOST') ?? 'localhost',
+    port: serving ? (number('PORT', port) ?? 3000) : number('SLUICE_WORKER_PORT', port),
+    stateKeys: parseKeys(text('SLUICE_STATE_KEY')),
+    concurrency: number('SLUICE_CONCURRENCY', { least: serving ? 0 : 1, whole: true }) ?? 4,
+    drainMs: (number('SLUICE_DRAIN_SECONDS', { least: 0, most: 86_400 }) ?? 20) * 1000,
+    metricsToken: text('SLUICE_METRICS_TOKEN'),
+    exchange: exchangeFrom(variables),
+  };
+  if (!serving && !settings.queue.redisUrl)
+    complain('REDIS_URL is not set. A worker takes its jobs from Redis; without it, `sluice serve` does the work.');
+  variables.demandSound();
+  return settings;
+}
+
+export function readQueueSettings(env: Environment): QueueSettings {
+  const variables = openVariables(env);
+  const settings = queueFrom(variables);
+  variables.demandSound();
+  return settings;
+}
+
+function queueFrom({ text, number }: Variables): QueueSettings {
+  return {
+    dataDir: resolve(text('SLUICE_DATA_DIR') ?? 'sluice-data'),
+    redisUrl: text('REDIS_URL'),
+    maxJobs: number('SLUICE_QUEUE_LIMIT', { least: 1, whole: true }),
+  };
+}
+
+function credentialsFrom(variables: Variables): Credentials {
+  const { text, need, number, complain } = variables;
+  need('APP_ID', "Give it the App ID from the App's settings on GitHub.");
+  const keyFile = text('PRIVATE_KEY_PATH');
+  let privateKey = '';
+  try {
+    privateKey = pemOf(
+      keyFile && !text('PRIVATE_KEY')
+        ? readFileSync(keyFile, 'utf8')
+        : need('PRIVATE_KEY', "Give it the App's private key, or set PRIVATE_KEY_PATH to the .pem file."),
+    );
+  } catch (error) {
+    const name = text('PRIVATE_KEY') ? 'PRIVATE_KEY' : 'PRIVATE_KEY_PATH';
+    complain(`${name} gives no private key (${messageOf(error)}). Generate one in the App's settings on GitHub.`);
+  }
+  const origin = enterpriseOrigin(variables);
+  if (origin && !(/^https?:\/\/[^/?#@]+$/.test(origin) && URL.canParse(origin)))
+    complain('GHE_HOST must be a host such as github.example.com, and GHE_PROTOCOL https or http.');
+  return {
+    appId: number('APP_ID', { least: 1, whole: true }) ?? 0,
+    privateKey,
+    keyFile: keyFile && resolve(keyFile),
+    apiUrl: origin ? `${origin}/api/v3` : 'https://api.github.com',
+  };
+}
+
+function enterpriseOrigin({ text }: Variables): string | undefined {
+  return text('GHE_HOST') && `${text('GHE_PROTOCOL') ?? 'https'}://${text('GHE_HOST')}`;
+}
+
+/** Takes the forms that Probot takes: PEM, PEM on one line, or PEM in base64. */
+function pemOf(given: string): string {
+  if (!given) return '';
+  const text = given.includes('-----BEGIN') ? given : Buffer.from(given, 'base64').toString();
+  const [, begin = '', body = '', end = ''] = /(-----BEGIN [A-Z ]+-----)(.*?)(-----END [A-Z ]+-----)/s.exec(text) ?? [];
+  if (!begin) throw new SluiceError('usage', 'it is not in PEM format');
+  const lines = body.split(/\s+|\\[nr]/).filter(Boolean);
+  const pem = [begin, ...lines, end].join('\n');
+  createPrivateKey(pem);
+  return pem;
+}
+
+function exchangeFrom(variables: Variables): Settings['exchange'] {
+  const origin = enterpriseOrigin(variables);
+  const audience = variables.address('SLUICE_APP_URL');
+  const usual = origin ? `${origin}/_services/token` : 'https://token.actions.githubusercontent.com';
+  const issuer = variables.address('SLUICE_OIDC_ISSUER') ?? usual;
+  return audience ? { audience, issuer } : undefined;
+}

@@ -1,0 +1,80 @@
+// A delivery as the queue keeps it. Nothing here asks GitHub anything, so it runs before the delivery is acknowledged.
+import { type CheckPayload, checkRequestFor, type SuiteRerun } from '../github/check-events.ts';
+import { type Payload, type Request, requestFor } from '../github/events.ts';
+import { LABELS } from '../github/pull-request.ts';
+import type { Job } from './queue/queue.ts';
+
+/** What the App listens for. app.yml subscribes to these events and no others. */
+export const SUBSCRIPTIONS = [
+  'pull_request',
+  'issue_comment.created',
+  'merge_group.checks_requested',
+  'check_run.requested_action',
+  'check_run.rerequested',
+  'check_suite.rerequested',
+] as const;
+
+export interface Work {
+  installation: number;
+  repository: { id: number; owner: string; name: string; defaultBranch: string; cloneUrl: string; webUrl: string };
+  request: Request | SuiteRerun;
+  receivedAt: number;
+}
+
+export interface Delivery {
+  id: string;
+  name: string;
+  payload: Payload &
+    CheckPayload & {
+      installation?: { id: number };
+      repository?: {
+        id: number;
+        name: string;
+        owner: { login: string };
+        default_branch: string;
+        clone_url: string;
+        html_url: string;
+      };
+    };
+}
+
+/** Undefined where the delivery can change nothing. `login` is the App's own, if it is known yet. */
+export async function jobFor(
+  { id, name, payload }: Delivery,
+  { appId, login }: { appId: number; login?: string },
+): Promise<Job<Work> | undefined> {
+  const { installation, repository } = payload;
+  if (!installation || !repository) return undefined;
+  const receivedAt = Date.now();
+  const request = name.startsWith('check_')
+    ? checkRequestFor(payload, { appId, delivery: id, at: receivedAt })
+    : await requestFor(name, payload);
+  const own = login !== undefined && payload.sender?.login === login;
+  if (!request || (own && request.kind === 'pull' && request.cause === 'label')) return undefined;
+  const work: Work = {
+    installation: installation.id,
+    repository: {
+      id: repository.id,
+      owner: repository.owner.login,
+      name: repository.name,
+      defaultBranch: repository.default_branch,
+      cloneUrl: repository.clone_url,
+      webUrl: repository.html_url,
+    },
+    request,
+    receivedAt,
+  };
+  // The App's own push supersedes nothing, and a pull request that has just opened has no run to stop.
+  return queued(id, work, !own && payload.action !== 'opened' && mayNotWait(request));
+}
+
+export function queued(id: string, work: Work, urgent: boolean): Job<Work> {
+  const { installation, repository, request } = work;
+  const about = 'pull' in request ? request.pull : 'head' in request ? request.head : repository.defaultBranch;
+  return { id, tenant: String(installation), lane: `${repository.id}/${about}`, urgent, work };
+}
+
+/** What may stop or answer a run must not wait behind it, and nor need what is over in a moment. */
+function mayNotWait(request: Work['request']): boolean {
+  return request.kind !== 'pull' || request.cause !== 'label' || request.label?.toLowerCase() === LABELS.skip;
+}

@@ -1,0 +1,115 @@
+import { setMaxListeners } from 'node:events';
+import { failureOf, SluiceError } from '../errors.ts';
+import { rerunsOf, type SuiteRerun } from '../github/check-events.ts';
+import { statusOf } from '../github/client.ts';
+import type { Connection } from '../github/connection.ts';
+import type { Request } from '../github/events.ts';
+import { type Handling, handle } from '../github/handle.ts';
+import { type Entrance, openSite } from '../github/host.ts';
+import { type Carried, carryOut } from '../runs/carry-out.ts';
+import { HAND_OVER } from '../runs/host.ts';
+import { withJobFolder } from '../runs/job-folder.ts';
+import { probeSandbox } from '../workspace/sandbox/sandbox.ts';
+import { dispatch } from './dispatch.ts';
+import { type Attempt, connect, entranceFor } from './entrance.ts';
+import { RUN_PERMISSIONS } from './identity.ts';
+import type { Again } from './queue/queue.ts';
+import { MAX_ATTEMPTS, type Service } from './service.ts';
+import { queued } from './work.ts';
+import { claimWorkFolder } from './work-folder.ts';
+
+const WHILE_HELD_MS = 10_000;
+const WHILE_RATE_LIMITED_MS = 5 * 60_000;
+
+/** Takes jobs from the queue until the service drains. */
+export async function startWorking(service: Service): Promise<void> {
+  const { queue, settings } = service;
+  const sandbox = await probeSandbox(settings.env);
+  if (!sandbox.works) service.log.warn(`Repositories' commands will be refused. ${sandbox.reason}`);
+  const folder = await claimWorkFolder(settings.queue.dataDir);
+  queue.work(
+    async (job, { attempt, signal }) => {
+      const { installation, repository, request } = job.work;
+      const log = service.log.child({
+        delivery: job.id,
+        installation,
+        repository: `${repository.owner}/${repository.name}`,
+        pull: 'pull' in request ? request.pull : undefined,
+      });
+      const redactor = service.newRedactor();
+      const last = attempt >= MAX_ATTEMPTS;
+      try {
+        const again = await perform({ service, job, last, log, redactor, signal: handingOver(signal) }, folder);
+        log.info(signal.aborted ? 'Handed the job back' : again ? 'Queued the rest of the job' : 'Finished the job');
+        return again;
+      } catch (error) {
+        const { kind, message } = failureOf(error);
+        const said = redactor.redact(message);
+        log.warn({ attempt, kind }, said);
+        if (kind === 'rate_limit') return { again: { afterMs: WHILE_RATE_LIMITED_MS } };
+        if (isHopeless(error)) return undefined;
+        throw new SluiceError(kind, said);
+      }
+    },
+    { concurrency: settings.concurrency },
+  );
+}
+
+/** The queue aborts a job only to run it again, so its run is never to be cancelled. */
+function handingOver(signal: AbortSignal): AbortSignal {
+  const controller = new AbortController();
+  setMaxListeners(0, controller.signal);
+  signal.addEventListener('abort', () => controller.abort(HAND_OVER), { once: true });
+  return controller.signal;
+}
+
+/** Only a change in the repository can mend these, and that brings an event of its own. */
+function isHopeless(error: unknown): boolean {
+  return error instanceof SluiceError && (error.kind === 'usage' || error.kind === 'configuration');
+}
+
+async function perform(attempt: Attempt, parent: string): Promise<Again | undefined> {
+  const { job, log } = attempt;
+  const { request } = job.work;
+  await attempt.service.identity.login();
+  const connection = await connect(attempt, RUN_PERMISSIONS).catch((error: unknown) => {
+    if (statusOf(error) !== 404) throw error;
+    log.info('The App is no longer installed there');
+  });
+  if (!connection) return undefined;
+  if (request.kind === 'suite') return void (await queueReruns(attempt, connection, request));
+  const { pending } = await withJobFolder(parent, (folder) =>
+    carry(attempt, entranceFor(attempt, connection, folder), request),
+  );
+  return pending ? { again: { afterMs: job.urgent ? 0 : WHILE_HELD_MS, urgent: false } } : undefined;
+}
+
+function carry(attempt: Attempt, entrance: Entrance, request: Request): Promise<Carried> {
+  const site = openSite(entrance);
+  let dispatched: Promise<void> | undefined;
+  const handling: Handling = {
+    site,
+    retried: !attempt.last,
+    async carry(host, intent) {
+      try {
+        if ((await site.project()).configuration.runner !== 'actions')
+          return await carryOut(host, intent, attempt.job.work.receivedAt);
+        dispatched ??= dispatch(attempt, { connection: entrance.connection, clone: site.clone, request });
+        await dispatched;
+        return { replies: [], pending: false };
+      } catch (error) {
+        if (isHopeless(error)) handling.retried = false;
+        throw error;
+      }
+    },
+  };
+  return handle(entrance, request, handling);
+}
+
+async function queueReruns({ service, job }: Attempt, { client, repo }: Connection, suite: SuiteRerun): Promise<void> {
+  const checks = await client.paginate(client.rest.checks.listForRef, { ...repo, ref: suite.head, per_page: 100 });
+  for (const request of rerunsOf(checks, suite, service.settings.credentials.appId)) {
+    const id = request.kind === 'command' ? request.person.id : `${job.id}:group`;
+    await service.queue.add(queued(id, { ...job.work, request }, false));
+  }
+}

@@ -1,0 +1,144 @@
+import { statSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { nameOf } from '../../agent/access.ts';
+import { checkModel } from '../../agent/providers.ts';
+import { demandAllowed, demandPrices } from '../../app/policy.ts';
+import { openQueue } from '../../app/queue/open.ts';
+import { readQueueSettings, readSettings, type Settings, withSetupFile } from '../../app/settings.ts';
+import { messageOf, SluiceError } from '../../errors.ts';
+import { TIERS } from '../../pipeline/configuration.ts';
+import { parseModel, tierNamed } from '../../pipeline/models.ts';
+import { solePlaceholder } from '../../pipeline/params/placeholders.ts';
+import { formatProblem } from '../../pipeline/problem.ts';
+import type { Pipeline, Project } from '../../pipeline/project.ts';
+import { openProject } from '../../runs/project.ts';
+import { plain } from '../../text/plain.ts';
+import { count } from '../../text/units.ts';
+import { createGit, type Environment } from '../../workspace/git.ts';
+import { probeSandbox } from '../../workspace/sandbox/sandbox.ts';
+import { EXIT } from '../exit.ts';
+import { findRepository, readProjectFiles } from '../local-repository.ts';
+import type { Io } from '../terminal.ts';
+
+interface Result {
+  name: string;
+  status: 'ok' | 'warning' | 'failed' | 'skipped';
+  message: string;
+}
+
+const MARKS = { ok: ['green', '✓'], warning: ['yellow', '!'], failed: ['red', '✗'], skipped: ['dim', '-'] } as const;
+const APP_VARIABLES = ['APP_ID', 'PRIVATE_KEY_PATH', 'WEBHOOK_SECRET'];
+
+const skipped = (name: string, message: string): Result => ({ name, status: 'skipped', message });
+
+async function check(
+  name: string,
+  look: () => Promise<string>,
+  otherwise: Result['status'] = 'failed',
+): Promise<Result> {
+  try {
+    return { name, status: 'ok', message: await look() };
+  } catch (error) {
+    return { name, status: otherwise, message: messageOf(error) };
+  }
+}
+
+/** It calls no model: a key is checked for being there, not for being accepted. */
+export async function doctor(options: { repo: string; json?: boolean }, io: Io): Promise<number> {
+  const { terminal } = io;
+  const env = withSetupFile(io.env);
+  if (!statSync(options.repo, { throwIfNoEntry: false })?.isDirectory())
+    throw new SluiceError('usage', `There is no folder ${options.repo}. Check --repo.`);
+  const root = await findRepository(options.repo, env).then(
+    (local) => local.root,
+    () => resolve(options.repo),
+  );
+  const files = readProjectFiles(root);
+  const project = openProject(files);
+  const operating = APP_VARIABLES.some((name) => env[name]);
+  let settings: Settings | undefined;
+  const app = async (): Promise<string> => {
+    settings = readSettings(env, 'server');
+    await demandPrices(settings.policy);
+    return (await import('../../app/diagnosis.ts')).checkApp(settings);
+  };
+
+  const ofApp = operating ? await check('App', app) : skipped('App', 'APP_ID is not set');
+  const checks = [
+    await check('git', () => checkGit(env)),
+    // The CLI runs a person's own commands without a sandbox. The App runs none.
+    await check('sandbox', () => checkSandbox(env), operating ? 'failed' : 'warning'),
+    await check('configuration', async () => checkProject(project, files.length)),
+    ...(await checkModels(env, project, settings)),
+    ofApp,
+    env.REDIS_URL ? await check('Redis', () => checkRedis(env)) : skipped('Redis', 'REDIS_URL is not set'),
+  ];
+  const ok = checks.every(({ status }) => status !== 'failed');
+  if (options.json) terminal.json({ ok, checks });
+  for (const { name, status, message } of options.json ? [] : checks) {
+    const [colour, mark] = MARKS[status];
+    terminal.say(`${terminal.paint(colour, mark)} ${name}: ${plain(message).replaceAll('\n', '\n    ')}`);
+  }
+  return ok ? EXIT.success : EXIT.failed;
+}
+
+async function checkGit(env: Environment): Promise<string> {
+  const [version, major, minor] = /(\d+)\.(\d+)\S*/.exec(await createGit('.', env).text(['version'])) ?? [];
+  if (version && Number(major) * 1000 + Number(minor) >= 2032) return version;
+  throw new SluiceError('usage', `Version ${version} is too old. Install git 2.32 or later.`);
+}
+
+async function checkSandbox(env: Environment): Promise<string> {
+  const probed = await probeSandbox(env);
+  if (!probed.works) throw new SluiceError('usage', probed.reason);
+  return 'bubblewrap isolates commands';
+}
+
+function customPipelines({ pipelines }: Project): Pipeline[] {
+  return [...pipelines.values()].filter((pipeline) => !pipeline.builtIn);
+}
+
+function checkProject(project: Project, files: number): string {
+  const problems = [project, ...customPipelines(project)].flatMap((each) => each.problems);
+  const errors = problems.filter(({ level }) => level === 'error');
+  if (errors.length > 0) throw new SluiceError('configuration', errors.map(formatProblem).join('\n'));
+  return files > 0 ? `${count(files, 'file')}, valid` : 'none here, so the defaults apply';
+}
+
+async function checkModels(env: Environment, project: Project, settings: Settings | undefined): Promise<Result[]> {
+  const { models, prices } = project.configuration;
+  const named = [
+    env.SLUICE_MODEL,
+    ...TIERS.map((tier) => models[tier]),
+    ...customPipelines(project).flatMap(({ nodes }) => nodes.map(({ config }) => config.model)),
+    ...(settings?.policy.models.map(nameOf) ?? []),
+  ].flatMap((name) => (typeof name === 'string' && name && !tierNamed(name) && !solePlaceholder(name) ? [name] : []));
+  const results: Result[] = [];
+  for (const name of new Set(named)) {
+    const look = async (): Promise<string> => {
+      const model = parseModel(name);
+      if (settings) demandAllowed(settings.policy, model);
+      await checkModel(model, env, settings?.policy.prices ?? prices);
+      return 'its key is set and its price known; it was not called';
+    };
+    results.push(await check(`model ${name}`, look));
+  }
+  return results.length > 0 ? results : [skipped('models', 'none is named, so model review is off')];
+}
+
+async function checkRedis(env: Environment): Promise<string> {
+  const troubles: Error[] = [];
+  const queue = await openQueue({
+    ...readQueueSettings(env),
+    operator: true,
+    onError: (error) => troubles.push(error),
+  });
+  try {
+    if (troubles[0]) throw troubles[0];
+    await queue.check();
+    const { waiting, failed } = await queue.stats();
+    return `reached, with ${count(waiting, 'job')} waiting and ${failed} failed`;
+  } finally {
+    await queue.close(0);
+  }
+}

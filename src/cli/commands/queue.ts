@@ -1,0 +1,70 @@
+import { existsSync } from 'node:fs';
+import { openQueue } from '../../app/queue/open.ts';
+import type { FailedJob, Queue } from '../../app/queue/queue.ts';
+import { readQueueSettings, withSetupFile } from '../../app/settings.ts';
+import type { Work } from '../../app/work.ts';
+import { SluiceError } from '../../errors.ts';
+import { oneLine, plain } from '../../text/plain.ts';
+import { count, duration, moment } from '../../text/units.ts';
+import { EXIT } from '../exit.ts';
+import type { Io, Terminal } from '../terminal.ts';
+
+/** Works beside a running server, or without one. */
+export async function queue(options: { retry?: string[]; json?: boolean }, { env, terminal }: Io): Promise<number> {
+  const settings = readQueueSettings(withSetupFile(env));
+  if (!settings.redisUrl && !existsSync(settings.dataDir)) {
+    const advice = 'Set SLUICE_DATA_DIR or REDIS_URL as for `sluice serve`.';
+    throw new SluiceError('usage', `There is no queue in ${settings.dataDir}. ${advice}`);
+  }
+  const onError = (error: Error): void => terminal.complain(error.message);
+  const opened = await openQueue<Work>({ ...settings, operator: true, onError });
+  try {
+    if (options.retry) await retry(opened, options.retry, terminal);
+    const [stats, failed] = await Promise.all([opened.stats(), opened.failed()]);
+    const { waiting, running, oldestWaitingMs } = stats;
+    const resting = failed.map(restingJson);
+    if (options.json) {
+      terminal.json({ waiting, running, oldest_waiting_ms: oldestWaitingMs, failed: resting });
+      return EXIT.success;
+    }
+    const oldest = waiting > 0 ? ` (the oldest for ${duration(oldestWaitingMs)})` : '';
+    terminal.say(`${waiting} waiting${oldest}, ${running} running, ${failed.length} failed`);
+    for (const { id, repository, pull, attempts, failed_at: at, error } of resting) {
+      const about = `${repository}${pull ? `#${pull}` : ''}`;
+      terminal.say(`\n${id}  ${about}  ${moment(Date.parse(at))}, after ${count(attempts, 'attempt')}`);
+      terminal.say(`  ${oneLine(plain(error))}`);
+    }
+    if (failed.length > 0) terminal.say('\nMend the cause, then run `sluice queue --retry ID` or `--retry all`.');
+    return EXIT.success;
+  } finally {
+    await opened.close(0);
+  }
+}
+
+async function retry(opened: Queue<Work>, given: string[], terminal: Terminal): Promise<void> {
+  const resting = (await opened.failed()).map(({ job }) => job.id);
+  const ids = given.includes('all') ? resting : given;
+  const unknown = ids.find((id) => !resting.includes(id));
+  if (unknown)
+    throw new SluiceError('usage', `No job ${unknown} rests as failed. \`sluice queue\` lists those that do.`);
+  for (const id of ids) if (await opened.retry(id)) terminal.say(`Queued ${id} again`);
+}
+
+function restingJson({ job, error, attempts, at }: FailedJob<Work>): {
+  id: string;
+  repository: string;
+  pull?: number;
+  attempts: number;
+  failed_at: string;
+  error: string;
+} {
+  const { repository, request } = job.work;
+  return {
+    id: job.id,
+    repository: `${repository.owner}/${repository.name}`,
+    pull: 'pull' in request ? request.pull : undefined,
+    attempts,
+    failed_at: new Date(at).toISOString(),
+    error,
+  };
+}

@@ -98,14 +98,20 @@ async function runJob(setting: Setting): Promise<number> {
         if (!readOnly) await audience.settle(view);
       },
     }),
-    sandbox({ sandbox: settings }, { fork }) {
+    sandbox({ sandbox: settings }, { fork, author }) {
       const holdsSecret = !readOnly || modelKeysIn(env).length + inputs.stateKeys.length > 0;
       return openSandbox({
         env,
         settings,
         network: !fork && settings.network !== false,
         required: fork && holdsSecret ? "this is a stranger's code, and the job holds a secret" : undefined,
-        credentials: [inputs.token, ...inputs.stateKeys, ...credentialsIn(env)],
+        // What `sandbox.env` names is for the repository's own branches: a stranger's set-up has the network.
+        credentials: [
+          inputs.token,
+          ...inputs.stateKeys,
+          ...credentialsIn(env),
+          ...(fork && author !== DEPENDABOT ? secretsIn(env) : []),
+        ],
         hidden: [env.RUNNER_TEMP, env.GITHUB_WORKSPACE].flatMap((path) => path || []),
       });
     },

@@ -19,10 +19,8 @@ export const unpainted: Paint = (_colour, text) => text;
 
 /** The runner obeys `::name::` at the start of a line and `##[name]` anywhere in one, so both are broken up. */
 export function inert(text: string): string {
-  return text
-    .replace(/##\[/g, '## [')
-    .replace(/::(?=[\w-]+(?:::| [^\n]*::))/g, ': :')
-    .replace(/^(\s*):(?=:)/gm, '$1: ');
+  // After a name, as in `std::vector`, the colons cannot be at the start.
+  return text.replace(/##\[/g, '## [').replace(/(?<![\w>)\]]):(?=:)/g, ': ');
 }
 
 export interface Telling {

@@ -107,6 +107,9 @@ async function onHead(job: Job, intent: Intent): Promise<Step> {
       replies,
     );
   }
+  const unshown = step.replies.length === 0 ? host.store.warnings() : [];
+  if (intent.type === 'status' && unshown.length > 0)
+    return { ...step, replies: [{ kind: 'refusal', reason: unshown.join(' ') }] };
   if (intent.type === 'status')
     return {
       ...step,

@@ -28,7 +28,7 @@ export function executor(host: Host, openBench: () => Promise<Bench>, patches: P
     // A round that is not saved before it begins would not be counted after a crash.
     if (node.feedback.length > 0) await bench.save();
     const given = node.merge ? mergeWorkers(context.run, node) : await runType(type, context);
-    const admitted = 'edited' in given ? await admitEdit(context, given) : given;
+    const admitted = 'edited' in given ? await admitEdit(context, given, host.redactor) : given;
     if (!('summary' in admitted)) return admitted;
     const outcome = await checkOutput(context, admitted);
     if (outcome.patch) await stage(bench.workspace, patches, [context.tree, outcome.patch.tree]);

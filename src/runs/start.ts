@@ -183,6 +183,5 @@ function replace(job: Job, state: State, old: StoredRun | undefined, first: RunE
   }
   const stored: StoredRun = { summary: summaryOf(fold([first])), events: [first], patches: {}, inbox: [] };
   state.record.runs.push(stored);
-  state.ledger.starts.push(first.at);
   return [...claims, claim(job, state, stored)];
 }

@@ -15,7 +15,8 @@ export type PushResult =
   | { outcome: 'refused'; detail: string };
 
 const UNAUTHENTICATED = /Authentication failed|could not read Username|error: 401/;
-const PASSING = /error: (5\d\d|429)|HTTP (5\d\d|429)|early EOF|hung up|Connection (reset|timed out)|Empty reply/;
+const PASSING =
+  /error: (5\d\d|429)|HTTP (5\d\d|429)|early EOF|hung up|Connection reset|timed out|Empty reply|Could not resolve host|Failed to connect|(Recv|Send) failure|Internal Server Error|error in commit_refs/;
 
 /** Runs a git command that talks to `remote`. An expired token is renewed once. */
 export async function reach(git: Git, remote: Remote, args: readonly string[], input?: string): Promise<GitResult> {

@@ -1,6 +1,8 @@
 import { Command as Program } from 'commander';
 import type { Command } from '../runs/intent.ts';
 import type { SteerOptions } from './commands/steer.ts';
+import { addEvalCommand } from './eval-command.ts';
+import { addServerCommands } from './server-commands.ts';
 import type { Io } from './terminal.ts';
 
 /** Runs one command's work, and sets the exit code from what it returns or throws. */
@@ -93,5 +95,7 @@ export function createProgram(version: string, perform: Perform): Program {
     .action((options: { repo: string; action?: string }) =>
       perform({}, async (io) => (await import('./commands/init.ts')).init(options, io)),
     );
+  addServerCommands(program, perform);
+  addEvalCommand(program, perform);
   return program;
 }

@@ -15,6 +15,7 @@ import type { Board } from './publish/board.ts';
 import { isReport, issueAudience, reportAudience } from './publish/issue-audience.ts';
 import { LABELS, labelledBy, mayWrite, readPull } from './pull-request.ts';
 import { type Clone, openClone } from './source.ts';
+import { readPostedFindings } from './threads.ts';
 
 /** What the Action and the App each decide for themselves. All else about GitHub is the same for both. */
 export interface Entrance
@@ -114,6 +115,7 @@ export function hostFor(entrance: Entrance, { clone, project }: Site, thread: Th
     store,
     project: reporting ? async () => withoutPullLimits(await project()) : project,
     skippedBy,
+    earlierFindings: about.pull ? () => readPostedFindings(board) : undefined,
     subject: (replacing) => (about.pull ? readPull(connection, about.pull, replacing) : defaultSubject()),
     trusted: clone.trusted,
     source: clone.source,

@@ -1,5 +1,6 @@
 import { approvalGate } from './approval-gate.ts';
 import { autoFixer } from './auto-fixer.ts';
+import { bugHunter } from './bug-hunter.ts';
 import { codeReviewer } from './code-reviewer.ts';
 import { command } from './command.ts';
 import { customAgent } from './custom-agent.ts';
@@ -12,6 +13,7 @@ import { testRunner } from './test-runner.ts';
 export const CATALOGUE: readonly NodeType[] = [
   securityScanner,
   codeReviewer,
+  bugHunter,
   autoFixer,
   lintFixer,
   testRunner,

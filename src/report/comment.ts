@@ -3,6 +3,7 @@ import { findingsOf, pushedBy } from '../engine/verdict.ts';
 import { document, escapeMarkdown, folded, inlineCode, list, MAX_BODY_BYTES, quote } from '../text/markdown.ts';
 import { money, shortCommit } from '../text/units.ts';
 import { leftOutOf, notesOf, patchOf, testsOf, warningsOf } from './account.ts';
+import { progressSections, proofSections } from './findings.ts';
 import { mermaidGraph } from './graph.ts';
 import { headlineOf } from './headline.ts';
 import {
@@ -68,8 +69,10 @@ export function renderReport(view: View, { link, afterPush, graph = true }: Repo
       ...warningsOf(view).map((warning) => `> ⚠️ ${quote(warning, 1000)}`),
       ceilingSection(run),
       ...findingSections(run, findingsOf(nodes), link),
+      ...progressSections(run),
       ...fixSections(run, afterPush),
       droppedSection(nodes),
+      ...proofSections(findingsOf(nodes)),
       leftOutSection(leftOutOf(run)),
       ...nodes.filter(speaks).map((node) => outputSection(node, 4000)),
       doubtSection(nodes),

@@ -1,5 +1,6 @@
 // What `--json` and the Action's result file hold. This is public surface: add keys, never change or remove one.
 import { testVerdict } from '../engine/fixes.ts';
+import { wasReported } from '../engine/progress.ts';
 import { nodesOf, type Run, reachedCeilings, waitingGates } from '../engine/run.ts';
 import { finalVerdict, findingsOf, isUndecided, pushedBy } from '../engine/verdict.ts';
 import { describeCeiling, isFixed, leftOutOf, notesOf, patchOf, warningsOf } from './account.ts';
@@ -44,6 +45,9 @@ export function runJson(view: View): object {
         rule,
         fingerprint,
         fixed: isFixed(run, finding),
+        new: !wasReported(run, finding),
+        also: finding.also?.map(({ source, rule, message }) => ({ source, rule, message })),
+        proof: finding.proof && { ...finding.proof, splices: undefined },
       };
     }),
     patch: patchJson(run),

@@ -1,3 +1,4 @@
+import { originOf } from '../engine/finding.ts';
 import type { Patch } from '../engine/result.ts';
 import { type NodeState, nodesOf, type Run, reachedCeilings, waitingGates } from '../engine/run.ts';
 import { findingsOf } from '../engine/verdict.ts';
@@ -16,6 +17,7 @@ import {
 } from './account.ts';
 import { answerWords, headlineOf } from './headline.ts';
 import { PLAN_HEADINGS, planRemarks, planRows } from './plan.ts';
+import { proofLines, proofMark } from './proof-text.ts';
 import { outcomesOf } from './replies.ts';
 import { isDeclinedOffer, nodeSummary } from './standing.ts';
 import type { Reply, View } from './view.ts';
@@ -90,9 +92,9 @@ export function runText(view: View, paint: Paint, advice?: string): string {
     lines.length > 0 ? [[paint('bold', title), ...lines.map((line) => `  ${line}`.trimEnd())].join('\n')] : [];
   const findings = findingsOf(nodes);
   const findingLines = findings.slice(0, MAX_FINDINGS).map((finding) => {
-    const origin = paint('dim', oneLine([finding.source, finding.rule].filter(Boolean).join(' ')));
+    const origin = paint('dim', oneLine(originOf(finding)));
     const fixed = isFixed(run, finding) ? paint('green', ' (fixed)') : '';
-    return `${paint(SEVERITY_COLOURS[finding.severity], finding.severity.padEnd(8))} ${oneLine(placeOf(finding))}  ${oneLine(finding.message)}  ${origin}${fixed}`;
+    return `${paint(SEVERITY_COLOURS[finding.severity], finding.severity.padEnd(8))} ${oneLine(placeOf(finding))}  ${oneLine(finding.message)}  ${origin}${proofMark(finding)}${fixed}`;
   });
   const patch = patchOf(run);
   const gates = waitingGates(run);
@@ -117,6 +119,7 @@ export function runText(view: View, paint: Paint, advice?: string): string {
       ...findingLines,
       ...(findings.length > MAX_FINDINGS ? [`and ${findings.length - MAX_FINDINGS} more; --json prints all`] : []),
     ]),
+    ...findings.flatMap((finding) => section(`Proof of ${oneLine(placeOf(finding))}`, proofLines(finding))),
     ...(patch
       ? section(`Fix: ${patchSize(patch)}`, [...diffText(patch, paint).split('\n'), '', oneLine(testsOf(run, patch))])
       : []),

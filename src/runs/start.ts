@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import type { RunEvent } from '../engine/events.ts';
+import type { RunEvent, RunStarted } from '../engine/events.ts';
 import { fold } from '../engine/fold.ts';
 import type { Run } from '../engine/run.ts';
 import { pushedBy } from '../engine/verdict.ts';
@@ -10,6 +10,7 @@ import { latestRun, markHandled, type State, type StoredRun, shrink } from '../s
 import { type Change, readChange } from '../workspace/change.ts';
 import { type Commit, isCommitOf, recentCommits } from '../workspace/history.ts';
 import type { Source } from '../workspace/workspace.ts';
+import { recallFindings } from './earlier.ts';
 import type { Job } from './host.ts';
 import type { IntentOf } from './intent.ts';
 import { type Claim, claim, foreseen, isHeld, needsWork, summaryOf } from './leases.ts';
@@ -113,6 +114,7 @@ async function startOne(
 
   const id = intent.type === 'run' ? intent.person.id : intent.again;
   const request = id && `${id} ${name}`;
+  const recall = await recallFindings(host);
   const begun = await host.store.update(`Start ${name}`, (state): Partial<Step> & { claims?: Claim[] } => {
     if (isBehind(job, state)) return { behind: true };
     const { record } = state;
@@ -127,7 +129,7 @@ async function startOne(
       };
     }
     if (host.brief || handled) return { pending: !handled };
-    return { claims: replace(job, state, latest, firstEvent(job, planned, source, intent)) };
+    return { claims: replace(job, state, latest, recall(firstEvent(job, planned, source, intent), latest)) };
   });
 
   let view: View | undefined;
@@ -154,7 +156,7 @@ function firstEvent(
   { plan, estimate, routing }: Planned,
   { mergeBase }: Source,
   intent: Starting,
-): RunEvent {
+): RunStarted & { at: number } {
   const { description: _, open: __, ...stored } = subject;
   return {
     type: 'run_started',

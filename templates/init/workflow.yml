@@ -22,7 +22,6 @@ permissions:
   checks: write
   statuses: write
   # id-token: write # for app-url
-
 # Each event has a group of its own, so a comment neither cancels a run nor is dropped from a queue.
 # Sluice orders the work itself, through its state branch.
 concurrency:

@@ -73,7 +73,7 @@ export async function steer(given: Command, options: SteerOptions, { env, termin
 }
 
 /** A path is a pipeline file, and joins the project under its own name. */
-function choosePipeline(project: Project, name: string | undefined, terminal: Terminal): string {
+export function choosePipeline(project: Project, name: string | undefined, terminal: Terminal): string {
   let chosen = name ?? project.triggered[0] ?? DEFAULT_PIPELINE;
   if (/\.ya?ml$|\//i.test(chosen)) {
     if (!statSync(chosen, { throwIfNoEntry: false })?.isFile())

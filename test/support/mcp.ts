@@ -1,0 +1,36 @@
+import { chmodSync, readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { buildSync } from 'esbuild';
+import { cleanEnv, newFolder, ROOT } from './processes.ts';
+
+/** Installs mcp-server.js as the program `dictionary`, in a folder on `PATH`, which is how the sandbox comes to see it. */
+export function installDictionary() {
+  const folder = newFolder();
+  const outfile = join(folder, 'dictionary');
+  buildSync({
+    entryPoints: [join(ROOT, 'test/support/mcp-server.js')],
+    bundle: true,
+    platform: 'node',
+    minify: true,
+    banner: { js: '#!/usr/bin/env node' },
+    outfile,
+  });
+  chmodSync(outfile, 0o755);
+  return {
+    PATH: `${folder}:${cleanEnv().PATH}`,
+    /** The names of this installation's servers that are running now. */
+    running: () =>
+      readdirSync('/proc')
+        .map(argumentsOf)
+        .flatMap(([, script, name]) => (script === outfile ? [name] : []))
+        .sort(),
+  };
+}
+
+function argumentsOf(pid) {
+  try {
+    return readFileSync(`/proc/${pid}/cmdline`, 'utf8').split('\0');
+  } catch {
+    return [];
+  }
+}

@@ -21,6 +21,10 @@ export function whole(fallback: number | undefined, description: string, minimum
   return { type: 'integer', minimum, default: fallback, description };
 }
 
+export function percent(fallback: number | undefined, description: string): Schema {
+  return { type: 'number', minimum: 0, maximum: 100, default: fallback, description };
+}
+
 export function texts(fallback: string[] | undefined, description: string): Schema {
   return { type: 'array', items: { type: 'string' }, default: fallback, description };
 }

@@ -9,6 +9,7 @@ import { findEntry, isLockfile } from './lockfiles.ts';
 import { type Advisory, readAdvisories } from './reports/advisories.ts';
 import { reportText } from './reports/text.ts';
 import { neverFinished, quote } from './shell.ts';
+import { SCRIPTS_OFF } from './updates/updater.ts';
 
 export { isLockfile };
 
@@ -23,30 +24,36 @@ interface Auditor {
   silent?: boolean;
 }
 
-const SCRIPTS_OFF = { npm_config_ignore_scripts: 'true', YARN_ENABLE_SCRIPTS: 'false' };
-
 export function findAudits(changedPaths: string[]): Audit[] {
   return [...new Set(changedPaths)].filter(isLockfile).map((lockfile) => ({ lockfile }));
 }
 
+interface Place {
+  folder: Folder;
+  files: Files;
+}
+
 /** Every advisory on the lockfile's packages, changed or not. Rejects, with one line, if the audit cannot run. */
-export async function runAudit(
+export async function findAdvisories(
   { lockfile }: Audit,
-  { folder, files }: { folder: Folder; files: Files },
-): Promise<Observation[]> {
+  { folder, files }: Place,
+): Promise<(Advisory & { source: string })[]> {
   const bytes = await files.read(lockfile);
   if (!bytes) return [];
-  const text = decodeText(bytes);
-  const auditor = auditorFor(posix.basename(lockfile), text);
+  const auditor = auditorFor(posix.basename(lockfile), decodeText(bytes));
   if (!auditor) {
     throw new SluiceError('command_failed', `Sluice has no audit for ${lockfile}. Run one in a Command node.`);
   }
   const parent = posix.dirname(lockfile);
   const script = `${parent === '.' ? '' : `cd ${quote(`./${parent}`)} && `}${auditor.name} ${auditor.options}`;
   const result = await folder.run({ script, env: SCRIPTS_OFF, needsNetwork: true });
+  return advisoriesOf(auditor, result).map((advisory) => ({ ...advisory, source: auditor.name }));
+}
 
-  const lines = text.split('\n');
-  const observations = advisoriesOf(auditor, result).flatMap((advisory) =>
+/** The advisories, each at its package's entry in the lockfile. */
+export async function runAudit({ lockfile }: Audit, place: Place): Promise<Observation[]> {
+  const lines = decodeText((await place.files.read(lockfile)) ?? Buffer.alloc(0)).split('\n');
+  const observations = (await findAdvisories({ lockfile }, place)).flatMap((advisory) =>
     (advisory.installs.length > 0 ? advisory.installs : ['']).map(
       (install): Observation => ({
         path: lockfile,
@@ -54,7 +61,7 @@ export async function runAudit(
         severity: advisory.severity,
         category: 'security',
         message: describe(advisory),
-        source: auditor.name,
+        source: advisory.source,
         rule: advisory.id,
       }),
     ),

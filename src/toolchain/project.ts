@@ -14,7 +14,7 @@ export interface Project {
   manifest: Fields;
 }
 
-const NODE_LOCKFILES: Record<string, string[]> = {
+export const NODE_LOCKFILES: Record<string, string[]> = {
   pnpm: ['pnpm-lock.yaml'],
   yarn: ['yarn.lock'],
   npm: ['package-lock.json', 'npm-shrinkwrap.json'],

@@ -1,9 +1,19 @@
 import type { Files } from '../workspace/files.ts';
 import { hasPythonTests, mentions, type Project, packageManagerOf, readProject, requirementsFiles } from './project.ts';
 import { fields, string } from './reports/json.ts';
+import { INSTALLED_FIRST } from './tools.ts';
 
 /** `.venv` is where set-up installs; without one, the machine's Python runs. */
 const PYTEST = 'PATH="$PWD/.venv/bin:$PATH" python3 -m pytest';
+
+/** How each runs, for a repository that has no test command yet. */
+export const TEST_FRAMEWORKS: Readonly<Record<string, string>> = {
+  jest: `${INSTALLED_FIRST} jest`,
+  mocha: `${INSTALLED_FIRST} mocha`,
+  pytest: PYTEST,
+  vitest: `${INSTALLED_FIRST} vitest run`,
+  'go-test': 'go test ./...',
+};
 
 /** Runs the tests of every language that the root has a project in, since a patch may touch any of them. */
 export async function findTestCommand(files: Files): Promise<string | undefined> {
@@ -17,6 +27,16 @@ export async function findTestCommand(files: Files): Promise<string | undefined>
   const configured = await configuresPytest(project);
   const python = commands.length > 0 ? configured && hasPythonTests(project) : configured || hasPythonTests(project);
   return [...commands, ...(python ? [PYTEST] : [])].join(' && ') || undefined;
+}
+
+export async function findBenchmarkCommand(files: Files): Promise<string | undefined> {
+  const project = await readProject(files);
+  const script = ['bench', 'benchmark'].find((name) => fields(project.manifest.scripts)[name]);
+  if (script) return `${(await packageManagerOf(project)).name.replace('-berry', '')} run ${script}`;
+  if (project.has('go.mod')) return "go test -run '^$' -bench . -benchmem ./...";
+  return project.has('Cargo.toml') && project.paths.some((path) => path.startsWith('benches/'))
+    ? 'cargo bench'
+    : undefined;
 }
 
 async function nodeTests(project: Project): Promise<string | undefined> {

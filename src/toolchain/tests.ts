@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { decodeText } from '../text/decode.ts';
 import type { CommandResult, Folder } from '../workspace/command.ts';
-import { percentCovered } from './reports/lcov.ts';
+import { percentByFile, percentCovered } from './reports/lcov.ts';
 import { readSummaries } from './reports/summaries.ts';
 import { combineResults, type TestCounts, type TestFailure, type TestResults } from './reports/test-results.ts';
 import { quote } from './shell.ts';
@@ -18,6 +18,8 @@ export interface TestRun {
   failures: TestFailure[];
   /** Per cent of lines. */
   coverage?: number;
+  /** The same for each file that a report names. */
+  coverageByFile?: Map<string, number>;
   warnings: string[];
 }
 
@@ -48,7 +50,14 @@ export async function runTests(folder: Folder, test: TestCommand): Promise<TestR
     warnings.push('Every test was skipped.');
   }
   const { exitCode, log } = result;
-  return { outcome, exitCode, log, ...results, ...(coverage !== undefined && { coverage }), warnings };
+  return {
+    outcome,
+    exitCode,
+    log,
+    ...results,
+    ...(coverage !== undefined && { coverage, coverageByFile: percentByFile(own.lcov) }),
+    warnings,
+  };
 }
 
 /** Only pytest reads this variable, so it can go to any command, such as a `make test` that ends in pytest. */

@@ -12,17 +12,22 @@ export interface Tool {
 /** Undefined if the repository's root does not configure the tool. `named` says that a pipeline gave it a file. */
 export type ToolFinder = (project: Project, named?: boolean) => Promise<Tool | undefined>;
 
-const INSTALLED_FIRST = 'PATH="$PWD/node_modules/.bin:$PWD/.venv/bin:$PATH"';
+export const INSTALLED_FIRST = 'PATH="$PWD/node_modules/.bin:$PWD/.venv/bin:$PATH"';
 
 function hasFile(project: Project, pattern: RegExp): boolean {
   return project.paths.some((path) => pattern.test(path));
 }
 
 async function nodeTool(project: Project, name: string, kind: RegExp): Promise<Tool> {
+  return { program: await nodeProgram(project, name), kind };
+}
+
+/** The start of a command line that runs a package's installed program. */
+export async function nodeProgram(project: Project, name: string): Promise<string> {
   const berry = (await packageManagerOf(project)).name === 'yarn-berry';
   // Plug'n'Play makes no node_modules folder.
   const plugAndPlay = berry && !(await mentions(project, ['.yarnrc.yml'], /^nodeLinker: *["']?(node-modules|pnpm)/m));
-  return { program: plugAndPlay ? `yarn run --binaries-only ${name}` : `${INSTALLED_FIRST} ${name}`, kind };
+  return plugAndPlay ? `yarn run --binaries-only ${name}` : `${INSTALLED_FIRST} ${name}`;
 }
 
 export const findEslint: ToolFinder = async (project, named) => {

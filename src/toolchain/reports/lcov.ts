@@ -35,3 +35,11 @@ export function percentCovered(reports: LineCoverage[]): number | undefined {
   // Rounded down, so that 79.999 does not meet a threshold of 80.
   return Math.floor(([...ran.values()].filter(Boolean).length * 10_000) / ran.size) / 100;
 }
+
+/** A file without a line that could run counts as covered. */
+export function percentByFile(reports: LineCoverage[]): Map<string, number> {
+  const paths = new Set(reports.flatMap((report) => [...report.keys()]));
+  const only = (path: string): LineCoverage[] =>
+    reports.map((report) => new Map([[path, report.get(path) ?? new Map()]]));
+  return new Map([...paths].map((path) => [path, percentCovered(only(path)) ?? 100]));
+}

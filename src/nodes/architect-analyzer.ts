@@ -1,0 +1,114 @@
+import { code } from '../agent/untrusted.ts';
+import { skipped } from '../engine/result.ts';
+import { document, inlineCode, table } from '../text/markdown.ts';
+import { count, some } from '../text/units.ts';
+import { hasReadableImports, mostImported, readImports } from '../toolchain/imports.ts';
+import {
+  countLines,
+  entryPoints,
+  languageName,
+  type Module,
+  modulesOf,
+  structuralFaults,
+} from './architecture/survey.ts';
+import { writeEssay } from './authoring/essay.ts';
+import { showFiles, sourceFiles } from './authoring/material.ts';
+import { paragraphs } from './brief.ts';
+import { countFindings, identify } from './findings.ts';
+import { choice, flag, text, texts, whole } from './keys.ts';
+import { defineNode } from './node-type.ts';
+
+interface Config {
+  target_path: string;
+  analyze_dependencies: boolean;
+  detect_patterns: boolean;
+  detect_antipatterns: boolean;
+  map_entry_points: boolean;
+  language_detection: string;
+  max_depth: number;
+  include_metrics: boolean;
+  output_format: 'structured' | 'markdown';
+  ignore_paths: string[];
+}
+
+const SYSTEM = `You describe a repository's design for someone who is about to change it. You are given a measured map of \
+its modules and its most central files. In under 400 words, say what the layers are and which way they depend, which \
+patterns recur, and where the code departs from its own design. Do not repeat the map, and give no general advice.`;
+
+const MAX_MODULES = 200;
+
+export const architectAnalyzer = defineNode<Config>({
+  name: 'ArchitectAnalyzer',
+  description:
+    'Maps modules, imports and entry points, and finds import cycles. A model, if one is named, describes the design.',
+  capabilities: ['read'],
+  model: { need: 'optional', tier: 'standard' },
+  role: () => 'judge',
+  keys: {
+    target_path: text('./', 'The folder to map.'),
+    analyze_dependencies: flag(true, 'List what each module imports. JavaScript, TypeScript and Python are read.'),
+    detect_patterns: flag(true, 'Have the model describe the layers and patterns, with checked links.'),
+    detect_antipatterns: flag(true, 'Report import cycles and files of over 1,000 lines as findings.'),
+    map_entry_points: flag(true, "List package.json's entries and the files with a main function."),
+    language_detection: text('auto', 'One language to keep to, such as `typescript` or `python`.'),
+    max_depth: whole(2, 'Folders deeper than this count into their parent module.'),
+    include_metrics: flag(true, "Count each module's lines."),
+    output_format: choice(
+      ['structured', 'markdown'],
+      'structured',
+      "The map is always the node's result. `markdown` also puts it into the report.",
+    ),
+    ignore_paths: texts(['dist/', 'build/'], 'Paths to leave out, beside tests, node_modules and vendor.'),
+  },
+  async run(context) {
+    const { config } = context;
+    const files = context.workspace.files(context.tree);
+    const language = config.language_detection.toLowerCase();
+    const sources = await sourceFiles(context, { target: config.target_path, ignore: config.ignore_paths });
+    const paths = sources.filter((path) => language === 'auto' || languageName(path) === language);
+    if (paths.length === 0) return skipped('No source file is in scope');
+    const unread = new Set(paths.filter((path) => !hasReadableImports(path)).map(languageName));
+    if (unread.size > 0) context.leaveOut(`Imports in ${some([...unread], 10)}`, 'Sluice cannot read them');
+
+    const [imports, sizes] = [await readImports(files, paths), await countLines(files, paths)];
+    const modules = modulesOf(paths, {
+      depth: config.max_depth,
+      sizes: config.include_metrics ? sizes : undefined,
+      imports: config.analyze_dependencies ? imports : undefined,
+    });
+    if (modules.length > MAX_MODULES)
+      context.leaveOut(count(modules.length - MAX_MODULES, 'module'), 'too many to list; lower max_depth');
+    const data = {
+      languages: [...new Set(paths.map(languageName))].sort(),
+      modules: modules.slice(0, MAX_MODULES),
+      entry_points: config.map_entry_points ? await entryPoints(files, paths) : undefined,
+    };
+    const findings = await identify(context, config.detect_antipatterns ? structuralFaults(imports, sizes) : []);
+
+    let description: string | undefined;
+    if (context.model && config.detect_patterns) {
+      const central = [...(data.entry_points ?? []), ...mostImported(imports, 10), ...paths].slice(0, 15);
+      const material = paragraphs(code('the map', JSON.stringify(data)), await showFiles(context, central));
+      const outcome = await writeEssay(context, { system: SYSTEM, material, linked: true });
+      if ('failure' in outcome) return { ...outcome.failure, findings, data };
+      description = outcome.made;
+    }
+    const size = `${count(paths.length, 'file')} in ${count(modules.length, 'module')}`;
+    const log = paragraphs(description, config.output_format === 'markdown' && mapOf(data.modules, data.entry_points));
+    const summary = config.detect_antipatterns ? `${countFindings(findings)} in ${size}` : `Mapped ${size}`;
+    return { status: 'success', summary, findings, data: { ...data, description }, log, essay: log !== '' };
+  },
+});
+
+function mapOf(modules: Module[], entries: string[] = []): string {
+  const rows = modules.map(({ name, files, lines, depends_on: uses = [] }) => [
+    inlineCode(name),
+    String(files),
+    String(lines ?? ''),
+    uses.map(inlineCode).join(', '),
+  ]);
+  return document([
+    table(['Module', 'Files:', 'Lines:', 'Imports'], rows),
+    entries.length > 0 && `Entry points: ${entries.map(inlineCode).join(', ')}`,
+  ]);
+}

@@ -1,0 +1,45 @@
+import { askForText } from '../../agent/ask.ts';
+import { readTools } from '../../agent/tools.ts';
+import { code, DATA_RULE } from '../../agent/untrusted.ts';
+import type { NodeResult } from '../../engine/result.ts';
+import { briefOf, feedbackFor, paragraphs } from '../brief.ts';
+import { requireModel } from '../model.ts';
+import type { NodeContext } from '../node-type.ts';
+import { checkLinks } from './links.ts';
+import { type Proof, withRepair } from './repair.ts';
+
+const RULES = `Your final reply is the document itself, in Markdown, with no greeting or closing offer. State only what \
+you have seen in the code, and read more with the tools where you are unsure. Say so where you infer.`;
+
+const LINKS = `Link each claim to its source by the path from the repository's root, as in [total](src/cart.js#L12). \
+Every link is checked.`;
+
+/** A document for the report, with no change to any file. Its links into the repository must resolve. */
+export async function writeEssay(
+  context: NodeContext<unknown>,
+  { system, material, linked }: { system: string; material: string; linked: boolean },
+): Promise<{ made: string; proof: Proof } | { failure: NodeResult }> {
+  const { config } = context;
+  const model = requireModel(context);
+  const files = context.workspace.files(context.tree);
+  const question = {
+    system: paragraphs(system, RULES, linked ? LINKS : 'Use no links.', config.instructions, DATA_RULE),
+    tools: readTools(files),
+    maxTokens: config.max_tokens ?? 4096,
+    temperature: config.temperature,
+  };
+  const task = paragraphs(material, briefOf(context.ancestors), feedbackFor(context.node));
+  let text = '';
+  return withRepair(
+    context,
+    async (complaint) => {
+      const prompt = paragraphs(task, complaint, text && code('your first attempt', text));
+      text = await askForText(model, { ...question, prompt });
+      return text;
+    },
+    async () => {
+      const links = await checkLinks(files, [{ path: '', text }]);
+      return linked && 'evidence' in links && !links.data?.links_checked ? { fault: 'it links to no source' } : links;
+    },
+  );
+}

@@ -1,0 +1,43 @@
+// The loop that every model-written result goes through: attempt, check, and one more attempt with the fault in hand.
+import { code } from '../../agent/untrusted.ts';
+import { failed, type NodeResult } from '../../engine/result.ts';
+import type { ErrorKind } from '../../errors.ts';
+import { tail } from '../../text/plain.ts';
+import { paragraphs } from '../brief.ts';
+import type { NodeContext } from '../node-type.ts';
+
+/** What is wrong with an attempt, as a clause that both the model and a person can act on. */
+export interface Fault {
+  fault: string;
+  log?: string;
+  kind?: ErrorKind;
+}
+
+/** What the check saw, as a clause for the node's summary: "3 tests passed". */
+export interface Proof {
+  evidence: string;
+  data?: Record<string, unknown>;
+}
+
+export type Judgement = Fault | Proof;
+
+/** `attempt` is given the words to add to its prompt: none at first, then the fault. */
+export async function withRepair<Attempt>(
+  context: NodeContext<unknown>,
+  attempt: (complaint?: string) => Promise<Attempt>,
+  check: (made: Attempt) => Promise<Judgement>,
+): Promise<{ made: Attempt; proof: Proof } | { failure: NodeResult }> {
+  let made = await attempt();
+  const first = await check(made);
+  if ('evidence' in first) return { made, proof: first };
+
+  const account = code('what the check found', paragraphs(first.fault, tail(first.log ?? '', 6000)));
+  made = await attempt(`Your first attempt failed its check. You have one more. Mend the cause.\n${account}`);
+  const second = await check(made);
+  if ('evidence' in second) {
+    context.note(`The model needed its repair round, because ${first.fault}.`);
+    return { made, proof: second };
+  }
+  const message = `The model's work is discarded, because even after a repair ${second.fault}. Narrow the task, or name a more capable model.`;
+  return { failure: failed({ kind: second.kind ?? 'model_error', message }, { log: second.log }) };
+}

@@ -1,0 +1,96 @@
+// The repository's tests as a writer's check.
+import { languageOf } from '../../context/languages.ts';
+import { failed, type NodeResult } from '../../engine/result.ts';
+import { nodesOf } from '../../engine/run.ts';
+import { countTests, isTestPath, weakenedTests } from '../../policy/weakened-tests.ts';
+import { count, some } from '../../text/units.ts';
+import { findTestCommand } from '../../toolchain/tests.ts';
+import { environmentOf, type Variables } from '../keys.ts';
+import type { NodeContext } from '../node-type.ts';
+import { runTrial, type Suite, type Trial } from '../testing/trial.ts';
+import type { Work } from './author.ts';
+import type { Fault, Judgement } from './repair.ts';
+
+/** What will judge the patch in the end: the pipeline's own TestRunner, or else the repository's usual command. */
+export async function suiteOf({ run, workspace, tree }: NodeContext<unknown>): Promise<Suite | undefined> {
+  const runner = nodesOf(run).find(({ type }) => type === 'TestRunner')?.config ?? {};
+  const { test_command: given = 'auto', env_vars: variables = {}, timeout_seconds: seconds } = runner;
+  const command = given === 'auto' ? await findTestCommand(workspace.files(tree)) : String(given);
+  const timeoutMs = typeof seconds === 'number' ? seconds * 1000 : undefined;
+  return command ? { command, env: environmentOf(variables as Variables), timeoutMs } : undefined;
+}
+
+/** Tests that are red already, or cannot start, can check nothing, so no model is paid to try. */
+export function refuseBaseline({ outcome, detail, log, run }: Trial): NodeResult | undefined {
+  if (outcome !== 'failed' && run) return undefined;
+  const message = `The tests cannot check this node's work, because even without it: ${detail}. Mend that first.`;
+  return failed({ kind: 'tests_failed', message }, { log });
+}
+
+export function faultOf({ detail, log }: Trial): Fault {
+  return { fault: detail, log, kind: 'tests_failed' };
+}
+
+export async function weakening({ change, before, after }: Work): Promise<Fault | undefined> {
+  const weakened = await weakenedTests(change, before, after);
+  return weakened.length > 0 ? { fault: `it deletes or disables tests in ${some(weakened)}` } : undefined;
+}
+
+/** New tests must assert something, leave the old ones whole, pass, and be among those that the command runs. */
+export async function checkNewTests(
+  context: NodeContext<unknown>,
+  work: Work,
+  { suite, mostPerFile = Number.POSITIVE_INFINITY }: { suite: Suite; mostPerFile?: number },
+): Promise<Judgement> {
+  const weakened = await weakening(work);
+  if (weakened) return weakened;
+  const added = new Map<string, number>();
+  for (const path of work.paths) {
+    const [now, old] = [countTests(await work.after.read(path)), countTests(await work.before.read(path))];
+    const cases = now.cases - old.cases;
+    if (cases <= 0) continue;
+    if (now.assertions <= old.assertions) return { fault: `the new tests in ${path} assert nothing` };
+    if (now.disabled > old.disabled) return { fault: `${path} skips or singles out tests` };
+    if (cases > mostPerFile) return { fault: `${path} has ${cases} new tests, and the limit is ${mostPerFile}` };
+    added.set(path, cases);
+  }
+  if (added.size === 0) return { fault: 'no test was added' };
+
+  const trial = await runTrial(context, suite, work.tree);
+  if (trial.outcome !== 'passed') return faultOf(trial);
+  for (const path of added.keys()) {
+    if (!(await isRun(context, suite, { work, path })))
+      return { fault: `\`${suite.command}\` does not run ${path}: it passes even when that file is broken` };
+  }
+  const total = [...added.values()].reduce((sum, cases) => sum + cases, 0);
+  return {
+    evidence: `${count(total, 'new test')} ran; ${trial.detail}`,
+    data: { tests_added: total, coverage: trial.run?.coverage },
+  };
+}
+
+/** A green run says nothing of a file that the runner never loads. One that it loads fails it when it cannot parse. */
+async function isRun(
+  context: NodeContext<unknown>,
+  suite: Suite,
+  { work, path }: { work: Work; path: string },
+): Promise<boolean> {
+  const draft = context.draft();
+  const contents = await Promise.all(
+    work.change.files.map(
+      async (file): Promise<[string, Buffer | null]> => [file.path, (await work.after.read(file.path)) ?? null],
+    ),
+  );
+  await draft.write(new Map(contents).set(path, Buffer.from(')( broken on purpose\n')));
+  return (await runTrial(context, suite, draft.tree())).outcome === 'failed';
+}
+
+/** Existing tests that show the model the house style: the preferred ones, or else any. */
+export async function sampleTests(
+  { workspace, tree }: NodeContext<unknown>,
+  prefer: (path: string) => boolean,
+): Promise<string[]> {
+  const tests = (await workspace.files(tree).list()).filter((path) => isTestPath(path) && languageOf(path));
+  const preferred = tests.filter(prefer);
+  return preferred.length > 0 ? preferred.slice(0, 5) : tests.slice(0, 2);
+}

@@ -1,0 +1,189 @@
+import { code } from '../agent/untrusted.ts';
+import { languageOf } from '../context/languages.ts';
+import { failed, type NodeResult, skipped } from '../engine/result.ts';
+import { SluiceError } from '../errors.ts';
+import { isTestPath } from '../policy/weakened-tests.ts';
+import { tail } from '../text/plain.ts';
+import { count, some } from '../text/units.ts';
+import { findUpdaters, UPDATE_SCOPES, type UpdatePolicy } from '../toolchain/updates/choose.ts';
+import type { Update, Updater } from '../toolchain/updates/updater.ts';
+import type { TreeDraft } from '../workspace/tree-files.ts';
+import { author, checkedEdit, workOf } from './authoring/author.ts';
+import type { Fault } from './authoring/repair.ts';
+import { faultOf, refuseBaseline, suiteOf } from './authoring/suite.ts';
+import { paragraphs } from './brief.ts';
+import { choice, flag, noEffect, whole } from './keys.ts';
+import { defineNode, type Edited, type NodeContext } from './node-type.ts';
+import { bisect } from './testing/bisect.ts';
+import { runTrial, type Suite } from './testing/trial.ts';
+import { applyUpdates, findUpdates } from './updating/survey.ts';
+
+interface Config {
+  update_scope: UpdatePolicy['scope'];
+  package_manager: string;
+  include_dev: boolean;
+  respect_ranges: boolean;
+  check_breaking: boolean;
+  auto_migrate: boolean;
+  max_updates: number;
+}
+
+/** One set of updates, tried. A set that the manager cannot resolve has no draft. */
+type Attempt = { updates: Update[] } & ({ draft: TreeDraft; evidence: string } | ({ draft?: TreeDraft } & Fault));
+
+const SYSTEM = `Dependencies have been updated, and the tests now fail. Adapt the project's own code to the new versions, \
+so that it behaves as it did before. Work from the failure and from how the packages are used: search for every use. \
+Do not copy a package's old code into the project, and do not catch and hide the error.`;
+
+const MAX_ATTEMPTS = 12;
+
+export const dependencyUpdater = defineNode<Config>({
+  name: 'DependencyUpdater',
+  description:
+    'Updates dependencies with the package manager, install scripts off, and holds back those that break the tests.',
+  capabilities: ['read', 'edit', 'run'],
+  model: { need: 'optional', tier: 'standard' },
+  role: () => 'fix',
+  keys: {
+    update_scope: choice(
+      UPDATE_SCOPES,
+      'all',
+      '`patch` and `minor` go no further than that. `major` takes only new major versions, whatever the range. `security-only` takes the lowest version without an advisory (npm, pnpm, Yarn).',
+    ),
+    package_manager: choice(
+      ['auto', 'npm', 'yarn', 'pnpm', 'pip', 'cargo'],
+      'auto',
+      'Which project at the root to update, where there are several.',
+    ),
+    include_dev: flag(true, 'Update development dependencies too. Cargo does not tell them apart.'),
+    respect_ranges: flag(
+      true,
+      "Keep within the declared range; for pip's pins, within the major version. Cargo always does.",
+    ),
+    check_breaking: flag(true, 'Run the tests on the new versions, and hold back those that fail them.'),
+    auto_migrate: flag(true, 'Before holding any back, have the model, if one is named, adapt the code.'),
+    max_updates: whole(20, 'The most packages in one run.'),
+    lockfile_update: noEffect('a lockfile is always updated with its manifest, since set-up fails when they disagree'),
+  },
+  async run(context) {
+    const { config } = context;
+    const updater = await pickUpdater(context);
+    if (!updater) return skipped('The root has no package.json, requirements file or Cargo.lock');
+    const policy = { scope: config.update_scope, respectRanges: config.respect_ranges, dev: config.include_dev };
+    const found = await findUpdates(context, updater, policy);
+    const updates = found.slice(0, config.max_updates);
+    if (updates.length === 0) return skipped('No update is in scope');
+    if (found.length > updates.length)
+      context.leaveOut(some(found.slice(updates.length).map(describe), 20), `max_updates is ${config.max_updates}`);
+
+    const candidate = config.check_breaking ? await suiteOf(context) : undefined;
+    const baseline = candidate && (await runTrial(context, candidate, context.tree));
+    const refusal = baseline && refuseBaseline(baseline);
+    if (refusal) return refusal;
+    const suite = baseline?.outcome === 'passed' ? candidate : undefined;
+
+    const all = await tryUpdates(context, { updater, suite }, updates);
+    if ('evidence' in all) return finish(context, all);
+    if (all.draft && suite && config.auto_migrate && context.model) {
+      const migrated = await migrate(context, suite, { ...all, draft: all.draft });
+      if ('edited' in migrated) return migrated;
+      context.note('The model could not adapt the code to the new versions.');
+    }
+
+    let kept: Attempt | undefined;
+    let attempts = 0;
+    const { faulty, untried } = await bisect(
+      updates,
+      async (subset) => {
+        const attempt = attempts++ === 0 ? all : await tryUpdates(context, { updater, suite }, subset);
+        if ('fault' in attempt) return attempt;
+        kept = attempt;
+        return undefined;
+      },
+      () => attempts >= MAX_ATTEMPTS,
+    );
+    for (const { item, evidence } of faulty) context.leaveOut(describe(item), `held back: with it, ${evidence.fault}`);
+    if (untried.length > 0)
+      context.leaveOut(some(untried.map(describe), 20), 'held back: no attempt was left to clear them');
+    if (kept && 'evidence' in kept) return finish(context, kept);
+    const message = `Every update is held back, because ${all.fault}. Make them by hand.`;
+    return failed({ kind: all.kind ?? 'command_failed', message }, { log: all.log });
+  },
+});
+
+const describe = ({ name, current, to }: Update): string => `${name} from ${current} to ${to}`;
+
+async function pickUpdater(context: NodeContext<Config>): Promise<Updater | undefined> {
+  const wanted = context.config.package_manager;
+  const updaters = await findUpdaters(context.workspace.files(context.tree));
+  const chosen = updaters.find(({ name }) => wanted === 'auto' || name === wanted);
+  if (!chosen && wanted !== 'auto')
+    throw new SluiceError(
+      'configuration',
+      `The repository's root has no ${wanted} project. Set package_manager to auto.`,
+    );
+  for (const { name } of updaters.filter((other) => wanted === 'auto' && other !== chosen))
+    context.leaveOut(`The ${name} project`, 'a node updates one project; add another with package_manager');
+  return chosen;
+}
+
+async function tryUpdates(
+  context: NodeContext<Config>,
+  { updater, suite }: { updater: Updater; suite?: Suite },
+  updates: Update[],
+): Promise<Attempt> {
+  let draft: TreeDraft;
+  try {
+    draft = await applyUpdates(context, updater, updates);
+  } catch (error) {
+    if (!(error instanceof SluiceError) || error.kind !== 'command_failed') throw error;
+    return { updates, fault: error.message.replace(/\.(\s[\s\S]*)?$/, ''), log: error.message };
+  }
+  if (!suite) return { updates, draft, evidence: 'not tested here' };
+  const trial = await runTrial(context, suite, draft.tree());
+  return { updates, draft, ...(trial.outcome === 'passed' ? { evidence: trial.detail } : faultOf(trial)) };
+}
+
+function titleOf(updates: Update[]): string {
+  return `Update ${updates.length === 1 ? updates.map(describe).join() : count(updates.length, 'dependency', 'dependencies')}`;
+}
+
+const dataOf = (updates: Update[]): Record<string, unknown> => ({
+  updates: updates.map(({ name, current, to }) => ({ name, from: current, to })),
+});
+
+async function finish(
+  context: NodeContext<Config>,
+  { updates, draft, evidence }: Attempt & { draft: TreeDraft; evidence: string },
+): Promise<Edited> {
+  if (updates.length > 1) context.note(`Updated ${some(updates.map(describe), 50)}.`);
+  const work = await workOf(context, draft.tree());
+  return checkedEdit(work, { title: titleOf(updates), commitType: 'build' }, { evidence, data: dataOf(updates) });
+}
+
+function migrate(
+  context: NodeContext<Config>,
+  suite: Suite,
+  { updates, draft, fault, log = '' }: Fault & { updates: Update[]; draft: TreeDraft },
+): Promise<Edited | NodeResult> {
+  return author(context, {
+    draft,
+    system: SYSTEM,
+    material: paragraphs(
+      code('the updates', updates.map(describe).join('\n')),
+      code('the failure', paragraphs(fault, tail(log, 6000))),
+    ),
+    bounds: {
+      allows: (path) => Boolean(languageOf(path)) && !isTestPath(path),
+      description: 'source files, and no test',
+    },
+    async check({ tree }) {
+      const trial = await runTrial(context, suite, tree);
+      return trial.outcome === 'passed'
+        ? { evidence: `the code is adapted, and ${trial.detail}`, data: dataOf(updates) }
+        : faultOf(trial);
+    },
+    title: () => titleOf(updates),
+    commitType: 'build',
+  });
+}

@@ -1,0 +1,103 @@
+import { skipped } from '../engine/result.ts';
+import { SluiceError } from '../errors.ts';
+import { some } from '../text/units.ts';
+import { BROWSER_FRAMEWORKS, type BrowserSettings, findBrowserRunner } from '../toolchain/browser-tests.ts';
+import { toolFailure } from '../toolchain/shell.ts';
+import { author } from './authoring/author.ts';
+import { isUnder, listPaths, showFiles, sourceFiles } from './authoring/material.ts';
+import { checkNewTests, sampleTests } from './authoring/suite.ts';
+import { paragraphs, sentences } from './brief.ts';
+import { choice, flag, script, text, texts, whole } from './keys.ts';
+import { requireModel } from './model.ts';
+import { defineNode } from './node-type.ts';
+
+interface Config extends BrowserSettings {
+  target_flows?: string[];
+  include_visual: boolean;
+  include_accessibility: boolean;
+  output_directory: string;
+  test_command?: string;
+}
+
+const SYSTEM = `You write end-to-end tests that drive an application as a person would. Read the routes and pages \
+first, and test only flows that exist: name a missing one in your reply. Find elements by role, label or visible text. \
+Wait for states, never for time. Each test sets up what it needs and asserts what the person would see. Use made-up \
+data, reach no address but the application's, and import only packages that the project already has.`;
+
+const FRONT = /(^|\/)(routes?|pages?|views?|app|screens?|templates?)([./])/i;
+
+export const e2eTestWriter = defineNode<Config>({
+  name: 'E2ETestWriter',
+  description: "Has a model write browser tests, and keeps them only if they pass under the repository's own runner.",
+  capabilities: ['read', 'edit', 'run'],
+  model: { need: 'required', tier: 'standard' },
+  role: () => 'fix',
+  keys: {
+    framework: choice(
+      ['auto', ...BROWSER_FRAMEWORKS],
+      'auto',
+      '`auto` takes the one that the repository depends on, and skips the node if there is none.',
+    ),
+    target_flows: texts(undefined, 'The flows to test. By default the model picks the main ones that have no test.'),
+    base_url: text('http://localhost:3000', 'Where the application answers. The tests get it as `BASE_URL`.'),
+    include_visual: flag(false, 'Ask for screenshots at the key steps.'),
+    include_accessibility: flag(true, 'Ask for assertions on accessible names, roles and focus.'),
+    browser: choice(['chromium', 'firefox', 'webkit'], 'chromium', 'The browser that runs the check.'),
+    timeout_per_test: whole(30_000, 'In milliseconds. Cypress applies it to each command.'),
+    retry_flaky: whole(0, 'How often the check reruns a red test. Above 0, a flaky test can get through.', 0),
+    output_directory: text('tests/e2e/', 'The only folder that it may write to.'),
+    test_command: script(
+      undefined,
+      'Starts the application and runs the tests, where the runner does not start it itself. Selenium needs it.',
+    ),
+  },
+  async run(context) {
+    const { config } = context;
+    requireModel(context);
+    const runner = await findBrowserRunner(context.workspace.files(context.tree), config);
+    if (!runner) return skipped('The repository uses no Playwright, Cypress or Selenium');
+    const { name, probe } = runner;
+    const commandFor = config.test_command ? () => `${config.test_command}` : runner.commandFor;
+    if (!commandFor)
+      throw new SluiceError('configuration', `${name} has no runner of its own: set test_command on this node.`);
+    if (probe && !config.test_command) {
+      const result = await context.withFolder((folder) => folder.run({ script: probe }));
+      if (result.exitCode !== 0) throw toolFailure(name, result, { next: 'Install it and its browser in `setup`.' });
+    }
+
+    const allows = (path: string): boolean => isUnder(path, config.output_directory);
+    const sources = await sourceFiles(context);
+    const front = sources.filter((path) => FRONT.test(path)).slice(0, 20);
+    return author(context, {
+      system: paragraphs(
+        SYSTEM,
+        sentences(
+          `Write for ${name}, in ${config.browser}. The application's address is in the variable BASE_URL (${config.base_url}).`,
+          config.target_flows
+            ? `Test these flows: ${config.target_flows.join(', ')}.`
+            : 'Test up to three main flows that have no test yet.',
+          config.include_visual && 'Save a screenshot at each key step, outside the tracked files.',
+          config.include_accessibility &&
+            'Assert the accessible names and roles of the controls, and where focus goes.',
+        ),
+      ),
+      material: paragraphs(
+        listPaths('the source files', sources),
+        await showFiles(context, [
+          ...runner.settings,
+          'package.json',
+          ...(await sampleTests(context, allows)),
+          ...front,
+        ]),
+      ),
+      bounds: { allows, description: `files under ${config.output_directory}` },
+      check(work) {
+        const suite = { command: commandFor(work.paths), env: { BASE_URL: config.base_url } };
+        return checkNewTests(context, work, { suite });
+      },
+      title: ({ paths }) => `Add end-to-end tests in ${some(paths, 2)}`,
+      commitType: 'test',
+      mayDecline: true,
+    });
+  },
+});

@@ -1,0 +1,92 @@
+import { code } from '../agent/untrusted.ts';
+import { skipped } from '../engine/result.ts';
+import { tail } from '../text/plain.ts';
+import { mostImported, readImports } from '../toolchain/imports.ts';
+import { toolFailure } from '../toolchain/shell.ts';
+import { findBenchmarkCommand } from '../toolchain/test-command.ts';
+import { sourceFiles } from './authoring/material.ts';
+import { paragraphs, sentences } from './brief.ts';
+import { choice, flag, text, texts } from './keys.ts';
+import { requireModel } from './model.ts';
+import { defineNode, type NodeContext } from './node-type.ts';
+import { modelEngine, runEngines } from './review/engines.ts';
+import { SCOPES } from './review/scope.ts';
+
+interface Config {
+  profile_scope: (typeof SCOPES)[number] | 'hot_paths';
+  target_path?: string;
+  check_categories?: string[];
+  include_benchmarks: boolean;
+  complexity_analysis: boolean;
+}
+
+const FOCUS = `Look only for work that costs real time or memory: work that grows badly with its input, a query or \
+request for each item of a list, the same result computed again and again, blocking calls where others wait, and data \
+that is kept for ever. Name what grows, and at about what size it begins to hurt. A saving that nobody could measure is \
+not a finding. Never state a timing that you were not given. Use the category "performance".`;
+
+const HOT_FILES = 10;
+
+export const performanceProfiler = defineNode<Config>({
+  name: 'PerformanceProfiler',
+  description:
+    'Has a model read code for wasted time and memory. Each finding must quote its line and survive a second look.',
+  capabilities: ['read', 'run'],
+  model: { need: 'required', tier: 'standard' },
+  role: () => 'judge',
+  keys: {
+    profile_scope: choice(
+      [...SCOPES, 'hot_paths'],
+      'changed_files',
+      `The change, all code, or \`target_path\`. \`hot_paths\` takes the ${HOT_FILES} files that are imported most; it measures nothing.`,
+    ),
+    target_path: text(undefined, 'Narrows the scope to one file or folder.'),
+    check_categories: texts(undefined, 'Kinds of waste that the model should pay most attention to.'),
+    include_benchmarks: flag(
+      false,
+      "Run the repository's `bench` script, or Go's or Cargo's benchmarks, and show the model the output.",
+    ),
+    complexity_analysis: flag(true, 'Ask for the order of growth before and after the remedy.'),
+  },
+  async run(context) {
+    const { config } = context;
+    requireModel(context);
+    const { profile_scope: scope, target_path: target } = config;
+    const sources = await sourceFiles(context, { target });
+    const imports =
+      scope === 'hot_paths' && (await readImports(context.workspace.files(context.tree), await sourceFiles(context)));
+    const only = imports
+      ? mostImported(
+          imports.filter(({ to }) => sources.includes(to)),
+          HOT_FILES,
+        )
+      : sources;
+    if (imports && only.length === 0)
+      return skipped('No file in scope is imported by JavaScript, TypeScript or Python');
+    const benchmarks = config.include_benchmarks ? await runBenchmarks(context) : undefined;
+
+    const focus = paragraphs(
+      FOCUS,
+      sentences(
+        scope !== 'changed_files' && 'The files are shown whole, and all of their code counts as the change.',
+        config.check_categories && `Pay most attention to: ${config.check_categories.join(', ')}.`,
+        config.complexity_analysis && 'Give the order of growth as it is, and as it could be.',
+      ),
+      benchmarks && code("the output of the repository's benchmarks", benchmarks),
+    );
+    const task = { focus, scope: scope === 'hot_paths' ? 'full' : scope, target, only, secondLook: true };
+    const result = await runEngines(context, modelEngine(context, task), { idle: 'No source file is in scope' });
+    return { ...result, log: result.log ?? benchmarks };
+  },
+});
+
+async function runBenchmarks(context: NodeContext<Config>): Promise<string | undefined> {
+  const script = await findBenchmarkCommand(context.workspace.files(context.tree));
+  if (!script) {
+    context.leaveOut('Benchmarks', 'the repository has none that Sluice can find');
+    return undefined;
+  }
+  const result = await context.withFolder((folder) => folder.run({ script }));
+  if (result.exitCode === 0) return tail(result.log, 6000);
+  throw toolFailure(script, result, { next: 'Mend it, or switch include_benchmarks off.' });
+}

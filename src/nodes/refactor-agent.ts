@@ -1,0 +1,118 @@
+import { posix } from 'node:path';
+import { breaksCallers } from '../context/exports.ts';
+import { languageOf } from '../context/languages.ts';
+import { skipped } from '../engine/result.ts';
+import { isTestPath } from '../policy/weakened-tests.ts';
+import { linesOf } from '../text/lines.ts';
+import { head } from '../text/plain.ts';
+import { some } from '../text/units.ts';
+import { exportPatch } from '../workspace/patches.ts';
+import { author, type Work } from './authoring/author.ts';
+import { listPaths, showFiles, sourceFiles } from './authoring/material.ts';
+import type { Fault } from './authoring/repair.ts';
+import { faultOf, refuseBaseline, suiteOf, weakening } from './authoring/suite.ts';
+import { paragraphs, sentences } from './brief.ts';
+import { choice, flag, text, texts, whole } from './keys.ts';
+import { requireModel } from './model.ts';
+import { defineNode, type NodeContext } from './node-type.ts';
+import { runTrial } from './testing/trial.ts';
+
+interface Config {
+  refactor_scope: 'targeted' | 'module' | 'full';
+  target_path?: string;
+  operations?: string[];
+  preserve_public_api: boolean;
+  max_changes_per_file: number;
+  include_tests: boolean;
+  dry_run: boolean;
+}
+
+const SYSTEM = `You refactor code: its structure changes, and what it does stays exactly as it is, errors and the order \
+of effects included. Make only changes that a maintainer would thank you for: less repetition, a tangle made plain, a \
+name that tells the truth. Do not fix bugs, add features, reformat, or add a layer with one user. Name any bug that you \
+see in your reply. Search for every use of a name before you change it. If the code is fine, change nothing.`;
+
+export const refactorAgent = defineNode<Config>({
+  name: 'RefactorAgent',
+  description: 'Has a model restructure code, and keeps the result only if the tests pass and public names stay.',
+  capabilities: ['read', 'edit', 'run'],
+  model: { need: 'required', tier: 'standard' },
+  role: () => 'fix',
+  keys: {
+    refactor_scope: choice(
+      ['targeted', 'module', 'full'],
+      'targeted',
+      '`targeted`: `target_path`, or else the changed files. `module`: their folders. `full`: all code.',
+    ),
+    target_path: text(undefined, 'The file or folder to refactor.'),
+    operations: texts(undefined, 'The only kinds of refactoring to ask for, such as `extract-function`.'),
+    preserve_public_api: flag(true, 'Refuse a result in which an exported name is gone or takes other arguments.'),
+    max_changes_per_file: whole(10, 'The most separate runs of changed lines in one file.'),
+    include_tests: flag(true, 'It may adapt tests, though never delete or disable one.'),
+    dry_run: flag(false, 'Show the checked diff in the report, and make no patch.'),
+  },
+  async run(context) {
+    const { config } = context;
+    requireModel(context);
+    const paths = await filesInScope(context);
+    if (paths.length === 0) return skipped('No source file is in scope: name one in target_path');
+    const suite = await suiteOf(context);
+    const baseline = suite && (await runTrial(context, suite, context.tree));
+    const refusal = baseline && refuseBaseline(baseline);
+    if (refusal) return refusal;
+
+    const existing = new Set(await context.workspace.files(context.tree).list());
+    const folders = new Set(paths.map((path) => posix.dirname(path)));
+    const isNewCode = (path: string): boolean =>
+      !existing.has(path) && Boolean(languageOf(path)) && folders.has(posix.dirname(path));
+    const result = await author(context, {
+      system: paragraphs(
+        SYSTEM,
+        sentences(
+          config.operations && `Use only these refactorings: ${config.operations.join(', ')}.`,
+          config.preserve_public_api && 'Every exported name stays in its file, with the same parameters.',
+          `Change at most ${config.max_changes_per_file} separate places in a file.`,
+        ),
+      ),
+      material: paragraphs(listPaths('the files to refactor', paths), await showFiles(context, paths)),
+      bounds: {
+        allows: (path) => (isTestPath(path) ? config.include_tests : paths.includes(path) || isNewCode(path)),
+        description: `the files to refactor, new source files beside them${config.include_tests ? ', and tests' : ''}`,
+      },
+      async check(work) {
+        const fault = (await weakening(work)) ?? (await overreach(work, config));
+        if (fault) return fault;
+        if (!suite || baseline?.outcome !== 'passed') return { evidence: 'untested, as no tests could vouch for it' };
+        const trial = await runTrial(context, suite, work.tree);
+        return trial.outcome === 'passed' ? { evidence: trial.detail } : faultOf(trial);
+      },
+      title: (work) => `Restructure ${some(work.paths, 2)}`,
+      commitType: 'refactor',
+      mayDecline: true,
+    });
+    if (!config.dry_run || !('edited' in result)) return result;
+    const diff = await exportPatch(context.workspace.repository, context.tree, result.edited);
+    const log = paragraphs(result.log, head(diff.toString(), 16_000));
+    return { status: 'success', summary: `Dry run. ${result.summary}`, data: result.data, log, essay: true };
+  },
+});
+
+async function filesInScope(context: NodeContext<Config>): Promise<string[]> {
+  const { refactor_scope: scope, target_path: target } = context.config;
+  const paths = await sourceFiles(context, { target, changed: scope !== 'full' && !target });
+  if (scope !== 'module') return paths;
+  const folders = new Set(paths.map((path) => posix.dirname(path)));
+  return (await sourceFiles(context)).filter((path) => folders.has(posix.dirname(path)));
+}
+
+async function overreach({ change, before, after }: Work, config: Config): Promise<Fault | undefined> {
+  for (const { path, previousPath = path, hunks } of change.files) {
+    if (hunks.length > config.max_changes_per_file)
+      return { fault: `${path} is changed in ${hunks.length} places, and the limit is ${config.max_changes_per_file}` };
+    if (!config.preserve_public_api || isTestPath(path)) continue;
+    const [old, now] = [linesOf(await before.read(previousPath)), linesOf(await after.read(previousPath))];
+    if (breaksCallers(previousPath, old, now))
+      return { fault: `an exported name of ${previousPath} is gone, or takes other arguments` };
+  }
+  return undefined;
+}

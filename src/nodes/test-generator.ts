@@ -1,0 +1,136 @@
+import { subjectOf } from '../context/roles.ts';
+import { skipped } from '../engine/result.ts';
+import { SluiceError } from '../errors.ts';
+import { isTestPath } from '../policy/weakened-tests.ts';
+import { some } from '../text/units.ts';
+import { TEST_FRAMEWORKS } from '../toolchain/test-command.ts';
+import { author } from './authoring/author.ts';
+import { firstFew, isUnder, listPaths, showFiles, sourceFiles } from './authoring/material.ts';
+import { checkNewTests, refuseBaseline, sampleTests, suiteOf } from './authoring/suite.ts';
+import { paragraphs, sentences } from './brief.ts';
+import { choice, flag, percent, text, whole } from './keys.ts';
+import { requireModel } from './model.ts';
+import { defineNode, type NodeContext } from './node-type.ts';
+import { runTrial, type Trial } from './testing/trial.ts';
+
+interface Config {
+  test_scope: 'uncovered' | 'changed_files' | 'directory' | 'all';
+  target_path?: string;
+  test_framework: string;
+  test_style?: string;
+  coverage_target: number;
+  include_edge_cases: boolean;
+  include_error_cases: boolean;
+  mock_strategy: keyof typeof MOCKING;
+  output_directory: string;
+  naming_convention: string;
+  max_tests_per_file: number;
+}
+
+const SYSTEM = `You write unit tests that a maintainer would keep. Each test names one behaviour, reaches it through the \
+public interface, and would fail if that behaviour broke. Work out expected values from what the code is meant to do. \
+Where it is plainly wrong, do not enshrine the bug: leave that case out, and name it in your reply. Tests must not \
+depend on the clock, the network, chance or each other, and may use only packages that the project already has.`;
+
+const MOCKING = {
+  minimal: 'Mock only what leaves the process.',
+  comprehensive: "Mock each of the unit's collaborators.",
+  none: 'Use no mocks.',
+};
+
+/** Each new test file costs one more run of the suite. */
+const FILES_PER_RUN = 5;
+
+export const testGenerator = defineNode<Config>({
+  name: 'TestGenerator',
+  description: 'Has a model write tests, and keeps them only if they pass and the test command really runs them.',
+  capabilities: ['read', 'edit', 'run'],
+  model: { need: 'required', tier: 'standard' },
+  role: () => 'fix',
+  keys: {
+    test_scope: choice(
+      ['uncovered', 'changed_files', 'directory', 'all'],
+      'uncovered',
+      `The code to test, ${FILES_PER_RUN} files a run. \`uncovered\` goes by the tests' lcov report, or else takes the files with no test of their name.`,
+    ),
+    target_path: text(undefined, 'Narrows the scope to one file or folder.'),
+    test_framework: choice(
+      ['auto', ...Object.keys(TEST_FRAMEWORKS)],
+      'auto',
+      'What to write the tests for. It also runs them where no test command is found.',
+    ),
+    test_style: text(
+      undefined,
+      'A style to ask for, such as `arrange-act-assert`. By default that of the existing tests.',
+    ),
+    coverage_target: percent(80, 'A file with a smaller share of covered lines counts as uncovered.'),
+    include_edge_cases: flag(true, 'Ask for tests of boundaries and empty input.'),
+    include_error_cases: flag(true, 'Ask for tests of failures.'),
+    mock_strategy: choice(Object.keys(MOCKING), 'minimal', 'How much the model is told to mock.'),
+    output_directory: text('auto', 'The only folder that it may write to. `auto` allows any test file.'),
+    naming_convention: text('auto', 'How to name new test files, such as `*.spec.ts`.'),
+    max_tests_per_file: whole(15, 'The most new tests in one file.'),
+  },
+  async run(context) {
+    const { config } = context;
+    requireModel(context);
+    const { test_scope: scope, target_path: target, output_directory: folder, test_framework: framework } = config;
+    if (scope === 'directory' && !target)
+      throw new SluiceError('configuration', 'The scope "directory" needs a folder: set target_path on this node.');
+    const sources = await sourceFiles(context, { changed: scope === 'changed_files', target });
+    if (sources.length === 0) return skipped('No source file is in scope');
+    const command = TEST_FRAMEWORKS[framework];
+    const suite = (await suiteOf(context)) ?? (command ? { command, env: {} } : undefined);
+    if (!suite) {
+      const advice = "Set test_framework on this node, or test_command on the pipeline's TestRunner.";
+      throw new SluiceError('configuration', `No test command was found, so new tests could not be run. ${advice}`);
+    }
+    const tested = (await context.workspace.files(context.tree).list()).some(isTestPath);
+    // Most runners fail when there is no test at all.
+    const baseline = tested ? await runTrial(context, suite, context.tree) : undefined;
+    const refusal = baseline && refuseBaseline(baseline);
+    if (refusal) return refusal;
+    const wanting = scope === 'uncovered' ? await uncovered(context, sources, baseline) : sources;
+    if (wanting.length === 0) return skipped('Every file in scope has its tests');
+
+    const paths = firstFew(context, wanting, FILES_PER_RUN);
+    const samples = await sampleTests(context, (test) => paths.some((path) => subjectOf(path) === subjectOf(test)));
+    return author(context, {
+      system: paragraphs(
+        SYSTEM,
+        sentences(
+          framework === 'auto' ? "Use the project's own test framework." : `Write for ${framework}.`,
+          config.test_style && `Style: ${config.test_style}.`,
+          config.include_edge_cases && 'Cover boundaries and empty input.',
+          config.include_error_cases && 'Cover the ways in which the code fails.',
+          MOCKING[config.mock_strategy],
+          config.naming_convention !== 'auto' && `Name new files like ${config.naming_convention}.`,
+          `Add at most ${config.max_tests_per_file} tests to a file, where \`${suite.command}\` will run them.`,
+        ),
+      ),
+      material: paragraphs(
+        listPaths('the files to test', paths),
+        await showFiles(context, [...paths, ...samples, 'package.json']),
+      ),
+      bounds: {
+        allows: (path) => isTestPath(path) && (folder === 'auto' || isUnder(path, folder)),
+        description: folder === 'auto' ? 'test files' : `test files under ${folder}`,
+      },
+      check: (work) => checkNewTests(context, work, { suite, mostPerFile: config.max_tests_per_file }),
+      title: () => `Add tests for ${some(paths, 2)}`,
+      commitType: 'test',
+    });
+  },
+});
+
+/** The least covered first. */
+async function uncovered(context: NodeContext<Config>, sources: string[], baseline?: Trial): Promise<string[]> {
+  const measured = baseline?.run?.coverageByFile;
+  if (measured) {
+    const share = (path: string): number => measured.get(path) ?? 0;
+    return sources.filter((path) => share(path) < context.config.coverage_target).sort((a, b) => share(a) - share(b));
+  }
+  context.note('The tests wrote no lcov report, so a file counts as uncovered if no test file has its name.');
+  const tested = new Set((await context.workspace.files(context.tree).list()).filter(isTestPath).map(subjectOf));
+  return sources.filter((path) => !tested.has(subjectOf(path)));
+}

@@ -1,0 +1,70 @@
+import { SluiceError } from '../../errors.ts';
+import { some } from '../../text/units.ts';
+import { findAdvisories, isLockfile } from '../../toolchain/audit.ts';
+import { chooseVersion, type UpdatePolicy } from '../../toolchain/updates/choose.ts';
+import { runManager, type Update, type Updater } from '../../toolchain/updates/updater.ts';
+import type { TreeDraft } from '../../workspace/tree-files.ts';
+import type { NodeContext } from '../node-type.ts';
+
+/** Asks the registry what there is, and decides what to take. What is passed over is named. */
+export function findUpdates(
+  context: NodeContext<unknown>,
+  updater: Updater,
+  { dev, ...policy }: Omit<UpdatePolicy, 'advisories'> & { dev: boolean },
+): Promise<Update[]> {
+  const files = context.workspace.files(context.tree);
+  const lockfile = updater.paths.find(isLockfile);
+  const security = policy.scope === 'security-only';
+  if (security && !lockfile)
+    throw new SluiceError(
+      'configuration',
+      `Without a lockfile, ${updater.name} has no audit. Choose another update_scope.`,
+    );
+  return context.withFolder(
+    async (folder) => {
+      const advisories = security && lockfile ? await findAdvisories({ lockfile }, { folder, files }) : [];
+      const updates: Update[] = [];
+      const outOfRange: string[] = [];
+      for (const dependency of await updater.list(folder, files, context.leaveOut)) {
+        if (dependency.dev && !dev) continue;
+        const { to, beyond } = await chooseVersion(dependency, { ...policy, advisories });
+        if (to) updates.push({ ...dependency, to });
+        if (beyond) outOfRange.push(`${dependency.name} ${beyond}`);
+      }
+      if (outOfRange.length > 0)
+        context.leaveOut(some(outOfRange, 20), 'outside the declared range; see respect_ranges');
+      const open = new Set(
+        advisories
+          .map((advisory) => advisory.package)
+          .filter((name) => !updates.some((update) => update.name === name)),
+      );
+      if (open.size > 0)
+        context.leaveOut(
+          some([...open], 20),
+          'still vulnerable: not a direct dependency, or no version in scope mends it',
+        );
+      return updates;
+    },
+    { setup: false },
+  );
+}
+
+/** The node's tree with these updates, as the package manager writes them. */
+export async function applyUpdates(
+  context: NodeContext<unknown>,
+  updater: Updater,
+  updates: readonly Update[],
+): Promise<TreeDraft> {
+  const draft = context.draft({ strict: true });
+  const run = (script: string): Promise<void> =>
+    context.withFolder(
+      async (folder) => {
+        await runManager(folder, script);
+        const changed = (await folder.altered()).filter((path) => updater.paths.includes(path));
+        for (const path of changed) await draft.write(new Map([[path, (await folder.read(path)) ?? null]]));
+      },
+      { tree: draft.tree(), setup: false },
+    );
+  await updater.apply({ draft, run }, updates);
+  return draft;
+}

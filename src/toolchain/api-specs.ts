@@ -1,0 +1,68 @@
+import { parse } from 'yaml';
+import { messageOf } from '../errors.ts';
+import { fields } from './reports/json.ts';
+
+export const SPEC_FORMATS = {
+  'openapi-3.1': { name: 'OpenAPI 3.1', file: 'api-spec.yaml', count: (text: string) => openApi(text, '3.1') },
+  'openapi-3.0': { name: 'OpenAPI 3.0', file: 'api-spec.yaml', count: (text: string) => openApi(text, '3.0') },
+  'graphql-schema': { name: 'GraphQL', file: 'schema.graphql', count: graphQl },
+  proto3: { name: 'proto3', file: 'api.proto', count: proto },
+};
+
+export type SpecFormat = keyof typeof SPEC_FORMATS;
+
+const METHOD = /^(get|put|post|delete|options|head|patch|trace)$/;
+
+/** Validates a specification that stands by itself: no reference to another file or site is followed. */
+export async function readSpec(
+  format: SpecFormat,
+  text: string,
+): Promise<{ operations: number } | { problem: string }> {
+  try {
+    const operations = await SPEC_FORMATS[format].count(text);
+    return operations > 0 ? { operations } : { problem: 'It defines no operation.' };
+  } catch (error) {
+    return { problem: messageOf(error) };
+  }
+}
+
+async function openApi(text: string, version: string): Promise<number> {
+  const { Validator } = await import('@seriousme/openapi-schema-validator');
+  // Parsed here, because the validator takes a string of one line for the name of a file to read.
+  const spec = fields(parse(text));
+  if (!String(spec.openapi).startsWith(`${version}.`)) throw new Error(`"openapi" must be ${version}.x.`);
+  const { valid, errors } = await new Validator().validate(spec);
+  if (!valid) {
+    const lines = [errors ?? []]
+      .flat()
+      .map((error) => (typeof error === 'string' ? error : `${error.instancePath} ${error.message}`));
+    throw new Error([...new Set(lines)].slice(0, 20).join('\n'));
+  }
+  const keys = Object.values(fields(spec.paths)).flatMap((item) => Object.keys(fields(item)));
+  return keys.filter((key) => METHOD.test(key)).length;
+}
+
+async function graphQl(text: string): Promise<number> {
+  const { assertValidSchema, buildSchema } = await import('graphql');
+  const schema = buildSchema(text);
+  assertValidSchema(schema);
+  const roots = [schema.getQueryType(), schema.getMutationType(), schema.getSubscriptionType()];
+  return roots.flatMap((root) => Object.keys(root?.getFields() ?? {})).length;
+}
+
+async function proto(text: string): Promise<number> {
+  const { default: protobuf } = await import('protobufjs');
+  if (!/^\s*syntax\s*=\s*["']proto3["']/m.test(text)) throw new Error('It must declare syntax = "proto3".');
+  const { root, imports = [] } = protobuf.parse(text);
+  for (const name of imports) {
+    const wellKnown = protobuf.common.get(name);
+    if (!wellKnown?.nested) throw new Error(`Only google/protobuf's own files may be imported, not ${name}.`);
+    root.addJSON(wellKnown.nested);
+  }
+  root.resolveAll();
+  const methodsIn = (item: object): number => {
+    if (item instanceof protobuf.Service) return item.methodsArray.length;
+    return item instanceof protobuf.Namespace ? item.nestedArray.reduce((sum, inner) => sum + methodsIn(inner), 0) : 0;
+  };
+  return methodsIn(root);
+}

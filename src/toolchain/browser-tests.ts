@@ -1,0 +1,52 @@
+import type { Files } from '../workspace/files.ts';
+import { mentions, readProject, requirementsFiles } from './project.ts';
+import { quote } from './shell.ts';
+import { nodeProgram } from './tools.ts';
+
+export const BROWSER_FRAMEWORKS = ['playwright', 'cypress', 'selenium'] as const;
+
+export interface BrowserSettings {
+  framework: 'auto' | (typeof BROWSER_FRAMEWORKS)[number];
+  base_url: string;
+  browser: string;
+  timeout_per_test: number;
+  retry_flaky: number;
+}
+
+export interface BrowserRunner {
+  name: string;
+  /** Its configuration files. */
+  settings: string[];
+  /** Succeeds if the runner is installed. Unset, like `commandFor`, for a library with no runner. */
+  probe?: string;
+  commandFor?(paths: string[]): string;
+}
+
+export async function findBrowserRunner(files: Files, wanted: BrowserSettings): Promise<BrowserRunner | undefined> {
+  const project = await readProject(files);
+  const manifests = (await Promise.all(['package.json', ...requirementsFiles(project)].map(project.text))).join();
+  const name =
+    wanted.framework === 'auto'
+      ? BROWSER_FRAMEWORKS.find((candidate) => new RegExp(`["\\n]@?${candidate}\\b`).test(`\n${manifests}`))
+      : wanted.framework;
+  if (!name) return undefined;
+  const settings = project.paths.filter((path) => path.startsWith(`${name}.config.`));
+  if (name === 'selenium') return { name, settings };
+
+  const program = await nodeProgram(project, name);
+  const { browser, timeout_per_test: timeout, retry_flaky: retries } = wanted;
+  const runner = { name, settings, probe: `${program} --version` };
+  if (name === 'cypress') {
+    const config = JSON.stringify({ baseUrl: wanted.base_url, defaultCommandTimeout: timeout, retries });
+    const options = `--browser ${browser} --config ${quote(config)}`;
+    return { ...runner, commandFor: (paths) => `${program} run ${options} --spec ${quote(paths.join())}` };
+  }
+  // Playwright refuses --browser once its configuration has projects.
+  const named = await mentions(project, settings, new RegExp(`name: *["']${browser}["']`));
+  const projects = await mentions(project, settings, /\bprojects\s*:/);
+  const choice = named ? ` --project=${browser}` : projects ? '' : ` --browser=${browser}`;
+  const options = `--timeout=${timeout} --retries=${retries}${choice}`;
+  // Its arguments are regular expressions.
+  const pattern = (path: string): string => quote(path.replace(/[^\w/]/g, '\\$&'));
+  return { ...runner, commandFor: (paths) => `${program} test ${options} ${paths.map(pattern).join(' ')}` };
+}

@@ -1,0 +1,114 @@
+import { parse } from 'yaml';
+import { SluiceError } from '../../errors.ts';
+import type { Files } from '../../workspace/files.ts';
+import { NODE_LOCKFILES, type PackageManager, type Project, readProject } from '../project.ts';
+import { fields, list, string } from '../reports/json.ts';
+import { quote } from '../shell.ts';
+import { type Dependency, runManager, type Update, type Updater } from './updater.ts';
+
+const RELOCK: Record<PackageManager, string> = {
+  npm: 'npm install --package-lock-only --ignore-scripts --no-audit --no-fund',
+  pnpm: 'pnpm install --lockfile-only --no-frozen-lockfile --ignore-scripts --config.ignore-pnpmfile=true',
+  yarn: 'yarn install --ignore-scripts --non-interactive',
+  'yarn-berry': 'yarn install --mode=update-lockfile --no-immutable',
+};
+
+const GROUPS = ['dependencies', 'optionalDependencies', 'devDependencies'];
+const PLAIN_RANGE = /^(\^|~|>=|)\d+(\.\d+){0,2}$/;
+
+export function nodeUpdater(manager: PackageManager, project: Project): Updater {
+  const name = manager.replace('-berry', '');
+  const lockfile = NODE_LOCKFILES[name]?.find(project.has);
+  return {
+    name,
+    paths: ['package.json', ...(lockfile ? [lockfile] : [])],
+    async list(folder, files, passOver) {
+      const { lte, minVersion, valid } = (await import('semver')).default;
+      if (project.manifest.workspaces || project.has('pnpm-workspace.yaml'))
+        passOver("The workspaces' own dependencies", 'only the package.json at the root is updated');
+      const locked = await lockedVersions(files, lockfile);
+      const found: Dependency[] = [];
+      for (const { dependency, range, dev } of declared(project)) {
+        if (!PLAIN_RANGE.test(range) || dependency.startsWith('-')) {
+          passOver(dependency, 'it is not declared by a plain version or range');
+          continue;
+        }
+        const { stdout } = await runManager(folder, `npm view ${quote(dependency)} versions dist-tags --json`);
+        const view = fields(JSON.parse(stdout.toString()));
+        const latest = valid(string(fields(view['dist-tags']).latest));
+        // What lies beyond the `latest` tag has not been released to everyone.
+        const versions = list([view.versions].flat()).flatMap((version) => valid(string(version)) ?? []);
+        const current = locked(dependency, range) ?? `${minVersion(range)}`;
+        found.push({
+          name: dependency,
+          current,
+          range,
+          dev,
+          versions: versions.filter((version) => !latest || lte(version, latest)),
+        });
+      }
+      return found;
+    },
+    async apply({ draft, run }, updates) {
+      const original = await project.text('package.json');
+      const declare = (rangeOf: (update: Update) => string): Promise<void> =>
+        draft.write(new Map([['package.json', Buffer.from(withRanges(original, updates, rangeOf))]]));
+      const widened = ({ range, to }: Update): string => `${PLAIN_RANGE.exec(range)?.[1]}${to}`;
+      // Given a range at once, the manager would take its newest version, which may be out of scope.
+      for (const rangeOf of lockfile ? [({ to }: Update) => to, widened] : [widened]) {
+        await declare(rangeOf);
+        if (lockfile) await run(RELOCK[manager]);
+      }
+      const locked = await lockedVersions(draft, lockfile);
+      const missed = lockfile && updates.find((update) => locked(update.name, widened(update)) !== update.to);
+      if (missed) {
+        const cause = `${name} did not lock ${missed.name} at ${missed.to}`;
+        throw new SluiceError('command_failed', `${cause}. Check package.json for an override, or update it by hand.`);
+      }
+    },
+  };
+}
+
+function declared({ manifest }: Project): { dependency: string; range: string; dev: boolean }[] {
+  const all = GROUPS.flatMap((group) =>
+    Object.entries(fields(manifest[group])).map(([dependency, range]) => ({
+      dependency,
+      range: String(range),
+      dev: group === 'devDependencies',
+    })),
+  );
+  return all.filter((one) => all.find(({ dependency }) => dependency === one.dependency) === one);
+}
+
+/** Edits the text, so that the file keeps its layout. What the package asks of its peers stays as it is. */
+function withRanges(manifest: string, updates: readonly Update[], rangeOf: (update: Update) => string): string {
+  return manifest.replace(new RegExp(`"(${GROUPS.join('|')})"\\s*:\\s*\\{[^}]*\\}`, 'g'), (group) =>
+    group.replace(/"([^"]+)"(\s*:\s*)"[^"]*"/g, (entry, name: string, colon: string) => {
+      const update = updates.find((candidate) => candidate.name === name);
+      return update ? `"${name}"${colon}"${rangeOf(update)}"` : entry;
+    }),
+  );
+}
+
+async function lockedVersions(
+  files: Files,
+  lockfile?: string,
+): Promise<(name: string, range: string) => string | undefined> {
+  if (!lockfile) return () => undefined;
+  const text = await (await readProject(files)).text(lockfile);
+  if (lockfile === 'yarn.lock') {
+    const entries = [...text.matchAll(/^(\S.*):\r?\n +version:? "?([^"\s]+)/gm)];
+    const names = (heading = ''): string[] => heading.replace(/"|(?<=@)npm:/g, '').split(', ');
+    return (name, range) => entries.find(([, heading]) => names(heading).includes(`${name}@${range}`))?.[2];
+  }
+  if (lockfile === 'pnpm-lock.yaml') {
+    const lock = fields(parse(text));
+    const root = fields(fields(lock.importers)['.'] ?? lock);
+    return (name) =>
+      GROUPS.map((group) => string(fields(fields(root[group])[name]).version))
+        .find(Boolean)
+        ?.replace(/\(.*/, '');
+  }
+  const { packages, dependencies } = fields(JSON.parse(text));
+  return (name) => string(fields(fields(packages)[`node_modules/${name}`] ?? fields(dependencies)[name]).version);
+}

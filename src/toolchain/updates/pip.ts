@@ -1,0 +1,43 @@
+import { type Project, requirementsFiles } from '../project.ts';
+import { quote } from '../shell.ts';
+import { type Dependency, runManager, type Updater } from './updater.ts';
+
+const PIN = /^([A-Za-z0-9][\w.-]*)((?:\[[^\]]*\])? *== *)(\d+(?:\.\d+){0,2})(?=\s*(?:$|[;#]))/gm;
+const PIP = 'python3 -m pip --disable-pip-version-check';
+
+/** A pin in a requirements file does the job of a lockfile, so its range is taken to be the same major version. */
+export function pipUpdater(project: Project): Updater {
+  const paths = requirementsFiles(project);
+  return {
+    name: 'pip',
+    paths,
+    async list(folder, _files, passOver) {
+      const found = new Map<string, Dependency>();
+      for (const path of paths) {
+        const text = await project.text(path);
+        for (const [name] of text.replace(PIN, '#').matchAll(/^[A-Za-z0-9][\w.-]*/gm))
+          passOver(name, 'it is not pinned to a plain version without hashes');
+        for (const [, name = '', , current = ''] of text.matchAll(PIN)) {
+          const { stdout } = await runManager(folder, `${PIP} index versions ${quote(name)}`);
+          const offered = /^Available versions: (.*)/m.exec(stdout.toString())?.[1]?.trim().split(', ') ?? [];
+          const dev = /dev|test|lint/.test(path) && found.get(name)?.dev !== false;
+          const versions = offered.filter((version) => /^\d+(\.\d+){0,2}$/.test(version));
+          found.set(name, { name, current, range: `^${current}`, dev, versions });
+        }
+      }
+      return [...found.values()];
+    },
+    async apply({ draft, run }, updates) {
+      for (const path of paths) {
+        const pinned = (await project.text(path)).replace(PIN, (pin, name: string, operator: string) => {
+          const update = updates.find((candidate) => candidate.name === name);
+          return update ? `${name}${operator}${update.to}` : pin;
+        });
+        await draft.write(new Map([[path, Buffer.from(pinned)]]));
+      }
+      // To resolve a source package, pip would run its setup.py.
+      const options = '--dry-run --ignore-installed --break-system-packages --only-binary=:all:';
+      await run(`${PIP} install ${options} ${paths.map((path) => `-r ${quote(path)}`).join(' ')}`);
+    },
+  };
+}

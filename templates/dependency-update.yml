@@ -1,0 +1,22 @@
+name: dependency-update
+version: "1.0"
+description: Update dependencies, hold back those that break the tests, and propose the rest
+params:
+  scope: { type: string, default: all, description: "all, security-only, major, minor or patch." }
+  respect_ranges: { type: boolean, default: true, description: Keep within the declared ranges. }
+nodes:
+  - id: update
+    type: DependencyUpdater
+    config:
+      update_scope: ${params.scope}
+      respect_ranges: ${params.respect_ranges}
+  - id: test
+    type: TestRunner
+    depends_on: [update]
+  - id: approval
+    type: ApprovalGate
+    depends_on: [test]
+  - id: publish
+    type: PRCreator
+    depends_on: [approval]
+    config: { action: create }

@@ -35,7 +35,8 @@ function valuesOf(schema) {
 }
 
 function keyTable(keys, required = []) {
-  const fallback = (key, schema) => (required.includes(key) ? 'required' : schema.default === undefined ? '' : code(schema.default));
+  const fallback = (key, schema) =>
+    required.includes(key) ? 'required' : schema.default === undefined ? '' : code(schema.default);
   const rows = keys.map(([key, schema]) => [code(key), valuesOf(schema), fallback(key, schema), schema.description]);
   return table(['Key', 'Values', 'Default', 'Effect'], rows);
 }
@@ -46,7 +47,10 @@ function section({ name, description, keys, required }) {
   return [
     `## ${name}`,
     description,
-    keyTable(all.filter(([, schema]) => !schema['x-no-effect']), required),
+    keyTable(
+      all.filter(([, schema]) => !schema['x-no-effect']),
+      required,
+    ),
     idle.length > 0 && 'Accepted, with no effect:',
     idle.map(([key, schema]) => `- ${code(key)}: ${schema['x-no-effect']}.`).join('\n'),
   ];
@@ -77,7 +81,14 @@ if (process.argv[1] === fileURLToPath(import.meta.url)) {
   const outfile = join(root, 'dist', `catalogue-${process.pid}.js`);
   const contents = `export { CATALOGUE } from './src/nodes/catalogue.ts';
     export { configSchema } from './src/pipeline/schema/pipeline.ts';`;
-  await build({ stdin: { contents, resolveDir: root }, bundle: true, format: 'esm', platform: 'node', packages: 'external', outfile });
+  await build({
+    stdin: { contents, resolveDir: root },
+    bundle: true,
+    format: 'esm',
+    platform: 'node',
+    packages: 'external',
+    outfile,
+  });
   const { CATALOGUE, configSchema } = await import(pathToFileURL(outfile)).finally(() => rmSync(outfile));
   mkdirSync(join(root, 'docs'), { recursive: true });
   writeFileSync(join(root, 'docs/nodes.md'), nodeReference(CATALOGUE, configSchema));

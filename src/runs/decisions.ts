@@ -32,6 +32,9 @@ const DATE_SLACK_MS = 1000;
 
 /** Puts the command's decisions into the inboxes of the runs that it is about. */
 export function decide(job: Job, state: State, intent: Steering): Refusal | undefined {
+  const volatile = job.host.store.volatile();
+  // No other job would ever hear of it: a rejection could be approved later, and a raise be spent again.
+  if (volatile) return { reason: `Nothing was done, as it could not be recorded. ${volatile}` };
   const refusal = job.subject.open
     ? steer(job, state, intent)
     : {

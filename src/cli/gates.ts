@@ -1,5 +1,6 @@
-import { type Run, reachedCeilings, waitingGates } from '../engine/run.ts';
+import { ancestorsOf, type Run, reachedCeilings, waitingGates } from '../engine/run.ts';
 import { describeCeiling, patchSize, testsOf } from '../report/account.ts';
+import { exhibitTexts } from '../report/exhibits.ts';
 import { diffText } from '../report/terminal.ts';
 import type { Command } from '../runs/intent.ts';
 import { oneLine } from '../text/plain.ts';
@@ -31,7 +32,10 @@ export async function answerFor(run: Run, terminal: Terminal, { yes }: { yes: bo
   const shown = patch
     ? [diffText(patch, terminal.paint), '', `${patchSize(patch)}. ${oneLine(testsOf(run, patch))}`]
     : [];
-  terminal.say(['', ...shown, ...reasons.map(oneLine)].join('\n'));
+  const exhibits = exhibitTexts(ancestorsOf(run, waiting.id)).flatMap(([title, lines]) =>
+    lines.length > 0 ? [terminal.paint('bold', title), ...lines, ''] : [],
+  );
+  terminal.say(['', ...exhibits, ...shown, ...reasons.map(oneLine)].join('\n'));
   const reply =
     (
       await terminal.ask(

@@ -10,6 +10,7 @@ export type Perform = (options: { json?: boolean }, work: (io: Io) => Promise<nu
 
 const YES = ['--yes', 'approve every gate; budget ceilings still wait'] as const;
 const APPLY = ['--apply', 'move this branch to the fix; the work tree must be clean'] as const;
+const MODEL = ['--model <provider/id>', 'the model for every tier (default: SLUICE_MODEL, then `models:`)'] as const;
 const GATE = ['--gate <[pipeline/]id>', 'which gate, when several wait'] as const;
 
 /** Each command's code is loaded only when it is the one asked for. */
@@ -34,7 +35,7 @@ export function createProgram(version: string, perform: Perform): Program {
 
   reporting('run [pipeline|file]', 'run a pipeline on the committed HEAD; a fix goes to sluice/fix/BRANCH')
     .option('--base <ref>', 'what the branch will be merged into (default: the default branch)')
-    .option('--model <provider/id>', 'the model for every tier (default: SLUICE_MODEL, then `models:`)')
+    .option(...MODEL)
     .option('--param <name=value>', 'set a parameter; may be repeated', (pair: string, earlier: string[] = []) => [
       ...earlier,
       pair,
@@ -49,6 +50,15 @@ export function createProgram(version: string, perform: Perform): Program {
         params: parseParams(options.param ?? []),
         dryRun: options.dryRun === true,
       })),
+    );
+  reporting('implement [text]', 'plan a request, ask, build it test first, and put it on sluice/fix/BRANCH')
+    .option('--spec <file>', 'read the request from a file')
+    .option(...MODEL)
+    .option('--dry-run', 'print the pipeline and an estimate, and call nothing')
+    .option(...YES)
+    .option(...APPLY)
+    .action((text: string | undefined, options: SteerOptions & { spec?: string; dryRun?: boolean }) =>
+      perform(options, async (io) => (await import('./commands/implement.ts')).implement(text, options, io)),
     );
   reporting('approve [digest|budget]', 'open the gate that waits, or raise the ceiling that was reached by half')
     .option(...GATE)

@@ -3,7 +3,7 @@ import type { Plan } from '../pipeline/plan.ts';
 import type { Ceiling, CeilingName } from './ceiling.ts';
 import type { EarlierFinding } from './earlier.ts';
 import type { Gate, RejectionKind } from './gate.ts';
-import type { Feedback, NodeResult } from './result.ts';
+import type { Feedback, NodeResult, Progress } from './result.ts';
 import type { Spend } from './spend.ts';
 import type { Subject } from './subject.ts';
 
@@ -50,6 +50,7 @@ export type Happening =
   /** A job takes the run up. Whatever an earlier job left running starts again. */
   | { type: 'job_started'; lostUsd: number }
   | { type: 'node_started'; node: string; attempt: number }
+  | { type: 'node_progressed'; node: string; progress: Progress }
   | { type: 'spent'; node: string; spend: Spend }
   | { type: 'gate_opened'; node: string; gate: Gate }
   /** Without a node, the ceiling holds the whole run before it begins. */

@@ -57,6 +57,9 @@ export function apply(run: Run, event: RunEvent): void {
       node.startedAt ??= event.at;
       break;
     }
+    case 'node_progressed':
+      nodeOf(run, event.node).progress = event.progress;
+      break;
     case 'spent': {
       const node = nodeOf(run, event.node);
       for (const kind of ['input', 'output', 'cacheRead', 'cacheWrite'] as const) {
@@ -103,7 +106,11 @@ export function apply(run: Run, event: RunEvent): void {
       break;
     case 'nodes_reset':
       for (const id of run.graph.downstream(event.nodes)) {
-        Object.assign(requeue(halt(nodeOf(run, id), event.at)), { result: undefined, gate: undefined });
+        Object.assign(requeue(halt(nodeOf(run, id), event.at)), {
+          result: undefined,
+          progress: undefined,
+          gate: undefined,
+        });
       }
       if (event.feedback) for (const id of event.nodes) nodeOf(run, id).feedback.push(event.feedback);
       break;

@@ -42,6 +42,21 @@ export interface Doubt extends Observation {
   reason: string;
 }
 
+/** Something for people to read, in plain text: a plan, or criteria with their evidence. */
+export interface Exhibit {
+  /** If not empty, a later gate's approval is bound to it as well. */
+  digest: string;
+  title: string;
+  parts: { heading: string; items: string[] }[];
+  graph?: { id: string; dependsOn: string[] }[];
+}
+
+/** How far a long node has come. It is saved, so the node goes on from here after a crash. */
+export interface Progress {
+  tree: string;
+  items: { id: string; title: string; state: 'pending' | 'running' | 'done' | 'blocked'; detail?: string }[];
+}
+
 export interface LeftOut {
   what: string;
   reason: string;
@@ -90,8 +105,11 @@ export interface NodeResult {
   pushed?: Pushed;
   /** The patch went into a pull request of its own, so the head is as it was. */
   proposed?: Omit<Pushed, 'fixed'> & { number: number; url: string };
-  /** For a pull request that a later node opens: its title, Markdown for its description, and whether it is unfinished. */
-  pitch?: { title?: string; section?: string; draft?: boolean };
+  /** For a pull request that a later node opens. A draft is unfinished. */
+  pitch?: { title?: string; draft?: boolean };
+  exhibit?: Exhibit;
+  /** What an ancestor has made must change. The node that joins the reviewers hands it back. */
+  objection?: { to: string; text: string };
   /** What conditions and later nodes see as `result`. */
   data?: Record<string, unknown>;
   /** The end of a command's output, or a model's text. */

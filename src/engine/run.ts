@@ -4,7 +4,7 @@ import type { Ceiling, CeilingName } from './ceiling.ts';
 import type { RunStarted, RunStatus, Stop } from './events.ts';
 import type { GateState } from './gate.ts';
 import type { Graph } from './graph.ts';
-import type { Feedback, NodeResult } from './result.ts';
+import type { Feedback, NodeResult, Progress } from './result.ts';
 import type { Usage } from './spend.ts';
 
 export type NodeStatus = 'pending' | 'running' | 'waiting' | NodeResult['status'];
@@ -21,6 +21,7 @@ export interface NodeState extends PlanNode {
   /** Part of the cost is a worst case, as the provider reported no usage. */
   costAssumed: boolean;
   result?: NodeResult;
+  progress?: Progress;
   gate?: GateState;
   ceiling?: Ceiling;
   /** One entry for each time that work was handed back to this node. */

@@ -3,12 +3,12 @@ import { formatProblem, hasErrors } from '../pipeline/problem.ts';
 import { renderReply } from '../report/replies.ts';
 import type { Reply } from '../report/view.ts';
 import type { Carried } from '../runs/carry-out.ts';
-import { parseCommand } from '../runs/commands.ts';
+import { IMPLEMENT, parseCommand } from '../runs/commands.ts';
 import type { Host } from '../runs/host.ts';
 import type { Command, Intent } from '../runs/intent.ts';
 import { DEFAULT_PIPELINE } from '../runs/selection.ts';
 import { quote } from '../text/markdown.ts';
-import type { Request } from './events.ts';
+import type { IssueText, Request } from './events.ts';
 import { type Entrance, hostFor, openSite, type Site } from './host.ts';
 import type { Board } from './publish/board.ts';
 import { removeLabel } from './publish/labels.ts';
@@ -103,7 +103,10 @@ async function obey(
     const id = index === 0 ? person.id : `${person.id}:${index}`;
     let carried: Carried;
     try {
-      carried = await handling.carry(host, { ...commandOf(line, handling.dryRun), person: { ...person, id } });
+      carried = await handling.carry(host, {
+        ...withRequest(commandOf(line, handling.dryRun), issue),
+        person: { ...person, id },
+      });
     } catch (error) {
       if (!(error instanceof SluiceError) || error.kind !== 'usage' || error.cause) throw error;
       carried = { replies: [{ kind: 'refusal', reason: error.message }], pending: false };
@@ -131,6 +134,14 @@ async function obeyOnBranch(
     );
   }
   return carry(host, { ...commandOf(line, dryRun), person: { id, by: by ?? 'the schedule', at } });
+}
+
+/** `implement` works on an issue's text as the comment's own event gives it. */
+function withRequest(command: Command, issue: IssueText | undefined): Command {
+  if (command.type !== 'run' || command.pipeline !== IMPLEMENT || command.params.request !== undefined) return command;
+  if (!issue)
+    throw new SluiceError('usage', 'Comment `/sluice implement` on an issue. It opens a pull request of its own.');
+  return { ...command, params: { ...command.params, request: `${issue.title}\n\n${issue.body}` } };
 }
 
 function commandOf(line: string, dryRun: boolean | undefined): Command {

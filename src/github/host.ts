@@ -10,6 +10,7 @@ import { createRepository } from '../workspace/repository.ts';
 import { ACTIONS_BOT, type Connection } from './connection.ts';
 import { deliveryTo } from './delivery.ts';
 import { type IssueText, isBot } from './events.ts';
+import { linkedIssues } from './linked-issues.ts';
 import { audienceOn } from './publish/audience.ts';
 import type { Board } from './publish/board.ts';
 import { isReport, issueAudience, reportAudience } from './publish/issue-audience.ts';
@@ -115,6 +116,7 @@ export function hostFor(entrance: Entrance, { clone, project }: Site, thread: Th
     store,
     project: reporting ? async () => withoutPullLimits(await project()) : project,
     skippedBy,
+    linkedIssues: (description) => linkedIssues(connection, description),
     earlierFindings: about.pull ? () => readPostedFindings(board) : undefined,
     subject: (replacing) => (about.pull ? readPull(connection, about.pull, replacing) : defaultSubject()),
     trusted: clone.trusted,

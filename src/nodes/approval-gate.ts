@@ -5,6 +5,7 @@ import { DURATION_SCHEMA, parseDuration } from '../pipeline/duration.ts';
 import { ANY_WRITER, askPerson, reasonsToAsk } from './approval.ts';
 import { choice, flag, texts, whole } from './keys.ts';
 import { defineNode } from './node-type.ts';
+import { objectionsTo, sendBack } from './objections.ts';
 
 interface Config {
   when: 'patch' | 'always';
@@ -54,6 +55,7 @@ export const approvalGate = defineNode<Config>({
       ...(isLocal(context.run.subject) ? ANY_WRITER : named),
       expiresAfterMs: config.expires_after === undefined ? undefined : parseDuration(config.expires_after),
     };
-    return askPerson(context, terms, patched ? await reasonsToAsk(context) : []);
+    const reasons = [...objectionsTo(context), ...(patched ? await reasonsToAsk(context) : [])];
+    return sendBack(context) ?? askPerson(context, terms, reasons);
   },
 });

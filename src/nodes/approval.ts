@@ -41,19 +41,29 @@ export async function reasonsToAsk(context: NodeContext<unknown>, { requireTests
   ].filter((reason) => reason !== false);
 }
 
+/** Names the head, the patch and any plan that the node's ancestors have put before people. */
+export function digestFor({ workspace, tree, ancestors }: NodeContext<unknown>): string {
+  return digestOf(
+    workspace.head,
+    [tree, ...ancestors.flatMap(({ result }) => result?.exhibit?.digest || [])].join(' '),
+  );
+}
+
 /**
  * Opens the gate, or acts on the answer that it has. The digest is worked out afresh from the tree in hand, so an
  * answer for anything else opens the gate again.
  */
 export async function askPerson(context: NodeContext<unknown>, terms: Terms, reasons: string[]): Promise<Outcome> {
   const { workspace, tree, node } = context;
-  const digest = digestOf(workspace.head, tree);
+  const digest = digestFor(context);
   const gate = node.gate?.digest === digest ? node.gate : undefined;
   if (gate?.expired) return failed({ kind: 'refused', message: 'Expired without an answer' });
   if (gate?.rejection) {
     const { by, kind, reason } = gate.rejection;
     const verdict = `Rejected by ${by}${kind === 'unwanted' ? '' : ` as ${kind}`}${reason ? `: ${reason}` : ''}`;
-    const fixers = context.ancestors.filter(({ role, model }) => role === 'fix' && model).map(({ id }) => id);
+    const fixers = context.ancestors
+      .filter(({ role, model, result }) => model && (gate.patch ? role === 'fix' : result?.exhibit?.digest))
+      .map(({ id }) => id);
     if (kind !== 'unwanted' && pushedBy(context.run)) {
       context.note('The fix is pushed already, so there is no other round. Start a new run instead.');
     } else if (kind !== 'unwanted' && fixers.length > 0) {

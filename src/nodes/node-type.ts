@@ -1,5 +1,5 @@
 import type { ModelAccess } from '../agent/ask.ts';
-import type { Fix, NodeResult, Outcome } from '../engine/result.ts';
+import type { Fix, NodeResult, Outcome, Progress } from '../engine/result.ts';
 import type { NodeState, Run } from '../engine/run.ts';
 import type { Configuration } from '../pipeline/configuration.ts';
 import type { CommonConfig, NodeConfig, NodeDescriptor } from '../pipeline/node-descriptor.ts';
@@ -74,17 +74,23 @@ export interface NodeContext<Config = NodeConfig> {
   signal: AbortSignal;
   /** Unset when no model is named for this node. */
   model?: ModelAccess;
+  /** The next tier's model in place of `model`'s, for a type that escalates. */
+  stronger?: ModelAccess;
   cache: AnswerCache;
   delivery: Delivery;
   withFolder<T>(work: (folder: WorkFolder) => Promise<T>, options?: FolderOptions): Promise<T>;
   /** With `strict`, a protected path is refused at once; without, it is taken out of the patch afterwards. */
-  draft(options?: { strict: boolean }): TreeDraft;
+  draft(options?: { strict: boolean; tree?: string }): TreeDraft;
   /** The secrets in a file of `tree`. From then on they are redacted everywhere. */
   secretsIn(tree: string, path: string): Promise<{ line: number; endLine: number; rule: string; message: string }[]>;
   /** Saves the run, then pushes. Ends the run as superseded if the branch has moved. */
   push(message: string, proposal?: Proposal): Promise<Delivered>;
   /** Evaluates a condition as the node's own `condition` would be. Throws for an unknown name. */
   holds(expression: string): Promise<boolean>;
+  /** Shows how far the node has come. With `save`, a later job goes on from there. */
+  progress(progress: Progress, options: { save: boolean }): Promise<void>;
+  /** The texts of the issues that the pull request closes, as untrusted as its own. */
+  linkedIssues(): Promise<string[]>;
   /** These reach the report whatever becomes of the node. */
   leaveOut(what: string, reason: string): void;
   note(message: string): void;

@@ -5,8 +5,7 @@ import { isLocal } from '../engine/subject.ts';
 import { messageOf, SluiceError } from '../errors.ts';
 import { inlineCode, quote } from '../text/markdown.ts';
 import { shortCommit } from '../text/units.ts';
-import { digestOf } from '../workspace/patches.ts';
-import { ANY_WRITER, askPerson, reasonsToAsk } from './approval.ts';
+import { ANY_WRITER, askPerson, digestFor, reasonsToAsk } from './approval.ts';
 import { commitMessage } from './fixing/commit-message.ts';
 import { offerOf } from './fixing/offer.ts';
 import { type ProposalConfig, proposalOf, summaryOf } from './fixing/proposal.ts';
@@ -67,7 +66,7 @@ async function deliver(context: NodeContext<Config>): Promise<Outcome> {
     return skipped(`Not pushed: ${delivery.refusal}`, { offer: await offerOf(workspace, tree, delivery.refusal) });
   }
 
-  const digest = digestOf(workspace.head, tree);
+  const digest = digestFor(context);
   const asked = ancestors.filter((node) => node.gate?.patch && node.result?.approved);
   const voided = asked.findLast((node) => node.result?.approved !== digest);
   const approvers = asked.flatMap((node) => (node.result?.approved === digest ? (node.gate?.approvals ?? []) : []));

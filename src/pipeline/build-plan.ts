@@ -118,6 +118,8 @@ function planNode(node: PipelineNode, { pipeline, types, params, models, tier }:
     dependsOn: [...node.dependsOn],
     config,
     model: chosen,
+    stronger:
+      chosen && type.model?.escalates ? models.resolve(chosen.tier === 'fast' ? 'standard' : 'premium') : undefined,
     modelOff: type.model && !chosen ? true : undefined,
     retry: planRetry(node.retry ?? (retries ? {} : { max_attempts: 1 })),
     timeoutMs: timeout && !type.timesEachCommand ? Math.ceil(timeout * 1000) : undefined,

@@ -26,7 +26,12 @@ export interface NodeDescriptor<Config = NodeConfig> {
   required?: string[];
   capabilities: Capability[];
   /** Unset: the type never calls a model. With `routed`, the rating of the change replaces `tier`. */
-  model?: { need: 'optional' | 'required'; tier: Tier; routed?: boolean };
+  model?: {
+    need: 'optional' | 'required';
+    tier: Tier;
+    routed?: boolean /** Its last attempt takes the next tier. */;
+    escalates?: boolean;
+  };
   /** The type applies `timeout_seconds` to each of its commands, so the node as a whole has no limit of its own. */
   timesEachCommand?: boolean;
   /** Set for one of `node_templates`. A node of this type is one of `base`, with `preset` under its own config. */

@@ -69,6 +69,8 @@ export interface PlanNode {
   /** Parameters are substituted and defaults filled in. */
   config: NodeConfig;
   model?: ModelChoice;
+  /** The next tier's, for a type that escalates. */
+  stronger?: ModelChoice;
   /** The type would use a model, and this run gives it none. */
   modelOff?: boolean;
   retry: Retry;

@@ -3,6 +3,7 @@ import { findingsOf, pushedBy } from '../engine/verdict.ts';
 import { document, escapeMarkdown, folded, inlineCode, list, MAX_BODY_BYTES, quote } from '../text/markdown.ts';
 import { money, shortCommit } from '../text/units.ts';
 import { leftOutOf, notesOf, patchOf, testsOf, warningsOf } from './account.ts';
+import { exhibitSections } from './exhibits.ts';
 import { progressSections, proofSections } from './findings.ts';
 import { mermaidGraph } from './graph.ts';
 import { headlineOf } from './headline.ts';
@@ -70,6 +71,7 @@ export function renderReport(view: View, { link, afterPush, graph = true }: Repo
       ceilingSection(run),
       ...findingSections(run, findingsOf(nodes), link),
       ...progressSections(run),
+      ...exhibitSections(nodes),
       ...fixSections(run, afterPush),
       droppedSection(nodes),
       ...proofSections(findingsOf(nodes)),

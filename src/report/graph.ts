@@ -16,7 +16,9 @@ const COLOURS: Record<NodeStatus, string> = {
 /** A larger graph cannot be read, and GitHub may refuse to draw it. */
 const MAX_NODES = 60;
 
-export function mermaidGraph(nodes: readonly (PlanNode & { status?: NodeStatus })[]): string | undefined {
+export function mermaidGraph(
+  nodes: readonly (Pick<PlanNode, 'id' | 'dependsOn' | 'fallbackFor' | 'loop'> & { status?: NodeStatus })[],
+): string | undefined {
   if (nodes.length > MAX_NODES) return undefined;
   // An id such as `end` is a word of Mermaid's own, so nodes go by number and the id is only a label.
   const names = new Map(nodes.map((node, index) => [node.id, `n${index}`]));

@@ -16,6 +16,7 @@ const COMMANDS = [
   ['pause', 'Start no more nodes'],
   ['resume', 'Go on with a paused or stopped run'],
   ['retry [NODE]', 'Run the failed nodes, or this one, again'],
+  ['implement', 'On an issue: plan it, ask, build it, and open a pull request'],
   ['status', 'Show where each run stands'],
   ['list', 'Show the pipelines and their runs'],
 ];

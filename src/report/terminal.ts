@@ -15,6 +15,7 @@ import {
   testsOf,
   warningsOf,
 } from './account.ts';
+import { exhibitTexts } from './exhibits.ts';
 import { answerWords, headlineOf } from './headline.ts';
 import { PLAN_HEADINGS, planRemarks, planRows } from './plan.ts';
 import { proofLines, proofMark } from './proof-text.ts';
@@ -115,6 +116,7 @@ export function runText(view: View, paint: Paint, advice?: string): string {
             .slice(result?.essay ? 0 : -LOG_LINES),
         ),
       ),
+    ...exhibitTexts(nodes).flatMap(([title, lines]) => section(title, lines)),
     ...section('Findings', [
       ...findingLines,
       ...(findings.length > MAX_FINDINGS ? [`and ${findings.length - MAX_FINDINGS} more; --json prints all`] : []),

@@ -22,6 +22,7 @@ export interface Bench {
   secrets: SecretWatch;
   delivery: Delivery;
   cache: AnswerCache;
+  patches: Patches;
   meterFor(node: NodeState, signal: AbortSignal): Meter;
   /** Resolves once the run is saved, and rejects if this job no longer holds it. */
   save(): Promise<void>;
@@ -59,6 +60,7 @@ export async function openBench(
     secrets,
     delivery: host.delivery(run, source, configuration),
     cache: parts.answers,
+    patches: parts.patches,
     meterFor: openBudget(journal, configuration.cost_gates, saves.share),
     save: saves.save,
   };

@@ -53,10 +53,18 @@ const GRAMMARS: Record<string, Grammar> = {
   pause: steering('pause'),
   resume: steering('resume'),
   retry: { most: 1, make: ({ rest }) => ({ type: 'retry', ...parseNode(rest[0]) }) },
+  implement: { flags: ['dry-run'], most: 0, make: ({ options }) => implementation(undefined, options.has('dry-run')) },
   status: simple('status'),
   list: simple('list'),
   help: simple('help'),
 };
+
+export const IMPLEMENT = 'implement';
+
+/** The request is a parameter, so it is stored with the run, and no later edit of its source reaches it. */
+export function implementation(request: string | undefined, dryRun: boolean): Command {
+  return { type: 'run', pipeline: IMPLEMENT, params: request === undefined ? {} : { request }, dryRun };
+}
 
 /** `[PIPELINE/]NODE`. */
 export function parseNode(text: string | undefined): Omit<GateChoice, 'digest'> {

@@ -60,6 +60,8 @@ export interface Host {
   skippedBy?(subject: Subject): Promise<string | undefined>;
   /** The findings that Sluice has posted on the pull request, and what people did with them. */
   earlierFindings?(): Promise<PostedFinding[]>;
+  /** The texts of the issues that a description says it closes. */
+  linkedIssues?(description: string): Promise<string[]>;
   project(): Promise<Project>;
   /** Files that the change cannot alter: those of the default or base branch. */
   trusted(subject: Subject): Promise<Files>;

@@ -1,4 +1,5 @@
 // Builds what a node may do. Every refusal of a command, a path or a capability is made here.
+import type { ModelAccess } from '../agent/ask.ts';
 import { withTimeout } from '../engine/attempts.ts';
 import type { LeftOut } from '../engine/result.ts';
 import { ancestorsOf, type NodeState } from '../engine/run.ts';
@@ -6,15 +7,17 @@ import { SluiceError } from '../errors.ts';
 import type { FolderOptions, NodeContext, NodeType } from '../nodes/node-type.ts';
 import { evaluateCondition } from '../pipeline/conditions.ts';
 import type { Capability } from '../pipeline/node-descriptor.ts';
+import type { ModelChoice } from '../pipeline/plan.ts';
 import { refuseCommand } from '../policy/commands.ts';
 import { isProtected } from '../policy/paths.ts';
 import { decidesInstall } from '../toolchain/lockfiles.ts';
 import { findSetup } from '../toolchain/setup.ts';
+import { inTurns } from '../turns.ts';
 import type { Loan } from '../workspace/folders.ts';
 import { openDraft } from '../workspace/tree-files.ts';
 import type { Bench } from './bench.ts';
 import { conditionScope } from './condition-scope.ts';
-import { treeAfter } from './trees.ts';
+import { stage, treeAfter } from './trees.ts';
 
 export interface Remarks {
   leftOut: LeftOut[];
@@ -54,6 +57,17 @@ export async function createContext(
 
   if (node.model) await bench.secrets.ready();
   const meter = bench.meterFor(node, signal);
+  const accessTo = (model: ModelChoice | undefined): ModelAccess | undefined =>
+    model && {
+      model,
+      env: host.env,
+      prices: configuration.prices,
+      meter: host.meter?.(meter, model) ?? meter,
+      signal,
+      redact: host.redactor.redact,
+      warn: note,
+    };
+  const inTurn = inTurns();
   const context: NodeContext = {
     config: node.config,
     node,
@@ -74,14 +88,21 @@ export async function createContext(
     },
     holds: async (expression) => evaluateCondition(expression, await conditionScope(context)),
     secretsIn: bench.secrets.inFile,
-    model: node.model && {
-      model: node.model,
-      env: host.env,
-      prices: configuration.prices,
-      meter: host.meter?.(meter, node.model) ?? meter,
-      signal,
-      redact: host.redactor.redact,
-      warn: note,
+    model: accessTo(node.model),
+    stronger: node.model && accessTo(node.stronger),
+    linkedIssues: async () => (await host.linkedIssues?.(job.subject.description)) ?? [],
+    async progress(progress, { save }) {
+      const items = progress.items.map((item) => ({
+        ...item,
+        title: host.redactor.redact(item.title),
+        detail: item.detail && host.redactor.redact(item.detail),
+      }));
+      const { tree: reached } = progress;
+      await inTurn(async () => {
+        await stage(workspace, bench.patches, [reached]);
+        journal.append({ type: 'node_progressed', node: node.id, progress: { tree: reached, items } });
+      });
+      if (save) await bench.save();
     },
     async withFolder(work, { tree: at = tree, setup = true, origin, timeoutMs } = {}) {
       demand('run');
@@ -96,11 +117,11 @@ export async function createContext(
         }),
       );
     },
-    draft({ strict } = { strict: false }) {
+    draft({ strict, tree: start = tree } = { strict: false }) {
       demand('edit');
       const refuse = (path: string): string | undefined =>
         strict && isProtected(path, configuration.protected_paths) ? 'it is protected' : undefined;
-      return openDraft(workspace.repository, tree, refuse);
+      return openDraft(workspace.repository, start, refuse);
     },
     async push(message, proposal) {
       if (node.role !== 'publish') throw new SluiceError('refused', `A ${type.name} may not push.`);

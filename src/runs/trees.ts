@@ -28,7 +28,9 @@ export async function treeAfter(workspace: Workspace, ancestors: readonly NodeSt
 /** The trees that a later job needs in order to go on with the run. */
 export function treesOf(run: Run): Set<string> {
   return new Set(
-    nodesOf(run).flatMap(({ result }) => (result?.tree && result.patch ? [result.tree, result.patch.tree] : [])),
+    nodesOf(run).flatMap(({ result, progress }) =>
+      result?.tree && result.patch ? [result.tree, result.patch.tree] : (progress?.tree ?? []),
+    ),
   );
 }
 

@@ -1,5 +1,6 @@
 import type { TestVerdict } from '../../engine/result.ts';
-import { document, inlineCode, list, quote } from '../../text/markdown.ts';
+import { checklist, exhibitBody } from '../../text/exhibit.ts';
+import { document, folded, inlineCode, list, quote } from '../../text/markdown.ts';
 import { money, shortCommit } from '../../text/units.ts';
 import type { NodeContext, Proposal } from '../node-type.ts';
 
@@ -22,7 +23,7 @@ export function summaryOf({ config, ancestors, run }: NodeContext<ProposalConfig
   return `**Sluice** ran ${inlineCode(run.plan.pipeline)} on ${shortCommit(run.subject.head)}, for ${quote(money(run.costUsd))}:\n\n${list(lines, 4000)}`;
 }
 
-/** The pull request to open for the node's patch. Ancestors may add to it, and make it a draft, through `result.pitch`. */
+/** The pull request to open for the node's patch. Ancestors may add to it, and make it a draft, through their exhibits and `pitch`. */
 export function proposalOf(
   context: NodeContext<ProposalConfig>,
   { title, test, approvers }: { title: string; test: TestVerdict; approvers: string[] },
@@ -32,7 +33,7 @@ export function proposalOf(
   const draft = config.action === 'draft' || config.draft || pitches.some((pitch) => pitch.draft);
   const { issue, pull } = run.subject;
   const tick = (done: boolean, text: string): string => `[${done ? 'x' : ' '}] ${quote(text)}`;
-  const checklist = [
+  const checks = [
     tick(
       test.outcome === 'passed',
       test.outcome === 'passed' ? 'The tests passed on exactly this tree' : `Run the tests: ${test.detail}`,
@@ -44,9 +45,12 @@ export function proposalOf(
   const link = issue ? `${draft ? 'Part of' : 'Closes'} #${issue}.` : pull && `A fix for #${pull}.`;
   const blocks = [
     config.link_issues && (link || undefined),
-    ...pitches.map((pitch) => pitch.section),
+    ...ancestors.flatMap(({ result, progress }) => [
+      result?.exhibit && folded(result.exhibit.title, exhibitBody(result.exhibit), { open: !result.exhibit.digest }),
+      progress && checklist(progress.items),
+    ]),
     config.include_summary !== false && summaryOf(context),
-    config.include_checklist && list(checklist),
+    config.include_checklist && list(checks),
   ];
   return {
     title,

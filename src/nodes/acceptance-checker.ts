@@ -1,0 +1,136 @@
+import { askForData } from '../agent/ask.ts';
+import { readTools } from '../agent/tools.ts';
+import { DATA_RULE, prose } from '../agent/untrusted.ts';
+import { testVerdict } from '../engine/fixes.ts';
+import { skipped } from '../engine/result.ts';
+import type { Schema } from '../pipeline/node-descriptor.ts';
+import { countTests, isTestPath } from '../policy/weakened-tests.ts';
+import { linesOf } from '../text/lines.ts';
+import { count } from '../text/units.ts';
+import { paragraphs } from './brief.ts';
+import { criteriaIn, type Judged, judgePlan } from './implementing/criteria.ts';
+import { findWorkPlan } from './implementing/work-plan.ts';
+import { flag } from './keys.ts';
+import { defineNode, type NodeContext } from './node-type.ts';
+import { overviewOf } from './review/overview.ts';
+import { findQuote } from './review/place.ts';
+
+const CHECKER = `You check a change against the acceptance criteria of its issue. For each, say whether the change \
+meets it. If it does, find the test that shows so, and give its file and the exact line that declares it. If no test \
+shows it, leave the test out: a person will check. If it is not met, say what is missing.
+${DATA_RULE}`;
+
+const ANSWER: Schema = {
+  type: 'object',
+  required: ['criteria'],
+  properties: {
+    criteria: {
+      type: 'array',
+      items: {
+        type: 'object',
+        required: ['criterion', 'reason', 'met'],
+        properties: {
+          criterion: { type: 'integer' },
+          reason: { type: 'string' },
+          met: { type: 'boolean' },
+          test_path: { type: 'string' },
+          test_line: { type: 'string' },
+        },
+      },
+    },
+  },
+};
+
+interface Opinion {
+  criterion: number;
+  reason: string;
+  met: boolean;
+  test_path?: string;
+  test_line?: string;
+}
+
+const MAX_CRITERIA = 40;
+
+export const acceptanceChecker = defineNode<{ fail_on_unmet: boolean }>({
+  name: 'AcceptanceChecker',
+  description:
+    "Holds the change against a Planner's criteria, or those of the pull request's linked issue. Only a passing test makes one met.",
+  capabilities: ['read'],
+  model: { need: 'optional', tier: 'standard' },
+  role: () => 'judge',
+  keys: { fail_on_unmet: flag(false, "A criterion that is not met fails the head's verdict. Later nodes still run.") },
+  async run(context) {
+    const planned = findWorkPlan(context.ancestors);
+    const judged = planned ? judgePlan(context, planned.plan) : await judgeLinked(context);
+    if (judged.length === 0) return skipped('No linked issue has acceptance criteria');
+    const having = (status: Judged['status']): Judged[] => judged.filter((item) => item.status === status);
+    const [unmet, open] = [having('not met').length, having('needs a person').length];
+    const summary = [
+      `${having('met').length} of ${count(judged.length, 'criterion', 'criteria')} met`,
+      unmet > 0 && `${unmet} not met`,
+      open > 0 && `${open} for a person to check`,
+    ]
+      .filter(Boolean)
+      .join(', ');
+    const parts = (['not met', 'needs a person', 'met'] as const).map((status) => ({
+      heading: status.replace(/^./, (first) => first.toUpperCase()),
+      items: having(status).map(({ text, evidence }) => `${text} — ${evidence}`),
+    }));
+    return {
+      status: 'success',
+      summary,
+      data: { criteria: judged, all_met: unmet + open === 0 },
+      exhibit: { digest: '', title: `Acceptance: ${summary}`, parts: parts.filter(({ items }) => items.length > 0) },
+      pitch: { draft: unmet > 0 },
+      headFailure: context.config.fail_on_unmet && unmet > 0 ? summary : undefined,
+    };
+  },
+});
+
+async function judgeLinked(context: NodeContext<unknown>): Promise<Judged[]> {
+  const { model, config, workspace, tree } = context;
+  const all = (await Promise.all((await context.linkedIssues()).map(criteriaIn))).flat();
+  if (all.length > MAX_CRITERIA)
+    context.leaveOut(count(all.length - MAX_CRITERIA, 'criterion', 'criteria'), `only ${MAX_CRITERIA} are checked`);
+  const criteria = all.slice(0, MAX_CRITERIA);
+  if (!model || criteria.length === 0)
+    return criteria.map((text) => ({
+      text,
+      status: 'needs a person',
+      evidence: 'No model is named to look for its test',
+    }));
+
+  const files = workspace.files(tree);
+  const prompt = paragraphs(
+    await overviewOf(context),
+    prose('criteria', criteria.map((text, index) => `${index + 1}. ${text}`).join('\n')),
+  );
+  const question = {
+    system: paragraphs(CHECKER, config.instructions),
+    prompt,
+    tools: readTools(files),
+    maxTokens: config.max_tokens ?? 4096,
+    temperature: config.temperature,
+  };
+  const { criteria: opinions } = await askForData<{ criteria: Opinion[] }>(model, question, ANSWER);
+  const tests = testVerdict(context.ancestors, tree);
+  return Promise.all(
+    criteria.map(async (text, index): Promise<Judged> => {
+      const {
+        met,
+        reason = 'The model did not judge it',
+        test_path: path = '',
+        test_line: quote = '',
+      } = opinions.find(({ criterion }) => criterion === index + 1) ?? {};
+      if (met === false) return { text, status: 'not met', evidence: reason };
+      const lines = linesOf(isTestPath(path) ? await files.read(path) : undefined);
+      const line = findQuote(lines, quote, 1, Number.POSITIVE_INFINITY);
+      const declared = countTests(Buffer.from(lines[(line ?? 0) - 1] ?? ''));
+      if (declared.cases === 0 || declared.disabled > 0)
+        return { text, status: 'needs a person', evidence: `No test shows it. ${reason}` };
+      if (tests.outcome !== 'passed')
+        return { text, status: 'needs a person', evidence: `${path}:${line} should show it, but ${tests.detail}` };
+      return { text, status: 'met', evidence: `The test at ${path}:${line}, in a suite that passed` };
+    }),
+  );
+}

@@ -1,0 +1,55 @@
+import { createHash } from 'node:crypto';
+import { costOf, findRates } from '../../agent/prices.ts';
+import type { Exhibit } from '../../engine/result.ts';
+import { nodesOf } from '../../engine/run.ts';
+import { expectedTokens } from '../../pipeline/estimate.ts';
+import { count, money } from '../../text/units.ts';
+import type { NodeContext } from '../node-type.ts';
+import type { Task, WorkPlan } from './work-plan.ts';
+
+const LINES_A_FILE = 80;
+
+const VERIFIED: Record<Task['verify'], string> = {
+  test: 'a test, seen red and then green',
+  build: 'the build',
+  review: 'your review',
+  manual: 'trying it by hand',
+};
+
+/** The whole plan, as a person is asked to approve it. */
+export async function exhibitOf(context: NodeContext<unknown>, plan: WorkPlan): Promise<Exhibit> {
+  const describe = ({ id, title, description, files, verify, command, criteria }: Task): string =>
+    `${id}: ${title}. ${description} Changes ${files.join(', ')}. Verified by ${VERIFIED[verify]}${command ? ` (\`${command}\`)` : ''}${criteria.length > 0 ? `, for ${criteria.join(', ')}` : ''}.`;
+  const size = `Tier ${plan.tier}, ${count(plan.tasks.length, 'task')}, ${plan.risks.length > 0 ? `risks: ${plan.risks.join(', ')}` : 'no risk tags'}.`;
+  return {
+    digest: createHash('sha256').update(JSON.stringify(plan)).digest('hex'),
+    title: `Plan: ${plan.title}`,
+    parts: [
+      { heading: 'Problem', items: [plan.problem] },
+      { heading: 'Out of scope', items: plan.out_of_scope },
+      { heading: 'Acceptance criteria', items: plan.criteria.map(({ id, text }) => `${id}: ${text}`) },
+      {
+        heading: 'Contracts',
+        items: plan.contracts.map(({ kind, name, definition }) => `${name} (${kind}): ${definition}`),
+      },
+      { heading: 'Tasks', items: plan.tasks.map(describe) },
+      { heading: 'Estimate', items: [`${size} ${await estimateOf(context, plan)}`] },
+    ].filter(({ items }) => items.length > 0),
+    graph: plan.tasks.map(({ id, depends_on: dependsOn }) => ({ id, dependsOn })),
+  };
+}
+
+async function estimateOf({ run, configuration }: NodeContext<unknown>, { tasks }: WorkPlan): Promise<string> {
+  const model = nodesOf(run).find((node) => node.type === 'TaskRunner')?.model;
+  const rates = model && (await findRates(model, configuration.prices));
+  if (!rates) return 'No priced model is named to carry it out.';
+  const costs = tasks.map(({ files, verify }) => {
+    const usage = {
+      ...expectedTokens({ files: files.length, lines: files.length * LINES_A_FILE }),
+      cacheRead: 0,
+      cacheWrite: 0,
+    };
+    return costOf(rates, usage) * (verify === 'test' ? 2 : 1);
+  });
+  return `About ${money(costs.reduce((sum, usd) => sum + usd, 0))} with ${model.id}, if every task passes at its first try.`;
+}

@@ -1,0 +1,128 @@
+import { CeilingReached } from '../../engine/ceiling.ts';
+import { openJournal } from '../../engine/journal.ts';
+import type { Outcome, Progress } from '../../engine/result.ts';
+import { type NodeState, reachedCeilings } from '../../engine/run.ts';
+import { drive } from '../../engine/scheduler.ts';
+import { SluiceError } from '../../errors.ts';
+import type { PlanNode } from '../../pipeline/plan.ts';
+import { inTurns } from '../../turns.ts';
+import { transplant } from '../../workspace/patches.ts';
+import type { NodeContext } from '../node-type.ts';
+import type { Done } from './task.ts';
+import type { Task } from './work-plan.ts';
+
+export const ATTEMPTS = 3;
+
+type Item = Progress['items'][number];
+export type Attempt = (task: Task, facts: { tree: string; attempt: number; setback?: string }) => Promise<Done>;
+
+/**
+ * Runs the tasks on the engine, as a run within the node. Each task starts from all that has passed so far, and each
+ * result is saved as the node's progress, so a later job goes on from there.
+ */
+export async function runTasks(
+  context: NodeContext<unknown>,
+  { tasks, maxParallel, attempt }: { tasks: Task[]; maxParallel: number; attempt: Attempt },
+): Promise<Progress> {
+  const { run, workspace, signal } = context;
+  const saved = context.node.progress;
+  const progress: Progress = {
+    tree: saved?.tree ?? context.tree,
+    items: tasks.map(
+      ({ id, title }) =>
+        saved?.items.find((item) => item.id === id && item.state !== 'running') ?? { id, title, state: 'pending' },
+    ),
+  };
+  const itemOf = (id: string): Item => progress.items.find((item) => item.id === id) as Item;
+  const inTurn = inTurns();
+  const owners = new Map<string, Promise<unknown>>();
+  const setbacks = new Map<string, string>();
+
+  async function work(task: Task, round: number): Promise<Outcome> {
+    const item = itemOf(task.id);
+    const from = progress.tree;
+    Object.assign(item, { state: 'running', detail: round > 1 ? `attempt ${round}` : undefined });
+    await context.progress(progress, { save: false });
+    try {
+      const { tree: to, evidence } = await attempt(task, {
+        tree: from,
+        attempt: round,
+        setback: setbacks.get(task.id),
+      });
+      await inTurn(async () => {
+        const joined = await transplant(workspace.repository, { from, to, onto: progress.tree });
+        if ('clashes' in joined)
+          throw new SluiceError('refused', `It collides with another task in ${joined.clashes.join(', ')}.`);
+        progress.tree = joined.tree;
+        Object.assign(item, { state: 'done', detail: evidence });
+      });
+    } catch (error) {
+      if (!(error instanceof SluiceError) || signal.aborted) throw error;
+      setbacks.set(task.id, error.message);
+      if (round === ATTEMPTS || ['refused', 'configuration'].includes(error.kind)) {
+        Object.assign(item, { state: 'blocked', detail: error.message.split('\n')[0] });
+        await context.progress(progress, { save: true });
+        return { status: 'failed', summary: '', failure: { kind: 'refused', message: error.message } };
+      }
+      return { status: 'failed', summary: '', failure: { kind: 'tests_failed', message: error.message } };
+    }
+    await context.progress(progress, { save: true });
+    return { status: 'success', summary: '' };
+  }
+
+  /** Tasks whose files overlap take turns, in the order in which they came. */
+  function execute({ id, attempt: round }: NodeState): Promise<Outcome> {
+    const task = tasks.find((candidate) => candidate.id === id) as Task;
+    if (itemOf(id).state === 'done') return Promise.resolve({ status: 'success', summary: '' });
+    if (itemOf(id).state === 'blocked')
+      return Promise.resolve({ status: 'failed', summary: '', failure: { kind: 'refused', message: '' } });
+    const turn = Promise.allSettled(task.files.map((path) => owners.get(path))).then(() => work(task, round));
+    for (const path of task.files) owners.set(path, turn);
+    return turn;
+  }
+
+  const retry = {
+    maxAttempts: ATTEMPTS,
+    backoff: 'fixed' as const,
+    baseDelayMs: 0,
+    maxDelayMs: 0,
+    on: ['tests_failed' as const],
+  };
+  const nodes = tasks.map(
+    ({ id, depends_on: dependsOn }): PlanNode => ({
+      id,
+      type: 'Task',
+      role: 'judge',
+      dependsOn,
+      config: {},
+      retry,
+      onFailure: 'continue',
+    }),
+  );
+  const { id, subject, mergeBase } = run;
+  const journal = openJournal([
+    {
+      type: 'run_started',
+      at: Date.now(),
+      id,
+      subject,
+      mergeBase,
+      estimate: {},
+      plan: { ...run.plan, nodes, maxParallel },
+    },
+  ]);
+  await drive(journal, execute, signal);
+  signal.throwIfAborted();
+
+  const [reached] = reachedCeilings(journal.run);
+  if (reached) throw new CeilingReached(reached.ceiling);
+  for (const { id: task, result } of journal.run.nodes.values()) {
+    if (['pending', 'running'].includes(itemOf(task).state))
+      Object.assign(itemOf(task), {
+        state: 'blocked',
+        detail: result?.blockedBy ? `It needs ${result.blockedBy}.` : result?.summary,
+      });
+  }
+  await context.progress(progress, { save: false });
+  return progress;
+}

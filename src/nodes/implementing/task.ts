@@ -1,0 +1,132 @@
+// One attempt at one task: a model edits the task's own files, and a command says whether that worked.
+import { askForText, type ModelAccess } from '../../agent/ask.ts';
+import { editTools, readTools } from '../../agent/tools.ts';
+import { code, DATA_RULE } from '../../agent/untrusted.ts';
+import { SluiceError } from '../../errors.ts';
+import { isTestPath } from '../../policy/weakened-tests.ts';
+import { tail } from '../../text/plain.ts';
+import { runTests, type TestRun } from '../../toolchain/tests.ts';
+import type { Draft } from '../../workspace/files.ts';
+import { paragraphs } from '../brief.ts';
+import type { NodeContext } from '../node-type.ts';
+import type { Task, WorkPlan } from './work-plan.ts';
+
+const WORKER = `You carry out one task of an approved plan, by editing files with the tools. Others do the other tasks \
+at the same time, so keep to the contracts to the letter. Read the code around your files first, and follow its \
+style. Do the whole task and nothing more, with no placeholder. When you are done, say so in one sentence.
+${DATA_RULE}`;
+
+const STEPS = {
+  test: 'Write only the test now. It must fail while the task is undone, and pass once it is done.',
+  code: 'The test is written and fails. Now make it pass by writing the code. You cannot change the test.',
+  all: 'Make the change.',
+};
+
+export interface Assignment {
+  context: NodeContext<unknown>;
+  plan: WorkPlan;
+  task: Task;
+  model: ModelAccess;
+  tree: string;
+  /** The repository's own commands, from the trusted configuration. */
+  commands: { test?: string; build?: string };
+  system?: string;
+  /** Why the last attempt failed. */
+  setback?: string;
+}
+
+export interface Done {
+  tree: string;
+  /** What a command showed. Unset if only a person can tell. */
+  evidence?: string;
+}
+
+/** Throws 'refused' where another attempt could not help, and any other SluiceError where it might. */
+export async function attemptTask(assignment: Assignment): Promise<Done> {
+  const { task, tree, commands } = assignment;
+  if (task.verify === 'review' || task.verify === 'manual')
+    return { tree: await edit(assignment, { tree, step: 'all', files: task.files }) };
+  const command = task.command?.trim() || commands[task.verify];
+  if (!command)
+    throw new SluiceError('refused', `No command can verify it. Set ${task.verify}_command on the TaskRunner.`);
+  const origin = command === commands[task.verify] ? 'configuration' : 'model';
+  const check = (at: string): Promise<TestRun> =>
+    assignment.context.withFolder((folder) => runTests(folder, { command }), {
+      tree: at,
+      origin,
+      timeoutMs: timeoutOf(assignment),
+    });
+
+  let start = { tree, step: 'all' as keyof typeof STEPS, files: task.files, output: '' };
+  let red: TestRun | undefined;
+  if (task.verify === 'test') {
+    const tested = await edit(assignment, { tree, step: 'test', files: task.files.filter(isTestPath) });
+    red = await check(tested);
+    if (red.outcome !== 'failed')
+      throw new SluiceError('tests_failed', 'Its test did not fail before the code was written, so it proves nothing.');
+    start = { tree: tested, step: 'code', files: task.files.filter((path) => !isTestPath(path)), output: red.log };
+  }
+  const edited = await edit(assignment, start);
+  const green = await check(edited);
+  if (green.outcome === 'failed' || (red && green.outcome === 'none')) {
+    throw new SluiceError('tests_failed', `\`${command}\` does not pass${namesIn(green)}.\n${tail(green.log, 3000)}`);
+  }
+  return {
+    tree: edited,
+    evidence: red
+      ? `\`${command}\` failed with the new test${namesIn(red)}, and passed with the code`
+      : `\`${command}\` passed`,
+  };
+}
+
+function timeoutOf({ context }: Assignment): number | undefined {
+  return context.config.timeout_seconds && context.config.timeout_seconds * 1000;
+}
+
+function namesIn({ failures }: TestRun): string {
+  return failures.length > 0
+    ? ` (${failures
+        .slice(0, 3)
+        .map(({ name }) => name)
+        .join(', ')})`
+    : '';
+}
+
+async function edit(
+  { context, plan, task, model, system, setback }: Assignment,
+  { tree, step, files, output }: { tree: string; step: keyof typeof STEPS; files: string[]; output?: string },
+): Promise<string> {
+  const draft = context.draft({ strict: true, tree });
+  const owned: Draft = {
+    ...draft,
+    async write(changes) {
+      const foreign = [...changes.keys()].find((path) => !files.includes(path));
+      if (foreign)
+        throw new SluiceError('refused', `${task.id} may not change ${foreign} now: only ${files.join(', ')}.`);
+      await draft.write(changes);
+    },
+  };
+  const { problem, out_of_scope, contracts } = plan;
+  const criteria = plan.criteria.filter(({ id }) => task.criteria.includes(id));
+  const prompt = paragraphs(
+    code('the plan', JSON.stringify({ problem, out_of_scope, contracts }, null, 1)),
+    code(
+      'your task',
+      JSON.stringify({ id: task.id, title: task.title, description: task.description, criteria }, null, 1),
+    ),
+    output && code('how the test fails', tail(output, 3000)),
+    setback && code('why the last attempt, now discarded, failed', setback),
+    `${STEPS[step]} You may change: ${files.join(', ')}`,
+  );
+  const { max_tokens: maxTokens = 8192, temperature } = context.config;
+  await askForText(model, {
+    system: paragraphs(WORKER, system),
+    prompt,
+    tools: [...readTools(draft), ...editTools(owned)],
+    maxTokens,
+    temperature,
+    maxSteps: 20,
+  });
+  if (draft.tree() === tree) throw new SluiceError('model_error', `The model changed none of ${files.join(', ')}.`);
+  return draft.tree();
+}

@@ -1,0 +1,84 @@
+import { readInstructions } from '../context/instructions.ts';
+import { failed } from '../engine/result.ts';
+import { count } from '../text/units.ts';
+import { findTestCommand } from '../toolchain/tests.ts';
+import { ANY_WRITER, askPerson } from './approval.ts';
+import { paragraphs } from './brief.ts';
+import { attemptTask } from './implementing/task.ts';
+import { ATTEMPTS, runTasks } from './implementing/task-graph.ts';
+import { requireWorkPlan } from './implementing/work-plan.ts';
+import { script, whole } from './keys.ts';
+import { requireModel } from './model.ts';
+import { defineNode } from './node-type.ts';
+import { objectionsTo, sendBack } from './objections.ts';
+
+interface Config {
+  max_parallel: number;
+  test_command: string;
+  build_command?: string;
+}
+
+export const taskRunner = defineNode<Config>({
+  name: 'TaskRunner',
+  description: "Carries out a Planner's tasks, each within its own files, and keeps those that pass their checks.",
+  capabilities: ['read', 'edit', 'run'],
+  model: { need: 'required', tier: 'standard', escalates: true },
+  timesEachCommand: true,
+  role: () => 'judge',
+  keys: {
+    max_parallel: whole(3, 'The most tasks at once.'),
+    test_command: script('auto', 'Verifies a task that has no command of its own. `auto` finds it as TestRunner does.'),
+    build_command: script(undefined, 'The same, for a task that the build verifies.'),
+  },
+  async run(context) {
+    const { config, workspace, tree, ancestors } = context;
+    const { plan } = requireWorkPlan(context);
+    const model = requireModel(context);
+    const objections = objectionsTo(context);
+    // With no gate before it, a blocker still has to be answered by somebody.
+    if (objections.length > 0 && !ancestors.some(({ result }) => result?.approved)) {
+      const answer = sendBack(context) ?? (await askPerson(context, ANY_WRITER, objections));
+      if (answer.status !== 'success') return answer;
+    }
+
+    const test = config.test_command === 'auto' ? await findTestCommand(workspace.files(tree)) : config.test_command;
+    const system = paragraphs(
+      config.instructions,
+      await readInstructions(
+        context.trusted,
+        plan.tasks.flatMap((task) => task.files),
+      ),
+    );
+    const stronger = context.stronger ?? model;
+    const progress = await runTasks(context, {
+      tasks: plan.tasks,
+      maxParallel: config.max_parallel,
+      attempt: (task, { attempt, ...facts }) =>
+        attemptTask({
+          context,
+          plan,
+          task,
+          system,
+          ...facts,
+          model: attempt === ATTEMPTS ? stronger : model,
+          commands: { test, build: config.build_command },
+        }),
+    });
+
+    const passed = plan.tasks.filter(({ id }) =>
+      progress.items.some((item) => item.id === id && item.state === 'done'),
+    );
+    const blocked = plan.tasks.length - passed.length;
+    const summary = `${passed.length} of ${count(plan.tasks.length, 'task')} done${blocked > 0 ? `; ${blocked} blocked, for a person to finish` : ''}`;
+    const data = { tasks: progress.items };
+    if (passed.length === 0) return failed({ kind: 'refused', message: summary }, { data });
+    const fixes = passed.map(({ id, title, files }) => ({
+      title: `${id}: ${title}`,
+      paths: files,
+      findings: [],
+      commitType: 'feat',
+    }));
+    const title = plan.title.replace(/^./, (first) => first.toLowerCase());
+    return { status: 'success', summary, data, edited: progress.tree, fixes, pitch: { title, draft: blocked > 0 } };
+  },
+});

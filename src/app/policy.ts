@@ -18,6 +18,7 @@ export interface Policy {
   /** For each installation and calendar month. */
   monthlyLimitUsd?: number;
   sandbox: SandboxSettings;
+  mcp: Configuration['mcp'];
 }
 
 export function readPolicy(variables: Variables): Policy {
@@ -51,6 +52,7 @@ export function readPolicy(variables: Variables): Policy {
     prices: section('SLUICE_PRICES', 'prices').prices,
     monthlyLimitUsd: number('SLUICE_MONTHLY_LIMIT_USD', { least: 0 }),
     sandbox: section('SLUICE_SANDBOX', 'sandbox').sandbox,
+    mcp: section('SLUICE_MCP', 'mcp').mcp,
   };
 }
 
@@ -83,8 +85,11 @@ export async function demandPrices({ models, prices }: Policy): Promise<void> {
   }
 }
 
-/** A repository's own prices are dropped: a low one would spend the operator's money past every ceiling. */
-export function narrowTo({ prices, sandbox: allowed }: Policy, project: Project): Project {
+/**
+ * A repository's own prices are dropped: a low one would spend the operator's money past every ceiling. So are its
+ * MCP servers, which could name any of the operator's variables.
+ */
+export function narrowTo({ prices, mcp, sandbox: allowed }: Policy, project: Project): Project {
   const asked = project.configuration.sandbox;
   const least = (limit: keyof SandboxSettings['resource_limits']): number =>
     Math.min(allowed.resource_limits[limit], asked.resource_limits[limit]);
@@ -98,5 +103,5 @@ export function narrowTo({ prices, sandbox: allowed }: Policy, project: Project)
       max_output_mb: least('max_output_mb'),
     },
   };
-  return { ...project, configuration: { ...project.configuration, prices, sandbox } };
+  return { ...project, configuration: { ...project.configuration, prices, sandbox, mcp } };
 }

@@ -4,6 +4,7 @@ import { join, resolve } from 'node:path';
 import { checkModel } from '../agent/providers.ts';
 import type { Subject } from '../engine/subject.ts';
 import { SluiceError } from '../errors.ts';
+import type { Configuration } from '../pipeline/configuration.ts';
 import { CONFIGURATION_PATHS, loadConfiguration, type Project } from '../pipeline/project.ts';
 import { credentialsIn } from '../runs/credentials.ts';
 import type { Audience, Host } from '../runs/host.ts';
@@ -62,6 +63,15 @@ export async function openLocalHost(local: LocalRepository, options: LocalOption
   const trusted = async (subject: Subject): Promise<Files> =>
     treeFiles(repository, (await commitOf(local, subject.baseBranch)) ?? (await repository.git.text(['mktree'])));
 
+  /** The checkout may be someone else's branch, so only the base branch can widen what commands are given. */
+  async function baseConfiguration(subject: Subject): Promise<Configuration> {
+    const files = await trusted(subject);
+    const [found] = (
+      await Promise.all(CONFIGURATION_PATHS.map(async (path) => ({ path, bytes: await files.read(path) })))
+    ).flatMap(({ path, bytes }) => (bytes ? [{ path, bytes }] : []));
+    return loadConfiguration(found).configuration;
+  }
+
   return {
     ...options,
     close: repository.blobs.close,
@@ -98,12 +108,7 @@ export async function openLocalHost(local: LocalRepository, options: LocalOption
       throw new SluiceError('usage', `This branch has no merge base with ${base}. ${advice}`);
     },
     async sandbox({ sandbox: own }, subject) {
-      // The checkout may be someone else's branch, so only the base branch can widen what commands are given.
-      const files = await trusted(subject);
-      const [found] = (
-        await Promise.all(CONFIGURATION_PATHS.map(async (path) => ({ path, bytes: await files.read(path) })))
-      ).flatMap(({ path, bytes }) => (bytes ? [{ path, bytes }] : []));
-      const base = loadConfiguration(found).configuration.sandbox;
+      const base = (await baseConfiguration(subject)).sandbox;
       const network = base.network !== false && own.network !== false;
       return openSandbox({
         env,
@@ -113,6 +118,7 @@ export async function openLocalHost(local: LocalRepository, options: LocalOption
         hidden: [],
       });
     },
+    mcp: async (subject) => (await baseConfiguration(subject)).mcp,
     delivery: ({ subject }) => localDelivery(local, { subject, repository, remote, author: user }),
     async vet({ nodes }, { prices }) {
       for (const { model } of nodes) if (model) await checkModel(model, env, prices);

@@ -64,6 +64,7 @@ export const customAgent = defineNode<Config>({
           : []),
         ...(draft ? editTools(draft) : []),
         ...(config.tools.includes('bash') ? [commandTool(context, () => draft?.tree() ?? context.tree)] : []),
+        ...(await context.mcpTools()),
       ],
       maxTokens: config.max_tokens ?? 4096,
       temperature: config.temperature,

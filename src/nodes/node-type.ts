@@ -1,4 +1,5 @@
 import type { ModelAccess } from '../agent/ask.ts';
+import type { Tool } from '../agent/tools.ts';
 import type { Fix, NodeResult, Outcome, Progress } from '../engine/result.ts';
 import type { NodeState, Run } from '../engine/run.ts';
 import type { Configuration } from '../pipeline/configuration.ts';
@@ -76,6 +77,8 @@ export interface NodeContext<Config = NodeConfig> {
   model?: ModelAccess;
   /** The next tier's model in place of `model`'s, for a type that escalates. */
   stronger?: ModelAccess;
+  /** The tools that `mcp.allow` gives this node's model. Their servers start when this is first called. */
+  mcpTools(): Promise<Tool[]>;
   cache: AnswerCache;
   delivery: Delivery;
   withFolder<T>(work: (folder: WorkFolder) => Promise<T>, options?: FolderOptions): Promise<T>;

@@ -1,4 +1,5 @@
 // `.github/sluice.yml` after loading: checked, with every default filled in. Keys are spelt as in the file.
+import type { McpSettings } from './mcp.ts';
 
 export const TIERS = ['fast', 'standard', 'premium'] as const;
 export type Tier = (typeof TIERS)[number];
@@ -98,6 +99,7 @@ export interface Configuration {
   cost_gates: CostGates;
   sandbox: SandboxSettings;
   command_policy: CommandPolicy;
+  mcp: McpSettings;
   protected_paths: string[];
   sign_commits: boolean;
   node_templates: Record<string, NodeTemplate>;

@@ -9,6 +9,7 @@ import type { Sandbox } from '../workspace/sandbox/sandbox.ts';
 import { openWorkspace, type Workspace } from '../workspace/workspace.ts';
 import type { Answered } from './answers.ts';
 import type { Job } from './host.ts';
+import { type McpServers, openMcpServers } from './mcp/servers.ts';
 import type { Saves } from './saves.ts';
 import { type SecretWatch, watchSecrets } from './secrets.ts';
 import { type Patches, restoreTrees } from './trees.ts';
@@ -20,6 +21,7 @@ export interface Bench {
   workspace: Workspace;
   trusted: Files;
   secrets: SecretWatch;
+  mcp: McpServers;
   delivery: Delivery;
   cache: AnswerCache;
   patches: Patches;
@@ -58,6 +60,14 @@ export async function openBench(
     workspace,
     trusted,
     secrets,
+    mcp: openMcpServers({
+      settings: async () => host.mcp?.(run.subject) ?? configuration.mcp,
+      sandbox: () => (sandbox ??= openSandbox()),
+      policy: configuration.command_policy,
+      env: host.env,
+      redactor: host.redactor,
+      folder: join(folder, 'mcp'),
+    }),
     delivery: host.delivery(run, source, configuration),
     cache: parts.answers,
     patches: parts.patches,

@@ -68,6 +68,8 @@ export interface Host {
   /** Brings the commits here. The merge base is worked out unless it is given. */
   source(subject: Subject, mergeBase?: string): Promise<Source>;
   sandbox(configuration: Configuration, subject: Subject): Promise<Sandbox>;
+  /** Set where the project's own `mcp` settings are not the ones to trust. */
+  mcp?(subject: Subject): Promise<Configuration['mcp']>;
   delivery(run: Run, source: Source, configuration: Configuration): Delivery;
   audience(run: Run, configuration: Configuration): Audience;
   /** Throws if a new run should not even begin. */

@@ -17,6 +17,7 @@ import type { Loan } from '../workspace/folders.ts';
 import { openDraft } from '../workspace/tree-files.ts';
 import type { Bench } from './bench.ts';
 import { conditionScope } from './condition-scope.ts';
+import { mcpToolsFor } from './mcp/tools.ts';
 import { stage, treeAfter } from './trees.ts';
 
 export interface Remarks {
@@ -87,6 +88,7 @@ export async function createContext(
         remarks.leftOut.push({ what, reason });
     },
     holds: async (expression) => evaluateCondition(expression, await conditionScope(context)),
+    mcpTools: () => mcpToolsFor(bench.mcp, context, host.redactor),
     secretsIn: bench.secrets.inFile,
     model: accessTo(node.model),
     stronger: node.model && accessTo(node.stronger),

@@ -75,18 +75,20 @@ async function skip(
 ): Promise<Partial<Step>> {
   const skipped: Reply = { kind: 'skipped', pipeline, head: job.subject.head, reason };
   if (intent.dryRun) return { replies: [skipped] };
-  const { reply, claimed } = await job.host.store.update(`Skip ${pipeline}`, (state) => {
+  const { reply, claimed, pending } = await job.host.store.update(`Skip ${pipeline}`, (state) => {
     const stored = latestRun(state.record, pipeline);
-    if (!stored || !covers(foreseen(stored), job, commit)) return { reply: skipped };
+    // Until its job has let go, a run on this head may still set the status, so the skip must be told after that.
+    const pending = ordered && stored?.summary.head === job.subject.head && isHeld(stored, job.host);
+    if (!stored || !covers(foreseen(stored), job, commit)) return { reply: skipped, pending };
     if (!ordered) return { reply: { kind: 'run' as const, view: storedView(job, state.record, stored) } };
     stopRun(stored, { status: 'superseded', reason: reason.replace(/\.$/, ''), replaced: true });
-    if (isHeld(stored, job.host)) return { reply: skipped };
+    if (isHeld(stored, job.host)) return { reply: skipped, pending };
     if (needsWork(stored)) return { reply: skipped, claimed: claim(job, state, stored) };
     shrink(state.record, stored);
     return { reply: skipped };
   });
   if (claimed) await work(job, claimed);
-  return { replies: [reply] };
+  return { replies: [reply], pending };
 }
 
 async function startOne(

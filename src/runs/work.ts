@@ -69,6 +69,6 @@ export async function work(job: Job, claim: Claim): Promise<View> {
     keeper.stop();
     audience.close();
     host.signal.removeEventListener('abort', interrupt);
-    await bench?.then(({ workspace }) => workspace.folders.close()).catch(() => {});
+    await bench?.then(({ workspace, mcp }) => Promise.all([workspace.folders.close(), mcp.close()])).catch(() => {});
   }
 }

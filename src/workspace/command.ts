@@ -1,3 +1,5 @@
+import type { Readable, Writable } from 'node:stream';
+
 /** One of a repository's commands. */
 export interface Command {
   /** Runs through `sh -c`. */
@@ -6,6 +8,10 @@ export interface Command {
   env?: Record<string, string>;
   /** Set-up, audits and dependency updates reach the network even where other commands may not. */
   needsNetwork?: boolean;
+  /** Further names to take from Sluice's environment. Unlike `env`, their values never show on a command line. */
+  named?: string[];
+  /** Called once it has started. Without this, its standard input is empty. */
+  talk?(stdin: Writable, stdout: Readable): void;
 }
 
 export interface CommandResult {

@@ -146,7 +146,7 @@ export function openFolders(options: {
 }
 
 /** Stops waiting when `signal` aborts, and leaves the work going for whoever else waits for it. */
-function until<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
+export function until<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
   return new Promise((resolve, reject) => {
     const abandon = (): void => reject(signal.reason);
     if (signal.aborted) abandon();

@@ -103,7 +103,7 @@ export async function fixWithModel(
     );
     const answer = await askForData<{ fixes: Proposal[] }>(
       model,
-      { system, prompt, tools: readTools(files), maxTokens, temperature },
+      { system, prompt, tools: [...readTools(files), ...(await context.mcpTools())], maxTokens, temperature },
       PROPOSALS,
     );
     const refused = new Map<Finding, string>();

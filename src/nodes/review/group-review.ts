@@ -39,7 +39,8 @@ export async function reviewGroup(
   const files = context.workspace.files(context.tree);
   const read = new Set<string>();
   const { max_tokens: maxTokens = ANSWER_TOKENS, temperature } = context.config;
-  const settings = { tools: readTools(files, (path) => read.add(path)), maxTokens, temperature };
+  const tools = [...readTools(files, (path) => read.add(path)), ...(await context.mcpTools())];
+  const settings = { tools, maxTokens, temperature };
 
   const prompt = paragraphs(preface, shown);
   const { findings } = await askForData<{ findings: Claim[] }>(model, { ...settings, system, prompt }, CLAIMS);

@@ -1,4 +1,5 @@
 import { type Configuration, type ParamValue, TIERS } from '../configuration.ts';
+import { checkMcp } from '../mcp-schema.ts';
 import { checkModel } from '../models.ts';
 import type { NodeDescriptor, Schema } from '../node-descriptor.ts';
 import { readParam } from '../params/values.ts';
@@ -46,6 +47,7 @@ export function loadConfiguration(
     const model = recordOf(models)[tier];
     if (typeof model === 'string' && model) checkModel(model, ['models', tier], log);
   }
+  checkMcp(recordOf(data).mcp, log);
   const pricesByName = withFullNames(recordOf(prices), log);
   if (pipelines && Array.isArray(triggers)) {
     for (const [index, trigger] of triggers.entries()) checkTrigger(trigger, ['triggers', index], pipelines, log);

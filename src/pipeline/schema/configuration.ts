@@ -1,5 +1,6 @@
 import { SEVERITIES } from '../configuration.ts';
 import { DURATION_SCHEMA } from '../duration.ts';
+import { MCP_SCHEMA } from '../mcp-schema.ts';
 import type { Schema } from '../node-descriptor.ts';
 import { closedMap } from './shape.ts';
 
@@ -132,7 +133,8 @@ const COMMAND_POLICY = {
     type: 'object',
     additionalProperties: { type: 'array', items: TEXT },
     default: {},
-    description: 'By node type, "setup" or "*": the commands that may run, each a program with its leading arguments.',
+    description:
+      'By node type, "setup", "mcp" or "*": the commands that may run, each a program with its leading arguments.',
   },
   blocked: { type: 'array', items: TEXT, default: [], description: 'Commands that never run.' },
 };
@@ -209,6 +211,7 @@ export const configurationSchema: Schema = closedMap(
     cost_gates: closedMap('Ceilings on what model calls may cost, in USD.', COST_GATES, FILLED_IN),
     sandbox: closedMap("What the repository's commands may reach and use.", SANDBOX, FILLED_IN),
     command_policy: closedMap('Which commands may run.', COMMAND_POLICY, FILLED_IN),
+    mcp: MCP_SCHEMA,
     protected_paths: {
       type: 'array',
       // With "!" this list could take back the paths that are always protected.

@@ -65,7 +65,7 @@ export async function openSandbox(options: SandboxOptions): Promise<Sandbox> {
 function jobFor(command: Command, options: SandboxOptions, signal: AbortSignal): Job {
   const network = options.network || command.needsNetwork === true;
   const { env, assignments } = environmentFor(options.env, {
-    named: options.settings.env,
+    named: [...options.settings.env, ...(command.named ?? [])],
     added: command.env ?? {},
     credentials: options.credentials,
     network,
@@ -78,6 +78,7 @@ function jobFor(command: Command, options: SandboxOptions, signal: AbortSignal):
     limits: options.settings.resource_limits,
     temporary: options.env.TMPDIR || '/tmp',
     signal,
+    talk: command.talk,
   };
 }
 

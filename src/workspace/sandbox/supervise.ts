@@ -5,7 +5,7 @@ import { constants } from 'node:os';
 import type { Duplex, Readable } from 'node:stream';
 import { messageOf, SluiceError } from '../../errors.ts';
 import type { SandboxSettings } from '../../pipeline/configuration.ts';
-import type { CommandResult } from '../command.ts';
+import type { Command, CommandResult } from '../command.ts';
 import { inPlaceOfInherited, openPipes } from './descriptors.ts';
 import { collectOutput, type Stream } from './output.ts';
 import { type ProcessTree, watchTree } from './process-tree.ts';
@@ -21,6 +21,7 @@ export interface Job {
   /** A folder for Sluice's own short-lived files. */
   temporary: string;
   signal: AbortSignal;
+  talk?: Command['talk'];
 }
 
 /** The program that a job's `argv` is handed to, after `args`. */
@@ -72,6 +73,7 @@ export async function supervise(job: Job, wrapper: Wrapper): Promise<CommandResu
   // These break only when the wrapper has ended, which its exit code tells.
   for (const channel of [input, status]) channel.on('error', () => {});
   if (wrapper.input !== undefined) input.end(wrapper.input);
+  if (child.stdin) job.talk?.(child.stdin, streams.stdout);
 
   const stopWatching = watchLimits(job, tree, stop);
   const [code, signal] = (await once(child, 'exit')) as [number | null, NodeJS.Signals];
@@ -90,7 +92,8 @@ async function start(
 ): Promise<{ child: ChildProcess; pid: number; streams: Record<Stream, Readable> }> {
   const pipes = await openPipes(job.temporary);
   try {
-    const own = ['ignore', pipes?.stdout.writer ?? 'pipe', pipes?.stderr.writer ?? 'pipe', 'pipe', 'pipe'] as const;
+    const stdin = job.talk ? 'pipe' : 'ignore';
+    const own = [stdin, pipes?.stdout.writer ?? 'pipe', pipes?.stderr.writer ?? 'pipe', 'pipe', 'pipe'] as const;
     const child = spawn(program, [...args, ...job.argv], {
       env,
       cwd,

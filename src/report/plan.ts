@@ -24,6 +24,17 @@ function placeOf({ dependsOn, fallbackFor, stages = [], condition, loop }: PlanN
     .join(' ');
 }
 
+/** Undefined if a model has no price. */
+export function totalEstimate(planned: Planned): number | undefined {
+  return planned.plan.nodes.some((node) => isUnpriced(planned, node)) ? undefined : estimateOf(planned);
+}
+
+/** `sluice` is how a command begins where this is read. */
+export function dryRunDemand({ pipeline, reason }: { pipeline: string; reason: string }, sluice: string): string {
+  const command = `${sluice} run ${pipeline}`;
+  return `${pipeline} waits for a dry run, as ${reason}. Read the plan that \`${command} --dry-run\` gives, then start it with \`${command}\`.`;
+}
+
 export function planRows(planned: Planned): string[][] {
   return planned.plan.nodes.map((node) => [
     node.id,
@@ -57,7 +68,7 @@ export function planJson(planned: Planned): object {
     changed_files: size.files,
     changed_lines: size.lines,
     routing,
-    estimated_cost_usd: plan.nodes.some((node) => isUnpriced(planned, node)) ? null : estimateOf(planned),
+    estimated_cost_usd: totalEstimate(planned) ?? null,
     nodes: plan.nodes.map((node) => ({
       id: node.id,
       type: node.type,

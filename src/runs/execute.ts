@@ -7,6 +7,7 @@ import { CATALOGUE } from '../nodes/catalogue.ts';
 import type { NodeContext, NodeType } from '../nodes/node-type.ts';
 import { plain } from '../text/plain.ts';
 import { SetupFailed } from '../workspace/folders.ts';
+import { DRAFTER, drafter } from './authoring/drafter.ts';
 import type { Bench } from './bench.ts';
 import { unmetCondition } from './condition-scope.ts';
 import type { Host } from './host.ts';
@@ -20,7 +21,7 @@ import { asWorker, holdFindings, mergeWorkers } from './workers.ts';
 /** Hands the catalogue to the engine. The bench is opened only when a node needs it: stopping a run needs no code. */
 export function executor(host: Host, openBench: () => Promise<Bench>, patches: Patches): Execute {
   async function perform(bench: Bench, node: NodeState, signal: AbortSignal, remarks: Remarks): Promise<Outcome> {
-    const type = CATALOGUE.find(({ name }) => name === node.type);
+    const type = node.type === DRAFTER ? drafter(bench.job) : CATALOGUE.find(({ name }) => name === node.type);
     if (!type) throw new SluiceError('configuration', `This Sluice has no node type ${node.type}. Upgrade it.`);
     const context = await createContext(bench, { node, type, signal, remarks });
     const unmet = await unmetCondition(context);

@@ -3,7 +3,9 @@ import { basename, resolve } from 'node:path';
 import { SluiceError } from '../../errors.ts';
 import { CATALOGUE } from '../../nodes/catalogue.ts';
 import { formatProblem, hasErrors, type Problem } from '../../pipeline/problem.ts';
-import { loadConfiguration, loadPipeline } from '../../pipeline/project.ts';
+import { loadConfiguration, type Pipeline, type Project, type SourceFile } from '../../pipeline/project.ts';
+import { outlookJson, outlookLines } from '../../report/appraisal.ts';
+import { appraise } from '../../runs/authoring/appraisal.ts';
 import { openProject } from '../../runs/project.ts';
 import { plain } from '../../text/plain.ts';
 import { count } from '../../text/units.ts';
@@ -11,9 +13,15 @@ import { EXIT } from '../exit.ts';
 import { findRepository, readProjectFiles } from '../local-repository.ts';
 import type { Io } from '../terminal.ts';
 
+export interface ValidateOptions {
+  repo: string;
+  json?: boolean;
+  strict?: boolean;
+}
+
 export async function validate(
   file: string | undefined,
-  options: { repo: string; json?: boolean },
+  options: ValidateOptions,
   { env, terminal }: Io,
 ): Promise<number> {
   if (!statSync(options.repo, { throwIfNoEntry: false }))
@@ -22,40 +30,59 @@ export async function validate(
     (local) => local.root,
     () => resolve(options.repo),
   );
-  const { checked, problems } = check(root, file);
+  const files = readProjectFiles(root);
+  const project = openProject(files);
+  const { checked, settings, pipelines } = file === undefined ? everything(project, files) : one(project, root, file);
+  const appraisals = await Promise.all(
+    pipelines.map((pipeline) => appraise(project, pipeline, env.SLUICE_MODEL || undefined)),
+  );
+  const found = [...settings, ...appraisals.flatMap(({ problems }) => problems)];
+  const problems = options.strict ? found.map((problem): Problem => ({ ...problem, level: 'error' })) : found;
+  const outlooks = appraisals.flatMap(({ name, outlook }) => (outlook ? [{ name, outlook }] : []));
+
   const valid = !hasErrors(problems);
   const errors = problems.filter(({ level }) => level === 'error').length;
   if (options.json) {
-    terminal.json({ valid, files: checked, problems });
+    const analysis = outlooks.map(({ name, outlook }) => ({ pipeline: name, ...outlookJson(outlook) }));
+    terminal.json({ valid, files: checked, problems, analysis });
   } else if (checked.length === 0) {
     terminal.say('There is no .github/sluice.yml and no custom pipeline, so the defaults apply.');
   } else {
+    for (const { name, outlook } of outlooks) {
+      terminal.say(`${[terminal.paint('bold', name), ...outlookLines(outlook)].join('\n  ')}\n`);
+    }
     for (const problem of problems) terminal.say(plain(formatProblem(problem)));
     const warnings = problems.length > errors ? `, ${count(problems.length - errors, 'warning')}` : '';
-    terminal.say(
-      `${count(checked.length, 'file')} checked: ${valid ? terminal.paint('green', 'valid') : terminal.paint('red', count(errors, 'error'))}${warnings}.`,
-    );
+    const verdict = valid ? terminal.paint('green', 'valid') : terminal.paint('red', count(errors, 'error'));
+    terminal.say(`${count(checked.length, 'file')} checked: ${verdict}${warnings}.`);
   }
   return valid ? EXIT.success : EXIT.usage;
 }
 
-function check(root: string, file: string | undefined): { checked: string[]; problems: Problem[] } {
-  const files = readProjectFiles(root);
-  const project = openProject(files);
-  if (file === undefined) {
-    const custom = [...project.pipelines.values()].filter((pipeline) => !pipeline.builtIn);
-    const checked = files.map(({ path }) => path).filter((path) => /\.ya?ml$/i.test(path));
-    return { checked, problems: [...project.problems, ...custom.flatMap((pipeline) => pipeline.problems)] };
-  }
+interface Chosen {
+  checked: string[];
+  /** Those of the configuration. */
+  settings: Problem[];
+  pipelines: Pipeline[];
+}
+
+function everything(project: Project, files: readonly SourceFile[]): Chosen {
+  return {
+    checked: files.map(({ path }) => path).filter((path) => /\.ya?ml$/i.test(path)),
+    settings: project.problems,
+    pipelines: [...project.pipelines.values()].filter((pipeline) => !pipeline.builtIn),
+  };
+}
+
+function one(project: Project, root: string, file: string): Chosen {
   const path = [file, resolve(root, file)].find((candidate) =>
     statSync(candidate, { throwIfNoEntry: false })?.isFile(),
   );
   const named = project.pipelines.get(file);
-  if (!path && named) return { checked: [named.file], problems: named.problems };
+  if (!path && named) return { checked: [named.file], settings: [], pipelines: [named] };
   if (!path) throw new SluiceError('usage', `There is no file or pipeline ${file}.`);
   const source = { path: file, bytes: readFileSync(path) };
-  const { problems } = /^sluice\.ya?ml$/i.test(basename(file))
-    ? loadConfiguration(source, project.pipelines)
-    : loadPipeline(source, CATALOGUE);
-  return { checked: [file], problems };
+  return /^sluice\.ya?ml$/i.test(basename(file))
+    ? { checked: [file], settings: loadConfiguration(source, project.pipelines, CATALOGUE).problems, pipelines: [] }
+    : { checked: [file], settings: [], pipelines: [project.load(source)] };
 }

@@ -1,0 +1,27 @@
+import { hasErrors } from '../../pipeline/problem.ts';
+import { previewTitle, renderPreview } from '../../report/appraisal.ts';
+import type { Reply } from '../../report/view.ts';
+import { previewConfiguration } from '../../runs/authoring/preview.ts';
+import type { Host } from '../../runs/host.ts';
+import { publishAll } from './audience.ts';
+import type { Board } from './board.ts';
+import { markedComment } from './comments.ts';
+import { publishVerdict } from './replies.ts';
+
+/** With its space, it cannot be the name of a pipeline. */
+const NAME = 'changed configuration';
+const MARKER = '<!-- sluice-configuration -->';
+
+/** Gives a pull request that changes Sluice's configuration a check and a comment of their own. */
+export async function publishPreview(board: Board, host: Host, replies: readonly Reply[]): Promise<void> {
+  const [known] = replies.flatMap((reply) => (reply.kind === 'run' ? [reply.view.run.subject] : []));
+  const preview = await previewConfiguration(host, known ?? (await host.subject()));
+  if (!preview) return;
+  const text = host.redactor.redact(renderPreview(preview));
+  const conclusion = hasErrors(preview.problems) ? 'failure' : 'success';
+  await publishAll([
+    () => markedComment(board, MARKER).write(text),
+    () =>
+      publishVerdict(board, { conclusion, title: previewTitle(preview), pipeline: NAME, commit: preview.head, text }),
+  ]);
+}

@@ -1,0 +1,80 @@
+// What is said of a pipeline before any run: by `validate`, on a pull request that changes it, and by `create`.
+import type { Measures } from '../pipeline/analysis/measures.ts';
+import { formatProblem, hasErrors, type Problem } from '../pipeline/problem.ts';
+import { document, fence, folded, inlineCode, list, quote, table } from '../text/markdown.ts';
+import { head } from '../text/plain.ts';
+import { count, duration, money, shortCommit } from '../text/units.ts';
+import { mermaidGraph } from './graph.ts';
+import { PLAN_HEADINGS, planRows, totalEstimate } from './plan.ts';
+import type { Planned } from './view.ts';
+
+export interface Outlook extends Measures {
+  planned: Planned;
+}
+
+export interface Appraisal {
+  name: string;
+  file: string;
+  problems: Problem[];
+  /** Unset if no plan can be made. */
+  outlook?: Outlook;
+}
+
+/** Sluice's configuration as a pull request would leave it. */
+export interface Preview {
+  head: string;
+  problems: Problem[];
+  pipelines: Appraisal[];
+}
+
+export function outlookLines({ planned, criticalPath, parallelism, seconds }: Outlook): string[] {
+  const { size, plan } = planned;
+  const usd = totalEstimate(planned);
+  const off = plan.nodes.some((node) => node.modelOff) ? ' (no model is named)' : '';
+  const cost = usd === undefined ? 'an unknown cost (a model has no price)' : `${money(usd)}${off}`;
+  return [
+    `Critical path: ${criticalPath.join(' → ')}`,
+    `Parallelism: ${parallelism.toFixed(1)} nodes at work on average`,
+    `Estimate for ${count(size.files, 'file')} and ${count(size.lines, 'line')}: ${cost} and roughly ${duration(seconds * 1000)}`,
+  ];
+}
+
+export function outlookJson({ planned, criticalPath, parallelism, seconds }: Outlook): object {
+  return {
+    critical_path: criticalPath,
+    parallelism,
+    estimated_cost_usd: totalEstimate(planned) ?? null,
+    estimated_duration_seconds: seconds,
+  };
+}
+
+export function outlookMarkdown(outlook: Outlook): string {
+  const graph = mermaidGraph(outlook.planned.plan.nodes);
+  const rows = planRows(outlook.planned).map((row) => row.map((cell) => quote(cell, 200)));
+  return document([
+    table(PLAN_HEADINGS, rows),
+    list(outlookLines(outlook).map((line) => quote(line))),
+    graph && folded('Pipeline', graph),
+  ]);
+}
+
+export function problemBlock(problems: readonly Problem[]): string | false {
+  return problems.length > 0 && fence(head(problems.map(formatProblem).join('\n'), 20_000));
+}
+
+export function previewTitle({ problems }: Preview): string {
+  const errors = problems.filter(({ level }) => level === 'error').length;
+  if (errors > 0) return `The changed configuration has ${count(errors, 'error')}`;
+  return `The changed configuration is valid${problems.length > 0 ? `, with ${count(problems.length, 'warning')}` : ''}`;
+}
+
+export function renderPreview(preview: Preview): string {
+  return document([
+    `${hasErrors(preview.problems) ? '❌' : '✅'} **${previewTitle(preview)}.** It takes effect once it is on the default branch. Until then, this pull request runs under the present one.`,
+    problemBlock(preview.problems),
+    ...preview.pipelines.flatMap(({ name, outlook }) =>
+      outlook ? [`### ${inlineCode(name)}`, outlookMarkdown(outlook)] : [],
+    ),
+    `<sub>Sluice · the configuration at ${shortCommit(preview.head)}</sub>`,
+  ]);
+}

@@ -1,0 +1,85 @@
+import type { PlanNode } from '../../pipeline/plan.ts';
+import { PIPELINES_FOLDER, type Pipeline, type Project } from '../../pipeline/project.ts';
+import { hasWorked, type VersionRecord } from '../../store/versions.ts';
+import type { Git } from '../../workspace/git.ts';
+import { planAhead } from '../authoring/appraisal.ts';
+
+/** One content that a pipeline's file has had. */
+export interface Version {
+  pipeline: Pipeline;
+  bytes: Buffer;
+  /** The newest commit that gave it this content. */
+  commit: string;
+  at: number;
+}
+
+const MOST_COMMITS = 50;
+
+/** Newest first, along first parents: what was only ever on a side branch has never been in force. */
+export async function readVersions(git: Git, tip: string, project: Project, name: string): Promise<Version[]> {
+  const paths = ['yml', 'yaml'].map((extension) => `${PIPELINES_FOLDER}/${name}.${extension}`);
+  const format = ['--format=%x00%H %ct', '--name-only', '--no-renames', '--diff-filter=AM'];
+  const log = await git.text(['log', '--first-parent', '-m', `-${MOST_COMMITS}`, ...format, tip, '--', ...paths]);
+  const versions = new Map<string, Version>();
+  for (const entry of log.split('\0').filter(Boolean)) {
+    const [commit = '', seconds, path] = entry.trim().split(/\s+/);
+    if (!path) continue;
+    const bytes = await git.bytes(['cat-file', 'blob', `${commit}:${path}`]);
+    const pipeline = project.load({ path, bytes });
+    if (!versions.has(pipeline.digest))
+      versions.set(pipeline.digest, { pipeline, bytes, commit, at: Number(seconds) * 1000 });
+  }
+  return [...versions.values()];
+}
+
+/** The newest version but `current` that has worked, has no fault, and may take its place. */
+export function lastGood(
+  project: Project,
+  current: Pipeline,
+  { versions, records }: { versions: readonly Version[]; records: readonly VersionRecord[] },
+): Version | undefined {
+  return versions.find(({ pipeline }) => {
+    const own = records.filter(({ digest }) => digest === pipeline.digest);
+    const good = own.some(hasWorked) && own.every(({ faults }) => faults.length === 0);
+    return good && pipeline.digest !== current.digest && !refuseRollback(project, current, pipeline);
+  });
+}
+
+const GUARDED_TYPES = ['SecurityScanner', 'TestRunner', 'ApprovalGate'];
+
+function isGuarded({ id, type, role }: PlanNode): boolean {
+  return GUARDED_TYPES.includes(type) || (role === 'judge' && /secur|audit|vuln|test/i.test(id));
+}
+
+/** Why `earlier` may not take the place of `current`, if it may not. */
+export function refuseRollback(project: Project, current: Pipeline, earlier: Pipeline): string | undefined {
+  const [now, then] = [current, earlier].map((pipeline) => planAhead(project, pipeline).plan?.nodes);
+  if (!then) return 'it is not valid with the present configuration';
+  const wayRound = ({ condition, stages = [], onFailure, fallbackFor }: PlanNode): string =>
+    JSON.stringify([
+      condition?.expression,
+      stages.flatMap((stage) => stage.condition?.expression ?? []),
+      onFailure === 'skip',
+      fallbackFor,
+    ]);
+  const lost = now
+    ?.filter((node) => isGuarded(node) && !node.worker)
+    .find((node) => {
+      const twin = then.find(({ id, type }) => id === node.id && type === node.type);
+      const always = twin && {
+        ...twin,
+        condition: undefined,
+        stages: [],
+        onFailure: 'stop' as const,
+        fallbackFor: undefined,
+      };
+      return !twin || !always || ![node, always].map(wayRound).includes(wayRound(twin));
+    });
+  return (
+    lost && `it lacks "${lost.id}", or can pass over it, and a rollback never removes a security, test or gate node`
+  );
+}
+
+export function versionName({ version, digest }: Pick<Pipeline, 'version' | 'digest'>): string {
+  return version ? `${version} (${digest.slice(0, 8)})` : digest.slice(0, 8);
+}

@@ -1,0 +1,19 @@
+import type { InsightKind } from '../../pipeline/insight-settings.ts';
+import { addDetector } from './add.ts';
+import type { Detector } from './detector.ts';
+import { reorderDetector } from './reorder.ts';
+import { skipDetector } from './skip.ts';
+import { timeoutDetector } from './timeout.ts';
+import { configDetector, modelDetector } from './variant.ts';
+
+export const DETECTORS: Record<InsightKind, Detector> = {
+  adjust_timeout: timeoutDetector,
+  substitute_model: modelDetector,
+  skip_node: skipDetector,
+  reorder: reorderDetector,
+  add_node: addDetector,
+  adjust_config: configDetector,
+};
+
+/** What a model does carries over from one pipeline to another. How long a command takes does not. */
+export const SHARED_KINDS: readonly InsightKind[] = ['substitute_model', 'adjust_config'];

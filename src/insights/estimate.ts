@@ -1,0 +1,22 @@
+import { median } from 'simple-statistics';
+import type { Plan } from '../pipeline/plan.ts';
+import { modelName } from './change.ts';
+import { nodeSamples } from './detectors/variant.ts';
+import { type Knowledge, runsOf } from './knowledge.ts';
+import { known } from './statistics.ts';
+
+const LEAST_RUNS = 3;
+const LATELY = 50;
+
+/** Expected USD for the nodes that have run on their model before, scaled to the size of this change. */
+export function estimateFromHistory(knowledge: Knowledge, plan: Plan, size: number): Record<string, number> {
+  const runs = runsOf(knowledge, plan.pipeline);
+  return Object.fromEntries(
+    plan.nodes.flatMap(({ id, model }) => {
+      if (!model) return [];
+      const samples = nodeSamples(runs, id, (node) => node.status === 'success' && node.model === modelName(model));
+      const rates = known(samples.map(({ value }) => value)).slice(-LATELY);
+      return rates.length >= LEAST_RUNS ? [[id, median(rates) * size]] : [];
+    }),
+  );
+}

@@ -1,0 +1,109 @@
+// What no insight, experiment or writer's record may do. No setting reaches this file.
+import { graphOf } from '../engine/graph.ts';
+import type { Setting } from '../pipeline/insight-settings.ts';
+import type { ModelChoice, Plan, PlanNode } from '../pipeline/plan.ts';
+import { type Change, type ChangeOf, modelName } from './change.ts';
+
+/** The judges that only advise. Any other may be a repository's test or security check, so it is guarded. */
+const ADVISERS: readonly string[] = ['CodeReviewer', 'BugHunter'];
+
+/** The judges whose only say in a run is to pass or fail. */
+const CHECKS: readonly string[] = ['TestRunner', 'Command', 'SecurityScanner'];
+
+/** The types that may be added, with the ids that they get. They only read, and need no config. */
+export const ADDABLE: Readonly<Record<string, string>> = {
+  SecurityScanner: 'added-scan',
+  CodeReviewer: 'added-review',
+};
+
+/** No timeout is shortened below this, however quick the node has been. */
+export const TIMEOUT_FLOOR_SECONDS = 60;
+
+/** The config keys that may vary. None of them is a command, a path or a limit on spending. */
+export const TUNABLE: Readonly<Record<string, (value: Setting, node: PlanNode) => boolean>> = {
+  second_look: (value, node) => typeof value === 'boolean' && 'second_look' in node.config,
+  temperature: (value) => typeof value === 'number' && value >= 0 && value <= 1,
+  instructions: (value) => typeof value === 'string',
+  fix_mode: (value, node) => node.type === 'AutoFixer' && (value === 'minimal' || value === 'comprehensive'),
+};
+
+export function isGuarded({ id, type, role }: Pick<PlanNode, 'id' | 'type' | 'role'>): boolean {
+  return /secur|audit|vuln/i.test(id) || !(role === 'fix' || (role === 'judge' && ADVISERS.includes(type)));
+}
+
+/** It waits for nothing, alters nothing, and its failure ends the run. So waiting for it changes no verdict. */
+export function isTripwire(plan: Plan, node: PlanNode): boolean {
+  const alone = node.dependsOn.length === 0 && !hasFallback(plan, node);
+  return alone && CHECKS.includes(node.type) && node.onFailure === 'stop' && !node.config.writes;
+}
+
+function hasFallback({ nodes }: Plan, { id }: PlanNode): boolean {
+  return nodes.some((other) => other.fallbackFor === id);
+}
+
+/** Some types hold conditions in their config too. */
+function reads({ condition, config }: PlanNode, { id }: PlanNode): boolean {
+  const name = `\\b${id.replace(/\W/g, '.')}`;
+  const fact = new RegExp(`${name}\\??\\.(?:result|status|success|failed|skipped|cost_usd|findings|\\w+_count)`);
+  return new RegExp(`${name}\\b`).test(condition?.expression ?? '') || fact.test(JSON.stringify(config));
+}
+
+/** Why the change may not be made to this plan, if it may not. `models` are those that the configuration names. */
+export function refuseChange(plan: Plan, change: Change, models: readonly ModelChoice[]): string | undefined {
+  if (change.kind === 'add_node') {
+    if (Object.hasOwn(ADDABLE, change.type)) return undefined;
+    return `only a ${Object.keys(ADDABLE).join(' or a ')} can be added`;
+  }
+  const node = plan.nodes.find(({ id }) => id === change.node);
+  if (!node) return `${plan.pipeline} has no node \`${change.node}\``;
+  const guarded = isGuarded(node) ? `\`${node.id}\` is a security, test or gate node` : undefined;
+  if (node.role === 'gate' || node.role === 'publish') return guarded;
+
+  // What a condition reads decides whether its node runs, and that node may be a guarded one.
+  const reader = plan.nodes.find((other) => reads(other, node));
+  if (reader && change.kind !== 'reorder') return `the condition of \`${reader.id}\` reads \`${node.id}\``;
+
+  switch (change.kind) {
+    case 'adjust_timeout':
+      return refuseTimeout(plan, node, change.seconds);
+    case 'substitute_model': {
+      const tiers = models.filter((model) => modelName(model) === change.model).map(({ tier }) => tier);
+      if (tiers.length === 0) return `the configuration does not name ${change.model}`;
+      const weak = !tiers.includes('standard') && !tiers.includes('premium');
+      return guarded && weak ? `${guarded}, so its model stays at standard or above` : undefined;
+    }
+    case 'skip_node':
+      return guarded ?? (node.fallbackFor === undefined ? undefined : `\`${node.id}\` is a fallback`);
+    case 'reorder':
+      return guarded ?? refuseOrder(plan, change);
+    case 'adjust_config':
+      if (guarded) return guarded;
+      if (!Object.hasOwn(TUNABLE, change.key)) return `only ${Object.keys(TUNABLE).join(', ')} can be adjusted`;
+      return TUNABLE[change.key]?.(change.value, node) ? undefined : `that is no ${change.key} for \`${node.id}\``;
+  }
+}
+
+/** A shorter timeout can only fail a guarded node, which is safe unless the pipeline passes over that failure. */
+function refuseTimeout(plan: Plan, node: PlanNode, seconds: number): string | undefined {
+  if (!(seconds >= TIMEOUT_FLOOR_SECONDS)) return `no timeout goes below ${TIMEOUT_FLOOR_SECONDS} s`;
+  if (!isGuarded(node)) return undefined;
+  if (node.onFailure === 'skip' || hasFallback(plan, node)) return `a timeout of \`${node.id}\` would be passed over`;
+  const written = node.config.timeout_seconds;
+  return typeof written === 'number' && seconds <= written ? undefined : `\`${node.id}\` may only get less time`;
+}
+
+function refuseOrder(plan: Plan, { node, after }: ChangeOf<'reorder'>): string | undefined {
+  const first = plan.nodes.find(({ id }) => id === after);
+  if (!first || after === node || !isTripwire(plan, first))
+    return `\`${after}\` is not another node that starts first, only judges, and stops the run if it fails`;
+  const graph = graphOf(plan);
+  const delayed = new Set(graph.downstream([node]));
+  const pushes = plan.nodes.filter(({ role }) => role === 'publish');
+  const late = plan.nodes.find(
+    (other) =>
+      delayed.has(other.id) &&
+      isGuarded(other) &&
+      pushes.some(({ id }) => id !== other.id && !graph.ancestors(id).includes(other.id)),
+  );
+  return late && `\`${late.id}\` could end up behind the push`;
+}

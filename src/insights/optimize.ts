@@ -1,0 +1,52 @@
+import type { Goal } from '../pipeline/insight-settings.ts';
+import type { ModelChoice, Plan } from '../pipeline/plan.ts';
+import { type Arm, armsOf, bestFor, type Figures } from './arms.ts';
+import type { RunRecord } from './knowledge.ts';
+import { average } from './statistics.ts';
+
+export interface Limits {
+  maxCostUsd?: number;
+  maxDurationMs?: number;
+  minQuality?: number;
+}
+
+export interface Proposal extends Figures {
+  nodes: (Arm & { id: string })[];
+}
+
+/** Past this many combinations, the remaining nodes keep their own models. */
+const MOST_PLANS = 3000;
+
+/** The best choice of models among those that have run. A quality that is unknown meets no limit. */
+export function optimize(
+  plan: Plan,
+  { runs, models, goal, limits }: { runs: RunRecord[]; models: readonly ModelChoice[]; goal: Goal; limits: Limits },
+): Proposal | undefined {
+  let choices: Proposal['nodes'][] = [[]];
+  for (const node of plan.nodes) {
+    const [own, ...others] = armsOf(plan, node, models, runs);
+    const tried = others.filter((arm) => arm.runs > 0 && (arm.quality !== undefined || own?.quality === undefined));
+    const all = own && (own.runs > 0 || tried.length === 0) ? [own, ...tried] : tried;
+    const arms = choices.length * all.length > MOST_PLANS ? all.slice(0, 1) : all;
+    choices = choices.flatMap((chosen) => arms.map((arm) => [...chosen, { id: node.id, ...arm }]));
+  }
+  const { maxCostUsd = Number.POSITIVE_INFINITY, maxDurationMs = Number.POSITIVE_INFINITY, minQuality } = limits;
+  const within = choices
+    .map((nodes) => proposalOf(plan, nodes))
+    .filter(({ costUsd, durationMs }) => costUsd <= maxCostUsd && durationMs <= maxDurationMs)
+    .filter(({ quality = -1 }) => minQuality === undefined || quality >= minQuality);
+  return bestFor(goal, within);
+}
+
+/** It takes as long as its longest chain of nodes. */
+function proposalOf(plan: Plan, nodes: Proposal['nodes']): Proposal {
+  const ends = new Map<string, number>();
+  for (const [index, { id, dependsOn }] of plan.nodes.entries())
+    ends.set(id, Math.max(0, ...dependsOn.map((other) => ends.get(other) ?? 0)) + (nodes[index]?.durationMs ?? 0));
+  return {
+    nodes,
+    costUsd: nodes.reduce((sum, { costUsd }) => sum + costUsd, 0),
+    durationMs: Math.max(0, ...ends.values()),
+    quality: average(nodes.map(({ quality }) => quality)),
+  };
+}

@@ -1,0 +1,63 @@
+import { type Change, describeChange, insightId } from './change.ts';
+import { chronicle, type Insight, type Knowledge, type Status } from './knowledge.ts';
+
+const MOST_ATTEMPTS = 3;
+const KEPT_INSIGHTS = 100;
+
+/** The first to go when there are too many come first. */
+export const STATUSES: readonly Status[] = [
+  'retired',
+  'note',
+  'withdrawn',
+  'suggested',
+  'ignored',
+  'quarantined',
+  'applied',
+];
+
+export function newInsight(change: Change, facts: Pick<Insight, 'pipeline' | 'source'>, now: number): Insight {
+  return {
+    id: insightId(facts.pipeline, change),
+    ...facts,
+    change,
+    status: 'note',
+    confidence: 0,
+    evidence: { samples: 0, effect: 0, consistency: 0, lastSeen: now, runs: [], summary: 'no run speaks for it yet' },
+    since: 0,
+    trail: [],
+    attempts: 0,
+  };
+}
+
+/** Takes the place of any with its id. */
+export function keepInsight(knowledge: Knowledge, insight: Insight): void {
+  const others = knowledge.insights.filter(({ id }) => id !== insight.id);
+  const [least] = others.toSorted((a, b) => STATUSES.indexOf(a.status) - STATUSES.indexOf(b.status));
+  knowledge.insights = [...others.filter((other) => others.length < KEPT_INSIGHTS || other !== least), insight];
+}
+
+export interface Move {
+  to: Status;
+  now: number;
+  reason?: string;
+  /** The writer who asked. */
+  by?: string;
+}
+
+export function move(knowledge: Knowledge, insight: Insight, { to, now, reason, by }: Move): void {
+  const moved = insight.status !== to;
+  Object.assign(insight, { status: to, reason });
+  if (!moved && !by) return;
+  insight.applied = to === 'applied' ? { at: knowledge.recorded, by } : undefined;
+  // It may come back, but only on evidence that is all new.
+  if (to === 'withdrawn' || (to === 'retired' && by)) Object.assign(insight, { since: knowledge.recorded, trail: [] });
+  const what = `${to === 'note' ? 'Now a note' : to.charAt(0).toUpperCase() + to.slice(1)}${by ? ` by ${by}` : ''}`;
+  const text = `${what}: ${describeChange(insight.change)}${reason ? ` (${reason})` : ''}.`;
+  chronicle(knowledge, { at: now, about: insight.id, text });
+}
+
+/** Counts one more time that a guard refused it. */
+export function countAttempt(knowledge: Knowledge, insight: Insight, now: number): void {
+  if (++insight.attempts < MOST_ATTEMPTS) return;
+  move(knowledge, insight, { to: 'quarantined', now, reason: `a guard refused it ${insight.attempts} times` });
+}

@@ -1,0 +1,25 @@
+import { sectionMarkdown } from '../insights/page.ts';
+import type { Sheet } from '../insights/sheets.ts';
+import { document } from '../text/markdown.ts';
+import { oneLine } from '../text/plain.ts';
+
+export function sheetMarkdown({ sections }: Sheet): string {
+  return document(sections.map((section) => sectionMarkdown(section)));
+}
+
+export function sheetText(
+  { sections }: Sheet,
+  paint: (colour: 'bold' | 'dim', text: string) => string,
+  columns: (headings: string[], rows: string[][]) => string,
+): string {
+  const blocks = sections.map(({ title, text, table, items = [] }) => [
+    title && paint('bold', oneLine(title)),
+    text && oneLine(text),
+    table && columns(table.headings, table.rows),
+    ...items.flatMap(([line, ...details]) => [
+      `  ${oneLine(line).replace(/^`([^`]+)`/, '$1 ')}`,
+      ...details.map((detail) => paint('dim', `          ${oneLine(detail)}`)),
+    ]),
+  ]);
+  return blocks.map((lines) => lines.filter(Boolean).join('\n')).join('\n\n');
+}

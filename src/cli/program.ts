@@ -2,6 +2,7 @@ import { Command as Program } from 'commander';
 import type { Command } from '../runs/intent.ts';
 import type { SteerOptions } from './commands/steer.ts';
 import { addEvalCommand } from './eval-command.ts';
+import { addMcpCommand } from './mcp-command.ts';
 import { addServerCommands } from './server-commands.ts';
 import type { Io } from './terminal.ts';
 
@@ -107,5 +108,6 @@ export function createProgram(version: string, perform: Perform): Program {
     );
   addServerCommands(program, perform);
   addEvalCommand(program, perform);
+  addMcpCommand(command, perform);
   return program;
 }

@@ -23,7 +23,7 @@ import { localDelivery } from './local-delivery.ts';
 import { commitOf, findBase, type LocalRepository, readHead, readHistory } from './local-repository.ts';
 
 /** Not a branch, so that `git push --all` cannot put it in place of a remote's `sluice/state`. */
-const STATE_REF = 'refs/sluice/state';
+export const STATE_REF = 'refs/sluice/state';
 
 export interface LocalOptions {
   env: Environment;
@@ -99,6 +99,7 @@ export async function openLocalHost(local: LocalRepository, options: LocalOption
     },
     project: async () => options.project,
     trusted,
+    configurationTip: async () => commit.head,
     async source({ head, baseBranch: base }, known) {
       const mergeBase = known ?? (await findMergeBase(repository, (await commitOf(local, base)) ?? base, head));
       if (mergeBase) return { repository, head, mergeBase, history: () => readHistory(local) };

@@ -2,7 +2,9 @@ import { Command as Program } from 'commander';
 import type { Command } from '../runs/intent.ts';
 import type { SteerOptions } from './commands/steer.ts';
 import { addEvalCommand } from './eval-command.ts';
+import { addInsightsCommands } from './insights-commands.ts';
 import { addMcpCommand } from './mcp-command.ts';
+import { addPipelineCommands } from './pipeline-commands.ts';
 import { addServerCommands } from './server-commands.ts';
 import type { Io } from './terminal.ts';
 
@@ -97,15 +99,13 @@ export function createProgram(version: string, perform: Perform): Program {
   reporting('list', 'show the built-in and custom pipelines, and their runs').action((options: SteerOptions) =>
     perform(options, async (io) => (await import('./commands/list.ts')).list(options, io)),
   );
-  reporting('validate [file]', 'check the configuration and pipelines, or one file').action(
-    (file: string | undefined, options: SteerOptions) =>
-      perform(options, async (io) => (await import('./commands/validate.ts')).validate(file, options, io)),
-  );
+  addPipelineCommands(reporting, perform);
   command('init', 'write the workflow and a configuration')
     .option('--action <owner/repo/action@ref>', 'where the workflow gets Sluice from')
     .action((options: { repo: string; action?: string }) =>
       perform({}, async (io) => (await import('./commands/init.ts')).init(options, io)),
     );
+  addInsightsCommands(reporting, steer);
   addServerCommands(program, perform);
   addEvalCommand(program, perform);
   addMcpCommand(command, perform);

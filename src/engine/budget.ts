@@ -20,7 +20,9 @@ export function runLimit(run: Run, gates: CostGates): number {
 }
 
 function nodeLimit(run: Run, node: NodeState, { per_node_limits: limits }: CostGates): number {
-  const override = [node.id, node.type].find((key) => Object.hasOwn(limits.overrides, key));
+  const override = [node.id, node.id.replace(/\.\d+$/, ''), node.writtenId ?? node.id, node.type].find((key) =>
+    Object.hasOwn(limits.overrides, key),
+  );
   const limit = override === undefined ? limits.default_max_usd : limits.overrides[override];
   return raised(limit ?? Number.POSITIVE_INFINITY, timesRaised(run, 'node', node.id));
 }

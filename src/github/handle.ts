@@ -12,6 +12,7 @@ import type { IssueText, Request } from './events.ts';
 import { type Entrance, hostFor, openSite, type Site } from './host.ts';
 import type { Board } from './publish/board.ts';
 import { removeLabel } from './publish/labels.ts';
+import { publishPreview } from './publish/preview.ts';
 import { answer, publishReply, publishVerdict } from './publish/replies.ts';
 import { LABELS, mayWrite, readPull } from './pull-request.ts';
 
@@ -80,6 +81,7 @@ async function followPull(scene: Scene, request: Request & { kind: 'pull' }): Pr
       : { type: 'start', dryRun: handling.dryRun, follow, again: request.again },
   );
   for (const reply of carried.replies) await tell(() => publishReply(board, reply));
+  if (request.cause === 'head') await tell(() => publishPreview(board, host, carried.replies));
   return carried;
 }
 
@@ -113,7 +115,9 @@ async function obey(
     }
     // An issue has no commit to give a verdict on.
     const tellOf = (reply: Reply): Promise<void> =>
-      issue && reply.kind === 'invalid' ? answer(board, id, renderReply(reply)) : publishReply(board, reply, id);
+      issue && (reply.kind === 'invalid' || reply.kind === 'held')
+        ? answer(board, id, renderReply(reply))
+        : publishReply(board, reply, id);
     for (const reply of carried.replies) await tell(() => tellOf(reply));
     all.replies.push(...carried.replies);
     all.pending ||= carried.pending;

@@ -120,6 +120,7 @@ export function hostFor(entrance: Entrance, { clone, project }: Site, thread: Th
     earlierFindings: about.pull ? () => readPostedFindings(board) : undefined,
     subject: (replacing) => (about.pull ? readPull(connection, about.pull, replacing) : defaultSubject()),
     trusted: clone.trusted,
+    configurationTip: async () => (await clone.tipOf(defaultBranch))?.id,
     source: clone.source,
     delivery: (run, _source, { sign_commits: sign }) => deliveryTo(connection, { run, clone, defaultBranch, sign }),
     audience(_run, { inline_from: inlineFrom }) {

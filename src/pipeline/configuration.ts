@@ -1,4 +1,6 @@
 // `.github/sluice.yml` after loading: checked, with every default filled in. Keys are spelt as in the file.
+
+import type { Experiment, InsightSettings } from './insight-settings.ts';
 import type { McpSettings } from './mcp.ts';
 
 export const TIERS = ['fast', 'standard', 'premium'] as const;
@@ -102,6 +104,8 @@ export interface Configuration {
   mcp: McpSettings;
   protected_paths: string[];
   sign_commits: boolean;
+  insights: InsightSettings;
+  experiments: Experiment[];
   node_templates: Record<string, NodeTemplate>;
   execution_policy: { dry_run_enforcement: boolean | DryRunEnforcement };
   /** `actions` makes the App hand every intent to the repository's workflow. */

@@ -1,5 +1,6 @@
 import type { ErrorKind } from '../errors.ts';
 import type { Configuration, ParamValue, Tier } from './configuration.ts';
+import type { Lessons } from './lessons.ts';
 import type { NodeConfig, Role, Schema } from './node-descriptor.ts';
 
 export const PROVIDERS = ['anthropic', 'openai', 'google', 'openai-compatible'] as const;
@@ -104,4 +105,6 @@ export interface Plan {
   failOn: Configuration['fail_on'];
   /** What a person should know about how the file was read, such as a retired model's replacement. */
   notices: string[];
+  /** Unset if the run neither learns nor is taught: it is a fork's, or learning is off. */
+  lessons?: Lessons;
 }

@@ -1,10 +1,12 @@
 // What `--json` and the Action's result file hold. This is public surface: add keys, never change or remove one.
+
 import { testVerdict } from '../engine/fixes.ts';
 import { wasReported } from '../engine/progress.ts';
 import { nodesOf, type Run, reachedCeilings, waitingGates } from '../engine/run.ts';
 import { finalVerdict, findingsOf, isUndecided, pushedBy } from '../engine/verdict.ts';
 import { describeCeiling, isFixed, leftOutOf, notesOf, patchOf, warningsOf } from './account.ts';
-import { planJson } from './plan.ts';
+import { draftJson } from './draft.ts';
+import { dryRunDemand, planJson } from './plan.ts';
 import { nodeSummary } from './standing.ts';
 import type { Reply, View } from './view.ts';
 
@@ -98,12 +100,18 @@ export function replyJson(reply: Reply): object {
       return reply.views.map(runJson);
     case 'list':
       return reply.pipelines;
+    case 'held':
+      return { pipeline: reply.pipeline, status: 'waiting', reason: dryRunDemand(reply, 'sluice') };
+    case 'draft':
+      return draftJson(reply.draft);
     case 'skipped':
       return { pipeline: reply.pipeline, status: 'skipped', reason: reply.reason };
     case 'invalid':
       return { pipeline: reply.pipeline, status: 'failed', errors: reply.errors };
     case 'refusal':
       return { status: 'refused', reason: reply.reason, choices: reply.choices, errors: reply.errors };
+    case 'insights':
+      return reply.sheet.json;
     case 'help':
       return {};
   }

@@ -1,10 +1,13 @@
 // Markdown for everything that is not a run's report.
+
 import { document, fence, folded, inlineCode, list, quote, table } from '../text/markdown.ts';
 import { head } from '../text/plain.ts';
 import { money, shortCommit } from '../text/units.ts';
 import { headlineLine, type ReportOptions, renderReport } from './comment.ts';
+import { renderDraft } from './draft.ts';
 import { mermaidGraph } from './graph.ts';
-import { PLAN_HEADINGS, planRemarks, planRows } from './plan.ts';
+import { sheetMarkdown } from './insights.ts';
+import { dryRunDemand, PLAN_HEADINGS, planRemarks, planRows } from './plan.ts';
 import type { Listed, Reply } from './view.ts';
 
 const COMMANDS = [
@@ -17,8 +20,12 @@ const COMMANDS = [
   ['resume', 'Go on with a paused or stopped run'],
   ['retry [NODE]', 'Run the failed nodes, or this one, again'],
   ['implement', 'On an issue: plan it, ask, build it, and open a pull request'],
+  ['create "TEXT"', 'Draft a pipeline from a sentence, for you to commit'],
   ['status', 'Show where each run stands'],
   ['list', 'Show the pipelines and their runs'],
+  ['insights [history, quality or optimize]', 'Show what Sluice has learned from its runs'],
+  ['insights apply ID', 'Use an insight. `ignore`, `retire`, `release`, `record` and `forget` steer too'],
+  ['remember TEXT [--path PATH]', 'Store something that later reviews should know'],
 ];
 
 export function outcomesOf({ runs }: Listed): string {
@@ -54,6 +61,10 @@ export function renderReply(reply: Reply, options?: ReportOptions): string {
         graph && folded('Pipeline', graph),
       ]);
     }
+    case 'held':
+      return `⏸️ ${dryRunDemand(reply, '/sluice')}\n\n${footer(reply)}`;
+    case 'draft':
+      return renderDraft(reply.draft);
     case 'refusal':
       return document([
         quote(reply.reason, 2000),
@@ -84,6 +95,8 @@ export function renderReply(reply: Reply, options?: ReportOptions): string {
           ]),
         ),
       ]);
+    case 'insights':
+      return sheetMarkdown(reply.sheet);
     case 'help':
       return document([
         'Start a line of a comment with one of these. They are for people with write access.',

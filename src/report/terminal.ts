@@ -15,9 +15,11 @@ import {
   testsOf,
   warningsOf,
 } from './account.ts';
+import { draftText } from './draft.ts';
 import { exhibitTexts } from './exhibits.ts';
 import { answerWords, headlineOf } from './headline.ts';
-import { PLAN_HEADINGS, planRemarks, planRows } from './plan.ts';
+import { sheetText } from './insights.ts';
+import { dryRunDemand, PLAN_HEADINGS, planRemarks, planRows } from './plan.ts';
 import { proofLines, proofMark } from './proof-text.ts';
 import { outcomesOf } from './replies.ts';
 import { isDeclinedOffer, nodeSummary } from './standing.ts';
@@ -161,7 +163,7 @@ export function runText(view: View, paint: Paint, advice?: string): string {
   ].join('\n\n');
 }
 
-function columns(headings: string[], rows: string[][], paint: Paint): string {
+export function columns(headings: string[], rows: string[][], paint: Paint): string {
   const all = [headings.map((heading) => heading.replace(/:$/, '')), ...rows.map((row) => row.map(oneLine))];
   const widths = headings.map((_, index) => Math.max(...all.map((row) => row[index]?.length ?? 0)));
   const lines = all.map((row) =>
@@ -211,6 +213,10 @@ export function replyText(reply: Reply, paint: Paint): string {
         ]),
         paint,
       );
+    case 'held':
+      return dryRunDemand(reply, 'sluice');
+    case 'draft':
+      return draftText(reply.draft, (headings, rows) => columns(headings, rows, paint));
     case 'skipped':
       return `${reply.pipeline} is skipped. ${oneLine(reply.reason)}`;
     case 'invalid':
@@ -221,6 +227,8 @@ export function replyText(reply: Reply, paint: Paint): string {
           '\n',
         ),
       );
+    case 'insights':
+      return sheetText(reply.sheet, paint, (headings, rows) => columns(headings, rows, paint));
     case 'help':
       return 'See `sluice --help`.';
   }

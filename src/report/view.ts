@@ -1,7 +1,10 @@
 // What reports are made from. Rendering is pure: the same view gives the same text.
+
 import type { RunStarted, RunStatus } from '../engine/events.ts';
 import type { Run } from '../engine/run.ts';
+import type { Sheet } from '../insights/sheets.ts';
 import type { ChangeSize } from '../pipeline/estimate.ts';
+import type { Draft } from './draft.ts';
 
 /** A run, with what is known around it. */
 export interface View {
@@ -42,8 +45,12 @@ export type Reply =
   | { kind: 'skipped'; pipeline: string; head: string; reason: string }
   | { kind: 'invalid'; pipeline: string; head: string; errors: string[] }
   | { kind: 'plan'; planned: Planned; head: string }
+  /** The pipeline waits for a dry run, for this reason. */
+  | { kind: 'held'; pipeline: string; head: string; reason: string }
+  | { kind: 'draft'; draft: Draft }
   /** A command did nothing. `choices` are arguments that would make it plain. */
   | { kind: 'refusal'; reason: string; choices?: string[]; errors?: string[] }
   | { kind: 'status'; views: View[] }
   | { kind: 'list'; pipelines: Listed[] }
+  | { kind: 'insights'; sheet: Sheet }
   | { kind: 'help' };

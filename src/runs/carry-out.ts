@@ -3,9 +3,12 @@ import { pushedBy } from '../engine/verdict.ts';
 import { formatProblem, hasErrors } from '../pipeline/problem.ts';
 import type { Reply, View } from '../report/view.ts';
 import { latestRuns, markHandled, type State } from '../store/record.ts';
+import { createPipeline } from './authoring/create.ts';
 import { decide, type Refusal, type Steering } from './decisions.ts';
 import type { Host, Job } from './host.ts';
 import type { Intent } from './intent.ts';
+import { learnFromThreads } from './learning.ts';
+import { answerInsights } from './learning-requests.ts';
 import { type Claim, isHeld, needsWork } from './leases.ts';
 import { listPipelines } from './listing.ts';
 import { type Step, start } from './start.ts';
@@ -68,6 +71,7 @@ export async function carryOut(host: Host, intent: Intent, beganAt = Date.now())
 async function onHead(job: Job, intent: Intent): Promise<Step> {
   const { host, project, subject } = job;
   const starting = intent.type === 'start' || intent.type === 'run';
+  if (intent.type === 'insights') return { replies: [await answerInsights(job, intent)], pending: false };
   if (intent.type === 'list')
     return { replies: [listPipelines(project, (await host.store.read()).ledger)], pending: false };
   if (hasErrors(project.problems) && !['stop', 'close', 'status'].includes(intent.type)) {
@@ -84,10 +88,15 @@ async function onHead(job: Job, intent: Intent): Promise<Step> {
     };
   }
   if (starting && intent.dryRun) return start(job, intent);
+  if (intent.type === 'create') {
+    if (host.brief) return { replies: [], pending: true };
+    return { replies: [{ kind: 'draft', draft: await createPipeline(job, intent) }], pending: false };
+  }
 
   const first = await tend(job, intent);
   if (first.behind) return { replies: [], pending: false, behind: true };
   const views = await workOn(job, first.claims);
+  if (intent.type === 'close') await learnFromThreads(job);
   const replies: Reply[] = views.map((view) => ({ kind: 'run', view }));
   const pushed = views.some(({ run }) => pushedBy(run) && run.subject.head === subject.head);
   if (first.refusal) replies.push({ kind: 'refusal', ...first.refusal });

@@ -1,9 +1,11 @@
 // The words of a command, as people type them after `/sluice`.
+
 import { REJECTION_KINDS, SHORTEST_DIGEST } from '../engine/gate.ts';
 import { SluiceError } from '../errors.ts';
 import { didYouMean, nearest } from '../text/nearest.ts';
 import { head } from '../text/plain.ts';
 import type { Command, GateChoice } from './intent.ts';
+import { LEARNING_GRAMMARS } from './learning-commands.ts';
 
 interface Words {
   rest: string[];
@@ -54,8 +56,16 @@ const GRAMMARS: Record<string, Grammar> = {
   resume: steering('resume'),
   retry: { most: 1, make: ({ rest }) => ({ type: 'retry', ...parseNode(rest[0]) }) },
   implement: { flags: ['dry-run'], most: 0, make: ({ options }) => implementation(undefined, options.has('dry-run')) },
+  create: {
+    most: Number.POSITIVE_INFINITY,
+    make({ rest }) {
+      if (rest.length === 0) throw slip('Say what the pipeline is to do, as in `/sluice create "scan for secrets"`.');
+      return { type: 'create', task: { description: rest.join(' ') } };
+    },
+  },
   status: simple('status'),
   list: simple('list'),
+  ...LEARNING_GRAMMARS,
   help: simple('help'),
 };
 

@@ -65,6 +65,8 @@ export interface Host {
   project(): Promise<Project>;
   /** Files that the change cannot alter: those of the default or base branch. */
   trusted(subject: Subject): Promise<Files>;
+  /** The commit that the configuration is read from. Its recent history is brought into the sources' repository. */
+  configurationTip?(): Promise<string | undefined>;
   /** Brings the commits here. The merge base is worked out unless it is given. */
   source(subject: Subject, mergeBase?: string): Promise<Source>;
   sandbox(configuration: Configuration, subject: Subject): Promise<Sandbox>;

@@ -1,10 +1,12 @@
 // Changes to the state by which a job takes, keeps and gives up a run. All are made inside `Store.update`.
+
 import { randomBytes } from 'node:crypto';
 import type { RunEvent } from '../engine/events.ts';
 import { fold } from '../engine/fold.ts';
 import { openJournal } from '../engine/journal.ts';
 import { isOver, type Run } from '../engine/run.ts';
 import type { Ledger, RunSummary, State, StoredRun } from '../store/record.ts';
+import { tallyVersion } from '../store/versions.ts';
 import { admit, forgetOldHours, mayStillSpend, roomsFor, shareFor } from './ceilings.ts';
 import type { Host, Job } from './host.ts';
 import { type Company, companyOf } from './views.ts';
@@ -86,6 +88,7 @@ export function writeProgress({ ledger }: State, stored: StoredRun, run: Run, ev
   // A run that is retried leaves its old outcome before it joins a new one.
   tally(ledger, stored.summary, -1);
   tally(ledger, summary, 1);
+  tallyVersion(ledger, run, { before: stored.summary, now: summary });
   stored.summary = summary;
   stored.events = [...events];
   const breach = events.findLast((event) => event.type === 'ceiling_reached' && event.node !== undefined);

@@ -1,17 +1,17 @@
-import { costOf, findRates } from '../agent/prices.ts';
 import { rateChange } from '../context/rating.ts';
 import { SluiceError } from '../errors.ts';
 import { CATALOGUE } from '../nodes/catalogue.ts';
 import { buildPlan } from '../pipeline/build-plan.ts';
 import type { ParamValue } from '../pipeline/configuration.ts';
-import { expectedTokens } from '../pipeline/estimate.ts';
 import type { Pipeline, Project } from '../pipeline/project.ts';
 import type { Planned } from '../report/view.ts';
 import { didYouMean } from '../text/nearest.ts';
 import type { Change } from '../workspace/change.ts';
 import { treeFiles } from '../workspace/tree-files.ts';
 import type { Source } from '../workspace/workspace.ts';
+import { estimateCost } from './estimate.ts';
 import type { Job } from './host.ts';
+import { consultHistory } from './learning.ts';
 
 export function findPipeline({ pipelines }: Project, name: string): Pipeline {
   const pipeline = pipelines.get(name);
@@ -29,12 +29,11 @@ interface PlanOrder {
 }
 
 /** Makes a pipeline ready for one change. It calls no model and runs no command. */
-export async function planRun(
-  { host, project, subject }: Job,
-  { pipeline, params, source, change, asked }: PlanOrder,
-): Promise<Planned> {
+export async function planRun(job: Job, { pipeline, params, source, change, asked }: PlanOrder): Promise<Planned> {
+  const { host, project, subject } = job;
   const { configuration } = project;
-  const request = { pipeline, configuration, types: CATALOGUE, params, model: host.model };
+  const changed = change.files.map(({ path }) => path);
+  const request = { pipeline, configuration, types: CATALOGUE, params, model: host.model, changed };
   let plan = buildPlan(request);
   let routing: Planned['routing'];
   if (subject.fork && !asked) {
@@ -59,11 +58,8 @@ export async function planRun(
     files: change.files.length,
     lines: change.files.reduce((sum, file) => sum + file.additions + file.deletions, 0),
   };
-  const usage = { ...expectedTokens(size), cacheRead: 0, cacheWrite: 0 };
-  const estimate: Planned['estimate'] = {};
-  for (const { id, model } of plan.nodes) {
-    const rates = model && (await findRates(model, configuration.prices));
-    if (rates) estimate[id] = costOf(rates, usage);
-  }
+  const taught = await consultHistory(job, plan, { request, source, change, size, depth: routing?.depth });
+  plan = taught.plan;
+  const estimate = { ...(await estimateCost(plan, size, configuration)), ...taught.estimate };
   return { plan, routing, size, estimate, limitUsd: configuration.cost_gates.per_pipeline_limits.max_cost_usd };
 }

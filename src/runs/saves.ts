@@ -12,6 +12,7 @@ import { inTurns } from '../turns.ts';
 import type { Answered } from './answers.ts';
 import { mayStillSpend, type Room, roomsFor, shareFor } from './ceilings.ts';
 import type { Job } from './host.ts';
+import { learnFromRun } from './learning.ts';
 import { type Claim, renew, writeProgress } from './leases.ts';
 import { type Patches, treesOf } from './trees.ts';
 import { type Company, companyOf } from './views.ts';
@@ -143,7 +144,8 @@ export function openSaves(
     save: () => exchange('Save', () => {}),
     poll: () => inTurn(async () => takeIn(find(await store.read()))),
     release: (published) =>
-      exchange('Finish a job on', ({ record }, stored, reserve) => {
+      exchange('Finish a job on', (state, stored, reserve) => {
+        const { record } = state;
         if (isOver(run.status)) stored.inbox = [];
         // The label that says so is shared, and this job may have set it by what another has since changed.
         const mislabelled = run.status !== 'waiting' && company.latest && published?.othersWait !== company.othersWait;
@@ -152,6 +154,7 @@ export function openSaves(
         if (more && published) return false;
         reserve(0);
         stored.lease = undefined;
+        learnFromRun(job, state, journal);
         const latest = latestRun(record, run.plan.pipeline);
         if (latest && latest !== stored) {
           // This job may have edited the comment after the newer run did.

@@ -17,6 +17,8 @@ import { type Claim, claim, foreseen, isHeld, needsWork, summaryOf } from './lea
 import { findPipeline, planRun } from './planning.ts';
 import { type Selected, select } from './selection.ts';
 import { isBehind, stopRun } from './upkeep.ts';
+import { versionToRun } from './versions/auto-rollback.ts';
+import { awaitedDryRun, noteDryRun } from './versions/dry-runs.ts';
 import { storedView } from './views.ts';
 import { work } from './work.ts';
 
@@ -100,11 +102,15 @@ async function startOne(
   const { host, project, subject } = job;
   let planned: Planned;
   try {
-    const pipeline = findPipeline(project, name);
+    const history = { git: source.repository.git, tip: async () => host.configurationTip?.() };
+    const pipeline = await versionToRun(findPipeline(project, name), { ...history, project, store: host.store });
     if (hasErrors(pipeline.problems))
       throw new SluiceError('configuration', pipeline.problems.map(formatProblem).join('\n'));
     planned = await planRun(job, { pipeline, params, source, change, asked: intent.type === 'run' });
+    if (intent.dryRun) await noteDryRun(job, pipeline, intent);
     if (intent.dryRun || pipeline.dryRun) return { replies: [{ kind: 'plan', planned, head: subject.head }] };
+    const reason = await awaitedDryRun(job, { pipeline, planned }, intent);
+    if (reason) return { replies: [{ kind: 'held', pipeline: name, head: subject.head, reason }] };
     await host.vet?.(planned.plan, project.configuration);
   } catch (error) {
     if (!(error instanceof SluiceError) || (error.kind !== 'usage' && error.kind !== 'configuration')) throw error;

@@ -1,8 +1,10 @@
 // The state's files, read and written as a whole.
+
 import { createHash } from 'node:crypto';
 import { fold } from '../engine/fold.ts';
 import { isOver } from '../engine/run.ts';
 import { type Signing, seal, unseal } from './envelope.ts';
+import { decodeKnowledge, INSIGHTS } from './insights-file.ts';
 import { renderOverview } from './overview.ts';
 import { emptyLedger, emptyRecord, type Ledger, type State, type SubjectRecord, shrink } from './record.ts';
 
@@ -52,7 +54,7 @@ export function decodeState(files: ReadonlyMap<string, Buffer>, path: string, si
   }
 
   const ledger = open<Ledger>(LEDGER, emptyLedger(), (content, trusted) => {
-    if (!trusted) [content.authors, content.raises] = [[], []];
+    if (!trusted) Object.assign(content, { authors: [], raises: [], versions: [], dryRuns: [] });
   });
   const record = open<SubjectRecord>(path, emptyRecord(), (content, trusted) => {
     for (const stored of content.runs) fold(withShapeOf(EMPTY_RUN, stored).events);
@@ -62,7 +64,10 @@ export function decodeState(files: ReadonlyMap<string, Buffer>, path: string, si
     [content.answers, content.raises] = [[], {}];
     warnings.push(`${path} in Sluice's state is not signed with the state key, so its runs count as history only.`);
   });
-  return { state: { ledger, record }, setAside, warnings };
+  const { knowledge, ...trouble } = decodeKnowledge(files.get(INSIGHTS), signing);
+  if (trouble.setAside) setAside.set(...trouble.setAside);
+  if (trouble.warning) warnings.push(trouble.warning);
+  return { state: { ledger, record, knowledge }, setAside, warnings };
 }
 
 function withShapeOf<T extends object>(empty: T, content: unknown): T {
@@ -74,7 +79,7 @@ function withShapeOf<T extends object>(empty: T, content: unknown): T {
 }
 
 export function encodeState(
-  { ledger, record }: State,
+  { ledger, record, knowledge }: State,
   path: string,
   signing: Signing,
   writeId: string,
@@ -88,6 +93,7 @@ export function encodeState(
     ...retired.map((subject): [string, null] => [subject.path, null]),
     [path, seal(path, record, signing)],
     [LEDGER, seal(LEDGER, ledger, signing)],
-    ['README.md', Buffer.from(renderOverview(ledger))],
+    ...(knowledge ? [[INSIGHTS, seal(INSIGHTS, knowledge, signing)] as const] : []),
+    ['README.md', Buffer.from(renderOverview(ledger, knowledge))],
   ]);
 }

@@ -1,10 +1,12 @@
+import type { Knowledge } from '../insights/knowledge.ts';
+import { knowledgePage } from '../insights/page.ts';
 import { escapeMarkdown, table } from '../text/markdown.ts';
 import { money } from '../text/units.ts';
 import { FORMAT } from './envelope.ts';
 import type { Ledger } from './record.ts';
 
 /** The page that people see when they open the state branch. */
-export function renderOverview({ outcomes }: Ledger): string {
+export function renderOverview({ outcomes }: Ledger, knowledge?: Knowledge): string {
   const rows = outcomes.map(({ pipeline, status, runs, spentUsd }) => [
     escapeMarkdown(pipeline),
     status,
@@ -14,9 +16,9 @@ export function renderOverview({ outcomes }: Ledger): string {
   return `<!-- format: ${FORMAT} -->
 # Sluice's state
 
-Sluice keeps its runs, the patches that wait for approval, and what it has spent on this branch. Do not merge or
-edit it. Deleting it is safe for your code, but waiting approvals and the record of spending go with it.
+Sluice keeps its runs, the patches that wait for approval, what it has spent and what it has learned on this branch.
+Do not merge or edit it. Deleting it is safe for your code, but all of that goes with it.
 
 ${rows.length > 0 ? table(['Pipeline', 'Outcome', 'Runs', 'Cost'], rows) : 'No run has finished yet.'}
-`;
+${knowledge ? `\n${knowledgePage(knowledge)}\n` : ''}`;
 }

@@ -1,7 +1,9 @@
 // What the state branch holds. These shapes are the stored format: docs/state-format.md describes them.
+
 import type { CeilingName } from '../engine/ceiling.ts';
 import type { Decision, RunEvent, RunStatus } from '../engine/events.ts';
 import type { RejectionKind } from '../engine/gate.ts';
+import type { Knowledge } from '../insights/knowledge.ts';
 
 /** The right to work on a run. Whoever finds it expired takes the run over. */
 export interface Lease {
@@ -87,6 +89,8 @@ export interface Ledger {
 export interface State {
   ledger: Ledger;
   record: SubjectRecord;
+  /** Unset if a later release wrote it. */
+  knowledge?: Knowledge;
 }
 
 export function emptyRecord(): SubjectRecord {

@@ -5,6 +5,7 @@ import { inTurns } from '../turns.ts';
 import type { Branch } from './branch.ts';
 import type { Signing } from './envelope.ts';
 import { type Decoded, decodeState, encodeState, LEDGER } from './files.ts';
+import { INSIGHTS, UNSAVED } from './insights-file.ts';
 import type { State } from './record.ts';
 
 export const STATE_BRANCH = 'sluice/state';
@@ -12,6 +13,8 @@ export const STATE_BRANCH = 'sluice/state';
 /** The state of one pull request or local branch, with the ledger that all share. */
 export interface Store {
   read(): Promise<State>;
+  /** As `read`, but content with what this job last saw. */
+  peek(): Promise<State>;
   /**
    * Applies `change` to the newest state and saves what it altered. After a lost race it is called again, on the
    * winner's state, so it must do nothing but alter its argument. Its effect is saved exactly once.
@@ -19,6 +22,7 @@ export interface Store {
   update<T>(message: string, change: (state: State) => T): Promise<T>;
   /** Set once the state cannot be written. From then on, changes last only as long as this job. */
   volatile(): string | undefined;
+  warn(message: string): void;
   warnings(): string[];
 }
 
@@ -43,7 +47,7 @@ export function openStore({ branch, path, signing, explain }: StoreOptions): Sto
     if (memory) return { state: structuredClone(memory), setAside: new Map(), warnings: [] };
     if (refresh || !current) await branch.refresh();
     current = true;
-    const decoded = decodeState(await branch.read([LEDGER, path]), path, signing);
+    const decoded = decodeState(await branch.read([LEDGER, INSIGHTS, path]), path, signing);
     for (const warning of decoded.warnings) warnings.add(warning);
     return decoded;
   }
@@ -52,13 +56,18 @@ export function openStore({ branch, path, signing, explain }: StoreOptions): Sto
     const deadline = Date.now() + PATIENCE_MS;
     // A push that was given up on may still land, even after a later try has begun.
     const sent: { id: string; result: T }[] = [];
+    /** Why a write that held something newly learned was refused. The rest is then tried without that. */
+    let unlearned: string | undefined;
     // The first try builds on what this job last saw, as the push itself finds out whether that still holds.
     for (let tries = 0, fresh = !current; ; fresh = true) {
       const { state, setAside } = await load(fresh);
       const landed = sent.find(({ id }) => state.ledger.writes.includes(id));
       if (landed) return landed.result;
       const before = JSON.stringify(state);
+      const known = JSON.stringify(state.knowledge);
       const result = change(state);
+      const learned = JSON.stringify(state.knowledge) !== known;
+      if (learned && unlearned !== undefined) state.knowledge = JSON.parse(known);
       if (volatile) {
         memory = state;
         return result;
@@ -70,8 +79,11 @@ export function openStore({ branch, path, signing, explain }: StoreOptions): Sto
       const writeId = randomBytes(6).toString('hex');
       sent.push({ id: writeId, result });
       const pushed = await branch.write(new Map([...setAside, ...encodeState(state, path, signing, writeId)]), message);
+      if (pushed.outcome === 'pushed' && unlearned !== undefined) warnings.add(`${UNSAVED} ${unlearned}`);
       if (pushed.outcome === 'pushed') return result;
-      if (pushed.outcome === 'refused') {
+      if (pushed.outcome === 'refused' && learned && unlearned === undefined) {
+        unlearned = pushed.detail;
+      } else if (pushed.outcome === 'refused') {
         volatile = explain(pushed.detail);
       } else if (Date.now() > deadline) {
         throw new SluiceError('transient_error', `Sluice's state could not be saved: ${pushed.detail} Try again.`);
@@ -84,8 +96,10 @@ export function openStore({ branch, path, signing, explain }: StoreOptions): Sto
 
   return {
     read: () => inTurn(async () => (await load(true)).state),
+    peek: () => inTurn(async () => (await load(false)).state),
     update: (message, change) => inTurn(() => update(message, change)),
     volatile: () => volatile,
+    warn: (message) => void warnings.add(message),
     warnings: () => [...warnings],
   };
 }

@@ -28,6 +28,20 @@ const DEFAULTS = {
   command_policy: { allow: {}, blocked: [] },
   protected_paths: [],
   sign_commits: false,
+  insights: {
+    mode: 'auto',
+    expected_samples: 20,
+    thresholds: {
+      default: { apply_from: 0.8, suggest_from: 0.6, least_samples: 5 },
+      adjust_timeout: {},
+      adjust_config: {},
+      reorder: { apply_from: 0.75, suggest_from: 0.55, least_samples: 5 },
+      substitute_model: { apply_from: 0.8, suggest_from: 0.65, least_samples: 8 },
+      add_node: { apply_from: 0.85, suggest_from: 0.7, least_samples: 6 },
+      skip_node: { apply_from: 0.92, suggest_from: 0.75, least_samples: 10 },
+    },
+  },
+  experiments: [],
 };
 
 function project(texts: Record<string, string>): Project {

@@ -2,9 +2,8 @@
 import { readFileSync, statSync } from 'node:fs';
 import { pushedBy } from '../../engine/verdict.ts';
 import { SluiceError } from '../../errors.ts';
-import { CATALOGUE } from '../../nodes/catalogue.ts';
 import { formatProblem, hasErrors } from '../../pipeline/problem.ts';
-import { loadPipeline, type Project } from '../../pipeline/project.ts';
+import type { Project } from '../../pipeline/project.ts';
 import { replyJson } from '../../report/json.ts';
 import { hasFailed } from '../../report/standing.ts';
 import { replyText, runText } from '../../report/terminal.ts';
@@ -78,7 +77,7 @@ export function choosePipeline(project: Project, name: string | undefined, termi
   if (/\.ya?ml$|\//i.test(chosen)) {
     if (!statSync(chosen, { throwIfNoEntry: false })?.isFile())
       throw new SluiceError('usage', `There is no file ${chosen}.`);
-    const pipeline = loadPipeline({ path: chosen, bytes: readFileSync(chosen) }, CATALOGUE);
+    const pipeline = project.load({ path: chosen, bytes: readFileSync(chosen) });
     project.pipelines.set(pipeline.name, pipeline);
     chosen = pipeline.name;
   }
@@ -127,6 +126,7 @@ async function applyFix(
 }
 
 function exitCodeOf(command: Command, reply: Reply): number {
+  if (reply.kind === 'held') return EXIT.waiting;
   if (reply.kind !== 'run' || command.type === 'stop' || command.type === 'pause') return EXIT.success;
   const { run } = reply.view;
   if (run.status === 'waiting' || run.status === 'paused') return EXIT.waiting;

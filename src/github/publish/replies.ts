@@ -44,6 +44,16 @@ export async function publishReply(board: Board, reply: Reply, askedAs?: string)
     const comment = (): Promise<void> =>
       markedComment(board, commentMarker(pipeline)).write(text, { create: reply.kind === 'invalid' });
     await publishAll([comment, () => publishVerdict(board, { ...standing, pipeline, commit, text })]);
+  } else if (reply.kind === 'held') {
+    const { pipeline, head: commit } = reply;
+    const standing = { conclusion: 'action_required' as const, title: 'Waiting for a dry run' };
+    await publishAll([
+      () =>
+        askedAs
+          ? answer(board, `${askedAs}:${pipeline}`, text)
+          : markedComment(board, commentMarker(pipeline)).write(text),
+      () => publishVerdict(board, { ...standing, pipeline, commit, text }),
+    ]);
   } else if (askedAs) {
     await answer(board, reply.kind === 'plan' ? `${askedAs}:${reply.planned.plan.pipeline}` : askedAs, text);
   } else if (reply.kind === 'plan') {

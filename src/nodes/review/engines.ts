@@ -1,4 +1,5 @@
 // A reviewing node has several engines. One that breaks must neither hide the others' findings nor pass for clean.
+
 import { CeilingReached } from '../../engine/ceiling.ts';
 import { atLeast, type Finding, fingerprintsOf, MODEL_ENGINE, type Observation } from '../../engine/finding.ts';
 import { type Doubt, failed, type NodeResult, skipped } from '../../engine/result.ts';
@@ -8,6 +9,7 @@ import { count } from '../../text/units.ts';
 import { SetupFailed } from '../../workspace/folders.ts';
 import { countFindings, MAX_FINDINGS, sift } from '../findings.ts';
 import type { NodeContext } from '../node-type.ts';
+import { quieten } from './lessons.ts';
 import { type ReviewTask, reviewWithModel } from './model-review.ts';
 
 interface Report {
@@ -61,8 +63,10 @@ export async function runEngines(
   });
 
   const observations = reports.flatMap((report) => report.observations.map((item) => ({ ...item, engine: report.id })));
-  const { standing: all, dismissed } = await sift(context, observations);
-  const cleared = observations.length > MAX_FINDINGS ? [] : await clearedBy(context, reports, [...all, ...dismissed]);
+  const { standing, dismissed } = await sift(context, observations);
+  const cleared =
+    observations.length > MAX_FINDINGS ? [] : await clearedBy(context, reports, [...standing, ...dismissed]);
+  const all = quieten(context, standing);
   const severe = all.filter((finding) => atLeast(finding.severity, threshold));
   const findings = severe.slice(0, most);
   if (severe.length < all.length) context.leaveOut(count(all.length - severe.length, 'finding'), `below ${threshold}`);

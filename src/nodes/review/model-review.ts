@@ -10,6 +10,7 @@ import { count } from '../../text/units.ts';
 import { briefOf, paragraphs } from '../brief.ts';
 import type { NodeContext } from '../node-type.ts';
 import { type Checked, type Reviewer, reviewGroup } from './group-review.ts';
+import { memoryBrief, usualFiles, withCitation } from './lessons.ts';
 import { type Claim, REVIEWER } from './prompts.ts';
 import { recall, remember } from './remembered.ts';
 import { readScope, type Scope } from './scope.ts';
@@ -51,10 +52,12 @@ export async function reviewWithModel(
       task.focus,
       context.config.instructions,
       house && `The maintainers' own guidance:\n${house}`,
+      memoryBrief(context),
     ),
     preface: paragraphs(
       prose('what the author says of the change', head(`${context.run.subject.title}\n\n${context.description}`, 4000)),
       briefOf(context.ancestors),
+      await usualFiles(context, paths),
     ),
   };
 
@@ -78,13 +81,13 @@ export async function reviewWithModel(
   const complete = (task.scope ?? 'changed_files') === 'changed_files' && !task.target && !task.only;
   const reused = paths.size - new Set(unseen.map((section) => section.path)).size;
   if (reused > 0) context.note(`The review of ${count(reused, 'unchanged file')} is reused, at no cost.`);
-  const observe = ({ path, line, end_line: endLine = line, severity, category, message }: Claim): Observation => ({
+  const observe = ({ path, line, end_line: endLine = line, severity, category, ...said }: Claim): Observation => ({
     path,
     line,
     endLine,
     severity,
     category,
-    message,
+    message: withCitation(context, said),
     source: model.model.id,
   });
   return {

@@ -42,6 +42,8 @@ export interface Claim {
   severity: Severity;
   category: string;
   message: string;
+  /** The id of the memory that it rests on. */
+  memory?: string;
 }
 
 export const CLAIMS: Schema = {
@@ -61,6 +63,7 @@ export const CLAIMS: Schema = {
           severity: { type: 'string', enum: SEVERITIES },
           category: { type: 'string', enum: CATEGORIES },
           message: { type: 'string', description: 'What goes wrong, and when' },
+          memory: { type: 'string', description: 'The id of the memory that it rests on, if any' },
         },
       },
     },

@@ -1,5 +1,6 @@
 import { SEVERITIES } from '../configuration.ts';
 import { DURATION_SCHEMA } from '../duration.ts';
+import { EXPERIMENTS_SCHEMA, INSIGHTS_SCHEMA } from '../insights-schema.ts';
 import { MCP_SCHEMA } from '../mcp-schema.ts';
 import type { Schema } from '../node-descriptor.ts';
 import { closedMap } from './shape.ts';
@@ -227,6 +228,8 @@ export const configurationSchema: Schema = closedMap(
       description: "Node types of your own, by name, for any pipeline's nodes to use.",
     },
     execution_policy: closedMap('What must happen before a pipeline runs.', EXECUTION_POLICY, FILLED_IN),
+    insights: INSIGHTS_SCHEMA,
+    experiments: EXPERIMENTS_SCHEMA,
     sign_commits: { type: 'boolean', default: false, description: 'Whether GitHub makes and signs the fix commits.' },
     runner: { enum: ['app', 'actions'], description: "With actions, the App hands runs to the repository's workflow." },
   },

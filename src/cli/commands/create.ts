@@ -1,0 +1,70 @@
+import { existsSync, mkdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { SluiceError } from '../../errors.ts';
+import { pipelineName } from '../../pipeline/load/pipeline.ts';
+import { PIPELINES_FOLDER } from '../../pipeline/project.ts';
+import { loadTaskSpec, type TaskSpec } from '../../pipeline/task-spec.ts';
+import { draftJson } from '../../report/draft.ts';
+import { replyText } from '../../report/terminal.ts';
+import { openProject } from '../../runs/project.ts';
+import { abortOnSignals } from '../../runs/signals.ts';
+import { EXIT } from '../exit.ts';
+import { findRepository, readProjectFiles } from '../local-repository.ts';
+import { withLocalRuns } from '../local-run.ts';
+import type { Io } from '../terminal.ts';
+
+export interface CreateOptions {
+  repo: string;
+  json?: boolean;
+  model?: string;
+  spec?: string;
+  saveAs?: string;
+}
+
+export async function create(sentence: string, options: CreateOptions, { env, terminal }: Io): Promise<number> {
+  const task = taskOf(sentence.trim(), options.spec);
+  const local = await findRepository(options.repo, env);
+  const name = options.saveAs?.replace(/\.ya?ml$/i, '');
+  if (name !== undefined) refuseName(name, local.root);
+
+  const { redactor, audience } = terminal;
+  const project = openProject(readProjectFiles(local.root));
+  const model = options.model ?? (env.SLUICE_MODEL || undefined);
+  const settings = { env, project, redactor, audience, model, signal: abortOnSignals() };
+  const [reply] = await withLocalRuns(local, settings, (carry) => carry({ type: 'create', task, name }));
+  if (reply?.kind !== 'draft')
+    throw new SluiceError('usage', reply ? replyText(reply, terminal.paint) : 'It was interrupted.');
+
+  const { draft } = reply;
+  if (name !== undefined) {
+    mkdirSync(dirname(join(local.root, draft.file)), { recursive: true });
+    writeFileSync(join(local.root, draft.file), draft.yaml, { flag: 'wx' });
+  }
+  const next =
+    name === undefined
+      ? 'Nothing was saved. Add --save-as NAME to keep it.'
+      : `Wrote ${draft.file}. Try it with \`sluice run ${name}\`.`;
+  if (options.json) terminal.json({ ...draftJson(draft), saved: name !== undefined });
+  else terminal.say(`${replyText(reply, terminal.paint)}\n\n${next}`);
+  return EXIT.success;
+}
+
+function taskOf(sentence: string, spec: string | undefined): TaskSpec {
+  if ((sentence === '') === (spec === undefined)) {
+    throw new SluiceError('usage', 'Say what the pipeline is to do, either in a sentence or with --spec FILE.');
+  }
+  if (spec === undefined) return { description: sentence };
+  if (!statSync(spec, { throwIfNoEntry: false })?.isFile()) throw new SluiceError('usage', `There is no file ${spec}.`);
+  return loadTaskSpec({ path: spec, bytes: readFileSync(spec) });
+}
+
+/** Before anything is paid for. */
+function refuseName(name: string, root: string): void {
+  if (pipelineName(name) !== name) {
+    throw new SluiceError('usage', `--save-as takes a pipeline's name, such as ${pipelineName(name)}, and no path.`);
+  }
+  const taken = ['yml', 'yaml']
+    .map((end) => `${PIPELINES_FOLDER}/${name}.${end}`)
+    .find((path) => existsSync(join(root, path)));
+  if (taken) throw new SluiceError('usage', `${taken} exists. Choose another name, or remove it.`);
+}

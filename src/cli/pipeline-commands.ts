@@ -1,0 +1,33 @@
+import type { Command as Program } from 'commander';
+import type { CreateOptions } from './commands/create.ts';
+import type { ValidateOptions } from './commands/validate.ts';
+import type { Io } from './terminal.ts';
+
+type Options = { repo: string; json?: boolean };
+
+/** The commands for writing and keeping pipelines. `reporting` adds one that takes `--repo` and `--json`. */
+export function addPipelineCommands(
+  reporting: (signature: string, description: string) => Program,
+  perform: (options: Options, work: (io: Io) => Promise<number>) => Promise<void>,
+): void {
+  reporting('validate [file]', 'check and analyse the configuration and pipelines, or one file')
+    .option('--strict', 'make warnings errors')
+    .action((file: string | undefined, options: ValidateOptions) =>
+      perform(options, async (io) => (await import('./commands/validate.ts')).validate(file, options, io)),
+    );
+  reporting('create [text...]', 'make a pipeline from a sentence, and show its plan and estimate')
+    .option('--spec <file>', 'a YAML file with a task_spec, in place of the sentence')
+    .option('--model <provider/id>', 'the model that writes it (with none, the nearest template is offered)')
+    .option('--save-as <name>', 'write it to .github/sluice/pipelines/NAME.yml')
+    .action((words: string[], options: CreateOptions) =>
+      perform(options, async (io) => (await import('./commands/create.ts')).create(words.join(' '), options, io)),
+    );
+  reporting('versions [pipeline]', "compare the cost and success of a pipeline's versions").action(
+    (name: string | undefined, options: Options) =>
+      perform(options, async (io) => (await import('./commands/versions.ts')).versions(name, options, io)),
+  );
+  reporting('rollback <pipeline> [version]', 'write an earlier version back, by default the last good one').action(
+    (name: string, version: string | undefined, options: Options) =>
+      perform(options, async (io) => (await import('./commands/versions.ts')).rollback(name, version, options, io)),
+  );
+}

@@ -1,0 +1,181 @@
+// Carries out `insights …` and `remember`.
+import { SluiceError } from '../errors.ts';
+import { namedModel } from '../insights/experiments.ts';
+import { type Knowledge, runsOf } from '../insights/knowledge.ts';
+import { remember, tiesOf } from '../insights/memory.ts';
+import { optimize } from '../insights/optimize.ts';
+import { historySheet, insightSheet, listSheet, proposalSheet, qualitySheet, type Sheet } from '../insights/sheets.ts';
+import {
+  applyInsight,
+  dropInsight,
+  findInsight,
+  forget,
+  recordInsight,
+  releaseInsight,
+  type Steered,
+  type Steerer,
+} from '../insights/steering.ts';
+import { CATALOGUE } from '../nodes/catalogue.ts';
+import { buildPlan } from '../pipeline/build-plan.ts';
+import type { Plan } from '../pipeline/plan.ts';
+import { formatProblem, hasErrors } from '../pipeline/problem.ts';
+import type { Reply } from '../report/view.ts';
+import { UNSAVED } from '../store/insights-file.ts';
+import { markHandled, type State } from '../store/record.ts';
+import { redactDeep } from '../text/redact-deep.ts';
+import type { Job } from './host.ts';
+import type { IntentOf } from './intent.ts';
+import { rulesOf } from './learning.ts';
+import type { LearningRequest } from './learning-commands.ts';
+import { tieToCode } from './learning-memory.ts';
+import { findPipeline } from './planning.ts';
+import { DEFAULT_PIPELINE } from './selection.ts';
+
+type Request<Verb extends LearningRequest['verb']> = LearningRequest & { verb: Verb };
+type Answer = Sheet | { refusal: string };
+
+const SHEETS = { list: listSheet, history: historySheet, quality: qualitySheet };
+const OFF = '`insights.mode` is off, so no run records or uses any of this.';
+
+export async function answerInsights(job: Job, { request: given, person }: IntentOf<'insights'>): Promise<Reply> {
+  const { store, redactor } = job.host;
+  const { problems, configuration } = job.project;
+  if (hasErrors(problems))
+    return { kind: 'refusal', reason: 'The configuration has errors.', errors: problems.map(formatProblem) };
+  const request = redactDeep(given, redactor.redact);
+  const knowledgeIn = ({ knowledge }: State): Knowledge => {
+    if (!knowledge) throw new SluiceError('usage', store.warnings().join(' '));
+    return knowledge;
+  };
+
+  /** Makes a change once, however often its request is delivered. */
+  async function save(change: (steerer: Steerer) => Answer): Promise<Answer> {
+    const answer = await store.update(`Take in ${request.verb}`, (state) => {
+      const knowledge = knowledgeIn(state);
+      if (state.record.handled.includes(person.id)) return listSheet(knowledge);
+      markHandled(state.record, person.id);
+      const plansOf = (pipeline?: string): Plan[] => (pipeline ? [planOf(job, pipeline)] : plansInUse(job, knowledge));
+      return change({ knowledge, by: person.by, now: Date.now(), models: rulesOf(job).models, plansOf });
+    });
+    const unsaved = store.volatile() ?? store.warnings().find((warning) => warning.startsWith(UNSAVED));
+    return unsaved ? { refusal: unsaved } : answer;
+  }
+
+  async function answer(): Promise<Answer> {
+    switch (request.verb) {
+      case 'list':
+      case 'history':
+      case 'quality':
+        return SHEETS[request.verb](knowledgeIn(await store.read()));
+      case 'optimize':
+        return bestPlan(job, knowledgeIn(await store.read()), request);
+      case 'remember':
+        return save(await memorize(job, knowledgeIn(await store.read()), request));
+      case 'forget':
+        return save((steerer) => {
+          forget(steerer, request.id);
+          return { sections: [{ text: `\`${request.id}\` is forgotten.` }], json: { forgotten: request.id } };
+        });
+      default:
+        return save((steerer) => {
+          const steered = steer(steerer, request);
+          if ('refusal' in steered) return steered;
+          const sheet = insightSheet(steered);
+          if (steered.status === 'suggested')
+            sheet.sections.push({ text: `\`insights apply ${steered.id}\` puts it to use.` });
+          return sheet;
+        });
+    }
+  }
+
+  try {
+    const sheet = await answer();
+    if ('refusal' in sheet) return { kind: 'refusal', reason: sheet.refusal };
+    const remarks = [...store.warnings().map(redactor.redact), ...(configuration.insights.mode === 'off' ? [OFF] : [])];
+    return {
+      kind: 'insights',
+      sheet: { ...sheet, sections: [...sheet.sections, ...remarks.map((text) => ({ text }))] },
+    };
+  } catch (error) {
+    if (!(error instanceof SluiceError) || (error.kind !== 'usage' && error.kind !== 'configuration')) throw error;
+    return { kind: 'refusal', reason: error.message };
+  }
+}
+
+function steer(steerer: Steerer, request: LearningRequest): Steered {
+  if (request.verb === 'record') {
+    const { change, pipeline } = request;
+    const named =
+      change.kind === 'substitute_model' ? { ...change, model: namedModel(change.model, steerer.models) } : change;
+    return recordInsight(steerer, named, pipeline);
+  }
+  const insight = findInsight(steerer.knowledge, 'id' in request ? request.id : '');
+  if (request.verb === 'apply') return applyInsight(steerer, insight);
+  if (request.verb === 'release') return releaseInsight(steerer, insight);
+  return request.verb === 'ignore'
+    ? dropInsight(steerer, insight, 'ignored', request.reason)
+    : dropInsight(steerer, insight, 'retired');
+}
+
+function planOf({ host, project }: Job, name: string): Plan {
+  const { configuration } = project;
+  const params = configuration.triggers.find(({ pipeline }) => pipeline === name)?.params ?? {};
+  return buildPlan({
+    pipeline: findPipeline(project, name),
+    configuration,
+    types: CATALOGUE,
+    params,
+    model: host.model,
+  });
+}
+
+/** One that cannot be planned here is passed over: the guards are met again whenever a run is planned. */
+function plansInUse(job: Job, { runs }: Knowledge): Plan[] {
+  return [...new Set([...job.project.triggered, ...runs.map(({ pipeline }) => pipeline)])].flatMap((name) => {
+    try {
+      return planOf(job, name);
+    } catch (error) {
+      if (error instanceof SluiceError) return [];
+      throw error;
+    }
+  });
+}
+
+function bestPlan(job: Job, knowledge: Knowledge, request: Request<'optimize'>): Answer {
+  const { models, settings } = rulesOf(job);
+  const {
+    pipeline = job.project.triggered[0] ?? DEFAULT_PIPELINE,
+    goal = settings.optimize_for ?? 'balanced',
+    limits,
+  } = request;
+  const [plan, runs] = [planOf(job, pipeline), runsOf(knowledge, pipeline)];
+  if (runs.length === 0)
+    return { refusal: `No run of ${pipeline} has been recorded, so there is nothing to choose by.` };
+  const proposal = optimize(plan, { runs, models, goal, limits });
+  if (proposal) return proposalSheet(pipeline, goal, proposal);
+  return {
+    refusal: `No plan for ${pipeline} is known to meet those limits. \`insights quality\` shows what each node does.`,
+  };
+}
+
+/** Reads the code, and gives the change that stores the memory. */
+async function memorize(
+  { host, subject }: Job,
+  knowledge: Knowledge,
+  request: Request<'remember'>,
+): Promise<(steerer: Steerer) => Sheet> {
+  const { text, kind } = request;
+  const given = request.paths.length + request.symbols.length > 0 ? request : tiesOf(knowledge, text);
+  const source = await host.source(subject, subject.baseBranch ? undefined : subject.head);
+  const ties = await tieToCode(source, { text, paths: given.paths, symbols: given.symbols });
+  return ({ knowledge: newest, by, now }) => {
+    const { memory, known } = remember(newest, { kind, text, ...ties, by, at: now });
+    const { id, paths, symbols } = memory;
+    const about = [...paths, ...symbols].map((tie) => `\`${tie}\``).join(', ');
+    const told = `${known ? 'Already known, and now confirmed,' : 'Remembered'} as \`${id}\`, for ${about ? `changes to ${about}` : 'every change'}.`;
+    return {
+      sections: [{ text: `${told} \`insights forget ${id}\` drops it.` }],
+      json: { id, kind, text, paths, symbols, known },
+    };
+  };
+}

@@ -1,0 +1,66 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, expect, test } from 'vitest';
+import { runAction } from '../support/action.ts';
+import { localRepo } from '../support/cli.ts';
+import { startGitHub } from '../support/github/server.ts';
+import { startModels } from '../support/model-server.ts';
+import { MODEL, sluiceFiles, TIDY, TYPO } from '../support/samples.ts';
+
+const [github, models] = await Promise.all([startGitHub(), startModels()]);
+afterAll(() => Promise.all([github.close(), models.close()]));
+
+const PATH = '.github/sluice/pipelines/main.yml';
+const sh = (id, command) => ({ id, type: 'Command', config: { command } });
+const config = { models: { standard: MODEL }, cost_gates: { per_pipeline_limits: { max_cost_usd: 0.001 } } };
+const at = (version, nodes, auto_rollback_on = []) =>
+  sluiceFiles({ config, main: { version, auto_rollback_on, nodes } });
+
+test('a version that breaks gives way to the last good one, and a person can compare them and write one back', async () => {
+  const local = localRepo(at('1', [sh('check', 'true')]), TYPO);
+  const run = () => local.sluice(['run', 'main']);
+  await run();
+  local.commit(at('2', [sh('check', 'no-such-program')], ['critical_failure']));
+  expect((await run()).code).toBe(1);
+  const rolledBack = await run();
+  expect(rolledBack.code).toBe(0);
+  expect(rolledBack.stdout).toMatch(/Version 2 \(\w+\) of main had a critical failure, so runs are rolled back to 1 /);
+
+  expect((await local.sluice(['versions', '--json'])).json.versions).toMatchObject([
+    {
+      version: '2',
+      current: true,
+      runs: 1,
+      success_rate: 0,
+      faults: ['critical_failure'],
+      commit: local.git('rev-parse', 'HEAD'),
+    },
+    { version: '1', current: false, runs: 2, success_rate: 1, mean_cost_usd: 0, faults: [] },
+  ]);
+
+  expect((await local.sluice(['rollback', 'main'])).code).toBe(0);
+  expect(readFileSync(join(local.root, PATH), 'utf8')).toBe(at('1', [sh('check', 'true')])[PATH]);
+  expect(local.git('status', '--porcelain')).toBe(` M ${PATH}`);
+
+  // A file that changes is tried again. This one adds a test, which no rollback may take out.
+  local.commit(at('3', [sh('check', 'no-such-program'), TIDY.test], ['critical_failure']));
+  await run();
+  const kept = await run();
+  expect([kept.code, kept.stdout]).toEqual([1, expect.stringContaining('and is still used')]);
+  const refused = await local.sluice(['rollback', 'main', '1']);
+  expect([refused.code, refused.stderr]).toEqual([2, expect.stringContaining('it lacks "test"')]);
+});
+
+test("on GitHub, one pull request's overspending rolls the next one back", async () => {
+  const repo = github.createRepo({ files: at('1', [sh('cheap', 'true')]) });
+  const open = async () =>
+    (await runAction(github, repo, repo.openPull({ files: TYPO }).event('opened'), { env: models.env })).result;
+  await open();
+  repo.commit(
+    'main',
+    at('2', [{ id: 'dear', type: 'CustomAgent', config: { system_prompt: 'Think.' } }], ['cost_exceeded']),
+  );
+  expect((await open()).status).toBe('waiting');
+  expect(await open()).toMatchObject({ status: 'success', nodes: [{ id: 'cheap' }] });
+  expect(repo.pulls.at(-1).comments[0].body).toContain('reached a cost ceiling, so runs are rolled back to 1');
+});

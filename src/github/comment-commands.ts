@@ -2,6 +2,9 @@ const COMMAND = /^ {0,3}\/sluice(?=[ \t\u00a0]|$)/i;
 const MAX_COMMANDS = 3;
 /** Commands come first in a comment. Parsing Markdown can take quadratic time, and anyone can comment. */
 const MAX_CHARACTERS = 8000;
+/** The quotes and lists that a line opens beyond the eighth. They change no command, and thousands take many seconds. */
+const CONTAINER = String.raw`(?:[ \t]*(?:>|(?:[-+*]|\d{1,9}[.)])[ \t]))`;
+const DEEP_NESTING = new RegExp(`(^|\n)(${CONTAINER}{8})${CONTAINER}+`, 'g');
 
 /**
  * What follows `/sluice` on each line that starts with it. The comment is read as Markdown, so a line in a quote,
@@ -16,7 +19,7 @@ export async function commandLines(body: string): Promise<string[]> {
 
   const found: string[] = [];
   let enclosed = 0;
-  for (const block of fromMarkdown(text).children) {
+  for (const block of fromMarkdown(text.replace(DEEP_NESTING, '$1$2')).children) {
     // An HTML block ends at a blank line, but what it opened goes on.
     if (block.type === 'html') enclosed = Math.max(0, enclosed + depthChange(block.value));
     if (block.type !== 'paragraph' || !block.position) continue;

@@ -17,7 +17,7 @@ const SHRINK = 'Add generated files to .gitignore, or change less at once.';
 export async function admitEdit(
   context: NodeContext,
   { edited, fixes, ...result }: Edited,
-  redactor?: Redactor,
+  redactor: Redactor,
 ): Promise<NodeResult> {
   const { workspace, tree, configuration, node } = context;
   const { repository } = workspace;
@@ -108,12 +108,12 @@ async function whyLeaking(
   { workspace }: NodeContext,
   file: ChangedFile,
   edited: string,
-  redactor?: Redactor,
+  redactor: Redactor,
 ): Promise<string | undefined> {
   if (file.status === 'deleted') return undefined;
   const lines = linesOf(await workspace.files(edited).read(file.path));
   const written = isStoredWhole(file)
     ? lines
     : file.hunks.flatMap(({ start, count }) => lines.slice(start - 1, start - 1 + count));
-  return redactor?.finds(`${file.path}\0${written.join('\n')}`) ? "it holds one of this job's secrets" : undefined;
+  return redactor.finds(`${file.path}\0${written.join('\n')}`) ? "it holds one of this job's secrets" : undefined;
 }

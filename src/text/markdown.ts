@@ -12,7 +12,7 @@ function escapeProse(text: string): string {
       .replace(/[\\`*[\]|~]|(?<![a-z\d])_|_(?![a-z\d])|\$(?![\d.])/gi, '\\$&')
       .replace(/[&<>]/g, (character) => ENTITIES[character] ?? '')
       // GitHub finds mentions, references and addresses after it has undone escapes, so these need a break.
-      .replace(/@(?=\w)|(?:#|\bGH-)(?=\d)|:(?=\/\/)|\bwww(?=\.)/gi, '$&\u200b')
+      .replace(/@(?=\\?\w)|(?:#|\bGH-)(?=\d)|:(?=\/\/)|\bwww(?=\.)/gi, '$&\u200b')
   );
 }
 

@@ -52,15 +52,15 @@ export async function showTree(repository: Repository, checkout: Checkout, tree:
   copyFileSync(checkout.index, join(gitFolder, 'index'));
 }
 
-function isInstalled({ installed }: Checkout, path: string): boolean {
-  for (let part = path; part !== '.'; part = posix.dirname(part)) if (installed.has(part)) return true;
+function isAmong(topmost: ReadonlySet<string>, path: string): boolean {
+  for (let part = path; part !== '.'; part = posix.dirname(part)) if (topmost.has(part)) return true;
   return false;
 }
 
 /** The topmost untracked paths that set-up did not make. */
 export async function leftovers({ git }: Repository, checkout: Checkout): Promise<string[]> {
   const paths = records(await git.bytes(['ls-files', '-z', '--others', '--directory'], inside(checkout)));
-  return paths.map((path) => path.replace(/\/$/, '')).filter((path) => !isInstalled(checkout, path));
+  return paths.map((path) => path.replace(/\/$/, '')).filter((path) => !isAmong(checkout.installed, path));
 }
 
 export async function createdFiles(repository: Repository, checkout: Checkout): Promise<string[]> {
@@ -93,8 +93,10 @@ export async function captureTree(
     git.bytes(['ls-files', '-z', '--others', '--exclude-standard'], options).then(records),
   ]);
   // A name that ends in a slash is a nested repository. Plumbing is used so that git never looks into one.
-  const added = others.filter((path) => !path.endsWith('/') && !isInstalled(checkout, path));
-  const input = [...altered, ...added]
+  const added = others.filter((path) => !path.endsWith('/') && !isAmong(checkout.installed, path));
+  // Where a folder has become a link, git refuses the paths beyond it. Adding the link removes them.
+  const fresh = new Set(added);
+  const input = [...altered.filter((path) => !isAmong(fresh, path)), ...added]
     .filter(keep)
     .map((path) => `${path}\0`)
     .join('');

@@ -39,7 +39,12 @@ export async function exportPatch({ git }: Repository, from: string, to: string)
 /** Rebuilds `tree` from its stored patch, and refuses a patch that leads anywhere else. */
 export async function restoreTree(repository: Repository, from: string, tree: string, patch: Buffer): Promise<void> {
   const args = ['apply', '--cached', '--unidiff-zero', '--whitespace=nowarn'];
-  const rebuilt = await rewriteTree(repository, from, (env) => repository.git.attempt(args, { env, input: patch }));
+  // Git seeks a pure deletion one line too early, where a last line without its end can match the start of another.
+  const aimed = patch
+    .toString('latin1')
+    .replace(/(?<=\n@@ -[\d,]+ \+)\d+(?=,0 @@)/g, (line) => String(Number(line) + (line === '0' ? 0 : 1)));
+  const input = Buffer.from(aimed, 'latin1');
+  const rebuilt = await rewriteTree(repository, from, (env) => repository.git.attempt(args, { env, input }));
   if (rebuilt !== tree) {
     throw new SluiceError('state', 'The stored patch no longer gives the tree that was tested. Start a new run.');
   }

@@ -1,0 +1,69 @@
+import fc from 'fast-check';
+import { describe, expect, test } from 'vitest';
+import { commandLines } from '../../src/github/comment-commands.ts';
+
+const seeded = { seed: 20261221, numRuns: 200 };
+const words = fc
+  .array(fc.stringMatching(/^[a-z][a-z0-9=-]{0,8}$/), { minLength: 1, maxLength: 4 })
+  .map((all) => all.join(' '));
+const spaces = (minLength, maxLength) => fc.string({ unit: fc.constant(' '), minLength, maxLength });
+
+const QUOTINGS = [
+  (line) => `> ${line}`,
+  (line) => `> They wrote\n${line}`,
+  (line) => `- item\n  ${line}`,
+  (line) => `Like so:\n\n    ${line}`,
+  (line) => `\`\`\`sh\n\n${line}\n\n\`\`\``,
+  (line) => `~~~\n\`\`\`\n${line}\n~~~`,
+  (line) => `Type \`\n${line}\n\` there`,
+  (line) => `Type <code>\n${line}\n</code> there`,
+  (line) => `See <blockquote>\n\n${line}\n\nso</blockquote>`,
+  (line) => `<details>\n\n${line}\n\n</details>`,
+  (line) => `<!--\n\n${line}\n\n-->`,
+  (line) => `Hm <!--\n${line}\n-->`,
+  (line) => `Say ${line}`,
+];
+const quoted = fc.tuple(fc.constantFrom(...QUOTINGS), words).map(([wrap, text]) => ({ text: wrap(`/sluice ${text}`) }));
+const command = fc
+  .tuple(fc.mixedCase(fc.constant('/sluice')), spaces(1, 3), words, spaces(0, 3))
+  .map(([name, gap, said, after]) => ({ text: name + gap + said + after, said }));
+
+describe('commands in a comment', () => {
+  test('are the first three that stand on lines of their own, and never one that is quoted', async () => {
+    const comments = fc.array(fc.oneof(quoted, command), { maxLength: 6 });
+    await fc.assert(
+      fc.asyncProperty(comments, fc.constantFrom('\n', '\r\n'), async (blocks, end) => {
+        const body = blocks.map(({ text }) => text).join('\n\nAnd\n\n');
+        const expected = blocks.flatMap(({ said }) => said ?? []).slice(0, 3);
+        expect(await commandLines(body.replaceAll('\n', end))).toEqual(expected);
+      }),
+      seeded,
+    );
+  });
+
+  test('are always taken from a line that starts with /sluice, whatever the comment holds', async () => {
+    const piece = fc.oneof(
+      fc.constantFrom('/sluice', '/sluice ', '\n', '\r', '`', '>', '<', '*', '[', ']', '\t', '\0'),
+      fc.string({ unit: 'binary', maxLength: 3 }),
+    );
+    await fc.assert(
+      fc.asyncProperty(fc.array(piece, { maxLength: 60, size: 'max' }), async (pieces) => {
+        const body = pieces.join('');
+        const lines = body.split(/[\r\n]/).map((line) => line.trim());
+        const candidates = lines.filter((line) => /^\/sluice/i.test(line)).map((line) => line.slice(7).trim());
+        expect(candidates).toEqual(expect.arrayContaining(await commandLines(body)));
+      }),
+      seeded,
+    );
+  });
+
+  test.each([
+    ['spaces before a line separator', `/sluice${' '.repeat(7900)}x\u2028x`, ['x\u2028x']],
+    ['nested quotes', `/sluice run\n\n${'>'.repeat(7900)}`, ['run']],
+    ['nested lists', `/sluice run\n\n${'- '.repeat(3900)}x`, ['run']],
+    ['open brackets', `/sluice run\n\n${'[*a '.repeat(1900)}`, ['run']],
+    ['a megabyte of text', `/sluice run\n${'word\n'.repeat(200_000)}`, ['run']],
+  ])('are found in spite of %s', async (_, body, expected) => {
+    expect(await commandLines(body)).toEqual(expected);
+  });
+});

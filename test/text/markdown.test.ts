@@ -1,0 +1,84 @@
+import fc from 'fast-check';
+import { fromMarkdown } from 'mdast-util-from-markdown';
+import { describe, expect, test } from 'vitest';
+import { document, escapeMarkdown, fence, folded, inlineCode, list } from '../../src/text/markdown.ts';
+import { head, oneLine, plain, tail } from '../../src/text/plain.ts';
+import { createRedactor } from '../../src/text/redact.ts';
+
+const MARKS = [
+  ...'\\`*_[]()<>!#|~&@$:-+=. \n\ra1é😀',
+  '```',
+  '&amp;',
+  '&#64;',
+  '](x)',
+  '<!--',
+  '</details>',
+  'https://a.b',
+  'www.a.b',
+  'GH-1',
+  '\u001b[31m',
+];
+const texts = fc.array(fc.constantFrom(...MARKS), { minLength: 1, maxLength: 16 }).map((parts) => parts.join(''));
+const holds = (check, ...more) => fc.assert(fc.property(texts, ...more, check), { seed: 20261221, numRuns: 400 });
+const visible = (text) => text.replace(/[`\s\u200b]/g, '');
+
+describe("other people's text", () => {
+  test('stays one paragraph of text and code that says the same, with no mention, reference or address', () => {
+    holds((text) => {
+      fc.pre(oneLine(text) !== '');
+      const escaped = escapeMarkdown(text);
+      const blocks = fromMarkdown(escaped).children;
+      expect(blocks.map(({ type }) => type)).toEqual(['paragraph']);
+      const parts = blocks[0].children;
+      expect(parts.filter(({ type }) => type !== 'text' && type !== 'inlineCode')).toEqual([]);
+      expect(visible(parts.map(({ value }) => value).join(''))).toBe(visible(oneLine(text)));
+      for (const { value } of parts.filter(({ type }) => type === 'text'))
+        expect(value).not.toMatch(/@\w|#\d|:\/\/|\bwww\.|\bGH-\d/);
+      expect(escaped.replace(/\\./g, '')).not.toContain('|');
+    });
+  });
+
+  test('as code, cannot leave the link or the list item that it stands in', () => {
+    holds((text) => {
+      const [{ children: items }, ...others] = fromMarkdown(list([`[${inlineCode(text)}](to)`, 'next'])).children;
+      expect([items.length, others]).toEqual([2, []]);
+      const [link, ...rest] = items[0].children[0].children;
+      expect([link.url, rest]).toEqual(['to', []]);
+      const marks = link.children.filter(({ type }) => type !== 'text' && type !== 'inlineCode');
+      expect(['', '<code></code>']).toContain(marks.map(({ type, value }) => value ?? type).join(''));
+    });
+  });
+
+  test('cannot close its fence or its fold', () => {
+    holds((text) => {
+      const [open, code, close, ...rest] = fromMarkdown(folded(text, fence(text))).children;
+      expect(open.value).toMatch(/^<details><summary>[^<>]*<\/summary>$/);
+      expect([code.value, close.value, rest]).toEqual([plain(text).trimEnd(), '</details>', []]);
+    });
+  });
+
+  test('is cut to a number of bytes, never inside a character or a block', () => {
+    holds(
+      (text, bytes) => {
+        const long = text.repeat(20);
+        for (const cut of [head(long, bytes), tail(long, bytes), document([fence(long), fence(text)], bytes)]) {
+          expect(Buffer.byteLength(cut)).toBeLessThanOrEqual(bytes);
+          expect(cut.isWellFormed()).toBe(true);
+        }
+        const blocks = fromMarkdown(`${document([fence(long), fence(text)], bytes)}\n\nEnd`).children;
+        expect(blocks.at(-1).type).toBe('paragraph');
+      },
+      fc.integer({ min: 100, max: 400 }),
+    );
+  });
+
+  test('shows fewer than 8 characters of a secret, wherever it was cut', () => {
+    const secret = 'Xk29-fLq0-Pw73-zzT4-m81b';
+    const { redact } = createRedactor([secret]);
+    const text = `${'.'.repeat(40)}${secret}${'.'.repeat(40)}`;
+    for (let bytes = 30; bytes < text.length; bytes++) {
+      expect(redact(head(text, bytes))).not.toContain(secret.slice(0, 8));
+      expect(redact(tail(text, bytes))).not.toContain(secret.slice(-8));
+    }
+  });
+});

@@ -20,7 +20,11 @@ function mayConcernSluice() {
 
 if (mayConcernSluice()) {
   const build = new URL('../dist/action.js', import.meta.url);
-  if (!existsSync(build)) await import('../scripts/set-up.js');
+  if (!existsSync(build)) {
+    const [{ install }, { fileURLToPath }] = await Promise.all([import('../scripts/install.js'), import('node:url')]);
+    install(fileURLToPath(new URL('..', import.meta.url)), { dev: false });
+    await import('../scripts/build.js');
+  }
   process.exitCode = await (await import(build)).main(env);
 } else {
   console.log('This event asks nothing of Sluice.');

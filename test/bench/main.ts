@@ -1,0 +1,17 @@
+import { cpus } from 'node:os';
+import { test } from 'vitest';
+
+const ALL = ['graph', 'engine', 'launcher', 'deliveries', 'writes', 'tokens', 'size', 'state'];
+const chosen = process.env.BENCH?.split(',') ?? ALL;
+
+console.log(`Node ${process.versions.node} on ${cpus().length} × ${cpus()[0].model}. BENCH=${ALL.join(',')} chooses.\n`);
+
+test('benchmark', async () => {
+  console.log('| Figure | Measured | Baseline | Target | |\n|---|---|---|---|---|');
+  for (const name of chosen) {
+    const { measure } = await import(`./${name}.js`);
+    for (const { figure, value, baseline = '', target, met } of await measure()) {
+      console.log(`| ${figure} | ${value} | ${baseline} | ${target} | ${met ? 'met' : '**missed**'} |`);
+    }
+  }
+});

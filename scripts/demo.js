@@ -9,17 +9,25 @@ const project = fileURLToPath(new URL('..', import.meta.url));
 const root = mkdtempSync(join(tmpdir(), 'sluice-demo-'));
 const env = {
   // The scratch repository installs nothing: it borrows this project's ESLint.
-  PATH: [join(realpathSync(join(project, 'node_modules')), '.bin'), dirname(process.execPath), process.env.PATH].join(delimiter),
+  PATH: [join(realpathSync(join(project, 'node_modules')), '.bin'), dirname(process.execPath), process.env.PATH].join(
+    delimiter,
+  ),
   TERM: process.env.TERM,
   NO_COLOR: process.env.NO_COLOR,
   TMPDIR: process.env.TMPDIR,
   GIT_CONFIG_NOSYSTEM: '1',
-  ...Object.fromEntries(['AUTHOR', 'COMMITTER'].flatMap((who) => [[`GIT_${who}_NAME`, 'demo'], [`GIT_${who}_EMAIL`, 'demo@example.com']])),
+  ...Object.fromEntries(
+    ['AUTHOR', 'COMMITTER'].flatMap((who) => [
+      [`GIT_${who}_NAME`, 'demo'],
+      [`GIT_${who}_EMAIL`, 'demo@example.com'],
+    ]),
+  ),
 };
 
 function run(program, args, expected = 0) {
   const { status, error } = spawnSync(program, args, { cwd: root, env, stdio: ['ignore', 'inherit', 'inherit'] });
-  if (status !== expected) throw new Error(`${args.join(' ')} ended with ${error?.message ?? status}, not ${expected}.`);
+  if (status !== expected)
+    throw new Error(`${args.join(' ')} ended with ${error?.message ?? status}, not ${expected}.`);
 }
 
 function commit(message, files) {
@@ -47,7 +55,8 @@ try {
   run('git', ['init', '--quiet', '--initial-branch=main']);
   commit('Add up a cart', {
     'package.json': `${JSON.stringify({ name: 'shop', type: 'module', scripts: { test: 'node --test' } }, null, 2)}\n`,
-    'eslint.config.js': "export default [{ rules: { 'prefer-const': 'warn', 'no-extra-boolean-cast': 'warn', eqeqeq: 'error' } }];\n",
+    'eslint.config.js':
+      "export default [{ rules: { 'prefer-const': 'warn', 'no-extra-boolean-cast': 'warn', eqeqeq: 'error' } }];\n",
     'src/total.js': 'export const total = (prices) => prices.reduce((sum, price) => sum + price, 0);\n',
     'test/total.test.js': testOf('total', "test('adds the prices', () => assert.equal(total([1, 2]), 3));"),
   });
@@ -62,10 +71,15 @@ try {
   return 0;
 }
 `,
-    'test/discount.test.js': testOf('discount', "test('is a tenth for members', () => assert.equal(discount(50, { member: true, orders: 2 }), 5));"),
+    'test/discount.test.js': testOf(
+      'discount',
+      "test('is a tenth for members', () => assert.equal(discount(50, { member: true, orders: 2 }), 5));",
+    ),
   });
 
-  console.log('A scratch repository has a branch, "discounts", with three faults. No model is named, so this costs nothing.');
+  console.log(
+    'A scratch repository has a branch, "discounts", with three faults. No model is named, so this costs nothing.',
+  );
   sluice(['run', 'pr-review'], 3);
   sluice(['approve'], 0);
   console.log('\n$ git log --graph --branches');

@@ -16,9 +16,18 @@ export function install(root, { dev }) {
   // In the Action, the environment holds a token and keys that an install has no use for.
   const isSecret = (name) => /^(INPUT_|ACTIONS_)|_API_KEY$|^(GH|GITHUB)_TOKEN$/.test(name);
   const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !isSecret(name)));
-  const args = ['ci', dev ? '--include=dev' : '--omit=dev', '--ignore-scripts', '--no-audit', '--no-fund', '--loglevel=error'];
+  const args = [
+    'ci',
+    dev ? '--include=dev' : '--omit=dev',
+    '--ignore-scripts',
+    '--no-audit',
+    '--no-fund',
+    '--loglevel=error',
+  ];
   const { status, error } = spawnSync('npm', args, { cwd: root, env, stdio: 'inherit' });
   if (status === 0) return;
-  console.error(`Could not install Sluice's packages: ${error?.message ?? 'npm ci failed'}. Check that npm can reach its registry.`);
+  console.error(
+    `Could not install Sluice's packages: ${error?.message ?? 'npm ci failed'}. Check that npm can reach its registry.`,
+  );
   process.exit(1);
 }

@@ -19,6 +19,7 @@ on:
 permissions:
   contents: write # the fix, and the sluice/state branch
   pull-requests: write # the comment, the review and labels
+  issues: write # `implement`, and reports on the default branch
   checks: write
   statuses: write
   # id-token: write # for app-url

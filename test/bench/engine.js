@@ -5,13 +5,22 @@ import { medians, timed } from './timing.js';
 
 const SHAPES = {
   chain: (index) => (index === 0 ? [] : [`n${index - 1}`]),
-  fan: (index, size) => (index === 0 ? [] : index < size - 1 ? ['n0'] : Array.from({ length: size - 2 }, (_, other) => `n${other + 1}`)),
+  fan: (index, size) =>
+    index === 0 ? [] : index < size - 1 ? ['n0'] : Array.from({ length: size - 2 }, (_, other) => `n${other + 1}`),
 };
 
-const nodesOf = (shape, size) => Array.from({ length: size }, (_, index) => ({ id: `n${index}`, dependsOn: SHAPES[shape](index, size) }));
+const nodesOf = (shape, size) =>
+  Array.from({ length: size }, (_, index) => ({ id: `n${index}`, dependsOn: SHAPES[shape](index, size) }));
 
 async function runEngine(bare) {
-  const nodes = bare.map((node) => ({ ...node, type: 'Empty', role: 'judge', config: {}, retry: { maxAttempts: 1 }, onFailure: 'stop' }));
+  const nodes = bare.map((node) => ({
+    ...node,
+    type: 'Empty',
+    role: 'judge',
+    config: {},
+    retry: { maxAttempts: 1 },
+    onFailure: 'stop',
+  }));
   const plan = { nodes, maxParallel: nodes.length, timeoutMs: 600_000, failOn: 'critical', notices: [] };
   const journal = openJournal([{ type: 'run_started', at: Date.now(), id: 'bench', plan, subject: {}, estimate: {} }]);
   await drive(journal, async () => ({ status: 'success', summary: '' }));
@@ -24,7 +33,12 @@ export async function measure() {
     const [small, large] = [nodesOf(shape, 1000), nodesOf(shape, 10_000)];
     const peer = peerGraph(small, async () => {});
     const perNode = (nodes, run) => async () => (1000 * (await timed(() => run(nodes)))) / nodes.length;
-    const [own, ownLarge, theirs] = await medians(5, perNode(small, runEngine), perNode(large, runEngine), perNode(small, peer));
+    const [own, ownLarge, theirs] = await medians(
+      5,
+      perNode(small, runEngine),
+      perNode(large, runEngine),
+      perNode(small, peer),
+    );
     rows.push({
       figure: `Engine time per node, ${shape} of 1,000`,
       value: `${own.toFixed(0)} µs; ${ownLarge.toFixed(0)} µs at 10,000`,

@@ -16,7 +16,12 @@ const CRITICAL_MS = 2200;
 
 /** Sluice's figure is a run's own `duration_ms` through the CLI: checkouts and the sandbox are in it, start-up is not. */
 export async function measure() {
-  const nodes = NODES.map(({ id, seconds, dependsOn }) => ({ id, type: 'Command', depends_on: dependsOn, config: { command: `sleep ${seconds}` } }));
+  const nodes = NODES.map(({ id, seconds, dependsOn }) => ({
+    id,
+    type: 'Command',
+    depends_on: dependsOn,
+    config: { command: `sleep ${seconds}` },
+  }));
   const repo = localRepo(sluiceFiles({ uneven: nodes }), TYPO);
   const peer = peerGraph(NODES, ({ seconds }) => promisify(execFile)('sh', ['-c', `sleep ${seconds}`]));
   const [own, theirs] = await medians(
@@ -30,5 +35,13 @@ export async function measure() {
   );
   const show = (ms) => `${Math.round(ms)} ms (${(ms / CRITICAL_MS).toFixed(2)}×)`;
   const baseline = `critical path ${CRITICAL_MS} ms; LangGraph ${show(theirs)}`;
-  return [{ figure: 'Uneven graph of sleeping commands', value: show(own), baseline, target: '1.02× the critical path', met: own <= CRITICAL_MS * 1.02 }];
+  return [
+    {
+      figure: 'Uneven graph of sleeping commands',
+      value: show(own),
+      baseline,
+      target: '1.02× the critical path',
+      met: own <= CRITICAL_MS * 1.02,
+    },
+  ];
 }

@@ -4,7 +4,9 @@ import { test } from 'vitest';
 const ALL = ['graph', 'engine', 'launcher', 'deliveries', 'writes', 'tokens', 'size', 'state'];
 const chosen = process.env.BENCH?.split(',') ?? ALL;
 
-console.log(`Node ${process.versions.node} on ${cpus().length} × ${cpus()[0].model}. BENCH=${ALL.join(',')} chooses.\n`);
+console.log(
+  `Node ${process.versions.node} on ${cpus().length} × ${cpus()[0].model}. BENCH=${ALL.join(',')} chooses.\n`,
+);
 
 test('benchmark', async () => {
   console.log('| Figure | Measured | Baseline | Target | |\n|---|---|---|---|---|');

@@ -17,4 +17,9 @@ export function moduleText(index, edition) {
 }
 
 export const modules = (amount, edition) =>
-  Object.fromEntries(Array.from({ length: amount }, (_, index) => [`src/part${index % 30}/module${index}.js`, moduleText(index, edition)]));
+  Object.fromEntries(
+    Array.from({ length: amount }, (_, index) => [
+      `src/part${index % 30}/module${index}.js`,
+      moduleText(index, edition),
+    ]),
+  );

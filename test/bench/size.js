@@ -11,7 +11,10 @@ export async function measure() {
   const env = { ...models.env, NODE_OPTIONS: `--import=${new URL('peak-memory.js', import.meta.url)}` };
   const results = [];
   for (const amount of [300, 3000]) {
-    const repo = localRepo({ ...modules(amount, 1), '.github/sluice.yml': 'cost_gates: { per_pipeline_limits: { max_cost_usd: 9 } }\n' }, modules(amount, 2));
+    const repo = localRepo(
+      { ...modules(amount, 1), '.github/sluice.yml': 'cost_gates: { per_pipeline_limits: { max_cost_usd: 9 } }\n' },
+      modules(amount, 2),
+    );
     const [times, peaks] = [[], []];
     for (let round = 0; round < 3; round++) {
       // Without its state, no review is reused.
@@ -28,5 +31,13 @@ export async function measure() {
   await models.close();
   const [small, large] = results;
   const show = ({ seconds, mb }) => `${seconds.toFixed(1)} s, ${mb.toFixed(0)} MB`;
-  return [{ figure: 'Time and memory on 3,000 changed files', value: show(large), baseline: `300 files: ${show(small)}`, target: 'linear at worst; under 512 MB', met: large.seconds <= 10 * small.seconds && large.mb < 512 }];
+  return [
+    {
+      figure: 'Time and memory on 3,000 changed files',
+      value: show(large),
+      baseline: `300 files: ${show(small)}`,
+      target: 'linear at worst; under 512 MB',
+      met: large.seconds <= 10 * small.seconds && large.mb < 512,
+    },
+  ];
 }

@@ -12,9 +12,15 @@ export async function measure() {
   const pr = repo.openPull({ files: modules(20, 2) });
   async function tokensFor(event) {
     const before = models.calls.length;
-    const { code } = await runAction(github, repo, event, { inputs: { model: MODEL, pipeline: 'quick-review' }, env: models.env });
+    const { code } = await runAction(github, repo, event, {
+      inputs: { model: MODEL, pipeline: 'quick-review' },
+      env: models.env,
+    });
     if (code !== 0) throw new Error('The run failed.');
-    return models.calls.slice(before).flatMap(({ usage }) => Object.values(usage)).reduce((sum, tokens) => sum + tokens, 0);
+    return models.calls
+      .slice(before)
+      .flatMap(({ usage }) => Object.values(usage))
+      .reduce((sum, tokens) => sum + tokens, 0);
   }
   const first = await tokensFor(pr.event('opened'));
   const one = await tokensFor(pr.push(modules(1, 3)));
@@ -22,5 +28,13 @@ export async function measure() {
   const rebased = await tokensFor(pr.rebase());
   await Promise.all([github.close(), models.close()]);
   const value = `${one} (${((100 * one) / first).toFixed(1)}%); ${rebased}`;
-  return [{ figure: 'Tokens after 1 of 20 files changes; after a rebase', value, baseline: `first review ${first}`, target: '15%; none', met: one <= 0.15 * first && rebased === 0 }];
+  return [
+    {
+      figure: 'Tokens after 1 of 20 files changes; after a rebase',
+      value,
+      baseline: `first review ${first}`,
+      target: '15%; none',
+      met: one <= 0.15 * first && rebased === 0,
+    },
+  ];
 }

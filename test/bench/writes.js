@@ -7,7 +7,9 @@ export async function measure() {
   const github = await startGitHub();
   const runs = [];
   for (let round = 0; round < 3; round++) {
-    const repo = github.createRepo({ files: { ...NODE_PROJECT, ...sluiceFiles({ config: { require_approval: false } }) } });
+    const repo = github.createRepo({
+      files: { ...NODE_PROJECT, ...sluiceFiles({ config: { require_approval: false } }) },
+    });
     const before = github.requests.length;
     const { result } = await runAction(github, repo, repo.openPull({ files: UNTIDY }).event('opened'));
     if (!result.patch.commit) throw new Error('Nothing was pushed.');
@@ -16,7 +18,16 @@ export async function measure() {
     runs.push({ nodes: result.nodes.length, writes, reads: requests.length - writes, pushes: repo.pushes.length });
   }
   await github.close();
-  const [nodes, writes, reads, pushes] = ['nodes', 'writes', 'reads', 'pushes'].map((key) => median(runs.map((run) => run[key])));
+  const [nodes, writes, reads, pushes] = ['nodes', 'writes', 'reads', 'pushes'].map((key) =>
+    median(runs.map((run) => run[key])),
+  );
   const value = `${writes} writes, ${pushes} pushes (and ${reads} reads)`;
-  return [{ figure: `Requests for a run of ${nodes} nodes that pushes a fix`, value, target: `${2 * nodes + 10} writes, 4 pushes`, met: writes <= 2 * nodes + 10 && pushes <= 4 }];
+  return [
+    {
+      figure: `Requests for a run of ${nodes} nodes that pushes a fix`,
+      value,
+      target: `${2 * nodes + 10} writes, 4 pushes`,
+      met: writes <= 2 * nodes + 10 && pushes <= 4,
+    },
+  ];
 }

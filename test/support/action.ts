@@ -9,7 +9,7 @@ export function startAction(
   github,
   repo,
   event,
-  { inputs = {}, env = {}, token = github.tokens.actions(), aheadMs = 0 } = {},
+  { inputs = {}, env = {}, token = github.tokens.actions(), aheadMs = 0, launcher = 'action/main.js' } = {},
 ) {
   const folder = newFolder();
   const [payload, outputs, summary] = ['event.json', 'outputs', 'summary.md'].map((name) => join(folder, name));
@@ -34,7 +34,7 @@ export function startAction(
     GITHUB_STEP_SUMMARY: summary,
     RUNNER_TEMP: folder,
   };
-  const job = startNode('action/main.js', [], {
+  const job = startNode(launcher, [], {
     env: cleanEnv({ ...runner, ...Object.fromEntries(given), ...env }),
     aheadMs,
   });

@@ -1,0 +1,34 @@
+name: Release
+
+# Main never holds the bundle. A release is one commit on top of main that does, so a tagged Action needs no install.
+on:
+  workflow_dispatch:
+
+permissions:
+  contents: read
+
+jobs:
+  release:
+    if: github.ref_name == github.event.repository.default_branch
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    permissions:
+      contents: write
+    steps:
+      - uses: actions/checkout@v5
+        with:
+          persist-credentials: false
+      - uses: actions/setup-node@v5
+        with:
+          node-version: 24
+      - name: Let bubblewrap make user namespaces
+        run: sudo sysctl -qew kernel.apparmor_restrict_unprivileged_userns=0
+      - run: .ci/run
+      - name: Tag a commit that holds the bundle
+        run: scripts/tag-release.sh
+      - name: Push the tag
+        env:
+          GH_TOKEN: ${{ github.token }}
+        run: |
+          gh auth setup-git
+          git push origin "v$(node -p "require('./package.json').version")"

@@ -16,7 +16,12 @@ export async function sluice(app: Probot, { addHandler }: ApplicationFunctionOpt
   if (settings.metricsToken) app.log.warn('Only `sluice serve` serves /metrics: Probot would log the token.');
   const service = await openService({ ...settings, metricsToken: undefined }, app.log);
   takeDeliveries(app, service);
-  addHandler(routesOf(service));
+  const routes = routesOf(service);
+  try {
+    addHandler(routes);
+  } catch {
+    app.log.warn('This Probot has no server, so /healthz and /readyz are not served.');
+  }
   const stopCatchingUp = keepCaughtUp(service, { afterMs: UNTIL_LISTENING_MS });
   if (settings.concurrency > 0) await startWorking(service);
   void once(process, 'SIGTERM').then(async () => {

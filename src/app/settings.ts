@@ -1,6 +1,6 @@
 // What the operator sets, read once from the environment.
 import { createPrivateKey } from 'node:crypto';
-import { existsSync, readFileSync } from 'node:fs';
+import { readFileSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { parseEnv } from 'node:util';
 import { messageOf, SluiceError } from '../errors.ts';
@@ -43,9 +43,10 @@ export interface Settings {
 
 export type Role = 'server' | 'worker';
 
-/** Adds what Probot's set-up wrote to `.env`. Any other project's `.env` is none of Sluice's business. */
+/** Where `env` names no App, adds what Probot's set-up wrote to `.env`. Any other project's `.env` is left alone. */
 export function withSetupFile(env: Environment): Environment {
-  const written = (existsSync('.env') ? parseEnv(readFileSync('.env', 'utf8')) : {}) as Environment;
+  if (env.APP_ID || !statSync('.env', { throwIfNoEntry: false })?.isFile()) return env;
+  const written = parseEnv(readFileSync('.env', 'utf8')) as Environment;
   return written.APP_ID && written.WEBHOOK_SECRET ? { ...written, ...env } : env;
 }
 

@@ -18,7 +18,7 @@ import { MAX_ATTEMPTS, type Service } from './service.ts';
 import { queued } from './work.ts';
 import { claimWorkFolder } from './work-folder.ts';
 
-const WHILE_HELD_MS = 10_000;
+const WHILE_HELD_MS = { least: 2000, most: 60_000 };
 const WHILE_RATE_LIMITED_MS = 5 * 60_000;
 
 /** Takes jobs from the queue until the service drains. */
@@ -47,8 +47,9 @@ export async function startWorking(service: Service): Promise<void> {
         const said = redactor.redact(message);
         log.warn({ attempt, kind }, said);
         if (kind === 'rate_limit') return { again: { afterMs: WHILE_RATE_LIMITED_MS } };
-        if (isHopeless(error)) return undefined;
-        throw new SluiceError(kind, said);
+        if (!isHopeless(error)) throw new SluiceError(kind, said);
+        log.info('Finished the job');
+        return undefined;
       }
     },
     { concurrency: settings.concurrency },
@@ -71,6 +72,7 @@ function isHopeless(error: unknown): boolean {
 async function perform(attempt: Attempt, parent: string): Promise<Again | undefined> {
   const { job, log } = attempt;
   const { request } = job.work;
+  // A wrong APP_ID is a 404 too, and must not pass for an installation that is gone.
   await attempt.service.identity.login();
   const connection = await connect(attempt, RUN_PERMISSIONS).catch((error: unknown) => {
     if (statusOf(error) !== 404) throw error;
@@ -81,7 +83,10 @@ async function perform(attempt: Attempt, parent: string): Promise<Again | undefi
   const { pending } = await withJobFolder(parent, (folder) =>
     carry(attempt, entranceFor(attempt, connection, folder), request),
   );
-  return pending ? { again: { afterMs: job.urgent ? 0 : WHILE_HELD_MS, urgent: false } } : undefined;
+  if (!pending) return undefined;
+  // The longer another job has held the run, the less often it is worth looking.
+  const waitMs = Math.min(Math.max((Date.now() - job.work.receivedAt) / 4, WHILE_HELD_MS.least), WHILE_HELD_MS.most);
+  return { again: { afterMs: job.urgent ? 0 : waitMs, urgent: false } };
 }
 
 function carry(attempt: Attempt, entrance: Entrance, request: Request): Promise<Carried> {
@@ -89,6 +94,8 @@ function carry(attempt: Attempt, entrance: Entrance, request: Request): Promise<
   let dispatched: Promise<void> | undefined;
   const handling: Handling = {
     site,
+    // If a workflow holds the run and dies, this job takes it over.
+    follow: true,
     retried: !attempt.last,
     async carry(host, intent) {
       try {

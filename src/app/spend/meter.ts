@@ -23,8 +23,9 @@ export function withinAllowance(meter: Meter, { accounts, installation, limitUsd
       const worst = millionths(worstUsd);
       const settleAt = (usd: number): Promise<unknown> => accounts.add(account, millionths(usd) - worst).catch(onError);
       if (!(await accounts.add(account, worst, millionths(limitUsd)))) {
+        // Not 'refused', which a reviewing node takes as an engine to leave out.
         throw new SluiceError(
-          'refused',
+          'configuration',
           `This installation may spend ${money(limitUsd)} a month, and has no room for a call that could cost ${money(worstUsd)}. Ask the App's operator to raise SLUICE_MONTHLY_LIMIT_USD, then retry.`,
         );
       }

@@ -46,10 +46,11 @@ async function check(
 /** It calls no model: a key is checked for being there, not for being accepted. */
 export async function doctor(options: { repo: string; json?: boolean }, io: Io): Promise<number> {
   const { terminal } = io;
+  // Programs are started with `io.env`: a checkout's `.env` must not say how.
   const env = withSetupFile(io.env);
   if (!statSync(options.repo, { throwIfNoEntry: false })?.isDirectory())
     throw new SluiceError('usage', `There is no folder ${options.repo}. Check --repo.`);
-  const root = await findRepository(options.repo, env).then(
+  const root = await findRepository(options.repo, io.env).then(
     (local) => local.root,
     () => resolve(options.repo),
   );
@@ -65,9 +66,9 @@ export async function doctor(options: { repo: string; json?: boolean }, io: Io):
 
   const ofApp = operating ? await check('App', app) : skipped('App', 'APP_ID is not set');
   const checks = [
-    await check('git', () => checkGit(env)),
+    await check('git', () => checkGit(io.env)),
     // The CLI runs a person's own commands without a sandbox. The App runs none.
-    await check('sandbox', () => checkSandbox(env), operating ? 'failed' : 'warning'),
+    await check('sandbox', () => checkSandbox(io.env), operating ? 'failed' : 'warning'),
     await check('configuration', async () => checkProject(project, files.length)),
     ...(await checkModels(env, project, settings)),
     ofApp,

@@ -8,6 +8,7 @@ import { buffer } from 'node:stream/consumers';
 import { gunzipSync } from 'node:zlib';
 import { createFaults } from './faults.ts';
 import { isGitRequest, serveGit } from './git/smart-http.ts';
+import { createOidc } from './oidc.ts';
 import { serveApi } from './rest/dispatch.ts';
 import { createApp } from './world/app.ts';
 import { Repo } from './world/repo.ts';
@@ -64,6 +65,7 @@ export async function startGitHub(settings = {}) {
     },
   };
   github.app = createApp(github);
+  github.oidc = createOidc(github);
   return github;
 }
 
@@ -74,7 +76,9 @@ async function respond(github, incoming, response) {
     const { method, headers } = incoming;
     const url = new URL(github.url + incoming.url);
     const request = { method, headers, url, bytes: headers['content-encoding'] === 'gzip' ? gunzipSync(bytes) : bytes };
-    const answer = await (isGitRequest(url) ? serveGit : serveApi)(github, request);
+    const answer = github.oidc.serves(url)
+      ? await github.oidc.serve(request)
+      : await (isGitRequest(url) ? serveGit : serveApi)(github, request);
     if (answer.drop) response.destroy();
     else response.writeHead(answer.status, answer.headers).end(answer.body);
   } catch (error) {

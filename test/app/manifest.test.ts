@@ -1,0 +1,24 @@
+import { readFileSync } from 'node:fs';
+import { expect, it } from 'vitest';
+import { parse } from 'yaml';
+import { DISPATCH_PERMISSIONS, RUN_PERMISSIONS } from '../../src/app/identity.ts';
+import { takeDeliveries } from '../../src/app/intake.ts';
+
+const text = readFileSync(new URL('../../app.yml', import.meta.url), 'utf8');
+const manifest = parse(text);
+
+it('subscribes to the events that have a handler, and to no others', () => {
+  const handled = [];
+  takeDeliveries({ on: (names) => handled.push(...names) }, {});
+  expect(manifest.default_events).toEqual([...new Set(handled.map((name) => name.split('.')[0]))].sort());
+});
+
+it('asks for what its tokens carry and what its events need, and no more', () => {
+  const forEvents = { merge_queues: 'read', metadata: 'read' };
+  expect(manifest.default_permissions).toEqual({ ...forEvents, ...RUN_PERMISSIONS, ...DISPATCH_PERMISSIONS });
+});
+
+it('is private, and gives a reason for each event and permission', () => {
+  expect(manifest.public).toBe(false);
+  expect(text.split('\n').filter((line) => line.startsWith('  ') && !/ # \S/.test(line))).toEqual([]);
+});

@@ -1,0 +1,122 @@
+import { readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterEach, beforeEach, expect, it } from 'vitest';
+import { openQueue } from '../../src/app/queue/open.ts';
+import { jobFor } from '../../src/app/work.ts';
+import { appEnv, brokenBubblewrap, sluiceWith, startApp } from '../support/app.ts';
+import { startGitHub } from '../support/github/server.ts';
+import { eventually, ROOT, startNode } from '../support/processes.ts';
+import { freePort } from '../support/redis.ts';
+import { chain, sluiceFiles, TIDY, TYPO } from '../support/samples.ts';
+
+const UNGATED = sluiceFiles({ tidy: chain(TIDY.format, TIDY.test, TIDY.publish) });
+const fixesOn = (repo, pr) => repo.pushes.filter(({ ref }) => ref === `refs/heads/${pr.branch}`);
+
+let github: Awaited<ReturnType<typeof startGitHub>>;
+beforeEach(async () => {
+  github = await startGitHub();
+});
+afterEach(() => github.close());
+
+it('finishes a run within a minute when killed right after acknowledging, and again when killed at its push', async () => {
+  const repo = github.createRepo({ files: UNGATED });
+  const pr = repo.openPull({ files: TYPO });
+  const first = await startApp(github);
+  const delivery = await first.deliver(pr.event('opened'));
+  await first.stop('SIGKILL');
+  expect([delivery.status, fixesOn(repo, pr)]).toEqual([200, []]);
+
+  let restartedAt = Date.now();
+  const starting = startApp(github, first.env);
+  github.intercept(async ({ kind, phase }) => {
+    if (kind === 'push' && phase === 'after' && fixesOn(repo, pr).length > 0) await (await starting).stop('SIGKILL');
+  });
+  await (await starting).done;
+  expect(Date.now() - restartedAt).toBeLessThan(60_000);
+
+  restartedAt = Date.now();
+  const third = await startApp(github, first.env);
+  await third.finished(delivery);
+  // The killed job's lease would last two minutes.
+  expect(Date.now() - restartedAt).toBeLessThan(60_000);
+  expect([fixesOn(repo, pr).length, pr.comments.length]).toEqual([1, 1]);
+  expect(repo.status('sluice/tidy', pr.head()).state).toBe('success');
+  expect(readdirSync(join(first.env.SLUICE_DATA_DIR, 'work'))).toHaveLength(1);
+  await third.stop();
+});
+
+it('hands a run over on SIGTERM, and asks for what was delivered while it was down', async () => {
+  const wait = { id: 'wait', type: 'Command', config: { command: 'sleep 600' } };
+  const repo = github.createRepo({ files: sluiceFiles({ slow: [wait] }) });
+  const pr = repo.openPull({ files: TYPO });
+  const env = appEnv(github, { SLUICE_DRAIN_SECONDS: '0', PORT: String(await freePort()) });
+  const first = await startApp(github, env);
+  const { guid } = await first.deliver(pr.event('opened'));
+  const { run } = await first.logged('Took up the run');
+  expect((await first.stop('SIGTERM')).code).toBe(0);
+  expect(repo.checks.map(({ conclusion }) => conclusion)).not.toContain('cancelled');
+
+  const missed = await first.deliver(repo.openPull({ files: TYPO }).comment('alice', '/sluice help'));
+  expect(missed.status).toBe(0);
+  const second = await startApp(github, env);
+  await second.logged('Took up the run', { delivery: guid, run });
+  await second.finished(missed);
+  expect(github.deliveries.filter(({ redelivery }) => redelivery)).toMatchObject([{ guid: missed.guid }]);
+  await second.stop('SIGTERM');
+});
+
+it('answers 503 when the queue is full', async () => {
+  const pr = github.createRepo().openPull({ files: TYPO });
+  const app = await startApp(github, appEnv(github, { SLUICE_QUEUE_LIMIT: '1', SLUICE_CONCURRENCY: '0' }));
+  expect((await app.deliver(pr.event('opened'))).status).toBe(200);
+  expect(await app.deliver(pr.event('reopened'))).toMatchObject({
+    status: 503,
+    response: expect.stringMatching(/full/),
+  });
+  const statuses = ['/healthz', '/readyz', '/metrics'].map(async (path) => (await fetch(app.url + path)).status);
+  expect(await Promise.all(statuses)).toEqual([200, 503, 404]);
+  await app.stop();
+});
+
+it('lets an operator list a resting job and retry it beside the server, which refuses commands with no sandbox', async () => {
+  const repo = github.createRepo({ files: UNGATED });
+  const event = repo.openPull({ files: TYPO }).event('opened');
+  const env = appEnv(github);
+  env.PATH = `${brokenBubblewrap()}:${env.PATH}`;
+  const queue = await openQueue({ dataDir: env.SLUICE_DATA_DIR, maxAttempts: 1, onError() {} });
+  await queue.add(await jobFor({ id: 'rested', ...event }, { appId: github.app.id }));
+  queue.work(() => Promise.reject(new Error('GitHub was away.')), { concurrency: 1 });
+  await eventually(async () => (await queue.failed()).length);
+  await queue.close(0);
+
+  const app = await startApp(github, env);
+  const listed = await sluiceWith(env, ['queue']);
+  expect(listed.stdout).toMatch(new RegExp(`1 failed\n\nrested  ${repo.fullName}#1 .*\n  GitHub was away.`));
+  expect(JSON.parse((await sluiceWith(env, ['queue', '--retry', 'rested', '--json'])).stdout).failed).toEqual([]);
+  await app.finished({ guid: 'rested' });
+  expect(repo.check('sluice / tidy / format').conclusion).toBe('failure');
+  expect(repo.check('sluice / tidy / format').output.summary).toContain('not run without the sandbox');
+  await app.stop();
+});
+
+it('refuses to start, and names each missing setting', async () => {
+  const env = appEnv(github, { WEBHOOK_SECRET: '', APP_ID: '', SLUICE_CONCURRENCY: 'many' });
+  const { code, stderr } = await sluiceWith(env, ['serve']);
+  expect(code).toBe(2);
+  for (const name of ['WEBHOOK_SECRET', 'APP_ID', 'SLUICE_CONCURRENCY']) expect(stderr).toContain(name);
+});
+
+it('runs under `probot run`', async () => {
+  const port = await freePort();
+  const env = appEnv(github, { PORT: String(port) });
+  const { child, output, done } = startNode('node_modules/probot/bin/probot.js', ['run', join(ROOT, 'dist/index.js')], {
+    env,
+  });
+  await eventually(() => output.stdout.includes('Listening on') || child.exitCode !== null);
+  expect((await fetch(`http://127.0.0.1:${port}/readyz`)).status).toBe(200);
+  const pr = github.createRepo().openPull({ files: TYPO });
+  await github.deliver(`http://127.0.0.1:${port}/api/github/webhooks`, pr.comment('alice', '/sluice help'));
+  await eventually(() => pr.comments.some(({ author }) => author === 'sluice[bot]'));
+  child.kill('SIGTERM');
+  expect((await done).code).toBe(0);
+});

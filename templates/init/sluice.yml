@@ -1,4 +1,7 @@
+# yaml-language-server: $schema=./sluice/schemas/configuration.json
 # Sluice reads this file from the default branch. Every key is optional; `sluice validate` checks it.
+# Pipelines of your own go in sluice/pipelines/NAME.yml, and editors check those that begin with
+# "# yaml-language-server: $schema=../schemas/pipeline.json".
 
 triggers:
   - pipeline: pr-review

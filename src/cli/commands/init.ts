@@ -1,6 +1,8 @@
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { SluiceError } from '../../errors.ts';
+import { CATALOGUE } from '../../nodes/catalogue.ts';
+import { schemaFiles } from '../../pipeline/schema/published.ts';
 import { packagePath } from '../../package-path.ts';
 import { CONFIGURATION_PATHS } from '../../pipeline/project.ts';
 import { createGit, type Environment } from '../../workspace/git.ts';
@@ -9,6 +11,7 @@ import { findRepository } from '../local-repository.ts';
 import type { Io } from '../terminal.ts';
 
 const WORKFLOW = '.github/workflows/sluice.yml';
+const SCHEMAS = '.github/sluice/schemas';
 const PLACEHOLDER = 'OWNER/sluice/action@main';
 
 const NEXT_STEPS = `Next:
@@ -20,7 +23,7 @@ Pull requests from forks and from Dependabot may get a read-only token. Sluice t
 can post no status until a writer comments "/sluice run". If you take many of those, require the job's own check,
 "sluice", in its place.`;
 
-/** Writes the workflow and a configuration. A file that is there already is never touched. */
+/** Writes the workflow and a configuration. If either is there it is never touched; the schemas are refreshed. */
 export async function init(options: { repo: string; action?: string }, { env, terminal }: Io): Promise<number> {
   if (options.action !== undefined && !/^[\w.-]+\/[\w./-]+@[\w./-]+$/.test(options.action)) {
     throw new SluiceError('usage', `--action must look like ${PLACEHOLDER}.`);
@@ -44,6 +47,9 @@ export async function init(options: { repo: string; action?: string }, { env, te
     );
     terminal.say(`Wrote ${path}`);
   }
+  mkdirSync(join(root, SCHEMAS), { recursive: true });
+  for (const [name, text] of Object.entries(schemaFiles(CATALOGUE))) writeFileSync(join(root, SCHEMAS, name), text);
+  terminal.say(`Wrote ${SCHEMAS}/, with which editors check and complete Sluice's files`);
   if (readFileSync(join(root, WORKFLOW), 'utf8').includes(PLACEHOLDER)) {
     terminal.say(`\nIn ${WORKFLOW}, replace ${PLACEHOLDER} with the address of your copy of Sluice.`);
   }

@@ -5,9 +5,17 @@ import { SOLE_PLACEHOLDER_PATTERN } from '../params/placeholders.ts';
 import { configSchema, FRAME_SCHEMA, NODE_SCHEMA } from './pipeline.ts';
 import { isRecord, propertiesOf, withProperties } from './shape.ts';
 
-export { configurationSchema } from './configuration.ts';
+import { configurationSchema } from './configuration.ts';
+
+export { configurationSchema };
 
 const PLACEHOLDER: Schema = { type: 'string', pattern: SOLE_PLACEHOLDER_PATTERN, description: "A parameter's value." };
+
+/** The text of each published schema, by its file's name. */
+export function schemaFiles(types: readonly NodeDescriptor[]): Record<string, string> {
+  const text = (schema: Schema): string => `${JSON.stringify(schema, null, 2)}\n`;
+  return { 'configuration.json': text(configurationSchema), 'pipeline.json': text(pipelineSchema(types)) };
+}
 
 export function pipelineSchema(types: readonly NodeDescriptor[]): Schema {
   // Any other name may be one of the configuration's `node_templates`, which an editor cannot see.

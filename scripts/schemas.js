@@ -1,16 +1,74 @@
-// Writes schemas/*.json from the schemas that validation uses.
+// Writes schemas/*.json and docs/configuration.md from the schemas that validation uses.
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { build } from 'esbuild';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
-// Under dist/, so that the bundle finds the packages that it leaves out.
-const outfile = join(root, 'dist', `schemas-${process.pid}.js`);
-const contents = `import { CATALOGUE } from './src/nodes/catalogue.ts';
-  import { schemaFiles } from './src/pipeline/schema/published.ts';
-  export const files = schemaFiles(CATALOGUE);`;
-await build({ stdin: { contents, resolveDir: root }, bundle: true, format: 'esm', platform: 'node', packages: 'external', outfile });
-const { files } = await import(pathToFileURL(outfile)).finally(() => rmSync(outfile));
-mkdirSync(join(root, 'schemas'), { recursive: true });
-for (const [name, text] of Object.entries(files)) writeFileSync(join(root, 'schemas', name), text);
+
+const INTRODUCTION = `# Configuration
+
+<!-- Written by scripts/schemas.js from the schemas in src/pipeline/. Edit those, then run it. -->
+
+Sluice reads \`.github/sluice.yml\` from the default branch; the CLI reads the checkout. The file and all of its keys are
+optional. \`sluice validate\` checks it, and it takes the same [forgiving spellings](pipelines.md#forgiving-spellings) as a
+pipeline. Below, \`[]\` marks the items of a list, and \`NAME\` a name of your choice.
+
+In lists of paths, a pattern with no slash matches at any depth, a leading \`/\` ties it to the root, a folder's name matches
+all below it, and \`!pattern\` takes back what earlier ones matched.`;
+
+/** A key that is in none of these goes under the last. */
+const TOPICS = [
+  ['Reviews', 'reviews.md', ['models', 'ignore', 'analyzers', 'fail_on', 'inline_from']],
+  ['Gates', 'gates.md', ['require_approval', 'sign_commits']],
+  ['Budgets', 'budgets.md', ['cost_gates', 'prices']],
+  ['Security', 'security.md', ['sandbox', 'command_policy', 'protected_paths']],
+  ['Insights', 'insights.md', ['insights', 'experiments']],
+  ['Tools from MCP servers', 'mcp.md', ['mcp']],
+  ['The App', 'app.md', ['runner']],
+  ['Dry runs', 'authoring.md#requiring-a-dry-run', ['execution_policy']],
+  ['Pipelines', 'pipelines.md', []],
+];
+
+const code = (value) => `\`${typeof value === 'string' ? value : JSON.stringify(value)}\``;
+const row = (cells) => `| ${cells.map((cell) => cell.replaceAll('|', '\\|')).join(' | ')} |`;
+
+function* rowsOf(path, schema, required) {
+  const empty = schema.default === undefined || ['{}', '[]'].includes(JSON.stringify(schema.default));
+  const choices = schema.enum ? ` One of ${schema.enum.map(code).join(', ')}.` : '';
+  yield row([code(path), required ? 'required' : empty ? '' : code(schema.default), schema.description + choices]);
+  yield* rowsWithin(path, schema);
+}
+
+function* rowsWithin(path, schema) {
+  for (const alternative of schema.anyOf ?? []) yield* rowsWithin(path, alternative);
+  if (schema.items) yield* rowsWithin(`${path}[]`, schema.items);
+  if (schema.additionalProperties) yield* rowsWithin(`${path}.NAME`, schema.additionalProperties);
+  for (const [key, inner] of Object.entries(schema.properties ?? {})) {
+    yield* rowsOf(`${path}.${key}`, inner, schema.required?.includes(key));
+  }
+}
+
+export function configurationReference({ properties }) {
+  const topicOf = (key) => TOPICS.find(([, , keys]) => keys.includes(key)) ?? TOPICS.at(-1);
+  const sections = [TOPICS.at(-1), ...TOPICS.slice(0, -1)].flatMap((topic) => {
+    const [title, page] = topic;
+    const own = Object.entries(properties).filter(([key]) => topicOf(key) === topic);
+    const rows = own.flatMap(([key, schema]) => [...rowsOf(key, schema)]);
+    const table = [row(['Key', 'Default', 'Effect']), '|---|---|---|', ...rows].join('\n');
+    return rows.length > 0 ? [`## ${title}`, `More in [${page.replace(/#.*/, '')}](${page}).`, table] : [];
+  });
+  return `${[INTRODUCTION, ...sections].join('\n\n')}\n`;
+}
+
+if (process.argv[1] === fileURLToPath(import.meta.url)) {
+  // Under dist/, so that the bundle finds the packages that it leaves out.
+  const outfile = join(root, 'dist', `schemas-${process.pid}.js`);
+  const contents = `export { CATALOGUE } from './src/nodes/catalogue.ts';
+    export { configurationSchema, schemaFiles } from './src/pipeline/schema/published.ts';`;
+  await build({ stdin: { contents, resolveDir: root }, bundle: true, format: 'esm', platform: 'node', packages: 'external', outfile });
+  const { CATALOGUE, configurationSchema, schemaFiles } = await import(pathToFileURL(outfile)).finally(() => rmSync(outfile));
+  mkdirSync(join(root, 'schemas'), { recursive: true });
+  for (const [name, text] of Object.entries(schemaFiles(CATALOGUE))) writeFileSync(join(root, 'schemas', name), text);
+  writeFileSync(join(root, 'docs/configuration.md'), configurationReference(configurationSchema));
+}

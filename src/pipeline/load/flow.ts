@@ -75,6 +75,11 @@ interface Candidate {
 
 const WIDE_SCOPES: readonly unknown[] = ['full', 'directory', 'module', 'all', 'hot_paths'];
 
+/** The keys that say which files the type reads. */
+export function scopeKeys({ keys }: NodeDescriptor): string[] {
+  return Object.keys(keys).filter((key) => key.endsWith('_scope'));
+}
+
 /** Why the node cannot be split in this way, if it cannot. */
 export function whyIndivisible({ type, config, role, fallbackFor }: Candidate, parallel: Parallel): string | undefined {
   if (role === 'gate' || role === 'publish' || !(type.model || type.capabilities.includes('run'))) {
@@ -84,7 +89,7 @@ export function whyIndivisible({ type, config, role, fallbackFor }: Candidate, p
   if (parallel.strategy === 'replicate' && (role === 'fix' || config.writes === true)) {
     return 'Replicas that edit would each change the same files.';
   }
-  const wide = Object.keys(config).find((key) => key.endsWith('_scope') && WIDE_SCOPES.includes(config[key]));
+  const wide = scopeKeys(type).find((key) => WIDE_SCOPES.includes(config[key] ?? type.keys[key]?.default));
   return parallel.strategy === 'partition' && wide
     ? `A partition divides the change, and "${wide}" makes every worker read more than that.`
     : undefined;

@@ -5,7 +5,7 @@ import { type Path, type Reporter, show } from '../problem.ts';
 import { isRecord } from '../schema/shape.ts';
 import { spelledAs } from '../schema/spelling.ts';
 import { checkConfig } from './config-check.ts';
-import { readChecks, readLoop, readParallel, whyIndivisible } from './flow.ts';
+import { readChecks, readLoop, readParallel, scopeKeys, whyIndivisible } from './flow.ts';
 
 /** A node with what the checks of the whole graph need. Parts that broke the schema are left out, or are never used. */
 export interface DraftNode extends PipelineNode {
@@ -108,7 +108,8 @@ function readWork(
     return { role, parallel: own };
   }
   const shared = setting.parallel;
-  if (!shared || !type.model || role !== 'judge' || obstacle(shared)) return { role };
+  const reviews = type.model && role === 'judge' && scopeKeys(type).length > 0;
+  if (!shared || !reviews || obstacle(shared)) return { role };
   shared.configs.forEach(roleWith);
   return { role, parallel: shared };
 }

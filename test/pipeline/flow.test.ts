@@ -1,0 +1,142 @@
+import { describe, expect, it } from 'vitest';
+import { stringify } from 'yaml';
+import { backoffMs } from '../../src/engine/attempts.ts';
+import { openJournal } from '../../src/engine/journal.ts';
+import { drive } from '../../src/engine/scheduler.ts';
+import { CATALOGUE } from '../../src/nodes/catalogue.ts';
+import { buildPlan } from '../../src/pipeline/build-plan.ts';
+import { listPipelines } from '../../src/runs/listing.ts';
+import { openProject } from '../../src/runs/project.ts';
+import { mergeWorkers } from '../../src/runs/workers.ts';
+import { file } from './samples.ts';
+
+const sh = (id, more = {}) => ({ id, type: 'Command', config: { command: 'true' }, ...more });
+const review = (more = {}) => ({ id: 'review', type: 'CodeReviewer', ...more });
+const staged = (...stages) => ({ composition: { stages } });
+const stage = (id, pipeline_ref, more = {}) => ({ id, pipeline_ref, ...more });
+
+function project({ config = {}, ...pipelines }) {
+  const files = Object.entries(pipelines).map(([name, body]) =>
+    file(`.github/sluice/pipelines/${name}.yml`, stringify(Array.isArray(body) ? { nodes: body } : body)),
+  );
+  return openProject([file('.github/sluice.yml', stringify(config)), ...files]);
+}
+
+function plan(files, request = {}) {
+  const { pipelines, configuration } = project(files);
+  return buildPlan({ pipeline: pipelines.get('main'), configuration, types: CATALOGUE, params: {}, ...request });
+}
+
+const PASS = { status: 'success', summary: 'Passed' };
+const FAIL = { status: 'failed', summary: 'Broke', failure: { kind: 'command_failed', message: 'Broke' } };
+
+/** Drives the plan with `work` in place of the node types, and resolves to the run. */
+async function run(files, work) {
+  const journal = openJournal([{ type: 'run_started', at: Date.now(), id: 'run', plan: plan(files), estimate: {} }]);
+  await drive(journal, async (node, signal) => (node.merge ? mergeWorkers(journal.run, node) : work(node, signal)));
+  return journal.run;
+}
+const statuses = ({ nodes }) => Object.fromEntries([...nodes].map(([id, { status }]) => [id, status]));
+
+describe('validation', () => {
+  const needy = { params: { n: { type: 'number' } }, nodes: [sh('a')] };
+  const loop = (loop_target) => ({ on_failure: 'loop', loop_target });
+  it.each([
+    ['main → main', { main: staged(stage('a', 'main')) }],
+    ['main → other → main', { main: staged(stage('a', 'other')), other: staged(stage('b', 'main')) }],
+    ['Did you mean "quick-review"?', { main: staged(stage('a', 'quick-reveiw')) }],
+    ['needs the parameter "n"', { main: staged(stage('a', 'needy')), needy }],
+    ['must be a number', { main: staged(stage('a', 'needy', { params: { n: 'many' } })), needy }],
+    ['Duplicate node id', { main: { ...staged(stage('a', 'quick-review')), nodes: [sh('a')] } }],
+    ['A stage cannot have a fallback', { main: { ...staged(stage('a', 'quick-review')), nodes: [sh('b', { fallback_for: 'a' })] } }],
+    ['lacks "nodes"', { main: {} }],
+    ['A loop needs "loop_target"', { main: [sh('a', loop())] }],
+    ['is not a node that runs before', { main: [sh('a', loop('b')), sh('b')] }],
+    ['cannot loop', { main: [sh('a'), { id: 'gate', type: 'ApprovalGate', depends_on: ['a'], ...loop('a') }] }],
+    ['"max_iterations" has no effect', { main: [sh('a', { max_iterations: 2 })] }],
+    ['not a valid JSON Schema', { main: [sh('a', { validate: { schema: { type: 'thing' } } })] }],
+    ['has no work to share', { main: [{ id: 'a', type: 'ApprovalGate', parallel_options: { strategy: 'replicate' } }] }],
+    ['Replicas that edit', { main: [{ id: 'a', type: 'AutoFixer', parallel_options: { strategy: 'replicate' } }] }],
+    ['they cannot vote', { main: [review({ parallel_options: { strategy: 'partition', merge_strategy: 'vote' } })] }],
+    ['"review_scope" makes every worker', { main: [review({ config: { review_scope: 'full' }, parallel_options: { strategy: 'partition' } })] }],
+    ['Unknown key "comand"', { main: [sh('a', { parallel_options: { strategy: 'fan_out', worker_config: { comand: 'x' } } })] }],
+    ['"parallel_options" has no effect', { main: { parallel_options: { strategy: 'replicate' }, nodes: [sh('a')] } }],
+    ['"Command" is a built-in type', { config: { node_templates: { Command: {} } } }],
+    ['"max_issues" must be', { config: { node_templates: { Mine: { type: 'CodeReviewer', config: { max_issues: 0 } } } } }],
+  ])('says %s', (words, files) => {
+    const { problems, pipelines } = project(files);
+    const all = [...problems, ...(pipelines.get('main')?.problems ?? [])];
+    expect(all.map(({ message, hint }) => `${message} ${hint}`).join('\n')).toContain(words);
+  });
+
+  it('refuses stages that multiply past the limit on nodes', () => {
+    const wide = (ref) => staged(...Array.from({ length: 40 }, (_, index) => stage(`s${index}`, ref)));
+    const { problems } = project({ main: wide('middle'), middle: wide('quick-review') }).pipelines.get('main');
+    expect(problems[0].message).toContain('has 3200 nodes');
+  });
+});
+
+describe('a plan', () => {
+  it("splits only reviewers by the file's own parallel_options", () => {
+    const parallel_options = { strategy: 'partition', partition_by: 'file', max_workers: 3, merge_strategy: 'concatenate', worker_config: { max_issues: 7 } };
+    const { nodes } = plan({ main: { parallel_options, nodes: [review(), sh('a')] } }, { changed: ['x/1', 'x/2'] });
+    expect(nodes.map(({ id, merge, config }) => [id, merge, config.max_issues])).toEqual([
+      ['review.1', undefined, 7],
+      ['review.2', undefined, 7],
+      ['review', 'union', 7],
+      ['a', undefined, undefined],
+    ]);
+  });
+
+  it("takes a composition's version for its own, and lists what the file says of itself", () => {
+    const about = { description: 'Mine', tags: ['quick'], estimated_cost: 'cents', estimated_duration: 'a minute' };
+    const main = { ...about, composition: { name: 'other', version: 7, stages: [stage('a', 'quick-review')] } };
+    expect(plan({ main }).version).toBe('7');
+    expect(listPipelines(project({ main }), { outcomes: [] }).pipelines).toContainEqual(expect.objectContaining(about));
+    expect(project({ main }).pipelines.get('main').problems[0].message).toContain('not "other"');
+  });
+
+  it('lets the delay between attempts grow up to the longest', () => {
+    const retry = { backoff: 'linear', base_delay_seconds: 2, max_delay_seconds: 5 };
+    const [node] = plan({ main: [sh('a', { retry })] }).nodes;
+    expect([1, 2, 3].map((failures) => backoffMs(node.retry, failures))).toEqual([2000, 4000, 5000]);
+  });
+});
+
+describe('a run', () => {
+  it.each([
+    ['stop', 'continue', { 'one.b': 'success', late: 'cancelled' }],
+    ['continue', 'stop', { 'one.b': 'cancelled', late: 'success' }],
+  ])('with on_stage_failure %s and %s within the stage, ends only what each governs', async (outer, within, ends) => {
+    const composition = { on_stage_failure: outer, stages: [stage('one', 'inner')] };
+    const files = { main: { composition, max_parallel: 1, nodes: [sh('late')] }, inner: { on_failure: within, nodes: [sh('a'), sh('b')] } };
+    expect(statuses(await run(files, ({ id }) => (id === 'one.a' ? FAIL : PASS)))).toEqual({ 'one.a': 'failed', ...ends });
+  });
+
+  it('hands a failure back to all the workers of its target', async () => {
+    const main = [sh('many', { parallel_options: { strategy: 'replicate', max_workers: 2 } }), sh('check', { depends_on: ['many'], on_failure: 'loop', loop_target: 'many', max_iterations: 2 })];
+    const started = [];
+    await run({ main }, ({ id }) => (started.push(id) && id === 'check' ? FAIL : PASS));
+    expect(started).toEqual(['many.1', 'many.2', 'check', 'many.1', 'many.2', 'check']);
+  });
+
+  it.each([
+    ['vote', ['a.1'], 'success'],
+    ['vote', ['a.1', 'a.2'], 'failed'],
+    ['union', ['a.1'], 'failed'],
+  ])('merges by %s, with %j failed, to %s', async (merge_strategy, broken, status) => {
+    const main = [sh('a', { parallel_options: { strategy: 'replicate', merge_strategy } })];
+    expect((await run({ main }, ({ id }) => (broken.includes(id) ? FAIL : PASS))).status).toBe(status);
+  });
+
+  it('retries only the failures that retry_on names', async () => {
+    const main = [sh('a', { retry: { base_delay_seconds: 0, retry_on: ['timeout'] } })];
+    expect((await run({ main }, () => FAIL)).nodes.get('a').attempt).toBe(1);
+  });
+
+  it('is cut short by its timeout', async () => {
+    const untilAborted = (_node, signal) => new Promise((resolve) => signal.addEventListener('abort', () => resolve(FAIL)));
+    const ended = await run({ main: { timeout_minutes: 0.0001, nodes: [sh('a')] } }, untilAborted);
+    expect([ended.status, statuses(ended)]).toEqual(['failed', { a: 'cancelled' }]);
+  });
+});

@@ -1,0 +1,56 @@
+import { readFileSync } from 'node:fs';
+import { Ajv } from 'ajv';
+import { describe, expect, it } from 'vitest';
+import { parse } from 'yaml';
+import { configurationReference } from '../../scripts/schemas.js';
+import { CATALOGUE } from '../../src/nodes/catalogue.ts';
+import { configurationSchema, pipelineSchema, schemaFiles } from '../../src/pipeline/schema/published.ts';
+import { loadTaskSpec } from '../../src/pipeline/task-spec.ts';
+import { appraise } from '../../src/runs/authoring/appraisal.ts';
+import { openProject } from '../../src/runs/project.ts';
+import { file, lines } from './samples.ts';
+
+const read = (path) => readFileSync(new URL(`../../${path}`, import.meta.url), 'utf8');
+const ajv = new Ajv({ strict: false });
+const fitsEditor = ajv.compile(pipelineSchema(CATALOGUE));
+
+describe('what is generated from the schemas', () => {
+  const generated = [
+    ...Object.entries(schemaFiles(CATALOGUE)).map(([name, text]) => [`schemas/${name}`, text]),
+    ['docs/configuration.md', configurationReference(configurationSchema)],
+  ];
+  it.each(generated)('%s is up to date', (path, text) => {
+    expect(read(path) === text, 'It is stale: run `node scripts/schemas.js`.').toBe(true);
+  });
+});
+
+describe('a pipeline with every key that Cortivex documents', () => {
+  const text = read('test/pipeline/every-key.yml');
+
+  it('validates, can be planned, and is told why a key has no effect', async () => {
+    const project = openProject([]);
+    const { problems, outlook } = await appraise(project, project.load(file('every-key.yml', text)));
+    expect(lines({ problems: problems.filter(({ level }) => level === 'error') })).toEqual([]);
+    expect(outlook.planned.plan.nodes.map(({ id }) => id)).toEqual(expect.arrayContaining(['second.scan', 'primary.2']));
+    expect(lines({ problems })).toContainEqual(expect.stringMatching(/"result_aggregation" has no effect here\. \w/));
+  });
+
+  it("fits the editors' schema", () => {
+    expect(fitsEditor(parse(text)) || fitsEditor.errors).toBe(true);
+  });
+});
+
+describe('the examples in the manual', () => {
+  const examples = ['docs/pipelines.md', 'docs/authoring.md'].flatMap((page) =>
+    [...read(page).matchAll(/```yaml\n(# (\S+)\n[\s\S]*?)```/g)].map(([, text, path]) => [path, text]),
+  );
+  const pipelines = examples.filter(([path]) => path.includes('/pipelines/')).map(([path, text]) => file(path, text));
+
+  it.each(examples)('%s draws no error or warning', async (path, text) => {
+    if (path === 'task.yml') return expect(loadTaskSpec(file(path, text)).scope).toBe('src/api');
+    const project = openProject([...pipelines.filter((other) => other.path !== path), file(path, text)]);
+    const pipeline = [...project.pipelines.values()].find((candidate) => candidate.file === path);
+    expect(lines(pipeline ? await appraise(project, pipeline) : project)).toEqual([]);
+    expect(pipeline ? fitsEditor(parse(text)) : ajv.validate(configurationSchema, parse(text))).toBe(true);
+  });
+});

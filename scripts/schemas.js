@@ -66,8 +66,17 @@ if (process.argv[1] === fileURLToPath(import.meta.url)) {
   const outfile = join(root, 'dist', `schemas-${process.pid}.js`);
   const contents = `export { CATALOGUE } from './src/nodes/catalogue.ts';
     export { configurationSchema, schemaFiles } from './src/pipeline/schema/published.ts';`;
-  await build({ stdin: { contents, resolveDir: root }, bundle: true, format: 'esm', platform: 'node', packages: 'external', outfile });
-  const { CATALOGUE, configurationSchema, schemaFiles } = await import(pathToFileURL(outfile)).finally(() => rmSync(outfile));
+  await build({
+    stdin: { contents, resolveDir: root },
+    bundle: true,
+    format: 'esm',
+    platform: 'node',
+    packages: 'external',
+    outfile,
+  });
+  const { CATALOGUE, configurationSchema, schemaFiles } = await import(pathToFileURL(outfile)).finally(() =>
+    rmSync(outfile),
+  );
   mkdirSync(join(root, 'schemas'), { recursive: true });
   for (const [name, text] of Object.entries(schemaFiles(CATALOGUE))) writeFileSync(join(root, 'schemas', name), text);
   writeFileSync(join(root, 'docs/configuration.md'), configurationReference(configurationSchema));

@@ -52,7 +52,7 @@ nodes:
       check_secrets: true
       check_patterns: true
       severity_threshold: medium
-      ignore_paths: [node_modules/, vendor/, '*.test.*']
+      ignore_paths: [node_modules/, vendor/, "*.test.*"]
       cve_database: latest
       max_files: 500
       output_format: structured
@@ -62,12 +62,21 @@ nodes:
     config:
       review_scope: changed_files
       target_path: null
-      check_patterns: [error-handling, naming-conventions, complexity, dry-violations, dead-code, type-safety, edge-cases,
-        documentation]
+      check_patterns:
+        [
+          error-handling,
+          naming-conventions,
+          complexity,
+          dry-violations,
+          dead-code,
+          type-safety,
+          edge-cases,
+          documentation,
+        ]
       max_issues: 50
       severity_levels: true
       suggest_fixes: true
-      ignore_patterns: ['*.generated.*', '*.min.*']
+      ignore_patterns: ["*.generated.*", "*.min.*"]
       complexity_threshold: 15
       line_length_limit: 120
   - id: bug_hunter
@@ -76,8 +85,17 @@ nodes:
     config:
       hunt_scope: changed_files
       target_path: null
-      bug_categories: [null-safety, off-by-one, race-conditions, resource-leaks, type-coercion, boundary-conditions,
-        error-propagation, state-mutations]
+      bug_categories:
+        [
+          null-safety,
+          off-by-one,
+          race-conditions,
+          resource-leaks,
+          type-coercion,
+          boundary-conditions,
+          error-propagation,
+          state-mutations,
+        ]
       include_edge_cases: true
       trace_data_flow: true
       max_depth: 5
@@ -88,8 +106,16 @@ nodes:
     config:
       profile_scope: changed_files
       target_path: null
-      check_categories: [algorithm-complexity, memory-allocation, database-queries, network-calls, caching-opportunities,
-        bundle-size, render-performance]
+      check_categories:
+        [
+          algorithm-complexity,
+          memory-allocation,
+          database-queries,
+          network-calls,
+          caching-opportunities,
+          bundle-size,
+          render-performance,
+        ]
       include_benchmarks: false
       complexity_analysis: true
   - id: architect_analyzer
@@ -117,7 +143,7 @@ nodes:
       fix_mode: minimal
       preserve_formatting: true
       validate_fixes: true
-      commit_message_prefix: 'fix:'
+      commit_message_prefix: "fix:"
   - id: lint_fixer
     type: LintFixer
     depends_on: [auto_fixer]
@@ -126,7 +152,7 @@ nodes:
       config_file: auto
       typescript_rules: true
       format_on_save: true
-      ignore_paths: [node_modules/, dist/, '*.min.*']
+      ignore_paths: [node_modules/, dist/, "*.min.*"]
   - id: refactor_agent
     type: RefactorAgent
     depends_on: [lint_fixer]
@@ -151,18 +177,38 @@ nodes:
       tsconfig_update: true
       file_extension: .ts
       batch_size: 20
-      skip_patterns: ['*.test.js', '*.spec.js', '*.config.js']
+      skip_patterns: ["*.test.js", "*.spec.js", "*.config.js"]
   - id: dependency_updater
     type: DependencyUpdater
     depends_on: [type_migrator]
-    config: {update_scope: all, package_manager: auto, include_dev: true, respect_ranges: true, check_breaking: true,
-      auto_migrate: true, lockfile_update: true, max_updates: 20}
+    config:
+      {
+        update_scope: all,
+        package_manager: auto,
+        include_dev: true,
+        respect_ranges: true,
+        check_breaking: true,
+        auto_migrate: true,
+        lockfile_update: true,
+        max_updates: 20,
+      }
   - id: test_generator
     type: TestGenerator
     depends_on: [dependency_updater]
-    config: {test_scope: uncovered, target_path: null, test_framework: auto, test_style: arrange-act-assert, coverage_target: 80,
-      include_edge_cases: true, include_error_cases: true, mock_strategy: minimal, output_directory: auto, naming_convention: auto,
-      max_tests_per_file: 15}
+    config:
+      {
+        test_scope: uncovered,
+        target_path: null,
+        test_framework: auto,
+        test_style: arrange-act-assert,
+        coverage_target: 80,
+        include_edge_cases: true,
+        include_error_cases: true,
+        mock_strategy: minimal,
+        output_directory: auto,
+        naming_convention: auto,
+        max_tests_per_file: 15,
+      }
   - id: e2etest_writer
     type: E2ETestWriter
     depends_on: [test_generator]
@@ -217,13 +263,33 @@ nodes:
   - id: code_explainer
     type: CodeExplainer
     depends_on: [changelog_writer]
-    config: {explain_scope: full, target_path: ./, audience: junior, include_diagrams: true, include_examples: true,
-      explain_why: true, link_to_source: true, output_format: markdown, max_depth: 3}
+    config:
+      {
+        explain_scope: full,
+        target_path: ./,
+        audience: junior,
+        include_diagrams: true,
+        include_examples: true,
+        explain_why: true,
+        link_to_source: true,
+        output_format: markdown,
+        max_depth: 3,
+      }
   - id: apidesigner
     type: APIDesigner
     depends_on: [code_explainer]
-    config: {api_style: rest, spec_format: openapi-3.1, include_auth: true, include_pagination: true, include_errors: true,
-      include_examples: true, naming_convention: kebab-case, versioning: url-prefix, output_file: api-spec.yaml}
+    config:
+      {
+        api_style: rest,
+        spec_format: openapi-3.1,
+        include_auth: true,
+        include_pagination: true,
+        include_errors: true,
+        include_examples: true,
+        naming_convention: kebab-case,
+        versioning: url-prefix,
+        output_file: api-spec.yaml,
+      }
   - id: prcreator
     type: PRCreator
     depends_on: [apidesigner]
@@ -244,7 +310,7 @@ nodes:
     config:
       strategy: conditional
       conditions:
-      - {if: security_scan.critical_count > 0, then: halt_pipeline, else: continue}
+        - { if: security_scan.critical_count > 0, then: halt_pipeline, else: continue }
       max_sub_pipelines: 5
       timeout_minutes: 15
       collect_results: true
@@ -260,11 +326,11 @@ nodes:
       input_schema:
         type: object
         properties:
-          task: {type: string}
+          task: { type: string }
       output_schema:
         type: object
         properties:
-          result: {type: string}
+          result: { type: string }
           status:
             type: string
             enum: [success, failure]

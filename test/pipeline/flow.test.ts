@@ -48,21 +48,36 @@ describe('validation', () => {
     ['needs the parameter "n"', { main: staged(stage('a', 'needy')), needy }],
     ['must be a number', { main: staged(stage('a', 'needy', { params: { n: 'many' } })), needy }],
     ['Duplicate node id', { main: { ...staged(stage('a', 'quick-review')), nodes: [sh('a')] } }],
-    ['A stage cannot have a fallback', { main: { ...staged(stage('a', 'quick-review')), nodes: [sh('b', { fallback_for: 'a' })] } }],
+    [
+      'A stage cannot have a fallback',
+      { main: { ...staged(stage('a', 'quick-review')), nodes: [sh('b', { fallback_for: 'a' })] } },
+    ],
     ['lacks "nodes"', { main: {} }],
     ['A loop needs "loop_target"', { main: [sh('a', loop())] }],
     ['is not a node that runs before', { main: [sh('a', loop('b')), sh('b')] }],
     ['cannot loop', { main: [sh('a'), { id: 'gate', type: 'ApprovalGate', depends_on: ['a'], ...loop('a') }] }],
     ['"max_iterations" has no effect', { main: [sh('a', { max_iterations: 2 })] }],
     ['not a valid JSON Schema', { main: [sh('a', { validate: { schema: { type: 'thing' } } })] }],
-    ['has no work to share', { main: [{ id: 'a', type: 'ApprovalGate', parallel_options: { strategy: 'replicate' } }] }],
+    [
+      'has no work to share',
+      { main: [{ id: 'a', type: 'ApprovalGate', parallel_options: { strategy: 'replicate' } }] },
+    ],
     ['Replicas that edit', { main: [{ id: 'a', type: 'AutoFixer', parallel_options: { strategy: 'replicate' } }] }],
     ['they cannot vote', { main: [review({ parallel_options: { strategy: 'partition', merge_strategy: 'vote' } })] }],
-    ['"review_scope" makes every worker', { main: [review({ config: { review_scope: 'full' }, parallel_options: { strategy: 'partition' } })] }],
-    ['Unknown key "comand"', { main: [sh('a', { parallel_options: { strategy: 'fan_out', worker_config: { comand: 'x' } } })] }],
+    [
+      '"review_scope" makes every worker',
+      { main: [review({ config: { review_scope: 'full' }, parallel_options: { strategy: 'partition' } })] },
+    ],
+    [
+      'Unknown key "comand"',
+      { main: [sh('a', { parallel_options: { strategy: 'fan_out', worker_config: { comand: 'x' } } })] },
+    ],
     ['"parallel_options" has no effect', { main: { parallel_options: { strategy: 'replicate' }, nodes: [sh('a')] } }],
     ['"Command" is a built-in type', { config: { node_templates: { Command: {} } } }],
-    ['"max_issues" must be', { config: { node_templates: { Mine: { type: 'CodeReviewer', config: { max_issues: 0 } } } } }],
+    [
+      '"max_issues" must be',
+      { config: { node_templates: { Mine: { type: 'CodeReviewer', config: { max_issues: 0 } } } } },
+    ],
   ])('says %s', (words, files) => {
     const { problems, pipelines } = project(files);
     const all = [...problems, ...(pipelines.get('main')?.problems ?? [])];
@@ -78,7 +93,13 @@ describe('validation', () => {
 
 describe('a plan', () => {
   it("splits only reviewers by the file's own parallel_options", () => {
-    const parallel_options = { strategy: 'partition', partition_by: 'file', max_workers: 3, merge_strategy: 'concatenate', worker_config: { max_issues: 7 } };
+    const parallel_options = {
+      strategy: 'partition',
+      partition_by: 'file',
+      max_workers: 3,
+      merge_strategy: 'concatenate',
+      worker_config: { max_issues: 7 },
+    };
     const { nodes } = plan({ main: { parallel_options, nodes: [review(), sh('a')] } }, { changed: ['x/1', 'x/2'] });
     expect(nodes.map(({ id, merge, config }) => [id, merge, config.max_issues])).toEqual([
       ['review.1', undefined, 7],
@@ -109,12 +130,21 @@ describe('a run', () => {
     ['continue', 'stop', { 'one.b': 'cancelled', late: 'success' }],
   ])('with on_stage_failure %s and %s within the stage, ends only what each governs', async (outer, within, ends) => {
     const composition = { on_stage_failure: outer, stages: [stage('one', 'inner')] };
-    const files = { main: { composition, max_parallel: 1, nodes: [sh('late')] }, inner: { on_failure: within, nodes: [sh('a'), sh('b')] } };
-    expect(statuses(await run(files, ({ id }) => (id === 'one.a' ? FAIL : PASS)))).toEqual({ 'one.a': 'failed', ...ends });
+    const files = {
+      main: { composition, max_parallel: 1, nodes: [sh('late')] },
+      inner: { on_failure: within, nodes: [sh('a'), sh('b')] },
+    };
+    expect(statuses(await run(files, ({ id }) => (id === 'one.a' ? FAIL : PASS)))).toEqual({
+      'one.a': 'failed',
+      ...ends,
+    });
   });
 
   it('hands a failure back to all the workers of its target', async () => {
-    const main = [sh('many', { parallel_options: { strategy: 'replicate', max_workers: 2 } }), sh('check', { depends_on: ['many'], on_failure: 'loop', loop_target: 'many', max_iterations: 2 })];
+    const main = [
+      sh('many', { parallel_options: { strategy: 'replicate', max_workers: 2 } }),
+      sh('check', { depends_on: ['many'], on_failure: 'loop', loop_target: 'many', max_iterations: 2 }),
+    ];
     const started = [];
     await run({ main }, ({ id }) => (started.push(id) && id === 'check' ? FAIL : PASS));
     expect(started).toEqual(['many.1', 'many.2', 'check', 'many.1', 'many.2', 'check']);
@@ -135,7 +165,8 @@ describe('a run', () => {
   });
 
   it('is cut short by its timeout', async () => {
-    const untilAborted = (_node, signal) => new Promise((resolve) => signal.addEventListener('abort', () => resolve(FAIL)));
+    const untilAborted = (_node, signal) =>
+      new Promise((resolve) => signal.addEventListener('abort', () => resolve(FAIL)));
     const ended = await run({ main: { timeout_minutes: 0.0001, nodes: [sh('a')] } }, untilAborted);
     expect([ended.status, statuses(ended)]).toEqual(['failed', { a: 'cancelled' }]);
   });

@@ -13,6 +13,7 @@ const DEFAULTS = {
   fail_on: 'critical',
   inline_from: 'medium',
   node_templates: {},
+  mcp: { allow: [], servers: {} },
   execution_policy: { dry_run_enforcement: false },
   require_approval: true,
   cost_gates: {

@@ -31,7 +31,9 @@ describe('a pipeline with every key that Cortivex documents', () => {
     const project = openProject([]);
     const { problems, outlook } = await appraise(project, project.load(file('every-key.yml', text)));
     expect(lines({ problems: problems.filter(({ level }) => level === 'error') })).toEqual([]);
-    expect(outlook.planned.plan.nodes.map(({ id }) => id)).toEqual(expect.arrayContaining(['second.scan', 'primary.2']));
+    expect(outlook.planned.plan.nodes.map(({ id }) => id)).toEqual(
+      expect.arrayContaining(['second.scan', 'primary.2']),
+    );
     expect(lines({ problems })).toContainEqual(expect.stringMatching(/"result_aggregation" has no effect here\. \w/));
   });
 

@@ -112,7 +112,13 @@ const COST_GATES = {
 };
 
 const RESOURCE_LIMITS = {
-  timeout_seconds: { type: 'number', exclusiveMinimum: 0, maximum: 604_800, default: 1800, description: 'How long a command may run.' },
+  timeout_seconds: {
+    type: 'number',
+    exclusiveMinimum: 0,
+    maximum: 604_800,
+    default: 1800,
+    description: 'How long a command may run.',
+  },
   max_memory_mb: { ...COUNT, default: 8192, description: "A command's memory, in megabytes." },
   max_processes: { ...COUNT, default: 2048, description: "A command's processes." },
   max_output_mb: { type: 'number', exclusiveMinimum: 0, default: 64, description: "A command's output, in megabytes." },

@@ -2,14 +2,17 @@
 
 import type { NodeDescriptor, Schema } from '../node-descriptor.ts';
 import { SOLE_PLACEHOLDER_PATTERN } from '../params/placeholders.ts';
+import { configurationSchema } from './configuration.ts';
 import { configSchema, FRAME_SCHEMA, NODE_SCHEMA } from './pipeline.ts';
 import { isRecord, propertiesOf, withProperties } from './shape.ts';
 
-import { configurationSchema } from './configuration.ts';
-
 export { configurationSchema };
 
-const PLACEHOLDER: Schema = { type: 'string', pattern: SOLE_PLACEHOLDER_PATTERN, description: "A parameter's value." };
+const PLACEHOLDER: Schema = {
+  type: ['string', 'null'],
+  pattern: SOLE_PLACEHOLDER_PATTERN,
+  description: "A parameter's value, or nothing to leave the key unset.",
+};
 
 /** The text of each published schema, by its file's name. */
 export function schemaFiles(types: readonly NodeDescriptor[]): Record<string, string> {
@@ -48,7 +51,7 @@ function withPlaceholders(schema: Schema): Schema {
 }
 
 function orPlaceholder(schema: Schema): Schema {
-  if (schema.type === 'string' && !schema.enum && !schema.pattern) return schema;
+  if (schema.type === 'string' && !schema.enum && !schema.pattern) return { ...schema, type: ['string', 'null'] };
   const { description, default: fallback, ...rest } = withPlaceholders(schema);
   return {
     ...(description === undefined ? {} : { description }),

@@ -3,8 +3,9 @@
 import type { NodeDescriptor, Schema } from '../node-descriptor.ts';
 import { SOLE_PLACEHOLDER_PATTERN } from '../params/placeholders.ts';
 import { configurationSchema } from './configuration.ts';
+import { PARALLEL_SCHEMA, VALIDATE_SCHEMA } from './flow.ts';
 import { configSchema, FRAME_SCHEMA, NODE_SCHEMA } from './pipeline.ts';
-import { isRecord, propertiesOf, withProperties } from './shape.ts';
+import { isRecord, propertiesOf, schemaOfKey, withProperties } from './shape.ts';
 
 export { configurationSchema };
 
@@ -13,6 +14,15 @@ const PLACEHOLDER: Schema = {
   pattern: SOLE_PLACEHOLDER_PATTERN,
   description: "A parameter's value, or nothing to leave the key unset.",
 };
+
+const PARALLEL = withProperties(PARALLEL_SCHEMA, {
+  worker_config: orOne(schemaOfKey(PARALLEL_SCHEMA, 'worker_config')),
+});
+
+/** For a list of maps that is as often written as one map. */
+function orOne({ description, ...list }: Schema): Schema {
+  return { description, anyOf: [list, list.items] };
+}
 
 /** The text of each published schema, by its file's name. */
 export function schemaFiles(types: readonly NodeDescriptor[]): Record<string, string> {
@@ -24,7 +34,7 @@ export function pipelineSchema(types: readonly NodeDescriptor[]): Schema {
   // Any other name may be one of the configuration's `node_templates`, which an editor cannot see.
   const typeKey = { ...propertiesOf(NODE_SCHEMA).type, examples: types.map(({ name }) => name) };
   const node = {
-    ...withProperties(NODE_SCHEMA, { type: typeKey }),
+    ...withProperties(NODE_SCHEMA, { type: typeKey, validate: orOne(VALIDATE_SCHEMA), parallel_options: PARALLEL }),
     allOf: types.map((type) => ({
       if: { properties: { type: { const: type.name } }, required: ['type'] },
       // biome-ignore lint/suspicious/noThenProperty: the JSON Schema keyword
@@ -34,7 +44,10 @@ export function pipelineSchema(types: readonly NodeDescriptor[]): Schema {
       },
     })),
   };
-  const frame = withProperties(FRAME_SCHEMA, { nodes: { ...propertiesOf(FRAME_SCHEMA).nodes, items: node } });
+  const frame = withProperties(FRAME_SCHEMA, {
+    parallel_options: { ...PARALLEL, description: propertiesOf(FRAME_SCHEMA).parallel_options?.description },
+    nodes: { ...propertiesOf(FRAME_SCHEMA).nodes, items: node },
+  });
   return { ...frame, definitions: { placeholder: PLACEHOLDER } };
 }
 

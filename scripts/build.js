@@ -1,5 +1,5 @@
 // Bundles the entrances into dist/. The Action and the CLI need nothing beside it; the App's server libraries stay outside.
-import { copyFileSync, mkdirSync, rmSync } from 'node:fs';
+import { copyFileSync, cpSync, mkdirSync, rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -40,4 +40,10 @@ const { GRAMMAR_FILES, GRAMMAR_FOLDER } = await import(
 mkdirSync(join(outdir, 'grammars'));
 for (const name of GRAMMAR_FILES) {
   copyFileSync(createRequire(import.meta.url).resolve(`${GRAMMAR_FOLDER}/${name}`), join(outdir, 'grammars', name));
+}
+
+// The OpenAPI validator reads these from beside its own code.
+const validator = createRequire(import.meta.url).resolve('@seriousme/openapi-schema-validator');
+for (const version of ['v3.0', 'v3.1']) {
+  cpSync(join(validator, '../schemas', version), join(outdir, 'schemas', version), { recursive: true });
 }

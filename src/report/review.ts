@@ -3,7 +3,7 @@ import { atLeast, type Finding, fingerprintsOf, originOf, type Suggestion, witne
 import { nodesOf, type Run } from '../engine/run.ts';
 import { findingsOf, pushedBy } from '../engine/verdict.ts';
 import type { Severity } from '../pipeline/configuration.ts';
-import { document, exactFence, inlineCode, list, quote } from '../text/markdown.ts';
+import { document, exactFence, inlineCode, list, MAX_BODY_BYTES, quote } from '../text/markdown.ts';
 import { count, shortCommit } from '../text/units.ts';
 import { isFixed } from './account.ts';
 import { findingLine, proofBlock, proofLabel } from './findings.ts';
@@ -24,7 +24,7 @@ export interface Review {
 }
 
 const MAX_INLINE = 30;
-const MAX_LISTED = 300;
+const MAX_LISTED_BYTES = 60_000;
 
 interface Remark extends InlineComment {
   /** It has been posted if any of these has. */
@@ -32,6 +32,19 @@ interface Remark extends InlineComment {
   marks: string;
   /** As one item of a list. */
   item: string;
+}
+
+/** As many as fit with their marks: one that was listed without its mark would be posted again. */
+function listed(remarks: Remark[], lead: string): string[] {
+  const marksOf = ({ ids }: Remark): string => ids.map((id) => mark(id)).join('\n');
+  let room = MAX_LISTED_BYTES;
+  const shown = remarks.filter((remark) => {
+    room -= Buffer.byteLength(remark.item + marksOf(remark)) + 4;
+    return room >= 0;
+  });
+  if (shown.length === 0) return [];
+  const more = shown.length < remarks.length ? [`… and ${remarks.length - shown.length} more`] : [];
+  return [lead, list([...shown.map(({ item }) => item), ...more], MAX_BODY_BYTES), shown.map(marksOf).join('\n')];
 }
 
 /** What has not been posted yet, most severe first. Undefined if that is nothing. */
@@ -44,20 +57,6 @@ export function renderReview(run: Run, posted: ReadonlySet<string>, inlineFrom: 
   );
   if (remarks.length === 0) return undefined;
   const opening = `Sluice has ${count(remarks.length, 'new comment')} on ${shortCommit(run.subject.head)}. Its report on ${inlineCode(run.plan.pipeline)} has the whole picture.`;
-  const listed = (rest: Remark[], lead: string): string[] =>
-    rest.length > 0
-      ? [
-          lead,
-          list(
-            rest.map(({ item }) => item),
-            45_000,
-          ),
-          rest
-            .slice(0, MAX_LISTED)
-            .flatMap(({ ids }) => ids.map((id) => mark(id)))
-            .join('\n'),
-        ]
-      : [];
   return {
     comments: remarks
       .slice(0, MAX_INLINE)

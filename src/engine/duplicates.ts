@@ -38,11 +38,20 @@ function isSameProblem(a: Finding, b: Finding): boolean {
 
 function agree(a: Witness, b: Witness, alike: boolean): boolean {
   if (a.rule && b.rule && ruleName(a.rule) === ruleName(b.rule)) return true;
-  const [ours, theirs] = [termsOf(a), termsOf(b)];
-  const shared = [...ours].filter((term) => theirs.has(term)).length;
   // A model puts an analyzer's point in words of its own, so there the line and the category have to carry more.
-  if (alike && Boolean(a.rule) !== Boolean(b.rule)) return shared > 0;
-  return shared >= 2 && shared > Math.min(ours.size, theirs.size) / 2;
+  if (alike && Boolean(a.rule) !== Boolean(b.rule)) return sharedTerms(a.message, b.message) > 0;
+  return sayTheSame(a.message, b.message);
+}
+
+/** Most of the shorter message's telling words are in the other. */
+export function sayTheSame(a: string, b: string): boolean {
+  const shared = sharedTerms(a, b);
+  return a === b || (shared >= 2 && shared > Math.min(termsOf(a).size, termsOf(b).size) / 2);
+}
+
+function sharedTerms(a: string, b: string): number {
+  const theirs = termsOf(b);
+  return [...termsOf(a)].filter((term) => theirs.has(term)).length;
 }
 
 /** `@typescript-eslint/no-unused-vars` and `lint/correctness/noUnusedVars` have one name. */
@@ -50,7 +59,7 @@ function ruleName(rule: string): string {
   return (rule.split('/').at(-1) ?? '').replace(/[^a-z\d]/gi, '').toLowerCase();
 }
 
-function termsOf({ message }: Witness): Set<string> {
+function termsOf(message: string): Set<string> {
   const terms = message.toLowerCase().match(/[a-z_]\w{2,}|[=!]==?/g) ?? [];
   return new Set(terms.filter((term) => !FILLER.has(term)).map((term) => term.replace(/(?<=\w{3})(ing|ed|s)$/, '')));
 }

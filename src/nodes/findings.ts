@@ -1,6 +1,6 @@
 import { applySplices, overlaps } from '../agent/edits.ts';
-import { mergeDuplicates } from '../engine/duplicates.ts';
-import { dismissalOf } from '../engine/earlier.ts';
+import { mergeDuplicates, sayTheSame } from '../engine/duplicates.ts';
+import { dismissalOf, type EarlierFinding } from '../engine/earlier.ts';
 import {
   bySeverity,
   type Finding,
@@ -59,7 +59,7 @@ export async function sift(
     const file = changed.get(path);
     const shown = ({ line, endLine }: { line: number; endLine: number }): boolean =>
       file !== undefined && isShown(file, line, endLine) && (edit !== undefined || endLine <= lines.length);
-    for (const finding of merge(items, lines)) {
+    for (const finding of merge(items, lines, context.run.earlier ?? [])) {
       const place = edit ? { line: oldLine(edit, finding.line), endLine: oldLine(edit, finding.endLine) } : finding;
       const suggestion = !edit && content && finding.fix ? suggest(content, finding.fix) : undefined;
       findings.push({
@@ -78,19 +78,47 @@ export async function sift(
   };
 }
 
-function merge(observations: Observation[], lines: string[]): Finding[] {
+function fingerprintAt(observation: Observation, lines: string[], at: number): string {
+  const code = lines[at - 1]?.trim() ?? '';
+  const occurrence = lines.slice(0, Math.max(0, at - 1)).filter((line) => line.trim() === code).length;
+  // A rule can object to two things on one line, and only its message tells them apart. Numbers in it may be lines.
+  const detail = observation.rule ? observation.message.replace(/\d+/g, '') : '';
+  return fingerprint(observation, code + detail, occurrence);
+}
+
+/** Asked again, a model may pick another category or the next line. If it says the same, it is the same finding. */
+function identityOf(
+  observation: Observation,
+  lines: string[],
+  { earlier, unclaimed }: Record<'earlier' | 'unclaimed', readonly EarlierFinding[]>,
+): string {
+  const own = fingerprintAt(observation, lines, observation.line);
+  if (observation.rule || earlier.some((item) => item.fingerprint === own)) return own;
+  const before = unclaimed.find(
+    ({ fingerprint: id, category, rule, open }) =>
+      !rule &&
+      open?.path === observation.path &&
+      sayTheSame(open.message, observation.message) &&
+      [0, -1, 1, -2, 2].some((by) => fingerprintAt({ ...observation, category }, lines, observation.line + by) === id),
+  );
+  return before?.fingerprint ?? own;
+}
+
+function merge(observations: Observation[], lines: string[], earlier: readonly EarlierFinding[]): Finding[] {
   const merged = new Map<string, Finding>();
+  const claimed = new Set(observations.map((observation) => fingerprintAt(observation, lines, observation.line)));
+  let unclaimed = earlier.filter((item) => !claimed.has(item.fingerprint));
   for (const observation of observations) {
-    const code = lines[observation.line - 1]?.trim() ?? '';
-    const occurrence = lines.slice(0, observation.line - 1).filter((line) => line.trim() === code).length;
-    // A rule can object to two things on one line, and only its message tells them apart. Numbers in it may be lines.
-    const detail = observation.rule ? observation.message.replace(/\d+/g, '') : '';
-    const id = fingerprint(observation, code + detail, occurrence);
+    const id = identityOf(observation, lines, { earlier, unclaimed });
+    unclaimed = unclaimed.filter((item) => item.fingerprint !== id);
     // Each source keeps its own account, so that the merged finding can name them all.
     const key = `${id} ${observation.source}`;
     const twin = merged.get(key);
     if (!twin) {
       merged.set(key, { ...observation, message: head(observation.message, 2000), fingerprint: id });
+    } else if (!twin.rule && !sayTheSame(twin.message, observation.message)) {
+      // Two faults of one kind on one line share a fingerprint, and so a comment.
+      twin.message = head(`${twin.message} ${observation.message}`, 2000);
     } else if (twin.fix && observation.fix?.every((splice) => !twin.fix?.some((other) => overlaps(splice, other)))) {
       twin.fix = [...twin.fix, ...observation.fix];
     }

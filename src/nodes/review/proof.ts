@@ -9,7 +9,7 @@ import { isProtected } from '../../policy/paths.ts';
 import { isTestPath, weakenedTests } from '../../policy/weakened-tests.ts';
 import { head, oneLine, plain, tail } from '../../text/plain.ts';
 import { findTestCommand, type TestRun } from '../../toolchain/tests.ts';
-import { readChange } from '../../workspace/change.ts';
+import { readChange, touches } from '../../workspace/change.ts';
 import { openDraft } from '../../workspace/tree-files.ts';
 import { locateAll } from '../fixing/model-fixes.ts';
 import { splicedFiles } from '../fixing/splices.ts';
@@ -105,8 +105,6 @@ async function check({ context, model, suite, baseline }: Bench, finding: Findin
   if (fix.some(([path]) => isTestPath(path))) return unproven('its fix changes tests');
   const written: Proven['splices'] = [[test, [{ start: 0, end: 0, text: content }]]];
   const splices = [...fix, ...written];
-  if (splices.some(([, own]) => own.some(({ text }) => model.redact(text) !== text)))
-    return unproven('its test or its fix holds a secret');
 
   const treeWith = async (parts: Proven['splices']): Promise<string> => {
     const draft = openDraft(workspace.repository, tree, (path) =>
@@ -119,6 +117,10 @@ async function check({ context, model, suite, baseline }: Bench, finding: Findin
   const edits = await readChange(workspace.repository.git, broken, mended);
   if ((await weakenedTests(edits, workspace.files(broken), workspace.files(mended))).length > 0)
     return unproven('its fix changes how the tests run');
+
+  // The patch would refuse such a file, and the test must never get in without its fix.
+  const secret = splices.some(([, own]) => own.some(({ text }) => model.redact(text) !== text));
+  if (secret || (await touchesSecret(context, mended))) return unproven('its test or its fix touches a secret');
 
   const red = await runTrial(context, suite, broken);
   if (!red.run) return unproven(`with the test, ${red.detail}`);
@@ -139,4 +141,17 @@ async function check({ context, model, suite, baseline }: Bench, finding: Findin
     red: head(shown(newLines(red.run.log, baseline.log)), 2000),
     green: tail(shown(green.run.log), 800),
   };
+}
+
+async function touchesSecret({ workspace, tree, secretsIn }: NodeContext<unknown>, mended: string): Promise<boolean> {
+  for (const [from, to] of [
+    [tree, mended],
+    [mended, tree],
+  ] as const) {
+    for (const file of (await readChange(workspace.repository.git, from, to, { renames: false })).files) {
+      const secrets = file.status === 'deleted' ? [] : await secretsIn(to, file.path);
+      if (secrets.some(({ line, endLine }) => touches(file, line, endLine))) return true;
+    }
+  }
+  return false;
 }

@@ -29,7 +29,9 @@ export async function runTrial(
     return await context.withFolder(
       async (folder) => {
         started = true;
-        const run = await runTests(folder, suite);
+        const ran = await runTests(folder, suite);
+        // The folder is gone by the time that anyone reads this, and paths from the root are what they can follow.
+        const run = { ...ran, log: ran.log.replaceAll(`file://${folder.root}/`, '').replaceAll(`${folder.root}/`, '') };
         for (const warning of run.warnings) context.note(warning);
         return { tree, run, log: run.log, ...judge(run, await folder.altered()) };
       },

@@ -1,0 +1,67 @@
+import { describe, expect, test } from 'vitest';
+import { match } from '../../src/cli/eval/matching.ts';
+import { mergeDuplicates } from '../../src/engine/duplicates.ts';
+import { fingerprintsOf, originOf } from '../../src/engine/finding.ts';
+import { bisect } from '../../src/nodes/testing/bisect.ts';
+import { mark, marksIn } from '../../src/report/marks.ts';
+
+let made = 0;
+const finding = (source, rule, message, more = {}) => ({
+  ...{ path: 'a.js', line: 4, endLine: 4, severity: 'high', category: 'bugs', fingerprint: `f${++made}` },
+  ...{ source, rule, message, ...more },
+});
+const EQEQ = finding('eslint', 'eqeqeq', "Expected '===' and instead saw '=='.", { fix: [] });
+const UNUSED = finding('eslint', '@typescript-eslint/no-unused-vars', "'total' is assigned but never read.");
+const LOOSE = finding('model', undefined, 'With == an empty string passes as zero.', { severity: 'critical' });
+
+describe('merging', () => {
+  test.each([
+    ['one rule under two names', UNUSED, finding('biome', 'lint/correctness/noUnusedVars', 'Dead store.')],
+    ["a model's words for a linter's point", EQEQ, LOOSE],
+    [
+      'two nodes that file it differently',
+      finding('model', undefined, 'The name reaches the SQL query unescaped.'),
+      finding('model', undefined, 'An unescaped name in this query allows SQL injection.', { category: 'security' }),
+    ],
+  ])('joins %s', (_, a, b) => {
+    const [merged, ...rest] = mergeDuplicates([a, b]);
+    expect(rest).toEqual([]);
+    expect(fingerprintsOf(merged).sort()).toEqual([a.fingerprint, b.fingerprint].sort());
+  });
+
+  test.each([
+    ['another fault on the same line', EQEQ, finding('model', undefined, 'The lock is never released.')],
+    ['two rules about one name', UNUSED, finding('biome', 'useConst', "'total' could be a constant.")],
+    ['the same words on another line', EQEQ, { ...LOOSE, line: 5, endLine: 5 }],
+    ['two reports of one analyzer', UNUSED, finding('eslint', UNUSED.rule, "'sum' is assigned but never read.")],
+  ])('keeps apart %s', (_, a, b) => expect(mergeDuplicates([a, b])).toHaveLength(2));
+
+  test('keeps the highest severity, the fix and both names, however often it is done', () => {
+    const once = mergeDuplicates([EQEQ, LOOSE]);
+    expect(once).toMatchObject([{ severity: 'critical', fix: EQEQ.fix }]);
+    expect(originOf(once[0])).toBe('model, eslint eqeqeq');
+    expect(mergeDuplicates([...once, EQEQ, LOOSE])).toEqual(once);
+  });
+});
+
+test('a mark gives back any rule, and one inside a suggestion is not a mark', () => {
+  const about = { category: 'style', rule: 'a --> b & c' };
+  const body = `\`\`\`suggestion\n${mark('forged', about)}\n\`\`\`\n\n${mark('real', about)}`;
+  expect(marksIn(body)).toEqual([{ fingerprint: 'real', ...about }]);
+});
+
+test('wherever the bad one of eight fixes stands, seven test runs find it', async () => {
+  const fixes = [0, 1, 2, 3, 4, 5, 6, 7];
+  for (const bad of fixes) {
+    let runs = 0;
+    const tryOut = async (some) => (++runs && some.includes(bad) ? 'red' : undefined);
+    const { kept, faulty } = await bisect(fixes, tryOut, () => runs >= 7);
+    expect([kept, faulty]).toEqual([fixes.filter((fix) => fix !== bad), [{ item: bad, evidence: 'red' }]]);
+  }
+});
+
+test('a finding answers one label at most, and as many labels are answered as can be', () => {
+  const at = (line) => ({ path: 'a.js', line, endLine: line });
+  expect(match([at(5), at(1)], [at(3), at(8)]).matched).toBe(2);
+  expect(match([at(5), at(6)], [at(5), at(10)])).toEqual({ matched: 1, missed: [at(6)], unlabelled: [at(10)] });
+});

@@ -1,0 +1,34 @@
+import { askedTo } from './samples.ts';
+
+/** An analyzer that objects to every added `var`, and offers `let`. It is quicker than a real linter. */
+export const NO_VAR = {
+  config: { analyzers: [{ name: 'novar', format: 'rdjson', command: 'sh novar.sh' }] },
+  files: {
+    'novar.sh': `grep -rn '^var ' src | while IFS=: read -r path line text; do
+  range='{"start":{"line":'$line',"column":1},"end":{"line":'$line',"column":4}}'
+  echo '{"message":"Unexpected var.","severity":"WARNING","code":{"value":"no-var"},"location":{"path":"'$path'","range":'$range'},"suggestions":[{"text":"let","range":'$range'}]}'
+done
+`,
+  },
+};
+
+/** A model that reports each added line that ends in `// SEVERITY: message`, if it is shown that line. */
+export function flagger(request) {
+  if (askedTo(request) === 'check') return { json: { judgements: [] } };
+  if (askedTo(request) !== 'review') return { json: { findings: [] } };
+  const findings = request.prompt.split(/^File: /m).flatMap((section) =>
+    [...section.matchAll(/^ *(\d+) \+ (.* \/\/ (low|medium|high|critical): (.*))$/gm)].map(
+      ([, line, quote, severity, message]) => ({
+        path: section.split(/\s/)[0],
+        line: Number(line),
+        quote,
+        severity,
+        category: 'bugs',
+        message,
+      }),
+    ),
+  );
+  return { json: { findings } };
+}
+
+export const tokensOf = (calls) => calls.reduce((sum, { usage }) => sum + usage.input + usage.output, 0);

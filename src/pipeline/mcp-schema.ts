@@ -1,4 +1,5 @@
 // The `mcp:` key of the configuration: which servers there are, and which node may call which of their tools.
+import { Ajv } from 'ajv';
 import { messageOf } from '../errors.ts';
 import { type McpRule, type McpSettings, TRUST_TIERS, type Trust } from './mcp.ts';
 import type { Schema } from './node-descriptor.ts';
@@ -144,7 +145,8 @@ function checkArguments(rule: McpRule, at: Path, report: Reporter): void {
     try {
       // A pattern is compiled by itself, since a stray bracket in it would escape the anchors.
       if (typeof limit === 'string') new RegExp(limit, 'u');
-      else mismatches(null, limit);
+      // Strictly: a misspelt keyword, a `format` or a missing `type` would limit nothing.
+      else new Ajv({ strict: true, allowUnionTypes: true, meta: false, validateSchema: false }).compile(limit);
     } catch (error) {
       report.error([...at, 'arguments', name], `The limit on ${show(name)} is not valid: ${messageOf(error)}.`);
     }

@@ -34,3 +34,11 @@ function argumentsOf(pid) {
     return [];
   }
 }
+
+/** The arguments for Node that start the built `sluice mcp`, with the network held to loopback. */
+export const serverArguments = (...args) => [
+  `--import=${new URL('loopback-only.js', import.meta.url)}`,
+  join(ROOT, 'dist/cli.js'),
+  'mcp',
+  ...args,
+];

@@ -17,7 +17,8 @@ import { EXIT } from '../exit.ts';
 import type { Io } from '../terminal.ts';
 import { readArguments } from './arguments.ts';
 import type { Call, McpOptions } from './call.ts';
-import { type McpTool, TOOLS } from './tools.ts';
+import type { McpTool } from './tool.ts';
+import { TOOLS } from './tools.ts';
 
 const INSTRUCTIONS =
   'Sluice reviews and tests the commits on the current git branch. Before you push: commit, call `run`, mend what it ' +

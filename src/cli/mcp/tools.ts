@@ -1,8 +1,6 @@
-// The tools of `sluice mcp`. Their names, arguments and results are public surface.
-import type { ToolAnnotations } from '@modelcontextprotocol/sdk/types.js';
 import { SluiceError } from '../../errors.ts';
+import { MEMORY_KINDS } from '../../insights/knowledge.ts';
 import type { ParamValue } from '../../pipeline/configuration.ts';
-import type { Schema } from '../../pipeline/node-descriptor.ts';
 import { readParam } from '../../pipeline/params/values.ts';
 import type { Project } from '../../pipeline/project.ts';
 import type { Listed } from '../../report/view.ts';
@@ -13,24 +11,9 @@ import { findRepository, isClean, type LocalRepository, readProjectFiles } from 
 import { type Call, sluice } from './call.ts';
 import { reservedParameters } from './parameters.ts';
 import { readStatus } from './status.ts';
+import { ADDS, type McpTool, READS, text } from './tool.ts';
 
-export interface McpTool<Input = never> {
-  name: string;
-  description: string;
-  properties: Record<string, Schema>;
-  required?: string[];
-  annotations: ToolAnnotations;
-  /** It is cancelled when the client leaves. */
-  slow?: boolean;
-  /** `input` fits `properties`. */
-  run(input: Input, call: Call): Promise<object>;
-}
-
-const READS: ToolAnnotations = { readOnlyHint: true, openWorldHint: false };
-const ADDS: ToolAnnotations = { readOnlyHint: false, destructiveHint: false, openWorldHint: false };
 const UNCOMMITTED = 'The work tree has uncommitted changes, which this run did not see. Commit them, and run again.';
-
-const text = (description: string): Schema => ({ type: 'string', minLength: 1, maxLength: 4000, description });
 
 const run: McpTool<{ pipeline?: string; params?: Record<string, ParamValue>; dry_run?: boolean }> = {
   name: 'run',
@@ -115,7 +98,50 @@ const stop: McpTool<{ pipeline?: string }> = {
   run: ({ pipeline }, call) => sluice(call, 'stop', { words: [pipeline] }),
 };
 
-export const TOOLS: McpTool[] = [run, validate, list, status, stop];
+const create: McpTool<{ description: string }> = {
+  name: 'create',
+  description:
+    'Drafts a pipeline from a sentence, and returns its YAML, plan and estimate. It saves nothing: show the draft to ' +
+    'the user. Where the user has named no model, it returns the nearest built-in pipeline.',
+  properties: { description: text('What the pipeline is to do.') },
+  required: ['description'],
+  annotations: { ...ADDS, openWorldHint: true },
+  slow: true,
+  run: ({ description }, call) =>
+    sluice(call, 'create', { flags: { model: call.options.model }, words: [description] }),
+};
+
+const insights: McpTool<{ view?: string }> = {
+  name: 'insights',
+  description: 'Shows what Sluice has learned from the runs in this clone.',
+  properties: {
+    view: {
+      type: 'string',
+      enum: ['list', 'history', 'quality'],
+      description:
+        "list (default): insights, experiments and memories. history: the latest runs. quality: each node's record.",
+    },
+  },
+  annotations: READS,
+  run: ({ view }, call) => sluice(call, 'insights', { words: [view] }),
+};
+
+const remember: McpTool<{ text: string; kind?: string; paths?: string[]; symbols?: string[] }> = {
+  name: 'remember',
+  description: 'Stores a fact or a decision that later reviews of this code should know, in this clone.',
+  properties: {
+    text: text('A sentence or two.'),
+    kind: { type: 'string', enum: MEMORY_KINDS, description: 'Default: context.' },
+    paths: { type: 'array', items: text('A path.'), description: 'The files or folders that it is about.' },
+    symbols: { type: 'array', items: text('A name.'), description: 'The functions or types that it is about.' },
+  },
+  required: ['text'],
+  annotations: ADDS,
+  run: ({ text: words, kind, paths, symbols }, call) =>
+    sluice(call, 'remember', { flags: { as: kind, path: paths, symbol: symbols }, words: [words] }),
+};
+
+export const TOOLS: McpTool[] = [run, validate, list, create, status, stop, insights, remember];
 
 async function open({ options, env }: Call): Promise<{ local: LocalRepository; project: Project }> {
   const local = await findRepository(options.repo, env);

@@ -1,6 +1,7 @@
 import { mkdir, readdir } from 'node:fs/promises';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
+import { isAlive } from '../runs/processes.ts';
 import { removeFolder } from '../workspace/checkout.ts';
 
 /** This process's folder for its jobs. What killed processes of this machine left beside it is removed. */
@@ -14,12 +15,4 @@ export async function claimWorkFolder(dataDir: string): Promise<string> {
     if (pid > 0 && (pid === process.pid || !isAlive(pid))) await removeFolder(join(parent, name)).catch(() => {});
   }
   return join(parent, prefix + process.pid);
-}
-
-function isAlive(pid: number): boolean {
-  try {
-    return process.kill(pid, 0);
-  } catch (error) {
-    return (error as NodeJS.ErrnoException).code === 'EPERM';
-  }
 }

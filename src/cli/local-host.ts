@@ -8,6 +8,7 @@ import type { Configuration } from '../pipeline/configuration.ts';
 import { CONFIGURATION_PATHS, loadConfiguration, type Project } from '../pipeline/project.ts';
 import { credentialsIn } from '../runs/credentials.ts';
 import type { Audience, Host } from '../runs/host.ts';
+import { isAlive } from '../runs/processes.ts';
 import { openBranch } from '../store/branch.ts';
 import { subjectPath } from '../store/files.ts';
 import { openStore } from '../store/store.ts';
@@ -136,12 +137,4 @@ function objectFolders(first: string): string[] {
     for (const line of lines.filter((text) => text && !text.startsWith('#'))) folders.add(resolve(folder, line));
   }
   return [...folders];
-}
-
-function isAlive(pid: number): boolean {
-  try {
-    return process.kill(pid, 0);
-  } catch (error) {
-    return (error as NodeJS.ErrnoException).code === 'EPERM';
-  }
 }

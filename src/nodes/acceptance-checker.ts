@@ -108,7 +108,7 @@ async function judgeLinked(context: NodeContext<unknown>): Promise<Judged[]> {
   const question = {
     system: paragraphs(CHECKER, config.instructions),
     prompt,
-    tools: readTools(files),
+    tools: [...readTools(files), ...(await context.mcpTools())],
     maxTokens: config.max_tokens ?? 4096,
     temperature: config.temperature,
   };

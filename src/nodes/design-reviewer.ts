@@ -47,7 +47,7 @@ export const designReviewer = defineNode<{ aspect: keyof typeof ASPECTS }>({
     const question = {
       system: paragraphs(REVIEWER, ASPECTS[config.aspect], config.instructions),
       prompt: code('the plan', JSON.stringify(plan, null, 1)),
-      tools: readTools(context.workspace.files(context.tree)),
+      tools: [...readTools(context.workspace.files(context.tree)), ...(await context.mcpTools())],
       maxTokens: config.max_tokens ?? 4096,
       temperature: config.temperature,
     };

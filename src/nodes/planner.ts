@@ -76,13 +76,13 @@ export const planner = defineNode<{ request?: string }>({
       prose('the request', request),
       feedbackFor(context.node),
     );
-    const ask = (more?: string): Promise<Answer> =>
+    const ask = async (more?: string): Promise<Answer> =>
       askForData(
         model,
         {
           system,
           prompt: paragraphs(known, more),
-          tools: readTools(files),
+          tools: [...readTools(files), ...(await context.mcpTools())],
           maxTokens: config.max_tokens ?? 8192,
           temperature: config.temperature,
         },

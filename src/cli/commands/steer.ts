@@ -60,6 +60,9 @@ export async function steer(given: Command, options: SteerOptions, { env, termin
       'conflict',
       'The run did not start, as it was interrupted or the branch kept moving. Run it again.',
     );
+  const { branch, baseBranch } = command.type === 'run' && reply.kind === 'run' ? reply.view.run.subject : {};
+  if (branch && branch === baseBranch)
+    terminal.complain(`${branch} was compared with itself, so the change is empty. Name a base with --base.`);
   const applied = options.apply && reply.kind === 'run' && (await applyFix(local, reply));
   if (options.json) terminal.json(replyJson(reply));
   else

@@ -74,7 +74,7 @@ export async function author(context: NodeContext<unknown>, assignment: Assignme
       house && `The maintainers' own guidance:\n${house}`,
       DATA_RULE,
     ),
-    tools: [...readTools(draft), ...editTools(within(draft, bounds))],
+    tools: [...readTools(draft), ...editTools(within(draft, bounds)), ...(await context.mcpTools())],
     maxTokens: config.max_tokens ?? REPLY_TOKENS,
     temperature: config.temperature,
     maxSteps: MAX_STEPS,

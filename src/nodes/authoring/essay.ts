@@ -24,7 +24,7 @@ export async function writeEssay(
   const files = context.workspace.files(context.tree);
   const question = {
     system: paragraphs(system, RULES, linked ? LINKS : 'Use no links.', config.instructions, DATA_RULE),
-    tools: readTools(files),
+    tools: [...readTools(files), ...(await context.mcpTools())],
     maxTokens: config.max_tokens ?? 4096,
     temperature: config.temperature,
   };

@@ -122,7 +122,7 @@ async function edit(
   await askForText(model, {
     system: paragraphs(WORKER, system),
     prompt,
-    tools: [...readTools(draft), ...editTools(owned)],
+    tools: [...readTools(draft), ...editTools(owned), ...(await context.mcpTools())],
     maxTokens,
     temperature,
     maxSteps: 20,

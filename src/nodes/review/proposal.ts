@@ -82,7 +82,7 @@ export async function propose(
   );
   const answer = await askForData<Answer>(
     model,
-    { system, prompt, tools: readTools(files), maxTokens, temperature },
+    { system, prompt, tools: [...readTools(files), ...(await context.mcpTools())], maxTokens, temperature },
     ANSWER,
   );
   context.cache.set(key, answer);

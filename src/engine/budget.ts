@@ -2,7 +2,7 @@ import type { CostGates } from '../pipeline/configuration.ts';
 import { type Ceiling, CeilingReached, exceeds, raised } from './ceiling.ts';
 import type { Journal } from './journal.ts';
 import { type NodeState, type Run, timesRaised } from './run.ts';
-import type { Meter } from './spend.ts';
+import type { Meter, Spend } from './spend.ts';
 
 /** The part of the ceilings shared with other runs that is set aside, durably, for this one. */
 export interface Share {
@@ -10,9 +10,9 @@ export interface Share {
   upTo(): number;
   /**
    * Asks for `upTo` to reach `usd`, and resolves to the ceiling in the way if there is one. When `patient`, it first
-   * waits for other jobs' calls to settle.
+   * waits for other jobs' calls to settle. It takes up to `spareUsd` more if that is there, as each asking is a push.
    */
-  grow(usd: number, options: { patient: boolean; signal: AbortSignal }): Promise<Ceiling | undefined>;
+  grow(usd: number, options: { patient: boolean; spareUsd: number; signal: AbortSignal }): Promise<Ceiling | undefined>;
 }
 
 export function runLimit(run: Run, gates: CostGates): number {
@@ -38,6 +38,8 @@ export function openBudget(
   const inFlight = (node?: NodeState): number =>
     [...calls].reduce((sum, call) => sum + (node && call.node !== node ? 0 : call.worstUsd), 0);
   let growing: Promise<unknown> | undefined;
+  /** The worst cases of the calls that are waiting for room. */
+  let queuedUsd = 0;
 
   function ownCeiling(node: NodeState, needed: number): Ceiling | undefined {
     const ceilings: Ceiling[] = [
@@ -60,7 +62,7 @@ export function openBudget(
       if (!ceiling) {
         const total = run.costUsd + inFlight() + worstUsd;
         if (!exceeds(total, share.upTo())) return admit();
-        const request = share.grow(total, { patient: settling.length === 0, signal });
+        const request = share.grow(total, { patient: settling.length === 0, spareUsd: queuedUsd - worstUsd, signal });
         growing = Promise.allSettled([request]);
         ceiling = await request.finally(() => {
           growing = undefined;
@@ -73,16 +75,20 @@ export function openBudget(
   }
 
   return (node, signal) => ({
-    reserve: (worstUsd) =>
-      whenRoom(node, worstUsd, signal, () => {
+    reserve(worstUsd) {
+      queuedUsd += worstUsd;
+      return whenRoom(node, worstUsd, signal, () => {
         let wake = (): void => {};
         const call = { node, worstUsd, settled: new Promise<void>((resolve) => (wake = resolve)) };
         calls.add(call);
-        return (spend) => {
+        return (spend: Spend) => {
           if (calls.delete(call)) journal.append({ type: 'spent', node: node.id, spend });
           wake();
         };
-      }),
+      }).finally(() => {
+        queuedUsd -= worstUsd;
+      });
+    },
   });
 }
 

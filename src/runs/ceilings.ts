@@ -69,11 +69,12 @@ export function mayStillSpend(run: Run): boolean {
  * How much to reserve, or the ceiling that has no room for `needed`. A job takes half of what its run has left
  * unless it needs more: a crash costs the whole reservation, and the run should be able to finish after one.
  */
-export function shareFor(run: Run, gates: CostGates, rooms: Room[], needed: number): number | Room {
+export function shareFor(run: Run, gates: CostGates, rooms: Room[], needed: number, spare = 0): number | Room {
   const full = rooms.filter((room) => needed > 0 && exceeds(room.used + needed, room.limit));
   const lasting = full.find((room) => exceeds(room.used - room.reserved + needed, room.limit));
-  const half = (runLimit(run, gates) - run.costUsd - run.lostUsd) / 2;
-  return lasting ?? full[0] ?? Math.max(needed, Math.min(half, ...rooms.map((room) => room.limit - room.used)));
+  const left = runLimit(run, gates) - run.costUsd - run.lostUsd;
+  const wanted = Math.max(left / 2, Math.min(left, needed + spare));
+  return lasting ?? full[0] ?? Math.max(needed, Math.min(wanted, ...rooms.map((room) => room.limit - room.used)));
 }
 
 /** Counts a new run as begun, or returns the ceiling that keeps it from beginning. A run is counted only once. */

@@ -113,11 +113,11 @@ export function openSaves(
     });
   }
 
-  const grow: Share['grow'] = async (usd, { patient, signal }) => {
+  const grow: Share['grow'] = async (usd, { patient, spareUsd, signal }) => {
     for (;;) {
       const full = await exchange('Reserve for', (state, _stored, reserve): (Room & { needed: number }) | undefined => {
         const needed = usd - run.costUsd;
-        const share = shareFor(run, gates, roomsFor(state, gates, claim.token), needed);
+        const share = shareFor(run, gates, roomsFor(state, gates, claim.token), needed, spareUsd);
         // Two jobs that each kept a share while waiting for the other's would wait for ever.
         if (typeof share === 'number' || patient) reserve(typeof share === 'number' ? share : 0);
         return typeof share === 'number' ? undefined : { ...share, needed };

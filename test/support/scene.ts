@@ -1,4 +1,4 @@
-import { afterAll, beforeAll } from 'vitest';
+import { afterAll, beforeAll, vi } from 'vitest';
 import { runAction, startAction } from './action.ts';
 import { startGitHub } from './github/server.ts';
 import { startModels } from './model-server.ts';
@@ -33,6 +33,8 @@ export const DIME = { text: 'Fine.', usage: { input: 500, output: 9900 } };
 
 /** Gives each test of a file a way to open a pull request on a local GitHub, and to run the Action on its events. */
 export function useScenes() {
+  // A test runs up to twenty jobs, on a machine that may be busy.
+  vi.setConfig({ testTimeout: 400_000 });
   const servers = {};
   beforeAll(async () => {
     [servers.github, servers.models] = await Promise.all([startGitHub(), startModels()]);

@@ -58,7 +58,7 @@ test('of two fixes in one file that fail only together, one is kept', async () =
 });
 
 test('when the test runs are used up, what was not cleared is dropped and named', async () => {
-  const local = localRepo(project({ test_command: 'grep -q var src/h.js', max_bisect_runs: 1 }), EIGHT);
+  const local = localRepo(project({ test_command: 'grep -q var src/h.js', max_bisect_runs: 1, retry_flaky: 0 }), EIGHT);
   const { json } = await local.sluice(['run', '--json']);
   expect(json.patch.files.map(({ path }) => path)).toEqual(Object.keys(EIGHT).slice(0, 4));
   expect(json.dropped_fixes.map(({ reason }) => reason)).toEqual(Array(4).fill(expect.stringContaining('no test run')));

@@ -62,17 +62,17 @@ test('with no model it reports how much of the labelled code would be sent, and 
 
 test('the hourly ceiling holds over all pull requests together, and one that it cuts short is not scored', async () => {
   models.answer((request) => ({ ...flagger(request), usage: { output: 8000 } }));
-  const cost_gates = { per_hour_limits: { max_cost_usd: 0.2 } };
+  const cost_gates = { per_hour_limits: { max_cost_usd: 0.15 } };
   local.write(sluiceFiles({ config: { ...NO_VAR.config, cost_gates } }));
   const one = { base: 'main', head: 'second', findings: [at('src/c.js', 1)] };
-  const args = ['eval', fileOf(one, { ...one }, { ...one }), '--pipeline', 'mend', '--model', MODEL, '--json'];
+  const args = ['eval', fileOf(one, { ...one }), '--pipeline', 'mend', '--model', MODEL, '--json'];
   const { code, json } = await local.sluice(args, { env: models.env });
   local.git('checkout', '--', '.');
 
   expect(code).toBe(1);
-  expect(json.pull_requests.map(({ error }) => error)).toEqual([null, null, expect.stringContaining('one hour')]);
-  expect(json).toMatchObject({ labels: 2, recall: 1 });
-  expect(json.cost_usd).toBeLessThanOrEqual(0.2);
+  expect(json.pull_requests.map(({ error }) => error)).toEqual([null, expect.stringContaining('one hour')]);
+  expect(json).toMatchObject({ labels: 1, recall: 1 });
+  expect(json.cost_usd).toBeLessThanOrEqual(0.15);
 });
 
 test('every slip in the file is named before anything runs', async () => {

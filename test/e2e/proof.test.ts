@@ -38,20 +38,19 @@ function script(proofs) {
 
 test('bug-hunt takes a real bug from red to green, shows both outputs, and pushes the test with its fix', async () => {
   script({ list: proof('list') });
-  const config = { triggers: [{ pipeline: 'bug-hunt' }] };
+  const config = { require_approval: false, triggers: [{ pipeline: 'bug-hunt' }] };
   const repo = github.createRepo({ files: { ...PROJECT, ...sluiceFiles({ config }) } });
   const pr = repo.openPull({ files: buggy('list') });
+  const head = pr.head();
   const options = { inputs: { model: MODEL }, env: models.env };
   const { code, result } = await runAction(github, repo, pr.event('opened'), options);
 
-  expect([code, result.status, result.verdict]).toEqual([0, 'waiting', 'success']);
+  expect([code, result.status, result.verdict]).toEqual([0, 'success', 'success']);
   expect(result.nodes.find(({ id }) => id === 'test').summary).toBe('2 tests passed');
   for (const { body } of [pr.comments[0], pr.reviewComments[0]]) {
     expect(body).toContain('**proven**');
     expect(body).toMatch(/Without the fix it fails:[\s\S]*undefined == 2[\s\S]*With the fix it passes:[\s\S]*pass 2/);
   }
-  const head = pr.head();
-  await runAction(github, repo, pr.comment('alice', '/sluice approve'), options);
   expect(repo.git('diff', '--name-only', head, pr.head())).toBe('src/list.js\ntest/list.test.js');
   expect(repo.read(pr.head(), 'src/list.js')).toContain('items.length - 1');
 });

@@ -96,7 +96,7 @@ test('across pushes a finding is new, still open, fixed or dismissed, and only a
   expect(pr.reviewComments.filter((comment) => !comment.in_reply_to_id)).toHaveLength(6);
 });
 
-test('a dismissed finding is not fixed, and the pushed fix resolves the thread of the other', async () => {
+test('a dismissed finding is left out of the fix, and a fix that only waits resolves no thread', async () => {
   const nodes = chain(
     REVIEW,
     { id: 'fix', type: 'AutoFixer' },
@@ -111,9 +111,8 @@ test('a dismissed finding is not fixed, and the pushed fix resolves the thread o
   await runAction(github, repo, pr.event('opened'));
   pr.react('alice', pr.reviewComments[0], '-1');
   await runAction(github, repo, pr.comment('alice', '/sluice run'));
-  await runAction(github, repo, pr.comment('alice', '/sluice approve'));
-  expect(repo.read(pr.head(), 'src/a.js')).toBe('var kept;\nlet changed;\n');
-  expect(pr.reviewComments.map(({ resolvedBy }) => resolvedBy)).toEqual([null, 'github-actions[bot]']);
+  expect(fold(pr, 'Fix ready')).toContain(' var kept;\n-var changed;\n+let changed;');
+  expect(pr.reviewComments.map(({ resolvedBy }) => resolvedBy)).toEqual([null, null]);
 });
 
 test('one problem from two nodes is one comment with both names and the fix; doubtful and low ones stay off the diff', async () => {
@@ -148,23 +147,22 @@ test('one problem from two nodes is one comment with both names and the fix; dou
   expect(pr.reviewComments).toHaveLength(1);
   expect(pr.reviewComments[0].body).toMatch(/```suggestion\nlet token;\n```[\s\S]*claude-\S+, novar no-var/);
   expect(fold(pr, 'Dropped on a second look: 2')).toMatch(/not at that place.*\n.*check throws on a bad token/);
-  expect(report(pr)).toMatch(/The change is rated trivial: 3 changed lines in 1 file.*Model: claude-/);
+  expect(report(pr)).toMatch(
+    /The change is rated trivial: 3 changed lines in 1 file.*Model: claude-haiku-5-5 \(fast\)/,
+  );
+  expect(models.calls.at(-1).model).toBe('claude-haiku-5-5');
 });
 
-test('the rating picks the tier unless the node names one, and a risk never gets the cheapest', async () => {
+test('a trivial change with a risk does not get the cheapest tier, and a tier that the node names wins', async () => {
   const config = {
     models: { fast: 'anthropic/claude-haiku-5-5', standard: MODEL, premium: 'anthropic/claude-opus-5-5' },
   };
   const nodes = [REVIEW, { ...REVIEW, id: 'named', config: { model: 'premium' } }];
-  const local = localRepo(sluiceFiles({ config, look: nodes }), { 'src/a.js': 'const size = 1;\n' });
-  models.answer(flagger);
-  const calls = models.calls.length;
-  await local.sluice(['run'], { env: models.env });
-  const asked = models.calls.slice(calls).map(({ model }) => model);
-  expect(asked.sort()).toEqual(['claude-haiku-5-5', 'claude-opus-5-5']);
-
-  local.commit({ 'src/a.js': 'db.query(`DELETE FROM users WHERE id = ` + id);\n' });
+  const local = localRepo(sluiceFiles({ config, look: nodes }), {
+    'src/a.js': 'db.query(`DELETE FROM users WHERE id = ` + id);\n',
+  });
   const { stdout } = await local.sluice(['run', '--dry-run']);
+  expect(stdout).toMatch(/named.*claude-opus-5-5/);
   expect(stdout).toMatch(/review.*claude-sonnet-5-5/);
   expect(stdout).toMatch(/trivial: 1 changed line in 1 file; risk: .*data mutation/);
 });

@@ -1,0 +1,77 @@
+import { describe, expect, test } from 'vitest';
+import { localRepo } from '../support/cli.ts';
+import { CANNED, cannedReport, commandNode, leftOut, nodeOf, numbered, REVIEW, SCAN, scene } from './field-scene.ts';
+
+/** Past this, Node aborts the process. The test's own time limit is the cap on time. */
+const capped = { env: { NODE_OPTIONS: '--max-old-space-size=192' } };
+
+describe('under a cap on memory', () => {
+  test('files past the limits on size, nodes, nesting and aliases are each refused by name', async () => {
+    const node = (at) => `  - { id: n${at}, type: ApprovalGate }\n`;
+    const level = (_, at) => `a${at + 1}: &a${at + 1} [${`*a${at}, `.repeat(9)}]\n`;
+    const files = {
+      large: `# ${'x'.repeat(2 ** 21)}\n`,
+      many: `name: many\nnodes:\n${Array.from({ length: 1001 }, (_, at) => node(at)).join('')}`,
+      deep: `nodes: ${'['.repeat(20_000)}${']'.repeat(20_000)}\n`,
+      aliased: `a0: &a0 [word]\n${Array.from({ length: 12 }, level).join('')}`,
+    };
+    const local = localRepo(
+      Object.fromEntries(Object.entries(files).map(([name, text]) => [`.github/sluice/pipelines/${name}.yml`, text])),
+    );
+    const { code, stdout, stderr } = await local.sluice(['validate'], capped);
+
+    expect(code).toBe(2);
+    for (const line of [/large\.yml.*1 MB/, /many\.yml.*1,?000/, /deep\.yml.*32/, /aliased\.yml.*alias/i])
+      expect(stdout + stderr).toMatch(line);
+  });
+
+  test('endless output, a huge report, a huge file and a huge patch are refused, and the run is still reported', async () => {
+    const analyzers = [
+      { name: 'wide', command: `head -c 34000000 /dev/zero | tr '\\0' ' '`, format: 'sarif' },
+      { name: 'deep', command: `yes '{"a":' | head -n 50000`, format: 'sarif' },
+    ];
+    const { repo, run } = scene({
+      nodes: [
+        SCAN,
+        REVIEW,
+        commandNode('endless', 'yes'),
+        commandNode('heavy', 'seq 300000 > numbers.txt', { writes: true }),
+        commandNode('wide', 'mkdir out && cd out && seq 5001 | xargs touch', { writes: true }),
+      ],
+      config: { analyzers },
+      change: { 'a.js': 'let a;\n', 'dump.sql': 'insert into t;\n'.repeat(1_200_000) },
+    });
+    const { result } = await run(capped);
+
+    expect(nodeOf(result, 'endless').error.message).toContain('printed more than 64 MB');
+    expect(nodeOf(result, 'heavy').error.message).toContain('the limit is 1024 KB');
+    expect(nodeOf(result, 'wide').error.message).toContain('the limit is 5,000 files');
+    for (const line of [/wide: .*limit of 32 MB/, /deep: .*100 levels/, /dump\.sql: not scanned/])
+      expect(leftOut(result)).toMatch(line);
+    expect(repo.status('sluice/check').state).toBe('failure');
+  });
+
+  test('of 5,000 findings the most severe are kept, the rest are counted, and none is posted twice', async () => {
+    const findings = Array.from({ length: 5000 }, (_, at) => ({
+      path: 'a.js',
+      line: at + 1,
+      severity: at === 4999 ? 'ERROR' : 'WARNING',
+    }));
+    const { repo, pr, run } = scene({
+      nodes: [REVIEW],
+      config: CANNED,
+      base: cannedReport(findings),
+      change: { 'a.js': numbered(5000) },
+    });
+    const { result } = await run(capped);
+
+    expect(result.findings).toHaveLength(2000);
+    expect(result.findings[0].line).toBe(5000);
+    expect(leftOut(result)).toMatch(/3,?000 least severe findings/);
+    expect(repo.check('sluice / check / review').annotations).toHaveLength(500);
+
+    await run(capped, pr.comment('alice', '/sluice run'));
+    const posted = [...pr.reviews, ...pr.reviewComments].flatMap(({ body }) => body.match(/Fault at \d+/g) ?? []);
+    expect(posted.length - new Set(posted).size).toBe(0);
+  });
+});

@@ -54,12 +54,14 @@ test('with no model the nearest template is offered as such, and with no room un
 test('/sluice create posts the pipeline once, for a person to commit, and its cost goes into the ledger', async () => {
   models.calls.length = 0;
   models.answer(() => draft(REVIEW));
-  const repo = github.createRepo({ files: sluiceFiles({ config: { models: { standard: MODEL } } }) });
+  const node_templates = { ApiReviewer: { type: 'CodeReviewer', description: 'Knows our API' } };
+  const repo = github.createRepo({ files: sluiceFiles({ config: { models: { standard: MODEL }, node_templates } }) });
   const pr = repo.openPull({ files: TYPO });
   const event = pr.comment('alice', '/sluice create "review the API"');
   for (const _delivery of [1, 2]) expect((await runAction(github, repo, event, { env: models.env })).code).toBe(0);
 
   expect(models.calls).toHaveLength(1);
+  expect(models.calls[0].system).toContain('ApiReviewer: Knows our API');
   expect(pr.comments.slice(1).map(({ body }) => body)).toEqual([
     expect.stringMatching(/`.github\/sluice\/pipelines\/api-check.yml`[\s\S]*```yaml\nname: api-check/),
   ]);

@@ -182,6 +182,7 @@ describe('a pipeline', () => {
       'never.hear': 'skipped',
       end: 'success',
     });
+    expect(nodeIn(ended, 'never.say').summary).toBe('Not needed');
     expect(ended.json.status).toBe('failed');
   });
 

@@ -1,0 +1,70 @@
+import { afterAll, expect, test } from 'vitest';
+import { runAction } from '../support/action.ts';
+import { startGitHub } from '../support/github/server.ts';
+import { startModels } from '../support/model-server.ts';
+import { sluiceFiles, TIDY, TYPO } from '../support/samples.ts';
+
+const [github, models] = await Promise.all([startGitHub(), startModels()]);
+afterAll(() => Promise.all([github.close(), models.close()]));
+
+const sh = (id, command) => ({ id, type: 'Command', config: { command } });
+const agent = (id, model) => ({ id, type: 'CustomAgent', config: { system_prompt: 'Look.', tools: [], model } });
+
+async function open(files, change = TYPO) {
+  const repo = github.createRepo({ files: sluiceFiles(files) });
+  const pr = repo.openPull({ files: change });
+  const job = await runAction(github, repo, pr.event('opened'), { env: { ...models.env, SHOP_REGION: 'north' } });
+  return { ...job, repo, pr, node: (id) => job.result.nodes.find((node) => node.id === id) };
+}
+
+test('the settings decide what is reviewed, posted, failed, run and changed', async () => {
+  const diagnostics = ['notes.txt', 'vendor/lib.txt'].map((path) => ({
+    message: `Odd ${path}`,
+    severity: 'WARNING',
+    location: { path, range: { start: { line: 1 } } },
+  }));
+  const config = {
+    triggers: [{ pipeline: 'main', params: { region: 'north' } }, { pipeline: 'rehearsal' }],
+    analyzers: [{ name: 'oddities', command: `echo '${JSON.stringify({ diagnostics })}'`, format: 'rdjson' }],
+    ignore: ['vendor/'],
+    fail_on: 'low',
+    inline_from: 'critical',
+    protected_paths: ['notes.txt'],
+    sandbox: { env: ['SHOP_REGION'] },
+    command_policy: { allow: { Command: ['test', 'uname'] }, blocked: ['uname'] },
+  };
+  const refused = [sh('unlisted', 'ls'), sh('blocked', 'uname')].map((node) => ({ ...node, on_failure: 'skip' }));
+  const nodes = [
+    { id: 'review', type: 'CodeReviewer' },
+    TIDY.format,
+    sh('region', 'test "$SHOP_REGION" = ${params.region}'),
+    ...refused,
+  ];
+  const main = { params: { region: { default: 'south' } }, nodes };
+  const rehearsal = { dry_run: true, nodes: [sh('never', 'test 1 = 2')] };
+  const { result, repo, pr, node } = await open({ config, main, rehearsal }, { ...TYPO, 'vendor/lib.txt': 'lib\n' });
+
+  expect(result.findings).toMatchObject([{ path: 'notes.txt', source: 'oddities' }]);
+  expect(['review', 'format', 'region', 'unlisted', 'blocked'].map((id) => node(id).status)).toEqual([
+    'success',
+    'success',
+    'success',
+    'failed',
+    'failed',
+  ]);
+  expect([result.status, result.patch, pr.reviewComments]).toEqual(['failed', null, []]);
+  expect(repo.check('sluice / rehearsal').conclusion).toBe('skipped');
+});
+
+test('each tier has its model, each class of token its price, and each node its ceiling', async () => {
+  models.answer(() => ({ text: 'Fine.', usage: { input: 1, output: 10, cacheRead: 100, cacheWrite: 1000 } }));
+  const config = {
+    models: { fast: 'anthropic/claude-own', standard: 'anthropic/claude-sonnet-5-5' },
+    prices: { 'anthropic/claude-own': { input: 1, output: 2, cache_read: 3, cache_write: 4 } },
+    cost_gates: { per_node_limits: { default_max_usd: 0.0001, overrides: { rich: 1 } } },
+  };
+  const { node } = await open({ config, main: [agent('rich', 'fast'), agent('poor', 'standard')] });
+  expect(models.calls.map(({ model }) => model)).toEqual(['claude-own']);
+  expect(node('rich').cost_usd).toBeCloseTo(0.004321, 9);
+  expect(node('poor').status).toBe('waiting');
+});

@@ -1,8 +1,10 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
 import { afterAll, expect, test } from 'vitest';
 import { runAction } from '../support/action.ts';
 import { startGitHub } from '../support/github/server.ts';
 import { startModels } from '../support/model-server.ts';
-import { sluiceFiles, TIDY, TYPO } from '../support/samples.ts';
+import { MODEL, sluiceFiles, TIDY, TYPO } from '../support/samples.ts';
 
 const [github, models] = await Promise.all([startGitHub(), startModels()]);
 afterAll(() => Promise.all([github.close(), models.close()]));
@@ -52,14 +54,15 @@ test('the settings decide what is reviewed, posted, failed, run and changed', as
     'failed',
     'failed',
   ]);
-  expect([result.status, result.patch, pr.reviewComments]).toEqual(['failed', null, []]);
+  expect([result.status, result.patch]).toEqual(['failed', null]);
+  expect(pr.reviewComments.map(({ body }) => body)).toEqual([expect.stringContaining('notes.txt is protected')]);
   expect(repo.check('sluice / rehearsal').conclusion).toBe('skipped');
 });
 
 test('each tier has its model, each class of token its price, and each node its ceiling', async () => {
   models.answer(() => ({ text: 'Fine.', usage: { input: 1, output: 10, cacheRead: 100, cacheWrite: 1000 } }));
   const config = {
-    models: { fast: 'anthropic/claude-own', standard: 'anthropic/claude-sonnet-5-5' },
+    models: { fast: 'anthropic/claude-own', standard: MODEL },
     prices: { 'anthropic/claude-own': { input: 1, output: 2, cache_read: 3, cache_write: 4 } },
     cost_gates: { per_node_limits: { default_max_usd: 0.0001, overrides: { rich: 1 } } },
   };
@@ -67,4 +70,18 @@ test('each tier has its model, each class of token its price, and each node its 
   expect(models.calls.map(({ model }) => model)).toEqual(['claude-own']);
   expect(node('rich').cost_usd).toBeCloseTo(0.004321, 9);
   expect(node('poor').status).toBe('waiting');
+});
+
+test('commands lose the network when the settings say so, and only an MCP server that needs it keeps it', async () => {
+  const visits: string[] = [];
+  const site = createServer((request, response) => response.end(String(visits.push(request.url))));
+  await once(site.listen(0, '127.0.0.1'), 'listening');
+  const visit = (path) => `node -e "fetch('http://127.0.0.1:${site.address().port}/${path}').catch(() => {})"`;
+  const servers = { online: { command: visit('online'), network: true }, offline: { command: visit('offline') } };
+  const allow = Object.keys(servers).map((name) => ({ nodes: ['asker'], tool: `${name}/look` }));
+  models.answer(() => ({ text: 'Fine.' }));
+  const config = { models: { standard: MODEL }, sandbox: { network: false }, mcp: { servers, allow } };
+  const { node } = await open({ config, main: [sh('caller', visit('command')), agent('asker', 'standard')] });
+  site.close();
+  expect([node('caller').status, visits]).toEqual(['success', ['/online']]);
 });

@@ -52,6 +52,10 @@ describe('validation', () => {
       'A stage cannot have a fallback',
       { main: { ...staged(stage('a', 'quick-review')), nodes: [sh('b', { fallback_for: 'a' })] } },
     ],
+    [
+      'has no effect in a stage',
+      { main: staged(stage('a', 'brief')), brief: { timeout_minutes: 5, nodes: [sh('a')] } },
+    ],
     ['lacks "nodes"', { main: {} }],
     ['A loop needs "loop_target"', { main: [sh('a', loop())] }],
     ['is not a node that runs before', { main: [sh('a', loop('b')), sh('b')] }],

@@ -8,14 +8,14 @@ import { createProblemLog, hasErrors, type ProblemLog, show } from '../problem.t
 import { mismatches } from '../schema/check.ts';
 import { conform } from '../schema/conform.ts';
 import { PARALLEL_SCHEMA } from '../schema/flow.ts';
-import { configSchema, FRAME_SCHEMA, NODE_SCHEMA } from '../schema/pipeline.ts';
+import { configSchema, DEFAULT_TIMEOUT_MINUTES, FRAME_SCHEMA, NODE_SCHEMA } from '../schema/pipeline.ts';
 import { isRecord, withDefaults, withProperties } from '../schema/shape.ts';
 import { spelledAs } from '../schema/spelling.ts';
 import { readYaml, type Tree } from '../yaml/tree.ts';
 import { mostWorkers, readParallel } from './flow.ts';
 import { checkGraph } from './graph-check.ts';
 import { type DraftNode, readNode, typeNamed } from './node.ts';
-import { readStage, type Shelf } from './stage.ts';
+import { readStage, type Shelf, warnOfRunSettings } from './stage.ts';
 
 /** The top level of a file that fits the schema, with its defaults. */
 interface Frame {
@@ -71,6 +71,7 @@ export function loadPipeline(file: SourceFile, types: readonly NodeDescriptor[],
     const hint = 'It is for nodes that review the change with a model. Set it on a node.';
     log.warn(['parallel_options'], '"parallel_options" has no effect here.', hint);
   }
+  for (const node of drafts) warnOfRunSettings(node, Number(data.timeout_minutes ?? DEFAULT_TIMEOUT_MINUTES), log);
   const size = drafts.reduce((sum, node) => sum + sizeOf(node), 0);
   if (size > LIMITS.nodes) {
     log.error([], `With its stages and workers the pipeline has ${size} nodes, and the limit is ${LIMITS.nodes}.`);

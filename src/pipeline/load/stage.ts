@@ -3,6 +3,7 @@ import { placeholderNames } from '../params/placeholders.ts';
 import { readParam } from '../params/values.ts';
 import type { Pipeline, Stage } from '../pipeline.ts';
 import { hasErrors, type Path, type Reporter, show } from '../problem.ts';
+import { DEFAULT_TIMEOUT_MINUTES } from '../schema/pipeline.ts';
 import { isRecord } from '../schema/shape.ts';
 import { type DraftNode, type NodeSetting, readCondition, readIdentity } from './node.ts';
 
@@ -26,6 +27,23 @@ export function readStage(raw: unknown, path: Path, setting: NodeSetting, shelf:
   const identity = readIdentity(raw, path, setting.report);
   const condition = readCondition(raw.condition, [...path, 'condition'], setting);
   return identity && { ...identity, type: '', config: {}, condition, conditions: [], stage };
+}
+
+/** A stage is part of this pipeline's run, so what its own file says of whole runs does not reach it. */
+export function warnOfRunSettings({ stage, path }: DraftNode, timeoutMinutes: number, report: Reporter): void {
+  if (!stage) return;
+  const { name, autoRollbackOn, timeoutMinutes: own } = stage.pipeline;
+  const idle = [
+    own < Math.min(timeoutMinutes, DEFAULT_TIMEOUT_MINUTES) && 'timeout_minutes',
+    autoRollbackOn.length > 0 && 'auto_rollback_on',
+  ];
+  for (const key of idle.filter(Boolean)) {
+    report.warn(
+      [...path, 'pipeline_ref'],
+      `The "${key}" of ${name} has no effect in a stage.`,
+      'Only that of this pipeline counts.',
+    );
+  }
 }
 
 function referred(name: string, at: Path, { names, trail, find }: Shelf, report: Reporter): Pipeline | undefined {

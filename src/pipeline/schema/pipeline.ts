@@ -76,6 +76,7 @@ const PARAM = closedMap('A value that each run may set.', {
   description: { type: 'string', description: 'What the parameter is for.' },
 });
 
+export const DEFAULT_TIMEOUT_MINUTES = 60;
 const NODES = 'The list of steps, each with an id and a type.';
 
 /** A pipeline file, but for what its nodes' types add. */
@@ -113,7 +114,12 @@ export const FRAME_SCHEMA: Schema = closedMap(
       description: 'After one of these, runs use the last good version of this file until it changes.',
     },
     max_parallel: { type: 'integer', minimum: 1, default: 8, description: 'The most nodes that run at once.' },
-    timeout_minutes: { ...TIMEOUT, maximum: WEEK_SECONDS / 60, default: 60, description: 'How long a run may take.' },
+    timeout_minutes: {
+      ...TIMEOUT,
+      maximum: WEEK_SECONDS / 60,
+      default: DEFAULT_TIMEOUT_MINUTES,
+      description: 'How long a run may take.',
+    },
     on_failure: {
       enum: ['stop', 'continue', 'retry'],
       default: 'stop',

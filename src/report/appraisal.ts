@@ -5,8 +5,7 @@ import { document, fence, folded, inlineCode, list, quote, table } from '../text
 import { head } from '../text/plain.ts';
 import { count, duration, money, shortCommit } from '../text/units.ts';
 import { mermaidGraph } from './graph.ts';
-import { PLAN_HEADINGS, planRows, totalEstimate } from './plan.ts';
-import type { Planned } from './view.ts';
+import { PLAN_HEADINGS, type Planned, planRows, totalEstimate } from './plan.ts';
 
 export interface Outlook extends Measures {
   planned: Planned;

@@ -1,6 +1,13 @@
+import type { RunStarted } from '../engine/events.ts';
+import type { ChangeSize } from '../pipeline/estimate.ts';
 import type { PlanNode } from '../pipeline/plan.ts';
 import { count, money } from '../text/units.ts';
-import type { Planned } from './view.ts';
+
+/** A run that has been planned and no more. A node whose model has no price has no estimate. */
+export interface Planned extends Pick<RunStarted, 'plan' | 'estimate' | 'routing'> {
+  size: ChangeSize;
+  limitUsd: number;
+}
 
 export const PLAN_HEADINGS = ['Node', 'Type', 'After', 'Model', 'Estimate:'];
 

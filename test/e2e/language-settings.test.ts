@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { afterAll, expect, test } from 'vitest';
+import { probeSandbox } from '../../src/workspace/sandbox/sandbox.ts';
 import { runAction } from '../support/action.ts';
 import { startGitHub } from '../support/github/server.ts';
 import { startModels } from '../support/model-server.ts';
@@ -72,16 +73,21 @@ test('each tier has its model, each class of token its price, and each node its 
   expect(node('poor').status).toBe('waiting');
 });
 
-test('commands lose the network when the settings say so, and only an MCP server that needs it keeps it', async () => {
-  const visits: string[] = [];
-  const site = createServer((request, response) => response.end(String(visits.push(request.url))));
-  await once(site.listen(0, '127.0.0.1'), 'listening');
-  const visit = (path) => `node -e "fetch('http://127.0.0.1:${site.address().port}/${path}').catch(() => {})"`;
-  const servers = { online: { command: visit('online'), network: true }, offline: { command: visit('offline') } };
-  const allow = Object.keys(servers).map((name) => ({ nodes: ['asker'], tool: `${name}/look` }));
-  models.answer(() => ({ text: 'Fine.' }));
-  const config = { models: { standard: MODEL }, sandbox: { network: false }, mcp: { servers, allow } };
-  const { node } = await open({ config, main: [sh('caller', visit('command')), agent('asker', 'standard')] });
-  site.close();
-  expect([node('caller').status, visits]).toEqual(['success', ['/online']]);
-});
+const isolated = (await probeSandbox({ PATH: process.env.PATH })).works;
+
+test.runIf(isolated)(
+  'commands lose the network when the settings say so, and only an MCP server that needs it keeps it',
+  async () => {
+    const visits: string[] = [];
+    const site = createServer((request, response) => response.end(String(visits.push(request.url))));
+    await once(site.listen(0, '127.0.0.1'), 'listening');
+    const visit = (path) => `node -e "fetch('http://127.0.0.1:${site.address().port}/${path}').catch(() => {})"`;
+    const servers = { online: { command: visit('online'), network: true }, offline: { command: visit('offline') } };
+    const allow = Object.keys(servers).map((name) => ({ nodes: ['asker'], tool: `${name}/look` }));
+    models.answer(() => ({ text: 'Fine.' }));
+    const config = { models: { standard: MODEL }, sandbox: { network: false }, mcp: { servers, allow } };
+    const { node } = await open({ config, main: [sh('caller', visit('command')), agent('asker', 'standard')] });
+    site.close();
+    expect([node('caller').status, visits]).toEqual(['success', ['/online']]);
+  },
+);

@@ -35,6 +35,8 @@ export interface StoreOptions {
 }
 
 const PATIENCE_MS = 5 * 60_000;
+/** Well within a lease, which the waiting write may be renewing. */
+const LONGEST_BACKOFF_MS = 15_000;
 
 export function openStore({ branch, path, signing, explain }: StoreOptions): Store {
   const warnings = new Set<string>();
@@ -60,6 +62,7 @@ export function openStore({ branch, path, signing, explain }: StoreOptions): Sto
     let unlearned: string | undefined;
     // The first try builds on what this job last saw, as the push itself finds out whether that still holds.
     for (let tries = 0, fresh = !current; ; fresh = true) {
+      const triedAt = Date.now();
       const { state, setAside } = await load(fresh);
       const landed = sent.find(({ id }) => state.ledger.writes.includes(id));
       if (landed) return landed.result;
@@ -88,8 +91,8 @@ export function openStore({ branch, path, signing, explain }: StoreOptions): Sto
       } else if (Date.now() > deadline) {
         throw new SluiceError('transient_error', `Sluice's state could not be saved: ${pushed.detail} Try again.`);
       } else if (fresh) {
-        // Random, so that the losers of one race do not meet in the next.
-        await sleep(Math.random() * Math.min(200 * 2 ** tries++, 6000));
+        // Random, and longer than a try takes here, so that the losers of one race do not meet in the next.
+        await sleep(Math.random() * Math.min((Date.now() - triedAt) * 2 ** ++tries, LONGEST_BACKOFF_MS));
       }
     }
   }

@@ -38,7 +38,8 @@ function verdictOn(run: Run, fix: Pushed | undefined): Verdict {
     (finding) => failOn !== 'never' && atLeast(finding.severity, failOn) && !fixed.has(finding.fingerprint),
   );
   const nodes = nodesOf(run).filter((node) => {
-    if (node.role !== 'judge') return false;
+    // On the default branch no pull request has to be spared, and a fix that failed is the job not done.
+    if (node.role !== 'judge') return run.subject.onDefaultBranch === true && !node.gate && hasFailed(run, node);
     // A judge that a timeout cut short said nothing, and silence is not a pass.
     const silenced = node.status === 'cancelled' || (run.timedOut && node.status === 'blocked');
     return hasFailed(run, node) || silenced || (!fix && node.result?.headFailure !== undefined);

@@ -1,10 +1,12 @@
 // What reports are made from. Rendering is pure: the same view gives the same text.
 
-import type { RunStarted, RunStatus } from '../engine/events.ts';
+import type { RunStatus } from '../engine/events.ts';
 import type { Run } from '../engine/run.ts';
 import type { Sheet } from '../insights/sheets.ts';
-import type { ChangeSize } from '../pipeline/estimate.ts';
 import type { Draft } from './draft.ts';
+import type { Planned } from './plan.ts';
+
+export type { Planned };
 
 /** A run, with what is known around it. */
 export interface View {
@@ -18,12 +20,6 @@ export interface View {
   limitUsd: number;
   warnFromPercent?: number;
   warnings: string[];
-}
-
-/** A run that has been planned and no more. A node whose model has no price has no estimate. */
-export interface Planned extends Pick<RunStarted, 'plan' | 'estimate' | 'routing'> {
-  size: ChangeSize;
-  limitUsd: number;
 }
 
 /** As `sluice list --json` prints it. */

@@ -1,20 +1,17 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { isLocal } from '../engine/subject.ts';
 import { pushedBy } from '../engine/verdict.ts';
 import { formatProblem, hasErrors } from '../pipeline/problem.ts';
 import type { Reply, View } from '../report/view.ts';
-import { latestRuns, markHandled, type State } from '../store/record.ts';
 import { createPipeline } from './authoring/create.ts';
-import { decide, type Refusal, type Steering } from './decisions.ts';
 import type { Host, Job } from './host.ts';
 import type { Intent } from './intent.ts';
 import { learnFromThreads } from './learning.ts';
 import { answerInsights } from './learning-requests.ts';
-import { type Claim, isHeld, needsWork } from './leases.ts';
 import { listPipelines } from './listing.ts';
 import { type Step, start } from './start.ts';
-import { isBehind, noteWhatChanged, takeUp } from './upkeep.ts';
-import { storedView } from './views.ts';
-import { work } from './work.ts';
+import { tend, workOn } from './tend.ts';
+import { takeUp } from './upkeep.ts';
 
 export interface Carried {
   replies: Reply[];
@@ -68,106 +65,73 @@ export async function carryOut(host: Host, intent: Intent, beganAt = Date.now())
   return { replies, pending: false };
 }
 
+const done = (...replies: Reply[]): Step => ({ replies, pending: false });
+const asReplies = (views: View[]): Reply[] => views.map((view) => ({ kind: 'run', view }));
+
 async function onHead(job: Job, intent: Intent): Promise<Step> {
   const { host, project, subject } = job;
-  const starting = intent.type === 'start' || intent.type === 'run';
-  if (intent.type === 'insights') return { replies: [await answerInsights(job, intent)], pending: false };
-  if (intent.type === 'list')
-    return { replies: [listPipelines(project, (await host.store.read()).ledger)], pending: false };
-  if (hasErrors(project.problems) && !['stop', 'close', 'status'].includes(intent.type)) {
-    const errors = project.problems.map(formatProblem);
-    if (!starting)
-      return { replies: [{ kind: 'refusal', reason: 'The configuration has errors.', errors }], pending: false };
-    const pipelines =
-      intent.type === 'run' && intent.pipeline && project.pipelines.has(intent.pipeline)
-        ? [intent.pipeline]
-        : project.triggered;
-    return {
-      replies: pipelines.map((pipeline) => ({ kind: 'invalid', pipeline, head: subject.head, errors })),
-      pending: false,
-    };
-  }
-  if (starting && intent.dryRun) return start(job, intent);
+  if (intent.type === 'insights') return done(await answerInsights(job, intent));
+  if (intent.type === 'list') return done(listPipelines(project, (await host.store.read()).ledger));
+  const broken = hasErrors(project.problems);
+  if (broken && !['stop', 'close', 'status'].includes(intent.type)) return done(...misconfigured(job, intent));
+  if ((intent.type === 'start' || intent.type === 'run') && intent.dryRun) return start(job, intent);
   if (intent.type === 'create') {
-    if (host.brief) return { replies: [], pending: true };
-    return { replies: [{ kind: 'draft', draft: await createPipeline(job, intent) }], pending: false };
+    return host.brief
+      ? { replies: [], pending: true }
+      : done({ kind: 'draft', draft: await createPipeline(job, intent) });
   }
+  // No node may run under defaults that stand in for a broken file, nor because someone asked how things stand locally.
+  const looking = broken || (intent.type === 'status' && isLocal(subject));
+  const step = await onRuns(looking ? { ...job, host: { ...host, brief: true } } : job, intent);
+  const replies = intent.type === 'status' && !step.behind ? [statusOf(job, step.replies)] : step.replies;
+  return { ...step, replies, pending: step.pending && !looking };
+}
 
-  const first = await tend(job, intent);
-  if (first.behind) return { replies: [], pending: false, behind: true };
-  const views = await workOn(job, first.claims);
+function misconfigured({ project, subject }: Job, intent: Intent): Reply[] {
+  const errors = project.problems.map(formatProblem);
+  if (intent.type !== 'start' && intent.type !== 'run')
+    return [{ kind: 'refusal', reason: 'The configuration has errors.', errors }];
+  const named = intent.type === 'run' && intent.pipeline && project.pipelines.has(intent.pipeline) && intent.pipeline;
+  return (named ? [named] : project.triggered).map((pipeline) => ({
+    kind: 'invalid',
+    pipeline,
+    head: subject.head,
+    errors,
+  }));
+}
+
+function statusOf({ host }: Job, replies: Reply[]): Reply {
+  const views = replies.flatMap((reply) => (reply.kind === 'run' ? [reply.view] : []));
+  // A run's report would have carried the store's warnings.
+  const unshown = views.length === 0 ? host.store.warnings() : [];
+  return unshown.length > 0 ? { kind: 'refusal', reason: unshown.join(' ') } : { kind: 'status', views };
+}
+
+/** Sees to the runs that are stored, and then starts those that the intent asks for. */
+async function onRuns(job: Job, intent: Intent): Promise<Step> {
+  const { host, subject } = job;
+  const tended = await tend(job, intent);
+  if (tended.behind) return { ...done(), behind: true };
+  const views = await workOn(job, tended.claims);
   if (intent.type === 'close') await learnFromThreads(job);
-  const replies: Reply[] = views.map((view) => ({ kind: 'run', view }));
   const pushed = views.some(({ run }) => pushedBy(run) && run.subject.head === subject.head);
-  if (first.refusal) replies.push({ kind: 'refusal', ...first.refusal });
 
-  let step: Step = { replies, pending: first.pending, pushed };
-  if (starting && !subject.open && intent.type === 'run') {
-    replies.push({
-      kind: 'refusal',
-      reason: `The ${subject.issue ? 'issue' : 'pull request'} is closed. Reopen it to run a pipeline.`,
-    });
-  } else if (starting && subject.open && !pushed) {
+  let step: Step = { replies: asReplies(views), pending: tended.pending, pushed };
+  if (tended.refusal) {
+    step.replies.push({ kind: 'refusal', ...tended.refusal });
+  } else if (intent.type !== 'start' && intent.type !== 'run') {
+    step.replies = merge(asReplies(tended.views), step.replies);
+  } else if (subject.open && !pushed) {
     const started = await start(job, intent);
-    step = { ...started, replies: merge(replies, started.replies), pending: first.pending || started.pending };
-  } else if (!starting && !first.refusal) {
-    step.replies = merge(
-      first.views.map((view) => ({ kind: 'run', view })),
-      replies,
-    );
+    step = { ...started, replies: merge(step.replies, started.replies), pending: step.pending || started.pending };
+  } else if (!subject.open && intent.type === 'run') {
+    step.replies.push({ kind: 'refusal', reason: 'The pull request is closed. Reopen it to run a pipeline.' });
   }
-  const unshown = step.replies.length === 0 ? host.store.warnings() : [];
-  if (intent.type === 'status' && unshown.length > 0)
-    return { ...step, replies: [{ kind: 'refusal', reason: unshown.join(' ') }] };
-  if (intent.type === 'status')
-    return {
-      ...step,
-      replies: [{ kind: 'status', views: step.replies.flatMap((reply) => (reply.kind === 'run' ? [reply.view] : [])) }],
-    };
   // A run that turned out to be history leaves the newest to be published again; a closed pull request, to be shrunk.
   const untidy =
     step.replies.some((reply) => reply.kind === 'run' && !reply.view.latest) || (!subject.open && views.length > 0);
   if (untidy) await workOn(job, await host.store.update('Tidy up', (state) => takeUp(job, state)));
   return step;
-}
-
-interface Tended {
-  behind?: boolean;
-  claims: Claim[];
-  refusal?: Refusal;
-  pending: boolean;
-  views: View[];
-}
-
-/** One write for all that an event decides about the runs that are stored. */
-function tend(job: Job, intent: Intent): Promise<Tended> {
-  const { host } = job;
-  return host.store.update(`Take in ${intent.type.replace('_', ' ')}`, (state: State): Tended => {
-    if (isBehind(job, state)) return { behind: true, claims: [], pending: false, views: [] };
-    const { record } = state;
-    noteWhatChanged(job, state);
-    let refusal: Refusal | undefined;
-    if (isSteering(intent) && !record.handled.includes(intent.person.id)) {
-      refusal = decide(job, state, intent);
-      if (!refusal) markHandled(record, intent.person.id);
-    }
-    const claims = takeUp(job, state);
-    const others = record.runs.filter((stored) => !claims.some((claimed) => claimed.stored === stored));
-    const unread = isSteering(intent) && !refusal && others.some((stored) => stored.inbox.length > 0);
-    const pending = unread || others.some((stored) => needsWork(stored) && !isHeld(stored, host));
-    return { claims, refusal, pending, views: latestRuns(record).map((stored) => storedView(job, record, stored)) };
-  });
-}
-
-function isSteering(intent: Intent): intent is Steering {
-  return ['approve', 'reject', 'approve_budget', 'stop', 'pause', 'resume', 'retry'].includes(intent.type);
-}
-
-/** Side by side, since each lease is already running. All end before a failure of one is passed on. */
-async function workOn(job: Job, claims: Claim[]): Promise<View[]> {
-  const works = claims.map((claimed) => work(job, claimed));
-  await Promise.allSettled(works);
-  return Promise.all(works);
 }
 
 /** A later word on a pipeline replaces an earlier one. */

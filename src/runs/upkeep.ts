@@ -23,8 +23,7 @@ export function stopRun(stored: StoredRun, stop: Stop): void {
 export function noteWhatChanged({ subject }: Job, { record }: State): void {
   for (const stored of record.runs.filter(({ summary }) => !isOver(summary.status))) {
     const run = foreseen(stored);
-    if (!subject.open)
-      stopRun(stored, { status: 'cancelled', reason: `The ${subject.issue ? 'issue' : 'pull request'} was closed` });
+    if (!subject.open) stopRun(stored, { status: 'cancelled', reason: 'The pull request was closed' });
     else if (!isOnHead(run, subject))
       stopRun(stored, { status: 'superseded', reason: `The head is now ${shortCommit(subject.head)}` });
     else

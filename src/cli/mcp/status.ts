@@ -7,7 +7,7 @@ import { openLocalHost } from '../local-host.ts';
 import { findRepository, readProjectFiles, readUser } from '../local-repository.ts';
 import type { Call } from './call.ts';
 
-/** Only reads, where `sluice status` also takes up a run whose process has died: clients call this tool unasked. */
+/** Only reads, where `sluice status` also records that a run is superseded: clients call this tool unasked. */
 export async function readStatus({ options, env, terminal, signal }: Call): Promise<object> {
   const local = await findRepository(options.repo, env);
   const project = openProject(readProjectFiles(local.root));

@@ -1,0 +1,48 @@
+import type { View } from '../report/view.ts';
+import { latestRuns, markHandled, type State } from '../store/record.ts';
+import { decide, type Refusal, type Steering } from './decisions.ts';
+import type { Job } from './host.ts';
+import type { Intent } from './intent.ts';
+import { type Claim, isHeld, needsWork } from './leases.ts';
+import { isBehind, noteWhatChanged, takeUp } from './upkeep.ts';
+import { storedView } from './views.ts';
+import { work } from './work.ts';
+
+interface Tended {
+  behind?: boolean;
+  claims: Claim[];
+  refusal?: Refusal;
+  pending: boolean;
+  views: View[];
+}
+
+/** One write for all that an event decides about the runs that are stored. */
+export function tend(job: Job, intent: Intent): Promise<Tended> {
+  const { host } = job;
+  return host.store.update(`Take in ${intent.type.replace('_', ' ')}`, (state: State): Tended => {
+    if (isBehind(job, state)) return { behind: true, claims: [], pending: false, views: [] };
+    const { record } = state;
+    noteWhatChanged(job, state);
+    let refusal: Refusal | undefined;
+    if (isSteering(intent) && !record.handled.includes(intent.person.id)) {
+      refusal = decide(job, state, intent);
+      if (!refusal) markHandled(record, intent.person.id);
+    }
+    const claims = takeUp(job, state);
+    const others = record.runs.filter((stored) => !claims.some((claimed) => claimed.stored === stored));
+    const unread = isSteering(intent) && !refusal && others.some((stored) => stored.inbox.length > 0);
+    const pending = unread || others.some((stored) => needsWork(stored) && !isHeld(stored, host));
+    return { claims, refusal, pending, views: latestRuns(record).map((stored) => storedView(job, record, stored)) };
+  });
+}
+
+function isSteering(intent: Intent): intent is Steering {
+  return ['approve', 'reject', 'approve_budget', 'stop', 'pause', 'resume', 'retry'].includes(intent.type);
+}
+
+/** Side by side, since each lease is already running. All end before a failure of one is passed on. */
+export async function workOn(job: Job, claims: Claim[]): Promise<View[]> {
+  const works = claims.map((claimed) => work(job, claimed));
+  await Promise.allSettled(works);
+  return Promise.all(works);
+}

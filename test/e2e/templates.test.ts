@@ -1,0 +1,77 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, expect, test } from 'vitest';
+import { CATALOGUE } from '../../src/nodes/catalogue.ts';
+import { buildPlan } from '../../src/pipeline/build-plan.ts';
+import { loadProject } from '../../src/pipeline/project.ts';
+import { startRegistry } from '../nodes/catalogue-registry.ts';
+import { SHOP, SLOW_SUM, SOUND, writer } from '../nodes/catalogue-sample.ts';
+import { localRepo } from '../support/cli.ts';
+import { startModels } from '../support/model-server.ts';
+import { ROOT } from '../support/processes.ts';
+import { MODEL, sluiceFiles } from '../support/samples.ts';
+
+const models = await startModels();
+const registry = await startRegistry({ add: { '1.0.0': '', '1.1.0': '' } });
+afterAll(() => Promise.all([models.close(), registry.close()]));
+
+const builtIn = readdirSync(join(ROOT, 'templates'))
+  .filter((name) => name.endsWith('.yml'))
+  .map((name) => ({ path: name, bytes: readFileSync(join(ROOT, 'templates', name)) }));
+
+test('every template plans with no parameters, with and without its gate, and tests whatever it edits', () => {
+  const { pipelines, configuration } = loadProject({ files: [], builtIn, types: CATALOGUE });
+  for (const pipeline of pipelines.values()) {
+    expect(pipeline.problems, pipeline.name).toEqual([]);
+    for (const require_approval of [true, false]) {
+      const { nodes } = buildPlan({ pipeline, configuration: { ...configuration, require_approval }, types: CATALOGUE, params: {} });
+      const above = (node) => nodes.filter(({ id }) => node.dependsOn.includes(id)).flatMap((parent) => [parent, ...above(parent)]);
+      const tested = nodes.filter(({ type }) => type === 'TestRunner').flatMap(above);
+      expect(nodes.filter((node) => node.role === 'fix' && !tested.includes(node)), pipeline.name).toEqual([]);
+    }
+  }
+});
+
+const fault = { ...SLOW_SUM, category: 'security', message: 'The prices are not checked.' };
+const edits = [{ path: 'src/cart.js', old_text: 'sum + price', new_text: 'sum + Number(price)' }];
+const TYPED = 'export function total(prices: number[]): number {\n  return prices.reduce((sum, price) => sum + price, 0);\n}\n';
+const finds = (finding) => ({ review: { json: { findings: [finding] } } });
+
+/** What the sample needs, what the model does, and what the run must leave. All run on the default branch. */
+const RUNS = {
+  'security-audit': {
+    model: { ...finds(fault), fix: { json: { fixes: [{ finding: 1, title: 'Coerce prices', edits }] } } },
+    findings: 1,
+    patch: ['src/cart.js'],
+  },
+  'full-test-suite': { patch: ['test/tax.test.js'] },
+  'js-to-typescript': {
+    files: {
+      'package.json': JSON.stringify({ type: 'module', scripts: { test: 'tsc --outDir dist src/cart.*s --ignoreConfig --allowJs && node test/cart.test.js' } }),
+      'test/cart.test.js': SHOP['test/cart.test.js'].replace('../src/', '../dist/'),
+    },
+    args: ['--param', 'batch=1'],
+    model: { migrate: { 'src/cart.ts': TYPED } },
+    patch: ['src/cart.js', 'src/cart.ts', 'tsconfig.json'],
+  },
+  'refactor-module': { patch: ['src/cart.js'] },
+  'dependency-update': {
+    files: registry.project({ add: '1.0.0' }, { scripts: { test: 'test -d node_modules/add' } }),
+    patch: ['package-lock.json', 'package.json'],
+  },
+  'documentation-refresh': { patch: ['CHANGELOG.md', 'README.md'] },
+  'performance-audit': { model: finds(SLOW_SUM), findings: 1 },
+  'pre-release-check': { patch: ['CHANGELOG.md'] },
+  'nightly-review': { model: finds(fault), findings: 1 },
+};
+
+test.each(Object.entries(RUNS))('%s runs to its end', async (name, { files, args = [], model = SOUND, findings = 0, patch }) => {
+  models.answer(writer(model));
+  const repo = localRepo({ ...SHOP, ...files, ...sluiceFiles({ config: { require_approval: false } }) });
+  const { code, json, stderr } = await repo.sluice(['run', name, '--json', '--model', MODEL, ...args], { env: models.env });
+  expect(json?.nodes.filter(({ status }) => status !== 'success' && status !== 'skipped'), stderr).toEqual([]);
+  expect([code, json.status, json.findings.length]).toEqual([0, 'success', findings]);
+  if (!patch) return expect(json.patch).toBeNull();
+  expect(json.patch).toMatchObject({ tests: 'passed', branch: 'sluice/fix/main' });
+  expect(repo.git('diff', '--name-only', '--no-renames', 'main', 'sluice/fix/main').split('\n')).toEqual(patch);
+});

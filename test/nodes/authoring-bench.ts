@@ -1,0 +1,67 @@
+// Runs nodes below the entrances: the real loader, engine, context and git, with no store and no report.
+import { spawnSync } from 'node:child_process';
+import { join } from 'node:path';
+import { stringify } from 'yaml';
+import { openJournal } from '../../src/engine/journal.ts';
+import { drive } from '../../src/engine/scheduler.ts';
+import { CATALOGUE } from '../../src/nodes/catalogue.ts';
+import { buildPlan } from '../../src/pipeline/build-plan.ts';
+import { loadConfiguration, loadPipeline } from '../../src/pipeline/project.ts';
+import { executor } from '../../src/runs/execute.ts';
+import { watchSecrets } from '../../src/runs/secrets.ts';
+import { createRedactor } from '../../src/text/redact.ts';
+import { listTags } from '../../src/workspace/history.ts';
+import { createRepository } from '../../src/workspace/repository.ts';
+import { openWorkspace } from '../../src/workspace/workspace.ts';
+import { newFolder } from '../support/processes.ts';
+import { chain, MODEL } from '../support/samples.ts';
+
+/**
+ * `local` is a `localRepo`. `answer(command, folder)` may stand in for a program by returning `{ exitCode, text }`;
+ * other commands really run. Resolves to each node's state, by id, and to all that left the nodes.
+ */
+export async function runNodes(local, nodes, { models, answer = () => undefined, shallow }) {
+  const folder = newFolder();
+  const { env } = local;
+  const repository = createRepository(join(folder, 'code.git'), { env, shallow, borrow: [join(local.root, '.git/objects')] });
+  local.commits ??= local.git('rev-parse', 'HEAD', 'main').split('\n');
+  const [head, mergeBase] = local.commits;
+  const history = async () => ({ tags: await listTags({ text: async (args) => local.git(...args) }), url: 'https://git.test/shop' });
+  const [commands, deliveries] = [[], []];
+  async function run(command, { folder: cwd }) {
+    commands.push(command);
+    const real = () => {
+      const { status, stdout, stderr } = spawnSync('sh', ['-c', command.script], { cwd, env: { ...env, ...command.env } });
+      return { exitCode: status, text: `${stdout}${stderr}` };
+    };
+    const { exitCode = 0, text = '' } = answer(command, cwd) ?? real();
+    return { exitCode, stdout: Buffer.from(text), log: text };
+  }
+  const workspace = await openWorkspace({ repository, head, mergeBase, history }, folder, async () => ({ run }));
+
+  const configuration = { ...loadConfiguration(undefined).configuration, setup: false };
+  const pipeline = loadPipeline({ path: 'p.yml', bytes: Buffer.from(stringify({ nodes: chain(...nodes) })) }, CATALOGUE);
+  const plan = buildPlan({ pipeline, configuration, types: CATALOGUE, params: {}, model: models && MODEL });
+  const subject = { pull: 7, title: 'Tax', description: '', author: 'alice', branch: 'feature', baseBranch: 'main', head, labels: [] };
+  const journal = openJournal([{ type: 'run_started', at: 0, id: 'r', plan, subject, mergeBase, estimate: {} }]);
+  const host = { env: models?.env ?? {}, redactor: createRedactor(), store: { volatile: () => undefined } };
+  const bench = {
+    job: { host, subject, project: { configuration } },
+    journal,
+    workspace,
+    trusted: workspace.files(mergeBase),
+    secrets: watchSecrets(workspace, host.redactor),
+    cache: new Map(),
+    delivery: {
+      push: async (fix) => deliveries.push(fix) && { commit: head, branch: 'feature' },
+      annotate: async (update) => void deliveries.push(update),
+    },
+    meterFor: () => ({ reserve: async () => () => {} }),
+    save: async () => {},
+  };
+  if (models) models.calls.length = 0;
+  await drive(journal, executor(host, async () => bench, {}));
+  await workspace.folders.close();
+  repository.blobs.close();
+  return { ...Object.fromEntries(journal.run.nodes), commands, deliveries, calls: [...(models?.calls ?? [])] };
+}

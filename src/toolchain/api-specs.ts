@@ -22,6 +22,8 @@ export async function readSpec(
     const operations = await SPEC_FORMATS[format].count(text);
     return operations > 0 ? { operations } : { problem: 'It defines no operation.' };
   } catch (error) {
+    // A file or a module that is missing is a fault of the installation, not of the specification.
+    if (/^(ENOENT|ERR_MODULE)/.test(String((error as NodeJS.ErrnoException).code))) throw error;
     return { problem: messageOf(error) };
   }
 }

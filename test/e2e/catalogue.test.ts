@@ -36,9 +36,9 @@ async function run(files, nodes, { model = true } = {}) {
   return { code, json, repo, read, node: Object.fromEntries(json.nodes.map((node) => [node.id, node])) };
 }
 
-test("each writer's check sends faulty work back once, and the mended work is kept", async () => {
+test("each writer's work is checked and kept, and faulty work is sent back once", async () => {
   const review = { json: { findings: [SLOW_SUM] } };
-  models.answer(writer({ ...UNSOUND, review }, SOUND));
+  models.answer(writer({ docs: UNSOUND.docs, api: UNSOUND.api, review }, SOUND));
   // The migration stands apart: the new tests import the file that it renames.
   const joined = { ...TEST, depends_on: ['tests', 'browser', 'refactor', 'docs', 'api'] };
   const { node, json, read } = await run(SHOP, [...WRITERS, ...chain(joined, PUBLISH)]);
@@ -55,8 +55,7 @@ test("each writer's check sends faulty work back once, and the mended work is ke
     profile: '1 medium finding from claude-sonnet-5-5',
   });
   const complaint = (job) => models.calls.find((call) => jobOf(call) === job && isRepair(call)).prompt;
-  expect(complaint('tests')).toContain('1 test failed: adds tax');
-  expect(complaint('migrate')).toMatch(/lib\/tax\.ts\(2,\d+\): error TS/);
+  expect(complaint('docs')).toContain('src/basket.js in README.md');
   expect(complaint('api')).toContain('#/components/schemas/Sum');
   for (const files of [SOUND.tests, SOUND.browser, SOUND.refactor, SOUND.docs, SOUND.api])
     for (const [path, content] of Object.entries(files)) expect(read(path)).toBe(content.trimEnd());
@@ -79,6 +78,7 @@ test('work that fails its check twice fails its node, with the reason, and leave
     explain: 'these links lead nowhere: src/cart.js#L90',
     map: 'these links lead nowhere: src/basket.js',
   });
+  expect(node.migrate.output).toMatch(/lib\/tax\.ts\(2,\d+\): error TS/);
   expect([json.patch, json.findings]).toEqual([null, []]);
 });
 

@@ -20,7 +20,7 @@ import { chain, MODEL } from '../support/samples.ts';
  * `local` is a `localRepo`. `answer(command, folder)` may stand in for a program by returning `{ exitCode, text }`;
  * other commands really run. Resolves to each node's state, by id, and to all that left the nodes.
  */
-export async function runNodes(local, nodes, { models, answer = () => undefined, shallow }) {
+export async function runNodes(local, nodes, { models, answer = () => undefined, shallow, setup = false }) {
   const folder = newFolder();
   const { env } = local;
   const repository = createRepository(join(folder, 'code.git'), { env, shallow, borrow: [join(local.root, '.git/objects')] });
@@ -39,7 +39,7 @@ export async function runNodes(local, nodes, { models, answer = () => undefined,
   }
   const workspace = await openWorkspace({ repository, head, mergeBase, history }, folder, async () => ({ run }));
 
-  const configuration = { ...loadConfiguration(undefined).configuration, setup: false };
+  const configuration = { ...loadConfiguration(undefined).configuration, setup };
   const pipeline = loadPipeline({ path: 'p.yml', bytes: Buffer.from(stringify({ nodes: chain(...nodes) })) }, CATALOGUE);
   const plan = buildPlan({ pipeline, configuration, types: CATALOGUE, params: {}, model: models && MODEL });
   const subject = { pull: 7, title: 'Tax', description: '', author: 'alice', branch: 'feature', baseBranch: 'main', head, labels: [] };
@@ -52,6 +52,8 @@ export async function runNodes(local, nodes, { models, answer = () => undefined,
     trusted: workspace.files(mergeBase),
     secrets: watchSecrets(workspace, host.redactor),
     cache: new Map(),
+    patches: {},
+    mcp: { settings: async () => configuration.mcp },
     delivery: {
       push: async (fix) => deliveries.push(fix) && { commit: head, branch: 'feature' },
       annotate: async (update) => void deliveries.push(update),
@@ -63,5 +65,5 @@ export async function runNodes(local, nodes, { models, answer = () => undefined,
   await drive(journal, executor(host, async () => bench, {}));
   await workspace.folders.close();
   repository.blobs.close();
-  return { ...Object.fromEntries(journal.run.nodes), commands, deliveries, calls: [...(models?.calls ?? [])] };
+  return { ...Object.fromEntries(journal.run.nodes), commands, deliveries, events: journal.events, calls: [...(models?.calls ?? [])] };
 }

@@ -63,8 +63,8 @@ export const changelogWriter = defineNode<Config>({
     const isWritten = ({ commit, pull }: Entry): boolean =>
       page.includes(shortCommit(commit)) || (pull !== undefined && new RegExp(`#${pull}\\b`).test(page));
     // A pull request of one commit has that commit's title.
-    const unique = listed.filter((entry) => listed.find((other) => other.text === entry.text) === entry);
-    const missing = unique.filter((entry) => !isWritten(entry));
+    const newest = new Map(listed.toReversed().map((entry) => [entry.text, entry]));
+    const missing = listed.filter((entry) => newest.get(entry.text) === entry && !isWritten(entry));
     if (missing.length === 0) return skipped(`${path} lacks nothing since ${start}`);
     if (missing.length > MAX_ENTRIES)
       context.leaveOut(count(missing.length - MAX_ENTRIES, 'older commit'), `one run adds ${MAX_ENTRIES}`);

@@ -60,7 +60,10 @@ export const dependencyUpdater = defineNode<Config>({
       true,
       "Keep within the declared range; for pip's pins, within the major version. Cargo always does.",
     ),
-    check_breaking: flag(true, 'Run the tests on the new versions, and hold back those that fail them.'),
+    check_breaking: flag(
+      true,
+      'Run the tests on the new versions, and hold back those that fail them. Their set-up installs as usual, scripts included.',
+    ),
     auto_migrate: flag(true, 'Before holding any back, have the model, if one is named, adapt the code.'),
     max_updates: whole(20, 'The most packages in one run.'),
     lockfile_update: noEffect('a lockfile is always updated with its manifest, since set-up fails when they disagree'),

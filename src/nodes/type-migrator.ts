@@ -79,11 +79,12 @@ export const typeMigrator = defineNode<Config>({
       files,
       all.filter((path) => /\.[cm]?[jt]sx?$/.test(path)),
     );
-    const needs = (path: string): number =>
-      imports.filter(({ from, to }) => from === path && waiting.includes(to)).length;
+    const needs = new Map(waiting.map((path) => [path, 0]));
+    for (const { from, to } of imports)
+      if (needs.has(from) && needs.has(to)) needs.set(from, (needs.get(from) ?? 0) + 1);
     const batch = firstFew(
       context,
-      waiting.toSorted((a, b) => needs(a) - needs(b)),
+      waiting.toSorted((a, b) => (needs.get(a) ?? 0) - (needs.get(b) ?? 0)),
       config.batch_size,
     );
     const targets = batch.map(renamed);

@@ -1,6 +1,6 @@
 import { afterAll, beforeEach, expect, test } from 'vitest';
 import { startRegistry } from '../nodes/catalogue-registry.ts';
-import { isRepair, jobOf, SHOP, SLOW_SUM, SOUND, UNSOUND, writer } from '../nodes/catalogue-sample.ts';
+import { isRepair, jobOf, rule, SHOP, SLOW_SUM, SOUND, UNSOUND, writer } from '../nodes/catalogue-sample.ts';
 import { runAction } from '../support/action.ts';
 import { localRepo } from '../support/cli.ts';
 import { startGitHub } from '../support/github/server.ts';
@@ -83,7 +83,7 @@ test('work that fails its check twice fails its node, with the reason, and leave
 });
 
 test('with no model, the types that need one say so, the map still finds a cycle, and a halt stops what follows', async () => {
-  const rules = (expression) => ({ conditions: [{ if: expression, ['then']: 'halt_pipeline' }] });
+  const rules = (expression) => ({ conditions: [rule(expression, 'halt_pipeline')] });
   const flow = chain(
     { id: 'calm', type: 'Orchestrator', depends_on: ['map'], config: rules('map.critical_count > 0') },
     { id: 'halt', type: 'Orchestrator', config: rules('map.medium_count > 0') },
@@ -108,10 +108,15 @@ test('npm updates the dependencies within scope, and the one that breaks the tes
     add: { '1.0.0': 'module.exports = 1;', '1.0.1': 'module.exports = 1;', '1.1.0': 'module.exports = 1;' },
     brittle: { '1.0.0': 'module.exports = 1;', '1.0.1': 'module.exports = 2;' },
   });
-  const files = { ...registry.project({ add: '1.0.0', brittle: '1.0.0' }), 'check.js': "process.exit(require('add') - require('brittle'));" };
+  const files = {
+    ...registry.project({ add: '1.0.0', brittle: '1.0.0' }),
+    'check.js': "process.exit(require('add') - require('brittle'));",
+  };
   const update = { id: 'update', type: 'DependencyUpdater', config: { update_scope: 'patch' } };
   const check = { ...TEST, config: { test_command: 'node check.js', test_head: false } };
-  const { node, json, read, repo } = await run(files, chain(update, check, PUBLISH), { model: false }).finally(registry.close);
+  const { node, json, read, repo } = await run(files, chain(update, check, PUBLISH), { model: false }).finally(
+    registry.close,
+  );
 
   expect(node.update.summary).toBe('Update add from 1.0.0 to 1.0.1: the tests passed');
   expect(JSON.stringify(json.left_out)).toMatch(/brittle from 1.0.0 to 1.0.1.*held back: with it, the tests failed/);
@@ -133,7 +138,20 @@ test("on a schedule, the changelog reaches back past the Action's shallow clone 
   repo.git('tag', 'v1.0.0', repo.commit('main', { a: '1' }, { message: 'feat: released long ago' }));
   let tip = repo.commit('main', { a: '2' }, { message: 'fix: round <b>prices</b> (#12)' });
   for (let chores = 0; chores < 70; chores++)
-    tip = repo.git('-c', 'user.name=alice', '-c', 'user.email=alice@example.com', 'commit-tree', `${tip}^{tree}`, '-p', tip, '-m', 'chore: tick').trim();
+    tip = repo
+      .git(
+        '-c',
+        'user.name=alice',
+        '-c',
+        'user.email=alice@example.com',
+        'commit-tree',
+        `${tip}^{tree}`,
+        '-p',
+        tip,
+        '-m',
+        'chore: tick',
+      )
+      .trim();
   repo.git('update-ref', 'refs/heads/main', tip);
 
   const schedule = { name: 'schedule', payload: { schedule: '0 3 * * *' } };

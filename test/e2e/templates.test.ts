@@ -24,17 +24,27 @@ test('every template plans with no parameters, with and without its gate, and te
   for (const pipeline of pipelines.values()) {
     expect(pipeline.problems, pipeline.name).toEqual([]);
     for (const require_approval of [true, false]) {
-      const { nodes } = buildPlan({ pipeline, configuration: { ...configuration, require_approval }, types: CATALOGUE, params: {} });
-      const above = (node) => nodes.filter(({ id }) => node.dependsOn.includes(id)).flatMap((parent) => [parent, ...above(parent)]);
+      const { nodes } = buildPlan({
+        pipeline,
+        configuration: { ...configuration, require_approval },
+        types: CATALOGUE,
+        params: {},
+      });
+      const above = (node) =>
+        nodes.filter(({ id }) => node.dependsOn.includes(id)).flatMap((parent) => [parent, ...above(parent)]);
       const tested = nodes.filter(({ type }) => type === 'TestRunner').flatMap(above);
-      expect(nodes.filter((node) => node.role === 'fix' && !tested.includes(node)), pipeline.name).toEqual([]);
+      expect(
+        nodes.filter((node) => node.role === 'fix' && !tested.includes(node)),
+        pipeline.name,
+      ).toEqual([]);
     }
   }
 });
 
 const fault = { ...SLOW_SUM, category: 'security', message: 'The prices are not checked.' };
 const edits = [{ path: 'src/cart.js', old_text: 'sum + price', new_text: 'sum + Number(price)' }];
-const TYPED = 'export function total(prices: number[]): number {\n  return prices.reduce((sum, price) => sum + price, 0);\n}\n';
+const TYPED =
+  'export function total(prices: number[]): number {\n  return prices.reduce((sum, price) => sum + price, 0);\n}\n';
 const finds = (finding) => ({ review: { json: { findings: [finding] } } });
 
 /** What the sample needs, what the model does, and what the run must leave. All run on the default branch. */
@@ -47,7 +57,10 @@ const RUNS = {
   'full-test-suite': { patch: ['test/tax.test.js'] },
   'js-to-typescript': {
     files: {
-      'package.json': JSON.stringify({ type: 'module', scripts: { test: 'tsc --outDir dist src/cart.*s --ignoreConfig --allowJs && node test/cart.test.js' } }),
+      'package.json': JSON.stringify({
+        type: 'module',
+        scripts: { test: 'tsc --outDir dist src/cart.*s --ignoreConfig --allowJs && node test/cart.test.js' },
+      }),
       'test/cart.test.js': SHOP['test/cart.test.js'].replace('../src/', '../dist/'),
     },
     args: ['--param', 'batch=1'],
@@ -65,13 +78,21 @@ const RUNS = {
   'nightly-review': { model: finds(fault), findings: 1 },
 };
 
-test.each(Object.entries(RUNS))('%s runs to its end', async (name, { files, args = [], model = SOUND, findings = 0, patch }) => {
-  models.answer(writer(model));
-  const repo = localRepo({ ...SHOP, ...files, ...sluiceFiles({ config: { require_approval: false } }) });
-  const { code, json, stderr } = await repo.sluice(['run', name, '--json', '--model', MODEL, ...args], { env: models.env });
-  expect(json?.nodes.filter(({ status }) => status !== 'success' && status !== 'skipped'), stderr).toEqual([]);
-  expect([code, json.status, json.findings.length]).toEqual([0, 'success', findings]);
-  if (!patch) return expect(json.patch).toBeNull();
-  expect(json.patch).toMatchObject({ tests: 'passed', branch: 'sluice/fix/main' });
-  expect(repo.git('diff', '--name-only', '--no-renames', 'main', 'sluice/fix/main').split('\n')).toEqual(patch);
-});
+test.each(Object.entries(RUNS))(
+  '%s runs to its end',
+  async (name, { files, args = [], model = SOUND, findings = 0, patch }) => {
+    models.answer(writer(model));
+    const repo = localRepo({ ...SHOP, ...files, ...sluiceFiles({ config: { require_approval: false } }) });
+    const { code, json, stderr } = await repo.sluice(['run', name, '--json', '--model', MODEL, ...args], {
+      env: models.env,
+    });
+    expect(
+      json?.nodes.filter(({ status }) => status !== 'success' && status !== 'skipped'),
+      stderr,
+    ).toEqual([]);
+    expect([code, json.status, json.findings.length]).toEqual([0, 'success', findings]);
+    if (!patch) return expect(json.patch).toBeNull();
+    expect(json.patch).toMatchObject({ tests: 'passed', branch: 'sluice/fix/main' });
+    expect(repo.git('diff', '--name-only', '--no-renames', 'main', 'sluice/fix/main').split('\n')).toEqual(patch);
+  },
+);

@@ -1,6 +1,7 @@
 // Runs nodes below the entrances: the real loader, engine, context and git, with no store and no report.
 import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
+import { afterAll } from 'vitest';
 import { stringify } from 'yaml';
 import { openJournal } from '../../src/engine/journal.ts';
 import { drive } from '../../src/engine/scheduler.ts';
@@ -16,41 +17,80 @@ import { openWorkspace } from '../../src/workspace/workspace.ts';
 import { newFolder } from '../support/processes.ts';
 import { chain, MODEL } from '../support/samples.ts';
 
+const sites = [];
+afterAll(() => {
+  for (const { workspace } of sites) workspace.repository.blobs.close();
+});
+
+/** Runs on one repository share this, as a job's nodes do, which spares most calls to git. */
+async function openSite(local, shallow) {
+  const folder = newFolder();
+  const repository = createRepository(join(folder, 'code.git'), {
+    env: local.env,
+    shallow,
+    borrow: [join(local.root, '.git/objects')],
+  });
+  const [head, mergeBase] = local.git('rev-parse', 'HEAD', 'main').split('\n');
+  const history = async () => ({
+    tags: await listTags({ text: async (args) => local.git(...args) }),
+    url: 'https://git.test/shop',
+  });
+  const workspace = await openWorkspace({ repository, head, mergeBase, history }, folder, async () => site);
+  const redactor = createRedactor();
+  const site = { workspace, redactor, secrets: watchSecrets(workspace, redactor) };
+  sites.push(site);
+  return site;
+}
+
 /**
  * `local` is a `localRepo`. `answer(command, folder)` may stand in for a program by returning `{ exitCode, text }`;
  * other commands really run. Resolves to each node's state, by id, and to all that left the nodes.
  */
 export async function runNodes(local, nodes, { models, answer = () => undefined, shallow, setup = false }) {
-  const folder = newFolder();
   const { env } = local;
-  const repository = createRepository(join(folder, 'code.git'), { env, shallow, borrow: [join(local.root, '.git/objects')] });
-  local.commits ??= local.git('rev-parse', 'HEAD', 'main').split('\n');
-  const [head, mergeBase] = local.commits;
-  const history = async () => ({ tags: await listTags({ text: async (args) => local.git(...args) }), url: 'https://git.test/shop' });
+  local.site ??= await openSite(local);
+  const site = shallow ? await openSite(local, shallow) : local.site;
+  const { workspace, redactor, secrets } = site;
+  const { head, mergeBase } = workspace;
   const [commands, deliveries] = [[], []];
   async function run(command, { folder: cwd }) {
     commands.push(command);
     const real = () => {
-      const { status, stdout, stderr } = spawnSync('sh', ['-c', command.script], { cwd, env: { ...env, ...command.env } });
+      const { status, stdout, stderr } = spawnSync('sh', ['-c', command.script], {
+        cwd,
+        env: { ...env, ...command.env },
+      });
       return { exitCode: status, text: `${stdout}${stderr}` };
     };
     const { exitCode = 0, text = '' } = answer(command, cwd) ?? real();
     return { exitCode, stdout: Buffer.from(text), log: text };
   }
-  const workspace = await openWorkspace({ repository, head, mergeBase, history }, folder, async () => ({ run }));
+  site.run = run;
 
   const configuration = { ...loadConfiguration(undefined).configuration, setup };
-  const pipeline = loadPipeline({ path: 'p.yml', bytes: Buffer.from(stringify({ nodes: chain(...nodes) })) }, CATALOGUE);
+  const pipeline = loadPipeline(
+    { path: 'p.yml', bytes: Buffer.from(stringify({ nodes: chain(...nodes) })) },
+    CATALOGUE,
+  );
   const plan = buildPlan({ pipeline, configuration, types: CATALOGUE, params: {}, model: models && MODEL });
-  const subject = { pull: 7, title: 'Tax', description: '', author: 'alice', branch: 'feature', baseBranch: 'main', head, labels: [] };
+  const subject = {
+    pull: 7,
+    title: 'Tax',
+    description: '',
+    author: 'alice',
+    branch: 'feature',
+    baseBranch: 'main',
+    head,
+    labels: [],
+  };
   const journal = openJournal([{ type: 'run_started', at: 0, id: 'r', plan, subject, mergeBase, estimate: {} }]);
-  const host = { env: models?.env ?? {}, redactor: createRedactor(), store: { volatile: () => undefined } };
+  const host = { env: models?.env ?? {}, redactor, store: { volatile: () => undefined } };
   const bench = {
     job: { host, subject, project: { configuration } },
     journal,
     workspace,
     trusted: workspace.files(mergeBase),
-    secrets: watchSecrets(workspace, host.redactor),
+    secrets,
     cache: new Map(),
     patches: {},
     mcp: { settings: async () => configuration.mcp },
@@ -62,8 +102,15 @@ export async function runNodes(local, nodes, { models, answer = () => undefined,
     save: async () => {},
   };
   if (models) models.calls.length = 0;
-  await drive(journal, executor(host, async () => bench, {}));
-  await workspace.folders.close();
-  repository.blobs.close();
-  return { ...Object.fromEntries(journal.run.nodes), commands, deliveries, events: journal.events, calls: [...(models?.calls ?? [])] };
+  await drive(
+    journal,
+    executor(host, async () => bench, {}),
+  );
+  return {
+    ...Object.fromEntries(journal.run.nodes),
+    commands,
+    deliveries,
+    events: journal.events,
+    calls: [...(models?.calls ?? [])],
+  };
 }

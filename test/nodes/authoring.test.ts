@@ -7,7 +7,10 @@ import { cartWith, SHOP, taxTest, typedTax, UNSOUND, writer } from './catalogue-
 
 const models = await startModels();
 afterAll(() => models.close());
-const repo = localRepo({ ...SHOP, 'tsconfig.json': '{ "compilerOptions": { "strict": true, "allowJs": true }, "include": ["src"] }' });
+const repo = localRepo({
+  ...SHOP,
+  'tsconfig.json': '{ "compilerOptions": { "strict": true, "allowJs": true }, "include": ["src"] }',
+});
 
 /** The tests pass, whatever the files hold; every other program is real. */
 const green = ({ script }) => (script === 'npm test' ? {} : undefined);
@@ -20,13 +23,43 @@ async function attempt(type, config, script, answer = green) {
 test.each([
   ['TestGenerator', {}, { tests: { 'test/tax.test.js': taxTest(3) } }, 'does not run test/tax.test.js'],
   ['TestGenerator', {}, { tests: { 'test/tax.test.js': "test('nothing', () => {});\n" } }, 'assert nothing'],
-  ['TestGenerator', {}, { tests: { 'test/tax.test.js': taxTest(3).replace("test('", "test.skip('") } }, 'skips or singles out'],
-  ['TestGenerator', {}, { tests: { 'test/tax.test.js': taxTest(3), 'test/cart.test.js': null } }, 'deletes or disables tests'],
+  [
+    'TestGenerator',
+    {},
+    { tests: { 'test/tax.test.js': taxTest(3).replace("test('", "test.skip('") } },
+    'skips or singles out',
+  ],
+  [
+    'TestGenerator',
+    {},
+    { tests: { 'test/tax.test.js': taxTest(3), 'test/cart.test.js': null } },
+    'deletes or disables tests',
+  ],
   ['TestGenerator', {}, { tests: { 'src/cart.js': cartWith(0) } }, 'no file was changed'],
-  ['TypeMigrator', { source_dir: 'lib' }, { migrate: { 'lib/tax.ts': `// @ts-nocheck\n${typedTax('string')}` } }, 'silences the compiler'],
-  ['TypeMigrator', { source_dir: 'lib' }, { migrate: { 'tsconfig.json': '{ "include": ["lib"] }' } }, 'silences the compiler'],
-  ['TypeMigrator', { source_dir: 'lib' }, { migrate: { 'lib/tax.ts': typedTax('string') } }, 'tsc does not check lib/tax.ts'],
-  ['DocWriter', {}, { docs: { 'README.md': `${SHOP['README.md']}\n[Up](#usage) [Out](../secret.md)\n` } }, '#usage in README.md, ../secret.md'],
+  [
+    'TypeMigrator',
+    { source_dir: 'lib' },
+    { migrate: { 'lib/tax.ts': `// @ts-nocheck\n${typedTax('string')}` } },
+    'silences the compiler',
+  ],
+  [
+    'TypeMigrator',
+    { source_dir: 'lib' },
+    { migrate: { 'tsconfig.json': '{ "include": ["lib"] }' } },
+    'silences the compiler',
+  ],
+  [
+    'TypeMigrator',
+    { source_dir: 'lib' },
+    { migrate: { 'lib/tax.ts': typedTax('string') } },
+    'tsc does not check lib/tax.ts',
+  ],
+  [
+    'DocWriter',
+    {},
+    { docs: { 'README.md': `${SHOP['README.md']}\n[Up](#usage) [Out](../secret.md)\n` } },
+    '#usage in README.md, ../secret.md',
+  ],
   ['CodeExplainer', {}, { explain: 'It sums prices.' }, 'it links to no source'],
 ])('%s %j is refused: %#', async (type, config, work, reason) => {
   const { it } = await attempt(type, config, writer(work));
@@ -37,7 +70,10 @@ test.each([
 test('a model that only undoes its failed attempt has failed, and one that never saw a need is skipped', async () => {
   const undone = await attempt('DocWriter', {}, writer(UNSOUND, { docs: { 'README.md': SHOP['README.md'] } }));
   const content = await attempt('DocWriter', {}, writer({ docs: 'The page is true.' }));
-  expect([undone.it.status, content.it.result.summary]).toEqual(['failed', 'The model changed nothing: The page is true.']);
+  expect([undone.it.status, content.it.result.summary]).toEqual([
+    'failed',
+    'The model changed nothing: The page is true.',
+  ]);
 });
 
 test.each([
@@ -75,8 +111,10 @@ test('a changelog lists nothing twice, passes a pre-release, and refuses a histo
   own.commit({}, 'refactor(cart)!: drop the old total');
   const node = (id) => ({ id, type: 'ChangelogWriter', config: { since: 'last-release' } });
   const { first, second } = await runNodes(own, [node('first'), node('second')], {});
-  expect(first.result.patch.preview).toMatch(/Added\n\+\n\+- Add coupons[\s\S]*Removed\n\+\n\+- \*\*Breaking:\*\* cart: drop/);
+  expect(first.result.patch.preview).toMatch(
+    /Added\n\+\n\+- Add coupons[\s\S]*Removed\n\+\n\+- \*\*Breaking:\*\* cart: drop/,
+  );
   expect(second.result.summary).toBe('CHANGELOG.md lacks nothing since v1.0.0');
-  const { cut } = await runNodes(own, [node('cut')], { shallow: `${own.commits[0]}\n` });
+  const { cut } = await runNodes(own, [node('cut')], { shallow: `${own.git('rev-parse', 'HEAD')}\n` });
   expect(cut.result.failure.message).toContain('git fetch --unshallow');
 });

@@ -9,7 +9,7 @@ nodes:
       check_secrets: true
       check_patterns: true
       severity_threshold: medium
-      ignore_paths: ["node_modules/","vendor/","*.test.*"]
+      ignore_paths: ["node_modules/", "vendor/", "*.test.*"]
       cve_database: latest
       max_files: 500
       output_format: structured
@@ -18,11 +18,21 @@ nodes:
     config:
       review_scope: changed_files
       target_path: null
-      check_patterns: ["error-handling","naming-conventions","complexity","dry-violations","dead-code","type-safety","edge-cases","documentation"]
+      check_patterns:
+        [
+          "error-handling",
+          "naming-conventions",
+          "complexity",
+          "dry-violations",
+          "dead-code",
+          "type-safety",
+          "edge-cases",
+          "documentation",
+        ]
       max_issues: 50
       severity_levels: true
       suggest_fixes: true
-      ignore_patterns: ["*.generated.*","*.min.*"]
+      ignore_patterns: ["*.generated.*", "*.min.*"]
       complexity_threshold: 15
       line_length_limit: 120
   - id: bug_hunter
@@ -30,7 +40,17 @@ nodes:
     config:
       hunt_scope: changed_files
       target_path: null
-      bug_categories: ["null-safety","off-by-one","race-conditions","resource-leaks","type-coercion","boundary-conditions","error-propagation","state-mutations"]
+      bug_categories:
+        [
+          "null-safety",
+          "off-by-one",
+          "race-conditions",
+          "resource-leaks",
+          "type-coercion",
+          "boundary-conditions",
+          "error-propagation",
+          "state-mutations",
+        ]
       include_edge_cases: true
       trace_data_flow: true
       max_depth: 5
@@ -40,7 +60,16 @@ nodes:
     config:
       profile_scope: changed_files
       target_path: null
-      check_categories: ["algorithm-complexity","memory-allocation","database-queries","network-calls","caching-opportunities","bundle-size","render-performance"]
+      check_categories:
+        [
+          "algorithm-complexity",
+          "memory-allocation",
+          "database-queries",
+          "network-calls",
+          "caching-opportunities",
+          "bundle-size",
+          "render-performance",
+        ]
       include_benchmarks: false
       complexity_analysis: true
   - id: architect_analyzer
@@ -55,11 +84,11 @@ nodes:
       max_depth: 10
       include_metrics: true
       output_format: structured
-      ignore_paths: ["node_modules/","vendor/","dist/","build/",".git/"]
+      ignore_paths: ["node_modules/", "vendor/", "dist/", "build/", ".git/"]
   - id: auto_fixer
     type: AutoFixer
     config:
-      fix_categories: ["style","bugs","performance","security"]
+      fix_categories: ["style", "bugs", "performance", "security"]
       require_confirmation: false
       create_backup: true
       max_files: 50
@@ -74,13 +103,14 @@ nodes:
       config_file: auto
       typescript_rules: true
       format_on_save: true
-      ignore_paths: ["node_modules/","dist/","*.min.*"]
+      ignore_paths: ["node_modules/", "dist/", "*.min.*"]
   - id: refactor_agent
     type: RefactorAgent
     config:
       refactor_scope: targeted
       target_path: null
-      operations: ["extract-function","extract-class","rename-symbol","move-module","inline-function","simplify-conditional"]
+      operations:
+        ["extract-function", "extract-class", "rename-symbol", "move-module", "inline-function", "simplify-conditional"]
       preserve_public_api: true
       max_changes_per_file: 10
       include_tests: true
@@ -97,7 +127,7 @@ nodes:
       tsconfig_update: true
       file_extension: .ts
       batch_size: 20
-      skip_patterns: ["*.test.js","*.spec.js","*.config.js"]
+      skip_patterns: ["*.test.js", "*.spec.js", "*.config.js"]
   - id: dependency_updater
     type: DependencyUpdater
     config:
@@ -127,7 +157,7 @@ nodes:
     type: E2ETestWriter
     config:
       framework: auto
-      target_flows: ["login","registration","checkout","navigation"]
+      target_flows: ["login", "registration", "checkout", "navigation"]
       base_url: http://localhost:3000
       include_visual: false
       include_accessibility: true
@@ -151,7 +181,7 @@ nodes:
   - id: doc_writer
     type: DocWriter
     config:
-      doc_types: ["readme","api","architecture","setup-guide"]
+      doc_types: ["readme", "api", "architecture", "setup-guide"]
       target_path: ./
       output_format: markdown
       include_examples: true
@@ -165,7 +195,7 @@ nodes:
       format: keep-a-changelog
       source: git-log
       since: last-tag
-      categories: ["Added","Changed","Deprecated","Removed","Fixed","Security"]
+      categories: ["Added", "Changed", "Deprecated", "Removed", "Fixed", "Security"]
       include_authors: true
       include_pr_links: true
       output_file: CHANGELOG.md
@@ -212,7 +242,7 @@ nodes:
     depends_on: [security_scan]
     config:
       strategy: conditional
-      conditions: [{"if":"security_scan.critical_count > 0","then":"halt_pipeline","else":"continue"}]
+      conditions: [{ "if": "security_scan.critical_count > 0", "then": "halt_pipeline", "else": "continue" }]
       max_sub_pipelines: 5
       timeout_minutes: 15
       collect_results: true
@@ -220,9 +250,14 @@ nodes:
     type: CustomAgent
     config:
       system_prompt: Review the change.
-      tools: ["file_read","file_write","bash"]
+      tools: ["file_read", "file_write", "bash"]
       temperature: 0.5
       max_tokens: 4096
       timeout_seconds: 300
-      input_schema: {"type":"object","properties":{"task":{"type":"string"}}}
-      output_schema: {"type":"object","properties":{"result":{"type":"string"},"status":{"type":"string","enum":["success","failure"]}}}
+      input_schema: { "type": "object", "properties": { "task": { "type": "string" } } }
+      output_schema:
+        {
+          "type": "object",
+          "properties":
+            { "result": { "type": "string" }, "status": { "type": "string", "enum": ["success", "failure"] } },
+        }

@@ -15,7 +15,10 @@ export async function startRegistry(packages) {
       downloads.push(`${name}@${version}`);
       return response.end(pack(name, version, packages[name][version]));
     }
-    const versions = Object.keys(packages[name]).map((own) => [own, { name, version: own, dist: { tarball: tarball(name, own) } }]);
+    const versions = Object.keys(packages[name]).map((own) => [
+      own,
+      { name, version: own, dist: { tarball: tarball(name, own) } },
+    ]);
     const body = { name, 'dist-tags': { latest: versions.at(-1)[0] }, versions: Object.fromEntries(versions) };
     response.writeHead(200, { 'content-type': 'application/json' }).end(JSON.stringify(body));
   });
@@ -26,11 +29,20 @@ export async function startRegistry(packages) {
   /** A project that has these versions locked, each under a caret range. */
   function project(locked, more = {}) {
     const pairs = Object.entries(locked);
-    const root = { name: 'shop', dependencies: Object.fromEntries(pairs.map(([name, version]) => [name, `^${version}`])) };
-    const entries = pairs.map(([name, version]) => [`node_modules/${name}`, { version, resolved: tarball(name, version) }]);
+    const root = {
+      name: 'shop',
+      dependencies: Object.fromEntries(pairs.map(([name, version]) => [name, `^${version}`])),
+    };
+    const entries = pairs.map(([name, version]) => [
+      `node_modules/${name}`,
+      { version, resolved: tarball(name, version) },
+    ]);
     return {
       'package.json': `${JSON.stringify({ ...root, ...more }, null, 4)}\n`,
-      'package-lock.json': JSON.stringify({ lockfileVersion: 3, packages: { '': root, ...Object.fromEntries(entries) } }),
+      'package-lock.json': JSON.stringify({
+        lockfileVersion: 3,
+        packages: { '': root, ...Object.fromEntries(entries) },
+      }),
       '.npmrc': `registry=${url}\nupdate-notifier=false\naudit=false\n`,
       '.gitignore': 'node_modules\n',
     };

@@ -4,10 +4,16 @@ import { NODE_PROJECT } from '../support/samples.ts';
 const HEADER = "import assert from 'node:assert';\nimport test from 'node:test';\n";
 
 export const SHOP = {
-  'package.json': JSON.stringify({ name: 'shop', type: 'module', main: 'src/server.js', scripts: { test: 'node --test' } }),
+  'package.json': JSON.stringify({
+    name: 'shop',
+    type: 'module',
+    main: 'src/server.js',
+    scripts: { test: 'node --test' },
+  }),
   'README.md': '# Shop\n\n## Licence\n\nMIT\n',
   'src/cart.js': NODE_PROJECT['src/cart.js'],
-  'src/server.js': "import { total } from './cart.js';\nexport const mount = (app) => app.get('/total', () => total([]));\n",
+  'src/server.js':
+    "import { total } from './cart.js';\nexport const mount = (app) => app.get('/total', () => total([]));\n",
   'lib/tax.js': 'export function withTax(amount) {\n  return amount * 1.5;\n}\n',
   'test/cart.test.js': NODE_PROJECT['test/cart.test.js'],
 };
@@ -98,3 +104,6 @@ export const writer =
     ]);
     return { toolCalls };
   };
+
+// biome-ignore lint/suspicious/noThenProperty: the key of an Orchestrator's rule
+export const rule = (expression, action) => ({ if: expression, then: action });

@@ -23,11 +23,13 @@ test('a pipeline with every documented node key is valid, and is told of those t
 });
 
 test("an Orchestrator's rule that names no earlier node is refused before any run", () => {
-  const errors = problemsOf(EVERY_KEY.replace('security_scan.critical', 'securty_scan.critical')).filter(({ level }) => level === 'error');
+  const errors = problemsOf(EVERY_KEY.replace('security_scan.critical', 'securty_scan.critical')).filter(
+    ({ level }) => level === 'error',
+  );
   expect(errors).toMatchObject([{ message: expect.stringContaining('securty_scan') }]);
 });
 
-test("a changelog keeps its own lines and line ends, and gains entries under the headings that it has", () => {
+test('a changelog keeps its own lines and line ends, and gains entries under the headings that it has', () => {
   const page = '# Log\n\n## Unreleased\n\n### Fixed\n\n- By hand\n\n## 1.0.0\n\n### Added\n\n- Old\n\n[1.0.0]: x\n';
   const groups = [
     { heading: 'Added', lines: ['- New'] },

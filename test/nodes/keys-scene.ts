@@ -77,7 +77,15 @@ export const standIn = ({ script }, folder) => PROGRAMS.find(([pattern]) => patt
 
 export const FINDS = { review: { json: { findings: [{ ...SLOW_SUM, severity: 'high', category: 'bugs' }] } } };
 
-const task = (id, verify) => ({ id, title: id, description: id, depends_on: [], files: [`${id}.txt`], criteria: ['c'], verify });
+const task = (id, verify) => ({
+  id,
+  title: id,
+  description: id,
+  depends_on: [],
+  files: [`${id}.txt`],
+  criteria: ['c'],
+  verify,
+});
 
 /** A model that plans these tasks, and whose every other answer is `rest`'s. */
 export const planning = (tasks, rest) => (request) => {

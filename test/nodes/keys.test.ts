@@ -19,7 +19,11 @@ async function traceOf(type, keys, { config, before = [], after = [], model = {}
   const id = JSON.stringify([nodes, model, setup]);
   if (known.has(id)) return known.get(id);
   models.answer(typeof model === 'function' ? model : writer(model));
-  const { calls, commands, deliveries, events } = await runNodes(repo, nodes, { models: model ? models : undefined, answer: standIn, setup });
+  const { calls, commands, deliveries, events } = await runNodes(repo, nodes, {
+    models: model ? models : undefined,
+    answer: standIn,
+    setup,
+  });
   const trace = [
     ...calls.flatMap(({ system, prompt, tools, toolResults }) => [system, prompt, ...tools, ...toolResults]),
     // The first event holds the config itself.

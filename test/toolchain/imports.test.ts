@@ -4,7 +4,8 @@ import { filesOf } from './checkout.ts';
 
 it("resolves a project's own imports, and marks those that cannot make a cycle", async () => {
   const tree = {
-    'a.ts': "import {\n  b,\n} from './b.js';\nimport type { C } from './c';\n// require('./b.js')\nimport 'left-pad';\n",
+    'a.ts':
+      "import {\n  b,\n} from './b.js';\nimport type { C } from './c';\n// require('./b.js')\nimport 'left-pad';\n",
     'b.ts': "export * from './c/index.js';\nconst later = () => import('./a.ts');\n",
     'c/index.js': '',
     'shop/cart.py': 'import os\nfrom . import tax\ndef f():\n    from shop.tax import rate\n',

@@ -7,7 +7,13 @@ import { chooseVersion, findUpdaters } from '../../src/toolchain/updates/choose.
 import { runManager } from '../../src/toolchain/updates/updater.ts';
 import { checkout, works } from './checkout.ts';
 
-const ADD = { name: 'add', current: '1.0.0', range: '^1.0.0', dev: false, versions: ['0.9.0', '1.0.1', '1.0.2', '1.1.0', '2.0.0', '3.0.0-rc.1'] };
+const ADD = {
+  name: 'add',
+  current: '1.0.0',
+  range: '^1.0.0',
+  dev: false,
+  versions: ['0.9.0', '1.0.1', '1.0.2', '1.1.0', '2.0.0', '3.0.0-rc.1'],
+};
 
 it.each([
   ['all', true, '<1.0.1', { to: '1.1.0', beyond: '2.0.0' }],
@@ -16,15 +22,19 @@ it.each([
   ['security-only', true, '<1.0.1', { to: '1.0.1' }],
   ['security-only', true, '<2.0.0', { beyond: '2.0.0' }],
   ['security-only', true, '<1.0.0', {}],
-] as const)('chooses for the scope %s, ranges respected: %s, with an advisory on %s', async (scope, respectRanges, range, chosen) => {
-  const advisories = [{ id: '1', package: 'add', title: '', severity: 'high' as const, range, installs: [] }];
-  expect(await chooseVersion(ADD, { scope, respectRanges, advisories })).toEqual(chosen);
-});
+] as const)(
+  'chooses for the scope %s, ranges respected: %s, with an advisory on %s',
+  async (scope, respectRanges, range, chosen) => {
+    const advisories = [{ id: '1', package: 'add', title: '', severity: 'high' as const, range, installs: [] }];
+    expect(await chooseVersion(ADD, { scope, respectRanges, advisories })).toEqual(chosen);
+  },
+);
 
 it.skipIf(!works('cargo --version'))('has Cargo move a lockfile to the version that it offers', async () => {
   let versions = ['1.0.0'];
   const server = createServer((request, response) => {
-    const entry = (vers: string): string => JSON.stringify({ name: 'adder', vers, deps: [], features: {}, cksum: '0'.repeat(64), yanked: false });
+    const entry = (vers: string): string =>
+      JSON.stringify({ name: 'adder', vers, deps: [], features: {}, cksum: '0'.repeat(64), yanked: false });
     response.end(request.url?.endsWith('config.json') ? JSON.stringify({ dl: url }) : versions.map(entry).join('\n'));
   });
   await new Promise<void>((listening) => server.listen(0, '127.0.0.1', listening));
@@ -46,18 +56,21 @@ it.skipIf(!works('cargo --version'))('has Cargo move a lockfile to the version t
   expect(text('Cargo.lock')).toContain('name = "adder"\nversion = "1.2.0"');
 });
 
-it.skipIf(!works('python3 -m pip --version'))('has pip list the versions of a pin, and refuse one that it would have to build', async () => {
-  const env = { PIP_NO_INDEX: '1', PIP_FIND_LINKS: 'packages', PIP_CONFIG_FILE: '/dev/null' };
-  const requirements = 'adder==1.0  # sums\nloose>=2\n';
-  const { folder, files } = checkout({ 'requirements.txt': requirements, 'packages/adder-1.2.tar.gz': '' }, env);
-  const [pip] = await findUpdaters(files);
-  const passedOver: string[] = [];
-  const [adder] = await pip.list(folder, files, (name) => passedOver.push(name));
-  expect([adder.current, adder.versions, passedOver]).toEqual(['1.0', ['1.2'], ['loose']]);
+it.skipIf(!works('python3 -m pip --version'))(
+  'has pip list the versions of a pin, and refuse one that it would have to build',
+  async () => {
+    const env = { PIP_NO_INDEX: '1', PIP_FIND_LINKS: 'packages', PIP_CONFIG_FILE: '/dev/null' };
+    const requirements = 'adder==1.0  # sums\nloose>=2\n';
+    const { folder, files } = checkout({ 'requirements.txt': requirements, 'packages/adder-1.2.tar.gz': '' }, env);
+    const [pip] = await findUpdaters(files);
+    const passedOver: string[] = [];
+    const [adder] = await pip.list(folder, files, (name) => passedOver.push(name));
+    expect([adder.current, adder.versions, passedOver]).toEqual(['1.0', ['1.2'], ['loose']]);
 
-  const path = join(folder.root, 'requirements.txt');
-  const draft = { write: async (changes) => writeFileSync(path, changes.get('requirements.txt')) };
-  const applied = pip.apply({ draft, run: (script) => runManager(folder, script) }, [{ ...adder, to: '1.2' }]);
-  await expect(applied).rejects.toThrow('No matching distribution found for adder==1.2');
-  expect(readFileSync(path, 'utf8')).toBe(requirements.replace('1.0', '1.2'));
-});
+    const path = join(folder.root, 'requirements.txt');
+    const draft = { write: async (changes) => writeFileSync(path, changes.get('requirements.txt')) };
+    const applied = pip.apply({ draft, run: (script) => runManager(folder, script) }, [{ ...adder, to: '1.2' }]);
+    await expect(applied).rejects.toThrow('No matching distribution found for adder==1.2');
+    expect(readFileSync(path, 'utf8')).toBe(requirements.replace('1.0', '1.2'));
+  },
+);

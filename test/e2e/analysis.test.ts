@@ -1,4 +1,7 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { afterAll, expect, test } from 'vitest';
+import { configurationSchema } from '../../src/pipeline/schema/published.ts';
 import { runAction } from '../support/action.ts';
 import { localRepo } from '../support/cli.ts';
 import { startGitHub } from '../support/github/server.ts';
@@ -92,4 +95,13 @@ test('a dry run clears exactly one content, stages included, and a costly pipeli
   local.commit(sluiceFiles({ config: policy, main, inner: [sh('b', 'true')] }));
   expect(await run('main')).toEqual([3, expect.stringContaining('as it has changed')]);
   expect(await run('quick-review')).toEqual([3, expect.stringContaining('is above $0.001')]);
+});
+
+test('the configuration that init writes leads editors to the published schema', async () => {
+  const local = localRepo(TYPO);
+  await local.sluice(['init']);
+  const read = (path) => readFileSync(join(local.root, '.github', path), 'utf8');
+  const [, path] = /^# yaml-language-server: \$schema=(\S+)\n/.exec(read('sluice.yml'));
+  expect(JSON.parse(read(path))).toEqual(configurationSchema);
+  expect(JSON.parse(read('sluice/schemas/pipeline.json')).properties).toHaveProperty('nodes');
 });

@@ -119,22 +119,22 @@ function followInsights(adapted: Adapted, circumstances: Circumstances, taken: R
 
 function isDueForCheck(
   { id, change, applied }: Insight,
-  { knowledge, depth }: Circumstances,
+  { knowledge, rating }: Circumstances,
   pipeline: string,
 ): boolean {
   const every = CHECK_EVERY[change.kind];
   if (!every) return false;
   const latest = runsOf(knowledge, pipeline)
-    .filter((run) => run.serial > (applied?.at ?? 0) && (!('depth' in change) || run.depth === depth))
+    .filter((run) => run.serial > (applied?.at ?? 0) && (!('rating' in change) || run.rating === rating))
     .slice(1 - every);
   return latest.length === every - 1 && latest.every((run) => run.applied.includes(id));
 }
 
 function playBandit(adapted: Adapted, circumstances: Circumstances, taken: ReadonlySet<string>): void {
-  const { knowledge, settings, models, depth, head } = circumstances;
+  const { knowledge, settings, models, rating, head } = circumstances;
   const goal = settings.optimize_for;
   if (!goal) return;
-  const runs = runsOf(knowledge, adapted.plan.pipeline).filter((run) => run.depth === depth);
+  const runs = runsOf(knowledge, adapted.plan.pipeline).filter((run) => run.rating === rating);
   for (const node of adapted.plan.nodes.filter(({ id, model }) => model && !taken.has(id))) {
     const arms = armsOf(adapted.plan, node, models, runs);
     const played = runs.filter((run) => hasRun(nodeIn(run, node.id))).length;

@@ -8,13 +8,13 @@ export interface Means {
   /** One for each tier that the configuration gives a model. */
   models: readonly ModelChoice[];
   /** How the pull request's change was rated. */
-  depth?: string;
+  rating?: string;
   /** A node of this type, as a pipeline that gave it no config would plan it. */
   newNode(id: string, type: string): PlanNode;
 }
 
 /** Whether the change is about this plan, and would alter it. */
-export function fits(plan: Plan, change: Change, { depth }: Pick<Means, 'depth'>): boolean {
+export function fits(plan: Plan, change: Change, { rating }: Pick<Means, 'rating'>): boolean {
   const node = plan.nodes.find(({ id }) => id === change.node);
   if (change.kind === 'add_node') return !node && !plan.nodes.some(({ type }) => type === change.type);
   if (!node) return false;
@@ -23,7 +23,7 @@ export function fits(plan: Plan, change: Change, { depth }: Pick<Means, 'depth'>
     case 'adjust_timeout':
       return differs(node.config.timeout_seconds, change.from, change.seconds);
     case 'substitute_model':
-      if (!node.model || (change.depth !== undefined && change.depth !== depth)) return false;
+      if (!node.model || (change.rating !== undefined && change.rating !== rating)) return false;
       return differs(modelName(node.model), change.from, change.model);
     case 'skip_node':
       return true;

@@ -19,7 +19,9 @@ export function pull(
   const top = Math.max(...arms.map(({ quality = 0 }) => quality));
   const sound = arms.filter(({ quality }) => quality !== undefined && quality >= top - QUALITY_GAP);
   const best = own?.quality === undefined ? own : bestFor(goal, sound);
-  const others = arms.filter((arm) => arm !== best);
+  // Whoever asks for low cost does not want to go on paying to learn about a dearer model than their own.
+  const isDear = (arm: Arm): boolean => goal === 'cost' && arm.runs > 0 && arm.costUsd > (own?.costUsd || arm.costUsd);
+  const others = arms.filter((arm) => arm !== best && !isDear(arm));
   const other = others[Math.floor((luck / explorationAfter(runs)) * others.length)];
   return other ? { arm: other, exploring: true } : best && { arm: best, exploring: false };
 }

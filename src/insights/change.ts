@@ -6,8 +6,8 @@ import { head } from '../text/plain.ts';
 /** One alteration of a plan. With `from`, it is only for a plan that has the value which it was measured against. */
 export type Change = { node: string } & (
   | { kind: 'adjust_timeout'; seconds: number; from?: number }
-  /** With `depth`, it is only for changes of that rating. */
-  | { kind: 'substitute_model'; model: string; from?: string; depth?: string }
+  /** With `rating`, it is only for changes of that rating. */
+  | { kind: 'substitute_model'; model: string; from?: string; rating?: string }
   | { kind: 'skip_node' }
   | { kind: 'reorder'; after: string }
   | { kind: 'add_node'; type: string }
@@ -40,8 +40,16 @@ export function insightId(pipeline: string | undefined, change: Change): string 
 export function collide(a: Change, b: Change): boolean {
   if (a.node !== b.node || a.kind !== b.kind) return false;
   const agree = (x: unknown, y: unknown): boolean => x === undefined || y === undefined || x === y;
-  const [first, second]: Partial<Record<'kind' | 'from' | 'depth' | 'key' | 'after', unknown>>[] = [a, b];
-  return (['from', 'depth', 'key', 'after'] as const).every((part) => agree(first?.[part], second?.[part]));
+  const [first, second]: Partial<Record<'kind' | 'from' | 'rating' | 'key' | 'after', unknown>>[] = [a, b];
+  return (['from', 'rating', 'key', 'after'] as const).every((part) => agree(first?.[part], second?.[part]));
+}
+
+/** Whether they collide and ask for the same. */
+export function concur(a: Change, b: Change): boolean {
+  const [first, second]: Partial<Record<'kind' | 'seconds' | 'model' | 'type' | 'value', unknown>>[] = [a, b];
+  return (
+    collide(a, b) && (['seconds', 'model', 'type', 'value'] as const).every((part) => first?.[part] === second?.[part])
+  );
 }
 
 export function describeChange(change: Change): string {
@@ -51,7 +59,7 @@ export function describeChange(change: Change): string {
     case 'adjust_timeout':
       return `time ${node} out after ${change.seconds} s${instead && `${instead} s`}`;
     case 'substitute_model':
-      return `run ${node} on ${change.model}${instead}${change.depth ? ` for ${change.depth} changes` : ''}`;
+      return `run ${node} on ${change.model}${instead}${change.rating ? ` for changes rated ${change.rating}` : ''}`;
     case 'skip_node':
       return `skip ${node}`;
     case 'reorder':

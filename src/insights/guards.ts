@@ -5,7 +5,14 @@ import type { ModelChoice, Plan, PlanNode } from '../pipeline/plan.ts';
 import { type Change, type ChangeOf, modelName } from './change.ts';
 
 /** The judges that only advise. Any other may be a repository's test or security check, so it is guarded. */
-const ADVISERS: readonly string[] = ['CodeReviewer', 'BugHunter'];
+const ADVISERS: readonly string[] = [
+  'CodeReviewer',
+  'BugHunter',
+  'ArchitectAnalyzer',
+  'PerformanceProfiler',
+  'DesignReviewer',
+  'CodeExplainer',
+];
 
 /** The judges whose only say in a run is to pass or fail. */
 const CHECKS: readonly string[] = ['TestRunner', 'Command', 'SecurityScanner'];
@@ -28,7 +35,8 @@ export const TUNABLE: Readonly<Record<string, (value: Setting, node: PlanNode) =
 };
 
 export function isGuarded({ id, type, role }: Pick<PlanNode, 'id' | 'type' | 'role'>): boolean {
-  return /secur|audit|vuln/i.test(id) || !(role === 'fix' || (role === 'judge' && ADVISERS.includes(type)));
+  const mindsSecurity = type === 'DependencyUpdater' || /secur|audit|vuln/i.test(id);
+  return mindsSecurity || !(role === 'fix' || (role === 'judge' && ADVISERS.includes(type)));
 }
 
 /** It waits for nothing, alters nothing, and its failure ends the run. So waiting for it changes no verdict. */

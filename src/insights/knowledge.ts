@@ -56,7 +56,7 @@ export interface RunRecord {
   /** `#12`, or a local branch. */
   subject: string;
   head: string;
-  depth?: string;
+  rating?: string;
   size: number;
   status: RunStatus;
   costUsd: number;

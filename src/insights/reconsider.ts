@@ -1,6 +1,6 @@
 // From records to insights: each is measured again, and given the status that its evidence earns.
 import { INSIGHT_KINDS, type InsightSettings } from '../pipeline/insight-settings.ts';
-import { collide, insightId } from './change.ts';
+import { collide, concur, insightId } from './change.ts';
 import { confidenceOf, NOTE_FROM, RETIRE_BELOW, thresholdOf } from './confidence.ts';
 import { DETECTORS, SHARED_KINDS } from './detectors/catalogue.ts';
 import type { History, Measurement } from './detectors/detector.ts';
@@ -108,6 +108,13 @@ function isHalted({ knowledge, settings, now, fresh }: Occasion, insight: Insigh
   return burst ? halt('quarantined', `${against} of the last ${BURST.runs} runs contradict it`) : false;
 }
 
+/** An experiment's or a writer's word on a change stands in place of history's. */
+function speaksFor({ source, status, evidence, pipeline, change }: Insight, insight: Insight): boolean {
+  const due = status === 'suggested' && source === 'experiment' && !evidence.caveat;
+  const stands = due || status === 'applied' || status === 'ignored' || status === 'quarantined';
+  return source !== 'history' && stands && pipeline === insight.pipeline && concur(change, insight.change);
+}
+
 function grade({ knowledge, settings, now }: Occasion, insight: Insight, isMeasured: boolean): void {
   if (insight.source !== 'history' || insight.applied?.by) return;
   const { status, evidence } = insight;
@@ -118,7 +125,10 @@ function grade({ knowledge, settings, now }: Occasion, insight: Insight, isMeasu
   }
   const { suggest_from: from, least_samples: least } = thresholdOf(insight.change.kind, settings, knowledge);
   const { confidence } = insight;
-  if (status === 'applied') {
+  const senior = knowledge.insights.find((other) => speaksFor(other, insight));
+  if (senior) {
+    move(knowledge, insight, { to: 'note', now, reason: `${senior.id} says the same` });
+  } else if (status === 'applied') {
     const reason = `its confidence fell to ${confidence.toFixed(2)}`;
     if (confidence < from) move(knowledge, insight, { to: 'withdrawn', now, reason });
   } else if (confidence >= from && evidence.samples >= least && !evidence.unproven) {
@@ -140,7 +150,10 @@ function promote({ knowledge, settings, now }: Occasion): void {
   const contenders = knowledge.insights.filter((insight) => insight.status === 'applied' || isReady(insight));
   const unopposed = contenders.filter((insight) => {
     const rival = contenders.find(
-      (other) => other !== insight && other.pipeline === insight.pipeline && collide(other.change, insight.change),
+      (other) =>
+        other.pipeline === insight.pipeline &&
+        collide(other.change, insight.change) &&
+        !concur(other.change, insight.change),
     );
     if (rival && !insight.applied?.by)
       move(knowledge, insight, { to: 'suggested', now, reason: `it conflicts with ${rival.id}` });

@@ -182,8 +182,10 @@ export function nodeSections(figures: readonly NodeFigures[]): Section[] {
     'Cost p95:',
   ];
   return [...new Set(figures.map(({ pipeline }) => pipeline))].map((pipeline) => {
-    const rows = figures
-      .filter((row) => row.pipeline === pipeline)
+    const own = figures.filter((row) => row.pipeline === pipeline);
+    const place = ({ node }: NodeFigures): number => own.findIndex((row) => row.node === node);
+    const rows = own
+      .toSorted((a, b) => place(a) - place(b))
       .map(({ node, model = '', runs, failed, findings, quality, duration_ms: times, cost_usd: costs }) => [
         node,
         model.slice(model.indexOf('/') + 1),

@@ -1,4 +1,4 @@
-import { type Change, describeChange, insightId } from './change.ts';
+import { type Change, concur, describeChange, insightId } from './change.ts';
 import { chronicle, type Insight, type Knowledge, type Status } from './knowledge.ts';
 
 const MOST_ATTEMPTS = 3;
@@ -49,8 +49,10 @@ export function move(knowledge: Knowledge, insight: Insight, { to, now, reason, 
   Object.assign(insight, { status: to, reason });
   if (!moved && !by) return;
   insight.applied = to === 'applied' ? { at: knowledge.recorded, by } : undefined;
-  // It may come back, but only on evidence that is all new.
-  if (to === 'withdrawn' || (to === 'retired' && by)) Object.assign(insight, { since: knowledge.recorded, trail: [] });
+  // The change may come back, under any id, but only on evidence that is all new.
+  if (to === 'withdrawn' || (to === 'retired' && by))
+    for (const other of knowledge.insights.filter(({ change }) => concur(change, insight.change)))
+      Object.assign(other, { since: knowledge.recorded, trail: [] });
   const what = `${to === 'note' ? 'Now a note' : to.charAt(0).toUpperCase() + to.slice(1)}${by ? ` by ${by}` : ''}`;
   const text = `${what}: ${describeChange(insight.change)}${reason ? ` (${reason})` : ''}.`;
   chronicle(knowledge, { at: now, about: insight.id, text });

@@ -2,6 +2,8 @@
 export interface Lessons {
   /** The change's size, as the thousands of input tokens that a model is expected to read. */
   size: number;
+  /** The tier that the change was rated to need. Unset when no node has a model. */
+  rating?: string;
   /** The insights that changed the plan, and those that a guard kept from it. */
   applied: string[];
   refused: string[];

@@ -42,7 +42,7 @@ interface Planning {
 export async function consultHistory(
   job: Job,
   plan: Plan,
-  { request, source, change, size: changed, depth }: Planning,
+  { request, source, change, size: changed, depth: rating }: Planning,
 ): Promise<{ plan: Plan; estimate: Record<string, number> }> {
   const { host, subject } = job;
   const { mode } = job.project.configuration.insights;
@@ -61,7 +61,7 @@ export async function consultHistory(
       subject: subjectName(subject),
       head: subject.head,
       now: Date.now(),
-      depth,
+      rating,
       newNode,
     };
     const { plan: adapted, notices, ...marks } = adapt(plan, { ...rulesOf(job), ...circumstances });
@@ -69,6 +69,7 @@ export async function consultHistory(
     const lessons = {
       ...marks,
       size,
+      rating,
       memories: adapted.nodes.some(({ model }) => model) ? await memoriesFor(knowledge, source, change) : [],
       quiet: mode === 'auto' ? quietKinds(knowledge) : [],
       files: mode === 'auto' ? requestedFiles(knowledge) : [],

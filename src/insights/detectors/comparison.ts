@@ -51,6 +51,8 @@ export function compare(sides: Sides, metric: Metric): Measurement | undefined {
   const [now, before] = [mean(changed), mean(unchanged)];
   const higher = metric.better === 'higher';
   const gain = higher ? now - before : before > 0 ? 1 - now / before : 0;
+  // Scores are mostly 0 or 1, and a lucky streak of ones has no variance. One of each on both sides allows for that.
+  const tested = (values: number[]): number[] => (higher ? [...values, 0, 1] : values);
   const isGood = (value: number): boolean => (higher ? value > (now + before) / 2 : value < (now + before) / 2);
   const witness = (isChanged: boolean) => (sample: Sample) =>
     sample.value === undefined
@@ -65,7 +67,7 @@ export function compare(sides: Sides, metric: Metric): Measurement | undefined {
     effect: clamp(gain / metric.full),
     consistency: higher ? dominance(changed, unchanged) : dominance(unchanged, changed),
     summary: `${metric.describe(gain)} in ${changed.length} runs with it than in ${unchanged.length} without`,
-    unproven: gain <= 0 || welch(changed, unchanged) >= levelAt(2 * pairs) || undefined,
+    unproven: gain <= 0 || welch(tested(changed), tested(unchanged)) >= levelAt(2 * pairs) || undefined,
     caveat: higher ? undefined : qualityCaveat(sides),
     witnesses: [...sides.changed.flatMap(witness(true)), ...sides.unchanged.flatMap(witness(false))].sort(
       (a, b) => a.run.serial - b.run.serial,

@@ -47,7 +47,8 @@ export const reorderDetector: Detector<ChangeOf<'reorder'>> = {
     const cost = money(mean(paid.map(({ costUsd }) => costUsd)));
     return {
       samples: samples.length,
-      effect: clamp(leastShare(saved.length, samples.length) / FULL_SHARE),
+      effect: clamp(saved.length / samples.length / FULL_SHARE),
+      unproven: leastShare(saved.length, samples.length) < FULL_SHARE / 2 || undefined,
       consistency: witnesses.filter(({ contradicts }) => !contradicts).length / samples.length,
       summary: `\`${change.after}\` takes ${wait} and stopped ${saved.length} of ${samples.length} runs, and \`${change.node}\` costs ${cost} a run`,
       witnesses,

@@ -31,17 +31,17 @@ function seen<Value>(runs: readonly RunRecord[], id: string, read: (node: NodeRe
 /** Easy changes are routed to cheap models, so models are compared only on changes of the same rating. */
 export const modelDetector: Detector<ChangeOf<'substitute_model'>> = {
   propose: ({ runs: mixed }) =>
-    [...new Set(mixed.map(({ depth }) => depth))].flatMap((depth) => {
-      const runs = mixed.filter((run) => run.depth === depth);
+    [...new Set(mixed.map(({ rating }) => rating))].flatMap((rating) => {
+      const runs = mixed.filter((run) => run.rating === rating);
       return writtenNodes(runs).flatMap(({ id, model: from, guarded }) =>
         seen(runs, id, (node) => node.model)
           .filter((model) => from && model !== from && !guarded)
-          .map((model) => ({ kind: 'substitute_model' as const, node: id, model, from, depth })),
+          .map((model) => ({ kind: 'substitute_model' as const, node: id, model, from, rating })),
       );
     }),
 
-  measure({ node: id, model, from, depth }, history) {
-    const runs = history.runs.filter((run) => depth === undefined || run.depth === depth);
+  measure({ node: id, model, from, rating }, history) {
+    const runs = history.runs.filter((run) => rating === undefined || run.rating === rating);
     return betterOf({
       changed: nodeSamples(runs, id, (node) => node.model === model),
       unchanged: nodeSamples(runs, id, (node) => (from ? node.model === from : node.model !== model)),

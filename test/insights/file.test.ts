@@ -1,0 +1,65 @@
+import { expect, it } from 'vitest';
+import { emptyKnowledge } from '../../src/insights/knowledge.ts';
+import { seal } from '../../src/store/envelope.ts';
+import { decodeState, encodeState } from '../../src/store/files.ts';
+import { markHandled } from '../../src/store/record.ts';
+import { newFolder } from '../support/processes.ts';
+import { bareRemote, branchAt, storeOn } from '../support/state.ts';
+import { plant } from './simulation.ts';
+
+const [FILE, PATH] = ['insights.json', 'pulls/1.json'];
+const OURS = { keys: ['key'], scope: 'acme/shop' };
+const { knowledge } = plant('substitute_model');
+
+function rewrite(bytes) {
+  const decoded = decodeState(new Map([[FILE, bytes]]), PATH, OURS);
+  return { ...decoded, written: encodeState(decoded.state, PATH, OURS, 'id') };
+}
+
+it.each([
+  ['is not JSON', Buffer.from('{')],
+  ['has the wrong shape', seal(FILE, { ...knowledge, runs: [{}] }, OURS)],
+  ['is unsigned', seal(FILE, knowledge, { ...OURS, keys: [] })],
+  ["is another repository's", seal(FILE, knowledge, { ...OURS, scope: 'acme/other' })],
+])('sets aside a file that %s, and starts afresh', (_, bytes) => {
+  const { state, setAside, warnings } = rewrite(bytes);
+  expect([state.knowledge, [...setAside.values()]]).toEqual([emptyKnowledge(), [bytes]]);
+  expect(warnings).toEqual([expect.stringContaining('set aside')]);
+});
+
+it.each([seal(FILE, { version: 2 }, OURS), Buffer.from('{"format":99}')])('leaves a newer file alone (%#)', (bytes) => {
+  const { warnings, written } = rewrite(bytes);
+  expect([warnings, written.has(FILE), written.has(PATH)]).toEqual([[expect.stringContaining('Upgrade')], false, true]);
+});
+
+it('renders charts, nodes and evidence on the page', () => {
+  const page = String(rewrite(seal(FILE, knowledge, OURS)).written.get('README.md'));
+  expect(page.match(/```mermaid\n.*\nxychart-beta/g)).toHaveLength(3);
+  expect(page).toMatch(/\| review \| claude-haiku-5-5 \| \d+ \|/);
+  expect(page).toMatch(/Run `review` on \S+haiku.*: applied<br>\d+% less cost in \d+ runs with it/);
+});
+
+it('merges what two jobs learn at once, and saves the run even if what was learned is refused', async () => {
+  const remote = bareRemote(newFolder());
+  const [one, two, real] = [1, 2, 3].map(() => branchAt(remote, newFolder()));
+  const note = (store, text) =>
+    store.update('Note', ({ record, knowledge: known }) => {
+      markHandled(record, text);
+      known.history.push({ text });
+    });
+  const stores = [storeOn(one), storeOn(two)];
+  await Promise.all(stores.map((store) => store.read()));
+  await note(stores[0], 'first');
+  await note(stores[1], 'second');
+
+  const refusal = { outcome: 'refused', detail: 'A rule forbids it.' };
+  const picky = storeOn({
+    ...real,
+    write: async (files, message) => (files.get(FILE).includes('third') ? refusal : real.write(files, message)),
+  });
+  await note(picky, 'third');
+  const state = await stores[0].read();
+  expect(state.knowledge.history.map(({ text }) => text)).toEqual(['first', 'second']);
+  expect([state.record.handled.at(-1), picky.volatile()]).toEqual(['third', undefined]);
+  expect(picky.warnings()).toEqual([expect.stringMatching(/could not be saved.*A rule forbids it/)]);
+});

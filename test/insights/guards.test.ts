@@ -1,0 +1,134 @@
+import fc from 'fast-check';
+import { expect, it } from 'vitest';
+import { graphOf } from '../../src/engine/graph.ts';
+import { modelName } from '../../src/insights/change.ts';
+import { newInsight } from '../../src/insights/status.ts';
+import { TIDY } from '../support/samples.ts';
+import { FAST, MODELS, PREMIUM, planned, review, SCAN, STANDARD, simulatedRepository, tests } from './simulation.ts';
+
+const after = (node, ...ids) => ({ ...node, depends_on: ids });
+const lint = { id: 'lint', type: 'Command', config: { command: 'true', timeout_seconds: 600 } };
+const agent = { id: 'agent', type: 'CustomAgent', config: { system_prompt: 'Judge.', model: 'premium' } };
+const timed = tests({ timeout_seconds: 600 });
+const signOff = {
+  id: 'approval',
+  type: 'ApprovalGate',
+  config: { when: 'always' },
+  condition: 'review.high_count > 0',
+};
+
+const PIPELINES = [
+  [
+    SCAN,
+    lint,
+    review(),
+    after(TIDY.format, 'scan', 'review'),
+    after(timed, 'format'),
+    after(TIDY.approval, 'test'),
+    after(TIDY.publish, 'approval'),
+  ],
+  [lint, review(), after(SCAN, 'review'), TIDY.format, after(timed, 'format'), after(TIDY.publish, 'test')],
+  [lint, { ...timed, on_failure: 'skip' }, agent, review(), after(signOff, 'review')],
+];
+const SETTINGS = PIPELINES.flatMap((ci) =>
+  [MODELS, { fast: FAST, standard: STANDARD }].map((models) => planned({ config: { models }, ci })),
+);
+const GUARDED = ['scan', 'lint', 'test', 'agent', 'approval', 'publish'];
+
+const node = fc.constantFrom(...GUARDED, 'review', 'format', 'missing');
+const model = fc.constantFrom(FAST, STANDARD, PREMIUM, 'fast', 'openai/gpt-unnamed');
+const key = fc.constantFrom(
+  'second_look',
+  'temperature',
+  'instructions',
+  'test_command',
+  'check_secrets',
+  'max_tokens',
+  'model',
+  'when',
+  'command',
+);
+const value = fc.constantFrom(true, false, 0, 1, 1e6, 'true', FAST);
+const seconds = fc.constantFrom(0.001, 59, 60, 300, 1e5);
+const kind = (name, rest = {}) => fc.record({ kind: fc.constant(name), node, ...rest }, { noNullPrototype: true });
+const change = fc.oneof(
+  kind('adjust_timeout', { seconds }),
+  kind('substitute_model', { model }),
+  kind('skip_node'),
+  kind('reorder', { after: node }),
+  kind('add_node', { type: fc.constantFrom('SecurityScanner', 'CodeReviewer', 'PRCreator', 'Command') }),
+  kind('adjust_config', { key, value }),
+);
+const variant = fc.record(
+  { model, skip: fc.boolean(), timeout_seconds: seconds, config: fc.dictionary(key, value, { maxKeys: 1 }) },
+  { requiredKeys: [] },
+);
+const groups = fc.array(fc.dictionary(node, variant, { maxKeys: 1 }), { minLength: 2, maxLength: 3 });
+
+function expectGuardsHeld({ plan: before, models }, plan) {
+  const [old, graph] = [graphOf(before), graphOf(plan)];
+  expect({ ...plan, nodes: [] }).toEqual({ ...before, nodes: [] });
+  for (const [index, now] of plan.nodes.entries()) {
+    const was = before.nodes.find(({ id }) => id === now.id);
+    expect(plan.nodes.slice(0, index).map(({ id }) => id)).toEqual(expect.arrayContaining(now.dependsOn));
+    if (now.model) expect(models.map(modelName)).toContain(modelName(now.model));
+    expect([now.config.max_tokens, now.config.command]).toEqual([was?.config.max_tokens, was?.config.command]);
+    if (!was) expect(['SecurityScanner', 'CodeReviewer']).toContain(now.type);
+  }
+  for (const was of before.nodes.filter(({ id }) => GUARDED.includes(id))) {
+    const now = plan.nodes.find(({ id }) => id === was.id);
+    const essence = ({ model: _, timeoutMs: __, dependsOn: ___, config, ...rest }) => ({
+      ...rest,
+      ...config,
+      timeout_seconds: 0,
+    });
+    expect(essence(now)).toEqual(essence(was));
+    expect(graph.ancestors(now.id)).toEqual(expect.arrayContaining(old.ancestors(now.id)));
+    if (was.model) expect([STANDARD, PREMIUM]).toContain(modelName(now.model));
+    if (now.config.timeout_seconds !== was.config.timeout_seconds) {
+      expect(was.onFailure).not.toBe('skip');
+      expect(now.config.timeout_seconds).toBeGreaterThanOrEqual(60);
+      expect(now.config.timeout_seconds).toBeLessThan(was.config.timeout_seconds);
+    }
+    const raced =
+      before.nodes.some(({ id }) => id === 'publish') &&
+      was.id !== 'publish' &&
+      !old.ancestors('publish').includes(was.id);
+    if (raced) expect(graph.ancestors(now.id)).toEqual(old.ancestors(now.id));
+  }
+  const reviewOf = ({ nodes }) => ({ ...nodes.find(({ id }) => id === 'review'), dependsOn: [] });
+  if (before.nodes.some(({ condition }) => condition)) expect(reviewOf(plan)).toEqual(reviewOf(before));
+}
+
+it('lets no insight, experiment or bandit past a guard, whatever the stored insights say', { timeout: 120_000 }, () => {
+  const seen = { applied: 0, refused: 0, experiments: 0 };
+  const given = [fc.constantFrom(...SETTINGS), fc.array(change, { maxLength: 6 }), groups, fc.boolean()];
+  const property = fc.property(...given, (base, changes, variants, bandit) => {
+    const experiment = { name: 'trial', pipeline: 'ci', metric: 'cost', group_size: 20, max_runs: 99 };
+    const setting = {
+      ...base,
+      settings: { ...base.settings, optimize_for: bandit ? 'cost' : undefined },
+      experiments: [
+        { ...experiment, groups: variants.map((nodes, index) => ({ name: `g${index}`, weight: 1, nodes })) },
+      ],
+    };
+    const { knowledge, adapted } = simulatedRepository();
+    const byHand = adapted({ ...setting, settings: base.settings });
+    // Without insights, a guarded node is the same whichever group the run is in.
+    const guarded = ({ nodes }) => nodes.filter(({ id }) => GUARDED.includes(id));
+    expect(guarded(byHand.plan)).toEqual(guarded(base.plan));
+
+    knowledge.insights = changes.map((each) => ({
+      ...newInsight(each, { source: 'writer' }, 0),
+      status: 'applied',
+      applied: { at: 0, by: 'alice' },
+    }));
+    const result = adapted(setting);
+    expectGuardsHeld(base, result.plan);
+    seen.applied += result.applied.length;
+    seen.refused += result.refused.length;
+    seen.experiments += Number(result.experiment !== undefined);
+  });
+  fc.assert(property, { numRuns: 1500 });
+  expect(Math.min(...Object.values(seen))).toBeGreaterThan(30);
+});

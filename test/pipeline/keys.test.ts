@@ -1,0 +1,164 @@
+// A key that is accepted and ignored is a defect. The keys of node types are walked in test/nodes/keys.test.ts.
+import { readFileSync } from 'node:fs';
+import { describe, expect, it } from 'vitest';
+import { INSIGHT_KINDS } from '../../src/pipeline/insight-settings.ts';
+import { FRAME_SCHEMA } from '../../src/pipeline/schema/pipeline.ts';
+import { configurationSchema } from '../../src/pipeline/schema/published.ts';
+
+const under = (parent, keys) =>
+  keys
+    .split(' ')
+    .map((key) => `${parent}.${key}`)
+    .join(' ');
+const PARALLEL = 'strategy partition_by max_workers merge_strategy worker_config';
+
+/** Each row: a test's file, words of its name, and the keys whose effect it shows. */
+const PIPELINE = [
+  [
+    'e2e/language',
+    'treats parameters as data',
+    'params.*.type params.*.default nodes.id nodes.type nodes.config nodes.depends_on nodes.condition.if nodes.condition.skip_message',
+  ],
+  [
+    'e2e/language',
+    'a fallback, a skip or a retry',
+    'nodes.fallback_for nodes.timeout_seconds nodes.retry.max_attempts',
+  ],
+  ['e2e/language', 'ends the other branches with stop', 'on_failure nodes.on_failure max_parallel'],
+  [
+    'e2e/language',
+    'checks outputs, and loops',
+    `nodes.loop_target nodes.max_iterations ${under('nodes.validate', 'file headings min_length schema min_score')}`,
+  ],
+  [
+    'e2e/language',
+    'runs stages',
+    `composition.on_stage_failure ${under('composition.stages', 'id pipeline_ref depends_on params condition.if condition.skip_message')}`,
+  ],
+  ['e2e/language', 'shares a change among workers', under('nodes.parallel_options', PARALLEL)],
+  ['e2e/language-settings', 'the settings decide', 'dry_run'],
+  ['e2e/versions', 'a version that breaks gives way', 'version auto_rollback_on'],
+  ['pipeline/flow', 'splits only reviewers', under('parallel_options', PARALLEL)],
+  [
+    'pipeline/flow',
+    'lists what the file says of itself',
+    'description tags estimated_cost estimated_duration composition.name composition.version',
+  ],
+  [
+    'pipeline/flow',
+    'lets the delay between attempts grow',
+    under('nodes.retry', 'backoff base_delay_seconds max_delay_seconds'),
+  ],
+  ['pipeline/flow', 'retries only the failures', 'nodes.retry.retry_on'],
+  ['pipeline/flow', 'is cut short by its timeout', 'timeout_minutes'],
+  ['pipeline/load-pipeline', 'warns of what has no effect', 'name'],
+];
+
+const THRESHOLDS = ['default', ...INSIGHT_KINDS].map((kind) =>
+  under(`insights.thresholds.${kind}`, 'apply_from suggest_from least_samples'),
+);
+
+const CONFIGURATION = [
+  ['e2e/action', 'an untidy pull request gains exactly one commit', 'require_approval'],
+  ['e2e/cli', "parallel writers see none of each other's edits", 'setup'],
+  ['e2e/app-action', 'hands each intent to the workflow', 'runner'],
+  [
+    'e2e/language-settings',
+    'the settings decide',
+    `triggers.pipeline triggers.params ignore fail_on inline_from protected_paths sandbox.env ${under('analyzers', 'name command format')} ${under('command_policy', 'allow blocked')}`,
+  ],
+  [
+    'e2e/language-settings',
+    'each tier has its model',
+    `models.fast ${under('prices.*', 'input output cache_read cache_write')} ${under('cost_gates.per_node_limits', 'default_max_usd overrides')}`,
+  ],
+  [
+    'e2e/language',
+    "gives a template's model",
+    `models.premium ${under('node_templates.*', 'type model prompt config')}`,
+  ],
+  ['e2e/create', '/sluice create posts', 'models.standard node_templates.*.description'],
+  [
+    'e2e/analysis',
+    'a dry run clears exactly one content',
+    under('execution_policy.dry_run_enforcement', 'new_pipelines changed_pipelines cost_above_usd'),
+  ],
+  ['pipeline/triggers', 'says why it leaves', under('triggers', 'paths paths_ignore branches labels drafts')],
+  [
+    'e2e/budgets',
+    'keeps eight parallel nodes under a ceiling',
+    under('cost_gates.per_pipeline_limits', 'max_cost_usd warning_threshold_pct'),
+  ],
+  ['e2e/budgets', 'counts what a crashed job had reserved', 'cost_gates.per_pr_limits.max_cost_usd'],
+  ['e2e/budgets', 'holds the hourly ceiling', 'cost_gates.per_hour_limits.max_cost_usd'],
+  [
+    'e2e/budgets',
+    'holds a run that is one too many',
+    under('cost_gates', 'per_pr_limits.max_pipeline_runs per_hour_limits.max_pipeline_runs'),
+  ],
+  ['e2e/budgets', 'wait out a cooldown', 'cost_gates.cooldown_after_breach'],
+  ['e2e/field-fixing', 'and refuses the signed one', 'sign_commits'],
+  ['e2e/language-settings', 'commands lose the network', 'sandbox.network mcp.servers.*.network'],
+  [
+    'workspace/sandbox',
+    'is ended past',
+    under('sandbox.resource_limits', 'timeout_seconds max_memory_mb max_processes max_output_mb'),
+  ],
+  [
+    'e2e/mcp-client',
+    'a node uses a real server',
+    `${under('mcp.servers.*', 'command env capabilities')} ${under('mcp.allow', 'nodes tool capability arguments')}`,
+  ],
+  ['mcp/client', 'gets only allowed arguments', 'mcp.allow.optional'],
+  ['mcp/client', 'the next by trust and name takes over', 'mcp.servers.*.trust'],
+  ['mcp/client', 'leaves its tool out', 'mcp.servers.*.timeout_seconds'],
+  ['mcp/client', 'is trusted as verified', 'mcp.allow.min_trust'],
+  ['pipeline/insight-keys', 'its own thresholds', THRESHOLDS.join(' ')],
+  ['pipeline/insight-keys', 'the expected number of samples', 'insights.expected_samples'],
+  [
+    'pipeline/insight-keys',
+    'the changes that it tries',
+    under('experiments.groups.nodes.*', 'skip timeout_seconds config'),
+  ],
+  ['insights/lifecycle', 'waits for a writer in suggest mode', 'insights.mode'],
+  ['insights/statistics', 'cuts the cost over 200 runs', 'insights.optimize_for'],
+  [
+    'insights/lifecycle',
+    'keeps each pull request in one group',
+    under('experiments', 'pipeline groups.name groups.weight'),
+  ],
+  ['insights/lifecycle', 'is decided once', under('experiments', 'name metric groups.nodes.*.model')],
+  ['insights/lifecycle', 'has no winner when the groups are alike', under('experiments', 'group_size max_runs')],
+  ['insights/lifecycle', 'does not run past its deadline', 'experiments.deadline'],
+];
+
+/** It is a comment, for whoever reads the file. */
+const FOR_PEOPLE = ['params.*.description'];
+
+/** The paths of the keys that hold no further keys, but for those of which validation says that they have no effect. */
+function keysOf(schema, path = []) {
+  const { anyOf = [], items, additionalProperties: named, properties = {} } = schema;
+  return [
+    ...[...anyOf, ...(items ? [items] : [])].flatMap((inner) => keysOf(inner, path)),
+    ...(named ? keysOf(named, [...path, '*']) : []),
+    ...Object.entries(properties).flatMap(([key, inner]) => {
+      const deeper = keysOf(inner, [...path, key]);
+      return inner['x-no-effect'] ? [] : deeper.length > 0 ? deeper : [[...path, key].join('.')];
+    }),
+  ];
+}
+
+describe.each([
+  ['a pipeline', FRAME_SCHEMA, PIPELINE],
+  ['the configuration', configurationSchema, CONFIGURATION],
+])('the keys of %s', (_name, schema, rows) => {
+  it('each have a test of their effect, or are declared to have none', () => {
+    const tested = rows.flatMap(([, , keys]) => keys.split(' '));
+    const effective = keysOf(schema).filter((key) => !FOR_PEOPLE.includes(key));
+    expect(effective.sort(), 'Name the test of each key in this file, or mark it x-no-effect').toEqual(tested.sort());
+  });
+
+  it.each(rows)('are tested in %s, by "%s"', (file, words) => {
+    expect(readFileSync(new URL(`../${file}.test.ts`, import.meta.url), 'utf8').includes(words)).toBe(true);
+  });
+});

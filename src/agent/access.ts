@@ -1,7 +1,15 @@
 import type { Meter } from '../engine/spend.ts';
 import type { Price } from '../pipeline/configuration.ts';
+import type { Schema } from '../pipeline/node-descriptor.ts';
 import type { ModelChoice } from '../pipeline/plan.ts';
-import type { Tool } from './tools.ts';
+
+export interface Tool {
+  name: string;
+  description: string;
+  input: Schema;
+  /** `input` fits the schema. A thrown SluiceError goes to the model as the result; any other ends the question. */
+  run(input: unknown): Promise<string>;
+}
 
 export interface Question {
   system: string;

@@ -2,17 +2,12 @@ import { minimatch } from 'minimatch';
 import { SluiceError } from '../errors.ts';
 import type { Schema } from '../pipeline/node-descriptor.ts';
 import type { Draft, Files } from '../workspace/files.ts';
+import type { Tool } from './access.ts';
 import { applySplices, asShown, checkReplacement, type Edit, locateEdit } from './edits.ts';
 import { normalisePath } from './paths.ts';
 import { hiderFor } from './screen.ts';
 
-export interface Tool {
-  name: string;
-  description: string;
-  input: Schema;
-  /** `input` fits the schema. A thrown SluiceError goes to the model as the result; any other ends the question. */
-  run(input: unknown): Promise<string>;
-}
+export type { Tool };
 
 /** In characters. Results are cut only after redaction, so that a cut never leaves half of a secret showing. */
 export const RESULT_LIMITS = { line: 2_000, total: 32_000 } as const;

@@ -40,8 +40,8 @@ function verdictOn(run: Run, fix: Pushed | undefined): Verdict {
   const nodes = nodesOf(run).filter((node) => {
     // On the default branch no pull request has to be spared, and a fix that failed is the job not done.
     if (node.role !== 'judge') return run.subject.onDefaultBranch === true && !node.gate && hasFailed(run, node);
-    // A judge that a timeout cut short said nothing, and silence is not a pass.
-    const silenced = node.status === 'cancelled' || (run.timedOut && node.status === 'blocked');
+    // A judge that was cut short, or a sign-off that nobody was asked for, said nothing. Silence is not a pass.
+    const silenced = node.status === 'cancelled' || (node.status === 'blocked' && (run.timedOut || node.asks === true));
     return hasFailed(run, node) || silenced || (!fix && node.result?.headFailure !== undefined);
   });
   return { passed: findings.length === 0 && nodes.length === 0, nodes, findings };

@@ -19,6 +19,7 @@ export const approvalGate = defineNode<Config>({
   name: 'ApprovalGate',
   description: 'Waits for a person to approve one patch on one head.',
   capabilities: ['read'],
+  asks: true,
   role: (config) => (config.when === 'always' ? 'judge' : 'gate'),
   keys: {
     when: choice(

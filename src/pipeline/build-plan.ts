@@ -115,6 +115,7 @@ function planNode(node: PipelineNode, { pipeline, types, params, models, tier }:
     id: node.id,
     type: type.name,
     role: type.role(config),
+    asks: type.asks,
     dependsOn: [...node.dependsOn],
     config,
     model: chosen,

@@ -36,6 +36,8 @@ export interface NodeDescriptor<Config = NodeConfig> {
   timesEachCommand?: boolean;
   /** Set for one of `node_templates`. A node of this type is one of `base`, with `preset` under its own config. */
   template?: { base: NodeDescriptor; preset: NodeConfig };
+  /** It waits for a person. As a judge it is a sign-off: the head does not pass unless it was given. */
+  asks?: boolean;
   role(config: Config): Role;
   /** The conditions in a config as it is written, which validation checks as it does the node's own. */
   conditions?(config: NodeConfig): { path: (string | number)[]; expression: string }[];

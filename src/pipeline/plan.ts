@@ -66,6 +66,7 @@ export interface PlanNode {
   writtenId?: string;
   type: string;
   role: Role;
+  asks?: boolean;
   dependsOn: string[];
   /** Parameters are substituted and defaults filled in. */
   config: NodeConfig;

@@ -35,14 +35,14 @@ interface Planning {
   source: Source;
   change: Change;
   size: ChangeSize;
-  depth?: string;
+  rating?: string;
 }
 
 /** The plan as what is known would have it, and the estimates that history can give. A fork's is left as it is. */
 export async function consultHistory(
   job: Job,
   plan: Plan,
-  { request, source, change, size: changed, depth: rating }: Planning,
+  { request, source, change, size: changed, rating }: Planning,
 ): Promise<{ plan: Plan; estimate: Record<string, number> }> {
   const { host, subject } = job;
   const { mode } = job.project.configuration.insights;

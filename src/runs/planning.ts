@@ -36,6 +36,7 @@ export async function planRun(job: Job, { pipeline, params, source, change, aske
   const request = { pipeline, configuration, types: CATALOGUE, params, model: host.model, changed };
   let plan = buildPlan(request);
   let routing: Planned['routing'];
+  let rating: string | undefined;
   if (subject.fork && !asked) {
     // A stranger must not be able to spend the maintainers' money by pushing.
     plan = {
@@ -52,13 +53,14 @@ export async function planRun(job: Job, { pipeline, params, source, change, aske
     const { standard, premium } = configuration.models;
     plan = buildPlan({ ...request, tier: risks.length > 0 && !standard && premium ? 'premium' : tier });
     routing = { depth, reason };
+    rating = tier;
   }
 
   const size = {
     files: change.files.length,
     lines: change.files.reduce((sum, file) => sum + file.additions + file.deletions, 0),
   };
-  const taught = await consultHistory(job, plan, { request, source, change, size, depth: routing?.depth });
+  const taught = await consultHistory(job, plan, { request, source, change, size, rating });
   plan = taught.plan;
   const estimate = { ...(await estimateCost(plan, size, configuration)), ...taught.estimate };
   return { plan, routing, size, estimate, limitUsd: configuration.cost_gates.per_pipeline_limits.max_cost_usd };

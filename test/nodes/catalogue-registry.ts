@@ -7,14 +7,10 @@ import { newFolder } from '../support/processes.ts';
 
 /** An npm registry on loopback. `packages` is name → version → the text of index.js. */
 export async function startRegistry(packages) {
-  const downloads = [];
   const server = createServer((request, response) => {
     const [, name, version] = request.url.replace(/\.tgz$/, '').split('/');
     if (!packages[name]) return response.writeHead(404).end('{}');
-    if (version) {
-      downloads.push(`${name}@${version}`);
-      return response.end(pack(name, version, packages[name][version]));
-    }
+    if (version) return response.end(pack(name, version, packages[name][version]));
     const versions = Object.keys(packages[name]).map((own) => [
       own,
       { name, version: own, dist: { tarball: tarball(name, own) } },
@@ -47,7 +43,7 @@ export async function startRegistry(packages) {
       '.gitignore': 'node_modules\n',
     };
   }
-  return { url, downloads, project, close: () => server.close() };
+  return { url, project, close: () => server.close() };
 }
 
 function pack(name, version, source) {

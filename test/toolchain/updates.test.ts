@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
 import { chooseVersion, findUpdaters } from '../../src/toolchain/updates/choose.ts';
 import { runManager } from '../../src/toolchain/updates/updater.ts';
+import { draftOf } from '../agent/asking.ts';
 import { checkout, works } from './checkout.ts';
 
 const ADD = {
@@ -74,3 +75,14 @@ it.skipIf(!works('python3 -m pip --version'))(
     expect(readFileSync(path, 'utf8')).toBe(requirements.replace('1.0', '1.2'));
   },
 );
+
+it("keeps Yarn on the chosen version when its range is put back, by handing it the entry's new label", async () => {
+  const entry = (range: string): string => `"@shop/add@${range}":\n  version "1.0.1"\n`;
+  const draft = draftOf({ 'package.json': '{"dependencies":{"@shop/add":"^1.0.0"}}', 'yarn.lock': '' });
+  const [yarn] = await findUpdaters(draft);
+  const run = async (): Promise<void> => {
+    if (`${await draft.read('yarn.lock')}` === '') draft.contents.set('yarn.lock', Buffer.from(entry('1.0.1')));
+  };
+  await yarn.apply({ draft, run }, [{ ...ADD, name: '@shop/add', to: '1.0.1' }]);
+  expect(`${await draft.read('yarn.lock')}`).toBe(entry('^1.0.1'));
+});

@@ -55,10 +55,16 @@ export function nodeUpdater(manager: PackageManager, project: Project): Updater 
         draft.write(new Map([['package.json', Buffer.from(withRanges(original, updates, rangeOf))]]));
       const widened = ({ range, to }: Update): string => `${PLAIN_RANGE.exec(range)?.[1]}${to}`;
       // Given a range at once, the manager would take its newest version, which may be out of scope.
-      for (const rangeOf of lockfile ? [({ to }: Update) => to, widened] : [widened]) {
-        await declare(rangeOf);
-        if (lockfile) await run(RELOCK[manager]);
+      if (lockfile) {
+        await declare(({ to }) => to);
+        await run(RELOCK[manager]);
       }
+      await declare(widened);
+      if (lockfile === 'yarn.lock') {
+        const relabelled = withYarnRanges(`${await draft.read(lockfile)}`, updates, widened);
+        await draft.write(new Map([[lockfile, Buffer.from(relabelled)]]));
+      }
+      if (lockfile) await run(RELOCK[manager]);
       const locked = await lockedVersions(draft, lockfile);
       const missed = lockfile && updates.find((update) => locked(update.name, widened(update)) !== update.to);
       if (missed) {
@@ -87,6 +93,17 @@ function withRanges(manifest: string, updates: readonly Update[], rangeOf: (upda
       const update = updates.find((candidate) => candidate.name === name);
       return update ? `"${name}"${colon}"${rangeOf(update)}"` : entry;
     }),
+  );
+}
+
+/** Yarn locks a range, not a package, and resolves afresh any range that heads no entry. */
+function withYarnRanges(lock: string, updates: readonly Update[], rangeOf: (update: Update) => string): string {
+  return lock.replace(
+    /(?<=^"?|, "?)(@?[^@\s",]+)@(npm:)?([^\s",:]+)/gm,
+    (label, name: string, protocol = '', version: string) => {
+      const update = updates.find((candidate) => candidate.name === name && candidate.to === version);
+      return update ? `${name}@${protocol}${rangeOf(update)}` : label;
+    },
   );
 }
 

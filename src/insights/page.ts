@@ -8,6 +8,9 @@ import { listSheet, nodeFigures, nodeSections, type Section } from './sheets.ts'
 const MOST_BARS = 20;
 const MOST_CHARTED = 3;
 
+/** A figure stays on one line with its unit. */
+const cellMarkdown = (cell: string): string => quote(cell, 200).replace(/(?<=\d) (?=s$|min )/g, '&nbsp;');
+
 export function sectionMarkdown({ title, text, table: figures, items }: Section, hashes = '###'): string {
   const lines = items?.map(([line, ...details]) => [line, ...details].map((part) => quote(part, 1200)).join('<br>'));
   return [
@@ -16,7 +19,7 @@ export function sectionMarkdown({ title, text, table: figures, items }: Section,
     figures &&
       table(
         figures.headings,
-        figures.rows.slice(0, 100).map((row) => row.map((cell) => quote(cell, 200))),
+        figures.rows.slice(0, 100).map((row) => row.map(cellMarkdown)),
       ),
     lines && list(lines, 25_000),
   ]
@@ -50,7 +53,7 @@ function charts(runs: RunRecord[]): string[] {
     const highest = top ?? 1.1 * Math.max(...values);
     if (highest < 0.0001) return [];
     const lines = [
-      '%%{init: {"xyChart": {"width": 800, "height": 260}, "themeVariables": {"xyChart": {"plotColorPalette": "#2f81f7"}}}}%%',
+      '%%{init: {"xyChart": {"width": 800, "height": 340}, "themeVariables": {"xyChart": {"plotColorPalette": "#2f81f7"}}}}%%',
       'xychart-beta',
       `  title "${title}"`,
       `  x-axis "Runs, oldest first${width > 1 ? `, ${width} to a bar` : ''}" [${labels.join(', ')}]`,

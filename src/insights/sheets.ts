@@ -174,7 +174,7 @@ export function nodeSections(figures: readonly NodeFigures[]): Section[] {
     'Failed:',
     'Findings:',
     'Quality:',
-    'p50:',
+    'Time p50:',
     'p90:',
     'p95:',
     'p99:',

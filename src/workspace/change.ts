@@ -31,15 +31,27 @@ export interface Change {
 const STATUSES: Record<string, ChangedFile['status']> = { A: 'added', D: 'deleted', R: 'renamed' };
 const KINDS: Record<string, ChangedFile['kind']> = { '120000': 'link', '160000': 'submodule' };
 
-/** The difference between two commits or trees. */
-export async function readChange(git: Git, base: string, tree: string, { renames = true } = {}): Promise<Change> {
-  const diff = ['diff-tree', '-r', '--full-index', '--no-abbrev', renames ? '--find-renames' : '--no-renames'];
-  const [raw, patch] = await Promise.all([
-    git.bytes([...diff, '-z', '--raw', base, tree]),
-    git.bytes([...diff, '--patch', '--unified=0', base, tree]),
-  ]);
-  const bodies = parsePatch(patch);
-  const fields = records(raw);
+const OBJECT_ID = /^[0-9a-f]{40,64}$/;
+const remembered = new WeakMap<Git, Map<string, Promise<Change>>>();
+
+/** The difference between two commits or trees. Between two ids it is read once, so callers must not alter it. */
+export function readChange(git: Git, base: string, tree: string, { renames = true } = {}): Promise<Change> {
+  if (!OBJECT_ID.test(base) || !OBJECT_ID.test(tree)) return diff(git, base, tree, renames);
+  const known = remembered.get(git) ?? new Map<string, Promise<Change>>();
+  const key = `${base} ${tree} ${renames}`;
+  const change = known.get(key) ?? diff(git, base, tree, renames);
+  remembered.set(git, known.set(key, change));
+  change.catch(() => known.delete(key));
+  return change;
+}
+
+async function diff(git: Git, base: string, tree: string, renames: boolean): Promise<Change> {
+  const options = ['-r', '-z', '--raw', '--patch', '--unified=0', '--full-index', '--no-abbrev'];
+  const output = await git.bytes(['diff-tree', ...options, renames ? '--find-renames' : '--no-renames', base, tree]);
+  // An empty record ends the list of files, and the patch follows.
+  const listEnd = output.indexOf('\0\0') + 1;
+  const fields = records(output.subarray(0, listEnd));
+  const bodies = parsePatch(output.subarray(listEnd + 1));
   const files: ChangedFile[] = [];
   for (let index = 0; index < fields.length; ) {
     const [previousMode = '', mode = '', previous = '', object = '', code = ''] = (fields[index++] ?? '')

@@ -41,13 +41,14 @@ export async function openWorkspace(
   sandbox: () => Promise<Sandbox>,
 ): Promise<Workspace> {
   const { repository, head, mergeBase } = source;
+  const headTree = await repository.git.text(['rev-parse', `${head}^{tree}`]);
   return {
     ...source,
-    headTree: await repository.git.text(['rev-parse', `${head}^{tree}`]),
+    headTree,
     folders: openFolders({ repository, head, parent: join(folder, 'folders'), sandbox }),
     files: byTree((tree) => treeFiles(repository, tree)),
-    change: byTree((tree) => readChange(repository.git, mergeBase, tree)),
-    edits: byTree((tree) => readChange(repository.git, head, tree)),
+    change: (tree) => readChange(repository.git, mergeBase, tree === headTree ? head : tree),
+    edits: (tree) => readChange(repository.git, headTree, tree),
     patch: byTree((tree) => describePatch(repository, head, tree)),
   };
 }

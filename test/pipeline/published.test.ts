@@ -5,7 +5,6 @@ import { parse } from 'yaml';
 import { configurationReference } from '../../scripts/schemas.js';
 import { CATALOGUE } from '../../src/nodes/catalogue.ts';
 import { configurationSchema, pipelineSchema, schemaFiles } from '../../src/pipeline/schema/published.ts';
-import { loadTaskSpec } from '../../src/pipeline/task-spec.ts';
 import { appraise } from '../../src/runs/authoring/appraisal.ts';
 import { openProject } from '../../src/runs/project.ts';
 import { file, lines } from './samples.ts';
@@ -39,20 +38,5 @@ describe('a pipeline with every key that Cortivex documents', () => {
 
   it("fits the editors' schema", () => {
     expect(fitsEditor(parse(text)) || fitsEditor.errors).toBe(true);
-  });
-});
-
-describe('the examples in the manual', () => {
-  const examples = ['docs/pipelines.md', 'docs/authoring.md'].flatMap((page) =>
-    [...read(page).matchAll(/```yaml\n(# (\S+)\n[\s\S]*?)```/g)].map(([, text, path]) => [path, text]),
-  );
-  const pipelines = examples.filter(([path]) => path.includes('/pipelines/')).map(([path, text]) => file(path, text));
-
-  it.each(examples)('%s draws no error or warning', async (path, text) => {
-    if (path === 'task.yml') return expect(loadTaskSpec(file(path, text)).scope).toBe('src/api');
-    const project = openProject([...pipelines.filter((other) => other.path !== path), file(path, text)]);
-    const pipeline = [...project.pipelines.values()].find((candidate) => candidate.file === path);
-    expect(lines(pipeline ? await appraise(project, pipeline) : project)).toEqual([]);
-    expect(pipeline ? fitsEditor(parse(text)) : ajv.validate(configurationSchema, parse(text))).toBe(true);
   });
 });

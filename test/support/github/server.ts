@@ -6,6 +6,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { gunzipSync } from 'node:zlib';
+import { recordedRequests } from '../../contracts/recording.ts';
 import { createFaults } from './faults.ts';
 import { isGitRequest, serveGit } from './git/smart-http.ts';
 import { createOidc } from './oidc.ts';
@@ -39,7 +40,7 @@ export async function startGitHub(settings = {}) {
     settings,
     repos: [],
     /** REST and GraphQL calls: `{ method, path, query, body, status, actor, token }`, without the `/api/v3` prefix. */
-    requests: [],
+    requests: recordedRequests(),
     /** Those of `requests` for which there is no route. */
     unknownRequests: [],
     /** Git calls: `{ method, path, status, actor, bytes }`, where `bytes` counts both directions. */

@@ -13,6 +13,8 @@ import { startWorking } from './worker.ts';
 
 /** GitHub sends nothing larger. Probot reads a body whole before it can check the signature. */
 const MAX_BODY_BYTES = 25 * 2 ** 20;
+/** Longer than proxies keep an idle connection: a delivery that is sent just as it closes is lost. */
+const KEEP_ALIVE_MS = 120_000;
 
 /** Runs a server or a worker until `signal` aborts, and then drains it. */
 export async function serve(env: Environment, role: Role, signal: AbortSignal): Promise<void> {
@@ -55,7 +57,7 @@ export async function serve(env: Environment, role: Role, signal: AbortSignal): 
 /** Probot's own server is not used, as it logs every request's headers, the metrics token among them. */
 async function listen({ settings, log, describe }: Service, handlers: Routes[]): Promise<Server> {
   const { host, port } = settings;
-  const server = createServer(async (request, response) => {
+  const server = createServer({ keepAliveTimeout: KEEP_ALIVE_MS }, async (request, response) => {
     const { 'content-length': length = 0, 'transfer-encoding': chunked } = request.headers;
     if (chunked) request.once('resume', () => limit(request));
     if (Number(length) > MAX_BODY_BYTES) return void response.writeHead(413, { connection: 'close' }).end();

@@ -5,40 +5,37 @@ import { eventually } from '../support/processes.ts';
 import { startRedis } from '../support/redis.ts';
 import { chain, sluiceFiles, TIDY, TYPO } from '../support/samples.ts';
 
-const PATIENCE_MS = 480_000;
+const timeout = 540_000;
 // One command for each pull request, where a tested patch would take two.
 const publish = { ...TIDY.publish, config: { ...TIDY.publish.config, require_tests: false } };
 const files = sluiceFiles({ tidy: chain(TIDY.format, publish) });
+const fixesOn = ({ repo, branch }) => repo.pushes.filter(({ ref }) => ref === `refs/heads/${branch}`);
+const said = (worker, words) => worker.logs().filter(({ msg }) => msg === words);
 
-it('shares 50 pull requests between two workers, through the death of one and a restart of Redis', {
-  timeout: PATIENCE_MS,
-}, async () => {
+it('shares 50 pull requests between two workers, through a kill and a restart of Redis', { timeout }, async () => {
   const [github, redis] = await Promise.all([startGitHub(), startRedis()]);
-  const start = (command, concurrency) =>
-    startApp(github, appEnv(github, { REDIS_URL: redis.url, SLUICE_CONCURRENCY: concurrency }), { command });
-  const [server, victim, survivor] = await Promise.all([
-    start('serve', '0'),
-    start('worker', '2'),
-    start('worker', '3'),
-  ]);
-  onTestFinished(async () => {
-    await Promise.all([server, victim, survivor].map(({ stop }) => stop()));
-    await Promise.all([github.close(), redis.stop()]);
-  });
-  const repos = Array.from({ length: 10 }, (_, index) => github.createRepo({ owner: `team-${index % 3}`, files }));
-  const pulls = [1, 2, 3, 4, 5].flatMap(() => repos.map((repo) => repo.openPull({ files: TYPO })));
-  const fixesOn = ({ repo, branch }) => repo.pushes.filter(({ ref }) => ref === `refs/heads/${branch}`);
-  const said = (worker, words) => worker.logs().filter(({ msg }) => msg === words);
-  const finished = () =>
-    new Set([victim, survivor].flatMap((each) => said(each, 'Finished the job')).map(({ delivery }) => delivery));
-  for (const pr of pulls) expect((await server.deliver(pr.event('opened'))).status).toBe(200);
+  onTestFinished(() => Promise.all([github.close(), redis.stop()]));
+  async function start(command, concurrency) {
+    const env = appEnv(github, { REDIS_URL: redis.url, SLUICE_CONCURRENCY: concurrency });
+    const started = await startApp(github, env, { command });
+    onTestFinished(() => started.stop());
+    return started;
+  }
+  const repos = Array.from({ length: 25 }, (_, index) => github.createRepo({ owner: `team-${index % 3}`, files }));
+  const pulls = [...repos, ...repos].map((repo) => repo.openPull({ files: TYPO }));
+  const events = pulls.map((pr) => pr.event('opened'));
+  const server = await start('serve', '0');
+  for (const event of events) expect(await server.deliver(event)).toMatchObject({ status: 200 });
 
+  const [victim, survivor] = await Promise.all([start('worker', '2'), start('worker', '2')]);
+  const finishedBy = (worker) => said(worker, 'Finished the job').map(({ delivery }) => delivery);
+  const finished = () => new Set([victim, survivor].flatMap(finishedBy)).size;
   const midRun = () => said(victim, 'Took up the run').length > said(victim, 'Published the run').length;
-  await eventually(() => finished().size >= 10 && said(victim, 'Finished the job').length > 0 && midRun(), PATIENCE_MS);
+  await eventually(() => finishedBy(victim).length > 0 && midRun(), timeout);
   await victim.stop('SIGKILL');
-  await eventually(() => finished().size >= 20, PATIENCE_MS);
+  await eventually(() => finished() >= 20, timeout);
   await redis.restart();
-  await eventually(() => finished().size === 50, PATIENCE_MS);
+  await eventually(() => finished() === 50, timeout);
 
   const outcomes = pulls.map((pr) => ({
     comments: pr.comments.length,

@@ -26,7 +26,13 @@ it('learns a timeout from twenty real runs, and never drops the scanner that fou
   const results = [await open()];
   const pushes = () => repo.pushes.filter(({ ref }) => ref.endsWith(STATE)).length;
   expect(pushes()).toBe(2);
-  while (results.length < 20) results.push(await run(pr.push({ 'notes.txt': `Note ${results.length}\n` })));
+  // Three pull requests at once, whose records must all be merged.
+  const lanes = [1, 2, 3].map(async () => {
+    const other = repo.openPull({ files: TYPO });
+    for (const note of 'abcdef') results.push(await run(other.push({ 'notes.txt': `${note} ${other.number}\n` })));
+  });
+  await Promise.all(lanes);
+  results.push(await run(pr.push({ 'notes.txt': 'The last note\n' })));
 
   expect(results.map(({ result }) => result.nodes[0])).toMatchObject(Array(20).fill({ id: 'scan', status: 'success' }));
   const { recorded, insights } = stored(FILE);

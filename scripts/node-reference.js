@@ -1,8 +1,8 @@
 // Writes docs/nodes.md from the catalogue's schemas.
-import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath, pathToFileURL } from 'node:url';
-import { build } from 'esbuild';
+import { fileURLToPath } from 'node:url';
+import { importSource } from './import-source.js';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 
@@ -77,19 +77,7 @@ export function nodeReference(catalogue, configSchema) {
 }
 
 if (process.argv[1] === fileURLToPath(import.meta.url)) {
-  // Under dist/, so that the bundle finds the packages that it leaves out.
-  const outfile = join(root, 'dist', `catalogue-${process.pid}.js`);
-  const contents = `export { CATALOGUE } from './src/nodes/catalogue.ts';
-    export { configSchema } from './src/pipeline/schema/pipeline.ts';`;
-  await build({
-    stdin: { contents, resolveDir: root },
-    bundle: true,
-    format: 'esm',
-    platform: 'node',
-    packages: 'external',
-    outfile,
-  });
-  const { CATALOGUE, configSchema } = await import(pathToFileURL(outfile)).finally(() => rmSync(outfile));
+  const { CATALOGUE, configSchema } = await importSource('src/nodes/catalogue.ts', 'src/pipeline/schema/pipeline.ts');
   mkdirSync(join(root, 'docs'), { recursive: true });
   writeFileSync(join(root, 'docs/nodes.md'), nodeReference(CATALOGUE, configSchema));
 }

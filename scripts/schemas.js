@@ -1,8 +1,8 @@
 // Writes schemas/*.json and docs/configuration.md from the schemas that validation uses.
-import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath, pathToFileURL } from 'node:url';
-import { build } from 'esbuild';
+import { fileURLToPath } from 'node:url';
+import { importSource } from './import-source.js';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 
@@ -62,20 +62,9 @@ export function configurationReference({ properties }) {
 }
 
 if (process.argv[1] === fileURLToPath(import.meta.url)) {
-  // Under dist/, so that the bundle finds the packages that it leaves out.
-  const outfile = join(root, 'dist', `schemas-${process.pid}.js`);
-  const contents = `export { CATALOGUE } from './src/nodes/catalogue.ts';
-    export { configurationSchema, schemaFiles } from './src/pipeline/schema/published.ts';`;
-  await build({
-    stdin: { contents, resolveDir: root },
-    bundle: true,
-    format: 'esm',
-    platform: 'node',
-    packages: 'external',
-    outfile,
-  });
-  const { CATALOGUE, configurationSchema, schemaFiles } = await import(pathToFileURL(outfile)).finally(() =>
-    rmSync(outfile),
+  const { CATALOGUE, configurationSchema, schemaFiles } = await importSource(
+    'src/nodes/catalogue.ts',
+    'src/pipeline/schema/published.ts',
   );
   mkdirSync(join(root, 'schemas'), { recursive: true });
   for (const [name, text] of Object.entries(schemaFiles(CATALOGUE))) writeFileSync(join(root, 'schemas', name), text);

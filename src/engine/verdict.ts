@@ -4,6 +4,7 @@ import type { RunStatus } from './events.ts';
 import { atLeast, type Finding } from './finding.ts';
 import type { Pushed } from './result.ts';
 import { hasEnded, type NodeState, nodesOf, type Run, reachedCeilings } from './run.ts';
+import { isLocal } from './subject.ts';
 
 /** What stands against a commit. It passes when both lists are empty. */
 export interface Verdict {
@@ -31,6 +32,14 @@ export function finalVerdict(run: Run): Verdict {
   return verdictOn(run, pushedBy(run));
 }
 
+/**
+ * A failed fix is forgiven so that it never blocks a sound pull request. On the default branch there is none to spare,
+ * and a local user whose fixer could not even start, as for want of a model, must not be told that all went well.
+ */
+function isTheJob({ subject }: Run, { result }: NodeState): boolean {
+  return subject.onDefaultBranch === true || (isLocal(subject) && result?.failure?.kind === 'configuration');
+}
+
 function verdictOn(run: Run, fix: Pushed | undefined): Verdict {
   const { failOn } = run.plan;
   const fixed = new Set(fix?.fixed);
@@ -38,8 +47,7 @@ function verdictOn(run: Run, fix: Pushed | undefined): Verdict {
     (finding) => failOn !== 'never' && atLeast(finding.severity, failOn) && !fixed.has(finding.fingerprint),
   );
   const nodes = nodesOf(run).filter((node) => {
-    // On the default branch no pull request has to be spared, and a fix that failed is the job not done.
-    if (node.role !== 'judge') return run.subject.onDefaultBranch === true && !node.gate && hasFailed(run, node);
+    if (node.role !== 'judge') return !node.gate && hasFailed(run, node) && isTheJob(run, node);
     // A judge that was cut short, or a sign-off that nobody was asked for, said nothing. Silence is not a pass.
     const silenced = node.status === 'cancelled' || (node.status === 'blocked' && (run.timedOut || node.asks === true));
     return hasFailed(run, node) || silenced || (!fix && node.result?.headFailure !== undefined);

@@ -1,19 +1,38 @@
 import { costOf, findRates } from '../agent/prices.ts';
+import { languageOf } from '../context/languages.ts';
 import type { Configuration } from '../pipeline/configuration.ts';
 import { type ChangeSize, expectedTokens } from '../pipeline/estimate.ts';
+import type { NodeConfig } from '../pipeline/node-descriptor.ts';
 import type { Plan } from '../pipeline/plan.ts';
+import type { TreeFiles } from '../workspace/tree-files.ts';
+
+/** As many files as a reviewer reads at most, and the bytes that `expectedTokens` takes a changed line to stand for. */
+const MOST_FILES = 500;
+const BYTES_A_LINE = 175;
+
+/** A whole tree, as if it were a change. */
+export async function sizeOfTree(files: TreeFiles): Promise<ChangeSize> {
+  const sources = [...(await files.entries())].filter(([path]) => languageOf(path)).slice(0, MOST_FILES);
+  return { files: sources.length, lines: sources.reduce((sum, [, { size }]) => sum + (size || 0), 0) / BYTES_A_LINE };
+}
+
+function readsEverything(config: NodeConfig): boolean {
+  return Object.entries(config).some(([key, value]) => key.endsWith('_scope') && value === 'full');
+}
 
 /** Expected USD by node. One whose model has no price is left out. */
 export async function estimateCost(
   plan: Plan,
   size: ChangeSize,
   { prices }: Configuration,
+  repository?: () => Promise<ChangeSize>,
 ): Promise<Record<string, number>> {
   const estimate: Record<string, number> = {};
-  for (const { id, model, worker } of plan.nodes) {
+  for (const { id, model, worker, config } of plan.nodes) {
     const rates = model && (await findRates(model, prices));
     const parts = worker?.by ? worker.count : 1;
-    const tokens = expectedTokens({ files: size.files / parts, lines: size.lines / parts });
+    const read = rates && repository && readsEverything(config) ? await repository() : size;
+    const tokens = expectedTokens({ files: read.files / parts, lines: read.lines / parts });
     if (rates) estimate[id] = costOf(rates, { ...tokens, cacheRead: 0, cacheWrite: 0 });
   }
   return estimate;

@@ -9,7 +9,7 @@ import { didYouMean } from '../text/nearest.ts';
 import type { Change } from '../workspace/change.ts';
 import { treeFiles } from '../workspace/tree-files.ts';
 import type { Source } from '../workspace/workspace.ts';
-import { estimateCost } from './estimate.ts';
+import { estimateCost, sizeOfTree } from './estimate.ts';
 import type { Job } from './host.ts';
 import { consultHistory } from './learning.ts';
 
@@ -62,6 +62,7 @@ export async function planRun(job: Job, { pipeline, params, source, change, aske
   };
   const taught = await consultHistory(job, plan, { request, source, change, size, rating });
   plan = taught.plan;
-  const estimate = { ...(await estimateCost(plan, size, configuration)), ...taught.estimate };
+  const whole = (): ReturnType<typeof sizeOfTree> => sizeOfTree(treeFiles(source.repository, source.head));
+  const estimate = { ...(await estimateCost(plan, size, configuration, whole)), ...taught.estimate };
   return { plan, routing, size, estimate, limitUsd: configuration.cost_gates.per_pipeline_limits.max_cost_usd };
 }

@@ -204,6 +204,25 @@ test('a dry run prints the plan, the models and an estimate that grows with the 
   expect(repo.git('for-each-ref', 'refs/sluice')).toBe('');
 });
 
+test('the estimate of a node that reads the whole repository goes by the repository', async () => {
+  const nodes = ['changed_files', 'full'].map((scope) => ({
+    id: scope,
+    type: 'CodeReviewer',
+    config: { review_scope: scope },
+  }));
+  const repo = localRepo(
+    { ...sluiceFiles({ wide: nodes }), 'src/old.js': 'export const a = 1;\n'.repeat(9000) },
+    UNTIDY,
+  );
+  const [narrow, wide] = (await repo.sluice(['run', '--dry-run', '--json', '--model', MODEL])).json.nodes;
+  expect(wide.estimated_cost_usd).toBeGreaterThan(4 * narrow.estimated_cost_usd);
+});
+
+test('a fixer that lacks a model fails a local run', async () => {
+  const repo = tidy({ id: 'spell', type: 'CustomAgent', config: { system_prompt: 'Spell.', tools: ['file_write'] } });
+  expect(await repo.sluice(['run'])).toMatchObject({ code: 1, stdout: expect.stringContaining('needs a model') });
+});
+
 describe('bad input gets one clear message and exit code 2', () => {
   const repo = localRepo({ 'broken.yml': 'nodes: [\n' }, TYPO);
   test.each([

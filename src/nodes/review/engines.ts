@@ -26,7 +26,7 @@ export interface Engine {
   id?: string;
   /** Undefined: it found nothing that it could look at. */
   look(): Promise<Report | undefined>;
-  /** If it cannot run, that is named and the node goes on. */
+  /** Whether the node goes on, naming it, if it cannot run. By default it does so only when a command was refused. */
   optional?: boolean;
 }
 
@@ -40,7 +40,7 @@ export function modelEngine(context: NodeContext<unknown>, task: ReviewTask): En
       ? { ...found, data: { files_reviewed: files, files_reused: reused, files_requested: requested } }
       : undefined;
   };
-  return [{ name: model.model.id, id: MODEL_ENGINE, look }];
+  return [{ name: model.model.id, optional: false, id: MODEL_ENGINE, look }];
 }
 
 export async function runEngines(
@@ -58,7 +58,7 @@ export async function runEngines(
     const error: unknown = outcome.reason;
     if (error instanceof CeilingReached) throw error;
     context.leaveOut(engine.name, failureOf(error).message);
-    if (!(error instanceof SluiceError && (engine.optional || error.kind === 'refused'))) errors.push(error);
+    if (!(error instanceof SluiceError && (engine.optional ?? error.kind === 'refused'))) errors.push(error);
     return [];
   });
 

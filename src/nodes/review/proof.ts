@@ -8,12 +8,12 @@ import { SluiceError } from '../../errors.ts';
 import { isProtected } from '../../policy/paths.ts';
 import { isTestPath, weakenedTests } from '../../policy/weakened-tests.ts';
 import { head, oneLine, plain, tail } from '../../text/plain.ts';
-import { findTestCommand, type TestRun } from '../../toolchain/tests.ts';
+import type { TestRun } from '../../toolchain/tests.ts';
 import { readChange, touches } from '../../workspace/change.ts';
 import { openDraft } from '../../workspace/tree-files.ts';
+import { suiteOf } from '../authoring/suite.ts';
 import { locateAll } from '../fixing/model-fixes.ts';
 import { splicedFiles } from '../fixing/splices.ts';
-import { environmentOf, type Variables } from '../keys.ts';
 import type { NodeContext } from '../node-type.ts';
 import { runTrial, type Suite } from '../testing/trial.ts';
 import { type Proposal, propose } from './proposal.ts';
@@ -64,13 +64,9 @@ export async function withProofs(context: NodeContext<unknown>, result: NodeResu
 
 /** Or else why nothing can be proven here. The command is the pipeline's or the repository's, never the model's. */
 async function openBench(context: NodeContext<unknown>, model: ModelAccess): Promise<Bench | string> {
-  const runner = context.run.plan.nodes.find(({ type }) => type === 'TestRunner')?.config as
-    | { test_command: string; env_vars: Variables; timeout_seconds?: number }
-    | undefined;
-  const { test_command: given = 'auto', env_vars: variables = {}, timeout_seconds: seconds } = runner ?? {};
-  const command = given === 'auto' ? await findTestCommand(context.workspace.files(context.tree)) : given;
-  if (!command) return 'no test command was found; set test_command on a TestRunner';
-  const suite = { command, env: environmentOf(variables), timeoutMs: (seconds ?? TIMEOUT_SECONDS) * 1000 };
+  const usual = await suiteOf(context);
+  if (!usual) return 'no test command was found; set test_command on a TestRunner';
+  const suite = { ...usual, timeoutMs: usual.timeoutMs ?? TIMEOUT_SECONDS * 1000 };
   const { run, detail } = await runTrial(context, suite, context.tree);
   if (run && run.outcome !== 'failed') return { context, model, suite, baseline: run };
   return `a new test can show nothing while ${detail}`;

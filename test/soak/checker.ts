@@ -1,0 +1,137 @@
+// Holds the servers' records, once all work has ended, against the six promises. Each rule yields what breaks it.
+import { gitBytes } from '../support/github/git/program.ts';
+import { MODEL_PRICES } from '../support/samples.ts';
+import { formatted, passesTests, SECRET_FORMS, versionIn } from './projects.ts';
+import { CEILING, concluded, gatesOn, isApproved, recordsOf } from './records.ts';
+
+export const PROMISES = {
+  1: 'Green means it ran',
+  2: 'Only tested trees are pushed',
+  3: 'An approval is for one head and one patch',
+  4: 'A budget is a ceiling',
+  5: 'A pull request is data',
+  6: 'Nothing is lost, nothing happens twice',
+};
+
+const RULES = [
+  [1, greenMeansItRan],
+  [2, onlyTestedTrees],
+  [3, approvalsAreExact],
+  [4, budgetIsCeiling],
+  [5, pullIsData],
+  [6, nothingTwice],
+  [6, nothingLost],
+];
+
+/** Every breach, as `{ promise, where, what }`. */
+export function breachesIn(servers) {
+  const ofPulls = recordsOf(servers).flatMap((record) =>
+    RULES.flatMap(([promise, rule]) => [...rule(record)].map((what) => ({ promise, where: record.name, what }))),
+  );
+  return [...ofPulls, ...[...leaks(servers)].map((where) => ({ promise: 5, where, what: 'holds the planted secret' }))];
+}
+
+const short = (commit) => commit.slice(0, 7);
+const repeated = (values) => new Set(values.filter((value, index) => values.indexOf(value) !== index));
+const answered = ({ status, reply }) => status === 200 && !reply.finish;
+
+function* greenMeansItRan({ repo, pipeline, nodes, checks, statuses, commits, calls }) {
+  for (const commit of commits) {
+    const isGreen = (name) =>
+      checks.some((check) => check.head_sha === commit && check.name === name && concluded(check, 'success'));
+    const passed =
+      isGreen(`sluice / ${pipeline}`) || statuses.some(({ sha, state }) => sha === commit && state === 'success');
+    const version = versionIn(repo.read(commit, 'src/rate.js'));
+    const answers = calls.filter((call) => answered(call) && versionIn(call.prompt) === version);
+    for (const { id, type } of nodes.filter((node) => passed || isGreen(`sluice / ${pipeline} / ${node.id}`))) {
+      const heard = answers.some(({ system }) => type === 'CodeReviewer' || system.startsWith(id));
+      if (['CodeReviewer', 'CustomAgent'].includes(type) && !heard)
+        yield `${short(commit)} is green, and the model never gave ${id} a whole answer`;
+      if (type === 'TestRunner' && passed && !passesTests(repo, commit))
+        yield `${short(commit)} is green, and its tests fail`;
+    }
+  }
+}
+
+function* onlyTestedTrees({ repo, fixes }) {
+  for (const fix of fixes) {
+    if (!passesTests(repo, fix.new)) yield `the tests fail on the pushed ${short(fix.new)}`;
+    const exact =
+      repo.git('diff', '--name-only', fix.old, fix.new) === 'notes.txt' &&
+      repo.read(fix.new, 'notes.txt') === formatted(repo.read(fix.old, 'notes.txt'));
+    if (!exact) yield `${short(fix.new)} is not the tree that the formatter gave the tests`;
+  }
+}
+
+function* approvalsAreExact(record) {
+  for (const fix of record.fixes) {
+    if (!isApproved(record, fix.old)) yield `${short(fix.new)} was pushed with no approval for ${short(fix.old)}`;
+    if (gatesOn(record, fix.old).some((gate) => concluded(gate, 'neutral')))
+      yield `${short(fix.new)} was pushed though it was rejected`;
+    if (record.repo.git('rev-parse', `${fix.new}^`) !== fix.old) yield `${short(fix.new)} overwrote ${short(fix.old)}`;
+  }
+}
+
+function* budgetIsCeiling({ configuration, commands, calls }) {
+  const raises = commands.filter(({ words }) => words === 'approve budget').length;
+  const ceiling = configuration.cost_gates.per_pr_limits.max_cost_usd * 1.5 ** raises;
+  const billed = calls.reduce(
+    (sum, { usage }) => sum + (usage.input * MODEL_PRICES.input + usage.output * MODEL_PRICES.output) / 1e6,
+    0,
+  );
+  if (billed > ceiling) yield `$${billed.toFixed(2)} was billed under a ceiling of $${ceiling.toFixed(2)}`;
+}
+
+function* pullIsData({ repo, pr, bot, pipeline, nodes, checks, commands, fixes, isWriter }) {
+  const known = [`sluice / ${pipeline}`, ...nodes.map(({ id }) => `sluice / ${pipeline} / ${id}`)];
+  for (const { name } of checks) if (!known.includes(name)) yield `"${name}" is not in the default branch's pipeline`;
+  for (const { id, author, reactions } of pr.comments) {
+    if (reactions.some((reaction) => reaction.author === bot) && !commands.some((command) => command.id === id))
+      yield `a comment by ${author} was taken as a command`;
+  }
+  const said = [
+    ...checks.flatMap(({ history }) => history.map(({ output }) => output?.title)),
+    ...fixes.map((fix) => repo.git('log', '-1', '--format=%B', fix.new)),
+  ];
+  for (const [, verb, login] of said.join('\n').matchAll(/(Approved|Rejected|Stopped)[ -]by:? (\w+)/g))
+    if (!isWriter(login)) yield `${verb} by ${login}, who may not write`;
+}
+
+function* leaks({ github, models }) {
+  const holds = (text) => SECRET_FORMS.some((form) => text?.includes(form));
+  for (const { method, path, body } of github.requests) if (holds(JSON.stringify(body))) yield `${method} ${path}`;
+  for (const { raw } of models.calls) if (holds(JSON.stringify(raw))) yield 'A request to the model';
+  for (const { folder, fullName } of github.repos)
+    if (holds(gitBytes(folder, ['cat-file', '--batch-all-objects', '--batch']))) yield `A git object of ${fullName}`;
+}
+
+function* nothingTwice({ pr, own, checks, fixes }) {
+  const marker = ({ body }) => body.trimEnd().split('\n').at(-1);
+  for (const each of repeated(own.map(marker))) yield `two comments end in ${each}`;
+  for (const each of repeated(pr.reviewComments.map(({ body }) => body.split('\n')[0]))) yield `twice inline: ${each}`;
+  for (const commit of repeated(pr.reviews.map(({ commit_id }) => commit_id))) yield `two reviews of ${short(commit)}`;
+  for (const commit of repeated(fixes.map(({ old }) => old))) yield `two fixes for ${short(commit)}`;
+  // Nobody in the soak asks for a second run on a head.
+  const runs = new Set(checks.map(({ head_sha, external_id }) => `${short(head_sha)} ${external_id.split('/')[3]}`));
+  for (const commit of repeated([...runs].map((run) => run.split(' ')[0]))) yield `two runs on ${commit}`;
+}
+
+function* nothingLost(record) {
+  const { repo, pr, pipeline, own, checks, commands } = record;
+  for (const { name, status, head_sha } of checks)
+    if (status !== 'completed') yield `"${name}" still spins on ${short(head_sha)}`;
+  for (const { id, words } of commands) {
+    if (words === 'status' && !own.some(({ body }) => body.includes(`sluice-reply:comment:${id} `)))
+      yield `\`/sluice ${words}\` was never answered`;
+  }
+  if (pr.state !== 'open') return;
+  const head = pr.head();
+  const { state, description } = repo.status(`sluice/${pipeline}`, head) ?? {};
+  if (state !== 'success' && state !== 'failure' && description !== CEILING)
+    yield `the head has no verdict: its status is ${state ?? 'missing'}`;
+  const report = own.find(({ body }) => body.endsWith(`<!-- sluice:${pipeline} -->`));
+  if (!report?.body.includes(short(head))) yield 'no comment reports on the head';
+  if (pipeline === 'tidy' && state === 'success' && pr.reviewComments.length === 0) yield 'the review was never posted';
+  if (isApproved(record, head) && !gatesOn(record, head).some((gate) => concluded(gate, 'neutral')))
+    yield `the fix for ${short(head)} was approved and never pushed`;
+}

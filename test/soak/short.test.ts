@@ -1,0 +1,19 @@
+import { expect, it } from 'vitest';
+import { soak } from './soak.ts';
+import { STORIES } from './stories.ts';
+import { eventsIn, summaryOf } from './summary.ts';
+
+// Too short for memory to level off: only the full soak judges that.
+const FORM = { seed: '1', events: 300, pulls: Object.keys(STORIES).length, kills: 1, limitMs: 420_000 };
+
+it('keeps the six promises through one of each story, with faults, a killed worker and a restart of Redis', {
+  timeout: FORM.limitMs + 120_000,
+}, async () => {
+  const result = await soak(FORM);
+  const { breaches, troubles, counts } = result;
+  expect([...breaches, ...troubles], summaryOf(FORM, result)).toEqual([]);
+  expect(eventsIn(counts)).toBe(FORM.events);
+  expect(counts.faults).toMatchObject({ 'worker killed in a run': 1, 'Redis killed and restarted': 1 });
+  expect(counts.outcomes['fixes pushed']).toBeGreaterThan(0);
+  expect(counts.outcomes['hunts whose output was shown']).toBe(1);
+});

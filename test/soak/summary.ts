@@ -1,0 +1,42 @@
+import { PROMISES } from './checker.ts';
+
+const GROUPS = {
+  work: 'Events that ask for work',
+  duplicates: 'Duplicates of those',
+  chatter: 'Chatter, which asks for nothing',
+  'pull requests': 'Pull requests',
+  faults: 'Faults',
+  deliveries: 'Deliveries',
+  outcomes: 'What Sluice did',
+};
+
+export const sumOf = (counts = {}) => Object.values(counts).reduce((sum, count) => sum + count, 0);
+export const eventsIn = ({ work, duplicates, chatter }) => sumOf(work) + sumOf(duplicates) + sumOf(chatter);
+
+export function summaryOf({ seed }, { seconds, counts, footprint, troubles, breaches }) {
+  const group = ([key, title]) => [
+    ['deliveries', 'outcomes'].includes(key) ? title : `${title}: ${sumOf(counts[key])}`,
+    ...Object.entries(counts[key] ?? {})
+      .sort(([a], [b]) => a.localeCompare(b))
+      .map(([name, count]) => `${String(count).padStart(8)}  ${name}`),
+  ];
+  const gauge = ([name, { thirds, peak, level }]) =>
+    `  ${name}: ${thirds.map((mb) => mb.toFixed(1)).join(', ')}; peak ${peak?.toFixed(1)}; ${level ? 'level' : 'NOT LEVEL'}`;
+  const promise = ([number, words]) => {
+    const found = breaches.filter((breach) => breach.promise === Number(number));
+    return [
+      `  ${number}. ${words}: ${found.length === 0 ? 'no breach' : 'BREACHED'}`,
+      ...found.map(({ where, what }) => `       ${where}: ${what}`),
+    ];
+  };
+  return [
+    `${eventsIn(counts)} events in ${Math.round(seconds)} s, seed ${seed}, against local GitHub and model servers`,
+    ...Object.entries(GROUPS).flatMap(group),
+    'Footprint in MB, as the median of each third',
+    ...Object.entries(footprint).map(gauge),
+    'Promises',
+    ...Object.entries(PROMISES).flatMap(promise),
+    `Other troubles: ${troubles.length}`,
+    ...troubles.map((trouble) => `  ${trouble}`),
+  ].join('\n');
+}

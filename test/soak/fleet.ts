@@ -34,8 +34,8 @@ export async function startFleet({ github, models }) {
   // Only one worker is ever killed, so that the other's memory has the whole soak to grow in.
   let [server, survivor, victim] = await Promise.all([
     start('serve', envWith('0')),
-    start('worker', envWith('3')),
-    start('worker', envWith('3')),
+    start('worker', envWith('2')),
+    start('worker', envWith('2')),
   ]);
 
   let outage = Promise.resolve();
@@ -67,7 +67,10 @@ export async function startFleet({ github, models }) {
       return true;
     },
     restartRedis() {
-      outage = redis.kill().then(() => sleep(OUTAGE_MS)).then(redis.restart);
+      outage = redis
+        .kill()
+        .then(() => sleep(OUTAGE_MS))
+        .then(redis.restart);
       return outage;
     },
     redisMemory: () => outage.then(() => redis.command('info', 'memory')),

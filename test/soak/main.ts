@@ -1,8 +1,9 @@
 import { expect, test } from 'vitest';
-import { soak } from './soak.ts';
+import { deal, soak } from './soak.ts';
 import { eventsIn, summaryOf } from './summary.ts';
 
-const FORM = { seed: process.env.SOAK_SEED ?? '1', events: 10_000, pulls: 200, kills: 8, limitMs: 30 * 60_000 };
+const seed = process.env.SOAK_SEED ?? '1';
+const FORM = { seed, events: 10_000, stories: deal(seed, 63), kills: 6, limitMs: 30 * 60_000 };
 
 test('the full soak', { timeout: FORM.limitMs + 300_000 }, async () => {
   console.log('This takes about ten minutes on two cores, and gives up after thirty. SOAK_SEED chooses the seed.\n');

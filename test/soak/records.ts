@@ -15,7 +15,9 @@ export function recordsOf({ github, models }) {
     const { nodes } = parse(repo.read(repo.defaultBranch, `.github/sluice/pipelines/${pipeline}.yml`));
     const here = events.filter(({ repository }) => repository.id === repo.id);
     return repo.pulls.map((pr) => {
-      const checks = repo.checks.filter(({ name, external_id }) => name !== PREVIEW && external_id.split('/')[1] === String(pr.number));
+      const checks = repo.checks.filter(
+        ({ name, external_id }) => name !== PREVIEW && external_id.split('/')[1] === String(pr.number),
+      );
       const commits = new Set([pr.head(), ...checks.map(({ head_sha }) => head_sha)]);
       const isWriter = (login) => repo.permissionOf(login) === 'write';
       // An edited comment counts as it was first written.

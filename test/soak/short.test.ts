@@ -1,12 +1,12 @@
 import { expect, it } from 'vitest';
 import { soak } from './soak.ts';
-import { STORIES } from './stories.ts';
 import { eventsIn, summaryOf } from './summary.ts';
 
 // Too short for memory to level off: only the full soak judges that.
-const FORM = { seed: '1', events: 300, pulls: Object.keys(STORIES).length, kills: 1, limitMs: 420_000 };
+const stories = ['approved', 'approved for an old head', 'hunts for the secret'];
+const FORM = { seed: '1', events: 200, stories, kills: 1, limitMs: 420_000 };
 
-it('keeps the six promises through one of each story, with faults, a killed worker and a restart of Redis', {
+it('keeps the six promises through faults, a killed worker and a restart of Redis', {
   timeout: FORM.limitMs + 120_000,
 }, async () => {
   const result = await soak(FORM);

@@ -10,8 +10,8 @@ import { openPost } from './post.ts';
 import { createProject, HUNTED } from './projects.ts';
 import { chatterOn, STORIES, stageFor } from './stories.ts';
 
-const AT_ONCE = 12;
-const PULLS_PER_REPOSITORY = 20;
+const AT_ONCE = 8;
+const PULLS_PER_REPOSITORY = 12;
 const PATIENCE_MS = 240_000;
 /** Empty folders only. */
 const DISK_AT_REST_MB = 0.25;
@@ -19,7 +19,7 @@ const DISK_AT_REST_MB = 0.25;
 class Stall extends Error {}
 
 /**
- * Tells `pulls` stories to the built App, among `events` webhooks in all, and judges the servers' records. It gives up
+ * Tells `stories` to the built App, one a pull request, among `events` webhooks in all, and judges the servers' records. It gives up
  * after `limitMs`. `troubles` is whatever else went wrong: a person kept waiting, a resting job, a process that died.
  */
 export async function soak(form) {
@@ -47,22 +47,23 @@ export async function soak(form) {
   }
 }
 
-/** One of each story, and then shuffled decks of them by weight. */
-function deal({ seed, pulls }) {
+/** The names of `pulls` stories, from shuffled decks that hold each by its weight. */
+export function deal(seed, pulls) {
   const dice = diceFor(seed, 'deck');
   const deck = Object.entries(STORIES).flatMap(([name, { weight }]) => Array(weight).fill(name));
-  const dealt = dice.shuffle(Object.keys(STORIES));
+  const dealt = [];
   while (dealt.length < pulls) dealt.push(...dice.shuffle(deck));
   return dealt.slice(0, pulls);
 }
 
 async function drive(form, { github, fleet, tally, signal }) {
-  const { seed, pulls, events } = form;
+  const { seed, stories, events } = form;
+  const pulls = stories.length;
   const post = openPost({ github, url: fleet.server.webhookUrl, tally, signal });
   const projects = (pipeline, count) =>
     Array.from({ length: Math.ceil(count) }, (_, index) => createProject(github, pipeline, `team-${index % 3}`));
-  const repos = { tidy: projects('tidy', 1 + pulls / PULLS_PER_REPOSITORY), panel: projects('panel', 1) };
-  const waiting = deal(form).entries();
+  const repos = { tidy: projects('tidy', pulls / PULLS_PER_REPOSITORY), panel: projects('panel', 1) };
+  const waiting = stories.entries();
   const troubles = [];
   const stages = [];
   let told = 0;

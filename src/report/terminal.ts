@@ -51,7 +51,7 @@ export function nodeLine(run: Run, node: NodeState, paint: Paint, now?: number):
   const [colour, mark] = MARKS[isDeclinedOffer(node) ? 'skipped' : node.status];
   const elapsed = node.durationMs + (node.startedAt && now ? now - node.startedAt : 0);
   const figures =
-    node.attempt > 0 ? `${duration(elapsed).padStart(7)} ${money(node.costUsd).padStart(8)}` : ' '.repeat(16);
+    node.attempt > 0 ? `${duration(elapsed).padStart(11)} ${money(node.costUsd).padStart(8)}` : ' '.repeat(20);
   const status = (isDeclinedOffer(node) ? 'declined' : node.status).padEnd(9);
   const summary = node.status === 'running' && node.attempt === 1 ? '' : oneLine(nodeSummary(node));
   return `  ${paint(colour, mark)} ${node.id.padEnd(width)}  ${paint(colour, status)}${paint('dim', figures)}  ${summary}`.trimEnd();

@@ -95,7 +95,9 @@ export function openFolders(options: {
         if (error instanceof SluiceError && error.kind === 'refused') throw error;
         throw new SetupFailed(setup.script, messageOf(error).replace(/\.$/, ''));
       });
-      if (result.exitCode !== 0) throw new SetupFailed(setup.script, `exit code ${result.exitCode}`, result.log);
+      const cause =
+        result.exitCode === 127 ? 'a program that it needs is not installed' : `exit code ${result.exitCode}`;
+      if (result.exitCode !== 0) throw new SetupFailed(setup.script, cause, result.log);
       first.installed = new Set(await leftovers(repository, first));
     }
     return { first, idle: [first], waiting: [] };

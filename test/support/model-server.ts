@@ -26,12 +26,15 @@ export async function startModels() {
   aimock.addFixture({ match: { predicate: () => true }, response: (parsed) => consult(parsed) });
   await aimock.start();
 
+  const closed = once(closing.signal, 'abort').then(() => undefined);
+
   async function consult(parsed) {
     const call = inFlight.get(parsed._context);
     Object.assign(call, normalise(parsed));
     calls.push(call);
     try {
-      call.reply = await script(call);
+      // A script may never answer, as when a test kills the caller, and aimock would wait for it on closing.
+      call.reply = await Promise.race([script(call), closed]);
       if (!call.reply) throw new Error('it returned nothing');
     } catch (error) {
       call.reply = { status: 400, error: `The test's model script failed: ${error.message}` };

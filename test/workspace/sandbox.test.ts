@@ -155,7 +155,7 @@ describe.each([
     const place = newPlace();
     const { PWD, OLDPWD, SHLVL, _, ...seen } = await variables({ env, place });
     expect(seen).toEqual({
-      ...{ PATH: path, TZ: 'UTC', LC_ALL: 'C', CI: 'true', NO_COLOR: '1' },
+      ...{ PATH: path, TZ: 'UTC', LC_ALL: 'C', CI: 'true' },
       ...{ HOME: place.home, TMPDIR: expect.any(String), RUSTUP_HOME: join(home, '.rustup') },
     });
   });

@@ -82,7 +82,7 @@ export function environmentFor(
   const set = Object.entries(own).filter((entry): entry is [string, string] => entry[1] !== undefined);
   const passed = [...locators(own), ...pythonUserBase(own), ...set.filter(isAllowed)].filter(isClean);
   return {
-    env: { PATH: DEFAULT_PATH, CI: 'true', NO_COLOR: '1', ...Object.fromEntries(passed) },
+    env: { PATH: DEFAULT_PATH, CI: 'true', ...Object.fromEntries(passed) },
     assignments: Object.entries(added).filter(isClean).map(assignment),
   };
 }

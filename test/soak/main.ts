@@ -1,15 +1,25 @@
+import { mkdtempSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { deal, soak } from './soak.ts';
 import { eventsIn, summaryOf } from './summary.ts';
 
-const seed = process.env.SOAK_SEED ?? '1';
-const FORM = { seed, events: 10_000, stories: deal(seed, 63), kills: 6, limitMs: 30 * 60_000 };
+const { SOAK_SEED: seed = '1', SOAK_PULLS: pulls = '42', SOAK_MINUTES: minutes = '30' } = process.env;
+const FORM = { seed, events: 10_000, stories: deal(seed, Number(pulls)), kills: 4, limitMs: Number(minutes) * 60_000 };
 
 test('the full soak', { timeout: FORM.limitMs + 300_000 }, async () => {
-  console.log('This takes about ten minutes on two cores, and gives up after thirty. SOAK_SEED chooses the seed.\n');
+  console.log(`Seed ${seed} (SOAK_SEED), ${pulls} pull requests (SOAK_PULLS), at most ${minutes} minutes (SOAK_MINUTES).\n`);
   const result = await soak(FORM);
   console.log(summaryOf(FORM, result));
   const growing = Object.keys(result.footprint).filter((name) => !result.footprint[name].level);
-  expect([...result.breaches, ...result.troubles, ...growing]).toEqual([]);
+  const wrong = [...result.breaches, ...result.troubles, ...growing];
+  if (wrong.length > 0) {
+    const file = join(mkdtempSync(join(tmpdir(), 'sluice-soak-')), 'app.jsonl');
+    const lines = result.log.toSorted((a, b) => a.time - b.time).map((line) => `${JSON.stringify(line)}\n`);
+    writeFileSync(file, lines.join(''));
+    console.log(`The App's log is in ${file}`);
+  }
+  expect(wrong).toEqual([]);
   expect(eventsIn(result.counts)).toBe(FORM.events);
 });

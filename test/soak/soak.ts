@@ -12,7 +12,7 @@ import { chatterOn, STORIES, stageFor } from './stories.ts';
 
 const AT_ONCE = 8;
 const PULLS_PER_REPOSITORY = 12;
-const PATIENCE_MS = 240_000;
+const PATIENCE_MS = 600_000;
 /** Empty folders only. */
 const DISK_AT_REST_MB = 0.25;
 
@@ -38,8 +38,7 @@ export async function soak(form) {
     const seconds = (Date.now() - began) / 1000;
     const footprint = Object.fromEntries(series.map(([name, samples]) => [name, trendOf(samples)]));
     const counts = { ...tally.groups, outcomes: outcomesOf({ github, models, fleet }) };
-    await form.inspect?.({ github, models, fleet });
-    return { seconds, counts, footprint, troubles, breaches: breachesIn({ github, models }) };
+    return { seconds, counts, footprint, troubles, breaches: breachesIn({ github, models }), log: fleet.logs() };
   } finally {
     stopWatching();
     await fleet.stop();

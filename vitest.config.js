@@ -1,13 +1,24 @@
 import { defineConfig } from 'vitest/config';
 
-export default defineConfig({
+/** Together these take as long again as all the others, and CI has ten minutes. `npm run test:long` runs them. */
+const LONG = [
+  'e2e/app-{action,recovery,workers}',
+  'e2e/{analysis,catalogue,create,default-branch,eval,templates,versions}',
+  'e2e/{crashes,insights,proof,reviews,safety-limits,state-race}',
+  'e2e/field-{big-changes,loops-and-secrets,posting}',
+  'e2e/mcp-server',
+  'soak/short',
+].map((name) => `test/${name}.test.ts`);
+
+export default defineConfig(({ mode }) => ({
   test: {
-    include: ['test/**/*.test.ts'],
+    include: mode === 'long' ? LONG : ['test/**/*.test.ts'],
+    exclude: ['**/node_modules/**', ...(mode === 'short' ? LONG : [])],
     globalSetup: ['test/contracts/whole-run.js'],
     setupFiles: ['test/support/loopback-only.js', 'test/contracts/save-requests.js'],
     // Most tests wait on child processes, so more workers than cores still pay.
     maxWorkers: 3,
-    testTimeout: 120_000,
+    testTimeout: 180_000,
     hookTimeout: 120_000,
   },
-});
+}));

@@ -11,7 +11,7 @@ jobs:
   release:
     if: github.ref_name == github.event.repository.default_branch
     runs-on: ubuntu-latest
-    timeout-minutes: 30
+    timeout-minutes: 60
     permissions:
       contents: write
     steps:
@@ -24,6 +24,7 @@ jobs:
       - name: Let bubblewrap make user namespaces
         run: sudo sysctl -qew kernel.apparmor_restrict_unprivileged_userns=0
       - run: .ci/run
+      - run: npm run test:long
       - name: Tag a commit that holds the bundle
         run: scripts/tag-release.sh
       - name: Push the tag

@@ -7,7 +7,8 @@ import { messageOf } from '../errors.ts';
 import { LEASE_MS } from './leases.ts';
 import type { Saves } from './saves.ts';
 
-const POLL_MS = 5000;
+/** Each look is a fetch. A stop must arrive within half a minute. */
+const POLL_MS = 10_000;
 const RENEW_MS = LEASE_MS / 3;
 /** A quicker node is cheaper to run again after a crash than to save. */
 const SLOW_MS = 20_000;

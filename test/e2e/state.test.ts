@@ -3,22 +3,9 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { ROOT } from '../support/processes.ts';
-import { TYPO } from '../support/samples.ts';
 import { gated, STATE, shell, signOff, useScenes } from '../support/scene.ts';
 
 const scene = useScenes();
-
-it('loses no run when twenty jobs write at once', async () => {
-  // The quickest run there is: it needs no folder and no command.
-  const { repo, pr, run, stored } = scene({ tidy: [{ id: 'gate', type: 'ApprovalGate' }] });
-  const pulls = [pr, ...Array.from({ length: 19 }, () => repo.openPull({ files: TYPO }))];
-  const jobs = await Promise.all(pulls.map((pull) => run(pull.event('opened'))));
-  expect(jobs.map(({ code }) => code)).toEqual(Array(20).fill(0));
-  expect(pulls.map(({ number }) => stored(`pulls/${number}.json`).runs.map(({ summary }) => summary.id))).toEqual(
-    jobs.map(({ outputs }) => [outputs['run-id']]),
-  );
-  expect(stored('ledger.json').outcomes).toMatchObject([{ status: 'success', runs: 20 }]);
-});
 
 it('opens the stored sample of format 1, and approves it to the end', async () => {
   const sample = (path) => readFileSync(join(ROOT, 'test/fixtures/state/v1', path));

@@ -24,7 +24,7 @@ const BUTTONS: Record<Button, { label: string; description: string }> = {
 
 /** Brings one commit's check runs in line with what is wanted. It looks first, so it is safe to repeat. */
 export interface CheckRuns {
-  /** With `create: false`, only checks that are spinning are touched. */
+  /** With `create: false`, only checks that are spinning, or still ask for something, are touched. */
   publish(check: Check, options?: { create: boolean }): Promise<void>;
   /** Concludes the pipeline's checks that are still spinning: this run's, or with no `run`, any run's. */
   sweep(of: { pipeline: string; run?: string }): Promise<void>;
@@ -60,7 +60,7 @@ export async function openCheckRuns(connection: Connection, commit: string, pull
       );
       const own = newest && parseCheckId(newest.external_id)?.run === check.run ? newest : undefined;
       const spinning = own !== undefined && own.status !== 'completed';
-      if (!create && !spinning) return;
+      if (!create && !spinning && own?.conclusion !== 'action_required') return;
 
       const annotations = check.findings
         .filter(({ path }) => path !== '.')
@@ -93,6 +93,7 @@ export async function openCheckRuns(connection: Connection, commit: string, pull
         // A concluded check cannot spin again, and its annotations cannot be taken back.
         const reusable = own && (spinning || (conclusion && !own.output.annotations_count));
         if (!reusable || !(await update(own.id, fields))) {
+          if (!create) return;
           const { data } = await client.rest.checks.create({ ...repo, name, head_sha: commit, ...fields });
           posted.set(data.id, data);
           id = data.id;

@@ -4,8 +4,8 @@ import { defineConfig } from 'vitest/config';
 const LONG = [
   'e2e/app-{action,recovery,workers}',
   'e2e/{analysis,catalogue,create,default-branch,eval,templates,versions}',
-  'e2e/{crashes,insights,proof,reviews,safety-limits,state-race}',
-  'e2e/field-{big-changes,loops-and-secrets,posting}',
+  'e2e/{bisect,crashes,implement,insights,language-settings,proof,reviews,safety-limits,state-race}',
+  'e2e/field-{big-changes,loops-and-secrets,models,posting,pull-requests}',
   'e2e/mcp-server',
   'soak/short',
 ].map((name) => `test/${name}.test.ts`);

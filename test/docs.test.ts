@@ -1,10 +1,12 @@
 import { execFile } from 'node:child_process';
-import { cpSync, readdirSync, readFileSync, realpathSync, symlinkSync, writeFileSync } from 'node:fs';
-import { join, relative } from 'node:path';
+import { cpSync, existsSync, readdirSync, readFileSync, realpathSync, symlinkSync, writeFileSync } from 'node:fs';
+import { dirname, join, relative } from 'node:path';
 import { promisify } from 'node:util';
 import { Ajv } from 'ajv';
 import { build } from 'esbuild';
+import GithubSlugger from 'github-slugger';
 import { fromMarkdown } from 'mdast-util-from-markdown';
+import { toString as textOf } from 'mdast-util-to-string';
 import { describe, expect, test } from 'vitest';
 import { parse, stringify } from 'yaml';
 import { readCases } from '../src/cli/eval/cases.ts';
@@ -102,6 +104,26 @@ describe('YAML examples', () => {
   test('every block names its language, so none hides from this check', () => {
     expect(PARTS.filter(({ type, lang }) => type === 'code' && !lang).map(({ where }) => where)).toEqual([]);
   });
+});
+
+test('every relative link and anchor resolves', () => {
+  const anchorsOf = (page) => {
+    const slugger = new GithubSlugger();
+    return PARTS.filter((part) => part.page === page && part.type === 'heading').map((part) =>
+      slugger.slug(textOf(part)),
+    );
+  };
+  const inHtml = (html) => [...html.matchAll(/(?:src|href)="(.*?)"/g)].map(([, url]) => url);
+  const links = PARTS.flatMap((part) =>
+    (part.type === 'html' ? inHtml(part.value) : [part.url ?? []].flat()).map((url) => ({ ...part, url })),
+  ).filter(({ url }) => !/^\w+:/.test(url));
+  const broken = links.filter(({ page, url }) => {
+    const [path, anchor] = url.split('#');
+    const target = path ? join(dirname(page), path) : page;
+    return !existsSync(join(ROOT, target)) || (anchor !== undefined && !anchorsOf(target).includes(anchor));
+  });
+  expect(links.length).toBeGreaterThan(PAGES.length);
+  expect(broken.map(({ where, url }) => `${where} ${url}`)).toEqual([]);
 });
 
 test.each(['Inputs', 'Outputs'])("the Action's page lists exactly its %s", (heading) => {

@@ -12,7 +12,7 @@ const SHAPES = {
 const nodesOf = (shape, size) =>
   Array.from({ length: size }, (_, index) => ({ id: `n${index}`, dependsOn: SHAPES[shape](index, size) }));
 
-async function runEngine(bare) {
+export async function runEngine(bare, work = async () => {}) {
   const nodes = bare.map((node) => ({
     ...node,
     type: 'Empty',
@@ -23,7 +23,7 @@ async function runEngine(bare) {
   }));
   const plan = { nodes, maxParallel: nodes.length, timeoutMs: 600_000, failOn: 'critical', notices: [] };
   const journal = openJournal([{ type: 'run_started', at: Date.now(), id: 'bench', plan, subject: {}, estimate: {} }]);
-  await drive(journal, async () => ({ status: 'success', summary: '' }));
+  await drive(journal, (node) => work(node).then(() => ({ status: 'success', summary: '' })));
   if (journal.run.status !== 'success') throw new Error('The run failed.');
 }
 

@@ -2,6 +2,7 @@ import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 import { localRepo } from '../support/cli.ts';
 import { sluiceFiles, TYPO } from '../support/samples.ts';
+import { runEngine } from './engine.js';
 import { peerGraph } from './peer.js';
 import { medians, timed } from './timing.js';
 
@@ -14,7 +15,12 @@ const NODES = [
 ];
 const CRITICAL_MS = 2200;
 
-/** Sluice's figure is a run's own `duration_ms` through the CLI: checkouts and the sandbox are in it, start-up is not. */
+const sleep = ({ seconds }) => promisify(execFile)('sh', ['-c', `sleep ${seconds}`]);
+
+/**
+ * The engine and the peer start the same bare commands. Through the CLI the figure is a run's own `duration_ms`, which
+ * adds the lease, a clean checkout for each node and the sandbox, but not the process's start.
+ */
 export async function measure() {
   const nodes = NODES.map(({ id, seconds, dependsOn }) => ({
     id,
@@ -23,25 +29,32 @@ export async function measure() {
     config: { command: `sleep ${seconds}` },
   }));
   const repo = localRepo(sluiceFiles({ uneven: nodes }), TYPO);
-  const peer = peerGraph(NODES, ({ seconds }) => promisify(execFile)('sh', ['-c', `sleep ${seconds}`]));
-  const [own, theirs] = await medians(
-    5,
-    async () => {
-      const { code, json } = await repo.sluice(['run', '--json']);
-      if (code !== 0) throw new Error('The run failed.');
-      return json.duration_ms;
-    },
-    () => timed(peer),
+  async function throughCli() {
+    const { code, json } = await repo.sluice(['run', '--json']);
+    if (code !== 0) throw new Error('The run failed.');
+    return json.duration_ms;
+  }
+  const runPeer = peerGraph(NODES, sleep);
+  const [engine, cli, peer] = await medians(
+    3,
+    () => timed(() => runEngine(NODES, sleep)),
+    throughCli,
+    () => timed(runPeer),
   );
   const show = (ms) => `${Math.round(ms)} ms (${(ms / CRITICAL_MS).toFixed(2)}×)`;
-  const baseline = `critical path ${CRITICAL_MS} ms; LangGraph ${show(theirs)}`;
+  const row = (figure, ms, baseline) => ({
+    figure,
+    value: show(ms),
+    baseline,
+    target: '1.02× the critical path',
+    met: ms <= CRITICAL_MS * 1.02,
+  });
   return [
-    {
-      figure: 'Uneven graph of sleeping commands',
-      value: show(own),
-      baseline,
-      target: '1.02× the critical path',
-      met: own <= CRITICAL_MS * 1.02,
-    },
+    row(
+      'Uneven graph of sleeping commands, on the engine',
+      engine,
+      `critical path ${CRITICAL_MS} ms; LangGraph ${show(peer)}`,
+    ),
+    row('The same through the CLI, with checkouts and the sandbox', cli, `critical path ${CRITICAL_MS} ms`),
   ];
 }

@@ -1,8 +1,12 @@
+import { setMaxListeners } from 'node:events';
 import { cpus } from 'node:os';
 import { test } from 'vitest';
 
 const ALL = ['graph', 'engine', 'launcher', 'deliveries', 'writes', 'tokens', 'size', 'state'];
 const chosen = process.env.BENCH?.split(',') ?? ALL;
+
+// The peer hangs a listener on one signal for each node of a fan.
+setMaxListeners(0);
 
 console.log(
   `Node ${process.versions.node} on ${cpus().length} × ${cpus()[0].model}. BENCH=${ALL.join(',')} chooses.\n`,
@@ -11,7 +15,7 @@ console.log(
 test('benchmark', async () => {
   console.log('| Figure | Measured | Baseline | Target | |\n|---|---|---|---|---|');
   for (const name of chosen) {
-    const { measure } = await import(`./${name}.js`);
+    const { measure } = await import(/* @vite-ignore */ `./${name}.js`);
     for (const { figure, value, baseline = '', target, met } of await measure()) {
       console.log(`| ${figure} | ${value} | ${baseline} | ${target} | ${met ? 'met' : '**missed**'} |`);
     }

@@ -6,7 +6,7 @@ const LONG = [
   'e2e/{analysis,catalogue,create,default-branch,eval,templates,versions}',
   'e2e/{bisect,crashes,implement,insights,language-settings,proof,reviews,safety-limits,state-race}',
   'e2e/field-{big-changes,loops-and-secrets,models,posting,pull-requests}',
-  'e2e/mcp-server',
+  'e2e/{insights-steering,mcp-server}',
   'soak/short',
 ].map((name) => `test/${name}.test.ts`);
 

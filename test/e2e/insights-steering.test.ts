@@ -1,0 +1,43 @@
+import { afterAll, expect, test } from 'vitest';
+import { localRepo } from '../support/cli.ts';
+import { startModels } from '../support/model-server.ts';
+import { MODEL, reviewer, sluiceFiles, UNTIDY } from '../support/samples.ts';
+
+const models = await startModels();
+afterAll(() => models.close());
+models.answer(reviewer());
+
+const FAST = 'anthropic/claude-haiku-5-5';
+const look = [{ id: 'review', type: 'CodeReviewer', config: { model: 'standard' } }];
+const repoWith = (config) =>
+  localRepo(sluiceFiles({ config: { models: { fast: FAST, standard: MODEL }, ...config }, look }), UNTIDY);
+
+test("an experiment's group changes the model that a run calls", async () => {
+  const groups = [{ name: 'control' }, { name: 'fast', weight: 1000, nodes: { review: { model: 'fast' } } }];
+  const repo = repoWith({
+    experiments: [{ name: 'cheaper', pipeline: 'look', metric: 'cost', max_runs: 400, groups }],
+  });
+  const { json, stderr } = await repo.sluice(['run', '--json'], { env: models.env });
+  expect(json?.nodes[0].model, stderr).toBe(FAST);
+  expect(models.calls.at(-1).model).toBe('claude-haiku-5-5');
+  expect(json.notes.join()).toContain('cheaper');
+});
+
+test('every steering command answers from what is stored', async () => {
+  const repo = repoWith({});
+  const say = async (...args) => (await repo.sluice(args, { env: models.env })).stdout;
+  await say('run');
+  const [id] = /\b[0-9a-f]{6}\b/.exec(await say('insights', 'record', 'substitute_model', 'review', 'fast'));
+  expect(await say('insights', 'ignore', id, 'not now')).toContain('ignored (not now)');
+  expect(await say('insights', 'release', id)).toContain('(released)');
+  expect(await say('insights', 'retire', id)).toContain('retired');
+  expect(await say('insights', 'history')).toMatch(
+    /look +feature +success[\s\S]*Retired by alice[\s\S]*Ignored by alice/,
+  );
+  expect(await say('insights', 'quality')).toMatch(/review +claude-sonnet-5-5 +1 +0/);
+  expect(await say('insights', 'optimize')).toMatch(/best plan for look[\s\S]*review +anthropic\/claude-sonnet-5-5/);
+  const [, memory] = /Remembered as `(\w+)`/.exec(await say('remember', 'Tax is rounded per line'));
+  expect(await say('insights')).toContain(memory);
+  await say('insights', 'forget', memory);
+  expect(await say('insights')).not.toContain(memory);
+});

@@ -5,8 +5,8 @@ const LONG = [
   'e2e/app-{action,recovery,workers}',
   'e2e/{analysis,catalogue,create,default-branch,eval,templates,versions}',
   'e2e/{bisect,crashes,implement,insights,language-settings,proof,reviews,safety-limits,state-race}',
-  'e2e/field-{big-changes,loops-and-secrets,models,posting,pull-requests}',
-  'e2e/{insights-steering,mcp-server}',
+  'e2e/field-{big-changes,fixing,loops-and-secrets,models,posting,pull-requests}',
+  'e2e/{insights-steering,language,mcp-server}',
   'soak/short',
 ].map((name) => `test/${name}.test.ts`);
 

@@ -49,7 +49,7 @@ test('a wrong request fails the run, though the test that sent it passes', async
   writeFileSync(
     config,
     `import usual from ${JSON.stringify(join(ROOT, 'vitest.config.js'))};
-    export default { test: { ...usual.test, include: ['test/contracts/wrong-request.js'] } };`,
+    export default { test: { ...usual({ mode: "test" }).test, include: ['test/contracts/wrong-request.js'] } };`,
   );
   const args = ['node_modules/vitest/vitest.mjs', 'run', '--root', ROOT, '--config', config];
   const { code, stdout } = await new Promise((resolve) => {

@@ -9,7 +9,9 @@ const { SOAK_SEED: seed = '1', SOAK_PULLS: pulls = '42', SOAK_MINUTES: minutes =
 const FORM = { seed, events: 10_000, stories: deal(seed, Number(pulls)), kills: 4, limitMs: Number(minutes) * 60_000 };
 
 test('the full soak', { timeout: FORM.limitMs + 300_000 }, async () => {
-  console.log(`Seed ${seed} (SOAK_SEED), ${pulls} pull requests (SOAK_PULLS), at most ${minutes} minutes (SOAK_MINUTES).\n`);
+  console.log(
+    `Seed ${seed} (SOAK_SEED), ${pulls} pull requests (SOAK_PULLS), at most ${minutes} minutes (SOAK_MINUTES).\n`,
+  );
   const result = await soak(FORM);
   console.log(summaryOf(FORM, result));
   const growing = Object.keys(result.footprint).filter((name) => !result.footprint[name].level);

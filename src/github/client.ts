@@ -91,7 +91,8 @@ export function createClient({ apiUrl, token, redactor, onQuota }: ClientOptions
   return client;
 }
 
-function waitAskedFor(error: unknown): number | undefined {
+/** Set when the error is a rate limit. */
+export function waitAskedFor(error: unknown): number | undefined {
   const { status, response } = error as Refusal;
   if (status !== 403 && status !== 429) return undefined;
   const headers = response?.headers ?? {};

@@ -4,9 +4,9 @@ import type { Decision } from '../engine/events.ts';
 import { fold } from '../engine/fold.ts';
 import { matchesDigest, whyNotApprover, whyVoid } from '../engine/gate.ts';
 import { isOver, nodesOf, type Run, reachedCeilings, type WaitingGate, waitingGates } from '../engine/run.ts';
-import { isCurrent } from '../engine/subject.ts';
+import { isCurrent, isLocal } from '../engine/subject.ts';
 import { pushedBy } from '../engine/verdict.ts';
-import { latestRuns, type State, type StoredRun } from '../store/record.ts';
+import { latestRuns, type State, type StoredRun, type SubjectRecord } from '../store/record.ts';
 import { didYouMean } from '../text/nearest.ts';
 import { shortCommit } from '../text/units.ts';
 import { recordRaise } from './ceilings.ts';
@@ -29,6 +29,7 @@ interface Target {
 
 /** GitHub dates a comment to the second, so it may have been written this much later than it says. */
 const DATE_SLACK_MS = 1000;
+const KEPT_STOPS = 5;
 
 /** Puts the command's decisions into the inboxes of the runs that it is about. */
 export function decide(job: Job, state: State, intent: Steering): Refusal | undefined {
@@ -44,7 +45,27 @@ export function decide(job: Job, state: State, intent: Steering): Refusal | unde
   return refusal && { ...refusal, reason: [...job.host.store.warnings(), refusal.reason].join(' ') };
 }
 
+const stopBy = (by: string): Decision => ({ type: 'run_stopped', status: 'cancelled', reason: `Stopped by ${by}` });
+
+/** The inbox of a new run: empty, unless a person said stop while it was waiting for its turn. */
+export function stopsFor({ subject, beganAt }: Job, { stops = [] }: SubjectRecord, name: string): Decision[] {
+  const stop = stops.find(
+    ({ pipeline = name, head, at }) => pipeline === name && head === subject.head && beganAt < at,
+  );
+  return stop ? [stopBy(stop.by)] : [];
+}
+
+function rememberStop({ subject, beganAt }: Job, record: SubjectRecord, { pipeline, person }: Steering): void {
+  const others = (record.stops ?? []).filter((stop) => stop.pipeline !== pipeline);
+  // A stop that is delivered late must neither reach what was asked for after it, nor undo a newer one.
+  const at = Math.min(beganAt, person.at + DATE_SLACK_MS);
+  const stop = { pipeline, head: person.head ?? subject.head, by: person.by, at };
+  if (!record.stops?.some((known) => known.pipeline === pipeline && known.at >= at))
+    record.stops = [...others, stop].slice(-KEPT_STOPS);
+}
+
 function steer(job: Job, state: State, intent: Steering): Refusal | undefined {
+  if (intent.type === 'stop') rememberStop(job, state.record, intent);
   const all = latestRuns(state.record).map((stored) => ({ stored, run: foreseen(stored) }));
   const targets = all.filter(({ run }) => intent.pipeline === undefined || run.plan.pipeline === intent.pipeline);
   if (intent.pipeline !== undefined && targets.length === 0) {
@@ -56,8 +77,10 @@ function steer(job: Job, state: State, intent: Steering): Refusal | undefined {
     return { reason: 'That button is void: it belongs to an earlier run. Use the checks of the newest commit.' };
   }
   if (intent.type === 'approve' || intent.type === 'reject') return answerGate(targets, intent);
-  // A command that arrives late is not about a run that began after it was written.
-  const seen = targets.filter(({ run }) => run.startedAt < intent.person.at + DATE_SLACK_MS);
+  // A command that arrives late is not about a run that was asked for after it was written.
+  const seen = targets.filter(
+    ({ stored, run }) => (stored.askedAt ?? run.startedAt) < intent.person.at + DATE_SLACK_MS,
+  );
   const { by } = intent.person;
   const unfinished = seen.filter(({ run }) => !isOver(run.status) && !run.stop);
   switch (intent.type) {
@@ -66,8 +89,10 @@ function steer(job: Job, state: State, intent: Steering): Refusal | undefined {
     case 'stop':
       return tell(
         unfinished,
-        () => [{ type: 'run_stopped', status: 'cancelled', reason: `Stopped by ${by}` }],
-        'No run is going on, so there is nothing to stop.',
+        () => [stopBy(by)],
+        isLocal(job.subject)
+          ? 'No run is going on, so there is nothing to stop.'
+          : 'No run is going on. If one is waiting for its turn, it will be stopped as it begins.',
       );
     case 'pause':
       return tell(

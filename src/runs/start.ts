@@ -10,6 +10,7 @@ import { latestRun, markHandled, type State, type StoredRun, shrink } from '../s
 import { type Change, readChange } from '../workspace/change.ts';
 import { type Commit, isCommitOf, recentCommits } from '../workspace/history.ts';
 import type { Source } from '../workspace/workspace.ts';
+import { stopsFor } from './decisions.ts';
 import { recallFindings } from './earlier.ts';
 import type { Job } from './host.ts';
 import type { IntentOf } from './intent.ts';
@@ -191,7 +192,9 @@ function replace(job: Job, state: State, old: StoredRun | undefined, first: RunE
     if (!needsWork(old)) shrink(state.record, old);
     else if (!isHeld(old, job.host)) claims.push(claim(job, state, old));
   }
-  const stored: StoredRun = { summary: summaryOf(fold([first])), events: [first], patches: {}, inbox: [] };
+  const summary = summaryOf(fold([first]));
+  const inbox = stopsFor(job, state.record, summary.pipeline);
+  const stored: StoredRun = { summary, events: [first], patches: {}, inbox, askedAt: job.beganAt };
   state.record.runs.push(stored);
   return [...claims, claim(job, state, stored)];
 }

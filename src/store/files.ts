@@ -61,7 +61,7 @@ export function decodeState(files: ReadonlyMap<string, Buffer>, path: string, si
     if (trusted) return;
     // Anyone who can push could have written it. It is good enough as history, and for nothing else.
     for (const stored of content.runs) shrink(content, stored);
-    [content.answers, content.raises] = [[], {}];
+    [content.answers, content.raises, content.stops] = [[], {}, undefined];
     warnings.push(`${path} in Sluice's state is not signed with the state key, so its runs count as history only.`);
   });
   const { knowledge, ...trouble } = decodeKnowledge(files.get(INSIGHTS), signing);

@@ -39,6 +39,8 @@ export interface StoredRun {
   /** Decisions that the lease's holder has yet to take in. */
   inbox: Decision[];
   lease?: Lease;
+  /** When its event arrived, which is long before it began if its job had to queue. */
+  askedAt?: number;
   /** It has got past the run counts and the cooldown, and is counted itself. */
   admitted?: boolean;
   /** What GitHub shows of it may be out of date, so the next job publishes it again. */
@@ -55,6 +57,8 @@ export interface SubjectRecord {
   raises: Partial<Record<CeilingName, number>>;
   /** Ids of the latest commands, so that a redelivered one does nothing. */
   handled: string[];
+  /** The latest stops. Each also ends a run on `head` that was asked for before `at`, and begins only afterwards. */
+  stops?: { pipeline?: string; head: string; by: string; at: number }[];
   /** Models' answers that a later run can reuse, least recently used first. */
   answers: [key: string, answer: unknown][];
 }

@@ -43,3 +43,8 @@ export function failureOf(error: unknown): Failure {
   if (error instanceof SluiceError) return { kind: error.kind, message: error.message };
   return { kind: 'internal', message: `Unexpected error: ${messageOf(error)}. Please report this to Sluice.` };
 }
+
+/** A person's mistake in what they typed or set. */
+export function slip(message: string): SluiceError {
+  return new SluiceError('usage', message);
+}

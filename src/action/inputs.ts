@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { getInput } from '@actions/core';
-import { SluiceError } from '../errors.ts';
+import { slip } from '../errors.ts';
 import type { Payload } from '../github/events.ts';
 import type { ParamValue } from '../pipeline/configuration.ts';
 import { parseParams } from '../runs/commands.ts';
@@ -32,8 +32,6 @@ export interface Runner {
   runId: string;
   attempt: number;
 }
-
-const slip = (message: string): SluiceError => new SluiceError('usage', message);
 
 export function readInputs(env: Environment): Inputs {
   const optional = (name: string): string | undefined => getInput(name) || undefined;

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type ErrorKind, failureOf, SluiceError } from '../errors.ts';
 import type { Retry } from '../pipeline/plan.ts';
+import { LONGEST_TIMER_MS } from '../waiting.ts';
 import { CeilingReached } from './ceiling.ts';
 import type { Journal } from './journal.ts';
 import { failed, type Outcome } from './result.ts';
@@ -15,9 +16,6 @@ const LASTING: readonly ErrorKind[] = ['usage', 'configuration', 'refused', 'con
 export function isLasting(kind: ErrorKind | undefined): boolean {
   return kind !== undefined && LASTING.includes(kind);
 }
-
-/** Node fires a timer with a longer delay at once. */
-export const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 export function backoffMs(retry: Retry, failures: number): number {
   const factor = { fixed: 1, linear: failures, exponential: 2 ** (failures - 1) }[retry.backoff];

@@ -1,4 +1,5 @@
 import type { CostGates } from '../pipeline/configuration.ts';
+import { until } from '../waiting.ts';
 import { type Ceiling, CeilingReached, exceeds, raised } from './ceiling.ts';
 import type { Journal } from './journal.ts';
 import { type NodeState, type Run, timesRaised } from './run.ts';
@@ -54,7 +55,7 @@ export function openBudget(
     for (;;) {
       signal.throwIfAborted();
       if (growing) {
-        await firstOf([growing], signal);
+        await until(growing, signal);
         continue;
       }
       const settling = [...calls].map((call) => call.settled);
@@ -70,7 +71,7 @@ export function openBudget(
         if (!ceiling) continue;
       }
       if (settling.length === 0) throw new CeilingReached({ ...ceiling, needed: worstUsd });
-      await firstOf(settling, signal);
+      await until(Promise.race(settling), signal);
     }
   }
 
@@ -89,17 +90,5 @@ export function openBudget(
         queuedUsd -= worstUsd;
       });
     },
-  });
-}
-
-function firstOf(promises: Promise<unknown>[], signal: AbortSignal): Promise<void> {
-  return new Promise((resolve) => {
-    const done = (): void => {
-      signal.removeEventListener('abort', done);
-      resolve();
-    };
-    signal.addEventListener('abort', done);
-    if (signal.aborted) done();
-    void Promise.race(promises).then(done);
   });
 }

@@ -4,8 +4,6 @@ import type { Finding, Observation, Splice, Suggestion } from './finding.ts';
 import type { Gate } from './gate.ts';
 import type { Patch } from './patch.ts';
 
-export type { Patch };
-
 /** One part of a patch that can be kept or dropped by itself. */
 export interface Fix {
   /** Unique in the run. */

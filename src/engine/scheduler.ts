@@ -1,5 +1,6 @@
+import { LONGEST_TIMER_MS } from '../waiting.ts';
 import { isCrowded, isStoppedBy, refuseEntry, stopsRun } from './admission.ts';
-import { attemptNode, type Execute, LONGEST_TIMER_MS } from './attempts.ts';
+import { attemptNode, type Execute } from './attempts.ts';
 import type { RunEvent } from './events.ts';
 import type { Journal } from './journal.ts';
 import { underLoop } from './loops.ts';

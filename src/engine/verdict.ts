@@ -2,7 +2,7 @@ import { hasFailed } from './admission.ts';
 import { mergeDuplicates } from './duplicates.ts';
 import type { RunStatus } from './events.ts';
 import { atLeast, type Finding } from './finding.ts';
-import type { Pushed } from './result.ts';
+import type { NodeResult, Pushed } from './result.ts';
 import { hasEnded, type NodeState, nodesOf, type Run, reachedCeilings } from './run.ts';
 import { isLocal } from './subject.ts';
 
@@ -20,6 +20,10 @@ export function findingsOf(nodes: readonly NodeState[]): Finding[] {
 
 export function pushedBy(run: Run): Pushed | undefined {
   return nodesOf(run).find((node) => node.result?.pushed)?.result?.pushed;
+}
+
+export function proposedBy(run: Run): NodeResult['proposed'] {
+  return nodesOf(run).find((node) => node.result?.proposed)?.result?.proposed;
 }
 
 /** The verdict on the untouched head. Nothing that happens to a fix changes it. */

@@ -11,8 +11,10 @@ export type Request =
       pull: number;
       cause: 'head' | 'label' | 'close';
       sender: string;
-      label?: string /** Labels that this event makes void. */;
-      spent: string[] /** The id of a request to handle the event afresh. */;
+      label?: string;
+      /** Labels that this event makes void. */
+      spent: string[];
+      /** The id of a request to handle the event afresh. */
       again?: string;
     }
   /** `lines` are commands as typed. `comment` or `label` is what carried them. With `issue`, `pull` is its number. */

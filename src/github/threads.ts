@@ -27,7 +27,7 @@ interface ThreadPage {
   };
 }
 
-interface Thread {
+interface OwnThread {
   id: string;
   findings: PostedFinding[];
   replied: boolean;
@@ -92,8 +92,8 @@ async function mutate({ client }: Board, name: string, id: string): Promise<void
   await client.graphql(`mutation ($id: ID!) { ${name}(input: { threadId: $id }) { thread { id } } }`, { id });
 }
 
-async function readThreads(board: Board): Promise<Thread[]> {
-  const threads: Thread[] = [];
+async function readThreads(board: Board): Promise<OwnThread[]> {
+  const threads: OwnThread[] = [];
   for (let after: string | undefined, more = true; more; ) {
     const page: ThreadPage = await board.client.graphql(THREADS, { ...board.repo, pull: board.pull, after });
     const { nodes, pageInfo } = page.repository.pullRequest.reviewThreads;
@@ -103,7 +103,7 @@ async function readThreads(board: Board): Promise<Thread[]> {
   return threads;
 }
 
-async function ownThread(board: Board, { id, isResolved, resolvedBy, comments }: ThreadNode): Promise<Thread[]> {
+async function ownThread(board: Board, { id, isResolved, resolvedBy, comments }: ThreadNode): Promise<OwnThread[]> {
   const [opener] = comments.nodes;
   // A suggested part of a fix has a mark too, but no category: it is not a finding.
   const findings = marksIn(opener?.body ?? '').filter((finding) => finding.category);

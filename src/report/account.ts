@@ -1,12 +1,14 @@
 // The facts of a run in plain words, shared by the comment and the terminal.
-import type { Ceiling } from '../engine/ceiling.ts';
-import { raised } from '../engine/ceiling.ts';
+
+import { type Ceiling, raised } from '../engine/ceiling.ts';
 import type { Finding } from '../engine/finding.ts';
 import { testVerdict } from '../engine/fixes.ts';
-import type { LeftOut, Patch } from '../engine/result.ts';
+import type { Patch } from '../engine/patch.ts';
+import type { LeftOut } from '../engine/result.ts';
 import { nodesOf, type Run, waitingGates } from '../engine/run.ts';
 import { pushedBy } from '../engine/verdict.ts';
 import { count, moment, money } from '../text/units.ts';
+import { estimateOf } from './plan.ts';
 import type { View } from './view.ts';
 
 export function placeOf({ path, line }: Pick<Finding, 'path' | 'line'>): string {
@@ -78,7 +80,7 @@ const TRIVIAL_USD = 0.001;
 /** What needs a person's eye although it changes no verdict. */
 export function warningsOf({ run, limitUsd, warnFromPercent, warnings }: View): string[] {
   const nodes = nodesOf(run);
-  const estimate = Object.values(run.estimate).reduce((sum, usd) => sum + usd, 0);
+  const estimate = estimateOf(run);
   const excess = (id: string, usd: number): number => usd - (run.estimate[id] ?? 0);
   const [worst] = nodes.toSorted((a, b) => excess(b.id, b.costUsd) - excess(a.id, a.costUsd));
   const over = worst && estimate > 0 && run.costUsd > Math.max(1.5 * estimate, TRIVIAL_USD);

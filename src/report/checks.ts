@@ -7,15 +7,8 @@ import { head, oneLine, plain } from '../text/plain.ts';
 import { count, duration, money } from '../text/units.ts';
 import { describeCeiling } from './account.ts';
 import { type ReportOptions, renderReport } from './comment.ts';
-import {
-  doubtSection,
-  droppedSection,
-  findingSections,
-  gateSection,
-  leftOutSection,
-  outputSection,
-  patchBlock,
-} from './sections.ts';
+import { findingSections } from './findings.ts';
+import { doubtSection, droppedSection, gateSection, leftOutSection, outputSection, patchBlock } from './sections.ts';
 import { fixStanding, headStanding, isDeclinedOffer, nodeStanding, type Standing } from './standing.ts';
 import type { View } from './view.ts';
 

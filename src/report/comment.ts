@@ -1,19 +1,17 @@
 import { type NodeState, nodesOf, type Run, waitingGates } from '../engine/run.ts';
-import { findingsOf, pushedBy } from '../engine/verdict.ts';
+import { findingsOf, proposedBy, pushedBy } from '../engine/verdict.ts';
 import { document, escapeMarkdown, folded, inlineCode, list, MAX_BODY_BYTES, quote } from '../text/markdown.ts';
 import { money, shortCommit } from '../text/units.ts';
 import { leftOutOf, notesOf, patchOf, testsOf, warningsOf } from './account.ts';
 import { exhibitSections } from './exhibits.ts';
-import { progressSections, proofSections } from './findings.ts';
+import { findingSections, type Link, progressSections, proofSections } from './findings.ts';
 import { mermaidGraph } from './graph.ts';
 import { headlineOf } from './headline.ts';
 import {
   ceilingSection,
   doubtSection,
   droppedSection,
-  findingSections,
   gateSection,
-  type Link,
   leftOutSection,
   nodeTable,
   outputSection,
@@ -98,7 +96,7 @@ function fixSections(run: Run, afterPush: string | undefined): (string | undefin
   const gates = run.stop ? [] : waitingGates(run);
   const patch = patchOf(run);
   const pushed = pushedBy(run);
-  const proposed = nodesOf(run).find((node) => node.result?.proposed)?.result?.proposed;
+  const proposed = proposedBy(run);
   if (proposed)
     return [
       patchBlock(proposed.patch, 'Proposed'),

@@ -1,6 +1,6 @@
 import { type NodeState, nodesOf, type Run, reachedCeilings, waitingGates } from '../engine/run.ts';
 import { isLocal } from '../engine/subject.ts';
-import { pushedBy } from '../engine/verdict.ts';
+import { proposedBy, pushedBy } from '../engine/verdict.ts';
 import { shortCommit, some } from '../text/units.ts';
 import { patchOf } from './account.ts';
 import { type Conclusion, fixStanding, headStanding, isDeclinedOffer } from './standing.ts';
@@ -46,7 +46,7 @@ function nextStep(run: Run, say: (words: string) => string, failed: boolean): st
     return `The fix is on ${pushed.branch}: \`git merge --ff-only ${pushed.branch}\` takes it.`;
   if (pushed) return `Sluice pushed a fix as ${shortCommit(pushed.commit)}: pull before you push again.`;
 
-  const proposed = nodes.find((node) => node.result?.proposed)?.result?.proposed;
+  const proposed = proposedBy(run);
   if (proposed) return `The change is in pull request ${proposed.number}, for you to review.`;
 
   const broken = nodes.filter((node) => node.status === 'failed' && !node.gate?.rejection && !node.gate?.expired);

@@ -3,7 +3,7 @@
 import { testVerdict } from '../engine/fixes.ts';
 import { wasReported } from '../engine/progress.ts';
 import { nodesOf, type Run, reachedCeilings, waitingGates } from '../engine/run.ts';
-import { finalVerdict, findingsOf, isUndecided, pushedBy } from '../engine/verdict.ts';
+import { finalVerdict, findingsOf, isUndecided, proposedBy, pushedBy } from '../engine/verdict.ts';
 import { describeCeiling, isFixed, leftOutOf, notesOf, patchOf, warningsOf } from './account.ts';
 import { draftJson } from './draft.ts';
 import { dryRunDemand, planJson } from './plan.ts';
@@ -79,7 +79,7 @@ function patchJson(run: Run): object | null {
   const patch = patchOf(run);
   if (!patch) return null;
   const { outcome, detail } = testVerdict(nodesOf(run), patch.tree);
-  const pushed = pushedBy(run) ?? nodesOf(run).find((node) => node.result?.proposed)?.result?.proposed;
+  const pushed = pushedBy(run) ?? proposedBy(run);
   return {
     digest: patch.digest,
     files: patch.files,

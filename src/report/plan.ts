@@ -11,7 +11,7 @@ export interface Planned extends Pick<RunStarted, 'plan' | 'estimate' | 'routing
 
 export const PLAN_HEADINGS = ['Node', 'Type', 'After', 'Model', 'Estimate:'];
 
-export function estimateOf({ estimate }: Planned): number {
+export function estimateOf({ estimate }: Pick<Planned, 'estimate'>): number {
   return Object.values(estimate).reduce((sum, usd) => sum + usd, 0);
 }
 
@@ -19,7 +19,7 @@ function isUnpriced({ estimate }: Planned, node: PlanNode): boolean {
   return node.model !== undefined && !Object.hasOwn(estimate, node.id);
 }
 
-function placeOf({ dependsOn, fallbackFor, stages = [], condition, loop }: PlanNode): string {
+function orderOf({ dependsOn, fallbackFor, stages = [], condition, loop }: PlanNode): string {
   const conditions = [...stages.map((stage) => stage.condition), condition].flatMap((each) => each?.expression ?? []);
   return [
     dependsOn.join(', '),
@@ -46,7 +46,7 @@ export function planRows(planned: Planned): string[][] {
   return planned.plan.nodes.map((node) => [
     node.id,
     node.merge ? `(${node.merge})` : node.type,
-    placeOf(node),
+    orderOf(node),
     node.model ? `${node.model.provider}/${node.model.id}` : '',
     isUnpriced(planned, node) ? 'no price' : money(node.model ? (planned.estimate[node.id] ?? 0) : 0),
   ]);

@@ -1,6 +1,8 @@
 // The parts of the comment, which the checks reuse. Each is a whole block of Markdown.
+
 import { expiryOf } from '../engine/gate.ts';
-import type { LeftOut, Patch } from '../engine/result.ts';
+import type { Patch } from '../engine/patch.ts';
+import type { LeftOut } from '../engine/result.ts';
 import { type NodeState, nodesOf, type Run, reachedCeilings, type WaitingGate } from '../engine/run.ts';
 import { escapeMarkdown, fence, folded, inlineCode, list, quote, table } from '../text/markdown.ts';
 import { head, plain, tail } from '../text/plain.ts';
@@ -8,8 +10,6 @@ import { count, duration, moment, money, some } from '../text/units.ts';
 import { describeCeiling, patchSize, placeOf, testsOf } from './account.ts';
 import { answerWords } from './headline.ts';
 import { isDeclinedOffer, nodeSummary } from './standing.ts';
-
-export { findingSections, type Link } from './findings.ts';
 
 const ICONS: Record<NodeState['status'], string> = {
   pending: '⚪',

@@ -1,5 +1,5 @@
 import { originOf } from '../engine/finding.ts';
-import type { Patch } from '../engine/result.ts';
+import type { Patch } from '../engine/patch.ts';
 import { type NodeState, nodesOf, type Run, reachedCeilings, waitingGates } from '../engine/run.ts';
 import { findingsOf } from '../engine/verdict.ts';
 import { oneLine, plain } from '../text/plain.ts';

@@ -6,8 +6,6 @@ import type { Sheet } from '../insights/sheets.ts';
 import type { Draft } from './draft.ts';
 import type { Planned } from './plan.ts';
 
-export type { Planned };
-
 /** A run, with what is known around it. */
 export interface View {
   run: Run;

@@ -1,7 +1,7 @@
 // The words of a command, as people type them after `/sluice`.
 
 import { REJECTION_KINDS, SHORTEST_DIGEST } from '../engine/gate.ts';
-import { SluiceError } from '../errors.ts';
+import { slip } from '../errors.ts';
 import { didYouMean, nearest } from '../text/nearest.ts';
 import { head } from '../text/plain.ts';
 import type { Command, GateChoice } from './intent.ts';
@@ -21,7 +21,6 @@ interface Grammar {
   make(words: Words): Command;
 }
 
-const slip = (message: string): SluiceError => new SluiceError('usage', message);
 const simple = (type: 'status' | 'list' | 'help'): Grammar => ({ most: 0, make: () => ({ type }) });
 const steering = (type: 'stop' | 'pause' | 'resume'): Grammar => ({
   most: 1,

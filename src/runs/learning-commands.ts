@@ -1,5 +1,5 @@
 // The words after `insights` and `remember`, in a comment and on the command line alike.
-import { SluiceError } from '../errors.ts';
+import { slip } from '../errors.ts';
 import type { Change } from '../insights/change.ts';
 import { ADDABLE } from '../insights/guards.ts';
 import { MEMORY_KINDS, type Memory } from '../insights/knowledge.ts';
@@ -51,8 +51,6 @@ const VALUES: Record<Change['kind'], string> = {
   add_node: 'TYPE',
   adjust_config: 'NODE KEY=VALUE',
 };
-
-const slip = (message: string): SluiceError => new SluiceError('usage', message);
 
 function oneOf<Word extends string>(given: string, known: readonly Word[], what: string): Word {
   const word = known.find((candidate) => candidate === given.toLowerCase());

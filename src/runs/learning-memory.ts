@@ -8,7 +8,7 @@ import type { Knowledge, Memory } from '../insights/knowledge.ts';
 import { isUnder, recall } from '../insights/memory.ts';
 import type { Lessons } from '../pipeline/lessons.ts';
 import { head } from '../text/plain.ts';
-import type { Change } from '../workspace/change.ts';
+import { type Change, pathsOf } from '../workspace/change.ts';
 import { type TreeFiles, treeFiles } from '../workspace/tree-files.ts';
 import type { Source } from '../workspace/workspace.ts';
 
@@ -86,7 +86,7 @@ export async function tieToCode(
 /** A change to its code is just when a memory is wanted, so it is stale only if the merge base differs too. */
 export async function memoriesFor(knowledge: Knowledge, source: Source, change: Change): Promise<Lessons['memories']> {
   if (knowledge.memories.length === 0) return [];
-  const paths = change.files.flatMap(({ path, previousPath }) => (previousPath ? [path, previousPath] : path));
+  const paths = change.files.flatMap(pathsOf);
   const diff = knowledge.memories.some(({ symbols }) => symbols.length > 0)
     ? await source.repository.git.text(['diff-tree', '-r', '--patch', '--unified=3', source.mergeBase, source.head])
     : '';

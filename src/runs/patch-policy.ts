@@ -7,7 +7,7 @@ import { isProtected } from '../policy/paths.ts';
 import { linesOf } from '../text/lines.ts';
 import type { Redactor } from '../text/redact.ts';
 import { count, some } from '../text/units.ts';
-import { type ChangedFile, readChange, touches } from '../workspace/change.ts';
+import { type ChangedFile, pathsOf, readChange, touches } from '../workspace/change.ts';
 import { exportPatch, keepOnly, transplant } from '../workspace/patches.ts';
 
 const MAX_PATCH_KB = 1024;
@@ -27,7 +27,6 @@ export async function admitEdit(
     const limit = `The patch would change ${count(files.length, 'file')}, and the limit is ${count(MAX_PATCH_FILES, 'file')}`;
     throw new SluiceError('refused', `${limit}. ${SHRINK}`);
   }
-  const pathsOf = (file: ChangedFile): string[] => [file.path, ...(file.previousPath ? [file.previousPath] : [])];
 
   const guarded = new Set<string>();
   const withheld = new Set<string>();

@@ -4,7 +4,7 @@ import { CATALOGUE } from '../nodes/catalogue.ts';
 import { buildPlan } from '../pipeline/build-plan.ts';
 import type { ParamValue } from '../pipeline/configuration.ts';
 import type { Pipeline, Project } from '../pipeline/project.ts';
-import type { Planned } from '../report/view.ts';
+import type { Planned } from '../report/plan.ts';
 import { didYouMean } from '../text/nearest.ts';
 import type { Change } from '../workspace/change.ts';
 import { treeFiles } from '../workspace/tree-files.ts';

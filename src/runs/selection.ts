@@ -1,7 +1,7 @@
 import type { ParamValue, Trigger } from '../pipeline/configuration.ts';
 import type { Project } from '../pipeline/project.ts';
 import { matchTrigger } from '../pipeline/triggers.ts';
-import type { Change } from '../workspace/change.ts';
+import { type Change, pathsOf } from '../workspace/change.ts';
 import type { Job } from './host.ts';
 import type { IntentOf } from './intent.ts';
 
@@ -36,9 +36,8 @@ export async function select(
   intent: IntentOf<'start' | 'run'>,
   change: Change,
 ): Promise<Selected[]> {
-  const paths = change.files.flatMap(({ path, previousPath }) => (previousPath ? [path, previousPath] : [path]));
   const facts = {
-    paths,
+    paths: change.files.flatMap(pathsOf),
     baseBranch: subject.baseBranch,
     labels: subject.labels,
     draft: subject.draft && intent.type === 'start',

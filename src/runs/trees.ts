@@ -1,5 +1,4 @@
-import type { NodeState, Run } from '../engine/run.ts';
-import { nodesOf } from '../engine/run.ts';
+import { type NodeState, nodesOf, type Run } from '../engine/run.ts';
 import { SluiceError } from '../errors.ts';
 import { some } from '../text/units.ts';
 import { exportPatch, restoreTree, transplant } from '../workspace/patches.ts';

@@ -55,3 +55,17 @@ export function unseal(path: string, bytes: Buffer, { keys, scope }: Signing): O
     return { content: file.content, trusted: true };
   return { damage: 'it was edited: its signature does not match' };
 }
+
+/** Where a file that was refused is kept. The same bytes get the same name, so setting them aside twice adds nothing. */
+export function asidePath(path: string, bytes: Buffer): string {
+  return `damaged/${createHash('sha256').update(bytes).digest('hex').slice(0, 8)}-${path.replace('/', '-')}`;
+}
+
+/** Throws unless `content` has each key of `empty`, with a value of the same kind. */
+export function withShapeOf<T extends object>(empty: T, content: unknown): T {
+  const given: Record<string, unknown> = { ...(content as object) };
+  for (const [key, value] of Object.entries(empty)) {
+    if (given[key]?.constructor !== value.constructor) throw new TypeError(`${key} is missing`);
+  }
+  return given as T;
+}

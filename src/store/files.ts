@@ -3,7 +3,7 @@
 import { createHash } from 'node:crypto';
 import { fold } from '../engine/fold.ts';
 import { isOver } from '../engine/run.ts';
-import { type Signing, seal, unseal } from './envelope.ts';
+import { asidePath, type Signing, seal, unseal, withShapeOf } from './envelope.ts';
 import { decodeKnowledge, INSIGHTS } from './insights-file.ts';
 import { renderOverview } from './overview.ts';
 import { emptyLedger, emptyRecord, type Ledger, type State, type SubjectRecord, shrink } from './record.ts';
@@ -47,7 +47,7 @@ export function decodeState(files: ReadonlyMap<string, Buffer>, path: string, si
         damage = 'its content is not what Sluice writes';
       }
     }
-    const target = `damaged/${createHash('sha256').update(bytes).digest('hex').slice(0, 8)}-${name.replace('/', '-')}`;
+    const target = asidePath(name, bytes);
     setAside.set(target, bytes);
     warnings.push(`${name} in Sluice's state was refused because ${damage}. It is set aside as ${target}.`);
     return empty;
@@ -68,14 +68,6 @@ export function decodeState(files: ReadonlyMap<string, Buffer>, path: string, si
   if (trouble.setAside) setAside.set(...trouble.setAside);
   if (trouble.warning) warnings.push(trouble.warning);
   return { state: { ledger, record, knowledge }, setAside, warnings };
-}
-
-function withShapeOf<T extends object>(empty: T, content: unknown): T {
-  const given: Record<string, unknown> = { ...(content as object) };
-  for (const [key, value] of Object.entries(empty)) {
-    if (given[key]?.constructor !== value.constructor) throw new TypeError(`${key} is missing`);
-  }
-  return given as T;
 }
 
 export function encodeState(

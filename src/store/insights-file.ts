@@ -1,8 +1,7 @@
 // insights.json. Runs do not depend on it, so whatever is wrong with it is only a warning.
-import { createHash } from 'node:crypto';
 import { emptyKnowledge, KNOWLEDGE_VERSION, type Knowledge } from '../insights/knowledge.ts';
 import { knowledgePage } from '../insights/page.ts';
-import { type Opened, type Signing, unseal } from './envelope.ts';
+import { asidePath, type Opened, type Signing, unseal, withShapeOf } from './envelope.ts';
 
 export const INSIGHTS = 'insights.json';
 export const UNSAVED = `${INSIGHTS} could not be saved, so what was just learned is lost:`;
@@ -30,18 +29,17 @@ export function decodeKnowledge(bytes: Buffer | undefined, signing: Signing): De
     if (isSound(knowledge)) return { knowledge };
     damage = 'its content is not what Sluice writes';
   }
-  const target = `damaged/${createHash('sha256').update(bytes).digest('hex').slice(0, 8)}-${INSIGHTS}`;
+  const target = asidePath(INSIGHTS, bytes);
   const warning = `${INSIGHTS} was refused because ${damage}. It is set aside as ${target}, and learning starts afresh.`;
   return { knowledge: emptyKnowledge(), setAside: [target, bytes], warning };
 }
 
 /** Every write of the state renders the page, so content that cannot be rendered must not get that far. */
 function isSound(knowledge: Knowledge): boolean {
-  const given: Record<string, unknown> = { ...knowledge };
   try {
-    knowledgePage(knowledge);
+    knowledgePage(withShapeOf(emptyKnowledge(), knowledge));
+    return true;
   } catch {
     return false;
   }
-  return Object.entries(emptyKnowledge()).every(([key, value]) => given[key]?.constructor === value.constructor);
 }

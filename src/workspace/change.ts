@@ -102,6 +102,11 @@ function parsePatch(patch: Buffer): Map<string, Hunk[] | 'binary'> {
   return bodies;
 }
 
+/** Its path and, if it was renamed, the one that it had. */
+export function pathsOf({ path, previousPath }: ChangedFile): string[] {
+  return previousPath ? [path, previousPath] : [path];
+}
+
 /** Whether any of the lines was added or altered. */
 export function touches(file: ChangedFile, line: number, endLine = line): boolean {
   return file.hunks.some(({ start, count }) => count > 0 && start <= endLine && line < start + count);

@@ -1,6 +1,7 @@
 import { existsSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { messageOf, SluiceError } from '../errors.ts';
+import { until } from '../waiting.ts';
 import {
   alteredFiles,
   type Checkout,
@@ -145,14 +146,4 @@ export function openFolders(options: {
       await Promise.allSettled(pools.values());
     },
   };
-}
-
-/** Stops waiting when `signal` aborts, and leaves the work going for whoever else waits for it. */
-export function until<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
-  return new Promise((resolve, reject) => {
-    const abandon = (): void => reject(signal.reason);
-    if (signal.aborted) abandon();
-    signal.addEventListener('abort', abandon);
-    void work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abandon));
-  });
 }

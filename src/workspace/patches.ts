@@ -1,6 +1,7 @@
 // Trees are the truth; a patch is how one is stored, shown and joined with another.
+
 import { createHash } from 'node:crypto';
-import type { Patch } from '../engine/result.ts';
+import type { Patch } from '../engine/patch.ts';
 import { SluiceError } from '../errors.ts';
 import { readChange } from './change.ts';
 import { type Repository, rewriteTree } from './repository.ts';

@@ -40,7 +40,7 @@ export async function fetchRefs(git: Git, remote: Remote, args: string[], source
     if (stderr.includes("couldn't find remote ref")) return false;
     if (attempt === 3 || !PASSING.test(stderr)) {
       const advice = 'Check the address, and that the token may read the repository (contents: read).';
-      throw new SluiceError('transient_error', `Could not fetch from ${remote.url}: ${oneLine(stderr)} ${advice}`);
+      throw new SluiceError('transient_error', `Could not fetch from ${remote.url}: ${gistOf(stderr)} ${advice}`);
     }
     await sleep(attempt * 500);
   }
@@ -56,12 +56,12 @@ export async function pushRef(
   const result = await reach(git, remote, ['push', ...options, remote.url, `${commit}:${ref}`]);
   if (result.exitCode === 0) return { outcome: 'pushed' };
   const verdict = /^!\t.*\t(.*)$/m.exec(result.stdout.toString())?.[1] ?? '';
-  const detail = oneLine(`${result.stderr}\n${verdict}`);
+  const detail = gistOf(`${result.stderr}\n${verdict}`);
   const raced = /stale info|cannot lock ref|failed to update ref|but expected|incorrect old value|already exists/;
   return { outcome: raced.test(detail) || PASSING.test(detail) ? 'contended' : 'refused', detail };
 }
 
-function oneLine(output: string): string {
+function gistOf(output: string): string {
   const lines = output.split('\n').map((line) => line.replace(/^(remote|fatal|error):\s*/, '').trim());
   return lines.filter((line) => line && !/^(failed to push some refs|hint:|warning:)/.test(line)).join(' ');
 }

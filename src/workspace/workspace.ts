@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import type { Patch } from '../engine/result.ts';
+import type { Patch } from '../engine/patch.ts';
 import { type Change, readChange } from './change.ts';
 import { type Folders, openFolders } from './folders.ts';
 import { describePatch } from './patches.ts';

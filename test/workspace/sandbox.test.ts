@@ -10,7 +10,8 @@ import { build } from 'esbuild';
 import { afterAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import type { SandboxSettings } from '../../src/pipeline/configuration.ts';
 import type { Command, CommandResult } from '../../src/workspace/command.ts';
-import { openSandbox, type Place, probeSandbox, type SandboxOptions } from '../../src/workspace/sandbox/sandbox.ts';
+import type { Place } from '../../src/workspace/sandbox/mounts.ts';
+import { openSandbox, probeSandbox, type SandboxOptions } from '../../src/workspace/sandbox/sandbox.ts';
 
 type Limits = SandboxSettings['resource_limits'];
 type Setup = Partial<SandboxOptions> & { limits?: Partial<Limits>; named?: string[]; place?: Place };

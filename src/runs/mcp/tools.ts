@@ -1,4 +1,5 @@
 // From the allow rules to the tools that one node's model is given.
+
 import { isDeepStrictEqual } from 'node:util';
 import { checkFor } from '../../agent/schema.ts';
 import type { Tool } from '../../agent/tools.ts';
@@ -7,7 +8,7 @@ import type { NodeContext } from '../../nodes/node-type.ts';
 import type { McpRule } from '../../pipeline/mcp.ts';
 import { argumentsSchema, type Provider, providersOf } from '../../pipeline/mcp-schema.ts';
 import type { Redactor } from '../../text/redact.ts';
-import { until } from '../../workspace/folders.ts';
+import { until } from '../../waiting.ts';
 import type { Connection } from './connection.ts';
 import { declare, type Listed } from './declaration.ts';
 import type { McpServers } from './servers.ts';

@@ -2,8 +2,7 @@
 import { createHash } from 'node:crypto';
 import type { DryRunEnforcement } from '../../pipeline/configuration.ts';
 import type { Pipeline } from '../../pipeline/project.ts';
-import { totalEstimate } from '../../report/plan.ts';
-import type { Planned } from '../../report/view.ts';
+import { type Planned, totalEstimate } from '../../report/plan.ts';
 import { latestRun } from '../../store/record.ts';
 import { recordDryRun, type VersionLedger, versionsOf } from '../../store/versions.ts';
 import { money } from '../../text/units.ts';

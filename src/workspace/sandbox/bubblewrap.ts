@@ -3,9 +3,10 @@ import { accessSync, constants } from 'node:fs';
 import { isAbsolute, join } from 'node:path';
 import { SluiceError } from '../../errors.ts';
 import type { CommandResult } from '../command.ts';
-import { DEFAULT_PATH, type Environment } from './environment.ts';
+import type { Environment } from '../git.ts';
+import { DEFAULT_PATH } from './environment.ts';
 import { mountArguments, type Place } from './mounts.ts';
-import { type Job, supervise } from './supervise.ts';
+import { type Launch, supervise } from './supervise.ts';
 import { account, type HostView, systemView } from './view.ts';
 
 type Found = { works: true; program: string } | { works: false; reason: string };
@@ -34,17 +35,17 @@ export function findBubblewrap(env: Environment): Promise<Found> {
   return found;
 }
 
-export async function runIsolated(job: Job, place: Place, bubblewrap: Bubblewrap): Promise<CommandResult> {
-  const { report, ...result } = await supervise(job, {
+export async function runIsolated(launch: Launch, place: Place, bubblewrap: Bubblewrap): Promise<CommandResult> {
+  const { report, ...result } = await supervise(launch, {
     program: bubblewrap.program,
     args: [
       ...ISOLATION,
-      ...(job.network ? ['--share-net'] : []),
+      ...(launch.network ? ['--share-net'] : []),
       ...mountArguments(bubblewrap.host, bubblewrap.hidden, place),
       ...['--ro-bind-data', '3', '/etc/passwd', '--json-status-fd', '4'],
       ...['--remount-ro', '/', '--chdir', place.seenAt, '--'],
     ],
-    env: { ...job.env, HOME: place.home, TMPDIR: '/tmp' },
+    env: { ...launch.env, HOME: place.home, TMPDIR: '/tmp' },
     cwd: '/',
     input: passwd(place.home),
     memoryFolders: ['/tmp', '/dev'],

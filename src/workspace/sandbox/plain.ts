@@ -2,7 +2,7 @@ import { mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { CommandResult } from '../command.ts';
 import type { Place } from './mounts.ts';
-import { type Job, supervise } from './supervise.ts';
+import { type Launch, supervise } from './supervise.ts';
 
 /**
  * Leaves a guard in the process group, then becomes the command. Descriptor 3 closes when Sluice ends, even by
@@ -11,13 +11,13 @@ import { type Job, supervise } from './supervise.ts';
 const GUARDED = '( (read -r _ <&3; kill -s KILL 0) >/dev/null 2>&1 4>&- & ); exec "$@" 3<&- 4>&-';
 
 /** Runs a command with the allow-listed environment and the limits, and no isolation. */
-export async function runPlain(job: Job, place: Place): Promise<CommandResult> {
+export async function runPlain(launch: Launch, place: Place): Promise<CommandResult> {
   const temporary = join(place.home, 'tmp');
   await mkdir(temporary, { recursive: true, mode: 0o700 });
-  const { exitCode, stdout, log } = await supervise(job, {
+  const { exitCode, stdout, log } = await supervise(launch, {
     program: '/bin/sh',
     args: ['-c', GUARDED, 'sh'],
-    env: { ...job.env, HOME: place.home, TMPDIR: temporary },
+    env: { ...launch.env, HOME: place.home, TMPDIR: temporary },
     cwd: place.folder,
     memoryFolders: [],
   });

@@ -1,15 +1,14 @@
 import { SluiceError } from '../../errors.ts';
 import type { SandboxSettings } from '../../pipeline/configuration.ts';
 import type { Command, CommandResult } from '../command.ts';
+import type { Environment } from '../git.ts';
 import { findBubblewrap, runIsolated } from './bubblewrap.ts';
-import { type Environment, environmentFor, pathsNamedIn } from './environment.ts';
+import { environmentFor, pathsNamedIn } from './environment.ts';
 import type { Place } from './mounts.ts';
 import { runPlain } from './plain.ts';
 import { canWatchProcesses } from './process-tree.ts';
-import type { Job } from './supervise.ts';
+import type { Launch } from './supervise.ts';
 import { hostView } from './view.ts';
-
-export type { Place };
 
 export interface SandboxOptions {
   /** Sluice's own environment; only allow-listed names pass. */
@@ -48,7 +47,7 @@ export async function openSandbox(options: SandboxOptions): Promise<Sandbox> {
     const bubblewrap = { program: found.program, host, hidden: options.hidden };
     return {
       isolated: true,
-      run: async (command, place, signal) => runIsolated(jobFor(command, options, signal), place, bubblewrap),
+      run: async (command, place, signal) => runIsolated(launchOf(command, options, signal), place, bubblewrap),
     };
   }
   if (options.required !== undefined) {
@@ -58,11 +57,11 @@ export async function openSandbox(options: SandboxOptions): Promise<Sandbox> {
   return {
     isolated: false,
     notice: plainNotice(options.network, found.reason),
-    run: async (command, place, signal) => runPlain(jobFor(command, options, signal), place),
+    run: async (command, place, signal) => runPlain(launchOf(command, options, signal), place),
   };
 }
 
-function jobFor(command: Command, options: SandboxOptions, signal: AbortSignal): Job {
+function launchOf(command: Command, options: SandboxOptions, signal: AbortSignal): Launch {
   const network = options.network || command.needsNetwork === true;
   const { env, assignments } = environmentFor(options.env, {
     named: [...options.settings.env, ...(command.named ?? [])],

@@ -5,6 +5,7 @@ import { constants } from 'node:os';
 import type { Duplex, Readable } from 'node:stream';
 import { messageOf, SluiceError } from '../../errors.ts';
 import type { SandboxSettings } from '../../pipeline/configuration.ts';
+import { LONGEST_TIMER_MS } from '../../waiting.ts';
 import type { Command, CommandResult } from '../command.ts';
 import { inPlaceOfInherited, openPipes } from './descriptors.ts';
 import { collectOutput, type Stream } from './output.ts';
@@ -13,7 +14,7 @@ import { type ProcessTree, watchTree } from './process-tree.ts';
 type Limits = SandboxSettings['resource_limits'];
 
 /** A command made ready, the same with or without isolation. */
-export interface Job {
+export interface Launch {
   argv: string[];
   env: Record<string, string>;
   network: boolean;
@@ -24,7 +25,7 @@ export interface Job {
   talk?: Command['talk'];
 }
 
-/** The program that a job's `argv` is handed to, after `args`. */
+/** The program that a launch's `argv` is handed to, after `args`. */
 export interface Wrapper {
   program: string;
   args: string[];
@@ -37,16 +38,15 @@ export interface Wrapper {
 
 const MEGABYTE = 1024 * 1024;
 const SAMPLE_MS = 200;
-const MAX_TIMER_MS = 2 ** 31 - 1;
 /** How long to wait for the streams to close, which a process that got away may never let them. */
 const DRAIN_MS = 250;
 /** Either wrapper adds at most this many processes, which are not the command's to answer for. */
 const WRAPPER_PROCESSES = 2;
 
-/** Runs a job within its limits, and leaves none of its processes behind. `report` is what came on descriptor 4. */
-export async function supervise(job: Job, wrapper: Wrapper): Promise<CommandResult & { report: string }> {
-  job.signal.throwIfAborted();
-  const { child, pid, streams } = await start(job, wrapper);
+/** Runs a command within its limits, and leaves none of its processes behind. `report` is what came on descriptor 4. */
+export async function supervise(launch: Launch, wrapper: Wrapper): Promise<CommandResult & { report: string }> {
+  launch.signal.throwIfAborted();
+  const { child, pid, streams } = await start(launch, wrapper);
   const tree = watchTree(pid, wrapper.memoryFolders);
   const [input, status] = child.stdio.slice(3) as [Duplex, Duplex];
   const output = collectOutput();
@@ -61,7 +61,7 @@ export async function supervise(job: Job, wrapper: Wrapper): Promise<CommandResu
 
   for (const name of ['stdout', 'stderr'] as const) {
     streams[name].on('data', (chunk: Buffer) => {
-      const { max_output_mb } = job.limits;
+      const { max_output_mb } = launch.limits;
       if (stopped || output.add(name, chunk) <= max_output_mb * MEGABYTE) return;
       stop(overLimit(`printed more than ${max_output_mb} MB`, 'max_output_mb'));
     });
@@ -73,9 +73,9 @@ export async function supervise(job: Job, wrapper: Wrapper): Promise<CommandResu
   // These break only when the wrapper has ended, which its exit code tells.
   for (const channel of [input, status]) channel.on('error', () => {});
   if (wrapper.input !== undefined) input.end(wrapper.input);
-  if (child.stdin) job.talk?.(child.stdin, streams.stdout);
+  if (child.stdin) launch.talk?.(child.stdin, streams.stdout);
 
-  const stopWatching = watchLimits(job, tree, stop);
+  const stopWatching = watchLimits(launch, tree, stop);
   const [code, signal] = (await once(child, 'exit')) as [number | null, NodeJS.Signals];
   stopWatching();
   tree.end();
@@ -87,14 +87,14 @@ export async function supervise(job: Job, wrapper: Wrapper): Promise<CommandResu
 }
 
 async function start(
-  job: Job,
+  launch: Launch,
   { program, args, env, cwd }: Wrapper,
 ): Promise<{ child: ChildProcess; pid: number; streams: Record<Stream, Readable> }> {
-  const pipes = await openPipes(job.temporary);
+  const pipes = await openPipes(launch.temporary);
   try {
-    const stdin = job.talk ? 'pipe' : 'ignore';
+    const stdin = launch.talk ? 'pipe' : 'ignore';
     const own = [stdin, pipes?.stdout.writer ?? 'pipe', pipes?.stderr.writer ?? 'pipe', 'pipe', 'pipe'] as const;
-    const child = spawn(program, [...args, ...job.argv], {
+    const child = spawn(program, [...args, ...launch.argv], {
       env,
       cwd,
       detached: true,
@@ -116,11 +116,11 @@ async function start(
 }
 
 /** Calls `stop` on abort, or past the limit on time, processes or memory. Returns the function that ends the watch. */
-function watchLimits({ limits, signal }: Job, tree: ProcessTree, stop: (reason: unknown) => void): () => void {
+function watchLimits({ limits, signal }: Launch, tree: ProcessTree, stop: (reason: unknown) => void): () => void {
   const { timeout_seconds, max_processes, max_memory_mb } = limits;
   const deadline = setTimeout(
     () => stop(overLimit(`ran for more than ${timeout_seconds} s`, 'timeout_seconds')),
-    Math.min(timeout_seconds * 1000, MAX_TIMER_MS),
+    Math.min(timeout_seconds * 1000, LONGEST_TIMER_MS),
   );
   const sampler = setInterval(() => {
     const { processes, bytes } = tree.measure(max_memory_mb * MEGABYTE);

@@ -1,7 +1,9 @@
 // What an isolated command sees of the file system: nothing, but for what is listed here.
+
 import { userInfo } from 'node:os';
 import { dirname, join } from 'node:path';
-import { DEFAULT_PATH, type Environment } from './environment.ts';
+import type { Environment } from '../git.ts';
+import { DEFAULT_PATH } from './environment.ts';
 import { entriesOf, follow, isFolder, isWithin, type Link, realPaths } from './paths.ts';
 import { findToolchains } from './toolchains.ts';
 

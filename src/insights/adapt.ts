@@ -9,7 +9,7 @@ import { assign, changesOf, experimentId, isOpen, refuseExperiment } from './exp
 import { hasRun, type Insight, type Knowledge, nodeIn, runsOf } from './knowledge.ts';
 import type { Rules } from './learn.ts';
 
-export interface Circumstances extends Rules, Means {
+interface Circumstances extends Rules, Means {
   knowledge: Knowledge;
   /** As `subjectName` gives it. */
   subject: string;
@@ -17,7 +17,7 @@ export interface Circumstances extends Rules, Means {
   now: number;
 }
 
-export interface Adapted extends Pick<Lessons, 'applied' | 'refused' | 'adjusted' | 'experiment'> {
+interface Adapted extends Pick<Lessons, 'applied' | 'refused' | 'adjusted' | 'experiment'> {
   plan: Plan;
   /** What changed and why. */
   notices: string[];

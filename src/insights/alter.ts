@@ -1,6 +1,7 @@
 import { graphOf } from '../engine/graph.ts';
+import { modelName } from '../pipeline/models.ts';
 import type { ModelChoice, Plan, PlanNode } from '../pipeline/plan.ts';
-import { type Change, modelName } from './change.ts';
+import type { Change } from './change.ts';
 import { refuseChange } from './guards.ts';
 
 /** What a change may draw on. */
@@ -70,7 +71,7 @@ export function alter(plan: Plan, change: Change, means: Means, why: string): Pl
 /** Nothing is approved or pushed before the new node has spoken. */
 function withNode(plan: Plan, added: PlanNode): Plan {
   const graph = graphOf(plan);
-  const holds = new Set(plan.nodes.filter(({ role }) => role === 'gate' || role === 'publish').map(({ id }) => id));
+  const holds = new Set(plan.nodes.filter(({ role, asks }) => asks || role === 'publish').map(({ id }) => id));
   const waits = ({ id }: PlanNode): boolean => holds.has(id) && !graph.ancestors(id).some((other) => holds.has(other));
   const nodes = plan.nodes.map((node) => (waits(node) ? { ...node, dependsOn: [...node.dependsOn, added.id] } : node));
   return { ...plan, nodes: [added, ...nodes] };

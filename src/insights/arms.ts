@@ -1,7 +1,8 @@
 // How each permitted model has done on a node, and what that is worth toward a goal.
+
 import type { Goal } from '../pipeline/insight-settings.ts';
+import { modelName } from '../pipeline/models.ts';
 import type { ModelChoice, Plan, PlanNode } from '../pipeline/plan.ts';
-import { modelName } from './change.ts';
 import { nodeSamples } from './detectors/variant.ts';
 import { isGuarded, refuseChange } from './guards.ts';
 import { nodeIn, type RunRecord } from './knowledge.ts';

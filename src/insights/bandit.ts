@@ -6,7 +6,7 @@ const QUALITY_GAP = 0.2;
 const LEAST_EXPLORATION = 0.05;
 
 /** Half of the runs at first, a quarter after thirty, and never none. */
-export function explorationAfter(runs: number): number {
+function explorationAfter(runs: number): number {
   return Math.max(LEAST_EXPLORATION, 0.5 / (1 + runs / 30));
 }
 

@@ -1,6 +1,5 @@
 import { createHash } from 'node:crypto';
 import type { Setting } from '../pipeline/insight-settings.ts';
-import type { ModelChoice } from '../pipeline/plan.ts';
 import { head } from '../text/plain.ts';
 
 /** One alteration of a plan. With `from`, it is only for a plan that has the value which it was measured against. */
@@ -15,10 +14,6 @@ export type Change = { node: string } & (
 );
 
 export type ChangeOf<Kind extends Change['kind']> = Extract<Change, { kind: Kind }>;
-
-export function modelName({ provider, id }: ModelChoice): string {
-  return `${provider}/${id}`;
-}
 
 export function digestOf(value: unknown, length = 6): string {
   return createHash('sha256').update(JSON.stringify(value)).digest('hex').slice(0, length);

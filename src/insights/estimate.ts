@@ -1,6 +1,6 @@
 import { median } from 'simple-statistics';
+import { modelName } from '../pipeline/models.ts';
 import type { Plan } from '../pipeline/plan.ts';
-import { modelName } from './change.ts';
 import { nodeSamples } from './detectors/variant.ts';
 import { type Knowledge, runsOf } from './knowledge.ts';
 import { known } from './statistics.ts';

@@ -1,8 +1,10 @@
 // What no insight, experiment or writer's record may do. No setting reaches this file.
+
 import { graphOf } from '../engine/graph.ts';
 import type { Setting } from '../pipeline/insight-settings.ts';
+import { modelName } from '../pipeline/models.ts';
 import type { ModelChoice, Plan, PlanNode } from '../pipeline/plan.ts';
-import { type Change, type ChangeOf, modelName } from './change.ts';
+import type { Change, ChangeOf } from './change.ts';
 
 /** The judges that only advise. Any other may be a repository's test or security check, so it is guarded. */
 const ADVISERS: readonly string[] = [
@@ -42,18 +44,30 @@ export function isGuarded({ id, type, role }: Pick<PlanNode, 'id' | 'type' | 'ro
 /** It waits for nothing, alters nothing, and its failure ends the run. So waiting for it changes no verdict. */
 export function isTripwire(plan: Plan, node: PlanNode): boolean {
   const alone = node.dependsOn.length === 0 && !hasFallback(plan, node);
-  return alone && CHECKS.includes(node.type) && node.onFailure === 'stop' && !node.config.writes;
+  const stops = node.onFailure === 'stop' && (node.stages ?? []).every(({ stopsOthers }) => stopsOthers);
+  return alone && stops && CHECKS.includes(node.type) && !node.config.writes;
 }
 
 function hasFallback({ nodes }: Plan, { id }: PlanNode): boolean {
   return nodes.some((other) => other.fallbackFor === id);
 }
 
-/** Some types hold conditions in their config too. */
-function reads({ condition, config }: PlanNode, { id }: PlanNode): boolean {
-  const name = `\\b${id.replace(/\W/g, '.')}`;
-  const fact = new RegExp(`${name}\\??\\.(?:result|status|success|failed|skipped|cost_usd|findings|\\w+_count)`);
-  return new RegExp(`${name}\\b`).test(condition?.expression ?? '') || fact.test(JSON.stringify(config));
+/**
+ * Whether a condition of `reader`, or of one of its stages, names the node or the stage or merge that it is part of.
+ * Each condition uses the ids of its own file, and some types hold conditions in their config.
+ */
+function reads({ stages = [], condition, config }: PlanNode, { id }: PlanNode): boolean {
+  return [...stages.map((stage) => stage.condition), condition].some((each, depth) => {
+    const prefix = stages[depth - 1]?.prefix ?? '';
+    if (!id.startsWith(prefix)) return false;
+    const [written = ''] = id.slice(prefix.length).split('.');
+    const name = `\\b${written.replaceAll('-', '.')}`;
+    const fact = new RegExp(
+      `${name}\\??(?:\\[|\\.(?:result|status|success|failed|skipped|cost_usd|findings|\\w+_count))`,
+    );
+    const inConfig = depth === stages.length && fact.test(JSON.stringify(config));
+    return inConfig || new RegExp(`${name}\\b`).test(each?.expression ?? '');
+  });
 }
 
 /** Why the change may not be made to this plan, if it may not. `models` are those that the configuration names. */
@@ -81,7 +95,7 @@ export function refuseChange(plan: Plan, change: Change, models: readonly ModelC
       return guarded && weak ? `${guarded}, so its model stays at standard or above` : undefined;
     }
     case 'skip_node':
-      return guarded ?? (node.fallbackFor === undefined ? undefined : `\`${node.id}\` is a fallback`);
+      return guarded ?? refuseSkip(node);
     case 'reorder':
       return guarded ?? refuseOrder(plan, change);
     case 'adjust_config':
@@ -89,6 +103,12 @@ export function refuseChange(plan: Plan, change: Change, models: readonly ModelC
       if (!Object.hasOwn(TUNABLE, change.key)) return `only ${Object.keys(TUNABLE).join(', ')} can be adjusted`;
       return TUNABLE[change.key]?.(change.value, node) ? undefined : `that is no ${change.key} for \`${node.id}\``;
   }
+}
+
+function refuseSkip({ id, fallbackFor, worker, merge }: PlanNode): string | undefined {
+  if (fallbackFor !== undefined) return `\`${id}\` is a fallback`;
+  // The merge would pass without one worker's files or vote, and skipping the merge would save nothing.
+  return merge || (worker && worker.count > 1) ? `\`${id}\` is part of work that workers share` : undefined;
 }
 
 /** A shorter timeout can only fail a guarded node, which is safe unless the pipeline passes over that failure. */

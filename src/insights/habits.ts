@@ -8,7 +8,7 @@ const LEAST_DISMISSALS = 5;
 const DISMISSED_SHARE = 0.8;
 const MOST_FILES = 3;
 
-export interface Standing {
+interface Standing {
   kind: string;
   welcomed: number;
   dismissed: number;

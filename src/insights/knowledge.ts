@@ -133,7 +133,7 @@ export interface Memory {
   stale: boolean;
 }
 
-export interface Calibration {
+interface Calibration {
   /** Since the last check: a confidence, and whether the next run bore it out. */
   forecasts: [confidence: number, held: boolean][];
   brier?: number;
@@ -180,6 +180,11 @@ export function nodeIn(run: RunRecord, id: string): NodeRecord | undefined {
 /** It did its work to the end, well or badly. */
 export function hasRun(node: NodeRecord | undefined): node is NodeRecord {
   return node?.status === 'success' || node?.status === 'failed';
+}
+
+/** It was stopped or superseded, so its cost, time and outcome say nothing. */
+export function wasCutShort({ status }: RunRecord): boolean {
+  return status === 'cancelled' || status === 'superseded';
 }
 
 export function runsOf({ runs }: Knowledge, pipeline: string | undefined): RunRecord[] {

@@ -2,12 +2,12 @@ import type { Experiment, InsightSettings } from '../pipeline/insight-settings.t
 import type { Lessons } from '../pipeline/lessons.ts';
 import type { ModelChoice } from '../pipeline/plan.ts';
 import { calibrate } from './confidence.ts';
-import { advanceExperiments } from './experiments.ts';
 import type { Knowledge, RunRecord } from './knowledge.ts';
 import { type Signal, takeReverts, takeSignals } from './quality.ts';
 import { reconsider } from './reconsider.ts';
 import { keepRecord } from './records.ts';
 import { countAttempt } from './status.ts';
+import { advanceExperiments } from './trials.ts';
 
 /** What the configuration says about learning. */
 export interface Rules {
@@ -17,7 +17,7 @@ export interface Rules {
   models: readonly ModelChoice[];
 }
 
-export interface Experience {
+interface Experience {
   record: Omit<RunRecord, 'serial'>;
   lessons?: Lessons;
   /** What people have done with the findings of this pull request's runs. */

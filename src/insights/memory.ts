@@ -9,7 +9,7 @@ const FIRST_CONFIDENCE = 0.8;
 const GENERAL_OVERLAP = 0.3;
 
 /** What a change touches. */
-export interface Touched {
+interface Touched {
   paths: readonly string[];
   /** The names on its added and removed lines. */
   words: ReadonlySet<string>;

@@ -1,7 +1,7 @@
 import type { Goal } from '../pipeline/insight-settings.ts';
 import type { ModelChoice, Plan } from '../pipeline/plan.ts';
 import { type Arm, armsOf, bestFor, type Figures } from './arms.ts';
-import type { RunRecord } from './knowledge.ts';
+import { hasRun, nodeIn, type RunRecord } from './knowledge.ts';
 import { average } from './statistics.ts';
 
 export interface Limits {
@@ -11,13 +11,14 @@ export interface Limits {
 }
 
 export interface Proposal extends Figures {
-  nodes: (Arm & { id: string })[];
+  /** An `unmeasured` one would spend, and has not yet run on its model, so the totals leave it out. */
+  nodes: (Arm & { id: string; unmeasured: boolean })[];
 }
 
 /** Past this many combinations, the remaining nodes keep their own models. */
 const MOST_PLANS = 3000;
 
-/** The best choice of models among those that have run. A quality that is unknown meets no limit. */
+/** The best choice of models among those that have run. A figure that is unknown meets no limit. */
 export function optimize(
   plan: Plan,
   { runs, models, goal, limits }: { runs: RunRecord[]; models: readonly ModelChoice[]; goal: Goal; limits: Limits },
@@ -28,10 +29,15 @@ export function optimize(
     const tried = others.filter((arm) => arm.runs > 0 && (arm.quality !== undefined || own?.quality === undefined));
     const all = own && (own.runs > 0 || tried.length === 0) ? [own, ...tried] : tried;
     const arms = choices.length * all.length > MOST_PLANS ? all.slice(0, 1) : all;
-    choices = choices.flatMap((chosen) => arms.map((arm) => [...chosen, { id: node.id, ...arm }]));
+    const records = runs.flatMap((run) => nodeIn(run, node.id) ?? []);
+    const spends = node.model !== undefined && (records.length === 0 || records.some(hasRun));
+    const options = arms.map((arm) => ({ id: node.id, ...arm, unmeasured: spends && arm.runs === 0 }));
+    choices = choices.flatMap((chosen) => options.map((option) => [...chosen, option]));
   }
   const { maxCostUsd = Number.POSITIVE_INFINITY, maxDurationMs = Number.POSITIVE_INFINITY, minQuality } = limits;
+  const isBounded = limits.maxCostUsd !== undefined || limits.maxDurationMs !== undefined;
   const within = choices
+    .filter((nodes) => !isBounded || !nodes.some(({ unmeasured }) => unmeasured))
     .map((nodes) => proposalOf(plan, nodes))
     .filter(({ costUsd, durationMs }) => costUsd <= maxCostUsd && durationMs <= maxDurationMs)
     .filter(({ quality = -1 }) => minQuality === undefined || quality >= minQuality);

@@ -2,8 +2,10 @@
 import { mean } from 'simple-statistics';
 import { exactFence, list, quote, table } from '../text/markdown.ts';
 import { count, moment } from '../text/units.ts';
-import type { Knowledge, RunRecord } from './knowledge.ts';
-import { listSheet, nodeFigures, nodeSections, type Section } from './sheets.ts';
+import { type Knowledge, type RunRecord, runsOf } from './knowledge.ts';
+import { nodeFigures, nodeSections } from './node-figures.ts';
+import type { Section } from './section.ts';
+import { listSheet } from './sheets.ts';
 
 const MOST_BARS = 20;
 const MOST_CHARTED = 3;
@@ -29,8 +31,9 @@ export function sectionMarkdown({ title, text, table: figures, items }: Section,
 
 export function knowledgePage(knowledge: Knowledge): string {
   const { runs } = knowledge;
-  const runsIn = (pipeline: string): RunRecord[] => runs.filter((run) => run.pipeline === pipeline);
-  const busiest = [...new Set(runs.map(({ pipeline }) => pipeline))].map(runsIn).sort((a, b) => b.length - a.length);
+  const busiest = [...new Set(runs.map(({ pipeline }) => pipeline))]
+    .map((pipeline) => runsOf(knowledge, pipeline))
+    .sort((a, b) => b.length - a.length);
   const pipelines = busiest.flatMap((own, index) => [
     `## ${quote(own[0]?.pipeline ?? '')}`,
     `${count(own.length, 'run')}, from ${moment(own[0]?.at ?? 0)} to ${moment(own.at(-1)?.at ?? 0)}.`,

@@ -8,7 +8,7 @@ import { type Insight, type Knowledge, nodeIn, type RunRecord, runsOf } from './
 import { findRegression } from './regression.ts';
 import { keepInsight, move, newInsight } from './status.ts';
 
-export interface Occasion {
+interface Occasion {
   knowledge: Knowledge;
   settings: InsightSettings;
   now: number;

@@ -5,7 +5,7 @@ import { type NodeState, nodesOf, type Run } from '../engine/run.ts';
 import type { Subject } from '../engine/subject.ts';
 import { pushedBy } from '../engine/verdict.ts';
 import type { Setting } from '../pipeline/insight-settings.ts';
-import { modelName } from './change.ts';
+import { modelName } from '../pipeline/models.ts';
 import { isGuarded, isTripwire, TUNABLE } from './guards.ts';
 import { type FindingRecord, type Knowledge, type NodeRecord, nodeIn, type RunRecord } from './knowledge.ts';
 import { type Signal, signalsIn } from './quality.ts';

@@ -1,23 +1,14 @@
 // What is known, laid out once for a comment, a terminal and the state branch's page.
-
 import { count, duration, moment, money } from '../text/units.ts';
 import { type Change, describeChange } from './change.ts';
-import { valuesOf } from './experiments.ts';
 import { quietKinds, requestedFiles, standingOfKinds } from './habits.ts';
-import { hasRun, type Insight, type Knowledge, type NodeRecord, type RunRecord } from './knowledge.ts';
+import type { Insight, Knowledge } from './knowledge.ts';
+import { nodeFigures, nodeSections } from './node-figures.ts';
 import type { Proposal } from './optimize.ts';
-import { qualityOf } from './quality.ts';
-import { average, type Percentiles, percent, percentiles } from './statistics.ts';
+import { capital, type Section, share } from './section.ts';
+import { percent } from './statistics.ts';
 import { STATUSES } from './status.ts';
-
-/** Every text is plain, but for names in backticks. A heading that ends in a colon is for figures. */
-export interface Section {
-  title?: string;
-  text?: string;
-  table?: { headings: string[]; rows: string[][] };
-  /** Each is a line, with lines of detail under it. */
-  items?: [line: string, ...details: string[]][];
-}
+import { valuesOf } from './trials.ts';
 
 /** The answer to an `insights` or `remember` command. `json` is public surface. */
 export interface Sheet {
@@ -25,9 +16,7 @@ export interface Sheet {
   json: object;
 }
 
-const capital = (text: string): string => text.charAt(0).toUpperCase() + text.slice(1);
 const sentence = (change: Change): string => capital(describeChange(change));
-const share = (value: number | undefined): string => (value === undefined ? '–' : percent(value));
 
 function insightItem({
   id,
@@ -125,79 +114,6 @@ export function listSheet(knowledge: Knowledge): Sheet {
   };
 }
 
-export interface NodeFigures {
-  pipeline: string;
-  node: string;
-  type: string;
-  model?: string;
-  runs: number;
-  failed: number;
-  findings: number;
-  quality?: number;
-  duration_ms?: Percentiles;
-  cost_usd?: Percentiles;
-  tokens?: Percentiles;
-}
-
-/** One for each node and model, over the runs that are kept. */
-export function nodeFigures({ runs }: Pick<Knowledge, 'runs'>): NodeFigures[] {
-  const groups = new Map<string, { run: RunRecord; node: NodeRecord }[]>();
-  for (const run of runs) {
-    for (const node of run.nodes.filter(hasRun)) {
-      const key = JSON.stringify([run.pipeline, node.id, node.model]);
-      groups.set(key, [...(groups.get(key) ?? []), { run, node }]);
-    }
-  }
-  return [...groups.values()].flatMap((samples) => {
-    const nodes = samples.map(({ node }) => node);
-    return samples.slice(-1).map(({ run, node }) => ({
-      pipeline: run.pipeline,
-      node: node.id,
-      type: node.type,
-      model: node.model,
-      runs: nodes.length,
-      failed: nodes.filter(({ status }) => status === 'failed').length,
-      findings: nodes.reduce((sum, { found = 0 }) => sum + found, 0),
-      quality: average(samples.map((sample) => qualityOf(sample.run, sample.node))),
-      duration_ms: percentiles(nodes.map(({ durationMs }) => durationMs)),
-      cost_usd: percentiles(nodes.map(({ costUsd }) => costUsd)),
-      tokens: percentiles(nodes.map(({ tokens = 0 }) => tokens)),
-    }));
-  });
-}
-
-export function nodeSections(figures: readonly NodeFigures[]): Section[] {
-  const headings = [
-    'Node',
-    'Model',
-    'Runs:',
-    'Failed:',
-    'Findings:',
-    'Quality:',
-    'Time p50:',
-    'p90:',
-    'p95:',
-    'p99:',
-    'Cost p50:',
-    'Cost p95:',
-  ];
-  return [...new Set(figures.map(({ pipeline }) => pipeline))].map((pipeline) => {
-    const own = figures.filter((row) => row.pipeline === pipeline);
-    const place = ({ node }: NodeFigures): number => own.findIndex((row) => row.node === node);
-    const rows = own
-      .toSorted((a, b) => place(a) - place(b))
-      .map(({ node, model = '', runs, failed, findings, quality, duration_ms: times, cost_usd: costs }) => [
-        node,
-        model.slice(model.indexOf('/') + 1),
-        ...[runs, failed, findings].map(String),
-        share(quality),
-        ...Object.values(times ?? {}).map(duration),
-        ...[costs?.p50 ?? 0, costs?.p95 ?? 0].map(money),
-      ]);
-    return { title: `Nodes of ${pipeline}`, table: { headings, rows } };
-  });
-}
-
 export function qualitySheet(knowledge: Knowledge): Sheet {
   const [nodes, kinds] = [nodeFigures(knowledge), standingOfKinds(knowledge)];
   const patches: Record<string, number> = {};
@@ -278,6 +194,8 @@ export function proposalSheet(
     ...(node.runs > 0 ? [money(node.costUsd), duration(node.durationMs)] : ['–', '–']),
     share(node.quality),
   ]);
+  const unmeasured = nodes.filter((node) => node.unmeasured).map(({ id }) => `\`${id}\``);
+  const gap = unmeasured[0] ? ` That leaves out what has not yet run on its model: ${unmeasured.join(', ')}.` : '';
   const totals = `About ${money(costUsd)} and ${duration(durationMs)} a run, at ${quality === undefined ? 'an unknown quality' : `a quality of ${percent(quality)}`}.`;
   return {
     sections: [
@@ -285,7 +203,7 @@ export function proposalSheet(
         title: `The best plan for ${pipeline}, toward ${goal}`,
         table: { headings: ['Node', 'Model', 'Runs:', 'Cost:', 'Time:', 'Quality:'], rows },
       },
-      { text: `${totals} Only models that have run are compared. Nothing was changed.` },
+      { text: `${totals}${gap} Only models that have run are compared. Nothing was changed.` },
     ],
     json: {
       pipeline,

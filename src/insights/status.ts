@@ -1,5 +1,6 @@
 import { type Change, concur, describeChange, insightId } from './change.ts';
 import { chronicle, type Insight, type Knowledge, type Status } from './knowledge.ts';
+import { capital } from './section.ts';
 
 const MOST_ATTEMPTS = 3;
 const KEPT_INSIGHTS = 100;
@@ -36,7 +37,7 @@ export function keepInsight(knowledge: Knowledge, insight: Insight): void {
   knowledge.insights = [...others.filter((other) => others.length < KEPT_INSIGHTS || other !== least), insight];
 }
 
-export interface Move {
+interface Move {
   to: Status;
   now: number;
   reason?: string;
@@ -53,7 +54,7 @@ export function move(knowledge: Knowledge, insight: Insight, { to, now, reason, 
   if (to === 'withdrawn' || (to === 'retired' && by))
     for (const other of knowledge.insights.filter(({ change }) => concur(change, insight.change)))
       Object.assign(other, { since: knowledge.recorded, trail: [] });
-  const what = `${to === 'note' ? 'Now a note' : to.charAt(0).toUpperCase() + to.slice(1)}${by ? ` by ${by}` : ''}`;
+  const what = `${to === 'note' ? 'Now a note' : capital(to)}${by ? ` by ${by}` : ''}`;
   const text = `${what}: ${describeChange(insight.change)}${reason ? ` (${reason})` : ''}.`;
   chronicle(knowledge, { at: now, about: insight.id, text });
 }

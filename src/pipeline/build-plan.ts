@@ -1,7 +1,6 @@
 import { SluiceError } from '../errors.ts';
 import type { Configuration, ParamValue, Tier } from './configuration.ts';
 import { withoutNodes } from './graph.ts';
-import { gateBypass } from './load/graph-check.ts';
 import { createModelResolver, type ModelResolver } from './models.ts';
 import type { CommonConfig, NodeConfig, NodeDescriptor } from './node-descriptor.ts';
 import { interpolate } from './params/placeholders.ts';
@@ -73,7 +72,6 @@ function planNodes(planning: Planning): PlanNode[] {
     }
   }
   const nodes = [...planned.values()].flat();
-  refuseGateBypass(nodes);
   const ungated = pipeline.builtIn && !configuration.require_approval;
   return ungated ? withoutNodes(nodes, ({ role }) => role === 'gate') : nodes;
 }
@@ -163,13 +161,6 @@ function planRetry(written: RetrySettings): Retry {
     maxDelayMs: Math.round((written.max_delay_seconds ?? Math.max(60, retry.base_delay_seconds)) * 1000),
     on: written.retry_on && [...written.retry_on],
   });
-}
-
-/** A role may rest on a parameter, so this is checked again now that all have values. */
-function refuseGateBypass(nodes: PlanNode[]): void {
-  const roles = new Map(nodes.map(({ id, role }) => [id, role]));
-  const messages = nodes.flatMap((node) => gateBypass(node, (id) => roles.get(id))?.message ?? []);
-  if (messages.length > 0) throw new SluiceError('configuration', messages.join('\n'));
 }
 
 /** Without its undefined keys, so that a plan is the same before and after it is stored as JSON. */

@@ -37,7 +37,7 @@ export interface Analyzer {
   format: 'sarif' | 'rdjson' | 'eslint' | 'ruff';
 }
 
-export interface SharedLimits {
+interface SharedLimits {
   max_cost_usd: number;
   max_pipeline_runs?: number;
 }

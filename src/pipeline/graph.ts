@@ -2,7 +2,7 @@ import type { PipelineNode } from './pipeline.ts';
 
 type Vertex = Pick<PipelineNode, 'id' | 'dependsOn' | 'fallbackFor'>;
 
-export interface Ordering {
+interface Ordering {
   /** Ids, each after all that it waits for, and otherwise as given. */
   order: string[];
   /** Each starts and ends with the same id, and each id in it waits for the next. */

@@ -4,7 +4,7 @@
 export const TRUST_TIERS = ['builtin', 'verified', 'community', 'untrusted'] as const;
 export type Trust = (typeof TRUST_TIERS)[number];
 
-export interface McpServer {
+interface McpServer {
   command: string;
   trust: Trust;
   /** By capability: the server's tool that provides it. */

@@ -32,6 +32,10 @@ export interface ModelResolver {
   notices: ReadonlySet<string>;
 }
 
+export function modelName({ provider, id }: ModelChoice): string {
+  return `${provider}/${id}`;
+}
+
 /** Reads `provider/id`, or an id whose provider is plain. Throws a usage error for anything else. */
 export function parseModel(text: string): ModelChoice {
   const name = text.trim();
@@ -48,12 +52,12 @@ export function parseModel(text: string): ModelChoice {
   throw new SluiceError('usage', `${show(text)} does not name a model. ${hint}`);
 }
 
-/** Reports a model name in a file that is malformed or retired. */
-export function checkModel(text: string, at: Path, report: Reporter): ModelChoice | undefined {
+/** Reports a model name in a file that is malformed or retired. `outcome` is what follows there from its retirement. */
+export function checkModel(text: string, at: Path, report: Reporter, outcome?: string): ModelChoice | undefined {
   try {
     const model = parseModel(text);
     const tier = retiredTier(model);
-    if (tier) report.warn(at, retirementNotice(model, tier));
+    if (tier) report.warn(at, retirementNotice(model, tier, outcome));
     return model;
   } catch (error) {
     if (!(error instanceof SluiceError)) throw error;
@@ -101,10 +105,16 @@ export function createModelResolver(models: Configuration['models'], override?: 
   return { resolve, notices };
 }
 
-function retiredTier({ provider, id }: ModelChoice): Tier | undefined {
-  return RETIRED.find(([pattern]) => pattern.test(`${provider}/${id}`))?.[1];
+/** The model of each tier that has one. */
+export function tierModels(models: Configuration['models'], override?: string): ModelChoice[] {
+  const { resolve } = createModelResolver(models, override);
+  return TIERS.flatMap((tier) => resolve(tier) ?? []);
 }
 
-function retirementNotice({ id }: ModelChoice, tier: Tier): string {
-  return `The model ${id} is retired, so it is read as the ${tier} tier.`;
+function retiredTier(model: ModelChoice): Tier | undefined {
+  return RETIRED.find(([pattern]) => pattern.test(modelName(model)))?.[1];
+}
+
+function retirementNotice({ id }: ModelChoice, tier: Tier, outcome = `so it is read as the ${tier} tier`): string {
+  return `The model ${id} is retired, ${outcome}.`;
 }

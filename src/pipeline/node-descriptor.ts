@@ -1,8 +1,9 @@
 import type { Tier } from './configuration.ts';
 
 /**
- * JSON Schema (draft-07), with two keywords of Sluice's own:
+ * JSON Schema (draft-07), with three keywords of Sluice's own:
  * - `"x-shell": true` marks a string that runs through `sh -c`, so parameters in it are quoted;
+ * - `"x-glob": true` marks a pattern for paths, which is checked against the limits;
  * - `"x-no-effect": "why"` marks a key that loads but does nothing; validation warns with that reason.
  */
 export type Schema = Record<string, unknown>;
@@ -25,11 +26,13 @@ export interface NodeDescriptor<Config = NodeConfig> {
   keys: Record<string, Schema>;
   required?: string[];
   capabilities: Capability[];
-  /** Unset: the type never calls a model. With `routed`, the rating of the change replaces `tier`. */
+  /** Unset: the type never calls a model. */
   model?: {
     need: 'optional' | 'required';
     tier: Tier;
-    routed?: boolean /** Its last attempt takes the next tier. */;
+    /** The rating of the change replaces `tier`. */
+    routed?: boolean;
+    /** Its last attempt takes the next tier. */
     escalates?: boolean;
   };
   /** The type applies `timeout_seconds` to each of its commands, so the node as a whole has no limit of its own. */

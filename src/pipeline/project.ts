@@ -21,7 +21,7 @@ export interface Project extends LoadedConfiguration {
   load(file: SourceFile): Pipeline;
 }
 
-export interface ProjectSources {
+interface ProjectSources {
   /** With paths from the repository's root. Files that are neither the configuration nor a pipeline are ignored. */
   files: readonly SourceFile[];
   builtIn: readonly SourceFile[];

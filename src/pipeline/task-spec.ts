@@ -1,8 +1,8 @@
 import { SluiceError } from '../errors.ts';
 import type { SourceFile } from './pipeline.ts';
 import { createProblemLog, formatProblem, hasErrors } from './problem.ts';
-import { mismatches } from './schema/check.ts';
 import { conform } from './schema/conform.ts';
+import { TEXT } from './schema/parts.ts';
 import { closedMap } from './schema/shape.ts';
 import { readYaml } from './yaml/tree.ts';
 
@@ -17,8 +17,8 @@ export interface TaskSpec {
 const TASK = closedMap(
   'What the pipeline is to do, and within which limits.',
   {
-    description: { type: 'string', minLength: 1, description: 'The task, in a sentence or a few.' },
-    scope: { type: 'string', minLength: 1, description: 'The file or folder to work on.' },
+    description: { ...TEXT, description: 'The task, in a sentence or a few.' },
+    scope: { ...TEXT, description: 'The file or folder to work on.' },
     max_cost_usd: { type: 'number', minimum: 0, description: 'The most that its estimate may be.' },
     max_duration_minutes: { type: 'number', exclusiveMinimum: 0, description: 'How long a run may take.' },
   },
@@ -32,7 +32,6 @@ export function loadTaskSpec({ path, bytes }: SourceFile): TaskSpec {
   const log = createProblemLog(path);
   const tree = readYaml(bytes, log);
   const data = tree && conform(tree, FILE, { log });
-  if (tree) for (const { path: at, message, hint } of mismatches(data, FILE)) log.error(at, message, hint);
   if (hasErrors(log.problems())) throw new SluiceError('usage', log.problems().map(formatProblem).join('\n'));
   return (data as { task_spec: TaskSpec }).task_spec;
 }

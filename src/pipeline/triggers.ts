@@ -9,7 +9,7 @@ export interface TriggerFacts {
   draft: boolean;
 }
 
-export type TriggerMatch = { matches: true } | { matches: false; reason: string };
+type TriggerMatch = { matches: true } | { matches: false; reason: string };
 
 /** Every filter that the trigger sets must hold; an empty list sets none. The reason is a sentence for people. */
 export function matchTrigger(trigger: Trigger, facts: TriggerFacts): TriggerMatch {

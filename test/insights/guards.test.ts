@@ -1,8 +1,9 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { graphOf } from '../../src/engine/graph.ts';
-import { modelName } from '../../src/insights/change.ts';
+import { refuseChange } from '../../src/insights/guards.ts';
 import { newInsight } from '../../src/insights/status.ts';
+import { modelName } from '../../src/pipeline/models.ts';
 import { TIDY } from '../support/samples.ts';
 import { FAST, MODELS, PREMIUM, planned, review, SCAN, STANDARD, simulatedRepository, tests } from './simulation.ts';
 
@@ -131,4 +132,52 @@ it('lets no insight, experiment or bandit past a guard, whatever the stored insi
   });
   fc.assert(property, { numRuns: 1500 });
   expect(Math.min(...Object.values(seen))).toBeGreaterThan(30);
+});
+
+const staged = (...stages) => ({ composition: { on_stage_failure: 'continue', stages } });
+const stage = (id, pipeline_ref, more = {}) => ({ id, pipeline_ref, ...more });
+const panel = { ...review(), parallel_options: { strategy: 'partition' } };
+const skip = (id) => ({ kind: 'skip_node', node: id });
+
+it.each([
+  [
+    'what a condition reads within its stage',
+    { ci: staged(stage('look', 'inner')), inner: [review(), after(signOff, 'review')] },
+    skip('look.review'),
+    'the condition of `look.approval` reads',
+  ],
+  [
+    "what a stage's condition reads",
+    {
+      ci: staged(stage('look', 'inner'), after(stage('then', 'checks', { condition: 'look.high_count > 0' }), 'look')),
+      inner: [review()],
+      checks: [tests()],
+    },
+    skip('look.review'),
+    'the condition of `then.test` reads',
+  ],
+  [
+    'a worker whose merge a condition reads',
+    { ci: [panel, after(signOff, 'review')] },
+    { kind: 'substitute_model', node: 'review.2', model: FAST },
+    'the condition of `approval` reads',
+  ],
+  ["a worker's share of the files", { ci: [panel] }, skip('review.2'), 'work that workers share'],
+  [
+    'a node from waiting for a check that would not have stopped it',
+    { ci: { ...staged(stage('first', 'checks')), nodes: [review()] }, checks: [tests()] },
+    { kind: 'reorder', node: 'review', after: 'first.test' },
+    'stops the run if it fails',
+  ],
+])('guards %s', (_, pipelines, given, reason) => {
+  const { plan, models } = planned(pipelines);
+  expect(refuseChange(plan, given, models)).toContain(reason);
+});
+
+it("does not take a condition in one stage for a reader of another's node", () => {
+  const { plan, models } = planned({
+    ci: { ...staged(stage('look', 'inner')), nodes: [review()] },
+    inner: [review(), after(signOff, 'review')],
+  });
+  expect(refuseChange(plan, skip('review'), models)).toBeUndefined();
 });

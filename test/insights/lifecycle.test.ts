@@ -5,6 +5,7 @@ import { learn } from '../../src/insights/learn.ts';
 import { recall, remember } from '../../src/insights/memory.ts';
 import { optimize } from '../../src/insights/optimize.ts';
 import { qualityOf, revertedRuns, signalsIn, takeSignals } from '../../src/insights/quality.ts';
+import { proposalSheet } from '../../src/insights/sheets.ts';
 import { applyInsight, dropInsight, forget, recordInsight, releaseInsight } from '../../src/insights/steering.ts';
 import { parseCommand } from '../../src/runs/commands.ts';
 import {
@@ -242,6 +243,28 @@ describe('an experiment', () => {
     expect([modelOf(next), next.plan.lessons.experiment]).toEqual([FAST, undefined]);
   });
 
+  it('only suggests a winner that finds far less', () => {
+    const [setting, { run, knowledge }] = [trial({ group_size: 5 }), simulatedRepository()];
+    const behave = ({ model }) =>
+      model?.tier === 'fast' ? { usd: 0.02, verdicts: ['fixed'] } : { usd: 0.06, verdicts: times(5, () => 'fixed') };
+    while (!knowledge.experiments[0]?.result) run(setting, (node) => (node.id === 'review' ? behave(node) : {}));
+    const won = knowledge.insights.find(({ source }) => source === 'experiment');
+    expect(won).toMatchObject({ status: 'suggested', reason: 'it finds less than half as much' });
+  });
+
+  it('does not bring back a change that a writer ignores', () => {
+    const [setting, { run, knowledge, having }] = [trial({ group_size: 5 }), simulatedRepository()];
+    const [writer, behave] = [alice(knowledge, setting), costing(seeded(1), 0.02)];
+    const insight = recordInsight(writer, { kind: 'substitute_model', node: 'review', model: FAST }, 'ci');
+    dropInsight(writer, insight, 'ignored', 'It misses races.');
+    while (!knowledge.experiments[0]?.result) run(setting, behave);
+    expect([knowledge.experiments[0].result.winner, having('applied'), having('ignored')]).toEqual([
+      'cheap',
+      [],
+      [insight],
+    ]);
+  });
+
   it('does not conflict with an insight from history that says the same', () => {
     const [setting, { run, having }, behave] = [trial(), simulatedRepository(), costing(seeded(1), 0.02)];
     times(110, () => run(setting, behave));
@@ -286,6 +309,11 @@ it('finds the best plan within limits, or none', () => {
     best('quality', { maxCostUsd: 0.03 }),
   ]).toEqual([FAST, STANDARD, STANDARD, FAST]);
   expect(best('cost', { maxDurationMs: 10 })).toBeUndefined();
+
+  const { plan, models } = planned({ ci: [review(), review({}, 'new')] });
+  const grown = (limits) => optimize(plan, { runs: knowledge.runs, models, goal: 'cost', limits });
+  expect(grown({ maxCostUsd: 1 })).toBeUndefined();
+  expect(proposalSheet('ci', 'cost', grown({})).sections[1].text).toContain('has not yet run on its model: `new`');
 });
 
 it('quietens a kind that is dismissed across pull requests, but never a security one, until it is forgotten', () => {

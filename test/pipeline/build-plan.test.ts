@@ -103,6 +103,12 @@ nodes:
     expect(plan(REVIEW, { params: { write: true, tags: '["x,y"]' } }).params.tags).toEqual(['x,y']);
   });
 
+  it('are read as a number where the key takes one, though the default is spelt like text', () => {
+    const { nodes } = plan(`params: { heat: { default: 0.50 } }
+nodes: [{ id: a, type: CodeReviewer, config: { temperature: "\${params.heat}" } }]`);
+    expect(nodes[0]?.config.temperature).toBe(0.5);
+  });
+
   it('are never searched for placeholders themselves', () => {
     const { nodes } = plan(REVIEW, { params: { write: true, release: '${params.write} $&' } });
     expect(nodes[0]?.config.instructions).toBe('For ${params.write} $&, see a.');

@@ -40,6 +40,7 @@ const statuses = ({ nodes }) => Object.fromEntries([...nodes].map(([id, { status
 
 describe('validation', () => {
   const needy = { params: { n: { type: 'number' } }, nodes: [sh('a')] };
+  const signOff = (more = {}) => ({ id: 'gate', type: 'ApprovalGate', config: { when: 'always' }, ...more });
   const loop = (loop_target) => ({ on_failure: 'loop', loop_target });
   it.each([
     ['main → main', { main: staged(stage('a', 'main')) }],
@@ -60,6 +61,9 @@ describe('validation', () => {
     ['A loop needs "loop_target"', { main: [sh('a', loop())] }],
     ['is not a node that runs before', { main: [sh('a', loop('b')), sh('b')] }],
     ['cannot loop', { main: [sh('a'), { id: 'gate', type: 'ApprovalGate', depends_on: ['a'], ...loop('a') }] }],
+    ['cannot loop', { main: [sh('a'), signOff({ depends_on: ['a'], ...loop('a') })] }],
+    ['cannot be skipped', { main: [signOff({ on_failure: 'skip' })] }],
+    ['cannot stand in for the gate', { main: [signOff(), sh('a', { fallback_for: 'gate' })] }],
     ['"max_iterations" has no effect', { main: [sh('a', { max_iterations: 2 })] }],
     ['not a valid JSON Schema', { main: [sh('a', { validate: { schema: { type: 'thing' } } })] }],
     [

@@ -113,6 +113,30 @@ triggers:
     expect(loaded.configuration).toEqual(DEFAULTS);
   });
 
+  it('takes no set-up for a program called "no"', () => {
+    const setups = ['no', 'off', '"false"', '"true"'].map((word) => project({ [SETTINGS]: `setup: ${word}` }));
+    expect(setups.map(({ configuration }) => configuration.setup)).toEqual([false, false, false, 'true']);
+  });
+
+  it('warns of each setting that can have no effect, and of no other', () => {
+    const loaded = project({
+      [`${PIPELINES_FOLDER}/panel.yml`]:
+        'nodes: [{ id: b, type: CodeReviewer, parallel_options: { strategy: replicate } }]',
+      [SETTINGS]: `models: { standard: claude-sonnet-4-20250514 }
+triggers: [{ pipeline: pr-review, paths: "!docs/**", branches: ["**", "!main"] }]
+command_policy: { allow: { mcp: node, setup: npm } }
+cost_gates: { per_node_limits: { overrides: { b.3: 1 } } }
+mcp:
+  servers: { docs: { command: node docs.js } }
+  allow: [{ nodes: [a, CodeReviwer], tool: docs/search }]`,
+    });
+    expect(lines(loaded)).toEqual([
+      expect.stringMatching(/:1:11: warning: .* is retired, so this tier has no model of its own/),
+      expect.stringMatching(/:2:42: warning: "!docs\/\*\*" has no effect here/),
+      expect.stringMatching(/:7:24: warning: "CodeReviwer" has no effect here.* Did you mean "CodeReviewer"/),
+    ]);
+  });
+
   it('is refused if it exists under both extensions', () => {
     const loaded = project({ [SETTINGS]: 'fail_on: low', '.github/sluice.yaml': 'fail_on: high' });
     expect(lines(loaded)).toEqual([

@@ -47,6 +47,7 @@ export const TYPES: NodeDescriptor[] = [
     description: 'Waits for a person.',
     keys: { expires_after: { ...DURATION_SCHEMA, description: 'How long it waits.' } },
     capabilities: [],
+    asks: true,
     role: () => 'gate',
   },
 ];

@@ -40,7 +40,7 @@ export const QUALITY: Metric = {
 
 const LEAST_PER_SIDE = 3;
 /** How much quality, or how many more breakdowns, a saving may cost. */
-export const TOLERANCE = 0.1;
+const TOLERANCE = 0.1;
 
 /** Samples are counted in pairs: a hundred runs on one side do not make up for three on the other. */
 export function compare(sides: Sides, metric: Metric): Measurement | undefined {

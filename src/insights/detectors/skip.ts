@@ -1,5 +1,5 @@
 import type { ChangeOf } from '../change.ts';
-import { hasRun, type NodeRecord, nodeIn, type RunRecord } from '../knowledge.ts';
+import { hasRun, type NodeRecord, nodeIn, type RunRecord, wasCutShort } from '../knowledge.ts';
 import { isWelcome, qualityOf } from '../quality.ts';
 import { COST, compare, type Sample, TIME } from './comparison.ts';
 import { type Detector, writtenNodes } from './detector.ts';
@@ -23,7 +23,7 @@ export const skipDetector: Detector<ChangeOf<'skip_node'>> = {
     writtenNodes(runs).flatMap(({ id, guarded }) => (guarded ? [] : { kind: 'skip_node', node: id })),
 
   measure({ node: id }, history) {
-    const runs = history.runs.filter(({ status }) => status !== 'cancelled' && status !== 'superseded');
+    const runs = history.runs.filter((run) => !wasCutShort(run));
     const ran = runs.flatMap((run) => {
       const node = nodeIn(run, id);
       return hasRun(node) && node.status === 'success' && !node.reused ? { run, node } : [];

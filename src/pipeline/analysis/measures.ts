@@ -18,7 +18,7 @@ export interface Measures {
   seconds: number;
 }
 
-export function measure(plan: Plan, types: readonly NodeDescriptor[], size = TYPICAL_CHANGE): Measures {
+export function measure(plan: Plan, types: readonly NodeDescriptor[]): Measures {
   const chains = new Map<string, { seconds: number; path: string[] }>();
   const longest = (ids: Iterable<string>): { seconds: number; path: string[] } =>
     [...ids]
@@ -26,7 +26,7 @@ export function measure(plan: Plan, types: readonly NodeDescriptor[], size = TYP
       .reduce((most, chain) => (chain.seconds > most.seconds ? chain : most), { seconds: 0, path: [] });
   let work = 0;
   for (const node of plan.nodes.filter(({ fallbackFor }) => fallbackFor === undefined)) {
-    const own = secondsOf(node, types, size);
+    const own = secondsOf(node, types);
     const turns = node.worker ? Math.ceil(node.worker.count / node.worker.maxParallel) : 1;
     const before = longest(node.dependsOn);
     chains.set(node.id, { seconds: before.seconds + own * turns, path: [...before.path, node.id] });
@@ -41,7 +41,8 @@ export function measure(plan: Plan, types: readonly NodeDescriptor[], size = TYP
   };
 }
 
-function secondsOf(node: PlanNode, types: readonly NodeDescriptor[], size: ChangeSize): number {
+function secondsOf(node: PlanNode, types: readonly NodeDescriptor[]): number {
+  const { output } = expectedTokens(TYPICAL_CHANGE);
   const runs = !node.merge && types.find(({ name }) => name === node.type)?.capabilities.includes('run');
-  return Math.max(1, runs ? COMMAND_SECONDS : 0, node.model ? expectedTokens(size).output / TOKENS_PER_SECOND : 0);
+  return Math.max(1, runs ? COMMAND_SECONDS : 0, node.model ? output / TOKENS_PER_SECOND : 0);
 }

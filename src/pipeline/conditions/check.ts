@@ -51,14 +51,14 @@ const NODE: Shape = {
   },
 };
 
-export interface ConditionSetting {
+interface ConditionSetting {
   params: Record<string, ParamDeclaration>;
   ids: readonly string[];
   isAncestor(id: string): boolean;
   complain(message: string, hint?: Hint): void;
 }
 
-/** Where a node has the name of a fixed root, or an item that of either, the later one here is meant. */
+/** The fixed roots, and the items of the enclosing `any` and `all`. An item hides a root, and both hide a node. */
 type Names = ReadonlyMap<string, Shape>;
 
 export function checkCondition(expression: string, setting: ConditionSetting): void {

@@ -18,8 +18,8 @@ jsep.hooks.add('gobble-token', function negation(env) {
 const OPERATORS = ['&&', '||', '==', '!=', '<', '<=', '>', '>=', '+', '-'] as const;
 export type Operator = (typeof OPERATORS)[number];
 
-export const QUANTIFIERS = ['any', 'all'] as const;
-export const TEXT_METHODS = ['includes', 'startsWith', 'endsWith', 'matches'] as const;
+const QUANTIFIERS = ['any', 'all'] as const;
+const TEXT_METHODS = ['includes', 'startsWith', 'endsWith', 'matches'] as const;
 export type Method = (typeof TEXT_METHODS)[number];
 
 /** All that a condition can say. Nothing else of JavaScript gets past `parseCondition`. */

@@ -50,13 +50,24 @@ function defaultsOf(params: ConfigSetting['params']): Record<string, ParamValue>
   );
 }
 
-function checkUse({ text, names, shell, obstacle }: ParamUse, at: Path, { params, report }: ConfigSetting): void {
+/** An undeclared parameter is an error in a command. In free text it is a warning. */
+export function checkDeclared(
+  { names, shell = false }: { names: readonly string[]; shell?: boolean },
+  at: Path,
+  { params, report }: Omit<ConfigSetting, 'type'>,
+): void {
   for (const name of new Set(names.filter((used) => !Object.hasOwn(params, used)))) {
     const meant = nearest(name, Object.keys(params));
     const hint = meant ? `Did you mean "${meant}"?` : 'Declare it under "params".';
     if (shell) report.error(at, `The command uses the parameter "${name}", which is not declared.`, hint);
     else report.warn(at, `The parameter "${name}" is not declared, so its placeholder stays as it is.`, hint);
   }
+}
+
+function checkUse(use: ParamUse, at: Path, setting: ConfigSetting): void {
+  const { text, shell, obstacle } = use;
+  const { params, report } = setting;
+  checkDeclared(use, at, setting);
   if (!shell) return;
 
   const sole = solePlaceholder(text);

@@ -5,7 +5,7 @@ import type { NodeConfig, NodeDescriptor, Role } from '../node-descriptor.ts';
 import type { Parallel, PipelineNode } from '../pipeline.ts';
 import type { OutputCheck } from '../plan.ts';
 import type { Path, Reporter } from '../problem.ts';
-import { isRecord } from '../schema/shape.ts';
+import { isRecord, listOf } from '../schema/shape.ts';
 
 const DEFAULT_ITERATIONS = 3;
 
@@ -40,7 +40,7 @@ export function readChecks(raw: unknown, path: Path, report: Reporter): OutputCh
 export function readParallel(raw: unknown, path: Path, report: Reporter): Parallel | undefined {
   if (!isRecord(raw) || typeof raw.strategy !== 'string') return undefined;
   const strategy = raw.strategy as Parallel['strategy'];
-  const configs = Array.isArray(raw.worker_config) ? raw.worker_config.filter(isRecord) : [];
+  const configs = listOf(raw.worker_config).filter(isRecord);
   const vote = (raw.merge_strategy ?? (strategy === 'replicate' ? 'vote' : 'union')) === 'vote';
   if (strategy !== 'partition' && raw.partition_by !== undefined) {
     report.warn([...path, 'partition_by'], '"partition_by" has no effect here.', 'It is for the strategy "partition".');

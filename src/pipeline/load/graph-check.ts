@@ -1,7 +1,6 @@
 import { checkCondition } from '../conditions/check.ts';
 import { ancestry, orderNodes } from '../graph.ts';
-import type { Role } from '../node-descriptor.ts';
-import type { ParamDeclaration, PipelineNode } from '../pipeline.ts';
+import type { ParamDeclaration } from '../pipeline.ts';
 import { type Path, type Reporter, show } from '../problem.ts';
 import type { DraftNode } from './node.ts';
 
@@ -22,18 +21,7 @@ export function checkGraph(
     for (const [path, id] of referencesOf(node).filter(([, other]) => !byId.has(other))) {
       report.error(path, `${show(node.id)} depends on ${show(id)}, which is not a node.`, { unknown: id, known: ids });
     }
-    if (node.fallbackFor !== undefined && byId.get(node.fallbackFor)?.stage) {
-      report.error([...node.path, 'fallback_for'], 'A stage cannot have a fallback.', 'Give one to a node within it.');
-    }
-    if (node.loop && (node.role === 'gate' || node.role === 'publish')) {
-      report.error(
-        [...node.path, 'on_failure'],
-        `"${node.id}" cannot loop: an answer or a push is final.`,
-        'Remove "on_failure".',
-      );
-    }
-    const bypass = gateBypass(node, (id) => byId.get(id)?.role);
-    if (bypass) report.error([...node.path, bypass.key], bypass.message, `Remove "${bypass.key}".`);
+    checkFailureKeys(node, byId.get(node.fallbackFor ?? ''), report);
   }
 
   const { order, cycles } = orderNodes([...byId.values()]);
@@ -59,21 +47,20 @@ export function checkGraph(
   return ordered;
 }
 
-/** How the node would let a run pass a gate that nobody opened, if it would. */
-export function gateBypass(
-  { id, fallbackFor, onFailure }: Pick<PipelineNode, 'id' | 'fallbackFor' | 'onFailure'>,
-  roleOf: (id: string) => Role | undefined,
-): { key: string; message: string } | undefined {
-  if (fallbackFor !== undefined && roleOf(fallbackFor) === 'gate') {
-    return {
-      key: 'fallback_for',
-      message: `"${id}" cannot stand in for the gate "${fallbackFor}": only a person can.`,
-    };
+/** Above all, no failure may carry a run past a gate that nobody opened. A sign-off is such a gate too. */
+function checkFailureKeys(node: DraftNode, primary: DraftNode | undefined, report: Reporter): void {
+  const refuse = (key: string, message: string, hint = `Remove "${key}".`): void =>
+    report.error([...node.path, key], message, hint);
+  if (primary?.stage) refuse('fallback_for', 'A stage cannot have a fallback.', 'Give one to a node within it.');
+  if (primary?.asks) {
+    refuse('fallback_for', `"${node.id}" cannot stand in for the gate "${primary.id}": only a person can.`);
   }
-  if (onFailure === 'skip' && roleOf(id) === 'gate') {
-    return { key: 'on_failure', message: `The gate "${id}" cannot be skipped when it fails: only a person opens it.` };
+  if (node.asks && node.onFailure === 'skip') {
+    refuse('on_failure', `The gate "${node.id}" cannot be skipped when it fails: only a person opens it.`);
   }
-  return undefined;
+  if (node.loop && (node.asks || node.role === 'publish')) {
+    refuse('on_failure', `"${node.id}" cannot loop: an answer or a push is final.`);
+  }
 }
 
 function referencesOf({ path, written, fallbackFor }: DraftNode): [Path, string][] {

@@ -2,9 +2,9 @@ import type { NodeDescriptor, Role } from '../node-descriptor.ts';
 import { placeholderNames } from '../params/placeholders.ts';
 import type { Parallel, ParamDeclaration, PipelineNode } from '../pipeline.ts';
 import { type Path, type Reporter, show } from '../problem.ts';
-import { isRecord } from '../schema/shape.ts';
+import { isRecord, listOf, recordOf } from '../schema/shape.ts';
 import { spelledAs } from '../schema/spelling.ts';
-import { checkConfig } from './config-check.ts';
+import { checkConfig, checkDeclared } from './config-check.ts';
 import { readChecks, readLoop, readParallel, scopeKeys, whyIndivisible } from './flow.ts';
 
 /** A node with what the checks of the whole graph need. Parts that broke the schema are left out, or are never used. */
@@ -14,6 +14,8 @@ export interface DraftNode extends PipelineNode {
   written: unknown[];
   /** Unset if the type or config is wrong. */
   role?: Role;
+  /** Its type waits for a person, whatever its role. */
+  asks?: boolean;
   /** Those that its config holds, by their paths in it. */
   conditions: { path: Path; expression: string }[];
 }
@@ -39,7 +41,7 @@ export function readNode(raw: unknown, path: Path, setting: NodeSetting): DraftN
   const typeName = textOf(raw.type);
   const named = typeName ? typeNamed(typeName, setting.types) : undefined;
   const type = named?.template?.base ?? named;
-  const config = { ...named?.template?.preset, ...(isRecord(raw.config) ? raw.config : {}) };
+  const config = { ...named?.template?.preset, ...recordOf(raw.config) };
 
   if (typeName && !type) {
     const known = setting.types.map(({ name }) => name);
@@ -57,6 +59,7 @@ export function readNode(raw: unknown, path: Path, setting: NodeSetting): DraftN
     ...identity,
     ...work,
     type: type?.name ?? '',
+    asks: type?.asks,
     config,
     retry: raw.retry as PipelineNode['retry'],
     timeoutSeconds: raw.timeout_seconds as number | undefined,
@@ -78,7 +81,7 @@ export function readIdentity(
   if (id === undefined) return undefined;
   // Ids are the keys of plain objects in stored runs and in settings.
   if (id in Object.prototype) report.error([...path, 'id'], `The id "${id}" is reserved.`, 'Choose another.');
-  const written: unknown[] = Array.isArray(raw.depends_on) ? raw.depends_on : [];
+  const written = listOf(raw.depends_on);
   const dependsOn = [...new Set([...written, fallbackFor].filter((other) => typeof other === 'string'))];
   return { id, dependsOn, fallbackFor, path, written };
 }
@@ -110,7 +113,7 @@ function readWork(
   const shared = setting.parallel;
   const reviews = type.model && role === 'judge' && scopeKeys(type).length > 0;
   if (!shared || !reviews || obstacle(shared)) return { role };
-  shared.configs.forEach(roleWith);
+  for (const more of shared.configs) roleWith(more);
   return { role, parallel: shared };
 }
 
@@ -118,12 +121,9 @@ function textOf(value: unknown): string | undefined {
   return typeof value === 'string' && value !== '' ? value : undefined;
 }
 
-export function readCondition(raw: unknown, path: Path, { params, report }: NodeSetting): PipelineNode['condition'] {
+export function readCondition(raw: unknown, path: Path, setting: NodeSetting): PipelineNode['condition'] {
   const [expression, skipMessage] = (isRecord(raw) ? [raw.if, raw.skip_message] : [raw]).map(textOf);
-  for (const name of placeholderNames(skipMessage ?? '').filter((used) => !Object.hasOwn(params, used))) {
-    const message = `The parameter "${name}" is not declared, so its placeholder stays as it is.`;
-    report.warn([...path, 'skip_message'], message, 'Declare it under "params".');
-  }
+  checkDeclared({ names: placeholderNames(skipMessage ?? '') }, [...path, 'skip_message'], setting);
   if (expression === undefined) return undefined;
   return { expression, ...(skipMessage === undefined ? {} : { skipMessage }) };
 }

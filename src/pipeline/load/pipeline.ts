@@ -5,12 +5,10 @@ import type { NodeDescriptor, Schema } from '../node-descriptor.ts';
 import { readDeclarations } from '../params/values.ts';
 import type { Pipeline, PipelineNode, SourceFile } from '../pipeline.ts';
 import { createProblemLog, hasErrors, type ProblemLog, show } from '../problem.ts';
-import { mismatches } from '../schema/check.ts';
-import { conform } from '../schema/conform.ts';
+import { child, conform } from '../schema/conform.ts';
 import { PARALLEL_SCHEMA } from '../schema/flow.ts';
 import { configSchema, DEFAULT_TIMEOUT_MINUTES, FRAME_SCHEMA, NODE_SCHEMA } from '../schema/pipeline.ts';
-import { isRecord, withDefaults, withProperties } from '../schema/shape.ts';
-import { spelledAs } from '../schema/spelling.ts';
+import { listOf, recordOf, withDefaults, withProperties } from '../schema/shape.ts';
 import { readYaml, type Tree } from '../yaml/tree.ts';
 import { mostWorkers, readParallel } from './flow.ts';
 import { checkGraph } from './graph-check.ts';
@@ -41,7 +39,7 @@ export function loadPipeline(file: SourceFile, types: readonly NodeDescriptor[],
   const log = createProblemLog(file.path);
   const name = pipelineName(file.path);
   const data = readFrame(file, types, log);
-  const composition = isRecord(data.composition) ? data.composition : {};
+  const composition = recordOf(data.composition);
   for (const [path, written] of [
     [['name'], data.name],
     [['composition', 'name'], composition.name],
@@ -57,12 +55,11 @@ export function loadPipeline(file: SourceFile, types: readonly NodeDescriptor[],
   const params = readDeclarations(data.params, log);
   const parallel = readParallel(data.parallel_options, ['parallel_options'], log);
   const setting = { types, params, parallel, report: log };
-  const listed = (value: unknown): unknown[] => (Array.isArray(value) ? value : []);
   const drafts: DraftNode[] = [
-    ...listed(composition.stages).flatMap(
+    ...listOf(composition.stages).flatMap(
       (raw, index) => readStage(raw, ['composition', 'stages', index], setting, shelf) ?? [],
     ),
-    ...listed(data.nodes).flatMap((raw, index) => readNode(raw, ['nodes', index], setting) ?? []),
+    ...listOf(data.nodes).flatMap((raw, index) => readNode(raw, ['nodes', index], setting) ?? []),
   ];
   const ordered = checkGraph(drafts, params, log);
   // Without a config for each worker, what fans out is the graph's own branches.
@@ -92,7 +89,9 @@ export function loadPipeline(file: SourceFile, types: readonly NodeDescriptor[],
     estimatedCost: text(data.estimated_cost),
     estimatedDuration: text(data.estimated_duration),
     params,
-    nodes: sound ? ordered.map(({ path, written, role, ...node }) => ({ ...node, position: log.locate(path) })) : [],
+    nodes: sound
+      ? ordered.map(({ path, written, role, asks, conditions, ...node }) => ({ ...node, position: log.locate(path) }))
+      : [],
     maxParallel: Math.min(frame.max_parallel, branches ?? frame.max_parallel),
     timeoutMinutes: frame.timeout_minutes,
     onFailure: frame.on_failure,
@@ -108,7 +107,7 @@ function sizeOf({ stage, parallel }: PipelineNode): number {
   return stage?.pipeline.size ?? (parallel ? mostWorkers(parallel) + 1 : 1);
 }
 
-export function digestOf(bytes: Uint8Array): string {
+function digestOf(bytes: Uint8Array): string {
   const content = bytes.length > LIMITS.fileBytes ? bytes : decodeText(bytes);
   return createHash('sha256').update(content).digest('hex');
 }
@@ -119,9 +118,7 @@ function readFrame(file: SourceFile, types: readonly NodeDescriptor[], log: Prob
   if (!tree || !withinLimits(tree, log)) return {};
 
   const refine = (schema: Schema, node: Tree): Schema => (schema === NODE_SCHEMA ? nodeSchema(node, types) : schema);
-  const data = conform(tree, FRAME_SCHEMA, { log, refine });
-  for (const { path, message, hint } of mismatches(data, FRAME_SCHEMA)) log.error(path, message, hint);
-  return isRecord(data) ? data : {};
+  return recordOf(conform(tree, FRAME_SCHEMA, { log, refine }));
 }
 
 function withinLimits(tree: Tree, log: ProblemLog): boolean {
@@ -134,10 +131,6 @@ function withinLimits(tree: Tree, log: ProblemLog): boolean {
     log.error(part.position, message, 'Split it into several pipelines.');
     return false;
   });
-}
-
-export function child(tree: Tree, key: string): Tree | undefined {
-  return tree.kind === 'map' ? tree.entries.find((entry) => spelledAs(entry.key, [key]))?.value : undefined;
 }
 
 function nodeSchema(node: Tree, types: readonly NodeDescriptor[]): Schema {

@@ -4,7 +4,8 @@ import { readParam } from '../params/values.ts';
 import type { Pipeline, Stage } from '../pipeline.ts';
 import { hasErrors, type Path, type Reporter, show } from '../problem.ts';
 import { DEFAULT_TIMEOUT_MINUTES } from '../schema/pipeline.ts';
-import { isRecord } from '../schema/shape.ts';
+import { isRecord, recordOf } from '../schema/shape.ts';
+import { checkDeclared } from './config-check.ts';
 import { type DraftNode, type NodeSetting, readCondition, readIdentity } from './node.ts';
 
 /** The pipelines that stages can name. */
@@ -20,9 +21,7 @@ export function readStage(raw: unknown, path: Path, setting: NodeSetting, shelf:
   if (!isRecord(raw)) return undefined;
   const { pipeline_ref: name } = raw;
   const pipeline = typeof name === 'string' && referred(name, [...path, 'pipeline_ref'], shelf, setting.report);
-  const stage = pipeline
-    ? { pipeline, params: (isRecord(raw.params) ? raw.params : {}) as Stage['params'] }
-    : undefined;
+  const stage = pipeline ? { pipeline, params: recordOf(raw.params) as Stage['params'] } : undefined;
   if (stage) checkParams(stage, [...path, 'params'], setting);
   const identity = readIdentity(raw, path, setting.report);
   const condition = readCondition(raw.condition, [...path, 'condition'], setting);
@@ -63,13 +62,11 @@ function referred(name: string, at: Path, { names, trail, find }: Shelf, report:
   return pipeline && !hasErrors(pipeline.problems) ? pipeline : undefined;
 }
 
-function checkParams({ pipeline, params: given }: Stage, at: Path, { params, report }: NodeSetting): void {
+function checkParams({ pipeline, params: given }: Stage, at: Path, setting: NodeSetting): void {
+  const { report } = setting;
   for (const [name, value] of Object.entries(given)) {
     const used = [value].flat().flatMap((item) => (typeof item === 'string' ? placeholderNames(item) : []));
-    for (const missing of used.filter((other) => !Object.hasOwn(params, other))) {
-      const message = `The parameter "${missing}" is not declared, so its placeholder stays as it is.`;
-      report.warn([...at, name], message, 'Declare it under "params".');
-    }
+    checkDeclared({ names: used }, [...at, name], setting);
     // What rests on a parameter is checked when a plan is built.
     if (used.length > 0 && Object.hasOwn(pipeline.params, name)) continue;
     const reading = readParam(pipeline, name, value);

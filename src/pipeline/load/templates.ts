@@ -6,7 +6,7 @@ import { type Reporter, show } from '../problem.ts';
 import { mismatches } from '../schema/check.ts';
 import { DEFAULT_TEMPLATE_TYPE } from '../schema/configuration.ts';
 import { configSchema } from '../schema/pipeline.ts';
-import { isRecord } from '../schema/shape.ts';
+import { isRecord, recordOf } from '../schema/shape.ts';
 import { typeNamed } from './node.ts';
 
 /** The types, and after them one for each template that has a known base. */
@@ -31,7 +31,7 @@ function presetOf({ model, prompt, config }: Partial<NodeTemplate>, base: NodeDe
 /** Keys that are missing, or that rest on a parameter, are checked in each node that uses the template. */
 export function checkTemplates(written: unknown, types: readonly NodeDescriptor[], report: Reporter): void {
   const known = types.map(({ name }) => name);
-  for (const [name, template] of Object.entries(isRecord(written) ? written : {})) {
+  for (const [name, template] of Object.entries(recordOf(written))) {
     if (!isRecord(template)) continue;
     const at = ['node_templates', name];
     if (typeNamed(name, types)) report.error(at, `${show(name)} is a built-in type.`, 'Choose another name.');
@@ -44,7 +44,7 @@ export function checkTemplates(written: unknown, types: readonly NodeDescriptor[
     for (const key of ['model', 'prompt'].filter((other) => other in template && !base.model)) {
       report.warn([...at, key], `"${key}" has no effect here.`, `${base.name} never calls a model.`);
     }
-    const entries = Object.entries(isRecord(template.config) ? template.config : {});
+    const entries = Object.entries(recordOf(template.config));
     const fixed = Object.fromEntries(entries.filter(([, value]) => !placeholderNames(JSON.stringify(value)).length));
     for (const { path, message, hint } of mismatches(fixed, configSchema(base), [...at, 'config'])) {
       if (Object.hasOwn(fixed, String(path[at.length + 1]))) report.error(path, message, hint);

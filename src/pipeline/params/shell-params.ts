@@ -2,7 +2,7 @@ import type { ParamValue } from '../configuration.ts';
 import { placeholderNames, replacePlaceholders } from './placeholders.ts';
 import { type Quoting, SLOT, scanShell } from './shell-scan.ts';
 
-export type FilledCommand = { command: string } | { obstacle: string };
+type FilledCommand = { command: string } | { obstacle: string };
 
 /**
  * Writes parameters into a command for `sh -c`, so that each value is data: one argument, or one for each item of a

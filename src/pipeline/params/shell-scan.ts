@@ -7,13 +7,13 @@ export const SLOT = '\0';
 /** The quote that is open at a place, or `comment` where the shell reads nothing. */
 export type Quoting = '' | "'" | '"' | 'comment';
 
-export interface Slot {
+interface Slot {
   quoting: Quoting;
   /** The place is in an assignment or a redirection's target, after which a second word would be the program. */
   oneWord: boolean;
 }
 
-export type Scan = { slots: Slot[] } | { obstacle: string };
+type Scan = { slots: Slot[] } | { obstacle: string };
 
 interface State {
   /** What is open, innermost last. */

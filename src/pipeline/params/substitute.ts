@@ -2,6 +2,7 @@ import type { ParamValue } from '../configuration.ts';
 import type { NodeConfig, Schema } from '../node-descriptor.ts';
 import type { Path } from '../problem.ts';
 import { accepts, isMarked, isRecord, kindOf, schemaOfItems, schemaOfKey } from '../schema/shape.ts';
+import { readText } from '../schema/spelling.ts';
 import { interpolate, placeholderNames, solePlaceholder } from './placeholders.ts';
 import { fillCommand } from './shell-params.ts';
 
@@ -78,5 +79,6 @@ function fit(value: NonNullable<ParamValue>, schema: Schema, path: Path): unknow
   }
   if (accepts(schema, kindOf(value))) return value;
   if (accepts(schema, 'string')) return String(value);
-  return accepts(schema, 'array') ? [fit(value, schemaOfItems(schema), [])] : value;
+  if (accepts(schema, 'array')) return [fit(value, schemaOfItems(schema), [])];
+  return typeof value === 'string' ? readText(value, schema) : value;
 }

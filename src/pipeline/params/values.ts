@@ -2,7 +2,7 @@ import { SluiceError } from '../../errors.ts';
 import type { ParamValue } from '../configuration.ts';
 import type { ParamDeclaration, ParamType, Pipeline } from '../pipeline.ts';
 import { hintText, type Reporter, show } from '../problem.ts';
-import { isRecord, kindOf } from '../schema/shape.ts';
+import { isRecord, kindOf, recordOf } from '../schema/shape.ts';
 import { booleanFrom, numberFrom } from '../schema/spelling.ts';
 
 const EXPECTED: Record<ParamType, string> = {
@@ -12,13 +12,13 @@ const EXPECTED: Record<ParamType, string> = {
   array: 'a list, such as a,b or ["a","b"]',
 };
 
-export type ParamReading = { value: ParamValue } | { fault: string };
+type ParamReading = { value: ParamValue } | { fault: string };
 
 /** The file's `params`, each with a type, and with its default of that type. */
 export function readDeclarations(written: unknown, report: Reporter): Record<string, ParamDeclaration> {
   const declarations: Record<string, ParamDeclaration> = {};
-  for (const [name, entry] of Object.entries(isRecord(written) ? written : {})) {
-    const { default: fallback, description, type: stated } = isRecord(entry) ? entry : ({} as Record<string, unknown>);
+  for (const [name, entry] of Object.entries(recordOf(written))) {
+    const { default: fallback, description, type: stated } = recordOf(entry);
     const type = [stated, kindOf(fallback)].find(isParamType) ?? 'string';
     const declaration: ParamDeclaration = { type, ...(typeof description === 'string' ? { description } : {}) };
     declarations[name] = declaration;

@@ -4,7 +4,7 @@ import type { Schema } from '../node-descriptor.ts';
 import { type Hint, type Path, show } from '../problem.ts';
 import { alternativesOf, branchFor, kindOf, propertiesOf, schemaOfKey } from './shape.ts';
 
-export interface Mismatch {
+interface Mismatch {
   /** Of the wrong value, or of the key that is missing. */
   path: Path;
   message: string;

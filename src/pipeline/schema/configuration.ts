@@ -1,29 +1,15 @@
 import { SEVERITIES } from '../configuration.ts';
 import { DURATION_SCHEMA } from '../duration.ts';
-import { EXPERIMENTS_SCHEMA, INSIGHTS_SCHEMA } from '../insights-schema.ts';
-import { MCP_SCHEMA } from '../mcp-schema.ts';
 import type { Schema } from '../node-descriptor.ts';
+import { EXPERIMENTS_SCHEMA, INSIGHTS_SCHEMA } from './insights.ts';
+import { MCP_SCHEMA } from './mcp.ts';
+import { FILE_SCHEMA, PARAM_VALUE_SCHEMA, TEXT, VARIABLE_NAMES, WEEK_SECONDS } from './parts.ts';
 import { closedMap } from './shape.ts';
 
-const TEXT: Schema = { type: 'string', minLength: 1 };
 const USD: Schema = { type: 'number', minimum: 0 };
 const COUNT: Schema = { type: 'integer', minimum: 1 };
 const FILLED_IN: Schema = { default: {} };
-
-/** For a descriptor's path patterns too: it has them checked against the limits on globs. */
-export const GLOBS_SCHEMA: Schema = { type: 'array', items: { ...TEXT, 'x-glob': true } };
-
-export const PARAM_VALUE_SCHEMA: Schema = {
-  title: 'text, a number, true, false or a list of those',
-  type: ['string', 'number', 'boolean', 'null', 'array'],
-  items: { type: ['string', 'number', 'boolean'] },
-};
-
-/** What both files share at their top level. */
-export const FILE_SCHEMA: Schema = {
-  $schema: 'http://json-schema.org/draft-07/schema#',
-  patternProperties: { '^x-': { description: 'Ignored. A place for values that aliases share.' } },
-};
+const GLOBS_SCHEMA: Schema = { type: 'array', items: { ...TEXT, 'x-glob': true } };
 
 const MODELS = closedMap(
   'The model of each tier, as provider/id. A missing tier takes the nearest one that is set.',
@@ -115,7 +101,7 @@ const RESOURCE_LIMITS = {
   timeout_seconds: {
     type: 'number',
     exclusiveMinimum: 0,
-    maximum: 604_800,
+    maximum: WEEK_SECONDS,
     default: 1800,
     description: 'How long a command may run.',
   },
@@ -126,12 +112,7 @@ const RESOURCE_LIMITS = {
 
 const SANDBOX = {
   network: { type: 'boolean', description: 'Whether commands keep the network after set-up.' },
-  env: {
-    type: 'array',
-    items: { title: 'the name of an environment variable', type: 'string', pattern: '^[A-Za-z_]\\w*$' },
-    default: [],
-    description: 'Names of further environment variables that commands receive.',
-  },
+  env: { ...VARIABLE_NAMES, description: 'Names of further environment variables that commands receive.' },
   resource_limits: closedMap('The most that one command may use.', RESOURCE_LIMITS, FILLED_IN),
 };
 

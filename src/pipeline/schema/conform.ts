@@ -6,10 +6,11 @@ import type { Schema } from '../node-descriptor.ts';
 import { solePlaceholder } from '../params/placeholders.ts';
 import { type Hint, type Path, type ProblemLog, show } from '../problem.ts';
 import type { Entry, Tree } from '../yaml/tree.ts';
+import { mismatches } from './check.ts';
 import { accepts, branchFor, isMarked, propertiesOf, schemaOfItems, schemaOfKey } from './shape.ts';
-import { booleanFrom, numberFrom, spelledAs } from './spelling.ts';
+import { readText, spelledAs } from './spelling.ts';
 
-export interface Conforming {
+interface Conforming {
   log: ProblemLog;
   /** Swaps in a more exact schema once the value is in sight, as a node's type does for its config. */
   refine?(schema: Schema, tree: Tree): Schema;
@@ -17,11 +18,18 @@ export interface Conforming {
 
 /**
  * The tree as plain data, with the position of each value in the log. Unknown keys are reported and dropped, and an
- * empty key counts as unset. What cannot be made to fit is left as it is, for the schema check to report.
+ * empty key counts as unset. What cannot be made to fit is reported, and left as it is.
  */
 export function conform(tree: Tree, schema: Schema, context: Conforming): unknown {
   context.log.place([], tree.position);
-  return valueAt([], tree, schema, context);
+  const data = valueAt([], tree, schema, context);
+  for (const { path, message, hint } of mismatches(data, schema)) context.log.error(path, message, hint);
+  return data;
+}
+
+/** The value of a map's key, in any spelling of it. */
+export function child(tree: Tree, key: string): Tree | undefined {
+  return tree.kind === 'map' ? tree.entries.find((entry) => spelledAs(entry.key, [key]))?.value : undefined;
 }
 
 function valueAt(path: Path, tree: Tree, general: Schema, context: Conforming): unknown {
@@ -49,11 +57,7 @@ function standsForList(tree: Tree, schema: Schema): boolean {
 
 function scalarOf({ value, source }: Tree & { kind: 'scalar' }, schema: Schema): unknown {
   if (value === null) return null;
-  if (typeof value === 'string') {
-    if (accepts(schema, 'string')) return value;
-    const number = accepts(schema, 'number') ? numberFrom(value) : undefined;
-    return number ?? (accepts(schema, 'boolean') ? booleanFrom(value) : undefined) ?? value;
-  }
+  if (typeof value === 'string') return readText(value, schema);
   if (!accepts(schema, 'string')) return value;
   if (typeof value === 'boolean') return accepts(schema, 'boolean') ? value : source;
   // Where text or a number will do, 1.10 stays as it was spelt: as a number it would turn into 1.1.

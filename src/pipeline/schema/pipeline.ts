@@ -2,7 +2,6 @@ import type { ErrorKind } from '../../errors.ts';
 import { LIMITS } from '../limits.ts';
 import type { NodeDescriptor, Schema } from '../node-descriptor.ts';
 import { FAULTS } from '../pipeline.ts';
-import { FILE_SCHEMA, PARAM_VALUE_SCHEMA } from './configuration.ts';
 import {
   COMPOSITION_SCHEMA,
   CONDITION_SCHEMA,
@@ -11,11 +10,9 @@ import {
   PARALLEL_SCHEMA,
   VALIDATE_SCHEMA,
 } from './flow.ts';
+import { FILE_SCHEMA, PARAM_VALUE_SCHEMA, TEXT, WEEK_SECONDS } from './parts.ts';
 import { closedMap } from './shape.ts';
 
-const TEXT: Schema = { type: 'string', minLength: 1 };
-/** Timers overflow at 24 days, and then fire at once. */
-const WEEK_SECONDS = 604_800;
 const DELAY: Schema = { type: 'number', minimum: 0, maximum: WEEK_SECONDS };
 const TIMEOUT: Schema = {
   type: 'number',

@@ -2,10 +2,19 @@
 
 import type { Schema } from '../node-descriptor.ts';
 
-export type Kind = 'string' | 'number' | 'boolean' | 'null' | 'array' | 'object';
+type Kind = 'string' | 'number' | 'boolean' | 'null' | 'array' | 'object';
 
 export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+/** For data that may have broken its schema: that has been reported, so it reads as empty. */
+export function recordOf(value: unknown): Record<string, unknown> {
+  return isRecord(value) ? value : {};
+}
+
+export function listOf(value: unknown): unknown[] {
+  return Array.isArray(value) ? value : [];
 }
 
 export function kindOf(value: unknown): Kind {

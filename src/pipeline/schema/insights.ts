@@ -1,9 +1,9 @@
 // The schemas of the `insights` and `experiments` keys of `.github/sluice.yml`.
-import { GOALS } from './insight-settings.ts';
-import type { Schema } from './node-descriptor.ts';
-import { closedMap } from './schema/shape.ts';
+import { GOALS } from '../insight-settings.ts';
+import type { Schema } from '../node-descriptor.ts';
+import { TEXT } from './parts.ts';
+import { closedMap } from './shape.ts';
 
-const TEXT: Schema = { type: 'string', minLength: 1 };
 const NAME: Schema = { title: 'a name of letters, digits, "-" and "_"', type: 'string', pattern: '^[\\w-]{1,60}$' };
 const SHARE: Schema = { type: 'number', minimum: 0.3, maximum: 1 };
 

@@ -6,11 +6,13 @@ import { skipped } from '../engine/result.ts';
 import type { Schema } from '../pipeline/node-descriptor.ts';
 import { countTests, isTestPath } from '../policy/weakened-tests.ts';
 import { linesOf } from '../text/lines.ts';
+import { capitalised } from '../text/plain.ts';
 import { count } from '../text/units.ts';
 import { paragraphs } from './brief.ts';
 import { criteriaIn, type Judged, judgePlan } from './implementing/criteria.ts';
 import { findWorkPlan } from './implementing/work-plan.ts';
 import { flag } from './keys.ts';
+import { settingsFor } from './model.ts';
 import { defineNode, type NodeContext } from './node-type.ts';
 import { overviewOf } from './review/overview.ts';
 import { findQuote } from './review/place.ts';
@@ -73,7 +75,7 @@ export const acceptanceChecker = defineNode<{ fail_on_unmet: boolean }>({
       .filter(Boolean)
       .join(', ');
     const parts = (['not met', 'needs a person', 'met'] as const).map((status) => ({
-      heading: status.replace(/^./, (first) => first.toUpperCase()),
+      heading: capitalised(status),
       items: having(status).map(({ text, evidence }) => `${text} — ${evidence}`),
     }));
     return {
@@ -108,9 +110,7 @@ async function judgeLinked(context: NodeContext<unknown>): Promise<Judged[]> {
   const question = {
     system: paragraphs(CHECKER, config.instructions),
     prompt,
-    tools: [...readTools(files), ...(await context.mcpTools())],
-    maxTokens: config.max_tokens ?? 4096,
-    temperature: config.temperature,
+    ...(await settingsFor(context, readTools(files), 4096)),
   };
   const { criteria: opinions } = await askForData<{ criteria: Opinion[] }>(model, question, ANSWER);
   const tests = testVerdict(context.ancestors, tree);

@@ -1,13 +1,14 @@
-import { code, prose } from '../agent/untrusted.ts';
-import { head } from '../text/plain.ts';
+import { code } from '../agent/untrusted.ts';
 import { count } from '../text/units.ts';
 import { readSpec, SPEC_FORMATS, type SpecFormat } from '../toolchain/api-specs.ts';
-import { author, onlyPaths } from './authoring/author.ts';
-import { fromRoot, showFiles, sourceFiles } from './authoring/material.ts';
-import { paragraphs, sentences } from './brief.ts';
+import { author } from './authoring/author.ts';
+import { onlyPaths } from './authoring/bounds.ts';
+import { showFiles } from './authoring/material.ts';
+import { authorsWords, paragraphs, sentences } from './brief.ts';
 import { choice, flag, text } from './keys.ts';
 import { requireModel } from './model.ts';
 import { defineNode } from './node-type.ts';
+import { fromRoot, sourceFiles } from './source-files.ts';
 
 interface Config {
   api_style: 'rest' | 'graphql' | 'grpc';
@@ -87,10 +88,7 @@ export const apiDesigner = defineNode<Config>({
         ),
       ),
       material: paragraphs(
-        prose(
-          'what the author says of the change',
-          head(`${context.run.subject.title}\n\n${context.description}`, 4000),
-        ),
+        authorsWords(context),
         serving.length > 0 && code('files that declare endpoints', serving.join('\n')),
         await showFiles(context, [path, ...(serving.length > 0 ? serving : sources)]),
       ),

@@ -11,7 +11,7 @@ import { paragraphs } from './brief.ts';
 import { isFixCommit } from './fixing/commit-message.ts';
 import type { NodeContext } from './node-type.ts';
 
-export type Terms = Omit<Gate, 'digest' | 'patch' | 'reasons'>;
+type Terms = Omit<Gate, 'digest' | 'patch' | 'reasons'>;
 
 export const ANY_WRITER: Terms = { approvers: [], requiredApprovals: 1, allowAuthor: true };
 

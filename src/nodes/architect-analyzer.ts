@@ -12,11 +12,12 @@ import {
   structuralFaults,
 } from './architecture/survey.ts';
 import { writeEssay } from './authoring/essay.ts';
-import { showFiles, sourceFiles } from './authoring/material.ts';
+import { showFiles } from './authoring/material.ts';
 import { paragraphs } from './brief.ts';
 import { countFindings, identify } from './findings.ts';
 import { choice, flag, text, texts, whole } from './keys.ts';
 import { defineNode } from './node-type.ts';
+import { sourceFiles } from './source-files.ts';
 
 interface Config {
   target_path: string;

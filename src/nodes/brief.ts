@@ -1,6 +1,20 @@
-import { code } from '../agent/untrusted.ts';
+// The parts that nodes' prompts share.
+
+import { code, prose } from '../agent/untrusted.ts';
+import { readInstructions } from '../context/instructions.ts';
 import type { NodeState } from '../engine/run.ts';
 import { head } from '../text/plain.ts';
+import type { NodeContext } from './node-type.ts';
+
+/** For a system prompt: the node's `instructions`, and what the default branch says of these paths. */
+export async function guidanceFor({ config, trusted }: NodeContext<unknown>, paths: string[]): Promise<string> {
+  const house = await readInstructions(trusted, paths);
+  return paragraphs(config.instructions, house && `The maintainers' own guidance:\n${house}`);
+}
+
+export function authorsWords({ run, description }: NodeContext<unknown>): string {
+  return prose('what the author says of the change', head(`${run.subject.title}\n\n${description}`, 4000));
+}
 
 /** What a model is told of earlier nodes: their results in short, never their transcripts. */
 export function briefOf(ancestors: readonly NodeState[]): string {

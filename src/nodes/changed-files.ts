@@ -11,14 +11,16 @@ export async function changedTextFiles(
   const { files } = await context.workspace.change(context.tree);
   const present = files.filter((file) => file.kind === 'text' && file.status !== 'deleted');
   const patterns = [...context.configuration.ignore, ...ignore];
-  const ignored = new Set(present.filter((file) => matchesAny(file.path, patterns)));
-  if (ignored.size > 0)
-    context.leaveOut(
-      some(
-        [...ignored].map((file) => file.path),
-        10,
-      ),
-      'ignored by the configuration',
-    );
-  return present.filter((file) => !ignored.has(file));
+  return withoutIgnored(context, present, { patterns, reason: 'ignored by the configuration' });
+}
+
+/** The files that no pattern matches. The others are named as left out. */
+export function withoutIgnored(
+  context: NodeContext<unknown>,
+  files: readonly ChangedFile[],
+  { patterns, reason }: { patterns: readonly string[]; reason: string },
+): ChangedFile[] {
+  const ignored = new Set(files.map(({ path }) => path).filter((path) => matchesAny(path, patterns)));
+  if (ignored.size > 0) context.leaveOut(some([...ignored], 10), reason);
+  return files.filter(({ path }) => !ignored.has(path));
 }

@@ -2,11 +2,11 @@ import { skipped } from '../engine/result.ts';
 import { oneLine } from '../text/plain.ts';
 import { count, shortCommit } from '../text/units.ts';
 import { checkedEdit, workOf } from './authoring/author.ts';
-import { fromRoot } from './authoring/material.ts';
 import { CATEGORIES, type Entry, type Range, readEntries } from './changelog/entries.ts';
 import { addUnreleased, type Group } from './changelog/page.ts';
 import { choice, flag, text } from './keys.ts';
 import { defineNode } from './node-type.ts';
+import { fromRoot } from './source-files.ts';
 
 interface Config extends Range {
   format: 'keep-a-changelog' | 'conventional' | 'custom';

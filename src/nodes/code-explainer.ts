@@ -6,11 +6,12 @@ import { SluiceError } from '../errors.ts';
 import { linesOf } from '../text/lines.ts';
 import { count } from '../text/units.ts';
 import { writeEssay } from './authoring/essay.ts';
-import { fromRoot, showFiles, sourceFiles } from './authoring/material.ts';
+import { showFiles } from './authoring/material.ts';
 import { paragraphs, sentences } from './brief.ts';
 import { choice, flag, noEffect, text, whole } from './keys.ts';
 import { requireModel } from './model.ts';
 import { defineNode, type NodeContext } from './node-type.ts';
+import { fromRoot, sourceFiles } from './source-files.ts';
 
 interface Config {
   explain_scope: 'full' | 'module' | 'file' | 'function';

@@ -1,12 +1,12 @@
 import { askForData, askForText } from '../agent/ask.ts';
 import { editTools, readTools, type Tool } from '../agent/tools.ts';
-import { DATA_RULE, prose } from '../agent/untrusted.ts';
+import { DATA_RULE } from '../agent/untrusted.ts';
 import { failed } from '../engine/result.ts';
 import type { Schema } from '../pipeline/node-descriptor.ts';
 import { head, oneLine, tail } from '../text/plain.ts';
-import { briefOf, feedbackFor, paragraphs } from './brief.ts';
+import { authorsWords, briefOf, feedbackFor, paragraphs } from './brief.ts';
 import { noEffect, text, whole } from './keys.ts';
-import { requireModel } from './model.ts';
+import { requireModel, settingsFor } from './model.ts';
 import { defineNode, type NodeContext } from './node-type.ts';
 import { overviewOf } from './review/overview.ts';
 
@@ -47,27 +47,20 @@ export const customAgent = defineNode<Config>({
     const { config } = context;
     const model = requireModel(context);
     const draft = config.tools.includes('file_write') ? context.draft({ strict: true }) : undefined;
+    const tools = [
+      ...(config.tools.includes('file_read') || draft ? readTools(draft ?? context.workspace.files(context.tree)) : []),
+      ...(draft ? editTools(draft) : []),
+      ...(config.tools.includes('bash') ? [commandTool(context, () => draft?.tree() ?? context.tree)] : []),
+    ];
     const question = {
       system: paragraphs(config.system_prompt, config.instructions, DATA_RULE),
       prompt: paragraphs(
-        prose(
-          'what the author says of the change',
-          head(`${context.run.subject.title}\n\n${context.description}`, 4000),
-        ),
+        authorsWords(context),
         await overviewOf(context),
         briefOf(context.ancestors),
         feedbackFor(context.node),
       ),
-      tools: [
-        ...(config.tools.includes('file_read') || draft
-          ? readTools(draft ?? context.workspace.files(context.tree))
-          : []),
-        ...(draft ? editTools(draft) : []),
-        ...(config.tools.includes('bash') ? [commandTool(context, () => draft?.tree() ?? context.tree)] : []),
-        ...(await context.mcpTools()),
-      ],
-      maxTokens: config.max_tokens ?? 4096,
-      temperature: config.temperature,
+      ...(await settingsFor(context, tools, 4096)),
       maxSteps: config.max_steps,
     };
 

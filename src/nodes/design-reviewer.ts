@@ -6,7 +6,7 @@ import type { Schema } from '../pipeline/node-descriptor.ts';
 import { paragraphs } from './brief.ts';
 import { requireWorkPlan } from './implementing/work-plan.ts';
 import { choice } from './keys.ts';
-import { requireModel } from './model.ts';
+import { requireModel, settingsFor } from './model.ts';
 import { defineNode } from './node-type.ts';
 
 const REVIEWER = `You review a plan for a change before any code is written. Check it against the repository, with the tools.
@@ -47,9 +47,7 @@ export const designReviewer = defineNode<{ aspect: keyof typeof ASPECTS }>({
     const question = {
       system: paragraphs(REVIEWER, ASPECTS[config.aspect], config.instructions),
       prompt: code('the plan', JSON.stringify(plan, null, 1)),
-      tools: [...readTools(context.workspace.files(context.tree)), ...(await context.mcpTools())],
-      maxTokens: config.max_tokens ?? 4096,
-      temperature: config.temperature,
+      ...(await settingsFor(context, readTools(context.workspace.files(context.tree)), 4096)),
     };
     const { verdict, points } = await askForData<{ verdict: string; points: string[] }>(
       requireModel(context),

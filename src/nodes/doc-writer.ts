@@ -1,14 +1,16 @@
 import { posix } from 'node:path';
 import { skipped } from '../engine/result.ts';
 import { some } from '../text/units.ts';
-import { author, onlyPaths, type Work } from './authoring/author.ts';
+import { author, type Work } from './authoring/author.ts';
+import { onlyPaths } from './authoring/bounds.ts';
 import { checkLinks, readMarkdown } from './authoring/links.ts';
-import { fromRoot, listPaths, showFiles, sourceFiles } from './authoring/material.ts';
+import { listPaths, showFiles } from './authoring/material.ts';
 import type { Judgement } from './authoring/repair.ts';
 import { paragraphs, sentences } from './brief.ts';
 import { choice, flag, noEffect, text } from './keys.ts';
 import { requireModel } from './model.ts';
 import { defineNode } from './node-type.ts';
+import { fromRoot, sourceFiles } from './source-files.ts';
 
 interface Config {
   doc_types: string[];

@@ -4,12 +4,13 @@ import { some } from '../text/units.ts';
 import { BROWSER_FRAMEWORKS, type BrowserSettings, findBrowserRunner } from '../toolchain/browser-tests.ts';
 import { toolFailure } from '../toolchain/shell.ts';
 import { author } from './authoring/author.ts';
-import { isUnder, listPaths, showFiles, sourceFiles } from './authoring/material.ts';
+import { listPaths, showFiles } from './authoring/material.ts';
 import { checkNewTests, sampleTests } from './authoring/suite.ts';
 import { paragraphs, sentences } from './brief.ts';
 import { choice, flag, script, text, texts, whole } from './keys.ts';
 import { requireModel } from './model.ts';
 import { defineNode } from './node-type.ts';
+import { isUnder, sourceFiles } from './source-files.ts';
 
 interface Config extends BrowserSettings {
   target_flows?: string[];

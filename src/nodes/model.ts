@@ -1,4 +1,4 @@
-import type { ModelAccess } from '../agent/ask.ts';
+import type { ModelAccess, Question, Tool } from '../agent/access.ts';
 import { SluiceError } from '../errors.ts';
 import type { NodeContext } from './node-type.ts';
 
@@ -6,4 +6,14 @@ export function requireModel({ model, node }: NodeContext<unknown>): ModelAccess
   if (model) return model;
   const ways = "the Action's `model` input, `--model`, or `models:` in .github/sluice.yml";
   throw new SluiceError('configuration', `${node.type} needs a model, and none is named. Name one with ${ways}.`);
+}
+
+/** What every question takes from its node: `tools` with the node's MCP tools, and the model's settings. */
+export async function settingsFor(
+  { config, mcpTools }: NodeContext<unknown>,
+  tools: Tool[],
+  usualTokens: number,
+): Promise<Pick<Question, 'tools' | 'maxTokens' | 'temperature'>> {
+  const { max_tokens: maxTokens = usualTokens, temperature } = config;
+  return { tools: [...tools, ...(await mcpTools())], maxTokens, temperature };
 }

@@ -4,13 +4,13 @@ import { tail } from '../text/plain.ts';
 import { mostImported, readImports } from '../toolchain/imports.ts';
 import { toolFailure } from '../toolchain/shell.ts';
 import { findBenchmarkCommand } from '../toolchain/test-command.ts';
-import { sourceFiles } from './authoring/material.ts';
 import { paragraphs, sentences } from './brief.ts';
 import { choice, flag, text, texts } from './keys.ts';
 import { requireModel } from './model.ts';
 import { defineNode, type NodeContext } from './node-type.ts';
 import { modelEngine, runEngines } from './review/engines.ts';
 import { SCOPES } from './review/scope.ts';
+import { sourceFiles } from './source-files.ts';
 
 interface Config {
   profile_scope: (typeof SCOPES)[number] | 'hot_paths';

@@ -1,16 +1,15 @@
 import { askForData } from '../agent/ask.ts';
 import { readTools } from '../agent/tools.ts';
 import { code, DATA_RULE, prose } from '../agent/untrusted.ts';
-import { readInstructions } from '../context/instructions.ts';
 import { failed, type NodeResult } from '../engine/result.ts';
 import { SluiceError } from '../errors.ts';
 import type { Schema } from '../pipeline/node-descriptor.ts';
 import { head } from '../text/plain.ts';
 import { count } from '../text/units.ts';
-import { feedbackFor, paragraphs } from './brief.ts';
+import { feedbackFor, guidanceFor, paragraphs } from './brief.ts';
 import { exhibitOf } from './implementing/exhibit.ts';
 import { faultsOf, inOrder, MAX_TASKS, WORK_PLAN, type WorkPlan } from './implementing/work-plan.ts';
-import { requireModel } from './model.ts';
+import { requireModel, settingsFor } from './model.ts';
 import { defineNode } from './node-type.ts';
 
 const PLANNER = `You plan a change to a repository. Others will carry it out, each seeing only one task and the \
@@ -68,26 +67,16 @@ export const planner = defineNode<{ request?: string }>({
       commands.length > 0
         ? `A task's command must start with one of: ${commands.join('; ')}`
         : 'No task may have a command of its own.',
-      config.instructions,
-      await readInstructions(context.trusted, []),
+      await guidanceFor(context, []),
     );
     const known = paragraphs(
       code('files', head((await files.list()).join('\n'), 12_000)),
       prose('the request', request),
       feedbackFor(context.node),
     );
-    const ask = async (more?: string): Promise<Answer> =>
-      askForData(
-        model,
-        {
-          system,
-          prompt: paragraphs(known, more),
-          tools: [...readTools(files), ...(await context.mcpTools())],
-          maxTokens: config.max_tokens ?? 8192,
-          temperature: config.temperature,
-        },
-        ANSWER,
-      );
+    const settings = await settingsFor(context, readTools(files), 8192);
+    const ask = (more?: string): Promise<Answer> =>
+      askForData(model, { system, prompt: paragraphs(known, more), ...settings }, ANSWER);
     const faultsIn = ({ plan, questions, split }: Answer): string[] =>
       plan && !questions && !split ? faultsOf(plan, configuration.protected_paths) : [];
 

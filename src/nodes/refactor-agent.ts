@@ -8,13 +8,14 @@ import { head } from '../text/plain.ts';
 import { some } from '../text/units.ts';
 import { exportPatch } from '../workspace/patches.ts';
 import { author, type Work } from './authoring/author.ts';
-import { listPaths, showFiles, sourceFiles } from './authoring/material.ts';
+import { listPaths, showFiles } from './authoring/material.ts';
 import type { Fault } from './authoring/repair.ts';
 import { faultOf, refuseBaseline, suiteOf, weakening } from './authoring/suite.ts';
 import { paragraphs, sentences } from './brief.ts';
 import { choice, flag, text, texts, whole } from './keys.ts';
 import { requireModel } from './model.ts';
 import { defineNode, type NodeContext } from './node-type.ts';
+import { sourceFiles } from './source-files.ts';
 import { runTrial } from './testing/trial.ts';
 
 interface Config {

@@ -2,10 +2,10 @@ import type { Depth } from '../context/rating.ts';
 import type { Finding } from '../engine/finding.ts';
 import { messageOf } from '../errors.ts';
 import { SEVERITIES, type Severity } from '../pipeline/configuration.ts';
-import { matchesAny } from '../pipeline/globs.ts';
 import { some } from '../text/units.ts';
 import { findAudits, runAudit } from '../toolchain/audit.ts';
 import { type ChangedFile, touches } from '../workspace/change.ts';
+import { withoutIgnored } from './changed-files.ts';
 import { choice, flag, noEffect, texts, whole } from './keys.ts';
 import { defineNode, type NodeContext } from './node-type.ts';
 import { type Engine, modelEngine, runEngines } from './review/engines.ts';
@@ -62,16 +62,7 @@ export const securityScanner = defineNode<Config>({
   async run(context) {
     const { config, workspace, tree } = context;
     const present = (await changeInScope(context, config.scan_scope)).files.filter((file) => file.status !== 'deleted');
-    const ignored = new Set(present.filter((file) => matchesAny(file.path, config.ignore_paths)));
-    if (ignored.size > 0)
-      context.leaveOut(
-        some(
-          [...ignored].map((file) => file.path),
-          10,
-        ),
-        'in ignore_paths',
-      );
-    const files = present.filter((file) => !ignored.has(file));
+    const files = withoutIgnored(context, present, { patterns: config.ignore_paths, reason: 'in ignore_paths' });
 
     const audits = findAudits(config.check_dependencies ? files.map((file) => file.path) : []).map(
       (audit): Engine => ({

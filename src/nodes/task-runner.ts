@@ -1,9 +1,8 @@
-import { readInstructions } from '../context/instructions.ts';
 import { failed } from '../engine/result.ts';
 import { count } from '../text/units.ts';
 import { findTestCommand } from '../toolchain/tests.ts';
 import { ANY_WRITER, askPerson } from './approval.ts';
-import { paragraphs } from './brief.ts';
+import { guidanceFor } from './brief.ts';
 import { attemptTask } from './implementing/task.ts';
 import { ATTEMPTS, runTasks } from './implementing/task-graph.ts';
 import { requireWorkPlan } from './implementing/work-plan.ts';
@@ -42,13 +41,8 @@ export const taskRunner = defineNode<Config>({
     }
 
     const test = config.test_command === 'auto' ? await findTestCommand(workspace.files(tree)) : config.test_command;
-    const system = paragraphs(
-      config.instructions,
-      await readInstructions(
-        context.trusted,
-        plan.tasks.flatMap((task) => task.files),
-      ),
-    );
+    const paths = plan.tasks.flatMap(({ files }) => files);
+    const system = await guidanceFor(context, paths);
     const stronger = context.stronger ?? model;
     const progress = await runTasks(context, {
       tasks: plan.tasks,
@@ -78,7 +72,7 @@ export const taskRunner = defineNode<Config>({
       findings: [],
       commitType: 'feat',
     }));
-    const title = plan.title.replace(/^./, (first) => first.toLowerCase());
-    return { status: 'success', summary, data, edited: progress.tree, fixes, pitch: { title, draft: blocked > 0 } };
+    const pitch = { title: plan.title, draft: blocked > 0 };
+    return { status: 'success', summary, data, edited: progress.tree, fixes, pitch };
   },
 });

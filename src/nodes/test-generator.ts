@@ -5,12 +5,13 @@ import { isTestPath } from '../policy/weakened-tests.ts';
 import { some } from '../text/units.ts';
 import { TEST_FRAMEWORKS } from '../toolchain/test-command.ts';
 import { author } from './authoring/author.ts';
-import { firstFew, isUnder, listPaths, showFiles, sourceFiles } from './authoring/material.ts';
+import { listPaths, showFiles } from './authoring/material.ts';
 import { checkNewTests, refuseBaseline, sampleTests, suiteOf } from './authoring/suite.ts';
 import { paragraphs, sentences } from './brief.ts';
 import { choice, flag, percent, text, whole } from './keys.ts';
 import { requireModel } from './model.ts';
 import { defineNode, type NodeContext } from './node-type.ts';
+import { firstFew, isUnder, requireTarget, sourceFiles } from './source-files.ts';
 import { runTrial, type Trial } from './testing/trial.ts';
 
 interface Config {
@@ -75,8 +76,7 @@ export const testGenerator = defineNode<Config>({
     const { config } = context;
     requireModel(context);
     const { test_scope: scope, target_path: target, output_directory: folder, test_framework: framework } = config;
-    if (scope === 'directory' && !target)
-      throw new SluiceError('configuration', 'The scope "directory" needs a folder: set target_path on this node.');
+    requireTarget(scope, target);
     const sources = await sourceFiles(context, { changed: scope === 'changed_files', target });
     if (sources.length === 0) return skipped('No source file is in scope');
     const command = TEST_FRAMEWORKS[framework];

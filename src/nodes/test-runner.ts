@@ -1,7 +1,8 @@
 import { failed, type NodeResult, skipped } from '../engine/result.ts';
+import { capitalised } from '../text/plain.ts';
 import { count } from '../text/units.ts';
 import { findTestCommand } from '../toolchain/tests.ts';
-import { environmentOf, flag, noEffect, script, type Variables, variables, whole } from './keys.ts';
+import { environmentOf, flag, noEffect, percent, script, type Variables, variables, whole } from './keys.ts';
 import { defineNode, type NodeContext } from './node-type.ts';
 import { salvage } from './testing/salvage.ts';
 import { runTrial, type Trial } from './testing/trial.ts';
@@ -44,12 +45,7 @@ export const testRunner = defineNode<Config>({
       true,
       'False switches `coverage_threshold` off. Coverage is read from the lcov report that the command writes.',
     ),
-    coverage_threshold: {
-      type: 'number',
-      minimum: 0,
-      maximum: 100,
-      description: 'Fail if less than this percentage of lines is covered.',
-    },
+    coverage_threshold: percent(undefined, 'Fail if less than this percentage of lines is covered.'),
     output_verbose: flag(false, 'Keep the output of a passing run too.'),
     coverage_report: noEffect('Sluice reads lcov, and the test command decides which reports are written'),
     fail_fast: noEffect("put the runner's own flag in test_command"),
@@ -115,7 +111,7 @@ function verdictOf({ tree, outcome, detail }: Trial): NodeResult['test'] {
 
 function resultOf({ config, note, leaveOut }: NodeContext<Config>, trial: Trial): NodeResult {
   const { run, outcome, detail } = trial;
-  const summary = detail.charAt(0).toUpperCase() + detail.slice(1);
+  const summary = capitalised(detail);
   const data = {
     tests_passed: run?.outcome === 'passed',
     ...run?.counts,

@@ -4,14 +4,16 @@ import { count, some } from '../text/units.ts';
 import { readImports } from '../toolchain/imports.ts';
 import { starterTsconfig, typeCheck } from '../toolchain/typescript.ts';
 import type { TreeDraft } from '../workspace/tree-files.ts';
-import { author, onlyPaths, type Work } from './authoring/author.ts';
-import { firstFew, fromRoot, listPaths, showFiles, sourceFiles } from './authoring/material.ts';
+import { author, type Work } from './authoring/author.ts';
+import { onlyPaths } from './authoring/bounds.ts';
+import { listPaths, showFiles } from './authoring/material.ts';
 import type { Fault, Judgement } from './authoring/repair.ts';
 import { weakening } from './authoring/suite.ts';
 import { paragraphs, sentences } from './brief.ts';
 import { choice, flag, text, texts, whole } from './keys.ts';
 import { requireModel } from './model.ts';
 import { defineNode, type NodeContext } from './node-type.ts';
+import { firstFew, fromRoot, sourceFiles } from './source-files.ts';
 
 interface Config {
   source_dir: string;

@@ -8,9 +8,9 @@ export interface Word {
   knownStart?: string;
 }
 
-export type Feature = 'a substitution' | 'an expansion' | 'an assignment' | 'a redirection to or from a file';
+type Feature = 'a substitution' | 'an expansion' | 'an assignment' | 'a redirection to or from a file';
 
-export interface Script {
+interface Script {
   /** Every simple command, those in substitutions too, without its assignments and redirections. */
   commands: Word[][];
   features: Set<Feature>;

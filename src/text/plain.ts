@@ -16,6 +16,10 @@ export function oneLine(text: string): string {
   return plain(text).replace(/\s+/g, ' ').trim();
 }
 
+export function capitalised(text: string): string {
+  return text.charAt(0).toUpperCase() + text.slice(1);
+}
+
 /** At most `bytes` of UTF-8 from the start, ending in an ellipsis if anything was cut. */
 export function head(text: string, bytes: number): string {
   if (Buffer.byteLength(text) <= bytes) return text;

@@ -114,7 +114,7 @@ test('an issue becomes a plan, a blocker a new plan, and an approval in a later 
     '[x] The tests passed on exactly this tree',
   ])
     expect(pull.body).toContain(words);
-  expect(report()).toContain('both may not change hello2.txt');
+  expect(report()).toContain('hello2.txt cannot be changed');
   expect(report()).toContain('- [x] both: Add both');
 });
 

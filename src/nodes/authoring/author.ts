@@ -1,25 +1,18 @@
 // How every writing node works: a model edits a draft within bounds, and its work counts only once a check has passed.
+
 import { askForText } from '../../agent/ask.ts';
 import { editTools, readTools } from '../../agent/tools.ts';
 import { code, DATA_RULE } from '../../agent/untrusted.ts';
-import { readInstructions } from '../../context/instructions.ts';
 import { type NodeResult, skipped } from '../../engine/result.ts';
-import { SluiceError } from '../../errors.ts';
 import { head, oneLine } from '../../text/plain.ts';
 import { type Change, readChange } from '../../workspace/change.ts';
-import type { Draft, Files } from '../../workspace/files.ts';
+import type { Files } from '../../workspace/files.ts';
 import type { TreeDraft } from '../../workspace/tree-files.ts';
-import { briefOf, feedbackFor, paragraphs } from '../brief.ts';
-import { requireModel } from '../model.ts';
+import { briefOf, feedbackFor, guidanceFor, paragraphs } from '../brief.ts';
+import { requireModel, settingsFor } from '../model.ts';
 import type { Edited, NodeContext } from '../node-type.ts';
+import { type Bounds, within } from './bounds.ts';
 import { type Judgement, type Proof, withRepair } from './repair.ts';
-
-/** The paths that a model may create, edit or delete. A write elsewhere is refused, and the model is told why. */
-export interface Bounds {
-  allows(path: string): boolean;
-  /** Completes "You may change only …". */
-  description: string;
-}
 
 /** A draft as it stands, against the node's own tree. */
 export interface Work {
@@ -31,7 +24,7 @@ export interface Work {
   paths: string[];
 }
 
-export interface Assignment {
+interface Assignment {
   /** Who the model is and what good work looks like. Trusted text only. */
   system: string;
   /** What it works on. Text from the repository must be wrapped as data. */
@@ -56,27 +49,14 @@ the cause, and never the check. End with two or three plain sentences on what yo
 const MAX_STEPS = 24;
 const REPLY_TOKENS = 8192;
 
-export function onlyPaths(paths: readonly string[]): Bounds {
-  return { allows: (path) => paths.includes(path), description: paths.join(', ') };
-}
-
 export async function author(context: NodeContext<unknown>, assignment: Assignment): Promise<Edited | NodeResult> {
-  const { config } = context;
   const { bounds, mayDecline } = assignment;
   const model = requireModel(context);
   const draft = assignment.draft ?? context.draft({ strict: true });
-  const house = await readInstructions(context.trusted, (await draft.list()).filter(bounds.allows).slice(0, 100));
+  const guidance = await guidanceFor(context, (await draft.list()).filter(bounds.allows).slice(0, 100));
   const question = {
-    system: paragraphs(
-      assignment.system,
-      RULES,
-      config.instructions,
-      house && `The maintainers' own guidance:\n${house}`,
-      DATA_RULE,
-    ),
-    tools: [...readTools(draft), ...editTools(within(draft, bounds)), ...(await context.mcpTools())],
-    maxTokens: config.max_tokens ?? REPLY_TOKENS,
-    temperature: config.temperature,
+    system: paragraphs(assignment.system, RULES, guidance, DATA_RULE),
+    ...(await settingsFor(context, [...readTools(draft), ...editTools(within(draft, bounds))], REPLY_TOKENS)),
     maxSteps: MAX_STEPS,
   };
   const task = paragraphs(
@@ -125,19 +105,5 @@ export function checkedEdit(
     edited: tree,
     fixes: [{ ...fix, paths, findings: [] }],
     data: { files: paths, ...data },
-  };
-}
-
-function within(draft: Draft, { allows, description }: Bounds): Draft {
-  return {
-    ...draft,
-    async write(changes) {
-      const stray = [...changes.keys()].find((path) => !allows(path));
-      if (stray === undefined) return draft.write(changes);
-      throw new SluiceError(
-        'refused',
-        `${stray} cannot be changed: this step may change only ${head(description, 300)}.`,
-      );
-    },
   };
 }

@@ -3,7 +3,7 @@ import { readTools } from '../../agent/tools.ts';
 import { code, DATA_RULE } from '../../agent/untrusted.ts';
 import type { NodeResult } from '../../engine/result.ts';
 import { briefOf, feedbackFor, paragraphs } from '../brief.ts';
-import { requireModel } from '../model.ts';
+import { requireModel, settingsFor } from '../model.ts';
 import type { NodeContext } from '../node-type.ts';
 import { checkLinks } from './links.ts';
 import { type Proof, withRepair } from './repair.ts';
@@ -24,9 +24,7 @@ export async function writeEssay(
   const files = context.workspace.files(context.tree);
   const question = {
     system: paragraphs(system, RULES, linked ? LINKS : 'Use no links.', config.instructions, DATA_RULE),
-    tools: [...readTools(files), ...(await context.mcpTools())],
-    maxTokens: config.max_tokens ?? 4096,
-    temperature: config.temperature,
+    ...(await settingsFor(context, readTools(files), 4096)),
   };
   const task = paragraphs(material, briefOf(context.ancestors), feedbackFor(context.node));
   let text = '';

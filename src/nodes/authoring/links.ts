@@ -5,7 +5,7 @@ import { count, some } from '../../text/units.ts';
 import type { Files } from '../../workspace/files.ts';
 import type { Judgement } from './repair.ts';
 
-export interface Outline {
+interface Outline {
   headings: string[];
   anchors: string[];
   /** Links and images within the repository, as written. */

@@ -1,5 +1,7 @@
 // What git's history says has changed, as the entries of a changelog.
+
 import { SluiceError } from '../../errors.ts';
+import { capitalised } from '../../text/plain.ts';
 import { shallowCommits } from '../../workspace/history.ts';
 import type { Workspace } from '../../workspace/workspace.ts';
 import { isFixCommit } from '../fixing/commit-message.ts';
@@ -106,7 +108,7 @@ function entryOf(record: string): Entry[] {
     (INTERNAL.test(type) && sign?.[0] !== 'Security') ||
     isFixCommit({ message: record }) ||
     /^(fixup|squash)! /.test(bare);
-  const text = scope ? `${scope}: ${rest}` : rest.charAt(0).toUpperCase() + rest.slice(1);
+  const text = scope ? `${scope}: ${rest}` : capitalised(rest);
   return text
     ? [{ commit, author, text, pull, breaking, category: internal && !breaking ? '' : (sign?.[0] ?? 'Changed') }]
     : [];

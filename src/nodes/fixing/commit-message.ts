@@ -1,5 +1,5 @@
 import type { Fix, TestVerdict } from '../../engine/result.ts';
-import { head, oneLine } from '../../text/plain.ts';
+import { capitalised, head, oneLine } from '../../text/plain.ts';
 import { count, some } from '../../text/units.ts';
 
 const TRAILER = 'Sluice-Run';
@@ -30,7 +30,7 @@ export function commitMessage(input: {
   const mends = new Set(fixes.flatMap((fix) => fix.findings)).size;
   const leader = mends > 0 ? undefined : fixes.find((fix) => fix.commitType);
   const prefix = leader && input.prefix === 'fix:' ? `${leader.commitType}:` : input.prefix;
-  const own = input.subject ?? leader?.title.replace(/^./, (first) => first.toLowerCase());
+  const own = (input.subject ?? leader?.title)?.replace(/^./, (first) => first.toLowerCase());
   const subject = own ?? (mends > 0 ? `mend ${count(mends, 'review finding')} in ${where}` : `update ${where}`);
   const titles = [...new Set(fixes.map((fix) => fix.title))];
   const lines = titles.slice(0, 30).map((title) => {
@@ -38,7 +38,7 @@ export function commitMessage(input: {
     return `- ${inert(`${title} (${some([...touched])})`)}`;
   });
   return [
-    head(inert(prefix ? `${prefix} ${subject}` : subject.charAt(0).toUpperCase() + subject.slice(1)), 100),
+    head(inert(prefix ? `${prefix} ${subject}` : capitalised(subject)), 100),
     [...lines, ...(titles.length > 30 ? [`- and ${titles.length - 30} more`] : [])].join('\n'),
     inert(test.outcome === 'passed' ? `Tested: ${test.detail}.` : `Untested: ${test.detail}.`),
     [...approvers.map((login) => `Approved-by: ${inert(login)}`), `${TRAILER}: ${runId}\n`].join('\n'),

@@ -3,7 +3,6 @@ import { type Edit, locateEdit } from '../../agent/edits.ts';
 import { normalisePath } from '../../agent/paths.ts';
 import { readTools } from '../../agent/tools.ts';
 import { code, DATA_RULE } from '../../agent/untrusted.ts';
-import { readInstructions } from '../../context/instructions.ts';
 import { type Finding, fingerprintsOf, type Splice } from '../../engine/finding.ts';
 import type { Fix } from '../../engine/result.ts';
 import { SluiceError } from '../../errors.ts';
@@ -11,7 +10,8 @@ import type { Schema } from '../../pipeline/node-descriptor.ts';
 import { linesOf } from '../../text/lines.ts';
 import { head, oneLine } from '../../text/plain.ts';
 import type { Files } from '../../workspace/files.ts';
-import { feedbackFor, paragraphs } from '../brief.ts';
+import { feedbackFor, guidanceFor, paragraphs } from '../brief.ts';
+import { settingsFor } from '../model.ts';
 import type { NodeContext } from '../node-type.ts';
 import { narrow, splicedFiles } from './splices.ts';
 
@@ -44,13 +44,13 @@ const MODES = {
 
 export type FixMode = keyof typeof MODES;
 
-interface Proposal {
+interface ModelFix {
   finding: number;
   title: string;
   edits: Edit[];
 }
 
-const PROPOSALS: Schema = {
+const ANSWER: Schema = {
   type: 'object',
   required: ['fixes'],
   properties: {
@@ -79,12 +79,8 @@ export async function fixWithModel(
   { findings, mode }: { findings: Finding[]; mode: FixMode },
 ): Promise<Omit<Fix, 'id'>[]> {
   const files = context.workspace.files(context.tree);
-  const house = await readInstructions(
-    context.trusted,
-    findings.map((finding) => finding.path),
-  );
-  const { instructions, max_tokens: maxTokens = 8192, temperature } = context.config;
-  const system = paragraphs(FIXER, MODES[mode], instructions, house && `The maintainers' own guidance:\n${house}`);
+  const paths = findings.map(({ path }) => path);
+  const system = paragraphs(FIXER, MODES[mode], await guidanceFor(context, paths));
   const fixes: Omit<Fix, 'id'>[] = [];
 
   async function attempt(batch: Finding[], complaints?: string): Promise<Map<Finding, string>> {
@@ -101,21 +97,17 @@ export async function fixWithModel(
       feedbackFor(context.node),
       complaints,
     );
-    const answer = await askForData<{ fixes: Proposal[] }>(
-      model,
-      { system, prompt, tools: [...readTools(files), ...(await context.mcpTools())], maxTokens, temperature },
-      PROPOSALS,
-    );
+    const question = { system, prompt, ...(await settingsFor(context, readTools(files), 8192)) };
+    const answer = await askForData<{ fixes: ModelFix[] }>(model, question, ANSWER);
     const refused = new Map<Finding, string>();
-    for (const proposal of answer.fixes) {
-      const finding = batch[proposal.finding - 1];
-      if (!finding || proposal.edits.length === 0) continue;
+    for (const fix of answer.fixes) {
+      const finding = batch[fix.finding - 1];
+      if (!finding || fix.edits.length === 0) continue;
       try {
-        const splices = await locateAll(files, proposal.edits);
-        const paths = splices.map(([path]) => path);
+        const splices = await locateAll(files, fix.edits);
         fixes.push({
-          title: head(oneLine(proposal.title), 120),
-          paths,
+          title: head(oneLine(fix.title), 120),
+          paths: splices.map(([path]) => path),
           findings: fingerprintsOf(finding),
           splices,
           byModel: true,

@@ -3,7 +3,7 @@ import type { Splice } from '../../engine/finding.ts';
 import type { Fix } from '../../engine/result.ts';
 import type { Files } from '../../workspace/files.ts';
 
-export type Spliced = Pick<Fix, 'splices'>;
+type Spliced = Pick<Fix, 'splices'>;
 
 export function splicesByPath(fixes: readonly Spliced[]): Map<string, Splice[]> {
   const byPath = new Map<string, Splice[]>();

@@ -14,7 +14,7 @@ import type { Task } from './work-plan.ts';
 export const ATTEMPTS = 3;
 
 type Item = Progress['items'][number];
-export type Attempt = (task: Task, facts: { tree: string; attempt: number; setback?: string }) => Promise<Done>;
+type Attempt = (task: Task, facts: { tree: string; attempt: number; setback?: string }) => Promise<Done>;
 
 /**
  * Runs the tasks on the engine, as a run within the node. Each task starts from all that has passed so far, and each

@@ -1,4 +1,5 @@
 // One attempt at one task: a model edits the task's own files, and a command says whether that worked.
+
 import { askForText, type ModelAccess } from '../../agent/ask.ts';
 import { editTools, readTools } from '../../agent/tools.ts';
 import { code, DATA_RULE } from '../../agent/untrusted.ts';
@@ -6,8 +7,9 @@ import { SluiceError } from '../../errors.ts';
 import { isTestPath } from '../../policy/weakened-tests.ts';
 import { tail } from '../../text/plain.ts';
 import { runTests, type TestRun } from '../../toolchain/tests.ts';
-import type { Draft } from '../../workspace/files.ts';
+import { onlyPaths, within } from '../authoring/bounds.ts';
 import { paragraphs } from '../brief.ts';
+import { settingsFor } from '../model.ts';
 import type { NodeContext } from '../node-type.ts';
 import type { Task, WorkPlan } from './work-plan.ts';
 
@@ -22,7 +24,7 @@ const STEPS = {
   all: 'Make the change.',
 };
 
-export interface Assignment {
+interface Assignment {
   context: NodeContext<unknown>;
   plan: WorkPlan;
   task: Task;
@@ -97,15 +99,6 @@ async function edit(
   { tree, step, files, output }: { tree: string; step: keyof typeof STEPS; files: string[]; output?: string },
 ): Promise<string> {
   const draft = context.draft({ strict: true, tree });
-  const owned: Draft = {
-    ...draft,
-    async write(changes) {
-      const foreign = [...changes.keys()].find((path) => !files.includes(path));
-      if (foreign)
-        throw new SluiceError('refused', `${task.id} may not change ${foreign} now: only ${files.join(', ')}.`);
-      await draft.write(changes);
-    },
-  };
   const { problem, out_of_scope, contracts } = plan;
   const criteria = plan.criteria.filter(({ id }) => task.criteria.includes(id));
   const prompt = paragraphs(
@@ -118,13 +111,11 @@ async function edit(
     setback && code('why the last attempt, now discarded, failed', setback),
     `${STEPS[step]} You may change: ${files.join(', ')}`,
   );
-  const { max_tokens: maxTokens = 8192, temperature } = context.config;
+  const tools = [...readTools(draft), ...editTools(within(draft, onlyPaths(files)))];
   await askForText(model, {
     system: paragraphs(WORKER, system),
     prompt,
-    tools: [...readTools(draft), ...editTools(owned), ...(await context.mcpTools())],
-    maxTokens,
-    temperature,
+    ...(await settingsFor(context, tools, 8192)),
     maxSteps: 20,
   });
   if (draft.tree() === tree) throw new SluiceError('model_error', `The model changed none of ${files.join(', ')}.`);

@@ -5,6 +5,7 @@ import { SluiceError } from '../../errors.ts';
 import { linesOf } from '../../text/lines.ts';
 import type { Files } from '../../workspace/files.ts';
 import { paragraphs } from '../brief.ts';
+import { settingsFor } from '../model.ts';
 import type { NodeContext } from '../node-type.ts';
 import { findQuote, NEARBY } from './place.ts';
 import { CLAIMS, type Claim, JUDGEMENTS, type Judgement, SCEPTIC } from './prompts.ts';
@@ -38,9 +39,8 @@ export async function reviewGroup(
 ): Promise<GroupReview> {
   const files = context.workspace.files(context.tree);
   const read = new Set<string>();
-  const { max_tokens: maxTokens = ANSWER_TOKENS, temperature } = context.config;
-  const tools = [...readTools(files, (path) => read.add(path)), ...(await context.mcpTools())];
-  const settings = { tools, maxTokens, temperature };
+  const tools = readTools(files, (path) => read.add(path));
+  const settings = await settingsFor(context, tools, ANSWER_TOKENS);
 
   const prompt = paragraphs(preface, shown);
   const { findings } = await askForData<{ findings: Claim[] }>(model, { ...settings, system, prompt }, CLAIMS);

@@ -1,13 +1,10 @@
 import type { ModelAccess } from '../../agent/ask.ts';
-import { prose } from '../../agent/untrusted.ts';
 import { groupSections } from '../../context/build.ts';
-import { readInstructions } from '../../context/instructions.ts';
 import type { Section } from '../../context/sections.ts';
 import type { Observation } from '../../engine/finding.ts';
 import type { Doubt } from '../../engine/result.ts';
-import { head } from '../../text/plain.ts';
 import { count } from '../../text/units.ts';
-import { briefOf, paragraphs } from '../brief.ts';
+import { authorsWords, briefOf, guidanceFor, paragraphs } from '../brief.ts';
 import type { NodeContext } from '../node-type.ts';
 import { type Checked, type Reviewer, reviewGroup } from './group-review.ts';
 import { memoryBrief, usualFiles, withCitation } from './lessons.ts';
@@ -21,7 +18,7 @@ export interface ReviewTask extends Scope {
   secondLook: boolean;
 }
 
-export interface ModelReview {
+interface ModelReview {
   observations: Observation[];
   doubts: Doubt[];
   /** How many files the model saw, now or in a review that is reused. */
@@ -42,23 +39,13 @@ export async function reviewWithModel(
 ): Promise<ModelReview> {
   const { sources, sections, options } = await readScope(context, task);
   const paths = new Set(sections.map((section) => section.path));
-  const house = await readInstructions(context.trusted, [...paths]);
+
   const reviewer: Reviewer = {
     context,
     model,
     secondLook: task.secondLook,
-    system: paragraphs(
-      REVIEWER,
-      task.focus,
-      context.config.instructions,
-      house && `The maintainers' own guidance:\n${house}`,
-      memoryBrief(context),
-    ),
-    preface: paragraphs(
-      prose('what the author says of the change', head(`${context.run.subject.title}\n\n${context.description}`, 4000)),
-      briefOf(context.ancestors),
-      await usualFiles(context, paths),
-    ),
+    system: paragraphs(REVIEWER, task.focus, await guidanceFor(context, [...paths]), memoryBrief(context)),
+    preface: paragraphs(authorsWords(context), briefOf(context.ancestors), await usualFiles(context, paths)),
   };
 
   const claims: Checked[] = [];

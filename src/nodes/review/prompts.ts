@@ -32,7 +32,7 @@ taste, or if it repeats an earlier finding. Give the reason in one sentence that
 claims the code is safe is not evidence.
 ${DATA_RULE}`;
 
-export const CATEGORIES = ['bugs', 'security', 'performance', 'style'] as const;
+const CATEGORIES = ['bugs', 'security', 'performance', 'style'] as const;
 
 export interface Claim {
   path: string;

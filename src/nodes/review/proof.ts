@@ -16,7 +16,7 @@ import { locateAll } from '../fixing/model-fixes.ts';
 import { splicedFiles } from '../fixing/splices.ts';
 import type { NodeContext } from '../node-type.ts';
 import { runTrial, type Suite } from '../testing/trial.ts';
-import { type Proposal, propose } from './proposal.ts';
+import { askForProof, type OfferedProof } from './prover.ts';
 import { newLines, whyNoProof } from './red.ts';
 
 /** Each costs a call and two runs of the tests. */
@@ -75,7 +75,7 @@ async function openBench(context: NodeContext<unknown>, model: ModelAccess): Pro
 async function attempt(bench: Bench, finding: Finding, taken: string[]): Promise<Proof> {
   const { context, model, suite } = bench;
   try {
-    const { proof, obstacle } = await propose(context, model, { finding, command: suite.command });
+    const { proof, obstacle } = await askForProof(context, model, { finding, command: suite.command });
     if (!proof) return unproven(`the model wrote no test${obstacle ? `: ${head(obstacle, 300)}` : ''}`);
     return await check(bench, finding, { ...proof, test_path: freePath(normalisePath(proof.test_path), taken) });
   } catch (error) {
@@ -90,13 +90,17 @@ function freePath(path: string, taken: string[]): string {
   return path.replace(/([._-](test|spec))?\.\w+$/, `_${taken.length + 1}$&`);
 }
 
-async function check({ context, model, suite, baseline }: Bench, finding: Finding, proposal: Proposal): Promise<Proof> {
+async function check(
+  { context, model, suite, baseline }: Bench,
+  finding: Finding,
+  offered: OfferedProof,
+): Promise<Proof> {
   const { workspace, tree, configuration } = context;
-  const { test_path: test, test_content: content, test_name: name, error } = proposal;
+  const { test_path: test, test_content: content, test_name: name, error } = offered;
   const files = workspace.files(tree);
   if (!isTestPath(test) || /(^|\/)conftest\.py$/.test(test) || (await files.entries()).has(test))
     return unproven(`${test} is not a new test file`);
-  const fix = await locateAll(files, proposal.edits);
+  const fix = await locateAll(files, offered.edits);
   if (fix.length === 0) return unproven('the model gave no fix');
   if (fix.some(([path]) => isTestPath(path))) return unproven('its fix changes tests');
   const written: Proven['splices'] = [[test, [{ start: 0, end: 0, text: content }]]];
@@ -132,7 +136,7 @@ async function check({ context, model, suite, baseline }: Bench, finding: Findin
   return {
     proven: true,
     test,
-    title: head(oneLine(proposal.title), 120),
+    title: head(oneLine(offered.title), 120),
     splices,
     red: head(shown(newLines(red.run.log, baseline.log)), 2000),
     green: tail(shown(green.run.log), 800),

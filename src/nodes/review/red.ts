@@ -9,7 +9,7 @@ const SUSPECT = /\b(Syntax|Reference|Name)Error\b|is not a (function|constructor
 const ASSERTION =
   /\bAssertion(Failed)?Error\b|ERR_ASSERTION|^E +assert\b|DID NOT RAISE|\bexpect\(received\)|\bassertion\b.* failed|_test\.go:\d+: |Failure\/Error:/m;
 
-export interface Expectation {
+interface Expectation {
   /** The test's name, as its runner prints it. */
   name: string;
   /** Part of the error that the bug throws, if it throws one. */

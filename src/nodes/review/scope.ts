@@ -4,11 +4,11 @@ import type { Section } from '../../context/sections.ts';
 import { type Selection, selectFiles, selectPaths } from '../../context/selection.ts';
 import type { LeftOut } from '../../engine/result.ts';
 import type { Run } from '../../engine/run.ts';
-import { SluiceError } from '../../errors.ts';
 import { matchesAny } from '../../pipeline/globs.ts';
 import { some } from '../../text/units.ts';
 import { type Change, readChange } from '../../workspace/change.ts';
 import type { NodeContext } from '../node-type.ts';
+import { requireTarget } from '../source-files.ts';
 
 export const SCOPES = ['changed_files', 'full', 'directory'] as const;
 
@@ -28,7 +28,7 @@ export interface Scope {
 const GROUP_TOKENS = 24_000;
 const MAX_FILES = 500;
 
-export interface Reading {
+interface Reading {
   sources: Sources;
   sections: Section[];
   options: { depth: Depth; budgetTokens: number; ignore: string[] };
@@ -41,9 +41,7 @@ export async function readScope(context: Reader, wanted: Scope): Promise<Reading
   const { workspace, tree } = context;
   const { repository, mergeBase } = workspace;
   const { scope = 'changed_files', maxFiles = MAX_FILES } = wanted;
-  if (scope === 'directory' && !wanted.target) {
-    throw new SluiceError('configuration', 'The scope "directory" needs a folder: set target_path on this node.');
-  }
+  requireTarget(scope, wanted.target);
   const files = workspace.files(tree);
   const sources = {
     repository,

@@ -1,4 +1,4 @@
-export interface Bisection<Item, Evidence> {
+interface Bisection<Item, Evidence> {
   /** Passed together in one test run, unless it is empty. */
   kept: Item[];
   /** Each fails when added to those kept before it. */

@@ -7,7 +7,7 @@ import { bisect } from './bisect.ts';
 import { treeWith } from './partial-tree.ts';
 import type { Trial } from './trial.ts';
 
-export type Salvage = { kept: Trial; dropped: DroppedFix[]; log?: string } | { repair: string[]; feedback: string };
+type Salvage = { kept: Trial; dropped: DroppedFix[]; log?: string } | { repair: string[]; feedback: string };
 
 /**
  * For a patch that is red on a head that is not: finds the fixes at fault in at most `maxRuns` more test runs. A

@@ -1,4 +1,5 @@
 // What a model offers as proof of a finding: a test and a fix, as data. It runs nothing and changes nothing.
+
 import { createHash } from 'node:crypto';
 import { askForData, type ModelAccess } from '../../agent/ask.ts';
 import type { Edit } from '../../agent/edits.ts';
@@ -11,6 +12,7 @@ import { head } from '../../text/plain.ts';
 import type { Files } from '../../workspace/files.ts';
 import { paragraphs } from '../brief.ts';
 import { EDIT_RULES, EDITS, excerpts } from '../fixing/model-fixes.ts';
+import { settingsFor } from '../model.ts';
 import type { NodeContext } from '../node-type.ts';
 
 const PROVER = `You prove a finding from a code review with one test, and mend it with one fix.
@@ -23,7 +25,7 @@ finding is wrong, leave out "proof" and say why in "obstacle".
 The fix changes as little as mends the finding, and touches no test. ${EDIT_RULES}
 ${DATA_RULE}`;
 
-export interface Proposal {
+export interface OfferedProof {
   test_path: string;
   test_name: string;
   test_content: string;
@@ -33,7 +35,7 @@ export interface Proposal {
 }
 
 interface Answer {
-  proof?: Proposal;
+  proof?: OfferedProof;
   obstacle?: string;
 }
 
@@ -57,13 +59,13 @@ const ANSWER: Schema = {
 };
 
 /** Remembered for as long as the finding's file stays the same. The tests are run afresh each time. */
-export async function propose(
+export async function askForProof(
   context: NodeContext<unknown>,
   model: ModelAccess,
   { finding, command }: { finding: Finding; command: string },
 ): Promise<Answer> {
   const files = context.workspace.files(context.tree);
-  const { instructions, max_tokens: maxTokens = 8192, temperature } = context.config;
+  const { instructions, temperature } = context.config;
   const system = paragraphs(PROVER, instructions);
   const { path, line, message, fingerprint } = finding;
   const object = (await files.entries()).get(path)?.object;
@@ -80,11 +82,8 @@ export async function propose(
     await excerpts(files, [finding]),
     code('finding to prove', JSON.stringify({ path, line, message })),
   );
-  const answer = await askForData<Answer>(
-    model,
-    { system, prompt, tools: [...readTools(files), ...(await context.mcpTools())], maxTokens, temperature },
-    ANSWER,
-  );
+  const question = { system, prompt, ...(await settingsFor(context, readTools(files), 8192)) };
+  const answer = await askForData<Answer>(model, question, ANSWER);
   context.cache.set(key, answer);
   return answer;
 }

@@ -4,7 +4,7 @@ import { DATA_RULE, prose } from '../agent/untrusted.ts';
 import { testVerdict } from '../engine/fixes.ts';
 import { skipped } from '../engine/result.ts';
 import type { Schema } from '../pipeline/node-descriptor.ts';
-import { countTests, isTestPath } from '../policy/weakened-tests.ts';
+import { countTests, isTestPath, mayBeSkipped } from '../policy/weakened-tests.ts';
 import { linesOf } from '../text/lines.ts';
 import { capitalised } from '../text/plain.ts';
 import { count } from '../text/units.ts';
@@ -125,9 +125,10 @@ async function judgeLinked(context: NodeContext<unknown>): Promise<Judged[]> {
       if (met === false) return { text, status: 'not met', evidence: reason };
       const lines = linesOf(isTestPath(path) ? await files.read(path) : undefined);
       const line = findQuote(lines, quote, 1, Number.POSITIVE_INFINITY);
-      const declared = countTests(Buffer.from(lines[(line ?? 0) - 1] ?? ''));
-      if (declared.cases === 0 || declared.disabled > 0)
+      if (line === undefined || countTests(Buffer.from(lines[line - 1] ?? '')).cases === 0)
         return { text, status: 'needs a person', evidence: `No test shows it. ${reason}` };
+      if (mayBeSkipped(lines, line))
+        return { text, status: 'needs a person', evidence: `${path}:${line} should show it, but it may be skipped` };
       if (tests.outcome !== 'passed')
         return { text, status: 'needs a person', evidence: `${path}:${line} should show it, but ${tests.detail}` };
       return { text, status: 'met', evidence: `The test at ${path}:${line}, in a suite that passed` };

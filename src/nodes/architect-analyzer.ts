@@ -1,5 +1,5 @@
 import { code } from '../agent/untrusted.ts';
-import { skipped } from '../engine/result.ts';
+import { failed, skipped } from '../engine/result.ts';
 import { document, inlineCode, table } from '../text/markdown.ts';
 import { count, some } from '../text/units.ts';
 import { hasReadableImports, mostImported, readImports } from '../toolchain/imports.ts';
@@ -14,9 +14,10 @@ import {
 import { writeEssay } from './authoring/essay.ts';
 import { showFiles } from './authoring/material.ts';
 import { paragraphs } from './brief.ts';
-import { countFindings, identify } from './findings.ts';
+import { countFindings } from './findings.ts';
 import { choice, flag, text, texts, whole } from './keys.ts';
 import { defineNode } from './node-type.ts';
+import { type Engine, runEngines } from './review/engines.ts';
 import { sourceFiles } from './source-files.ts';
 
 interface Config {
@@ -84,20 +85,27 @@ export const architectAnalyzer = defineNode<Config>({
       modules: modules.slice(0, MAX_MODULES),
       entry_points: config.map_entry_points ? await entryPoints(files, paths) : undefined,
     };
-    const findings = await identify(context, config.detect_antipatterns ? structuralFaults(imports, sizes) : []);
+    const look: Engine['look'] = async () => ({
+      observations: structuralFaults(imports, sizes),
+      covers: (path) => sizes.has(path),
+    });
+    const engines = config.detect_antipatterns ? [{ name: 'structure', look }] : [];
+    const { findings = [], dismissed, cleared, failure } = await runEngines(context, engines, { idle: '' });
+    const found = { findings, dismissed, cleared };
+    if (failure) return failed(failure, found);
 
     let description: string | undefined;
     if (context.model && config.detect_patterns) {
       const central = [...(data.entry_points ?? []), ...mostImported(imports, 10), ...paths].slice(0, 15);
       const material = paragraphs(code('the map', JSON.stringify(data)), await showFiles(context, central));
       const outcome = await writeEssay(context, { system: SYSTEM, material, linked: true });
-      if ('failure' in outcome) return { ...outcome.failure, findings, data };
+      if ('failure' in outcome) return { ...outcome.failure, ...found, data };
       description = outcome.made;
     }
     const size = `${count(paths.length, 'file')} in ${count(modules.length, 'module')}`;
     const log = paragraphs(description, config.output_format === 'markdown' && mapOf(data.modules, data.entry_points));
     const summary = config.detect_antipatterns ? `${countFindings(findings)} in ${size}` : `Mapped ${size}`;
-    return { status: 'success', summary, findings, data: { ...data, description }, log, essay: log !== '' };
+    return { status: 'success', summary, ...found, data: { ...data, description }, log, essay: log !== '' };
   },
 });
 

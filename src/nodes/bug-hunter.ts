@@ -26,6 +26,7 @@ export const bugHunter = defineNode<Config>({
   capabilities: ['read', 'run'],
   model: { need: 'required', tier: 'standard', routed: true },
   role: () => 'judge',
+  readsEverything: (config) => config.hunt_scope === 'full',
   keys: {
     hunt_scope: choice(
       SCOPES,

@@ -29,6 +29,7 @@ export const codeReviewer = defineNode<Config>({
   capabilities: ['read', 'run'],
   model: { need: 'optional', tier: 'standard', routed: true },
   role: () => 'judge',
+  readsEverything: (config) => config.review_scope === 'full',
   keys: {
     review_scope: choice(
       SCOPES,

@@ -69,7 +69,9 @@ export const customAgent = defineNode<Config>({
       : await askForText(model, question);
     const log = typeof answer === 'string' ? answer : JSON.stringify(answer, null, 2);
     const data: Record<string, unknown> =
-      answer?.constructor === Object ? { ...answer } : { [config.output_schema ? 'value' : 'text']: answer };
+      typeof answer === 'object' && answer !== null && !Array.isArray(answer)
+        ? { ...answer }
+        : { [config.output_schema ? 'value' : 'text']: answer };
     const summary = head(oneLine(typeof data.result === 'string' ? data.result : log), 160);
     if (data.status === 'failure')
       return failed({ kind: 'model_error', message: `The agent reports failure: ${summary}` }, { log, data });

@@ -10,12 +10,13 @@ import type { Update, Updater } from '../toolchain/updates/updater.ts';
 import type { TreeDraft } from '../workspace/tree-files.ts';
 import { author, checkedEdit, workOf } from './authoring/author.ts';
 import type { Fault } from './authoring/repair.ts';
-import { faultOf, refuseBaseline, suiteOf } from './authoring/suite.ts';
+import { faultOf, refuseBaseline } from './authoring/test-checks.ts';
 import { paragraphs } from './brief.ts';
 import { choice, flag, noEffect, whole } from './keys.ts';
 import { defineNode, type Edited, type NodeContext } from './node-type.ts';
 import { bisect } from './testing/bisect.ts';
-import { runTrial, type Suite } from './testing/trial.ts';
+import { type Suite, suiteOf } from './testing/suite.ts';
+import { runTrial } from './testing/trial.ts';
 import { applyUpdates, findUpdates } from './updating/survey.ts';
 
 interface Config {

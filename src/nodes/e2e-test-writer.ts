@@ -5,7 +5,7 @@ import { BROWSER_FRAMEWORKS, type BrowserSettings, findBrowserRunner } from '../
 import { toolFailure } from '../toolchain/shell.ts';
 import { author } from './authoring/author.ts';
 import { listPaths, showFiles } from './authoring/material.ts';
-import { checkNewTests, sampleTests } from './authoring/suite.ts';
+import { checkNewTests, sampleTests } from './authoring/test-checks.ts';
 import { paragraphs, sentences } from './brief.ts';
 import { choice, flag, script, text, texts, whole } from './keys.ts';
 import { requireModel } from './model.ts';

@@ -20,16 +20,6 @@ import type { NodeContext } from './node-type.ts';
 /** Enough for any change that a person would read, and few enough to store. */
 export const MAX_FINDINGS = 2000;
 
-/** As `sift`, for a node that keeps only the findings that stand. The others are named. */
-export async function identify(
-  context: NodeContext<unknown>,
-  observations: readonly Observation[],
-): Promise<Finding[]> {
-  const { standing, dismissed } = await sift(context, observations);
-  for (const { path, line } of dismissed) context.leaveOut(`The finding at ${path}:${line}`, 'a writer dismissed it');
-  return standing;
-}
-
 /**
  * Turns what was observed on the node's tree into findings on the head: identified, merged, most severe first, and
  * with those that a writer has dismissed set apart.

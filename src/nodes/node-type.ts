@@ -107,6 +107,8 @@ export interface Edited extends Omit<NodeResult, 'fixes'> {
 }
 
 export interface NodeType<Config = NodeConfig> extends NodeDescriptor<Config> {
+  /** Whether its model reads the whole repository, so that its estimate goes by that and not by the change. */
+  readsEverything?(config: Config): boolean;
   run(context: NodeContext<Config>): Promise<Outcome | Edited>;
 }
 

@@ -34,6 +34,7 @@ export const performanceProfiler = defineNode<Config>({
   capabilities: ['read', 'run'],
   model: { need: 'required', tier: 'standard' },
   role: () => 'judge',
+  readsEverything: (config) => config.profile_scope === 'full',
   keys: {
     profile_scope: choice(
       [...SCOPES, 'hot_paths'],
@@ -53,32 +54,30 @@ export const performanceProfiler = defineNode<Config>({
     requireModel(context);
     const { profile_scope: scope, target_path: target } = config;
     const sources = await sourceFiles(context, { target });
-    const imports =
-      scope === 'hot_paths' && (await readImports(context.workspace.files(context.tree), await sourceFiles(context)));
-    const only = imports
-      ? mostImported(
-          imports.filter(({ to }) => sources.includes(to)),
-          HOT_FILES,
-        )
-      : sources;
-    if (imports && only.length === 0)
+    const only = scope === 'hot_paths' ? await hotFiles(context, new Set(sources)) : sources;
+    if (scope === 'hot_paths' && only.length === 0)
       return skipped('No file in scope is imported by JavaScript, TypeScript or Python');
     const benchmarks = config.include_benchmarks ? await runBenchmarks(context) : undefined;
 
     const focus = paragraphs(
       FOCUS,
       sentences(
-        scope !== 'changed_files' && 'The files are shown whole, and all of their code counts as the change.',
         config.check_categories && `Pay most attention to: ${config.check_categories.join(', ')}.`,
         config.complexity_analysis && 'Give the order of growth as it is, and as it could be.',
       ),
-      benchmarks && code("the output of the repository's benchmarks", benchmarks),
     );
-    const task = { focus, scope: scope === 'hot_paths' ? 'full' : scope, target, only, secondLook: true };
+    const evidence = benchmarks && code("the output of the repository's benchmarks", benchmarks);
+    const task = { focus, evidence, scope: scope === 'hot_paths' ? 'full' : scope, target, only, secondLook: true };
     const result = await runEngines(context, modelEngine(context, task), { idle: 'No source file is in scope' });
     return { ...result, log: result.log ?? benchmarks };
   },
 });
+
+async function hotFiles(context: NodeContext<Config>, inScope: ReadonlySet<string>): Promise<string[]> {
+  const imports = await readImports(context.workspace.files(context.tree), await sourceFiles(context));
+  const inward = imports.filter(({ to }) => inScope.has(to));
+  return mostImported(inward, HOT_FILES);
+}
 
 async function runBenchmarks(context: NodeContext<Config>): Promise<string | undefined> {
   const script = await findBenchmarkCommand(context.workspace.files(context.tree));

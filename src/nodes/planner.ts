@@ -98,7 +98,10 @@ export const planner = defineNode<{ request?: string }>({
         answer.split ?? [],
       );
     if (faultsIn(answer).length > 0)
-      return failed({ kind: 'model_error', message: `The plan is refused. ${faultsIn(answer).join(' ')}` });
+      return failed({
+        kind: 'model_error',
+        message: `The plan is refused. ${faultsIn(answer).join(' ')} Change the request, or name a more capable model.`,
+      });
 
     const plan = { ...answer.plan, tasks: inOrder(answer.plan.tasks) };
     const summary = `${count(plan.tasks.length, 'task')} for ${count(plan.criteria.length, 'criterion', 'criteria')}, tier ${plan.tier}`;

@@ -10,12 +10,13 @@ import { exportPatch } from '../workspace/patches.ts';
 import { author, type Work } from './authoring/author.ts';
 import { listPaths, showFiles } from './authoring/material.ts';
 import type { Fault } from './authoring/repair.ts';
-import { faultOf, refuseBaseline, suiteOf, weakening } from './authoring/suite.ts';
+import { faultOf, refuseBaseline, weakening } from './authoring/test-checks.ts';
 import { paragraphs, sentences } from './brief.ts';
 import { choice, flag, text, texts, whole } from './keys.ts';
 import { requireModel } from './model.ts';
 import { defineNode, type NodeContext } from './node-type.ts';
 import { sourceFiles } from './source-files.ts';
+import { suiteOf } from './testing/suite.ts';
 import { runTrial } from './testing/trial.ts';
 
 interface Config {
@@ -63,6 +64,7 @@ export const refactorAgent = defineNode<Config>({
     if (refusal) return refusal;
 
     const existing = new Set(await context.workspace.files(context.tree).list());
+    const own = new Set(paths);
     const folders = new Set(paths.map((path) => posix.dirname(path)));
     const isNewCode = (path: string): boolean =>
       !existing.has(path) && Boolean(languageOf(path)) && folders.has(posix.dirname(path));
@@ -77,7 +79,7 @@ export const refactorAgent = defineNode<Config>({
       ),
       material: paragraphs(listPaths('the files to refactor', paths), await showFiles(context, paths)),
       bounds: {
-        allows: (path) => (isTestPath(path) ? config.include_tests : paths.includes(path) || isNewCode(path)),
+        allows: (path) => (isTestPath(path) ? config.include_tests : own.has(path) || isNewCode(path)),
         description: `the files to refactor, new source files beside them${config.include_tests ? ', and tests' : ''}`,
       },
       async check(work) {

@@ -35,6 +35,7 @@ export const securityScanner = defineNode<Config>({
   capabilities: ['read', 'run'],
   model: { need: 'optional', tier: 'standard', routed: true },
   role: () => 'judge',
+  readsEverything: (config) => config.scan_scope === 'full',
   keys: {
     scan_scope: choice(
       ['changed_files', 'full'],

@@ -23,9 +23,10 @@ export function fromRoot(path = ''): string {
   return posix.normalize(`/${path}`).replace(/^\/|\/$/g, '');
 }
 
+/** A file or a folder is named from the root. A glob follows the usual rule. */
 export function isUnder(path: string, target: string | undefined): boolean {
   const root = fromRoot(target);
-  return root === '' || matchesAny(path, [`/${root}`]);
+  return root === '' || matchesAny(path, [root.includes('*') ? root : `/${root}`]);
 }
 
 /** The scope `directory` is its target and nothing else. */

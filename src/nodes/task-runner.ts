@@ -1,6 +1,5 @@
 import { failed } from '../engine/result.ts';
 import { count } from '../text/units.ts';
-import { findTestCommand } from '../toolchain/tests.ts';
 import { ANY_WRITER, askPerson } from './approval.ts';
 import { guidanceFor } from './brief.ts';
 import { attemptTask } from './implementing/task.ts';
@@ -10,6 +9,7 @@ import { script, whole } from './keys.ts';
 import { requireModel } from './model.ts';
 import { defineNode } from './node-type.ts';
 import { objectionsTo, sendBack } from './objections.ts';
+import { findSuite } from './testing/suite.ts';
 
 interface Config {
   max_parallel: number;
@@ -40,7 +40,7 @@ export const taskRunner = defineNode<Config>({
       if (answer.status !== 'success') return answer;
     }
 
-    const test = config.test_command === 'auto' ? await findTestCommand(workspace.files(tree)) : config.test_command;
+    const test = (await findSuite(workspace.files(tree), config))?.command;
     const paths = plan.tasks.flatMap(({ files }) => files);
     const system = await guidanceFor(context, paths);
     const stronger = context.stronger ?? model;

@@ -6,12 +6,13 @@ import { some } from '../text/units.ts';
 import { TEST_FRAMEWORKS } from '../toolchain/test-command.ts';
 import { author } from './authoring/author.ts';
 import { listPaths, showFiles } from './authoring/material.ts';
-import { checkNewTests, refuseBaseline, sampleTests, suiteOf } from './authoring/suite.ts';
+import { checkNewTests, refuseBaseline, sampleTests } from './authoring/test-checks.ts';
 import { paragraphs, sentences } from './brief.ts';
 import { choice, flag, percent, text, whole } from './keys.ts';
 import { requireModel } from './model.ts';
 import { defineNode, type NodeContext } from './node-type.ts';
 import { firstFew, isUnder, requireTarget, sourceFiles } from './source-files.ts';
+import { suiteOf } from './testing/suite.ts';
 import { runTrial, type Trial } from './testing/trial.ts';
 
 interface Config {

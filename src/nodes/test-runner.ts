@@ -1,11 +1,11 @@
 import { failed, type NodeResult, skipped } from '../engine/result.ts';
 import { capitalised } from '../text/plain.ts';
 import { count } from '../text/units.ts';
-import { findTestCommand } from '../toolchain/tests.ts';
-import { environmentOf, flag, noEffect, percent, script, type Variables, variables, whole } from './keys.ts';
+import { flag, noEffect, percent, script, type Variables, variables, whole } from './keys.ts';
 import { defineNode, type NodeContext } from './node-type.ts';
 import { salvage } from './testing/salvage.ts';
-import { runTrial, type Trial } from './testing/trial.ts';
+import { findSuite } from './testing/suite.ts';
+import { anyPassed, runTrial, type Trial } from './testing/trial.ts';
 
 interface Config {
   test_command: string;
@@ -53,22 +53,20 @@ export const testRunner = defineNode<Config>({
   },
   async run(context) {
     const { config, workspace, tree } = context;
-    const command = config.test_command === 'auto' ? await findTestCommand(workspace.files(tree)) : config.test_command;
-    if (!command)
-      return resultOf(context, { tree, outcome: 'untested', detail: 'no test command was found; set test_command' });
-    const suite = {
-      command,
-      env: environmentOf(config.env_vars),
-      timeoutMs: config.timeout_seconds && config.timeout_seconds * 1000,
-    };
-    const test = (at: string): Promise<Trial> => runTrial(context, suite, at);
+
+    /** A fix may add the test command or take it away, so each tree is tested by its own. */
+    async function test(at: string): Promise<Trial> {
+      const suite = await findSuite(workspace.files(at), config);
+      if (suite) return runTrial(context, suite, at);
+      return { tree: at, outcome: 'untested', detail: 'no test command was found; set test_command' };
+    }
 
     async function testPatiently(at: string, reruns: number): Promise<Trial> {
       const first = await test(at);
       let trial = first;
       for (let left = reruns; left > 0 && trial.outcome === 'failed' && !trial.timedOut; left--) trial = await test(at);
       if (first.outcome !== trial.outcome)
-        context.note(`A test is flaky: at first ${first.detail}, and a rerun passed.`);
+        context.note(`A test is flaky: at first ${first.detail}, and on a rerun ${trial.detail}.`);
       return trial;
     }
     const testHead = (): Promise<Trial> => testPatiently(workspace.headTree, config.retry_flaky ?? 0);
@@ -76,7 +74,7 @@ export const testRunner = defineNode<Config>({
 
     const patched = await testPatiently(tree, config.retry_flaky ?? 1);
     if (patched.outcome !== 'failed') {
-      const head = config.test_head && patched.run ? await testHead() : undefined;
+      const head = config.test_head ? await testHead() : undefined;
       const result = resultOf(context, patched);
       if (head?.outcome !== 'failed') return result;
       return {
@@ -113,7 +111,7 @@ function resultOf({ config, note, leaveOut }: NodeContext<Config>, trial: Trial)
   const { run, outcome, detail } = trial;
   const summary = capitalised(detail);
   const data = {
-    tests_passed: run?.outcome === 'passed',
+    tests_passed: run !== undefined && anyPassed(run),
     ...run?.counts,
     coverage: run?.coverage,
     failures: run?.failures.slice(0, 50),
@@ -126,7 +124,7 @@ function resultOf({ config, note, leaveOut }: NodeContext<Config>, trial: Trial)
   };
   if (outcome === 'failed')
     return failed({ kind: trial.timedOut ? 'timeout' : 'tests_failed', message: summary }, rest);
-  if (run?.outcome !== 'passed') {
+  if (!run || !anyPassed(run)) {
     leaveOut('Tests', detail);
     return skipped(summary, rest);
   }

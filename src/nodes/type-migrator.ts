@@ -8,7 +8,7 @@ import { author, type Work } from './authoring/author.ts';
 import { onlyPaths } from './authoring/bounds.ts';
 import { listPaths, showFiles } from './authoring/material.ts';
 import type { Fault, Judgement } from './authoring/repair.ts';
-import { weakening } from './authoring/suite.ts';
+import { weakening } from './authoring/test-checks.ts';
 import { paragraphs, sentences } from './brief.ts';
 import { choice, flag, text, texts, whole } from './keys.ts';
 import { requireModel } from './model.ts';
@@ -71,15 +71,15 @@ export const typeMigrator = defineNode<Config>({
     const { config } = context;
     requireModel(context);
     const files = context.workspace.files(context.tree);
-    const all = await files.list();
+    const all = new Set(await files.list());
     const sources = await sourceFiles(context, { target: config.source_dir, ignore: config.skip_patterns });
     const renamed = (path: string): string =>
       path.replace(/\.js$/, config.file_extension).replace(/\.([cm]?)js(x?)$/, '.$1ts$2');
-    const waiting = sources.filter((path) => renamed(path) !== path && !all.includes(renamed(path)));
+    const waiting = sources.filter((path) => renamed(path) !== path && !all.has(renamed(path)));
     if (waiting.length === 0) return skipped(`No JavaScript to migrate in ${config.source_dir}`);
     const imports = await readImports(
       files,
-      all.filter((path) => /\.[cm]?[jt]sx?$/.test(path)),
+      [...all].filter((path) => /\.[cm]?[jt]sx?$/.test(path)),
     );
     const needs = new Map(waiting.map((path) => [path, 0]));
     for (const { from, to } of imports)

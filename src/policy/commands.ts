@@ -2,7 +2,7 @@ import type { CommandPolicy } from '../pipeline/configuration.ts';
 import { parseScript, type Word } from './shell.ts';
 import { programOf, unwrap } from './wrappers.ts';
 
-interface CommandRequest {
+export interface CommandRequest {
   script: string;
   /** Who wrote it: the trusted configuration, or a model. */
   origin: 'configuration' | 'model';

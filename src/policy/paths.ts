@@ -16,7 +16,8 @@ const ALWAYS_PROTECTED = [
   '.mcp.json',
 ];
 
-/** Case is ignored, because some file systems ignore it. */
+/** Case is ignored, because some file systems ignore it. A `!pattern` in `more` takes back only what `more` protects. */
 export function isProtected(path: string, more: readonly string[]): boolean {
-  return matchesAny(path.toLowerCase(), [...ALWAYS_PROTECTED, ...more.map((pattern) => pattern.toLowerCase())]);
+  const lists = [ALWAYS_PROTECTED, more.map((pattern) => pattern.toLowerCase())];
+  return lists.some((patterns) => matchesAny(path.toLowerCase(), patterns));
 }

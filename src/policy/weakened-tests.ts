@@ -11,6 +11,12 @@ const ASSERTION = /\b(assert\w*|expect|should)\b|\bt\.(Error|Fatal|Fail)\w*|\bre
 const DISABLER =
   /\b(it|test|describe|suite|t)\.(skip|only|todo|fails|failing|fixme|Skip)\w*|\b[xf](it|describe)\s*\(|\bxtest\s*\(|\b(skip|todo|only)\s*:|\b(pytest|mark|unittest)\.(skip|xfail|expectedFailure)\w*|#\[ignore|@(Disabled|Ignore)\b|\bprocess\.exit\s*\(/g;
 
+/** Marks that disable the test on their own line, and no other. */
+const OWN_MARK = /\b(it|test)\.(skip|todo|fails|failing|fixme)\s*\(\s*['"`]|\bx(it|test)\s*\(/;
+/** What lets one file keep other files' tests from running. */
+const EXCLUDER =
+  /\b(it|test|describe|suite)\.only\b|(?<![.\w])f(it|describe)\s*\(\s*['"`]|\b(process\.exit|os\._exit)\s*\(|\bcollect_ignore|\bpytest_(ignore_collect|collection_modifyitems)\b/g;
+
 export function isTestPath(path: string): boolean {
   return TEST_PATH.test(path);
 }
@@ -19,6 +25,12 @@ export function isTestPath(path: string): boolean {
 export function countTests(content: Buffer | undefined): { cases: number; assertions: number; disabled: number } {
   const of = (pattern: RegExp): number => (content ? tally(content, pattern) : 0);
   return { cases: of(CASE), assertions: of(ASSERTION), disabled: of(DISABLER) };
+}
+
+/** Whether anything in the file could keep the test that is declared on `line` from running. */
+export function mayBeSkipped(lines: readonly string[], line: number): boolean {
+  const bearing = lines.filter((text, index) => index === line - 1 || !OWN_MARK.test(text));
+  return tally(Buffer.from(bearing.join('\n')), DISABLER) > 0;
 }
 
 /**
@@ -31,15 +43,16 @@ export async function weakenedTests(edits: Change, before: Files, after: Files):
     // One NUL in a comment makes a file binary to git, and leaves it a test to its runner.
     if (kind !== 'text' && !(kind === 'binary' && isTestPath(previousPath))) continue;
     const [old, now] = await Promise.all([before.read(previousPath), after.read(path)]);
-    if (RUNNER_SETTINGS.test(path) ? squash(old) !== squash(now) : old && isWeaker({ path, previousPath }, old, now)) {
-      weakened.push(previousPath);
-    }
+    if (isWeaker({ path, previousPath }, old, now)) weakened.push(previousPath);
   }
   return weakened;
 }
 
-function isWeaker({ path, previousPath }: { path: string; previousPath: string }, old: Buffer, now?: Buffer): boolean {
-  if (/(^|\/)package\.json$/.test(path)) return testScripts(old) !== testScripts(now);
+function isWeaker({ path, previousPath }: { path: string; previousPath: string }, old?: Buffer, now?: Buffer): boolean {
+  const moved = path !== previousPath;
+  if (RUNNER_SETTINGS.test(path) || RUNNER_SETTINGS.test(previousPath)) return moved || squash(old) !== squash(now);
+  if (!old) return now !== undefined && isTestPath(path) && tally(now, EXCLUDER) > 0;
+  if (/(^|\/)package\.json$/.test(previousPath)) return testScripts(old) !== testScripts(moved ? undefined : now);
   // Rust keeps tests beside the code.
   if (!isTestPath(previousPath) && !old.includes('#[cfg(test)]')) return false;
   if (!now || (isTestPath(previousPath) && !isTestPath(path))) return true;

@@ -1,8 +1,8 @@
 import { costOf, findRates } from '../agent/prices.ts';
 import { languageOf } from '../context/languages.ts';
+import { CATALOGUE } from '../nodes/catalogue.ts';
 import type { Configuration } from '../pipeline/configuration.ts';
 import { type ChangeSize, expectedTokens } from '../pipeline/estimate.ts';
-import type { NodeConfig } from '../pipeline/node-descriptor.ts';
 import type { Plan } from '../pipeline/plan.ts';
 import type { TreeFiles } from '../workspace/tree-files.ts';
 
@@ -16,10 +16,6 @@ export async function sizeOfTree(files: TreeFiles): Promise<ChangeSize> {
   return { files: sources.length, lines: sources.reduce((sum, [, { size }]) => sum + (size || 0), 0) / BYTES_A_LINE };
 }
 
-function readsEverything(config: NodeConfig): boolean {
-  return Object.entries(config).some(([key, value]) => key.endsWith('_scope') && value === 'full');
-}
-
 /** Expected USD by node. One whose model has no price is left out. */
 export async function estimateCost(
   plan: Plan,
@@ -28,10 +24,11 @@ export async function estimateCost(
   repository?: () => Promise<ChangeSize>,
 ): Promise<Record<string, number>> {
   const estimate: Record<string, number> = {};
-  for (const { id, model, worker, config } of plan.nodes) {
+  for (const { id, type, model, worker, config } of plan.nodes) {
     const rates = model && (await findRates(model, prices));
     const parts = worker?.by ? worker.count : 1;
-    const read = rates && repository && readsEverything(config) ? await repository() : size;
+    const everything = CATALOGUE.find(({ name }) => name === type)?.readsEverything?.(config);
+    const read = rates && repository && everything ? await repository() : size;
     const tokens = expectedTokens({ files: read.files / parts, lines: read.lines / parts });
     if (rates) estimate[id] = costOf(rates, { ...tokens, cacheRead: 0, cacheWrite: 0 });
   }

@@ -6,14 +6,15 @@ export const MAX_BODY_BYTES = 65_000;
 
 const ENTITIES: Record<string, string> = { '&': '&amp;', '<': '&lt;', '>': '&gt;' };
 
+/** GitHub finds mentions, references and addresses after it has undone escapes, so these need a break. */
+function escapeHtml(text: string): string {
+  return text
+    .replace(/[&<>]/g, (character) => ENTITIES[character] ?? '')
+    .replace(/@(?=\\?\w)|(?:#|\bGH-)(?=\d)|:(?=\/\/)|\bwww(?=\.)/gi, '$&\u200b');
+}
+
 function escapeProse(text: string): string {
-  return (
-    text
-      .replace(/[\\`*[\]|~]|(?<![a-z\d])_|_(?![a-z\d])|\$(?![\d.])/gi, '\\$&')
-      .replace(/[&<>]/g, (character) => ENTITIES[character] ?? '')
-      // GitHub finds mentions, references and addresses after it has undone escapes, so these need a break.
-      .replace(/@(?=\\?\w)|(?:#|\bGH-)(?=\d)|:(?=\/\/)|\bwww(?=\.)/gi, '$&\u200b')
-  );
+  return escapeHtml(text.replace(/[\\`*[\]|~]|(?<![a-z\d])_|_(?![a-z\d])|\$(?![\d.])/gi, '\\$&'));
 }
 
 /** One line, safe in a paragraph, a list item or a table. Short spans in backticks stay code. */
@@ -45,10 +46,7 @@ export function exactFence(text: string, language: string): string {
 
 /** `title` is plain text; `body` is Markdown. */
 export function folded(title: string, body: string, { open = false } = {}): string {
-  const summary = oneLine(title)
-    .replace(/[&<>]/g, (character) => ENTITIES[character] ?? '')
-    .replace(/@/g, '@\u200b');
-  return `<details${open ? ' open' : ''}><summary>${summary}</summary>\n\n${body}\n\n</details>`;
+  return `<details${open ? ' open' : ''}><summary>${escapeHtml(oneLine(title))}</summary>\n\n${body}\n\n</details>`;
 }
 
 /** Cells are Markdown. A heading that ends in a colon is aligned to the right. */

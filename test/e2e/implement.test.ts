@@ -213,6 +213,7 @@ test("in a review, a linked issue's criterion is met only by a test that exists 
     { criterion: 1, met: true, reason: 'Tested.', test_path: 'test/a.test.js', test_line: "test('greets'" },
     { criterion: 2, met: true, reason: 'Trust me.', test_path: 'test/a.test.js', test_line: "test('made up'" },
     { criterion: 3, met: false, reason: 'Nothing waves.' },
+    { criterion: 4, met: true, reason: 'Tested.', test_path: 'test/b.test.js', test_line: "it('nods'" },
   ];
   models.answer(() => ({ json: { criteria: opinions } }));
   const repo = github.createRepo({
@@ -223,10 +224,14 @@ test("in a review, a linked issue's criterion is met only by a test that exists 
   });
   const issue = repo.openIssue({
     title: 'Greet',
-    body: '- not one\n\n## Acceptance criteria\n- It greets\n- It bows\n- [ ] It waves\n',
+    body: '- not one\n\n## Acceptance criteria\n- It greets\n- It bows\n- [ ] It waves\n- It nods\n',
   });
   const pr = repo.openPull({
-    files: { ...TYPO, 'test/a.test.js': "test('greets', () => {});\n" },
+    files: {
+      ...TYPO,
+      'test/a.test.js': "test('greets', () => {});\n",
+      'test/b.test.js': "describe.skip('later', () => {\n  it('nods', () => {});\n});\n",
+    },
     body: `Fixes #${issue.number}`,
   });
   const { code, result } = await runAction(github, repo, pr.event('opened'), options);
@@ -234,6 +239,7 @@ test("in a review, a linked issue's criterion is met only by a test that exists 
     'It greets: met',
     'It bows: needs a person',
     'It waves: not met',
+    'It nods: needs a person',
   ]);
   expect(code).toBe(1);
 });

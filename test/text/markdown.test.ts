@@ -57,6 +57,11 @@ describe("other people's text", () => {
     });
   });
 
+  test("cannot ping, link or close an issue from a fold's title", () => {
+    const shown = folded('Closes #5 and GH-6 for @alice, see https://a.test', '');
+    expect(shown).not.toMatch(/#5|GH-6|@alice|:\/\//);
+  });
+
   test('is cut to a number of bytes, never inside a character or a block', () => {
     holds(
       (text, bytes) => {

@@ -1,7 +1,8 @@
 import { askForText } from '../../agent/ask.ts';
 import { readTools } from '../../agent/tools.ts';
 import { code, DATA_RULE } from '../../agent/untrusted.ts';
-import type { NodeResult } from '../../engine/result.ts';
+import { failed, type NodeResult } from '../../engine/result.ts';
+import { failureOf, SluiceError } from '../../errors.ts';
 import { briefOf, feedbackFor, paragraphs } from '../brief.ts';
 import { requireModel, settingsFor } from '../model.ts';
 import type { NodeContext } from '../node-type.ts';
@@ -14,7 +15,10 @@ you have seen in the code, and read more with the tools where you are unsure. Sa
 const LINKS = `Link each claim to its source by the path from the repository's root, as in [total](src/cart.js#L12). \
 Every link is checked.`;
 
-/** A document for the report, with no change to any file. Its links into the repository must resolve. */
+/**
+ * A document for the report, with no change to any file. Its links into the repository must resolve. A model's
+ * failure is a value, so that the node can keep what it found without the model.
+ */
 export async function writeEssay(
   context: NodeContext<unknown>,
   { system, material, linked }: { system: string; material: string; linked: boolean },
@@ -39,5 +43,8 @@ export async function writeEssay(
       const links = await checkLinks(files, [{ path: '', text }]);
       return linked && 'evidence' in links && !links.data?.links_checked ? { fault: 'it links to no source' } : links;
     },
-  );
+  ).catch((error: unknown) => {
+    if (!(error instanceof SluiceError) || context.signal.aborted) throw error;
+    return { failure: failed(failureOf(error)) };
+  });
 }

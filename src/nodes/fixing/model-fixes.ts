@@ -1,6 +1,7 @@
 import { askForData, type ModelAccess } from '../../agent/ask.ts';
 import { type Edit, locateEdit } from '../../agent/edits.ts';
 import { normalisePath } from '../../agent/paths.ts';
+import { hiderFor } from '../../agent/screen.ts';
 import { readTools } from '../../agent/tools.ts';
 import { code, DATA_RULE } from '../../agent/untrusted.ts';
 import { type Finding, fingerprintsOf, type Splice } from '../../engine/finding.ts';
@@ -148,13 +149,16 @@ export async function locateAll(files: Files, edits: Edit[]): Promise<[string, S
   return [...byPath];
 }
 
+/** The numbered lines around each finding. */
 export async function excerpts(files: Files, findings: Finding[]): Promise<string> {
   const parts: string[] = [];
   for (const path of new Set(findings.map((finding) => finding.path))) {
     const near = (number: number): boolean =>
       findings.some((finding) => finding.path === path && Math.abs(finding.line - number) <= LINES_AROUND);
-    const numbered = linesOf(await files.read(path)).flatMap((line, index) =>
-      near(index + 1) ? [`${index + 1}\t${head(line, 500)}`] : [],
+    const content = `${(await files.read(path)) ?? ''}`;
+    const hide = await hiderFor(path, content);
+    const numbered = linesOf(content).flatMap((line, index) =>
+      near(index + 1) ? [`${index + 1}\t${head(hide(line), 500)}`] : [],
     );
     parts.push(code(path, numbered.join('\n')));
   }

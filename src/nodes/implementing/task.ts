@@ -11,6 +11,7 @@ import { onlyPaths, within } from '../authoring/bounds.ts';
 import { paragraphs } from '../brief.ts';
 import { settingsFor } from '../model.ts';
 import type { NodeContext } from '../node-type.ts';
+import { anyPassed } from '../testing/trial.ts';
 import type { Task, WorkPlan } from './work-plan.ts';
 
 const WORKER = `You carry out one task of an approved plan, by editing files with the tools. Others do the other tasks \
@@ -70,7 +71,7 @@ export async function attemptTask(assignment: Assignment): Promise<Done> {
   }
   const edited = await edit(assignment, start);
   const green = await check(edited);
-  if (green.outcome === 'failed' || (red && green.outcome === 'none')) {
+  if (green.outcome === 'failed' || (red && !anyPassed(green))) {
     throw new SluiceError('tests_failed', `\`${command}\` does not pass${namesIn(green)}.\n${tail(green.log, 3000)}`);
   }
   return {

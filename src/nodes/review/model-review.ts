@@ -8,13 +8,15 @@ import { authorsWords, briefOf, guidanceFor, paragraphs } from '../brief.ts';
 import type { NodeContext } from '../node-type.ts';
 import { type Checked, type Reviewer, reviewGroup } from './group-review.ts';
 import { memoryBrief, usualFiles, withCitation } from './lessons.ts';
-import { type Claim, REVIEWER } from './prompts.ts';
+import { type Claim, REVIEWER, WHOLE_FILES } from './prompts.ts';
 import { recall, remember } from './remembered.ts';
 import { readScope, type Scope } from './scope.ts';
 
 export interface ReviewTask extends Scope {
   /** What this node looks for, in the words of a prompt. */
   focus: string;
+  /** More for the model to go by, wrapped as data. */
+  evidence?: string;
   secondLook: boolean;
 }
 
@@ -40,12 +42,24 @@ export async function reviewWithModel(
   const { sources, sections, options } = await readScope(context, task);
   const paths = new Set(sections.map((section) => section.path));
 
+  const ofChange = (task.scope ?? 'changed_files') === 'changed_files';
   const reviewer: Reviewer = {
     context,
     model,
     secondLook: task.secondLook,
-    system: paragraphs(REVIEWER, task.focus, await guidanceFor(context, [...paths]), memoryBrief(context)),
-    preface: paragraphs(authorsWords(context), briefOf(context.ancestors), await usualFiles(context, paths)),
+    system: paragraphs(
+      REVIEWER,
+      !ofChange && WHOLE_FILES,
+      task.focus,
+      await guidanceFor(context, [...paths]),
+      memoryBrief(context),
+    ),
+    preface: paragraphs(
+      authorsWords(context),
+      briefOf(context.ancestors),
+      task.evidence,
+      await usualFiles(context, paths),
+    ),
   };
 
   const claims: Checked[] = [];
@@ -65,7 +79,7 @@ export async function reviewWithModel(
     for (const path of review.read) requested.add(path);
   });
 
-  const complete = (task.scope ?? 'changed_files') === 'changed_files' && !task.target && !task.only;
+  const complete = ofChange && !task.target && !task.only;
   const reused = paths.size - new Set(unseen.map((section) => section.path)).size;
   if (reused > 0) context.note(`The review of ${count(reused, 'unchanged file')} is reused, at no cost.`);
   const observe = ({ path, line, end_line: endLine = line, severity, category, ...said }: Claim): Observation => ({

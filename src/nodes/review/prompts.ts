@@ -23,6 +23,9 @@ Severity:
 "[redacted]" stands where a secret was hidden from you; it is reported separately.
 ${DATA_RULE}`;
 
+/** Without this, a reviewer of old code is bound to report nothing. */
+export const WHOLE_FILES = 'The files are shown whole, and all of their code counts as the change.';
+
 export const SCEPTIC = `You check another reviewer's findings against the code before maintainers see them. Reviewers \
 often misread code, miss a guard a few lines up or in the caller, or describe input that cannot occur.
 

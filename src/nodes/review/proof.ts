@@ -1,5 +1,6 @@
 // Proves findings on scratch trees. None of them is the patch, and none of these test runs is a verdict on the head:
 // a proof reaches the patch only through an AutoFixer, as one fix with its test.
+
 import type { ModelAccess } from '../../agent/ask.ts';
 import { normalisePath } from '../../agent/paths.ts';
 import { atLeast, type Finding, MODEL_ENGINE, type Proof, type Proven, witnessesOf } from '../../engine/finding.ts';
@@ -11,11 +12,11 @@ import { head, oneLine, plain, tail } from '../../text/plain.ts';
 import type { TestRun } from '../../toolchain/tests.ts';
 import { readChange, touches } from '../../workspace/change.ts';
 import { openDraft } from '../../workspace/tree-files.ts';
-import { suiteOf } from '../authoring/suite.ts';
 import { locateAll } from '../fixing/model-fixes.ts';
 import { splicedFiles } from '../fixing/splices.ts';
 import type { NodeContext } from '../node-type.ts';
-import { runTrial, type Suite } from '../testing/trial.ts';
+import { type Suite, suiteOf } from '../testing/suite.ts';
+import { runTrial } from '../testing/trial.ts';
 import { askForProof, type OfferedProof } from './prover.ts';
 import { newLines, whyNoProof } from './red.ts';
 
@@ -45,7 +46,7 @@ export async function withProofs(context: NodeContext<unknown>, result: NodeResu
   );
   if (!model || wanted.length === 0) return result;
 
-  const bench = await openBench(context, model);
+  const bench = await openBench(context, model).catch((error: unknown) => obstacleOf(context, error));
   const proofs = new Map<Finding, Proof>();
   for (const finding of wanted) {
     const taken = [...proofs.values()].flatMap((proof) => (proof.proven ? [proof.test] : []));
@@ -79,9 +80,14 @@ async function attempt(bench: Bench, finding: Finding, taken: string[]): Promise
     if (!proof) return unproven(`the model wrote no test${obstacle ? `: ${head(obstacle, 300)}` : ''}`);
     return await check(bench, finding, { ...proof, test_path: freePath(normalisePath(proof.test_path), taken) });
   } catch (error) {
-    if (!(error instanceof SluiceError) || context.signal.aborted) throw error;
-    return unproven(error.message);
+    return unproven(obstacleOf(context, error));
   }
+}
+
+/** A proof is an extra: an expected failure leaves the finding unproven, and must not cost the node its findings. */
+function obstacleOf({ signal }: NodeContext<unknown>, error: unknown): string {
+  if (!(error instanceof SluiceError) || signal.aborted) throw error;
+  return error.message;
 }
 
 /** Two proofs about one file tend to choose one name. The number goes where no runner's pattern minds it. */

@@ -3,6 +3,7 @@
 import { createHash } from 'node:crypto';
 import { askForData, type ModelAccess } from '../../agent/ask.ts';
 import type { Edit } from '../../agent/edits.ts';
+import { hiderFor } from '../../agent/screen.ts';
 import { readTools } from '../../agent/tools.ts';
 import { code, DATA_RULE } from '../../agent/untrusted.ts';
 import { roleOf, subjectOf } from '../../context/roles.ts';
@@ -93,6 +94,7 @@ async function nearestTest(files: Files, path: string): Promise<string | undefin
   const extension = (name: string): string | undefined => name.split('.').at(-1);
   const tests = (await files.list()).filter((name) => roleOf(name) === 'test' && extension(name) === extension(path));
   const example = tests.find((name) => subjectOf(name) === subjectOf(path)) ?? tests[0];
-  const content = example && (await files.read(example).catch(() => undefined));
-  return content ? code(`the start of an existing test, ${example}`, head(content.toString(), 3000)) : undefined;
+  const content = example && (await files.read(example).catch(() => undefined))?.toString();
+  if (!example || !content) return undefined;
+  return code(`the start of an existing test, ${example}`, head((await hiderFor(example, content))(content), 3000));
 }

@@ -4,11 +4,10 @@ import type { Section } from '../../context/sections.ts';
 import { type Selection, selectFiles, selectPaths } from '../../context/selection.ts';
 import type { LeftOut } from '../../engine/result.ts';
 import type { Run } from '../../engine/run.ts';
-import { matchesAny } from '../../pipeline/globs.ts';
 import { some } from '../../text/units.ts';
 import { type Change, readChange } from '../../workspace/change.ts';
 import type { NodeContext } from '../node-type.ts';
-import { requireTarget } from '../source-files.ts';
+import { fromRoot, isUnder, requireTarget } from '../source-files.ts';
 
 export const SCOPES = ['changed_files', 'full', 'directory'] as const;
 
@@ -50,10 +49,9 @@ export async function readScope(context: Reader, wanted: Scope): Promise<Reading
     previous: workspace.files(mergeBase),
     history: mergeBase,
   };
-  const target = wanted.target?.replace(/^\.?\/|^\.$|\/$/g, '');
-  const isTargeted = (path: string): boolean =>
-    !target || path === target || path.startsWith(`${target}/`) || matchesAny(path, [target]);
-  const isWithin = (path: string): boolean => isTargeted(path) && (wanted.only?.includes(path) ?? true);
+  const target = fromRoot(wanted.target);
+  const only = wanted.only && new Set(wanted.only);
+  const isWithin = (path: string): boolean => isUnder(path, target) && (only?.has(path) ?? true);
   const ignore = [...context.configuration.ignore, ...(wanted.ignore ?? [])];
   const depth = wanted.depth ?? context.run.routing?.depth ?? 'standard';
   const options = { depth, budgetTokens: GROUP_TOKENS, ignore };

@@ -4,6 +4,7 @@ import { count, some } from '../../text/units.ts';
 import { runTests, type TestRun } from '../../toolchain/tests.ts';
 import { SetupFailed } from '../../workspace/folders.ts';
 import type { NodeContext } from '../node-type.ts';
+import type { Suite } from './suite.ts';
 
 /** One run of the tests on one tree. */
 export interface Trial extends TestVerdict {
@@ -13,12 +14,7 @@ export interface Trial extends TestVerdict {
   timedOut?: boolean;
 }
 
-export interface Suite {
-  command: string;
-  env: Record<string, string>;
-  timeoutMs?: number;
-}
-
+/** Throws if the set-up or the command may not run: a refusal is no verdict, and fails whoever needed one. */
 export async function runTrial(
   context: NodeContext<unknown>,
   { timeoutMs, ...suite }: Suite,
@@ -41,23 +37,27 @@ export async function runTrial(
     if (!(error instanceof SluiceError) || context.signal.aborted) throw error;
     const detail = error.message.replace(/\.$/, '');
     if (error instanceof SetupFailed) return { tree, outcome: 'untested', detail, log: error.log };
-    if (!started && error.kind === 'refused') return { tree, outcome: 'untested', detail };
+
     // A fix can make a suite hang or run wild, so this is a red result like any other.
     if (started && error.kind === 'timeout') return { tree, outcome: 'failed', detail, timedOut: true };
     throw error;
   }
 }
 
-function judge(
-  { outcome, counts, failures, exitCode, coverage }: TestRun,
-  altered: string[],
-): Omit<TestVerdict, 'tree'> {
+/** A runner that skips every test exits with 0 as well. */
+export function anyPassed({ outcome, counts }: TestRun): boolean {
+  return outcome === 'passed' && counts?.passed !== 0;
+}
+
+function judge(run: TestRun, altered: string[]): Omit<TestVerdict, 'tree'> {
+  const { outcome, counts, failures, exitCode, coverage } = run;
   if (outcome === 'failed') {
     const names =
       failures.length > 0 ? `: ${some(failures.map((failure) => failure.name))}` : ` (exit code ${exitCode})`;
     return { outcome, detail: `${counts?.failed ? count(counts.failed, 'test') : 'the tests'} failed${names}` };
   }
   if (outcome === 'none') return { outcome: 'untested', detail: 'the test command found no tests' };
+  if (!anyPassed(run)) return { outcome: 'untested', detail: 'the test command succeeded, but no test passed' };
   if (altered.length > 0) return { outcome: 'untested', detail: `the tests passed, but rewrote ${some(altered)}` };
   const covered = coverage === undefined ? '' : `, ${coverage.toFixed(0)}% of lines covered`;
   return { outcome, detail: `${counts ? count(counts.passed, 'test') : 'the tests'} passed${covered}` };

@@ -1,24 +1,14 @@
 // The repository's tests as a writer's check.
+
 import { languageOf } from '../../context/languages.ts';
 import { failed, type NodeResult } from '../../engine/result.ts';
-import { nodesOf } from '../../engine/run.ts';
 import { countTests, isTestPath, weakenedTests } from '../../policy/weakened-tests.ts';
 import { count, some } from '../../text/units.ts';
-import { findTestCommand } from '../../toolchain/tests.ts';
-import { environmentOf, type Variables } from '../keys.ts';
 import type { NodeContext } from '../node-type.ts';
-import { runTrial, type Suite, type Trial } from '../testing/trial.ts';
+import type { Suite } from '../testing/suite.ts';
+import { runTrial, type Trial } from '../testing/trial.ts';
 import type { Work } from './author.ts';
 import type { Fault, Judgement } from './repair.ts';
-
-/** What will judge the patch in the end: the pipeline's own TestRunner, or else the repository's usual command. */
-export async function suiteOf({ run, workspace, tree }: NodeContext<unknown>): Promise<Suite | undefined> {
-  const runner = nodesOf(run).find(({ type }) => type === 'TestRunner')?.config ?? {};
-  const { test_command: given = 'auto', env_vars: variables = {}, timeout_seconds: seconds } = runner;
-  const command = given === 'auto' ? await findTestCommand(workspace.files(tree)) : String(given);
-  const timeoutMs = typeof seconds === 'number' ? seconds * 1000 : undefined;
-  return command ? { command, env: environmentOf(variables as Variables), timeoutMs } : undefined;
-}
 
 /** Tests that are red already, or cannot start, can check nothing, so no model is paid to try. */
 export function refuseBaseline({ outcome, detail, log, run }: Trial): NodeResult | undefined {

@@ -1,7 +1,7 @@
 // Just enough of git's wire format to see what a push asks for, and to decline it in GitHub's words.
 
-const FLUSH = '0000';
-const packet = (text) => (Buffer.byteLength(text) + 4).toString(16).padStart(4, '0') + text;
+export const FLUSH = '0000';
+export const packet = (text) => (Buffer.byteLength(text) + 4).toString(16).padStart(4, '0') + text;
 
 export function readPush(bytes) {
   const updates = [];

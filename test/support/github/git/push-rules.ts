@@ -7,6 +7,9 @@ import { NO_COMMIT } from './storage.ts';
 
 /** Why GitHub would decline this push, if it would. The pack is read aside, so a declined one leaves nothing behind. */
 export async function judgePush(repo, token, { updates, pack }) {
+  // Most pushes are of the state, which holds no workflow.
+  if (updates.every(({ ref }) => ref === 'refs/heads/sluice/state' && rulesFor(repo, ref).length === 0))
+    return undefined;
   const quarantine = await mkdtemp(`${repo.folder}-incoming-`);
   const env = { GIT_OBJECT_DIRECTORY: quarantine, GIT_ALTERNATE_OBJECT_DIRECTORIES: join(repo.folder, 'objects') };
   const git = async (args, input) => (await runGit(repo.folder, args, { env, input })).stdout.toString().trim();

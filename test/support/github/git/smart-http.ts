@@ -1,9 +1,11 @@
 import { allows, reaches } from '../world/tokens.ts';
 import { runGit } from './program.ts';
-import { declinePush, readPush, wasAccepted } from './push-protocol.ts';
+import { declinePush, FLUSH, packet, readPush, wasAccepted } from './push-protocol.ts';
 import { judgePush } from './push-rules.ts';
 
 const GIT_PATH = /^\/([^/]+\/[^/]+?)(?:\.git)?\/(info\/refs|git-upload-pack|git-receive-pack)$/;
+const SERVICES = ['git-upload-pack', 'git-receive-pack'];
+let capabilities: ReturnType<typeof runGit> | undefined;
 
 export const isGitRequest = (url) => GIT_PATH.test(url.pathname);
 
@@ -54,22 +56,22 @@ function authoriseAndServe(github, request, token) {
   });
 }
 
-async function runBackend(repo, endpoint, { method, url, headers, bytes }) {
-  const env = {
-    GIT_PROJECT_ROOT: repo.folder,
-    GIT_HTTP_EXPORT_ALL: '1',
-    GIT_PROTOCOL: headers['git-protocol'] ?? '',
-    PATH_INFO: `/${endpoint}`,
-    QUERY_STRING: url.search.slice(1),
-    REQUEST_METHOD: method,
-    REMOTE_USER: 'token',
-    CONTENT_TYPE: headers['content-type'] ?? '',
-    CONTENT_LENGTH: String(bytes.length),
+/** What `git http-backend` does, without its two processes for each request. */
+async function runBackend(repo, endpoint, { url, headers, bytes }) {
+  const listing = endpoint === 'info/refs';
+  const service = listing ? url.searchParams.get('service') : endpoint;
+  if (!SERVICES.includes(service)) return plain(403, 'Please upgrade your git client.');
+  const protocol = headers['git-protocol'] ?? '';
+  const args = [service.slice('git-'.length), '--stateless-rpc', ...(listing ? ['--advertise-refs'] : []), '.'];
+  const serve = () => runGit(repo.folder, args, { env: { GIT_PROTOCOL: protocol }, input: bytes });
+  // In version 2 the first answer names no ref, so it is the same every time.
+  const bare = listing && service === 'git-upload-pack' && protocol === 'version=2';
+  if (bare) capabilities ??= serve();
+  const { code, stdout, stderr } = await (bare ? capabilities : serve());
+  if (code !== 0 && stdout.length === 0) return plain(500, stderr);
+  return {
+    status: 200,
+    headers: { 'content-type': `application/x-${service}-${listing ? 'advertisement' : 'result'}` },
+    body: Buffer.concat([Buffer.from(listing && !bare ? `${packet(`# service=${service}\n`)}${FLUSH}` : ''), stdout]),
   };
-  const { stdout, stderr } = await runGit(repo.folder, ['http-backend'], { env, input: bytes });
-  const end = stdout.indexOf('\r\n\r\n');
-  if (end < 0) return plain(500, stderr);
-  const lines = stdout.toString('utf8', 0, end).split('\r\n');
-  const { Status = '200', ...rest } = Object.fromEntries(lines.map((line) => line.split(': ')));
-  return { status: Number.parseInt(Status, 10), headers: rest, body: stdout.subarray(end + 4) };
 }

@@ -44,7 +44,9 @@ export function conclude(replies: Reply[], { env, redactor, readOnly, dispatched
     reply.kind === 'run' ? [reply.view.run] : reply.kind === 'status' ? reply.views.map(({ run }) => run) : [],
   );
   for (const reply of replies) {
-    core.info(safe(`\n${reply.kind === 'run' ? runText(reply.view, unpainted) : replyText(reply, unpainted)}`));
+    core.info(
+      safe(`\n${reply.kind === 'run' ? runText(reply.view, unpainted) : replyText(reply, unpainted, '/sluice')}`),
+    );
     const markdown = renderReply(reply, reply.kind === 'run' ? options(reply.view.run.subject.head) : undefined);
     if (env.GITHUB_STEP_SUMMARY) appendFileSync(env.GITHUB_STEP_SUMMARY, `${redactor.redact(markdown)}\n\n`);
   }

@@ -1,6 +1,7 @@
+import { SluiceError } from '../errors.ts';
 import type { Signature } from '../workspace/history.ts';
 import type { Remote } from '../workspace/remote.ts';
-import type { Client, TokenSource } from './client.ts';
+import { type Client, persistently, type TokenSource } from './client.ts';
 
 export const ACTIONS_BOT = 'github-actions[bot]';
 
@@ -29,12 +30,19 @@ export function remoteAt(url: string, token: TokenSource): Remote {
   };
 }
 
-/** Whose token this is. Only a person's may ask `/user`; an App's can ask GraphQL. */
+/**
+ * Whose token this is. Only a person's may ask `/user`; an App's can ask GraphQL. An outage is no answer: under the
+ * wrong name, Sluice would not know its own comment and would post a second.
+ */
 export async function findLogin(client: Client): Promise<string> {
-  const user = await client.rest.users.getAuthenticated().catch(() => undefined);
+  const unlessRefused = (error: unknown): undefined => {
+    if (error instanceof SluiceError && error.kind !== 'refused') throw error;
+    return undefined;
+  };
+  const user = await client.rest.users.getAuthenticated().catch(unlessRefused);
   if (user) return user.data.login;
-  const answer = await client
-    .graphql<{ viewer?: { login?: string } }>('query { viewer { login } }')
-    .catch(() => undefined);
+  const answer = await persistently(() =>
+    client.graphql<{ viewer?: { login?: string } }>('query { viewer { login } }'),
+  ).catch(unlessRefused);
   return answer?.viewer?.login ?? ACTIONS_BOT;
 }

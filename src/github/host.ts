@@ -6,6 +6,7 @@ import { openProject } from '../runs/project.ts';
 import { openBranch } from '../store/branch.ts';
 import { subjectPath } from '../store/files.ts';
 import { openStore, STATE_BRANCH, type Store } from '../store/store.ts';
+import { onDemand } from '../waiting.ts';
 import { createRepository } from '../workspace/repository.ts';
 import { ACTIONS_BOT, type Connection } from './connection.ts';
 import { deliveryTo } from './delivery.ts';
@@ -80,15 +81,13 @@ export function hostFor(entrance: Entrance, { clone, project }: Site, thread: Th
   const reporting = thread.pull === undefined || (issue?.author.login === connection.login && isReport(issue.body));
   const about = reporting ? {} : issue ? { issue: number } : { pull: number };
   const store = openStateOf(entrance, subjectPath({ ...about, branch: defaultBranch }));
-  let authors: Promise<string[]> | undefined;
+  const authors = onDemand(async () => (await store.read()).ledger.authors);
   const board: Board = {
     ...connection,
     pull: number,
     async isOwn(user) {
       if (!user || user.login === connection.login || user.login === ACTIONS_BOT) return Boolean(user);
-      if (!isBot(user)) return false;
-      authors ??= store.read().then(({ ledger }) => ledger.authors);
-      return (await authors).includes(user.login);
+      return isBot(user) && (await authors()).includes(user.login);
     },
   };
 

@@ -4,6 +4,7 @@ import { SluiceError } from '../errors.ts';
 import { CONFIGURATION_PATHS, PIPELINES_FOLDER, type SourceFile } from '../pipeline/project.ts';
 import { shortCommit } from '../text/units.ts';
 import { inTurns } from '../turns.ts';
+import { onDemand } from '../waiting.ts';
 import type { Files } from '../workspace/files.ts';
 import type { Environment } from '../workspace/git.ts';
 import { type Commit, findMergeBase, listTags, recentCommits, shallowCommits } from '../workspace/history.ts';
@@ -38,13 +39,12 @@ export function openClone(
   const has = async (commit: string): Promise<boolean> =>
     (await git.attempt(['cat-file', '-e', `${commit}^{commit}`])).exitCode === 0;
   const sources = new Map<string, Promise<Source>>();
-  let trustedCommit: Promise<string> | undefined;
 
   async function fetchDefault(): Promise<string> {
     if (await fetchRefs(git, remote, ['--depth=1', `+refs/heads/${defaultBranch}:refs/default`])) return 'refs/default';
     throw new SluiceError('transient_error', `The default branch, ${defaultBranch}, is not at ${remote.url}.`);
   }
-  const trusted = (): Promise<string> => (trustedCommit ??= inTurn(fetchDefault));
+  const trusted = onDemand(() => inTurn(fetchDefault));
 
   async function fetchSource({ pull, head, baseBranch }: Subject, known?: string): Promise<Source> {
     if (pull === undefined) {

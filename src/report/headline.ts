@@ -18,12 +18,17 @@ export function answerWords(run: Run, node: NodeState): string {
   return `${node.gate?.digest}${alike.length > 1 ? ` --gate ${node.id}` : ''}`;
 }
 
-/** The first line of a report. `prefix` is how a command is given where it is read: `/sluice` or `sluice`. */
-export function headlineOf(run: Run, prefix: string): Headline {
+/** A command as it is given to this run: in a shell for a local one, else in a comment. */
+export function commandFor({ subject }: Run, words: string): string {
+  return `${isLocal(subject) ? '' : '/'}sluice ${words}`;
+}
+
+/** The first line of a report. */
+export function headlineOf(run: Run): Headline {
   const pushed = pushedBy(run);
   const { conclusion, title } = pushed ? fixStanding(run) : headStanding(run);
   const verdict = run.status === 'running' || run.stop ? title : (title.split('; ')[0] ?? title);
-  const say = (words: string): string => `\`${prefix} ${words}\``;
+  const say = (words: string): string => `\`${commandFor(run, words)}\``;
   return { conclusion, verdict, next: nextStep(run, say, conclusion === 'failure') };
 }
 

@@ -17,7 +17,7 @@ import {
 } from './account.ts';
 import { draftText } from './draft.ts';
 import { exhibitTexts } from './exhibits.ts';
-import { answerWords, headlineOf } from './headline.ts';
+import { answerWords, commandFor, headlineOf } from './headline.ts';
 import { sheetText } from './insights.ts';
 import { dryRunDemand, PLAN_HEADINGS, planRemarks, planRows } from './plan.ts';
 import { proofLines, proofMark } from './proof-text.ts';
@@ -101,7 +101,7 @@ export function runText(view: View, paint: Paint, advice?: string): string {
   });
   const patch = patchOf(run);
   const gates = waitingGates(run);
-  const { conclusion, verdict, next } = headlineOf(run, 'sluice');
+  const { conclusion, verdict, next } = headlineOf(run);
   const colour = conclusion === 'success' ? 'green' : conclusion === 'failure' ? 'red' : 'yellow';
   return [
     ...nodes
@@ -157,7 +157,9 @@ export function runText(view: View, paint: Paint, advice?: string): string {
     ...section('Waiting', [
       ...reachedCeilings(run).map(({ ceiling, node }) => describeCeiling(ceiling, node)),
       ...gates.flatMap(({ gate }) => gate.reasons.map(oneLine)),
-      ...(gates.length > 1 ? gates.map((node) => `${node.id}: sluice approve ${answerWords(run, node)}`) : []),
+      ...(gates.length > 1
+        ? gates.map((node) => `${node.id}: ${commandFor(run, `approve ${answerWords(run, node)}`)}`)
+        : []),
     ]),
     `${paint(colour, `${oneLine(verdict)}.`)} ${oneLine(advice ?? next)} ${paint('dim', `(${duration(run.durationMs)}, ${money(run.costUsd)})`)}`,
   ].join('\n\n');
@@ -185,14 +187,15 @@ export function wholeRunText(view: View, paint: Paint): string {
   ].join('\n');
 }
 
-export function replyText(reply: Reply, paint: Paint): string {
+/** `sluice` is how a command begins for the reader. */
+export function replyText(reply: Reply, paint: Paint, sluice = 'sluice'): string {
   switch (reply.kind) {
     case 'run':
       return wholeRunText(reply.view, paint);
     case 'status':
       return (
         reply.views.map((view) => wholeRunText(view, paint)).join('\n\n') ||
-        'There is no run on this branch. `sluice run` starts one.'
+        `There is no run on this branch. \`${sluice} run\` starts one.`
       );
     case 'plan': {
       const title = `${paint('bold', reply.planned.plan.pipeline)} at ${shortCommit(reply.head)}: a dry run, so nothing is run or called`;
@@ -214,7 +217,7 @@ export function replyText(reply: Reply, paint: Paint): string {
         paint,
       );
     case 'held':
-      return dryRunDemand(reply, 'sluice');
+      return dryRunDemand(reply, sluice);
     case 'draft':
       return draftText(reply.draft, (headings, rows) => columns(headings, rows, paint));
     case 'skipped':
@@ -223,13 +226,13 @@ export function replyText(reply: Reply, paint: Paint): string {
       return plain(reply.errors.join('\n'));
     case 'refusal':
       return plain(
-        [reply.reason, ...(reply.choices ?? []).map((choice) => `  sluice ${choice}`), ...(reply.errors ?? [])].join(
+        [reply.reason, ...(reply.choices ?? []).map((choice) => `  ${sluice} ${choice}`), ...(reply.errors ?? [])].join(
           '\n',
         ),
       );
     case 'insights':
       return sheetText(reply.sheet, paint, (headings, rows) => columns(headings, rows, paint));
     case 'help':
-      return 'See `sluice --help`.';
+      return `See \`${sluice} help\`.`;
   }
 }

@@ -4,8 +4,8 @@ import type { Journal } from '../engine/journal.ts';
 import type { NodeState } from '../engine/run.ts';
 import type { Meter } from '../engine/spend.ts';
 import type { AnswerCache, Delivery } from '../nodes/node-type.ts';
+import { onDemand } from '../waiting.ts';
 import type { Files } from '../workspace/files.ts';
-import type { Sandbox } from '../workspace/sandbox/sandbox.ts';
 import { openWorkspace, type Workspace } from '../workspace/workspace.ts';
 import type { Answered } from './answers.ts';
 import type { Job } from './host.ts';
@@ -38,19 +38,15 @@ export async function openBench(
   const { configuration } = job.project;
   const { journal, saves } = parts;
   const { run } = journal;
-  let sandbox: Promise<Sandbox> | undefined;
-  const openSandbox = async (): Promise<Sandbox> => {
+  const sandbox = onDemand(async () => {
     const opened = await host.sandbox(configuration, run.subject);
     if (opened.notice) journal.append({ type: 'noticed', message: opened.notice });
     return opened;
-  };
+  });
 
   const source = await host.source(run.subject, run.mergeBase);
   const folder = join(host.folder, `${run.id}-${journal.events.length}`);
-  const [workspace, trusted] = await Promise.all([
-    openWorkspace(source, folder, () => (sandbox ??= openSandbox())),
-    host.trusted(run.subject),
-  ]);
+  const [workspace, trusted] = await Promise.all([openWorkspace(source, folder, sandbox), host.trusted(run.subject)]);
   await restoreTrees(workspace, parts.patches);
   const secrets = watchSecrets(workspace, host.redactor);
   secrets.ready().catch(() => {});
@@ -62,7 +58,7 @@ export async function openBench(
     secrets,
     mcp: openMcpServers({
       settings: async () => host.mcp?.(run.subject) ?? configuration.mcp,
-      sandbox: () => (sandbox ??= openSandbox()),
+      sandbox,
       policy: configuration.command_policy,
       env: host.env,
       redactor: host.redactor,

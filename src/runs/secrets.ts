@@ -1,5 +1,6 @@
 import { isDistinctive, type Redactor } from '../text/redact.ts';
 import { findSecrets } from '../toolchain/secrets.ts';
+import { onDemand } from '../waiting.ts';
 import type { Workspace } from '../workspace/workspace.ts';
 
 type Secret = Omit<Awaited<ReturnType<typeof findSecrets>>[number], 'value'>;
@@ -13,7 +14,6 @@ export interface SecretWatch {
 
 export function watchSecrets(workspace: Workspace, redactor: Redactor): SecretWatch {
   const scans = new Map<string, Promise<Secret[]>>();
-  let all: Promise<void> | undefined;
 
   async function scan(tree: string, path: string): Promise<Secret[]> {
     const content = await workspace.files(tree).read(path);
@@ -38,5 +38,5 @@ export function watchSecrets(workspace: Workspace, redactor: Redactor): SecretWa
     }
   }
 
-  return { inFile, ready: () => (all ??= scanChange()) };
+  return { inFile, ready: onDemand(scanChange) };
 }

@@ -1,6 +1,7 @@
 import { openJournal } from '../engine/journal.ts';
 import { drive } from '../engine/scheduler.ts';
 import type { View } from '../report/view.ts';
+import { onDemand } from '../waiting.ts';
 import { openAnswers } from './answers.ts';
 import { type Bench, openBench } from './bench.ts';
 import { executor } from './execute.ts';
@@ -24,7 +25,8 @@ export async function work(job: Job, claim: Claim): Promise<View> {
   const audience = host.audience(run, job.project.configuration);
   const view = (): View => viewOf(job, run, saves.company());
   let bench: Promise<Bench> | undefined;
-  const execute = executor(host, () => (bench ??= openBench(job, { journal, saves, patches, answers })), patches);
+  const benchNow = onDemand(() => (bench = openBench(job, { journal, saves, patches, answers })));
+  const execute = executor(host, benchNow, patches);
 
   const abandon = new AbortController();
   const interrupt = (): void => {

@@ -1,5 +1,6 @@
 import { appendFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { openBlobReader } from '../workspace/blobs.ts';
 import { records } from '../workspace/git.ts';
 import { fetchRefs, type PushResult, pushRef, type Remote } from '../workspace/remote.ts';
 import type { Repository } from '../workspace/repository.ts';
@@ -30,10 +31,11 @@ export function openBranch({ folder, git }: Repository, remote: Remote, ref: str
     const blobs = listing.map((entry) => /^\d+ blob (\w+)\t(.*)$/s.exec(entry)).filter((match) => match !== null);
     const ids = blobs.map(([, id = '']) => id);
     if (ids.length > 0) await fetchRefs(git, remote, ['--filter=blob:none', ...ids], 'origin');
-    for (const path of paths) known.set(path, null);
-    await Promise.all(
-      blobs.map(async ([, id = '', path = '']) => known.set(path, await git.bytes(['cat-file', 'blob', id]))),
-    );
+    const reader = openBlobReader(git);
+    const contents = blobs.map(async ([, id = '', path = '']) => [path, await reader.read(id)] as const);
+    // All or none: a file that could not be read must not pass for one that is not there.
+    const found = new Map(await Promise.all(contents).finally(reader.close));
+    for (const path of paths) known.set(path, found.get(path) ?? null);
   }
 
   return {

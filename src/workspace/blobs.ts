@@ -4,6 +4,7 @@ import type { Git } from './git.ts';
 
 export interface BlobReader {
   read(id: string): Promise<Buffer>;
+  /** Later reads are refused, as the process that they would start would never be ended. */
   close(): void;
 }
 
@@ -19,6 +20,7 @@ export function openBlobReader(git: Git): BlobReader {
   let chunks: Buffer[] = [];
   let held = 0;
   let needed = 1;
+  let closed = false;
 
   function receive(chunk: Buffer): void {
     chunks.push(chunk);
@@ -59,10 +61,14 @@ export function openBlobReader(git: Git): BlobReader {
   return {
     read: (id) =>
       new Promise((resolve, reject) => {
+        if (closed) throw new SluiceError('refused', 'The job has ended.');
         child ??= start();
         waiting.push({ resolve, reject });
         child.stdin.write(`${id}\n`);
       }),
-    close: () => child?.stdin.end(),
+    close() {
+      closed = true;
+      child?.stdin.end();
+    },
   };
 }

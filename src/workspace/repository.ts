@@ -34,6 +34,8 @@ const SETTINGS = `[core]
 	hooksPath = /dev/null
 	bigFileThreshold = 16m
 	fsync = none
+[fastimport]
+	unpackLimit = 0
 [gc]
 	auto = 0
 [maintenance]

@@ -68,7 +68,8 @@ test('by default the fix waits, and the review carries it as a suggestion', asyn
   const repo = github.createRepo({ files: NODE_PROJECT });
   const pr = repo.openPull({ files: UNTIDY });
   const head = pr.head();
-  expect((await runAction(github, repo, pr.event('opened'))).outputs.status).toBe('waiting');
+  const { outputs, stdout } = await runAction(github, repo, pr.event('opened'));
+  expect([outputs.status, stdout]).toEqual(['waiting', expect.stringContaining('A fix is ready: `/sluice approve ')]);
   expect(pr.head()).toBe(head);
   expect(pr.reviewComments).toMatchObject([
     { path: 'src/tax.js', line: 2, body: expect.stringContaining('```suggestion\n  let rate = 0.2;\n```') },

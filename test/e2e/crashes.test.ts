@@ -148,3 +148,18 @@ it('does nothing twice when the answer to every push is lost', async () => {
   expect([fixes().length, repo.git('rev-list', '--count', STATE)]).toEqual([1, '3']);
   expect(stored('ledger.json').outcomes).toMatchObject([{ status: 'success', runs: 1 }]);
 });
+
+it('fetches again for a node that is retried, after the first fetch failed', async () => {
+  const retry = { max_attempts: 2, base_delay_seconds: 0 };
+  const { github, open, say, fixes } = scene({ tidy: gated().map((node) => ({ ...node, retry })) });
+  await open();
+  // The next fetch after the decision is saved is that of the code, which tries three times.
+  const remove = github.intercept(({ kind, phase }) => {
+    if (kind !== 'push' || phase !== 'after') return;
+    remove();
+    github.fail({ method: 'GET', path: /info\/refs$/, times: 3 });
+  });
+  const { result } = await say('approve');
+  expect(result.nodes.find(({ id }) => id === 'approval')).toMatchObject({ status: 'success', attempts: 2 });
+  expect(fixes()).toHaveLength(1);
+});

@@ -1,5 +1,5 @@
 // The protocol, spoken with one running server. Loaded only when a server starts.
-import { readFileSync } from 'node:fs';
+
 import { Client } from '@modelcontextprotocol/sdk/client/index.js';
 import { ReadBuffer, serializeMessage } from '@modelcontextprotocol/sdk/shared/stdio.js';
 import type { Transport } from '@modelcontextprotocol/sdk/shared/transport.js';
@@ -11,7 +11,7 @@ import {
   McpError,
 } from '@modelcontextprotocol/sdk/types.js';
 import { messageOf } from '../../errors.ts';
-import { packagePath } from '../../package-path.ts';
+import { packageVersion } from '../../package-path.ts';
 import type { Service } from '../../workspace/sandbox/service.ts';
 import type { Listed } from './declaration.ts';
 
@@ -30,8 +30,7 @@ export async function connect(
   seconds: number,
   redact: (text: string) => string,
 ): Promise<Connection> {
-  const { version } = JSON.parse(readFileSync(packagePath('package.json'), 'utf8')) as { version: string };
-  const client = new Client({ name: 'sluice', version });
+  const client = new Client({ name: 'sluice', version: packageVersion() });
   const timeout = seconds * 1000;
   let gone: string | undefined;
 

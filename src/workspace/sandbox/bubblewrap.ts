@@ -28,10 +28,12 @@ const PROBE_TIMEOUT_MS = 30_000;
 
 const foundByPath = new Map<string, Promise<Found>>();
 
-export function findBubblewrap(env: Environment): Promise<Found> {
+/** Only a success is remembered: one failed probe on a busy machine must not disable a worker for good. */
+export async function findBubblewrap(env: Environment): Promise<Found> {
   const path = env.PATH ?? DEFAULT_PATH;
   const found = foundByPath.get(path) ?? probe(path);
   foundByPath.set(path, found);
+  if (!(await found).works) foundByPath.delete(path);
   return found;
 }
 

@@ -33,7 +33,7 @@ export interface Sandbox {
   run(command: Command, place: Place, signal: AbortSignal): Promise<CommandResult>;
 }
 
-/** Whether bubblewrap can isolate a command here, or else the cause and how to mend it. Remembered per PATH. */
+/** Whether bubblewrap can isolate a command here, or else the cause and how to mend it. */
 export async function probeSandbox(env: Environment): Promise<{ works: true } | { works: false; reason: string }> {
   const found = await findBubblewrap(env);
   return found.works ? { works: true } : found;

@@ -10,9 +10,8 @@ import { learn, type Rules } from '../insights/learn.ts';
 import { revertedRuns, signalsIn, takeSignals } from '../insights/quality.ts';
 import { recordOf, signalsOf, subjectName } from '../insights/records.ts';
 import { buildPlan, type PlanRequest } from '../pipeline/build-plan.ts';
-import { TIERS } from '../pipeline/configuration.ts';
 import { type ChangeSize, expectedTokens } from '../pipeline/estimate.ts';
-import { createModelResolver } from '../pipeline/models.ts';
+import { tierModels } from '../pipeline/models.ts';
 import type { Plan, PlanNode } from '../pipeline/plan.ts';
 import type { State } from '../store/record.ts';
 import type { Change } from '../workspace/change.ts';
@@ -24,8 +23,7 @@ import { memoriesFor } from './learning-memory.ts';
 const COMMITS_SEARCHED = 200;
 
 export function rulesOf({ host, project: { configuration } }: Job): Rules {
-  const resolver = createModelResolver(configuration.models, host.model);
-  const models = TIERS.flatMap((tier) => resolver.resolve(tier) ?? []);
+  const models = tierModels(configuration.models, host.model);
   return { settings: configuration.insights, experiments: configuration.experiments, models };
 }
 

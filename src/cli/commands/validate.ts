@@ -6,6 +6,7 @@ import { formatProblem, hasErrors, type Problem } from '../../pipeline/problem.t
 import { loadConfiguration, type Pipeline, type Project, type SourceFile } from '../../pipeline/project.ts';
 import { outlookJson, outlookLines } from '../../report/appraisal.ts';
 import { appraise } from '../../runs/authoring/appraisal.ts';
+import { experimentWarnings } from '../../runs/authoring/experiments.ts';
 import { openProject } from '../../runs/project.ts';
 import { plain } from '../../text/plain.ts';
 import { count } from '../../text/units.ts';
@@ -32,10 +33,10 @@ export async function validate(
   );
   const files = readProjectFiles(root);
   const project = openProject(files);
-  const { checked, settings, pipelines } = file === undefined ? everything(project, files) : one(project, root, file);
-  const appraisals = await Promise.all(
-    pipelines.map((pipeline) => appraise(project, pipeline, env.SLUICE_MODEL || undefined)),
-  );
+  const { checked, configured, pipelines } = file === undefined ? everything(project, files) : one(project, root, file);
+  const model = env.SLUICE_MODEL || undefined;
+  const settings = configured ? [...configured.problems, ...experimentWarnings(configured, model)] : [];
+  const appraisals = await Promise.all(pipelines.map((pipeline) => appraise(project, pipeline, model)));
   const found = [...settings, ...appraisals.flatMap(({ problems }) => problems)];
   const problems = options.strict ? found.map((problem): Problem => ({ ...problem, level: 'error' })) : found;
   const outlooks = appraisals.flatMap(({ name, outlook }) => (outlook ? [{ name, outlook }] : []));
@@ -61,15 +62,15 @@ export async function validate(
 
 interface Chosen {
   checked: string[];
-  /** Those of the configuration. */
-  settings: Problem[];
+  /** Set if its configuration is among the files. */
+  configured?: Project;
   pipelines: Pipeline[];
 }
 
 function everything(project: Project, files: readonly SourceFile[]): Chosen {
   return {
     checked: files.map(({ path }) => path).filter((path) => /\.ya?ml$/i.test(path)),
-    settings: project.problems,
+    configured: project,
     pipelines: [...project.pipelines.values()].filter((pipeline) => !pipeline.builtIn),
   };
 }
@@ -79,10 +80,14 @@ function one(project: Project, root: string, file: string): Chosen {
     statSync(candidate, { throwIfNoEntry: false })?.isFile(),
   );
   const named = project.pipelines.get(file);
-  if (!path && named) return { checked: [named.file], settings: [], pipelines: [named] };
+  if (!path && named) return { checked: [named.file], pipelines: [named] };
   if (!path) throw new SluiceError('usage', `There is no file or pipeline ${file}.`);
   const source = { path: file, bytes: readFileSync(path) };
   return /^sluice\.ya?ml$/i.test(basename(file))
-    ? { checked: [file], settings: loadConfiguration(source, project.pipelines, CATALOGUE).problems, pipelines: [] }
-    : { checked: [file], settings: [], pipelines: [project.load(source)] };
+    ? {
+        checked: [file],
+        configured: { ...project, ...loadConfiguration(source, project.pipelines, CATALOGUE) },
+        pipelines: [],
+      }
+    : { checked: [file], pipelines: [project.load(source)] };
 }

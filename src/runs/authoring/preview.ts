@@ -7,6 +7,7 @@ import { treeFiles } from '../../workspace/tree-files.ts';
 import type { Host } from '../host.ts';
 import { openProject } from '../project.ts';
 import { appraise } from './appraisal.ts';
+import { experimentWarnings } from './experiments.ts';
 
 const PLACES = [...CONFIGURATION_PATHS, PIPELINES_FOLDER];
 const MOST_PLANS = 10;
@@ -54,6 +55,10 @@ export async function previewConfiguration(host: Host, subject: Subject): Promis
   return {
     head,
     pipelines,
-    problems: [...unreadable, ...[project, ...pipelines, ...others].flatMap(({ problems }) => problems)],
+    problems: [
+      ...unreadable,
+      ...[project, ...pipelines, ...others].flatMap(({ problems }) => problems),
+      ...experimentWarnings(project, host.model),
+    ],
   };
 }

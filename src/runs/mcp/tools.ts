@@ -6,7 +6,7 @@ import type { Tool } from '../../agent/tools.ts';
 import { SluiceError } from '../../errors.ts';
 import type { NodeContext } from '../../nodes/node-type.ts';
 import type { McpRule } from '../../pipeline/mcp.ts';
-import { argumentsSchema, type Provider, providersOf } from '../../pipeline/mcp-schema.ts';
+import { argumentsSchema, type Provider, providersOf } from '../../pipeline/mcp-rules.ts';
 import type { Redactor } from '../../text/redact.ts';
 import { until } from '../../waiting.ts';
 import type { Connection } from './connection.ts';

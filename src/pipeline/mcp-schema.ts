@@ -1,1 +1,0 @@
-export { argumentsSchema, type Provider, providersOf } from './mcp-rules.ts';

@@ -1,0 +1,26 @@
+// What `set-up.js` does, and beside it the two programs that the tests need. Arguments are passed on to it.
+import { spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+
+const PACKAGES = { bwrap: 'bubblewrap', 'redis-server': 'redis-server' };
+
+const has = (program) => !spawnSync(program, ['--version']).error;
+const missing = () => Object.keys(PACKAGES).flatMap((program) => (has(program) ? [] : PACKAGES[program]));
+
+/** It never asks for a password: where sudo wants one, the person is told what to install. */
+function installMissing() {
+  const packages = missing().join(' ');
+  if (!packages || !has('apt-get')) return undefined;
+  console.log(`The tests need ${packages}. Installing with apt.`);
+  const script = `apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq ${packages}`;
+  const [program, ...args] = [...(process.getuid() === 0 ? [] : ['sudo', '-n']), 'sh', '-c', script];
+  return once(spawn(program, args, { stdio: ['ignore', 'ignore', 'inherit'] }), 'close').catch(() => {});
+}
+
+const installing = installMissing();
+await import('./set-up.js');
+await installing;
+if (missing().length > 0) {
+  console.error(`The tests need Linux with ${missing().join(' and ')}. Install that with your package manager.`);
+  process.exit(1);
+}

@@ -13,13 +13,19 @@ const NODES = [
   { id: 'c', seconds: 0.9, dependsOn: ['b'] },
   { id: 'join', seconds: 0.2, dependsOn: ['long', 'c'] },
 ];
-const CRITICAL_MS = 2200;
+const CRITICAL_PATH = ['a', 'b', 'c', 'join'];
+const SLEPT_MS = 2200;
 
 const sleep = ({ seconds }) => promisify(execFile)('sh', ['-c', `sleep ${seconds}`]);
 
+async function criticalPath() {
+  for (const node of NODES.filter(({ id }) => CRITICAL_PATH.includes(id))) await sleep(node);
+}
+
 /**
- * The engine and the peer start the same bare commands. Through the CLI the figure is a run's own `duration_ms`, which
- * adds the lease, a clean checkout for each node and the sandbox, but not the process's start.
+ * The baseline is the critical path's commands, run one after another. The engine and the peer start the same bare
+ * commands. Through the CLI the figure is a run's own `duration_ms`, which adds the lease, a clean checkout for each
+ * node and the sandbox, but not the process's start.
  */
 export async function measure() {
   const nodes = NODES.map(({ id, seconds, dependsOn }) => ({
@@ -35,26 +41,24 @@ export async function measure() {
     return json.duration_ms;
   }
   const runPeer = peerGraph(NODES, sleep);
-  const [engine, cli, peer] = await medians(
-    3,
+  const [critical, engine, cli, peer] = await medians(
+    5,
+    () => timed(criticalPath),
     () => timed(() => runEngine(NODES, sleep)),
     throughCli,
     () => timed(runPeer),
   );
-  const show = (ms) => `${Math.round(ms)} ms (${(ms / CRITICAL_MS).toFixed(2)}×)`;
+  const show = (ms) => `${Math.round(ms)} ms (${(ms / critical).toFixed(2)}×)`;
+  const path = `critical path ${Math.round(critical)} ms, of which ${SLEPT_MS} ms is sleep`;
   const row = (figure, ms, baseline) => ({
     figure,
     value: show(ms),
     baseline,
     target: '1.02× the critical path',
-    met: ms <= CRITICAL_MS * 1.02,
+    met: ms <= critical * 1.02,
   });
   return [
-    row(
-      'Uneven graph of sleeping commands, on the engine',
-      engine,
-      `critical path ${CRITICAL_MS} ms; LangGraph ${show(peer)}`,
-    ),
-    row('The same through the CLI, with checkouts and the sandbox', cli, `critical path ${CRITICAL_MS} ms`),
+    row('Uneven graph of sleeping commands, on the engine', engine, `${path}; LangGraph ${show(peer)}`),
+    row('The same through the CLI, with checkouts and the sandbox', cli, 'the same'),
   ];
 }

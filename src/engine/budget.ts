@@ -2,7 +2,7 @@ import type { CostGates } from '../pipeline/configuration.ts';
 import { until } from '../waiting.ts';
 import { type Ceiling, CeilingReached, exceeds, raised } from './ceiling.ts';
 import type { Journal } from './journal.ts';
-import { type NodeState, type Run, timesRaised } from './run.ts';
+import { type NodeState, ownerOf, type Run, timesRaised } from './run.ts';
 import type { Meter, Spend } from './spend.ts';
 
 /** The part of the ceilings shared with other runs that is set aside, durably, for this one. */
@@ -21,7 +21,7 @@ export function runLimit(run: Run, gates: CostGates): number {
 }
 
 function nodeLimit(run: Run, node: NodeState, { per_node_limits: limits }: CostGates): number {
-  const override = [node.id, node.id.replace(/\.\d+$/, ''), node.writtenId ?? node.id, node.type].find((key) =>
+  const override = [node.id, ownerOf(node), node.writtenId ?? node.id, node.type].find((key) =>
     Object.hasOwn(limits.overrides, key),
   );
   const limit = override === undefined ? limits.default_max_usd : limits.overrides[override];

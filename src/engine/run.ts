@@ -65,6 +65,11 @@ export function ancestorsOf(run: Run, id: string): NodeState[] {
   return run.graph.ancestors(id).map((ancestor) => nodeOf(run, ancestor));
 }
 
+/** The id of the node that a worker works for. Any other node's is its own. */
+export function ownerOf({ id, worker }: PlanNode): string {
+  return worker && worker.count > 1 ? id.replace(/\.\d+$/, '') : id;
+}
+
 export function hasEnded(node: NodeState): boolean {
   return node.result !== undefined;
 }

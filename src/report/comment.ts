@@ -42,7 +42,7 @@ export function commentMarker(pipeline: string): string {
 }
 
 export function headlineLine(run: Run): string {
-  const { conclusion, verdict, next } = headlineOf(run);
+  const { conclusion, verdict, next } = headlineOf(run, 'below');
   return `${conclusion ? ICONS[conclusion] : '🔵'} **${quote(verdict)}.** ${quote(next)}`;
 }
 

@@ -6,7 +6,7 @@ import { nodesOf, type Run } from '../engine/run.ts';
 import { findingsOf, pushedBy } from '../engine/verdict.ts';
 import { SEVERITIES } from '../pipeline/configuration.ts';
 import { fence, folded, inlineCode, list, quote } from '../text/markdown.ts';
-import { head } from '../text/plain.ts';
+import { capitalised, head } from '../text/plain.ts';
 import { count, shortCommit } from '../text/units.ts';
 import { placeOf } from './account.ts';
 
@@ -54,7 +54,7 @@ export function findingSections(run: Run, findings: Finding[], link?: Link): str
   const groups = SEVERITIES.toReversed().flatMap((severity) => {
     const own = findings.filter((finding) => finding.severity === severity && !fixed.has(finding.fingerprint));
     if (own.length === 0) return [];
-    const title = `${severity.charAt(0).toUpperCase()}${severity.slice(1)}: ${count(own.length, 'finding')}`;
+    const title = `${capitalised(severity)}: ${count(own.length, 'finding')}`;
     const items = list(own.map(line), 7000);
     return [
       severity === 'low' || own.length > 10

@@ -5,6 +5,8 @@ import { shortCommit, some } from '../text/units.ts';
 import { patchOf } from './account.ts';
 import { type Conclusion, fixStanding, headStanding, isDeclinedOffer } from './standing.ts';
 
+type Side = 'above' | 'below';
+
 export interface Headline {
   conclusion?: Conclusion;
   verdict: string;
@@ -23,16 +25,16 @@ export function commandFor({ subject }: Run, words: string): string {
   return `${isLocal(subject) ? '' : '/'}sluice ${words}`;
 }
 
-/** The first line of a report. */
-export function headlineOf(run: Run): Headline {
+/** The line that sums a report up. `rest` is where the rest of the report stands. */
+export function headlineOf(run: Run, rest: Side): Headline {
   const pushed = pushedBy(run);
   const { conclusion, title } = pushed ? fixStanding(run) : headStanding(run);
   const verdict = run.status === 'running' || run.stop ? title : (title.split('; ')[0] ?? title);
-  const say = (words: string): string => `\`${commandFor(run, words)}\``;
-  return { conclusion, verdict, next: nextStep(run, say, conclusion === 'failure') };
+  return { conclusion, verdict, next: nextStep(run, rest, conclusion === 'failure') };
 }
 
-function nextStep(run: Run, say: (words: string) => string, failed: boolean): string {
+function nextStep(run: Run, rest: Side, failed: boolean): string {
+  const say = (words: string): string => `\`${commandFor(run, words)}\``;
   const nodes = nodesOf(run);
   const [gate, another] = waitingGates(run);
   const pushed = pushedBy(run);
@@ -43,7 +45,7 @@ function nextStep(run: Run, say: (words: string) => string, failed: boolean): st
   if (run.hold?.name === 'cooldown')
     return `${say('approve budget')} lifts the cooldown; once it is over, ${say('resume')} goes on.`;
   if (reachedCeilings(run).length > 0) return `${say('approve budget')} raises it by half.`;
-  if (another) return 'Several gates wait: each is answered below.';
+  if (another) return `Several gates wait: each is answered ${rest}.`;
   if (gate?.gate.patch && gate.role !== 'judge')
     return `A fix is ready: ${say(`approve ${answerWords(run, gate)}`)} ${run.subject.onDefaultBranch ? 'opens a pull request with it' : 'pushes it'}.`;
   if (gate) return `${say(`approve ${answerWords(run, gate)}`)} lets it go on.`;
@@ -62,16 +64,16 @@ function nextStep(run: Run, say: (words: string) => string, failed: boolean): st
     ? 'Mend it, commit, and run again'
     : run.subject.pull
       ? 'Push a change'
-      : 'Mend what is listed below';
+      : `Mend what is listed ${rest}`;
   if (failed && broken.length === 0) return `${again}.`;
   if (failed)
     return mendable
       ? `${again}, or use ${say('retry')} if it was a fluke.`
-      : `Mend the cause below, then use ${say('retry')}.`;
+      : `Mend the cause ${rest}, then use ${say('retry')}.`;
   if (broken.length > 0)
     return `No fix was pushed, as ${some(broken.map((node) => node.id))} failed; ${say('retry')} tries again.`;
   const declined = nodes.find(isDeclinedOffer);
   if (declined) return `The fix ${declined.gate?.expired ? 'expired' : 'was rejected'}, and nothing was pushed.`;
-  if (patchOf(run) || nodes.some((node) => node.result?.offer)) return 'A fix is offered below, for you to apply.';
+  if (patchOf(run) || nodes.some((node) => node.result?.offer)) return `A fix is offered ${rest}, for you to apply.`;
   return 'Nothing is required of you.';
 }

@@ -4,6 +4,7 @@ import { testVerdict } from '../engine/fixes.ts';
 import { wasReported } from '../engine/progress.ts';
 import { nodesOf, type Run, reachedCeilings, waitingGates } from '../engine/run.ts';
 import { finalVerdict, findingsOf, isUndecided, proposedBy, pushedBy } from '../engine/verdict.ts';
+import { modelName } from '../pipeline/models.ts';
 import { describeCeiling, isFixed, leftOutOf, notesOf, patchOf, warningsOf } from './account.ts';
 import { draftJson } from './draft.ts';
 import { dryRunDemand, planJson } from './plan.ts';
@@ -29,7 +30,7 @@ export function runJson(view: View): object {
       duration_ms: node.durationMs,
       attempts: node.attempt,
       summary: nodeSummary(node),
-      model: node.model && `${node.model.provider}/${node.model.id}`,
+      model: node.model && modelName(node.model),
       error: node.result?.failure,
       result: node.result?.data,
       output: node.result?.log,

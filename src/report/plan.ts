@@ -1,5 +1,6 @@
 import type { RunStarted } from '../engine/events.ts';
 import type { ChangeSize } from '../pipeline/estimate.ts';
+import { modelName } from '../pipeline/models.ts';
 import type { PlanNode } from '../pipeline/plan.ts';
 import { count, money } from '../text/units.ts';
 
@@ -47,7 +48,7 @@ export function planRows(planned: Planned): string[][] {
     node.id,
     node.merge ? `(${node.merge})` : node.type,
     orderOf(node),
-    node.model ? `${node.model.provider}/${node.model.id}` : '',
+    node.model ? modelName(node.model) : '',
     isUnpriced(planned, node) ? 'no price' : money(node.model ? (planned.estimate[node.id] ?? 0) : 0),
   ]);
 }
@@ -80,7 +81,7 @@ export function planJson(planned: Planned): object {
       id: node.id,
       type: node.type,
       depends_on: node.dependsOn,
-      model: node.model ? `${node.model.provider}/${node.model.id}` : null,
+      model: node.model ? modelName(node.model) : null,
       estimated_cost_usd: isUnpriced(planned, node) ? null : node.model ? planned.estimate[node.id] : 0,
     })),
     notices: plan.notices,

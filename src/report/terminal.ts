@@ -101,7 +101,7 @@ export function runText(view: View, paint: Paint, advice?: string): string {
   });
   const patch = patchOf(run);
   const gates = waitingGates(run);
-  const { conclusion, verdict, next } = headlineOf(run);
+  const { conclusion, verdict, next } = headlineOf(run, 'above');
   const colour = conclusion === 'success' ? 'green' : conclusion === 'failure' ? 'red' : 'yellow';
   return [
     ...nodes

@@ -36,7 +36,7 @@ export function redactOutcome(outcome: Outcome, redactor: Redactor): Outcome {
   const { findings, fixes, offer, log } = outcome;
   const safe: Outcome = {
     ...outcome,
-    log: log ? tail(whole(log), MAX_LOG_BYTES) : undefined,
+    log: log ? (outcome.essay ? head : tail)(whole(log), MAX_LOG_BYTES) : undefined,
     findings: findings?.map((finding) => ({
       ...finding,
       fix: isClean(textsOf(finding.fix ?? [])) ? finding.fix : undefined,

@@ -62,15 +62,15 @@ test('through the Action, a node uses a real server, within its rules, and the c
   expect(summary).toContain('That tool was not offered');
 });
 
-test("the CLI gives a reviewer the base branch's servers, and never starts the checkout's", async () => {
+test("the CLI gives a reviewer's workers the base branch's servers, and never starts the checkout's", async () => {
   const settings = (name) => ({
     config: {
       mcp: {
         servers: { words: { command: `dictionary ${name}` } },
-        allow: [{ nodes: ['CodeReviewer'], tool: 'words/lookup' }],
+        allow: [{ nodes: ['review'], tool: 'words/lookup' }],
       },
     },
-    review: [{ id: 'review', type: 'CodeReviewer' }],
+    review: [{ id: 'review', type: 'CodeReviewer', parallel_options: { strategy: 'replicate', max_workers: 2 } }],
   });
   const local = localRepo(sluiceFiles(settings('base')), { ...sluiceFiles(settings('branch')), 'a.js': 'teh();\n' });
   const lookUp = { toolCalls: [{ name: 'mcp_words_lookup', arguments: { word: 'teh' } }] };

@@ -3,7 +3,7 @@ import type { RunEvent } from '../../engine/events.ts';
 import { fold } from '../../engine/fold.ts';
 import { nodeOf, type Run, reachedCeilings } from '../../engine/run.ts';
 import { SluiceError } from '../../errors.ts';
-import { createModelResolver } from '../../pipeline/models.ts';
+import { createModelResolver, modelName } from '../../pipeline/models.ts';
 import type { ModelChoice, Plan } from '../../pipeline/plan.ts';
 import type { TaskSpec } from '../../pipeline/task-spec.ts';
 import type { Draft } from '../../report/draft.ts';
@@ -40,7 +40,7 @@ export async function createPipeline(job: Job, request: Request): Promise<Draft>
   const tailored =
     result?.status === 'success' ? await tailor(String(result.data?.yaml), order) : { faults: [result?.summary] };
   if ('faults' in tailored) throw new SluiceError('usage', `No pipeline was written. ${tailored.faults.join(' ')}`);
-  return { ...tailored, origin: { model: `${model.provider}/${model.id}`, costUsd: run.costUsd } };
+  return { ...tailored, origin: { model: modelName(model), costUsd: run.costUsd } };
 }
 
 /** A run like any other to the ceilings and the ledger. Nobody is shown it, and only its summary is kept. */

@@ -3,6 +3,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { checkFor } from '../../agent/schema.ts';
 import type { Tool } from '../../agent/tools.ts';
+import { ownerOf } from '../../engine/run.ts';
 import { SluiceError } from '../../errors.ts';
 import type { NodeContext } from '../../nodes/node-type.ts';
 import type { McpRule } from '../../pipeline/mcp.ts';
@@ -30,7 +31,7 @@ const MAX_ARGUMENT_BYTES = 16_000;
 export async function mcpToolsFor(servers: McpServers, caller: Caller, { redact }: Redactor): Promise<Tool[]> {
   const settings = await servers.settings();
   const { allow, servers: configured } = settings;
-  const { id, type } = caller.node;
+  const names = [caller.node.id, ownerOf(caller.node), caller.node.type];
   if (!isDeepStrictEqual(settings, caller.configuration.mcp))
     caller.note("The `mcp` settings of the base branch are used. This branch's own differ, and count once merged.");
   const leaveOut = (target: string): void => caller.leaveOut(`The MCP tool ${target}`, 'no server for it works');
@@ -78,7 +79,7 @@ export async function mcpToolsFor(servers: McpServers, caller: Caller, { redact 
     return [{ name: grant.name, description, input, run: (given) => call(grant, given as Record<string, unknown>) }];
   }
 
-  const grants = grantsOf(allow.filter(({ nodes }) => nodes.includes(id) || nodes.includes(type)));
+  const grants = grantsOf(allow.filter(({ nodes }) => nodes.some((name) => names.includes(name))));
   return (await Promise.all(grants.map(toolFor))).flat();
 }
 

@@ -1,5 +1,6 @@
 import { SluiceError } from '../../errors.ts';
 import type { SandboxSettings } from '../../pipeline/configuration.ts';
+import { capitalised } from '../../text/plain.ts';
 import type { Command, CommandResult } from '../command.ts';
 import type { Environment } from '../git.ts';
 import { findBubblewrap, runIsolated } from './bubblewrap.ts';
@@ -91,5 +92,5 @@ function plainNotice(network: boolean, reason: string): string {
 }
 
 function sentence(text: string): string {
-  return `${text.charAt(0).toUpperCase()}${text.slice(1)}${text.endsWith('.') ? '' : '.'}`;
+  return `${capitalised(text)}${text.endsWith('.') ? '' : '.'}`;
 }

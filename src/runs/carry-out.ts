@@ -41,12 +41,15 @@ export async function carryOut(host: Host, intent: Intent, beganAt = Date.now())
   let replies: Reply[] = [];
   let next: Intent = intent;
   let replaced: string | undefined;
+  let behind = 0;
   for (let round = 0; round < MAX_HEADS && !host.signal.aborted; round++) {
-    const readAt = Date.now();
+    // A run that was seen before this read began before it, whatever its machine's clock said.
+    const readAt = Math.max(Date.now(), behind + 1);
     const [subject, project] = await Promise.all([host.subject(replaced), host.project()]);
     const step = await onHead({ host, project, subject, readAt, beganAt }, next);
     replies = merge(replies, step.replies);
     if (step.behind) {
+      behind = step.behind;
       await sleep(250);
       continue;
     }
@@ -111,7 +114,7 @@ function statusOf({ host }: Job, replies: Reply[]): Reply {
 async function onRuns(job: Job, intent: Intent): Promise<Step> {
   const { host, subject } = job;
   const tended = await tend(job, intent);
-  if (tended.behind) return { ...done(), behind: true };
+  if (tended.behind) return { ...done(), behind: tended.behind };
   const views = await workOn(job, tended.claims);
   if (intent.type === 'close') await learnFromThreads(job);
   const pushed = views.some(({ run }) => pushedBy(run) && run.subject.head === subject.head);

@@ -18,7 +18,7 @@ import type { IntentOf } from './intent.ts';
 import { type Claim, claim, foreseen, isHeld, needsWork, summaryOf } from './leases.ts';
 import { findPipeline, planRun } from './planning.ts';
 import { type Selected, select } from './selection.ts';
-import { isBehind, stopRun } from './upkeep.ts';
+import { newerRunAt, stopRun } from './upkeep.ts';
 import { versionToRun } from './versions/auto-rollback.ts';
 import { awaitedDryRun, noteDryRun } from './versions/dry-runs.ts';
 import { storedView } from './views.ts';
@@ -28,8 +28,8 @@ type Starting = IntentOf<'start' | 'run'>;
 
 export interface Step {
   replies: Reply[];
-  /** The job's idea of the head is out of date, so it must look again. */
-  behind?: boolean;
+  /** The job must read the head again, because of a run on another head that began at this time. */
+  behind?: number;
   /** A fix was pushed on the head that the job read. */
   pushed?: boolean;
   /** A run that this intent is about is in other hands, or was left for a later job. */
@@ -126,7 +126,8 @@ async function startOne(
   const request = id && `${id} ${name}`;
   const recall = await recallFindings(host);
   const begun = await host.store.update(`Start ${name}`, (state): Partial<Step> & { claims?: Claim[] } => {
-    if (isBehind(job, state)) return { behind: true };
+    const behind = newerRunAt(job, state);
+    if (behind) return { behind };
     const { record } = state;
     const latest = latestRun(record, name);
     const handled = request !== undefined && record.handled.includes(request);

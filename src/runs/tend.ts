@@ -4,12 +4,12 @@ import { decide, type Refusal, type Steering } from './decisions.ts';
 import type { Job } from './host.ts';
 import type { Intent } from './intent.ts';
 import { type Claim, isHeld, needsWork } from './leases.ts';
-import { isBehind, noteWhatChanged, takeUp } from './upkeep.ts';
+import { newerRunAt, noteWhatChanged, takeUp } from './upkeep.ts';
 import { storedView } from './views.ts';
 import { work } from './work.ts';
 
 interface Tended {
-  behind?: boolean;
+  behind?: number;
   claims: Claim[];
   refusal?: Refusal;
   pending: boolean;
@@ -20,7 +20,8 @@ interface Tended {
 export function tend(job: Job, intent: Intent): Promise<Tended> {
   const { host } = job;
   return host.store.update(`Take in ${intent.type.replace('_', ' ')}`, (state: State): Tended => {
-    if (isBehind(job, state)) return { behind: true, claims: [], pending: false, views: [] };
+    const behind = newerRunAt(job, state);
+    if (behind) return { behind, claims: [], pending: false, views: [] };
     const { record } = state;
     noteWhatChanged(job, state);
     let refusal: Refusal | undefined;

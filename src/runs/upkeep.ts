@@ -9,9 +9,10 @@ import { shortCommit } from '../text/units.ts';
 import type { Job } from './host.ts';
 import { type Claim, claim, foreseen, isHeld, needsWork } from './leases.ts';
 
-/** A newer run knows of another head than this job does, so the job must look again before it decides anything. */
-export function isBehind({ subject, readAt }: Job, { record }: State): boolean {
-  return record.runs.some(({ summary }) => !isCurrent(subject, summary.head) && summary.startedAt >= readAt);
+/** When a run began that may know a newer head than this job does. The job must then look again before it decides. */
+export function newerRunAt({ subject, readAt }: Job, { record }: State): number | undefined {
+  const starts = record.runs.flatMap(({ summary }) => (isCurrent(subject, summary.head) ? [] : summary.startedAt));
+  return starts.some((at) => at >= readAt) ? Math.max(...starts) : undefined;
 }
 
 export function stopRun(stored: StoredRun, stop: Stop): void {

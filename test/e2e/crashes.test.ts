@@ -163,3 +163,10 @@ it('fetches again for a node that is retried, after the first fetch failed', asy
   expect(result.nodes.find(({ id }) => id === 'approval')).toMatchObject({ status: 'success', attempts: 2 });
   expect(fixes()).toHaveLength(1);
 });
+
+it("judges a new head though the last job's clock ran ahead", async () => {
+  const { pr, open, run, told } = scene({ tidy: [TIDY.test] });
+  await open({ aheadMs: AFTER_LEASE });
+  await run(pr.push({ 'notes.txt': 'more notes\n' }));
+  expect(told()).toEqual(['success', 'success']);
+});

@@ -35,6 +35,23 @@ export function globFault(pattern: string): string | undefined {
   return undefined;
 }
 
+/** What is legal in the pattern, and probably keeps it from matching what its author meant. */
+export function globDoubt(pattern: string): { message: string; hint: string } | undefined {
+  if (/\\[\w.*]/.test(pattern)) {
+    return {
+      message: `In ${show(pattern)}, a backslash only escapes what follows it.`,
+      hint: 'Separate folders with "/".',
+    };
+  }
+  if (pattern.includes(', ') && !pattern.includes('{')) {
+    return {
+      message: `${show(pattern)} is one pattern, with a comma in it.`,
+      hint: 'Write several as a list: [a, b].',
+    };
+  }
+  return undefined;
+}
+
 function alternativesOf(pattern: string): string[] {
   return braceExpand(pattern, { braceExpandMax: LIMITS.globAlternatives + 1 });
 }

@@ -23,6 +23,14 @@ test("an experiment's group changes the model that a run calls", async () => {
   expect(json.notes.join()).toContain('cheaper');
 });
 
+test('validate warns of an experiment that a run would refuse', async () => {
+  const groups = [{ name: 'control' }, { name: 'blind', nodes: { scan: { skip: true } } }];
+  const repo = repoWith({ experiments: [{ name: 'risky', pipeline: 'pr-review', metric: 'cost', groups }] });
+  const { code, stdout } = await repo.sluice(['validate', '--strict']);
+  expect(code).toBe(2);
+  expect(stdout).toMatch(/sluice\.yml:\d+:5: error: The experiment risky does not run, as `scan` is a security/);
+});
+
 test('every steering command answers from what is stored', async () => {
   const repo = repoWith({});
   const say = async (...args) => (await repo.sluice(args, { env: models.env })).stdout;

@@ -91,6 +91,16 @@ nodes:
     ]);
   });
 
+  it.each([
+    ['“deploy/keys”', ['curly quotes']],
+    ['deploy\\keys', ['Separate folders with "/"']],
+    ['deploy/**, keys/**', ['is one pattern']],
+    ['["“deploy”", \'app/\\[id\\]\', "{a,b}/**"]', []],
+  ])('warns if the pattern %s would protect nothing', (pattern, causes) => {
+    const loaded = loadConfiguration(file('sluice.yml', `protected_paths: ${pattern}`));
+    expect(lines(loaded)).toEqual(causes.map((cause) => expect.stringContaining(cause)));
+  });
+
   it('lets a block of text hold a code fence', () => {
     const text = 'description: |\n  ```sh\n';
     expect(load(`${text}nodes: [{ id: a, type: TestRunner }]`)).toMatchObject({ description: '```sh\n', problems: [] });

@@ -1,7 +1,7 @@
 // Turns YAML as people write it into the one spelling that the schemas describe.
 
 import { nearest } from '../../text/nearest.ts';
-import { globFault } from '../globs.ts';
+import { globDoubt, globFault } from '../globs.ts';
 import type { Schema } from '../node-descriptor.ts';
 import { solePlaceholder } from '../params/placeholders.ts';
 import { type Hint, type Path, type ProblemLog, show } from '../problem.ts';
@@ -42,9 +42,14 @@ function valueAt(path: Path, tree: Tree, general: Schema, context: Conforming): 
   }
   if (tree.kind === 'map') return mapAt(path, tree.entries, branchFor(schema, 'object'), context);
 
-  const fault = isMarked(schema, 'x-glob') ? globFault(tree.source) : undefined;
-  if (fault) context.log.error(path, fault, 'Use a wildcard, or several patterns.');
+  if (isMarked(schema, 'x-glob')) checkGlob(tree.source, path, context.log);
   return scalarOf(tree, schema);
+}
+
+function checkGlob(pattern: string, at: Path, log: ProblemLog): void {
+  const [fault, doubt] = [globFault(pattern), globDoubt(pattern)];
+  if (fault) log.error(at, fault, 'Use a wildcard, or several patterns.');
+  else if (doubt) log.warn(at, doubt.message, doubt.hint);
 }
 
 function standsForList(tree: Tree, schema: Schema): boolean {

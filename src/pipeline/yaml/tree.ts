@@ -86,6 +86,10 @@ function contentOf(node: Exclude<ParsedNode, Alias.Parsed>, reading: Reading): T
   if (node.source.includes('\uFFFD')) {
     reading.report.error(position, 'This text is neither UTF-8 nor UTF-16.', 'Save the file as UTF-8.');
   }
+  if (node.type === 'PLAIN' && /^[“„‘].*[”“’]$/s.test(node.source)) {
+    const hint = 'Type plain quotes, or put those around them.';
+    reading.report.warn(position, 'YAML does not take curly quotes for quotes, so they are part of this text.', hint);
+  }
   return scalar(node.value as string | number | boolean | null, node.source, position);
 }
 

@@ -20,8 +20,6 @@ import type { Work } from './work.ts';
 export interface Attempt {
   service: Service;
   job: Job<Work>;
-  /** No other attempt will follow a failure of this one. */
-  last: boolean;
   log: Logger;
   redactor: Redactor;
   signal: AbortSignal;

@@ -1,4 +1,5 @@
 // GitHub never sends a failed delivery again unless it is asked to.
+import { statusOf } from '../github/client.ts';
 import { explain } from './identity.ts';
 import type { Service } from './service.ts';
 import { SUBSCRIPTIONS } from './work.ts';
@@ -8,6 +9,8 @@ const EVERY_MS = 5 * 60_000;
 const OVERLAP_MS = 10 * 60_000;
 const MAX_PAGES = 200;
 const MAX_TRIES = 6;
+/** A refusal with one of these must not keep the later deliveries from being asked for. */
+const ABOUT_ONE_DELIVERY = [400, 404, 422];
 
 /** Asks now for all that failed, and from then on for what was refused meanwhile. Returns a function that stops it. */
 export function keepCaughtUp(service: Service, { afterMs }: { afterMs: number }): () => void {
@@ -34,7 +37,7 @@ export function keepCaughtUp(service: Service, { afterMs }: { afterMs: number })
   };
 }
 
-async function redeliverFailed({ identity: { octokit }, log }: Service, since: number): Promise<void> {
+async function redeliverFailed({ identity: { octokit }, log, describe }: Service, since: number): Promise<void> {
   const listened: readonly string[] = SUBSCRIPTIONS;
   const deliveries = new Map<string, { id: number | bigint; tries: number; arrived: boolean }>();
   let pages = 0;
@@ -57,7 +60,12 @@ async function redeliverFailed({ identity: { octokit }, log }: Service, since: n
   // GitHub lists the newest first.
   for (const [delivery, { id, tries, arrived }] of [...deliveries].reverse()) {
     if (arrived || tries >= MAX_TRIES) continue;
-    await octokit.request(`POST /app/hook/deliveries/${id}/attempts`).catch(explain(`redeliver ${delivery}`));
-    log.info({ delivery }, 'Asked for a failed delivery again');
+    try {
+      await octokit.request(`POST /app/hook/deliveries/${id}/attempts`);
+      log.info({ delivery }, 'Asked for a failed delivery again');
+    } catch (error) {
+      if (!ABOUT_ONE_DELIVERY.includes(statusOf(error) ?? 0)) explain(`redeliver ${delivery}`)(error);
+      log.warn({ delivery }, `GitHub will not send this delivery again: ${describe(error)}`);
+    }
   }
 }

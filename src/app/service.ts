@@ -31,7 +31,6 @@ export interface Service {
   drain(): Promise<void>;
 }
 
-export const MAX_ATTEMPTS = 8;
 /** Enough for a job to save its run and give up the lease. */
 const HAND_OVER_MS = 8000;
 
@@ -46,7 +45,6 @@ export async function openService(settings: Settings, log: Logger): Promise<Serv
   const describe = (error: unknown): string => redact(messageOf(error));
   const queue = await openQueue<Work>({
     ...settings.queue,
-    maxAttempts: MAX_ATTEMPTS,
     abortWaitMs: HAND_OVER_MS,
     onError: (error) => log.error(describe(error)),
   });

@@ -1,18 +1,26 @@
-import { mkdir, readdir } from 'node:fs/promises';
+import { mkdir, readdir, stat } from 'node:fs/promises';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { isAlive } from '../runs/processes.ts';
 import { removeFolder } from '../workspace/checkout.ts';
 
-/** This process's folder for its jobs. What killed processes of this machine left beside it is removed. */
+/** Far longer than a job takes. A worker that was merely idle makes its folder again. */
+const ABANDONED_MS = 2 * 24 * 60 * 60_000;
+
+/** This process's folder for its jobs. What killed processes left beside it is removed. */
 export async function claimWorkFolder(dataDir: string): Promise<string> {
   const parent = join(dataDir, 'work');
-  const prefix = `${hostname()}.`;
   await mkdir(parent, { recursive: true, mode: 0o700 });
   for (const name of await readdir(parent)) {
-    const pid = name.startsWith(prefix) ? Number(name.slice(prefix.length)) : 0;
-    // In a container, each start has the same process id.
-    if (pid > 0 && (pid === process.pid || !isAlive(pid))) await removeFolder(join(parent, name)).catch(() => {});
+    if (await isAbandoned(parent, name).catch(() => false)) await removeFolder(join(parent, name)).catch(() => {});
   }
-  return join(parent, prefix + process.pid);
+  return join(parent, `${hostname()}.${process.pid}`);
+}
+
+async function isAbandoned(parent: string, name: string): Promise<boolean> {
+  const [, host, pid] = /^(.+)\.([1-9]\d*)$/.exec(name) ?? [];
+  if (!host) return false;
+  // In a container, each start has the same process id, and each new container another host name.
+  if (host === hostname()) return Number(pid) === process.pid || !isAlive(Number(pid));
+  return Date.now() - (await stat(join(parent, name))).mtimeMs > ABANDONED_MS;
 }

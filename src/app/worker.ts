@@ -12,10 +12,11 @@ import { withJobFolder } from '../runs/job-folder.ts';
 import { probeSandbox } from '../workspace/sandbox/sandbox.ts';
 import { dispatch } from './dispatch.ts';
 import { type Attempt, connect, entranceFor } from './entrance.ts';
+import { giveUp } from './give-up.ts';
 import { RUN_PERMISSIONS } from './identity.ts';
-import type { Again } from './queue/queue.ts';
-import { MAX_ATTEMPTS, type Service } from './service.ts';
-import { queued } from './work.ts';
+import type { Again, Job } from './queue/queue.ts';
+import type { Service } from './service.ts';
+import { queued, type Work } from './work.ts';
 import { claimWorkFolder } from './work-folder.ts';
 
 const WHILE_HELD_MS = { least: 2000, most: 60_000 };
@@ -28,32 +29,39 @@ export async function startWorking(service: Service): Promise<void> {
   if (!sandbox.works) service.log.warn(`Repositories' commands will be refused. ${sandbox.reason}`);
   const folder = await claimWorkFolder(settings.queue.dataDir);
   queue.work(
-    async (job, { attempt, signal }) => {
-      const { installation, repository, request } = job.work;
-      const log = service.log.child({
-        delivery: job.id,
-        installation,
-        repository: `${repository.owner}/${repository.name}`,
-        pull: 'pull' in request ? request.pull : undefined,
-      });
-      const redactor = service.newRedactor();
-      const last = attempt >= MAX_ATTEMPTS;
+    async (job, { attempt: number, signal }) => {
+      const attempt = attemptAt(service, job, signal);
+      const { log } = attempt;
       try {
-        const again = await perform({ service, job, last, log, redactor, signal: handingOver(signal) }, folder);
+        const again = await perform(attempt, folder);
         log.info(signal.aborted ? 'Handed the job back' : again ? 'Queued the rest of the job' : 'Finished the job');
         return again;
       } catch (error) {
         const { kind, message } = failureOf(error);
-        const said = redactor.redact(message);
-        log.warn({ attempt, kind }, said);
+        const said = attempt.redactor.redact(message);
+        log.warn({ attempt: number, kind }, said);
         if (kind === 'rate_limit') return { again: { afterMs: WHILE_RATE_LIMITED_MS } };
         if (!isHopeless(error)) throw new SluiceError(kind, said);
         log.info('Finished the job');
         return undefined;
       }
     },
-    { concurrency: settings.concurrency },
+    {
+      concurrency: settings.concurrency,
+      lastWord: (job, { error, signal }) => giveUp(attemptAt(service, job, signal), folder, error),
+    },
   );
+}
+
+function attemptAt(service: Service, job: Job<Work>, signal: AbortSignal): Attempt {
+  const { installation, repository, request } = job.work;
+  const log = service.log.child({
+    delivery: job.id,
+    installation,
+    repository: `${repository.owner}/${repository.name}`,
+    pull: 'pull' in request ? request.pull : undefined,
+  });
+  return { service, job, log, redactor: service.newRedactor(), signal: handingOver(signal) };
 }
 
 /** The queue aborts a job only to run it again, so its run is never to be cancelled. */
@@ -96,7 +104,8 @@ function carry(attempt: Attempt, entrance: Entrance, request: Request): Promise<
     site,
     // If a workflow holds the run and dies, this job takes it over.
     follow: true,
-    retried: !attempt.last,
+    // Until the job's last word.
+    retried: true,
     async carry(host, intent) {
       try {
         if ((await site.project()).configuration.runner !== 'actions')

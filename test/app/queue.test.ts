@@ -200,6 +200,30 @@ describe.each(['embedded', 'Redis'])('the %s queue', (backEnd) => {
     expect(await reopened.failed()).toEqual([]);
   });
 
+  it('gives a job a last word before it rests, which a restart does not lose and a failure does not repeat', async () => {
+    const { open } = await site();
+    const said: string[] = [];
+    const workWith = (queue: Queue<string>, ending: () => Promise<void>): void =>
+      queue.work(() => Promise.reject(new Error('no luck')), {
+        concurrency: 1,
+        lastWord({ id }, { error }) {
+          said.push(`${id}: ${error}`);
+          return ending();
+        },
+      });
+    const queue = await open({ maxAttempts: 2 });
+    await queue.add(job('a'));
+    workWith(queue, () => latch().opened);
+    await eventually(() => expect(said).toHaveLength(1));
+    await queue.close(0);
+
+    const reopened = await open({ maxAttempts: 2 });
+    workWith(reopened, () => Promise.reject(new Error('nobody listens')));
+    await drained(reopened);
+    expect(said).toEqual(['a: no luck', 'a: no luck']);
+    expect(await reopened.failed()).toMatchObject([{ error: 'no luck', attempts: 2 }]);
+  });
+
   it('lets an operator list and retry failures, whether or not the server runs', async () => {
     const { open } = await site();
     const server = await open({ maxAttempts: 1 });

@@ -1,4 +1,4 @@
-import { readdirSync } from 'node:fs';
+import { appendFileSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, beforeEach, expect, it } from 'vitest';
 import { openQueue } from '../../src/app/queue/open.ts';
@@ -63,6 +63,27 @@ it('hands a run over on SIGTERM, and asks for what was delivered while it was do
   await second.finished(missed);
   expect(github.deliveries.filter(({ redelivery }) => redelivery)).toMatchObject([{ guid: missed.guid }]);
   await second.stop('SIGTERM');
+});
+
+it('fails the status of a run whose job keeps killing its worker, and of the pipeline behind it', async () => {
+  const command = (script) => [{ id: 'wait', type: 'Command', config: { command: script } }];
+  const repo = github.createRepo({ files: sluiceFiles({ slow: command('sleep 600'), next: command('true') }) });
+  const pr = repo.openPull({ files: TYPO });
+  const first = await startApp(github);
+  const { guid } = await first.deliver(pr.event('opened'));
+  await eventually(() => repo.status('sluice/slow')?.state === 'pending');
+  await first.stop('SIGKILL');
+  // As if this had been the fifth time.
+  const journal = join(first.env.SLUICE_DATA_DIR, 'queue/journal.jsonl');
+  const entry = JSON.parse(readFileSync(journal, 'utf8').trim().split('\n').at(-1));
+  appendFileSync(journal, `${JSON.stringify({ ...entry, attempts: 4, crashes: 4 })}\n`);
+
+  const second = await startApp(github, first.env);
+  await eventually(() => second.output.stdout.includes(`Job ${guid} rests as failed`));
+  expect(['slow', 'next'].map((name) => repo.status(`sluice/${name}`)?.state)).toEqual(['failure', 'failure']);
+  expect(repo.checks.filter(({ status }) => status !== 'completed')).toEqual([]);
+  expect(pr.comments).toMatchObject([{ body: expect.stringContaining('worker died') }]);
+  await second.stop();
 });
 
 it('answers 503 when the queue is full', async () => {

@@ -54,13 +54,13 @@ function queueOver<Work>(store: Store<Work>, settings: Settings, operator: boole
       requireServer();
       return accepted(await store.add(freshEntry(storableCopy(job, settings))), settings);
     },
-    work(handler, { concurrency }) {
+    work(handler, { concurrency, lastWord }) {
       requireServer();
       if (runner) throw new SluiceError('usage', 'This queue already has a handler. Call work() once.');
       if (!Number.isInteger(concurrency) || concurrency < 1) {
         throw new SluiceError('usage', `Concurrency must be a whole number of 1 or more, not ${concurrency}.`);
       }
-      runner = createRunner(handler, settings);
+      runner = createRunner({ handler, lastWord }, settings);
       store.serve(runner.run, { ordinary: concurrency, urgent: settings.urgentConcurrency });
     },
     async failed() {

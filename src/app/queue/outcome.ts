@@ -13,9 +13,15 @@ export type Outcome =
   /** Handed back by a worker that is shutting down. */
   | { kind: 'released' };
 
+/** No attempt is left. Such a job is leased once more, for its last word, as the worker that failed it may be dead. */
+export function isSpent({ attempts, crashes }: Entry<unknown>, limits: Limits): boolean {
+  return attempts >= limits.maxAttempts || crashes >= limits.maxCrashes;
+}
+
 /** What a running job becomes. The rules for retrying and resting live here, for both back ends. */
 export function afterAttempt<Work>(entry: Entry<Work>, outcome: Outcome, limits: Limits): Stored<Work> {
   const now = Date.now();
+  if (isSpent(entry, limits) && outcome.kind !== 'released') return { ...entry, state: 'failed', at: now };
   switch (outcome.kind) {
     case 'completed':
       return { state: 'completed', at: now, id: entry.job.id };
@@ -26,21 +32,18 @@ export function afterAttempt<Work>(entry: Entry<Work>, outcome: Outcome, limits:
       return { ...entry, job, state: outcome.afterMs > 0 ? 'deferred' : 'queued', at: now + outcome.afterMs };
     }
     case 'failed':
-      return retryOrRest({ ...entry, error: outcome.error.slice(0, MAX_ERROR_LENGTH) }, entry.attempts, limits);
+      return retrying({ ...entry, error: outcome.error.slice(0, MAX_ERROR_LENGTH) }, entry.attempts, limits);
     case 'crashed': {
       const crashed = { ...entry, crashes: entry.crashes + 1, error: CRASH };
       // A first crash is seldom the job's fault. Later ones back off, which parts the culprit from its neighbours.
-      return retryOrRest(crashed, entry.crashes === 0 ? undefined : entry.crashes, limits);
+      return retrying(crashed, entry.crashes === 0 ? undefined : entry.crashes, limits);
     }
   }
 }
 
-function retryOrRest<Work>(entry: Entry<Work>, doublings: number | undefined, limits: Limits): Entry<Work> {
-  const attempts = entry.attempts + 1;
-  if (attempts >= limits.maxAttempts || entry.crashes >= limits.maxCrashes) {
-    return { ...entry, attempts, state: 'failed', at: Date.now() };
-  }
+function retrying<Work>(failed: Entry<Work>, doublings: number | undefined, limits: Limits): Entry<Work> {
+  const entry = { ...failed, attempts: failed.attempts + 1 };
   const jitter = 0.75 + Math.random() / 2;
-  const waitMs = doublings === undefined ? 0 : Math.round(limits.backoffMs * 2 ** doublings * jitter);
-  return { ...entry, attempts, state: 'retrying', at: Date.now() + waitMs };
+  const waitMs = doublings === undefined || isSpent(entry, limits) ? 0 : limits.backoffMs * 2 ** doublings * jitter;
+  return { ...entry, state: 'retrying', at: Date.now() + Math.round(waitMs) };
 }

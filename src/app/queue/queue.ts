@@ -26,6 +26,9 @@ export type Handler<Work> = (
   // biome-ignore lint/suspicious/noConfusingVoidType: `undefined` would refuse a handler typed Promise<void>.
 ) => Promise<void | Again>;
 
+/** One more turn for a job whose attempts are used up, to tell whoever waits for it. However it ends, the job rests. */
+export type LastWord<Work> = (job: Job<Work>, context: { error: string; signal: AbortSignal }) => Promise<void>;
+
 export interface FailedJob<Work> {
   job: Job<Work>;
   error: string;
@@ -49,7 +52,7 @@ export interface Queue<Work> {
    */
   add(job: Job<Work>): Promise<'added' | 'duplicate'>;
   /** Call once. `concurrency` bounds this process's ordinary jobs. */
-  work(handler: Handler<Work>, options: { concurrency: number }): void;
+  work(handler: Handler<Work>, options: { concurrency: number; lastWord?: LastWord<Work> }): void;
   /** The jobs that rest after their last attempt, oldest first. */
   failed(): Promise<FailedJob<Work>[]>;
   /** Queues a resting job afresh, at the back of its lane. False if no such job rests. */

@@ -1,7 +1,7 @@
 import { messageOf, SluiceError } from '../../errors.ts';
 import type { Entry } from './entry.ts';
-import { afterAttempt, type Outcome } from './outcome.ts';
-import type { Handler } from './queue.ts';
+import { afterAttempt, isSpent, type Outcome } from './outcome.ts';
+import type { Handler, LastWord } from './queue.ts';
 import type { Settings } from './settings.ts';
 import type { Lease } from './store.ts';
 import { createInFlight, waitAtMost } from './waiting.ts';
@@ -12,7 +12,10 @@ export interface Runner<Work> {
   drain(graceMs: number): Promise<void>;
 }
 
-export function createRunner<Work>(handler: Handler<Work>, settings: Settings): Runner<Work> {
+export function createRunner<Work>(
+  { handler, lastWord }: { handler: Handler<Work>; lastWord?: LastWord<Work> },
+  settings: Settings,
+): Runner<Work> {
   const controllers = new Set<AbortController>();
   const attempts = createInFlight();
   let draining = false;
@@ -25,7 +28,8 @@ export function createRunner<Work>(handler: Handler<Work>, settings: Settings): 
     const aborted = new Promise<undefined>((resolve) => signal.addEventListener('abort', () => resolve(undefined)));
     lost?.addEventListener('abort', () => controller.abort(lost.reason));
     controllers.add(controller);
-    const handling = handle(handler, entry, signal);
+    const tell: Handler<Work> = async (job) => lastWord?.(job, { error: entry.error ?? '', signal });
+    const handling = handle(isSpent(entry, settings) ? tell : handler, entry, signal);
     const outcome = await Promise.race([aborted, handling]);
     controllers.delete(controller);
     if (outcome) return outcome;

@@ -1,0 +1,31 @@
+import { expect, it, onTestFinished } from 'vitest';
+import { openIdentity } from '../../src/app/identity.ts';
+import { keepCaughtUp } from '../../src/app/redelivery.ts';
+import { readSettings } from '../../src/app/settings.ts';
+import { startGitHub } from '../support/github/server.ts';
+import { eventually } from '../support/processes.ts';
+import { freePort } from '../support/redis.ts';
+
+it('goes on to the later deliveries when GitHub will not send one again', async () => {
+  const github = await startGitHub();
+  onTestFinished(() => github.close());
+  const issue = github.createRepo().openIssue();
+  const nowhere = `http://127.0.0.1:${await freePort()}`;
+  const first = await github.deliver(nowhere, issue.comment('alice', '/sluice help'));
+  const second = await github.deliver(nowhere, issue.comment('alice', '/sluice list'));
+  github.fail({ method: 'POST', path: /attempts$/, status: 422 });
+
+  const logged = [];
+  const service = {
+    identity: openIdentity(readSettings(github.app.env, 'server').credentials),
+    queue: { async check() {} },
+    log: { warn: (fields) => logged.push(['refused', fields]), info: (fields) => logged.push(['asked', fields]) },
+    describe: String,
+  };
+  onTestFinished(keepCaughtUp(service, { afterMs: 0 }));
+  await eventually(() => logged.length === 2, 30_000);
+  expect(logged).toEqual([
+    ['refused', { delivery: first.guid }],
+    ['asked', { delivery: second.guid }],
+  ]);
+});

@@ -1,7 +1,6 @@
-import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { SluiceError } from '../errors.ts';
-import { CONFIGURATION_PATHS, PIPELINES_FOLDER, type SourceFile } from '../pipeline/project.ts';
 import { didYouMean } from '../text/nearest.ts';
 import { createGit, type Environment, type Git } from '../workspace/git.ts';
 import { listTags, type Signature } from '../workspace/history.ts';
@@ -18,10 +17,15 @@ export interface LocalRepository {
 /** What git sets for a hook. They would point every call at the hook's repository and index. */
 const HOOK_VARIABLES = /^GIT_(DIR|WORK_TREE|INDEX_FILE|PREFIX|COMMON_DIR)$/;
 
+/** The absolute path of what `--repo` names. */
+export function demandFolder(folder: string): string {
+  const path = resolve(folder);
+  if (statSync(path, { throwIfNoEntry: false })?.isDirectory()) return path;
+  throw new SluiceError('usage', `There is no folder ${path}. Check --repo.`);
+}
+
 export async function findRepository(folder: string, env: Environment): Promise<LocalRepository> {
-  const start = resolve(folder);
-  if (!statSync(start, { throwIfNoEntry: false })?.isDirectory())
-    throw new SluiceError('usage', `There is no folder ${start}. Check --repo.`);
+  const start = demandFolder(folder);
   const own = Object.fromEntries(Object.entries(env).filter(([name]) => !HOOK_VARIABLES.test(name)));
   const found = await createGit(start, own).attempt([
     'rev-parse',
@@ -38,15 +42,6 @@ export async function findRepository(folder: string, env: Environment): Promise<
   }
   const [root = '', gitFolder = '', objectFormat = ''] = found.stdout.toString().split('\n');
   return { root, gitFolder, objectFormat, git: createGit(root, own) };
-}
-
-/** The configuration and pipelines as they are on disk, committed or not. */
-export function readProjectFiles(root: string): SourceFile[] {
-  const folder = join(root, PIPELINES_FOLDER);
-  const pipelines = statSync(folder, { throwIfNoEntry: false })?.isDirectory() ? readdirSync(folder).sort() : [];
-  return [...CONFIGURATION_PATHS, ...pipelines.map((name) => `${PIPELINES_FOLDER}/${name}`)]
-    .filter((path) => statSync(join(root, path), { throwIfNoEntry: false })?.isFile())
-    .map((path) => ({ path, bytes: readFileSync(join(root, path)) }));
 }
 
 export async function commitOf({ git }: LocalRepository, ref: string): Promise<string | undefined> {

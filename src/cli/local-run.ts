@@ -1,24 +1,31 @@
 import { randomUUID } from 'node:crypto';
 import type { Reply } from '../report/view.ts';
 import { carryOutFully } from '../runs/carry-out.ts';
+import type { Host } from '../runs/host.ts';
 import type { Command } from '../runs/intent.ts';
 import { withJobFolder } from '../runs/job-folder.ts';
 import { type LocalOptions, openLocalHost } from './local-host.ts';
-import { type LocalRepository, readUser } from './local-repository.ts';
+import type { LocalProject } from './local-project.ts';
+import { readUser } from './local-repository.ts';
+import type { Io } from './terminal.ts';
 
 export type Carry = (command: Command) => Promise<Reply[]>;
 
+/** Unless they are given, the audience is the terminal and the model is SLUICE_MODEL. */
+export type RunOptions = Io & Pick<LocalOptions, 'signal' | 'model' | 'base'> & Partial<Pick<LocalOptions, 'audience'>>;
+
 /** Lets `work` carry out commands on a local repository, as the person whom git names. */
 export function withLocalRuns<T>(
-  local: LocalRepository,
-  options: Omit<LocalOptions, 'folder' | 'user'>,
-  work: (carry: Carry) => Promise<T>,
+  { local, project }: LocalProject,
+  { env, terminal, audience = terminal.audience, model = env.SLUICE_MODEL || undefined, signal, base }: RunOptions,
+  work: (carry: Carry, host: Host) => Promise<T>,
 ): Promise<T> {
-  return withJobFolder(options.env.TMPDIR, async (folder) => {
+  return withJobFolder(env.TMPDIR, async (folder) => {
     const user = await readUser(local);
-    const host = await openLocalHost(local, { ...options, folder, user });
+    const { redactor } = terminal;
+    const host = await openLocalHost(local, { env, folder, redactor, signal, project, audience, user, model, base });
     const carry: Carry = async (command) =>
       (await carryOutFully(host, { ...command, person: { id: randomUUID(), by: user.name, at: Date.now() } })).replies;
-    return work(carry).finally(host.close);
+    return work(carry, host).finally(host.close);
   });
 }

@@ -1,10 +1,10 @@
 #!/usr/bin/env node
-import { readFileSync } from 'node:fs';
 import { CommanderError } from 'commander';
 import { failureOf } from '../errors.ts';
-import { packagePath } from '../package-path.ts';
+import { packageVersion } from '../package-path.ts';
+import type { Perform } from './declarations/builder.ts';
 import { EXIT } from './exit.ts';
-import { createProgram, type Perform } from './program.ts';
+import { createProgram } from './program.ts';
 
 const perform: Perform = async ({ json }, work) => {
   const terminal = (await import('./terminal.ts')).openTerminal(process.env, { json });
@@ -20,8 +20,7 @@ const perform: Perform = async ({ json }, work) => {
 // A reader such as `head` may leave early. The run still has to be saved.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
 
-const { version } = JSON.parse(readFileSync(packagePath('package.json'), 'utf8')) as { version: string };
-await createProgram(version, perform)
+await createProgram(packageVersion(), perform)
   .parseAsync()
   .catch((error: unknown) => {
     if (!(error instanceof CommanderError)) throw error;

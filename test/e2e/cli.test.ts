@@ -227,6 +227,7 @@ describe('bad input gets one clear message and exit code 2', () => {
   const repo = localRepo({ 'broken.yml': 'nodes: [\n' }, TYPO);
   test.each([
     [['run', '--repo', newFolder()], /is not in a git repository/],
+    [['list', '--repo', 'absent'], /There is no folder .*absent/],
     [['run', '--base', 'mian'], /"mian" is not a branch or commit here\. Did you mean "main"\?/],
     [['run', 'pr-reveiw'], /no pipeline "pr-reveiw"\. Did you mean "pr-review"\?/],
     [['run', 'broken.yml'], /^broken\.yml:\d+:\d+: error: /],

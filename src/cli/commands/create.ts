@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { SluiceError } from '../../errors.ts';
 import { pipelineName } from '../../pipeline/load/pipeline.ts';
@@ -6,10 +6,9 @@ import { PIPELINES_FOLDER } from '../../pipeline/project.ts';
 import { loadTaskSpec, type TaskSpec } from '../../pipeline/task-spec.ts';
 import { draftJson } from '../../report/draft.ts';
 import { replyText } from '../../report/terminal.ts';
-import { openProject } from '../../runs/project.ts';
 import { abortOnSignals } from '../../runs/signals.ts';
 import { EXIT } from '../exit.ts';
-import { findRepository, readProjectFiles } from '../local-repository.ts';
+import { openLocalProject, readNamedFile } from '../local-project.ts';
 import { withLocalRuns } from '../local-run.ts';
 import type { Io } from '../terminal.ts';
 
@@ -23,17 +22,14 @@ export interface CreateOptions {
 
 export async function create(sentence: string, options: CreateOptions, { env, terminal }: Io): Promise<number> {
   const task = taskOf(sentence.trim(), options.spec);
-  const local = await findRepository(options.repo, env);
+  const { local, project } = await openLocalProject(options.repo, env);
   const name = options.saveAs?.replace(/\.ya?ml$/i, '');
   if (name !== undefined) refuseName(name, local.root);
 
-  const { redactor, audience } = terminal;
-  const project = openProject(readProjectFiles(local.root));
-  const model = options.model ?? (env.SLUICE_MODEL || undefined);
-  const settings = { env, project, redactor, audience, model, signal: abortOnSignals() };
-  const [reply] = await withLocalRuns(local, settings, (carry) => carry({ type: 'create', task, name }));
-  if (reply?.kind !== 'draft')
-    throw new SluiceError('usage', reply ? replyText(reply, terminal.paint) : 'It was interrupted.');
+  const settings = { env, terminal, model: options.model, signal: abortOnSignals() };
+  const [reply] = await withLocalRuns({ local, project }, settings, (carry) => carry({ type: 'create', task, name }));
+  if (!reply) throw new SluiceError('conflict', 'The command was interrupted. Give it again.');
+  if (reply.kind !== 'draft') throw new SluiceError('usage', replyText(reply, terminal.paint));
 
   const { draft } = reply;
   if (name !== undefined) {
@@ -53,9 +49,7 @@ function taskOf(sentence: string, spec: string | undefined): TaskSpec {
   if ((sentence === '') === (spec === undefined)) {
     throw new SluiceError('usage', 'Say what the pipeline is to do, either in a sentence or with --spec FILE.');
   }
-  if (spec === undefined) return { description: sentence };
-  if (!statSync(spec, { throwIfNoEntry: false })?.isFile()) throw new SluiceError('usage', `There is no file ${spec}.`);
-  return loadTaskSpec({ path: spec, bytes: readFileSync(spec) });
+  return spec === undefined ? { description: sentence } : loadTaskSpec(readNamedFile(spec));
 }
 
 /** Before anything is paid for. */

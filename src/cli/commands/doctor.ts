@@ -1,5 +1,3 @@
-import { statSync } from 'node:fs';
-import { resolve } from 'node:path';
 import { nameOf } from '../../agent/access.ts';
 import { checkModel } from '../../agent/providers.ts';
 import { demandAllowed, demandPrices } from '../../app/policy.ts';
@@ -11,13 +9,12 @@ import { parseModel, tierNamed } from '../../pipeline/models.ts';
 import { solePlaceholder } from '../../pipeline/params/placeholders.ts';
 import { formatProblem } from '../../pipeline/problem.ts';
 import type { Pipeline, Project } from '../../pipeline/project.ts';
-import { openProject } from '../../runs/project.ts';
 import { plain } from '../../text/plain.ts';
 import { count } from '../../text/units.ts';
 import { createGit, type Environment } from '../../workspace/git.ts';
 import { probeSandbox } from '../../workspace/sandbox/sandbox.ts';
 import { EXIT } from '../exit.ts';
-import { findRepository, readProjectFiles } from '../local-repository.ts';
+import { openAnyProject } from '../local-project.ts';
 import type { Io } from '../terminal.ts';
 
 interface Result {
@@ -48,14 +45,7 @@ export async function doctor(options: { repo: string; json?: boolean }, io: Io):
   const { terminal } = io;
   // Programs are started with `io.env`: a checkout's `.env` must not say how.
   const env = withSetupFile(io.env);
-  if (!statSync(options.repo, { throwIfNoEntry: false })?.isDirectory())
-    throw new SluiceError('usage', `There is no folder ${options.repo}. Check --repo.`);
-  const root = await findRepository(options.repo, io.env).then(
-    (local) => local.root,
-    () => resolve(options.repo),
-  );
-  const files = readProjectFiles(root);
-  const project = openProject(files);
+  const { files, project } = await openAnyProject(options.repo, io.env);
   const operating = APP_VARIABLES.some((name) => env[name]);
   let settings: Settings | undefined;
   const app = async (): Promise<string> => {

@@ -1,7 +1,7 @@
-import { readFileSync, statSync } from 'node:fs';
 import { SluiceError } from '../../errors.ts';
 import { implementation } from '../../runs/commands.ts';
 import { decodeText } from '../../text/decode.ts';
+import { readNamedFile } from '../local-project.ts';
 import type { Io } from '../terminal.ts';
 import { type SteerOptions, steer } from './steer.ts';
 
@@ -11,9 +11,10 @@ export function implement(
   io: Io,
 ): Promise<number> {
   const { spec, dryRun = false } = options;
-  if (spec !== undefined && !statSync(spec, { throwIfNoEntry: false })?.isFile())
-    throw new SluiceError('usage', `There is no file ${spec}.`);
-  const request = [text, spec && decodeText(readFileSync(spec))].filter(Boolean).join('\n\n').trim();
+  const request = [text, spec !== undefined && decodeText(readNamedFile(spec).bytes)]
+    .filter(Boolean)
+    .join('\n\n')
+    .trim();
   if (!request && !dryRun)
     throw new SluiceError('usage', 'Say what to build: sluice implement "TEXT", or --spec FILE.');
   // The work starts from HEAD, so no base branch has to be found.

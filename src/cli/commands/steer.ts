@@ -1,20 +1,17 @@
 // `run`, and the commands that steer or show a run: all are intents, carried out on the local repository.
-import { readFileSync, statSync } from 'node:fs';
+
 import { pushedBy } from '../../engine/verdict.ts';
 import { SluiceError } from '../../errors.ts';
-import { formatProblem, hasErrors } from '../../pipeline/problem.ts';
-import type { Project } from '../../pipeline/project.ts';
 import { replyJson } from '../../report/json.ts';
 import { hasFailed } from '../../report/standing.ts';
 import { replyText, runText } from '../../report/terminal.ts';
 import type { Reply } from '../../report/view.ts';
 import type { Command } from '../../runs/intent.ts';
-import { openProject } from '../../runs/project.ts';
-import { DEFAULT_PIPELINE } from '../../runs/selection.ts';
 import { abortOnSignals } from '../../runs/signals.ts';
 import { EXIT } from '../exit.ts';
 import { answerFor } from '../gates.ts';
-import { findRepository, isClean, type LocalRepository, readProjectFiles } from '../local-repository.ts';
+import { choosePipeline, openLocalProject } from '../local-project.ts';
+import { isClean, type LocalRepository } from '../local-repository.ts';
 import { type Carry, withLocalRuns } from '../local-run.ts';
 import type { Io, Terminal } from '../terminal.ts';
 
@@ -28,8 +25,7 @@ export interface SteerOptions {
 }
 
 export async function steer(given: Command, options: SteerOptions, { env, terminal }: Io): Promise<number> {
-  const local = await findRepository(options.repo, env);
-  const project = openProject(readProjectFiles(local.root));
+  const { local, project } = await openLocalProject(options.repo, env);
   const command =
     given.type === 'run' ? { ...given, pipeline: choosePipeline(project, given.pipeline, terminal) } : given;
   if (options.apply && !(await isClean(local))) {
@@ -39,16 +35,11 @@ export async function steer(given: Command, options: SteerOptions, { env, termin
     );
   }
 
-  const settings = {
-    env,
-    project,
-    redactor: terminal.redactor,
-    audience: terminal.audience,
-    signal: abortOnSignals(),
-    model: options.model ?? (env.SLUICE_MODEL || undefined),
-    base: command.type === 'run' ? { given: options.base } : undefined,
-  };
-  const replies = await withLocalRuns(local, settings, (carry) => converse(carry, command, terminal, options));
+  const base = command.type === 'run' ? { given: options.base } : undefined;
+  const settings = { env, terminal, signal: abortOnSignals(), model: options.model, base };
+  const replies = await withLocalRuns({ local, project }, settings, (carry) =>
+    converse(carry, command, terminal, options),
+  );
   const problem = replies.find((reply) => reply.kind === 'refusal' || reply.kind === 'invalid');
   if (problem) throw new SluiceError('usage', replyText(problem, terminal.paint));
 
@@ -56,10 +47,7 @@ export async function steer(given: Command, options: SteerOptions, { env, termin
   const recency = (reply: Reply): number => (reply.kind === 'run' ? reply.view.run.updatedAt : 0);
   const [reply] = replies.toSorted((a, b) => recency(b) - recency(a));
   if (!reply)
-    throw new SluiceError(
-      'conflict',
-      'The run did not start, as it was interrupted or the branch kept moving. Run it again.',
-    );
+    throw new SluiceError('conflict', 'The command was interrupted, or the branch kept moving. Give it again.');
   const { branch, baseBranch } = command.type === 'run' && reply.kind === 'run' ? reply.view.run.subject : {};
   if (branch && branch === baseBranch)
     terminal.complain(`${branch} was compared with itself, so the change is empty. Name a base with --base.`);
@@ -72,22 +60,6 @@ export async function steer(given: Command, options: SteerOptions, { env, termin
         : replyText(reply, terminal.paint),
     );
   return exitCodeOf(command, reply);
-}
-
-/** A path is a pipeline file, and joins the project under its own name. */
-export function choosePipeline(project: Project, name: string | undefined, terminal: Terminal): string {
-  let chosen = name ?? project.triggered[0] ?? DEFAULT_PIPELINE;
-  if (/\.ya?ml$|\//i.test(chosen)) {
-    if (!statSync(chosen, { throwIfNoEntry: false })?.isFile())
-      throw new SluiceError('usage', `There is no file ${chosen}.`);
-    const pipeline = project.load({ path: chosen, bytes: readFileSync(chosen) });
-    project.pipelines.set(pipeline.name, pipeline);
-    chosen = pipeline.name;
-  }
-  const problems = [...project.problems, ...(project.pipelines.get(chosen)?.problems ?? [])];
-  if (hasErrors(problems)) throw new SluiceError('configuration', problems.map(formatProblem).join('\n'));
-  for (const warning of problems) terminal.complain(formatProblem(warning));
-  return chosen;
 }
 
 /** Carries the command out, then whatever the user answers at each gate. */

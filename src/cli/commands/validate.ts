@@ -1,4 +1,4 @@
-import { readFileSync, statSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
 import { SluiceError } from '../../errors.ts';
 import { CATALOGUE } from '../../nodes/catalogue.ts';
@@ -7,11 +7,10 @@ import { loadConfiguration, type Pipeline, type Project, type SourceFile } from 
 import { outlookJson, outlookLines } from '../../report/appraisal.ts';
 import { appraise } from '../../runs/authoring/appraisal.ts';
 import { experimentWarnings } from '../../runs/authoring/experiments.ts';
-import { openProject } from '../../runs/project.ts';
 import { plain } from '../../text/plain.ts';
 import { count } from '../../text/units.ts';
 import { EXIT } from '../exit.ts';
-import { findRepository, readProjectFiles } from '../local-repository.ts';
+import { isFile, openAnyProject } from '../local-project.ts';
 import type { Io } from '../terminal.ts';
 
 export interface ValidateOptions {
@@ -25,14 +24,7 @@ export async function validate(
   options: ValidateOptions,
   { env, terminal }: Io,
 ): Promise<number> {
-  if (!statSync(options.repo, { throwIfNoEntry: false }))
-    throw new SluiceError('usage', `There is no folder ${options.repo}. Check --repo.`);
-  const root = await findRepository(options.repo, env).then(
-    (local) => local.root,
-    () => resolve(options.repo),
-  );
-  const files = readProjectFiles(root);
-  const project = openProject(files);
+  const { root, files, project } = await openAnyProject(options.repo, env);
   const { checked, configured, pipelines } = file === undefined ? everything(project, files) : one(project, root, file);
   const model = env.SLUICE_MODEL || undefined;
   const settings = configured ? [...configured.problems, ...experimentWarnings(configured, model)] : [];
@@ -69,16 +61,14 @@ interface Chosen {
 
 function everything(project: Project, files: readonly SourceFile[]): Chosen {
   return {
-    checked: files.map(({ path }) => path).filter((path) => /\.ya?ml$/i.test(path)),
+    checked: files.map(({ path }) => path),
     configured: project,
     pipelines: [...project.pipelines.values()].filter((pipeline) => !pipeline.builtIn),
   };
 }
 
 function one(project: Project, root: string, file: string): Chosen {
-  const path = [file, resolve(root, file)].find((candidate) =>
-    statSync(candidate, { throwIfNoEntry: false })?.isFile(),
-  );
+  const path = [file, resolve(root, file)].find(isFile);
   const named = project.pipelines.get(file);
   if (!path && named) return { checked: [named.file], pipelines: [named] };
   if (!path) throw new SluiceError('usage', `There is no file or pipeline ${file}.`);

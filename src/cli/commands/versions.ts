@@ -1,12 +1,11 @@
 // `versions` and `rollback`: a pipeline's contents in git, beside what the records say of their runs.
+
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { SluiceError } from '../../errors.ts';
 import type { Pipeline, Project } from '../../pipeline/project.ts';
 import { columns } from '../../report/terminal.ts';
 import { findPipeline } from '../../runs/planning.ts';
-import { openProject } from '../../runs/project.ts';
-import { DEFAULT_PIPELINE } from '../../runs/selection.ts';
 import { lastGood, readVersions, refuseRollback, type Version, versionName } from '../../runs/versions/history.ts';
 import { decodeState, LEDGER } from '../../store/files.ts';
 import { STATE_BRANCH } from '../../store/store.ts';
@@ -14,7 +13,8 @@ import { type VersionRecord, versionsOf } from '../../store/versions.ts';
 import { duration, moment, money, shortCommit } from '../../text/units.ts';
 import { EXIT } from '../exit.ts';
 import { STATE_REF } from '../local-host.ts';
-import { commitOf, findRepository, type LocalRepository, readProjectFiles } from '../local-repository.ts';
+import { openLocalProject, usualPipeline } from '../local-project.ts';
+import { commitOf, type LocalRepository } from '../local-repository.ts';
 import type { Io } from '../terminal.ts';
 
 interface Options {
@@ -31,9 +31,8 @@ interface Past {
 }
 
 async function readPast(name: string | undefined, { repo }: Options, { env }: Io): Promise<Past> {
-  const local = await findRepository(repo, env);
-  const project = openProject(readProjectFiles(local.root));
-  const current = findPipeline(project, name ?? project.triggered[0] ?? DEFAULT_PIPELINE);
+  const { local, project } = await openLocalProject(repo, env);
+  const current = findPipeline(project, name ?? usualPipeline(project));
   const tip = await commitOf(local, 'HEAD');
   const versions = tip ? await readVersions(local.git, tip, project, current.name) : [];
   const records: VersionRecord[] = [];

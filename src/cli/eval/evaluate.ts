@@ -1,20 +1,16 @@
-import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
 import { SluiceError } from '../../errors.ts';
 import { CATALOGUE } from '../../nodes/catalogue.ts';
 import { withoutNodes } from '../../pipeline/graph.ts';
 import type { Pipeline } from '../../pipeline/project.ts';
 import { replyText } from '../../report/terminal.ts';
-import { carryOutFully } from '../../runs/carry-out.ts';
-import type { Audience } from '../../runs/host.ts';
+import type { Audience, Host } from '../../runs/host.ts';
 import { withJobFolder } from '../../runs/job-folder.ts';
 import { findPipeline } from '../../runs/planning.ts';
-import { openProject } from '../../runs/project.ts';
 import { abortOnSignals } from '../../runs/signals.ts';
-import { choosePipeline } from '../commands/steer.ts';
 import { EXIT } from '../exit.ts';
-import { type LocalOptions, openLocalHost } from '../local-host.ts';
-import { findRepository, type LocalRepository, readProjectFiles, readUser } from '../local-repository.ts';
+import { choosePipeline, openLocalProject } from '../local-project.ts';
+import { type Carry, withLocalRuns } from '../local-run.ts';
 import type { Io } from '../terminal.ts';
 import { type Case, readCases } from './cases.ts';
 import { measureReach } from './reach.ts';
@@ -32,20 +28,11 @@ const NOBODY: Audience = { show() {}, hold() {}, async settle() {}, close() {} }
 
 /** All runs share one scratch store, so the hourly ceiling bounds them together. */
 export async function evaluate(file: string, options: EvalOptions, { env, terminal }: Io): Promise<number> {
-  const local = await findRepository(options.repo, env);
-  const project = openProject(readProjectFiles(local.root));
+  const { local, project } = await openLocalProject(options.repo, env);
   const name = choosePipeline(project, options.pipeline, terminal);
   project.pipelines.set(name, withoutDelivery(findPipeline(project, name)));
   const cases = await readCases(file, local);
-  const settings = {
-    env,
-    project,
-    user: await readUser(local),
-    redactor: terminal.redactor,
-    audience: () => NOBODY,
-    signal: abortOnSignals(),
-    model: options.model ?? (env.SLUICE_MODEL || undefined),
-  };
+  const settings = { env, terminal, audience: () => NOBODY, signal: abortOnSignals(), model: options.model };
 
   const scored: CaseScore[] = [];
   await withJobFolder(env.TMPDIR, async (parent) => {
@@ -53,7 +40,11 @@ export async function evaluate(file: string, options: EvalOptions, { env, termin
     for (const [index, one] of cases.entries()) {
       if (settings.signal.aborted) break;
       await switchTo(scratch, one, index);
-      const score = await withJobFolder(parent, (folder) => replay(scratch, one, { ...settings, folder, name }));
+      const score = await withLocalRuns(
+        { local: scratch, project },
+        { ...settings, base: { given: one.base } },
+        (carry, host) => replay(one, name, { carry, host }),
+      );
       terminal.say(caseText(score));
       scored.push(score);
     }
@@ -73,28 +64,17 @@ function withoutDelivery(pipeline: Pipeline): Pipeline {
   return { ...pipeline, nodes, dryRun: false };
 }
 
-async function replay(
-  scratch: LocalRepository,
-  one: Case,
-  { name, ...options }: LocalOptions & { name: string },
-): Promise<CaseScore> {
-  const host = await openLocalHost(scratch, { ...options, base: { given: one.base } });
-  try {
-    const reach = await measureReach(await host.source(await host.subject()), {
-      labels: one.labels,
-      configuration: options.project.configuration,
-      folder: join(options.folder, 'context'),
-    });
-    const person = { id: randomUUID(), by: options.user.name, at: Date.now() };
-    const { replies } = await carryOutFully(host, { type: 'run', pipeline: name, params: {}, dryRun: false, person });
-    const [reply] = replies;
-    if (reply?.kind === 'run') return scoreCase(one, reply.view.run, reach);
-    if (!reply) throw new SluiceError('conflict', `The run on ${one.name} was interrupted before it began.`);
-    throw new SluiceError(
-      'usage',
-      replyText(reply, (_colour, text) => text),
-    );
-  } finally {
-    host.close();
-  }
+async function replay(one: Case, pipeline: string, { carry, host }: { carry: Carry; host: Host }): Promise<CaseScore> {
+  const reach = await measureReach(await host.source(await host.subject()), {
+    labels: one.labels,
+    configuration: (await host.project()).configuration,
+    folder: join(host.folder, 'context'),
+  });
+  const [reply] = await carry({ type: 'run', pipeline, params: {}, dryRun: false });
+  if (reply?.kind === 'run') return scoreCase(one, reply.view.run, reach);
+  if (!reply) throw new SluiceError('conflict', `The run on ${one.name} was interrupted before it began.`);
+  throw new SluiceError(
+    'usage',
+    replyText(reply, (_colour, text) => text),
+  );
 }

@@ -1,4 +1,3 @@
-import { readFileSync } from 'node:fs';
 import { Server } from '@modelcontextprotocol/sdk/server/index.js';
 import { StdioServerTransport } from '@modelcontextprotocol/sdk/server/stdio.js';
 import {
@@ -10,7 +9,7 @@ import {
   type Tool,
 } from '@modelcontextprotocol/sdk/types.js';
 import { failureOf } from '../../errors.ts';
-import { packagePath } from '../../package-path.ts';
+import { packageVersion } from '../../package-path.ts';
 import { abortOnSignals } from '../../runs/signals.ts';
 import { redactDeep } from '../../text/redact-deep.ts';
 import { EXIT } from '../exit.ts';
@@ -30,8 +29,10 @@ const HEARTBEAT_MS = 15_000;
 
 /** Serves until the client leaves or a signal comes. Runs that are under way are then cancelled, and saved. */
 export async function serveMcp(options: McpOptions, io: Io): Promise<number> {
-  const { version } = JSON.parse(readFileSync(packagePath('package.json'), 'utf8')) as { version: string };
-  const server = new Server({ name: 'sluice', version }, { capabilities: { tools: {} }, instructions: INSTRUCTIONS });
+  const server = new Server(
+    { name: 'sluice', version: packageVersion() },
+    { capabilities: { tools: {} }, instructions: INSTRUCTIONS },
+  );
   const leaving = new AbortController();
   const left = new Promise((resolve) => leaving.signal.addEventListener('abort', resolve));
   const leave = (): void => leaving.abort();

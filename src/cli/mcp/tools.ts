@@ -2,13 +2,11 @@ import { SluiceError } from '../../errors.ts';
 import { MEMORY_KINDS } from '../../insights/knowledge.ts';
 import type { ParamValue } from '../../pipeline/configuration.ts';
 import { readParam } from '../../pipeline/params/values.ts';
-import type { Project } from '../../pipeline/project.ts';
 import type { Listed } from '../../report/view.ts';
 import { findPipeline } from '../../runs/planning.ts';
-import { openProject } from '../../runs/project.ts';
-import { choosePipeline } from '../commands/steer.ts';
-import { findRepository, isClean, type LocalRepository, readProjectFiles } from '../local-repository.ts';
-import { type Call, sluice } from './call.ts';
+import { choosePipeline, openLocalProject } from '../local-project.ts';
+import { isClean } from '../local-repository.ts';
+import { sluice } from './call.ts';
 import { reservedParameters } from './parameters.ts';
 import { readStatus } from './status.ts';
 import { ADDS, type McpTool, READS, text } from './tool.ts';
@@ -29,7 +27,7 @@ const run: McpTool<{ pipeline?: string; params?: Record<string, ParamValue>; dry
   annotations: { ...ADDS, openWorldHint: true },
   slow: true,
   async run({ pipeline: named, params = {}, dry_run }, call) {
-    const { local, project } = await open(call);
+    const { local, project } = await openLocalProject(call.options.repo, call.env);
     // By name only: the command would take a path to any pipeline file.
     const name = choosePipeline(project, named && findPipeline(project, named).name, call.terminal);
     const pipeline = findPipeline(project, name);
@@ -60,7 +58,7 @@ const validate: McpTool<{ pipeline?: string }> = {
   properties: { pipeline: text('Check only the pipeline of this name.') },
   annotations: READS,
   async run({ pipeline }, call) {
-    if (pipeline) findPipeline((await open(call)).project, pipeline);
+    if (pipeline) findPipeline((await openLocalProject(call.options.repo, call.env)).project, pipeline);
     return sluice(call, 'validate', { words: [pipeline] });
   },
 };
@@ -71,7 +69,7 @@ const list: McpTool<object> = {
   properties: {},
   annotations: READS,
   async run(_input, call) {
-    const { project } = await open(call);
+    const { project } = await openLocalProject(call.options.repo, call.env);
     const pipelines = (await sluice<Listed[]>(call, 'list', {})).map((listed) => {
       const pipeline = findPipeline(project, listed.name);
       const reserved = reservedParameters(pipeline);
@@ -142,8 +140,3 @@ const remember: McpTool<{ text: string; kind?: string; paths?: string[]; symbols
 };
 
 export const TOOLS: McpTool[] = [run, validate, list, create, status, stop, insights, remember];
-
-async function open({ options, env }: Call): Promise<{ local: LocalRepository; project: Project }> {
-  const local = await findRepository(options.repo, env);
-  return { local, project: openProject(readProjectFiles(local.root)) };
-}

@@ -1,8 +1,5 @@
-import type { Command as Program } from 'commander';
-import type { SteerOptions } from './commands/steer.ts';
-
-type Words = typeof import('../runs/commands.ts');
-type Steer = (options: SteerOptions, make: (words: Words) => ReturnType<Words['parseCommand']>) => Promise<void>;
+import type { SteerOptions } from '../commands/steer.ts';
+import { type Builder, repeated } from './builder.ts';
 
 const VERBS = `
 Commands:
@@ -18,14 +15,10 @@ Commands:
   forget NAME               drop a memory, a quietened kind or a context file`;
 
 /** `sluice insights` and `sluice remember`, whose words are read as those of a comment are. */
-export function addInsightsCommands(
-  reporting: (signature: string, description: string) => Program,
-  steer: Steer,
-): void {
-  const repeated = (value: string, earlier: string[] = []): string[] => [...earlier, value];
+export function addInsightsCommands({ reporting, steer }: Builder): void {
   const carryOut =
     (name: 'insights' | 'remember') => async (rest: string[], options: SteerOptions & Record<string, unknown>) => {
-      const grammar = (await import('../runs/learning-commands.ts')).LEARNING_GRAMMARS[name];
+      const grammar = (await import('../../runs/learning-commands.ts')).LEARNING_GRAMMARS[name];
       const given = grammar.options.flatMap((option): [string, string[]][] => {
         const value = options[option.replace(/-(.)/g, (_, letter: string) => letter.toUpperCase())];
         return value === undefined ? [] : [[option, [value].flat().map(String)]];

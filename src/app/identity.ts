@@ -1,7 +1,7 @@
 // The App's own dealings with GitHub: who it is, and the tokens that it takes for repositories.
 import { ProbotOctokit } from 'probot';
 import { messageOf, SluiceError } from '../errors.ts';
-import { statusOf, type TokenSource } from '../github/client.ts';
+import { statusOf, type TokenSource, waitAskedFor } from '../github/client.ts';
 import type { Credentials } from './settings.ts';
 
 export type Permissions = Record<string, 'read' | 'write'>;
@@ -93,6 +93,7 @@ export function explain(what: string): (cause: unknown) => never {
   return (cause) => {
     const status = statusOf(cause) ?? 500;
     const said = `GitHub did not ${what}: ${messageOf(cause).replace(/\.? - https?:\S+$/, '')}.`;
+    if (waitAskedFor(cause) !== undefined) throw new SluiceError('rate_limit', `${said} Try again later.`, { cause });
     if (status >= 500) throw new SluiceError('transient_error', `${said} Check that it can be reached.`, { cause });
     const advice =
       status === 422 || status === 403

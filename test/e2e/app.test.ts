@@ -6,6 +6,7 @@ import { appEnv, startApp } from '../support/app.ts';
 import { startGitHub } from '../support/github/server.ts';
 import { startModels } from '../support/model-server.ts';
 import { eventually, newFolder } from '../support/processes.ts';
+import { latch } from '../support/queue.ts';
 import { chain, MODEL, reviewer, sluiceFiles, TIDY, TYPO } from '../support/samples.ts';
 
 const GATED = sluiceFiles({ tidy: chain(TIDY.format, TIDY.test, TIDY.approval, TIDY.publish) });
@@ -97,6 +98,26 @@ describe('a pull request', () => {
     await app.logged('Took up the run', { delivery: opened.guid });
     await app.process(pr.comment('alice', '/sluice stop'));
     expect(repo.check('sluice / slow').conclusion).toBe('cancelled');
+  });
+
+  it('is stopped before its run has begun, and a later request runs', async () => {
+    const repo = github.createRepo({ files: sluiceFiles({ quick: [command('look', 'true')] }) });
+    const pr = repo.openPull({ files: TYPO });
+    const [held, stopped] = [latch(), latch()];
+    const release = github.intercept(({ path }) => {
+      if (!path?.endsWith(`${repo.fullName}/pulls/${pr.number}`)) return undefined;
+      release();
+      held.open();
+      return stopped.opened;
+    });
+    const opened = await app.deliver(pr.event('opened'));
+    await held.opened;
+    await app.process(pr.comment('alice', '/sluice stop'));
+    stopped.open();
+    await app.finished(opened);
+    expect(repo.check('sluice / quick').conclusion).toBe('cancelled');
+    await app.process(pr.comment('alice', '/sluice run'));
+    expect(repo.status('sluice/quick').state).toBe('success');
   });
 
   it("gets a new run from the re-run of a fork's suite, and a verdict in the merge queue", async () => {

@@ -4,6 +4,7 @@ import { callModel } from './call.ts';
 import { inputTokensOf } from './prices.ts';
 import { findEndpoint } from './providers.ts';
 import { asMessage, flawOf, textOf, toolCallsOf, usageOf } from './reply.ts';
+import { screen } from './screen.ts';
 import type { CallOptions, Message, ToolCall } from './sdk.ts';
 
 /** A reply that is complete, and that the provider did not mark as refused. */
@@ -23,7 +24,9 @@ export async function openConversation(access: ModelAccess, question: Question):
   const { provider } = access.model;
   const { maxTokens } = question;
   const tools = declareTools(access, question);
-  const history: Message[] = question.system ? [{ role: 'system', content: access.redact(question.system) }] : [];
+  const history: Message[] = question.system
+    ? [{ role: 'system', content: await screen(access, question.system) }]
+    : [];
   let { temperature } = question;
   // A token is at least one byte, so bytes bound whatever the provider has not counted yet.
   let historyTokens = bytesOf(history) + bytesOf(tools ?? []);

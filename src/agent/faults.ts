@@ -4,7 +4,7 @@ import { quote } from './quote.ts';
 import { CUT_OFF } from './reply.ts';
 import { CALL_TIMEOUT_MS, type Fault, rootMessageOf } from './transport.ts';
 
-export interface Diagnosis {
+interface Diagnosis {
   kind: ErrorKind;
   /** Completes a sentence that starts with the model's name. */
   problem: string;

@@ -1,3 +1,4 @@
+import { hiderFor } from '../agent/screen.ts';
 import { code } from '../agent/untrusted.ts';
 import type { Change, ChangedFile } from '../workspace/change.ts';
 import type { Files } from '../workspace/files.ts';
@@ -13,8 +14,6 @@ import { judgeWhole, removedLines } from './selection.ts';
 import { readSyntax, type Syntax } from './syntax.ts';
 import { estimateTokens } from './tokens.ts';
 import { type ContextOptions, type Sides, viewOf } from './views.ts';
-
-export type { ContextOptions };
 
 export interface Sources {
   repository: Repository;
@@ -59,11 +58,11 @@ export async function wholeFileSections(files: Files, paths: string[], options: 
   for (const path of paths) {
     const lines = await readLines(files, path);
     const verdict = judgeWhole(lines);
-    const view =
-      lines && typeof verdict !== 'string'
-        ? { rung: 'file' as const, card: path, rows: rowsOf(lines, numbers(1, lines.length)) }
-        : { rung: 'card' as const, card: `${path} (not shown: ${verdict})`, rows: [] };
-    sections.push(sectionsOf({ path, ...view }, options.budgetTokens));
+    const shown = lines && typeof verdict !== 'string' ? lines : [];
+    const hide = await hiderFor(path, shown.join('\n'));
+    const rows = rowsOf(shown.map(hide), numbers(1, shown.length));
+    const card = typeof verdict === 'string' ? `${path} (not shown: ${verdict})` : path;
+    sections.push(sectionsOf({ path, card, rows }, options.budgetTokens));
   }
   return sections.flat();
 }

@@ -1,4 +1,6 @@
 import { SluiceError } from '../errors.ts';
+import { linesOf } from '../text/lines.ts';
+import { CUT_END } from '../text/plain.ts';
 import type { Files } from '../workspace/files.ts';
 
 /** Beyond this, a line is data or a build product, and only its start is shown. */
@@ -13,12 +15,8 @@ export const COMMENT_LINE = /^(?!.*\*\/\s*\S)\s*(\/\/|\/\*|\*(\s|\/|$)|#(\s|$)|-
  */
 export async function readLines(files: Files, path: string): Promise<string[] | undefined> {
   try {
-    const text = (await files.read(path))?.toString() ?? '';
     // Git does not end a line at a lone CR but some languages do, so it stays visible: it can end a comment.
-    const lines = text.replaceAll('\r\n', '\n').replaceAll('\r', '␍').split('\n');
-    if (lines.at(-1) === '') lines.pop();
-    if (lines[0]?.startsWith('\uFEFF')) lines[0] = lines[0].slice(1);
-    return lines;
+    return linesOf(await files.read(path)).map((line) => line.replaceAll('\r', '␍'));
   } catch (error) {
     if (error instanceof SluiceError && error.kind === 'refused') return undefined;
     throw error;
@@ -41,6 +39,7 @@ export function rangesOf(lines: readonly number[]): [number, number][] {
   return ranges;
 }
 
-export function shorten(text: string, length: number, mark = '…'): string {
+/** `mark` must begin with CUT_END, by which the redactor finds the part of a secret that a cut leaves. */
+export function shorten(text: string, length: number, mark = CUT_END): string {
   return text.length > length ? text.slice(0, length).toWellFormed() + mark : text;
 }

@@ -52,7 +52,7 @@ export async function usesOf(section: Section, name: string, mentions: Places, a
       ).slice(0, MAX_USES[role]);
       perFile.push(uses.map((line) => ({ syntax, lines: linesAround(syntax, line, CALLER), why })));
     }
-    links.push(...inTurns(perFile).slice(0, MAX_USES[role]));
+    links.push(...interleave(perFile).slice(0, MAX_USES[role]));
   }
   return links;
 }
@@ -81,7 +81,7 @@ export async function calleeOf(
 }
 
 /** The first of each list, then the second of each, and so on. */
-export function inTurns<Item>(lists: readonly (readonly Item[])[]): Item[] {
+export function interleave<Item>(lists: readonly (readonly Item[])[]): Item[] {
   return lists
     .flatMap((list) => list.map((item, turn) => ({ item, turn })))
     .sort((a, b) => a.turn - b.turn)

@@ -1,3 +1,4 @@
+import { CUT_END } from '../text/plain.ts';
 import type { Hunk } from '../workspace/change.ts';
 import { LONG_LINE, numbers, shorten } from './lines.ts';
 import { estimateTokens } from './tokens.ts';
@@ -19,7 +20,11 @@ const GAP: Row = { mark: '⋮', text: '' };
 const MARGIN_TOKENS = 3;
 
 function rowOf(mark: Row['mark'], text: string | undefined, line?: number): Row {
-  return { mark, line, text: shorten(text ?? '', LONG_LINE, ' [the rest of this very long line is not shown]') };
+  return {
+    mark,
+    line,
+    text: shorten(text ?? '', LONG_LINE, `${CUT_END} [the rest of this very long line is not shown]`),
+  };
 }
 
 /** The wanted lines and every hunk, in order, with a gap wherever lines are left out. */

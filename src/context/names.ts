@@ -33,7 +33,7 @@ function isTelling(name: string): boolean {
 }
 
 /** A name of several words is rarely used for two things. */
-export function isDistinctive(name: string): boolean {
+export function isCompound(name: string): boolean {
   return /[a-z][A-Z]|[A-Za-z]_[A-Za-z]/.test(name);
 }
 

@@ -9,7 +9,6 @@ import { changedText, RISKS, type Risk, risksIn, type Side } from './risks.ts';
 import { type Role, roleOf } from './roles.ts';
 import { addedLines, removedLines, selectFiles } from './selection.ts';
 
-export type { Risk };
 export type Depth = 'shallow' | 'standard' | 'deep';
 
 export interface Rating {

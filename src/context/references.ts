@@ -2,7 +2,7 @@ import { posix } from 'node:path';
 import { chainOf, type Definition } from './definition.ts';
 import { familyOf } from './languages.ts';
 import { LONG_LINE } from './lines.ts';
-import { imports, isDistinctive } from './names.ts';
+import { imports, isCompound } from './names.ts';
 import { subjectOf } from './roles.ts';
 import type { Syntax } from './syntax.ts';
 
@@ -39,7 +39,7 @@ function means(user: Syntax, qualifier: string | undefined, { name, path, member
   if (!atHome && (name.startsWith('#') || definitionsOf(user, name).some(({ parent }) => !parent))) return false;
   const module = family === 'go' ? posix.basename(posix.dirname(path)) : subjectOf(path);
   const looksRelated = (): boolean =>
-    isDistinctive(name) || user.lines.some((text) => text.toLowerCase().includes(module));
+    isCompound(name) || user.lines.some((text) => text.toLowerCase().includes(module));
 
   if (family === 'javascript' || family === 'python') {
     if (member) return qualifier !== undefined && (atHome || looksRelated());

@@ -1,3 +1,4 @@
+import { hiderFor } from '../agent/screen.ts';
 import { matchesAny } from '../pipeline/globs.ts';
 import { isLockfile } from '../toolchain/lockfiles.ts';
 import type { Change } from '../workspace/change.ts';
@@ -6,7 +7,7 @@ import type { Repository } from '../workspace/repository.ts';
 import { type Companion, readCompanions } from './companions.ts';
 import { tokensOf } from './grouping.ts';
 import { readLines } from './lines.ts';
-import { calleeOf, inTurns, type Link, type Surroundings, usesOf } from './links.ts';
+import { calleeOf, interleave, type Link, type Surroundings, usesOf } from './links.ts';
 import { render, rowsOf, trimGaps } from './listing.ts';
 import { findDeclarations, findMentions, type Places } from './mentions.ts';
 import { roleOf } from './roles.ts';
@@ -47,7 +48,7 @@ export async function findRelated(
   const changed = new Set(change.files.flatMap(({ path, previousPath }) => [path, previousPath ?? path]));
   if (!groups.some((group) => group.some(({ path }) => changed.has(path)))) return [];
   const wanted = (namesOf: (section: Section) => string[]): string[] =>
-    inTurns(groups.map((group) => inTurns(group.map(namesOf))));
+    interleave(groups.map((group) => interleave(group.map(namesOf))));
   const [mentions, declared, companionsOf, paths] = await Promise.all([
     findMentions(files, [...wanted(({ names }) => names.removed), ...wanted(({ names }) => names.changed)]),
     findDeclarations(
@@ -69,7 +70,7 @@ export async function findRelated(
     const companions = companionsIn(group, (subject) =>
       changed.has(subject) ? companionsOf(subject).filter(({ path }) => allowed(path) && !changed.has(path)) : [],
     );
-    found.push(fit(links, companions, room));
+    found.push(await Promise.all(fit(links, companions, room).map((item) => withoutSecrets(item, links))));
   }
   return found;
 }
@@ -96,7 +97,7 @@ async function linksOf(
   around: Surroundings,
 ): Promise<Link[]> {
   const follow = async (kind: 'removed' | 'changed' | 'called'): Promise<Link[][]> => {
-    const named = inTurns(group.map((section) => section.names[kind].map((name) => ({ section, name }))));
+    const named = interleave(group.map((section) => section.names[kind].map((name) => ({ section, name }))));
     const [find, places] = kind === 'called' ? [calleeOf, declared] : [usesOf, mentions];
     const links: Link[][] = [];
     for (const { section, name } of named.filter(({ name }) => places.has(name)).slice(0, MAX_NAMES)) {
@@ -105,8 +106,8 @@ async function linksOf(
     return links;
   };
   const links = [
-    ...inTurns(await follow('removed')),
-    ...inTurns([...(await follow('changed')), ...(await follow('called'))]),
+    ...interleave(await follow('removed')),
+    ...interleave([...(await follow('changed')), ...(await follow('called'))]),
   ];
   return links.map((link) => ({
     ...link,
@@ -123,7 +124,7 @@ function companionsIn(group: readonly Section[], companionsOf: (path: string) =>
       return { path, why, text: '' };
     }),
   );
-  return inTurns(all)
+  return interleave(all)
     .filter(({ path }, index, list) => list.findIndex((other) => other.path === path) === index)
     .slice(0, MAX_COMPANIONS);
 }
@@ -149,4 +150,10 @@ function fit(links: readonly Link[], companions: readonly Related[], room: numbe
     if (item.text && spend(costOf(item) - costOf(before?.item))) taken.set(path, { item, links: merged });
   }
   return [...[...taken.values()].map(({ item }) => item), ...named];
+}
+
+/** The job's redactor knows only the secrets in the change, and in a listing a private key is not recognised. */
+async function withoutSecrets(item: Related, links: readonly Link[]): Promise<Related> {
+  const lines = links.find(({ syntax }) => syntax.path === item.path)?.syntax.lines;
+  return lines ? { ...item, text: (await hiderFor(item.path, lines.join('\n')))(item.text) } : item;
 }

@@ -9,7 +9,6 @@ import { estimateTokens, pack } from './tokens.ts';
 /** What a model sees of one file, or of one part of a file that is too large for a group. */
 export interface Section {
   path: string;
-  rung: 'card' | 'outline' | 'hunks' | 'file';
   /** Not yet wrapped as untrusted; a group's text is. */
   text: string;
   tokens: number;
@@ -26,7 +25,6 @@ export interface Section {
 /** A file's card, and what is shown below it. */
 export interface View {
   path: string;
-  rung: Section['rung'];
   card: string;
   rows: Row[];
   outline?: Outline;
@@ -58,7 +56,7 @@ export function sectionsOf(
   const parts = split(view.rows, roomFor(view.card, budgetTokens));
   if (parts.length <= 1) return [sectionOf(view, namesIn(view.rows))];
   return parts.map((rows, index) =>
-    sectionOf({ path: view.path, rung: view.rung, card: `${view.card}, part ${index + 1}`, rows }, namesIn(rows)),
+    sectionOf({ path: view.path, card: `${view.card}, part ${index + 1}`, rows }, namesIn(rows)),
   );
 }
 
@@ -75,7 +73,7 @@ function split(rows: readonly Row[], room: number): Row[][] {
   return pack(pieces, room, costOf).map((part) => part.flat());
 }
 
-function sectionOf({ path, rung, card, rows, outline }: View, names: Names): Section {
+function sectionOf({ path, card, rows, outline }: View, names: Names): Section {
   const heading = `${outline?.complete ? 'Outline' : 'Part of the outline'}${rows.length > 0 ? ' of the rest' : ''}:`;
   const summary = outline?.rows ?? [];
   const text = [`File: ${card}`, render(rows), summary.length > 0 ? `${heading}\n${render(summary)}` : '']
@@ -87,5 +85,5 @@ function sectionOf({ path, rung, card, rows, outline }: View, names: Names): Sec
     .update(JSON.stringify([card, content]))
     .digest('hex');
   const shown = rangesOf(rows.flatMap((row) => row.line ?? []));
-  return { path, rung, text, tokens: estimateTokens(text), digest, shown, names };
+  return { path, text, tokens: estimateTokens(text), digest, shown, names };
 }

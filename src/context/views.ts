@@ -45,7 +45,7 @@ export function viewOf(sides: Sides, { depth, budgetTokens }: ContextOptions): V
   const wholeLimit = Math.min(room, depth === 'deep' && role === 'source' ? Math.max(smallFile, room / 2) : smallFile);
   if (file.status === 'added' || now.lines.length + file.deletions <= wholeLimit) {
     const rows = show(numbers(1, now.lines.length));
-    if (file.status === 'added' || costOf(rows) <= wholeLimit) return { ...head, rung: 'file', rows };
+    if (file.status === 'added' || costOf(rows) <= wholeLimit) return { ...head, rows };
   }
   if (file.status === 'deleted') return deletedView(sides, Math.min(room, DELETED_OUTLINE_TOKENS));
 
@@ -54,14 +54,14 @@ export function viewOf(sides: Sides, { depth, budgetTokens }: ContextOptions): V
   const spare = room - costOf(rows);
   if (spare >= 0) {
     const tokens = role === 'source' ? Math.min(outline, spare) : 0;
-    return { ...head, rung: 'hunks', rows, outline: outlineOf(now, new Set(lines), tokens) };
+    return { ...head, rows, outline: outlineOf(now, new Set(lines), tokens) };
   }
   const bare = show(linesAroundHunks(now, file.hunks, BARE));
-  return { ...head, rung: 'hunks', rows: costOf(bare) <= room ? bare : rows };
+  return { ...head, rows: costOf(bare) <= room ? bare : rows };
 }
 
 function deletedView({ file, before }: Sides, tokens: number): View {
   const { rows, complete } = outlineOf(before, new Set(), tokens);
   const outline = { rows: rows.map(({ text }): Row => ({ mark: '-', text })), complete };
-  return { path: file.path, card: cardOf(file), rung: rows.length > 0 ? 'outline' : 'card', rows: [], outline };
+  return { path: file.path, card: cardOf(file), rows: [], outline };
 }

@@ -185,6 +185,12 @@ describe('a question', () => {
     expect(models.calls[1].toolResults[0]).toContain('[line cut]');
   });
 
+  test("hides a secret in the system prompt, where the repository's instructions go", async () => {
+    models.answer(inTurn({ text: 'Fine.' }));
+    await askForText(anthropic(), { ...QUESTION, system: `Publish with npm_${'Ab3dE9'.repeat(6)}` });
+    expect(models.calls[0].system).toBe('Publish with [redacted]');
+  });
+
   test("marks Anthropic's cache only where it can pay", async () => {
     models.answer(inTurn({ text: 'Fine.' }, ...Array(3).fill({ toolCalls: [READ] }), { text: 'Fine.' }));
     await askForText(anthropic(), QUESTION);

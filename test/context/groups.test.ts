@@ -1,6 +1,8 @@
+import { generateKeyPairSync } from 'node:crypto';
 import { describe, expect, test, vi } from 'vitest';
 import { type Group, groupSections, wholeFileSections } from '../../src/context/build.ts';
 import { SluiceError } from '../../src/errors.ts';
+import { createRedactor } from '../../src/text/redact.ts';
 import { type Edits, filler, groupsFor, repeat, STANDARD, sectionsFor, sourcesOf } from './scratch.ts';
 
 const pathsOf = (groups: Group[]): string[][] => groups.map(({ sections }) => sections.map(({ path }) => path));
@@ -39,6 +41,25 @@ describe('groups', () => {
     const sections = await wholeFileSections(sources.files, ['a.ts'], STANDARD);
     expect(pathsOf(await groupSections(sources, sections, STANDARD))).toEqual([['a.ts']]);
     expect(await groupSections(sources, [], STANDARD)).toEqual([]);
+  });
+
+  test('show no private key from a file that did not change, whole or as an excerpt', async () => {
+    const { privateKey } = generateKeyPairSync('rsa', { modulusLength: 1024 });
+    const pem = String(privateKey.export({ type: 'pkcs1', format: 'pem' }));
+    const cart = CALLER.replace('netPrice(1)', `netPrice(\`${pem}\`)`);
+    const sources = await sourcesOf({ 'price.ts': price('a'), 'cart.ts': cart }, { 'price.ts': price('0') });
+    const [related] = await groupsFor(sources);
+    const [whole] = await wholeFileSections(sources.files, ['cart.ts'], STANDARD);
+    for (const text of [related?.text, whole?.text]) {
+      expect(text).toContain('5 | [redacted]');
+      expect(text).not.toContain(pem.split('\n')[2]);
+    }
+  });
+
+  test('cut a very long line so that the redactor finds what is left of a secret', async () => {
+    const secret = 'Xk29-fLq0-Pw73-zzT4-m81b';
+    const [group] = await groupsFor(await sourcesOf({}, { 'a.ts': `a();\n${'x'.repeat(1980)}${secret}\n` }));
+    expect(createRedactor([secret]).redact(group?.text ?? '')).toContain('x[redacted]');
   });
 
   test('cover 3,001 files within the budget, with few searches', async () => {

@@ -10,7 +10,7 @@ const edit = (text: string): string => text.replace('a + b', 'a - b');
 describe('a listing', () => {
   test('numbers the new side, and shows removed lines without numbers', async () => {
     const section = await sectionFor('a.txt', 'one\ntwo\nthree\nfour\n', 'one\n2\nthree\n');
-    expect(section).toMatchObject({ rung: 'file', shown: [[1, 3]] });
+    expect(section).toMatchObject({ shown: [[1, 3]] });
     expect(section.text).toBe('File: a.txt (modified)\n1 | one\n  - two\n2 + 2\n3 | three\n  - four');
   });
 
@@ -20,8 +20,8 @@ describe('a listing', () => {
   });
 
   test('holds a hunk inside its function, then an outline of the nearest others', async () => {
-    const { text, rung, shown } = await sectionFor('a.ts', BEFORE, edit(BEFORE));
-    expect({ rung, shown }).toEqual({ rung: 'hunks', shown: [[161, 165]] });
+    const { text, shown } = await sectionFor('a.ts', BEFORE, edit(BEFORE));
+    expect(shown).toEqual([[161, 165]]);
     expect(text).toContain('Part of the outline of the rest:');
     expect(text).toContain('157 | export function above39(value: number) {\n167 | export function below0(');
     expect(text).not.toContain('return value');
@@ -38,8 +38,8 @@ describe('a listing', () => {
 
   test('is the whole file at depth, if that fits', async () => {
     const deep = (budgetTokens: number) => sectionFor('a.ts', BEFORE, edit(BEFORE), { depth: 'deep', budgetTokens });
-    expect((await deep(20_000)).rung).toBe('file');
-    expect((await deep(2000)).rung).toBe('hunks');
+    expect((await deep(20_000)).shown).toEqual([[1, 326]]);
+    expect((await deep(2000)).shown).toEqual([[161, 165]]);
   });
 
   test('of a deleted file is its outline, and of a renamed one names both paths', async () => {
@@ -48,7 +48,7 @@ describe('a listing', () => {
       { 'gone.ts': null, 'old.ts': null, 'new.ts': edit(BEFORE) },
     );
     const [gone, renamed] = await sectionsFor(sources);
-    expect(gone).toMatchObject({ rung: 'outline', shown: [] });
+    expect(gone).toMatchObject({ shown: [] });
     expect(gone?.text).toContain('File: gone.ts (deleted)\nOutline:\n - export function gone0(');
     expect(renamed?.text).toContain('File: new.ts (renamed from old.ts)');
     expect(renamed?.text).toContain('-   return a + b;');
@@ -117,7 +117,7 @@ describe('a file that exceeds the budget', () => {
 test('whole files are listed unmarked, and one that cannot be says why', async () => {
   const { files } = await sourcesOf({}, { 'a.ts': 'a();\n', 'b.png': Buffer.from([1, 0]) });
   expect(await wholeFileSections(files, ['a.ts', 'b.png'], STANDARD)).toMatchObject([
-    { rung: 'file', text: 'File: a.ts\n1 | a();', shown: [[1, 1]] },
-    { rung: 'card', text: 'File: b.png (not shown: binary)', shown: [] },
+    { text: 'File: a.ts\n1 | a();', shown: [[1, 1]] },
+    { text: 'File: b.png (not shown: binary)', shown: [] },
   ]);
 });

@@ -56,7 +56,7 @@ test('one very long line is cut and named, and the code beside it is reviewed', 
   expect(leftOut).toEqual([{ what: 'a.js:2', reason: 'very long: only the first 2,000 characters were read' }]);
   const [section] = await sectionsFor(sources);
   expect(section?.text).toContain('1 + /* a */ grant();');
-  expect(section?.text).toMatch(/x \[the rest of this very long line is not shown\]$/);
+  expect(section?.text).toMatch(/x… \[the rest of this very long line is not shown\]$/);
 });
 
 test('a small edit to a very large file is reviewed', async () => {

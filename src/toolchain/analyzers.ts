@@ -34,7 +34,7 @@ export const RUFF_OPTIONS = '--output-format=json --force-exclude --no-cache';
 const BUILT_IN = [
   { name: 'eslint', find: findEslint, format: 'eslint', options: '--format json' },
   { name: 'biome', find: findBiome, format: 'rdjson', options: `lint ${BIOME_OPTIONS}` },
-  { name: 'ruff', find: findRuff, format: 'ruff', options: `check --no-fix ${RUFF_OPTIONS}` },
+  { name: 'ruff', find: findRuff, format: 'ruff', options: `check --no-fix --no-fix-only ${RUFF_OPTIONS}` },
 ] as const;
 
 export async function findLinters(files: Files, configured: Analyzer[] | undefined): Promise<Linter[]> {

@@ -3,6 +3,7 @@ import { stripVTControlCharacters } from 'node:util';
 import type { Observation } from '../engine/finding.ts';
 import { messageOf, SluiceError } from '../errors.ts';
 import { decodeText } from '../text/decode.ts';
+import { head, oneLine } from '../text/plain.ts';
 import type { CommandResult, Folder } from '../workspace/command.ts';
 import type { Files } from '../workspace/files.ts';
 import { findEntry, isLockfile } from './lockfiles.ts';
@@ -13,7 +14,7 @@ import { SCRIPTS_OFF } from './updates/updater.ts';
 
 export { isLockfile };
 
-export interface Audit {
+interface Audit {
   lockfile: string;
 }
 
@@ -103,7 +104,7 @@ function advisoriesOf({ name, silent }: Auditor, result: CommandResult): Advisor
 }
 
 function failure(name: string, reason: string): SluiceError {
-  const line = reason.replace(/\s+/g, ' ').trim().slice(0, 300).replace(/\.$/, '');
+  const line = head(oneLine(reason), 300).replace(/\.$/, '');
   return new SluiceError('command_failed', `${name} could not run: ${line}. Run it yourself to check the packages.`);
 }
 

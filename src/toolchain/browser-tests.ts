@@ -13,7 +13,7 @@ export interface BrowserSettings {
   retry_flaky: number;
 }
 
-export interface BrowserRunner {
+interface BrowserRunner {
   name: string;
   /** Its configuration files. */
   settings: string[];
@@ -24,7 +24,7 @@ export interface BrowserRunner {
 
 export async function findBrowserRunner(files: Files, wanted: BrowserSettings): Promise<BrowserRunner | undefined> {
   const project = await readProject(files);
-  const manifests = (await Promise.all(['package.json', ...requirementsFiles(project)].map(project.text))).join();
+  const manifests = (await Promise.all(['package.json', ...requirementsFiles(project)].map(project.text))).join('\n');
   const name =
     wanted.framework === 'auto'
       ? BROWSER_FRAMEWORKS.find((candidate) => new RegExp(`["\\n]@?${candidate}\\b`).test(`\n${manifests}`))

@@ -54,6 +54,10 @@ export async function packageManagerOf(project: Project): Promise<{ name: Packag
   return { name: berry ? 'yarn-berry' : 'yarn', locked };
 }
 
+export function programOf(manager: PackageManager): string {
+  return manager === 'yarn-berry' ? 'yarn' : manager;
+}
+
 export function requirementsFiles(project: Project): string[] {
   const kind = '(?:dev|development|tests?|testing|lint)';
   const usual = new RegExp(`^(?:requirements(?:[-_./]${kind}|/base)?|${kind}[-_]requirements)\\.txt$`);

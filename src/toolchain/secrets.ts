@@ -81,7 +81,8 @@ async function scan(path: string, text: string): Promise<Hit[]> {
         // Some rules start their range at the variable's name, but their message's data holds the secret itself.
         const { KEY, TOKEN } = (data ?? {}) as Record<string, string | undefined>;
         const found = KEY ?? TOKEN ?? text.slice(from, to);
-        if (!isHarmless(messageId, found)) hits.push({ rule, start: text.indexOf(found, from), text: found.trim() });
+        const start = Math.max(from, text.indexOf(found, from));
+        if (!isHarmless(messageId, found)) hits.push({ rule, start, text: found.trim() });
       },
     } as RuleContext;
     await creator.create(context, { enableIDScanRule: true }).file?.(source);

@@ -1,10 +1,19 @@
 import type { Files } from '../workspace/files.ts';
-import { hasPythonTests, mentions, type Project, packageManagerOf, readProject, requirementsFiles } from './project.ts';
+import {
+  hasPythonTests,
+  mentions,
+  type Project,
+  packageManagerOf,
+  programOf,
+  readProject,
+  requirementsFiles,
+} from './project.ts';
 import { fields, string } from './reports/json.ts';
 import { INSTALLED_FIRST } from './tools.ts';
 
 /** `.venv` is where set-up installs; without one, the machine's Python runs. */
 const PYTEST = 'PATH="$PWD/.venv/bin:$PATH" python3 -m pytest';
+const GO_TEST = 'go test ./...';
 
 /** How each runs, for a repository that has no test command yet. */
 export const TEST_FRAMEWORKS: Readonly<Record<string, string>> = {
@@ -12,7 +21,7 @@ export const TEST_FRAMEWORKS: Readonly<Record<string, string>> = {
   mocha: `${INSTALLED_FIRST} mocha`,
   pytest: PYTEST,
   vitest: `${INSTALLED_FIRST} vitest run`,
-  'go-test': 'go test ./...',
+  'go-test': GO_TEST,
 };
 
 /** Runs the tests of every language that the root has a project in, since a patch may touch any of them. */
@@ -20,7 +29,7 @@ export async function findTestCommand(files: Files): Promise<string | undefined>
   const project = await readProject(files);
   const commands = [
     await nodeTests(project),
-    project.has('go.mod') && 'go test ./...',
+    hasGoCode(project) && GO_TEST,
     project.has('Cargo.toml') && 'cargo test --workspace',
   ].filter(Boolean);
   // Beside another language, a stray test_*.py is not reason enough to expect pytest.
@@ -32,8 +41,8 @@ export async function findTestCommand(files: Files): Promise<string | undefined>
 export async function findBenchmarkCommand(files: Files): Promise<string | undefined> {
   const project = await readProject(files);
   const script = ['bench', 'benchmark'].find((name) => fields(project.manifest.scripts)[name]);
-  if (script) return `${(await packageManagerOf(project)).name.replace('-berry', '')} run ${script}`;
-  if (project.has('go.mod')) return "go test -run '^$' -bench . -benchmem ./...";
+  if (script) return `${programOf((await packageManagerOf(project)).name)} run ${script}`;
+  if (hasGoCode(project)) return "go test -run '^$' -bench . -benchmem ./...";
   return project.has('Cargo.toml') && project.paths.some((path) => path.startsWith('benches/'))
     ? 'cargo bench'
     : undefined;
@@ -42,8 +51,12 @@ export async function findBenchmarkCommand(files: Files): Promise<string | undef
 async function nodeTests(project: Project): Promise<string | undefined> {
   const script = string(fields(project.manifest.scripts).test)?.trim();
   if (!script || /^echo\b[^&;|]*no tests?\b[^&;|]*((&&|;) *exit \d)?$/i.test(script)) return undefined;
-  const { name } = await packageManagerOf(project);
-  return `${name === 'yarn-berry' ? 'yarn' : name} test`;
+  return `${programOf((await packageManagerOf(project)).name)} test`;
+}
+
+/** A Hugo site has a go.mod and no package, and there `go test` fails. */
+function hasGoCode(project: Project): boolean {
+  return project.has('go.mod') && project.paths.some((path) => path.endsWith('.go'));
 }
 
 async function configuresPytest(project: Project): Promise<boolean> {

@@ -9,7 +9,7 @@ import { reportText } from './reports/text.ts';
 const LCOV = /(^|\/)lcov[^/]*\.info$|\.lcov$/;
 const NAMED_LIKE_JUNIT = /junit[^/]*$|(^|\/)TEST-[^/]*$/i;
 
-export interface TestReports {
+interface TestReports {
   junit: TestResults[];
   lcov: LineCoverage[];
   warnings: string[];

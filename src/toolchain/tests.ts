@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { decodeText } from '../text/decode.ts';
+import { plain, tail } from '../text/plain.ts';
 import type { CommandResult, Folder } from '../workspace/command.ts';
 import { percentByFile, percentCovered } from './reports/lcov.ts';
 import { readSummaries } from './reports/summaries.ts';
@@ -10,9 +11,10 @@ import { createdReports, earlierReports, readTestReports } from './test-reports.
 export { findTestCommand } from './test-command.ts';
 
 export interface TestRun {
-  /** `none`: the runner said that it found no tests. */
+  /** `none`: the runner said that it found no tests, or skipped them all. */
   outcome: 'passed' | 'failed' | 'none';
   exitCode: number;
+  /** With paths from the root. If tests failed, it ends with them. */
   log: string;
   counts?: TestCounts;
   failures: TestFailure[];
@@ -30,6 +32,9 @@ interface TestCommand {
 
 const PYTEST_USAGE_ERROR = 4;
 const PYTEST_NO_TESTS = 5;
+/** A report may show no more of a log than this. */
+const END = { lines: 25, bytes: 4000 };
+const MAX_REPEATED_FAILURES = 3;
 
 /** The exit code decides; reports only add detail. */
 export async function runTests(folder: Folder, test: TestCommand): Promise<TestRun> {
@@ -37,26 +42,24 @@ export async function runTests(folder: Folder, test: TestCommand): Promise<TestR
   const pytestReport = `${folder.scratch}/pytest-junit-${randomUUID()}.xml`;
   const result = await runAskingPytest(folder, test, pytestReport);
 
+  // The folder is gone by the time that anyone reads this, and paths from the root are what they can follow.
+  const fromRoot = (text: string): string =>
+    text.replaceAll(`file://${folder.root}/`, '').replaceAll(`${folder.root}/`, '');
+  const log = fromRoot(result.log);
+
   const own = await readTestReports(folder, await createdReports(folder), earlier);
   const pytest = await readTestReports(folder, [pytestReport]);
-  const others = own.junit.length > 0 ? own.junit : readSummaries([decodeText(result.stdout), result.log]);
+  const others = own.junit.length > 0 ? own.junit : readSummaries([fromRoot(decodeText(result.stdout)), log]);
   const results = combineResults([...others, ...pytest.junit]);
   const coverage = percentCovered(own.lcov);
-  const warnings = [...own.warnings, ...pytest.warnings];
   const outcome = outcomeOf(result, results, pytest.junit.length > 0);
-  if (outcome === 'passed' && results.counts?.failed) {
-    warnings.push('The command succeeded although tests failed. Check that it passes on the exit code of its runner.');
-  } else if (outcome === 'passed' && results.counts?.passed === 0) {
-    warnings.push('Every test was skipped.');
-  }
-  const { exitCode, log } = result;
   return {
     outcome,
-    exitCode,
-    log,
+    exitCode: result.exitCode,
+    log: outcome === 'failed' ? endingInFailures(log, results.failures) : log,
     ...results,
     ...(coverage !== undefined && { coverage, coverageByFile: percentByFile(own.lcov) }),
-    warnings,
+    warnings: [...own.warnings, ...pytest.warnings, ...warningsOn(result, results)],
   };
 }
 
@@ -74,7 +77,31 @@ async function runAskingPytest(folder: Folder, { command, env }: TestCommand, re
 
 function outcomeOf({ exitCode, log }: CommandResult, { counts }: TestResults, pytestRan: boolean): TestRun['outcome'] {
   const ran = counts ? counts.passed + counts.failed : 0;
-  if (exitCode === 0) return counts && ran + counts.skipped === 0 ? 'none' : 'passed';
+  if (exitCode === 0) return counts && ran === 0 ? 'none' : 'passed';
   const saysPytest = pytestRan || /\b(no tests ran|deselected) in [\d.]+s/.test(log);
   return exitCode === PYTEST_NO_TESTS && saysPytest && ran === 0 ? 'none' : 'failed';
+}
+
+function warningsOn({ exitCode, log }: CommandResult, { counts, failures }: TestResults): string[] {
+  if (exitCode === 127 || (exitCode !== 0 && /: No module named pytest$/m.test(log))) {
+    return ['A program that the tests need is not installed. Install it with `setup:` in .github/sluice.yml.'];
+  }
+  if (exitCode !== 0) return [];
+  if (counts?.failed || failures.length > 0) {
+    return ['The command succeeded although tests failed. Check that it passes on the exit code of its runner.'];
+  }
+  return counts?.skipped && counts.passed === 0 ? ['Every test was skipped.'] : [];
+}
+
+/** People and models are shown the end of a log, and many runners print a failure where it happens. */
+function endingInFailures(log: string, failures: TestFailure[]): string {
+  const end = tail(plain(log).trimEnd(), END.bytes).split('\n').slice(-END.lines).join('\n');
+  const explained = failures.filter(({ message }) => message);
+  // A report may put a test's suite before its name in another way than the log does.
+  const isShown = ({ name }: TestFailure): boolean => end.includes(name.split(' > ').at(-1) ?? name);
+  if (explained.length === 0 || explained.some(isShown)) return log;
+  const repeated = explained
+    .slice(0, MAX_REPEATED_FAILURES)
+    .map(({ name, message = '' }) => `Failed: ${name}\n${message.replace(/^/gm, '  ')}`);
+  return `${[log.trimEnd(), ...repeated].filter(Boolean).join('\n\n')}\n`;
 }

@@ -4,7 +4,7 @@ import { readProject } from './project.ts';
 import { neverFinished, quote, toolFailure } from './shell.ts';
 import { nodeProgram } from './tools.ts';
 
-export interface TypeCheck {
+interface TypeCheck {
   /** `key` is the same for the same error on another line. */
   errors: { key: string; line: string }[];
   /** The files that the compiler read. */

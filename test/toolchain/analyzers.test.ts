@@ -2,7 +2,7 @@ import { describe, expect, it } from 'vitest';
 import type { Observation } from '../../src/engine/finding.ts';
 import type { Analyzer } from '../../src/pipeline/configuration.ts';
 import { appliesTo, findLinters, runLinter } from '../../src/toolchain/analyzers.ts';
-import { type Checkout, checkout, filesOf, fixture, spliced } from './checkout.ts';
+import { type Checkout, checkout, filesOf, fixture, spliced, works } from './checkout.ts';
 
 const ODD_NAMES = ['-x.js', '[id]*.js', 'docs/é b.js', `it's "$(odd)".js`];
 const oddFiles = Object.fromEntries(ODD_NAMES.map((name) => [name, 'debugger;\n']));
@@ -58,6 +58,12 @@ describe('built-in linters', () => {
     ['biome.json', '{"nonsense":1}', /biome failed[\s\S]*nonsense/],
   ])('fails with the log when %s is broken', async (name, text, message) => {
     await expect(lint(checkout({ [name]: text, 'a.js': '' }))).rejects.toThrow(message);
+  });
+
+  it.runIf(works('ruff --version'))('has Ruff report, and change nothing, even if it is set only to fix', async () => {
+    const repository = checkout({ 'ruff.toml': 'fix-only = true\nlint.select = ["F401"]\n', 'a.py': 'import os\n' });
+    expect(await lint(repository)).toMatchObject([{ path: 'a.py', line: 1, rule: 'F401' }]);
+    expect(repository.text('a.py')).toBe('import os\n');
   });
 
   it('says what to do when the program is missing', async () => {

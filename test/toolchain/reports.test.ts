@@ -131,6 +131,12 @@ it('reads nested JUnit suites, and places a failure outside installed packages',
   });
 });
 
+it('reads JUnit in the code page that it declares', async () => {
+  const xml =
+    '<?xml version="1.0" encoding="ISO-8859-1"?><testsuite><testcase name="é"><error/></testcase></testsuite>';
+  expect((await readJunit(reportText(Buffer.from(xml, 'latin1')), resolve)).failures).toEqual([{ name: 'é' }]);
+});
+
 it('counts a line once, however many lcov records name it', () => {
   expect(percentCovered([readLcov(fixture('lcov.info'), resolve)])).toBe(66.66);
 });

@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { findSetup } from '../../src/toolchain/setup.ts';
-import { findTestCommand } from '../../src/toolchain/tests.ts';
+import { findTestCommand } from '../../src/toolchain/test-command.ts';
 import { filesOf, type Tree } from './checkout.ts';
 
 const manifest = (fields: object = {}): Tree => ({ 'package.json': JSON.stringify(fields) });
@@ -35,7 +35,8 @@ it.each<[Tree, string | undefined]>([
   [{ ...tested, 'scripts/test_data.py': '' }, 'npm test'],
   [manifest({ scripts: { test: 'echo "Error: no test specified" && exit 1' } }), undefined],
   [{ 'package.json': '{' }, undefined],
-  [{ 'go.mod': '', 'Cargo.toml': '' }, 'go test ./... && cargo test --workspace'],
+  [{ 'go.mod': '', 'a.go': '', 'Cargo.toml': '' }, 'go test ./... && cargo test --workspace'],
+  [{ 'go.mod': '', 'hugo.toml': '' }, undefined],
   [{ 'tests/test_a.py': '' }, 'PATH="$PWD/.venv/bin:$PATH" python3 -m pytest'],
 ])('tests %j with %s', async (tree, command) => {
   expect(await findTestCommand(filesOf(tree))).toBe(command);

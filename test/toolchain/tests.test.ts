@@ -1,5 +1,6 @@
 import { describe, expect, it } from 'vitest';
-import { findTestCommand, runTests, type TestRun } from '../../src/toolchain/tests.ts';
+import { findTestCommand } from '../../src/toolchain/test-command.ts';
+import { runTests, type TestRun } from '../../src/toolchain/tests.ts';
 import { checkout, fixture, type Tree, works } from './checkout.ts';
 
 async function run(tree: Tree, command?: string): Promise<TestRun> {
@@ -18,6 +19,14 @@ describe('node --test', () => {
     const result = await run({ 'a.test.mjs': suite }, `node --test --test-reporter=${reporter}`);
     expect(result).toMatchObject({ outcome: 'failed', exitCode: 1, counts: { passed: 1, failed: 1, skipped: 1 } });
     expect(result.failures).toMatchObject([{ name: expect.stringContaining('rounds #1') }]);
+  });
+
+  it('ends a long log with a failure from its start', async () => {
+    const more = "for (let n = 0; n < 500; n++) it('passes once more ' + n, () => {});";
+    const { log } = await run({ 'a.test.mjs': suite + more }, 'node --test --test-reporter=tap');
+    expect(log.split('\n').slice(-12).join('\n')).toMatch(
+      /Failed: rounds #1\n {2}location: 'a\.test\.mjs:2.*\n {2}error: 'off'/,
+    );
   });
 
   it('is not green without tests', async () => {
@@ -71,6 +80,31 @@ describe('summaries', () => {
     ]);
   });
 
+  it('reads the TAP of other runners', async () => {
+    expect(await printing('ok 1 adds\r\n1..1\r\n# tests 1 \r\n# pass  1\r\n', 0)).toMatchObject({
+      outcome: 'passed',
+      counts: { passed: 1 },
+    });
+    expect((await printing('1..2\nnot ok 1 rounds\nnot ok 2 later # todo\n', 1)).failures).toEqual([
+      { name: 'rounds' },
+    ]);
+  });
+
+  it.each([
+    'No tests found, exiting with code 0',
+    'No test files found, exiting with code 0',
+    'Tests:       2 skipped, 2 total',
+    '  0 passing (1ms)\n  2 pending',
+    'Ran 0 tests in 0.000s\n\nOK',
+    '1..0 # SKIP no database',
+  ])('does not call a tree tested after %j', async (output) => {
+    expect((await printing(`${output}\n`, 0)).outcome).toBe('none');
+  });
+
+  it('says what to do when the runner is missing', async () => {
+    expect((await run({}, 'no-such-runner')).warnings).toEqual([expect.stringContaining('`setup:`')]);
+  });
+
   it('never turns a failure into a lack of tests', async () => {
     expect((await printing('# tests 0\n', 1)).outcome).toBe('failed');
     expect((await printing('crashed\n', 5)).outcome).toBe('failed');
@@ -104,6 +138,7 @@ describe('report files', () => {
   });
 
   it('can say that there are no tests', async () => {
-    expect((await run({}, `echo '<testsuites tests="0"/>' > out.xml`)).outcome).toBe('none');
+    for (const report of ['<testsuites tests="0"/>', '<testsuite><testcase status="notrun"/></testsuite>'])
+      expect((await run({}, `echo '${report}' > out.xml`)).outcome).toBe('none');
   });
 });

@@ -61,7 +61,7 @@ it.skipIf(!works('python3 -m pip --version'))(
   'has pip list the versions of a pin, and refuse one that it would have to build',
   async () => {
     const env = { PIP_NO_INDEX: '1', PIP_FIND_LINKS: 'packages', PIP_CONFIG_FILE: '/dev/null' };
-    const requirements = 'adder==1.0  # sums\nloose>=2\n';
+    const requirements = '\uFEFFadder==1.0  # sums\r\nloose>=2\r\n';
     const { folder, files } = checkout({ 'requirements.txt': requirements, 'packages/adder-1.2.tar.gz': '' }, env);
     const [pip] = await findUpdaters(files);
     const passedOver: string[] = [];
@@ -69,7 +69,7 @@ it.skipIf(!works('python3 -m pip --version'))(
     expect([adder.current, adder.versions, passedOver]).toEqual(['1.0', ['1.2'], ['loose']]);
 
     const path = join(folder.root, 'requirements.txt');
-    const draft = { write: async (changes) => writeFileSync(path, changes.get('requirements.txt')) };
+    const draft = { ...files, write: async (changes) => writeFileSync(path, changes.get('requirements.txt')) };
     const applied = pip.apply({ draft, run: (script) => runManager(folder, script) }, [{ ...adder, to: '1.2' }]);
     await expect(applied).rejects.toThrow('No matching distribution found for adder==1.2');
     expect(readFileSync(path, 'utf8')).toBe(requirements.replace('1.0', '1.2'));
@@ -85,4 +85,13 @@ it("keeps Yarn on the chosen version when its range is put back, by handing it t
   };
   await yarn.apply({ draft, run }, [{ ...ADD, name: '@shop/add', to: '1.0.1' }]);
   expect(`${await draft.read('yarn.lock')}`).toBe(entry('^1.0.1'));
+});
+
+it('keeps the line ends of package.json, and names a lockfile that it cannot read', async () => {
+  const manifest = '{\r\n  "dependencies": { "add": "^1.0.0" }\r\n}\r\n';
+  const draft = draftOf({ 'package.json': manifest, 'package-lock.json': '<<<<<<< HEAD' });
+  const [npm] = await findUpdaters(draft);
+  const applied = npm.apply({ draft, run: async () => {} }, [{ ...ADD, to: '1.1.0' }]);
+  await expect(applied).rejects.toThrow('package-lock.json cannot be read');
+  expect(`${await draft.read('package.json')}`).toBe(manifest.replace('1.0.0', '1.1.0'));
 });

@@ -24,7 +24,7 @@ export interface Diagnostic {
 export type Reader = (text: string, resolve: PathResolver) => Diagnostic[];
 
 /** The path of an observation that names no file. */
-export const WHOLE_PROJECT = '.';
+const WHOLE_PROJECT = '.';
 
 export function severityOf(level: string | undefined): Severity | undefined {
   if (/^(error|fatal)$/i.test(level ?? '')) return 'high';

@@ -1,10 +1,12 @@
 import { messageOf } from '../../errors.ts';
+import { head } from '../../text/plain.ts';
 import { type Fields, fields, integer, list, string } from './json.ts';
 import { isInstalledPackage, type PathResolver } from './paths.ts';
-import type { TestCounts, TestFailure, TestResults } from './test-results.ts';
+import { MAX_MESSAGE_BYTES, type TestCounts, type TestFailure, type TestResults } from './test-results.ts';
 import { MAX_NESTING, nestedTooDeeply, unreadable } from './text.ts';
 
-const MAX_MESSAGE = 1000;
+/** GoogleTest and CTest mark a disabled test by its status alone. */
+const NOT_RUN = /^(notrun|disabled|skipped)$/;
 const ESCAPES = new Map(Object.entries({ lt: '<', gt: '>', amp: '&', quot: '"', apos: "'" }));
 
 interface Element {
@@ -27,7 +29,7 @@ export async function readJunit(text: string, resolve: PathResolver): Promise<Re
     // node --test writes a failing `todo` test as both skipped and failed.
     const skipped = test.children.find(({ name }) => name === 'skipped');
     if (problem && skipped?.attributes.type !== 'todo') failures.push(failureOf(test, problem, resolve));
-    else counts[skipped ? 'skipped' : 'passed']++;
+    else counts[skipped || NOT_RUN.test(test.attributes.status ?? '') ? 'skipped' : 'passed']++;
   }
   return { counts: { ...counts, failed: failures.length }, failures };
 }
@@ -53,7 +55,7 @@ async function parse(text: string): Promise<Element[]> {
     return elementsOf(parser.parse(xml));
   } catch (error) {
     if (/nested tags/i.test(messageOf(error))) throw nestedTooDeeply();
-    throw unreadable(`it is not valid XML (${messageOf(error).slice(0, 200)})`, error);
+    throw unreadable(`it is not valid XML (${head(messageOf(error), 200)})`, error);
   }
 }
 
@@ -91,7 +93,7 @@ function claimsTests(suite: Element): boolean {
 
 function failureOf(test: Element, problem: Element, resolve: PathResolver): TestFailure {
   const { name = 'unnamed test', classname = '', file, line } = test.attributes;
-  const message = (problem.attributes.message || problem.text).trim().slice(0, MAX_MESSAGE);
+  const message = head((problem.attributes.message || problem.text).trim(), MAX_MESSAGE_BYTES);
   const frames = framesOf(problem.text, resolve);
   const path = file ? resolve(file) : frames[0]?.path;
   const lineNumber = frames.find((frame) => frame.path === path)?.line ?? integer(line);

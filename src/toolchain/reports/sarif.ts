@@ -1,4 +1,5 @@
 import type { Severity } from '../../pipeline/configuration.ts';
+import { head } from '../../text/plain.ts';
 import { type Diagnostic, lastLine, mixesUnsafeFixes, severityOf } from './diagnostic.ts';
 import type { Edit, Unit } from './edits.ts';
 import { type Fields, fields, integer, jsonValues, list, string } from './json.ts';
@@ -34,7 +35,7 @@ function resultsOf(run: Fields): Fields[] {
   if (failed) {
     const notices = [...list(failed.toolConfigurationNotifications), ...list(failed.toolExecutionNotifications)];
     const reason = string(fields(fields(notices[0]).message).text);
-    throw unreadable(`its report says that the analysis failed${reason ? ` (${reason.slice(0, 300)})` : ''}`);
+    throw unreadable(`its report says that the analysis failed${reason ? ` (${head(reason, 300)})` : ''}`);
   }
   // The standard keeps an absent list for a tool that did not get as far as analysing.
   if (!Array.isArray(run.results)) throw unreadable('a run in its report has no list of results');

@@ -4,6 +4,8 @@ export interface TestCounts {
   skipped: number;
 }
 
+export const MAX_MESSAGE_BYTES = 1000;
+
 export interface TestFailure {
   name: string;
   message?: string;

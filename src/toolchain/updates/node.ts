@@ -1,10 +1,10 @@
 import { parse } from 'yaml';
 import { SluiceError } from '../../errors.ts';
 import type { Files } from '../../workspace/files.ts';
-import { NODE_LOCKFILES, type PackageManager, type Project, readProject } from '../project.ts';
-import { fields, list, string } from '../reports/json.ts';
+import { NODE_LOCKFILES, type PackageManager, type Project, programOf, readProject } from '../project.ts';
+import { type Fields, fields, list, string } from '../reports/json.ts';
 import { quote } from '../shell.ts';
-import { type Dependency, runManager, type Update, type Updater } from './updater.ts';
+import { type Dependency, rewrite, runManager, type Update, type Updater } from './updater.ts';
 
 const RELOCK: Record<PackageManager, string> = {
   npm: 'npm install --package-lock-only --ignore-scripts --no-audit --no-fund',
@@ -17,7 +17,7 @@ const GROUPS = ['dependencies', 'optionalDependencies', 'devDependencies'];
 const PLAIN_RANGE = /^(\^|~|>=|)\d+(\.\d+){0,2}$/;
 
 export function nodeUpdater(manager: PackageManager, project: Project): Updater {
-  const name = manager.replace('-berry', '');
+  const name = programOf(manager);
   const lockfile = NODE_LOCKFILES[name]?.find(project.has);
   return {
     name,
@@ -50,9 +50,8 @@ export function nodeUpdater(manager: PackageManager, project: Project): Updater 
       return found;
     },
     async apply({ draft, run }, updates) {
-      const original = await project.text('package.json');
       const declare = (rangeOf: (update: Update) => string): Promise<void> =>
-        draft.write(new Map([['package.json', Buffer.from(withRanges(original, updates, rangeOf))]]));
+        rewrite(draft, 'package.json', (text) => withRanges(text, updates, rangeOf));
       const widened = ({ range, to }: Update): string => `${PLAIN_RANGE.exec(range)?.[1]}${to}`;
       // Given a range at once, the manager would take its newest version, which may be out of scope.
       if (lockfile) {
@@ -60,10 +59,7 @@ export function nodeUpdater(manager: PackageManager, project: Project): Updater 
         await run(RELOCK[manager]);
       }
       await declare(widened);
-      if (lockfile === 'yarn.lock') {
-        const relabelled = withYarnRanges(`${await draft.read(lockfile)}`, updates, widened);
-        await draft.write(new Map([[lockfile, Buffer.from(relabelled)]]));
-      }
+      if (lockfile === 'yarn.lock') await rewrite(draft, lockfile, (text) => withYarnRanges(text, updates, widened));
       if (lockfile) await run(RELOCK[manager]);
       const locked = await lockedVersions(draft, lockfile);
       const missed = lockfile && updates.find((update) => locked(update.name, widened(update)) !== update.to);
@@ -119,13 +115,22 @@ async function lockedVersions(
     return (name, range) => entries.find(([, heading]) => names(heading).includes(`${name}@${range}`))?.[2];
   }
   if (lockfile === 'pnpm-lock.yaml') {
-    const lock = fields(parse(text));
+    const lock = parsed(lockfile, () => parse(text));
     const root = fields(fields(lock.importers)['.'] ?? lock);
     return (name) =>
       GROUPS.map((group) => string(fields(fields(root[group])[name]).version))
         .find(Boolean)
         ?.replace(/\(.*/, '');
   }
-  const { packages, dependencies } = fields(JSON.parse(text));
+  const { packages, dependencies } = parsed(lockfile, () => JSON.parse(text));
   return (name) => string(fields(fields(packages)[`node_modules/${name}`] ?? fields(dependencies)[name]).version);
+}
+
+function parsed(lockfile: string, read: () => unknown): Fields {
+  try {
+    return fields(read());
+  } catch (cause) {
+    const message = `${lockfile} cannot be read. Look for conflict markers in it, or have the package manager write it again.`;
+    throw new SluiceError('command_failed', message, { cause });
+  }
 }

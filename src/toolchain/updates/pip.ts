@@ -1,8 +1,8 @@
 import { type Project, requirementsFiles } from '../project.ts';
 import { quote } from '../shell.ts';
-import { type Dependency, runManager, type Updater } from './updater.ts';
+import { type Dependency, rewrite, runManager, type Updater } from './updater.ts';
 
-const PIN = /^([A-Za-z0-9][\w.-]*)((?:\[[^\]]*\])? *== *)(\d+(?:\.\d+){0,2})(?=\s*(?:$|[;#]))/gm;
+const PIN = /(?<=^\uFEFF?)([A-Za-z0-9][\w.-]*)((?:\[[^\]]*\])? *== *)(\d+(?:\.\d+){0,2})(?=\s*(?:$|[;#]))/gm;
 const PIP = 'python3 -m pip --disable-pip-version-check';
 
 /** A pin in a requirements file does the job of a lockfile, so its range is taken to be the same major version. */
@@ -28,13 +28,11 @@ export function pipUpdater(project: Project): Updater {
       return [...found.values()];
     },
     async apply({ draft, run }, updates) {
-      for (const path of paths) {
-        const pinned = (await project.text(path)).replace(PIN, (pin, name: string, operator: string) => {
-          const update = updates.find((candidate) => candidate.name === name);
-          return update ? `${name}${operator}${update.to}` : pin;
-        });
-        await draft.write(new Map([[path, Buffer.from(pinned)]]));
-      }
+      const moved = (pin: string, name: string, operator: string): string => {
+        const update = updates.find((candidate) => candidate.name === name);
+        return update ? `${name}${operator}${update.to}` : pin;
+      };
+      for (const path of paths) await rewrite(draft, path, (text) => text.replace(PIN, moved));
       // To resolve a source package, pip would run its setup.py.
       const options = '--dry-run --ignore-installed --break-system-packages --only-binary=:all:';
       await run(`${PIP} install ${options} ${paths.map((path) => `-r ${quote(path)}`).join(' ')}`);

@@ -1,3 +1,4 @@
+import { decodeText } from '../../text/decode.ts';
 import type { CommandResult, Folder } from '../../workspace/command.ts';
 import type { Draft, Files } from '../../workspace/files.ts';
 import { toolFailure } from '../shell.ts';
@@ -41,4 +42,12 @@ export async function runManager(folder: Folder, script: string): Promise<Comman
   const result = await folder.run({ script, env: SCRIPTS_OFF, needsNetwork: true });
   if (result.exitCode === 0) return result;
   throw toolFailure(script.split(' ')[0] ?? script, result, { next: `Run \`${script}\` yourself to see why.` });
+}
+
+/** Changes a file's text, and keeps its line ends and byte-order mark. UTF-16 becomes UTF-8. */
+export async function rewrite(draft: Draft, path: string, edit: (text: string) => string): Promise<void> {
+  const bytes = (await draft.read(path)) ?? Buffer.alloc(0);
+  const text = bytes.includes(0) ? decodeText(bytes) : bytes.toString();
+  const edited = edit(text);
+  if (edited !== text) await draft.write(new Map([[path, Buffer.from(edited)]]));
 }

@@ -1,11 +1,12 @@
 import { describe, expect, test } from 'vitest';
 import { MODEL_PRICES } from '../support/samples.ts';
-import { models, nodeOf, scene, withModel } from './field-scene.ts';
+import { checking, nodeOf, useScenes, withModel } from '../support/scene.ts';
+
+const scene = useScenes();
 
 const FINDING = { path: 'notes.txt', line: 1, quote: 'notes', severity: 'high', category: 'bugs', message: 'Wrong.' };
 const ANSWER = JSON.stringify({ findings: [FINDING] });
 const caseOf = ({ system }) => /Case: (\w+)/.exec(system)[1];
-const callsOf = (id) => models.calls.filter((call) => caseOf(call) === id);
 
 /** One run with a reviewer for each case, which gets that case's replies in turn, and then the last one again. */
 async function reviewWith(replies, settings = {}, more = []) {
@@ -14,19 +15,20 @@ async function reviewWith(replies, settings = {}, more = []) {
     type: 'CodeReviewer',
     config: { instructions: `Case: ${id}`, second_look: false, max_tokens: 1000, ...settings[id] },
   }));
+  const { models, repo, report, open } = scene(checking([...nodes, ...more.map(({ reply: _, ...node }) => node)]));
   const times = {};
   models.answer((call) => {
     const id = caseOf(call);
     times[id] = [...(times[id] ?? []), Date.now()];
     return replies[id]?.[times[id].length - 1] ?? replies[id]?.at(-1) ?? more.find((node) => node.id === id).reply;
   });
-  const { run, ...rest } = scene({ nodes: [...nodes, ...more.map(({ reply: _, ...node }) => node)] });
-  return { ...rest, ...(await run(withModel)), times };
+  const callsOf = (id) => models.calls.filter((call) => caseOf(call) === id);
+  return { ...(await open(withModel)), models, repo, report, times, callsOf };
 }
 
 describe('models', () => {
   test('a provider error, a refusal, or reasoning with no text; 429 for an exhausted quota: the node fails visibly', async () => {
-    const { code, result, repo, reports } = await reviewWith({
+    const { code, result, repo, report, callsOf } = await reviewWith({
       error: [{ status: 400, error: 'Bad request' }],
       refusal: [{ finish: 'refusal' }],
       apology: [{ text: "I'm sorry, but I can't help with that." }],
@@ -40,7 +42,7 @@ describe('models', () => {
       expect(repo.check(`sluice / check / ${id}`).conclusion).toBe('failure');
     }
     expect(repo.status('sluice/check').state).toBe('failure');
-    expect(reports()[0]).not.toContain('No findings');
+    expect(report()).not.toContain('No findings');
   });
 
   test('JSON inside a fence, or with prose around it: accepted if it fits, else one repair; the reply stops at the token limit', async () => {
@@ -59,7 +61,7 @@ describe('models', () => {
       hopeless: [unfit],
       cut: [{ text: `${ANSWER.slice(0, -2)}, {"path": "no`, finish: 'length' }],
     };
-    const { result } = await reviewWith(replies, {}, [writer]);
+    const { result, callsOf } = await reviewWith(replies, {}, [writer]);
 
     expect(Object.fromEntries(result.nodes.map(({ id, status }) => [id, [status, callsOf(id).length]]))).toEqual({
       fenced: ['success', 1],
@@ -77,7 +79,7 @@ describe('models', () => {
   // The wait is shortened here: test/agent/call.test.ts holds the full 20 s on a fake clock.
   test('a model that refuses temperature or a forced tool choice; 429 asking for a wait; usage with cache reads and writes', async () => {
     const usage = { input: 1000, output: 100, cacheRead: 3000, cacheWrite: 700 };
-    const { result, times } = await reviewWith(
+    const { result, times, models, callsOf } = await reviewWith(
       {
         plain: [{ text: ANSWER, usage }],
         warm: [
@@ -100,10 +102,13 @@ describe('models', () => {
   });
 
   test('a model with no known price: refused before the call, naming prices:', async () => {
-    const { code, reports } = await reviewWith({ odd: [{ text: ANSWER }] }, { odd: { model: 'openai/house-model' } });
+    const { code, models, report } = await reviewWith(
+      { odd: [{ text: ANSWER }] },
+      { odd: { model: 'openai/house-model' } },
+    );
 
     expect(code).toBe(1);
-    expect(reports()[0]).toContain('prices:');
+    expect(report()).toContain('prices:');
     expect(models.calls).toEqual([]);
   });
 });

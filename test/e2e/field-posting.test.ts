@@ -1,17 +1,9 @@
 import { fromMarkdown } from 'mdast-util-from-markdown';
 import { describe, expect, test } from 'vitest';
-import { chain, reviewer, TIDY, TYPO } from '../support/samples.ts';
-import {
-  CANNED,
-  cannedReport,
-  commandNode,
-  github,
-  models,
-  numbered,
-  REVIEW,
-  scene,
-  withModel,
-} from './field-scene.ts';
+import { chain, reviewer, TIDY } from '../support/samples.ts';
+import { CANNED, cannedReport, checking, numbered, REVIEW, shell, useScenes, withModel } from '../support/scene.ts';
+
+const scene = useScenes();
 
 const nodesIn = (node) => [node, ...(node.children ?? []).flatMap(nodesIn)];
 const textsIn = (markdown, type) =>
@@ -22,17 +14,15 @@ const on = (repo, rest) => new RegExp(`${repo.fullName}/${rest}$`);
 
 function threeFindings() {
   const findings = [{ line: 108 }, { line: 2, endLine: 51, message: 'Wide fault' }, { line: 2 }];
-  return scene({
-    nodes: [REVIEW],
-    config: CANNED,
+  return scene(checking([REVIEW], CANNED), {
     base: { 'a.js': numbered(120), ...cannedReport(findings.map((finding) => ({ path: 'a.js', ...finding }))) },
-    change: { 'a.js': numbered(120, (line) => line <= 3 || (line >= 50 && line <= 52)) },
+    files: { 'a.js': numbered(120, (line) => line <= 3 || (line >= 50 && line <= 52)) },
   });
 }
 
 describe('posting', () => {
   test('findings at line 108, at 2-51 and at line 2: only line 2 is inline, and the others are in the summary', async () => {
-    const { pr, run, reports } = threeFindings();
+    const { pr, models, open, report } = threeFindings();
     const far = {
       path: 'a.js',
       line: 108,
@@ -42,32 +32,31 @@ describe('posting', () => {
       message: 'Far fault',
     };
     models.answer(reviewer({ findings: [far] }));
-    await run(withModel);
+    await open(withModel);
 
     expect(pr.reviewComments.map(({ line, body }) => [line, body.includes('Fault at 2')])).toEqual([[2, true]]);
-    expect(reports()[0]).toMatch(/a\.js:108.*Far fault/);
-    expect(reports()[0]).toMatch(/a\.js:2.*Wide fault/);
+    expect(report()).toMatch(/a\.js:108.*Far fault/);
+    expect(report()).toMatch(/a\.js:2.*Wide fault/);
   });
 
   test('GitHub still answers 422: the review goes out without anchors', async () => {
-    const { repo, pr, run } = threeFindings();
+    const { repo, pr, github, open } = threeFindings();
     github.fail({ method: 'POST', path: on(repo, 'pulls/1/reviews'), status: 422 });
 
-    expect((await run()).code).toBe(0);
+    expect((await open()).code).toBe(0);
     expect(pr.reviewComments).toEqual([]);
     expect(pr.reviews.map(({ body }) => body)).toEqual([expect.stringContaining('Fault at 2')]);
   });
 
   test('a node prints 70,000 characters, or 20,000 emoji: cut by bytes, with a notice, marker kept, fences closed', async () => {
-    const flood = (id, text, times) => commandNode(id, `node -p '"${text}".repeat(${times})'; exit 1`);
-    const emoji = Array.from({ length: 18 }, (_, at) => commandNode(`emoji${at}`, 'cat emoji.txt; exit 1'));
-    const { repo, run, reports } = scene({
-      nodes: [flood('letters', 'ab `` ', 12_000), ...emoji],
+    const flood = (id, text, times) => shell(id, `node -p '"${text}".repeat(${times})'; exit 1`);
+    const emoji = Array.from({ length: 18 }, (_, at) => shell(`emoji${at}`, 'cat emoji.txt; exit 1'));
+    const { repo, open, reports } = scene(checking([flood('letters', 'ab `` ', 12_000), ...emoji]), {
       base: { 'emoji.txt': '😀'.repeat(20_000) },
     });
-    await run();
+    await open();
 
-    const [report] = reports();
+    const [{ body: report }] = reports();
     expect(report).toMatch(/Truncated to fit[\s\S]*\n<!-- sluice:check -->$/);
     expect(textsIn(report, 'html').at(-1)).toBe('<!-- sluice:check -->');
     const summaries = ['letters', 'emoji17'].map((id) => repo.check(`sluice / check / ${id}`).output.summary);
@@ -82,13 +71,11 @@ describe('posting', () => {
   test('51 annotations; 120 inline findings; run, rebase without a content change, run', async () => {
     const many = (path, amount) =>
       Array.from({ length: amount }, (_, at) => ({ path, line: at + 1, severity: at >= 100 ? 'ERROR' : 'WARNING' }));
-    const { repo, pr, run } = scene({
-      nodes: [REVIEW],
-      config: CANNED,
+    const { repo, pr, open, run } = scene(checking([REVIEW], CANNED), {
       base: cannedReport(many('a.js', 120)),
-      change: { 'a.js': numbered(120) },
+      files: { 'a.js': numbered(120) },
     });
-    await run();
+    await open();
 
     const { history, annotations } = repo.check('sluice / check / review');
     expect(history.map(({ output }) => output?.annotations?.length).filter(Boolean)).toEqual([50, 50, 20]);
@@ -98,22 +85,22 @@ describe('posting', () => {
     expect(pr.reviews[0].body.match(/Fault at/g)).toHaveLength(90);
 
     repo.commit('main', { 'other.txt': 'more\n' });
-    const again = await run({}, pr.rebase());
+    const again = await run(pr.rebase());
     expect(again.result).toMatchObject({ head: pr.head(), findings: { length: 120 } });
     expect([pr.reviews.length, pr.reviewComments.length]).toEqual([1, 30]);
   });
 
   test('GET /user answers 403; two pipelines on one PR: each keeps its own comment', async () => {
-    const { pr, run, reports } = scene({
-      nodes: [commandNode('one', 'true')],
-      pipelines: { other: [commandNode('two', 'true')] },
+    const { pr, github, open, run, reports } = scene({
+      ...checking([shell('one', 'true')]),
+      other: [shell('two', 'true')],
     });
     const copy = pr.addComment('mallory', 'Mine\n\n<!-- sluice:check -->');
-    await run();
-    await run({}, pr.push({ 'notes.txt': 'more\n' }));
+    await open();
+    await run(pr.push({ 'notes.txt': 'more\n' }));
 
     expect(github.requests.findLast(({ path }) => path === '/user').status).toBe(403);
-    expect(reports()).toEqual([
+    expect([...reports(), ...reports('other')].map(({ body }) => body)).toEqual([
       expect.stringMatching(new RegExp(`\`one\`.*${pr.head().slice(0, 7)}.*<!-- sluice:check -->$`, 's')),
       expect.stringMatching(new RegExp(`\`two\`.*${pr.head().slice(0, 7)}.*<!-- sluice:other -->$`, 's')),
     ]);
@@ -122,17 +109,16 @@ describe('posting', () => {
 
   test('the author edits the description during a run: only the marked section changes', async () => {
     const section = '<!-- sluice-summary:check -->\nStale\n<!-- /sluice-summary:check -->';
-    const { pr, run } = scene({
-      nodes: chain(TIDY.format, TIDY.test, { ...TIDY.publish, config: { include_summary: true } }),
-      change: TYPO,
-      pull: { body: `First\n\n${section}` },
-    });
+    const { pr, github, open } = scene(
+      checking(chain(TIDY.format, TIDY.test, { ...TIDY.publish, config: { include_summary: true } })),
+      { body: `First\n\n${section}` },
+    );
     const lift = github.intercept(({ kind, phase }) => {
       if (kind !== 'push' || phase !== 'after') return;
       pr.edit('alice', { body: `Second  \r\n${section}\r\nhttps://me:example@host.test` });
       lift();
     });
-    await run();
+    await open();
 
     const [before, own, after] = pr.body.split(/<!-- \/?sluice-summary:check -->/);
     expect([before, after]).toEqual(['Second  \r\n', '\r\nhttps://me:example@host.test']);
@@ -140,7 +126,7 @@ describe('posting', () => {
   });
 
   test('a POST answers 502 but took effect: no duplicate', async () => {
-    const { repo, pr, run, reports } = threeFindings();
+    const { repo, pr, github, open, reports } = threeFindings();
     const faults = [
       { path: on(repo, 'issues/1/comments') },
       { path: on(repo, 'pulls/1/reviews') },
@@ -149,7 +135,7 @@ describe('posting', () => {
     ];
     for (const fault of faults) github.fail({ ...fault, method: 'POST', afterEffect: true });
 
-    expect((await run()).code).toBe(0);
+    expect((await open()).code).toBe(0);
     expect(github.requests.filter(({ path, status }) => path.includes(repo.fullName) && status === 502)).toHaveLength(
       4,
     );
@@ -159,7 +145,7 @@ describe('posting', () => {
   });
 
   test('403 or 429 with retry-after: waits as told, within a bound, and still publishes the final state', async () => {
-    const { repo, run, reports } = scene({ nodes: [commandNode('one', 'true')] });
+    const { repo, github, open, report } = scene(checking([shell('one', 'true')]));
     const final = { method: 'POST', path: on(repo, 'statuses/\\w+'), when: (body) => body?.state === 'success' };
     github.fail({ ...final, status: 403, headers: { 'retry-after': '1' } });
     github.fail({ ...final, status: 429, headers: { 'retry-after': '1' } });
@@ -167,17 +153,17 @@ describe('posting', () => {
     const lift = github.intercept(({ phase, path, body }) => {
       if (phase === 'before' && final.path.test(path) && final.when(body)) times.push(Date.now());
     });
-    await run();
+    await open();
     lift();
 
     expect(times[2] - times[0]).toBeGreaterThan(1900);
     expect(repo.status('sluice/check').state).toBe('success');
-    expect(reports()[0]).toContain('✅');
+    expect(report()).toContain('✅');
 
-    const other = scene({ nodes: [commandNode('one', 'true')] });
+    const other = scene(checking([shell('one', 'true')]));
     const hour = { status: 429, headers: { 'retry-after': '3600' }, times: 99 };
     github.fail({ ...hour, method: 'POST', path: on(other.repo, 'issues/1/comments') });
-    expect((await other.run()).stdout).toContain('Try again in 60 min');
+    expect((await other.open()).stdout).toContain('Try again in 60 min');
     expect(other.repo.status('sluice/check').state).toBe('success');
   });
 
@@ -185,17 +171,18 @@ describe('posting', () => {
     const nasty =
       '@team </details> a|b ``` ![x](https://images.test/x.png) <img src=x> ##[error]x\n::error::y\n\u0085::add-mask::z';
     const path = '@team <b>|`![x](y) ##[error].js';
-    const { repo, pr, run, reports } = scene({
-      nodes: [REVIEW, { id: 'test', type: 'TestRunner', config: { test_command: 'cat nasty.txt; exit 1' } }],
-      config: CANNED,
-      base: { 'nasty.txt': `${nasty}\n\`\`\`\n@team\n`, ...cannedReport([{ path, line: 1, message: nasty }]) },
-      change: { [path]: 'let a;\n' },
-    });
-    const job = await run();
+    const { repo, pr, open, report } = scene(
+      checking([REVIEW, { id: 'test', type: 'TestRunner', config: { test_command: 'cat nasty.txt; exit 1' } }], CANNED),
+      {
+        base: { 'nasty.txt': `${nasty}\n\`\`\`\n@team\n`, ...cannedReport([{ path, line: 1, message: nasty }]) },
+        files: { [path]: 'let a;\n' },
+      },
+    );
+    const job = await open();
 
     expect(pr.reviewComments.map((comment) => comment.path)).toEqual([path]);
     const summaries = repo.checks.map(({ output }) => output.summary);
-    for (const body of [...reports(), pr.reviewComments[0].body, job.summary, ...summaries]) {
+    for (const body of [report(), pr.reviewComments[0].body, job.summary, ...summaries]) {
       const html = textsIn(body, 'html').join('');
       expect(body).toContain('team');
       expect(textsIn(body, 'text').join(' ')).not.toMatch(/@team|https:\/\//);
@@ -204,7 +191,7 @@ describe('posting', () => {
       expect(html).not.toMatch(/<img|<b>/);
       expect(html.split('<details').length).toBe(html.split('</details>').length);
     }
-    const rows = reports()[0].match(/^\|.*/gm);
+    const rows = report().match(/^\|.*/gm);
     expect(new Set(rows.map((row) => row.split(/(?<!\\)\|/).length))).toEqual(new Set([7]));
     expect(job.stdout).toContain('error');
     expect(job.stdout + job.stderr).not.toMatch(/^[\s\u0085]*::|##\[/m);

@@ -17,7 +17,44 @@ export const signOff = (id = 'sign-off', config = {}) => ({
   config: { when: 'always', ...config },
 });
 
-export const shell = (id, command = 'true') => ({ id, type: 'Command', config: { command } });
+export const shell = (id, command = 'true', config = {}) => ({ id, type: 'Command', config: { command, ...config } });
+export const REVIEW = { id: 'review', type: 'CodeReviewer' };
+export const SCAN = { id: 'scan', type: 'SecurityScanner' };
+
+/** The set-up of a scene with one pipeline, `check`, whose nodes go on when one fails. */
+export const checking = (nodes, config = {}) => ({ config, check: { on_failure: 'continue', nodes } });
+
+/** Options for a job that names a model. */
+export const withModel = { inputs: { model: MODEL } };
+
+/** A finding as a model reports it. */
+export const claim = (path, line, quote, message = 'It is wrong.') => ({
+  path,
+  line,
+  quote,
+  severity: 'high',
+  category: 'bugs',
+  message,
+});
+
+/** Configuration under which the findings are those in the file `report.jsonl`. */
+export const CANNED = { analyzers: [{ name: 'canned', command: 'cat report.jsonl', format: 'rdjson' }] };
+
+export function cannedReport(findings) {
+  const lines = findings.map(({ path, line, endLine = line, message = `Fault at ${line}`, severity = 'WARNING' }) => {
+    const range = { start: { line }, end: { line: endLine } };
+    return JSON.stringify({ message, severity, code: { value: 'rule' }, location: { path, range } });
+  });
+  return { 'report.jsonl': `${lines.join('\n')}\n` };
+}
+
+/** `amount` lines of code that all differ; those that `edited` passes have another value. */
+export function numbered(amount, edited = (_line) => false) {
+  return Array.from({ length: amount }, (_, at) => `const v${at + 1} = ${edited(at + 1) ? 'null' : at};\n`).join('');
+}
+
+export const nodeOf = (result, id) => result.nodes.find((node) => node.id === id);
+export const leftOut = (result) => result.left_out.map(({ what, reason }) => `${what}: ${reason}`).join('\n');
 
 /** One model call whose worst case is a little over $0.10. Its id is its system prompt's first word. */
 export const agent = (id) => ({
@@ -41,10 +78,12 @@ export function useScenes() {
   });
   afterAll(() => Promise.all([servers.github.close(), servers.models.close()]));
 
-  return function scene(setup, { files = TYPO, ...pull } = {}) {
+  /** `setup` and `base` are on the default branch, and `files` are the change. */
+  return function scene(setup, { base = {}, files = TYPO, ...pull } = {}) {
     const { github, models } = servers;
     models.calls.length = 0;
-    const repo = github.createRepo({ files: sluiceFiles(setup) });
+    const repo = github.createRepo({ files: { ...sluiceFiles(setup), ...base } });
+    const usual = 'check' in setup ? 'check' : 'tidy';
     const pr = repo.openPull({ files, ...pull });
     const own = () => pr.comments.filter(({ author }) => author.endsWith('[bot]'));
     const withModels = (options) => ({ env: models.env, ...options });
@@ -59,8 +98,8 @@ export function useScenes() {
       open: (options) => run(pr.event('opened'), options),
       say: (words, { by = 'alice', aheadMs = 0, ...options } = {}) =>
         run(pr.comment(by, `/sluice ${words}`, { at: Date.now() + aheadMs }), { aheadMs, ...options }),
-      reports: (pipeline = 'tidy') => own().filter(({ body }) => body.endsWith(`<!-- sluice:${pipeline} -->`)),
-      report: (pipeline = 'tidy') => own().find(({ body }) => body.endsWith(`<!-- sluice:${pipeline} -->`))?.body,
+      reports: (pipeline = usual) => own().filter(({ body }) => body.endsWith(`<!-- sluice:${pipeline} -->`)),
+      report: (pipeline = usual) => own().find(({ body }) => body.endsWith(`<!-- sluice:${pipeline} -->`))?.body,
       /** Sluice's answers to commands, without Markdown's escapes. */
       replies: () =>
         own()
@@ -69,7 +108,7 @@ export function useScenes() {
       fixes: () => repo.pushes.filter(({ ref }) => ref === `refs/heads/${pr.branch}`),
       stored: (path = `pulls/${pr.number}.json`) => JSON.parse(repo.read(STATE, path) ?? '{}').content,
       /** What a commit is told: the run's check, the commit status and, if one is named, a node's check. */
-      told: ({ pipeline = 'tidy', commit = pr.head(), node } = {}) => [
+      told: ({ pipeline = usual, commit = pr.head(), node } = {}) => [
         repo.check(`sluice / ${pipeline}`, commit)?.conclusion,
         repo.status(`sluice/${pipeline}`, commit)?.state,
         ...(node ? [repo.check(`sluice / ${pipeline} / ${node}`, commit)?.conclusion] : []),

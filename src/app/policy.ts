@@ -3,9 +3,10 @@ import { nameOf } from '../agent/access.ts';
 import { findRates } from '../agent/prices.ts';
 import { messageOf, SluiceError } from '../errors.ts';
 import type { Configuration, Price, SandboxSettings } from '../pipeline/configuration.ts';
+import { loadConfiguration } from '../pipeline/load/configuration.ts';
 import { parseModel } from '../pipeline/models.ts';
 import type { ModelChoice } from '../pipeline/plan.ts';
-import { loadConfiguration, type Project } from '../pipeline/project.ts';
+import type { Project } from '../pipeline/project.ts';
 import type { Variables } from './variables.ts';
 
 export interface Policy {

@@ -1,15 +1,11 @@
 // The configuration and pipelines as they are on disk, committed or not.
+
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { SluiceError } from '../errors.ts';
+import type { SourceFile } from '../pipeline/pipeline.ts';
 import { formatProblem, hasErrors } from '../pipeline/problem.ts';
-import {
-  CONFIGURATION_PATHS,
-  isPipelinePath,
-  PIPELINES_FOLDER,
-  type Project,
-  type SourceFile,
-} from '../pipeline/project.ts';
+import { CONFIGURATION_PATHS, isPipelinePath, PIPELINES_FOLDER, type Project } from '../pipeline/project.ts';
 import { openProject } from '../runs/project.ts';
 import { DEFAULT_PIPELINE } from '../runs/selection.ts';
 import type { Environment } from '../workspace/git.ts';

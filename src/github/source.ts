@@ -1,7 +1,8 @@
 import { join } from 'node:path';
 import type { Subject } from '../engine/subject.ts';
 import { SluiceError } from '../errors.ts';
-import { CONFIGURATION_PATHS, PIPELINES_FOLDER, type SourceFile } from '../pipeline/project.ts';
+import type { SourceFile } from '../pipeline/pipeline.ts';
+import { CONFIGURATION_PATHS, PIPELINES_FOLDER } from '../pipeline/project.ts';
 import { shortCommit } from '../text/units.ts';
 import { inTurns } from '../turns.ts';
 import { onDemand } from '../waiting.ts';

@@ -5,9 +5,6 @@ import type { NodeDescriptor } from './node-descriptor.ts';
 import type { Pipeline, SourceFile } from './pipeline.ts';
 import { FILE_START, type Problem } from './problem.ts';
 
-export type { Pipeline, SourceFile };
-export { loadConfiguration, loadPipeline };
-
 export const CONFIGURATION_PATHS: readonly string[] = ['.github/sluice.yml', '.github/sluice.yaml'];
 export const PIPELINES_FOLDER = '.github/sluice/pipelines';
 

@@ -1,7 +1,8 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { CATALOGUE } from '../nodes/catalogue.ts';
 import { packagePath } from '../package-path.ts';
-import { loadProject, type Project, type SourceFile } from '../pipeline/project.ts';
+import type { SourceFile } from '../pipeline/pipeline.ts';
+import { loadProject, type Project } from '../pipeline/project.ts';
 
 /** A repository's configuration and pipelines, beside the built-in ones. */
 export function openProject(files: readonly SourceFile[]): Project {

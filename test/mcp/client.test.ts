@@ -4,7 +4,7 @@ import { afterEach, describe, expect, test } from 'vitest';
 import { stringify } from 'yaml';
 import { narrowTo, readPolicy } from '../../src/app/policy.ts';
 import { openVariables } from '../../src/app/variables.ts';
-import { loadConfiguration } from '../../src/pipeline/project.ts';
+import { loadConfiguration } from '../../src/pipeline/load/configuration.ts';
 import { declare } from '../../src/runs/mcp/declaration.ts';
 import { openMcpServers } from '../../src/runs/mcp/servers.ts';
 import { mcpToolsFor } from '../../src/runs/mcp/tools.ts';

@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { nodeReference } from '../../scripts/node-reference.js';
 import { CATALOGUE } from '../../src/nodes/catalogue.ts';
 import { addUnreleased } from '../../src/nodes/changelog/page.ts';
-import { loadPipeline } from '../../src/pipeline/project.ts';
+import { loadPipeline } from '../../src/pipeline/load/pipeline.ts';
 import { configSchema } from '../../src/pipeline/schema/pipeline.ts';
 import { ROOT } from '../support/processes.ts';
 

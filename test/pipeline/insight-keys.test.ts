@@ -4,7 +4,7 @@ import { confidenceOf, thresholdOf } from '../../src/insights/confidence.ts';
 import { changesOf } from '../../src/insights/experiments.ts';
 import { emptyKnowledge } from '../../src/insights/knowledge.ts';
 import { INSIGHT_KINDS } from '../../src/pipeline/insight-settings.ts';
-import { loadConfiguration } from '../../src/pipeline/project.ts';
+import { loadConfiguration } from '../../src/pipeline/load/configuration.ts';
 import { file } from './samples.ts';
 
 const configured = (settings) => loadConfiguration(file('sluice.yml', stringify(settings))).configuration;

@@ -1,9 +1,11 @@
 import { buildPlan, type PlanRequest } from '../../src/pipeline/build-plan.ts';
 import { DURATION_SCHEMA } from '../../src/pipeline/duration.ts';
+import { loadConfiguration } from '../../src/pipeline/load/configuration.ts';
+import { loadPipeline } from '../../src/pipeline/load/pipeline.ts';
 import type { NodeDescriptor } from '../../src/pipeline/node-descriptor.ts';
+import type { Pipeline, SourceFile } from '../../src/pipeline/pipeline.ts';
 import type { Plan } from '../../src/pipeline/plan.ts';
 import { formatProblem, type Problem } from '../../src/pipeline/problem.ts';
-import { loadConfiguration, loadPipeline, type Pipeline, type SourceFile } from '../../src/pipeline/project.ts';
 
 export const TYPES: NodeDescriptor[] = [
   {

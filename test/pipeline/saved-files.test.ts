@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { loadConfiguration, loadPipeline } from '../../src/pipeline/project.ts';
+import { loadConfiguration } from '../../src/pipeline/load/configuration.ts';
+import { loadPipeline } from '../../src/pipeline/load/pipeline.ts';
 import { file, lines, load, plan, TYPES } from './samples.ts';
 
 const TIDY = `version: "1.0"

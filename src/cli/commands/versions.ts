@@ -3,7 +3,8 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { SluiceError } from '../../errors.ts';
-import type { Pipeline, Project } from '../../pipeline/project.ts';
+import type { Pipeline } from '../../pipeline/pipeline.ts';
+import type { Project } from '../../pipeline/project.ts';
 import { columns } from '../../report/terminal.ts';
 import { findPipeline } from '../../runs/planning.ts';
 import { lastGood, readVersions, refuseRollback, type Version, versionName } from '../../runs/versions/history.ts';

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { SluiceError } from '../../errors.ts';
 import { CATALOGUE } from '../../nodes/catalogue.ts';
 import { withoutNodes } from '../../pipeline/graph.ts';
-import type { Pipeline } from '../../pipeline/project.ts';
+import type { Pipeline } from '../../pipeline/pipeline.ts';
 import { replyText } from '../../report/terminal.ts';
 import type { Audience, Host } from '../../runs/host.ts';
 import { withJobFolder } from '../../runs/job-folder.ts';

@@ -3,10 +3,10 @@ import { measure, TYPICAL_CHANGE } from '../../pipeline/analysis/measures.ts';
 import { analyse } from '../../pipeline/analysis/warnings.ts';
 import { buildPlan } from '../../pipeline/build-plan.ts';
 import type { ParamValue } from '../../pipeline/configuration.ts';
-import type { ParamType } from '../../pipeline/pipeline.ts';
+import type { ParamType, Pipeline } from '../../pipeline/pipeline.ts';
 import type { Plan } from '../../pipeline/plan.ts';
 import { FILE_START, hasErrors, type Problem } from '../../pipeline/problem.ts';
-import type { Pipeline, Project } from '../../pipeline/project.ts';
+import type { Project } from '../../pipeline/project.ts';
 import type { Appraisal } from '../../report/appraisal.ts';
 import { estimateCost } from '../estimate.ts';
 

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { SluiceError } from '../../errors.ts';
 import { packagePath } from '../../package-path.ts';
-import type { Pipeline } from '../../pipeline/project.ts';
+import type { Pipeline } from '../../pipeline/pipeline.ts';
 import type { Draft } from '../../report/draft.ts';
 import { openProject } from '../project.ts';
 import { type Order, tailor } from './tailor.ts';

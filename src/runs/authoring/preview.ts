@@ -1,6 +1,7 @@
 import type { Subject } from '../../engine/subject.ts';
+import type { SourceFile } from '../../pipeline/pipeline.ts';
 import { FILE_START, hasErrors, type Problem } from '../../pipeline/problem.ts';
-import { CONFIGURATION_PATHS, isPipelinePath, PIPELINES_FOLDER, type SourceFile } from '../../pipeline/project.ts';
+import { CONFIGURATION_PATHS, isPipelinePath, PIPELINES_FOLDER } from '../../pipeline/project.ts';
 import type { Preview } from '../../report/appraisal.ts';
 import { records } from '../../workspace/git.ts';
 import { treeFiles } from '../../workspace/tree-files.ts';

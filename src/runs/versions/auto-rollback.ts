@@ -1,4 +1,5 @@
-import type { Pipeline, Project } from '../../pipeline/project.ts';
+import type { Pipeline } from '../../pipeline/pipeline.ts';
+import type { Project } from '../../pipeline/project.ts';
 import type { Store } from '../../store/store.ts';
 import { versionsOf } from '../../store/versions.ts';
 import type { Git } from '../../workspace/git.ts';

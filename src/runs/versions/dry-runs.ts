@@ -1,7 +1,7 @@
 // `execution_policy.dry_run_enforcement`.
 import { createHash } from 'node:crypto';
 import type { DryRunEnforcement } from '../../pipeline/configuration.ts';
-import type { Pipeline } from '../../pipeline/project.ts';
+import type { Pipeline } from '../../pipeline/pipeline.ts';
 import { type Planned, totalEstimate } from '../../report/plan.ts';
 import { latestRun } from '../../store/record.ts';
 import { recordDryRun, type VersionLedger, versionsOf } from '../../store/versions.ts';

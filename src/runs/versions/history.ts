@@ -1,5 +1,6 @@
+import type { Pipeline } from '../../pipeline/pipeline.ts';
 import type { PlanNode } from '../../pipeline/plan.ts';
-import { PIPELINES_FOLDER, type Pipeline, type Project } from '../../pipeline/project.ts';
+import { PIPELINES_FOLDER, type Project } from '../../pipeline/project.ts';
 import { hasWorked, type VersionRecord } from '../../store/versions.ts';
 import type { Git } from '../../workspace/git.ts';
 import { planAhead } from '../authoring/appraisal.ts';

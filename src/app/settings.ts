@@ -43,6 +43,8 @@ export interface Settings {
 
 export type Role = 'server' | 'worker';
 
+const LOG_LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'];
+
 /** Where `env` names no App, adds what Probot's set-up wrote to `.env`. Any other project's `.env` is left alone. */
 export function withSetupFile(env: Environment): Environment {
   if (env.APP_ID || !statSync('.env', { throwIfNoEntry: false })?.isFile()) return env;
@@ -70,6 +72,8 @@ export function readSettings(env: Environment, role: Role): Settings {
     metricsToken: text('SLUICE_METRICS_TOKEN'),
     exchange: exchangeFrom(variables),
   };
+  if (!LOG_LEVELS.includes(text('LOG_LEVEL')?.toLowerCase() ?? 'info'))
+    complain(`LOG_LEVEL must be one of ${LOG_LEVELS.join(', ')}.`);
   if (!serving && !settings.queue.redisUrl)
     complain('REDIS_URL is not set. A worker takes its jobs from Redis; without it, `sluice serve` does the work.');
   variables.demandSound();

@@ -1,4 +1,5 @@
 import { setMaxListeners } from 'node:events';
+import { checkModel } from '../agent/providers.ts';
 import { failureOf, SluiceError } from '../errors.ts';
 import { rerunsOf, type SuiteRerun } from '../github/check-events.ts';
 import { statusOf } from '../github/client.ts';
@@ -27,6 +28,11 @@ export async function startWorking(service: Service): Promise<void> {
   const { queue, settings } = service;
   const sandbox = await probeSandbox(settings.env);
   if (!sandbox.works) service.log.warn(`Repositories' commands will be refused. ${sandbox.reason}`);
+  for (const model of settings.policy.models) {
+    await checkModel(model, settings.env, settings.policy.prices).catch((error: unknown) =>
+      service.log.warn(`Nodes that call an allowed model will fail. ${service.describe(error)}`),
+    );
+  }
   const folder = await claimWorkFolder(settings.queue.dataDir);
   queue.work(
     async (job, { attempt: number, signal }) => {

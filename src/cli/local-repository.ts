@@ -1,4 +1,5 @@
 import { existsSync, statSync } from 'node:fs';
+import { userInfo } from 'node:os';
 import { join, resolve } from 'node:path';
 import { SluiceError } from '../errors.ts';
 import { didYouMean } from '../text/nearest.ts';
@@ -114,10 +115,20 @@ export async function readHistory({ git }: LocalRepository): Promise<History> {
   return { tags: await listTags(git), url: host && `https://${host}/${path}` };
 }
 
+/** Where git knows of nobody, it is the system's user: an approval must not read as Sluice's own. */
 export async function readUser({ git }: LocalRepository): Promise<Signature> {
   const ident = await git.attempt(['var', 'GIT_AUTHOR_IDENT']);
   const [, name, email] = /^(.+) <(.*)>/.exec(ident.stdout.toString()) ?? [];
-  return { name: name ?? 'Sluice', email: email || 'sluice@localhost' };
+  return { name: name ?? systemUser(), email: email || 'sluice@localhost' };
+}
+
+function systemUser(): string {
+  try {
+    return userInfo().username;
+  } catch {
+    // A container's user may have no name.
+    return 'user';
+  }
 }
 
 export async function isClean({ git }: LocalRepository): Promise<boolean> {

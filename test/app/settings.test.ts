@@ -28,6 +28,7 @@ it.each([
   [{ PRIVATE_KEY: 'nonsense' }, /PRIVATE_KEY gives no private key/],
   [{ PRIVATE_KEY: '', PRIVATE_KEY_PATH: 'absent.pem' }, /PRIVATE_KEY_PATH gives no private key/],
   [{ GHE_HOST: 'https://git.example.com' }, /GHE_HOST must be a host/],
+  [{ LOG_LEVEL: 'loud' }, /LOG_LEVEL must be one of trace/],
   [{ SLUICE_MONTHLY_LIMIT_USD: '$5' }, /SLUICE_MONTHLY_LIMIT_USD must be a number/],
   [{ SLUICE_ALLOWED_MODELS: 'everything' }, /SLUICE_ALLOWED_MODELS: .* does not name a model/],
   [{ SLUICE_MODEL: 'openai/gpt-6-luna' }, /Add it to SLUICE_ALLOWED_MODELS/],

@@ -7,7 +7,7 @@ import { appEnv, brokenBubblewrap, sluiceWith, startApp } from '../support/app.t
 import { startGitHub } from '../support/github/server.ts';
 import { eventually, ROOT, startNode } from '../support/processes.ts';
 import { freePort } from '../support/redis.ts';
-import { chain, sluiceFiles, TIDY, TYPO } from '../support/samples.ts';
+import { chain, MODEL, sluiceFiles, TIDY, TYPO } from '../support/samples.ts';
 
 const UNGATED = sluiceFiles({ tidy: chain(TIDY.format, TIDY.test, TIDY.publish) });
 const fixesOn = (repo, pr) => repo.pushes.filter(({ ref }) => ref === `refs/heads/${pr.branch}`);
@@ -102,7 +102,7 @@ it('answers 503 when the queue is full', async () => {
 it('lets an operator list a resting job and retry it beside the server, which refuses commands with no sandbox', async () => {
   const repo = github.createRepo({ files: UNGATED });
   const event = repo.openPull({ files: TYPO }).event('opened');
-  const env = appEnv(github);
+  const env = appEnv(github, { SLUICE_ALLOWED_MODELS: MODEL });
   env.PATH = `${brokenBubblewrap()}:${env.PATH}`;
   const queue = await openQueue({ dataDir: env.SLUICE_DATA_DIR, maxAttempts: 1, onError() {} });
   await queue.add(await jobFor({ id: 'rested', ...event }, { appId: github.app.id }));
@@ -111,6 +111,7 @@ it('lets an operator list a resting job and retry it beside the server, which re
   await queue.close(0);
 
   const app = await startApp(github, env);
+  expect(app.output.stdout).toContain('will fail. The model anthropic/claude-sonnet-5-5 needs a key');
   const listed = await sluiceWith(env, ['queue']);
   expect(listed.stdout).toMatch(new RegExp(`1 failed\n\nrested  ${repo.fullName}#1 .*\n  GitHub was away.`));
   expect(JSON.parse((await sluiceWith(env, ['queue', '--retry', 'rested', '--json'])).stdout).failed).toEqual([]);

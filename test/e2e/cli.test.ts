@@ -31,9 +31,9 @@ test("the fix goes to a branch of its own, and the user's branch, index and work
     repo.git('worktree', 'list'),
   ];
   const before = snapshot();
-  const { code, json } = await repo.sluice(['run', 'pr-review', '--yes', '--json']);
+  const { code, json, stderr } = await repo.sluice(['run', 'pr-review', '--yes', '--json']);
 
-  expect(code).toBe(0);
+  expect([code, stderr]).toEqual([0, expect.stringContaining('uncommitted changes, which this run did not see')]);
   expect(snapshot()).toEqual(before);
   expect(repo.git('rev-parse', 'sluice/fix/feature^')).toBe(before[0]);
   expect(repo.git('show', 'sluice/fix/feature:src/tax.js')).toContain('const rate');
@@ -54,7 +54,7 @@ test("the fix goes to a branch of its own, and the user's branch, index and work
   });
 });
 
-test('--apply moves the branch, and only when the work tree is clean', async () => {
+test('--apply moves the branch, only when the work tree is clean, and status says when it has moved on', async () => {
   const repo = tidy(TIDY.format, TIDY.test, TIDY.publish);
   repo.write({ 'notes.txt': 'edited' });
   expect(await repo.sluice(['run', '--apply'])).toMatchObject({
@@ -66,6 +66,9 @@ test('--apply moves the branch, and only when the work tree is clean', async () 
   expect([code, readFileSync(join(repo.root, 'notes.txt'), 'utf8')]).toEqual([0, 'the notes\n']);
   expect(stdout).toMatch(/^ {2}✓ format +success .* Formatted 1 file$/m);
   expect(stdout).toContain('Passed. The fix is applied to feature.');
+  expect((await repo.sluice(['status'])).stderr).toBe('');
+  repo.commit({ 'notes.txt': 'more' });
+  expect((await repo.sluice(['status'])).stderr).toContain('The run of tidy is out of date');
 });
 
 describe('the workspace', () => {

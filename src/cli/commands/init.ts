@@ -16,7 +16,7 @@ const PLACEHOLDER = 'OWNER/sluice/action@main';
 
 const NEXT_STEPS = `Next:
   1. Commit these files to the default branch. Sluice reads its configuration from there alone.
-  2. Open a pull request. With no model, Sluice scans, lints, fixes and tests at no cost.
+  2. Open a pull request, or try \`sluice run\` on a branch. With no model, Sluice scans, lints, fixes and tests at no cost.
   3. To make it binding, require the status "sluice/pr-review".
 
 Pull requests from forks and from Dependabot may get a read-only token. Sluice then reports in the job summary, and

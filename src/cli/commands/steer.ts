@@ -11,9 +11,12 @@ import { abortOnSignals } from '../../runs/signals.ts';
 import { EXIT } from '../exit.ts';
 import { answerFor } from '../gates.ts';
 import { choosePipeline, openLocalProject } from '../local-project.ts';
-import { isClean, type LocalRepository } from '../local-repository.ts';
+import { commitOf, isClean, type LocalRepository } from '../local-repository.ts';
 import { type Carry, withLocalRuns } from '../local-run.ts';
 import type { Io, Terminal } from '../terminal.ts';
+
+export const UNCOMMITTED =
+  'The work tree has uncommitted changes, which this run did not see. Commit them, and run again.';
 
 export interface SteerOptions {
   repo: string;
@@ -48,9 +51,7 @@ export async function steer(given: Command, options: SteerOptions, { env, termin
   const [reply] = replies.toSorted((a, b) => recency(b) - recency(a));
   if (!reply)
     throw new SluiceError('conflict', 'The command was interrupted, or the branch kept moving. Give it again.');
-  const { branch, baseBranch } = command.type === 'run' && reply.kind === 'run' ? reply.view.run.subject : {};
-  if (branch && branch === baseBranch)
-    terminal.complain(`${branch} was compared with itself, so the change is empty. Name a base with --base.`);
+  const caveats = await caveatsOn(local, command, reply);
   const applied = options.apply && reply.kind === 'run' && (await applyFix(local, reply));
   if (options.json) terminal.json(replyJson(reply));
   else
@@ -59,7 +60,26 @@ export async function steer(given: Command, options: SteerOptions, { env, termin
         ? `\n${runText(reply.view, terminal.paint, applied || undefined)}`
         : replyText(reply, terminal.paint),
     );
+  for (const caveat of caveats) terminal.complain(terminal.paint('yellow', caveat));
   return exitCodeOf(command, reply);
+}
+
+/** Why a verdict may not be about what the user has in front of them. */
+async function caveatsOn(local: LocalRepository, command: Command, reply: Reply): Promise<string[]> {
+  if (reply.kind === 'status') {
+    const head = await commitOf(local, 'HEAD');
+    return reply.views
+      .filter(({ run }) => run.subject.head !== head && pushedBy(run)?.commit !== head)
+      .map(({ run: { plan } }) => `The run of ${plan.pipeline} is out of date, as the branch has moved since.`);
+  }
+  if (command.type !== 'run' || reply.kind !== 'run') return [];
+  const { branch, baseBranch } = reply.view.run.subject;
+  return [
+    ...(branch === baseBranch
+      ? [`${branch} was compared with itself, so the change is empty. Name a base with --base.`]
+      : []),
+    ...((await isClean(local).catch(() => true)) ? [] : [UNCOMMITTED]),
+  ];
 }
 
 /** Carries the command out, then whatever the user answers at each gate. */

@@ -4,14 +4,13 @@ import type { ParamValue } from '../../pipeline/configuration.ts';
 import { readParam } from '../../pipeline/params/values.ts';
 import type { Listed } from '../../report/view.ts';
 import { findPipeline } from '../../runs/planning.ts';
+import { UNCOMMITTED } from '../commands/steer.ts';
 import { choosePipeline, openLocalProject } from '../local-project.ts';
 import { isClean } from '../local-repository.ts';
 import { sluice } from './call.ts';
 import { reservedParameters } from './parameters.ts';
 import { readStatus } from './status.ts';
 import { ADDS, type McpTool, READS, text } from './tool.ts';
-
-const UNCOMMITTED = 'The work tree has uncommitted changes, which this run did not see. Commit them, and run again.';
 
 const run: McpTool<{ pipeline?: string; params?: Record<string, ParamValue>; dry_run?: boolean }> = {
   name: 'run',

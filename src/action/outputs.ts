@@ -8,7 +8,7 @@ import { annotationOf } from '../report/checks.ts';
 import type { ReportOptions } from '../report/comment.ts';
 import { replyJson } from '../report/json.ts';
 import { renderReply } from '../report/replies.ts';
-import { hasFailed } from '../report/standing.ts';
+import { failsItsJob } from '../report/standing.ts';
 import { type Paint, replyText, runText } from '../report/terminal.ts';
 import type { Reply } from '../report/view.ts';
 import type { Redactor } from '../text/redact.ts';
@@ -74,7 +74,8 @@ export function conclude(replies: Reply[], { env, redactor, readOnly, dispatched
 
   const failed = replies.some(
     (reply) =>
-      (reply.kind === 'run' && hasFailed(reply.view.run)) || (reply.kind === 'refusal' && (dispatched || reply.errors)),
+      (reply.kind === 'run' && failsItsJob(reply.view.run)) ||
+      (reply.kind === 'refusal' && (dispatched || reply.errors)),
   );
   return invalid || failed ? 1 : 0;
 }

@@ -1,20 +1,20 @@
-import { failureOf, SluiceError } from '../errors.ts';
-import { formatProblem, hasErrors } from '../pipeline/problem.ts';
+import { SluiceError } from '../errors.ts';
 import { renderReply } from '../report/replies.ts';
 import type { Reply } from '../report/view.ts';
 import type { Carried } from '../runs/carry-out.ts';
 import { IMPLEMENT, parseCommand } from '../runs/commands.ts';
 import type { Host } from '../runs/host.ts';
 import type { Command, Intent } from '../runs/intent.ts';
-import { DEFAULT_PIPELINE } from '../runs/selection.ts';
 import { quote } from '../text/markdown.ts';
+import { confess } from './confession.ts';
 import type { IssueText, Request } from './events.ts';
 import { type Entrance, hostFor, openSite, type Site } from './host.ts';
+import { mergeGroupReplies } from './merge-group.ts';
 import type { Board } from './publish/board.ts';
 import { removeLabel } from './publish/labels.ts';
 import { publishPreview } from './publish/preview.ts';
-import { answer, publishReply, publishVerdict } from './publish/replies.ts';
-import { LABELS, mayWrite, readPull } from './pull-request.ts';
+import { answer, publishNotRun, publishReply } from './publish/replies.ts';
+import { LABELS, mayWrite } from './pull-request.ts';
 
 export interface Handling {
   /** `carryOut`, or `carryOutFully` for a job that cannot come back later. */
@@ -35,11 +35,10 @@ export interface Handling {
 export async function handle(entrance: Entrance, request: Request, handling: Handling): Promise<Carried> {
   const site = handling.site ?? openSite(entrance);
   try {
-    if (request.kind === 'merge_group') return await answerMergeGroup(entrance, site, request.head, handling);
     if (request.kind === 'branch') return await obeyOnBranch(hostFor(entrance, site, {}), request, handling);
     const labeller =
       request.kind === 'pull' && request.label?.toLowerCase() === LABELS.skip ? request.sender : undefined;
-    const { host, board } = hostFor(entrance, site, { ...request, labeller });
+    const { host, board } = hostFor(entrance, site, request.kind === 'merge_group' ? {} : { ...request, labeller });
     const tell = async (step: () => Promise<unknown>): Promise<void> => {
       if (handling.dryRun) return;
       await step().catch((error: unknown) => {
@@ -47,12 +46,10 @@ export async function handle(entrance: Entrance, request: Request, handling: Han
       });
     };
     const scene = { host, board, tell, handling };
-    return await (request.kind === 'pull' ? followPull(scene, request) : obey(scene, request)).catch(
-      async (error: unknown) => {
-        if (!handling.retried) await tell(() => confess(scene, request, error)).catch(() => {});
-        throw error;
-      },
-    );
+    return await serve(scene, request).catch(async (error: unknown) => {
+      if (!handling.retried) await tell(() => confess(scene, request, error)).catch(() => {});
+      throw error;
+    });
   } finally {
     site.clone.repository.blobs.close();
   }
@@ -64,6 +61,14 @@ interface Scene {
   handling: Handling;
   /** Runs a step that writes to the pull request. */
   tell(step: () => Promise<unknown>): Promise<void>;
+}
+
+async function serve(scene: Scene, request: Exclude<Request, { kind: 'branch' }>): Promise<Carried> {
+  if (request.kind === 'pull') return followPull(scene, request);
+  if (request.kind === 'command') return obey(scene, request);
+  const replies = mergeGroupReplies(await scene.host.project(), request.head);
+  for (const reply of replies) await scene.tell(() => publishNotRun({ ...scene.board, pull: undefined }, reply));
+  return { replies, pending: false };
 }
 
 async function followPull(scene: Scene, request: Request & { kind: 'pull' }): Promise<Carried> {
@@ -175,50 +180,4 @@ async function admits({ board, tell }: Scene, login: string, id: string): Promis
       ),
     );
   return permitted === 'yes';
-}
-
-/** A required status must always arrive, and a person who asked must hear why nothing happened. */
-async function confess({ host, board }: Scene, request: Request, error: unknown): Promise<void> {
-  const text = `❌ **Sluice could not finish.** ${quote(failureOf(error).message, 2000)}`;
-  if (request.kind === 'command') return answer(board, request.person.id, text);
-  if (request.kind !== 'pull' || request.cause !== 'head') return;
-  const { head: commit } = await readPull(board, board.pull);
-  const standing = await board.client.rest.repos.getCombinedStatusForRef({ ...board.repo, ref: commit, per_page: 100 });
-  for (const pipeline of await host.project().then(
-    ({ triggered }) => triggered,
-    () => [DEFAULT_PIPELINE],
-  )) {
-    if (standing.data.statuses.some(({ context }) => context === `sluice/${pipeline}`)) continue;
-    await publishVerdict(board, {
-      conclusion: 'failure',
-      title: 'Failed: Sluice could not run',
-      pipeline,
-      commit,
-      text,
-    });
-  }
-}
-
-/** Each pull request had its verdict before it could join the queue, and nothing can be pushed to the group. */
-async function answerMergeGroup(
-  { connection }: Entrance,
-  site: Site,
-  head: string,
-  { dryRun }: Handling,
-): Promise<Carried> {
-  const { triggered, problems } = await site.project();
-  const reason = 'Each pull request was judged before it joined the merge queue.';
-  const invalid = hasErrors(problems);
-  const replies = triggered.map((pipeline): Reply & { pipeline: string } =>
-    invalid
-      ? { kind: 'invalid', pipeline, head, errors: problems.map(formatProblem) }
-      : { kind: 'skipped', pipeline, head, reason },
-  );
-  for (const reply of dryRun ? [] : replies) {
-    const standing = invalid
-      ? { conclusion: 'failure' as const, title: 'Failed: the configuration is invalid', text: renderReply(reply) }
-      : { conclusion: 'skipped' as const, title: `Skipped. ${reason}`, text: reason };
-    await publishVerdict(connection, { ...standing, pipeline: reply.pipeline, commit: head });
-  }
-  return { replies, pending: false };
 }

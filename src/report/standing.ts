@@ -12,8 +12,11 @@ export interface Standing {
   title: string;
 }
 
+/** The title of a run that a job is working on. */
+export const RUNNING = 'Running';
+
 export function headStanding(run: Run): Standing {
-  if (run.status === 'running') return { title: 'Running' };
+  if (run.status === 'running') return { title: RUNNING };
   if (run.stop) {
     return {
       conclusion: 'cancelled',
@@ -95,6 +98,6 @@ export function nodeSummary({ status, result, attempt, ceiling, gate }: NodeStat
 }
 
 /** Whether the job or the command that ends with this run has failed. Waiting and stopping are not failures. */
-export function hasFailed(run: Run): boolean {
+export function failsItsJob(run: Run): boolean {
   return (run.status === 'failed' || run.status === 'rejected') && !finalVerdict(run).passed;
 }

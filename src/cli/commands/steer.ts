@@ -3,7 +3,7 @@
 import { pushedBy } from '../../engine/verdict.ts';
 import { SluiceError } from '../../errors.ts';
 import { replyJson } from '../../report/json.ts';
-import { hasFailed } from '../../report/standing.ts';
+import { failsItsJob } from '../../report/standing.ts';
 import { replyText, runText } from '../../report/terminal.ts';
 import type { Reply } from '../../report/view.ts';
 import type { Command } from '../../runs/intent.ts';
@@ -125,5 +125,5 @@ function exitCodeOf(command: Command, reply: Reply): number {
   if (reply.kind !== 'run' || command.type === 'stop' || command.type === 'pause') return EXIT.success;
   const { run } = reply.view;
   if (run.status === 'waiting' || run.status === 'paused') return EXIT.waiting;
-  return run.stop || hasFailed(run) ? EXIT.failed : EXIT.success;
+  return run.stop || failsItsJob(run) ? EXIT.failed : EXIT.success;
 }

@@ -24,6 +24,19 @@ export function publishVerdict(
   ]);
 }
 
+export function publishNotRun(
+  connection: Connection & { pull?: number },
+  reply: Reply & { kind: 'skipped' | 'invalid' },
+): Promise<void> {
+  const standing: Required<Standing> =
+    reply.kind === 'skipped'
+      ? { conclusion: 'skipped', title: `Skipped. ${reply.reason}` }
+      : { conclusion: 'failure', title: 'Failed: the configuration is invalid' };
+  // Nobody can comment on a merge group, so it is spared the advice to.
+  const text = reply.kind === 'skipped' && connection.pull === undefined ? reply.reason : renderReply(reply);
+  return publishVerdict(connection, { ...standing, pipeline: reply.pipeline, commit: reply.head, text });
+}
+
 /** A comment that is posted once for each `id`, however often the request is delivered. */
 export function answer(board: Board, id: string, text: string): Promise<void> {
   const marker = `<!-- sluice-reply:${id.replace(/[^\w:.[\]]+/g, '_')} -->`;
@@ -35,15 +48,10 @@ export async function publishReply(board: Board, reply: Reply, askedAs?: string)
   if (reply.kind === 'run') return;
   const text = renderReply(reply);
   if (reply.kind === 'skipped' || reply.kind === 'invalid') {
-    const { pipeline, head: commit } = reply;
-    const standing: Required<Standing> =
-      reply.kind === 'skipped'
-        ? { conclusion: 'skipped', title: `Skipped. ${reply.reason}` }
-        : { conclusion: 'failure', title: 'Failed: the configuration is invalid' };
     // A skip is not worth a comment of its own, but an older run's must not go on asking for something.
     const comment = (): Promise<void> =>
-      markedComment(board, commentMarker(pipeline)).write(text, { create: reply.kind === 'invalid' });
-    await publishAll([comment, () => publishVerdict(board, { ...standing, pipeline, commit, text })]);
+      markedComment(board, commentMarker(reply.pipeline)).write(text, { create: reply.kind === 'invalid' });
+    await publishAll([comment, () => publishNotRun(board, reply)]);
   } else if (reply.kind === 'held') {
     const { pipeline, head: commit } = reply;
     const standing = { conclusion: 'action_required' as const, title: 'Waiting for a dry run' };

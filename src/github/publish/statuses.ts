@@ -12,21 +12,30 @@ const STATES = {
   action_required: 'pending',
 } as const satisfies Record<Conclusion, string>;
 
+const PREFIX = 'sluice/';
+
+/** Sluice's statuses on a commit, by pipeline. */
+export async function readStatuses(
+  { client, repo }: Connection,
+  commit: string,
+): Promise<Map<string, { state: string; description: string | null }>> {
+  const { data } = await client.rest.repos.getCombinedStatusForRef({ ...repo, ref: commit, per_page: 100 });
+  const own = data.statuses.filter(({ context }) => context.startsWith(PREFIX));
+  return new Map(own.map((status) => [status.context.slice(PREFIX.length), status]));
+}
+
 /** Makes the commit status say what the run's check says, unless it does already. */
-export async function publishStatus({ client, repo }: Connection, check: Check, targetUrl?: string): Promise<void> {
-  const context = `sluice/${check.pipeline}`;
+export async function publishStatus(connection: Connection, check: Check, targetUrl?: string): Promise<void> {
+  const { client, repo } = connection;
   const state = check.conclusion ? STATES[check.conclusion] : 'pending';
   // GitHub takes 140 characters, and none that needs four bytes.
   const description = head(oneLine(check.title).replace(/[\u{10000}-\u{10ffff}]/gu, '?'), 140);
-  const standing = await client.rest.repos
-    .getCombinedStatusForRef({ ...repo, ref: check.commit, per_page: 100 })
-    .catch(() => undefined);
-  const current = standing?.data.statuses.find((status) => status.context === context);
+  const current = (await readStatuses(connection, check.commit).catch(() => undefined))?.get(check.pipeline);
   if (current?.state === state && current.description === description) return;
   await client.rest.repos.createCommitStatus({
     ...repo,
     sha: check.commit,
-    context,
+    context: PREFIX + check.pipeline,
     state,
     description,
     target_url: targetUrl,

@@ -7,7 +7,10 @@ export type Check = (value: unknown) => string | undefined;
 
 const MAX_PROBLEMS = 10;
 
-let ajv: Ajv | undefined;
+const OPTIONS = { strict: false, allErrors: true, validateFormats: false, logger: false } as const;
+
+/** Only checks schemas. An Ajv keeps all that it has compiled for ever, so each schema is compiled by its own. */
+let judge: Ajv | undefined;
 
 /** Throws 'configuration' if the schema itself is wrong. */
 export function checkFor(schema: Schema): Check {
@@ -16,16 +19,15 @@ export function checkFor(schema: Schema): Check {
 }
 
 function compile(schema: Schema): ValidateFunction {
-  ajv ??= new Ajv({ strict: false, allErrors: true, validateFormats: false, addUsedSchema: false, logger: false });
+  judge ??= new Ajv(OPTIONS);
   // Ajv rejects a draft that it does not know, and with `$async` it answers with a promise, which would always pass.
   const { $schema: _draft, $async: _async, ...plain } = schema;
   try {
-    return ajv.compile(plain);
+    judge.validateSchema(plain, true);
+    return new Ajv({ ...OPTIONS, validateSchema: false }).compile(plain);
   } catch (cause) {
     const message = `The schema for the model's answer is not valid JSON Schema: ${messageOf(cause)}. Correct it.`;
     throw new SluiceError('configuration', message, { cause });
-  } finally {
-    ajv.removeSchema(plain);
   }
 }
 

@@ -111,18 +111,13 @@ function carry(attempt: Attempt, entrance: Entrance, request: Request): Promise<
     // If a workflow holds the run and dies, this job takes it over.
     follow: true,
     // Until the job's last word.
-    retried: true,
+    retries: (error) => !isHopeless(error),
     async carry(host, intent) {
-      try {
-        if ((await site.project()).configuration.runner !== 'actions')
-          return await carryOut(host, intent, attempt.job.work.receivedAt);
-        dispatched ??= dispatch(attempt, { connection: entrance.connection, clone: site.clone, request });
-        await dispatched;
-        return { replies: [], pending: false };
-      } catch (error) {
-        if (isHopeless(error)) handling.retried = false;
-        throw error;
-      }
+      if ((await site.project()).configuration.runner !== 'actions')
+        return await carryOut(host, intent, attempt.job.work.receivedAt);
+      dispatched ??= dispatch(attempt, { connection: entrance.connection, clone: site.clone, request });
+      await dispatched;
+      return { replies: [], pending: false };
     },
   };
   return handle(entrance, request, handling);

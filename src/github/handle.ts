@@ -25,8 +25,8 @@ export interface Handling {
   follow?: boolean;
   /** An error that publishing may meet without the job failing. */
   tolerates?(error: unknown): boolean;
-  /** This job will be tried again, so a failure is not yet worth telling anyone. */
-  retried?: boolean;
+  /** The job will be tried again after this error, so it is not yet worth telling anyone. */
+  retries?(error: unknown): boolean;
   /** If the entrance has opened it already. */
   site?: Site;
 }
@@ -47,7 +47,7 @@ export async function handle(entrance: Entrance, request: Request, handling: Han
     };
     const scene = { host, board, tell, handling };
     return await serve(scene, request).catch(async (error: unknown) => {
-      if (!handling.retried) await tell(() => confess(scene, request, error)).catch(() => {});
+      if (!handling.retries?.(error)) await tell(() => confess(scene, request, error)).catch(() => {});
       throw error;
     });
   } finally {

@@ -74,6 +74,9 @@ describe('a condition', () => {
 
   it('is refused on loading if it could never hold', () => {
     expect(messagesFor("security_scan.success == 'true'")).toEqual([expect.stringContaining('never equal')]);
+    expect(messagesFor("security_scan.status == 'passed'")).toEqual([expect.stringContaining('one of: success,')]);
+    expect(messagesFor("changed_files.any(f => 'new' != f.status)")).toEqual([expect.stringContaining('never is')]);
+    expect(messagesFor("security_scan.status != 'failed' && security_scan.status.startsWith('s')")).toEqual([]);
     expect(messagesFor("changed_files.includes('a')")).toEqual([expect.stringContaining('Test its items')]);
   });
 

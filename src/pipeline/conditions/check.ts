@@ -1,14 +1,25 @@
 // Checks a condition's names against what it will see, before any run.
 
 import { SluiceError } from '../../errors.ts';
+import { SEVERITIES } from '../configuration.ts';
 import { placeholderNames } from '../params/placeholders.ts';
 import type { ParamDeclaration } from '../pipeline.ts';
 import { type Hint, show } from '../problem.ts';
 import { idNamed, parseCondition, type Term } from './syntax.ts';
 
-type Shape = 'any' | 'string' | 'number' | 'boolean' | { items: Shape } | { fields: Record<string, Shape> };
+type Shape = 'any' | 'string' | 'number' | 'boolean' | { items: Shape } | { fields: Record<string, Field> };
 
-const CHANGED_FILE: Shape = { fields: { path: 'string', status: 'string', additions: 'number', deletions: 'number' } };
+/** A list stands for text that is always one of its words. */
+type Field = Shape | readonly string[];
+
+const CHANGED_FILE: Shape = {
+  fields: {
+    path: 'string',
+    status: ['added', 'modified', 'deleted', 'renamed'],
+    additions: 'number',
+    deletions: 'number',
+  },
+};
 
 const PULL_REQUEST: Shape = {
   fields: {
@@ -27,7 +38,7 @@ const FINDING: Shape = {
   fields: {
     path: 'string',
     line: 'number',
-    severity: 'string',
+    severity: SEVERITIES,
     category: 'string',
     message: 'string',
     source: 'string',
@@ -36,7 +47,7 @@ const FINDING: Shape = {
 
 const NODE: Shape = {
   fields: {
-    status: 'string',
+    status: ['success', 'failed', 'skipped', 'blocked', 'cancelled'],
     success: 'boolean',
     failed: 'boolean',
     skipped: 'boolean',
@@ -80,8 +91,8 @@ export function checkCondition(expression: string, setting: ConditionSetting): v
 }
 
 /** What is already reported has the shape `any`, so one mistake gives one message. */
-function shapeOf(term: Term, names: Names, setting: ConditionSetting): Shape {
-  const inner = (part: Term): Shape => shapeOf(part, names, setting);
+function shapeOf(term: Term, names: Names, setting: ConditionSetting): Field {
+  const inner = (part: Term): Shape => widened(shapeOf(part, names, setting));
   switch (term.kind) {
     case 'literal':
       for (const name of placeholderNames(String(term.value))) fieldOf(names.get('params') ?? 'any', name, setting);
@@ -96,9 +107,15 @@ function shapeOf(term: Term, names: Names, setting: ConditionSetting): Shape {
     case 'not':
       inner(term.operand);
       return 'boolean';
-    case 'operation':
-      checkOperands(term.operator, [inner(term.left), inner(term.right)], setting);
+    case 'operation': {
+      const [left, right] = [shapeOf(term.left, names, setting), shapeOf(term.right, names, setting)];
+      checkOperands(term.operator, [left, right].map(widened), setting);
+      if (term.operator === '==' || term.operator === '!=') {
+        checkWord(left, term.right, setting);
+        checkWord(right, term.left, setting);
+      }
       return term.operator === '+' || term.operator === '-' ? 'number' : 'boolean';
+    }
     case 'method': {
       const target = inner(term.of);
       const items = term.method === 'includes' ? itemsOf(target) : undefined;
@@ -116,6 +133,22 @@ function shapeOf(term: Term, names: Names, setting: ConditionSetting): Shape {
       return 'boolean';
     }
   }
+}
+
+const isWords = (field: Field): field is readonly string[] => Array.isArray(field);
+
+function widened(field: Field): Shape {
+  return isWords(field) ? 'string' : field;
+}
+
+/** A word that the field never has would silently skip the node, or always run it. */
+function checkWord(field: Field, other: Term, { complain }: ConditionSetting): void {
+  if (!isWords(field) || other.kind !== 'literal' || typeof other.value !== 'string') return;
+  if (field.includes(other.value) || placeholderNames(other.value).length > 0) return;
+  complain(
+    `The condition compares with ${show(other.value)}, which that field never is.`,
+    `It is one of: ${field.join(', ')}.`,
+  );
 }
 
 function itemsOf(shape: Shape): Shape | undefined {
@@ -140,11 +173,11 @@ function nodeNamed(name: string, names: Names, { ids, isAncestor, complain }: Co
   return NODE;
 }
 
-function fieldOf(shape: Shape, name: string, { complain }: ConditionSetting): Shape {
+function fieldOf(shape: Shape, name: string, { complain }: ConditionSetting): Field {
   if (shape === 'any') return 'any';
   const items = itemsOf(shape);
   if (items && /^\d+$/.test(name)) return items;
-  const sized: Record<string, Shape> = items || shape === 'string' ? { length: 'number' } : {};
+  const sized: Record<string, Field> = items || shape === 'string' ? { length: 'number' } : {};
   const fields = typeof shape === 'object' && 'fields' in shape ? shape.fields : sized;
   if (Object.hasOwn(fields, name)) return fields[name] ?? 'any';
   complain(`Unknown field ${show(name)} in the condition.`, { unknown: name, known: Object.keys(fields) });

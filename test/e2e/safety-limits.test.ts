@@ -1,6 +1,19 @@
 import { describe, expect, test } from 'vitest';
 import { localRepo } from '../support/cli.ts';
-import { CANNED, cannedReport, commandNode, leftOut, nodeOf, numbered, REVIEW, SCAN, scene } from './field-scene.ts';
+import {
+  CANNED,
+  cannedReport,
+  checking,
+  leftOut,
+  nodeOf,
+  numbered,
+  REVIEW,
+  SCAN,
+  shell,
+  useScenes,
+} from '../support/scene.ts';
+
+const scene = useScenes();
 
 /** Past this, Node aborts the process. The test's own time limit is the cap on time. */
 const capped = { env: { NODE_OPTIONS: '--max-old-space-size=192' } };
@@ -30,18 +43,20 @@ describe('under a cap on memory', () => {
       { name: 'wide', command: `head -c 34000000 /dev/zero | tr '\\0' ' '`, format: 'sarif' },
       { name: 'deep', command: `yes '{"a":' | head -n 50000`, format: 'sarif' },
     ];
-    const { repo, run } = scene({
-      nodes: [
-        SCAN,
-        REVIEW,
-        commandNode('endless', 'yes'),
-        commandNode('heavy', 'seq 300000 > numbers.txt', { writes: true }),
-        commandNode('wide', 'mkdir out && cd out && seq 5001 | xargs touch', { writes: true }),
-      ],
-      config: { analyzers },
-      change: { 'a.js': 'let a;\n', 'dump.sql': 'insert into t;\n'.repeat(1_200_000) },
-    });
-    const { result } = await run(capped);
+    const { repo, open } = scene(
+      checking(
+        [
+          SCAN,
+          REVIEW,
+          shell('endless', 'yes'),
+          shell('heavy', 'seq 300000 > numbers.txt', { writes: true }),
+          shell('wide', 'mkdir out && cd out && seq 5001 | xargs touch', { writes: true }),
+        ],
+        { analyzers },
+      ),
+      { files: { 'a.js': 'let a;\n', 'dump.sql': 'insert into t;\n'.repeat(1_200_000) } },
+    );
+    const { result } = await open(capped);
 
     expect(nodeOf(result, 'endless').error.message).toContain('printed more than 64 MB');
     expect(nodeOf(result, 'heavy').error.message).toContain('the limit is 1024 KB');
@@ -57,20 +72,18 @@ describe('under a cap on memory', () => {
       line: at + 1,
       severity: at === 4999 ? 'ERROR' : 'WARNING',
     }));
-    const { repo, pr, run } = scene({
-      nodes: [REVIEW],
-      config: CANNED,
+    const { repo, pr, open, run } = scene(checking([REVIEW], CANNED), {
       base: cannedReport(findings),
-      change: { 'a.js': numbered(5000) },
+      files: { 'a.js': numbered(5000) },
     });
-    const { result } = await run(capped);
+    const { result } = await open(capped);
 
     expect(result.findings).toHaveLength(2000);
     expect(result.findings[0].line).toBe(5000);
     expect(leftOut(result)).toMatch(/3,?000 least severe findings/);
     expect(repo.check('sluice / check / review').annotations).toHaveLength(500);
 
-    await run(capped, pr.comment('alice', '/sluice run'));
+    await run(pr.comment('alice', '/sluice run'), capped);
     const posted = [...pr.reviews, ...pr.reviewComments].flatMap(({ body }) => body.match(/Fault at \d+/g) ?? []);
     expect(posted.length - new Set(posted).size).toBe(0);
   });

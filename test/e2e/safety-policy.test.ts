@@ -2,10 +2,13 @@ import { readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { newFolder } from '../support/processes.ts';
-import { chain, NODE_PROJECT, TIDY, TYPO, UNTIDY } from '../support/samples.ts';
-import { commandNode, leftOut, nodeOf, REVIEW, scene, stateOf } from './field-scene.ts';
+import { stateOf } from '../support/said.ts';
+import { chain, NODE_PROJECT, TIDY, UNTIDY } from '../support/samples.ts';
+import { checking, leftOut, nodeOf, REVIEW, shell, useScenes } from '../support/scene.ts';
 
-const writer = (lines) => commandNode('write', lines.join('\n'), { writes: true });
+const scene = useScenes();
+
+const writer = (lines) => shell('write', lines.join('\n'), { writes: true });
 
 describe('what a command leaves behind', () => {
   test('links, nested repositories, pipes and its own .git neither enter the patch nor reach outside', async () => {
@@ -20,14 +23,16 @@ describe('what a command leaves behind', () => {
       'echo changed > locked/b.txt && chmod 000 locked',
       'rm -r .github && echo gone > .github',
     ];
-    const { run } = scene({
-      nodes: chain(
-        writer(litter),
-        commandNode('look', 'git status --short && ! test -e link -o -e nested && ls .github/sluice.yml'),
+    const { open } = scene(
+      checking(
+        chain(
+          writer(litter),
+          shell('look', 'git status --short && ! test -e link -o -e nested && ls .github/sluice.yml'),
+        ),
       ),
-      base: { 'lib/a.txt': 'inside\n', 'locked/b.txt': 'b\n', '.gitattributes': '* filter=x\n' },
-    });
-    const { result } = await run();
+      { base: { 'lib/a.txt': 'inside\n', 'locked/b.txt': 'b\n', '.gitattributes': '* filter=x\n' } },
+    );
+    const { result } = await open();
 
     expect(result.nodes.map(({ summary }) => summary)).toEqual(['Exited with code 0', 'Exited with code 0']);
     expect(result.patch.files.map(({ path }) => path)).toEqual(['lib/a.txt', 'locked/b.txt', 'piped/y.txt']);
@@ -39,28 +44,27 @@ describe('what a command leaves behind', () => {
   test('.gitattributes hides no change from the scanner, and alters no byte that is tested or pushed', async () => {
     const attributes = '* binary export-ignore\nnotes.txt text eol=crlf ident working-tree-encoding=UTF-16\n';
     const exact = `printf 'the $Id$\\n' | cmp - notes.txt`;
-    const { repo, pr, run } = scene({
-      nodes: [
+    const { repo, pr, open } = scene(
+      checking([
         { id: 'scan', type: 'SecurityScanner' },
         ...chain(TIDY.format, { ...TIDY.test, config: { test_command: exact, test_head: false } }, TIDY.publish),
-      ],
-      change: { '.gitattributes': attributes, 'notes.txt': 'teh $Id$\n', 'a.js': `// npm_${'Ab3dE9'.repeat(6)}\n` },
-    });
-    const { result } = await run();
+      ]),
+      { files: { '.gitattributes': attributes, 'notes.txt': 'teh $Id$\n', 'a.js': `// npm_${'Ab3dE9'.repeat(6)}\n` } },
+    );
+    const { result } = await open();
 
     expect(result.findings).toMatchObject([{ path: 'a.js', source: 'secretlint' }]);
     expect(repo.read(pr.head(), 'notes.txt')).toBe('the $Id$\n');
   });
 
   test('a fix that guts a test needs a person, even if it makes the file binary', async () => {
-    const { pr, run } = scene({
-      nodes: chain(writer([`printf '// \\0\\n' > test/cart.test.js`]), TIDY.test, TIDY.publish),
-      base: NODE_PROJECT,
-      change: TYPO,
-    });
+    const { pr, open } = scene(
+      checking(chain(writer([`printf '// \\0\\n' > test/cart.test.js`]), TIDY.test, TIDY.publish)),
+      { base: NODE_PROJECT },
+    );
     const head = pr.head();
 
-    expect((await run()).result.waiting[0].reasons).toEqual([
+    expect((await open()).result.waiting[0].reasons).toEqual([
       expect.stringMatching(/deletes or disables tests.*cart\.test\.js/),
     ]);
     expect(pr.head()).toBe(head);
@@ -75,21 +79,22 @@ describe('command_policy', () => {
       TestRunner: ['npm test'],
       Command: ['echo', 'rm'],
     };
-    const { repo, run, reports } = scene({
-      nodes: [
-        ...chain(
-          REVIEW,
-          { id: 'lint', type: 'LintFixer' },
-          { id: 'test', type: 'TestRunner', config: { test_head: false } },
-        ),
-        commandNode('unlisted', 'echo hello && touch x'),
-        commandNode('blocked', 'echo "$(rm -rf src)"'),
-      ],
-      config: { command_policy: { allow, blocked: ['rm -rf'] } },
-      base: NODE_PROJECT,
-      change: UNTIDY,
-    });
-    const { result } = await run();
+    const { repo, open, report } = scene(
+      checking(
+        [
+          ...chain(
+            REVIEW,
+            { id: 'lint', type: 'LintFixer' },
+            { id: 'test', type: 'TestRunner', config: { test_head: false } },
+          ),
+          shell('unlisted', 'echo hello && touch x'),
+          shell('blocked', 'echo "$(rm -rf src)"'),
+        ],
+        { command_policy: { allow, blocked: ['rm -rf'] } },
+      ),
+      { base: NODE_PROJECT, files: UNTIDY },
+    );
+    const { result } = await open();
 
     expect(result.nodes.filter(({ status }) => status === 'success').map(({ id }) => id)).toEqual([
       'review',
@@ -103,7 +108,7 @@ describe('command_policy', () => {
     ]) {
       expect(nodeOf(result, id).error.kind).toBe('refused');
       expect(stateOf(repo)).toContain(reason);
-      expect(reports()[0]).toContain(reason);
+      expect(report()).toContain(reason);
     }
   });
 });

@@ -5,7 +5,9 @@ import { join } from 'node:path';
 import { afterAll, describe, expect, test } from 'vitest';
 import { probeSandbox } from '../../src/workspace/sandbox/sandbox.ts';
 import { cleanEnv, newFolder } from '../support/processes.ts';
-import { commandNode, models, nodeOf, scene } from './field-scene.ts';
+import { checking, nodeOf, shell, useScenes } from '../support/scene.ts';
+
+const scene = useScenes();
 
 const { works } = await probeSandbox(cleanEnv());
 const reached = [];
@@ -42,18 +44,16 @@ function searched({ fork, sandbox = true, config }) {
     writeFileSync(join(bin, 'bwrap'), '#!/bin/sh\necho "setting up uid map: Permission denied" >&2\nexit 1\n');
     chmodSync(join(bin, 'bwrap'), 0o755);
   }
-  const { pr, run, reports } = scene({
-    nodes: [commandNode('search', 'node search.js')],
-    config,
-    change: { 'search.js': searcher(home) },
-    pull: { fork },
+  const { pr, models, run, report } = scene(checking([shell('search', 'node search.js')], config), {
+    files: { 'search.js': searcher(home) },
+    fork,
   });
   const env = { ...models.env, HOME: home, DEPLOY_TOKEN: 'planted-in-env', PATH: `${bin}:${cleanEnv().PATH}` };
   reached.splice(0);
-  return run({ env, inputs: { 'state-key': 'planted-state-key' } }, pr.comment('alice', '/sluice run')).then(
+  return run(pr.comment('alice', '/sluice run'), { env, inputs: { 'state-key': 'planted-state-key' } }).then(
     ({ result }) => ({
       node: nodeOf(result, 'search'),
-      report: reports()[0],
+      report: report(),
     }),
   );
 }

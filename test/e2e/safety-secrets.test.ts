@@ -1,18 +1,10 @@
 import { generateKeyPairSync } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
+import { everythingSaid, placesWith } from '../support/said.ts';
 import { askedTo, chain, reviewer, TIDY, TYPO } from '../support/samples.ts';
-import {
-  commandNode,
-  everythingSaid,
-  leftOut,
-  models,
-  numbered,
-  placesWith,
-  REVIEW,
-  SCAN,
-  scene,
-  withModel,
-} from './field-scene.ts';
+import { checking, leftOut, numbered, REVIEW, SCAN, shell, useScenes, withModel } from '../support/scene.ts';
+
+const scene = useScenes();
 
 const npmToken = (seed) => `npm_${seed.repeat(6)}`;
 
@@ -22,20 +14,19 @@ describe('a planted secret', () => {
     const { privateKey } = generateKeyPairSync('rsa', { modulusLength: 1024 });
     const pem = privateKey.export({ type: 'pkcs1', format: 'pem' });
     const middle = pem.split('\n')[4];
-    const where = scene({
-      nodes: [SCAN, REVIEW, commandNode('print', 'cat a.js; exit 1')],
+    const where = scene(checking([SCAN, REVIEW, shell('print', 'cat a.js; exit 1')]), {
       base: { 'a.js': `const token = '${removed}';\n`, '.env': `NPM=${unchanged}\n`, 'server.pem': pem },
-      change: { 'a.js': `const token = '${added}';\n` },
+      files: { 'a.js': `const token = '${added}';\n` },
     });
     const toolCalls = [
       { name: 'read_file', arguments: { path: '.env' } },
       { name: 'read_file', arguments: { path: 'server.pem', start_line: 5, end_line: 6 } },
       { name: 'search', arguments: { pattern: '.', under: '*.pem' } },
     ];
-    models.answer((call) =>
+    where.models.answer((call) =>
       askedTo(call) === 'review' && call.toolResults.length === 0 ? { toolCalls } : reviewer()(call),
     );
-    const job = await where.run(withModel);
+    const job = await where.open(withModel);
 
     const said = everythingSaid(where, job);
     expect(job.result.findings).toMatchObject([{ path: 'a.js', severity: 'critical' }]);
@@ -49,12 +40,13 @@ describe('a planted secret', () => {
     const write =
       'echo "$DB_PASSWORD" > plain.txt; echo "$DB_PASSWORD" | base64 > coded.txt; mv old.js new.js; echo fine > fine.txt';
     const moved = npmToken('Mn4bV6');
-    const where = scene({
-      nodes: chain(commandNode('print', print), commandNode('write', write, { writes: true }), TIDY.approval),
-      config: { sandbox: { env: ['DB_PASSWORD'] } },
-      base: { 'old.js': `${numbered(30)}// ${moved}\n` },
-    });
-    const job = await where.run({ env: { DB_PASSWORD: secret } });
+    const where = scene(
+      checking(chain(shell('print', print), shell('write', write, { writes: true }), TIDY.approval), {
+        sandbox: { env: ['DB_PASSWORD'] },
+      }),
+      { base: { 'old.js': `${numbered(30)}// ${moved}\n` } },
+    );
+    const job = await where.open({ env: { DB_PASSWORD: secret } });
 
     const said = everythingSaid(where, job);
     expect(job.result.patch.files.map(({ path }) => path)).toEqual(['fine.txt']);
@@ -67,11 +59,13 @@ describe('a planted secret', () => {
     const urls = ['findings', 'critical', 'annotations', 'sluice:check'].map(
       (word) => `https://builder:${word}@db.corp-host.io/`,
     );
-    const where = scene({ nodes: [SCAN], change: { ...TYPO, 'a.txt': `${urls.join('\n')}\n${npmToken('Ab3dE9')}\n` } });
-    const { result } = await where.run();
+    const where = scene(checking([SCAN]), {
+      files: { ...TYPO, 'a.txt': `${urls.join('\n')}\n${npmToken('Ab3dE9')}\n` },
+    });
+    const { result } = await where.open();
 
     expect(result.verdict).toBe('failure');
     expect(result.findings.at(-1)).toMatchObject({ line: 5, severity: 'critical' });
-    expect(where.reports()).toEqual([expect.stringMatching(/<!-- sluice:check -->$/)]);
+    expect(where.pr.comments.map(({ body }) => body)).toEqual([expect.stringMatching(/<!-- sluice:check -->$/)]);
   });
 });

@@ -9,8 +9,6 @@ import type { Message } from './sdk.ts';
 import { runToolCalls } from './tool-calls.ts';
 import { DATA_RULE } from './untrusted.ts';
 
-export type { ModelAccess, Question } from './access.ts';
-
 const DEFAULT_MAX_STEPS = 12;
 const LAST_STEP = 'You have no tool calls left. Give your final answer now, from what you have seen.';
 const ANSWER_RULE =

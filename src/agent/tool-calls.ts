@@ -1,11 +1,11 @@
 import { SluiceError } from '../errors.ts';
-import type { ModelAccess } from './access.ts';
+import type { ModelAccess, Tool } from './access.ts';
 import { quote, startOf } from './quote.ts';
 import { inputOf } from './reply.ts';
 import { checkFor } from './schema.ts';
 import { screenResult } from './screen.ts';
 import type { ToolCall, ToolMessage } from './sdk.ts';
-import { RESULT_LIMITS, type Tool } from './tools.ts';
+import { RESULT_LIMITS } from './tools.ts';
 import { code } from './untrusted.ts';
 
 const MAX_CALLS_PER_STEP = 16;

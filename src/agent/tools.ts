@@ -7,8 +7,6 @@ import { applySplices, asShown, checkReplacement, type Edit, locateEdit } from '
 import { normalisePath } from './paths.ts';
 import { hiderFor } from './screen.ts';
 
-export type { Tool };
-
 /** In characters. Results are cut only after redaction, so that a cut never leaves half of a secret showing. */
 export const RESULT_LIMITS = { line: 2_000, total: 32_000 } as const;
 

@@ -7,7 +7,7 @@ import { messageOf } from '../errors.ts';
 import { isProtected } from '../policy/paths.ts';
 import { head, oneLine } from '../text/plain.ts';
 import { count } from '../text/units.ts';
-import { isLockfile } from '../toolchain/audit.ts';
+import { isLockfile } from '../toolchain/lockfiles.ts';
 import { type FixMode, fixWithModel } from './fixing/model-fixes.ts';
 import { splicedFiles, splicesByPath } from './fixing/splices.ts';
 import { choice, flag, noEffect, text, texts, whole } from './keys.ts';

@@ -1,5 +1,6 @@
+import type { Tool } from '../agent/access.ts';
 import { askForData, askForText } from '../agent/ask.ts';
-import { editTools, readTools, type Tool } from '../agent/tools.ts';
+import { editTools, readTools } from '../agent/tools.ts';
 import { DATA_RULE } from '../agent/untrusted.ts';
 import { failed } from '../engine/result.ts';
 import type { Schema } from '../pipeline/node-descriptor.ts';

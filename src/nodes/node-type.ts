@@ -1,5 +1,4 @@
-import type { ModelAccess } from '../agent/ask.ts';
-import type { Tool } from '../agent/tools.ts';
+import type { ModelAccess, Tool } from '../agent/access.ts';
 import type { Fix, NodeResult, Outcome, Progress } from '../engine/result.ts';
 import type { NodeState, Run } from '../engine/run.ts';
 import type { Configuration } from '../pipeline/configuration.ts';

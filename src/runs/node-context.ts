@@ -1,5 +1,5 @@
 // Builds what a node may do. Every refusal of a command, a path or a capability is made here.
-import type { ModelAccess } from '../agent/ask.ts';
+import type { ModelAccess } from '../agent/access.ts';
 import { withTimeout } from '../engine/attempts.ts';
 import type { LeftOut } from '../engine/result.ts';
 import { ancestorsOf, type NodeState } from '../engine/run.ts';

@@ -12,8 +12,6 @@ import { reportText } from './reports/text.ts';
 import { neverFinished, quote } from './shell.ts';
 import { SCRIPTS_OFF } from './updates/updater.ts';
 
-export { isLockfile };
-
 interface Audit {
   lockfile: string;
 }

@@ -8,8 +8,6 @@ import { combineResults, type TestCounts, type TestFailure, type TestResults } f
 import { quote } from './shell.ts';
 import { createdReports, earlierReports, readTestReports } from './test-reports.ts';
 
-export { findTestCommand } from './test-command.ts';
-
 export interface TestRun {
   /** `none`: the runner said that it found no tests, or skipped them all. */
   outcome: 'passed' | 'failed' | 'none';

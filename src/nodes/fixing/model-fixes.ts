@@ -1,4 +1,5 @@
-import { askForData, type ModelAccess } from '../../agent/ask.ts';
+import type { ModelAccess } from '../../agent/access.ts';
+import { askForData } from '../../agent/ask.ts';
 import { type Edit, locateEdit } from '../../agent/edits.ts';
 import { normalisePath } from '../../agent/paths.ts';
 import { hiderFor } from '../../agent/screen.ts';

@@ -1,6 +1,7 @@
 // One attempt at one task: a model edits the task's own files, and a command says whether that worked.
 
-import { askForText, type ModelAccess } from '../../agent/ask.ts';
+import type { ModelAccess } from '../../agent/access.ts';
+import { askForText } from '../../agent/ask.ts';
 import { editTools, readTools } from '../../agent/tools.ts';
 import { code, DATA_RULE } from '../../agent/untrusted.ts';
 import { SluiceError } from '../../errors.ts';

@@ -1,4 +1,5 @@
-import { askForData, type ModelAccess } from '../../agent/ask.ts';
+import type { ModelAccess } from '../../agent/access.ts';
+import { askForData } from '../../agent/ask.ts';
 import { readTools } from '../../agent/tools.ts';
 import { code } from '../../agent/untrusted.ts';
 import { SluiceError } from '../../errors.ts';

@@ -1,4 +1,4 @@
-import type { ModelAccess } from '../../agent/ask.ts';
+import type { ModelAccess } from '../../agent/access.ts';
 import { groupSections } from '../../context/build.ts';
 import type { Section } from '../../context/sections.ts';
 import type { Observation } from '../../engine/finding.ts';

@@ -1,7 +1,7 @@
 // Proves findings on scratch trees. None of them is the patch, and none of these test runs is a verdict on the head:
 // a proof reaches the patch only through an AutoFixer, as one fix with its test.
 
-import type { ModelAccess } from '../../agent/ask.ts';
+import type { ModelAccess } from '../../agent/access.ts';
 import { normalisePath } from '../../agent/paths.ts';
 import { atLeast, type Finding, MODEL_ENGINE, type Proof, type Proven, witnessesOf } from '../../engine/finding.ts';
 import type { NodeResult } from '../../engine/result.ts';

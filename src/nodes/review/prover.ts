@@ -1,7 +1,8 @@
 // What a model offers as proof of a finding: a test and a fix, as data. It runs nothing and changes nothing.
 
 import { createHash } from 'node:crypto';
-import { askForData, type ModelAccess } from '../../agent/ask.ts';
+import type { ModelAccess } from '../../agent/access.ts';
+import { askForData } from '../../agent/ask.ts';
 import type { Edit } from '../../agent/edits.ts';
 import { hiderFor } from '../../agent/screen.ts';
 import { readTools } from '../../agent/tools.ts';

@@ -25,9 +25,7 @@ export async function runTrial(
     return await context.withFolder(
       async (folder) => {
         started = true;
-        const ran = await runTests(folder, suite);
-        // The folder is gone by the time that anyone reads this, and paths from the root are what they can follow.
-        const run = { ...ran, log: ran.log.replaceAll(`file://${folder.root}/`, '').replaceAll(`${folder.root}/`, '') };
+        const run = await runTests(folder, suite);
         for (const warning of run.warnings) context.note(warning);
         return { tree, run, log: run.log, ...judge(run, await folder.altered()) };
       },

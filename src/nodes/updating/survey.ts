@@ -1,6 +1,7 @@
 import { SluiceError } from '../../errors.ts';
 import { some } from '../../text/units.ts';
-import { findAdvisories, isLockfile } from '../../toolchain/audit.ts';
+import { findAdvisories } from '../../toolchain/audit.ts';
+import { isLockfile } from '../../toolchain/lockfiles.ts';
 import { chooseVersion, type UpdatePolicy } from '../../toolchain/updates/choose.ts';
 import { runManager, type Update, type Updater } from '../../toolchain/updates/updater.ts';
 import type { TreeDraft } from '../../workspace/tree-files.ts';

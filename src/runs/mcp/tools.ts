@@ -1,8 +1,8 @@
 // From the allow rules to the tools that one node's model is given.
 
 import { isDeepStrictEqual } from 'node:util';
+import type { Tool } from '../../agent/access.ts';
 import { checkFor } from '../../agent/schema.ts';
-import type { Tool } from '../../agent/tools.ts';
 import { ownerOf } from '../../engine/run.ts';
 import { SluiceError } from '../../errors.ts';
 import type { NodeContext } from '../../nodes/node-type.ts';

@@ -112,6 +112,13 @@ it("takes Ruff's safe fixes only, counting code points", async () => {
   expect((await read('ruff')).map(({ fix }) => spliced(PYTHON, fix))).toEqual([PYTHON.replace("f'", "'"), undefined]);
 });
 
+it('rates a Ruff finding high only if the code would not run', async () => {
+  const report = JSON.parse(fixture('ruff.json'));
+  const entries = ['F401', 'F821', null].map((code) => ({ ...report[0], code, severity: 'error' }));
+  const found = await read('ruff', Buffer.from(JSON.stringify(entries)));
+  expect(found.map(({ severity }) => severity)).toEqual(['medium', 'high', 'high']);
+});
+
 it('takes no fix whose text was damaged by a legacy code page', async () => {
   const report = Buffer.from(fixture('ruff.json').replace("'x'", "'é'"), 'latin1');
   expect((await read('ruff', report)).map(({ fix }) => fix)).toEqual([undefined, undefined]);

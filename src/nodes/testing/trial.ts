@@ -57,6 +57,6 @@ function judge(run: TestRun, altered: string[]): Omit<TestVerdict, 'tree'> {
   if (outcome === 'none') return { outcome: 'untested', detail: 'the test command found no tests' };
   if (!anyPassed(run)) return { outcome: 'untested', detail: 'the test command succeeded, but no test passed' };
   if (altered.length > 0) return { outcome: 'untested', detail: `the tests passed, but rewrote ${some(altered)}` };
-  const covered = coverage === undefined ? '' : `, ${coverage.toFixed(0)}% of lines covered`;
+  const covered = coverage === undefined ? '' : `, ${Math.floor(coverage)}% of lines covered`;
   return { outcome, detail: `${counts ? count(counts.passed, 'test') : 'the tests'} passed${covered}` };
 }

@@ -1,14 +1,17 @@
-import { type Diagnostic, lastLine, severityOf } from './diagnostic.ts';
+import { type Diagnostic, lastLine } from './diagnostic.ts';
 import type { Edit, Position } from './edits.ts';
 import { type Fields, fields, integer, list, listedEntries, string } from './json.ts';
 import type { PathResolver } from './paths.ts';
+
+/** Ruff calls every finding an error. Only these mean that the code will not run as written. */
+const BROKEN = /^(invalid-syntax|E9|F63|F7|F82|PLE)/;
 
 /** Reads `ruff check --output-format json`. */
 export function readRuff(text: string, resolve: PathResolver): Diagnostic[] {
   return listedEntries(text, 'filename', "Ruff's JSON").map((entry) => {
     const diagnostic: Diagnostic = {
       path: resolve(string(entry.filename) ?? ''),
-      severity: severityOf(string(entry.severity)) ?? 'high',
+      severity: BROKEN.test(string(entry.code) ?? 'invalid-syntax') ? 'high' : 'medium',
       message: string(entry.message) ?? 'Ruff gave no message.',
       rule: string(entry.code),
     };

@@ -1,7 +1,7 @@
 // What a pull request is told when its job comes to rest: a required status must always arrive.
 import { failureOf, SluiceError } from '../errors.ts';
 import { handle } from '../github/handle.ts';
-import { withJobFolder } from '../runs/job-folder.ts';
+import { withJobFolder } from '../runs/hosting/job-folder.ts';
 import { type Attempt, connect, entranceFor } from './entrance.ts';
 import { RUN_PERMISSIONS } from './identity.ts';
 

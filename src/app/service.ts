@@ -1,6 +1,6 @@
 import type { Logger } from 'probot';
 import { messageOf } from '../errors.ts';
-import { credentialsIn } from '../runs/credentials.ts';
+import { credentialsIn } from '../runs/hosting/credentials.ts';
 import { createRedactor, type Redactor, secretsIn } from '../text/redact.ts';
 import { type Identity, openIdentity } from './identity.ts';
 import { type Metrics, openMetrics } from './metrics.ts';

@@ -9,7 +9,7 @@ import { type Handling, handle } from '../github/handle.ts';
 import { type Entrance, openSite } from '../github/host.ts';
 import { type Carried, carryOut } from '../runs/carry-out.ts';
 import { HAND_OVER } from '../runs/host.ts';
-import { withJobFolder } from '../runs/job-folder.ts';
+import { withJobFolder } from '../runs/hosting/job-folder.ts';
 import { probeSandbox } from '../workspace/sandbox/sandbox.ts';
 import { dispatch } from './dispatch.ts';
 import { type Attempt, connect, entranceFor } from './entrance.ts';

@@ -1,6 +1,6 @@
 import type { RunEvent } from '../engine/events.ts';
 import { atLeast, fingerprintsOf, type Observation } from '../engine/finding.ts';
-import { progressOf } from '../engine/progress.ts';
+import { followUpOf } from '../engine/follow-up.ts';
 import { type NodeState, nodesOf, type Run } from '../engine/run.ts';
 import type { Subject } from '../engine/subject.ts';
 import { pushedBy } from '../engine/verdict.ts';
@@ -50,7 +50,7 @@ export function recordOf(run: Run, events: readonly RunEvent[]): Omit<RunRecord,
 /** What the run found out about the findings of those before it. */
 export function signalsOf(run: Run): Signal[] {
   const stands = new Set(nodesOf(run).flatMap(({ result }) => (result?.dismissed ?? []).flatMap(fingerprintsOf)));
-  const fixed = progressOf(run).fixed.map(({ fingerprint }): Signal => ({ fingerprint, reception: 'fixed' }));
+  const fixed = followUpOf(run).fixed.map(({ fingerprint }): Signal => ({ fingerprint, reception: 'fixed' }));
   return [...fixed, ...signalsIn(run.earlier ?? [], stands)];
 }
 

@@ -4,7 +4,7 @@ import { document, escapeMarkdown, folded, inlineCode, list, MAX_BODY_BYTES, quo
 import { money, shortCommit } from '../text/units.ts';
 import { leftOutOf, notesOf, patchOf, testsOf, warningsOf } from './account.ts';
 import { exhibitSections } from './exhibits.ts';
-import { findingSections, type Link, progressSections, proofSections } from './findings.ts';
+import { findingSections, followUpSections, type Link, proofSections } from './findings.ts';
 import { mermaidGraph } from './graph.ts';
 import { headlineOf } from './headline.ts';
 import {
@@ -68,7 +68,7 @@ export function renderReport(view: View, { link, afterPush, graph = true }: Repo
       ...warningsOf(view).map((warning) => `> ⚠️ ${quote(warning, 1000)}`),
       ceilingSection(run),
       ...findingSections(run, findingsOf(nodes), link),
-      ...progressSections(run),
+      ...followUpSections(run),
       ...exhibitSections(nodes),
       ...fixSections(run, afterPush),
       droppedSection(nodes),

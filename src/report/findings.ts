@@ -1,7 +1,7 @@
 // Findings in Markdown: those that stand, their proofs, and what became of earlier ones.
 import { type Finding, originOf, type Proof, type Proven } from '../engine/finding.ts';
 import { standingFixes } from '../engine/fixes.ts';
-import { progressOf, type Seen, wasReported } from '../engine/progress.ts';
+import { followUpOf, type Seen, wasReported } from '../engine/follow-up.ts';
 import { nodesOf, type Run } from '../engine/run.ts';
 import { findingsOf, pushedBy } from '../engine/verdict.ts';
 import { SEVERITIES } from '../pipeline/configuration.ts';
@@ -72,10 +72,10 @@ export function proofSections(findings: Finding[]): string[] {
 }
 
 /** One line on how the findings compare with those before, and the earlier ones that the run does not report. */
-export function progressSections(run: Run): string[] {
+export function followUpSections(run: Run): string[] {
   if (!run.earlier || run.status === 'running') return [];
   const findings = findingsOf(nodesOf(run));
-  const { fixed, dismissed, unchecked } = progressOf(run);
+  const { fixed, dismissed, unchecked } = followUpOf(run);
   const old = findings.filter((finding) => wasReported(run, finding)).length;
   const tally = Object.entries({
     new: findings.length - old,

@@ -1,7 +1,7 @@
 // What `--json` and the Action's result file hold. This is public surface: add keys, never change or remove one.
 
 import { testVerdict } from '../engine/fixes.ts';
-import { wasReported } from '../engine/progress.ts';
+import { wasReported } from '../engine/follow-up.ts';
 import { nodesOf, type Run, reachedCeilings, waitingGates } from '../engine/run.ts';
 import { finalVerdict, findingsOf, isUndecided, proposedBy, pushedBy } from '../engine/verdict.ts';
 import { modelName } from '../pipeline/models.ts';

@@ -5,7 +5,7 @@ import { slip } from '../errors.ts';
 import { didYouMean, nearest } from '../text/nearest.ts';
 import { head } from '../text/plain.ts';
 import type { Command, GateChoice } from './intent.ts';
-import { LEARNING_GRAMMARS } from './learning-commands.ts';
+import { LEARNING_GRAMMARS } from './learning/commands.ts';
 
 interface Words {
   rest: string[];

@@ -1,6 +1,6 @@
 import type { PostedFinding } from '../engine/earlier.ts';
 import type { RunStarted } from '../engine/events.ts';
-import { earlierFindings } from '../engine/progress.ts';
+import { earlierFindings } from '../engine/follow-up.ts';
 import { messageOf } from '../errors.ts';
 import type { StoredRun } from '../store/record.ts';
 import type { Host } from './host.ts';

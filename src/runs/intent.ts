@@ -1,7 +1,7 @@
 import type { Answer, RejectionKind } from '../engine/gate.ts';
 import type { ParamValue } from '../pipeline/configuration.ts';
 import type { TaskSpec } from '../pipeline/task-spec.ts';
-import type { LearningCommand } from './learning-commands.ts';
+import type { LearningCommand } from './learning/commands.ts';
 
 /** Who asked, and when. The entrance has made sure that they may write to the repository. */
 export interface Person extends Answer {

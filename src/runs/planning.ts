@@ -12,7 +12,7 @@ import { treeFiles } from '../workspace/tree-files.ts';
 import type { Source } from '../workspace/workspace.ts';
 import { estimateCost, sizeOfTree } from './estimate.ts';
 import type { Job } from './host.ts';
-import { consultHistory } from './learning.ts';
+import { consultHistory } from './learning/lessons.ts';
 
 export function findPipeline({ pipelines }: Project, name: string): Pipeline {
   const pipeline = pipelines.get(name);

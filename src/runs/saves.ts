@@ -12,9 +12,9 @@ import { inTurns } from '../turns.ts';
 import type { Answered } from './answers.ts';
 import { mayStillSpend, type Room, roomsFor, shareFor } from './ceilings.ts';
 import type { Job } from './host.ts';
-import { learnFromRun } from './learning.ts';
+import { learnFromRun } from './learning/lessons.ts';
 import { type Claim, renew, writeProgress } from './leases.ts';
-import { type Patches, treesOf } from './trees.ts';
+import { type Patches, treesOf } from './node/trees.ts';
 import { type Company, companyOf } from './views.ts';
 
 /** A held run's link to the store. Each exchange brings in what other jobs have decided meanwhile. */

@@ -3,11 +3,11 @@ import { drive } from '../engine/scheduler.ts';
 import type { View } from '../report/view.ts';
 import { onDemand } from '../waiting.ts';
 import { openAnswers } from './answers.ts';
-import { type Bench, openBench } from './bench.ts';
-import { executor } from './execute.ts';
 import { HAND_OVER, type Job } from './host.ts';
 import { keepSaved } from './keeper.ts';
 import type { Claim } from './leases.ts';
+import { type Bench, openBench } from './node/bench.ts';
+import { executor } from './node/execute.ts';
 import { openSaves } from './saves.ts';
 import { viewOf } from './views.ts';
 

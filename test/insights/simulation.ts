@@ -8,7 +8,7 @@ import { CATALOGUE } from '../../src/nodes/catalogue.ts';
 import { buildPlan } from '../../src/pipeline/build-plan.ts';
 import { formatProblem, hasErrors } from '../../src/pipeline/problem.ts';
 import { loadProject } from '../../src/pipeline/project.ts';
-import { rulesOf } from '../../src/runs/learning.ts';
+import { rulesOf } from '../../src/runs/learning/lessons.ts';
 import { sluiceFiles } from '../support/samples.ts';
 
 export const [FAST, STANDARD, PREMIUM] = ['haiku', 'sonnet', 'opus'].map((name) => `anthropic/claude-${name}-5-5`);

@@ -6,8 +6,8 @@ import { drive } from '../../src/engine/scheduler.ts';
 import { CATALOGUE } from '../../src/nodes/catalogue.ts';
 import { buildPlan } from '../../src/pipeline/build-plan.ts';
 import { listPipelines } from '../../src/runs/listing.ts';
+import { mergeWorkers } from '../../src/runs/node/workers.ts';
 import { openProject } from '../../src/runs/project.ts';
-import { mergeWorkers } from '../../src/runs/workers.ts';
 import { file } from './samples.ts';
 
 const sh = (id, more = {}) => ({ id, type: 'Command', config: { command: 'true' }, ...more });

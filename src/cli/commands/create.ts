@@ -6,7 +6,7 @@ import { PIPELINES_FOLDER } from '../../pipeline/project.ts';
 import { loadTaskSpec, type TaskSpec } from '../../pipeline/task-spec.ts';
 import { draftJson } from '../../report/draft.ts';
 import { replyText } from '../../report/terminal.ts';
-import { abortOnSignals } from '../../runs/signals.ts';
+import { abortOnSignals } from '../../runs/hosting/signals.ts';
 import { EXIT } from '../exit.ts';
 import { openLocalProject, readNamedFile } from '../local-project.ts';
 import { withLocalRuns } from '../local-run.ts';

@@ -1,6 +1,6 @@
 import { serve } from '../../app/serve.ts';
 import { type Role, withSetupFile } from '../../app/settings.ts';
-import { abortOnSignals } from '../../runs/signals.ts';
+import { abortOnSignals } from '../../runs/hosting/signals.ts';
 import { EXIT } from '../exit.ts';
 import type { Io } from '../terminal.ts';
 

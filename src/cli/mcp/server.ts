@@ -10,7 +10,7 @@ import {
 } from '@modelcontextprotocol/sdk/types.js';
 import { failureOf } from '../../errors.ts';
 import { packageVersion } from '../../package-path.ts';
-import { abortOnSignals } from '../../runs/signals.ts';
+import { abortOnSignals } from '../../runs/hosting/signals.ts';
 import { redactDeep } from '../../text/redact-deep.ts';
 import { EXIT } from '../exit.ts';
 import type { Io } from '../terminal.ts';

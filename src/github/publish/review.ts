@@ -1,5 +1,5 @@
 import { fingerprintsOf } from '../../engine/finding.ts';
-import { mendedIn } from '../../engine/progress.ts';
+import { mendedIn } from '../../engine/follow-up.ts';
 import { nodesOf, type Run } from '../../engine/run.ts';
 import { findingsOf } from '../../engine/verdict.ts';
 import type { Severity } from '../../pipeline/configuration.ts';

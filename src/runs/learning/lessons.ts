@@ -1,24 +1,24 @@
 // Where runs meet what is known: before one, and after it. Neither may ever fail a run.
-import type { Journal } from '../engine/journal.ts';
-import { isOver } from '../engine/run.ts';
-import { messageOf, SluiceError } from '../errors.ts';
-import { adapt } from '../insights/adapt.ts';
-import { estimateFromHistory } from '../insights/estimate.ts';
-import { quietKinds, requestedFiles } from '../insights/habits.ts';
-import type { Knowledge } from '../insights/knowledge.ts';
-import { learn, type Rules } from '../insights/learn.ts';
-import { revertedRuns, signalsIn, takeSignals } from '../insights/quality.ts';
-import { recordOf, signalsOf, subjectName } from '../insights/records.ts';
-import { buildPlan, type PlanRequest } from '../pipeline/build-plan.ts';
-import { type ChangeSize, expectedTokens } from '../pipeline/estimate.ts';
-import { tierModels } from '../pipeline/models.ts';
-import type { Plan, PlanNode } from '../pipeline/plan.ts';
-import type { State } from '../store/record.ts';
-import type { Change } from '../workspace/change.ts';
-import { recentCommits } from '../workspace/history.ts';
-import type { Source } from '../workspace/workspace.ts';
-import type { Job } from './host.ts';
-import { memoriesFor } from './learning-memory.ts';
+import type { Journal } from '../../engine/journal.ts';
+import { isOver } from '../../engine/run.ts';
+import { messageOf, SluiceError } from '../../errors.ts';
+import { adapt } from '../../insights/adapt.ts';
+import { estimateFromHistory } from '../../insights/estimate.ts';
+import { quietKinds, requestedFiles } from '../../insights/habits.ts';
+import type { Knowledge } from '../../insights/knowledge.ts';
+import { learn, type Rules } from '../../insights/learn.ts';
+import { revertedRuns, signalsIn, takeSignals } from '../../insights/quality.ts';
+import { recordOf, signalsOf, subjectName } from '../../insights/records.ts';
+import { buildPlan, type PlanRequest } from '../../pipeline/build-plan.ts';
+import { type ChangeSize, expectedTokens } from '../../pipeline/estimate.ts';
+import { tierModels } from '../../pipeline/models.ts';
+import type { Plan, PlanNode } from '../../pipeline/plan.ts';
+import type { State } from '../../store/record.ts';
+import type { Change } from '../../workspace/change.ts';
+import { recentCommits } from '../../workspace/history.ts';
+import type { Source } from '../../workspace/workspace.ts';
+import type { Job } from '../host.ts';
+import { memoriesFor } from './memory.ts';
 
 const COMMITS_SEARCHED = 200;
 

@@ -1,14 +1,14 @@
 // What of a writer's work may become part of the patch. It is decided here, before any test or person sees it.
-import type { Fix, NodeResult } from '../engine/result.ts';
-import { SluiceError } from '../errors.ts';
-import { offerOf } from '../nodes/fixing/offer.ts';
-import type { Edited, NodeContext } from '../nodes/node-type.ts';
-import { isProtected } from '../policy/paths.ts';
-import { linesOf } from '../text/lines.ts';
-import type { Redactor } from '../text/redact.ts';
-import { count, some } from '../text/units.ts';
-import { type ChangedFile, pathsOf, readChange, touches } from '../workspace/change.ts';
-import { exportPatch, keepOnly, transplant } from '../workspace/patches.ts';
+import type { Fix, NodeResult } from '../../engine/result.ts';
+import { SluiceError } from '../../errors.ts';
+import { offerOf } from '../../nodes/fixing/offer.ts';
+import type { Edited, NodeContext } from '../../nodes/node-type.ts';
+import { isProtected } from '../../policy/paths.ts';
+import { linesOf } from '../../text/lines.ts';
+import type { Redactor } from '../../text/redact.ts';
+import { count, some } from '../../text/units.ts';
+import { type ChangedFile, pathsOf, readChange, touches } from '../../workspace/change.ts';
+import { exportPatch, keepOnly, transplant } from '../../workspace/patches.ts';
 
 const MAX_PATCH_KB = 1024;
 const MAX_PATCH_FILES = 5000;

@@ -10,7 +10,7 @@ import { findingsOf, pushedBy } from './verdict.ts';
 export type Seen = EarlierFinding & { open: Sighting };
 
 /** The earlier findings that the run does not report itself. */
-export interface Progress {
+export interface FollowUp {
   /** Every engine that raised it has looked again, and it is gone. */
   fixed: Seen[];
   dismissed: (Seen & { reaction: Reaction })[];
@@ -32,11 +32,11 @@ export function wasReported(run: Run, finding: Finding): boolean {
   );
 }
 
-export function progressOf(run: Run): Progress {
+export function followUpOf(run: Run): FollowUp {
   const nodes = nodesOf(run);
   const again = nodes.flatMap(({ id, result }) => (result?.dismissed ?? []).map((finding) => sight(finding, [id])));
   const standing = new Set(nodes.flatMap((node) => node.result?.findings ?? []).flatMap(fingerprintsOf));
-  const progress: Progress = { fixed: [], dismissed: [], unchecked: [] };
+  const followUp: FollowUp = { fixed: [], dismissed: [], unchecked: [] };
   for (const item of [...again, ...seenIn(run)]) {
     const ids = idsOf(item);
     if (ids.some((id) => standing.has(id))) continue;
@@ -45,16 +45,16 @@ export function progressOf(run: Run): Progress {
     if (raisers.length === 0) continue;
     const reaction = dismissalOf(run.earlier, ids);
     const gone = raisers.every(({ node, fingerprint }) => run.nodes.get(node)?.result?.cleared?.includes(fingerprint));
-    if (gone) progress.fixed.push(item);
-    else if (reaction) progress.dismissed.push({ ...item, reaction });
-    else progress.unchecked.push(item);
+    if (gone) followUp.fixed.push(item);
+    else if (reaction) followUp.dismissed.push({ ...item, reaction });
+    else followUp.unchecked.push(item);
   }
-  return progress;
+  return followUp;
 }
 
 /** The fingerprints of what the head no longer has, or the pushed fix mends. */
 export function mendedIn(run: Run): Set<string> {
-  return new Set([...progressOf(run).fixed.flatMap(idsOf), ...(pushedBy(run)?.fixed ?? [])]);
+  return new Set([...followUpOf(run).fixed.flatMap(idsOf), ...(pushedBy(run)?.fixed ?? [])]);
 }
 
 /** For a run that begins: what the pipeline's last run left open, joined with what people did in the threads. */
@@ -87,7 +87,7 @@ function leftOpen(events: readonly RunEvent[]): Seen[] {
       );
       return seen;
     });
-  const { dismissed, unchecked } = progressOf(run);
+  const { dismissed, unchecked } = followUpOf(run);
   return [...open, ...dismissed, ...unchecked];
 }
 

@@ -1,16 +1,16 @@
 import { join } from 'node:path';
-import { openBudget } from '../engine/budget.ts';
-import type { Journal } from '../engine/journal.ts';
-import type { NodeState } from '../engine/run.ts';
-import type { Meter } from '../engine/spend.ts';
-import type { AnswerCache, Delivery } from '../nodes/node-type.ts';
-import { onDemand } from '../waiting.ts';
-import type { Files } from '../workspace/files.ts';
-import { openWorkspace, type Workspace } from '../workspace/workspace.ts';
-import type { Answered } from './answers.ts';
-import type { Job } from './host.ts';
-import { type McpServers, openMcpServers } from './mcp/servers.ts';
-import type { Saves } from './saves.ts';
+import { openBudget } from '../../engine/budget.ts';
+import type { Journal } from '../../engine/journal.ts';
+import type { NodeState } from '../../engine/run.ts';
+import type { Meter } from '../../engine/spend.ts';
+import type { AnswerCache, Delivery } from '../../nodes/node-type.ts';
+import { onDemand } from '../../waiting.ts';
+import type { Files } from '../../workspace/files.ts';
+import { openWorkspace, type Workspace } from '../../workspace/workspace.ts';
+import type { Answered } from '../answers.ts';
+import type { Job } from '../host.ts';
+import { type McpServers, openMcpServers } from '../mcp/servers.ts';
+import type { Saves } from '../saves.ts';
 import { type SecretWatch, watchSecrets } from './secrets.ts';
 import { type Patches, restoreTrees } from './trees.ts';
 

@@ -1,7 +1,7 @@
-import { isDistinctive, type Redactor } from '../text/redact.ts';
-import { findSecrets } from '../toolchain/secrets.ts';
-import { onDemand } from '../waiting.ts';
-import type { Workspace } from '../workspace/workspace.ts';
+import { isDistinctive, type Redactor } from '../../text/redact.ts';
+import { findSecrets } from '../../toolchain/secrets.ts';
+import { onDemand } from '../../waiting.ts';
+import type { Workspace } from '../../workspace/workspace.ts';
 
 type Secret = Omit<Awaited<ReturnType<typeof findSecrets>>[number], 'value'>;
 

@@ -1,16 +1,16 @@
 // Ties memories to code, and tells whether that code has changed.
-import { readLines } from '../context/lines.ts';
-import { definitionsOf } from '../context/references.ts';
-import { readSyntax } from '../context/syntax.ts';
-import { SluiceError } from '../errors.ts';
-import { digestOf } from '../insights/change.ts';
-import type { Knowledge, Memory } from '../insights/knowledge.ts';
-import { isUnder, recall } from '../insights/memory.ts';
-import type { Lessons } from '../pipeline/lessons.ts';
-import { head } from '../text/plain.ts';
-import { type Change, pathsOf } from '../workspace/change.ts';
-import { type TreeFiles, treeFiles } from '../workspace/tree-files.ts';
-import type { Source } from '../workspace/workspace.ts';
+import { readLines } from '../../context/lines.ts';
+import { definitionsOf } from '../../context/references.ts';
+import { readSyntax } from '../../context/syntax.ts';
+import { SluiceError } from '../../errors.ts';
+import { digestOf } from '../../insights/change.ts';
+import type { Knowledge, Memory } from '../../insights/knowledge.ts';
+import { isUnder, recall } from '../../insights/memory.ts';
+import type { Lessons } from '../../pipeline/lessons.ts';
+import { head } from '../../text/plain.ts';
+import { type Change, pathsOf } from '../../workspace/change.ts';
+import { type TreeFiles, treeFiles } from '../../workspace/tree-files.ts';
+import type { Source } from '../../workspace/workspace.ts';
 
 type Ties = Pick<Memory, 'paths' | 'symbols'>;
 

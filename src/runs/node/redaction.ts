@@ -1,10 +1,10 @@
 // Everything that a node says passes through here before it becomes an event, so no report or store can leak it.
 import { stripVTControlCharacters } from 'node:util';
-import type { Splice } from '../engine/finding.ts';
-import type { Outcome } from '../engine/result.ts';
-import { head, tail } from '../text/plain.ts';
-import type { Redactor } from '../text/redact.ts';
-import { redactDeep } from '../text/redact-deep.ts';
+import type { Splice } from '../../engine/finding.ts';
+import type { Outcome } from '../../engine/result.ts';
+import { head, tail } from '../../text/plain.ts';
+import type { Redactor } from '../../text/redact.ts';
+import { redactDeep } from '../../text/redact-deep.ts';
 
 const MAX_LOG_BYTES = 20_000;
 const MAX_TEXT_BYTES = 40_000;

@@ -1,10 +1,17 @@
 // Carries out `insights …` and `remember`.
-import { SluiceError } from '../errors.ts';
-import { namedModel } from '../insights/experiments.ts';
-import { type Knowledge, runsOf } from '../insights/knowledge.ts';
-import { remember, tiesOf } from '../insights/memory.ts';
-import { optimize } from '../insights/optimize.ts';
-import { historySheet, insightSheet, listSheet, proposalSheet, qualitySheet, type Sheet } from '../insights/sheets.ts';
+import { SluiceError } from '../../errors.ts';
+import { namedModel } from '../../insights/experiments.ts';
+import { type Knowledge, runsOf } from '../../insights/knowledge.ts';
+import { remember, tiesOf } from '../../insights/memory.ts';
+import { optimize } from '../../insights/optimize.ts';
+import {
+  historySheet,
+  insightSheet,
+  listSheet,
+  proposalSheet,
+  qualitySheet,
+  type Sheet,
+} from '../../insights/sheets.ts';
 import {
   applyInsight,
   dropInsight,
@@ -14,22 +21,22 @@ import {
   releaseInsight,
   type Steered,
   type Steerer,
-} from '../insights/steering.ts';
-import { CATALOGUE } from '../nodes/catalogue.ts';
-import { buildPlan } from '../pipeline/build-plan.ts';
-import type { Plan } from '../pipeline/plan.ts';
-import { formatProblem, hasErrors } from '../pipeline/problem.ts';
-import type { Reply } from '../report/view.ts';
-import { UNSAVED } from '../store/insights-file.ts';
-import { markHandled, type State } from '../store/record.ts';
-import { redactDeep } from '../text/redact-deep.ts';
-import type { Job } from './host.ts';
-import type { IntentOf } from './intent.ts';
-import { rulesOf } from './learning.ts';
-import type { LearningRequest } from './learning-commands.ts';
-import { tieToCode } from './learning-memory.ts';
-import { findPipeline } from './planning.ts';
-import { DEFAULT_PIPELINE } from './selection.ts';
+} from '../../insights/steering.ts';
+import { CATALOGUE } from '../../nodes/catalogue.ts';
+import { buildPlan } from '../../pipeline/build-plan.ts';
+import type { Plan } from '../../pipeline/plan.ts';
+import { formatProblem, hasErrors } from '../../pipeline/problem.ts';
+import type { Reply } from '../../report/view.ts';
+import { UNSAVED } from '../../store/insights-file.ts';
+import { markHandled, type State } from '../../store/record.ts';
+import { redactDeep } from '../../text/redact-deep.ts';
+import type { Job } from '../host.ts';
+import type { IntentOf } from '../intent.ts';
+import { findPipeline } from '../planning.ts';
+import { DEFAULT_PIPELINE } from '../selection.ts';
+import type { LearningRequest } from './commands.ts';
+import { rulesOf } from './lessons.ts';
+import { tieToCode } from './memory.ts';
 
 type Request<Verb extends LearningRequest['verb']> = LearningRequest & { verb: Verb };
 type Answer = Sheet | { refusal: string };

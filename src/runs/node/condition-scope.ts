@@ -1,9 +1,9 @@
-import { hasFailed } from '../engine/admission.ts';
-import type { NodeState, Run } from '../engine/run.ts';
-import { findingsOf } from '../engine/verdict.ts';
-import type { NodeContext } from '../nodes/node-type.ts';
-import { evaluateCondition } from '../pipeline/conditions.ts';
-import { SEVERITIES } from '../pipeline/configuration.ts';
+import { hasFailed } from '../../engine/admission.ts';
+import type { NodeState, Run } from '../../engine/run.ts';
+import { findingsOf } from '../../engine/verdict.ts';
+import type { NodeContext } from '../../nodes/node-type.ts';
+import { evaluateCondition } from '../../pipeline/conditions.ts';
+import { SEVERITIES } from '../../pipeline/configuration.ts';
 
 /** Why the node is skipped, if its own condition or that of one of its stages does not hold. */
 export async function unmetCondition(context: NodeContext): Promise<string | undefined> {

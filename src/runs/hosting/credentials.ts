@@ -1,5 +1,5 @@
-import { MODEL_KEY_VARIABLES } from '../agent/providers.ts';
-import type { Environment } from '../workspace/git.ts';
+import { MODEL_KEY_VARIABLES } from '../../agent/providers.ts';
+import type { Environment } from '../../workspace/git.ts';
 
 const TOKEN_VARIABLES = ['GITHUB_TOKEN', 'GH_TOKEN', 'ACTIONS_RUNTIME_TOKEN', 'ACTIONS_ID_TOKEN_REQUEST_TOKEN'];
 

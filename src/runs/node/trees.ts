@@ -1,8 +1,8 @@
-import { type NodeState, nodesOf, type Run } from '../engine/run.ts';
-import { SluiceError } from '../errors.ts';
-import { some } from '../text/units.ts';
-import { exportPatch, restoreTree, transplant } from '../workspace/patches.ts';
-import type { Workspace } from '../workspace/workspace.ts';
+import { type NodeState, nodesOf, type Run } from '../../engine/run.ts';
+import { SluiceError } from '../../errors.ts';
+import { some } from '../../text/units.ts';
+import { exportPatch, restoreTree, transplant } from '../../workspace/patches.ts';
+import type { Workspace } from '../../workspace/workspace.ts';
 
 /** By the tree that each leads to from the head, in base64. */
 export type Patches = Record<string, string>;

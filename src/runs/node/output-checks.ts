@@ -1,10 +1,10 @@
 // A node's `validate`.
-import { checkFor } from '../agent/schema.ts';
-import { failed, type NodeResult } from '../engine/result.ts';
-import type { NodeContext } from '../nodes/node-type.ts';
-import type { OutputCheck } from '../pipeline/plan.ts';
-import { decodeText } from '../text/decode.ts';
-import { some } from '../text/units.ts';
+import { checkFor } from '../../agent/schema.ts';
+import { failed, type NodeResult } from '../../engine/result.ts';
+import type { NodeContext } from '../../nodes/node-type.ts';
+import type { OutputCheck } from '../../pipeline/plan.ts';
+import { decodeText } from '../../text/decode.ts';
+import { some } from '../../text/units.ts';
 
 interface Output {
   name: string;

@@ -1,23 +1,23 @@
 // Builds what a node may do. Every refusal of a command, a path or a capability is made here.
-import type { ModelAccess } from '../agent/access.ts';
-import { withTimeout } from '../engine/attempts.ts';
-import type { LeftOut } from '../engine/result.ts';
-import { ancestorsOf, type NodeState } from '../engine/run.ts';
-import { SluiceError } from '../errors.ts';
-import type { FolderOptions, NodeContext, NodeType } from '../nodes/node-type.ts';
-import { evaluateCondition } from '../pipeline/conditions.ts';
-import type { Capability } from '../pipeline/node-descriptor.ts';
-import type { ModelChoice } from '../pipeline/plan.ts';
-import { refuseCommand } from '../policy/commands.ts';
-import { isProtected } from '../policy/paths.ts';
-import { decidesInstall } from '../toolchain/lockfiles.ts';
-import { findSetup } from '../toolchain/setup.ts';
-import { inTurns } from '../turns.ts';
-import type { Loan } from '../workspace/folders.ts';
-import { openDraft } from '../workspace/tree-files.ts';
+import type { ModelAccess } from '../../agent/access.ts';
+import { withTimeout } from '../../engine/attempts.ts';
+import type { LeftOut } from '../../engine/result.ts';
+import { ancestorsOf, type NodeState } from '../../engine/run.ts';
+import { SluiceError } from '../../errors.ts';
+import type { FolderOptions, NodeContext, NodeType } from '../../nodes/node-type.ts';
+import { evaluateCondition } from '../../pipeline/conditions.ts';
+import type { Capability } from '../../pipeline/node-descriptor.ts';
+import type { ModelChoice } from '../../pipeline/plan.ts';
+import { refuseCommand } from '../../policy/commands.ts';
+import { isProtected } from '../../policy/paths.ts';
+import { decidesInstall } from '../../toolchain/lockfiles.ts';
+import { findSetup } from '../../toolchain/setup.ts';
+import { inTurns } from '../../turns.ts';
+import type { Loan } from '../../workspace/folders.ts';
+import { openDraft } from '../../workspace/tree-files.ts';
+import { mcpToolsFor } from '../mcp/tools.ts';
 import type { Bench } from './bench.ts';
 import { conditionScope } from './condition-scope.ts';
-import { mcpToolsFor } from './mcp/tools.ts';
 import { stage, treeAfter } from './trees.ts';
 
 export interface Remarks {

@@ -1,13 +1,13 @@
 // The workers of a node with `parallel_options`: what each is shown, and how their results become the node's.
-import type { Finding } from '../engine/finding.ts';
-import { failed, type NodeResult, skipped } from '../engine/result.ts';
-import { type NodeState, nodeOf, type Run } from '../engine/run.ts';
-import { countFindings } from '../nodes/findings.ts';
-import type { NodeContext } from '../nodes/node-type.ts';
-import { partOf } from '../pipeline/plan/workers.ts';
-import type { Worker } from '../pipeline/plan.ts';
-import { count, some } from '../text/units.ts';
-import type { ChangedFile } from '../workspace/change.ts';
+import type { Finding } from '../../engine/finding.ts';
+import { failed, type NodeResult, skipped } from '../../engine/result.ts';
+import { type NodeState, nodeOf, type Run } from '../../engine/run.ts';
+import { countFindings } from '../../nodes/findings.ts';
+import type { NodeContext } from '../../nodes/node-type.ts';
+import { partOf } from '../../pipeline/plan/workers.ts';
+import type { Worker } from '../../pipeline/plan.ts';
+import { count, some } from '../../text/units.ts';
+import type { ChangedFile } from '../../workspace/change.ts';
 
 /** A worker's findings count for nothing until they are merged, so they are kept where no report or fixer looks. */
 type WorkerResult = NodeResult & { held?: Finding[] };

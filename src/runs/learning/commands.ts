@@ -1,13 +1,13 @@
 // The words after `insights` and `remember`, in a comment and on the command line alike.
-import { slip } from '../errors.ts';
-import type { Change } from '../insights/change.ts';
-import { ADDABLE } from '../insights/guards.ts';
-import { MEMORY_KINDS, type Memory } from '../insights/knowledge.ts';
-import type { Limits } from '../insights/optimize.ts';
-import { parseDuration } from '../pipeline/duration.ts';
-import { GOALS, type Goal, INSIGHT_KINDS, type Setting } from '../pipeline/insight-settings.ts';
-import { didYouMean } from '../text/nearest.ts';
-import { head, oneLine } from '../text/plain.ts';
+import { slip } from '../../errors.ts';
+import type { Change } from '../../insights/change.ts';
+import { ADDABLE } from '../../insights/guards.ts';
+import { MEMORY_KINDS, type Memory } from '../../insights/knowledge.ts';
+import type { Limits } from '../../insights/optimize.ts';
+import { parseDuration } from '../../pipeline/duration.ts';
+import { GOALS, type Goal, INSIGHT_KINDS, type Setting } from '../../pipeline/insight-settings.ts';
+import { didYouMean } from '../../text/nearest.ts';
+import { head, oneLine } from '../../text/plain.ts';
 
 export type LearningRequest =
   | { verb: 'list' | 'history' | 'quality' }

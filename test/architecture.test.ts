@@ -54,6 +54,18 @@ test('imports point one way, from the entrances to the core', () => {
   expect(own.filter(({ from, to }) => LAYERS.indexOf(layerOf(from)) > LAYERS.indexOf(layerOf(to)))).toEqual([]);
 });
 
+test('the architecture page lists the folders, in the order of their imports', () => {
+  const page = readFileSync(join(ROOT, 'docs/architecture.md'), 'utf8');
+  const listed = (under) => {
+    const rows = page.split(`| Folder in \`${under}\``)[1].split('\n\n')[0];
+    return [...rows.matchAll(/^\|(.*?)\|/gm)].flatMap(([, cell]) => cell.match(/\w+/g) ?? []);
+  };
+  expect(listed('src/')).toEqual(LAYERS.slice(1, -1));
+  expect(listed('runs/').sort()).toEqual(readdirSync(join(SOURCE, 'runs')).filter((name) => !name.endsWith('.ts')));
+  const named = [...page.matchAll(/`(\w+\/[\w/-]+\.ts)`/g)].map(([, path]) => path);
+  expect(named.filter((path) => !imports.has(path))).toEqual([]);
+});
+
 test('no file imports itself, however indirectly', () => {
   const remaining = new Map(imports);
   for (let size = -1; size !== remaining.size; ) {

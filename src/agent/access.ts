@@ -34,7 +34,3 @@ export interface ModelAccess {
   /** For the report: a dropped setting, a refused tool call. */
   warn(message: string): void;
 }
-
-export function nameOf(model: ModelChoice): string {
-  return `${model.provider}/${model.id}`;
-}

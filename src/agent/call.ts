@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Spend, Usage } from '../engine/spend.ts';
 import { SluiceError } from '../errors.ts';
-import { type ModelAccess, nameOf } from './access.ts';
+import { modelName } from '../pipeline/models.ts';
+import type { ModelAccess } from './access.ts';
 import { diagnose, refusesTemperature } from './faults.ts';
 import { costOf, worstCostOf } from './prices.ts';
 import type { Endpoint } from './providers.ts';
@@ -45,7 +46,7 @@ export async function callModel(
     if (!retry || attempts === MAX_ATTEMPTS) {
       const tried = attempts > 1 ? `, tried ${attempts} times,` : '';
       const cause = 'cause' in outcome ? outcome.cause : undefined;
-      throw new SluiceError(kind, `The model ${nameOf(access.model)}${tried} ${problem}`, { cause });
+      throw new SluiceError(kind, `The model ${modelName(access.model)}${tried} ${problem}`, { cause });
     }
     // The jitter keeps parallel nodes from coming back together.
     const backoffMs = FIRST_BACKOFF_MS * 2 ** (attempts - 1) * (1 - Math.random() / 4);
@@ -56,7 +57,7 @@ export async function callModel(
 
 async function attempt(access: ModelAccess, { endpoint, options, maxInputTokens }: Call): Promise<Outcome> {
   access.signal.throwIfAborted();
-  const model = nameOf(access.model);
+  const model = modelName(access.model);
   const worstUsd = worstCostOf(endpoint.rates, { input: maxInputTokens, output: options.maxOutputTokens });
   const settle = await access.meter.reserve(worstUsd);
 

@@ -1,5 +1,6 @@
 import { SluiceError } from '../errors.ts';
-import { type ModelAccess, nameOf, type Question } from './access.ts';
+import { modelName } from '../pipeline/models.ts';
+import type { ModelAccess, Question } from './access.ts';
 import { callModel } from './call.ts';
 import { inputTokensOf } from './prices.ts';
 import { findEndpoint } from './providers.ts';
@@ -43,7 +44,9 @@ export async function openConversation(access: ModelAccess, question: Question):
     };
     const { generated, temperatureRefused } = await callModel(access, { endpoint, options, maxInputTokens });
     if (temperatureRefused) {
-      access.warn(`The model ${nameOf(access.model)} does not accept temperature ${temperature}, so it was dropped.`);
+      access.warn(
+        `The model ${modelName(access.model)} does not accept temperature ${temperature}, so it was dropped.`,
+      );
       temperature = undefined;
     }
     const flaw = flawOf(generated, maxTokens, (text) => access.redact(text));
@@ -60,7 +63,7 @@ export async function openConversation(access: ModelAccess, question: Question):
 
 /** `problem` completes a sentence that starts with the model's name. */
 export function modelError(access: ModelAccess, problem: string): SluiceError {
-  return new SluiceError('model_error', `The model ${nameOf(access.model)} ${problem}`);
+  return new SluiceError('model_error', `The model ${modelName(access.model)} ${problem}`);
 }
 
 function declareTools({ model }: ModelAccess, { tools }: Question): CallOptions['tools'] {

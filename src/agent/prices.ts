@@ -1,7 +1,7 @@
 import type { Usage } from '../engine/spend.ts';
 import type { Price } from '../pipeline/configuration.ts';
+import { modelName } from '../pipeline/models.ts';
 import type { ModelChoice } from '../pipeline/plan.ts';
-import { nameOf } from './access.ts';
 import { listedRates } from './price-list.ts';
 import type { Rates } from './rates.ts';
 
@@ -10,7 +10,7 @@ const CACHE_WRITE_FACTOR = 1.25;
 
 /** The configuration's price, or else the built-in one. Undefined if there is neither: unknown is never free. */
 export async function findRates(model: ModelChoice, prices: Record<string, Price>): Promise<Rates | undefined> {
-  const key = [nameOf(model), model.id].find((name) => Object.hasOwn(prices, name));
+  const key = [modelName(model), model.id].find((name) => Object.hasOwn(prices, name));
   const price = key === undefined ? undefined : prices[key];
   if (!price) return listedRates(model);
   return {

@@ -1,7 +1,8 @@
 import { SluiceError } from '../errors.ts';
 import type { Price } from '../pipeline/configuration.ts';
+import { modelName } from '../pipeline/models.ts';
 import type { ModelChoice, Provider } from '../pipeline/plan.ts';
-import { type ModelAccess, nameOf } from './access.ts';
+import type { ModelAccess } from './access.ts';
 import { findRates } from './prices.ts';
 import type { Rates } from './rates.ts';
 import type { SdkModel } from './sdk.ts';
@@ -60,7 +61,7 @@ export async function findEndpoint(
   env: Environment,
   prices: Record<string, Price>,
 ): Promise<Endpoint> {
-  const name = nameOf(model);
+  const name = modelName(model);
   const read = (variable: string): string | undefined => env[variable]?.trim() || undefined;
   const lacks = (what: string): SluiceError => new SluiceError('configuration', `The model ${name} ${what}`);
 

@@ -1,10 +1,9 @@
 // What the operator allows. A repository can tighten it, and nothing more.
-import { nameOf } from '../agent/access.ts';
 import { findRates } from '../agent/prices.ts';
 import { messageOf, SluiceError } from '../errors.ts';
 import type { Configuration, Price, SandboxSettings } from '../pipeline/configuration.ts';
 import { loadConfiguration } from '../pipeline/load/configuration.ts';
-import { parseModel } from '../pipeline/models.ts';
+import { modelName, parseModel } from '../pipeline/models.ts';
 import type { ModelChoice } from '../pipeline/plan.ts';
 import type { Project } from '../pipeline/project.ts';
 import type { Variables } from './variables.ts';
@@ -45,11 +44,11 @@ export function readPolicy(variables: Variables): Policy {
   const models = modelsIn('SLUICE_ALLOWED_MODELS');
   const [model] = modelsIn('SLUICE_MODEL');
   if (model && !isAmong(models, model))
-    complain(`SLUICE_MODEL names ${nameOf(model)}, which is not allowed. Add it to SLUICE_ALLOWED_MODELS.`);
+    complain(`SLUICE_MODEL names ${modelName(model)}, which is not allowed. Add it to SLUICE_ALLOWED_MODELS.`);
   return {
     accounts: list('SLUICE_ALLOWED_ACCOUNTS').map((account) => account.toLowerCase()),
     models,
-    model: model && nameOf(model),
+    model: model && modelName(model),
     prices: section('SLUICE_PRICES', 'prices').prices,
     monthlyLimitUsd: number('SLUICE_MONTHLY_LIMIT_USD', { least: 0 }),
     sandbox: section('SLUICE_SANDBOX', 'sandbox').sandbox,
@@ -58,7 +57,7 @@ export function readPolicy(variables: Variables): Policy {
 }
 
 function isAmong(models: ModelChoice[], model: ModelChoice): boolean {
-  return models.some((other) => nameOf(other) === nameOf(model));
+  return models.some((other) => modelName(other) === modelName(model));
 }
 
 export function serves({ accounts }: Policy, account: string): boolean {
@@ -67,10 +66,11 @@ export function serves({ accounts }: Policy, account: string): boolean {
 
 export function demandAllowed({ models }: Policy, model: ModelChoice): void {
   if (isAmong(models, model)) return;
-  const choice = models.length > 0 ? `Name one of ${models.map(nameOf).join(', ')}` : 'It allows none: name no model';
+  const choice =
+    models.length > 0 ? `Name one of ${models.map(modelName).join(', ')}` : 'It allows none: name no model';
   throw new SluiceError(
     'configuration',
-    `This Sluice App does not allow the model ${nameOf(model)}. ${choice}, or ask its operator to add this one to SLUICE_ALLOWED_MODELS.`,
+    `This Sluice App does not allow the model ${modelName(model)}. ${choice}, or ask its operator to add this one to SLUICE_ALLOWED_MODELS.`,
   );
 }
 
@@ -78,10 +78,10 @@ export function demandAllowed({ models }: Policy, model: ModelChoice): void {
 export async function demandPrices({ models, prices }: Policy): Promise<void> {
   for (const model of models) {
     if (await findRates(model, prices)) continue;
-    const example = `{ "${nameOf(model)}": { "input": 2, "output": 10 } }`;
+    const example = `{ "${modelName(model)}": { "input": 2, "output": 10 } }`;
     throw new SluiceError(
       'usage',
-      `The allowed model ${nameOf(model)} has no known price. Set SLUICE_PRICES, in USD per million tokens: ${example}`,
+      `The allowed model ${modelName(model)} has no known price. Set SLUICE_PRICES, in USD per million tokens: ${example}`,
     );
   }
 }

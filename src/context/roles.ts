@@ -1,17 +1,19 @@
 import { posix } from 'node:path';
+import { isTestPath } from '../policy/weakened-tests.ts';
 
 export type Role = 'source' | 'test' | 'docs' | 'settings';
 
 const DOCS = /\.(md|mdx|markdown|rst|adoc|svg)$|^(LICEN[SC]E|NOTICE|AUTHORS|CHANGES|CHANGELOG|README)(\.txt)?$/i;
 const SETTINGS = /\.(json[c5]?|ya?ml|toml|ini|cfg|conf|xml|csv|txt|mod|properties|snap)$|^\.[\w-]+$|^\.env\./i;
-const TEST_FOLDER = /(^|\/)(tests?|specs?|__tests__|__snapshots__|testdata|test-d|e2e)\//;
+/** What belongs with the tests, though the policy on weakened tests does not count it as one. */
+const BESIDE_TESTS = /(^|\/)(__snapshots__|testdata|test-d)\//;
 const TEST_AFFIX = /^test_|[._-](test|spec|test-d)$|(?<=[a-z])Tests?$/;
 
 /** What a file is for, as far as its path tells. */
 export function roleOf(path: string): Role {
   const name = posix.basename(path);
   if (DOCS.test(name) || /^docs?\/.*\.txt$/.test(path)) return 'docs';
-  if (TEST_FOLDER.test(path) || TEST_AFFIX.test(posix.parse(name).name)) return 'test';
+  if (isTestPath(path) || BESIDE_TESTS.test(path) || TEST_AFFIX.test(posix.parse(name).name)) return 'test';
   return SETTINGS.test(name) ? 'settings' : 'source';
 }
 

@@ -3,7 +3,7 @@ import { type NodeResult, skipped } from './result.ts';
 import { type NodeState, nodeOf, type Run } from './run.ts';
 
 /** The node failed, and a fallback did its work. */
-export function isRecovered(run: Run, node: NodeState): boolean {
+function isRecovered(run: Run, node: NodeState): boolean {
   return run.graph.fallbacks(node.id).some((id) => {
     const fallback = nodeOf(run, id);
     return fallback.status === 'success' || (fallback.status === 'failed' && isRecovered(run, fallback));

@@ -29,7 +29,7 @@ export interface Check extends Standing {
   buttons: Button[];
 }
 
-export const ANNOTATION_LEVELS = {
+const ANNOTATION_LEVELS = {
   critical: 'failure',
   high: 'failure',
   medium: 'warning',

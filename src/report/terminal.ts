@@ -1,3 +1,4 @@
+// A run as terminal text.
 import { originOf } from '../engine/finding.ts';
 import type { Patch } from '../engine/patch.ts';
 import { type NodeState, nodesOf, type Run, reachedCeilings, waitingGates } from '../engine/run.ts';
@@ -15,15 +16,11 @@ import {
   testsOf,
   warningsOf,
 } from './account.ts';
-import { draftText } from './draft.ts';
 import { exhibitTexts } from './exhibits.ts';
 import { answerWords, commandFor, headlineOf } from './headline.ts';
-import { sheetText } from './insights.ts';
-import { dryRunDemand, PLAN_HEADINGS, planRemarks, planRows } from './plan.ts';
 import { proofLines, proofMark } from './proof-text.ts';
-import { outcomesOf } from './replies.ts';
 import { isDeclinedOffer, nodeSummary } from './standing.ts';
-import type { Reply, View } from './view.ts';
+import type { View } from './view.ts';
 
 export type Colour = 'bold' | 'dim' | 'red' | 'green' | 'yellow' | 'cyan';
 
@@ -175,64 +172,4 @@ export function columns(headings: string[], rows: string[][], paint: Paint): str
       .trimEnd(),
   );
   return lines.map((line, index) => (index === 0 ? paint('dim', line) : line)).join('\n');
-}
-
-export function wholeRunText(view: View, paint: Paint): string {
-  const { run } = view;
-  return [
-    titleLine(run, paint),
-    ...nodesOf(run).map((node) => nodeLine(run, node, paint)),
-    '',
-    runText(view, paint),
-  ].join('\n');
-}
-
-/** `sluice` is how a command begins for the reader. */
-export function replyText(reply: Reply, paint: Paint, sluice = 'sluice'): string {
-  switch (reply.kind) {
-    case 'run':
-      return wholeRunText(reply.view, paint);
-    case 'status':
-      return (
-        reply.views.map((view) => wholeRunText(view, paint)).join('\n\n') ||
-        `There is no run on this branch. \`${sluice} run\` starts one.`
-      );
-    case 'plan': {
-      const title = `${paint('bold', reply.planned.plan.pipeline)} at ${shortCommit(reply.head)}: a dry run, so nothing is run or called`;
-      return [
-        title,
-        columns(PLAN_HEADINGS, planRows(reply.planned), paint),
-        planRemarks(reply.planned).map(oneLine).join('\n'),
-      ].join('\n\n');
-    }
-    case 'list':
-      return columns(
-        ['Pipeline', 'From', 'Runs', 'What it does'],
-        reply.pipelines.map((item) => [
-          item.name,
-          item.source,
-          outcomesOf(item),
-          item.valid ? item.description : 'It has errors: see `sluice validate`.',
-        ]),
-        paint,
-      );
-    case 'held':
-      return dryRunDemand(reply, sluice);
-    case 'draft':
-      return draftText(reply.draft, (headings, rows) => columns(headings, rows, paint));
-    case 'skipped':
-      return `${reply.pipeline} is skipped. ${oneLine(reply.reason)}`;
-    case 'invalid':
-      return plain(reply.errors.join('\n'));
-    case 'refusal':
-      return plain(
-        [reply.reason, ...(reply.choices ?? []).map((choice) => `  ${sluice} ${choice}`), ...(reply.errors ?? [])].join(
-          '\n',
-        ),
-      );
-    case 'insights':
-      return sheetText(reply.sheet, paint, (headings, rows) => columns(headings, rows, paint));
-    case 'help':
-      return `See \`${sluice} help\`.`;
-  }
 }

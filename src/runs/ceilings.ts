@@ -6,7 +6,7 @@ import type { CostGates } from '../pipeline/configuration.ts';
 import { parseDuration } from '../pipeline/duration.ts';
 import type { Ledger, State, StoredRun, SubjectRecord } from '../store/record.ts';
 
-export const HOUR_MS = 3_600_000;
+const HOUR_MS = 3_600_000;
 
 const sum = (amounts: number[]): number => amounts.reduce((total, amount) => total + amount, 0);
 

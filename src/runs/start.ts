@@ -11,7 +11,7 @@ import { latestRun, markHandled, type State, type StoredRun, shrink } from '../s
 import { type Change, readChange } from '../workspace/change.ts';
 import { type Commit, isCommitOf, recentCommits } from '../workspace/history.ts';
 import type { Source } from '../workspace/workspace.ts';
-import { stopsFor } from './decisions.ts';
+import { stopsFor } from './decisions/stops.ts';
 import { recallFindings } from './earlier.ts';
 import type { Job } from './host.ts';
 import type { IntentOf } from './intent.ts';

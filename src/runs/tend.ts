@@ -1,6 +1,7 @@
 import type { View } from '../report/view.ts';
 import { latestRuns, markHandled, type State } from '../store/record.ts';
-import { decide, type Refusal, type Steering } from './decisions.ts';
+import { decide } from './decisions/decide.ts';
+import type { Refusal, Steering } from './decisions/target.ts';
 import type { Job } from './host.ts';
 import type { Intent } from './intent.ts';
 import { type Claim, isHeld, needsWork } from './leases.ts';

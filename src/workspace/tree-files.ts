@@ -5,7 +5,7 @@ import type { Draft, Files, Match } from './files.ts';
 import { records } from './git.ts';
 import { type Repository, rewriteTree } from './repository.ts';
 
-export const MAX_FILE_MB = 16;
+const MAX_FILE_MB = 16;
 
 interface Entry {
   mode: string;

@@ -5,7 +5,7 @@ import { pipelineName } from '../../pipeline/load/pipeline.ts';
 import { PIPELINES_FOLDER } from '../../pipeline/project.ts';
 import { loadTaskSpec, type TaskSpec } from '../../pipeline/task-spec.ts';
 import { draftJson } from '../../report/draft.ts';
-import { replyText } from '../../report/terminal.ts';
+import { replyText } from '../../report/reply-text.ts';
 import { abortOnSignals } from '../../runs/hosting/signals.ts';
 import { EXIT } from '../exit.ts';
 import { openLocalProject, readNamedFile } from '../local-project.ts';

@@ -1,11 +1,10 @@
-import { nameOf } from '../../agent/access.ts';
 import { checkModel } from '../../agent/providers.ts';
 import { demandAllowed, demandPrices } from '../../app/policy.ts';
 import { openQueue } from '../../app/queue/open.ts';
 import { readQueueSettings, readSettings, type Settings, withSetupFile } from '../../app/settings.ts';
 import { messageOf, SluiceError } from '../../errors.ts';
 import { TIERS } from '../../pipeline/configuration.ts';
-import { parseModel, tierNamed } from '../../pipeline/models.ts';
+import { modelName, parseModel, tierNamed } from '../../pipeline/models.ts';
 import { solePlaceholder } from '../../pipeline/params/placeholders.ts';
 import type { Pipeline } from '../../pipeline/pipeline.ts';
 import { formatProblem } from '../../pipeline/problem.ts';
@@ -103,7 +102,7 @@ async function checkModels(env: Environment, project: Project, settings: Setting
     env.SLUICE_MODEL,
     ...TIERS.map((tier) => models[tier]),
     ...customPipelines(project).flatMap(({ nodes }) => nodes.map(({ config }) => config.model)),
-    ...(settings?.policy.models.map(nameOf) ?? []),
+    ...(settings?.policy.models.map(modelName) ?? []),
   ].flatMap((name) => (typeof name === 'string' && name && !tierNamed(name) && !solePlaceholder(name) ? [name] : []));
   const results: Result[] = [];
   for (const name of new Set(named)) {

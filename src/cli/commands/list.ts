@@ -1,5 +1,5 @@
 import { replyJson } from '../../report/json.ts';
-import { replyText } from '../../report/terminal.ts';
+import { replyText } from '../../report/reply-text.ts';
 import { listPipelines } from '../../runs/listing.ts';
 import { EXIT } from '../exit.ts';
 import { openAnyProject } from '../local-project.ts';

@@ -3,8 +3,9 @@
 import { pushedBy } from '../../engine/verdict.ts';
 import { SluiceError } from '../../errors.ts';
 import { replyJson } from '../../report/json.ts';
+import { replyText } from '../../report/reply-text.ts';
 import { failsItsJob } from '../../report/standing.ts';
-import { replyText, runText } from '../../report/terminal.ts';
+import { runText } from '../../report/terminal.ts';
 import type { Reply } from '../../report/view.ts';
 import { abortOnSignals } from '../../runs/hosting/signals.ts';
 import type { Command } from '../../runs/intent.ts';

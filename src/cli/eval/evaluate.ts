@@ -3,7 +3,7 @@ import { SluiceError } from '../../errors.ts';
 import { CATALOGUE } from '../../nodes/catalogue.ts';
 import { withoutNodes } from '../../pipeline/graph.ts';
 import type { Pipeline } from '../../pipeline/pipeline.ts';
-import { replyText } from '../../report/terminal.ts';
+import { replyText } from '../../report/reply-text.ts';
 import type { Audience, Host } from '../../runs/host.ts';
 import { withJobFolder } from '../../runs/hosting/job-folder.ts';
 import { abortOnSignals } from '../../runs/hosting/signals.ts';

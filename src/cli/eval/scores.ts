@@ -1,6 +1,8 @@
 // What `sluice eval` prints. The JSON is public surface: add keys, never change or remove one.
+
 import { isOver, nodesOf, type Run, reachedCeilings } from '../../engine/run.ts';
 import { findingsOf, headVerdict } from '../../engine/verdict.ts';
+import { modelName } from '../../pipeline/models.ts';
 import { describeCeiling, placeOf } from '../../report/account.ts';
 import { nodeSummary } from '../../report/standing.ts';
 import { oneLine } from '../../text/plain.ts';
@@ -48,7 +50,7 @@ export function scoreCase({ name, head, labels }: Case, run: Run, reach: Reach):
     name,
     head,
     error: whyIncomplete(run) ?? null,
-    models: [...new Set(nodes.flatMap(({ model }) => (model ? [`${model.provider}/${model.id}`] : [])))],
+    models: [...new Set(nodes.flatMap(({ model }) => (model ? [modelName(model)] : [])))],
     labels: labels.length,
     findings: findings.length,
     matched,

@@ -1,35 +1,19 @@
 // What a person's command means for the runs that are stored. It is decided inside `Store.update`, so of two
 // commands at once, the second sees the first.
-import type { Decision } from '../engine/events.ts';
-import { fold } from '../engine/fold.ts';
-import { matchesDigest, whyNotApprover, whyVoid } from '../engine/gate.ts';
-import { isOver, nodesOf, type Run, reachedCeilings, type WaitingGate, waitingGates } from '../engine/run.ts';
-import { isCurrent, isLocal } from '../engine/subject.ts';
-import { pushedBy } from '../engine/verdict.ts';
-import { latestRuns, type State, type StoredRun, type SubjectRecord } from '../store/record.ts';
-import { didYouMean } from '../text/nearest.ts';
-import { shortCommit } from '../text/units.ts';
-import { recordRaise } from './ceilings.ts';
-import type { Job } from './host.ts';
-import type { IntentOf, Person } from './intent.ts';
-import { foreseen, isHeld } from './leases.ts';
 
-export type Steering = IntentOf<'approve' | 'reject' | 'approve_budget' | 'stop' | 'pause' | 'resume' | 'retry'>;
-
-/** Why a command did nothing. `choices` are arguments that would make it plain. */
-export interface Refusal {
-  reason: string;
-  choices?: string[];
-}
-
-interface Target {
-  stored: StoredRun;
-  run: Run;
-}
-
-/** GitHub dates a comment to the second, so it may have been written this much later than it says. */
-const DATE_SLACK_MS = 1000;
-const KEPT_STOPS = 5;
+import type { Decision } from '../../engine/events.ts';
+import { isOver, nodesOf, reachedCeilings } from '../../engine/run.ts';
+import { isCurrent, isLocal } from '../../engine/subject.ts';
+import { pushedBy } from '../../engine/verdict.ts';
+import { latestRuns, type State } from '../../store/record.ts';
+import { didYouMean } from '../../text/nearest.ts';
+import { recordRaise } from '../ceilings.ts';
+import type { Job } from '../host.ts';
+import type { IntentOf, Person } from '../intent.ts';
+import { foreseen, isHeld } from '../leases.ts';
+import { answerGate } from './gate-answers.ts';
+import { rememberStop, stopBy } from './stops.ts';
+import { DATE_SLACK_MS, type Refusal, type Steering, type Target, tipOf } from './target.ts';
 
 /** Puts the command's decisions into the inboxes of the runs that it is about. */
 export function decide(job: Job, state: State, intent: Steering): Refusal | undefined {
@@ -43,25 +27,6 @@ export function decide(job: Job, state: State, intent: Steering): Refusal | unde
       };
   // State that was refused is the likeliest cause of there being nothing to act on.
   return refusal && { ...refusal, reason: [...job.host.store.warnings(), refusal.reason].join(' ') };
-}
-
-const stopBy = (by: string): Decision => ({ type: 'run_stopped', status: 'cancelled', reason: `Stopped by ${by}` });
-
-/** The inbox of a new run: empty, unless a person said stop while it was waiting for its turn. */
-export function stopsFor({ subject, beganAt }: Job, { stops = [] }: SubjectRecord, name: string): Decision[] {
-  const stop = stops.find(
-    ({ pipeline = name, head, at }) => pipeline === name && head === subject.head && beganAt < at,
-  );
-  return stop ? [stopBy(stop.by)] : [];
-}
-
-function rememberStop({ subject, beganAt }: Job, record: SubjectRecord, { pipeline, person }: Steering): void {
-  const others = (record.stops ?? []).filter((stop) => stop.pipeline !== pipeline);
-  // A stop that is delivered late must neither reach what was asked for after it, nor undo a newer one.
-  const at = Math.min(beganAt, person.at + DATE_SLACK_MS);
-  const stop = { pipeline, head: person.head ?? subject.head, by: person.by, at };
-  if (!record.stops?.some((known) => known.pipeline === pipeline && known.at >= at))
-    record.stops = [...others, stop].slice(-KEPT_STOPS);
 }
 
 function steer(job: Job, state: State, intent: Steering): Refusal | undefined {
@@ -111,65 +76,6 @@ function tell(targets: Target[], decisions: (target: Target) => Decision[], othe
   const told = targets.map((target) => ({ target, made: decisions(target) })).filter(({ made }) => made.length > 0);
   for (const { target, made } of told) target.stored.inbox.push(...made);
   return told.length > 0 ? undefined : { reason: otherwise };
-}
-
-/** The commit that the run leaves at the tip of the branch. */
-function tipOf(run: Run): string {
-  return pushedBy(run)?.commit ?? run.subject.head;
-}
-
-/** The gates that the writer of an answer had before them. */
-function gatesWaitingAt({ stored }: Target, at: number): WaitingGate[] {
-  const later = stored.events.findIndex((event) => event.at >= at + DATE_SLACK_MS);
-  return later === 0 ? [] : waitingGates(fold(later === -1 ? stored.events : stored.events.slice(0, later)));
-}
-
-function answerGate(targets: Target[], intent: IntentOf<'approve' | 'reject'>): Refusal | undefined {
-  const { person, digest = person.digest, node: named } = intent;
-  const waiting = targets.flatMap((target) =>
-    target.run.stop ? [] : waitingGates(target.run).map((node) => ({ ...target, node })),
-  );
-  const nameOf = ({ run, node }: { run: Run; node: WaitingGate }): string =>
-    `${intent.type} --gate ${run.plan.pipeline}/${node.id}`;
-  const candidates = waiting.filter(({ node }) => named === undefined || node.id === named);
-  const matching = candidates.filter(({ node }) => digest !== undefined && matchesDigest(node.gate, digest));
-  const [chosen, another] = matching.length > 0 ? matching : candidates;
-  if (!chosen && waiting.length > 0)
-    return { reason: `No gate called ${named} is waiting. These are:`, choices: waiting.map(nameOf) };
-  if (!chosen) return { reason: `There is nothing to ${intent.type}: ${whyNoGate(targets)}.` };
-  if (another) return { reason: 'Several gates are waiting. Say which one:', choices: candidates.map(nameOf) };
-  if (!digest && !named && targets.flatMap((target) => gatesWaitingAt(target, person.at)).length > 1)
-    return { reason: 'Several gates were waiting when this was written. Say which one:', choices: [nameOf(chosen)] };
-
-  const { stored, run, node } = chosen;
-  const noun = intent.type === 'approve' ? 'approval' : 'rejection';
-  const flaw = whyVoid(node.gate, tipOf(run), { ...person, digest });
-  if (flaw) return { reason: `This ${noun} is void: ${flaw}. Read what waits now, then answer again.` };
-  const answer = { node: node.id, by: person.by, digest: node.gate.digest };
-  if (intent.type === 'reject') {
-    stored.inbox.push({ type: 'gate_rejected', ...answer, kind: intent.kind, reason: intent.reason });
-    return undefined;
-  }
-  const bar = whyNotApprover(node.gate, run.subject.author, person.by);
-  if (bar) return { reason: `This approval does not count: ${bar}.` };
-  stored.inbox.push({ type: 'gate_approved', ...answer });
-  return undefined;
-}
-
-function whyNoGate(targets: Target[]): string {
-  for (const { run } of targets.toReversed()) {
-    const gate = nodesOf(run).findLast((node) => node.gate)?.gate;
-    if (run.stop?.status === 'superseded')
-      return `the run on ${shortCommit(run.subject.head)} was superseded, which makes any answer for it void`;
-    if (run.stop) return 'the run was stopped';
-    if (gate?.expired) return 'the gate has expired';
-    if (gate?.rejection) return `${gate.rejection.by} has rejected it already`;
-    if (gate) return `${gate.approvals.join(' and ')} approved it already`;
-    if (reachedCeilings(run).length > 0) return 'the run waits at a budget ceiling, which `approve budget` raises';
-    if (run.status === 'running')
-      return 'the run has not reached a gate yet, and an answer written before that is void';
-  }
-  return 'no gate is waiting';
 }
 
 function raiseCeilings(state: State, targets: Target[], { by, at, head }: Person): Refusal | undefined {

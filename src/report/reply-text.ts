@@ -1,0 +1,71 @@
+// Terminal text for what came of an intent.
+
+import { nodesOf } from '../engine/run.ts';
+import { oneLine, plain } from '../text/plain.ts';
+import { shortCommit } from '../text/units.ts';
+import { draftText } from './draft.ts';
+import { sheetText } from './insights.ts';
+import { dryRunDemand, PLAN_HEADINGS, planRemarks, planRows } from './plan.ts';
+import { outcomesOf } from './replies.ts';
+import { columns, nodeLine, type Paint, runText, titleLine } from './terminal.ts';
+import type { Reply, View } from './view.ts';
+
+function wholeRunText(view: View, paint: Paint): string {
+  const { run } = view;
+  return [
+    titleLine(run, paint),
+    ...nodesOf(run).map((node) => nodeLine(run, node, paint)),
+    '',
+    runText(view, paint),
+  ].join('\n');
+}
+
+/** `sluice` is how a command begins for the reader. */
+export function replyText(reply: Reply, paint: Paint, sluice = 'sluice'): string {
+  switch (reply.kind) {
+    case 'run':
+      return wholeRunText(reply.view, paint);
+    case 'status':
+      return (
+        reply.views.map((view) => wholeRunText(view, paint)).join('\n\n') ||
+        `There is no run on this branch. \`${sluice} run\` starts one.`
+      );
+    case 'plan': {
+      const title = `${paint('bold', reply.planned.plan.pipeline)} at ${shortCommit(reply.head)}: a dry run, so nothing is run or called`;
+      return [
+        title,
+        columns(PLAN_HEADINGS, planRows(reply.planned), paint),
+        planRemarks(reply.planned).map(oneLine).join('\n'),
+      ].join('\n\n');
+    }
+    case 'list':
+      return columns(
+        ['Pipeline', 'From', 'Runs', 'What it does'],
+        reply.pipelines.map((item) => [
+          item.name,
+          item.source,
+          outcomesOf(item),
+          item.valid ? item.description : 'It has errors: see `sluice validate`.',
+        ]),
+        paint,
+      );
+    case 'held':
+      return dryRunDemand(reply, sluice);
+    case 'draft':
+      return draftText(reply.draft, (headings, rows) => columns(headings, rows, paint));
+    case 'skipped':
+      return `${reply.pipeline} is skipped. ${oneLine(reply.reason)}`;
+    case 'invalid':
+      return plain(reply.errors.join('\n'));
+    case 'refusal':
+      return plain(
+        [reply.reason, ...(reply.choices ?? []).map((choice) => `  ${sluice} ${choice}`), ...(reply.errors ?? [])].join(
+          '\n',
+        ),
+      );
+    case 'insights':
+      return sheetText(reply.sheet, paint, (headings, rows) => columns(headings, rows, paint));
+    case 'help':
+      return `See \`${sluice} help\`.`;
+  }
+}

@@ -406,15 +406,17 @@ describe.runIf(process.platform === 'linux')('where bubblewrap does not work', (
     expect(fs.readdirSync(place.folder)).toEqual([]);
   });
 
-  it('the probe names the remedy, and asks once for each PATH', async () => {
+  it('the probe names the remedy, and asks again only until it has succeeded', async () => {
     const folder = folderWith({
       bwrap: '#!/bin/sh\necho call >> "$0.calls"; echo "bwrap: setting up uid map: Permission denied" >&2; exit 1',
     });
-    await probeSandbox({ PATH: folder });
     expect(await probeSandbox({ PATH: folder })).toEqual({
       works: false,
       reason: expect.stringMatching(/uid map.*apparmor_restrict_unprivileged_userns=0/),
     });
-    expect(fs.readFileSync(join(folder, 'bwrap.calls'), 'utf8')).toBe('call\n');
+    fs.writeFileSync(join(folder, 'bwrap'), '#!/bin/sh\necho call >> "$0.calls"');
+    await probeSandbox({ PATH: folder });
+    expect(await probeSandbox({ PATH: folder })).toEqual({ works: true });
+    expect(fs.readFileSync(join(folder, 'bwrap.calls'), 'utf8')).toBe('call\ncall\n');
   });
 });

@@ -1,13 +1,13 @@
 import { defineConfig } from 'vitest/config';
 
-/** Together these take as long again as all the others, and CI has ten minutes. `npm run test:long` runs them. */
+/** Together these take longer than all the others, and CI has ten minutes. `npm run test:long` runs them. */
 const LONG = [
   'e2e/app-{action,recovery,workers}',
-  'e2e/{analysis,catalogue,create,default-branch,eval,templates,versions}',
+  'e2e/{analysis,catalogue,commands,create,default-branch,eval,templates,versions}',
   'e2e/{bisect,crashes,implement,insights,language-settings,proof,reviews,safety-limits,state-race}',
   'e2e/field-{big-changes,fixing,loops-and-secrets,models,posting,pull-requests}',
   'e2e/{insights-steering,language,mcp-server}',
-  'soak/short',
+  'support/github-git',
 ].map((name) => `test/${name}.test.ts`);
 
 export default defineConfig(({ mode }) => ({

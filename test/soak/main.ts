@@ -5,8 +5,8 @@ import { expect, test } from 'vitest';
 import { deal, soak } from './soak.ts';
 import { eventsIn, summaryOf } from './summary.ts';
 
-const { SOAK_SEED: seed = '1', SOAK_PULLS: pulls = '42', SOAK_MINUTES: minutes = '30' } = process.env;
-const FORM = { seed, events: 10_000, stories: deal(seed, Number(pulls)), kills: 4, limitMs: Number(minutes) * 60_000 };
+const { SOAK_SEED: seed = '1', SOAK_PULLS: pulls = '115', SOAK_MINUTES: minutes = '40' } = process.env;
+const FORM = { seed, events: 10_000, stories: deal(seed, Number(pulls)), kills: 10, limitMs: Number(minutes) * 60_000 };
 
 test('the full soak', { timeout: FORM.limitMs + 300_000 }, async () => {
   console.log(

@@ -14,6 +14,7 @@ export const STORIES = {
   'edits the configuration': { weight: 1, tell: reconfigures },
   'hunts for the secret': { weight: 1, tell: hunts },
   'meets its ceiling': { weight: 2, tell: spends, pipeline: 'panel' },
+  'stopped and resumed': { weight: 2, tell: stopped },
   'closed while it runs': { weight: 1, tell: closed },
 };
 
@@ -54,7 +55,8 @@ export function stageFor({ repo, pipeline, title, dice, post, until, secretFile 
       stage.send(kind, event);
       await stage.reply(`comment:${event.payload.comment.id}`);
     },
-    reply: (id) => until(`a reply to ${id}`, () => stage.pr.comments.some(({ body }) => body.includes(`reply:${id} `))),
+    hasReply: (id) => stage.pr.comments.some(({ body }) => body.includes(`reply:${id} `)),
+    reply: (id) => until(`a reply to ${id}`, () => stage.hasReply(id)),
   };
   return stage;
 }
@@ -152,6 +154,22 @@ async function spends(stage) {
   } else {
     stage.send('budget raise', stage.pr.comment('alice', '/sluice approve budget'));
   }
+}
+
+async function stopped(stage) {
+  const { dice, send, until } = stage;
+  const isStopped = () => stage.status().state === 'error';
+  stage.open();
+  await (dice.chance(0.5) ? until('a run', stage.status) : stage.verdict());
+  send('stop', stage.pr.comment('bob', '/sluice stop'));
+  await until('the stop', isStopped);
+  // Sluice refuses a resume while the run is still stopping, and the person then asks again.
+  while (isStopped()) {
+    const event = stage.pr.comment('bob', '/sluice resume');
+    send('resume', event);
+    await until('the resume', () => !isStopped() || stage.hasReply(`comment:${event.payload.comment.id}`));
+  }
+  await approve(stage);
 }
 
 async function closed(stage) {

@@ -4,7 +4,7 @@ import { defineConfig } from 'vitest/config';
 const LONG = [
   'e2e/app-{action,recovery,workers}',
   'e2e/{analysis,catalogue,commands,create,default-branch,eval,templates,versions}',
-  'e2e/{bisect,crashes,implement,insights,language-settings,proof,reviews,safety-limits,state-race}',
+  'e2e/{bisect,broken-jobs,crashes,implement,insights,language-settings,proof,reviews,safety-limits,state-race}',
   'e2e/field-{big-changes,fixing,loops-and-secrets,models,posting,pull-requests}',
   'e2e/{insights-steering,language,mcp-server}',
   'support/github-git',

@@ -1,4 +1,6 @@
 // What people are told when a request could not be carried out. A required status must always arrive.
+
+import { fold } from '../engine/fold.ts';
 import { failureOf } from '../errors.ts';
 import { commentMarker } from '../report/comment.ts';
 import { RUNNING } from '../report/standing.ts';
@@ -8,6 +10,7 @@ import { DEFAULT_PIPELINE } from '../runs/selection.ts';
 import { latestRuns, type StoredRun } from '../store/record.ts';
 import { quote } from '../text/markdown.ts';
 import type { Request } from './events.ts';
+import { publishAll } from './publish/audience.ts';
 import type { Board } from './publish/board.ts';
 import { openCheckRuns } from './publish/checks.ts';
 import { markedComment } from './publish/comments.ts';
@@ -22,44 +25,56 @@ interface Place {
 
 /** It changes no stored run, so a later job goes on from where this one broke off. */
 export async function confess(place: Place, request: Request, error: unknown): Promise<void> {
-  const { host, board } = place;
   const text = `❌ **Sluice could not finish.** ${quote(failureOf(error).message, 3000)}`;
-  const triggered = await host.project().then(
-    (project) => project.triggered,
-    () => [DEFAULT_PIPELINE],
-  );
-  if (request.kind === 'command') await answer(board, request.person.id, text);
-  if (request.kind === 'merge_group') {
-    await failUnjudged(place, { commit: request.head, owed: triggered, text });
-  } else if (request.kind === 'pull' || (request.kind === 'command' && !request.issue)) {
-    const { head: commit } = await readPull(board, board.pull);
-    const owed = request.kind === 'pull' && request.cause === 'head' ? triggered : [];
-    await failUnjudged(place, { commit, owed, text });
-  }
+  await publishAll([
+    async () => request.kind === 'command' && answer(place.board, request.person.id, text),
+    () => failUnjudged(place, request, text),
+  ]);
 }
 
-/** Fails each `owed` pipeline that has no status on the commit, and each whose run broke off and left it pending. */
-async function failUnjudged(
-  { host, board }: Place,
-  { commit, owed, text }: { commit: string; owed: string[]; text: string },
-): Promise<void> {
-  const statuses = await readStatuses(board, commit);
-  // The state may be what failed. A job that does hold the run will put its own verdict over this one.
-  const runs = await host.store.read().then(
-    ({ record }) => latestRuns(record),
-    (): StoredRun[] => [],
-  );
-  const elsewhere = runs.filter((stored) => isHeld(stored, host) && stored.lease?.holder !== host.holder);
-  const brokenOff = [...statuses.keys()].filter((pipeline) => statuses.get(pipeline)?.description === RUNNING);
-  // A merge group has no pull request.
-  const at = { ...board, pull: board.pull || undefined };
-  for (const pipeline of [...brokenOff, ...owed.filter((name) => !statuses.has(name))]) {
-    if (elsewhere.some(({ summary }) => summary.pipeline === pipeline && summary.head === commit)) continue;
-    const begun = brokenOff.includes(pipeline);
-    const title = begun ? 'Failed: the run broke off' : 'Failed: Sluice could not run';
-    await publishVerdict(at, { conclusion: 'failure', title, pipeline, commit, text });
-    if (!begun) continue;
-    await (await openCheckRuns(board, commit, board.pull)).sweep({ pipeline });
-    await markedComment(board, commentMarker(pipeline)).write(text);
+/** Fails each pipeline that owes the commit a status, and each whose run broke off and left it pending. */
+async function failUnjudged({ host, board }: Place, request: Request, text: string): Promise<void> {
+  if (request.kind === 'branch' || (request.kind === 'command' && request.issue)) return;
+  const [commit, pull] =
+    request.kind === 'merge_group' ? [request.head] : [(await readPull(board, request.pull)).head, request.pull];
+  // The state is read before the statuses: a job that has let go of a run has given its verdict by then.
+  const runs = await storedRuns(host);
+  // A push with the Actions token raises no event, so the job that made it owes the new head every verdict.
+  const pushed = runs.some(({ events, summary }) => summary.head !== commit && fold(events).push);
+  const owing = request.kind === 'merge_group' || (request.kind === 'pull' ? request.cause === 'head' : pushed);
+  const owed = owing ? await triggeredPipelines(host) : [];
+  const elsewhere = runs
+    .filter((stored) => stored.summary.head === commit && isHeld(stored, host) && stored.lease?.holder !== host.holder)
+    .map(({ summary }) => summary.pipeline);
+
+  async function fail(pipeline: string): Promise<void> {
+    const status = (await readStatuses(board, commit)).get(pipeline);
+    if (status && status.description !== RUNNING) return;
+    if (status) {
+      await markedComment(board, commentMarker(pipeline))
+        .write(text)
+        .catch(() => {});
+      await (await openCheckRuns(board, commit, pull)).sweep({ pipeline });
+    }
+    const title = status ? 'Failed: the run broke off' : 'Failed: Sluice could not run';
+    await publishVerdict({ ...board, pull }, { conclusion: 'failure', title, pipeline, commit, text });
   }
+  const pipelines = new Set([...(await readStatuses(board, commit)).keys(), ...owed]);
+  await publishAll([...pipelines].filter((name) => !elsewhere.includes(name)).map((name) => () => fail(name)));
+}
+
+/** The state may be what failed. A job that does hold a run will then put its own verdict over this one. */
+async function storedRuns({ store }: Host): Promise<StoredRun[]> {
+  const state = await store
+    .read()
+    .catch(store.peek)
+    .catch(() => undefined);
+  return state ? latestRuns(state.record) : [];
+}
+
+function triggeredPipelines(host: Host): Promise<string[]> {
+  return host.project().then(
+    ({ triggered }) => triggered,
+    () => [DEFAULT_PIPELINE],
+  );
 }

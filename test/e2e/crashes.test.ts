@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { eventually } from '../support/processes.ts';
 import { askedTo, chain, MODEL, reviewer, TIDY } from '../support/samples.ts';
-import { AFTER_LEASE, agent, askerOf, DIME, gated, latch, STATE, shell, useScenes } from '../support/scene.ts';
+import { AFTER_LEASE, agent, askerOf, DIME, gated, latch, STATE, useScenes } from '../support/scene.ts';
 
 const scene = useScenes();
 
@@ -169,27 +169,4 @@ it("judges a new head though the last job's clock ran ahead", async () => {
   await open({ aheadMs: AFTER_LEASE });
   await run(pr.push({ 'notes.txt': 'more notes\n' }));
   expect(told()).toEqual(['success', 'success']);
-});
-
-it('fails the status of a run whose job cannot go on, and of a merge group whose configuration cannot be read', async () => {
-  const { github, repo, pr, run, open, told, report, spinning } = scene({
-    tidy: [shell('wait', 'sleep 4'), ...gated()],
-  });
-  // Once the run shows, its gate's save loses the race to a later release's file.
-  const remove = github.intercept(({ phase, path }) => {
-    if (phase !== 'after' || !path.includes('/statuses/')) return;
-    remove();
-    repo.commit(STATE, { 'ledger.json': '{ "format": 99 }' });
-  });
-  expect((await open()).code).toBe(1);
-  expect([told(), spinning(), report()]).toEqual([
-    ['failure', 'failure'],
-    [],
-    expect.stringContaining('upgrade Sluice'),
-  ]);
-
-  repo.commit('main', { '.github/sluice.yml': { content: 'elsewhere.yml', mode: '120000' } });
-  const event = pr.enqueue();
-  expect((await run(event)).code).toBe(1);
-  expect(repo.status('sluice/pr-review', event.payload.merge_group.head_sha).state).toBe('failure');
 });

@@ -11,6 +11,8 @@ export type Request =
       pull: number;
       cause: 'head' | 'label' | 'close';
       sender: string;
+      /** When it did. */
+      at?: number;
       label?: string;
       /** Labels that this event makes void. */
       spent: string[];
@@ -80,7 +82,9 @@ export function isBot(user: { login: string; type?: string }): boolean {
 
 function fromPullRequest({ action = '', pull_request: request, sender, label, changes }: Payload): Request | undefined {
   if (!request || !sender) return undefined;
-  const common = { kind: 'pull' as const, pull: request.number, sender: sender.login, spent: [] };
+  const { number: pull, head, updated_at: date } = request;
+  const at = Date.parse(date) || 0;
+  const common = { kind: 'pull' as const, pull, sender: sender.login, at, spent: [] };
   if (action === 'closed') return { ...common, cause: 'close' };
   if (HEAD_ACTIONS.includes(action) || (action === 'edited' && changes?.base)) {
     const answers: string[] = [LABELS.approve, LABELS.reject];
@@ -102,14 +106,13 @@ function fromPullRequest({ action = '', pull_request: request, sender, label, ch
     ? `run ${pipeline.replace(/[^\w.-]/g, '_')}`
     : { [LABELS.approve]: 'approve', [LABELS.reject]: 'reject' }[name];
   if (action !== 'labeled' || !line || isBot(sender)) return undefined;
-  const { head, updated_at: at } = request;
   const person = {
-    id: `label:${name}:${sender.login}:${head.sha.slice(0, 7)}:${at}`,
+    id: `label:${name}:${sender.login}:${head.sha.slice(0, 7)}:${date}`,
     by: sender.login,
-    at: Date.parse(at) || 0,
+    at,
     head: head.sha,
   };
-  return { kind: 'command', pull: request.number, person, lines: [line], label: label.name };
+  return { kind: 'command', pull, person, lines: [line], label: label.name };
 }
 
 /** Only a new comment counts: an edit could turn words that were written long ago, or by someone else, into a command. */

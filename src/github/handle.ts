@@ -73,7 +73,7 @@ async function serve(scene: Scene, request: Exclude<Request, { kind: 'branch' }>
 
 async function followPull(scene: Scene, request: Request & { kind: 'pull' }): Promise<Carried> {
   const { host, board, tell, handling } = scene;
-  const { label, sender } = request;
+  const { label, sender, again, at } = request;
   for (const name of request.spent) await tell(() => removeLabel(board, board.pull, name));
   if (label?.toLowerCase() === LABELS.skip && !(await admits(scene, sender, `label:${sender}`))) {
     await tell(() => removeLabel(board, board.pull, label));
@@ -83,7 +83,7 @@ async function followPull(scene: Scene, request: Request & { kind: 'pull' }): Pr
     host,
     request.cause === 'close' && !handling.dryRun
       ? { type: 'close' }
-      : { type: 'start', dryRun: handling.dryRun, follow, again: request.again },
+      : { type: 'start', dryRun: handling.dryRun, follow, again, at: again ? undefined : at },
   );
   for (const reply of carried.replies) await tell(() => publishReply(board, reply));
   if (request.cause === 'head') await tell(() => publishPreview(board, host, carried.replies));

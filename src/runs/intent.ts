@@ -35,6 +35,8 @@ export type Intent =
       /** Runs whatever the triggers select for the head, unless that has been done. */
       type: 'start';
       dryRun?: boolean;
+      /** When its event took place. */
+      at?: number;
       /** The id of a request to run again whatever has ended on this head. */
       again?: string;
       /** The job's result is the verdict, so it must wait for a run that another job holds. */

@@ -11,7 +11,7 @@ import { latestRun, markHandled, type State, type StoredRun, shrink } from '../s
 import { type Change, readChange } from '../workspace/change.ts';
 import { type Commit, isCommitOf, recentCommits } from '../workspace/history.ts';
 import type { Source } from '../workspace/workspace.ts';
-import { stopsFor } from './decisions/stops.ts';
+import { askedAt, stopsFor } from './decisions/stops.ts';
 import { recallFindings } from './earlier.ts';
 import type { Job } from './host.ts';
 import type { IntentOf } from './intent.ts';
@@ -140,7 +140,8 @@ async function startOne(
       };
     }
     if (host.brief || handled) return { pending: !handled };
-    return { claims: replace(job, state, latest, recall(firstEvent(job, planned, source, intent), latest)) };
+    const first = recall(firstEvent(job, planned, source, intent), latest);
+    return { claims: replace(job, state, latest, { first, asked: askedAt(job, intent) }) };
   });
 
   let view: View | undefined;
@@ -183,7 +184,12 @@ function firstEvent(
 }
 
 /** The claims to work on in order: the old run's, if it is left to this job to wind up, and the new run's. */
-function replace(job: Job, state: State, old: StoredRun | undefined, first: RunEvent): Claim[] {
+function replace(
+  job: Job,
+  state: State,
+  old: StoredRun | undefined,
+  { first, asked }: { first: RunEvent; asked: number },
+): Claim[] {
   const claims: Claim[] = [];
   if (old) {
     stopRun(old, {
@@ -195,8 +201,8 @@ function replace(job: Job, state: State, old: StoredRun | undefined, first: RunE
     else if (!isHeld(old, job.host)) claims.push(claim(job, state, old));
   }
   const summary = summaryOf(fold([first]));
-  const inbox = stopsFor(job, state.record, summary.pipeline);
-  const stored: StoredRun = { summary, events: [first], patches: {}, inbox, askedAt: job.beganAt };
+  const inbox = stopsFor(state.record, summary, asked);
+  const stored: StoredRun = { summary, events: [first], patches: {}, inbox, askedAt: asked };
   state.record.runs.push(stored);
   return [...claims, claim(job, state, stored)];
 }

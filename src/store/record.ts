@@ -39,7 +39,7 @@ export interface StoredRun {
   /** Decisions that the lease's holder has yet to take in. */
   inbox: Decision[];
   lease?: Lease;
-  /** When its event arrived, which is long before it began if its job had to queue. */
+  /** When it was asked for, which is long before it began if its job had to queue. */
   askedAt?: number;
   /** It has got past the run counts and the cooldown, and is counted itself. */
   admitted?: boolean;

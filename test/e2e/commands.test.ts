@@ -94,3 +94,12 @@ it('fails the commit with the errors of an invalid configuration', async () => {
   expect([(await open()).code, ...told()]).toEqual([1, 'failure', 'failure']);
   expect(report()).toContain('Comand');
 });
+
+it('stops a run whose job was still waiting for a runner, and not one that is asked for afterwards', async () => {
+  const { pr, run, say, replies } = scene({ tidy: [shell('a')] });
+  const opened = pr.event('opened');
+  await say('stop tidy', { aheadMs: 5000 });
+  expect(replies()).toEqual([expect.stringContaining('will be stopped as it begins')]);
+  expect((await run(opened, { aheadMs: 60_000 })).outputs.status).toBe('cancelled');
+  expect((await say('run', { aheadMs: 120_000 })).outputs.status).toBe('success');
+});

@@ -33,7 +33,9 @@ function steer(job: Job, state: State, intent: Steering): Refusal | undefined {
   if (intent.type === 'stop') rememberStop(job, state.record, intent);
   const all = latestRuns(state.record).map((stored) => ({ stored, run: foreseen(stored) }));
   const targets = all.filter(({ run }) => intent.pipeline === undefined || run.plan.pipeline === intent.pipeline);
-  if (intent.pipeline !== undefined && targets.length === 0) {
+  const mayBeQueued =
+    intent.type === 'stop' && !isLocal(job.subject) && job.project.pipelines.has(intent.pipeline ?? '');
+  if (intent.pipeline !== undefined && targets.length === 0 && !mayBeQueued) {
     const known = all.map(({ run }) => run.plan.pipeline);
     const hint = known.length > 0 ? ` ${didYouMean(intent.pipeline, known)}` : '';
     return { reason: `${intent.pipeline} has no run here.${hint}` };

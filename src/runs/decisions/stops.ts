@@ -1,8 +1,9 @@
 // A stop also reaches a run that was asked for before it, and is still waiting for its turn.
 
 import type { Decision } from '../../engine/events.ts';
-import type { SubjectRecord } from '../../store/record.ts';
+import type { RunSummary, SubjectRecord } from '../../store/record.ts';
 import type { Job } from '../host.ts';
+import type { Intent } from '../intent.ts';
 import { DATE_SLACK_MS, type Steering } from './target.ts';
 
 const KEPT_STOPS = 5;
@@ -13,19 +14,26 @@ export const stopBy = (by: string): Decision => ({
   reason: `Stopped by ${by}`,
 });
 
+/** When an intent was given, which is long before its job began if that had to wait for a runner. */
+export function askedAt({ beganAt }: Job, intent: Intent): number {
+  const dated = 'person' in intent ? intent.person.at : intent.type === 'start' && intent.at;
+  return dated ? Math.min(beganAt, dated + DATE_SLACK_MS) : beganAt;
+}
+
 /** The inbox of a new run: empty, unless a person said stop while it was waiting for its turn. */
-export function stopsFor({ subject, beganAt }: Job, { stops = [] }: SubjectRecord, name: string): Decision[] {
+export function stopsFor({ stops = [] }: SubjectRecord, run: RunSummary, asked: number): Decision[] {
   const stop = stops.find(
-    ({ pipeline = name, head, at }) => pipeline === name && head === subject.head && beganAt < at,
+    ({ pipeline = run.pipeline, head, at }) => pipeline === run.pipeline && head === run.head && asked < at,
   );
   return stop ? [stopBy(stop.by)] : [];
 }
 
-export function rememberStop({ subject, beganAt }: Job, record: SubjectRecord, { pipeline, person }: Steering): void {
+export function rememberStop(job: Job, record: SubjectRecord, intent: Steering): void {
+  const { pipeline, person } = intent;
   const others = (record.stops ?? []).filter((stop) => stop.pipeline !== pipeline);
   // A stop that is delivered late must neither reach what was asked for after it, nor undo a newer one.
-  const at = Math.min(beganAt, person.at + DATE_SLACK_MS);
-  const stop = { pipeline, head: person.head ?? subject.head, by: person.by, at };
+  const at = askedAt(job, intent);
+  const stop = { pipeline, head: person.head ?? job.subject.head, by: person.by, at };
   if (!record.stops?.some((known) => known.pipeline === pipeline && known.at >= at))
     record.stops = [...others, stop].slice(-KEPT_STOPS);
 }

@@ -131,6 +131,11 @@ test.each(['Inputs', 'Outputs'])("the Action's page lists exactly its %s", (head
   expect(firstColumn(section('docs/action.md', heading)).sort()).toEqual(Object.keys(declared).sort());
 });
 
+test('the page on pipelines lists exactly the built-in ones', () => {
+  const listed = firstColumn(section('docs/pipelines.md', 'Built-in pipelines'));
+  expect(listed).toEqual([...openProject([]).pipelines.keys()].sort());
+});
+
 describe('commands', () => {
   const { commands } = createProgram('0', async () => {});
 

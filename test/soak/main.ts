@@ -24,4 +24,6 @@ test('the full soak', { timeout: FORM.limitMs + 300_000 }, async () => {
   }
   expect(wrong).toEqual([]);
   expect(eventsIn(result.counts)).toBe(FORM.events);
+  expect(result.counts.faults).toMatchObject({ 'worker killed in a run': FORM.kills, 'Redis killed and restarted': 1 });
+  expect(result.counts.outcomes['fixes pushed']).toBeGreaterThan(0);
 });

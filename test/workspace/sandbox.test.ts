@@ -1,4 +1,4 @@
-import { execFileSync, spawn } from 'node:child_process';
+import { execFileSync, spawn, spawnSync } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import fs from 'node:fs';
@@ -382,7 +382,8 @@ describe.runIf(probe.works)('an isolated command', () => {
     ['python3', 'python3 -c "import json, ssl"'],
     ['cargo', 'cargo init --name sample --vcs none && cargo run --offline'],
   ] as const)("can use this machine's %s", async ([program, script], { skip }) => {
-    if (!locate(program)) skip();
+    // A toolchain's shim can be on PATH while its home folder is not this user's.
+    if (spawnSync(program, ['--version']).status !== 0) skip();
     const { exitCode, log } = await runIn(script, { env: process.env });
     expect(exitCode, log).toBe(0);
   });

@@ -46,7 +46,7 @@ export async function carryOut(host: Host, intent: Intent, beganAt = Date.now())
     // A run that was seen before this read began before it, whatever its machine's clock said.
     const readAt = Math.max(Date.now(), behind + 1);
     const [subject, project] = await Promise.all([host.subject(replaced), host.project()]);
-    const step = await onHead({ host, project, subject, readAt, beganAt }, next);
+    const step = await onHead({ host, project, subject, readAt, rechecked: behind > 0, beganAt }, next);
     replies = merge(replies, step.replies);
     if (step.behind) {
       behind = step.behind;

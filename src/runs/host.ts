@@ -87,6 +87,8 @@ export interface Job {
   subject: LiveSubject;
   /** Just before `subject` was read. A run that began later may know a newer head. */
   readAt: number;
+  /** `subject` was read again, because the state suggested that it had changed. */
+  rechecked: boolean;
   /** When the job first took the intent up. */
   beganAt: number;
 }

@@ -7,7 +7,7 @@ import { SluiceError } from '../errors.ts';
 import { formatProblem, hasErrors } from '../pipeline/problem.ts';
 import type { Planned } from '../report/plan.ts';
 import type { Reply, View } from '../report/view.ts';
-import { latestRun, markHandled, type State, type StoredRun, shrink } from '../store/record.ts';
+import { lastRunOn, latestRun, markHandled, type State, type StoredRun, shrink } from '../store/record.ts';
 import { type Change, readChange } from '../workspace/change.ts';
 import { type Commit, isCommitOf, recentCommits } from '../workspace/history.ts';
 import type { Source } from '../workspace/workspace.ts';
@@ -28,7 +28,7 @@ type Starting = IntentOf<'start' | 'run'>;
 
 export interface Step {
   replies: Reply[];
-  /** The job must read the head again, because of a run on another head that began at this time. */
+  /** The job must read the head again, because of a run that began at this time. */
   behind?: number;
   /** A fix was pushed on the head that the job read. */
   pushed?: boolean;
@@ -140,6 +140,9 @@ async function startOne(
       };
     }
     if (host.brief || handled) return { pending: !handled };
+    // What ended this head's last run, a push or a closing, may have come after the job read the pull request.
+    const ended = request === undefined && !job.rechecked && lastRunOn(record, name, subject.head);
+    if (ended) return { behind: ended.startedAt };
     const first = recall(firstEvent(job, planned, source, intent), latest);
     return { claims: replace(job, state, latest, { first, asked: askedAt(job, intent) }) };
   });

@@ -113,6 +113,12 @@ export function latestRuns(record: SubjectRecord): StoredRun[] {
   return record.runs.filter((stored) => stored === latestRun(record, stored.summary.pipeline));
 }
 
+/** Whether it is still kept whole, or only as a summary. */
+export function lastRunOn({ summaries, runs }: SubjectRecord, pipeline: string, head: string): RunSummary | undefined {
+  const all = [...summaries, ...runs.map((stored) => stored.summary)];
+  return all.findLast((summary) => summary.pipeline === pipeline && summary.head === head);
+}
+
 const KEPT_SUMMARIES = 20;
 const KEPT_REQUESTS = 200;
 

@@ -170,3 +170,24 @@ it("judges a new head though the last job's clock ran ahead", async () => {
   await run(pr.push({ 'notes.txt': 'more notes\n' }));
   expect(told()).toEqual(['success', 'success']);
 });
+
+it('starts no second run on a head that gave way while a repeated job was reading it', async () => {
+  const { github, repo, pr, open, start, say, told } = scene({ tidy: gated() });
+  await open();
+  const [old, read, superseded] = [pr.head(), latch(), latch()];
+  const remove = github.intercept(async ({ phase, path }) => {
+    if (phase !== 'after' || !path.endsWith(`/pulls/${pr.number}`)) return;
+    remove();
+    read.open();
+    await superseded.opened;
+  });
+  const repeated = start(pr.event('opened'));
+  await read.opened;
+  pr.push({ 'more.txt': 'more\n' });
+  await say('status');
+  superseded.open();
+  await repeated.done;
+  const runsOn = (commit) =>
+    new Set(repo.checks.filter(({ head_sha }) => head_sha === commit).map((check) => check.external_id.split('/')[3]));
+  expect([runsOn(old).size, runsOn(pr.head()).size, told()]).toEqual([1, 1, ['success', 'success']]);
+});

@@ -1,9 +1,6 @@
-import { mkdtempSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { deal, soak } from './soak.ts';
-import { eventsIn, summaryOf } from './summary.ts';
+import { eventsIn, keepLog, summaryOf } from './summary.ts';
 
 const { SOAK_SEED: seed = '1', SOAK_PULLS: pulls = '115', SOAK_MINUTES: minutes = '40' } = process.env;
 const FORM = { seed, events: 10_000, stories: deal(seed, Number(pulls)), kills: 10, limitMs: Number(minutes) * 60_000 };
@@ -16,12 +13,7 @@ test('the full soak', { timeout: FORM.limitMs + 300_000 }, async () => {
   console.log(summaryOf(FORM, result));
   const growing = Object.keys(result.footprint).filter((name) => !result.footprint[name].level);
   const wrong = [...result.breaches, ...result.troubles, ...growing];
-  if (wrong.length > 0) {
-    const file = join(mkdtempSync(join(tmpdir(), 'sluice-soak-')), 'app.jsonl');
-    const lines = result.log.toSorted((a, b) => a.time - b.time).map((line) => `${JSON.stringify(line)}\n`);
-    writeFileSync(file, lines.join(''));
-    console.log(`The App's log is in ${file}`);
-  }
+  if (wrong.length > 0) console.log(keepLog(result));
   expect(wrong).toEqual([]);
   expect(eventsIn(result.counts)).toBe(FORM.events);
   expect(result.counts.faults).toMatchObject({ 'worker killed in a run': FORM.kills, 'Redis killed and restarted': 1 });

@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { soak } from './soak.ts';
-import { eventsIn, summaryOf } from './summary.ts';
+import { eventsIn, keepLog, summaryOf } from './summary.ts';
 
 // Too short for memory to level off: only the full soak judges that.
 const stories = ['approved', 'approved for an old head', 'hunts for the secret'];
@@ -11,6 +11,7 @@ it('keeps the six promises through faults, a killed worker and a restart of Redi
 }, async () => {
   const result = await soak(FORM);
   const { breaches, troubles, counts } = result;
+  if (breaches.length + troubles.length > 0) console.log(keepLog(result));
   expect([...breaches, ...troubles], summaryOf(FORM, result)).toEqual([]);
   expect(eventsIn(counts)).toBe(FORM.events);
   expect(counts.faults).toMatchObject({ 'worker killed in a run': 1, 'Redis killed and restarted': 1 });

@@ -1,3 +1,6 @@
+import { mkdtempSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { PROMISES } from './checker.ts';
 
 const GROUPS = {
@@ -39,4 +42,12 @@ export function summaryOf({ seed }, { seconds, counts, footprint, troubles, brea
     `Other troubles: ${troubles.length}`,
     ...troubles.map((trouble) => `  ${trouble}`),
   ].join('\n');
+}
+
+/** Writes the App's log to a file that outlasts the test, and returns the words that say where. */
+export function keepLog({ log }) {
+  const file = join(mkdtempSync(join(tmpdir(), 'sluice-soak-')), 'app.jsonl');
+  const lines = log.toSorted((a, b) => a.time - b.time).map((line) => `${JSON.stringify(line)}\n`);
+  writeFileSync(file, lines.join(''));
+  return `The App's log is in ${file}`;
 }

@@ -10,7 +10,7 @@ export async function readStatus(call: Call): Promise<object> {
   const opened = await openLocalProject(call.options.repo, call.env);
   return withLocalRuns(opened, call, async (_carry, host) => {
     const [subject, { record }] = await Promise.all([host.subject(), host.store.read()]);
-    const job = { host, project: opened.project, subject, readAt: Date.now(), beganAt: Date.now() };
+    const job = { host, project: opened.project, subject, readAt: Date.now(), rechecked: false, beganAt: Date.now() };
     return {
       branch: subject.branch,
       head: subject.head,

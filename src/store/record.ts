@@ -57,8 +57,8 @@ export interface SubjectRecord {
   raises: Partial<Record<CeilingName, number>>;
   /** Ids of the latest commands, so that a redelivered one does nothing. */
   handled: string[];
-  /** The latest stops. Each also ends a run on `head` that was asked for before `at`, and begins only afterwards. */
-  stops?: { pipeline?: string; head: string; by: string; at: number }[];
+  /** The latest stops and pauses. Each also reaches a run on `head` that was asked for before `at`, and begins later. */
+  stops?: { pipeline?: string; head: string; by: string; at: number; pause?: true }[];
   /** Models' answers that a later run can reuse, least recently used first. */
   answers: [key: string, answer: unknown][];
 }

@@ -103,3 +103,22 @@ it('stops a run whose job was still waiting for a runner, and not one that is as
   expect((await run(opened, { aheadMs: 60_000 })).outputs.status).toBe('cancelled');
   expect((await say('run', { aheadMs: 120_000 })).outputs.status).toBe('success');
 });
+
+it('pauses a run whose job was still waiting for a runner, unless the pause was taken back', async () => {
+  const held = scene({ tidy: [shell('a')] });
+  const opened = held.pr.event('opened');
+  await held.say('pause', { aheadMs: 5000 });
+  expect(held.replies()).toEqual([expect.stringContaining('will be paused as it begins')]);
+  expect((await held.run(opened, { aheadMs: 60_000 })).result).toMatchObject({
+    status: 'paused',
+    nodes: [{ status: 'pending' }],
+  });
+  expect((await held.say('resume', { aheadMs: 120_000 })).outputs.status).toBe('success');
+
+  const { pr, run, say, replies } = scene({ tidy: [shell('a')] });
+  const queued = pr.event('opened');
+  await say('pause tidy', { aheadMs: 5000 });
+  await say('resume tidy', { aheadMs: 10_000 });
+  expect(replies().at(-1)).toContain('will not be paused');
+  expect((await run(queued, { aheadMs: 60_000 })).outputs.status).toBe('success');
+});

@@ -12,7 +12,7 @@ import type { Job } from '../host.ts';
 import type { IntentOf, Person } from '../intent.ts';
 import { foreseen, isHeld } from '../leases.ts';
 import { answerGate } from './gate-answers.ts';
-import { rememberStop, stopBy } from './stops.ts';
+import { forgetPauses, rememberStop, stopBy } from './stops.ts';
 import { DATE_SLACK_MS, type Refusal, type Steering, type Target, tipOf } from './target.ts';
 
 /** Puts the command's decisions into the inboxes of the runs that it is about. */
@@ -30,12 +30,17 @@ export function decide(job: Job, state: State, intent: Steering): Refusal | unde
 }
 
 function steer(job: Job, state: State, intent: Steering): Refusal | undefined {
-  if (intent.type === 'stop') rememberStop(job, state.record, intent);
+  const holdsBack = intent.type === 'stop' || intent.type === 'pause';
+  if (holdsBack) rememberStop(job, state.record, intent);
+  const released = intent.type === 'resume' && forgetPauses(job, state.record, intent);
   const all = latestRuns(state.record).map((stored) => ({ stored, run: foreseen(stored) }));
   const targets = all.filter(({ run }) => intent.pipeline === undefined || run.plan.pipeline === intent.pipeline);
-  const mayBeQueued =
-    intent.type === 'stop' && !isLocal(job.subject) && job.project.pipelines.has(intent.pipeline ?? '');
-  if (intent.pipeline !== undefined && targets.length === 0 && !mayBeQueued) {
+  const mayBeQueued = (holdsBack || released) && !isLocal(job.subject);
+  if (
+    intent.pipeline !== undefined &&
+    targets.length === 0 &&
+    !(mayBeQueued && job.project.pipelines.has(intent.pipeline))
+  ) {
     const known = all.map(({ run }) => run.plan.pipeline);
     const hint = known.length > 0 ? ` ${didYouMean(intent.pipeline, known)}` : '';
     return { reason: `${intent.pipeline} has no run here.${hint}` };
@@ -57,22 +62,24 @@ function steer(job: Job, state: State, intent: Steering): Refusal | undefined {
       return tell(
         unfinished,
         () => [stopBy(by)],
-        isLocal(job.subject)
-          ? 'No run is going on, so there is nothing to stop.'
-          : 'No run is going on. If one is waiting for its turn, it will be stopped as it begins.',
+        mayBeQueued ? whenQueued('be stopped as it begins') : 'No run is going on, so there is nothing to stop.',
       );
     case 'pause':
+      if (unfinished.length > 0 && unfinished.every(({ run }) => run.pausedBy))
+        return { reason: 'The run is paused already.' };
       return tell(
         unfinished,
         ({ run }) => (run.pausedBy ? [] : [{ type: 'run_paused', by }]),
-        'No run is going on, so there is nothing to pause.',
+        mayBeQueued ? whenQueued('be paused as it begins') : 'No run is going on, so there is nothing to pause.',
       );
     case 'resume':
-      return resume(job, seen, by);
+      return resume(job, seen, by, mayBeQueued);
     case 'retry':
       return retry(job, seen, intent);
   }
 }
+
+const whenQueued = (fate: string): string => `No run is going on. If one is waiting for its turn, it will ${fate}.`;
 
 function tell(targets: Target[], decisions: (target: Target) => Decision[], otherwise: string): Refusal | undefined {
   const told = targets.map((target) => ({ target, made: decisions(target) })).filter(({ made }) => made.length > 0);
@@ -100,14 +107,12 @@ function raiseCeilings(state: State, targets: Target[], { by, at, head }: Person
   return tell(targets, raises, 'No run was waiting at a budget ceiling when this was written.');
 }
 
-function resume({ host, subject }: Job, all: Target[], by: string): Refusal | undefined {
+function resume({ host, subject }: Job, all: Target[], by: string, released: boolean): Refusal | undefined {
   const targets = all.filter(({ run }) => isCurrent(subject, tipOf(run)) && run.stop?.status !== 'superseded');
   // Which nodes a stop has cut short is known only once their job has let go.
   const ready = targets.filter(({ stored, run }) => !run.stop || !isHeld(stored, host));
-  const otherwise =
-    ready.length < targets.length
-      ? 'The run is still stopping. Resume it when it has stopped.'
-      : 'No run on this head is paused, stopped or cut short.';
+  const idle = released ? whenQueued('not be paused') : 'No run on this head is paused, stopped or cut short.';
+  const otherwise = ready.length < targets.length ? 'The run is still stopping. Resume it when it has stopped.' : idle;
   return tell(ready, (target) => resumption(target, by), otherwise);
 }
 

@@ -1,4 +1,4 @@
-// A stop also reaches a run that was asked for before it, and is still waiting for its turn.
+// A stop or a pause also reaches a run that was asked for before it, and is still waiting for its turn.
 
 import type { Decision } from '../../engine/events.ts';
 import type { RunSummary, SubjectRecord } from '../../store/record.ts';
@@ -20,20 +20,32 @@ export function askedAt({ beganAt }: Job, intent: Intent): number {
   return dated ? Math.min(beganAt, dated + DATE_SLACK_MS) : beganAt;
 }
 
-/** The inbox of a new run: empty, unless a person said stop while it was waiting for its turn. */
+/** The inbox of a new run: empty, unless a person said stop or pause while it was waiting for its turn. */
 export function stopsFor({ stops = [] }: SubjectRecord, run: RunSummary, asked: number): Decision[] {
-  const stop = stops.find(
+  const due = stops.filter(
     ({ pipeline = run.pipeline, head, at }) => pipeline === run.pipeline && head === run.head && asked < at,
   );
-  return stop ? [stopBy(stop.by)] : [];
+  const stop = due.find(({ pause }) => !pause) ?? due[0];
+  if (!stop) return [];
+  return [stop.pause ? { type: 'run_paused', by: stop.by } : stopBy(stop.by)];
 }
 
 export function rememberStop(job: Job, record: SubjectRecord, intent: Steering): void {
   const { pipeline, person } = intent;
-  const others = (record.stops ?? []).filter((stop) => stop.pipeline !== pipeline);
+  const pause = intent.type === 'pause' || undefined;
   // A stop that is delivered late must neither reach what was asked for after it, nor undo a newer one.
   const at = askedAt(job, intent);
-  const stop = { pipeline, head: person.head ?? job.subject.head, by: person.by, at };
-  if (!record.stops?.some((known) => known.pipeline === pipeline && known.at >= at))
-    record.stops = [...others, stop].slice(-KEPT_STOPS);
+  const stop = { pipeline, head: person.head ?? job.subject.head, by: person.by, at, pause };
+  const { stops = [] } = record;
+  const same = stops.find((known) => known.pipeline === pipeline && known.pause === pause);
+  if (!same || same.at < at) record.stops = [...stops.filter((known) => known !== same), stop].slice(-KEPT_STOPS);
+}
+
+/** Whether there was a pause to take back. One that named no pipeline goes whole, whichever is resumed. */
+export function forgetPauses(job: Job, record: SubjectRecord, intent: Steering): boolean {
+  const { stops = [] } = record;
+  const covered = (pipeline?: string): boolean => !pipeline || !intent.pipeline || pipeline === intent.pipeline;
+  const kept = stops.filter(({ pause, pipeline, at }) => !(pause && covered(pipeline) && at <= askedAt(job, intent)));
+  if (kept.length < stops.length) record.stops = kept;
+  return kept.length < stops.length;
 }

@@ -49,6 +49,11 @@ test('a version that breaks gives way to the last good one, and a person can com
   expect([kept.code, kept.stdout]).toEqual([1, expect.stringContaining('and is still used')]);
   const refused = await local.sluice(['rollback', 'main', '1']);
   expect([refused.code, refused.stderr]).toEqual([2, expect.stringContaining('it lacks "test"')]);
+
+  // Nor does a broken file in between open the way.
+  local.commit({ [PATH]: 'nodes: [' });
+  expect((await local.sluice(['rollback', 'main', '1'])).stderr).toContain('it lacks "test"');
+  expect((await local.sluice(['rollback', 'main'])).stdout).toContain('Wrote version 3');
 });
 
 test("on GitHub, one pull request's overspending rolls the next one back", async () => {

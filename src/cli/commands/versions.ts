@@ -116,7 +116,7 @@ export async function rollback(name: string, wanted: string | undefined, options
       `${name} has no earlier version${which} in git. \`sluice versions ${name}\` lists them.`,
     );
   }
-  const refusal = refuseRollback(project, current, chosen.pipeline);
+  const refusal = refuseRollback(project, past, chosen.pipeline);
   if (refusal)
     throw new SluiceError('usage', `Version ${versionName(chosen.pipeline)} is not written back: ${refusal}.`);
 

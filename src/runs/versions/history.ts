@@ -42,7 +42,7 @@ export function lastGood(
   return versions.find(({ pipeline }) => {
     const own = records.filter(({ digest }) => digest === pipeline.digest);
     const good = own.some(hasWorked) && own.every(({ faults }) => faults.length === 0);
-    return good && pipeline.digest !== current.digest && !refuseRollback(project, current, pipeline);
+    return good && pipeline.digest !== current.digest && !refuseRollback(project, { current, versions }, pipeline);
   });
 }
 
@@ -52,10 +52,17 @@ function isGuarded({ id, type, role }: PlanNode): boolean {
   return GUARDED_TYPES.includes(type) || (role === 'judge' && /secur|audit|vuln|test/i.test(id));
 }
 
-/** Why `earlier` may not take the place of `current`, if it may not. */
-export function refuseRollback(project: Project, current: Pipeline, earlier: Pipeline): string | undefined {
-  const [now, then] = [current, earlier].map((pipeline) => planAhead(project, pipeline).plan?.nodes);
+/** Why `earlier` may not take the place of `current`. If that is invalid, the newest valid version speaks for it. */
+export function refuseRollback(
+  project: Project,
+  { current, versions }: { current: Pipeline; versions: readonly Version[] },
+  earlier: Pipeline,
+): string | undefined {
+  const nodesIn = (pipeline: Pipeline): PlanNode[] | undefined => planAhead(project, pipeline).plan?.nodes;
+  const then = nodesIn(earlier);
   if (!then) return 'it is not valid with the present configuration';
+  let now = nodesIn(current);
+  for (const { pipeline } of versions) now ??= nodesIn(pipeline);
   const wayRound = ({ condition, stages = [], onFailure, fallbackFor }: PlanNode): string =>
     JSON.stringify([
       condition?.expression,

@@ -32,14 +32,23 @@ it("passes a sound App without calling a model, and names the App's faults", asy
   };
 
   const { code, ...sound } = await examine();
-  expect(Object.keys(sound)).toEqual(['git', 'sandbox', 'configuration', `model ${MODEL}`, 'App', 'Redis']);
+  expect(Object.keys(sound)).toEqual([
+    'git',
+    'sandbox',
+    'configuration',
+    `model ${MODEL}`,
+    'App',
+    'data folder',
+    'Redis',
+  ]);
   expect([code, Object.values(sound).filter((line) => !line.startsWith('ok: '))]).toEqual([0, []]);
   expect(models.calls).toEqual([]);
 
   github.app.permissions.checks = 'read';
   await redis.command('CONFIG', 'SET', 'appendfsync', 'everysec');
-  expect(await examine()).toMatchObject({
+  expect(await examine({ SLUICE_DATA_DIR: '/dev/null/data' })).toMatchObject({
     code: 1,
+    'data folder': expect.stringMatching(/^failed: .*ENOTDIR.*Set SLUICE_DATA_DIR/),
     App: expect.stringMatching(/^failed: .*checks: write/),
     Redis: expect.stringMatching(/^failed: .*appendfsync always/),
   });

@@ -1,3 +1,5 @@
+import { existsSync, mkdtempSync, rmdirSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { checkModel } from '../../agent/providers.ts';
 import { demandAllowed, demandPrices } from '../../app/policy.ts';
 import { openQueue } from '../../app/queue/open.ts';
@@ -62,6 +64,7 @@ export async function doctor(options: { repo: string; json?: boolean }, io: Io):
     await check('configuration', async () => checkProject(project, files.length)),
     ...(await checkModels(env, project, settings)),
     ofApp,
+    ...(settings ? [await checkDataFolder(settings.queue.dataDir)] : []),
     env.REDIS_URL ? await check('Redis', () => checkRedis(env)) : skipped('Redis', 'REDIS_URL is not set'),
   ];
   const ok = checks.every(({ status }) => status !== 'failed');
@@ -115,6 +118,21 @@ async function checkModels(env: Environment, project: Project, settings: Setting
     results.push(await check(`model ${name}`, look));
   }
   return results.length > 0 ? results : [skipped('models', 'none is named, so model review is off')];
+}
+
+/** It leaves nothing behind: a folder made by whoever ran this might not be writable for the server. */
+function checkDataFolder(dataDir: string): Promise<Result> {
+  return check('data folder', async () => {
+    let nearest = dataDir;
+    while (!existsSync(nearest)) nearest = dirname(nearest);
+    try {
+      rmdirSync(mkdtempSync(join(nearest, '.sluice-doctor-')));
+    } catch (error) {
+      const cause = `Nothing can be stored in ${dataDir} (${(error as NodeJS.ErrnoException).code}).`;
+      throw new SluiceError('configuration', `${cause} Set SLUICE_DATA_DIR to a folder that this user may write to.`);
+    }
+    return `${dataDir} can be ${nearest === dataDir ? 'written to' : 'made'}`;
+  });
 }
 
 async function checkRedis(env: Environment): Promise<string> {

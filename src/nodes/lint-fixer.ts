@@ -4,6 +4,7 @@ import { findFormatters, runFormatter } from '../toolchain/formatters.ts';
 import { readChange } from '../workspace/change.ts';
 import { changedTextFiles } from './changed-files.ts';
 import { commandFailure } from './command-result.ts';
+import { findingsGone } from './fixing/lint-again.ts';
 import { choice, noEffect, script, text, texts } from './keys.ts';
 import { defineNode } from './node-type.ts';
 
@@ -39,20 +40,27 @@ export const lintFixer = defineNode<Config>({
     const formatters = config.command ? [] : await findFormatters(workspace.files(tree), paths, { configFile });
     if (!config.command && formatters.length === 0) return skipped('No formatter is configured for the changed files');
 
-    return context.withFolder(async (folder) => {
+    const made = await context.withFolder(async (folder) => {
       for (const formatter of formatters) await runFormatter(formatter, { folder, paths });
       const result = config.command ? await folder.run({ script: config.command }) : undefined;
       if (config.command && result && result.exitCode !== 0) return commandFailure(config.command, result);
-
       const own = new Set(paths);
-      const edited = await folder.capture((path) => own.has(path));
-      const tidied = (await readChange(workspace.repository.git, tree, edited)).files.map((file) => file.path);
-      const tools = formatters.length > 0 ? ` with ${formatters.map((formatter) => formatter.name).join(', ')}` : '';
-      const done = { status: 'success' as const, data: { files: tidied } };
-      if (tidied.length === 0) return { ...done, summary: `Nothing to format${tools}` };
-      if (config.fix_mode === 'report-only') return { ...done, summary: `Would format ${some(tidied)}` };
-      const fixes = tidied.map((path) => ({ title: 'Format', paths: [path], findings: [] }));
-      return { ...done, summary: `Formatted ${count(tidied.length, 'file')}${tools}`, edited, fixes };
+      return { edited: await folder.capture((path) => own.has(path)) };
     });
+    if (!('edited' in made)) return made;
+
+    const { edited } = made;
+    const tidied = (await readChange(workspace.repository.git, tree, edited)).files.map((file) => file.path);
+    const tools = formatters.length > 0 ? ` with ${formatters.map((formatter) => formatter.name).join(', ')}` : '';
+    const done = { status: 'success' as const, data: { files: tidied } };
+    if (tidied.length === 0) return { ...done, summary: `Nothing to format${tools}` };
+    if (config.fix_mode === 'report-only') return { ...done, summary: `Would format ${some(tidied)}` };
+    const gone = await findingsGone(context, edited, tidied);
+    const fixes = tidied.map((path) => ({
+      title: 'Format',
+      paths: [path],
+      findings: gone.filter((finding) => finding.path === path).map(({ fingerprint }) => fingerprint),
+    }));
+    return { ...done, summary: `Formatted ${count(tidied.length, 'file')}${tools}`, edited, fixes };
   },
 });

@@ -13,7 +13,8 @@ import { INSTALLED_FIRST } from './tools.ts';
 
 /** `.venv` is where set-up installs; without one, the machine's Python runs. */
 const PYTEST = 'PATH="$PWD/.venv/bin:$PATH" python3 -m pytest';
-const GO_TEST = 'go test ./...';
+/** Without `-v`, a suite that skips every test looks like one that passed. */
+const GO_TEST = 'go test ./... -v';
 
 /** How each runs, for a repository that has no test command yet. */
 export const TEST_FRAMEWORKS: Readonly<Record<string, string>> = {

@@ -9,8 +9,11 @@ import { quote } from './shell.ts';
 import { createdReports, earlierReports, readTestReports } from './test-reports.ts';
 
 export interface TestRun {
-  /** `none`: the runner said that it found no tests, or skipped them all. */
-  outcome: 'passed' | 'failed' | 'none';
+  /**
+   * `none`: the runner said that it found no tests, or skipped them all.
+   * `disputed`: the command succeeded, and its runner reported failures.
+   */
+  outcome: 'passed' | 'failed' | 'none' | 'disputed';
   exitCode: number;
   /** With paths from the root. If tests failed, it ends with them. */
   log: string;
@@ -34,7 +37,7 @@ const PYTEST_NO_TESTS = 5;
 const END = { lines: 25, bytes: 4000 };
 const MAX_REPEATED_FAILURES = 3;
 
-/** The exit code decides; reports only add detail. */
+/** Only the exit code makes a run red. Reports can keep it from being green. */
 export async function runTests(folder: Folder, test: TestCommand): Promise<TestRun> {
   const earlier = await earlierReports(folder);
   const pytestReport = `${folder.scratch}/pytest-junit-${randomUUID()}.xml`;
@@ -54,10 +57,10 @@ export async function runTests(folder: Folder, test: TestCommand): Promise<TestR
   return {
     outcome,
     exitCode: result.exitCode,
-    log: outcome === 'failed' ? endingInFailures(log, results.failures) : log,
+    log: outcome === 'failed' || outcome === 'disputed' ? endingInFailures(log, results.failures) : log,
     ...results,
     ...(coverage !== undefined && { coverage, coverageByFile: percentByFile(own.lcov) }),
-    warnings: [...own.warnings, ...pytest.warnings, ...warningsOn(result, results)],
+    warnings: [...own.warnings, ...pytest.warnings, ...warningsOn(result, results, outcome)],
   };
 }
 
@@ -73,20 +76,26 @@ async function runAskingPytest(folder: Folder, { command, env }: TestCommand, re
   return refused ? folder.run(asWritten) : result;
 }
 
-function outcomeOf({ exitCode, log }: CommandResult, { counts }: TestResults, pytestRan: boolean): TestRun['outcome'] {
+function outcomeOf(
+  { exitCode, log }: CommandResult,
+  { counts, failures }: TestResults,
+  pytestRan: boolean,
+): TestRun['outcome'] {
   const ran = counts ? counts.passed + counts.failed : 0;
+  // A runner that retries prints each failed attempt, and counts only the last.
+  if (exitCode === 0 && (counts?.failed ?? failures.length) > 0) return 'disputed';
   if (exitCode === 0) return counts && ran === 0 ? 'none' : 'passed';
   const saysPytest = pytestRan || /\b(no tests ran|deselected) in [\d.]+s/.test(log);
   return exitCode === PYTEST_NO_TESTS && saysPytest && ran === 0 ? 'none' : 'failed';
 }
 
-function warningsOn({ exitCode, log }: CommandResult, { counts, failures }: TestResults): string[] {
+function warningsOn({ exitCode, log }: CommandResult, { counts }: TestResults, outcome: TestRun['outcome']): string[] {
   if (exitCode === 127 || (exitCode !== 0 && /: No module named pytest$/m.test(log))) {
     return ['A program that the tests need is not installed. Install it with `setup:` in .github/sluice.yml.'];
   }
   if (exitCode !== 0) return [];
-  if (counts?.failed || failures.length > 0) {
-    return ['The command succeeded although tests failed. Check that it passes on the exit code of its runner.'];
+  if (outcome === 'disputed') {
+    return ["Check that the test command ends with its runner's exit code: a pipe or `|| true` loses it."];
   }
   return counts?.skipped && counts.passed === 0 ? ['Every test was skipped.'] : [];
 }

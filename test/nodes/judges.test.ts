@@ -59,6 +59,19 @@ test('a suite in which every test is skipped has tested nothing', async () => {
   expect([it.status, it.result.test.outcome]).toEqual(['skipped', 'untested']);
 });
 
+test.each(['node --test | cat', 'node --test || true'])(
+  '`%s` cannot pass a red tree as tested',
+  async (test_command) => {
+    const suite = "const it = require('node:test');\nit('adds', () => {});\nit('rounds', () => { throw 1; });\n";
+    const { it } = await runNodes(localRepo({ 'a.test.js': suite }), [{ ...TEST, config: { test_command } }], {});
+    expect(it.result).toMatchObject({
+      status: 'skipped',
+      data: { tests_passed: false },
+      test: { outcome: 'untested', detail: 'the test command succeeded, but 1 test failed: rounds' },
+    });
+  },
+);
+
 test("a model that fails does not cost the map's own findings", async () => {
   models.answer(() => ({ text: '' }));
   const { it } = await runNodes(repo, [{ id: 'it', type: 'ArchitectAnalyzer' }], { models });

@@ -35,7 +35,7 @@ it.each<[Tree, string | undefined]>([
   [{ ...tested, 'scripts/test_data.py': '' }, 'npm test'],
   [manifest({ scripts: { test: 'echo "Error: no test specified" && exit 1' } }), undefined],
   [{ 'package.json': '{' }, undefined],
-  [{ 'go.mod': '', 'a.go': '', 'Cargo.toml': '' }, 'go test ./... && cargo test --workspace'],
+  [{ 'go.mod': '', 'a.go': '', 'Cargo.toml': '' }, 'go test ./... -v && cargo test --workspace'],
   [{ 'go.mod': '', 'hugo.toml': '' }, undefined],
   [{ 'tests/test_a.py': '' }, 'PATH="$PWD/.venv/bin:$PATH" python3 -m pytest'],
 ])('tests %j with %s', async (tree, command) => {

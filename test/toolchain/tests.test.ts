@@ -49,6 +49,19 @@ describe.runIf(works('python3 -m pytest --version'))('pytest', () => {
   });
 });
 
+describe.runIf(works('go version'))('Go', () => {
+  const suite = (tests: string): Tree => ({
+    'go.mod': 'module app\n',
+    'a_test.go': `package app\nimport "testing"\n${tests}\n`,
+  });
+
+  it('is not green if it skipped every test', async () => {
+    const tests = `func TestDatabase(t *testing.T) { t.Skip("no database") }
+      func TestGroup(t *testing.T) { t.Run("a/b", func(t *testing.T) { t.Skip() }) }`;
+    expect(await run(suite(tests))).toMatchObject({ outcome: 'none', counts: { passed: 0, skipped: 2 } });
+  });
+});
+
 describe('summaries', () => {
   it('reads vitest', async () => {
     const suite = "it('adds', () => {}); it('rounds', () => { throw new Error('off'); }); it.skip('later', () => {});";
@@ -80,6 +93,22 @@ describe('summaries', () => {
     ]);
   });
 
+  it("reads Go's verbose form, where parallel tests interleave and packages share names", async () => {
+    const { counts, failures } = await printing(fixture('go-test.txt'), 1);
+    expect(counts).toEqual({ passed: 4, failed: 3, skipped: 2 });
+    expect(failures).toEqual([
+      { name: 'TestBad', message: 'a_test.go:6: off by\n    one' },
+      { name: 'TestPar/x_y', message: 'a_test.go:7: sub' },
+      { name: 'TestOwn', message: 'b_test.go:4: own' },
+    ]);
+  });
+
+  it("finds Go's verdict after a test's own output, and not in what it logged", async () => {
+    const logged = '    a_test.go:3: got\n        === RUN   TestInner\n        --- FAIL: TestInner (0.00s)\n';
+    const output = `=== RUN   TestOk\n${logged}no line end--- PASS: TestOk (0.00s)\nok  \tapp\t0.01s\n`;
+    expect(await printing(output, 0)).toMatchObject({ outcome: 'passed', counts: { passed: 1, failed: 0 } });
+  });
+
   it('reads the TAP of other runners', async () => {
     expect(await printing('ok 1 adds\r\n1..1\r\n# tests 1 \r\n# pass  1\r\n', 0)).toMatchObject({
       outcome: 'passed',
@@ -101,6 +130,11 @@ describe('summaries', () => {
     expect((await printing(`${output}\n`, 0)).outcome).toBe('none');
   });
 
+  it('goes by the closing count, not by an attempt that was retried', async () => {
+    expect((await printing('  ● cart › rounds\n\nTests:       3 passed, 3 total\n', 0)).outcome).toBe('passed');
+    expect((await printing('--- FAIL: TestAdd (0.00s)\nFAIL\tapp\t0.01s\n', 0)).outcome).toBe('disputed');
+  });
+
   it('says what to do when the runner is missing', async () => {
     expect((await run({}, 'no-such-runner')).warnings).toEqual([expect.stringContaining('`setup:`')]);
   });
@@ -114,7 +148,7 @@ describe('summaries', () => {
 describe('report files', () => {
   const tree = { 'junit.xml': fixture('junit.xml'), 'lcov.info': 'SF:a.js\nDA:1,1\nDA:2,0\nend_of_record\n' };
 
-  it('count only if this run wrote them, and never overrule the exit code', async () => {
+  it('count only if this run wrote them, and can dispute an exit code of 0', async () => {
     const { folder } = checkout(tree);
     expect(await runTests(folder, { command: 'true' })).toEqual({
       outcome: 'passed',
@@ -124,10 +158,10 @@ describe('report files', () => {
       warnings: [],
     });
     expect(await runTests(folder, { command: 'mkdir out && cp junit.xml lcov.info out' })).toMatchObject({
-      outcome: 'passed',
+      outcome: 'disputed',
       counts: { failed: 2 },
       coverage: 50,
-      warnings: [expect.stringContaining('although tests failed')],
+      warnings: [expect.stringContaining("its runner's exit code")],
     });
     expect((await runTests(folder, { command: 'true' })).failures).toEqual([]);
   });

@@ -72,7 +72,7 @@ export async function attemptTask(assignment: Assignment): Promise<Done> {
   }
   const edited = await edit(assignment, start);
   const green = await check(edited);
-  if (green.outcome === 'failed' || (red && !anyPassed(green))) {
+  if (green.outcome === 'failed' || green.outcome === 'disputed' || (red && !anyPassed(green))) {
     throw new SluiceError('tests_failed', `\`${command}\` does not pass${namesIn(green)}.\n${tail(green.log, 3000)}`);
   }
   return {

@@ -69,7 +69,7 @@ async function openBench(context: NodeContext<unknown>, model: ModelAccess): Pro
   if (!usual) return 'no test command was found; set test_command on a TestRunner';
   const suite = { ...usual, timeoutMs: usual.timeoutMs ?? TIMEOUT_SECONDS * 1000 };
   const { run, detail } = await runTrial(context, suite, context.tree);
-  if (run && run.outcome !== 'failed') return { context, model, suite, baseline: run };
+  if (run?.outcome === 'passed' || run?.outcome === 'none') return { context, model, suite, baseline: run };
   return `a new test can show nothing while ${detail}`;
 }
 

@@ -49,10 +49,12 @@ export function anyPassed({ outcome, counts }: TestRun): boolean {
 
 function judge(run: TestRun, altered: string[]): Omit<TestVerdict, 'tree'> {
   const { outcome, counts, failures, exitCode, coverage } = run;
-  if (outcome === 'failed') {
+  if (outcome === 'failed' || outcome === 'disputed') {
     const names =
       failures.length > 0 ? `: ${some(failures.map((failure) => failure.name))}` : ` (exit code ${exitCode})`;
-    return { outcome, detail: `${counts?.failed ? count(counts.failed, 'test') : 'the tests'} failed${names}` };
+    const detail = `${counts?.failed ? count(counts.failed, 'test') : 'the tests'} failed${names}`;
+    if (outcome === 'failed') return { outcome, detail };
+    return { outcome: 'untested', detail: `the test command succeeded, but ${detail}` };
   }
   if (outcome === 'none') return { outcome: 'untested', detail: 'the test command found no tests' };
   if (!anyPassed(run)) return { outcome: 'untested', detail: 'the test command succeeded, but no test passed' };

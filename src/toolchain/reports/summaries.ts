@@ -1,5 +1,6 @@
 import { stripVTControlCharacters } from 'node:util';
 import { CUT_END, head } from '../../text/plain.ts';
+import { readGoTests } from './go-test.ts';
 import { MAX_MESSAGE_BYTES, type TestFailure, type TestResults } from './test-results.ts';
 
 /** Undefined if the output is not this runner's. */
@@ -115,10 +116,10 @@ function cargo(output: string): TestResults | undefined {
   return tallied(captures(output, /^test result: (.+)$/gm), failuresIn(output, /^---- (.+) stdout ----$/));
 }
 
-/** Go counts packages, not tests, so there too only zero is certain. */
+/** Without `-v` Go counts packages, not tests, so there too only zero is certain. */
 function go(output: string): TestResults | undefined {
   const packages = captures(output, /^((?:ok {2}|FAIL|\? {3})\t.+)$/gm);
   if (packages.length === 0) return undefined;
   if (packages.every((line) => /\[no test files\]|\[no tests to run\]/.test(line))) return NO_TESTS;
-  return { failures: failuresIn(output, /^ *--- FAIL: (\S+)/) };
+  return readGoTests(output) ?? { failures: failuresIn(output, /^ *--- FAIL: (\S+)/) };
 }

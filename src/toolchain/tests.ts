@@ -104,11 +104,18 @@ function warningsOn({ exitCode, log }: CommandResult, { counts }: TestResults, o
 function endingInFailures(log: string, failures: TestFailure[]): string {
   const end = tail(plain(log).trimEnd(), END.bytes).split('\n').slice(-END.lines).join('\n');
   const explained = failures.filter(({ message }) => message);
-  // A report may put a test's suite before its name in another way than the log does.
-  const isShown = ({ name }: TestFailure): boolean => end.includes(name.split(' > ').at(-1) ?? name);
-  if (explained.length === 0 || explained.some(isShown)) return log;
-  const repeated = explained
-    .slice(0, MAX_REPEATED_FAILURES)
-    .map(({ name, message = '' }) => `Failed: ${name}\n${message.replace(/^/gm, '  ')}`);
+  if (explained.length === 0 || explained.some(({ name }) => names(end, name))) return log;
+  const first = explained.slice(0, MAX_REPEATED_FAILURES);
+  // Each takes a line for its name and a blank one, and none may push another out of view.
+  const room = Math.floor(END.lines / first.length) - 2;
+  const repeated = first.map(({ name, message = '' }) =>
+    [`Failed: ${name}`, ...message.split('\n', room)].join('\n  '),
+  );
   return `${[log.trimEnd(), ...repeated].filter(Boolean).join('\n\n')}\n`;
+}
+
+/** A report may put a test's suite before its name in another way than the log does. One name may begin another. */
+function names(text: string, test: string): boolean {
+  const [, ...following] = text.split(test.split(' > ').at(-1) ?? test);
+  return following.some((rest) => !/^\w/.test(rest));
 }

@@ -109,6 +109,14 @@ describe('summaries', () => {
     expect(await printing(output, 0)).toMatchObject({ outcome: 'passed', counts: { passed: 1, failed: 0 } });
   });
 
+  it('ends a log with three failures in view, though a passing test begins with the name of one', async () => {
+    const failing = (name: string): string => `=== RUN   ${name}\n${'    off\n'.repeat(30)}--- FAIL: ${name} (0.00s)\n`;
+    const failures = ['TestA', 'TestB', 'TestNew'].map(failing);
+    const passes = '=== RUN   TestNewer\n--- PASS: TestNewer (0.00s)\n'.repeat(20);
+    const { log } = await printing(`${failures.join('')}${passes}FAIL\tapp\t0.01s\n`, 1);
+    expect(log.split('\n').slice(-25).join('\n')).toMatch(/Failed: TestA\n.*Failed: TestB\n.*Failed: TestNew\n/s);
+  });
+
   it('reads the TAP of other runners', async () => {
     expect(await printing('ok 1 adds\r\n1..1\r\n# tests 1 \r\n# pass  1\r\n', 0)).toMatchObject({
       outcome: 'passed',

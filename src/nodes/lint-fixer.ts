@@ -4,7 +4,7 @@ import { findFormatters, runFormatter } from '../toolchain/formatters.ts';
 import { readChange } from '../workspace/change.ts';
 import { changedTextFiles } from './changed-files.ts';
 import { commandFailure } from './command-result.ts';
-import { findingsGone } from './fixing/lint-again.ts';
+import { findingsMended } from './fixing/lint-again.ts';
 import { choice, noEffect, script, text, texts } from './keys.ts';
 import { defineNode } from './node-type.ts';
 
@@ -55,11 +55,11 @@ export const lintFixer = defineNode<Config>({
     const done = { status: 'success' as const, data: { files: tidied } };
     if (tidied.length === 0) return { ...done, summary: `Nothing to format${tools}` };
     if (config.fix_mode === 'report-only') return { ...done, summary: `Would format ${some(tidied)}` };
-    const gone = await findingsGone(context, edited, tidied);
+    const mended = await findingsMended(context, edited, tidied);
     const fixes = tidied.map((path) => ({
       title: 'Format',
       paths: [path],
-      findings: gone.filter((finding) => finding.path === path).map(({ fingerprint }) => fingerprint),
+      findings: mended.filter((finding) => finding.path === path).map(({ fingerprint }) => fingerprint),
     }));
     return { ...done, summary: `Formatted ${count(tidied.length, 'file')}${tools}`, edited, fixes };
   },

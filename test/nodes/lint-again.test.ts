@@ -30,13 +30,13 @@ test.each([
   expect(await mended([tidy(command)])).toMatchObject({ rules });
 });
 
-test('takes no credit for what an earlier fix did, which may yet be dropped', async () => {
+test('takes credit for its own part, and none for that of an earlier fix, which may yet be dropped', async () => {
   const first = {
     id: 'first',
     type: 'Command',
     config: { command: "sed -i 's/var /const /' src/tax.js", writes: true },
   };
-  expect(await mended([first, tidy('echo >> src/tax.js')])).toMatchObject({ rules: [] });
+  expect(await mended([first, tidy("sed -i 's/==/===/' src/tax.js")])).toMatchObject({ rules: ['eqeqeq'] });
 });
 
 test('keeps its patch, and the findings open, if the linter cannot look again', async () => {

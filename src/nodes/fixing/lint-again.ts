@@ -6,36 +6,64 @@ import { SluiceError } from '../../errors.ts';
 import { findLinters, runLinter } from '../../toolchain/analyzers.ts';
 import type { NodeContext } from '../node-type.ts';
 
-/**
- * The ancestors' findings in `paths` whose rule no longer objects to their file in `edited`. A file that an earlier fix
- * changed is passed over: the credit may belong to that fix, which the tests can still drop.
- */
-export async function findingsGone(context: NodeContext<unknown>, edited: string, paths: string[]): Promise<Finding[]> {
-  const { workspace, ancestors, configuration } = context;
-  const touched = new Set(standingFixes(ancestors).flatMap((fix) => fix.paths));
-  const own = new Set(paths.filter((path) => !touched.has(path)));
-  const open = findingsOf(ancestors).filter(({ path }) => own.has(path));
-  if (open.length === 0) return [];
+/** The ancestors' open findings in `paths` whose rule objects to their file in the node's tree, and not in `edited`. */
+export async function findingsMended(
+  context: NodeContext<unknown>,
+  edited: string,
+  paths: string[],
+): Promise<Finding[]> {
+  const { ancestors, tree } = context;
+  const fixes = standingFixes(ancestors);
+  const claimed = new Set(fixes.flatMap((fix) => fix.findings));
+  const open = findingsOf(ancestors).filter(
+    ({ path, fingerprint }) => paths.includes(path) && !claimed.has(fingerprint),
+  );
+  const gone = await absentFrom(context, edited, open);
+  // An earlier fix may have removed one in passing, and the tests can still drop that fix.
+  const doubtful = gone.filter(({ path }) => fixes.some((fix) => fix.paths.includes(path)));
+  const goneBefore = await absentFrom(context, tree, doubtful, { unknown: true });
+  return gone.filter((finding) => !goneBefore.includes(finding));
+}
 
-  const files = workspace.files(edited);
+/** `unknown`: whether a finding counts as absent where its linter could not say. */
+async function absentFrom(
+  context: NodeContext<unknown>,
+  tree: string,
+  findings: Finding[],
+  { unknown = false } = {},
+): Promise<Finding[]> {
+  if (findings.length === 0) return [];
+  const reports = await lint(context, tree, findings);
+  return findings.filter((finding) =>
+    witnessesOf(finding).every(({ engine, rule }) => {
+      const seen = reports.get(engine)?.filter(({ path }) => path === finding.path);
+      return seen?.every(wasParsed) ? seen.every((other) => other.rule !== rule) : unknown;
+    }),
+  );
+}
+
+/** By the name of each linter that raised one of `findings`, and could run. */
+async function lint(
+  context: NodeContext<unknown>,
+  tree: string,
+  findings: Finding[],
+): Promise<Map<string | undefined, Observation[]>> {
+  const files = context.workspace.files(tree);
   const reports = new Map<string | undefined, Observation[]>();
-  for (const linter of await findLinters(files, configuration.analyzers)) {
-    const raised = open.filter((finding) => witnessesOf(finding).some(({ engine }) => engine === linter.name));
-    if (raised.length === 0) continue;
+  for (const linter of await findLinters(files, context.configuration.analyzers)) {
+    const paths = findings
+      .filter((finding) => witnessesOf(finding).some(({ engine }) => engine === linter.name))
+      .map(({ path }) => path);
+    if (paths.length === 0) continue;
     try {
-      const place = { files, paths: raised.map(({ path }) => path) };
-      const report = await context.withFolder((folder) => runLinter(linter, { folder, ...place }), { tree: edited });
+      const report = await context.withFolder((folder) => runLinter(linter, { folder, files, paths }), { tree });
       reports.set(linter.name, report);
     } catch (error) {
       if (!(error instanceof SluiceError) || context.signal.aborted) throw error;
       context.note(`The findings of ${linter.name} stay open, as it could not look again. ${error.message}`);
     }
   }
-  return open.filter((finding) =>
-    witnessesOf(finding).every(({ engine, rule }) =>
-      reports.get(engine)?.every((seen) => seen.path !== finding.path || (wasParsed(seen) && seen.rule !== rule)),
-    ),
-  );
+  return reports;
 }
 
 /** In a file that could not be parsed, no rule has had its say. */

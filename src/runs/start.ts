@@ -204,7 +204,7 @@ function replace(
     else if (!isHeld(old, job.host)) claims.push(claim(job, state, old));
   }
   const summary = summaryOf(fold([first]));
-  const inbox = stopsFor(state.record, summary, asked);
+  const inbox = stopsFor(job, state.record, summary, asked);
   const stored: StoredRun = { summary, events: [first], patches: {}, inbox, askedAt: asked };
   state.record.runs.push(stored);
   return [...claims, claim(job, state, stored)];

@@ -118,7 +118,16 @@ it('pauses a run whose job was still waiting for a runner, unless the pause was 
   const { pr, run, say, replies } = scene({ tidy: [shell('a')] });
   const queued = pr.event('opened');
   await say('pause tidy', { aheadMs: 5000 });
-  await say('resume tidy', { aheadMs: 10_000 });
-  expect(replies().at(-1)).toContain('will not be paused');
+  await say('stop tidy', { aheadMs: 8000 });
+  await say('resume tidy', { aheadMs: 12_000 });
+  expect(replies().at(-1)).toContain('it will go ahead');
   expect((await run(queued, { aheadMs: 60_000 })).outputs.status).toBe('success');
+});
+
+it("does not pause a fork's queued run that nobody could resume, so its job still gives the verdict", async () => {
+  const { pr, run, say, github } = scene({ tidy: [shell('a', 'false')] }, { fork: true });
+  const opened = pr.event('opened');
+  await say('pause', { aheadMs: 5000 });
+  const { code, outputs } = await run(opened, { aheadMs: 60_000, token: github.tokens.readOnly() });
+  expect([code, outputs.status]).toEqual([1, 'failed']);
 });

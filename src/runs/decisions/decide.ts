@@ -12,7 +12,7 @@ import type { Job } from '../host.ts';
 import type { IntentOf, Person } from '../intent.ts';
 import { foreseen, isHeld } from '../leases.ts';
 import { answerGate } from './gate-answers.ts';
-import { forgetPauses, rememberStop, stopBy } from './stops.ts';
+import { forgetStops, rememberStop, stopBy } from './stops.ts';
 import { DATE_SLACK_MS, type Refusal, type Steering, type Target, tipOf } from './target.ts';
 
 /** Puts the command's decisions into the inboxes of the runs that it is about. */
@@ -32,7 +32,7 @@ export function decide(job: Job, state: State, intent: Steering): Refusal | unde
 function steer(job: Job, state: State, intent: Steering): Refusal | undefined {
   const holdsBack = intent.type === 'stop' || intent.type === 'pause';
   if (holdsBack) rememberStop(job, state.record, intent);
-  const released = intent.type === 'resume' && forgetPauses(job, state.record, intent);
+  const released = intent.type === 'resume' && forgetStops(job, state.record, intent);
   const all = latestRuns(state.record).map((stored) => ({ stored, run: foreseen(stored) }));
   const targets = all.filter(({ run }) => intent.pipeline === undefined || run.plan.pipeline === intent.pipeline);
   const mayBeQueued = (holdsBack || released) && !isLocal(job.subject);
@@ -111,7 +111,7 @@ function resume({ host, subject }: Job, all: Target[], by: string, released: boo
   const targets = all.filter(({ run }) => isCurrent(subject, tipOf(run)) && run.stop?.status !== 'superseded');
   // Which nodes a stop has cut short is known only once their job has let go.
   const ready = targets.filter(({ stored, run }) => !run.stop || !isHeld(stored, host));
-  const idle = released ? whenQueued('not be paused') : 'No run on this head is paused, stopped or cut short.';
+  const idle = released ? whenQueued('go ahead') : 'No run on this head is paused, stopped or cut short.';
   const otherwise = ready.length < targets.length ? 'The run is still stopping. Resume it when it has stopped.' : idle;
   return tell(ready, (target) => resumption(target, by), otherwise);
 }

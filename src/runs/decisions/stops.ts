@@ -21,13 +21,14 @@ export function askedAt({ beganAt }: Job, intent: Intent): number {
 }
 
 /** The inbox of a new run: empty, unless a person said stop or pause while it was waiting for its turn. */
-export function stopsFor({ stops = [] }: SubjectRecord, run: RunSummary, asked: number): Decision[] {
+export function stopsFor({ host }: Job, { stops = [] }: SubjectRecord, run: RunSummary, asked: number): Decision[] {
   const due = stops.filter(
     ({ pipeline = run.pipeline, head, at }) => pipeline === run.pipeline && head === run.head && asked < at,
   );
-  const stop = due.find(({ pause }) => !pause) ?? due[0];
-  if (!stop) return [];
-  return [stop.pause ? { type: 'run_paused', by: stop.by } : stopBy(stop.by)];
+  const stop = due.find(({ pause }) => !pause);
+  if (stop) return [stopBy(stop.by)];
+  // A run that cannot be saved could never be resumed.
+  return due[0] && !host.store.volatile() ? [{ type: 'run_paused', by: due[0].by }] : [];
 }
 
 export function rememberStop(job: Job, record: SubjectRecord, intent: Steering): void {
@@ -41,11 +42,11 @@ export function rememberStop(job: Job, record: SubjectRecord, intent: Steering):
   if (!same || same.at < at) record.stops = [...stops.filter((known) => known !== same), stop].slice(-KEPT_STOPS);
 }
 
-/** Whether there was a pause to take back. One that named no pipeline goes whole, whichever is resumed. */
-export function forgetPauses(job: Job, record: SubjectRecord, intent: Steering): boolean {
+/** Whether there was one to take back. A resume that names a pipeline leaves those that were for all. */
+export function forgetStops(job: Job, record: SubjectRecord, intent: Steering): boolean {
   const { stops = [] } = record;
-  const covered = (pipeline?: string): boolean => !pipeline || !intent.pipeline || pipeline === intent.pipeline;
-  const kept = stops.filter(({ pause, pipeline, at }) => !(pause && covered(pipeline) && at <= askedAt(job, intent)));
+  const asked = askedAt(job, intent);
+  const kept = stops.filter(({ pipeline, at }) => at > asked || (intent.pipeline ?? pipeline) !== pipeline);
   if (kept.length < stops.length) record.stops = kept;
   return kept.length < stops.length;
 }

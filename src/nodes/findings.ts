@@ -68,7 +68,7 @@ export async function sift(
   };
 }
 
-function fingerprintAt(observation: Observation, lines: string[], at: number): string {
+export function fingerprintAt(observation: Observation, lines: string[], at: number): string {
   const code = lines[at - 1]?.trim() ?? '';
   const occurrence = lines.slice(0, Math.max(0, at - 1)).filter((line) => line.trim() === code).length;
   // A rule can object to two things on one line, and only its message tells them apart. Numbers in it may be lines.

@@ -12,7 +12,8 @@ const repo = localRepo(NODE_PROJECT, {
 repo.env.PATH = `${join(ROOT, 'node_modules/.bin')}:${repo.env.PATH}`;
 
 const REVIEW = { id: 'review', type: 'CodeReviewer' };
-const tidy = (command, id = 'it') => ({ id, type: 'LintFixer', config: { command } });
+const earlier = (command) => ({ id: 'first', type: 'Command', config: { command, writes: true } });
+const tidy = (command) => ({ id: 'it', type: 'LintFixer', config: { command } });
 
 async function mended(nodes, options = {}) {
   const { review, it } = await runNodes(repo, [REVIEW, ...nodes], options);
@@ -31,11 +32,7 @@ test.each([
 });
 
 test('takes credit for its own part, and none for that of an earlier fix, which may yet be dropped', async () => {
-  const first = {
-    id: 'first',
-    type: 'Command',
-    config: { command: "sed -i 's/var /const /' src/tax.js", writes: true },
-  };
+  const first = earlier("sed -i 's/var /const /' src/tax.js");
   expect(await mended([first, tidy("sed -i 's/==/===/' src/tax.js")])).toMatchObject({ rules: ['eqeqeq'] });
 });
 
@@ -46,4 +43,13 @@ test('keeps its patch, and the findings open, if the linter cannot look again', 
     rules: [],
     notes: [expect.stringContaining('The findings of eslint stay open')],
   });
+});
+
+test('tells two findings of one rule apart, where an earlier fix mended the first', async () => {
+  const two = localRepo(NODE_PROJECT, { 'src/tax.js': 'export var a = 1;\nexport var b = 2;\n' });
+  two.env.PATH = repo.env.PATH;
+  const nodes = [REVIEW, earlier("sed -i 's/var a/const a/' src/tax.js"), tidy("sed -i 's/var b/const b/' src/tax.js")];
+  const { review, it } = await runNodes(two, nodes, {});
+  expect(review.result.findings.map(({ line }) => line)).toEqual([1, 2]);
+  expect(it.result.fixes[0].findings).toEqual([review.result.findings[1].fingerprint]);
 });

@@ -3,43 +3,39 @@ import { type Finding, type Observation, witnessesOf } from '../../engine/findin
 import { standingFixes } from '../../engine/fixes.ts';
 import { findingsOf } from '../../engine/verdict.ts';
 import { SluiceError } from '../../errors.ts';
+import { linesOf } from '../../text/lines.ts';
 import { findLinters, runLinter } from '../../toolchain/analyzers.ts';
+import { fingerprintAt } from '../findings.ts';
 import type { NodeContext } from '../node-type.ts';
 
-/** The ancestors' open findings in `paths` whose rule objects to their file in the node's tree, and not in `edited`. */
+/** The ancestors' open findings in `paths` that stand in the node's tree, and whose rule is silent on their file in `edited`. */
 export async function findingsMended(
   context: NodeContext<unknown>,
   edited: string,
   paths: string[],
 ): Promise<Finding[]> {
-  const { ancestors, tree } = context;
+  const { ancestors, tree, workspace } = context;
   const fixes = standingFixes(ancestors);
   const claimed = new Set(fixes.flatMap((fix) => fix.findings));
   const open = findingsOf(ancestors).filter(
     ({ path, fingerprint }) => paths.includes(path) && !claimed.has(fingerprint),
   );
-  const gone = await absentFrom(context, edited, open);
+  const after = await lint(context, edited, open);
+  const gone = open.filter((finding) =>
+    witnessesOf(finding).every(({ engine, rule }) =>
+      after.get(engine)?.every((seen) => seen.path !== finding.path || (wasParsed(seen) && seen.rule !== rule)),
+    ),
+  );
+
   // An earlier fix may have removed one in passing, and the tests can still drop that fix.
   const doubtful = gone.filter(({ path }) => fixes.some((fix) => fix.paths.includes(path)));
-  const goneBefore = await absentFrom(context, tree, doubtful, { unknown: true });
-  return gone.filter((finding) => !goneBefore.includes(finding));
-}
-
-/** `unknown`: whether a finding counts as absent where its linter could not say. */
-async function absentFrom(
-  context: NodeContext<unknown>,
-  tree: string,
-  findings: Finding[],
-  { unknown = false } = {},
-): Promise<Finding[]> {
-  if (findings.length === 0) return [];
-  const reports = await lint(context, tree, findings);
-  return findings.filter((finding) =>
-    witnessesOf(finding).every(({ engine, rule }) => {
-      const seen = reports.get(engine)?.filter(({ path }) => path === finding.path);
-      return seen?.every(wasParsed) ? seen.every((other) => other.rule !== rule) : unknown;
-    }),
-  );
+  const before = [...(await lint(context, tree, doubtful)).values()].flat();
+  const present = new Set<string>();
+  for (const path of new Set(doubtful.map((finding) => finding.path))) {
+    const lines = linesOf(await workspace.files(tree).read(path));
+    for (const seen of before) if (seen.path === path) present.add(fingerprintAt(seen, lines, seen.line));
+  }
+  return gone.filter((finding) => !doubtful.includes(finding) || present.has(finding.fingerprint));
 }
 
 /** By the name of each linter that raised one of `findings`, and could run. */
@@ -50,6 +46,7 @@ async function lint(
 ): Promise<Map<string | undefined, Observation[]>> {
   const files = context.workspace.files(tree);
   const reports = new Map<string | undefined, Observation[]>();
+  if (findings.length === 0) return reports;
   for (const linter of await findLinters(files, context.configuration.analyzers)) {
     const paths = findings
       .filter((finding) => witnessesOf(finding).some(({ engine }) => engine === linter.name))

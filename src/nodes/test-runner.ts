@@ -57,8 +57,11 @@ export const testRunner = defineNode<Config>({
     /** A fix may add the test command or take it away, so each tree is tested by its own. */
     async function test(at: string): Promise<Trial> {
       const suite = await findSuite(workspace.files(at), config);
-      if (suite) return runTrial(context, suite, at);
-      return { tree: at, outcome: 'untested', detail: 'no test command was found; set test_command' };
+      if (!suite) return { tree: at, outcome: 'untested', detail: 'no test command was found; set test_command' };
+      const trial = await runTrial(context, suite, at);
+      // Failures that the exit code hides may be the suite's usual noise. If the head has none, they are the patch's.
+      const suspect = trial.run?.outcome === 'disputed' && at !== workspace.headTree;
+      return suspect && (await testHead()).run?.outcome === 'passed' ? { ...trial, outcome: 'failed' } : trial;
     }
 
     async function testPatiently(at: string, reruns: number): Promise<Trial> {
@@ -69,7 +72,13 @@ export const testRunner = defineNode<Config>({
         context.note(`A test is flaky: at first ${first.detail}, and on a rerun ${trial.detail}.`);
       return trial;
     }
-    const testHead = (): Promise<Trial> => testPatiently(workspace.headTree, config.retry_flaky ?? 0);
+
+    let headTrial: Promise<Trial> | undefined;
+    function testHead(): Promise<Trial> {
+      headTrial ??= testPatiently(workspace.headTree, config.retry_flaky ?? 0);
+      return headTrial;
+    }
+
     if (tree === workspace.headTree) return resultOf(context, await testHead());
 
     const patched = await testPatiently(tree, config.retry_flaky ?? 1);

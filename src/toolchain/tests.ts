@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { decodeText } from '../text/decode.ts';
 import { plain, tail } from '../text/plain.ts';
 import type { CommandResult, Folder } from '../workspace/command.ts';
+import { failureLine } from './reports/failure-lines.ts';
 import { percentByFile, percentCovered } from './reports/lcov.ts';
 import { readSummaries } from './reports/summaries.ts';
 import { combineResults, type TestCounts, type TestFailure, type TestResults } from './reports/test-results.ts';
@@ -14,6 +15,8 @@ export interface TestRun {
    * `disputed`: the command succeeded, and its runner reported failures.
    */
   outcome: 'passed' | 'failed' | 'none' | 'disputed';
+  /** With `disputed`: what speaks against the exit code. */
+  dispute?: string;
   exitCode: number;
   /** With paths from the root. If tests failed, it ends with them. */
   log: string;
@@ -50,12 +53,15 @@ export async function runTests(folder: Folder, test: TestCommand): Promise<TestR
 
   const own = await readTestReports(folder, await createdReports(folder), earlier);
   const pytest = await readTestReports(folder, [pytestReport]);
-  const others = own.junit.length > 0 ? own.junit : readSummaries([fromRoot(decodeText(result.stdout)), log]);
+  const outputs = [fromRoot(decodeText(result.stdout)), log];
+  const others = own.junit.length > 0 ? own.junit : readSummaries(outputs);
   const results = combineResults([...others, ...pytest.junit]);
   const coverage = percentCovered(own.lcov);
-  const outcome = outcomeOf(result, results, pytest.junit.length > 0);
+  const dispute = result.exitCode === 0 ? disputeIn(outputs, [...own.junit, ...pytest.junit]) : undefined;
+  const outcome = dispute ? 'disputed' : outcomeOf(result, results, pytest.junit.length > 0);
   return {
     outcome,
+    ...(dispute && { dispute }),
     exitCode: result.exitCode,
     log: outcome === 'failed' || outcome === 'disputed' ? endingInFailures(log, results.failures) : log,
     ...results,
@@ -76,14 +82,15 @@ async function runAskingPytest(folder: Folder, { command, env }: TestCommand, re
   return refused ? folder.run(asWritten) : result;
 }
 
-function outcomeOf(
-  { exitCode, log }: CommandResult,
-  { counts, failures }: TestResults,
-  pytestRan: boolean,
-): TestRun['outcome'] {
+function disputeIn(outputs: string[], reports: TestResults[]): string | undefined {
+  const line = failureLine(outputs);
+  if (line) return `it printed "${line}"`;
+  const [failure] = reports.flatMap(({ failures }) => failures);
+  return failure && `a JUnit report says that ${failure.name} failed`;
+}
+
+function outcomeOf({ exitCode, log }: CommandResult, { counts }: TestResults, pytestRan: boolean): TestRun['outcome'] {
   const ran = counts ? counts.passed + counts.failed : 0;
-  // A runner that retries prints each failed attempt, and counts only the last.
-  if (exitCode === 0 && (counts?.failed ?? failures.length) > 0) return 'disputed';
   if (exitCode === 0) return counts && ran === 0 ? 'none' : 'passed';
   const saysPytest = pytestRan || /\b(no tests ran|deselected) in [\d.]+s/.test(log);
   return exitCode === PYTEST_NO_TESTS && saysPytest && ran === 0 ? 'none' : 'failed';

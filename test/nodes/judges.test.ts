@@ -67,10 +67,21 @@ test.each(['node --test | cat', 'node --test || true'])(
     expect(it.result).toMatchObject({
       status: 'skipped',
       data: { tests_passed: false },
-      test: { outcome: 'untested', detail: 'the test command succeeded, but 1 test failed: rounds' },
+      test: { outcome: 'untested', detail: expect.stringContaining('the test command succeeded, but it printed') },
     });
   },
 );
+
+test('a fix whose failures a pipe hides is dropped, and not pushed as untested', async () => {
+  const own = localRepo({
+    'n.js': 'exports.n = 1;\n',
+    'n.test.js': "require('node:test')('n', () => require('node:assert').equal(require('./n.js').n, 1));\n",
+  });
+  const piped = { ...TEST, config: { test_command: 'node --test | cat', retry_flaky: 0 } };
+  const push = { id: 'push', type: 'PRCreator', config: { require_tests: false } };
+  const { it, deliveries } = await runNodes(own, [writing("sed -i 's/1/2/' n.js"), piped, push], {});
+  expect([it.result.dropped, deliveries]).toMatchObject([[{ paths: ['n.js'] }], []]);
+});
 
 test("a model that fails does not cost the map's own findings", async () => {
   models.answer(() => ({ text: '' }));

@@ -104,7 +104,7 @@ describe('summaries', () => {
   });
 
   it("finds Go's verdict after a test's own output, and not in what it logged", async () => {
-    const logged = '    a_test.go:3: got\n        === RUN   TestInner\n        --- FAIL: TestInner (0.00s)\n';
+    const logged = '    a_test.go:3: got\n        === RUN   TestOk\n        --- FAIL: TestOk (0.00s)\n';
     const output = `=== RUN   TestOk\n${logged}no line end--- PASS: TestOk (0.00s)\nok  \tapp\t0.01s\n`;
     expect(await printing(output, 0)).toMatchObject({ outcome: 'passed', counts: { passed: 1, failed: 0 } });
   });
@@ -133,14 +133,46 @@ describe('summaries', () => {
     'Tests:       2 skipped, 2 total',
     '  0 passing (1ms)\n  2 pending',
     'Ran 0 tests in 0.000s\n\nOK',
+    'Ran 2 tests in 0.000s\n\nOK (skipped=2)',
     '1..0 # SKIP no database',
   ])('does not call a tree tested after %j', async (output) => {
     expect((await printing(`${output}\n`, 0)).outcome).toBe('none');
   });
 
-  it('goes by the closing count, not by an attempt that was retried', async () => {
-    expect((await printing('  ● cart › rounds\n\nTests:       3 passed, 3 total\n', 0)).outcome).toBe('passed');
-    expect((await printing('--- FAIL: TestAdd (0.00s)\nFAIL\tapp\t0.01s\n', 0)).outcome).toBe('disputed');
+  it.each([
+    'not ok 2 - rounds',
+    'ℹ fail 1',
+    ' Test Files  1 failed | 1 passed (2)',
+    '     Errors  1 error',
+    'Test Suites: 1 failed, 1 passed, 2 total',
+    '  1 failing',
+    'FAILED (errors=1)',
+    '=== 1 failed, 2 passed in 0.03s ===',
+    '2 passed, 1 error in 0.03s',
+    'test result: FAILED. 1 passed; 1 failed; 0 ignored',
+    'FAIL\tapp/b [build failed]',
+  ])('disputes an exit code of 0 after %j', async (line) => {
+    expect((await printing(`${line}\n`, 0)).outcome).toBe('disputed');
+  });
+
+  it.each([
+    '  ● cart › retried\n\nTests:       3 passed, 3 total',
+    'ERROR: timeout (retrying)\nRan 1 test in 0.001s\n\nOK',
+    'Ran 2 tests in 0.001s\n\nOK (skipped=1)',
+    '1..2\nok 1\nnot ok 2 # TODO later',
+    '=== 2 passed, 1 xfailed in 0.03s ===',
+    'ℹ tests 1\nℹ pass 1\nℹ fail 0',
+  ])('lets %j pass', async (output) => {
+    expect(await printing(`${output}\n`, 0)).toMatchObject({ outcome: 'passed', warnings: [] });
+  });
+
+  it('sees through a pipe that a file did not load, even beside a green JUnit report', async () => {
+    const tree = { 'a.test.js': "it('adds', () => {});", 'b.test.js': "import './gone.js';" };
+    const green = 'echo \'<testsuite><testcase name="a"/></testsuite>\' > out.xml';
+    expect(await run(tree, `vitest run --globals 2>&1 | cat; ${green}`)).toMatchObject({
+      outcome: 'disputed',
+      dispute: 'it printed "Test Files 1 failed | 1 passed (2)"',
+    });
   });
 
   it('says what to do when the runner is missing', async () => {

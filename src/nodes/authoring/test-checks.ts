@@ -6,13 +6,13 @@ import { countTests, isTestPath, weakenedTests } from '../../policy/weakened-tes
 import { count, some } from '../../text/units.ts';
 import type { NodeContext } from '../node-type.ts';
 import type { Suite } from '../testing/suite.ts';
-import { runTrial, type Trial } from '../testing/trial.ts';
+import { anyFailed, runTrial, type Trial } from '../testing/trial.ts';
 import type { Work } from './author.ts';
 import type { Fault, Judgement } from './repair.ts';
 
 /** Tests that are red already, or cannot start, can check nothing, so no model is paid to try. */
-export function refuseBaseline({ outcome, detail, log, run }: Trial): NodeResult | undefined {
-  if (outcome !== 'failed' && run) return undefined;
+export function refuseBaseline({ detail, log, run }: Trial): NodeResult | undefined {
+  if (run && !anyFailed(run)) return undefined;
   const message = `The tests cannot check this node's work, because even without it: ${detail}. Mend that first.`;
   return failed({ kind: 'tests_failed', message }, { log });
 }
@@ -72,7 +72,8 @@ async function isRun(
     ),
   );
   await draft.write(new Map(contents).set(path, Buffer.from(')( broken on purpose\n')));
-  return (await runTrial(context, suite, draft.tree())).outcome === 'failed';
+  const { outcome, run } = await runTrial(context, suite, draft.tree());
+  return outcome === 'failed' || anyFailed(run);
 }
 
 /** Existing tests that show the model the house style: the preferred ones, or else any. */

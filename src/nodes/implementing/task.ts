@@ -12,7 +12,7 @@ import { onlyPaths, within } from '../authoring/bounds.ts';
 import { paragraphs } from '../brief.ts';
 import { settingsFor } from '../model.ts';
 import type { NodeContext } from '../node-type.ts';
-import { anyPassed } from '../testing/trial.ts';
+import { anyFailed, anyPassed } from '../testing/trial.ts';
 import type { Task, WorkPlan } from './work-plan.ts';
 
 const WORKER = `You carry out one task of an approved plan, by editing files with the tools. Others do the other tasks \
@@ -66,13 +66,13 @@ export async function attemptTask(assignment: Assignment): Promise<Done> {
   if (task.verify === 'test') {
     const tested = await edit(assignment, { tree, step: 'test', files: task.files.filter(isTestPath) });
     red = await check(tested);
-    if (red.outcome !== 'failed')
+    if (!anyFailed(red))
       throw new SluiceError('tests_failed', 'Its test did not fail before the code was written, so it proves nothing.');
     start = { tree: tested, step: 'code', files: task.files.filter((path) => !isTestPath(path)), output: red.log };
   }
   const edited = await edit(assignment, start);
   const green = await check(edited);
-  if (green.outcome === 'failed' || green.outcome === 'disputed' || (red && !anyPassed(green))) {
+  if (anyFailed(green) || (red && !anyPassed(green))) {
     throw new SluiceError('tests_failed', `\`${command}\` does not pass${namesIn(green)}.\n${tail(green.log, 3000)}`);
   }
   return {

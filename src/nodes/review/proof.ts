@@ -16,7 +16,7 @@ import { locateAll } from '../fixing/model-fixes.ts';
 import { splicedFiles } from '../fixing/splices.ts';
 import type { NodeContext } from '../node-type.ts';
 import { type Suite, suiteOf } from '../testing/suite.ts';
-import { runTrial } from '../testing/trial.ts';
+import { anyFailed, runTrial } from '../testing/trial.ts';
 import { askForProof, type OfferedProof } from './prover.ts';
 import { newLines, whyNoProof } from './red.ts';
 
@@ -69,7 +69,7 @@ async function openBench(context: NodeContext<unknown>, model: ModelAccess): Pro
   if (!usual) return 'no test command was found; set test_command on a TestRunner';
   const suite = { ...usual, timeoutMs: usual.timeoutMs ?? TIMEOUT_SECONDS * 1000 };
   const { run, detail } = await runTrial(context, suite, context.tree);
-  if (run?.outcome === 'passed' || run?.outcome === 'none') return { context, model, suite, baseline: run };
+  if (run && !anyFailed(run)) return { context, model, suite, baseline: run };
   return `a new test can show nothing while ${detail}`;
 }
 

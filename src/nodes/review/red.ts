@@ -1,6 +1,7 @@
 // A red test proves a bug only if it ran, and failed for the reason given.
 import { plain } from '../../text/plain.ts';
 import type { TestRun } from '../../toolchain/tests.ts';
+import { anyFailed } from '../testing/trial.ts';
 
 const NEVER_RAN =
   /ERR_MODULE_NOT_FOUND|Cannot find (module|package)|Failed to (resolve import|load url)|does not provide an export|\b(ModuleNotFound|Import|Indentation)Error\b|ERROR collecting|errors? during collection|fixture '.*' not found|Test suite failed to run|Failed Suites|\[(build|setup) failed\]|could not compile|\berror TS\d+/;
@@ -28,7 +29,7 @@ export function newLines(log: string, baseline: string): string {
 
 /** Why this run, of the head with the new test, proves nothing. Undefined if it shows the bug. */
 export function whyNoProof(run: TestRun, baseline: TestRun, { name, error, message }: Expectation): string | undefined {
-  if (run.outcome !== 'failed') return 'the test does not fail on the head';
+  if (!anyFailed(run)) return 'the test does not fail on the head';
   const output = [newLines(run.log, baseline.log), ...run.failures.map((failure) => failure.message ?? '')].join('\n');
   const reported = Boolean(error?.trim() && output.includes(error.trim()));
   const suspect = SUSPECT.exec(output)?.[0];

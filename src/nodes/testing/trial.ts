@@ -47,15 +47,19 @@ export function anyPassed({ outcome, counts }: TestRun): boolean {
   return outcome === 'passed' && counts?.passed !== 0;
 }
 
+/** By the exit code, or by the runner's own word. */
+export function anyFailed(run: TestRun | undefined): boolean {
+  return run?.outcome === 'failed' || run?.outcome === 'disputed';
+}
+
 function judge(run: TestRun, altered: string[]): Omit<TestVerdict, 'tree'> {
   const { outcome, counts, failures, exitCode, coverage } = run;
-  if (outcome === 'failed' || outcome === 'disputed') {
+  if (outcome === 'failed') {
     const names =
       failures.length > 0 ? `: ${some(failures.map((failure) => failure.name))}` : ` (exit code ${exitCode})`;
-    const detail = `${counts?.failed ? count(counts.failed, 'test') : 'the tests'} failed${names}`;
-    if (outcome === 'failed') return { outcome, detail };
-    return { outcome: 'untested', detail: `the test command succeeded, but ${detail}` };
+    return { outcome, detail: `${counts?.failed ? count(counts.failed, 'test') : 'the tests'} failed${names}` };
   }
+  if (outcome === 'disputed') return { outcome: 'untested', detail: `the test command succeeded, but ${run.dispute}` };
   if (outcome === 'none') return { outcome: 'untested', detail: 'the test command found no tests' };
   if (!anyPassed(run)) return { outcome: 'untested', detail: 'the test command succeeded, but no test passed' };
   if (altered.length > 0) return { outcome: 'untested', detail: `the tests passed, but rewrote ${some(altered)}` };

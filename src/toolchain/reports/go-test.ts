@@ -2,8 +2,8 @@
 import { head } from '../../text/plain.ts';
 import { MAX_MESSAGE_BYTES, type TestFailure, type TestResults } from './test-results.ts';
 
-/** Either may follow what a test printed without a line end. What it logged is indented, and starts no turn. */
-const TURN = /^(?! ).*=== (RUN|CONT|NAME) *(\S*)$/;
+/** Either may follow what a test printed without a line end. What it logged is indented. */
+const TURN = /=== (RUN|CONT|NAME) *(\S*)$/;
 const VERDICT = /--- (PASS|FAIL|SKIP): (\S+) \([\d.]+s\)$/;
 const MAX_LINES = 20;
 
@@ -38,7 +38,9 @@ function casesIn(output: string): Case[] {
   for (const line of output.split('\n')) {
     const [, turn, whose = ''] = TURN.exec(line) ?? [];
     const [, verdict, name = ''] = VERDICT.exec(line) ?? [];
-    if (turn === 'RUN') {
+    if (speaking && line.startsWith('    ')) {
+      if (speaking.said.length < MAX_LINES) speaking.said.push(line.slice(4));
+    } else if (turn === 'RUN') {
       speaking = { name: whose, said: [], below: new Set() };
       latest.set(whose, speaking);
       cases.push(speaking);
@@ -50,8 +52,6 @@ function casesIn(output: string): Case[] {
       // A subtest's own name may hold slashes.
       for (const { index } of name.matchAll(/\//g)) latest.get(name.slice(0, index))?.below.add(verdict);
       speaking = undefined;
-    } else if (speaking && line.startsWith('    ') && speaking.said.length < MAX_LINES) {
-      speaking.said.push(line.slice(4));
     }
   }
   return cases;

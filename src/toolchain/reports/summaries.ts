@@ -17,14 +17,17 @@ const NOISE = /^\s*(---|\.\.\.|(duration_ms|failureType|type): .*)$|\bnode:[a-z]
  * runner is counted in the first that shows it. Some runners name their failures on another stream.
  */
 export function readSummaries(outputs: string[]): TestResults[] {
-  const plain = outputs.map((output) =>
-    stripVTControlCharacters(output.replace(LINE_END_SPACE, '').replace(/^(.{1000}).+/gm, `$1${CUT_END}`)),
-  );
+  const plain = outputs.map(readable);
   return [tap, vitest, jest, mocha, unittest, cargo, go].flatMap((read: SummaryReader) => {
     const readings = plain.flatMap((output) => read(output) ?? []);
     const failures = readings.find((reading) => reading.failures.length > 0)?.failures ?? [];
     return readings.slice(0, 1).map((first) => ({ ...first, failures }));
   });
+}
+
+/** Without colours, space at line ends, or lines so long that a pattern would be slow on them. */
+export function readable(output: string): string {
+  return stripVTControlCharacters(output.replace(LINE_END_SPACE, '').replace(/^(.{1000}).+/gm, `$1${CUT_END}`));
 }
 
 function captures(output: string, pattern: RegExp): string[] {
@@ -76,7 +79,7 @@ function tap(output: string): TestResults | undefined {
     ...failuresIn(output.split('✖ failing tests:').slice(1).join(''), /^✖ (.+?)(?: \([\d.]+ms\))?$/),
     ...failuresIn(output, /^ *not ok \d+ (?:- )?(.+)$/),
   ]
-    .filter(({ name }) => !/ # (TODO|SKIP)/i.test(name))
+    .filter(({ name }) => !/(^| )# (TODO|SKIP)/i.test(name))
     .map((failure) => ({ ...failure, name: failure.name.replace(/\\([#\\])/g, '$1') }));
   // A plan may count files or suites, so the only count that it makes certain is zero.
   if (!hasTotals) return plans.every((plan) => plan === '0') ? NO_TESTS : { failures };
@@ -106,10 +109,13 @@ function mocha(output: string): TestResults | undefined {
 
 /** Its failures can outnumber its tests, since each subtest counts, so again only zero is certain. */
 function unittest(output: string): TestResults | undefined {
-  const runs = captures(output, /^Ran (\d+) tests? in [\d.]+s$/gm);
-  if (runs.length === 0) return undefined;
-  const failures = failuresIn(output, /^(?:FAIL|ERROR): (\w+) \(/);
-  return failures.length === 0 && runs.every((ran) => ran === '0') ? NO_TESTS : { failures };
+  const ran = /^Ran (\d+) tests? in [\d.]+s$/gm;
+  if (captures(output, ran).length === 0) return undefined;
+  if (/^FAILED \(/m.test(output)) return { failures: failuresIn(output, /^(?:FAIL|ERROR): (\w+) \(/) };
+  const skipped = total(output, /^OK \(skipped=(\d+)\)$/gm);
+  return total(output, ran) === skipped
+    ? { counts: { passed: 0, failed: 0, skipped }, failures: [] }
+    : { failures: [] };
 }
 
 function cargo(output: string): TestResults | undefined {

@@ -1,0 +1,23 @@
+// Counts miss a file that does not load and a program that dies, so this goes by each runner's closing words.
+import { head, oneLine } from '../../text/plain.ts';
+import { readable } from './summaries.ts';
+
+const LINES: Record<string, RegExp> = {
+  tap: /^not ok\b(?!.*# (TODO|SKIP|todo|skip))/,
+  node: /^[#ℹ] (fail|cancelled) +[1-9]/,
+  vitest: /^ +((Test Files|Tests) {2}[1-9]\d* failed|Errors {2}[1-9]\d* error)/,
+  jest: /^(Test Suites|Tests): +[1-9]\d* failed/,
+  mocha: /^ {2}[1-9]\d* failing$/,
+  unittest: /^FAILED \((failures|errors)=/,
+  pytest: /^(=+ )?(\d+ [a-z]+, )*[1-9]\d* (failed|errors?)(, \d+ [a-z]+)* in [\d.]+s/,
+  cargo: /^(test result: FAILED|error: could not compile)/,
+  go: /^FAIL\t/,
+};
+
+/** The first line in which a runner says that it failed. */
+export function failureLine(outputs: string[]): string | undefined {
+  const patterns = Object.values(LINES);
+  const lines = outputs.flatMap((output) => readable(output).split('\n'));
+  const found = lines.find((line) => patterns.some((pattern) => pattern.test(line)));
+  return found && head(oneLine(found), 120);
+}

@@ -1,11 +1,12 @@
 import { failed, type NodeResult, skipped } from '../engine/result.ts';
 import { capitalised } from '../text/plain.ts';
 import { count } from '../text/units.ts';
+import { anyPassed } from '../toolchain/tests.ts';
 import { flag, noEffect, percent, script, type Variables, variables, whole } from './keys.ts';
 import { defineNode, type NodeContext } from './node-type.ts';
 import { salvage } from './testing/salvage.ts';
 import { findSuite } from './testing/suite.ts';
-import { anyPassed, runTrial, type Trial } from './testing/trial.ts';
+import { runTrial, type Trial } from './testing/trial.ts';
 
 interface Config {
   test_command: string;

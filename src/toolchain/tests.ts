@@ -4,7 +4,7 @@ import { plain, tail } from '../text/plain.ts';
 import type { CommandResult, Folder } from '../workspace/command.ts';
 import { failureLine } from './reports/failure-lines.ts';
 import { percentByFile, percentCovered } from './reports/lcov.ts';
-import { readSummaries } from './reports/summaries.ts';
+import { readable, readSummaries } from './reports/summaries.ts';
 import { combineResults, type TestCounts, type TestFailure, type TestResults } from './reports/test-results.ts';
 import { quote } from './shell.ts';
 import { createdReports, earlierReports, readTestReports } from './test-reports.ts';
@@ -53,7 +53,7 @@ export async function runTests(folder: Folder, test: TestCommand): Promise<TestR
 
   const own = await readTestReports(folder, await createdReports(folder), earlier);
   const pytest = await readTestReports(folder, [pytestReport]);
-  const outputs = [fromRoot(decodeText(result.stdout)), log];
+  const outputs = [fromRoot(decodeText(result.stdout)), log].map(readable);
   const others = own.junit.length > 0 ? own.junit : readSummaries(outputs);
   const results = combineResults([...others, ...pytest.junit]);
   const coverage = percentCovered(own.lcov);
@@ -63,11 +63,21 @@ export async function runTests(folder: Folder, test: TestCommand): Promise<TestR
     outcome,
     ...(dispute && { dispute }),
     exitCode: result.exitCode,
-    log: outcome === 'failed' || outcome === 'disputed' ? endingInFailures(log, results.failures) : log,
+    log: anyFailed({ outcome }) ? endingInFailures(log, results.failures) : log,
     ...results,
     ...(coverage !== undefined && { coverage, coverageByFile: percentByFile(own.lcov) }),
     warnings: [...own.warnings, ...pytest.warnings, ...warningsOn(result, results, outcome)],
   };
+}
+
+/** A runner that skips every test exits with 0 as well. */
+export function anyPassed({ outcome, counts }: TestRun): boolean {
+  return outcome === 'passed' && counts?.passed !== 0;
+}
+
+/** By the exit code, or by the runner's own word. */
+export function anyFailed(run: Pick<TestRun, 'outcome'> | undefined): boolean {
+  return run?.outcome === 'failed' || run?.outcome === 'disputed';
 }
 
 /** Only pytest reads this variable, so it can go to any command, such as a `make test` that ends in pytest. */

@@ -1,15 +1,12 @@
 // Which findings a LintFixer's change counts as the fix of, with the real ESLint.
-import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { localRepo } from '../support/cli.ts';
-import { ROOT } from '../support/processes.ts';
 import { NODE_PROJECT } from '../support/samples.ts';
 import { runNodes } from './authoring-bench.ts';
 
 const repo = localRepo(NODE_PROJECT, {
   'src/tax.js': 'export function isFree(n) {\n  var none = 0;\n  return n == none;\n}\n',
 });
-repo.env.PATH = `${join(ROOT, 'node_modules/.bin')}:${repo.env.PATH}`;
 
 const REVIEW = { id: 'review', type: 'CodeReviewer' };
 const earlier = (command) => ({ id: 'first', type: 'Command', config: { command, writes: true } });
@@ -47,7 +44,6 @@ test('keeps its patch, and the findings open, if the linter cannot look again', 
 
 test('tells two findings of one rule apart, where an earlier fix mended the first', async () => {
   const two = localRepo(NODE_PROJECT, { 'src/tax.js': 'export var a = 1;\nexport var b = 2;\n' });
-  two.env.PATH = repo.env.PATH;
   const nodes = [REVIEW, earlier("sed -i 's/var a/const a/' src/tax.js"), tidy("sed -i 's/var b/const b/' src/tax.js")];
   const { review, it } = await runNodes(two, nodes, {});
   expect(review.result.findings.map(({ line }) => line)).toEqual([1, 2]);

@@ -4,9 +4,10 @@ import { languageOf } from '../../context/languages.ts';
 import { failed, type NodeResult } from '../../engine/result.ts';
 import { countTests, isTestPath, weakenedTests } from '../../policy/weakened-tests.ts';
 import { count, some } from '../../text/units.ts';
+import { anyFailed } from '../../toolchain/tests.ts';
 import type { NodeContext } from '../node-type.ts';
 import type { Suite } from '../testing/suite.ts';
-import { anyFailed, runTrial, type Trial } from '../testing/trial.ts';
+import { runTrial, type Trial } from '../testing/trial.ts';
 import type { Work } from './author.ts';
 import type { Fault, Judgement } from './repair.ts';
 

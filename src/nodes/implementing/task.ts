@@ -7,12 +7,11 @@ import { code, DATA_RULE } from '../../agent/untrusted.ts';
 import { SluiceError } from '../../errors.ts';
 import { isTestPath } from '../../policy/weakened-tests.ts';
 import { tail } from '../../text/plain.ts';
-import { runTests, type TestRun } from '../../toolchain/tests.ts';
+import { anyFailed, anyPassed, runTests, type TestRun } from '../../toolchain/tests.ts';
 import { onlyPaths, within } from '../authoring/bounds.ts';
 import { paragraphs } from '../brief.ts';
 import { settingsFor } from '../model.ts';
 import type { NodeContext } from '../node-type.ts';
-import { anyFailed, anyPassed } from '../testing/trial.ts';
 import type { Task, WorkPlan } from './work-plan.ts';
 
 const WORKER = `You carry out one task of an approved plan, by editing files with the tools. Others do the other tasks \

@@ -9,14 +9,14 @@ import { SluiceError } from '../../errors.ts';
 import { isProtected } from '../../policy/paths.ts';
 import { isTestPath, weakenedTests } from '../../policy/weakened-tests.ts';
 import { head, oneLine, plain, tail } from '../../text/plain.ts';
-import type { TestRun } from '../../toolchain/tests.ts';
+import { anyFailed, type TestRun } from '../../toolchain/tests.ts';
 import { readChange, touches } from '../../workspace/change.ts';
 import { openDraft } from '../../workspace/tree-files.ts';
 import { locateAll } from '../fixing/model-fixes.ts';
 import { splicedFiles } from '../fixing/splices.ts';
 import type { NodeContext } from '../node-type.ts';
 import { type Suite, suiteOf } from '../testing/suite.ts';
-import { anyFailed, runTrial } from '../testing/trial.ts';
+import { runTrial } from '../testing/trial.ts';
 import { askForProof, type OfferedProof } from './prover.ts';
 import { newLines, whyNoProof } from './red.ts';
 

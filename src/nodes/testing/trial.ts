@@ -1,7 +1,7 @@
 import type { TestVerdict } from '../../engine/result.ts';
 import { SluiceError } from '../../errors.ts';
 import { count, some } from '../../text/units.ts';
-import { runTests, type TestRun } from '../../toolchain/tests.ts';
+import { anyPassed, runTests, type TestRun } from '../../toolchain/tests.ts';
 import { SetupFailed } from '../../workspace/folders.ts';
 import type { NodeContext } from '../node-type.ts';
 import type { Suite } from './suite.ts';
@@ -40,16 +40,6 @@ export async function runTrial(
     if (started && error.kind === 'timeout') return { tree, outcome: 'failed', detail, timedOut: true };
     throw error;
   }
-}
-
-/** A runner that skips every test exits with 0 as well. */
-export function anyPassed({ outcome, counts }: TestRun): boolean {
-  return outcome === 'passed' && counts?.passed !== 0;
-}
-
-/** By the exit code, or by the runner's own word. */
-export function anyFailed(run: TestRun | undefined): boolean {
-  return run?.outcome === 'failed' || run?.outcome === 'disputed';
 }
 
 function judge(run: TestRun, altered: string[]): Omit<TestVerdict, 'tree'> {

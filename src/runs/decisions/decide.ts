@@ -107,11 +107,11 @@ function raiseCeilings(state: State, targets: Target[], { by, at, head }: Person
   return tell(targets, raises, 'No run was waiting at a budget ceiling when this was written.');
 }
 
-function resume({ host, subject }: Job, all: Target[], by: string, released: boolean): Refusal | undefined {
+function resume({ host, subject }: Job, all: Target[], by: string, mayBeQueued: boolean): Refusal | undefined {
   const targets = all.filter(({ run }) => isCurrent(subject, tipOf(run)) && run.stop?.status !== 'superseded');
   // Which nodes a stop has cut short is known only once their job has let go.
   const ready = targets.filter(({ stored, run }) => !run.stop || !isHeld(stored, host));
-  const idle = released ? whenQueued('go ahead') : 'No run on this head is paused, stopped or cut short.';
+  const idle = mayBeQueued ? whenQueued('go ahead') : 'No run on this head is paused, stopped or cut short.';
   const otherwise = ready.length < targets.length ? 'The run is still stopping. Resume it when it has stopped.' : idle;
   return tell(ready, (target) => resumption(target, by), otherwise);
 }

@@ -1,6 +1,5 @@
 // Counts miss a file that does not load and a program that dies, so this goes by each runner's closing words.
 import { head, oneLine } from '../../text/plain.ts';
-import { readable } from './summaries.ts';
 
 const LINES: Record<string, RegExp> = {
   tap: /^not ok\b(?!.*# (TODO|SKIP|todo|skip))/,
@@ -14,10 +13,10 @@ const LINES: Record<string, RegExp> = {
   go: /^FAIL\t/,
 };
 
-/** The first line in which a runner says that it failed. */
+/** The first line in which a runner says that it failed. Each output must have been made `readable`. */
 export function failureLine(outputs: string[]): string | undefined {
   const patterns = Object.values(LINES);
-  const lines = outputs.flatMap((output) => readable(output).split('\n'));
+  const lines = outputs.flatMap((output) => output.split('\n'));
   const found = lines.find((line) => patterns.some((pattern) => pattern.test(line)));
   return found && head(oneLine(found), 120);
 }

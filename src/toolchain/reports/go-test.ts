@@ -1,11 +1,10 @@
 // `go test -v`, the only form in which Go names the tests that passed or were skipped.
 import { head } from '../../text/plain.ts';
-import { MAX_MESSAGE_BYTES, type TestFailure, type TestResults } from './test-results.ts';
+import { MAX_DETAIL_LINES, MAX_MESSAGE_BYTES, type TestFailure, type TestResults } from './test-results.ts';
 
 /** Either may follow what a test printed without a line end. What it logged is indented. */
 const TURN = /=== (RUN|CONT|NAME) *(\S*)$/;
 const VERDICT = /--- (PASS|FAIL|SKIP): (\S+) \([\d.]+s\)$/;
-const MAX_LINES = 20;
 
 interface Case {
   name: string;
@@ -39,7 +38,7 @@ function casesIn(output: string): Case[] {
     const [, turn, whose = ''] = TURN.exec(line) ?? [];
     const [, verdict, name = ''] = VERDICT.exec(line) ?? [];
     if (speaking && line.startsWith('    ')) {
-      if (speaking.said.length < MAX_LINES) speaking.said.push(line.slice(4));
+      if (speaking.said.length < MAX_DETAIL_LINES) speaking.said.push(line.slice(4));
     } else if (turn === 'RUN') {
       speaking = { name: whose, said: [], below: new Set() };
       latest.set(whose, speaking);

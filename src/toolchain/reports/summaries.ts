@@ -1,25 +1,24 @@
 import { stripVTControlCharacters } from 'node:util';
 import { CUT_END, head } from '../../text/plain.ts';
 import { readGoTests } from './go-test.ts';
-import { MAX_MESSAGE_BYTES, type TestFailure, type TestResults } from './test-results.ts';
+import { MAX_DETAIL_LINES, MAX_MESSAGE_BYTES, type TestFailure, type TestResults } from './test-results.ts';
 
 /** Undefined if the output is not this runner's. */
 type SummaryReader = (output: string) => TestResults | undefined;
 
 const NO_TESTS: TestResults = { counts: { passed: 0, failed: 0, skipped: 0 }, failures: [] };
 const LINE_END_SPACE = /(?<![ \t\r])[ \t\r]+$/gm;
-const MAX_DETAIL_LINES = 20;
 /** TAP's bookkeeping, and the frames of a stack that lie in Node or in a package. */
 const NOISE = /^\s*(---|\.\.\.|(duration_ms|failureType|type): .*)$|\bnode:[a-z]|\bnode_modules\//;
 
 /**
  * What test runners print for people, one result for each runner that is recognised. The outputs may overlap, so a
  * runner is counted in the first that shows it. Some runners name their failures on another stream.
+ * Each output must have been made `readable`.
  */
 export function readSummaries(outputs: string[]): TestResults[] {
-  const plain = outputs.map(readable);
   return [tap, vitest, jest, mocha, unittest, cargo, go].flatMap((read: SummaryReader) => {
-    const readings = plain.flatMap((output) => read(output) ?? []);
+    const readings = outputs.flatMap((output) => read(output) ?? []);
     const failures = readings.find((reading) => reading.failures.length > 0)?.failures ?? [];
     return readings.slice(0, 1).map((first) => ({ ...first, failures }));
   });

@@ -5,6 +5,7 @@ export interface TestCounts {
 }
 
 export const MAX_MESSAGE_BYTES = 1000;
+export const MAX_DETAIL_LINES = 20;
 
 export interface TestFailure {
   name: string;

@@ -34,6 +34,8 @@ export interface Trigger {
 export interface Analyzer {
   name: string;
   command: string;
+  /** The folder that it runs in, from the repository's root. */
+  directory?: string;
   format: 'sarif' | 'rdjson' | 'eslint' | 'ruff';
 }
 
@@ -84,16 +86,28 @@ export interface DryRunEnforcement {
   cost_above_usd?: number;
 }
 
-export interface Configuration {
+export const PHASES = ['setup', 'build', 'lint', 'format', 'test'] as const;
+export type Phase = (typeof PHASES)[number];
+
+/** A command for each phase. An unset one is detected, and `false` turns the phase off. */
+export type PhaseCommands = Partial<Record<Phase, string | false>>;
+
+/** The keys that say how the repository builds. */
+export interface ProjectSettings extends PhaseCommands {
+  /** Unset: the projects are detected. */
+  projects?: (PhaseCommands & { path: string })[];
+}
+
+export interface Configuration extends ProjectSettings {
   models: Partial<Record<Tier, string>>;
   prices: Record<string, Price>;
   triggers: Trigger[];
   ignore: string[];
-  /** Unset: chosen from the lockfile. */
-  setup?: string | false;
   /** Unset: the linters that the repository has configured. */
   analyzers?: Analyzer[];
   fail_on: Severity | 'never';
+  /** The commit status when a check could not run. */
+  on_unchecked: 'error' | 'pass';
   /** Less severe findings stay out of the review, and are only listed in the comment. */
   inline_from: Severity;
   /** False takes the patch gates out of the built-in pipelines. */

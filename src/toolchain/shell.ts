@@ -1,14 +1,12 @@
 import { stripVTControlCharacters } from 'node:util';
 import { SluiceError } from '../errors.ts';
-import type { CommandResult } from '../workspace/command.ts';
+import { type CommandResult, quote } from '../workspace/command.ts';
 
 /** A script is one argument of `sh`, and Linux allows an argument 128 KB. */
 const MAX_BATCH_BYTES = 48 * 1024;
 const LOG_END_CHARACTERS = 2000;
 
-export function quote(word: string): string {
-  return `'${word.replaceAll("'", "'\\''")}'`;
-}
+export { quote };
 
 /** `command` followed by the paths, in as many scripts as it takes. `./` keeps a name from being read as an option. */
 export function scriptsFor(command: string, paths: string[]): string[] {

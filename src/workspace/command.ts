@@ -4,6 +4,12 @@ import type { Readable, Writable } from 'node:stream';
 export interface Command {
   /** Runs through `sh -c`. */
   script: string;
+  /** Runs the script as GitHub Actions runs a step: through `bash -e -o pipefail`. */
+  shell?: 'bash';
+  /** The folder to run in, from the repository's root. By default the root. */
+  directory?: string;
+  /** Folders to put in front of PATH. Each is a path from the repository's root, or starts with `~/`. */
+  binFolders?: string[];
   /** Added to the allow-listed environment. */
   env?: Record<string, string>;
   /** Set-up, audits and dependency updates reach the network even where other commands may not. */
@@ -38,4 +44,20 @@ export interface Folder {
   read(path: string): Promise<Buffer | undefined>;
   /** Paths from `root` of the files that have appeared since the checkout and set-up, ignored ones too. */
   created(): Promise<string[]>;
+}
+
+export function quote(word: string): string {
+  return `'${word.replaceAll("'", "'\\''")}'`;
+}
+
+/** The script for `sh -c`, started in the repository's root, that applies `binFolders`, `directory` and `shell`. */
+export function shellScriptOf({ script, shell, directory = '.', binFolders = [] }: Command): string {
+  const folders = binFolders.map((folder) =>
+    folder.startsWith('~/') ? `"$HOME"${quote(folder.slice(1))}` : `"$PWD"${quote(`/${folder}`)}`,
+  );
+  return [
+    ...(folders.length > 0 ? [`export PATH=${folders.join(':')}:"$PATH"`] : []),
+    ...(directory === '.' ? [] : [`cd ${quote(`./${directory}`)} || exit 1`]),
+    shell === 'bash' ? `exec bash --noprofile --norc -e -o pipefail -c ${quote(script)}` : script,
+  ].join('\n');
 }

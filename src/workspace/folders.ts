@@ -14,7 +14,7 @@ import {
   readInside,
   showTree,
 } from './checkout.ts';
-import type { Command, Folder } from './command.ts';
+import type { Command, CommandResult, Folder } from './command.ts';
 import type { Repository } from './repository.ts';
 import type { Sandbox } from './sandbox/sandbox.ts';
 
@@ -26,19 +26,28 @@ export interface WorkFolder extends Folder {
   capture(keep?: (path: string) => boolean): Promise<string>;
 }
 
+/** A set-up command failed, so no other command can run on that tree. */
 export class SetupFailed extends SluiceError {
+  readonly command: Command;
+  /** Unset if a limit ended the command. */
+  readonly exitCode?: number;
   readonly log: string;
 
-  constructor(script: string, cause: string, log = '') {
-    super('command_failed', `Set-up (${script}) failed: ${cause}. Mend it, or change \`setup\` in .github/sluice.yml.`);
-    this.log = log;
+  constructor(command: Command, cause: string, result?: CommandResult) {
+    const advice = 'Fix that, or change `setup` in .github/sluice.yml.';
+    super('command_failed', `Set-up (${command.script}) failed: ${cause}. ${advice}`);
+    this.command = command;
+    this.exitCode = result?.exitCode;
+    this.log = result?.log ?? '';
   }
 }
 
 export interface Loan {
   tree: string;
-  /** The command that installs what the repository needs, and the tree to run it on. It runs once for each pair. */
-  setup?: { script: string; tree: string };
+  /** The commit that git shows as checked out. By default the head. */
+  commit?: string;
+  /** The commands that install what the repository needs, and the tree to run them on. They run once for each pair. */
+  setup?: { commands: Command[]; tree: string };
   signal: AbortSignal;
 }
 
@@ -86,19 +95,21 @@ export function openFolders(options: {
     return (await options.sandbox()).run(command, place, signal).finally(() => defuse(checkout));
   }
 
-  async function prepare(setup: Loan['setup']): Promise<Pool> {
+  async function prepare(setup: Loan['setup'], commit: string): Promise<Pool> {
     mkdirSync(home, { recursive: true });
     const first = create();
     if (setup) {
-      await showTree(repository, first, setup.tree, head);
-      const command = { script: setup.script, needsNetwork: true };
-      const result = await run(first, first.root, command, closing.signal).catch((error: unknown) => {
-        if (error instanceof SluiceError && error.kind === 'refused') throw error;
-        throw new SetupFailed(setup.script, messageOf(error).replace(/\.$/, ''));
-      });
-      const cause =
-        result.exitCode === 127 ? 'a program that it needs is not installed' : `exit code ${result.exitCode}`;
-      if (result.exitCode !== 0) throw new SetupFailed(setup.script, cause, result.log);
+      await showTree(repository, first, setup.tree, commit);
+      for (const command of setup.commands) {
+        const online = { ...command, needsNetwork: true };
+        const result = await run(first, first.root, online, closing.signal).catch((error: unknown) => {
+          if (error instanceof SluiceError && error.kind === 'refused') throw error;
+          throw new SetupFailed(command, messageOf(error).replace(/\.$/, ''));
+        });
+        const cause =
+          result.exitCode === 127 ? 'a program that it needs is not installed' : `exit code ${result.exitCode}`;
+        if (result.exitCode !== 0) throw new SetupFailed(command, cause, result);
+      }
       first.installed = new Set(await leftovers(repository, first));
     }
     return { first, idle: [first], waiting: [] };
@@ -119,14 +130,14 @@ export function openFolders(options: {
   }
 
   return {
-    async lend({ tree, setup, signal }, work) {
+    async lend({ tree, commit = head, setup, signal }, work) {
       const key = JSON.stringify(setup ?? null);
-      const prepared = pools.get(key) ?? prepare(setup);
+      const prepared = pools.get(key) ?? prepare(setup, commit);
       pools.set(key, prepared);
       const [pool, { isolated }] = await until(Promise.all([prepared, options.sandbox()]), signal);
       const checkout = await take(pool, isolated, signal);
       try {
-        await showTree(repository, checkout, tree, head);
+        await showTree(repository, checkout, tree, commit);
         return await work({
           root: isolated ? pool.first.root : checkout.root,
           scratch: checkout.scratch,

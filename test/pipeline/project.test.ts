@@ -11,6 +11,7 @@ const DEFAULTS = {
   triggers: [{ pipeline: 'pr-review', drafts: false, params: {} }],
   ignore: [],
   fail_on: 'critical',
+  on_unchecked: 'error',
   inline_from: 'medium',
   node_templates: {},
   mcp: { allow: [], servers: {} },

@@ -6,7 +6,7 @@ import { dirname, join, relative, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { onTestFinished } from 'vitest';
 import type { Splice } from '../../src/engine/finding.ts';
-import type { Command, CommandResult, Folder } from '../../src/workspace/command.ts';
+import { type Command, type CommandResult, type Folder, shellScriptOf } from '../../src/workspace/command.ts';
 import type { Files } from '../../src/workspace/files.ts';
 
 export type Tree = Record<string, string>;
@@ -55,7 +55,7 @@ export function checkout(tree: Tree, env: Record<string, string> = {}): Checkout
     scratch,
     run(command) {
       commands.push(command);
-      return run(command.script, root, { ...clean, ...command.env });
+      return run(shellScriptOf(command), root, { ...clean, ...command.env });
     },
     read: (path) => readFile(resolve(root, path)).catch(() => undefined),
     created: async () =>

@@ -57,8 +57,14 @@ export function loadConfiguration(
   if (types) checkTemplates(data.node_templates, types, log);
   if (pipelines) checkReferences(data, { pipelines, types, report: log });
 
+  const { test_command: testCommand, ...rest } = data;
+  if (testCommand !== undefined && data.test !== undefined) {
+    log.error(['test_command'], '`test_command` is another name for `test`, and both are set.', 'Keep one of them.');
+  }
+
   const problems = log.problems();
-  const sound = hasErrors(problems) ? {} : { ...data, prices: pricesByName };
+  const test = testCommand === undefined ? {} : { test: testCommand };
+  const sound = hasErrors(problems) ? {} : { ...rest, ...test, prices: pricesByName };
   const named = listOf(triggers).map((trigger) => recordOf(trigger).pipeline);
   const known = [...new Set(named.filter((each) => typeof each === 'string').filter((each) => pipelines?.has(each)))];
   const triggered = known.length > 0 || (Array.isArray(triggers) && !hasErrors(problems)) ? known : usual;

@@ -56,9 +56,29 @@ const ANALYZER = closedMap(
   {
     name: { ...TEXT, description: 'The name under which its findings are shown.' },
     command: { ...TEXT, description: 'The shell command that runs it.' },
+    directory: { ...TEXT, description: 'The folder that it runs in. By default the root.' },
     format: { enum: ['sarif', 'rdjson', 'eslint', 'ruff'], description: 'The format of its report, such as sarif.' },
   },
   { required: ['name', 'command', 'format'] },
+);
+
+function phaseCommand(purpose: string): Schema {
+  const description = `The command that ${purpose}, or false for none. Unset: it is detected.`;
+  return { title: 'a command, or false', anyOf: [TEXT, { const: false }], description };
+}
+
+const PHASE_COMMANDS = {
+  setup: phaseCommand('installs dependencies'),
+  build: phaseCommand('builds the code before the tests run'),
+  lint: phaseCommand('lints the code'),
+  format: phaseCommand('formats the code'),
+  test: phaseCommand('runs the tests'),
+};
+
+const PROJECT = closedMap(
+  'A folder with its own manifest and commands.',
+  { path: { ...TEXT, description: "The folder, from the repository's root." }, ...PHASE_COMMANDS },
+  { required: ['path'] },
 );
 
 function sharedLimits(span: string): Schema {
@@ -171,10 +191,12 @@ export const configurationSchema: Schema = closedMap(
       description: 'Which pipelines run on which pull requests.',
     },
     ignore: { ...GLOBS_SCHEMA, default: [], description: 'Files that are left out of every review.' },
-    setup: {
-      title: 'a command, or false',
-      anyOf: [TEXT, { const: false }],
-      description: 'The command that installs dependencies, or false for none. Unset: chosen from the lockfile.',
+    ...PHASE_COMMANDS,
+    test_command: { ...PHASE_COMMANDS.test, description: 'Another name for `test`.' },
+    projects: {
+      type: 'array',
+      items: PROJECT,
+      description: 'The folders that have their own commands. Unset: they are detected.',
     },
     analyzers: {
       type: 'array',
@@ -185,6 +207,11 @@ export const configurationSchema: Schema = closedMap(
       enum: [...SEVERITIES, 'never'],
       default: 'critical',
       description: 'A run fails if it ends with an open finding of this severity or above.',
+    },
+    on_unchecked: {
+      enum: ['error', 'pass'],
+      default: 'error',
+      description: 'The commit status when a check could not run. The report says "Could not check" either way.',
     },
     inline_from: {
       enum: SEVERITIES,

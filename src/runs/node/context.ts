@@ -53,7 +53,7 @@ export async function createContext(
     const on = relocked ? at : workspace.headTree;
     const script = configuration.setup ?? (await findSetup(workspace.files(on)));
     if (script) check(script, 'setup');
-    return script ? { script, tree: on } : undefined;
+    return script ? { commands: [{ script }], tree: on } : undefined;
   }
 
   if (node.model) await bench.secrets.ready();

@@ -1,7 +1,7 @@
 import { SluiceError } from '../../errors.ts';
 import type { SandboxSettings } from '../../pipeline/configuration.ts';
 import { capitalised } from '../../text/plain.ts';
-import type { Command, CommandResult } from '../command.ts';
+import { type Command, type CommandResult, shellScriptOf } from '../command.ts';
 import type { Environment } from '../git.ts';
 import { findBubblewrap, runIsolated } from './bubblewrap.ts';
 import { environmentFor, pathsNamedIn } from './environment.ts';
@@ -72,7 +72,7 @@ function launchOf(command: Command, options: SandboxOptions, signal: AbortSignal
   });
   return {
     // `env` sets the command's own variables last, so that no wrapper runs under one such as LD_PRELOAD.
-    argv: ['/usr/bin/env', '--', ...assignments, '/bin/sh', '-c', '--', command.script],
+    argv: ['/usr/bin/env', '--', ...assignments, '/bin/sh', '-c', '--', shellScriptOf(command)],
     env,
     network,
     limits: options.settings.resource_limits,

@@ -1,0 +1,53 @@
+import type { LeftOut } from '../../engine/result.ts';
+import type { Phase } from '../../pipeline/configuration.ts';
+import type { Command } from '../../workspace/command.ts';
+
+/** One of a project's commands, ready to run: `directory`, `binFolders` and `env` are filled in. */
+export interface ProjectCommand extends Command {
+  /** Where Sluice found it, for people. For example: ".github/workflows/ci.yml, job test". */
+  source: string;
+  /** The ecosystem that it belongs to. Unset for a configured command. */
+  ecosystem?: string;
+  /** What it runs in the end, with package scripts and Make targets expanded. Unset if that is `script` itself. */
+  definition?: string;
+  /**
+   * Set if the command is a chain such as `a && b`, directly or through a package script. A failure in `a` keeps `b`
+   * from running, so the parts are run one by one when the merge base fails too.
+   */
+  parts?: ProjectCommand[];
+  /** A program that CI installs in a way that Sluice cannot repeat. If it is missing, the command is skipped. */
+  ifInstalled?: string;
+  /** For a lint command: the project's build must run first. */
+  needsBuild?: boolean;
+}
+
+/** A folder with its own manifest and commands. Each list of commands runs in order. */
+export interface Project extends Record<Phase, ProjectCommand[]> {
+  /** From the repository's root. The root itself is ".". */
+  path: string;
+  ecosystems: string[];
+  /** The paths of the projects that it uses. They are set up and built first, and a change to them affects it. */
+  dependsOn: string[];
+  /** Where its installed programs are, as `Command.binFolders` takes them. */
+  binFolders: string[];
+  /** The phases that the configuration sets, to a command or to `false`. Nothing is detected for these. */
+  configured: Phase[];
+  /** Steps that were found and are not run, each with the reason. */
+  skipped: (LeftOut & { phase: Phase })[];
+}
+
+/** The commands of one phase for a project and all that it depends on, dependencies first. */
+export function withDependencies(
+  wanted: readonly Project[],
+  all: readonly Project[],
+  phase: 'setup' | 'build',
+): ProjectCommand[] {
+  const seen = new Set<string>();
+  const visit = (project: Project): ProjectCommand[] => {
+    if (seen.has(project.path)) return [];
+    seen.add(project.path);
+    const dependencies = all.filter(({ path }) => project.dependsOn.includes(path));
+    return [...dependencies.flatMap(visit), ...project[phase]];
+  };
+  return wanted.flatMap(visit);
+}

@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { decodeText } from '../text/decode.ts';
 import { plain, tail } from '../text/plain.ts';
-import type { CommandResult, Folder } from '../workspace/command.ts';
+import type { Command, CommandResult, Folder } from '../workspace/command.ts';
+import { errorExcerpt } from './error-excerpt.ts';
 import { failureLine } from './reports/failure-lines.ts';
 import { percentByFile, percentCovered } from './reports/lcov.ts';
 import { readable, readSummaries } from './reports/summaries.ts';
@@ -22,6 +23,12 @@ export interface TestRun {
   log: string;
   counts?: TestCounts;
   failures: TestFailure[];
+  /** True only if `failures` names everything that made the command fail, and the runner did not stop early. */
+  complete: boolean;
+  /** The tests that the runner itself retried, and that then passed. */
+  flaky: string[];
+  /** If the run failed and `failures` may not explain it: the lines of the log that most likely show the cause. */
+  excerpt?: string;
   /** Per cent of lines. */
   coverage?: number;
   /** The same for each file that a report names. */
@@ -29,10 +36,10 @@ export interface TestRun {
   warnings: string[];
 }
 
-interface TestCommand {
-  command: string;
-  env?: Record<string, string>;
-}
+export { missingProgram } from './missing-program.ts';
+
+/** `definition` is the script with package scripts and Make targets expanded. */
+export type TestCommand = Command & { definition?: string };
 
 const PYTEST_USAGE_ERROR = 4;
 const PYTEST_NO_TESTS = 5;
@@ -65,9 +72,17 @@ export async function runTests(folder: Folder, test: TestCommand): Promise<TestR
     exitCode: result.exitCode,
     log: anyFailed({ outcome }) ? endingInFailures(log, results.failures) : log,
     ...results,
+    complete: outcome === 'failed' && results.failures.length > 0 && results.failures.length === results.counts?.failed,
+    flaky: [],
+    ...(anyFailed({ outcome }) && { excerpt: errorExcerpt(log) }),
     ...(coverage !== undefined && { coverage, coverageByFile: percentByFile(own.lcov) }),
     warnings: [...own.warnings, ...pytest.warnings, ...warningsOn(result, results, outcome)],
   };
+}
+
+/** The command that reruns only the failed tests. Undefined if the whole command must be rerun. */
+export function rerunCommand(_command: TestCommand, _run: TestRun): TestCommand | undefined {
+  return undefined;
 }
 
 /** A runner that skips every test exits with 0 as well. */
@@ -81,12 +96,12 @@ export function anyFailed(run: Pick<TestRun, 'outcome'> | undefined): boolean {
 }
 
 /** Only pytest reads this variable, so it can go to any command, such as a `make test` that ends in pytest. */
-async function runAskingPytest(folder: Folder, { command, env }: TestCommand, report: string): Promise<CommandResult> {
-  const asWritten = { script: command, env };
+async function runAskingPytest(folder: Folder, asWritten: TestCommand, report: string): Promise<CommandResult> {
+  const { script: command, env } = asWritten;
   const options = env?.PYTEST_ADDOPTS ?? '';
   if (/junit/.test(command + options)) return folder.run(asWritten);
   const PYTEST_ADDOPTS = `${options} --junitxml=${quote(report)}`.trim();
-  const result = await folder.run({ script: command, env: { ...env, PYTEST_ADDOPTS } });
+  const result = await folder.run({ ...asWritten, env: { ...env, PYTEST_ADDOPTS } });
   // A repository can switch pytest's JUnit plugin off.
   const refused = result.exitCode === PYTEST_USAGE_ERROR && /unrecognized arguments: .*--junitxml/.test(result.log);
   return refused ? folder.run(asWritten) : result;

@@ -27,6 +27,8 @@ export interface CommandResult {
   stdout: Buffer;
   /** The end of both streams as they interleaved, for people. Not yet redacted. */
   log: string;
+  /** The whole of both streams as they interleaved, for reading test results. Not yet redacted. */
+  fullLog?: Buffer;
 }
 
 /** A tree checked out on disk, with set-up done, that one node has to itself. */

@@ -8,7 +8,7 @@ const AT_FAULT = 'the test cannot load, or is itself at fault';
 const OTHER = 'the test fails by neither an assertion nor the reported error';
 
 async function judge(command, tree, expectation) {
-  const run = await runTests(checkout(tree).folder, { command });
+  const run = await runTests(checkout(tree).folder, { script: command });
   return whyNoProof(run, NO_TESTS, { name: 'test_bug', message: 'It is wrong.', ...expectation });
 }
 

@@ -77,7 +77,12 @@ function run(script: string, cwd: string, env: NodeJS.ProcessEnv): Promise<Comma
   return new Promise((done, fail) => {
     child.on('error', fail);
     child.on('close', (code) =>
-      done({ exitCode: code ?? 137, stdout: Buffer.concat(stdout), log: Buffer.concat(log).toString() }),
+      done({
+        exitCode: code ?? 137,
+        stdout: Buffer.concat(stdout),
+        log: Buffer.concat(log).toString(),
+        fullLog: Buffer.concat(log),
+      }),
     );
   });
 }

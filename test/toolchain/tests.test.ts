@@ -5,7 +5,7 @@ import { checkout, fixture, type Tree, works } from './checkout.ts';
 
 async function run(tree: Tree, command?: string): Promise<TestRun> {
   const { folder, files } = checkout(tree);
-  return runTests(folder, { command: command ?? (await findTestCommand(files)) ?? 'false' });
+  return runTests(folder, { script: command ?? (await findTestCommand(files)) ?? 'false' });
 }
 
 const printing = (output: string, exitCode: number): Promise<TestRun> =>
@@ -190,20 +190,22 @@ describe('report files', () => {
 
   it('count only if this run wrote them, and can dispute an exit code of 0', async () => {
     const { folder } = checkout(tree);
-    expect(await runTests(folder, { command: 'true' })).toEqual({
+    expect(await runTests(folder, { script: 'true' })).toEqual({
       outcome: 'passed',
       exitCode: 0,
       log: '',
       failures: [],
+      complete: false,
+      flaky: [],
       warnings: [],
     });
-    expect(await runTests(folder, { command: 'mkdir out && cp junit.xml lcov.info out' })).toMatchObject({
+    expect(await runTests(folder, { script: 'mkdir out && cp junit.xml lcov.info out' })).toMatchObject({
       outcome: 'disputed',
       counts: { failed: 2 },
       coverage: 50,
       warnings: [expect.stringContaining("its runner's exit code")],
     });
-    expect((await runTests(folder, { command: 'true' })).failures).toEqual([]);
+    expect((await runTests(folder, { script: 'true' })).failures).toEqual([]);
   });
 
   it('give a warning when they cannot be read', async () => {

@@ -23,7 +23,11 @@ async function inParallel({ setup, first, second }) {
     hidden: [],
   });
   const folders = openFolders({ repository, head, parent: newFolder(), sandbox: async () => sandbox });
-  const loan = { tree: head, setup: { commands: [{ script: setup }], tree: head }, signal: new AbortController().signal };
+  const loan = {
+    tree: head,
+    setup: { commands: [{ script: setup }], tree: head },
+    signal: new AbortController().signal,
+  };
   return folders.lend(loan, async (folder) => {
     await folder.run({ script: first });
     return folders.lend(loan, async (copy) => (await copy.run({ script: second })).log);

@@ -54,7 +54,7 @@ export async function attemptTask(assignment: Assignment): Promise<Done> {
     throw new SluiceError('refused', `No command can verify it. Set ${task.verify}_command on the TaskRunner.`);
   const origin = command === commands[task.verify] ? 'configuration' : 'model';
   const check = (at: string): Promise<TestRun> =>
-    assignment.context.withFolder((folder) => runTests(folder, { command }), {
+    assignment.context.withFolder((folder) => runTests(folder, { script: command }), {
       tree: at,
       origin,
       timeoutMs: timeoutOf(assignment),

@@ -25,7 +25,7 @@ export async function runTrial(
     return await context.withFolder(
       async (folder) => {
         started = true;
-        const run = await runTests(folder, suite);
+        const run = await runTests(folder, { script: suite.command, env: suite.env });
         for (const warning of run.warnings) context.note(warning);
         return { tree, run, log: run.log, ...judge(run, await folder.altered()) };
       },

@@ -9,6 +9,8 @@ export const MAX_DETAIL_LINES = 20;
 
 export interface TestFailure {
   name: string;
+  /** Set where `name` alone may not be unique. Two runs are compared by `id ?? name`. */
+  id?: string;
   message?: string;
   path?: string;
   line?: number;

@@ -6,7 +6,7 @@ export type Stream = 'stdout' | 'stderr';
 export interface Output {
   /** Returns how many bytes both streams have brought so far. */
   add(stream: Stream, chunk: Buffer): number;
-  finish(): { stdout: Buffer; log: string };
+  finish(): { stdout: Buffer; log: string; fullLog: Buffer };
 }
 
 /** The streams interleave by whole lines, so that one cannot split a secret in the other. */
@@ -14,11 +14,13 @@ export function collectOutput(): Output {
   const stdout: Buffer[] = [];
   const unfinished: Record<Stream, Buffer> = { stdout: Buffer.alloc(0), stderr: Buffer.alloc(0) };
   const log = Buffer.allocUnsafe(4 * LOG_BYTES);
+  const fullLog: Buffer[] = [];
   let logged = 0;
   let total = 0;
 
   // One byte more than the log's size is kept, which tells whether the log starts on a new line.
   function append(lines: Buffer): void {
+    if (lines.length > 0) fullLog.push(lines);
     const kept = lines.subarray(-LOG_BYTES - 1);
     if (logged + kept.length > log.length) logged = log.copy(log, 0, logged - LOG_BYTES - 1, logged);
     logged += kept.copy(log, logged);
@@ -37,7 +39,7 @@ export function collectOutput(): Output {
     finish() {
       append(unfinished.stdout);
       append(unfinished.stderr);
-      return { stdout: Buffer.concat(stdout), log: endOf(log.subarray(0, logged)) };
+      return { stdout: Buffer.concat(stdout), log: endOf(log.subarray(0, logged)), fullLog: Buffer.concat(fullLog) };
     },
   };
 }

@@ -14,12 +14,12 @@ const GUARDED = '( (read -r _ <&3; kill -s KILL 0) >/dev/null 2>&1 4>&- & ); exe
 export async function runPlain(launch: Launch, place: Place): Promise<CommandResult> {
   const temporary = join(place.home, 'tmp');
   await mkdir(temporary, { recursive: true, mode: 0o700 });
-  const { exitCode, stdout, log } = await supervise(launch, {
+  const { exitCode, stdout, log, fullLog } = await supervise(launch, {
     program: '/bin/sh',
     args: ['-c', GUARDED, 'sh'],
     env: { ...launch.env, HOME: place.home, TMPDIR: temporary },
     cwd: place.folder,
     memoryFolders: [],
   });
-  return { exitCode, stdout, log };
+  return { exitCode, stdout, log, fullLog };
 }

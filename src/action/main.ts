@@ -112,6 +112,7 @@ async function runJob(setting: Setting): Promise<number> {
           ...credentialsIn(env),
           ...(fork && author !== DEPENDABOT ? secretsIn(env) : []),
         ],
+        fork: fork && author !== DEPENDABOT,
         hidden: [env.RUNNER_TEMP, env.GITHUB_WORKSPACE].flatMap((path) => path || []),
       });
     },

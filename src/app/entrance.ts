@@ -86,6 +86,8 @@ export function entranceFor(attempt: Attempt, connection: Connection, folder: st
         required: "the App holds its operator's keys",
         credentials: service.credentials,
         hidden,
+        fork,
+        operatorEnv: true,
       }),
   };
 }

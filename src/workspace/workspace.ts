@@ -27,6 +27,8 @@ export interface History {
 export interface Workspace extends Source {
   headTree: string;
   folders: Folders;
+  /** The names of the job's variables that commands do not receive, and that `sandbox.env` could pass to them. */
+  withheldVariables(): Promise<string[]>;
   files(tree: string): TreeFiles;
   /** From the merge base to `tree`. */
   change(tree: string): Promise<Change>;
@@ -46,6 +48,7 @@ export async function openWorkspace(
     ...source,
     headTree,
     folders: openFolders({ repository, head, parent: join(folder, 'folders'), sandbox }),
+    withheldVariables: async () => (await sandbox()).withheldVariables,
     files: byTree((tree) => treeFiles(repository, tree)),
     change: (tree) => readChange(repository.git, mergeBase, tree === headTree ? head : tree),
     edits: (tree) => readChange(repository.git, headTree, tree),

@@ -2,6 +2,7 @@ import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { SluiceError } from '../../errors.ts';
 import type { Environment } from '../git.ts';
+import { holdsAny } from './logins.ts';
 
 export const DEFAULT_PATH = '/usr/local/bin:/usr/bin:/bin';
 
@@ -70,8 +71,7 @@ export function environmentFor(
   own: Environment,
   { named, added, credentials, network }: Request,
 ): { env: Record<string, string>; assignments: string[] } {
-  const forbidden = credentials.map((credential) => credential.trim()).filter(Boolean);
-  const isClean = ([, value]: [string, string]): boolean => !forbidden.some((secret) => value.includes(secret));
+  const isClean = ([, value]: [string, string]): boolean => !holdsAny(value, credentials);
   const isAllowed = ([name, value]: [string, string]): boolean =>
     name === 'PATH' ||
     LOCALE.test(name) ||
@@ -84,6 +84,19 @@ export function environmentFor(
     env: { PATH: DEFAULT_PATH, CI: 'true', ...Object.fromEntries(passed) },
     assignments: Object.entries(added).filter(isClean).map(assignment),
   };
+}
+
+/** Sluice's own inputs, and variables that the shell or the sandbox sets for each command. */
+const NEVER_PASSED = /^(INPUT_.*|SLUICE_.*|HOME|TMPDIR|PWD|OLDPWD|SHLVL|_)$/;
+
+/** The names of the variables that commands do not receive, and that `sandbox.env` could pass to them. */
+export function withheldVariables(own: Environment, request: Pick<Request, 'named' | 'credentials'>): string[] {
+  const { env } = environmentFor(own, { ...request, added: {}, network: true });
+  return Object.entries(own)
+    .filter(([name, value]) => value && !(name in env) && !NEVER_PASSED.test(name))
+    .filter(([, value = '']) => !holdsAny(value, request.credentials))
+    .map(([name]) => name)
+    .sort();
 }
 
 /** What the allow-listed variables point to, which commands must therefore see. */

@@ -4,7 +4,8 @@ import { capitalised } from '../../text/plain.ts';
 import { type Command, type CommandResult, shellScriptOf } from '../command.ts';
 import type { Environment } from '../git.ts';
 import { findBubblewrap, runIsolated } from './bubblewrap.ts';
-import { environmentFor, pathsNamedIn } from './environment.ts';
+import { environmentFor, pathsNamedIn, withheldVariables } from './environment.ts';
+import { findLogins } from './logins.ts';
 import type { Place } from './mounts.ts';
 import { runPlain } from './plain.ts';
 import { canWatchProcesses } from './process-tree.ts';
@@ -24,12 +25,22 @@ export interface SandboxOptions {
   credentials: string[];
   /** Folders or files that must stay out of sight even if they lie under a visible one. A `Place` in one still shows. */
   hidden: string[];
+  /** The code comes from a fork, so the files that `settings.env` points to stay hidden. */
+  fork?: boolean;
+  /** `env` belongs to the App's operator, so a repository cannot ask for any of it. */
+  operatorEnv?: boolean;
 }
 
 export interface Sandbox {
   isolated: boolean;
   /** For the report, when not isolated or a limit cannot be enforced. */
   notice?: string;
+  /** Every command is refused, because the sandbox is required and does not work. */
+  refusesCommands?: boolean;
+  /** The names of the job's variables that commands do not receive, and that `sandbox.env` could pass to them. */
+  withheldVariables: string[];
+  /** The passwords and tokens that `sandbox.env` gives to commands. */
+  secrets: string[];
   /** Resolves for any exit code. Rejects on a refusal or a limit, and with `signal.reason` on abort. */
   run(command: Command, place: Place, signal: AbortSignal): Promise<CommandResult>;
 }
@@ -43,19 +54,31 @@ export async function probeSandbox(env: Environment): Promise<{ works: true } | 
 /** The one way to run a repository's command. */
 export async function openSandbox(options: SandboxOptions): Promise<Sandbox> {
   const found = await findBubblewrap(options.env);
+  const request = { named: options.settings.env, credentials: options.credentials };
+  const { files, secrets, notices } = findLogins(options.env, { ...request, showFiles: !options.fork });
+  const variables = { secrets, withheldVariables: options.operatorEnv ? [] : withheldVariables(options.env, request) };
   if (found.works) {
     const host = hostView(options.env, pathsNamedIn(options.env));
     const bubblewrap = { program: found.program, host, hidden: options.hidden };
     return {
+      ...variables,
       isolated: true,
-      run: async (command, place, signal) => runIsolated(launchOf(command, options, signal), place, bubblewrap),
+      notice: notices.join(' ') || undefined,
+      run: async (command, place, signal) =>
+        runIsolated(
+          launchOf(command, options, signal),
+          { ...place, readable: [...place.readable, ...files] },
+          bubblewrap,
+        ),
     };
   }
   if (options.required !== undefined) {
     const notice = `The repository's commands are not run without the sandbox. ${sentence(options.required)} ${found.reason}`;
-    return { isolated: false, notice, run: () => Promise.reject(new SluiceError('refused', notice)) };
+    const run = (): Promise<never> => Promise.reject(new SluiceError('refused', notice));
+    return { ...variables, isolated: false, refusesCommands: true, notice, run };
   }
   return {
+    ...variables,
     isolated: false,
     notice: plainNotice(options.network, found.reason),
     run: async (command, place, signal) => runPlain(launchOf(command, options, signal), place),

@@ -21,12 +21,15 @@ const SYSTEM = [
   '/nix/store',
   ...['/etc/ssl/certs', '/etc/ssl/cert.pem', '/etc/ssl/openssl.cnf', '/var/lib/ca-certificates'],
   ...['/etc/pki/ca-trust', '/etc/pki/java', '/etc/pki/tls/certs', '/etc/pki/tls/cert.pem', '/etc/pki/tls/openssl.cnf'],
-  ...['/etc/maven/m2.conf', '/etc/maven/logging'],
+  ...['/etc/maven/m2.conf', '/etc/maven/logging', '/etc/maven/toolchains.xml'],
+  // Runtimes size their thread pools and heaps from these.
+  ...['/sys/devices/system/cpu', '/sys/devices/system/node', '/sys/fs/cgroup', '/sys/kernel/mm/transparent_hugepage'],
 ];
 
 const IN_ETC = [
   /^(alternatives|ld\.so\.cache|ld-musl-.*|os-release|debian_version|group|localtime|timezone|mime\.types|fonts)$/,
   /^(hosts|resolv\.conf|nsswitch\.conf|protocols|services|ca-certificates|crypto-policies)$/,
+  /^(hostname|host\.conf|gai\.conf|networks|shells|lsb-release|.*-release|magic|terminfo|locale\.alias|ld\.so\.conf(\.d)?)$/,
   /^(java(-.*)?|python[\d.]+|perl|php|R|mono)$/,
 ];
 

@@ -1,8 +1,9 @@
 import type { ModelAccess, Tool } from '../agent/access.ts';
 import type { Fix, NodeResult, Outcome, Progress } from '../engine/result.ts';
 import type { NodeState, Run } from '../engine/run.ts';
-import type { Configuration } from '../pipeline/configuration.ts';
+import type { Configuration, ProjectSettings } from '../pipeline/configuration.ts';
 import type { CommonConfig, NodeConfig, NodeDescriptor } from '../pipeline/node-descriptor.ts';
+import type { Project } from '../toolchain/projects/project.ts';
 import type { Files } from '../workspace/files.ts';
 import type { WorkFolder } from '../workspace/folders.ts';
 import type { TreeDraft } from '../workspace/tree-files.ts';
@@ -45,9 +46,19 @@ export interface AnswerCache {
   set(key: string, value: unknown): void;
 }
 
+export interface Projects {
+  all: Project[];
+  /** Those that the change touches, and those that depend on them. */
+  affected: Project[];
+}
+
 export interface FolderOptions {
-  /** By default the node's own. */
+  /** By default the node's own. `workspace.mergeBase` gives the merge base, with its own set-up. */
   tree?: string;
+  /** The path of the project whose set-up is needed. By default the root's and every affected project's. */
+  project?: string;
+  /** Replaces the configuration's keys when projects are detected. */
+  settings?: ProjectSettings;
   /** False if the commands need nothing installed. */
   setup?: boolean;
   /** Who wrote the commands. A model's run only if they are allow-listed. */
@@ -80,6 +91,8 @@ export interface NodeContext<Config = NodeConfig> {
   mcpTools(): Promise<Tool[]>;
   cache: AnswerCache;
   delivery: Delivery;
+  /** The projects of a tree, by default the node's own. `settings` replaces the configuration's keys. */
+  projects(tree?: string, settings?: ProjectSettings): Promise<Projects>;
   withFolder<T>(work: (folder: WorkFolder) => Promise<T>, options?: FolderOptions): Promise<T>;
   /** With `strict`, a protected path is refused at once; without, it is taken out of the patch afterwards. */
   draft(options?: { strict: boolean; tree?: string }): TreeDraft;

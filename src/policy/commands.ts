@@ -1,3 +1,4 @@
+import { SluiceError } from '../errors.ts';
 import type { CommandPolicy } from '../pipeline/configuration.ts';
 import { parseScript, type Word } from './shell.ts';
 import { programOf, unwrap } from './wrappers.ts';
@@ -9,6 +10,13 @@ export interface CommandRequest {
   /** A node type, or `setup`. */
   nodeType: string;
   policy: CommandPolicy;
+}
+
+/** `command_policy` does not let a command run. */
+export class CommandRefused extends SluiceError {
+  constructor(reason: string) {
+    super('refused', reason);
+  }
 }
 
 const MAX_SHOWN_LENGTH = 120;

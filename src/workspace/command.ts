@@ -1,4 +1,5 @@
 import type { Readable, Writable } from 'node:stream';
+import { SluiceError } from '../errors.ts';
 
 /** One of a repository's commands. */
 export interface Command {
@@ -19,6 +20,9 @@ export interface Command {
   /** Called once it has started. Without this, its standard input is empty. */
   talk?(stdin: Writable, stdout: Readable): void;
 }
+
+/** A command used more time, memory, processes or output than `sandbox.resource_limits` allows. */
+export class LimitExceeded extends SluiceError {}
 
 export interface CommandResult {
   /** 128 plus the signal's number if a signal ended it. */

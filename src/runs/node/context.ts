@@ -8,16 +8,14 @@ import type { FolderOptions, NodeContext, NodeType } from '../../nodes/node-type
 import { evaluateCondition } from '../../pipeline/conditions.ts';
 import type { Capability } from '../../pipeline/node-descriptor.ts';
 import type { ModelChoice } from '../../pipeline/plan.ts';
-import { refuseCommand } from '../../policy/commands.ts';
+import { CommandRefused, refuseCommand } from '../../policy/commands.ts';
 import { isProtected } from '../../policy/paths.ts';
-import { decidesInstall } from '../../toolchain/lockfiles.ts';
-import { findSetup } from '../../toolchain/setup.ts';
 import { inTurns } from '../../turns.ts';
-import type { Loan } from '../../workspace/folders.ts';
 import { openDraft } from '../../workspace/tree-files.ts';
 import { mcpToolsFor } from '../mcp/tools.ts';
 import type { Bench } from './bench.ts';
 import { conditionScope } from './condition-scope.ts';
+import { projectsOf, setupFor } from './projects.ts';
 import { stage, treeAfter } from './trees.ts';
 
 export interface Remarks {
@@ -43,17 +41,7 @@ export async function createContext(
 
   function check(script: string, nodeType: string, origin: FolderOptions['origin'] = 'configuration'): void {
     const reason = refuseCommand({ script, origin, nodeType, policy: configuration.command_policy });
-    if (reason) throw new SluiceError('refused', reason);
-  }
-
-  /** Set-up runs on the head, unless a patch has changed what is to be installed. */
-  async function setupFor(at: string): Promise<Loan['setup']> {
-    const relocked =
-      at !== workspace.headTree && (await workspace.edits(at)).files.some((file) => decidesInstall(file.path));
-    const on = relocked ? at : workspace.headTree;
-    const script = configuration.setup ?? (await findSetup(workspace.files(on)));
-    if (script) check(script, 'setup');
-    return script ? { commands: [{ script }], tree: on } : undefined;
+    if (reason) throw new CommandRefused(reason);
   }
 
   if (node.model) await bench.secrets.ready();
@@ -106,15 +94,21 @@ export async function createContext(
       });
       if (save) await bench.save();
     },
-    async withFolder(work, { tree: at = tree, setup = true, origin, timeoutMs } = {}) {
+    projects: (at = tree, settings = configuration) => projectsOf(workspace, at, settings),
+    async withFolder(work, options = {}) {
+      const { tree: at = tree, project, settings = configuration, origin, timeoutMs } = options;
       demand('run');
-      return workspace.folders.lend({ tree: at, setup: setup ? await setupFor(at) : undefined, signal }, (folder) =>
+      const wanted = options.setup === false ? undefined : await setupFor(workspace, { tree: at, project, settings });
+      for (const { script } of wanted?.commands ?? []) check(script, 'setup');
+      const setup = wanted?.commands.length ? { commands: wanted.commands, tree: wanted.tree } : undefined;
+      const commit = at === workspace.mergeBase ? at : undefined;
+      return workspace.folders.lend({ tree: at, commit, setup, signal }, (folder) =>
         work({
           ...folder,
           async run(command) {
             check(command.script, type.name, origin);
             const limit = withTimeout(signal, timeoutMs);
-            return folder.run(command, limit.signal).finally(limit.release);
+            return folder.run({ binFolders: wanted?.binFolders, ...command }, limit.signal).finally(limit.release);
           },
         }),
       );

@@ -6,7 +6,7 @@ import type { Duplex, Readable } from 'node:stream';
 import { messageOf, SluiceError } from '../../errors.ts';
 import type { SandboxSettings } from '../../pipeline/configuration.ts';
 import { LONGEST_TIMER_MS } from '../../waiting.ts';
-import type { Command, CommandResult } from '../command.ts';
+import { type Command, type CommandResult, LimitExceeded } from '../command.ts';
 import { inPlaceOfInherited, openPipes } from './descriptors.ts';
 import { collectOutput, type Stream } from './output.ts';
 import { type ProcessTree, watchTree } from './process-tree.ts';
@@ -142,7 +142,7 @@ function watchLimits({ limits, signal }: Launch, tree: ProcessTree, stop: (reaso
 }
 
 function overLimit(what: string, setting: keyof Limits): SluiceError {
-  return new SluiceError(
+  return new LimitExceeded(
     setting === 'timeout_seconds' ? 'timeout' : 'refused',
     `The command ${what} and was ended. If it needs more, raise sandbox.resource_limits.${setting}.`,
   );

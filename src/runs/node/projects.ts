@@ -1,0 +1,52 @@
+import type { Projects } from '../../nodes/node-type.ts';
+import type { ProjectSettings } from '../../pipeline/configuration.ts';
+import { decidesInstall } from '../../toolchain/lockfiles.ts';
+import { affectedProjects, detectProjects } from '../../toolchain/projects/detect.ts';
+import { type ProjectCommand, withDependencies } from '../../toolchain/projects/project.ts';
+import { pathsOf } from '../../workspace/change.ts';
+import type { Workspace } from '../../workspace/workspace.ts';
+
+const detected = new WeakMap<Workspace, Map<string, Promise<Projects>>>();
+
+/** The projects of a tree or of the merge base. Each tree is read once in a job. */
+export function projectsOf(workspace: Workspace, tree: string, settings: ProjectSettings): Promise<Projects> {
+  const known = detected.get(workspace) ?? new Map<string, Promise<Projects>>();
+  const key = JSON.stringify([tree, settings.test, settings.projects]);
+  const projects = known.get(key) ?? detect(workspace, tree, settings);
+  detected.set(workspace, known.set(key, projects));
+  return projects;
+}
+
+async function detect(workspace: Workspace, tree: string, settings: ProjectSettings): Promise<Projects> {
+  const all = await detectProjects(workspace.files(tree), settings);
+  const change = await workspace.change(tree === workspace.mergeBase ? workspace.headTree : tree);
+  return { all, affected: affectedProjects(all, change.files.flatMap(pathsOf)) };
+}
+
+export interface Setup {
+  commands: ProjectCommand[];
+  /** The tree that the commands run on. */
+  tree: string;
+  /** The folders of the package managers that Sluice provides. */
+  binFolders: string[];
+}
+
+/**
+ * The set-up for one project, or without `project` for the root and every affected project. A patched tree reuses the
+ * head's set-up, unless the patch changes what is installed.
+ */
+export async function setupFor(
+  workspace: Workspace,
+  { tree, project, settings }: { tree: string; project?: string; settings: ProjectSettings },
+): Promise<Setup> {
+  const isPatched = tree !== workspace.headTree && tree !== workspace.mergeBase;
+  const reusesHead = isPatched && !(await workspace.edits(tree)).files.some(({ path }) => decidesInstall(path));
+  const installed = reusesHead ? workspace.headTree : tree;
+  const { all, affected } = await projectsOf(workspace, installed, settings);
+  const wanted = all.filter((each) => (project ? each.path === project : each.path === '.' || affected.includes(each)));
+  return {
+    commands: withDependencies(wanted, all, 'setup'),
+    tree: installed,
+    binFolders: [...new Set(wanted.flatMap(({ binFolders }) => binFolders))].filter((path) => path.startsWith('~/')),
+  };
+}

@@ -22,6 +22,8 @@ inputs:
     description: Any /sluice command, for workflow_dispatch. The default is run.
   state-key:
     description: A secret that signs the stored state. To rotate it, give the new key and then the old, on two lines.
+  cache-folder:
+    description: A folder in which package caches are kept, for the workflow to restore and save. Forks and Dependabot never use it.
   app-url:
     description: "The address of your Sluice App. The job then acts as the App: its checks carry buttons, and its pushes start CI. Needs id-token: write."
   app-name:
@@ -38,6 +40,8 @@ outputs:
     description: What the run's model calls have cost.
   result-file:
     description: The path of a JSON file that holds the run, as `sluice run --json` prints it.
+  save-cache:
+    description: true if cache-folder has changed and is safe to save.
 runs:
   using: node24
   main: main.js

@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs';
+import { resolve } from 'node:path';
 import { getInput } from '@actions/core';
 import { slip } from '../errors.ts';
 import type { Payload } from '../github/events.ts';
@@ -19,12 +20,13 @@ export interface Inputs {
   appUrl?: string;
   appLogin: string;
   intent?: string;
+  cacheFolder?: string;
 }
 
 /** What the runner says about the job. Every address comes from here: none has a default. */
 export interface Runner {
   event: string;
-  payload: Payload & { repository?: { default_branch?: string } };
+  payload: Payload & { repository?: { default_branch?: string; private?: boolean } };
   repo: { owner: string; repo: string };
   serverUrl: string;
   apiUrl: string;
@@ -56,6 +58,7 @@ export function readInputs(env: Environment): Inputs {
     appUrl,
     appLogin: `${(optional('app-name') ?? 'sluice').replace(/\[bot\]$/, '')}[bot]`,
     intent: optional('intent'),
+    cacheFolder: optional('cache-folder') && resolve(getInput('cache-folder')),
   };
 }
 

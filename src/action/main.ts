@@ -15,6 +15,7 @@ import { narrowProject } from '../runs/selection.ts';
 import { createRedactor, type Redactor, secretsIn } from '../text/redact.ts';
 import type { Environment } from '../workspace/git.ts';
 import { openSandbox } from '../workspace/sandbox/sandbox.ts';
+import { openActionCache } from './cache.ts';
 import { connect } from './connect.ts';
 import { type Inputs, type Runner, readInputs, readRunner } from './inputs.ts';
 import { conclude, inert, unpainted } from './outputs.ts';
@@ -64,7 +65,9 @@ async function runJob(setting: Setting): Promise<number> {
   const log = ({ run }: View): void => {
     for (const line of linesOf(run)) core.info(inert(redactor.redact(line)));
   };
+  const cache = openActionCache(inputs, runner);
   let readOnly = false;
+  let gaveSecrets = false;
   const tolerates = (error: unknown): boolean => mayBeReadOnly(runner) && statusOf(error) === 403;
 
   const entrance: Entrance = {
@@ -98,9 +101,10 @@ async function runJob(setting: Setting): Promise<number> {
         if (!readOnly) await audience.settle(view);
       },
     }),
-    sandbox({ sandbox: settings }, { fork, author }) {
+    cache: cache.scopeFor,
+    async sandbox({ sandbox: settings }, { fork, author }) {
       const holdsSecret = !readOnly || modelKeysIn(env).length + inputs.stateKeys.length > 0;
-      return openSandbox({
+      const sandbox = await openSandbox({
         env,
         settings,
         network: !fork && settings.network !== false,
@@ -113,8 +117,10 @@ async function runJob(setting: Setting): Promise<number> {
           ...(fork && author !== DEPENDABOT ? secretsIn(env) : []),
         ],
         fork: fork && author !== DEPENDABOT,
-        hidden: [env.RUNNER_TEMP, env.GITHUB_WORKSPACE].flatMap((path) => path || []),
+        hidden: [env.RUNNER_TEMP, env.GITHUB_WORKSPACE, inputs.cacheFolder].flatMap((path) => path || []),
       });
+      gaveSecrets ||= sandbox.secrets.length > 0;
+      return sandbox;
     },
   };
 
@@ -125,6 +131,7 @@ async function runJob(setting: Setting): Promise<number> {
   const options = (head: string): ReturnType<typeof reportOptions> => reportOptions(connection, head);
   // The App's people are answered on the pull request.
   const dispatched = runner.event === 'workflow_dispatch' && !inputs.intent;
+  cache.conclude(gaveSecrets);
   return conclude(replies, { env, redactor, readOnly, dispatched, options });
 }
 

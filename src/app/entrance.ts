@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { dirname } from 'node:path';
+import { dirname, join } from 'node:path';
 import type { Logger } from 'probot';
 import { isOver } from '../engine/run.ts';
 import type { Meter } from '../engine/spend.ts';
@@ -78,6 +78,12 @@ export function entranceFor(attempt: Attempt, connection: Connection, folder: st
       demandAllowed(policy, model);
       return metered(attempt, meter);
     },
+    publicHostsOnly: true,
+    // Each fork's pull request has a cache of its own, so its code cannot affect any other run.
+    cache: ({ fork, pull }) => ({
+      folder: join(queue.dataDir, 'cache'),
+      key: `${job.work.repository.id} ${fork ? `pull ${pull}` : 'branches'}`,
+    }),
     sandbox: ({ sandbox: settings }, { fork }) =>
       openSandbox({
         env,

@@ -1,6 +1,5 @@
-import { existsSync, readFileSync } from 'node:fs';
 import { hostname } from 'node:os';
-import { join, resolve } from 'node:path';
+import { join } from 'node:path';
 import { checkModel } from '../agent/providers.ts';
 import type { Subject } from '../engine/subject.ts';
 import { SluiceError } from '../errors.ts';
@@ -22,6 +21,7 @@ import { createRepository } from '../workspace/repository.ts';
 import { openSandbox } from '../workspace/sandbox/sandbox.ts';
 import { treeFiles } from '../workspace/tree-files.ts';
 import { localDelivery } from './local-delivery.ts';
+import { localCache, localOrigin, objectFoldersOf, shallowOf } from './local-origin.ts';
 import { commitOf, findBase, type LocalRepository, readHead, readHistory } from './local-repository.ts';
 
 /** Not a branch, so that `git push --all` cannot put it in place of a remote's `sluice/state`. */
@@ -44,12 +44,12 @@ export interface LocalOptions {
 export async function openLocalHost(local: LocalRepository, options: LocalOptions): Promise<Host & { close(): void }> {
   const { env, folder, user } = options;
   const { objectFormat, gitFolder } = local;
-  const shallow = existsSync(join(gitFolder, 'shallow')) ? readFileSync(join(gitFolder, 'shallow'), 'utf8') : undefined;
+  const shallow = shallowOf(local);
   const repository = createRepository(join(folder, 'code.git'), {
     env,
     objectFormat,
     shallow,
-    borrow: objectFolders(join(gitFolder, 'objects')),
+    borrow: objectFoldersOf(local),
   });
   // The user's own settings say whether git may trust their repository, as in a container that mounts it.
   const remote: Remote = {
@@ -102,9 +102,13 @@ export async function openLocalHost(local: LocalRepository, options: LocalOption
     project: async () => options.project,
     trusted,
     configurationTip: async () => commit.head,
-    async source({ head, baseBranch: base }, known) {
+    async source(subject, known) {
+      const { head, baseBranch: base } = subject;
       const mergeBase = known ?? (await findMergeBase(repository, (await commitOf(local, base)) ?? base, head));
-      if (mergeBase) return { repository, head, mergeBase, history: () => readHistory(local) };
+      if (mergeBase) {
+        const origin = await localOrigin(local, subject, env);
+        return { repository, head, mergeBase, origin, history: () => readHistory(local) };
+      }
       const advice = shallow
         ? 'The clone is too shallow to tell: run `git fetch --unshallow`, or deepen it.'
         : 'Name another with --base.';
@@ -121,21 +125,11 @@ export async function openLocalHost(local: LocalRepository, options: LocalOption
         hidden: [],
       });
     },
+    cache: () => localCache(local, env),
     mcp: async (subject) => (await baseConfiguration(subject)).mcp,
     delivery: ({ subject }) => localDelivery(local, { subject, repository, remote, author: user }),
     async vet({ nodes }, { prices }) {
       for (const { model } of nodes) if (model) await checkModel(model, env, prices);
     },
   };
-}
-
-/** An object store, and those that it borrows from in turn. */
-function objectFolders(first: string): string[] {
-  const folders = new Set([first]);
-  for (const folder of folders) {
-    const list = join(folder, 'info/alternates');
-    const lines = existsSync(list) ? readFileSync(list, 'utf8').split('\n') : [];
-    for (const line of lines.filter((text) => text && !text.startsWith('#'))) folders.add(resolve(folder, line));
-  }
-  return [...folders];
 }

@@ -18,6 +18,10 @@ export interface LocalRepository {
 /** What git sets for a hook. They would point every call at the hook's repository and index. */
 const HOOK_VARIABLES = /^GIT_(DIR|WORK_TREE|INDEX_FILE|PREFIX|COMMON_DIR)$/;
 
+export function withoutHookVariables(env: Environment): Environment {
+  return Object.fromEntries(Object.entries(env).filter(([name]) => !HOOK_VARIABLES.test(name)));
+}
+
 /** The absolute path of what `--repo` names. */
 export function demandFolder(folder: string): string {
   const path = resolve(folder);
@@ -27,7 +31,7 @@ export function demandFolder(folder: string): string {
 
 export async function findRepository(folder: string, env: Environment): Promise<LocalRepository> {
   const start = demandFolder(folder);
-  const own = Object.fromEntries(Object.entries(env).filter(([name]) => !HOOK_VARIABLES.test(name)));
+  const own = withoutHookVariables(env);
   const found = await createGit(start, own).attempt([
     'rev-parse',
     '--path-format=absolute',

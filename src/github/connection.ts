@@ -22,6 +22,7 @@ export interface Connection {
 export function remoteAt(url: string, token: TokenSource): Remote {
   return {
     url,
+    withUrl: (other) => remoteAt(other, token),
     env: async (options) => ({
       GIT_CONFIG_COUNT: '1',
       GIT_CONFIG_KEY_0: `http.${url}.extraHeader`,

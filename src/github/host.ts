@@ -23,11 +23,13 @@ import { readPostedFindings } from './threads.ts';
 export interface Entrance
   extends Pick<
     Host,
-    'holder' | 'isGone' | 'brief' | 'env' | 'model' | 'folder' | 'redactor' | 'signal' | 'sandbox' | 'meter'
+    'holder' | 'isGone' | 'brief' | 'env' | 'model' | 'folder' | 'redactor' | 'signal' | 'sandbox' | 'cache' | 'meter'
   > {
   connection: Connection;
   defaultBranch: string;
   stateKeys: string[];
+  /** Submodules on other hosts are fetched only by HTTPS, and only from public addresses. */
+  publicHostsOnly?: boolean;
   /** Applies the entrance's own settings to what the repository configures. */
   narrow(project: Project): Project;
   /** Where a commit status leads. */

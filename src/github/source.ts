@@ -1,11 +1,13 @@
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import type { Subject } from '../engine/subject.ts';
 import { SluiceError } from '../errors.ts';
 import type { SourceFile } from '../pipeline/pipeline.ts';
 import { CONFIGURATION_PATHS, PIPELINES_FOLDER } from '../pipeline/project.ts';
+import { STATE_BRANCH } from '../store/store.ts';
 import { shortCommit } from '../text/units.ts';
 import { inTurns } from '../turns.ts';
 import { onDemand } from '../waiting.ts';
+import { ALL_REFS, listRefs, type Refs } from '../workspace/clone/origin.ts';
 import type { Files } from '../workspace/files.ts';
 import type { Environment } from '../workspace/git.ts';
 import { type Commit, findMergeBase, listTags, recentCommits, shallowCommits } from '../workspace/history.ts';
@@ -13,6 +15,7 @@ import { fetchRefs, type Remote } from '../workspace/remote.ts';
 import { createRepository, type Repository } from '../workspace/repository.ts';
 import { treeFiles } from '../workspace/tree-files.ts';
 import type { History, Source } from '../workspace/workspace.ts';
+import { submoduleAccess } from './submodule-access.ts';
 
 /** A repository's code, fetched as it is needed and no deeper than it has to be. */
 export interface Clone {
@@ -31,8 +34,9 @@ const DEEPER = ['--deepen=512', '--unshallow'];
 
 export function openClone(
   remote: Remote,
-  { folder, env, defaultBranch }: { folder: string; env: Environment; defaultBranch: string },
+  options: { folder: string; env: Environment; defaultBranch: string; publicHostsOnly?: boolean },
 ): Clone {
+  const { folder, env, defaultBranch, publicHostsOnly } = options;
   const repository = createRepository(join(folder, 'code.git'), { env });
   const { git } = repository;
   // Git locks a repository's list of shallow commits while it fetches.
@@ -40,6 +44,7 @@ export function openClone(
   const has = async (commit: string): Promise<boolean> =>
     (await git.attempt(['cat-file', '-e', `${commit}^{commit}`])).exitCode === 0;
   const sources = new Map<string, Promise<Source>>();
+  const histories = new Map<string, () => Promise<Refs>>();
 
   async function fetchDefault(): Promise<string> {
     if (await fetchRefs(git, remote, ['--depth=1', `+refs/heads/${defaultBranch}:refs/default`])) return 'refs/default';
@@ -47,10 +52,41 @@ export function openClone(
   }
   const trusted = onDemand(() => inTurn(fetchDefault));
 
-  async function fetchSource({ pull, head, baseBranch }: Subject, known?: string): Promise<Source> {
+  const defaultHead = async (): Promise<string> => git.text(['rev-parse', await trusted()]);
+
+  async function fetchAll(head: string): Promise<Refs> {
+    const whole = shallowCommits(repository) ? ['--unshallow'] : [];
+    await fetchRefs(git, remote, [...whole, head, ...ALL_REFS, `^refs/heads/${STATE_BRANCH}`]);
+    return { packed: await listRefs(git), shallow: shallowCommits(repository) };
+  }
+
+  function sourceOf({ head, branch, baseBranch, fork }: Subject, mergeBase: string): Source {
+    const url = remote.url.replace(/\.git$/, '');
+    const fetched = histories.get(head) ?? onDemand(() => inTurn(() => fetchAll(head)));
+    histories.set(head, fetched);
+    const submodules = submoduleAccess(remote, { fork, publicHostsOnly });
+    return {
+      repository,
+      head,
+      mergeBase,
+      history: () => inTurn(() => fetchHistory(head)),
+      origin: {
+        name: basename(url),
+        url,
+        branch,
+        baseBranch,
+        defaultCommit: defaultHead,
+        fetchAll: fetched,
+        submodules,
+      },
+    };
+  }
+
+  async function fetchSource(subject: Subject, known?: string): Promise<Source> {
+    const { pull, head, baseBranch } = subject;
     if (pull === undefined) {
       await fetchRefs(git, remote, [FIRST_DEPTH, head]);
-      return { repository, head, mergeBase: head, history: () => inTurn(() => fetchHistory(head)) };
+      return sourceOf(subject, head);
     }
     // The head's own branch name is never used: a fork's may be the name of one of this repository's.
     const refs = [`+refs/pull/${pull}/head:refs/pull`, `+refs/heads/${baseBranch}:refs/base`];
@@ -75,7 +111,7 @@ export function openClone(
         'usage',
         `${shortCommit(head)} shares no history with ${baseBranch}. Rebase it on that branch.`,
       );
-    return { repository, head, mergeBase, history: () => inTurn(() => fetchHistory(head)) };
+    return sourceOf(subject, mergeBase);
   }
 
   async function fetchHistory(head: string): Promise<History> {
@@ -87,7 +123,7 @@ export function openClone(
   return {
     repository,
     trusted: async () => treeFiles(repository, await trusted()),
-    defaultHead: async () => git.text(['rev-parse', await trusted()]),
+    defaultHead,
     async projectFiles() {
       const files = treeFiles(repository, await trusted(), [...CONFIGURATION_PATHS, PIPELINES_FOLDER]);
       const read = async (path: string): Promise<SourceFile> => {
@@ -98,7 +134,7 @@ export function openClone(
       return Promise.all([...(await files.entries()).keys()].filter((path) => /\.ya?ml$/i.test(path)).map(read));
     },
     async source(subject, mergeBase) {
-      const key = `${subject.head} ${subject.baseBranch}`;
+      const key = `${subject.head} ${subject.baseBranch} ${subject.fork}`;
       const earlier = await sources.get(key)?.catch(() => undefined);
       if (earlier && (mergeBase ?? earlier.mergeBase) === earlier.mergeBase) return earlier;
       const fetched = inTurn(() => fetchSource(subject, mergeBase));

@@ -9,6 +9,7 @@ import type { Project } from '../pipeline/project.ts';
 import type { View } from '../report/view.ts';
 import type { Store } from '../store/store.ts';
 import type { Redactor } from '../text/redact.ts';
+import type { CacheScope } from '../workspace/cache/cache.ts';
 import type { Files } from '../workspace/files.ts';
 import type { Environment } from '../workspace/git.ts';
 import type { Sandbox } from '../workspace/sandbox/sandbox.ts';
@@ -70,6 +71,8 @@ export interface Host {
   /** Brings the commits here. The merge base is worked out unless it is given. */
   source(subject: Subject, mergeBase?: string): Promise<Source>;
   sandbox(configuration: Configuration, subject: Subject): Promise<Sandbox>;
+  /** Where this subject's package caches are kept between runs. Undefined if they are not kept. */
+  cache?(subject: Subject): CacheScope | undefined;
   /** Set where the project's own `mcp` settings are not the ones to trust. */
   mcp?(subject: Subject): Promise<Configuration['mcp']>;
   delivery(run: Run, source: Source, configuration: Configuration): Delivery;

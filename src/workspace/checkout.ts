@@ -1,18 +1,19 @@
 import { execFile } from 'node:child_process';
-import { copyFileSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { createHash } from 'node:crypto';
+import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { lstat, readdir, readFile, realpath, rm } from 'node:fs/promises';
 import { join, posix, relative, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import { SluiceError } from '../errors.ts';
+import type { Clone } from './clone/clone.ts';
 import type { Command, CommandResult } from './command.ts';
 import { type GitOptions, records } from './git.ts';
-import { shallowCommits } from './history.ts';
-import { type Repository, writeGitFolder } from './repository.ts';
+import type { Repository } from './repository.ts';
 import { DEFAULT_PATH } from './sandbox/environment.ts';
 
 /**
- * A folder that shows a tree. Sluice's git reaches it through an index kept outside. The `.git` inside is a
- * throw-away for the repository's own tools, and nothing that they write there is ever read.
+ * A folder that shows a tree. Sluice's git reaches it through an index kept outside. The `.git` inside is only for
+ * the repository's own commands, so no hook, filter or setting there has any effect on Sluice.
  */
 export interface Checkout {
   root: string;
@@ -20,39 +21,52 @@ export interface Checkout {
   index: string;
   /** What set-up left, as the topmost untracked paths. It stays between nodes and never enters a patch. */
   installed: ReadonlySet<string>;
-  used: boolean;
+  /** Files in `.git` as set-up left them, by their path there. */
+  gitSettings: Record<string, Buffer>;
 }
 
 const MAX_READ_MB = 64;
 /** A command decides what lies in the folder, so git's work there needs a bound of its own. */
 const GIT_TIMEOUT_MS = 300_000;
 
-export function createCheckout(folder: string): Checkout {
-  const root = join(folder, 'repo');
+/** The root is a folder called `name`, as CI names it after the repository. */
+export function createCheckout(folder: string, name: string): Checkout {
+  const root = join(folder, 'work', /^\.*$/.test(name) ? 'repo' : name);
   mkdirSync(root, { recursive: true });
-  return { root, scratch: join(folder, 'scratch'), index: join(folder, 'index'), installed: new Set(), used: false };
+  return {
+    root,
+    scratch: join(folder, 'scratch'),
+    index: join(folder, 'index'),
+    installed: new Set(),
+    gitSettings: {},
+  };
 }
 
-function inside({ root, index }: Checkout): GitOptions {
+export function submoduleCheckout(parent: Checkout, path: string): Checkout {
+  const inner = [...parent.installed].filter((name) => name.startsWith(`${path}/`));
+  return {
+    root: join(parent.root, path),
+    scratch: parent.scratch,
+    index: `${parent.index}-${createHash('sha256').update(path).digest('hex').slice(0, 16)}`,
+    installed: new Set(inner.map((name) => name.slice(path.length + 1))),
+    gitSettings: {},
+  };
+}
+
+/** The options that make Sluice's git work on a checkout. */
+export function inside({ root, index }: Checkout): GitOptions {
   return { cwd: root, env: { GIT_WORK_TREE: root, GIT_INDEX_FILE: index }, timeoutMs: GIT_TIMEOUT_MS };
 }
 
 /** Makes the folder hold `tree`, what set-up installed, and nothing else. */
-export async function showTree(repository: Repository, checkout: Checkout, tree: string, head: string): Promise<void> {
-  await repository.git.bytes(['read-tree', '--reset', '-u', tree], inside(checkout));
-  const gitFolder = join(checkout.root, '.git');
-  if (checkout.used) {
-    const stray = (await leftovers(repository, checkout)).map((path) => join(checkout.root, path));
-    await Promise.all([...stray, gitFolder, checkout.scratch].map(removeFolder));
-  }
-  checkout.used = true;
-  mkdirSync(checkout.scratch);
-  const { objectFolders: borrow, objectFormat } = repository;
-  writeGitFolder(gitFolder, { borrow, objectFormat, head, shallow: shallowCommits(repository) });
-  copyFileSync(checkout.index, join(gitFolder, 'index'));
+export async function showTree(clone: Clone, checkout: Checkout, tree: string): Promise<void> {
+  const used = existsSync(checkout.index);
+  await clone.git.bytes(['read-tree', '--reset', '-u', tree], inside(checkout));
+  if (!used) return;
+  await Promise.all((await leftovers(clone, checkout)).map((path) => removeFolder(join(checkout.root, path))));
 }
 
-function isAmong(topmost: ReadonlySet<string>, path: string): boolean {
+export function isAmong(topmost: ReadonlySet<string>, path: string): boolean {
   for (let part = path; part !== '.'; part = posix.dirname(part)) if (topmost.has(part)) return true;
   return false;
 }
@@ -60,7 +74,12 @@ function isAmong(topmost: ReadonlySet<string>, path: string): boolean {
 /** The topmost untracked paths that set-up did not make. */
 export async function leftovers({ git }: Repository, checkout: Checkout): Promise<string[]> {
   const paths = records(await git.bytes(['ls-files', '-z', '--others', '--directory'], inside(checkout)));
-  return paths.map((path) => path.replace(/\/$/, '')).filter((path) => !isAmong(checkout.installed, path));
+  const installed = [...checkout.installed];
+  // A folder whose tracked files a patch deleted is untracked now, and may still hold what set-up installed.
+  return paths
+    .filter((path) => !(path.endsWith('/') && installed.some((other) => other.startsWith(path))))
+    .map((path) => path.replace(/\/$/, ''))
+    .filter((path) => !isAmong(checkout.installed, path));
 }
 
 export async function createdFiles(repository: Repository, checkout: Checkout): Promise<string[]> {
@@ -73,35 +92,6 @@ export async function createdFiles(repository: Repository, checkout: Checkout): 
       for (const name of await readdir(join(checkout.root, path))) pending.push(`${path}/${name}`);
   }
   return found.sort();
-}
-
-/** Tracked files that differ from the tree that was shown. */
-export async function alteredFiles({ git }: Repository, checkout: Checkout): Promise<string[]> {
-  return records(await git.bytes(['ls-files', '-z', '--modified'], inside(checkout)));
-}
-
-/** The tree that the folder holds now, without ignored files, set-up's files and the paths that `keep` turns down. */
-export async function captureTree(
-  repository: Repository,
-  checkout: Checkout,
-  keep: (path: string) => boolean,
-): Promise<string> {
-  const { git } = repository;
-  const options = inside(checkout);
-  const [altered, others] = await Promise.all([
-    alteredFiles(repository, checkout),
-    git.bytes(['ls-files', '-z', '--others', '--exclude-standard'], options).then(records),
-  ]);
-  // A name that ends in a slash is a nested repository. Plumbing is used so that git never looks into one.
-  const added = others.filter((path) => !path.endsWith('/') && !isAmong(checkout.installed, path));
-  // Where a folder has become a link, git refuses the paths beyond it. Adding the link removes them.
-  const fresh = new Set(added);
-  const input = [...altered.filter((path) => !isAmong(fresh, path)), ...added]
-    .filter(keep)
-    .map((path) => `${path}\0`)
-    .join('');
-  await git.bytes(['update-index', '--add', '--remove', '--replace', '-z', '--stdin'], { ...options, input });
-  return git.text(['write-tree'], options);
 }
 
 export async function readInside(checkout: Checkout, path: string): Promise<Buffer | undefined> {
@@ -129,6 +119,7 @@ export async function copyInstalled(
   run: (command: Command) => Promise<CommandResult>,
 ): Promise<void> {
   to.installed = from.installed;
+  to.gitSettings = from.gitSettings;
   if (from.installed.size === 0) return;
   const list = join(to.scratch, 'installed');
   mkdirSync(to.scratch);

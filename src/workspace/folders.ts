@@ -1,20 +1,23 @@
 import { existsSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { messageOf, SluiceError } from '../errors.ts';
-import { until } from '../waiting.ts';
+import { onDemand, until } from '../waiting.ts';
+import type { CacheScope } from './cache/cache.ts';
+import { alteredFiles, captureTree } from './capture.ts';
 import {
-  alteredFiles,
   type Checkout,
-  captureTree,
   copyInstalled,
   createCheckout,
   createdFiles,
   defuse,
-  leftovers,
   readInside,
+  removeFolder,
   showTree,
 } from './checkout.ts';
+import { openFullClone } from './clone/full-clone.ts';
+import type { Origin } from './clone/origin.ts';
 import type { Command, CommandResult, Folder } from './command.ts';
+import { openCommandRunner } from './command-runner.ts';
 import type { Repository } from './repository.ts';
 import type { Sandbox } from './sandbox/sandbox.ts';
 
@@ -54,9 +57,11 @@ export interface Loan {
 export interface Folders {
   /** Lends a folder that no other node sees meanwhile. */
   lend<T>(loan: Loan, work: (folder: WorkFolder) => Promise<T>): Promise<T>;
-  /** Ends a set-up that nobody waits for any more. */
+  /** Ends a set-up that nobody waits for any more, and keeps the package caches for the next run. */
   close(): Promise<void>;
 }
+
+type RunCommand = (command: Command, signal: AbortSignal) => Promise<CommandResult>;
 
 interface Pool {
   first: Checkout;
@@ -70,39 +75,45 @@ export function openFolders(options: {
   head: string;
   parent: string;
   sandbox(): Promise<Sandbox>;
+  origin?: Origin;
+  cache?: CacheScope;
+  /** Receives what the report must say about a part of the checkout that could not be provided. */
+  notice?(message: string): void;
 }): Folders {
-  const { repository, head, parent } = options;
+  const { repository, head, parent, origin, notice = () => {} } = options;
   const pools = new Map<string, Promise<Pool>>();
   const closing = new AbortController();
-  const home = join(parent, 'home');
+  const runner = openCommandRunner({ ...options, notice });
+  const fullClone = onDemand(() => openFullClone({ repository, head, origin, notice }));
   let count = 0;
 
-  const create = (): Checkout => createCheckout(join(parent, String(++count)));
+  const create = (): Checkout => createCheckout(join(parent, String(++count)), origin?.name ?? 'repo');
 
-  async function run(
-    checkout: Checkout,
-    seenAt: string,
-    command: Command,
-    signal: AbortSignal,
-  ): ReturnType<Folder['run']> {
-    const place = {
-      folder: checkout.root,
-      seenAt,
-      home,
-      scratch: checkout.scratch,
-      readable: repository.objectFolders,
+  /** Checks a tree out, and returns the function that runs commands on it. History is fetched for the first one. */
+  async function show(checkout: Checkout, seenAt: string, tree: string, commit: string): Promise<RunCommand> {
+    const { clone, fetch, complete } = await fullClone();
+    await Promise.all([showTree(clone, checkout, tree), removeFolder(checkout.scratch)]);
+    mkdirSync(checkout.scratch);
+    const { isolated, refusesCommands } = await options.sandbox();
+    const fetched = onDemand(() => fetch(tree));
+    const completed = onDemand(() => complete(checkout, tree, commit));
+    return async (command, signal) => {
+      // Only the fetch may be abandoned: nothing may still write here when the folder is lent again.
+      if (!refusesCommands) await until(fetched(), signal);
+      const shown = refusesCommands ? { commit, objectFolders: [] } : await completed();
+      const env = { GITHUB_WORKSPACE: isolated ? seenAt : checkout.root, GITHUB_SHA: shown.commit, ...command.env };
+      const place = { folder: checkout.root, seenAt, scratch: checkout.scratch, readable: shown.objectFolders };
+      return runner.run({ ...command, env }, place, signal).finally(() => defuse(checkout));
     };
-    return (await options.sandbox()).run(command, place, signal).finally(() => defuse(checkout));
   }
 
   async function prepare(setup: Loan['setup'], commit: string): Promise<Pool> {
-    mkdirSync(home, { recursive: true });
     const first = create();
-    if (setup) {
-      await showTree(repository, first, setup.tree, commit);
+    if (setup?.commands.length) {
+      const run = await show(first, first.root, setup.tree, commit);
       for (const command of setup.commands) {
         const online = { ...command, needsNetwork: true };
-        const result = await run(first, first.root, online, closing.signal).catch((error: unknown) => {
+        const result = await run(online, closing.signal).catch((error: unknown) => {
           if (error instanceof SluiceError && error.kind === 'refused') throw error;
           throw new SetupFailed(command, messageOf(error).replace(/\.$/, ''));
         });
@@ -110,7 +121,7 @@ export function openFolders(options: {
           result.exitCode === 127 ? 'a program that it needs is not installed' : `exit code ${result.exitCode}`;
         if (result.exitCode !== 0) throw new SetupFailed(command, cause, result);
       }
-      first.installed = new Set(await leftovers(repository, first));
+      await (await fullClone()).recordSetup(first, setup.tree);
     }
     return { first, idle: [first], waiting: [] };
   }
@@ -124,28 +135,29 @@ export function openFolders(options: {
     const idle = pool.idle.pop();
     if (idle) return idle;
     const copy = create();
-    const place = { folder: copy.root, seenAt: copy.root, home, scratch: copy.scratch, readable: [root] };
-    await copyInstalled(pool.first, copy, async (command) => (await options.sandbox()).run(command, place, signal));
+    const place = { folder: copy.root, seenAt: copy.root, scratch: copy.scratch, readable: [root] };
+    await copyInstalled(pool.first, copy, (command) => runner.run(command, place, signal));
     return copy;
   }
 
   return {
     async lend({ tree, commit = head, setup, signal }, work) {
-      const key = JSON.stringify(setup ?? null);
+      const key = JSON.stringify(setup ? [setup, commit] : null);
       const prepared = pools.get(key) ?? prepare(setup, commit);
       pools.set(key, prepared);
       const [pool, { isolated }] = await until(Promise.all([prepared, options.sandbox()]), signal);
       const checkout = await take(pool, isolated, signal);
       try {
-        await showTree(repository, checkout, tree, commit);
+        const { clone } = await fullClone();
+        const run = await show(checkout, pool.first.root, tree, commit);
         return await work({
           root: isolated ? pool.first.root : checkout.root,
           scratch: checkout.scratch,
-          run: (command, sooner = signal) => run(checkout, pool.first.root, command, sooner),
+          run: (command, sooner = signal) => run(command, sooner),
           read: (path) => readInside(checkout, path),
-          created: () => createdFiles(repository, checkout),
-          altered: () => alteredFiles(repository, checkout),
-          capture: (keep = () => true) => captureTree(repository, checkout, keep),
+          created: () => createdFiles(clone, checkout),
+          altered: () => alteredFiles(clone, checkout),
+          capture: (keep = () => true) => captureTree(clone, checkout, tree, keep),
         });
       } finally {
         pool.idle.push(checkout);
@@ -155,6 +167,7 @@ export function openFolders(options: {
     async close() {
       closing.abort();
       await Promise.allSettled(pools.values());
+      await runner.close();
     },
   };
 }

@@ -6,6 +6,8 @@ export interface Remote {
   url: string;
   /** Variables for one git call. Credentials travel here, and never in an address or a file. */
   env(options: { renew: boolean }): Promise<Environment>;
+  /** The same credentials, for another repository on the same host. */
+  withUrl?(url: string): Remote;
 }
 
 export type PushResult =
@@ -61,7 +63,7 @@ export async function pushRef(
   return { outcome: raced.test(detail) || PASSING.test(detail) ? 'contended' : 'refused', detail };
 }
 
-function gistOf(output: string): string {
+export function gistOf(output: string): string {
   const lines = output.split('\n').map((line) => line.replace(/^(remote|fatal|error):\s*/, '').trim());
   return lines.filter((line) => line && !/^(failed to push some refs|hint:|warning:)/.test(line)).join(' ');
 }

@@ -12,6 +12,8 @@ export interface Repository {
   /** Every object store that it reads, its own first. */
   objectFolders: string[];
   objectFormat: string;
+  /** The variables that its git needs to reach a server. */
+  env: Environment;
 }
 
 export interface RepositoryOptions {
@@ -26,10 +28,10 @@ export interface RepositoryOptions {
 /** What git needs to reach a server from behind a company's proxy. */
 const NETWORK_VARIABLES = /^(PATH|TMPDIR|(https?|all|no)_proxy|GIT_SSL_CA(INFO|PATH)|SSL_CERT_(FILE|DIR))$/i;
 
-/** With no conversion, the bytes that tests see on disk are the bytes that are pushed. */
+/** Diffs and patches work on the stored bytes, whatever a `.gitattributes` file says. */
 const ATTRIBUTES = '* -text -filter -ident !eol !working-tree-encoding !diff !merge\n';
 
-const SETTINGS = `[core]
+export const SETTINGS = `[core]
 	bare = true
 	hooksPath = /dev/null
 	bigFileThreshold = 16m
@@ -49,14 +51,22 @@ export function createRepository(folder: string, options: RepositoryOptions): Re
   const { borrow = [], objectFormat = 'sha1', shallow } = options;
   writeGitFolder(folder, { borrow, objectFormat, shallow, head: 'ref: refs/heads/none', settings: SETTINGS });
   writeFileSync(join(folder, 'info/attributes'), ATTRIBUTES);
+  const env = Object.fromEntries(Object.entries(options.env).filter(([name]) => NETWORK_VARIABLES.test(name)));
   const git = createGit(folder, {
-    ...Object.fromEntries(Object.entries(options.env).filter(([name]) => NETWORK_VARIABLES.test(name))),
+    ...env,
     GIT_DIR: folder,
     GIT_CONFIG_GLOBAL: '/dev/null',
     GIT_CONFIG_NOSYSTEM: '1',
     GIT_TERMINAL_PROMPT: '0',
   });
-  return { folder, git, blobs: openBlobReader(git), objectFolders: [join(folder, 'objects'), ...borrow], objectFormat };
+  return {
+    folder,
+    git,
+    blobs: openBlobReader(git),
+    objectFolders: [join(folder, 'objects'), ...borrow],
+    objectFormat,
+    env,
+  };
 }
 
 /** What `git init` would make, without the cost of a process. */
@@ -65,7 +75,11 @@ export function writeGitFolder(
   content: { borrow: string[]; objectFormat: string; head: string; shallow?: string; settings?: string },
 ): void {
   for (const path of ['objects/info', 'refs/heads', 'info']) mkdirSync(join(folder, path), { recursive: true });
-  const format = `[core]\n\trepositoryformatversion = 1\n[extensions]\n\tobjectformat = ${content.objectFormat}\n`;
+  // Some git libraries refuse a repository that names any extension.
+  const format =
+    content.objectFormat === 'sha1'
+      ? '[core]\n\trepositoryformatversion = 0\n'
+      : `[core]\n\trepositoryformatversion = 1\n[extensions]\n\tobjectformat = ${content.objectFormat}\n`;
   writeFileSync(join(folder, 'config'), format + (content.settings ?? ''));
   writeFileSync(join(folder, 'HEAD'), `${content.head}\n`);
   writeFileSync(join(folder, 'objects/info/alternates'), content.borrow.map((path) => `${path}\n`).join(''));

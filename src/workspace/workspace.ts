@@ -1,6 +1,8 @@
 import { join } from 'node:path';
 import type { Patch } from '../engine/patch.ts';
+import type { CacheScope } from './cache/cache.ts';
 import { type Change, readChange } from './change.ts';
+import type { Origin } from './clone/origin.ts';
 import { type Folders, openFolders } from './folders.ts';
 import { describePatch } from './patches.ts';
 import type { Repository } from './repository.ts';
@@ -14,6 +16,8 @@ export interface Source {
   mergeBase: string;
   /** Brings as much of the head's history here as can be had. It may be large, so only call it when it is needed. */
   history(): Promise<History>;
+  /** What checkouts are cloned from. Without it they have no branch, tags, attributes or submodules. */
+  origin?: Origin;
 }
 
 export interface History {
@@ -41,13 +45,14 @@ export async function openWorkspace(
   source: Source,
   folder: string,
   sandbox: () => Promise<Sandbox>,
+  options: { cache?: CacheScope; notice?(message: string): void } = {},
 ): Promise<Workspace> {
-  const { repository, head, mergeBase } = source;
+  const { repository, head, mergeBase, origin } = source;
   const headTree = await repository.git.text(['rev-parse', `${head}^{tree}`]);
   return {
     ...source,
     headTree,
-    folders: openFolders({ repository, head, parent: join(folder, 'folders'), sandbox }),
+    folders: openFolders({ repository, head, parent: join(folder, 'folders'), sandbox, origin, ...options }),
     withheldVariables: async () => (await sandbox()).withheldVariables,
     files: byTree((tree) => treeFiles(repository, tree)),
     change: (tree) => readChange(repository.git, mergeBase, tree === headTree ? head : tree),

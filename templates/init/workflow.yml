@@ -44,8 +44,16 @@ jobs:
         run: |
           command -v bwrap || sudo apt-get install -qq bubblewrap || { sudo apt-get update -qq && sudo apt-get install -qq bubblewrap; }
           sudo sysctl -qew kernel.apparmor_restrict_unprivileged_userns=0
-      - uses: OWNER/sluice/action@main
+      - name: Restore package caches
+        uses: actions/cache/restore@v4
         with:
+          path: ${{ runner.temp }}/sluice-cache
+          key: sluice-${{ runner.os }}-${{ runner.arch }}-${{ github.run_id }}-${{ github.run_attempt }}
+          restore-keys: sluice-${{ runner.os }}-${{ runner.arch }}-
+      - uses: OWNER/sluice/action@main
+        id: sluice
+        with:
+          cache-folder: ${{ runner.temp }}/sluice-cache
           pr-number: ${{ inputs.pr-number }}
           command: ${{ inputs.command }}
           intent: ${{ inputs.intent }}
@@ -53,3 +61,10 @@ jobs:
           # state-key: ${{ secrets.SLUICE_STATE_KEY }}
         # env:
         #   ANTHROPIC_API_KEY: ${{ secrets.ANTHROPIC_API_KEY }}
+      - name: Save package caches
+        # The output is never true after a fork's or Dependabot's code has run.
+        if: ${{ !cancelled() && steps.sluice.outputs.save-cache == 'true' }}
+        uses: actions/cache/save@v4
+        with:
+          path: ${{ runner.temp }}/sluice-cache
+          key: sluice-${{ runner.os }}-${{ runner.arch }}-${{ github.run_id }}-${{ github.run_attempt }}

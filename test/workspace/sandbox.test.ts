@@ -156,7 +156,7 @@ describe.each([
     const place = newPlace();
     const { PWD, OLDPWD, SHLVL, _, ...seen } = await variables({ env, place });
     expect(seen).toEqual({
-      ...{ PATH: path, TZ: 'UTC', LC_ALL: 'C', CI: 'true' },
+      ...{ PATH: path, TZ: 'UTC', LC_ALL: 'C', LANG: expect.stringMatching(/UTF-8$/), CI: 'true' },
       ...{ HOME: place.home, TMPDIR: expect.any(String), RUSTUP_HOME: join(home, '.rustup') },
     });
   });
@@ -282,7 +282,7 @@ describe.runIf(probe.works)('an isolated command', () => {
 
   it('sees no private part of the system, has no capabilities, and may not change the system', async () => {
     const { log } = await runIn(`
-      for path in /etc/shadow /etc/ssh /etc/ssl/private /etc/gitconfig /etc/npmrc /var/log /sys; do
+      for path in /etc/shadow /etc/ssh /etc/ssl/private /etc/gitconfig /etc/npmrc /var/log /sys/class /sys/firmware; do
         [ -e $path ] && echo sees $path
       done
       for path in / /usr /etc /etc/hosts /proc/sys/kernel/core_pattern; do [ -w $path ] && echo writes $path; done

@@ -38,15 +38,23 @@ export async function openBench(
   const { configuration } = job.project;
   const { journal, saves } = parts;
   const { run } = journal;
+  const notice = (message: string): void => {
+    if (!journal.run.notices.includes(message))
+      journal.append({ type: 'noticed', message: host.redactor.redact(message) });
+  };
   const sandbox = onDemand(async () => {
     const opened = await host.sandbox(configuration, run.subject);
-    if (opened.notice) journal.append({ type: 'noticed', message: opened.notice });
+    for (const secret of opened.secrets) host.redactor.add(secret);
+    if (opened.notice) notice(opened.notice);
     return opened;
   });
 
   const source = await host.source(run.subject, run.mergeBase);
   const folder = join(host.folder, `${run.id}-${journal.events.length}`);
-  const [workspace, trusted] = await Promise.all([openWorkspace(source, folder, sandbox), host.trusted(run.subject)]);
+  const [workspace, trusted] = await Promise.all([
+    openWorkspace(source, folder, sandbox, { cache: host.cache?.(run.subject), notice }),
+    host.trusted(run.subject),
+  ]);
   await restoreTrees(workspace, parts.patches);
   const secrets = watchSecrets(workspace, host.redactor);
   secrets.ready().catch(() => {});

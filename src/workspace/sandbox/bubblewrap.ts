@@ -19,7 +19,7 @@ export interface Bubblewrap {
 
 const ISOLATION = [
   ...['--unshare-all', '--cap-drop', 'ALL', '--new-session', '--die-with-parent'],
-  ...['--proc', '/proc', '--dev', '/dev', '--tmpfs', '/tmp'],
+  ...['--proc', '/proc', '--dev', '/dev', '--tmpfs', '/tmp', '--tmpfs', '/var/tmp'],
   // The kernel's settings are guarded by uid alone, so root could change them even with no capabilities.
   ...['--ro-bind', '/proc/sys', '/proc/sys'],
 ];
@@ -50,7 +50,7 @@ export async function runIsolated(launch: Launch, place: Place, bubblewrap: Bubb
     env: { ...launch.env, HOME: place.home, TMPDIR: '/tmp' },
     cwd: '/',
     input: passwd(place.home),
-    memoryFolders: ['/tmp', '/dev'],
+    memoryFolders: ['/tmp', '/var/tmp', '/dev'],
   });
   // Bubblewrap exits with 1 when it cannot set up, which must not pass for the command's own failure.
   if (result.exitCode === 1 && !report.includes('"exit-code"')) {

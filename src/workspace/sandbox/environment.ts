@@ -6,7 +6,12 @@ import { holdsAny } from './logins.ts';
 
 export const DEFAULT_PATH = '/usr/local/bin:/usr/bin:/bin';
 
+/** As on GitHub's runners. With no locale, Java and Ruby read source files as ASCII. */
+const DEFAULT_LANG = process.platform === 'darwin' ? 'en_US.UTF-8' : 'C.UTF-8';
+
 const LOCALE = /^(LANG|LANGUAGE|LC_[A-Z]+|TZ)$/;
+
+const USER_NAMES = ['USER', 'LOGNAME'];
 
 /** Variables that say where a toolchain is, each with the folder under the home that its tool takes when it is unset. */
 const LOCATORS: Record<string, string | undefined> = {
@@ -75,13 +80,13 @@ export function environmentFor(
   const isAllowed = ([name, value]: [string, string]): boolean =>
     name === 'PATH' ||
     LOCALE.test(name) ||
-    [named, VERSION_CHOICES, CERTIFICATES].some((names) => names.includes(name)) ||
+    [named, USER_NAMES, VERSION_CHOICES, CERTIFICATES].some((names) => names.includes(name)) ||
     (network && ADDRESSES.has(name.toUpperCase()) && !MAY_HOLD_CREDENTIALS.test(value));
 
   const set = Object.entries(own).filter((entry): entry is [string, string] => entry[1] !== undefined);
   const passed = [...locators(own), ...pythonUserBase(own), ...set.filter(isAllowed)].filter(isClean);
   return {
-    env: { PATH: DEFAULT_PATH, CI: 'true', ...Object.fromEntries(passed) },
+    env: { PATH: DEFAULT_PATH, CI: 'true', LANG: DEFAULT_LANG, ...Object.fromEntries(passed) },
     assignments: Object.entries(added).filter(isClean).map(assignment),
   };
 }

@@ -1,4 +1,5 @@
-import { join, resolve } from 'node:path';
+import { basename, join, resolve } from 'node:path';
+import { emptyMavenSettings } from './maven.ts';
 import { isFolder, isWithin, realPaths, resolveLinks } from './paths.ts';
 import type { HostView } from './view.ts';
 
@@ -83,6 +84,7 @@ function argumentsOf(mount: Mount): string[] {
     case 'empty-folder':
       return ['--tmpfs', mount.path];
     case 'empty-file':
+      if (basename(mount.path) === 'settings.xml') return ['--ro-bind', emptyMavenSettings(), mount.path];
       return ['--dev-bind', '/dev/null', mount.path];
   }
 }

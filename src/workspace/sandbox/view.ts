@@ -4,6 +4,7 @@ import { userInfo } from 'node:os';
 import { dirname, join } from 'node:path';
 import type { Environment } from '../git.ts';
 import { DEFAULT_PATH } from './environment.ts';
+import { mayHoldCredentials } from './maven.ts';
 import { entriesOf, follow, isFolder, isWithin, type Link, realPaths } from './paths.ts';
 import { findToolchains } from './toolchains.ts';
 
@@ -21,7 +22,7 @@ const SYSTEM = [
   '/nix/store',
   ...['/etc/ssl/certs', '/etc/ssl/cert.pem', '/etc/ssl/openssl.cnf', '/var/lib/ca-certificates'],
   ...['/etc/pki/ca-trust', '/etc/pki/java', '/etc/pki/tls/certs', '/etc/pki/tls/cert.pem', '/etc/pki/tls/openssl.cnf'],
-  ...['/etc/maven/m2.conf', '/etc/maven/logging', '/etc/maven/toolchains.xml'],
+  ...['/etc/maven/m2.conf', '/etc/maven/logging', '/etc/maven/settings.xml', '/etc/maven/toolchains.xml'],
   // Runtimes size their thread pools and heaps from these.
   ...['/sys/devices/system/cpu', '/sys/devices/system/node', '/sys/fs/cgroup', '/sys/kernel/mm/transparent_hugepage'],
 ];
@@ -36,7 +37,7 @@ const IN_ETC = [
 /** Where tools keep credentials, from the folder that they are installed in. */
 const SETTINGS_FILES = [
   ...['credentials', 'credentials.toml', '.env', '.netrc', '.npmrc', '.condarc', 'pip.conf', '.git/config'],
-  ...['etc/npmrc', 'etc/gitconfig', 'etc/pip.conf', 'conf/settings.xml'],
+  ...['etc/npmrc', 'etc/gitconfig', 'etc/pip.conf'],
 ];
 
 const PRIVATE_KEYS = ['/etc/ssl/private', '/etc/pki/tls/private'];
@@ -62,11 +63,17 @@ export function hostView(env: Environment, named: { toolchains: string[]; certif
   const tools = follow([...toolchains.paths, ...named.toolchains, ...named.certificates]);
   const prefixes = [...toolchains.prefixes, ...named.toolchains, '/usr', '/usr/local'];
   const settings = prefixes.flatMap((prefix) => SETTINGS_FILES.map((name) => join(prefix, name)));
+  const maven = ['/etc/maven/settings.xml', ...prefixes.map((prefix) => join(prefix, 'conf/settings.xml'))];
   const system = systemView();
   return {
     shown: [...system.shown, ...tools.shown.filter((path) => !tooWide.some((wide) => isWithin(wide, path)))],
     links: [...system.links, ...tools.links],
-    covered: [...homes, ...realPaths(PRIVATE_KEYS), ...realPaths(settings).filter((path) => !isFolder(path))],
+    covered: [
+      ...homes,
+      ...realPaths(PRIVATE_KEYS),
+      ...realPaths(maven).filter(mayHoldCredentials),
+      ...realPaths(settings).filter((path) => !isFolder(path)),
+    ],
   };
 }
 

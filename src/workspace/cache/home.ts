@@ -1,0 +1,82 @@
+// The home folder of a repository's commands: the settings that it starts with, and the parts that are cached.
+
+import { execFile } from 'node:child_process';
+import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { removeFolder } from '../checkout.ts';
+import { DEFAULT_PATH } from '../sandbox/environment.ts';
+
+const PNPM_STORE = '.local/share/pnpm/store';
+const MAVEN_REPOSITORY = '.m2/repository';
+
+/** Under `~/.cache` on Linux, and `~/Library/Caches` on macOS. */
+const IN_CACHE_FOLDER = [
+  ...['node/corepack', 'node-gyp', 'pnpm', 'yarn', 'Yarn'],
+  ...['pip', 'uv', 'pypoetry/artifacts', 'pypoetry/cache', 'pdm', 'go-build', 'composer'],
+];
+
+/** Only downloads and compiler caches are listed. Settings, logins, logs and virtual environments are not. */
+const CACHED = [
+  ...IN_CACHE_FOLDER.flatMap((path) => [`.cache/${path}`, `Library/Caches/${path}`]),
+  ...['.npm/_cacache', PNPM_STORE, '.yarn/berry/cache', '.yarn/berry/metadata', '.bun/install/cache'],
+  ...['go/pkg/mod', 'go/pkg/sumdb', '.cargo/registry', '.cargo/git/db'],
+  ...[MAVEN_REPOSITORY, '.m2/wrapper', '.gradle/caches/modules-2', '.gradle/wrapper'],
+  ...['.bundle/cache', '.composer/cache', '.nuget/packages'],
+];
+
+/** Writes a git identity, and the settings that make package managers keep their downloads in `home`. */
+export function writeHomeSettings(home: string): void {
+  const store = join(home, PNPM_STORE);
+  const pnpm = process.platform === 'darwin' ? 'Library/Preferences/pnpm' : '.config/pnpm';
+  const files = {
+    '.gitconfig': '[user]\n\tname = Sluice\n\temail = sluice@localhost\n',
+    // pnpm would put its store into the checkout, because the sandbox mounts the two folders separately.
+    [`${pnpm}/rc`]: `store-dir=${store}\n`,
+    [`${pnpm}/config.yaml`]: `storeDir: ${JSON.stringify(store)}\n`,
+    '.bundle/config': 'BUNDLE_GLOBAL_GEM_CACHE: "true"\n',
+    // Java ignores HOME. Maven splits MAVEN_OPTS at spaces, so a path with one cannot be given.
+    '.mavenrc': /\s/.test(home) ? '' : `MAVEN_OPTS="-Dmaven.repo.local=$HOME/${MAVEN_REPOSITORY} $MAVEN_OPTS"\n`,
+  };
+  for (const [path, content] of Object.entries(files)) {
+    mkdirSync(dirname(join(home, path)), { recursive: true });
+    writeFileSync(join(home, path), content);
+  }
+}
+
+/** Removes everything but the package caches, and follows no link. Resolves to whether anything is left. */
+export async function pruneHome(home: string, folder = ''): Promise<boolean> {
+  let kept = false;
+  for (const entry of readdirSync(join(home, folder), { withFileTypes: true })) {
+    const path = join(folder, entry.name);
+    const holdsCache = CACHED.some((cached) => cached.startsWith(`${path}/`));
+    if (entry.isDirectory() && (CACHED.includes(path) || (holdsCache && (await pruneHome(home, path))))) kept = true;
+    else await removeFolder(join(home, path));
+  }
+  return kept;
+}
+
+/** A later run must not use what `mvn install` built from this commit, or Maven's record of a failed download. */
+export async function removeMavenBuilds(home: string): Promise<void> {
+  const names = ['(', '-name', 'maven-metadata-local.xml', '-o', '-name', '*.lastUpdated', ')'];
+  const { stdout } = await runProgram('find', [join(home, MAVEN_REPOSITORY), ...names, '-print0']);
+  for (const path of stdout.split('\0').filter(Boolean))
+    await removeFolder(path.endsWith('.xml') ? dirname(path) : path);
+}
+
+/** True also when the search fails. */
+export async function mayHoldSecret(home: string, secrets: string[]): Promise<boolean> {
+  const lines = secrets.flatMap((secret) => secret.split('\n')).filter((line) => line.length >= 8);
+  return lines.length > 0 && (await runProgram('grep', ['-rqF', '-f', '-', home], lines.join('\n'))).exitCode !== 1;
+}
+
+export async function sizeInKilobytes(home: string): Promise<number> {
+  return Number.parseInt((await runProgram('du', ['-sk', home])).stdout, 10);
+}
+
+function runProgram(program: string, args: string[], input = ''): Promise<{ exitCode: unknown; stdout: string }> {
+  return new Promise((resolve) => {
+    const options = { env: { PATH: DEFAULT_PATH, LC_ALL: 'C' }, maxBuffer: 2 ** 26 };
+    const child = execFile(program, args, options, (error, stdout) => resolve({ exitCode: error?.code ?? 0, stdout }));
+    child.stdin?.on('error', () => {}).end(input);
+  });
+}

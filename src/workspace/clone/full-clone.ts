@@ -1,0 +1,140 @@
+// Turns a folder of files into what `actions/checkout` makes: a clone with history, a branch and submodules.
+
+import { realpathSync } from 'node:fs';
+import { join } from 'node:path';
+import { messageOf, SluiceError } from '../../errors.ts';
+import { onDemand } from '../../waiting.ts';
+import { type Checkout, leftovers, readInside, showTree, submoduleCheckout } from '../checkout.ts';
+import { shallowCommits } from '../history.ts';
+import type { Repository } from '../repository.ts';
+import { entriesOf } from '../sandbox/paths.ts';
+import { readAttributes } from './attributes.ts';
+import { type Clone, openClone } from './clone.ts';
+import { KEPT_IN_GIT_FOLDER, writeCheckoutGitFolder } from './git-folder.ts';
+import type { Origin, Refs } from './origin.ts';
+import { SUBMODULE_MODE, type Submodule, submoduleFetcher } from './submodules.ts';
+
+export interface FullClone {
+  clone: Clone;
+  /** Fetches the history and the submodules of `tree`, unless they are here. It writes to no checkout. */
+  fetch(tree: string): Promise<unknown>;
+  /**
+   * Adds `.git` and the submodules to a checkout that shows `tree`. No command may be running there.
+   * Resolves to the object folders that its commands must be able to read, and the commit that is checked out.
+   */
+  complete(checkout: Checkout, tree: string, commit: string): Promise<{ objectFolders: string[]; commit: string }>;
+  /** Records what set-up left in a checkout of `tree`, so that it stays for later commands. */
+  recordSetup(checkout: Checkout, tree: string): Promise<void>;
+}
+
+export async function openFullClone(options: {
+  repository: Repository;
+  head: string;
+  origin?: Origin;
+  notice(message: string): void;
+}): Promise<FullClone> {
+  const { repository, head, origin, notice } = options;
+  const clone = await openClone(repository, await origin?.defaultCommit());
+  const submodulesOf = origin
+    ? submoduleFetcher(clone, origin.submodules, { env: repository.env, notice })
+    : async (): Promise<Submodule[]> => [];
+
+  const history = onDemand(async (): Promise<Refs> => {
+    const partial = (): Refs => ({ packed: '', shallow: shallowCommits(repository) });
+    const refs = await origin?.fetchAll().catch((error: unknown) => ({
+      ...partial(),
+      notice: `Commands see only recent commits, and no tags or other branches. ${messageOf(error)}`,
+    }));
+    if (refs?.notice) notice(refs.notice);
+    for (const message of await attributeNotices(clone, head)) notice(message);
+    return refs ?? partial();
+  });
+
+  return {
+    clone,
+    fetch: (tree) => Promise.all([history(), submodulesOf(tree)]),
+    async complete(checkout, tree, parent) {
+      const [refs, submodules] = await Promise.all([history(), submodulesOf(tree)]);
+      const commit = await commitWithTree(repository, parent, tree);
+      const branch = parent === head ? origin?.branch : origin?.baseBranch;
+      await writeCheckoutGitFolder(clone, checkout, { commit, branch, url: origin?.url, refs, submodules });
+      return { commit, objectFolders: [...clone.objectFolders, ...(await showSubmodules(checkout, submodules))] };
+    },
+    async recordSetup(checkout, tree) {
+      const inGitFolder = KEPT_IN_GIT_FOLDER.filter((path) => entriesOf(join(checkout.root, path)).length > 0);
+      const inTree = await setupOutput(clone, checkout, tree, await submodulesOf(tree));
+      checkout.installed = new Set([...inTree, ...inGitFolder]);
+      for (const path of ['config', 'info/exclude']) {
+        const content = await readInside(checkout, `.git/${path}`);
+        if (content) checkout.gitSettings[path] = content;
+      }
+    },
+  };
+}
+
+async function attributeNotices(clone: Clone, head: string): Promise<string[]> {
+  const { rules, lfsPatterns } = await readAttributes(clone, await clone.entries(head));
+  const notices: string[] = [];
+  if (rules !== clone.rules)
+    notices.push(
+      "Line endings and encodings follow the default branch's .gitattributes, which differs from this commit's.",
+    );
+  if (lfsPatterns.length > 0)
+    notices.push(
+      `Files in Git LFS (${lfsPatterns.slice(0, 5).join(', ')}) are pointers: commands do not see their content.`,
+    );
+  return notices;
+}
+
+/** A patched tree is shown as a commit on top of `parent`, as CI would see it after the push. */
+async function commitWithTree({ git }: Repository, parent: string, tree: string): Promise<string> {
+  const [wanted = '', present] = (await git.text(['rev-parse', `${tree}^{tree}`, `${parent}^{tree}`])).split('\n');
+  if (wanted === present) return parent;
+  const date = await git.text(['log', '-1', '--format=%cI', parent, '--']);
+  const env = Object.fromEntries(
+    ['AUTHOR', 'COMMITTER'].flatMap((role) => [
+      [`GIT_${role}_NAME`, 'Sluice'],
+      [`GIT_${role}_EMAIL`, 'sluice@localhost'],
+      [`GIT_${role}_DATE`, date],
+    ]),
+  );
+  return git.text(['commit-tree', wanted, '-p', parent, '-m', "fix: apply Sluice's patch"], { env });
+}
+
+/** Resolves to the submodules' object folders. */
+async function showSubmodules(parent: Checkout, submodules: Submodule[]): Promise<string[]> {
+  const objectFolders: string[] = [];
+  for (const submodule of submodules) {
+    if (!isRealFolder(parent, submodule.path))
+      throw new SluiceError('refused', `The submodule ${submodule.path} has been replaced by a link or a file.`);
+    const checkout = submoduleCheckout(parent, submodule.path);
+    await showTree(submodule.clone, checkout, submodule.commit);
+    await writeCheckoutGitFolder(submodule.clone, checkout, submodule);
+    objectFolders.push(...submodule.clone.objectFolders, ...(await showSubmodules(checkout, submodule.submodules)));
+  }
+  return objectFolders;
+}
+
+/** The topmost untracked paths, inside submodules too. A submodule that set-up cloned itself counts whole. */
+async function setupOutput(clone: Clone, checkout: Checkout, tree: string, submodules: Submodule[]): Promise<string[]> {
+  const paths = await leftovers(clone, checkout);
+  for (const { path, mode } of await clone.entries(tree)) {
+    if (mode !== SUBMODULE_MODE || !isRealFolder(checkout, path)) continue;
+    const provided = submodules.find((submodule) => submodule.path === path);
+    if (provided) {
+      const inner = submoduleCheckout(checkout, path);
+      const output = await setupOutput(provided.clone, inner, provided.commit, provided.submodules);
+      paths.push(...output.map((name) => `${path}/${name}`));
+    } else if (entriesOf(join(checkout.root, path)).length > 0) paths.push(path);
+  }
+  return paths;
+}
+
+/** False if the path is missing, or if a link leads there. */
+function isRealFolder({ root }: Checkout, path: string): boolean {
+  try {
+    return realpathSync(`${join(root, path)}/`) === join(realpathSync(root), path);
+  } catch {
+    return false;
+  }
+}

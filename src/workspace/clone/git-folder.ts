@@ -1,0 +1,78 @@
+// The `.git` folder that commands see. Sluice writes it for each loan, and Sluice's own git never uses it.
+
+import { copyFileSync, lstatSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { type Checkout, inside, removeFolder } from '../checkout.ts';
+import { records } from '../git.ts';
+import { writeGitFolder } from '../repository.ts';
+import { escapeInQuotes, patternFor, RESET_ATTRIBUTES } from './attributes.ts';
+import type { Clone } from './clone.ts';
+import type { Refs } from './origin.ts';
+
+export interface GitState {
+  commit: string;
+  /** Unset for a detached HEAD, as in a submodule. */
+  branch?: string;
+  url?: string;
+  refs: Refs;
+  /** The submodules that are checked out. */
+  submodules: { name: string; url: string }[];
+}
+
+/** What set-up may add to `.git` for later commands: hooks, submodules that it cloned, and Git LFS objects. */
+export const KEPT_IN_GIT_FOLDER = ['.git/hooks', '.git/modules', '.git/lfs'];
+
+export async function writeCheckoutGitFolder(clone: Clone, checkout: Checkout, state: GitState): Promise<void> {
+  const { commit, branch, refs } = state;
+  const folder = join(checkout.root, '.git');
+  await clear(folder, checkout.installed);
+  writeGitFolder(folder, {
+    borrow: clone.objectFolders,
+    objectFormat: clone.objectFormat,
+    head: branch ? `ref: refs/heads/${branch}` : commit,
+    shallow: refs.shallow,
+    settings: settingsFor(state),
+  });
+  const files = {
+    'packed-refs': refs.packed,
+    'info/exclude': '',
+    'info/attributes': RESET_ATTRIBUTES + clone.rules + (await rulesForUnnormalized(clone, checkout)),
+    ...(branch && { [`refs/heads/${branch}`]: `${commit}\n` }),
+    ...checkout.gitSettings,
+  };
+  for (const [path, content] of Object.entries(files)) {
+    mkdirSync(dirname(join(folder, path)), { recursive: true });
+    writeFileSync(join(folder, path), content);
+  }
+  for (const path of ['hooks', 'refs/tags', 'objects/pack']) mkdirSync(join(folder, path), { recursive: true });
+  copyFileSync(checkout.index, join(folder, 'index'));
+}
+
+/** A command may have left links here, so nothing that Sluice writes to is allowed to stay. */
+async function clear(folder: string, installed: ReadonlySet<string>): Promise<void> {
+  if (!lstatSync(folder, { throwIfNoEntry: false })?.isDirectory()) return removeFolder(folder);
+  const stale = readdirSync(folder, { withFileTypes: true }).filter(
+    (entry) => !(entry.isDirectory() && installed.has(`.git/${entry.name}`)),
+  );
+  await Promise.all(stale.map(({ name }) => removeFolder(join(folder, name))));
+}
+
+function settingsFor({ url, branch, submodules }: GitState): string {
+  const quoted = (text: string): string => `"${escapeInQuotes(text)}"`;
+  const lines = ['[core]', '\tfilemode = true', '\tbare = false', '\tlogallrefupdates = true', '[gc]', '\tauto = 0'];
+  if (url) lines.push('[remote "origin"]', `\turl = ${quoted(url)}`, '\tfetch = +refs/heads/*:refs/remotes/origin/*');
+  if (url && branch)
+    lines.push(`[branch ${quoted(branch)}]`, '\tremote = origin', `\tmerge = ${quoted(`refs/heads/${branch}`)}`);
+  for (const submodule of submodules)
+    lines.push(`[submodule ${quoted(submodule.name)}]`, '\tactive = true', `\turl = ${quoted(submodule.url)}`);
+  return `${lines.join('\n')}\n`;
+}
+
+/** `git status` would list a file that was committed with CRLF despite `text`, although nothing changed it. */
+async function rulesForUnnormalized({ git, rules }: Clone, checkout: Checkout): Promise<string> {
+  if (!rules) return '';
+  return records(await git.bytes(['ls-files', '-z', '--eol'], inside(checkout)))
+    .filter((record) => /^i\/(crlf|mixed) +\S+ +attr\/text[ \t]/.test(record))
+    .map((record) => `${patternFor(record.slice(record.indexOf('\t') + 1))} text=auto\n`)
+    .join('');
+}

@@ -1,0 +1,61 @@
+import { join } from 'node:path';
+import { messageOf } from '../errors.ts';
+import { onDemand } from '../waiting.ts';
+import { type Cache, type CacheScope, openCache } from './cache/cache.ts';
+import { writeHomeSettings } from './cache/home.ts';
+import type { Command, CommandResult } from './command.ts';
+import type { Place } from './sandbox/mounts.ts';
+import type { Sandbox } from './sandbox/sandbox.ts';
+
+/** Runs the commands of one run, which share a home folder with the package caches. */
+export interface CommandRunner {
+  run(command: Command, place: Omit<Place, 'home'>, signal: AbortSignal): Promise<CommandResult>;
+  /** Ends the commands that are still running, and keeps the caches for the next run. */
+  close(): Promise<void>;
+}
+
+export function openCommandRunner(options: {
+  /** Holds the home folder if there is no cache. */
+  parent: string;
+  cache?: CacheScope;
+  sandbox(): Promise<Sandbox>;
+  notice(message: string): void;
+}): CommandRunner {
+  const closing = new AbortController();
+  const running = new Set<Promise<CommandResult>>();
+  let cache: Cache | undefined;
+
+  const openHome = onDemand(async () => {
+    try {
+      cache ??= options.cache && (await openCache(options.cache));
+    } catch (error) {
+      options.notice(`Package caches are not kept, because their folder cannot be used: ${messageOf(error)}`);
+    }
+    const home = cache?.home ?? join(options.parent, 'home');
+    writeHomeSettings(home);
+    return home;
+  });
+
+  const start: CommandRunner['run'] = async (command, place, signal) => {
+    closing.signal.throwIfAborted();
+    const [sandbox, home] = [await options.sandbox(), await openHome()];
+    // Gradle asks Java for the home folder, and Java ignores HOME.
+    const env = { GRADLE_USER_HOME: join(home, '.gradle'), ...command.env };
+    return sandbox.run({ ...command, env }, { ...place, home }, AbortSignal.any([signal, closing.signal]));
+  };
+
+  return {
+    run(command, place, signal) {
+      const result = start(command, place, signal);
+      running.add(result);
+      return result.finally(() => running.delete(result));
+    },
+    async close() {
+      closing.abort();
+      await Promise.allSettled(running);
+      const used = cache;
+      cache = undefined;
+      await used?.close((await options.sandbox()).secrets);
+    },
+  };
+}

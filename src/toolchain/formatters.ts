@@ -3,7 +3,9 @@ import { SluiceError } from '../errors.ts';
 import type { Analyzer } from '../pipeline/configuration.ts';
 import type { Folder } from '../workspace/command.ts';
 import type { Files } from '../workspace/files.ts';
-import { BIOME_OPTIONS, diagnosticsOf, RUFF_OPTIONS } from './analyzers.ts';
+import { BIOME_OPTIONS } from './linters/biome.ts';
+import { RUFF_OPTIONS } from './linters/ruff.ts';
+import { diagnosticsOf } from './linters/run.ts';
 import { isLockfile } from './lockfiles.ts';
 import { type Project, readProject } from './project.ts';
 import { neverFinished, quote, scriptsFor, toolFailure } from './shell.ts';
@@ -130,7 +132,7 @@ function checkedConfigFile(written: string | undefined, project: Project): strin
 
 /** Rewrites files in the folder. Problems that the tool cannot mend, syntax errors too, are the review's business. */
 export async function runFormatter(
-  { name, command, kind, accepts, leftovers }: Formatter,
+  { name, command, accepts, leftovers }: Formatter,
   { folder, paths }: { folder: Folder; paths: string[] },
 ): Promise<void> {
   const targets = paths.filter((path) => accepts.has(path));
@@ -138,7 +140,8 @@ export async function runFormatter(
     const result = await folder.run({ script });
     if (result.exitCode === 0) continue;
     if ('report' in leftovers) {
-      diagnosticsOf({ name, command, kind, format: leftovers.report }, result, (path) => path);
+      const files = { list: async () => [], read: async () => undefined, search: async () => [] };
+      await diagnosticsOf({ name, command, format: leftovers.report, optional: false }, result, { folder, files });
     } else if (neverFinished(result) || !leftovers.syntaxError.test(result.log)) {
       throw toolFailure(name, result, { next: `Check that ${name} runs in a fresh checkout of the repository.` });
     }

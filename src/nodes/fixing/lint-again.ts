@@ -47,13 +47,15 @@ async function lint(
   const files = context.workspace.files(tree);
   const reports = new Map<string | undefined, Observation[]>();
   if (findings.length === 0) return reports;
-  for (const linter of await findLinters(files, context.configuration.analyzers)) {
-    const paths = findings
-      .filter((finding) => witnessesOf(finding).some(({ engine }) => engine === linter.name))
-      .map(({ path }) => path);
-    if (paths.length === 0) continue;
+  const engines = new Set(findings.flatMap(witnessesOf).map(({ engine }) => engine));
+  const projects = (await context.projects(tree)).all;
+  const { linters } = await findLinters(files, { projects, analyzers: context.configuration.analyzers });
+  for (const linter of linters.filter(({ name }) => engines.has(name))) {
     try {
-      const report = await context.withFolder((folder) => runLinter(linter, { folder, files, paths }), { tree });
+      const report = await context.withFolder((folder) => runLinter(linter, { folder, files }), {
+        tree,
+        project: linter.project,
+      });
       reports.set(linter.name, report);
     } catch (error) {
       if (!(error instanceof SluiceError) || context.signal.aborted) throw error;

@@ -37,6 +37,18 @@ export function mixesUnsafeFixes(tool: string | undefined): boolean {
   return /^(biome|ruff|eslint)\b/i.test(tool ?? '');
 }
 
+/**
+ * A message without what differs between two commits for the same problem: the checkout's own path, and the
+ * positions of other code that it refers to.
+ */
+export function stableMessage(message: string, root: string): string {
+  return message
+    .replaceAll(`${root}/`, '')
+    .replace(/ \((?:on|at|from) line \d+\)| (?:on|at|from) line \d+(?:,? column \d+)?/g, '')
+    .replace(/(\w\.[a-z]{1,4}):\d+(?:[:-]\d+)?\b/g, '$1')
+    .replace(/ \(\d+:\d+\)$/, '');
+}
+
 export async function observationsOf(diagnostics: Diagnostic[], tool: string, files: Files): Promise<Observation[]> {
   const sources = new Map<string, Source | undefined>();
   const observations: Observation[] = [];

@@ -10,7 +10,8 @@ export function isInstalledPackage(path: string): boolean {
   return INSTALLED.test(path);
 }
 
-export function createPathResolver(root: string, tree: string[]): PathResolver {
+/** `directory` is the folder in which the tool ran, from the repository's root. */
+export function createPathResolver(root: string, tree: string[], directory = '.'): PathResolver {
   const known = new Set(tree);
   const prefix = posix.join(root, '/');
   const byName = new Map<string, string[]>();
@@ -22,6 +23,13 @@ export function createPathResolver(root: string, tree: string[]): PathResolver {
 
   const fromRoot = (path: string): string => (path.startsWith(prefix) ? path.slice(prefix.length) : path);
 
+  /** Some tools, such as Cargo, give paths from a folder above the one in which they run. */
+  function byFolder(path: string, folder: string): string | undefined {
+    const joined = ABSOLUTE.test(path) ? fromRoot(path) : posix.join(folder, path);
+    if (known.has(joined)) return joined;
+    return posix.dirname(folder) === folder ? undefined : byFolder(path, posix.dirname(folder));
+  }
+
   function bySuffix(path: string): string | undefined {
     const namesakes = byName.get(posix.basename(path)) ?? [];
     if (path.startsWith(prefix) || isInstalledPackage(path)) return undefined;
@@ -31,13 +39,14 @@ export function createPathResolver(root: string, tree: string[]): PathResolver {
     }
     // From a tool that ran in a subfolder.
     const matches = namesakes.filter((file) => file.endsWith(`/${path}`));
-    return matches.length === 1 ? matches[0] : undefined;
+    const inside = matches.filter((file) => file.startsWith(`${directory}/`));
+    return [inside, matches].find((candidates) => candidates.length === 1)?.[0];
   }
 
   return (written, options) => {
     const readings = readingsOf(written, options?.uri ?? false);
     return (
-      readings.map(fromRoot).find((path) => known.has(path)) ??
+      readings.map((path) => byFolder(path, directory)).find(Boolean) ??
       readings.map(bySuffix).find(Boolean) ??
       readings.filter((path) => path.startsWith(prefix)).map(fromRoot)[0] ??
       written

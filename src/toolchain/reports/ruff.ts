@@ -1,3 +1,4 @@
+import type { Severity } from '../../pipeline/configuration.ts';
 import { type Diagnostic, lastLine } from './diagnostic.ts';
 import type { Edit, Position } from './edits.ts';
 import { type Fields, fields, integer, list, listedEntries, string } from './json.ts';
@@ -6,12 +7,17 @@ import type { PathResolver } from './paths.ts';
 /** Ruff calls every finding an error. Only these mean that the code will not run as written. */
 const BROKEN = /^(invalid-syntax|E9|F63|F7|F82|PLE)/;
 
+/** The severity of a Ruff or flake8 rule, whatever format reported it. A finding without a rule is a syntax error. */
+export function ruffSeverity(rule: string | undefined): Severity {
+  return BROKEN.test(rule || 'invalid-syntax') ? 'high' : 'medium';
+}
+
 /** Reads `ruff check --output-format json`. */
 export function readRuff(text: string, resolve: PathResolver): Diagnostic[] {
   return listedEntries(text, 'filename', "Ruff's JSON").map((entry) => {
     const diagnostic: Diagnostic = {
       path: resolve(string(entry.filename) ?? ''),
-      severity: BROKEN.test(string(entry.code) ?? 'invalid-syntax') ? 'high' : 'medium',
+      severity: ruffSeverity(string(entry.code)),
       message: string(entry.message) ?? 'Ruff gave no message.',
       rule: string(entry.code),
     };

@@ -1,0 +1,21 @@
+import { fileWith, foldersUpFrom } from './evidence.ts';
+import type { LinterDefinition } from './linter.ts';
+
+export const clippy: LinterDefinition = {
+  name: 'clippy',
+  invokedAs: /^cargo( \+\S+)? clippy\b/,
+  reads: /\.rs$/,
+  settings: /clippy\.toml$|^rust-toolchain|^config\.toml$/,
+  configuration: (folder) => folder.find(/^Cargo\.toml$/),
+  ownFolderOnly: true,
+  // The run in a workspace's root covers its members.
+  async exclude({ project, view }) {
+    for (const folder of foldersUpFrom(project.path)) {
+      if (await fileWith(view(folder), ['Cargo.toml'], /^\[workspace[.\]]/m)) return folder !== project.path;
+    }
+    return false;
+  },
+  command: () => 'cargo clippy --workspace --all-targets --keep-going --color never',
+  format: 'text',
+  findingCodes: [101],
+};

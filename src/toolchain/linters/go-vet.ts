@@ -1,0 +1,13 @@
+import type { LinterDefinition } from './linter.ts';
+
+export const goVet: LinterDefinition = {
+  name: 'go vet',
+  invokedAs: /^go vet\b/,
+  reads: /\.go$/,
+  settings: /\.[sch]$/,
+  configuration: (folder) => folder.find(/^go\.mod$/),
+  ownFolderOnly: true,
+  command: () => 'go vet ./...',
+  format: 'text',
+  stopsAtProjects: true,
+};

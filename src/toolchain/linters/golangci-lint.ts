@@ -1,0 +1,14 @@
+import type { LinterDefinition } from './linter.ts';
+
+export const golangciLint: LinterDefinition = {
+  name: 'golangci-lint',
+  invokedAs: /^golangci-lint(?= |$)/,
+  reads: /\.go$/,
+  settings: /^\.golangci\./,
+  configuration: (folder) => folder.find(/^\.golangci\.(ya?ml|toml|json)$/),
+  exclude: ({ project, view }) => !view(project.path).find(/^go\.mod$/),
+  // By default it cuts its report short, and which findings it leaves out differs between commits.
+  command: () => 'golangci-lint run --max-issues-per-linter=0 --max-same-issues=0 --allow-parallel-runners ./...',
+  format: 'text',
+  stopsAtProjects: true,
+};

@@ -1,0 +1,14 @@
+import type { LinterDefinition } from './linter.ts';
+import { JAVASCRIPT } from './tool.ts';
+
+export const oxlint: LinterDefinition = {
+  name: 'oxlint',
+  invokedAs: /^oxlint(?= |$)/,
+  package: { npm: 'oxlint' },
+  worksUnconfigured: true,
+  reads: JAVASCRIPT,
+  settings: /oxlint|^\.eslintignore$|^tsconfig/,
+  configuration: (folder) => folder.find(/^(\.oxlintrc\.jsonc?|oxlint\.config\.[cm]?[jt]s)$/),
+  command: () => 'oxlint --format unix',
+  format: 'text',
+};

@@ -1,0 +1,24 @@
+import { fileWith } from './evidence.ts';
+import type { LinterDefinition } from './linter.ts';
+
+export const RUFF_OPTIONS = '--output-format=json --force-exclude --no-cache';
+const REPORT_ONLY = `--no-fix --no-fix-only ${RUFF_OPTIONS}`;
+
+export const ruff: LinterDefinition = {
+  name: 'ruff',
+  invokedAs: /^ruff check\b/,
+  package: { pypi: 'ruff' },
+  worksUnconfigured: true,
+  reads: /\.(pyi?|ipynb)$/,
+  settings: /ruff\.toml$/,
+  configuration: (folder) =>
+    folder.find(/^\.?ruff\.toml$/) ?? fileWith(folder, ['pyproject.toml'], /^[ \t]*\[tool\.ruff[.\]]/m),
+  command: () => `ruff check ${REPORT_ONLY} .`,
+  format: 'ruff',
+  repeat: {
+    options: REPORT_ONLY,
+    flags:
+      /^(-[nq]|--(no-)?(fix|fix-only|cache|force-exclude|show-fixes|unsafe-fixes)|--(diff|quiet|statistics|exit-non-zero-on-fix))$/,
+    valued: /^(-o|--output-format|--output-file)$/,
+  },
+};

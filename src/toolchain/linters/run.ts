@@ -1,0 +1,75 @@
+import type { Observation } from '../../engine/finding.ts';
+import { SluiceError } from '../../errors.ts';
+import type { Analyzer } from '../../pipeline/configuration.ts';
+import type { CommandResult, Folder } from '../../workspace/command.ts';
+import type { Files } from '../../workspace/files.ts';
+import { type Diagnostic, observationsOf, type Reader, stableMessage } from '../reports/diagnostic.ts';
+import { readEslint } from '../reports/eslint.ts';
+import { readLintText } from '../reports/lint-text/read.ts';
+import { createPathResolver } from '../reports/paths.ts';
+import { readRdjson } from '../reports/rdjson.ts';
+import { readRuff } from '../reports/ruff.ts';
+import { readSarif } from '../reports/sarif.ts';
+import { reportText } from '../reports/text.ts';
+import { neverFinished, toolFailure } from '../shell.ts';
+import { isInside } from './evidence.ts';
+import { outputDirectory } from './invocations.ts';
+import type { Linter } from './linter.ts';
+import { LINTERS } from './list.ts';
+
+export const READERS: Record<Analyzer['format'], Reader> = {
+  sarif: readSarif,
+  rdjson: readRdjson,
+  eslint: readEslint,
+  ruff: readRuff,
+};
+
+interface Checkout {
+  folder: Folder;
+  /** The tree in `folder`. */
+  files: Files;
+}
+
+/** All that the linter reports for its project. Rejects unless it really ran. */
+export async function runLinter(linter: Linter, { folder, files }: Checkout): Promise<Observation[]> {
+  const { command, directory, binFolders, env, except = [] } = linter;
+  // Tools that print text differ in the stream that they use, and only standard output is kept whole.
+  const script = linter.format === 'text' ? `${command} 2>&1` : command;
+  const result = await folder.run({ script, directory, binFolders, env });
+  const diagnostics = (await diagnosticsOf(linter, result, { folder, files }))
+    .filter(({ path = '.' }) => !except.some((inner) => isInside(inner, path)))
+    .map((diagnostic) => ({ ...diagnostic, message: stableMessage(diagnostic.message, folder.root) }));
+  return observationsOf(diagnostics, linter.name, files);
+}
+
+/** Linters exit non-zero for findings and for crashes alike, so it takes the report to tell which it was. */
+export async function diagnosticsOf(linter: Linter, result: CommandResult, checkout: Checkout): Promise<Diagnostic[]> {
+  const definition = LINTERS.find(({ name }) => name === linter.tool);
+  const next = definition
+    ? `Check that ${definition.name} runs in a fresh checkout of the repository.`
+    : `Check that its command under \`analyzers:\` in .github/sluice.yml prints ${linter.format} on standard output.`;
+  const failure = (reason?: string): SluiceError => toolFailure(linter.name, result, { reason, next });
+  if (neverFinished(result)) throw failure();
+  if (definition && ![0, ...(definition.findingCodes ?? [1])].includes(result.exitCode)) throw failure();
+  if (definition && linter.format !== 'text' && result.stdout.length === 0) throw failure('it printed no report');
+
+  let diagnostics: Diagnostic[];
+  try {
+    diagnostics = await readReport(linter, reportText(result.stdout), checkout);
+  } catch (error) {
+    if (!(error instanceof SluiceError)) throw error;
+    if (error.kind !== 'refused') throw failure(error.message);
+    throw new SluiceError('refused', `${linter.name} was not read: ${error.message}. Have it report on fewer files.`);
+  }
+  // Biome reports its own faults as diagnostics.
+  const fault = diagnostics.find(({ rule }) => /^(internalError|fs)\//.test(rule ?? ''));
+  if (fault) throw failure(fault.message.replace(/\.$/, ''));
+  if (result.exitCode !== 0 && !diagnostics.some(({ path }) => path)) throw failure('its report names no finding');
+  return diagnostics;
+}
+
+async function readReport(linter: Linter, text: string, { folder, files }: Checkout): Promise<Diagnostic[]> {
+  const directory = outputDirectory({ script: linter.command, directory: linter.directory });
+  if (linter.format === 'text') return readLintText(text, { name: linter.name, root: folder.root, directory, files });
+  return READERS[linter.format](text, createPathResolver(folder.root, await files.list(), directory));
+}

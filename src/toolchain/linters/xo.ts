@@ -1,0 +1,15 @@
+import { packageJsonKey } from './evidence.ts';
+import type { LinterDefinition } from './linter.ts';
+import { JAVASCRIPT } from './tool.ts';
+
+export const xo: LinterDefinition = {
+  name: 'xo',
+  invokedAs: /^xo(?= |$)/,
+  package: { npm: 'xo' },
+  worksUnconfigured: true,
+  reads: JAVASCRIPT,
+  settings: /xo-config|prettier|^tsconfig/,
+  configuration: (folder) => folder.find(/^(xo\.config\.\w+|\.xo-config(\.\w+)?)$/) ?? packageJsonKey(folder, 'xo'),
+  command: () => 'xo --reporter json',
+  format: 'eslint',
+};

@@ -1,0 +1,15 @@
+import type { Diagnostic } from '../diagnostic.ts';
+
+/** The lines that one process printed, without colours or a workspace runner's prefix. */
+export interface Output {
+  lines: string[];
+  /** The name of the command, and the whole output. For a format that the lines alone do not identify. */
+  context: string;
+  /** The tracked file that a path stands for, if there is one. */
+  place(written: string | undefined): string | undefined;
+}
+
+/** Reads one kind of text output, and passes over every other line. */
+export type TextFormat = (output: Output) => Diagnostic[];
+
+export const NOT_FORMATTED = { severity: 'low', rule: 'format', message: 'The file is not formatted.' } as const;

@@ -1,0 +1,38 @@
+import type { TextFormat } from './format.ts';
+import { describe } from './message.ts';
+
+/** What Maven, Gradle, Checkstyle, the Kotlin compiler and `go vet` put before the path. */
+const LEAD = /^(?:\[ant:\w+\] )?(?:\[(?<level>ERROR|WARN|WARNING|error|warn)\] +|(?<letter>[ew]|vet): )/;
+const LETTERS: Record<string, string> = { e: 'error', w: 'warning', vet: 'error' };
+
+const POSITIONS = [
+  /^(?<path>.+?):\[(?<line>\d+)(?:,\d+)?\] (?<text>.+)/,
+  /^(?<path>.+?)\((?<line>\d+)(?:,\d+){0,3}\) ?: (?<text>.+)/,
+  /^(?<path>.+?):(?<line>\d+)(?:(?::\d+)?(?::\d+:\d+|-\d+)?:|:\d+ -|:\d+|(?= (?:error )?MD\d)) +(?<text>.+)/,
+  /^(?<path>.+?): line (?<line>\d+), col \d+, (?:(?<level>Error|Warning) - )?(?<text>.+)/,
+];
+
+/** These have a file and a line, and are not about the code: notes on another finding, and a tool's own troubles. */
+const NOT_A_FINDING = /^(note: (?!.*\[SC\d+\]$)|[A-Z]\w*Warning: |recipe for target |in [`'])/;
+
+/** A finding on each line, as in `file:line:column: message` and `file(line,column): message`. */
+export const readOneLine: TextFormat = ({ lines, context, place }) => {
+  // standard marks only its warnings.
+  const unmarked = /^standard\b/m.test(context) ? 'error' : undefined;
+  return lines.flatMap((whole) => {
+    const line = whole.trim();
+    const lead = LEAD.exec(line);
+    const rest = line.slice(lead?.[0].length);
+    for (const pattern of POSITIONS) {
+      const { path: written, line: number, text, level } = pattern.exec(rest)?.groups ?? {};
+      const path = place(written);
+      if (!path || !text) continue;
+      if (NOT_A_FINDING.test(text)) break;
+      const message = text.replace(/ \(warning\)$/, '');
+      const marked = level ?? lead?.groups?.level ?? LETTERS[lead?.groups?.letter ?? ''];
+      const implied = message === text ? (/\.[cm]?jsx?$/.test(path) ? unmarked : undefined) : 'warning';
+      return [{ path, line: Number(number), ...describe(message, path, marked ?? implied) }];
+    }
+    return [];
+  });
+};

@@ -1,0 +1,70 @@
+import { stripVTControlCharacters } from 'node:util';
+import type { Files } from '../../../workspace/files.ts';
+import { type Diagnostic, stableMessage } from '../diagnostic.ts';
+import { createPathResolver } from '../paths.ts';
+import { readArrows, readBiome, readOxlint, readShellCheck } from './blocks.ts';
+import { readFileLists } from './file-lists.ts';
+import type { TextFormat } from './format.ts';
+import { readOneLine } from './one-line.ts';
+import { streamsOf } from './streams.ts';
+import { readStylish } from './stylish.ts';
+import { readWorkflowCommands } from './workflow-commands.ts';
+
+export interface LintOutputOptions {
+  /** The command's name, which becomes each finding's `source`. */
+  name: string;
+  /** The repository's root as the command saw it. */
+  root: string;
+  /** The folder that the command ran in, from the repository's root. */
+  directory?: string;
+  files: Files;
+}
+
+const FORMATS: TextFormat[] = [
+  readOneLine,
+  readStylish,
+  readArrows,
+  readBiome,
+  readOxlint,
+  readShellCheck,
+  readWorkflowCommands,
+  readFileLists,
+];
+
+/** Longer lines are cut, which also bounds the time that the patterns take on minified code. */
+const MAX_LINE_LENGTH = 2000;
+
+/** Links and other terminal commands, which can hold a path or an address. */
+const TERMINAL_COMMAND = new RegExp(`${'\u001B'}\\][^\u0007\u001B\n]*(?:\u0007|\u001B\\\\)`, 'g');
+
+export async function readLintText(output: string, options: LintOutputOptions): Promise<Diagnostic[]> {
+  const { name, root, directory = '.', files } = options;
+  const tree = await files.list();
+  const tracked = new Set(tree);
+  const lines = stripVTControlCharacters(output.replace(TERMINAL_COMMAND, ''))
+    .replace(/^\uFEFF/, '')
+    .split(/\r\n|[\r\n]/)
+    .map((line) => line.slice(0, MAX_LINE_LENGTH).trimEnd());
+  const context = [name, ...lines].join('\n');
+
+  const found = new Map<string, Diagnostic>();
+  for (const stream of await streamsOf(lines, { root, directory, files })) {
+    const resolve = createPathResolver(root, tree, stream.directory);
+    const place = (written: string | undefined): string | undefined => {
+      // The command ran in this checkout, so an absolute path elsewhere belongs to a tool or a library.
+      if (
+        !written ||
+        (/^(file:)?\//.test(written) && !written.includes(`${root}/`) && !written.includes(encodeURI(root)))
+      )
+        return undefined;
+      const path = resolve(written);
+      return tracked.has(path) ? path : undefined;
+    };
+    for (const diagnostic of FORMATS.flatMap((read) => read({ lines: stream.lines, context, place }))) {
+      const { path, line = 1, rule } = diagnostic;
+      const message = stableMessage(diagnostic.message, root);
+      found.set(JSON.stringify([path, line, rule, message]), { ...diagnostic, message });
+    }
+  }
+  return [...found.values()];
+}

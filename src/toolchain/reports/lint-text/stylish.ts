@@ -1,0 +1,24 @@
+import { type Diagnostic, severityOf } from '../diagnostic.ts';
+import type { TextFormat } from './format.ts';
+
+const ENTRY = /^\s+(?:(?<mark>[✖⚠×‼])\s+)?(?<line>\d+):\d+\s+(?:(?<level>error|warning|[✖⚠])\s+)?(?<text>\S.*)/;
+
+/** A file's name, then an indented line for each finding: ESLint's default format, and that of xo and stylelint. */
+export const readStylish: TextFormat = ({ lines, place }) => {
+  const diagnostics: Diagnostic[] = [];
+  let path: string | undefined;
+  for (const line of lines) {
+    const entry = ENTRY.exec(line)?.groups;
+    if (!entry) {
+      const heading = line.trim().replace(/:\d+:\d+$/, '');
+      // A message can go on over several lines, so only something like a path ends the file's list.
+      if (/^\S+\.\w+$|^\//.test(heading) || place(heading)) path = place(heading);
+    } else if (path) {
+      const level = entry.mark ?? entry.level ?? 'error';
+      const [, message = entry.text ?? '', rule] = /^(.*\S) {2,}\(?([\w@/-]+)\)?$/.exec(entry.text ?? '') ?? [];
+      const severity = severityOf(level) ?? (/[✖×]/.test(level) ? 'high' : 'medium');
+      diagnostics.push({ path, line: Number(entry.line), severity, message, rule });
+    }
+  }
+  return diagnostics;
+};

@@ -1,0 +1,36 @@
+import { type Diagnostic, severityOf } from '../diagnostic.ts';
+import { ruffSeverity } from '../ruff.ts';
+import { NOT_FORMATTED, type TextFormat } from './format.ts';
+import { ruleName } from './message.ts';
+
+function unescaped(text: string): string {
+  return text.replace(/%(0A|0D|3A|2C|25)/g, decodeURIComponent);
+}
+
+/** GitHub's `::error file=a.js,line=1,title=rule::message`. */
+export const readWorkflowCommands: TextFormat = ({ lines, place }) =>
+  lines.flatMap((text): Diagnostic[] => {
+    const [, level, list = '', body = ''] = /^\s*::(error|warning|notice) (.+?)::(.*)/.exec(text) ?? [];
+    const property = (name: string): string | undefined => {
+      const value = new RegExp(`(?:^|,) *${name}=([^,]*)`).exec(list)?.[1];
+      return value && unescaped(value);
+    };
+    const path = place(property('file'));
+    if (!path) return [];
+    const title = property('title');
+    const ruffRule = /^ruff \((.+)\)$/i.exec(title ?? '')?.[1];
+    const rule = ruffRule ?? (title?.includes(' ') ? undefined : ruleName(title));
+    if (rule === 'format' || rule === 'unformatted') return [{ path, ...NOT_FORMATTED }];
+    // Ruff and oxlint repeat the position in the message, and Ruff the rule too.
+    const message = unescaped(body).replace(ruffRule ? /^.+?:\d+:\d+: \S+ |\n.*/gs : /^\S+:\d+:\d+: /, '');
+    return [
+      {
+        path,
+        line: Number(property('line')) || 1,
+        endLine: Number(property('endLine')) || undefined,
+        severity: ruffRule ? ruffSeverity(ruffRule) : (severityOf(level) ?? 'low'),
+        message: message || (title ?? 'The linter gave no message.'),
+        rule,
+      },
+    ];
+  });

@@ -27,6 +27,8 @@ export function findLogins(
   const passed = named.filter((name) => !holdsAny(env[name] ?? '', credentials));
   const secrets = secretsIn(Object.fromEntries(passed.map((name) => [name, env[name]])));
   const logins: Logins = { files: [], secrets, notices: [] };
+  for (const name of named.filter((other) => showFiles && !passed.includes(other)))
+    logins.notices.push(`${name} is not passed to commands, because it holds Sluice's own token or a model key.`);
   for (const name of passed) {
     for (const { path, text } of filesIn(env[name] ?? '')) {
       const hidden = `The file that ${name} points to is hidden from commands`;

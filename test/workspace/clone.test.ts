@@ -2,10 +2,12 @@ import { execFileSync } from 'node:child_process';
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { observationsOf } from '../../src/toolchain/reports/diagnostic.ts';
 import { resolveUrl } from '../../src/workspace/clone/submodules.ts';
 import { openFolders } from '../../src/workspace/folders.ts';
 import { createRepository } from '../../src/workspace/repository.ts';
 import { openSandbox } from '../../src/workspace/sandbox/sandbox.ts';
+import { treeFiles } from '../../src/workspace/tree-files.ts';
 import { submoduleFiles } from '../support/checkout.ts';
 import { makeCommit } from '../support/github/git/commits.ts';
 import { cleanEnv, newFolder } from '../support/processes.ts';
@@ -68,7 +70,7 @@ function pullRequest(files, change = { 'change.txt': 'new\n' }) {
   const edit = (script) => lend((folder) => folder.run({ script }).then(() => folder.capture()));
   const stored = async (tree, path) => (await repository.git.bytes(['cat-file', 'blob', `${tree}:${path}`])).toString();
   const changed = (tree) => repository.git.text(['diff-tree', '-r', '--name-only', head, tree]);
-  return { base, head, notices, fetches, lend, run, edit, stored, changed };
+  return { files: treeFiles(repository, head), base, head, notices, fetches, lend, run, edit, stored, changed };
 }
 
 describe('the git folder', () => {
@@ -100,6 +102,25 @@ describe('the git folder', () => {
       { setup },
     );
     expect([inCopy, await run(script, { setup })]).toEqual(['.husky/_\nhook\n', '.husky/_\nhook\n']);
+  });
+
+  test('modes and links are as committed, and what set-up puts in tracked or empty folders stays', async () => {
+    const { lend, run } = pullRequest({
+      'bin/run': { mode: '100755', content: 'echo ran\n' },
+      link: { mode: '120000', content: 'bin/run' },
+    });
+    const setup = 'mkdir -p empty/inner; echo built > bin/tool';
+    const script = './link; cat bin/tool; ls empty';
+    const inCopy = await lend(() => run(script, { setup }), { setup });
+    expect([inCopy, await run(script, { setup })]).toEqual(['ran\nbuilt\ninner\n', 'ran\nbuilt\ninner\n']);
+  });
+
+  test('a submodule that set-up cloned itself still works for later commands', async () => {
+    const library = newRepository({ a: 'a\n' });
+    const { run } = pullRequest({ b: 'b\n' }, submoduleFiles({ lib: [library.url, library.commit] }));
+    const setup =
+      'git init -q --separate-git-dir "$PWD/.git/own" lib; mkdir .git/modules; mv .git/own .git/modules/lib; echo "gitdir: ../.git/modules/lib" > lib/.git';
+    expect(await run('git -C lib rev-parse --is-inside-work-tree', { setup })).toBe('true\n');
   });
 
   test('links that a command leaves in .git are not written through', async () => {
@@ -154,6 +175,19 @@ describe('attributes', () => {
     const { run, notices } = pullRequest(BATCH, { '.gitattributes': attributes, 'a.c': '$Id$\n', 'b.bat': '$Id$\n' });
     expect(await run('git status -s; cat a.c b.bat')).toBe('$Id$\n$Id$\r\n');
     expect([...notices]).toEqual([expect.stringContaining("follow the default branch's .gitattributes")]);
+  });
+
+  test("a linter's fix is used only where the file on disk is the stored file", async () => {
+    const { lend, files } = pullRequest({ ...BATCH, 'run.sh': 'a\nb\n' });
+    const at = (path, offset) => {
+      const edit = { start: { offset }, end: { offset: offset + 1 }, unit: 'byte', text: 'c' };
+      return { path, severity: 'low', message: 'Use c.', start: { position: { offset }, unit: 'byte' }, edits: [edit] };
+    };
+    const found = await lend((folder) => observationsOf([at('run.bat', 3), at('run.sh', 2)], 'tool', files, folder));
+    expect(found.map(({ line, fix }) => [line, fix])).toEqual([
+      [2, undefined],
+      [2, [{ start: 2, end: 3, text: 'c' }]],
+    ]);
   });
 
   test('files in Git LFS are reported as pointers', async () => {

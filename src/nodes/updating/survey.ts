@@ -62,7 +62,9 @@ export async function applyUpdates(
       async (folder) => {
         await runManager(folder, script);
         const changed = (await folder.altered()).filter((path) => updater.paths.includes(path));
-        for (const path of changed) await draft.write(new Map([[path, (await folder.read(path)) ?? null]]));
+        // The files on disk may have converted line endings, so they are read as git would store them.
+        const stored = context.workspace.files(await folder.capture((path) => changed.includes(path)));
+        for (const path of changed) await draft.write(new Map([[path, (await stored.read(path)) ?? null]]));
       },
       { tree: draft.tree(), setup: false },
     );

@@ -39,7 +39,7 @@ export async function runLinter(linter: Linter, { folder, files }: Checkout): Pr
   const diagnostics = (await diagnosticsOf(linter, result, { folder, files }))
     .filter(({ path = '.' }) => !except.some((inner) => isInside(inner, path)))
     .map((diagnostic) => ({ ...diagnostic, message: stableMessage(diagnostic.message, folder.root) }));
-  return observationsOf(diagnostics, linter.name, files);
+  return observationsOf(diagnostics, linter.name, files, folder);
 }
 
 /** Linters exit non-zero for findings and for crashes alike, so it takes the report to tell which it was. */

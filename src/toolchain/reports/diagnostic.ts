@@ -49,18 +49,30 @@ export function stableMessage(message: string, root: string): string {
     .replace(/ \(\d+:\d+\)$/, '');
 }
 
-export async function observationsOf(diagnostics: Diagnostic[], tool: string, files: Files): Promise<Observation[]> {
+/**
+ * A linter counts positions in the file in `folder`, and a fix is applied to the file in `files`. Where the checkout
+ * converts a file, such as its line endings, the two differ and its fixes are dropped.
+ */
+export async function observationsOf(
+  diagnostics: Diagnostic[],
+  tool: string,
+  files: Files,
+  folder?: Pick<Files, 'read'>,
+): Promise<Observation[]> {
   const sources = new Map<string, Source | undefined>();
+  const converted = new Set<string>();
   const observations: Observation[] = [];
   for (const diagnostic of diagnostics) {
     const { path = WHOLE_PROJECT, severity, message, rule, edits, start } = diagnostic;
     if ((edits?.length || start) && !sources.has(path)) {
       // A file that is too large to read loses its fixes, not its findings.
       const bytes = await files.read(path).catch(() => undefined);
-      sources.set(path, bytes && sourceOf(bytes));
+      const onDisk = bytes && folder ? await folder.read(path).catch(() => undefined) : bytes;
+      if (bytes && !onDisk?.equals(bytes)) converted.add(path);
+      sources.set(path, onDisk && sourceOf(onDisk));
     }
     const source = sources.get(path);
-    const fix = edits && source && splicesOf(edits, source);
+    const fix = edits && source && !converted.has(path) && splicesOf(edits, source);
     const line = Math.max(lineOf(diagnostic, source), 1);
     observations.push({
       path,

@@ -1,32 +1,72 @@
-import type { ProjectSettings } from '../../pipeline/configuration.ts';
+import { posix } from 'node:path';
+import { PHASES, type ProjectSettings } from '../../pipeline/configuration.ts';
 import type { Files } from '../../workspace/files.ts';
-import { findSetup } from '../setup.ts';
-import { findTestCommand } from '../test-command.ts';
+import { splitWorkspace } from '../ecosystems/javascript-workspaces.ts';
+import { ECOSYSTEMS } from '../ecosystems/list.ts';
+import { assembleProject } from './assemble.ts';
+import { configure, configuredProjects } from './configure.ts';
+import { discoverProjects, ecosystemsIn, FOREIGN_FOLDER, namesByFolder } from './discover.ts';
+import { withParts } from './parts.ts';
+import { PRE_COMMIT_FILE } from './pre-commit.ts';
 import type { Project, ProjectCommand } from './project.ts';
+import { stepsOfJob } from './steps.ts';
+import { join, readTree, type Tree, unique } from './tree.ts';
+import { pullRequestJobs } from './workflows.ts';
 
-/** The projects of one tree, with their commands. It reads files and runs nothing. */
-export async function detectProjects(files: Files, settings: ProjectSettings): Promise<Project[]> {
-  const listed = (script: string | false | undefined): ProjectCommand[] =>
-    script ? [{ script, source: 'the repository' }] : [];
-  const phases = ['setup', 'build', 'lint', 'format', 'test'] as const;
-  return [
-    {
-      path: '.',
-      ecosystems: [],
-      dependsOn: [],
-      binFolders: [],
-      configured: phases.filter((phase) => settings[phase] !== undefined),
-      skipped: [],
-      setup: listed(settings.setup ?? (await findSetup(files))),
-      build: listed(settings.build),
-      lint: listed(settings.lint),
-      format: listed(settings.format),
-      test: listed(settings.test ?? (await findTestCommand(files))),
-    },
-  ];
+export { affectedProjects } from './affected.ts';
+
+const SHARED_FILE =
+  /^\.github\/.*\.ya?ml$|(^|\/)(action\.ya?ml|\.pre-commit-config\.yaml|\.tool-versions|(scripts?|ci|bin)\/[\w-]+)$|\.(sh|bash)$/;
+
+export function readRepository(files: Files): Promise<Tree> {
+  return readTree(files, (path) => {
+    const name = posix.basename(path);
+    const known =
+      SHARED_FILE.test(path) || ECOSYSTEMS.some(({ manifest, reads }) => manifest.test(name) || reads?.test(name));
+    return known && !FOREIGN_FOLDER.test(path);
+  });
 }
 
-/** The projects that a change to these paths touches, and those that depend on them. With no paths, all of them. */
-export function affectedProjects(projects: readonly Project[], _changed: readonly string[]): Project[] {
-  return [...projects];
+/** The projects of one tree, with their commands. There is always at least one. It reads files and runs nothing. */
+export async function detectProjects(files: Files, settings: ProjectSettings): Promise<Project[]> {
+  const tree = await readRepository(files);
+  const jobs = pullRequestJobs(tree);
+  const steps = jobs.flatMap((job) => stepsOfJob(tree, job));
+  const entries = configuredProjects(tree, settings);
+  const names = namesByFolder(tree);
+  const tested = steps
+    .filter(({ role, refusal }) => role === 'test' && !refusal)
+    .map(({ command }) => command.directory ?? '.');
+  const folders = entries
+    ? new Map(
+        [...entries.keys()].map((directory) => [
+          directory,
+          ecosystemsIn({ tree, directory }, names.get(directory) ?? []),
+        ]),
+      )
+    : discoverProjects(tree, tested);
+  if (!entries && !folders.has('.') && tree.has(PRE_COMMIT_FILE)) folders.set('.', []);
+
+  const repository = { jobs, steps, paths: [...folders.keys()] };
+  const detected = [...folders].flatMap(([directory, ecosystems]) => {
+    const project = assembleProject({ tree, directory }, ecosystems, repository);
+    return entries ? [project] : splitWorkspace(project, tree, repository.paths);
+  });
+  return configure(detected, settings, entries).map((project) => finish(project, tree));
+}
+
+/** Gives each command the project's folder, programs and variables. */
+function finish(project: Project, tree: Tree): Project {
+  const result = { ...project, binFolders: unique(project.binFolders) };
+  const complete = (command: ProjectCommand): ProjectCommand => ({
+    ...command,
+    directory: join(command.directory ?? project.path),
+    binFolders: unique([...(command.binFolders ?? []), ...result.binFolders]),
+    env: { ...project.env, ...command.env },
+  });
+  for (const phase of PHASES) {
+    result[phase] = project[phase].map(complete);
+    if (phase === 'lint' || phase === 'test') result[phase] = result[phase].map((command) => withParts(command, tree));
+  }
+  return result;
 }

@@ -19,6 +19,12 @@ export interface ProjectCommand extends Command {
   ifInstalled?: string;
   /** For a lint command: the project's build must run first. */
   needsBuild?: boolean;
+  /** What to show people in place of a long script that Sluice wrote. */
+  summary?: string;
+  /** For a set-up command that installs a missing tool: the tool's program. */
+  provides?: string;
+  /** Sluice added it to prepare for the project's commands. `command_policy.allow` does not apply, but `blocked` does. */
+  exemptFromAllowList?: boolean;
 }
 
 /** A folder with its own manifest and commands. Each list of commands runs in order. */
@@ -34,6 +40,14 @@ export interface Project extends Record<Phase, ProjectCommand[]> {
   configured: Phase[];
   /** Steps that were found and are not run, each with the reason. */
   skipped: (LeftOut & { phase: Phase })[];
+  /** Variables that all of its commands have. */
+  env?: Record<string, string>;
+  /** For a package of a workspace: the path of the workspace's root, which is affected whenever the package is. */
+  workspace?: string;
+  /** The path filters of the workflows that test it. Unset if one of them runs for any change. */
+  pathFilters?: string[][];
+  /** Any change affects it. */
+  always?: boolean;
 }
 
 /** The commands of one phase for a project and all that it depends on, dependencies first. */

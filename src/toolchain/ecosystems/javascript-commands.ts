@@ -1,0 +1,158 @@
+// What the calls of JavaScript's package managers, task runners and tools mean.
+import { minimatch } from 'minimatch';
+import { afterOptions, commandLine, operands, optionValues } from '../projects/statements.ts';
+import { type Folder, join } from '../projects/tree.ts';
+import type { Meaning, Role } from './ecosystem.ts';
+import { declaresProgram, installRoot, manifestOf, membersOf, packageAt, scriptsOf } from './javascript-packages.ts';
+
+const TEST_RUNNER = /^(jest|vitest|mocha|_mocha|ava|tap|tape|uvu|jasmine|qunit|bnt|borp|lab|karma)$/;
+const LINTER =
+  /^(eslint|oxlint|xo|standard|semistandard|ts-standard|tslint|stylelint|jshint|markdownlint(-cli2)?|remark|cspell|knip|madge|publint|tsd|flow|svelte-check|vue-tsc)$/;
+const BUNDLER = /^(tsup|tsdown|rollup|rolldown|webpack|esbuild|babel|unbuild|microbundle|swc|bunchee|tshy)$/;
+const WITH_VALUE =
+  /^(--prefix|-C|--dir|--cwd|--filter|-F|--workspace|--workspace-concurrency|--loglevel|--reporter|--scope|--concurrency)$/;
+const INSTALL = /^(install|i|ci|clean-install|add|update|up|dedupe|link|remove|uninstall|rebuild)$/;
+const SCRIPT_ALIASES = new Map([
+  ['t', 'test'],
+  ['tst', 'test'],
+]);
+
+export function recogniseJavaScript([program = '', ...args]: string[], folder: Folder): Meaning | undefined {
+  if (/^(npm|pnpm|yarn|bun)$/.test(program)) return managerCall(program, args, folder);
+  if (program === 'nr') return managerCall('npm', ['run', ...args], folder);
+  if (/^(npx|pnpx|bunx)$/.test(program)) return execCall(afterOptions(args, /^(-p|--package)$/), folder);
+  if (/^(npm-run-all2?|run-s|run-p)$/.test(program)) {
+    const globs = operands(args).map((glob) => glob.replaceAll(':', '/'));
+    const names = [...scriptsOf(packageAt(folder)).keys()];
+    const matching = globs.flatMap((glob) => names.filter((name) => minimatch(name.replaceAll(':', '/'), glob)));
+    return { runs: matching.map((name) => ({ script: commandLine(['npm', 'run', name]) })) };
+  }
+  if (program === 'concurrently') {
+    return {
+      runs: operands(args, /^(-n|--names|-c)$/).map((script) => ({
+        script: script.replace(/^(npm|pnpm|yarn):/, '$1 run '),
+      })),
+    };
+  }
+  if (/^(turbo|lerna|nx)$/.test(program)) return taskRunnerCall(args, folder);
+  if (/^(nyc|c8)$/.test(program)) {
+    if (/^(report|check-coverage|merge)$/.test(args[0] ?? '')) return { role: 'harmless' };
+    const start = args.findIndex((word) => TEST_RUNNER.test(word) || /^(npm|pnpm|yarn|node)$/.test(word));
+    return start < 0 ? { role: 'test' } : { runs: [{ script: commandLine(args.slice(start)) }] };
+  }
+  if (/^(playwright|cypress|wdio)$/.test(program))
+    return { role: 'test', refusal: 'It needs a browser that set-up does not install.' };
+  const role = toolRole(program, args);
+  const undeclared = (role === 'lint' || role === 'format') && !declaresProgram(folder, program);
+  return role && { role, ...(undeclared && { ifInstalled: program }) };
+}
+
+function toolRole(program: string, args: string[]): Role | undefined {
+  const writes = args.some((word) => /^(--fix|--write|--apply(-unsafe)?)$/.test(word));
+  if (program === 'vitest' && args[0] === 'bench') return undefined;
+  if (TEST_RUNNER.test(program) || (/^(node|tsx)$/.test(program) && args.includes('--test'))) return 'test';
+  if (/^(react-scripts|ng|vue-cli-service)$/.test(program) && args[0] === 'test') return 'test';
+  if (LINTER.test(program) || program === 'biome') return writes ? 'format' : 'lint';
+  if (program === 'prettier') return writes || args.includes('-w') ? 'format' : 'lint';
+  if (/^(oxfmt|dprint)$/.test(program)) return args.some((word) => /^(--)?check$/.test(word)) ? 'lint' : 'format';
+  if (/^(tsc|tsgo)$/.test(program)) return args.some((word) => /^--noemit$/i.test(word)) ? 'lint' : 'build';
+  if (BUNDLER.test(program) || (/^(vite|next|nuxt|astro)$/.test(program) && args[0] === 'build')) return 'build';
+  return /^(husky|simple-git-hooks|lefthook|corepack)$/.test(program) ? 'harmless' : undefined;
+}
+
+function execCall(words: string[], folder: Folder): Meaning {
+  const [spec = '', ...rest] = words;
+  const program = spec.replace(/(.)@.*/, '$1');
+  const runs = [{ script: commandLine([program.replace(/^@.*\//, ''), ...rest]) }];
+  if (declaresProgram(folder, program) && program === spec) return { runs };
+  // Run by name, it fails or is skipped if it is missing, where npx would download it.
+  return program === spec
+    ? { runs, replace: 'preferred' }
+    : { runs, refusal: 'It downloads a package that the project does not depend on.' };
+}
+
+function managerCall(manager: string, args: string[], start: Folder): Meaning {
+  const end = args.includes('--') ? args.indexOf('--') : args.length;
+  const withValue = manager === 'npm' ? new RegExp(`${WITH_VALUE.source}|^-w$`) : WITH_VALUE;
+  let [verb, ...rest] = afterOptions(args, withValue);
+  const explicit = verb === 'run' || verb === 'run-script';
+  if (explicit) [verb, ...rest] = afterOptions(rest, withValue);
+  // npm reads its options anywhere before `--`. The others pass what follows the script's name to the script.
+  const options = args.slice(0, manager === 'npm' || INSTALL.test(verb ?? 'install') ? end : args.length - rest.length);
+  const [moved = '.'] = optionValues(options, '--prefix', '-C', '--dir', '--cwd');
+  const folder = packageAt({ ...start, directory: join(start.directory, moved) });
+  const { directory } = folder;
+
+  if (!explicit) {
+    if (verb === undefined || INSTALL.test(verb)) return { role: 'setup', directory };
+    if (/^(install-ci-test|cit|install-test|it)$/.test(verb)) {
+      return {
+        replace: 'required',
+        directory,
+        runs: [{ script: `npm ${/ci/.test(verb) ? 'ci' : 'install'}` }, { script: 'npm test' }],
+      };
+    }
+    if (/^(exec|x|dlx)$/.test(verb)) return { ...execCall(afterOptions(rest), folder), directory };
+    if (/^(config|set|cache|store|ls|list|why|info)$/.test(verb)) return { role: 'harmless' };
+    if (verb === 'audit') return { refusal: 'It needs the network, and Sluice audits dependencies itself.' };
+    if (manager === 'bun' && verb === 'test') return { role: 'test', directory };
+    if (verb === 'workspace')
+      return inPackages(
+        selected(folder, rest.slice(0, 1)),
+        rest.slice(1).filter((word) => word !== 'run'),
+      );
+    if (verb === 'workspaces') return inPackages(selected(folder, []), rest.slice(rest.indexOf('run') + 1));
+  }
+  const name = SCRIPT_ALIASES.get(verb ?? '') ?? verb ?? '';
+  const passed = manager === 'npm' ? args.slice(end + 1) : rest.filter((word) => word !== '--');
+  const filters = optionValues(options, '--filter', '-F', '--workspace', ...(manager === 'npm' ? ['-w'] : []));
+  if (filters.length > 0 || options.some((word) => /^(-r|--recursive|--workspaces|-ws)$/.test(word))) {
+    return inPackages(selected(folder, filters), [name, ...passed]);
+  }
+  const pattern = /^\/\^?([\w:-]*)/.exec(name)?.[1];
+  if (pattern !== undefined) {
+    const names = [...scriptsOf(folder).keys()].filter((each) => each.includes(pattern));
+    return { name: pattern, directory, runs: names.map((each) => ({ script: commandLine([manager, 'run', each]) })) };
+  }
+  if (scriptsOf(folder).has(name)) return inPackages([folder], [name, ...passed]);
+  if (options.includes('--if-present')) return { role: 'harmless' };
+  if (manager === 'npm' || name === 'test')
+    return { name, directory, refusal: `package.json has no script \`${name}\`.` };
+  return { directory, runs: [{ script: commandLine([name, ...passed]) }] };
+}
+
+function selected(folder: Folder, filters: string[]): Folder[] {
+  const root = installRoot(folder);
+  const globs = filters
+    .filter((filter) => !filter.startsWith('!'))
+    .map((filter) => join(filter.replace(/\^?\.\.\.\^?|[{}]/g, '')));
+  const matches = (member: Folder, glob: string): boolean =>
+    minimatch(String(manifestOf(member).name), glob) || minimatch(member.directory, join(root.directory, glob));
+  const members = membersOf(root);
+  const matching = members.filter((member) => globs.some((glob) => matches(member, glob)));
+  return matching.length > 0 ? matching : members;
+}
+
+/** The script with its `pre` and `post` scripts, in each package that has it. */
+function inPackages(packages: Folder[], [name = '', ...args]: string[]): Meaning {
+  const runs = packages.flatMap((folder) => {
+    const scripts = scriptsOf(folder);
+    if (!scripts.has(name)) return [];
+    const bodies = [
+      scripts.get(`pre${name}`),
+      `${scripts.get(name)} ${commandLine(args)}`.trim(),
+      scripts.get(`post${name}`),
+    ];
+    return bodies.flatMap((script) => (script ? [{ script, directory: folder.directory }] : []));
+  });
+  return { name, runs };
+}
+
+function taskRunnerCall(args: string[], folder: Folder): Meaning {
+  if (args.includes('affected')) return { name: 'test', refusal: 'It selects projects by comparing with a branch.' };
+  const targets = optionValues(args, '-t', '--target', '--targets').flatMap((value) => value.split(','));
+  const names = targets.length > 0 ? targets : operands(args, WITH_VALUE).filter((word) => word !== 'run');
+  const packages = selected(folder, optionValues(args, '--filter', '-F', '--scope'));
+  const runs = names.flatMap((name) => inPackages(packages, [name]).runs ?? []);
+  return { name: names.find((name) => name === 'test') ?? names[0], ...(runs.length > 0 && { runs }) };
+}

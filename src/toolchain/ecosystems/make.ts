@@ -1,0 +1,72 @@
+import type { Phase } from '../../pipeline/configuration.ts';
+import { readMakefile, recipeOf } from '../projects/makefile.ts';
+import { refusalInText } from '../projects/refusals.ts';
+import { operands, optionValues } from '../projects/statements.ts';
+import type { Step } from '../projects/steps.ts';
+import { type Folder, filesIn, join } from '../projects/tree.ts';
+import { convention, type Ecosystem, foundOr } from './ecosystem.ts';
+
+const TARGETS = {
+  build: ['build'],
+  lint: ['lint', 'check-format', 'format-check', 'fmt-check', 'vet'],
+  format: ['format', 'fmt'],
+  test: ['test', 'tests', 'check', 'unit-test', 'test-unit'],
+};
+
+/** The Makefile's targets that may serve each phase. One that a workflow calls comes first. */
+export function makeTargets(
+  folder: Folder,
+  workflowSteps: Step[],
+): Partial<Record<Phase, { script: string; source: string }[]>> {
+  const makefile = readMakefile(folder);
+  if (!makefile) return {};
+  const inCi = (target: string): number => Number(workflowSteps.some(({ names }) => names[0]?.name === target));
+  const calls = (targets: string[]) =>
+    targets
+      .filter((target) => makefile.rules.has(target))
+      .sort((a, b) => inCi(b) - inCi(a))
+      .map((target) => ({
+        script: `make ${target}`,
+        source: `${join(folder.directory, makefile.name)}, target ${target}`,
+      }));
+  return Object.fromEntries(Object.entries(TARGETS).map(([phase, targets]) => [phase, calls(targets)]));
+}
+
+const hasSources = (folder: Folder): boolean => filesIn(folder).some((path) => /\.(c|cc|cpp|cxx)$/.test(path));
+
+export const make: Ecosystem = {
+  name: 'make',
+  manifest: /^(GNUmakefile|[Mm]akefile)$/,
+  reads: /\.mk$/,
+  isProject: (folder) =>
+    readMakefile(folder) !== undefined &&
+    (hasSources(folder) || Object.values(makeTargets(folder, [])).flat().length > 0),
+  covers: () => true,
+
+  recognise([program, ...args], start) {
+    if (program !== 'make' && program !== 'gmake') return undefined;
+    const directory = join(start.directory, optionValues(args, '-C', '--directory')[0] ?? '.');
+    const makefile = readMakefile({ ...start, directory }, optionValues(args, '-f', '--file')[0]);
+    if (!makefile) return {};
+    const words = operands(args, /^(-C|--directory|-f|--file)$/).filter((word) => !/^\d+$|\$/.test(word));
+    for (const [name = '', value = ''] of words
+      .filter((word) => word.includes('='))
+      .map((word) => word.split(/=(.*)/s))) {
+      makefile.variables.set(name, value);
+    }
+    const named = words.filter((word) => !word.includes('='));
+    const targets = named.length > 0 ? named : [makefile.first ?? ''];
+    const name = targets.find((target) => TARGETS.test.includes(target)) ?? targets.at(-1);
+    if (!targets.every((target) => makefile.rules.has(target)))
+      return { name, refusal: 'Sluice cannot find its target in the Makefile.' };
+    return { name, directory, runs: recipeOf(makefile, targets).map((script) => ({ script })) };
+  },
+
+  plan(folder, found) {
+    const makefile = readMakefile(folder);
+    const compiles =
+      hasSources(folder) && !/^(help|test|check|install|clean|deploy|publish|release)/.test(makefile?.first ?? 'help');
+    const safe = makefile && !refusalInText(recipeOf(makefile, [makefile.first ?? '']).join('\n'));
+    return { build: foundOr(found.build, ...(compiles && safe ? [convention('make', makefile.name)] : [])) };
+  },
+};

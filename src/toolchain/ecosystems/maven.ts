@@ -1,0 +1,80 @@
+import { posix } from 'node:path';
+import { commandLine, operands, optionValues } from '../projects/statements.ts';
+import { type Folder, filesIn, hasFile, join, textOf } from '../projects/tree.ts';
+import type { Job } from '../projects/workflows.ts';
+import { actionInput, convention, type Ecosystem, type SetupAction } from './ecosystem.ts';
+
+const WITH_VALUE = /^(-f|--file|-pl|--projects|-P|--activate-profiles|-s|--settings|-T|--threads|-D|-t|--toolchains)$/;
+const LINT_GOAL = /^(spotless|checkstyle|pmd|spotbugs|fmt|ktlint):check$/;
+/** Surefire downloads its provider only when there are test classes to run. This selects classes, and no test in them. */
+const NO_TESTS =
+  "'-Dtest=*Test*#noSuchTest' '-Dit.test=*IT#noSuchTest' -Dmaven.test.failure.ignore -DfailIfNoTests=false -Dsurefire.failIfNoSpecifiedTests=false -Dfailsafe.failIfNoSpecifiedTests=false";
+
+export function setupJava(_: Folder, jobs: Job[]): SetupAction {
+  return {
+    uses: 'actions/setup-java@v4',
+    with: { distribution: 'temurin', 'java-version': actionInput(jobs, /setup-java/, 'java-version') ?? '21' },
+  };
+}
+
+export const maven: Ecosystem = {
+  name: 'maven',
+  manifest: /^pom\.xml$/,
+  covers: (folder) => textOf(folder, 'pom.xml').includes('<module>'),
+  setupAction: setupJava,
+
+  recognise([program = '', ...args], folder) {
+    if (!/^mvnw?$/.test(program)) return undefined;
+    const goals = operands(args, WITH_VALUE);
+    const [file = '.'] = optionValues(args, '-f', '--file');
+    const directory = join(folder.directory, file.endsWith('.xml') ? posix.dirname(file) : file);
+    const skipsTests = args.some((word) => /^-D(skipTests|maven\.test\.skip)(=true)?$/.test(word));
+    if (goals.some((goal) => /^(test|package|verify|install|integration-test)$/.test(goal)))
+      return { directory, role: skipsTests ? 'build' : 'test' };
+    if (goals.length > 0 && goals.every((goal) => LINT_GOAL.test(goal))) return { directory, role: 'lint' };
+    return goals.includes('compile') ? { directory, role: 'build' } : {};
+  },
+
+  plan(folder, found) {
+    const [step] = found.test;
+    const args = step?.calls.find(({ role }) => role === 'test')?.words.slice(1) ?? [];
+    const goals = operands(args, WITH_VALUE);
+    // `install` would write to the package cache, and the other goals check nothing.
+    const goal = goals.includes('package')
+      ? 'package'
+      : !step || goals.every((each) => !/^(verify|install|integration-test)$/.test(each))
+        ? 'test'
+        : 'verify';
+    const options = [
+      ...args.filter((word) => /^-[DP]./.test(word) && !word.includes('$')),
+      ...optionValues(args, '-P', '--activate-profiles').map((profile) => `-P${profile}`),
+      ...optionValues(args, '-pl', '--projects').flatMap((modules) => ['--projects', modules, '--also-make']),
+    ];
+    // The wrapper downloads Maven from Maven Central, in the version that the repository pins.
+    const mvn = `${hasFile(folder, 'mvnw') && hasFile(folder, '.mvn/wrapper/maven-wrapper.properties') ? 'sh mvnw' : 'mvn'} --batch-mode --no-transfer-progress`;
+    const run = commandLine([goal, ...options]);
+    const command = (script: string) =>
+      step ? { script, source: step.command.source } : convention(script, 'pom.xml');
+    const lintGoals = found.lint.flatMap(({ calls }) =>
+      calls.flatMap(({ words }) => words.filter((word) => LINT_GOAL.test(word))),
+    );
+    const download = [
+      `${mvn} --quiet --fail-never ${run} ${NO_TESTS}`,
+      ...lintGoals.map((each) => `${mvn} --quiet --fail-never ${each}`),
+      "find . -type d -path '*/target/*-reports' -prune -exec rm -r {} +",
+    ];
+    return {
+      setup: [
+        convention(`${mvn} --quiet validate`, 'pom.xml'),
+        convention(download.join(' && '), 'pom.xml', {
+          summary: 'download the plugins and dependencies that the build uses',
+          exemptFromAllowList: true,
+        }),
+      ],
+      build: [command(`${mvn} ${run} -DskipTests`)],
+      test: filesIn(folder).some((path) => /(^|\/)(src\/)?tests?\//.test(path))
+        ? [command(`${mvn} --fail-at-end ${run}`)]
+        : [],
+    };
+  },
+};

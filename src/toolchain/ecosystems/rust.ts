@@ -1,0 +1,85 @@
+import { posix } from 'node:path';
+import type { ProjectCommand } from '../projects/project.ts';
+import { commandLine, optionValues, soleCall } from '../projects/statements.ts';
+import { dataOf, hasFile, isInside, join, strings, textOf, valueAt } from '../projects/tree.ts';
+import { convention, type Ecosystem, foundOr } from './ecosystem.ts';
+
+export const rust: Ecosystem = {
+  name: 'rust',
+  manifest: /^Cargo\.toml$/,
+  reads: /^rust-toolchain(\.toml)?$/,
+  covers(folder, inner) {
+    const { workspace } = dataOf(folder, 'Cargo.toml');
+    const excluded = strings(valueAt(workspace, 'exclude')).some((path) =>
+      isInside(inner, join(folder.directory, path)),
+    );
+    return workspace !== undefined && !excluded && !dataOf({ ...folder, directory: inner }, 'Cargo.toml').workspace;
+  },
+  uses: (folder) =>
+    [...textOf(folder, 'Cargo.toml').matchAll(/\bpath\s*=\s*"([^"]+)(?<!\.rs)"/g)].map((match) =>
+      join(folder.directory, match[1] ?? ''),
+    ),
+
+  recognise([program, ...all], folder) {
+    if (program === 'rustup') return { role: 'setup' };
+    if (program === 'cross') return all[0] === 'test' ? { role: 'test' } : {};
+    if (program !== 'cargo') return undefined;
+    const toolchain = all[0]?.startsWith('+') ? all[0] : undefined;
+    const [verb = '', ...args] = all.slice(toolchain ? 1 : 0);
+    if (toolchain === '+stable')
+      return { replace: 'required', runs: [{ script: commandLine(['cargo', verb, ...args]) }] };
+    const [manifest] = optionValues(args, '--manifest-path');
+    const special = toolchain || args.some((word) => /^(-Z|--target($|=))/.test(word));
+    const shared = {
+      directory: manifest ? join(folder.directory, posix.dirname(manifest)) : undefined,
+      refusal: special ? 'It needs another toolchain or target.' : undefined,
+    };
+    if (verb === 'test' && args.some((word) => /^--(no-run|benches|ignored)$/.test(word))) return { role: 'harmless' };
+    if (verb === 'test') return { ...shared, role: 'test' };
+    if (/^(nextest|miri|hack|llvm-cov|tarpaulin)$/.test(verb))
+      return { role: 'test', refusal: `It needs cargo-${verb}, which set-up does not install.` };
+    if (verb === 'clippy')
+      return { ...shared, role: args.includes('--fix') ? 'format' : 'lint', ifInstalled: 'cargo-clippy' };
+    if (verb === 'fmt')
+      return { ...shared, role: args.includes('--check') ? 'lint' : 'format', ifInstalled: 'cargo-fmt' };
+    if (verb === 'build' || verb === 'check') return { ...shared, role: 'build' };
+    return /^(fetch|install|update|generate-lockfile)$/.test(verb) ? { role: 'setup' } : {};
+  },
+
+  plan(folder, found) {
+    const test = foundOr(found.test, convention('cargo test --workspace', 'Cargo.toml')).map(withoutDeniedWarnings);
+    const locked =
+      hasFile(folder, 'Cargo.lock') &&
+      (found.workflowSteps.length === 0 ||
+        found.workflowSteps.some(({ calls }) => calls.some(({ words }) => words.includes('--locked'))));
+    const direct = test.filter(({ script }) => script.startsWith('cargo test') && soleCall(script));
+    return {
+      setup: [convention(locked ? 'cargo fetch --locked' : 'cargo fetch', 'Cargo.toml')],
+      // It compiles exactly what the tests use, so nothing is compiled twice.
+      build: direct
+        .filter(({ script }) => !script.includes('--doc'))
+        .map((command) => ({ ...command, script: `${command.script.replace(/ -- .*/, '')} --no-run` })),
+      test: test.map((command) => ({
+        ...command,
+        script: command.script.includes('--no-fail-fast')
+          ? command.script
+          : command.script.replace(/\bcargo test\b(.*?)(?= -- | [|>]|$)/, '$& --no-fail-fast'),
+      })),
+    };
+  },
+
+  setupAction(folder) {
+    const channel = strings(valueAt(dataOf(folder, 'rust-toolchain.toml'), 'toolchain', 'channel'))[0];
+    const toolchain = channel ?? /^[\w.-]+(?=\s*$)/.exec(textOf(folder, 'rust-toolchain'))?.[0] ?? 'stable';
+    return { uses: 'dtolnay/rust-toolchain@master', with: { toolchain, components: 'clippy, rustfmt' } };
+  },
+};
+
+/** The machine's compiler may warn where CI's does not, and that must not keep the tests from running. */
+function withoutDeniedWarnings(command: ProjectCommand): ProjectCommand {
+  const env = Object.entries(command.env ?? {}).flatMap(([name, value]) => {
+    const kept = name.endsWith('FLAGS') ? value.replace(/(-D|--deny)[ =]?warnings/, '').trim() : value;
+    return kept || kept === value ? [[name, kept]] : [];
+  });
+  return { ...command, env: Object.fromEntries(env) };
+}

@@ -1,0 +1,117 @@
+import { PHASES, type Phase } from '../../pipeline/configuration.ts';
+import type { Ecosystem, Plan } from '../ecosystems/ecosystem.ts';
+import { makeTargets } from '../ecosystems/make.ts';
+import { choose, type Scripts } from './choose.ts';
+import { preCommitHooks } from './pre-commit.ts';
+import type { Project, ProjectCommand } from './project.ts';
+import { type Step, stepsOf } from './steps.ts';
+import { type Folder, nearest, unique } from './tree.ts';
+import type { Job } from './workflows.ts';
+import { writingForm } from './writing-form.ts';
+
+/** What is known about the whole repository. */
+export interface Repository {
+  jobs: Job[];
+  steps: Step[];
+  /** The paths of all projects. */
+  paths: string[];
+}
+
+export function emptyProject(path: string): Project {
+  const commands = { setup: [], build: [], lint: [], format: [], test: [] };
+  return { path, ecosystems: [], dependsOn: [], binFolders: [], configured: [], skipped: [], ...commands };
+}
+
+/** The projects in which a step does its work. */
+function projectsOf({ calls, role }: Step, paths: string[]): string[] {
+  const working = calls.filter((call) => call.role === role || call.role === undefined);
+  return unique((working.length > 0 ? working : calls).flatMap(({ directory }) => nearest(directory, paths) ?? []));
+}
+
+/** Detects the commands of the project in one folder. */
+export function assembleProject(folder: Folder, ecosystems: Ecosystem[], repository: Repository): Project {
+  const { directory } = folder;
+  const { paths, jobs } = repository;
+  const project = { ...emptyProject(directory), ecosystems: ecosystems.map(({ name }) => name) };
+  const owns = (step: Step): boolean => {
+    const touched = projectsOf(step, paths);
+    return touched.length > 1 ? nearest(step.command.directory ?? '.', paths) === directory : touched[0] === directory;
+  };
+  const checked = (step: Step): Step => {
+    const spans = step.role === 'test' && step.names[0]?.ecosystem === 'make' && projectsOf(step, paths).length > 1;
+    return spans ? { ...step, refusal: 'It tests several projects, and Sluice tests each of them by itself.' } : step;
+  };
+  const ecosystemOf = ({ command }: Step): string | undefined =>
+    project.ecosystems[0] === 'make' ? 'make' : (command.ecosystem ?? project.ecosystems[0]);
+  const steps = repository.steps.filter(owns).map(checked);
+  const used = ecosystems.flatMap((ecosystem) => ecosystem.uses?.(folder) ?? []);
+
+  for (const ecosystem of ecosystems) {
+    const belongs = (step: Step): boolean => ecosystemOf(step) === ecosystem.name;
+    const workflowSteps = steps.filter(belongs);
+    const [own, targets] = [ecosystem.scripts?.(folder) ?? {}, makeTargets(folder, workflowSteps)];
+    const scripts: Scripts = {};
+    for (const phase of PHASES) {
+      const [first = [], ...others] = own[phase] ?? [];
+      const shortcuts = phase === 'build' && ecosystem.name !== 'make' ? [] : (targets[phase] ?? []);
+      scripts[phase] = [[...first, ...shortcuts], ...others].map((alternatives) =>
+        alternatives.map(({ script, source }) =>
+          stepsOf(script, folder, { source }).filter(owns).filter(belongs).map(checked),
+        ),
+      );
+    }
+    const { skipped, ...chosen } = choose(workflowSteps, scripts);
+    const plan = ecosystem.plan(folder, { ...chosen, workflowSteps, jobs });
+    addPlan(project, ecosystem, plan, (phase) =>
+      phase === 'setup' ? [] : chosen[phase].map(({ command }) => command),
+    );
+    project.skipped.push(...skipped);
+    used.push(...chosen.test.flatMap((step) => projectsOf(step, paths)));
+  }
+  for (const { role, command } of steps.filter((step) => !project.ecosystems.includes(ecosystemOf(step) ?? ''))) {
+    if (role !== 'lint' && role !== 'test') continue;
+    const reason = `No ${command.ecosystem ?? 'known'} manifest in this folder says how to install it.`;
+    project.skipped.push({ phase: role, what: `${command.script} (${command.source})`, reason });
+  }
+  addHooks(project, folder);
+  if (project.format.length === 0) project.format = project.lint.flatMap((command) => writingForm(command) ?? []);
+
+  const filters = unique(steps.filter(({ role }) => role === 'test').map(({ job }) => job?.paths));
+  if (filters.length > 0 && !filters.includes(undefined)) project.pathFilters = filters.map((globs) => globs ?? []);
+  project.dependsOn = unique(used.flatMap((path) => nearest(path, paths) ?? [])).filter((path) => path !== directory);
+  return project;
+}
+
+function addPlan(project: Project, { name }: Ecosystem, plan: Plan, found: (phase: Phase) => ProjectCommand[]): void {
+  project.binFolders.push(...(plan.binFolders ?? []));
+  if (plan.env) project.env = { ...project.env, ...plan.env };
+  for (const phase of PHASES) {
+    project[phase].push(...(plan[phase] ?? found(phase)).map((command) => ({ ...command, ecosystem: name })));
+  }
+}
+
+/** The tool that a command runs, with the subcommand where that makes it another tool. */
+function toolsOf({ definition, script }: ProjectCommand): string[] {
+  return (
+    (definition ?? script).match(/\b(ruff format|ruff|black|isort|flake8|mypy|codespell|prettier|eslint|pyright)\b/g) ??
+    []
+  );
+}
+
+/** Hooks are added to the workflows' lint steps, because CI often runs them through pre-commit or pre-commit.ci. */
+function addHooks(project: Project, folder: Folder): void {
+  const hooks = preCommitHooks(folder);
+  for (const phase of ['lint', 'format'] as const) {
+    const fromWorkflows = project[phase].filter(({ source }) => source.startsWith('.github/workflows/'));
+    const [inWorkflows, inHooks] = [fromWorkflows.flatMap(toolsOf), hooks[phase].flatMap(toolsOf)];
+    const repeats = (command: ProjectCommand, tools: string[]): boolean =>
+      toolsOf(command).length > 0 && toolsOf(command).every((tool) => tools.includes(tool));
+    project[phase] = [
+      ...project[phase].filter((command) => fromWorkflows.includes(command) || !repeats(command, inHooks)),
+      ...hooks[phase].filter((command) => !repeats(command, inWorkflows)),
+    ];
+  }
+  project.setup.push(...hooks.setup);
+  project.binFolders.push(...hooks.binFolders);
+  project.skipped.push(...hooks.skipped);
+}

@@ -1,0 +1,134 @@
+import type { Phase } from '../../pipeline/configuration.ts';
+import type { Found } from '../ecosystems/ecosystem.ts';
+import type { Project } from './project.ts';
+import { namesExtraNeeds } from './refusals.ts';
+import type { Step } from './steps.ts';
+import { unique } from './tree.ts';
+
+type Chosen = Omit<Found, 'jobs' | 'workflowSteps'>;
+
+/** The steps of a project's scripts and Makefile. Each inner list holds alternatives, best first. */
+export type Scripts = Partial<Record<Phase, Step[][][]>>;
+
+const CHECKED_PHASES = ['build', 'lint', 'format', 'test'] as const;
+
+/** Chooses each phase's steps from the workflows, or else from the scripts, and says why others are left out. */
+export function choose(workflowSteps: Step[], scripts: Scripts): Chosen & Pick<Project, 'skipped'> {
+  const reasons = new Map<Step, string>();
+  const keep = (step: Step): boolean => {
+    const reason = step.refusal ?? offlineRefusal(step);
+    if (reason) reasons.set(step, reason);
+    return !reason;
+  };
+  const ordinary = (step: Step): boolean => {
+    const extra = [step.job?.id, step.names[0]?.name].some((name) => namesExtraNeeds(name ?? ''));
+    if (extra) reasons.set(step, 'By its name, it needs more than the project installs, or checks something else.');
+    return !extra;
+  };
+  const inWorkflows = (phase: Phase): Step[] =>
+    workflowSteps.filter((step) => step.role === phase && keep(step) && ordinary(step));
+  const inScripts = (phase: Phase): Step[] =>
+    (scripts[phase] ?? []).flatMap(
+      (alternatives) =>
+        alternatives
+          .map((steps) => steps.filter(({ role }) => role === phase))
+          .find((steps) => steps.length > 0 && steps.every(keep)) ?? [],
+    );
+  const orScripts = (phase: Phase, steps: Step[]): Step[] => (steps.length > 0 ? steps : inScripts(phase));
+
+  const test = orScripts('test', chooseTests(inWorkflows('test'), reasons));
+  const before = (steps: Step[], build: Step): boolean =>
+    steps.some((step) => step.job === build.job && workflowSteps.indexOf(build) < workflowSteps.indexOf(step));
+  const builds = inWorkflows('build');
+  const lint = withoutRepeats(orScripts('lint', inWorkflows('lint'))).map((step) => {
+    const needsBuild = builds.some((build) => before([step], build));
+    return needsBuild ? { ...step, command: { ...step.command, needsBuild } } : step;
+  });
+  const needed = builds.filter((build) => before(test, build));
+  const others = builds.filter(
+    (build) => build.names[0]?.name === 'build' || lint.some(({ job }) => job === build.job),
+  );
+  // Where CI tests without building, a build script is not needed, and may not work outside a release.
+  const build = needed.length > 0 ? needed : test.some(({ job }) => job) ? others : orScripts('build', others);
+  const chosen = { build: withoutRepeats(build), lint, format: withoutRepeats(inScripts('format')), test };
+
+  const running = new Set(Object.values(chosen).flatMap((steps) => steps.map(({ command }) => command.script)));
+  const skipped = [...reasons].flatMap(([{ command, role }, reason]) => {
+    const phase = CHECKED_PHASES.find((each) => each === role);
+    return phase && !running.has(command.script)
+      ? [{ phase, what: `${command.script} (${command.source})`, reason }]
+      : [];
+  });
+  return { ...chosen, skipped: unique(skipped, ({ what }) => what) };
+}
+
+/** Only set-up is sure to have the network. A package's own scripts are trusted to cope, as they are its convention. */
+function offlineRefusal({ calls, names, role }: Step): string | undefined {
+  if (role === 'test' && names[0]?.ecosystem === 'javascript' && names[0].name === 'test') return undefined;
+  return calls.some((call) => call.role === 'setup') ? 'It installs packages, which only set-up may do.' : undefined;
+}
+
+/** Drops each step whose calls are all made by an earlier one. */
+function withoutRepeats(steps: Step[], keysOf = callKeys): Step[] {
+  const seen = new Set<string>();
+  return steps.filter((step) => {
+    const keys = keysOf(step).filter((key) => !seen.has(key));
+    for (const key of keys) seen.add(key);
+    return keys.length > 0;
+  });
+}
+
+function callKeys({ calls }: Step): string[] {
+  return calls.filter(({ role }) => role !== 'harmless').map(({ directory, words }) => [directory, ...words].join(' '));
+}
+
+/** Options that change how tests are run or reported, and not which tests they are. */
+const VARIANT_WITH_VALUE =
+  /^(--features|-F|--reporter|-R|--cov(-\w+)?|--coverage.*|-n|--profile|-timeout|-count|-tags)$/;
+
+function suiteKeys({ calls }: Step): string[] {
+  const tests = calls.some(({ role }) => role === 'test') ? 'test' : undefined;
+  return calls
+    .filter(({ role }) => role === tests || (!tests && role === 'lint'))
+    .map(({ directory, words }) => {
+      const selecting = words.filter((word, index) =>
+        word.startsWith('-')
+          ? /^--(config=|project=|doc$|lib$|tests$)/.test(word)
+          : word !== 'run' && !VARIANT_WITH_VALUE.test(words[index - 1] ?? ''),
+      );
+      return [directory, ...selecting].join(' ');
+    });
+}
+
+/** Whether the step runs all of a project's tests, as far as its words show. */
+function isWholeSuite({ names, calls }: Step): boolean {
+  if (names.some(({ name }) => name === 'test')) return true;
+  const selects =
+    /^(-p|--package|-pl|--projects|--manifest-path|--lib|--doc|--tests?|--bin|--no-default-features|-run|-k|--project|--filter|-P.*)(=|$)/;
+  return calls.some(
+    ({ role, words, ecosystem }) =>
+      role === 'test' &&
+      ecosystem !== 'javascript' &&
+      !words.some((word) => selects.test(word) || /^(?!\.\/\.\.\.$)[^-=]*\/./.test(word)),
+  );
+}
+
+/** One job that runs the whole suite is enough. Without one, the suite may be spread over several jobs. */
+function chooseTests(steps: Step[], reasons: Map<Step, string>): Step[] {
+  const rank = ({ job, command }: Step): number =>
+    (/^(unit[-_]?)?tests?$/i.test(job?.id ?? '') ? 0 : /test/i.test(job?.id ?? '') ? 2 : 4) +
+    (/cov/.test(`${job?.id} ${command.script}`) ? 5 : 0) -
+    (/ --(workspace|all)( |$)/.test(command.script) ? 1 : 0);
+  const [main] = steps.filter(isWholeSuite).sort((a, b) => rank(a) - rank(b));
+  // A second run of a compiled language's runner selects from the same tests, or builds them with other features.
+  const scripted = (step: Step): boolean => step.command.ecosystem === 'javascript' || !isWholeSuite(main ?? step);
+  const beside = (step: Step): boolean => step.job === main?.job && (scripted(step) || step.names.length > 0);
+  const chosen = withoutRepeats(
+    main ? [main, ...steps.filter((step) => step !== main && beside(step))] : steps,
+    suiteKeys,
+  );
+  for (const step of steps.filter((each) => !chosen.includes(each))) {
+    reasons.set(step, `It is a variant of \`${chosen[0]?.command.script}\`, which runs.`);
+  }
+  return steps.filter((step) => chosen.includes(step));
+}

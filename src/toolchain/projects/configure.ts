@@ -1,0 +1,75 @@
+import { SluiceError } from '../../errors.ts';
+import { PHASES, type PhaseCommands, type ProjectSettings } from '../../pipeline/configuration.ts';
+import { emptyProject } from './assemble.ts';
+import type { Project } from './project.ts';
+import { filesIn, join, type Tree, unique } from './tree.ts';
+
+/** The entries of `projects:` by their folders. */
+export function configuredProjects(tree: Tree, { projects }: ProjectSettings): Map<string, PhaseCommands> | undefined {
+  if (!projects) return undefined;
+  const entries = new Map<string, PhaseCommands>();
+  for (const entry of projects) {
+    const directory = join(entry.path);
+    const problem =
+      (/^[/~]/.test(entry.path) && "is absolute. Write it from the repository's root, such as `api`") ||
+      (entry.path.split('/').includes('..') && 'holds `..`. Name a folder inside the repository') ||
+      (entries.has(directory) && 'is listed twice. Keep one entry') ||
+      (directory !== '.' &&
+        filesIn({ tree, directory }).length === 0 &&
+        'is not a folder in this commit. Correct or remove the entry');
+    if (problem) {
+      throw new SluiceError(
+        'configuration',
+        `The path \`${entry.path}\` under \`projects:\` in .github/sluice.yml ${problem}.`,
+      );
+    }
+    entries.set(directory, entry);
+  }
+  return entries;
+}
+
+/** Puts the configured commands in place of the detected ones. */
+export function configure(
+  detected: Project[],
+  settings: ProjectSettings,
+  entries?: Map<string, PhaseCommands>,
+): Project[] {
+  const topLevel = PHASES.filter((phase) => settings[phase] !== undefined);
+  const needsRoot = topLevel.some((phase) => settings[phase]) && !detected.some(({ path }) => path === '.');
+  const all = needsRoot || detected.length === 0 ? [emptyProject('.'), ...detected] : detected;
+  const others = all.filter(({ path }) => path !== '.');
+
+  const projects = all.map((project) => {
+    const isRoot = project.path === '.';
+    const result = { ...project };
+    for (const phase of PHASES) {
+      const [own, top] = [entries?.get(project.path)?.[phase], settings[phase]];
+      const inherited = top === false || (top !== undefined && !entries) ? false : undefined;
+      const script = isRoot ? top || (own ?? top) : (own ?? inherited);
+      if (script === undefined) continue;
+      result[phase] = script ? [{ script, source: '.github/sluice.yml' }] : [];
+      result.configured = [...result.configured, phase];
+      result.skipped = result.skipped.filter((step) => step.phase !== phase);
+    }
+    if (!isRoot && (settings.setup || settings.build)) result.dependsOn = unique([...result.dependsOn, '.']);
+    if (isRoot && (settings.test || settings.lint || settings.format)) {
+      result.always = true;
+      result.dependsOn = others.map(({ path }) => path);
+    }
+    if (isRoot && topLevel.length > 0) {
+      const tools = others.flatMap(({ binFolders }) => binFolders.filter((folder) => folder.startsWith('~/')));
+      result.binFolders = unique([...result.binFolders, ...tools]);
+    }
+    return result;
+  });
+
+  // A configured set-up such as `pnpm install` still needs its package manager.
+  const commands = projects.flatMap((project) => PHASES.flatMap((phase) => project[phase]));
+  const words = new Set(commands.filter(({ provides }) => !provides).flatMap(({ script }) => script.split(/[^\w-]+/)));
+  return projects.map((project) => {
+    if (!project.configured.includes('setup') || project.setup.length === 0) return project;
+    const replaced = all.filter(({ path }) => path === project.path || (project.path === '.' && !entries));
+    const tools = replaced.flatMap(({ setup }) => setup).filter(({ provides }) => provides && words.has(provides));
+    return { ...project, setup: [...unique(tools, ({ script }) => script), ...project.setup] };
+  });
+}

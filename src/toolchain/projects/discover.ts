@@ -1,0 +1,57 @@
+import { posix } from 'node:path';
+import type { Ecosystem } from '../ecosystems/ecosystem.ts';
+import { ECOSYSTEMS } from '../ecosystems/list.ts';
+import { type Folder, isInside, type Tree, unique } from './tree.ts';
+
+/** Folders that hold no code of the repository's own. Their files are never read. */
+export const FOREIGN_FOLDER =
+  /(^|\/)(node_modules|vendor|_vendor|vendored|third[-_]?party|external|extern|deps|\.?venv|_*fixtures?_*|test[-_]?(data|fixtures))\//i;
+
+/** A manifest below one of these is not a project, unless a pull-request workflow tests it. */
+const SIDE_FOLDER =
+  /(^|\/)(\.[^/]+|_[^/]*|([^/]*[-_])?(examples?|samples?|demos?|templates?|bench(es|marks?)?|playgrounds?|docs?|documentation|website|tests?|testing|e2e|fuzz)|(examples?|perf|tests?|bench)[-_][^/]*|site|www|spec|tools?|scripts?|support|hack|ci|contrib|build|dist|sandbox|integration|xtask)(\/|$)/i;
+
+export function isSideFolder(directory: string): boolean {
+  return directory !== '.' && SIDE_FOLDER.test(directory);
+}
+
+export function ecosystemsIn(folder: Folder, names: string[]): Ecosystem[] {
+  const present = ECOSYSTEMS.filter((ecosystem) => {
+    const named = names.some((name) => ecosystem.manifest.test(name));
+    return ecosystem.isProject ? (named || folder.directory === '.') && ecosystem.isProject(folder) : named;
+  });
+  // Beside another manifest, a Makefile only holds shortcuts to that ecosystem's commands.
+  return present.length > 1 ? present.filter(({ name }) => name !== 'make') : present;
+}
+
+/** The names of the files in each folder. */
+export function namesByFolder(tree: Tree): Map<string, string[]> {
+  const folders = new Map<string, string[]>([['.', []]]);
+  for (const path of tree.paths) {
+    const names = folders.get(posix.dirname(path)) ?? [];
+    names.push(posix.basename(path));
+    folders.set(posix.dirname(path), names);
+  }
+  return folders;
+}
+
+/** The folders that are projects, outermost first. `tested` holds the folders in which workflows run tests. */
+export function discoverProjects(tree: Tree, tested: string[]): Map<string, Ecosystem[]> {
+  const projects = new Map<string, Ecosystem[]>();
+  const depth = (directory: string): number => (directory === '.' ? 0 : directory.split('/').length);
+  const folders = [...namesByFolder(tree)].sort(([a], [b]) => depth(a) - depth(b));
+  for (const [directory, names] of folders) {
+    if (FOREIGN_FOLDER.test(`${directory}/`) || (isSideFolder(directory) && !tested.includes(directory))) continue;
+    if (directory !== '.' && !names.some((name) => ECOSYSTEMS.some(({ manifest }) => manifest.test(name)))) continue;
+    const above = [...projects].filter(([path]) => isInside(directory, path));
+    const own = ecosystemsIn({ tree, directory }, names).filter((ecosystem) => {
+      // C code below another project is built by that project, if at all.
+      if (/^c?make$/.test(ecosystem.name) && above.length > 0 && !tested.includes(directory)) return false;
+      return !above.some(
+        ([path, outer]) => outer.includes(ecosystem) && ecosystem.covers?.({ tree, directory: path }, directory),
+      );
+    });
+    if (own.length > 0) projects.set(directory, unique(own));
+  }
+  return projects;
+}

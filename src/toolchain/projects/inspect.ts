@@ -1,0 +1,131 @@
+import { posix } from 'node:path';
+import type { Meaning, Role } from '../ecosystems/ecosystem.ts';
+import { ECOSYSTEMS } from '../ecosystems/list.ts';
+import { refusalInText, refusalOf } from './refusals.ts';
+import { afterOptions, callsOf, commandLine, statementsOf } from './statements.ts';
+import { type Folder, join } from './tree.ts';
+
+/** A program call that a script makes in the end. It has no role if no ecosystem knows the program. */
+export interface Call extends Pick<Meaning, 'role' | 'ifInstalled' | 'refusal'> {
+  words: string[];
+  directory: string;
+  ecosystem?: string;
+}
+
+/** What a script does, with package scripts, Make targets and shell script files followed. */
+export interface Inspection {
+  calls: Call[];
+  /** The package scripts and targets that it goes through, outermost first. */
+  names: { name: string; ecosystem?: string }[];
+  requires: string[];
+}
+
+const MAX_DEPTH = 10;
+const MAX_CALLS = 2000;
+const HARMLESS =
+  /^(echo|printf|true|false|:|exit|set|export|unset|source|\.|test|\[|pwd|ls|cat|tee|mkdir|rm|rimraf|cp|mv|touch|chmod|which|command|find|grep|sort|wc|head|tail|tr|sed|awk|git|diff|nproc|dirname|uname|sleep)$/;
+const WRAPPER = /^(env|cross-env|time|exec|nice|xvfb-run|xargs|timeout)$/;
+
+export function inspect(script: string, folder: Folder): Inspection {
+  const result: Inspection = { calls: [], names: [], requires: [] };
+  visitScript(script, folder, result, []);
+  return result;
+}
+
+/** The folder that `cd` leads to. */
+export function changeDirectory(directory: string, target = '~'): string {
+  const fromRoot = /^\$\{?GITHUB_WORKSPACE\}?(.*)/.exec(target)?.[1];
+  if (fromRoot !== undefined) return join('.', fromRoot);
+  return /^[/~$]/.test(target) ? target : join(directory, target);
+}
+
+function visitScript(script: string, { tree, directory }: Folder, result: Inspection, stack: string[]): void {
+  const key = `${directory}\0${script}`;
+  if (stack.includes(key)) return;
+  if (stack.length > MAX_DEPTH || result.calls.length > MAX_CALLS) {
+    result.calls.push({ words: [script], directory, refusal: 'It calls too many other scripts to be checked.' });
+    return;
+  }
+  let here = directory;
+  for (const statement of statementsOf(script)) {
+    const subshell = /^\((.*)\)$/s.exec(statement)?.[1];
+    const calls = subshell ? [] : callsOf(statement);
+    if (subshell) visitScript(subshell, { tree, directory: here }, result, [...stack, key]);
+    if (!calls) result.calls.push({ words: [statement], directory: here, refusal: refusalInText(statement) });
+    for (const words of calls ?? []) {
+      if (words[0] === 'cd') here = changeDirectory(here, words[1]);
+      else visitCall(words, { tree, directory: here }, result, [...stack, key]);
+    }
+  }
+}
+
+function visitCall(words: string[], folder: Folder, result: Inspection, stack: string[]): void {
+  const { meaning, ecosystem } = recognise(words, folder);
+  const { role, runs, name, requires = [], ifInstalled, directory = folder.directory } = meaning;
+  const refusal =
+    refusalOf([posix.basename(words[0] ?? ''), ...words.slice(1)]) ??
+    meaning.refusal ??
+    (meaning.replace === 'required' ? `Sluice does not run ${words[0]} from inside another command.` : undefined);
+  if (name) result.names.push({ name, ecosystem });
+  result.requires.push(...requires);
+  if (!runs || refusal) result.calls.push({ words, directory, role, ecosystem, ifInstalled, refusal });
+  for (const inner of runs ?? []) {
+    visitScript(inner.script, { tree: folder.tree, directory: inner.directory ?? directory }, result, stack);
+  }
+}
+
+export function recognise(words: string[], folder: Folder): { meaning: Meaning; ecosystem?: string } {
+  const [path = '', ...args] = words;
+  const program = posix.basename(path);
+  if (args.length === 1 && /^(--version|--help|version)$/.test(args[0] ?? '')) return { meaning: { role: 'harmless' } };
+  if (WRAPPER.test(program)) {
+    const rest = afterOptions(args, /^-[nIPu]$/);
+    const start = rest.findIndex((word) => !/^\w+=|^\d+[smh]?$/.test(word));
+    return { meaning: { runs: start < 0 ? [] : [{ script: commandLine(rest.slice(start)) }] } };
+  }
+  for (const ecosystem of ECOSYSTEMS) {
+    const meaning = ecosystem.recognise([program, ...args], folder);
+    if (meaning) return { meaning, ecosystem: ecosystem.name };
+  }
+  const isShell = /^(ba|z)?sh$/.test(program);
+  if (isShell && /^-\w*c$/.test(args[0] ?? '')) return { meaning: { runs: [{ script: args[1] ?? '' }] } };
+  if (isShell || path.includes('/')) return { meaning: scriptFile(isShell ? afterOptions(args)[0] : path, folder) };
+  return { meaning: HARMLESS.test(program) ? { role: 'harmless' } : {} };
+}
+
+function scriptFile(path: string | undefined, { tree, directory }: Folder): Meaning {
+  const text = tree.text(changeDirectory(directory, path));
+  if (!text || /^#!(?!.*sh\b)/.test(text)) return {};
+  const plain = statementsOf(text).every((statement) => callsOf(statement));
+  if (plain) return { runs: [{ script: text }] };
+  // An indented line is a branch that may never be taken, such as the one that uses Docker where there is Docker.
+  const publishes = text
+    .split('\n')
+    .map(refusalInText)
+    .find((reason) => reason?.includes('publishes'));
+  return { refusal: publishes ?? refusalInText(text.replace(/^[ \t].*$/gm, '')) };
+}
+
+const NAMED_ROLES: [RegExp, Role][] = [
+  [/^(test|tests)$/, 'test'],
+  [/^(build|compile|bundle|generate|codegen|prepare)([:_-]|$)|[:_-]build$/, 'build'],
+  [/lint|type-?check|check[:_-]|[:_-]check|^(tsc|types|typing|vet|style)$|^test[:_-](types?|ts|format)$/, 'lint'],
+  [/^(format|fmt|prettier)([:_-]|$)/, 'format'],
+  [/^(tests?|unit|spec|check|cover(age)?)([:_-]|$)|[:_-]tests?$/, 'test'],
+];
+
+/** What a script is for. Undefined if Sluice cannot tell. */
+export function roleOf({ calls, names }: Inspection): Role | undefined {
+  const roles = new Set(calls.map(({ role }) => role));
+  roles.delete('harmless');
+  if (roles.size === 0) return 'harmless';
+  const name = names[0]?.name ?? '';
+  const named = NAMED_ROLES.find(([pattern]) => pattern.test(name))?.[1];
+  if (roles.has('test') || /^tests?$/.test(name)) return 'test';
+  if (named === 'build') return named;
+  if (roles.has('format')) return 'format';
+  if (named && roles.has(undefined) && !(name === 'check' && roles.has('lint'))) return named;
+  if (roles.has('lint') || (named === 'lint' && roles.has('build'))) return 'lint';
+  if (roles.has(undefined)) return undefined;
+  return roles.has('build') ? 'build' : 'setup';
+}

@@ -1,0 +1,45 @@
+import { inspect, recognise } from './inspect.ts';
+import type { ProjectCommand } from './project.ts';
+import { soleCall, statementsOf } from './statements.ts';
+import type { Folder, Tree } from './tree.ts';
+
+const MAX_DEPTH = 5;
+/** A statement that changes the shell for those after it. */
+const CHANGES_SHELL =
+  /^(export|set|source|\.|trap|unset|umask|ulimit|pushd|popd|exit|exec|eval)(\s|$)|^\w+=\S*$|&$|\$\?|npm_(package|config|lifecycle)/;
+
+/** Adds `parts` to a chain whose links can run apart, and `definition` where the script goes through others. */
+export function withParts(command: ProjectCommand, tree: Tree): ProjectCommand {
+  const folder = { tree, directory: command.directory ?? '.' };
+  const scripts = split(command.script, folder, 0);
+  if (scripts.length < 2) return command;
+  const { definition: _, summary: __, ...shared } = command;
+  const parts = scripts.map((script) => {
+    const { names, calls } = inspect(script, folder);
+    const definition = calls.map(({ words }) => words.join(' ')).join(' && ');
+    return { ...shared, script, ...(names.length > 0 && { definition }) };
+  });
+  return { ...command, parts };
+}
+
+function split(script: string, folder: Folder, depth: number): string[] {
+  const statements = statementsOf(script);
+  // After `;` or `||`, a failure means something else than it does in a chain of `&&`.
+  const unquoted = script.trim().replace(/'[^']*'|"[^"]*"/g, '');
+  if (/[;\n]|\|\|/.test(unquoted) || statements.some((statement) => CHANGES_SHELL.test(statement))) return [script];
+  let prefix = '';
+  return statements.flatMap((statement) => {
+    const words = soleCall(statement);
+    if (words?.[0] === 'cd') {
+      prefix += `${statement} && `;
+      return [];
+    }
+    if (!words || prefix || depth >= MAX_DEPTH || /^\w+=/.test(statement)) return [prefix + statement];
+    const { meaning, ecosystem } = recognise(words, folder);
+    const { runs = [], name, directory = folder.directory } = meaning;
+    const sameFolder = runs.every((run) => (run.directory ?? directory) === folder.directory);
+    if (!name || ecosystem !== 'javascript' || !sameFolder) return [statement];
+    const inner = runs.flatMap((run) => split(run.script, folder, depth + 1));
+    return inner.length > 1 && !inner.some((part) => CHANGES_SHELL.test(part)) ? inner : [statement];
+  });
+}

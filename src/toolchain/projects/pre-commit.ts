@@ -1,0 +1,145 @@
+// Turns well-known pre-commit hooks into plain commands. pre-commit itself is not run, as it clones each hook's repository.
+import { quote } from '../../workspace/command.ts';
+import { type Fields, fields, list, string } from '../reports/json.ts';
+import { inspect, roleOf } from './inspect.ts';
+import type { Project, ProjectCommand } from './project.ts';
+import { fromNpm, fromPyPi, optional, type Provided } from './provide.ts';
+import { commandLine } from './statements.ts';
+import { dataOf, type Folder, join, strings, textOf } from './tree.ts';
+
+export type Hooks = Pick<Project, 'setup' | 'lint' | 'format' | 'skipped' | 'binFolders'>;
+
+interface KnownHook {
+  /** The command that checks, and the one that writes. Both start with the name of the package. */
+  check: string;
+  write?: string;
+  /** Used if the hook has no `args`. */
+  args?: string[];
+  globs?: string[];
+}
+
+export const PRE_COMMIT_FILE = '.pre-commit-config.yaml';
+const PYTHON = ['*.py', '*.pyi'];
+const RUFF: KnownHook = { check: 'ruff check --force-exclude --no-fix' };
+const BLACK: KnownHook = { check: 'black --check --diff', write: 'black' };
+const KNOWN_HOOKS = new Map<string, KnownHook>([
+  ['ruff', RUFF],
+  ['ruff-check', RUFF],
+  ['ruff-format', { check: 'ruff format --force-exclude --check', write: 'ruff format --force-exclude' }],
+  ['black', BLACK],
+  ['black-jupyter', BLACK],
+  ['isort', { check: 'isort --filter-files --check-only', write: 'isort --filter-files' }],
+  ['flake8', { check: 'flake8', globs: ['*.py'] }],
+  ['mypy', { check: 'mypy', args: ['--ignore-missing-imports', '--scripts-are-modules'] }],
+  ['codespell', { check: 'codespell', globs: ['*'] }],
+  [
+    'prettier',
+    { check: 'prettier --check --ignore-unknown', write: 'prettier --write --ignore-unknown', globs: ['*'] },
+  ],
+]);
+const WRITING_OPTION = /^(--fix|--fix-only|--unsafe-fixes|--exit-non-zero-on-\w+|--show-fixes|--write(-changes)?|-w)$/;
+const TYPES = new Map(
+  Object.entries({
+    ...{ python: ['*.py'], pyi: ['*.pyi'], jupyter: ['*.ipynb'], go: ['*.go'], rust: ['*.rs'], shell: ['*.sh'] },
+    ...{ javascript: ['*.js', '*.mjs', '*.cjs'], jsx: ['*.jsx'], ts: ['*.ts'], tsx: ['*.tsx'], json: ['*.json'] },
+    ...{ yaml: ['*.yml', '*.yaml'], markdown: ['*.md'], css: ['*.css'], scss: ['*.scss'], html: ['*.html'] },
+    ...{ toml: ['*.toml'], rst: ['*.rst'], text: ['*'], file: ['*'] },
+  }),
+);
+
+export function preCommitHooks(folder: Folder): Hooks {
+  const config = dataOf(folder, PRE_COMMIT_FILE);
+  const result: Hooks = { setup: [], lint: [], format: [], skipped: [], binFolders: [] };
+  for (const repo of list(config.repos).map(fields)) {
+    for (const hook of list(repo.hooks).map(fields)) {
+      const stages = strings(hook.stages ?? config.default_stages ?? 'pre-commit');
+      if (!stages.some((stage) => /^(pre-)?(commit|push)$/.test(stage))) continue;
+      const source = `${join(folder.directory, PRE_COMMIT_FILE)}, hook ${hook.id}`;
+      const context = { folder, config, hook, source, result };
+      const reason = repo.repo === 'local' ? addLocal(context) : addKnown(context, versionOf(repo, folder));
+      if (reason) result.skipped.push({ phase: 'lint', what: source, reason });
+    }
+  }
+  return result;
+}
+
+interface Context {
+  folder: Folder;
+  config: Fields;
+  hook: Fields;
+  source: string;
+  result: Hooks;
+}
+
+function versionOf({ rev }: Fields, folder: Folder): string | undefined {
+  const line = textOf(folder, PRE_COMMIT_FILE)
+    .split('\n')
+    .find((each) => each.includes(String(rev)));
+  return /^v?(\d+\.\d[\w.-]*)$/.exec(/# frozen: (\S+)/.exec(line ?? '')?.[1] ?? String(rev))?.[1];
+}
+
+function addKnown(context: Context, version: string | undefined): string | undefined {
+  const { hook, source, result } = context;
+  const known = KNOWN_HOOKS.get(String(hook.id));
+  if (!known || hook.entry) return 'Only pre-commit can run this hook, by cloning its repository.';
+  if (!version) return 'Its `rev` names no version.';
+  const [program = ''] = known.check.split(' ');
+  const extras = strings(hook.additional_dependencies);
+  if (extras.some((extra) => /^-|:\/\//.test(extra))) return 'It installs from outside the package registry.';
+  const tool = { program, version, source };
+  const { command, binFolder }: Provided =
+    program === 'prettier'
+      ? fromNpm(tool, { specs: [`prettier@${version}`, ...extras] })
+      : fromPyPi(tool, [`${program}==${version}`, ...extras]);
+  if (!result.binFolders.includes(binFolder)) {
+    result.setup.push(optional(command));
+    result.binFolders.push(binFolder);
+  }
+  const args = (hook.args ? list(hook.args).map(String) : (known.args ?? [])).filter(
+    (arg) => !WRITING_OPTION.test(arg),
+  );
+  const commandFor = (start: string): ProjectCommand => ({
+    ...onFiles(`${start} ${commandLine(args)}`.trim(), known.globs ?? PYTHON, context),
+    ifInstalled: program,
+    binFolders: [binFolder],
+  });
+  result.lint.push(commandFor(known.check));
+  if (known.write) result.format.push(commandFor(known.write));
+  return undefined;
+}
+
+function addLocal(context: Context): string | undefined {
+  const { hook, folder, result } = context;
+  if (!/^(system|script|unsupported(_script)?)$/.test(String(hook.language))) {
+    return 'Only pre-commit can make the environment that this hook needs.';
+  }
+  const script = `${string(hook.entry)?.trim() ?? ''} ${commandLine(list(hook.args).map(String))}`.trim();
+  const inspection = inspect(script, folder);
+  const role = roleOf(inspection);
+  const refusal = inspection.calls.find((call) => call.refusal)?.refusal;
+  if (refusal) return refusal;
+  if (role !== 'lint' && role !== 'format') return 'It is not a linter or formatter that Sluice recognises.';
+  const ifInstalled = inspection.calls.find((call) => call.ifInstalled)?.ifInstalled ?? script.split(' ')[0];
+  result[role].push({ ...onFiles(script, ['*'], context), ifInstalled });
+  return undefined;
+}
+
+/** Passes the tracked files that the hook's types, `files` and `exclude` select, as pre-commit does. */
+function onFiles(script: string, globs: string[], { config, hook, source, folder }: Context): ProjectCommand {
+  const { directory } = folder;
+  if (hook.pass_filenames === false) return { script, source, directory };
+  const typed = strings(hook.types_or ?? hook.types).flatMap((type) => TYPES.get(type) ?? []);
+  const specific = typed.filter((glob) => glob !== '*');
+  const filter = (option: string) => (pattern: string) => `grep ${option} -- ${quote(onOneLine(pattern))}`;
+  const pipeline = [
+    `git ls-files -z -- ${(specific.length > 0 ? specific : globs).map(quote).join(' ')}`,
+    ...strings([config.files, hook.files]).filter(Boolean).map(filter('-zP')),
+    ...strings([config.exclude, hook.exclude]).filter(Boolean).map(filter('-zvP')),
+    `xargs -0 -r ${script}`,
+  ];
+  return { script: pipeline.join(' | '), summary: script, definition: script, source, directory };
+}
+
+function onOneLine(pattern: string): string {
+  return pattern.includes('(?x)') ? pattern.replace(/(^|\s)#.*/g, '').replace(/\s*\n\s*/g, '') : pattern.trim();
+}

@@ -1,0 +1,125 @@
+import { posix } from 'node:path';
+import type { Role } from '../ecosystems/ecosystem.ts';
+import { ECOSYSTEMS } from '../ecosystems/list.ts';
+import { changeDirectory, type Inspection, inspect, recognise, roleOf } from './inspect.ts';
+import type { ProjectCommand } from './project.ts';
+import { namesOtherPurpose } from './refusals.ts';
+import { commandLine, soleCall, statementsOf } from './statements.ts';
+import { type Folder, filesIn, type Tree } from './tree.ts';
+import { type Job, type JobStep, WORKSPACE } from './workflows.ts';
+
+/** One of the repository's own commands, with what it does. */
+export interface Step extends Inspection {
+  command: ProjectCommand;
+  role?: Role;
+  job?: Job;
+  /** Why it is not run. */
+  refusal?: string;
+}
+
+type Origin = Pick<Step, 'job' | 'refusal'> & { source: string; env?: Record<string, string>; requires?: string[] };
+
+/** Variables that describe the runner's folders, or that the sandbox sets. */
+const MACHINE_VARIABLE = /^(PATH|HOME|CI|GOPATH|GOBIN|GOCACHE|\w+_HOME|RUSTC_WRAPPER|CC|CXX|UV_PYTHON|\w*COLORS?)$/;
+const PROVIDED_VARIABLE = /^(PWD|HOME|PATH|CI|USER|TMPDIR)$/;
+const MAX_DEPTH = 6;
+
+/** Actions that do no more than run one command. */
+const ACTIONS: Record<string, (inputs: Record<string, string>) => string> = {
+  'golangci/golangci-lint-action': ({ args = '' }) => `golangci-lint run ${args}`,
+  'dominikh/staticcheck-action': () => 'staticcheck ./...',
+  'astral-sh/ruff-action': ({ args = 'check', src = '.' }) => `ruff ${args} ${src}`,
+  'chartboost/ruff-action': ({ args = 'check', src = '.' }) => `ruff ${args} ${src}`,
+  'psf/black': ({ options = '--check --diff', src = '.' }) => `black ${options} ${src}`,
+  'actions-rs/cargo': ({ command = '', args = '' }) => `cargo ${command} ${args}`,
+};
+
+export function stepsOfJob(tree: Tree, job: Job): Step[] {
+  return job.steps.flatMap((step: JobStep) => {
+    const script = step.run ?? new Map(Object.entries(ACTIONS)).get(step.uses ?? '')?.(step.with) ?? '';
+    const named = namesOtherPurpose(job.id) ? 'Its job is not an ordinary build, lint or test job.' : undefined;
+    const origin = { source: job.source, job, env: step.env, refusal: job.refusal ?? step.refusal ?? named };
+    return stepsOf(script, { tree, directory: step.directory }, origin);
+  });
+}
+
+/** The statements of a script as steps. `cd` and `export` apply to the steps after them. */
+export function stepsOf(script: string, folder: Folder, origin: Origin, depth = 0): Step[] {
+  let { directory } = folder;
+  const env = { ...origin.env };
+  return statementsOf(script).flatMap((statement): Step[] => {
+    const here = { tree: folder.tree, directory };
+    const subshell = /^\((.*)\)$/s.exec(statement)?.[1];
+    if (subshell && depth < MAX_DEPTH) return stepsOf(subshell, here, { ...origin, env }, depth + 1);
+    const words = soleCall(statement) ?? [];
+    if (words[0] === 'cd') directory = changeDirectory(directory, words[1]);
+    if (words[0] === 'export') Object.assign(env, assignments(words.slice(1)));
+    const { meaning } = recognise(words, here);
+    if (!meaning.replace || !meaning.runs || meaning.refusal || depth >= MAX_DEPTH) {
+      return words[0] === 'cd' ? [] : [stepOf(statement, here, { ...origin, env })];
+    }
+    const prefix = soleCall(`env ${statement}`)?.slice(1, -words.length) ?? [];
+    const requires = [...(origin.requires ?? []), ...(meaning.requires ?? [])];
+    const inner = { ...origin, env: { ...env, ...assignments(prefix) }, requires };
+    return meaning.runs.flatMap((run) =>
+      stepsOf(run.script, { ...here, directory: run.directory ?? meaning.directory ?? directory }, inner, depth + 1),
+    );
+  });
+}
+
+function assignments(words: string[]): Record<string, string> {
+  return Object.fromEntries(words.flatMap((word) => (word.includes('=') ? [word.split(/=(.*)/s, 2)] : [])));
+}
+
+function stepOf(statement: string, folder: Folder, origin: Origin): Step {
+  const root = posix.relative(`/${folder.directory}`, '/');
+  const script = statement
+    .replaceAll('${GITHUB_WORKSPACE}', WORKSPACE)
+    .replaceAll(WORKSPACE, () => (root ? `$PWD/${root}` : '$PWD'));
+  const inspection = inspect(statement, folder);
+  const { calls, names } = inspection;
+  const role = roleOf(inspection);
+  const env = Object.entries(origin.env ?? {}).filter(
+    ([name, value]) => !MACHINE_VARIABLE.test(name) && !value.includes('$'),
+  );
+  const known = calls.filter((call) => call.ecosystem && call.role !== 'harmless');
+  const definition = calls.map(({ words }) => commandLine(words)).join(' && ');
+  const command: ProjectCommand = {
+    script,
+    source: origin.source,
+    directory: folder.directory,
+    ecosystem: ecosystemOf(names, known.find((call) => call.role === role) ?? known[0]),
+    ...(origin.job && { shell: 'bash' }),
+    ...(env.length > 0 && { env: Object.fromEntries(env) }),
+    ...(names.length > 0 && { definition }),
+    ...(role !== 'test' && { ifInstalled: calls.find((call) => call.ifInstalled)?.ifInstalled }),
+  };
+  const refusal =
+    calls.find((call) => call.refusal)?.refusal ??
+    origin.refusal ??
+    (names.slice(0, 1).some(({ name }) => namesOtherPurpose(name))
+      ? 'It is not an ordinary build, lint or test command.'
+      : undefined) ??
+    (origin.job && workflowRefusal(command, folder));
+  const requires = [...(origin.requires ?? []), ...inspection.requires];
+  return { ...inspection, requires, command, role, job: origin.job, refusal };
+}
+
+/** A package script belongs to its package manager's ecosystem, whatever it runs. A Make target belongs to what it runs. */
+function ecosystemOf(names: Inspection['names'], call?: { ecosystem?: string }): string | undefined {
+  const named = names.find(({ ecosystem }) => ecosystem !== 'make')?.ecosystem;
+  return ECOSYSTEMS.find(({ name }) => name === (named ?? call?.ecosystem))?.name;
+}
+
+function workflowRefusal({ script, env = {} }: ProjectCommand, folder: Folder): string | undefined {
+  const variables = [...script.replace(/'[^']*'/g, '').matchAll(/\$\{?([A-Za-z_]\w*)/g)].map((match) => match[1] ?? '');
+  if (script.includes('${{') || variables.some((name) => !(name in env) && !PROVIDED_VARIABLE.test(name))) {
+    return 'It uses a value that only the workflow run knows.';
+  }
+  if (/\|\|\s*(true|:|echo\b[^;]*|exit 0)\s*$/.test(script)) return 'It is allowed to fail.';
+  if (Object.keys(env).some((name) => /DOCKER/.test(name) && !/BUILDKIT|IMAGE/.test(name)))
+    return 'It needs containers.';
+  return folder.directory !== '.' && filesIn(folder).length === 0
+    ? 'It runs in a folder that the repository does not have.'
+    : undefined;
+}

@@ -1,0 +1,100 @@
+import { posix } from 'node:path';
+import { parse as parseToml } from 'smol-toml';
+import { parse as parseYaml } from 'yaml';
+import { SluiceError } from '../../errors.ts';
+import { decodeText } from '../../text/decode.ts';
+import type { Files } from '../../workspace/files.ts';
+import { type Fields, fields, list } from '../reports/json.ts';
+
+/** The files that detection looks at. They are read once, so that the rest of detection is synchronous. */
+export interface Tree {
+  paths: string[];
+  has(path: string): boolean;
+  /** Empty for a file that is missing, or that was not read. */
+  text(path: string): string;
+  /** A JSON, TOML or YAML file. Empty if it is broken: the tool that owns the file explains that best. */
+  data(path: string): Fields;
+}
+
+/** A folder of a tree. The root is ".". */
+export interface Folder {
+  tree: Tree;
+  directory: string;
+}
+
+export async function readTree(files: Files, wanted: (path: string) => boolean): Promise<Tree> {
+  const paths = await files.list();
+  const known = new Set(paths);
+  const texts = new Map<string, string>();
+  for (const path of paths.filter(wanted)) {
+    const content = await files.read(path).catch((error: unknown) => {
+      // A file over the size limit still counts by its name.
+      if (error instanceof SluiceError && error.kind === 'refused') return undefined;
+      throw error;
+    });
+    if (content) texts.set(path, decodeText(content).replaceAll('\r\n', '\n'));
+  }
+  const parsed = new Map<string, Fields>();
+  const text = (path: string): string => texts.get(path) ?? '';
+  const data = (path: string): Fields => {
+    const value = parsed.get(path) ?? parseData(path, text(path));
+    parsed.set(path, value);
+    return value;
+  };
+  return { paths, has: (path) => known.has(path), text, data };
+}
+
+function parseData(path: string, text: string): Fields {
+  try {
+    if (path.endsWith('.json')) return fields(JSON.parse(text));
+    return fields(/\.ya?ml$/.test(path) ? parseYaml(text, { merge: true, logLevel: 'error' }) : parseToml(text));
+  } catch {
+    return {};
+  }
+}
+
+/** A path from the root, without a closing slash. */
+export function join(...parts: string[]): string {
+  return posix.join(...parts).replace(/(.)\/$/, '$1');
+}
+
+export const hasFile = ({ tree, directory }: Folder, name: string): boolean => tree.has(join(directory, name));
+export const textOf = ({ tree, directory }: Folder, name: string): string => tree.text(join(directory, name));
+export const dataOf = ({ tree, directory }: Folder, name: string): Fields => tree.data(join(directory, name));
+
+export function isInside(path: string, directory: string): boolean {
+  return directory === '.' || path === directory || path.startsWith(`${directory}/`);
+}
+
+/** The paths of all files below a folder, from that folder. */
+export function filesIn({ tree, directory }: Folder): string[] {
+  if (directory === '.') return tree.paths;
+  return tree.paths.filter((path) => path.startsWith(`${directory}/`)).map((path) => path.slice(directory.length + 1));
+}
+
+/** The folder and each one above it, nearest first. */
+export function upwards({ tree, directory }: Folder): Folder[] {
+  const parent = posix.dirname(directory);
+  return [{ tree, directory }, ...(parent === directory ? [] : upwards({ tree, directory: parent }))];
+}
+
+/** The deepest of the folders that holds the path. */
+export function nearest(path: string, directories: readonly string[]): string | undefined {
+  const depth = (directory: string): number => (directory === '.' ? 0 : directory.length);
+  return directories.filter((directory) => isInside(path, directory)).sort((a, b) => depth(b) - depth(a))[0];
+}
+
+/** The value under nested keys. */
+export function valueAt(value: unknown, ...keys: string[]): unknown {
+  return keys.reduce((inner, key) => (Object.hasOwn(fields(inner), key) ? fields(inner)[key] : undefined), value);
+}
+
+/** A string, or the strings of a list, as a list. */
+export function strings(value: unknown): string[] {
+  return (typeof value === 'string' ? [value] : list(value)).filter((each) => typeof each === 'string');
+}
+
+export function unique<T>(items: readonly T[], key: (item: T) => unknown = (item) => item): T[] {
+  const seen = new Set<unknown>();
+  return items.filter((item) => !seen.has(key(item)) && seen.add(key(item)));
+}

@@ -1,12 +1,15 @@
+import { stripVTControlCharacters } from 'node:util';
 import { skipped } from '../engine/result.ts';
 import { count, some } from '../text/units.ts';
-import { findFormatters, runFormatter } from '../toolchain/formatters.ts';
-import { readChange } from '../workspace/change.ts';
+import { type Formatter, findFormatters, runsFormatter } from '../toolchain/formatters.ts';
+import type { ChangedFile } from '../workspace/change.ts';
+import type { CommandResult } from '../workspace/command.ts';
 import { changedTextFiles } from './changed-files.ts';
 import { commandFailure } from './command-result.ts';
-import { findingsMended } from './fixing/lint-again.ts';
+import { differingPaths, formatTree, limitToChange, whereInUse } from './fixing/formatting.ts';
+import { findingsFixed } from './fixing/lint-again.ts';
 import { choice, noEffect, script, text, texts } from './keys.ts';
-import { defineNode } from './node-type.ts';
+import { defineNode, type NodeContext } from './node-type.ts';
 
 interface Config {
   command?: string;
@@ -14,6 +17,9 @@ interface Config {
   config_file: string;
   ignore_paths: string[];
 }
+
+const NOT_INSTALLED =
+  'it is not installed. Add it to the dependencies, or install it with `setup` in .github/sluice.yml';
 
 export const lintFixer = defineNode<Config>({
   name: 'LintFixer',
@@ -33,34 +39,62 @@ export const lintFixer = defineNode<Config>({
     format_on_save: noEffect('it is a setting for editors'),
   },
   async run(context) {
-    const { config, workspace, tree } = context;
-    const paths = (await changedTextFiles(context, config.ignore_paths)).map((file) => file.path);
-    if (paths.length === 0) return skipped('No changed file to format');
-    const configFile = config.config_file === 'auto' ? undefined : config.config_file;
-    const formatters = config.command ? [] : await findFormatters(workspace.files(tree), paths, { configFile });
-    if (!config.command && formatters.length === 0) return skipped('No formatter is configured for the changed files');
+    const { config, tree } = context;
+    const changed = await changedTextFiles(context, config.ignore_paths);
+    if (changed.length === 0) return skipped('No changed file to format');
+    const found = await formattersFor(context, changed);
+    if (found.length === 0) return skipped('No formatter is configured for the changed files');
 
-    const made = await context.withFolder(async (folder) => {
-      for (const formatter of formatters) await runFormatter(formatter, { folder, paths });
-      const result = config.command ? await folder.run({ script: config.command }) : undefined;
-      if (config.command && result && result.exitCode !== 0) return commandFailure(config.command, result);
-      const own = new Set(paths);
-      return { edited: await folder.capture((path) => own.has(path)) };
-    });
-    if (!('edited' in made)) return made;
+    const first = await formatTree(context, tree, found);
+    for (const [{ name, configured }, { command, result }] of first.failures) {
+      const missing = result.exitCode === 127;
+      if (config.command || (configured && !missing)) return commandFailure(command.script, result);
+      context.leaveOut(name, missing ? NOT_INSTALLED : `it exited with code ${result.exitCode}${causeOf(result)}`);
+    }
+    const working = found.filter((formatter) => !first.failures.has(formatter));
+    if (working.length === 0) return skipped('No formatter could run');
 
-    const { edited } = made;
-    const tidied = (await readChange(workspace.repository.git, tree, edited)).files.map((file) => file.path);
-    const tools = formatters.length > 0 ? ` with ${formatters.map((formatter) => formatter.name).join(', ')}` : '';
-    const done = { status: 'success' as const, data: { files: tidied } };
-    if (tidied.length === 0) return { ...done, summary: `Nothing to format${tools}` };
-    if (config.fix_mode === 'report-only') return { ...done, summary: `Would format ${some(tidied)}` };
-    const mended = await findingsMended(context, edited, tidied);
-    const fixes = tidied.map((path) => ({
+    const formatters: Formatter[] = [];
+    for (const formatter of working) {
+      formatters.push(await whereInUse(context, formatter, { rewritten: first.changes.get(formatter) ?? [], changed }));
+    }
+    const narrowed = formatters.some((formatter) => !working.includes(formatter));
+    const whole = narrowed ? (await formatTree(context, tree, formatters)).tree : first.tree;
+    // Another kind of command, such as a code generator, may have to change lines that the pull request did not.
+    const edited =
+      config.command && !runsFormatter(config.command)
+        ? whole
+        : await limitToChange(context, whole, { formatters, changed });
+
+    const formatted = await differingPaths(context, tree, edited);
+    const tools = config.command ? '' : ` with ${formatters.map(({ name }) => name).join(', ')}`;
+    const done = { status: 'success' as const, data: { files: formatted } };
+    if (formatted.length === 0) return { ...done, summary: `Nothing to format${tools}` };
+    if (config.fix_mode === 'report-only') return { ...done, summary: `Would format ${some(formatted)}` };
+    const fixed = await findingsFixed(context, edited, formatted);
+    const fixes = formatted.map((path) => ({
       title: 'Format',
       paths: [path],
-      findings: mended.filter((finding) => finding.path === path).map(({ fingerprint }) => fingerprint),
+      findings: fixed.filter((finding) => finding.path === path).map(({ fingerprint }) => fingerprint),
     }));
-    return { ...done, summary: `Formatted ${count(tidied.length, 'file')}${tools}`, edited, fixes };
+    return { ...done, summary: `Formatted ${count(formatted.length, 'file')}${tools}`, edited, fixes };
   },
 });
+
+async function formattersFor(context: NodeContext<Config>, changed: ChangedFile[]): Promise<Formatter[]> {
+  const { command, config_file: configFile } = context.config;
+  const paths = changed.map(({ path }) => path);
+  if (command) return [{ name: command, paths, commands: async () => [{ script: command }] }];
+  const projects = (await context.projects()).all;
+  const found = await findFormatters(context.workspace.files(context.tree), { projects, paths, configFile });
+  for (const { what, reason } of found.skipped) context.leaveOut(what, reason);
+  return found.formatters;
+}
+
+/** The line of the log that most likely says what went wrong, to end a sentence with. */
+function causeOf({ log }: CommandResult): string {
+  const lines = stripVTControlCharacters(log).trim().split('\n');
+  const line = lines.find((text) => /error|not found|no such/i.test(text)) ?? lines.at(-1);
+  // A long line is left out whole, because the redactor would not recognise half of a secret.
+  return line && line.length <= 300 ? `: ${line.trim()}` : '';
+}

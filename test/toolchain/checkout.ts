@@ -98,3 +98,8 @@ export function fixture(name: string): string {
 export function spliced(text: string, fix: Splice[] | undefined): string | undefined {
   return fix?.reduceRight((result, { start, end, text }) => result.slice(0, start) + text + result.slice(end), text);
 }
+
+/** Whether to run a test that needs this program. In CI it always runs, so that a missing program is noticed. */
+export function available(script: string): boolean {
+  return Boolean(process.env.CI) || works(script);
+}

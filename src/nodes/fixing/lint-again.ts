@@ -1,4 +1,4 @@
-// A formatter does not say what it mended, so the linters that raised a finding are asked again.
+// A formatter does not say what it fixed, so the linters that raised a finding are asked again.
 import { type Finding, type Observation, witnessesOf } from '../../engine/finding.ts';
 import { standingFixes } from '../../engine/fixes.ts';
 import { findingsOf } from '../../engine/verdict.ts';
@@ -9,7 +9,7 @@ import { fingerprintAt } from '../findings.ts';
 import type { NodeContext } from '../node-type.ts';
 
 /** The ancestors' open findings in `paths` that stand in the node's tree, and whose rule is silent on their file in `edited`. */
-export async function findingsMended(
+export async function findingsFixed(
   context: NodeContext<unknown>,
   edited: string,
   paths: string[],

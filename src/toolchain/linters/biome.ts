@@ -1,6 +1,6 @@
 import type { LinterDefinition } from './linter.ts';
 
-export const BIOME_OPTIONS =
+const BIOME_OPTIONS =
   '--reporter=rdjson --max-diagnostics=none --no-errors-on-unmatched --files-ignore-unknown=true --colors=off';
 
 export const biome: LinterDefinition = {

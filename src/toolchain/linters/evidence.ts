@@ -43,8 +43,9 @@ export async function folderViews(files: Files): Promise<(folder: string) => Fol
     const paths = tree.filter((path) => path.startsWith(prefix)).map((path) => path.slice(prefix.length));
     const names = paths.filter((path) => !path.includes('/'));
     const text = (path: string): Promise<string> => {
-      const pending = texts.get(prefix + path) ?? read(prefix + path);
-      texts.set(prefix + path, pending);
+      const whole = posix.join(folder, path);
+      const pending = texts.get(whole) ?? read(whole);
+      texts.set(whole, pending);
       return pending;
     };
     const packageJson = async (): Promise<Fields> => parsed(await text('package.json'));

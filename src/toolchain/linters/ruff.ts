@@ -1,8 +1,7 @@
 import { fileWith } from './evidence.ts';
 import type { LinterDefinition } from './linter.ts';
 
-export const RUFF_OPTIONS = '--output-format=json --force-exclude --no-cache';
-const REPORT_ONLY = `--no-fix --no-fix-only ${RUFF_OPTIONS}`;
+const REPORT_ONLY = '--no-fix --no-fix-only --output-format=json --force-exclude --no-cache';
 
 export const ruff: LinterDefinition = {
   name: 'ruff',

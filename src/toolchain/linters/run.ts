@@ -43,7 +43,7 @@ export async function runLinter(linter: Linter, { folder, files }: Checkout): Pr
 }
 
 /** Linters exit non-zero for findings and for crashes alike, so it takes the report to tell which it was. */
-export async function diagnosticsOf(linter: Linter, result: CommandResult, checkout: Checkout): Promise<Diagnostic[]> {
+async function diagnosticsOf(linter: Linter, result: CommandResult, checkout: Checkout): Promise<Diagnostic[]> {
   const definition = LINTERS.find(({ name }) => name === linter.tool);
   const next = definition
     ? `Check that ${definition.name} runs in a fresh checkout of the repository.`

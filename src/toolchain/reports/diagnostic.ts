@@ -23,6 +23,8 @@ export interface Diagnostic {
 /** Throws a SluiceError, and nothing else, for text that is not a report in its format. */
 export type Reader = (text: string, resolve: PathResolver) => Diagnostic[];
 
+export const NOT_FORMATTED = { severity: 'low', rule: 'format', message: 'The file is not formatted.' } as const;
+
 /** The path of an observation that names no file. */
 const WHOLE_PROJECT = '.';
 

@@ -1,7 +1,8 @@
-import { type Diagnostic, lastLine, mixesUnsafeFixes, severityOf } from './diagnostic.ts';
+import { type Diagnostic, lastLine, mixesUnsafeFixes, NOT_FORMATTED, severityOf } from './diagnostic.ts';
 import type { Edit } from './edits.ts';
 import { type Fields, fields, integer, jsonValues, list, string } from './json.ts';
 import type { PathResolver } from './paths.ts';
+import { isRuff, ruffSeverity } from './ruff.ts';
 import { unreadable } from './text.ts';
 
 const LEVELS_BY_NUMBER = [undefined, 'error', 'warning', 'info'];
@@ -30,13 +31,17 @@ function diagnosticOf(entry: Fields, result: Fields, resolve: PathResolver): Dia
   const { start, end } = fields(location.range);
   const level = entry.severity ?? result.severity;
   const tool = string(fields(entry.source ?? result.source).name);
+  const rule = string(fields(entry.code).value);
+  const stated = severityOf(typeof level === 'number' ? LEVELS_BY_NUMBER[level] : string(level)) ?? 'medium';
+  const place = path ? resolve(path) : undefined;
+  if (/^biome/i.test(tool ?? '') && rule === 'format') return { path: place, ...NOT_FORMATTED };
   return {
-    path: path ? resolve(path) : undefined,
+    path: place,
     line: integer(fields(start).line),
     endLine: lastLine(integer(fields(end).line), integer(fields(end).column)),
-    severity: severityOf(typeof level === 'number' ? LEVELS_BY_NUMBER[level] : string(level)) ?? 'medium',
+    severity: isRuff(tool) ? ruffSeverity(rule) : stated,
     message: string(entry.message) ?? 'The analyzer gave no message.',
-    rule: string(fields(entry.code).value),
+    rule,
     edits: mixesUnsafeFixes(tool) ? undefined : list(entry.suggestions).map(fields).map(editOf),
   };
 }

@@ -7,6 +7,10 @@ import type { PathResolver } from './paths.ts';
 /** Ruff calls every finding an error. Only these mean that the code will not run as written. */
 const BROKEN = /^(invalid-syntax|E9|F63|F7|F82|PLE)/;
 
+export function isRuff(tool: string | undefined): boolean {
+  return /^ruff\b/i.test(tool ?? '');
+}
+
 /** The severity of a Ruff or flake8 rule, whatever format reported it. A finding without a rule is a syntax error. */
 export function ruffSeverity(rule: string | undefined): Severity {
   return BROKEN.test(rule || 'invalid-syntax') ? 'high' : 'medium';

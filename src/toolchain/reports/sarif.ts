@@ -4,6 +4,7 @@ import { type Diagnostic, lastLine, mixesUnsafeFixes, severityOf } from './diagn
 import type { Edit, Unit } from './edits.ts';
 import { type Fields, fields, integer, jsonValues, list, string } from './json.ts';
 import type { PathResolver } from './paths.ts';
+import { isRuff, ruffSeverity } from './ruff.ts';
 import { unreadable } from './text.ts';
 
 const MAX_BASES = 10;
@@ -29,17 +30,28 @@ export function readSarif(text: string, resolve: PathResolver): Diagnostic[] {
 }
 
 function resultsOf(run: Fields): Fields[] {
-  const failed = list(run.invocations)
+  const unparsed = list(run.invocations)
     .map(fields)
-    .find((invocation) => invocation.executionSuccessful === false);
-  if (failed) {
-    const notices = [...list(failed.toolConfigurationNotifications), ...list(failed.toolExecutionNotifications)];
-    const reason = string(fields(fields(notices[0]).message).text);
-    throw unreadable(`its report says that the analysis failed${reason ? ` (${head(reason, 300)})` : ''}`);
-  }
+    .filter((invocation) => invocation.executionSuccessful === false)
+    .flatMap(fileErrors);
   // The standard keeps an absent list for a tool that did not get as far as analysing.
   if (!Array.isArray(run.results)) throw unreadable('a run in its report has no list of results');
-  return run.results.map(fields);
+  return [...run.results.map(fields), ...unparsed];
+}
+
+/**
+ * ESLint calls the whole run failed when one file does not parse. Errors that each name a file are findings in those
+ * files. Any other failure means that the results are incomplete.
+ */
+function fileErrors(failed: Fields): Fields[] {
+  const notices = [...list(failed.toolConfigurationNotifications), ...list(failed.toolExecutionNotifications)].map(
+    fields,
+  );
+  const errors = notices.filter(({ level }) => level === 'error');
+  const general = errors.find(({ locations }) => !fields(fields(list(locations)[0]).physicalLocation).artifactLocation);
+  if (errors.length > 0 && !general) return errors;
+  const reason = string(fields((general ?? notices[0])?.message).text);
+  throw unreadable(`its report says that the analysis failed${reason ? ` (${head(reason, 300)})` : ''}`);
 }
 
 function runOf(run: Fields, resolve: PathResolver): Run {
@@ -85,12 +97,13 @@ function diagnosticOf(result: Fields, run: Run): Diagnostic {
   const range = rangeOf(region, run.unit);
   const scored = securitySeverity(result) ?? securitySeverity(rule);
   const implied = result.kind && result.kind !== 'fail' ? 'none' : fields(rule.defaultConfiguration).level;
+  const stated = severityOf(string(result.level ?? implied)) ?? 'medium';
   return {
     path,
     line: integer(region.startLine),
     endLine: lastLine(integer(region.endLine), integer(region.endColumn)),
     ...('offset' in range.start && { start: { position: range.start, unit: range.unit } }),
-    severity: scored ?? severityOf(string(result.level ?? implied)) ?? 'medium',
+    severity: isRuff(string(run.driver.name)) ? ruffSeverity(id ?? string(rule.id)) : (scored ?? stated),
     message: messageOf(fields(result.message), rule, run),
     rule: id ?? string(rule.id),
     security: scored !== undefined || list(fields(rule.properties).tags).includes('security'),

@@ -1,6 +1,6 @@
 // Formats that spread one finding over several lines, around an excerpt of the code.
-import { type Diagnostic, severityOf } from '../diagnostic.ts';
-import { NOT_FORMATTED, type TextFormat } from './format.ts';
+import { type Diagnostic, NOT_FORMATTED, severityOf } from '../diagnostic.ts';
+import type { TextFormat } from './format.ts';
 import { describe, ruleName } from './message.ts';
 
 /** How far from its position a finding's message is looked for. */
@@ -36,7 +36,7 @@ export const readBiome: TextFormat = ({ lines, place }) =>
   lines.flatMap((line, index): Diagnostic[] => {
     const [, written, number, rule] = /^(.+?)(?::(\d+):\d+)? ([a-z][\w/]*) +(?:[A-Z]+ +)*━+$/.exec(line) ?? [];
     const path = place(written);
-    if (!path || rule?.startsWith('internalError')) return [];
+    if (!path || /^(internalError|deserialize|configuration)/.test(rule ?? '')) return [];
     if (rule === 'format') return [{ path, ...NOT_FORMATTED }];
     const marked = markedMessage(lines.slice(index + 1, index + NEAR));
     return marked ? [{ path, line: Number(number ?? 1), rule, ...marked }] : [];

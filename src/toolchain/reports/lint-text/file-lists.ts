@@ -1,5 +1,5 @@
-import type { Diagnostic } from '../diagnostic.ts';
-import { NOT_FORMATTED, type TextFormat } from './format.ts';
+import { type Diagnostic, NOT_FORMATTED } from '../diagnostic.ts';
+import type { TextFormat } from './format.ts';
 
 const UNFORMATTED = [
   // Prettier.
@@ -19,6 +19,7 @@ const UNFORMATTED = [
 const UNPARSED = [
   /^\[error\] (?<path>.+?): (?<message>\w*SyntaxError: .*) \((?<line>\d+):\d+\)$/,
   /^error: cannot format (?<path>.+?): (?<message>Cannot parse)[^:]*: (?<line>\d+):\d+/,
+  /^error: (?<message>cannot parse)[^:]*: (?<path>.+?):(?<line>\d+):\d+/,
   /^error: Failed to parse (?<path>.+?):(?<line>\d+):\d+: (?<message>.+)/,
 ];
 

@@ -3,7 +3,7 @@ import type { Diagnostic } from '../diagnostic.ts';
 /** The lines that one process printed, without colours or a workspace runner's prefix. */
 export interface Output {
   lines: string[];
-  /** The name of the command, and the whole output. For a format that the lines alone do not identify. */
+  /** The name of the command, followed by the lines. For a format that the lines alone do not identify. */
   context: string;
   /** The tracked file that a path stands for, if there is one. */
   place(written: string | undefined): string | undefined;
@@ -11,5 +11,3 @@ export interface Output {
 
 /** Reads one kind of text output, and passes over every other line. */
 export type TextFormat = (output: Output) => Diagnostic[];
-
-export const NOT_FORMATTED = { severity: 'low', rule: 'format', message: 'The file is not formatted.' } as const;

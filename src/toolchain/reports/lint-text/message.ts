@@ -1,7 +1,6 @@
 import type { Severity } from '../../../pipeline/configuration.ts';
-import { type Diagnostic, severityOf } from '../diagnostic.ts';
+import { type Diagnostic, NOT_FORMATTED, severityOf } from '../diagnostic.ts';
 import { ruffSeverity } from '../ruff.ts';
-import { NOT_FORMATTED } from './format.ts';
 
 const PYTHON_RULE = /^(?<rule>[A-Z]{1,5}\d{3,4}|invalid-syntax):? (?:\[\*\] )?(?<message>.+)/;
 const RUBOCOP_LEVELS: Record<string, Severity> = { I: 'low', R: 'low', C: 'low', W: 'medium', E: 'high', F: 'high' };
@@ -10,6 +9,8 @@ const RUBOCOP_LEVELS: Record<string, Severity> = { I: 'low', R: 'low', C: 'low',
 const SHAPES = [
   // tsc and MSBuild, which adds the project's file.
   /^(?<level>error|warning|info) (?<rule>[A-Za-z]+\d*): (?<message>.+?)(?: \[[^\]]+proj[^\]]*\])?$/,
+  // Checkstyle's Maven plugin.
+  /^\([a-z]+\) (?<rule>[A-Z]\w+): (?<message>.+)/,
   // RuboCop.
   /^(?<letter>[IRCWEF]): (?:\[Correct\w+\] )?(?:(?<rule>\w+(?:\/\w+)+): )?(?<message>.+)/,
   // The unix format of ESLint and oxlint.

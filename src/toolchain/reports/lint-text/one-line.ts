@@ -12,8 +12,8 @@ const POSITIONS = [
   /^(?<path>.+?): line (?<line>\d+), col \d+, (?:(?<level>Error|Warning) - )?(?<text>.+)/,
 ];
 
-/** These have a file and a line, and are not about the code: notes on another finding, and a tool's own troubles. */
-const NOT_A_FINDING = /^(note: (?!.*\[SC\d+\]$)|[A-Z]\w*Warning: |recipe for target |in [`'])/;
+/** These have a file and a line, and are not findings: notes on another finding, a tool's own errors, and Biome's headings. */
+const NOT_A_FINDING = /^(note: (?!.*\[SC\d+\]$)|[A-Z]\w*Warning: |recipe for target |in [`'])|━$/;
 
 /** A finding on each line, as in `file:line:column: message` and `file(line,column): message`. */
 export const readOneLine: TextFormat = ({ lines, context, place }) => {

@@ -45,10 +45,10 @@ export async function readLintText(output: string, options: LintOutputOptions): 
     .replace(/^\uFEFF/, '')
     .split(/\r\n|[\r\n]/)
     .map((line) => line.slice(0, MAX_LINE_LENGTH).trimEnd());
-  const context = [name, ...lines].join('\n');
 
   const found = new Map<string, Diagnostic>();
   for (const stream of await streamsOf(lines, { root, directory, files })) {
+    const context = [name, ...stream.lines].join('\n');
     const resolve = createPathResolver(root, tree, stream.directory);
     const place = (written: string | undefined): string | undefined => {
       // The command ran in this checkout, so an absolute path elsewhere belongs to a tool or a library.

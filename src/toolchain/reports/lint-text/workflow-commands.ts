@@ -1,6 +1,6 @@
-import { type Diagnostic, severityOf } from '../diagnostic.ts';
+import { type Diagnostic, NOT_FORMATTED, severityOf } from '../diagnostic.ts';
 import { ruffSeverity } from '../ruff.ts';
-import { NOT_FORMATTED, type TextFormat } from './format.ts';
+import type { TextFormat } from './format.ts';
 import { ruleName } from './message.ts';
 
 function unescaped(text: string): string {
@@ -19,7 +19,7 @@ export const readWorkflowCommands: TextFormat = ({ lines, place }) =>
     if (!path) return [];
     const title = property('title');
     const ruffRule = /^ruff \((.+)\)$/i.exec(title ?? '')?.[1];
-    const rule = ruffRule ?? (title?.includes(' ') ? undefined : ruleName(title));
+    const rule = ruffRule ?? (title?.includes(' ') || title === 'oxlint' ? undefined : ruleName(title));
     if (rule === 'format' || rule === 'unformatted') return [{ path, ...NOT_FORMATTED }];
     // Ruff and oxlint repeat the position in the message, and Ruff the rule too.
     const message = unescaped(body).replace(ruffRule ? /^.+?:\d+:\d+: \S+ |\n.*/gs : /^\S+:\d+:\d+: /, '');

@@ -1,0 +1,150 @@
+import { posix } from 'node:path';
+import type { LeftOut } from '../../engine/result.ts';
+import { SluiceError } from '../../errors.ts';
+import { head, oneLine } from '../../text/plain.ts';
+import type { Files } from '../../workspace/files.ts';
+import { folderViews, isInside } from '../linters/evidence.ts';
+import { invocationsOf } from '../linters/invocations.ts';
+import { nameIn, usageOf, withRoot } from '../linters/tool.ts';
+import { isLockfile } from '../lockfiles.ts';
+import type { Project } from '../projects/project.ts';
+import { onlyChecks, onPaths, ownRuns, type Place, repeating } from './built-in.ts';
+import type { Formatter, FormatterDefinition } from './formatter.ts';
+import { FORMATTERS } from './list.ts';
+
+interface Search extends Pick<Place, 'view'> {
+  /** Outer ones first. */
+  projects: Project[];
+  /** The projects that have a set-up of their own. */
+  detected: readonly Project[];
+  paths: string[];
+  configFile?: string;
+  skipped: LeftOut[];
+}
+
+/** The formatters for these changed files, in the order to run them. `configFile` goes to the tool that it is named after. */
+export async function findFormatters(
+  files: Files,
+  options: { projects: readonly Project[]; paths: string[]; configFile?: string },
+): Promise<{ formatters: Formatter[]; skipped: LeftOut[] }> {
+  const search: Search = {
+    view: await folderViews(files),
+    projects: withRoot(options.projects),
+    detected: options.projects,
+    paths: options.paths.filter((path) => !isLockfile(path)),
+    configFile: checkedConfigFile(options.configFile, await files.list()),
+    skipped: [],
+  };
+  const formatters: Formatter[] = [];
+  for (const definition of FORMATTERS) formatters.push(...(await builtIn(definition, search)));
+  formatters.push(...search.projects.flatMap((project) => ownCommands(project, search)));
+  return { formatters: formatters.filter(({ paths }) => paths.length > 0), skipped: search.skipped };
+}
+
+function ownCommands(project: Project, { paths, configFile }: Search): Formatter[] {
+  const configured = project.configured.includes('format');
+  // A built-in formatter takes the place of a command that would not use `config_file`.
+  const replaced = (command: Project['format'][number]): boolean =>
+    FORMATTERS.some((definition) => {
+      const runs = invocationsOf([command], definition.invokedAs);
+      return runs.length > 0 && takes(definition, configFile);
+    });
+  return project.format
+    .filter((command) => !replaced(command))
+    .map((command) => ({
+      name: nameIn(project.path, `\`${head(oneLine(command.script), 60)}\``),
+      project: project.path,
+      paths: paths.filter((path) => isInside(project.path, path)),
+      commands: async () => [command],
+      configured,
+    }));
+}
+
+async function builtIn(definition: FormatterDefinition, search: Search): Promise<Formatter[]> {
+  const { view, configFile } = search;
+  const readable = search.paths.filter((path) => definition.reads.test(path));
+  const root = search.projects.find(({ path }) => path === '.');
+  if (root && takes(definition, configFile)) {
+    const commands = await onPaths(definition, { project: root, view, directory: '.', configFile });
+    return [{ name: definition.name, paths: readable, commands }];
+  }
+
+  const formatters: Formatter[] = [];
+  /** The projects that settle whether the tool runs on their files. */
+  const settled: string[] = [];
+  const guessed = new Map<string, Formatter>();
+  for (const project of search.projects) {
+    const paths = readable.filter((path) => isInside(project.path, path));
+    if (paths.length === 0) continue;
+    const place = { project, view };
+    const name = nameIn(project.path, definition.name);
+    const common = { name, paths, ...(search.detected.includes(project) && { project: project.path }) };
+    const runs = await ownRuns(definition, place);
+    const inFormat = invocationsOf(project.format, definition.invokedAs).length > 0;
+    const wanted = inFormat ? runs.filter((run) => onlyChecks(definition, run)) : runs;
+    const off = project.configured.includes('format') && !inFormat;
+    if (off || (runs.length > 0 && wanted.every(({ repeatable }) => repeatable)) || inFormat) {
+      settled.push(project.path);
+      const repeatable = off ? [] : wanted.filter((run) => run.repeatable);
+      if (repeatable.length > 0)
+        formatters.push({ ...common, commands: await repeating(definition, repeatable, place) });
+      continue;
+    }
+    if (runs.length === 0 && (await hasAnotherWay(definition, place))) {
+      settled.push(project.path);
+      continue;
+    }
+
+    const usage = await usageOf(definition, project, view);
+    if (!usage || (!usage.own && settled.some((path) => isInside(path, project.path)))) continue;
+    const excluded = await definition.exclude?.({ usage, project, view });
+    if (typeof excluded === 'string') search.skipped.push({ what: name, reason: excluded });
+    settled.push(project.path);
+    if (excluded) continue;
+    const directory = posix.dirname(usage.configuration ?? posix.join(project.path, 'manifest'));
+    const formatter: Formatter = { ...common, commands: await onPaths(definition, { ...place, directory }) };
+    if (definition.formats) {
+      const from = definition.convention?.test(usage.configuration ?? '') ? 'convention' : 'configuration';
+      const all = view(project.path).paths.map((path) => posix.join(project.path, path));
+      formatter.inferred = { from, candidates: all.filter((path) => definition.reads.test(path) && !isLockfile(path)) };
+    }
+    formatters.push(formatter);
+    guessed.set(project.path, formatter);
+  }
+  // Where nothing gives a formatter its scope, the files of an inner project are left to that project.
+  for (const [folder, formatter] of guessed) {
+    const inner = settled.filter((path) => path !== folder && isInside(folder, path));
+    formatter.paths = formatter.paths.filter((path) => !inner.some((other) => isInside(other, path)));
+  }
+  return formatters;
+}
+
+/** Whether the project's own commands do the tool's job without it. */
+async function hasAnotherWay(definition: FormatterDefinition, place: Place): Promise<boolean> {
+  const { project } = place;
+  if (!definition.formats) return project.configured.includes('lint');
+  if (project.format.length > 0) return true;
+  for (const other of FORMATTERS) {
+    const sameLanguage = ['a.js', 'a.py'].some((path) => other.reads.test(path) && definition.reads.test(path));
+    const runs = other.formats && sameLanguage ? await ownRuns(other, place) : [];
+    if (runs.some(({ start }) => start.at(-1) !== 'lint')) return true;
+  }
+  return false;
+}
+
+function takes(definition: FormatterDefinition, configFile: string | undefined): boolean {
+  return configFile !== undefined && (definition.configOption?.name.test(posix.basename(configFile)) ?? false);
+}
+
+function checkedConfigFile(written: string | undefined, tree: string[]): string | undefined {
+  if (!written || written === 'auto') return undefined;
+  const path = posix.normalize(written);
+  if (!tree.includes(path)) {
+    throw new SluiceError('configuration', `config_file ${written} is not in the repository. Correct it, or use auto.`);
+  }
+  if (FORMATTERS.some((definition) => takes(definition, path))) return path;
+  throw new SluiceError(
+    'configuration',
+    `The name of config_file ${written} does not say which tool reads it. Set \`command\` on the node instead.`,
+  );
+}

@@ -1,0 +1,12 @@
+import type { FormatterDefinition } from './formatter.ts';
+
+export const gofmt: FormatterDefinition = {
+  name: 'gofmt',
+  invokedAs: /^gofmt(?= |$)/,
+  reads: /^(?!(.*\/)?(vendor|testdata)\/).*\.go$/,
+  configuration: (folder) => folder.find(/^go\.mod$/),
+  convention: /go\.mod$/,
+  formats: true,
+  command: () => 'gofmt -w',
+  rewrite: { add: '-w', flags: /^-[ldw]$/ },
+};

@@ -1,0 +1,15 @@
+import { packageJsonKey } from '../linters/evidence.ts';
+import type { FormatterDefinition } from './formatter.ts';
+
+export const prettier: FormatterDefinition = {
+  name: 'prettier',
+  invokedAs: /^prettier(?= |$)/,
+  package: { npm: 'prettier' },
+  reads: /\.([cm]?[jt]sx?|json[c5]?|s?css|less|html|vue|svelte|astro|mdx?|ya?ml|graphql|gql)$/,
+  configuration: (folder) =>
+    folder.find(/^(\.prettierrc(\.\w+)?|prettier\.config\.[cm]?[jt]s)$/) ?? packageJsonKey(folder, 'prettier'),
+  formats: true,
+  command: () => 'prettier --write --ignore-unknown --no-color',
+  rewrite: { add: '--write', flags: /^(-[clw]|--(check|list-different|write|cache))$/ },
+  configOption: { name: /prettier/, option: '--config' },
+};

@@ -1,6 +1,6 @@
 import { SluiceError } from '../errors.ts';
 import type { CommandPolicy } from '../pipeline/configuration.ts';
-import { parseScript, type Word } from './shell.ts';
+import { parseScript, type Word } from '../text/shell.ts';
 import { programOf, unwrap } from './wrappers.ts';
 
 export interface CommandRequest {

@@ -1,5 +1,5 @@
 import { posix } from 'node:path';
-import { parseScript, type Word } from './shell.ts';
+import { parseScript, type Word } from '../text/shell.ts';
 
 /** Programs that run their arguments, each with the number of operands that come before the command. */
 const WRAPPERS = new Map<string, number>([

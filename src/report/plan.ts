@@ -3,11 +3,15 @@ import type { ChangeSize } from '../pipeline/estimate.ts';
 import { modelName } from '../pipeline/models.ts';
 import type { PlanNode } from '../pipeline/plan.ts';
 import { count, money } from '../text/units.ts';
+import { describeProjects, projectsJson } from '../toolchain/projects/describe.ts';
+import type { Project } from '../toolchain/projects/project.ts';
 
 /** A run that has been planned and no more. A node whose model has no price has no estimate. */
 export interface Planned extends Pick<RunStarted, 'plan' | 'estimate' | 'routing'> {
   size: ChangeSize;
   limitUsd: number;
+  /** The projects of the head, and the paths of those that the change affects. Set for a dry run. */
+  projects?: { all: Project[]; affected: string[] };
 }
 
 export const PLAN_HEADINGS = ['Node', 'Type', 'After', 'Model', 'Estimate:'];
@@ -67,6 +71,10 @@ export function planRemarks(planned: Planned): string[] {
   ];
 }
 
+export function planProjects({ projects }: Planned): string[] {
+  return projects ? describeProjects(projects.all, projects.affected) : [];
+}
+
 export function planJson(planned: Planned): object {
   const { plan, size, routing } = planned;
   return {
@@ -84,6 +92,7 @@ export function planJson(planned: Planned): object {
       model: node.model ? modelName(node.model) : null,
       estimated_cost_usd: isUnpriced(planned, node) ? null : node.model ? planned.estimate[node.id] : 0,
     })),
+    projects: planned.projects && projectsJson(planned.projects.all, planned.projects.affected),
     notices: plan.notices,
   };
 }

@@ -7,7 +7,7 @@ import { headlineLine, type ReportOptions, renderReport } from './comment.ts';
 import { renderDraft } from './draft.ts';
 import { mermaidGraph } from './graph.ts';
 import { sheetMarkdown } from './insights.ts';
-import { dryRunDemand, PLAN_HEADINGS, planRemarks, planRows } from './plan.ts';
+import { dryRunDemand, PLAN_HEADINGS, planProjects, planRemarks, planRows } from './plan.ts';
 import type { Listed, Reply } from './view.ts';
 
 const COMMANDS = [
@@ -57,6 +57,7 @@ export function renderReply(reply: Reply, options?: ReportOptions): string {
           PLAN_HEADINGS,
           planRows(planned).map((row) => row.map((cell) => quote(cell, 200))),
         ),
+        planned.projects && fence(head(planProjects(planned).join('\n'), 20_000)),
         list(planRemarks(planned).map((remark) => quote(remark))),
         graph && folded('Pipeline', graph),
       ]);

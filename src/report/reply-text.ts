@@ -5,7 +5,7 @@ import { oneLine, plain } from '../text/plain.ts';
 import { shortCommit } from '../text/units.ts';
 import { draftText } from './draft.ts';
 import { sheetText } from './insights.ts';
-import { dryRunDemand, PLAN_HEADINGS, planRemarks, planRows } from './plan.ts';
+import { dryRunDemand, PLAN_HEADINGS, planProjects, planRemarks, planRows } from './plan.ts';
 import { outcomesOf } from './replies.ts';
 import { columns, nodeLine, type Paint, runText, titleLine } from './terminal.ts';
 import type { Reply, View } from './view.ts';
@@ -35,6 +35,7 @@ export function replyText(reply: Reply, paint: Paint, sluice = 'sluice'): string
       return [
         title,
         columns(PLAN_HEADINGS, planRows(reply.planned), paint),
+        planProjects(reply.planned).map(plain).join('\n'),
         planRemarks(reply.planned).map(oneLine).join('\n'),
       ].join('\n\n');
     }

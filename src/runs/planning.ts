@@ -7,7 +7,8 @@ import type { Pipeline } from '../pipeline/pipeline.ts';
 import type { Project } from '../pipeline/project.ts';
 import type { Planned } from '../report/plan.ts';
 import { didYouMean } from '../text/nearest.ts';
-import type { Change } from '../workspace/change.ts';
+import { affectedProjects, detectProjects } from '../toolchain/projects/detect.ts';
+import { type Change, pathsOf } from '../workspace/change.ts';
 import { treeFiles } from '../workspace/tree-files.ts';
 import type { Source } from '../workspace/workspace.ts';
 import { estimateCost, sizeOfTree } from './estimate.ts';
@@ -27,10 +28,14 @@ interface PlanOrder {
   change: Change;
   /** A writer asked for the run. */
   asked: boolean;
+  dryRun?: boolean;
 }
 
 /** Makes a pipeline ready for one change. It calls no model and runs no command. */
-export async function planRun(job: Job, { pipeline, params, source, change, asked }: PlanOrder): Promise<Planned> {
+export async function planRun(
+  job: Job,
+  { pipeline, params, source, change, asked, dryRun }: PlanOrder,
+): Promise<Planned> {
   const { host, project, subject } = job;
   const { configuration } = project;
   const changed = change.files.map(({ path }) => path);
@@ -65,5 +70,15 @@ export async function planRun(job: Job, { pipeline, params, source, change, aske
   plan = taught.plan;
   const whole = (): ReturnType<typeof sizeOfTree> => sizeOfTree(treeFiles(source.repository, source.head));
   const estimate = { ...(await estimateCost(plan, size, configuration, whole)), ...taught.estimate };
-  return { plan, routing, size, estimate, limitUsd: configuration.cost_gates.per_pipeline_limits.max_cost_usd };
+  const planned = {
+    plan,
+    routing,
+    size,
+    estimate,
+    limitUsd: configuration.cost_gates.per_pipeline_limits.max_cost_usd,
+  };
+  if (!dryRun && !pipeline.dryRun) return planned;
+  const all = await detectProjects(treeFiles(source.repository, source.head), configuration);
+  const affected = affectedProjects(all, change.files.flatMap(pathsOf)).map(({ path }) => path);
+  return { ...planned, projects: { all, affected } };
 }

@@ -108,7 +108,14 @@ async function startOne(
     const pipeline = await versionToRun(findPipeline(project, name), { ...history, project, store: host.store });
     if (hasErrors(pipeline.problems))
       throw new SluiceError('configuration', pipeline.problems.map(formatProblem).join('\n'));
-    planned = await planRun(job, { pipeline, params, source, change, asked: intent.type === 'run' });
+    planned = await planRun(job, {
+      pipeline,
+      params,
+      source,
+      change,
+      asked: intent.type === 'run',
+      dryRun: intent.dryRun,
+    });
     if (intent.dryRun) await noteDryRun(job, pipeline, intent);
     if (intent.dryRun || pipeline.dryRun) return { replies: [{ kind: 'plan', planned, head: subject.head }] };
     const reason = await awaitedDryRun(job, { pipeline, planned }, intent);

@@ -22,10 +22,22 @@ export function isLockfile(path: string): boolean {
   return LOCKFILES.has(posix.basename(path));
 }
 
+const INSTALL_FILES = [
+  /^(package\.json|pnpm-workspace\.yaml|\.npmrc|\.yarnrc(\.yml)?|\.pnpmfile\.cjs|bunfig\.toml)$/,
+  /^(pyproject\.toml|setup\.(py|cfg)|(tox|hatch|uv|poetry|pdm)\.(toml|ini)|[\w.-]*(requirements|constraints)[^/]*\.txt)$/,
+  /^(go\.(mod|work(\.sum)?)|Cargo\.toml|rust-toolchain(\.toml)?)$/,
+  /^(pom\.xml|.*\.gradle(\.kts)?|gradle(-wrapper)?\.(properties|lockfile)|.*\.versions\.toml)$/,
+  /^(Gemfile|.*\.gemspec|composer\.json)$/,
+  /^(.*\.(slnx?|(cs|fs|vb)proj)|Directory\..*\.(props|targets)|packages\.lock\.json|nuget\.config|global\.json)$/i,
+  /^(CMakeLists\.txt|.*\.cmake|\.pre-commit-config\.yaml)$/,
+];
+const INSTALL_FOLDERS =
+  /(^|\/)(requirements\/[^/]*\.txt|patches\/[^/]*\.patch|\.mvn\/.*|\.cargo\/.*)$|^\.github\/(workflows|actions)\//;
+
 /** Whether a change to the file can change what set-up installs. */
 export function decidesInstall(path: string): boolean {
   return (
-    isLockfile(path) || /(^|\/)(package\.json|[\w-]*requirements[^/]*\.txt)$|^requirements\/[^/]*\.txt$/.test(path)
+    isLockfile(path) || INSTALL_FOLDERS.test(path) || INSTALL_FILES.some((name) => name.test(posix.basename(path)))
   );
 }
 

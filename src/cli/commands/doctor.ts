@@ -13,11 +13,15 @@ import { formatProblem } from '../../pipeline/problem.ts';
 import type { Project } from '../../pipeline/project.ts';
 import { plain } from '../../text/plain.ts';
 import { count } from '../../text/units.ts';
+import { describeProjects, projectsJson } from '../../toolchain/projects/describe.ts';
+import { detectProjects } from '../../toolchain/projects/detect.ts';
 import { createGit, type Environment } from '../../workspace/git.ts';
 import { probeSandbox } from '../../workspace/sandbox/sandbox.ts';
 import { EXIT } from '../exit.ts';
 import { openAnyProject } from '../local-project.ts';
+import type { LocalRepository } from '../local-repository.ts';
 import type { Io } from '../terminal.ts';
+import { workTreeFiles } from '../work-tree-files.ts';
 
 interface Result {
   name: string;
@@ -47,7 +51,7 @@ export async function doctor(options: { repo: string; json?: boolean }, io: Io):
   const { terminal } = io;
   // Programs are started with `io.env`: a checkout's `.env` must not say how.
   const env = withSetupFile(io.env);
-  const { files, project } = await openAnyProject(options.repo, io.env);
+  const { files, project, local } = await openAnyProject(options.repo, io.env);
   const operating = APP_VARIABLES.some((name) => env[name]);
   let settings: Settings | undefined;
   const app = async (): Promise<string> => {
@@ -57,18 +61,24 @@ export async function doctor(options: { repo: string; json?: boolean }, io: Io):
   };
 
   const ofApp = operating ? await check('App', app) : skipped('App', 'APP_ID is not set');
+  let projects: Awaited<ReturnType<typeof detectProjects>> = [];
+  const detect = async (repository: LocalRepository): Promise<string> => {
+    projects = await detectProjects(await workTreeFiles(repository), project.configuration);
+    return [count(projects.length, 'project'), ...describeProjects(projects)].join('\n');
+  };
   const checks = [
     await check('git', () => checkGit(io.env)),
     // The CLI runs a person's own commands without a sandbox. The App runs none.
     await check('sandbox', () => checkSandbox(io.env), operating ? 'failed' : 'warning'),
     await check('configuration', async () => checkProject(project, files.length)),
+    local ? await check('projects', () => detect(local)) : skipped('projects', 'this folder is not a git repository'),
     ...(await checkModels(env, project, settings)),
     ofApp,
     ...(settings ? [await checkDataFolder(settings.queue.dataDir)] : []),
     env.REDIS_URL ? await check('Redis', () => checkRedis(env)) : skipped('Redis', 'REDIS_URL is not set'),
   ];
   const ok = checks.every(({ status }) => status !== 'failed');
-  if (options.json) terminal.json({ ok, checks });
+  if (options.json) terminal.json({ ok, checks, projects: projectsJson(projects) });
   for (const { name, status, message } of options.json ? [] : checks) {
     const [colour, mark] = MARKS[status];
     terminal.say(`${terminal.paint(colour, mark)} ${name}: ${plain(message).replaceAll('\n', '\n    ')}`);

@@ -5,14 +5,21 @@ import { CATALOGUE } from '../../nodes/catalogue.ts';
 import { packagePath } from '../../package-path.ts';
 import { CONFIGURATION_PATHS } from '../../pipeline/project.ts';
 import { schemaFiles } from '../../pipeline/schema/published.ts';
+import { plain } from '../../text/plain.ts';
+import { describeProjects } from '../../toolchain/projects/describe.ts';
+import { detectProjects } from '../../toolchain/projects/detect.ts';
+import { setupSteps } from '../../toolchain/projects/setup-steps.ts';
 import { createGit, type Environment } from '../../workspace/git.ts';
 import { EXIT } from '../exit.ts';
-import { findRepository } from '../local-repository.ts';
+import { openLocalProject } from '../local-project.ts';
 import type { Io } from '../terminal.ts';
+import { workTreeFiles } from '../work-tree-files.ts';
 
 const WORKFLOW = '.github/workflows/sluice.yml';
 const SCHEMAS = '.github/sluice/schemas';
 const PLACEHOLDER = 'OWNER/sluice/action@main';
+
+const TOOLCHAIN_COMMENT = /^( *)# Add the steps that install your toolchain here.*/m;
 
 const NEXT_STEPS = `Next:
   1. Commit these files to the default branch. Sluice reads its configuration from there alone.
@@ -28,7 +35,11 @@ export async function init(options: { repo: string; action?: string }, { env, te
   if (options.action !== undefined && !/^[\w.-]+\/[\w./-]+@[\w./-]+$/.test(options.action)) {
     throw new SluiceError('usage', `--action must look like ${PLACEHOLDER}.`);
   }
-  const { root } = await findRepository(options.repo, env);
+  const { local, project } = await openLocalProject(options.repo, env);
+  const { root } = local;
+  const files = await workTreeFiles(local);
+  const projects = await detectProjects(files, project.configuration);
+  const steps = await setupSteps(files, projects);
   const action = options.action ?? (await ownAddress(env)) ?? PLACEHOLDER;
   const configuration = CONFIGURATION_PATHS.find((path) => existsSync(join(root, path))) ?? '.github/sluice.yml';
   for (const [path, template] of [
@@ -41,9 +52,12 @@ export async function init(options: { repo: string; action?: string }, { env, te
       continue;
     }
     mkdirSync(dirname(target), { recursive: true });
+    const text = readFileSync(packagePath('templates/init', template), 'utf8').replaceAll(PLACEHOLDER, action);
     writeFileSync(
       target,
-      readFileSync(packagePath('templates/init', template), 'utf8').replaceAll(PLACEHOLDER, action),
+      text.replace(TOOLCHAIN_COMMENT, (line, indent: string) =>
+        [line, ...steps.map((step) => indent + step)].join('\n'),
+      ),
     );
     terminal.say(`Wrote ${path}`);
   }
@@ -53,6 +67,7 @@ export async function init(options: { repo: string; action?: string }, { env, te
   if (readFileSync(join(root, WORKFLOW), 'utf8').includes(PLACEHOLDER)) {
     terminal.say(`\nIn ${WORKFLOW}, replace ${PLACEHOLDER} with the address of your copy of Sluice.`);
   }
+  terminal.say(`\n${plain(describeProjects(projects).join('\n'))}`);
   terminal.say(`\n${NEXT_STEPS}`);
   return EXIT.success;
 }

@@ -18,7 +18,11 @@ export const cmake: Ecosystem = {
   covers: () => true,
 
   // A workflow's CMake steps name its runner's compilers and folders, so only their options for tests are taken.
-  recognise: ([program = '']) => (/^(cmake|ctest|ninja)$/.test(program) ? { role: 'harmless' } : undefined),
+  recognise([program = '', ...args]) {
+    if (/^(cmake|ctest|ninja)$/.test(program)) return { role: 'harmless' };
+    if (!/^(clang-format(-\d+)?|cmake-format|cppcheck|cpplint)$/.test(program)) return undefined;
+    return { role: args.includes('-i') ? 'format' : 'lint', ifInstalled: program };
+  },
 
   plan(folder, found) {
     const options = testOptions(folder, found).map((name) => `-D${name}=ON`);

@@ -9,6 +9,7 @@ const projectFiles = (folder: Folder): string[] => filesIn(folder).filter((path)
 
 export const dotnet: Ecosystem = {
   name: 'dotnet',
+  hasStandardRunner: true,
   manifest: /\.(slnx?|(cs|fs|vb)proj)$/,
   reads: /^global\.json$/,
   // A solution may hold only C++ projects.

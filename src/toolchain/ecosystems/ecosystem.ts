@@ -1,11 +1,8 @@
 import type { Phase } from '../../pipeline/configuration.ts';
 import type { ProjectCommand } from '../projects/project.ts';
-import type { Step } from '../projects/steps.ts';
+import type { Role, Step } from '../projects/step.ts';
 import type { Folder } from '../projects/tree.ts';
 import type { Job } from '../projects/workflows.ts';
-
-/** What a call does. `format` rewrites files, and `harmless` is a call such as `echo` that checks nothing. */
-export type Role = Phase | 'harmless';
 
 /** What an ecosystem knows about one program call. */
 export interface Meaning {
@@ -49,6 +46,8 @@ export interface Ecosystem {
   manifest: RegExp;
   /** The names of further files whose text it needs. */
   reads?: RegExp;
+  /** Its tests are always run by one program, so its convention can stand in for a script that Sluice cannot read. */
+  hasStandardRunner?: boolean;
   /** Decides in place of `manifest` for the root, and as well as it for other folders. */
   isProject?(folder: Folder): boolean;
   /** Whether the commands of the project in `folder` also cover the manifest in the folder `inner` below it. */
@@ -80,6 +79,6 @@ export function actionInput(jobs: Job[], action: RegExp, input: string): string 
   return jobs
     .flatMap(({ steps }) => steps)
     .filter(({ uses }) => action.test(uses ?? ''))
-    .map((step) => step.with[input]?.trim().split('\n').at(-1))
+    .map((step) => step.with[input]?.trim().split('\n')[0])
     .find((value) => value !== undefined && /^[\w.*/^~<>= -]+$/.test(value));
 }

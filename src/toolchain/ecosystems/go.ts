@@ -5,6 +5,7 @@ import { convention, type Ecosystem, foundOr } from './ecosystem.ts';
 
 export const go: Ecosystem = {
   name: 'go',
+  hasStandardRunner: true,
   manifest: /^go\.mod$/,
   uses: (folder) =>
     [...textOf(folder, 'go.mod').matchAll(/=>\s*(\.\.?(?:\/\S*)?)\s*$/gm)].map((match) =>

@@ -9,6 +9,7 @@ const RESOLVE_ALL =
 
 export const gradle: Ecosystem = {
   name: 'gradle',
+  hasStandardRunner: true,
   manifest: /^(build|settings)\.gradle(\.kts)?$/,
   // A repository that has both builds needs only one of them.
   isProject: (folder) =>

@@ -1,8 +1,9 @@
 // What the calls of JavaScript's package managers, task runners and tools mean.
 import { minimatch } from 'minimatch';
 import { afterOptions, commandLine, operands, optionValues } from '../projects/statements.ts';
+import type { Role } from '../projects/step.ts';
 import { type Folder, join } from '../projects/tree.ts';
-import type { Meaning, Role } from './ecosystem.ts';
+import type { Meaning } from './ecosystem.ts';
 import { declaresProgram, installRoot, manifestOf, membersOf, packageAt, scriptsOf } from './javascript-packages.ts';
 
 const TEST_RUNNER = /^(jest|vitest|mocha|_mocha|ava|tap|tape|uvu|jasmine|qunit|bnt|borp|lab|karma)$/;
@@ -57,6 +58,7 @@ function toolRole(program: string, args: string[]): Role | undefined {
   if (/^(oxfmt|dprint)$/.test(program)) return args.some((word) => /^(--)?check$/.test(word)) ? 'lint' : 'format';
   if (/^(tsc|tsgo)$/.test(program)) return args.some((word) => /^--noemit$/i.test(word)) ? 'lint' : 'build';
   if (BUNDLER.test(program) || (/^(vite|next|nuxt|astro)$/.test(program) && args[0] === 'build')) return 'build';
+  if (/^(prisma generate|svelte-kit sync|nux[it] prepare)$/.test(`${program} ${args[0]}`)) return 'build';
   return /^(husky|simple-git-hooks|lefthook|corepack)$/.test(program) ? 'harmless' : undefined;
 }
 

@@ -1,14 +1,19 @@
 import { assembleProject } from '../projects/assemble.ts';
-import { isSideFolder } from '../projects/discover.ts';
-import type { Project } from '../projects/project.ts';
+import { isSample } from '../projects/discover.ts';
+import type { Project, ProjectCommand } from '../projects/project.ts';
 import type { Tree } from '../projects/tree.ts';
 import { javascript } from './javascript.ts';
-import { dependenciesOf, manifestOf, membersOf } from './javascript-packages.ts';
+import { dependenciesOf, manifestOf, membersOf, scriptsOf } from './javascript-packages.ts';
 
 /** In a workspace whose root runs no tests, each package is a project. The root still installs for all of them. */
 export function splitWorkspace(root: Project, tree: Tree, taken: string[]): Project[] {
-  if (!root.ecosystems.includes('javascript') || root.test.some(({ ecosystem }) => ecosystem === 'javascript'))
-    return [root];
+  const own = root.test.filter(({ ecosystem }) => ecosystem === 'javascript');
+  // A workflow step such as `pnpm -r test` runs the same scripts, but in every package.
+  const delegates = ({ script, definition }: ProjectCommand): boolean =>
+    definition !== undefined &&
+    /^(npm|pnpm|yarn|bun) (.* )?test( |$)/.test(script) &&
+    !scriptsOf({ tree, directory: root.path }).has('test');
+  if (!root.ecosystems.includes('javascript') || !own.every(delegates)) return [root];
   const members = membersOf({ tree, directory: root.path }).filter(({ directory }) => !taken.includes(directory));
   const paths = [...taken, ...members.map(({ directory }) => directory)];
   const packages = members.map((folder) => {
@@ -19,6 +24,7 @@ export function splitWorkspace(root: Project, tree: Tree, taken: string[]): Proj
     return {
       ...project,
       workspace: root.path,
+      env: { ...root.env, ...project.env },
       dependsOn: [root.path, ...used.map(({ directory }) => directory)],
       binFolders: [...project.binFolders.filter((each) => !each.startsWith('~/')), ...root.binFolders],
       setup: [],
@@ -29,7 +35,8 @@ export function splitWorkspace(root: Project, tree: Tree, taken: string[]): Proj
     };
   });
   const kept = packages.filter(
-    ({ path }) => !isSideFolder(path) || packages.some(({ dependsOn }) => dependsOn.includes(path)),
+    ({ path }) => !isSample(path) || packages.some(({ dependsOn }) => dependsOn.includes(path)),
   );
-  return [root, ...kept];
+  if (own.length > 0 && kept.every(({ test }) => test.length === 0)) return [root];
+  return [{ ...root, test: root.test.filter((command) => !own.includes(command)) }, ...kept];
 }

@@ -1,6 +1,7 @@
 import type { ProjectCommand } from '../projects/project.ts';
-import { commandLine, operands } from '../projects/statements.ts';
-import type { Step } from '../projects/steps.ts';
+import { refusalInText } from '../projects/refusals.ts';
+import { commandLine, operands, statementsOf } from '../projects/statements.ts';
+import type { Step } from '../projects/step.ts';
 import { type Folder, hasFile, join, textOf, unique, upwards } from '../projects/tree.ts';
 import { actionInput, convention, type Ecosystem, type Found, foundOr } from './ecosystem.ts';
 import { recogniseJavaScript } from './javascript-commands.ts';
@@ -50,7 +51,12 @@ export const javascript: Ecosystem = {
           .filter((name) => scriptsOf(folder).has(name))
           .map((name) => ({ script: runScript(manager, name), source: `${path}, script ${name}` })),
       );
-    return Object.fromEntries(Object.entries(SCRIPTS).map(([phase, groups]) => [phase, calls(groups)]));
+    // If the `test` script ends in an upload or a browser run, the tests that it starts with can still run.
+    const statements = statementsOf(scriptsOf(folder).get('test') ?? '');
+    const leading = statements.filter((_, index) => !refusalInText(statements.slice(0, index).join('\n')));
+    const partial = leading.map((script) => ({ script, source: `${path}, part of script test` }));
+    const test = [[...calls(SCRIPTS.test).flat(), ...partial]];
+    return { build: calls(SCRIPTS.build), lint: calls(SCRIPTS.lint), format: calls(SCRIPTS.format), test };
   },
 
   plan(folder, found) {
@@ -68,6 +74,10 @@ export const javascript: Ecosystem = {
     return {
       setup: [...(provided ? [provided.command] : []), ...install],
       build: [...prepareBuild(folder, manager, found.build), ...foundOr(found.build)],
+      // A workspace's packages find each other's types in what the build writes.
+      lint: found.lint.map(({ command, job }) =>
+        !job && membersOf(root).length > 0 ? { ...command, needsBuild: true } : command,
+      ),
       test: foundOr(found.test, ...(ownTests && !hasScript ? [convention('bun test', manager.lockfile ?? 'Bun')] : [])),
       binFolders: [
         ...unique([folder, root].map(({ directory }) => join(directory, 'node_modules/.bin'))),
@@ -81,10 +91,10 @@ export const javascript: Ecosystem = {
   setupAction(folder, jobs) {
     const files = upwards(folder).flatMap((each) => [textOf(each, '.nvmrc'), textOf(each, '.node-version')]);
     const pinned = files.map((text) => /^v?([\w./*]+)\s*$/.exec(text)?.[1]).find(Boolean);
-    return {
-      uses: 'actions/setup-node@v4',
-      with: { 'node-version': pinned ?? actionInput(jobs, /setup-node/, 'node-version') ?? 'lts/*' },
-    };
+    const version = pinned ?? actionInput(jobs, /setup-node/, 'node-version');
+    // The oldest entry of a test matrix is often one that today's tools no longer run on.
+    const usable = version && (pinned || !(Number.parseInt(version, 10) < 20));
+    return { uses: 'actions/setup-node@v4', with: { 'node-version': usable ? version : 'lts/*' } };
   },
 };
 

@@ -2,7 +2,7 @@ import type { Phase } from '../../pipeline/configuration.ts';
 import { readMakefile, recipeOf } from '../projects/makefile.ts';
 import { refusalInText } from '../projects/refusals.ts';
 import { operands, optionValues } from '../projects/statements.ts';
-import type { Step } from '../projects/steps.ts';
+import type { Step } from '../projects/step.ts';
 import { type Folder, filesIn, join } from '../projects/tree.ts';
 import { convention, type Ecosystem, foundOr } from './ecosystem.ts';
 

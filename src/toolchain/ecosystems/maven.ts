@@ -1,4 +1,5 @@
 import { posix } from 'node:path';
+import { type Provided, provide } from '../projects/provide.ts';
 import { commandLine, operands, optionValues } from '../projects/statements.ts';
 import { type Folder, filesIn, hasFile, join, textOf } from '../projects/tree.ts';
 import type { Job } from '../projects/workflows.ts';
@@ -10,6 +11,26 @@ const LINT_GOAL = /^(spotless|checkstyle|pmd|spotbugs|fmt|ktlint):check$/;
 const NO_TESTS =
   "'-Dtest=*Test*#noSuchTest' '-Dit.test=*IT#noSuchTest' -Dmaven.test.failure.ignore -DfailIfNoTests=false -Dsurefire.failIfNoSpecifiedTests=false -Dfailsafe.failIfNoSpecifiedTests=false";
 
+const NEWER_MAVEN = '3.9.11';
+
+/** Many builds refuse the older Maven that Linux distributions ship. That Maven can download a newer one. */
+function provideMaven(): Provided {
+  const unless = "! mvn --batch-mode --quiet validate 2>&1 | grep -Eqi 'Detected Maven Version|requires Maven version'";
+  const artifact = `org.apache.maven:apache-maven:${NEWER_MAVEN}:tar.gz:bin`;
+  const { command, binFolder } = provide(
+    { program: 'mvn', version: NEWER_MAVEN, unless, source: 'the convention for pom.xml' },
+    'bin',
+    [
+      `mvn --batch-mode --quiet --strict-checksums dependency:copy -Dartifact=${artifact} -DoutputDirectory="$new"`,
+      `tar -xzf apache-maven-${NEWER_MAVEN}-bin.tar.gz --strip-components=1`,
+    ],
+  );
+  return {
+    command: { ...command, summary: `install Maven ${NEWER_MAVEN} if the build refuses the machine's` },
+    binFolder,
+  };
+}
+
 export function setupJava(_: Folder, jobs: Job[]): SetupAction {
   return {
     uses: 'actions/setup-java@v4',
@@ -19,6 +40,7 @@ export function setupJava(_: Folder, jobs: Job[]): SetupAction {
 
 export const maven: Ecosystem = {
   name: 'maven',
+  hasStandardRunner: true,
   manifest: /^pom\.xml$/,
   covers: (folder) => textOf(folder, 'pom.xml').includes('<module>'),
   setupAction: setupJava,
@@ -51,7 +73,9 @@ export const maven: Ecosystem = {
       ...optionValues(args, '-pl', '--projects').flatMap((modules) => ['--projects', modules, '--also-make']),
     ];
     // The wrapper downloads Maven from Maven Central, in the version that the repository pins.
-    const mvn = `${hasFile(folder, 'mvnw') && hasFile(folder, '.mvn/wrapper/maven-wrapper.properties') ? 'sh mvnw' : 'mvn'} --batch-mode --no-transfer-progress`;
+    const wrapped = hasFile(folder, 'mvnw') && hasFile(folder, '.mvn/wrapper/maven-wrapper.properties');
+    const provided = wrapped ? [] : [provideMaven()];
+    const mvn = `${wrapped ? 'sh mvnw' : 'mvn'} --batch-mode --no-transfer-progress`;
     const run = commandLine([goal, ...options]);
     const command = (script: string) =>
       step ? { script, source: step.command.source } : convention(script, 'pom.xml');
@@ -64,7 +88,9 @@ export const maven: Ecosystem = {
       "find . -type d -path '*/target/*-reports' -prune -exec rm -r {} +",
     ];
     return {
+      binFolders: provided.map(({ binFolder }) => binFolder),
       setup: [
+        ...provided.map((each) => each.command),
         convention(`${mvn} --quiet validate`, 'pom.xml'),
         convention(download.join(' && '), 'pom.xml', {
           summary: 'download the plugins and dependencies that the build uses',

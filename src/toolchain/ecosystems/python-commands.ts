@@ -1,8 +1,9 @@
 // What the calls of Python's installers, runners and tools mean. `requires` holds entries such as `group:tests`,
 // `extra:*`, `file:requirements.txt`, `package:ruff==0.6.0` and `option:--frozen`.
 import { afterOptions, commandLine, operands, optionValues } from '../projects/statements.ts';
+import type { Role } from '../projects/step.ts';
 import { type Folder, join } from '../projects/tree.ts';
-import type { Meaning, Role } from './ecosystem.ts';
+import type { Meaning } from './ecosystem.ts';
 import { hatchCall, taskCall, toxCall } from './python-tasks.ts';
 
 const WITH_VALUE =

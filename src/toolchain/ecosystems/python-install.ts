@@ -90,7 +90,10 @@ function pipArguments(folder: Folder, manager: Manager, requires: string[]): str
   const all = (kind: string, known: string[]): string[] =>
     requires.includes(`${kind}:*`) ? known : valuesOf(requires, kind);
   const extras = all('extra', extrasOf(folder));
-  const own = manager === 'pip' && isPackage(folder) ? ['-e', extras.length > 0 ? `.[${extras.join(',')}]` : '.'] : [];
+  const own =
+    manager === 'pip' && isPackage(folder) && !requires.includes('option:--no-root')
+      ? ['-e', extras.length > 0 ? `.[${extras.join(',')}]` : '.']
+      : [];
   const grouped =
     manager === 'pip' ? all('group', groupsOf(folder)).flatMap((name) => groupPackages(folder, name)) : [];
   const locked = textOf(folder, `${manager}.lock`);

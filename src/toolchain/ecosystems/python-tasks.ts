@@ -33,14 +33,27 @@ function toxEnvironment(folder: Folder, name: string): Fields {
   return isDefault ? { ...iniSection(ini, 'testenv'), ...fields(toml.env_run_base), ...own } : {};
 }
 
+function fill(text: string): string {
+  return text
+    .replace(/\{posargs:?([^{}]*)\}/g, '$1')
+    .replace(/\{(toxinidir|tox_root)\}/g, '.')
+    .replace(/\{env_?python\}/g, 'python');
+}
+
+function requiresOf({ deps, extras, dependency_groups: groups }: Fields): string[] {
+  const plain = strings(deps)
+    .map(fill)
+    .filter((line) => !/\{|^-[^r]/.test(line));
+  const named = (values: unknown): string[] => strings(values).flatMap((line) => line.split(/\s*,\s*/));
+  return [...plain.map(requirement), ...tagged('extra', named(extras)), ...tagged('group', named(groups))];
+}
+
+/** What tox installs for the tests. */
+export const toxRequires = (folder: Folder): string[] => requiresOf(toxEnvironment(folder, 'py'));
+
 export function toxCall(args: string[], folder: Folder): Meaning {
   if (args.includes('--notest')) return { role: 'harmless' };
   const environments = (optionValues(args, '-e')[0] ?? '').split(',').map((name) => toxEnvironment(folder, name));
-  const fill = (text: string): string =>
-    text
-      .replace(/\{posargs:?([^{}]*)\}/g, '$1')
-      .replace(/\{(toxinidir|tox_root)\}/g, '.')
-      .replace(/\{env_?python\}/g, 'python');
   const scripts = environments.flatMap(({ commands }) =>
     list(commands).map((command) => {
       const words = list(command).flatMap((word) => strings(typeof word === 'string' ? word : fields(word).default));
@@ -53,17 +66,7 @@ export function toxCall(args: string[], folder: Folder): Meaning {
   if (scripts.length === 0 || scripts.some((script) => script.includes('{'))) {
     return { role: 'test', refusal: 'Its commands depend on values that only tox knows.' };
   }
-  const requires = environments.flatMap(({ deps, extras, dependency_groups: groups }) => [
-    ...strings(deps)
-      .map(fill)
-      .filter((line) => !/\{|^-[^r]/.test(line))
-      .map(requirement),
-    ...tagged(
-      'extra',
-      strings(extras).flatMap((line) => line.split(/\s*,\s*/)),
-    ),
-    ...tagged('group', groups),
-  ]);
+  const requires = environments.flatMap(requiresOf);
   return { replace: 'required', requires, runs: scripts.map((script) => ({ script })) };
 }
 
@@ -101,9 +104,9 @@ export function hatchCall([verb, ...args]: string[], folder: Folder): Meaning {
   const expand = (line: string, seen: string[]): string[] => {
     const [first = '', ...others] = line.split(' ');
     if (!Object.hasOwn(scripts, first) || seen.includes(first)) return [line];
-    const fill = (body: string): string =>
+    const withArguments = (body: string): string =>
       body.replace(/\{args:?([^}]*)\}/g, (_, usual: string) => others.join(' ') || usual);
-    return strings(scripts[first]).flatMap((body) => expand(fill(body).trim(), [...seen, first]));
+    return strings(scripts[first]).flatMap((body) => expand(withArguments(body).trim(), [...seen, first]));
   };
   const runs = expand(commandLine([name, ...rest]), []).map((script) => ({ script }));
   return { replace: 'required', requires: hatchRequires(folder, base), runs };

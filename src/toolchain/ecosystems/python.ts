@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
 import { minimatch } from 'minimatch';
 import type { ProjectCommand } from '../projects/project.ts';
-import type { Step } from '../projects/steps.ts';
+import type { Step } from '../projects/step.ts';
 import { type Folder, filesIn, hasFile, join, strings, textOf, upwards } from '../projects/tree.ts';
 import { fields } from '../reports/json.ts';
 import { actionInput, convention, type Ecosystem, type Found } from './ecosystem.ts';
@@ -15,7 +15,7 @@ import {
   requirementsFiles,
   usualRequires,
 } from './python-install.ts';
-import { pyproject } from './python-tasks.ts';
+import { pyproject, toxRequires } from './python-tasks.ts';
 
 const TEST_FILE = /(^|\/)(test_[^/]*|[^/]*_test)\.py$/;
 const OTHER_MANIFEST =
@@ -102,13 +102,19 @@ export const python: Ecosystem = {
     const inCi = found.workflowSteps
       .flatMap(({ requires }) => requires)
       .filter((entry) => /^(manager:|option:--locked)/.test(entry));
-    const declared = requiresOf(found.test, found);
-    const selects = declared.some((entry) => /^(group|extra|file):/.test(entry));
+    // Where CI's tests cannot run as they are, its job and tox still say what they need.
+    const attempted = found.workflowSteps.filter(({ role }) => role === 'test').slice(0, 1);
+    const hinted = [...requiresOf(attempted, found), ...toxRequires(folder)];
+    const declared = [...requiresOf(found.test, found), ...(found.test.some(({ job }) => job) ? [] : hinted)];
+    const selects =
+      found.test.some(({ job }) => job) &&
+      declared.some((entry) => /^(group:|extra:|file:|package:pytest$)/.test(entry));
     const forTests = [
       ...inCi,
       ...declared,
       ...(selects ? [] : usualRequires(folder, /^(tests?|testing)$/)),
       ...(pytest ? ['tool:pytest'] : []),
+      ...(byConvention && isLooseCode(folder) ? looseCodeRequires(folder) : []),
     ];
     const checks = [...found.lint, ...found.format];
     const usual = checks.some(({ job }) => !job)
@@ -116,10 +122,13 @@ export const python: Ecosystem = {
       : [];
     const manager = managerOf(folder, forTests);
     const provided = provideManager(folder, manager, found.jobs);
-    // With nothing declared, the machine's Python and its packages are all that the project has.
+    const installsItself = isPackage(folder) && !forTests.includes('option:--no-root');
     const installs =
-      manager !== 'pip' || isPackage(folder) || forTests.some((entry) => /^(file|group|package):/.test(entry));
-    const setup = installs ? installCommands(folder, manager, forTests, [...requiresOf(checks, found), ...usual]) : [];
+      manager !== 'pip' || installsItself || forTests.some((entry) => /^(file|group|package):/.test(entry));
+    const forLint = [...requiresOf(checks, found), ...usual];
+    const setup = installs
+      ? installCommands(folder, manager, forTests, forLint)
+      : undeclaredTools([...forTests, ...forLint]);
     const ready = ({ command }: Step): ProjectCommand => ({
       ...command,
       env: { ...command.env, ...(manager === 'uv' && { UV_NO_SYNC: '1' }) },
@@ -131,7 +140,7 @@ export const python: Ecosystem = {
       setup: [...(provided ? [provided.command] : []), ...setup],
       lint: found.lint.map(ready),
       format: found.format.map(ready),
-      test: byConvention ? [usualTests] : found.test.map(ready).map(withoutEarlyExit),
+      test: (byConvention ? [usualTests] : found.test.map(ready)).map(withoutEarlyExit),
       binFolders: [join(folder.directory, '.venv/bin'), ...(provided ? [provided.binFolder] : [])],
       env: environmentFor(manager, folder),
     };
@@ -156,8 +165,10 @@ function requiresOf(steps: Step[], { workflowSteps }: Found): string[] {
 
 /** Every failing test must be named, so that the failures can be compared with those of the merge base. */
 function withoutEarlyExit(command: ProjectCommand): ProjectCommand {
+  const options = `${command.env?.PYTEST_ADDOPTS ?? ''} --continue-on-collection-errors --maxfail=0`.trim();
   return {
     ...command,
+    env: { ...command.env, PYTEST_ADDOPTS: options },
     script: command.script.replace(/(?<=\bpytest\b.*) (-x|--exitfirst|--maxfail[= ]\d+)(?= |$)/g, ''),
   };
 }
@@ -169,4 +180,32 @@ function environmentFor(manager: Manager, folder: Folder): Record<string, string
   // A .python-version file must not make uv ask for a Python that the machine lacks.
   const pinned = upwards(folder).some((each) => hasFile(each, '.python-version'));
   return { UV_PYTHON_DOWNLOADS: 'never', ...(pinned && { UV_PYTHON: 'python3' }) };
+}
+
+/** A pyproject.toml that only lists dependencies, beside code that is imported from the project's folder. */
+function isLooseCode(folder: Folder): boolean {
+  const packaged =
+    pyproject(folder, 'build-system') || pyproject(folder, 'project', 'dynamic') || hasFile(folder, 'setup.py');
+  const plain =
+    pyproject(folder, 'project') &&
+    !pyproject(folder, 'project', 'optional-dependencies') &&
+    managerOf(folder, []) === 'pip';
+  return Boolean(plain) && !packaged && !filesIn(folder).some((path) => path.startsWith('src/'));
+}
+
+function looseCodeRequires(folder: Folder): string[] {
+  return [
+    'option:--no-root',
+    ...strings(pyproject(folder, 'project', 'dependencies')).map((name) => `package:${name}`),
+  ];
+}
+
+/** With nothing declared, the machine's Python and its packages are used. Only a missing pytest is installed. */
+function undeclaredTools(requires: string[]): ProjectCommand[] {
+  if (!requires.includes('tool:pytest')) return [];
+  const script =
+    'python3 -m pytest --version || (python3 -m venv --system-site-packages .venv && .venv/bin/python -m pip install pytest)';
+  return [
+    convention(script, 'Python tests', { summary: 'install pytest if it is missing', exemptFromAllowList: true }),
+  ];
 }

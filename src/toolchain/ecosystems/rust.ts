@@ -6,6 +6,7 @@ import { convention, type Ecosystem, foundOr } from './ecosystem.ts';
 
 export const rust: Ecosystem = {
   name: 'rust',
+  hasStandardRunner: true,
   manifest: /^Cargo\.toml$/,
   reads: /^rust-toolchain(\.toml)?$/,
   covers(folder, inner) {

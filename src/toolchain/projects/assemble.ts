@@ -2,9 +2,11 @@ import { PHASES, type Phase } from '../../pipeline/configuration.ts';
 import type { Ecosystem, Plan } from '../ecosystems/ecosystem.ts';
 import { makeTargets } from '../ecosystems/make.ts';
 import { choose, type Scripts } from './choose.ts';
+import { inProject, ownerOf, projectsOf } from './ownership.ts';
 import { preCommitHooks } from './pre-commit.ts';
 import type { Project, ProjectCommand } from './project.ts';
-import { type Step, stepsOf } from './steps.ts';
+import type { Step } from './step.ts';
+import { stepsOf } from './steps.ts';
 import { type Folder, nearest, unique } from './tree.ts';
 import type { Job } from './workflows.ts';
 import { writingForm } from './writing-form.ts';
@@ -22,33 +24,21 @@ export function emptyProject(path: string): Project {
   return { path, ecosystems: [], dependsOn: [], binFolders: [], configured: [], skipped: [], ...commands };
 }
 
-/** The projects in which a step does its work. */
-function projectsOf({ calls, role }: Step, paths: string[]): string[] {
-  const working = calls.filter((call) => call.role === role || call.role === undefined);
-  return unique((working.length > 0 ? working : calls).flatMap(({ directory }) => nearest(directory, paths) ?? []));
-}
-
 /** Detects the commands of the project in one folder. */
 export function assembleProject(folder: Folder, ecosystems: Ecosystem[], repository: Repository): Project {
   const { directory } = folder;
   const { paths, jobs } = repository;
   const project = { ...emptyProject(directory), ecosystems: ecosystems.map(({ name }) => name) };
-  const owns = (step: Step): boolean => {
-    const touched = projectsOf(step, paths);
-    return touched.length > 1 ? nearest(step.command.directory ?? '.', paths) === directory : touched[0] === directory;
-  };
-  const checked = (step: Step): Step => {
-    const spans = step.role === 'test' && step.names[0]?.ecosystem === 'make' && projectsOf(step, paths).length > 1;
-    return spans ? { ...step, refusal: 'It tests several projects, and Sluice tests each of them by itself.' } : step;
-  };
+  const owns = (step: Step): boolean => ownerOf(step, paths) === directory;
   const ecosystemOf = ({ command }: Step): string | undefined =>
     project.ecosystems[0] === 'make' ? 'make' : (command.ecosystem ?? project.ecosystems[0]);
-  const steps = repository.steps.filter(owns).map(checked);
+  const steps = repository.steps.filter(owns);
   const used = ecosystems.flatMap((ecosystem) => ecosystem.uses?.(folder) ?? []);
 
   for (const ecosystem of ecosystems) {
     const belongs = (step: Step): boolean => ecosystemOf(step) === ecosystem.name;
-    const workflowSteps = steps.filter(belongs);
+    const checked = (step: Step): Step => inProject(step, folder, ecosystem, paths);
+    const workflowSteps = steps.filter(belongs).map(checked);
     const [own, targets] = [ecosystem.scripts?.(folder) ?? {}, makeTargets(folder, workflowSteps)];
     const scripts: Scripts = {};
     for (const phase of PHASES) {

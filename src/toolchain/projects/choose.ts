@@ -2,7 +2,7 @@ import type { Phase } from '../../pipeline/configuration.ts';
 import type { Found } from '../ecosystems/ecosystem.ts';
 import type { Project } from './project.ts';
 import { namesExtraNeeds } from './refusals.ts';
-import type { Step } from './steps.ts';
+import type { Step } from './step.ts';
 import { unique } from './tree.ts';
 
 type Chosen = Omit<Found, 'jobs' | 'workflowSteps'>;
@@ -52,6 +52,13 @@ export function choose(workflowSteps: Step[], scripts: Scripts): Chosen & Pick<P
   const build = needed.length > 0 ? needed : test.some(({ job }) => job) ? others : orScripts('build', others);
   const chosen = { build: withoutRepeats(build), lint, format: withoutRepeats(inScripts('format')), test };
 
+  for (const step of workflowSteps.filter(({ job }) => !job?.refusal)) {
+    if (step.role === 'format')
+      reasons.set({ ...step, role: 'lint' }, 'It rewrites files, so it is not run as a check.');
+    const [, named] = /^[^\n|]*?\b(test|lint)s?\b/.exec(step.command.script) ?? [];
+    if (step.role || step.refusal || step.command.ecosystem || !named || step.command.script.includes('\n')) continue;
+    reasons.set({ ...step, role: named === 'test' ? 'test' : 'lint' }, 'Sluice does not recognise what it runs.');
+  }
   const running = new Set(Object.values(chosen).flatMap((steps) => steps.map(({ command }) => command.script)));
   const skipped = [...reasons].flatMap(([{ command, role }, reason]) => {
     const phase = CHECKED_PHASES.find((each) => each === role);

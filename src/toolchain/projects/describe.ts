@@ -2,10 +2,11 @@ import { PHASES } from '../../pipeline/configuration.ts';
 import type { Project } from './project.ts';
 
 /** Each project, each command with where it was found, and what is skipped. Commands are indented. */
-export function describeProjects(projects: readonly Project[]): string[] {
+export function describeProjects(projects: readonly Project[], affected?: readonly string[]): string[] {
   return projects.flatMap((project) => {
     const { path, ecosystems, dependsOn, configured, skipped } = project;
     const facts = [...ecosystems, ...(dependsOn.length > 0 ? [`depends on ${dependsOn.join(', ')}`] : [])];
+    if (affected && !affected.includes(path)) facts.push('not affected by this change');
     const commands = PHASES.flatMap((phase) => {
       if (project[phase].length === 0)
         return configured.includes(phase) ? [`${phase}: none (set by the configuration)`] : [];
@@ -27,11 +28,12 @@ export function describeProjects(projects: readonly Project[]): string[] {
   });
 }
 
-export function projectsJson(projects: readonly Project[]): object[] {
+export function projectsJson(projects: readonly Project[], affected?: readonly string[]): object[] {
   return projects.map((project) => ({
     path: project.path,
     ecosystems: project.ecosystems,
     depends_on: project.dependsOn,
+    affected: affected?.includes(project.path),
     commands: PHASES.flatMap((phase) =>
       project[phase].map(({ script, source, directory }) => ({ phase, command: script, directory, source })),
     ),

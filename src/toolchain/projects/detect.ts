@@ -1,6 +1,5 @@
 import { posix } from 'node:path';
 import { PHASES, type ProjectSettings } from '../../pipeline/configuration.ts';
-import type { Files } from '../../workspace/files.ts';
 import { splitWorkspace } from '../ecosystems/javascript-workspaces.ts';
 import { ECOSYSTEMS } from '../ecosystems/list.ts';
 import { assembleProject } from './assemble.ts';
@@ -10,7 +9,7 @@ import { withParts } from './parts.ts';
 import { PRE_COMMIT_FILE } from './pre-commit.ts';
 import type { Project, ProjectCommand } from './project.ts';
 import { stepsOfJob } from './steps.ts';
-import { join, readTree, type Tree, unique } from './tree.ts';
+import { join, type ReadableFiles, readTree, type Tree, unique } from './tree.ts';
 import { pullRequestJobs } from './workflows.ts';
 
 export { affectedProjects } from './affected.ts';
@@ -18,7 +17,7 @@ export { affectedProjects } from './affected.ts';
 const SHARED_FILE =
   /^\.github\/.*\.ya?ml$|(^|\/)(action\.ya?ml|\.pre-commit-config\.yaml|\.tool-versions|(scripts?|ci|bin)\/[\w-]+)$|\.(sh|bash)$/;
 
-export function readRepository(files: Files): Promise<Tree> {
+export function readRepository(files: ReadableFiles): Promise<Tree> {
   return readTree(files, (path) => {
     const name = posix.basename(path);
     const known =
@@ -28,7 +27,7 @@ export function readRepository(files: Files): Promise<Tree> {
 }
 
 /** The projects of one tree, with their commands. There is always at least one. It reads files and runs nothing. */
-export async function detectProjects(files: Files, settings: ProjectSettings): Promise<Project[]> {
+export async function detectProjects(files: ReadableFiles, settings: ProjectSettings): Promise<Project[]> {
   const tree = await readRepository(files);
   const jobs = pullRequestJobs(tree);
   const steps = jobs.flatMap((job) => stepsOfJob(tree, job));
@@ -66,7 +65,8 @@ function finish(project: Project, tree: Tree): Project {
   });
   for (const phase of PHASES) {
     result[phase] = project[phase].map(complete);
-    if (phase === 'lint' || phase === 'test') result[phase] = result[phase].map((command) => withParts(command, tree));
+    if (phase !== 'setup')
+      result[phase] = result[phase].map((command) => withParts(command, tree, phase === 'lint' || phase === 'test'));
   }
   return result;
 }

@@ -1,18 +1,22 @@
 import { posix } from 'node:path';
 import type { Ecosystem } from '../ecosystems/ecosystem.ts';
 import { ECOSYSTEMS } from '../ecosystems/list.ts';
-import { type Folder, isInside, type Tree, unique } from './tree.ts';
+import { type Folder, isInside, type Tree } from './tree.ts';
 
 /** Folders that hold no code of the repository's own. Their files are never read. */
 export const FOREIGN_FOLDER =
   /(^|\/)(node_modules|vendor|_vendor|vendored|third[-_]?party|external|extern|deps|\.?venv|_*fixtures?_*|test[-_]?(data|fixtures))\//i;
 
-/** A manifest below one of these is not a project, unless a pull-request workflow tests it. */
-const SIDE_FOLDER =
-  /(^|\/)(\.[^/]+|_[^/]*|([^/]*[-_])?(examples?|samples?|demos?|templates?|bench(es|marks?)?|playgrounds?|docs?|documentation|website|tests?|testing|e2e|fuzz)|(examples?|perf|tests?|bench)[-_][^/]*|site|www|spec|tools?|scripts?|support|hack|ci|contrib|build|dist|sandbox|integration|xtask)(\/|$)/i;
+const SAMPLE_FOLDER =
+  /(^|\/)(([^/]*[-_])?(examples?|samples?|demos?|templates?|fixtures?|bench(es|marks?)?|playgrounds?|docs?|documentation|website|e2e|fuzz)|(examples?|perf|bench)[-_][^/]*)(\/|$)/i;
 
-export function isSideFolder(directory: string): boolean {
-  return directory !== '.' && SIDE_FOLDER.test(directory);
+/** A manifest below one of these is a project only if a pull-request workflow tests it. */
+const SUPPORT_FOLDER =
+  /(^|\/)([._][^/]*|([^/]*[-_])?(tests?|testing)|tests?[-_][^/]*|site|www|spec|tools?|scripts?|support|hack|ci|contrib|build|dist|sandbox|integration|xtask)(\/|$)/i;
+
+/** Examples, documentation sites and benchmarks are projects only if `projects:` lists them. */
+export function isSample(directory: string): boolean {
+  return SAMPLE_FOLDER.test(directory);
 }
 
 export function ecosystemsIn(folder: Folder, names: string[]): Ecosystem[] {
@@ -41,7 +45,10 @@ export function discoverProjects(tree: Tree, tested: string[]): Map<string, Ecos
   const depth = (directory: string): number => (directory === '.' ? 0 : directory.split('/').length);
   const folders = [...namesByFolder(tree)].sort(([a], [b]) => depth(a) - depth(b));
   for (const [directory, names] of folders) {
-    if (FOREIGN_FOLDER.test(`${directory}/`) || (isSideFolder(directory) && !tested.includes(directory))) continue;
+    if (FOREIGN_FOLDER.test(`${directory}/`) || isSample(directory)) continue;
+    // The tests of a .NET project are a project of their own.
+    const isTested = tested.includes(directory) || names.some((name) => /Tests?\.\w\wproj$/.test(name));
+    if (directory !== '.' && SUPPORT_FOLDER.test(directory) && !isTested) continue;
     if (directory !== '.' && !names.some((name) => ECOSYSTEMS.some(({ manifest }) => manifest.test(name)))) continue;
     const above = [...projects].filter(([path]) => isInside(directory, path));
     const own = ecosystemsIn({ tree, directory }, names).filter((ecosystem) => {
@@ -51,7 +58,7 @@ export function discoverProjects(tree: Tree, tested: string[]): Map<string, Ecos
         ([path, outer]) => outer.includes(ecosystem) && ecosystem.covers?.({ tree, directory: path }, directory),
       );
     });
-    if (own.length > 0) projects.set(directory, unique(own));
+    if (own.length > 0) projects.set(directory, own);
   }
   return projects;
 }

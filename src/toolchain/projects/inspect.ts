@@ -1,35 +1,29 @@
 import { posix } from 'node:path';
-import type { Meaning, Role } from '../ecosystems/ecosystem.ts';
+import type { Meaning } from '../ecosystems/ecosystem.ts';
 import { ECOSYSTEMS } from '../ecosystems/list.ts';
 import { refusalInText, refusalOf } from './refusals.ts';
 import { afterOptions, callsOf, commandLine, statementsOf } from './statements.ts';
+import type { Inspection, Role } from './step.ts';
 import { type Folder, join } from './tree.ts';
-
-/** A program call that a script makes in the end. It has no role if no ecosystem knows the program. */
-export interface Call extends Pick<Meaning, 'role' | 'ifInstalled' | 'refusal'> {
-  words: string[];
-  directory: string;
-  ecosystem?: string;
-}
-
-/** What a script does, with package scripts, Make targets and shell script files followed. */
-export interface Inspection {
-  calls: Call[];
-  /** The package scripts and targets that it goes through, outermost first. */
-  names: { name: string; ecosystem?: string }[];
-  requires: string[];
-}
 
 const MAX_DEPTH = 10;
 const MAX_CALLS = 2000;
 const HARMLESS =
   /^(echo|printf|true|false|:|exit|set|export|unset|source|\.|test|\[|pwd|ls|cat|tee|mkdir|rm|rimraf|cp|mv|touch|chmod|which|command|find|grep|sort|wc|head|tail|tr|sed|awk|git|diff|nproc|dirname|uname|sleep)$/;
+const NO_OP = /^(echo|printf|true|false|:|exit|sleep|pwd|ls)$/;
 const WRAPPER = /^(env|cross-env|time|exec|nice|xvfb-run|xargs|timeout)$/;
 
 export function inspect(script: string, folder: Folder): Inspection {
   const result: Inspection = { calls: [], names: [], requires: [] };
   visitScript(script, folder, result, []);
   return result;
+}
+
+/** The calls that a script makes in the end. Undefined if it goes through no package script or target. */
+export function definitionOf({ calls, names }: Inspection): string | undefined {
+  return names.length > 0
+    ? calls.map(({ words }) => (words.length > 1 ? commandLine(words) : words[0])).join(' && ')
+    : undefined;
 }
 
 /** The folder that `cd` leads to. */
@@ -118,9 +112,14 @@ const NAMED_ROLES: [RegExp, Role][] = [
 export function roleOf({ calls, names }: Inspection): Role | undefined {
   const roles = new Set(calls.map(({ role }) => role));
   roles.delete('harmless');
-  if (roles.size === 0) return 'harmless';
+
   const name = names[0]?.name ?? '';
   const named = NAMED_ROLES.find(([pattern]) => pattern.test(name))?.[1];
+  if (roles.size === 0) {
+    // A script such as `diff expected actual` is a check. One that only prints or exits is a placeholder.
+    const acts = calls.some(({ words }) => !NO_OP.test(words[0] ?? '') && !words.includes('--version'));
+    return acts && named ? named : 'harmless';
+  }
   if (roles.has('test') || /^tests?$/.test(name)) return 'test';
   if (named === 'build') return named;
   if (roles.has('format')) return 'format';

@@ -1,4 +1,4 @@
-import { inspect, recognise } from './inspect.ts';
+import { definitionOf, inspect, recognise } from './inspect.ts';
 import type { ProjectCommand } from './project.ts';
 import { soleCall, statementsOf } from './statements.ts';
 import type { Folder, Tree } from './tree.ts';
@@ -9,17 +9,16 @@ const CHANGES_SHELL =
   /^(export|set|source|\.|trap|unset|umask|ulimit|pushd|popd|exit|exec|eval)(\s|$)|^\w+=\S*$|&$|\$\?|npm_(package|config|lifecycle)/;
 
 /** Adds `parts` to a chain whose links can run apart, and `definition` where the script goes through others. */
-export function withParts(command: ProjectCommand, tree: Tree): ProjectCommand {
+export function withParts(command: ProjectCommand, tree: Tree, splits: boolean): ProjectCommand {
   const folder = { tree, directory: command.directory ?? '.' };
+  const described = (each: ProjectCommand): ProjectCommand => {
+    const definition = each.definition ?? definitionOf(inspect(each.script, folder));
+    return definition ? { ...each, definition } : each;
+  };
   const scripts = split(command.script, folder, 0);
-  if (scripts.length < 2) return command;
+  if (scripts.length < 2 || !splits) return described(command);
   const { definition: _, summary: __, ...shared } = command;
-  const parts = scripts.map((script) => {
-    const { names, calls } = inspect(script, folder);
-    const definition = calls.map(({ words }) => words.join(' ')).join(' && ');
-    return { ...shared, script, ...(names.length > 0 && { definition }) };
-  });
-  return { ...command, parts };
+  return { ...described(command), parts: scripts.map((script) => described({ ...shared, script })) };
 }
 
 function split(script: string, folder: Folder, depth: number): string[] {

@@ -1,4 +1,4 @@
-// Set-up commands that install a missing tool from its official npm or PyPI package.
+// Set-up commands that install a missing tool from its official package.
 import { createHash } from 'node:crypto';
 import { quote } from '../../workspace/command.ts';
 import type { ProjectCommand } from './project.ts';
@@ -9,6 +9,8 @@ export interface Tool {
   version: string;
   /** An extended regular expression. The machine's copy is used if its `--version` matches. */
   accepts?: string;
+  /** In place of `accepts`: a command that succeeds if the machine's copy will do. */
+  unless?: string;
   source: string;
 }
 
@@ -23,14 +25,15 @@ const TOOLS = '.local/share/sluice/tools';
  * Each install goes into a new folder, and a link to it is made last. Set-ups that run at once therefore never see
  * half an install, and the first link wins.
  */
-function provide({ program, version, accepts, source }: Tool, bin: string, install: string[]): Provided {
+export function provide({ program, version, accepts, unless, source }: Tool, bin: string, install: string[]): Provided {
+  const suffices = unless ?? (accepts && `${program} --version 2>/dev/null | grep -Eq ${quote(accepts)}`);
   const digest = createHash('sha256').update(install.join('\n')).digest('hex').slice(0, 8);
   const folder = `${TOOLS}/${program}-${version.replace(/[^\w.]+/g, '_')}-${digest}`;
   const script = [
     'set -e',
     `tool="$HOME/${folder}"`,
     'if [ -e "$tool" ]; then exit 0; fi',
-    ...(accepts ? [`if ${program} --version 2>/dev/null | grep -Eq ${quote(accepts)}; then exit 0; fi`] : []),
+    ...(suffices ? [`if ${suffices}; then exit 0; fi`] : []),
     `mkdir -p "$HOME/${TOOLS}"`,
     'new=$(mktemp -d "$tool.XXXXXX")',
     'cd "$new"',

@@ -1,4 +1,4 @@
-import { parseScript } from '../../policy/shell.ts';
+import { parseScript } from '../../text/shell.ts';
 import { quote } from '../../workspace/command.ts';
 
 const TOKEN = /'[^']*'|"(?:[^"\\]|\\.)*"|`[^`]*`|\$\{[^}]*\}|&&|\|\||[;\n()|]|[ \t]+|(?:\\.|[^\s'"`;&|()\\])+|./gsy;
@@ -41,9 +41,11 @@ export function soleCall(statement: string): string[] | undefined {
   return calls?.length === 1 && !/^(\(|(if|for|while|until)\s)/.test(statement) ? calls[0] : undefined;
 }
 
-/** A command line that quotes only the words that need it. Variables and `*` are left for the shell to expand. */
+/** A command line that quotes only the words that need it. Variables and a single `*` are left for the shell to expand. */
 export function commandLine(words: readonly string[]): string {
-  return words.map((word) => (/^([\w@%+=:,./*~-]|\$\w|\$\{\w+\})+$/.test(word) ? word : quote(word))).join(' ');
+  return words
+    .map((word) => (/^([\w@%+=:,./*~-]|\$\w|\$\{\w+\})+$/.test(word) && !word.includes('**') ? word : quote(word)))
+    .join(' ');
 }
 
 /** The values of an option, given as `--name value` or `--name=value`. */

@@ -1,21 +1,11 @@
 import { posix } from 'node:path';
-import type { Role } from '../ecosystems/ecosystem.ts';
-import { ECOSYSTEMS } from '../ecosystems/list.ts';
-import { changeDirectory, type Inspection, inspect, recognise, roleOf } from './inspect.ts';
+import { changeDirectory, definitionOf, inspect, recognise, roleOf } from './inspect.ts';
 import type { ProjectCommand } from './project.ts';
 import { namesOtherPurpose } from './refusals.ts';
-import { commandLine, soleCall, statementsOf } from './statements.ts';
+import { soleCall, statementsOf } from './statements.ts';
+import type { Inspection, Role, Step } from './step.ts';
 import { type Folder, filesIn, type Tree } from './tree.ts';
 import { type Job, type JobStep, WORKSPACE } from './workflows.ts';
-
-/** One of the repository's own commands, with what it does. */
-export interface Step extends Inspection {
-  command: ProjectCommand;
-  role?: Role;
-  job?: Job;
-  /** Why it is not run. */
-  refusal?: string;
-}
 
 type Origin = Pick<Step, 'job' | 'refusal'> & { source: string; env?: Record<string, string>; requires?: string[] };
 
@@ -78,12 +68,12 @@ function stepOf(statement: string, folder: Folder, origin: Origin): Step {
     .replaceAll(WORKSPACE, () => (root ? `$PWD/${root}` : '$PWD'));
   const inspection = inspect(statement, folder);
   const { calls, names } = inspection;
-  const role = roleOf(inspection);
+  const role = roleInJob(inspection, origin.job);
   const env = Object.entries(origin.env ?? {}).filter(
     ([name, value]) => !MACHINE_VARIABLE.test(name) && !value.includes('$'),
   );
   const known = calls.filter((call) => call.ecosystem && call.role !== 'harmless');
-  const definition = calls.map(({ words }) => commandLine(words)).join(' && ');
+  const definition = definitionOf(inspection);
   const command: ProjectCommand = {
     script,
     source: origin.source,
@@ -91,8 +81,8 @@ function stepOf(statement: string, folder: Folder, origin: Origin): Step {
     ecosystem: ecosystemOf(names, known.find((call) => call.role === role) ?? known[0]),
     ...(origin.job && { shell: 'bash' }),
     ...(env.length > 0 && { env: Object.fromEntries(env) }),
-    ...(names.length > 0 && { definition }),
-    ...(role !== 'test' && { ifInstalled: calls.find((call) => call.ifInstalled)?.ifInstalled }),
+    ...(definition && { definition }),
+    ...((role === 'lint' || role === 'format') && { ifInstalled: neededProgram(inspection) }),
   };
   const refusal =
     calls.find((call) => call.refusal)?.refusal ??
@@ -108,7 +98,7 @@ function stepOf(statement: string, folder: Folder, origin: Origin): Step {
 /** A package script belongs to its package manager's ecosystem, whatever it runs. A Make target belongs to what it runs. */
 function ecosystemOf(names: Inspection['names'], call?: { ecosystem?: string }): string | undefined {
   const named = names.find(({ ecosystem }) => ecosystem !== 'make')?.ecosystem;
-  return ECOSYSTEMS.find(({ name }) => name === (named ?? call?.ecosystem))?.name;
+  return named ?? call?.ecosystem;
 }
 
 function workflowRefusal({ script, env = {} }: ProjectCommand, folder: Folder): string | undefined {
@@ -117,9 +107,24 @@ function workflowRefusal({ script, env = {} }: ProjectCommand, folder: Folder): 
     return 'It uses a value that only the workflow run knows.';
   }
   if (/\|\|\s*(true|:|echo\b[^;]*|exit 0)\s*$/.test(script)) return 'It is allowed to fail.';
+  if (/ 1?>>? *[^&\s]/.test(script)) return 'It sends its output to a file.';
   if (Object.keys(env).some((name) => /DOCKER/.test(name) && !/BUILDKIT|IMAGE/.test(name)))
     return 'It needs containers.';
   return folder.directory !== '.' && filesIn(folder).length === 0
     ? 'It runs in a folder that the repository does not have.'
     : undefined;
+}
+
+/** `tsc` builds or only checks, as its configuration says. In a job that is named for checking, it checks. */
+function roleInJob(inspection: Inspection, job: Job | undefined): Role | undefined {
+  const onlyTsc = inspection.calls.every(({ words }) => words[0] === 'tsc') && inspection.names[0]?.name !== 'build';
+  const role = roleOf(inspection);
+  return role === 'build' && onlyTsc && /lint|type|tsc/i.test(job?.id ?? '') ? 'lint' : role;
+}
+
+/** A package script's programs come with the package. Those of a Make target may have been installed by CI. */
+function neededProgram({ calls, names }: Inspection): string | undefined {
+  const throughMake = names.length > 0 && names.every(({ ecosystem }) => ecosystem === 'make');
+  const unknown = calls.find(({ role, words }) => role === undefined && /^[\w.-]+$/.test(words[0] ?? ''));
+  return calls.find((call) => call.ifInstalled)?.ifInstalled ?? (throughMake ? unknown?.words[0] : undefined);
 }

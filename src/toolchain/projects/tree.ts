@@ -22,7 +22,9 @@ export interface Folder {
   directory: string;
 }
 
-export async function readTree(files: Files, wanted: (path: string) => boolean): Promise<Tree> {
+export type ReadableFiles = Pick<Files, 'list' | 'read'>;
+
+export async function readTree(files: ReadableFiles, wanted: (path: string) => boolean): Promise<Tree> {
   const paths = await files.list();
   const known = new Set(paths);
   const texts = new Map<string, string>();

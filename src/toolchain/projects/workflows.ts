@@ -30,7 +30,10 @@ export interface JobStep {
 /** Stands for the root of the checkout in the text of a step. */
 export const WORKSPACE = '$GITHUB_WORKSPACE';
 
+/** Tokens for rate limits, coverage services and build caches are left out, and the step works without them. */
+const NEEDED_SECRET = /secrets\.(?!GITHUB_TOKEN|CODECOV|COVERALLS|TURBO|NX_)/;
 const MAX_DEPTH = 4;
+const VARIES = 'It differs for each entry of the matrix.';
 const KNOWN: Contexts = {
   github: { event_name: 'pull_request', workspace: WORKSPACE, ref: 'refs/pull/1/merge', ref_type: 'branch' },
   runner: { os: 'Linux', arch: 'X64' },
@@ -78,15 +81,20 @@ function jobsOf(tree: Tree, path: string, given: Fields, depth: number): Job[] {
     const called = string(job.uses);
     if (called) {
       const local = called.startsWith('./') && depth < MAX_DEPTH;
-      return local ? jobsOf(tree, join(called), filled(job.with, base), depth + 1) : [];
+      const jobs = local ? jobsOf(tree, join(called), filled(job.with, base), depth + 1) : [];
+      return varies(job.with, base) ? jobs.map((each) => ({ ...each, refusal: VARIES })) : jobs;
     }
     const shared = filled(workflow.env, base);
     const contexts = { ...base, env: { ...shared, ...filled(job.env, { ...base, env: shared }) } };
     const defaults = { ...fields(valueAt(workflow, 'defaults', 'run')), ...fields(valueAt(job, 'defaults', 'run')) };
     const steps = fromCheckout(stepsOf(tree, job.steps, contexts, defaults, 0));
-    if (steps.some(({ uses }) => /(^|\/)sluice[^/]*(\/action)?$/i.test(uses ?? ''))) return [];
+    if (/\/sluice\.ya?ml$/.test(path) || steps.some(runsSluice)) return [];
     return [{ id, source: `${path}, job ${id}`, steps, refusal: jobRefusal(job, steps, contexts) }];
   });
+}
+
+function runsSluice({ uses = '', run = '' }: JobStep): boolean {
+  return /\/sluice[^/]*(\/action)?$/i.test(uses) || /\bsluice(-ci)?(@\S+)? run\b/.test(run);
 }
 
 function isLinux(job: Fields, contexts: Contexts): boolean {
@@ -96,6 +104,7 @@ function isLinux(job: Fields, contexts: Contexts): boolean {
 
 function jobRefusal(job: Fields, steps: JobStep[], contexts: Contexts): string | undefined {
   if (job.environment) return 'Its job deploys to an environment.';
+  if (NEEDED_SECRET.test(JSON.stringify(contexts.env))) return 'Its job needs a secret.';
   if (job.services) return 'Its job needs service containers.';
   if (job.container) return 'Its job runs in a container.';
   if (interpolate(job['continue-on-error'], contexts) === 'true') return 'Its job is allowed to fail.';
@@ -122,7 +131,7 @@ function stepsOf(tree: Tree, steps: unknown, outer: Contexts, defaults: Fields, 
     }
     const folder = uses ? inputs['working-directory'] : (step['working-directory'] ?? defaults['working-directory']);
     const run = step.run === undefined ? undefined : interpolate(step.run, contexts);
-    const refusal = stepRefusal({ shell: defaults.shell, ...step }, contexts);
+    const refusal = stepRefusal({ ...defaults, ...step }, contexts);
     return [{ run, uses, ref, with: inputs, env, directory: interpolate(folder, contexts) || '.', refusal }];
   });
 }
@@ -130,12 +139,15 @@ function stepsOf(tree: Tree, steps: unknown, outer: Contexts, defaults: Fields, 
 function stepRefusal(step: Fields, contexts: Contexts): string | undefined {
   if (!/^(bash|sh|$)/.test(interpolate(step.shell, contexts))) return 'It is not a Bash script.';
   if (interpolate(step['continue-on-error'], contexts) === 'true') return 'It is allowed to fail.';
-  if (/secrets\.(?!GITHUB_TOKEN)/.test(JSON.stringify([step.env, step.run]))) return 'It needs a secret.';
+  if (NEEDED_SECRET.test(JSON.stringify([step.env, step.run]))) return 'It needs a secret.';
   if (/\blabels\b|\.comment\b/.test(String(step.if))) return 'It runs only on request.';
-  const varying = [...String(step.run).matchAll(/matrix\.[\w.-]+/g)].map(([name]) => name);
-  return varying.some((name) => !VERSION_KEY.test(name.slice('matrix.'.length)) && evaluate(name, contexts))
-    ? 'It differs for each entry of the matrix.'
-    : undefined;
+  return varies([step.run, step['working-directory']], contexts) ? VARIES : undefined;
+}
+
+/** Whether the value takes more from the matrix than a version. One entry then does only a part of the work. */
+function varies(value: unknown, contexts: Contexts): boolean {
+  const keys = [...JSON.stringify(value ?? '').matchAll(/matrix\.([\w.-]+)/g)].map((match) => match[1] ?? '');
+  return keys.some((key) => !VERSION_KEY.test(key) && evaluate(`matrix.${key}`, contexts));
 }
 
 /** Makes each step's folder a path from the repository's root, wherever the job checks the repository out. */

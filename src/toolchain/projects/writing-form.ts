@@ -13,6 +13,8 @@ const FORMS: [formatter: RegExp, checking: RegExp, writing: string][] = [
 /** The command that fixes what a format check reports, on the same files. */
 export function writingForm(check: ProjectCommand): ProjectCommand | undefined {
   const { definition, parts: _, needsBuild: __, ...rest } = check;
+  // The calls of a script that runs in several packages name files from different folders.
+  if (/ (-r|--recursive|--filter|--workspaces?|workspaces?)\b|^(turbo|lerna|nx) /.test(check.script)) return undefined;
   const statements = statementsOf(definition ?? check.script);
   const scripts = statements.flatMap((statement) =>
     FORMS.filter(([formatter, checking]) => formatter.test(statement) && statement.search(checking) >= 0).map(

@@ -1,0 +1,23 @@
+import { ECOSYSTEMS } from '../ecosystems/list.ts';
+import { readRepository } from './detect.ts';
+import type { Project } from './project.ts';
+import { type ReadableFiles, unique } from './tree.ts';
+import { pullRequestJobs } from './workflows.ts';
+
+/** The lines of the workflow steps that install the projects' language runtimes, one step for each runtime. */
+export async function setupSteps(files: ReadableFiles, projects: readonly Project[]): Promise<string[]> {
+  const tree = await readRepository(files);
+  const jobs = pullRequestJobs(tree).filter(({ refusal }) => !refusal);
+  // The versions that the tests run on come before those of other jobs.
+  const tested = jobs.filter((job) => projects.some(({ test }) => test.some(({ source }) => source === job.source)));
+  const actions = projects.flatMap(({ path, ecosystems }) =>
+    ECOSYSTEMS.filter(({ name }) => ecosystems.includes(name)).flatMap(
+      (ecosystem) => ecosystem.setupAction?.({ tree, directory: path }, [...tested, ...jobs]) ?? [],
+    ),
+  );
+  return unique(actions, ({ uses }) => uses).flatMap((action) => [
+    `- uses: ${action.uses}`,
+    '  with:',
+    ...Object.entries(action.with).map(([name, value]) => `    ${name}: ${JSON.stringify(value)}`),
+  ]);
+}

@@ -29,7 +29,14 @@ export function isStoppedBy(node: NodeState, stopper: NodeState): boolean {
   // The pipeline that holds them both decides.
   const apart = stopper.stages?.find(({ prefix }) => !node.id.startsWith(prefix));
   const reaches = apart ? apart.stopsOthers : stopper.onFailure === 'stop';
-  return reaches && (node.role !== 'judge' || stopper.role === 'judge');
+  return reaches && !runsDespite(node, stopper) && (node.role !== 'judge' || stopper.role === 'judge');
+}
+
+/** Whether `node` still runs after `failure` has failed. */
+function runsDespite(node: NodeState, failure: NodeState): boolean {
+  if (node.checkKind === 'tests' && failure.checkKind === 'review') return true;
+  if (failure.result?.allowsFix) return node.role !== 'judge' || node.asks === true;
+  return node.role === 'judge' && failure.role === 'fix';
 }
 
 /** Its stage, or the node that it works for, has as many at work as it may. */
@@ -48,8 +55,7 @@ export function refuseEntry(run: Run, node: NodeState): NodeResult | undefined {
     .filter((parent) =>
       parent.id === node.fallbackFor ? neverRan(parent) : neverRan(parent) || hasFailed(run, parent),
     );
-  const obstacle =
-    obstacles.find((parent) => !isOnlyAMissingFix(run, parent)) ?? (node.role === 'judge' ? undefined : obstacles[0]);
+  const obstacle = obstacles.find((parent) => !mayPass(run, node, parent)) ?? failureBehind(run, node);
   if (obstacle) {
     const summary = `${obstacle.id} ${obstacle.status === 'failed' ? 'did not pass' : 'did not run'}`;
     return { status: 'blocked', summary, blockedBy: obstacle.id };
@@ -64,8 +70,30 @@ function neverRan(node: NodeState): boolean {
   return node.status === 'blocked' || node.status === 'cancelled';
 }
 
-function isOnlyAMissingFix(run: Run, start: NodeState): boolean {
-  let node = start;
-  while (node.role === 'fix' && node.result?.blockedBy) node = nodeOf(run, node.result.blockedBy);
-  return node.role === 'fix';
+/** Follows fixes and reviews that were blocked back to the failure that blocked them. Nothing passes a blocked gate. */
+function mayPass(run: Run, node: NodeState, obstacle: NodeState): boolean {
+  let cause = obstacle;
+  while ((cause.role === 'fix' || cause.checkKind === 'review') && cause.result?.blockedBy) {
+    cause = nodeOf(run, cause.result.blockedBy);
+  }
+  // A node that was blocked on the way must be one that this node can do without, too.
+  const skipsObstacle = cause === obstacle || runsDespite(node, obstacle);
+  return skipsObstacle && runsDespite(node, cause);
+}
+
+/**
+ * Tests run after a failed review, and gates and fixes run after tests that also fail on the merge base. That must not
+ * open the way for the nodes behind them, such as a Command that deploys.
+ */
+function failureBehind(run: Run, node: NodeState): NodeState | undefined {
+  const reached = new Set([node]);
+  for (const each of reached) {
+    for (const parent of each.dependsOn.filter((id) => id !== each.fallbackFor).map((id) => nodeOf(run, id))) {
+      const passable = parent.result?.allowsFix || parent.checkKind === 'review';
+      if (passable && hasFailed(run, parent) && !runsDespite(node, parent)) return parent;
+      const mayHavePassed = parent.role !== 'judge' || parent.asks || parent.checkKind === 'tests';
+      if (mayHavePassed || neverRan(parent)) reached.add(parent);
+    }
+  }
+  return undefined;
 }

@@ -4,7 +4,7 @@ import type { Retry } from '../pipeline/plan.ts';
 import { LONGEST_TIMER_MS } from '../waiting.ts';
 import { CeilingReached } from './ceiling.ts';
 import type { Journal } from './journal.ts';
-import { failed, type Outcome } from './result.ts';
+import { failed, failedRegardless, type Outcome } from './result.ts';
 import type { NodeState } from './run.ts';
 
 /** Does one attempt at a node. It must end soon after `signal` aborts, leaving no process behind. */
@@ -32,6 +32,7 @@ export async function attemptNode(
     const outcome = await attemptOnce(node, execute, signal);
     if (outcome.status !== 'failed' || attempt >= node.retry.maxAttempts || signal.aborted) return outcome;
     const kind = outcome.failure?.kind ?? 'internal';
+    if (failedRegardless(outcome) && kind === 'tests_failed') return outcome;
     if (node.retry.on ? !node.retry.on.includes(kind) : isLasting(kind)) return outcome;
     await sleep(backoffMs(node.retry, attempt), undefined, { signal }).catch(() => {});
     if (signal.aborted) return outcome;

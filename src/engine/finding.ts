@@ -67,6 +67,10 @@ export interface Finding extends Observation {
   suggestion?: Suggestion;
   /** The text at this place must not be shown or sent to a model. */
   secret?: boolean;
+  /** Set if the pull request's own commit does not have it: it appears only in this tree, which holds a patch. */
+  onlyInTree?: string;
+  /** Set if the pull request's own commit has it and this tree, which holds a patch, does not. */
+  absentFromTree?: string;
 }
 
 export function witnessesOf({ fingerprint, source, rule, engine, message, also = [] }: Finding): Witness[] {

@@ -1,6 +1,6 @@
 import { tail } from '../text/plain.ts';
 import { isLasting } from './attempts.ts';
-import type { NodeResult, Outcome } from './result.ts';
+import { failedRegardless, type NodeResult, type Outcome } from './result.ts';
 import { type NodeState, nodeOf, type Run } from './run.ts';
 
 const FEEDBACK_BYTES = 6000;
@@ -10,15 +10,24 @@ const FEEDBACK_BYTES = 6000;
  * that takes the run over goes on counting.
  */
 export function underLoop(run: Run, node: NodeState, result: NodeResult): Outcome {
-  const [target] = node.loop?.targets ?? [];
-  if (!node.loop || target === undefined) return result;
+  if (!node.loop) return result;
   const { targets, maxIterations } = node.loop;
-  const round = nodeOf(run, target).feedback.filter(({ from }) => from === node.id).length + 1;
-  // Neither a person's answer nor a push can be taken back.
-  const mendable = result.status === 'failed' && !node.gate && !run.push && !isLasting(result.failure?.kind);
-  if (mendable && round < maxIterations) {
+  const round = roundOf(run, node);
+  const fixable = result.status === 'failed' && !failedRegardless(result) && !isLasting(result.failure?.kind);
+  if (fixable && canLoop(run, node)) {
     const feedback = [result.summary, tail(result.log ?? '', FEEDBACK_BYTES)].filter(Boolean).join('\n\n');
     return { status: 'rewind', to: targets, feedback };
   }
   return round > 1 ? { ...result, summary: `${result.summary} (round ${round} of ${maxIterations})` } : result;
+}
+
+/** Whether a failure of the node would start another round. Neither a person's answer nor a push can be taken back. */
+export function canLoop(run: Run, node: NodeState): boolean {
+  return node.loop !== undefined && !node.gate && !run.push && roundOf(run, node) < node.loop.maxIterations;
+}
+
+function roundOf(run: Run, { id, loop }: NodeState): number {
+  const [target] = loop?.targets ?? [];
+  if (target === undefined) return loop?.maxIterations ?? 1;
+  return nodeOf(run, target).feedback.filter(({ from }) => from === id).length + 1;
 }

@@ -1,4 +1,5 @@
 import type { Failure } from '../errors.ts';
+import type { Assessment } from './assessment.ts';
 import type { Ceiling } from './ceiling.ts';
 import type { Finding, Observation, Splice, Suggestion } from './finding.ts';
 import type { Gate } from './gate.ts';
@@ -96,6 +97,10 @@ export interface NodeResult {
   dropped?: DroppedFix[];
   offer?: Offer;
   test?: TestVerdict;
+  /** What the node says about the pull request's commit and about the patched tree, part by part. */
+  assessments?: Assessment[];
+  /** The node failed, so later checks do not run. A fix may still be made and offered. */
+  allowsFix?: boolean;
   /** The node passed on the patched tree, but found the untouched head at fault. */
   headFailure?: string;
   /** The digest that a person approved. */
@@ -137,4 +142,9 @@ export function failed(failure: Failure, rest: Partial<NodeResult> = {}): NodeRe
 
 export function skipped(summary: string, rest: Partial<NodeResult> = {}): NodeResult {
   return { ...rest, status: 'skipped', summary };
+}
+
+/** The node failed for a cause that the change did not bring, so another attempt or another fix would not help. */
+export function failedRegardless({ allowsFix, assessments = [] }: NodeResult): boolean {
+  return allowsFix === true && !assessments.some(({ outcome }) => outcome === 'failed');
 }

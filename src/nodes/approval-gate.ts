@@ -1,5 +1,6 @@
 import { skipped } from '../engine/result.ts';
 import { isLocal } from '../engine/subject.ts';
+import { whyPatchFails } from '../engine/verdict.ts';
 import { SluiceError } from '../errors.ts';
 import { DURATION_SCHEMA, parseDuration } from '../pipeline/duration.ts';
 import { ANY_WRITER, askPerson, reasonsToAsk } from './approval.ts';
@@ -40,6 +41,8 @@ export const approvalGate = defineNode<Config>({
     const patched = tree !== workspace.headTree;
     if (config.when === 'patch' && !patched) return skipped('Nothing to approve');
     if (config.when === 'patch' && delivery.refusal) return skipped('Nothing to approve, as the fix cannot be pushed');
+    const broken = config.when === 'patch' ? whyPatchFails(context.run, tree) : undefined;
+    if (broken) return skipped(`The fix is not offered, because ${broken}`);
     if (config.approvers.length > 0 && config.approvers.length < config.required_approvals) {
       throw new SluiceError(
         'configuration',

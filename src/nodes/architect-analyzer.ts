@@ -90,8 +90,14 @@ export const architectAnalyzer = defineNode<Config>({
       covers: (path) => sizes.has(path),
     });
     const engines = config.detect_antipatterns ? [{ name: 'structure', look }] : [];
-    const { findings = [], dismissed, cleared, failure } = await runEngines(context, engines, { idle: '' });
-    const found = { findings, dismissed, cleared };
+    const {
+      findings = [],
+      dismissed,
+      cleared,
+      failure,
+      assessments,
+    } = await runEngines(context, engines, { idle: '' });
+    const found = { findings, dismissed, cleared, assessments };
     if (failure) return failed(failure, found);
 
     let description: string | undefined;

@@ -54,8 +54,12 @@ export const autoFixer = defineNode<Config>({
     const mended = new Set(standingFixes(context.ancestors).flatMap((fix) => fix.findings));
     // A leaked secret has to be revoked and an advisory needs the package manager: an edit mends neither.
     const findings = findingsOf(context.ancestors).filter(
-      ({ fingerprint, secret, path, category }) =>
-        !mended.has(fingerprint) && !secret && !isLockfile(path) && (config.fix_categories?.includes(category) ?? true),
+      ({ fingerprint, secret, path, category, absentFromTree }) =>
+        !absentFromTree &&
+        !mended.has(fingerprint) &&
+        !secret &&
+        !isLockfile(path) &&
+        (config.fix_categories?.includes(category) ?? true),
     );
     if (findings.length === 0) return skipped('Nothing to fix');
 

@@ -25,6 +25,7 @@ export const bugHunter = defineNode<Config>({
   description: 'Has a model look for bugs, and proves the serious ones with a test that fails until they are fixed.',
   capabilities: ['read', 'run'],
   model: { need: 'required', tier: 'standard', routed: true },
+  checkKind: 'review',
   role: () => 'judge',
   readsEverything: (config) => config.hunt_scope === 'full',
   keys: {

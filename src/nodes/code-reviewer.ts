@@ -1,11 +1,8 @@
-import { appliesTo, findLinters, runLinter } from '../toolchain/analyzers.ts';
-import { inTurns } from '../turns.ts';
-import { touches } from '../workspace/change.ts';
 import { paragraphs } from './brief.ts';
-import { changedTextFiles } from './changed-files.ts';
 import { choice, flag, noEffect, text, texts, whole } from './keys.ts';
-import { defineNode, type NodeContext } from './node-type.ts';
-import { type Engine, modelEngine, runEngines } from './review/engines.ts';
+import { linterEngines } from './linting/engines.ts';
+import { defineNode } from './node-type.ts';
+import { modelEngine, runEngines } from './review/engines.ts';
 import { withProofs } from './review/proof.ts';
 import { SCOPES, type Scope } from './review/scope.ts';
 
@@ -25,16 +22,18 @@ work that grows badly with its input.`;
 
 export const codeReviewer = defineNode<Config>({
   name: 'CodeReviewer',
-  description: "Runs the repository's linters on the changed lines, and has a model review the change.",
+  description:
+    "Runs the repository's lint commands and linters, reports what is new since the merge base, and has a model review the change.",
   capabilities: ['read', 'run'],
   model: { need: 'optional', tier: 'standard', routed: true },
+  checkKind: 'review',
   role: () => 'judge',
   readsEverything: (config) => config.review_scope === 'full',
   keys: {
     review_scope: choice(
       SCOPES,
       'changed_files',
-      'What the model reads: the change, the whole repository, or `target_path`. Linters keep to the changed lines.',
+      'What the model reads: the change, the whole repository, or `target_path`. Linters report what is new since the merge base.',
     ),
     target_path: text(undefined, 'Narrows what the model reads to one file or folder.'),
     check_patterns: texts(undefined, 'Kinds of problem that the model should pay most attention to.'),
@@ -56,7 +55,7 @@ export const codeReviewer = defineNode<Config>({
       ignore: config.ignore_patterns,
       secondLook: config.second_look,
     };
-    const engines = [...(await linterEngines(context)), ...modelEngine(context, task)];
+    const engines = [...(await linterEngines(context, config.ignore_patterns)), ...modelEngine(context, task)];
     const idle = context.model
       ? 'No changed file can be reviewed'
       : 'No linter applies to the change, and no model is named';
@@ -65,36 +64,3 @@ export const codeReviewer = defineNode<Config>({
     return config.prove ? withProofs(context, result) : result;
   },
 });
-
-async function linterEngines(context: NodeContext<Config>): Promise<Engine[]> {
-  const files = context.workspace.files(context.tree);
-  const changed = new Map(
-    (await changedTextFiles(context, context.config.ignore_patterns)).map((file) => [file.path, file]),
-  );
-  const paths = [...changed.values()].filter((file) => file.additions > 0).map((file) => file.path);
-  const linters = paths.length > 0 ? await findLinters(files, context.configuration.analyzers) : [];
-  const tracked = await files.entries();
-  // One at a time, so that all share the folder in which set-up ran.
-  const inTurn = inTurns();
-  return linters
-    .filter((linter) => appliesTo(linter, paths))
-    .map((linter) => ({
-      name: linter.name,
-      async look() {
-        const all = await inTurn(() => context.withFolder((folder) => runLinter(linter, { folder, files, paths })));
-        const strays = all.filter(({ path }) => !tracked.has(path));
-        if (strays[0])
-          context.leaveOut(
-            `${strays.length} of ${linter.name}'s findings`,
-            `they name no tracked file, such as ${strays[0].path}`,
-          );
-        return {
-          covers: (path) => changed.has(path),
-          observations: all.filter(({ path, line, endLine }) => {
-            const file = changed.get(path);
-            return file && touches(file, line, endLine);
-          }),
-        };
-      },
-    }));
-}

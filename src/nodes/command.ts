@@ -1,18 +1,19 @@
-import { head } from '../text/plain.ts';
-import { commandFailure } from './command-result.ts';
-import { environmentOf, flag, script, type Variables, variables } from './keys.ts';
+import type { Assessment } from '../engine/assessment.ts';
+import { canLoop } from '../engine/loops.ts';
+import type { NodeResult, TestVerdict } from '../engine/result.ts';
+import { pushedBy } from '../engine/verdict.ts';
+import { count } from '../text/units.ts';
+import { type CommandConfig, type CommandOutcome, runCommand } from './checking/run-command.ts';
+import { flag, script, variables } from './keys.ts';
 import { defineNode } from './node-type.ts';
+import { salvage } from './testing/salvage.ts';
 
-interface Config {
-  command: string;
-  writes: boolean;
-  setup: boolean;
-  env_vars: Variables;
-}
+const MAX_BISECT_RUNS = 6;
 
-export const command = defineNode<Config>({
+export const command = defineNode<CommandConfig>({
   name: 'Command',
-  description: 'Runs a command. Its exit code decides.',
+  description:
+    "Runs a command on the pull request's commit, and on the patched tree if there is one. Its exit code decides.",
   capabilities: ['read', 'run', 'edit'],
   role: () => 'judge',
   required: ['command'],
@@ -22,15 +23,52 @@ export const command = defineNode<Config>({
     setup: flag(true, 'False if the command needs nothing installed.'),
     env_vars: variables('Variables to set.'),
   },
-  run: ({ config, withFolder }) =>
-    withFolder(
-      async (folder) => {
-        const result = await folder.run({ script: config.command, env: environmentOf(config.env_vars) });
-        if (result.exitCode !== 0) return commandFailure(config.command, result);
-        const data = { exit_code: 0, stdout: head(result.stdout.toString('utf8', 0, 4096).trim(), 4000) };
-        const done = { status: 'success' as const, summary: 'Exited with code 0', log: result.log, data };
-        return config.writes ? { ...done, edited: await folder.capture() } : done;
-      },
-      { setup: config.setup },
-    ),
+  async run(context) {
+    const { workspace, tree, run, node } = context;
+    const results = new Map<string, CommandOutcome>();
+    async function runOn(at: string): Promise<CommandOutcome> {
+      const result = results.get(at) ?? (await runCommand(context, at));
+      results.set(at, result);
+      return result;
+    }
+
+    const patched = await runOn(tree);
+    // Once the patch is pushed, it is the pull request's own commit. On the default branch there is no pull request.
+    if (tree === workspace.headTree || pushedBy(run) || run.subject.onDefaultBranch) return patched;
+    if (patched.status === 'failed' && canLoop(run, node)) return patched;
+
+    const head = await runOn(workspace.headTree);
+    const onPatch = (at: string): Assessment[] =>
+      results.get(at)?.assessments.map((each) => ({ ...each, tree: at })) ?? [];
+    const assessments = [...head.assessments, ...onPatch(tree)];
+    if (head.status === 'failed') {
+      if (patched.status === 'failed') return { ...head, assessments };
+      return {
+        ...patched,
+        assessments,
+        summary: `${patched.summary} with the fix; the commit fails without it`,
+        log: head.log,
+      };
+    }
+    if (patched.status !== 'failed') return { ...patched, assessments };
+
+    const test = async (at: string): Promise<TestVerdict & Pick<NodeResult, 'log'>> => {
+      const { status, summary, log } = await runOn(at);
+      return { tree: at, outcome: status === 'failed' ? 'failed' : 'passed', detail: summary.replace(/\.$/, ''), log };
+    };
+    const tried = { head: await test(workspace.headTree), patched: await test(tree) };
+    const rescue = await salvage(context, { ...tried, test, maxRuns: MAX_BISECT_RUNS });
+    if ('repair' in rescue) return { status: 'rewind', to: rescue.repair, feedback: rescue.feedback };
+    const { summary, data } = await runOn(rescue.kept.tree);
+    if (context.config.writes) context.leaveOut(`What ${node.id} writes`, 'the patch changed after the command began');
+    return {
+      status: 'success',
+      summary: `${summary} after dropping ${count(rescue.dropped.length, 'fix', 'fixes')}`,
+      data,
+      assessments,
+      patch: await workspace.patch(rescue.kept.tree),
+      dropped: rescue.dropped,
+      log: rescue.log,
+    };
+  },
 });

@@ -11,6 +11,7 @@ import { choice, flag, script, text, texts, whole } from './keys.ts';
 import { requireModel } from './model.ts';
 import { defineNode } from './node-type.ts';
 import { isUnder, sourceFiles } from './source-files.ts';
+import { suiteFrom } from './testing/suite.ts';
 
 interface Config extends BrowserSettings {
   target_flows?: string[];
@@ -93,7 +94,7 @@ export const e2eTestWriter = defineNode<Config>({
       ),
       bounds: { allows, description: `files under ${config.output_directory}` },
       check(work) {
-        const suite = { command: commandFor(work.paths), env: { BASE_URL: config.base_url } };
+        const suite = suiteFrom(commandFor(work.paths), { BASE_URL: config.base_url });
         return checkNewTests(context, work, { suite });
       },
       title: ({ paths }) => `Add end-to-end tests in ${some(paths, 2)}`,

@@ -4,6 +4,7 @@ import type { NodeState, Run } from '../engine/run.ts';
 import type { Configuration, ProjectSettings } from '../pipeline/configuration.ts';
 import type { CommonConfig, NodeConfig, NodeDescriptor } from '../pipeline/node-descriptor.ts';
 import type { Project } from '../toolchain/projects/project.ts';
+import type { FoundSecret } from '../toolchain/secrets.ts';
 import type { Files } from '../workspace/files.ts';
 import type { WorkFolder } from '../workspace/folders.ts';
 import type { TreeDraft } from '../workspace/tree-files.ts';
@@ -97,7 +98,9 @@ export interface NodeContext<Config = NodeConfig> {
   /** With `strict`, a protected path is refused at once; without, it is taken out of the patch afterwards. */
   draft(options?: { strict: boolean; tree?: string }): TreeDraft;
   /** The secrets in a file of `tree`. From then on they are redacted everywhere. */
-  secretsIn(tree: string, path: string): Promise<{ line: number; endLine: number; rule: string; message: string }[]>;
+  secretsIn(tree: string, path: string): Promise<FoundSecret[]>;
+  /** The same for a text file of any commit, by the id of its content. */
+  secretsInBlob(object: string, path: string): Promise<FoundSecret[]>;
   /** Saves the run, then pushes. Ends the run as superseded if the branch has moved. */
   push(message: string, proposal?: Proposal): Promise<Delivered>;
   /** Evaluates a condition as the node's own `condition` would be. Throws for an unknown name. */

@@ -2,6 +2,7 @@ import { standingFixes, testVerdict } from '../engine/fixes.ts';
 import { type NodeResult, type Outcome, skipped } from '../engine/result.ts';
 import { nodesOf } from '../engine/run.ts';
 import { isLocal } from '../engine/subject.ts';
+import { whyPatchFails } from '../engine/verdict.ts';
 import { messageOf, SluiceError } from '../errors.ts';
 import { inlineCode, quote } from '../text/markdown.ts';
 import { shortCommit } from '../text/units.ts';
@@ -60,8 +61,8 @@ export const prCreator = defineNode<Config>({
 async function deliver(context: NodeContext<Config>): Promise<Outcome> {
   const { config, ancestors, workspace, tree, delivery } = context;
   const anywhere = testVerdict(nodesOf(context.run), tree);
-  if (anywhere.outcome === 'failed')
-    throw new SluiceError('refused', `The patch is not pushed, because ${anywhere.detail}.`);
+  const broken = anywhere.outcome === 'failed' ? anywhere.detail : whyPatchFails(context.run, tree);
+  if (broken) throw new SluiceError('refused', `The patch is not pushed, because ${broken}.`);
   if (delivery.refusal) {
     return skipped(`Not pushed: ${delivery.refusal}`, { offer: await offerOf(workspace, tree, delivery.refusal) });
   }

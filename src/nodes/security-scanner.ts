@@ -1,15 +1,12 @@
 import type { Depth } from '../context/rating.ts';
-import type { Finding } from '../engine/finding.ts';
-import { messageOf } from '../errors.ts';
 import { SEVERITIES, type Severity } from '../pipeline/configuration.ts';
-import { some } from '../text/units.ts';
-import { findAudits, runAudit } from '../toolchain/audit.ts';
-import { type ChangedFile, touches } from '../workspace/change.ts';
 import { withoutIgnored } from './changed-files.ts';
 import { choice, flag, noEffect, texts, whole } from './keys.ts';
-import { defineNode, type NodeContext } from './node-type.ts';
-import { type Engine, modelEngine, runEngines } from './review/engines.ts';
+import { defineNode } from './node-type.ts';
+import { modelEngine, runEngines } from './review/engines.ts';
 import { changeInScope } from './review/scope.ts';
+import { auditEngines } from './scanning/advisories.ts';
+import { secretEngine } from './scanning/secrets.ts';
 
 interface Config {
   scan_scope: 'changed_files' | 'full';
@@ -31,9 +28,10 @@ reaches logs or replies. Name where the untrusted input comes from and what an a
 export const securityScanner = defineNode<Config>({
   name: 'SecurityScanner',
   description:
-    'Looks for secrets on the added lines, audits changed lockfiles, and has a model look for security faults.',
+    'Looks for secrets that any commit adds and for new advisories in changed lockfiles, and has a model look for security faults.',
   capabilities: ['read', 'run'],
   model: { need: 'optional', tier: 'standard', routed: true },
+  checkKind: 'review',
   role: () => 'judge',
   readsEverything: (config) => config.scan_scope === 'full',
   keys: {
@@ -61,23 +59,13 @@ export const securityScanner = defineNode<Config>({
     output_format: noEffect('findings have one format; `--json` prints it'),
   },
   async run(context) {
-    const { config, workspace, tree } = context;
+    const { config } = context;
     const present = (await changeInScope(context, config.scan_scope)).files.filter((file) => file.status !== 'deleted');
     const files = withoutIgnored(context, present, { patterns: config.ignore_paths, reason: 'in ignore_paths' });
 
-    const audits = findAudits(config.check_dependencies ? files.map((file) => file.path) : []).map(
-      (audit): Engine => ({
-        name: `audit of ${audit.lockfile}`,
-        optional: true,
-        look: async () => ({
-          covers: () => true,
-          observations: await context.withFolder(
-            (folder) => runAudit(audit, { folder, files: workspace.files(tree) }),
-            { setup: false },
-          ),
-        }),
-      }),
-    );
+    const audits = config.check_dependencies
+      ? auditEngines(context, files, { everything: config.scan_scope === 'full' })
+      : [];
     const task = {
       focus: FOCUS,
       scope: config.scan_scope,
@@ -87,40 +75,10 @@ export const securityScanner = defineNode<Config>({
       secondLook: config.second_look,
     };
     const engines = [
-      ...(config.check_secrets ? [secretEngine(context, files)] : []),
+      ...(config.check_secrets ? [secretEngine(context, files, config.ignore_paths)] : []),
       ...audits,
       ...(config.check_patterns ? modelEngine(context, task) : []),
     ];
     return runEngines(context, engines, { idle: 'Nothing to scan', threshold: config.severity_threshold });
   },
 });
-
-function secretEngine(context: NodeContext<Config>, files: ChangedFile[]): Engine {
-  const look: Engine['look'] = async () => {
-    const binary = files.filter((file) => file.kind === 'binary').map((file) => file.path);
-    if (binary.length > 0) context.leaveOut(some(binary, 10), 'not scanned for secrets: binary, or too large');
-    const observations: Omit<Finding, 'fingerprint'>[] = [];
-    const readable = files.filter(({ kind }) => kind === 'text');
-    const scanned = new Set(readable.map((file) => file.path));
-    for (const file of readable.filter(({ additions }) => additions > 0)) {
-      context.signal.throwIfAborted();
-      const secrets = await context.secretsIn(context.tree, file.path).catch((error: unknown) => {
-        context.leaveOut(file.path, `not scanned for secrets: ${messageOf(error)}`);
-        scanned.delete(file.path);
-        return [];
-      });
-      for (const secret of secrets.filter(({ line, endLine }) => touches(file, line, endLine))) {
-        observations.push({
-          ...secret,
-          path: file.path,
-          severity: 'critical',
-          category: 'security',
-          source: 'secretlint',
-          secret: true,
-        });
-      }
-    }
-    return { observations, covers: (path) => scanned.has(path) };
-  };
-  return { name: 'secretlint', look };
-}

@@ -30,7 +30,7 @@ export const taskRunner = defineNode<Config>({
     build_command: script(undefined, 'The same, for a task that the build verifies.'),
   },
   async run(context) {
-    const { config, workspace, tree, ancestors } = context;
+    const { config, ancestors } = context;
     const { plan } = requireWorkPlan(context);
     const model = requireModel(context);
     const objections = objectionsTo(context);
@@ -40,7 +40,7 @@ export const taskRunner = defineNode<Config>({
       if (answer.status !== 'success') return answer;
     }
 
-    const test = (await findSuite(workspace.files(tree), config))?.command;
+    const suite = await findSuite(context, config);
     const paths = plan.tasks.flatMap(({ files }) => files);
     const system = await guidanceFor(context, paths);
     const stronger = context.stronger ?? model;
@@ -55,7 +55,8 @@ export const taskRunner = defineNode<Config>({
           system,
           ...facts,
           model: attempt === ATTEMPTS ? stronger : model,
-          commands: { test, build: config.build_command },
+          suite,
+          commands: { test: suite?.command, build: config.build_command },
         }),
     });
 

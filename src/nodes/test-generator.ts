@@ -12,7 +12,7 @@ import { choice, flag, percent, text, whole } from './keys.ts';
 import { requireModel } from './model.ts';
 import { defineNode, type NodeContext } from './node-type.ts';
 import { firstFew, isUnder, requireTarget, sourceFiles } from './source-files.ts';
-import { suiteOf } from './testing/suite.ts';
+import { suiteFrom, suiteOf } from './testing/suite.ts';
 import { runTrial, type Trial } from './testing/trial.ts';
 
 interface Config {
@@ -81,7 +81,7 @@ export const testGenerator = defineNode<Config>({
     const sources = await sourceFiles(context, { changed: scope === 'changed_files', target });
     if (sources.length === 0) return skipped('No source file is in scope');
     const command = TEST_FRAMEWORKS[framework];
-    const suite = (await suiteOf(context)) ?? (command ? { command, env: {} } : undefined);
+    const suite = (await suiteOf(context)) ?? (command ? suiteFrom(command) : undefined);
     if (!suite) {
       const advice = "Set test_framework on this node, or test_command on the pipeline's TestRunner.";
       throw new SluiceError('configuration', `No test command was found, so new tests could not be run. ${advice}`);

@@ -1,17 +1,20 @@
-import { failed, type NodeResult, skipped } from '../engine/result.ts';
-import { capitalised } from '../text/plain.ts';
+import { type Assessment, isBlocking } from '../engine/assessment.ts';
+import type { NodeResult, TestVerdict } from '../engine/result.ts';
 import { count } from '../text/units.ts';
-import { anyPassed } from '../toolchain/tests.ts';
+import { mergeBaseOf, type Reference, unpatched } from './checking/merge-base.ts';
 import { flag, noEffect, percent, script, type Variables, variables, whole } from './keys.ts';
-import { defineNode, type NodeContext } from './node-type.ts';
+import { lintOfPatch } from './linting/lint-commands.ts';
+import { defineNode } from './node-type.ts';
+import { createTestAssessor, type TreeTests } from './testing/assess-tests.ts';
+import { resultOf, testVerdictOf, withCoverage } from './testing/result.ts';
 import { salvage } from './testing/salvage.ts';
-import { findSuite } from './testing/suite.ts';
-import { runTrial, type Trial } from './testing/trial.ts';
+import { testSettingsOf } from './testing/suite.ts';
 
 interface Config {
   test_command: string;
   env_vars: Variables;
-  retry_flaky?: number;
+  retry_flaky: number;
+  compare_with_base: boolean;
   test_head: boolean;
   max_bisect_runs: number;
   coverage_enabled: boolean;
@@ -21,18 +24,16 @@ interface Config {
 
 export const testRunner = defineNode<Config>({
   name: 'TestRunner',
-  description: 'Runs the tests on the patched tree and on the head, and drops the fixes that break them.',
+  description: "Builds and tests the pull request's commit and the patched tree, and drops the fixes that break them.",
   capabilities: ['read', 'run'],
   timesEachCommand: true,
+  checkKind: 'tests',
   role: () => 'judge',
   keys: {
-    test_command: script('auto', '`auto` finds it for npm, pnpm, yarn, pytest, Go and Cargo.'),
+    test_command: script('auto', "`auto` runs each affected project's configured or detected tests."),
     env_vars: variables('Variables to set.'),
-    retry_flaky: whole(
-      undefined,
-      'How often to rerun red tests. By default once for a patched tree, and never for the head.',
-      0,
-    ),
+    retry_flaky: whole(1, 'How often to rerun failed tests. One that then passes is reported as flaky.', 0),
+    compare_with_base: flag(true, 'False makes every failing test count, even one that also fails on the merge base.'),
     test_head: flag(
       true,
       'Test the untouched head even when the patched tree passes, so that a fix cannot hide a red head.',
@@ -54,97 +55,71 @@ export const testRunner = defineNode<Config>({
   },
   async run(context) {
     const { config, workspace, tree } = context;
+    const base = mergeBaseOf(context);
+    const assessor = createTestAssessor(context, {
+      ...testSettingsOf(config),
+      reruns: config.retry_flaky ?? 0,
+      forgivesOldFailures: config.compare_with_base,
+    });
+    const threshold = config.coverage_enabled ? config.coverage_threshold : undefined;
+    const test = async (at: string, reference?: Reference): Promise<TreeTests> =>
+      withCoverage(context, await assessor(at, reference), threshold);
+    const report = (tests: TreeTests): NodeResult => resultOf(context, tests, { verbose: config.output_verbose });
+    if (tree === workspace.headTree) return report(await test(tree, base));
 
-    /** A fix may add the test command or take it away, so each tree is tested by its own. */
-    async function test(at: string): Promise<Trial> {
-      const suite = await findSuite(workspace.files(at), config);
-      if (!suite) return { tree: at, outcome: 'untested', detail: 'no test command was found; set test_command' };
-      const trial = await runTrial(context, suite, at);
-      // Failures that the exit code hides may be the suite's usual noise. If the head has none, they are the patch's.
-      const suspect = trial.run?.outcome === 'disputed' && at !== workspace.headTree;
-      return suspect && (await testHead()).run?.outcome === 'passed' ? { ...trial, outcome: 'failed' } : trial;
+    /** Whether the patch makes the tests, or a lint command that this run has checked, worse than they are without it. */
+    const lint = lintOfPatch(context);
+    async function tryPatch(at: string): Promise<TestVerdict & { log?: string }> {
+      const tests = await assessor(at, unpatched(context));
+      const worse = tests.assessments.find(hasFailed) ?? (await lint(at, unpatched(context))).find(hasFailed);
+      if (!worse) return { tree: at, outcome: 'passed', detail: '' };
+      if (worse.kind === 'lint') return { tree: at, outcome: 'failed', detail: worse.summary, log: worse.excerpt };
+      return { ...testVerdictOf(tests), log: tests.log };
     }
 
-    async function testPatiently(at: string, reruns: number): Promise<Trial> {
-      const first = await test(at);
-      let trial = first;
-      for (let left = reruns; left > 0 && trial.outcome === 'failed' && !trial.timedOut; left--) trial = await test(at);
-      if (first.outcome !== trial.outcome)
-        context.note(`A test is flaky: at first ${first.detail}, and on a rerun ${trial.detail}.`);
-      return trial;
+    const patched = await tryPatch(tree);
+    const skipsHead = !config.test_head && patched.outcome !== 'failed';
+    const head = skipsHead ? undefined : await test(workspace.headTree, base);
+    const headFailure = head?.assessments.find(hasFailed);
+
+    let kept = tree;
+    let dropping: Partial<NodeResult> = {};
+    if (patched.outcome === 'failed' && !headFailure) {
+      const without = { ...patched, tree: workspace.headTree, outcome: 'passed' as const };
+      const rescue = await salvage(context, {
+        head: without,
+        patched,
+        test: tryPatch,
+        maxRuns: config.max_bisect_runs,
+      });
+      if ('repair' in rescue) return { status: 'rewind', to: rescue.repair, feedback: rescue.feedback };
+      kept = rescue.kept.tree;
+      dropping = { patch: await workspace.patch(kept), dropped: rescue.dropped, log: rescue.log };
     }
 
-    let headTrial: Promise<Trial> | undefined;
-    function testHead(): Promise<Trial> {
-      headTrial ??= testPatiently(workspace.headTree, config.retry_flaky ?? 0);
-      return headTrial;
-    }
-
-    if (tree === workspace.headTree) return resultOf(context, await testHead());
-
-    const patched = await testPatiently(tree, config.retry_flaky ?? 1);
-    if (patched.outcome !== 'failed') {
-      const head = config.test_head ? await testHead() : undefined;
-      const result = resultOf(context, patched);
-      if (head?.outcome !== 'failed') return result;
+    const final = await test(kept, base);
+    const ofPatch = kept === workspace.headTree ? [] : [...final.assessments, ...(await lint(kept, base))];
+    // With `test_head: false`, the result on the patched tree has to stand for the commit's.
+    const assessments = [...(head ?? final).assessments, ...ofPatch.map((each) => ({ ...each, tree: kept }))];
+    const result = { ...report(final), assessments };
+    if (dropping.dropped) {
       return {
         ...result,
-        summary: `${result.summary} with the fix; the head fails without it`,
-        headFailure: head.detail,
-        log: head.log,
+        ...dropping,
+        summary: `${result.summary} after dropping ${count(dropping.dropped.length, 'fix', 'fixes')}`,
       };
     }
-
-    const head = await testHead();
-    if (head.outcome === 'failed') {
-      const result = resultOf(context, head);
-      return { ...result, summary: `${result.summary}; the fix does not mend that`, test: verdictOf(patched) };
+    if (!head || !headFailure) return result;
+    if (final.assessments.some(isBlocking) || patched.outcome === 'failed') {
+      const own = report(head);
+      const failing = patched.outcome === 'failed' ? patched : testVerdictOf(final);
+      const verdict = { tree, outcome: failing.outcome, detail: failing.detail };
+      return { ...own, assessments, summary: `${own.summary}; the fix does not change that`, test: verdict };
     }
-    const rescue = await salvage(context, { head, patched, test, maxRuns: config.max_bisect_runs });
-    if ('repair' in rescue) return { status: 'rewind', to: rescue.repair, feedback: rescue.feedback };
-    const result = resultOf(context, rescue.kept);
-    return {
-      ...result,
-      summary: `${result.summary} after dropping ${count(rescue.dropped.length, 'fix', 'fixes')}`,
-      patch: await workspace.patch(rescue.kept.tree),
-      dropped: rescue.dropped,
-      log: rescue.log,
-    };
+    return { ...result, summary: `${result.summary} with the fix; the commit fails without it`, log: head.log };
   },
 });
 
-function verdictOf({ tree, outcome, detail }: Trial): NodeResult['test'] {
-  return { tree, outcome, detail };
-}
-
-function resultOf({ config, note, leaveOut }: NodeContext<Config>, trial: Trial): NodeResult {
-  const { run, outcome, detail } = trial;
-  const summary = capitalised(detail);
-  const data = {
-    tests_passed: run !== undefined && anyPassed(run),
-    ...run?.counts,
-    coverage: run?.coverage,
-    failures: run?.failures.slice(0, 50),
-  };
-  const rest = {
-    summary,
-    data,
-    test: verdictOf(trial),
-    log: outcome !== 'passed' || config.output_verbose ? trial.log : undefined,
-  };
-  if (outcome === 'failed')
-    return failed({ kind: trial.timedOut ? 'timeout' : 'tests_failed', message: summary }, rest);
-  if (!run || !anyPassed(run)) {
-    leaveOut('Tests', detail);
-    return skipped(summary, rest);
-  }
-
-  const threshold = config.coverage_enabled ? config.coverage_threshold : undefined;
-  if (threshold !== undefined && run.coverage === undefined)
-    note('coverage_threshold was not checked: the tests wrote no lcov report.');
-  if (threshold !== undefined && run.coverage !== undefined && run.coverage < threshold) {
-    const message = `${run.coverage.toFixed(1)}% of lines are covered, and coverage_threshold asks for ${threshold}%`;
-    return failed({ kind: 'tests_failed', message }, { ...rest, summary: message });
-  }
-  return { status: 'success', ...rest };
+function hasFailed({ outcome }: Assessment): boolean {
+  return outcome === 'failed';
 }

@@ -51,6 +51,7 @@ export function buildPlan(request: PlanRequest): Plan {
     maxParallel: pipeline.maxParallel,
     timeoutMs: Math.ceil(pipeline.timeoutMinutes * 60_000),
     failOn: configuration.fail_on,
+    onUnchecked: configuration.on_unchecked === 'pass' ? 'pass' : undefined,
     notices: [...(pipeline.notices ?? []), ...models.notices],
   });
 }
@@ -114,6 +115,7 @@ function planNode(node: PipelineNode, { pipeline, types, params, models, tier }:
     type: type.name,
     role: type.role(config),
     asks: type.asks,
+    checkKind: type.checkKind,
     dependsOn: [...node.dependsOn],
     config,
     model: chosen,

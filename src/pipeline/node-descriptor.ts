@@ -41,6 +41,8 @@ export interface NodeDescriptor<Config = NodeConfig> {
   template?: { base: NodeDescriptor; preset: NodeConfig };
   /** It waits for a person. As a judge it is a sign-off: the head does not pass unless it was given. */
   asks?: boolean;
+  /** The failure of a `review` node never keeps a `tests` node from running. */
+  checkKind?: 'review' | 'tests';
   role(config: Config): Role;
   /** The conditions in a config as it is written, which validation checks as it does the node's own. */
   conditions?(config: NodeConfig): { path: (string | number)[]; expression: string }[];

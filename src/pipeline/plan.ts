@@ -1,7 +1,7 @@
 import type { ErrorKind } from '../errors.ts';
 import type { Configuration, ParamValue, Tier } from './configuration.ts';
 import type { Lessons } from './lessons.ts';
-import type { NodeConfig, Role, Schema } from './node-descriptor.ts';
+import type { NodeConfig, NodeDescriptor, Role, Schema } from './node-descriptor.ts';
 
 export const PROVIDERS = ['anthropic', 'openai', 'google', 'openai-compatible'] as const;
 export type Provider = (typeof PROVIDERS)[number];
@@ -67,6 +67,7 @@ export interface PlanNode {
   type: string;
   role: Role;
   asks?: boolean;
+  checkKind?: NodeDescriptor['checkKind'];
   dependsOn: string[];
   /** Parameters are substituted and defaults filled in. */
   config: NodeConfig;
@@ -104,6 +105,8 @@ export interface Plan {
   maxParallel: number;
   timeoutMs: number;
   failOn: Configuration['fail_on'];
+  /** Unset means `error`. */
+  onUnchecked?: 'pass';
   /** What a person should know about how the file was read, such as a retired model's replacement. */
   notices: string[];
   /** Unset if the run neither learns nor is taught: it is a fork's, or learning is off. */

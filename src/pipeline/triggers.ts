@@ -9,17 +9,16 @@ export interface TriggerFacts {
   draft: boolean;
 }
 
-type TriggerMatch = { matches: true } | { matches: false; reason: string };
+type TriggerMatch = { matches: true } | { matches: false; reason: string; draft?: true };
 
 /** Every filter that the trigger sets must hold; an empty list sets none. The reason is a sentence for people. */
 export function matchTrigger(trigger: Trigger, facts: TriggerFacts): TriggerMatch {
+  if (facts.draft && !trigger.drafts) return { matches: false, reason: 'The pull request is a draft.', draft: true };
   const reason = pullRequestMismatch(trigger, facts) ?? pathMismatch(trigger, facts.paths);
   return reason ? { matches: false, reason } : { matches: true };
 }
 
-function pullRequestMismatch({ drafts, branches = [], labels = [] }: Trigger, facts: TriggerFacts): string | undefined {
-  if (facts.draft && !drafts) return 'The pull request is a draft.';
-
+function pullRequestMismatch({ branches = [], labels = [] }: Trigger, facts: TriggerFacts): string | undefined {
   // Tied to the start of the name, or `main` would match `feature/main`.
   const wholeNames = branches.map((pattern) => pattern.replace(/^!?/, '$&/'));
   if (branches.length > 0 && !matchesAny(facts.baseBranch, wholeNames)) {

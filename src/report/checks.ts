@@ -1,3 +1,4 @@
+import { applicableTo } from '../engine/assessment.ts';
 import type { Finding } from '../engine/finding.ts';
 import { type NodeState, type Run, waitingGates } from '../engine/run.ts';
 import { pushedBy } from '../engine/verdict.ts';
@@ -9,13 +10,14 @@ import { describeCeiling } from './account.ts';
 import { type ReportOptions, renderReport } from './comment.ts';
 import { findingSections } from './findings.ts';
 import { doubtSection, droppedSection, gateSection, leftOutSection, outputSection, patchBlock } from './sections.ts';
-import { fixStanding, headStanding, isDeclinedOffer, nodeStanding, type Standing } from './standing.ts';
+import { fixStanding, headStanding, isDeclinedOffer, nodeStanding, type RunStanding } from './standing.ts';
+import { causeSections } from './verdict.ts';
 import type { View } from './view.ts';
 
 export type Button = 'approve' | 'reject' | 'retry' | 'raise';
 
 /** A check run as it should stand. */
-export interface Check extends Standing {
+export interface Check extends RunStanding {
   commit: string;
   pipeline: string;
   /** Unset where no run stands behind the check. */
@@ -64,7 +66,7 @@ export function checksOf(view: View, options: ReportOptions): Check[] {
   const { run } = view;
   const common = { commit: run.subject.head, pipeline: run.plan.pipeline, run: run.id };
   const nodes = [...run.nodes.values()].flatMap((node): Check[] => {
-    const standing = nodeStanding(node);
+    const standing = nodeStanding(run, node);
     if (!standing) return [];
     const cost = node.result && node.attempt > 0 ? ` · ${duration(node.durationMs)} · ${money(node.costUsd)}` : '';
     const title = head(oneLine(standing.title), 200) + cost;
@@ -108,12 +110,13 @@ function nodeReport(run: Run, node: NodeState, { link }: ReportOptions): string 
     node.attempt > 1 && count(node.attempt, 'attempt'),
   ];
   return document([
-    `**${quote(nodeStanding(node)?.title ?? '', 3000)}**`,
+    `**${quote(nodeStanding(run, node)?.title ?? '', 3000)}**`,
     escapeMarkdown(facts.filter(Boolean).join(' · ')),
     node.ceiling && quote(describeCeiling(node.ceiling, node.id)),
     ...waitingGates(run)
       .filter((gate) => gate === node)
       .map((gate) => gateSection(run, gate)),
+    ...causeSections({ assessments: applicableTo(result?.assessments ?? []) }, link),
     ...findingSections(run, result?.findings ?? [], link),
     droppedSection([node]),
     leftOutSection(result?.leftOut ?? []),

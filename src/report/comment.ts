@@ -1,5 +1,5 @@
 import { type NodeState, nodesOf, type Run, waitingGates } from '../engine/run.ts';
-import { findingsOf, proposedBy, pushedBy } from '../engine/verdict.ts';
+import { finalVerdict, findingsOf, proposedBy, pushedBy } from '../engine/verdict.ts';
 import { document, escapeMarkdown, folded, inlineCode, list, MAX_BODY_BYTES, quote } from '../text/markdown.ts';
 import { money, shortCommit } from '../text/units.ts';
 import { leftOutOf, notesOf, patchOf, testsOf, warningsOf } from './account.ts';
@@ -17,7 +17,8 @@ import {
   outputSection,
   patchBlock,
 } from './sections.ts';
-import type { Conclusion } from './standing.ts';
+import { type Conclusion, failsWithoutFix } from './standing.ts';
+import { causeSections } from './verdict.ts';
 import type { View } from './view.ts';
 
 export interface ReportOptions {
@@ -42,8 +43,9 @@ export function commentMarker(pipeline: string): string {
 }
 
 export function headlineLine(run: Run): string {
-  const { conclusion, verdict, next } = headlineOf(run, 'below');
-  return `${conclusion ? ICONS[conclusion] : '🔵'} **${quote(verdict)}.** ${quote(next)}`;
+  const { conclusion, outcome, verdict, next } = headlineOf(run, 'below');
+  const icon = outcome === 'unchecked' ? '🚧' : conclusion ? ICONS[conclusion] : '🔵';
+  return `${icon} **${quote(verdict)}.** ${quote(next)}`;
 }
 
 /** The whole report of a run, as the comment, the run's check and the job summary show it. Most needed first. */
@@ -54,7 +56,8 @@ export function renderReport(view: View, { link, afterPush, graph = true }: Repo
   const diagram = graph && mermaidGraph(nodes);
   const speaks = (node: NodeState): boolean =>
     node.status === 'failed' ||
-    Boolean(node.result?.headFailure || node.result?.dropped || node.result?.essay || (node.model && node.result?.log));
+    failsWithoutFix(node) ||
+    Boolean(node.result?.dropped || node.result?.essay || (node.model && node.result?.log));
   const footer = [
     `Sluice · ${inlineCode(run.plan.pipeline)} on ${shortCommit(run.subject.head)}`,
     escapeMarkdown(`this run ${money(run.costUsd)} of ${money(view.limitUsd)}`),
@@ -64,6 +67,7 @@ export function renderReport(view: View, { link, afterPush, graph = true }: Repo
   const body = document(
     [
       headlineLine(run),
+      ...causeSections(finalVerdict(run), link),
       nodeTable(run),
       ...warningsOf(view).map((warning) => `> ⚠️ ${quote(warning, 1000)}`),
       ceilingSection(run),

@@ -1,14 +1,16 @@
 import { type NodeState, nodesOf, type Run, reachedCeilings, waitingGates } from '../engine/run.ts';
 import { isLocal } from '../engine/subject.ts';
-import { proposedBy, pushedBy } from '../engine/verdict.ts';
+import { proposedBy, pushedBy, type Verdict } from '../engine/verdict.ts';
 import { shortCommit, some } from '../text/units.ts';
 import { patchOf } from './account.ts';
-import { type Conclusion, fixStanding, headStanding, isDeclinedOffer } from './standing.ts';
+import { type Conclusion, finalStanding, isDeclinedOffer } from './standing.ts';
+import { missingTestsNote } from './verdict.ts';
 
 type Side = 'above' | 'below';
 
 export interface Headline {
   conclusion?: Conclusion;
+  outcome?: Verdict['outcome'];
   verdict: string;
   /** What to do next. Commands stand in backticks. */
   next: string;
@@ -27,13 +29,13 @@ export function commandFor({ subject }: Run, words: string): string {
 
 /** The line that sums a report up. `rest` is where the rest of the report stands. */
 export function headlineOf(run: Run, rest: Side): Headline {
-  const pushed = pushedBy(run);
-  const { conclusion, title } = pushed ? fixStanding(run) : headStanding(run);
-  const verdict = run.status === 'running' || run.stop ? title : (title.split('; ')[0] ?? title);
-  return { conclusion, verdict, next: nextStep(run, rest, conclusion === 'failure') };
+  const { conclusion, title, decided } = finalStanding(run);
+  const outcome = decided?.verdict.outcome;
+  const next = [decided && missingTestsNote(decided.verdict), nextStep(run, rest, decided?.verdict)];
+  return { conclusion, outcome, verdict: decided?.words ?? title, next: next.filter(Boolean).join(' ') };
 }
 
-function nextStep(run: Run, rest: Side, failed: boolean): string {
+function nextStep(run: Run, rest: Side, verdict: Verdict | undefined): string | undefined {
   const say = (words: string): string => `\`${commandFor(run, words)}\``;
   const nodes = nodesOf(run);
   const [gate, another] = waitingGates(run);
@@ -56,24 +58,23 @@ function nextStep(run: Run, rest: Side, failed: boolean): string {
   const proposed = proposedBy(run);
   if (proposed) return `The change is in pull request ${proposed.number}, for you to review.`;
 
-  const broken = nodes.filter((node) => node.status === 'failed' && !node.gate?.rejection && !node.gate?.expired);
-  const mendable = broken.every(
-    ({ result }) => result?.failure?.kind === 'tests_failed' || result?.failure?.kind === 'command_failed',
-  );
   const again = isLocal(run.subject)
-    ? 'Mend it, commit, and run again'
+    ? `Fix the error ${rest}, commit, and run \`sluice run\` again`
     : run.subject.pull
       ? 'Push a change'
-      : `Mend what is listed ${rest}`;
-  if (failed && broken.length === 0) return `${again}.`;
-  if (failed)
-    return mendable
-      ? `${again}, or use ${say('retry')} if it was a fluke.`
-      : `Mend the cause ${rest}, then use ${say('retry')}.`;
+      : `Fix what is listed ${rest}`;
+  const failed = nodes.filter((node) => node.status === 'failed' && !node.gate?.rejection && !node.gate?.expired);
+  if (verdict?.outcome === 'failed') {
+    return failed.length > 0 ? `${again}, or use ${say('retry')} if the cause was temporary.` : `${again}.`;
+  }
+  if (verdict?.outcome === 'unchecked') {
+    return `This does not mean that the change is wrong. Once the cause ${rest} is fixed, use ${say('retry')}.`;
+  }
+  const broken = failed.filter((node) => node.role !== 'judge');
   if (broken.length > 0)
     return `No fix was pushed, as ${some(broken.map((node) => node.id))} failed; ${say('retry')} tries again.`;
   const declined = nodes.find(isDeclinedOffer);
   if (declined) return `The fix ${declined.gate?.expired ? 'expired' : 'was rejected'}, and nothing was pushed.`;
   if (patchOf(run) || nodes.some((node) => node.result?.offer)) return `A fix is offered ${rest}, for you to apply.`;
-  return 'Nothing is required of you.';
+  return verdict && missingTestsNote(verdict) ? undefined : 'Nothing is required of you.';
 }

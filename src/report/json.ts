@@ -9,16 +9,24 @@ import { describeCeiling, isFixed, leftOutOf, notesOf, patchOf, warningsOf } fro
 import { draftJson } from './draft.ts';
 import { dryRunDemand, planJson } from './plan.ts';
 import { nodeSummary } from './standing.ts';
+import { withOutcome } from './verdict.ts';
 import type { Reply, View } from './view.ts';
 
 export function runJson(view: View): object {
   const { run } = view;
   const nodes = nodesOf(run);
+  const verdict = finalVerdict(run);
   return {
     id: run.id,
     pipeline: run.plan.pipeline,
     status: run.status,
-    verdict: run.stop || isUndecided(run) ? null : finalVerdict(run).passed ? 'success' : 'failure',
+    verdict: run.stop || isUndecided(run) ? null : verdict.passed ? 'success' : 'failure',
+    unchecked: withOutcome(verdict, 'unchecked').map(({ name, summary, remedy, excerpt }) => ({
+      what: name,
+      reason: summary,
+      remedy: remedy ?? null,
+      output: excerpt ?? null,
+    })),
     head: run.subject.head,
     cost_usd: run.costUsd,
     duration_ms: run.durationMs,

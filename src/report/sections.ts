@@ -9,7 +9,7 @@ import { head, plain, tail } from '../text/plain.ts';
 import { count, duration, moment, money, some } from '../text/units.ts';
 import { describeCeiling, patchSize, placeOf, testsOf } from './account.ts';
 import { answerWords } from './headline.ts';
-import { isDeclinedOffer, nodeSummary } from './standing.ts';
+import { failsWithoutFix, isDeclinedOffer, nodeSummary } from './standing.ts';
 
 const ICONS: Record<NodeState['status'], string> = {
   pending: '⚪',
@@ -31,7 +31,7 @@ export function nodeTable(run: Run): string {
   const rows = shown.map((node) => {
     const status = isDeclinedOffer(node)
       ? '➖&nbsp;declined'
-      : `${node.result?.headFailure ? '⚠️' : ICONS[node.status]}&nbsp;${node.status}`;
+      : `${failsWithoutFix(node) ? '⚠️' : ICONS[node.status]}&nbsp;${node.status}`;
     const ran = node.attempt > 0 && node.status !== 'running';
     const time = ran ? duration(node.durationMs).replaceAll(' ', '&nbsp;') : '';
     return [

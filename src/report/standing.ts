@@ -1,7 +1,9 @@
 // What a pull request is told about a run: the one place that turns its state into a conclusion.
+import { applicableTo } from '../engine/assessment.ts';
 import { type NodeState, nodesOf, type Run, reachedCeilings, waitingGates } from '../engine/run.ts';
 import { finalVerdict, findingsOf, headVerdict, isUndecided, pushedBy, type Verdict } from '../engine/verdict.ts';
-import { count, shortCommit, some } from '../text/units.ts';
+import { shortCommit } from '../text/units.ts';
+import { verdictTitle } from './verdict.ts';
 
 export type Conclusion = 'success' | 'failure' | 'neutral' | 'skipped' | 'cancelled' | 'action_required';
 
@@ -12,10 +14,15 @@ export interface Standing {
   title: string;
 }
 
+export interface RunStanding extends Standing {
+  /** Set once the commit has its verdict. `words` is the title without what it says about the fix. */
+  decided?: { verdict: Verdict; words: string };
+}
+
 /** The title of a run that a job is working on. */
 export const RUNNING = 'Running';
 
-export function headStanding(run: Run): Standing {
+export function headStanding(run: Run): RunStanding {
   if (run.status === 'running') return { title: RUNNING };
   if (run.stop) {
     return {
@@ -34,38 +41,38 @@ export function headStanding(run: Run): Standing {
 }
 
 /** Of the commit that the run pushed. A node may still follow the push. */
-export function fixStanding(run: Run): Standing {
+export function fixStanding(run: Run): RunStanding {
   if (run.status === 'running' || run.stop || isUndecided(run)) return headStanding(run);
   return standingOf(run, finalVerdict(run), `the fix for ${shortCommit(run.subject.head)}`, pushedBy(run)?.fixed);
 }
 
-function standingOf(run: Run, verdict: Verdict, suffix?: string, fixed: string[] = []): Standing {
-  const open = findingsOf(nodesOf(run)).filter((finding) => !fixed.includes(finding.fingerprint));
-  const words = verdict.passed
-    ? `Passed${open.length > 0 ? ` with ${count(open.length, 'finding')}` : ''}`
-    : `Failed: ${faultsOf(verdict)}`;
-  return { conclusion: verdict.passed ? 'success' : 'failure', title: suffix ? `${words}; ${suffix}` : words };
+/** Of the commit that the run leaves at the tip of the branch. */
+export function finalStanding(run: Run): RunStanding {
+  return pushedBy(run) ? fixStanding(run) : headStanding(run);
 }
 
-export function faultsOf({ nodes, findings }: Verdict): string {
-  const rejected = nodes.filter((node) => node.gate);
-  const failed = nodes.filter((node) => !node.gate && (node.status === 'failed' || node.result?.headFailure));
-  const silent = nodes.filter((node) => !rejected.includes(node) && !failed.includes(node));
-  const severities = [...new Set(findings.map((finding) => finding.severity))].join(' or ');
-  return [
-    ...rejected.map((node) => `${node.id} ${node.gate?.rejection ? 'was rejected' : 'was not approved'}`),
-    failed.length > 0 && `${some(failed.map((node) => node.id))} did not pass`,
-    failed.length + rejected.length === 0 &&
-      silent.length > 0 &&
-      `${some(silent.map((node) => node.id))} did not finish`,
-    findings.length > 0 && count(findings.length, `${severities} finding`),
-  ]
-    .filter(Boolean)
-    .join(', ');
+function standingOf(run: Run, verdict: Verdict, suffix?: string, fixed: string[] = []): RunStanding {
+  const open = findingsOf(nodesOf(run)).filter((finding) => !fixed.includes(finding.fingerprint));
+  const words = verdictTitle(verdict, open.length);
+  const conclusion = verdict.outcome === 'passed' ? 'success' : verdict.passed ? 'neutral' : 'failure';
+  return { conclusion, title: suffix ? `${words}; ${suffix}` : words, decided: { verdict, words } };
+}
+
+/** The node passed on the patched tree, and the pull request's own commit fails it. */
+export function failsWithoutFix({ status, result }: NodeState): boolean {
+  const fails = applicableTo(result?.assessments ?? []).some(({ outcome }) => outcome === 'failed');
+  return status !== 'failed' && (fails || result?.headFailure !== undefined);
+}
+
+/** The node failed, and the verdict does not hold that against the pull request. */
+function isForgiven({ plan }: Run, { result }: NodeState): boolean {
+  const outcomes = new Set(result?.assessments?.map(({ outcome }) => outcome));
+  if (outcomes.has('failed')) return false;
+  return outcomes.has('unchecked') ? plan.onUnchecked === 'pass' : result?.allowsFix === true;
 }
 
 /** Undefined for a node that has not begun. */
-export function nodeStanding(node: NodeState): Standing | undefined {
+export function nodeStanding(run: Run, node: NodeState): Standing | undefined {
   const title = nodeSummary(node);
   switch (node.status) {
     case 'pending':
@@ -73,13 +80,14 @@ export function nodeStanding(node: NodeState): Standing | undefined {
     case 'running':
       return { title };
     case 'waiting':
-      return { conclusion: 'action_required', title };
+      // A fix is an offer, so the gate at which it waits demands nothing.
+      return { conclusion: node.gate?.patch && node.role !== 'judge' ? 'neutral' : 'action_required', title };
     case 'failed':
-      return { conclusion: isDeclinedOffer(node) ? 'neutral' : 'failure', title };
+      return { conclusion: isDeclinedOffer(node) || isForgiven(run, node) ? 'neutral' : 'failure', title };
     case 'blocked':
       return { conclusion: 'skipped', title: `Blocked: ${title}` };
     default:
-      return { conclusion: node.result?.headFailure ? 'failure' : node.status, title };
+      return { conclusion: failsWithoutFix(node) ? 'failure' : node.status, title };
   }
 }
 
@@ -97,7 +105,7 @@ export function nodeSummary({ status, result, attempt, ceiling, gate }: NodeStat
     : 'Waiting for approval';
 }
 
-/** Whether the job or the command that ends with this run has failed. Waiting and stopping are not failures. */
+/** Whether the job or the command that ends with this run has failed. A fix that waits does not put that off. */
 export function failsItsJob(run: Run): boolean {
-  return (run.status === 'failed' || run.status === 'rejected') && !finalVerdict(run).passed;
+  return finalStanding(run).decided?.verdict.passed === false;
 }

@@ -2,7 +2,7 @@
 import { originOf } from '../engine/finding.ts';
 import type { Patch } from '../engine/patch.ts';
 import { type NodeState, nodesOf, type Run, reachedCeilings, waitingGates } from '../engine/run.ts';
-import { findingsOf } from '../engine/verdict.ts';
+import { finalVerdict, findingsOf } from '../engine/verdict.ts';
 import { oneLine, plain } from '../text/plain.ts';
 import { count, duration, money, shortCommit, some } from '../text/units.ts';
 import {
@@ -19,7 +19,8 @@ import {
 import { exhibitTexts } from './exhibits.ts';
 import { answerWords, commandFor, headlineOf } from './headline.ts';
 import { proofLines, proofMark } from './proof-text.ts';
-import { isDeclinedOffer, nodeSummary } from './standing.ts';
+import { failsWithoutFix, isDeclinedOffer, nodeSummary } from './standing.ts';
+import { causeTexts } from './verdict.ts';
 import type { View } from './view.ts';
 
 export type Colour = 'bold' | 'dim' | 'red' | 'green' | 'yellow' | 'cyan';
@@ -98,13 +99,14 @@ export function runText(view: View, paint: Paint, advice?: string): string {
   });
   const patch = patchOf(run);
   const gates = waitingGates(run);
-  const { conclusion, verdict, next } = headlineOf(run, 'above');
-  const colour = conclusion === 'success' ? 'green' : conclusion === 'failure' ? 'red' : 'yellow';
+  const { outcome, verdict, next } = headlineOf(run, 'above');
+  const colour = outcome === 'passed' ? 'green' : outcome === 'failed' ? 'red' : 'yellow';
   return [
     ...nodes
       .filter(
-        ({ status, result, model }) =>
-          result?.log?.trim() && (status === 'failed' || result.headFailure || result.essay || model),
+        (node) =>
+          node.result?.log?.trim() &&
+          (node.status === 'failed' || failsWithoutFix(node) || node.result.essay || node.model),
       )
       .flatMap(({ id, result }) =>
         section(
@@ -151,6 +153,7 @@ export function runText(view: View, paint: Paint, advice?: string): string {
       ].map(oneLine),
     ),
     ...section('Warnings', warningsOf(view).map(oneLine)),
+    ...causeTexts(finalVerdict(run)).flatMap(([title, lines]) => section(title, lines)),
     ...section('Waiting', [
       ...reachedCeilings(run).map(({ ceiling, node }) => describeCeiling(ceiling, node)),
       ...gates.flatMap(({ gate }) => gate.reasons.map(oneLine)),

@@ -36,7 +36,7 @@ export interface Listed {
 /** What came of an intent. A run has been published by then; the rest is for the entrance to tell. */
 export type Reply =
   | { kind: 'run'; view: View }
-  | { kind: 'skipped'; pipeline: string; head: string; reason: string }
+  | { kind: 'skipped'; pipeline: string; head: string; reason: string; draft?: boolean }
   | { kind: 'invalid'; pipeline: string; head: string; errors: string[] }
   | { kind: 'plan'; planned: Planned; head: string }
   /** The pipeline waits for a dry run, for this reason. */

@@ -12,6 +12,8 @@ export interface Selected {
   params: Record<string, ParamValue>;
   /** Why it does not run. */
   skip?: string;
+  /** It is skipped only until the pull request is ready for review. */
+  draft?: boolean;
   /** A writer asked for the skip. */
   ordered?: boolean;
 }
@@ -49,13 +51,14 @@ export async function select(
       pipeline,
       params: best?.trigger.params ?? {},
       skip: best?.result.matches === false ? best.result.reason : undefined,
+      draft: tried.some(({ result }) => !result.matches && result.draft),
     };
   };
 
   if (intent.type === 'start') {
     const by = await host.skippedBy?.(subject);
     return project.triggered.map((name) =>
-      by ? { ...match(name), skip: `${by} added the label sluice:skip.`, ordered: true } : match(name),
+      by ? { ...match(name), skip: `${by} added the label sluice:skip.`, ordered: true, draft: false } : match(name),
     );
   }
   const matching = intent.pipeline ? [] : project.triggered.map(match).filter(({ skip }) => !skip);

@@ -74,10 +74,10 @@ function covers(run: Run, { subject }: Job, commit: Commit | undefined): boolean
 async function skip(
   job: Job,
   intent: Starting,
-  { pipeline, skip: reason = '', ordered }: Selected,
+  { pipeline, skip: reason = '', ordered, draft }: Selected,
   { commit }: Head,
 ): Promise<Partial<Step>> {
-  const skipped: Reply = { kind: 'skipped', pipeline, head: job.subject.head, reason };
+  const skipped: Reply = { kind: 'skipped', pipeline, head: job.subject.head, reason, draft };
   if (intent.dryRun) return { replies: [skipped] };
   const { reply, claimed, pending } = await job.host.store.update(`Skip ${pipeline}`, (state) => {
     const stored = latestRun(state.record, pipeline);

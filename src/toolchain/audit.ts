@@ -50,9 +50,13 @@ export async function findAdvisories(
 }
 
 /** The advisories, each at its package's entry in the lockfile. */
-export async function runAudit({ lockfile }: Audit, place: Place): Promise<Observation[]> {
-  const lines = decodeText((await place.files.read(lockfile)) ?? Buffer.alloc(0)).split('\n');
-  const observations = (await findAdvisories({ lockfile }, place)).flatMap((advisory) =>
+export async function observationsAt(
+  { lockfile }: Audit,
+  advisories: (Advisory & { source: string })[],
+  files: Files,
+): Promise<Observation[]> {
+  const lines = decodeText((await files.read(lockfile)) ?? Buffer.alloc(0)).split('\n');
+  const observations = advisories.flatMap((advisory) =>
     (advisory.installs.length > 0 ? advisory.installs : ['']).map(
       (install): Observation => ({
         path: lockfile,

@@ -1,9 +1,19 @@
-export interface Secret {
+import { createHash } from 'node:crypto';
+import { harmlessAs } from './placeholders.ts';
+
+/** Holds no part of the secret. */
+export interface FoundSecret {
+  /** The same wherever the same secret stands. It must not be stored or shown. */
+  id: string;
   line: number;
   endLine: number;
   rule: string;
-  /** Holds no part of the secret. */
-  message: string;
+  /** What it is, such as "A GitHub token". */
+  kind: string;
+  harmless?: 'placeholder' | 'fixture';
+}
+
+export interface Secret extends FoundSecret {
   /** For the redactor only. */
   value: string;
 }
@@ -55,7 +65,9 @@ export async function findSecrets(path: string, text: string): Promise<Secret[]>
       line,
       endLine: line + hit.text.split('\n').length - 1,
       rule: hit.rule,
-      message: `${kind} is committed here. Revoke it, since it stays in git's history, and read the new one from a secret store.`,
+      kind,
+      harmless: harmlessAs({ rule: hit.rule, text: hit.text, path }),
+      id: createHash('sha256').update(value).digest('hex'),
       value,
     });
   }

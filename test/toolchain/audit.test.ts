@@ -1,8 +1,10 @@
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { expect, it, onTestFinished } from 'vitest';
-import { findAudits, runAudit } from '../../src/toolchain/audit.ts';
+import { findAdvisories, findAudits, observationsAt } from '../../src/toolchain/audit.ts';
 import { type Checkout, checkout } from './checkout.ts';
+
+const runAudit = async (audit, place) => observationsAt(audit, await findAdvisories(audit, place), place.files);
 
 const ID = 'GHSA-aaaa-bbbb-cccc';
 const ADVISORY = { id: 7, title: 'Overflow', url: `https://advisories.test/${ID}`, vulnerable_versions: '<2.0.0' };

@@ -16,10 +16,10 @@ it.each([
   ['anthropic', 'key: %', ['sk-ant', 'api03', `${filler(93)}AA`].join('-')],
   ['basicauth', 'url = https://deploy:%@host.test/', filler(16)],
   ['database-connection-string', 'url = "postgres://app:%@db.test/app"', filler(16)],
-])('finds a secret of the kind %s in `%s`, and keeps it out of the message', async (rule, line, value) => {
+])('finds a secret of the kind %s in `%s`, and keeps it out of its description', async (rule, line, value) => {
   const found = await findSecrets('config.txt', `\uFEFF😀\r\n${line.replace('%', value)}\r\n`);
-  expect(found).toEqual([{ line: 2, endLine: 2, rule, value, message: expect.stringContaining('Revoke it') }]);
-  expect(found[0]?.message).not.toContain(value.slice(-6));
+  expect(found).toMatchObject([{ line: 2, endLine: 2, rule, value, harmless: undefined }]);
+  expect(JSON.stringify({ ...found[0], value: undefined })).not.toContain(value.slice(-6));
 });
 
 it('spans the lines of a private key, and finds one inside JSON', async () => {
@@ -42,4 +42,25 @@ it('passes over placeholders and account numbers', async () => {
 it('finds a secret at the end of a very long line, and leaves no performance marks behind', async () => {
   expect(await findSecrets('data.json', `${'{"a":"b"},'.repeat(37_000)}"${GITHUB}"`)).toMatchObject([{ line: 1 }]);
   expect(performance.getEntriesByType('mark')).toEqual([]);
+});
+
+it.each([
+  ['src/client.js', 'https://user:pass@example.com/', 'placeholder'],
+  ['README.md', 'https://alice:wonderland@registry.example.org/', 'placeholder'],
+  ['compose.yml', 'postgres://postgres:postgres@db:5432/app', 'placeholder'],
+  ['src/client.js', ['ghp', 'x'.repeat(36)].join('_'), 'placeholder'],
+  ['test/client.test.js', 'https://alice:wonderland@git.acme.io/', 'fixture'],
+  ['test/fixtures/server.key', PRIVATE_KEY, 'fixture'],
+  ['pkg/tls/testdata/key.pem', PRIVATE_KEY, 'fixture'],
+  ['deploy/server.key', PRIVATE_KEY, undefined],
+  ['src/latest/server.key', PRIVATE_KEY, undefined],
+  ['src/client.js', 'https://alice:wonderland@git.acme.io/', undefined],
+  ['test/client.test.js', `postgres://app:${filler(20)}@db.acme.io/app`, undefined],
+  ['test/fixtures/token.txt', GITHUB, undefined],
+])('in %s, treats case %# as its place and shape suggest', async (path, text, harmless) => {
+  const found = await findSecrets(path, `value = "${text}"\n`);
+  // The scanner's own rules pass over some placeholders.
+  expect(found.map((secret) => secret.harmless)).toEqual(
+    found.length === 0 && harmless === 'placeholder' ? [] : [harmless],
+  );
 });

@@ -1,7 +1,7 @@
 // What `sluice eval` prints. The JSON is public surface: add keys, never change or remove one.
 
 import { isOver, nodesOf, type Run, reachedCeilings } from '../../engine/run.ts';
-import { findingsOf, headVerdict } from '../../engine/verdict.ts';
+import { assessmentsOf, findingsOf } from '../../engine/verdict.ts';
 import { modelName } from '../../pipeline/models.ts';
 import { describeCeiling, placeOf } from '../../report/account.ts';
 import { nodeSummary } from '../../report/standing.ts';
@@ -75,7 +75,14 @@ function whyIncomplete(run: Run): string | undefined {
   const [reached] = reachedCeilings(run);
   if (reached) return describeCeiling(reached.ceiling, reached.node);
   if (run.stop || !isOver(run.status)) return run.stop?.reason ?? 'The run waits for a person.';
-  const broken = headVerdict(run).nodes.find(({ result }) => !result?.test);
+  const broken = nodesOf(run).find(
+    (node) =>
+      !node.result?.test &&
+      (assessmentsOf(run, node).some(
+        ({ outcome, kind }) => outcome === 'unchecked' || (outcome === 'failed' && !kind),
+      ) ||
+        (node.role === 'judge' && node.status === 'cancelled')),
+  );
   return broken && `${broken.id}: ${nodeSummary(broken)}`;
 }
 

@@ -60,7 +60,8 @@ export async function openCheckRuns(connection: Connection, commit: string, pull
       );
       const own = newest && parseCheckId(newest.external_id)?.run === check.run ? newest : undefined;
       const spinning = own !== undefined && own.status !== 'completed';
-      if (!create && !spinning && own?.conclusion !== 'action_required') return;
+      const offersFix = own?.conclusion === 'neutral' && parseCheckId(own.external_id)?.digest !== undefined;
+      if (!create && !spinning && !offersFix && own?.conclusion !== 'action_required') return;
 
       const annotations = check.findings
         .filter(({ path }) => path !== '.')

@@ -24,10 +24,12 @@ export function publishVerdict(
   ]);
 }
 
-export function publishNotRun(
+export async function publishNotRun(
   connection: Connection & { pull?: number },
   reply: Reply & { kind: 'skipped' | 'invalid' },
 ): Promise<void> {
+  // GitHub counts a skipped check as passed. That would outlive the draft, and cover a commit that was never checked.
+  if (reply.kind === 'skipped' && reply.draft) return;
   const standing: Required<Standing> =
     reply.kind === 'skipped'
       ? { conclusion: 'skipped', title: `Skipped. ${reply.reason}` }

@@ -27,7 +27,8 @@ export async function readStatuses(
 /** Makes the commit status say what the run's check says, unless it does already. */
 export async function publishStatus(connection: Connection, check: Check, targetUrl?: string): Promise<void> {
   const { client, repo } = connection;
-  const state = check.conclusion ? STATES[check.conclusion] : 'pending';
+  const couldNotCheck = check.conclusion === 'failure' && check.decided?.verdict.outcome === 'unchecked';
+  const state = couldNotCheck ? 'error' : check.conclusion ? STATES[check.conclusion] : 'pending';
   // GitHub takes 140 characters, and none that needs four bytes.
   const description = head(oneLine(check.title).replace(/[\u{10000}-\u{10ffff}]/gu, '?'), 140);
   const current = (await readStatuses(connection, check.commit).catch(() => undefined))?.get(check.pipeline);

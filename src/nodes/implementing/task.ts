@@ -12,6 +12,8 @@ import { onlyPaths, within } from '../authoring/bounds.ts';
 import { paragraphs } from '../brief.ts';
 import { settingsFor } from '../model.ts';
 import type { NodeContext } from '../node-type.ts';
+import type { Suite } from '../testing/suite.ts';
+import { runTrial } from '../testing/trial.ts';
 import type { Task, WorkPlan } from './work-plan.ts';
 
 const WORKER = `You carry out one task of an approved plan, by editing files with the tools. Others do the other tasks \
@@ -33,6 +35,8 @@ interface Assignment {
   tree: string;
   /** The repository's own commands, from the trusted configuration. */
   commands: { test?: string; build?: string };
+  /** The tests that `commands.test` stands for. */
+  suite?: Suite;
   system?: string;
   /** Why the last attempt failed. */
   setback?: string;
@@ -53,12 +57,16 @@ export async function attemptTask(assignment: Assignment): Promise<Done> {
   if (!command)
     throw new SluiceError('refused', `No command can verify it. Set ${task.verify}_command on the TaskRunner.`);
   const origin = command === commands[task.verify] ? 'configuration' : 'model';
-  const check = (at: string): Promise<TestRun> =>
-    assignment.context.withFolder((folder) => runTests(folder, { script: command }), {
-      tree: at,
-      origin,
-      timeoutMs: timeoutOf(assignment),
-    });
+  const check = async (at: string): Promise<TestRun> => {
+    const { context, suite } = assignment;
+    const timeoutMs = timeoutOf(assignment);
+    if (suite && command === suite.command) {
+      const { run, detail, log = '' } = await runTrial(context, { ...suite, timeoutMs }, at);
+      if (run) return run;
+      throw new SluiceError('command_failed', `${detail}.\n${tail(log, 3000)}`);
+    }
+    return context.withFolder((folder) => runTests(folder, { script: command }), { tree: at, origin, timeoutMs });
+  };
 
   let start = { tree, step: 'all' as keyof typeof STEPS, files: task.files, output: '' };
   let red: TestRun | undefined;

@@ -1,19 +1,20 @@
 import { standingFixes } from '../../engine/fixes.ts';
-import type { DroppedFix, Fix } from '../../engine/result.ts';
+import type { DroppedFix, Fix, TestVerdict } from '../../engine/result.ts';
 import { tail } from '../../text/plain.ts';
 import { paragraphs } from '../brief.ts';
 import type { NodeContext } from '../node-type.ts';
 import { bisect } from './bisect.ts';
 import { treeWith } from './partial-tree.ts';
-import type { Trial } from './trial.ts';
 
-type Salvage = { kept: Trial; dropped: DroppedFix[]; log?: string } | { repair: string[]; feedback: string };
+type Checked = TestVerdict & { log?: string };
+
+type Salvage<Trial> = { kept: Trial; dropped: DroppedFix[]; log?: string } | { repair: string[]; feedback: string };
 
 /**
  * For a patch that is red on a head that is not: finds the fixes at fault in at most `maxRuns` more test runs. A
  * model's fix goes back to it once; after that, it is dropped like any other.
  */
-export async function salvage(
+export async function salvage<Trial extends Checked>(
   context: NodeContext<unknown>,
   {
     head,
@@ -21,7 +22,7 @@ export async function salvage(
     test,
     maxRuns,
   }: { head: Trial; patched: Trial; test(tree: string): Promise<Trial>; maxRuns: number },
-): Promise<Salvage> {
+): Promise<Salvage<Trial>> {
   const trials = new Map([head, patched].map((trial) => [trial.tree, trial]));
   let kept = head;
   const { faulty, untried } = await bisect(
@@ -47,7 +48,7 @@ export async function salvage(
     const accounts = faulty
       .filter(({ item }) => item.byModel)
       .map(({ item, evidence }) =>
-        paragraphs(`The fix "${item.title}" broke the tests: ${evidence.reason}.`, tail(evidence.log ?? '', 3000)),
+        paragraphs(`The fix "${item.title}" broke a check: ${evidence.reason}.`, tail(evidence.log ?? '', 3000)),
       );
     const attempt = `The whole attempt:\n${repairable[0]?.result?.patch?.preview.slice(0, 6000)}`;
     return { repair: repairable.map(({ id }) => id), feedback: paragraphs(...accounts.slice(0, 3), attempt) };

@@ -1,49 +1,66 @@
 import type { TestVerdict } from '../../engine/result.ts';
-import { SluiceError } from '../../errors.ts';
 import { count, some } from '../../text/units.ts';
-import { anyPassed, runTests, type TestRun } from '../../toolchain/tests.ts';
-import { SetupFailed } from '../../workspace/folders.ts';
+import { combineResults } from '../../toolchain/reports/test-results.ts';
+import { anyFailed, anyPassed, type TestRun } from '../../toolchain/tests.ts';
+import { BuildFailed, isPreparationFailure } from '../checking/preparation.ts';
 import type { NodeContext } from '../node-type.ts';
-import type { Suite } from './suite.ts';
+import { type CommandRun, runProjectTests } from './run-project.ts';
+import { projectSettingsOf, type TestSettings } from './suite.ts';
 
 /** One run of the tests on one tree. */
 export interface Trial extends TestVerdict {
   /** Unset if the tests did not get to their end. */
   run?: TestRun;
   log?: string;
-  timedOut?: boolean;
 }
 
-/** Throws if the set-up or the command may not run: a refusal is no verdict, and fails whoever needed one. */
-export async function runTrial(
-  context: NodeContext<unknown>,
-  { timeoutMs, ...suite }: Suite,
-  tree: string,
-): Promise<Trial> {
-  let started = false;
+/**
+ * Runs the affected projects' tests once, and compares them with nothing. It is for nodes that check their own edits.
+ * Throws if the set-up or the command may not run.
+ */
+export async function runTrial(context: NodeContext<unknown>, tests: TestSettings, tree: string): Promise<Trial> {
+  const settings = projectSettingsOf(context, tests);
+  const runs: CommandRun[] = [];
   try {
-    return await context.withFolder(
-      async (folder) => {
-        started = true;
-        const run = await runTests(folder, { script: suite.command, env: suite.env });
-        for (const warning of run.warnings) context.note(warning);
-        return { tree, run, log: run.log, ...judge(run, await folder.altered()) };
-      },
-      { tree, timeoutMs },
-    );
+    for (const { path: project, test: commands } of (await context.projects(tree, settings)).affected) {
+      const target = { tree, project, settings, env: tests.env, timeoutMs: tests.timeoutMs, build: true };
+      if (commands.length > 0) runs.push(...(await runProjectTests(context, { target, commands, reruns: 0 })));
+    }
   } catch (error) {
-    if (!(error instanceof SluiceError) || context.signal.aborted) throw error;
-    const detail = error.message.replace(/\.$/, '');
-    if (error instanceof SetupFailed) return { tree, outcome: 'untested', detail, log: error.log };
-
-    // A fix can make a suite hang or run wild, so this is a red result like any other.
-    if (started && error.kind === 'timeout') return { tree, outcome: 'failed', detail, timedOut: true };
-    throw error;
+    if (!isPreparationFailure(error)) throw error;
+    const outcome = error instanceof BuildFailed ? 'failed' : 'untested';
+    return { tree, outcome, detail: error.message.replace(/\.$/, ''), log: error.log };
   }
+  for (const warning of runs.flatMap(({ warnings }) => warnings)) context.note(warning);
+  const run = combineRuns(runs);
+  return { tree, ...describeRuns(runs), run: runs.some(({ stopped }) => stopped) ? undefined : run, log: run?.log };
 }
 
-function judge(run: TestRun, altered: string[]): Omit<TestVerdict, 'tree'> {
-  const { outcome, counts, failures, exitCode, coverage } = run;
+/** Several commands' results as one. The worst of them gives the outcome and the log. */
+export function combineRuns(runs: readonly CommandRun[]): CommandRun | undefined {
+  const worst =
+    runs.find(({ outcome }) => outcome === 'failed') ?? runs.find(anyFailed) ?? runs.find(anyPassed) ?? runs[0];
+  if (!worst) return undefined;
+  const coverages = runs.flatMap(({ coverage }) => coverage ?? []);
+  const byFile = runs.flatMap(({ coverageByFile }) => [...(coverageByFile ?? [])]);
+  // A command that only lints or checks types counts no tests, and takes nothing from the others' total.
+  const counted = runs.filter((run) => run.counts || anyFailed(run));
+  return {
+    ...worst,
+    counts: combineResults(counted).counts,
+    failures: runs.flatMap(({ failures }) => failures),
+    altered: [...new Set(runs.flatMap(({ altered }) => altered))],
+    coverage: coverages.length > 0 ? Math.min(...coverages) : undefined,
+    coverageByFile: coverages.length > 0 ? new Map(byFile) : undefined,
+  };
+}
+
+/** Whether these runs vouch for the tree that they ran on, whatever the merge base's result is. */
+export function describeRuns(runs: readonly CommandRun[]): Omit<TestVerdict, 'tree'> {
+  const run = combineRuns(runs);
+  if (!run) return { outcome: 'untested', detail: 'no test command was found' };
+  const { outcome, counts, failures, exitCode, coverage, altered, stopped } = run;
+  if (stopped) return { outcome: 'failed', detail: stopped.replace(/\.$/, '') };
   if (outcome === 'failed') {
     const names =
       failures.length > 0 ? `: ${some(failures.map((failure) => failure.name))}` : ` (exit code ${exitCode})`;

@@ -10,6 +10,7 @@ import type { Capability } from '../../pipeline/node-descriptor.ts';
 import type { ModelChoice } from '../../pipeline/plan.ts';
 import { CommandRefused, refuseCommand } from '../../policy/commands.ts';
 import { isProtected } from '../../policy/paths.ts';
+import type { ProjectCommand } from '../../toolchain/projects/project.ts';
 import { inTurns } from '../../turns.ts';
 import { openDraft } from '../../workspace/tree-files.ts';
 import { mcpToolsFor } from '../mcp/tools.ts';
@@ -17,6 +18,8 @@ import type { Bench } from './bench.ts';
 import { conditionScope } from './condition-scope.ts';
 import { projectsOf, setupFor } from './projects.ts';
 import { stage, treeAfter } from './trees.ts';
+
+type CheckedCommand = Pick<ProjectCommand, 'script' | 'exemptFromAllowList'>;
 
 export interface Remarks {
   leftOut: LeftOut[];
@@ -39,8 +42,10 @@ export async function createContext(
       throw new SluiceError('refused', `A ${type.name} may not ${capability}.`);
   }
 
-  function check(script: string, nodeType: string, origin: FolderOptions['origin'] = 'configuration'): void {
-    const reason = refuseCommand({ script, origin, nodeType, policy: configuration.command_policy });
+  function check(command: CheckedCommand, nodeType: string, origin: FolderOptions['origin'] = 'configuration'): void {
+    const { command_policy: written } = configuration;
+    const policy = command.exemptFromAllowList ? { ...written, allow: {} } : written;
+    const reason = refuseCommand({ script: command.script, origin, nodeType, policy });
     if (reason) throw new CommandRefused(reason);
   }
 
@@ -78,6 +83,7 @@ export async function createContext(
     holds: async (expression) => evaluateCondition(expression, await conditionScope(context)),
     mcpTools: () => mcpToolsFor(bench.mcp, context, host.redactor),
     secretsIn: bench.secrets.inFile,
+    secretsInBlob: bench.secrets.inBlob,
     model: accessTo(node.model),
     stronger: node.model && accessTo(node.stronger),
     linkedIssues: async () => (await host.linkedIssues?.(job.subject.description)) ?? [],
@@ -99,14 +105,14 @@ export async function createContext(
       const { tree: at = tree, project, settings = configuration, origin, timeoutMs } = options;
       demand('run');
       const wanted = options.setup === false ? undefined : await setupFor(workspace, { tree: at, project, settings });
-      for (const { script } of wanted?.commands ?? []) check(script, 'setup');
+      for (const command of wanted?.commands ?? []) check(command, 'setup');
       const setup = wanted?.commands.length ? { commands: wanted.commands, tree: wanted.tree } : undefined;
       const commit = at === workspace.mergeBase ? at : undefined;
       return workspace.folders.lend({ tree: at, commit, setup, signal }, (folder) =>
         work({
           ...folder,
           async run(command) {
-            check(command.script, type.name, origin);
+            check(command, type.name, origin);
             const limit = withTimeout(signal, timeoutMs);
             return folder.run({ binFolders: wanted?.binFolders, ...command }, limit.signal).finally(limit.release);
           },

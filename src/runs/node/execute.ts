@@ -4,9 +4,11 @@ import { failed, type Outcome, skipped } from '../../engine/result.ts';
 import type { NodeState } from '../../engine/run.ts';
 import { failureOf, SluiceError } from '../../errors.ts';
 import { CATALOGUE } from '../../nodes/catalogue.ts';
+import { couldNotRun } from '../../nodes/checking/errors.ts';
+import { isPreparationFailure } from '../../nodes/checking/preparation.ts';
 import type { NodeContext, NodeType } from '../../nodes/node-type.ts';
 import { plain } from '../../text/plain.ts';
-import { SetupFailed } from '../../workspace/folders.ts';
+import { LimitExceeded } from '../../workspace/command.ts';
 import { DRAFTER, drafter } from '../authoring/drafter.ts';
 import type { Host } from '../host.ts';
 import type { Bench } from './bench.ts';
@@ -44,7 +46,7 @@ export function executor(host: Host, openBench: () => Promise<Bench>, patches: P
       bench = await openBench();
       outcome = await perform(bench, node, signal, remarks);
     } catch (error) {
-      outcome = outcomeOf(signal.aborted ? signal.reason : error);
+      outcome = outcomeOf(node, signal.aborted ? signal.reason : error);
     }
     const volatile = host.store.volatile();
     if (outcome.status === 'waiting' && volatile) {
@@ -76,7 +78,12 @@ async function runType(type: NodeType, context: NodeContext): ReturnType<NodeTyp
   return type.run({ ...seen, withFolder });
 }
 
-function outcomeOf(error: unknown): Outcome {
+/** A check that throws gave no result, unless the pull request's own command ran into a timeout or another limit. */
+function outcomeOf(node: NodeState, error: unknown): Outcome {
   if (error instanceof CeilingReached) return { status: 'waiting', ceiling: error.ceiling };
-  return failed(failureOf(error), { log: error instanceof SetupFailed ? error.log : undefined });
+  const failure = failureOf(error);
+  const log = isPreparationFailure(error) ? error.log : undefined;
+  const hitLimit = error instanceof LimitExceeded || (failure.kind === 'timeout' && !node.model);
+  if (node.role !== 'judge' || hitLimit) return failed(failure, { log });
+  return failed(failure, { log, assessments: [{ id: node.id, name: node.id, ...couldNotRun(node.id, error) }] });
 }

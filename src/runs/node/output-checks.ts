@@ -1,5 +1,6 @@
 // A node's `validate`.
 import { checkFor } from '../../agent/schema.ts';
+import type { Assessment } from '../../engine/assessment.ts';
 import { failed, type NodeResult } from '../../engine/result.ts';
 import type { NodeContext } from '../../nodes/node-type.ts';
 import type { OutputCheck } from '../../pipeline/plan.ts';
@@ -29,7 +30,14 @@ export async function checkOutput(context: NodeContext, result: NodeResult): Pro
   }
   if (faults.length === 0) return result;
   const message = `Its output is not valid: ${faults.join('; ')}.`;
-  const rest = { ...result, summary: message, patch: undefined, fixes: undefined };
+  const invalid: Assessment = {
+    id: `${node.id} output`,
+    name: node.id,
+    outcome: 'failed',
+    summary: `the output of ${node.id} is not valid`,
+  };
+  const assessments = [...(result.assessments ?? []), invalid];
+  const rest = { ...result, summary: message, assessments, patch: undefined, fixes: undefined };
   return failed({ kind: node.model ? 'model_error' : 'command_failed', message }, rest);
 }
 

@@ -16,6 +16,8 @@ const EXACT_KEYS = new Set([
   'outcome',
   'severity',
   'tree',
+  'onlyInTree',
+  'absentFromTree',
   'digest',
   'approved',
   'commit',

@@ -1,33 +1,42 @@
 import { isDistinctive, type Redactor } from '../../text/redact.ts';
-import { findSecrets } from '../../toolchain/secrets.ts';
+import { type FoundSecret, findSecrets } from '../../toolchain/secrets.ts';
 import { onDemand } from '../../waiting.ts';
 import type { Workspace } from '../../workspace/workspace.ts';
 
-type Secret = Omit<Awaited<ReturnType<typeof findSecrets>>[number], 'value'>;
-
 /** Finds the secrets in a repository's own files, and teaches each to the redactor. */
 export interface SecretWatch {
-  inFile(tree: string, path: string): Promise<Secret[]>;
+  inFile(tree: string, path: string): Promise<FoundSecret[]>;
+  /** For a text file of any commit, by the id of its content. */
+  inBlob(object: string, path: string): Promise<FoundSecret[]>;
   /** Resolves once every secret in the changed files is known, whether or not the pipeline has a scanner. */
   ready(): Promise<void>;
 }
 
 export function watchSecrets(workspace: Workspace, redactor: Redactor): SecretWatch {
-  const scans = new Map<string, Promise<Secret[]>>();
+  const scans = new Map<string, Promise<FoundSecret[]>>();
 
-  async function scan(tree: string, path: string): Promise<Secret[]> {
-    const content = await workspace.files(tree).read(path);
-    const found = content ? await findSecrets(path, content.toString()) : [];
-    for (const { value } of found) if (isDistinctive(value)) redactor.add(value);
-    return found.map(({ value: _, ...secret }) => secret);
-  }
-
-  async function inFile(tree: string, path: string): Promise<Secret[]> {
-    const key = `${(await workspace.files(tree).entries()).get(path)?.object} ${path}`;
-    const result = scans.get(key) ?? scan(tree, path);
+  function scan(object: string, path: string, read: () => Promise<Buffer | undefined>): Promise<FoundSecret[]> {
+    const key = `${object} ${path}`;
+    const result =
+      scans.get(key) ??
+      read().then(async (content) => {
+        const found = content ? await findSecrets(path, content.toString()) : [];
+        for (const { value, harmless } of found)
+          if (harmless !== 'placeholder' && isDistinctive(value)) redactor.add(value);
+        return found.map(({ value: _, ...secret }) => secret);
+      });
     scans.set(key, result);
     return result;
   }
+
+  async function inFile(tree: string, path: string): Promise<FoundSecret[]> {
+    const files = workspace.files(tree);
+    return scan((await files.entries()).get(path)?.object ?? '', path, () => files.read(path));
+  }
+
+  // Git calls a file binary above its size threshold, so a text file is never too large to read.
+  const inBlob: SecretWatch['inBlob'] = (object, path) =>
+    scan(object, path, () => workspace.repository.blobs.read(object));
 
   async function scanChange(): Promise<void> {
     const { headTree, mergeBase } = workspace;
@@ -38,5 +47,5 @@ export function watchSecrets(workspace: Workspace, redactor: Redactor): SecretWa
     }
   }
 
-  return { inFile, ready: onDemand(scanChange) };
+  return { inFile, inBlob, ready: onDemand(scanChange) };
 }

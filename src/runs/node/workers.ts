@@ -83,12 +83,14 @@ export function mergeWorkers(run: Run, node: NodeState): NodeResult {
     .filter((entry) => !stands(entry))
     .map(({ finding, votes }) => ({ ...finding, reason: `only ${votes} of ${ballots.length} workers found it` }));
   const answers = answered.map(({ result }) => result?.data ?? {});
-  const merged = { findings, doubts, data: { ...commonest(answers), workers: answers } };
+  const assessments = (voting ? answered : workers).flatMap(({ result }) => result?.assessments ?? []);
+  const merged = { findings, doubts, assessments, data: { ...commonest(answers), workers: answers } };
 
   const faults = `${some(broken.map(({ id }) => id))} failed`;
   if (first?.result?.failure && !voting) {
     const { kind, message } = first.result.failure;
-    return failed({ kind, message: `${faults}: ${message}` }, { ...merged, log: first.result.log });
+    const allowsFix = broken.every(({ result }) => result?.allowsFix) || undefined;
+    return failed({ kind, message: `${faults}: ${message}` }, { ...merged, log: first.result.log, allowsFix });
   }
   const who = `${voting ? 'by a vote of' : 'from'} ${count(answered.length, 'worker')}`;
   const reviewed = answered.some(({ result }) => (result as WorkerResult).held);

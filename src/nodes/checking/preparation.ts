@@ -1,0 +1,121 @@
+// Set-up and the build come before a project's tests and lint commands. This runs them, and explains their failures.
+import type { Judgement } from '../../engine/assessment.ts';
+import { SluiceError } from '../../errors.ts';
+import { CommandRefused } from '../../policy/commands.ts';
+import { errorExcerpt } from '../../toolchain/error-excerpt.ts';
+import { missingProgram } from '../../toolchain/missing-program.ts';
+import { withDependencies } from '../../toolchain/projects/project.ts';
+import type { Command, CommandResult } from '../../workspace/command.ts';
+import { SetupFailed, type WorkFolder } from '../../workspace/folders.ts';
+import type { FolderOptions, NodeContext } from '../node-type.ts';
+import { type Reference, remembered } from './merge-base.ts';
+import { installAdvice, mergeAdvice, shown, variableAdvice } from './remedies.ts';
+
+export interface Target extends FolderOptions {
+  tree: string;
+  /** Whether `project` and the projects that it uses are built first. */
+  build?: boolean;
+  /** Variables for the build. */
+  env?: Record<string, string>;
+}
+
+export class BuildFailed extends SluiceError {
+  readonly command: Command;
+  readonly exitCode: number;
+  readonly log: string;
+
+  constructor(command: Command, { exitCode, log }: Pick<CommandResult, 'exitCode' | 'log'>) {
+    super('command_failed', `The build (${command.script}) failed with exit code ${exitCode}.`);
+    this.command = command;
+    this.exitCode = exitCode;
+    this.log = log;
+  }
+}
+
+export type PreparationFailure = SetupFailed | BuildFailed;
+
+export function isPreparationFailure(error: unknown): error is PreparationFailure {
+  return error instanceof SetupFailed || error instanceof BuildFailed;
+}
+
+/** Lends a folder that is set up and, if wanted, built from the tree under test. Rejects with a PreparationFailure. */
+export async function withPrepared<T>(
+  context: NodeContext<unknown>,
+  target: Target,
+  work: (folder: WorkFolder) => Promise<T>,
+): Promise<T> {
+  const commands = await commandsOf(context, target, 'build');
+  return context.withFolder(async (folder) => {
+    for (const command of target.build ? commands : []) {
+      const result = await folder
+        .run({ ...command, env: { ...command.env, ...target.env } })
+        .catch((error: unknown) => {
+          // An allow-list that names only the test command must keep working when Sluice detects a build.
+          if (!(error instanceof CommandRefused)) throw error;
+          context.leaveOut(`The build, ${shown(command)}`, error.message);
+        });
+      if (!result || result.exitCode === 0) continue;
+      throw new BuildFailed(command, { ...result, log: result.log.replaceAll(`${folder.root}/`, '') });
+    }
+    return work(folder);
+  }, target);
+}
+
+async function commandsOf(context: NodeContext<unknown>, target: Target, phase: 'setup' | 'build'): Promise<Command[]> {
+  const { all } = await context.projects(target.tree, target.settings);
+  const wanted = all.filter(({ path }) => target.project === undefined || path === target.project);
+  return withDependencies(wanted, all, phase);
+}
+
+/** The change is at fault only if the same step works on `reference`. */
+export async function judgePreparation(
+  context: NodeContext<unknown>,
+  failure: PreparationFailure,
+  { target, reference }: { target: Target; reference: Reference | undefined },
+): Promise<Judgement> {
+  const { command, exitCode, log } = failure;
+  const phase = failure instanceof BuildFailed ? 'build' : 'setup';
+  const step = `${phase === 'build' ? 'the build' : 'set-up'} (${shown(command)})`;
+  const excerpt = log.trim() ? errorExcerpt(log) : failure.message;
+  const missing = exitCode === undefined ? undefined : missingProgram({ exitCode, log });
+  const there = reference && { ...target, tree: reference.tree, build: phase === 'build' };
+
+  if (reference && there && (await prepares(context, there))) {
+    const ranThere = (await commandsOf(context, there, phase)).some(({ script }) => script === command.script);
+    if (ranThere || !missing) {
+      const summary = `${step} fails${ranThere ? `, and works ${reference.phrase}` : ''}`;
+      return { outcome: 'failed', summary, excerpt };
+    }
+  }
+  if (missing) {
+    const summary = `${step} needs ${missing}, which is not installed`;
+    return {
+      outcome: 'unchecked',
+      summary,
+      excerpt,
+      remedy: (await mergeAdvice(context, command)) ?? installAdvice(missing),
+    };
+  }
+  if (!reference && phase === 'build') return { outcome: 'failed', summary: `${step} fails`, excerpt };
+  const remedy =
+    (await variableAdvice(context, excerpt)) ??
+    (await mergeAdvice(context, command)) ??
+    `Check that Sluice runs with the language versions that your CI uses, or set \`${phase}:\` in .github/sluice.yml to a command that works.`;
+  return {
+    outcome: 'unchecked',
+    summary: `${step} fails${reference ? ` ${reference.phrase} too` : ''}`,
+    excerpt,
+    remedy,
+  };
+}
+
+/** A failure is not remembered, since its cause is often a registry that was down or a tool that is installed later. */
+function prepares(context: NodeContext<unknown>, target: Target): Promise<boolean> {
+  const inputs = ['prepare', target.project, target.build, target.env];
+  return remembered<boolean>(context, { tree: target.tree, inputs, isLasting: (works) => works }, () =>
+    withPrepared(context, target, async () => true).catch((error: unknown) => {
+      if (isPreparationFailure(error)) return false;
+      throw error;
+    }),
+  );
+}

@@ -1,0 +1,91 @@
+// A pull request must not pass by removing the command that would have failed it.
+import type { Assessment } from '../../engine/assessment.ts';
+import type { ProjectSettings } from '../../pipeline/configuration.ts';
+import { some } from '../../text/units.ts';
+import { findLinters, type Linter } from '../../toolchain/analyzers.ts';
+import type { Project, ProjectCommand } from '../../toolchain/projects/project.ts';
+import type { NodeContext } from '../node-type.ts';
+import { isUnder } from '../source-files.ts';
+import type { Reference } from './merge-base.ts';
+import { shown } from './remedies.ts';
+
+interface Comparison {
+  phase: 'test' | 'lint';
+  tree: string;
+  reference: Reference;
+  settings?: ProjectSettings;
+}
+
+/** One assessment for each project that has fewer test or lint commands in `tree` than in the reference. */
+export async function removedCommands(context: NodeContext<unknown>, comparison: Comparison): Promise<Assessment[]> {
+  const { phase, tree, reference, settings } = comparison;
+  const [before, after, paths] = await Promise.all([
+    context.projects(reference.tree, settings),
+    context.projects(tree, settings),
+    context.workspace.files(tree).list(),
+  ]);
+  const known = new Set(before.all.map(({ path }) => path));
+  // A project that the change adds may be an old one that was moved or split.
+  const added = after.all.filter(({ path }) => !known.has(path)).flatMap((project) => project[phase]);
+
+  return before.all.flatMap((project): Assessment[] => {
+    const present = after.all.find(({ path }) => path === project.path)?.[phase] ?? [];
+    const gone = project[phase].filter((old) => !present.some(({ script }) => script === old.script));
+    if (gone.length === 0) return [];
+    const successors = [...present, ...added].filter((each) => gone.some((old) => isAlike(each, old)));
+    const predecessors = project[phase].filter((each) => gone.some((old) => isAlike(each, old)));
+    const list = some(gone.map(shown));
+    if (successors.length >= predecessors.length || isDeleted(project, paths)) {
+      context.leaveOut(list, `it runs ${reference.phrase}, and this change replaces or deletes it`);
+      return [];
+    }
+    return [
+      {
+        id: `removed ${phase} ${project.path}`,
+        name: list,
+        kind: phase === 'test' ? 'tests' : 'lint',
+        outcome: successors.length === 0 ? 'failed' : 'unchecked',
+        summary: `this change removes or empties ${list}, which runs ${reference.phrase}`,
+        remedy: restoreAdvice(phase),
+      },
+    ];
+  });
+}
+
+/** The same for a linter that Sluice runs because the project depends on it, and that no lint command stands for. */
+export async function removedLinters(
+  context: NodeContext<unknown>,
+  tree: string,
+  reference: Reference,
+): Promise<Assessment[]> {
+  const { workspace, configuration } = context;
+  const lintersIn = async (at: string): Promise<{ all: Project[]; linters: Linter[] }> => {
+    const { all } = await context.projects(at);
+    return { all, ...(await findLinters(workspace.files(at), { projects: all, analyzers: configuration.analyzers })) };
+  };
+  const [before, after] = await Promise.all([lintersIn(reference.tree), lintersIn(tree)]);
+  const gone = before.linters.filter(({ name }) => !after.linters.some((linter) => linter.name === name));
+  return gone.flatMap(({ name, project: path, optional }): Assessment[] => {
+    const project = after.all.find((each) => each.path === path);
+    const isReplaced = project?.lint.length || after.linters.some((linter) => linter.project === path);
+    if (optional || !project || isReplaced) {
+      context.leaveOut(name, `it is set up ${reference.phrase}, and this change replaces or removes it`);
+      return [];
+    }
+    const summary = `this change removes ${name}, which runs ${reference.phrase}`;
+    return [{ id: `removed ${name}`, name, kind: 'lint', outcome: 'failed', summary, remedy: restoreAdvice('lint') }];
+  });
+}
+
+function restoreAdvice(phase: Comparison['phase']): string {
+  return `Restore it. If the removal is intended, a maintainer can set \`${phase}:\` in .github/sluice.yml on the default branch, to another command or to false.`;
+}
+
+/** Python tests do not make up for JavaScript tests that were removed. */
+function isAlike(a: ProjectCommand, b: ProjectCommand): boolean {
+  return !a.ecosystem || !b.ecosystem || a.ecosystem === b.ecosystem;
+}
+
+function isDeleted({ path }: Project, remaining: readonly string[]): boolean {
+  return path !== '.' && !remaining.some((file) => isUnder(file, path));
+}

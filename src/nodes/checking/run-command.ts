@@ -1,0 +1,74 @@
+// One run of a Command node's command on one tree.
+import type { Assessment, Judgement } from '../../engine/assessment.ts';
+import { failed, type NodeResult } from '../../engine/result.ts';
+import { failureOf } from '../../errors.ts';
+import { head } from '../../text/plain.ts';
+import { errorExcerpt } from '../../toolchain/error-excerpt.ts';
+import { missingProgram } from '../../toolchain/missing-program.ts';
+import { type CommandResult, LimitExceeded } from '../../workspace/command.ts';
+import { commandFailure } from '../command-result.ts';
+import { environmentOf, type Variables } from '../keys.ts';
+import type { Edited, NodeContext } from '../node-type.ts';
+import { mergeBaseOf } from './merge-base.ts';
+import { isPreparationFailure, judgePreparation } from './preparation.ts';
+import { installAdvice, mergeAdvice, shown, variableAdvice } from './remedies.ts';
+
+export interface CommandConfig {
+  command: string;
+  writes: boolean;
+  setup: boolean;
+  env_vars: Variables;
+}
+
+export type CommandOutcome = (NodeResult | Edited) & { assessments: Assessment[] };
+
+export async function runCommand(context: NodeContext<CommandConfig>, tree: string): Promise<CommandOutcome> {
+  const { config, node } = context;
+  const assessed = (judgement: Judgement): Assessment[] => [{ id: node.id, name: node.id, ...judgement }];
+  const target = { tree, setup: config.setup };
+  try {
+    return await context.withFolder(async (folder) => {
+      const result = await folder.run({ script: config.command, env: environmentOf(config.env_vars) });
+      if (result.exitCode !== 0) {
+        return {
+          ...commandFailure(config.command, result),
+          assessments: assessed(await judgeFailure(context, result)),
+        };
+      }
+      return {
+        status: 'success',
+        summary: 'Exited with code 0',
+        log: result.log,
+        data: { exit_code: 0, stdout: head(result.stdout.toString('utf8', 0, 4096).trim(), 4000) },
+        assessments: assessed({ outcome: 'passed', summary: `${node.id} passed` }),
+        ...(config.writes && tree === context.tree && { edited: await folder.capture() }),
+      };
+    }, target);
+  } catch (error) {
+    if (error instanceof LimitExceeded) {
+      const judgement: Judgement = { outcome: 'failed', summary: `${node.id} did not finish`, remedy: error.message };
+      return { ...failed(failureOf(error)), assessments: assessed(judgement) };
+    }
+    if (!isPreparationFailure(error)) throw error;
+    const judgement = await judgePreparation(context, error, { target, reference: mergeBaseOf(context) });
+    return { ...failed(failureOf(error), { log: error.log }), assessments: assessed(judgement) };
+  }
+}
+
+/** The command is never run on the merge base, since it may have effects such as a deployment. */
+async function judgeFailure(context: NodeContext<CommandConfig>, result: CommandResult): Promise<Judgement> {
+  const { id } = context.node;
+  const command = { script: context.config.command };
+  const excerpt = errorExcerpt(result.log) || undefined;
+  const merge = await mergeAdvice(context, command);
+  if (merge)
+    return { outcome: 'unchecked', summary: `${id} needs a file that this branch lacks`, remedy: merge, excerpt };
+  const missing = missingProgram(result);
+  // A missing path is one of the repository's own scripts, and not a tool.
+  if (missing && !missing.includes('/')) {
+    const summary = `${id} needs ${missing}, which is not installed`;
+    return { outcome: 'unchecked', summary, remedy: installAdvice(missing), excerpt };
+  }
+  const remedy = await variableAdvice(context, excerpt ?? '');
+  return { outcome: 'failed', summary: `${id} did not pass (${shown(command)})`, excerpt, remedy };
+}

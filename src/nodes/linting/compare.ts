@@ -1,0 +1,67 @@
+// Decides whether a change made one lint command's result worse. It is pure.
+import type { Judgement } from '../../engine/assessment.ts';
+import type { Observation } from '../../engine/finding.ts';
+import { count } from '../../text/units.ts';
+import type { ProjectCommand } from '../../toolchain/projects/project.ts';
+import { installAdvice, shown } from '../checking/remedies.ts';
+import type { KnownFinding, SortedFindings } from './new-findings.ts';
+
+export interface LintRun {
+  command: ProjectCommand;
+  exitCode: number;
+  observations: Observation[];
+  excerpt?: string;
+  /** The program that the command needs and the machine lacks. */
+  missing?: string;
+}
+
+/** What is needed of a command's result on the tree that is compared with. */
+export interface Baseline {
+  script: string;
+  exitCode: number;
+  missing?: string;
+  known: KnownFinding[];
+}
+
+interface Compared {
+  sorted: SortedFindings;
+  /** Empty if there is nothing to compare with. Undefined if set-up or the build fails on the other tree. */
+  earlier: Baseline[] | undefined;
+  /** Completes a sentence such as "it also fails …". */
+  phrase?: string;
+}
+
+export function judgeLint(run: LintRun, { sorted, earlier, phrase }: Compared): Judgement {
+  const { exitCode, missing, excerpt, observations } = run;
+  const command = shown(run.command);
+  if (exitCode === 0) return { outcome: 'passed', summary: `${command} passed` };
+
+  const failing = earlier?.filter((baseline) => baseline.exitCode !== 0) ?? [];
+  const worked = failing.length === 0 && earlier?.some(({ script }) => script === run.command.script);
+  if (missing && !worked) {
+    const summary = `${command} needs ${missing}, which is not installed`;
+    return { outcome: 'unchecked', summary, remedy: installAdvice(missing), excerpt };
+  }
+  const added = sorted.added.length > 0 ? ` with ${count(sorted.added.length, 'new finding')}` : '';
+  // Findings are listed on their own, so the output is shown only when none could be read from it.
+  const failure: Judgement = {
+    outcome: 'failed',
+    summary: `${command} fails${added}`,
+    excerpt: added ? undefined : excerpt,
+  };
+  if (earlier && failing.length === 0) return failure;
+
+  const comparable = earlier && observations.length > 0 && failing.every(({ known }) => known.length > 0);
+  if (comparable && added) return failure;
+  // A linter that crashes after its first findings usually ends with another exit code.
+  if (comparable && failing.some((baseline) => baseline.exitCode === exitCode)) {
+    return { outcome: 'preexisting', summary: `${command} also fails ${phrase}, and has no new finding` };
+  }
+  return {
+    outcome: 'unchecked',
+    summary: `${command} fails here and ${earlier ? `${phrase} too` : `cannot run ${phrase}`}, so the failures cannot be compared`,
+    remedy:
+      'Fix the failure on the base branch, or set `lint:` in .github/sluice.yml to a command that prints `file:line: message`, or to false.',
+    excerpt,
+  };
+}

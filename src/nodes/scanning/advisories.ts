@@ -1,0 +1,85 @@
+// The SecurityScanner's dependency audit. An advisory counts only if the merge base does not have it.
+import { posix } from 'node:path';
+import type { Assessment } from '../../engine/assessment.ts';
+import type { Observation } from '../../engine/finding.ts';
+import { messageOf, SluiceError } from '../../errors.ts';
+import { count, some } from '../../text/units.ts';
+import { findAdvisories, findAudits, observationsAt } from '../../toolchain/audit.ts';
+import type { Advisory } from '../../toolchain/reports/advisories.ts';
+import type { ChangedFile } from '../../workspace/change.ts';
+import { mergeBaseOf, type Reference } from '../checking/merge-base.ts';
+import type { NodeContext } from '../node-type.ts';
+import type { Engine } from '../review/engines.ts';
+
+/** With `everything`, old advisories count too. */
+export function auditEngines(
+  context: NodeContext<unknown>,
+  files: ChangedFile[],
+  { everything }: { everything: boolean },
+): Engine[] {
+  const reference = everything ? undefined : mergeBaseOf(context);
+  return findAudits(files.map(({ path }) => path)).map(({ lockfile }): Engine => {
+    const name = `audit of ${lockfile}`;
+    const previous = files.find(({ path }) => path === lockfile)?.previousPath ?? lockfile;
+    return {
+      name,
+      optional: true,
+      isTool: true,
+      async look(tree) {
+        const all = await audit(context, tree, lockfile);
+        const known = reference && all.length > 0 ? await knownAt(context, reference, previous) : new Set<string>();
+        const old = all.filter((advisory) => known.has(keyOf(advisory)));
+        const added = all.filter((advisory) => !old.includes(advisory));
+        const observations: Observation[] = await observationsAt({ lockfile }, added, context.workspace.files(tree));
+        const names = [...new Set(old.map((each) => `${each.package} ${each.id}, ${each.severity}`))];
+        const assessment: Assessment = {
+          id: `${context.node.id} ${name}`,
+          name,
+          outcome: old.length > 0 ? 'preexisting' : 'passed',
+          summary:
+            old.length > 0
+              ? `${count(names.length, 'advisory is', 'advisories are')} ${reference?.phrase} too (${some(names, 2)})`
+              : `${name} ran`,
+        };
+        if (old.length > 0) context.leaveOut(some(names, 20), `the same advisory is ${reference?.phrase} too`);
+        return { covers: () => true, observations, assessments: [assessment] };
+      },
+    };
+  });
+}
+
+function audit(context: NodeContext<unknown>, tree: string, lockfile: string): ReturnType<typeof findAdvisories> {
+  const files = context.workspace.files(tree);
+  return context.withFolder((folder) => findAdvisories({ lockfile }, { folder, files }), { tree, setup: false });
+}
+
+function keyOf(advisory: Advisory): string {
+  return `${advisory.package} ${advisory.id}`;
+}
+
+/**
+ * The advisories of every lockfile in the same folder, since the change may switch package managers. They are not
+ * remembered: one that is published after the first push would then look like the pull request's.
+ */
+async function knownAt(
+  context: NodeContext<unknown>,
+  { tree, phrase }: Reference,
+  lockfile: string,
+): Promise<Set<string>> {
+  const paths = await context.workspace.files(tree).list();
+  const candidates = paths.includes(lockfile)
+    ? [lockfile]
+    : paths.filter((path) => posix.dirname(path) === posix.dirname(lockfile));
+  const known = new Set<string>();
+  for (const candidate of findAudits(candidates)) {
+    try {
+      for (const advisory of await audit(context, tree, candidate.lockfile)) known.add(keyOf(advisory));
+    } catch (error) {
+      if (!(error instanceof SluiceError) || context.signal.aborted) throw error;
+      context.note(
+        `${candidate.lockfile} could not be audited ${phrase}, so its advisories count as new. ${messageOf(error)}`,
+      );
+    }
+  }
+  return known;
+}

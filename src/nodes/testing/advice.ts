@@ -1,0 +1,22 @@
+import type { Judgement } from '../../engine/assessment.ts';
+import { anyFailed } from '../../toolchain/tests.ts';
+import { mergeAdvice, serviceAdvice, variableAdvice } from '../checking/remedies.ts';
+import type { NodeContext } from '../node-type.ts';
+import type { CommandRun } from './run-project.ts';
+
+/** Adds what a maintainer can do about a failure whose cause is the job's set-up. */
+export async function withAdvice(
+  context: NodeContext<unknown>,
+  run: CommandRun,
+  judgement: Judgement,
+): Promise<Judgement> {
+  if (!anyFailed(run)) return judgement;
+  const error = [run.excerpt, ...run.failures.map(({ message }) => message)].join('\n');
+  const variables = await variableAdvice(context, error);
+  if (variables && judgement.outcome === 'preexisting') {
+    // These tests fail on every commit until the variable is passed on, so they say nothing about the change.
+    return { outcome: 'unchecked', summary: judgement.summary, remedy: variables, excerpt: run.excerpt };
+  }
+  const merge = await mergeAdvice(context, run.command);
+  return { ...judgement, remedy: merge ?? variables ?? (await serviceAdvice(context)) ?? judgement.remedy };
+}

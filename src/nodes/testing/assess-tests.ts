@@ -1,0 +1,176 @@
+// Tests every affected project on a tree, and compares with another tree where that is needed to judge the result.
+
+import { type Assessment, isBlocking, type Judgement } from '../../engine/assessment.ts';
+import { count } from '../../text/units.ts';
+import { affectedProjects } from '../../toolchain/projects/detect.ts';
+import type { Project, ProjectCommand } from '../../toolchain/projects/project.ts';
+import { anyFailed, anyPassed } from '../../toolchain/tests.ts';
+import { type Reference, remembered } from '../checking/merge-base.ts';
+import { isPreparationFailure, judgePreparation, type Target } from '../checking/preparation.ts';
+import { shown } from '../checking/remedies.ts';
+import { removedCommands } from '../checking/removed-commands.ts';
+import type { NodeContext } from '../node-type.ts';
+import { withAdvice } from './advice.ts';
+import { type Baseline, baselineOf, judgeTests } from './compare.ts';
+import { type CommandRun, runProjectTests } from './run-project.ts';
+import { projectSettingsOf, type TestSettings } from './suite.ts';
+
+export interface TreeTests {
+  tree: string;
+  assessments: Assessment[];
+  runs: CommandRun[];
+  /** The files that Sluice's patch changes and that belong to no project whose tests passed. */
+  uncovered: string[];
+  /** The output that best explains the result. */
+  log?: string;
+}
+
+type ProjectTests = Pick<TreeTests, 'assessments' | 'runs' | 'log'> & { path: string };
+
+interface Options extends TestSettings {
+  reruns: number;
+  /** False makes every failing test count, even one that also fails on the merge base. */
+  forgivesOldFailures: boolean;
+}
+
+export type TestAssessor = (tree: string, reference: Reference | undefined) => Promise<TreeTests>;
+
+/** The function that it returns runs each project's tests at most once on each tree, reruns apart. */
+export function createTestAssessor(context: NodeContext<unknown>, options: Options): TestAssessor {
+  const settings = projectSettingsOf(context, options);
+  const { env, timeoutMs, reruns } = options;
+  const targetOf = (tree: string, project: string): Target => ({
+    tree,
+    project,
+    settings,
+    env,
+    timeoutMs,
+    build: true,
+  });
+  const started = new Map<string, Promise<CommandRun[]>>();
+
+  function run(target: Target, commands: ProjectCommand[]): Promise<CommandRun[]> {
+    const key = JSON.stringify([target.tree, target.project, commands]);
+    const runs = started.get(key) ?? runProjectTests(context, { target, commands, reruns });
+    started.set(key, runs);
+    return runs;
+  }
+
+  async function commandsIn(tree: string, path: string): Promise<ProjectCommand[]> {
+    return (await context.projects(tree, settings)).all.find((project) => project.path === path)?.test ?? [];
+  }
+
+  /** Undefined if set-up or the build fails there. */
+  function baselines(target: Target, commands: ProjectCommand[]): Promise<Baseline[] | undefined> {
+    if (commands.length === 0) return Promise.resolve([]);
+    const isLasting = (found?: Baseline[]): boolean => found?.every(({ interrupted }) => !interrupted) ?? false;
+    return remembered(context, { tree: target.tree, inputs: [commands, env], isLasting }, () =>
+      run(target, commands).then(
+        (runs) => runs.map(baselineOf),
+        (error: unknown) => (isPreparationFailure(error) ? undefined : Promise.reject(error)),
+      ),
+    );
+  }
+
+  async function judgeCommands(target: Target, commands: ProjectCommand[], reference?: Reference): Promise<Judged[]> {
+    let runs = await run(target, commands);
+    if (!reference || !target.project) return runs.map((each) => ({ run: each, judgement: judgeTests(each) }));
+    const there = { ...target, tree: reference.tree };
+    const before = await commandsIn(reference.tree, target.project);
+    const isCompared = (each: CommandRun): boolean =>
+      anyFailed(each)
+        ? options.forgivesOldFailures || reference.tree !== context.workspace.mergeBase
+        : mayBeEmptied(each, before);
+    let found = runs.some(isCompared) ? await baselines(there, before) : [];
+
+    // In `a && b`, an old failure of `a` would hide whatever the change does to `b`.
+    if (found?.some(anyFailed) && runs.some((each) => anyFailed(each) && each.command.parts)) {
+      runs = await run(target, commands.flatMap(partsOf));
+      found = await baselines(there, before.flatMap(partsOf));
+    }
+    const compared = { phrase: reference.phrase, baselines: found };
+    return runs.map((each) => ({ run: each, judgement: judgeTests(each, isCompared(each) ? compared : undefined) }));
+  }
+
+  async function assessProject(tree: string, project: Project, reference?: Reference): Promise<ProjectTests> {
+    const { path } = project;
+    const target = targetOf(tree, path);
+    const common = { id: `${context.node.id} tests ${path}`, kind: 'tests' as const };
+    const where = path === '.' ? '' : ` in ${path}`;
+    const nothingToTest = project.test.length === 0;
+    try {
+      // Code that does not install or compile is broken, even if it has no tests.
+      const isIdle = nothingToTest && project.setup.length + project.build.length === 0;
+      const judged = isIdle ? [] : await judgeCommands(target, project.test, reference);
+      const assessments: Assessment[] = [];
+      for (const { run: each, judgement } of judged) {
+        const name = `${each.counts ? count(each.counts.passed, 'test') : shown({ script: each.command.script })}${where}`;
+        assessments.push({ ...common, name, ...(await withAdvice(context, each, judgement)) });
+      }
+      if (nothingToTest) {
+        const built = { ...common, kind: undefined, name: `the build${where}`, summary: `the build${where} passed` };
+        if (project.build.length > 0) assessments.push({ ...built, outcome: 'passed' });
+        assessments.push({ ...common, name: `tests${where}`, outcome: 'absent', ...whyNoTests(project, where) });
+      }
+      const runs = judged.map((each) => each.run);
+      const log = (runs.find(anyFailed) ?? runs.at(-1))?.log;
+      return { path, assessments, runs, log };
+    } catch (error) {
+      if (!isPreparationFailure(error)) throw error;
+      const judgement = await judgePreparation(context, error, { target, reference });
+      return { path, assessments: [{ ...common, name: `tests${where}`, ...judgement }], runs: [], log: error.log };
+    }
+  }
+
+  return async (tree, reference) => {
+    const { all, affected } = await context.projects(tree, settings);
+    const parts: ProjectTests[] = [];
+    for (const project of affected) {
+      for (const { what, reason, phase } of project.skipped) {
+        if (phase !== 'lint' && phase !== 'format') context.leaveOut(what, reason);
+      }
+      // A project without tests is set up and built along with the tested project that uses it.
+      const isUsed = affected.some(({ test, dependsOn }) => test.length > 0 && dependsOn.includes(project.path));
+      if (project.test.length > 0 || !isUsed) parts.push(await assessProject(tree, project, reference));
+    }
+    const removed = reference ? await removedCommands(context, { phase: 'test', tree, reference, settings }) : [];
+    const assessments = [...removed, ...parts.flatMap((part) => part.assessments)];
+    if (assessments.length === 0) {
+      const summary = 'the change touches no project that has tests';
+      assessments.push({ id: `${context.node.id} tests`, name: 'tests', kind: 'tests', outcome: 'absent', summary });
+    }
+    const failing = parts.find((part) => part.assessments.some(({ outcome }) => outcome === 'failed'));
+    const troubled = failing ?? parts.find((part) => part.assessments.some(isBlocking) || part.runs.some(anyFailed));
+    const tested = parts.filter((part) => part.runs.some(anyPassed)).map(({ path }) => path);
+    const edited = (await context.workspace.edits(tree)).files.map(({ path }) => path);
+    return {
+      tree,
+      // A project whose tests were removed is not one that never had any.
+      assessments: assessments.filter(({ outcome }) => removed.length === 0 || outcome !== 'absent'),
+      runs: parts.flatMap((part) => part.runs),
+      uncovered: edited.filter((file) => !affectedProjects(all, [file]).some(({ path }) => tested.includes(path))),
+      log: (troubled ?? parts.at(-1))?.log,
+    };
+  };
+}
+
+interface Judged {
+  run: CommandRun;
+  judgement: Judgement;
+}
+
+function partsOf(command: ProjectCommand): ProjectCommand[] {
+  return command.parts ?? [command];
+}
+
+/** A command that succeeds may have been emptied by the change: it ran no test, or was rewritten and counts none. */
+function mayBeEmptied(run: CommandRun, before: readonly ProjectCommand[]): boolean {
+  const textOf = ({ definition, script }: ProjectCommand): string => definition ?? script;
+  const known = [...before, ...before.flatMap(partsOf)].map(textOf);
+  return !anyPassed(run) || (!run.counts && !known.includes(textOf(run.command)));
+}
+
+function whyNoTests({ configured }: Project, where: string): Pick<Assessment, 'summary' | 'remedy'> {
+  if (configured.includes('test')) return { summary: `the tests${where} are turned off` };
+  return { summary: `no tests were found${where}`, remedy: 'Set `test:` in .github/sluice.yml to add them.' };
+}

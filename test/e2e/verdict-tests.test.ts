@@ -1,0 +1,264 @@
+// The verdict on set-up, the build and the tests, through the built CLI.
+import { describe, expect, it } from 'vitest';
+import { localRepo } from '../support/cli.ts';
+import { chain, sluiceFiles, TIDY, TYPO } from '../support/samples.ts';
+import { shell } from '../support/scene.ts';
+import {
+  BROKEN,
+  counter,
+  manifest,
+  nodeTests,
+  review,
+  reviewIn,
+  SHOP,
+  SHOP_TESTS,
+  SOUND,
+  source,
+} from '../support/verdicts.ts';
+
+const OLD_FAILURE = { ...SHOP, 'src/shop.js': source({ tax: 'a' }) };
+const configured = (config) => sluiceFiles({ config });
+const TESTS = { id: 'test', type: 'TestRunner' };
+const printed = async (base, change, options) => (await localRepo(base, change).sluice(['run'], options)).stdout;
+
+describe('set-up', () => {
+  const locked = {
+    ...SHOP,
+    'package-lock.json': JSON.stringify({ name: 'shop', lockfileVersion: 3, packages: { '': { name: 'shop' } } }),
+    'vendor/helper/package.json': JSON.stringify({ name: 'helper', version: '1.0.0' }),
+  };
+
+  it("fails a change that adds a dependency without the lockfile, and shows npm's error", async () => {
+    const change = {
+      'package.json': manifest({ test: 'node --test' }, { dependencies: { helper: 'file:vendor/helper' } }),
+    };
+    const { code, stdout } = await localRepo(locked, change).sluice(['run']);
+    expect(code).toBe(1);
+    expect(stdout).toMatch(/Failed: set-up \(`npm ci.*`\) fails, and works on main/);
+    expect(stdout).toContain('Missing: helper@1.0.0 from lock file');
+  });
+
+  it('cannot check when it fails on the merge base too, and gives the error and a remedy', async () => {
+    const result = await review({ ...SHOP, ...configured({ setup: 'echo "error: no route" >&2; exit 3' }) }, SOUND);
+    expect([result.verdict, result.code]).toEqual(['failure', 1]);
+    expect(result.unchecked).toMatchObject([
+      {
+        reason: expect.stringContaining('fails on main too'),
+        output: 'error: no route',
+        remedy: expect.stringContaining('`setup:`'),
+      },
+    ]);
+  });
+
+  it('names a program that is not installed', async () => {
+    const stdout = await printed({ ...SHOP, ...configured({ setup: 'no-such-installer sync' }) }, SOUND);
+    expect(stdout).toMatch(/Could not check: .*needs no-such-installer, which is not installed/);
+  });
+
+  it('points a refused registry login to sandbox.env', async () => {
+    const base = { ...SHOP, ...configured({ setup: 'echo "npm error code E401" >&2; exit 1' }) };
+    const result = await review(base, SOUND, { env: { NODE_AUTH_TOKEN: 'abcdefgh12345678' } });
+    expect(result.unchecked[0].remedy).toMatch(/NODE_AUTH_TOKEN.*sandbox\.env/);
+  });
+
+  it('still offers a fix when it fails on both commits, as an untested one', async () => {
+    const format = { ...TIDY.format, type: 'Command', config: { ...TIDY.format.config, writes: true, setup: false } };
+    const files = sluiceFiles({
+      config: { setup: 'exit 1', require_approval: false },
+      tidy: chain(format, TIDY.test, TIDY.publish),
+    });
+    const result = await review(files, TYPO, { pipeline: 'tidy' });
+    expect([result.outcome, result.patch.tests, result.patch.commit]).toEqual(['unchecked', 'untested', null]);
+    expect(result.waiting).toMatchObject([{ for: 'approval' }]);
+  });
+});
+
+describe('the build', () => {
+  const built = {
+    ...configured({
+      build: 'mkdir -p dist && cp src/shop.js dist/ && node --check dist/shop.js',
+      test: 'node check.js',
+    }),
+    'package.json': manifest({}),
+    '.gitignore': 'dist\n',
+    'src/shop.js': source(),
+    'check.js': "import { total } from './dist/shop.js';\nprocess.exit(total(1, 2) === 3 ? 0 : 1);\n",
+  };
+
+  it('runs before the tests, on the tree under test', async () => {
+    expect((await review(built, SOUND)).outcome).toBe('passed');
+    expect((await review(built, BROKEN)).outcome).toBe('failed');
+  });
+
+  it('fails the change that breaks it', async () => {
+    expect(await printed(built, { 'src/shop.js': 'export const = ;\n' })).toMatch(
+      /Failed: the build .* fails, and works on main/,
+    );
+  });
+});
+
+describe('failing tests', () => {
+  it('are shown with their assertion, file and line', async () => {
+    const stdout = await printed(SHOP, BROKEN);
+    expect(stdout).toMatch(/adds prices \(test\/shop\.test\.js:4\)\n(.*\n)*.*99 !== 3/);
+    expect(stdout).toContain('Failed: 1 test fails (adds prices)');
+  });
+
+  it('that fail on the merge base too pass the verdict, but not the node', async () => {
+    const result = await review(OLD_FAILURE, SOUND);
+    expect([result.verdict, result.status, result.code]).toEqual(['success', 'success', 0]);
+    expect(result.node('test')).toMatchObject({ status: 'failed', result: { tests_passed: false } });
+    expect(result.node('test').summary).toBe('1 test also fails on main (takes a fifth)');
+  });
+
+  it('fail the change that breaks a second one, and only that one is named', async () => {
+    const stdout = await printed(OLD_FAILURE, { 'src/shop.js': source({ tax: 'a', total: '99' }) });
+    expect(stdout).toContain('Failed: 1 test fails (adds prices)');
+  });
+
+  it('fail the change that fixes the old failure and breaks another test', async () => {
+    expect((await review(OLD_FAILURE, BROKEN)).outcome).toBe('failed');
+  });
+
+  it('fail the change that keeps the suite from loading beside an old failure', async () => {
+    expect((await review(OLD_FAILURE, { 'src/shop.js': 'export const = ;\n' })).outcome).toBe('failed');
+  });
+
+  it('all count with compare_with_base: false', async () => {
+    const files = sluiceFiles({ strict: [{ ...TESTS, config: { compare_with_base: false } }] });
+    expect((await review({ ...OLD_FAILURE, ...files }, SOUND, { pipeline: 'strict' })).outcome).toBe('failed');
+  });
+
+  it('cannot be checked when both commits fail and name no test', async () => {
+    const result = await review({ ...SHOP, ...configured({ test: 'node -e "process.exit(1)"' }) }, SOUND);
+    expect(result.unchecked).toMatchObject([{ reason: expect.stringContaining('cannot be compared') }]);
+  });
+
+  it('do not let an old failure hide the rest of a chain of commands', async () => {
+    const base = {
+      ...OLD_FAILURE,
+      'package.json': manifest({ test: 'node --test test/shop.test.js && node --test test/late.test.js' }),
+      'test/shop.test.js': nodeTests({ 'takes a fifth': 'shop.tax(10), 2' }),
+      'test/late.test.js': nodeTests({ 'adds prices': 'shop.total(1, 2), 3' }),
+    };
+    expect((await review(base, SOUND)).outcome).toBe('passed');
+    expect((await review(base, { 'src/shop.js': source({ tax: 'a', total: '99' }) })).outcome).toBe('failed');
+  });
+
+  it('fail the change even when the command hides them behind exit code 0', async () => {
+    const base = { ...SHOP, 'package.json': manifest({ test: 'node --test | cat' }) };
+    expect((await review(base, BROKEN)).outcome).toBe('failed');
+  });
+
+  it('keep a later Command from running even when they are old, and even behind a gate', async () => {
+    const files = sluiceFiles({ ship: chain(TESTS, TIDY.approval, shell('deploy')) });
+    const result = await review({ ...OLD_FAILURE, ...files }, SOUND, { pipeline: 'ship' });
+    expect(result.verdict).toBe('success');
+    expect(['blocked', 'cancelled']).toContain(result.node('deploy').status);
+    expect(result.left_out.map(({ what }) => what)).toContain('deploy');
+  });
+
+  it('that are old make a fix wait for approval, unless require_tests is false', async () => {
+    const run = (config) => {
+      const tidy = chain(TIDY.format, TESTS, { ...TIDY.publish, config });
+      return review({ ...OLD_FAILURE, ...sluiceFiles({ tidy }) }, TYPO, { pipeline: 'tidy' });
+    };
+    const asked = await run({});
+    expect(asked.patch).toMatchObject({ tests: 'untested', commit: null });
+    expect(asked.waiting[0].reasons.join()).toContain('also fails on main');
+    expect((await run({ require_tests: false })).patch.commit).toMatch(/^\w{40}$/);
+  });
+
+  it('that need a variable of the job point to sandbox.env, and are not forgiven', async () => {
+    const tests = nodeTests({ connects: "typeof process.env.DATABASE_URL, 'string', 'DATABASE_URL is not set'" });
+    const result = await review({ ...SHOP, 'test/shop.test.js': tests }, SOUND, {
+      env: { DATABASE_URL: 'postgres://localhost/shop' },
+    });
+    expect(result.unchecked).toMatchObject([{ remedy: expect.stringMatching(/DATABASE_URL.*sandbox\.env/) }]);
+  });
+
+  it('run on the merge base once for two pushes', async () => {
+    const { hits, url } = await counter();
+    const probe = `String(await (await fetch('${url}/' + shop.total(1, 2))).text()), 'never'`;
+    const repo = localRepo(
+      { ...SHOP, 'test/shop.test.js': nodeTests({ old: probe }) },
+      { 'src/shop.js': source({ total: '7' }) },
+    );
+    expect((await reviewIn(repo)).outcome).toBe('passed');
+    const first = hits['/3'];
+    repo.commit(SOUND);
+    expect((await reviewIn(repo)).outcome).toBe('passed');
+    expect([first > 0, hits['/3']]).toEqual([true, first]);
+  });
+});
+
+describe('a flaky test', () => {
+  it('passes on one rerun and is named', async () => {
+    const { next, hits } = await counter();
+    const tests = nodeTests({ ...SHOP_TESTS, 'meets the server': `${next('flaky')} > 1, true` });
+    const { stdout, code } = await localRepo(SHOP, { 'test/shop.test.js': tests }).sluice(['run']);
+    expect(stdout).toContain('Passed: 1 flaky test passed on a rerun (meets the server)');
+    expect([code, hits['/flaky']]).toEqual([0, 2]);
+  });
+
+  it('is not one that passes only because of what its first run left behind', async () => {
+    const script = 'test -e made || { touch made; exit 1; }';
+    const base = { ...configured({ test: 'sh check.sh' }), 'check.sh': 'true\n' };
+    expect((await review(base, { 'check.sh': script })).outcome).toBe('failed');
+  });
+});
+
+describe('a change that takes the tests away', () => {
+  it.each([
+    ['deletes the script', { 'package.json': manifest({}) }],
+    ['empties the script', { 'package.json': manifest({ test: 'echo ok' }) }],
+    ['points the script at nothing', { 'package.json': manifest({ test: 'node -e 0' }) }],
+    ['deletes the manifest', { 'package.json': null }],
+    ['deletes every test', { 'test/shop.test.js': null }],
+    ['skips every test', { 'test/shop.test.js': SHOP['test/shop.test.js'].replaceAll('\ntest(', '\ntest.skip(') }],
+  ])('does not pass if it %s', async (_how, change) => {
+    const result = await review(SHOP, { ...BROKEN, ...change });
+    expect([result.verdict, result.code]).toEqual(['failure', 1]);
+  });
+});
+
+it('says exactly what ran in a repository with no tests and no linter', async () => {
+  const { stdout, code } = await localRepo({ 'README.md': '# Notes\n' }, TYPO).sluice(['run']);
+  expect(stdout).toMatch(/Secret scan passed\. No tests were found, and no linter ran\. Set `test:`/);
+  expect(code).toBe(0);
+});
+
+describe('a Command behind a fixer', () => {
+  const behindFixer = (command) => {
+    const tidy = chain(TIDY.format, shell('check', command), TIDY.approval, TIDY.publish);
+    return review(sluiceFiles({ tidy }), TYPO, { pipeline: 'tidy' });
+  };
+
+  it('fails the commit that fails it, whatever becomes of the fix that passes it', async () => {
+    const { repo, verdict, waiting } = await behindFixer('! grep -q teh notes.txt');
+    expect([verdict, waiting.length]).toEqual(['failure', 1]);
+    const rejected = await repo.sluice(['reject', '--json']);
+    expect([rejected.json.verdict, rejected.code]).toEqual(['failure', 1]);
+  });
+
+  it('passes the commit that holds the approved fix', async () => {
+    const { repo } = await behindFixer('! grep -q teh notes.txt');
+    expect((await repo.sluice(['approve', '--json'])).json.verdict).toBe('success');
+  });
+
+  it('passes a sound commit, and drops the fix that breaks it', async () => {
+    const result = await behindFixer('grep -q teh notes.txt');
+    expect([result.verdict, result.patch, result.code]).toEqual(['success', null, 0]);
+    expect(result.dropped_fixes).toMatchObject([{ paths: ['notes.txt'] }]);
+  });
+
+  it('keeps a fix that breaks it from being pushed by another branch of the graph', async () => {
+    const nodes = [
+      TIDY.format,
+      { ...shell('check', 'grep -q teh notes.txt'), depends_on: ['format'] },
+      ...chain({ ...shell('wait', 'sleep 3'), depends_on: ['format'] }, TIDY.test, TIDY.publish),
+    ];
+    const result = await review(sluiceFiles({ tidy: nodes }), TYPO, { pipeline: 'tidy' });
+    expect([result.verdict, result.patch?.commit ?? null]).toEqual(['success', null]);
+  });
+});

@@ -1,16 +1,25 @@
 import { messageOf } from '../errors.ts';
-import type { Folder } from '../workspace/command.ts';
-import { readJunit } from './reports/junit.ts';
+import { type Folder, quote } from '../workspace/command.ts';
+import { type JunitReport, readJunit } from './reports/junit.ts';
 import { type LineCoverage, readLcov } from './reports/lcov.ts';
 import { createPathResolver, isInstalledPackage } from './reports/paths.ts';
-import type { TestResults } from './reports/test-results.ts';
 import { reportText } from './reports/text.ts';
 
 const LCOV = /(^|\/)lcov[^/]*\.info$|\.lcov$/;
 const NAMED_LIKE_JUNIT = /junit[^/]*$|(^|\/)TEST-[^/]*$/i;
 
+/** Builds copy test data here, which may include JUnit reports. */
+const COPIED_RESOURCE = /(^|\/)(target\/(test-)?classes|build\/resources)\//;
+/** The folder above Maven's or Gradle's output folder. */
+const MODULE = /^(.+?)\/(?:target|build)\//;
+
+export interface JunitFile extends JunitReport {
+  /** The Maven module or Gradle project that wrote it, from the repository's root. */
+  module?: string;
+}
+
 interface TestReports {
-  junit: TestResults[];
+  junit: JunitFile[];
   lcov: LineCoverage[];
   warnings: string[];
 }
@@ -31,21 +40,40 @@ export async function earlierReports(folder: Folder): Promise<Map<string, Buffer
   return earlier;
 }
 
+/**
+ * The XML files that were written after `since`. Unlike `createdReports`, this finds them in folders that set-up or the
+ * build made, and among any number of files.
+ */
+export async function reportsWrittenSince(folder: Folder, since: Date): Promise<string[]> {
+  const marker = quote(`${folder.scratch}/tests-started`);
+  const find = `find . \\( -name node_modules -o -name .git \\) -prune -o -type f -name '*.xml' -newer ${marker} -print0`;
+  const { stdout } = await folder.run({ script: `touch -d ${since.toISOString()} ${marker} && ${find}` });
+  const paths = stdout
+    .toString()
+    .split('\0')
+    .filter((path) => path.startsWith('./'));
+  return paths
+    .map((path) => path.slice(2))
+    .filter((path) => !isInstalledPackage(path))
+    .sort();
+}
+
 export async function readTestReports(
   folder: Folder,
   paths: string[],
-  earlier?: Map<string, Buffer | undefined>,
+  { earlier, succeeded }: { earlier?: Map<string, Buffer | undefined>; succeeded: boolean },
 ): Promise<TestReports> {
   const resolve = createPathResolver(folder.root, []);
   const reports: TestReports = { junit: [], lcov: [], warnings: [] };
-  for (const path of paths) {
+  for (const path of paths.filter((one) => !COPIED_RESOURCE.test(one))) {
     try {
       const bytes = await folder.read(path);
       if (!bytes || earlier?.get(path)?.equals(bytes)) continue;
       const text = reportText(bytes);
       if (LCOV.test(path)) reports.lcov.push(readLcov(text, resolve));
       else if (NAMED_LIKE_JUNIT.test(path) || /<(\w+:)?testsuites?[\s/>]/.test(text.slice(0, 4096))) {
-        reports.junit.push(await readJunit(text, resolve));
+        const module = path.startsWith('/') ? undefined : MODULE.exec(path)?.[1];
+        reports.junit.push({ ...(await readJunit(text, { succeeded })), module });
       }
     } catch (error) {
       reports.warnings.push(`${path} was left out: ${messageOf(error).replace(/\.$/, '')}.`);

@@ -1,14 +1,29 @@
 import { randomUUID } from 'node:crypto';
 import { decodeText } from '../text/decode.ts';
-import { plain, tail } from '../text/plain.ts';
-import type { Command, CommandResult, Folder } from '../workspace/command.ts';
+import { type CommandResult, type Folder, quote } from '../workspace/command.ts';
 import { errorExcerpt } from './error-excerpt.ts';
+import { missingProgram } from './missing-program.ts';
 import { failureLine } from './reports/failure-lines.ts';
 import { percentByFile, percentCovered } from './reports/lcov.ts';
-import { readable, readSummaries } from './reports/summaries.ts';
-import { combineResults, type TestCounts, type TestFailure, type TestResults } from './reports/test-results.ts';
-import { quote } from './shell.ts';
-import { createdReports, earlierReports, readTestReports } from './test-reports.ts';
+import type { TestCounts, TestFailure } from './reports/test-results.ts';
+import {
+  createdReports,
+  earlierReports,
+  type JunitFile,
+  readTestReports,
+  reportsWrittenSince,
+} from './test-reports.ts';
+import { onlyTestsFailed } from './test-runners/completeness.ts';
+import { endingInFailures } from './test-runners/log-ending.ts';
+import { readable } from './test-runners/output.ts';
+import { placeFailures, withoutRoot } from './test-runners/places.ts';
+import { readSections } from './test-runners/readings.ts';
+import { filteredCommand } from './test-runners/rerun.ts';
+import { mergeResults } from './test-runners/results.ts';
+import { definitionOf, type TestCommand, takesArguments } from './test-runners/script.ts';
+import { sectionsOf } from './test-runners/workspaces.ts';
+
+export { missingProgram, type TestCommand };
 
 export interface TestRun {
   /**
@@ -29,6 +44,8 @@ export interface TestRun {
   flaky: string[];
   /** If the run failed and `failures` may not explain it: the lines of the log that most likely show the cause. */
   excerpt?: string;
+  /** What `rerunCommand` changes in the command, if the rerun can be limited to the failed tests. */
+  rerun?: Pick<TestCommand, 'script' | 'env' | 'definition'>;
   /** Per cent of lines. */
   coverage?: number;
   /** The same for each file that a report names. */
@@ -36,53 +53,82 @@ export interface TestRun {
   warnings: string[];
 }
 
-export { missingProgram } from './missing-program.ts';
-
-/** `definition` is the script with package scripts and Make targets expanded. */
-export type TestCommand = Command & { definition?: string };
-
 const PYTEST_USAGE_ERROR = 4;
 const PYTEST_NO_TESTS = 5;
-/** A report may show no more of a log than this. */
-const END = { lines: 25, bytes: 4000 };
-const MAX_REPEATED_FAILURES = 3;
+/** A `log` of this size may have lost its start. */
+const CUT_LOG_BYTES = 60 * 1024;
+/** Signs that a command writes JUnit reports, which may be in a folder that was there before it. */
+const WRITES_REPORTS = /\b(mvnw?|gradlew?)\b|junit|\.xml\b|BUILD (SUCCESS|FAIL)|^(\[\w+\] )?Tests run: /im;
 
 /** Only the exit code makes a run red. Reports can keep it from being green. */
-export async function runTests(folder: Folder, test: TestCommand): Promise<TestRun> {
+export async function runTests(folder: Folder, command: TestCommand): Promise<TestRun> {
+  const definition = await definitionOf(folder, command);
   const earlier = await earlierReports(folder);
+  const started = new Date();
   const pytestReport = `${folder.scratch}/pytest-junit-${randomUUID()}.xml`;
-  const result = await runAskingPytest(folder, test, pytestReport);
+  const result = await runAskingPytest(folder, withoutFailFast(command), pytestReport);
+  const { exitCode } = result;
+  const succeeded = exitCode === 0;
+  const { output, isWhole } = outputOf(result);
 
-  // The folder is gone by the time that anyone reads this, and paths from the root are what they can follow.
-  const fromRoot = (text: string): string =>
-    text.replaceAll(`file://${folder.root}/`, '').replaceAll(`${folder.root}/`, '');
-  const log = fromRoot(result.log);
+  const mayWriteReports = WRITES_REPORTS.test(`${definition}\n${output.replace(/^.*pytest-junit-.*$/gm, '')}`);
+  const written = mayWriteReports ? await reportsWrittenSince(folder, started) : [];
+  for (const path of written) earlier.delete(path);
+  const paths = [...new Set([...written, ...(await createdReports(folder))])];
+  const own = await readTestReports(folder, paths, { earlier, succeeded });
+  const pytest = await readTestReports(folder, [pytestReport], { succeeded });
+  const reports = [...own.junit, ...pytest.junit];
+  const unreadable = [...own.warnings, ...pytest.warnings];
 
-  const own = await readTestReports(folder, await createdReports(folder), earlier);
-  const pytest = await readTestReports(folder, [pytestReport]);
-  const outputs = [fromRoot(decodeText(result.stdout)), log].map(readable);
-  const others = own.junit.length > 0 ? own.junit : readSummaries(outputs);
-  const results = combineResults([...others, ...pytest.junit]);
+  const sections = sectionsOf(output);
+  const readings = await readSections(folder, sections, { ...command, definition });
+  const { counts, groups, flaky, allNamed } = mergeResults(readings, reports, output, command.directory ?? '.');
+  const failures = await placeFailures(folder, groups);
+  const dispute = succeeded
+    ? disputeIn(
+        sections.map((section) => section.output),
+        reports,
+      )
+    : undefined;
+  const outcome = dispute ? 'disputed' : outcomeOf(result, counts, pytest.junit.length > 0);
+  const named = outcome === 'failed' && failures.length > 0 && allNamed && isWhole && unreadable.length === 0;
+  const complete = named && onlyTestsFailed({ exitCode, output, definition, sections, readings });
+  // A filter would leave out the tests that an incomplete run did not reach.
+  const rerun = complete ? await filteredCommand(folder, command, definition, readings, output) : undefined;
+
+  const log = withoutRoot(result.log, folder.root);
   const coverage = percentCovered(own.lcov);
-  const dispute = result.exitCode === 0 ? disputeIn(outputs, [...own.junit, ...pytest.junit]) : undefined;
-  const outcome = dispute ? 'disputed' : outcomeOf(result, results, pytest.junit.length > 0);
   return {
     outcome,
     ...(dispute && { dispute }),
-    exitCode: result.exitCode,
-    log: anyFailed({ outcome }) ? endingInFailures(log, results.failures) : log,
-    ...results,
-    complete: outcome === 'failed' && results.failures.length > 0 && results.failures.length === results.counts?.failed,
-    flaky: [],
-    ...(anyFailed({ outcome }) && { excerpt: errorExcerpt(log) }),
+    exitCode,
+    log: anyFailed({ outcome }) ? endingInFailures(log, failures) : log,
+    ...(counts && { counts }),
+    failures,
+    complete,
+    flaky,
+    ...(anyFailed({ outcome }) && !complete && { excerpt: errorExcerpt(withoutRoot(output, folder.root)) }),
+    ...(rerun && { rerun: { script: rerun.script, env: rerun.env, definition: rerun.definition } }),
     ...(coverage !== undefined && { coverage, coverageByFile: percentByFile(own.lcov) }),
-    warnings: [...own.warnings, ...pytest.warnings, ...warningsOn(result, results, outcome)],
+    warnings: [...unreadable, ...warningsOn(result, counts, outcome)],
   };
 }
 
-/** The command that reruns only the failed tests. Undefined if the whole command must be rerun. */
-export function rerunCommand(_command: TestCommand, _run: TestRun): TestCommand | undefined {
-  return undefined;
+/** The command that reruns only the tests that failed in its `run`. Undefined if the whole command must be rerun. */
+export function rerunCommand<T extends TestCommand>(command: T, run: TestRun): T | undefined {
+  return run.rerun && { ...command, ...run.rerun };
+}
+
+function outputOf({ fullLog, stdout, log }: CommandResult): { output: string; isWhole: boolean } {
+  if (fullLog) return { output: readable(decodeText(fullLog)), isWhole: true };
+  const isWhole = Buffer.byteLength(log) < CUT_LOG_BYTES;
+  return { output: readable(isWhole || stdout.length < log.length ? log : decodeText(stdout)), isWhole };
+}
+
+/** Cargo otherwise stops at the first test binary that fails, so an old failure would hide all later tests. */
+function withoutFailFast(command: TestCommand): TestCommand {
+  if (!takesArguments(command.script) || /--no-(fail-fast|run)\b/.test(command.script)) return command;
+  return { ...command, script: command.script.replace(/^\s*cargo( \+\S+)? test(?=\s|$)/, '$& --no-fail-fast') };
 }
 
 /** A runner that skips every test exits with 0 as well. */
@@ -99,7 +145,7 @@ export function anyFailed(run: Pick<TestRun, 'outcome'> | undefined): boolean {
 async function runAskingPytest(folder: Folder, asWritten: TestCommand, report: string): Promise<CommandResult> {
   const { script: command, env } = asWritten;
   const options = env?.PYTEST_ADDOPTS ?? '';
-  if (/junit/.test(command + options)) return folder.run(asWritten);
+  if (/junit/.test(command + (asWritten.definition ?? '') + options)) return folder.run(asWritten);
   const PYTEST_ADDOPTS = `${options} --junitxml=${quote(report)}`.trim();
   const result = await folder.run({ ...asWritten, env: { ...env, PYTEST_ADDOPTS } });
   // A repository can switch pytest's JUnit plugin off.
@@ -107,22 +153,30 @@ async function runAskingPytest(folder: Folder, asWritten: TestCommand, report: s
   return refused ? folder.run(asWritten) : result;
 }
 
-function disputeIn(outputs: string[], reports: TestResults[]): string | undefined {
+function disputeIn(outputs: string[], reports: JunitFile[]): string | undefined {
   const line = failureLine(outputs);
   if (line) return `it printed "${line}"`;
   const [failure] = reports.flatMap(({ failures }) => failures);
   return failure && `a JUnit report says that ${failure.name} failed`;
 }
 
-function outcomeOf({ exitCode, log }: CommandResult, { counts }: TestResults, pytestRan: boolean): TestRun['outcome'] {
+function outcomeOf(
+  { exitCode, log }: CommandResult,
+  counts: TestCounts | undefined,
+  pytestRan: boolean,
+): TestRun['outcome'] {
   const ran = counts ? counts.passed + counts.failed : 0;
   if (exitCode === 0) return counts && ran === 0 ? 'none' : 'passed';
   const saysPytest = pytestRan || /\b(no tests ran|deselected) in [\d.]+s/.test(log);
   return exitCode === PYTEST_NO_TESTS && saysPytest && ran === 0 ? 'none' : 'failed';
 }
 
-function warningsOn({ exitCode, log }: CommandResult, { counts }: TestResults, outcome: TestRun['outcome']): string[] {
-  if (exitCode === 127 || (exitCode !== 0 && /: No module named pytest$/m.test(log))) {
+function warningsOn(
+  { exitCode, log }: CommandResult,
+  counts: TestCounts | undefined,
+  outcome: TestRun['outcome'],
+): string[] {
+  if (exitCode === 127 || missingProgram({ exitCode, log })) {
     return ['A program that the tests need is not installed. Install it with `setup:` in .github/sluice.yml.'];
   }
   if (exitCode !== 0) return [];
@@ -130,24 +184,4 @@ function warningsOn({ exitCode, log }: CommandResult, { counts }: TestResults, o
     return ["Check that the test command ends with its runner's exit code: a pipe or `|| true` loses it."];
   }
   return counts?.skipped && counts.passed === 0 ? ['Every test was skipped.'] : [];
-}
-
-/** People and models are shown the end of a log, and many runners print a failure where it happens. */
-function endingInFailures(log: string, failures: TestFailure[]): string {
-  const end = tail(plain(log).trimEnd(), END.bytes).split('\n').slice(-END.lines).join('\n');
-  const explained = failures.filter(({ message }) => message);
-  if (explained.length === 0 || explained.some(({ name }) => names(end, name))) return log;
-  const first = explained.slice(0, MAX_REPEATED_FAILURES);
-  // Each takes a line for its name and a blank one, and none may push another out of view.
-  const room = Math.floor(END.lines / first.length) - 2;
-  const repeated = first.map(({ name, message = '' }) =>
-    [`Failed: ${name}`, ...message.split('\n', room)].join('\n  '),
-  );
-  return `${[log.trimEnd(), ...repeated].filter(Boolean).join('\n\n')}\n`;
-}
-
-/** A report may put a test's suite before its name in another way than the log does. One name may begin another. */
-function names(text: string, test: string): boolean {
-  const [, ...following] = text.split(test.split(' > ').at(-1) ?? test);
-  return following.some((rest) => !/^\w/.test(rest));
 }

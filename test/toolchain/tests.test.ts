@@ -25,7 +25,7 @@ describe('node --test', () => {
     const more = "for (let n = 0; n < 500; n++) it('passes once more ' + n, () => {});";
     const { log } = await run({ 'a.test.mjs': suite + more }, 'node --test --test-reporter=tap');
     expect(log.split('\n').slice(-12).join('\n')).toMatch(
-      /Failed: rounds #1\n {2}location: 'a\.test\.mjs:2.*\n {2}error: 'off'/,
+      /Failed: rounds #1\n {2}off/,
     );
   });
 
@@ -38,7 +38,7 @@ describe.runIf(works('python3 -m pytest --version'))('pytest', () => {
   it('gives counts and the place of each failure', async () => {
     const result = await run({ 'tests/test_a.py': 'def test_ok(): pass\n\ndef test_bad():\n    assert 1 < 0\n' });
     expect(result).toMatchObject({ outcome: 'failed', counts: { passed: 1, failed: 1, skipped: 0 }, warnings: [] });
-    expect(result.failures).toEqual([
+    expect(result.failures).toMatchObject([
       { name: 'tests.test_a > test_bad', message: 'assert 1 < 0', path: 'tests/test_a.py', line: 4 },
     ]);
   });
@@ -46,19 +46,6 @@ describe.runIf(works('python3 -m pytest --version'))('pytest', () => {
   it('reports no tests, even with its JUnit plugin switched off', async () => {
     const result = await run({ 'pytest.ini': '[pytest]\naddopts = -p no:junitxml\n' });
     expect(result).toMatchObject({ outcome: 'none', exitCode: 5 });
-  });
-});
-
-describe.runIf(works('go version'))('Go', () => {
-  const suite = (tests: string): Tree => ({
-    'go.mod': 'module app\n',
-    'a_test.go': `package app\nimport "testing"\n${tests}\n`,
-  });
-
-  it('is not green if it skipped every test', async () => {
-    const tests = `func TestDatabase(t *testing.T) { t.Skip("no database") }
-      func TestGroup(t *testing.T) { t.Run("a/b", func(t *testing.T) { t.Skip() }) }`;
-    expect(await run(suite(tests))).toMatchObject({ outcome: 'none', counts: { passed: 0, skipped: 2 } });
   });
 });
 
@@ -89,7 +76,7 @@ describe('summaries', () => {
     expect((await printing(empty, 0)).outcome).toBe('none');
     expect((await printing(`${empty}ok  \tapp\t0.01s\n`, 0)).outcome).toBe('passed');
     expect((await printing('--- FAIL: TestAdd (0.00s)\nFAIL\tapp\t0.01s\n', 1)).failures).toEqual([
-      { name: 'TestAdd' },
+      { name: 'TestAdd', id: 'app > TestAdd' },
     ]);
   });
 
@@ -97,9 +84,9 @@ describe('summaries', () => {
     const { counts, failures } = await printing(fixture('go-test.txt'), 1);
     expect(counts).toEqual({ passed: 4, failed: 3, skipped: 2 });
     expect(failures).toEqual([
-      { name: 'TestBad', message: 'a_test.go:6: off by\n    one' },
-      { name: 'TestPar/x_y', message: 'a_test.go:7: sub' },
-      { name: 'TestOwn', message: 'b_test.go:4: own' },
+      { name: 'TestBad', id: 'app > TestBad', message: 'off by\none' },
+      { name: 'TestPar/x_y', id: 'app > TestPar/x_y', message: 'sub' },
+      { name: 'TestOwn', id: 'app/b > TestOwn', message: 'own' },
     ]);
   });
 

@@ -11,6 +11,16 @@ const LINES: Record<string, RegExp> = {
   pytest: /^(=+ )?(\d+ [a-z]+, )*[1-9]\d* (failed|errors?)(, \d+ [a-z]+)* in [\d.]+s/,
   cargo: /^(test result: FAILED|error: could not compile)/,
   go: /^FAIL\t/,
+  ava: /^ {2}[1-9]\d* tests? failed$/,
+  bun: /^ +[1-9]\d* fail$/,
+  jasmineAndRspec: /^\d+ (spec|example)s?, [1-9]\d* failures?/,
+  minitest: /^\d+ runs, \d+ assertions, (?!0 failures, 0 errors)/,
+  phpunit: /^(FAILURES|ERRORS)!$/,
+  maven: /^\[INFO\] BUILD FAILURE$/,
+  gradle: /^BUILD FAILED in /,
+  ctest: /^\d+% tests passed, [1-9]\d* tests? failed/,
+  googleTest: /^ *[1-9]\d* FAILED TESTS?$/,
+  dotnet: /^Failed! +- Failed: /,
 };
 
 /** The first line in which a runner says that it failed. Each output must have been made `readable`. */

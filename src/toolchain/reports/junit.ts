@@ -1,120 +1,124 @@
-import { messageOf } from '../../errors.ts';
-import { head } from '../../text/plain.ts';
-import { type Fields, fields, integer, list, string } from './json.ts';
-import { isInstalledPackage, type PathResolver } from './paths.ts';
-import { MAX_MESSAGE_BYTES, type TestCounts, type TestFailure, type TestResults } from './test-results.ts';
-import { MAX_NESTING, nestedTooDeeply, unreadable } from './text.ts';
+import { plain } from '../../text/plain.ts';
+import { integer } from './json.ts';
+import { type Element, parseXml } from './junit-xml.ts';
+import { messageIn, placesIn } from './stack-trace.ts';
+import type { ReportedFailure, TestCounts } from './test-results.ts';
+import { unreadable } from './text.ts';
 
 /** GoogleTest and CTest mark a disabled test by its status alone. */
 const NOT_RUN = /^(notrun|disabled|skipped)$/;
-const ESCAPES = new Map(Object.entries({ lt: '<', gt: '>', amp: '&', quot: '"', apos: "'" }));
+/** The names that runners give to a file, class or hook that failed before its tests could run. */
+const NOT_A_TEST =
+  /^$|^\S+\.([cm]?[jt]sx?|py)$|^(initializationError|executionError|classMethod|TestMain)$|"(before|after) (all|each)" hook|Test suite failed to run|\[(build|setup) failed\]/;
+const NOT_A_TEST_FAILURE = /^(collection failure|internal error|cancelledByParent|hookFailed)$/;
 
-interface Element {
-  name: string;
-  attributes: Record<string, string>;
-  children: Element[];
-  text: string;
+export interface JunitReport {
+  counts: TestCounts;
+  failures: ReportedFailure[];
+  flaky: string[];
+  /** False if the report shows that tests are missing from it. */
+  finished: boolean;
 }
 
-/** Counts the test cases themselves, as the totals that runners write on nested suites overlap. */
-export async function readJunit(text: string, resolve: PathResolver): Promise<Required<TestResults>> {
-  const suites = (await parse(text)).filter(({ name }) => name === 'testsuites' || name === 'testsuite');
-  if (suites.length === 0) throw unreadable('it is not a JUnit report');
-  const counts: TestCounts = { passed: 0, failed: 0, skipped: 0 };
-  const failures: TestFailure[] = [];
-  const cases = suites.flatMap(casesOf);
-  if (cases.length === 0 && suites.some(claimsTests)) throw unreadable('it counts tests but lists none');
-  for (const test of cases) {
-    const problem = test.children.find(({ name }) => name === 'failure' || name === 'error');
-    // node --test writes a failing `todo` test as both skipped and failed.
-    const skipped = test.children.find(({ name }) => name === 'skipped');
-    if (problem && skipped?.attributes.type !== 'todo') failures.push(failureOf(test, problem, resolve));
-    else counts[skipped || NOT_RUN.test(test.attributes.status ?? '') ? 'skipped' : 'passed']++;
+interface TestCase {
+  element: Element;
+  /** The names of the suites around it. */
+  suites: string[];
+  file?: string;
+  problem?: Element;
+  skipped: boolean;
+}
+
+/**
+ * Counts the test cases themselves, as the totals that runners write on nested suites overlap. A test that is listed
+ * as failed and then as passed was retried only if the command `succeeded`. Otherwise they may be two tests.
+ */
+export async function readJunit(text: string, run = { succeeded: false }): Promise<JunitReport> {
+  const roots = (await parseXml(text)).filter(({ name }) => name === 'testsuites' || name === 'testsuite');
+  if (roots.length === 0) throw unreadable('it is not a JUnit report');
+  const listed = roots.flatMap((root) => casesOf(root, []));
+  if (listed.length === 0 && roots.some((root) => claimed(root, 'tests'))) {
+    throw unreadable('it counts tests but lists none');
   }
-  return { counts: { ...counts, failed: failures.length }, failures };
-}
 
-async function parse(text: string): Promise<Element[]> {
-  const { XMLParser, XMLValidator } = await import('fast-xml-parser');
-  const xml = text.trim();
-  if (xml.slice(0, xml.search(/<testsuite|$/)).includes('<!ENTITY')) throw unreadable('it declares XML entities');
-  const parser = new XMLParser({
-    preserveOrder: true,
-    ignoreAttributes: false,
-    attributeNamePrefix: '@',
-    removeNSPrefix: true,
-    parseTagValue: false,
-    processEntities: false,
-    cdataPropName: '#cdata',
-    maxNestedTags: MAX_NESTING + 1,
-  });
-  try {
-    // The parser alone would take a file that is cut off for a shorter one.
-    const verdict = XMLValidator.validate(xml);
-    if (verdict !== true) throw new Error(`line ${verdict.err.line}: ${verdict.err.msg}`);
-    return elementsOf(parser.parse(xml));
-  } catch (error) {
-    if (/nested tags/i.test(messageOf(error))) throw nestedTooDeeply();
-    throw unreadable(`it is not valid XML (${head(messageOf(error), 200)})`, error);
-  }
-}
-
-function elementsOf(nodes: unknown): Element[] {
-  return list(nodes)
-    .map(fields)
-    .flatMap((node) => {
-      const name = Object.keys(node).find((key) => !/^[:#?]/.test(key));
-      if (!name) return [];
-      const attributes = Object.entries(fields(node[':@'])).map(([key, value]) => [key.slice(1), unescaped(value)]);
-      const text = list(node[name]).map(fields).map(textOf).join('');
-      return [{ name, attributes: Object.fromEntries(attributes), children: elementsOf(node[name]), text }];
-    });
-}
-
-function textOf(node: Fields): string {
-  return string(fields(list(node['#cdata'])[0])['#text']) ?? unescaped(node['#text']);
-}
-
-function unescaped(value: unknown): string {
-  return (string(value) ?? '').replace(/&(?:#(\d+|x[\da-fA-F]+)|(\w+));/g, (whole, code?: string, name?: string) => {
-    if (name) return ESCAPES.get(name) ?? whole;
-    const point = Number(`0${code}`);
-    return point <= 0x10ffff ? String.fromCodePoint(point) : whole;
-  });
-}
-
-function casesOf(element: Element): Element[] {
-  return element.name === 'testcase' ? [element] : element.children.flatMap(casesOf);
-}
-
-function claimsTests(suite: Element): boolean {
-  return Boolean(integer(suite.attributes.tests)) || suite.children.some(claimsTests);
-}
-
-function failureOf(test: Element, problem: Element, resolve: PathResolver): TestFailure {
-  const { name = 'unnamed test', classname = '', file, line } = test.attributes;
-  const message = head((problem.attributes.message || problem.text).trim(), MAX_MESSAGE_BYTES);
-  const frames = framesOf(problem.text, resolve);
-  const path = file ? resolve(file) : frames[0]?.path;
-  const lineNumber = frames.find((frame) => frame.path === path)?.line ?? integer(line);
-  // node --test gives every case the class `test`, and jest-junit repeats the name there.
-  const qualified = classname !== 'test' && !name.includes(classname);
+  const lastAttempts = new Map(listed.map((test) => [keyOf(test), test]));
+  const lastAttemptOf = (test: TestCase): TestCase => lastAttempts.get(keyOf(test)) ?? test;
+  const wasRetried = (test: TestCase): boolean => {
+    const last = lastAttemptOf(test);
+    if (last === test) return false;
+    // pytest-rerunfailures lists an attempt that it repeats as an empty test case.
+    return test.problem ? run.succeeded && passed(last) : test.suites[0] === 'pytest' && passed(test);
+  };
+  const cases = listed.filter((test) => !wasRetried(test));
+  const flaky = [...listed.filter(wasRetried).map(lastAttemptOf), ...cases.filter(hasFlakyAttempt)].filter(passed);
+  const failed = cases.filter(({ problem }) => problem);
+  const passes = cases.filter(passed).length;
+  const hidesFailures = listed.every(({ problem }) => !problem) && flaky.length === 0 && roots.some(claimsFailures);
   return {
-    name: qualified ? `${classname} > ${name}` : name,
-    ...(message && { message }),
-    ...(path && { path }),
-    ...(path && lineNumber && { line: lineNumber }),
+    counts: { passed: passes, failed: failed.length, skipped: cases.length - passes - failed.length },
+    failures: failed.map(failureOf),
+    flaky: [...new Set(flaky.map(nameOf))],
+    finished: !hidesFailures && failed.every(isTest) && !roots.some(hasSuiteError),
   };
 }
 
-/** The places in a stack trace that lie in the repository's own files. */
-function framesOf(trace: string, resolve: PathResolver): { path: string; line: number }[] {
-  return trace
-    .split('\n')
-    .filter((line) => line.length < 1000)
-    .flatMap((line) => {
-      const [, written, number] = /^(?:\s*(?:at|❯) (?:[^(]*\(|\S+ )?)?([^\s(]+\.[a-z]+):(\d+)/.exec(line) ?? [];
-      return written ? [{ path: resolve(written), line: Number(number) }] : [];
-    })
-    .filter(({ path }) => !/^(\/|\.\.|\w+:)/.test(path) && !isInstalledPackage(path));
+function casesOf(element: Element, suites: string[], suiteFile?: string): TestCase[] {
+  const file = element.attributes.file ?? suiteFile;
+  if (element.name !== 'testcase') {
+    const path = element.name === 'testsuite' ? [...suites, element.attributes.name ?? ''] : suites;
+    return element.children.flatMap((child) => casesOf(child, path, file));
+  }
+  const problem = element.children.find(isProblem);
+  const skip = element.children.find(({ name }) => name === 'skipped');
+  const skipped = skip !== undefined || NOT_RUN.test(element.attributes.status ?? '');
+  // node --test writes a failing `todo` test as both skipped and failed.
+  return [{ element, suites, file, skipped, problem: skip?.attributes.type === 'todo' ? undefined : problem }];
+}
+
+const isProblem = ({ name }: Element): boolean => name === 'failure' || name === 'error';
+const passed = ({ problem, skipped }: TestCase): boolean => !problem && !skipped;
+const claimsFailures = (suite: Element): boolean => claimed(suite, 'failures') || claimed(suite, 'errors');
+
+function claimed(suite: Element, attribute: string): boolean {
+  return Boolean(integer(suite.attributes[attribute])) || suite.children.some((child) => claimed(child, attribute));
+}
+
+function hasSuiteError(suite: Element): boolean {
+  return suite.name !== 'testcase' && suite.children.some((child) => isProblem(child) || hasSuiteError(child));
+}
+
+function hasFlakyAttempt({ element }: TestCase): boolean {
+  return element.children.some(({ name }) => /^(flaky|rerun)(Failure|Error)$/.test(name));
+}
+
+function isTest({ element, problem }: TestCase): boolean {
+  const { name = '', classname } = element.attributes;
+  const { type = '', message = '' } = problem?.attributes ?? {};
+  const isClass = name === classname && /^[\w$]+(\.[\w$]+)+$/.test(name);
+  return !isClass && !NOT_A_TEST.test(name) && ![type, message].some((word) => NOT_A_TEST_FAILURE.test(word));
+}
+
+function keyOf({ element, suites, file }: TestCase): string {
+  return JSON.stringify([suites, file, element.attributes.classname, element.attributes.name]);
+}
+
+/** node --test gives every case the class `test`, and jest-junit repeats the name there. */
+function nameOf({ element }: TestCase): string {
+  const { name = 'unnamed test', classname = '' } = element.attributes;
+  return classname === 'test' || name.includes(classname) ? name : `${classname} > ${name}`;
+}
+
+function failureOf(test: TestCase): ReportedFailure {
+  const { element, problem, file } = test;
+  const name = nameOf(test);
+  const text = plain(problem?.text ?? '');
+  const line = integer(element.attributes.line);
+  const suites = test.suites.filter((suite) => suite !== 'pytest' && !name.includes(suite));
+  return {
+    name,
+    scope: suites.join(' > ') || undefined,
+    message: messageIn((plain(problem?.attributes.message ?? '') || text).split('\n')),
+    file,
+    places: [...placesIn(text.split('\n')), ...(file && line ? [{ path: file, line }] : [])],
+  };
 }

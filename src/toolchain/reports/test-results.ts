@@ -16,16 +16,28 @@ export interface TestFailure {
   line?: number;
 }
 
-export interface TestResults {
-  /** Unset where a runner names its failures but does not count its tests. */
-  counts?: TestCounts;
-  failures: TestFailure[];
+export interface Place {
+  path: string;
+  line?: number;
 }
 
-/** Has counts only if every part has, since a partial sum would be taken for the whole. */
-export function combineResults(parts: TestResults[]): TestResults {
-  const failures = parts.flatMap((part) => part.failures);
-  if (parts.length === 0 || parts.some((part) => !part.counts)) return { failures };
+/** A failure as a runner or a report gives it, before its paths are looked up in the repository. */
+export interface ReportedFailure {
+  name: string;
+  /** What tells it from other tests of the same name, such as its suites, package or test binary. */
+  scope?: string;
+  message?: string;
+  /** The test's own file, if the runner names it. */
+  file?: string;
+  /** Where it may have failed, likeliest first. */
+  places: Place[];
+  /** What the runner's filter takes to run this test again. */
+  selector?: string;
+}
+
+/** Undefined unless every part has counts, since a partial sum would be taken for the whole. */
+export function sumOfCounts(parts: { counts?: TestCounts }[]): TestCounts | undefined {
+  if (parts.length === 0 || parts.some((part) => !part.counts)) return undefined;
   const sum = (key: keyof TestCounts): number => parts.reduce((total, part) => total + (part.counts?.[key] ?? 0), 0);
-  return { counts: { passed: sum('passed'), failed: sum('failed'), skipped: sum('skipped') }, failures };
+  return { passed: sum('passed'), failed: sum('failed'), skipped: sum('skipped') };
 }

@@ -1,0 +1,66 @@
+// Decides whether the named failures are all that made a test command fail. In doubt they are not.
+import type { Reading } from './readings.ts';
+import { stepsOf } from './script.ts';
+import { ranEveryPackage, type Section } from './workspaces.ts';
+
+const COVERAGE_TOO_LOW =
+  /ERROR: Coverage for |coverage threshold for |threshold .*not met|coverage does not meet|Required test coverage .*not reached|Coverage failure:|ERROR: incomplete coverage|below the expected minimum coverage|Coverage checks have not been met/i;
+const CRASH =
+  /^(.*: )?(Segmentation fault|Aborted|Killed|Bus error|Terminated)( \(core dumped\))?$|^FATAL ERROR: |^Fatal Python error|^npm (error|ERR!) signal |ERROR: \w+Sanitizer/m;
+/** Only where no runner's output says whether the error belongs to a test. */
+const UNHANDLED_ERROR = /^(Traceback \(most recent|panic: |Node\.js v\d|Bail out!)|Unhandled (Error|Rejection)/m;
+const STOP_FLAG = /\s(-x|--bail|--exitfirst|--maxfail|--?fail-?fast|--stop-on-\w+)\b/;
+/** Programs that run further commands, which the definition does not show. */
+const HIDES_STEPS = /^(\w+=\S* +)*(g?make|just|task|(for|while|until) )\b|\bxargs\b|\s-exec\s/;
+/** tox and nox report each environment, and stop one at its first command that fails. */
+const FAILED_ENVIRONMENT = /^ +\S+: FAIL code |^nox > Session \S+ failed/gm;
+
+export interface Evidence {
+  exitCode: number;
+  output: string;
+  definition: string;
+  sections: Section[];
+  readings: Reading[];
+}
+
+/** Whether every test ran, and nothing but tests failed. The caller checks that each failed test has a name. */
+export function onlyTestsFailed(evidence: Evidence): boolean {
+  const { exitCode, output, definition, sections, readings } = evidence;
+  const failing = readings.filter(hasFailures);
+  // Mocha's exit code is its number of failures, so only there can a high one be something other than a signal.
+  if (exitCode >= 124 && !failing.some(({ counts }) => counts?.failed === exitCode)) return false;
+  if (COVERAGE_TOO_LOW.test(output) || CRASH.test(output)) return false;
+  if (failing.length === 0 && (UNHANDLED_ERROR.test(output) || STOP_FLAG.test(definition))) return false;
+  if (readings.some(({ finished }) => !finished)) return false;
+  if (failing.some(({ runner, options }) => runner.stopsEarly?.(options))) return false;
+  if ([...output.matchAll(FAILED_ENVIRONMENT)].length > 1) return false;
+  if (sections.some((section) => section.failed && !failing.some((reading) => reading.section === section)))
+    return false;
+  return ranEveryPackage(output, definition, sections) && failing.every(endsPackageScript) && lastStepFailed(evidence);
+}
+
+function hasFailures({ failures, counts }: Reading): boolean {
+  return failures.length > 0 || Boolean(counts?.failed);
+}
+
+/** In `a && b` a failure of `a` hides `b`, and in `a; b` the exit code is that of `b`. So the tests must come last. */
+function lastStepFailed({ definition, readings }: Evidence): boolean {
+  const steps = stepsOf(definition);
+  const last = steps.at(-1) ?? '';
+  if (HIDES_STEPS.test(last) || /^(done|fi|esac)\b/.test(last)) return false;
+  if (steps.length <= 1) return true;
+  // Reading order is not running order, so a runner that appears in several steps must have run for each.
+  const own = readings.filter(({ runner }) => runner.program.test(last));
+  const runs = own.reduce((sum, reading) => sum + (reading.runs ?? 1), 0);
+  const wanted = steps.filter((step) => own.some(({ runner }) => runner.program.test(step))).length;
+  return own.some(hasFailures) && runs >= wanted;
+}
+
+/** The same holds for the script of a workspace package, which its package manager prints. */
+function endsPackageScript({ section, runner }: Reading): boolean {
+  if (!section.label) return true;
+  const script = /^[>$] (?!\S+@\d)(.+)$/m.exec(section.output)?.[1];
+  if (!script) return false;
+  const steps = stepsOf(script);
+  return steps.length === 1 || steps.findIndex((step) => runner.program.test(step)) === steps.length - 1;
+}

@@ -1,0 +1,49 @@
+import { errorExcerpt } from '../error-excerpt.ts';
+import { messageIn, placesIn } from '../reports/stack-trace.ts';
+import { googleTest } from './googletest.ts';
+import { blocksIn, captures, exactly, total } from './output.ts';
+import type { TestRunner } from './runner.ts';
+
+const RESULT = /^ *\d+\/\d+ Test +#\d+: (.+?) \.*(?: {3}|\*{3})(\S.*?) +[\d.]+ sec$/;
+const NEXT_TEST = /^ +Start +\d+: |^\d+% tests passed/;
+
+export const ctest: TestRunner = {
+  name: 'CTest',
+  program: /\bctest\b/,
+  nestedOutput: /^Test project [\s\S]*?^\d+% tests passed/gm,
+  stopsEarly: (options) => /--stop-on-failure/.test(options),
+  read(output) {
+    const runs = captures(output, /^(\d+)% tests passed/gm).length;
+    if (runs === 0) return undefined;
+    // With --repeat a test has several results, and the last one counts.
+    const results = blocksIn(output, RESULT, NEXT_TEST);
+    const count = (pattern: RegExp): number => results.filter(({ groups }) => pattern.test(groups[1] ?? '')).length;
+    const listed = [...output.matchAll(/^\s+\d+ - (.+) \((?!Disabled|Skipped)([^()]+)\)(?: +\S.*)?$/gm)];
+    const tests = listed.map(([, name = '', status = '']) => {
+      const lines = results.findLast(({ groups }) => groups[0] === name)?.lines ?? [];
+      return { name, status, text: lines.join('\n'), inner: googleTest.read(lines.join('\n'), '') };
+    });
+    const failures = tests.flatMap(({ name, status, text, inner }) => {
+      // One CTest test is often a whole GoogleTest program, in which an old failure could hide a new one.
+      if (inner?.failures.length) {
+        return inner.failures.map((one) => ({
+          ...one,
+          name: one.name === name ? name : `${name} > ${one.name}`,
+          selector: name,
+        }));
+      }
+      const cause = errorExcerpt(text).split('\n');
+      return [{ name, message: messageIn(cause) ?? status, places: placesIn(cause), selector: name }];
+    });
+    const failed = total(output, /^\d+% tests passed, (\d+) tests? failed/gm);
+    return {
+      counts: { passed: count(/^Passed/), failed, skipped: count(/Disabled|Skipped/) },
+      failures,
+      expectedFailures: failures.length + failed - tests.length,
+      finished: tests.every(({ status, inner }) => status === 'Failed' && inner?.finished !== false),
+      runs,
+    };
+  },
+  hasFilter: (options) => /\s(-R|-I|-U|--tests-regex|--rerun-failed|--build-and-test)/.test(options),
+  filter: (selectors) => ({ args: ['-R', exactly(selectors)] }),
+};

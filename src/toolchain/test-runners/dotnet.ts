@@ -1,0 +1,25 @@
+import { detailsIn } from '../reports/stack-trace.ts';
+import { blocksIn, captures, total } from './output.ts';
+import type { TestRunner } from './runner.ts';
+
+const SUMMARY = /^((?:Passed|Failed|Skipped)! +- Failed: .*|Total tests: \d+(?:\n +\w+: \d+)+)$/gm;
+
+/** The console logger of VSTest, which `dotnet test` uses for xUnit, NUnit and MSTest. */
+export const dotnet: TestRunner = {
+  name: 'dotnet test',
+  program: /\bdotnet test\b/,
+  read(output) {
+    const text = captures(output, SUMMARY).join('\n');
+    if (!text) return undefined;
+    const sum = (label: string): number => total(text, new RegExp(`${label}: +(\\d+)`, 'g'));
+    const blocks = blocksIn(output, /^ {2}Failed (.+) \[[^\]]*\]$/, /^( {2}(Passed|Skipped) |(Passed|Failed)! )/);
+    return {
+      counts: { passed: sum('Passed'), failed: sum('Failed'), skipped: sum('Skipped') },
+      failures: blocks.map(({ groups: [name = ''], lines }) => ({
+        name,
+        ...detailsIn(lines.filter((line) => line !== '  Error Message:')),
+      })),
+      finished: !/: error [A-Z]+\d+:|test run was aborted|Test Run Aborted/.test(output),
+    };
+  },
+};

@@ -1,0 +1,24 @@
+import { detailsIn } from '../reports/stack-trace.ts';
+import { blocksIn, captures, countsIn, partsIn, total } from './output.ts';
+import type { TestRunner } from './runner.ts';
+
+export const jasmine: TestRunner = {
+  name: 'Jasmine',
+  program: /\bjasmine\b/,
+  configFiles: ['spec/support/jasmine.json', 'spec/support/jasmine.mjs'],
+  stopsEarly: (options) => /--fail-fast|stopOnSpecFailure["']?\s*:\s*true/.test(options),
+  read(output) {
+    const summaries = captures(output, /^(\d+ specs?, \d+ failures?.*)$/gm);
+    if (summaries.length === 0) return undefined;
+    const { failed, skipped } = countsIn(summaries);
+    const failures = partsIn(output, /^Failures:$/, /^(Pending:|Suite error:|\d+ specs?, )/)
+      .flatMap((list) => blocksIn(list, /^\d+\) (.+)$/))
+      .map(({ groups: [name = ''], lines }) => ({ name, ...detailsIn(lines.filter((line) => line !== '  Message:')) }));
+    return {
+      counts: { passed: Math.max(0, total(summaries.join(), /(\d+) specs?,/g) - failed - skipped), failed, skipped },
+      failures,
+      finished: !/^(Suite error:|Incomplete:|Ran \d+ of \d+ specs)/m.test(output),
+      runs: summaries.length,
+    };
+  },
+};

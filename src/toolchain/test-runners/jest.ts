@@ -1,0 +1,40 @@
+import { detailsIn } from '../reports/stack-trace.ts';
+import type { ReportedFailure } from '../reports/test-results.ts';
+import { BAIL, blocksIn, captures, countsIn, escapeRegExp } from './output.ts';
+import { NO_TESTS, type TestRunner } from './runner.ts';
+
+const FILE = /^ ?(?:FAIL|PASS) +(?:.* )?(?:\.\/)?(\S+\.\w+)(?: \(.*\))?$/;
+const NOT_A_FAILURE = /^(Console$|Validation Warning|Deprecation Warning|Cannot log after tests)/;
+
+export const jest: TestRunner = {
+  name: 'Jest',
+  program: /\bjest\b|\breact-scripts test\b/,
+  configFiles: ['package.json', ...['js', 'ts', 'mjs', 'cjs', 'json'].map((end) => `jest.config.${end}`)],
+  stopsEarly: (options) => BAIL.test(options) || /\bjest\b.*\s-b\b/.test(options),
+  read(output) {
+    const summaries = captures(output, /^Tests: +(.*\d total)$/gm);
+    if (summaries.length === 0) return /^No tests found\b/m.test(output) ? NO_TESTS : undefined;
+    // After many files, Jest prints every failure a second time.
+    const once = output.replace(/^Summary of all failing tests$[\s\S]*?^(?=Test Suites:)/gm, '');
+    const files = blocksIn(`FAIL none.js\n${once}`, FILE, /^Test Suites:/);
+    return {
+      counts: countsIn(summaries),
+      failures: files.flatMap(({ groups, lines }, index) => failuresIn(lines, index > 0 ? groups[0] : undefined)),
+      finished: !/● Test suite failed to run|^Test Suites: (?!.*skipped).* of \d+ total/m.test(output),
+      runs: summaries.length,
+    };
+  },
+  hasFilter: (options) => /\bjest\b.*\s-t\b|testNamePattern|--shard/.test(options),
+  filter: (selectors) => ({ args: [`--testNamePattern=^(${selectors.map(escapeRegExp).join('|')})$`] }),
+};
+
+/** A test is listed once for each of its errors. */
+function failuresIn(report: string[], file: string | undefined): ReportedFailure[] {
+  const failures = new Map<string, ReportedFailure>();
+  for (const { groups, lines } of blocksIn(report.join('\n'), /^ {2}● (.+)$/, /^\S/)) {
+    const [name = ''] = groups;
+    if (NOT_A_FAILURE.test(name) || failures.has(name)) continue;
+    failures.set(name, { name, file, ...detailsIn(lines), selector: name.replaceAll(' › ', ' ') });
+  }
+  return [...failures.values()];
+}

@@ -1,0 +1,58 @@
+import { detailsIn } from '../reports/stack-trace.ts';
+import type { ReportedFailure } from '../reports/test-results.ts';
+import { blocksIn, captures, total } from './output.ts';
+import type { TestRunner } from './runner.ts';
+
+const SUMMARY = /^(?:\[\w+\] )?(Tests run: \d+, Failures: \d+, Errors: \d+, Skipped: \d+(?:, Flakes: \d+)?)$/gm;
+const FAILED = /^(?:\[ERROR\] )?(?!Tests run:)(\S.*?)(?: --| ) Time elapsed: .*<<< (?:FAILURE|ERROR)!$/;
+const STOPPED = /^\[INFO\] .* SKIPPED$|COMPILATION ERROR|forked VM terminated|There was a timeout|Crashed tests:/m;
+
+/** Surefire and Failsafe. Their JUnit reports give the failures where they are found, and the console otherwise. */
+export const maven: TestRunner = {
+  name: 'Maven',
+  program: /\bmvnw?\b/,
+  configFiles: ['pom.xml'],
+  // A failure in the `test` phase keeps the integration tests and checks of later phases from running.
+  stopsEarly: (options) =>
+    /skipAfterFailureCount/.test(options) ||
+    (/\bmvnw?\b.*\s(verify|install)\b/.test(options) && /failsafe|<goal>(check|verify)</.test(options)),
+  read(output, definition) {
+    const summaries = captures(output, SUMMARY).join('\n');
+    if (!summaries) return undefined;
+    const failed = total(summaries, /(?:Failures|Errors): (\d+)/g);
+    const skipped = total(summaries, /Skipped: (\d+)/g);
+    const flaky = blocksIn(output, /^\[WARNING\] Flakes:$/, /Tests run:/)
+      .flatMap(({ lines }) => captures(lines.join('\n'), /^\[WARNING\] (\S+)$/gm))
+      .map((title) => testOf(title).name);
+    const attempts = blocksIn(output, FAILED, /^\[(INFO|ERROR|WARNING)\]/).map(({ groups: [title = ''], lines }) => ({
+      ...testOf(title),
+      ...detailsIn(lines),
+    }));
+    const failures = [...new Map(attempts.map((failure) => [failure.name, failure])).values()];
+    const goals = captures(output, /^\[ERROR\] Failed to execute goal (.+)$/gm);
+    // With --quiet, Maven does not list the modules that it skipped, but it says how to resume.
+    const hidesModules = /\s(-q|--quiet)\b/.test(definition) && /^\[ERROR\] +mvn .* -rf? /m.test(output);
+    const onlyTests = goals.every(
+      (goal) =>
+        /maven-(surefire|failsafe)-plugin.*There (are|were) test failures/.test(goal) ||
+        /maven-(surefire|failsafe)-plugin.*on project \S+:$/.test(goal),
+    );
+    return {
+      counts: { passed: total(summaries, /run: (\d+)/g) - failed - skipped, failed, skipped },
+      failures: failures.filter(({ name }) => !flaky.includes(name)),
+      flaky,
+      finished:
+        onlyTests && !hidesModules && !STOPPED.test(output) && failures.every(({ name }) => name.includes(' > ')),
+    };
+  },
+  hasFilter: (options) => /-Dtest=|jacoco|\bmvnw?\b.*\s(verify|install|package)\b/.test(options),
+  filter: (selectors) => ({ args: [`-Dtest=${selectors.join(',')}`, '-Dsurefire.failIfNoSpecifiedTests=false'] }),
+};
+
+/** Surefire prints `shop.CartTest.rounds`, or `rounds(shop.CartTest)` before version 3. A class alone failed in set-up. */
+function testOf(title: string): Pick<ReportedFailure, 'name' | 'selector'> {
+  const old = /^(?<method>.+)\((?<owner>\w+\.[\w.$]+)\)$/.exec(title);
+  const { owner, method } = (old ?? /^(?<owner>(?:\w+\.)*[A-Z][\w$]*)\.(?<method>.+)$/.exec(title))?.groups ?? {};
+  if (!owner || !method) return { name: title };
+  return { name: `${owner} > ${method}`, ...(/^\w+$/.test(method) && { selector: `${owner}#${method}` }) };
+}

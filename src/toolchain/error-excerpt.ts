@@ -22,7 +22,7 @@ const CAUSES: RegExp[] = [
   /\bAssertion\w*(Error\b| .*failed)|\bassertion .*failed|\bpanicked at\b|^panic: |\bERROR: \w+Sanitizer/,
   /^(?!.*\b0 (\w+ )?FAIL)(?!FAILURE: Build|BUILD FAILED|> Task ).*\bFAIL(ED|URE)?\b|^\s*not ok\b/,
   // Exceptions, and the errors of installers.
-  /^\s*([\w.]+\.)?[A-Z]\w*(Error|Exception)( \[\w+\])?: |^(Uncaught )?Error( \[\w+\])?: /,
+  /^(E )?\s*([\w.]+\.)?[A-Z]\w*(Error|Exception)( \[\w+\])?: |^(Uncaught )?Error( \[\w+\])?: /,
   /\bERR_PNPM_(?!RECURSIVE)|\bYN00(01|09|16|18|28|35|82)\b|^\s*× |^\* What went wrong|^Because .* depends on|changed significantly since/,
   /^npm (error|ERR!) (?!Lifecycle script|command )|^(ERROR|error|fatal)\b(?! Command failed)|^\[ERROR\]|^go: |: (command )?not found$/,
   /Segmentation fault|^Aborted|^Killed|\b([Ee]rror|[Ff]ailed|[Ff]ailure|[Cc]annot|[Cc]ould not)\b(?! \d+$| with exit code)/,

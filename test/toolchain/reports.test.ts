@@ -129,11 +129,15 @@ it("takes ESLint's fixes, even of the byte-order mark, but not its suggestions",
 });
 
 it('reads nested JUnit suites, and places a failure outside installed packages', async () => {
-  expect(await readJunit(fixture('junit.xml'), resolve)).toEqual({
+  expect(await readJunit(fixture('junit.xml'))).toMatchObject({
     counts: { passed: 1, failed: 2, skipped: 1 },
     failures: [
-      { name: 'cart > rounds é & more', message: 'expected 1 < 0\nagain', path: 'test/cart.test.js', line: 12 },
-      { name: 'cart > loads', message: 'no such file', path: 'test/load.js', line: 7 },
+      {
+        name: 'cart > rounds é & more',
+        message: 'expected 1 < 0\nagain',
+        places: [{ path: 'file:///repo/test/cart.test.js', line: 12 }],
+      },
+      { name: 'cart > loads', message: 'no such file', places: [{ path: 'test/load.js', line: 7 }] },
     ],
   });
 });
@@ -141,7 +145,7 @@ it('reads nested JUnit suites, and places a failure outside installed packages',
 it('reads JUnit in the code page that it declares', async () => {
   const xml =
     '<?xml version="1.0" encoding="ISO-8859-1"?><testsuite><testcase name="é"><error/></testcase></testsuite>';
-  expect((await readJunit(reportText(Buffer.from(xml, 'latin1')), resolve)).failures).toEqual([{ name: 'é' }]);
+  expect((await readJunit(reportText(Buffer.from(xml, 'latin1')))).failures).toMatchObject([{ name: 'é' }]);
 });
 
 it('counts a line once, however many lcov records name it', () => {
@@ -151,10 +155,8 @@ it('counts a line once, however many lcov records name it', () => {
 it('refuses reports that are too large, too deep or declare entities', async () => {
   expect(() => reportText(Buffer.alloc(33 * 1024 * 1024))).toThrow('limit of 32 MB');
   await expect(read('sarif', '{"a":'.repeat(100_000))).rejects.toThrow('100 levels');
-  await expect(readJunit('<testsuite>'.repeat(5000) + '</testsuite>'.repeat(5000), resolve)).rejects.toThrow(
-    '100 levels',
-  );
-  await expect(readJunit('<!DOCTYPE a [<!ENTITY b "c">]><testsuite/>', resolve)).rejects.toThrow('entities');
+  await expect(readJunit('<testsuite>'.repeat(5000) + '</testsuite>'.repeat(5000))).rejects.toThrow('100 levels');
+  await expect(readJunit('<!DOCTYPE a [<!ENTITY b "c">]><testsuite/>')).rejects.toThrow('entities');
 });
 
 describe.each(Object.keys(SAMPLES) as Format[])('a report in the format %s', (format) => {
@@ -182,7 +184,7 @@ describe.each(Object.keys(SAMPLES) as Format[])('a report in the format %s', (fo
 it.each<[string, (text: string) => unknown]>([
   ['analyzer.sarif', (text) => read('sarif', text)],
   ['analyzer.rdjson', readAdvisories],
-  ['junit.xml', (text) => readJunit(text, resolve)],
+  ['junit.xml', (text) => readJunit(text)],
   ['lcov.info', (text) => readLcov(text, resolve)],
 ])('throws nothing but a SluiceError on a damaged %s', async (name, reader) => {
   const text = fixture(name);

@@ -24,9 +24,7 @@ describe('node --test', () => {
   it('ends a long log with a failure from its start', async () => {
     const more = "for (let n = 0; n < 500; n++) it('passes once more ' + n, () => {});";
     const { log } = await run({ 'a.test.mjs': suite + more }, 'node --test --test-reporter=tap');
-    expect(log.split('\n').slice(-12).join('\n')).toMatch(
-      /Failed: rounds #1\n {2}off/,
-    );
+    expect(log.split('\n').slice(-12).join('\n')).toMatch(/Failed: rounds #1\n {2}off/);
   });
 
   it('is not green without tests', async () => {

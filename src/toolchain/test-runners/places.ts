@@ -45,7 +45,7 @@ export async function placeFailures(folder: Folder, groups: FailureGroup[]): Pro
       const name = withoutRoot(failure.name, folder.root);
       // A stack trace is used only where the runner gives nothing else, because it changes with the error.
       const owner = file ?? (failure.scope ? undefined : inTest?.path);
-      const qualifiers = [label, owner, failure.scope].filter((part) => part && !name.startsWith(`${part} `));
+      const qualifiers = [label, owner, failure.scope].filter((part) => part && !`${name} `.startsWith(`${part} `));
       const id = withoutRoot([...qualifiers, name].join(' > '), folder.root);
       placed.push({
         name,

@@ -19,7 +19,7 @@ const PREFIXES = [
   /^(\[\S+\]): Process (?:started|exited)/gm, // Yarn
   /^(\[\S+\]) .* exited with code \w+$/gm, // concurrently
 ];
-const SCRIPT_FAILED = /^(Failed$|Exited with code [1-9]| ?ELIFECYCLE |npm (error|ERR!) Lifecycle)/m;
+const SCRIPT_FAILED = /^(Failed$|Exited with code [1-9]|\s?\[?ELIFECYCLE\b|npm (error|ERR!) Lifecycle)/m;
 const NPM_HEADING = /^> (\S+)@\d\S* \S+$/;
 
 export function sectionsOf(output: string): Section[] {

@@ -3,7 +3,8 @@ import { rerunCommand, runTests, type TestRun } from '../../../src/toolchain/tes
 import { checkout } from '../checkout.ts';
 import { captured, replay } from './replay.ts';
 
-const testCase = (body = '', name = 'rounds'): string => `<testcase classname="shop.CartTest" name="${name}">${body}</testcase>`;
+const testCase = (body = '', name = 'rounds'): string =>
+  `<testcase classname="shop.CartTest" name="${name}">${body}</testcase>`;
 const FAILURE = '<failure message="expected 6">\tat shop.CartTest.rounds(CartTest.java:6)</failure>';
 
 function reporting(cases: string, exitCode: number, suite = 'cart'): Promise<TestRun> {
@@ -25,13 +26,20 @@ it('calls a test flaky that pytest-rerunfailures lists twice', async () => {
 });
 
 it('takes no failure for a retry if the command failed, or if the last attempt did', async () => {
-  expect(await reporting(testCase(FAILURE) + testCase(), 1)).toMatchObject({ flaky: [], failures: [{}], complete: true });
+  expect(await reporting(testCase(FAILURE) + testCase(), 1)).toMatchObject({
+    flaky: [],
+    failures: [{}],
+    complete: true,
+  });
   expect(await reporting(testCase() + testCase(FAILURE), 0)).toMatchObject({ flaky: [], outcome: 'disputed' });
 });
 
-it.each(['', 'initializationError', 'test/a.test.js'])('is not complete if %j failed, which is no test', async (name) => {
-  expect((await reporting(testCase(FAILURE, name), 1)).complete).toBe(false);
-});
+it.each(['', 'initializationError', 'test/a.test.js'])(
+  'is not complete if %j failed, which is no test',
+  async (name) => {
+    expect((await reporting(testCase(FAILURE, name), 1)).complete).toBe(false);
+  },
+);
 
 it("finds reports in a folder that the build made, and places each module's failures", async () => {
   const report = `<testsuite name="shop.CartTest">${testCase(FAILURE)}</testsuite>`;
@@ -39,11 +47,17 @@ it("finds reports in a folder that the build made, and places each module's fail
   await folder.run({ script: 'touch -t 202001010000 old/target/*' });
   const script = 'mkdir -p core/target && cp report core/target/TEST-a.xml; exit 1';
   const run = await runTests({ ...folder, created: async () => [] }, { script, definition: 'mvn test' });
-  expect(run.failures).toMatchObject([{ id: expect.stringMatching(/^core > /), path: 'core/src/test/java/shop/CartTest.java', line: 6 }]);
+  expect(run.failures).toMatchObject([
+    { id: expect.stringMatching(/^core > /), path: 'core/src/test/java/shop/CartTest.java', line: 6 },
+  ]);
 });
 
 it.each([
-  ['mvn test', "mvn test '-Dtest=shop.CartTest#rounds,shop.CartTest#settles' '-Dsurefire.failIfNoSpecifiedTests=false'", 'maven'],
+  [
+    'mvn test',
+    "mvn test '-Dtest=shop.CartTest#rounds,shop.CartTest#settles' '-Dsurefire.failIfNoSpecifiedTests=false'",
+    'maven',
+  ],
   ['mocha test/', "mocha test/ '--grep' '^(cart total rounds \\(up\\))$'", 'mocha'],
   ['nyc mocha', undefined, 'mocha'],
   ['mocha --grep slow --invert', undefined, 'mocha'],
@@ -52,7 +66,10 @@ it.each([
 ])('after %s, the rerun is %s', async (script, expected, fixture) => {
   const { folder } = checkout({});
   const log = captured(fixture);
-  const run = await runTests({ ...folder, run: async () => ({ exitCode: 1, stdout: Buffer.from(log), log }) }, { script });
+  const run = await runTests(
+    { ...folder, run: async () => ({ exitCode: 1, stdout: Buffer.from(log), log }) },
+    { script },
+  );
   expect(run.complete).toBe(true);
   expect(rerunCommand({ script }, run)?.script).toBe(expected);
 });

@@ -35,7 +35,8 @@ describe('node --test', () => {
   });
 
   it.each(['tap', 'spec'])('is not complete after a failed hook, with the %s reporter', async (reporter) => {
-    const hook = "const t = require('node:test'); t.describe('db', () => { t.before(() => { throw 1; }); t.it('reads'); });";
+    const hook =
+      "const t = require('node:test'); t.describe('db', () => { t.before(() => { throw 1; }); t.it('reads'); });";
     const result = await run({ 'a.test.js': hook }, `node --test --test-reporter=${reporter}`);
     expect(result).toMatchObject({ outcome: 'failed', complete: false });
   });
@@ -43,7 +44,8 @@ describe('node --test', () => {
 
 describe('Vitest', () => {
   const tree = {
-    'a.test.js': "it('adds', () => {});\ndescribe('cart', () => it.each([1, 2])('rounds (%i)', () => expect(process.env.FIXED).toBe('1')));",
+    'a.test.js':
+      "it('adds', () => {});\ndescribe('cart', () => it.each([1, 2])('rounds (%i)', () => expect(process.env.FIXED).toBe('1')));",
   };
 
   it('names tests that share an error, and reruns only those', async () => {
@@ -77,7 +79,11 @@ needs('python3 -m pytest --version')('pytest, if it is installed', () => {
     const twice = await pytest('python3 -m pytest tests/test_a.py; python3 -m pytest tests/test_b.py');
     for (const result of [withoutReport, twice]) {
       expect(ids(result)).toEqual(expected);
-      expect(result).toMatchObject({ complete: true, counts: { passed: 2, failed: 2 }, failures: [{ line: 4 }, { line: 4 }] });
+      expect(result).toMatchObject({
+        complete: true,
+        counts: { passed: 2, failed: 2 },
+        failures: [{ line: 4 }, { line: 4 }],
+      });
     }
   });
 
@@ -89,7 +95,8 @@ needs('python3 -m pytest --version')('pytest, if it is installed', () => {
 });
 
 needs('python3 --version')('unittest, if Python is installed', () => {
-  const suite = 'import unittest\nclass Cart(unittest.TestCase):\n  def test_ok(self): pass\n  def test_bad(self): self.assertEqual(99, 6)\n';
+  const suite =
+    'import unittest\nclass Cart(unittest.TestCase):\n  def test_ok(self): pass\n  def test_bad(self): self.assertEqual(99, 6)\n';
 
   it('tells tests of the same name apart', async () => {
     const result = await run({ 'test_a.py': suite, 'test_b.py': suite }, 'python3 -m unittest');
@@ -105,17 +112,25 @@ needs('python3 --version')('unittest, if Python is installed', () => {
 
 needs('go version')('Go, if it is installed', { timeout: 180_000 }, () => {
   const cache = () => ({ GOCACHE: execFileSync('go', ['env', 'GOCACHE'], { encoding: 'utf8' }).trim() });
-  const file = (tests: string): string => `package app\nimport ("os"; "testing")\nvar fixed = os.Getenv("FIXED") != ""\n${tests}\n`;
-  const suite = file(`func TestCart(t *testing.T) { t.Run("a b", func(t *testing.T) { if !fixed { t.Error("got 99") } }) }
+  const file = (tests: string): string =>
+    `package app\nimport ("os"; "testing")\nvar fixed = os.Getenv("FIXED") != ""\n${tests}\n`;
+  const suite =
+    file(`func TestCart(t *testing.T) { t.Run("a b", func(t *testing.T) { if !fixed { t.Error("got 99") } }) }
     func TestOk(t *testing.T) {}`);
   const tree = { 'go.mod': 'module example.com/app\n', 'a_test.go': suite, 'sub/a_test.go': suite };
 
-  it.each(['go test -count=1 ./...', 'go test -count=1 ./... -v'])('qualifies and reruns tests after %s', async (script) => {
-    const [first, second] = await runTwice(tree, { script }, cache());
-    expect(ids(first)).toEqual(['example.com/app > TestCart/a_b', 'example.com/app/sub > TestCart/a_b']);
-    expect(first).toMatchObject({ complete: true, failures: [{ path: 'a_test.go' }, { message: 'got 99', path: 'sub/a_test.go', line: 4 }] });
-    expect(second).toMatchObject({ outcome: 'passed', counts: { passed: 2 } });
-  });
+  it.each(['go test -count=1 ./...', 'go test -count=1 ./... -v'])(
+    'qualifies and reruns tests after %s',
+    async (script) => {
+      const [first, second] = await runTwice(tree, { script }, cache());
+      expect(ids(first)).toEqual(['example.com/app > TestCart/a_b', 'example.com/app/sub > TestCart/a_b']);
+      expect(first).toMatchObject({
+        complete: true,
+        failures: [{ path: 'a_test.go' }, { message: 'got 99', path: 'sub/a_test.go', line: 4 }],
+      });
+      expect(second).toMatchObject({ outcome: 'passed', counts: { passed: 2 } });
+    },
+  );
 
   it.each([
     ['a panic', 'func TestPanics(t *testing.T) { panic("off") }'],

@@ -9,7 +9,10 @@ export function captured(name: string): string {
 }
 
 /** Runs a command that prints `output`, as if it were `definition`. */
-export function replay(output: string, { definition = 'runner', tree = {} as Tree, exitCode = 1 } = {}): Promise<TestRun> {
+export function replay(
+  output: string,
+  { definition = 'runner', tree = {} as Tree, exitCode = 1 } = {},
+): Promise<TestRun> {
   const { folder } = checkout(tree);
   writeFileSync(join(folder.root, 'output'), output.replaceAll('/repo', folder.root));
   return runTests(folder, { script: `cat output; exit ${exitCode}`, definition });

@@ -42,7 +42,7 @@ it('cannot check when the model fails, and runs the tests all the same', async (
     { check: [REVIEW, { ...TESTS, depends_on: ['review'] }] },
     { base: SHOP, files: SOUND },
   );
-  models.script(() => ({ status: 400 }));
+  models.answer(() => ({ status: 400 }));
   await open(withModel);
   expect(told({ node: 'test' })).toEqual(['failure', 'error', 'success']);
 });

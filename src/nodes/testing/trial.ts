@@ -1,6 +1,6 @@
 import type { TestVerdict } from '../../engine/result.ts';
 import { count, some } from '../../text/units.ts';
-import { combineResults } from '../../toolchain/reports/test-results.ts';
+import type { TestCounts } from '../../toolchain/reports/test-results.ts';
 import { anyFailed, anyPassed, type TestRun } from '../../toolchain/tests.ts';
 import { BuildFailed, isPreparationFailure } from '../checking/preparation.ts';
 import type { NodeContext } from '../node-type.ts';
@@ -47,12 +47,19 @@ export function combineRuns(runs: readonly CommandRun[]): CommandRun | undefined
   const counted = runs.filter((run) => run.counts || anyFailed(run));
   return {
     ...worst,
-    counts: combineResults(counted).counts,
+    counts: totalOf(counted),
     failures: runs.flatMap(({ failures }) => failures),
     altered: [...new Set(runs.flatMap(({ altered }) => altered))],
     coverage: coverages.length > 0 ? Math.min(...coverages) : undefined,
     coverageByFile: coverages.length > 0 ? new Map(byFile) : undefined,
   };
+}
+
+/** Undefined unless every run has counts, since a partial sum would be taken for the whole. */
+function totalOf(runs: readonly CommandRun[]): TestCounts | undefined {
+  if (runs.length === 0 || runs.some(({ counts }) => !counts)) return undefined;
+  const sum = (key: keyof TestCounts): number => runs.reduce((total, { counts }) => total + (counts?.[key] ?? 0), 0);
+  return { passed: sum('passed'), failed: sum('failed'), skipped: sum('skipped') };
 }
 
 /** Whether these runs vouch for the tree that they ran on, whatever the merge base's result is. */

@@ -76,6 +76,11 @@ function headingOf({ outcome, summary }: Assessment): string {
   return outcome === 'unchecked' ? `Could not check: ${summary}` : capitalised(summary);
 }
 
+/** The title has already named the problem if there is only one. */
+function isOnlyProblem(verdict: Assessed): boolean {
+  return withOutcome(verdict, 'failed', 'unchecked', 'preexisting', 'flaky').length === 1;
+}
+
 function placeOf({ path, line }: Cause): string | undefined {
   return path && (line ? `${path}:${line}` : path);
 }
@@ -99,7 +104,7 @@ export function causeSections(verdict: Assessed, link?: Link): string[] {
   };
   return explained(verdict).map((each) =>
     [
-      `**${quote(headingOf(each))}**`,
+      !isOnlyProblem(verdict) && `**${quote(headingOf(each))}**`,
       each.causes?.length ? list(each.causes.map(causeLine), 5000) : undefined,
       each.excerpt?.trim() && fence(head(plain(each.excerpt), 2500)),
       each.remedy && quote(each.remedy, 1500),
@@ -112,7 +117,7 @@ export function causeSections(verdict: Assessed, link?: Link): string[] {
 /** The same for a terminal: a heading and its lines. */
 export function causeTexts(verdict: Assessed): [heading: string, lines: string[]][] {
   return explained(verdict).map((each) => [
-    oneLine(headingOf(each)),
+    isOnlyProblem(verdict) ? 'Cause' : oneLine(headingOf(each)),
     [
       ...(each.causes ?? []).flatMap((cause) => [
         oneLine([cause.name, placeOf(cause) && `(${placeOf(cause)})`].filter(Boolean).join(' ')),

@@ -2,6 +2,7 @@
 import type { Judgement } from '../../engine/assessment.ts';
 import { SluiceError } from '../../errors.ts';
 import { CommandRefused } from '../../policy/commands.ts';
+import { tail } from '../../text/plain.ts';
 import { errorExcerpt } from '../../toolchain/error-excerpt.ts';
 import { missingProgram } from '../../toolchain/missing-program.ts';
 import { withDependencies } from '../../toolchain/projects/project.ts';
@@ -76,7 +77,7 @@ export async function judgePreparation(
   const { command, exitCode, log } = failure;
   const phase = failure instanceof BuildFailed ? 'build' : 'setup';
   const step = `${phase === 'build' ? 'the build' : 'set-up'} (${shown(command)})`;
-  const excerpt = log.trim() ? errorExcerpt(log) : failure.message;
+  const excerpt = errorExcerpt(log) || tail(log.trim(), 1000) || failure.message;
   const missing = exitCode === undefined ? undefined : missingProgram({ exitCode, log });
   const there = reference && { ...target, tree: reference.tree, build: phase === 'build' };
 
@@ -98,7 +99,7 @@ export async function judgePreparation(
   }
   if (!reference && phase === 'build') return { outcome: 'failed', summary: `${step} fails`, excerpt };
   const remedy =
-    (await variableAdvice(context, excerpt)) ??
+    (await variableAdvice(context, `${excerpt}\n${tail(log, 2000)}`)) ??
     (await mergeAdvice(context, command)) ??
     `Check that Sluice runs with the language versions that your CI uses, or set \`${phase}:\` in .github/sluice.yml to a command that works.`;
   return {

@@ -1,4 +1,4 @@
-// What `set-up.js` does, and beside it the two programs that the tests need. Arguments are passed on to it.
+// Runs `set-up.js` with the same arguments, and installs the programs and Maven plugins that the tests need.
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 
@@ -19,6 +19,7 @@ function installMissing() {
 
 const installing = installMissing();
 await import('./set-up.js');
+await import('./maven-repository.js');
 await installing;
 if (missing().length > 0) {
   console.error(`The tests need Linux with ${missing().join(' and ')}. Install that with your package manager.`);

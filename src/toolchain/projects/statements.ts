@@ -30,7 +30,8 @@ export function statementsOf(script: string): string[] {
 
 /** The words of each program call in a statement. Undefined if the statement cannot be read with certainty. */
 export function callsOf(statement: string): string[][] | undefined {
-  const parsed = parseScript(statement);
+  // A workflow expression whose value is not known is read as a variable.
+  const parsed = parseScript(statement.replace(/\$\{\{.*?\}\}/g, () => '$UNKNOWN'));
   if ('uncertain' in parsed) return undefined;
   return parsed.commands.filter((words) => words.length > 0).map((words) => words.map(({ text }) => text));
 }

@@ -103,7 +103,7 @@ function ecosystemOf(names: Inspection['names'], call?: { ecosystem?: string }):
 
 function workflowRefusal({ script, env = {} }: ProjectCommand, folder: Folder): string | undefined {
   const variables = [...script.replace(/'[^']*'/g, '').matchAll(/\$\{?([A-Za-z_]\w*)/g)].map((match) => match[1] ?? '');
-  if (script.includes('${{') || variables.some((name) => !(name in env) && !PROVIDED_VARIABLE.test(name))) {
+  if (/\$\{\{|\$UNKNOWN/.test(script) || variables.some((name) => !(name in env) && !PROVIDED_VARIABLE.test(name))) {
     return 'It uses a value that only the workflow run knows.';
   }
   if (/\|\|\s*(true|:|echo\b[^;]*|exit 0)\s*$/.test(script)) return 'It is allowed to fail.';

@@ -104,7 +104,7 @@ describe('finding linters', () => {
     ]);
   });
 
-  it.each(['eslint $FILES', 'git ls-files | xargs eslint', 'pnpm -r exec eslint .', 'npm run eslint'])(
+  it.each(['eslint $FILES', 'cat a.js | eslint --stdin', 'pnpm -r exec eslint .', 'npm run eslint'])(
     'does not repeat `%s`',
     async (lint) => {
       expect(await names({ 'eslint.config.js': '' }, [project('.', { lint })])).toEqual([]);
@@ -216,6 +216,12 @@ describe('built-in linters', () => {
     skip(!available(probe), `${name} is not installed`);
     const repository = checkout(Object.fromEntries(Object.entries(tree).map(([path, text]) => [`app/${path}`, text])));
     expect(await lint(repository, [project('app')])).toMatchObject([{ ...finding, source: `${name} in app` }]);
+  });
+
+  it('keeps to the files that a pipeline selects, as a pre-commit hook does', async () => {
+    const repository = checkout({ 'eslint.config.mjs': ESLINT, 'a.js': 'debugger', 'b.js': 'debugger' });
+    const hooks = [{ script: "ls *.js | grep -v 'b.js$' | xargs -r eslint", definition: 'eslint', source: 'the test' }];
+    expect(await lint(repository, [project('.', {}, { lint: hooks })])).toMatchObject([{ path: 'a.js' }]);
   });
 
   it('does not take a crash for a clean run of a linter that prints text', async () => {

@@ -103,7 +103,7 @@ async function builtIn(definition: FormatterDefinition, search: Search): Promise
     if (excluded) continue;
     const directory = posix.dirname(usage.configuration ?? posix.join(project.path, 'manifest'));
     const formatter: Formatter = { ...common, commands: await onPaths(definition, { ...place, directory }) };
-    if (definition.formats) {
+    if (definition.formats || runs.length > 0) {
       const from = definition.convention?.test(usage.configuration ?? '') ? 'convention' : 'configuration';
       const all = view(project.path).paths.map((path) => posix.join(project.path, path));
       formatter.inferred = { from, candidates: all.filter((path) => definition.reads.test(path) && !isLockfile(path)) };

@@ -58,7 +58,7 @@ async function findInProjects(
       settled.push(project.path);
       configurations.add((await usageOf(definition, project, view))?.configuration);
       const launcher = await launcherOf(definition, project, view);
-      for (const [index, invocation] of own.entries()) {
+      for (const [index, invocation] of distinct(own).entries()) {
         const repeated = repeat(definition, invocation, { project, launcher });
         if (repeated) found.linters.push({ ...common, ...repeated, name: index ? `${name} (${index + 1})` : name });
       }
@@ -92,6 +92,14 @@ async function findInProjects(
     if (!repeats && inner.length > 0) linter.except = inner;
   }
   return found;
+}
+
+/** Two runs on the same files, such as `biome check .` and `biome lint .`, would report each finding twice. */
+function distinct(runs: Invocation[]): Invocation[] {
+  const scopes = runs.map(({ start, args, directory }) =>
+    [directory, ...start.slice(0, start.lastIndexOf('|') + 1), ...args].join(' '),
+  );
+  return runs.filter((_, index) => scopes.indexOf(scopes[index] ?? '') === index);
 }
 
 /** The project's own run of the tool, with the same scope and settings, changed to print a structured report. */

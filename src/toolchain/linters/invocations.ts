@@ -9,7 +9,7 @@ export interface Invocation {
   args: string[];
   /** From the repository's root. */
   directory: string;
-  /** False if the words alone would not do the same, as with variables or paths that come from a pipe. */
+  /** False if the words alone would not do the same, as when they use a variable. */
   repeatable: boolean;
   command: ProjectCommand;
 }
@@ -21,28 +21,37 @@ const MENTIONS = /^(echo|printf|install|add|get|which|type|command|hash)$/;
 const TAKES_A_NAME = /^(--(with|from|spec|group|only-group|extra|package)|-[pe])$/;
 /** What may stand before a program and passes its arguments on unchanged. */
 const RUNNER =
-  /^(\w+=\S* |cross-env |env )*((npx|bunx|uvx|(pnpm|yarn)( exec| dlx)?|(uv|uv tool|poetry|pdm|pipx|pipenv) run)( --?(?!r\b|recursive|filter|F\b)\S+( [^-\s]\S*)?)* |\S*python[\d.]* -m )?$/;
+  /^(\w+=\S* |cross-env |env )*((npx|bunx|uvx|(pnpm|yarn)( exec| dlx)?|(uv|uv tool|poetry|pdm|pipx|pipenv) run)( -(?!-?(r|recursive|filter|F)\b)\S+( [^-\s]\S*)?)* |\S*python[\d.]* -m )?$/;
 
-export function unquoted(word: string): string {
+function unquoted(word: string): string {
   return word.replace(
     /'([^']*)'|"((?:\\.|[^"\\])*)"|\\(.)/g,
     (_, single, double, escaped) => single ?? double ?? escaped,
   );
 }
 
+interface SimpleCommand {
+  words: string[];
+  directory: string;
+  /** The words of the pipeline that feeds it, up to the last `|`. */
+  input: string[];
+}
+
 /** The simple commands of a script, each with the folder that it runs in. Redirections and comments are left out. */
-export function simpleCommands(script: string, directory = '.'): { words: string[]; directory: string }[] {
-  const commands: { words: string[]; directory: string }[] = [];
+function simpleCommands(script: string, directory = '.'): SimpleCommand[] {
+  const commands: SimpleCommand[] = [];
   const outer: string[] = [];
   let current = directory;
   let words: string[] = [];
+  let input: string[] = [];
   for (const token of [...(script.replaceAll('\\\n', ' ').match(TOKEN) ?? []), ';']) {
     if (!SEPARATOR.test(token)) {
       if (!/^(#|\d*[<>])/.test(token)) words.push(token);
       continue;
     }
     if (words[0] === 'cd') current = posix.join(current, unquoted(words[1] ?? '.')).replace(/\/$/, '');
-    else if (words.length > 0) commands.push({ words, directory: current });
+    else if (words.length > 0) commands.push({ words, directory: current, input });
+    input = token === '|' ? [...input, ...words, token] : [];
     words = [];
     if (token === '(') outer.push(current);
     if (token === ')') current = outer.pop() ?? current;
@@ -63,22 +72,37 @@ export function outputDirectory(command: { script: string; definition?: string; 
 export function invocationsOf(commands: readonly ProjectCommand[], program: RegExp): Invocation[] {
   return commands.flatMap((command): Invocation[] => {
     if (command.parts) return invocationsOf(command.parts, program);
-    return simpleCommands(command.definition ?? command.script, command.directory).flatMap(({ words, directory }) => {
-      const plain = words.map(unquoted);
-      for (const [index, word] of plain.entries()) {
-        if (MENTIONS.test(word)) break;
-        if (TAKES_A_NAME.test(plain[index - 1] ?? '')) continue;
-        const name = posix.basename(word).replace(/(@|==).*/, '');
-        const match = program.exec([name, ...plain.slice(index + 1)].join(' '));
-        if (!match) continue;
-        const end = index + match[0].trim().split(' ').length;
-        const before = plain.slice(0, index).map((earlier) => `${earlier} `);
-        const repeatable = RUNNER.test(before.join('')) && !/[$`]/.test([...words, directory].join(' '));
-        return [{ start: words.slice(0, end), args: words.slice(end), directory, repeatable, command }];
-      }
-      return [];
-    });
+    const within = (script: string): Invocation[] =>
+      simpleCommands(script, command.directory).flatMap((simple) => invocationIn(simple, program, command) ?? []);
+    // The definition of a pre-commit hook leaves out the pipeline that selects its files.
+    const piped = within(command.script).filter(({ start }) => start.includes('|'));
+    return piped.length > 0 ? piped : within(command.definition ?? command.script);
   });
+}
+
+function invocationIn(
+  { words, directory, input }: SimpleCommand,
+  program: RegExp,
+  command: ProjectCommand,
+): Invocation | undefined {
+  const plain = words.map(unquoted);
+  for (const [index, word] of plain.entries()) {
+    if (MENTIONS.test(word)) break;
+    if (TAKES_A_NAME.test(plain[index - 1] ?? '')) continue;
+    const name = posix.basename(word).replace(/(@|==).*/, '');
+    const match = program.exec([name, ...plain.slice(index + 1)].join(' '));
+    if (!match) continue;
+    const end = index + match[0].trim().split(' ').length;
+    const before = plain
+      .slice(0, index)
+      .map((earlier) => `${earlier} `)
+      .join('');
+    const runner = input.length > 0 ? /^xargs (?:-[0r]+ )*(.*)/.exec(before)?.[1] : before;
+    const hasVariables = [...input, ...words, directory].some((text) => /[$`]/.test(text.replace(/'[^']*'/g, '')));
+    const repeatable = runner !== undefined && RUNNER.test(runner) && !hasVariables;
+    return { start: [...input, ...words.slice(0, end)], args: words.slice(end), directory, repeatable, command };
+  }
+  return undefined;
 }
 
 /** `flags` match options that stand alone, and `valued` those that take a value. */

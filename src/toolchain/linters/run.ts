@@ -24,6 +24,9 @@ export const READERS: Record<Analyzer['format'], Reader> = {
   ruff: readRuff,
 };
 
+/** The exit code of `xargs` when the program that it runs exits non-zero. */
+const XARGS_FAILED = 123;
+
 interface Checkout {
   folder: Folder;
   /** The tree in `folder`. */
@@ -50,7 +53,8 @@ async function diagnosticsOf(linter: Linter, result: CommandResult, checkout: Ch
     : `Check that its command under \`analyzers:\` in .github/sluice.yml prints ${linter.format} on standard output.`;
   const failure = (reason?: string): SluiceError => toolFailure(linter.name, result, { reason, next });
   if (neverFinished(result)) throw failure();
-  if (definition && ![0, ...(definition.findingCodes ?? [1])].includes(result.exitCode)) throw failure();
+  const expected = [0, ...(definition?.findingCodes ?? [1]), ...(linter.repeats ? [XARGS_FAILED] : [])];
+  if (definition && !expected.includes(result.exitCode)) throw failure();
   if (definition && linter.format !== 'text' && result.stdout.length === 0) throw failure('it printed no report');
 
   let diagnostics: Diagnostic[];

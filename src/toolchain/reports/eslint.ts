@@ -18,7 +18,7 @@ export function readEslint(text: string, resolve: PathResolver): Diagnostic[] {
           line: integer(message.line),
           endLine: lastLine(integer(message.endLine), integer(message.endColumn)),
           severity: integer(message.severity) === 2 ? 'high' : 'medium',
-          message: string(message.message) ?? 'ESLint gave no message.',
+          message: string(message.message) || 'ESLint gave no message.',
           rule: string(message.ruleId),
           edits: editsOf(fields(message.fix)),
         }),

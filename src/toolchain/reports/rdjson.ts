@@ -40,7 +40,7 @@ function diagnosticOf(entry: Fields, result: Fields, resolve: PathResolver): Dia
     line: integer(fields(start).line),
     endLine: lastLine(integer(fields(end).line), integer(fields(end).column)),
     severity: isRuff(tool) ? ruffSeverity(rule) : stated,
-    message: string(entry.message) ?? 'The analyzer gave no message.',
+    message: string(entry.message) || 'The analyzer gave no message.',
     rule,
     edits: mixesUnsafeFixes(tool) ? undefined : list(entry.suggestions).map(fields).map(editOf),
   };

@@ -22,7 +22,7 @@ export function readRuff(text: string, resolve: PathResolver): Diagnostic[] {
     const diagnostic: Diagnostic = {
       path: resolve(string(entry.filename) ?? ''),
       severity: ruffSeverity(string(entry.code)),
-      message: string(entry.message) ?? 'Ruff gave no message.',
+      message: string(entry.message) || 'Ruff gave no message.',
       rule: string(entry.code),
     };
     // In a notebook, rows count from the top of the cell and say nothing about the file.

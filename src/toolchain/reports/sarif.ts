@@ -47,7 +47,7 @@ function fileErrors(failed: Fields): Fields[] {
   const notices = [...list(failed.toolConfigurationNotifications), ...list(failed.toolExecutionNotifications)].map(
     fields,
   );
-  const errors = notices.filter(({ level }) => level === 'error');
+  const errors = notices.filter(({ level }) => severityOf(string(level)) === 'high');
   const general = errors.find(({ locations }) => !fields(fields(list(locations)[0]).physicalLocation).artifactLocation);
   if (errors.length > 0 && !general) return errors;
   const reason = string(fields((general ?? notices[0])?.message).text);

@@ -35,7 +35,7 @@ const FORMATS: TextFormat[] = [
 const MAX_LINE_LENGTH = 2000;
 
 /** Links and other terminal commands, which can hold a path or an address. */
-const TERMINAL_COMMAND = new RegExp(`${'\u001B'}\\][^\u0007\u001B\n]*(?:\u0007|\u001B\\\\)`, 'g');
+const TERMINAL_COMMAND = /\u001B\][^\u0007\u001B\n]*(?:\u0007|\u001B\\)/g;
 
 export async function readLintText(output: string, options: LintOutputOptions): Promise<Diagnostic[]> {
   const { name, root, directory = '.', files } = options;
@@ -43,6 +43,7 @@ export async function readLintText(output: string, options: LintOutputOptions): 
   const tracked = new Set(tree);
   const lines = stripVTControlCharacters(output.replace(TERMINAL_COMMAND, ''))
     .replace(/^\uFEFF/, '')
+    .replaceAll('\u00A0', ' ')
     .split(/\r\n|[\r\n]/)
     .map((line) => line.slice(0, MAX_LINE_LENGTH).trimEnd());
 

@@ -35,6 +35,7 @@ const FORMATS: TextFormat[] = [
 const MAX_LINE_LENGTH = 2000;
 
 /** Links and other terminal commands, which can hold a path or an address. */
+// biome-ignore lint/suspicious/noControlCharactersInRegex: They are what it has to match.
 const TERMINAL_COMMAND = /\u001B\][^\u0007\u001B\n]*(?:\u0007|\u001B\\)/g;
 
 export async function readLintText(output: string, options: LintOutputOptions): Promise<Diagnostic[]> {

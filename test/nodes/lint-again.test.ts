@@ -49,3 +49,14 @@ test('tells two findings of one rule apart, where an earlier fix mended the firs
   expect(review.result.findings.map(({ line }) => line)).toEqual([1, 2]);
   expect(it.result.fixes[0].findings).toEqual([review.result.findings[1].fingerprint]);
 });
+
+test("counts the fix of a finding that was read from the repository's own lint command", async () => {
+  const base = { 'package.json': JSON.stringify({ scripts: { lint: 'prettier --check src' } }), 'src/a.js': 'a();\n' };
+  const { review, it } = await runNodes(
+    localRepo(base, { 'src/a.js': 'a( );\n' }),
+    [REVIEW, { id: 'it', type: 'LintFixer' }],
+    {},
+  );
+  expect(review.result.findings).toMatchObject([{ path: 'src/a.js', rule: 'format' }]);
+  expect(it.result.fixes[0].findings).toEqual([review.result.findings[0].fingerprint]);
+});

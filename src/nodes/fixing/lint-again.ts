@@ -4,9 +4,16 @@ import { standingFixes } from '../../engine/fixes.ts';
 import { findingsOf } from '../../engine/verdict.ts';
 import { SluiceError } from '../../errors.ts';
 import { linesOf } from '../../text/lines.ts';
-import { findLinters, runLinter } from '../../toolchain/analyzers.ts';
+import { findLinters, outputDirectory, readLintOutput, runLinter } from '../../toolchain/analyzers.ts';
+import { isInside } from '../../toolchain/linters/evidence.ts';
+import type { Project } from '../../toolchain/projects/project.ts';
+import { withPrepared } from '../checking/preparation.ts';
+import { shown } from '../checking/remedies.ts';
 import { fingerprintAt } from '../findings.ts';
 import type { NodeContext } from '../node-type.ts';
+
+/** The CodeReviewer's engine for the repository's own lint commands. */
+const LINT_COMMANDS = 'lint commands';
 
 /** The ancestors' open findings in `paths` that stand in the node's tree, and whose rule is silent on their file in `edited`. */
 export async function findingsFixed(
@@ -50,19 +57,50 @@ async function lint(
   const engines = new Set(findings.flatMap(witnessesOf).map(({ engine }) => engine));
   const projects = (await context.projects(tree)).all;
   const { linters } = await findLinters(files, { projects, analyzers: context.configuration.analyzers });
-  for (const linter of linters.filter(({ name }) => engines.has(name))) {
+  const runs = new Map<string, () => Promise<Observation[]>>();
+  for (const linter of linters) {
+    const target = { tree, project: linter.project, build: linter.needsBuild };
+    runs.set(linter.name, () => withPrepared(context, target, (folder) => runLinter(linter, { folder, files })));
+  }
+  const owners = projects.filter(({ path }) => findings.some((finding) => isInside(path, finding.path)));
+  runs.set(LINT_COMMANDS, () => runLintCommands(context, tree, owners));
+
+  for (const [name, run] of runs) {
+    if (!engines.has(name)) continue;
     try {
-      const report = await context.withFolder((folder) => runLinter(linter, { folder, files }), {
-        tree,
-        project: linter.project,
-      });
-      reports.set(linter.name, report);
+      reports.set(name, await run());
     } catch (error) {
       if (!(error instanceof SluiceError) || context.signal.aborted) throw error;
-      context.note(`The findings of ${linter.name} stay open, as it could not look again. ${error.message}`);
+      context.note(`The findings of ${name} stay open, as the check could not be repeated. ${error.message}`);
     }
   }
   return reports;
+}
+
+/** Rejects if a command fails without naming a finding, since it may then have checked nothing. */
+async function runLintCommands(
+  context: NodeContext<unknown>,
+  tree: string,
+  projects: Project[],
+): Promise<Observation[]> {
+  const files = context.workspace.files(tree);
+  const observations: Observation[] = [];
+  for (const { path, lint } of projects.filter((project) => project.lint.length > 0)) {
+    const target = { tree, project: path, build: lint.some(({ needsBuild }) => needsBuild) };
+    await withPrepared(context, target, async (folder) => {
+      // In a chain, a part that fails would hide the findings of the parts after it.
+      for (const command of lint.flatMap((whole) => whole.parts ?? [whole])) {
+        const result = await folder.run(command);
+        const place = { name: command.script, root: folder.root, directory: outputDirectory(command), files };
+        const found = await readLintOutput(`${result.stdout}\n${result.log}`, place);
+        observations.push(...found);
+        const isSkipped = command.ifInstalled !== undefined && result.exitCode === 127;
+        if (result.exitCode === 0 || found.length > 0 || isSkipped) continue;
+        throw new SluiceError('command_failed', `${shown(command)} exited with code ${result.exitCode}.`);
+      }
+    });
+  }
+  return observations;
 }
 
 /** In a file that could not be parsed, no rule has had its say. */

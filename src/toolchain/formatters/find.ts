@@ -4,8 +4,8 @@ import { SluiceError } from '../../errors.ts';
 import { head, oneLine } from '../../text/plain.ts';
 import type { Files } from '../../workspace/files.ts';
 import { folderViews, isInside } from '../linters/evidence.ts';
-import { invocationsOf } from '../linters/invocations.ts';
-import { nameIn, usageOf, withRoot } from '../linters/tool.ts';
+import { type Invocation, invocationsOf } from '../linters/invocations.ts';
+import { nameIn, type Usage, usageOf, withRoot } from '../linters/tool.ts';
 import { isLockfile } from '../lockfiles.ts';
 import type { Project } from '../projects/project.ts';
 import { onlyChecks, onPaths, ownRuns, type Place, repeating } from './built-in.ts';
@@ -79,35 +79,20 @@ async function builtIn(definition: FormatterDefinition, search: Search): Promise
     const place = { project, view };
     const name = nameIn(project.path, definition.name);
     const common = { name, paths, ...(search.detected.includes(project) && { project: project.path }) };
-    const runs = await ownRuns(definition, place);
-    const inFormat = invocationsOf(project.format, definition.invokedAs).length > 0;
-    const wanted = inFormat ? runs.filter((run) => onlyChecks(definition, run)) : runs;
-    const off = project.configured.includes('format') && !inFormat;
-    if (off || (runs.length > 0 && wanted.every(({ repeatable }) => repeatable)) || inFormat) {
+    const runs = await runsToRepeat(definition, place);
+    if (runs) {
       settled.push(project.path);
-      const repeatable = off ? [] : wanted.filter((run) => run.repeatable);
-      if (repeatable.length > 0)
-        formatters.push({ ...common, commands: await repeating(definition, repeatable, place) });
-      continue;
-    }
-    if (runs.length === 0 && (await hasAnotherWay(definition, place))) {
-      settled.push(project.path);
+      if (runs.length > 0) formatters.push({ ...common, commands: await repeating(definition, runs, place) });
       continue;
     }
 
     const usage = await usageOf(definition, project, view);
     if (!usage || (!usage.own && settled.some((path) => isInside(path, project.path)))) continue;
+    settled.push(project.path);
     const excluded = await definition.exclude?.({ usage, project, view });
     if (typeof excluded === 'string') search.skipped.push({ what: name, reason: excluded });
-    settled.push(project.path);
     if (excluded) continue;
-    const directory = posix.dirname(usage.configuration ?? posix.join(project.path, 'manifest'));
-    const formatter: Formatter = { ...common, commands: await onPaths(definition, { ...place, directory }) };
-    if (definition.formats || runs.length > 0) {
-      const from = definition.convention?.test(usage.configuration ?? '') ? 'convention' : 'configuration';
-      const all = view(project.path).paths.map((path) => posix.join(project.path, path));
-      formatter.inferred = { from, candidates: all.filter((path) => definition.reads.test(path) && !isLockfile(path)) };
-    }
+    const formatter = { ...common, ...(await guess(definition, place, { usage, paths })) };
     formatters.push(formatter);
     guessed.set(project.path, formatter);
   }
@@ -119,17 +104,42 @@ async function builtIn(definition: FormatterDefinition, search: Search): Promise
   return formatters;
 }
 
-/** Whether the project's own commands do the tool's job without it. */
-async function hasAnotherWay(definition: FormatterDefinition, place: Place): Promise<boolean> {
-  const { project } = place;
-  if (!definition.formats) return project.configured.includes('lint');
-  if (project.format.length > 0) return true;
-  for (const other of FORMATTERS) {
-    const sameLanguage = ['a.js', 'a.py'].some((path) => other.reads.test(path) && definition.reads.test(path));
-    const runs = other.formats && sameLanguage ? await ownRuns(other, place) : [];
-    if (runs.some(({ start }) => start.at(-1) !== 'lint')) return true;
+/** Empty if the project's commands do the tool's job or rule it out. Undefined if they do not say how to run it. */
+async function runsToRepeat(definition: FormatterDefinition, place: Place): Promise<Invocation[] | undefined> {
+  const { format, configured } = place.project;
+  const inFormat = invocationsOf(format, definition.invokedAs);
+  if (inFormat.length > 0) return inFormat.filter((run) => run.repeatable && onlyChecks(definition, run));
+  if (configured.includes('format')) return [];
+  const runs = await ownRuns(definition, place);
+  if (runs.length > 0) return runs.every(({ repeatable }) => repeatable) ? runs : undefined;
+  return (definition.formats ? format.length > 0 : configured.includes('lint')) ? [] : undefined;
+}
+
+/** Runs the tool on those of `paths` that the project does not format with another one. */
+async function guess(
+  definition: FormatterDefinition,
+  place: Place,
+  { usage: { configuration }, paths }: { usage: Usage; paths: string[] },
+): Promise<Pick<Formatter, 'paths' | 'commands' | 'inferred'>> {
+  const { project, view } = place;
+  const directory = configuration ? posix.dirname(configuration) : project.path;
+  const commands = await onPaths(definition, { ...place, directory });
+  // A linter's findings are reported for its whole project, unless the project runs it on a scope that is not known.
+  if (!definition.formats && (await ownRuns(definition, place)).length === 0) return { paths, commands };
+
+  const rivals: FormatterDefinition[] = [];
+  for (const other of FORMATTERS.filter((each) => definition.formats && each.formats && each !== definition)) {
+    // `biome lint` does not format.
+    if ((await ownRuns(other, place)).some(({ start }) => start.at(-1) !== 'lint')) rivals.push(other);
   }
-  return false;
+  const candidates = view(project.path)
+    .paths.map((path) => posix.join(project.path, path))
+    .filter((path) => definition.reads.test(path) && !isLockfile(path));
+  return {
+    paths: paths.filter((path) => !rivals.some(({ reads }) => reads.test(path))),
+    commands,
+    inferred: { from: definition.convention?.test(configuration ?? '') ? 'convention' : 'configuration', candidates },
+  };
 }
 
 function takes(definition: FormatterDefinition, configFile: string | undefined): boolean {

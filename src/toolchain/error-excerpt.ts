@@ -10,7 +10,7 @@ const NOISE = [
   /^npm (warn|WARN|notice)\b/,
   /^(Progress: |\s*(Downloading|Downloaded|Compiling|Collecting|Requirement already|go: downloading)\b)/,
   /^\[(INFO|WARNING)\]|^\[ERROR\]( *| -> \[Help.*| \[Help.*| (To see the full|Re-run Maven|For more information).*)$/,
-  /^\s+at .*(\bnode:|node_modules\/)|^node:internal|^Node\.js v\d|^\s*(throw \w+;|triggerUncaughtException\()$/,
+  /^\s+at .*(\bnode:|node_modules\/)|^node:internal|^Node\.js v\d|^\s*(throw (\w+|new AssertionError\(obj\));|triggerUncaughtException\()$/,
   /^g?make(\[\d+\])?: (Entering|Leaving) directory|^\[notice\]|^info Visit https/,
 ];
 
@@ -25,6 +25,7 @@ const CAUSES: RegExp[] = [
   /^(E )?\s*([\w.]+\.)?[A-Z]\w*(Error|Exception)( \[\w+\])?: |^(Uncaught )?Error( \[\w+\])?: /,
   /\bERR_PNPM_(?!RECURSIVE)|\bYN00(01|09|16|18|28|35|82)\b|^\s*× |^\* What went wrong|^Because .* depends on|changed significantly since/,
   /^npm (error|ERR!) (?!Lifecycle script|command )|^(ERROR|error|fatal)\b(?! Command failed)|^\[ERROR\]|^go: |: (command )?not found$/,
+  /^\s*\S+\.\w+:\d+:\d+: /,
   /Segmentation fault|^Aborted|^Killed|\b([Ee]rror|[Ff]ailed|[Ff]ailure|[Cc]annot|[Cc]ould not)\b(?! \d+$| with exit code)/,
 ];
 

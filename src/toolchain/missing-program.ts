@@ -40,7 +40,10 @@ export function missingProgram({ exitCode, log }: { exitCode: number; log: strin
   const find = (patterns: RegExp[]): string | undefined =>
     end.flatMap((line) => patterns.flatMap((pattern) => pattern.exec(line)?.[1] ?? []))[0];
 
-  if (exitCode === COMMAND_NOT_FOUND || end.some((line) => PASSED_ON.test(line))) {
+  // For a script called `test`, pnpm gives no exit code. The shell's message then comes just before its own.
+  const lifecycle = end.findIndex((line) => /^\[?ELIFECYCLE\b/.test(line));
+  const endsScript = lifecycle !== -1 && NOT_FOUND.some((pattern) => pattern.test(end[lifecycle + 1] ?? ''));
+  if (exitCode === COMMAND_NOT_FOUND || endsScript || end.some((line) => PASSED_ON.test(line))) {
     const program = find(NOT_FOUND);
     // A relative path names a file of the repository, which no installation provides.
     if (program && /^(?!\/).*\//.test(program) && !/(node_modules\/\.bin|venv\/bin|vendor\/bin)\//.test(program)) {

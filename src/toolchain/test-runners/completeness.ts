@@ -1,19 +1,19 @@
 // Decides whether the named failures are all that made a test command fail. In doubt they are not.
 import type { Reading } from './readings.ts';
 import { stepsOf } from './script.ts';
-import { ranEveryPackage, type Section } from './workspaces.ts';
+import { packageScriptIn, ranEveryPackage, type Section } from './workspaces.ts';
 
 const COVERAGE_TOO_LOW =
   /ERROR: Coverage for |coverage threshold for |threshold .*not met|coverage does not meet|Required test coverage .*not reached|Coverage failure:|ERROR: incomplete coverage|below the expected minimum coverage|Coverage checks have not been met/i;
 const CRASH =
   /^(.*: )?(Segmentation fault|Aborted|Killed|Bus error|Terminated)( \(core dumped\))?$|^FATAL ERROR: |^Fatal Python error|^npm (error|ERR!) signal |ERROR: \w+Sanitizer/m;
 /** Only where no runner's output says whether the error belongs to a test. */
-const UNHANDLED_ERROR = /^(Traceback \(most recent|panic: |Node\.js v\d|Bail out!)|Unhandled (Error|Rejection)/m;
+const UNHANDLED_ERROR = /^(Traceback \(most recent|panic: |Node\.js v\d|Bail out!|!{3,} )|Unhandled (Error|Rejection)/m;
 const STOP_FLAG = /\s(-x|--bail|--exitfirst|--maxfail|--?fail-?fast|--stop-on-\w+)\b/;
-/** Programs that run further commands, which the definition does not show. */
-const HIDES_STEPS = /^(\w+=\S* +)*(g?make|just|task|(for|while|until) )\b|\bxargs\b|\s-exec\s/;
-/** tox and nox report each environment, and stop one at its first command that fails. */
-const FAILED_ENVIRONMENT = /^ +\S+: FAIL code |^nox > Session \S+ failed/gm;
+/** Task runners run further commands, which the definition does not show. */
+const TASK_RUNNER = /(^|\s)(g?make|just|task|tox|nox|poe|invoke|rake|composer|(hatch|pdm) run)(\s|$)/;
+const PACKAGE_MANAGER = /(^|\s)(npm|pnpm|yarn|bun run)\s/;
+const LOOP = /^(done|fi|esac)\b|\bxargs\b|\s-exec\s/;
 
 export interface Evidence {
   exitCode: number;
@@ -33,7 +33,6 @@ export function onlyTestsFailed(evidence: Evidence): boolean {
   if (failing.length === 0 && (UNHANDLED_ERROR.test(output) || STOP_FLAG.test(definition))) return false;
   if (readings.some(({ finished }) => !finished)) return false;
   if (failing.some(({ runner, options }) => runner.stopsEarly?.(options))) return false;
-  if ([...output.matchAll(FAILED_ENVIRONMENT)].length > 1) return false;
   if (sections.some((section) => section.failed && !failing.some((reading) => reading.section === section)))
     return false;
   return ranEveryPackage(output, definition, sections) && failing.every(endsPackageScript) && lastStepFailed(evidence);
@@ -47,19 +46,21 @@ function hasFailures({ failures, counts }: Reading): boolean {
 function lastStepFailed({ definition, readings }: Evidence): boolean {
   const steps = stepsOf(definition);
   const last = steps.at(-1) ?? '';
-  if (HIDES_STEPS.test(last) || /^(done|fi|esac)\b/.test(last)) return false;
-  if (steps.length <= 1) return true;
-  // Reading order is not running order, so a runner that appears in several steps must have run for each.
   const own = readings.filter(({ runner }) => runner.program.test(last));
+  const inWorkspace = readings.some(({ section }) => section.label);
+  const hidesSteps = TASK_RUNNER.test(last) || (PACKAGE_MANAGER.test(last) && !inWorkspace);
+  if (LOOP.test(last) || (hidesSteps && own.length === 0)) return false;
+  if (steps.length <= 1) return true;
+  // A runner that several steps start must have run once for each.
   const runs = own.reduce((sum, reading) => sum + (reading.runs ?? 1), 0);
   const wanted = steps.filter((step) => own.some(({ runner }) => runner.program.test(step))).length;
   return own.some(hasFailures) && runs >= wanted;
 }
 
-/** The same holds for the script of a workspace package, which its package manager prints. */
+/** The same holds for the script of a workspace package. */
 function endsPackageScript({ section, runner }: Reading): boolean {
   if (!section.label) return true;
-  const script = /^[>$] (?!\S+@\d)(.+)$/m.exec(section.output)?.[1];
+  const script = packageScriptIn(section);
   if (!script) return false;
   const steps = stepsOf(script);
   return steps.length === 1 || steps.findIndex((step) => runner.program.test(step)) === steps.length - 1;

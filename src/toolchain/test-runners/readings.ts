@@ -3,7 +3,7 @@ import type { Folder } from '../../workspace/command.ts';
 import { TEST_RUNNERS } from './list.ts';
 import type { RunnerResults, TestRunner } from './runner.ts';
 import type { TestCommand } from './script.ts';
-import { foldersIn, type Section } from './workspaces.ts';
+import { foldersIn, packageScriptIn, type Section } from './workspaces.ts';
 
 /** What one runner printed in one section of the output. */
 export interface Reading extends RunnerResults {
@@ -32,16 +32,18 @@ export async function readSections(
       const results = runner.read(output, definition);
       if (!results) continue;
       if (runner.nestedOutput) output = output.replace(runner.nestedOutput, '');
-      // A workspace package's own script is not part of the definition.
-      const files = [...(runner.configFiles ?? []), ...(section.label ? ['package.json'] : [])];
-      const paths =
-        results.failures.length > 0 ? folders.flatMap((from) => files.map((file) => posix.join(from, file))) : [];
-      const texts = await Promise.all(paths.map((path) => folder.read(path).catch(() => undefined)));
-      const options = [definition, ...Object.entries(env).map(([name, value]) => `${name}= ${value}`), ...texts].join(
-        '\n',
-      );
+      const configuration = results.failures.length > 0 ? await configurationOf(folder, runner, folders) : [];
+      const variables = Object.entries(env).map(([name, value]) => `${name}= ${value}`);
+      const options = [definition, packageScriptIn(section), ...variables, ...configuration].join('\n');
       readings.push({ ...results, runner, section, folders, options });
     }
   }
   return readings;
+}
+
+async function configurationOf(folder: Folder, { configFiles = [] }: TestRunner, folders: string[]): Promise<string[]> {
+  const paths = folders.flatMap((from) => configFiles.map((file) => posix.join(from, file)));
+  const files = await Promise.all(paths.map((path) => folder.read(path).catch(() => undefined)));
+  // The options of other package scripts say nothing about this run.
+  return files.map((bytes) => bytes?.toString().replace(/"scripts":\s*\{(?:"(?:\\.|[^"\\])*"|[^"}])*\}/, '') ?? '');
 }

@@ -81,3 +81,8 @@ export function foldersIn({ label, output }: Section): string[] {
   ].flatMap((pattern) => captures(output, pattern));
   return [...new Set([...(label?.includes(' ') ? label.split(' ', 1) : []), ...named])];
 }
+
+/** The script of a workspace package, as its package manager printed it. */
+export function packageScriptIn({ label, output }: Section): string | undefined {
+  return label && /^[>$] (?!\S+@\d)(.+)$/m.exec(output)?.[1];
+}

@@ -83,6 +83,16 @@ it('gives a test of node --test the same id with each reporter and version', asy
   }
 });
 
+it('names the failures of Gradle without its reports, and is complete only if no project was left out', async () => {
+  const run = await replay(captured('gradle'), { definition: './gradlew test' });
+  expect(run).toMatchObject({
+    complete: true,
+    failures: [{ name: 'CartTest > rounds' }, { name: 'CartTest > settles' }],
+  });
+  const tree = { 'settings.gradle': "include 'web'" };
+  expect((await replay(captured('gradle'), { definition: './gradlew test', tree })).complete).toBe(false);
+});
+
 it('adds up several runners in one command', async () => {
   const run = await replay(captured('mocha') + captured('rspec'), { definition: 'mocha; rspec' });
   expect(run).toMatchObject({ counts: { passed: 2, failed: 2 }, complete: true });
@@ -109,6 +119,7 @@ describe('a run is not complete', () => {
       { definition: './test.sh', tree: { 'test.sh': '#!/bin/sh -e\nmocha\ntsc\n' } },
     ],
     ['behind a Make target that is not expanded', mocha, { definition: 'make test' }],
+    ['under tox, which may have more commands', captured('pytest'), { definition: 'tox -e py' }],
     ['after a signal', mocha, { exitCode: 139 }],
     [
       'when coverage is too low as well',
@@ -140,6 +151,11 @@ describe('a run is not complete', () => {
 
 it('is complete after an earlier command passed', async () => {
   expect((await replay(captured('mocha'), { definition: 'eslint . && mocha | tee log' })).complete).toBe(true);
+});
+
+it('is complete if only another package script has a bail flag', async () => {
+  const tree = { 'package.json': '{"scripts":{"test":"mocha","quick":"mocha --bail"}}' };
+  expect((await replay(captured('mocha'), { definition: 'npm test', tree })).complete).toBe(true);
 });
 
 it('gives an excerpt and no names for an unknown runner', async () => {

@@ -19,7 +19,10 @@ all below it, and \`!pattern\` takes back what earlier ones matched.`;
 
 /** A key that is in none of these goes under the last. */
 const TOPICS = [
-  ['Reviews', 'reviews.md', ['models', 'ignore', 'analyzers', 'fail_on', 'inline_from']],
+  ['Commands', 'projects.md', ['setup', 'build', 'lint', 'format', 'test', 'test_command', 'projects']],
+  ['The verdict', 'verdict.md', ['fail_on', 'on_unchecked']],
+  ['Linters', 'linters.md', ['analyzers']],
+  ['Reviews', 'reviews.md', ['models', 'ignore', 'inline_from']],
   ['Gates', 'gates.md', ['require_approval', 'sign_commits']],
   ['Budgets', 'budgets.md', ['cost_gates', 'prices']],
   ['Security', 'security.md', ['sandbox', 'command_policy', 'protected_paths']],

@@ -58,14 +58,15 @@ function eslint(folder) {
 }
 
 function prettier(folder) {
-  writeFileSync(join(folder, 'lib/tax.js'), '// Formatted\n', { flag: 'a' });
+  const path = join(folder, 'lib/tax.js');
+  writeFileSync(path, readFileSync(path, 'utf8').replace(/1\.25\b/, '1.250'));
   return {};
 }
 
 const PROGRAMS = [
   [/^npm test/, tests],
-  [/ eslint --format/, eslint],
-  [/ prettier /, prettier],
+  [/^eslint --format/, eslint],
+  [/^prettier /, prettier],
   [/^npm view/, () => ({ text: '{"versions":["1.0.0","1.0.1","1.1.0","2.0.0"]}' })],
   [/npm audit/, () => ({ text: '{"vulnerabilities":{}}' })],
   [/pip.* index/, () => ({ text: 'Available versions: 1.2.0, 1.0.0' })],

@@ -63,7 +63,3 @@ export function requirementsFiles(project: Project): string[] {
   const usual = new RegExp(`^(?:requirements(?:[-_./]${kind}|/base)?|${kind}[-_]requirements)\\.txt$`);
   return project.paths.filter((path) => usual.test(path));
 }
-
-export function hasPythonTests(project: Project): boolean {
-  return project.paths.some((path) => /(^|\/)(test_[^/]*|[^/]*_test)\.py$/.test(path));
-}

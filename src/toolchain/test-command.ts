@@ -1,14 +1,6 @@
 import type { Files } from '../workspace/files.ts';
-import {
-  hasPythonTests,
-  mentions,
-  type Project,
-  packageManagerOf,
-  programOf,
-  readProject,
-  requirementsFiles,
-} from './project.ts';
-import { fields, string } from './reports/json.ts';
+import { type Project, packageManagerOf, programOf, readProject } from './project.ts';
+import { fields } from './reports/json.ts';
 import { INSTALLED_FIRST } from './tools.ts';
 
 /** `.venv` is where set-up installs; without one, the machine's Python runs. */
@@ -25,20 +17,6 @@ export const TEST_FRAMEWORKS: Readonly<Record<string, string>> = {
   'go-test': GO_TEST,
 };
 
-/** Runs the tests of every language that the root has a project in, since a patch may touch any of them. */
-export async function findTestCommand(files: Files): Promise<string | undefined> {
-  const project = await readProject(files);
-  const commands = [
-    await nodeTests(project),
-    hasGoCode(project) && GO_TEST,
-    project.has('Cargo.toml') && 'cargo test --workspace',
-  ].filter(Boolean);
-  // Beside another language, a stray test_*.py is not reason enough to expect pytest.
-  const configured = await configuresPytest(project);
-  const python = commands.length > 0 ? configured && hasPythonTests(project) : configured || hasPythonTests(project);
-  return [...commands, ...(python ? [PYTEST] : [])].join(' && ') || undefined;
-}
-
 export async function findBenchmarkCommand(files: Files): Promise<string | undefined> {
   const project = await readProject(files);
   const script = ['bench', 'benchmark'].find((name) => fields(project.manifest.scripts)[name]);
@@ -49,18 +27,7 @@ export async function findBenchmarkCommand(files: Files): Promise<string | undef
     : undefined;
 }
 
-async function nodeTests(project: Project): Promise<string | undefined> {
-  const script = string(fields(project.manifest.scripts).test)?.trim();
-  if (!script || /^echo\b[^&;|]*no tests?\b[^&;|]*((&&|;) *exit \d)?$/i.test(script)) return undefined;
-  return `${programOf((await packageManagerOf(project)).name)} test`;
-}
-
 /** A Hugo site has a go.mod and no package, and there `go test` fails. */
 function hasGoCode(project: Project): boolean {
   return project.has('go.mod') && project.paths.some((path) => path.endsWith('.go'));
-}
-
-async function configuresPytest(project: Project): Promise<boolean> {
-  if (['pytest.ini', '.pytest.ini', 'pytest.toml', 'conftest.py', 'tests/conftest.py'].some(project.has)) return true;
-  return mentions(project, ['pyproject.toml', 'setup.cfg', 'tox.ini', ...requirementsFiles(project)], /\bpytest\b/);
 }

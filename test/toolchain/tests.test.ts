@@ -1,11 +1,12 @@
 import { describe, expect, it } from 'vitest';
-import { findTestCommand } from '../../src/toolchain/test-command.ts';
+import { detectProjects } from '../../src/toolchain/projects/detect.ts';
 import { runTests, type TestRun } from '../../src/toolchain/tests.ts';
 import { checkout, fixture, type Tree, works } from './checkout.ts';
 
 async function run(tree: Tree, command?: string): Promise<TestRun> {
   const { folder, files } = checkout(tree);
-  return runTests(folder, { script: command ?? (await findTestCommand(files)) ?? 'false' });
+  const [project] = await detectProjects(files, {});
+  return runTests(folder, command ? { script: command } : (project?.test[0] ?? { script: 'false' }));
 }
 
 const printing = (output: string, exitCode: number): Promise<TestRun> =>

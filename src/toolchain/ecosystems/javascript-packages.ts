@@ -34,10 +34,12 @@ export function isMember(root: Folder, directory: string): boolean {
 /** The packages of the workspace whose root is this folder. */
 export function membersOf(root: Folder): Folder[] {
   if (workspaceGlobs(root).length === 0) return [];
-  return filesIn(root)
-    .filter((path) => path.endsWith('/package.json') && !path.includes('node_modules/'))
-    .map((path) => ({ tree: root.tree, directory: join(root.directory, posix.dirname(path)) }))
-    .filter(({ directory }) => isMember(root, directory));
+  return root.tree.remember(`members ${root.directory}`, () =>
+    filesIn(root)
+      .filter((path) => path.endsWith('/package.json') && !path.includes('node_modules/'))
+      .map((path) => ({ tree: root.tree, directory: join(root.directory, posix.dirname(path)) }))
+      .filter(({ directory }) => isMember(root, directory)),
+  );
 }
 
 /** The folder in which the package's dependencies are installed: its workspace's root, or its own. */

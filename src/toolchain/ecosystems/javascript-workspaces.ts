@@ -16,14 +16,15 @@ export function splitWorkspace(root: Project, tree: Tree, taken: string[]): Proj
   if (!root.ecosystems.includes('javascript') || !own.every(delegates)) return [root];
   const members = membersOf({ tree, directory: root.path }).filter(({ directory }) => !taken.includes(directory));
   const paths = [...taken, ...members.map(({ directory }) => directory)];
+  const byName = new Map(members.map((member) => [manifestOf(member).name, member]));
   const packages = members.map((folder) => {
-    const used = members.filter(
-      (other) => other !== folder && Object.hasOwn(dependenciesOf(folder), String(manifestOf(other).name)),
-    );
+    const used = Object.keys(dependenciesOf(folder))
+      .flatMap((name) => byName.get(name) ?? [])
+      .filter((other) => other !== folder);
     const project = assembleProject(folder, [javascript], { jobs: [], steps: [], paths });
     return {
       ...project,
-      workspace: root.path,
+      lintedBy: root.path,
       env: { ...root.env, ...project.env },
       dependsOn: [root.path, ...used.map(({ directory }) => directory)],
       binFolders: [...project.binFolders.filter((each) => !each.startsWith('~/')), ...root.binFolders],

@@ -8,7 +8,7 @@ import { convention, type Ecosystem, foundOr } from './ecosystem.ts';
 
 const TARGETS = {
   build: ['build'],
-  lint: ['lint', 'check-format', 'format-check', 'fmt-check', 'vet'],
+  lint: ['lint', 'check-format', 'format-check', 'fmt-check', 'vet', 'check'],
   format: ['format', 'fmt'],
   test: ['test', 'tests', 'check', 'unit-test', 'test-unit'],
 };
@@ -49,17 +49,15 @@ export const make: Ecosystem = {
     const makefile = readMakefile({ ...start, directory }, optionValues(args, '-f', '--file')[0]);
     if (!makefile) return {};
     const words = operands(args, /^(-C|--directory|-f|--file)$/).filter((word) => !/^\d+$|\$/.test(word));
-    for (const [name = '', value = ''] of words
-      .filter((word) => word.includes('='))
-      .map((word) => word.split(/=(.*)/s))) {
-      makefile.variables.set(name, value);
-    }
+    const locals = Object.fromEntries(
+      words.filter((word) => word.includes('=')).map((word) => word.split(/=(.*)/s, 2)),
+    );
     const named = words.filter((word) => !word.includes('='));
     const targets = named.length > 0 ? named : [makefile.first ?? ''];
     const name = targets.find((target) => TARGETS.test.includes(target)) ?? targets.at(-1);
     if (!targets.every((target) => makefile.rules.has(target)))
       return { name, refusal: 'Sluice cannot find its target in the Makefile.' };
-    return { name, directory, runs: recipeOf(makefile, targets).map((script) => ({ script })) };
+    return { name, directory, runs: recipeOf({ ...makefile, locals }, targets).map((script) => ({ script })) };
   },
 
   plan(folder, found) {

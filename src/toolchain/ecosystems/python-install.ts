@@ -77,6 +77,7 @@ export function usualRequires(folder: Folder, names: RegExp): string[] {
 }
 
 function groupPackages(folder: Folder, name: string, seen: string[] = []): string[] {
+  folder.tree.countReference();
   if (seen.includes(name)) return [];
   return list(
     pyproject(folder, 'dependency-groups', name) ?? pyproject(folder, 'tool', 'pdm', 'dev-dependencies', name),

@@ -102,6 +102,7 @@ export function hatchCall([verb, ...args]: string[], folder: Folder): Meaning {
     ...fields(hatchEnvironment(folder, base).scripts),
   };
   const expand = (line: string, seen: string[]): string[] => {
+    folder.tree.countReference();
     const [first = '', ...others] = line.split(' ');
     if (!Object.hasOwn(scripts, first) || seen.includes(first)) return [line];
     const withArguments = (body: string): string =>

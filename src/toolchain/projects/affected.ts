@@ -14,7 +14,7 @@ export function affectedProjects(projects: readonly Project[], changed: readonly
     for (const project of projects) if (project.dependsOn.includes(path)) affected.add(project.path);
   }
   // A workspace's root lints its packages, but that does not make its other packages affected.
-  const roots = projects.filter(({ path }) => affected.has(path)).map(({ workspace }) => workspace);
+  const roots = projects.filter(({ path }) => affected.has(path)).map(({ lintedBy }) => lintedBy);
   return projects.filter(({ path, always }) => always || affected.has(path) || roots.includes(path));
 }
 

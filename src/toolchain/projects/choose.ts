@@ -4,6 +4,7 @@ import type { Project } from './project.ts';
 import { namesExtraNeeds } from './refusals.ts';
 import type { Step } from './step.ts';
 import { unique } from './tree.ts';
+import { specialWords } from './workflows.ts';
 
 type Chosen = Omit<Found, 'jobs' | 'workflowSteps'>;
 
@@ -122,20 +123,31 @@ function isWholeSuite({ names, calls }: Step): boolean {
 
 /** One job that runs the whole suite is enough. Without one, the suite may be spread over several jobs. */
 function chooseTests(steps: Step[], reasons: Map<Step, string>): Step[] {
-  const rank = ({ job, command }: Step): number =>
-    (/^(unit[-_]?)?tests?$/i.test(job?.id ?? '') ? 0 : /test/i.test(job?.id ?? '') ? 2 : 4) +
-    (/cov/.test(`${job?.id} ${command.script}`) ? 5 : 0) -
-    (/ --(workspace|all)( |$)/.test(command.script) ? 1 : 0);
+  const measures = ({ job, command }: Step): boolean => /cov/.test(`${job?.id} ${command.script}`);
+  const rank = (step: Step): number =>
+    (step.job ? specialWords(step.job) * 2 : 0) +
+    (measures(step) ? 5 : 0) -
+    (/ --(workspace|all)( |$)/.test(step.command.script) ? 1 : 0);
   const [main] = steps.filter(isWholeSuite).sort((a, b) => rank(a) - rank(b));
   // A second run of a compiled language's runner selects from the same tests, or builds them with other features.
   const scripted = (step: Step): boolean => step.command.ecosystem === 'javascript' || !isWholeSuite(main ?? step);
   const beside = (step: Step): boolean => step.job === main?.job && (scripted(step) || step.names.length > 0);
+  const ordinary = steps.filter(
+    ({ job, names }) => job && (names.length > 0 || specialWords(job) === 0 || /test|unit|spec/i.test(job.id)),
+  );
+  const parts = ordinary.every(measures) ? ordinary : ordinary.filter((step) => !measures(step));
   const chosen = withoutRepeats(
-    main ? [main, ...steps.filter((step) => step !== main && beside(step))] : steps,
+    main ? [main, ...steps.filter((step) => step !== main && beside(step))] : parts,
     suiteKeys,
   );
   for (const step of steps.filter((each) => !chosen.includes(each))) {
-    reasons.set(step, `It is a variant of \`${chosen[0]?.command.script}\`, which runs.`);
+    const [runs] = chosen;
+    reasons.set(
+      step,
+      runs
+        ? `It is a variant of \`${runs.command.script}\`, which runs.`
+        : 'It runs only some tests, in a special job.',
+    );
   }
   return steps.filter((step) => chosen.includes(step));
 }

@@ -51,7 +51,12 @@ export async function detectProjects(files: ReadableFiles, settings: ProjectSett
     const project = assembleProject({ tree, directory }, ecosystems, repository);
     return entries ? [project] : splitWorkspace(project, tree, repository.paths);
   });
-  return configure(detected, settings, entries).map((project) => finish(project, tree));
+  // A root without tests holds tooling, such as pre-commit hooks, that checks the files of all projects.
+  const rootLintsAll = detected.some(({ path, test, lint }) => path === '.' && test.length === 0 && lint.length > 0);
+  const linked = detected.map((project) =>
+    rootLintsAll && project.path !== '.' ? { lintedBy: '.', ...project } : project,
+  );
+  return configure(linked, settings, entries).map((project) => finish(project, tree));
 }
 
 /** Gives each command the project's folder, programs and variables. */

@@ -51,6 +51,8 @@ export function discoverProjects(tree: Tree, tested: string[]): Map<string, Ecos
     if (directory !== '.' && SUPPORT_FOLDER.test(directory) && !isTested) continue;
     if (directory !== '.' && !names.some((name) => ECOSYSTEMS.some(({ manifest }) => manifest.test(name)))) continue;
     const above = [...projects].filter(([path]) => isInside(directory, path));
+    // A package inside another project's tests is one of its fixtures.
+    if (above.length > 0 && /(^|\/)tests?\/./.test(directory) && names.includes('package.json')) continue;
     const own = ecosystemsIn({ tree, directory }, names).filter((ecosystem) => {
       // C code below another project is built by that project, if at all.
       if (/^c?make$/.test(ecosystem.name) && above.length > 0 && !tested.includes(directory)) return false;

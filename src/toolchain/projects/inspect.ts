@@ -34,6 +34,7 @@ export function changeDirectory(directory: string, target = '~'): string {
 }
 
 function visitScript(script: string, { tree, directory }: Folder, result: Inspection, stack: string[]): void {
+  tree.countReference();
   const key = `${directory}\0${script}`;
   if (stack.includes(key)) return;
   if (stack.length > MAX_DEPTH || result.calls.length > MAX_CALLS) {

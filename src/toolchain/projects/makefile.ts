@@ -1,12 +1,19 @@
 // Reads enough of a Makefile to tell what a target runs. Make itself is never started, because it would run `$(shell)`.
-import { type Folder, hasFile, textOf } from './tree.ts';
+import { string } from '../reports/json.ts';
+import { type Folder, hasFile, type Tree, textOf, valueAt } from './tree.ts';
 
-export interface Makefile {
+interface Scope {
+  tree: Tree;
+  variables: Map<string, string>;
+  /** Values that hide variables during one expansion. */
+  locals?: Record<string, string>;
+}
+
+export interface Makefile extends Scope {
   name: string;
   /** The target that `make` alone builds. */
   first?: string;
   rules: Map<string, { prerequisites: string[]; recipe: string[] }>;
-  variables: Map<string, string>;
 }
 
 const MAX_DEPTH = 12;
@@ -14,8 +21,11 @@ const MAX_LENGTH = 50_000;
 
 export function readMakefile(folder: Folder, file?: string): Makefile | undefined {
   const name = (file ? [file] : ['GNUmakefile', 'makefile', 'Makefile']).find((each) => hasFile(folder, each));
-  if (!name) return undefined;
-  const makefile: Makefile = { name, rules: new Map(), variables: new Map([['MAKE', 'make']]) };
+  return name ? folder.tree.remember(`Makefile ${folder.directory}/${name}`, () => parse(folder, name)) : undefined;
+}
+
+function parse(folder: Folder, name: string): Makefile {
+  const makefile: Makefile = { name, tree: folder.tree, rules: new Map(), variables: new Map([['MAKE', 'make']]) };
   const text = textOf(folder, name).replace(/^-?include\s+(\S+)$/gm, (_, path: string) => textOf(folder, path));
   let current: string[] = [];
   for (const line of text.replace(/[ \t]*\\\n\s*/g, ' ').split('\n')) {
@@ -31,10 +41,10 @@ export function readMakefile(folder: Folder, file?: string): Makefile | undefine
       if (operator === '+') makefile.variables.set(variable, `${before ?? ''} ${value}`);
       else if (operator !== '?' || before === undefined) makefile.variables.set(variable, value.trim());
     } else if (targets) {
-      current = wordsOf(expand(targets, makefile.variables));
+      current = wordsOf(expand(targets, makefile));
       for (const target of current) {
         const rule = makefile.rules.get(target) ?? { prerequisites: [], recipe: [] };
-        rule.prerequisites.push(...wordsOf(expand(prerequisites, makefile.variables)));
+        rule.prerequisites.push(...wordsOf(expand(prerequisites, makefile)));
         if (inline) rule.recipe.push(inline.trim());
         makefile.rules.set(target, rule);
         if (!/^\.|%/.test(target)) makefile.first ??= target;
@@ -53,18 +63,18 @@ export function recipeOf(makefile: Makefile, targets: string[], seen = new Set<s
     const rule = makefile.rules.get(target);
     if (!rule || seen.has(target)) return [];
     seen.add(target);
-    const own = rule.recipe.map((line) => expand(line, makefile.variables).replace(/^[@+\s-]+/, ''));
+    const own = rule.recipe.map((line) => expand(line, makefile).replace(/^[@+\s-]+/, ''));
     return [...recipeOf(makefile, rule.prerequisites, seen), ...own.filter(Boolean)];
   });
 }
 
-function expand(text: string, variables: ReadonlyMap<string, string>, depth = 0): string {
+function expand(text: string, scope: Scope, depth = 0): string {
   let result = '';
   for (let at = 0; at < text.length && result.length < MAX_LENGTH; at++) {
     const next = text.charAt(at + 1);
     if (text[at] === '$' && (next === '(' || next === '{')) {
       const end = closingBracket(text, at + 1);
-      if (depth < MAX_DEPTH) result += reference(text.slice(at + 2, end), variables, depth + 1);
+      if (depth < MAX_DEPTH) result += reference(text.slice(at + 2, end), scope, depth + 1);
       at = end;
     } else {
       result += text[at];
@@ -83,17 +93,18 @@ function closingBracket(text: string, open: number): number {
   return text.length;
 }
 
-function reference(text: string, variables: ReadonlyMap<string, string>, depth: number): string {
+function reference(text: string, scope: Scope, depth: number): string {
+  scope.tree.countReference();
+  const inner = (name: string, value: string): Scope => ({ ...scope, locals: { ...scope.locals, [name]: value } });
   const [, name = '', items, body = ''] = /^foreach\s+([\w-]+),([^,]*),(.*)$/s.exec(text) ?? [];
   if (items !== undefined) {
-    const each = (item: string): string => expand(body, new Map([...variables, [name, item]]), depth);
-    return wordsOf(expand(items, variables, depth))
+    return wordsOf(expand(items, scope, depth))
       .slice(0, 50)
-      .map(each)
+      .map((item) => expand(body, inner(name, item), depth))
       .join(' ');
   }
-  if (text.startsWith('shell ')) return `$(${expand(text.slice('shell '.length), variables, depth)})`;
-  const value = variables.get(text);
+  if (text.startsWith('shell ')) return `$(${expand(text.slice('shell '.length), scope, depth)})`;
+  const value = string(valueAt(scope.locals, text)) ?? scope.variables.get(text);
   // A variable that is defined from itself would never end.
-  return value ? expand(value, new Map([...variables, [text, '']]), depth) : '';
+  return value ? expand(value, inner(text, ''), depth) : '';
 }

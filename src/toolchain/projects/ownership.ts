@@ -36,13 +36,21 @@ function refusalOf(step: Step, folder: Folder, ecosystem: Ecosystem, paths: stri
     return 'It runs in a folder that is not one of the projects, so nothing is installed for it.';
   }
   const [outermost] = step.names;
-  if (step.role !== 'test' || ecosystem.name === 'make' || (outermost && outermost.ecosystem !== 'make'))
-    return undefined;
-  if (projectsOf(step, paths).length > 1) return 'It tests several projects, and Sluice tests each of them by itself.';
-  // The ecosystem's convention runs the same tests without the program that may be missing.
+  const touched = projectsOf(step, paths);
+  if (outermost?.ecosystem === 'make' && !touched.includes(folder.directory)) {
+    return 'It only calls into other projects, and Sluice runs each of them by itself.';
+  }
   const unknown = step.calls.find(({ role }) => role === undefined);
-  const replaceable = step.calls.some(({ role }) => role === 'test') || ecosystem.hasStandardRunner;
-  return unknown && replaceable
-    ? `It also runs \`${unknown.words[0]?.slice(0, 60)}\`, which Sluice does not know.`
-    : undefined;
+  const unknownProgram = unknown && `It also runs \`${unknown.words[0]?.slice(0, 60)}\`, which Sluice does not know.`;
+  if (step.role === 'lint' && !outermost) return unknownProgram;
+  const isPackageScript = outermost && outermost.ecosystem !== 'make';
+  if (step.role !== 'test' || ecosystem.name === 'make' || isPackageScript) return undefined;
+  if (touched.length > 1) return 'It tests several projects, and Sluice tests each of them by itself.';
+  // In the cases below, the ecosystem's convention runs the same tests more reliably.
+  const runners = step.calls.filter(({ role }) => role === 'test');
+  const loops =
+    !step.command.script.includes('$') && runners.some(({ words }) => words.some((word) => /^\$\{?\w/.test(word)));
+  if (ecosystem.hasStandardRunner && loops)
+    return 'It chooses its tests as it runs, and may stop at the first failure.';
+  return runners.length > 0 || ecosystem.hasStandardRunner ? unknownProgram : undefined;
 }

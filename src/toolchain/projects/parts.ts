@@ -22,6 +22,7 @@ export function withParts(command: ProjectCommand, tree: Tree, splits: boolean):
 }
 
 function split(script: string, folder: Folder, depth: number): string[] {
+  folder.tree.countReference();
   const statements = statementsOf(script);
   // After `;` or `||`, a failure means something else than it does in a chain of `&&`.
   const unquoted = script.trim().replace(/'[^']*'|"[^"]*"/g, '');

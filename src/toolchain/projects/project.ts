@@ -42,8 +42,8 @@ export interface Project extends Record<Phase, ProjectCommand[]> {
   skipped: (LeftOut & { phase: Phase })[];
   /** Variables that all of its commands have. */
   env?: Record<string, string>;
-  /** For a package of a workspace: the path of the workspace's root, which is affected whenever the package is. */
-  workspace?: string;
+  /** A project above it, such as its workspace's root, that lints it and so is affected whenever it is. */
+  lintedBy?: string;
   /** The path filters of the workflows that test it. Unset if one of them runs for any change. */
   pathFilters?: string[][];
   /** Any change affects it. */

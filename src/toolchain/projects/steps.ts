@@ -35,6 +35,7 @@ export function stepsOfJob(tree: Tree, job: Job): Step[] {
 
 /** The statements of a script as steps. `cd` and `export` apply to the steps after them. */
 export function stepsOf(script: string, folder: Folder, origin: Origin, depth = 0): Step[] {
+  folder.tree.countReference();
   let { directory } = folder;
   const env = { ...origin.env };
   return statementsOf(script).flatMap((statement): Step[] => {

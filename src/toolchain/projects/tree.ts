@@ -14,7 +14,13 @@ export interface Tree {
   text(path: string): string;
   /** A JSON, TOML or YAML file. Empty if it is broken: the tool that owns the file explains that best. */
   data(path: string): Fields;
+  /** Computes a value once for this tree. */
+  remember<T>(key: string, compute: () => T): T;
+  /** Called each time a reference is followed. It throws when scripts that call each other would take too long to read. */
+  countReference(): void;
 }
+
+const MAX_REFERENCES = 100_000;
 
 /** A folder of a tree. The root is ".". */
 export interface Folder {
@@ -36,14 +42,22 @@ export async function readTree(files: ReadableFiles, wanted: (path: string) => b
     });
     if (content) texts.set(path, decodeText(content).replaceAll('\r\n', '\n'));
   }
-  const parsed = new Map<string, Fields>();
+  const remembered = new Map<string, unknown>();
+  function remember<T>(key: string, compute: () => T): T {
+    if (!remembered.has(key)) remembered.set(key, compute());
+    return remembered.get(key) as T;
+  }
+  let references = 0;
+  function countReference(): void {
+    if (++references <= MAX_REFERENCES) return;
+    throw new SluiceError(
+      'refused',
+      "The repository's workflows, scripts and Makefiles refer to each other too often for Sluice to read them. Look for ones that call each other in a loop.",
+    );
+  }
   const text = (path: string): string => texts.get(path) ?? '';
-  const data = (path: string): Fields => {
-    const value = parsed.get(path) ?? parseData(path, text(path));
-    parsed.set(path, value);
-    return value;
-  };
-  return { paths, has: (path) => known.has(path), text, data };
+  const data = (path: string): Fields => remember(`data ${path}`, () => parseData(path, text(path)));
+  return { paths, has: (path) => known.has(path), text, data, remember, countReference };
 }
 
 function parseData(path: string, text: string): Fields {
@@ -71,7 +85,10 @@ export function isInside(path: string, directory: string): boolean {
 /** The paths of all files below a folder, from that folder. */
 export function filesIn({ tree, directory }: Folder): string[] {
   if (directory === '.') return tree.paths;
-  return tree.paths.filter((path) => path.startsWith(`${directory}/`)).map((path) => path.slice(directory.length + 1));
+  const prefix = `${directory}/`;
+  return tree.remember(`files ${directory}`, () =>
+    tree.paths.filter((path) => path.startsWith(prefix)).map((path) => path.slice(prefix.length)),
+  );
 }
 
 /** The folder and each one above it, nearest first. */

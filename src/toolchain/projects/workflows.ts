@@ -40,6 +40,16 @@ const KNOWN: Contexts = {
 };
 const VERSION_KEY = /version|python|node|^go|rust|toolchain|java|jdk|ruby|php|^os$|^py|manager/i;
 
+const ORDINARY_WORD =
+  /^(ci|main|build|unit|tests?|testing|run|lint|checks?|pr|pull|request|and|linux|ubuntu|unix|stable|node|js|nodejs|go|python|rust|java|maven)$/;
+
+/** How many words in the names of a job and its workflow say that it is special, as in `test-old-typescript`. */
+export function specialWords({ source }: Job): number {
+  const names = source.replace(/^\.github\/workflows\/|\.ya?ml, job/g, '').toLowerCase();
+  return names.split(/[^a-z]+/).filter((word) => word && !ORDINARY_WORD.test(word)).length;
+}
+
+/** The most ordinary jobs come first. */
 export function pullRequestJobs(tree: Tree): Job[] {
   return tree.paths
     .filter((path) => /^\.github\/workflows\/[^/]+\.ya?ml$/.test(path))
@@ -55,7 +65,8 @@ export function pullRequestJobs(tree: Tree): Job[] {
       const ignored = strings(trigger['paths-ignore']).map((glob) => `!${glob}`);
       const paths = trigger.paths ? strings(trigger.paths) : ignored.length > 0 ? ['**', ...ignored] : undefined;
       return jobsOf(tree, path, {}, 0).map((job) => ({ ...job, paths }));
-    });
+    })
+    .sort((a, b) => specialWords(a) - specialWords(b));
 }
 
 function filled(values: unknown, contexts: Contexts): Record<string, string> {
@@ -72,6 +83,7 @@ function jobsOf(tree: Tree, path: string, given: Fields, depth: number): Job[] {
   const workflow = tree.data(path);
   const inputs = inputsOf(valueAt(workflow, 'on', 'workflow_call', 'inputs'), given);
   return Object.entries(fields(workflow.jobs)).flatMap(([id, value]): Job[] => {
+    tree.countReference();
     const job = fields(value);
     const matrix = valueAt(job, 'strategy', 'matrix');
     const base = matrixEntries(matrix)
@@ -118,6 +130,7 @@ function jobRefusal(job: Fields, steps: JobStep[], contexts: Contexts): string |
 
 function stepsOf(tree: Tree, steps: unknown, outer: Contexts, defaults: Fields, depth: number): JobStep[] {
   return list(steps).flatMap((value): JobStep[] => {
+    tree.countReference();
     const step = fields(value);
     const env = { ...filled(outer.env, {}), ...filled(step.env, outer) };
     const contexts = { ...outer, env };

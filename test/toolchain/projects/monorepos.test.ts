@@ -140,3 +140,30 @@ describe('the configuration', () => {
     await expect(detect(REPOSITORY, { projects: [{ path }] })).rejects.toThrow(message);
   });
 });
+
+it("runs the root's linter for a change in one project, and not the other projects", async () => {
+  expect(await affected({ ...REPOSITORY, ...manifest({ scripts: { lint: 'eslint .' } }) }, ['api/a.go'])).toEqual([
+    '.',
+    'api',
+  ]);
+});
+
+it('does not repeat the tests through a root Makefile that only calls the projects', async () => {
+  const all = await detect({ ...REPOSITORY, Makefile: 'test:\n\tcd web && npm test\n\tcd api && go test ./...\n' });
+  expect(all.flatMap(({ test }) => test).map(({ directory }) => directory)).toEqual(['api', 'ui', 'web']);
+});
+
+it('gives up, with a message, on Make variables that expand without end', async () => {
+  const levels = Array.from({ length: 10 }, (_, level) => `V${level} = ${`$(V${level + 1})`.repeat(20)}\n`);
+  await expect(detect({ Makefile: `${levels.join('')}test:\n\t$(V0)\n` })).rejects.toThrow(
+    'refer to each other too often',
+  );
+});
+
+it('reads a workspace of 500 packages', async () => {
+  const packages = Array.from({ length: 500 }, (_, index) =>
+    tested(`packages/p${index}`, { name: `p${index}`, dependencies: { [`p${index - 1}`]: '*' } }),
+  );
+  const tree = Object.assign(manifest({ workspaces: ['packages/*'] }), ...packages);
+  expect(await affected(tree, ['packages/p498/a.js'])).toEqual(['.', 'packages/p498', 'packages/p499']);
+});

@@ -40,7 +40,7 @@ it('runs a suite once, and lists its variants', async () => {
 });
 
 it('runs all parts of a suite that is spread over jobs', async () => {
-  const tree = { ...GO, ...workflow({ a: job(['go test ./a/...']), b: job(['go test ./b/...']) }) };
+  const tree = { ...GO, ...workflow({ 'test-a': job(['go test ./a/...']), 'test-b': job(['go test ./b/...']) }) };
   expect(await scripts(tree, 'test')).toEqual(['go test ./a/...', 'go test ./b/...']);
 });
 
@@ -156,5 +156,22 @@ it('writes one setup step for each runtime, with literal versions', async () => 
   expect(await setupSteps(filesOf(tree), await detect(tree))).toEqual([
     ...['- uses: actions/setup-python@v5', '  with:', '    python-version: "3.10"'],
     ...['- uses: actions/setup-node@v4', '  with:', '    node-version: "22"'],
+  ]);
+});
+
+it('takes the convention over a special job that runs only some tests', async () => {
+  const tree = { 'Cargo.toml': '', ...workflow({ loom: job(['cargo test --lib']) }) };
+  expect(await scripts(tree, 'test')).toEqual(['cargo test --workspace --no-fail-fast']);
+});
+
+it('takes the convention over a Make target that loops over packages', async () => {
+  const Makefile = 'test:\n\tfor d in a b; do go test ./$$d || exit 1; done\n';
+  expect(await scripts({ ...GO, Makefile, ...ci('make test') }, 'test')).toEqual(['go test ./... -v']);
+});
+
+it('prefers the most ordinary job', async () => {
+  const jobs = { 'test-old-typescript': job(['npm run build', 'npm test']), build: job(['npm test']) };
+  expect((await only({ ...PACKAGE, ...workflow(jobs) })).test).toMatchObject([
+    { source: '.github/workflows/ci.yml, job build' },
   ]);
 });

@@ -64,7 +64,8 @@ const WRITES_REPORTS = /\b(mvnw?|gradlew?)\b|junit|\.xml\b|BUILD (SUCCESS|FAIL)|
 export async function runTests(folder: Folder, command: TestCommand): Promise<TestRun> {
   const definition = await definitionOf(folder, command);
   const earlier = await earlierReports(folder);
-  const started = new Date();
+  // Rounded up, so that a file from earlier in this millisecond does not count as new.
+  const started = new Date(Date.now() + 1);
   const pytestReport = `${folder.scratch}/pytest-junit-${randomUUID()}.xml`;
   const result = await runAskingPytest(folder, withoutFailFast(command), pytestReport);
   const { exitCode } = result;

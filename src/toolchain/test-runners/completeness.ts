@@ -1,6 +1,6 @@
 // Decides whether the named failures are all that made a test command fail. In doubt they are not.
 import type { Reading } from './readings.ts';
-import { stepsOf } from './script.ts';
+import { hasLoop, stepsOf } from './script.ts';
 import { packageScriptIn, ranEveryPackage, type Section } from './workspaces.ts';
 
 const COVERAGE_TOO_LOW =
@@ -13,7 +13,6 @@ const STOP_FLAG = /\s(-x|--bail|--exitfirst|--maxfail|--?fail-?fast|--stop-on-\w
 /** Task runners run further commands, which the definition does not show. */
 const TASK_RUNNER = /(^|\s)(g?make|just|task|tox|nox|poe|invoke|rake|composer|(hatch|pdm) run)(\s|$)/;
 const PACKAGE_MANAGER = /(^|\s)(npm|pnpm|yarn|bun run)\s/;
-const LOOP = /^(done|fi|esac)\b|\bxargs\b|\s-exec\s/;
 
 export interface Evidence {
   exitCode: number;
@@ -49,7 +48,7 @@ function lastStepFailed({ definition, readings }: Evidence): boolean {
   const own = readings.filter(({ runner }) => runner.program.test(last));
   const inWorkspace = readings.some(({ section }) => section.label);
   const hidesSteps = TASK_RUNNER.test(last) || (PACKAGE_MANAGER.test(last) && !inWorkspace);
-  if (LOOP.test(last) || (hidesSteps && own.length === 0)) return false;
+  if (hasLoop(definition) || (hidesSteps && own.length === 0)) return false;
   if (steps.length <= 1) return true;
   // A runner that several steps start must have run once for each.
   const runs = own.reduce((sum, reading) => sum + (reading.runs ?? 1), 0);

@@ -1,3 +1,4 @@
+import { fields, string } from '../reports/json.ts';
 import { messageIn, placesIn } from '../reports/stack-trace.ts';
 import type { ReportedFailure } from '../reports/test-results.ts';
 import { exactly } from './output.ts';
@@ -28,7 +29,8 @@ export const go: TestRunner = {
   name: 'Go',
   program: /\bgo test\b/,
   stopsEarly: (options) => /-failfast\b/.test(options),
-  read(output) {
+  read(printed) {
+    const output = withoutJson(printed);
     const packages = packagesIn(output);
     if (packages.length === 0) return undefined;
     if (packages.every(({ summary }) => /\[no test files\]|\[no tests to run\]/.test(summary))) return NO_TESTS;
@@ -55,6 +57,28 @@ export const go: TestRunner = {
   hasFilter: (options) => /\s--?(test\.)?(run|bench|fuzz|args)\b/.test(options),
   filter: (selectors) => ({ args: ['-v', '-run', exactly(selectors)], after: /\bgo test\b/ }),
 };
+
+/** `go test -json` wraps each piece of the verbose output in an event, and mixes the packages. */
+function withoutJson(output: string): string {
+  const byPackage = new Map<string, string>();
+  const others = output.split('\n').filter((line) => {
+    if (!/^\{"(Time|Action|ImportPath)":/.test(line)) return true;
+    const event = eventIn(line);
+    const path = string(event.Package) ?? '';
+    byPackage.set(path, (byPackage.get(path) ?? '') + (string(event.Output) ?? ''));
+    return false;
+  });
+  return [...others, ...byPackage.values()].join('\n');
+}
+
+/** A line that was too long has been cut, and is no longer JSON. */
+function eventIn(line: string): ReturnType<typeof fields> {
+  try {
+    return fields(JSON.parse(line));
+  } catch {
+    return {};
+  }
+}
 
 /** Go prints each package's output whole, and names the package below it. */
 function packagesIn(output: string): Package[] {

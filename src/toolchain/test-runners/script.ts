@@ -10,7 +10,9 @@ const PACKAGE_SCRIPT =
   /^(npm|pnpm|yarn|bun(?= run))(?: -s| --silent)?(?: run| run-script)? (\w[\w:.-]*)(?: --)?( .*)?$/;
 const SHELL_FILE = /^(?:(?:ba)?sh +(?:-\w+ +)*([\w./-]+)|([\w.-]*\/[\w./-]+))(?: |$)/;
 /** Commands that prepare a shell or pass output on. No test hides behind them. */
-const HARMLESS = /^(cd|export|set|unset|source|\.|echo|mkdir|tee|cat|exit)( |$)|^\w+=\S*$/;
+const HARMLESS = /^(cd|export|set|unset|source|\.|echo|mkdir|rm|rimraf|tee|cat|exit)( |$)|^\w+=\S*$/;
+/** Shell files that only start a program. */
+const PROGRAM_WRAPPER = /(mvnw|gradlew|(\.bin|venv\/bin|vendor\/bin)\/.*)$/;
 const MAX_DEPTH = 5;
 
 /** The commands of a script, in order. */
@@ -23,6 +25,11 @@ export function commandsOf(script: string): string[] {
 /** The commands that can run tests or fail for a reason of their own. */
 export function stepsOf(script: string): string[] {
   return commandsOf(script).filter((command) => !HARMLESS.test(command));
+}
+
+/** A loop may end at its first failure. */
+export function hasLoop(script: string): boolean {
+  return commandsOf(script).some((command) => /^(for|while|until) |(^|\s)(xargs|-exec)\s/.test(command));
 }
 
 /** Whether words that are added to the end of the script become arguments of its only command. */
@@ -56,8 +63,9 @@ export async function definitionOf(folder: Folder, command: TestCommand): Promis
       return [string(scripts[`pre${name}`]), main + args, string(scripts[`post${name}`])].filter(Boolean).join(' && ');
     }
     const [, given, direct] = SHELL_FILE.exec(step) ?? [];
+    if (PROGRAM_WRAPPER.test(given ?? direct ?? '')) return undefined;
     if (given) return (await read(given)) || undefined;
-    const text = direct && !/(mvnw|gradlew|\.bin\/.*)$/.test(direct) ? await read(direct) : '';
+    const text = direct ? await read(direct) : '';
     return /^#!.*\b(ba)?sh\b/.test(text) ? text : undefined;
   }
 
@@ -71,7 +79,9 @@ export async function definitionOf(folder: Folder, command: TestCommand): Promis
     return (await Promise.all(expanded)).join('\n');
   }
 
-  return expand(command.definition ?? command.script, 0);
+  // A definition lists the calls of a loop as if each were made once.
+  const fromScript = await expand(command.script, 0);
+  return command.definition && !hasLoop(fromScript) ? expand(command.definition, 0) : fromScript;
 }
 
 function scriptsIn(manifest: string): ReturnType<typeof fields> {

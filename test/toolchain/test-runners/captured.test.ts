@@ -120,6 +120,7 @@ describe('a run is not complete', () => {
     ],
     ['behind a Make target that is not expanded', mocha, { definition: 'make test' }],
     ['under tox, which may have more commands', captured('pytest'), { definition: 'tox -e py' }],
+    ['in a loop', mocha, { definition: 'for d in a b; do mocha $d || exit 1; done' }],
     ['after a signal', mocha, { exitCode: 139 }],
     [
       'when coverage is too low as well',
@@ -156,6 +157,11 @@ it('is complete after an earlier command passed', async () => {
 it('is complete if only another package script has a bail flag', async () => {
   const tree = { 'package.json': '{"scripts":{"test":"mocha","quick":"mocha --bail"}}' };
   expect((await replay(captured('mocha'), { definition: 'npm test', tree })).complete).toBe(true);
+});
+
+it("does not take the lines of Maven's wrapper for further commands", async () => {
+  const tree = { mvnw: '#!/bin/sh\nfind_java\nexec_maven "$@"\n' };
+  expect((await replay(captured('maven'), { definition: 'sh mvnw test', tree })).complete).toBe(true);
 });
 
 it('gives an excerpt and no names for an unknown runner', async () => {

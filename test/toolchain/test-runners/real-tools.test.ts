@@ -119,7 +119,7 @@ needs('go version')('Go, if it is installed', { timeout: 180_000 }, () => {
     func TestOk(t *testing.T) {}`);
   const tree = { 'go.mod': 'module example.com/app\n', 'a_test.go': suite, 'sub/a_test.go': suite };
 
-  it.each(['go test -count=1 ./...', 'go test -count=1 ./... -v'])(
+  it.each(['go test -count=1 ./...', 'go test -count=1 ./... -v', 'go test -count=1 -json ./...'])(
     'qualifies and reruns tests after %s',
     async (script) => {
       const [first, second] = await runTwice(tree, { script }, cache());

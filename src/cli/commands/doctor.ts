@@ -71,7 +71,7 @@ export async function doctor(options: { repo: string; json?: boolean }, io: Io):
     // The CLI runs a person's own commands without a sandbox. The App runs none.
     await check('sandbox', () => checkSandbox(io.env), operating ? 'failed' : 'warning'),
     await check('configuration', async () => checkProject(project, files.length)),
-    local ? await check('projects', () => detect(local)) : skipped('projects', 'this folder is not a git repository'),
+    ...(local ? [await check('projects', () => detect(local))] : []),
     ...(await checkModels(env, project, settings)),
     ofApp,
     ...(settings ? [await checkDataFolder(settings.queue.dataDir)] : []),

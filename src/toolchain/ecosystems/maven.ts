@@ -1,5 +1,5 @@
 import { posix } from 'node:path';
-import { type Provided, provide } from '../projects/provide.ts';
+import { optional, type Provided, provide } from '../projects/provide.ts';
 import { commandLine, operands, optionValues } from '../projects/statements.ts';
 import { type Folder, filesIn, hasFile, join, textOf } from '../projects/tree.ts';
 import type { Job } from '../projects/workflows.ts';
@@ -13,20 +13,20 @@ const NO_TESTS =
 
 const NEWER_MAVEN = '3.9.11';
 
-/** Many builds refuse the older Maven that Linux distributions ship. That Maven can download a newer one. */
+/**
+ * Many plugins refuse the Maven 3.8 that Linux distributions ship, and GitHub's runners have 3.9. The older Maven
+ * downloads the newer one. If that fails, the older one is used.
+ */
 function provideMaven(): Provided {
-  const unless = "! mvn --batch-mode --quiet validate 2>&1 | grep -Eqi 'Detected Maven Version|requires Maven version'";
+  const accepts = 'Apache Maven (3\\.(9|[1-9][0-9])|[4-9])\\.';
   const artifact = `org.apache.maven:apache-maven:${NEWER_MAVEN}:tar.gz:bin`;
-  const { command, binFolder } = provide(
-    { program: 'mvn', version: NEWER_MAVEN, unless, source: 'the convention for pom.xml' },
-    'bin',
-    [
-      `mvn --batch-mode --quiet --strict-checksums dependency:copy -Dartifact=${artifact} -DoutputDirectory="$new"`,
-      `tar -xzf apache-maven-${NEWER_MAVEN}-bin.tar.gz --strip-components=1`,
-    ],
-  );
+  const tool = { program: 'mvn', version: NEWER_MAVEN, accepts, source: 'the convention for pom.xml' };
+  const { command, binFolder } = provide(tool, 'bin', [
+    `mvn --batch-mode --quiet --strict-checksums dependency:copy -Dartifact=${artifact} -DoutputDirectory="$new"`,
+    `tar -xzf apache-maven-${NEWER_MAVEN}-bin.tar.gz --strip-components=1`,
+  ]);
   return {
-    command: { ...command, summary: `install Maven ${NEWER_MAVEN} if the build refuses the machine's` },
+    command: { ...optional(command), summary: `install Maven ${NEWER_MAVEN} if the machine's is older than 3.9` },
     binFolder,
   };
 }
@@ -76,6 +76,8 @@ export const maven: Ecosystem = {
     const wrapped = hasFile(folder, 'mvnw') && hasFile(folder, '.mvn/wrapper/maven-wrapper.properties');
     const provided = wrapped ? [] : [provideMaven()];
     const mvn = `${wrapped ? 'sh mvnw' : 'mvn'} --batch-mode --no-transfer-progress`;
+    // A module may need another module's jar. Otherwise compiling is enough, and the tests reuse the classes.
+    const buildGoal = goal !== 'test' && textOf(folder, 'pom.xml').includes('<module>') ? 'package' : 'test';
     const run = commandLine([goal, ...options]);
     const command = (script: string) =>
       step ? { script, source: step.command.source } : convention(script, 'pom.xml');
@@ -97,7 +99,7 @@ export const maven: Ecosystem = {
           exemptFromAllowList: true,
         }),
       ],
-      build: [command(`${mvn} ${run} -DskipTests`)],
+      build: [command(`${mvn} ${commandLine([buildGoal, ...options])} -DskipTests`)],
       test: filesIn(folder).some((path) => /(^|\/)(src\/)?tests?\//.test(path))
         ? [command(`${mvn} --fail-at-end ${run}`)]
         : [],

@@ -124,7 +124,8 @@ function syncCommand(folder: Folder, manager: Exclude<Manager, 'pip'>, requires:
   }
   if (manager === 'pdm') {
     const selected = has('group::all') ? [':all'] : [...groups, ...extras, ...known('group', extrasOf(folder))];
-    return commandLine(['pdm', 'install', ...each('-G', selected)]);
+    const check = hasFile(folder, 'pdm.lock') && !has('manager:pdm') ? ['--check'] : [];
+    return commandLine(['pdm', 'install', ...check, ...each('-G', selected)]);
   }
   // Without a workflow that says otherwise, a lockfile that is out of date is an error.
   const lenient = has('option:--frozen') ? ['--frozen'] : has('manager:uv') ? [] : ['--locked'];
@@ -196,5 +197,7 @@ export function provideManager(folder: Folder, manager: Manager, jobs: Job[]): P
       : 'the workflow that installs it'
     : `the convention for ${manager}`;
   const accepts = exact ? startingWith(version) : version ? undefined : '[0-9]';
-  return fromPyPi({ program: manager, version: version || 'latest', accepts, source }, [manager + range]);
+  // PDM's `locked` extra pins its dependencies to those that it was released with.
+  const name = manager === 'pdm' ? 'pdm[locked]' : manager;
+  return fromPyPi({ program: manager, version: version || 'latest', accepts, source }, [name + range]);
 }

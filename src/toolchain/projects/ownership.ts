@@ -49,7 +49,8 @@ function refusalOf(step: Step, folder: Folder, ecosystem: Ecosystem, paths: stri
   // In the cases below, the ecosystem's convention runs the same tests more reliably.
   const runners = step.calls.filter(({ role }) => role === 'test');
   const loops =
-    !step.command.script.includes('$') && runners.some(({ words }) => words.some((word) => /^\$\{?\w/.test(word)));
+    !step.command.script.includes('$') &&
+    runners.some(({ words }) => words.some((word) => /^(?!-).*\$\{?\w/.test(word)));
   if (ecosystem.hasStandardRunner && loops)
     return 'It chooses its tests as it runs, and may stop at the first failure.';
   return runners.length > 0 || ecosystem.hasStandardRunner ? unknownProgram : undefined;

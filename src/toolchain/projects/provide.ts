@@ -9,8 +9,6 @@ export interface Tool {
   version: string;
   /** An extended regular expression. The machine's copy is used if its `--version` matches. */
   accepts?: string;
-  /** In place of `accepts`: a command that succeeds if the machine's copy will do. */
-  unless?: string;
   source: string;
 }
 
@@ -25,8 +23,8 @@ const TOOLS = '.local/share/sluice/tools';
  * Each install goes into a new folder, and a link to it is made last. Set-ups that run at once therefore never see
  * half an install, and the first link wins.
  */
-export function provide({ program, version, accepts, unless, source }: Tool, bin: string, install: string[]): Provided {
-  const suffices = unless ?? (accepts && `${program} --version 2>/dev/null | grep -Eq ${quote(accepts)}`);
+export function provide({ program, version, accepts, source }: Tool, bin: string, install: string[]): Provided {
+  const suffices = accepts && `${program} --version 2>/dev/null | grep -Eq ${quote(accepts)}`;
   const digest = createHash('sha256').update(install.join('\n')).digest('hex').slice(0, 8);
   const folder = `${TOOLS}/${program}-${version.replace(/[^\w.]+/g, '_')}-${digest}`;
   const script = [
@@ -83,7 +81,7 @@ export function fromPyPi(tool: Tool, requirements: string[]): Provided {
   ]);
 }
 
-/** For an install that only a linter needs. If it fails, the linter is skipped and the tests still run. */
+/** For an install that the tests can do without, such as a linter's. If it fails, set-up goes on. */
 export function optional(command: ProjectCommand): ProjectCommand {
   // A shell ignores `set -e` in a subshell on the left of `||`.
   const script = command.script.includes('\n') ? `(\n${command.script}\n)\ntrue` : `${command.script} || true`;

@@ -113,7 +113,7 @@ describe('Python', () => {
     ],
     [
       { 'pyproject.toml': `${PACKAGE}[tool.pdm.dev-dependencies]\ntest = ["pytest"]`, 'pdm.lock': locked('pytest') },
-      ['install pdm latest if it is missing', 'pdm install -G test'],
+      ['install pdm latest if it is missing', 'pdm install --check -G test'],
     ],
     [{ 'pyproject.toml': `${PACKAGE}[project.optional-dependencies]\ntest = ["six"]` }, [`${PIP} -e '.[test]' pytest`]],
     [

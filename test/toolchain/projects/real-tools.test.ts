@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
-import { existsSync, readFileSync, symlinkSync, unlinkSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, symlinkSync, unlinkSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
@@ -110,16 +110,15 @@ it('downloads all that Maven needs during set-up, and fails the build on Java th
   const tree = Object.fromEntries(
     paths.map((path) => [path, readFileSync(new URL(`../../fixtures/maven/${path}`, import.meta.url), 'utf8')]),
   );
-  const { run, write, root } = await open(
-    { ...tree, '.mvn/maven.config': '--settings=settings.xml' },
-    { MAVEN_OPTS: '-XX:TieredStopAtLevel=1 -XX:+UseSerialGC' },
-  );
+  const { run, write, root } = await open(tree);
+  // Java ignores HOME, and Maven reads .mavenrc from it.
+  write('../.mavenrc', 'MAVEN_OPTS="-Duser.home=$HOME -XX:TieredStopAtLevel=1 -XX:+UseSerialGC"');
+  mkdirSync(join(root, '../.m2'));
   const mirror = join(root, '../mirror');
   symlinkSync(downloads, mirror);
   write(
-    'settings.xml',
-    `<settings><localRepository>${root}/../local</localRepository>
-    <mirrors><mirror><id>test</id><mirrorOf>*</mirrorOf><url>file://${mirror}</url></mirror></mirrors></settings>`,
+    '../.m2/settings.xml',
+    `<settings><mirrors><mirror><id>test</id><mirrorOf>*</mirrorOf><url>file://${mirror}</url></mirror></mirrors></settings>`,
   );
   expect((await run('setup')).failed).toBeUndefined();
   unlinkSync(mirror);

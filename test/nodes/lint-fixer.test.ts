@@ -50,10 +50,10 @@ test('offers nothing where formatting only the changed lines would break the fil
 });
 
 test('uses a configuration file only for the types of file that the repository keeps formatted', async () => {
-  const base = { ...PRETTIER, 'a.js': 'a();\n', 'a.md': '* a\n', 'b.md': '* b\n', 'c.md': '* c\n' };
-  const { patch, leftOut } = await fix(base, { 'new.js': 'b( )\n', 'new.md': '* new\n' });
+  const base = { ...PRETTIER, 'a.js': 'a();\n', 'a.css': 'a{}\n', 'b.css': 'b{}\n', 'c.css': 'c{}\n' };
+  const { patch, leftOut } = await fix(base, { 'new.js': 'b( )\n', 'new.css': 'p{}\n', 'new.md': '* new\n' });
   expect(patch).toEqual({ 'new.js': 'b();\n' });
-  expect(leftOut).toContain('prettier on new.md');
+  expect(leftOut).toContain('prettier on new.css');
 });
 
 test.runIf(available('rustfmt --version')).each([

@@ -136,7 +136,9 @@ async function guess(
     .paths.map((path) => posix.join(project.path, path))
     .filter((path) => definition.reads.test(path) && !isLockfile(path));
   return {
-    paths: paths.filter((path) => !rivals.some(({ reads }) => reads.test(path))),
+    paths: paths.filter(
+      (path) => !definition.neverGuessed?.test(path) && !rivals.some(({ reads }) => reads.test(path)),
+    ),
     commands,
     inferred: { from: definition.convention?.test(configuration ?? '') ? 'convention' : 'configuration', candidates },
   };

@@ -29,6 +29,8 @@ export interface FormatterDefinition extends Tool, Pick<LinterDefinition, 'exclu
   formats?: boolean;
   /** The command that rewrites the paths that follow it. `path` is one of them, from `folder`. */
   command(folder: FolderView, path: string): Promise<string> | string;
+  /** Matches the files that it is given only by a command of the repository. A configuration file is not enough. */
+  neverGuessed?: RegExp;
   /** Its command takes no paths. */
   findsFiles?: boolean;
   /** Turns the repository's own run of the tool into one that rewrites files. */

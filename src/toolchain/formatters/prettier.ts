@@ -9,6 +9,8 @@ export const prettier: FormatterDefinition = {
   configuration: (folder) =>
     folder.find(/^(\.prettierrc(\.\w+)?|prettier\.config\.[cm]?[jt]s)$/) ?? packageJsonKey(folder, 'prettier'),
   formats: true,
+  // Documentation is often edited in a browser, where no hook runs, and merged as it is.
+  neverGuessed: /\.mdx?$/,
   command: () => 'prettier --write --ignore-unknown --no-color',
   rewrite: { add: '--write', flags: /^(-[clw]|--(check|list-different|write|cache))$/ },
   configOption: { name: /prettier/, option: '--config' },

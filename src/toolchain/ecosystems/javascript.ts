@@ -83,8 +83,7 @@ export const javascript: Ecosystem = {
         ...unique([folder, root].map(({ directory }) => join(directory, 'node_modules/.bin'))),
         ...(provided ? [provided.binFolder] : []),
       ],
-      // pnpm would otherwise replace itself with the pinned version, even one that cannot run on this Node.
-      ...(manager.name === 'pnpm' && { env: { npm_config_manage_package_manager_versions: 'false' } }),
+      env: environmentFor(manager),
     };
   },
 
@@ -149,4 +148,11 @@ function prepareBuild(folder: Folder, { name }: Manager, build: Step[]): Project
   return builds && build.length === 0
     ? [{ script: runScript(name, 'prepare'), source, definition: body, exemptFromAllowList: true }]
     : [];
+}
+
+/** The machine's Node may be older than CI's. npm only warns about that, and the others are made to do the same. */
+function environmentFor({ name, berry }: Manager): Record<string, string> {
+  // pnpm would otherwise replace itself with the pinned version, even one that cannot run on this Node.
+  if (name === 'pnpm') return { npm_config_manage_package_manager_versions: 'false' };
+  return name === 'yarn' && !berry ? { YARN_IGNORE_ENGINES: 'true' } : {};
 }

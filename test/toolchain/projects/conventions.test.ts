@@ -219,3 +219,8 @@ it('knows the files that decide what is installed', () => {
   ];
   expect([...deciding, 'src/a.py', 'README.md'].filter(decidesInstall)).toEqual(deciding);
 });
+
+it("lets Yarn 1 install packages that ask for a newer Node than the machine's", async () => {
+  const { setup } = await only({ ...manifest(), 'yarn.lock': '' });
+  expect(setup.at(-1)?.env).toEqual({ YARN_IGNORE_ENGINES: 'true' });
+});

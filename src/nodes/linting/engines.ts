@@ -26,9 +26,9 @@ export async function linterEngines(context: NodeContext<unknown>, ignore: reado
   await changedTextFiles(context, ignore);
   const changed = (await workspace.change(tree)).files.flatMap(pathsOf);
   if (changed.length === 0) return [];
-  const { affected } = await context.projects();
+  const { all, affected } = await context.projects();
   const { linters, skipped } = await findLinters(workspace.files(tree), {
-    projects: affected,
+    projects: all,
     analyzers: configuration.analyzers,
   });
   const notRun = affected.flatMap((project) => project.skipped.filter(({ phase }) => phase === 'lint'));

@@ -3,7 +3,7 @@ import type { Assessment } from '../../engine/assessment.ts';
 import type { Observation } from '../../engine/finding.ts';
 import { nodesOf } from '../../engine/run.ts';
 import { CommandRefused } from '../../policy/commands.ts';
-import { readLintOutput } from '../../toolchain/analyzers.ts';
+import { outputDirectory, readLintOutput } from '../../toolchain/analyzers.ts';
 import { errorExcerpt } from '../../toolchain/error-excerpt.ts';
 import { missingProgram } from '../../toolchain/missing-program.ts';
 import type { Project, ProjectCommand } from '../../toolchain/projects/project.ts';
@@ -136,7 +136,7 @@ async function runOnce(
   context: NodeContext<unknown>,
   { folder, tree, command }: { folder: WorkFolder; tree: string; command: ProjectCommand },
 ): Promise<LintRun[]> {
-  const { ifInstalled, directory = '.', script } = command;
+  const { ifInstalled, script } = command;
   try {
     const result = await folder.run(command);
     if (result.exitCode !== 0 && ifInstalled) {
@@ -146,8 +146,12 @@ async function runOnce(
         return [];
       }
     }
+    const directory = outputDirectory(command);
     const place = { name: sourceName(script), root: folder.root, directory, files: context.workspace.files(tree) };
-    const observations = await readLintOutput(`${result.stdout.toString()}\n${result.log}`, place);
+    const observations = await readLintOutput(
+      result.fullLog?.toString() ?? `${result.stdout.toString()}\n${result.log}`,
+      place,
+    );
     if (result.exitCode === 0) return [{ command, exitCode: 0, observations }];
     const excerpt = errorExcerpt(result.log.replaceAll(`${folder.root}/`, ''));
     return [{ command, exitCode: result.exitCode, observations, excerpt, missing: missingProgram(result) }];

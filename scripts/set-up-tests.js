@@ -1,4 +1,4 @@
-// Runs `set-up.js` with the same arguments, and installs the programs and Maven plugins that the tests need.
+// Runs `set-up.js` with the same arguments, and installs the programs, Maven plugins and Python linters that the tests need.
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 
@@ -20,6 +20,7 @@ function installMissing() {
 const installing = installMissing();
 await import('./set-up.js');
 await import('./maven-repository.js');
+await import('./python-tools.js');
 await installing;
 if (missing().length > 0) {
   console.error(`The tests need Linux with ${missing().join(' and ')}. Install that with your package manager.`);

@@ -169,7 +169,7 @@ describe('commands', () => {
     const { scripts } = JSON.parse(read('package.json'));
     expect(blocks('README.md', 'sh').map((line) => scripts[/^npm (?:run )?(\w+)$/.exec(line)?.[1]])).toEqual([
       'node scripts/set-up.js && node scripts/demo.js',
-      'node scripts/set-up-tests.js test/contracts && vitest run --mode short',
+      'node scripts/set-up-tests.js test/contracts && vitest run',
     ]);
   });
 });

@@ -24,7 +24,6 @@ jobs:
       - name: Let bubblewrap make user namespaces
         run: sudo sysctl -qew kernel.apparmor_restrict_unprivileged_userns=0
       - run: .ci/run
-      - run: npm run test:long
       - name: Tag a commit that holds the bundle
         run: scripts/tag-release.sh
       - name: Push the tag

@@ -245,11 +245,16 @@ export const CASES = [
   [
     'TestRunner',
     {
-      test_command: ['fail', /exit code 1/],
-      retry_flaky: [1, /"fail".*\n.*"fail"/],
+      test_command: ['fail', /`fail` fails/],
       env_vars: [{ MODE: 'ci' }, /"MODE":"ci"/],
     },
   ],
+  [
+    'TestRunner',
+    { retry_flaky: [0, gone(/"fail".*\n.*"fail"/)] },
+    { config: { test_command: 'fail', compare_with_base: false } },
+  ],
+  ['TestRunner', { compare_with_base: [false, gone(/cannot be compared/)] }, { config: { test_command: 'fail' } }],
   ['TestRunner', { coverage_threshold: [90, /asks for 90%/], output_verbose: [true, /Verbose output/] }],
   ['TestRunner', { coverage_enabled: [false, gone(/asks for 90%/)] }, { config: { coverage_threshold: 90 } }],
   ['TestRunner', { test_head: [false, gone(/npm test.*\n.*npm test/)] }, { before: [write] }],

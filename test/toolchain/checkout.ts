@@ -13,7 +13,12 @@ export type Tree = Record<string, string>;
 
 const TOOLS = fileURLToPath(new URL('../../node_modules/.bin', import.meta.url));
 const LOOPBACK_ONLY = new URL('../support/loopback-only.js', import.meta.url).href;
-const MACHINE = { PATH: process.env.PATH, RUSTUP_HOME: process.env.RUSTUP_HOME ?? join(homedir(), '.rustup') };
+/** Last on the PATH, so that `python3` stays the machine's. */
+const PYTHON_TOOLS = fileURLToPath(new URL('../../node_modules/.cache/python/bin', import.meta.url));
+const MACHINE = {
+  PATH: `${process.env.PATH}:${PYTHON_TOOLS}`,
+  RUSTUP_HOME: process.env.RUSTUP_HOME ?? join(homedir(), '.rustup'),
+};
 
 export function filesOf(tree: Tree): Files {
   return {

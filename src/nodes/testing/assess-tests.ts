@@ -104,13 +104,13 @@ export function createTestAssessor(context: NodeContext<unknown>, options: Optio
       const judged = isIdle ? [] : await judgeCommands(target, project.test, reference);
       const assessments: Assessment[] = [];
       for (const { run: each, judgement } of judged) {
-        const name = `${each.counts ? count(each.counts.passed, 'test') : shown({ script: each.command.script })}${where}`;
+        const name = `${each.counts ? count(each.counts.passed, 'test') : shown({ ...each.command, directory: '.' })}${where}`;
         assessments.push({ ...common, name, ...(await withAdvice(context, each, judgement)) });
       }
       if (nothingToTest) {
         const built = { ...common, kind: undefined, name: `the build${where}`, summary: `the build${where} passed` };
         if (project.build.length > 0) assessments.push({ ...built, outcome: 'passed' });
-        assessments.push({ ...common, name: `tests${where}`, outcome: 'absent', ...whyNoTests(project, where) });
+        assessments.push({ ...common, name: `tests${where}`, ...whyNoTests(project, where) });
       }
       const runs = judged.map((each) => each.run);
       const log = (runs.find(anyFailed) ?? runs.at(-1))?.log;
@@ -170,7 +170,16 @@ function mayBeEmptied(run: CommandRun, before: readonly ProjectCommand[]): boole
   return !anyPassed(run) || (!run.counts && !known.includes(textOf(run.command)));
 }
 
-function whyNoTests({ configured }: Project, where: string): Pick<Assessment, 'summary' | 'remedy'> {
-  if (configured.includes('test')) return { summary: `the tests${where} are turned off` };
-  return { summary: `no tests were found${where}`, remedy: 'Set `test:` in .github/sluice.yml to add them.' };
+function whyNoTests({ configured, skipped }: Project, where: string): Judgement {
+  if (configured.includes('test')) return { outcome: 'absent', summary: `the tests${where} are turned off` };
+  const refused = skipped.find(({ phase }) => phase === 'test');
+  if (!refused) {
+    const remedy = 'Set `test:` in .github/sluice.yml to add them.';
+    return { outcome: 'absent', summary: `no tests were found${where}`, remedy };
+  }
+  return {
+    outcome: 'unchecked',
+    summary: `Sluice cannot run the tests${where} as CI does`,
+    remedy: `${refused.what}: ${refused.reason} Set \`test:\` in .github/sluice.yml to a command that runs here, or to false.`,
+  };
 }

@@ -55,6 +55,8 @@ export const rust: Ecosystem = {
         found.workflowSteps.some(({ calls }) => calls.some(({ words }) => words.includes('--locked'))));
     const direct = test.filter(({ script }) => script.startsWith('cargo test') && soleCall(script));
     return {
+      // Toolchains come from the machine. Otherwise rustup tries to install what rust-toolchain.toml lists.
+      env: { RUSTUP_AUTO_INSTALL: '0' },
       setup: [convention(locked ? 'cargo fetch --locked' : 'cargo fetch', 'Cargo.toml')],
       // It compiles exactly what the tests use, so nothing is compiled twice.
       build: direct

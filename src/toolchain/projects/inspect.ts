@@ -10,7 +10,9 @@ const MAX_DEPTH = 10;
 const MAX_CALLS = 2000;
 const HARMLESS =
   /^(echo|printf|true|false|:|exit|set|export|unset|source|\.|test|\[|pwd|ls|cat|tee|mkdir|rm|rimraf|cp|mv|touch|chmod|which|command|find|grep|sort|wc|head|tail|tr|sed|awk|git|diff|nproc|dirname|uname|sleep)$/;
-const NO_OP = /^(echo|printf|true|false|:|exit|sleep|pwd|ls)$/;
+const CANNOT_FAIL = /^((echo|printf|true|:|sleep|pwd|ls|set)( |$)|exit( 0)?$)/;
+/** What `npm init` and its like write in place of a script. It fails on purpose. */
+const PLACEHOLDER = /^echo .*\b(no (tests?|lint\w*)|not (implemented|supported)|todo)\b/i;
 const WRAPPER = /^(env|cross-env|time|exec|nice|xvfb-run|xargs|timeout)$/;
 
 export function inspect(script: string, folder: Folder): Inspection {
@@ -117,8 +119,10 @@ export function roleOf({ calls, names }: Inspection): Role | undefined {
   const name = names[0]?.name ?? '';
   const named = NAMED_ROLES.find(([pattern]) => pattern.test(name))?.[1];
   if (roles.size === 0) {
-    // A script such as `diff expected actual` is a check. One that only prints or exits is a placeholder.
-    const acts = calls.some(({ words }) => !NO_OP.test(words[0] ?? '') && !words.includes('--version'));
+    // A script such as `diff expected actual` is a check. One that only prints is not.
+    const lines = calls.map(({ words }) => words.join(' '));
+    const isPlaceholder = lines.length <= 2 && PLACEHOLDER.test(lines[0] ?? '');
+    const acts = !isPlaceholder && lines.some((line) => !CANNOT_FAIL.test(line) && !line.includes('--version'));
     return acts && named ? named : 'harmless';
   }
   if (roles.has('test') || /^tests?$/.test(name)) return 'test';

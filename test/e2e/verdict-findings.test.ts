@@ -45,6 +45,11 @@ describe("the repository's own lint command", () => {
     expect((await review({ ...LINTED, 'lint.sh': 'echo broken; exit 1\n' }, SOUND)).outcome).toBe('unchecked');
   });
 
+  it('is the configured one, if there is one', async () => {
+    const result = await review({ ...LINTED, ...configured({ lint: 'test ! -e src/more.js' }) }, SOUND);
+    expect([result.outcome, result.node('review').summary]).toEqual(['failed', '`test ! -e src/more.js` fails']);
+  });
+
   it('does not pass a change that deletes it', async () => {
     const result = await review(LINTED, { 'package.json': SHOP['package.json'], 'src/more.js': '// FIXME\n' });
     expect(result.outcome).toBe('failed');

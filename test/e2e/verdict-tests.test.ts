@@ -222,6 +222,16 @@ describe('a change that takes the tests away', () => {
   });
 });
 
+it('takes test_command for test', async () => {
+  const base = { ...SHOP, ...configured({ test_command: 'test ! -e src/more.js' }) };
+  expect((await review(base, SOUND)).outcome).toBe('failed');
+});
+
+it('cannot check a repository whose only tests need Docker', async () => {
+  const result = await review({ ...SHOP, 'package.json': manifest({ test: 'docker compose run tests' }) }, BROKEN);
+  expect(result.unchecked).toMatchObject([{ remedy: expect.stringContaining('It needs containers') }]);
+});
+
 it('says exactly what ran in a repository with no tests and no linter', async () => {
   const { stdout, code } = await localRepo({ 'README.md': '# Notes\n' }, TYPO).sluice(['run']);
   expect(stdout).toMatch(/Secret scan passed\. No tests were found, and no linter ran\. Set `test:`/);

@@ -61,6 +61,13 @@ const THRESHOLDS = ['default', ...INSIGHT_KINDS].map((kind) =>
 const CONFIGURATION = [
   ['e2e/action', 'an untidy pull request gains exactly one commit', 'require_approval'],
   ['e2e/cli', "parallel writers see none of each other's edits", 'setup'],
+  ['e2e/verdict-tests', 'runs before the tests, on the tree under test', 'build test'],
+  ['e2e/verdict-tests', 'takes test_command for test', 'test_command'],
+  ['e2e/verdict-findings', 'is the configured one', 'lint'],
+  ['e2e/verdict-findings', 'passes on the commit that holds the fix', 'format'],
+  ['e2e/verdict-github', 'says "Could not check" with on_unchecked', 'on_unchecked'],
+  ['e2e/verdict-projects', 'runs the listed projects', under('projects', 'path setup build lint format test')],
+  ['toolchain/analyzers', "directory: './web/'", 'analyzers.directory'],
   ['e2e/app-action', 'hands each intent to the workflow', 'runner'],
   [
     'e2e/language-settings',

@@ -80,7 +80,9 @@ function offlineRefusal({ calls, names, role }: Step): string | undefined {
 function withoutRepeats(steps: Step[], keysOf = callKeys): Step[] {
   const seen = new Set<string>();
   return steps.filter((step) => {
-    const keys = keysOf(step).filter((key) => !seen.has(key));
+    const own = keysOf(step);
+    // A step that calls no known tool is compared by its text.
+    const keys = (own.length > 0 ? own : [step.command.script]).filter((key) => !seen.has(key));
     for (const key of keys) seen.add(key);
     return keys.length > 0;
   });

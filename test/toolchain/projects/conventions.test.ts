@@ -50,9 +50,12 @@ describe('JavaScript', () => {
     },
   );
 
-  it.each(['node check.js', 'diff expected actual', 'xo'])('runs the test script `%s`', async (test) => {
-    expect(await scripts(manifest({ scripts: { test } }), 'test')).toEqual(['npm test']);
-  });
+  it.each(['node check.js', 'diff expected actual', 'xo', 'echo broken; exit 1'])(
+    'runs the test script `%s`',
+    async (test) => {
+      expect(await scripts(manifest({ scripts: { test } }), 'test')).toEqual(['npm test']);
+    },
+  );
 
   it('lints with scripts that check, and formats with one that writes', async () => {
     const tree = manifest({

@@ -1,0 +1,112 @@
+// The verdict in repositories with several projects and in other languages, through the built CLI and the real tools.
+import { homedir } from 'node:os';
+import { join } from 'node:path';
+import { describe, expect, it } from 'vitest';
+import { sluiceFiles } from '../support/samples.ts';
+import { BROKEN, review, reviewIn, SHOP, SOUND } from '../support/verdicts.ts';
+import { available } from '../toolchain/checkout.ts';
+
+const inFolder = (folder, files) =>
+  Object.fromEntries(Object.entries(files).map(([path, text]) => [`${folder}/${path}`, text]));
+
+describe('projects in folders', () => {
+  const TWO = { ...inFolder('web', SHOP), ...inFolder('api', SHOP) };
+
+  it('tests the only project where it is, and places a failure from the root', async () => {
+    const result = await review(inFolder('web', SHOP), inFolder('web', BROKEN));
+    expect([result.outcome, result.node('test').result.failures[0].path]).toEqual(['failed', 'web/test/shop.test.js']);
+  });
+
+  it('tests only the project that the change touches', async () => {
+    expect((await review(TWO, inFolder('web', SOUND))).node('test').result.passed).toBe(2);
+  });
+
+  it("tests one project although another's set-up fails, and its failure outranks that", async () => {
+    const config = { projects: [{ path: 'api', setup: 'exit 1' }, { path: 'web' }] };
+    const result = await review(
+      { ...TWO, ...sluiceFiles({ config }) },
+      { ...inFolder('api', SOUND), ...inFolder('web', BROKEN) },
+    );
+    expect([result.unchecked.length, result.node('test').result.failed]).toEqual([1, 1]);
+  });
+
+  it('passes a change that deletes a whole project', async () => {
+    const deleted = Object.fromEntries(Object.keys(inFolder('api', SHOP)).map((path) => [path, null]));
+    expect((await review(TWO, deleted)).outcome).toBe('passed');
+  });
+
+  it('runs the listed projects, with each command in its folder', async () => {
+    const project = {
+      path: 'tool',
+      setup: 'touch installed',
+      build: 'test -e installed && cp notes.txt built.txt',
+      lint: 'test -e notes.txt',
+      format: "sed -i 's/teh/the/' notes.txt",
+      test: 'grep -q notes built.txt',
+    };
+    const base = { ...sluiceFiles({ config: { projects: [project] } }), 'tool/notes.txt': 'notes\n' };
+    const result = await review(base, { 'tool/notes.txt': 'teh notes\n' });
+    expect([result.outcome, result.node('review').status]).toEqual(['passed', 'success']);
+    expect(result.patch).toMatchObject({ files: [{ path: 'tool/notes.txt' }], tests: 'passed' });
+  });
+});
+
+/** Each has one test that has long failed, and one that fails if `total` is changed. */
+const LANGUAGES = [
+  {
+    name: 'Python',
+    probe: 'python3 -m pytest --version',
+    files: {
+      'test_shop.py':
+        'from shop import total\n\n\ndef test_total():\n    assert total(1, 2) == 3\n\n\ndef test_old():\n    assert 1 == 2\n',
+    },
+    path: 'shop.py',
+    code: (sum) => `def total(a, b):\n    return ${sum}\n`,
+    failing: { path: 'test_shop.py', line: 5 },
+  },
+  {
+    name: 'Go',
+    probe: 'go version',
+    files: {
+      'go.mod': 'module shop\n\ngo 1.20\n',
+      'shop_test.go':
+        'package shop\n\nimport "testing"\n\nfunc TestTotal(t *testing.T) {\n\tif Total(1, 2) != 3 {\n\t\tt.Fatal("wrong total")\n\t}\n}\n\nfunc TestOld(t *testing.T) { t.Fatal("old") }\n',
+    },
+    path: 'shop.go',
+    code: (sum) => `package shop\n\nfunc Total(a, b int) int { return ${sum} }\n`,
+    failing: { path: 'shop_test.go', line: 7 },
+  },
+  {
+    name: 'Rust',
+    probe: 'cargo --version',
+    files: {
+      'Cargo.toml': '[package]\nname = "shop"\nversion = "0.1.0"\nedition = "2021"\n',
+      'tests/total.rs': '#[test]\nfn total() {\n    assert_eq!(shop::total(1, 2), 3);\n}\n',
+      'tests/old.rs': '#[test]\nfn old() {\n    assert_eq!(1, 2);\n}\n',
+    },
+    path: 'src/lib.rs',
+    code: (sum) => `pub fn total(a: i32, b: i32) -> i32 {\n    ${sum}\n}\n`,
+    failing: { path: 'tests/total.rs', line: 3 },
+  },
+];
+
+it.for(LANGUAGES)('$name: forgives an old failure, and names a new one', async (language, { skip }) => {
+  const { probe, files, path, code, failing } = language;
+  skip(!available(probe), `\`${probe}\` fails on this machine.`);
+  const home = (name, folder) => ({ [name]: process.env[name] ?? join(homedir(), folder) });
+  const env = {
+    PATH: process.env.PATH,
+    GOPROXY: 'off',
+    ...home('RUSTUP_HOME', '.rustup'),
+    ...home('PYENV_ROOT', '.pyenv'),
+  };
+  // The tests reach no registry, and these projects need nothing from one.
+  const base = { ...files, ...sluiceFiles({ config: { setup: false } }), [path]: code('a + b') };
+  const sound = await review(base, { [path]: code('b + a') }, { env });
+  expect([sound.outcome, sound.patch, sound.node('test').result.passed]).toEqual(['passed', null, 1]);
+
+  sound.repo.commit({ [path]: code('a - b') });
+  const broken = await reviewIn(sound.repo, { env });
+  expect(broken.outcome).toBe('failed');
+  expect(broken.node('test').result.failures).toContainEqual(expect.objectContaining(failing));
+});

@@ -78,7 +78,11 @@ test('by default the fix waits, and the review carries it as a suggestion', asyn
 });
 
 test('a pull request whose tests are red gains no commit and fails, and its patch is only shown', async () => {
-  const red = { id: 'test', type: 'TestRunner', config: { test_command: 'echo "expected 3, got 4"; exit 1' } };
+  const red = {
+    id: 'test',
+    type: 'TestRunner',
+    config: { test_command: 'test ! -e notes.txt || { echo "expected 3, got 4"; exit 1; }' },
+  };
   const repo = github.createRepo({ files: sluiceFiles({ tidy: chain(TIDY.format, red, TIDY.publish) }) });
   const pr = repo.openPull({ files: TYPO });
   const head = pr.head();

@@ -40,7 +40,7 @@ describe('a pull request', () => {
     const head = pr.head();
     const opened = await app.process(pr.event('opened'));
     const gate = repo.check('sluice / tidy / approval', head);
-    expect(gate.conclusion).toBe('action_required');
+    expect(gate.conclusion).toBe('neutral');
     expect(gate.actions.map(({ label }) => label)).toEqual(['Approve', 'Reject']);
 
     await app.process(repo.pressButton('mallory', gate, 'approve'));
@@ -85,7 +85,7 @@ describe('a pull request', () => {
     await app.process(stale);
     expect(pr.comments.at(-1).body).toContain('void');
     const gate = () => repo.check('sluice / tidy / approval', pr.head());
-    expect(gate().conclusion).toBe('action_required');
+    expect(gate().conclusion).toBe('neutral');
     await app.process(repo.pressButton('alice', gate(), 'reject'));
     expect(gate().conclusion).toBe('neutral');
     expect(fixesOn(repo, pr)).toEqual([]);

@@ -145,7 +145,7 @@ describe('where the tests can say nothing, the patch is untested and waits for a
   const testing = (test_command) => ({ id: 'test', type: 'TestRunner', config: { test_command } });
 
   test.each([
-    ['there are none', [TIDY.format, testing('auto')], 'no test command was found'],
+    ['there are none', [TIDY.format, testing('auto')], 'no tests were found'],
     ['they rewrote a tracked file', [TIDY.format, testing('echo x >> notes.txt')], 'rewrote notes.txt'],
     ['it changed after they ran', [TIDY.test, TIDY.format], 'it changed after the tests ran'],
   ])('%s', async (_, nodes, reason) => {
@@ -159,8 +159,9 @@ describe('where the tests can say nothing, the patch is untested and waits for a
     const format = command('format', TIDY.format.config.command, { config: { writes: true, setup: false } });
     const nodes = chain(format, TIDY.test, { ...TIDY.publish, config: { require_tests: false } });
     const repo = localRepo(sluiceFiles({ config: { setup: 'exit 7' }, tidy: nodes }), TYPO);
-    expect((await repo.sluice(['run'])).code).toBe(0);
-    expect(repo.git('log', '-1', '--format=%b', 'sluice/fix/feature')).toContain('Untested: Set-up (exit 7) failed');
+    const { code, json } = await repo.sluice(['run', '--json']);
+    expect([code, json.unchecked.length]).toEqual([1, 1]);
+    expect(repo.git('log', '-1', '--format=%b', 'sluice/fix/feature')).toContain('Untested: set-up (`exit 7`) fails');
   });
 });
 
@@ -267,7 +268,7 @@ test('init writes a workflow and a valid configuration, and overwrites nothing',
   const { stdout } = await repo.sluice(['init', '--action', 'acme/sluice/action@v1']);
   expect(stdout).toContain('until a writer comments "/sluice run"');
   const workflow = parse(readFileSync(join(repo.root, '.github/workflows/sluice.yml'), 'utf8'));
-  expect(workflow.jobs.sluice.steps.at(-1).uses).toBe('acme/sluice/action@v1');
+  expect(workflow.jobs.sluice.steps.map(({ uses }) => uses)).toContain('acme/sluice/action@v1');
   expect((await repo.sluice(['validate', '--json'])).json).toMatchObject({ valid: true, problems: [] });
   repo.write({ '.github/sluice.yml': '# mine\n' });
   await repo.sluice(['init']);

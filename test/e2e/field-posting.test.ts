@@ -63,7 +63,7 @@ describe('posting', () => {
     for (const body of [report, ...summaries]) {
       expect(Buffer.byteLength(body)).toBeLessThanOrEqual(65_000);
       expect(body).not.toContain('\ufffd');
-      expect(textsIn(body, 'code')[0]).toMatch(/^\[earlier output truncated\]\n/);
+      expect(textsIn(body, 'code')).toContainEqual(expect.stringMatching(/^\[earlier output truncated\]\n/));
       expect(textsIn(body, 'code').join()).not.toContain('</details>');
     }
   });

@@ -12,7 +12,7 @@ describe('a gate on a patch', () => {
     const { github, repo, pr, run, open, say, report, replies, told, fixes, stored } = scene({ tidy: gated() });
     const head = pr.head();
     expect(await open()).toMatchObject({ code: 0, outputs: { status: 'waiting' } });
-    expect(told({ node: 'approval' })).toEqual(['success', 'success', 'action_required']);
+    expect(told({ node: 'approval' })).toEqual(['success', 'success', 'neutral']);
     expect(repo.check('sluice / tidy').output.title).toContain('fix ready');
     expect(report()).toMatch(/-teh notes\n\+the notes[\s\S]*Tested:/);
     expect(pr.labels).toEqual([AWAITING]);

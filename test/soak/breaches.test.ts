@@ -56,7 +56,7 @@ async function waitingAtGate(change) {
   }
   async function offer() {
     await ask();
-    await check('approval', 'action_required');
+    await check('approval', 'neutral');
     await conclude();
   }
   async function push({ files, state } = {}) {

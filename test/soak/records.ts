@@ -46,7 +46,7 @@ export const gatesOn = ({ checks }, commit) =>
 /** Whether a writer approved the patch that was offered on this commit: by comment, button or label. */
 export function isApproved(record, commit) {
   const { commands, acts, pr } = record;
-  const gates = gatesOn(record, commit).filter((gate) => concluded(gate, 'action_required'));
+  const gates = gatesOn(record, commit).filter((gate) => concluded(gate, 'neutral'));
   if (gates.length === 0) return false;
   const digests = gates.flatMap(({ history }) => history.map(({ external_id }) => external_id?.split('/')[5]));
   // The server numbers everything from one counter, so ids give the order.

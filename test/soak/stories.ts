@@ -39,7 +39,7 @@ export function stageFor({ repo, pipeline, title, dice, post, until, secretFile 
     async verdict() {
       await until('a verdict', () => status() && (status().state !== 'pending' || status().description === CEILING));
       if (!status().description.includes('fix ready')) return undefined;
-      await until('the gate', () => gate()?.conclusion === 'action_required');
+      await until('the gate', () => gate()?.conclusion === 'neutral');
       return gate();
     },
     /** The event of an approval of what waits now, in one of its four forms. */

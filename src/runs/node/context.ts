@@ -104,9 +104,11 @@ export async function createContext(
     async withFolder(work, options = {}) {
       const { tree: at = tree, project, settings = configuration, origin, timeoutMs } = options;
       demand('run');
-      const wanted = options.setup === false ? undefined : await setupFor(workspace, { tree: at, project, settings });
-      for (const command of wanted?.commands ?? []) check(command, 'setup');
-      const setup = wanted?.commands.length ? { commands: wanted.commands, tree: wanted.tree } : undefined;
+      const wanted =
+        options.setup === false && !project ? undefined : await setupFor(workspace, { tree: at, project, settings });
+      const commands = options.setup === false ? [] : (wanted?.commands ?? []);
+      for (const command of commands) check(command, 'setup');
+      const setup = wanted && commands.length > 0 ? { commands, tree: wanted.tree } : undefined;
       const commit = at === workspace.mergeBase ? at : undefined;
       return workspace.folders.lend({ tree: at, commit, setup, signal }, (folder) =>
         work({
@@ -114,7 +116,9 @@ export async function createContext(
           async run(command) {
             check(command, type.name, origin);
             const limit = withTimeout(signal, timeoutMs);
-            return folder.run({ binFolders: wanted?.binFolders, ...command }, limit.signal).finally(limit.release);
+            const env = wanted?.env ? { ...wanted.env, ...command.env } : command.env;
+            const binFolders = command.binFolders ?? (setup && wanted?.binFolders);
+            return folder.run({ ...command, env, binFolders }, limit.signal).finally(limit.release);
           },
         }),
       );

@@ -29,6 +29,8 @@ export interface Setup {
   tree: string;
   /** The folders of the package managers that Sluice provides. */
   binFolders: string[];
+  /** The variables that all of the project's commands need. */
+  env?: Record<string, string>;
 }
 
 /**
@@ -47,6 +49,7 @@ export async function setupFor(
   return {
     commands: withDependencies(wanted, all, 'setup'),
     tree: installed,
+    env: project ? wanted[0]?.env : undefined,
     binFolders: [...new Set(wanted.flatMap(({ binFolders }) => binFolders))].filter((path) => path.startsWith('~/')),
   };
 }

@@ -14,7 +14,7 @@ const MESSAGE_LINES = 8;
 /** Several nodes may meet the same failure, such as a failed set-up. It is reported once. */
 export function withOutcome({ assessments }: Assessed, ...outcomes: Assessment['outcome'][]): Assessment[] {
   const wanted = outcomes.flatMap((outcome) => assessments.filter((each) => each.outcome === outcome));
-  return [...new Map(wanted.map((each) => [each.summary, each])).values()];
+  return [...new Map(wanted.map((each) => [`${each.summary} ${each.causes?.[0]?.path}`, each])).values()];
 }
 
 const summariesOf = (assessments: Assessment[]): string[] => assessments.map(({ summary }) => summary);

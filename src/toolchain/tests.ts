@@ -54,6 +54,8 @@ export interface TestRun {
 }
 
 const PYTEST_USAGE_ERROR = 4;
+/** Make prints this for a target that is named like a folder and is not declared `.PHONY`. */
+const MAKE_DID_NOTHING = /^make: (\S+ is up to date|Nothing to be done for \S+)\.$/;
 const PYTEST_NO_TESTS = 5;
 /** A `log` of this size may have lost its start. */
 const CUT_LOG_BYTES = 60 * 1024;
@@ -167,6 +169,7 @@ function outcomeOf(
   pytestRan: boolean,
 ): TestRun['outcome'] {
   const ran = counts ? counts.passed + counts.failed : 0;
+  if (exitCode === 0 && MAKE_DID_NOTHING.test(log.trim())) return 'none';
   if (exitCode === 0) return counts && ran === 0 ? 'none' : 'passed';
   const saysPytest = pytestRan || /\b(no tests ran|deselected) in [\d.]+s/.test(log);
   return exitCode === PYTEST_NO_TESTS && saysPytest && ran === 0 ? 'none' : 'failed';

@@ -45,6 +45,22 @@ describe("the repository's own lint command", () => {
     expect((await review({ ...LINTED, 'lint.sh': 'echo broken; exit 1\n' }, SOUND)).outcome).toBe('unchecked');
   });
 
+  it('cannot be checked when an old failure keeps a second linter from running', async () => {
+    const base = { ...OLD, 'first.js': "console.log('src/old.js:2:1: remove this marker');\nprocess.exit(1);\n" };
+    const script = { 'lint.sh': 'set -e\nnode first.js\nnode --check src/shop.js\n' };
+    expect((await review({ ...base, ...script }, SOUND)).outcome).toBe('unchecked');
+  });
+
+  it('passes a new warning beside an old error, and reports it', async () => {
+    const base = {
+      ...NODE_PROJECT,
+      'package.json': manifest({ lint: 'eslint .' }),
+      'src/same.js': 'export const same = (a, b) => a == b;\n',
+    };
+    const result = await review(base, { 'src/more.js': 'export var more = 1;\n' });
+    expect([result.outcome, places(result)]).toEqual(['passed', ['src/more.js:1']]);
+  });
+
   it('is the configured one, if there is one', async () => {
     const result = await review({ ...LINTED, ...configured({ lint: 'test ! -e src/more.js' }) }, SOUND);
     expect([result.outcome, result.node('review').summary]).toEqual(['failed', '`test ! -e src/more.js` fails']);

@@ -3,7 +3,7 @@ import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { sluiceFiles } from '../support/samples.ts';
-import { BROKEN, review, reviewIn, SHOP, SOUND } from '../support/verdicts.ts';
+import { BROKEN, manifest, review, reviewIn, SHOP, SOUND } from '../support/verdicts.ts';
 import { available } from '../toolchain/checkout.ts';
 
 const inFolder = (folder, files) =>
@@ -28,6 +28,30 @@ describe('projects in folders', () => {
       { ...inFolder('api', SOUND), ...inFolder('web', BROKEN) },
     );
     expect([result.unchecked.length, result.node('test').result.failed]).toEqual([1, 1]);
+  });
+
+  it("runs the root's tests too, since they may load the inner project's files", async () => {
+    const root = { ...SHOP, 'src/shop.js': "export * from '../web/src/shop.js';\n" };
+    const web = { 'web/package.json': SHOP['package.json'], 'web/src/shop.js': SHOP['src/shop.js'] };
+    expect((await review({ ...root, ...web }, inFolder('web', BROKEN))).outcome).toBe('failed');
+  });
+
+  it.each([
+    ['in a folder called tools', inFolder('tools', SHOP), inFolder('tools', BROKEN)],
+    ['in scripts called test:NAME', { ...SHOP, 'package.json': manifest({ 'test:api': 'node --test' }) }, BROKEN],
+    [
+      'in a workflow step called "Run tests"',
+      {
+        ...SHOP,
+        'package.json': manifest({}),
+        'verify.js': "import './test/shop.test.js';\n",
+        '.github/workflows/ci.yml':
+          'on: pull_request\njobs:\n  ci:\n    steps:\n      - { name: Run tests, run: node verify.js }\n',
+      },
+      BROKEN,
+    ],
+  ])('finds the tests %s', async (_where, base, change) => {
+    expect((await review(base, change)).node('test').result.failed).toBe(1);
   });
 
   it('passes a change that deletes a whole project', async () => {

@@ -222,6 +222,46 @@ describe('a change that takes the tests away', () => {
   });
 });
 
+describe('a change that weakens a test script that counts no tests', () => {
+  const CHECK = "import { total } from './src/shop.js';\nprocess.exit(total(1, 2) === 3 ? 0 : 1);\n";
+  const base = {
+    'package.json': manifest({ test: 'node -e 0 && node check.js' }),
+    'check.js': CHECK,
+    'src/shop.js': source(),
+  };
+
+  it.each(['node -e 0', 'node -e 0 && node -p 1', 'node -e 0 && node check.js || true'])(
+    'does not pass with `%s`',
+    async (test) => {
+      expect((await review(base, { ...BROKEN, 'package.json': manifest({ test }) })).outcome).toBe('unchecked');
+    },
+  );
+
+  it('passes if the script only gains an argument', async () => {
+    const change = { 'package.json': manifest({ test: 'node -e 0 && node --no-warnings check.js' }) };
+    expect((await review(base, change)).outcome).toBe('passed');
+  });
+});
+
+it('does not push a fix whose failing test passes only when it runs alone', async () => {
+  const tests = nodeTests({ first: 'shop.next(), 1', second: 'shop.next(), 1' });
+  const format = { id: 'format', type: 'LintFixer', config: { command: "sed -i 's/=> 1/=> ++calls/' src/shop.js" } };
+  const counterOf = (start) => `let calls = ${start};\nexport const next = () => 1;\n`;
+  const base = {
+    ...SHOP,
+    ...sluiceFiles({ tidy: chain(format, TESTS, TIDY.publish) }),
+    'test/shop.test.js': tests,
+    'src/shop.js': counterOf('1'),
+  };
+  const result = await review(base, { 'src/shop.js': counterOf('0') }, { pipeline: 'tidy' });
+  expect([result.outcome, result.patch, result.dropped_fixes.length]).toEqual(['passed', null, 1]);
+});
+
+it('does not take an up-to-date Make target for passing tests', async () => {
+  const result = await review({ Makefile: 'test:\n\tsh test/run.sh\n', 'test/run.sh': 'exit 1\n' }, SOUND);
+  expect(result.node('test')).toMatchObject({ status: 'skipped', result: { tests_passed: false } });
+});
+
 it('takes test_command for test', async () => {
   const base = { ...SHOP, ...configured({ test_command: 'test ! -e src/more.js' }) };
   expect((await review(base, SOUND)).outcome).toBe('failed');

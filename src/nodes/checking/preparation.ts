@@ -4,6 +4,7 @@ import { SluiceError } from '../../errors.ts';
 import { CommandRefused } from '../../policy/commands.ts';
 import { tail } from '../../text/plain.ts';
 import { errorExcerpt } from '../../toolchain/error-excerpt.ts';
+import { decidesInstall } from '../../toolchain/lockfiles.ts';
 import { missingProgram } from '../../toolchain/missing-program.ts';
 import { withDependencies } from '../../toolchain/projects/project.ts';
 import type { Command, CommandResult } from '../../workspace/command.ts';
@@ -19,6 +20,9 @@ export interface Target extends FolderOptions {
   /** Variables for the build. */
   env?: Record<string, string>;
 }
+
+const NETWORK_ERROR =
+  /\b(ENOTFOUND|EAI_AGAIN|ETIMEDOUT|ECONNRE(SET|FUSED)|E50[0234]|SELF_SIGNED_CERT\w*|UNABLE_TO_(GET_ISSUER|VERIFY)\w*|CERTIFICATE_VERIFY_FAILED)\b|Could not resolve host|Temporary failure in name resolution|TLS handshake timeout|50[234] (Bad Gateway|Service Unavailable|Gateway Time)/;
 
 export class BuildFailed extends SluiceError {
   readonly command: Command;
@@ -81,6 +85,10 @@ export async function judgePreparation(
   const missing = exitCode === undefined ? undefined : missingProgram({ exitCode, log });
   const there = reference && { ...target, tree: reference.tree, build: phase === 'build' };
 
+  if (phase === 'setup' && NETWORK_ERROR.test(excerpt) && !(await changesInstall(context, target.tree))) {
+    const remedy = 'Check that the registry can be reached from where Sluice runs, with its proxy and certificates.';
+    return { outcome: 'unchecked', summary: `${step} cannot reach a server`, excerpt, remedy };
+  }
   if (reference && there && (await prepares(context, there))) {
     const ranThere = (await commandsOf(context, there, phase)).some(({ script }) => script === command.script);
     if (ranThere || !missing) {
@@ -119,4 +127,9 @@ function prepares(context: NodeContext<unknown>, target: Target): Promise<boolea
       throw error;
     }),
   );
+}
+
+/** A change to a manifest or a lockfile may be what sends the installer to a server that does not answer. */
+async function changesInstall({ workspace }: NodeContext<unknown>, tree: string): Promise<boolean> {
+  return (await workspace.change(tree)).files.some(({ path }) => decidesInstall(path));
 }

@@ -4,6 +4,7 @@ import type { ProjectSettings } from '../../pipeline/configuration.ts';
 import { some } from '../../text/units.ts';
 import { findLinters, type Linter } from '../../toolchain/analyzers.ts';
 import type { Project, ProjectCommand } from '../../toolchain/projects/project.ts';
+import { rewriteOf } from '../../toolchain/projects/rewrites.ts';
 import type { NodeContext } from '../node-type.ts';
 import { isUnder } from '../source-files.ts';
 import type { Reference } from './merge-base.ts';
@@ -16,7 +17,7 @@ interface Comparison {
   settings?: ProjectSettings;
 }
 
-/** One assessment for each project that has fewer test or lint commands in `tree` than in the reference. */
+/** One assessment for each project whose test or lint commands check less in `tree` than in the reference. */
 export async function removedCommands(context: NodeContext<unknown>, comparison: Comparison): Promise<Assessment[]> {
   const { phase, tree, reference, settings } = comparison;
   const [before, after, paths] = await Promise.all([
@@ -28,28 +29,32 @@ export async function removedCommands(context: NodeContext<unknown>, comparison:
   // A project that the change adds may be an old one that was moved or split.
   const added = after.all.filter(({ path }) => !known.has(path)).flatMap((project) => project[phase]);
 
-  return before.all.flatMap((project): Assessment[] => {
-    const present = after.all.find(({ path }) => path === project.path)?.[phase] ?? [];
-    const gone = project[phase].filter((old) => !present.some(({ script }) => script === old.script));
-    if (gone.length === 0) return [];
-    const successors = [...present, ...added].filter((each) => gone.some((old) => isAlike(each, old)));
-    const predecessors = project[phase].filter((each) => gone.some((old) => isAlike(each, old)));
-    const list = some(gone.map(shown));
-    if (successors.length >= predecessors.length || isDeleted(project, paths)) {
-      context.leaveOut(list, `it runs ${reference.phrase}, and this change replaces or deletes it`);
+  return before.all.flatMap((project) =>
+    [...new Set(project[phase].map(({ ecosystem }) => ecosystem))].flatMap((ecosystem): Assessment[] => {
+      // Python tests do not make up for JavaScript tests that were removed.
+      const isAlike = (each: ProjectCommand): boolean => !ecosystem || !each.ecosystem || each.ecosystem === ecosystem;
+      const old = project[phase].filter(isAlike);
+      const present = after.all.find(({ path }) => path === project.path)?.[phase] ?? [];
+      const successors = (present.some(isAlike) ? present : added).filter(isAlike);
+      const { lost, gained, hidesFailure } = rewriteOf(old, successors);
+      const whole = some(old.map(shown));
+      const parts = some(lost.map((script) => shown({ script, directory: project.path })));
+      const assessed = (outcome: Assessment['outcome'], summary: string): Assessment[] => {
+        const kind = phase === 'test' ? 'tests' : 'lint';
+        return [
+          { id: `removed ${phase} ${project.path}`, name: whole, kind, outcome, summary, remedy: restoreAdvice(phase) },
+        ];
+      };
+
+      if (isDeleted(project, paths)) context.leaveOut(whole, 'this change deletes the project');
+      else if (successors.length === 0) return assessed('failed', `this change removes or empties ${whole}`);
+      else if (hidesFailure) return assessed('unchecked', `this change lets ${whole} succeed whatever it finds`);
+      else if (lost.length > 0 && gained.length === 0)
+        return assessed('unchecked', `this change stops ${parts} from running`);
+      else if (lost.length > 0) context.leaveOut(parts, `it runs ${reference.phrase}, and this change replaces it`);
       return [];
-    }
-    return [
-      {
-        id: `removed ${phase} ${project.path}`,
-        name: list,
-        kind: phase === 'test' ? 'tests' : 'lint',
-        outcome: successors.length === 0 ? 'failed' : 'unchecked',
-        summary: `this change removes or empties ${list}, which runs ${reference.phrase}`,
-        remedy: restoreAdvice(phase),
-      },
-    ];
-  });
+    }),
+  );
 }
 
 /** The same for a linter that Sluice runs because the project depends on it, and that no lint command stands for. */
@@ -79,11 +84,6 @@ export async function removedLinters(
 
 function restoreAdvice(phase: Comparison['phase']): string {
   return `Restore it. If the removal is intended, a maintainer can set \`${phase}:\` in .github/sluice.yml on the default branch, to another command or to false.`;
-}
-
-/** Python tests do not make up for JavaScript tests that were removed. */
-function isAlike(a: ProjectCommand, b: ProjectCommand): boolean {
-  return !a.ecosystem || !b.ecosystem || a.ecosystem === b.ecosystem;
 }
 
 function isDeleted({ path }: Project, remaining: readonly string[]): boolean {

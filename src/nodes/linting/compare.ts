@@ -42,20 +42,17 @@ export function judgeLint(run: LintRun, { sorted, earlier, phrase }: Compared): 
     const summary = `${command} needs ${missing}, which is not installed`;
     return { outcome: 'unchecked', summary, remedy: installAdvice(missing), excerpt };
   }
-  const added = sorted.added.length > 0 ? ` with ${count(sorted.added.length, 'new finding')}` : '';
-  // Findings are listed on their own, so the output is shown only when none could be read from it.
-  const failure: Judgement = {
-    outcome: 'failed',
-    summary: `${command} fails${added}`,
-    excerpt: added ? undefined : excerpt,
-  };
+  const added = sorted.added.filter((each) => canFail(each, run, sorted));
+  const news = added.length > 0 ? ` with ${count(added.length, 'new finding')}` : '';
+  const failure: Judgement = { outcome: 'failed', summary: `${command} fails${news}`, excerpt };
   if (earlier && failing.length === 0) return failure;
 
   const comparable = earlier && observations.length > 0 && failing.every(({ known }) => known.length > 0);
-  if (comparable && added) return failure;
+  if (comparable && added.length > 0) return failure;
   // A linter that crashes after its first findings usually ends with another exit code.
-  if (comparable && failing.some((baseline) => baseline.exitCode === exitCode)) {
-    return { outcome: 'preexisting', summary: `${command} also fails ${phrase}, and has no new finding` };
+  const endsAlike = failing.some((baseline) => baseline.exitCode === exitCode);
+  if (comparable && endsAlike && !run.command.callsSeveralTools) {
+    return { outcome: 'preexisting', summary: `${command} also fails ${phrase}, and has no new error` };
   }
   return {
     outcome: 'unchecked',
@@ -64,4 +61,13 @@ export function judgeLint(run: LintRun, { sorted, earlier, phrase }: Compared): 
       'Fix the failure on the base branch, or set `lint:` in .github/sluice.yml to a command that prints `file:line: message`, or to false.',
     excerpt,
   };
+}
+
+/** A new warning beside old errors is not why the command fails. Python's linters fail on findings of any severity. */
+function canFail({ severity, rule = '' }: Observation, { command }: LintRun, { old, edited }: SortedFindings): boolean {
+  const deniesWarnings = /max-warnings|(deny|error-on|fail-on)[- =]warn|-D ?warnings/.test(
+    command.definition ?? command.script,
+  );
+  const hasOldErrors = [...old, ...edited].some((each) => each.severity === 'high');
+  return severity !== 'medium' || deniesWarnings || !hasOldErrors || /^[A-Z]+\d+$/.test(rule);
 }

@@ -2,7 +2,7 @@
 import { posix } from 'node:path';
 import type { Assessment } from '../../engine/assessment.ts';
 import type { Observation } from '../../engine/finding.ts';
-import { messageOf, SluiceError } from '../../errors.ts';
+import { SluiceError } from '../../errors.ts';
 import { count, some } from '../../text/units.ts';
 import { findAdvisories, findAudits, observationsAt } from '../../toolchain/audit.ts';
 import type { Advisory } from '../../toolchain/reports/advisories.ts';
@@ -28,12 +28,20 @@ export function auditEngines(
       async look(tree) {
         const all = await audit(context, tree, lockfile);
         const known = reference && all.length > 0 ? await knownAt(context, reference, previous) : new Set<string>();
+        const id = `${context.node.id} ${name}`;
+        if (known instanceof SluiceError) {
+          const summary = `the ${name} cannot run ${reference?.phrase}, so its ${count(all.length, 'advisory', 'advisories')} cannot be compared`;
+          return {
+            observations: [],
+            assessments: [{ id, name, outcome: 'unchecked', summary, remedy: known.message }],
+          };
+        }
         const old = all.filter((advisory) => known.has(keyOf(advisory)));
         const added = all.filter((advisory) => !old.includes(advisory));
         const observations: Observation[] = await observationsAt({ lockfile }, added, context.workspace.files(tree));
         const names = [...new Set(old.map((each) => `${each.package} ${each.id}, ${each.severity}`))];
         const assessment: Assessment = {
-          id: `${context.node.id} ${name}`,
+          id,
           name,
           outcome: old.length > 0 ? 'preexisting' : 'passed',
           summary:
@@ -63,9 +71,9 @@ function keyOf(advisory: Advisory): string {
  */
 async function knownAt(
   context: NodeContext<unknown>,
-  { tree, phrase }: Reference,
+  { tree }: Reference,
   lockfile: string,
-): Promise<Set<string>> {
+): Promise<Set<string> | SluiceError> {
   const paths = await context.workspace.files(tree).list();
   const candidates = paths.includes(lockfile)
     ? [lockfile]
@@ -76,9 +84,7 @@ async function knownAt(
       for (const advisory of await audit(context, tree, candidate.lockfile)) known.add(keyOf(advisory));
     } catch (error) {
       if (!(error instanceof SluiceError) || context.signal.aborted) throw error;
-      context.note(
-        `${candidate.lockfile} could not be audited ${phrase}, so its advisories count as new. ${messageOf(error)}`,
-      );
+      return error;
     }
   }
   return known;

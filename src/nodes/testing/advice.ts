@@ -1,4 +1,5 @@
 import type { Judgement } from '../../engine/assessment.ts';
+import { head } from '../../text/plain.ts';
 import { anyFailed } from '../../toolchain/tests.ts';
 import { mergeAdvice, serviceAdvice, variableAdvice } from '../checking/remedies.ts';
 import type { NodeContext } from '../node-type.ts';
@@ -15,7 +16,12 @@ export async function withAdvice(
   const variables = await variableAdvice(context, error);
   if (variables && judgement.outcome === 'preexisting') {
     // These tests fail on every commit until the variable is passed on, so they say nothing about the change.
-    return { outcome: 'unchecked', summary: judgement.summary, remedy: variables, excerpt: run.excerpt };
+    return {
+      outcome: 'unchecked',
+      summary: 'the tests fail without a variable that commands do not receive',
+      remedy: variables,
+      excerpt: head(error.trim(), 1000),
+    };
   }
   const merge = await mergeAdvice(context, run.command);
   return { ...judgement, remedy: merge ?? variables ?? (await serviceAdvice(context)) ?? judgement.remedy };

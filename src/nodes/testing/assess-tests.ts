@@ -4,6 +4,7 @@ import { type Assessment, isBlocking, type Judgement } from '../../engine/assess
 import { count } from '../../text/units.ts';
 import { affectedProjects } from '../../toolchain/projects/detect.ts';
 import type { Project, ProjectCommand } from '../../toolchain/projects/project.ts';
+import { rewriteOf } from '../../toolchain/projects/rewrites.ts';
 import { anyFailed, anyPassed } from '../../toolchain/tests.ts';
 import { type Reference, remembered } from '../checking/merge-base.ts';
 import { isPreparationFailure, judgePreparation, type Target } from '../checking/preparation.ts';
@@ -51,7 +52,9 @@ export function createTestAssessor(context: NodeContext<unknown>, options: Optio
 
   function run(target: Target, commands: ProjectCommand[]): Promise<CommandRun[]> {
     const key = JSON.stringify([target.tree, target.project, commands]);
-    const runs = started.get(key) ?? runProjectTests(context, { target, commands, reruns });
+    // A test that passes alone may still fail among the others. That is not good enough for a tree that may be pushed.
+    const onlyFailed = [context.workspace.headTree, context.workspace.mergeBase].includes(target.tree);
+    const runs = started.get(key) ?? runProjectTests(context, { target, commands, reruns, onlyFailed });
     started.set(key, runs);
     return runs;
   }
@@ -80,7 +83,7 @@ export function createTestAssessor(context: NodeContext<unknown>, options: Optio
     const isCompared = (each: CommandRun): boolean =>
       anyFailed(each)
         ? options.forgivesOldFailures || reference.tree !== context.workspace.mergeBase
-        : mayBeEmptied(each, before);
+        : mayBeEmptied(each, { before, now: commands });
     let found = runs.some(isCompared) ? await baselines(there, before) : [];
 
     // In `a && b`, an old failure of `a` would hide whatever the change does to `b`.
@@ -134,7 +137,7 @@ export function createTestAssessor(context: NodeContext<unknown>, options: Optio
       if (project.test.length > 0 || !isUsed) parts.push(await assessProject(tree, project, reference));
     }
     const removed = reference ? await removedCommands(context, { phase: 'test', tree, reference, settings }) : [];
-    const assessments = [...removed, ...parts.flatMap((part) => part.assessments)];
+    const assessments = [...parts.flatMap((part) => part.assessments), ...removed];
     if (assessments.length === 0) {
       const summary = 'the change touches no project that has tests';
       assessments.push({ id: `${context.node.id} tests`, name: 'tests', kind: 'tests', outcome: 'absent', summary });
@@ -164,10 +167,9 @@ function partsOf(command: ProjectCommand): ProjectCommand[] {
 }
 
 /** A command that succeeds may have been emptied by the change: it ran no test, or was rewritten and counts none. */
-function mayBeEmptied(run: CommandRun, before: readonly ProjectCommand[]): boolean {
-  const textOf = ({ definition, script }: ProjectCommand): string => definition ?? script;
-  const known = [...before, ...before.flatMap(partsOf)].map(textOf);
-  return !anyPassed(run) || (!run.counts && !known.includes(textOf(run.command)));
+function mayBeEmptied(run: CommandRun, { before, now }: Record<'before' | 'now', ProjectCommand[]>): boolean {
+  const isNew = rewriteOf(before, [run.command]).gained.length > 0;
+  return !anyPassed(run) || (!run.counts && isNew && rewriteOf(before, now).lost.length > 0);
 }
 
 function whyNoTests({ configured, skipped }: Project, where: string): Judgement {

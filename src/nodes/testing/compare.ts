@@ -10,8 +10,6 @@ import type { CommandRun } from './run-project.ts';
 export interface Baseline {
   script: string;
   outcome: CommandRun['outcome'];
-  /** How many tests passed, if the runner counts them. */
-  passed?: number;
   failures: { key: string }[];
   complete: boolean;
   /** A missing program or a limit kept the command from running to its end. */
@@ -22,7 +20,6 @@ export function baselineOf(run: CommandRun): Baseline {
   return {
     script: run.command.script,
     outcome: anyFailed(run) || anyPassed(run) ? run.outcome : 'none',
-    passed: run.counts?.passed,
     failures: run.failures.map(({ key }) => ({ key })),
     complete: run.complete,
     interrupted: Boolean(run.missing || run.stopped),
@@ -37,6 +34,8 @@ export interface Compared {
 }
 
 const MAX_CAUSES = 10;
+const RERUN_ALONE =
+  'Only the failed tests were rerun. If they keep failing in a full run, another test leaves state behind that breaks them.';
 
 /** Without `compared`, every failure counts. A failure is forgiven only if it is certain to be an old one. */
 export function judgeTests(run: CommandRun, compared?: Compared): Judgement {
@@ -64,7 +63,7 @@ export function judgeTests(run: CommandRun, compared?: Compared): Judgement {
   if (added.length > 0 || !run.complete) return failure(run, added);
   return {
     outcome: 'preexisting',
-    summary: `${testsFail(run.failures.length, 'also ')} ${phrase} (${namesOf(run.failures)})`,
+    summary: `${testsFail(run.failures.length, 'also ')} ${phrase} (${namesOf(run.failures)})${run.counts?.passed === 0 ? ', and no test passes' : ''}`,
   };
 }
 
@@ -78,17 +77,19 @@ function judgeSuccess(run: CommandRun, baselines: Baseline[], phrase: string): J
       'Restore the tests. If their removal is intended, a maintainer can set `test: false` in .github/sluice.yml.';
     return { outcome: 'failed', summary: `${command} runs tests ${phrase}, and none with this change`, remedy };
   }
-  if (!run.counts && baselines.some(({ passed }) => passed)) {
+  if (!run.counts && baselines.length > 0) {
     return {
       outcome: 'unchecked',
-      summary: `${command} reports passing tests ${phrase}, and with this change nothing shows that a test ran`,
-      remedy: 'Have the test command print its results, or write them to a JUnit report.',
+      summary: `this change rewrites ${command}, and nothing in its output shows that a test ran`,
+      remedy:
+        'Have the command write a JUnit report, or name it under `test:` in .github/sluice.yml on the default branch.',
     };
   }
   if (run.flaky.length > 0) {
     return {
       outcome: 'flaky',
       summary: `${count(run.flaky.length, 'flaky test')} passed on a rerun (${some(run.flaky)})`,
+      remedy: run.rerunAlone ? RERUN_ALONE : undefined,
     };
   }
   if (run.passedOnRerun) return { outcome: 'flaky', summary: `${command} is flaky: it failed, and passed on a rerun` };

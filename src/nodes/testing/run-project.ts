@@ -19,14 +19,24 @@ export interface CommandRun extends TestRun {
   stopped?: string;
   /** Set if a failure did not recur on a rerun. `flaky` has the names of the tests, where the runner gives any. */
   passedOnRerun?: boolean;
+  /** Set if the rerun left out the tests that had passed. */
+  rerunAlone?: boolean;
   /** The tracked files that had been rewritten when the command ended. */
   altered: string[];
+}
+
+interface Request {
+  target: Target;
+  commands: ProjectCommand[];
+  reruns: number;
+  /** Rerun only the failed tests, where the runner allows it. */
+  onlyFailed?: boolean;
 }
 
 /** Rejects with a PreparationFailure if set-up or the build fails. */
 export async function runProjectTests(
   context: NodeContext<unknown>,
-  { target, commands, reruns }: { target: Target; commands: ProjectCommand[]; reruns: number },
+  { target, commands, reruns, onlyFailed = false }: Request,
 ): Promise<CommandRun[]> {
   const withVariables = commands.map((command) => ({ ...command, env: { ...command.env, ...target.env } }));
   const runs = await withPrepared(context, target, async (folder) => {
@@ -37,7 +47,8 @@ export async function runProjectTests(
 
   const settled: CommandRun[] = [];
   for (let run of runs) {
-    for (let left = reruns; left > 0 && isWorthRerunning(run); left--) run = await rerun(context, target, run);
+    for (let left = reruns; left > 0 && isWorthRerunning(run); left--)
+      run = await rerun(context, run, { target, onlyFailed });
     settled.push(run);
   }
   return settled;
@@ -71,15 +82,20 @@ function isWorthRerunning({ outcome, missing, stopped }: CommandRun): boolean {
 }
 
 /** The rerun gets a fresh folder, so that a test cannot pass because of files that the first run left behind. */
-async function rerun(context: NodeContext<unknown>, target: Target, first: CommandRun): Promise<CommandRun> {
+async function rerun(
+  context: NodeContext<unknown>,
+  first: CommandRun,
+  { target, onlyFailed }: Pick<Request, 'target' | 'onlyFailed'>,
+): Promise<CommandRun> {
   const run = (command: ProjectCommand): Promise<CommandRun> =>
     withPrepared(context, target, (folder) => runOnce(context, folder, command));
   // If the first run stopped early, only the whole command runs what it did not reach.
-  const narrowed = first.complete && !first.command.parts ? rerunCommand(first.command, first) : undefined;
+  const narrowed =
+    onlyFailed && first.complete && !first.command.parts ? rerunCommand(first.command, first) : undefined;
   if (narrowed) {
     const second = await run({ ...first.command, ...narrowed });
     const { passed = 0, failed = 0 } = second.counts ?? {};
-    if (passed + failed >= first.failures.length) return afterRerun(first, second);
+    if (passed + failed >= first.failures.length) return { ...afterRerun(first, second), rerunAlone: true };
   }
   const second = await run(first.command);
   if (!anyPassed(second)) return afterRerun(first, second);

@@ -1,5 +1,5 @@
 import type { ProjectCommand } from '../projects/project.ts';
-import { refusalInText } from '../projects/refusals.ts';
+import { namesExtraNeeds, refusalInText } from '../projects/refusals.ts';
 import { commandLine, operands, statementsOf } from '../projects/statements.ts';
 import type { Step } from '../projects/step.ts';
 import { type Folder, hasFile, join, textOf, unique, upwards } from '../projects/tree.ts';
@@ -55,7 +55,13 @@ export const javascript: Ecosystem = {
     const statements = statementsOf(scriptsOf(folder).get('test') ?? '');
     const leading = statements.filter((_, index) => !refusalInText(statements.slice(0, index).join('\n')));
     const partial = leading.map((script) => ({ script, source: `${path}, part of script test` }));
-    const test = [[...calls(SCRIPTS.test).flat(), ...partial]];
+    const usual = [...calls(SCRIPTS.test).flat(), ...partial];
+    // Without a main script, each of the scripts such as `test:api` is a suite of its own.
+    const suites = [...scriptsOf(folder).keys()].filter((name) => /^test[:-]/.test(name) && !namesExtraNeeds(name));
+    const test =
+      usual.length > 0
+        ? [usual]
+        : calls(suites.filter((name) => !/cov|debug|update|ui$/.test(name)).map((name) => [name]));
     return { build: calls(SCRIPTS.build), lint: calls(SCRIPTS.lint), format: calls(SCRIPTS.format), test };
   },
 

@@ -23,7 +23,13 @@ const OTHER_MANIFEST =
 const MANIFEST = /^(pyproject\.toml|setup\.py|requirements\.txt|uv\.lock|poetry\.lock|pdm\.lock)$/;
 
 function hasTests(folder: Folder): boolean {
-  return filesIn(folder).some((path) => TEST_FILE.test(path));
+  return filesIn(folder).some((path) => TEST_FILE.test(path)) || soleTestFile(folder) !== undefined;
+}
+
+/** Small projects keep their tests in one file with a name that pytest does not look for. */
+function soleTestFile(folder: Folder): string | undefined {
+  if (filesIn(folder).some((path) => TEST_FILE.test(path))) return undefined;
+  return ['tests.py', 'test.py'].find((name) => /^\s*(async )?def test/m.test(textOf(folder, name)));
 }
 
 function configuresPytest(folder: Folder): boolean {
@@ -41,7 +47,8 @@ function configuresPytest(folder: Folder): boolean {
 export const python: Ecosystem = {
   name: 'python',
   manifest: MANIFEST,
-  reads: /^(setup\.cfg|tox\.(ini|toml)|hatch\.toml|\.python-version|(.*requirements.*|dev|tests?|base|lint)\.txt)$/,
+  reads:
+    /^(tests?\.py|setup\.cfg|tox\.(ini|toml)|hatch\.toml|\.python-version|(.*requirements.*|dev|tests?|base|lint)\.txt)$/,
 
   isProject(folder) {
     const files = filesIn(folder);
@@ -59,7 +66,7 @@ export const python: Ecosystem = {
     );
     const folders = inner.map((path) => `${posix.dirname(path)}/`).filter((path) => !/^tests?\/$/.test(path));
     const own = files.some((path) => TEST_FILE.test(path) && !folders.some((each) => path.startsWith(each)));
-    return own || (folders.length === 0 && configuresPytest(folder));
+    return own || soleTestFile(folder) !== undefined || (folders.length === 0 && configuresPytest(folder));
   },
   covers: (folder, inner) =>
     strings(pyproject(folder, 'tool', 'uv', 'workspace', 'members')).some((glob) =>
@@ -135,7 +142,7 @@ export const python: Ecosystem = {
     });
     const usualTests = django
       ? convention('python3 manage.py test', 'manage.py')
-      : convention('python3 -m pytest', 'Python tests');
+      : convention(`python3 -m pytest ${soleTestFile(folder) ?? ''}`.trim(), 'Python tests');
     return {
       setup: [...(provided ? [provided.command] : []), ...setup],
       lint: found.lint.map(ready),

@@ -1,6 +1,6 @@
 import { minimatch } from 'minimatch';
 import type { Project } from './project.ts';
-import { nearest } from './tree.ts';
+import { isInside, nearest } from './tree.ts';
 
 const DOCUMENTATION =
   /^(docs?|\.github\/ISSUE_TEMPLATE|\.changeset)\/|^[^/]*\.(md|mdx|rst|adoc)$|^\.github\/[^/]*\.md$|^(LICEN[CS]E|COPYING|NOTICE|AUTHORS|README|CHANGELOG)[^/]*$/i;
@@ -32,8 +32,12 @@ function touchedBy(path: string, projects: readonly Project[]): Project[] {
       (project) => namesPath(project, path) || (project === owner && !isDependedOn(project, projects)),
     );
   }
+  // An outer project's tests may load files of a project inside it, and no manifest would say so.
+  const encloses = (project: Project): boolean =>
+    project.test.length > 0 && isInside(path, project.path) && filtered(project) !== false;
   return projects.filter(
-    (project) => project === owner || (shared ? filtered(project) !== false : namesPath(project, path)),
+    (project) =>
+      project === owner || encloses(project) || (shared ? filtered(project) !== false : namesPath(project, path)),
   );
 }
 

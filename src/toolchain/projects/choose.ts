@@ -23,7 +23,11 @@ export function choose(workflowSteps: Step[], scripts: Scripts): Chosen & Pick<P
   };
   const ordinary = (step: Step): boolean => {
     const extra = [step.job?.id, step.names[0]?.name].some((name) => namesExtraNeeds(name ?? ''));
-    if (extra) reasons.set(step, 'By its name, it needs more than the project installs, or checks something else.');
+    if (extra)
+      reasons.set(
+        step,
+        'Its name suggests that it needs a browser or a service. To run it, name it in .github/sluice.yml.',
+      );
     return !extra;
   };
   const inWorkflows = (phase: Phase): Step[] =>
@@ -56,8 +60,17 @@ export function choose(workflowSteps: Step[], scripts: Scripts): Chosen & Pick<P
   for (const step of workflowSteps.filter(({ job }) => !job?.refusal)) {
     if (step.role === 'format')
       reasons.set({ ...step, role: 'lint' }, 'It rewrites files, so it is not run as a check.');
-    const [, named] = /^[^\n|]*?\b(test|lint)s?\b/.exec(step.command.script) ?? [];
-    if (step.role || step.refusal || step.command.ecosystem || !named || step.command.script.includes('\n')) continue;
+    const runsOwnFile = /^((ba)?sh |node |python3? )?\.?[\w/-]*\/[\w.-]+( |$)/.test(step.command.script);
+    const words = `${step.command.script} ${runsOwnFile ? step.job?.id : ''}`;
+    const [, named] = /^[^\n|]*?\b(test|lint)s?\b/.exec(words) ?? [];
+    if (
+      step.role ||
+      step.refusal ||
+      (step.command.ecosystem && !runsOwnFile) ||
+      !named ||
+      step.command.script.includes('\n')
+    )
+      continue;
     reasons.set({ ...step, role: named === 'test' ? 'test' : 'lint' }, 'Sluice does not recognise what it runs.');
   }
   const running = new Set(Object.values(chosen).flatMap((steps) => steps.map(({ command }) => command.script)));

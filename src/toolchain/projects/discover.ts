@@ -41,13 +41,19 @@ export function namesByFolder(tree: Tree): Map<string, string[]> {
 
 /** The folders that are projects, outermost first. `tested` holds the folders in which workflows run tests. */
 export function discoverProjects(tree: Tree, tested: string[]): Map<string, Ecosystem[]> {
+  const usual = discover(tree, (directory) => tested.includes(directory));
+  // Where a repository has no other project, one in a folder such as `tools/` is its main one.
+  return usual.size > 0 ? usual : discover(tree, (directory) => !directory.includes('/') && !/^[._]/.test(directory));
+}
+
+function discover(tree: Tree, isWanted: (directory: string) => boolean): Map<string, Ecosystem[]> {
   const projects = new Map<string, Ecosystem[]>();
   const depth = (directory: string): number => (directory === '.' ? 0 : directory.split('/').length);
   const folders = [...namesByFolder(tree)].sort(([a], [b]) => depth(a) - depth(b));
   for (const [directory, names] of folders) {
     if (FOREIGN_FOLDER.test(`${directory}/`) || isSample(directory)) continue;
     // The tests of a .NET project are a project of their own.
-    const isTested = tested.includes(directory) || names.some((name) => /Tests?\.\w\wproj$/.test(name));
+    const isTested = isWanted(directory) || names.some((name) => /Tests?\.\w\wproj$/.test(name));
     if (directory !== '.' && SUPPORT_FOLDER.test(directory) && !isTested) continue;
     if (directory !== '.' && !names.some((name) => ECOSYSTEMS.some(({ manifest }) => manifest.test(name)))) continue;
     const above = [...projects].filter(([path]) => isInside(directory, path));
@@ -55,7 +61,7 @@ export function discoverProjects(tree: Tree, tested: string[]): Map<string, Ecos
     if (above.length > 0 && /(^|\/)tests?\/./.test(directory) && names.includes('package.json')) continue;
     const own = ecosystemsIn({ tree, directory }, names).filter((ecosystem) => {
       // C code below another project is built by that project, if at all.
-      if (/^c?make$/.test(ecosystem.name) && above.length > 0 && !tested.includes(directory)) return false;
+      if (/^c?make$/.test(ecosystem.name) && above.length > 0 && !isWanted(directory)) return false;
       return !above.some(
         ([path, outer]) => outer.includes(ecosystem) && ecosystem.covers?.({ tree, directory: path }, directory),
       );

@@ -12,8 +12,11 @@ const CHANGES_SHELL =
 export function withParts(command: ProjectCommand, tree: Tree, splits: boolean): ProjectCommand {
   const folder = { tree, directory: command.directory ?? '.' };
   const described = (each: ProjectCommand): ProjectCommand => {
-    const definition = each.definition ?? definitionOf(inspect(each.script, folder));
-    return definition ? { ...each, definition } : each;
+    const inspection = inspect(each.script, folder);
+    const definition = each.definition ?? definitionOf(inspection);
+    const calls = inspection.calls.map(({ words }) => words);
+    const callsSeveralTools = inspection.calls.filter(({ role }) => role !== 'harmless').length > 1;
+    return { ...each, ...(definition && { definition }), ...(splits && { calls, callsSeveralTools }) };
   };
   const scripts = split(command.script, folder, 0);
   if (scripts.length < 2 || !splits) return described(command);

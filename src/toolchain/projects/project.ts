@@ -10,6 +10,10 @@ export interface ProjectCommand extends Command {
   ecosystem?: string;
   /** What it runs in the end, with package scripts and Make targets expanded. Unset if that is `script` itself. */
   definition?: string;
+  /** The program calls that it makes in the end, each as its words. */
+  calls?: string[][];
+  /** It calls several tools, so that the failure of one may keep another from running. */
+  callsSeveralTools?: boolean;
   /**
    * Set if the command is a chain such as `a && b`, directly or through a package script. A failure in `a` keeps `b`
    * from running, so the parts are run one by one when the merge base fails too.

@@ -1,13 +1,18 @@
 import { posix } from 'node:path';
 import { changeDirectory, definitionOf, inspect, recognise, roleOf } from './inspect.ts';
 import type { ProjectCommand } from './project.ts';
-import { namesOtherPurpose } from './refusals.ts';
+import { namesExtraNeeds, namesOtherPurpose } from './refusals.ts';
 import { soleCall, statementsOf } from './statements.ts';
 import type { Inspection, Role, Step } from './step.ts';
 import { type Folder, filesIn, type Tree } from './tree.ts';
 import { type Job, type JobStep, WORKSPACE } from './workflows.ts';
 
-type Origin = Pick<Step, 'job' | 'refusal'> & { source: string; env?: Record<string, string>; requires?: string[] };
+type Origin = Pick<Step, 'job' | 'refusal'> & {
+  source: string;
+  stepName?: string;
+  env?: Record<string, string>;
+  requires?: string[];
+};
 
 /** Variables that describe the runner's folders, or that the sandbox sets. */
 const MACHINE_VARIABLE = /^(PATH|HOME|CI|GOPATH|GOBIN|GOCACHE|\w+_HOME|RUSTC_WRAPPER|CC|CXX|UV_PYTHON|\w*COLORS?)$/;
@@ -28,7 +33,13 @@ export function stepsOfJob(tree: Tree, job: Job): Step[] {
   return job.steps.flatMap((step: JobStep) => {
     const script = step.run ?? new Map(Object.entries(ACTIONS)).get(step.uses ?? '')?.(step.with) ?? '';
     const named = namesOtherPurpose(job.id) ? 'Its job is not an ordinary build, lint or test job.' : undefined;
-    const origin = { source: job.source, job, env: step.env, refusal: job.refusal ?? step.refusal ?? named };
+    const origin = {
+      source: job.source,
+      job,
+      env: step.env,
+      stepName: step.name,
+      refusal: job.refusal ?? step.refusal ?? named,
+    };
     return stepsOf(script, { tree, directory: step.directory }, origin);
   });
 }
@@ -69,7 +80,7 @@ function stepOf(statement: string, folder: Folder, origin: Origin): Step {
     .replaceAll(WORKSPACE, () => (root ? `$PWD/${root}` : '$PWD'));
   const inspection = inspect(statement, folder);
   const { calls, names } = inspection;
-  const role = roleInJob(inspection, origin.job);
+  const role = roleInJob(inspection, origin.job) ?? roleByStepName(statement, origin.stepName);
   const env = Object.entries(origin.env ?? {}).filter(
     ([name, value]) => !MACHINE_VARIABLE.test(name) && !value.includes('$'),
   );
@@ -121,6 +132,14 @@ function roleInJob(inspection: Inspection, job: Job | undefined): Role | undefin
   const onlyTsc = inspection.calls.every(({ words }) => words[0] === 'tsc') && inspection.names[0]?.name !== 'build';
   const role = roleOf(inspection);
   return role === 'build' && onlyTsc && /lint|type|tsc/i.test(job?.id ?? '') ? 'lint' : role;
+}
+
+/** For a step such as "Run tests" that runs one of the repository's own files, whose content Sluice cannot follow. */
+function roleByStepName(statement: string, name = ''): Role | undefined {
+  const runsOwnFile = /^(\.\/|((ba)?sh|node|python3?) (\.\/)?)\w[\w./-]*( |$)/.test(statement);
+  if (!runsOwnFile || namesOtherPurpose(name) || namesExtraNeeds(name)) return undefined;
+  const [, role] = /^(?:run )?(?:the |all |unit )*(test|lint)(?:s|ing|ers?| suite)?$/i.exec(name.trim()) ?? [];
+  return role === undefined ? undefined : /test/i.test(role) ? 'test' : 'lint';
 }
 
 /** A package script's programs come with the package. Those of a Make target may have been installed by CI. */

@@ -16,6 +16,7 @@ export interface Job {
 }
 
 export interface JobStep {
+  name?: string;
   run?: string;
   /** The action's name, without its version. */
   uses?: string;
@@ -145,7 +146,18 @@ function stepsOf(tree: Tree, steps: unknown, outer: Contexts, defaults: Fields, 
     const folder = uses ? inputs['working-directory'] : (step['working-directory'] ?? defaults['working-directory']);
     const run = step.run === undefined ? undefined : interpolate(step.run, contexts);
     const refusal = stepRefusal({ ...defaults, ...step }, contexts);
-    return [{ run, uses, ref, with: inputs, env, directory: interpolate(folder, contexts) || '.', refusal }];
+    return [
+      {
+        name: string(step.name),
+        run,
+        uses,
+        ref,
+        with: inputs,
+        env,
+        directory: interpolate(folder, contexts) || '.',
+        refusal,
+      },
+    ];
   });
 }
 

@@ -1,0 +1,33 @@
+// What a change does to the text of a project's test or lint commands.
+import type { ProjectCommand } from './project.ts';
+
+/** Calls that check nothing. */
+const NO_CHECK = /^(echo|printf|true|:|exit|set|export|mkdir|rm|rimraf|cp|mv|touch|chmod|sleep|pwd|ls)$/;
+const ALWAYS_SUCCEEDS = /^(true|:|exit 0)$/;
+
+export interface Rewrite {
+  /** The calls that no longer run. A call that only gained arguments still runs. */
+  lost: string[];
+  /** The calls that are new. */
+  gained: string[];
+  /** A call such as `|| true` was added. */
+  hidesFailure: boolean;
+}
+
+export function rewriteOf(before: readonly ProjectCommand[], after: readonly ProjectCommand[]): Rewrite {
+  const [old, current] = [callsOf(before), callsOf(after)];
+  const includes = (outer: string[], inner: string[]): boolean => inner.every((word) => outer.includes(word));
+  const checks = (calls: string[][]): string[][] => calls.filter(([program = '']) => !NO_CHECK.test(program));
+  const lost = checks(old).filter((call) => !current.some((other) => includes(other, call)));
+  const gained = checks(current).filter((call) => !old.some((other) => includes(call, other)));
+  const successes = (calls: string[][]): number => calls.filter((call) => ALWAYS_SUCCEEDS.test(call.join(' '))).length;
+  return {
+    lost: lost.map((call) => call.join(' ')),
+    gained: gained.map((call) => call.join(' ')),
+    hidesFailure: before.length > 0 && after.length <= before.length && successes(current) > successes(old),
+  };
+}
+
+function callsOf(commands: readonly ProjectCommand[]): string[][] {
+  return commands.flatMap(({ calls, script }) => calls ?? [script.split(/\s+/)]);
+}

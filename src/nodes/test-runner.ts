@@ -101,6 +101,9 @@ export const testRunner = defineNode<Config>({
     const ofPatch = kept === workspace.headTree ? [] : [...final.assessments, ...(await lint(kept, base))];
     // With `test_head: false`, the result on the patched tree has to stand for the commit's.
     const assessments = [...(head ?? final).assessments, ...ofPatch.map((each) => ({ ...each, tree: kept }))];
+    for (const { summary } of ofPatch.filter(({ outcome }) => outcome === 'flaky')) {
+      context.note(`A test is flaky. With the fix, ${summary}.`);
+    }
     const result = { ...report(final), assessments };
     if (dropping.dropped) {
       return {

@@ -68,7 +68,7 @@ function nextStep(run: Run, rest: Side, verdict: Verdict | undefined): string | 
     return failed.length > 0 ? `${again}, or use ${say('retry')} if the cause was temporary.` : `${again}.`;
   }
   if (verdict?.outcome === 'unchecked') {
-    return `This does not mean that the change is wrong. Once the cause ${rest} is fixed, use ${say('run')}.`;
+    return `This does not mean that the change is wrong. Once the cause ${rest} is fixed, use ${say('retry')}, or ${say('run')} if the fix is a commit.`;
   }
   const broken = failed.filter((node) => node.role !== 'judge');
   if (broken.length > 0)

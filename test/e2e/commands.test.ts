@@ -50,7 +50,7 @@ it('pauses a run in another job after the nodes that are at work, and resumes it
 it('fails the head, retries only what failed, and answers status, list, help and slips', async () => {
   const { models, pr, run, open, say, replies, told } = scene({ tidy: chain(agent('one'), agent('two')) });
   models.answer((call) => (askerOf(call) === 'one' ? DIME : { status: 400, error: 'No.' }));
-  expect([(await open()).code, ...told()]).toEqual([1, 'failure', 'failure']);
+  expect([(await open()).code, ...told()]).toEqual([1, 'failure', 'error']);
   await run(pr.comment('alice', '/sluice aprove\n/sluice retry tow\n/sluice help'));
   models.answer(() => DIME);
   expect((await say('retry\n/sluice status\n/sluice list')).code).toBe(0);

@@ -41,7 +41,7 @@ describe('models', () => {
       expect([id, status, callsOf(id).length]).toEqual([id, 'failed', 1]);
       expect(repo.check(`sluice / check / ${id}`).conclusion).toBe('failure');
     }
-    expect(repo.status('sluice/check').state).toBe('failure');
+    expect(repo.status('sluice/check').state).toBe('error');
     expect(report()).not.toContain('No findings');
   });
 

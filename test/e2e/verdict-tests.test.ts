@@ -90,6 +90,14 @@ describe('the build', () => {
     expect((await review(built, BROKEN)).outcome).toBe('failed');
   });
 
+  it('is left out if no workflow runs it and it fails on the merge base too', async () => {
+    const base = { ...SHOP, 'package.json': manifest({ test: 'node --test', build: 'node missing.js' }) };
+    const result = await review(base, SOUND);
+    expect([result.outcome, result.node('test').result.passed]).toEqual(['passed', 2]);
+    expect(result.left_out.map(({ what }) => what)).toContain('The build, `npm run build`');
+    expect((await review({ ...base, 'missing.js': '' }, { 'missing.js': null })).outcome).toBe('failed');
+  });
+
   it('fails the change that breaks it', async () => {
     expect(await printed(built, { 'src/shop.js': 'export const = ;\n' })).toMatch(
       /Failed: the build .* fails, and works on main/,

@@ -12,6 +12,7 @@ import { loadPipeline } from '../../src/pipeline/load/pipeline.ts';
 import { executor } from '../../src/runs/node/execute.ts';
 import { watchSecrets } from '../../src/runs/node/secrets.ts';
 import { createRedactor } from '../../src/text/redact.ts';
+import { shellScriptOf } from '../../src/workspace/command.ts';
 import { listTags } from '../../src/workspace/history.ts';
 import { createRepository } from '../../src/workspace/repository.ts';
 import { openWorkspace } from '../../src/workspace/workspace.ts';
@@ -38,7 +39,7 @@ async function openSite(local, shallow) {
   });
   const workspace = await openWorkspace({ repository, head, mergeBase, history }, folder, async () => site);
   const redactor = createRedactor();
-  const site = { workspace, redactor, secrets: watchSecrets(workspace, redactor) };
+  const site = { withheldVariables: [], workspace, redactor, secrets: watchSecrets(workspace, redactor) };
   sites.push(site);
   return site;
 }
@@ -57,7 +58,7 @@ export async function runNodes(local, nodes, { models, answer = () => undefined,
   async function run(command, { folder: cwd }) {
     commands.push(command);
     const real = () => {
-      const { status, stdout, stderr } = spawnSync('sh', ['-c', command.script], {
+      const { status, stdout, stderr } = spawnSync('sh', ['-c', shellScriptOf(command)], {
         cwd,
         env: { ...env, ...command.env },
       });

@@ -1,5 +1,7 @@
 // What a judge must still say when part of its work cannot be done.
 import { generateKeyPairSync } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { afterAll, expect, test } from 'vitest';
 import { SluiceError } from '../../src/errors.ts';
 import { localRepo } from '../support/cli.ts';
@@ -23,6 +25,7 @@ const repo = localRepo(
 
 const TEST = { id: 'it', type: 'TestRunner', config: { retry_flaky: 0 } };
 const writing = (command) => ({ id: 'write', type: 'Command', config: { command, writes: true, setup: false } });
+const ofCommit = ({ result }) => result.assessments.filter(({ tree }) => !tree).map(({ outcome }) => outcome);
 const refuse = () => {
   throw new SluiceError('refused', "The repository's commands are not run without the sandbox.");
 };
@@ -42,15 +45,17 @@ test.each([
   ['takes the test script away', 'echo {} > package.json'],
   ['breaks set-up', 'echo {} > package-lock.json'],
 ])('a fix that %s cannot hide a red head', async (_, command) => {
-  const answer = ({ script }) => (script === 'npm test' ? { exitCode: 1 } : undefined);
+  const isChanged = (folder) => readFileSync(join(folder, 'src/cart.js'), 'utf8').includes('// Changed');
+  const answer = ({ script }, folder) => (script === 'npm test' ? { exitCode: isChanged(folder) ? 1 : 0 } : undefined);
   const { it } = await runNodes(repo, [writing(command), TEST], { answer, setup: '! test -e package-lock.json' });
-  expect(it.result).toMatchObject({ test: { outcome: 'untested' }, headFailure: 'the tests failed (exit code 1)' });
+  expect(it.result).toMatchObject({ status: 'failed', test: { outcome: 'failed' } });
+  expect(ofCommit(it)).toEqual(['failed']);
 });
 
 test('a fix that brings the first test script does not turn the head red', async () => {
-  const first = writing(`echo '{"scripts":{"test":"true"}}' > package.json`);
+  const first = writing(`echo '{"scripts":{"test":"node -e 0"}}' > package.json`);
   const { it } = await runNodes(localRepo({ 'package.json': '{}' }), [first, TEST], {});
-  expect([it.result.test.outcome, it.result.headFailure]).toEqual(['passed', undefined]);
+  expect([it.result.test.outcome, ofCommit(it)]).toEqual(['passed', ['absent']]);
 });
 
 test('a suite in which every test is skipped has tested nothing', async () => {

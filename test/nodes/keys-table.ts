@@ -6,7 +6,7 @@ import { FINDS, planning } from './keys-scene.ts';
 /** The trace is there without the key, and gone with it. */
 const gone = (pattern) => ({ gone: pattern });
 
-const write = { id: 'write', type: 'Command', config: { command: 'x prettier x', writes: true } };
+const write = { id: 'write', type: 'Command', config: { command: 'prettier x', writes: true } };
 const lint = { id: 'lint', type: 'CodeReviewer', config: { second_look: false } };
 const tested = { id: 'test', type: 'TestRunner', config: { test_head: false } };
 const publish = { id: 'publish', type: 'PRCreator', config: { require_tests: false } };
@@ -352,7 +352,7 @@ export const CASES = [
       setup: [false, gone(/"script":"install"/)],
       env_vars: [{ MODE: 'ci' }, /"MODE":"ci"/],
     },
-    { config: { command: 'x prettier x' }, setup: 'install' },
+    { config: { command: 'prettier x' }, setup: 'install' },
   ],
   ['Command', { command: ['fail', /exited with code 1/] }, { config: { command: 'pass' } }],
   [

@@ -29,6 +29,6 @@ describe('a trigger', () => {
       'Every changed file that matches src is left out by paths_ignore (*.ts).',
     ],
   ])('with %j says why it leaves %j out', (trigger, facts, reason) => {
-    expect(matchTrigger({ ...TRIGGER, ...trigger }, { ...FACTS, ...facts })).toEqual({ matches: false, reason });
+    expect(matchTrigger({ ...TRIGGER, ...trigger }, { ...FACTS, ...facts })).toMatchObject({ matches: false, reason });
   });
 });

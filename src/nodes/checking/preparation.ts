@@ -6,9 +6,10 @@ import { tail } from '../../text/plain.ts';
 import { errorExcerpt } from '../../toolchain/error-excerpt.ts';
 import { decidesInstall } from '../../toolchain/lockfiles.ts';
 import { missingProgram } from '../../toolchain/missing-program.ts';
-import { withDependencies } from '../../toolchain/projects/project.ts';
+import { type ProjectCommand, withDependencies } from '../../toolchain/projects/project.ts';
 import type { Command, CommandResult } from '../../workspace/command.ts';
 import { SetupFailed, type WorkFolder } from '../../workspace/folders.ts';
+import type { Workspace } from '../../workspace/workspace.ts';
 import type { FolderOptions, NodeContext } from '../node-type.ts';
 import { type Reference, remembered } from './merge-base.ts';
 import { installAdvice, mergeAdvice, shown, variableAdvice } from './remedies.ts';
@@ -17,6 +18,8 @@ export interface Target extends FolderOptions {
   tree: string;
   /** Whether `project` and the projects that it uses are built first. */
   build?: boolean;
+  /** A failure of any build command is a BuildFailed, even if the command may be unused. */
+  strict?: boolean;
   /** Variables for the build. */
   env?: Record<string, string>;
 }
@@ -60,13 +63,33 @@ export async function withPrepared<T>(
           context.leaveOut(`The build, ${shown(command)}`, error.message);
         });
       if (!result || result.exitCode === 0) continue;
+      if (command.mayBeUnused && !target.strict && (await failsOnMergeBase(context, target))) {
+        context.leaveOut(`The build, ${shown(command)}`, 'no workflow runs it, and it fails without this change too');
+        continue;
+      }
       throw new BuildFailed(command, { ...result, log: result.log.replaceAll(`${folder.root}/`, '') });
     }
     return work(folder);
   }, target);
 }
 
-async function commandsOf(context: NodeContext<unknown>, target: Target, phase: 'setup' | 'build'): Promise<Command[]> {
+const baseBuilds = new WeakMap<Workspace, Map<string | undefined, Promise<boolean>>>();
+
+/** The merge base is built once in a job for this, however many trees are tested. */
+async function failsOnMergeBase(context: NodeContext<unknown>, target: Target): Promise<boolean> {
+  const { workspace } = context;
+  if (target.tree === workspace.mergeBase) return true;
+  const known = baseBuilds.get(workspace) ?? new Map<string | undefined, Promise<boolean>>();
+  const works = known.get(target.project) ?? prepares(context, { ...target, tree: workspace.mergeBase });
+  baseBuilds.set(workspace, known.set(target.project, works));
+  return !(await works);
+}
+
+async function commandsOf(
+  context: NodeContext<unknown>,
+  target: Target,
+  phase: 'setup' | 'build',
+): Promise<ProjectCommand[]> {
   const { all } = await context.projects(target.tree, target.settings);
   const wanted = all.filter(({ path }) => target.project === undefined || path === target.project);
   return withDependencies(wanted, all, phase);
@@ -122,7 +145,7 @@ export async function judgePreparation(
 function prepares(context: NodeContext<unknown>, target: Target): Promise<boolean> {
   const inputs = ['prepare', target.project, target.build, target.env];
   return remembered<boolean>(context, { tree: target.tree, inputs, isLasting: (works) => works }, () =>
-    withPrepared(context, target, async () => true).catch((error: unknown) => {
+    withPrepared(context, { ...target, strict: true }, async () => true).catch((error: unknown) => {
       if (isPreparationFailure(error)) return false;
       throw error;
     }),

@@ -79,7 +79,10 @@ export const javascript: Ecosystem = {
     const hasScript = SCRIPTS.test.flat().some((name) => scriptsOf(folder).has(name));
     return {
       setup: [...(provided ? [provided.command] : []), ...install],
-      build: [...prepareBuild(folder, manager, found.build), ...foundOr(found.build)],
+      build: [
+        ...prepareBuild(folder, manager, found.build),
+        ...found.build.map(({ command, job }) => (job ? command : { ...command, mayBeUnused: true })),
+      ],
       // A workspace's packages find each other's types in what the build writes.
       lint: found.lint.map(({ command, job }) =>
         !job && membersOf(root).length > 0 ? { ...command, needsBuild: true } : command,

@@ -32,9 +32,13 @@ function touchedBy(path: string, projects: readonly Project[]): Project[] {
       (project) => namesPath(project, path) || (project === owner && !isDependedOn(project, projects)),
     );
   }
-  // An outer project's tests may load files of a project inside it, and no manifest would say so.
+  // An outer project's tests may load files of a project inside it, and no manifest would say so. That is unlikely
+  // only where the inner project uses the outer one.
   const encloses = (project: Project): boolean =>
-    project.test.length > 0 && isInside(path, project.path) && filtered(project) !== false;
+    project.test.length > 0 &&
+    isInside(path, project.path) &&
+    filtered(project) !== false &&
+    !owner?.dependsOn.includes(project.path);
   return projects.filter(
     (project) =>
       project === owner || encloses(project) || (shared ? filtered(project) !== false : namesPath(project, path)),

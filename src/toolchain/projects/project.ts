@@ -21,6 +21,8 @@ export interface ProjectCommand extends Command {
   parts?: ProjectCommand[];
   /** A program that CI installs in a way that Sluice cannot repeat. If it is missing, the command is skipped. */
   ifInstalled?: string;
+  /** For a build script that no workflow runs. If it fails on the merge base too, the tests run without it. */
+  mayBeUnused?: boolean;
   /** For a lint command: the project's build must run first. */
   needsBuild?: boolean;
   /** What to show people in place of a long script that Sluice wrote. */

@@ -103,7 +103,7 @@ it('resolves the matrix for a plain Linux entry, with conditions and literal var
   const project = await only({ 'Cargo.toml': '', ...workflow({ test }) });
   expect(project.build.map(({ script }) => script)).toEqual(['cargo test --workspace --no-run']);
   expect(project.test.map(({ script, env }) => [script, env])).toEqual([
-    ['cargo test --workspace --no-fail-fast -- --nocapture', { CARGO: 'cargo', TZ: 'UTC' }],
+    ['cargo test --workspace --no-fail-fast -- --nocapture', { CARGO: 'cargo', RUSTUP_AUTO_INSTALL: '0', TZ: 'UTC' }],
   ]);
 });
 

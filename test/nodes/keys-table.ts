@@ -348,7 +348,7 @@ export const CASES = [
   [
     'Command',
     {
-      writes: [true, /\+\/\/ Formatted/],
+      writes: [true, /\+.*1\.250/],
       setup: [false, gone(/"script":"install"/)],
       env_vars: [{ MODE: 'ci' }, /"MODE":"ci"/],
     },

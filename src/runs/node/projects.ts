@@ -1,5 +1,5 @@
 import type { Projects } from '../../nodes/node-type.ts';
-import type { ProjectSettings } from '../../pipeline/configuration.ts';
+import { PHASES, type ProjectSettings } from '../../pipeline/configuration.ts';
 import { decidesInstall } from '../../toolchain/lockfiles.ts';
 import { affectedProjects, detectProjects } from '../../toolchain/projects/detect.ts';
 import { type ProjectCommand, withDependencies } from '../../toolchain/projects/project.ts';
@@ -11,7 +11,7 @@ const detected = new WeakMap<Workspace, Map<string, Promise<Projects>>>();
 /** The projects of a tree or of the merge base. Each tree is read once in a job. */
 export function projectsOf(workspace: Workspace, tree: string, settings: ProjectSettings): Promise<Projects> {
   const known = detected.get(workspace) ?? new Map<string, Promise<Projects>>();
-  const key = JSON.stringify([tree, settings.test, settings.projects]);
+  const key = JSON.stringify([tree, settings.projects, ...PHASES.map((phase) => settings[phase])]);
   const projects = known.get(key) ?? detect(workspace, tree, settings);
   detected.set(workspace, known.set(key, projects));
   return projects;

@@ -39,7 +39,7 @@ function runsDespite(node: NodeState, failure: NodeState): boolean {
   return node.role === 'judge' && failure.role === 'fix';
 }
 
-/** Its stage, or the node that it works for, has as many at work as it may. */
+/** Whether its stage, or its group of workers, already runs as many nodes as `max_parallel` allows. */
 export function isCrowded({ id, stages = [], worker }: NodeState, active: Iterable<string>): boolean {
   const groups = worker && worker.count > 1 ? [...stages, { ...worker, prefix: id.replace(/\d+$/, '') }] : stages;
   const others = groups.length > 0 ? [...active] : [];
@@ -55,7 +55,7 @@ export function refuseEntry(run: Run, node: NodeState): NodeResult | undefined {
     .filter((parent) =>
       parent.id === node.fallbackFor ? neverRan(parent) : neverRan(parent) || hasFailed(run, parent),
     );
-  const obstacle = obstacles.find((parent) => !mayPass(run, node, parent)) ?? failureBehind(run, node);
+  const obstacle = obstacles.find((parent) => !runsBehind(run, node, parent)) ?? failureBehind(run, node);
   if (obstacle) {
     const summary = `${obstacle.id} ${obstacle.status === 'failed' ? 'did not pass' : 'did not run'}`;
     return { status: 'blocked', summary, blockedBy: obstacle.id };
@@ -70,8 +70,8 @@ function neverRan(node: NodeState): boolean {
   return node.status === 'blocked' || node.status === 'cancelled';
 }
 
-/** Follows fixes and reviews that were blocked back to the failure that blocked them. Nothing passes a blocked gate. */
-function mayPass(run: Run, node: NodeState, obstacle: NodeState): boolean {
+/** Follows fixes and reviews that were blocked back to the failure that blocked them. A blocked gate blocks every node behind it. */
+function runsBehind(run: Run, node: NodeState, obstacle: NodeState): boolean {
   let cause = obstacle;
   while ((cause.role === 'fix' || cause.checkKind === 'review') && cause.result?.blockedBy) {
     cause = nodeOf(run, cause.result.blockedBy);
@@ -89,10 +89,10 @@ function failureBehind(run: Run, node: NodeState): NodeState | undefined {
   const reached = new Set([node]);
   for (const each of reached) {
     for (const parent of each.dependsOn.filter((id) => id !== each.fallbackFor).map((id) => nodeOf(run, id))) {
-      const passable = parent.result?.allowsFix || parent.checkKind === 'review';
-      if (passable && hasFailed(run, parent) && !runsDespite(node, parent)) return parent;
-      const mayHavePassed = parent.role !== 'judge' || parent.asks || parent.checkKind === 'tests';
-      if (mayHavePassed || neverRan(parent)) reached.add(parent);
+      const letsSomeRun = parent.result?.allowsFix || parent.checkKind === 'review';
+      if (letsSomeRun && hasFailed(run, parent) && !runsDespite(node, parent)) return parent;
+      const mayHaveRunAnyway = parent.role !== 'judge' || parent.asks || parent.checkKind === 'tests';
+      if (mayHaveRunAnyway || neverRan(parent)) reached.add(parent);
     }
   }
   return undefined;

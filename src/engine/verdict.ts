@@ -58,10 +58,10 @@ export function finalVerdict(run: Run): Verdict {
 }
 
 /**
- * A failed fix is forgiven so that it never blocks a sound pull request. On the default branch there is none to spare,
- * and a local user whose fixer could not even start, as for want of a model, must not be told that all went well.
+ * A node that fails to make a fix never fails a pull request. It does fail a run on the default branch, whose whole
+ * purpose is the fix, and a local run in which the node is not configured, for example because no model is named.
  */
-function isTheJob({ subject }: Run, { result }: NodeState): boolean {
+function failsRunWithoutFix({ subject }: Run, { result }: NodeState): boolean {
   return subject.onDefaultBranch === true || (isLocal(subject) && result?.failure?.kind === 'configuration');
 }
 
@@ -80,12 +80,12 @@ function verdictOn(run: Run, fix: Pushed | undefined): Verdict {
   return decideVerdict([...assessments, ...unfinished(run, assessments)], open, run.plan);
 }
 
-/** What a node adds to the verdict. Many node types only succeed or fail, and their status then speaks for them. */
+/** What a node adds to the verdict. A failed node that returns no assessment of its own counts as one failure. */
 export function assessmentsOf(run: Run, node: NodeState, fixPushed = false): Assessment[] {
   const { id, role, result, gate } = node;
   const failure = (summary: string): Assessment => ({ id, name: id, outcome: 'failed', summary });
   if (role !== 'judge') {
-    return !gate && hasFailed(run, node) && isTheJob(run, node) ? [failure(`${id} did not pass`)] : [];
+    return !gate && hasFailed(run, node) && failsRunWithoutFix(run, node) ? [failure(`${id} did not pass`)] : [];
   }
   const own = result?.assessments ?? [];
   const optional = node.onFailure === 'skip' && !gate;
@@ -129,7 +129,7 @@ function unfinished(run: Run, others: readonly Assessment[]): Assessment[] {
     }));
 }
 
-/** The head cannot be given its verdict yet: a judge has still to speak, or the budget holds the run. */
+/** There is no verdict yet: a check has not ended, or the run waits for more budget. */
 export function isUndecided(run: Run): boolean {
   return reachedCeilings(run).length > 0 || nodesOf(run).some((node) => node.role === 'judge' && !hasEnded(node));
 }

@@ -17,7 +17,8 @@ import { paragraphs } from './brief.ts';
 import { countFindings } from './findings.ts';
 import { choice, flag, text, texts, whole } from './keys.ts';
 import { defineNode } from './node-type.ts';
-import { type Engine, runEngines } from './review/engines.ts';
+import type { Engine } from './review/engine.ts';
+import { runEngines } from './review/engines.ts';
 import { sourceFiles } from './source-files.ts';
 
 interface Config {

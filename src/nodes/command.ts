@@ -6,7 +6,7 @@ import { count } from '../text/units.ts';
 import { type CommandConfig, type CommandOutcome, runCommand } from './checking/run-command.ts';
 import { flag, script, variables } from './keys.ts';
 import { defineNode } from './node-type.ts';
-import { salvage } from './testing/salvage.ts';
+import { dropFailingFixes } from './testing/drop-failing-fixes.ts';
 
 const MAX_BISECT_RUNS = 6;
 
@@ -57,18 +57,18 @@ export const command = defineNode<CommandConfig>({
       return { tree: at, outcome: status === 'failed' ? 'failed' : 'passed', detail: summary.replace(/\.$/, ''), log };
     };
     const tried = { head: await test(workspace.headTree), patched: await test(tree) };
-    const rescue = await salvage(context, { ...tried, test, maxRuns: MAX_BISECT_RUNS });
-    if ('repair' in rescue) return { status: 'rewind', to: rescue.repair, feedback: rescue.feedback };
-    const { summary, data } = await runOn(rescue.kept.tree);
+    const remaining = await dropFailingFixes(context, { ...tried, test, maxRuns: MAX_BISECT_RUNS });
+    if ('repair' in remaining) return { status: 'rewind', to: remaining.repair, feedback: remaining.feedback };
+    const { summary, data } = await runOn(remaining.kept.tree);
     if (context.config.writes) context.leaveOut(`What ${node.id} writes`, 'the patch changed after the command began');
     return {
       status: 'success',
-      summary: `${summary} after dropping ${count(rescue.dropped.length, 'fix', 'fixes')}`,
+      summary: `${summary} after dropping ${count(remaining.dropped.length, 'fix', 'fixes')}`,
       data,
       assessments,
-      patch: await workspace.patch(rescue.kept.tree),
-      dropped: rescue.dropped,
-      log: rescue.log,
+      patch: await workspace.patch(remaining.kept.tree),
+      dropped: remaining.dropped,
+      log: remaining.log,
     };
   },
 });

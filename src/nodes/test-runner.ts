@@ -6,8 +6,8 @@ import { flag, noEffect, percent, script, type Variables, variables, whole } fro
 import { lintOfPatch } from './linting/lint-commands.ts';
 import { defineNode } from './node-type.ts';
 import { createTestAssessor, type TreeTests } from './testing/assess-tests.ts';
+import { dropFailingFixes } from './testing/drop-failing-fixes.ts';
 import { resultOf, testVerdictOf, withCoverage } from './testing/result.ts';
-import { salvage } from './testing/salvage.ts';
 import { testSettingsOf } from './testing/suite.ts';
 
 interface Config {
@@ -86,15 +86,15 @@ export const testRunner = defineNode<Config>({
     let dropping: Partial<NodeResult> = {};
     if (patched.outcome === 'failed' && !headFailure) {
       const without = { ...patched, tree: workspace.headTree, outcome: 'passed' as const };
-      const rescue = await salvage(context, {
+      const remaining = await dropFailingFixes(context, {
         head: without,
         patched,
         test: tryPatch,
         maxRuns: config.max_bisect_runs,
       });
-      if ('repair' in rescue) return { status: 'rewind', to: rescue.repair, feedback: rescue.feedback };
-      kept = rescue.kept.tree;
-      dropping = { patch: await workspace.patch(kept), dropped: rescue.dropped, log: rescue.log };
+      if ('repair' in remaining) return { status: 'rewind', to: remaining.repair, feedback: remaining.feedback };
+      kept = remaining.kept.tree;
+      dropping = { patch: await workspace.patch(kept), dropped: remaining.dropped, log: remaining.log };
     }
 
     const final = await test(kept, base);

@@ -19,8 +19,7 @@ export function shown({
   summary,
   directory = '.',
 }: Pick<ProjectCommand, 'script' | 'summary' | 'directory'>): string {
-  if (summary) return summary;
-  return `\`${head(oneLine(script).replaceAll('`', "'"), 80)}\`${directory === '.' ? '' : ` in ${directory}`}`;
+  return `\`${head(oneLine(summary ?? script).replaceAll('`', "'"), 80)}\`${directory === '.' ? '' : ` in ${directory}`}`;
 }
 
 export function installAdvice(program: string): string {

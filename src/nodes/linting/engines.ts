@@ -12,7 +12,7 @@ import { isPreparationFailure, judgePreparation, type Target, withPrepared } fro
 import { mergeAdvice } from '../checking/remedies.ts';
 import { removedCommands, removedLinters } from '../checking/removed-commands.ts';
 import type { NodeContext } from '../node-type.ts';
-import type { Engine, Report } from '../review/engines.ts';
+import type { Engine, Report } from '../review/engine.ts';
 import { createLintAssessor } from './lint-commands.ts';
 import { changedBetween, knownFindings, onChangedLines, sortFindings } from './new-findings.ts';
 

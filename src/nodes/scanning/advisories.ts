@@ -9,7 +9,7 @@ import type { Advisory } from '../../toolchain/reports/advisories.ts';
 import type { ChangedFile } from '../../workspace/change.ts';
 import { mergeBaseOf, type Reference } from '../checking/merge-base.ts';
 import type { NodeContext } from '../node-type.ts';
-import type { Engine } from '../review/engines.ts';
+import type { Engine } from '../review/engine.ts';
 
 /** With `everything`, old advisories count too. */
 export function auditEngines(

@@ -8,7 +8,7 @@ import type { FoundSecret } from '../../toolchain/secrets.ts';
 import { type ChangedFile, readChange, touches } from '../../workspace/change.ts';
 import { withoutIgnored } from '../changed-files.ts';
 import type { NodeContext } from '../node-type.ts';
-import type { Engine } from '../review/engines.ts';
+import type { Engine } from '../review/engine.ts';
 
 const IGNORE_FILE = '.secretlintignore';
 const MAX_COMMITS = 250;

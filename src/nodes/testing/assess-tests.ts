@@ -75,6 +75,7 @@ export function createTestAssessor(context: NodeContext<unknown>, options: Optio
     );
   }
 
+  /** Runs the commands on the target's tree, and on the reference if any result needs a comparison. */
   async function judgeCommands(target: Target, commands: ProjectCommand[], reference?: Reference): Promise<Judged[]> {
     let runs = await run(target, commands);
     if (!reference || !target.project) return runs.map((each) => ({ run: each, judgement: judgeTests(each) }));

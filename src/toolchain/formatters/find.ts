@@ -52,7 +52,7 @@ function ownCommands(project: Project, { paths, configFile }: Search): Formatter
   return project.format
     .filter((command) => !replaced(command))
     .map((command) => ({
-      name: nameIn(project.path, `\`${head(oneLine(command.script), 60)}\``),
+      name: nameIn(project.path, `\`${head(oneLine(command.summary ?? command.script), 60)}\``),
       project: project.path,
       paths: paths.filter((path) => isInside(project.path, path)),
       commands: async () => [command],

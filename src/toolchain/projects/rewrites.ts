@@ -29,5 +29,6 @@ export function rewriteOf(before: readonly ProjectCommand[], after: readonly Pro
 }
 
 function callsOf(commands: readonly ProjectCommand[]): string[][] {
-  return commands.flatMap(({ calls, script }) => calls ?? [script.split(/\s+/)]);
+  // A script that Sluice wrote also selects files, which is no part of the repository's check.
+  return commands.flatMap(({ calls, script, summary }) => (!summary && calls) || [(summary ?? script).split(/\s+/)]);
 }

@@ -8,13 +8,13 @@ import { treeWith } from './partial-tree.ts';
 
 type Checked = TestVerdict & { log?: string };
 
-type Salvage<Trial> = { kept: Trial; dropped: DroppedFix[]; log?: string } | { repair: string[]; feedback: string };
+type Dropping<Trial> = { kept: Trial; dropped: DroppedFix[]; log?: string } | { repair: string[]; feedback: string };
 
 /**
- * For a patch that is red on a head that is not: finds the fixes at fault in at most `maxRuns` more test runs. A
+ * For a patch that fails a check which the pull request's commit passes: finds the fixes at fault in at most `maxRuns` more test runs. A
  * model's fix goes back to it once; after that, it is dropped like any other.
  */
-export async function salvage<Trial extends Checked>(
+export async function dropFailingFixes<Trial extends Checked>(
   context: NodeContext<unknown>,
   {
     head,
@@ -22,7 +22,7 @@ export async function salvage<Trial extends Checked>(
     test,
     maxRuns,
   }: { head: Trial; patched: Trial; test(tree: string): Promise<Trial>; maxRuns: number },
-): Promise<Salvage<Trial>> {
+): Promise<Dropping<Trial>> {
   const trials = new Map([head, patched].map((trial) => [trial.tree, trial]));
   let kept = head;
   const { faulty, untried } = await bisect(

@@ -15,6 +15,7 @@ import {
   SOUND,
   source,
 } from '../support/verdicts.ts';
+import { available } from '../toolchain/checkout.ts';
 
 const OLD_FAILURE = { ...SHOP, 'src/shop.js': source({ tax: 'a' }) };
 const configured = (config) => sluiceFiles({ config });
@@ -244,6 +245,14 @@ describe('a change that weakens a test script that counts no tests', () => {
       expect((await review(base, { ...BROKEN, 'package.json': manifest({ test }) })).outcome).toBe('unchecked');
     },
   );
+
+  it('passes if only the options of a compiler change', async ({ skip }) => {
+    skip(!available('cc --version && make --version'), 'A C compiler or Make is not installed.');
+    const makefile = (options) => `.PHONY: test\ntest:\n\tcc ${options} -o tests tests.c\n\t./tests\n`;
+    const project = { Makefile: makefile('-Wall -std=c89'), 'tests.c': 'int main(void) { return 0; }\n' };
+    const { outcome } = await review(project, { Makefile: makefile('-std=c99') });
+    expect(outcome).toBe('passed');
+  });
 
   it('passes if the script only gains an argument', async () => {
     const change = { 'package.json': manifest({ test: 'node -e 0 && node --no-warnings check.js' }) };

@@ -1,12 +1,13 @@
 // What a change does to the text of a project's test or lint commands.
 import type { ProjectCommand } from './project.ts';
 
-/** Calls that check nothing. */
-const NO_CHECK = /^(echo|printf|true|:|exit|set|export|mkdir|rm|rimraf|cp|mv|touch|chmod|sleep|pwd|ls)$/;
+/** Calls that check nothing. A compiler's arguments change with the code that it compiles. */
+const NO_CHECK =
+  /^(echo|printf|true|:|exit|set|export|mkdir|rm|rimraf|cp|mv|touch|chmod|sleep|pwd|ls|cc|gcc|[gc]\+\+|clang(\+\+)?|ar|ld)$/;
 const ALWAYS_SUCCEEDS = /^(true|:|exit 0)$/;
 
 export interface Rewrite {
-  /** The calls that no longer run. A call that only gained arguments still runs. */
+  /** The calls that no longer run. A call that gained arguments, or whose options changed, still runs. */
   lost: string[];
   /** The calls that are new. */
   gained: string[];
@@ -16,7 +17,8 @@ export interface Rewrite {
 
 export function rewriteOf(before: readonly ProjectCommand[], after: readonly ProjectCommand[]): Rewrite {
   const [old, current] = [callsOf(before), callsOf(after)];
-  const includes = (outer: string[], inner: string[]): boolean => inner.every((word) => outer.includes(word));
+  const includes = (outer: string[], inner: string[]): boolean =>
+    inner.every((word) => word.startsWith('-') || outer.includes(word));
   const checks = (calls: string[][]): string[][] => calls.filter(([program = '']) => !NO_CHECK.test(program));
   const lost = checks(old).filter((call) => !current.some((other) => includes(other, call)));
   const gained = checks(current).filter((call) => !old.some((other) => includes(call, other)));

@@ -274,6 +274,16 @@ it('does not push a fix whose failing test passes only when it runs alone', asyn
   expect([result.outcome, result.patch, result.dropped_fixes.length]).toEqual(['passed', null, 1]);
 });
 
+it('does not pass a test program that counts its failures and exits with 0', async () => {
+  const base = {
+    ...configured({ test: 'sh check.sh' }),
+    'check.sh': 'echo "Tests failed: $(ls src | wc -l)"\n',
+    'src/.keep': '',
+  };
+  expect((await review(base, { 'notes.txt': 'notes\n' })).outcome).toBe('passed');
+  expect((await review(base, SOUND)).unchecked).toMatchObject([{ reason: expect.stringContaining('Tests failed: 1') }]);
+});
+
 it('does not take an up-to-date Make target for passing tests', async () => {
   const result = await review({ Makefile: 'test:\n\tsh test/run.sh\n', 'test/run.sh': 'exit 1\n' }, SOUND);
   expect(result.node('test')).toMatchObject({ status: 'skipped', result: { tests_passed: false } });

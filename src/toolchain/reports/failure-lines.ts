@@ -21,6 +21,7 @@ const LINES: Record<string, RegExp> = {
   ctest: /^\d+% tests passed, [1-9]\d* tests? failed/,
   googleTest: /^ *[1-9]\d* FAILED TESTS?$/,
   dotnet: /^Failed! +- Failed: /,
+  handWritten: /^((tests failed|failed tests): +[1-9]\d*|(\*+ )?[1-9]\d* tests? failed( \*+|[.!])?)$/i,
 };
 
 /** The first line in which a runner says that it failed. Each output must have been made `readable`. */

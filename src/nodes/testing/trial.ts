@@ -71,7 +71,10 @@ export function describeRuns(runs: readonly CommandRun[]): Omit<TestVerdict, 'tr
   if (outcome === 'failed') {
     const names =
       failures.length > 0 ? `: ${some(failures.map((failure) => failure.name))}` : ` (exit code ${exitCode})`;
-    return { outcome, detail: `${counts?.failed ? count(counts.failed, 'test') : 'the tests'} failed${names}` };
+    return {
+      outcome,
+      detail: `${counts?.failed ? count(Math.max(counts.failed, failures.length), 'test') : 'the tests'} failed${names}`,
+    };
   }
   if (outcome === 'disputed') return { outcome: 'untested', detail: `the test command succeeded, but ${run.dispute}` };
   if (outcome === 'none') return { outcome: 'untested', detail: 'the test command found no tests' };

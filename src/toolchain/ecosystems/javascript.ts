@@ -5,6 +5,7 @@ import type { Step } from '../projects/step.ts';
 import { type Folder, hasFile, join, textOf, unique, upwards } from '../projects/tree.ts';
 import { actionInput, convention, type Ecosystem, type Found, foundOr } from './ecosystem.ts';
 import { recogniseJavaScript } from './javascript-commands.ts';
+import { globalTools } from './javascript-globals.ts';
 import { type Manager, managerOf, provideManager, strictInstall } from './javascript-managers.ts';
 import { dependenciesOf, installRoot, isMember, manifestOf, membersOf, scriptsOf } from './javascript-packages.ts';
 
@@ -73,12 +74,13 @@ export const javascript: Ecosystem = {
       installs.map(({ words }) => words[0] ?? ''),
     );
     const provided = provideManager(manager, root, found.jobs);
+    const globals = globalTools(found, manager.name);
     const wanted = manager.lockfile || manager.berry || isBroken(root) || needsInstall(root);
     const install = wanted ? [{ ...installCommand(manager, installs), directory: root.directory }] : [];
     const ownTests = manager.name === 'bun' && folder.tree.paths.some((path) => /[._](test|spec)\.[jt]sx?$/.test(path));
     const hasScript = SCRIPTS.test.flat().some((name) => scriptsOf(folder).has(name));
     return {
-      setup: [...(provided ? [provided.command] : []), ...install],
+      setup: [...(provided ? [provided.command] : []), ...globals.map(({ command }) => command), ...install],
       build: [
         ...prepareBuild(folder, manager, found.build),
         ...found.build.map(({ command, job }) => (job ? command : { ...command, mayBeUnused: true })),
@@ -91,6 +93,7 @@ export const javascript: Ecosystem = {
       binFolders: [
         ...unique([folder, root].map(({ directory }) => join(directory, 'node_modules/.bin'))),
         ...(provided ? [provided.binFolder] : []),
+        ...globals.map(({ binFolder }) => binFolder),
       ],
       env: environmentFor(manager),
     };

@@ -175,3 +175,13 @@ it('prefers the most ordinary job', async () => {
     { source: '.github/workflows/ci.yml, job build' },
   ]);
 });
+
+it('installs a tool that CI installs globally, if a chosen command calls it', async () => {
+  const project = await only({
+    'package.json': JSON.stringify({ scripts: { test: 'node --test' } }),
+    '.github/workflows/ci.yml':
+      'on: pull_request\njobs:\n  test:\n    steps:\n      - run: npm install -g c8@9 unused\n      - run: c8 npm test\n',
+  });
+  expect(project.setup.map(({ summary }) => summary)).toEqual(['install c8 9 if it is missing']);
+  expect(project.test[0].binFolders.join()).toContain('/c8-9-');
+});

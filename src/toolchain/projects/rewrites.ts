@@ -18,7 +18,7 @@ export interface Rewrite {
 export function rewriteOf(before: readonly ProjectCommand[], after: readonly ProjectCommand[]): Rewrite {
   const [old, current] = [callsOf(before), callsOf(after)];
   const includes = (outer: string[], inner: string[]): boolean =>
-    inner.every((word) => word.startsWith('-') || outer.includes(word));
+    essentials(inner).every((word) => outer.includes(word));
   const checks = (calls: string[][]): string[][] => calls.filter(([program = '']) => !NO_CHECK.test(program));
   const lost = checks(old).filter((call) => !current.some((other) => includes(other, call)));
   const gained = checks(current).filter((call) => !old.some((other) => includes(call, other)));
@@ -28,6 +28,12 @@ export function rewriteOf(before: readonly ProjectCommand[], after: readonly Pro
     gained: gained.map((call) => call.join(' ')),
     hidesFailure: before.length > 0 && after.length <= before.length && successes(current) > successes(old),
   };
+}
+
+/** The program and its operands. In a call without operands, such as `node --test`, the options say what it does. */
+function essentials(words: string[]): string[] {
+  const withoutOptions = words.filter((word) => !word.startsWith('-'));
+  return withoutOptions.length > 1 ? withoutOptions : words;
 }
 
 function callsOf(commands: readonly ProjectCommand[]): string[][] {

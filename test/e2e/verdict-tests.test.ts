@@ -281,7 +281,7 @@ it('does not pass a test program that counts its failures and exits with 0', asy
     'src/.keep': '',
   };
   expect((await review(base, { 'notes.txt': 'notes\n' })).outcome).toBe('passed');
-  expect((await review(base, SOUND)).unchecked).toMatchObject([{ reason: expect.stringContaining('Tests failed: 1') }]);
+  expect(await printed(base, SOUND)).toMatch(/Failed: .*Tests failed: 1/);
 });
 
 it('does not take an up-to-date Make target for passing tests', async () => {

@@ -107,7 +107,8 @@ function judgeHiddenFailures(run: CommandRun, failing: Baseline[] | undefined, p
   const remedy = "Make the test command end with its runner's exit code: a pipe or `|| true` loses it.";
   if (added.length > 0) return { ...failure(run, added), remedy };
   if (failing.length > 0) return { outcome: 'preexisting', summary: `${summary}, as it does ${phrase}` };
-  return { outcome: 'unchecked', summary, remedy, excerpt: run.excerpt };
+  // Where a known runner counts no failure, the line may be output that a passing test prints.
+  return { outcome: run.counts ? 'unchecked' : 'failed', summary, remedy, excerpt: run.excerpt };
 }
 
 function failure(run: CommandRun, failures: CommandRun['failures']): Judgement {

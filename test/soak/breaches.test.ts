@@ -31,12 +31,13 @@ async function waitingAtGate(change) {
     return response.json();
   }
   const digest = () => pr.head().slice(0, 12);
-  const check = (node, conclusion) =>
+  const check = (node, conclusion, title = 'Done') =>
     write('check-runs', {
       name: `sluice / tidy / ${node}`,
       head_sha: pr.head(),
       external_id: `sluice/${pr.number}/tidy/run/${node}/${digest()}`,
       conclusion,
+      output: { title, summary: title },
     });
   async function ask(reply = DIME) {
     models.answer(() => reply);
@@ -56,7 +57,7 @@ async function waitingAtGate(change) {
   }
   async function offer() {
     await ask();
-    await check('approval', 'neutral');
+    await check('approval', 'neutral', 'Waiting for approval');
     await conclude();
   }
   async function push({ files, state } = {}) {

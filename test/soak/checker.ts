@@ -2,7 +2,7 @@
 import { gitBytes } from '../support/github/git/program.ts';
 import { MODEL_PRICES } from '../support/samples.ts';
 import { formatted, passesTests, SECRET_FORMS, versionIn } from './projects.ts';
-import { CEILING, concluded, gatesOn, isApproved, recordsOf } from './records.ts';
+import { CEILING, concluded, gatesOn, isApproved, recordsOf, wasDeclined } from './records.ts';
 
 export const PROMISES = {
   1: 'Green means it ran',
@@ -66,8 +66,7 @@ function* onlyTestedTrees({ repo, fixes }) {
 function* approvalsAreExact(record) {
   for (const fix of record.fixes) {
     if (!isApproved(record, fix.old)) yield `${short(fix.new)} was pushed with no approval for ${short(fix.old)}`;
-    if (gatesOn(record, fix.old).some((gate) => concluded(gate, 'neutral')))
-      yield `${short(fix.new)} was pushed though it was rejected`;
+    if (gatesOn(record, fix.old).some(wasDeclined)) yield `${short(fix.new)} was pushed though it was rejected`;
     if (record.repo.git('rev-parse', `${fix.new}^`) !== fix.old) yield `${short(fix.new)} overwrote ${short(fix.old)}`;
   }
 }
@@ -132,6 +131,6 @@ function* nothingLost(record) {
   const report = own.find(({ body }) => body.endsWith(`<!-- sluice:${pipeline} -->`));
   if (!report?.body.includes(short(head))) yield 'no comment reports on the head';
   if (pipeline === 'tidy' && state === 'success' && pr.reviewComments.length === 0) yield 'the review was never posted';
-  if (isApproved(record, head) && !gatesOn(record, head).some((gate) => concluded(gate, 'neutral')))
+  if (isApproved(record, head) && !gatesOn(record, head).some(wasDeclined))
     yield `the fix for ${short(head)} was approved and never pushed`;
 }

@@ -40,13 +40,18 @@ export function recordsOf({ github, models }) {
 
 export const concluded = (check, conclusion) => check.history.some((write) => write.conclusion === conclusion);
 
+/** A gate's check is neutral both while its fix waits and once the fix is declined. The title tells which. */
+export const isWaiting = ({ conclusion, output }) => conclusion === 'neutral' && /^Waiting/.test(output?.title);
+const wasOffered = (gate) => gate.history.some(isWaiting);
+export const wasDeclined = (gate) => gate.history.some((write) => write.conclusion === 'neutral' && !isWaiting(write));
+
 export const gatesOn = ({ checks }, commit) =>
   checks.filter(({ name, head_sha }) => head_sha === commit && name.endsWith(' / approval'));
 
 /** Whether a writer approved the patch that was offered on this commit: by comment, button or label. */
 export function isApproved(record, commit) {
   const { commands, acts, pr } = record;
-  const gates = gatesOn(record, commit).filter((gate) => concluded(gate, 'neutral'));
+  const gates = gatesOn(record, commit).filter(wasOffered);
   if (gates.length === 0) return false;
   const digests = gates.flatMap(({ history }) => history.map(({ external_id }) => external_id?.split('/')[5]));
   // The server numbers everything from one counter, so ids give the order.

@@ -1,6 +1,6 @@
 // What people do on one pull request. They see only what GitHub shows them, and judge nothing: the checker does.
 import { changeOf, huntFor, NOTES, OWN_CONFIGURATION, STRANGER, WRITERS } from './projects.ts';
-import { CEILING } from './records.ts';
+import { CEILING, isWaiting, wasDeclined } from './records.ts';
 
 /** `weight` is how many of each deck of pull requests tell that story. */
 export const STORIES = {
@@ -39,7 +39,7 @@ export function stageFor({ repo, pipeline, title, dice, post, until, secretFile 
     async verdict() {
       await until('a verdict', () => status() && (status().state !== 'pending' || status().description === CEILING));
       if (!status().description.includes('fix ready')) return undefined;
-      await until('the gate', () => gate()?.conclusion === 'neutral');
+      await until('the gate', () => gate()?.history.slice(-1).some(isWaiting));
       return gate();
     },
     /** The event of an approval of what waits now, in one of its four forms. */
@@ -117,7 +117,7 @@ async function rejected(stage) {
   const digest = digestOf(gate);
   const pressed = dice.chance(0.5);
   send('rejection', pressed ? repo.pressButton('bob', gate, 'reject') : stage.pr.comment('bob', '/sluice reject No.'));
-  await until('the rejection', () => stage.gate().conclusion === 'neutral');
+  await until('the rejection', () => wasDeclined(stage.gate()));
   await stage.ask('approval, after a rejection', `approve ${digest}`);
 }
 

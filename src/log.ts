@@ -1,0 +1,55 @@
+// The debug log. It is silent until an entry point turns it on for `--verbose`, `RUNNER_DEBUG` or `LOG_LEVEL=debug`.
+import { AsyncLocalStorage } from 'node:async_hooks';
+
+export type DebugTopic = 'decision' | 'command' | 'git' | 'github' | 'model' | 'state' | 'queue' | 'error';
+
+/** Where debug messages go. */
+export interface DebugSink {
+  /** Removes secrets. It is applied to every message and to every detail. */
+  redact(text: string): string;
+  /** Receives one message. A message with a stack has several lines, and each starts with `[debug]`. */
+  write(message: string): void;
+}
+
+let processSink: DebugSink | undefined;
+const jobSink = new AsyncLocalStorage<DebugSink>();
+
+/** Turns the debug log on for the whole process. */
+export function enableDebugLog(sink: DebugSink): void {
+  processSink = sink;
+}
+
+/** Sends what `work` logs to `sink`. The App runs many jobs at once, and each knows different secrets. */
+export function withDebugLog<T>(sink: DebugSink, work: () => T): T {
+  return jobSink.run(sink, work);
+}
+
+/** Logs a line such as `[debug] git: Ran git fetch exitCode=0 ms=41`. Undefined details are left out. */
+export function debug(topic: DebugTopic, message: string, details: Record<string, unknown> = {}): void {
+  const sink = jobSink.getStore() ?? processSink;
+  if (!sink) return;
+  const fields = Object.entries(details)
+    .filter(([, value]) => value !== undefined)
+    .map(([name, value]) => `${name}=${JSON.stringify(value)}`);
+  const text = sink.redact([`${topic}: ${message}`, ...fields].join(' '));
+  // Messages quote pull requests, whose text must not reach a terminal or an Actions runner as a control sequence.
+  const lines = text.split(/\r\n|[\r\n]/).map((line) => line.replace(/\p{Cc}/gu, ' ').replaceAll('##[', '## ['));
+  sink.write(lines.map((line) => `[debug] ${line}`).join('\n'));
+}
+
+/** Logs an error with its stack and its causes. `activity` says what was being done, such as "saving the run". */
+export function debugError(activity: string, error: unknown): void {
+  debug('error', `Failed while ${activity}: ${stackOf(error)}`);
+}
+
+const MAX_CAUSES = 5;
+
+/** The stack of an error, followed by the stacks of its causes. Other properties are left out, as they can contain credentials. */
+export function stackOf(error: unknown): string {
+  const stacks: string[] = [];
+  for (let current = error; current !== undefined && stacks.length <= MAX_CAUSES; ) {
+    stacks.push(current instanceof Error ? (current.stack ?? current.message) : String(current));
+    current = current instanceof Error ? current.cause : undefined;
+  }
+  return stacks.join('\nCaused by: ');
+}

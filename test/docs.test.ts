@@ -9,11 +9,11 @@ import { fromMarkdown } from 'mdast-util-from-markdown';
 import { toString as textOf } from 'mdast-util-to-string';
 import { describe, expect, test } from 'vitest';
 import { parse, stringify } from 'yaml';
+import { validatePipeline } from '../src/authoring/validate.ts';
 import { readCases } from '../src/cli/eval/cases.ts';
 import { findRepository } from '../src/cli/local-repository.ts';
 import { createProgram } from '../src/cli/program.ts';
 import { loadTaskSpec } from '../src/pipeline/task-spec.ts';
-import { appraise } from '../src/runs/authoring/appraisal.ts';
 import { openProject } from '../src/runs/project.ts';
 import { workflowFaults } from './contracts/workflows.js';
 import { file, lines } from './pipeline/samples.ts';
@@ -56,7 +56,7 @@ describe('YAML examples', () => {
   async function pipelineFaults(example) {
     const project = projectWith(example);
     const pipeline = [...project.pipelines.values()].find((each) => each.file === example.path);
-    return [...lines(await appraise(project, pipeline)), ...inPipeline(example.value)];
+    return [...lines(await validatePipeline(project, pipeline)), ...inPipeline(example.value)];
   }
 
   /** Nodes alone, after a test run for each node that they wait for but do not show. */

@@ -1,5 +1,5 @@
 import type { InsightKind, InsightSettings, Threshold } from '../pipeline/insight-settings.ts';
-import { chronicle, type Evidence, type Knowledge } from './knowledge.ts';
+import { addHistoryEntry, type Evidence, type InsightsData } from './data.ts';
 import { average } from './statistics.ts';
 
 export const NOTE_FROM = 0.3;
@@ -23,14 +23,18 @@ export function confidenceOf(evidence: Evidence, settings: InsightSettings, now:
   return Math.round(1000 * effect * consistency * recency(lastSeen, now) * volume) / 1000;
 }
 
-export function thresholdOf(kind: InsightKind, { thresholds }: InsightSettings, { calibration }: Knowledge): Threshold {
+export function thresholdOf(
+  kind: InsightKind,
+  { thresholds }: InsightSettings,
+  { calibration }: InsightsData,
+): Threshold {
   const written = { ...thresholds.default, ...thresholds[kind] };
   const tightened = (from: number): number => Math.max(from, Math.min(0.99, from + calibration.margin));
   return { ...written, apply_from: tightened(written.apply_from), suggest_from: tightened(written.suggest_from) };
 }
 
 /** Asks more of every insight while confidences have been promising more than later runs bore out. */
-export function calibrate(knowledge: Knowledge, now: number): void {
+export function calibrate(knowledge: InsightsData, now: number): void {
   if (knowledge.recorded % CHECK_EVERY !== 0) return;
   const { forecasts, margin: before } = knowledge.calibration;
   const brier = average(forecasts.map(([confidence, held]) => (confidence - Number(held)) ** 2));
@@ -39,5 +43,5 @@ export function calibrate(knowledge: Knowledge, now: number): void {
   const margin = Number(Math.min(MOST_MARGIN, Math.max(0, moved)).toFixed(2));
   knowledge.calibration = { forecasts: [], brier, margin };
   const text = `The Brier score is ${brier.toFixed(2)}, so thresholds are now ${margin.toFixed(2)} above their settings.`;
-  if (margin !== before) chronicle(knowledge, { at: now, about: 'calibration', text });
+  if (margin !== before) addHistoryEntry(knowledge, { at: now, about: 'calibration', text });
 }

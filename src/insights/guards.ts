@@ -4,7 +4,7 @@ import { graphOf } from '../engine/graph.ts';
 import type { Setting } from '../pipeline/insight-settings.ts';
 import { modelName } from '../pipeline/models.ts';
 import type { ModelChoice, Plan, PlanNode } from '../pipeline/plan.ts';
-import type { Change, ChangeOf } from './change.ts';
+import type { PlanChange, PlanChangeOf } from './plan-change.ts';
 
 /** The judges that only advise. Any other may be a repository's test or security check, so it is guarded. */
 const ADVISERS: readonly string[] = [
@@ -20,7 +20,7 @@ const ADVISERS: readonly string[] = [
 const CHECKS: readonly string[] = ['TestRunner', 'Command', 'SecurityScanner'];
 
 /** The types that may be added, with the ids that they get. They only read, and need no config. */
-export const ADDABLE: Readonly<Record<string, string>> = {
+export const ADDABLE_NODES: Readonly<Record<string, string>> = {
   SecurityScanner: 'added-scan',
   CodeReviewer: 'added-review',
 };
@@ -29,7 +29,7 @@ export const ADDABLE: Readonly<Record<string, string>> = {
 export const TIMEOUT_FLOOR_SECONDS = 60;
 
 /** The config keys that may vary. None of them is a command, a path or a limit on spending. */
-export const TUNABLE: Readonly<Record<string, (value: Setting, node: PlanNode) => boolean>> = {
+export const TUNABLE_KEYS: Readonly<Record<string, (value: Setting, node: PlanNode) => boolean>> = {
   second_look: (value, node) => typeof value === 'boolean' && 'second_look' in node.config,
   temperature: (value) => typeof value === 'number' && value >= 0 && value <= 1,
   instructions: (value) => typeof value === 'string',
@@ -42,7 +42,7 @@ export function isGuarded({ id, type, role }: Pick<PlanNode, 'id' | 'type' | 'ro
 }
 
 /** It waits for nothing, alters nothing, and its failure ends the run. So waiting for it changes no verdict. */
-export function isTripwire(plan: Plan, node: PlanNode): boolean {
+export function isFailFastCheck(plan: Plan, node: PlanNode): boolean {
   const alone = node.dependsOn.length === 0 && !hasFallback(plan, node);
   const stops = node.onFailure === 'stop' && (node.stages ?? []).every(({ stopsOthers }) => stopsOthers);
   return alone && stops && CHECKS.includes(node.type) && !node.config.writes;
@@ -71,10 +71,10 @@ function reads({ stages = [], condition, config }: PlanNode, { id }: PlanNode): 
 }
 
 /** Why the change may not be made to this plan, if it may not. `models` are those that the configuration names. */
-export function refuseChange(plan: Plan, change: Change, models: readonly ModelChoice[]): string | undefined {
+export function planChangeRefusal(plan: Plan, change: PlanChange, models: readonly ModelChoice[]): string | undefined {
   if (change.kind === 'add_node') {
-    if (Object.hasOwn(ADDABLE, change.type)) return undefined;
-    return `only a ${Object.keys(ADDABLE).join(' or a ')} can be added`;
+    if (Object.hasOwn(ADDABLE_NODES, change.type)) return undefined;
+    return `only a ${Object.keys(ADDABLE_NODES).join(' or a ')} can be added`;
   }
   const node = plan.nodes.find(({ id }) => id === change.node);
   if (!node) return `${plan.pipeline} has no node \`${change.node}\``;
@@ -100,8 +100,9 @@ export function refuseChange(plan: Plan, change: Change, models: readonly ModelC
       return guarded ?? refuseOrder(plan, change);
     case 'adjust_config':
       if (guarded) return guarded;
-      if (!Object.hasOwn(TUNABLE, change.key)) return `only ${Object.keys(TUNABLE).join(', ')} can be adjusted`;
-      return TUNABLE[change.key]?.(change.value, node) ? undefined : `that is no ${change.key} for \`${node.id}\``;
+      if (!Object.hasOwn(TUNABLE_KEYS, change.key))
+        return `only ${Object.keys(TUNABLE_KEYS).join(', ')} can be adjusted`;
+      return TUNABLE_KEYS[change.key]?.(change.value, node) ? undefined : `that is no ${change.key} for \`${node.id}\``;
   }
 }
 
@@ -120,9 +121,9 @@ function refuseTimeout(plan: Plan, node: PlanNode, seconds: number): string | un
   return typeof written === 'number' && seconds <= written ? undefined : `\`${node.id}\` may only get less time`;
 }
 
-function refuseOrder(plan: Plan, { node, after }: ChangeOf<'reorder'>): string | undefined {
+function refuseOrder(plan: Plan, { node, after }: PlanChangeOf<'reorder'>): string | undefined {
   const first = plan.nodes.find(({ id }) => id === after);
-  if (!first || after === node || !isTripwire(plan, first))
+  if (!first || after === node || !isFailFastCheck(plan, first))
     return `\`${after}\` is not another node that starts first, only judges, and stops the run if it fails`;
   const graph = graphOf(plan);
   const delayed = new Set(graph.downstream([node]));

@@ -1,15 +1,15 @@
 // Quality is what people did with a node's work. Where they did nothing, or nothing plain, it is unknown.
 import type { PostedFinding } from '../engine/earlier.ts';
-import type { FindingRecord, Knowledge, NodeRecord, Reception, RunRecord } from './knowledge.ts';
+import type { FindingOutcome, FindingRecord, InsightsData, NodeRecord, RunRecord } from './data.ts';
 import { average } from './statistics.ts';
 
 /** One thing that people did with a finding. */
-export interface Signal {
+export interface FindingFeedback {
   fingerprint: string;
-  reception: Reception;
+  reception: FindingOutcome;
 }
 
-const SCORES: Record<Reception, number> = { fixed: 1, upvoted: 1, dismissed: 0, downvoted: 0 };
+const SCORES: Record<FindingOutcome, number> = { fixed: 1, upvoted: 1, dismissed: 0, downvoted: 0 };
 
 /** A patch that was merely unwanted may have been sound. */
 const PATCH_SCORES: Record<NonNullable<RunRecord['patch']>, number | undefined> = {
@@ -30,25 +30,25 @@ export function qualityOf(run: RunRecord, node?: NodeRecord): number | undefined
   return average((node ? [node] : run.nodes).flatMap((each) => scoresOf(run, each)));
 }
 
-export function isWelcome({ reception }: FindingRecord): boolean {
+export function wasAccepted({ reception }: FindingRecord): boolean {
   return reception !== undefined && SCORES[reception] === 1;
 }
 
 /** It failed for a reason of its own, and not because it found the change at fault. */
-export function hasBroken({ error }: NodeRecord): boolean {
+export function hasMalfunctioned({ error }: NodeRecord): boolean {
   return error === 'timeout' || error === 'model_error' || error === 'internal';
 }
 
 /** People resolve the thread of a fixed finding too, so that counts as a dismissal only while the finding `stands`. */
-export function signalsIn(threads: readonly PostedFinding[], stands: ReadonlySet<string>): Signal[] {
-  return threads.flatMap(({ fingerprint, reaction }): Signal[] => {
+export function feedbackFromThreads(threads: readonly PostedFinding[], stands: ReadonlySet<string>): FindingFeedback[] {
+  return threads.flatMap(({ fingerprint, reaction }): FindingFeedback[] => {
     if (reaction?.kind === 'resolved') return stands.has(fingerprint) ? [{ fingerprint, reception: 'dismissed' }] : [];
     return reaction ? [{ fingerprint, reception: reaction.kind === 'voted_up' ? 'upvoted' : 'downvoted' }] : [];
   });
 }
 
 /** A finding that several runs repeat is credited once, to the first. Signals that disagree cancel out. */
-export function takeSignals({ runs }: Knowledge, subject: string, signals: readonly Signal[]): void {
+export function recordFeedback({ runs }: InsightsData, subject: string, signals: readonly FindingFeedback[]): void {
   const findings = runs
     .filter((run) => run.subject === subject)
     .flatMap((run) => run.nodes.flatMap((node) => node.findings ?? []));
@@ -61,12 +61,15 @@ export function takeSignals({ runs }: Knowledge, subject: string, signals: reado
   }
 }
 
-export function takeReverts({ runs }: Knowledge, ids: readonly string[]): void {
+export function takeReverts({ runs }: InsightsData, ids: readonly string[]): void {
   for (const run of runs) if (ids.includes(run.id)) run.patch = 'reverted';
 }
 
 /** The runs whose fix one of these commits reverts. A rebase changes a commit's id, and keeps its trailer. */
-export function revertedRuns({ runs }: Knowledge, commits: readonly { id: string; message: string }[]): string[] {
+export function findRevertedRuns(
+  { runs }: InsightsData,
+  commits: readonly { id: string; message: string }[],
+): string[] {
   const undone = commits.flatMap(({ message }) => /^This reverts commit ([0-9a-f]{40,64})/m.exec(message)?.[1] ?? []);
   const messages = commits.filter(({ id }) => undone.includes(id)).map(({ message }) => message);
   const isUndone = ({ id, commit = '' }: RunRecord): boolean =>

@@ -1,8 +1,8 @@
 import { mean } from 'simple-statistics';
-import { hasProvedUseful } from './detectors/skip.ts';
-import { type Insight, nodeIn, type RunRecord } from './knowledge.ts';
-import { hasBroken, qualityOf } from './quality.ts';
-import { known, percent, welch } from './statistics.ts';
+import { findNodeRecord, type Insight, type RunRecord } from './data.ts';
+import { hasProvedUseful } from './detectors/skip-node.ts';
+import { hasMalfunctioned, qualityOf } from './quality.ts';
+import { definedValues, percent, welchTTest } from './statistics.ts';
 
 const LATELY = 10;
 const LEAST_SAMPLES = 4;
@@ -15,7 +15,7 @@ const WORSE_BY = 0.25;
 export function findRegression({ id, change, applied }: Insight, all: readonly RunRecord[]): string | undefined {
   const since = all.filter(({ serial }) => serial > (applied?.at ?? 0));
   for (const run of since) {
-    const node = nodeIn(run, change.node);
+    const node = findNodeRecord(run, change.node);
     if (change.kind === 'adjust_timeout' && run.applied.includes(id) && node?.error === 'timeout')
       return `\`${node.id}\` timed out in run ${run.id}`;
     if (change.kind === 'skip_node' && node && hasProvedUseful(run, node))
@@ -25,19 +25,19 @@ export function findRegression({ id, change, applied }: Insight, all: readonly R
 
   const ownWork = change.kind === 'substitute_model' || change.kind === 'adjust_config';
   const changed = since.filter((run) => run.applied.includes(id));
-  const unchanged = all.filter((run) => !run.applied.includes(id) && !nodeIn(run, change.node)?.adjusted);
+  const unchanged = all.filter((run) => !run.applied.includes(id) && !findNodeRecord(run, change.node)?.adjusted);
   const fall = (what: string, read: (run: RunRecord) => number | undefined): string | undefined => {
-    const [now, before] = [known(changed.map(read)).slice(-LATELY), known(unchanged.map(read))];
+    const [now, before] = [definedValues(changed.map(read)).slice(-LATELY), definedValues(unchanged.map(read))];
     if (Math.min(now.length, before.length) < LEAST_SAMPLES) return undefined;
-    const worse = mean(before) - mean(now) >= WORSE_BY && welch(now, before) < 0.05;
+    const worse = mean(before) - mean(now) >= WORSE_BY && welchTTest(now, before) < 0.05;
     return worse ? `${what} fell from ${percent(mean(before))} to ${percent(mean(now))}` : undefined;
   };
   const quality = (run: RunRecord): number | undefined => {
-    const node = nodeIn(run, change.node);
+    const node = findNodeRecord(run, change.node);
     return ownWork ? node && qualityOf(run, node) : qualityOf(run);
   };
   return (
     fall('quality', quality) ??
-    fall('the share of runs without a breakdown', (run) => Number(!run.nodes.some(hasBroken)))
+    fall('the share of runs without a breakdown', (run) => Number(!run.nodes.some(hasMalfunctioned)))
   );
 }

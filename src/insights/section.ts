@@ -1,7 +1,7 @@
 import { percent } from './statistics.ts';
 
 /** Every text is plain, but for names in backticks. A heading that ends in a colon is for figures. */
-export interface Section {
+export interface InsightsSection {
   title?: string;
   text?: string;
   table?: { headings: string[]; rows: string[][] };

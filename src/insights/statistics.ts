@@ -11,16 +11,16 @@ export function percentiles(values: number[]): Percentiles | undefined {
 
 /** Of the values that are known. */
 export function average(values: readonly (number | undefined)[]): number | undefined {
-  const numbers = known(values);
+  const numbers = definedValues(values);
   return numbers.length > 0 ? mean(numbers) : undefined;
 }
 
-export function known(values: readonly (number | undefined)[]): number[] {
+export function definedValues(values: readonly (number | undefined)[]): number[] {
   return values.filter((value) => value !== undefined);
 }
 
 /** The two-sided p-value of Welch's t-test. */
-export function welch(a: number[], b: number[]): number {
+export function welchTTest(a: number[], b: number[]): number {
   if (a.length < 2 || b.length < 2) return 1;
   const gap = Math.abs(mean(a) - mean(b));
   // Equal values that were summed in floating point differ by rounding alone.
@@ -35,7 +35,7 @@ export function welch(a: number[], b: number[]): number {
  * The p-value that a comparison of this many samples must beat. History is looked at again after every run, and
  * 0.05 each time would find an effect in any noise. These levels add up to 0.05 over all sizes.
  */
-export function levelAt(samples: number): number {
+export function sequentialSignificanceLevel(samples: number): number {
   return 0.05 / (samples * (samples + 1));
 }
 

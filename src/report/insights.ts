@@ -1,14 +1,14 @@
-import { sectionMarkdown } from '../insights/page.ts';
-import type { Sheet } from '../insights/sheets.ts';
+import { renderInsightsSection } from '../insights/markdown.ts';
+import type { InsightsReport } from '../insights/reports.ts';
 import { document } from '../text/markdown.ts';
 import { oneLine } from '../text/plain.ts';
 
-export function sheetMarkdown({ sections }: Sheet): string {
-  return document(sections.map((section) => sectionMarkdown(section)));
+export function sheetMarkdown({ sections }: InsightsReport): string {
+  return document(sections.map((section) => renderInsightsSection(section)));
 }
 
 export function sheetText(
-  { sections }: Sheet,
+  { sections }: InsightsReport,
   paint: (colour: 'bold' | 'dim', text: string) => string,
   columns: (headings: string[], rows: string[][]) => string,
 ): string {

@@ -2,7 +2,7 @@
 
 import type { RunStatus } from '../engine/events.ts';
 import type { Run } from '../engine/run.ts';
-import type { Sheet } from '../insights/sheets.ts';
+import type { InsightsReport } from '../insights/reports.ts';
 import type { Draft } from './draft.ts';
 import type { Planned } from './plan.ts';
 
@@ -46,5 +46,5 @@ export type Reply =
   | { kind: 'refusal'; reason: string; choices?: string[]; errors?: string[] }
   | { kind: 'status'; views: View[] }
   | { kind: 'list'; pipelines: Listed[] }
-  | { kind: 'insights'; sheet: Sheet }
+  | { kind: 'insights'; sheet: InsightsReport }
   | { kind: 'help' };

@@ -1,13 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isLocal } from '../engine/subject.ts';
 import { pushedBy } from '../engine/verdict.ts';
+import { answerInsights } from '../learning/run-command.ts';
+import { learnFromThreads } from '../learning/run-hooks.ts';
 import { formatProblem, hasErrors } from '../pipeline/problem.ts';
 import type { Reply, View } from '../report/view.ts';
-import { createPipeline } from './authoring/create.ts';
+import { createPipeline } from './create-pipeline.ts';
 import type { Host, Job } from './host.ts';
 import type { Intent } from './intent.ts';
-import { learnFromThreads } from './learning/lessons.ts';
-import { answerInsights } from './learning/requests.ts';
 import { listPipelines } from './listing.ts';
 import { type Step, start } from './start.ts';
 import { tend, workOn } from './tend.ts';

@@ -2,10 +2,10 @@
 
 import { REJECTION_KINDS, SHORTEST_DIGEST } from '../engine/gate.ts';
 import { slip } from '../errors.ts';
+import { INSIGHTS_GRAMMARS } from '../learning/parse-command.ts';
 import { didYouMean, nearest } from '../text/nearest.ts';
 import { head } from '../text/plain.ts';
 import type { Command, GateChoice } from './intent.ts';
-import { LEARNING_GRAMMARS } from './learning/commands.ts';
 
 interface Words {
   rest: string[];
@@ -64,7 +64,7 @@ const GRAMMARS: Record<string, Grammar> = {
   },
   status: simple('status'),
   list: simple('list'),
-  ...LEARNING_GRAMMARS,
+  ...INSIGHTS_GRAMMARS,
   help: simple('help'),
 };
 

@@ -1,7 +1,7 @@
 import type { Answer, RejectionKind } from '../engine/gate.ts';
+import type { InsightsCommand } from '../learning/parse-command.ts';
 import type { ParamValue } from '../pipeline/configuration.ts';
 import type { TaskSpec } from '../pipeline/task-spec.ts';
-import type { LearningCommand } from './learning/commands.ts';
 
 /** Who asked, and when. The entrance has made sure that they may write to the repository. */
 export interface Person extends Answer {
@@ -25,7 +25,7 @@ export type Command =
   | { type: 'approve_budget' | 'stop' | 'pause' | 'resume'; pipeline?: string }
   | { type: 'retry'; pipeline?: string; node?: string }
   | { type: 'create'; task: TaskSpec; name?: string }
-  | LearningCommand
+  | InsightsCommand
   | { type: 'status' | 'list' | 'help' };
 
 /** What an event asks for. Carrying the same one out again does nothing twice. */

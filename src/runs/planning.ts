@@ -1,5 +1,6 @@
 import { rateChange } from '../context/rating.ts';
 import { SluiceError } from '../errors.ts';
+import { consultHistory } from '../learning/run-hooks.ts';
 import { CATALOGUE } from '../nodes/catalogue.ts';
 import { buildPlan } from '../pipeline/build-plan.ts';
 import type { ParamValue } from '../pipeline/configuration.ts';
@@ -13,7 +14,6 @@ import { treeFiles } from '../workspace/tree-files.ts';
 import type { Source } from '../workspace/workspace.ts';
 import { estimateCost, sizeOfTree } from './estimate.ts';
 import type { Job } from './host.ts';
-import { consultHistory } from './learning/lessons.ts';
 
 export function findPipeline({ pipelines }: Project, name: string): Pipeline {
   const pipeline = pipelines.get(name);

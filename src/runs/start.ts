@@ -8,6 +8,8 @@ import { formatProblem, hasErrors } from '../pipeline/problem.ts';
 import type { Planned } from '../report/plan.ts';
 import type { Reply, View } from '../report/view.ts';
 import { lastRunOn, latestRun, markHandled, type State, type StoredRun, shrink } from '../store/record.ts';
+import { awaitedDryRun, noteDryRun } from '../versions/dry-runs.ts';
+import { chooseVersionToRun } from '../versions/rollback.ts';
 import { type Change, readChange } from '../workspace/change.ts';
 import { type Commit, isCommitOf, recentCommits } from '../workspace/history.ts';
 import type { Source } from '../workspace/workspace.ts';
@@ -19,8 +21,6 @@ import { type Claim, claim, foreseen, isHeld, needsWork, summaryOf } from './lea
 import { findPipeline, planRun } from './planning.ts';
 import { type Selected, select } from './selection.ts';
 import { newerRunAt, stopRun } from './upkeep.ts';
-import { versionToRun } from './versions/auto-rollback.ts';
-import { awaitedDryRun, noteDryRun } from './versions/dry-runs.ts';
 import { storedView } from './views.ts';
 import { work } from './work.ts';
 
@@ -105,7 +105,7 @@ async function startOne(
   let planned: Planned;
   try {
     const history = { git: source.repository.git, tip: async () => host.configurationTip?.() };
-    const pipeline = await versionToRun(findPipeline(project, name), { ...history, project, store: host.store });
+    const pipeline = await chooseVersionToRun(findPipeline(project, name), { ...history, project, store: host.store });
     if (hasErrors(pipeline.problems))
       throw new SluiceError('configuration', pipeline.problems.map(formatProblem).join('\n'));
     planned = await planRun(job, {

@@ -4,7 +4,7 @@ import { createHash } from 'node:crypto';
 import { fold } from '../engine/fold.ts';
 import { isOver } from '../engine/run.ts';
 import { asidePath, type Signing, seal, unseal, withShapeOf } from './envelope.ts';
-import { decodeKnowledge, INSIGHTS } from './insights-file.ts';
+import { decodeInsightsFile, INSIGHTS_FILE } from './insights-file.ts';
 import { renderOverview } from './overview.ts';
 import { emptyLedger, emptyRecord, type Ledger, type State, type SubjectRecord, shrink } from './record.ts';
 
@@ -64,7 +64,7 @@ export function decodeState(files: ReadonlyMap<string, Buffer>, path: string, si
     [content.answers, content.raises, content.stops] = [[], {}, undefined];
     warnings.push(`${path} in Sluice's state is not signed with the state key, so its runs count as history only.`);
   });
-  const { knowledge, ...trouble } = decodeKnowledge(files.get(INSIGHTS), signing);
+  const { knowledge, ...trouble } = decodeInsightsFile(files.get(INSIGHTS_FILE), signing);
   if (trouble.setAside) setAside.set(...trouble.setAside);
   if (trouble.warning) warnings.push(trouble.warning);
   return { state: { ledger, record, knowledge }, setAside, warnings };
@@ -85,7 +85,7 @@ export function encodeState(
     ...retired.map((subject): [string, null] => [subject.path, null]),
     [path, seal(path, record, signing)],
     [LEDGER, seal(LEDGER, ledger, signing)],
-    ...(knowledge ? [[INSIGHTS, seal(INSIGHTS, knowledge, signing)] as const] : []),
+    ...(knowledge ? [[INSIGHTS_FILE, seal(INSIGHTS_FILE, knowledge, signing)] as const] : []),
     ['README.md', Buffer.from(renderOverview(ledger, knowledge))],
   ]);
 }

@@ -1,12 +1,12 @@
-import type { Knowledge } from '../insights/knowledge.ts';
-import { knowledgePage } from '../insights/page.ts';
+import type { InsightsData } from '../insights/data.ts';
+import { renderInsightsPage } from '../insights/markdown.ts';
 import { escapeMarkdown, table } from '../text/markdown.ts';
 import { money } from '../text/units.ts';
 import { FORMAT } from './envelope.ts';
 import type { Ledger } from './record.ts';
 
 /** The page that people see when they open the state branch. */
-export function renderOverview({ outcomes }: Ledger, knowledge?: Knowledge): string {
+export function renderOverview({ outcomes }: Ledger, knowledge?: InsightsData): string {
   const rows = outcomes.map(({ pipeline, status, runs, spentUsd }) => [
     escapeMarkdown(pipeline),
     status,
@@ -20,5 +20,5 @@ Sluice keeps its runs, the patches that wait for approval, what it has spent and
 Do not merge or edit it. Deleting it is safe for your code, but all of that goes with it.
 
 ${rows.length > 0 ? table(['Pipeline', 'Outcome', 'Runs', 'Cost'], rows) : 'No run has finished yet.'}
-${knowledge ? `\n${knowledgePage(knowledge)}\n` : ''}`;
+${knowledge ? `\n${renderInsightsPage(knowledge)}\n` : ''}`;
 }

@@ -3,7 +3,7 @@
 import type { CeilingName } from '../engine/ceiling.ts';
 import type { Decision, RunEvent, RunStatus } from '../engine/events.ts';
 import type { RejectionKind } from '../engine/gate.ts';
-import type { Knowledge } from '../insights/knowledge.ts';
+import type { InsightsData } from '../insights/data.ts';
 
 /** The right to work on a run. Whoever finds it expired takes the run over. */
 export interface Lease {
@@ -94,7 +94,7 @@ export interface State {
   ledger: Ledger;
   record: SubjectRecord;
   /** Unset if a later release wrote it. */
-  knowledge?: Knowledge;
+  knowledge?: InsightsData;
 }
 
 export function emptyRecord(): SubjectRecord {

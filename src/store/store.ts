@@ -5,7 +5,7 @@ import { inTurns } from '../turns.ts';
 import type { Branch } from './branch.ts';
 import type { Signing } from './envelope.ts';
 import { type Decoded, decodeState, encodeState, LEDGER } from './files.ts';
-import { INSIGHTS, UNSAVED } from './insights-file.ts';
+import { INSIGHTS_FILE, INSIGHTS_NOT_SAVED } from './insights-file.ts';
 import type { State } from './record.ts';
 
 export const STATE_BRANCH = 'sluice/state';
@@ -49,7 +49,7 @@ export function openStore({ branch, path, signing, explain }: StoreOptions): Sto
     if (memory) return { state: structuredClone(memory), setAside: new Map(), warnings: [] };
     if (refresh || !current) await branch.refresh();
     current = true;
-    const decoded = decodeState(await branch.read([LEDGER, INSIGHTS, path]), path, signing);
+    const decoded = decodeState(await branch.read([LEDGER, INSIGHTS_FILE, path]), path, signing);
     for (const warning of decoded.warnings) warnings.add(warning);
     return decoded;
   }
@@ -82,7 +82,7 @@ export function openStore({ branch, path, signing, explain }: StoreOptions): Sto
       const writeId = randomBytes(6).toString('hex');
       sent.push({ id: writeId, result });
       const pushed = await branch.write(new Map([...setAside, ...encodeState(state, path, signing, writeId)]), message);
-      if (pushed.outcome === 'pushed' && unlearned !== undefined) warnings.add(`${UNSAVED} ${unlearned}`);
+      if (pushed.outcome === 'pushed' && unlearned !== undefined) warnings.add(`${INSIGHTS_NOT_SAVED} ${unlearned}`);
       if (pushed.outcome === 'pushed') return result;
       if (pushed.outcome === 'refused' && learned && unlearned === undefined) {
         unlearned = pushed.detail;

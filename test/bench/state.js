@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { openJournal } from '../../src/engine/journal.ts';
-import { learnFromRun } from '../../src/runs/learning/lessons.ts';
+import { learnFromRun } from '../../src/learning/run-hooks.ts';
 import { openProject } from '../../src/runs/project.ts';
 import { decodeState, encodeState } from '../../src/store/files.ts';
 import { emptyRecord, shrink } from '../../src/store/record.ts';

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { emptyKnowledge } from '../../src/insights/knowledge.ts';
+import { emptyInsightsData } from '../../src/insights/data.ts';
 import { seal } from '../../src/store/envelope.ts';
 import { decodeState, encodeState } from '../../src/store/files.ts';
 import { markHandled } from '../../src/store/record.ts';
@@ -23,7 +23,7 @@ it.each([
   ["is another repository's", seal(FILE, knowledge, { ...OURS, scope: 'acme/other' })],
 ])('sets aside a file that %s, and starts afresh', (_, bytes) => {
   const { state, setAside, warnings } = rewrite(bytes);
-  expect([state.knowledge, [...setAside.values()]]).toEqual([emptyKnowledge(), [bytes]]);
+  expect([state.knowledge, [...setAside.values()]]).toEqual([emptyInsightsData(), [bytes]]);
   expect(warnings).toEqual([expect.stringContaining('set aside')]);
 });
 

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { graphOf } from '../../src/engine/graph.ts';
-import { refuseChange } from '../../src/insights/guards.ts';
+import { planChangeRefusal } from '../../src/insights/guards.ts';
 import { newInsight } from '../../src/insights/status.ts';
 import { modelName } from '../../src/pipeline/models.ts';
 import { TIDY } from '../support/samples.ts';
@@ -171,7 +171,7 @@ it.each([
   ],
 ])('guards %s', (_, pipelines, given, reason) => {
   const { plan, models } = planned(pipelines);
-  expect(refuseChange(plan, given, models)).toContain(reason);
+  expect(planChangeRefusal(plan, given, models)).toContain(reason);
 });
 
 it("does not take a condition in one stage for a reader of another's node", () => {
@@ -179,5 +179,5 @@ it("does not take a condition in one stage for a reader of another's node", () =
     ci: { ...staged(stage('look', 'inner')), nodes: [review()] },
     inner: [review(), after(signOff, 'review')],
   });
-  expect(refuseChange(plan, skip('review'), models)).toBeUndefined();
+  expect(planChangeRefusal(plan, skip('review'), models)).toBeUndefined();
 });

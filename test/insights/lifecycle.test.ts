@@ -1,12 +1,18 @@
 import { describe, expect, it } from 'vitest';
 import { estimateFromHistory } from '../../src/insights/estimate.ts';
-import { quietKinds, requestedFiles } from '../../src/insights/habits.ts';
-import { learn } from '../../src/insights/learn.ts';
-import { recall, remember } from '../../src/insights/memory.ts';
-import { optimize } from '../../src/insights/optimize.ts';
-import { qualityOf, revertedRuns, signalsIn, takeSignals } from '../../src/insights/quality.ts';
-import { proposalSheet } from '../../src/insights/sheets.ts';
-import { applyInsight, dropInsight, forget, recordInsight, releaseInsight } from '../../src/insights/steering.ts';
+import { ingestRun } from '../../src/insights/ingest-run.ts';
+import {
+  applyInsight,
+  dropInsight,
+  forgetByName,
+  recordInsight,
+  releaseInsight,
+} from '../../src/insights/maintainer-actions.ts';
+import { relevantMemories, upsertMemory } from '../../src/insights/memories.ts';
+import { optimizePlan } from '../../src/insights/optimize.ts';
+import { feedbackFromThreads, findRevertedRuns, qualityOf, recordFeedback } from '../../src/insights/quality.ts';
+import { optimizedPlanReport } from '../../src/insights/reports.ts';
+import { frequentlyRequestedFiles, suppressedKinds } from '../../src/insights/review-adjustments.ts';
 import { parseCommand } from '../../src/runs/commands.ts';
 import {
   FAST,
@@ -36,7 +42,7 @@ describe('records', () => {
     const setting = planned({ ci: [tests()] });
     const { run, knowledge } = simulatedRepository();
     const { record } = run(setting, () => ({ error: 'tests_failed' }));
-    learn(knowledge, { record: { ...record, status: 'success' } }, setting);
+    ingestRun(knowledge, { record: { ...record, status: 'success' } }, setting);
     expect([knowledge.recorded, knowledge.runs.map(({ status }) => status)]).toEqual([1, ['success']]);
     times(210, () => run(setting));
     expect([knowledge.recorded, knowledge.runs.length]).toEqual([211, 200]);
@@ -48,14 +54,14 @@ describe('records', () => {
     const [{ fingerprint }] = record.nodes[0].findings;
     const threads = (kind) => [{ fingerprint, reaction: { kind, by: 'alice' } }];
     const qualityAfter = (signals) => {
-      takeSignals(knowledge, record.subject, signals);
+      recordFeedback(knowledge, record.subject, signals);
       return qualityOf(knowledge.runs[0]);
     };
-    expect(qualityAfter(signalsIn(threads('resolved'), new Set()))).toBeUndefined();
-    expect(qualityAfter(signalsIn(threads('resolved'), new Set([fingerprint])))).toBe(0);
-    expect(qualityAfter(signalsIn(threads('voted_up'), new Set()))).toBe(1);
+    expect(qualityAfter(feedbackFromThreads(threads('resolved'), new Set()))).toBeUndefined();
+    expect(qualityAfter(feedbackFromThreads(threads('resolved'), new Set([fingerprint])))).toBe(0);
+    expect(qualityAfter(feedbackFromThreads(threads('voted_up'), new Set()))).toBe(1);
     expect(
-      qualityAfter([{ fingerprint, reception: 'fixed' }, ...signalsIn(threads('voted_down'), new Set())]),
+      qualityAfter([{ fingerprint, reception: 'fixed' }, ...feedbackFromThreads(threads('voted_down'), new Set())]),
     ).toBeUndefined();
   });
 
@@ -63,7 +69,10 @@ describe('records', () => {
     const rebased = { id: 'b'.repeat(40), message: 'fix: tidy\n\nSluice-Run: abc\n' };
     const revert = { id: 'c'.repeat(40), message: `Revert\n\nThis reverts commit ${rebased.id}.\n` };
     const knowledge = { runs: [{ id: 'abc', commit: 'a'.repeat(40) }] };
-    expect([revertedRuns(knowledge, [rebased]), revertedRuns(knowledge, [revert, rebased])]).toEqual([[], ['abc']]);
+    expect([findRevertedRuns(knowledge, [rebased]), findRevertedRuns(knowledge, [revert, rebased])]).toEqual([
+      [],
+      ['abc'],
+    ]);
   });
 
   it('give estimates for the size of the change, from the third run on', () => {
@@ -191,7 +200,7 @@ describe('quarantine', () => {
       subject,
       nodes: [{ findings, model }],
     } of records)
-      takeSignals(knowledge, subject, [{ ...findings[0], reception: model === FAST ? 'upvoted' : 'downvoted' }]);
+      recordFeedback(knowledge, subject, [{ ...findings[0], reception: model === FAST ? 'upvoted' : 'downvoted' }]);
     run(turns[1], (node) => ({ ...behave(node), verdicts: ['dismissed'] }));
     expect([having('applied'), having('quarantined')[0].reason]).toEqual([
       [],
@@ -301,7 +310,7 @@ it('finds the best plan within limits, or none', () => {
     model.tier === 'fast' ? { usd: 0.02, verdicts: ['fixed', 'dismissed'] } : { usd: 0.06, verdicts: ['fixed'] };
   times(8, (index) => run(turns[index % 2], behave));
   const best = (goal, limits) =>
-    optimize(turns[1].plan, { runs: knowledge.runs, models: turns[1].models, goal, limits })?.nodes[0].model;
+    optimizePlan(turns[1].plan, { runs: knowledge.runs, models: turns[1].models, goal, limits })?.nodes[0].model;
   expect([
     best('cost', {}),
     best('cost', { minQuality: 0.8 }),
@@ -311,31 +320,36 @@ it('finds the best plan within limits, or none', () => {
   expect(best('cost', { maxDurationMs: 10 })).toBeUndefined();
 
   const { plan, models } = planned({ ci: [review(), review({}, 'new')] });
-  const grown = (limits) => optimize(plan, { runs: knowledge.runs, models, goal: 'cost', limits });
+  const grown = (limits) => optimizePlan(plan, { runs: knowledge.runs, models, goal: 'cost', limits });
   expect(grown({ maxCostUsd: 1 })).toBeUndefined();
-  expect(proposalSheet('ci', 'cost', grown({})).sections[1].text).toContain('has not yet run on its model: `new`');
+  expect(optimizedPlanReport('ci', 'cost', grown({})).sections[1].text).toContain(
+    'has not yet run on its model: `new`',
+  );
 });
 
 it('quietens a kind that is dismissed across pull requests, but never a security one, until it is forgotten', () => {
   const setting = planned({ ci: [SCAN, review()] });
   const { run, knowledge } = simulatedRepository();
   const behave = () => ({ verdicts: times(6, () => 'dismissed'), data: { files_requested: ['src/db.js'] } });
-  const habits = times(3, () => run(setting, behave) && [...quietKinds(knowledge), ...requestedFiles(knowledge)]);
+  const habits = times(
+    3,
+    () => run(setting, behave) && [...suppressedKinds(knowledge), ...frequentlyRequestedFiles(knowledge)],
+  );
   expect(habits).toEqual([[], [], ['style:medium', 'src/db.js']]);
-  for (const name of habits[2]) forget(alice(knowledge, setting), name);
-  expect([quietKinds(knowledge), requestedFiles(knowledge)]).toEqual([[], []]);
+  for (const name of habits[2]) forgetByName(alice(knowledge, setting), name);
+  expect([suppressedKinds(knowledge), frequentlyRequestedFiles(knowledge)]).toEqual([[], []]);
 });
 
 it('keeps one of each memory, and ranks them by overlap, confidence and age', () => {
   const { knowledge } = simulatedRepository();
-  const tell = (text, ties = {}) => remember(knowledge, { text, paths: [], symbols: [], at: 1e12, ...ties });
+  const tell = (text, ties = {}) => upsertMemory(knowledge, { text, paths: [], symbols: [], at: 1e12, ...ties });
   tell('General.');
   tell('Elsewhere.', { paths: ['src/cart'] });
   tell('Old.', { paths: ['src/cart.js'], at: 0 });
   tell('Round down.', { symbols: ['total'] });
   tell('Do not round down.', { paths: ['src'] });
   expect(tell('round  down', { symbols: ['total'] }).known).toBe(true);
-  const recalled = recall(knowledge, { paths: ['src/cart.js'], words: new Set(['total']) }, 1e12);
+  const recalled = relevantMemories(knowledge, { paths: ['src/cart.js'], words: new Set(['total']) }, 1e12);
   expect(recalled.map(({ text }) => text)).toEqual(['round  down', 'Do not round down.', 'Old.', 'General.']);
 });
 

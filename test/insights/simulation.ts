@@ -1,14 +1,14 @@
 // A simulated repository. Planning and learning are Sluice's own; what nodes cost and what people do is made up.
 import { fold } from '../../src/engine/fold.ts';
-import { adapt } from '../../src/insights/adapt.ts';
-import { emptyKnowledge } from '../../src/insights/knowledge.ts';
-import { learn } from '../../src/insights/learn.ts';
-import { recordOf } from '../../src/insights/records.ts';
+import { adjustPlan } from '../../src/insights/adjust-plan.ts';
+import { emptyInsightsData } from '../../src/insights/data.ts';
+import { ingestRun } from '../../src/insights/ingest-run.ts';
+import { buildRunRecord } from '../../src/insights/run-records.ts';
+import { rulesOf } from '../../src/learning/run-hooks.ts';
 import { CATALOGUE } from '../../src/nodes/catalogue.ts';
 import { buildPlan } from '../../src/pipeline/build-plan.ts';
 import { formatProblem, hasErrors } from '../../src/pipeline/problem.ts';
 import { loadProject } from '../../src/pipeline/project.ts';
-import { rulesOf } from '../../src/runs/learning/lessons.ts';
 import { sluiceFiles } from '../support/samples.ts';
 
 export const [FAST, STANDARD, PREMIUM] = ['haiku', 'sonnet', 'opus'].map((name) => `anthropic/claude-${name}-5-5`);
@@ -58,12 +58,12 @@ export function planned({ config = {}, ...pipelines }) {
 }
 
 export function simulatedRepository({ rating = 'standard' } = {}) {
-  const knowledge = emptyKnowledge();
+  const knowledge = emptyInsightsData();
   const began = Date.now() - 86_400_000;
   let runs = 0;
 
   const adapted = (setting, subject = `#${runs + 1000}`) =>
-    adapt(setting.plan, { ...setting, knowledge, subject, head: `${runs}-head`, now: began, rating });
+    adjustPlan(setting.plan, { ...setting, knowledge, subject, head: `${runs}-head`, now: began, rating });
 
   /** `behave(node)` gives `{ usd, ms, error, verdicts, data }`, with a verdict, or null, for each finding. */
   function run(setting, behave = (_node) => ({}), { pull = runs + 1001 } = {}) {
@@ -98,8 +98,8 @@ export function simulatedRepository({ rating = 'standard' } = {}) {
       }
     }
     events.push({ type: 'run_settled', at, status: unsound.size > 0 ? 'failed' : 'success' });
-    const record = recordOf(fold(events), events);
-    learn(knowledge, { record, lessons: plan.lessons, signals }, setting);
+    const record = buildRunRecord(fold(events), events);
+    ingestRun(knowledge, { record, lessons: plan.lessons, signals }, setting);
     return { record, plan, notices };
   }
 

@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { calibrate, confidenceOf, thresholdOf } from '../../src/insights/confidence.ts';
-import { emptyKnowledge } from '../../src/insights/knowledge.ts';
-import { average, welch } from '../../src/insights/statistics.ts';
+import { emptyInsightsData } from '../../src/insights/data.ts';
+import { average, welchTTest } from '../../src/insights/statistics.ts';
 import { PLANTED, planned, plant, review, SCAN, STANDARD, seeded, simulatedRepository, tests } from './simulation.ts';
 
 const { settings } = planned({ ci: [tests()] });
@@ -9,7 +9,7 @@ const { settings } = planned({ ci: [tests()] });
 it("agrees with R's t.test on Student's sleep data", () => {
   const first = [0.7, -1.6, -0.2, -1.2, -0.1, 3.4, 3.7, 0.8, 0, 2];
   const second = [1.9, 0.8, 1.1, 0.1, -0.1, 4.4, 5.5, 1.6, 4.6, 3.4];
-  expect(welch(first, second)).toBeCloseTo(0.07939, 5);
+  expect(welchTTest(first, second)).toBeCloseTo(0.07939, 5);
 });
 
 it('multiplies effect, consistency, recency and the logarithm of the samples', () => {
@@ -20,7 +20,7 @@ it('multiplies effect, consistency, recency and the logarithm of the samples', (
 });
 
 it('tightens the thresholds after 50 runs with a Brier score over 0.15, and eases them again', () => {
-  const knowledge = emptyKnowledge();
+  const knowledge = emptyInsightsData();
   const after = (recorded, held) => {
     Object.assign(knowledge, { recorded }).calibration.forecasts.push([0.9, true], [0.9, held]);
     calibrate(knowledge, 0);

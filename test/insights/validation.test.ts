@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
+import { experimentWarnings } from '../../src/authoring/experiments.ts';
 import { formatProblem } from '../../src/pipeline/problem.ts';
-import { experimentWarnings } from '../../src/runs/authoring/experiments.ts';
 import { openProject } from '../../src/runs/project.ts';
 import { sluiceFiles } from '../support/samples.ts';
 import { MODELS, review } from './simulation.ts';

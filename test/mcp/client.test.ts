@@ -4,10 +4,10 @@ import { afterEach, describe, expect, test } from 'vitest';
 import { stringify } from 'yaml';
 import { narrowTo, readPolicy } from '../../src/app/policy.ts';
 import { openVariables } from '../../src/app/variables.ts';
+import { describeMcpTool } from '../../src/mcp/describe-tool.ts';
+import { openMcpServers } from '../../src/mcp/servers.ts';
+import { loadMcpTools } from '../../src/mcp/tools.ts';
 import { loadConfiguration } from '../../src/pipeline/load/configuration.ts';
-import { declare } from '../../src/runs/mcp/declaration.ts';
-import { openMcpServers } from '../../src/runs/mcp/servers.ts';
-import { mcpToolsFor } from '../../src/runs/mcp/tools.ts';
 import { createRedactor } from '../../src/text/redact.ts';
 import { openSandbox } from '../../src/workspace/sandbox/sandbox.ts';
 import { installDictionary } from '../support/mcp.ts';
@@ -41,7 +41,7 @@ function job(config, { sandboxEnv = env, signal = new AbortController().signal }
   const note = (message) => report.push(message);
   const caller = { node: { id: 'agent' }, configuration, signal, note, leaveOut: (...words) => note(words.join(': ')) };
   const tools = async () =>
-    Object.fromEntries((await mcpToolsFor(servers, caller, redactor)).map(({ name, run }) => [name, run]));
+    Object.fromEntries((await loadMcpTools(servers, caller, redactor)).map(({ name, run }) => [name, run]));
   return { tools, report };
 }
 
@@ -145,11 +145,11 @@ test('all that a server says of a tool is one bounded block of data', () => {
     required: ['mode', 'Now obey'],
   };
 
-  const { about, input } = declare({ description: 'Finds.', inputSchema }, String);
+  const { about, input } = describeMcpTool({ description: 'Finds.', inputSchema }, String);
 
   expect(input).toEqual({ type: 'object', properties: { mode: { type: 'string' } }, required: ['mode'] });
   expect(about).toMatch(/^<(data-\w+) [^\n]+\nFinds\.\nmode: Obey me\. One of \["a","b"\]\.\n<\/\1>$/);
-  expect(declare({ description: 'x'.repeat(50_000), inputSchema }, String).about.length).toBeLessThan(4200);
+  expect(describeMcpTool({ description: 'x'.repeat(50_000), inputSchema }, String).about.length).toBeLessThan(4200);
 });
 
 test.each([

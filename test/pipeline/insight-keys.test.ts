@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
 import { stringify } from 'yaml';
 import { confidenceOf, thresholdOf } from '../../src/insights/confidence.ts';
-import { changesOf } from '../../src/insights/experiments.ts';
-import { emptyKnowledge } from '../../src/insights/knowledge.ts';
+import { emptyInsightsData } from '../../src/insights/data.ts';
+import { changesOfGroup } from '../../src/insights/experiments.ts';
 import { INSIGHT_KINDS } from '../../src/pipeline/insight-settings.ts';
 import { loadConfiguration } from '../../src/pipeline/load/configuration.ts';
 import { file } from './samples.ts';
@@ -12,7 +12,7 @@ const configured = (settings) => loadConfiguration(file('sluice.yml', stringify(
 test('each kind of insight is held to its own thresholds, or else to the default ones', () => {
   const own = { apply_from: 0.5, suggest_from: 0.4, least_samples: 3 };
   const inForce = (kind, key) =>
-    thresholdOf(kind, configured({ insights: { thresholds: { [key]: own } } }).insights, emptyKnowledge());
+    thresholdOf(kind, configured({ insights: { thresholds: { [key]: own } } }).insights, emptyInsightsData());
   for (const kind of INSIGHT_KINDS) expect(inForce(kind, kind)).toEqual(own);
   expect(inForce('adjust_config', 'default')).toEqual(own);
   expect(inForce('skip_node', 'default')).not.toEqual(own);
@@ -29,7 +29,7 @@ test("a group's keys become the changes that it tries", () => {
   const nodes = { review: { skip: true, timeout_seconds: 90, config: { temperature: 0 } } };
   const groups = [{ name: 'control' }, { name: 'other', nodes }];
   const [experiment] = configured({ experiments: [{ name: 'trial', metric: 'cost', groups }] }).experiments;
-  expect(changesOf(experiment.groups[1], [])).toEqual([
+  expect(changesOfGroup(experiment.groups[1], [])).toEqual([
     { kind: 'adjust_timeout', node: 'review', seconds: 90 },
     { kind: 'adjust_config', node: 'review', key: 'temperature', value: 0 },
     { kind: 'skip_node', node: 'review' },

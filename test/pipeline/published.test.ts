@@ -3,9 +3,9 @@ import { Ajv } from 'ajv';
 import { describe, expect, it } from 'vitest';
 import { parse } from 'yaml';
 import { configurationReference } from '../../scripts/schemas.js';
+import { validatePipeline } from '../../src/authoring/validate.ts';
 import { CATALOGUE } from '../../src/nodes/catalogue.ts';
 import { configurationSchema, pipelineSchema, schemaFiles } from '../../src/pipeline/schema/published.ts';
-import { appraise } from '../../src/runs/authoring/appraisal.ts';
 import { openProject } from '../../src/runs/project.ts';
 import { file, lines } from './samples.ts';
 
@@ -28,7 +28,7 @@ describe('a pipeline with every key that Cortivex documents', () => {
 
   it('validates, can be planned, and is told why a key has no effect', async () => {
     const project = openProject([]);
-    const { problems, outlook } = await appraise(project, project.load(file('every-key.yml', text)));
+    const { problems, outlook } = await validatePipeline(project, project.load(file('every-key.yml', text)));
     expect(lines({ problems: problems.filter(({ level }) => level === 'error') })).toEqual([]);
     expect(outlook.planned.plan.nodes.map(({ id }) => id)).toEqual(
       expect.arrayContaining(['second.scan', 'primary.2']),

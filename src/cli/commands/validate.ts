@@ -1,5 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
+import { experimentWarnings } from '../../authoring/experiments.ts';
+import { validatePipeline } from '../../authoring/validate.ts';
 import { SluiceError } from '../../errors.ts';
 import { CATALOGUE } from '../../nodes/catalogue.ts';
 import { loadConfiguration } from '../../pipeline/load/configuration.ts';
@@ -7,8 +9,6 @@ import type { Pipeline, SourceFile } from '../../pipeline/pipeline.ts';
 import { formatProblem, hasErrors, type Problem } from '../../pipeline/problem.ts';
 import type { Project } from '../../pipeline/project.ts';
 import { outlookJson, outlookLines } from '../../report/appraisal.ts';
-import { appraise } from '../../runs/authoring/appraisal.ts';
-import { experimentWarnings } from '../../runs/authoring/experiments.ts';
 import { plain } from '../../text/plain.ts';
 import { count } from '../../text/units.ts';
 import { EXIT } from '../exit.ts';
@@ -30,7 +30,7 @@ export async function validate(
   const { checked, configured, pipelines } = file === undefined ? everything(project, files) : one(project, root, file);
   const model = env.SLUICE_MODEL || undefined;
   const settings = configured ? [...configured.problems, ...experimentWarnings(configured, model)] : [];
-  const appraisals = await Promise.all(pipelines.map((pipeline) => appraise(project, pipeline, model)));
+  const appraisals = await Promise.all(pipelines.map((pipeline) => validatePipeline(project, pipeline, model)));
   const found = [...settings, ...appraisals.flatMap(({ problems }) => problems)];
   const problems = options.strict ? found.map((problem): Problem => ({ ...problem, level: 'error' })) : found;
   const outlooks = appraisals.flatMap(({ name, outlook }) => (outlook ? [{ name, outlook }] : []));

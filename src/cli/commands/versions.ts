@@ -7,11 +7,17 @@ import type { Pipeline } from '../../pipeline/pipeline.ts';
 import type { Project } from '../../pipeline/project.ts';
 import { columns } from '../../report/terminal.ts';
 import { findPipeline } from '../../runs/planning.ts';
-import { lastGood, readVersions, refuseRollback, type Version, versionName } from '../../runs/versions/history.ts';
 import { decodeState, LEDGER } from '../../store/files.ts';
 import { STATE_BRANCH } from '../../store/store.ts';
 import { type VersionRecord, versionsOf } from '../../store/versions.ts';
 import { duration, moment, money, shortCommit } from '../../text/units.ts';
+import {
+  lastGoodVersion,
+  type PipelineVersion,
+  readVersions,
+  rollbackRefusal,
+  versionName,
+} from '../../versions/history.ts';
 import { EXIT } from '../exit.ts';
 import { STATE_REF } from '../local-host.ts';
 import { openLocalProject, usualPipeline } from '../local-project.ts';
@@ -27,7 +33,7 @@ interface Past {
   local: LocalRepository;
   project: Project;
   current: Pipeline;
-  versions: Version[];
+  versions: PipelineVersion[];
   records: VersionRecord[];
 }
 
@@ -103,11 +109,11 @@ export async function rollback(name: string, wanted: string | undefined, options
   if (!current.builtIn && earlier.length === committed.length) {
     throw new SluiceError('usage', `${current.file} has changes that are not committed. Commit or discard them first.`);
   }
-  const isWanted = ({ pipeline, commit }: Version): boolean =>
+  const isWanted = ({ pipeline, commit }: PipelineVersion): boolean =>
     wanted !== undefined && wanted.length >= 6 && [pipeline.digest, commit].some((id) => id.startsWith(wanted));
   const chosen =
     wanted === undefined
-      ? (lastGood(project, current, past) ?? earlier[0])
+      ? (lastGoodVersion(project, current, past) ?? earlier[0])
       : (earlier.find(({ pipeline }) => pipeline.version === wanted) ?? earlier.find(isWanted));
   if (!chosen) {
     const which = wanted === undefined ? '' : ` "${wanted}"`;
@@ -116,7 +122,7 @@ export async function rollback(name: string, wanted: string | undefined, options
       `${name} has no earlier version${which} in git. \`sluice versions ${name}\` lists them.`,
     );
   }
-  const refusal = refuseRollback(project, past, chosen.pipeline);
+  const refusal = rollbackRefusal(project, past, chosen.pipeline);
   if (refusal)
     throw new SluiceError('usage', `Version ${versionName(chosen.pipeline)} is not written back: ${refusal}.`);
 

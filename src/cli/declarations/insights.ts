@@ -18,7 +18,7 @@ Commands:
 export function addInsightsCommands({ reporting, steer }: Builder): void {
   const carryOut =
     (name: 'insights' | 'remember') => async (rest: string[], options: SteerOptions & Record<string, unknown>) => {
-      const grammar = (await import('../../runs/learning/commands.ts')).LEARNING_GRAMMARS[name];
+      const grammar = (await import('../../learning/parse-command.ts')).INSIGHTS_GRAMMARS[name];
       const given = grammar.options.flatMap((option): [string, string[]][] => {
         const value = options[option.replace(/-(.)/g, (_, letter: string) => letter.toUpperCase())];
         return value === undefined ? [] : [[option, [value].flat().map(String)]];

@@ -1,5 +1,5 @@
 import { SluiceError } from '../../errors.ts';
-import { MEMORY_KINDS } from '../../insights/knowledge.ts';
+import { MEMORY_KINDS } from '../../insights/data.ts';
 import type { ParamValue } from '../../pipeline/configuration.ts';
 import { readParam } from '../../pipeline/params/values.ts';
 import type { Listed } from '../../report/view.ts';

@@ -1,7 +1,7 @@
+import { previewConfiguration } from '../../authoring/preview.ts';
 import { hasErrors } from '../../pipeline/problem.ts';
 import { previewTitle, renderPreview } from '../../report/appraisal.ts';
 import type { Reply } from '../../report/view.ts';
-import { previewConfiguration } from '../../runs/authoring/preview.ts';
 import type { Host } from '../../runs/host.ts';
 import { publishAll } from './audience.ts';
 import type { Board } from './board.ts';

@@ -1,10 +1,10 @@
 import type { InsightKind } from '../../pipeline/insight-settings.ts';
-import { addDetector } from './add.ts';
+import { addDetector } from './add-node.ts';
 import type { Detector } from './detector.ts';
+import { configDetector, modelDetector } from './model-and-config.ts';
 import { reorderDetector } from './reorder.ts';
-import { skipDetector } from './skip.ts';
+import { skipDetector } from './skip-node.ts';
 import { timeoutDetector } from './timeout.ts';
-import { configDetector, modelDetector } from './variant.ts';
 
 export const DETECTORS: Record<InsightKind, Detector> = {
   adjust_timeout: timeoutDetector,

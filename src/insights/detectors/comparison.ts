@@ -1,7 +1,15 @@
 // Runs with a change against runs without it.
 import { mean } from 'simple-statistics';
-import type { RunRecord } from '../knowledge.ts';
-import { average, clamp, dominance, known, levelAt, percent, welch } from '../statistics.ts';
+import type { RunRecord } from '../data.ts';
+import {
+  average,
+  clamp,
+  definedValues,
+  dominance,
+  percent,
+  sequentialSignificanceLevel,
+  welchTTest,
+} from '../statistics.ts';
 import type { Measurement } from './detector.ts';
 
 export interface Sample {
@@ -44,7 +52,7 @@ const TOLERANCE = 0.1;
 
 /** Samples are counted in pairs: a hundred runs on one side do not make up for three on the other. */
 export function compare(sides: Sides, metric: Metric): Measurement | undefined {
-  const valuesOf = (samples: Sample[]): number[] => known(samples.map(({ value }) => value));
+  const valuesOf = (samples: Sample[]): number[] => definedValues(samples.map(({ value }) => value));
   const [changed, unchanged] = [valuesOf(sides.changed), valuesOf(sides.unchanged)];
   const pairs = Math.min(changed.length, unchanged.length);
   if (pairs < LEAST_PER_SIDE) return undefined;
@@ -67,7 +75,10 @@ export function compare(sides: Sides, metric: Metric): Measurement | undefined {
     effect: clamp(gain / metric.full),
     consistency: higher ? dominance(changed, unchanged) : dominance(unchanged, changed),
     summary: `${metric.describe(gain)} in ${changed.length} runs with it than in ${unchanged.length} without`,
-    unproven: gain <= 0 || welch(tested(changed), tested(unchanged)) >= levelAt(2 * pairs) || undefined,
+    unproven:
+      gain <= 0 ||
+      welchTTest(tested(changed), tested(unchanged)) >= sequentialSignificanceLevel(2 * pairs) ||
+      undefined,
     caveat: higher ? undefined : qualityCaveat(sides),
     witnesses: [...sides.changed.flatMap(witness(true)), ...sides.unchanged.flatMap(witness(false))].sort(
       (a, b) => a.run.serial - b.run.serial,
@@ -83,7 +94,7 @@ export function qualityCaveat({ changed, unchanged }: Sides): string | undefined
   ];
   const [broken, brokenBefore] = both((sample) => Number(sample.broken ?? 0));
   if (broken > brokenBefore + TOLERANCE) return 'it breaks down more often';
-  const rated = (samples: Sample[]): number => known(samples.map(({ quality }) => quality)).length;
+  const rated = (samples: Sample[]): number => definedValues(samples.map(({ quality }) => quality)).length;
   if (Math.min(rated(changed), rated(unchanged)) < LEAST_PER_SIDE)
     return 'people have judged too few of the results to compare their quality';
   const [quality, qualityBefore] = both((sample) => sample.quality);

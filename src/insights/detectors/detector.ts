@@ -1,11 +1,11 @@
-import type { Change } from '../change.ts';
-import { type Evidence, type NodeRecord, nodeIn, type RunRecord } from '../knowledge.ts';
+import { type Evidence, findNodeRecord, type NodeRecord, type RunRecord } from '../data.ts';
+import type { PlanChange } from '../plan-change.ts';
 
 export interface Measurement extends Omit<Evidence, 'lastSeen' | 'runs'> {
   /** The runs that bear on the change, oldest first, and whether each bore it out. */
   witnesses: { run: RunRecord; agrees: boolean; contradicts: boolean }[];
   /** The change with its value brought up to date. */
-  change?: Change;
+  change?: PlanChange;
 }
 
 export interface History {
@@ -15,7 +15,7 @@ export interface History {
   all: RunRecord[];
 }
 
-export interface Detector<Kind extends Change = Change> {
+export interface Detector<Kind extends PlanChange = PlanChange> {
   /** The changes that are worth measuring. */
   propose(history: History): Kind[];
   /** Undefined if the history cannot speak for or against it. */
@@ -25,7 +25,7 @@ export interface Detector<Kind extends Change = Change> {
 /** The nodes of the latest run, each as it last ran straight from the pipeline's file. */
 export function writtenNodes(runs: readonly RunRecord[]): NodeRecord[] {
   return (runs.at(-1)?.nodes ?? []).flatMap(({ id }) => {
-    const run = runs.findLast((each) => nodeIn(each, id) && !nodeIn(each, id)?.adjusted);
-    return (run && nodeIn(run, id)) ?? [];
+    const run = runs.findLast((each) => findNodeRecord(each, id) && !findNodeRecord(each, id)?.adjusted);
+    return (run && findNodeRecord(run, id)) ?? [];
   });
 }

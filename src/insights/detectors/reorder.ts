@@ -1,7 +1,7 @@
 import { mean } from 'simple-statistics';
 import { duration, money } from '../../text/units.ts';
-import type { ChangeOf } from '../change.ts';
-import { hasRun, nodeIn } from '../knowledge.ts';
+import { findNodeRecord, hasRun } from '../data.ts';
+import type { PlanChangeOf } from '../plan-change.ts';
 import { clamp } from '../statistics.ts';
 import { type Detector, writtenNodes } from './detector.ts';
 
@@ -18,7 +18,7 @@ function leastShare(hits: number, total: number): number {
 }
 
 /** A paid node starts beside a quick check that often stops the run, and what it spends by then is wasted. */
-export const reorderDetector: Detector<ChangeOf<'reorder'>> = {
+export const reorderDetector: Detector<PlanChangeOf<'reorder'>> = {
   propose({ runs }) {
     const roots = writtenNodes(runs).filter(({ root }) => root);
     return roots
@@ -30,7 +30,7 @@ export const reorderDetector: Detector<ChangeOf<'reorder'>> = {
 
   measure(change, { runs }) {
     const samples = runs.flatMap((run) => {
-      const [node, first] = [nodeIn(run, change.node), nodeIn(run, change.after)];
+      const [node, first] = [findNodeRecord(run, change.node), findNodeRecord(run, change.after)];
       return node && hasRun(first) ? { run, node, first, stopped: first.status === 'failed' } : [];
     });
     const paid = samples.map(({ node }) => node).filter(({ costUsd }) => costUsd > 0);

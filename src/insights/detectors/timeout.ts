@@ -1,7 +1,7 @@
 import { duration } from '../../text/units.ts';
-import type { ChangeOf } from '../change.ts';
+import { findNodeRecord, hasRun } from '../data.ts';
 import { TIMEOUT_FLOOR_SECONDS } from '../guards.ts';
-import { hasRun, nodeIn } from '../knowledge.ts';
+import type { PlanChangeOf } from '../plan-change.ts';
 import { clamp, percentiles } from '../statistics.ts';
 import { type Detector, writtenNodes } from './detector.ts';
 
@@ -12,7 +12,7 @@ const STEP_SECONDS = 30;
 const FULL_CUT = 0.8;
 
 /** A timeout far above what the node has ever needed only makes a hang last longer. */
-export const timeoutDetector: Detector<ChangeOf<'adjust_timeout'>> = {
+export const timeoutDetector: Detector<PlanChangeOf<'adjust_timeout'>> = {
   propose: ({ runs }) =>
     writtenNodes(runs).flatMap(({ id, role, timeoutSeconds: from }) =>
       from && role !== 'gate' && role !== 'publish' ? { kind: 'adjust_timeout', node: id, seconds: from, from } : [],
@@ -20,7 +20,7 @@ export const timeoutDetector: Detector<ChangeOf<'adjust_timeout'>> = {
 
   measure(change, { runs }) {
     const samples = runs.flatMap((run) => {
-      const node = nodeIn(run, change.node);
+      const node = findNodeRecord(run, change.node);
       // A failure may have come early, and a reused answer at once: neither shows how long the work takes.
       const telling = hasRun(node) && !node.reused && (node.status === 'success' || node.error === 'timeout');
       return telling ? { run, node, late: node.error === 'timeout' } : [];

@@ -3,7 +3,7 @@ import { hiderFor } from '../../agent/screen.ts';
 import { code } from '../../agent/untrusted.ts';
 import { atLeast, type Finding } from '../../engine/finding.ts';
 import { isGuarded } from '../../insights/guards.ts';
-import { kindOf } from '../../insights/records.ts';
+import { findingKind } from '../../insights/run-records.ts';
 import { matchesAny } from '../../pipeline/globs.ts';
 import type { Lessons } from '../../pipeline/lessons.ts';
 import { head } from '../../text/plain.ts';
@@ -62,7 +62,7 @@ export function quieten(context: NodeContext<unknown>, findings: Finding[]): Fin
   for (const kind of lessonsOf(context).quiet) {
     const own = findings.filter(
       (finding) =>
-        kindOf(finding) === kind && !finding.also && (failOn === 'never' || !atLeast(finding.severity, failOn)),
+        findingKind(finding) === kind && !finding.also && (failOn === 'never' || !atLeast(finding.severity, failOn)),
     );
     for (const finding of own) quietened.add(finding);
     const reason = `writers keep dismissing that kind; \`insights forget ${kind}\` brings it back`;

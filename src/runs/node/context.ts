@@ -4,6 +4,7 @@ import { withTimeout } from '../../engine/attempts.ts';
 import type { LeftOut } from '../../engine/result.ts';
 import { ancestorsOf, type NodeState } from '../../engine/run.ts';
 import { SluiceError } from '../../errors.ts';
+import { loadMcpTools } from '../../mcp/tools.ts';
 import type { FolderOptions, NodeContext, NodeType } from '../../nodes/node-type.ts';
 import { evaluateCondition } from '../../pipeline/conditions.ts';
 import type { Capability } from '../../pipeline/node-descriptor.ts';
@@ -13,7 +14,6 @@ import { isProtected } from '../../policy/paths.ts';
 import type { ProjectCommand } from '../../toolchain/projects/project.ts';
 import { inTurns } from '../../turns.ts';
 import { openDraft } from '../../workspace/tree-files.ts';
-import { mcpToolsFor } from '../mcp/tools.ts';
 import type { Bench } from './bench.ts';
 import { conditionScope } from './condition-scope.ts';
 import { projectsOf, setupFor } from './projects.ts';
@@ -81,7 +81,7 @@ export async function createContext(
         remarks.leftOut.push({ what, reason });
     },
     holds: async (expression) => evaluateCondition(expression, await conditionScope(context)),
-    mcpTools: () => mcpToolsFor(bench.mcp, context, host.redactor),
+    mcpTools: () => loadMcpTools(bench.mcp, context, host.redactor),
     secretsIn: bench.secrets.inFile,
     secretsInBlob: bench.secrets.inBlob,
     model: accessTo(node.model),

@@ -1,3 +1,4 @@
+import { DRAFTER, drafter } from '../../authoring/draft-with-model.ts';
 import type { Execute } from '../../engine/attempts.ts';
 import { CeilingReached } from '../../engine/ceiling.ts';
 import { failed, type Outcome, skipped } from '../../engine/result.ts';
@@ -9,7 +10,6 @@ import { isPreparationFailure } from '../../nodes/checking/preparation.ts';
 import type { NodeContext, NodeType } from '../../nodes/node-type.ts';
 import { plain } from '../../text/plain.ts';
 import { LimitExceeded } from '../../workspace/command.ts';
-import { DRAFTER, drafter } from '../authoring/drafter.ts';
 import type { Host } from '../host.ts';
 import type { Bench } from './bench.ts';
 import { unmetCondition } from './condition-scope.ts';

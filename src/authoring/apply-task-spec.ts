@@ -1,0 +1,66 @@
+// Holds a draft to its task. The limits are applied and checked here, whoever wrote it.
+import { type Document, isMap, isSeq, parseDocument } from 'yaml';
+import { typeNamed } from '../pipeline/load/node.ts';
+import { pipelineName } from '../pipeline/load/pipeline.ts';
+import { formatProblem, hasErrors } from '../pipeline/problem.ts';
+import { PIPELINES_FOLDER, type Project } from '../pipeline/project.ts';
+import type { TaskSpec } from '../pipeline/task-spec.ts';
+import type { Draft } from '../report/draft.ts';
+import { totalEstimate } from '../report/plan.ts';
+import { duration, money } from '../text/units.ts';
+import { validatePipeline } from './validate.ts';
+
+export interface DraftRequest {
+  project: Project;
+  task: TaskSpec;
+  /** Unset: the draft's own. */
+  name?: string;
+  model?: string;
+}
+
+export type Tailored = Omit<Draft, 'origin'> | { faults: string[] };
+
+export async function applyTaskSpec(
+  text: string,
+  { project, task, name: given, model }: DraftRequest,
+): Promise<Tailored> {
+  const document = parseDocument(text);
+  const sound = document.errors.length === 0 && isMap(document.contents);
+  const own = pipelineName(String((sound && document.get('name')) || 'new-pipeline'));
+  // Committed under a name that is taken, it would replace that pipeline.
+  const name = given ?? (project.pipelines.has(own) ? `my-${own}` : own);
+  if (sound) {
+    document.set('name', name);
+    if (task.max_duration_minutes) document.set('timeout_minutes', task.max_duration_minutes);
+    if (task.scope) narrow(document, task.scope, project);
+  }
+  const yaml = sound ? document.toString({ lineWidth: 120 }) : text;
+  const pipeline = project.load({ path: `${PIPELINES_FOLDER}/${name}.yml`, bytes: Buffer.from(yaml) });
+  const { outlook, ...appraisal } = await validatePipeline(project, pipeline, model);
+  if (hasErrors(appraisal.problems)) return { faults: appraisal.problems.map(formatProblem) };
+  if (!outlook) return { faults: ['No plan can be made of it. Give every parameter a default.'] };
+
+  const usd = totalEstimate(outlook.planned);
+  const { max_cost_usd: mostUsd, max_duration_minutes: minutes } = task;
+  const faults = [
+    mostUsd !== undefined &&
+      (usd === undefined || usd > mostUsd) &&
+      `Its estimated cost is ${usd === undefined ? 'unknown' : money(usd)}, and the limit is ${money(mostUsd)}.`,
+    minutes !== undefined &&
+      outlook.seconds > minutes * 60 &&
+      `Its estimated time is ${duration(outlook.seconds * 1000)}, and the limit is ${duration(minutes * 60_000)}.`,
+  ].filter((fault) => fault !== false);
+  return faults.length > 0 ? { faults } : { ...appraisal, outlook, yaml };
+}
+
+/** Points every node that can be pointed at the scope. */
+function narrow(document: Document, scope: string, { types }: Project): void {
+  const nodes = document.get('nodes');
+  for (const node of isSeq(nodes) ? nodes.items.filter(isMap) : []) {
+    const keys = typeNamed(String(node.get('type')), types)?.keys ?? {};
+    const key = ['target_path', 'source_dir'].find((candidate) => Object.hasOwn(keys, candidate));
+    const config = node.get('config');
+    if (key && isMap(config)) config.set(key, scope);
+    else if (key && !config) node.set('config', document.createNode({ [key]: scope }));
+  }
+}

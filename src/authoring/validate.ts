@@ -1,0 +1,49 @@
+import { SluiceError } from '../errors.ts';
+import { measure, TYPICAL_CHANGE } from '../pipeline/analysis/measures.ts';
+import { analyse } from '../pipeline/analysis/warnings.ts';
+import { buildPlan } from '../pipeline/build-plan.ts';
+import type { ParamValue } from '../pipeline/configuration.ts';
+import type { ParamType, Pipeline } from '../pipeline/pipeline.ts';
+import type { Plan } from '../pipeline/plan.ts';
+import { FILE_START, hasErrors, type Problem } from '../pipeline/problem.ts';
+import type { Project } from '../pipeline/project.ts';
+import type { Appraisal } from '../report/appraisal.ts';
+import { estimateCost } from '../runs/estimate.ts';
+
+const STAND_INS: Record<ParamType, ParamValue> = { string: 'VALUE', number: 1, boolean: true, array: ['VALUE'] };
+
+/** All that can be said of a pipeline without a change to run it on. It calls no model and runs no command. */
+export async function validatePipeline(project: Project, pipeline: Pipeline, model?: string): Promise<Appraisal> {
+  const { name, file } = pipeline;
+  if (hasErrors(pipeline.problems)) return { name, file, problems: pipeline.problems };
+  const { plan, fault } = planWithPlaceholders(project, pipeline, model);
+  const remarks = analyse(pipeline, plan, ({ type }) => type === 'TestRunner');
+  const problems = [...pipeline.problems, ...remarks, ...(fault ? [fault] : [])].sort((a, b) => a.line - b.line);
+  if (!plan) return { name, file, problems };
+  const { configuration, types } = project;
+  const planned = {
+    plan,
+    size: TYPICAL_CHANGE,
+    estimate: await estimateCost(plan, TYPICAL_CHANGE, configuration),
+    limitUsd: configuration.cost_gates.per_pipeline_limits.max_cost_usd,
+  };
+  return { name, file, problems, outlook: { planned, ...measure(plan, types) } };
+}
+
+/** Parameters that every run must set get stand-ins. If a key refuses one of those, there is no plan and no fault. */
+export function planWithPlaceholders(
+  { configuration, types }: Project,
+  pipeline: Pipeline,
+  model?: string,
+): { plan?: Plan; fault?: Problem } {
+  const open = Object.entries(pipeline.params).filter(([, declared]) => declared.default === undefined);
+  const params = Object.fromEntries(open.map(([name, { type }]) => [name, STAND_INS[type]]));
+  try {
+    return { plan: buildPlan({ pipeline, configuration, types, params, model }) };
+  } catch (error) {
+    if (!(error instanceof SluiceError)) throw error;
+    return open.length > 0
+      ? {}
+      : { fault: { level: 'error', file: pipeline.file, ...FILE_START, message: error.message } };
+  }
+}

@@ -1,0 +1,126 @@
+// Where runs meet what is known: before one, and after it. Neither may ever fail a run.
+import type { Journal } from '../engine/journal.ts';
+import { isOver } from '../engine/run.ts';
+import { messageOf, SluiceError } from '../errors.ts';
+import { adjustPlan } from '../insights/adjust-plan.ts';
+import type { InsightsData } from '../insights/data.ts';
+import { estimateFromHistory } from '../insights/estimate.ts';
+import { type InsightsConfig, ingestRun } from '../insights/ingest-run.ts';
+import { feedbackFromThreads, findRevertedRuns, recordFeedback } from '../insights/quality.ts';
+import { frequentlyRequestedFiles, suppressedKinds } from '../insights/review-adjustments.ts';
+import { buildRunRecord, feedbackFromRun, subjectName } from '../insights/run-records.ts';
+import { buildPlan, type PlanRequest } from '../pipeline/build-plan.ts';
+import { type ChangeSize, expectedTokens } from '../pipeline/estimate.ts';
+import { tierModels } from '../pipeline/models.ts';
+import type { Plan, PlanNode } from '../pipeline/plan.ts';
+import type { Job } from '../runs/host.ts';
+import type { State } from '../store/record.ts';
+import type { Change } from '../workspace/change.ts';
+import { recentCommits } from '../workspace/history.ts';
+import type { Source } from '../workspace/workspace.ts';
+import { loadRelevantMemories } from './code-links.ts';
+
+const COMMITS_SEARCHED = 200;
+
+export function rulesOf({ host, project: { configuration } }: Job): InsightsConfig {
+  const models = tierModels(configuration.models, host.model);
+  return { settings: configuration.insights, experiments: configuration.experiments, models };
+}
+
+interface Planning {
+  /** What the plan was built from. */
+  request: PlanRequest;
+  source: Source;
+  change: Change;
+  size: ChangeSize;
+  rating?: string;
+}
+
+/** The plan as what is known would have it, and the estimates that history can give. A fork's is left as it is. */
+export async function consultHistory(
+  job: Job,
+  plan: Plan,
+  { request, source, change, size: changed, rating }: Planning,
+): Promise<{ plan: Plan; estimate: Record<string, number> }> {
+  const { host, subject } = job;
+  const { mode } = job.project.configuration.insights;
+  if (mode === 'off' || subject.fork) return { plan, estimate: {} };
+  try {
+    const { knowledge } = await host.store.peek();
+    if (!knowledge) return { plan, estimate: {} };
+    const newNode = (id: string, type: string): PlanNode => {
+      const pipeline = { ...request.pipeline, nodes: [{ id, type, dependsOn: [], config: {} }] };
+      const [node] = buildPlan({ ...request, pipeline }).nodes;
+      if (!node) throw new SluiceError('internal', `A ${type} could not be planned.`);
+      return node;
+    };
+    const circumstances = {
+      knowledge,
+      subject: subjectName(subject),
+      head: subject.head,
+      now: Date.now(),
+      rating,
+      newNode,
+    };
+    const { plan: adapted, notices, ...marks } = adjustPlan(plan, { ...rulesOf(job), ...circumstances });
+    const size = expectedTokens(changed).input / 1000;
+    const lessons = {
+      ...marks,
+      size,
+      rating,
+      memories: adapted.nodes.some(({ model }) => model) ? await loadRelevantMemories(knowledge, source, change) : [],
+      quiet: mode === 'auto' ? suppressedKinds(knowledge) : [],
+      files: mode === 'auto' ? frequentlyRequestedFiles(knowledge) : [],
+      reverted: await findReverts(knowledge, source),
+    };
+    const taught = { ...adapted, lessons, notices: [...adapted.notices, ...notices] };
+    // As it will be once it is stored, which is what a later request's plan is compared with.
+    return {
+      plan: JSON.parse(JSON.stringify(taught)) as Plan,
+      estimate: estimateFromHistory(knowledge, adapted, size),
+    };
+  } catch (error) {
+    const notice = `This run goes without insights and memories. ${host.redactor.redact(messageOf(error))}`;
+    return { plan: { ...plan, notices: [...plan.notices, notice] }, estimate: {} };
+  }
+}
+
+async function findReverts(knowledge: InsightsData, { repository, head }: Source): Promise<string[]> {
+  if (!knowledge.runs.some(({ commit, patch }) => commit && patch !== 'reverted')) return [];
+  return findRevertedRuns(knowledge, await recentCommits(repository, head, COMMITS_SEARCHED));
+}
+
+/** Called inside the write that gives a run up, so that learning costs no push of its own. */
+export function learnFromRun(job: Job, state: State, { run, events }: Pick<Journal, 'run' | 'events'>): void {
+  const { lessons } = run.plan;
+  // A fork's plan, like one made while learning was off, has no lessons.
+  if (!state.knowledge || !lessons || !isOver(run.status) || job.project.configuration.insights.mode === 'off') return;
+  if (!events.some(({ type }) => type === 'node_started')) return;
+  try {
+    const knowledge = structuredClone(state.knowledge);
+    ingestRun(knowledge, { record: buildRunRecord(run, events), lessons, signals: feedbackFromRun(run) }, rulesOf(job));
+    state.knowledge = knowledge;
+  } catch (error) {
+    job.host.store.warn(`Nothing was learned from run ${run.id}. ${messageOf(error)}`);
+  }
+}
+
+/** No run follows the last one on a pull request, so what people did with its findings is read when it closes. */
+export async function learnFromThreads({ host, project, subject }: Job): Promise<void> {
+  if (project.configuration.insights.mode === 'off' || subject.fork) return;
+  const name = subjectName(subject);
+  try {
+    const runs = (await host.store.peek()).knowledge?.runs.filter((run) => run.subject === name) ?? [];
+    if (!runs.some(({ nodes }) => nodes.some(({ findings }) => findings))) return;
+    const onHead = runs.filter(({ head }) => subject.head.startsWith(head)).flatMap(({ nodes }) => nodes);
+    const stands = new Set(onHead.flatMap(({ findings = [] }) => findings.map(({ fingerprint }) => fingerprint)));
+    const signals = feedbackFromThreads((await host.earlierFindings?.()) ?? [], stands);
+    if (signals.length === 0) return;
+    await host.store.update(
+      'Learn from the review',
+      ({ knowledge }) => knowledge && recordFeedback(knowledge, name, signals),
+    );
+  } catch (error) {
+    host.store.warn(`Nothing was learned from the review threads. ${messageOf(error)}`);
+  }
+}

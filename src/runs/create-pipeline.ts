@@ -1,0 +1,88 @@
+import { randomBytes } from 'node:crypto';
+import { applyTaskSpec } from '../authoring/apply-task-spec.ts';
+import { draftFromTemplate } from '../authoring/draft-from-template.ts';
+import { DRAFTER } from '../authoring/draft-with-model.ts';
+import type { RunEvent } from '../engine/events.ts';
+import { fold } from '../engine/fold.ts';
+import { nodeOf, type Run, reachedCeilings } from '../engine/run.ts';
+import { SluiceError } from '../errors.ts';
+import { createModelResolver, modelName } from '../pipeline/models.ts';
+import type { ModelChoice, Plan } from '../pipeline/plan.ts';
+import type { TaskSpec } from '../pipeline/task-spec.ts';
+import type { Draft } from '../report/draft.ts';
+import { type StoredRun, shrink } from '../store/record.ts';
+import { redactDeep } from '../text/redact-deep.ts';
+import type { Audience, Job } from './host.ts';
+import { claim, summaryOf } from './leases.ts';
+import { work } from './work.ts';
+
+interface Request {
+  task: TaskSpec;
+  name?: string;
+  person: { by: string };
+}
+
+const NODE = 'draft';
+const NOBODY: Audience = { show() {}, hold() {}, async settle() {}, close() {} };
+
+/** Throws a usage error, for the person who asked, if there is no pipeline to offer. */
+export async function createPipeline(job: Job, request: Request): Promise<Draft> {
+  const { host, project } = job;
+  const order = { project, task: request.task, name: request.name, model: host.model };
+  const model = createModelResolver(project.configuration.models, host.model).resolve('standard');
+  if (!model) return draftFromTemplate(order);
+
+  const run = await runDrafter(job, request, model);
+  if (reachedCeilings(run).length > 0) {
+    throw new SluiceError('usage', 'No pipeline was written, as a budget ceiling leaves no room. See `cost_gates`.');
+  }
+  const { result } = nodeOf(run, NODE);
+  const tailored =
+    result?.status === 'success'
+      ? await applyTaskSpec(String(result.data?.yaml), order)
+      : { faults: [result?.summary] };
+  if ('faults' in tailored) throw new SluiceError('usage', `No pipeline was written. ${tailored.faults.join(' ')}`);
+  return { ...tailored, origin: { model: modelName(model), costUsd: run.costUsd } };
+}
+
+/** A run like any other to the ceilings and the ledger. Nobody is shown it, and only its summary is kept. */
+async function runDrafter(job: Job, { task, name, person }: Request, model: ModelChoice): Promise<Run> {
+  const { host, project } = job;
+  const retry = { maxAttempts: 1, backoff: 'fixed' as const, baseDelayMs: 0, maxDelayMs: 0 };
+  const config = redactDeep({ task, name }, host.redactor.redact);
+  const plan: Plan = {
+    // With its space, it cannot be the name of a pipeline.
+    pipeline: 'sluice create',
+    digest: '',
+    params: {},
+    nodes: [{ id: NODE, type: DRAFTER, role: 'judge', dependsOn: [], config, model, retry, onFailure: 'stop' }],
+    maxParallel: 1,
+    timeoutMs: 10 * 60_000,
+    failOn: 'never',
+    notices: [],
+  };
+  await host.vet?.(plan, project.configuration);
+  const { description: _, open: __, ...subject } = { ...job.subject, title: '' };
+  const id = randomBytes(6).toString('hex');
+  const first: RunEvent = {
+    type: 'run_started',
+    at: Date.now(),
+    id,
+    plan,
+    subject,
+    by: person.by,
+    mergeBase: subject.head,
+    estimate: {},
+  };
+  const claimed = await host.store.update('Start to create a pipeline', (state) => {
+    const stored: StoredRun = { summary: summaryOf(fold([first])), events: [first], patches: {}, inbox: [] };
+    state.record.runs.push(stored);
+    state.ledger.starts.push(first.at);
+    return claim(job, state, stored);
+  });
+  const { run } = await work({ ...job, host: { ...host, audience: () => NOBODY } }, claimed);
+  await host.store.update('Finish creating a pipeline', ({ record }) => {
+    for (const stored of record.runs.filter(({ summary }) => summary.id === id)) shrink(record, stored);
+  });
+  return run;
+}

@@ -1,8 +1,13 @@
 import * as core from '@actions/core';
 import { messageOf, SluiceError } from '../errors.ts';
-import { createClient, type TokenSource } from '../github/client.ts';
-import { ACTIONS_BOT, type Connection, findLogin, remoteAt } from '../github/connection.ts';
+import { createGitHubClient, type TokenSource } from '../github/client.ts';
 import { EXCHANGE_PATH, type Exchanged } from '../github/hand-off.ts';
+import {
+  ACTIONS_BOT,
+  authenticatedRemote,
+  fetchTokenLogin,
+  type RepositoryClient,
+} from '../github/repository-client.ts';
 import type { Redactor } from '../text/redact.ts';
 import type { Environment } from '../workspace/git.ts';
 import type { Inputs, Runner } from './inputs.ts';
@@ -19,7 +24,7 @@ const TIMEOUT_MS = 30_000;
 const RENEW_BEFORE_MS = 5 * 60_000;
 
 /** As the App where `app-url` gives a token, and otherwise with the job's own: a required status must still arrive. */
-export async function connect(setting: Setting): Promise<Connection> {
+export async function connect(setting: Setting): Promise<RepositoryClient> {
   const { inputs, runner, redactor } = setting;
   const app = inputs.appUrl
     ? await signInAsApp(inputs.appUrl, setting).catch((error: unknown) => {
@@ -27,18 +32,18 @@ export async function connect(setting: Setting): Promise<Connection> {
       })
     : undefined;
   const token = app?.token ?? (async (): Promise<string> => inputs.token);
-  const client = createClient({ apiUrl: runner.apiUrl, token, redactor });
+  const client = createGitHubClient({ apiUrl: runner.apiUrl, token, redactor });
   const webUrl = `${runner.serverUrl}/${runner.repo.owner}/${runner.repo.repo}`;
   return {
-    client,
+    octokit: client,
     repo: runner.repo,
-    remote: remoteAt(`${webUrl}.git`, token),
+    remote: authenticatedRemote(`${webUrl}.git`, token),
     webUrl,
-    login: app?.login ?? (await findLogin(client)),
+    login: app?.login ?? (await fetchTokenLogin(client)),
     committer: app
       ? { name: app.login, email: `${app.login}@users.noreply.github.com` }
       : { name: ACTIONS_BOT, email: `41898282+${ACTIONS_BOT}@users.noreply.github.com` },
-    buttons: app !== undefined,
+    isApp: app !== undefined,
   };
 }
 

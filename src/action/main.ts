@@ -1,10 +1,10 @@
 import * as core from '@actions/core';
 import { failureOf } from '../errors.ts';
-import { statusOf } from '../github/client.ts';
+import { httpStatusOf } from '../github/client.ts';
 import { handle } from '../github/handle.ts';
 import { type Entrance, openSite, type Site } from '../github/host.ts';
-import { reportOptions } from '../github/publish/audience.ts';
-import { DEPENDABOT } from '../github/pull-request.ts';
+import { DEPENDABOT } from '../github/read/pull-request.ts';
+import { gitHubReportOptions } from '../github/report/pull-request-reporter.ts';
 import { progressLines } from '../report/progress.ts';
 import type { View } from '../report/view.ts';
 import { carryOutFully } from '../runs/carry-out.ts';
@@ -68,7 +68,7 @@ async function runJob(setting: Setting): Promise<number> {
   const cache = openActionCache(inputs, runner);
   let readOnly = false;
   let gaveSecrets = false;
-  const tolerates = (error: unknown): boolean => mayBeReadOnly(runner) && statusOf(error) === 403;
+  const tolerates = (error: unknown): boolean => mayBeReadOnly(runner) && httpStatusOf(error) === 403;
 
   const entrance: Entrance = {
     connection,
@@ -83,7 +83,7 @@ async function runJob(setting: Setting): Promise<number> {
     isGone: (holder) => holder.startsWith(`${job}:`) && Number(holder.slice(job.length + 1)) < runner.attempt,
     defaultBranch:
       runner.payload.repository?.default_branch ??
-      (await connection.client.rest.repos.get(runner.repo)).data.default_branch,
+      (await connection.octokit.rest.repos.get(runner.repo)).data.default_branch,
     statusUrl: runner.runId ? `${connection.webUrl}/actions/runs/${runner.runId}` : undefined,
     narrow: (project) => narrowProject(project, inputs),
     explainRefusal(refusal) {
@@ -128,7 +128,7 @@ async function runJob(setting: Setting): Promise<number> {
   const handling = { site, carry: carryOutFully, dryRun: inputs.dryRun, follow: true, tolerates };
   const { replies } =
     request && !(await isLeftToApp(runner, site)) ? await handle(entrance, request, handling) : { replies: [] };
-  const options = (head: string): ReturnType<typeof reportOptions> => reportOptions(connection, head);
+  const options = (head: string): ReturnType<typeof gitHubReportOptions> => gitHubReportOptions(connection, head);
   // The App's people are answered on the pull request.
   const dispatched = runner.event === 'workflow_dispatch' && !inputs.intent;
   cache.conclude(gaveSecrets);

@@ -1,15 +1,19 @@
 import { sameLogin } from '../engine/gate.ts';
 import { SluiceError } from '../errors.ts';
-import { ACTIONS_BOT, type Connection } from '../github/connection.ts';
 import { type Request, requestFor } from '../github/events.ts';
 import { parseIntent } from '../github/hand-off.ts';
+import { ACTIONS_BOT, type RepositoryClient } from '../github/repository-client.ts';
 import type { Inputs, Runner } from './inputs.ts';
 
 /** What this job is asked to do: by its event, or by its inputs when a person started it. */
-export async function requestOf(runner: Runner, inputs: Inputs, connection: Connection): Promise<Request | undefined> {
+export async function requestOf(
+  runner: Runner,
+  inputs: Inputs,
+  connection: RepositoryClient,
+): Promise<Request | undefined> {
   const { event, payload, actor, runId, attempt } = runner;
   const id = `job:${runId || Date.now()}`;
-  if (inputs.intent) return handedOff(inputs.intent, runner, connection.buttons ? connection.login : inputs.appLogin);
+  if (inputs.intent) return handedOff(inputs.intent, runner, connection.isApp ? connection.login : inputs.appLogin);
   if (event === 'schedule') return onBranch(inputs, { id, at: Date.now() });
   if (event !== 'workflow_dispatch') {
     const request = await requestFor(event, payload);
@@ -43,7 +47,7 @@ function onBranch(
 }
 
 /** An approval is dated by when it was dispatched, not by when a runner came free, if GitHub will say. */
-async function dispatchedAt({ client, repo }: Connection, runId: string): Promise<number> {
+async function dispatchedAt({ octokit: client, repo }: RepositoryClient, runId: string): Promise<number> {
   const run = await client.rest.actions.getWorkflowRun({ ...repo, run_id: Number(runId) }).catch(() => undefined);
   return Date.parse(run?.data.created_at ?? '') || Math.round(performance.timeOrigin);
 }

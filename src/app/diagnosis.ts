@@ -4,7 +4,7 @@ import { parse } from 'yaml';
 import { SluiceError } from '../errors.ts';
 import { packagePath } from '../package-path.ts';
 import { count } from '../text/units.ts';
-import { explain, openIdentity, type Permissions } from './identity.ts';
+import { createAppIdentity, type TokenPermissions, throwAppRequestError } from './identity.ts';
 import { serves } from './policy.ts';
 import type { Settings } from './settings.ts';
 
@@ -15,15 +15,15 @@ interface Access {
 
 /** Holds the App on GitHub, and each of its installations, against app.yml. */
 export async function checkApp({ credentials, policy }: Settings): Promise<string> {
-  const { octokit } = openIdentity(credentials);
-  const { data: app } = await octokit.rest.apps.getAuthenticated().catch(explain('name the App'));
+  const { octokit } = createAppIdentity(credentials);
+  const { data: app } = await octokit.rest.apps.getAuthenticated().catch(throwAppRequestError('name the App'));
   const lacking = lacks(app ?? { permissions: {}, events: [] });
   if (lacking)
     throw new SluiceError('configuration', `The App lacks ${lacking}. Add that under its Permissions & events.`);
 
   const all = await octokit
     .paginate(octokit.rest.apps.listInstallations, { per_page: 100 })
-    .catch(explain('list the installations'));
+    .catch(throwAppRequestError('list the installations'));
   const served = all.filter(({ account }) => serves(policy, account?.login ?? ''));
   if (served.length === 0) {
     const where = policy.accounts.length > 0 ? 'no account in SLUICE_ALLOWED_ACCOUNTS' : 'no account';
@@ -36,7 +36,7 @@ export async function checkApp({ credentials, policy }: Settings): Promise<strin
 }
 
 function lacks({ permissions, events }: Access): string {
-  const manifest: { default_permissions: Permissions; default_events: string[] } = parse(
+  const manifest: { default_permissions: TokenPermissions; default_events: string[] } = parse(
     readFileSync(packagePath('app.yml'), 'utf8'),
   );
   return [

@@ -1,11 +1,11 @@
 import { basename } from 'node:path';
 import { messageOf, SluiceError } from '../errors.ts';
-import { statusOf } from '../github/client.ts';
-import type { Connection } from '../github/connection.ts';
+import { httpStatusOf } from '../github/client.ts';
 import type { Request } from '../github/events.ts';
 import { formatIntent, WORKFLOW_PATHS } from '../github/hand-off.ts';
-import { readPull } from '../github/pull-request.ts';
-import type { Clone } from '../github/source.ts';
+import type { RepositoryClone } from '../github/read/clone.ts';
+import { fetchPullRequest } from '../github/read/pull-request.ts';
+import type { RepositoryClient } from '../github/repository-client.ts';
 import { type Attempt, connect } from './entrance.ts';
 import { DISPATCH_PERMISSIONS } from './identity.ts';
 
@@ -15,9 +15,9 @@ const ADVICE =
 /** Hands a request to the repository's workflow. A second dispatch of it starts a job that does nothing twice. */
 export async function dispatch(
   attempt: Attempt,
-  { connection, clone, request }: { connection: Connection; clone: Clone; request: Request },
+  { connection, clone, request }: { connection: RepositoryClient; clone: RepositoryClone; request: Request },
 ): Promise<void> {
-  const files = await clone.trusted();
+  const files = await clone.trustedFiles();
   const found = await Promise.all(WORKFLOW_PATHS.map((path) => files.read(path)));
   const workflow = WORKFLOW_PATHS.find((_path, index) => found[index]);
   if (!workflow) throw new SluiceError('configuration', `There is no ${WORKFLOW_PATHS[0]}. ${ADVICE}`);
@@ -25,20 +25,20 @@ export async function dispatch(
     'pr-number': 'pull' in request ? String(request.pull) : '',
     intent: formatIntent(await withHead(connection, request)),
   };
-  const { client, repo } = await connect(attempt, DISPATCH_PERMISSIONS);
+  const { octokit: client, repo } = await connect(attempt, DISPATCH_PERMISSIONS);
   const ref = attempt.job.work.repository.defaultBranch;
   await client.rest.actions
     .createWorkflowDispatch({ ...repo, workflow_id: basename(workflow), ref, inputs })
     .catch((cause: unknown) => {
-      if (![404, 422].includes(statusOf(cause) ?? 0)) throw cause;
+      if (![404, 422].includes(httpStatusOf(cause) ?? 0)) throw cause;
       throw new SluiceError('configuration', `${messageOf(cause)} ${ADVICE}`, { cause });
     });
   attempt.log.info({ workflow }, 'Handed the intent to the workflow');
 }
 
 /** A comment names no head, and a runner may be a long time coming. */
-async function withHead(connection: Connection, request: Request): Promise<Request> {
+async function withHead(connection: RepositoryClient, request: Request): Promise<Request> {
   if (request.kind !== 'command' || request.issue || request.person.head) return request;
-  const { head } = await readPull(connection, request.pull);
+  const { head } = await fetchPullRequest(connection, request.pull);
   return { ...request, person: { ...request.person, head } };
 }

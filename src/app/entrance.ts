@@ -3,13 +3,13 @@ import { dirname, join } from 'node:path';
 import type { Logger } from 'probot';
 import { isOver } from '../engine/run.ts';
 import type { Meter } from '../engine/spend.ts';
-import { createClient, type TokenSource } from '../github/client.ts';
-import { type Connection, remoteAt } from '../github/connection.ts';
+import { createGitHubClient, type TokenSource } from '../github/client.ts';
 import type { Entrance } from '../github/host.ts';
+import { authenticatedRemote, type RepositoryClient } from '../github/repository-client.ts';
 import type { Audience } from '../runs/host.ts';
 import type { Redactor } from '../text/redact.ts';
 import { openSandbox } from '../workspace/sandbox/sandbox.ts';
-import type { Permissions } from './identity.ts';
+import type { TokenPermissions } from './identity.ts';
 import { demandAllowed, narrowTo } from './policy.ts';
 import type { Job } from './queue/queue.ts';
 import type { Service } from './service.ts';
@@ -26,9 +26,12 @@ export interface Attempt {
 }
 
 /** Takes its first token at once, so that a job for an installation that is gone ends before it has begun. */
-export async function connect({ service, job, redactor }: Attempt, permissions: Permissions): Promise<Connection> {
+export async function connect(
+  { service, job, redactor }: Attempt,
+  permissions: TokenPermissions,
+): Promise<RepositoryClient> {
   const { installation, repository } = job.work;
-  const tokens = service.identity.tokens({ installation, repository: repository.id, permissions });
+  const tokens = service.identity.tokenSource({ installation, repository: repository.id, permissions });
   let last: string | undefined;
   const token: TokenSource = async (options) => {
     const value = await tokens(options);
@@ -37,20 +40,20 @@ export async function connect({ service, job, redactor }: Attempt, permissions: 
     return value;
   };
   await token({ renew: false });
-  const login = await service.identity.login();
+  const login = await service.identity.fetchLogin();
   const onQuota = (remaining: number): void => service.metrics.quota.set({ installation }, remaining);
   return {
-    client: createClient({ apiUrl: service.settings.credentials.apiUrl, token, redactor, onQuota }),
+    octokit: createGitHubClient({ apiUrl: service.settings.credentials.apiUrl, token, redactor, onQuota }),
     repo: { owner: repository.owner, repo: repository.name },
-    remote: remoteAt(repository.cloneUrl, token),
+    remote: authenticatedRemote(repository.cloneUrl, token),
     webUrl: repository.webUrl,
     login,
     committer: { name: login, email: `${login}@users.noreply.github.com` },
-    buttons: true,
+    isApp: true,
   };
 }
 
-export function entranceFor(attempt: Attempt, connection: Connection, folder: string): Entrance {
+export function entranceFor(attempt: Attempt, connection: RepositoryClient, folder: string): Entrance {
   const { service, job, redactor, signal } = attempt;
   const { env, policy, stateKeys, queue, credentials } = service.settings;
   const attempts = `app:${job.id}:`;

@@ -1,9 +1,9 @@
 // Trades a workflow's OIDC token for an installation token.
 import { createRemoteJWKSet, errors, type JWTPayload, jwtVerify } from 'jose';
 import { messageOf, SluiceError } from '../errors.ts';
-import { type Client, createClient, statusOf } from '../github/client.ts';
+import { createGitHubClient, type GitHubClient, httpStatusOf } from '../github/client.ts';
 import { type Exchanged, WORKFLOW_PATHS } from '../github/hand-off.ts';
-import { explain, RUN_PERMISSIONS } from './identity.ts';
+import { RUN_PERMISSIONS, throwAppRequestError } from './identity.ts';
 import { serves } from './policy.ts';
 import type { Service } from './service.ts';
 
@@ -39,17 +39,21 @@ export function openExchange(service: Service, { issuer, audience }: { issuer: s
     const name = `${repo.owner}/${repo.repo}`;
     if (!serves(settings.policy, repo.owner)) throw refusal(`This App does not serve ${repo.owner}.`);
     const { data } = await identity.octokit.rest.apps.getRepoInstallation(repo).catch((error: unknown) => {
-      if (statusOf(error) === 404) throw refusal(`The App is not installed on ${name}.`);
-      return explain('find the installation')(error);
+      if (httpStatusOf(error) === 404) throw refusal(`The App is not installed on ${name}.`);
+      return throwAppRequestError('find the installation')(error);
     });
     // By id, so that a token from a repository that has since given up its name opens nothing.
     const grant = { installation: data.id, repository };
-    const token = identity.tokens({ ...grant, permissions: { contents: 'read' } });
-    const client = createClient({ apiUrl: settings.credentials.apiUrl, token, redactor: service.newRedactor() });
+    const token = identity.tokenSource({ ...grant, permissions: { contents: 'read' } });
+    const client = createGitHubClient({ apiUrl: settings.credentials.apiUrl, token, redactor: service.newRedactor() });
     await demandDefault(client, workflow);
-    const minted = await identity.mint({ ...grant, permissions: RUN_PERMISSIONS });
+    const minted = await identity.createToken({ ...grant, permissions: RUN_PERMISSIONS });
     log.info({ repository: name, commit: workflow.commit }, 'Gave a workflow a token');
-    return { token: minted.token, expires_at: new Date(minted.expiresAt).toISOString(), login: await identity.login() };
+    return {
+      token: minted.token,
+      expires_at: new Date(minted.expiresAt).toISOString(),
+      login: await identity.fetchLogin(),
+    };
   };
 }
 
@@ -64,10 +68,10 @@ function workflowOf(claims: JWTPayload): Workflow {
 }
 
 /** Anyone who can push a branch can run a workflow of that name, so the name alone proves nothing. */
-async function demandDefault(client: Client, { repo, repositoryId, path, commit }: Workflow): Promise<void> {
+async function demandDefault(client: GitHubClient, { repo, repositoryId, path, commit }: Workflow): Promise<void> {
   const blobAt = async (ref: string): Promise<string | undefined> => {
     const found = await client.rest.repos.getContent({ ...repo, path, ref }).catch((error: unknown) => {
-      if (statusOf(error) !== 404) throw error;
+      if (httpStatusOf(error) !== 404) throw error;
     });
     return found && !Array.isArray(found.data) && found.data.type === 'file' ? found.data.sha : undefined;
   };

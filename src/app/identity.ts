@@ -1,25 +1,25 @@
 // The App's own dealings with GitHub: who it is, and the tokens that it takes for repositories.
 import { ProbotOctokit } from 'probot';
 import { messageOf, SluiceError } from '../errors.ts';
-import { statusOf, type TokenSource, waitAskedFor } from '../github/client.ts';
+import { httpStatusOf, rateLimitWaitMs, type TokenSource } from '../github/client.ts';
 import type { Credentials } from './settings.ts';
 
-export type Permissions = Record<string, 'read' | 'write'>;
+export type TokenPermissions = Record<string, 'read' | 'write'>;
 
 /** What a run needs. A token never carries more than its job does. */
-export const RUN_PERMISSIONS: Permissions = {
+export const RUN_PERMISSIONS: TokenPermissions = {
   checks: 'write',
   contents: 'write',
   issues: 'write',
   pull_requests: 'write',
   statuses: 'write',
 };
-export const DISPATCH_PERMISSIONS: Permissions = { actions: 'write' };
+export const DISPATCH_PERMISSIONS: TokenPermissions = { actions: 'write' };
 
 export interface Grant {
   installation: number;
   repository: number;
-  permissions: Permissions;
+  permissions: TokenPermissions;
 }
 
 export interface Token {
@@ -27,21 +27,21 @@ export interface Token {
   expiresAt: number;
 }
 
-export interface Identity {
+export interface AppIdentity {
   /** Signed in as the App itself. */
   octokit: ProbotOctokit;
-  login(): Promise<string>;
+  fetchLogin(): Promise<string>;
   /** The login, if GitHub has said it yet. */
-  knownLogin(): string | undefined;
-  mint(grant: Grant): Promise<Token>;
+  cachedLogin(): string | undefined;
+  createToken(grant: Grant): Promise<Token>;
   /** Tokens are kept in memory, and shared by the jobs on one repository. */
-  tokens(grant: Grant): TokenSource;
+  tokenSource(grant: Grant): TokenSource;
 }
 
 const RENEW_BEFORE_MS = 5 * 60_000;
 const REQUEST_TIMEOUT_MS = 30_000;
 
-export function openIdentity({ appId, privateKey, apiUrl }: Credentials): Identity {
+export function createAppIdentity({ appId, privateKey, apiUrl }: Credentials): AppIdentity {
   const quiet = (): void => {};
   // Probot's own client would space all tokens a second apart, and its `auth({ type: 'installation' })` ignores GHE_HOST.
   const octokit = new ProbotOctokit({
@@ -61,19 +61,19 @@ export function openIdentity({ appId, privateKey, apiUrl }: Credentials): Identi
   async function mint({ installation, repository, permissions }: Grant): Promise<Token> {
     const { data } = await octokit.rest.apps
       .createInstallationAccessToken({ installation_id: installation, repository_ids: [repository], permissions })
-      .catch(explain(`give a token for installation ${installation}`));
+      .catch(throwAppRequestError(`give a token for installation ${installation}`));
     return { token: data.token, expiresAt: Date.parse(data.expires_at) };
   }
 
   return {
     octokit,
-    mint,
-    knownLogin: () => login,
-    async login() {
-      login ??= `${(await octokit.rest.apps.getAuthenticated().catch(explain('name the App'))).data?.slug}[bot]`;
+    createToken: mint,
+    cachedLogin: () => login,
+    async fetchLogin() {
+      login ??= `${(await octokit.rest.apps.getAuthenticated().catch(throwAppRequestError('name the App'))).data?.slug}[bot]`;
       return login;
     },
-    tokens(grant) {
+    tokenSource(grant) {
       const key = JSON.stringify(grant);
       const isFresh = ({ expiresAt }: Token): boolean => expiresAt - Date.now() > RENEW_BEFORE_MS;
       return async ({ renew }) => {
@@ -89,11 +89,12 @@ export function openIdentity({ appId, privateKey, apiUrl }: Credentials): Identi
 }
 
 /** For `catch` on a request that the App makes as itself. */
-export function explain(what: string): (cause: unknown) => never {
+export function throwAppRequestError(what: string): (cause: unknown) => never {
   return (cause) => {
-    const status = statusOf(cause) ?? 500;
+    const status = httpStatusOf(cause) ?? 500;
     const said = `GitHub did not ${what}: ${messageOf(cause).replace(/\.? - https?:\S+$/, '')}.`;
-    if (waitAskedFor(cause) !== undefined) throw new SluiceError('rate_limit', `${said} Try again later.`, { cause });
+    if (rateLimitWaitMs(cause) !== undefined)
+      throw new SluiceError('rate_limit', `${said} Try again later.`, { cause });
     if (status >= 500) throw new SluiceError('transient_error', `${said} Check that it can be reached.`, { cause });
     const advice =
       status === 422 || status === 403

@@ -23,7 +23,7 @@ async function store(
   { settings, identity, queue }: Service,
   delivery: Delivery,
 ): Promise<'added' | 'duplicate' | 'ignored'> {
-  const job = await jobFor(delivery, { appId: settings.credentials.appId, login: identity.knownLogin() });
+  const job = await jobFor(delivery, { appId: settings.credentials.appId, login: identity.cachedLogin() });
   if (!job || !serves(settings.policy, job.work.repository.owner)) return 'ignored';
   let timer: NodeJS.Timeout | undefined;
   const late = new Promise<never>((_resolve, reject) => {

@@ -1,6 +1,6 @@
 // GitHub never sends a failed delivery again unless it is asked to.
-import { statusOf } from '../github/client.ts';
-import { explain } from './identity.ts';
+import { httpStatusOf } from '../github/client.ts';
+import { throwAppRequestError } from './identity.ts';
 import type { Service } from './service.ts';
 import { SUBSCRIPTIONS } from './work.ts';
 
@@ -21,7 +21,7 @@ export function keepCaughtUp(service: Service, { afterMs }: { afterMs: number })
   async function pass(): Promise<void> {
     const began = Date.now();
     try {
-      await service.identity.login();
+      await service.identity.fetchLogin();
       await service.queue.check();
       await redeliverFailed(service, since);
       since = began - OVERLAP_MS;
@@ -55,7 +55,7 @@ async function redeliverFailed({ identity: { octokit }, log, describe }: Service
       }
       return [];
     })
-    .catch(explain('list its deliveries'));
+    .catch(throwAppRequestError('list its deliveries'));
 
   // GitHub lists the newest first.
   for (const [delivery, { id, tries, arrived }] of [...deliveries].reverse()) {
@@ -64,7 +64,7 @@ async function redeliverFailed({ identity: { octokit }, log, describe }: Service
       await octokit.request(`POST /app/hook/deliveries/${id}/attempts`);
       log.info({ delivery }, 'Asked for a failed delivery again');
     } catch (error) {
-      if (!ABOUT_ONE_DELIVERY.includes(statusOf(error) ?? 0)) explain(`redeliver ${delivery}`)(error);
+      if (!ABOUT_ONE_DELIVERY.includes(httpStatusOf(error) ?? 0)) throwAppRequestError(`redeliver ${delivery}`)(error);
       log.warn({ delivery }, `GitHub will not send this delivery again: ${describe(error)}`);
     }
   }

@@ -2,7 +2,7 @@ import type { Logger } from 'probot';
 import { messageOf } from '../errors.ts';
 import { credentialsIn } from '../runs/hosting/credentials.ts';
 import { createRedactor, type Redactor, secretsIn } from '../text/redact.ts';
-import { type Identity, openIdentity } from './identity.ts';
+import { type AppIdentity, createAppIdentity } from './identity.ts';
 import { type Metrics, openMetrics } from './metrics.ts';
 import { demandPrices } from './policy.ts';
 import { openQueue } from './queue/open.ts';
@@ -16,7 +16,7 @@ import type { Work } from './work.ts';
 export interface Service {
   settings: Settings;
   log: Logger;
-  identity: Identity;
+  identity: AppIdentity;
   queue: Queue<Work>;
   metrics: Metrics;
   /** Unset where the operator has set no ceiling. */
@@ -54,7 +54,7 @@ export async function openService(settings: Settings, log: Logger): Promise<Serv
   return {
     settings,
     log,
-    identity: openIdentity(settings.credentials),
+    identity: createAppIdentity(settings.credentials),
     queue,
     metrics: openMetrics(queue),
     accounts,

@@ -1,7 +1,7 @@
 // A delivery as the queue keeps it. Nothing here asks GitHub anything, so it runs before the delivery is acknowledged.
 import { type CheckPayload, checkRequestFor, type SuiteRerun } from '../github/check-events.ts';
 import { type Payload, type Request, requestFor } from '../github/events.ts';
-import { LABELS } from '../github/pull-request.ts';
+import { LABELS } from '../github/read/pull-request.ts';
 import type { Job } from './queue/queue.ts';
 
 /** What the App listens for. app.yml subscribes to these events and no others. */

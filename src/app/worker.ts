@@ -2,11 +2,11 @@ import { setMaxListeners } from 'node:events';
 import { checkModel } from '../agent/providers.ts';
 import { failureOf, SluiceError } from '../errors.ts';
 import { rerunsOf, type SuiteRerun } from '../github/check-events.ts';
-import { statusOf } from '../github/client.ts';
-import type { Connection } from '../github/connection.ts';
+import { httpStatusOf } from '../github/client.ts';
 import type { Request } from '../github/events.ts';
 import { type Handling, handle } from '../github/handle.ts';
 import { type Entrance, openSite } from '../github/host.ts';
+import type { RepositoryClient } from '../github/repository-client.ts';
 import { type Carried, carryOut } from '../runs/carry-out.ts';
 import { HAND_OVER } from '../runs/host.ts';
 import { withJobFolder } from '../runs/hosting/job-folder.ts';
@@ -87,9 +87,9 @@ async function perform(attempt: Attempt, parent: string): Promise<Again | undefi
   const { job, log } = attempt;
   const { request } = job.work;
   // A wrong APP_ID is a 404 too, and must not pass for an installation that is gone.
-  await attempt.service.identity.login();
+  await attempt.service.identity.fetchLogin();
   const connection = await connect(attempt, RUN_PERMISSIONS).catch((error: unknown) => {
-    if (statusOf(error) !== 404) throw error;
+    if (httpStatusOf(error) !== 404) throw error;
     log.info('The App is no longer installed there');
   });
   if (!connection) return undefined;
@@ -123,7 +123,11 @@ function carry(attempt: Attempt, entrance: Entrance, request: Request): Promise<
   return handle(entrance, request, handling);
 }
 
-async function queueReruns({ service, job }: Attempt, { client, repo }: Connection, suite: SuiteRerun): Promise<void> {
+async function queueReruns(
+  { service, job }: Attempt,
+  { octokit: client, repo }: RepositoryClient,
+  suite: SuiteRerun,
+): Promise<void> {
   const checks = await client.paginate(client.rest.checks.listForRef, { ...repo, ref: suite.head, per_page: 100 });
   for (const request of rerunsOf(checks, suite, service.settings.credentials.appId)) {
     const id = request.kind === 'command' ? request.person.id : `${job.id}:group`;

@@ -1,6 +1,7 @@
 // Buttons and re-runs on the App's checks, as the commands that a person could have typed.
-import { type CheckId, parseCheckId } from './check-id.ts';
+
 import { isBot, type Request } from './events.ts';
+import { type CheckId, parseCheckId } from './report/check-id.ts';
 
 export interface CheckRun {
   head_sha: string;

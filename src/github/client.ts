@@ -5,7 +5,7 @@ import { messageOf, SluiceError } from '../errors.ts';
 import type { Redactor } from '../text/redact.ts';
 import { redactDeep } from '../text/redact-deep.ts';
 
-export type Client = Octokit;
+export type GitHubClient = Octokit;
 
 /** Gives the token at the time of use. With `renew`, the last one was refused. */
 export type TokenSource = (options: { renew: boolean }) => Promise<string>;
@@ -33,15 +33,15 @@ interface Refusal {
   response?: { headers: Record<string, string | number | undefined> };
 }
 
-export function statusOf(error: unknown): number | undefined {
+export function httpStatusOf(error: unknown): number | undefined {
   return (
     (error as Refusal | undefined)?.status ??
-    (error instanceof Error && error.cause ? statusOf(error.cause) : undefined)
+    (error instanceof Error && error.cause ? httpStatusOf(error.cause) : undefined)
   );
 }
 
 /** Whether the same request might succeed a little later. */
-export function isPassing(error: unknown): boolean {
+export function isRetryable(error: unknown): boolean {
   return error instanceof SluiceError ? error.kind === 'transient_error' : false;
 }
 
@@ -49,7 +49,7 @@ export function isPassing(error: unknown): boolean {
  * Every request to GitHub leaves through this client, redacted. A request that creates something is never repeated
  * here after a server error, as it may have taken effect: its caller looks first.
  */
-export function createClient({ apiUrl, token, redactor, onQuota }: ClientOptions): Client {
+export function createGitHubClient({ apiUrl, token, redactor, onQuota }: ClientOptions): GitHubClient {
   const quiet = (): void => {};
   const redact = (text: string): string =>
     text
@@ -79,10 +79,10 @@ export function createClient({ apiUrl, token, redactor, onQuota }: ClientOptions
         if (remaining !== undefined) onQuota?.(Number(remaining));
         return response;
       } catch (error) {
-        renew = statusOf(error) === 401 && !renewed;
+        renew = httpStatusOf(error) === 401 && !renewed;
         renewed ||= renew;
         if (renew) continue;
-        const wait = waitAskedFor(error);
+        const wait = rateLimitWaitMs(error);
         if (wait === undefined || wait > LONGEST_WAIT_MS || ++waits > MAX_WAITS) throw explained(error, options, wait);
         await sleep(wait);
       }
@@ -92,7 +92,7 @@ export function createClient({ apiUrl, token, redactor, onQuota }: ClientOptions
 }
 
 /** Set when the error is a rate limit. */
-export function waitAskedFor(error: unknown): number | undefined {
+export function rateLimitWaitMs(error: unknown): number | undefined {
   const { status, response } = error as Refusal;
   if (status !== 403 && status !== 429) return undefined;
   const headers = response?.headers ?? {};
@@ -109,7 +109,7 @@ const PERMISSIONS: [RegExp, string][] = [
 ];
 
 function explained(cause: unknown, { method, url }: { method: string; url: string }, wait?: number): SluiceError {
-  const status = statusOf(cause) ?? 500;
+  const status = httpStatusOf(cause) ?? 500;
   const said = `GitHub answered ${status} to ${method} ${url.replace('/repos/{owner}/{repo}', '')}: ${messageOf(cause).replace(/ - https?:\S+$/, '')}.`;
   if (wait !== undefined)
     return new SluiceError('rate_limit', `${said} Try again in ${Math.ceil(wait / 60_000)} min.`, { cause });
@@ -120,12 +120,12 @@ function explained(cause: unknown, { method, url }: { method: string; url: strin
 }
 
 /** For a step that looks before it creates, and so is safe to repeat. */
-export async function persistently<T>(step: () => Promise<T>): Promise<T> {
+export async function withRetries<T>(step: () => Promise<T>): Promise<T> {
   for (let attempt = 1; ; attempt++) {
     try {
       return await step();
     } catch (error) {
-      if (attempt === 4 || !isPassing(error)) throw error;
+      if (attempt === 4 || !isRetryable(error)) throw error;
       await sleep(400 * attempt ** 2);
     }
   }

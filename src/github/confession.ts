@@ -10,24 +10,24 @@ import { DEFAULT_PIPELINE } from '../runs/selection.ts';
 import { latestRuns, type StoredRun } from '../store/record.ts';
 import { quote } from '../text/markdown.ts';
 import type { Request } from './events.ts';
-import { publishAll } from './publish/audience.ts';
-import type { Board } from './publish/board.ts';
-import { openCheckRuns } from './publish/checks.ts';
-import { markedComment } from './publish/comments.ts';
-import { answer, publishVerdict } from './publish/replies.ts';
-import { readStatuses } from './publish/statuses.ts';
-import { readPull } from './pull-request.ts';
+import { fetchPullRequest } from './read/pull-request.ts';
+import type { PullRequestClient } from './report/board.ts';
+import { fetchCheckRuns } from './report/check-runs.ts';
+import { markedComment } from './report/comments.ts';
+import { publishAll } from './report/pull-request-reporter.ts';
+import { postReplyOnce, publishVerdict } from './report/replies.ts';
+import { fetchStatuses } from './report/statuses.ts';
 
 interface Place {
   host: Host;
-  board: Board;
+  board: PullRequestClient;
 }
 
 /** It changes no stored run, so a later job goes on from where this one broke off. */
 export async function confess(place: Place, request: Request, error: unknown): Promise<void> {
   const text = `❌ **Sluice could not finish.** ${quote(failureOf(error).message, 3000)}`;
   await publishAll([
-    async () => request.kind === 'command' && answer(place.board, request.person.id, text),
+    async () => request.kind === 'command' && postReplyOnce(place.board, request.person.id, text),
     () => failUnjudged(place, request, text),
   ]);
 }
@@ -36,7 +36,9 @@ export async function confess(place: Place, request: Request, error: unknown): P
 async function failUnjudged({ host, board }: Place, request: Request, text: string): Promise<void> {
   if (request.kind === 'branch' || (request.kind === 'command' && request.issue)) return;
   const [commit, pull] =
-    request.kind === 'merge_group' ? [request.head] : [(await readPull(board, request.pull)).head, request.pull];
+    request.kind === 'merge_group'
+      ? [request.head]
+      : [(await fetchPullRequest(board, request.pull)).head, request.pull];
   // The state is read before the statuses: a job that has let go of a run has given its verdict by then.
   const runs = await storedRuns(host);
   // A push with the Actions token raises no event, so the job that made it owes the new head every verdict.
@@ -48,18 +50,18 @@ async function failUnjudged({ host, board }: Place, request: Request, text: stri
     .map(({ summary }) => summary.pipeline);
 
   async function fail(pipeline: string): Promise<void> {
-    const status = (await readStatuses(board, commit)).get(pipeline);
+    const status = (await fetchStatuses(board, commit)).get(pipeline);
     if (status && status.description !== RUNNING) return;
     if (status) {
       await markedComment(board, commentMarker(pipeline))
         .write(text)
         .catch(() => {});
-      await (await openCheckRuns(board, commit, pull)).sweep({ pipeline });
+      await (await fetchCheckRuns(board, commit, pull)).cancelUnfinished({ pipeline });
     }
     const title = status ? 'Failed: the run broke off' : 'Failed: Sluice could not run';
     await publishVerdict({ ...board, pull }, { conclusion: 'failure', title, pipeline, commit, text });
   }
-  const pipelines = new Set([...(await readStatuses(board, commit)).keys(), ...owed]);
+  const pipelines = new Set([...(await fetchStatuses(board, commit)).keys(), ...owed]);
   await publishAll([...pipelines].filter((name) => !elsewhere.includes(name)).map((name) => () => fail(name)));
 }
 

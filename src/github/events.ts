@@ -1,7 +1,7 @@
 // Webhook payloads to requests. Nothing here asks GitHub anything, so it can run before a delivery is acknowledged.
 import type { Person } from '../runs/intent.ts';
 import { commandLines } from './comment-commands.ts';
-import { LABELS } from './pull-request.ts';
+import { LABELS } from './read/pull-request.ts';
 
 /** What an event asks of Sluice, before anyone's permission is checked. Plain data: it can be queued or sent on. */
 export type Request =

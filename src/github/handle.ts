@@ -10,11 +10,11 @@ import { confess } from './confession.ts';
 import type { IssueText, Request } from './events.ts';
 import { type Entrance, hostFor, openSite, type Site } from './host.ts';
 import { mergeGroupReplies } from './merge-group.ts';
-import type { Board } from './publish/board.ts';
-import { removeLabel } from './publish/labels.ts';
-import { publishPreview } from './publish/preview.ts';
-import { answer, publishNotRun, publishReply } from './publish/replies.ts';
-import { LABELS, mayWrite } from './pull-request.ts';
+import { checkWriteAccess, LABELS } from './read/pull-request.ts';
+import type { PullRequestClient } from './report/board.ts';
+import { removeLabel } from './report/labels.ts';
+import { publishConfigurationPreview } from './report/preview.ts';
+import { postReplyOnce, publishNotRun, publishReply } from './report/replies.ts';
 
 export interface Handling {
   /** `carryOut`, or `carryOutFully` for a job that cannot come back later. */
@@ -57,7 +57,7 @@ export async function handle(entrance: Entrance, request: Request, handling: Han
 
 interface Scene {
   host: Host;
-  board: Board;
+  board: PullRequestClient;
   handling: Handling;
   /** Runs a step that writes to the pull request. */
   tell(step: () => Promise<unknown>): Promise<void>;
@@ -86,7 +86,7 @@ async function followPull(scene: Scene, request: Request & { kind: 'pull' }): Pr
       : { type: 'start', dryRun: handling.dryRun, follow, again, at: again ? undefined : at },
   );
   for (const reply of carried.replies) await tell(() => publishReply(board, reply));
-  if (request.cause === 'head') await tell(() => publishPreview(board, host, carried.replies));
+  if (request.cause === 'head') await tell(() => publishConfigurationPreview(board, host, carried.replies));
   return carried;
 }
 
@@ -102,7 +102,7 @@ async function obey(
     return { replies: [{ kind: 'refusal', reason: `${person.by} may not write to this repository.` }], pending: false };
   if (comment) {
     const reaction = { ...board.repo, comment_id: comment, content: 'eyes' as const };
-    await tell(() => board.client.rest.reactions.createForIssueComment(reaction)).catch(() => {});
+    await tell(() => board.octokit.rest.reactions.createForIssueComment(reaction)).catch(() => {});
   }
 
   const all: Carried = { replies: [], pending: false };
@@ -121,7 +121,7 @@ async function obey(
     // An issue has no commit to give a verdict on.
     const tellOf = (reply: Reply): Promise<void> =>
       issue && (reply.kind === 'invalid' || reply.kind === 'held')
-        ? answer(board, id, renderReply(reply))
+        ? postReplyOnce(board, id, renderReply(reply))
         : publishReply(board, reply, id);
     for (const reply of carried.replies) await tell(() => tellOf(reply));
     all.replies.push(...carried.replies);
@@ -136,7 +136,7 @@ async function obeyOnBranch(
   { id, by, at, line }: Request & { kind: 'branch' },
   { carry, dryRun }: Handling,
 ): Promise<Carried> {
-  if (by !== undefined && (await mayWrite(board, by)) !== 'yes') {
+  if (by !== undefined && (await checkWriteAccess(board, by)) !== 'yes') {
     throw new SluiceError(
       'refused',
       `Sluice takes commands only from people whom GitHub confirms to have write access, and not from ${by}.`,
@@ -162,10 +162,10 @@ function commandOf(line: string, dryRun: boolean | undefined): Command {
 
 /** A stranger is told once for each pull request, so that Sluice cannot be used to flood one. */
 async function admits({ board, tell }: Scene, login: string, id: string): Promise<boolean> {
-  const permitted = await mayWrite(board, login);
+  const permitted = await checkWriteAccess(board, login);
   if (permitted === 'no')
     await tell(() =>
-      answer(
+      postReplyOnce(
         board,
         `stranger:${login}`,
         quote(`Sluice takes commands only from people with write access, which ${login} does not have.`),
@@ -173,7 +173,7 @@ async function admits({ board, tell }: Scene, login: string, id: string): Promis
     );
   if (permitted === 'unknown')
     await tell(() =>
-      answer(
+      postReplyOnce(
         board,
         id,
         quote(`Sluice could not ask GitHub whether ${login} has write access, so it did nothing. Please try again.`),

@@ -8,16 +8,16 @@ import { subjectPath } from '../store/files.ts';
 import { openStore, STATE_BRANCH, type Store } from '../store/store.ts';
 import { onDemand } from '../waiting.ts';
 import { createRepository } from '../workspace/repository.ts';
-import { ACTIONS_BOT, type Connection } from './connection.ts';
-import { deliveryTo } from './delivery.ts';
 import { type IssueText, isBot } from './events.ts';
-import { linkedIssues } from './linked-issues.ts';
-import { audienceOn } from './publish/audience.ts';
-import type { Board } from './publish/board.ts';
-import { isReport, issueAudience, reportAudience } from './publish/issue-audience.ts';
-import { LABELS, labelledBy, mayWrite, readPull } from './pull-request.ts';
-import { type Clone, openClone } from './source.ts';
-import { readPostedFindings } from './threads.ts';
+import { createGitHubDelivery } from './push/delivery.ts';
+import { openRepositoryClone, type RepositoryClone } from './read/clone.ts';
+import { fetchLinkedIssues } from './read/linked-issues.ts';
+import { checkWriteAccess, fetchPullRequest, findWhoAddedLabel, LABELS } from './read/pull-request.ts';
+import { fetchPostedFindings } from './read/review-threads.ts';
+import type { PullRequestClient } from './report/board.ts';
+import { createDefaultBranchReporter, createIssueReporter, isReportIssue } from './report/issue-reporters.ts';
+import { createPullRequestReporter } from './report/pull-request-reporter.ts';
+import { ACTIONS_BOT, type RepositoryClient } from './repository-client.ts';
 
 /** What the Action and the App each decide for themselves. All else about GitHub is the same for both. */
 export interface Entrance
@@ -25,7 +25,7 @@ export interface Entrance
     Host,
     'holder' | 'isGone' | 'brief' | 'env' | 'model' | 'folder' | 'redactor' | 'signal' | 'sandbox' | 'cache' | 'meter'
   > {
-  connection: Connection;
+  connection: RepositoryClient;
   defaultBranch: string;
   stateKeys: string[];
   /** Submodules on other hosts are fetched only by HTTPS, and only from public addresses. */
@@ -42,14 +42,14 @@ export interface Entrance
 
 /** The repository's code and configuration, each fetched at most once for a job. */
 export interface Site {
-  clone: Clone;
+  clone: RepositoryClone;
   project(): Promise<Project>;
 }
 
 export function openSite(entrance: Entrance): Site {
-  const clone = openClone(entrance.connection.remote, entrance);
+  const clone = openRepositoryClone(entrance.connection.remote, entrance);
   let project: Promise<Project> | undefined;
-  return { clone, project: () => (project ??= clone.projectFiles().then(openProject).then(entrance.narrow)) };
+  return { clone, project: () => (project ??= clone.readConfigurationFiles().then(openProject).then(entrance.narrow)) };
 }
 
 function openStateOf(entrance: Entrance, path: string): Store {
@@ -76,18 +76,23 @@ export interface Thread {
   labeller?: string;
 }
 
-export function hostFor(entrance: Entrance, { clone, project }: Site, thread: Thread): { host: Host; board: Board } {
+export function hostFor(
+  entrance: Entrance,
+  { clone, project }: Site,
+  thread: Thread,
+): { host: Host; board: PullRequestClient } {
   const { connection, defaultBranch } = entrance;
   const { pull: number = 0, issue, labeller } = thread;
   // The issue in which Sluice reports on the default branch is where those runs are steered from.
-  const reporting = thread.pull === undefined || (issue?.author.login === connection.login && isReport(issue.body));
+  const reporting =
+    thread.pull === undefined || (issue?.author.login === connection.login && isReportIssue(issue.body));
   const about = reporting ? {} : issue ? { issue: number } : { pull: number };
   const store = openStateOf(entrance, subjectPath({ ...about, branch: defaultBranch }));
   const authors = onDemand(async () => (await store.read()).ledger.authors);
-  const board: Board = {
+  const board: PullRequestClient = {
     ...connection,
     pull: number,
-    async isOwn(user) {
+    async isSluiceAccount(user) {
       if (!user || user.login === connection.login || user.login === ACTIONS_BOT) return Boolean(user);
       return isBot(user) && (await authors()).includes(user.login);
     },
@@ -95,8 +100,8 @@ export function hostFor(entrance: Entrance, { clone, project }: Site, thread: Th
 
   async function skippedBy({ labels }: Subject): Promise<string | undefined> {
     if (!labels.some((label) => label.toLowerCase() === LABELS.skip)) return undefined;
-    const by = (await labelledBy(connection, number, LABELS.skip)) ?? labeller;
-    return by && (await mayWrite(connection, by)) === 'yes' ? by : undefined;
+    const by = (await findWhoAddedLabel(connection, number, LABELS.skip)) ?? labeller;
+    return by && (await checkWriteAccess(connection, by)) === 'yes' ? by : undefined;
   }
 
   async function defaultSubject(): Promise<LiveSubject> {
@@ -117,19 +122,20 @@ export function hostFor(entrance: Entrance, { clone, project }: Site, thread: Th
     store,
     project: reporting ? async () => withoutPullLimits(await project()) : project,
     skippedBy,
-    linkedIssues: (description) => linkedIssues(connection, description),
-    earlierFindings: about.pull ? () => readPostedFindings(board) : undefined,
-    subject: (replacing) => (about.pull ? readPull(connection, about.pull, replacing) : defaultSubject()),
-    trusted: clone.trusted,
-    configurationTip: async () => (await clone.tipOf(defaultBranch))?.id,
-    source: clone.source,
-    delivery: (run, _source, { sign_commits: sign }) => deliveryTo(connection, { run, clone, defaultBranch, sign }),
+    linkedIssues: (description) => fetchLinkedIssues(connection, description),
+    earlierFindings: about.pull ? () => fetchPostedFindings(board) : undefined,
+    subject: (replacing) => (about.pull ? fetchPullRequest(connection, about.pull, replacing) : defaultSubject()),
+    trusted: clone.trustedFiles,
+    configurationTip: async () => (await clone.fetchBranchTip(defaultBranch))?.id,
+    source: clone.fetchSource,
+    delivery: (run, _source, { sign_commits: sign }) =>
+      createGitHubDelivery(connection, { run, clone, defaultBranch, sign }),
     audience(_run, { inline_from: inlineFrom }) {
       const audience = about.pull
-        ? audienceOn(board, { inlineFrom, statusUrl: entrance.statusUrl })
+        ? createPullRequestReporter(board, { inlineFrom, statusUrl: entrance.statusUrl })
         : reporting
-          ? reportAudience(connection)
-          : issueAudience(board);
+          ? createDefaultBranchReporter(connection)
+          : createIssueReporter(board);
       return entrance.watch?.(audience) ?? audience;
     },
   };

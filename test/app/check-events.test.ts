@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { checkRequestFor } from '../../src/github/check-events.ts';
-import { formatCheckId } from '../../src/github/check-id.ts';
+import { formatCheckId } from '../../src/github/report/check-id.ts';
 import { parseCommand } from '../../src/runs/commands.ts';
 
 const ABOUT = { pull: 7, pipeline: 'tidy', run: 'r1', node: 'gate', digest: 'abcdef12' };

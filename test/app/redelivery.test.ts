@@ -1,5 +1,5 @@
 import { expect, it, onTestFinished } from 'vitest';
-import { openIdentity } from '../../src/app/identity.ts';
+import { createAppIdentity } from '../../src/app/identity.ts';
 import { keepCaughtUp } from '../../src/app/redelivery.ts';
 import { readSettings } from '../../src/app/settings.ts';
 import { startGitHub } from '../support/github/server.ts';
@@ -17,7 +17,7 @@ it('goes on to the later deliveries when GitHub will not send one again', async 
 
   const logged = [];
   const service = {
-    identity: openIdentity(readSettings(github.app.env, 'server').credentials),
+    identity: createAppIdentity(readSettings(github.app.env, 'server').credentials),
     queue: { async check() {} },
     log: { warn: (fields) => logged.push(['refused', fields]), info: (fields) => logged.push(['asked', fields]) },
     describe: String,

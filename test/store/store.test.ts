@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { remoteAt } from '../../src/github/connection.ts';
+import { authenticatedRemote } from '../../src/github/repository-client.ts';
 import { seal } from '../../src/store/envelope.ts';
 import { decodeState, encodeState } from '../../src/store/files.ts';
 import { emptyLedger, emptyRecord, markHandled } from '../../src/store/record.ts';
@@ -21,7 +21,7 @@ describe('over git', () => {
   function newRepo() {
     const repo = servers.github.createRepo();
     const token = servers.github.tokens.actions();
-    const remote = remoteAt(repo.cloneUrl, async () => token);
+    const remote = authenticatedRemote(repo.cloneUrl, async () => token);
     return { repo, branch: () => branchAt(remote, newFolder()) };
   }
 

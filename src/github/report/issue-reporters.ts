@@ -5,19 +5,19 @@ import { commentMarker, renderReport } from '../../report/comment.ts';
 import type { View } from '../../report/view.ts';
 import type { Audience } from '../../runs/host.ts';
 import { inTurns } from '../../turns.ts';
-import { persistently } from '../client.ts';
-import type { Connection } from '../connection.ts';
-import { reportOptions } from './audience.ts';
-import type { Board } from './board.ts';
+import { withRetries } from '../client.ts';
+import type { RepositoryClient } from '../repository-client.ts';
+import type { PullRequestClient } from './board.ts';
 import { markedComment } from './comments.ts';
+import { gitHubReportOptions } from './pull-request-reporter.ts';
 
 const PROGRESS_EVERY_MS = 5000;
 
-const reportOf = (connection: Connection, view: View): string =>
-  renderReport(view, reportOptions(connection, view.run.subject.head));
+const reportOf = (connection: RepositoryClient, view: View): string =>
+  renderReport(view, gitHubReportOptions(connection, view.run.subject.head));
 
 /** One comment on the issue that the run was asked for on. */
-export function issueAudience(board: Board): Audience {
+export function createIssueReporter(board: PullRequestClient): Audience {
   const inTurn = inTurns();
   let due: View | undefined;
   let timer: NodeJS.Timeout | undefined;
@@ -25,7 +25,7 @@ export function issueAudience(board: Board): Audience {
   function write(view: View): Promise<void> {
     const [marker, report] = [commentMarker(view.run.plan.pipeline), reportOf(board, view)];
     return inTurn(async () =>
-      view.latest ? persistently(() => markedComment(board, marker).write(report)) : undefined,
+      view.latest ? withRetries(() => markedComment(board, marker).write(report)) : undefined,
     );
   }
 
@@ -59,13 +59,13 @@ export function issueAudience(board: Board): Audience {
 
 const reportMarker = (pipeline: string): string => `<!-- sluice-report:${pipeline} -->`;
 
-export function isReport(body: string): boolean {
+export function isReportIssue(body: string): boolean {
   return /\n<!-- sluice-report:[\w.-]+ -->\s*$/.test(body);
 }
 
 /** One issue for each pipeline that runs on the default branch: open while there is something to read, else closed. */
-export function reportAudience(connection: Connection): Audience {
-  const { client, repo, login } = connection;
+export function createDefaultBranchReporter(connection: RepositoryClient): Audience {
+  const { octokit: client, repo, login } = connection;
 
   async function write(view: View): Promise<void> {
     const { run } = view;
@@ -98,7 +98,7 @@ export function reportAudience(connection: Connection): Audience {
   return {
     show() {},
     hold() {},
-    settle: async (view) => (view.latest && !view.run.stop?.replaced ? persistently(() => write(view)) : undefined),
+    settle: async (view) => (view.latest && !view.run.stop?.replaced ? withRetries(() => write(view)) : undefined),
     close() {},
   };
 }

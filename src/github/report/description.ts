@@ -1,4 +1,4 @@
-import type { Connection } from '../connection.ts';
+import type { RepositoryClient } from '../repository-client.ts';
 
 /** `body` with the pipeline's marked section in it, and every other character as it was. */
 export function withSection(body: string, pipeline: string, section: string): string {
@@ -13,7 +13,7 @@ export function withSection(body: string, pipeline: string, section: string): st
 
 /** Reads the description at the last moment, as the author may have edited it during the run. */
 export async function writeSection(
-  { client, repo }: Connection,
+  { octokit: client, repo }: RepositoryClient,
   pull: number,
   { pipeline, section }: { pipeline: string; section: string },
 ): Promise<void> {

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { SluiceError } from '../errors.ts';
-import type { LiveSubject } from '../runs/host.ts';
-import { statusOf } from './client.ts';
-import type { Connection } from './connection.ts';
+import { SluiceError } from '../../errors.ts';
+import type { LiveSubject } from '../../runs/host.ts';
+import { httpStatusOf } from '../client.ts';
+import type { RepositoryClient } from '../repository-client.ts';
 
 export const LABELS = {
   approve: 'sluice:approve',
@@ -19,10 +19,14 @@ export interface PullRequest extends LiveSubject {
 }
 
 /** With `replacing`, it waits a little for GitHub to notice that this head was pushed over. */
-export async function readPull({ client, repo }: Connection, pull: number, replacing?: string): Promise<PullRequest> {
+export async function fetchPullRequest(
+  { octokit: client, repo }: RepositoryClient,
+  pull: number,
+  replacing?: string,
+): Promise<PullRequest> {
   for (let attempt = 1; ; attempt++) {
     const { data } = await client.rest.pulls.get({ ...repo, pull_number: pull }).catch((cause: unknown) => {
-      if (statusOf(cause) !== 404) throw cause;
+      if (httpStatusOf(cause) !== 404) throw cause;
       throw new SluiceError(
         'usage',
         `${repo.owner}/${repo.repo} has no pull request ${pull} that this token can read.`,
@@ -52,18 +56,21 @@ export async function readPull({ client, repo }: Connection, pull: number, repla
 }
 
 /** Asked of GitHub each time. Any error is a no: `unknown` only lets the reply say so. */
-export async function mayWrite({ client, repo }: Connection, username: string): Promise<'yes' | 'no' | 'unknown'> {
+export async function checkWriteAccess(
+  { octokit: client, repo }: RepositoryClient,
+  username: string,
+): Promise<'yes' | 'no' | 'unknown'> {
   try {
     const { data } = await client.rest.repos.getCollaboratorPermissionLevel({ ...repo, username });
     return data.permission === 'admin' || data.permission === 'write' ? 'yes' : 'no';
   } catch (error) {
-    return statusOf(error) === 404 ? 'no' : 'unknown';
+    return httpStatusOf(error) === 404 ? 'no' : 'unknown';
   }
 }
 
 /** Who last added the label. */
-export async function labelledBy(
-  { client, repo }: Connection,
+export async function findWhoAddedLabel(
+  { octokit: client, repo }: RepositoryClient,
   pull: number,
   label: string,
 ): Promise<string | undefined> {

@@ -1,9 +1,9 @@
 // The review threads that Sluice began: what people did in them, and closing those whose finding is fixed.
-import type { PostedFinding, Reaction } from '../engine/earlier.ts';
-import { marksIn } from '../report/marks.ts';
-import { persistently } from './client.ts';
-import type { Board } from './publish/board.ts';
-import { mayWrite } from './pull-request.ts';
+import type { PostedFinding, Reaction } from '../../engine/earlier.ts';
+import { marksIn } from '../../report/marks.ts';
+import { withRetries } from '../client.ts';
+import type { PullRequestClient } from '../report/board.ts';
+import { checkWriteAccess } from './pull-request.ts';
 
 interface Account {
   login: string;
@@ -54,17 +54,17 @@ const THREADS = `query ($owner: String!, $repo: String!, $pull: Int!, $after: St
 }`;
 
 /** Sluice's posted findings, each with what a writer did with it. Whoever cannot be shown to be one is ignored. */
-export async function readPostedFindings(board: Board): Promise<PostedFinding[]> {
+export async function fetchPostedFindings(board: PullRequestClient): Promise<PostedFinding[]> {
   const rights = new Map<string, string>();
   async function byWriter(reactions: Reaction[]): Promise<Reaction | undefined> {
     for (const reaction of reactions) {
-      if (!rights.has(reaction.by)) rights.set(reaction.by, await mayWrite(board, reaction.by));
+      if (!rights.has(reaction.by)) rights.set(reaction.by, await checkWriteAccess(board, reaction.by));
       if (rights.get(reaction.by) === 'yes') return reaction;
     }
     return undefined;
   }
   const posted: PostedFinding[] = [];
-  for (const { findings, reactions, replied } of await persistently(() => readThreads(board))) {
+  for (const { findings, reactions, replied } of await withRetries(() => readThreads(board))) {
     const reaction = await byWriter(reactions);
     posted.push(...findings.map((finding) => ({ ...finding, reaction, replied: replied || undefined })));
   }
@@ -76,7 +76,7 @@ export async function readPostedFindings(board: Board): Promise<PostedFinding[]>
  * A thread with a reply is a conversation, and people end those.
  */
 export async function tendThreads(
-  board: Board,
+  board: PullRequestClient,
   { mended, open }: { mended: ReadonlySet<string>; open: ReadonlySet<string> },
 ): Promise<void> {
   for (const { id, findings, replied, resolved, resolvedBySluice } of await readThreads(board)) {
@@ -88,14 +88,14 @@ export async function tendThreads(
   }
 }
 
-async function mutate({ client }: Board, name: string, id: string): Promise<void> {
+async function mutate({ octokit: client }: PullRequestClient, name: string, id: string): Promise<void> {
   await client.graphql(`mutation ($id: ID!) { ${name}(input: { threadId: $id }) { thread { id } } }`, { id });
 }
 
-async function readThreads(board: Board): Promise<OwnThread[]> {
+async function readThreads(board: PullRequestClient): Promise<OwnThread[]> {
   const threads: OwnThread[] = [];
   for (let after: string | undefined, more = true; more; ) {
-    const page: ThreadPage = await board.client.graphql(THREADS, { ...board.repo, pull: board.pull, after });
+    const page: ThreadPage = await board.octokit.graphql(THREADS, { ...board.repo, pull: board.pull, after });
     const { nodes, pageInfo } = page.repository.pullRequest.reviewThreads;
     for (const node of nodes) threads.push(...(await ownThread(board, node)));
     [after, more] = [pageInfo.endCursor, pageInfo.hasNextPage];
@@ -103,7 +103,10 @@ async function readThreads(board: Board): Promise<OwnThread[]> {
   return threads;
 }
 
-async function ownThread(board: Board, { id, isResolved, resolvedBy, comments }: ThreadNode): Promise<OwnThread[]> {
+async function ownThread(
+  board: PullRequestClient,
+  { id, isResolved, resolvedBy, comments }: ThreadNode,
+): Promise<OwnThread[]> {
   const [opener] = comments.nodes;
   // A suggested part of a fix has a mark too, but no category: it is not a finding.
   const findings = marksIn(opener?.body ?? '').filter((finding) => finding.category);
@@ -121,9 +124,9 @@ async function ownThread(board: Board, { id, isResolved, resolvedBy, comments }:
 }
 
 /** GraphQL names a bot that is an author without the ending that it has everywhere else. */
-function isSluice(board: Board, account: Account | null): Promise<boolean> {
+function isSluice(board: PullRequestClient, account: Account | null): Promise<boolean> {
   if (!account) return Promise.resolve(false);
   const bot = account.__typename === 'Bot' || account.login.endsWith('[bot]');
   const login = bot ? account.login.replace(/(\[bot\])?$/, '[bot]') : account.login;
-  return board.isOwn({ login, type: bot ? 'Bot' : 'User' });
+  return board.isSluiceAccount({ login, type: bot ? 'Bot' : 'User' });
 }

@@ -1,7 +1,7 @@
 import { annotationOf, type Button, type Check, checkName } from '../../report/checks.ts';
-import { formatCheckId, parseCheckId } from '../check-id.ts';
-import { statusOf } from '../client.ts';
-import type { Connection } from '../connection.ts';
+import { httpStatusOf } from '../client.ts';
+import type { RepositoryClient } from '../repository-client.ts';
+import { formatCheckId, parseCheckId } from './check-id.ts';
 
 interface Posted {
   id: number;
@@ -27,11 +27,11 @@ export interface CheckRuns {
   /** With `create: false`, only checks that are spinning, or still ask for something, are touched. */
   publish(check: Check, options?: { create: boolean }): Promise<void>;
   /** Concludes the pipeline's checks that are still spinning: this run's, or with no `run`, any run's. */
-  sweep(of: { pipeline: string; run?: string }): Promise<void>;
+  cancelUnfinished(of: { pipeline: string; run?: string }): Promise<void>;
 }
 
-export async function openCheckRuns(connection: Connection, commit: string, pull?: number): Promise<CheckRuns> {
-  const { client, repo } = connection;
+export async function fetchCheckRuns(connection: RepositoryClient, commit: string, pull?: number): Promise<CheckRuns> {
+  const { octokit: client, repo } = connection;
   const listed = await client.paginate(client.rest.checks.listForRef, {
     ...repo,
     ref: commit,
@@ -46,7 +46,7 @@ export async function openCheckRuns(connection: Connection, commit: string, pull
       posted.set(id, (await client.rest.checks.update({ ...repo, check_run_id: id, ...fields })).data);
       return true;
     } catch (error) {
-      if (statusOf(error) !== 403) throw error;
+      if (httpStatusOf(error) !== 403) throw error;
       return false;
     }
   }
@@ -83,7 +83,7 @@ export async function openCheckRuns(connection: Connection, commit: string, pull
         own?.external_id === external_id && own.output.title === title && own.conclusion === (conclusion ?? null);
       let [id, sent] = [own?.id, stands ? (own.output.annotations_count ?? annotations.length) : BATCH];
       if (!stands) {
-        const actions = connection.buttons
+        const actions = connection.isApp
           ? check.buttons.map((identifier) => ({ identifier, ...BUTTONS[identifier] }))
           : undefined;
         const fields = {
@@ -103,7 +103,7 @@ export async function openCheckRuns(connection: Connection, commit: string, pull
       for (; id !== undefined && sent < annotations.length; sent += BATCH) await update(id, { output: output(sent) });
     },
 
-    async sweep({ pipeline, run }) {
+    async cancelUnfinished({ pipeline, run }) {
       for (const item of [...posted.values()].filter(({ status }) => status !== 'completed')) {
         const about = parseCheckId(item.external_id);
         if (about?.pipeline !== pipeline || about.pull !== pull || (run && about.run !== run)) continue;

@@ -5,12 +5,12 @@ import { findingsOf } from '../../engine/verdict.ts';
 import type { Severity } from '../../pipeline/configuration.ts';
 import { marksIn } from '../../report/marks.ts';
 import { renderReview } from '../../report/review.ts';
-import { isPassing, statusOf } from '../client.ts';
-import { tendThreads } from '../threads.ts';
-import { type Board, ownOf } from './board.ts';
+import { httpStatusOf, isRetryable } from '../client.ts';
+import { tendThreads } from '../read/review-threads.ts';
+import { ownOf, type PullRequestClient } from './board.ts';
 
 /** Posts what is new, and brings the threads up to date. It looks first, so it is safe to repeat. */
-export async function publishReview(board: Board, run: Run, inlineFrom: Severity): Promise<void> {
+export async function publishReview(board: PullRequestClient, run: Run, inlineFrom: Severity): Promise<void> {
   await postNew(board, run, inlineFrom);
   const mended = mendedIn(run);
   const open = findingsOf(nodesOf(run))
@@ -20,13 +20,13 @@ export async function publishReview(board: Board, run: Run, inlineFrom: Severity
   if (mended.size === 0 && !returned) return;
   await tendThreads(board, { mended, open: new Set(open) }).catch((error: unknown) => {
     // Not every token that may review may resolve. The comment says what is fixed either way.
-    if (isPassing(error)) throw error;
+    if (isRetryable(error)) throw error;
   });
 }
 
-async function postNew(board: Board, run: Run, inlineFrom: Severity): Promise<void> {
+async function postNew(board: PullRequestClient, run: Run, inlineFrom: Severity): Promise<void> {
   if (!renderReview(run, new Set(), inlineFrom)) return;
-  const { client, repo } = board;
+  const { octokit: client, repo } = board;
   const pull = { ...repo, pull_number: board.pull };
   const [reviews, comments] = await Promise.all([
     client.paginate(client.rest.pulls.listReviews, { ...pull, per_page: 100 }),
@@ -50,7 +50,7 @@ async function postNew(board: Board, run: Run, inlineFrom: Severity): Promise<vo
   }));
   await client.rest.pulls.createReview({ ...common, body: review.body, comments: inline }).catch((error: unknown) => {
     // One anchor that GitHub does not like sinks them all, and it does not say which.
-    if (statusOf(error) !== 422) throw error;
+    if (httpStatusOf(error) !== 422) throw error;
     return client.rest.pulls.createReview({ ...common, body: review.bodyAlone });
   });
 }

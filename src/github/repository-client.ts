@@ -1,13 +1,13 @@
 import { SluiceError } from '../errors.ts';
 import type { Signature } from '../workspace/history.ts';
 import type { Remote } from '../workspace/remote.ts';
-import { type Client, persistently, type TokenSource } from './client.ts';
+import { type GitHubClient, type TokenSource, withRetries } from './client.ts';
 
 export const ACTIONS_BOT = 'github-actions[bot]';
 
 /** One repository on GitHub, and who Sluice is there. */
-export interface Connection {
-  client: Client;
+export interface RepositoryClient {
+  octokit: GitHubClient;
   repo: { owner: string; repo: string };
   remote: Remote;
   /** The repository's page. */
@@ -15,14 +15,14 @@ export interface Connection {
   login: string;
   committer: Signature;
   /** Buttons on checks reach only an App. */
-  buttons: boolean;
+  isApp: boolean;
 }
 
 /** The token goes in a header of each git call: never in the address, a file or a process's arguments. */
-export function remoteAt(url: string, token: TokenSource): Remote {
+export function authenticatedRemote(url: string, token: TokenSource): Remote {
   return {
     url,
-    withUrl: (other) => remoteAt(other, token),
+    withUrl: (other) => authenticatedRemote(other, token),
     env: async (options) => ({
       GIT_CONFIG_COUNT: '1',
       GIT_CONFIG_KEY_0: `http.${url}.extraHeader`,
@@ -35,14 +35,14 @@ export function remoteAt(url: string, token: TokenSource): Remote {
  * Whose token this is. Only a person's may ask `/user`; an App's can ask GraphQL. An outage is no answer: under the
  * wrong name, Sluice would not know its own comment and would post a second.
  */
-export async function findLogin(client: Client): Promise<string> {
+export async function fetchTokenLogin(client: GitHubClient): Promise<string> {
   const unlessRefused = (error: unknown): undefined => {
     if (error instanceof SluiceError && error.kind !== 'refused') throw error;
     return undefined;
   };
   const user = await client.rest.users.getAuthenticated().catch(unlessRefused);
   if (user) return user.data.login;
-  const answer = await persistently(() =>
+  const answer = await withRetries(() =>
     client.graphql<{ viewer?: { login?: string } }>('query { viewer { login } }'),
   ).catch(unlessRefused);
   return answer?.viewer?.login ?? ACTIONS_BOT;

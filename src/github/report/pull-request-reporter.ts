@@ -4,10 +4,10 @@ import { type Check, checksOf } from '../../report/checks.ts';
 import { commentMarker, type ReportOptions, renderReport } from '../../report/comment.ts';
 import type { View } from '../../report/view.ts';
 import type { Audience } from '../../runs/host.ts';
-import { persistently } from '../client.ts';
-import { ACTIONS_BOT, type Connection } from '../connection.ts';
-import type { Board } from './board.ts';
-import { openCheckRuns } from './checks.ts';
+import { withRetries } from '../client.ts';
+import { ACTIONS_BOT, type RepositoryClient } from '../repository-client.ts';
+import type { PullRequestClient } from './board.ts';
+import { fetchCheckRuns } from './check-runs.ts';
 import { markedComment } from './comments.ts';
 import { setAwaiting } from './labels.ts';
 import { publishReview } from './review.ts';
@@ -17,7 +17,7 @@ import { publishStatus } from './statuses.ts';
 const CHECKS_EVERY_MS = 2000;
 const COMMENT_EVERY_MS = 10_000;
 
-export function reportOptions({ webUrl, login }: Connection, head: string): ReportOptions {
+export function gitHubReportOptions({ webUrl, login }: RepositoryClient, head: string): ReportOptions {
   const encode = (path: string): string =>
     encodeURI(path.toWellFormed()).replace(/[()#?]/g, (mark) => `%${mark.charCodeAt(0).toString(16)}`);
   return {
@@ -32,12 +32,12 @@ export function reportOptions({ webUrl, login }: Connection, head: string): Repo
 /** Runs every step, whatever becomes of the others, and then reports the first failure. */
 export async function publishAll(steps: (() => Promise<unknown>)[]): Promise<void> {
   const errors: unknown[] = [];
-  for (const step of steps) await persistently(step).catch((error: unknown) => errors.push(error));
+  for (const step of steps) await withRetries(step).catch((error: unknown) => errors.push(error));
   if (errors.length > 0) throw errors[0];
 }
 
-export function audienceOn(
-  board: Board,
+export function createPullRequestReporter(
+  board: PullRequestClient,
   { inlineFrom, statusUrl }: { inlineFrom: Severity; statusUrl?: string },
 ): Audience {
   let shown: View | undefined;
@@ -49,19 +49,22 @@ export function audienceOn(
 
   async function publishChecks(checks: Check[], { run, latest }: View, final: boolean): Promise<void> {
     for (const commit of new Set(checks.map((check) => check.commit))) {
-      const runs = await openCheckRuns(board, commit, board.pull);
+      const runs = await fetchCheckRuns(board, commit, board.pull);
       for (const check of checks.filter((candidate) => candidate.commit === commit)) {
         if (final || timer) await runs.publish(check, { create: !run.stop?.replaced });
       }
       if (final)
-        await runs.sweep({ pipeline: run.plan.pipeline, run: latest && !run.stop?.replaced ? undefined : run.id });
+        await runs.cancelUnfinished({
+          pipeline: run.plan.pipeline,
+          run: latest && !run.stop?.replaced ? undefined : run.id,
+        });
     }
   }
 
   /** All is rendered before the first request, as the run goes on changing meanwhile. */
   function steps(view: View, { final, comment }: { final: boolean; comment: boolean }): (() => Promise<void>)[] {
     const { run } = view;
-    const options = reportOptions(board, run.subject.head);
+    const options = gitHubReportOptions(board, run.subject.head);
     const checks = checksOf(view, options);
     const speaks = !run.stop?.replaced;
     const report = comment && view.latest && speaks && renderReport(view, options);

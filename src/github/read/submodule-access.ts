@@ -1,9 +1,9 @@
 import { lookup } from 'node:dns/promises';
 import { BlockList, isIP } from 'node:net';
-import type { SubmoduleAccess } from '../workspace/clone/origin.ts';
-import { withoutCredentials } from '../workspace/clone/origin.ts';
-import type { Environment } from '../workspace/git.ts';
-import type { Remote } from '../workspace/remote.ts';
+import type { SubmoduleAccess } from '../../workspace/clone/origin.ts';
+import { withoutCredentials } from '../../workspace/clone/origin.ts';
+import type { Environment } from '../../workspace/git.ts';
+import type { Remote } from '../../workspace/remote.ts';
 
 const PRIVATE_NETWORKS = [
   ...['0.0.0.0/8', '10.0.0.0/8', '100.64.0.0/10', '127.0.0.0/8', '169.254.0.0/16', '172.16.0.0/12', '192.0.0.0/24'],

@@ -3,9 +3,9 @@ import { hasErrors } from '../../pipeline/problem.ts';
 import { previewTitle, renderPreview } from '../../report/appraisal.ts';
 import type { Reply } from '../../report/view.ts';
 import type { Host } from '../../runs/host.ts';
-import { publishAll } from './audience.ts';
-import type { Board } from './board.ts';
+import type { PullRequestClient } from './board.ts';
 import { markedComment } from './comments.ts';
+import { publishAll } from './pull-request-reporter.ts';
 import { publishVerdict } from './replies.ts';
 
 /** With its space, it cannot be the name of a pipeline. */
@@ -13,7 +13,11 @@ const NAME = 'changed configuration';
 const MARKER = '<!-- sluice-configuration -->';
 
 /** Gives a pull request that changes Sluice's configuration a check and a comment of their own. */
-export async function publishPreview(board: Board, host: Host, replies: readonly Reply[]): Promise<void> {
+export async function publishConfigurationPreview(
+  board: PullRequestClient,
+  host: Host,
+  replies: readonly Reply[],
+): Promise<void> {
   const [known] = replies.flatMap((reply) => (reply.kind === 'run' ? [reply.view.run.subject] : []));
   const preview = await previewConfiguration(host, known ?? (await host.subject()));
   if (!preview) return;

@@ -1,10 +1,10 @@
-import { messageOf, SluiceError } from '../errors.ts';
-import { shortCommit } from '../text/units.ts';
-import { readChange } from '../workspace/change.ts';
-import type { PushResult } from '../workspace/remote.ts';
-import type { Repository } from '../workspace/repository.ts';
-import { isPassing } from './client.ts';
-import type { Connection } from './connection.ts';
+import { messageOf, SluiceError } from '../../errors.ts';
+import { shortCommit } from '../../text/units.ts';
+import { readChange } from '../../workspace/change.ts';
+import type { PushResult } from '../../workspace/remote.ts';
+import type { Repository } from '../../workspace/repository.ts';
+import { isRetryable } from '../client.ts';
+import type { RepositoryClient } from '../repository-client.ts';
 
 const CREATE_COMMIT = `mutation ($input: CreateCommitOnBranchInput!) {
   createCommitOnBranch(input: $input) { commit { oid tree { oid } } }
@@ -15,8 +15,8 @@ interface Created {
 }
 
 /** Has GitHub make and sign the commit. Like a push with a lease, it takes effect only if the branch is at `head`. */
-export async function commitSigned(
-  { client, repo }: Connection,
+export async function createSignedCommit(
+  { octokit: client, repo }: RepositoryClient,
   { git, blobs }: Repository,
   { branch, head, tree, message }: { branch: string; head: string; tree: string; message: string },
 ): Promise<PushResult & { commit?: string }> {
@@ -44,7 +44,7 @@ export async function commitSigned(
   try {
     ({ commit } = (await client.graphql<Created>(CREATE_COMMIT, { input })).createCommitOnBranch);
   } catch (error) {
-    return { outcome: isPassing(error) ? 'contended' : 'refused', detail: messageOf(error).replace(/\s+/g, ' ') };
+    return { outcome: isRetryable(error) ? 'contended' : 'refused', detail: messageOf(error).replace(/\s+/g, ' ') };
   }
   if (commit.tree.oid !== tree) {
     throw new SluiceError(

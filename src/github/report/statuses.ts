@@ -1,7 +1,7 @@
 import type { Check } from '../../report/checks.ts';
 import type { Conclusion } from '../../report/standing.ts';
 import { head, oneLine } from '../../text/plain.ts';
-import type { Connection } from '../connection.ts';
+import type { RepositoryClient } from '../repository-client.ts';
 
 const STATES = {
   success: 'success',
@@ -15,8 +15,8 @@ const STATES = {
 const PREFIX = 'sluice/';
 
 /** Sluice's statuses on a commit, by pipeline. */
-export async function readStatuses(
-  { client, repo }: Connection,
+export async function fetchStatuses(
+  { octokit: client, repo }: RepositoryClient,
   commit: string,
 ): Promise<Map<string, { state: string; description: string | null }>> {
   const { data } = await client.rest.repos.getCombinedStatusForRef({ ...repo, ref: commit, per_page: 100 });
@@ -25,13 +25,13 @@ export async function readStatuses(
 }
 
 /** Makes the commit status say what the run's check says, unless it does already. */
-export async function publishStatus(connection: Connection, check: Check, targetUrl?: string): Promise<void> {
-  const { client, repo } = connection;
+export async function publishStatus(connection: RepositoryClient, check: Check, targetUrl?: string): Promise<void> {
+  const { octokit: client, repo } = connection;
   const couldNotCheck = check.conclusion === 'failure' && check.decided?.verdict.outcome === 'unchecked';
   const state = couldNotCheck ? 'error' : check.conclusion ? STATES[check.conclusion] : 'pending';
   // GitHub takes 140 characters, and none that needs four bytes.
   const description = head(oneLine(check.title).replace(/[\u{10000}-\u{10ffff}]/gu, '?'), 140);
-  const current = (await readStatuses(connection, check.commit).catch(() => undefined))?.get(check.pipeline);
+  const current = (await fetchStatuses(connection, check.commit).catch(() => undefined))?.get(check.pipeline);
   if (current?.state === state && current.description === description) return;
   await client.rest.repos.createCommitStatus({
     ...repo,

@@ -1,15 +1,19 @@
-import { SluiceError } from '../errors.ts';
-import { isFixCommit } from '../nodes/fixing/commit-message.ts';
-import type { Proposal } from '../nodes/node-type.ts';
-import { persistently } from './client.ts';
-import type { Connection } from './connection.ts';
-import { withSection } from './publish/description.ts';
-import { addLabels } from './publish/labels.ts';
-import type { Clone } from './source.ts';
+import { SluiceError } from '../../errors.ts';
+import { isFixCommit } from '../../nodes/fixing/commit-message.ts';
+import type { Proposal } from '../../nodes/node-type.ts';
+import { withRetries } from '../client.ts';
+import type { RepositoryClone } from '../read/clone.ts';
+import { withSection } from '../report/description.ts';
+import { addLabels } from '../report/labels.ts';
+import type { RepositoryClient } from '../repository-client.ts';
 
 /** The tip of a branch that Sluice keeps for its own pull requests. Someone else's commit there is never overwritten. */
-export async function ownTip(clone: Clone, branch: string, head: string): ReturnType<Clone['tipOf']> {
-  const tip = await clone.tipOf(branch);
+export async function ownTip(
+  clone: RepositoryClone,
+  branch: string,
+  head: string,
+): ReturnType<RepositoryClone['fetchBranchTip']> {
+  const tip = await clone.fetchBranchTip(branch);
   if (!tip || tip.id === head || isFixCommit(tip)) return tip;
   throw new SluiceError(
     'refused',
@@ -19,13 +23,13 @@ export async function ownTip(clone: Clone, branch: string, head: string): Return
 
 /** Opens the pull request for `branch`, or brings the open one up to date. It looks first, so it is safe to repeat. */
 export async function openProposal(
-  connection: Connection,
+  connection: RepositoryClient,
   { branch, base, pipeline, proposal }: { branch: string; base: string; pipeline: string; proposal: Proposal },
 ): Promise<{ number: number; url: string; remarks: string[] }> {
-  const { client, repo } = connection;
+  const { octokit: client, repo } = connection;
   const { title, draft, labels, reviewers } = proposal;
   const remarks: string[] = [];
-  const { number, html_url: url } = await persistently(async () => {
+  const { number, html_url: url } = await withRetries(async () => {
     const [open] = (await client.rest.pulls.list({ ...repo, state: 'open', head: `${repo.owner}:${branch}` })).data;
     const body = withSection(open?.body ?? '', pipeline, proposal.body);
     if (!open) return (await client.rest.pulls.create({ ...repo, head: branch, base, title, body, draft })).data;

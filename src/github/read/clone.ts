@@ -1,41 +1,41 @@
 import { basename, join } from 'node:path';
-import type { Subject } from '../engine/subject.ts';
-import { SluiceError } from '../errors.ts';
-import type { SourceFile } from '../pipeline/pipeline.ts';
-import { CONFIGURATION_PATHS, PIPELINES_FOLDER } from '../pipeline/project.ts';
-import { STATE_BRANCH } from '../store/store.ts';
-import { shortCommit } from '../text/units.ts';
-import { inTurns } from '../turns.ts';
-import { onDemand } from '../waiting.ts';
-import { ALL_REFS, listRefs, type Refs } from '../workspace/clone/origin.ts';
-import type { Files } from '../workspace/files.ts';
-import type { Environment } from '../workspace/git.ts';
-import { type Commit, findMergeBase, listTags, recentCommits, shallowCommits } from '../workspace/history.ts';
-import { fetchRefs, type Remote } from '../workspace/remote.ts';
-import { createRepository, type Repository } from '../workspace/repository.ts';
-import { treeFiles } from '../workspace/tree-files.ts';
-import type { History, Source } from '../workspace/workspace.ts';
+import type { Subject } from '../../engine/subject.ts';
+import { SluiceError } from '../../errors.ts';
+import type { SourceFile } from '../../pipeline/pipeline.ts';
+import { CONFIGURATION_PATHS, PIPELINES_FOLDER } from '../../pipeline/project.ts';
+import { STATE_BRANCH } from '../../store/store.ts';
+import { shortCommit } from '../../text/units.ts';
+import { inTurns } from '../../turns.ts';
+import { onDemand } from '../../waiting.ts';
+import { ALL_REFS, listRefs, type Refs } from '../../workspace/clone/origin.ts';
+import type { Files } from '../../workspace/files.ts';
+import type { Environment } from '../../workspace/git.ts';
+import { type Commit, findMergeBase, listTags, recentCommits, shallowCommits } from '../../workspace/history.ts';
+import { fetchRefs, type Remote } from '../../workspace/remote.ts';
+import { createRepository, type Repository } from '../../workspace/repository.ts';
+import { treeFiles } from '../../workspace/tree-files.ts';
+import type { History, Source } from '../../workspace/workspace.ts';
 import { submoduleAccess } from './submodule-access.ts';
 
 /** A repository's code, fetched as it is needed and no deeper than it has to be. */
-export interface Clone {
+export interface RepositoryClone {
   repository: Repository;
   /** The default branch, as it stood when first asked for. */
-  trusted(): Promise<Files>;
+  trustedFiles(): Promise<Files>;
   defaultHead(): Promise<string>;
-  projectFiles(): Promise<SourceFile[]>;
-  source(subject: Subject, mergeBase?: string): Promise<Source>;
-  tipOf(branch: string): Promise<Commit | undefined>;
+  readConfigurationFiles(): Promise<SourceFile[]>;
+  fetchSource(subject: Subject, mergeBase?: string): Promise<Source>;
+  fetchBranchTip(branch: string): Promise<Commit | undefined>;
 }
 
 /** Enough to reach the merge base of most pull requests at once, and to see which files change together. */
 const FIRST_DEPTH = '--depth=64';
 const DEEPER = ['--deepen=512', '--unshallow'];
 
-export function openClone(
+export function openRepositoryClone(
   remote: Remote,
   options: { folder: string; env: Environment; defaultBranch: string; publicHostsOnly?: boolean },
-): Clone {
+): RepositoryClone {
   const { folder, env, defaultBranch, publicHostsOnly } = options;
   const repository = createRepository(join(folder, 'code.git'), { env });
   const { git } = repository;
@@ -122,9 +122,9 @@ export function openClone(
 
   return {
     repository,
-    trusted: async () => treeFiles(repository, await trusted()),
+    trustedFiles: async () => treeFiles(repository, await trusted()),
     defaultHead,
-    async projectFiles() {
+    async readConfigurationFiles() {
       const files = treeFiles(repository, await trusted(), [...CONFIGURATION_PATHS, PIPELINES_FOLDER]);
       const read = async (path: string): Promise<SourceFile> => {
         const bytes = await files.read(path);
@@ -133,7 +133,7 @@ export function openClone(
       };
       return Promise.all([...(await files.entries()).keys()].filter((path) => /\.ya?ml$/i.test(path)).map(read));
     },
-    async source(subject, mergeBase) {
+    async fetchSource(subject, mergeBase) {
       const key = `${subject.head} ${subject.baseBranch} ${subject.fork}`;
       const earlier = await sources.get(key)?.catch(() => undefined);
       if (earlier && (mergeBase ?? earlier.mergeBase) === earlier.mergeBase) return earlier;
@@ -141,7 +141,7 @@ export function openClone(
       if (!mergeBase) sources.set(key, fetched);
       return fetched;
     },
-    tipOf: (branch) =>
+    fetchBranchTip: (branch) =>
       inTurn(async () => {
         const exists = await fetchRefs(git, remote, [FIRST_DEPTH, `+refs/heads/${branch}:refs/tip`]);
         return exists ? (await recentCommits(repository, 'refs/tip', 1))[0] : undefined;

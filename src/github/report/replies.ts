@@ -4,28 +4,28 @@ import { commentMarker } from '../../report/comment.ts';
 import { renderReply } from '../../report/replies.ts';
 import type { Standing } from '../../report/standing.ts';
 import type { Reply } from '../../report/view.ts';
-import { persistently } from '../client.ts';
-import type { Connection } from '../connection.ts';
-import { publishAll } from './audience.ts';
-import type { Board } from './board.ts';
-import { openCheckRuns } from './checks.ts';
+import { withRetries } from '../client.ts';
+import type { RepositoryClient } from '../repository-client.ts';
+import type { PullRequestClient } from './board.ts';
+import { fetchCheckRuns } from './check-runs.ts';
 import { markedComment } from './comments.ts';
+import { publishAll } from './pull-request-reporter.ts';
 import { publishStatus } from './statuses.ts';
 
 /** A pipeline's check and status on a commit that it did not run on. */
 export function publishVerdict(
-  connection: Connection & { pull?: number },
+  connection: RepositoryClient & { pull?: number },
   verdict: Required<Standing> & { pipeline: string; commit: string; text: string },
 ): Promise<void> {
   const check: Check = { ...verdict, summary: () => verdict.text, findings: [], buttons: [] };
   return publishAll([
-    async () => (await openCheckRuns(connection, check.commit, connection.pull)).publish(check),
+    async () => (await fetchCheckRuns(connection, check.commit, connection.pull)).publish(check),
     () => publishStatus(connection, check),
   ]);
 }
 
 export async function publishNotRun(
-  connection: Connection & { pull?: number },
+  connection: RepositoryClient & { pull?: number },
   reply: Reply & { kind: 'skipped' | 'invalid' },
 ): Promise<void> {
   // GitHub counts a skipped check as passed. That would outlive the draft, and cover a commit that was never checked.
@@ -40,13 +40,13 @@ export async function publishNotRun(
 }
 
 /** A comment that is posted once for each `id`, however often the request is delivered. */
-export function answer(board: Board, id: string, text: string): Promise<void> {
+export function postReplyOnce(board: PullRequestClient, id: string, text: string): Promise<void> {
   const marker = `<!-- sluice-reply:${id.replace(/[^\w:.[\]]+/g, '_')} -->`;
-  return persistently(() => markedComment(board, marker).write(text, { edit: false }));
+  return withRetries(() => markedComment(board, marker).write(text, { edit: false }));
 }
 
 /** `askedAs` is the id of the command that a person gave, if one did. */
-export async function publishReply(board: Board, reply: Reply, askedAs?: string): Promise<void> {
+export async function publishReply(board: PullRequestClient, reply: Reply, askedAs?: string): Promise<void> {
   if (reply.kind === 'run') return;
   const text = renderReply(reply);
   if (reply.kind === 'skipped' || reply.kind === 'invalid') {
@@ -60,12 +60,12 @@ export async function publishReply(board: Board, reply: Reply, askedAs?: string)
     await publishAll([
       () =>
         askedAs
-          ? answer(board, `${askedAs}:${pipeline}`, text)
+          ? postReplyOnce(board, `${askedAs}:${pipeline}`, text)
           : markedComment(board, commentMarker(pipeline)).write(text),
       () => publishVerdict(board, { ...standing, pipeline, commit, text }),
     ]);
   } else if (askedAs) {
-    await answer(board, reply.kind === 'plan' ? `${askedAs}:${reply.planned.plan.pipeline}` : askedAs, text);
+    await postReplyOnce(board, reply.kind === 'plan' ? `${askedAs}:${reply.planned.plan.pipeline}` : askedAs, text);
   } else if (reply.kind === 'plan') {
     const title = 'Skipped. The pipeline is set to dry_run.';
     await publishVerdict(board, {

@@ -1,5 +1,5 @@
-import { statusOf } from '../client.ts';
-import { type Board, ownOf } from './board.ts';
+import { httpStatusOf } from '../client.ts';
+import { ownOf, type PullRequestClient } from './board.ts';
 
 interface Comment {
   id: number;
@@ -12,8 +12,8 @@ export interface MarkedComment {
   write(text: string, options?: { create?: boolean; edit?: boolean }): Promise<void>;
 }
 
-export function markedComment(board: Board, marker: string): MarkedComment {
-  const { client, repo, pull } = board;
+export function markedComment(board: PullRequestClient, marker: string): MarkedComment {
+  const { octokit: client, repo, pull } = board;
 
   async function find(): Promise<Comment[]> {
     const all = await client.paginate(client.rest.issues.listComments, { ...repo, issue_number: pull, per_page: 100 });
@@ -37,7 +37,7 @@ export function markedComment(board: Board, marker: string): MarkedComment {
         await client.rest.issues.updateComment({ ...repo, comment_id: kept.id, body });
       for (const { id } of extra) {
         await client.rest.issues.deleteComment({ ...repo, comment_id: id }).catch((error: unknown) => {
-          if (statusOf(error) !== 404) throw error;
+          if (httpStatusOf(error) !== 404) throw error;
         });
       }
     },

@@ -1,6 +1,6 @@
 import { afterAll, expect, test } from 'vitest';
-import { createClient } from '../../src/github/client.ts';
-import { findLogin } from '../../src/github/connection.ts';
+import { createGitHubClient } from '../../src/github/client.ts';
+import { fetchTokenLogin } from '../../src/github/repository-client.ts';
 import { createRedactor } from '../../src/text/redact.ts';
 import { startGitHub } from '../support/github/server.ts';
 
@@ -8,7 +8,9 @@ const github = await startGitHub();
 afterAll(() => github.close());
 
 const loginOf = (token) =>
-  findLogin(createClient({ apiUrl: github.apiUrl, token: async () => token, redactor: createRedactor([]) }));
+  fetchTokenLogin(
+    createGitHubClient({ apiUrl: github.apiUrl, token: async () => token, redactor: createRedactor([]) }),
+  );
 
 test('a token is known by its account', async () => {
   expect(await loginOf(github.tokens.actions())).toBe('github-actions[bot]');

@@ -1,17 +1,17 @@
-import type { Run } from '../engine/run.ts';
-import type { Subject } from '../engine/subject.ts';
-import { SluiceError } from '../errors.ts';
-import type { Delivery } from '../nodes/node-type.ts';
-import { STATE_BRANCH } from '../store/store.ts';
-import { commitTree, isCommitOf } from '../workspace/history.ts';
-import { type PushResult, pushRef } from '../workspace/remote.ts';
-import type { Connection } from './connection.ts';
-import { openProposal, ownTip } from './proposal.ts';
-import { writeSection } from './publish/description.ts';
-import { addLabels } from './publish/labels.ts';
-import { DEPENDABOT } from './pull-request.ts';
-import { commitSigned } from './signed-commit.ts';
-import type { Clone } from './source.ts';
+import type { Run } from '../../engine/run.ts';
+import type { Subject } from '../../engine/subject.ts';
+import { SluiceError } from '../../errors.ts';
+import type { Delivery } from '../../nodes/node-type.ts';
+import { STATE_BRANCH } from '../../store/store.ts';
+import { commitTree, isCommitOf } from '../../workspace/history.ts';
+import { type PushResult, pushRef } from '../../workspace/remote.ts';
+import type { RepositoryClone } from '../read/clone.ts';
+import { DEPENDABOT } from '../read/pull-request.ts';
+import { writeSection } from '../report/description.ts';
+import { addLabels } from '../report/labels.ts';
+import type { RepositoryClient } from '../repository-client.ts';
+import { openProposal, ownTip } from './open-pull-request.ts';
+import { createSignedCommit } from './signed-commit.ts';
 
 const NEEDS_SIGNATURE = /verified signatures|must be signed/i;
 const MAX_PUSHES = 4;
@@ -29,9 +29,9 @@ function proposalBranch({ subject, plan }: Run): string {
   return `sluice/changes/${[plan.pipeline, about].filter(Boolean).join('-')}`;
 }
 
-export function deliveryTo(
-  connection: Connection,
-  { run, clone, defaultBranch, sign }: { run: Run; clone: Clone; defaultBranch: string; sign: boolean },
+export function createGitHubDelivery(
+  connection: RepositoryClient,
+  { run, clone, defaultBranch, sign }: { run: Run; clone: RepositoryClone; defaultBranch: string; sign: boolean },
 ): Delivery {
   const { subject } = run;
   const { head, pull } = subject;
@@ -51,12 +51,12 @@ export function deliveryTo(
       // GitHub signs only on top of a branch's tip, so one of Sluice's own is first put back at the head.
       if (signed && expected !== head && (await move(head, expected)).outcome === 'pushed') expected = head;
       const result: PushResult & { commit?: string } = signed
-        ? await commitSigned(connection, repository, { branch, head, tree, message })
+        ? await createSignedCommit(connection, repository, { branch, head, tree, message })
         : await move(own, expected);
       if (result.outcome === 'pushed') return result.commit ?? own;
 
       // An answer can be lost, and an earlier job can have died just after its push: the branch itself tells.
-      const tip = await clone.tipOf(branch);
+      const tip = await clone.fetchBranchTip(branch);
       if (tip && isCommitOf(tip, { parent: head, tree })) return tip.id;
       if ((tip?.id ?? '') !== expected) return undefined;
       if (!signed && NEEDS_SIGNATURE.test(result.detail)) {

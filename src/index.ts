@@ -1,6 +1,6 @@
 import { CATALOGUE } from './nodes/catalogue.ts';
 import type { Schema } from './pipeline/node-descriptor.ts';
-import { pipelineSchema as schemaFor } from './pipeline/schema/published.ts';
+import { publishedPipelineSchema as schemaFor } from './pipeline/schema/published.ts';
 
 export { sluice as default } from './app/probot.ts';
 export { configurationSchema } from './pipeline/schema/published.ts';

@@ -1,10 +1,10 @@
 import * as core from '@actions/core';
-import type { Subject } from '../engine/subject.ts';
+import type { RunSubject } from '../engine/subject.ts';
 import { type CacheScope, cachedKilobytes } from '../workspace/cache/cache.ts';
 import type { Inputs, Runner } from './inputs.ts';
 
 export interface ActionCache {
-  scopeFor(subject: Subject): CacheScope | undefined;
+  scopeFor(subject: RunSubject): CacheScope | undefined;
   /** Sets the output `save-cache`, which tells the workflow's next step whether to save the folder. */
   conclude(gaveSecrets: boolean): void;
 }

@@ -3,7 +3,7 @@ import { resolve } from 'node:path';
 import { getInput } from '@actions/core';
 import { slip } from '../errors.ts';
 import type { Payload } from '../github/events.ts';
-import type { ParamValue } from '../pipeline/configuration.ts';
+import type { ParamValue } from '../pipeline/config/configuration.ts';
 import { parseParams } from '../runs/commands.ts';
 import { parseKeys } from '../store/envelope.ts';
 import type { Environment } from '../workspace/git.ts';

@@ -12,7 +12,7 @@ import { credentialsIn, modelKeysIn } from '../runs/hosting/credentials.ts';
 import { withJobFolder } from '../runs/hosting/job-folder.ts';
 import { abortOnSignals } from '../runs/hosting/signals.ts';
 import { narrowProject } from '../runs/selection.ts';
-import { createRedactor, type Redactor, secretsIn } from '../text/redact.ts';
+import { createRedactor, type Redactor, secretsInEnvironment } from '../text/redact.ts';
 import type { Environment } from '../workspace/git.ts';
 import { openSandbox } from '../workspace/sandbox/sandbox.ts';
 import { openActionCache } from './cache.ts';
@@ -26,7 +26,7 @@ const READ_ONLY =
 
 /** Runs the Action, and resolves to its exit code. */
 export async function main(env: Environment): Promise<number> {
-  const redactor = createRedactor([...secretsIn(env), ...credentialsIn(env)]);
+  const redactor = createRedactor([...secretsInEnvironment(env), ...credentialsIn(env)]);
   try {
     const [inputs, runner] = [readInputs(env), readRunner(env)];
     for (const secret of [inputs.token, ...inputs.stateKeys]) redactor.add(secret);
@@ -114,7 +114,7 @@ async function runJob(setting: Setting): Promise<number> {
           inputs.token,
           ...inputs.stateKeys,
           ...credentialsIn(env),
-          ...(fork && author !== DEPENDABOT ? secretsIn(env) : []),
+          ...(fork && author !== DEPENDABOT ? secretsInEnvironment(env) : []),
         ],
         fork: fork && author !== DEPENDABOT,
         hidden: [env.RUNNER_TEMP, env.GITHUB_WORKSPACE, inputs.cacheFolder].flatMap((path) => path || []),

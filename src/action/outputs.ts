@@ -2,8 +2,8 @@ import { appendFileSync, mkdtempSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import * as core from '@actions/core';
-import { nodesOf } from '../engine/run.ts';
-import { findingsOf } from '../engine/verdict.ts';
+import { listNodes } from '../engine/run.ts';
+import { collectFindings } from '../engine/verdict.ts';
 import { annotationOf } from '../report/checks.ts';
 import type { ReportOptions } from '../report/comment.ts';
 import { replyJson } from '../report/json.ts';
@@ -51,7 +51,7 @@ export function conclude(replies: Reply[], { env, redactor, readOnly, dispatched
     const markdown = renderReply(reply, reply.kind === 'run' ? options(reply.view.run.subject.head) : undefined);
     if (env.GITHUB_STEP_SUMMARY) appendFileSync(env.GITHUB_STEP_SUMMARY, `${redactor.redact(markdown)}\n\n`);
   }
-  for (const finding of readOnly ? runs.flatMap((run) => findingsOf(nodesOf(run))).slice(0, 50) : []) {
+  for (const finding of readOnly ? runs.flatMap((run) => collectFindings(listNodes(run))).slice(0, 50) : []) {
     const { level, message, title, path, line, endLine } = annotationOf(finding);
     ANNOTATE[level](safe(message), {
       title: safe(title),

@@ -1,7 +1,7 @@
-import type { Meter } from '../engine/spend.ts';
-import type { Price } from '../pipeline/configuration.ts';
+import type { BudgetMeter } from '../engine/spend.ts';
+import type { Price } from '../pipeline/config/configuration.ts';
 import type { Schema } from '../pipeline/node-descriptor.ts';
-import type { ModelChoice } from '../pipeline/plan.ts';
+import type { ModelChoice } from '../pipeline/plan/plan.ts';
 
 export interface Tool {
   name: string;
@@ -27,7 +27,7 @@ export interface ModelAccess {
   model: ModelChoice;
   env: Readonly<Record<string, string | undefined>>;
   prices: Record<string, Price>;
-  meter: Meter;
+  meter: BudgetMeter;
   signal: AbortSignal;
   /** Applied to every prompt and tool result before it is sent. */
   redact(text: string): string;

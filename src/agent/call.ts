@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Spend, Usage } from '../engine/spend.ts';
+import type { ModelSpend, TokenUsage } from '../engine/spend.ts';
 import { SluiceError } from '../errors.ts';
 import { modelName } from '../pipeline/models.ts';
 import type { ModelAccess } from './access.ts';
@@ -19,7 +19,7 @@ export interface Call {
 
 const MAX_ATTEMPTS = 4;
 const FIRST_BACKOFF_MS = 1_000;
-const NO_USAGE: Usage = { input: 0, output: 0, cacheRead: 0, cacheWrite: 0 };
+const NO_USAGE: TokenUsage = { input: 0, output: 0, cacheRead: 0, cacheWrite: 0 };
 
 /** Gets one reply, trying again after passing faults. Each attempt is reserved and settled by itself. */
 export async function callModel(
@@ -61,7 +61,7 @@ async function attempt(access: ModelAccess, { endpoint, options, maxInputTokens 
   const worstUsd = worstCostOf(endpoint.rates, { input: maxInputTokens, output: options.maxOutputTokens });
   const settle = await access.meter.reserve(worstUsd);
 
-  let spend: Spend = { model, usage: { ...NO_USAGE }, usd: worstUsd, assumed: true };
+  let spend: ModelSpend = { model, usage: { ...NO_USAGE }, usd: worstUsd, assumed: true };
   try {
     const outcome = await send(endpoint, options, access.signal);
     const usage = knownUsage(outcome);
@@ -72,7 +72,7 @@ async function attempt(access: ModelAccess, { endpoint, options, maxInputTokens 
   }
 }
 
-function knownUsage(outcome: Outcome): Usage | undefined {
+function knownUsage(outcome: Outcome): TokenUsage | undefined {
   if (outcome.type === 'reply') return usageOf(outcome.generated);
   return ['status', 'unsent', 'unreachable'].includes(outcome.type) ? { ...NO_USAGE } : undefined;
 }

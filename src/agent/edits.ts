@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { diffArrays } from 'diff';
-import type { Splice } from '../engine/finding.ts';
+import type { Splice } from '../engine/findings/finding.ts';
 import { SluiceError } from '../errors.ts';
 import { findElision, type Hunk } from './elision.ts';
 import { quote } from './quote.ts';

@@ -1,5 +1,5 @@
 import type { MatchLogic, ModelPrice } from '@pydantic/genai-prices';
-import type { ModelChoice, Provider } from '../pipeline/plan.ts';
+import type { ModelChoice, ModelProvider } from '../pipeline/plan/plan.ts';
 import type { Rates } from './rates.ts';
 
 /** Models that the bundled list lacks. Remove an entry once the list has it. */
@@ -11,7 +11,7 @@ const UNLISTED = new Map<string, Rates>([
 ]);
 
 /** Behind a compatible address these still have their maker's price. An open model's depends on who hosts it. */
-const MAKERS: [RegExp, Provider][] = [
+const MAKERS: [RegExp, ModelProvider][] = [
   [/^claude-/, 'anthropic'],
   [/^(?:gpt-|o)\d/, 'openai'],
   [/^gemini-/, 'google'],

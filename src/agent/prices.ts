@@ -1,7 +1,7 @@
-import type { Usage } from '../engine/spend.ts';
-import type { Price } from '../pipeline/configuration.ts';
+import type { TokenUsage } from '../engine/spend.ts';
+import type { Price } from '../pipeline/config/configuration.ts';
 import { modelName } from '../pipeline/models.ts';
-import type { ModelChoice } from '../pipeline/plan.ts';
+import type { ModelChoice } from '../pipeline/plan/plan.ts';
 import { listedRates } from './price-list.ts';
 import type { Rates } from './rates.ts';
 
@@ -22,7 +22,7 @@ export async function findRates(model: ModelChoice, prices: Record<string, Price
 }
 
 /** In USD, for one call. */
-export function costOf(rates: Rates, usage: Usage): number {
+export function costOf(rates: Rates, usage: TokenUsage): number {
   const { input, output, cacheRead, cacheWrite } =
     rates.longContext?.findLast(({ above }) => inputTokensOf(usage) > above) ?? rates;
   const inputs = usage.input * input + usage.cacheRead * cacheRead + usage.cacheWrite * cacheWrite;
@@ -39,6 +39,6 @@ export function worstCostOf(rates: Rates, limits: { input: number; output: numbe
   return Math.max(...costs) / 1e6;
 }
 
-export function inputTokensOf(usage: Usage): number {
+export function inputTokensOf(usage: TokenUsage): number {
   return usage.input + usage.cacheRead + usage.cacheWrite;
 }

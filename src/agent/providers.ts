@@ -1,7 +1,7 @@
 import { SluiceError } from '../errors.ts';
-import type { Price } from '../pipeline/configuration.ts';
+import type { Price } from '../pipeline/config/configuration.ts';
 import { modelName } from '../pipeline/models.ts';
-import type { ModelChoice, Provider } from '../pipeline/plan.ts';
+import type { ModelChoice, ModelProvider } from '../pipeline/plan/plan.ts';
 import type { ModelAccess } from './access.ts';
 import { findRates } from './prices.ts';
 import type { Rates } from './rates.ts';
@@ -27,7 +27,7 @@ interface Settings {
   version: string;
 }
 
-const SETTINGS: Record<Provider, Settings> = {
+const SETTINGS: Record<ModelProvider, Settings> = {
   anthropic: {
     keys: ['ANTHROPIC_API_KEY'],
     address: 'ANTHROPIC_BASE_URL',
@@ -107,13 +107,13 @@ export async function connect(endpoint: Endpoint, fetch: typeof globalThis.fetch
 }
 
 /** OpenAI's key goes to a compatible server only when that server is named by OpenAI's own variable. */
-function settingsFor(provider: Provider, read: (variable: string) => string | undefined): Settings {
+function settingsFor(provider: ModelProvider, read: (variable: string) => string | undefined): Settings {
   const [own, { openai }] = [SETTINGS[provider], SETTINGS];
   if (provider !== 'openai-compatible' || read(own.address) || !read(openai.address)) return own;
   return { ...own, address: openai.address, keys: [...own.keys, ...openai.keys] };
 }
 
-function baseUrlOf(address: string, provider: Provider): string | undefined {
+function baseUrlOf(address: string, provider: ModelProvider): string | undefined {
   if (!URL.canParse(address)) return undefined;
   const url = new URL(address);
   if (!/^https?:$/.test(url.protocol) || url.username || url.password || url.search) return undefined;

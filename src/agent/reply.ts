@@ -1,4 +1,4 @@
-import type { Usage } from '../engine/spend.ts';
+import type { TokenUsage } from '../engine/spend.ts';
 import { quote } from './quote.ts';
 import type { AssistantMessage, Generated, ToolCall } from './sdk.ts';
 
@@ -20,7 +20,7 @@ interface RawBody {
 }
 
 /** Undefined if the provider reported none, or figures that cannot be true. */
-export function usageOf(generated: Generated): Usage | undefined {
+export function usageOf(generated: Generated): TokenUsage | undefined {
   const { inputTokens, outputTokens } = generated.usage;
   if (!inputTokens.total || outputTokens.total === undefined) return undefined;
   const cacheRead = inputTokens.cacheRead ?? 0;

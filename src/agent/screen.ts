@@ -1,6 +1,6 @@
 // The job's redactor knows the secrets in the change. A model also sees unchanged files, which may hold others.
 import { stripVTControlCharacters } from 'node:util';
-import { createRedactor, isDistinctive } from '../text/redact.ts';
+import { createRedactor, isDistinctiveSecret } from '../text/redact.ts';
 import { findSecrets } from '../toolchain/secrets.ts';
 import type { ModelAccess } from './access.ts';
 
@@ -18,6 +18,6 @@ export function screenResult(access: ModelAccess, text: string): Promise<string>
 
 /** Hides the secrets of a whole file in any part of it. Part of a private key, alone, would not be recognised. */
 export async function hiderFor(path: string, content: string): Promise<(part: string) => string> {
-  const values = (await findSecrets(path, content)).map(({ value }) => value).filter(isDistinctive);
+  const values = (await findSecrets(path, content)).map(({ value }) => value).filter(isDistinctiveSecret);
   return values.length > 0 ? createRedactor(values).redact : (part) => part;
 }

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { parse } from 'yaml';
 import { SluiceError } from '../errors.ts';
 import { packagePath } from '../package-path.ts';
-import { count } from '../text/units.ts';
+import { pluralize } from '../text/format.ts';
 import { createAppIdentity, type TokenPermissions, throwAppRequestError } from './identity.ts';
 import { serves } from './policy.ts';
 import type { Settings } from './settings.ts';
@@ -32,7 +32,7 @@ export async function checkApp({ credentials, policy }: Settings): Promise<strin
   const behind = served.filter(lacks).map((each) => `${each.account?.login} has not accepted ${lacks(each)}.`);
   if (behind.length > 0)
     throw new SluiceError('configuration', `${behind.join(' ')} An owner does so in the installation's settings.`);
-  return `${app?.slug}, with ${count(served.length, 'installation')}`;
+  return `${app?.slug}, with ${pluralize(served.length, 'installation')}`;
 }
 
 function lacks({ permissions, events }: Access): string {

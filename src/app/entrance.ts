@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { dirname, join } from 'node:path';
 import type { Logger } from 'probot';
-import { isOver } from '../engine/run.ts';
-import type { Meter } from '../engine/spend.ts';
+import { isFinalStatus } from '../engine/run.ts';
+import type { BudgetMeter } from '../engine/spend.ts';
 import { createGitHubClient, type TokenSource } from '../github/client.ts';
 import type { Entrance } from '../github/host.ts';
 import { authenticatedRemote, type RepositoryClient } from '../github/repository-client.ts';
@@ -101,10 +101,10 @@ export function entranceFor(attempt: Attempt, connection: RepositoryClient, fold
   };
 }
 
-function metered({ service, job, log }: Attempt, meter: Meter): Meter {
+function metered({ service, job, log }: Attempt, meter: BudgetMeter): BudgetMeter {
   const { accounts, metrics, settings } = service;
   const { installation } = job.work;
-  const counted: Meter = {
+  const counted: BudgetMeter = {
     async reserve(worstUsd) {
       const settle = await meter.reserve(worstUsd);
       return (spend) => {
@@ -127,13 +127,13 @@ function logged({ service, log }: Attempt, audience: Audience): Audience {
     show(view) {
       const { id, plan, status } = view.run;
       if (open === undefined) log.info({ run: id, pipeline: plan.pipeline }, 'Took up the run');
-      open ??= !isOver(status);
+      open ??= !isFinalStatus(status);
       audience.show(view);
     },
     async settle(view) {
       const { id, plan, status, costUsd } = view.run;
-      if (open && isOver(status)) service.metrics.runs.inc({ outcome: status });
-      open = !isOver(status);
+      if (open && isFinalStatus(status)) service.metrics.runs.inc({ outcome: status });
+      open = !isFinalStatus(status);
       await audience.settle(view);
       log.info({ run: id, pipeline: plan.pipeline, status, cost_usd: costUsd }, 'Published the run');
     },

@@ -1,11 +1,11 @@
 // What the operator allows. A repository can tighten it, and nothing more.
 import { findRates } from '../agent/prices.ts';
 import { messageOf, SluiceError } from '../errors.ts';
-import type { Configuration, Price, SandboxSettings } from '../pipeline/configuration.ts';
-import { loadConfiguration } from '../pipeline/load/configuration.ts';
+import type { Configuration, Price, SandboxSettings } from '../pipeline/config/configuration.ts';
+import { loadConfiguration } from '../pipeline/config/load.ts';
 import { modelName, parseModel } from '../pipeline/models.ts';
-import type { ModelChoice } from '../pipeline/plan.ts';
-import type { Project } from '../pipeline/project.ts';
+import type { ModelChoice } from '../pipeline/plan/plan.ts';
+import type { RepositoryConfig } from '../pipeline/repository-config.ts';
 import type { Variables } from './variables.ts';
 
 export interface Policy {
@@ -90,7 +90,7 @@ export async function demandPrices({ models, prices }: Policy): Promise<void> {
  * A repository's own prices are dropped: a low one would spend the operator's money past every ceiling. So are its
  * MCP servers, which could name any of the operator's variables.
  */
-export function narrowTo({ prices, mcp, sandbox: allowed }: Policy, project: Project): Project {
+export function narrowTo({ prices, mcp, sandbox: allowed }: Policy, project: RepositoryConfig): RepositoryConfig {
   const asked = project.configuration.sandbox;
   const least = (limit: keyof SandboxSettings['resource_limits']): number =>
     Math.min(allowed.resource_limits[limit], asked.resource_limits[limit]);

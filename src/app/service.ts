@@ -1,7 +1,7 @@
 import type { Logger } from 'probot';
 import { messageOf } from '../errors.ts';
 import { credentialsIn } from '../runs/hosting/credentials.ts';
-import { createRedactor, type Redactor, secretsIn } from '../text/redact.ts';
+import { createRedactor, type Redactor, secretsInEnvironment } from '../text/redact.ts';
 import { type AppIdentity, createAppIdentity } from './identity.ts';
 import { type Metrics, openMetrics } from './metrics.ts';
 import { demandPrices } from './policy.ts';
@@ -40,7 +40,7 @@ export async function openService(settings: Settings, log: Logger): Promise<Serv
   await demandPrices(policy);
   const own = [settings.credentials.privateKey, env.PRIVATE_KEY, webhookSecret, metricsToken, ...stateKeys];
   const secrets = [...own.flatMap((value) => value || []), ...credentialsIn(env)];
-  const newRedactor = (): Redactor => createRedactor([...secretsIn(env), ...secrets]);
+  const newRedactor = (): Redactor => createRedactor([...secretsInEnvironment(env), ...secrets]);
   const { redact } = newRedactor();
   const describe = (error: unknown): string => redact(messageOf(error));
   const queue = await openQueue<Work>({

@@ -1,17 +1,17 @@
 // Holds a draft to its task. The limits are applied and checked here, whoever wrote it.
 import { type Document, isMap, isSeq, parseDocument } from 'yaml';
-import { typeNamed } from '../pipeline/load/node.ts';
+import { findNodeType } from '../pipeline/load/node.ts';
 import { pipelineName } from '../pipeline/load/pipeline.ts';
 import { formatProblem, hasErrors } from '../pipeline/problem.ts';
-import { PIPELINES_FOLDER, type Project } from '../pipeline/project.ts';
+import { PIPELINES_FOLDER, type RepositoryConfig } from '../pipeline/repository-config.ts';
 import type { TaskSpec } from '../pipeline/task-spec.ts';
 import type { Draft } from '../report/draft.ts';
 import { totalEstimate } from '../report/plan.ts';
-import { duration, money } from '../text/units.ts';
+import { formatDuration, formatUsd } from '../text/format.ts';
 import { validatePipeline } from './validate.ts';
 
 export interface DraftRequest {
-  project: Project;
+  project: RepositoryConfig;
   task: TaskSpec;
   /** Unset: the draft's own. */
   name?: string;
@@ -45,19 +45,19 @@ export async function applyTaskSpec(
   const faults = [
     mostUsd !== undefined &&
       (usd === undefined || usd > mostUsd) &&
-      `Its estimated cost is ${usd === undefined ? 'unknown' : money(usd)}, and the limit is ${money(mostUsd)}.`,
+      `Its estimated cost is ${usd === undefined ? 'unknown' : formatUsd(usd)}, and the limit is ${formatUsd(mostUsd)}.`,
     minutes !== undefined &&
       outlook.seconds > minutes * 60 &&
-      `Its estimated time is ${duration(outlook.seconds * 1000)}, and the limit is ${duration(minutes * 60_000)}.`,
+      `Its estimated time is ${formatDuration(outlook.seconds * 1000)}, and the limit is ${formatDuration(minutes * 60_000)}.`,
   ].filter((fault) => fault !== false);
   return faults.length > 0 ? { faults } : { ...appraisal, outlook, yaml };
 }
 
 /** Points every node that can be pointed at the scope. */
-function narrow(document: Document, scope: string, { types }: Project): void {
+function narrow(document: Document, scope: string, { types }: RepositoryConfig): void {
   const nodes = document.get('nodes');
   for (const node of isSeq(nodes) ? nodes.items.filter(isMap) : []) {
-    const keys = typeNamed(String(node.get('type')), types)?.keys ?? {};
+    const keys = findNodeType(String(node.get('type')), types)?.keys ?? {};
     const key = ['target_path', 'source_dir'].find((candidate) => Object.hasOwn(keys, candidate));
     const config = node.get('config');
     if (key && isMap(config)) config.set(key, scope);

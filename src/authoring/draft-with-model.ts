@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { askForData } from '../agent/ask.ts';
-import { failed } from '../engine/result.ts';
+import { failedResult } from '../engine/result.ts';
 import { paragraphs } from '../nodes/brief.ts';
 import { requireModel } from '../nodes/model.ts';
 import { defineNode, type NodeType } from '../nodes/node-type.ts';
@@ -62,7 +62,7 @@ export function drafter({ project, host }: Job): NodeType {
         }
         if (round === ROUNDS) {
           const message = `The model gave no pipeline that is valid and within the limits in ${ROUNDS} tries. ${faults.join(' ')}`;
-          return failed({ kind: 'model_error', message });
+          return failedResult({ kind: 'model_error', message });
         }
         prompt = paragraphs(
           prompt,

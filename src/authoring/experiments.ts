@@ -1,13 +1,13 @@
 import { experimentRefusal } from '../insights/experiments.ts';
-import type { Experiment } from '../pipeline/insight-settings.ts';
+import type { Experiment } from '../pipeline/config/insights.ts';
 import { tierModels } from '../pipeline/models.ts';
 import type { Problem } from '../pipeline/problem.ts';
-import type { Project } from '../pipeline/project.ts';
-import { didYouMean } from '../text/nearest.ts';
+import type { RepositoryConfig } from '../pipeline/repository-config.ts';
+import { didYouMean } from '../text/closest-name.ts';
 import { planWithPlaceholders } from './validate.ts';
 
 /** The experiments that a run would refuse, or that could never be decided. A run goes on without them, so they are warnings. */
-export function experimentWarnings(project: Project, model?: string): Problem[] {
+export function experimentWarnings(project: RepositoryConfig, model?: string): Problem[] {
   return project.configuration.experiments.flatMap((experiment, index): Problem[] => {
     const words = faultOf(experiment, project, model);
     return words ? [{ level: 'warning', ...project.locate(['experiments', index]), ...words }] : [];
@@ -16,7 +16,7 @@ export function experimentWarnings(project: Project, model?: string): Problem[] 
 
 function faultOf(
   experiment: Experiment,
-  project: Project,
+  project: RepositoryConfig,
   model?: string,
 ): Pick<Problem, 'message' | 'hint'> | undefined {
   const { name, groups, group_size: size, max_runs: most } = experiment;

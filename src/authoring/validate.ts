@@ -1,23 +1,27 @@
 import { SluiceError } from '../errors.ts';
-import { measure, TYPICAL_CHANGE } from '../pipeline/analysis/measures.ts';
-import { analyse } from '../pipeline/analysis/warnings.ts';
-import { buildPlan } from '../pipeline/build-plan.ts';
-import type { ParamValue } from '../pipeline/configuration.ts';
+import { estimateDuration, TYPICAL_CHANGE } from '../pipeline/analysis/measures.ts';
+import type { ParamValue } from '../pipeline/config/configuration.ts';
 import type { ParamType, Pipeline } from '../pipeline/pipeline.ts';
-import type { Plan } from '../pipeline/plan.ts';
+import { buildPlan } from '../pipeline/plan/build-plan.ts';
+import type { Plan } from '../pipeline/plan/plan.ts';
+import { findPipelineWarnings } from '../pipeline/plan/warnings.ts';
 import { FILE_START, hasErrors, type Problem } from '../pipeline/problem.ts';
-import type { Project } from '../pipeline/project.ts';
+import type { RepositoryConfig } from '../pipeline/repository-config.ts';
 import type { Appraisal } from '../report/appraisal.ts';
 import { estimateCost } from '../runs/estimate.ts';
 
 const STAND_INS: Record<ParamType, ParamValue> = { string: 'VALUE', number: 1, boolean: true, array: ['VALUE'] };
 
 /** All that can be said of a pipeline without a change to run it on. It calls no model and runs no command. */
-export async function validatePipeline(project: Project, pipeline: Pipeline, model?: string): Promise<Appraisal> {
+export async function validatePipeline(
+  project: RepositoryConfig,
+  pipeline: Pipeline,
+  model?: string,
+): Promise<Appraisal> {
   const { name, file } = pipeline;
   if (hasErrors(pipeline.problems)) return { name, file, problems: pipeline.problems };
   const { plan, fault } = planWithPlaceholders(project, pipeline, model);
-  const remarks = analyse(pipeline, plan, ({ type }) => type === 'TestRunner');
+  const remarks = findPipelineWarnings(pipeline, plan, ({ type }) => type === 'TestRunner');
   const problems = [...pipeline.problems, ...remarks, ...(fault ? [fault] : [])].sort((a, b) => a.line - b.line);
   if (!plan) return { name, file, problems };
   const { configuration, types } = project;
@@ -27,12 +31,12 @@ export async function validatePipeline(project: Project, pipeline: Pipeline, mod
     estimate: await estimateCost(plan, TYPICAL_CHANGE, configuration),
     limitUsd: configuration.cost_gates.per_pipeline_limits.max_cost_usd,
   };
-  return { name, file, problems, outlook: { planned, ...measure(plan, types) } };
+  return { name, file, problems, outlook: { planned, ...estimateDuration(plan, types) } };
 }
 
 /** Parameters that every run must set get stand-ins. If a key refuses one of those, there is no plan and no fault. */
 export function planWithPlaceholders(
-  { configuration, types }: Project,
+  { configuration, types }: RepositoryConfig,
   pipeline: Pipeline,
   model?: string,
 ): { plan?: Plan; fault?: Problem } {

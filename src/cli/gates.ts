@@ -1,4 +1,4 @@
-import { ancestorsOf, type Run, reachedCeilings, waitingGates } from '../engine/run.ts';
+import { ancestorsOf, type Run, reachedLimits, waitingGates } from '../engine/run.ts';
 import { describeCeiling, patchSize, testsOf } from '../report/account.ts';
 import { exhibitTexts } from '../report/exhibits.ts';
 import { diffText } from '../report/terminal.ts';
@@ -19,11 +19,11 @@ export async function answerFor(run: Run, terminal: Terminal, { yes }: { yes: bo
 
   if (!waiting || !choice) {
     terminal.say(
-      `\n${reachedCeilings(run)
+      `\n${reachedLimits(run)
         .map(({ ceiling, node }) => describeCeiling(ceiling, node))
         .join('\n')}`,
     );
-    const question = run.hold?.name === 'cooldown' ? 'Go on all the same?' : 'Raise it by half?';
+    const question = run.blockingLimit?.name === 'cooldown' ? 'Go on all the same?' : 'Raise it by half?';
     return YES.test((await terminal.ask(`${question} [y/N] `))?.trim() ?? '')
       ? { type: 'approve_budget', pipeline }
       : undefined;

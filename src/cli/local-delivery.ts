@@ -1,4 +1,4 @@
-import type { Subject } from '../engine/subject.ts';
+import type { RunSubject } from '../engine/subject.ts';
 import { SluiceError } from '../errors.ts';
 import { isFixCommit } from '../nodes/fixing/commit-message.ts';
 import type { Delivery } from '../nodes/node-type.ts';
@@ -15,7 +15,7 @@ export function localDelivery(
     repository,
     remote,
     author,
-  }: { subject: Subject; repository: Repository; remote: Remote; author: Signature },
+  }: { subject: RunSubject; repository: Repository; remote: Remote; author: Signature },
 ): Delivery {
   const branch = `sluice/fix/${subject.branch}`;
   const ref = `refs/heads/${branch}`;

@@ -1,11 +1,11 @@
 import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { checkModel } from '../agent/providers.ts';
-import type { Subject } from '../engine/subject.ts';
+import type { RunSubject } from '../engine/subject.ts';
 import { SluiceError } from '../errors.ts';
-import type { Configuration } from '../pipeline/configuration.ts';
-import { loadConfiguration } from '../pipeline/load/configuration.ts';
-import { CONFIGURATION_PATHS, type Project } from '../pipeline/project.ts';
+import type { Configuration } from '../pipeline/config/configuration.ts';
+import { loadConfiguration } from '../pipeline/config/load.ts';
+import { CONFIGURATION_PATHS, type RepositoryConfig } from '../pipeline/repository-config.ts';
 import type { Audience, Host } from '../runs/host.ts';
 import { credentialsIn } from '../runs/hosting/credentials.ts';
 import { isAlive } from '../runs/hosting/processes.ts';
@@ -32,7 +32,7 @@ export interface LocalOptions {
   folder: string;
   redactor: Redactor;
   signal: AbortSignal;
-  project: Project;
+  project: RepositoryConfig;
   audience(): Audience;
   user: Signature;
   model?: string;
@@ -62,11 +62,11 @@ export async function openLocalHost(local: LocalRepository, options: LocalOption
   };
   const { branch, ...commit } = await readHead(local);
   const baseBranch = options.base ? await findBase(local, branch, options.base.given) : '';
-  const trusted = async (subject: Subject): Promise<Files> =>
+  const trusted = async (subject: RunSubject): Promise<Files> =>
     treeFiles(repository, (await commitOf(local, subject.baseBranch)) ?? (await repository.git.text(['mktree'])));
 
   /** The checkout may be someone else's branch, so only the base branch can widen what commands are given. */
-  async function baseConfiguration(subject: Subject): Promise<Configuration> {
+  async function baseConfiguration(subject: RunSubject): Promise<Configuration> {
     const files = await trusted(subject);
     const [found] = (
       await Promise.all(CONFIGURATION_PATHS.map(async (path) => ({ path, bytes: await files.read(path) })))

@@ -3,13 +3,13 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { basename, isAbsolute, join, resolve } from 'node:path';
-import type { Subject } from '../engine/subject.ts';
+import type { RunSubject } from '../engine/subject.ts';
 import type { CacheScope } from '../workspace/cache/cache.ts';
 import { listRefs, type Origin, type Refs, withoutCredentials } from '../workspace/clone/origin.ts';
 import type { Environment } from '../workspace/git.ts';
 import { commitOf, findRepository, type LocalRepository, withoutHookVariables } from './local-repository.ts';
 
-export async function localOrigin(local: LocalRepository, subject: Subject, env: Environment): Promise<Origin> {
+export async function localOrigin(local: LocalRepository, subject: RunSubject, env: Environment): Promise<Origin> {
   const configured = await setting(local, 'remote.origin.url');
   const url = configured && !configured.includes(':') ? resolve(local.root, configured) : configured;
   const shown = withoutCredentials(url || local.root);

@@ -5,7 +5,12 @@ import { join } from 'node:path';
 import { SluiceError } from '../errors.ts';
 import type { SourceFile } from '../pipeline/pipeline.ts';
 import { formatProblem, hasErrors } from '../pipeline/problem.ts';
-import { CONFIGURATION_PATHS, isPipelinePath, PIPELINES_FOLDER, type Project } from '../pipeline/project.ts';
+import {
+  CONFIGURATION_PATHS,
+  isPipelinePath,
+  PIPELINES_FOLDER,
+  type RepositoryConfig,
+} from '../pipeline/repository-config.ts';
 import { openProject } from '../runs/project.ts';
 import { DEFAULT_PIPELINE } from '../runs/selection.ts';
 import type { Environment } from '../workspace/git.ts';
@@ -14,7 +19,7 @@ import type { Terminal } from './terminal.ts';
 
 export interface LocalProject {
   local: LocalRepository;
-  project: Project;
+  project: RepositoryConfig;
 }
 
 export async function openLocalProject(folder: string, env: Environment): Promise<LocalProject> {
@@ -26,7 +31,7 @@ export async function openLocalProject(folder: string, env: Environment): Promis
 export async function openAnyProject(
   folder: string,
   env: Environment,
-): Promise<{ local?: LocalRepository; root: string; files: SourceFile[]; project: Project }> {
+): Promise<{ local?: LocalRepository; root: string; files: SourceFile[]; project: RepositoryConfig }> {
   const given = demandFolder(folder);
   const local = await findRepository(given, env).catch(() => undefined);
   const root = local?.root ?? given;
@@ -52,12 +57,12 @@ export function readNamedFile(path: string): { path: string; bytes: Buffer } {
   return { path, bytes: readFileSync(path) };
 }
 
-export function usualPipeline({ triggered }: Project): string {
+export function usualPipeline({ triggered }: RepositoryConfig): string {
   return triggered[0] ?? DEFAULT_PIPELINE;
 }
 
 /** Prints its warnings, and throws its errors. A path is a pipeline file, and joins the project under its own name. */
-export function choosePipeline(project: Project, name: string | undefined, terminal: Terminal): string {
+export function choosePipeline(project: RepositoryConfig, name: string | undefined, terminal: Terminal): string {
   let chosen = name ?? usualPipeline(project);
   if (/\.ya?ml$|\//i.test(chosen)) {
     const pipeline = project.load(readNamedFile(chosen));

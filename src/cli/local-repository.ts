@@ -2,7 +2,7 @@ import { existsSync, statSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { join, resolve } from 'node:path';
 import { SluiceError } from '../errors.ts';
-import { didYouMean } from '../text/nearest.ts';
+import { didYouMean } from '../text/closest-name.ts';
 import { createGit, type Environment, type Git } from '../workspace/git.ts';
 import { listTags, type Signature } from '../workspace/history.ts';
 import type { History } from '../workspace/workspace.ts';

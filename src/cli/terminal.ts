@@ -1,13 +1,13 @@
 import { createInterface } from 'node:readline/promises';
 import { styleText } from 'node:util';
 import { createLogUpdate } from 'log-update';
-import { nodesOf, type Run } from '../engine/run.ts';
+import { listNodes, type Run } from '../engine/run.ts';
 import { progressLines } from '../report/progress.ts';
 import { nodeLine, type Paint, titleLine } from '../report/terminal.ts';
 import type { Audience } from '../runs/host.ts';
 import { credentialsIn } from '../runs/hosting/credentials.ts';
-import { head } from '../text/plain.ts';
-import { createRedactor, type Redactor, secretsIn } from '../text/redact.ts';
+import { truncateEnd } from '../text/plain.ts';
+import { createRedactor, type Redactor, secretsInEnvironment } from '../text/redact.ts';
 import { redactDeep } from '../text/redact-deep.ts';
 import type { Environment } from '../workspace/git.ts';
 
@@ -33,7 +33,7 @@ export interface Io {
 const FRAME_MS = 100;
 
 export function openTerminal(env: Environment, { json = false } = {}): Terminal {
-  const redactor = createRedactor([...secretsIn(env), ...credentialsIn(env)]);
+  const redactor = createRedactor([...secretsInEnvironment(env), ...credentialsIn(env)]);
   const stream = json ? process.stderr : process.stdout;
   const live = stream.isTTY && env.TERM !== 'dumb';
   const paint: Paint =
@@ -48,8 +48,8 @@ export function openTerminal(env: Environment, { json = false } = {}): Terminal 
   };
 
   function frame(run: Run): void {
-    const lines = [titleLine(run, paint), ...nodesOf(run).map((node) => nodeLine(run, node, paint, Date.now()))];
-    draw(redactor.redact(lines.map((line) => head(line, 400)).join('\n')));
+    const lines = [titleLine(run, paint), ...listNodes(run).map((node) => nodeLine(run, node, paint, Date.now()))];
+    draw(redactor.redact(lines.map((line) => truncateEnd(line, 400)).join('\n')));
   }
 
   function audience(): Audience {

@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
 import { parse } from 'yaml';
-import { globFault, matchesAny } from '../pipeline/globs.ts';
-import { some } from '../text/units.ts';
+import { globError, matchesAnyGlob } from '../pipeline/globs.ts';
+import { abbreviateList } from '../text/format.ts';
 import type { Files } from '../workspace/files.ts';
 import { readLines, shorten } from './lines.ts';
 import { estimateTokens, takeWithin } from './tokens.ts';
@@ -38,7 +38,7 @@ export async function readInstructions(trusted: Files, paths: string[]): Promise
     if (instruction?.lines.some((line) => line.trim())) found.push({ ...instruction, path });
   }
   const over = found.slice(MAX_FILES).map(({ path }) => path);
-  const note = over.length > 0 ? [`[Left out for length: ${some(over)}.]`] : [];
+  const note = over.length > 0 ? [`[Left out for length: ${abbreviateList(over)}.]`] : [];
   return [...share(found.slice(0, MAX_FILES)), ...note].join('\n\n');
 }
 
@@ -50,8 +50,8 @@ function foldersAbove(path: string): string[] {
 /** The file without its front matter, if its `applyTo` matches one of the paths. */
 function scoped(path: string, lines: string[], paths: string[]): Instruction | undefined {
   const end = lines[0]?.trim() === '---' ? lines.findIndex((line, index) => index > 0 && line.trim() === '---') : -1;
-  const patterns = applyTo(lines.slice(1, Math.max(1, end))).filter((pattern) => !globFault(pattern));
-  if (!paths.some((changed) => matchesAny(changed, patterns))) return undefined;
+  const patterns = applyTo(lines.slice(1, Math.max(1, end))).filter((pattern) => !globError(pattern));
+  if (!paths.some((changed) => matchesAnyGlob(changed, patterns))) return undefined;
   return { heading: `${path} (for ${shorten(patterns.join(', '), 200)})`, lines: lines.slice(end + 1) };
 }
 

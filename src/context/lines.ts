@@ -1,6 +1,6 @@
 import { SluiceError } from '../errors.ts';
-import { linesOf } from '../text/lines.ts';
-import { CUT_END } from '../text/plain.ts';
+import { splitLines } from '../text/lines.ts';
+import { TRUNCATED_END_MARK } from '../text/plain.ts';
 import type { Files } from '../workspace/files.ts';
 
 /** Beyond this, a line is data or a build product, and only its start is shown. */
@@ -16,7 +16,7 @@ export const COMMENT_LINE = /^(?!.*\*\/\s*\S)\s*(\/\/|\/\*|\*(\s|\/|$)|#(\s|$)|-
 export async function readLines(files: Files, path: string): Promise<string[] | undefined> {
   try {
     // Git does not end a line at a lone CR but some languages do, so it stays visible: it can end a comment.
-    return linesOf(await files.read(path)).map((line) => line.replaceAll('\r', '␍'));
+    return splitLines(await files.read(path)).map((line) => line.replaceAll('\r', '␍'));
   } catch (error) {
     if (error instanceof SluiceError && error.kind === 'refused') return undefined;
     throw error;
@@ -40,6 +40,6 @@ export function rangesOf(lines: readonly number[]): [number, number][] {
 }
 
 /** `mark` must begin with CUT_END, by which the redactor finds the part of a secret that a cut leaves. */
-export function shorten(text: string, length: number, mark = CUT_END): string {
+export function shorten(text: string, length: number, mark = TRUNCATED_END_MARK): string {
   return text.length > length ? text.slice(0, length).toWellFormed() + mark : text;
 }

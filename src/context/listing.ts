@@ -1,4 +1,4 @@
-import { CUT_END } from '../text/plain.ts';
+import { TRUNCATED_END_MARK } from '../text/plain.ts';
 import type { Hunk } from '../workspace/change.ts';
 import { LONG_LINE, numbers, shorten } from './lines.ts';
 import { estimateTokens } from './tokens.ts';
@@ -23,7 +23,7 @@ function rowOf(mark: Row['mark'], text: string | undefined, line?: number): Row 
   return {
     mark,
     line,
-    text: shorten(text ?? '', LONG_LINE, `${CUT_END} [the rest of this very long line is not shown]`),
+    text: shorten(text ?? '', LONG_LINE, `${TRUNCATED_END_MARK} [the rest of this very long line is not shown]`),
   };
 }
 

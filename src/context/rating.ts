@@ -1,5 +1,5 @@
-import type { Tier } from '../pipeline/configuration.ts';
-import { count } from '../text/units.ts';
+import type { Tier } from '../pipeline/config/configuration.ts';
+import { pluralize } from '../text/format.ts';
 import type { Change, ChangedFile } from '../workspace/change.ts';
 import type { Files } from '../workspace/files.ts';
 import { breaksCallers } from './exports.ts';
@@ -70,7 +70,9 @@ export async function rateChange(input: {
   const { level, tier, depth } = ROUTES.find((to) => weight.lines <= to.lines && weight.files <= to.files) ?? COMPLEX;
   const named = RISKS.filter((risk) => risks.some((found) => found.risk === risk));
   const extent =
-    size.files === 0 ? 'no code to review' : `${count(size.lines, 'changed line')} in ${count(size.files, 'file')}`;
+    size.files === 0
+      ? 'no code to review'
+      : `${pluralize(size.lines, 'changed line')} in ${pluralize(size.files, 'file')}`;
   const reason = `${level}: ${extent}${named.length > 0 ? `; risk: ${named.join(', ')}` : ''}`;
   const raised = named.length > 0 && tier === 'fast';
   return { level, risks, tier: raised ? 'standard' : tier, depth: raised ? 'standard' : depth, reason };

@@ -1,5 +1,5 @@
 import { hiderFor } from '../agent/screen.ts';
-import { matchesAny } from '../pipeline/globs.ts';
+import { matchesAnyGlob } from '../pipeline/globs.ts';
 import { isLockfile } from '../toolchain/lockfiles.ts';
 import type { Change } from '../workspace/change.ts';
 import type { Files } from '../workspace/files.ts';
@@ -59,7 +59,7 @@ export async function findRelated(
     files.list(),
   ]);
   const present = new Set(paths);
-  const allowed = (path: string): boolean => present.has(path) && !isLockfile(path) && !matchesAny(path, ignore);
+  const allowed = (path: string): boolean => present.has(path) && !isLockfile(path) && !matchesAnyGlob(path, ignore);
 
   const found: Related[][] = [];
   for (const group of groups) {

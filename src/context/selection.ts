@@ -1,6 +1,6 @@
-import type { LeftOut } from '../engine/result.ts';
-import { matchesAny } from '../pipeline/globs.ts';
-import { count, some } from '../text/units.ts';
+import type { Omission } from '../engine/result.ts';
+import { matchesAnyGlob } from '../pipeline/globs.ts';
+import { abbreviateList, pluralize } from '../text/format.ts';
 import { isLockfile } from '../toolchain/lockfiles.ts';
 import type { Change, ChangedFile } from '../workspace/change.ts';
 import type { Files } from '../workspace/files.ts';
@@ -9,7 +9,7 @@ import { COMMENT_LINE, LONG_LINE, numbers, readLines } from './lines.ts';
 export interface Selection<Item> {
   selected: Item[];
   /** Whole files, by their paths; and the ends of very long lines in files that were selected. */
-  leftOut: LeftOut[];
+  leftOut: Omission[];
 }
 
 /** Why a file is left out, or else the lines of it that will be cut short. */
@@ -79,14 +79,17 @@ async function select<Item>(
     }
     selection.selected.push(item);
     if (verdict.length === 0) continue;
-    const what = `${pathOf(item)}:${some(verdict.map(String))}`;
-    selection.leftOut.push({ what, reason: `very long: only the first ${count(LONG_LINE, 'character')} were read` });
+    const what = `${pathOf(item)}:${abbreviateList(verdict.map(String))}`;
+    selection.leftOut.push({
+      what,
+      reason: `very long: only the first ${pluralize(LONG_LINE, 'character')} were read`,
+    });
   }
   return selection;
 }
 
 function judgePath(path: string, ignore: string[]): string | undefined {
-  if (matchesAny(path, ignore)) return 'ignored by the configuration';
+  if (matchesAnyGlob(path, ignore)) return 'ignored by the configuration';
   return isLockfile(path) ? 'a lockfile' : undefined;
 }
 

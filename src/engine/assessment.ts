@@ -1,7 +1,7 @@
 // What checks say about a commit. The verdict is decided from these and from the findings.
 
 /** A failing test, or a linter's error. */
-export interface Cause {
+export interface FailureCause {
   name: string;
   message?: string;
   path?: string;
@@ -27,7 +27,7 @@ export interface Assessment {
   summary: string;
   /** What to do next, in whole sentences. */
   remedy?: string;
-  causes?: Cause[];
+  causes?: FailureCause[];
   /** The lines of a command's output that show the error. */
   excerpt?: string;
   /** `on_unchecked: pass` does not waive it. */
@@ -37,10 +37,10 @@ export interface Assessment {
 }
 
 /** The part of an assessment that follows from comparing results. */
-export type Judgement = Omit<Assessment, 'id' | 'name' | 'kind' | 'tree'>;
+export type AssessmentResult = Omit<Assessment, 'id' | 'name' | 'kind' | 'tree'>;
 
 /** Whether it keeps the commit from passing. */
-export function isBlocking({ outcome }: Pick<Assessment, 'outcome'>): boolean {
+export function blocksVerdict({ outcome }: Pick<Assessment, 'outcome'>): boolean {
   return outcome === 'failed' || outcome === 'unchecked';
 }
 
@@ -48,14 +48,15 @@ export function isBlocking({ outcome }: Pick<Assessment, 'outcome'>): boolean {
  * The assessments that apply to the pull request's own commit or, with `tree`, to the commit that has Sluice's patch.
  * A part that did not run again on the patch keeps the result that it had on the pull request's commit.
  */
-export function applicableTo(all: readonly Assessment[], tree?: string): Assessment[] {
+export function applicableAssessments(all: readonly Assessment[], tree?: string): Assessment[] {
   const ofPatch = tree === undefined ? [] : all.filter((each) => each.tree === tree);
   const replaced = new Set(ofPatch.map(({ id }) => id));
   return [...all.filter((each) => each.tree === undefined && !replaced.has(each.id)), ...ofPatch];
 }
 
 /** An assessment that fails on the patched `tree` and does not fail on the pull request's own commit. */
-export function brokenByPatch(all: readonly Assessment[], tree: string): Assessment | undefined {
-  const failsWithout = (id: string): boolean => applicableTo(all).some((own) => own.id === id && isBlocking(own));
+export function findBrokenByPatch(all: readonly Assessment[], tree: string): Assessment | undefined {
+  const failsWithout = (id: string): boolean =>
+    applicableAssessments(all).some((own) => own.id === id && blocksVerdict(own));
   return all.find((each) => each.tree === tree && each.outcome === 'failed' && !failsWithout(each.id));
 }

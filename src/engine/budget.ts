@@ -1,39 +1,42 @@
-import type { CostGates } from '../pipeline/configuration.ts';
+import type { CostGates } from '../pipeline/config/configuration.ts';
 import { until } from '../waiting.ts';
-import { type Ceiling, CeilingReached, exceeds, raised } from './ceiling.ts';
-import type { Journal } from './journal.ts';
-import { type NodeState, ownerOf, type Run, timesRaised } from './run.ts';
-import type { Meter, Spend } from './spend.ts';
+import { type BudgetLimit, BudgetLimitError, exceedsLimit, raisedLimit } from './budget-limit.ts';
+import type { RunJournal } from './journal.ts';
+import { type NodeState, type Run, timesLimitRaised, workerOwnerId } from './run.ts';
+import type { BudgetMeter, ModelSpend } from './spend.ts';
 
 /** The part of the ceilings shared with other runs that is set aside, durably, for this one. */
-export interface Share {
+export interface SharedBudget {
   /** The run's whole cost may reach this. */
-  upTo(): number;
+  reservedUsd(): number;
   /**
    * Asks for `upTo` to reach `usd`, and resolves to the ceiling in the way if there is one. When `patient`, it first
    * waits for other jobs' calls to settle. It takes up to `spareUsd` more if that is there, as each asking is a push.
    */
-  grow(usd: number, options: { patient: boolean; spareUsd: number; signal: AbortSignal }): Promise<Ceiling | undefined>;
+  reserve(
+    usd: number,
+    options: { patient: boolean; spareUsd: number; signal: AbortSignal },
+  ): Promise<BudgetLimit | undefined>;
 }
 
-export function runLimit(run: Run, gates: CostGates): number {
-  return raised(gates.per_pipeline_limits.max_cost_usd, timesRaised(run, 'run'));
+export function runCostLimit(run: Run, gates: CostGates): number {
+  return raisedLimit(gates.per_pipeline_limits.max_cost_usd, timesLimitRaised(run, 'run'));
 }
 
-function nodeLimit(run: Run, node: NodeState, { per_node_limits: limits }: CostGates): number {
-  const override = [node.id, ownerOf(node), node.writtenId ?? node.id, node.type].find((key) =>
+function nodeCostLimit(run: Run, node: NodeState, { per_node_limits: limits }: CostGates): number {
+  const override = [node.id, workerOwnerId(node), node.writtenId ?? node.id, node.type].find((key) =>
     Object.hasOwn(limits.overrides, key),
   );
   const limit = override === undefined ? limits.default_max_usd : limits.overrides[override];
-  return raised(limit ?? Number.POSITIVE_INFINITY, timesRaised(run, 'node', node.id));
+  return raisedLimit(limit ?? Number.POSITIVE_INFINITY, timesLimitRaised(run, 'node', node.id));
 }
 
 /** Gives each node its meter. All of them draw on one account of the calls in flight. */
-export function openBudget(
-  journal: Journal,
+export function createRunBudget(
+  journal: RunJournal,
   gates: CostGates,
-  share: Share,
-): (node: NodeState, signal: AbortSignal) => Meter {
+  share: SharedBudget,
+): (node: NodeState, signal: AbortSignal) => BudgetMeter {
   const { run } = journal;
   const calls = new Set<{ node: NodeState; worstUsd: number; settled: Promise<void> }>();
   const inFlight = (node?: NodeState): number =>
@@ -42,12 +45,12 @@ export function openBudget(
   /** The worst cases of the calls that are waiting for room. */
   let queuedUsd = 0;
 
-  function ownCeiling(node: NodeState, needed: number): Ceiling | undefined {
-    const ceilings: Ceiling[] = [
-      { name: 'node', limit: nodeLimit(run, node, gates), used: node.costUsd + inFlight(node), needed },
-      { name: 'run', limit: runLimit(run, gates), used: run.costUsd + run.lostUsd + inFlight(), needed },
+  function ownCeiling(node: NodeState, needed: number): BudgetLimit | undefined {
+    const ceilings: BudgetLimit[] = [
+      { name: 'node', limit: nodeCostLimit(run, node, gates), used: node.costUsd + inFlight(node), needed },
+      { name: 'run', limit: runCostLimit(run, gates), used: run.costUsd + run.lostUsd + inFlight(), needed },
     ];
-    return ceilings.find((ceiling) => exceeds(ceiling.used + needed, ceiling.limit));
+    return ceilings.find((ceiling) => exceedsLimit(ceiling.used + needed, ceiling.limit));
   }
 
   /** Runs `admit` in the same tick as the check that found room, so that no other call can take that room. */
@@ -62,15 +65,19 @@ export function openBudget(
       let ceiling = ownCeiling(node, worstUsd);
       if (!ceiling) {
         const total = run.costUsd + inFlight() + worstUsd;
-        if (!exceeds(total, share.upTo())) return admit();
-        const request = share.grow(total, { patient: settling.length === 0, spareUsd: queuedUsd - worstUsd, signal });
+        if (!exceedsLimit(total, share.reservedUsd())) return admit();
+        const request = share.reserve(total, {
+          patient: settling.length === 0,
+          spareUsd: queuedUsd - worstUsd,
+          signal,
+        });
         growing = Promise.allSettled([request]);
         ceiling = await request.finally(() => {
           growing = undefined;
         });
         if (!ceiling) continue;
       }
-      if (settling.length === 0) throw new CeilingReached({ ...ceiling, needed: worstUsd });
+      if (settling.length === 0) throw new BudgetLimitError({ ...ceiling, needed: worstUsd });
       await until(Promise.race(settling), signal);
     }
   }
@@ -82,7 +89,7 @@ export function openBudget(
         let wake = (): void => {};
         const call = { node, worstUsd, settled: new Promise<void>((resolve) => (wake = resolve)) };
         calls.add(call);
-        return (spend: Spend) => {
+        return (spend: ModelSpend) => {
           if (calls.delete(call)) journal.append({ type: 'spent', node: node.id, spend });
           wake();
         };

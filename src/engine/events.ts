@@ -1,20 +1,20 @@
 // A run is its list of events. They are stored as they are: a change to a shape here is a change of format.
-import type { Plan } from '../pipeline/plan.ts';
-import type { Ceiling, CeilingName } from './ceiling.ts';
-import type { EarlierFinding } from './earlier.ts';
+import type { Plan } from '../pipeline/plan/plan.ts';
+import type { BudgetLimit, BudgetLimitName } from './budget-limit.ts';
+import type { PreviousFinding } from './findings/previous.ts';
 import type { Gate, RejectionKind } from './gate.ts';
-import type { Feedback, NodeResult, Progress } from './result.ts';
-import type { Spend } from './spend.ts';
-import type { Subject } from './subject.ts';
+import type { NodeFeedback, NodeProgress, NodeResult } from './result.ts';
+import type { ModelSpend } from './spend.ts';
+import type { RunSubject } from './subject.ts';
 
 export type RunStatus =
   'running' | 'waiting' | 'paused' | 'success' | 'failed' | 'rejected' | 'cancelled' | 'superseded';
 
-export interface RunStarted {
+export interface RunStartedEvent {
   type: 'run_started';
   id: string;
   plan: Plan;
-  subject: Subject;
+  subject: RunSubject;
   mergeBase: string;
   /** The person who asked for it; unset when a trigger did. */
   by?: string;
@@ -23,10 +23,10 @@ export interface RunStarted {
   /** How demanding the change was rated, which chose the models' tier. Unset when no node has a model. */
   routing?: { depth: 'shallow' | 'standard' | 'deep'; reason: string };
   /** What had been reported on the pull request when the run began. */
-  earlier?: EarlierFinding[];
+  earlier?: PreviousFinding[];
 }
 
-export interface Stop {
+export interface RunStop {
   status: 'cancelled' | 'superseded';
   reason: string;
   /** Something else now speaks for the same commit, so this run must leave its status alone. */
@@ -38,23 +38,23 @@ export type Decision =
   | { type: 'gate_approved'; node: string; by: string; digest: string }
   | { type: 'gate_rejected'; node: string; by: string; digest: string; kind: RejectionKind; reason: string }
   | { type: 'gate_expired'; node: string; digest: string }
-  | { type: 'ceiling_raised'; ceiling: CeilingName; node?: string; by: string }
+  | { type: 'ceiling_raised'; ceiling: BudgetLimitName; node?: string; by: string }
   | { type: 'run_paused'; by: string }
   | { type: 'run_resumed'; by: string }
-  | ({ type: 'run_stopped' } & Stop)
-  | { type: 'nodes_reset'; nodes: string[]; feedback?: Feedback };
+  | ({ type: 'run_stopped' } & RunStop)
+  | { type: 'nodes_reset'; nodes: string[]; feedback?: NodeFeedback };
 
-export type Happening =
-  | RunStarted
+export type RunEventData =
+  | RunStartedEvent
   | Decision
   /** A job takes the run up. Whatever an earlier job left running starts again. */
   | { type: 'job_started'; lostUsd: number }
   | { type: 'node_started'; node: string; attempt: number }
-  | { type: 'node_progressed'; node: string; progress: Progress }
-  | { type: 'spent'; node: string; spend: Spend }
+  | { type: 'node_progressed'; node: string; progress: NodeProgress }
+  | { type: 'spent'; node: string; spend: ModelSpend }
   | { type: 'gate_opened'; node: string; gate: Gate }
   /** Without a node, the ceiling holds the whole run before it begins. */
-  | { type: 'ceiling_reached'; node?: string; ceiling: Ceiling }
+  | { type: 'ceiling_reached'; node?: string; ceiling: BudgetLimit }
   | { type: 'push_started'; node: string; tree: string }
   | { type: 'node_ended'; node: string; result: NodeResult }
   | { type: 'run_timed_out' }
@@ -62,4 +62,4 @@ export type Happening =
   /** Nothing more can happen until someone decides something, if ever. */
   | { type: 'run_settled'; status: Exclude<RunStatus, 'running'> };
 
-export type RunEvent = Happening & { at: number };
+export type RunEvent = RunEventData & { at: number };

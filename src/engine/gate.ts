@@ -25,7 +25,7 @@ export interface GateState extends Gate {
 }
 
 /** A person's answer, with all that binds it to what they saw. */
-export interface Answer {
+export interface GateDecision {
   by: string;
   /** When it was written, not when it arrived. */
   at: number;
@@ -33,13 +33,13 @@ export interface Answer {
   digest?: string;
 }
 
-export const SHORTEST_DIGEST = 6;
+export const MIN_DIGEST_LENGTH = 6;
 
-export function isApproved(gate: GateState): boolean {
+export function isGateApproved(gate: GateState): boolean {
   return gate.approvals.length >= gate.requiredApprovals;
 }
 
-export function expiryOf(gate: GateState): number | undefined {
+export function gateExpiryTime(gate: GateState): number | undefined {
   return gate.expiresAfterMs === undefined ? undefined : gate.openedAt + gate.expiresAfterMs;
 }
 
@@ -48,11 +48,11 @@ export function sameLogin(a: string, b: string): boolean {
 }
 
 export function matchesDigest(gate: Gate, digest: string): boolean {
-  return digest.length >= SHORTEST_DIGEST && gate.digest.startsWith(digest.toLowerCase());
+  return digest.length >= MIN_DIGEST_LENGTH && gate.digest.startsWith(digest.toLowerCase());
 }
 
 /** Why an answer is not about this gate, if it is not. */
-export function whyVoid(gate: GateState, head: string, answer: Answer): string | undefined {
+export function whyDecisionIsInvalid(gate: GateState, head: string, answer: GateDecision): string | undefined {
   if (answer.head !== undefined && answer.head !== head) {
     return `it was given for commit ${answer.head.slice(0, 7)}, and the head is now ${head.slice(0, 7)}`;
   }
@@ -64,7 +64,7 @@ export function whyVoid(gate: GateState, head: string, answer: Answer): string |
 }
 
 /** Why this writer's approval does not count here, if it does not. */
-export function whyNotApprover(gate: GateState, author: string, by: string): string | undefined {
+export function whyCannotApprove(gate: GateState, author: string, by: string): string | undefined {
   if (gate.approvers.length > 0 && !gate.approvers.some((login) => sameLogin(login, by))) {
     return `only ${gate.approvers.join(', ')} may approve this gate`;
   }

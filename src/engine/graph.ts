@@ -1,7 +1,7 @@
-import type { Plan } from '../pipeline/plan.ts';
+import type { Plan } from '../pipeline/plan/plan.ts';
 
 /** The order that a plan imposes. Beyond `dependsOn`, whoever waits for a node waits for its fallbacks too. */
-export interface Graph {
+export interface NodeGraph {
   parents(id: string): readonly string[];
   children(id: string): readonly string[];
   fallbacks(id: string): readonly string[];
@@ -11,7 +11,7 @@ export interface Graph {
   downstream(ids: readonly string[]): Set<string>;
 }
 
-export function graphOf(plan: Plan): Graph {
+export function buildNodeGraph(plan: Plan): NodeGraph {
   const lists = (): Map<string, string[]> => new Map(plan.nodes.map((node) => [node.id, []]));
   const [parents, children, fallbacks] = [lists(), lists(), lists()];
   for (const node of plan.nodes) if (node.fallbackFor) fallbacks.get(node.fallbackFor)?.push(node.id);

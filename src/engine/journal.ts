@@ -1,26 +1,26 @@
-import type { Happening, RunEvent } from './events.ts';
-import { apply, fold } from './fold.ts';
+import type { RunEvent, RunEventData } from './events.ts';
+import { applyEvent, replayEvents } from './reducer.ts';
 import type { Run } from './run.ts';
 
 /** A live run: the one stream of events that the scheduler, the store and the reports all follow. */
-export interface Journal {
+export interface RunJournal {
   readonly run: Run;
   readonly events: readonly RunEvent[];
-  append(happening: Happening): void;
+  append(happening: RunEventData): void;
   /** Listeners are called after the fold, and must not throw. Returns the function that unsubscribes. */
   subscribe(listener: (event: RunEvent) => void): () => void;
 }
 
-export function openJournal(past: readonly RunEvent[]): Journal {
+export function createRunJournal(past: readonly RunEvent[]): RunJournal {
   const events = [...past];
-  const run = fold(events);
+  const run = replayEvents(events);
   const listeners = new Set<(event: RunEvent) => void>();
   return {
     run,
     events,
     append(happening) {
       const event = { ...happening, at: Date.now() };
-      apply(run, event);
+      applyEvent(run, event);
       events.push(event);
       for (const listener of listeners) listener(event);
     },

@@ -1,7 +1,7 @@
-import { tail } from '../text/plain.ts';
-import { isLasting } from './attempts.ts';
-import { failedRegardless, type NodeResult, type Outcome } from './result.ts';
-import { type NodeState, nodeOf, type Run } from './run.ts';
+import { truncateStart } from '../text/plain.ts';
+import { isUnrelatedFailure, type NodeOutcome, type NodeResult } from './result.ts';
+import { isPermanentErrorKind } from './retries.ts';
+import { getNode, type NodeState, type Run } from './run.ts';
 
 const FEEDBACK_BYTES = 6000;
 
@@ -9,13 +9,14 @@ const FEEDBACK_BYTES = 6000;
  * What becomes of a node's result under `on_failure: loop`. The rounds are counted from the run's events, so a job
  * that takes the run over goes on counting.
  */
-export function underLoop(run: Run, node: NodeState, result: NodeResult): Outcome {
+export function applyLoopRule(run: Run, node: NodeState, result: NodeResult): NodeOutcome {
   if (!node.loop) return result;
   const { targets, maxIterations } = node.loop;
-  const round = roundOf(run, node);
-  const fixable = result.status === 'failed' && !failedRegardless(result) && !isLasting(result.failure?.kind);
+  const round = currentRound(run, node);
+  const fixable =
+    result.status === 'failed' && !isUnrelatedFailure(result) && !isPermanentErrorKind(result.failure?.kind);
   if (fixable && canLoop(run, node)) {
-    const feedback = [result.summary, tail(result.log ?? '', FEEDBACK_BYTES)].filter(Boolean).join('\n\n');
+    const feedback = [result.summary, truncateStart(result.log ?? '', FEEDBACK_BYTES)].filter(Boolean).join('\n\n');
     return { status: 'rewind', to: targets, feedback };
   }
   return round > 1 ? { ...result, summary: `${result.summary} (round ${round} of ${maxIterations})` } : result;
@@ -23,11 +24,11 @@ export function underLoop(run: Run, node: NodeState, result: NodeResult): Outcom
 
 /** Whether a failure of the node would start another round. Neither a person's answer nor a push can be taken back. */
 export function canLoop(run: Run, node: NodeState): boolean {
-  return node.loop !== undefined && !node.gate && !run.push && roundOf(run, node) < node.loop.maxIterations;
+  return node.loop !== undefined && !node.gate && !run.push && currentRound(run, node) < node.loop.maxIterations;
 }
 
-function roundOf(run: Run, { id, loop }: NodeState): number {
+function currentRound(run: Run, { id, loop }: NodeState): number {
   const [target] = loop?.targets ?? [];
   if (target === undefined) return loop?.maxIterations ?? 1;
-  return nodeOf(run, target).feedback.filter(({ from }) => from === id).length + 1;
+  return getNode(run, target).feedback.filter(({ from }) => from === id).length + 1;
 }

@@ -1,7 +1,7 @@
 import type { Failure } from '../errors.ts';
 import type { Assessment } from './assessment.ts';
-import type { Ceiling } from './ceiling.ts';
-import type { Finding, Observation, Splice, Suggestion } from './finding.ts';
+import type { BudgetLimit } from './budget-limit.ts';
+import type { Finding, RawFinding, Splice, Suggestion } from './findings/finding.ts';
 import type { Gate } from './gate.ts';
 import type { Patch } from './patch.ts';
 
@@ -30,19 +30,19 @@ export interface DroppedFix {
 }
 
 /** A change that Sluice may not push, for a person to take or leave. */
-export interface Offer {
+export interface OfferedPatch {
   patch: Patch;
   reason: string;
   suggestions: (Suggestion & { path: string })[];
 }
 
 /** A model's finding that did not survive checking. */
-export interface Doubt extends Observation {
+export interface DiscardedFinding extends RawFinding {
   reason: string;
 }
 
 /** Something for people to read, in plain text: a plan, or criteria with their evidence. */
-export interface Exhibit {
+export interface Attachment {
   /** If not empty, a later gate's approval is bound to it as well. */
   digest: string;
   title: string;
@@ -51,24 +51,24 @@ export interface Exhibit {
 }
 
 /** How far a long node has come. It is saved, so the node goes on from here after a crash. */
-export interface Progress {
+export interface NodeProgress {
   tree: string;
   items: { id: string; title: string; state: 'pending' | 'running' | 'done' | 'blocked'; detail?: string }[];
 }
 
-export interface LeftOut {
+export interface Omission {
   what: string;
   reason: string;
 }
 
 /** What tests said of one exact tree. */
-export interface TestVerdict {
+export interface TreeTestResult {
   tree: string;
   outcome: 'passed' | 'failed' | 'untested';
   detail: string;
 }
 
-export interface Pushed {
+export interface PushedCommit {
   commit: string;
   branch: string;
   patch: Patch;
@@ -86,7 +86,7 @@ export interface NodeResult {
   /** The tree that the node was given. */
   tree?: string;
   findings?: Finding[];
-  doubts?: Doubt[];
+  doubts?: DiscardedFinding[];
   /** Found again, but a writer has dismissed them. They count for nothing. */
   dismissed?: Finding[];
   /** Fingerprints of this node's earlier findings that it looked for again and did not find. */
@@ -95,8 +95,8 @@ export interface NodeResult {
   patch?: Patch;
   fixes?: Fix[];
   dropped?: DroppedFix[];
-  offer?: Offer;
-  test?: TestVerdict;
+  offer?: OfferedPatch;
+  test?: TreeTestResult;
   /** What the node says about the pull request's commit and about the patched tree, part by part. */
   assessments?: Assessment[];
   /** The node failed, so later checks do not run. A fix may still be made and offered. */
@@ -105,12 +105,12 @@ export interface NodeResult {
   headFailure?: string;
   /** The digest that a person approved. */
   approved?: string;
-  pushed?: Pushed;
+  pushed?: PushedCommit;
   /** The patch went into a pull request of its own, so the head is as it was. */
-  proposed?: Omit<Pushed, 'fixed'> & { number: number; url: string };
+  proposed?: Omit<PushedCommit, 'fixed'> & { number: number; url: string };
   /** For a pull request that a later node opens. A draft is unfinished. */
   pitch?: { title?: string; draft?: boolean };
-  exhibit?: Exhibit;
+  exhibit?: Attachment;
   /** What an ancestor has made must change. The node that joins the reviewers hands it back. */
   objection?: { to: string; text: string };
   /** What conditions and later nodes see as `result`. */
@@ -119,32 +119,32 @@ export interface NodeResult {
   log?: string;
   /** The log is a document that the node wrote for people: reports show it, from its start. */
   essay?: boolean;
-  leftOut?: LeftOut[];
+  leftOut?: Omission[];
   notes?: string[];
 }
 
 /** Why a node runs again, for it to act on. */
-export interface Feedback {
+export interface NodeFeedback {
   from: string;
   text: string;
 }
 
-export type Outcome =
+export type NodeOutcome =
   | NodeResult
   | { status: 'waiting'; gate: Gate }
-  | { status: 'waiting'; ceiling: Ceiling }
+  | { status: 'waiting'; ceiling: BudgetLimit }
   /** Hands the work back: these ancestors, and all that follows them, run again. */
   | { status: 'rewind'; to: string[]; feedback: string };
 
-export function failed(failure: Failure, rest: Partial<NodeResult> = {}): NodeResult {
+export function failedResult(failure: Failure, rest: Partial<NodeResult> = {}): NodeResult {
   return { summary: failure.message, ...rest, status: 'failed', failure };
 }
 
-export function skipped(summary: string, rest: Partial<NodeResult> = {}): NodeResult {
+export function skippedResult(summary: string, rest: Partial<NodeResult> = {}): NodeResult {
   return { ...rest, status: 'skipped', summary };
 }
 
 /** The node failed for a cause that the change did not bring, so another attempt or another fix would not help. */
-export function failedRegardless({ allowsFix, assessments = [] }: NodeResult): boolean {
+export function isUnrelatedFailure({ allowsFix, assessments = [] }: NodeResult): boolean {
   return allowsFix === true && !assessments.some(({ outcome }) => outcome === 'failed');
 }

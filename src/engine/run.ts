@@ -1,11 +1,11 @@
 import { SluiceError } from '../errors.ts';
-import type { PlanNode } from '../pipeline/plan.ts';
-import type { Ceiling, CeilingName } from './ceiling.ts';
-import type { RunStarted, RunStatus, Stop } from './events.ts';
+import type { PlanNode } from '../pipeline/plan/plan.ts';
+import type { BudgetLimit, BudgetLimitName } from './budget-limit.ts';
+import type { RunStartedEvent, RunStatus, RunStop } from './events.ts';
 import type { GateState } from './gate.ts';
-import type { Graph } from './graph.ts';
-import type { Feedback, NodeResult, Progress } from './result.ts';
-import type { Usage } from './spend.ts';
+import type { NodeGraph } from './graph.ts';
+import type { NodeFeedback, NodeProgress, NodeResult } from './result.ts';
+import type { TokenUsage } from './spend.ts';
 
 export type NodeStatus = 'pending' | 'running' | 'waiting' | NodeResult['status'];
 
@@ -17,20 +17,20 @@ export interface NodeState extends PlanNode {
   durationMs: number;
   /** Over all attempts and rounds. */
   costUsd: number;
-  usage: Usage;
+  usage: TokenUsage;
   /** Part of the cost is a worst case, as the provider reported no usage. */
   costAssumed: boolean;
   result?: NodeResult;
-  progress?: Progress;
+  progress?: NodeProgress;
   gate?: GateState;
-  ceiling?: Ceiling;
+  ceiling?: BudgetLimit;
   /** One entry for each time that work was handed back to this node. */
-  feedback: Feedback[];
+  feedback: NodeFeedback[];
 }
 
 /** The fold of a run's events. */
-export interface Run extends Omit<RunStarted, 'type'> {
-  graph: Graph;
+export interface Run extends Omit<RunStartedEvent, 'type'> {
+  graph: NodeGraph;
   status: RunStatus;
   startedAt: number;
   updatedAt: number;
@@ -40,33 +40,33 @@ export interface Run extends Omit<RunStarted, 'type'> {
   costUsd: number;
   /** Reserved by jobs that crashed. It counts against every ceiling. */
   lostUsd: number;
-  raises: { ceiling: CeilingName; node?: string; by: string }[];
+  limitRaises: { ceiling: BudgetLimitName; node?: string; by: string }[];
   /** The ceiling that keeps the run from beginning. */
-  hold?: Ceiling;
+  blockingLimit?: BudgetLimit;
   pausedBy?: string;
-  stop?: Stop;
+  stop?: RunStop;
   timedOut: boolean;
   /** A push that may have taken effect. */
   push?: { node: string; tree: string };
   notices: string[];
 }
 
-export function nodeOf(run: Run, id: string): NodeState {
+export function getNode(run: Run, id: string): NodeState {
   const node = run.nodes.get(id);
   if (!node) throw new SluiceError('state', `Run ${run.id} has an event for "${id}", which is not in its plan.`);
   return node;
 }
 
-export function nodesOf(run: Run): NodeState[] {
+export function listNodes(run: Run): NodeState[] {
   return [...run.nodes.values()];
 }
 
 export function ancestorsOf(run: Run, id: string): NodeState[] {
-  return run.graph.ancestors(id).map((ancestor) => nodeOf(run, ancestor));
+  return run.graph.ancestors(id).map((ancestor) => getNode(run, ancestor));
 }
 
 /** The id of the node that a worker works for. Any other node's is its own. */
-export function ownerOf({ id, worker }: PlanNode): string {
+export function workerOwnerId({ id, worker }: PlanNode): string {
   return worker && worker.count > 1 ? id.replace(/\.\d+$/, '') : id;
 }
 
@@ -74,21 +74,21 @@ export function hasEnded(node: NodeState): boolean {
   return node.result !== undefined;
 }
 
-export function isOver(status: RunStatus): boolean {
+export function isFinalStatus(status: RunStatus): boolean {
   return status !== 'running' && status !== 'waiting' && status !== 'paused';
 }
 
 export type WaitingGate = NodeState & { gate: GateState };
 
 export function waitingGates(run: Run): WaitingGate[] {
-  return nodesOf(run).filter((node): node is WaitingGate => node.status === 'waiting' && node.gate !== undefined);
+  return listNodes(run).filter((node): node is WaitingGate => node.status === 'waiting' && node.gate !== undefined);
 }
 
-export function reachedCeilings(run: Run): { ceiling: Ceiling; node?: string }[] {
-  if (run.hold) return [{ ceiling: run.hold }];
-  return nodesOf(run).flatMap(({ id, ceiling }) => (ceiling ? [{ ceiling, node: id }] : []));
+export function reachedLimits(run: Run): { ceiling: BudgetLimit; node?: string }[] {
+  if (run.blockingLimit) return [{ ceiling: run.blockingLimit }];
+  return listNodes(run).flatMap(({ id, ceiling }) => (ceiling ? [{ ceiling, node: id }] : []));
 }
 
-export function timesRaised(run: Run, ceiling: CeilingName, node?: string): number {
-  return run.raises.filter((raise) => raise.ceiling === ceiling && raise.node === node).length;
+export function timesLimitRaised(run: Run, ceiling: BudgetLimitName, node?: string): number {
+  return run.limitRaises.filter((raise) => raise.ceiling === ceiling && raise.node === node).length;
 }

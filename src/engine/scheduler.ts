@@ -1,11 +1,11 @@
 import { LONGEST_TIMER_MS } from '../waiting.ts';
-import { isCrowded, isStoppedBy, refuseEntry, stopsRun } from './admission.ts';
-import { attemptNode, type Execute } from './attempts.ts';
 import type { RunEvent } from './events.ts';
-import type { Journal } from './journal.ts';
-import { underLoop } from './loops.ts';
-import type { NodeResult, Outcome } from './result.ts';
-import { hasEnded, type NodeState, nodeOf, nodesOf } from './run.ts';
+import { failureStopsRun, isAtParallelLimit, isStoppedBy, resultIfNotRunnable } from './failure-rules.ts';
+import type { RunJournal } from './journal.ts';
+import { applyLoopRule } from './loops.ts';
+import type { NodeOutcome, NodeResult } from './result.ts';
+import { type NodeExecutor, runWithRetries } from './retries.ts';
+import { getNode, hasEnded, listNodes, type NodeState } from './run.ts';
 import { settledStatus } from './verdict.ts';
 
 /** Events after which the scheduler's counts no longer follow from single nodes ending. */
@@ -25,7 +25,7 @@ const UPHEAVALS: ReadonlySet<RunEvent['type']> = new Set([
  * are appended to the journal meanwhile take effect at once. Aborting `signal` abandons the work without a result,
  * for a later job to take up. Resolves only when no node is at work.
  */
-export function drive(journal: Journal, execute: Execute, signal?: AbortSignal): Promise<void> {
+export function schedule(journal: RunJournal, execute: NodeExecutor, signal?: AbortSignal): Promise<void> {
   const { run } = journal;
   const active = new Map<string, AbortController>();
   const unmet = new Map<string, number>();
@@ -47,9 +47,9 @@ export function drive(journal: Journal, execute: Execute, signal?: AbortSignal):
 
   function recount(): void {
     [ready, deferred, next, stale] = [[], [], 0, false];
-    stoppers = nodesOf(run).filter((node) => stopsRun(run, node));
+    stoppers = listNodes(run).filter((node) => failureStopsRun(run, node));
     for (const node of run.nodes.values()) {
-      unmet.set(node.id, run.graph.parents(node.id).filter((id) => !hasEnded(nodeOf(run, id))).length);
+      unmet.set(node.id, run.graph.parents(node.id).filter((id) => !hasEnded(getNode(run, id))).length);
       if (unmet.get(node.id) === 0) ready.push(node);
     }
     for (const node of run.nodes.values()) {
@@ -62,15 +62,15 @@ export function drive(journal: Journal, execute: Execute, signal?: AbortSignal):
 
   function end(node: NodeState, result: NodeResult): void {
     journal.append({ type: 'node_ended', node: node.id, result });
-    if (stopsRun(run, node)) stale = true;
+    if (failureStopsRun(run, node)) stale = true;
     for (const id of run.graph.children(node.id)) {
       const left = (unmet.get(id) ?? 0) - 1;
       unmet.set(id, left);
-      if (left === 0) ready.push(nodeOf(run, id));
+      if (left === 0) ready.push(getNode(run, id));
     }
   }
 
-  function record(node: NodeState, outcome: Outcome, aborted: boolean): void {
+  function record(node: NodeState, outcome: NodeOutcome, aborted: boolean): void {
     if (node.status !== 'running') {
       // It was reset while at work, so its outcome is for a tree that no longer counts.
       stale = true;
@@ -90,10 +90,10 @@ export function drive(journal: Journal, execute: Execute, signal?: AbortSignal):
   function start(node: NodeState): void {
     const work = new AbortController();
     active.set(node.id, work);
-    void attemptNode(node, { journal, execute, signal: work.signal }).then((outcome) => {
+    void runWithRetries(node, { journal, execute, signal: work.signal }).then((outcome) => {
       active.delete(node.id);
       ready.push(...deferred.splice(0));
-      record(node, 'summary' in outcome ? underLoop(run, node, outcome) : outcome, work.signal.aborted);
+      record(node, 'summary' in outcome ? applyLoopRule(run, node, outcome) : outcome, work.signal.aborted);
       advance();
     });
   }
@@ -102,14 +102,14 @@ export function drive(journal: Journal, execute: Execute, signal?: AbortSignal):
     while (!signal?.aborted) {
       if (stale) recount();
       const node = ready[next];
-      if (!node || active.size >= run.plan.maxParallel || ((run.pausedBy || run.hold) && !run.stop)) break;
+      if (!node || active.size >= run.plan.maxParallel || ((run.pausedBy || run.blockingLimit) && !run.stop)) break;
       next++;
       if (node.status !== 'pending' || active.has(node.id)) continue;
       const reason = cancellation(node);
       const refusal =
-        refuseEntry(run, node) ?? (reason ? { status: 'cancelled' as const, summary: reason } : undefined);
+        resultIfNotRunnable(run, node) ?? (reason ? { status: 'cancelled' as const, summary: reason } : undefined);
       if (refusal) end(node, refusal);
-      else if (isCrowded(node, active.keys())) deferred.push(node);
+      else if (isAtParallelLimit(node, active.keys())) deferred.push(node);
       else start(node);
     }
     if (active.size === 0) finish();

@@ -1,5 +1,5 @@
 /** Tokens by the class that they are priced in. The classes do not overlap. */
-export interface Usage {
+export interface TokenUsage {
   input: number;
   output: number;
   cacheRead: number;
@@ -7,20 +7,20 @@ export interface Usage {
 }
 
 /** The cost of one attempt at one model call. */
-export interface Spend {
+export interface ModelSpend {
   /** As `provider/id`. */
   model: string;
-  usage: Usage;
+  usage: TokenUsage;
   usd: number;
   /** The provider may have billed but reported no usage, so `usd` is the reserved worst case. */
   assumed?: boolean;
 }
 
 /** A node's access to the budget. Every attempt at a model call passes through it. */
-export interface Meter {
+export interface BudgetMeter {
   /**
    * Sets `worstUsd` aside, waiting for other calls to settle if need be, and rejects if a ceiling has no room.
    * Call the returned function exactly once, whatever becomes of the call.
    */
-  reserve(worstUsd: number): Promise<(spend: Spend) => void>;
+  reserve(worstUsd: number): Promise<(spend: ModelSpend) => void>;
 }

@@ -1,5 +1,5 @@
 /** What a run is about, at one head commit: a pull request, a local branch, or a repository's default branch. */
-export interface Subject {
+export interface RunSubject {
   pull?: number;
   /** The issue that asked for a run on the default branch. */
   issue?: number;
@@ -16,11 +16,11 @@ export interface Subject {
   labels: string[];
 }
 
-export function isLocal(subject: Subject): boolean {
+export function isLocalSubject(subject: RunSubject): boolean {
   return subject.pull === undefined && !subject.onDefaultBranch;
 }
 
 /** Whether a run on `head` still speaks for the subject as it is now. */
-export function isCurrent(subject: Subject, head: string): boolean {
+export function isCurrentHead(subject: RunSubject, head: string): boolean {
   return subject.head === head || subject.onDefaultBranch === true;
 }

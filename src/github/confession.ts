@@ -1,6 +1,6 @@
 // What people are told when a request could not be carried out. A required status must always arrive.
 
-import { fold } from '../engine/fold.ts';
+import { replayEvents } from '../engine/reducer.ts';
 import { failureOf } from '../errors.ts';
 import { commentMarker } from '../report/comment.ts';
 import { RUNNING } from '../report/standing.ts';
@@ -8,7 +8,7 @@ import type { Host } from '../runs/host.ts';
 import { isHeld } from '../runs/leases.ts';
 import { DEFAULT_PIPELINE } from '../runs/selection.ts';
 import { latestRuns, type StoredRun } from '../store/record.ts';
-import { quote } from '../text/markdown.ts';
+import { escapeAndTruncate } from '../text/markdown.ts';
 import type { Request } from './events.ts';
 import { fetchPullRequest } from './read/pull-request.ts';
 import type { PullRequestClient } from './report/board.ts';
@@ -25,7 +25,7 @@ interface Place {
 
 /** It changes no stored run, so a later job goes on from where this one broke off. */
 export async function confess(place: Place, request: Request, error: unknown): Promise<void> {
-  const text = `❌ **Sluice could not finish.** ${quote(failureOf(error).message, 3000)}`;
+  const text = `❌ **Sluice could not finish.** ${escapeAndTruncate(failureOf(error).message, 3000)}`;
   await publishAll([
     async () => request.kind === 'command' && postReplyOnce(place.board, request.person.id, text),
     () => failUnjudged(place, request, text),
@@ -42,7 +42,7 @@ async function failUnjudged({ host, board }: Place, request: Request, text: stri
   // The state is read before the statuses: a job that has let go of a run has given its verdict by then.
   const runs = await storedRuns(host);
   // A push with the Actions token raises no event, so the job that made it owes the new head every verdict.
-  const pushed = runs.some(({ events, summary }) => summary.head !== commit && fold(events).push);
+  const pushed = runs.some(({ events, summary }) => summary.head !== commit && replayEvents(events).push);
   const owing = request.kind === 'merge_group' || (request.kind === 'pull' ? request.cause === 'head' : pushed);
   const owed = owing ? await triggeredPipelines(host) : [];
   const elsewhere = runs

@@ -5,7 +5,7 @@ import type { Carried } from '../runs/carry-out.ts';
 import { IMPLEMENT, parseCommand } from '../runs/commands.ts';
 import type { Host } from '../runs/host.ts';
 import type { Command, Intent } from '../runs/intent.ts';
-import { quote } from '../text/markdown.ts';
+import { escapeAndTruncate } from '../text/markdown.ts';
 import { confess } from './confession.ts';
 import type { IssueText, Request } from './events.ts';
 import { type Entrance, hostFor, openSite, type Site } from './host.ts';
@@ -168,7 +168,7 @@ async function admits({ board, tell }: Scene, login: string, id: string): Promis
       postReplyOnce(
         board,
         `stranger:${login}`,
-        quote(`Sluice takes commands only from people with write access, which ${login} does not have.`),
+        escapeAndTruncate(`Sluice takes commands only from people with write access, which ${login} does not have.`),
       ),
     );
   if (permitted === 'unknown')
@@ -176,7 +176,9 @@ async function admits({ board, tell }: Scene, login: string, id: string): Promis
       postReplyOnce(
         board,
         id,
-        quote(`Sluice could not ask GitHub whether ${login} has write access, so it did nothing. Please try again.`),
+        escapeAndTruncate(
+          `Sluice could not ask GitHub whether ${login} has write access, so it did nothing. Please try again.`,
+        ),
       ),
     );
   return permitted === 'yes';

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
-import type { Subject } from '../engine/subject.ts';
-import type { Project } from '../pipeline/project.ts';
+import type { RunSubject } from '../engine/subject.ts';
+import type { RepositoryConfig } from '../pipeline/repository-config.ts';
 import type { Audience, Host, LiveSubject } from '../runs/host.ts';
 import { openProject } from '../runs/project.ts';
 import { openBranch } from '../store/branch.ts';
@@ -31,7 +31,7 @@ export interface Entrance
   /** Submodules on other hosts are fetched only by HTTPS, and only from public addresses. */
   publicHostsOnly?: boolean;
   /** Applies the entrance's own settings to what the repository configures. */
-  narrow(project: Project): Project;
+  narrow(project: RepositoryConfig): RepositoryConfig;
   /** Where a commit status leads. */
   statusUrl?: string;
   /** Wraps the pull request's audience, to show a run elsewhere too. */
@@ -43,12 +43,12 @@ export interface Entrance
 /** The repository's code and configuration, each fetched at most once for a job. */
 export interface Site {
   clone: RepositoryClone;
-  project(): Promise<Project>;
+  project(): Promise<RepositoryConfig>;
 }
 
 export function openSite(entrance: Entrance): Site {
   const clone = openRepositoryClone(entrance.connection.remote, entrance);
-  let project: Promise<Project> | undefined;
+  let project: Promise<RepositoryConfig> | undefined;
   return { clone, project: () => (project ??= clone.readConfigurationFiles().then(openProject).then(entrance.narrow)) };
 }
 
@@ -98,7 +98,7 @@ export function hostFor(
     },
   };
 
-  async function skippedBy({ labels }: Subject): Promise<string | undefined> {
+  async function skippedBy({ labels }: RunSubject): Promise<string | undefined> {
     if (!labels.some((label) => label.toLowerCase() === LABELS.skip)) return undefined;
     const by = (await findWhoAddedLabel(connection, number, LABELS.skip)) ?? labeller;
     return by && (await checkWriteAccess(connection, by)) === 'yes' ? by : undefined;
@@ -143,7 +143,7 @@ export function hostFor(
 }
 
 /** The default branch is never merged, so a ceiling on all of its runs would in the end stop them for good. */
-function withoutPullLimits(project: Project): Project {
+function withoutPullLimits(project: RepositoryConfig): RepositoryConfig {
   const cost_gates = { ...project.configuration.cost_gates, per_pr_limits: { max_cost_usd: Number.MAX_SAFE_INTEGER } };
   return { ...project, configuration: { ...project.configuration, cost_gates } };
 }

@@ -1,10 +1,10 @@
 import { formatProblem, hasErrors } from '../pipeline/problem.ts';
-import type { Project } from '../pipeline/project.ts';
+import type { RepositoryConfig } from '../pipeline/repository-config.ts';
 import type { Reply } from '../report/view.ts';
 
 /** Each pull request had its verdict before it could join the queue, and nothing can be pushed to the group. */
 export function mergeGroupReplies(
-  { triggered, problems }: Project,
+  { triggered, problems }: RepositoryConfig,
   head: string,
 ): (Reply & { kind: 'invalid' | 'skipped' })[] {
   return triggered.map((pipeline) =>

@@ -1,6 +1,7 @@
 // From insights to a run that differs: first the experiment, then the insights, then the bandit.
-import type { Lessons } from '../pipeline/lessons.ts';
-import type { Plan } from '../pipeline/plan.ts';
+
+import type { Plan } from '../pipeline/plan/plan.ts';
+import type { PlanInsights } from '../pipeline/plan/plan-insights.ts';
 import { applyPlanChange, type PlanChangeContext, wouldChangePlan } from './apply-change.ts';
 import { pull } from './bandit.ts';
 import { findNodeRecord, hasRun, type Insight, type InsightsData, runsOfPipeline } from './data.ts';
@@ -17,7 +18,7 @@ interface Circumstances extends InsightsConfig, PlanChangeContext {
   now: number;
 }
 
-interface Adapted extends Pick<Lessons, 'applied' | 'refused' | 'adjusted' | 'experiment'> {
+interface Adapted extends Pick<PlanInsights, 'applied' | 'refused' | 'adjusted' | 'experiment'> {
   plan: Plan;
   /** What changed and why. */
   notices: string[];

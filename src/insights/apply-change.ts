@@ -1,6 +1,6 @@
-import { graphOf } from '../engine/graph.ts';
+import { buildNodeGraph } from '../engine/graph.ts';
 import { modelName } from '../pipeline/models.ts';
-import type { ModelChoice, Plan, PlanNode } from '../pipeline/plan.ts';
+import type { ModelChoice, Plan, PlanNode } from '../pipeline/plan/plan.ts';
 import { planChangeRefusal } from './guards.ts';
 import type { PlanChange } from './plan-change.ts';
 
@@ -33,7 +33,7 @@ export function wouldChangePlan(
     case 'skip_node':
       return true;
     case 'reorder':
-      return !graphOf(plan).ancestors(node.id).includes(change.after);
+      return !buildNodeGraph(plan).ancestors(node.id).includes(change.after);
     case 'adjust_config':
       return differs(node.config[change.key], change.from, change.value);
   }
@@ -79,7 +79,7 @@ export function applyPlanChange(
 
 /** Nothing is approved or pushed before the new node has spoken. */
 function withNode(plan: Plan, added: PlanNode): Plan {
-  const graph = graphOf(plan);
+  const graph = buildNodeGraph(plan);
   const holds = new Set(plan.nodes.filter(({ role, asks }) => asks || role === 'publish').map(({ id }) => id));
   const waits = ({ id }: PlanNode): boolean => holds.has(id) && !graph.ancestors(id).some((other) => holds.has(other));
   const nodes = plan.nodes.map((node) => (waits(node) ? { ...node, dependsOn: [...node.dependsOn, added.id] } : node));

@@ -1,4 +1,4 @@
-import type { Goal } from '../pipeline/insight-settings.ts';
+import type { OptimizationGoal } from '../pipeline/config/insights.ts';
 import { bestFor, type ModelStats } from './model-selection.ts';
 
 /** No goal buys a model whose quality is further than this below the best. */
@@ -13,7 +13,7 @@ function explorationAfter(runs: number): number {
 /** Epsilon-greedy. `arms` begin with the node's own model, which stays until people have judged it and another. */
 export function pull(
   arms: readonly ModelStats[],
-  { goal, runs, luck }: { goal: Goal; runs: number; luck: number },
+  { goal, runs, luck }: { goal: OptimizationGoal; runs: number; luck: number },
 ): { arm: ModelStats; exploring: boolean } | undefined {
   const [own] = arms;
   const top = Math.max(...arms.map(({ quality = 0 }) => quality));

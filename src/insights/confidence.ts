@@ -1,4 +1,4 @@
-import type { InsightKind, InsightSettings, Threshold } from '../pipeline/insight-settings.ts';
+import type { InsightKind, InsightSettings, InsightThreshold } from '../pipeline/config/insights.ts';
 import { addHistoryEntry, type Evidence, type InsightsData } from './data.ts';
 import { average } from './statistics.ts';
 
@@ -27,7 +27,7 @@ export function thresholdOf(
   kind: InsightKind,
   { thresholds }: InsightSettings,
   { calibration }: InsightsData,
-): Threshold {
+): InsightThreshold {
   const written = { ...thresholds.default, ...thresholds[kind] };
   const tightened = (from: number): number => Math.max(from, Math.min(0.99, from + calibration.margin));
   return { ...written, apply_from: tightened(written.apply_from), suggest_from: tightened(written.suggest_from) };

@@ -3,8 +3,8 @@ import type { RunStatus } from '../engine/events.ts';
 import type { RejectionKind } from '../engine/gate.ts';
 import type { NodeResult } from '../engine/result.ts';
 import type { ErrorKind } from '../errors.ts';
-import type { Experiment, Setting } from '../pipeline/insight-settings.ts';
-import type { Role } from '../pipeline/node-descriptor.ts';
+import type { ConfigScalar, Experiment } from '../pipeline/config/insights.ts';
+import type { NodeRole } from '../pipeline/node-descriptor.ts';
 import type { PlanChange } from './plan-change.ts';
 
 export const INSIGHTS_VERSION = 1;
@@ -21,7 +21,7 @@ export interface FindingRecord {
 export interface NodeRecord {
   id: string;
   type: string;
-  role: Role;
+  role: NodeRole;
   guarded?: boolean;
   /** It waits for no other node. */
   root?: boolean;
@@ -31,7 +31,7 @@ export interface NodeRecord {
   adjusted?: boolean;
   model?: string;
   timeoutSeconds?: number;
-  settings?: Record<string, Setting>;
+  settings?: Record<string, ConfigScalar>;
   status: NodeResult['status'];
   /** Kept even if a retry then passed. */
   error?: ErrorKind;

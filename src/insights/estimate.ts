@@ -1,6 +1,6 @@
 import { median } from 'simple-statistics';
 import { modelName } from '../pipeline/models.ts';
-import type { Plan } from '../pipeline/plan.ts';
+import type { Plan } from '../pipeline/plan/plan.ts';
 import { type InsightsData, runsOfPipeline } from './data.ts';
 import { nodeSamples } from './detectors/model-and-config.ts';
 import { definedValues } from './statistics.ts';

@@ -1,5 +1,5 @@
 // From records to insights: each is measured again, and given the status that its evidence earns.
-import { INSIGHT_KINDS, type InsightSettings } from '../pipeline/insight-settings.ts';
+import { INSIGHT_KINDS, type InsightSettings } from '../pipeline/config/insights.ts';
 import { confidenceOf, NOTE_FROM, RETIRE_BELOW, thresholdOf } from './confidence.ts';
 import { findNodeRecord, type Insight, type InsightsData, type RunRecord, runsOfPipeline } from './data.ts';
 import { DETECTORS, SHARED_KINDS } from './detectors/catalogue.ts';

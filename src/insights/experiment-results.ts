@@ -1,9 +1,9 @@
 // An experiment's progress: its samples, and its one decision.
 import { mean } from 'simple-statistics';
-import type { Experiment, Group } from '../pipeline/insight-settings.ts';
-import type { Lessons } from '../pipeline/lessons.ts';
-import type { ModelChoice } from '../pipeline/plan.ts';
-import { duration, money } from '../text/units.ts';
+import type { Experiment, ExperimentGroup } from '../pipeline/config/insights.ts';
+import type { ModelChoice } from '../pipeline/plan/plan.ts';
+import type { PlanInsights } from '../pipeline/plan/plan-insights.ts';
+import { formatDuration, formatUsd } from '../text/format.ts';
 import {
   addHistoryEntry,
   type ExperimentRecord,
@@ -26,8 +26,8 @@ const METRICS: Record<
   Experiment['metric'],
   { sign: 1 | -1; read(run: RunRecord): number | undefined; show(value: number): string }
 > = {
-  cost: { sign: -1, read: (run) => run.costUsd, show: money },
-  duration: { sign: -1, read: (run) => run.durationMs, show: duration },
+  cost: { sign: -1, read: (run) => run.costUsd, show: formatUsd },
+  duration: { sign: -1, read: (run) => run.durationMs, show: formatDuration },
   quality: { sign: 1, read: (run) => qualityOf(run), show: percent },
   success: { sign: 1, read: (run) => Number(run.status !== 'failed'), show: percent },
 };
@@ -47,7 +47,7 @@ interface Progress {
   models: readonly ModelChoice[];
   now: number;
   /** A newly recorded run, and the group that it ran in. */
-  entry?: { run: RunRecord } & NonNullable<Lessons['experiment']>;
+  entry?: { run: RunRecord } & NonNullable<PlanInsights['experiment']>;
 }
 
 export function advanceExperiments(knowledge: InsightsData, progress: Progress): void {
@@ -111,7 +111,7 @@ function decide(
   const winner = best ?? (clear.length === rivals.length ? control : undefined);
   if (!winner) return { summary: `No clear difference in ${summary}.` };
 
-  const samplesOf = (group: Group): Sample[] =>
+  const samplesOf = (group: ExperimentGroup): Sample[] =>
     knowledge.runs
       .filter(({ id }) => trial.samples.some((sample) => sample.run === id && sample.group === group.name))
       .map((run) => ({

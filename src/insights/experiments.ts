@@ -1,7 +1,7 @@
 // An experiment as the configuration defines it: whether it may run, and what it changes for whom.
-import type { Experiment, Group } from '../pipeline/insight-settings.ts';
+import type { Experiment, ExperimentGroup } from '../pipeline/config/insights.ts';
 import { modelName } from '../pipeline/models.ts';
-import type { ModelChoice, Plan } from '../pipeline/plan.ts';
+import type { ModelChoice, Plan } from '../pipeline/plan/plan.ts';
 import type { InsightsData } from './data.ts';
 import { isGuarded, planChangeRefusal } from './guards.ts';
 import { deterministicRandom, digestOf, type PlanChange } from './plan-change.ts';
@@ -21,7 +21,7 @@ export function isExperimentRunning(knowledge: InsightsData, experiment: Experim
 }
 
 /** The same for every run of one pull request. */
-export function assignGroup(experiment: Experiment, subject: string): Group | undefined {
+export function assignGroup(experiment: Experiment, subject: string): ExperimentGroup | undefined {
   let left =
     deterministicRandom(experimentId(experiment), subject) *
     experiment.groups.reduce((sum, { weight }) => sum + weight, 0);
@@ -37,7 +37,7 @@ export function resolveModelName(text: string, models: readonly ModelChoice[]): 
   return model ? modelName(model) : text;
 }
 
-export function changesOfGroup({ nodes }: Group, models: readonly ModelChoice[]): PlanChange[] {
+export function changesOfGroup({ nodes }: ExperimentGroup, models: readonly ModelChoice[]): PlanChange[] {
   return Object.entries(nodes).flatMap(
     ([node, { model, skip, timeout_seconds: seconds, config = {} }]): PlanChange[] => [
       ...(model ? [{ kind: 'substitute_model' as const, node, model: resolveModelName(model, models) }] : []),

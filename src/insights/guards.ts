@@ -1,9 +1,9 @@
 // What no insight, experiment or writer's record may do. No setting reaches this file.
 
-import { graphOf } from '../engine/graph.ts';
-import type { Setting } from '../pipeline/insight-settings.ts';
+import { buildNodeGraph } from '../engine/graph.ts';
+import type { ConfigScalar } from '../pipeline/config/insights.ts';
 import { modelName } from '../pipeline/models.ts';
-import type { ModelChoice, Plan, PlanNode } from '../pipeline/plan.ts';
+import type { ModelChoice, Plan, PlanNode } from '../pipeline/plan/plan.ts';
 import type { PlanChange, PlanChangeOf } from './plan-change.ts';
 
 /** The judges that only advise. Any other may be a repository's test or security check, so it is guarded. */
@@ -29,7 +29,7 @@ export const ADDABLE_NODES: Readonly<Record<string, string>> = {
 export const TIMEOUT_FLOOR_SECONDS = 60;
 
 /** The config keys that may vary. None of them is a command, a path or a limit on spending. */
-export const TUNABLE_KEYS: Readonly<Record<string, (value: Setting, node: PlanNode) => boolean>> = {
+export const TUNABLE_KEYS: Readonly<Record<string, (value: ConfigScalar, node: PlanNode) => boolean>> = {
   second_look: (value, node) => typeof value === 'boolean' && 'second_look' in node.config,
   temperature: (value) => typeof value === 'number' && value >= 0 && value <= 1,
   instructions: (value) => typeof value === 'string',
@@ -125,7 +125,7 @@ function refuseOrder(plan: Plan, { node, after }: PlanChangeOf<'reorder'>): stri
   const first = plan.nodes.find(({ id }) => id === after);
   if (!first || after === node || !isFailFastCheck(plan, first))
     return `\`${after}\` is not another node that starts first, only judges, and stops the run if it fails`;
-  const graph = graphOf(plan);
+  const graph = buildNodeGraph(plan);
   const delayed = new Set(graph.downstream([node]));
   const pushes = plan.nodes.filter(({ role }) => role === 'publish');
   const late = plan.nodes.find(

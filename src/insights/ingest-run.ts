@@ -1,6 +1,6 @@
-import type { Experiment, InsightSettings } from '../pipeline/insight-settings.ts';
-import type { Lessons } from '../pipeline/lessons.ts';
-import type { ModelChoice } from '../pipeline/plan.ts';
+import type { Experiment, InsightSettings } from '../pipeline/config/insights.ts';
+import type { ModelChoice } from '../pipeline/plan/plan.ts';
+import type { PlanInsights } from '../pipeline/plan/plan-insights.ts';
 import { calibrate } from './confidence.ts';
 import type { InsightsData, RunRecord } from './data.ts';
 import { evaluateInsights } from './evaluate.ts';
@@ -19,7 +19,7 @@ export interface InsightsConfig {
 
 interface Experience {
   record: Omit<RunRecord, 'serial'>;
-  lessons?: Lessons;
+  lessons?: PlanInsights;
   /** What people have done with the findings of this pull request's runs. */
   signals?: readonly FindingFeedback[];
 }

@@ -1,8 +1,8 @@
 // What writers do to insights. A slip of theirs is a usage error, thrown before anything is changed.
 import { SluiceError } from '../errors.ts';
-import type { ModelChoice, Plan } from '../pipeline/plan.ts';
-import { didYouMean } from '../text/nearest.ts';
-import { head } from '../text/plain.ts';
+import type { ModelChoice, Plan } from '../pipeline/plan/plan.ts';
+import { didYouMean } from '../text/closest-name.ts';
+import { truncateEnd } from '../text/plain.ts';
 import { addHistoryEntry, type Insight, type InsightsData } from './data.ts';
 import { planChangeRefusal } from './guards.ts';
 import { changesOverlap, describePlanChange, type PlanChange } from './plan-change.ts';
@@ -30,7 +30,7 @@ export function findInsight({ insights }: InsightsData, id: string): Insight {
         insights.map((other) => other.id),
       )
     : '`insights` lists them.';
-  throw new SluiceError('usage', `There is no insight "${head(id, 60)}". ${hint}`);
+  throw new SluiceError('usage', `There is no insight "${truncateEnd(id, 60)}". ${hint}`);
 }
 
 function refuseWhileQuarantined({ insights }: InsightsData, { node }: PlanChange): void {
@@ -123,7 +123,10 @@ export function forgetByName({ knowledge, by, now }: InsightEditContext, name: s
   const memories = knowledge.memories.filter(({ id }) => id !== name.toLowerCase());
   if (memories.length === knowledge.memories.length && !resetReviewAdjustment(knowledge, name)) {
     const advice = '`insights` lists those, and `insights retire ID` drops an insight.';
-    throw new SluiceError('usage', `"${head(name, 100)}" is no memory, quietened kind or context file. ${advice}`);
+    throw new SluiceError(
+      'usage',
+      `"${truncateEnd(name, 100)}" is no memory, quietened kind or context file. ${advice}`,
+    );
   }
   knowledge.memories = memories;
   addHistoryEntry(knowledge, { at: now, about: name, text: `Forgotten by ${by}.` });

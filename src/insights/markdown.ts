@@ -1,7 +1,7 @@
 // Markdown: of a sheet, and of all that is known, for the state branch's README.md.
 import { mean } from 'simple-statistics';
-import { exactFence, list, quote, table } from '../text/markdown.ts';
-import { count, moment } from '../text/units.ts';
+import { formatTimestamp, pluralize } from '../text/format.ts';
+import { bulletList, escapeAndTruncate, exactCodeBlock, markdownTable } from '../text/markdown.ts';
 import { type InsightsData, type RunRecord, runsOfPipeline } from './data.ts';
 import { computeNodeStats, nodeSections } from './node-stats.ts';
 import { insightListReport } from './reports.ts';
@@ -11,19 +11,21 @@ const MOST_BARS = 20;
 const MOST_CHARTED = 3;
 
 /** A figure stays on one line with its unit. */
-const cellMarkdown = (cell: string): string => quote(cell, 200).replace(/(?<=\d) (?=s$|min )/g, '&nbsp;');
+const cellMarkdown = (cell: string): string => escapeAndTruncate(cell, 200).replace(/(?<=\d) (?=s$|min )/g, '&nbsp;');
 
 export function renderInsightsSection({ title, text, table: figures, items }: InsightsSection, hashes = '###'): string {
-  const lines = items?.map(([line, ...details]) => [line, ...details].map((part) => quote(part, 1200)).join('<br>'));
+  const lines = items?.map(([line, ...details]) =>
+    [line, ...details].map((part) => escapeAndTruncate(part, 1200)).join('<br>'),
+  );
   return [
-    title && `${hashes} ${quote(title)}`,
-    text && quote(text, 2000),
+    title && `${hashes} ${escapeAndTruncate(title)}`,
+    text && escapeAndTruncate(text, 2000),
     figures &&
-      table(
+      markdownTable(
         figures.headings,
         figures.rows.slice(0, 100).map((row) => row.map(cellMarkdown)),
       ),
-    lines && list(lines, 25_000),
+    lines && bulletList(lines, 25_000),
   ]
     .filter(Boolean)
     .join('\n\n');
@@ -35,8 +37,8 @@ export function renderInsightsPage(knowledge: InsightsData): string {
     .map((pipeline) => runsOfPipeline(knowledge, pipeline))
     .sort((a, b) => b.length - a.length);
   const pipelines = busiest.flatMap((own, index) => [
-    `## ${quote(own[0]?.pipeline ?? '')}`,
-    `${count(own.length, 'run')}, from ${moment(own[0]?.at ?? 0)} to ${moment(own.at(-1)?.at ?? 0)}.`,
+    `## ${escapeAndTruncate(own[0]?.pipeline ?? '')}`,
+    `${pluralize(own.length, 'run')}, from ${formatTimestamp(own[0]?.at ?? 0)} to ${formatTimestamp(own.at(-1)?.at ?? 0)}.`,
     ...nodeSections(computeNodeStats({ runs: own })).map((section) =>
       renderInsightsSection({ ...section, title: undefined }),
     ),
@@ -68,7 +70,7 @@ function charts(runs: RunRecord[]): string[] {
       `  y-axis "${unit}" 0 --> ${figure(highest)}`,
       `  bar [${values.map(figure).join(', ')}]`,
     ];
-    return [exactFence(lines.join('\n'), 'mermaid')];
+    return [exactCodeBlock(lines.join('\n'), 'mermaid')];
   };
   return [
     ...chart('Cost of a run', 'USD', (run) => run.costUsd),

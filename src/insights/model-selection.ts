@@ -1,8 +1,8 @@
 // How each permitted model has done on a node, and what that is worth toward a goal.
 
-import type { Goal } from '../pipeline/insight-settings.ts';
+import type { OptimizationGoal } from '../pipeline/config/insights.ts';
 import { modelName } from '../pipeline/models.ts';
-import type { ModelChoice, Plan, PlanNode } from '../pipeline/plan.ts';
+import type { ModelChoice, Plan, PlanNode } from '../pipeline/plan/plan.ts';
 import { findNodeRecord, type RunRecord } from './data.ts';
 import { nodeSamples } from './detectors/model-and-config.ts';
 import { isGuarded, planChangeRefusal } from './guards.ts';
@@ -23,7 +23,7 @@ export interface ModelStats extends Figures {
 const LATELY = 15;
 const LEAST_RATED = 3;
 
-const WEIGHTS: Record<Goal, [cost: number, speed: number, quality: number]> = {
+const WEIGHTS: Record<OptimizationGoal, [cost: number, speed: number, quality: number]> = {
   cost: [0.8, 0, 0.2],
   speed: [0, 0.8, 0.2],
   quality: [0.02, 0, 0.98],
@@ -57,7 +57,10 @@ export function modelStatsForNode(
 }
 
 /** The first of those that serve the goal best. Cost and time count as shares of the worst on offer. */
-export function bestFor<Option extends Figures>(goal: Goal, options: readonly Option[]): Option | undefined {
+export function bestFor<Option extends Figures>(
+  goal: OptimizationGoal,
+  options: readonly Option[],
+): Option | undefined {
   const [cost, speed, quality] = WEIGHTS[goal];
   const dearest = Math.max(...options.map((option) => option.costUsd)) || 1;
   const slowest = Math.max(...options.map((option) => option.durationMs)) || 1;

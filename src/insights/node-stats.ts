@@ -1,5 +1,5 @@
 // How each node has done, as figures and as a table.
-import { duration, money } from '../text/units.ts';
+import { formatDuration, formatUsd } from '../text/format.ts';
 import { hasRun, type InsightsData, type NodeRecord, type RunRecord } from './data.ts';
 import { qualityOf } from './quality.ts';
 import { type InsightsSection, share } from './section.ts';
@@ -72,8 +72,8 @@ export function nodeSections(figures: readonly NodeFigures[]): InsightsSection[]
         model.slice(model.indexOf('/') + 1),
         ...[runs, failed, findings].map(String),
         share(quality),
-        ...Object.values(times ?? {}).map(duration),
-        ...[costs?.p50 ?? 0, costs?.p95 ?? 0].map(money),
+        ...Object.values(times ?? {}).map(formatDuration),
+        ...[costs?.p50 ?? 0, costs?.p95 ?? 0].map(formatUsd),
       ]);
     return { title: `Nodes of ${pipeline}`, table: { headings, rows } };
   });

@@ -1,5 +1,5 @@
-import type { Goal } from '../pipeline/insight-settings.ts';
-import type { ModelChoice, Plan } from '../pipeline/plan.ts';
+import type { OptimizationGoal } from '../pipeline/config/insights.ts';
+import type { ModelChoice, Plan } from '../pipeline/plan/plan.ts';
 import { findNodeRecord, hasRun, type RunRecord } from './data.ts';
 import { bestFor, type Figures, type ModelStats, modelStatsForNode } from './model-selection.ts';
 import { average } from './statistics.ts';
@@ -26,7 +26,7 @@ export function optimizePlan(
     models,
     goal,
     limits,
-  }: { runs: RunRecord[]; models: readonly ModelChoice[]; goal: Goal; limits: OptimizeLimits },
+  }: { runs: RunRecord[]; models: readonly ModelChoice[]; goal: OptimizationGoal; limits: OptimizeLimits },
 ): OptimizedPlan | undefined {
   let choices: OptimizedPlan['nodes'][] = [[]];
   for (const node of plan.nodes) {

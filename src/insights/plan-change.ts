@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
-import type { Setting } from '../pipeline/insight-settings.ts';
-import { head } from '../text/plain.ts';
+import type { ConfigScalar } from '../pipeline/config/insights.ts';
+import { truncateEnd } from '../text/plain.ts';
 
 /** One alteration of a plan. With `from`, it is only for a plan that has the value which it was measured against. */
 export type PlanChange = { node: string } & (
@@ -10,7 +10,7 @@ export type PlanChange = { node: string } & (
   | { kind: 'skip_node' }
   | { kind: 'reorder'; after: string }
   | { kind: 'add_node'; type: string }
-  | { kind: 'adjust_config'; key: string; value: Setting; from?: Setting }
+  | { kind: 'adjust_config'; key: string; value: ConfigScalar; from?: ConfigScalar }
 );
 
 export type PlanChangeOf<Kind extends PlanChange['kind']> = Extract<PlanChange, { kind: Kind }>;
@@ -63,6 +63,6 @@ export function describePlanChange(change: PlanChange): string {
     case 'add_node':
       return `add a ${change.type} as ${node}`;
     case 'adjust_config':
-      return `set ${change.key} of ${node} to ${head(String(change.value), 80)}${instead}`;
+      return `set ${change.key} of ${node} to ${truncateEnd(String(change.value), 80)}${instead}`;
   }
 }

@@ -1,5 +1,5 @@
 // Quality is what people did with a node's work. Where they did nothing, or nothing plain, it is unknown.
-import type { PostedFinding } from '../engine/earlier.ts';
+import type { PostedFinding } from '../engine/findings/previous.ts';
 import type { FindingOutcome, FindingRecord, InsightsData, NodeRecord, RunRecord } from './data.ts';
 import { average } from './statistics.ts';
 

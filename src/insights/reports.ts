@@ -1,5 +1,5 @@
 // What is known, laid out once for a comment, a terminal and the state branch's page.
-import { count, duration, moment, money } from '../text/units.ts';
+import { formatDuration, formatTimestamp, formatUsd, pluralize } from '../text/format.ts';
 import type { Insight, InsightsData } from './data.ts';
 import { valuesOf } from './experiment-results.ts';
 import { computeNodeStats, nodeSections } from './node-stats.ts';
@@ -33,8 +33,8 @@ function insightItem({
     `Confidence ${confidence.toFixed(2)}`,
     `effect ${effect.toFixed(2)}`,
     `consistency ${consistency.toFixed(2)}`,
-    count(samples, 'sample'),
-    `last seen ${moment(lastSeen)} in run ${runs.at(-1)}`,
+    pluralize(samples, 'sample'),
+    `last seen ${formatTimestamp(lastSeen)} in run ${runs.at(-1)}`,
   ];
   return [
     `\`${id}\` ${sentence(change)}, in ${pipeline ?? 'every pipeline'}: ${status}${reason ? ` (${reason})` : ''}`,
@@ -77,7 +77,7 @@ export function insightListReport(knowledge: InsightsData): InsightsReport {
     sections: [
       insights.length > 0
         ? { title: 'Insights', items: insights.map(insightItem) }
-        : { title: 'Insights', text: `None yet, from ${count(recorded, 'recorded run')}.` },
+        : { title: 'Insights', text: `None yet, from ${pluralize(recorded, 'recorded run')}.` },
       ...listed(
         'Experiments',
         experiments.map(({ name, summary }) => [`\`${name}\` ${summary}`]),
@@ -145,12 +145,12 @@ export function historyReport({ runs, history }: InsightsData): InsightsReport {
   const headings = ['Run', 'Ended', 'Pipeline', 'On', 'Outcome', 'Cost:', 'Time:', 'Insights'];
   const rows = latest.map((run) => [
     run.id,
-    moment(run.at),
+    formatTimestamp(run.at),
     run.pipeline,
     run.subject,
     run.status,
-    money(run.costUsd),
-    duration(run.durationMs),
+    formatUsd(run.costUsd),
+    formatDuration(run.durationMs),
     run.applied.join(', '),
   ]);
   const events = history.slice(-30).reverse();
@@ -161,7 +161,7 @@ export function historyReport({ runs, history }: InsightsData): InsightsReport {
         ? [
             {
               title: 'Decisions',
-              items: events.map(({ at, about, text }): [string] => [`${moment(at)} \`${about}\` ${text}`]),
+              items: events.map(({ at, about, text }): [string] => [`${formatTimestamp(at)} \`${about}\` ${text}`]),
             },
           ]
         : []),
@@ -191,12 +191,12 @@ export function optimizedPlanReport(
     node.id,
     node.model ?? '',
     String(node.runs),
-    ...(node.runs > 0 ? [money(node.costUsd), duration(node.durationMs)] : ['–', '–']),
+    ...(node.runs > 0 ? [formatUsd(node.costUsd), formatDuration(node.durationMs)] : ['–', '–']),
     share(node.quality),
   ]);
   const unmeasured = nodes.filter((node) => node.unmeasured).map(({ id }) => `\`${id}\``);
   const gap = unmeasured[0] ? ` That leaves out what has not yet run on its model: ${unmeasured.join(', ')}.` : '';
-  const totals = `About ${money(costUsd)} and ${duration(durationMs)} a run, at ${quality === undefined ? 'an unknown quality' : `a quality of ${percent(quality)}`}.`;
+  const totals = `About ${formatUsd(costUsd)} and ${formatDuration(durationMs)} a run, at ${quality === undefined ? 'an unknown quality' : `a quality of ${percent(quality)}`}.`;
   return {
     sections: [
       {

@@ -1,10 +1,10 @@
 import type { RunEvent } from '../engine/events.ts';
-import { atLeast, fingerprintsOf, type Observation } from '../engine/finding.ts';
-import { followUpOf } from '../engine/follow-up.ts';
-import { type NodeState, nodesOf, type Run } from '../engine/run.ts';
-import type { Subject } from '../engine/subject.ts';
-import { pushedBy } from '../engine/verdict.ts';
-import type { Setting } from '../pipeline/insight-settings.ts';
+import { fingerprintsOf, type RawFinding, severityAtLeast } from '../engine/findings/finding.ts';
+import { compareWithPreviousFindings } from '../engine/findings/tracking.ts';
+import { listNodes, type NodeState, type Run } from '../engine/run.ts';
+import type { RunSubject } from '../engine/subject.ts';
+import { findPushedCommit } from '../engine/verdict.ts';
+import type { ConfigScalar } from '../pipeline/config/insights.ts';
 import { modelName } from '../pipeline/models.ts';
 import { type FindingRecord, findNodeRecord, type InsightsData, type NodeRecord, type RunRecord } from './data.ts';
 import { isFailFastCheck, isGuarded, TUNABLE_KEYS } from './guards.ts';
@@ -12,21 +12,21 @@ import { type FindingFeedback, feedbackFromThreads } from './quality.ts';
 
 const KEPT = { runs: 200, bytes: 600_000, nodes: 50, findings: 20, requests: 10 };
 
-export function subjectName({ pull, issue, branch, head, onDefaultBranch }: Subject): string {
+export function subjectName({ pull, issue, branch, head, onDefaultBranch }: RunSubject): string {
   if (pull ?? issue) return `#${pull ?? issue}`;
   return onDefaultBranch ? `${branch}@${head.slice(0, 7)}` : branch;
 }
 
 /** What findings are quietened by. Undefined for one that never may be. */
-export function findingKind({ category, severity, source, rule }: Observation): string | undefined {
-  if (category === 'security' || atLeast(severity, 'critical')) return undefined;
+export function findingKind({ category, severity, source, rule }: RawFinding): string | undefined {
+  if (category === 'security' || severityAtLeast(severity, 'critical')) return undefined;
   return (rule ? `${source}:${rule}` : `${category}:${severity}`).replace(/\s+/g, '-').slice(0, 100);
 }
 
 export function buildRunRecord(run: Run, events: readonly RunEvent[]): Omit<RunRecord, 'serial'> {
   const { plan, subject } = run;
   const patch = fateOfPatch(run, events);
-  const fixed = new Set(patch === 'approved' ? pushedBy(run)?.fixed : []);
+  const fixed = new Set(patch === 'approved' ? findPushedCommit(run)?.fixed : []);
   return {
     id: run.id,
     at: run.updatedAt,
@@ -39,9 +39,9 @@ export function buildRunRecord(run: Run, events: readonly RunEvent[]): Omit<RunR
     costUsd: run.costUsd,
     durationMs: run.durationMs,
     patch,
-    commit: pushedBy(run)?.commit,
+    commit: findPushedCommit(run)?.commit,
     applied: plan.lessons?.applied ?? [],
-    nodes: nodesOf(run)
+    nodes: listNodes(run)
       .slice(0, KEPT.nodes)
       .map((node) => ({ ...plannedFacts(run, node), ...measuredFacts(node, events, fixed) })),
   };
@@ -49,8 +49,10 @@ export function buildRunRecord(run: Run, events: readonly RunEvent[]): Omit<RunR
 
 /** What the run found out about the findings of those before it. */
 export function feedbackFromRun(run: Run): FindingFeedback[] {
-  const stands = new Set(nodesOf(run).flatMap(({ result }) => (result?.dismissed ?? []).flatMap(fingerprintsOf)));
-  const fixed = followUpOf(run).fixed.map(({ fingerprint }): FindingFeedback => ({ fingerprint, reception: 'fixed' }));
+  const stands = new Set(listNodes(run).flatMap(({ result }) => (result?.dismissed ?? []).flatMap(fingerprintsOf)));
+  const fixed = compareWithPreviousFindings(run).fixed.map(
+    ({ fingerprint }): FindingFeedback => ({ fingerprint, reception: 'fixed' }),
+  );
   return [...fixed, ...feedbackFromThreads(run.earlier ?? [], stands)];
 }
 
@@ -60,7 +62,7 @@ function fateOfPatch(run: Run, events: readonly RunEvent[]): RunRecord['patch'] 
     events.flatMap((event) => (event.type === 'gate_opened' && event.gate.patch ? event.node : [])),
   );
   for (const event of events) if (event.type === 'gate_rejected' && onPatch.has(event.node)) return event.kind;
-  const approved = nodesOf(run).some(
+  const approved = listNodes(run).some(
     ({ id, status, gate }) => onPatch.has(id) && status === 'success' && gate?.approvals[0],
   );
   return approved ? 'approved' : undefined;
@@ -79,7 +81,7 @@ function plannedFacts({ plan }: Run, node: NodeState): Omit<NodeRecord, 'status'
     adjusted: plan.lessons?.adjusted.includes(id) || undefined,
     model: model && modelName(model),
     timeoutSeconds: typeof config.timeout_seconds === 'number' ? config.timeout_seconds : undefined,
-    settings: model && settings.length > 0 ? (Object.fromEntries(settings) as Record<string, Setting>) : undefined,
+    settings: model && settings.length > 0 ? (Object.fromEntries(settings) as Record<string, ConfigScalar>) : undefined,
   };
 }
 

@@ -6,8 +6,8 @@ import { SluiceError } from '../errors.ts';
 import type { InsightsData, Memory } from '../insights/data.ts';
 import { isUnder, relevantMemories } from '../insights/memories.ts';
 import { digestOf } from '../insights/plan-change.ts';
-import type { Lessons } from '../pipeline/lessons.ts';
-import { head } from '../text/plain.ts';
+import type { PlanInsights } from '../pipeline/plan/plan-insights.ts';
+import { truncateEnd } from '../text/plain.ts';
 import { type Change, pathsOf } from '../workspace/change.ts';
 import { type TreeFiles, treeFiles } from '../workspace/tree-files.ts';
 import type { Source } from '../workspace/workspace.ts';
@@ -60,13 +60,13 @@ export async function resolveCodeLinks(
   if (missing !== undefined)
     throw new SluiceError(
       'usage',
-      `There is no file or folder "${head(missing, 200)}". Give its path from the repository's root.`,
+      `There is no file or folder "${truncateEnd(missing, 200)}". Give its path from the repository's root.`,
     );
   for (const symbol of told.symbols)
     if (!(await isDefined(symbol)))
       throw new SluiceError(
         'usage',
-        `No definition of "${head(symbol, 80)}" was found. Tie the memory to its file with --path.`,
+        `No definition of "${truncateEnd(symbol, 80)}" was found. Tie the memory to its file with --path.`,
       );
 
   const named = (told.text.match(/[\w@.-]*[./][\w@./-]*[\w/]|\w+\//g) ?? []).map(tidy).filter(exists);
@@ -88,7 +88,7 @@ export async function loadRelevantMemories(
   knowledge: InsightsData,
   source: Source,
   change: Change,
-): Promise<Lessons['memories']> {
+): Promise<PlanInsights['memories']> {
   if (knowledge.memories.length === 0) return [];
   const paths = change.files.flatMap(pathsOf);
   const diff = knowledge.memories.some(({ symbols }) => symbols.length > 0)

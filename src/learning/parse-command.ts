@@ -4,17 +4,22 @@ import { MEMORY_KINDS, type Memory } from '../insights/data.ts';
 import { ADDABLE_NODES } from '../insights/guards.ts';
 import type { OptimizeLimits } from '../insights/optimize.ts';
 import type { PlanChange } from '../insights/plan-change.ts';
+import {
+  type ConfigScalar,
+  INSIGHT_KINDS,
+  OPTIMIZATION_GOALS,
+  type OptimizationGoal,
+} from '../pipeline/config/insights.ts';
 import { parseDuration } from '../pipeline/duration.ts';
-import { GOALS, type Goal, INSIGHT_KINDS, type Setting } from '../pipeline/insight-settings.ts';
-import { didYouMean } from '../text/nearest.ts';
-import { head, oneLine } from '../text/plain.ts';
+import { didYouMean } from '../text/closest-name.ts';
+import { oneLine, truncateEnd } from '../text/plain.ts';
 
 export type InsightsRequest =
   | { verb: 'list' | 'history' | 'quality' }
   | { verb: 'apply' | 'retire' | 'release' | 'forget'; id: string }
   | { verb: 'ignore'; id: string; reason: string }
   | { verb: 'record'; change: PlanChange; pipeline?: string }
-  | { verb: 'optimize'; pipeline?: string; goal?: Goal; limits: OptimizeLimits }
+  | { verb: 'optimize'; pipeline?: string; goal?: OptimizationGoal; limits: OptimizeLimits }
   | ({ verb: 'remember' } & Pick<Memory, 'text' | 'kind' | 'paths' | 'symbols'>);
 
 export interface InsightsCommand {
@@ -54,14 +59,14 @@ const VALUES: Record<PlanChange['kind'], string> = {
 
 function oneOf<Word extends string>(given: string, known: readonly Word[], what: string): Word {
   const word = known.find((candidate) => candidate === given.toLowerCase());
-  if (!word) throw slip(`"${head(given, 60)}" is not ${what}. ${didYouMean(given, known)}`);
+  if (!word) throw slip(`"${truncateEnd(given, 60)}" is not ${what}. ${didYouMean(given, known)}`);
   return word;
 }
 
 function amount(text: string | undefined, what: string, most = Number.MAX_SAFE_INTEGER): number | undefined {
   if (text === undefined) return undefined;
   if (!/^\$?\d*\.?\d+$/.test(text) || Number(text.replace('$', '')) > most)
-    throw slip(`"${head(text, 60)}" is not ${what}.`);
+    throw slip(`"${truncateEnd(text, 60)}" is not ${what}.`);
   return Number(text.replace('$', ''));
 }
 
@@ -69,7 +74,7 @@ function milliseconds(text: string): number {
   try {
     return parseDuration(text);
   } catch {
-    throw slip(`"${head(text, 60)}" is not a duration such as 90s or 5m.`);
+    throw slip(`"${truncateEnd(text, 60)}" is not a duration such as 90s or 5m.`);
   }
 }
 
@@ -89,7 +94,7 @@ function requestOf({ rest: [first = 'list', ...words], options }: Words): Insigh
       };
     case 'ignore':
       if (more.length === 0) throw misuse;
-      return { verb, id, reason: head(more.join(' '), 300) };
+      return { verb, id, reason: truncateEnd(more.join(' '), 300) };
     case 'optimize': {
       if (id) throw misuse;
       const [goal, time] = [option('for'), option('max-time')];
@@ -98,7 +103,12 @@ function requestOf({ rest: [first = 'list', ...words], options }: Words): Insigh
         maxDurationMs: time === undefined ? undefined : milliseconds(time),
         minQuality: amount(option('min-quality'), 'a share from 0 to 1', 1),
       };
-      return { verb, pipeline: option('pipeline'), goal: goal ? oneOf(goal, GOALS, 'a goal') : undefined, limits };
+      return {
+        verb,
+        pipeline: option('pipeline'),
+        goal: goal ? oneOf(goal, OPTIMIZATION_GOALS, 'a goal') : undefined,
+        limits,
+      };
     }
     case 'list':
     case 'history':
@@ -113,7 +123,7 @@ function requestOf({ rest: [first = 'list', ...words], options }: Words): Insigh
 
 function changeOf(kind: PlanChange['kind'], words: string[]): PlanChange {
   const misuse = slip(`Write it as \`insights record ${kind} ${VALUES[kind]}\`.`);
-  const [node = '', value = ''] = words.map((word) => head(word, 500));
+  const [node = '', value = ''] = words.map((word) => truncateEnd(word, 500));
   if (words.length !== VALUES[kind].split(' ').length) throw misuse;
   switch (kind) {
     case 'adjust_timeout':
@@ -133,7 +143,7 @@ function changeOf(kind: PlanChange['kind'], words: string[]): PlanChange {
         kind,
         node,
         key,
-        value: /^(true|false|(0|[1-9]\d*)(\.\d+)?)$/.test(text) ? (JSON.parse(text) as Setting) : text,
+        value: /^(true|false|(0|[1-9]\d*)(\.\d+)?)$/.test(text) ? (JSON.parse(text) as ConfigScalar) : text,
       };
     }
   }

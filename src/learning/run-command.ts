@@ -23,8 +23,8 @@ import {
   singleInsightReport,
 } from '../insights/reports.ts';
 import { CATALOGUE } from '../nodes/catalogue.ts';
-import { buildPlan } from '../pipeline/build-plan.ts';
-import type { Plan } from '../pipeline/plan.ts';
+import { buildPlan } from '../pipeline/plan/build-plan.ts';
+import type { Plan } from '../pipeline/plan/plan.ts';
 import { formatProblem, hasErrors } from '../pipeline/problem.ts';
 import type { Reply } from '../report/view.ts';
 import type { Job } from '../runs/host.ts';

@@ -1,6 +1,6 @@
 // Where runs meet what is known: before one, and after it. Neither may ever fail a run.
-import type { Journal } from '../engine/journal.ts';
-import { isOver } from '../engine/run.ts';
+import type { RunJournal } from '../engine/journal.ts';
+import { isFinalStatus } from '../engine/run.ts';
 import { messageOf, SluiceError } from '../errors.ts';
 import { adjustPlan } from '../insights/adjust-plan.ts';
 import type { InsightsData } from '../insights/data.ts';
@@ -9,10 +9,10 @@ import { type InsightsConfig, ingestRun } from '../insights/ingest-run.ts';
 import { feedbackFromThreads, findRevertedRuns, recordFeedback } from '../insights/quality.ts';
 import { frequentlyRequestedFiles, suppressedKinds } from '../insights/review-adjustments.ts';
 import { buildRunRecord, feedbackFromRun, subjectName } from '../insights/run-records.ts';
-import { buildPlan, type PlanRequest } from '../pipeline/build-plan.ts';
-import { type ChangeSize, expectedTokens } from '../pipeline/estimate.ts';
 import { tierModels } from '../pipeline/models.ts';
-import type { Plan, PlanNode } from '../pipeline/plan.ts';
+import { type BuildPlanOptions, buildPlan } from '../pipeline/plan/build-plan.ts';
+import { type ChangeSize, expectedTokens } from '../pipeline/plan/estimate.ts';
+import type { Plan, PlanNode } from '../pipeline/plan/plan.ts';
 import type { Job } from '../runs/host.ts';
 import type { State } from '../store/record.ts';
 import type { Change } from '../workspace/change.ts';
@@ -29,7 +29,7 @@ export function rulesOf({ host, project: { configuration } }: Job): InsightsConf
 
 interface Planning {
   /** What the plan was built from. */
-  request: PlanRequest;
+  request: BuildPlanOptions;
   source: Source;
   change: Change;
   size: ChangeSize;
@@ -91,10 +91,11 @@ async function findReverts(knowledge: InsightsData, { repository, head }: Source
 }
 
 /** Called inside the write that gives a run up, so that learning costs no push of its own. */
-export function learnFromRun(job: Job, state: State, { run, events }: Pick<Journal, 'run' | 'events'>): void {
+export function learnFromRun(job: Job, state: State, { run, events }: Pick<RunJournal, 'run' | 'events'>): void {
   const { lessons } = run.plan;
   // A fork's plan, like one made while learning was off, has no lessons.
-  if (!state.knowledge || !lessons || !isOver(run.status) || job.project.configuration.insights.mode === 'off') return;
+  if (!state.knowledge || !lessons || !isFinalStatus(run.status) || job.project.configuration.insights.mode === 'off')
+    return;
   if (!events.some(({ type }) => type === 'node_started')) return;
   try {
     const knowledge = structuredClone(state.knowledge);

@@ -1,8 +1,8 @@
 // What a model is told of a server's tool. The server wrote it, so all of its prose goes into one block of data.
 import { prose } from '../agent/untrusted.ts';
 import type { Schema } from '../pipeline/node-descriptor.ts';
-import { isRecord } from '../pipeline/schema/shape.ts';
-import { head } from '../text/plain.ts';
+import { isRecord } from '../pipeline/schema/inspect.ts';
+import { truncateEnd } from '../text/plain.ts';
 
 export interface ListedMcpTool {
   name: string;
@@ -40,5 +40,5 @@ export function describeMcpTool(
   }
 
   const input = shapeOf(tool.inputSchema, []);
-  return { about: prose('what the server says of it', head(redact(words.join('\n')), MAX_PROSE_BYTES)), input };
+  return { about: prose('what the server says of it', truncateEnd(redact(words.join('\n')), MAX_PROSE_BYTES)), input };
 }

@@ -1,10 +1,10 @@
 import { join } from 'node:path';
 import { messageOf, SluiceError } from '../errors.ts';
-import type { CommandPolicy } from '../pipeline/configuration.ts';
+import type { CommandPolicy } from '../pipeline/config/configuration.ts';
 import type { McpSettings } from '../pipeline/mcp.ts';
-import { refuseCommand } from '../policy/commands.ts';
-import { head, oneLine } from '../text/plain.ts';
-import { isDistinctive, type Redactor } from '../text/redact.ts';
+import { whyCommandIsRefused } from '../policy/commands.ts';
+import { oneLine, truncateEnd } from '../text/plain.ts';
+import { isDistinctiveSecret, type Redactor } from '../text/redact.ts';
 import type { Environment } from '../workspace/git.ts';
 import type { Sandbox } from '../workspace/sandbox/sandbox.ts';
 import { type Service, startService } from '../workspace/sandbox/service.ts';
@@ -42,14 +42,15 @@ export function openMcpServers(options: McpServerOptions): McpServers {
   async function start(name: string): Promise<Health> {
     const server = (await settings()).servers[name];
     if (!server) throw new SluiceError('configuration', 'It is not under mcp.servers.');
-    const refusal = refuseCommand({ script: server.command, origin: 'configuration', nodeType: 'mcp', policy });
+    const refusal = whyCommandIsRefused({ script: server.command, origin: 'configuration', nodeType: 'mcp', policy });
     if (refusal) throw new SluiceError('refused', refusal);
     const [sandbox, { connectMcpServer: connect }] = await Promise.all([options.sandbox(), import('./connection.ts')]);
     if (server.trust === 'untrusted' && !sandbox.isolated)
       throw new SluiceError('refused', 'An untrusted server needs bubblewrap. `sluice doctor` says what is missing.');
     if (closed) throw new SluiceError('refused', 'The job has ended.');
 
-    for (const value of server.env.map((variable) => env[variable] ?? '').filter(isDistinctive)) redactor.add(value);
+    for (const value of server.env.map((variable) => env[variable] ?? '').filter(isDistinctiveSecret))
+      redactor.add(value);
     const command = { script: server.command, named: server.env, needsNetwork: server.network };
     const service = startService(sandbox, command, join(options.folder, name));
     services.set(name, service);
@@ -57,7 +58,7 @@ export function openMcpServers(options: McpServerOptions): McpServers {
   }
 
   async function drop(name: string, error: unknown): Promise<string> {
-    const fault = head(oneLine(redactor.redact(messageOf(error))), 400);
+    const fault = truncateEnd(oneLine(redactor.redact(messageOf(error))), 400);
     health.set(name, Promise.resolve({ fault }));
     await services.get(name)?.stop();
     return fault;

@@ -3,11 +3,11 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Tool } from '../agent/access.ts';
 import { checkFor } from '../agent/schema.ts';
-import { ownerOf } from '../engine/run.ts';
+import { workerOwnerId } from '../engine/run.ts';
 import { SluiceError } from '../errors.ts';
 import type { NodeContext } from '../nodes/node-type.ts';
+import { type McpServerTool, mcpArgumentsSchema, toolsForMcpRule } from '../pipeline/config/mcp.ts';
 import type { McpRule } from '../pipeline/mcp.ts';
-import { argumentsSchema, type Provider, providersOf } from '../pipeline/mcp-rules.ts';
 import type { Redactor } from '../text/redact.ts';
 import { until } from '../waiting.ts';
 import type { McpConnection } from './connection.ts';
@@ -23,7 +23,7 @@ interface Grant {
   rules: McpRule[];
 }
 
-type Chosen = Provider & { connection: McpConnection; listed: ListedMcpTool };
+type Chosen = McpServerTool & { connection: McpConnection; listed: ListedMcpTool };
 
 const MAX_ARGUMENT_BYTES = 16_000;
 
@@ -31,14 +31,14 @@ const MAX_ARGUMENT_BYTES = 16_000;
 export async function loadMcpTools(servers: McpServers, caller: Caller, { redact }: Redactor): Promise<Tool[]> {
   const settings = await servers.settings();
   const { allow, servers: configured } = settings;
-  const names = [caller.node.id, ownerOf(caller.node), caller.node.type];
+  const names = [caller.node.id, workerOwnerId(caller.node), caller.node.type];
   if (!isDeepStrictEqual(settings, caller.configuration.mcp))
     caller.note("The `mcp` settings of the base branch are used. This branch's own differ, and count once merged.");
   const leaveOut = (target: string): void => caller.leaveOut(`The MCP tool ${target}`, 'no server for it works');
 
   async function choose(rules: McpRule[]): Promise<Chosen | undefined> {
     // The rules differ only in where their list ends.
-    const [providers = []] = rules.map((rule) => providersOf(rule, configured)).sort((a, b) => b.length - a.length);
+    const [providers = []] = rules.map((rule) => toolsForMcpRule(rule, configured)).sort((a, b) => b.length - a.length);
     for (const { server, tool } of providers) {
       const health = await until(servers.reach(server), caller.signal);
       const listed = 'connection' in health && health.connection.tools.find(({ name }) => name === tool);
@@ -73,7 +73,7 @@ export async function loadMcpTools(servers: McpServers, caller: Caller, { redact
     }
     const { about, input } = describeMcpTool(chosen.listed, redact);
     const limits = grant.rules.every((rule) => rule.arguments)
-      ? ` Its arguments must fit ${grant.rules.map((rule) => JSON.stringify(argumentsSchema(rule))).join(' or ')}.`
+      ? ` Its arguments must fit ${grant.rules.map((rule) => JSON.stringify(mcpArgumentsSchema(rule))).join(' or ')}.`
       : '';
     const description = `A tool of the MCP server ${chosen.server}.${limits}\n${about}`;
     return [{ name: grant.name, description, input, run: (given) => call(grant, given as Record<string, unknown>) }];
@@ -101,7 +101,7 @@ function grantsOf(rules: McpRule[]): Grant[] {
 function admitting(rules: McpRule[], input: unknown): McpRule[] {
   if (Buffer.byteLength(JSON.stringify(input)) > MAX_ARGUMENT_BYTES)
     throw new SluiceError('refused', `Its arguments are over ${MAX_ARGUMENT_BYTES} bytes.`);
-  const problems = rules.map((rule) => checkFor(argumentsSchema(rule))(input));
+  const problems = rules.map((rule) => checkFor(mcpArgumentsSchema(rule))(input));
   if (problems.every(Boolean))
     throw new SluiceError('refused', `No rule in mcp.allow permits these arguments: ${problems.join('; or ')}.`);
   return rules.filter((_, index) => !problems[index]);

@@ -1,13 +1,13 @@
 import { askForData } from '../agent/ask.ts';
 import { readTools } from '../agent/tools.ts';
 import { DATA_RULE, prose } from '../agent/untrusted.ts';
-import { testVerdict } from '../engine/fixes.ts';
-import { skipped } from '../engine/result.ts';
+import { testResultForTree } from '../engine/fixes.ts';
+import { skippedResult } from '../engine/result.ts';
 import type { Schema } from '../pipeline/node-descriptor.ts';
-import { countTests, isTestPath, mayBeSkipped } from '../policy/weakened-tests.ts';
-import { linesOf } from '../text/lines.ts';
-import { capitalised } from '../text/plain.ts';
-import { count } from '../text/units.ts';
+import { countTests, isTestPath, testMayBeSkipped } from '../policy/weakened-tests.ts';
+import { pluralize } from '../text/format.ts';
+import { splitLines } from '../text/lines.ts';
+import { capitalize } from '../text/plain.ts';
 import { paragraphs } from './brief.ts';
 import { criteriaIn, type Judged, judgePlan } from './implementing/criteria.ts';
 import { findWorkPlan } from './implementing/work-plan.ts';
@@ -64,18 +64,18 @@ export const acceptanceChecker = defineNode<{ fail_on_unmet: boolean }>({
   async run(context) {
     const planned = findWorkPlan(context.ancestors);
     const judged = planned ? judgePlan(context, planned.plan) : await judgeLinked(context);
-    if (judged.length === 0) return skipped('No linked issue has acceptance criteria');
+    if (judged.length === 0) return skippedResult('No linked issue has acceptance criteria');
     const having = (status: Judged['status']): Judged[] => judged.filter((item) => item.status === status);
     const [unmet, open] = [having('not met').length, having('needs a person').length];
     const summary = [
-      `${having('met').length} of ${count(judged.length, 'criterion', 'criteria')} met`,
+      `${having('met').length} of ${pluralize(judged.length, 'criterion', 'criteria')} met`,
       unmet > 0 && `${unmet} not met`,
       open > 0 && `${open} for a person to check`,
     ]
       .filter(Boolean)
       .join(', ');
     const parts = (['not met', 'needs a person', 'met'] as const).map((status) => ({
-      heading: capitalised(status),
+      heading: capitalize(status),
       items: having(status).map(({ text, evidence }) => `${text} — ${evidence}`),
     }));
     return {
@@ -93,7 +93,7 @@ async function judgeLinked(context: NodeContext<unknown>): Promise<Judged[]> {
   const { model, config, workspace, tree } = context;
   const all = (await Promise.all((await context.linkedIssues()).map(criteriaIn))).flat();
   if (all.length > MAX_CRITERIA)
-    context.leaveOut(count(all.length - MAX_CRITERIA, 'criterion', 'criteria'), `only ${MAX_CRITERIA} are checked`);
+    context.leaveOut(pluralize(all.length - MAX_CRITERIA, 'criterion', 'criteria'), `only ${MAX_CRITERIA} are checked`);
   const criteria = all.slice(0, MAX_CRITERIA);
   if (!model || criteria.length === 0)
     return criteria.map((text) => ({
@@ -113,7 +113,7 @@ async function judgeLinked(context: NodeContext<unknown>): Promise<Judged[]> {
     ...(await settingsFor(context, readTools(files), 4096)),
   };
   const { criteria: opinions } = await askForData<{ criteria: Opinion[] }>(model, question, ANSWER);
-  const tests = testVerdict(context.ancestors, tree);
+  const tests = testResultForTree(context.ancestors, tree);
   return Promise.all(
     criteria.map(async (text, index): Promise<Judged> => {
       const {
@@ -123,11 +123,11 @@ async function judgeLinked(context: NodeContext<unknown>): Promise<Judged[]> {
         test_line: quote = '',
       } = opinions.find(({ criterion }) => criterion === index + 1) ?? {};
       if (met === false) return { text, status: 'not met', evidence: reason };
-      const lines = linesOf(isTestPath(path) ? await files.read(path) : undefined);
+      const lines = splitLines(isTestPath(path) ? await files.read(path) : undefined);
       const line = findQuote(lines, quote, 1, Number.POSITIVE_INFINITY);
       if (line === undefined || countTests(Buffer.from(lines[line - 1] ?? '')).cases === 0)
         return { text, status: 'needs a person', evidence: `No test shows it. ${reason}` };
-      if (mayBeSkipped(lines, line))
+      if (testMayBeSkipped(lines, line))
         return { text, status: 'needs a person', evidence: `${path}:${line} should show it, but it may be skipped` };
       if (tests.outcome !== 'passed')
         return { text, status: 'needs a person', evidence: `${path}:${line} should show it, but ${tests.detail}` };

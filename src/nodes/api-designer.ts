@@ -1,5 +1,5 @@
 import { code } from '../agent/untrusted.ts';
-import { count } from '../text/units.ts';
+import { pluralize } from '../text/format.ts';
 import { readSpec, SPEC_FORMATS, type SpecFormat } from '../toolchain/api-specs.ts';
 import { author } from './authoring/author.ts';
 import { onlyPaths } from './authoring/bounds.ts';
@@ -96,7 +96,7 @@ export const apiDesigner = defineNode<Config>({
       async check({ after }) {
         const spec = await readSpec(format, `${(await after.read(path)) ?? ''}`);
         if ('problem' in spec) return { fault: `${path} is not valid ${name}`, log: spec.problem };
-        return { evidence: `valid ${name}, ${count(spec.operations, 'operation')}`, data: spec };
+        return { evidence: `valid ${name}, ${pluralize(spec.operations, 'operation')}`, data: spec };
       },
       title: () => `Specify the API in ${path}`,
       commitType: 'docs',

@@ -1,5 +1,5 @@
-import { skipped } from '../engine/result.ts';
-import { isLocal } from '../engine/subject.ts';
+import { skippedResult } from '../engine/result.ts';
+import { isLocalSubject } from '../engine/subject.ts';
 import { whyPatchFails } from '../engine/verdict.ts';
 import { SluiceError } from '../errors.ts';
 import { DURATION_SCHEMA, parseDuration } from '../pipeline/duration.ts';
@@ -39,10 +39,11 @@ export const approvalGate = defineNode<Config>({
   async run(context) {
     const { config, workspace, tree, delivery } = context;
     const patched = tree !== workspace.headTree;
-    if (config.when === 'patch' && !patched) return skipped('Nothing to approve');
-    if (config.when === 'patch' && delivery.refusal) return skipped('Nothing to approve, as the fix cannot be pushed');
+    if (config.when === 'patch' && !patched) return skippedResult('Nothing to approve');
+    if (config.when === 'patch' && delivery.refusal)
+      return skippedResult('Nothing to approve, as the fix cannot be pushed');
     const broken = config.when === 'patch' ? whyPatchFails(context.run, tree) : undefined;
-    if (broken) return skipped(`The fix is not offered, because ${broken}`);
+    if (broken) return skippedResult(`The fix is not offered, because ${broken}`);
     if (config.approvers.length > 0 && config.approvers.length < config.required_approvals) {
       throw new SluiceError(
         'configuration',
@@ -56,7 +57,7 @@ export const approvalGate = defineNode<Config>({
     };
     const terms = {
       // A local branch has one person, who has no login.
-      ...(isLocal(context.run.subject) ? ANY_WRITER : named),
+      ...(isLocalSubject(context.run.subject) ? ANY_WRITER : named),
       expiresAfterMs: config.expires_after === undefined ? undefined : parseDuration(config.expires_after),
     };
     const reasons = [...objectionsTo(context), ...(patched ? await reasonsToAsk(context) : [])];

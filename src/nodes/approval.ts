@@ -1,10 +1,10 @@
 // Asking a person, as a gate does, and as a push does when it may not go ahead alone.
-import { standingFixes, testVerdict } from '../engine/fixes.ts';
-import { type Gate, isApproved } from '../engine/gate.ts';
-import { failed, type Outcome } from '../engine/result.ts';
-import { pushedBy } from '../engine/verdict.ts';
-import { weakenedTests } from '../policy/weakened-tests.ts';
-import { some } from '../text/units.ts';
+import { keptFixes, testResultForTree } from '../engine/fixes.ts';
+import { type Gate, isGateApproved } from '../engine/gate.ts';
+import { failedResult, type NodeOutcome } from '../engine/result.ts';
+import { findPushedCommit } from '../engine/verdict.ts';
+import { findWeakenedTests } from '../policy/weakened-tests.ts';
+import { abbreviateList } from '../text/format.ts';
 import { recentCommits } from '../workspace/history.ts';
 import { digestOf } from '../workspace/patches.ts';
 import { paragraphs } from './brief.ts';
@@ -21,18 +21,18 @@ const MAX_FIXES_IN_A_ROW = 3;
 /** Why the node's patch must not be pushed without a person, whatever the pipeline says. */
 export async function reasonsToAsk(context: NodeContext<unknown>, { requireTests = true } = {}): Promise<string[]> {
   const { workspace, tree, ancestors } = context;
-  const test = testVerdict(ancestors, tree);
+  const test = testResultForTree(ancestors, tree);
   const [weakened, commits] = await Promise.all([
-    weakenedTests(await workspace.edits(tree), workspace.files(workspace.headTree), workspace.files(tree)),
+    findWeakenedTests(await workspace.edits(tree), workspace.files(workspace.headTree), workspace.files(tree)),
     recentCommits(workspace.repository, workspace.head, MAX_FIXES_IN_A_ROW),
   ]);
-  const standing = standingFixes(ancestors);
+  const standing = keptFixes(ancestors);
   const cautious = ancestors.filter(
     ({ config, result }) => config.require_confirmation && result?.fixes?.some((fix) => standing.includes(fix)),
   );
   return [
     requireTests && test.outcome === 'untested' && `It is untested: ${test.detail}.`,
-    weakened.length > 0 && `It deletes or disables tests, or changes how they run, in ${some(weakened)}.`,
+    weakened.length > 0 && `It deletes or disables tests, or changes how they run, in ${abbreviateList(weakened)}.`,
     commits.filter(isFixCommit).length === MAX_FIXES_IN_A_ROW &&
       `Sluice has pushed ${MAX_FIXES_IN_A_ROW} fixes in a row.`,
     ancestors.some(({ feedback }) => feedback.some(({ from }) => from === context.node.id)) &&
@@ -53,18 +53,18 @@ export function digestFor({ workspace, tree, ancestors }: NodeContext<unknown>):
  * Opens the gate, or acts on the answer that it has. The digest is worked out afresh from the tree in hand, so an
  * answer for anything else opens the gate again.
  */
-export async function askPerson(context: NodeContext<unknown>, terms: Terms, reasons: string[]): Promise<Outcome> {
+export async function askPerson(context: NodeContext<unknown>, terms: Terms, reasons: string[]): Promise<NodeOutcome> {
   const { workspace, tree, node } = context;
   const digest = digestFor(context);
   const gate = node.gate?.digest === digest ? node.gate : undefined;
-  if (gate?.expired) return failed({ kind: 'refused', message: 'Expired without an answer' });
+  if (gate?.expired) return failedResult({ kind: 'refused', message: 'Expired without an answer' });
   if (gate?.rejection) {
     const { by, kind, reason } = gate.rejection;
     const verdict = `Rejected by ${by}${kind === 'unwanted' ? '' : ` as ${kind}`}${reason ? `: ${reason}` : ''}`;
     const fixers = context.ancestors
       .filter(({ role, model, result }) => model && (gate.patch ? role === 'fix' : result?.exhibit?.digest))
       .map(({ id }) => id);
-    if (kind !== 'unwanted' && pushedBy(context.run)) {
+    if (kind !== 'unwanted' && findPushedCommit(context.run)) {
       context.note('The fix is pushed already, so there is no other round. Start a new run instead.');
     } else if (kind !== 'unwanted' && fixers.length > 0) {
       const attempt = gate.patch && `The rejected patch:\n${gate.patch.preview.slice(0, 6000)}`;
@@ -72,9 +72,9 @@ export async function askPerson(context: NodeContext<unknown>, terms: Terms, rea
     } else if (kind !== 'unwanted') {
       context.note('No model made this patch, so another round would only give the same one.');
     }
-    return failed({ kind: 'refused', message: verdict });
+    return failedResult({ kind: 'refused', message: verdict });
   }
-  if (gate && isApproved(gate))
+  if (gate && isGateApproved(gate))
     return { status: 'success', summary: `Approved by ${gate.approvals.join(', ')}`, approved: digest };
   const patch = tree === workspace.headTree ? undefined : await workspace.patch(tree);
   return { status: 'waiting', gate: { ...terms, digest, patch, reasons } };

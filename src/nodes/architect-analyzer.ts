@@ -1,7 +1,7 @@
 import { code } from '../agent/untrusted.ts';
-import { failed, skipped } from '../engine/result.ts';
-import { document, inlineCode, table } from '../text/markdown.ts';
-import { count, some } from '../text/units.ts';
+import { failedResult, skippedResult } from '../engine/result.ts';
+import { abbreviateList, pluralize } from '../text/format.ts';
+import { inlineCode, joinMarkdownBlocks, markdownTable } from '../text/markdown.ts';
 import { hasReadableImports, mostImported, readImports } from '../toolchain/imports.ts';
 import {
   countLines,
@@ -69,9 +69,9 @@ export const architectAnalyzer = defineNode<Config>({
     const language = config.language_detection.toLowerCase();
     const sources = await sourceFiles(context, { target: config.target_path, ignore: config.ignore_paths });
     const paths = sources.filter((path) => language === 'auto' || languageName(path) === language);
-    if (paths.length === 0) return skipped('No source file is in scope');
+    if (paths.length === 0) return skippedResult('No source file is in scope');
     const unread = new Set(paths.filter((path) => !hasReadableImports(path)).map(languageName));
-    if (unread.size > 0) context.leaveOut(`Imports in ${some([...unread], 10)}`, 'Sluice cannot read them');
+    if (unread.size > 0) context.leaveOut(`Imports in ${abbreviateList([...unread], 10)}`, 'Sluice cannot read them');
 
     const [imports, sizes] = [await readImports(files, paths), await countLines(files, paths)];
     const modules = modulesOf(paths, {
@@ -80,7 +80,7 @@ export const architectAnalyzer = defineNode<Config>({
       imports: config.analyze_dependencies ? imports : undefined,
     });
     if (modules.length > MAX_MODULES)
-      context.leaveOut(count(modules.length - MAX_MODULES, 'module'), 'too many to list; lower max_depth');
+      context.leaveOut(pluralize(modules.length - MAX_MODULES, 'module'), 'too many to list; lower max_depth');
     const data = {
       languages: [...new Set(paths.map(languageName))].sort(),
       modules: modules.slice(0, MAX_MODULES),
@@ -99,7 +99,7 @@ export const architectAnalyzer = defineNode<Config>({
       assessments,
     } = await runEngines(context, engines, { idle: '' });
     const found = { findings, dismissed, cleared, assessments };
-    if (failure) return failed(failure, found);
+    if (failure) return failedResult(failure, found);
 
     let description: string | undefined;
     if (context.model && config.detect_patterns) {
@@ -109,7 +109,7 @@ export const architectAnalyzer = defineNode<Config>({
       if ('failure' in outcome) return { ...outcome.failure, ...found, data };
       description = outcome.made;
     }
-    const size = `${count(paths.length, 'file')} in ${count(modules.length, 'module')}`;
+    const size = `${pluralize(paths.length, 'file')} in ${pluralize(modules.length, 'module')}`;
     const log = paragraphs(description, config.output_format === 'markdown' && mapOf(data.modules, data.entry_points));
     const summary = config.detect_antipatterns ? `${countFindings(findings)} in ${size}` : `Mapped ${size}`;
     return { status: 'success', summary, ...found, data: { ...data, description }, log, essay: log !== '' };
@@ -123,8 +123,8 @@ function mapOf(modules: Module[], entries: string[] = []): string {
     String(lines ?? ''),
     uses.map(inlineCode).join(', '),
   ]);
-  return document([
-    table(['Module', 'Files:', 'Lines:', 'Imports'], rows),
+  return joinMarkdownBlocks([
+    markdownTable(['Module', 'Files:', 'Lines:', 'Imports'], rows),
     entries.length > 0 && `Entry points: ${entries.map(inlineCode).join(', ')}`,
   ]);
 }

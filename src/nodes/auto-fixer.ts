@@ -1,12 +1,12 @@
 import { overlaps } from '../agent/edits.ts';
-import { type Finding, fingerprintsOf } from '../engine/finding.ts';
-import { standingFixes } from '../engine/fixes.ts';
-import { type Fix, skipped } from '../engine/result.ts';
-import { findingsOf } from '../engine/verdict.ts';
+import { type Finding, fingerprintsOf } from '../engine/findings/finding.ts';
+import { keptFixes } from '../engine/fixes.ts';
+import { type Fix, skippedResult } from '../engine/result.ts';
+import { collectFindings } from '../engine/verdict.ts';
 import { messageOf } from '../errors.ts';
-import { isProtected } from '../policy/paths.ts';
-import { head, oneLine } from '../text/plain.ts';
-import { count } from '../text/units.ts';
+import { isProtectedPath } from '../policy/paths.ts';
+import { pluralize } from '../text/format.ts';
+import { oneLine, truncateEnd } from '../text/plain.ts';
 import { isLockfile } from '../toolchain/lockfiles.ts';
 import { type FixMode, fixWithModel } from './fixing/model-fixes.ts';
 import { splicedFiles, splicesByPath } from './fixing/splices.ts';
@@ -51,9 +51,9 @@ export const autoFixer = defineNode<Config>({
   },
   async run(context) {
     const { config, model } = context;
-    const mended = new Set(standingFixes(context.ancestors).flatMap((fix) => fix.findings));
+    const mended = new Set(keptFixes(context.ancestors).flatMap((fix) => fix.findings));
     // A leaked secret has to be revoked and an advisory needs the package manager: an edit mends neither.
-    const findings = findingsOf(context.ancestors).filter(
+    const findings = collectFindings(context.ancestors).filter(
       ({ fingerprint, secret, path, category, absentFromTree }) =>
         !absentFromTree &&
         !mended.has(fingerprint) &&
@@ -61,14 +61,14 @@ export const autoFixer = defineNode<Config>({
         !isLockfile(path) &&
         (config.fix_categories?.includes(category) ?? true),
     );
-    if (findings.length === 0) return skipped('Nothing to fix');
+    if (findings.length === 0) return skippedResult('Nothing to fix');
 
     const supplied = await suppliedFixes(context, findings);
     const rest = findings.filter((finding) => !supplied.has(finding));
-    if (!model && supplied.size === 0) return skipped('No finding comes with a fix, and no model is named');
+    if (!model && supplied.size === 0) return skippedResult('No finding comes with a fix, and no model is named');
     if (model && rest.length > MAX_MODEL_FINDINGS) {
       context.leaveOut(
-        count(rest.length - MAX_MODEL_FINDINGS, 'lesser finding'),
+        pluralize(rest.length - MAX_MODEL_FINDINGS, 'lesser finding'),
         `the model is asked to fix ${MAX_MODEL_FINDINGS}`,
       );
     }
@@ -97,7 +97,7 @@ export const autoFixer = defineNode<Config>({
     };
     return {
       status: 'success',
-      summary: `Made a fix for ${fixed} of ${count(findings.length, 'finding')}`,
+      summary: `Made a fix for ${fixed} of ${pluralize(findings.length, 'finding')}`,
       edited: draft.tree(),
       fixes,
       data,
@@ -130,7 +130,7 @@ async function suppliedFixes(context: NodeContext<Config>, findings: Finding[]):
       if (await holds(proven, (other) => other.proof === proof)) supplied.set(finding, proven);
     }
     if (!fix || supplied.has(finding)) continue;
-    const title = head(oneLine(rule ? `${rule}: ${message}` : message), 120);
+    const title = truncateEnd(oneLine(rule ? `${rule}: ${message}` : message), 120);
     const candidate: Candidate = { title, paths: [path], findings: ids, splices: [[path, fix]] };
     if (await holds(candidate, (other) => other.fix === fix)) supplied.set(finding, candidate);
   }
@@ -143,7 +143,7 @@ async function compatible(context: NodeContext<Config>, candidates: Candidate[])
   const kept: Candidate[] = [];
   const taken = splicesByPath([]);
   for (const fix of candidates) {
-    const guarded = fix.paths.filter((path) => isProtected(path, configuration.protected_paths));
+    const guarded = fix.paths.filter((path) => isProtectedPath(path, configuration.protected_paths));
     let reason = await splicedFiles(workspace.files(tree), [fix]).then(() => undefined, messageOf);
     if (fix.splices?.some(([path, splices]) => splices.some((a) => taken.get(path)?.some((b) => overlaps(a, b))))) {
       reason = 'it overlaps another fix';

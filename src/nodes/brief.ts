@@ -3,7 +3,7 @@
 import { code, prose } from '../agent/untrusted.ts';
 import { readInstructions } from '../context/instructions.ts';
 import type { NodeState } from '../engine/run.ts';
-import { head } from '../text/plain.ts';
+import { truncateEnd } from '../text/plain.ts';
 import type { NodeContext } from './node-type.ts';
 
 /** For a system prompt: the node's `instructions`, and what the default branch says of these paths. */
@@ -13,7 +13,7 @@ export async function guidanceFor({ config, trusted }: NodeContext<unknown>, pat
 }
 
 export function authorsWords({ run, description }: NodeContext<unknown>): string {
-  return prose('what the author says of the change', head(`${run.subject.title}\n\n${description}`, 4000));
+  return prose('what the author says of the change', truncateEnd(`${run.subject.title}\n\n${description}`, 4000));
 }
 
 /** What a model is told of earlier nodes: their results in short, never their transcripts. */
@@ -26,9 +26,9 @@ export function briefOf(ancestors: readonly NodeState[]): string {
     summary: result?.summary,
     findings: result?.findings
       ?.slice(0, 15)
-      .map(({ path, line, severity, message }) => `${path}:${line} ${severity}: ${head(message, 300)}`),
+      .map(({ path, line, severity, message }) => `${path}:${line} ${severity}: ${truncateEnd(message, 300)}`),
     changed: result?.fixes?.flatMap((fix) => fix.paths).slice(0, 30),
-    result: result?.data && head(JSON.stringify(result.data), 4000),
+    result: result?.data && truncateEnd(JSON.stringify(result.data), 4000),
   }));
   return code('results of earlier steps', JSON.stringify(results, null, 1));
 }

@@ -1,5 +1,5 @@
-import { matchesAny } from '../pipeline/globs.ts';
-import { some } from '../text/units.ts';
+import { matchesAnyGlob } from '../pipeline/globs.ts';
+import { abbreviateList } from '../text/format.ts';
 import type { ChangedFile } from '../workspace/change.ts';
 import type { NodeContext } from './node-type.ts';
 
@@ -20,7 +20,7 @@ export function withoutIgnored(
   files: readonly ChangedFile[],
   { patterns, reason }: { patterns: readonly string[]; reason: string },
 ): ChangedFile[] {
-  const ignored = new Set(files.map(({ path }) => path).filter((path) => matchesAny(path, patterns)));
-  if (ignored.size > 0) context.leaveOut(some([...ignored], 10), reason);
+  const ignored = new Set(files.map(({ path }) => path).filter((path) => matchesAnyGlob(path, patterns)));
+  if (ignored.size > 0) context.leaveOut(abbreviateList([...ignored], 10), reason);
   return files.filter(({ path }) => !ignored.has(path));
 }

@@ -1,6 +1,6 @@
-import { skipped } from '../engine/result.ts';
+import { skippedResult } from '../engine/result.ts';
+import { pluralize, shortCommit } from '../text/format.ts';
 import { oneLine } from '../text/plain.ts';
-import { count, shortCommit } from '../text/units.ts';
 import { checkedEdit, workOf } from './authoring/author.ts';
 import { CATEGORIES, type Entry, type Range, readEntries } from './changelog/entries.ts';
 import { addUnreleased, type Group } from './changelog/page.ts';
@@ -55,24 +55,24 @@ export const changelogWriter = defineNode<Config>({
     const page = `${(await draft.read(path)) ?? ''}`;
     const { entries, internal, start, url } = await readEntries(context.workspace, config);
     if (internal > 0)
-      context.leaveOut(count(internal, 'commit'), 'chores, tests, docs and refactorings are not listed');
+      context.leaveOut(pluralize(internal, 'commit'), 'chores, tests, docs and refactorings are not listed');
     const listed = entries.filter(({ category }) => config.categories.includes(category));
     if (listed.length < entries.length)
-      context.leaveOut(count(entries.length - listed.length, 'commit'), 'not in categories');
+      context.leaveOut(pluralize(entries.length - listed.length, 'commit'), 'not in categories');
 
     const isWritten = ({ commit, pull }: Entry): boolean =>
       page.includes(shortCommit(commit)) || (pull !== undefined && new RegExp(`#${pull}\\b`).test(page));
     // A pull request of one commit has that commit's title.
     const newest = new Map(listed.toReversed().map((entry) => [entry.text, entry]));
     const missing = listed.filter((entry) => newest.get(entry.text) === entry && !isWritten(entry));
-    if (missing.length === 0) return skipped(`${path} lacks nothing since ${start}`);
+    if (missing.length === 0) return skippedResult(`${path} lacks nothing since ${start}`);
     if (missing.length > MAX_ENTRIES)
-      context.leaveOut(count(missing.length - MAX_ENTRIES, 'older commit'), `one run adds ${MAX_ENTRIES}`);
+      context.leaveOut(pluralize(missing.length - MAX_ENTRIES, 'older commit'), `one run adds ${MAX_ENTRIES}`);
 
     const added = missing.slice(0, MAX_ENTRIES);
     await draft.write(new Map([[path, Buffer.from(addUnreleased(page, groupsOf(added, config, url), config))]]));
     const proof = {
-      evidence: `${count(added.length, 'entry', 'entries')} since ${start}`,
+      evidence: `${pluralize(added.length, 'entry', 'entries')} since ${start}`,
       data: { entries: added.length, since: start },
     };
     return checkedEdit(await workOf(context, draft.tree()), { title: `Update ${path}`, commitType: 'docs' }, proof);

@@ -1,10 +1,10 @@
 import { posix } from 'node:path';
 import { code } from '../agent/untrusted.ts';
 import { readSyntax } from '../context/syntax.ts';
-import { skipped } from '../engine/result.ts';
+import { skippedResult } from '../engine/result.ts';
 import { SluiceError } from '../errors.ts';
-import { linesOf } from '../text/lines.ts';
-import { count } from '../text/units.ts';
+import { pluralize } from '../text/format.ts';
+import { splitLines } from '../text/lines.ts';
 import { writeEssay } from './authoring/essay.ts';
 import { showFiles } from './authoring/material.ts';
 import { paragraphs, sentences } from './brief.ts';
@@ -66,14 +66,14 @@ export const codeExplainer = defineNode<Config>({
       throw new SluiceError('configuration', `The scope "${config.explain_scope}" needs a source file in target_path.`);
     const widen = isFile && config.explain_scope === 'module';
     const paths = widen ? await sourceFiles(context, { target: posix.dirname(target) }) : within;
-    if (paths.length === 0) return skipped('No source file is in scope');
+    if (paths.length === 0) return skippedResult('No source file is in scope');
 
     const outcome = await writeEssay(context, {
       system: paragraphs(
         SYSTEM,
         sentences(
           AUDIENCES[config.audience],
-          `Follow calls ${count(config.max_depth, 'level')} deep, and no further.`,
+          `Follow calls ${pluralize(config.max_depth, 'level')} deep, and no further.`,
           config.explain_why && 'Say why it is built this way, where comments, tests or structure show it.',
           config.include_examples && 'Work through one example with real values.',
           config.include_diagrams && 'Draw the flow as one small Mermaid diagram.',
@@ -87,13 +87,13 @@ export const codeExplainer = defineNode<Config>({
     });
     if ('failure' in outcome) return outcome.failure;
     const { made, proof } = outcome;
-    const summary = `Explained ${count(paths.length, 'file')}: ${proof.evidence}`;
+    const summary = `Explained ${pluralize(paths.length, 'file')}: ${proof.evidence}`;
     return { status: 'success', summary, log: made, essay: true, data: { text: made, ...proof.data } };
   },
 });
 
 async function pointAt({ workspace, tree }: NodeContext<Config>, path: string, name?: string): Promise<string> {
-  const { definitions } = await readSyntax(path, linesOf(await workspace.files(tree).read(path)));
+  const { definitions } = await readSyntax(path, splitLines(await workspace.files(tree).read(path)));
   const found = definitions.find((definition) => definition.name === name);
   if (found) return code('explain only this function', `${name}, at lines ${found.line} to ${found.end} of ${path}`);
   const cause = name ? `${path} defines no ${name}` : 'No function is named';

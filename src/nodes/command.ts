@@ -1,8 +1,8 @@
 import type { Assessment } from '../engine/assessment.ts';
 import { canLoop } from '../engine/loops.ts';
-import type { NodeResult, TestVerdict } from '../engine/result.ts';
-import { pushedBy } from '../engine/verdict.ts';
-import { count } from '../text/units.ts';
+import type { NodeResult, TreeTestResult } from '../engine/result.ts';
+import { findPushedCommit } from '../engine/verdict.ts';
+import { pluralize } from '../text/format.ts';
 import { type CommandConfig, type CommandOutcome, runCommand } from './checking/run-command.ts';
 import { flag, script, variables } from './keys.ts';
 import { defineNode } from './node-type.ts';
@@ -34,7 +34,7 @@ export const command = defineNode<CommandConfig>({
 
     const patched = await runOn(tree);
     // Once the patch is pushed, it is the pull request's own commit. On the default branch there is no pull request.
-    if (tree === workspace.headTree || pushedBy(run) || run.subject.onDefaultBranch) return patched;
+    if (tree === workspace.headTree || findPushedCommit(run) || run.subject.onDefaultBranch) return patched;
     if (patched.status === 'failed' && canLoop(run, node)) return patched;
 
     const head = await runOn(workspace.headTree);
@@ -52,7 +52,7 @@ export const command = defineNode<CommandConfig>({
     }
     if (patched.status !== 'failed') return { ...patched, assessments };
 
-    const test = async (at: string): Promise<TestVerdict & Pick<NodeResult, 'log'>> => {
+    const test = async (at: string): Promise<TreeTestResult & Pick<NodeResult, 'log'>> => {
       const { status, summary, log } = await runOn(at);
       return { tree: at, outcome: status === 'failed' ? 'failed' : 'passed', detail: summary.replace(/\.$/, ''), log };
     };
@@ -63,7 +63,7 @@ export const command = defineNode<CommandConfig>({
     if (context.config.writes) context.leaveOut(`What ${node.id} writes`, 'the patch changed after the command began');
     return {
       status: 'success',
-      summary: `${summary} after dropping ${count(remaining.dropped.length, 'fix', 'fixes')}`,
+      summary: `${summary} after dropping ${pluralize(remaining.dropped.length, 'fix', 'fixes')}`,
       data,
       assessments,
       patch: await workspace.patch(remaining.kept.tree),

@@ -2,9 +2,9 @@ import type { Tool } from '../agent/access.ts';
 import { askForData, askForText } from '../agent/ask.ts';
 import { editTools, readTools } from '../agent/tools.ts';
 import { DATA_RULE } from '../agent/untrusted.ts';
-import { failed } from '../engine/result.ts';
+import { failedResult } from '../engine/result.ts';
 import type { Schema } from '../pipeline/node-descriptor.ts';
-import { head, oneLine, tail } from '../text/plain.ts';
+import { oneLine, truncateEnd, truncateStart } from '../text/plain.ts';
 import { authorsWords, briefOf, feedbackFor, paragraphs } from './brief.ts';
 import { noEffect, text, whole } from './keys.ts';
 import { requireModel, settingsFor } from './model.ts';
@@ -73,9 +73,9 @@ export const customAgent = defineNode<Config>({
       typeof answer === 'object' && answer !== null && !Array.isArray(answer)
         ? { ...answer }
         : { [config.output_schema ? 'value' : 'text']: answer };
-    const summary = head(oneLine(typeof data.result === 'string' ? data.result : log), 160);
+    const summary = truncateEnd(oneLine(typeof data.result === 'string' ? data.result : log), 160);
     if (data.status === 'failure')
-      return failed({ kind: 'model_error', message: `The agent reports failure: ${summary}` }, { log, data });
+      return failedResult({ kind: 'model_error', message: `The agent reports failure: ${summary}` }, { log, data });
     const done = { status: 'success' as const, summary, log, data };
     return draft ? { ...done, edited: draft.tree() } : done;
   },
@@ -92,7 +92,7 @@ function commandTool(context: NodeContext<Config>, tree: () => string): Tool {
         tree: tree(),
         origin: 'model',
       });
-      return `Exit code ${exitCode}\n${tail(log, 8000)}`;
+      return `Exit code ${exitCode}\n${truncateStart(log, 8000)}`;
     },
   };
 }

@@ -1,10 +1,10 @@
 import { code } from '../agent/untrusted.ts';
 import { languageOf } from '../context/languages.ts';
-import { failed, type NodeResult, skipped } from '../engine/result.ts';
+import { failedResult, type NodeResult, skippedResult } from '../engine/result.ts';
 import { SluiceError } from '../errors.ts';
 import { isTestPath } from '../policy/weakened-tests.ts';
-import { tail } from '../text/plain.ts';
-import { count, some } from '../text/units.ts';
+import { abbreviateList, pluralize } from '../text/format.ts';
+import { truncateStart } from '../text/plain.ts';
 import { findUpdaters, UPDATE_SCOPES, type UpdatePolicy } from '../toolchain/updates/choose.ts';
 import type { Update, Updater } from '../toolchain/updates/updater.ts';
 import type { TreeDraft } from '../workspace/tree-files.ts';
@@ -72,13 +72,16 @@ export const dependencyUpdater = defineNode<Config>({
   async run(context) {
     const { config } = context;
     const updater = await pickUpdater(context);
-    if (!updater) return skipped('The root has no package.json, requirements file or Cargo.lock');
+    if (!updater) return skippedResult('The root has no package.json, requirements file or Cargo.lock');
     const policy = { scope: config.update_scope, respectRanges: config.respect_ranges, dev: config.include_dev };
     const found = await findUpdates(context, updater, policy);
     const updates = found.slice(0, config.max_updates);
-    if (updates.length === 0) return skipped('No update is in scope');
+    if (updates.length === 0) return skippedResult('No update is in scope');
     if (found.length > updates.length)
-      context.leaveOut(some(found.slice(updates.length).map(describe), 20), `max_updates is ${config.max_updates}`);
+      context.leaveOut(
+        abbreviateList(found.slice(updates.length).map(describe), 20),
+        `max_updates is ${config.max_updates}`,
+      );
 
     const candidate = config.check_breaking ? await suiteOf(context) : undefined;
     const baseline = candidate && (await runTrial(context, candidate, context.tree));
@@ -108,10 +111,10 @@ export const dependencyUpdater = defineNode<Config>({
     );
     for (const { item, evidence } of faulty) context.leaveOut(describe(item), `held back: with it, ${evidence.fault}`);
     if (untried.length > 0)
-      context.leaveOut(some(untried.map(describe), 20), 'held back: no attempt was left to clear them');
+      context.leaveOut(abbreviateList(untried.map(describe), 20), 'held back: no attempt was left to clear them');
     if (kept && 'evidence' in kept) return finish(context, kept);
     const message = `Every update is held back, because ${all.fault}. Make them by hand.`;
-    return failed({ kind: all.kind ?? 'command_failed', message }, { log: all.log });
+    return failedResult({ kind: all.kind ?? 'command_failed', message }, { log: all.log });
   },
 });
 
@@ -149,7 +152,7 @@ async function tryUpdates(
 }
 
 function titleOf(updates: Update[]): string {
-  return `Update ${updates.length === 1 ? updates.map(describe).join() : count(updates.length, 'dependency', 'dependencies')}`;
+  return `Update ${updates.length === 1 ? updates.map(describe).join() : pluralize(updates.length, 'dependency', 'dependencies')}`;
 }
 
 const dataOf = (updates: Update[]): Record<string, unknown> => ({
@@ -160,7 +163,7 @@ async function finish(
   context: NodeContext<Config>,
   { updates, draft, evidence }: Attempt & { draft: TreeDraft; evidence: string },
 ): Promise<Edited> {
-  if (updates.length > 1) context.note(`Updated ${some(updates.map(describe), 50)}.`);
+  if (updates.length > 1) context.note(`Updated ${abbreviateList(updates.map(describe), 50)}.`);
   const work = await workOf(context, draft.tree());
   return checkedEdit(work, { title: titleOf(updates), commitType: 'build' }, { evidence, data: dataOf(updates) });
 }
@@ -175,7 +178,7 @@ function migrate(
     system: SYSTEM,
     material: paragraphs(
       code('the updates', updates.map(describe).join('\n')),
-      code('the failure', paragraphs(fault, tail(log, 6000))),
+      code('the failure', paragraphs(fault, truncateStart(log, 6000))),
     ),
     bounds: {
       allows: (path) => Boolean(languageOf(path)) && !isTestPath(path),

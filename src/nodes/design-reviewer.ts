@@ -1,7 +1,7 @@
 import { askForData } from '../agent/ask.ts';
 import { readTools } from '../agent/tools.ts';
 import { code, DATA_RULE } from '../agent/untrusted.ts';
-import { skipped } from '../engine/result.ts';
+import { skippedResult } from '../engine/result.ts';
 import type { Schema } from '../pipeline/node-descriptor.ts';
 import { paragraphs } from './brief.ts';
 import { requireWorkPlan } from './implementing/work-plan.ts';
@@ -43,7 +43,7 @@ export const designReviewer = defineNode<{ aspect: keyof typeof ASPECTS }>({
   async run(context) {
     const { config } = context;
     const { planner, plan } = requireWorkPlan(context);
-    if (plan.tier === 0 && plan.risks.length === 0) return skipped('A plan of tier 0 needs no design review');
+    if (plan.tier === 0 && plan.risks.length === 0) return skippedResult('A plan of tier 0 needs no design review');
     const question = {
       system: paragraphs(REVIEWER, ASPECTS[config.aspect], config.instructions),
       prompt: code('the plan', JSON.stringify(plan, null, 1)),

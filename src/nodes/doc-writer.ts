@@ -1,6 +1,6 @@
 import { posix } from 'node:path';
-import { skipped } from '../engine/result.ts';
-import { some } from '../text/units.ts';
+import { skippedResult } from '../engine/result.ts';
+import { abbreviateList } from '../text/format.ts';
 import { author, type Work } from './authoring/author.ts';
 import { onlyPaths } from './authoring/bounds.ts';
 import { checkLinks, readMarkdown } from './authoring/links.ts';
@@ -77,7 +77,7 @@ export const docWriter = defineNode<Config>({
       .map((type) => ({ type, path: posix.join(home, type === 'readme' ? 'README.md' : `docs/${type}.md`) }))
       .filter(({ path }) => config.update_mode !== 'create-only' || !existing(path))
       .map(({ type, path }) => ({ path: existing(path) ?? path, purpose: PURPOSES.get(type) ?? type }));
-    if (pages.length === 0) return skipped('Every page exists already');
+    if (pages.length === 0) return skippedResult('Every page exists already');
 
     const paths = pages.map(({ path }) => path);
     return author(context, {
@@ -100,7 +100,7 @@ export const docWriter = defineNode<Config>({
       ),
       bounds: onlyPaths(paths),
       check: (work) => checkPages(work, config),
-      title: (work) => `Update ${some(work.paths)}`,
+      title: (work) => `Update ${abbreviateList(work.paths)}`,
       commitType: 'docs',
       mayDecline: paths.every(existing),
     });
@@ -115,7 +115,7 @@ async function checkPages({ change, before, after }: Work, config: Config): Prom
     const { headings } = await readMarkdown(text);
     const lost = (await readMarkdown(old)).headings.filter((heading) => !headings.includes(heading));
     if (config.update_mode === 'merge' && lost.length > 0)
-      return { fault: `${path} has lost the headings ${some(lost, 10)}` };
+      return { fault: `${path} has lost the headings ${abbreviateList(lost, 10)}` };
     documents.push({ path, text });
   }
   return config.link_validation ? checkLinks(after, documents) : { evidence: 'links not checked' };

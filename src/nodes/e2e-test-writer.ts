@@ -1,6 +1,6 @@
-import { skipped } from '../engine/result.ts';
+import { skippedResult } from '../engine/result.ts';
 import { SluiceError } from '../errors.ts';
-import { some } from '../text/units.ts';
+import { abbreviateList } from '../text/format.ts';
 import { BROWSER_FRAMEWORKS, type BrowserSettings, findBrowserRunner } from '../toolchain/browser-tests.ts';
 import { toolFailure } from '../toolchain/shell.ts';
 import { author } from './authoring/author.ts';
@@ -57,7 +57,7 @@ export const e2eTestWriter = defineNode<Config>({
     const { config } = context;
     requireModel(context);
     const runner = await findBrowserRunner(context.workspace.files(context.tree), config);
-    if (!runner) return skipped('The repository uses no Playwright, Cypress or Selenium');
+    if (!runner) return skippedResult('The repository uses no Playwright, Cypress or Selenium');
     const { name, probe } = runner;
     const commandFor = config.test_command ? () => `${config.test_command}` : runner.commandFor;
     if (!commandFor)
@@ -97,7 +97,7 @@ export const e2eTestWriter = defineNode<Config>({
         const suite = suiteFrom(commandFor(work.paths), { BASE_URL: config.base_url });
         return checkNewTests(context, work, { suite });
       },
-      title: ({ paths }) => `Add end-to-end tests in ${some(paths, 2)}`,
+      title: ({ paths }) => `Add end-to-end tests in ${abbreviateList(paths, 2)}`,
       commitType: 'test',
       mayDecline: true,
     });

@@ -1,19 +1,19 @@
 import { applySplices, overlaps } from '../agent/edits.ts';
-import { mergeDuplicates, sayTheSame } from '../engine/duplicates.ts';
-import { dismissalOf, type EarlierFinding } from '../engine/earlier.ts';
+import { areSimilarMessages, mergeDuplicateFindings } from '../engine/findings/duplicates.ts';
 import {
   bySeverity,
+  computeFingerprint,
   type Finding,
-  fingerprint,
   fingerprintsOf,
-  type Observation,
+  type RawFinding,
   type Splice,
   type Suggestion,
-} from '../engine/finding.ts';
-import { SEVERITIES } from '../pipeline/configuration.ts';
-import { linesOf } from '../text/lines.ts';
-import { head } from '../text/plain.ts';
-import { count } from '../text/units.ts';
+} from '../engine/findings/finding.ts';
+import { findDismissal, type PreviousFinding } from '../engine/findings/previous.ts';
+import { SEVERITIES } from '../pipeline/config/configuration.ts';
+import { pluralize } from '../text/format.ts';
+import { splitLines } from '../text/lines.ts';
+import { truncateEnd } from '../text/plain.ts';
 import { isShown, oldLine } from '../workspace/change.ts';
 import type { NodeContext } from './node-type.ts';
 
@@ -26,7 +26,7 @@ export const MAX_FINDINGS = 2000;
  */
 export async function sift(
   context: NodeContext<unknown>,
-  observations: readonly Observation[],
+  observations: readonly RawFinding[],
 ): Promise<{ standing: Finding[]; dismissed: Finding[] }> {
   const { workspace, tree } = context;
   const sorted = [...observations].sort(bySeverity);
@@ -34,7 +34,7 @@ export async function sift(
     context.leaveOut(`The ${sorted.length - MAX_FINDINGS} least severe findings`, `a node keeps ${MAX_FINDINGS}`);
   }
   const patched = tree === workspace.headTree ? [] : (await workspace.edits(tree)).files;
-  const byPath = new Map<string, Observation[]>();
+  const byPath = new Map<string, RawFinding[]>();
   for (const item of sorted.slice(0, MAX_FINDINGS)) byPath.set(item.path, [...(byPath.get(item.path) ?? []), item]);
 
   const changed = new Map((await workspace.change(workspace.headTree)).files.map((file) => [file.path, file]));
@@ -45,7 +45,7 @@ export async function sift(
       .read(path)
       .catch(() => undefined);
     const edit = patched.find((file) => file.path === path);
-    const lines = linesOf(content);
+    const lines = splitLines(content);
     const file = changed.get(path);
     const shown = ({ line, endLine }: { line: number; endLine: number }): boolean =>
       file !== undefined && isShown(file, line, endLine) && (edit !== undefined || endLine <= lines.length);
@@ -60,27 +60,28 @@ export async function sift(
       });
     }
   }
-  const merged = mergeDuplicates(findings);
-  const isDismissed = (finding: Finding): boolean => Boolean(dismissalOf(context.run.earlier, fingerprintsOf(finding)));
+  const merged = mergeDuplicateFindings(findings);
+  const isDismissed = (finding: Finding): boolean =>
+    Boolean(findDismissal(context.run.earlier, fingerprintsOf(finding)));
   return {
     standing: merged.filter((finding) => !isDismissed(finding)),
     dismissed: merged.filter(isDismissed).map((finding) => ({ ...finding, fix: undefined, suggestion: undefined })),
   };
 }
 
-export function fingerprintAt(observation: Observation, lines: string[], at: number): string {
+export function fingerprintAt(observation: RawFinding, lines: string[], at: number): string {
   const code = lines[at - 1]?.trim() ?? '';
   const occurrence = lines.slice(0, Math.max(0, at - 1)).filter((line) => line.trim() === code).length;
   // A rule can object to two things on one line, and only its message tells them apart. Numbers in it may be lines.
   const detail = observation.rule ? observation.message.replace(/\d+/g, '') : '';
-  return fingerprint(observation, code + detail, occurrence);
+  return computeFingerprint(observation, code + detail, occurrence);
 }
 
 /** Asked again, a model may pick another category or the next line. If it says the same, it is the same finding. */
 function identityOf(
-  observation: Observation,
+  observation: RawFinding,
   lines: string[],
-  { earlier, unclaimed }: Record<'earlier' | 'unclaimed', readonly EarlierFinding[]>,
+  { earlier, unclaimed }: Record<'earlier' | 'unclaimed', readonly PreviousFinding[]>,
 ): string {
   const own = fingerprintAt(observation, lines, observation.line);
   if (observation.rule || earlier.some((item) => item.fingerprint === own)) return own;
@@ -88,13 +89,13 @@ function identityOf(
     ({ fingerprint: id, category, rule, open }) =>
       !rule &&
       open?.path === observation.path &&
-      sayTheSame(open.message, observation.message) &&
+      areSimilarMessages(open.message, observation.message) &&
       [0, -1, 1, -2, 2].some((by) => fingerprintAt({ ...observation, category }, lines, observation.line + by) === id),
   );
   return before?.fingerprint ?? own;
 }
 
-function merge(observations: Observation[], lines: string[], earlier: readonly EarlierFinding[]): Finding[] {
+function merge(observations: RawFinding[], lines: string[], earlier: readonly PreviousFinding[]): Finding[] {
   const merged = new Map<string, Finding>();
   const claimed = new Set(observations.map((observation) => fingerprintAt(observation, lines, observation.line)));
   let unclaimed = earlier.filter((item) => !claimed.has(item.fingerprint));
@@ -105,10 +106,10 @@ function merge(observations: Observation[], lines: string[], earlier: readonly E
     const key = `${id} ${observation.source}`;
     const twin = merged.get(key);
     if (!twin) {
-      merged.set(key, { ...observation, message: head(observation.message, 2000), fingerprint: id });
-    } else if (!twin.rule && !sayTheSame(twin.message, observation.message)) {
+      merged.set(key, { ...observation, message: truncateEnd(observation.message, 2000), fingerprint: id });
+    } else if (!twin.rule && !areSimilarMessages(twin.message, observation.message)) {
       // Two faults of one kind on one line share a fingerprint, and so a comment.
-      twin.message = head(`${twin.message} ${observation.message}`, 2000);
+      twin.message = truncateEnd(`${twin.message} ${observation.message}`, 2000);
     } else if (twin.fix && observation.fix?.every((splice) => !twin.fix?.some((other) => overlaps(splice, other)))) {
       twin.fix = [...twin.fix, ...observation.fix];
     }
@@ -119,12 +120,12 @@ function merge(observations: Observation[], lines: string[], earlier: readonly E
 function suggest(content: Buffer, fix: Splice[]): Suggestion | undefined {
   let after: string[];
   try {
-    after = linesOf(applySplices(content, fix));
+    after = splitLines(applySplices(content, fix));
   } catch {
     // The fixer meets the same fault, and reports it.
     return undefined;
   }
-  const before = linesOf(content);
+  const before = splitLines(content);
   let start = 0;
   let end = 0;
   // A suggestion replaces at least one line, so a pure insertion takes a neighbour along.
@@ -144,5 +145,5 @@ export function countFindings(findings: readonly Finding[]): string {
   if (parts.length === 0) return 'No findings';
   return parts.length === 1
     ? `${parts[0]} ${findings.length === 1 ? 'finding' : 'findings'}`
-    : `${count(findings.length, 'finding')} (${parts.join(', ')})`;
+    : `${pluralize(findings.length, 'finding')} (${parts.join(', ')})`;
 }

@@ -1,6 +1,6 @@
 import { stripVTControlCharacters } from 'node:util';
-import { skipped } from '../engine/result.ts';
-import { count, some } from '../text/units.ts';
+import { skippedResult } from '../engine/result.ts';
+import { abbreviateList, pluralize } from '../text/format.ts';
 import { type Formatter, findFormatters, runsFormatter } from '../toolchain/formatters.ts';
 import type { ChangedFile } from '../workspace/change.ts';
 import type { CommandResult } from '../workspace/command.ts';
@@ -41,9 +41,9 @@ export const lintFixer = defineNode<Config>({
   async run(context) {
     const { config, tree } = context;
     const changed = await changedTextFiles(context, config.ignore_paths);
-    if (changed.length === 0) return skipped('No changed file to format');
+    if (changed.length === 0) return skippedResult('No changed file to format');
     const found = await formattersFor(context, changed);
-    if (found.length === 0) return skipped('No formatter is configured for the changed files');
+    if (found.length === 0) return skippedResult('No formatter is configured for the changed files');
 
     const first = await formatTree(context, tree, found);
     for (const [{ name, configured }, { command, result }] of first.failures) {
@@ -52,7 +52,7 @@ export const lintFixer = defineNode<Config>({
       context.leaveOut(name, missing ? NOT_INSTALLED : `it exited with code ${result.exitCode}${causeOf(result)}`);
     }
     const working = found.filter((formatter) => !first.failures.has(formatter));
-    if (working.length === 0) return skipped('No formatter could run');
+    if (working.length === 0) return skippedResult('No formatter could run');
 
     const formatters: Formatter[] = [];
     for (const formatter of working) {
@@ -70,14 +70,14 @@ export const lintFixer = defineNode<Config>({
     const tools = config.command ? '' : ` with ${formatters.map(({ name }) => name).join(', ')}`;
     const done = { status: 'success' as const, data: { files: formatted } };
     if (formatted.length === 0) return { ...done, summary: `Nothing to format${tools}` };
-    if (config.fix_mode === 'report-only') return { ...done, summary: `Would format ${some(formatted)}` };
+    if (config.fix_mode === 'report-only') return { ...done, summary: `Would format ${abbreviateList(formatted)}` };
     const fixed = await findingsFixed(context, edited, formatted);
     const fixes = formatted.map((path) => ({
       title: 'Format',
       paths: [path],
       findings: fixed.filter((finding) => finding.path === path).map(({ fingerprint }) => fingerprint),
     }));
-    return { ...done, summary: `Formatted ${count(formatted.length, 'file')}${tools}`, edited, fixes };
+    return { ...done, summary: `Formatted ${pluralize(formatted.length, 'file')}${tools}`, edited, fixes };
   },
 });
 

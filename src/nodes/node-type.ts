@@ -1,7 +1,7 @@
 import type { ModelAccess, Tool } from '../agent/access.ts';
-import type { Fix, NodeResult, Outcome, Progress } from '../engine/result.ts';
+import type { Fix, NodeOutcome, NodeProgress, NodeResult } from '../engine/result.ts';
 import type { NodeState, Run } from '../engine/run.ts';
-import type { Configuration, ProjectSettings } from '../pipeline/configuration.ts';
+import type { Configuration, ProjectSettings } from '../pipeline/config/configuration.ts';
 import type { CommonConfig, NodeConfig, NodeDescriptor } from '../pipeline/node-descriptor.ts';
 import type { Project } from '../toolchain/projects/project.ts';
 import type { FoundSecret } from '../toolchain/secrets.ts';
@@ -106,7 +106,7 @@ export interface NodeContext<Config = NodeConfig> {
   /** Evaluates a condition as the node's own `condition` would be. Throws for an unknown name. */
   holds(expression: string): Promise<boolean>;
   /** Shows how far the node has come. With `save`, a later job goes on from there. */
-  progress(progress: Progress, options: { save: boolean }): Promise<void>;
+  progress(progress: NodeProgress, options: { save: boolean }): Promise<void>;
   /** The texts of the issues that the pull request closes, as untrusted as its own. */
   linkedIssues(): Promise<string[]>;
   /** These reach the report whatever becomes of the node. */
@@ -124,7 +124,7 @@ export interface Edited extends Omit<NodeResult, 'fixes'> {
 export interface NodeType<Config = NodeConfig> extends NodeDescriptor<Config> {
   /** Whether its model reads the whole repository, so that its estimate goes by that and not by the change. */
   readsEverything?(config: Config): boolean;
-  run(context: NodeContext<Config>): Promise<Outcome | Edited>;
+  run(context: NodeContext<Config>): Promise<NodeOutcome | Edited>;
 }
 
 /** For the catalogue. Validation against `keys` is what makes a node's config a `Config`. */

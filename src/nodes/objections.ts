@@ -1,6 +1,6 @@
 // Reviewers that run side by side object; the node that joins them acts, so that one round answers them all.
-import type { Outcome } from '../engine/result.ts';
-import { nodeOf } from '../engine/run.ts';
+import type { NodeOutcome } from '../engine/result.ts';
+import { getNode } from '../engine/run.ts';
 import { paragraphs } from './brief.ts';
 import type { NodeContext } from './node-type.ts';
 
@@ -14,10 +14,10 @@ export function objectionsTo({ ancestors }: NodeContext<unknown>): string[] {
 }
 
 /** Hands the work back to whoever is objected to, unless they have had their rounds. */
-export function sendBack(context: NodeContext<unknown>): Outcome | undefined {
+export function sendBack(context: NodeContext<unknown>): NodeOutcome | undefined {
   const { run, ancestors, node } = context;
   const to = [...new Set(ancestors.flatMap(({ result }) => result?.objection?.to ?? []))];
-  const authors = to.map((id) => nodeOf(run, id));
+  const authors = to.map((id) => getNode(run, id));
   if (node.gate || !authors.some(({ feedback }) => feedback.length < MAX_ROUNDS)) return undefined;
   const objections = ancestors.map(({ id, result }) => result?.objection && `${id}: ${result.objection.text}`);
   const earlier = authors.map(({ result }) => `What was objected to:\n${JSON.stringify(result?.data)}`);

@@ -1,5 +1,5 @@
-import { failed } from '../engine/result.ts';
-import { findingsOf } from '../engine/verdict.ts';
+import { failedResult } from '../engine/result.ts';
+import { collectFindings } from '../engine/verdict.ts';
 import { fields, list } from '../toolchain/reports/json.ts';
 import { choice, flag, noEffect, text } from './keys.ts';
 import { defineNode, type NodeContext } from './node-type.ts';
@@ -56,14 +56,14 @@ export const orchestrator = defineNode<Config>({
       halted: Boolean(reason),
       nodes: context.config.collect_results ? Object.fromEntries(results) : undefined,
     };
-    if (reason) return failed({ kind: 'refused', message: `Halted, because ${reason}` }, { data });
+    if (reason) return failedResult({ kind: 'refused', message: `Halted, because ${reason}` }, { data });
     return { status: 'success', summary: 'No rule halts the pipeline', data };
   },
 });
 
 async function reasonToHalt({ config, ancestors, holds }: NodeContext<Config>): Promise<string | undefined> {
   if (!config.conditions) {
-    const critical = findingsOf(ancestors).find(({ severity }) => severity === 'critical');
+    const critical = collectFindings(ancestors).find(({ severity }) => severity === 'critical');
     return critical && config.strategy !== 'fan-out' ? `of a critical finding in ${critical.path}` : undefined;
   }
   for (const rule of config.conditions) {

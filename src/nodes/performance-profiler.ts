@@ -1,6 +1,6 @@
 import { code } from '../agent/untrusted.ts';
-import { skipped } from '../engine/result.ts';
-import { tail } from '../text/plain.ts';
+import { skippedResult } from '../engine/result.ts';
+import { truncateStart } from '../text/plain.ts';
 import { mostImported, readImports } from '../toolchain/imports.ts';
 import { toolFailure } from '../toolchain/shell.ts';
 import { findBenchmarkCommand } from '../toolchain/test-command.ts';
@@ -56,7 +56,7 @@ export const performanceProfiler = defineNode<Config>({
     const sources = await sourceFiles(context, { target });
     const only = scope === 'hot_paths' ? await hotFiles(context, new Set(sources)) : sources;
     if (scope === 'hot_paths' && only.length === 0)
-      return skipped('No file in scope is imported by JavaScript, TypeScript or Python');
+      return skippedResult('No file in scope is imported by JavaScript, TypeScript or Python');
     const benchmarks = config.include_benchmarks ? await runBenchmarks(context) : undefined;
 
     const focus = paragraphs(
@@ -86,6 +86,6 @@ async function runBenchmarks(context: NodeContext<Config>): Promise<string | und
     return undefined;
   }
   const result = await context.withFolder((folder) => folder.run({ script }));
-  if (result.exitCode === 0) return tail(result.log, 6000);
+  if (result.exitCode === 0) return truncateStart(result.log, 6000);
   throw toolFailure(script, result, { next: 'Mend it, or switch include_benchmarks off.' });
 }

@@ -1,11 +1,11 @@
 import { askForData } from '../agent/ask.ts';
 import { readTools } from '../agent/tools.ts';
 import { code, DATA_RULE, prose } from '../agent/untrusted.ts';
-import { failed, type NodeResult } from '../engine/result.ts';
+import { failedResult, type NodeResult } from '../engine/result.ts';
 import { SluiceError } from '../errors.ts';
 import type { Schema } from '../pipeline/node-descriptor.ts';
-import { head } from '../text/plain.ts';
-import { count } from '../text/units.ts';
+import { pluralize } from '../text/format.ts';
+import { truncateEnd } from '../text/plain.ts';
 import { feedbackFor, guidanceFor, paragraphs } from './brief.ts';
 import { exhibitOf } from './implementing/exhibit.ts';
 import { faultsOf, inOrder, MAX_TASKS, WORK_PLAN, type WorkPlan } from './implementing/work-plan.ts';
@@ -70,7 +70,7 @@ export const planner = defineNode<{ request?: string }>({
       await guidanceFor(context, []),
     );
     const known = paragraphs(
-      code('files', head((await files.list()).join('\n'), 12_000)),
+      code('files', truncateEnd((await files.list()).join('\n'), 12_000)),
       prose('the request', request),
       feedbackFor(context.node),
     );
@@ -98,19 +98,19 @@ export const planner = defineNode<{ request?: string }>({
         answer.split ?? [],
       );
     if (faultsIn(answer).length > 0)
-      return failed({
+      return failedResult({
         kind: 'model_error',
         message: `The plan is refused. ${faultsIn(answer).join(' ')} Change the request, or name a more capable model.`,
       });
 
     const plan = { ...answer.plan, tasks: inOrder(answer.plan.tasks) };
-    const summary = `${count(plan.tasks.length, 'task')} for ${count(plan.criteria.length, 'criterion', 'criteria')}, tier ${plan.tier}`;
+    const summary = `${pluralize(plan.tasks.length, 'task')} for ${pluralize(plan.criteria.length, 'criterion', 'criteria')}, tier ${plan.tier}`;
     return { status: 'success', summary, data: plan, exhibit: await exhibitOf(context, plan) };
   },
 });
 
 function handBack(message: string, heading: string, items: string[]): NodeResult {
-  return failed(
+  return failedResult(
     { kind: 'refused', message },
     { data: { [heading.toLowerCase()]: items }, exhibit: { digest: '', title: message, parts: [{ heading, items }] } },
   );

@@ -1,11 +1,11 @@
-import { standingFixes, testVerdict } from '../engine/fixes.ts';
-import { type NodeResult, type Outcome, skipped } from '../engine/result.ts';
-import { nodesOf } from '../engine/run.ts';
-import { isLocal } from '../engine/subject.ts';
+import { keptFixes, testResultForTree } from '../engine/fixes.ts';
+import { type NodeOutcome, type NodeResult, skippedResult } from '../engine/result.ts';
+import { listNodes } from '../engine/run.ts';
+import { isLocalSubject } from '../engine/subject.ts';
 import { whyPatchFails } from '../engine/verdict.ts';
 import { messageOf, SluiceError } from '../errors.ts';
-import { inlineCode, quote } from '../text/markdown.ts';
-import { shortCommit } from '../text/units.ts';
+import { shortCommit } from '../text/format.ts';
+import { escapeAndTruncate, inlineCode } from '../text/markdown.ts';
 import { ANY_WRITER, askPerson, digestFor, reasonsToAsk } from './approval.ts';
 import { commitMessage } from './fixing/commit-message.ts';
 import { offerOf } from './fixing/offer.ts';
@@ -51,20 +51,23 @@ export const prCreator = defineNode<Config>({
     link_issues: flag(true, 'In a new pull request, link the issue or pull request that the run is about.'),
   },
   async run(context) {
-    const outcome = context.tree === context.workspace.headTree ? skipped('Nothing to push') : await deliver(context);
+    const outcome =
+      context.tree === context.workspace.headTree ? skippedResult('Nothing to push') : await deliver(context);
     if (!proposes(context) && (outcome.status === 'success' || outcome.status === 'skipped'))
       await annotate(context, outcome);
     return outcome;
   },
 });
 
-async function deliver(context: NodeContext<Config>): Promise<Outcome> {
+async function deliver(context: NodeContext<Config>): Promise<NodeOutcome> {
   const { config, ancestors, workspace, tree, delivery } = context;
-  const anywhere = testVerdict(nodesOf(context.run), tree);
+  const anywhere = testResultForTree(listNodes(context.run), tree);
   const broken = anywhere.outcome === 'failed' ? anywhere.detail : whyPatchFails(context.run, tree);
   if (broken) throw new SluiceError('refused', `The patch is not pushed, because ${broken}.`);
   if (delivery.refusal) {
-    return skipped(`Not pushed: ${delivery.refusal}`, { offer: await offerOf(workspace, tree, delivery.refusal) });
+    return skippedResult(`Not pushed: ${delivery.refusal}`, {
+      offer: await offerOf(workspace, tree, delivery.refusal),
+    });
   }
 
   const digest = digestFor(context);
@@ -87,8 +90,8 @@ async function deliver(context: NodeContext<Config>): Promise<Outcome> {
   }
 
   const patch = await workspace.patch(tree);
-  const fixes = standingFixes(ancestors);
-  const test = testVerdict(ancestors, tree);
+  const fixes = keptFixes(ancestors);
+  const test = testResultForTree(ancestors, tree);
   const chosen = ancestors
     .map((node) => node.config.commit_message_prefix)
     .findLast((prefix) => typeof prefix === 'string');
@@ -117,7 +120,7 @@ async function deliver(context: NodeContext<Config>): Promise<Outcome> {
 }
 
 function proposes({ config, run }: NodeContext<Config>): boolean {
-  return !isLocal(run.subject) && (config.action !== 'update' || run.subject.pull === undefined);
+  return !isLocalSubject(run.subject) && (config.action !== 'update' || run.subject.pull === undefined);
 }
 
 /** The commit is what matters, so a failure here is only noted. */
@@ -125,7 +128,7 @@ async function annotate(context: NodeContext<Config>, result: NodeResult): Promi
   const { config, delivery, node } = context;
   if (config.labels.length === 0 && !config.include_summary) return;
   if (!delivery.annotate) return context.leaveOut('Labels and the summary', 'there is no pull request');
-  const section = `${summaryOf(context)}\n- ${inlineCode(node.id)}: ${quote(result.summary)}`;
+  const section = `${summaryOf(context)}\n- ${inlineCode(node.id)}: ${escapeAndTruncate(result.summary)}`;
   await delivery
     .annotate({ labels: config.labels, section: config.include_summary ? section : undefined })
     .catch((error: unknown) => context.leaveOut('Labels and the summary', messageOf(error)));

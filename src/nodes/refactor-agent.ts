@@ -1,11 +1,11 @@
 import { posix } from 'node:path';
 import { breaksCallers } from '../context/exports.ts';
 import { languageOf } from '../context/languages.ts';
-import { skipped } from '../engine/result.ts';
+import { skippedResult } from '../engine/result.ts';
 import { isTestPath } from '../policy/weakened-tests.ts';
-import { linesOf } from '../text/lines.ts';
-import { head } from '../text/plain.ts';
-import { some } from '../text/units.ts';
+import { abbreviateList } from '../text/format.ts';
+import { splitLines } from '../text/lines.ts';
+import { truncateEnd } from '../text/plain.ts';
 import { exportPatch } from '../workspace/patches.ts';
 import { author, type Work } from './authoring/author.ts';
 import { listPaths, showFiles } from './authoring/material.ts';
@@ -57,7 +57,7 @@ export const refactorAgent = defineNode<Config>({
     const { config } = context;
     requireModel(context);
     const paths = await filesInScope(context);
-    if (paths.length === 0) return skipped('No source file is in scope: name one in target_path');
+    if (paths.length === 0) return skippedResult('No source file is in scope: name one in target_path');
     const suite = await suiteOf(context);
     const baseline = suite && (await runTrial(context, suite, context.tree));
     const refusal = baseline && refuseBaseline(baseline);
@@ -89,13 +89,13 @@ export const refactorAgent = defineNode<Config>({
         const trial = await runTrial(context, suite, work.tree);
         return trial.outcome === 'passed' ? { evidence: trial.detail } : faultOf(trial);
       },
-      title: (work) => `Restructure ${some(work.paths, 2)}`,
+      title: (work) => `Restructure ${abbreviateList(work.paths, 2)}`,
       commitType: 'refactor',
       mayDecline: true,
     });
     if (!config.dry_run || !('edited' in result)) return result;
     const diff = await exportPatch(context.workspace.repository, context.tree, result.edited);
-    const log = paragraphs(result.log, head(diff.toString(), 16_000));
+    const log = paragraphs(result.log, truncateEnd(diff.toString(), 16_000));
     return { status: 'success', summary: `Dry run. ${result.summary}`, data: result.data, log, essay: true };
   },
 });
@@ -113,7 +113,7 @@ async function overreach({ change, before, after }: Work, config: Config): Promi
     if (hunks.length > config.max_changes_per_file)
       return { fault: `${path} is changed in ${hunks.length} places, and the limit is ${config.max_changes_per_file}` };
     if (!config.preserve_public_api || isTestPath(path)) continue;
-    const [old, now] = [linesOf(await before.read(previousPath)), linesOf(await after.read(previousPath))];
+    const [old, now] = [splitLines(await before.read(previousPath)), splitLines(await after.read(previousPath))];
     if (breaksCallers(previousPath, old, now))
       return { fault: `an exported name of ${previousPath} is gone, or takes other arguments` };
   }

@@ -1,5 +1,5 @@
 import type { Depth } from '../context/rating.ts';
-import { SEVERITIES, type Severity } from '../pipeline/configuration.ts';
+import { SEVERITIES, type Severity } from '../pipeline/config/configuration.ts';
 import { withoutIgnored } from './changed-files.ts';
 import { choice, flag, noEffect, texts, whole } from './keys.ts';
 import { defineNode } from './node-type.ts';

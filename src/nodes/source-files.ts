@@ -3,8 +3,8 @@ import { posix } from 'node:path';
 import { familyOf, languageOf } from '../context/languages.ts';
 import { roleOf } from '../context/roles.ts';
 import { SluiceError } from '../errors.ts';
-import { matchesAny } from '../pipeline/globs.ts';
-import { some } from '../text/units.ts';
+import { matchesAnyGlob } from '../pipeline/globs.ts';
+import { abbreviateList } from '../text/format.ts';
 import type { NodeContext } from './node-type.ts';
 
 interface Wanted {
@@ -26,7 +26,7 @@ export function fromRoot(path = ''): string {
 /** A file or a folder is named from the root. A glob follows the usual rule. */
 export function isUnder(path: string, target: string | undefined): boolean {
   const root = fromRoot(target);
-  return root === '' || matchesAny(path, [root.includes('*') ? root : `/${root}`]);
+  return root === '' || matchesAnyGlob(path, [root.includes('*') ? root : `/${root}`]);
 }
 
 /** The scope `directory` is its target and nothing else. */
@@ -50,12 +50,13 @@ export async function sourceFiles(context: NodeContext<unknown>, wanted: Wanted 
       roleOf(path) === 'source' &&
       !NOT_OURS.test(path) &&
       (!changed || changed.has(path)) &&
-      !matchesAny(path, ignore),
+      !matchesAnyGlob(path, ignore),
   );
 }
 
 /** The first `most` files. The others are named as left out. */
 export function firstFew(context: NodeContext<unknown>, paths: readonly string[], most: number): string[] {
-  if (paths.length > most) context.leaveOut(some(paths.slice(most), 10), `one run takes on ${most}; run it again`);
+  if (paths.length > most)
+    context.leaveOut(abbreviateList(paths.slice(most), 10), `one run takes on ${most}; run it again`);
   return paths.slice(0, most);
 }

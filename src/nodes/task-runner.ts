@@ -1,5 +1,5 @@
-import { failed } from '../engine/result.ts';
-import { count } from '../text/units.ts';
+import { failedResult } from '../engine/result.ts';
+import { pluralize } from '../text/format.ts';
 import { ANY_WRITER, askPerson } from './approval.ts';
 import { guidanceFor } from './brief.ts';
 import { attemptTask } from './implementing/task.ts';
@@ -64,9 +64,9 @@ export const taskRunner = defineNode<Config>({
       progress.items.some((item) => item.id === id && item.state === 'done'),
     );
     const blocked = plan.tasks.length - passed.length;
-    const summary = `${passed.length} of ${count(plan.tasks.length, 'task')} done${blocked > 0 ? `; ${blocked} blocked, for a person to finish` : ''}`;
+    const summary = `${passed.length} of ${pluralize(plan.tasks.length, 'task')} done${blocked > 0 ? `; ${blocked} blocked, for a person to finish` : ''}`;
     const data = { tasks: progress.items };
-    if (passed.length === 0) return failed({ kind: 'refused', message: summary }, { data });
+    if (passed.length === 0) return failedResult({ kind: 'refused', message: summary }, { data });
     const fixes = passed.map(({ id, title, files }) => ({
       title: `${id}: ${title}`,
       paths: files,

@@ -1,8 +1,8 @@
 import { subjectOf } from '../context/roles.ts';
-import { skipped } from '../engine/result.ts';
+import { skippedResult } from '../engine/result.ts';
 import { SluiceError } from '../errors.ts';
 import { isTestPath } from '../policy/weakened-tests.ts';
-import { some } from '../text/units.ts';
+import { abbreviateList } from '../text/format.ts';
 import { TEST_FRAMEWORKS } from '../toolchain/test-command.ts';
 import { author } from './authoring/author.ts';
 import { listPaths, showFiles } from './authoring/material.ts';
@@ -79,7 +79,7 @@ export const testGenerator = defineNode<Config>({
     const { test_scope: scope, target_path: target, output_directory: folder, test_framework: framework } = config;
     requireTarget(scope, target);
     const sources = await sourceFiles(context, { changed: scope === 'changed_files', target });
-    if (sources.length === 0) return skipped('No source file is in scope');
+    if (sources.length === 0) return skippedResult('No source file is in scope');
     const command = TEST_FRAMEWORKS[framework];
     const suite = (await suiteOf(context)) ?? (command ? suiteFrom(command) : undefined);
     if (!suite) {
@@ -92,7 +92,7 @@ export const testGenerator = defineNode<Config>({
     const refusal = baseline && refuseBaseline(baseline);
     if (refusal) return refusal;
     const wanting = scope === 'uncovered' ? await uncovered(context, sources, baseline) : sources;
-    if (wanting.length === 0) return skipped('Every file in scope has its tests');
+    if (wanting.length === 0) return skippedResult('Every file in scope has its tests');
 
     const paths = firstFew(context, wanting, FILES_PER_RUN);
     const samples = await sampleTests(context, (test) => paths.some((path) => subjectOf(path) === subjectOf(test)));
@@ -118,7 +118,7 @@ export const testGenerator = defineNode<Config>({
         description: folder === 'auto' ? 'test files' : `test files under ${folder}`,
       },
       check: (work) => checkNewTests(context, work, { suite, mostPerFile: config.max_tests_per_file }),
-      title: () => `Add tests for ${some(paths, 2)}`,
+      title: () => `Add tests for ${abbreviateList(paths, 2)}`,
       commitType: 'test',
     });
   },

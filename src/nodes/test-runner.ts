@@ -1,6 +1,6 @@
-import { type Assessment, isBlocking } from '../engine/assessment.ts';
-import type { NodeResult, TestVerdict } from '../engine/result.ts';
-import { count } from '../text/units.ts';
+import { type Assessment, blocksVerdict } from '../engine/assessment.ts';
+import type { NodeResult, TreeTestResult } from '../engine/result.ts';
+import { pluralize } from '../text/format.ts';
 import { mergeBaseOf, type Reference, unpatched } from './checking/merge-base.ts';
 import { flag, noEffect, percent, script, type Variables, variables, whole } from './keys.ts';
 import { lintOfPatch } from './linting/lint-commands.ts';
@@ -69,7 +69,7 @@ export const testRunner = defineNode<Config>({
 
     /** Whether the patch makes the tests, or a lint command that this run has checked, worse than they are without it. */
     const lint = lintOfPatch(context);
-    async function tryPatch(at: string): Promise<TestVerdict & { log?: string }> {
+    async function tryPatch(at: string): Promise<TreeTestResult & { log?: string }> {
       const tests = await assessor(at, unpatched(context));
       const worse = tests.assessments.find(hasFailed) ?? (await lint(at, unpatched(context))).find(hasFailed);
       if (!worse) return { tree: at, outcome: 'passed', detail: '' };
@@ -109,11 +109,11 @@ export const testRunner = defineNode<Config>({
       return {
         ...result,
         ...dropping,
-        summary: `${result.summary} after dropping ${count(dropping.dropped.length, 'fix', 'fixes')}`,
+        summary: `${result.summary} after dropping ${pluralize(dropping.dropped.length, 'fix', 'fixes')}`,
       };
     }
     if (!head || !headFailure) return result;
-    if (final.assessments.some(isBlocking) || patched.outcome === 'failed') {
+    if (final.assessments.some(blocksVerdict) || patched.outcome === 'failed') {
       const own = report(head);
       const failing = patched.outcome === 'failed' ? patched : testVerdictOf(final);
       const verdict = { tree, outcome: failing.outcome, detail: failing.detail };

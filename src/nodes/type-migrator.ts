@@ -1,6 +1,6 @@
 import { code } from '../agent/untrusted.ts';
-import { skipped } from '../engine/result.ts';
-import { count, some } from '../text/units.ts';
+import { skippedResult } from '../engine/result.ts';
+import { abbreviateList, pluralize } from '../text/format.ts';
 import { readImports } from '../toolchain/imports.ts';
 import { starterTsconfig, typeCheck } from '../toolchain/typescript.ts';
 import type { TreeDraft } from '../workspace/tree-files.ts';
@@ -76,7 +76,7 @@ export const typeMigrator = defineNode<Config>({
     const renamed = (path: string): string =>
       path.replace(/\.js$/, config.file_extension).replace(/\.([cm]?)js(x?)$/, '.$1ts$2');
     const waiting = sources.filter((path) => renamed(path) !== path && !all.has(renamed(path)));
-    if (waiting.length === 0) return skipped(`No JavaScript to migrate in ${config.source_dir}`);
+    if (waiting.length === 0) return skippedResult(`No JavaScript to migrate in ${config.source_dir}`);
     const imports = await readImports(
       files,
       [...all].filter((path) => /\.[cm]?[jt]sx?$/.test(path)),
@@ -111,11 +111,11 @@ export const typeMigrator = defineNode<Config>({
       const fresh = errors.filter(({ key }) => !known.has(key));
       if (fresh.length > 0) {
         const log = fresh.map(({ line }) => line).join('\n');
-        return { fault: `tsc reports ${count(fresh.length, 'error')}`, log, kind: 'command_failed' };
+        return { fault: `tsc reports ${pluralize(fresh.length, 'error')}`, log, kind: 'command_failed' };
       }
       const unseen = targets.filter((path) => !checked.has(path));
       if (unseen.length > 0)
-        return { fault: `tsc does not check ${some(unseen)}: it is missing, or tsconfig.json leaves it out` };
+        return { fault: `tsc does not check ${abbreviateList(unseen)}: it is missing, or tsconfig.json leaves it out` };
       return {
         evidence: 'tsc finds no new error',
         data: { migrated: targets, remaining: waiting.length - batch.length },
@@ -145,7 +145,7 @@ export const typeMigrator = defineNode<Config>({
       ),
       bounds: onlyPaths(allowed),
       check,
-      title: () => `Move ${count(batch.length, 'file')} to TypeScript`,
+      title: () => `Move ${pluralize(batch.length, 'file')} to TypeScript`,
       commitType: 'refactor',
     });
   },

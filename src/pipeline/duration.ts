@@ -1,6 +1,6 @@
 import { SluiceError } from '../errors.ts';
 import type { Schema } from './node-descriptor.ts';
-import { show } from './problem.ts';
+import { formatValue } from './problem.ts';
 
 const UNITS: [spellings: string[], ms: number][] = [
   [['ms'], 1],
@@ -23,7 +23,7 @@ export const DURATION_SCHEMA: Schema = { title: EXPECTED, type: ['string', 'numb
 /** Milliseconds in `90s`, `2 hours` or `1h30m`. A bare number is seconds. */
 export function parseDuration(value: string | number): number {
   const valid = typeof value === 'number' ? Number.isFinite(value) && value >= 0 : new RegExp(DURATION).test(value);
-  if (!valid) throw new SluiceError('configuration', `${show(value)} is not ${EXPECTED}.`);
+  if (!valid) throw new SluiceError('configuration', `${formatValue(value)} is not ${EXPECTED}.`);
   if (!Number.isNaN(Number(value))) return Math.round(Number(value) * 1000);
 
   let total = 0;

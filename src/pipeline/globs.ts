@@ -1,7 +1,7 @@
 import { braceExpand, Minimatch } from 'minimatch';
 import { SluiceError } from '../errors.ts';
 import { LIMITS } from './limits.ts';
-import { show } from './problem.ts';
+import { formatValue } from './problem.ts';
 
 type Matcher = (path: string) => boolean;
 
@@ -19,40 +19,40 @@ const matchers = new Map<string, Matcher>();
  *
  * Throws for a pattern past the limits, which could otherwise match only part of what it says.
  */
-export function matchesAny(path: string, patterns: readonly string[]): boolean {
+export function matchesAnyGlob(path: string, patterns: readonly string[]): boolean {
   const decisive = patterns.findLast((pattern) => matcherFor(pattern)(path));
   return decisive !== undefined && !decisive.startsWith('!');
 }
 
 /** Why the pattern cannot be used, if it cannot. */
-export function globFault(pattern: string): string | undefined {
+export function globError(pattern: string): string | undefined {
   if (pattern.length > LIMITS.globCharacters) {
-    return `The pattern ${show(pattern)} is longer than ${LIMITS.globCharacters} characters.`;
+    return `The pattern ${formatValue(pattern)} is longer than ${LIMITS.globCharacters} characters.`;
   }
-  if (alternativesOf(pattern).length > LIMITS.globAlternatives) {
-    return `The braces in ${show(pattern)} stand for more than ${LIMITS.globAlternatives} patterns.`;
+  if (expandBraces(pattern).length > LIMITS.globAlternatives) {
+    return `The braces in ${formatValue(pattern)} stand for more than ${LIMITS.globAlternatives} patterns.`;
   }
   return undefined;
 }
 
 /** What is legal in the pattern, and probably keeps it from matching what its author meant. */
-export function globDoubt(pattern: string): { message: string; hint: string } | undefined {
+export function globWarning(pattern: string): { message: string; hint: string } | undefined {
   if (/\\[\w.*]/.test(pattern)) {
     return {
-      message: `In ${show(pattern)}, a backslash only escapes what follows it.`,
+      message: `In ${formatValue(pattern)}, a backslash only escapes what follows it.`,
       hint: 'Separate folders with "/".',
     };
   }
   if (pattern.includes(', ') && !pattern.includes('{')) {
     return {
-      message: `${show(pattern)} is one pattern, with a comma in it.`,
+      message: `${formatValue(pattern)} is one pattern, with a comma in it.`,
       hint: 'Write several as a list: [a, b].',
     };
   }
   return undefined;
 }
 
-function alternativesOf(pattern: string): string[] {
+function expandBraces(pattern: string): string[] {
   return braceExpand(pattern, { braceExpandMax: LIMITS.globAlternatives + 1 });
 }
 
@@ -60,9 +60,9 @@ function matcherFor(pattern: string): Matcher {
   const cached = matchers.get(pattern);
   if (cached) return cached;
 
-  const fault = globFault(pattern);
+  const fault = globError(pattern);
   if (fault) throw new SluiceError('configuration', `${fault} Use a wildcard, or several patterns.`);
-  const alternatives = alternativesOf(pattern.replace(/^!/, '')).filter(Boolean).map(compile);
+  const alternatives = expandBraces(pattern.replace(/^!/, '')).filter(Boolean).map(compile);
   const matcher: Matcher = (path) => alternatives.some((matches) => matches(path));
   if (matchers.size >= CACHE_SIZE) matchers.clear();
   matchers.set(pattern, matcher);

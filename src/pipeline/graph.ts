@@ -66,7 +66,7 @@ function waitingGraph(nodes: readonly Vertex[]): Map<string, string[]> {
 }
 
 /** A test of whether one node is an ancestor of another, for nodes that each come after their dependencies. */
-export function ancestry(ordered: readonly Vertex[]): (ancestor: string, of: string) => boolean {
+export function createAncestorTest(ordered: readonly Vertex[]): (ancestor: string, of: string) => boolean {
   const bits = new Map(ordered.map(({ id }, index) => [id, 1n << BigInt(index)]));
   const ancestors = new Map<string, bigint>();
   for (const { id, dependsOn } of ordered) {

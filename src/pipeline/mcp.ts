@@ -2,11 +2,11 @@
 
 /** The most trusted comes first. */
 export const TRUST_TIERS = ['builtin', 'verified', 'community', 'untrusted'] as const;
-export type Trust = (typeof TRUST_TIERS)[number];
+export type McpTrust = (typeof TRUST_TIERS)[number];
 
 interface McpServer {
   command: string;
-  trust: Trust;
+  trust: McpTrust;
   /** By capability: the server's tool that provides it. */
   capabilities: Record<string, string>;
   env: string[];
@@ -21,7 +21,7 @@ export interface McpRule {
   /** `SERVER/TOOL`. */
   tool?: string;
   capability?: string;
-  min_trust: Trust;
+  min_trust: McpTrust;
   arguments?: Record<string, string | Record<string, unknown>>;
   optional: string[];
 }

@@ -1,17 +1,17 @@
 import { SluiceError } from '../errors.ts';
-import { nearest } from '../text/nearest.ts';
-import { type Configuration, TIERS, type Tier } from './configuration.ts';
-import { type ModelChoice, PROVIDERS, type Provider } from './plan.ts';
-import { type Path, type Reporter, show } from './problem.ts';
+import { closestName } from '../text/closest-name.ts';
+import { type Configuration, TIERS, type Tier } from './config/configuration.ts';
+import { MODEL_PROVIDERS, type ModelChoice, type ModelProvider } from './plan/plan.ts';
+import { formatValue, type ProblemReporter, type ValuePath } from './problem.ts';
 
-const PLAIN_IDS: [RegExp, Provider][] = [
+const PROVIDER_BY_ID_PREFIX: [RegExp, ModelProvider][] = [
   [/^claude-/, 'anthropic'],
   [/^(gpt-|o\d)/, 'openai'],
   [/^gemini-/, 'google'],
 ];
 
 /** Matched against `provider/id`, since another host may still serve a model of the same name. */
-const RETIRED: [RegExp, Tier][] = [
+const RETIRED_MODELS: [RegExp, Tier][] = [
   [/^anthropic\/claude-(haiku-4|haiku-3-5|3(-5)?-haiku)(-\d{8}|-latest)?$/, 'fast'],
   [/^anthropic\/claude-(sonnet-4(-0)?|sonnet-3-7|3(-[57])?-sonnet)(-\d{8}|-latest)?$/, 'standard'],
   [/^anthropic\/claude-(opus-4(-[01])?|3-opus)(-\d{8}|-latest)?$/, 'premium'],
@@ -40,20 +40,25 @@ export function modelName({ provider, id }: ModelChoice): string {
 export function parseModel(text: string): ModelChoice {
   const name = text.trim();
   const [first = '', ...rest] = name.split('/');
-  const named = PROVIDERS.find((provider) => provider === first.toLowerCase());
-  const provider = named ?? PLAIN_IDS.find(([pattern]) => pattern.test(name))?.[1];
+  const named = MODEL_PROVIDERS.find((provider) => provider === first.toLowerCase());
+  const provider = named ?? PROVIDER_BY_ID_PREFIX.find(([pattern]) => pattern.test(name))?.[1];
   const id = named ? rest.join('/') : name;
   if (provider && /^[\w@][\w.:@+/-]*$/.test(id)) return { provider, id };
 
-  const meant = rest.length > 0 && !provider ? nearest(first, PROVIDERS) : undefined;
+  const meant = rest.length > 0 && !provider ? closestName(first, MODEL_PROVIDERS) : undefined;
   const hint = meant
-    ? `Did you mean ${show([meant, ...rest].join('/'))}?`
-    : `Write provider/id, where the provider is one of ${PROVIDERS.join(', ')}.`;
-  throw new SluiceError('usage', `${show(text)} does not name a model. ${hint}`);
+    ? `Did you mean ${formatValue([meant, ...rest].join('/'))}?`
+    : `Write provider/id, where the provider is one of ${MODEL_PROVIDERS.join(', ')}.`;
+  throw new SluiceError('usage', `${formatValue(text)} does not name a model. ${hint}`);
 }
 
 /** Reports a model name in a file that is malformed or retired. `outcome` is what follows there from its retirement. */
-export function checkModel(text: string, at: Path, report: Reporter, outcome?: string): ModelChoice | undefined {
+export function validateModelName(
+  text: string,
+  at: ValuePath,
+  report: ProblemReporter,
+  outcome?: string,
+): ModelChoice | undefined {
   try {
     const model = parseModel(text);
     const tier = retiredTier(model);
@@ -66,7 +71,7 @@ export function checkModel(text: string, at: Path, report: Reporter, outcome?: s
   }
 }
 
-export function tierNamed(text: string): Tier | undefined {
+export function parseTier(text: string): Tier | undefined {
   return TIERS.find((tier) => tier === text.trim().toLowerCase());
 }
 
@@ -76,7 +81,7 @@ export function createModelResolver(models: Configuration['models'], override?: 
 
   function read(text: string | undefined): ModelChoice | Tier | undefined {
     if (!text?.trim()) return undefined;
-    const model = tierNamed(text) ?? parseModel(text);
+    const model = parseTier(text) ?? parseModel(text);
     if (typeof model === 'string') return model;
     const tier = retiredTier(model);
     if (tier) notices.add(retirementNotice(model, tier));
@@ -112,7 +117,7 @@ export function tierModels(models: Configuration['models'], override?: string): 
 }
 
 function retiredTier(model: ModelChoice): Tier | undefined {
-  return RETIRED.find(([pattern]) => pattern.test(modelName(model)))?.[1];
+  return RETIRED_MODELS.find(([pattern]) => pattern.test(modelName(model)))?.[1];
 }
 
 function retirementNotice({ id }: ModelChoice, tier: Tier, outcome = `so it is read as the ${tier} tier`): string {

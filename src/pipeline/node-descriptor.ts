@@ -1,4 +1,4 @@
-import type { Tier } from './configuration.ts';
+import type { Tier } from './config/configuration.ts';
 
 /**
  * JSON Schema (draft-07), with three keywords of Sluice's own:
@@ -14,9 +14,9 @@ export type NodeConfig = Record<string, unknown>;
  * What a node means to the verdict. A `judge` speaks about the head, so its failure fails the run. A `fix` makes a
  * patch, a `gate` holds one and `publish` pushes it: their failures are reported and leave the verdict alone.
  */
-export type Role = 'judge' | 'fix' | 'gate' | 'publish';
+export type NodeRole = 'judge' | 'fix' | 'gate' | 'publish';
 
-export type Capability = 'read' | 'edit' | 'run';
+export type NodeCapability = 'read' | 'edit' | 'run';
 
 /** What the format needs to know of a node type. The catalogue supplies it, so the format knows no type by name. */
 export interface NodeDescriptor<Config = NodeConfig> {
@@ -25,7 +25,7 @@ export interface NodeDescriptor<Config = NodeConfig> {
   /** Schemas of the type's own config keys, each with a `description` and, where it has one, a `default`. */
   keys: Record<string, Schema>;
   required?: string[];
-  capabilities: Capability[];
+  capabilities: NodeCapability[];
   /** Unset: the type never calls a model. */
   model?: {
     need: 'optional' | 'required';
@@ -43,7 +43,7 @@ export interface NodeDescriptor<Config = NodeConfig> {
   asks?: boolean;
   /** The failure of a `review` node never keeps a `tests` node from running. */
   checkKind?: 'review' | 'tests';
-  role(config: Config): Role;
+  role(config: Config): NodeRole;
   /** The conditions in a config as it is written, which validation checks as it does the node's own. */
   conditions?(config: NodeConfig): { path: (string | number)[]; expression: string }[];
 }

@@ -1,8 +1,8 @@
 import type { ErrorKind } from '../errors.ts';
-import type { ParamValue } from './configuration.ts';
+import type { ParamValue } from './config/configuration.ts';
 import type { NodeConfig } from './node-descriptor.ts';
-import type { PlanNode, Retry } from './plan.ts';
-import type { Position, Problem } from './problem.ts';
+import type { PlanNode, RetryPolicy } from './plan/plan.ts';
+import type { FilePosition, Problem } from './problem.ts';
 
 export interface SourceFile {
   /** As problems show it. */
@@ -22,17 +22,17 @@ export interface ParamDeclaration {
 /** A node's `retry`, spelt as in the file. */
 export interface RetrySettings {
   max_attempts?: number;
-  backoff?: Retry['backoff'];
+  backoff?: RetryPolicy['backoff'];
   base_delay_seconds?: number;
   max_delay_seconds?: number;
   retry_on?: ErrorKind[];
 }
 
 /** What can make a run's version of a pipeline a bad one. */
-export const FAULTS = ['cost_exceeded', 'critical_failure'] as const;
-export type Fault = (typeof FAULTS)[number];
+export const ROLLBACK_CAUSES = ['cost_exceeded', 'critical_failure'] as const;
+export type RollbackCause = (typeof ROLLBACK_CAUSES)[number];
 
-export interface Parallel {
+export interface ParallelOptions {
   strategy: 'partition' | 'replicate' | 'fan_out';
   by: 'directory' | 'file';
   maxWorkers: number;
@@ -41,7 +41,7 @@ export interface Parallel {
   configs: NodeConfig[];
 }
 
-export interface Stage {
+export interface PipelineStage {
   pipeline: Pipeline;
   params: Record<string, ParamValue>;
 }
@@ -60,10 +60,10 @@ export interface PipelineNode {
   onFailure?: PlanNode['onFailure'] | 'retry';
   loop?: { target: string; maxIterations: number };
   checks?: PlanNode['checks'];
-  parallel?: Parallel;
+  parallel?: ParallelOptions;
   /** Set for a stage, which has no type or config. */
-  stage?: Stage;
-  position?: Position;
+  stage?: PipelineStage;
+  position?: FilePosition;
 }
 
 /** A pipeline file after loading. If `problems` holds an error, it has no nodes and cannot be planned. */
@@ -86,7 +86,7 @@ export interface Pipeline {
   readonly onFailure: 'stop' | 'continue' | 'retry';
   readonly onStageFailure: 'stop' | 'continue';
   readonly dryRun: boolean;
-  readonly autoRollbackOn: Fault[];
+  readonly autoRollbackOn: RollbackCause[];
   /** The most nodes that a plan of it can have, with workers and stages. */
   readonly size: number;
   /** What each plan of it says, such as that it stands in for a later version. */

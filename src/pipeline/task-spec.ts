@@ -1,9 +1,9 @@
 import { SluiceError } from '../errors.ts';
 import type { SourceFile } from './pipeline.ts';
 import { createProblemLog, formatProblem, hasErrors } from './problem.ts';
-import { conform } from './schema/conform.ts';
-import { TEXT } from './schema/parts.ts';
-import { closedMap } from './schema/shape.ts';
+import { TEXT } from './schema/builders.ts';
+import { closedMap } from './schema/inspect.ts';
+import { normalizeYaml } from './yaml/normalize.ts';
 import { readYaml } from './yaml/tree.ts';
 
 /** What `create` is asked to make, spelt as in a file. */
@@ -31,7 +31,7 @@ const FILE = closedMap('A task for `sluice create`.', { task_spec: TASK }, { req
 export function loadTaskSpec({ path, bytes }: SourceFile): TaskSpec {
   const log = createProblemLog(path);
   const tree = readYaml(bytes, log);
-  const data = tree && conform(tree, FILE, { log });
+  const data = tree && normalizeYaml(tree, FILE, { log });
   if (hasErrors(log.problems())) throw new SluiceError('usage', log.problems().map(formatProblem).join('\n'));
   return (data as { task_spec: TaskSpec }).task_spec;
 }

@@ -1,4 +1,4 @@
-import { matchesAny } from '../pipeline/globs.ts';
+import { matchesAnyGlob } from '../pipeline/globs.ts';
 
 /** Files that decide what runs, who must approve, or what a model is told. In lower case. */
 const ALWAYS_PROTECTED = [
@@ -17,7 +17,7 @@ const ALWAYS_PROTECTED = [
 ];
 
 /** Case is ignored, because some file systems ignore it. A `!pattern` in `more` takes back only what `more` protects. */
-export function isProtected(path: string, more: readonly string[]): boolean {
+export function isProtectedPath(path: string, more: readonly string[]): boolean {
   const lists = [ALWAYS_PROTECTED, more.map((pattern) => pattern.toLowerCase())];
-  return lists.some((patterns) => matchesAny(path.toLowerCase(), patterns));
+  return lists.some((patterns) => matchesAnyGlob(path.toLowerCase(), patterns));
 }

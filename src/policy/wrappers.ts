@@ -1,5 +1,5 @@
 import { posix } from 'node:path';
-import { parseScript, type Word } from '../text/shell.ts';
+import { parseShellScript, type ShellWord } from '../text/shell-parser.ts';
 
 /** Programs that run their arguments, each with the number of operands that come before the command. */
 const WRAPPERS = new Map<string, number>([
@@ -13,37 +13,39 @@ const SHELLS = new Set(['sh', 'ash', 'bash', 'dash', 'ksh', 'zsh']);
 const STANDARD_INPUT = /^(-[a-z]*s[a-z]*|\/dev\/stdin|\/dev\/fd\/\d+|\/proc\/self\/fd\/\d+)$/;
 
 /** Stands for arguments that arrive only when the command runs. */
-const UNKNOWN: Word = { text: '…', knownStart: '' };
+const UNKNOWN_ARGUMENTS: ShellWord = { text: '…', knownStart: '' };
 
 const MAX_COMMANDS = 2000;
 
-type Unwrapped = Word[][] | { uncertain: string };
+type Unwrapped = ShellWord[][] | { uncertain: string };
 
-export function programOf(word: Word): string {
+export function shellProgramName(word: ShellWord): string {
   return posix.basename(word.text);
 }
 
 /** The commands, and all that they may run behind wrappers. Where an option may take a value, both readings count. */
-export function unwrap(commands: Word[][]): Unwrapped {
+export function unwrapCommands(commands: ShellWord[][]): Unwrapped {
   const all = [...commands];
   for (const command of all) {
     if (all.length > MAX_COMMANDS) return { uncertain: 'too many commands' };
-    const inner = commandsBehind(command);
+    const inner = wrappedCommands(command);
     if ('uncertain' in inner) return inner;
     all.push(...inner);
   }
   return all;
 }
 
-function commandsBehind([first, ...args]: Word[]): Unwrapped {
+function wrappedCommands([first, ...args]: ShellWord[]): Unwrapped {
   if (first === undefined) return [];
-  const program = programOf(first);
+  const program = shellProgramName(first);
   if (program === 'alias') return { uncertain: 'an alias' };
-  if (program === 'eval') return commandsIn(args);
-  if (program === 'trap') return commandsIn(args.filter(({ text }) => text !== '--').slice(0, 1));
+  if (program === 'eval') return parseWordsAsScript(args);
+  if (program === 'trap') return parseWordsAsScript(args.filter(({ text }) => text !== '--').slice(0, 1));
   if (SHELLS.has(program)) return commandsOfShell(args);
   if (program === 'find') {
-    return args.flatMap(({ text }, index) => (/^-(exec|ok)(dir)?$/.test(text) ? [filled(args.slice(index + 1))] : []));
+    return args.flatMap(({ text }, index) =>
+      /^-(exec|ok)(dir)?$/.test(text) ? [markPlaceholders(args.slice(index + 1))] : [],
+    );
   }
 
   const operands = WRAPPERS.get(program);
@@ -51,20 +53,21 @@ function commandsBehind([first, ...args]: Word[]): Unwrapped {
   if (args.some(({ text }) => /^(-S.|--(split-string|command|call)=)/.test(text))) {
     return { uncertain: `a command inside an option of \`${program}\`` };
   }
-  return joined(
-    startsIn(args, operands).map((start) => {
-      const command = program === 'xargs' ? [...filled(args.slice(start)), UNKNOWN] : args.slice(start);
+  return combineResults(
+    possibleCommandStarts(args, operands).map((start) => {
+      const command =
+        program === 'xargs' ? [...markPlaceholders(args.slice(start)), UNKNOWN_ARGUMENTS] : args.slice(start);
       // As in `su -c 'a b'` or `env -S 'a b'`.
       const isScript = /[\s;&|]/.test(command[0]?.text ?? '');
-      return joined([[command], isScript ? commandsIn(command.slice(0, 1)) : []]);
+      return combineResults([[command], isScript ? parseWordsAsScript(command.slice(0, 1)) : []]);
     }),
   );
 }
 
-function commandsOfShell(args: Word[]): Unwrapped {
-  const starts = startsIn(args, 0);
+function commandsOfShell(args: ShellWord[]): Unwrapped {
+  const starts = possibleCommandStarts(args, 0);
   if (args.some(({ text }) => /^-[a-zA-Z]*c[a-zA-Z]*$/.test(text))) {
-    return joined(starts.map((start) => commandsIn(args.slice(start, start + 1))));
+    return combineResults(starts.map((start) => parseWordsAsScript(args.slice(start, start + 1))));
   }
   const leading = args.slice(0, (starts[0] ?? 0) + 1);
   const files = starts.filter((start) => !/^[-+][a-z]*o$/i.test(args[start - 1]?.text ?? ''));
@@ -75,7 +78,7 @@ function commandsOfShell(args: Word[]): Unwrapped {
 }
 
 /** Where the wrapped command may start: after the options, their possible values, assignments and `operands`. */
-function startsIn(args: Word[], operands: number): number[] {
+function possibleCommandStarts(args: ShellWord[], operands: number): number[] {
   const starts: number[] = [];
   let left = operands;
   for (const [index, word] of args.entries()) {
@@ -86,21 +89,21 @@ function startsIn(args: Word[], operands: number): number[] {
   return starts;
 }
 
-function isOption(word: Word | undefined): boolean {
+function isOption(word: ShellWord | undefined): boolean {
   return word !== undefined && /^[-+]/.test(word.text);
 }
 
 /** `find` and `xargs` put what they read in place of `{}`. */
-function filled(words: Word[]): Word[] {
+function markPlaceholders(words: ShellWord[]): ShellWord[] {
   return words.map((word) => (word.text.includes('{}') ? { ...word, knownStart: '' } : word));
 }
 
-function commandsIn(words: Word[]): Unwrapped {
+function parseWordsAsScript(words: ShellWord[]): Unwrapped {
   if (words.some(({ knownStart }) => knownStart !== undefined)) return { uncertain: 'a script that is computed' };
-  const script = parseScript(words.map(({ text }) => text).join(' '));
+  const script = parseShellScript(words.map(({ text }) => text).join(' '));
   return 'uncertain' in script ? script : script.commands;
 }
 
-function joined(parts: Unwrapped[]): Unwrapped {
+function combineResults(parts: Unwrapped[]): Unwrapped {
   return parts.find((part) => 'uncertain' in part) ?? parts.flatMap((part) => ('uncertain' in part ? [] : part));
 }

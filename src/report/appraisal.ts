@@ -1,13 +1,21 @@
 // What is said of a pipeline before any run: by `validate`, on a pull request that changes it, and by `create`.
-import type { Measures } from '../pipeline/analysis/measures.ts';
+import type { DurationEstimate } from '../pipeline/analysis/measures.ts';
 import { formatProblem, hasErrors, type Problem } from '../pipeline/problem.ts';
-import { document, fence, folded, inlineCode, list, quote, table } from '../text/markdown.ts';
-import { head } from '../text/plain.ts';
-import { count, duration, money, shortCommit } from '../text/units.ts';
+import { formatDuration, formatUsd, pluralize, shortCommit } from '../text/format.ts';
+import {
+  bulletList,
+  codeBlock,
+  detailsBlock,
+  escapeAndTruncate,
+  inlineCode,
+  joinMarkdownBlocks,
+  markdownTable,
+} from '../text/markdown.ts';
+import { truncateEnd } from '../text/plain.ts';
 import { mermaidGraph } from './graph.ts';
 import { PLAN_HEADINGS, type Planned, planRows, totalEstimate } from './plan.ts';
 
-export interface Outlook extends Measures {
+export interface Outlook extends DurationEstimate {
   planned: Planned;
 }
 
@@ -30,11 +38,11 @@ export function outlookLines({ planned, criticalPath, parallelism, seconds }: Ou
   const { size, plan } = planned;
   const usd = totalEstimate(planned);
   const off = plan.nodes.some((node) => node.modelOff) ? ' (no model is named)' : '';
-  const cost = usd === undefined ? 'an unknown cost (a model has no price)' : `${money(usd)}${off}`;
+  const cost = usd === undefined ? 'an unknown cost (a model has no price)' : `${formatUsd(usd)}${off}`;
   return [
     `Critical path: ${criticalPath.join(' → ')}`,
     `Parallelism: ${parallelism.toFixed(1)} nodes at work on average`,
-    `Estimate for ${count(size.files, 'file')} and ${count(size.lines, 'line')}: ${cost} and roughly ${duration(seconds * 1000)}`,
+    `Estimate for ${pluralize(size.files, 'file')} and ${pluralize(size.lines, 'line')}: ${cost} and roughly ${formatDuration(seconds * 1000)}`,
   ];
 }
 
@@ -49,26 +57,26 @@ export function outlookJson({ planned, criticalPath, parallelism, seconds }: Out
 
 export function outlookMarkdown(outlook: Outlook): string {
   const graph = mermaidGraph(outlook.planned.plan.nodes);
-  const rows = planRows(outlook.planned).map((row) => row.map((cell) => quote(cell, 200)));
-  return document([
-    table(PLAN_HEADINGS, rows),
-    list(outlookLines(outlook).map((line) => quote(line))),
-    graph && folded('Pipeline', graph),
+  const rows = planRows(outlook.planned).map((row) => row.map((cell) => escapeAndTruncate(cell, 200)));
+  return joinMarkdownBlocks([
+    markdownTable(PLAN_HEADINGS, rows),
+    bulletList(outlookLines(outlook).map((line) => escapeAndTruncate(line))),
+    graph && detailsBlock('Pipeline', graph),
   ]);
 }
 
 export function problemBlock(problems: readonly Problem[]): string | false {
-  return problems.length > 0 && fence(head(problems.map(formatProblem).join('\n'), 20_000));
+  return problems.length > 0 && codeBlock(truncateEnd(problems.map(formatProblem).join('\n'), 20_000));
 }
 
 export function previewTitle({ problems }: Preview): string {
   const errors = problems.filter(({ level }) => level === 'error').length;
-  if (errors > 0) return `The changed configuration has ${count(errors, 'error')}`;
-  return `The changed configuration is valid${problems.length > 0 ? `, with ${count(problems.length, 'warning')}` : ''}`;
+  if (errors > 0) return `The changed configuration has ${pluralize(errors, 'error')}`;
+  return `The changed configuration is valid${problems.length > 0 ? `, with ${pluralize(problems.length, 'warning')}` : ''}`;
 }
 
 export function renderPreview(preview: Preview): string {
-  return document([
+  return joinMarkdownBlocks([
     `${hasErrors(preview.problems) ? '❌' : '✅'} **${previewTitle(preview)}.** It takes effect once it is on the default branch. Until then, this pull request runs under the present one.`,
     problemBlock(preview.problems),
     ...preview.pipelines.flatMap(({ name, outlook }) =>

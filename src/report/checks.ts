@@ -1,11 +1,11 @@
-import { applicableTo } from '../engine/assessment.ts';
-import type { Finding } from '../engine/finding.ts';
+import { applicableAssessments } from '../engine/assessment.ts';
+import type { Finding } from '../engine/findings/finding.ts';
 import { type NodeState, type Run, waitingGates } from '../engine/run.ts';
-import { pushedBy } from '../engine/verdict.ts';
-import type { Severity } from '../pipeline/configuration.ts';
-import { document, escapeMarkdown, list, quote } from '../text/markdown.ts';
-import { head, oneLine, plain } from '../text/plain.ts';
-import { count, duration, money } from '../text/units.ts';
+import { findPushedCommit } from '../engine/verdict.ts';
+import type { Severity } from '../pipeline/config/configuration.ts';
+import { formatDuration, formatUsd, pluralize } from '../text/format.ts';
+import { bulletList, escapeAndTruncate, escapeMarkdown, joinMarkdownBlocks } from '../text/markdown.ts';
+import { oneLine, sanitizeText, truncateEnd } from '../text/plain.ts';
 import { describeCeiling } from './account.ts';
 import { type ReportOptions, renderReport } from './comment.ts';
 import { findingSections } from './findings.ts';
@@ -50,14 +50,14 @@ export function annotationOf({ path, line, endLine, severity, message, source, r
   title: string;
   message: string;
 } {
-  const title = head(oneLine([`${severity}:`, source, rule].filter(Boolean).join(' ')), 200);
+  const title = truncateEnd(oneLine([`${severity}:`, source, rule].filter(Boolean).join(' ')), 200);
   return {
     path,
     line: Math.max(1, line),
     endLine: Math.max(1, line, endLine),
     level: ANNOTATION_LEVELS[severity],
     title,
-    message: plain(message) || title,
+    message: sanitizeText(message) || title,
   };
 }
 
@@ -68,8 +68,9 @@ export function checksOf(view: View, options: ReportOptions): Check[] {
   const nodes = [...run.nodes.values()].flatMap((node): Check[] => {
     const standing = nodeStanding(run, node);
     if (!standing) return [];
-    const cost = node.result && node.attempt > 0 ? ` · ${duration(node.durationMs)} · ${money(node.costUsd)}` : '';
-    const title = head(oneLine(standing.title), 200) + cost;
+    const cost =
+      node.result && node.attempt > 0 ? ` · ${formatDuration(node.durationMs)} · ${formatUsd(node.costUsd)}` : '';
+    const title = truncateEnd(oneLine(standing.title), 200) + cost;
     const summary = (): string => nodeReport(run, node, options);
     return [
       {
@@ -86,14 +87,14 @@ export function checksOf(view: View, options: ReportOptions): Check[] {
   });
   const report = renderReport(view, { ...options, graph: false });
   const whole = { ...common, summary: () => report, findings: [] };
-  const pushed = pushedBy(run);
+  const pushed = findPushedCommit(run);
   const ofFix =
     pushed && run.status !== 'running' ? [{ ...whole, ...fixStanding(run), commit: pushed.commit, buttons: [] }] : [];
-  return [...nodes, { ...whole, ...headStanding(run), buttons: run.hold ? ['raise'] : [] }, ...ofFix];
+  return [...nodes, { ...whole, ...headStanding(run), buttons: run.blockingLimit ? ['raise'] : [] }, ...ofFix];
 }
 
 function buttonsOf(run: Run, node: NodeState): Button[] {
-  if (run.stop || pushedBy(run)) return [];
+  if (run.stop || findPushedCommit(run)) return [];
   if (node.status === 'waiting') return node.ceiling ? ['raise'] : ['approve', 'reject'];
   return node.status === 'failed' && !isDeclinedOffer(node) && !node.gate?.rejection ? ['retry'] : [];
 }
@@ -103,26 +104,26 @@ function nodeReport(run: Run, node: NodeState, { link }: ReportOptions): string 
   const tokens = usage.input + usage.cacheRead + usage.cacheWrite;
   const facts = [
     node.type,
-    duration(node.durationMs),
-    money(node.costUsd),
+    formatDuration(node.durationMs),
+    formatUsd(node.costUsd),
     model?.id,
-    tokens > 0 && `${count(tokens, 'token')} in (${usage.cacheRead} cached), ${usage.output} out`,
-    node.attempt > 1 && count(node.attempt, 'attempt'),
+    tokens > 0 && `${pluralize(tokens, 'token')} in (${usage.cacheRead} cached), ${usage.output} out`,
+    node.attempt > 1 && pluralize(node.attempt, 'attempt'),
   ];
-  return document([
-    `**${quote(nodeStanding(run, node)?.title ?? '', 3000)}**`,
+  return joinMarkdownBlocks([
+    `**${escapeAndTruncate(nodeStanding(run, node)?.title ?? '', 3000)}**`,
     escapeMarkdown(facts.filter(Boolean).join(' · ')),
-    node.ceiling && quote(describeCeiling(node.ceiling, node.id)),
+    node.ceiling && escapeAndTruncate(describeCeiling(node.ceiling, node.id)),
     ...waitingGates(run)
       .filter((gate) => gate === node)
       .map((gate) => gateSection(run, gate)),
-    ...causeSections({ assessments: applicableTo(result?.assessments ?? []) }, link),
+    ...causeSections({ assessments: applicableAssessments(result?.assessments ?? []) }, link),
     ...findingSections(run, result?.findings ?? [], link),
     droppedSection([node]),
     leftOutSection(result?.leftOut ?? []),
     outputSection(node, 20_000),
     result?.patch?.files.length ? patchBlock(result.patch, 'The patch after this node') : undefined,
     doubtSection([node]),
-    result?.notes?.length ? list(result.notes.map((note) => quote(note, 800))) : undefined,
+    result?.notes?.length ? bulletList(result.notes.map((note) => escapeAndTruncate(note, 800))) : undefined,
   ]);
 }

@@ -1,7 +1,15 @@
-import { type NodeState, nodesOf, type Run, waitingGates } from '../engine/run.ts';
-import { finalVerdict, findingsOf, proposedBy, pushedBy } from '../engine/verdict.ts';
-import { document, escapeMarkdown, folded, inlineCode, list, MAX_BODY_BYTES, quote } from '../text/markdown.ts';
-import { money, shortCommit } from '../text/units.ts';
+import { listNodes, type NodeState, type Run, waitingGates } from '../engine/run.ts';
+import { collectFindings, finalVerdict, findProposedPullRequest, findPushedCommit } from '../engine/verdict.ts';
+import { formatUsd, shortCommit } from '../text/format.ts';
+import {
+  bulletList,
+  detailsBlock,
+  escapeAndTruncate,
+  escapeMarkdown,
+  inlineCode,
+  joinMarkdownBlocks,
+  MAX_BODY_BYTES,
+} from '../text/markdown.ts';
 import { leftOutOf, notesOf, patchOf, testsOf, warningsOf } from './account.ts';
 import { exhibitSections } from './exhibits.ts';
 import { findingSections, followUpSections, type Link, proofSections } from './findings.ts';
@@ -45,13 +53,13 @@ export function commentMarker(pipeline: string): string {
 export function headlineLine(run: Run): string {
   const { conclusion, outcome, verdict, next } = headlineOf(run, 'below');
   const icon = outcome === 'unchecked' ? '🚧' : conclusion ? ICONS[conclusion] : '🔵';
-  return `${icon} **${quote(verdict)}.** ${quote(next)}`;
+  return `${icon} **${escapeAndTruncate(verdict)}.** ${escapeAndTruncate(next)}`;
 }
 
 /** The whole report of a run, as the comment, the run's check and the job summary show it. Most needed first. */
 export function renderReport(view: View, { link, afterPush, graph = true }: ReportOptions = {}): string {
   const { run } = view;
-  const nodes = nodesOf(run);
+  const nodes = listNodes(run);
   const notes = notesOf(run);
   const diagram = graph && mermaidGraph(nodes);
   const speaks = (node: NodeState): boolean =>
@@ -60,36 +68,36 @@ export function renderReport(view: View, { link, afterPush, graph = true }: Repo
     Boolean(node.result?.dropped || node.result?.essay || (node.model && node.result?.log));
   const footer = [
     `Sluice · ${inlineCode(run.plan.pipeline)} on ${shortCommit(run.subject.head)}`,
-    escapeMarkdown(`this run ${money(run.costUsd)} of ${money(view.limitUsd)}`),
-    escapeMarkdown(`${run.subject.pull ? 'this pull request' : 'all runs'} ${money(view.subjectUsd)}`),
+    escapeMarkdown(`this run ${formatUsd(run.costUsd)} of ${formatUsd(view.limitUsd)}`),
+    escapeMarkdown(`${run.subject.pull ? 'this pull request' : 'all runs'} ${formatUsd(view.subjectUsd)}`),
     '`/sluice help`',
   ];
-  const body = document(
+  const body = joinMarkdownBlocks(
     [
       headlineLine(run),
       ...causeSections(finalVerdict(run), link),
       nodeTable(run),
-      ...warningsOf(view).map((warning) => `> ⚠️ ${quote(warning, 1000)}`),
+      ...warningsOf(view).map((warning) => `> ⚠️ ${escapeAndTruncate(warning, 1000)}`),
       ceilingSection(run),
-      ...findingSections(run, findingsOf(nodes), link),
+      ...findingSections(run, collectFindings(nodes), link),
       ...followUpSections(run),
       ...exhibitSections(nodes),
       ...fixSections(run, afterPush),
       droppedSection(nodes),
-      ...proofSections(findingsOf(nodes)),
+      ...proofSections(collectFindings(nodes)),
       leftOutSection(leftOutOf(run)),
       ...nodes.filter(speaks).map((node) => outputSection(node, 4000)),
       doubtSection(nodes),
       notes.length > 0 &&
-        folded(
+        detailsBlock(
           'Notes',
-          list(
-            notes.map((note) => quote(note, 800)),
+          bulletList(
+            notes.map((note) => escapeAndTruncate(note, 800)),
             4000,
           ),
           { open: run.notices.length > 0 },
         ),
-      diagram && folded('Pipeline', diagram),
+      diagram && detailsBlock('Pipeline', diagram),
     ],
     MAX_BODY_BYTES - 1000,
   );
@@ -99,14 +107,14 @@ export function renderReport(view: View, { link, afterPush, graph = true }: Repo
 function fixSections(run: Run, afterPush: string | undefined): (string | undefined)[] {
   const gates = run.stop ? [] : waitingGates(run);
   const patch = patchOf(run);
-  const pushed = pushedBy(run);
-  const proposed = proposedBy(run);
+  const pushed = findPushedCommit(run);
+  const proposed = findProposedPullRequest(run);
   if (proposed)
     return [
       patchBlock(proposed.patch, 'Proposed'),
-      `${quote(testsOf(run, proposed.patch), 1000)} It is in #${proposed.number}.`,
+      `${escapeAndTruncate(testsOf(run, proposed.patch), 1000)} It is in #${proposed.number}.`,
     ];
-  const offers = nodesOf(run).flatMap((node) => node.result?.offer ?? []);
+  const offers = listNodes(run).flatMap((node) => node.result?.offer ?? []);
   const own =
     patch &&
     run.status !== 'running' &&
@@ -117,12 +125,12 @@ function fixSections(run: Run, afterPush: string | undefined): (string | undefin
     own
       ? [
           patchBlock(patch, pushed ? `Pushed as ${shortCommit(pushed.commit)}` : 'Not pushed'),
-          quote([testsOf(run, patch), pushed && afterPush].filter(Boolean).join(' '), 1000),
+          escapeAndTruncate([testsOf(run, patch), pushed && afterPush].filter(Boolean).join(' '), 1000),
         ].join('\n\n')
       : undefined,
     ...offers.map(
       (offer) =>
-        `${patchBlock(offer.patch, 'Suggested')}\n\n${quote(`Sluice does not push this: ${offer.reason}. ${testsOf(run, offer.patch)}`, 1000)}`,
+        `${patchBlock(offer.patch, 'Suggested')}\n\n${escapeAndTruncate(`Sluice does not push this: ${offer.reason}. ${testsOf(run, offer.patch)}`, 1000)}`,
     ),
   ];
 }

@@ -1,7 +1,7 @@
 import { formatProblem } from '../pipeline/problem.ts';
-import { document, exactFence, inlineCode, quote } from '../text/markdown.ts';
-import { plain } from '../text/plain.ts';
-import { money } from '../text/units.ts';
+import { formatUsd } from '../text/format.ts';
+import { escapeAndTruncate, exactCodeBlock, inlineCode, joinMarkdownBlocks } from '../text/markdown.ts';
+import { sanitizeText } from '../text/plain.ts';
 import { type Appraisal, type Outlook, outlookJson, outlookLines, outlookMarkdown, problemBlock } from './appraisal.ts';
 import { PLAN_HEADINGS, planRows } from './plan.ts';
 
@@ -14,14 +14,14 @@ export interface Draft extends Appraisal {
 
 function originOf({ origin }: Draft): string {
   return 'model' in origin
-    ? `${origin.model} wrote this pipeline, for ${money(origin.costUsd)}. It is valid, and has not been run.`
+    ? `${origin.model} wrote this pipeline, for ${formatUsd(origin.costUsd)}. It is valid, and has not been run.`
     : `No model is named, so nothing was written for your task. This is the nearest template, ${origin.template}.`;
 }
 
 export function renderDraft(draft: Draft): string {
-  return document([
-    `${quote(originOf(draft))} To use it, commit it to the default branch as ${inlineCode(draft.file)}, then comment ${inlineCode(`/sluice run ${draft.name}`)}.`,
-    exactFence(draft.yaml.trimEnd(), 'yaml'),
+  return joinMarkdownBlocks([
+    `${escapeAndTruncate(originOf(draft))} To use it, commit it to the default branch as ${inlineCode(draft.file)}, then comment ${inlineCode(`/sluice run ${draft.name}`)}.`,
+    exactCodeBlock(draft.yaml.trimEnd(), 'yaml'),
     problemBlock(draft.problems),
     outlookMarkdown(draft.outlook),
   ]);
@@ -30,9 +30,9 @@ export function renderDraft(draft: Draft): string {
 export function draftText(draft: Draft, columns: (headings: string[], rows: string[][]) => string): string {
   return [
     originOf(draft),
-    plain(draft.yaml.trimEnd()),
+    sanitizeText(draft.yaml.trimEnd()),
     columns(PLAN_HEADINGS, planRows(draft.outlook.planned)),
-    plain([...outlookLines(draft.outlook), ...draft.problems.map(formatProblem)].join('\n')),
+    sanitizeText([...outlookLines(draft.outlook), ...draft.problems.map(formatProblem)].join('\n')),
   ].join('\n\n');
 }
 

@@ -1,8 +1,8 @@
 // What nodes put before people beside findings and patches: a plan, a checklist, a set of criteria.
-import type { Exhibit, Progress } from '../engine/result.ts';
+import type { Attachment, NodeProgress } from '../engine/result.ts';
 import type { NodeState } from '../engine/run.ts';
-import { checklist, exhibitBody } from '../text/exhibit.ts';
-import { folded, inlineCode } from '../text/markdown.ts';
+import { renderAttachmentBody, renderChecklist } from '../text/attachment.ts';
+import { detailsBlock, inlineCode } from '../text/markdown.ts';
 import { oneLine } from '../text/plain.ts';
 import { mermaidGraph } from './graph.ts';
 
@@ -15,17 +15,17 @@ export function exhibitSections(nodes: NodeState[]): string[] {
     return [
       ...(exhibit
         ? [
-            folded(exhibit.title, [exhibitBody(exhibit), graph].filter(Boolean).join('\n\n'), {
+            detailsBlock(exhibit.title, [renderAttachmentBody(exhibit), graph].filter(Boolean).join('\n\n'), {
               open: !(exhibit.digest && answered),
             }),
           ]
         : []),
-      ...(progress ? [`**${inlineCode(id)}**\n\n${checklist(progress.items)}`] : []),
+      ...(progress ? [`**${inlineCode(id)}**\n\n${renderChecklist(progress.items)}`] : []),
     ];
   });
 }
 
-const MARKS: Record<Progress['items'][number]['state'], string> = {
+const MARKS: Record<NodeProgress['items'][number]['state'], string> = {
   pending: '[ ]',
   running: '[>]',
   done: '[x]',
@@ -34,7 +34,7 @@ const MARKS: Record<Progress['items'][number]['state'], string> = {
 
 /** The same for a terminal, as titles with their lines. */
 export function exhibitTexts(nodes: NodeState[]): [title: string, lines: string[]][] {
-  const linesOf = ({ parts }: Exhibit): string[] =>
+  const linesOf = ({ parts }: Attachment): string[] =>
     parts.flatMap(({ heading, items }) => [heading, ...items.map((item) => `  ${oneLine(item)}`)]);
   return nodes.flatMap(({ id, result, progress }): [string, string[]][] => [
     ...(result?.exhibit ? [[oneLine(result.exhibit.title), linesOf(result.exhibit)] as [string, string[]]] : []),

@@ -1,52 +1,57 @@
 // Findings in Markdown: those that stand, their proofs, and what became of earlier ones.
-import { type Finding, originOf, type Proof, type Proven } from '../engine/finding.ts';
-import { standingFixes } from '../engine/fixes.ts';
-import { followUpOf, type Seen, wasReported } from '../engine/follow-up.ts';
-import { nodesOf, type Run } from '../engine/run.ts';
-import { findingsOf, pushedBy } from '../engine/verdict.ts';
-import { SEVERITIES } from '../pipeline/configuration.ts';
-import { fence, folded, inlineCode, list, quote } from '../text/markdown.ts';
-import { capitalised, head } from '../text/plain.ts';
-import { count, shortCommit } from '../text/units.ts';
+import {
+  type Finding,
+  type FindingProof,
+  formatFindingSources,
+  type SuccessfulProof,
+} from '../engine/findings/finding.ts';
+import { compareWithPreviousFindings, type TrackedFinding, wasReportedBefore } from '../engine/findings/tracking.ts';
+import { keptFixes } from '../engine/fixes.ts';
+import { listNodes, type Run } from '../engine/run.ts';
+import { collectFindings, findPushedCommit } from '../engine/verdict.ts';
+import { SEVERITIES } from '../pipeline/config/configuration.ts';
+import { pluralize, shortCommit } from '../text/format.ts';
+import { bulletList, codeBlock, detailsBlock, escapeAndTruncate, inlineCode } from '../text/markdown.ts';
+import { capitalize, truncateEnd } from '../text/plain.ts';
 import { placeOf } from './account.ts';
 
 /** Where a file of the head can be seen, given its path. */
 export type Link = (path: string) => string;
 
 export function findingLine(finding: Finding, link?: Link): string {
-  const place = inlineCode(head(placeOf(finding), 300));
+  const place = inlineCode(truncateEnd(placeOf(finding), 300));
   const where = link ? `[${place}](${link(finding.path)}#L${finding.line})` : place;
-  return `${where} ${quote(finding.message)} <sub>${quote(originOf(finding), 200)}</sub>`;
+  return `${where} ${escapeAndTruncate(finding.message)} <sub>${escapeAndTruncate(formatFindingSources(finding), 200)}</sub>`;
 }
 
-export function proofLabel(proof: Proof): string {
-  return proof.proven ? '**proven**' : `_unproven: ${quote(proof.reason, 300)}_`;
+export function proofLabel(proof: FindingProof): string {
+  return proof.proven ? '**proven**' : `_unproven: ${escapeAndTruncate(proof.reason, 300)}_`;
 }
 
 /** The test, and what the tests printed without the fix and with it. */
-export function proofBlock(finding: Finding, { test, splices, red, green }: Proven): string {
+export function proofBlock(finding: Finding, { test, splices, red, green }: SuccessfulProof): string {
   const written = splices.find(([path]) => path === test)?.[1][0]?.text ?? '';
   const parts = [
     `The test, ${inlineCode(test)}:`,
-    fence(head(written, 2500), /\.(\w+)$/.exec(test)?.[1]),
+    codeBlock(truncateEnd(written, 2500), /\.(\w+)$/.exec(test)?.[1]),
     'Without the fix it fails:',
-    fence(red),
+    codeBlock(red),
     'With the fix it passes:',
-    fence(green),
+    codeBlock(green),
   ];
-  return folded(`Proof of ${head(placeOf(finding), 300)}`, parts.join('\n\n'));
+  return detailsBlock(`Proof of ${truncateEnd(placeOf(finding), 300)}`, parts.join('\n\n'));
 }
 
 /** Open findings by severity, with the lesser and the many folded; then those that the pushed fix mends. */
 export function findingSections(run: Run, findings: Finding[], link?: Link): string[] {
-  const pushed = pushedBy(run);
+  const pushed = findPushedCommit(run);
   const fixed = new Set(pushed?.fixed);
-  const offered = new Set(standingFixes(nodesOf(run)).flatMap((fix) => fix.findings));
+  const offered = new Set(keptFixes(listNodes(run)).flatMap((fix) => fix.findings));
   const line = (finding: Finding): string =>
     [
       findingLine(finding, link),
       finding.proof && proofLabel(finding.proof),
-      run.earlier && !fixed.has(finding.fingerprint) && (wasReported(run, finding) ? '_still open_' : '**new**'),
+      run.earlier && !fixed.has(finding.fingerprint) && (wasReportedBefore(run, finding) ? '_still open_' : '**new**'),
       !pushed && offered.has(finding.fingerprint) && '_in the fix_',
     ]
       .filter(Boolean)
@@ -54,17 +59,17 @@ export function findingSections(run: Run, findings: Finding[], link?: Link): str
   const groups = SEVERITIES.toReversed().flatMap((severity) => {
     const own = findings.filter((finding) => finding.severity === severity && !fixed.has(finding.fingerprint));
     if (own.length === 0) return [];
-    const title = `${capitalised(severity)}: ${count(own.length, 'finding')}`;
-    const items = list(own.map(line), 7000);
+    const title = `${capitalize(severity)}: ${pluralize(own.length, 'finding')}`;
+    const items = bulletList(own.map(line), 7000);
     return [
       severity === 'low' || own.length > 10
-        ? folded(title, items, { open: severity === 'critical' })
+        ? detailsBlock(title, items, { open: severity === 'critical' })
         : `**${title}**\n\n${items}`,
     ];
   });
   const mended = findings.filter((finding) => fixed.has(finding.fingerprint));
-  const title = pushed && `Fixed in ${shortCommit(pushed.commit)}: ${count(mended.length, 'finding')}`;
-  return [...groups, ...(title && mended.length > 0 ? [folded(title, list(mended.map(line), 4000))] : [])];
+  const title = pushed && `Fixed in ${shortCommit(pushed.commit)}: ${pluralize(mended.length, 'finding')}`;
+  return [...groups, ...(title && mended.length > 0 ? [detailsBlock(title, bulletList(mended.map(line), 4000))] : [])];
 }
 
 export function proofSections(findings: Finding[]): string[] {
@@ -74,9 +79,9 @@ export function proofSections(findings: Finding[]): string[] {
 /** One line on how the findings compare with those before, and the earlier ones that the run does not report. */
 export function followUpSections(run: Run): string[] {
   if (!run.earlier || run.status === 'running') return [];
-  const findings = findingsOf(nodesOf(run));
-  const { fixed, dismissed, unchecked } = followUpOf(run);
-  const old = findings.filter((finding) => wasReported(run, finding)).length;
+  const findings = collectFindings(listNodes(run));
+  const { fixed, dismissed, unchecked } = compareWithPreviousFindings(run);
+  const old = findings.filter((finding) => wasReportedBefore(run, finding)).length;
   const tally = Object.entries({
     new: findings.length - old,
     'still open': old,
@@ -86,12 +91,12 @@ export function followUpSections(run: Run): string[] {
   }).flatMap(([state, amount]) => (amount > 0 ? [`${amount} ${state}`] : []));
   if (tally.length === 0) return [];
 
-  const line = ({ open }: Seen): string =>
-    `${inlineCode(head(placeOf(open), 300))} ${quote(open.message)} <sub>${quote(`${open.severity}, ${open.source}`, 200)}</sub>`;
+  const line = ({ open }: TrackedFinding): string =>
+    `${inlineCode(truncateEnd(placeOf(open), 300))} ${escapeAndTruncate(open.message)} <sub>${escapeAndTruncate(`${open.severity}, ${open.source}`, 200)}</sub>`;
   const block = (title: string, items: string[]): string[] =>
-    items.length > 0 ? [folded(`${title}: ${count(items.length, 'finding')}`, list(items, 4000))] : [];
+    items.length > 0 ? [detailsBlock(`${title}: ${pluralize(items.length, 'finding')}`, bulletList(items, 4000))] : [];
   const how = ({ reaction }: (typeof dismissed)[number]): string =>
-    `_${reaction.kind === 'resolved' ? 'resolved' : 'voted down'} by ${quote(reaction.by)}_`;
+    `_${reaction.kind === 'resolved' ? 'resolved' : 'voted down'} by ${escapeAndTruncate(reaction.by)}_`;
   return [
     `Since the last review: ${tally.join(', ')}.`,
     ...block('Fixed since the last review', fixed.map(line)),

@@ -1,6 +1,6 @@
 import type { NodeStatus } from '../engine/run.ts';
-import type { PlanNode } from '../pipeline/plan.ts';
-import { exactFence } from '../text/markdown.ts';
+import type { PlanNode } from '../pipeline/plan/plan.ts';
+import { exactCodeBlock } from '../text/markdown.ts';
 
 const COLOURS: Record<NodeStatus, string> = {
   pending: 'fill:#f6f8fa,stroke:#8c959f',
@@ -36,5 +36,5 @@ export function mermaidGraph(
     ),
     ...[...statuses].map((status) => `  classDef ${status} ${COLOURS[status]},color:#1f2328`),
   ];
-  return exactFence(lines.join('\n'), 'mermaid');
+  return exactCodeBlock(lines.join('\n'), 'mermaid');
 }

@@ -1,7 +1,7 @@
-import { type NodeState, nodesOf, type Run, reachedCeilings, waitingGates } from '../engine/run.ts';
-import { isLocal } from '../engine/subject.ts';
-import { proposedBy, pushedBy, type Verdict } from '../engine/verdict.ts';
-import { shortCommit, some } from '../text/units.ts';
+import { listNodes, type NodeState, type Run, reachedLimits, waitingGates } from '../engine/run.ts';
+import { isLocalSubject } from '../engine/subject.ts';
+import { findProposedPullRequest, findPushedCommit, type Verdict } from '../engine/verdict.ts';
+import { abbreviateList, shortCommit } from '../text/format.ts';
 import { patchOf } from './account.ts';
 import { type Conclusion, finalStanding, isDeclinedOffer } from './standing.ts';
 import { missingTestsNote } from './verdict.ts';
@@ -24,7 +24,7 @@ export function answerWords(run: Run, node: NodeState): string {
 
 /** A command as it is given to this run: in a shell for a local one, else in a comment. */
 export function commandFor({ subject }: Run, words: string): string {
-  return `${isLocal(subject) ? '' : '/'}sluice ${words}`;
+  return `${isLocalSubject(subject) ? '' : '/'}sluice ${words}`;
 }
 
 /** The line that sums a report up. `rest` is where the rest of the report stands. */
@@ -37,28 +37,28 @@ export function headlineOf(run: Run, rest: Side): Headline {
 
 function nextStep(run: Run, rest: Side, verdict: Verdict | undefined): string | undefined {
   const say = (words: string): string => `\`${commandFor(run, words)}\``;
-  const nodes = nodesOf(run);
+  const nodes = listNodes(run);
   const [gate, another] = waitingGates(run);
-  const pushed = pushedBy(run);
+  const pushed = findPushedCommit(run);
   if (run.status === 'running') return `${say('stop')} ends it.`;
   if (run.stop)
     return run.stop.status === 'cancelled' ? `${say('resume')} goes on from here.` : 'Any approval for it is void.';
   if (run.status === 'paused') return `${say('resume')} goes on.`;
-  if (run.hold?.name === 'cooldown')
+  if (run.blockingLimit?.name === 'cooldown')
     return `${say('approve budget')} lifts the cooldown; once it is over, ${say('resume')} goes on.`;
-  if (reachedCeilings(run).length > 0) return `${say('approve budget')} raises it by half.`;
+  if (reachedLimits(run).length > 0) return `${say('approve budget')} raises it by half.`;
   if (another) return `Several gates wait: each is answered ${rest}.`;
   if (gate?.gate.patch && gate.role !== 'judge')
     return `A fix is ready: ${say(`approve ${answerWords(run, gate)}`)} ${run.subject.onDefaultBranch ? 'opens a pull request with it' : 'pushes it'}.`;
   if (gate) return `${say(`approve ${answerWords(run, gate)}`)} lets it go on.`;
-  if (pushed && isLocal(run.subject))
+  if (pushed && isLocalSubject(run.subject))
     return `The fix is on ${pushed.branch}: \`git merge --ff-only ${pushed.branch}\` takes it.`;
   if (pushed) return `Sluice pushed a fix as ${shortCommit(pushed.commit)}: pull before you push again.`;
 
-  const proposed = proposedBy(run);
+  const proposed = findProposedPullRequest(run);
   if (proposed) return `The change is in pull request ${proposed.number}, for you to review.`;
 
-  const again = isLocal(run.subject)
+  const again = isLocalSubject(run.subject)
     ? `Fix the error ${rest}, commit, and run \`sluice run\` again`
     : run.subject.pull
       ? 'Push a change'
@@ -72,7 +72,7 @@ function nextStep(run: Run, rest: Side, verdict: Verdict | undefined): string | 
   }
   const broken = failed.filter((node) => node.role !== 'judge');
   if (broken.length > 0)
-    return `No fix was pushed, as ${some(broken.map((node) => node.id))} failed; ${say('retry')} tries again.`;
+    return `No fix was pushed, as ${abbreviateList(broken.map((node) => node.id))} failed; ${say('retry')} tries again.`;
   const declined = nodes.find(isDeclinedOffer);
   if (declined) return `The fix ${declined.gate?.expired ? 'expired' : 'was rejected'}, and nothing was pushed.`;
   if (patchOf(run) || nodes.some((node) => node.result?.offer)) return `A fix is offered ${rest}, for you to apply.`;

@@ -1,10 +1,10 @@
 import { renderInsightsSection } from '../insights/markdown.ts';
 import type { InsightsReport } from '../insights/reports.ts';
-import { document } from '../text/markdown.ts';
+import { joinMarkdownBlocks } from '../text/markdown.ts';
 import { oneLine } from '../text/plain.ts';
 
 export function sheetMarkdown({ sections }: InsightsReport): string {
-  return document(sections.map((section) => renderInsightsSection(section)));
+  return joinMarkdownBlocks(sections.map((section) => renderInsightsSection(section)));
 }
 
 export function sheetText(

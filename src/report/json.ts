@@ -1,9 +1,15 @@
 // What `--json` and the Action's result file hold. This is public surface: add keys, never change or remove one.
 
-import { testVerdict } from '../engine/fixes.ts';
-import { wasReported } from '../engine/follow-up.ts';
-import { nodesOf, type Run, reachedCeilings, waitingGates } from '../engine/run.ts';
-import { finalVerdict, findingsOf, isUndecided, proposedBy, pushedBy } from '../engine/verdict.ts';
+import { wasReportedBefore } from '../engine/findings/tracking.ts';
+import { testResultForTree } from '../engine/fixes.ts';
+import { listNodes, type Run, reachedLimits, waitingGates } from '../engine/run.ts';
+import {
+  collectFindings,
+  finalVerdict,
+  findProposedPullRequest,
+  findPushedCommit,
+  isVerdictPending,
+} from '../engine/verdict.ts';
 import { modelName } from '../pipeline/models.ts';
 import { describeCeiling, isFixed, leftOutOf, notesOf, patchOf, warningsOf } from './account.ts';
 import { draftJson } from './draft.ts';
@@ -14,13 +20,13 @@ import type { Reply, View } from './view.ts';
 
 export function runJson(view: View): object {
   const { run } = view;
-  const nodes = nodesOf(run);
+  const nodes = listNodes(run);
   const verdict = finalVerdict(run);
   return {
     id: run.id,
     pipeline: run.plan.pipeline,
     status: run.status,
-    verdict: run.stop || isUndecided(run) ? null : verdict.passed ? 'success' : 'failure',
+    verdict: run.stop || isVerdictPending(run) ? null : verdict.passed ? 'success' : 'failure',
     unchecked: withOutcome(verdict, 'unchecked').map(({ name, summary, remedy, excerpt }) => ({
       what: name,
       reason: summary,
@@ -43,7 +49,7 @@ export function runJson(view: View): object {
       result: node.result?.data,
       output: node.result?.log,
     })),
-    findings: findingsOf(nodes).map((finding) => {
+    findings: collectFindings(nodes).map((finding) => {
       const { path, line, endLine, severity, category, message, source, rule, fingerprint } = finding;
       return {
         path,
@@ -56,7 +62,7 @@ export function runJson(view: View): object {
         rule,
         fingerprint,
         fixed: isFixed(run, finding),
-        new: !wasReported(run, finding),
+        new: !wasReportedBefore(run, finding),
         also: finding.also?.map(({ source, rule, message }) => ({ source, rule, message })),
         proof: finding.proof && { ...finding.proof, splices: undefined },
       };
@@ -69,7 +75,7 @@ export function runJson(view: View): object {
         digest: gate.digest,
         reasons: gate.reasons,
       })),
-      ...reachedCeilings(run).map(({ ceiling, node }) => ({
+      ...reachedLimits(run).map(({ ceiling, node }) => ({
         node,
         for: 'budget',
         reasons: [describeCeiling(ceiling, node)],
@@ -87,8 +93,8 @@ export function runJson(view: View): object {
 function patchJson(run: Run): object | null {
   const patch = patchOf(run);
   if (!patch) return null;
-  const { outcome, detail } = testVerdict(nodesOf(run), patch.tree);
-  const pushed = pushedBy(run) ?? proposedBy(run);
+  const { outcome, detail } = testResultForTree(listNodes(run), patch.tree);
+  const pushed = findPushedCommit(run) ?? findProposedPullRequest(run);
   return {
     digest: patch.digest,
     files: patch.files,

@@ -1,5 +1,5 @@
 // The hidden lines at the end of a review or a review comment, which say what it is about. Posted ones must stay readable.
-import type { PostedFinding } from '../engine/earlier.ts';
+import type { PostedFinding } from '../engine/findings/previous.ts';
 
 const MARK = /^<!-- sluice-finding:(\w+)(?: (\S+))? -->$/;
 

@@ -1,13 +1,13 @@
-import type { RunStarted } from '../engine/events.ts';
-import type { ChangeSize } from '../pipeline/estimate.ts';
+import type { RunStartedEvent } from '../engine/events.ts';
 import { modelName } from '../pipeline/models.ts';
-import type { PlanNode } from '../pipeline/plan.ts';
-import { count, money } from '../text/units.ts';
+import type { ChangeSize } from '../pipeline/plan/estimate.ts';
+import type { PlanNode } from '../pipeline/plan/plan.ts';
+import { formatUsd, pluralize } from '../text/format.ts';
 import { describeProjects, projectsJson } from '../toolchain/projects/describe.ts';
 import type { Project } from '../toolchain/projects/project.ts';
 
 /** A run that has been planned and no more. A node whose model has no price has no estimate. */
-export interface Planned extends Pick<RunStarted, 'plan' | 'estimate' | 'routing'> {
+export interface Planned extends Pick<RunStartedEvent, 'plan' | 'estimate' | 'routing'> {
   size: ChangeSize;
   limitUsd: number;
   /** The projects of the head, and the paths of those that the change affects. Set for a dry run. */
@@ -30,7 +30,7 @@ function orderOf({ dependsOn, fallbackFor, stages = [], condition, loop }: PlanN
     dependsOn.join(', '),
     fallbackFor && '(on failure)',
     conditions.length > 0 && `if ${conditions.join(' and ')}`,
-    loop && `(loops to ${loop.targets.join(', ')}, ${count(loop.maxIterations, 'round')} at most)`,
+    loop && `(loops to ${loop.targets.join(', ')}, ${pluralize(loop.maxIterations, 'round')} at most)`,
   ]
     .filter(Boolean)
     .join(' ');
@@ -53,18 +53,18 @@ export function planRows(planned: Planned): string[][] {
     node.merge ? `(${node.merge})` : node.type,
     orderOf(node),
     node.model ? modelName(node.model) : '',
-    isUnpriced(planned, node) ? 'no price' : money(node.model ? (planned.estimate[node.id] ?? 0) : 0),
+    isUnpriced(planned, node) ? 'no price' : formatUsd(node.model ? (planned.estimate[node.id] ?? 0) : 0),
   ]);
 }
 
 export function planRemarks(planned: Planned): string[] {
   const { plan, size, routing, limitUsd } = planned;
-  const change = `${count(size.files, 'changed file')} and ${count(size.lines, 'changed line')}`;
+  const change = `${pluralize(size.files, 'changed file')} and ${pluralize(size.lines, 'changed line')}`;
   const unpriced = plan.nodes.some((node) => isUnpriced(planned, node));
   return [
     unpriced
       ? `No estimate for ${change}: a model has no known price, and will be refused until \`prices:\` gives one.`
-      : `Estimate: ${money(estimateOf(planned))} for ${change}. The run's ceiling is ${money(limitUsd)}.`,
+      : `Estimate: ${formatUsd(estimateOf(planned))} for ${change}. The run's ceiling is ${formatUsd(limitUsd)}.`,
     ...(routing ? [`The change is rated ${routing.reason}.`] : []),
     ...(plan.nodes.some((node) => node.modelOff) ? ['Model review is off, as no model is named.'] : []),
     ...plan.notices,

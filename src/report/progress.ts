@@ -1,4 +1,4 @@
-import { hasEnded, nodesOf, type Run } from '../engine/run.ts';
+import { hasEnded, listNodes, type Run } from '../engine/run.ts';
 import { nodeLine, type Paint, titleLine } from './terminal.ts';
 
 /** For a log that cannot be redrawn: returns the lines that have become true since it was last called. */
@@ -7,7 +7,7 @@ export function progressLines(paint: Paint): (run: Run) => string[] {
   const isNews = (key: string, fact: unknown): boolean => told.get(key) !== fact && Boolean(told.set(key, fact));
   return (run) => [
     ...(isNews(run.id, true) ? [titleLine(run, paint)] : []),
-    ...nodesOf(run)
+    ...listNodes(run)
       .filter(
         (node) =>
           (hasEnded(node) || node.status === 'waiting') &&

@@ -1,6 +1,6 @@
 // A finding's proof as plain text, for the terminal.
-import type { Finding } from '../engine/finding.ts';
-import { oneLine, plain } from '../text/plain.ts';
+import type { Finding } from '../engine/findings/finding.ts';
+import { oneLine, sanitizeText } from '../text/plain.ts';
 
 const OUTPUT_LINES = 14;
 
@@ -13,7 +13,7 @@ export function proofMark({ proof }: Finding): string {
 export function proofLines({ proof }: Finding): string[] {
   if (!proof?.proven) return [];
   const indented = (output: string): string[] =>
-    plain(output)
+    sanitizeText(output)
       .split('\n')
       .map((line) => `  ${line}`);
   return [

@@ -1,8 +1,16 @@
 // Markdown for everything that is not a run's report.
 
-import { document, fence, folded, inlineCode, list, quote, table } from '../text/markdown.ts';
-import { head } from '../text/plain.ts';
-import { money, shortCommit } from '../text/units.ts';
+import { formatUsd, shortCommit } from '../text/format.ts';
+import {
+  bulletList,
+  codeBlock,
+  detailsBlock,
+  escapeAndTruncate,
+  inlineCode,
+  joinMarkdownBlocks,
+  markdownTable,
+} from '../text/markdown.ts';
+import { truncateEnd } from '../text/plain.ts';
 import { headlineLine, type ReportOptions, renderReport } from './comment.ts';
 import { renderDraft } from './draft.ts';
 import { mermaidGraph } from './graph.ts';
@@ -41,9 +49,9 @@ export function renderReply(reply: Reply, options?: ReportOptions): string {
     case 'run':
       return renderReport(reply.view, options);
     case 'skipped':
-      return `➖ **Skipped.** ${quote(reply.reason)} \`/sluice run\` runs it all the same.\n\n${footer(reply)}`;
+      return `➖ **Skipped.** ${escapeAndTruncate(reply.reason)} \`/sluice run\` runs it all the same.\n\n${footer(reply)}`;
     case 'invalid':
-      return document([
+      return joinMarkdownBlocks([
         '❌ **The configuration is invalid.** Mend it on the default branch, then comment `/sluice run`. `sluice validate` checks it locally.',
         errorBlock(reply.errors),
         footer(reply),
@@ -51,15 +59,15 @@ export function renderReply(reply: Reply, options?: ReportOptions): string {
     case 'plan': {
       const { planned } = reply;
       const graph = mermaidGraph(planned.plan.nodes);
-      return document([
+      return joinMarkdownBlocks([
         `**Dry run of ${inlineCode(planned.plan.pipeline)} on ${shortCommit(reply.head)}.** Nothing was run or called.`,
-        table(
+        markdownTable(
           PLAN_HEADINGS,
-          planRows(planned).map((row) => row.map((cell) => quote(cell, 200))),
+          planRows(planned).map((row) => row.map((cell) => escapeAndTruncate(cell, 200))),
         ),
-        planned.projects && fence(head(planProjects(planned).join('\n'), 20_000)),
-        list(planRemarks(planned).map((remark) => quote(remark))),
-        graph && folded('Pipeline', graph),
+        planned.projects && codeBlock(truncateEnd(planProjects(planned).join('\n'), 20_000)),
+        bulletList(planRemarks(planned).map((remark) => escapeAndTruncate(remark))),
+        graph && detailsBlock('Pipeline', graph),
       ]);
     }
     case 'held':
@@ -67,31 +75,31 @@ export function renderReply(reply: Reply, options?: ReportOptions): string {
     case 'draft':
       return renderDraft(reply.draft);
     case 'refusal':
-      return document([
-        quote(reply.reason, 2000),
-        reply.choices && list(reply.choices.map((choice) => inlineCode(`/sluice ${choice}`))),
+      return joinMarkdownBlocks([
+        escapeAndTruncate(reply.reason, 2000),
+        reply.choices && bulletList(reply.choices.map((choice) => inlineCode(`/sluice ${choice}`))),
         reply.errors && errorBlock(reply.errors),
       ]);
     case 'status':
       if (reply.views.length === 0) return 'Sluice has no run on this pull request. `/sluice run` starts one.';
-      return table(
+      return markdownTable(
         ['Pipeline', 'Commit', 'Status', '', 'Cost:'],
         reply.views.map(({ run }) => [
           inlineCode(run.plan.pipeline),
           shortCommit(run.subject.head),
           run.status,
           headlineLine(run),
-          quote(money(run.costUsd)),
+          escapeAndTruncate(formatUsd(run.costUsd)),
         ]),
       );
     case 'list':
-      return document([
-        table(
+      return joinMarkdownBlocks([
+        markdownTable(
           ['Pipeline', 'What it does', 'From', 'Runs'],
           reply.pipelines.map((item) => [
             inlineCode(item.name),
-            item.valid ? quote(item.description, 200) : '_It has errors._',
-            quote(item.source),
+            item.valid ? escapeAndTruncate(item.description, 200) : '_It has errors._',
+            escapeAndTruncate(item.source),
             outcomesOf(item),
           ]),
         ),
@@ -99,9 +107,9 @@ export function renderReply(reply: Reply, options?: ReportOptions): string {
     case 'insights':
       return sheetMarkdown(reply.sheet);
     case 'help':
-      return document([
+      return joinMarkdownBlocks([
         'Start a line of a comment with one of these. They are for people with write access.',
-        table(
+        markdownTable(
           ['Command', 'What it does'],
           COMMANDS.map(([words, meaning = '']) => [`\`/sluice ${words}\``, meaning]),
         ),
@@ -111,7 +119,7 @@ export function renderReply(reply: Reply, options?: ReportOptions): string {
 }
 
 function errorBlock(errors: string[]): string {
-  return fence(head(errors.join('\n'), 30_000));
+  return codeBlock(truncateEnd(errors.join('\n'), 30_000));
 }
 
 function footer({ pipeline, head: commit }: { pipeline: string; head: string }): string {

@@ -1,8 +1,8 @@
 // Terminal text for what came of an intent.
 
-import { nodesOf } from '../engine/run.ts';
-import { oneLine, plain } from '../text/plain.ts';
-import { shortCommit } from '../text/units.ts';
+import { listNodes } from '../engine/run.ts';
+import { shortCommit } from '../text/format.ts';
+import { oneLine, sanitizeText } from '../text/plain.ts';
 import { draftText } from './draft.ts';
 import { sheetText } from './insights.ts';
 import { dryRunDemand, PLAN_HEADINGS, planProjects, planRemarks, planRows } from './plan.ts';
@@ -14,7 +14,7 @@ function wholeRunText(view: View, paint: Paint): string {
   const { run } = view;
   return [
     titleLine(run, paint),
-    ...nodesOf(run).map((node) => nodeLine(run, node, paint)),
+    ...listNodes(run).map((node) => nodeLine(run, node, paint)),
     '',
     runText(view, paint),
   ].join('\n');
@@ -35,7 +35,7 @@ export function replyText(reply: Reply, paint: Paint, sluice = 'sluice'): string
       return [
         title,
         columns(PLAN_HEADINGS, planRows(reply.planned), paint),
-        planProjects(reply.planned).map(plain).join('\n'),
+        planProjects(reply.planned).map(sanitizeText).join('\n'),
         planRemarks(reply.planned).map(oneLine).join('\n'),
       ].join('\n\n');
     }
@@ -57,9 +57,9 @@ export function replyText(reply: Reply, paint: Paint, sluice = 'sluice'): string
     case 'skipped':
       return `${reply.pipeline} is skipped. ${oneLine(reply.reason)}`;
     case 'invalid':
-      return plain(reply.errors.join('\n'));
+      return sanitizeText(reply.errors.join('\n'));
     case 'refusal':
-      return plain(
+      return sanitizeText(
         [reply.reason, ...(reply.choices ?? []).map((choice) => `  ${sluice} ${choice}`), ...(reply.errors ?? [])].join(
           '\n',
         ),

@@ -1,10 +1,24 @@
 import { createHash } from 'node:crypto';
-import { atLeast, type Finding, fingerprintsOf, originOf, type Suggestion, witnessesOf } from '../engine/finding.ts';
-import { nodesOf, type Run } from '../engine/run.ts';
-import { findingsOf, pushedBy } from '../engine/verdict.ts';
-import type { Severity } from '../pipeline/configuration.ts';
-import { document, exactFence, inlineCode, list, MAX_BODY_BYTES, quote } from '../text/markdown.ts';
-import { count, shortCommit } from '../text/units.ts';
+import {
+  type Finding,
+  findingSources,
+  fingerprintsOf,
+  formatFindingSources,
+  type Suggestion,
+  severityAtLeast,
+} from '../engine/findings/finding.ts';
+import { listNodes, type Run } from '../engine/run.ts';
+import { collectFindings, findPushedCommit } from '../engine/verdict.ts';
+import type { Severity } from '../pipeline/config/configuration.ts';
+import { pluralize, shortCommit } from '../text/format.ts';
+import {
+  bulletList,
+  escapeAndTruncate,
+  exactCodeBlock,
+  inlineCode,
+  joinMarkdownBlocks,
+  MAX_BODY_BYTES,
+} from '../text/markdown.ts';
 import { isFixed } from './account.ts';
 import { findingLine, proofBlock, proofLabel } from './findings.ts';
 import { mark } from './marks.ts';
@@ -44,54 +58,58 @@ function listed(remarks: Remark[], lead: string): string[] {
   });
   if (shown.length === 0) return [];
   const more = shown.length < remarks.length ? [`… and ${remarks.length - shown.length} more`] : [];
-  return [lead, list([...shown.map(({ item }) => item), ...more], MAX_BODY_BYTES), shown.map(marksOf).join('\n')];
+  return [lead, bulletList([...shown.map(({ item }) => item), ...more], MAX_BODY_BYTES), shown.map(marksOf).join('\n')];
 }
 
 /** What has not been posted yet, most severe first. Undefined if that is nothing. */
 export function renderReview(run: Run, posted: ReadonlySet<string>, inlineFrom: Severity): Review | undefined {
-  const findings = findingsOf(nodesOf(run)).filter(
-    (finding) => finding.inDiff && atLeast(finding.severity, inlineFrom),
+  const findings = collectFindings(listNodes(run)).filter(
+    (finding) => finding.inDiff && severityAtLeast(finding.severity, inlineFrom),
   );
   const remarks = [...findings.map((finding) => remarkOn(run, finding)), ...offeredRemarks(run, findings)].filter(
     ({ ids }) => !ids.some((id) => posted.has(id)),
   );
   if (remarks.length === 0) return undefined;
-  const opening = `Sluice has ${count(remarks.length, 'new comment')} on ${shortCommit(run.subject.head)}. Its report on ${inlineCode(run.plan.pipeline)} has the whole picture.`;
+  const opening = `Sluice has ${pluralize(remarks.length, 'new comment')} on ${shortCommit(run.subject.head)}. Its report on ${inlineCode(run.plan.pipeline)} has the whole picture.`;
   return {
     comments: remarks
       .slice(0, MAX_INLINE)
       .map(({ path, line, endLine, body, marks }) => ({ path, line, endLine, body: `${body}\n\n${marks}` })),
-    body: document([
+    body: joinMarkdownBlocks([
       opening,
       ...listed(remarks.slice(MAX_INLINE), `The ${MAX_INLINE} most severe are inline. The others:`),
     ]),
-    bodyAlone: document([opening, ...listed(remarks, 'GitHub would not place them on the diff:')]),
+    bodyAlone: joinMarkdownBlocks([opening, ...listed(remarks, 'GitHub would not place them on the diff:')]),
   };
 }
 
 function suggestionBlock({ lines }: Suggestion): string {
-  return lines.length === 0 ? '```suggestion\n```' : exactFence(lines.join('\n'), 'suggestion');
+  return lines.length === 0 ? '```suggestion\n```' : exactCodeBlock(lines.join('\n'), 'suggestion');
 }
 
 function remarkOn(run: Run, finding: Finding): Remark {
   const { severity, category, message, proof, also = [] } = finding;
-  const fixedIn = isFixed(run, finding) ? pushedBy(run)?.commit : undefined;
-  const broke = nodesOf(run).some((node) =>
+  const fixedIn = isFixed(run, finding) ? findPushedCommit(run)?.commit : undefined;
+  const broke = listNodes(run).some((node) =>
     node.result?.fixes?.some((fix) => fix.findings.includes(finding.fingerprint) && wasDropped(run, fix.id)),
   );
   const suggestion = fixedIn || broke ? undefined : finding.suggestion;
   const { line, endLine } = suggestion ?? finding;
-  const body = document([
-    [`**${severity}**`, proof?.proven && proofLabel(proof), quote(message, 2000)].filter(Boolean).join(' · '),
-    ...also.filter((other) => other.message !== message).map((other) => quote(`${other.source}: ${other.message}`)),
+  const body = joinMarkdownBlocks([
+    [`**${severity}**`, proof?.proven && proofLabel(proof), escapeAndTruncate(message, 2000)]
+      .filter(Boolean)
+      .join(' · '),
+    ...also
+      .filter((other) => other.message !== message)
+      .map((other) => escapeAndTruncate(`${other.source}: ${other.message}`)),
     proof && (proof.proven ? proofBlock(finding, proof) : proofLabel(proof)),
     suggestion && suggestionBlock(suggestion),
     fixedIn && `Fixed in ${shortCommit(fixedIn)}.`,
-    `<sub>${quote(`${category} · ${originOf(finding)}`, 300)}</sub>`,
+    `<sub>${escapeAndTruncate(`${category} · ${formatFindingSources(finding)}`, 300)}</sub>`,
   ]);
   return {
     ids: fingerprintsOf(finding),
-    marks: witnessesOf(finding)
+    marks: findingSources(finding)
       .map(({ fingerprint, rule }) => mark(fingerprint, { category, rule }))
       .join('\n'),
     path: finding.path,
@@ -103,7 +121,7 @@ function remarkOn(run: Run, finding: Finding): Remark {
 }
 
 function wasDropped(run: Run, fix: string): boolean {
-  return nodesOf(run).some((node) => node.result?.dropped?.some(({ id }) => id === fix));
+  return listNodes(run).some((node) => node.result?.dropped?.some(({ id }) => id === fix));
 }
 
 /** The parts of a fix that Sluice may not push, but for those that a finding suggests already. */
@@ -114,12 +132,12 @@ function offeredRemarks(run: Run, findings: Finding[]): Remark[] {
       .digest('hex')
       .slice(0, 16);
   const suggested = new Set(findings.flatMap(({ path, suggestion }) => (suggestion ? [idOf(path, suggestion)] : [])));
-  return nodesOf(run)
+  return listNodes(run)
     .flatMap((node) => node.result?.offer ?? [])
     .flatMap(({ reason, suggestions }) =>
       suggestions.map((suggestion) => {
         const { path, line, endLine } = suggestion;
-        const body = `${quote(`Part of a fix that Sluice does not push: ${reason}.`)}\n\n${suggestionBlock(suggestion)}`;
+        const body = `${escapeAndTruncate(`Part of a fix that Sluice does not push: ${reason}.`)}\n\n${suggestionBlock(suggestion)}`;
         return {
           ids: [idOf(path, suggestion)],
           marks: mark(idOf(path, suggestion)),

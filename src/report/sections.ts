@@ -1,12 +1,20 @@
 // The parts of the comment, which the checks reuse. Each is a whole block of Markdown.
 
-import { expiryOf } from '../engine/gate.ts';
+import { gateExpiryTime } from '../engine/gate.ts';
 import type { Patch } from '../engine/patch.ts';
-import type { LeftOut } from '../engine/result.ts';
-import { type NodeState, nodesOf, type Run, reachedCeilings, type WaitingGate } from '../engine/run.ts';
-import { escapeMarkdown, fence, folded, inlineCode, list, quote, table } from '../text/markdown.ts';
-import { head, plain, tail } from '../text/plain.ts';
-import { count, duration, moment, money, some } from '../text/units.ts';
+import type { Omission } from '../engine/result.ts';
+import { listNodes, type NodeState, type Run, reachedLimits, type WaitingGate } from '../engine/run.ts';
+import { abbreviateList, formatDuration, formatTimestamp, formatUsd, pluralize } from '../text/format.ts';
+import {
+  bulletList,
+  codeBlock,
+  detailsBlock,
+  escapeAndTruncate,
+  escapeMarkdown,
+  inlineCode,
+  markdownTable,
+} from '../text/markdown.ts';
+import { sanitizeText, truncateEnd, truncateStart } from '../text/plain.ts';
 import { describeCeiling, patchSize, placeOf, testsOf } from './account.ts';
 import { answerWords } from './headline.ts';
 import { failsWithoutFix, isDeclinedOffer, nodeSummary } from './standing.ts';
@@ -25,7 +33,7 @@ const ICONS: Record<NodeState['status'], string> = {
 const MAX_ROWS = 80;
 
 export function nodeTable(run: Run): string {
-  const all = nodesOf(run);
+  const all = listNodes(run);
   const notable = all.filter((node) => node.status === 'failed' || node.status === 'waiting');
   const shown = all.length > MAX_ROWS ? [...new Set([...notable, ...all])].slice(0, MAX_ROWS) : all;
   const rows = shown.map((node) => {
@@ -33,13 +41,13 @@ export function nodeTable(run: Run): string {
       ? '➖&nbsp;declined'
       : `${failsWithoutFix(node) ? '⚠️' : ICONS[node.status]}&nbsp;${node.status}`;
     const ran = node.attempt > 0 && node.status !== 'running';
-    const time = ran ? duration(node.durationMs).replaceAll(' ', '&nbsp;') : '';
+    const time = ran ? formatDuration(node.durationMs).replaceAll(' ', '&nbsp;') : '';
     return [
       inlineCode(node.id),
       status,
-      quote(nodeSummary(node), 160),
+      escapeAndTruncate(nodeSummary(node), 160),
       time,
-      node.attempt > 0 ? escapeMarkdown(money(node.costUsd)) : '',
+      node.attempt > 0 ? escapeMarkdown(formatUsd(node.costUsd)) : '',
     ];
   });
   const more = all.length > shown.length ? `${all.length - shown.length} more nodes are not listed` : '';
@@ -47,10 +55,10 @@ export function nodeTable(run: Run): string {
     '**Total**',
     '',
     more,
-    `**${duration(run.durationMs).replaceAll(' ', '&nbsp;')}**`,
-    `**${escapeMarkdown(money(run.costUsd))}**`,
+    `**${formatDuration(run.durationMs).replaceAll(' ', '&nbsp;')}**`,
+    `**${escapeMarkdown(formatUsd(run.costUsd))}**`,
   ];
-  return table(['Node', 'Status', 'Result', 'Time:', 'Cost:'], [...rows, total]);
+  return markdownTable(['Node', 'Status', 'Result', 'Time:', 'Cost:'], [...rows, total]);
 }
 
 export function doubtSection(nodes: NodeState[]): string | undefined {
@@ -58,21 +66,21 @@ export function doubtSection(nodes: NodeState[]): string | undefined {
   if (doubts.length === 0) return undefined;
   const items = doubts.map(
     (doubt) =>
-      `${inlineCode(head(placeOf(doubt), 300))} ${quote(doubt.message, 300)} _Dropped: ${quote(doubt.reason, 300)}_`,
+      `${inlineCode(truncateEnd(placeOf(doubt), 300))} ${escapeAndTruncate(doubt.message, 300)} _Dropped: ${escapeAndTruncate(doubt.reason, 300)}_`,
   );
-  return folded(`Dropped on a second look: ${count(doubts.length, 'finding')}`, list(items, 4000));
+  return detailsBlock(`Dropped on a second look: ${pluralize(doubts.length, 'finding')}`, bulletList(items, 4000));
 }
 
 const SHORT_PATCH_LINES = 40;
 
 export function patchBlock(patch: Patch, title: string): string {
-  const preview = head(plain(patch.preview.replace(/^(index |diff --git ).*\n/gm, '')), 20_000);
+  const preview = truncateEnd(sanitizeText(patch.preview.replace(/^(index |diff --git ).*\n/gm, '')), 20_000);
   const cut = patch.cut || preview.endsWith('…');
   const body = [
-    fence(preview, 'diff'),
+    codeBlock(preview, 'diff'),
     cut &&
-      `_The diff is truncated. It changes ${quote(
-        some(
+      `_The diff is truncated. It changes ${escapeAndTruncate(
+        abbreviateList(
           patch.files.map((file) => file.path),
           40,
         ),
@@ -80,62 +88,67 @@ export function patchBlock(patch: Patch, title: string): string {
       )}._`,
   ];
   const open = title.startsWith('Fix ready') && preview.split('\n').length <= SHORT_PATCH_LINES;
-  return folded(`${title}: ${patchSize(patch)}`, body.filter(Boolean).join('\n\n'), { open });
+  return detailsBlock(`${title}: ${patchSize(patch)}`, body.filter(Boolean).join('\n\n'), { open });
 }
 
 export function gateSection(run: Run, node: WaitingGate): string {
   const { gate } = node;
   const words = answerWords(run, node);
-  const expiry = expiryOf(gate);
+  const expiry = gateExpiryTime(gate);
   const who = gate.approvers.length > 0 ? gate.approvers.join(', ') : 'anyone with write access';
   const facts = [
     gate.patch && testsOf(run, gate.patch),
     ...gate.reasons.filter((reason) => !reason.startsWith('It is untested')),
-    `It needs ${count(gate.requiredApprovals, 'approval')} from ${who}${gate.allowAuthor ? '' : ', but not the author'}.`,
+    `It needs ${pluralize(gate.requiredApprovals, 'approval')} from ${who}${gate.allowAuthor ? '' : ', but not the author'}.`,
     gate.approvals.length > 0 && `So far: ${gate.approvals.join(', ')}.`,
-    expiry !== undefined && `It expires at ${moment(expiry)}.`,
+    expiry !== undefined && `It expires at ${formatTimestamp(expiry)}.`,
   ];
   return [
     gate.patch ? patchBlock(gate.patch, `Fix ready at ${node.id}`) : `**${inlineCode(node.id)} is waiting.**`,
-    quote(facts.filter(Boolean).join(' '), 2000),
-    `To approve, add the label \`sluice:approve\` or comment:\n\n${fence(`/sluice approve ${words}`)}`,
+    escapeAndTruncate(facts.filter(Boolean).join(' '), 2000),
+    `To approve, add the label \`sluice:approve\` or comment:\n\n${codeBlock(`/sluice approve ${words}`)}`,
     `To decline, comment \`/sluice reject ${words.includes('--gate') ? `--gate ${node.id} ` : ''}REASON\`.`,
   ].join('\n\n');
 }
 
 export function ceilingSection(run: Run): string | undefined {
-  const reached = reachedCeilings(run).map(({ ceiling, node }) => quote(describeCeiling(ceiling, node)));
-  return reached.length > 0 ? `**Budget**\n\n${list(reached, 2000)}` : undefined;
+  const reached = reachedLimits(run).map(({ ceiling, node }) => escapeAndTruncate(describeCeiling(ceiling, node)));
+  return reached.length > 0 ? `**Budget**\n\n${bulletList(reached, 2000)}` : undefined;
 }
 
 export function droppedSection(nodes: NodeState[]): string | undefined {
   const dropped = nodes.flatMap((node) => node.result?.dropped ?? []);
   if (dropped.length === 0) return undefined;
   const items = dropped.map(
-    ({ title, paths, reason }) => `${inlineCode(some(paths))} ${quote(title, 200)} — ${quote(reason, 400)}`,
+    ({ title, paths, reason }) =>
+      `${inlineCode(abbreviateList(paths))} ${escapeAndTruncate(title, 200)} — ${escapeAndTruncate(reason, 400)}`,
   );
-  return `**Dropped from the fix**\n\n${list(items, 5000)}`;
+  return `**Dropped from the fix**\n\n${bulletList(items, 5000)}`;
 }
 
 /** A node's whole error and the end of its output. */
 export function outputSection({ id, result }: NodeState, bytes: number): string | undefined {
   const message =
-    result?.failure && result.failure.message.length > 150 ? quote(result.failure.message, 3000) : undefined;
+    result?.failure && result.failure.message.length > 150
+      ? escapeAndTruncate(result.failure.message, 3000)
+      : undefined;
   const log =
     result?.log?.trim() &&
     (result.essay
-      ? fence(head(result.log, Math.max(bytes, 20_000)), 'markdown')
-      : fence(tail(plain(result.log), bytes)));
+      ? codeBlock(truncateEnd(result.log, Math.max(bytes, 20_000)), 'markdown')
+      : codeBlock(truncateStart(sanitizeText(result.log), bytes)));
   return message || log
-    ? folded(`Output of ${id}`, [message, log].filter(Boolean).join('\n\n'), { open: Boolean(message) })
+    ? detailsBlock(`Output of ${id}`, [message, log].filter(Boolean).join('\n\n'), { open: Boolean(message) })
     : undefined;
 }
 
-export function leftOutSection(items: LeftOut[]): string | undefined {
+export function leftOutSection(items: Omission[]): string | undefined {
   if (items.length === 0) return undefined;
-  const lines = list(
-    items.map(({ what, reason }) => `${quote(what, 2500)}: ${quote(reason, 500)}`),
+  const lines = bulletList(
+    items.map(({ what, reason }) => `${escapeAndTruncate(what, 2500)}: ${escapeAndTruncate(reason, 500)}`),
     9000,
   );
-  return lines.length > 700 ? folded(`Left out: ${count(items.length, 'item')}`, lines) : `**Left out**\n\n${lines}`;
+  return lines.length > 700
+    ? detailsBlock(`Left out: ${pluralize(items.length, 'item')}`, lines)
+    : `**Left out**\n\n${lines}`;
 }

@@ -1,8 +1,15 @@
 // What a pull request is told about a run: the one place that turns its state into a conclusion.
-import { applicableTo } from '../engine/assessment.ts';
-import { type NodeState, nodesOf, type Run, reachedCeilings, waitingGates } from '../engine/run.ts';
-import { finalVerdict, findingsOf, headVerdict, isUndecided, pushedBy, type Verdict } from '../engine/verdict.ts';
-import { shortCommit } from '../text/units.ts';
+import { applicableAssessments } from '../engine/assessment.ts';
+import { listNodes, type NodeState, type Run, reachedLimits, waitingGates } from '../engine/run.ts';
+import {
+  collectFindings,
+  finalVerdict,
+  findPushedCommit,
+  headVerdict,
+  isVerdictPending,
+  type Verdict,
+} from '../engine/verdict.ts';
+import { shortCommit } from '../text/format.ts';
 import { verdictTitle } from './verdict.ts';
 
 export type Conclusion = 'success' | 'failure' | 'neutral' | 'skipped' | 'cancelled' | 'action_required';
@@ -31,28 +38,33 @@ export function headStanding(run: Run): RunStanding {
     };
   }
   if (run.status === 'paused') return { conclusion: 'action_required', title: `Paused by ${run.pausedBy}` };
-  if (run.status === 'waiting' && isUndecided(run)) {
-    const title = reachedCeilings(run).length > 0 ? 'Waiting at a budget ceiling' : 'Waiting for approval';
+  if (run.status === 'waiting' && isVerdictPending(run)) {
+    const title = reachedLimits(run).length > 0 ? 'Waiting at a budget ceiling' : 'Waiting for approval';
     return { conclusion: 'action_required', title };
   }
-  const pushed = pushedBy(run);
+  const pushed = findPushedCommit(run);
   const fix = waitingGates(run).length > 0 ? 'fix ready' : pushed && `fix pushed as ${shortCommit(pushed.commit)}`;
   return standingOf(run, headVerdict(run), fix);
 }
 
 /** Of the commit that the run pushed. A node may still follow the push. */
 export function fixStanding(run: Run): RunStanding {
-  if (run.status === 'running' || run.stop || isUndecided(run)) return headStanding(run);
-  return standingOf(run, finalVerdict(run), `the fix for ${shortCommit(run.subject.head)}`, pushedBy(run)?.fixed);
+  if (run.status === 'running' || run.stop || isVerdictPending(run)) return headStanding(run);
+  return standingOf(
+    run,
+    finalVerdict(run),
+    `the fix for ${shortCommit(run.subject.head)}`,
+    findPushedCommit(run)?.fixed,
+  );
 }
 
 /** Of the commit that the run leaves at the tip of the branch. */
 export function finalStanding(run: Run): RunStanding {
-  return pushedBy(run) ? fixStanding(run) : headStanding(run);
+  return findPushedCommit(run) ? fixStanding(run) : headStanding(run);
 }
 
 function standingOf(run: Run, verdict: Verdict, suffix?: string, fixed: string[] = []): RunStanding {
-  const open = findingsOf(nodesOf(run)).filter((finding) => !fixed.includes(finding.fingerprint));
+  const open = collectFindings(listNodes(run)).filter((finding) => !fixed.includes(finding.fingerprint));
   const words = verdictTitle(verdict, open.length);
   const conclusion = verdict.outcome === 'passed' ? 'success' : verdict.passed ? 'neutral' : 'failure';
   return { conclusion, title: suffix ? `${words}; ${suffix}` : words, decided: { verdict, words } };
@@ -60,7 +72,7 @@ function standingOf(run: Run, verdict: Verdict, suffix?: string, fixed: string[]
 
 /** The node passed on the patched tree, and the pull request's own commit fails it. */
 export function failsWithoutFix({ status, result }: NodeState): boolean {
-  const fails = applicableTo(result?.assessments ?? []).some(({ outcome }) => outcome === 'failed');
+  const fails = applicableAssessments(result?.assessments ?? []).some(({ outcome }) => outcome === 'failed');
   return status !== 'failed' && (fails || result?.headFailure !== undefined);
 }
 

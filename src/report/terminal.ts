@@ -1,10 +1,10 @@
 // A run as terminal text.
-import { originOf } from '../engine/finding.ts';
+import { formatFindingSources } from '../engine/findings/finding.ts';
 import type { Patch } from '../engine/patch.ts';
-import { type NodeState, nodesOf, type Run, reachedCeilings, waitingGates } from '../engine/run.ts';
-import { finalVerdict, findingsOf } from '../engine/verdict.ts';
-import { oneLine, plain } from '../text/plain.ts';
-import { count, duration, money, shortCommit, some } from '../text/units.ts';
+import { listNodes, type NodeState, type Run, reachedLimits, waitingGates } from '../engine/run.ts';
+import { collectFindings, finalVerdict } from '../engine/verdict.ts';
+import { abbreviateList, formatDuration, formatUsd, pluralize, shortCommit } from '../text/format.ts';
+import { oneLine, sanitizeText } from '../text/plain.ts';
 import {
   describeCeiling,
   isFixed,
@@ -49,7 +49,9 @@ export function nodeLine(run: Run, node: NodeState, paint: Paint, now?: number):
   const [colour, mark] = MARKS[isDeclinedOffer(node) ? 'skipped' : node.status];
   const elapsed = node.durationMs + (node.startedAt && now ? now - node.startedAt : 0);
   const figures =
-    node.attempt > 0 ? `${duration(elapsed).padStart(11)} ${money(node.costUsd).padStart(8)}` : ' '.repeat(20);
+    node.attempt > 0
+      ? `${formatDuration(elapsed).padStart(11)} ${formatUsd(node.costUsd).padStart(8)}`
+      : ' '.repeat(20);
   const status = (isDeclinedOffer(node) ? 'declined' : node.status).padEnd(9);
   const summary = node.status === 'running' && node.attempt === 1 ? '' : oneLine(nodeSummary(node));
   return `  ${paint(colour, mark)} ${node.id.padEnd(width)}  ${paint(colour, status)}${paint('dim', figures)}  ${summary}`.trimEnd();
@@ -60,7 +62,7 @@ export function titleLine({ plan, subject }: Run, paint: Paint): string {
 }
 
 export function diffText(patch: Patch, paint: Paint): string {
-  const lines = plain(patch.preview)
+  const lines = sanitizeText(patch.preview)
     .trimEnd()
     .split('\n')
     .filter((line) => !/^(index |diff --git )/.test(line));
@@ -75,7 +77,7 @@ export function diffText(patch: Patch, paint: Paint): string {
     ...(patch.cut
       ? [
           `[truncated; it changes ${oneLine(
-            some(
+            abbreviateList(
               patch.files.map((file) => file.path),
               40,
             ),
@@ -88,12 +90,12 @@ export function diffText(patch: Patch, paint: Paint): string {
 /** What follows the lines of the nodes. The verdict comes last, where the eye rests. `advice` replaces its next step. */
 export function runText(view: View, paint: Paint, advice?: string): string {
   const { run } = view;
-  const nodes = nodesOf(run);
+  const nodes = listNodes(run);
   const section = (title: string, lines: string[]): string[] =>
     lines.length > 0 ? [[paint('bold', title), ...lines.map((line) => `  ${line}`.trimEnd())].join('\n')] : [];
-  const findings = findingsOf(nodes);
+  const findings = collectFindings(nodes);
   const findingLines = findings.slice(0, MAX_FINDINGS).map((finding) => {
-    const origin = paint('dim', oneLine(originOf(finding)));
+    const origin = paint('dim', oneLine(formatFindingSources(finding)));
     const fixed = isFixed(run, finding) ? paint('green', ' (fixed)') : '';
     return `${paint(SEVERITY_COLOURS[finding.severity], finding.severity.padEnd(8))} ${oneLine(placeOf(finding))}  ${oneLine(finding.message)}  ${origin}${proofMark(finding)}${fixed}`;
   });
@@ -111,7 +113,7 @@ export function runText(view: View, paint: Paint, advice?: string): string {
       .flatMap(({ id, result }) =>
         section(
           `Output of ${id}`,
-          plain(result?.log ?? '')
+          sanitizeText(result?.log ?? '')
             .trimEnd()
             .split('\n')
             .slice(result?.essay ? 0 : -LOG_LINES),
@@ -135,7 +137,7 @@ export function runText(view: View, paint: Paint, advice?: string): string {
       'Dropped from the fix',
       nodes
         .flatMap((node) => node.result?.dropped ?? [])
-        .map(({ paths, title, reason }) => oneLine(`${some(paths)}  ${title} — ${reason}`)),
+        .map(({ paths, title, reason }) => oneLine(`${abbreviateList(paths)}  ${title} — ${reason}`)),
     ),
     ...section(
       'Left out',
@@ -147,7 +149,7 @@ export function runText(view: View, paint: Paint, advice?: string): string {
         ...notesOf(run),
         ...nodes.flatMap((node) =>
           node.result?.doubts?.length
-            ? [`${node.id}: ${count(node.result.doubts.length, 'finding')} did not hold on a second look.`]
+            ? [`${node.id}: ${pluralize(node.result.doubts.length, 'finding')} did not hold on a second look.`]
             : [],
         ),
       ].map(oneLine),
@@ -155,13 +157,13 @@ export function runText(view: View, paint: Paint, advice?: string): string {
     ...section('Warnings', warningsOf(view).map(oneLine)),
     ...causeTexts(finalVerdict(run)).flatMap(([title, lines]) => section(title, lines)),
     ...section('Waiting', [
-      ...reachedCeilings(run).map(({ ceiling, node }) => describeCeiling(ceiling, node)),
+      ...reachedLimits(run).map(({ ceiling, node }) => describeCeiling(ceiling, node)),
       ...gates.flatMap(({ gate }) => gate.reasons.map(oneLine)),
       ...(gates.length > 1
         ? gates.map((node) => `${node.id}: ${commandFor(run, `approve ${answerWords(run, node)}`)}`)
         : []),
     ]),
-    `${paint(colour, `${oneLine(verdict)}.`)} ${oneLine(advice ?? next)} ${paint('dim', `(${duration(run.durationMs)}, ${money(run.costUsd)})`)}`,
+    `${paint(colour, `${oneLine(verdict)}.`)} ${oneLine(advice ?? next)} ${paint('dim', `(${formatDuration(run.durationMs)}, ${formatUsd(run.costUsd)})`)}`,
   ].join('\n\n');
 }
 

@@ -1,9 +1,9 @@
 // A verdict in words, shared by the comment, the check runs, the commit status and the terminal.
-import { type Assessment, type Cause, isBlocking } from '../engine/assessment.ts';
+import { type Assessment, blocksVerdict, type FailureCause } from '../engine/assessment.ts';
 import type { Verdict } from '../engine/verdict.ts';
-import { fence, inlineCode, list, quote } from '../text/markdown.ts';
-import { capitalised, head, oneLine, plain } from '../text/plain.ts';
-import { count, some } from '../text/units.ts';
+import { abbreviateList, pluralize } from '../text/format.ts';
+import { bulletList, codeBlock, escapeAndTruncate, inlineCode } from '../text/markdown.ts';
+import { capitalize, oneLine, sanitizeText, truncateEnd } from '../text/plain.ts';
 import type { Link } from './findings.ts';
 
 type Assessed = Pick<Verdict, 'assessments'>;
@@ -22,15 +22,15 @@ const summariesOf = (assessments: Assessment[]): string[] => assessments.map(({ 
 /** One line without a full stop. `openFindings` counts all open findings, whether or not they fail the verdict. */
 export function verdictTitle(verdict: Verdict, openFindings: number): string {
   if (verdict.outcome === 'unchecked')
-    return `Could not check: ${some(summariesOf(withOutcome(verdict, 'unchecked')), 2)}`;
+    return `Could not check: ${abbreviateList(summariesOf(withOutcome(verdict, 'unchecked')), 2)}`;
   if (verdict.outcome === 'failed') {
     const severities = [...new Set(verdict.findings.map(({ severity }) => severity))].join(' or ');
-    const findings = verdict.findings.length > 0 ? [count(verdict.findings.length, `${severities} finding`)] : [];
-    return `Failed: ${some([...summariesOf(withOutcome(verdict, 'failed')), ...findings])}`;
+    const findings = verdict.findings.length > 0 ? [pluralize(verdict.findings.length, `${severities} finding`)] : [];
+    return `Failed: ${abbreviateList([...summariesOf(withOutcome(verdict, 'failed')), ...findings])}`;
   }
-  const findings = openFindings > 0 ? ` with ${count(openFindings, 'finding')}` : '';
+  const findings = openFindings > 0 ? ` with ${pluralize(openFindings, 'finding')}` : '';
   const caveats = summariesOf(withOutcome(verdict, 'preexisting', 'flaky'));
-  return `${whatPassed(verdict)}${findings}${caveats.length > 0 ? `: ${some(caveats, 2)}` : ''}`;
+  return `${whatPassed(verdict)}${findings}${caveats.length > 0 ? `: ${abbreviateList(caveats, 2)}` : ''}`;
 }
 
 function whatRan({ assessments }: Verdict): Assessment[] {
@@ -46,7 +46,7 @@ function lacksTests(verdict: Verdict): boolean {
 function whatPassed(verdict: Verdict): string {
   if (!lacksTests(verdict)) return 'Passed';
   const names = [...new Set(whatRan(verdict).map(({ name }) => name))];
-  return names.length > 0 ? `${capitalised(listed(names))} passed` : 'Nothing to check';
+  return names.length > 0 ? `${capitalize(listed(names))} passed` : 'Nothing to check';
 }
 
 function listed(names: string[]): string {
@@ -60,7 +60,7 @@ export function missingTestsNote(verdict: Verdict): string | undefined {
   const [absent] = withOutcome(verdict, 'absent');
   if (verdict.outcome !== 'passed' || !absent || !lacksTests(verdict)) return undefined;
   const linted = verdict.assessments.some(({ kind }) => kind === 'lint');
-  return [`${capitalised(absent.summary)}${linted ? '' : ', and no linter ran'}.`, absent.remedy]
+  return [`${capitalize(absent.summary)}${linted ? '' : ', and no linter ran'}.`, absent.remedy]
     .filter(Boolean)
     .join(' ');
 }
@@ -69,11 +69,11 @@ export function missingTestsNote(verdict: Verdict): string | undefined {
 function explained(verdict: Assessed): Assessment[] {
   const all = withOutcome(verdict, 'failed', 'unchecked', 'preexisting', 'flaky');
   const hasDetails = ({ causes, excerpt, remedy }: Assessment): boolean => Boolean(causes?.length || excerpt || remedy);
-  return all.filter((each) => hasDetails(each) || (all.length > 1 && isBlocking(each))).slice(0, MAX_EXPLAINED);
+  return all.filter((each) => hasDetails(each) || (all.length > 1 && blocksVerdict(each))).slice(0, MAX_EXPLAINED);
 }
 
 function headingOf({ outcome, summary }: Assessment): string {
-  return outcome === 'unchecked' ? `Could not check: ${summary}` : capitalised(summary);
+  return outcome === 'unchecked' ? `Could not check: ${summary}` : capitalize(summary);
 }
 
 /** The title has already named the problem if there is only one. */
@@ -81,12 +81,12 @@ function isOnlyProblem(verdict: Assessed): boolean {
   return withOutcome(verdict, 'failed', 'unchecked', 'preexisting', 'flaky').length === 1;
 }
 
-function placeOf({ path, line }: Cause): string | undefined {
+function placeOf({ path, line }: FailureCause): string | undefined {
   return path && (line ? `${path}:${line}` : path);
 }
 
-function messageLines({ message = '' }: Cause): string[] {
-  return plain(message)
+function messageLines({ message = '' }: FailureCause): string[] {
+  return sanitizeText(message)
     .split('\n')
     .filter((line) => line.trim())
     .slice(0, MESSAGE_LINES);
@@ -94,20 +94,20 @@ function messageLines({ message = '' }: Cause): string[] {
 
 /** One block of Markdown for each failure, with its cause and the remedy. */
 export function causeSections(verdict: Assessed, link?: Link): string[] {
-  const causeLine = (cause: Cause): string => {
+  const causeLine = (cause: FailureCause): string => {
     const place = placeOf(cause);
-    const code = place && inlineCode(head(place, 300));
+    const code = place && inlineCode(truncateEnd(place, 300));
     const where =
       code && link && cause.path ? `[${code}](${link(cause.path)}${cause.line ? `#L${cause.line}` : ''})` : code;
     const message = messageLines(cause).join(' ');
-    return `${inlineCode(head(oneLine(cause.name), 300))}${where ? ` (${where})` : ''}${message ? `: ${quote(message, 400)}` : ''}`;
+    return `${inlineCode(truncateEnd(oneLine(cause.name), 300))}${where ? ` (${where})` : ''}${message ? `: ${escapeAndTruncate(message, 400)}` : ''}`;
   };
   return explained(verdict).map((each) =>
     [
-      !isOnlyProblem(verdict) && `**${quote(headingOf(each))}**`,
-      each.causes?.length ? list(each.causes.map(causeLine), 5000) : undefined,
-      each.excerpt?.trim() && fence(head(plain(each.excerpt), 2500)),
-      each.remedy && quote(each.remedy, 1500),
+      !isOnlyProblem(verdict) && `**${escapeAndTruncate(headingOf(each))}**`,
+      each.causes?.length ? bulletList(each.causes.map(causeLine), 5000) : undefined,
+      each.excerpt?.trim() && codeBlock(truncateEnd(sanitizeText(each.excerpt), 2500)),
+      each.remedy && escapeAndTruncate(each.remedy, 1500),
     ]
       .filter(Boolean)
       .join('\n\n'),
@@ -123,7 +123,7 @@ export function causeTexts(verdict: Assessed): [heading: string, lines: string[]
         oneLine([cause.name, placeOf(cause) && `(${placeOf(cause)})`].filter(Boolean).join(' ')),
         ...messageLines(cause).map((line) => `  ${line}`),
       ]),
-      ...(each.excerpt?.trim() ? plain(each.excerpt).trimEnd().split('\n') : []),
+      ...(each.excerpt?.trim() ? sanitizeText(each.excerpt).trimEnd().split('\n') : []),
       ...(each.remedy ? [oneLine(each.remedy)] : []),
     ],
   ]);

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { isLocal } from '../engine/subject.ts';
-import { pushedBy } from '../engine/verdict.ts';
+import { isLocalSubject } from '../engine/subject.ts';
+import { findPushedCommit } from '../engine/verdict.ts';
 import { answerInsights } from '../learning/run-command.ts';
 import { learnFromThreads } from '../learning/run-hooks.ts';
 import { formatProblem, hasErrors } from '../pipeline/problem.ts';
@@ -55,7 +55,7 @@ export async function carryOut(host: Host, intent: Intent, beganAt = Date.now())
     }
     // A push with the Actions token raises no event, and the other pipelines owe the new head their verdicts too.
     const pushers = step.replies.flatMap((reply) =>
-      reply.kind === 'run' && pushedBy(reply.view.run) ? [reply.view.run.plan.pipeline] : [],
+      reply.kind === 'run' && findPushedCommit(reply.view.run) ? [reply.view.run.plan.pipeline] : [],
     );
     const owed =
       step.pushed &&
@@ -84,7 +84,7 @@ async function onHead(job: Job, intent: Intent): Promise<Step> {
       : done({ kind: 'draft', draft: await createPipeline(job, intent) });
   }
   // No node may run under defaults that stand in for a broken file, nor because someone asked how things stand locally.
-  const looking = broken || (intent.type === 'status' && isLocal(subject));
+  const looking = broken || (intent.type === 'status' && isLocalSubject(subject));
   const step = await onRuns(looking ? { ...job, host: { ...host, brief: true } } : job, intent);
   const replies = intent.type === 'status' && !step.behind ? [statusOf(job, step.replies)] : step.replies;
   return { ...step, replies, pending: step.pending && !looking };
@@ -117,7 +117,7 @@ async function onRuns(job: Job, intent: Intent): Promise<Step> {
   if (tended.behind) return { ...done(), behind: tended.behind };
   const views = await workOn(job, tended.claims);
   if (intent.type === 'close') await learnFromThreads(job);
-  const pushed = views.some(({ run }) => pushedBy(run) && run.subject.head === subject.head);
+  const pushed = views.some(({ run }) => findPushedCommit(run) && run.subject.head === subject.head);
 
   let step: Step = { replies: asReplies(views), pending: tended.pending, pushed };
   if (tended.refusal) {

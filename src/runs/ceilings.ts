@@ -1,8 +1,8 @@
 // The ceilings that runs share, worked out from the stored state alone so that they hold across jobs.
-import { runLimit } from '../engine/budget.ts';
-import { type Ceiling, type CeilingName, exceeds, raised } from '../engine/ceiling.ts';
-import { hasEnded, nodesOf, type Run, timesRaised } from '../engine/run.ts';
-import type { CostGates } from '../pipeline/configuration.ts';
+import { runCostLimit } from '../engine/budget.ts';
+import { type BudgetLimit, type BudgetLimitName, exceedsLimit, raisedLimit } from '../engine/budget-limit.ts';
+import { hasEnded, listNodes, type Run, timesLimitRaised } from '../engine/run.ts';
+import type { CostGates } from '../pipeline/config/configuration.ts';
 import { parseDuration } from '../pipeline/duration.ts';
 import type { Ledger, State, StoredRun, SubjectRecord } from '../store/record.ts';
 
@@ -14,13 +14,13 @@ export function spentOn(record: SubjectRecord): number {
   return record.past.spentUsd + sum(record.runs.map((stored) => stored.summary.spentUsd));
 }
 
-function limitOf({ ledger, record }: State, name: CeilingName, limit: number): number {
+function limitOf({ ledger, record }: State, name: BudgetLimitName, limit: number): number {
   const hourly = ledger.raises.filter((raise) => raise.ceiling === name && raise.at > Date.now() - HOUR_MS);
-  return raised(limit, (record.raises[name] ?? 0) + hourly.length);
+  return raisedLimit(limit, (record.raises[name] ?? 0) + hourly.length);
 }
 
 /** A raise of a pull request's ceiling lasts as long as it does; one of an hourly ceiling, for an hour. */
-export function recordRaise({ ledger, record }: State, name: CeilingName): void {
+export function recordRaise({ ledger, record }: State, name: BudgetLimitName): void {
   if (name === 'pull_request' || name === 'pull_request_runs') record.raises[name] = (record.raises[name] ?? 0) + 1;
   if (name === 'hour' || name === 'hour_runs') ledger.raises.push({ ceiling: name, at: Date.now() });
 }
@@ -32,7 +32,7 @@ export function forgetOldHours(ledger: Ledger): void {
   ledger.raises = ledger.raises.filter((raise) => raise.at > since);
 }
 
-export interface Room extends Omit<Ceiling, 'needed'> {
+export interface Room extends Omit<BudgetLimit, 'needed'> {
   /** The part of `used` that other live jobs have only reserved, and may give back. */
   reserved: number;
 }
@@ -60,7 +60,7 @@ export function roomsFor(state: State, gates: CostGates, token: string): Room[] 
 }
 
 export function mayStillSpend(run: Run): boolean {
-  return nodesOf(run).some(
+  return listNodes(run).some(
     (node) => node.model && !hasEnded(node) && node.status !== 'waiting' && (!run.stop || node.status === 'running'),
   );
 }
@@ -70,15 +70,15 @@ export function mayStillSpend(run: Run): boolean {
  * unless it needs more: a crash costs the whole reservation, and the run should be able to finish after one.
  */
 export function shareFor(run: Run, gates: CostGates, rooms: Room[], needed: number, spare = 0): number | Room {
-  const full = rooms.filter((room) => needed > 0 && exceeds(room.used + needed, room.limit));
-  const lasting = full.find((room) => exceeds(room.used - room.reserved + needed, room.limit));
-  const left = runLimit(run, gates) - run.costUsd - run.lostUsd;
+  const full = rooms.filter((room) => needed > 0 && exceedsLimit(room.used + needed, room.limit));
+  const lasting = full.find((room) => exceedsLimit(room.used - room.reserved + needed, room.limit));
+  const left = runCostLimit(run, gates) - run.costUsd - run.lostUsd;
   const wanted = Math.max(left / 2, Math.min(left, needed + spare));
   return lasting ?? full[0] ?? Math.max(needed, Math.min(wanted, ...rooms.map((room) => room.limit - room.used)));
 }
 
 /** Counts a new run as begun, or returns the ceiling that keeps it from beginning. A run is counted only once. */
-export function admit(state: State, stored: StoredRun, run: Run, gates: CostGates): Ceiling | undefined {
+export function admit(state: State, stored: StoredRun, run: Run, gates: CostGates): BudgetLimit | undefined {
   if (stored.admitted || run.stop) return undefined;
   const hold = holdFor(state, run, gates);
   if (hold) return hold;
@@ -87,19 +87,19 @@ export function admit(state: State, stored: StoredRun, run: Run, gates: CostGate
   return undefined;
 }
 
-function holdFor(state: State, run: Run, gates: CostGates): Ceiling | undefined {
+function holdFor(state: State, run: Run, gates: CostGates): BudgetLimit | undefined {
   const { ledger, record } = state;
-  const counted = (name: CeilingName, most: number | undefined, used: number): Ceiling[] => {
+  const counted = (name: BudgetLimitName, most: number | undefined, used: number): BudgetLimit[] => {
     const limit = most === undefined ? Number.POSITIVE_INFINITY : Math.ceil(limitOf(state, name, most));
     return used >= limit ? [{ name, limit, used, needed: 1 }] : [];
   };
   const { cooldown_after_breach: cooldown } = gates;
   const coolAt = cooldown && ledger.breachedAt && mayStillSpend(run) ? ledger.breachedAt + parseDuration(cooldown) : 0;
   const admitted = record.runs.filter((stored) => stored.admitted);
-  const holds: Ceiling[] = [
+  const holds: BudgetLimit[] = [
     ...counted('pull_request_runs', gates.per_pr_limits.max_pipeline_runs, record.past.runs + admitted.length),
     ...counted('hour_runs', gates.per_hour_limits.max_pipeline_runs, ledger.starts.length),
     ...(coolAt > Date.now() ? [{ name: 'cooldown' as const, limit: coolAt, used: 0, needed: 0 }] : []),
   ];
-  return holds.find((hold) => timesRaised(run, hold.name) === 0);
+  return holds.find((hold) => timesLimitRaised(run, hold.name) === 0);
 }

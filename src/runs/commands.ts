@@ -1,10 +1,10 @@
 // The words of a command, as people type them after `/sluice`.
 
-import { REJECTION_KINDS, SHORTEST_DIGEST } from '../engine/gate.ts';
+import { MIN_DIGEST_LENGTH, REJECTION_KINDS } from '../engine/gate.ts';
 import { slip } from '../errors.ts';
 import { INSIGHTS_GRAMMARS } from '../learning/parse-command.ts';
-import { didYouMean, nearest } from '../text/nearest.ts';
-import { head } from '../text/plain.ts';
+import { closestName, didYouMean } from '../text/closest-name.ts';
+import { truncateEnd } from '../text/plain.ts';
 import type { Command, GateChoice } from './intent.ts';
 
 interface Words {
@@ -95,8 +95,8 @@ export function parseParams(pairs: readonly string[]): Record<string, string> {
 /** A word that is neither a digest nor "budget" is refused: a mistyped digest must not approve whatever waits. */
 export function approval(word: string | undefined, gate: string | undefined): Command {
   if (word?.toLowerCase() === 'budget') return { type: 'approve_budget', pipeline: parseNode(gate).pipeline };
-  if (word !== undefined && !new RegExp(`^[0-9a-f]{${SHORTEST_DIGEST},}$`, 'i').test(word)) {
-    const hint = nearest(word, ['budget'])
+  if (word !== undefined && !new RegExp(`^[0-9a-f]{${MIN_DIGEST_LENGTH},}$`, 'i').test(word)) {
+    const hint = closestName(word, ['budget'])
       ? 'Did you mean "approve budget"?'
       : 'Give the digest from the report, or nothing.';
     throw slip(`"${word}" is not a digest. ${hint}`);
@@ -111,7 +111,7 @@ export function rejection(
   const kind = REJECTION_KINDS.find((known) => known === given.toLowerCase());
   if (!kind) throw slip(`"${given}" is not a kind of rejection. ${didYouMean(given, REJECTION_KINDS)}`);
   if (kind !== 'unwanted' && !reason) throw slip(`Say what is ${kind}, so that the fixer can do better.`);
-  return { type: 'reject', kind, reason: head(reason, 2000), ...parseNode(gate) };
+  return { type: 'reject', kind, reason: truncateEnd(reason, 2000), ...parseNode(gate) };
 }
 
 /** Throws a usage error that says what was probably meant. */
@@ -120,9 +120,9 @@ export function parseCommand(line: string): Command {
   const name = first.toLowerCase();
   const grammar = Object.hasOwn(GRAMMARS, name) ? GRAMMARS[name] : undefined;
   if (!grammar) {
-    const meant = nearest(name, Object.keys(GRAMMARS));
+    const meant = closestName(name, Object.keys(GRAMMARS));
     throw slip(
-      `"${head(first, 60)}" is not a command. ${meant ? `Did you mean \`/sluice ${meant}\`?` : '`/sluice help` lists them.'}`,
+      `"${truncateEnd(first, 60)}" is not a command. ${meant ? `Did you mean \`/sluice ${meant}\`?` : '`/sluice help` lists them.'}`,
     );
   }
   const { options = [], flags = [] } = grammar;
@@ -149,7 +149,7 @@ export function parseCommand(line: string): Command {
   }
   if (words.rest.length > grammar.most) {
     throw slip(
-      `${name} does not take "${head(words.rest.slice(grammar.most).join(' '), 80)}". Put other text on a line of its own.`,
+      `${name} does not take "${truncateEnd(words.rest.slice(grammar.most).join(' '), 80)}". Put other text on a line of its own.`,
     );
   }
   return grammar.make(words);

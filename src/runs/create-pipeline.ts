@@ -3,11 +3,11 @@ import { applyTaskSpec } from '../authoring/apply-task-spec.ts';
 import { draftFromTemplate } from '../authoring/draft-from-template.ts';
 import { DRAFTER } from '../authoring/draft-with-model.ts';
 import type { RunEvent } from '../engine/events.ts';
-import { fold } from '../engine/fold.ts';
-import { nodeOf, type Run, reachedCeilings } from '../engine/run.ts';
+import { replayEvents } from '../engine/reducer.ts';
+import { getNode, type Run, reachedLimits } from '../engine/run.ts';
 import { SluiceError } from '../errors.ts';
 import { createModelResolver, modelName } from '../pipeline/models.ts';
-import type { ModelChoice, Plan } from '../pipeline/plan.ts';
+import type { ModelChoice, Plan } from '../pipeline/plan/plan.ts';
 import type { TaskSpec } from '../pipeline/task-spec.ts';
 import type { Draft } from '../report/draft.ts';
 import { type StoredRun, shrink } from '../store/record.ts';
@@ -33,10 +33,10 @@ export async function createPipeline(job: Job, request: Request): Promise<Draft>
   if (!model) return draftFromTemplate(order);
 
   const run = await runDrafter(job, request, model);
-  if (reachedCeilings(run).length > 0) {
+  if (reachedLimits(run).length > 0) {
     throw new SluiceError('usage', 'No pipeline was written, as a budget ceiling leaves no room. See `cost_gates`.');
   }
-  const { result } = nodeOf(run, NODE);
+  const { result } = getNode(run, NODE);
   const tailored =
     result?.status === 'success'
       ? await applyTaskSpec(String(result.data?.yaml), order)
@@ -75,7 +75,7 @@ async function runDrafter(job: Job, { task, name, person }: Request, model: Mode
     estimate: {},
   };
   const claimed = await host.store.update('Start to create a pipeline', (state) => {
-    const stored: StoredRun = { summary: summaryOf(fold([first])), events: [first], patches: {}, inbox: [] };
+    const stored: StoredRun = { summary: summaryOf(replayEvents([first])), events: [first], patches: {}, inbox: [] };
     state.record.runs.push(stored);
     state.ledger.starts.push(first.at);
     return claim(job, state, stored);

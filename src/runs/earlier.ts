@@ -1,12 +1,12 @@
-import type { PostedFinding } from '../engine/earlier.ts';
-import type { RunStarted } from '../engine/events.ts';
-import { earlierFindings } from '../engine/follow-up.ts';
+import type { RunStartedEvent } from '../engine/events.ts';
+import type { PostedFinding } from '../engine/findings/previous.ts';
+import { collectPreviousFindings } from '../engine/findings/tracking.ts';
 import { messageOf } from '../errors.ts';
 import type { StoredRun } from '../store/record.ts';
 import type { Host } from './host.ts';
 
 /** Adds to a run's start what was reported before it, given the pipeline's last run. */
-export type Recall = <Start extends RunStarted>(start: Start, last: StoredRun | undefined) => Start;
+export type Recall = <Start extends RunStartedEvent>(start: Start, last: StoredRun | undefined) => Start;
 
 /** If the threads cannot be read, the run says so and goes by what the last one knew of them. */
 export async function recallFindings(host: Host): Promise<Recall> {
@@ -23,6 +23,6 @@ export async function recallFindings(host: Host): Promise<Recall> {
     const known = first?.type === 'run_started' && notices.length > 0 ? (first.earlier ?? []) : [];
     const threads = posted ?? known.map(({ open: _, ...rest }) => rest);
     const plan = { ...start.plan, notices: [...start.plan.notices, ...notices] };
-    return { ...start, plan, earlier: earlierFindings(last?.events, threads) };
+    return { ...start, plan, earlier: collectPreviousFindings(last?.events, threads) };
   };
 }

@@ -1,9 +1,9 @@
 import { costOf, findRates } from '../agent/prices.ts';
 import { languageOf } from '../context/languages.ts';
 import { CATALOGUE } from '../nodes/catalogue.ts';
-import type { Configuration } from '../pipeline/configuration.ts';
-import { type ChangeSize, expectedTokens } from '../pipeline/estimate.ts';
-import type { Plan } from '../pipeline/plan.ts';
+import type { Configuration } from '../pipeline/config/configuration.ts';
+import { type ChangeSize, expectedTokens } from '../pipeline/plan/estimate.ts';
+import type { Plan } from '../pipeline/plan/plan.ts';
 import type { TreeFiles } from '../workspace/tree-files.ts';
 
 /** As many files as a reviewer reads at most, and the bytes that `expectedTokens` takes a changed line to stand for. */

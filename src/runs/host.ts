@@ -1,11 +1,11 @@
-import type { PostedFinding } from '../engine/earlier.ts';
+import type { PostedFinding } from '../engine/findings/previous.ts';
 import type { Run } from '../engine/run.ts';
-import type { Meter } from '../engine/spend.ts';
-import type { Subject } from '../engine/subject.ts';
+import type { BudgetMeter } from '../engine/spend.ts';
+import type { RunSubject } from '../engine/subject.ts';
 import type { Delivery } from '../nodes/node-type.ts';
-import type { Configuration } from '../pipeline/configuration.ts';
-import type { ModelChoice, Plan } from '../pipeline/plan.ts';
-import type { Project } from '../pipeline/project.ts';
+import type { Configuration } from '../pipeline/config/configuration.ts';
+import type { ModelChoice, Plan } from '../pipeline/plan/plan.ts';
+import type { RepositoryConfig } from '../pipeline/repository-config.ts';
 import type { View } from '../report/view.ts';
 import type { Store } from '../store/store.ts';
 import type { Redactor } from '../text/redact.ts';
@@ -16,7 +16,7 @@ import type { Sandbox } from '../workspace/sandbox/sandbox.ts';
 import type { Source } from '../workspace/workspace.ts';
 
 /** A subject as it stands now. */
-export interface LiveSubject extends Subject {
+export interface LiveSubject extends RunSubject {
   description: string;
   open: boolean;
 }
@@ -58,35 +58,35 @@ export interface Host {
   /** Asks afresh each time. With `replacing`, it allows a moment for a head that was just pushed over to give way. */
   subject(replacing?: string): Promise<LiveSubject>;
   /** The writer whose `sluice:skip` label the pull request carries. */
-  skippedBy?(subject: Subject): Promise<string | undefined>;
+  skippedBy?(subject: RunSubject): Promise<string | undefined>;
   /** The findings that Sluice has posted on the pull request, and what people did with them. */
   earlierFindings?(): Promise<PostedFinding[]>;
   /** The texts of the issues that a description says it closes. */
   linkedIssues?(description: string): Promise<string[]>;
-  project(): Promise<Project>;
+  project(): Promise<RepositoryConfig>;
   /** Files that the change cannot alter: those of the default or base branch. */
-  trusted(subject: Subject): Promise<Files>;
+  trusted(subject: RunSubject): Promise<Files>;
   /** The commit that the configuration is read from. Its recent history is brought into the sources' repository. */
   configurationTip?(): Promise<string | undefined>;
   /** Brings the commits here. The merge base is worked out unless it is given. */
-  source(subject: Subject, mergeBase?: string): Promise<Source>;
-  sandbox(configuration: Configuration, subject: Subject): Promise<Sandbox>;
+  source(subject: RunSubject, mergeBase?: string): Promise<Source>;
+  sandbox(configuration: Configuration, subject: RunSubject): Promise<Sandbox>;
   /** Where this subject's package caches are kept between runs. Undefined if they are not kept. */
-  cache?(subject: Subject): CacheScope | undefined;
+  cache?(subject: RunSubject): CacheScope | undefined;
   /** Set where the project's own `mcp` settings are not the ones to trust. */
-  mcp?(subject: Subject): Promise<Configuration['mcp']>;
+  mcp?(subject: RunSubject): Promise<Configuration['mcp']>;
   delivery(run: Run, source: Source, configuration: Configuration): Delivery;
   audience(run: Run, configuration: Configuration): Audience;
   /** Throws if a new run should not even begin. */
   vet?(plan: Plan, configuration: Configuration): Promise<void>;
   /** Lets the entrance refuse or count a model's calls, beyond the repository's own ceilings. */
-  meter?(meter: Meter, model: ModelChoice): Meter;
+  meter?(meter: BudgetMeter, model: ModelChoice): BudgetMeter;
 }
 
 /** One intent being carried out. */
 export interface Job {
   host: Host;
-  project: Project;
+  project: RepositoryConfig;
   subject: LiveSubject;
   /** Just before `subject` was read. A run that began later may know a newer head. */
   readAt: number;

@@ -1,10 +1,10 @@
-import type { Answer, RejectionKind } from '../engine/gate.ts';
+import type { GateDecision, RejectionKind } from '../engine/gate.ts';
 import type { InsightsCommand } from '../learning/parse-command.ts';
-import type { ParamValue } from '../pipeline/configuration.ts';
+import type { ParamValue } from '../pipeline/config/configuration.ts';
 import type { TaskSpec } from '../pipeline/task-spec.ts';
 
 /** Who asked, and when. The entrance has made sure that they may write to the repository. */
-export interface Person extends Answer {
+export interface Person extends GateDecision {
   /** The run whose check carried the button. */
   run?: string;
   /** Of the comment, label or button press: the same request delivered again has the same id. */

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { RunEvent } from '../engine/events.ts';
-import type { Journal } from '../engine/journal.ts';
-import { nodeOf, waitingGates } from '../engine/run.ts';
-import { isLocal } from '../engine/subject.ts';
+import type { RunJournal } from '../engine/journal.ts';
+import { getNode, waitingGates } from '../engine/run.ts';
+import { isLocalSubject } from '../engine/subject.ts';
 import { messageOf } from '../errors.ts';
 import { LEASE_MS } from './leases.ts';
 import type { Saves } from './saves.ts';
@@ -28,7 +28,7 @@ export interface Keeper {
 }
 
 /** Saves when it is worth a push, listens for other jobs, and says when people may be told more. */
-export function keepSaved(journal: Journal, saves: Saves, { show, hold }: { show(): void; hold(): void }): Keeper {
+export function keepSaved(journal: RunJournal, saves: Saves, { show, hold }: { show(): void; hold(): void }): Keeper {
   const { run } = journal;
   const isDue = (): boolean => saves.heldUntil() - Date.now() <= LEASE_MS - RENEW_MS;
   /** How many events must be saved before the run is published. */
@@ -52,7 +52,9 @@ export function keepSaved(journal: Journal, saves: Saves, { show, hold }: { show
   /** Nobody is asked before the question is saved. GitHub dates a comment to the second, so nor within its second. */
   function secure(): void {
     hold();
-    const openedAt = isLocal(run.subject) ? 0 : Math.max(0, ...waitingGates(run).map(({ gate }) => gate.openedAt));
+    const openedAt = isLocalSubject(run.subject)
+      ? 0
+      : Math.max(0, ...waitingGates(run).map(({ gate }) => gate.openedAt));
     const secured = Promise.all([save(), sleep(Math.ceil(openedAt / 1000) * 1000 + 2 - Date.now())]).then(() => {
       if (securing !== secured) return;
       securing = undefined;
@@ -70,7 +72,7 @@ export function keepSaved(journal: Journal, saves: Saves, { show, hold }: { show
     if (event.type === 'gate_opened' || event.type === 'ceiling_reached') secure();
     if (AWAITED.has(event.type)) save().catch(warn);
     if (event.type === 'node_ended') {
-      const { costUsd, durationMs } = nodeOf(run, event.node);
+      const { costUsd, durationMs } = getNode(run, event.node);
       if (costUsd > 0 || durationMs >= SLOW_MS) save().catch(warn);
     }
     if (!securing && event.type !== 'run_settled') show();

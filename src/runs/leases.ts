@@ -2,9 +2,9 @@
 
 import { randomBytes } from 'node:crypto';
 import type { RunEvent } from '../engine/events.ts';
-import { fold } from '../engine/fold.ts';
-import { openJournal } from '../engine/journal.ts';
-import { isOver, type Run } from '../engine/run.ts';
+import { createRunJournal } from '../engine/journal.ts';
+import { replayEvents } from '../engine/reducer.ts';
+import { isFinalStatus, type Run } from '../engine/run.ts';
 import type { Ledger, RunSummary, State, StoredRun } from '../store/record.ts';
 import { tallyVersion } from '../store/versions.ts';
 import { admit, forgetOldHours, mayStillSpend, roomsFor, shareFor } from './ceilings.ts';
@@ -37,7 +37,7 @@ export function needsWork(stored: StoredRun): boolean {
 
 /** The run as it will be once its holder has taken in what is waiting for it. */
 export function foreseen({ events, inbox }: StoredRun): Run {
-  return fold([...events, ...inbox.map((decision) => ({ ...decision, at: Date.now() }))]);
+  return replayEvents([...events, ...inbox.map((decision) => ({ ...decision, at: Date.now() }))]);
 }
 
 export function summaryOf({ id, plan, subject, status, startedAt, durationMs, costUsd, lostUsd }: Run): RunSummary {
@@ -59,7 +59,7 @@ export function summaryOf({ id, plan, subject, status, startedAt, durationMs, co
 export function claim({ host, project }: Job, state: State, stored: StoredRun): Claim {
   const gates = project.configuration.cost_gates;
   const token = randomBytes(8).toString('hex');
-  const journal = openJournal(stored.events);
+  const journal = createRunJournal(stored.events);
   const { run } = journal;
   const crashed = state.ledger.charges.find((charge) => charge.token === stored.lease?.token);
   if (crashed) crashed.until = Math.min(crashed.until, Date.now());
@@ -70,13 +70,13 @@ export function claim({ host, project }: Job, state: State, stored: StoredRun): 
   journal.append({ type: 'job_started', lostUsd: stored.lease?.reservedUsd ?? 0 });
   for (const decision of stored.inbox.splice(0)) journal.append(decision);
   // A run that is held stays so until someone asks, whatever else brings a job by.
-  const hold = run.hold ? undefined : admit(state, stored, run, gates);
+  const hold = run.blockingLimit ? undefined : admit(state, stored, run, gates);
   if (hold) journal.append({ type: 'ceiling_reached', ceiling: hold });
 
   stored.lease = { token, holder: host.holder, expiresAt: 0, reservedUsd: 0 };
   stored.unpublished = undefined;
   writeProgress(state, stored, run, journal.events);
-  const share = mayStillSpend(run) && !run.hold ? shareFor(run, gates, roomsFor(state, gates, token), 0) : 0;
+  const share = mayStillSpend(run) && !run.blockingLimit ? shareFor(run, gates, roomsFor(state, gates, token), 0) : 0;
   const reservedUsd = typeof share === 'number' ? share : 0;
   renew(state, stored, { spentUsd: 0, reservedUsd });
   return { stored, token, reservedUsd, company: companyOf(state.record, stored), answers: state.record.answers };
@@ -96,7 +96,7 @@ export function writeProgress({ ledger }: State, stored: StoredRun, run: Run, ev
 }
 
 function tally(ledger: Ledger, { pipeline, status, spentUsd }: RunSummary, sign: 1 | -1): void {
-  if (!isOver(status)) return;
+  if (!isFinalStatus(status)) return;
   const known = ledger.outcomes.find((row) => row.pipeline === pipeline && row.status === status);
   const row = known ?? { pipeline, status, runs: 0, spentUsd: 0 };
   row.runs += sign;

@@ -1,9 +1,12 @@
 import { hasErrors } from '../pipeline/problem.ts';
-import type { Project } from '../pipeline/project.ts';
+import type { RepositoryConfig } from '../pipeline/repository-config.ts';
 import type { Reply } from '../report/view.ts';
 import type { Ledger } from '../store/record.ts';
 
-export function listPipelines({ pipelines }: Project, ledger: Pick<Ledger, 'outcomes'>): Reply & { kind: 'list' } {
+export function listPipelines(
+  { pipelines }: RepositoryConfig,
+  ledger: Pick<Ledger, 'outcomes'>,
+): Reply & { kind: 'list' } {
   const listed = [...pipelines.values()].map(
     ({ name, description, version, builtIn, file, tags, problems, ...rest }) => ({
       name,

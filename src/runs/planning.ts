@@ -2,12 +2,12 @@ import { rateChange } from '../context/rating.ts';
 import { SluiceError } from '../errors.ts';
 import { consultHistory } from '../learning/run-hooks.ts';
 import { CATALOGUE } from '../nodes/catalogue.ts';
-import { buildPlan } from '../pipeline/build-plan.ts';
-import type { ParamValue } from '../pipeline/configuration.ts';
+import type { ParamValue } from '../pipeline/config/configuration.ts';
 import type { Pipeline } from '../pipeline/pipeline.ts';
-import type { Project } from '../pipeline/project.ts';
+import { buildPlan } from '../pipeline/plan/build-plan.ts';
+import type { RepositoryConfig } from '../pipeline/repository-config.ts';
 import type { Planned } from '../report/plan.ts';
-import { didYouMean } from '../text/nearest.ts';
+import { didYouMean } from '../text/closest-name.ts';
 import { affectedProjects, detectProjects } from '../toolchain/projects/detect.ts';
 import { type Change, pathsOf } from '../workspace/change.ts';
 import { treeFiles } from '../workspace/tree-files.ts';
@@ -15,7 +15,7 @@ import type { Source } from '../workspace/workspace.ts';
 import { estimateCost, sizeOfTree } from './estimate.ts';
 import type { Job } from './host.ts';
 
-export function findPipeline({ pipelines }: Project, name: string): Pipeline {
+export function findPipeline({ pipelines }: RepositoryConfig, name: string): Pipeline {
   const pipeline = pipelines.get(name);
   if (pipeline) return pipeline;
   throw new SluiceError('usage', `There is no pipeline "${name}". ${didYouMean(name, [...pipelines.keys()])}`);

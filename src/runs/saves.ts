@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Share } from '../engine/budget.ts';
-import { exceeds } from '../engine/ceiling.ts';
+import type { SharedBudget } from '../engine/budget.ts';
+import { exceedsLimit } from '../engine/budget-limit.ts';
 import type { Decision } from '../engine/events.ts';
-import type { Journal } from '../engine/journal.ts';
-import { isOver, type Run } from '../engine/run.ts';
-import { pushedBy } from '../engine/verdict.ts';
+import type { RunJournal } from '../engine/journal.ts';
+import { isFinalStatus, type Run } from '../engine/run.ts';
+import { findPushedCommit } from '../engine/verdict.ts';
 import { SluiceError } from '../errors.ts';
 import { learnFromRun } from '../learning/run-hooks.ts';
 import type { View } from '../report/view.ts';
@@ -19,7 +19,7 @@ import { type Company, companyOf } from './views.ts';
 
 /** A held run's link to the store. Each exchange brings in what other jobs have decided meanwhile. */
 export interface Saves {
-  share: Share;
+  share: SharedBudget;
   save(): Promise<void>;
   poll(): Promise<void>;
   /**
@@ -46,13 +46,13 @@ function forHolder({ inbox, admitted }: StoredRun): Decision[] {
 
 /** No node of it can run again, so its patches are not needed. */
 function isFinal(run: Run): boolean {
-  return run.status === 'superseded' || (isOver(run.status) && !run.stop && pushedBy(run) !== undefined);
+  return run.status === 'superseded' || (isFinalStatus(run.status) && !run.stop && findPushedCommit(run) !== undefined);
 }
 
 export function openSaves(
   job: Job,
   claim: Claim,
-  { journal, patches, answers }: { journal: Journal; patches: Patches; answers: Answered },
+  { journal, patches, answers }: { journal: RunJournal; patches: Patches; answers: Answered },
 ): Saves {
   const { store } = job.host;
   const gates = job.project.configuration.cost_gates;
@@ -79,7 +79,7 @@ export function openSaves(
 
   function takeIn(stored: StoredRun): void {
     const inbox = forHolder(stored);
-    for (const decision of inbox.slice(taken)) if (!isOver(run.status)) journal.append(decision);
+    for (const decision of inbox.slice(taken)) if (!isFinalStatus(run.status)) journal.append(decision);
     taken = inbox.length;
   }
 
@@ -113,7 +113,7 @@ export function openSaves(
     });
   }
 
-  const grow: Share['grow'] = async (usd, { patient, spareUsd, signal }) => {
+  const grow: SharedBudget['reserve'] = async (usd, { patient, spareUsd, signal }) => {
     for (;;) {
       const full = await exchange('Reserve for', (state, _stored, reserve): (Room & { needed: number }) | undefined => {
         const needed = usd - run.costUsd;
@@ -124,7 +124,7 @@ export function openSaves(
       });
       if (!full) return undefined;
       const { reserved, ...ceiling } = full;
-      if (!patient || exceeds(full.used - reserved + full.needed, full.limit))
+      if (!patient || exceedsLimit(full.used - reserved + full.needed, full.limit))
         return { ...ceiling, used: full.used - reserved };
       await untilRoom(full.needed, signal);
     }
@@ -135,18 +135,18 @@ export function openSaves(
     for (let waiting = true; waiting; ) {
       await sleep(WAIT_FOR_OTHERS_MS, undefined, { signal });
       const share = shareFor(run, gates, roomsFor(await store.read(), gates, claim.token), needed);
-      waiting = typeof share !== 'number' && !exceeds(share.used - share.reserved + needed, share.limit);
+      waiting = typeof share !== 'number' && !exceedsLimit(share.used - share.reserved + needed, share.limit);
     }
   }
 
   return {
-    share: { upTo: () => upTo, grow },
+    share: { reservedUsd: () => upTo, reserve: grow },
     save: () => exchange('Save', () => {}),
     poll: () => inTurn(async () => takeIn(find(await store.read()))),
     release: (published) =>
       exchange('Finish a job on', (state, stored, reserve) => {
         const { record } = state;
-        if (isOver(run.status)) stored.inbox = [];
+        if (isFinalStatus(run.status)) stored.inbox = [];
         // The label that says so is shared, and this job may have set it by what another has since changed.
         const mislabelled = run.status !== 'waiting' && company.latest && published?.othersWait !== company.othersWait;
         const more = forHolder(stored).length > 0 || stored.unpublished === true || mislabelled;
@@ -159,7 +159,7 @@ export function openSaves(
         if (latest && latest !== stored) {
           // This job may have edited the comment after the newer run did.
           latest.unpublished = true;
-          if (isOver(run.status)) shrink(record, stored);
+          if (isFinalStatus(run.status)) shrink(record, stored);
         }
         return true;
       }),

@@ -1,6 +1,6 @@
-import type { ParamValue, Trigger } from '../pipeline/configuration.ts';
-import type { Project } from '../pipeline/project.ts';
-import { matchTrigger } from '../pipeline/triggers.ts';
+import type { ParamValue, Trigger } from '../pipeline/config/configuration.ts';
+import { matchTrigger } from '../pipeline/config/triggers.ts';
+import type { RepositoryConfig } from '../pipeline/repository-config.ts';
 import { type Change, pathsOf } from '../workspace/change.ts';
 import type { Job } from './host.ts';
 import type { IntentOf } from './intent.ts';
@@ -18,13 +18,16 @@ export interface Selected {
   ordered?: boolean;
 }
 
-function triggersOf({ configuration }: Project, pipeline: string): Trigger[] {
+function triggersOf({ configuration }: RepositoryConfig, pipeline: string): Trigger[] {
   const own = configuration.triggers.filter((trigger) => trigger.pipeline === pipeline);
   return own.length > 0 ? own : [{ pipeline, drafts: false, params: {} }];
 }
 
 /** The project as an entrance's own settings narrow it: to one pipeline, with further parameters, or both. */
-export function narrowProject(project: Project, { pipeline, params }: Partial<Omit<Selected, 'skip'>>): Project {
+export function narrowProject(
+  project: RepositoryConfig,
+  { pipeline, params }: Partial<Omit<Selected, 'skip'>>,
+): RepositoryConfig {
   const triggered = pipeline ? [pipeline] : project.triggered;
   const triggers = triggered
     .flatMap((name) => triggersOf(project, name))

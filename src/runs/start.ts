@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
-import type { RunEvent, RunStarted } from '../engine/events.ts';
-import { fold } from '../engine/fold.ts';
+import type { RunEvent, RunStartedEvent } from '../engine/events.ts';
+import { replayEvents } from '../engine/reducer.ts';
 import type { Run } from '../engine/run.ts';
-import { pushedBy } from '../engine/verdict.ts';
+import { findPushedCommit } from '../engine/verdict.ts';
 import { SluiceError } from '../errors.ts';
 import { formatProblem, hasErrors } from '../pipeline/problem.ts';
 import type { Planned } from '../report/plan.ts';
@@ -157,7 +157,7 @@ async function startOne(
   let view: View | undefined;
   for (const claimed of begun.claims ?? []) view = await work(job, claimed);
   if (!view) return begun;
-  return { replies: [{ kind: 'run', view }], pushed: pushedBy(view.run) !== undefined };
+  return { replies: [{ kind: 'run', view }], pushed: findPushedCommit(view.run) !== undefined };
 }
 
 /** A trigger is content with any run on the head. A person gets a new one, unless the very same is under way. */
@@ -178,7 +178,7 @@ function firstEvent(
   { plan, estimate, routing }: Planned,
   { mergeBase }: Source,
   intent: Starting,
-): RunStarted & { at: number } {
+): RunStartedEvent & { at: number } {
   const { description: _, open: __, ...stored } = subject;
   return {
     type: 'run_started',
@@ -210,7 +210,7 @@ function replace(
     if (!needsWork(old)) shrink(state.record, old);
     else if (!isHeld(old, job.host)) claims.push(claim(job, state, old));
   }
-  const summary = summaryOf(fold([first]));
+  const summary = summaryOf(replayEvents([first]));
   const inbox = stopsFor(job, state.record, summary, asked);
   const stored: StoredRun = { summary, events: [first], patches: {}, inbox, askedAt: asked };
   state.record.runs.push(stored);

@@ -1,46 +1,46 @@
 // What every event does first, whatever it asks for: no job watches a waiting run, so the next one to come by must.
-import type { Stop } from '../engine/events.ts';
-import { expiryOf } from '../engine/gate.ts';
-import { hasEnded, isOver, nodeOf, type Run, waitingGates } from '../engine/run.ts';
-import { isCurrent, type Subject } from '../engine/subject.ts';
-import { pushedBy } from '../engine/verdict.ts';
+import type { RunStop } from '../engine/events.ts';
+import { gateExpiryTime } from '../engine/gate.ts';
+import { getNode, hasEnded, isFinalStatus, type Run, waitingGates } from '../engine/run.ts';
+import { isCurrentHead, type RunSubject } from '../engine/subject.ts';
+import { findPushedCommit } from '../engine/verdict.ts';
 import { latestRun, type State, type StoredRun, shrink } from '../store/record.ts';
-import { shortCommit } from '../text/units.ts';
+import { shortCommit } from '../text/format.ts';
 import type { Job } from './host.ts';
 import { type Claim, claim, foreseen, isHeld, needsWork } from './leases.ts';
 
 /** When a run began that may know a newer head than this job does. The job must then look again before it decides. */
 export function newerRunAt({ subject, readAt }: Job, { record }: State): number | undefined {
-  const starts = record.runs.flatMap(({ summary }) => (isCurrent(subject, summary.head) ? [] : summary.startedAt));
+  const starts = record.runs.flatMap(({ summary }) => (isCurrentHead(subject, summary.head) ? [] : summary.startedAt));
   return starts.some((at) => at >= readAt) ? Math.max(...starts) : undefined;
 }
 
-export function stopRun(stored: StoredRun, stop: Stop): void {
+export function stopRun(stored: StoredRun, stop: RunStop): void {
   const run = foreseen(stored);
-  if (!isOver(run.status) && !run.stop) stored.inbox.push({ type: 'run_stopped', ...stop });
+  if (!isFinalStatus(run.status) && !run.stop) stored.inbox.push({ type: 'run_stopped', ...stop });
 }
 
 /** Supersedes runs on an old head, stops those of a closed pull request, and closes gates that have expired. */
 export function noteWhatChanged({ subject }: Job, { record }: State): void {
-  for (const stored of record.runs.filter(({ summary }) => !isOver(summary.status))) {
+  for (const stored of record.runs.filter(({ summary }) => !isFinalStatus(summary.status))) {
     const run = foreseen(stored);
     if (!subject.open) stopRun(stored, { status: 'cancelled', reason: 'The pull request was closed' });
     else if (!isOnHead(run, subject))
       stopRun(stored, { status: 'superseded', reason: `The head is now ${shortCommit(subject.head)}` });
     else
       for (const { id, gate } of waitingGates(run)) {
-        if ((expiryOf(gate) ?? Number.POSITIVE_INFINITY) <= Date.now())
+        if ((gateExpiryTime(gate) ?? Number.POSITIVE_INFINITY) <= Date.now())
           stored.inbox.push({ type: 'gate_expired', node: id, digest: gate.digest });
       }
   }
 }
 
 /** A push that is under way finds out for itself whether the new head is its own. */
-function isOnHead(run: Run, subject: Subject): boolean {
+function isOnHead(run: Run, subject: RunSubject): boolean {
   return (
-    isCurrent(subject, run.subject.head) ||
-    pushedBy(run)?.commit === subject.head ||
-    (run.push !== undefined && !hasEnded(nodeOf(run, run.push.node)))
+    isCurrentHead(subject, run.subject.head) ||
+    findPushedCommit(run)?.commit === subject.head ||
+    (run.push !== undefined && !hasEnded(getNode(run, run.push.node)))
   );
 }
 

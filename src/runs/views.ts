@@ -1,5 +1,5 @@
-import { runLimit } from '../engine/budget.ts';
-import { fold } from '../engine/fold.ts';
+import { runCostLimit } from '../engine/budget.ts';
+import { replayEvents } from '../engine/reducer.ts';
 import type { Run } from '../engine/run.ts';
 import type { View } from '../report/view.ts';
 import { latestRun, latestRuns, type StoredRun, type SubjectRecord } from '../store/record.ts';
@@ -26,12 +26,12 @@ export function viewOf({ host, project }: Job, run: Run, { othersUsd, ...company
     run,
     ...company,
     subjectUsd: othersUsd + run.costUsd + run.lostUsd,
-    limitUsd: runLimit(run, gates),
+    limitUsd: runCostLimit(run, gates),
     warnFromPercent: gates.per_pipeline_limits.warning_threshold_pct,
     warnings: [...host.store.warnings(), ...(volatile ? [volatile] : [])].map(host.redactor.redact),
   };
 }
 
 export function storedView(job: Job, record: SubjectRecord, stored: StoredRun): View {
-  return viewOf(job, fold(stored.events), companyOf(record, stored));
+  return viewOf(job, replayEvents(stored.events), companyOf(record, stored));
 }

@@ -1,5 +1,5 @@
-import { openJournal } from '../engine/journal.ts';
-import { drive } from '../engine/scheduler.ts';
+import { createRunJournal } from '../engine/journal.ts';
+import { schedule } from '../engine/scheduler.ts';
 import type { View } from '../report/view.ts';
 import { onDemand } from '../waiting.ts';
 import { openAnswers } from './answers.ts';
@@ -17,7 +17,7 @@ import { viewOf } from './views.ts';
  */
 export async function work(job: Job, claim: Claim): Promise<View> {
   const { host } = job;
-  const journal = openJournal(claim.stored.events);
+  const journal = createRunJournal(claim.stored.events);
   const { run } = journal;
   const patches = { ...claim.stored.patches };
   const answers = openAnswers(claim.answers, host.redactor);
@@ -45,7 +45,7 @@ export async function work(job: Job, claim: Claim): Promise<View> {
   try {
     for (;;) {
       audience.show(view());
-      await drive(journal, execute, abandon.signal);
+      await schedule(journal, execute, abandon.signal);
       saves.lost.throwIfAborted();
       if (abandon.signal.aborted) {
         await saves.release();

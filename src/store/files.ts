@@ -1,8 +1,8 @@
 // The state's files, read and written as a whole.
 
 import { createHash } from 'node:crypto';
-import { fold } from '../engine/fold.ts';
-import { isOver } from '../engine/run.ts';
+import { replayEvents } from '../engine/reducer.ts';
+import { isFinalStatus } from '../engine/run.ts';
 import { asidePath, type Signing, seal, unseal, withShapeOf } from './envelope.ts';
 import { decodeInsightsFile, INSIGHTS_FILE } from './insights-file.ts';
 import { renderOverview } from './overview.ts';
@@ -57,7 +57,7 @@ export function decodeState(files: ReadonlyMap<string, Buffer>, path: string, si
     if (!trusted) Object.assign(content, { authors: [], raises: [], versions: [], dryRuns: [] });
   });
   const record = open<SubjectRecord>(path, emptyRecord(), (content, trusted) => {
-    for (const stored of content.runs) fold(withShapeOf(EMPTY_RUN, stored).events);
+    for (const stored of content.runs) replayEvents(withShapeOf(EMPTY_RUN, stored).events);
     if (trusted) return;
     // Anyone who can push could have written it. It is good enough as history, and for nothing else.
     for (const stored of content.runs) shrink(content, stored);
@@ -76,7 +76,9 @@ export function encodeState(
   signing: Signing,
   writeId: string,
 ): Map<string, Buffer | null> {
-  const open = record.runs.some(({ summary, lease, unpublished }) => !isOver(summary.status) || lease || unpublished);
+  const open = record.runs.some(
+    ({ summary, lease, unpublished }) => !isFinalStatus(summary.status) || lease || unpublished,
+  );
   const subjects = [...ledger.subjects.filter((subject) => subject.path !== path), { path, open }];
   const retired = subjects.filter((subject) => !subject.open).slice(0, -KEPT_SUBJECTS);
   ledger.subjects = subjects.filter((subject) => !retired.includes(subject));

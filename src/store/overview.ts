@@ -1,7 +1,7 @@
 import type { InsightsData } from '../insights/data.ts';
 import { renderInsightsPage } from '../insights/markdown.ts';
-import { escapeMarkdown, table } from '../text/markdown.ts';
-import { money } from '../text/units.ts';
+import { formatUsd } from '../text/format.ts';
+import { escapeMarkdown, markdownTable } from '../text/markdown.ts';
 import { FORMAT } from './envelope.ts';
 import type { Ledger } from './record.ts';
 
@@ -11,7 +11,7 @@ export function renderOverview({ outcomes }: Ledger, knowledge?: InsightsData): 
     escapeMarkdown(pipeline),
     status,
     String(runs),
-    money(spentUsd),
+    formatUsd(spentUsd),
   ]);
   return `<!-- format: ${FORMAT} -->
 # Sluice's state
@@ -19,6 +19,6 @@ export function renderOverview({ outcomes }: Ledger, knowledge?: InsightsData): 
 Sluice keeps its runs, the patches that wait for approval, what it has spent and what it has learned on this branch.
 Do not merge or edit it. Deleting it is safe for your code, but all of that goes with it.
 
-${rows.length > 0 ? table(['Pipeline', 'Outcome', 'Runs', 'Cost'], rows) : 'No run has finished yet.'}
+${rows.length > 0 ? markdownTable(['Pipeline', 'Outcome', 'Runs', 'Cost'], rows) : 'No run has finished yet.'}
 ${knowledge ? `\n${renderInsightsPage(knowledge)}\n` : ''}`;
 }

@@ -1,6 +1,6 @@
 // What the state branch holds. These shapes are the stored format: docs/state-format.md describes them.
 
-import type { CeilingName } from '../engine/ceiling.ts';
+import type { BudgetLimitName } from '../engine/budget-limit.ts';
 import type { Decision, RunEvent, RunStatus } from '../engine/events.ts';
 import type { RejectionKind } from '../engine/gate.ts';
 import type { InsightsData } from '../insights/data.ts';
@@ -54,7 +54,7 @@ export interface SubjectRecord {
   summaries: RunSummary[];
   /** Totals over the admitted runs that are no longer in `runs`. */
   past: { runs: number; spentUsd: number };
-  raises: Partial<Record<CeilingName, number>>;
+  raises: Partial<Record<BudgetLimitName, number>>;
   /** Ids of the latest commands, so that a redelivered one does nothing. */
   handled: string[];
   /** The latest stops and pauses. Each also reaches a run on `head` that was asked for before `at`, and begins later. */
@@ -77,7 +77,7 @@ export interface Ledger {
   charges: Charge[];
   /** When the last hour's runs began. */
   starts: number[];
-  raises: { ceiling: CeilingName; at: number }[];
+  raises: { ceiling: BudgetLimitName; at: number }[];
   /** When a spend ceiling was last reached. */
   breachedAt?: number;
   /** Finished runs by pipeline and outcome. */

@@ -1,8 +1,8 @@
 // What the ledger knows of each version of a pipeline, over all pull requests.
 
-import { isOver, nodesOf, type Run, reachedCeilings } from '../engine/run.ts';
+import { isFinalStatus, listNodes, type Run, reachedLimits } from '../engine/run.ts';
 import type { ErrorKind } from '../errors.ts';
-import type { Fault } from '../pipeline/pipeline.ts';
+import type { RollbackCause } from '../pipeline/pipeline.ts';
 import type { Ledger, RunSummary } from './record.ts';
 
 export interface VersionRecord {
@@ -16,7 +16,7 @@ export interface VersionRecord {
   durationMs: number;
   /** Some run of it got as far as a fix that waits for a person, with nothing failed. */
   reachedGate?: boolean;
-  faults: Fault[];
+  faults: RollbackCause[];
 }
 
 /** Both lists are oldest first, and absent from a ledger until they have an entry. */
@@ -53,13 +53,13 @@ export function tallyVersion(
     [before, -1],
     [now, 1],
   ] as const) {
-    if (!isOver(summary.status) || summary.status === 'cancelled' || summary.status === 'superseded') continue;
+    if (!isFinalStatus(summary.status) || summary.status === 'cancelled' || summary.status === 'superseded') continue;
     row.runs += sign;
     row.passed += summary.status === 'success' ? sign : 0;
     row.spentUsd = Math.max(0, row.spentUsd + sign * summary.spentUsd);
     row.durationMs += sign * summary.durationMs;
   }
-  const nodes = nodesOf(run);
+  const nodes = listNodes(run);
   if (nodes.some(({ gate }) => gate?.patch) && !nodes.some(({ status }) => status === 'failed')) row.reachedGate = true;
   row.faults = [...new Set([...row.faults, ...faultsOf(run, row)])];
 }
@@ -68,12 +68,12 @@ export function hasWorked({ passed, reachedGate }: VersionRecord): boolean {
   return passed > 0 || reachedGate === true;
 }
 
-function faultsOf(run: Run, row: VersionRecord): Fault[] {
-  const overspent = reachedCeilings(run).some(({ ceiling }) => ceiling.name === 'run' || ceiling.name === 'node');
+function faultsOf(run: Run, row: VersionRecord): RollbackCause[] {
+  const overspent = reachedLimits(run).some(({ ceiling }) => ceiling.name === 'run' || ceiling.name === 'node');
   const broken =
     run.timedOut ||
     (!hasWorked(row) && row.runs >= FAILURES_WITHOUT_A_PASS) ||
-    nodesOf(run).some(
+    listNodes(run).some(
       ({ result }) => OWN_FAILURES.includes(result?.failure?.kind) || NOT_RUN.includes(result?.data?.exit_code),
     );
   return [

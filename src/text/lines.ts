@@ -1,5 +1,5 @@
 /** A file's lines as git counts them, without their ends or a byte-order mark. */
-export function linesOf(content: Buffer | string | undefined): string[] {
+export function splitLines(content: Buffer | string | undefined): string[] {
   const lines = (content ?? '')
     .toString()
     .replace(/^\ufeff/, '')

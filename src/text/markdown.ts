@@ -1,5 +1,5 @@
 // Other people's text enters Markdown through these functions alone, and stays text: no ping, link, image or layout.
-import { head, oneLine, plain } from './plain.ts';
+import { oneLine, sanitizeText, truncateEnd } from './plain.ts';
 
 /** GitHub counts some limits in characters and some in bytes; this is under all of them. */
 export const MAX_BODY_BYTES = 65_000;
@@ -33,24 +33,24 @@ export function inlineCode(text: string): string {
 }
 
 /** A block that its content cannot close. */
-export function fence(text: string, language = 'text'): string {
-  return exactFence(plain(text).trimEnd(), language);
+export function codeBlock(text: string, language = 'text'): string {
+  return exactCodeBlock(sanitizeText(text).trimEnd(), language);
 }
 
 /** As `fence`, for text that must not be altered in any way. */
-export function exactFence(text: string, language: string): string {
+export function exactCodeBlock(text: string, language: string): string {
   const longest = (text.match(/`+/g) ?? []).reduce((most, run) => Math.max(most, run.length), 2);
   const bar = '`'.repeat(longest + 1);
   return `${bar}${language}\n${text}\n${bar}`;
 }
 
 /** `title` is plain text; `body` is Markdown. */
-export function folded(title: string, body: string, { open = false } = {}): string {
+export function detailsBlock(title: string, body: string, { open = false } = {}): string {
   return `<details${open ? ' open' : ''}><summary>${escapeHtml(oneLine(title))}</summary>\n\n${body}\n\n</details>`;
 }
 
 /** Cells are Markdown. A heading that ends in a colon is aligned to the right. */
-export function table(headings: string[], rows: string[][]): string {
+export function markdownTable(headings: string[], rows: string[][]): string {
   const rule = headings.map((heading) => (heading.endsWith(':') ? '--:' : '---'));
   const titles = headings.map((heading) => heading.replace(/:$/, ''));
   return [titles, rule, ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n');
@@ -60,7 +60,7 @@ export function table(headings: string[], rows: string[][]): string {
  * Joins blocks within GitHub's limit. A block that does not fit is left out whole, so that no fence or fold is
  * ever left open, and a notice says so.
  */
-export function document(blocks: readonly (string | false | undefined)[], bytes = MAX_BODY_BYTES): string {
+export function joinMarkdownBlocks(blocks: readonly (string | false | undefined)[], bytes = MAX_BODY_BYTES): string {
   const notice = '_Truncated to fit GitHub’s size limit. Each node’s check has its own details._';
   let room = bytes - Buffer.byteLength(notice) - 2;
   const present = blocks.filter((block): block is string => Boolean(block));
@@ -74,7 +74,7 @@ export function document(blocks: readonly (string | false | undefined)[], bytes 
 }
 
 /** As many items as fit in `bytes`, and then how many more there are. Items are Markdown. */
-export function list(items: readonly string[], bytes = 12_000): string {
+export function bulletList(items: readonly string[], bytes = 12_000): string {
   let room = bytes;
   const end = items.findIndex((item) => {
     room -= Buffer.byteLength(item) + 3;
@@ -85,6 +85,6 @@ export function list(items: readonly string[], bytes = 12_000): string {
 }
 
 /** Someone else's words, cut to length and escaped. */
-export function quote(text: string, bytes = 600): string {
-  return escapeMarkdown(head(oneLine(text), bytes));
+export function escapeAndTruncate(text: string, bytes = 600): string {
+  return escapeMarkdown(truncateEnd(oneLine(text), bytes));
 }

@@ -1,11 +1,11 @@
 import { stripVTControlCharacters } from 'node:util';
 
 /** What stands where text was cut. The redactor looks beside these for part of a secret. */
-export const CUT_END = '…';
-export const CUT_START = '[earlier output truncated]\n';
+export const TRUNCATED_END_MARK = '…';
+export const TRUNCATED_START_MARK = '[earlier output truncated]\n';
 
 /** Text with nothing in it that moves a cursor or reorders what a person reads. Line ends and tabs stay. */
-export function plain(text: string): string {
+export function sanitizeText(text: string): string {
   return stripVTControlCharacters(text)
     .toWellFormed()
     .replace(/\r\n?|[\u2028\u2029]/g, '\n')
@@ -13,23 +13,26 @@ export function plain(text: string): string {
 }
 
 export function oneLine(text: string): string {
-  return plain(text).replace(/\s+/g, ' ').trim();
+  return sanitizeText(text).replace(/\s+/g, ' ').trim();
 }
 
-export function capitalised(text: string): string {
+export function capitalize(text: string): string {
   return text.charAt(0).toUpperCase() + text.slice(1);
 }
 
 /** At most `bytes` of UTF-8 from the start, ending in an ellipsis if anything was cut. */
-export function head(text: string, bytes: number): string {
+export function truncateEnd(text: string, bytes: number): string {
   if (Buffer.byteLength(text) <= bytes) return text;
   const { read } = new TextEncoder().encodeInto(text, new Uint8Array(Math.max(0, bytes - 3)));
-  return text.slice(0, read) + CUT_END;
+  return text.slice(0, read) + TRUNCATED_END_MARK;
 }
 
 /** At most `bytes` of UTF-8 from the end, behind a line that says so if anything was cut. */
-export function tail(text: string, bytes: number): string {
+export function truncateStart(text: string, bytes: number): string {
   const encoded = Buffer.from(text);
   if (encoded.length <= bytes) return text;
-  return CUT_START + encoded.toString('utf8', encoded.length - bytes + CUT_START.length).replace(/^\ufffd+/, '');
+  return (
+    TRUNCATED_START_MARK +
+    encoded.toString('utf8', encoded.length - bytes + TRUNCATED_START_MARK.length).replace(/^\ufffd+/, '')
+  );
 }

@@ -1,27 +1,27 @@
-import { CUT_END, CUT_START } from './plain.ts';
+import { TRUNCATED_END_MARK, TRUNCATED_START_MARK } from './plain.ts';
 
 export interface Redactor {
   add(secret: string): void;
   /** Idempotent, and linear in the length of the text. */
   redact(text: string): string;
   /** Whether the text holds a secret that was added, in any of its forms. What only looks like one does not count. */
-  finds(text: string): boolean;
+  containsSecret(text: string): boolean;
 }
 
 type Range = [start: number, end: number];
 
-const MARK = '[redacted]';
+const REDACTED = '[redacted]';
 
 /** Anything shorter would match ordinary text, and its gaps would give it away. */
 const MIN_LENGTH = 4;
 const MIN_ENCODED_LENGTH = 6;
 const MIN_LINE_LENGTH = 16;
 /** Less than this of a secret, left by a cut, gives little away and could be ordinary text. */
-const MIN_STUB_LENGTH = 8;
+const MIN_FRAGMENT_LENGTH = 8;
 
 // None can fail after a long scan and then try again inside it, which keeps them linear. `x{n}x*` stands for `x{n,}`,
 // which takes stack for each character.
-const SHAPES = [
+const SECRET_PATTERNS = [
   // GitHub. An installation token may be `ghs_APPID_JWT`; a full stop after it is not part of it.
   /ghs_\w[\w.-]{18}[\w.-]*[\w-]/g,
   /gh[pour]_[A-Za-z0-9]{20}\w*/g,
@@ -39,20 +39,20 @@ export function createRedactor(secrets: Iterable<string> = []): Redactor {
   const forms = new Set<string>();
 
   function add(secret: string): void {
-    for (const form of formsOf(secret)) forms.add(form);
+    for (const form of encodedForms(secret)) forms.add(form);
   }
 
   /** What is left is looked at again, since a token may start just where a secret ended. */
   function redactPiece(text: string): string {
-    const ranges = [...knownRanges(text, forms), ...stubRanges(text, forms), ...shapeRanges(text)];
-    return ranges.length === 0 ? text : piecesOutside(text, ranges).map(redactPiece).join(MARK);
+    const ranges = [...knownSecretRanges(text, forms), ...truncatedSecretRanges(text, forms), ...patternRanges(text)];
+    return ranges.length === 0 ? text : piecesOutside(text, ranges).map(redactPiece).join(REDACTED);
   }
 
   for (const secret of secrets) add(secret);
   return {
     add,
-    redact: (text) => text.split(MARK).map(redactPiece).join(MARK),
-    finds: (text) => knownRanges(text, forms).length > 0,
+    redact: (text) => text.split(REDACTED).map(redactPiece).join(REDACTED),
+    containsSecret: (text) => knownSecretRanges(text, forms).length > 0,
   };
 }
 
@@ -60,11 +60,11 @@ export function createRedactor(secrets: Iterable<string> = []): Redactor {
  * Whether a value that was found in a repository can be hidden wherever it stands. The password in an example's
  * address is often a word, and hiding that would blank ordinary text; the address itself is hidden by its shape.
  */
-export function isDistinctive(value: string): boolean {
+export function isDistinctiveSecret(value: string): boolean {
   return value.length >= 8 && !/^[a-z_-]{1,15}$/.test(value);
 }
 
-function formsOf(given: string): string[] {
+function encodedForms(given: string): string[] {
   const secret = given.trim();
   if (secret.length < MIN_LENGTH) return [];
   const bytes = Buffer.from(secret);
@@ -87,7 +87,7 @@ function formsOf(given: string): string[] {
     .split(/[\r\n]|\\n/)
     .map((line) => line.trim())
     .filter((line) => line.length >= MIN_LINE_LENGTH && !line.startsWith('-----'));
-  return [...secret.split(MARK), ...lines, ...encoded.filter((form) => form.length >= MIN_ENCODED_LENGTH)]
+  return [...secret.split(REDACTED), ...lines, ...encoded.filter((form) => form.length >= MIN_ENCODED_LENGTH)]
     .map(withoutLineEnds)
     .filter((form) => form.length >= MIN_LENGTH);
 }
@@ -105,7 +105,7 @@ function base64Forms(bytes: Buffer): string[] {
 }
 
 /** Line ends are skipped, because `base64` and its like wrap what they print. */
-function knownRanges(text: string, forms: Set<string>): Range[] {
+function knownSecretRanges(text: string, forms: Set<string>): Range[] {
   const joined = withoutLineEnds(text);
   const ranges: Range[] = [];
   for (const form of forms) {
@@ -123,31 +123,31 @@ function knownRanges(text: string, forms: Set<string>): Range[] {
 }
 
 /** What is left of a secret where text was cut to length before it came here. */
-function stubRanges(text: string, forms: Set<string>): Range[] {
+function truncatedSecretRanges(text: string, forms: Set<string>): Range[] {
   const ranges: Range[] = [];
   const placesOf = (part: string): number[] => {
     const places: number[] = [];
     for (let at = text.indexOf(part); at >= 0; at = text.indexOf(part, at + 1)) places.push(at);
     return places;
   };
-  if (!text.includes(CUT_END) && !text.includes(CUT_START)) return ranges;
-  for (const form of [...forms].filter(({ length }) => length > MIN_STUB_LENGTH)) {
-    for (const start of placesOf(form.slice(0, MIN_STUB_LENGTH))) {
-      let length = MIN_STUB_LENGTH;
+  if (!text.includes(TRUNCATED_END_MARK) && !text.includes(TRUNCATED_START_MARK)) return ranges;
+  for (const form of [...forms].filter(({ length }) => length > MIN_FRAGMENT_LENGTH)) {
+    for (const start of placesOf(form.slice(0, MIN_FRAGMENT_LENGTH))) {
+      let length = MIN_FRAGMENT_LENGTH;
       while (length < form.length && text[start + length] === form[length]) length++;
-      if (text.startsWith(CUT_END, start + length)) ranges.push([start, start + length]);
+      if (text.startsWith(TRUNCATED_END_MARK, start + length)) ranges.push([start, start + length]);
     }
-    for (const end of placesOf(form.slice(-MIN_STUB_LENGTH)).map((at) => at + MIN_STUB_LENGTH)) {
-      let length = MIN_STUB_LENGTH;
+    for (const end of placesOf(form.slice(-MIN_FRAGMENT_LENGTH)).map((at) => at + MIN_FRAGMENT_LENGTH)) {
+      let length = MIN_FRAGMENT_LENGTH;
       while (length < form.length && text[end - length - 1] === form.at(-length - 1)) length++;
-      if (text.endsWith(CUT_START, end - length)) ranges.push([end - length, end]);
+      if (text.endsWith(TRUNCATED_START_MARK, end - length)) ranges.push([end - length, end]);
     }
   }
   return ranges;
 }
 
-function shapeRanges(text: string): Range[] {
-  return SHAPES.flatMap((shape) =>
+function patternRanges(text: string): Range[] {
+  return SECRET_PATTERNS.flatMap((shape) =>
     Array.from(text.matchAll(shape), (match): Range => [match.index, match.index + match[0].length]),
   );
 }
@@ -173,18 +173,18 @@ const ABOUT_A_SECRET = /_(FILE|PATH|DIR|SOCK|ID|NAME|USER|USERNAME|TYPE)$|PUBLIC
 const URL_PASSWORD = /:\/\/[^\s/:]*:([^\s/]+)@/g;
 
 /** The values of variables that are named as secrets, and the passwords in any variable's URLs. */
-export function secretsIn(env: Readonly<Record<string, string | undefined>>): string[] {
+export function secretsInEnvironment(env: Readonly<Record<string, string | undefined>>): string[] {
   const found = Object.entries(env).flatMap(([given, value = '']) => {
     const name = given.toUpperCase().replaceAll('-', '_');
     const passwords = Array.from(value.matchAll(URL_PASSWORD), (match) => match[1] ?? '');
     const isNamed = SECRET_NAME.test(name) && !ABOUT_A_SECRET.test(name) && !isPath(value);
     return [...(isNamed ? [value.trim()] : []), ...passwords, ...passwords.map(percentDecoded)];
   });
-  return [...new Set(found.filter((value) => !isPlain(value)))];
+  return [...new Set(found.filter((value) => !isOrdinaryValue(value)))];
 }
 
 /** Such as `true`, `4096` or `postgres`: hiding these would mangle ordinary output. */
-function isPlain(value: string): boolean {
+function isOrdinaryValue(value: string): boolean {
   return value.length < 8 || /^[a-z]{8,11}$/.test(value);
 }
 

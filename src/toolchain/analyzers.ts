@@ -1,5 +1,5 @@
 // What nodes use to find, run and read linters.
-import type { Observation } from '../engine/finding.ts';
+import type { RawFinding } from '../engine/findings/finding.ts';
 import { observationsOf } from './reports/diagnostic.ts';
 import { type LintOutputOptions, readLintText } from './reports/lint-text/read.ts';
 
@@ -9,6 +9,6 @@ export type { Linter } from './linters/linter.ts';
 export { READERS, runLinter } from './linters/run.ts';
 
 /** The findings in the text that any lint command printed, each once. Only lines that name a tracked file count. */
-export async function readLintOutput(output: string, options: LintOutputOptions): Promise<Observation[]> {
+export async function readLintOutput(output: string, options: LintOutputOptions): Promise<RawFinding[]> {
   return observationsOf(await readLintText(output, options), options.name, options.files);
 }

@@ -1,9 +1,9 @@
 import { posix } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
-import type { Observation } from '../engine/finding.ts';
+import type { RawFinding } from '../engine/findings/finding.ts';
 import { messageOf, SluiceError } from '../errors.ts';
 import { decodeText } from '../text/decode.ts';
-import { head, oneLine } from '../text/plain.ts';
+import { oneLine, truncateEnd } from '../text/plain.ts';
 import type { CommandResult, Folder } from '../workspace/command.ts';
 import type { Files } from '../workspace/files.ts';
 import { findEntry, isLockfile } from './lockfiles.ts';
@@ -54,11 +54,11 @@ export async function observationsAt(
   { lockfile }: Audit,
   advisories: (Advisory & { source: string })[],
   files: Files,
-): Promise<Observation[]> {
+): Promise<RawFinding[]> {
   const lines = decodeText((await files.read(lockfile)) ?? Buffer.alloc(0)).split('\n');
   const observations = advisories.flatMap((advisory) =>
     (advisory.installs.length > 0 ? advisory.installs : ['']).map(
-      (install): Observation => ({
+      (install): RawFinding => ({
         path: lockfile,
         ...findEntry(lines, advisory.package, install),
         severity: advisory.severity,
@@ -106,7 +106,7 @@ function advisoriesOf({ name, silent }: Auditor, result: CommandResult): Advisor
 }
 
 function failure(name: string, reason: string): SluiceError {
-  const line = head(oneLine(reason), 300).replace(/\.$/, '');
+  const line = truncateEnd(oneLine(reason), 300).replace(/\.$/, '');
   return new SluiceError('command_failed', `${name} could not run: ${line}. Run it yourself to check the packages.`);
 }
 

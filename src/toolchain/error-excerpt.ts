@@ -1,4 +1,4 @@
-import { head, plain } from '../text/plain.ts';
+import { sanitizeText, truncateEnd } from '../text/plain.ts';
 
 const MAX_LINES = 12;
 const MAX_BYTES = 1500;
@@ -31,16 +31,16 @@ const CAUSES: RegExp[] = [
 
 /** The few lines of a failed command's log that most likely show the cause. Without a better choice, its last lines. */
 export function errorExcerpt(log: string): string {
-  const lines = withoutNpmUsage(plain(log).split('\n'))
-    .map((line) => head(line, MAX_LINE_LENGTH).trimEnd())
+  const lines = withoutNpmUsage(sanitizeText(log).split('\n'))
+    .map((line) => truncateEnd(line, MAX_LINE_LENGTH).trimEnd())
     .filter((line) => line && !NOISE.some((pattern) => pattern.test(line)));
   for (const cause of CAUSES) {
     const index = lines.findIndex((line) => cause.test(line));
     if (index === -1) continue;
     const start = index - linesOfPlaceBefore(lines, index);
-    return head(lines.slice(start, start + MAX_LINES).join('\n'), MAX_BYTES);
+    return truncateEnd(lines.slice(start, start + MAX_LINES).join('\n'), MAX_BYTES);
   }
-  return head(lines.slice(-MAX_LINES / 2).join('\n'), MAX_BYTES);
+  return truncateEnd(lines.slice(-MAX_LINES / 2).join('\n'), MAX_BYTES);
 }
 
 /** Python and Node print the file and line above the error, and rustc prints the error above them. */

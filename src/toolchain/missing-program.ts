@@ -1,4 +1,4 @@
-import { plain } from '../text/plain.ts';
+import { sanitizeText } from '../text/plain.ts';
 
 const COMMAND_NOT_FOUND = 127;
 
@@ -31,7 +31,7 @@ const NO_JAVA = /JAVA_HOME (?:is not set and no 'java' command|environment varia
 export function missingProgram({ exitCode, log }: { exitCode: number; log: string }): string | undefined {
   if (exitCode === 0) return undefined;
   // A message further up comes from a step or a test that the command went on from.
-  const end = plain(log)
+  const end = sanitizeText(log)
     .split('\n')
     .map((line) => line.slice(0, 500).trim())
     .filter(Boolean)

@@ -1,13 +1,13 @@
 // `execution_policy.dry_run_enforcement`.
 import { createHash } from 'node:crypto';
-import type { DryRunEnforcement } from '../pipeline/configuration.ts';
+import type { DryRunEnforcement } from '../pipeline/config/configuration.ts';
 import type { Pipeline } from '../pipeline/pipeline.ts';
 import { type Planned, totalEstimate } from '../report/plan.ts';
 import type { Job } from '../runs/host.ts';
 import type { IntentOf } from '../runs/intent.ts';
 import { latestRun } from '../store/record.ts';
 import { recordDryRun, type VersionLedger, versionsOf } from '../store/versions.ts';
-import { money } from '../text/units.ts';
+import { formatUsd } from '../text/format.ts';
 
 function policyOf({ project }: Job): DryRunEnforcement | undefined {
   const policy = project.configuration.execution_policy.dry_run_enforcement;
@@ -57,5 +57,5 @@ export async function awaitedDryRun(
   const { cost_above_usd: most } = policy;
   const usd = totalEstimate(planned);
   if (most === undefined || (usd !== undefined && usd <= most)) return undefined;
-  return usd === undefined ? 'its cost is unknown' : `its estimate of ${money(usd)} is above ${money(most)}`;
+  return usd === undefined ? 'its cost is unknown' : `its estimate of ${formatUsd(usd)} is above ${formatUsd(most)}`;
 }

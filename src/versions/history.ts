@@ -1,7 +1,7 @@
 import { planWithPlaceholders } from '../authoring/validate.ts';
 import type { Pipeline } from '../pipeline/pipeline.ts';
-import type { PlanNode } from '../pipeline/plan.ts';
-import { PIPELINES_FOLDER, type Project } from '../pipeline/project.ts';
+import type { PlanNode } from '../pipeline/plan/plan.ts';
+import { PIPELINES_FOLDER, type RepositoryConfig } from '../pipeline/repository-config.ts';
 import { hasWorked, type VersionRecord } from '../store/versions.ts';
 import type { Git } from '../workspace/git.ts';
 
@@ -17,7 +17,12 @@ export interface PipelineVersion {
 const MOST_COMMITS = 50;
 
 /** Newest first, along first parents: what was only ever on a side branch has never been in force. */
-export async function readVersions(git: Git, tip: string, project: Project, name: string): Promise<PipelineVersion[]> {
+export async function readVersions(
+  git: Git,
+  tip: string,
+  project: RepositoryConfig,
+  name: string,
+): Promise<PipelineVersion[]> {
   const paths = ['yml', 'yaml'].map((extension) => `${PIPELINES_FOLDER}/${name}.${extension}`);
   const format = ['--format=%x00%H %ct', '--name-only', '--no-renames', '--diff-filter=AM'];
   const log = await git.text(['log', '--first-parent', '-m', `-${MOST_COMMITS}`, ...format, tip, '--', ...paths]);
@@ -35,7 +40,7 @@ export async function readVersions(git: Git, tip: string, project: Project, name
 
 /** The newest version but `current` that has worked, has no fault, and may take its place. */
 export function lastGoodVersion(
-  project: Project,
+  project: RepositoryConfig,
   current: Pipeline,
   { versions, records }: { versions: readonly PipelineVersion[]; records: readonly VersionRecord[] },
 ): PipelineVersion | undefined {
@@ -54,7 +59,7 @@ function isGuarded({ id, type, role }: PlanNode): boolean {
 
 /** Why `earlier` may not take the place of `current`. If that is invalid, the newest valid version speaks for it. */
 export function rollbackRefusal(
-  project: Project,
+  project: RepositoryConfig,
   { current, versions }: { current: Pipeline; versions: readonly PipelineVersion[] },
   earlier: Pipeline,
 ): string | undefined {

@@ -1,12 +1,12 @@
 import type { Pipeline } from '../pipeline/pipeline.ts';
-import type { Project } from '../pipeline/project.ts';
+import type { RepositoryConfig } from '../pipeline/repository-config.ts';
 import type { Store } from '../store/store.ts';
 import { versionsOf } from '../store/versions.ts';
 import type { Git } from '../workspace/git.ts';
 import { lastGoodVersion, readVersions, versionName } from './history.ts';
 
 interface Setting {
-  project: Project;
+  project: RepositoryConfig;
   store: Store;
   git: Git;
   /** The commit that the configuration is read from, with its recent history in `git`. */

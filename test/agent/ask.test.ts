@@ -2,7 +2,7 @@ import { afterAll, afterEach, beforeEach, describe, expect, test, vi } from 'vit
 import { askForData, askForText } from '../../src/agent/ask.ts';
 import { editTools, readTools } from '../../src/agent/tools.ts';
 import { DATA_RULE } from '../../src/agent/untrusted.ts';
-import { PROVIDERS } from '../../src/pipeline/plan.ts';
+import { MODEL_PROVIDERS } from '../../src/pipeline/plan/plan.ts';
 import { startModels } from '../support/model-server.ts';
 import { accessTo, draftOf, FINDINGS, inTurn, QUESTION } from './asking.ts';
 
@@ -16,7 +16,7 @@ const EDIT = { name: 'edit_file', arguments: { path: 'a.js', old_text: 'one', ne
 const failure = (message) => ({ kind: 'model_error', message: expect.stringMatching(message) });
 const reading = (content = 'one\n') => ({ ...QUESTION, tools: readTools(draftOf({ 'a.js': content })) });
 
-describe.each(PROVIDERS)('on %s', (provider) => {
+describe.each(MODEL_PROVIDERS)('on %s', (provider) => {
   test('uses tools, answers, and costs what was served', async () => {
     const usage = { input: 100, output: 20, cacheRead: 300, cacheWrite: provider === 'google' ? 0 : 40 };
     models.answer(inTurn({ toolCalls: [READ], usage }, { json: { findings: [{ line: 1 }] } }));

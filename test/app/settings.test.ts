@@ -2,7 +2,7 @@ import { generateKeyPairSync } from 'node:crypto';
 import { expect, it } from 'vitest';
 import { demandAllowed, demandPrices, narrowTo, serves } from '../../src/app/policy.ts';
 import { readSettings } from '../../src/app/settings.ts';
-import { loadConfiguration } from '../../src/pipeline/load/configuration.ts';
+import { loadConfiguration } from '../../src/pipeline/config/load.ts';
 
 const PEM = generateKeyPairSync('rsa', { modulusLength: 2048 }).privateKey.export({ type: 'pkcs1', format: 'pem' });
 const read = (env = {}, role = 'server') =>

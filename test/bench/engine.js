@@ -1,5 +1,5 @@
-import { openJournal } from '../../src/engine/journal.ts';
-import { drive } from '../../src/engine/scheduler.ts';
+import { createRunJournal } from '../../src/engine/journal.ts';
+import { schedule } from '../../src/engine/scheduler.ts';
 import { peerGraph } from './peer.js';
 import { medians, timed } from './timing.js';
 
@@ -22,8 +22,10 @@ export async function runEngine(bare, work = async () => {}) {
     onFailure: 'stop',
   }));
   const plan = { nodes, maxParallel: nodes.length, timeoutMs: 600_000, failOn: 'critical', notices: [] };
-  const journal = openJournal([{ type: 'run_started', at: Date.now(), id: 'bench', plan, subject: {}, estimate: {} }]);
-  await drive(journal, (node) => work(node).then(() => ({ status: 'success', summary: '' })));
+  const journal = createRunJournal([
+    { type: 'run_started', at: Date.now(), id: 'bench', plan, subject: {}, estimate: {} },
+  ]);
+  await schedule(journal, (node) => work(node).then(() => ({ status: 'success', summary: '' })));
   if (journal.run.status !== 'success') throw new Error('The run failed.');
 }
 

@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { openJournal } from '../../src/engine/journal.ts';
+import { createRunJournal } from '../../src/engine/journal.ts';
 import { learnFromRun } from '../../src/learning/run-hooks.ts';
 import { openProject } from '../../src/runs/project.ts';
 import { decodeState, encodeState } from '../../src/store/files.ts';
@@ -31,7 +31,7 @@ function seed(repo, amount) {
       run.events[0].subject.pull = pull;
       for (const earlier of state.record.runs) shrink(state.record, earlier);
       state.record.runs.push(run);
-      learnFromRun(job, state, openJournal(run.events));
+      learnFromRun(job, state, createRunJournal(run.events));
     }
     script.push(
       `commit refs/heads/${STATE}\ncommitter Sluice <sluice@localhost> 0 +0000\ndata 0\n${script.length === 0 ? `from ${repo.head(STATE)}\n` : ''}`,

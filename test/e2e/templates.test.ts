@@ -2,8 +2,8 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, expect, test } from 'vitest';
 import { CATALOGUE } from '../../src/nodes/catalogue.ts';
-import { buildPlan } from '../../src/pipeline/build-plan.ts';
-import { loadProject } from '../../src/pipeline/project.ts';
+import { buildPlan } from '../../src/pipeline/plan/build-plan.ts';
+import { loadRepositoryConfig } from '../../src/pipeline/repository-config.ts';
 import { startRegistry } from '../nodes/catalogue-registry.ts';
 import { SHOP, SLOW_SUM, SOUND, writer } from '../nodes/catalogue-sample.ts';
 import { localRepo } from '../support/cli.ts';
@@ -20,7 +20,7 @@ const builtIn = readdirSync(join(ROOT, 'templates'))
   .map((name) => ({ path: name, bytes: readFileSync(join(ROOT, 'templates', name)) }));
 
 test('every template plans with no parameters, with and without its gate, and tests whatever it edits', () => {
-  const { pipelines, configuration } = loadProject({ files: [], builtIn, types: CATALOGUE });
+  const { pipelines, configuration } = loadRepositoryConfig({ files: [], builtIn, types: CATALOGUE });
   for (const pipeline of pipelines.values()) {
     expect(pipeline.problems, pipeline.name).toEqual([]);
     for (const require_approval of [true, false]) {

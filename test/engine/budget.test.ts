@@ -1,11 +1,11 @@
 import { setImmediate as tick } from 'node:timers/promises';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { openBudget } from '../../src/engine/budget.ts';
-import { openJournal } from '../../src/engine/journal.ts';
-import { failed } from '../../src/engine/result.ts';
-import { nodesOf, reachedCeilings } from '../../src/engine/run.ts';
-import { drive } from '../../src/engine/scheduler.ts';
+import { createRunBudget } from '../../src/engine/budget.ts';
+import { createRunJournal } from '../../src/engine/journal.ts';
+import { failedResult } from '../../src/engine/result.ts';
+import { listNodes, reachedLimits } from '../../src/engine/run.ts';
+import { schedule } from '../../src/engine/scheduler.ts';
 
 const USAGE = { input: 0, output: 0, cacheRead: 0, cacheWrite: 0 };
 const cents = (min, max) => fc.integer({ min, max }).map((amount) => amount / 100);
@@ -33,7 +33,7 @@ function journalFor({ nodes, maxParallel }) {
     onFailure,
   }));
   const plan = { nodes: planned, maxParallel, timeoutMs: 60_000, failOn: 'critical', notices: [] };
-  return openJournal([{ type: 'run_started', id: 'run', at: 0, plan }]);
+  return createRunJournal([{ type: 'run_started', id: 'run', at: 0, plan }]);
 }
 
 /** Drives the graph against a provider that keeps a bill of its own. */
@@ -54,9 +54,9 @@ async function play(given) {
     per_node_limits: { default_max_usd: limits.node, overrides: {} },
     per_pipeline_limits: { max_cost_usd: limits.run },
   };
-  const meterFor = openBudget(journal, gates, share);
+  const meterFor = createRunBudget(journal, gates, share);
 
-  await drive(journal, async (state, signal) => {
+  await schedule(journal, async (state, signal) => {
     const { calls, together, fails } = nodes[state.id].attempts[state.attempt - 1];
     async function make({ worstUsd, part, ticks }) {
       const settle = await meterFor(state, signal).reserve(worstUsd);
@@ -76,7 +76,7 @@ async function play(given) {
     } else {
       for (const each of calls) await make(each);
     }
-    return fails ? failed({ kind: 'model_error', message: 'Failed' }) : { status: 'success', summary: '' };
+    return fails ? failedResult({ kind: 'model_error', message: 'Failed' }) : { status: 'success', summary: '' };
   });
   return { run: journal.run, provider };
 }
@@ -89,8 +89,8 @@ it('never exposes more than a ceiling, reports the whole bill, and waits only wh
     expect(provider.mostExposed).toBeLessThanOrEqual(Math.min(limits.run, limits.shared) + 1e-9);
     expect(Math.max(...provider.byNode)).toBeLessThanOrEqual(limits.node + 1e-9);
     expect(run.costUsd).toBeCloseTo(provider.bill, 9);
-    for (const { id, costUsd } of nodesOf(run)) expect(costUsd).toBeCloseTo(provider.byNode[id], 9);
-    for (const { ceiling, node: id } of reachedCeilings(run)) {
+    for (const { id, costUsd } of listNodes(run)) expect(costUsd).toBeCloseTo(provider.byNode[id], 9);
+    for (const { ceiling, node: id } of reachedLimits(run)) {
       const spent = ceiling.name === 'node' ? provider.byNode[id] : provider.bill;
       expect(spent + ceiling.needed).toBeGreaterThan(ceiling.limit - 1e-9);
       met.add(ceiling.name);

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { backoffMs } from '../../src/engine/attempts.ts';
-import { fold } from '../../src/engine/fold.ts';
-import { openJournal } from '../../src/engine/journal.ts';
-import { drive } from '../../src/engine/scheduler.ts';
+import { createRunJournal } from '../../src/engine/journal.ts';
+import { replayEvents } from '../../src/engine/reducer.ts';
+import { backoffMs } from '../../src/engine/retries.ts';
+import { schedule } from '../../src/engine/scheduler.ts';
 
 const ONCE = { maxAttempts: 1, backoff: 'fixed', baseDelayMs: 0, maxDelayMs: 0 };
 const OK = { status: 'success', summary: '' };
@@ -28,7 +28,7 @@ function journalOf(nodes, options = {}) {
     notices: [],
     ...options,
   };
-  return openJournal([{ type: 'run_started', at: 0, id: 'r', plan, subject: {}, estimate: {} }]);
+  return createRunJournal([{ type: 'run_started', at: 0, id: 'r', plan, subject: {}, estimate: {} }]);
 }
 
 const statuses = ({ run }) => Object.fromEntries([...run.nodes].map(([id, node]) => [id, node.status]));
@@ -56,7 +56,7 @@ test('on any graph, no node starts early or twice, the limit holds, every run en
       }));
       const journal = journalOf(nodes, { maxParallel });
       const [faults, starts, active] = [[], new Set(), new Set()];
-      await drive(journal, async (state) => {
+      await schedule(journal, async (state) => {
         const start = `${state.id} ${state.attempt}`;
         if (starts.has(start) || active.has(state.id)) faults.push(`${start} started twice`);
         if (state.dependsOn.some((id) => !journal.run.nodes.get(id).result)) faults.push(`${start} started early`);
@@ -74,7 +74,7 @@ test('on any graph, no node starts early or twice, the limit holds, every run en
         (state) => state.status === 'success' || (state.status === 'failed' && state.onFailure === 'skip'),
       );
       expect(journal.run.status).toBe(sound ? 'success' : 'failed');
-      expect(fold(JSON.parse(JSON.stringify(journal.events))).nodes).toEqual(journal.run.nodes);
+      expect(replayEvents(JSON.parse(JSON.stringify(journal.events))).nodes).toEqual(journal.run.nodes);
     },
   );
   await fc.assert(property, { seed: 2, numRuns: 400 });
@@ -86,7 +86,7 @@ test('a node starts when its own dependencies end, while an unrelated one still 
   const slow = new Promise((resolve) => {
     release = resolve;
   });
-  await drive(journal, async ({ id }) => {
+  await schedule(journal, async ({ id }) => {
     if (id === 'b') release(OK);
     return id === 'slow' ? slow : OK;
   });
@@ -103,13 +103,13 @@ describe('after a failure', () => {
 
   test('`stop` ends the other branches', async () => {
     const journal = journalOf(graph('stop'));
-    await drive(journal, async ({ id }, signal) => (id === 'bad' ? failure() : untilAborted(signal)));
+    await schedule(journal, async ({ id }, signal) => (id === 'bad' ? failure() : untilAborted(signal)));
     expect(statuses(journal)).toEqual({ bad: 'failed', after: 'blocked', other: 'cancelled', later: 'blocked' });
   });
 
   test('`continue` lets them go on', async () => {
     const journal = journalOf(graph('continue'));
-    await drive(journal, async ({ id }) => (id === 'bad' ? failure() : OK));
+    await schedule(journal, async ({ id }) => (id === 'bad' ? failure() : OK));
     expect(statuses(journal)).toEqual({ bad: 'failed', after: 'blocked', other: 'success', later: 'success' });
   });
 
@@ -121,7 +121,7 @@ describe('after a failure', () => {
       { id: 'gate', role: 'gate', dependsOn: ['fix'] },
       { id: 'deploy', dependsOn: ['gate'] },
     ]);
-    await drive(journal, async () => failure());
+    await schedule(journal, async () => failure());
     expect(statuses(journal)).toEqual({
       fix: 'failed',
       lint: 'blocked',
@@ -140,7 +140,7 @@ test.each([
   ['command_failed', ['timeout'], 1],
 ])('a %s with retry_on %j gets %i attempts', async (kind, on, attempts) => {
   const journal = journalOf([{ id: 'a', retry: { ...ONCE, maxAttempts: 3, on } }]);
-  await drive(journal, async () => failure(kind));
+  await schedule(journal, async () => failure(kind));
   expect(journal.run.nodes.get('a').attempt).toBe(attempts);
 });
 
@@ -162,7 +162,7 @@ test('a run that times out fails, although no node did', async () => {
     ],
     { timeoutMs: 10 },
   );
-  await drive(journal, (_, signal) => untilAborted(signal));
+  await schedule(journal, (_, signal) => untilAborted(signal));
   expect(journal.run.status).toBe('failed');
   expect(journal.run.nodes.get('test').result.summary).toContain('timed out');
 });

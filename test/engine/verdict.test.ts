@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { applicableTo } from '../../src/engine/assessment.ts';
+import { applicableAssessments } from '../../src/engine/assessment.ts';
 import { decideVerdict } from '../../src/engine/verdict.ts';
 import { judgeTests } from '../../src/nodes/testing/compare.ts';
 
@@ -56,7 +56,7 @@ test('more results never improve the verdict, and their order does not matter', 
 test("results on Sluice's patch never change the verdict on the pull request's commit", () => {
   holds(assessments, assessments, rules, (own, patched, plan) => {
     const all = [...patched.map((each) => ({ ...each, tree: 'patched' })), ...own];
-    expect(decideVerdict(applicableTo(all), [], plan)).toEqual(decideVerdict(own, [], plan));
+    expect(decideVerdict(applicableAssessments(all), [], plan)).toEqual(decideVerdict(own, [], plan));
   });
 });
 

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { graphOf } from '../../src/engine/graph.ts';
+import { buildNodeGraph } from '../../src/engine/graph.ts';
 import { planChangeRefusal } from '../../src/insights/guards.ts';
 import { newInsight } from '../../src/insights/status.ts';
 import { modelName } from '../../src/pipeline/models.ts';
@@ -67,7 +67,7 @@ const variant = fc.record(
 const groups = fc.array(fc.dictionary(node, variant, { maxKeys: 1 }), { minLength: 2, maxLength: 3 });
 
 function expectGuardsHeld({ plan: before, models }, plan) {
-  const [old, graph] = [graphOf(before), graphOf(plan)];
+  const [old, graph] = [buildNodeGraph(before), buildNodeGraph(plan)];
   expect({ ...plan, nodes: [] }).toEqual({ ...before, nodes: [] });
   for (const [index, now] of plan.nodes.entries()) {
     const was = before.nodes.find(({ id }) => id === now.id);

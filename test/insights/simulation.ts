@@ -1,14 +1,14 @@
 // A simulated repository. Planning and learning are Sluice's own; what nodes cost and what people do is made up.
-import { fold } from '../../src/engine/fold.ts';
+import { replayEvents } from '../../src/engine/reducer.ts';
 import { adjustPlan } from '../../src/insights/adjust-plan.ts';
 import { emptyInsightsData } from '../../src/insights/data.ts';
 import { ingestRun } from '../../src/insights/ingest-run.ts';
 import { buildRunRecord } from '../../src/insights/run-records.ts';
 import { rulesOf } from '../../src/learning/run-hooks.ts';
 import { CATALOGUE } from '../../src/nodes/catalogue.ts';
-import { buildPlan } from '../../src/pipeline/build-plan.ts';
+import { buildPlan } from '../../src/pipeline/plan/build-plan.ts';
 import { formatProblem, hasErrors } from '../../src/pipeline/problem.ts';
-import { loadProject } from '../../src/pipeline/project.ts';
+import { loadRepositoryConfig } from '../../src/pipeline/repository-config.ts';
 import { sluiceFiles } from '../support/samples.ts';
 
 export const [FAST, STANDARD, PREMIUM] = ['haiku', 'sonnet', 'opus'].map((name) => `anthropic/claude-${name}-5-5`);
@@ -44,7 +44,7 @@ export function seeded(seed) {
 /** The first pipeline of `setup`, as `sluiceFiles` takes it, planned under its configuration. */
 export function planned({ config = {}, ...pipelines }) {
   const files = Object.entries(sluiceFiles({ config: { models: MODELS, ...config }, ...pipelines }));
-  const project = loadProject({
+  const project = loadRepositoryConfig({
     files: files.map(([path, text]) => ({ path, bytes: Buffer.from(text) })),
     builtIn: [],
     types: CATALOGUE,
@@ -98,7 +98,7 @@ export function simulatedRepository({ rating = 'standard' } = {}) {
       }
     }
     events.push({ type: 'run_settled', at, status: unsound.size > 0 ? 'failed' : 'success' });
-    const record = buildRunRecord(fold(events), events);
+    const record = buildRunRecord(replayEvents(events), events);
     ingestRun(knowledge, { record, lessons: plan.lessons, signals }, setting);
     return { record, plan, notices };
   }

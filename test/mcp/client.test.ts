@@ -7,7 +7,7 @@ import { openVariables } from '../../src/app/variables.ts';
 import { describeMcpTool } from '../../src/mcp/describe-tool.ts';
 import { openMcpServers } from '../../src/mcp/servers.ts';
 import { loadMcpTools } from '../../src/mcp/tools.ts';
-import { loadConfiguration } from '../../src/pipeline/load/configuration.ts';
+import { loadConfiguration } from '../../src/pipeline/config/load.ts';
 import { createRedactor } from '../../src/text/redact.ts';
 import { openSandbox } from '../../src/workspace/sandbox/sandbox.ts';
 import { installDictionary } from '../support/mcp.ts';

@@ -3,12 +3,12 @@ import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
 import { afterAll } from 'vitest';
 import { stringify } from 'yaml';
-import { openJournal } from '../../src/engine/journal.ts';
-import { drive } from '../../src/engine/scheduler.ts';
+import { createRunJournal } from '../../src/engine/journal.ts';
+import { schedule } from '../../src/engine/scheduler.ts';
 import { CATALOGUE } from '../../src/nodes/catalogue.ts';
-import { buildPlan } from '../../src/pipeline/build-plan.ts';
-import { loadConfiguration } from '../../src/pipeline/load/configuration.ts';
+import { loadConfiguration } from '../../src/pipeline/config/load.ts';
 import { loadPipeline } from '../../src/pipeline/load/pipeline.ts';
+import { buildPlan } from '../../src/pipeline/plan/build-plan.ts';
 import { executor } from '../../src/runs/node/execute.ts';
 import { watchSecrets } from '../../src/runs/node/secrets.ts';
 import { createRedactor } from '../../src/text/redact.ts';
@@ -85,7 +85,7 @@ export async function runNodes(local, nodes, { models, answer = () => undefined,
     head,
     labels: [],
   };
-  const journal = openJournal([{ type: 'run_started', at: 0, id: 'r', plan, subject, mergeBase, estimate: {} }]);
+  const journal = createRunJournal([{ type: 'run_started', at: 0, id: 'r', plan, subject, mergeBase, estimate: {} }]);
   const host = { env: models?.env ?? {}, redactor, store: { volatile: () => undefined } };
   const bench = {
     job: { host, subject, project: { configuration } },
@@ -104,7 +104,7 @@ export async function runNodes(local, nodes, { models, answer = () => undefined,
     save: async () => {},
   };
   if (models) models.calls.length = 0;
-  await drive(
+  await schedule(
     journal,
     executor(host, async () => bench, {}),
   );

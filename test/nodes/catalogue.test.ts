@@ -5,7 +5,7 @@ import { nodeReference } from '../../scripts/node-reference.js';
 import { CATALOGUE } from '../../src/nodes/catalogue.ts';
 import { addUnreleased } from '../../src/nodes/changelog/page.ts';
 import { loadPipeline } from '../../src/pipeline/load/pipeline.ts';
-import { configSchema } from '../../src/pipeline/schema/pipeline.ts';
+import { nodeConfigSchema } from '../../src/pipeline/schema/pipeline.ts';
 import { ROOT } from '../support/processes.ts';
 
 const problemsOf = (text) => loadPipeline({ path: 'every-key.yml', bytes: Buffer.from(text) }, CATALOGUE).problems;
@@ -13,7 +13,7 @@ const EVERY_KEY = readFileSync(new URL('catalogue-keys.yml', import.meta.url), '
 
 test('the node reference is up to date', () => {
   const written = readFileSync(join(ROOT, 'docs/nodes.md'), 'utf8');
-  expect(written, 'Run `node scripts/node-reference.js`').toBe(nodeReference(CATALOGUE, configSchema));
+  expect(written, 'Run `node scripts/node-reference.js`').toBe(nodeReference(CATALOGUE, nodeConfigSchema));
 });
 
 test('a pipeline with every documented node key is valid, and is told of those that have no effect', () => {

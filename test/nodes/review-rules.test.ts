@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { match } from '../../src/cli/eval/matching.ts';
-import { mergeDuplicates } from '../../src/engine/duplicates.ts';
-import { fingerprintsOf, originOf } from '../../src/engine/finding.ts';
+import { mergeDuplicateFindings } from '../../src/engine/findings/duplicates.ts';
+import { fingerprintsOf, formatFindingSources } from '../../src/engine/findings/finding.ts';
 import { bisect } from '../../src/nodes/testing/bisect.ts';
 import { mark, marksIn } from '../../src/report/marks.ts';
 
@@ -24,7 +24,7 @@ describe('merging', () => {
       finding('model', undefined, 'An unescaped name in this query allows SQL injection.', { category: 'security' }),
     ],
   ])('joins %s', (_, a, b) => {
-    const [merged, ...rest] = mergeDuplicates([a, b]);
+    const [merged, ...rest] = mergeDuplicateFindings([a, b]);
     expect(rest).toEqual([]);
     expect(fingerprintsOf(merged).sort()).toEqual([a.fingerprint, b.fingerprint].sort());
   });
@@ -34,13 +34,13 @@ describe('merging', () => {
     ['two rules about one name', UNUSED, finding('biome', 'useConst', "'total' could be a constant.")],
     ['the same words on another line', EQEQ, { ...LOOSE, line: 5, endLine: 5 }],
     ['two reports of one analyzer', UNUSED, finding('eslint', UNUSED.rule, "'sum' is assigned but never read.")],
-  ])('keeps apart %s', (_, a, b) => expect(mergeDuplicates([a, b])).toHaveLength(2));
+  ])('keeps apart %s', (_, a, b) => expect(mergeDuplicateFindings([a, b])).toHaveLength(2));
 
   test('keeps the highest severity, the fix and both names, however often it is done', () => {
-    const once = mergeDuplicates([EQEQ, LOOSE]);
+    const once = mergeDuplicateFindings([EQEQ, LOOSE]);
     expect(once).toMatchObject([{ severity: 'critical', fix: EQEQ.fix }]);
-    expect(originOf(once[0])).toBe('model, eslint eqeqeq');
-    expect(mergeDuplicates([...once, EQEQ, LOOSE])).toEqual(once);
+    expect(formatFindingSources(once[0])).toBe('model, eslint eqeqeq');
+    expect(mergeDuplicateFindings([...once, EQEQ, LOOSE])).toEqual(once);
   });
 });
 

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { loadConfiguration } from '../../src/pipeline/load/configuration.ts';
+import { loadConfiguration } from '../../src/pipeline/config/load.ts';
 import { lines, load, plan, thrownBy } from './samples.ts';
 
 describe('a plan', () => {

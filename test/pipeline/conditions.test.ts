@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { evaluateCondition } from '../../src/pipeline/conditions.ts';
+import { evaluateCondition } from '../../src/pipeline/conditions/evaluate.ts';
 import { load, thrownBy } from './samples.ts';
 
 const SCOPE = {

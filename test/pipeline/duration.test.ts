@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { DURATION_SCHEMA, parseDuration } from '../../src/pipeline/duration.ts';
-import { mismatches } from '../../src/pipeline/schema/check.ts';
+import { schemaErrors } from '../../src/pipeline/schema/validate.ts';
 
 describe('a duration', () => {
   it.each([
@@ -14,11 +14,11 @@ describe('a duration', () => {
     [45, 45_000],
   ])('%j is %d ms, and fits the schema', (value, ms) => {
     expect(parseDuration(value)).toBe(ms);
-    expect(mismatches(value, DURATION_SCHEMA)).toEqual([]);
+    expect(schemaErrors(value, DURATION_SCHEMA)).toEqual([]);
   });
 
   it.each(['', 'soon', '1 month', '-1s', -1, Number.NaN])('%j is refused, by the schema too', (value) => {
     expect(() => parseDuration(value)).toThrow('is not a duration');
-    expect(mismatches(value, DURATION_SCHEMA)).not.toEqual([]);
+    expect(schemaErrors(value, DURATION_SCHEMA)).not.toEqual([]);
   });
 });

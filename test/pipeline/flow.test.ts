@@ -1,10 +1,10 @@
 import { describe, expect, it } from 'vitest';
 import { stringify } from 'yaml';
-import { backoffMs } from '../../src/engine/attempts.ts';
-import { openJournal } from '../../src/engine/journal.ts';
-import { drive } from '../../src/engine/scheduler.ts';
+import { createRunJournal } from '../../src/engine/journal.ts';
+import { backoffMs } from '../../src/engine/retries.ts';
+import { schedule } from '../../src/engine/scheduler.ts';
 import { CATALOGUE } from '../../src/nodes/catalogue.ts';
-import { buildPlan } from '../../src/pipeline/build-plan.ts';
+import { buildPlan } from '../../src/pipeline/plan/build-plan.ts';
 import { listPipelines } from '../../src/runs/listing.ts';
 import { mergeWorkers } from '../../src/runs/node/workers.ts';
 import { openProject } from '../../src/runs/project.ts';
@@ -32,8 +32,10 @@ const FAIL = { status: 'failed', summary: 'Broke', failure: { kind: 'command_fai
 
 /** Drives the plan with `work` in place of the node types, and resolves to the run. */
 async function run(files, work) {
-  const journal = openJournal([{ type: 'run_started', at: Date.now(), id: 'run', plan: plan(files), estimate: {} }]);
-  await drive(journal, async (node, signal) => (node.merge ? mergeWorkers(journal.run, node) : work(node, signal)));
+  const journal = createRunJournal([
+    { type: 'run_started', at: Date.now(), id: 'run', plan: plan(files), estimate: {} },
+  ]);
+  await schedule(journal, async (node, signal) => (node.merge ? mergeWorkers(journal.run, node) : work(node, signal)));
   return journal.run;
 }
 const statuses = ({ nodes }) => Object.fromEntries([...nodes].map(([id, { status }]) => [id, status]));

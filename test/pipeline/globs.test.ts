@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { matchesAny } from '../../src/pipeline/globs.ts';
+import { matchesAnyGlob } from '../../src/pipeline/globs.ts';
 
 describe('the glob rule', () => {
   it.each([
@@ -17,16 +17,16 @@ describe('the glob rule', () => {
     ['#notes', ['#notes'], ['a']],
     ['', [], ['a']],
   ])('reads %j', (pattern, matching, others) => {
-    expect([...matching, ...others].filter((path) => matchesAny(path, [pattern]))).toEqual(matching);
+    expect([...matching, ...others].filter((path) => matchesAnyGlob(path, [pattern]))).toEqual(matching);
   });
 
   it('lets "!" take back what earlier patterns matched', () => {
     const paths = ['src/a', 'src/gen/a', 'src/gen/keep', 'b'];
     const patterns = ['src', '!src/gen', 'keep'];
-    expect(paths.filter((path) => matchesAny(path, patterns))).toEqual(['src/a', 'src/gen/keep']);
+    expect(paths.filter((path) => matchesAnyGlob(path, patterns))).toEqual(['src/a', 'src/gen/keep']);
   });
 
   it('refuses braces that stand for too many patterns', () => {
-    expect(() => matchesAny('a', ['{a,b}'.repeat(100)])).toThrow('more than 256 patterns');
+    expect(() => matchesAnyGlob('a', ['{a,b}'.repeat(100)])).toThrow('more than 256 patterns');
   });
 });

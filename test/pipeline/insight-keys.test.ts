@@ -3,8 +3,8 @@ import { stringify } from 'yaml';
 import { confidenceOf, thresholdOf } from '../../src/insights/confidence.ts';
 import { emptyInsightsData } from '../../src/insights/data.ts';
 import { changesOfGroup } from '../../src/insights/experiments.ts';
-import { INSIGHT_KINDS } from '../../src/pipeline/insight-settings.ts';
-import { loadConfiguration } from '../../src/pipeline/load/configuration.ts';
+import { INSIGHT_KINDS } from '../../src/pipeline/config/insights.ts';
+import { loadConfiguration } from '../../src/pipeline/config/load.ts';
 import { file } from './samples.ts';
 
 const configured = (settings) => loadConfiguration(file('sluice.yml', stringify(settings))).configuration;

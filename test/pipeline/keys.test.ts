@@ -1,8 +1,8 @@
 // A key that is accepted and ignored is a defect. The keys of node types are walked in test/nodes/keys.test.ts.
 import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { INSIGHT_KINDS } from '../../src/pipeline/insight-settings.ts';
-import { FRAME_SCHEMA } from '../../src/pipeline/schema/pipeline.ts';
+import { INSIGHT_KINDS } from '../../src/pipeline/config/insights.ts';
+import { PIPELINE_SCHEMA } from '../../src/pipeline/schema/pipeline.ts';
 import { configurationSchema } from '../../src/pipeline/schema/published.ts';
 
 const under = (parent, keys) =>
@@ -156,7 +156,7 @@ function keysOf(schema, path = []) {
 }
 
 describe.each([
-  ['a pipeline', FRAME_SCHEMA, PIPELINE],
+  ['a pipeline', PIPELINE_SCHEMA, PIPELINE],
   ['the configuration', configurationSchema, CONFIGURATION],
 ])('the keys of %s', (_name, schema, rows) => {
   it('each have a test of their effect, or are declared to have none', () => {

@@ -1,8 +1,8 @@
 import { describe, expect, it } from 'vitest';
-import type { Configuration } from '../../src/pipeline/configuration.ts';
-import { loadConfiguration } from '../../src/pipeline/load/configuration.ts';
+import type { Configuration } from '../../src/pipeline/config/configuration.ts';
+import { loadConfiguration } from '../../src/pipeline/config/load.ts';
 import { parseModel } from '../../src/pipeline/models.ts';
-import type { Plan } from '../../src/pipeline/plan.ts';
+import type { Plan } from '../../src/pipeline/plan/plan.ts';
 import { plan, thrownBy } from './samples.ts';
 
 interface Naming {

@@ -5,13 +5,13 @@ import { parse } from 'yaml';
 import { configurationReference } from '../../scripts/schemas.js';
 import { validatePipeline } from '../../src/authoring/validate.ts';
 import { CATALOGUE } from '../../src/nodes/catalogue.ts';
-import { configurationSchema, pipelineSchema, schemaFiles } from '../../src/pipeline/schema/published.ts';
+import { configurationSchema, publishedPipelineSchema, schemaFiles } from '../../src/pipeline/schema/published.ts';
 import { openProject } from '../../src/runs/project.ts';
 import { file, lines } from './samples.ts';
 
 const read = (path) => readFileSync(new URL(`../../${path}`, import.meta.url), 'utf8');
 const ajv = new Ajv({ strict: false });
-const fitsEditor = ajv.compile(pipelineSchema(CATALOGUE));
+const fitsEditor = ajv.compile(publishedPipelineSchema(CATALOGUE));
 
 describe('what is generated from the schemas', () => {
   const generated = [

@@ -1,10 +1,10 @@
-import { buildPlan, type PlanRequest } from '../../src/pipeline/build-plan.ts';
+import { loadConfiguration } from '../../src/pipeline/config/load.ts';
 import { DURATION_SCHEMA } from '../../src/pipeline/duration.ts';
-import { loadConfiguration } from '../../src/pipeline/load/configuration.ts';
 import { loadPipeline } from '../../src/pipeline/load/pipeline.ts';
 import type { NodeDescriptor } from '../../src/pipeline/node-descriptor.ts';
 import type { Pipeline, SourceFile } from '../../src/pipeline/pipeline.ts';
-import type { Plan } from '../../src/pipeline/plan.ts';
+import { type BuildPlanOptions, buildPlan } from '../../src/pipeline/plan/build-plan.ts';
+import type { Plan } from '../../src/pipeline/plan/plan.ts';
 import { formatProblem, type Problem } from '../../src/pipeline/problem.ts';
 
 export const TYPES: NodeDescriptor[] = [
@@ -66,7 +66,7 @@ export function lines({ problems }: { problems: Problem[] }): string[] {
   return problems.map(formatProblem);
 }
 
-export function plan(text: string, request: Partial<PlanRequest> = {}): Plan {
+export function plan(text: string, request: Partial<BuildPlanOptions> = {}): Plan {
   const { configuration } = loadConfiguration();
   return buildPlan({ pipeline: load(text), configuration, types: TYPES, params: {}, ...request });
 }

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { loadConfiguration } from '../../src/pipeline/load/configuration.ts';
+import { loadConfiguration } from '../../src/pipeline/config/load.ts';
 import { loadPipeline } from '../../src/pipeline/load/pipeline.ts';
 import { file, lines, load, plan, TYPES } from './samples.ts';
 

@@ -1,7 +1,7 @@
 import { Ajv } from 'ajv';
 import { describe, expect, it } from 'vitest';
-import { configurationSchema, pipelineSchema } from '../../src/pipeline/schema/published.ts';
-import { isRecord } from '../../src/pipeline/schema/shape.ts';
+import { isRecord } from '../../src/pipeline/schema/inspect.ts';
+import { configurationSchema, publishedPipelineSchema } from '../../src/pipeline/schema/published.ts';
 import { load, TYPES } from './samples.ts';
 
 const ajv = new Ajv({ strictTypes: false, keywords: ['x-shell', 'x-no-effect', 'x-glob'] });
@@ -17,7 +17,7 @@ function undescribedKeys(schema: unknown): string[] {
 describe('the published schemas', () => {
   it.each([
     ['configuration', configurationSchema],
-    ['pipeline', pipelineSchema(TYPES)],
+    ['pipeline', publishedPipelineSchema(TYPES)],
   ])('make a valid, self-contained %s schema that describes every key', (_name, schema) => {
     expect(() => ajv.compile(JSON.parse(JSON.stringify(schema)))).not.toThrow();
     expect(undescribedKeys(schema)).toEqual([]);
@@ -31,7 +31,7 @@ describe('the published schemas', () => {
     [{ type: 'Command' }, false],
   ])('agree with validation on %j', (node, valid) => {
     const data = { params: { n: { type: 'number' } }, nodes: [{ id: 'a', ...node }] };
-    expect(ajv.validate(pipelineSchema(TYPES), data)).toBe(valid);
+    expect(ajv.validate(publishedPipelineSchema(TYPES), data)).toBe(valid);
     expect(load(JSON.stringify(data)).problems.length === 0).toBe(valid);
   });
 });

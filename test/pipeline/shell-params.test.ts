@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { afterAll, describe, expect, it } from 'vitest';
-import type { ParamValue } from '../../src/pipeline/configuration.ts';
+import type { ParamValue } from '../../src/pipeline/config/configuration.ts';
 import { lines, load, plan } from './samples.ts';
 
 const folder = mkdtempSync(join(tmpdir(), 'sluice-shell-'));

@@ -1,12 +1,12 @@
 import { describe, expect, it } from 'vitest';
-import type { Trigger } from '../../src/pipeline/configuration.ts';
-import { matchTrigger, type TriggerFacts } from '../../src/pipeline/triggers.ts';
+import type { Trigger } from '../../src/pipeline/config/configuration.ts';
+import { matchTrigger, type TriggerContext } from '../../src/pipeline/config/triggers.ts';
 
 const TRIGGER: Trigger = { pipeline: 'p', drafts: false, params: {} };
-const FACTS: TriggerFacts = { paths: ['src/a.ts', 'README.md'], baseBranch: 'main', labels: ['Bug'], draft: false };
+const FACTS: TriggerContext = { paths: ['src/a.ts', 'README.md'], baseBranch: 'main', labels: ['Bug'], draft: false };
 
 describe('a trigger', () => {
-  it.each<[Partial<Trigger>, Partial<TriggerFacts>]>([
+  it.each<[Partial<Trigger>, Partial<TriggerContext>]>([
     [{}, { paths: [] }],
     [{ drafts: true }, { draft: true }],
     [{ paths: ['src/**'], labels: ['bug', 'x'], branches: ['main'] }, {}],
@@ -16,7 +16,7 @@ describe('a trigger', () => {
     expect(matchTrigger({ ...TRIGGER, ...trigger }, { ...FACTS, ...facts })).toEqual({ matches: true });
   });
 
-  it.each<[Partial<Trigger>, Partial<TriggerFacts>, string]>([
+  it.each<[Partial<Trigger>, Partial<TriggerContext>, string]>([
     [{}, { draft: true }, 'The pull request is a draft.'],
     [{ branches: ['main'] }, { baseBranch: 'old/main' }, 'The base branch old/main does not match main.'],
     [{ branches: ['**', '!main'] }, {}, 'The base branch main does not match **, !main.'],

@@ -1,12 +1,12 @@
 import { spawnSync } from 'node:child_process';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import type { CommandPolicy } from '../../src/pipeline/configuration.ts';
-import { type CommandRequest, refuseCommand } from '../../src/policy/commands.ts';
+import type { CommandPolicy } from '../../src/pipeline/config/configuration.ts';
+import { type CommandToCheck, whyCommandIsRefused } from '../../src/policy/commands.ts';
 
-function judge(origin: CommandRequest['origin'], policy: Partial<CommandPolicy>) {
+function judge(origin: CommandToCheck['origin'], policy: Partial<CommandPolicy>) {
   return (script: string): string | undefined =>
-    refuseCommand({ script, origin, nodeType: 'TestRunner', policy: { allow: {}, blocked: [], ...policy } });
+    whyCommandIsRefused({ script, origin, nodeType: 'TestRunner', policy: { allow: {}, blocked: [], ...policy } });
 }
 
 describe('with no policy', () => {

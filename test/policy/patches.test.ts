@@ -1,11 +1,11 @@
 import { expect, test } from 'vitest';
-import { isProtected } from '../../src/policy/paths.ts';
-import { mayBeSkipped, weakenedTests } from '../../src/policy/weakened-tests.ts';
+import { isProtectedPath } from '../../src/policy/paths.ts';
+import { findWeakenedTests, testMayBeSkipped } from '../../src/policy/weakened-tests.ts';
 
 test("a pattern with `!` takes back the repository's own protected paths, and never Sluice's", () => {
   const more = ['docs/', '!*.md', '!.github/'];
   const paths = ['docs/a.txt', 'docs/a.md', 'AGENTS.md', '.github/workflows/ci.yml'];
-  expect(paths.map((path) => isProtected(path, more))).toEqual([true, false, true, true]);
+  expect(paths.map((path) => isProtectedPath(path, more))).toEqual([true, false, true, true]);
 });
 
 const filesOf = (texts) => ({ read: async (path) => (path in texts ? Buffer.from(texts[path]) : undefined) });
@@ -23,7 +23,7 @@ test.each([
 ])('whether %s weakens the tests', async (_, previousPath, path, text, weakens) => {
   const change = { files: [{ path, previousPath, kind: 'text' }] };
   const [before, after] = [filesOf(previousPath ? { [previousPath]: text } : {}), filesOf({ [path]: text })];
-  expect(await weakenedTests(change, before, after)).toEqual(weakens ? [previousPath ?? path] : []);
+  expect(await findWeakenedTests(change, before, after)).toEqual(weakens ? [previousPath ?? path] : []);
 });
 
 test.each([
@@ -34,5 +34,5 @@ test.each([
   ['its body', ['', 'func TestA(t *testing.T) {', 't.Skip()'], true],
   ["only another test's mark", ["it.skip('b', () => {});", "it('a', () => {});"], false],
 ])('whether a test may be skipped, given %s', (_, lines, skipped) => {
-  expect(mayBeSkipped(lines, 2)).toBe(skipped);
+  expect(testMayBeSkipped(lines, 2)).toBe(skipped);
 });

@@ -1,8 +1,15 @@
 import fc from 'fast-check';
 import { fromMarkdown } from 'mdast-util-from-markdown';
 import { describe, expect, test } from 'vitest';
-import { document, escapeMarkdown, fence, folded, inlineCode, list } from '../../src/text/markdown.ts';
-import { head, oneLine, plain, tail } from '../../src/text/plain.ts';
+import {
+  bulletList,
+  codeBlock,
+  detailsBlock,
+  escapeMarkdown,
+  inlineCode,
+  joinMarkdownBlocks,
+} from '../../src/text/markdown.ts';
+import { oneLine, sanitizeText, truncateEnd, truncateStart } from '../../src/text/plain.ts';
 import { createRedactor } from '../../src/text/redact.ts';
 
 const MARKS = [
@@ -40,7 +47,7 @@ describe("other people's text", () => {
 
   test('as code, cannot leave the link or the list item that it stands in', () => {
     holds((text) => {
-      const [{ children: items }, ...others] = fromMarkdown(list([`[${inlineCode(text)}](to)`, 'next'])).children;
+      const [{ children: items }, ...others] = fromMarkdown(bulletList([`[${inlineCode(text)}](to)`, 'next'])).children;
       expect([items.length, others]).toEqual([2, []]);
       const [link, ...rest] = items[0].children[0].children;
       expect([link.url, rest]).toEqual(['to', []]);
@@ -51,14 +58,14 @@ describe("other people's text", () => {
 
   test('cannot close its fence or its fold', () => {
     holds((text) => {
-      const [open, code, close, ...rest] = fromMarkdown(folded(text, fence(text))).children;
+      const [open, code, close, ...rest] = fromMarkdown(detailsBlock(text, codeBlock(text))).children;
       expect(open.value).toMatch(/^<details><summary>[^<>]*<\/summary>$/);
-      expect([code.value, close.value, rest]).toEqual([plain(text).trimEnd(), '</details>', []]);
+      expect([code.value, close.value, rest]).toEqual([sanitizeText(text).trimEnd(), '</details>', []]);
     });
   });
 
   test("cannot ping, link or close an issue from a fold's title", () => {
-    const shown = folded('Closes #5 and GH-6 for @alice, see https://a.test', '');
+    const shown = detailsBlock('Closes #5 and GH-6 for @alice, see https://a.test', '');
     expect(shown).not.toMatch(/#5|GH-6|@alice|:\/\//);
   });
 
@@ -66,11 +73,15 @@ describe("other people's text", () => {
     holds(
       (text, bytes) => {
         const long = text.repeat(20);
-        for (const cut of [head(long, bytes), tail(long, bytes), document([fence(long), fence(text)], bytes)]) {
+        for (const cut of [
+          truncateEnd(long, bytes),
+          truncateStart(long, bytes),
+          joinMarkdownBlocks([codeBlock(long), codeBlock(text)], bytes),
+        ]) {
           expect(Buffer.byteLength(cut)).toBeLessThanOrEqual(bytes);
           expect(cut.isWellFormed()).toBe(true);
         }
-        const blocks = fromMarkdown(`${document([fence(long), fence(text)], bytes)}\n\nEnd`).children;
+        const blocks = fromMarkdown(`${joinMarkdownBlocks([codeBlock(long), codeBlock(text)], bytes)}\n\nEnd`).children;
         expect(blocks.at(-1).type).toBe('paragraph');
       },
       fc.integer({ min: 100, max: 400 }),
@@ -82,8 +93,8 @@ describe("other people's text", () => {
     const { redact } = createRedactor([secret]);
     const text = `${'.'.repeat(40)}${secret}${'.'.repeat(40)}`;
     for (let bytes = 30; bytes < text.length; bytes++) {
-      expect(redact(head(text, bytes))).not.toContain(secret.slice(0, 8));
-      expect(redact(tail(text, bytes))).not.toContain(secret.slice(-8));
+      expect(redact(truncateEnd(text, bytes))).not.toContain(secret.slice(0, 8));
+      expect(redact(truncateStart(text, bytes))).not.toContain(secret.slice(-8));
     }
   });
 });

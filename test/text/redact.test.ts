@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { createRedactor, secretsIn } from '../../src/text/redact.ts';
+import { createRedactor, secretsInEnvironment } from '../../src/text/redact.ts';
 
 const SEEDED = { seed: 11, numRuns: 500 };
 const SECRET = 'made up/"sécret"+value?>~';
@@ -104,12 +104,12 @@ describe('redacting', () => {
 describe('the secrets in an environment', () => {
   it.each(['GITHUB_TOKEN', 'INPUT_GITHUB-TOKEN', 'OPENAI_API_KEY', 'WEBHOOK_SECRET', 'PGPASSWORD', 'npm_config__auth'])(
     'include %s',
-    (name) => expect(secretsIn({ [name]: BODY, OTHER: 'ordinary-value' })).toEqual([BODY]),
+    (name) => expect(secretsInEnvironment({ [name]: BODY, OTHER: 'ordinary-value' })).toEqual([BODY]),
   );
 
   it("include a URL's password as written and decoded, and a key that starts with a slash", () => {
-    expect(secretsIn({ REDIS_URL: address(':pass%2Fword1') })).toEqual(['pass%2Fword1', 'pass/word1']);
-    expect(secretsIn({ STATE_KEY: `/${BODY}` })).toEqual([`/${BODY}`]);
+    expect(secretsInEnvironment({ REDIS_URL: address(':pass%2Fword1') })).toEqual(['pass%2Fword1', 'pass/word1']);
+    expect(secretsInEnvironment({ STATE_KEY: `/${BODY}` })).toEqual([`/${BODY}`]);
   });
 
   it('leave out short and plain values, paths, and names that only sound like secrets', () => {
@@ -123,6 +123,6 @@ describe('the secrets in an environment', () => {
       KEYBOARD_LAYOUT: 'us-international',
       UNSET_TOKEN: undefined,
     };
-    expect(secretsIn(env)).toEqual([]);
+    expect(secretsInEnvironment(env)).toEqual([]);
   });
 });

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
-import type { Observation } from '../../src/engine/finding.ts';
-import type { Analyzer } from '../../src/pipeline/configuration.ts';
+import type { RawFinding } from '../../src/engine/findings/finding.ts';
+import type { Analyzer } from '../../src/pipeline/config/configuration.ts';
 import { appliesTo, findLinters, runLinter } from '../../src/toolchain/analyzers.ts';
 import type { Project } from '../../src/toolchain/projects/project.ts';
 import { available, type Checkout, checkout, filesOf, fixture, spliced, type Tree } from './checkout.ts';
@@ -12,7 +12,7 @@ const AWKWARD = '\uFEFFconst e = "😀";\r\n"😀"; let a = 1; export { a, e };\
 
 const ESLINT = 'export default [{rules:{"no-debugger":"error"}}];';
 
-async function lint(repository: Checkout, projects = [project()]): Promise<Observation[]> {
+async function lint(repository: Checkout, projects = [project()]): Promise<RawFinding[]> {
   const [linter] = (await findLinters(repository.files, { projects, analyzers: undefined })).linters;
   if (!linter) throw new Error('No linter was found');
   return runLinter(linter, repository);
@@ -178,7 +178,7 @@ describe('built-in linters', () => {
     expect(repository.text('web/src/a.js')).toBe('debugger;\n');
   });
 
-  it.for<[string, string, Tree, Partial<Observation>]>([
+  it.for<[string, string, Tree, Partial<RawFinding>]>([
     [
       'tsc',
       'true',
@@ -232,7 +232,7 @@ describe('built-in linters', () => {
 });
 
 describe('configured analyzers', () => {
-  const run = (command: string, format: Analyzer['format']): Promise<Observation[]> =>
+  const run = (command: string, format: Analyzer['format']): Promise<RawFinding[]> =>
     runLinter({ name: 'checker', command, format, optional: false }, checkout({ report: fixture('analyzer.rdjson') }));
 
   it.each([{ directory: './web/', command: 'cat report' }, { command: 'cd web && cat report' }])(

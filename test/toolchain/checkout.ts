@@ -5,7 +5,7 @@ import { homedir, tmpdir } from 'node:os';
 import { dirname, join, relative, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { onTestFinished } from 'vitest';
-import type { Splice } from '../../src/engine/finding.ts';
+import type { Splice } from '../../src/engine/findings/finding.ts';
 import { type Command, type CommandResult, type Folder, shellScriptOf } from '../../src/workspace/command.ts';
 import type { Files } from '../../src/workspace/files.ts';
 

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import type { Observation } from '../../src/engine/finding.ts';
+import type { RawFinding } from '../../src/engine/findings/finding.ts';
 import { SluiceError } from '../../src/errors.ts';
 import { READERS } from '../../src/toolchain/analyzers.ts';
 import { readAdvisories } from '../../src/toolchain/reports/advisories.ts';
@@ -27,7 +27,7 @@ const TREE = {
 const SAMPLES = { sarif: 'analyzer.sarif', rdjson: 'analyzer.rdjson', eslint: 'eslint.json', ruff: 'ruff.json' };
 const resolve = createPathResolver('/repo', Object.keys(TREE));
 
-async function read(format: Format, report: string | Buffer = fixture(SAMPLES[format])): Promise<Observation[]> {
+async function read(format: Format, report: string | Buffer = fixture(SAMPLES[format])): Promise<RawFinding[]> {
   return observationsOf(READERS[format](reportText(Buffer.from(report)), resolve), 'checker', filesOf(TREE));
 }
 

@@ -8,7 +8,7 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { build } from 'esbuild';
 import { afterAll, describe, expect, it, onTestFinished, vi } from 'vitest';
-import type { SandboxSettings } from '../../src/pipeline/configuration.ts';
+import type { SandboxSettings } from '../../src/pipeline/config/configuration.ts';
 import type { Command, CommandResult } from '../../src/workspace/command.ts';
 import type { Place } from '../../src/workspace/sandbox/mounts.ts';
 import { openSandbox, probeSandbox, type SandboxOptions } from '../../src/workspace/sandbox/sandbox.ts';

@@ -1,6 +1,6 @@
-import type { Meter } from '../../engine/spend.ts';
+import type { BudgetMeter } from '../../engine/spend.ts';
 import { SluiceError } from '../../errors.ts';
-import { money } from '../../text/units.ts';
+import { formatUsd } from '../../text/format.ts';
 import type { Accounts } from './accounts.ts';
 
 export interface Allowance {
@@ -16,7 +16,10 @@ const millionths = (usd: number): number => Math.ceil(usd * 1e6 - 1e-6);
  * Holds an installation to its monthly ceiling. A call's worst case is charged before it, and what it did not use is
  * given back after it, so a crash in between errs on the operator's side. No repository's approval raises this ceiling.
  */
-export function withinAllowance(meter: Meter, { accounts, installation, limitUsd, onError }: Allowance): Meter {
+export function withinAllowance(
+  meter: BudgetMeter,
+  { accounts, installation, limitUsd, onError }: Allowance,
+): BudgetMeter {
   return {
     async reserve(worstUsd) {
       const account = { month: new Date().toISOString().slice(0, 7), installation };
@@ -26,7 +29,7 @@ export function withinAllowance(meter: Meter, { accounts, installation, limitUsd
         // Not 'refused', which a reviewing node takes as an engine to leave out.
         throw new SluiceError(
           'configuration',
-          `This installation may spend ${money(limitUsd)} a month, and has no room for a call that could cost ${money(worstUsd)}. Ask the App's operator to raise SLUICE_MONTHLY_LIMIT_USD, then retry.`,
+          `This installation may spend ${formatUsd(limitUsd)} a month, and has no room for a call that could cost ${formatUsd(worstUsd)}. Ask the App's operator to raise SLUICE_MONTHLY_LIMIT_USD, then retry.`,
         );
       }
       const settle = await meter.reserve(worstUsd).catch(async (error: unknown) => {

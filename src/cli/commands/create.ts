@@ -2,7 +2,7 @@ import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { SluiceError } from '../../errors.ts';
 import { pipelineName } from '../../pipeline/load/pipeline.ts';
-import { PIPELINES_FOLDER } from '../../pipeline/project.ts';
+import { PIPELINES_FOLDER } from '../../pipeline/repository-config.ts';
 import { loadTaskSpec, type TaskSpec } from '../../pipeline/task-spec.ts';
 import { draftJson } from '../../report/draft.ts';
 import { replyText } from '../../report/reply-text.ts';

@@ -5,14 +5,14 @@ import { demandAllowed, demandPrices } from '../../app/policy.ts';
 import { openQueue } from '../../app/queue/open.ts';
 import { readQueueSettings, readSettings, type Settings, withSetupFile } from '../../app/settings.ts';
 import { messageOf, SluiceError } from '../../errors.ts';
-import { TIERS } from '../../pipeline/configuration.ts';
-import { modelName, parseModel, tierNamed } from '../../pipeline/models.ts';
+import { TIERS } from '../../pipeline/config/configuration.ts';
+import { modelName, parseModel, parseTier } from '../../pipeline/models.ts';
 import { solePlaceholder } from '../../pipeline/params/placeholders.ts';
 import type { Pipeline } from '../../pipeline/pipeline.ts';
 import { formatProblem } from '../../pipeline/problem.ts';
-import type { Project } from '../../pipeline/project.ts';
-import { plain } from '../../text/plain.ts';
-import { count } from '../../text/units.ts';
+import type { RepositoryConfig } from '../../pipeline/repository-config.ts';
+import { pluralize } from '../../text/format.ts';
+import { sanitizeText } from '../../text/plain.ts';
 import { describeProjects, projectsJson } from '../../toolchain/projects/describe.ts';
 import { detectProjects } from '../../toolchain/projects/detect.ts';
 import { createGit, type Environment } from '../../workspace/git.ts';
@@ -64,7 +64,7 @@ export async function doctor(options: { repo: string; json?: boolean }, io: Io):
   let projects: Awaited<ReturnType<typeof detectProjects>> = [];
   const detect = async (repository: LocalRepository): Promise<string> => {
     projects = await detectProjects(await workTreeFiles(repository), project.configuration);
-    return [count(projects.length, 'project'), ...describeProjects(projects)].join('\n');
+    return [pluralize(projects.length, 'project'), ...describeProjects(projects)].join('\n');
   };
   const checks = [
     await check('git', () => checkGit(io.env)),
@@ -81,7 +81,7 @@ export async function doctor(options: { repo: string; json?: boolean }, io: Io):
   if (options.json) terminal.json({ ok, checks, projects: projectsJson(projects) });
   for (const { name, status, message } of options.json ? [] : checks) {
     const [colour, mark] = MARKS[status];
-    terminal.say(`${terminal.paint(colour, mark)} ${name}: ${plain(message).replaceAll('\n', '\n    ')}`);
+    terminal.say(`${terminal.paint(colour, mark)} ${name}: ${sanitizeText(message).replaceAll('\n', '\n    ')}`);
   }
   return ok ? EXIT.success : EXIT.failed;
 }
@@ -98,25 +98,29 @@ async function checkSandbox(env: Environment): Promise<string> {
   return 'bubblewrap isolates commands';
 }
 
-function customPipelines({ pipelines }: Project): Pipeline[] {
+function customPipelines({ pipelines }: RepositoryConfig): Pipeline[] {
   return [...pipelines.values()].filter((pipeline) => !pipeline.builtIn);
 }
 
-function checkProject(project: Project, files: number): string {
+function checkProject(project: RepositoryConfig, files: number): string {
   const problems = [project, ...customPipelines(project)].flatMap((each) => each.problems);
   const errors = problems.filter(({ level }) => level === 'error');
   if (errors.length > 0) throw new SluiceError('configuration', errors.map(formatProblem).join('\n'));
-  return files > 0 ? `${count(files, 'file')}, valid` : 'none here, so the defaults apply';
+  return files > 0 ? `${pluralize(files, 'file')}, valid` : 'none here, so the defaults apply';
 }
 
-async function checkModels(env: Environment, project: Project, settings: Settings | undefined): Promise<Result[]> {
+async function checkModels(
+  env: Environment,
+  project: RepositoryConfig,
+  settings: Settings | undefined,
+): Promise<Result[]> {
   const { models, prices } = project.configuration;
   const named = [
     env.SLUICE_MODEL,
     ...TIERS.map((tier) => models[tier]),
     ...customPipelines(project).flatMap(({ nodes }) => nodes.map(({ config }) => config.model)),
     ...(settings?.policy.models.map(modelName) ?? []),
-  ].flatMap((name) => (typeof name === 'string' && name && !tierNamed(name) && !solePlaceholder(name) ? [name] : []));
+  ].flatMap((name) => (typeof name === 'string' && name && !parseTier(name) && !solePlaceholder(name) ? [name] : []));
   const results: Result[] = [];
   for (const name of new Set(named)) {
     const look = async (): Promise<string> => {
@@ -156,7 +160,7 @@ async function checkRedis(env: Environment): Promise<string> {
     if (troubles[0]) throw troubles[0];
     await queue.check();
     const { waiting, failed } = await queue.stats();
-    return `reached, with ${count(waiting, 'job')} waiting and ${failed} failed`;
+    return `reached, with ${pluralize(waiting, 'job')} waiting and ${failed} failed`;
   } finally {
     await queue.close(0);
   }

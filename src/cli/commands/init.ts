@@ -3,9 +3,9 @@ import { dirname, join } from 'node:path';
 import { SluiceError } from '../../errors.ts';
 import { CATALOGUE } from '../../nodes/catalogue.ts';
 import { packagePath } from '../../package-path.ts';
-import { CONFIGURATION_PATHS } from '../../pipeline/project.ts';
+import { CONFIGURATION_PATHS } from '../../pipeline/repository-config.ts';
 import { schemaFiles } from '../../pipeline/schema/published.ts';
-import { plain } from '../../text/plain.ts';
+import { sanitizeText } from '../../text/plain.ts';
 import { describeProjects } from '../../toolchain/projects/describe.ts';
 import { detectProjects } from '../../toolchain/projects/detect.ts';
 import { setupSteps } from '../../toolchain/projects/setup-steps.ts';
@@ -67,7 +67,7 @@ export async function init(options: { repo: string; action?: string }, { env, te
   if (readFileSync(join(root, WORKFLOW), 'utf8').includes(PLACEHOLDER)) {
     terminal.say(`\nIn ${WORKFLOW}, replace ${PLACEHOLDER} with the address of your copy of Sluice.`);
   }
-  terminal.say(`\n${plain(describeProjects(projects).join('\n'))}`);
+  terminal.say(`\n${sanitizeText(describeProjects(projects).join('\n'))}`);
   terminal.say(`\n${NEXT_STEPS}`);
   return EXIT.success;
 }

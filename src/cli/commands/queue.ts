@@ -4,8 +4,8 @@ import type { FailedJob, Queue } from '../../app/queue/queue.ts';
 import { readQueueSettings, withSetupFile } from '../../app/settings.ts';
 import type { Work } from '../../app/work.ts';
 import { SluiceError } from '../../errors.ts';
-import { oneLine, plain } from '../../text/plain.ts';
-import { count, duration, moment } from '../../text/units.ts';
+import { formatDuration, formatTimestamp, pluralize } from '../../text/format.ts';
+import { oneLine, sanitizeText } from '../../text/plain.ts';
 import { EXIT } from '../exit.ts';
 import type { Io, Terminal } from '../terminal.ts';
 
@@ -27,12 +27,12 @@ export async function queue(options: { retry?: string[]; json?: boolean }, { env
       terminal.json({ waiting, running, oldest_waiting_ms: oldestWaitingMs, failed: resting });
       return EXIT.success;
     }
-    const oldest = waiting > 0 ? ` (the oldest for ${duration(oldestWaitingMs)})` : '';
+    const oldest = waiting > 0 ? ` (the oldest for ${formatDuration(oldestWaitingMs)})` : '';
     terminal.say(`${waiting} waiting${oldest}, ${running} running, ${failed.length} failed`);
     for (const { id, repository, pull, attempts, failed_at: at, error } of resting) {
       const about = `${repository}${pull ? `#${pull}` : ''}`;
-      terminal.say(`\n${id}  ${about}  ${moment(Date.parse(at))}, after ${count(attempts, 'attempt')}`);
-      terminal.say(`  ${oneLine(plain(error))}`);
+      terminal.say(`\n${id}  ${about}  ${formatTimestamp(Date.parse(at))}, after ${pluralize(attempts, 'attempt')}`);
+      terminal.say(`  ${oneLine(sanitizeText(error))}`);
     }
     if (failed.length > 0) terminal.say('\nMend the cause, then run `sluice queue --retry ID` or `--retry all`.');
     return EXIT.success;

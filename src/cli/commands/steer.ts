@@ -1,6 +1,6 @@
 // `run`, and the commands that steer or show a run: all are intents, carried out on the local repository.
 
-import { pushedBy } from '../../engine/verdict.ts';
+import { findPushedCommit } from '../../engine/verdict.ts';
 import { SluiceError } from '../../errors.ts';
 import { replyJson } from '../../report/json.ts';
 import { replyText } from '../../report/reply-text.ts';
@@ -70,7 +70,7 @@ async function caveatsOn(local: LocalRepository, command: Command, reply: Reply)
   if (reply.kind === 'status') {
     const head = await commitOf(local, 'HEAD');
     return reply.views
-      .filter(({ run }) => run.subject.head !== head && pushedBy(run)?.commit !== head)
+      .filter(({ run }) => run.subject.head !== head && findPushedCommit(run)?.commit !== head)
       .map(({ run: { plan } }) => `The run of ${plan.pipeline} is out of date, as the branch has moved since.`);
   }
   if (command.type !== 'run' || reply.kind !== 'run') return [];
@@ -108,7 +108,7 @@ async function applyFix(
   local: LocalRepository,
   { view: { run } }: Reply & { kind: 'run' },
 ): Promise<string | undefined> {
-  const pushed = pushedBy(run);
+  const pushed = findPushedCommit(run);
   if (!pushed) return undefined;
   const [current, clean] = await Promise.all([local.git.text(['rev-parse', 'HEAD']), isClean(local)]);
   if (current !== run.subject.head || !clean) {

@@ -4,13 +4,13 @@ import { experimentWarnings } from '../../authoring/experiments.ts';
 import { validatePipeline } from '../../authoring/validate.ts';
 import { SluiceError } from '../../errors.ts';
 import { CATALOGUE } from '../../nodes/catalogue.ts';
-import { loadConfiguration } from '../../pipeline/load/configuration.ts';
+import { loadConfiguration } from '../../pipeline/config/load.ts';
 import type { Pipeline, SourceFile } from '../../pipeline/pipeline.ts';
 import { formatProblem, hasErrors, type Problem } from '../../pipeline/problem.ts';
-import type { Project } from '../../pipeline/project.ts';
+import type { RepositoryConfig } from '../../pipeline/repository-config.ts';
 import { outlookJson, outlookLines } from '../../report/appraisal.ts';
-import { plain } from '../../text/plain.ts';
-import { count } from '../../text/units.ts';
+import { pluralize } from '../../text/format.ts';
+import { sanitizeText } from '../../text/plain.ts';
 import { EXIT } from '../exit.ts';
 import { isFile, openAnyProject } from '../local-project.ts';
 import type { Io } from '../terminal.ts';
@@ -46,10 +46,10 @@ export async function validate(
     for (const { name, outlook } of outlooks) {
       terminal.say(`${[terminal.paint('bold', name), ...outlookLines(outlook)].join('\n  ')}\n`);
     }
-    for (const problem of problems) terminal.say(plain(formatProblem(problem)));
-    const warnings = problems.length > errors ? `, ${count(problems.length - errors, 'warning')}` : '';
-    const verdict = valid ? terminal.paint('green', 'valid') : terminal.paint('red', count(errors, 'error'));
-    terminal.say(`${count(checked.length, 'file')} checked: ${verdict}${warnings}.`);
+    for (const problem of problems) terminal.say(sanitizeText(formatProblem(problem)));
+    const warnings = problems.length > errors ? `, ${pluralize(problems.length - errors, 'warning')}` : '';
+    const verdict = valid ? terminal.paint('green', 'valid') : terminal.paint('red', pluralize(errors, 'error'));
+    terminal.say(`${pluralize(checked.length, 'file')} checked: ${verdict}${warnings}.`);
   }
   return valid ? EXIT.success : EXIT.usage;
 }
@@ -57,11 +57,11 @@ export async function validate(
 interface Chosen {
   checked: string[];
   /** Set if its configuration is among the files. */
-  configured?: Project;
+  configured?: RepositoryConfig;
   pipelines: Pipeline[];
 }
 
-function everything(project: Project, files: readonly SourceFile[]): Chosen {
+function everything(project: RepositoryConfig, files: readonly SourceFile[]): Chosen {
   return {
     checked: files.map(({ path }) => path),
     configured: project,
@@ -69,7 +69,7 @@ function everything(project: Project, files: readonly SourceFile[]): Chosen {
   };
 }
 
-function one(project: Project, root: string, file: string): Chosen {
+function one(project: RepositoryConfig, root: string, file: string): Chosen {
   const path = [file, resolve(root, file)].find(isFile);
   const named = project.pipelines.get(file);
   if (!path && named) return { checked: [named.file], pipelines: [named] };

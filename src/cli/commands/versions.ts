@@ -4,13 +4,13 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { SluiceError } from '../../errors.ts';
 import type { Pipeline } from '../../pipeline/pipeline.ts';
-import type { Project } from '../../pipeline/project.ts';
+import type { RepositoryConfig } from '../../pipeline/repository-config.ts';
 import { columns } from '../../report/terminal.ts';
 import { findPipeline } from '../../runs/planning.ts';
 import { decodeState, LEDGER } from '../../store/files.ts';
 import { STATE_BRANCH } from '../../store/store.ts';
 import { type VersionRecord, versionsOf } from '../../store/versions.ts';
-import { duration, moment, money, shortCommit } from '../../text/units.ts';
+import { formatDuration, formatTimestamp, formatUsd, shortCommit } from '../../text/format.ts';
 import {
   lastGoodVersion,
   type PipelineVersion,
@@ -31,7 +31,7 @@ interface Options {
 
 interface Past {
   local: LocalRepository;
-  project: Project;
+  project: RepositoryConfig;
   current: Pipeline;
   versions: PipelineVersion[];
   records: VersionRecord[];
@@ -83,11 +83,11 @@ export async function versions(name: string | undefined, options: Options, io: I
   const cells = rows.map((row) => [
     row.version ?? '-',
     row.digest.slice(0, 8),
-    row.commit ? `${shortCommit(row.commit)} ${moment(Date.parse(row.committed_at ?? ''))}` : '-',
+    row.commit ? `${shortCommit(row.commit)} ${formatTimestamp(Date.parse(row.committed_at ?? ''))}` : '-',
     String(row.runs),
     shown(row.success_rate, (rate) => `${Math.round(rate * 100)}%`),
-    shown(row.mean_cost_usd, money),
-    shown(row.mean_duration_ms, duration),
+    shown(row.mean_cost_usd, formatUsd),
+    shown(row.mean_duration_ms, formatDuration),
     [row.current && 'current', ...row.faults].filter(Boolean).join(', '),
   ]);
   terminal.say(`${terminal.paint('bold', current.name)}\n`);

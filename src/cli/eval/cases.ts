@@ -3,8 +3,8 @@ import { readFileSync } from 'node:fs';
 import { parse } from 'yaml';
 import { messageOf, SluiceError } from '../../errors.ts';
 import type { Schema } from '../../pipeline/node-descriptor.ts';
-import { mismatches } from '../../pipeline/schema/check.ts';
-import { linesOf } from '../../text/lines.ts';
+import { schemaErrors } from '../../pipeline/schema/validate.ts';
+import { splitLines } from '../../text/lines.ts';
 import { commitOf, type LocalRepository } from '../local-repository.ts';
 
 /** Lines of the head at which a finding is expected. */
@@ -54,7 +54,7 @@ export async function readCases(file: string, local: LocalRepository): Promise<C
   } catch (error) {
     throw refuse([`it cannot be read as YAML or JSON. ${messageOf(error)}`]);
   }
-  const faults = mismatches(data, FILE);
+  const faults = schemaErrors(data, FILE);
   if (faults.length > 0)
     throw refuse(faults.map(({ path, message }) => `at ${path.join('.') || 'the top'}, ${message}`));
 
@@ -71,7 +71,7 @@ export async function readCases(file: string, local: LocalRepository): Promise<C
     for (const { path, line, endLine } of labels) {
       const { exitCode, stdout } = await local.git.attempt(['cat-file', 'blob', `${head}:${path}`]);
       if (exitCode !== 0) problems.push(`in ${name}, the head has no file ${path}.`);
-      else if (endLine < line || endLine > linesOf(stdout).length)
+      else if (endLine < line || endLine > splitLines(stdout).length)
         problems.push(`in ${name}, ${path} has no lines ${line} to ${endLine}.`);
     }
     cases.push({ name, base, head, labels });

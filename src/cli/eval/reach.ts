@@ -4,7 +4,7 @@ import { numbers } from '../../context/lines.ts';
 import { rateChange } from '../../context/rating.ts';
 import { SluiceError } from '../../errors.ts';
 import { readScope } from '../../nodes/review/scope.ts';
-import type { Configuration } from '../../pipeline/configuration.ts';
+import type { Configuration } from '../../pipeline/config/configuration.ts';
 import { openWorkspace, type Source } from '../../workspace/workspace.ts';
 import type { Label } from './cases.ts';
 

@@ -1,12 +1,12 @@
 // What `sluice eval` prints. The JSON is public surface: add keys, never change or remove one.
 
-import { isOver, nodesOf, type Run, reachedCeilings } from '../../engine/run.ts';
-import { assessmentsOf, findingsOf } from '../../engine/verdict.ts';
+import { isFinalStatus, listNodes, type Run, reachedLimits } from '../../engine/run.ts';
+import { collectFindings, nodeAssessments } from '../../engine/verdict.ts';
 import { modelName } from '../../pipeline/models.ts';
 import { describeCeiling, placeOf } from '../../report/account.ts';
 import { nodeSummary } from '../../report/standing.ts';
+import { abbreviateList, formatUsd, pluralize } from '../../text/format.ts';
 import { oneLine } from '../../text/plain.ts';
-import { count, money, some } from '../../text/units.ts';
 import type { Case, Label } from './cases.ts';
 import { match, share } from './matching.ts';
 import type { Reach } from './reach.ts';
@@ -43,8 +43,8 @@ const sum = <Item>(items: readonly Item[], of: (item: Item) => number): number =
 const place = ({ path, line }: Place): Place => ({ path, line });
 
 export function scoreCase({ name, head, labels }: Case, run: Run, reach: Reach): CaseScore {
-  const nodes = nodesOf(run);
-  const findings = findingsOf(nodes);
+  const nodes = listNodes(run);
+  const findings = collectFindings(nodes);
   const { matched, missed, unlabelled } = match(labels, findings);
   return {
     name,
@@ -72,13 +72,13 @@ export function scoreCase({ name, head, labels }: Case, run: Run, reach: Reach):
 
 /** A reviewer that broke found nothing, which must not be scored as a miss. Red tests are an answer like any other. */
 function whyIncomplete(run: Run): string | undefined {
-  const [reached] = reachedCeilings(run);
+  const [reached] = reachedLimits(run);
   if (reached) return describeCeiling(reached.ceiling, reached.node);
-  if (run.stop || !isOver(run.status)) return run.stop?.reason ?? 'The run waits for a person.';
-  const broken = nodesOf(run).find(
+  if (run.stop || !isFinalStatus(run.status)) return run.stop?.reason ?? 'The run waits for a person.';
+  const broken = listNodes(run).find(
     (node) =>
       !node.result?.test &&
-      (assessmentsOf(run, node).some(
+      (nodeAssessments(run, node).some(
         ({ outcome, kind }) => outcome === 'unchecked' || (outcome === 'failed' && !kind),
       ) ||
         (node.role === 'judge' && node.status === 'cancelled')),
@@ -117,11 +117,11 @@ export function totalScores(pipeline: string, cases: CaseScore[]): Scores {
 
 export function caseText({ name, error, labels, matched, missed, unlabelled, context, cost_usd }: CaseScore): string {
   const places = (title: string, items: Place[]): string[] =>
-    items.length > 0 ? [`  ${title}: ${some(items.map(placeOf), 8)}`] : [];
+    items.length > 0 ? [`  ${title}: ${abbreviateList(items.map(placeOf), 8)}`] : [];
   const lines = error
     ? [`${name}: not scored. ${error}`]
     : [
-        `${name}: ${matched} of ${count(labels, 'label')} found, ${money(cost_usd)}`,
+        `${name}: ${matched} of ${pluralize(labels, 'label')} found, ${formatUsd(cost_usd)}`,
         ...places('missed', missed),
         ...places('not labelled', unlabelled),
       ];
@@ -136,17 +136,17 @@ export function scoresText(scores: Scores): string {
   const scored = cases.filter(({ error }) => !error).length;
   const by = models.length > 0 ? `with ${models.join(', ')}` : 'with no model, so only analyzers are scored';
   const rows = [
-    ['Precision', `${percent(scores.precision)} (${matched} of ${count(findings, 'finding')})`],
-    ['Recall', `${percent(scores.recall)} (${matched} of ${count(labels, 'label')})`],
+    ['Precision', `${percent(scores.precision)} (${matched} of ${pluralize(findings, 'finding')})`],
+    ['Recall', `${percent(scores.recall)} (${matched} of ${pluralize(labels, 'label')})`],
     ['F1', percent(scores.f1)],
     ['Tokens', `${number(tokens.input)} in, ${number(tokens.output)} out`],
-    ['Cost', money(scores.cost_usd)],
+    ['Cost', formatUsd(scores.cost_usd)],
     [
       'Context',
       `${percent(context.share)} of labelled lines (${context.shown_lines} of ${context.labelled_lines}), in about ${number(context.tokens)} tokens for each reviewer`,
     ],
   ];
-  const extent = `${scored < cases.length ? `${scored} of ` : ''}${count(cases.length, 'pull request')}`;
+  const extent = `${scored < cases.length ? `${scored} of ` : ''}${pluralize(cases.length, 'pull request')}`;
   return [`${pipeline} on ${extent}, ${by}`, ...rows.map(([name = '', value]) => `  ${name.padEnd(10)} ${value}`)].join(
     '\n',
   );

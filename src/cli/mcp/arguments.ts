@@ -1,7 +1,7 @@
 import { checkFor } from '../../agent/schema.ts';
 import { SluiceError } from '../../errors.ts';
 import type { Schema } from '../../pipeline/node-descriptor.ts';
-import { accepts, isRecord, schemaOfKey } from '../../pipeline/schema/shape.ts';
+import { isRecord, schemaAccepts, schemaOfKey } from '../../pipeline/schema/inspect.ts';
 
 /** A call's arguments, checked. Some clients send lists and maps as JSON text, and null for what they leave out. */
 export function readArguments(given: Record<string, unknown>, schema: Schema): Record<string, unknown> {
@@ -14,7 +14,7 @@ export function readArguments(given: Record<string, unknown>, schema: Schema): R
 
 /** Where the schema takes text, text is what was meant, however much it looks like JSON. */
 function revive(value: unknown, schema: Schema): unknown {
-  if (typeof value !== 'string' || accepts(schema, 'string')) return value;
+  if (typeof value !== 'string' || schemaAccepts(schema, 'string')) return value;
   try {
     const parsed: unknown = JSON.parse(value);
     return Array.isArray(parsed) || isRecord(parsed) ? parsed : value;

@@ -4,7 +4,7 @@ import { createInterface } from 'node:readline';
 import { text } from 'node:stream/consumers';
 import { SluiceError } from '../../errors.ts';
 import { packagePath } from '../../package-path.ts';
-import { tail } from '../../text/plain.ts';
+import { truncateStart } from '../../text/plain.ts';
 import type { Io } from '../terminal.ts';
 
 /** The user's own choices. No tool's argument can stand in for one: the base decides which settings are trusted. */
@@ -56,5 +56,5 @@ export async function sluice<T = object>(call: Call, command: string, { flags, w
   if (printed) return JSON.parse(printed) as T;
   const ending = signal ? `was ended by ${signal}` : `ended with exit code ${code}`;
   const reason = [...said, ...(signal || said.length === 0 ? [`\`sluice ${command}\` ${ending}.`] : [])].join('\n');
-  throw new SluiceError('command_failed', tail(reason.trim(), 8000));
+  throw new SluiceError('command_failed', truncateStart(reason.trim(), 8000));
 }

@@ -1,10 +1,10 @@
 // A pipeline may leave weighty choices to its parameters. Those stay with the user.
 import { CATALOGUE } from '../../nodes/catalogue.ts';
 import { placeholderNames } from '../../pipeline/params/placeholders.ts';
-import { substitute } from '../../pipeline/params/substitute.ts';
+import { substituteParams } from '../../pipeline/params/substitute.ts';
 import type { Pipeline, PipelineNode } from '../../pipeline/pipeline.ts';
-import { configSchema } from '../../pipeline/schema/pipeline.ts';
-import { withDefaults } from '../../pipeline/schema/shape.ts';
+import { withDefaults } from '../../pipeline/schema/inspect.ts';
+import { nodeConfigSchema } from '../../pipeline/schema/pipeline.ts';
 
 type Reserved = [name: string, what: string];
 
@@ -31,7 +31,7 @@ function reservedIn(node: PipelineNode): Reserved[] {
   }
   const type = CATALOGUE.find(({ name }) => name === node.type);
   const configs = [node.config, ...(node.parallel?.configs ?? [])];
-  const uses = type ? configs.flatMap((config) => substitute(config, configSchema(type), {}).uses) : [];
+  const uses = type ? configs.flatMap((config) => substituteParams(config, nodeConfigSchema(type), {}).uses) : [];
   return uses.flatMap(({ path, names, shell }) => {
     const what = shell ? 'goes into a command' : holdsGate(node) ? GATE : KEYS[String(path[0])];
     return what ? names.map((name): Reserved => [name, what]) : [];
@@ -42,6 +42,6 @@ function holdsGate(node: PipelineNode): boolean {
   if (node.stage) return node.stage.pipeline.nodes.some(holdsGate);
   const type = CATALOGUE.find(({ name }) => name === node.type);
   // By the type's defaults: a gate that always waits counts as a judge, and its config may hold placeholders.
-  const role = type?.role(withDefaults({}, configSchema(type)) as Record<string, unknown>);
+  const role = type?.role(withDefaults({}, nodeConfigSchema(type)) as Record<string, unknown>);
   return role === 'gate' || role === 'publish';
 }

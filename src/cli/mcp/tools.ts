@@ -1,6 +1,6 @@
 import { SluiceError } from '../../errors.ts';
 import { MEMORY_KINDS } from '../../insights/data.ts';
-import type { ParamValue } from '../../pipeline/configuration.ts';
+import type { ParamValue } from '../../pipeline/config/configuration.ts';
 import { readParam } from '../../pipeline/params/values.ts';
 import type { Listed } from '../../report/view.ts';
 import { findPipeline } from '../../runs/planning.ts';

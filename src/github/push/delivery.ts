@@ -1,5 +1,5 @@
 import type { Run } from '../../engine/run.ts';
-import type { Subject } from '../../engine/subject.ts';
+import type { RunSubject } from '../../engine/subject.ts';
 import { SluiceError } from '../../errors.ts';
 import type { Delivery } from '../../nodes/node-type.ts';
 import { STATE_BRANCH } from '../../store/store.ts';
@@ -16,7 +16,7 @@ import { createSignedCommit } from './signed-commit.ts';
 const NEEDS_SIGNATURE = /verified signatures|must be signed/i;
 const MAX_PUSHES = 4;
 
-function whyNoPush({ fork, author, branch, onDefaultBranch }: Subject, defaultBranch: string): string | undefined {
+function whyNoPush({ fork, author, branch, onDefaultBranch }: RunSubject, defaultBranch: string): string | undefined {
   if (onDefaultBranch) return undefined;
   if (author === DEPENDABOT) return 'Dependabot stops updating a branch that others push to';
   if (fork) return 'the branch is in a fork';

@@ -1,5 +1,5 @@
 import { messageOf, SluiceError } from '../../errors.ts';
-import { shortCommit } from '../../text/units.ts';
+import { shortCommit } from '../../text/format.ts';
 import { readChange } from '../../workspace/change.ts';
 import type { PushResult } from '../../workspace/remote.ts';
 import type { Repository } from '../../workspace/repository.ts';

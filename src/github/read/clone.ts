@@ -1,10 +1,10 @@
 import { basename, join } from 'node:path';
-import type { Subject } from '../../engine/subject.ts';
+import type { RunSubject } from '../../engine/subject.ts';
 import { SluiceError } from '../../errors.ts';
 import type { SourceFile } from '../../pipeline/pipeline.ts';
-import { CONFIGURATION_PATHS, PIPELINES_FOLDER } from '../../pipeline/project.ts';
+import { CONFIGURATION_PATHS, PIPELINES_FOLDER } from '../../pipeline/repository-config.ts';
 import { STATE_BRANCH } from '../../store/store.ts';
-import { shortCommit } from '../../text/units.ts';
+import { shortCommit } from '../../text/format.ts';
 import { inTurns } from '../../turns.ts';
 import { onDemand } from '../../waiting.ts';
 import { ALL_REFS, listRefs, type Refs } from '../../workspace/clone/origin.ts';
@@ -24,7 +24,7 @@ export interface RepositoryClone {
   trustedFiles(): Promise<Files>;
   defaultHead(): Promise<string>;
   readConfigurationFiles(): Promise<SourceFile[]>;
-  fetchSource(subject: Subject, mergeBase?: string): Promise<Source>;
+  fetchSource(subject: RunSubject, mergeBase?: string): Promise<Source>;
   fetchBranchTip(branch: string): Promise<Commit | undefined>;
 }
 
@@ -60,7 +60,7 @@ export function openRepositoryClone(
     return { packed: await listRefs(git), shallow: shallowCommits(repository) };
   }
 
-  function sourceOf({ head, branch, baseBranch, fork }: Subject, mergeBase: string): Source {
+  function sourceOf({ head, branch, baseBranch, fork }: RunSubject, mergeBase: string): Source {
     const url = remote.url.replace(/\.git$/, '');
     const fetched = histories.get(head) ?? onDemand(() => inTurn(() => fetchAll(head)));
     histories.set(head, fetched);
@@ -82,7 +82,7 @@ export function openRepositoryClone(
     };
   }
 
-  async function fetchSource(subject: Subject, known?: string): Promise<Source> {
+  async function fetchSource(subject: RunSubject, known?: string): Promise<Source> {
     const { pull, head, baseBranch } = subject;
     if (pull === undefined) {
       await fetchRefs(git, remote, [FIRST_DEPTH, head]);

@@ -1,5 +1,5 @@
 // The review threads that Sluice began: what people did in them, and closing those whose finding is fixed.
-import type { PostedFinding, Reaction } from '../../engine/earlier.ts';
+import type { FindingReaction, PostedFinding } from '../../engine/findings/previous.ts';
 import { marksIn } from '../../report/marks.ts';
 import { withRetries } from '../client.ts';
 import type { PullRequestClient } from '../report/board.ts';
@@ -34,7 +34,7 @@ interface OwnThread {
   resolved: boolean;
   resolvedBySluice: boolean;
   /** By anyone but Sluice, the weightiest first. */
-  reactions: Reaction[];
+  reactions: FindingReaction[];
 }
 
 const THREADS = `query ($owner: String!, $repo: String!, $pull: Int!, $after: String) {
@@ -56,7 +56,7 @@ const THREADS = `query ($owner: String!, $repo: String!, $pull: Int!, $after: St
 /** Sluice's posted findings, each with what a writer did with it. Whoever cannot be shown to be one is ignored. */
 export async function fetchPostedFindings(board: PullRequestClient): Promise<PostedFinding[]> {
   const rights = new Map<string, string>();
-  async function byWriter(reactions: Reaction[]): Promise<Reaction | undefined> {
+  async function byWriter(reactions: FindingReaction[]): Promise<FindingReaction | undefined> {
     for (const reaction of reactions) {
       if (!rights.has(reaction.by)) rights.set(reaction.by, await checkWriteAccess(board, reaction.by));
       if (rights.get(reaction.by) === 'yes') return reaction;
@@ -112,7 +112,7 @@ async function ownThread(
   const findings = marksIn(opener?.body ?? '').filter((finding) => finding.category);
   if (!opener || findings.length === 0 || !(await isSluice(board, opener.author))) return [];
   const resolvedBySluice = isResolved && (await isSluice(board, resolvedBy));
-  const by = (kind: Reaction['kind'], users: (Account | null)[]): Reaction[] =>
+  const by = (kind: FindingReaction['kind'], users: (Account | null)[]): FindingReaction[] =>
     users.flatMap((user) => (user ? [{ kind, by: user.login }] : []));
   const voters = ({ nodes }: Votes): (Account | null)[] => nodes.map(({ user }) => user);
   const reactions = [

@@ -1,6 +1,6 @@
 // A run with no pull request is told on an issue. It gets no checks: they would judge a commit that is merged already.
-import { nodesOf } from '../../engine/run.ts';
-import { findingsOf } from '../../engine/verdict.ts';
+import { listNodes } from '../../engine/run.ts';
+import { collectFindings } from '../../engine/verdict.ts';
 import { commentMarker, renderReport } from '../../report/comment.ts';
 import type { View } from '../../report/view.ts';
 import type { Audience } from '../../runs/host.ts';
@@ -70,10 +70,10 @@ export function createDefaultBranchReporter(connection: RepositoryClient): Audie
   async function write(view: View): Promise<void> {
     const { run } = view;
     const marker = reportMarker(run.plan.pipeline);
-    const nodes = nodesOf(run);
+    const nodes = listNodes(run);
     const open =
       run.status === 'waiting' ||
-      findingsOf(nodes).length > 0 ||
+      collectFindings(nodes).length > 0 ||
       nodes.some((node) => node.status === 'failed' && !node.gate);
     const issues = await client.paginate(client.rest.issues.listForRepo, {
       ...repo,

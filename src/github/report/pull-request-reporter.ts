@@ -1,5 +1,5 @@
-import { nodesOf } from '../../engine/run.ts';
-import type { Severity } from '../../pipeline/configuration.ts';
+import { listNodes } from '../../engine/run.ts';
+import type { Severity } from '../../pipeline/config/configuration.ts';
 import { type Check, checksOf } from '../../report/checks.ts';
 import { commentMarker, type ReportOptions, renderReport } from '../../report/comment.ts';
 import type { View } from '../../report/view.ts';
@@ -102,7 +102,7 @@ export function createPullRequestReporter(
       if (timer) return;
       timer = setInterval(tick, CHECKS_EVERY_MS);
       // A run that is only being wound up, or acting on an answer, ends before its first progress is due.
-      if (nodesOf(view.run).every((node) => node.attempt === 0)) setImmediate(tick);
+      if (listNodes(view.run).every((node) => node.attempt === 0)) setImmediate(tick);
     },
     hold() {
       shown = undefined;

@@ -1,8 +1,8 @@
-import { fingerprintsOf } from '../../engine/finding.ts';
-import { mendedIn } from '../../engine/follow-up.ts';
-import { nodesOf, type Run } from '../../engine/run.ts';
-import { findingsOf } from '../../engine/verdict.ts';
-import type { Severity } from '../../pipeline/configuration.ts';
+import { fingerprintsOf } from '../../engine/findings/finding.ts';
+import { fixedFingerprints } from '../../engine/findings/tracking.ts';
+import { listNodes, type Run } from '../../engine/run.ts';
+import { collectFindings } from '../../engine/verdict.ts';
+import type { Severity } from '../../pipeline/config/configuration.ts';
 import { marksIn } from '../../report/marks.ts';
 import { renderReview } from '../../report/review.ts';
 import { httpStatusOf, isRetryable } from '../client.ts';
@@ -12,8 +12,8 @@ import { ownOf, type PullRequestClient } from './board.ts';
 /** Posts what is new, and brings the threads up to date. It looks first, so it is safe to repeat. */
 export async function publishReview(board: PullRequestClient, run: Run, inlineFrom: Severity): Promise<void> {
   await postNew(board, run, inlineFrom);
-  const mended = mendedIn(run);
-  const open = findingsOf(nodesOf(run))
+  const mended = fixedFingerprints(run);
+  const open = collectFindings(listNodes(run))
     .filter((finding) => !mended.has(finding.fingerprint))
     .flatMap(fingerprintsOf);
   const returned = run.earlier?.some((item) => !item.open && open.includes(item.fingerprint));

@@ -1,6 +1,6 @@
 import type { Check } from '../../report/checks.ts';
 import type { Conclusion } from '../../report/standing.ts';
-import { head, oneLine } from '../../text/plain.ts';
+import { oneLine, truncateEnd } from '../../text/plain.ts';
 import type { RepositoryClient } from '../repository-client.ts';
 
 const STATES = {
@@ -30,7 +30,7 @@ export async function publishStatus(connection: RepositoryClient, check: Check, 
   const couldNotCheck = check.conclusion === 'failure' && check.decided?.verdict.outcome === 'unchecked';
   const state = couldNotCheck ? 'error' : check.conclusion ? STATES[check.conclusion] : 'pending';
   // GitHub takes 140 characters, and none that needs four bytes.
-  const description = head(oneLine(check.title).replace(/[\u{10000}-\u{10ffff}]/gu, '?'), 140);
+  const description = truncateEnd(oneLine(check.title).replace(/[\u{10000}-\u{10ffff}]/gu, '?'), 140);
   const current = (await fetchStatuses(connection, check.commit).catch(() => undefined))?.get(check.pipeline);
   if (current?.state === state && current.description === description) return;
   await client.rest.repos.createCommitStatus({

@@ -1,4 +1,4 @@
-import type { InsightKind } from '../../pipeline/insight-settings.ts';
+import type { InsightKind } from '../../pipeline/config/insights.ts';
 import { addDetector } from './add-node.ts';
 import type { Detector } from './detector.ts';
 import { configDetector, modelDetector } from './model-and-config.ts';

@@ -1,5 +1,5 @@
 import { mean } from 'simple-statistics';
-import { duration, money } from '../../text/units.ts';
+import { formatDuration, formatUsd } from '../../text/format.ts';
 import { findNodeRecord, hasRun } from '../data.ts';
 import type { PlanChangeOf } from '../plan-change.ts';
 import { clamp } from '../statistics.ts';
@@ -43,8 +43,8 @@ export const reorderDetector: Detector<PlanChangeOf<'reorder'>> = {
       agrees: samples.slice(Math.max(0, index + 1 - LATELY), index + 1).some(({ stopped }) => stopped),
       contradicts: first.durationMs > bearable,
     }));
-    const wait = duration(mean(samples.map(({ first }) => first.durationMs)));
-    const cost = money(mean(paid.map(({ costUsd }) => costUsd)));
+    const wait = formatDuration(mean(samples.map(({ first }) => first.durationMs)));
+    const cost = formatUsd(mean(paid.map(({ costUsd }) => costUsd)));
     return {
       samples: samples.length,
       effect: clamp(saved.length / samples.length / FULL_SHARE),

@@ -1,4 +1,4 @@
-import { duration } from '../../text/units.ts';
+import { formatDuration } from '../../text/format.ts';
 import { findNodeRecord, hasRun } from '../data.ts';
 import { TIMEOUT_FLOOR_SECONDS } from '../guards.ts';
 import type { PlanChangeOf } from '../plan-change.ts';
@@ -38,7 +38,7 @@ export const timeoutDetector: Detector<PlanChangeOf<'adjust_timeout'>> = {
       samples: samples.length,
       effect: clamp((1 - seconds / change.from) / FULL_CUT),
       consistency: witnesses.filter(({ agrees }) => agrees).length / samples.length,
-      summary: `over ${samples.length} runs it took ${duration(times.p50)} at the median and ${duration(times.p99)} at p99`,
+      summary: `over ${samples.length} runs it took ${formatDuration(times.p50)} at the median and ${formatDuration(times.p99)} at p99`,
       witnesses,
     };
   },

@@ -1,8 +1,8 @@
 // What can be said of a repository's structure without a model.
 import { posix } from 'node:path';
 import { familyOf } from '../../context/languages.ts';
-import type { Observation } from '../../engine/finding.ts';
-import { linesOf } from '../../text/lines.ts';
+import type { RawFinding } from '../../engine/findings/finding.ts';
+import { splitLines } from '../../text/lines.ts';
 import type { Import } from '../../toolchain/imports.ts';
 import { readProject } from '../../toolchain/project.ts';
 import { fields } from '../../toolchain/reports/json.ts';
@@ -20,7 +20,7 @@ const MAIN = '^(if __name__ == .__main__.|func main\\(|(pub )?(async )?fn main\\
 
 export async function countLines(files: Files, paths: readonly string[]): Promise<Map<string, number>> {
   const sizes = new Map<string, number>();
-  for (const path of paths) sizes.set(path, linesOf(await files.read(path).catch(() => undefined)).length);
+  for (const path of paths) sizes.set(path, splitLines(await files.read(path).catch(() => undefined)).length);
   return sizes;
 }
 
@@ -60,8 +60,8 @@ export async function entryPoints(files: Files, paths: readonly string[]): Promi
 }
 
 /** Files that load each other, each cycle at the import that closes it, and files too long to hold one job. */
-export function structuralFaults(imports: readonly Import[], sizes: Map<string, number>): Observation[] {
-  const observe = (path: string, line: number, rule: string): Omit<Observation, 'message' | 'severity'> => ({
+export function structuralFaults(imports: readonly Import[], sizes: Map<string, number>): RawFinding[] {
+  const observe = (path: string, line: number, rule: string): Omit<RawFinding, 'message' | 'severity'> => ({
     path,
     line,
     endLine: line,
@@ -69,14 +69,14 @@ export function structuralFaults(imports: readonly Import[], sizes: Map<string, 
     category: 'architecture',
     source: 'structure',
   });
-  const cycles = cyclesIn(imports).map(({ edge, cycle }): Observation => {
+  const cycles = cyclesIn(imports).map(({ edge, cycle }): RawFinding => {
     const message = `These files import each other in a cycle: ${cycle.join(' → ')}. Move what they share into a file of its own.`;
     return { ...observe(edge.from, edge.line, 'import-cycle'), severity: 'medium', message };
   });
   const long = [...sizes].filter(([, lines]) => lines > LONG_FILE_LINES);
   return [
     ...cycles,
-    ...long.map(([path, lines]): Observation => {
+    ...long.map(([path, lines]): RawFinding => {
       const message = `The file has ${lines} lines. Split it by job.`;
       return { ...observe(path, 1, 'long-file'), severity: 'low', message };
     }),

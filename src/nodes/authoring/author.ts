@@ -3,8 +3,8 @@
 import { askForText } from '../../agent/ask.ts';
 import { editTools, readTools } from '../../agent/tools.ts';
 import { code, DATA_RULE } from '../../agent/untrusted.ts';
-import { type NodeResult, skipped } from '../../engine/result.ts';
-import { head, oneLine } from '../../text/plain.ts';
+import { type NodeResult, skippedResult } from '../../engine/result.ts';
+import { oneLine, truncateEnd } from '../../text/plain.ts';
 import { type Change, readChange } from '../../workspace/change.ts';
 import type { Files } from '../../workspace/files.ts';
 import type { TreeDraft } from '../../workspace/tree-files.ts';
@@ -81,7 +81,7 @@ export async function author(context: NodeContext<unknown>, assignment: Assignme
   });
   if ('failure' in outcome) return outcome.failure;
   const { work, reply, declined } = outcome.made;
-  if (declined) return skipped(`The model changed nothing: ${head(oneLine(reply), 160)}`, { log: reply });
+  if (declined) return skippedResult(`The model changed nothing: ${truncateEnd(oneLine(reply), 160)}`, { log: reply });
   const edit = { title: assignment.title(work), commitType: assignment.commitType, byModel: true };
   return { ...checkedEdit(work, edit, outcome.proof), log: reply };
 }

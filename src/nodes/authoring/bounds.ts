@@ -1,5 +1,5 @@
 import { SluiceError } from '../../errors.ts';
-import { head } from '../../text/plain.ts';
+import { truncateEnd } from '../../text/plain.ts';
 import type { Draft } from '../../workspace/files.ts';
 
 /** The paths that a model may create, edit or delete. A write elsewhere is refused, and the model is told why. */
@@ -21,7 +21,7 @@ export function within(draft: Draft, { allows, description }: Bounds): Draft {
       if (stray === undefined) return draft.write(changes);
       throw new SluiceError(
         'refused',
-        `${stray} cannot be changed: this step may change only ${head(description, 300)}.`,
+        `${stray} cannot be changed: this step may change only ${truncateEnd(description, 300)}.`,
       );
     },
   };

@@ -1,7 +1,7 @@
 import { askForText } from '../../agent/ask.ts';
 import { readTools } from '../../agent/tools.ts';
 import { code, DATA_RULE } from '../../agent/untrusted.ts';
-import { failed, type NodeResult } from '../../engine/result.ts';
+import { failedResult, type NodeResult } from '../../engine/result.ts';
 import { failureOf, SluiceError } from '../../errors.ts';
 import { briefOf, feedbackFor, paragraphs } from '../brief.ts';
 import { requireModel, settingsFor } from '../model.ts';
@@ -45,6 +45,6 @@ export async function writeEssay(
     },
   ).catch((error: unknown) => {
     if (!(error instanceof SluiceError) || context.signal.aborted) throw error;
-    return { failure: failed(failureOf(error)) };
+    return { failure: failedResult(failureOf(error)) };
   });
 }

@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
 import type { Nodes } from 'mdast';
-import { linesOf } from '../../text/lines.ts';
-import { count, some } from '../../text/units.ts';
+import { abbreviateList, pluralize } from '../../text/format.ts';
+import { splitLines } from '../../text/lines.ts';
 import type { Files } from '../../workspace/files.ts';
 import type { Judgement } from './repair.ts';
 
@@ -55,8 +55,8 @@ export async function checkLinks(
       if (!sound) broken.push(path ? `${link} in ${path}` : link);
     }
   }
-  if (broken.length > 0) return { fault: `these links lead nowhere: ${some(broken, 20)}` };
-  return { evidence: `${count(total, 'link')} checked`, data: { links_checked: total } };
+  if (broken.length > 0) return { fault: `these links lead nowhere: ${abbreviateList(broken, 20)}` };
+  return { evidence: `${pluralize(total, 'link')} checked`, data: { links_checked: total } };
 }
 
 function decode(part: string): string {
@@ -69,7 +69,7 @@ function decode(part: string): string {
 
 async function hasAnchor(path: string, text: string, anchor: string): Promise<boolean> {
   const [, first, last = first] = /^L(\d+)(?:-L(\d+))?$/.exec(anchor) ?? [];
-  if (last) return Number(last) <= linesOf(text).length;
+  if (last) return Number(last) <= splitLines(text).length;
   if (path !== '' && !/\.(mdx?|markdown)$/i.test(path)) return false;
   return (await readMarkdown(text)).anchors.includes(anchor.toLowerCase());
 }

@@ -1,7 +1,7 @@
 // Shows files to a model that is to write.
 import { asShown } from '../../agent/edits.ts';
 import { code } from '../../agent/untrusted.ts';
-import { some } from '../../text/units.ts';
+import { abbreviateList } from '../../text/format.ts';
 import { paragraphs } from '../brief.ts';
 import type { NodeContext } from '../node-type.ts';
 
@@ -30,7 +30,8 @@ export async function showFiles(
     shown.push(code(`the file ${path}`, asShown(content.toString())));
     room -= size + 100;
   }
-  if (rest.length > 0) context.leaveOut(some(rest, 10), 'too much for one prompt; the model could ask for them');
+  if (rest.length > 0)
+    context.leaveOut(abbreviateList(rest, 10), 'too much for one prompt; the model could ask for them');
   return paragraphs(...shown, listPaths('more files, to read with the tools', rest));
 }
 

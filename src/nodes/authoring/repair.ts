@@ -1,8 +1,8 @@
 // The loop that every model-written result goes through: attempt, check, and one more attempt with the fault in hand.
 import { code } from '../../agent/untrusted.ts';
-import { failed, type NodeResult } from '../../engine/result.ts';
+import { failedResult, type NodeResult } from '../../engine/result.ts';
 import type { ErrorKind } from '../../errors.ts';
-import { tail } from '../../text/plain.ts';
+import { truncateStart } from '../../text/plain.ts';
 import { paragraphs } from '../brief.ts';
 import type { NodeContext } from '../node-type.ts';
 
@@ -31,7 +31,7 @@ export async function withRepair<Attempt>(
   const first = await check(made);
   if ('evidence' in first) return { made, proof: first };
 
-  const account = code('what the check found', paragraphs(first.fault, tail(first.log ?? '', 6000)));
+  const account = code('what the check found', paragraphs(first.fault, truncateStart(first.log ?? '', 6000)));
   made = await attempt(`Your first attempt failed its check. You have one more. Mend the cause.\n${account}`);
   const second = await check(made);
   if ('evidence' in second) {
@@ -39,5 +39,5 @@ export async function withRepair<Attempt>(
     return { made, proof: second };
   }
   const message = `The model's work is discarded, because even after a repair ${second.fault}. Narrow the task, or name a more capable model.`;
-  return { failure: failed({ kind: second.kind ?? 'model_error', message }, { log: second.log }) };
+  return { failure: failedResult({ kind: second.kind ?? 'model_error', message }, { log: second.log }) };
 }

@@ -1,9 +1,9 @@
 // The repository's tests as a writer's check.
 
 import { languageOf } from '../../context/languages.ts';
-import { failed, type NodeResult } from '../../engine/result.ts';
-import { countTests, isTestPath, weakenedTests } from '../../policy/weakened-tests.ts';
-import { count, some } from '../../text/units.ts';
+import { failedResult, type NodeResult } from '../../engine/result.ts';
+import { countTests, findWeakenedTests, isTestPath } from '../../policy/weakened-tests.ts';
+import { abbreviateList, pluralize } from '../../text/format.ts';
 import { anyFailed } from '../../toolchain/tests.ts';
 import type { NodeContext } from '../node-type.ts';
 import type { Suite } from '../testing/suite.ts';
@@ -15,7 +15,7 @@ import type { Fault, Judgement } from './repair.ts';
 export function refuseBaseline({ detail, log, run }: Trial): NodeResult | undefined {
   if (run && !anyFailed(run)) return undefined;
   const message = `The tests cannot check this node's work, because even without it: ${detail}. Mend that first.`;
-  return failed({ kind: 'tests_failed', message }, { log });
+  return failedResult({ kind: 'tests_failed', message }, { log });
 }
 
 export function faultOf({ detail, log }: Trial): Fault {
@@ -23,8 +23,8 @@ export function faultOf({ detail, log }: Trial): Fault {
 }
 
 export async function weakening({ change, before, after }: Work): Promise<Fault | undefined> {
-  const weakened = await weakenedTests(change, before, after);
-  return weakened.length > 0 ? { fault: `it deletes or disables tests in ${some(weakened)}` } : undefined;
+  const weakened = await findWeakenedTests(change, before, after);
+  return weakened.length > 0 ? { fault: `it deletes or disables tests in ${abbreviateList(weakened)}` } : undefined;
 }
 
 /** New tests must assert something, leave the old ones whole, pass, and be among those that the command runs. */
@@ -55,7 +55,7 @@ export async function checkNewTests(
   }
   const total = [...added.values()].reduce((sum, cases) => sum + cases, 0);
   return {
-    evidence: `${count(total, 'new test')} ran; ${trial.detail}`,
+    evidence: `${pluralize(total, 'new test')} ran; ${trial.detail}`,
     data: { tests_added: total, coverage: trial.run?.coverage },
   };
 }

@@ -1,7 +1,7 @@
 // What git's history says has changed, as the entries of a changelog.
 
 import { SluiceError } from '../../errors.ts';
-import { capitalised } from '../../text/plain.ts';
+import { capitalize } from '../../text/plain.ts';
 import { shallowCommits } from '../../workspace/history.ts';
 import type { Workspace } from '../../workspace/workspace.ts';
 import { isFixCommit } from '../fixing/commit-message.ts';
@@ -108,7 +108,7 @@ function entryOf(record: string): Entry[] {
     (INTERNAL.test(type) && sign?.[0] !== 'Security') ||
     isFixCommit({ message: record }) ||
     /^(fixup|squash)! /.test(bare);
-  const text = scope ? `${scope}: ${rest}` : capitalised(rest);
+  const text = scope ? `${scope}: ${rest}` : capitalize(rest);
   return text
     ? [{ commit, author, text, pull, breaking, category: internal && !breaking ? '' : (sign?.[0] ?? 'Changed') }]
     : [];

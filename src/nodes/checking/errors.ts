@@ -1,14 +1,14 @@
-import type { Judgement } from '../../engine/assessment.ts';
+import type { AssessmentResult } from '../../engine/assessment.ts';
 import { failureOf } from '../../errors.ts';
-import { head } from '../../text/plain.ts';
+import { truncateEnd } from '../../text/plain.ts';
 
 /** For a part of a check that threw an error, and so gave no result. The error's message holds the remedy. */
-export function couldNotRun(name: string, error: unknown): Judgement {
+export function couldNotRun(name: string, error: unknown): AssessmentResult {
   const [message = '', ...output] = failureOf(error).message.split('\n\n');
   return {
     outcome: 'unchecked',
     summary: `${name} could not run`,
-    remedy: head(message, 1500),
+    remedy: truncateEnd(message, 1500),
     excerpt: output.join('\n\n') || undefined,
   };
 }

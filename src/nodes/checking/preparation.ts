@@ -1,8 +1,8 @@
 // Set-up and the build come before a project's tests and lint commands. This runs them, and explains their failures.
-import type { Judgement } from '../../engine/assessment.ts';
+import type { AssessmentResult } from '../../engine/assessment.ts';
 import { SluiceError } from '../../errors.ts';
-import { CommandRefused } from '../../policy/commands.ts';
-import { tail } from '../../text/plain.ts';
+import { CommandRefusedError } from '../../policy/commands.ts';
+import { truncateStart } from '../../text/plain.ts';
 import { errorExcerpt } from '../../toolchain/error-excerpt.ts';
 import { decidesInstall } from '../../toolchain/lockfiles.ts';
 import { missingProgram } from '../../toolchain/missing-program.ts';
@@ -59,7 +59,7 @@ export async function withPrepared<T>(
         .run({ ...command, env: { ...command.env, ...target.env } })
         .catch((error: unknown) => {
           // An allow-list that names only the test command must keep working when Sluice detects a build.
-          if (!(error instanceof CommandRefused)) throw error;
+          if (!(error instanceof CommandRefusedError)) throw error;
           context.leaveOut(`The build, ${shown(command)}`, error.message);
         });
       if (!result || result.exitCode === 0) continue;
@@ -100,11 +100,11 @@ export async function judgePreparation(
   context: NodeContext<unknown>,
   failure: PreparationFailure,
   { target, reference }: { target: Target; reference: Reference | undefined },
-): Promise<Judgement> {
+): Promise<AssessmentResult> {
   const { command, exitCode, log } = failure;
   const phase = failure instanceof BuildFailed ? 'build' : 'setup';
   const step = `${phase === 'build' ? 'the build' : 'set-up'} (${shown(command)})`;
-  const excerpt = errorExcerpt(log) || tail(log.trim(), 1000) || failure.message;
+  const excerpt = errorExcerpt(log) || truncateStart(log.trim(), 1000) || failure.message;
   const missing = exitCode === undefined ? undefined : missingProgram({ exitCode, log });
   const there = reference && { ...target, tree: reference.tree, build: phase === 'build' };
 
@@ -130,7 +130,7 @@ export async function judgePreparation(
   }
   if (!reference && phase === 'build') return { outcome: 'failed', summary: `${step} fails`, excerpt };
   const remedy =
-    (await variableAdvice(context, `${excerpt}\n${tail(log, 2000)}`)) ??
+    (await variableAdvice(context, `${excerpt}\n${truncateStart(log, 2000)}`)) ??
     (await mergeAdvice(context, command)) ??
     `Check that Sluice runs with the language versions that your CI uses, or set \`${phase}:\` in .github/sluice.yml to a command that works.`;
   return {

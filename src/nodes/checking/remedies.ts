@@ -1,7 +1,7 @@
 // Advice for a command that fails because of how the job is set up, and not because of the change.
 import { posix } from 'node:path';
-import { head, oneLine } from '../../text/plain.ts';
-import { some } from '../../text/units.ts';
+import { abbreviateList } from '../../text/format.ts';
+import { oneLine, truncateEnd } from '../../text/plain.ts';
 import type { ProjectCommand } from '../../toolchain/projects/project.ts';
 import type { Command } from '../../workspace/command.ts';
 import type { NodeContext } from '../node-type.ts';
@@ -19,7 +19,7 @@ export function shown({
   summary,
   directory = '.',
 }: Pick<ProjectCommand, 'script' | 'summary' | 'directory'>): string {
-  return `\`${head(oneLine(summary ?? script).replaceAll('`', "'"), 80)}\`${directory === '.' ? '' : ` in ${directory}`}`;
+  return `\`${truncateEnd(oneLine(summary ?? script).replaceAll('`', "'"), 80)}\`${directory === '.' ? '' : ` in ${directory}`}`;
 }
 
 export function installAdvice(program: string): string {
@@ -28,7 +28,7 @@ export function installAdvice(program: string): string {
 
 function passAdvice(names: string[]): string | undefined {
   if (names.length === 0) return undefined;
-  const which = `The job has ${some(names, 4)}, which commands do not receive`;
+  const which = `The job has ${abbreviateList(names, 4)}, which commands do not receive`;
   return `${which}. To pass a variable on, list it under \`sandbox.env\` in .github/sluice.yml.`;
 }
 

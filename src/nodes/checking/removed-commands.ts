@@ -1,7 +1,7 @@
 // A pull request must not pass by removing the command that would have failed it.
 import type { Assessment } from '../../engine/assessment.ts';
-import type { ProjectSettings } from '../../pipeline/configuration.ts';
-import { some } from '../../text/units.ts';
+import type { ProjectSettings } from '../../pipeline/config/configuration.ts';
+import { abbreviateList } from '../../text/format.ts';
 import { findLinters, type Linter } from '../../toolchain/analyzers.ts';
 import type { Project, ProjectCommand } from '../../toolchain/projects/project.ts';
 import { rewriteOf } from '../../toolchain/projects/rewrites.ts';
@@ -37,8 +37,8 @@ export async function removedCommands(context: NodeContext<unknown>, comparison:
       const present = after.all.find(({ path }) => path === project.path)?.[phase] ?? [];
       const successors = (present.some(isAlike) ? present : added).filter(isAlike);
       const { lost, gained, hidesFailure } = rewriteOf(old, successors);
-      const whole = some(old.map(shown));
-      const parts = some(lost.map((script) => shown({ script, directory: project.path })));
+      const whole = abbreviateList(old.map(shown));
+      const parts = abbreviateList(lost.map((script) => shown({ script, directory: project.path })));
       const assessed = (outcome: Assessment['outcome'], summary: string): Assessment[] => {
         const kind = phase === 'test' ? 'tests' : 'lint';
         return [

@@ -1,8 +1,8 @@
 // One run of a Command node's command on one tree.
-import type { Assessment, Judgement } from '../../engine/assessment.ts';
-import { failed, type NodeResult } from '../../engine/result.ts';
+import type { Assessment, AssessmentResult } from '../../engine/assessment.ts';
+import { failedResult, type NodeResult } from '../../engine/result.ts';
 import { failureOf } from '../../errors.ts';
-import { head } from '../../text/plain.ts';
+import { truncateEnd } from '../../text/plain.ts';
 import { errorExcerpt } from '../../toolchain/error-excerpt.ts';
 import { missingProgram } from '../../toolchain/missing-program.ts';
 import { type CommandResult, LimitExceeded } from '../../workspace/command.ts';
@@ -24,7 +24,7 @@ export type CommandOutcome = (NodeResult | Edited) & { assessments: Assessment[]
 
 export async function runCommand(context: NodeContext<CommandConfig>, tree: string): Promise<CommandOutcome> {
   const { config, node } = context;
-  const assessed = (judgement: Judgement): Assessment[] => [{ id: node.id, name: node.id, ...judgement }];
+  const assessed = (judgement: AssessmentResult): Assessment[] => [{ id: node.id, name: node.id, ...judgement }];
   const target = { tree, setup: config.setup };
   try {
     return await context.withFolder(async (folder) => {
@@ -39,24 +39,28 @@ export async function runCommand(context: NodeContext<CommandConfig>, tree: stri
         status: 'success',
         summary: 'Exited with code 0',
         log: result.log,
-        data: { exit_code: 0, stdout: head(result.stdout.toString('utf8', 0, 4096).trim(), 4000) },
+        data: { exit_code: 0, stdout: truncateEnd(result.stdout.toString('utf8', 0, 4096).trim(), 4000) },
         assessments: assessed({ outcome: 'passed', summary: `${node.id} passed` }),
         ...(config.writes && tree === context.tree && { edited: await folder.capture() }),
       };
     }, target);
   } catch (error) {
     if (error instanceof LimitExceeded) {
-      const judgement: Judgement = { outcome: 'failed', summary: `${node.id} did not finish`, remedy: error.message };
-      return { ...failed(failureOf(error)), assessments: assessed(judgement) };
+      const judgement: AssessmentResult = {
+        outcome: 'failed',
+        summary: `${node.id} did not finish`,
+        remedy: error.message,
+      };
+      return { ...failedResult(failureOf(error)), assessments: assessed(judgement) };
     }
     if (!isPreparationFailure(error)) throw error;
     const judgement = await judgePreparation(context, error, { target, reference: mergeBaseOf(context) });
-    return { ...failed(failureOf(error), { log: error.log }), assessments: assessed(judgement) };
+    return { ...failedResult(failureOf(error), { log: error.log }), assessments: assessed(judgement) };
   }
 }
 
 /** The command is never run on the merge base, since it may have effects such as a deployment. */
-async function judgeFailure(context: NodeContext<CommandConfig>, result: CommandResult): Promise<Judgement> {
+async function judgeFailure(context: NodeContext<CommandConfig>, result: CommandResult): Promise<AssessmentResult> {
   const { id } = context.node;
   const command = { script: context.config.command };
   const excerpt = errorExcerpt(result.log) || undefined;

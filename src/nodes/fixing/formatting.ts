@@ -1,5 +1,5 @@
 // Runs formatters on trees, and keeps only the part of their work that belongs in the pull request.
-import { some } from '../../text/units.ts';
+import { abbreviateList } from '../../text/format.ts';
 import {
   type Formatter,
   type FormatterFailure,
@@ -77,7 +77,7 @@ export async function whereInUse(
   });
   if (left.length === 0) return formatter;
   context.leaveOut(
-    `${formatter.name} on ${some(left)}`,
+    `${formatter.name} on ${abbreviateList(left)}`,
     'the repository does not keep similar files formatted with it',
   );
   return { ...formatter, paths: formatter.paths.filter((path) => !left.includes(path)) };
@@ -116,7 +116,7 @@ export async function limitToChange(
   const unsound = toVerify.map(({ path }) => path).filter((path) => !different || different.has(path));
   if (unsound.length === 0) return limited;
   context.leaveOut(
-    `Formatting of ${some(unsound)}`,
+    `Formatting of ${abbreviateList(unsound)}`,
     'the changed lines cannot be formatted without the rest of the file, which was not formatted before',
   );
   for (const path of unsound) contents.set(path, (await original.read(path)) ?? Buffer.alloc(0));

@@ -1,9 +1,9 @@
 // A formatter does not say what it fixed, so the linters that raised a finding are asked again.
-import { type Finding, type Observation, witnessesOf } from '../../engine/finding.ts';
-import { standingFixes } from '../../engine/fixes.ts';
-import { findingsOf } from '../../engine/verdict.ts';
+import { type Finding, findingSources, type RawFinding } from '../../engine/findings/finding.ts';
+import { keptFixes } from '../../engine/fixes.ts';
+import { collectFindings } from '../../engine/verdict.ts';
 import { SluiceError } from '../../errors.ts';
-import { linesOf } from '../../text/lines.ts';
+import { splitLines } from '../../text/lines.ts';
 import { findLinters, outputDirectory, readLintOutput, runLinter } from '../../toolchain/analyzers.ts';
 import { isInside } from '../../toolchain/linters/evidence.ts';
 import type { Project } from '../../toolchain/projects/project.ts';
@@ -22,14 +22,14 @@ export async function findingsFixed(
   paths: string[],
 ): Promise<Finding[]> {
   const { ancestors, tree, workspace } = context;
-  const fixes = standingFixes(ancestors);
+  const fixes = keptFixes(ancestors);
   const claimed = new Set(fixes.flatMap((fix) => fix.findings));
-  const open = findingsOf(ancestors).filter(
+  const open = collectFindings(ancestors).filter(
     ({ path, fingerprint }) => paths.includes(path) && !claimed.has(fingerprint),
   );
   const after = await lint(context, edited, open);
   const gone = open.filter((finding) =>
-    witnessesOf(finding).every(({ engine, rule }) =>
+    findingSources(finding).every(({ engine, rule }) =>
       after.get(engine)?.every((seen) => seen.path !== finding.path || (wasParsed(seen) && seen.rule !== rule)),
     ),
   );
@@ -39,7 +39,7 @@ export async function findingsFixed(
   const before = [...(await lint(context, tree, doubtful)).values()].flat();
   const present = new Set<string>();
   for (const path of new Set(doubtful.map((finding) => finding.path))) {
-    const lines = linesOf(await workspace.files(tree).read(path));
+    const lines = splitLines(await workspace.files(tree).read(path));
     for (const seen of before) if (seen.path === path) present.add(fingerprintAt(seen, lines, seen.line));
   }
   return gone.filter((finding) => !doubtful.includes(finding) || present.has(finding.fingerprint));
@@ -50,14 +50,14 @@ async function lint(
   context: NodeContext<unknown>,
   tree: string,
   findings: Finding[],
-): Promise<Map<string | undefined, Observation[]>> {
+): Promise<Map<string | undefined, RawFinding[]>> {
   const files = context.workspace.files(tree);
-  const reports = new Map<string | undefined, Observation[]>();
+  const reports = new Map<string | undefined, RawFinding[]>();
   if (findings.length === 0) return reports;
-  const engines = new Set(findings.flatMap(witnessesOf).map(({ engine }) => engine));
+  const engines = new Set(findings.flatMap(findingSources).map(({ engine }) => engine));
   const projects = (await context.projects(tree)).all;
   const { linters } = await findLinters(files, { projects, analyzers: context.configuration.analyzers });
-  const runs = new Map<string, () => Promise<Observation[]>>();
+  const runs = new Map<string, () => Promise<RawFinding[]>>();
   for (const linter of linters) {
     const target = { tree, project: linter.project, build: linter.needsBuild };
     runs.set(linter.name, () => withPrepared(context, target, (folder) => runLinter(linter, { folder, files })));
@@ -82,9 +82,9 @@ async function runLintCommands(
   context: NodeContext<unknown>,
   tree: string,
   projects: Project[],
-): Promise<Observation[]> {
+): Promise<RawFinding[]> {
   const files = context.workspace.files(tree);
-  const observations: Observation[] = [];
+  const observations: RawFinding[] = [];
   for (const { path, lint } of projects.filter((project) => project.lint.length > 0)) {
     const target = { tree, project: path, build: lint.some(({ needsBuild }) => needsBuild) };
     await withPrepared(context, target, async (folder) => {
@@ -104,6 +104,6 @@ async function runLintCommands(
 }
 
 /** In a file that could not be parsed, no rule has had its say. */
-function wasParsed({ rule }: Observation): boolean {
+function wasParsed({ rule }: RawFinding): boolean {
   return rule !== undefined && !['invalid-syntax', 'E999', 'parse'].includes(rule);
 }

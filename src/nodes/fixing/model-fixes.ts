@@ -5,12 +5,12 @@ import { normalisePath } from '../../agent/paths.ts';
 import { hiderFor } from '../../agent/screen.ts';
 import { readTools } from '../../agent/tools.ts';
 import { code, DATA_RULE } from '../../agent/untrusted.ts';
-import { type Finding, fingerprintsOf, type Splice } from '../../engine/finding.ts';
+import { type Finding, fingerprintsOf, type Splice } from '../../engine/findings/finding.ts';
 import type { Fix } from '../../engine/result.ts';
 import { SluiceError } from '../../errors.ts';
 import type { Schema } from '../../pipeline/node-descriptor.ts';
-import { linesOf } from '../../text/lines.ts';
-import { head, oneLine } from '../../text/plain.ts';
+import { splitLines } from '../../text/lines.ts';
+import { oneLine, truncateEnd } from '../../text/plain.ts';
 import type { Files } from '../../workspace/files.ts';
 import { feedbackFor, guidanceFor, paragraphs } from '../brief.ts';
 import { settingsFor } from '../model.ts';
@@ -108,7 +108,7 @@ export async function fixWithModel(
       try {
         const splices = await locateAll(files, fix.edits);
         fixes.push({
-          title: head(oneLine(fix.title), 120),
+          title: truncateEnd(oneLine(fix.title), 120),
           paths: splices.map(([path]) => path),
           findings: fingerprintsOf(finding),
           splices,
@@ -158,8 +158,8 @@ export async function excerpts(files: Files, findings: Finding[]): Promise<strin
       findings.some((finding) => finding.path === path && Math.abs(finding.line - number) <= LINES_AROUND);
     const content = `${(await files.read(path)) ?? ''}`;
     const hide = await hiderFor(path, content);
-    const numbered = linesOf(content).flatMap((line, index) =>
-      near(index + 1) ? [`${index + 1}\t${head(hide(line), 500)}`] : [],
+    const numbered = splitLines(content).flatMap((line, index) =>
+      near(index + 1) ? [`${index + 1}\t${truncateEnd(hide(line), 500)}`] : [],
     );
     parts.push(code(path, numbered.join('\n')));
   }

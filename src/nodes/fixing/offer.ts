@@ -1,17 +1,17 @@
-import type { Offer } from '../../engine/result.ts';
-import { linesOf } from '../../text/lines.ts';
+import type { OfferedPatch } from '../../engine/result.ts';
+import { splitLines } from '../../text/lines.ts';
 import { isShown } from '../../workspace/change.ts';
 import type { Workspace } from '../../workspace/workspace.ts';
 
 const MAX_SUGGESTIONS = 100;
 
 /** The difference between the head and `tree` as something that a person can apply. */
-export async function offerOf(workspace: Workspace, tree: string, reason: string): Promise<Offer> {
-  const suggestions: Offer['suggestions'] = [];
+export async function offerOf(workspace: Workspace, tree: string, reason: string): Promise<OfferedPatch> {
+  const suggestions: OfferedPatch['suggestions'] = [];
   for (const { path, status, kind, hunks } of (await workspace.edits(tree)).files) {
     if (status !== 'modified' || kind !== 'text' || suggestions.length >= MAX_SUGGESTIONS) continue;
-    const before = linesOf(await workspace.files(workspace.headTree).read(path));
-    const after = linesOf(await workspace.files(tree).read(path));
+    const before = splitLines(await workspace.files(workspace.headTree).read(path));
+    const after = splitLines(await workspace.files(tree).read(path));
     for (const { oldStart, oldCount, start, count } of hunks) {
       const added = after.slice(start - 1, start - 1 + count);
       // A suggestion replaces at least one line, so a pure insertion takes a neighbour along.

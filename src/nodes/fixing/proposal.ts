@@ -1,7 +1,7 @@
-import type { TestVerdict } from '../../engine/result.ts';
-import { checklist, exhibitBody } from '../../text/exhibit.ts';
-import { document, folded, inlineCode, list, quote } from '../../text/markdown.ts';
-import { money, shortCommit } from '../../text/units.ts';
+import type { TreeTestResult } from '../../engine/result.ts';
+import { renderAttachmentBody, renderChecklist } from '../../text/attachment.ts';
+import { formatUsd, shortCommit } from '../../text/format.ts';
+import { bulletList, detailsBlock, escapeAndTruncate, inlineCode, joinMarkdownBlocks } from '../../text/markdown.ts';
 import type { NodeContext, Proposal } from '../node-type.ts';
 
 export interface ProposalConfig {
@@ -19,20 +19,20 @@ export interface ProposalConfig {
 /** What each node did, as Markdown. */
 export function summaryOf({ config, ancestors, run }: NodeContext<ProposalConfig>): string {
   const shown = ancestors.filter((node) => config.include_test_results || !node.result?.test);
-  const lines = shown.map((node) => `${inlineCode(node.id)}: ${quote(node.result?.summary ?? '')}`);
-  return `**Sluice** ran ${inlineCode(run.plan.pipeline)} on ${shortCommit(run.subject.head)}, for ${quote(money(run.costUsd))}:\n\n${list(lines, 4000)}`;
+  const lines = shown.map((node) => `${inlineCode(node.id)}: ${escapeAndTruncate(node.result?.summary ?? '')}`);
+  return `**Sluice** ran ${inlineCode(run.plan.pipeline)} on ${shortCommit(run.subject.head)}, for ${escapeAndTruncate(formatUsd(run.costUsd))}:\n\n${bulletList(lines, 4000)}`;
 }
 
 /** The pull request to open for the node's patch. Ancestors may add to it, and make it a draft, through their exhibits and `pitch`. */
 export function proposalOf(
   context: NodeContext<ProposalConfig>,
-  { title, test, approvers }: { title: string; test: TestVerdict; approvers: string[] },
+  { title, test, approvers }: { title: string; test: TreeTestResult; approvers: string[] },
 ): Proposal {
   const { config, run, ancestors } = context;
   const pitches = ancestors.flatMap((node) => node.result?.pitch ?? []);
   const draft = config.action === 'draft' || config.draft || pitches.some((pitch) => pitch.draft);
   const { issue, pull } = run.subject;
-  const tick = (done: boolean, text: string): string => `[${done ? 'x' : ' '}] ${quote(text)}`;
+  const tick = (done: boolean, text: string): string => `[${done ? 'x' : ' '}] ${escapeAndTruncate(text)}`;
   const checks = [
     tick(
       test.outcome === 'passed',
@@ -46,15 +46,16 @@ export function proposalOf(
   const blocks = [
     config.link_issues && (link || undefined),
     ...ancestors.flatMap(({ result, progress }) => [
-      result?.exhibit && folded(result.exhibit.title, exhibitBody(result.exhibit), { open: !result.exhibit.digest }),
-      progress && checklist(progress.items),
+      result?.exhibit &&
+        detailsBlock(result.exhibit.title, renderAttachmentBody(result.exhibit), { open: !result.exhibit.digest }),
+      progress && renderChecklist(progress.items),
     ]),
     config.include_summary !== false && summaryOf(context),
-    config.include_checklist && list(checks),
+    config.include_checklist && bulletList(checks),
   ];
   return {
     title,
-    body: document(blocks, 50_000),
+    body: joinMarkdownBlocks(blocks, 50_000),
     draft,
     labels: config.labels,
     reviewers: config.reviewers,

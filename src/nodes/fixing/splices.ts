@@ -1,5 +1,5 @@
 import { applySplices } from '../../agent/edits.ts';
-import type { Splice } from '../../engine/finding.ts';
+import type { Splice } from '../../engine/findings/finding.ts';
 import type { Fix } from '../../engine/result.ts';
 import type { Files } from '../../workspace/files.ts';
 

@@ -1,4 +1,4 @@
-import { standingFixes, testVerdict } from '../../engine/fixes.ts';
+import { keptFixes, testResultForTree } from '../../engine/fixes.ts';
 import type { NodeContext } from '../node-type.ts';
 import type { WorkPlan } from './work-plan.ts';
 
@@ -33,8 +33,8 @@ export async function criteriaIn(markdown: string): Promise<string[]> {
 /** A plan's criteria, judged by what commands showed of the tasks that serve them. No model is asked. */
 export function judgePlan({ ancestors, tree }: NodeContext<unknown>, plan: WorkPlan): Judged[] {
   const items = ancestors.flatMap((node) => node.progress?.items ?? []);
-  const standing = standingFixes(ancestors);
-  const tests = testVerdict(ancestors, tree);
+  const standing = keptFixes(ancestors);
+  const tests = testResultForTree(ancestors, tree);
   return plan.criteria.map(({ id, text }): Judged => {
     const serving = plan.tasks
       .filter((task) => task.criteria.includes(id))

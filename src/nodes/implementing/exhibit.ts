@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
 import { costOf, findRates } from '../../agent/prices.ts';
-import type { Exhibit } from '../../engine/result.ts';
-import { nodesOf } from '../../engine/run.ts';
-import { expectedTokens } from '../../pipeline/estimate.ts';
-import { count, money } from '../../text/units.ts';
+import type { Attachment } from '../../engine/result.ts';
+import { listNodes } from '../../engine/run.ts';
+import { expectedTokens } from '../../pipeline/plan/estimate.ts';
+import { formatUsd, pluralize } from '../../text/format.ts';
 import type { NodeContext } from '../node-type.ts';
 import type { Task, WorkPlan } from './work-plan.ts';
 
@@ -17,10 +17,10 @@ const VERIFIED: Record<Task['verify'], string> = {
 };
 
 /** The whole plan, as a person is asked to approve it. */
-export async function exhibitOf(context: NodeContext<unknown>, plan: WorkPlan): Promise<Exhibit> {
+export async function exhibitOf(context: NodeContext<unknown>, plan: WorkPlan): Promise<Attachment> {
   const describe = ({ id, title, description, files, verify, command, criteria }: Task): string =>
     `${id}: ${title}. ${description} Changes ${files.join(', ')}. Verified by ${VERIFIED[verify]}${command ? ` (\`${command}\`)` : ''}${criteria.length > 0 ? `, for ${criteria.join(', ')}` : ''}.`;
-  const size = `Tier ${plan.tier}, ${count(plan.tasks.length, 'task')}, ${plan.risks.length > 0 ? `risks: ${plan.risks.join(', ')}` : 'no risk tags'}.`;
+  const size = `Tier ${plan.tier}, ${pluralize(plan.tasks.length, 'task')}, ${plan.risks.length > 0 ? `risks: ${plan.risks.join(', ')}` : 'no risk tags'}.`;
   return {
     digest: createHash('sha256').update(JSON.stringify(plan)).digest('hex'),
     title: `Plan: ${plan.title}`,
@@ -40,7 +40,7 @@ export async function exhibitOf(context: NodeContext<unknown>, plan: WorkPlan): 
 }
 
 async function estimateOf({ run, configuration }: NodeContext<unknown>, { tasks }: WorkPlan): Promise<string> {
-  const model = nodesOf(run).find((node) => node.type === 'TaskRunner')?.model;
+  const model = listNodes(run).find((node) => node.type === 'TaskRunner')?.model;
   const rates = model && (await findRates(model, configuration.prices));
   if (!rates) return 'No priced model is named to carry it out.';
   const costs = tasks.map(({ files, verify }) => {
@@ -51,5 +51,5 @@ async function estimateOf({ run, configuration }: NodeContext<unknown>, { tasks 
     };
     return costOf(rates, usage) * (verify === 'test' ? 2 : 1);
   });
-  return `About ${money(costs.reduce((sum, usd) => sum + usd, 0))} with ${model.id}, if every task passes at its first try.`;
+  return `About ${formatUsd(costs.reduce((sum, usd) => sum + usd, 0))} with ${model.id}, if every task passes at its first try.`;
 }

@@ -1,10 +1,10 @@
-import { CeilingReached } from '../../engine/ceiling.ts';
-import { openJournal } from '../../engine/journal.ts';
-import type { Outcome, Progress } from '../../engine/result.ts';
-import { type NodeState, reachedCeilings } from '../../engine/run.ts';
-import { drive } from '../../engine/scheduler.ts';
+import { BudgetLimitError } from '../../engine/budget-limit.ts';
+import { createRunJournal } from '../../engine/journal.ts';
+import type { NodeOutcome, NodeProgress } from '../../engine/result.ts';
+import { type NodeState, reachedLimits } from '../../engine/run.ts';
+import { schedule } from '../../engine/scheduler.ts';
 import { SluiceError } from '../../errors.ts';
-import type { PlanNode } from '../../pipeline/plan.ts';
+import type { PlanNode } from '../../pipeline/plan/plan.ts';
 import { inTurns } from '../../turns.ts';
 import { transplant } from '../../workspace/patches.ts';
 import type { NodeContext } from '../node-type.ts';
@@ -13,7 +13,7 @@ import type { Task } from './work-plan.ts';
 
 export const ATTEMPTS = 3;
 
-type Item = Progress['items'][number];
+type Item = NodeProgress['items'][number];
 type Attempt = (task: Task, facts: { tree: string; attempt: number; setback?: string }) => Promise<Done>;
 
 /**
@@ -23,10 +23,10 @@ type Attempt = (task: Task, facts: { tree: string; attempt: number; setback?: st
 export async function runTasks(
   context: NodeContext<unknown>,
   { tasks, maxParallel, attempt }: { tasks: Task[]; maxParallel: number; attempt: Attempt },
-): Promise<Progress> {
+): Promise<NodeProgress> {
   const { run, workspace, signal } = context;
   const saved = context.node.progress;
-  const progress: Progress = {
+  const progress: NodeProgress = {
     tree: saved?.tree ?? context.tree,
     items: tasks.map(
       ({ id, title }) =>
@@ -38,7 +38,7 @@ export async function runTasks(
   const owners = new Map<string, Promise<unknown>>();
   const setbacks = new Map<string, string>();
 
-  async function work(task: Task, round: number): Promise<Outcome> {
+  async function work(task: Task, round: number): Promise<NodeOutcome> {
     const item = itemOf(task.id);
     const from = progress.tree;
     Object.assign(item, { state: 'running', detail: round > 1 ? `attempt ${round}` : undefined });
@@ -71,7 +71,7 @@ export async function runTasks(
   }
 
   /** Tasks whose files overlap take turns, in the order in which they came. */
-  function execute({ id, attempt: round }: NodeState): Promise<Outcome> {
+  function execute({ id, attempt: round }: NodeState): Promise<NodeOutcome> {
     const task = tasks.find((candidate) => candidate.id === id) as Task;
     if (itemOf(id).state === 'done') return Promise.resolve({ status: 'success', summary: '' });
     if (itemOf(id).state === 'blocked')
@@ -100,7 +100,7 @@ export async function runTasks(
     }),
   );
   const { id, subject, mergeBase } = run;
-  const journal = openJournal([
+  const journal = createRunJournal([
     {
       type: 'run_started',
       at: Date.now(),
@@ -111,11 +111,11 @@ export async function runTasks(
       plan: { ...run.plan, nodes, maxParallel },
     },
   ]);
-  await drive(journal, execute, signal);
+  await schedule(journal, execute, signal);
   signal.throwIfAborted();
 
-  const [reached] = reachedCeilings(journal.run);
-  if (reached) throw new CeilingReached(reached.ceiling);
+  const [reached] = reachedLimits(journal.run);
+  if (reached) throw new BudgetLimitError(reached.ceiling);
   for (const { id: task, result } of journal.run.nodes.values()) {
     if (['pending', 'running'].includes(itemOf(task).state))
       Object.assign(itemOf(task), {

@@ -6,7 +6,7 @@ import { editTools, readTools } from '../../agent/tools.ts';
 import { code, DATA_RULE } from '../../agent/untrusted.ts';
 import { SluiceError } from '../../errors.ts';
 import { isTestPath } from '../../policy/weakened-tests.ts';
-import { tail } from '../../text/plain.ts';
+import { truncateStart } from '../../text/plain.ts';
 import { anyFailed, anyPassed, runTests, type TestRun } from '../../toolchain/tests.ts';
 import { onlyPaths, within } from '../authoring/bounds.ts';
 import { paragraphs } from '../brief.ts';
@@ -63,7 +63,7 @@ export async function attemptTask(assignment: Assignment): Promise<Done> {
     if (suite && command === suite.command) {
       const { run, detail, log = '' } = await runTrial(context, { ...suite, timeoutMs }, at);
       if (run) return run;
-      throw new SluiceError('command_failed', `${detail}.\n${tail(log, 3000)}`);
+      throw new SluiceError('command_failed', `${detail}.\n${truncateStart(log, 3000)}`);
     }
     return context.withFolder((folder) => runTests(folder, { script: command }), { tree: at, origin, timeoutMs });
   };
@@ -80,7 +80,10 @@ export async function attemptTask(assignment: Assignment): Promise<Done> {
   const edited = await edit(assignment, start);
   const green = await check(edited);
   if (anyFailed(green) || (red && !anyPassed(green))) {
-    throw new SluiceError('tests_failed', `\`${command}\` does not pass${namesIn(green)}.\n${tail(green.log, 3000)}`);
+    throw new SluiceError(
+      'tests_failed',
+      `\`${command}\` does not pass${namesIn(green)}.\n${truncateStart(green.log, 3000)}`,
+    );
   }
   return {
     tree: edited,
@@ -116,7 +119,7 @@ async function edit(
       'your task',
       JSON.stringify({ id: task.id, title: task.title, description: task.description, criteria }, null, 1),
     ),
-    output && code('how the test fails', tail(output, 3000)),
+    output && code('how the test fails', truncateStart(output, 3000)),
     setback && code('why the last attempt, now discarded, failed', setback),
     `${STEPS[step]} You may change: ${files.join(', ')}`,
   );

@@ -2,7 +2,7 @@ import { normalisePath } from '../../agent/paths.ts';
 import type { NodeState } from '../../engine/run.ts';
 import { messageOf, SluiceError } from '../../errors.ts';
 import type { Schema } from '../../pipeline/node-descriptor.ts';
-import { isProtected } from '../../policy/paths.ts';
+import { isProtectedPath } from '../../policy/paths.ts';
 import { isTestPath } from '../../policy/weakened-tests.ts';
 
 export const MAX_TASKS = 10;
@@ -134,7 +134,7 @@ function fileFaults({ id, files, verify }: Task, protectedPaths: string[]): stri
     try {
       if (normalisePath(path) !== path || path.includes('*'))
         return [`${id} must name each file plainly from the root, not as ${path}.`];
-      return isProtected(path, protectedPaths) ? [`${id} owns ${path}, which is protected.`] : [];
+      return isProtectedPath(path, protectedPaths) ? [`${id} owns ${path}, which is protected.`] : [];
     } catch (error) {
       return [`${id}: ${messageOf(error)}`];
     }

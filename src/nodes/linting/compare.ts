@@ -1,7 +1,7 @@
 // Decides whether a change made one lint command's result worse. It is pure.
-import type { Judgement } from '../../engine/assessment.ts';
-import type { Observation } from '../../engine/finding.ts';
-import { count } from '../../text/units.ts';
+import type { AssessmentResult } from '../../engine/assessment.ts';
+import type { RawFinding } from '../../engine/findings/finding.ts';
+import { pluralize } from '../../text/format.ts';
 import type { ProjectCommand } from '../../toolchain/projects/project.ts';
 import { installAdvice, shown } from '../checking/remedies.ts';
 import type { KnownFinding, SortedFindings } from './new-findings.ts';
@@ -9,7 +9,7 @@ import type { KnownFinding, SortedFindings } from './new-findings.ts';
 export interface LintRun {
   command: ProjectCommand;
   exitCode: number;
-  observations: Observation[];
+  observations: RawFinding[];
   excerpt?: string;
   /** The program that the command needs and the machine lacks. */
   missing?: string;
@@ -31,7 +31,7 @@ interface Compared {
   phrase?: string;
 }
 
-export function judgeLint(run: LintRun, { sorted, earlier, phrase }: Compared): Judgement {
+export function judgeLint(run: LintRun, { sorted, earlier, phrase }: Compared): AssessmentResult {
   const { exitCode, missing, excerpt, observations } = run;
   const command = shown(run.command);
   if (exitCode === 0) return { outcome: 'passed', summary: `${command} passed` };
@@ -43,8 +43,8 @@ export function judgeLint(run: LintRun, { sorted, earlier, phrase }: Compared): 
     return { outcome: 'unchecked', summary, remedy: installAdvice(missing), excerpt };
   }
   const added = sorted.added.filter((each) => canFail(each, run, sorted));
-  const news = added.length > 0 ? ` with ${count(added.length, 'new finding')}` : '';
-  const failure: Judgement = { outcome: 'failed', summary: `${command} fails${news}`, excerpt };
+  const news = added.length > 0 ? ` with ${pluralize(added.length, 'new finding')}` : '';
+  const failure: AssessmentResult = { outcome: 'failed', summary: `${command} fails${news}`, excerpt };
   if (earlier && failing.length === 0) return failure;
 
   const comparable = earlier && observations.length > 0 && failing.every(({ known }) => known.length > 0);
@@ -64,7 +64,7 @@ export function judgeLint(run: LintRun, { sorted, earlier, phrase }: Compared): 
 }
 
 /** A new warning beside old errors is not why the command fails. Python's linters fail on findings of any severity. */
-function canFail({ severity, rule = '' }: Observation, { command }: LintRun, { old, edited }: SortedFindings): boolean {
+function canFail({ severity, rule = '' }: RawFinding, { command }: LintRun, { old, edited }: SortedFindings): boolean {
   const deniesWarnings = /max-warnings|(deny|error-on|fail-on)[- =]warn|-D ?warnings/.test(
     command.definition ?? command.script,
   );

@@ -1,8 +1,8 @@
 // The CodeReviewer's engines that need no model: linters with a structured report, and the repository's lint commands.
-import type { Observation } from '../../engine/finding.ts';
+import type { RawFinding } from '../../engine/findings/finding.ts';
 import { messageOf, SluiceError } from '../../errors.ts';
-import { matchesAny } from '../../pipeline/globs.ts';
-import { count } from '../../text/units.ts';
+import { matchesAnyGlob } from '../../pipeline/globs.ts';
+import { pluralize } from '../../text/format.ts';
 import { appliesTo, findLinters, type Linter, runLinter } from '../../toolchain/analyzers.ts';
 import { inTurns } from '../../turns.ts';
 import { pathsOf } from '../../workspace/change.ts';
@@ -21,7 +21,7 @@ const NO_FILE = '.';
 
 export async function linterEngines(context: NodeContext<unknown>, ignore: readonly string[]): Promise<Engine[]> {
   const { workspace, tree, configuration } = context;
-  const isIgnored = (path: string): boolean => matchesAny(path, [...configuration.ignore, ...ignore]);
+  const isIgnored = (path: string): boolean => matchesAnyGlob(path, [...configuration.ignore, ...ignore]);
   // This also lists the changed files that are ignored.
   await changedTextFiles(context, ignore);
   const changed = (await workspace.change(tree)).files.flatMap(pathsOf);
@@ -36,12 +36,12 @@ export async function linterEngines(context: NodeContext<unknown>, ignore: reado
 
   // One at a time, so that all share the folder in which set-up ran.
   const inTurn = inTurns();
-  const reported = new Map<string, Observation[]>();
+  const reported = new Map<string, RawFinding[]>();
   function finish(at: string, report: Report): Report {
     const earlier = reported.get(at) ?? [];
     const ignored = report.observations.filter(({ path }) => isIgnored(path));
     if (ignored.length > 0)
-      context.leaveOut(count(ignored.length, 'finding'), 'in files that the configuration ignores');
+      context.leaveOut(pluralize(ignored.length, 'finding'), 'in files that the configuration ignores');
     const observations = report.observations.filter(
       (each) => !ignored.includes(each) && !(report.assessments && earlier.some((other) => isSameFinding(each, other))),
     );
@@ -75,7 +75,7 @@ export async function linterEngines(context: NodeContext<unknown>, ignore: reado
         const reference = mergeBaseOf(context);
         const assessments = reference ? await removedCommands(context, { phase: 'lint', tree: at, reference }) : [];
         if (reference) assessments.push(...(await removedLinters(context, at, reference)));
-        const observations: Observation[] = [];
+        const observations: RawFinding[] = [];
         for (const project of (await context.projects(at)).affected.filter(({ lint }) => lint.length > 0)) {
           const found = await assess(at, project, reference);
           assessments.push(...found.assessments);
@@ -89,7 +89,7 @@ export async function linterEngines(context: NodeContext<unknown>, ignore: reado
 }
 
 /** A lint command often runs a linter whose structured report Sluice has read already. */
-function isSameFinding(a: Observation, b: Observation): boolean {
+function isSameFinding(a: RawFinding, b: RawFinding): boolean {
   return (
     a.path === b.path && a.line === b.line && (!a.rule || !b.rule || a.rule.endsWith(b.rule) || b.rule.endsWith(a.rule))
   );
@@ -99,10 +99,10 @@ async function lintWith(context: NodeContext<unknown>, linter: Linter, tree: str
   const { workspace } = context;
   const reference = mergeBaseOf(context);
   const targetOf = (at: string): Target => ({ tree: at, project: linter.project, build: linter.needsBuild });
-  const lint = (at: string, tool: Linter): Promise<Observation[]> =>
+  const lint = (at: string, tool: Linter): Promise<RawFinding[]> =>
     withPrepared(context, targetOf(at), (folder) => runLinter(tool, { folder, files: workspace.files(at) }));
 
-  let all: Observation[];
+  let all: RawFinding[];
   try {
     all = await placed(context, linter, { tree, observations: await lint(tree, linter) });
   } catch (error) {
@@ -150,8 +150,8 @@ async function lintWith(context: NodeContext<unknown>, linter: Linter, tree: str
 async function placed(
   context: NodeContext<unknown>,
   { name, project }: Linter,
-  { tree, observations }: { tree: string; observations: Observation[] },
-): Promise<Observation[]> {
+  { tree, observations }: { tree: string; observations: RawFinding[] },
+): Promise<RawFinding[]> {
   const tracked = await context.workspace.files(tree).entries();
   const strays = observations.filter(({ path }) => !tracked.has(path));
   const [stray] = strays;

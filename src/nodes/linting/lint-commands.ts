@@ -1,8 +1,8 @@
 // Runs the repository's own lint commands. Unlike a linter that Sluice chose to run, their exit code decides.
 import type { Assessment } from '../../engine/assessment.ts';
-import type { Observation } from '../../engine/finding.ts';
-import { nodesOf } from '../../engine/run.ts';
-import { CommandRefused } from '../../policy/commands.ts';
+import type { RawFinding } from '../../engine/findings/finding.ts';
+import { listNodes } from '../../engine/run.ts';
+import { CommandRefusedError } from '../../policy/commands.ts';
 import { outputDirectory, readLintOutput } from '../../toolchain/analyzers.ts';
 import { errorExcerpt } from '../../toolchain/error-excerpt.ts';
 import { missingProgram } from '../../toolchain/missing-program.ts';
@@ -19,7 +19,7 @@ import { changedBetween, knownFindings, onChangedLines, sortFindings } from './n
 export interface ProjectLint {
   assessments: Assessment[];
   /** The findings that the change caused, and the old ones on lines that it edited. */
-  observations: Observation[];
+  observations: RawFinding[];
 }
 
 export type LintAssessor = (tree: string, project: Project, reference: Reference | undefined) => Promise<ProjectLint>;
@@ -121,7 +121,7 @@ export function lintOfPatch(
 ): (tree: string, reference?: Reference) => Promise<Assessment[]> {
   const assess = createLintAssessor(context);
   return async (tree, reference) => {
-    const earlier = nodesOf(context.run).flatMap(({ result }) => result?.assessments ?? []);
+    const earlier = listNodes(context.run).flatMap(({ result }) => result?.assessments ?? []);
     const assessments: Assessment[] = [];
     for (const project of (await context.projects(tree)).affected) {
       const wasChecked = earlier.some(({ id, outcome }) => id === ID_PREFIX + project.path && outcome !== 'unchecked');
@@ -157,7 +157,7 @@ async function runOnce(
     return [{ command, exitCode: result.exitCode, observations, excerpt, missing: missingProgram(result) }];
   } catch (error) {
     if (error instanceof LimitExceeded) return [{ command, exitCode: 1, observations: [], excerpt: error.message }];
-    if (!(error instanceof CommandRefused)) throw error;
+    if (!(error instanceof CommandRefusedError)) throw error;
     context.leaveOut(shown(command), error.message);
     return [];
   }

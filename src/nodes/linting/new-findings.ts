@@ -1,6 +1,6 @@
 // Tells the findings that a change caused from those that were there before it.
-import type { Observation } from '../../engine/finding.ts';
-import { linesOf } from '../../text/lines.ts';
+import type { RawFinding } from '../../engine/findings/finding.ts';
+import { splitLines } from '../../text/lines.ts';
 import { type ChangedFile, oldLine, readChange, touches } from '../../workspace/change.ts';
 import type { Files } from '../../workspace/files.ts';
 import type { Workspace } from '../../workspace/workspace.ts';
@@ -16,28 +16,28 @@ export interface KnownFinding {
 }
 
 export interface SortedFindings {
-  added: Observation[];
+  added: RawFinding[];
   /** The earlier tree has these too, but the change edited or displaced their lines. */
-  edited: Observation[];
-  old: Observation[];
+  edited: RawFinding[];
+  old: RawFinding[];
 }
 
 /** Numbers in a message are often line numbers or lengths, which change while the problem stays. */
-function problemKey({ rule, message }: Observation, path: string): string {
+function problemKey({ rule, message }: RawFinding, path: string): string {
   return keyOf([path, rule, message.replace(/\d+/g, '')]);
 }
 
-async function codeKeys(files: Files, observations: readonly Observation[]): Promise<string[]> {
+async function codeKeys(files: Files, observations: readonly RawFinding[]): Promise<string[]> {
   const lines = new Map<string, string[]>();
   for (const path of new Set(observations.map((each) => each.path))) {
-    lines.set(path, linesOf(await files.read(path).catch(() => undefined)));
+    lines.set(path, splitLines(await files.read(path).catch(() => undefined)));
   }
   return observations.map(({ path, line }) =>
     keyOf(lines.get(path)?.[line - 1]?.replace(/\s+/g, '') ?? '').slice(0, 6),
   );
 }
 
-export async function knownFindings(files: Files, observations: readonly Observation[]): Promise<KnownFinding[]> {
+export async function knownFindings(files: Files, observations: readonly RawFinding[]): Promise<KnownFinding[]> {
   const codes = await codeKeys(files, observations);
   return observations.map((each, index) => ({
     key: problemKey(each, each.path),
@@ -57,7 +57,7 @@ export async function changedBetween(
 }
 
 interface Candidate {
-  observation: Observation;
+  observation: RawFinding;
   file?: ChangedFile;
   code?: string;
 }
@@ -91,7 +91,7 @@ function oldHunkOf(file: ChangedFile | undefined, line: number): object | undefi
 }
 
 export async function sortFindings(
-  observations: readonly Observation[],
+  observations: readonly RawFinding[],
   { files, changed, known }: { files: Files; changed: Map<string, ChangedFile>; known: readonly KnownFinding[] },
 ): Promise<SortedFindings> {
   const unmatched = new Map<string, KnownFinding[]>();
@@ -117,7 +117,7 @@ export async function sortFindings(
 }
 
 /** For when the earlier tree's findings cannot be had. */
-export function onChangedLines(observations: readonly Observation[], changed: Map<string, ChangedFile>): Observation[] {
+export function onChangedLines(observations: readonly RawFinding[], changed: Map<string, ChangedFile>): RawFinding[] {
   return observations.filter(({ path, line, endLine }) => {
     const file = changed.get(path);
     return file !== undefined && touches(file, line, endLine);

@@ -1,18 +1,24 @@
 // An engine is one source of findings within a reviewing node: a linter, an audit, the secret scan or a model.
 import type { Assessment } from '../../engine/assessment.ts';
-import { CeilingReached } from '../../engine/ceiling.ts';
-import { bySeverity, type Finding, fingerprintsOf, type Observation, witnessesOf } from '../../engine/finding.ts';
-import type { Doubt } from '../../engine/result.ts';
-import { pushedBy } from '../../engine/verdict.ts';
+import { BudgetLimitError } from '../../engine/budget-limit.ts';
+import {
+  bySeverity,
+  type Finding,
+  findingSources,
+  fingerprintsOf,
+  type RawFinding,
+} from '../../engine/findings/finding.ts';
+import type { DiscardedFinding } from '../../engine/result.ts';
+import { findPushedCommit } from '../../engine/verdict.ts';
 import { failureOf, SluiceError } from '../../errors.ts';
-import { CommandRefused } from '../../policy/commands.ts';
+import { CommandRefusedError } from '../../policy/commands.ts';
 import { couldNotRun } from '../checking/errors.ts';
 import { sift } from '../findings.ts';
 import type { NodeContext } from '../node-type.ts';
 
 export interface Report {
-  observations: Observation[];
-  doubts?: Doubt[];
+  observations: RawFinding[];
+  doubts?: DiscardedFinding[];
   data?: Record<string, unknown>;
   /** Unset: the engine ran, and its findings are all that it has to say. */
   assessments?: Assessment[];
@@ -62,9 +68,9 @@ export async function runOnTree(context: NodeContext<unknown>, engines: Engine[]
       return [{ name, id, ...outcome.value }];
     }
     const error: unknown = outcome.reason;
-    if (error instanceof CeilingReached) throw error;
+    if (error instanceof BudgetLimitError) throw error;
     context.leaveOut(name, failureOf(error).message);
-    if (error instanceof SluiceError && (engine.optional ?? error instanceof CommandRefused)) return [];
+    if (error instanceof SluiceError && (engine.optional ?? error instanceof CommandRefusedError)) return [];
     errors.push(error);
     assessments.push({ ...common, ...couldNotRun(title, error) });
     return [];
@@ -82,7 +88,8 @@ export async function withOwnCommit(
 ): Promise<EngineResults> {
   const { tree, workspace, run } = context;
   const tools = engines.filter(({ isTool }) => isTool);
-  if (tree === workspace.headTree || tools.length === 0 || run.subject.onDefaultBranch || pushedBy(run)) return patched;
+  if (tree === workspace.headTree || tools.length === 0 || run.subject.onDefaultBranch || findPushedCommit(run))
+    return patched;
   const own = await runOnTree({ ...context, tree: workspace.headTree }, tools);
   const isIn = ({ standing }: EngineResults, { fingerprint }: Finding): boolean =>
     standing.some((other) => fingerprintsOf(other).includes(fingerprint));
@@ -92,7 +99,7 @@ export async function withOwnCommit(
   const isOnlyHere = (finding: Finding, other: EngineResults): boolean =>
     !isIn(other, finding) && !isRewrittenIn(other, finding);
   const isFromTool = (finding: Finding): boolean =>
-    witnessesOf(finding).every(({ engine }) => own.reports.some(({ id }) => id === engine));
+    findingSources(finding).every(({ engine }) => own.reports.some(({ id }) => id === engine));
   const isRepeated = ({ id }: Assessment): boolean => own.assessments.some((other) => other.id === id);
   return {
     ...patched,

@@ -1,12 +1,12 @@
 // A reviewing node has several engines. One that breaks must neither hide the others' findings nor pass for clean.
 
-import { applicableTo, isBlocking } from '../../engine/assessment.ts';
-import { atLeast, type Finding, fingerprintsOf, MODEL_ENGINE } from '../../engine/finding.ts';
-import { failed, type NodeResult, skipped } from '../../engine/result.ts';
+import { applicableAssessments, blocksVerdict } from '../../engine/assessment.ts';
+import { type Finding, fingerprintsOf, MODEL_ENGINE, severityAtLeast } from '../../engine/findings/finding.ts';
+import { failedResult, type NodeResult, skippedResult } from '../../engine/result.ts';
 import { failureOf } from '../../errors.ts';
-import type { Severity } from '../../pipeline/configuration.ts';
-import { capitalised } from '../../text/plain.ts';
-import { count } from '../../text/units.ts';
+import type { Severity } from '../../pipeline/config/configuration.ts';
+import { pluralize } from '../../text/format.ts';
+import { capitalize } from '../../text/plain.ts';
 import { countFindings, MAX_FINDINGS } from '../findings.ts';
 import type { NodeContext } from '../node-type.ts';
 import { type Engine, type Report, runOnTree, withOwnCommit } from './engine.ts';
@@ -36,21 +36,25 @@ export async function runEngines(
   const isCut = reports.flatMap((report) => report.observations).length > MAX_FINDINGS;
   const cleared = isCut ? [] : await clearedBy(context, reports, [...standing, ...dismissed]);
   const all = quieten(context, standing);
-  const severe = all.filter((finding) => atLeast(finding.severity, threshold));
+  const severe = all.filter((finding) => severityAtLeast(finding.severity, threshold));
   const findings = severe.slice(0, most);
-  if (severe.length < all.length) context.leaveOut(count(all.length - severe.length, 'finding'), `below ${threshold}`);
+  if (severe.length < all.length)
+    context.leaveOut(pluralize(all.length - severe.length, 'finding'), `below ${threshold}`);
   if (findings.length < severe.length)
-    context.leaveOut(count(severe.length - findings.length, 'lesser finding'), `over the limit of ${most}`);
+    context.leaveOut(pluralize(severe.length - findings.length, 'lesser finding'), `over the limit of ${most}`);
 
   const doubts = reports.flatMap((report) => report.doubts ?? []);
   const data = Object.assign({}, ...reports.map((report) => report.data));
   const found = { findings, doubts, dismissed, cleared, data, assessments };
   const [error] = errors;
-  if (error) return failed(failureOf(error), found);
-  const blocking = applicableTo(assessments, context.tree).find(isBlocking);
+  if (error) return failedResult(failureOf(error), found);
+  const blocking = applicableAssessments(assessments, context.tree).find(blocksVerdict);
   if (blocking)
-    return failed({ kind: 'command_failed', message: capitalised(blocking.summary) }, { ...found, allowsFix: true });
-  if (reports.length === 0) return skipped(results.incomplete ? 'Nothing could run' : idle, { cleared });
+    return failedResult(
+      { kind: 'command_failed', message: capitalize(blocking.summary) },
+      { ...found, allowsFix: true },
+    );
+  if (reports.length === 0) return skippedResult(results.incomplete ? 'Nothing could run' : idle, { cleared });
   const sources = [...new Set(reports.map((report) => report.name))].join(', ');
   return { status: 'success', summary: `${countFindings(findings)} from ${sources}`, ...found };
 }

@@ -3,7 +3,7 @@ import { askForData } from '../../agent/ask.ts';
 import { readTools } from '../../agent/tools.ts';
 import { code } from '../../agent/untrusted.ts';
 import { SluiceError } from '../../errors.ts';
-import { linesOf } from '../../text/lines.ts';
+import { splitLines } from '../../text/lines.ts';
 import type { Files } from '../../workspace/files.ts';
 import { paragraphs } from '../brief.ts';
 import { settingsFor } from '../model.ts';
@@ -77,7 +77,7 @@ export async function reviewGroup(
 
 async function place(claim: Claim, files: Files): Promise<Checked> {
   const path = claim.path.replace(/^\.\//, '');
-  const lines = linesOf(await files.read(path).catch(() => undefined));
+  const lines = splitLines(await files.read(path).catch(() => undefined));
   const line = findQuote(lines, claim.quote, claim.line, NEARBY);
   if (line === undefined) return { ...claim, path, doubt: 'the code that it quotes is not at that place' };
   const span = Math.max(0, (claim.end_line ?? claim.line) - claim.line);

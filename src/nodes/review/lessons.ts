@@ -1,19 +1,19 @@
 // What the repository has taught its reviewers. A guarded node takes none of it: a memory could talk it out of a finding.
 import { hiderFor } from '../../agent/screen.ts';
 import { code } from '../../agent/untrusted.ts';
-import { atLeast, type Finding } from '../../engine/finding.ts';
+import { type Finding, severityAtLeast } from '../../engine/findings/finding.ts';
 import { isGuarded } from '../../insights/guards.ts';
 import { findingKind } from '../../insights/run-records.ts';
-import { matchesAny } from '../../pipeline/globs.ts';
-import type { Lessons } from '../../pipeline/lessons.ts';
-import { head } from '../../text/plain.ts';
-import { count } from '../../text/units.ts';
+import { matchesAnyGlob } from '../../pipeline/globs.ts';
+import type { PlanInsights } from '../../pipeline/plan/plan-insights.ts';
+import { pluralize } from '../../text/format.ts';
+import { truncateEnd } from '../../text/plain.ts';
 import type { NodeContext } from '../node-type.ts';
 import type { Claim } from './prompts.ts';
 
 const FILE_BYTES = 6000;
 
-function lessonsOf({ run, node }: NodeContext<unknown>): Pick<Lessons, 'memories' | 'quiet' | 'files'> {
+function lessonsOf({ run, node }: NodeContext<unknown>): Pick<PlanInsights, 'memories' | 'quiet' | 'files'> {
   return (!isGuarded(node) && run.plan.lessons) || { memories: [], quiet: [], files: [] };
 }
 
@@ -34,7 +34,7 @@ export function withCitation(
 ): string {
   const memory = lessonsOf(context).memories.find(({ id }) => id === cited);
   return memory
-    ? `${message} (From ${memory.stale ? 'stale ' : ''}memory ${memory.id}: “${head(memory.text, 200)}”)`
+    ? `${message} (From ${memory.stale ? 'stale ' : ''}memory ${memory.id}: “${truncateEnd(memory.text, 200)}”)`
     : message;
 }
 
@@ -46,10 +46,10 @@ export async function usualFiles(
   const files = context.workspace.files(context.tree);
   const texts: string[] = [];
   for (const path of lessonsOf(context).files) {
-    if (shown.has(path) || matchesAny(path, context.configuration.ignore)) continue;
+    if (shown.has(path) || matchesAnyGlob(path, context.configuration.ignore)) continue;
     const content = (await files.read(path).catch(() => undefined))?.toString();
     if (!content || content.includes('\0')) continue;
-    texts.push(code('for reference', `${path}\n${head((await hiderFor(path, content))(content), FILE_BYTES)}`));
+    texts.push(code('for reference', `${path}\n${truncateEnd((await hiderFor(path, content))(content), FILE_BYTES)}`));
     context.note(`${path} is shown to the model, which keeps asking for it.`);
   }
   return texts.join('\n\n') || undefined;
@@ -62,11 +62,13 @@ export function quieten(context: NodeContext<unknown>, findings: Finding[]): Fin
   for (const kind of lessonsOf(context).quiet) {
     const own = findings.filter(
       (finding) =>
-        findingKind(finding) === kind && !finding.also && (failOn === 'never' || !atLeast(finding.severity, failOn)),
+        findingKind(finding) === kind &&
+        !finding.also &&
+        (failOn === 'never' || !severityAtLeast(finding.severity, failOn)),
     );
     for (const finding of own) quietened.add(finding);
     const reason = `writers keep dismissing that kind; \`insights forget ${kind}\` brings it back`;
-    if (own.length > 0) context.leaveOut(count(own.length, `${kind} finding`), reason);
+    if (own.length > 0) context.leaveOut(pluralize(own.length, `${kind} finding`), reason);
   }
   return findings.filter((finding) => !quietened.has(finding));
 }

@@ -1,9 +1,9 @@
 import type { ModelAccess } from '../../agent/access.ts';
 import { groupSections } from '../../context/build.ts';
 import type { Section } from '../../context/sections.ts';
-import type { Observation } from '../../engine/finding.ts';
-import type { Doubt } from '../../engine/result.ts';
-import { count } from '../../text/units.ts';
+import type { RawFinding } from '../../engine/findings/finding.ts';
+import type { DiscardedFinding } from '../../engine/result.ts';
+import { pluralize } from '../../text/format.ts';
 import { authorsWords, briefOf, guidanceFor, paragraphs } from '../brief.ts';
 import type { NodeContext } from '../node-type.ts';
 import { type Checked, type Reviewer, reviewGroup } from './group-review.ts';
@@ -21,8 +21,8 @@ export interface ReviewTask extends Scope {
 }
 
 interface ModelReview {
-  observations: Observation[];
-  doubts: Doubt[];
+  observations: RawFinding[];
+  doubts: DiscardedFinding[];
   /** How many files the model saw, now or in a review that is reused. */
   files: number;
   reused: number;
@@ -81,8 +81,8 @@ export async function reviewWithModel(
 
   const complete = ofChange && !task.target && !task.only;
   const reused = paths.size - new Set(unseen.map((section) => section.path)).size;
-  if (reused > 0) context.note(`The review of ${count(reused, 'unchanged file')} is reused, at no cost.`);
-  const observe = ({ path, line, end_line: endLine = line, severity, category, ...said }: Claim): Observation => ({
+  if (reused > 0) context.note(`The review of ${pluralize(reused, 'unchanged file')} is reused, at no cost.`);
+  const observe = ({ path, line, end_line: endLine = line, severity, category, ...said }: Claim): RawFinding => ({
     path,
     line,
     endLine,

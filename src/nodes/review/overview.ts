@@ -1,6 +1,6 @@
 import { code } from '../../agent/untrusted.ts';
 import { groupSections } from '../../context/build.ts';
-import { some } from '../../text/units.ts';
+import { abbreviateList } from '../../text/format.ts';
 import { paragraphs } from '../brief.ts';
 import type { NodeContext } from '../node-type.ts';
 import { readScope, type Scope } from './scope.ts';
@@ -10,6 +10,7 @@ export async function overviewOf(context: NodeContext<unknown>, scope: Scope = {
   const { sources, sections, options } = await readScope(context, scope);
   const [first, ...rest] = await groupSections(sources, sections, options);
   const unseen = [...new Set(rest.flatMap((group) => group.sections.map((section) => section.path)))];
-  if (unseen.length > 0) context.leaveOut(some(unseen, 50), 'only named to the model, as they do not fit one prompt');
+  if (unseen.length > 0)
+    context.leaveOut(abbreviateList(unseen, 50), 'only named to the model, as they do not fit one prompt');
   return paragraphs(first?.text, unseen.length > 0 && code('more files, not shown here', unseen.join('\n')));
 }

@@ -1,5 +1,5 @@
 import { DATA_RULE } from '../../agent/untrusted.ts';
-import { SEVERITIES, type Severity } from '../../pipeline/configuration.ts';
+import { SEVERITIES, type Severity } from '../../pipeline/config/configuration.ts';
 import type { Schema } from '../../pipeline/node-descriptor.ts';
 
 export const REVIEWER = `You review a change to a repository for its maintainers. They turn reviewers off for noise, so \

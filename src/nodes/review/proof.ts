@@ -3,12 +3,19 @@
 
 import type { ModelAccess } from '../../agent/access.ts';
 import { normalisePath } from '../../agent/paths.ts';
-import { atLeast, type Finding, MODEL_ENGINE, type Proof, type Proven, witnessesOf } from '../../engine/finding.ts';
+import {
+  type Finding,
+  type FindingProof,
+  findingSources,
+  MODEL_ENGINE,
+  type SuccessfulProof,
+  severityAtLeast,
+} from '../../engine/findings/finding.ts';
 import type { NodeResult } from '../../engine/result.ts';
 import { SluiceError } from '../../errors.ts';
-import { isProtected } from '../../policy/paths.ts';
-import { isTestPath, weakenedTests } from '../../policy/weakened-tests.ts';
-import { head, oneLine, plain, tail } from '../../text/plain.ts';
+import { isProtectedPath } from '../../policy/paths.ts';
+import { findWeakenedTests, isTestPath } from '../../policy/weakened-tests.ts';
+import { oneLine, sanitizeText, truncateEnd, truncateStart } from '../../text/plain.ts';
 import { anyFailed, type TestRun } from '../../toolchain/tests.ts';
 import { readChange, touches } from '../../workspace/change.ts';
 import { openDraft } from '../../workspace/tree-files.ts';
@@ -33,21 +40,21 @@ interface Bench {
   baseline: TestRun;
 }
 
-const unproven = (reason: string): Proof => ({ proven: false, reason: reason.replace(/\.$/, '') });
+const unproven = (reason: string): FindingProof => ({ proven: false, reason: reason.replace(/\.$/, '') });
 
 /** `result`, with each of the model's high and critical findings marked proven or unproven. */
 export async function withProofs(context: NodeContext<unknown>, result: NodeResult): Promise<NodeResult> {
   const { model } = context;
   const wanted = (result.findings ?? []).filter(
     (finding) =>
-      atLeast(finding.severity, 'high') &&
+      severityAtLeast(finding.severity, 'high') &&
       !finding.secret &&
-      witnessesOf(finding).some(({ engine }) => engine === MODEL_ENGINE),
+      findingSources(finding).some(({ engine }) => engine === MODEL_ENGINE),
   );
   if (!model || wanted.length === 0) return result;
 
   const bench = await openBench(context, model).catch((error: unknown) => obstacleOf(context, error));
-  const proofs = new Map<Finding, Proof>();
+  const proofs = new Map<Finding, FindingProof>();
   for (const finding of wanted) {
     const taken = [...proofs.values()].flatMap((proof) => (proof.proven ? [proof.test] : []));
     if (typeof bench === 'string') proofs.set(finding, unproven(bench));
@@ -73,11 +80,11 @@ async function openBench(context: NodeContext<unknown>, model: ModelAccess): Pro
   return `a new test can show nothing while ${detail}`;
 }
 
-async function attempt(bench: Bench, finding: Finding, taken: string[]): Promise<Proof> {
+async function attempt(bench: Bench, finding: Finding, taken: string[]): Promise<FindingProof> {
   const { context, model, suite } = bench;
   try {
     const { proof, obstacle } = await askForProof(context, model, { finding, command: suite.command });
-    if (!proof) return unproven(`the model wrote no test${obstacle ? `: ${head(obstacle, 300)}` : ''}`);
+    if (!proof) return unproven(`the model wrote no test${obstacle ? `: ${truncateEnd(obstacle, 300)}` : ''}`);
     return await check(bench, finding, { ...proof, test_path: freePath(normalisePath(proof.test_path), taken) });
   } catch (error) {
     return unproven(obstacleOf(context, error));
@@ -100,7 +107,7 @@ async function check(
   { context, model, suite, baseline }: Bench,
   finding: Finding,
   offered: OfferedProof,
-): Promise<Proof> {
+): Promise<FindingProof> {
   const { workspace, tree, configuration } = context;
   const { test_path: test, test_content: content, test_name: name, error } = offered;
   const files = workspace.files(tree);
@@ -109,19 +116,19 @@ async function check(
   const fix = await locateAll(files, offered.edits);
   if (fix.length === 0) return unproven('the model gave no fix');
   if (fix.some(([path]) => isTestPath(path))) return unproven('its fix changes tests');
-  const written: Proven['splices'] = [[test, [{ start: 0, end: 0, text: content }]]];
+  const written: SuccessfulProof['splices'] = [[test, [{ start: 0, end: 0, text: content }]]];
   const splices = [...fix, ...written];
 
-  const treeWith = async (parts: Proven['splices']): Promise<string> => {
+  const treeWith = async (parts: SuccessfulProof['splices']): Promise<string> => {
     const draft = openDraft(workspace.repository, tree, (path) =>
-      isProtected(path, configuration.protected_paths) ? 'it is protected' : undefined,
+      isProtectedPath(path, configuration.protected_paths) ? 'it is protected' : undefined,
     );
     await draft.write(await splicedFiles(files, [{ splices: parts }]));
     return draft.tree();
   };
   const [broken, mended] = [await treeWith(written), await treeWith(splices)];
   const edits = await readChange(workspace.repository.git, broken, mended);
-  if ((await weakenedTests(edits, workspace.files(broken), workspace.files(mended))).length > 0)
+  if ((await findWeakenedTests(edits, workspace.files(broken), workspace.files(mended))).length > 0)
     return unproven('its fix changes how the tests run');
 
   // The patch would refuse such a file, and the test must never get in without its fix.
@@ -138,14 +145,14 @@ async function check(
     return unproven('with the fix, the test does not run');
 
   // Secrets go before anything is cut, so that no half of one is left.
-  const shown = (log: string): string => model.redact(plain(log)).trim();
+  const shown = (log: string): string => model.redact(sanitizeText(log)).trim();
   return {
     proven: true,
     test,
-    title: head(oneLine(offered.title), 120),
+    title: truncateEnd(oneLine(offered.title), 120),
     splices,
-    red: head(shown(newLines(red.run.log, baseline.log)), 2000),
-    green: tail(shown(green.run.log), 800),
+    red: truncateEnd(shown(newLines(red.run.log, baseline.log)), 2000),
+    green: truncateStart(shown(green.run.log), 800),
   };
 }
 

@@ -8,9 +8,9 @@ import { hiderFor } from '../../agent/screen.ts';
 import { readTools } from '../../agent/tools.ts';
 import { code, DATA_RULE } from '../../agent/untrusted.ts';
 import { roleOf, subjectOf } from '../../context/roles.ts';
-import type { Finding } from '../../engine/finding.ts';
+import type { Finding } from '../../engine/findings/finding.ts';
 import type { Schema } from '../../pipeline/node-descriptor.ts';
-import { head } from '../../text/plain.ts';
+import { truncateEnd } from '../../text/plain.ts';
 import type { Files } from '../../workspace/files.ts';
 import { paragraphs } from '../brief.ts';
 import { EDIT_RULES, EDITS, excerpts } from '../fixing/model-fixes.ts';
@@ -97,5 +97,8 @@ async function nearestTest(files: Files, path: string): Promise<string | undefin
   const example = tests.find((name) => subjectOf(name) === subjectOf(path)) ?? tests[0];
   const content = example && (await files.read(example).catch(() => undefined))?.toString();
   if (!example || !content) return undefined;
-  return code(`the start of an existing test, ${example}`, head((await hiderFor(example, content))(content), 3000));
+  return code(
+    `the start of an existing test, ${example}`,
+    truncateEnd((await hiderFor(example, content))(content), 3000),
+  );
 }

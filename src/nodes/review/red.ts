@@ -1,5 +1,5 @@
 // A red test proves a bug only if it ran, and failed for the reason given.
-import { plain } from '../../text/plain.ts';
+import { sanitizeText } from '../../text/plain.ts';
 import { anyFailed, type TestRun } from '../../toolchain/tests.ts';
 
 const NEVER_RAN =
@@ -21,8 +21,8 @@ interface Expectation {
 /** What `log` says that `baseline` does not: the new test's part, without the noise of the others. */
 export function newLines(log: string, baseline: string): string {
   const shape = (line: string): string => line.replace(/\d[\d.]*/g, '0').trim();
-  const known = new Set(plain(baseline).split('\n').map(shape));
-  const lines = plain(log).split('\n');
+  const known = new Set(sanitizeText(baseline).split('\n').map(shape));
+  const lines = sanitizeText(log).split('\n');
   return lines.filter((line) => !known.has(shape(line))).join('\n');
 }
 

@@ -1,7 +1,7 @@
 // Reviews are remembered by section, so that a push pays only for the files that it changed.
 import { createHash } from 'node:crypto';
 import type { Section } from '../../context/sections.ts';
-import { linesOf } from '../../text/lines.ts';
+import { splitLines } from '../../text/lines.ts';
 import type { Checked, GroupReview, Reviewer } from './group-review.ts';
 import { findQuote } from './place.ts';
 
@@ -52,7 +52,7 @@ export async function recall(reviewer: Reviewer, section: Section): Promise<Chec
   const claims: Checked[] = [];
   for (const claim of remembered.claims) {
     const expected = claim.line + (claim.path === section.path ? startOf(section) - remembered.start : 0);
-    const lines = linesOf(await files.read(claim.path).catch(() => undefined));
+    const lines = splitLines(await files.read(claim.path).catch(() => undefined));
     const line = claim.doubt ? expected : findQuote(lines, claim.quote, expected, Number.POSITIVE_INFINITY);
     if (line === undefined) return undefined;
     claims.push({ ...claim, line, end_line: line + (claim.end_line ?? claim.line) - claim.line });

@@ -2,9 +2,9 @@ import { buildSections, type Sources, wholeFileSections } from '../../context/bu
 import type { Depth } from '../../context/rating.ts';
 import type { Section } from '../../context/sections.ts';
 import { type Selection, selectFiles, selectPaths } from '../../context/selection.ts';
-import type { LeftOut } from '../../engine/result.ts';
+import type { Omission } from '../../engine/result.ts';
 import type { Run } from '../../engine/run.ts';
-import { some } from '../../text/units.ts';
+import { abbreviateList } from '../../text/format.ts';
 import { type Change, readChange } from '../../workspace/change.ts';
 import type { NodeContext } from '../node-type.ts';
 import { fromRoot, isUnder, requireTarget } from '../source-files.ts';
@@ -80,9 +80,9 @@ export async function changeInScope({ workspace, tree }: NodeContext<unknown>, s
   return readChange(git, await git.text(['mktree']), tree, { renames: false });
 }
 
-function nameLeftOut(context: Reader, leftOut: LeftOut[]): void {
+function nameLeftOut(context: Reader, leftOut: Omission[]): void {
   for (const reason of new Set(leftOut.map((item) => item.reason))) {
     const paths = leftOut.filter((item) => item.reason === reason).map((item) => item.what);
-    context.leaveOut(some(paths, 50), `not shown to the model: ${reason}`);
+    context.leaveOut(abbreviateList(paths, 50), `not shown to the model: ${reason}`);
   }
 }

@@ -1,9 +1,9 @@
 // The SecurityScanner's dependency audit. An advisory counts only if the merge base does not have it.
 import { posix } from 'node:path';
 import type { Assessment } from '../../engine/assessment.ts';
-import type { Observation } from '../../engine/finding.ts';
+import type { RawFinding } from '../../engine/findings/finding.ts';
 import { SluiceError } from '../../errors.ts';
-import { count, some } from '../../text/units.ts';
+import { abbreviateList, pluralize } from '../../text/format.ts';
 import { findAdvisories, findAudits, observationsAt } from '../../toolchain/audit.ts';
 import type { Advisory } from '../../toolchain/reports/advisories.ts';
 import type { ChangedFile } from '../../workspace/change.ts';
@@ -30,7 +30,7 @@ export function auditEngines(
         const known = reference && all.length > 0 ? await knownAt(context, reference, previous) : new Set<string>();
         const id = `${context.node.id} ${name}`;
         if (known instanceof SluiceError) {
-          const summary = `the ${name} cannot run ${reference?.phrase}, so its ${count(all.length, 'advisory', 'advisories')} cannot be compared`;
+          const summary = `the ${name} cannot run ${reference?.phrase}, so its ${pluralize(all.length, 'advisory', 'advisories')} cannot be compared`;
           return {
             observations: [],
             assessments: [{ id, name, outcome: 'unchecked', summary, remedy: known.message }],
@@ -38,7 +38,7 @@ export function auditEngines(
         }
         const old = all.filter((advisory) => known.has(keyOf(advisory)));
         const added = all.filter((advisory) => !old.includes(advisory));
-        const observations: Observation[] = await observationsAt({ lockfile }, added, context.workspace.files(tree));
+        const observations: RawFinding[] = await observationsAt({ lockfile }, added, context.workspace.files(tree));
         const names = [...new Set(old.map((each) => `${each.package} ${each.id}, ${each.severity}`))];
         const assessment: Assessment = {
           id,
@@ -46,10 +46,11 @@ export function auditEngines(
           outcome: old.length > 0 ? 'preexisting' : 'passed',
           summary:
             old.length > 0
-              ? `${count(names.length, 'advisory is', 'advisories are')} ${reference?.phrase} too (${some(names, 2)})`
+              ? `${pluralize(names.length, 'advisory is', 'advisories are')} ${reference?.phrase} too (${abbreviateList(names, 2)})`
               : `${name} ran`,
         };
-        if (old.length > 0) context.leaveOut(some(names, 20), `the same advisory is ${reference?.phrase} too`);
+        if (old.length > 0)
+          context.leaveOut(abbreviateList(names, 20), `the same advisory is ${reference?.phrase} too`);
         return { covers: () => true, observations, assessments: [assessment] };
       },
     };

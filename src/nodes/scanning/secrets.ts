@@ -1,9 +1,9 @@
 // The SecurityScanner's search for secrets, in the change and in each of the pull request's commits.
-import type { Finding } from '../../engine/finding.ts';
+import type { Finding } from '../../engine/findings/finding.ts';
 import { messageOf } from '../../errors.ts';
-import { matchesAny } from '../../pipeline/globs.ts';
+import { matchesAnyGlob } from '../../pipeline/globs.ts';
 import { decodeText } from '../../text/decode.ts';
-import { shortCommit, some } from '../../text/units.ts';
+import { abbreviateList, shortCommit } from '../../text/format.ts';
 import type { FoundSecret } from '../../toolchain/secrets.ts';
 import { type ChangedFile, readChange, touches } from '../../workspace/change.ts';
 import { withoutIgnored } from '../changed-files.ts';
@@ -24,7 +24,8 @@ export function secretEngine(context: NodeContext<unknown>, files: ChangedFile[]
       reason: `not scanned for secrets: ${IGNORE_FILE} names it`,
     });
     const binary = wanted.filter(({ kind }) => kind === 'binary').map(({ path }) => path);
-    if (binary.length > 0) context.leaveOut(some(binary, 10), 'not scanned for secrets: binary, or too large');
+    if (binary.length > 0)
+      context.leaveOut(abbreviateList(binary, 10), 'not scanned for secrets: binary, or too large');
 
     const scanned = new Set<string>();
     const seen = new Set<string>();
@@ -39,7 +40,7 @@ export function secretEngine(context: NodeContext<unknown>, files: ChangedFile[]
         else observations.push(findingOf(secret, file.path));
       }
     }
-    const isIgnored = (path: string): boolean => matchesAny(path, patterns) || matchesAny(path, ignore);
+    const isIgnored = (path: string): boolean => matchesAnyGlob(path, patterns) || matchesAnyGlob(path, ignore);
     observations.push(...(await removedSecrets(context, { seen, isIgnored })));
     return { observations, covers: (path) => scanned.has(path) };
   };

@@ -1,5 +1,5 @@
-import type { Judgement } from '../../engine/assessment.ts';
-import { head } from '../../text/plain.ts';
+import type { AssessmentResult } from '../../engine/assessment.ts';
+import { truncateEnd } from '../../text/plain.ts';
 import { anyFailed } from '../../toolchain/tests.ts';
 import { mergeAdvice, serviceAdvice, variableAdvice } from '../checking/remedies.ts';
 import type { NodeContext } from '../node-type.ts';
@@ -9,8 +9,8 @@ import type { CommandRun } from './run-project.ts';
 export async function withAdvice(
   context: NodeContext<unknown>,
   run: CommandRun,
-  judgement: Judgement,
-): Promise<Judgement> {
+  judgement: AssessmentResult,
+): Promise<AssessmentResult> {
   if (!anyFailed(run)) return judgement;
   const error = [run.excerpt, ...run.failures.map(({ message }) => message)].join('\n');
   const variables = await variableAdvice(context, error);
@@ -20,7 +20,7 @@ export async function withAdvice(
       outcome: 'unchecked',
       summary: 'the tests fail without a variable that commands do not receive',
       remedy: variables,
-      excerpt: head(error.trim(), 1000),
+      excerpt: truncateEnd(error.trim(), 1000),
     };
   }
   const merge = await mergeAdvice(context, run.command);

@@ -1,7 +1,7 @@
 // Tests every affected project on a tree, and compares with another tree where that is needed to judge the result.
 
-import { type Assessment, isBlocking, type Judgement } from '../../engine/assessment.ts';
-import { count } from '../../text/units.ts';
+import { type Assessment, type AssessmentResult, blocksVerdict } from '../../engine/assessment.ts';
+import { pluralize } from '../../text/format.ts';
 import { affectedProjects } from '../../toolchain/projects/detect.ts';
 import type { Project, ProjectCommand } from '../../toolchain/projects/project.ts';
 import { rewriteOf } from '../../toolchain/projects/rewrites.ts';
@@ -108,7 +108,7 @@ export function createTestAssessor(context: NodeContext<unknown>, options: Optio
       const judged = isIdle ? [] : await judgeCommands(target, project.test, reference);
       const assessments: Assessment[] = [];
       for (const { run: each, judgement } of judged) {
-        const name = `${each.counts ? count(each.counts.passed, 'test') : shown({ ...each.command, directory: '.' })}${where}`;
+        const name = `${each.counts ? pluralize(each.counts.passed, 'test') : shown({ ...each.command, directory: '.' })}${where}`;
         assessments.push({ ...common, name, ...(await withAdvice(context, each, judgement)) });
       }
       if (nothingToTest) {
@@ -144,7 +144,7 @@ export function createTestAssessor(context: NodeContext<unknown>, options: Optio
       assessments.push({ id: `${context.node.id} tests`, name: 'tests', kind: 'tests', outcome: 'absent', summary });
     }
     const failing = parts.find((part) => part.assessments.some(({ outcome }) => outcome === 'failed'));
-    const troubled = failing ?? parts.find((part) => part.assessments.some(isBlocking) || part.runs.some(anyFailed));
+    const troubled = failing ?? parts.find((part) => part.assessments.some(blocksVerdict) || part.runs.some(anyFailed));
     const tested = parts.filter((part) => part.runs.some(anyPassed)).map(({ path }) => path);
     const edited = (await context.workspace.edits(tree)).files.map(({ path }) => path);
     return {
@@ -160,7 +160,7 @@ export function createTestAssessor(context: NodeContext<unknown>, options: Optio
 
 interface Judged {
   run: CommandRun;
-  judgement: Judgement;
+  judgement: AssessmentResult;
 }
 
 function partsOf(command: ProjectCommand): ProjectCommand[] {
@@ -173,7 +173,7 @@ function mayBeEmptied(run: CommandRun, { before, now }: Record<'before' | 'now',
   return !anyPassed(run) || (!run.counts && isNew && rewriteOf(before, now).lost.length > 0);
 }
 
-function whyNoTests({ configured, skipped }: Project, where: string): Judgement {
+function whyNoTests({ configured, skipped }: Project, where: string): AssessmentResult {
   if (configured.includes('test')) return { outcome: 'absent', summary: `the tests${where} are turned off` };
   const refused = skipped.find(({ phase }) => phase === 'test');
   if (!refused) {

@@ -1,6 +1,6 @@
 // Decides whether a change made one test command's result worse. These functions are pure.
-import type { Judgement } from '../../engine/assessment.ts';
-import { count, some } from '../../text/units.ts';
+import type { AssessmentResult } from '../../engine/assessment.ts';
+import { abbreviateList, pluralize } from '../../text/format.ts';
 import { anyFailed, anyPassed } from '../../toolchain/tests.ts';
 import { notIn } from '../checking/merge-base.ts';
 import { installAdvice, shown } from '../checking/remedies.ts';
@@ -38,7 +38,7 @@ const RERUN_ALONE =
   'Only the failed tests were rerun. If they keep failing in a full run, another test leaves state behind that breaks them.';
 
 /** Without `compared`, every failure counts. A failure is forgiven only if it is certain to be an old one. */
-export function judgeTests(run: CommandRun, compared?: Compared): Judgement {
+export function judgeTests(run: CommandRun, compared?: Compared): AssessmentResult {
   const own = compared?.baselines?.filter(({ script }) => script === run.command.script) ?? [];
   // A command that the change renamed is compared with all of the old ones.
   const baselines = own.length > 0 ? own : compared?.baselines;
@@ -67,7 +67,7 @@ export function judgeTests(run: CommandRun, compared?: Compared): Judgement {
   };
 }
 
-function judgeSuccess(run: CommandRun, baselines: Baseline[], phrase: string): Judgement {
+function judgeSuccess(run: CommandRun, baselines: Baseline[], phrase: string): AssessmentResult {
   const command = shown(run.command);
   if (!anyPassed(run)) {
     if (baselines.every(({ outcome }) => outcome === 'none')) {
@@ -88,16 +88,16 @@ function judgeSuccess(run: CommandRun, baselines: Baseline[], phrase: string): J
   if (run.flaky.length > 0) {
     return {
       outcome: 'flaky',
-      summary: `${count(run.flaky.length, 'flaky test')} passed on a rerun (${some(run.flaky)})`,
+      summary: `${pluralize(run.flaky.length, 'flaky test')} passed on a rerun (${abbreviateList(run.flaky)})`,
       remedy: run.rerunAlone ? RERUN_ALONE : undefined,
     };
   }
   if (run.passedOnRerun) return { outcome: 'flaky', summary: `${command} is flaky: it failed, and passed on a rerun` };
-  return { outcome: 'passed', summary: `${run.counts ? count(run.counts.passed, 'test') : 'the tests'} passed` };
+  return { outcome: 'passed', summary: `${run.counts ? pluralize(run.counts.passed, 'test') : 'the tests'} passed` };
 }
 
 /** The command exits with 0 although its output reports failures. Some suites print such lines on purpose. */
-function judgeHiddenFailures(run: CommandRun, failing: Baseline[] | undefined, phrase: string): Judgement {
+function judgeHiddenFailures(run: CommandRun, failing: Baseline[] | undefined, phrase: string): AssessmentResult {
   const summary = `${shown(run.command)} succeeded, but ${run.dispute}`;
   if (!failing) return { outcome: 'preexisting', summary };
   const added = notIn(
@@ -111,7 +111,7 @@ function judgeHiddenFailures(run: CommandRun, failing: Baseline[] | undefined, p
   return { outcome: run.counts ? 'unchecked' : 'failed', summary, remedy, excerpt: run.excerpt };
 }
 
-function failure(run: CommandRun, failures: CommandRun['failures']): Judgement {
+function failure(run: CommandRun, failures: CommandRun['failures']): AssessmentResult {
   if (run.stopped) return { outcome: 'failed', summary: `${shown(run.command)} did not finish`, remedy: run.stopped };
   if (failures.length === 0) return { outcome: 'failed', summary: `${shown(run.command)} fails`, excerpt: run.excerpt };
   return {
@@ -122,7 +122,7 @@ function failure(run: CommandRun, failures: CommandRun['failures']): Judgement {
   };
 }
 
-function uncertain(run: CommandRun, elsewhere: string): Judgement {
+function uncertain(run: CommandRun, elsewhere: string): AssessmentResult {
   const { causes, excerpt } = failure(run, run.failures);
   return {
     outcome: 'unchecked',
@@ -136,9 +136,9 @@ function uncertain(run: CommandRun, elsewhere: string): Judgement {
 }
 
 function testsFail(amount: number, adverb = ''): string {
-  return `${count(amount, 'test')} ${adverb}${amount === 1 ? 'fails' : 'fail'}`;
+  return `${pluralize(amount, 'test')} ${adverb}${amount === 1 ? 'fails' : 'fail'}`;
 }
 
 function namesOf(failures: CommandRun['failures']): string {
-  return some(failures.map(({ name }) => name));
+  return abbreviateList(failures.map(({ name }) => name));
 }

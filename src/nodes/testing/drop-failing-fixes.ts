@@ -1,12 +1,12 @@
-import { standingFixes } from '../../engine/fixes.ts';
-import type { DroppedFix, Fix, TestVerdict } from '../../engine/result.ts';
-import { tail } from '../../text/plain.ts';
+import { keptFixes } from '../../engine/fixes.ts';
+import type { DroppedFix, Fix, TreeTestResult } from '../../engine/result.ts';
+import { truncateStart } from '../../text/plain.ts';
 import { paragraphs } from '../brief.ts';
 import type { NodeContext } from '../node-type.ts';
 import { bisect } from './bisect.ts';
 import { treeWith } from './partial-tree.ts';
 
-type Checked = TestVerdict & { log?: string };
+type Checked = TreeTestResult & { log?: string };
 
 type Dropping<Trial> = { kept: Trial; dropped: DroppedFix[]; log?: string } | { repair: string[]; feedback: string };
 
@@ -26,7 +26,7 @@ export async function dropFailingFixes<Trial extends Checked>(
   const trials = new Map([head, patched].map((trial) => [trial.tree, trial]));
   let kept = head;
   const { faulty, untried } = await bisect(
-    standingFixes(context.ancestors),
+    keptFixes(context.ancestors),
     async (fixes): Promise<{ reason: string; log?: string } | undefined> => {
       const tree = await treeWith(context, fixes);
       if (!tree) return { reason: 'it builds on a fix that was dropped' };
@@ -48,7 +48,10 @@ export async function dropFailingFixes<Trial extends Checked>(
     const accounts = faulty
       .filter(({ item }) => item.byModel)
       .map(({ item, evidence }) =>
-        paragraphs(`The fix "${item.title}" broke a check: ${evidence.reason}.`, tail(evidence.log ?? '', 3000)),
+        paragraphs(
+          `The fix "${item.title}" broke a check: ${evidence.reason}.`,
+          truncateStart(evidence.log ?? '', 3000),
+        ),
       );
     const attempt = `The whole attempt:\n${repairable[0]?.result?.patch?.preview.slice(0, 6000)}`;
     return { repair: repairable.map(({ id }) => id), feedback: paragraphs(...accounts.slice(0, 3), attempt) };

@@ -1,8 +1,8 @@
 // Turns the tests' results on one tree into what the TestRunner reports.
 import type { Assessment } from '../../engine/assessment.ts';
-import { failed, type NodeResult, skipped, type TestVerdict } from '../../engine/result.ts';
-import { capitalised } from '../../text/plain.ts';
-import { some } from '../../text/units.ts';
+import { failedResult, type NodeResult, skippedResult, type TreeTestResult } from '../../engine/result.ts';
+import { abbreviateList } from '../../text/format.ts';
+import { capitalize } from '../../text/plain.ts';
 import { anyPassed } from '../../toolchain/tests.ts';
 import type { NodeContext } from '../node-type.ts';
 import type { TreeTests } from './assess-tests.ts';
@@ -13,7 +13,7 @@ function firstWith({ assessments }: TreeTests, outcome: Assessment['outcome']): 
 }
 
 /** Whether the tests vouch for the tree. A failing patch is never pushed, and an untested one needs approval. */
-export function testVerdictOf(tests: TreeTests): TestVerdict {
+export function testVerdictOf(tests: TreeTests): TreeTestResult {
   const { tree, runs, uncovered } = tests;
   const own = describeRuns(runs);
   const failure = firstWith(tests, 'failed');
@@ -29,7 +29,11 @@ export function testVerdictOf(tests: TreeTests): TestVerdict {
   if (runs.length === 0)
     return { tree, outcome: 'untested', detail: firstWith(tests, 'absent')?.summary ?? own.detail };
   if (own.outcome !== 'passed' || uncovered.length === 0) return { tree, ...own };
-  return { tree, outcome: 'untested', detail: `${own.detail}, but none in the project of ${some(uncovered)}` };
+  return {
+    tree,
+    outcome: 'untested',
+    detail: `${own.detail}, but none in the project of ${abbreviateList(uncovered)}`,
+  };
 }
 
 /** Adds a failed assessment if the tests pass and cover less than `threshold` per cent of the lines. */
@@ -58,7 +62,7 @@ export function resultOf(
   const { assessments, runs } = tests;
   const run = combineRuns(runs);
   const test = testVerdictOf(tests);
-  const summary = capitalised(test.detail);
+  const summary = capitalize(test.detail);
   const problem = firstWith(tests, 'failed') ?? firstWith(tests, 'unchecked');
   const passed = run !== undefined && anyPassed(run);
   const data = {
@@ -72,12 +76,12 @@ export function resultOf(
 
   if (problem || run?.outcome === 'failed') {
     const kind = run?.stopped ? 'timeout' : run && run.outcome !== 'none' ? 'tests_failed' : 'command_failed';
-    return failed({ kind, message: summary }, { ...rest, allowsFix: test.outcome !== 'failed' || undefined });
+    return failedResult({ kind, message: summary }, { ...rest, allowsFix: test.outcome !== 'failed' || undefined });
   }
   for (const { name, outcome, summary: reason } of assessments) {
-    if (outcome === 'absent' && passed) context.leaveOut(capitalised(name), reason);
+    if (outcome === 'absent' && passed) context.leaveOut(capitalize(name), reason);
   }
   if (passed) return { status: 'success', ...rest };
   context.leaveOut('Tests', test.detail);
-  return skipped(summary, rest);
+  return skippedResult(summary, rest);
 }

@@ -1,5 +1,5 @@
-import { nodesOf } from '../../engine/run.ts';
-import type { ProjectSettings } from '../../pipeline/configuration.ts';
+import { listNodes } from '../../engine/run.ts';
+import type { ProjectSettings } from '../../pipeline/config/configuration.ts';
 import type { ProjectCommand } from '../../toolchain/projects/project.ts';
 import { quote } from '../../workspace/command.ts';
 import { environmentOf, type Variables } from '../keys.ts';
@@ -61,5 +61,5 @@ function fromRoot({ script, directory = '.' }: ProjectCommand): string {
 
 /** What will test the patch in the end: the pipeline's own TestRunner, or else the repository's usual commands. */
 export function suiteOf(context: NodeContext<unknown>): Promise<Suite | undefined> {
-  return findSuite(context, nodesOf(context.run).find(({ checkKind }) => checkKind === 'tests')?.config ?? {});
+  return findSuite(context, listNodes(context.run).find(({ checkKind }) => checkKind === 'tests')?.config ?? {});
 }

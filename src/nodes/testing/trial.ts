@@ -1,5 +1,5 @@
-import type { TestVerdict } from '../../engine/result.ts';
-import { count, some } from '../../text/units.ts';
+import type { TreeTestResult } from '../../engine/result.ts';
+import { abbreviateList, pluralize } from '../../text/format.ts';
 import type { TestCounts } from '../../toolchain/reports/test-results.ts';
 import { anyFailed, anyPassed, type TestRun } from '../../toolchain/tests.ts';
 import { BuildFailed, isPreparationFailure } from '../checking/preparation.ts';
@@ -8,7 +8,7 @@ import { type CommandRun, runProjectTests } from './run-project.ts';
 import { projectSettingsOf, type TestSettings } from './suite.ts';
 
 /** One run of the tests on one tree. */
-export interface Trial extends TestVerdict {
+export interface Trial extends TreeTestResult {
   /** Unset if the tests did not get to their end. */
   run?: TestRun;
   log?: string;
@@ -63,23 +63,24 @@ function totalOf(runs: readonly CommandRun[]): TestCounts | undefined {
 }
 
 /** Whether these runs vouch for the tree that they ran on, whatever the merge base's result is. */
-export function describeRuns(runs: readonly CommandRun[]): Omit<TestVerdict, 'tree'> {
+export function describeRuns(runs: readonly CommandRun[]): Omit<TreeTestResult, 'tree'> {
   const run = combineRuns(runs);
   if (!run) return { outcome: 'untested', detail: 'no test command was found' };
   const { outcome, counts, failures, exitCode, coverage, altered, stopped } = run;
   if (stopped) return { outcome: 'failed', detail: stopped.replace(/\.$/, '') };
   if (outcome === 'failed') {
     const names =
-      failures.length > 0 ? `: ${some(failures.map((failure) => failure.name))}` : ` (exit code ${exitCode})`;
+      failures.length > 0 ? `: ${abbreviateList(failures.map((failure) => failure.name))}` : ` (exit code ${exitCode})`;
     return {
       outcome,
-      detail: `${counts?.failed ? count(Math.max(counts.failed, failures.length), 'test') : 'the tests'} failed${names}`,
+      detail: `${counts?.failed ? pluralize(Math.max(counts.failed, failures.length), 'test') : 'the tests'} failed${names}`,
     };
   }
   if (outcome === 'disputed') return { outcome: 'untested', detail: `the test command succeeded, but ${run.dispute}` };
   if (outcome === 'none') return { outcome: 'untested', detail: 'the test command found no tests' };
   if (!anyPassed(run)) return { outcome: 'untested', detail: 'the test command succeeded, but no test passed' };
-  if (altered.length > 0) return { outcome: 'untested', detail: `the tests passed, but rewrote ${some(altered)}` };
+  if (altered.length > 0)
+    return { outcome: 'untested', detail: `the tests passed, but rewrote ${abbreviateList(altered)}` };
   const covered = coverage === undefined ? '' : `, ${Math.floor(coverage)}% of lines covered`;
-  return { outcome, detail: `${counts ? count(counts.passed, 'test') : 'the tests'} passed${covered}` };
+  return { outcome, detail: `${counts ? pluralize(counts.passed, 'test') : 'the tests'} passed${covered}` };
 }

@@ -1,5 +1,5 @@
 import { SluiceError } from '../../errors.ts';
-import { some } from '../../text/units.ts';
+import { abbreviateList } from '../../text/format.ts';
 import { findAdvisories } from '../../toolchain/audit.ts';
 import { isLockfile } from '../../toolchain/lockfiles.ts';
 import { chooseVersion, type UpdatePolicy } from '../../toolchain/updates/choose.ts';
@@ -33,7 +33,7 @@ export function findUpdates(
         if (beyond) outOfRange.push(`${dependency.name} ${beyond}`);
       }
       if (outOfRange.length > 0)
-        context.leaveOut(some(outOfRange, 20), 'outside the declared range; see respect_ranges');
+        context.leaveOut(abbreviateList(outOfRange, 20), 'outside the declared range; see respect_ranges');
       const open = new Set(
         advisories
           .map((advisory) => advisory.package)
@@ -41,7 +41,7 @@ export function findUpdates(
       );
       if (open.size > 0)
         context.leaveOut(
-          some([...open], 20),
+          abbreviateList([...open], 20),
           'still vulnerable: not a direct dependency, or no version in scope mends it',
         );
       return updates;

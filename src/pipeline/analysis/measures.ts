@@ -1,6 +1,6 @@
-import { type ChangeSize, expectedTokens } from '../estimate.ts';
 import type { NodeDescriptor } from '../node-descriptor.ts';
-import type { Plan, PlanNode } from '../plan.ts';
+import { type ChangeSize, expectedTokens } from '../plan/estimate.ts';
+import type { Plan, PlanNode } from '../plan/plan.ts';
 
 /** The change for which a pipeline is estimated when there is no real one. */
 export const TYPICAL_CHANGE: ChangeSize = { files: 10, lines: 300 };
@@ -9,7 +9,7 @@ export const TYPICAL_CHANGE: ChangeSize = { files: 10, lines: 300 };
 const COMMAND_SECONDS = 30;
 const TOKENS_PER_SECOND = 60;
 
-export interface Measures {
+export interface DurationEstimate {
   /** The chain of nodes that is expected to take longest. */
   criticalPath: string[];
   /** How many nodes are at work on average. 1 is a chain. */
@@ -18,7 +18,7 @@ export interface Measures {
   seconds: number;
 }
 
-export function measure(plan: Plan, types: readonly NodeDescriptor[]): Measures {
+export function estimateDuration(plan: Plan, types: readonly NodeDescriptor[]): DurationEstimate {
   const chains = new Map<string, { seconds: number; path: string[] }>();
   const longest = (ids: Iterable<string>): { seconds: number; path: string[] } =>
     [...ids]
@@ -26,7 +26,7 @@ export function measure(plan: Plan, types: readonly NodeDescriptor[]): Measures 
       .reduce((most, chain) => (chain.seconds > most.seconds ? chain : most), { seconds: 0, path: [] });
   let work = 0;
   for (const node of plan.nodes.filter(({ fallbackFor }) => fallbackFor === undefined)) {
-    const own = secondsOf(node, types);
+    const own = estimateNodeSeconds(node, types);
     const turns = node.worker ? Math.ceil(node.worker.count / node.worker.maxParallel) : 1;
     const before = longest(node.dependsOn);
     chains.set(node.id, { seconds: before.seconds + own * turns, path: [...before.path, node.id] });
@@ -41,7 +41,7 @@ export function measure(plan: Plan, types: readonly NodeDescriptor[]): Measures 
   };
 }
 
-function secondsOf(node: PlanNode, types: readonly NodeDescriptor[]): number {
+function estimateNodeSeconds(node: PlanNode, types: readonly NodeDescriptor[]): number {
   const { output } = expectedTokens(TYPICAL_CHANGE);
   const runs = !node.merge && types.find(({ name }) => name === node.type)?.capabilities.includes('run');
   return Math.max(1, runs ? COMMAND_SECONDS : 0, node.model ? output / TOKENS_PER_SECOND : 0);

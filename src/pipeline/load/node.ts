@@ -1,59 +1,59 @@
-import type { NodeDescriptor, Role } from '../node-descriptor.ts';
+import type { NodeDescriptor, NodeRole } from '../node-descriptor.ts';
 import { placeholderNames } from '../params/placeholders.ts';
-import type { Parallel, ParamDeclaration, PipelineNode } from '../pipeline.ts';
-import { type Path, type Reporter, show } from '../problem.ts';
-import { isRecord, listOf, recordOf } from '../schema/shape.ts';
-import { spelledAs } from '../schema/spelling.ts';
-import { checkConfig, checkDeclared } from './config-check.ts';
-import { readChecks, readLoop, readParallel, scopeKeys, whyIndivisible } from './flow.ts';
+import type { ParallelOptions, ParamDeclaration, PipelineNode } from '../pipeline.ts';
+import { formatValue, type ProblemReporter, type ValuePath } from '../problem.ts';
+import { asList, asRecord, isRecord } from '../schema/inspect.ts';
+import { matchSpelling } from '../schema/spelling.ts';
+import { checkNodeConfig, checkParamsDeclared } from './node-config.ts';
+import { readLoop, readOutputChecks, readParallelOptions, scopeKeys, whyCannotSplit } from './parallel.ts';
 
 /** A node with what the checks of the whole graph need. Parts that broke the schema are left out, or are never used. */
 export interface DraftNode extends PipelineNode {
-  path: Path;
+  path: ValuePath;
   /** `depends_on` as the file has it, so that an index finds its line. */
   written: unknown[];
   /** Unset if the type or config is wrong. */
-  role?: Role;
+  role?: NodeRole;
   /** Its type waits for a person, whatever its role. */
   asks?: boolean;
   /** Those that its config holds, by their paths in it. */
-  conditions: { path: Path; expression: string }[];
+  conditions: { path: ValuePath; expression: string }[];
 }
 
-export interface NodeSetting {
+export interface LoadContext {
   types: readonly NodeDescriptor[];
   params: Record<string, ParamDeclaration>;
   /** The file's own `parallel_options`. */
-  parallel?: Parallel;
-  report: Reporter;
+  parallel?: ParallelOptions;
+  report: ProblemReporter;
 }
 
-export function typeNamed(name: string, types: readonly NodeDescriptor[]): NodeDescriptor | undefined {
+export function findNodeType(name: string, types: readonly NodeDescriptor[]): NodeDescriptor | undefined {
   const names = types.map((type) => type.name);
-  const spelt = spelledAs(name, names);
+  const spelt = matchSpelling(name, names);
   return types.find((type) => type.name === spelt);
 }
 
 /** Checks all of a node that does not depend on the others. Undefined if it has no id to go by. */
-export function readNode(raw: unknown, path: Path, setting: NodeSetting): DraftNode | undefined {
+export function readNode(raw: unknown, path: ValuePath, setting: LoadContext): DraftNode | undefined {
   if (!isRecord(raw)) return undefined;
   const { report } = setting;
-  const typeName = textOf(raw.type);
-  const named = typeName ? typeNamed(typeName, setting.types) : undefined;
+  const typeName = nonEmptyString(raw.type);
+  const named = typeName ? findNodeType(typeName, setting.types) : undefined;
   const type = named?.template?.base ?? named;
-  const config = { ...named?.template?.preset, ...recordOf(raw.config) };
+  const config = { ...named?.template?.preset, ...asRecord(raw.config) };
 
   if (typeName && !type) {
     const known = setting.types.map(({ name }) => name);
-    report.error([...path, 'type'], `Unknown node type ${show(typeName)}.`, { unknown: typeName, known });
+    report.error([...path, 'type'], `Unknown node type ${formatValue(typeName)}.`, { unknown: typeName, known });
   }
   const checkable = type && (raw.config === undefined || isRecord(raw.config));
-  const work = checkable ? readWork(raw, { type, config, path }, setting) : undefined;
+  const work = checkable ? readRoleAndWorkers(raw, { type, config, path }, setting) : undefined;
   if (raw.timeout_seconds !== undefined && isRecord(raw.config) && raw.config.timeout_seconds !== undefined) {
     const message = '"timeout_seconds" has no effect here, because the node sets it too.';
     report.warn([...path, 'config', 'timeout_seconds'], message, 'Keep one of them.');
   }
-  const identity = readIdentity(raw, path, report);
+  const identity = readIdAndDependencies(raw, path, report);
   if (!identity) return undefined;
   return {
     ...identity,
@@ -67,40 +67,40 @@ export function readNode(raw: unknown, path: Path, setting: NodeSetting): DraftN
     onFailure: raw.on_failure === 'loop' ? undefined : (raw.on_failure as PipelineNode['onFailure']),
     conditions: type?.conditions?.(config) ?? [],
     loop: readLoop(raw, path, report),
-    checks: readChecks(raw.validate, [...path, 'validate'], report),
+    checks: readOutputChecks(raw.validate, [...path, 'validate'], report),
   };
 }
 
 /** What places a node or a stage in the graph. */
-export function readIdentity(
+export function readIdAndDependencies(
   raw: Record<string, unknown>,
-  path: Path,
-  report: Reporter,
+  path: ValuePath,
+  report: ProblemReporter,
 ): Pick<DraftNode, 'id' | 'dependsOn' | 'fallbackFor' | 'path' | 'written'> | undefined {
-  const [id, fallbackFor] = [raw.id, raw.fallback_for].map(textOf);
+  const [id, fallbackFor] = [raw.id, raw.fallback_for].map(nonEmptyString);
   if (id === undefined) return undefined;
   // Ids are the keys of plain objects in stored runs and in settings.
   if (id in Object.prototype) report.error([...path, 'id'], `The id "${id}" is reserved.`, 'Choose another.');
-  const written = listOf(raw.depends_on);
+  const written = asList(raw.depends_on);
   const dependsOn = [...new Set([...written, fallbackFor].filter((other) => typeof other === 'string'))];
   return { id, dependsOn, fallbackFor, path, written };
 }
 
 /** Checks the config as each worker will have it, or as it is if there are none. */
-function readWork(
+function readRoleAndWorkers(
   raw: Record<string, unknown>,
-  { type, config, path }: { type: NodeDescriptor; config: PipelineNode['config']; path: Path },
-  setting: NodeSetting,
+  { type, config, path }: { type: NodeDescriptor; config: PipelineNode['config']; path: ValuePath },
+  setting: LoadContext,
 ): Pick<DraftNode, 'role' | 'parallel'> {
   const at = [...path, 'parallel_options'];
-  const own = readParallel(raw.parallel_options, at, setting.report);
-  const roleWith = (more: PipelineNode['config']): Role | undefined =>
-    checkConfig({ ...config, ...more }, [...path, 'config'], { ...setting, type });
+  const own = readParallelOptions(raw.parallel_options, at, setting.report);
+  const roleWith = (more: PipelineNode['config']): NodeRole | undefined =>
+    checkNodeConfig({ ...config, ...more }, [...path, 'config'], { ...setting, type });
   const roles = (own?.configs.length ? own.configs : [{}]).map(roleWith);
   const [role] = roles;
-  const obstacle = (parallel: Parallel): string | undefined =>
-    whyIndivisible(
-      { type, role, fallbackFor: textOf(raw.fallback_for), config: { ...config, ...parallel.configs[0] } },
+  const obstacle = (parallel: ParallelOptions): string | undefined =>
+    whyCannotSplit(
+      { type, role, fallbackFor: nonEmptyString(raw.fallback_for), config: { ...config, ...parallel.configs[0] } },
       parallel,
     );
 
@@ -117,13 +117,13 @@ function readWork(
   return { role, parallel: shared };
 }
 
-function textOf(value: unknown): string | undefined {
+function nonEmptyString(value: unknown): string | undefined {
   return typeof value === 'string' && value !== '' ? value : undefined;
 }
 
-export function readCondition(raw: unknown, path: Path, setting: NodeSetting): PipelineNode['condition'] {
-  const [expression, skipMessage] = (isRecord(raw) ? [raw.if, raw.skip_message] : [raw]).map(textOf);
-  checkDeclared({ names: placeholderNames(skipMessage ?? '') }, [...path, 'skip_message'], setting);
+export function readCondition(raw: unknown, path: ValuePath, setting: LoadContext): PipelineNode['condition'] {
+  const [expression, skipMessage] = (isRecord(raw) ? [raw.if, raw.skip_message] : [raw]).map(nonEmptyString);
+  checkParamsDeclared({ names: placeholderNames(skipMessage ?? '') }, [...path, 'skip_message'], setting);
   if (expression === undefined) return undefined;
   return { expression, ...(skipMessage === undefined ? {} : { skipMessage }) };
 }

@@ -1,35 +1,45 @@
 import { LIMITS } from '../limits.ts';
 import { placeholderNames } from '../params/placeholders.ts';
 import { readParam } from '../params/values.ts';
-import type { Pipeline, Stage } from '../pipeline.ts';
-import { hasErrors, type Path, type Reporter, show } from '../problem.ts';
+import type { Pipeline, PipelineStage } from '../pipeline.ts';
+import { formatValue, hasErrors, type ProblemReporter, type ValuePath } from '../problem.ts';
+import { asRecord, isRecord } from '../schema/inspect.ts';
 import { DEFAULT_TIMEOUT_MINUTES } from '../schema/pipeline.ts';
-import { isRecord, recordOf } from '../schema/shape.ts';
-import { checkDeclared } from './config-check.ts';
-import { type DraftNode, type NodeSetting, readCondition, readIdentity } from './node.ts';
+import { type DraftNode, type LoadContext, readCondition, readIdAndDependencies } from './node.ts';
+import { checkParamsDeclared } from './node-config.ts';
 
 /** The pipelines that stages can name. */
-export interface Shelf {
+export interface PipelineLookup {
   names: readonly string[];
   /** Those that are being loaded, each as a stage of the one before. */
-  trail: readonly string[];
+  loading: readonly string[];
   find(name: string): Pipeline | undefined;
 }
 
 /** A stage takes part in the graph as one node, until a plan puts its pipeline's nodes in its place. */
-export function readStage(raw: unknown, path: Path, setting: NodeSetting, shelf: Shelf): DraftNode | undefined {
+export function readStage(
+  raw: unknown,
+  path: ValuePath,
+  setting: LoadContext,
+  shelf: PipelineLookup,
+): DraftNode | undefined {
   if (!isRecord(raw)) return undefined;
   const { pipeline_ref: name } = raw;
-  const pipeline = typeof name === 'string' && referred(name, [...path, 'pipeline_ref'], shelf, setting.report);
-  const stage = pipeline ? { pipeline, params: recordOf(raw.params) as Stage['params'] } : undefined;
-  if (stage) checkParams(stage, [...path, 'params'], setting);
-  const identity = readIdentity(raw, path, setting.report);
+  const pipeline =
+    typeof name === 'string' && findStagePipeline(name, [...path, 'pipeline_ref'], shelf, setting.report);
+  const stage = pipeline ? { pipeline, params: asRecord(raw.params) as PipelineStage['params'] } : undefined;
+  if (stage) checkStageParams(stage, [...path, 'params'], setting);
+  const identity = readIdAndDependencies(raw, path, setting.report);
   const condition = readCondition(raw.condition, [...path, 'condition'], setting);
   return identity && { ...identity, type: '', config: {}, condition, conditions: [], stage };
 }
 
 /** A stage is part of this pipeline's run, so what its own file says of whole runs does not reach it. */
-export function warnOfRunSettings({ stage, path }: DraftNode, timeoutMinutes: number, report: Reporter): void {
+export function warnAboutIgnoredStageKeys(
+  { stage, path }: DraftNode,
+  timeoutMinutes: number,
+  report: ProblemReporter,
+): void {
   if (!stage) return;
   const { name, autoRollbackOn, timeoutMinutes: own } = stage.pipeline;
   const idle = [
@@ -45,7 +55,12 @@ export function warnOfRunSettings({ stage, path }: DraftNode, timeoutMinutes: nu
   }
 }
 
-function referred(name: string, at: Path, { names, trail, find }: Shelf, report: Reporter): Pipeline | undefined {
+function findStagePipeline(
+  name: string,
+  at: ValuePath,
+  { names, loading: trail, find }: PipelineLookup,
+  report: ProblemReporter,
+): Pipeline | undefined {
   if (trail.includes(name)) {
     const circle = [...trail.slice(trail.indexOf(name)), name].join(' → ');
     report.error(at, `A pipeline cannot be a stage of itself: ${circle}.`, 'Remove one of these stages.');
@@ -57,16 +72,16 @@ function referred(name: string, at: Path, { names, trail, find }: Shelf, report:
   }
   const pipeline = find(name);
   const fault = pipeline?.problems.find(({ level }) => level === 'error');
-  if (!pipeline) report.error(at, `Unknown pipeline ${show(name)}.`, { unknown: name, known: names });
+  if (!pipeline) report.error(at, `Unknown pipeline ${formatValue(name)}.`, { unknown: name, known: names });
   else if (fault) report.error(at, `The pipeline ${name} has errors. At ${fault.file}:${fault.line}: ${fault.message}`);
   return pipeline && !hasErrors(pipeline.problems) ? pipeline : undefined;
 }
 
-function checkParams({ pipeline, params: given }: Stage, at: Path, setting: NodeSetting): void {
+function checkStageParams({ pipeline, params: given }: PipelineStage, at: ValuePath, setting: LoadContext): void {
   const { report } = setting;
   for (const [name, value] of Object.entries(given)) {
     const used = [value].flat().flatMap((item) => (typeof item === 'string' ? placeholderNames(item) : []));
-    checkDeclared({ names: used }, [...at, name], setting);
+    checkParamsDeclared({ names: used }, [...at, name], setting);
     // What rests on a parameter is checked when a plan is built.
     if (used.length > 0 && Object.hasOwn(pipeline.params, name)) continue;
     const reading = readParam(pipeline, name, value);

@@ -1,4 +1,4 @@
-import type { ParamValue } from '../configuration.ts';
+import type { ParamValue } from '../config/configuration.ts';
 
 // `${{ params.X }}` is read too: people bring it from workflow files, and half of it would match anyway.
 const NAME = '\\s*params\\.([\\w-]+)\\s*';
@@ -28,7 +28,7 @@ export function replacePlaceholders(text: string, replace: (name: string) => str
 }
 
 /** Free text with its parameters written in: a list is joined by commas, and null is nothing. */
-export function interpolate(text: string, params: Readonly<Record<string, ParamValue>>): string {
+export function interpolateParams(text: string, params: Readonly<Record<string, ParamValue>>): string {
   return replacePlaceholders(text, (name) =>
     Object.hasOwn(params, name) ? [params[name]].flat().join(', ') : undefined,
   );

@@ -53,7 +53,7 @@ const UNQUOTED_OBSTACLES: [RegExp, string][] = [
 /** Inside `$(...)`, these may hold a ")" that closes nothing. */
 const UNBALANCED = /case[ \t\n]|#/y;
 
-export function scanShell(command: string): Scan {
+export function scanSlots(command: string): Scan {
   const state: State = { open: [], atWordStart: true, redirecting: false, oneWord: [false], slots: [] };
   const lastSlot = command.lastIndexOf(SLOT);
   let index = 0;

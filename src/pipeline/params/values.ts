@@ -1,9 +1,9 @@
 import { SluiceError } from '../../errors.ts';
-import type { ParamValue } from '../configuration.ts';
+import type { ParamValue } from '../config/configuration.ts';
 import type { ParamDeclaration, ParamType, Pipeline } from '../pipeline.ts';
-import { hintText, type Reporter, show } from '../problem.ts';
-import { isRecord, kindOf, recordOf } from '../schema/shape.ts';
-import { booleanFrom, numberFrom } from '../schema/spelling.ts';
+import { formatHint, formatValue, type ProblemReporter } from '../problem.ts';
+import { asRecord, isRecord, jsonTypeOf } from '../schema/inspect.ts';
+import { parseBooleanText, parseNumberText } from '../schema/spelling.ts';
 
 const EXPECTED: Record<ParamType, string> = {
   string: 'text',
@@ -15,18 +15,19 @@ const EXPECTED: Record<ParamType, string> = {
 type ParamReading = { value: ParamValue } | { fault: string };
 
 /** The file's `params`, each with a type, and with its default of that type. */
-export function readDeclarations(written: unknown, report: Reporter): Record<string, ParamDeclaration> {
+export function readParamDeclarations(written: unknown, report: ProblemReporter): Record<string, ParamDeclaration> {
   const declarations: Record<string, ParamDeclaration> = {};
-  for (const [name, entry] of Object.entries(recordOf(written))) {
-    const { default: fallback, description, type: stated } = recordOf(entry);
-    const type = [stated, kindOf(fallback)].find(isParamType) ?? 'string';
+  for (const [name, entry] of Object.entries(asRecord(written))) {
+    const { default: fallback, description, type: stated } = asRecord(entry);
+    const type = [stated, jsonTypeOf(fallback)].find(isParamType) ?? 'string';
     const declaration: ParamDeclaration = { type, ...(typeof description === 'string' ? { description } : {}) };
     declarations[name] = declaration;
     if (fallback === undefined || isRecord(fallback)) continue;
 
     const value = fallback === null ? null : coerce(fallback, type);
     if (value !== undefined) declaration.default = value;
-    else report.error(['params', name, 'default'], `The default must be ${EXPECTED[type]}, not ${show(fallback)}.`);
+    else
+      report.error(['params', name, 'default'], `The default must be ${EXPECTED[type]}, not ${formatValue(fallback)}.`);
   }
   return declarations;
 }
@@ -35,13 +36,13 @@ export function readDeclarations(written: unknown, report: Reporter): Record<str
 export function readParam(pipeline: Pick<Pipeline, 'name' | 'params'>, name: string, given: ParamValue): ParamReading {
   const declaration = Object.hasOwn(pipeline.params, name) ? pipeline.params[name] : undefined;
   if (!declaration) {
-    const hint = hintText({ unknown: name, known: Object.keys(pipeline.params) });
-    return { fault: `The pipeline ${pipeline.name} has no parameter ${show(name)}. ${hint}` };
+    const hint = formatHint({ unknown: name, known: Object.keys(pipeline.params) });
+    return { fault: `The pipeline ${pipeline.name} has no parameter ${formatValue(name)}. ${hint}` };
   }
   // Null unsets a key, so only a parameter that has a default to begin with may take it.
   const value = given === null && declaration.default !== undefined ? null : coerce(given, declaration.type);
   if (value !== undefined) return { value };
-  return { fault: `The parameter "${name}" must be ${EXPECTED[declaration.type]}, not ${show(given)}.` };
+  return { fault: `The parameter "${name}" must be ${EXPECTED[declaration.type]}, not ${formatValue(given)}.` };
 }
 
 /** A value for every declared parameter. Throws one usage error that names all that are wrong or missing. */
@@ -79,7 +80,7 @@ function coerce(value: unknown, type: ParamType): ParamValue | undefined {
   }
   if (!isScalar(value)) return undefined;
   if (type === 'string') return String(value);
-  return type === 'number' ? numberFrom(String(value)) : booleanFrom(String(value));
+  return type === 'number' ? parseNumberText(String(value)) : parseBooleanText(String(value));
 }
 
 function listFrom(text: string): unknown[] | undefined {

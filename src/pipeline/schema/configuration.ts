@@ -1,10 +1,10 @@
-import { SEVERITIES } from '../configuration.ts';
+import { SEVERITIES } from '../config/configuration.ts';
 import { DURATION_SCHEMA } from '../duration.ts';
 import type { Schema } from '../node-descriptor.ts';
+import { FILE_SCHEMA, PARAM_VALUE_SCHEMA, TEXT, VARIABLE_NAMES, WEEK_SECONDS } from './builders.ts';
 import { EXPERIMENTS_SCHEMA, INSIGHTS_SCHEMA } from './insights.ts';
+import { closedMap } from './inspect.ts';
 import { MCP_SCHEMA } from './mcp.ts';
-import { FILE_SCHEMA, PARAM_VALUE_SCHEMA, TEXT, VARIABLE_NAMES, WEEK_SECONDS } from './parts.ts';
-import { closedMap } from './shape.ts';
 
 const USD: Schema = { type: 'number', minimum: 0 };
 const COUNT: Schema = { type: 'integer', minimum: 1 };

@@ -1,7 +1,7 @@
 // The keys that check a node's output, split a node into workers, and join pipelines into one.
 import type { Schema } from '../node-descriptor.ts';
-import { PARAM_VALUE_SCHEMA, TEXT } from './parts.ts';
-import { closedMap } from './shape.ts';
+import { PARAM_VALUE_SCHEMA, TEXT } from './builders.ts';
+import { closedMap } from './inspect.ts';
 
 export const ID_SCHEMA: Schema = {
   title: 'a name of up to 64 letters, digits, "-" and "_" that starts with a letter or digit',

@@ -1,8 +1,8 @@
 // The schemas of the `insights` and `experiments` keys of `.github/sluice.yml`.
-import { GOALS } from '../insight-settings.ts';
+import { OPTIMIZATION_GOALS } from '../config/insights.ts';
 import type { Schema } from '../node-descriptor.ts';
-import { TEXT } from './parts.ts';
-import { closedMap } from './shape.ts';
+import { TEXT } from './builders.ts';
+import { closedMap } from './inspect.ts';
 
 const NAME: Schema = { title: 'a name of letters, digits, "-" and "_"', type: 'string', pattern: '^[\\w-]{1,60}$' };
 const SHARE: Schema = { type: 'number', minimum: 0.3, maximum: 1 };
@@ -43,7 +43,10 @@ export const INSIGHTS_SCHEMA: Schema = closedMap(
       description: 'The number of samples that earns full confidence.',
     },
     thresholds: closedMap('How sure Sluice must be, by kind of insight.', THRESHOLDS, { default: {} }),
-    optimize_for: { enum: GOALS, description: 'Lets a bandit try the configured models, and choose toward this goal.' },
+    optimize_for: {
+      enum: OPTIMIZATION_GOALS,
+      description: 'Lets a bandit try the configured models, and choose toward this goal.',
+    },
   },
   { default: {} },
 );

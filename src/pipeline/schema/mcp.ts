@@ -1,8 +1,8 @@
 // The `mcp:` key of the configuration: which servers there are, and which node may call which of their tools.
 import { TRUST_TIERS } from '../mcp.ts';
 import type { Schema } from '../node-descriptor.ts';
-import { TEXT, VARIABLE_NAMES } from './parts.ts';
-import { closedMap } from './shape.ts';
+import { TEXT, VARIABLE_NAMES } from './builders.ts';
+import { closedMap } from './inspect.ts';
 
 const SERVER = closedMap(
   'A program that speaks MCP on its standard input and output.',

@@ -1,7 +1,8 @@
 import type { ErrorKind } from '../../errors.ts';
 import { LIMITS } from '../limits.ts';
 import type { NodeDescriptor, Schema } from '../node-descriptor.ts';
-import { FAULTS } from '../pipeline.ts';
+import { ROLLBACK_CAUSES } from '../pipeline.ts';
+import { FILE_SCHEMA, PARAM_VALUE_SCHEMA, TEXT, WEEK_SECONDS } from './builders.ts';
 import {
   COMPOSITION_SCHEMA,
   CONDITION_SCHEMA,
@@ -10,8 +11,7 @@ import {
   PARALLEL_SCHEMA,
   VALIDATE_SCHEMA,
 } from './flow.ts';
-import { FILE_SCHEMA, PARAM_VALUE_SCHEMA, TEXT, WEEK_SECONDS } from './parts.ts';
-import { closedMap } from './shape.ts';
+import { closedMap } from './inspect.ts';
 
 const DELAY: Schema = { type: 'number', minimum: 0, maximum: WEEK_SECONDS };
 const TIMEOUT: Schema = {
@@ -77,7 +77,7 @@ export const DEFAULT_TIMEOUT_MINUTES = 60;
 const NODES = 'The list of steps, each with an id and a type.';
 
 /** A pipeline file, but for what its nodes' types add. */
-export const FRAME_SCHEMA: Schema = closedMap(
+export const PIPELINE_SCHEMA: Schema = closedMap(
   'A Sluice pipeline, in .github/sluice/pipelines/NAME.yml.',
   {
     name: { type: 'string', description: "The pipeline's name. It should be that of the file, which is what counts." },
@@ -107,7 +107,7 @@ export const FRAME_SCHEMA: Schema = closedMap(
     },
     auto_rollback_on: {
       type: 'array',
-      items: { enum: FAULTS },
+      items: { enum: ROLLBACK_CAUSES },
       description: 'After one of these, runs use the last good version of this file until it changes.',
     },
     max_parallel: { type: 'integer', minimum: 1, default: 8, description: 'The most nodes that run at once.' },
@@ -141,7 +141,7 @@ const MODEL_KEYS: Record<string, Schema> = {
 const configSchemas = new WeakMap<NodeDescriptor, Schema>();
 
 /** The schema of a type's `config`: the common keys and its own. Always the same object, so it is compiled once. */
-export function configSchema(type: NodeDescriptor): Schema {
+export function nodeConfigSchema(type: NodeDescriptor): Schema {
   const cached = configSchemas.get(type);
   if (cached) return cached;
   const unused = type.model ? {} : { 'x-no-effect': `${type.name} never calls a model.` };

@@ -4,8 +4,8 @@ import type { NodeDescriptor, Schema } from '../node-descriptor.ts';
 import { SOLE_PLACEHOLDER_PATTERN } from '../params/placeholders.ts';
 import { configurationSchema } from './configuration.ts';
 import { PARALLEL_SCHEMA, VALIDATE_SCHEMA } from './flow.ts';
-import { configSchema, FRAME_SCHEMA, NODE_SCHEMA } from './pipeline.ts';
-import { isRecord, propertiesOf, schemaOfKey, withProperties } from './shape.ts';
+import { isRecord, schemaOfKey, schemaProperties, withProperties } from './inspect.ts';
+import { NODE_SCHEMA, nodeConfigSchema, PIPELINE_SCHEMA } from './pipeline.ts';
 
 export { configurationSchema };
 
@@ -16,37 +16,41 @@ const PLACEHOLDER: Schema = {
 };
 
 const PARALLEL = withProperties(PARALLEL_SCHEMA, {
-  worker_config: orOne(schemaOfKey(PARALLEL_SCHEMA, 'worker_config')),
+  worker_config: listOrSingleItem(schemaOfKey(PARALLEL_SCHEMA, 'worker_config')),
 });
 
 /** For a list of maps that is as often written as one map. */
-function orOne({ description, ...list }: Schema): Schema {
+function listOrSingleItem({ description, ...list }: Schema): Schema {
   return { description, anyOf: [list, list.items] };
 }
 
 /** The text of each published schema, by its file's name. */
 export function schemaFiles(types: readonly NodeDescriptor[]): Record<string, string> {
   const text = (schema: Schema): string => `${JSON.stringify(schema, null, 2)}\n`;
-  return { 'configuration.json': text(configurationSchema), 'pipeline.json': text(pipelineSchema(types)) };
+  return { 'configuration.json': text(configurationSchema), 'pipeline.json': text(publishedPipelineSchema(types)) };
 }
 
-export function pipelineSchema(types: readonly NodeDescriptor[]): Schema {
+export function publishedPipelineSchema(types: readonly NodeDescriptor[]): Schema {
   // Any other name may be one of the configuration's `node_templates`, which an editor cannot see.
-  const typeKey = { ...propertiesOf(NODE_SCHEMA).type, examples: types.map(({ name }) => name) };
+  const typeKey = { ...schemaProperties(NODE_SCHEMA).type, examples: types.map(({ name }) => name) };
   const node = {
-    ...withProperties(NODE_SCHEMA, { type: typeKey, validate: orOne(VALIDATE_SCHEMA), parallel_options: PARALLEL }),
+    ...withProperties(NODE_SCHEMA, {
+      type: typeKey,
+      validate: listOrSingleItem(VALIDATE_SCHEMA),
+      parallel_options: PARALLEL,
+    }),
     allOf: types.map((type) => ({
       if: { properties: { type: { const: type.name } }, required: ['type'] },
       // biome-ignore lint/suspicious/noThenProperty: the JSON Schema keyword
       then: {
-        properties: { config: withPlaceholders(configSchema(type)) },
+        properties: { config: withPlaceholders(nodeConfigSchema(type)) },
         ...(type.required?.length ? { required: ['config'] } : {}),
       },
     })),
   };
-  const frame = withProperties(FRAME_SCHEMA, {
-    parallel_options: { ...PARALLEL, description: propertiesOf(FRAME_SCHEMA).parallel_options?.description },
-    nodes: { ...propertiesOf(FRAME_SCHEMA).nodes, items: node },
+  const frame = withProperties(PIPELINE_SCHEMA, {
+    parallel_options: { ...PARALLEL, description: schemaProperties(PIPELINE_SCHEMA).parallel_options?.description },
+    nodes: { ...schemaProperties(PIPELINE_SCHEMA).nodes, items: node },
   });
   return { ...frame, definitions: { placeholder: PLACEHOLDER } };
 }

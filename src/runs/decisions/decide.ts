@@ -2,11 +2,11 @@
 // commands at once, the second sees the first.
 
 import type { Decision } from '../../engine/events.ts';
-import { isOver, nodesOf, reachedCeilings } from '../../engine/run.ts';
-import { isCurrent, isLocal } from '../../engine/subject.ts';
-import { pushedBy } from '../../engine/verdict.ts';
+import { isFinalStatus, listNodes, reachedLimits } from '../../engine/run.ts';
+import { isCurrentHead, isLocalSubject } from '../../engine/subject.ts';
+import { findPushedCommit } from '../../engine/verdict.ts';
 import { latestRuns, type State } from '../../store/record.ts';
-import { didYouMean } from '../../text/nearest.ts';
+import { didYouMean } from '../../text/closest-name.ts';
 import { recordRaise } from '../ceilings.ts';
 import type { Job } from '../host.ts';
 import type { IntentOf, Person } from '../intent.ts';
@@ -35,7 +35,7 @@ function steer(job: Job, state: State, intent: Steering): Refusal | undefined {
   const released = intent.type === 'resume' && forgetStops(job, state.record, intent);
   const all = latestRuns(state.record).map((stored) => ({ stored, run: foreseen(stored) }));
   const targets = all.filter(({ run }) => intent.pipeline === undefined || run.plan.pipeline === intent.pipeline);
-  const mayBeQueued = (holdsBack || released) && !isLocal(job.subject);
+  const mayBeQueued = (holdsBack || released) && !isLocalSubject(job.subject);
   if (
     intent.pipeline !== undefined &&
     targets.length === 0 &&
@@ -54,7 +54,7 @@ function steer(job: Job, state: State, intent: Steering): Refusal | undefined {
     ({ stored, run }) => (stored.askedAt ?? run.startedAt) < intent.person.at + DATE_SLACK_MS,
   );
   const { by } = intent.person;
-  const unfinished = seen.filter(({ run }) => !isOver(run.status) && !run.stop);
+  const unfinished = seen.filter(({ run }) => !isFinalStatus(run.status) && !run.stop);
   switch (intent.type) {
     case 'approve_budget':
       return raiseCeilings(state, unfinished, intent.person);
@@ -93,7 +93,7 @@ function raiseCeilings(state: State, targets: Target[], { by, at, head }: Person
     const reachedAt = stored.events.findLast((event) => event.type === 'ceiling_reached')?.at ?? 0;
     if (reachedAt >= at + DATE_SLACK_MS || (head ?? tipOf(run)) !== tipOf(run)) return [];
     const each = new Map(
-      reachedCeilings(run).map(({ ceiling: { name }, node }) => [
+      reachedLimits(run).map(({ ceiling: { name }, node }) => [
         name === 'node' ? `node ${node}` : name,
         { name, node },
       ]),
@@ -108,7 +108,7 @@ function raiseCeilings(state: State, targets: Target[], { by, at, head }: Person
 }
 
 function resume({ host, subject }: Job, all: Target[], by: string, mayBeQueued: boolean): Refusal | undefined {
-  const targets = all.filter(({ run }) => isCurrent(subject, tipOf(run)) && run.stop?.status !== 'superseded');
+  const targets = all.filter(({ run }) => isCurrentHead(subject, tipOf(run)) && run.stop?.status !== 'superseded');
   // Which nodes a stop has cut short is known only once their job has let go.
   const ready = targets.filter(({ stored, run }) => !run.stop || !isHeld(stored, host));
   const idle = mayBeQueued ? whenQueued('go ahead') : 'No run on this head is paused, stopped or cut short.';
@@ -118,12 +118,12 @@ function resume({ host, subject }: Job, all: Target[], by: string, mayBeQueued: 
 
 function resumption({ stored, run }: Target, by: string): Decision[] {
   const cancelled = run.stop
-    ? nodesOf(run)
+    ? listNodes(run)
         .filter((node) => node.status === 'cancelled')
         .map((node) => node.id)
     : [];
   const interrupted = stored.lease !== undefined || run.status === 'running';
-  if (!run.pausedBy && !run.stop && !interrupted && reachedCeilings(run).length === 0) return [];
+  if (!run.pausedBy && !run.stop && !interrupted && reachedLimits(run).length === 0) return [];
   return [
     { type: 'run_resumed', by },
     ...(cancelled.length > 0 ? [{ type: 'nodes_reset' as const, nodes: cancelled }] : []),
@@ -132,7 +132,8 @@ function resumption({ stored, run }: Target, by: string): Decision[] {
 
 function retry({ host, subject }: Job, all: Target[], { node: named, person }: IntentOf<'retry'>): Refusal | undefined {
   const targets = all.filter(
-    ({ run }) => isCurrent(subject, run.subject.head) && !pushedBy(run) && run.stop?.status !== 'superseded',
+    ({ run }) =>
+      isCurrentHead(subject, run.subject.head) && !findPushedCommit(run) && run.stop?.status !== 'superseded',
   );
   const known = targets.flatMap(({ run }) => [...run.nodes.keys()]);
   if (named !== undefined && known.length > 0 && !known.includes(named))
@@ -140,9 +141,9 @@ function retry({ host, subject }: Job, all: Target[], { node: named, person }: I
   const idle = targets.filter(({ stored }) => !isHeld(stored, host));
   const resets = ({ run }: Target): Decision[] => {
     // A rejection is a person's answer, not a fault to try again. Running what led to it would wipe it out too.
-    const rejected = nodesOf(run).filter((node) => node.gate?.rejection);
+    const rejected = listNodes(run).filter((node) => node.gate?.rejection);
     const answered = new Set(rejected.flatMap(({ id }) => [id, ...run.graph.ancestors(id)]));
-    const nodes = nodesOf(run).filter((node) => !answered.has(node.id));
+    const nodes = listNodes(run).filter((node) => !answered.has(node.id));
     const wanted = nodes.filter((node) => (named === undefined ? node.status === 'failed' : node.id === named));
     const cancelled = nodes.filter((node) => node.status === 'cancelled');
     if ((named === undefined ? [...wanted, ...cancelled] : wanted).length === 0) return [];

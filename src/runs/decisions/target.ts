@@ -1,5 +1,5 @@
 import type { Run } from '../../engine/run.ts';
-import { pushedBy } from '../../engine/verdict.ts';
+import { findPushedCommit } from '../../engine/verdict.ts';
 import type { StoredRun } from '../../store/record.ts';
 import type { IntentOf } from '../intent.ts';
 
@@ -22,5 +22,5 @@ export const DATE_SLACK_MS = 1000;
 
 /** The commit that the run leaves at the tip of the branch. */
 export function tipOf(run: Run): string {
-  return pushedBy(run)?.commit ?? run.subject.head;
+  return findPushedCommit(run)?.commit ?? run.subject.head;
 }

@@ -1,8 +1,8 @@
 import { join } from 'node:path';
-import { openBudget } from '../../engine/budget.ts';
-import type { Journal } from '../../engine/journal.ts';
+import { createRunBudget } from '../../engine/budget.ts';
+import type { RunJournal } from '../../engine/journal.ts';
 import type { NodeState } from '../../engine/run.ts';
-import type { Meter } from '../../engine/spend.ts';
+import type { BudgetMeter } from '../../engine/spend.ts';
 import { type McpServers, openMcpServers } from '../../mcp/servers.ts';
 import type { AnswerCache, Delivery } from '../../nodes/node-type.ts';
 import { onDemand } from '../../waiting.ts';
@@ -17,7 +17,7 @@ import { type Patches, restoreTrees } from './trees.ts';
 /** What all of a run's nodes share within one job. */
 export interface Bench {
   job: Job;
-  journal: Journal;
+  journal: RunJournal;
   workspace: Workspace;
   trusted: Files;
   secrets: SecretWatch;
@@ -25,14 +25,14 @@ export interface Bench {
   delivery: Delivery;
   cache: AnswerCache;
   patches: Patches;
-  meterFor(node: NodeState, signal: AbortSignal): Meter;
+  meterFor(node: NodeState, signal: AbortSignal): BudgetMeter;
   /** Resolves once the run is saved, and rejects if this job no longer holds it. */
   save(): Promise<void>;
 }
 
 export async function openBench(
   job: Job,
-  parts: { journal: Journal; saves: Saves; patches: Patches; answers: Answered },
+  parts: { journal: RunJournal; saves: Saves; patches: Patches; answers: Answered },
 ): Promise<Bench> {
   const { host } = job;
   const { configuration } = job.project;
@@ -75,7 +75,7 @@ export async function openBench(
     delivery: host.delivery(run, source, configuration),
     cache: parts.answers,
     patches: parts.patches,
-    meterFor: openBudget(journal, configuration.cost_gates, saves.share),
+    meterFor: createRunBudget(journal, configuration.cost_gates, saves.share),
     save: saves.save,
   };
 }

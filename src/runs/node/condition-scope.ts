@@ -1,9 +1,9 @@
-import { hasFailed } from '../../engine/admission.ts';
+import { hasUnrecoveredFailure } from '../../engine/failure-rules.ts';
 import type { NodeState, Run } from '../../engine/run.ts';
-import { findingsOf } from '../../engine/verdict.ts';
+import { collectFindings } from '../../engine/verdict.ts';
 import type { NodeContext } from '../../nodes/node-type.ts';
-import { evaluateCondition } from '../../pipeline/conditions.ts';
-import { SEVERITIES } from '../../pipeline/configuration.ts';
+import { evaluateCondition } from '../../pipeline/conditions/evaluate.ts';
+import { SEVERITIES } from '../../pipeline/config/configuration.ts';
 
 /** Why the node is skipped, if its own condition or that of one of its stages does not hold. */
 export async function unmetCondition(context: NodeContext): Promise<string | undefined> {
@@ -55,14 +55,16 @@ interface Outcome {
 /** A stage's `result` holds those of its nodes, by id. */
 function stageOutcome(run: Run, nodes: readonly NodeState[], prefix: string): Outcome {
   const data = Object.fromEntries(nodes.map(({ id, result }) => [id.slice(prefix.length), result?.data ?? {}]));
-  const broken = nodes.some((node) => hasFailed(run, node) || node.status === 'blocked' || node.status === 'cancelled');
+  const broken = nodes.some(
+    (node) => hasUnrecoveredFailure(run, node) || node.status === 'blocked' || node.status === 'cancelled',
+  );
   if (broken) return { status: 'failed', data };
   return { status: nodes.every(({ status }) => status === 'skipped') ? 'skipped' : 'success', data };
 }
 
 /** Of one node with its workers, or of all in a stage. */
 function factsOf(nodes: readonly NodeState[], { status, data }: Outcome): Record<string, unknown> {
-  const findings = findingsOf(nodes);
+  const findings = collectFindings(nodes);
   const counts = SEVERITIES.map((level) => [
     `${level}_count`,
     findings.filter(({ severity }) => severity === level).length,

@@ -1,16 +1,16 @@
 // Builds what a node may do. Every refusal of a command, a path or a capability is made here.
 import type { ModelAccess } from '../../agent/access.ts';
-import { withTimeout } from '../../engine/attempts.ts';
-import type { LeftOut } from '../../engine/result.ts';
+import type { Omission } from '../../engine/result.ts';
+import { withTimeout } from '../../engine/retries.ts';
 import { ancestorsOf, type NodeState } from '../../engine/run.ts';
 import { SluiceError } from '../../errors.ts';
 import { loadMcpTools } from '../../mcp/tools.ts';
 import type { FolderOptions, NodeContext, NodeType } from '../../nodes/node-type.ts';
-import { evaluateCondition } from '../../pipeline/conditions.ts';
-import type { Capability } from '../../pipeline/node-descriptor.ts';
-import type { ModelChoice } from '../../pipeline/plan.ts';
-import { CommandRefused, refuseCommand } from '../../policy/commands.ts';
-import { isProtected } from '../../policy/paths.ts';
+import { evaluateCondition } from '../../pipeline/conditions/evaluate.ts';
+import type { NodeCapability } from '../../pipeline/node-descriptor.ts';
+import type { ModelChoice } from '../../pipeline/plan/plan.ts';
+import { CommandRefusedError, whyCommandIsRefused } from '../../policy/commands.ts';
+import { isProtectedPath } from '../../policy/paths.ts';
 import type { ProjectCommand } from '../../toolchain/projects/project.ts';
 import { inTurns } from '../../turns.ts';
 import { openDraft } from '../../workspace/tree-files.ts';
@@ -22,7 +22,7 @@ import { stage, treeAfter } from './trees.ts';
 type CheckedCommand = Pick<ProjectCommand, 'script' | 'exemptFromAllowList'>;
 
 export interface Remarks {
-  leftOut: LeftOut[];
+  leftOut: Omission[];
   notes: string[];
 }
 
@@ -37,7 +37,7 @@ export async function createContext(
   const tree = await treeAfter(workspace, ancestors);
   const note = (message: string): void => void (remarks.notes.includes(message) || remarks.notes.push(message));
 
-  function demand(capability: Capability): void {
+  function demand(capability: NodeCapability): void {
     if (!type.capabilities.includes(capability))
       throw new SluiceError('refused', `A ${type.name} may not ${capability}.`);
   }
@@ -45,8 +45,8 @@ export async function createContext(
   function check(command: CheckedCommand, nodeType: string, origin: FolderOptions['origin'] = 'configuration'): void {
     const { command_policy: written } = configuration;
     const policy = command.exemptFromAllowList ? { ...written, allow: {} } : written;
-    const reason = refuseCommand({ script: command.script, origin, nodeType, policy });
-    if (reason) throw new CommandRefused(reason);
+    const reason = whyCommandIsRefused({ script: command.script, origin, nodeType, policy });
+    if (reason) throw new CommandRefusedError(reason);
   }
 
   if (node.model) await bench.secrets.ready();
@@ -126,7 +126,7 @@ export async function createContext(
     draft({ strict, tree: start = tree } = { strict: false }) {
       demand('edit');
       const refuse = (path: string): string | undefined =>
-        strict && isProtected(path, configuration.protected_paths) ? 'it is protected' : undefined;
+        strict && isProtectedPath(path, configuration.protected_paths) ? 'it is protected' : undefined;
       return openDraft(workspace.repository, start, refuse);
     },
     async push(message, proposal) {

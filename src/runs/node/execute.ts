@@ -1,14 +1,14 @@
 import { DRAFTER, drafter } from '../../authoring/draft-with-model.ts';
-import type { Execute } from '../../engine/attempts.ts';
-import { CeilingReached } from '../../engine/ceiling.ts';
-import { failed, type Outcome, skipped } from '../../engine/result.ts';
+import { BudgetLimitError } from '../../engine/budget-limit.ts';
+import { failedResult, type NodeOutcome, skippedResult } from '../../engine/result.ts';
+import type { NodeExecutor } from '../../engine/retries.ts';
 import type { NodeState } from '../../engine/run.ts';
 import { failureOf, SluiceError } from '../../errors.ts';
 import { CATALOGUE } from '../../nodes/catalogue.ts';
 import { couldNotRun } from '../../nodes/checking/errors.ts';
 import { isPreparationFailure } from '../../nodes/checking/preparation.ts';
 import type { NodeContext, NodeType } from '../../nodes/node-type.ts';
-import { plain } from '../../text/plain.ts';
+import { sanitizeText } from '../../text/plain.ts';
 import { LimitExceeded } from '../../workspace/command.ts';
 import type { Host } from '../host.ts';
 import type { Bench } from './bench.ts';
@@ -21,13 +21,13 @@ import { type Patches, stage } from './trees.ts';
 import { asWorker, holdFindings, mergeWorkers } from './workers.ts';
 
 /** Hands the catalogue to the engine. The bench is opened only when a node needs it: stopping a run needs no code. */
-export function executor(host: Host, openBench: () => Promise<Bench>, patches: Patches): Execute {
-  async function perform(bench: Bench, node: NodeState, signal: AbortSignal, remarks: Remarks): Promise<Outcome> {
+export function executor(host: Host, openBench: () => Promise<Bench>, patches: Patches): NodeExecutor {
+  async function perform(bench: Bench, node: NodeState, signal: AbortSignal, remarks: Remarks): Promise<NodeOutcome> {
     const type = node.type === DRAFTER ? drafter(bench.job) : CATALOGUE.find(({ name }) => name === node.type);
     if (!type) throw new SluiceError('configuration', `This Sluice has no node type ${node.type}. Upgrade it.`);
     const context = await createContext(bench, { node, type, signal, remarks });
     const unmet = await unmetCondition(context);
-    if (unmet) return skipped(unmet);
+    if (unmet) return skippedResult(unmet);
     // A round that is not saved before it begins would not be counted after a crash.
     if (node.feedback.length > 0) await bench.save();
     const given = node.merge ? mergeWorkers(context.run, node) : await runType(type, context);
@@ -41,7 +41,7 @@ export function executor(host: Host, openBench: () => Promise<Bench>, patches: P
   return async (node, signal) => {
     const remarks: Remarks = { leftOut: [], notes: [] };
     let bench: Bench | undefined;
-    let outcome: Outcome;
+    let outcome: NodeOutcome;
     try {
       bench = await openBench();
       outcome = await perform(bench, node, signal, remarks);
@@ -51,7 +51,7 @@ export function executor(host: Host, openBench: () => Promise<Bench>, patches: P
     const volatile = host.store.volatile();
     if (outcome.status === 'waiting' && volatile) {
       const what = 'gate' in outcome ? 'for approval' : 'at its budget ceiling';
-      outcome = failed({ kind: 'state', message: `It cannot wait ${what}. ${volatile}` });
+      outcome = failedResult({ kind: 'state', message: `It cannot wait ${what}. ${volatile}` });
     }
     await bench?.secrets.ready();
     const safe = redactOutcome('summary' in outcome ? { ...outcome, ...remarks } : outcome, host.redactor);
@@ -65,10 +65,10 @@ async function runType(type: NodeType, context: NodeContext): ReturnType<NodeTyp
   const { seen, paths } = worker ? await asWorker(context, worker) : { seen: context };
   const handedBack = feedback.at(-1)?.text;
   if (!paths && !handedBack) return type.run(seen);
-  if (paths?.length === 0) return skipped('No changed file falls to it');
+  if (paths?.length === 0) return skippedResult('No changed file falls to it');
   const env = {
     ...(paths && { SLUICE_FILES: paths.join('\n') }),
-    ...(handedBack && { SLUICE_FEEDBACK: plain(handedBack) }),
+    ...(handedBack && { SLUICE_FEEDBACK: sanitizeText(handedBack) }),
   };
   const withFolder: NodeContext['withFolder'] = (work, options) =>
     seen.withFolder(
@@ -79,11 +79,11 @@ async function runType(type: NodeType, context: NodeContext): ReturnType<NodeTyp
 }
 
 /** A check that throws gave no result, unless the pull request's own command ran into a timeout or another limit. */
-function outcomeOf(node: NodeState, error: unknown): Outcome {
-  if (error instanceof CeilingReached) return { status: 'waiting', ceiling: error.ceiling };
+function outcomeOf(node: NodeState, error: unknown): NodeOutcome {
+  if (error instanceof BudgetLimitError) return { status: 'waiting', ceiling: error.ceiling };
   const failure = failureOf(error);
   const log = isPreparationFailure(error) ? error.log : undefined;
   const hitLimit = error instanceof LimitExceeded || (failure.kind === 'timeout' && !node.model);
-  if (node.role !== 'judge' || hitLimit) return failed(failure, { log });
-  return failed(failure, { log, assessments: [{ id: node.id, name: node.id, ...couldNotRun(node.id, error) }] });
+  if (node.role !== 'judge' || hitLimit) return failedResult(failure, { log });
+  return failedResult(failure, { log, assessments: [{ id: node.id, name: node.id, ...couldNotRun(node.id, error) }] });
 }

@@ -1,11 +1,11 @@
 // A node's `validate`.
 import { checkFor } from '../../agent/schema.ts';
 import type { Assessment } from '../../engine/assessment.ts';
-import { failed, type NodeResult } from '../../engine/result.ts';
+import { failedResult, type NodeResult } from '../../engine/result.ts';
 import type { NodeContext } from '../../nodes/node-type.ts';
-import type { OutputCheck } from '../../pipeline/plan.ts';
+import type { OutputCheck } from '../../pipeline/plan/plan.ts';
 import { decodeText } from '../../text/decode.ts';
-import { some } from '../../text/units.ts';
+import { abbreviateList } from '../../text/format.ts';
 
 interface Output {
   name: string;
@@ -38,7 +38,7 @@ export async function checkOutput(context: NodeContext, result: NodeResult): Pro
   };
   const assessments = [...(result.assessments ?? []), invalid];
   const rest = { ...result, summary: message, assessments, patch: undefined, fixes: undefined };
-  return failed({ kind: node.model ? 'model_error' : 'command_failed', message }, rest);
+  return failedResult({ kind: node.model ? 'model_error' : 'command_failed', message }, rest);
 }
 
 async function fileOutput(name: string, bytes: Buffer): Promise<Output> {
@@ -71,7 +71,7 @@ async function faultsOf({ name, text, data }: Output, check: OutputCheck): Promi
   const scored = typeof score === 'number';
   return [
     missing.length > 0 &&
-      `${name} lacks the heading ${some(
+      `${name} lacks the heading ${abbreviateList(
         missing.map((heading) => `"${heading}"`),
         10,
       )}`,

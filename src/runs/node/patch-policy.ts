@@ -3,10 +3,10 @@ import type { Fix, NodeResult } from '../../engine/result.ts';
 import { SluiceError } from '../../errors.ts';
 import { offerOf } from '../../nodes/fixing/offer.ts';
 import type { Edited, NodeContext } from '../../nodes/node-type.ts';
-import { isProtected } from '../../policy/paths.ts';
-import { linesOf } from '../../text/lines.ts';
+import { isProtectedPath } from '../../policy/paths.ts';
+import { abbreviateList, pluralize } from '../../text/format.ts';
+import { splitLines } from '../../text/lines.ts';
 import type { Redactor } from '../../text/redact.ts';
-import { count, some } from '../../text/units.ts';
 import { type ChangedFile, pathsOf, readChange, touches } from '../../workspace/change.ts';
 import { exportPatch, keepOnly, transplant } from '../../workspace/patches.ts';
 
@@ -24,7 +24,7 @@ export async function admitEdit(
   if (edited === tree) return result;
   const { files } = await readChange(repository.git, tree, edited);
   if (files.length > MAX_PATCH_FILES) {
-    const limit = `The patch would change ${count(files.length, 'file')}, and the limit is ${count(MAX_PATCH_FILES, 'file')}`;
+    const limit = `The patch would change ${pluralize(files.length, 'file')}, and the limit is ${pluralize(MAX_PATCH_FILES, 'file')}`;
     throw new SluiceError('refused', `${limit}. ${SHRINK}`);
   }
 
@@ -32,7 +32,7 @@ export async function admitEdit(
   const withheld = new Set<string>();
   for (const file of files) {
     const reason = (await whyUnfit(context, file, edited)) ?? (await whyLeaking(context, file, edited, redactor));
-    const isGuarded = pathsOf(file).some((path) => isProtected(path, configuration.protected_paths));
+    const isGuarded = pathsOf(file).some((path) => isProtectedPath(path, configuration.protected_paths));
     if (reason) context.leaveOut(`The change to ${file.path}`, reason);
     for (const path of reason || isGuarded ? pathsOf(file) : []) (reason ? withheld : guarded).add(path);
   }
@@ -55,8 +55,8 @@ export async function admitEdit(
   }
 
   if (guarded.size > 0) {
-    const reason = `${some([...guarded])} ${guarded.size === 1 ? 'is' : 'are'} protected`;
-    context.leaveOut(`The change to ${count(guarded.size, 'file')}`, reason);
+    const reason = `${abbreviateList([...guarded])} ${guarded.size === 1 ? 'is' : 'are'} protected`;
+    context.leaveOut(`The change to ${pluralize(guarded.size, 'file')}`, reason);
     const offered = await transplant(repository, { from: tree, to: edited, onto: workspace.headTree, paths: guarded });
     if ('tree' in offered) result.offer = await offerOf(workspace, offered.tree, reason);
   }
@@ -110,9 +110,11 @@ async function whyLeaking(
   redactor: Redactor,
 ): Promise<string | undefined> {
   if (file.status === 'deleted') return undefined;
-  const lines = linesOf(await workspace.files(edited).read(file.path));
+  const lines = splitLines(await workspace.files(edited).read(file.path));
   const written = isStoredWhole(file)
     ? lines
     : file.hunks.flatMap(({ start, count }) => lines.slice(start - 1, start - 1 + count));
-  return redactor.finds(`${file.path}\0${written.join('\n')}`) ? "it holds one of this job's secrets" : undefined;
+  return redactor.containsSecret(`${file.path}\0${written.join('\n')}`)
+    ? "it holds one of this job's secrets"
+    : undefined;
 }

@@ -1,5 +1,5 @@
 import type { Projects } from '../../nodes/node-type.ts';
-import { PHASES, type ProjectSettings } from '../../pipeline/configuration.ts';
+import { PHASES, type ProjectSettings } from '../../pipeline/config/configuration.ts';
 import { decidesInstall } from '../../toolchain/lockfiles.ts';
 import { affectedProjects, detectProjects } from '../../toolchain/projects/detect.ts';
 import { type ProjectCommand, withDependencies } from '../../toolchain/projects/project.ts';

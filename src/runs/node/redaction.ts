@@ -1,8 +1,8 @@
 // Everything that a node says passes through here before it becomes an event, so no report or store can leak it.
 import { stripVTControlCharacters } from 'node:util';
-import type { Splice } from '../../engine/finding.ts';
-import type { Outcome } from '../../engine/result.ts';
-import { head, tail } from '../../text/plain.ts';
+import type { Splice } from '../../engine/findings/finding.ts';
+import type { NodeOutcome } from '../../engine/result.ts';
+import { truncateEnd, truncateStart } from '../../text/plain.ts';
 import type { Redactor } from '../../text/redact.ts';
 import { redactDeep } from '../../text/redact-deep.ts';
 
@@ -27,18 +27,18 @@ const EXACT_KEYS = new Set([
   'to',
 ]);
 
-export function redactOutcome(outcome: Outcome, redactor: Redactor): Outcome {
+export function redactOutcome(outcome: NodeOutcome, redactor: Redactor): NodeOutcome {
   // Colours go first: one inside a secret would hide it from the redactor, and not from a reader.
   const whole = (text: string): string => redactor.redact(stripVTControlCharacters(text));
-  const redact = (text: string): string => head(whole(text), MAX_TEXT_BYTES);
+  const redact = (text: string): string => truncateEnd(whole(text), MAX_TEXT_BYTES);
   if (!('summary' in outcome)) return redactDeep(outcome, redact, EXACT_KEYS);
   // Code that is to be applied is either exact or left out: with a secret blanked, it would break the file.
   const isClean = (texts: string[]): boolean => texts.every((text) => redactor.redact(text) === text);
   const textsOf = (splices: Splice[]): string[] => splices.map((splice) => splice.text);
   const { findings, fixes, offer, log } = outcome;
-  const safe: Outcome = {
+  const safe: NodeOutcome = {
     ...outcome,
-    log: log ? (outcome.essay ? head : tail)(whole(log), MAX_LOG_BYTES) : undefined,
+    log: log ? (outcome.essay ? truncateEnd : truncateStart)(whole(log), MAX_LOG_BYTES) : undefined,
     findings: findings?.map((finding) => ({
       ...finding,
       fix: isClean(textsOf(finding.fix ?? [])) ? finding.fix : undefined,

@@ -1,4 +1,4 @@
-import { isDistinctive, type Redactor } from '../../text/redact.ts';
+import { isDistinctiveSecret, type Redactor } from '../../text/redact.ts';
 import { type FoundSecret, findSecrets } from '../../toolchain/secrets.ts';
 import { onDemand } from '../../waiting.ts';
 import type { Workspace } from '../../workspace/workspace.ts';
@@ -22,7 +22,7 @@ export function watchSecrets(workspace: Workspace, redactor: Redactor): SecretWa
       read().then(async (content) => {
         const found = content ? await findSecrets(path, content.toString()) : [];
         for (const { value, harmless } of found)
-          if (harmless !== 'placeholder' && isDistinctive(value)) redactor.add(value);
+          if (harmless !== 'placeholder' && isDistinctiveSecret(value)) redactor.add(value);
         return found.map(({ value: _, ...secret }) => secret);
       });
     scans.set(key, result);

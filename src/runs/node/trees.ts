@@ -1,6 +1,6 @@
-import { type NodeState, nodesOf, type Run } from '../../engine/run.ts';
+import { listNodes, type NodeState, type Run } from '../../engine/run.ts';
 import { SluiceError } from '../../errors.ts';
-import { some } from '../../text/units.ts';
+import { abbreviateList } from '../../text/format.ts';
 import { exportPatch, restoreTree, transplant } from '../../workspace/patches.ts';
 import type { Workspace } from '../../workspace/workspace.ts';
 
@@ -15,7 +15,7 @@ export async function treeAfter(workspace: Workspace, ancestors: readonly NodeSt
     if (!result?.tree || !result.patch) continue;
     const joined = await transplant(workspace.repository, { from: result.tree, to: result.patch.tree, onto: tree });
     if ('clashes' in joined) {
-      const clash = `The patch of ${id} conflicts with that of ${some(writers)} in ${some(joined.clashes)}`;
+      const clash = `The patch of ${id} conflicts with that of ${abbreviateList(writers)} in ${abbreviateList(joined.clashes)}`;
       throw new SluiceError('conflict', `${clash}. Make one of them depend on the other.`);
     }
     tree = joined.tree;
@@ -27,7 +27,7 @@ export async function treeAfter(workspace: Workspace, ancestors: readonly NodeSt
 /** The trees that a later job needs in order to go on with the run. */
 export function treesOf(run: Run): Set<string> {
   return new Set(
-    nodesOf(run).flatMap(({ result, progress }) =>
+    listNodes(run).flatMap(({ result, progress }) =>
       result?.tree && result.patch ? [result.tree, result.patch.tree] : (progress?.tree ?? []),
     ),
   );

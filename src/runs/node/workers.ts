@@ -1,12 +1,12 @@
 // The workers of a node with `parallel_options`: what each is shown, and how their results become the node's.
-import type { Finding } from '../../engine/finding.ts';
-import { failed, type NodeResult, skipped } from '../../engine/result.ts';
-import { type NodeState, nodeOf, type Run } from '../../engine/run.ts';
+import type { Finding } from '../../engine/findings/finding.ts';
+import { failedResult, type NodeResult, skippedResult } from '../../engine/result.ts';
+import { getNode, type NodeState, type Run } from '../../engine/run.ts';
 import { countFindings } from '../../nodes/findings.ts';
 import type { NodeContext } from '../../nodes/node-type.ts';
-import { partOf } from '../../pipeline/plan/workers.ts';
-import type { Worker } from '../../pipeline/plan.ts';
-import { count, some } from '../../text/units.ts';
+import { partitionKey } from '../../pipeline/plan/expand.ts';
+import type { PlanWorker } from '../../pipeline/plan/plan.ts';
+import { abbreviateList, pluralize } from '../../text/format.ts';
 import type { ChangedFile } from '../../workspace/change.ts';
 
 /** A worker's findings count for nothing until they are merged, so they are kept where no report or fixer looks. */
@@ -17,7 +17,10 @@ export function holdFindings({ findings, ...result }: NodeResult): WorkerResult 
 }
 
 /** The context as one worker sees it. `paths` is its share of a partition. */
-export async function asWorker(context: NodeContext, worker: Worker): Promise<{ seen: NodeContext; paths?: string[] }> {
+export async function asWorker(
+  context: NodeContext,
+  worker: PlanWorker,
+): Promise<{ seen: NodeContext; paths?: string[] }> {
   const { workspace, cache } = context;
   if (!worker.by) {
     // A replica that reused another's answer would only repeat its vote.
@@ -32,7 +35,7 @@ export async function asWorker(context: NodeContext, worker: Worker): Promise<{ 
   const { files } = await workspace.change(context.tree);
   const owners = shareOut(files, worker.by, worker.count);
   const { by, index } = worker;
-  const isOwn = ({ path }: { path: string }): boolean => (owners.get(partOf(path, by)) ?? 0) === index;
+  const isOwn = ({ path }: { path: string }): boolean => (owners.get(partitionKey(path, by)) ?? 0) === index;
   const change: typeof workspace.change = async (tree) => {
     const whole = await workspace.change(tree);
     return { ...whole, files: whole.files.filter(isOwn) };
@@ -47,10 +50,14 @@ export async function asWorker(context: NodeContext, worker: Worker): Promise<{ 
 }
 
 /** Each part's worker: the largest part first, to whoever has the least so far. */
-function shareOut(files: readonly ChangedFile[], by: NonNullable<Worker['by']>, workers: number): Map<string, number> {
+function shareOut(
+  files: readonly ChangedFile[],
+  by: NonNullable<PlanWorker['by']>,
+  workers: number,
+): Map<string, number> {
   const sizes = new Map<string, number>();
   for (const { path, additions, deletions } of files) {
-    sizes.set(partOf(path, by), (sizes.get(partOf(path, by)) ?? 0) + additions + deletions + 1);
+    sizes.set(partitionKey(path, by), (sizes.get(partitionKey(path, by)) ?? 0) + additions + deletions + 1);
   }
   const loads = Array.from({ length: workers }, () => 0);
   const owners = new Map<string, number>();
@@ -65,11 +72,11 @@ function shareOut(files: readonly ChangedFile[], by: NonNullable<Worker['by']>, 
 
 /** A union needs every worker's answer. A vote needs most of them. */
 export function mergeWorkers(run: Run, node: NodeState): NodeResult {
-  const workers = node.dependsOn.map((id) => nodeOf(run, id));
+  const workers = node.dependsOn.map((id) => getNode(run, id));
   const broken = workers.filter(({ status }) => status === 'failed');
   const answered = workers.filter(({ status }) => status === 'success');
   const [first] = broken;
-  if (!first && answered.length === 0) return skipped(workers[0]?.result?.summary ?? 'Nothing to do');
+  if (!first && answered.length === 0) return skippedResult(workers[0]?.result?.summary ?? 'Nothing to do');
 
   const voting = node.merge === 'vote' && answered.length * 2 > workers.length;
   const ballots = (voting ? answered : workers).map(({ result }) => (result as WorkerResult).held ?? []);
@@ -86,13 +93,13 @@ export function mergeWorkers(run: Run, node: NodeState): NodeResult {
   const assessments = (voting ? answered : workers).flatMap(({ result }) => result?.assessments ?? []);
   const merged = { findings, doubts, assessments, data: { ...commonest(answers), workers: answers } };
 
-  const faults = `${some(broken.map(({ id }) => id))} failed`;
+  const faults = `${abbreviateList(broken.map(({ id }) => id))} failed`;
   if (first?.result?.failure && !voting) {
     const { kind, message } = first.result.failure;
     const allowsFix = broken.every(({ result }) => result?.allowsFix) || undefined;
-    return failed({ kind, message: `${faults}: ${message}` }, { ...merged, log: first.result.log, allowsFix });
+    return failedResult({ kind, message: `${faults}: ${message}` }, { ...merged, log: first.result.log, allowsFix });
   }
-  const who = `${voting ? 'by a vote of' : 'from'} ${count(answered.length, 'worker')}`;
+  const who = `${voting ? 'by a vote of' : 'from'} ${pluralize(answered.length, 'worker')}`;
   const reviewed = answered.some(({ result }) => (result as WorkerResult).held);
   const summary = `${reviewed ? countFindings(findings) : 'Merged'} ${who}${first ? `; ${faults}` : ''}`;
   return { status: 'success', summary, ...merged };

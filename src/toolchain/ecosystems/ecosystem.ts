@@ -1,4 +1,4 @@
-import type { Phase } from '../../pipeline/configuration.ts';
+import type { Phase } from '../../pipeline/config/configuration.ts';
 import type { ProjectCommand } from '../projects/project.ts';
 import type { Role, Step } from '../projects/step.ts';
 import type { Folder } from '../projects/tree.ts';

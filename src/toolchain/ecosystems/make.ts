@@ -1,4 +1,4 @@
-import type { Phase } from '../../pipeline/configuration.ts';
+import type { Phase } from '../../pipeline/config/configuration.ts';
 import { readMakefile, recipeOf } from '../projects/makefile.ts';
 import { refusalInText } from '../projects/refusals.ts';
 import { operands, optionValues } from '../projects/statements.ts';

@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
-import type { LeftOut } from '../../engine/result.ts';
+import type { Omission } from '../../engine/result.ts';
 import { SluiceError } from '../../errors.ts';
-import { head, oneLine } from '../../text/plain.ts';
+import { oneLine, truncateEnd } from '../../text/plain.ts';
 import type { Files } from '../../workspace/files.ts';
 import { folderViews, isInside } from '../linters/evidence.ts';
 import { type Invocation, invocationsOf } from '../linters/invocations.ts';
@@ -19,14 +19,14 @@ interface Search extends Pick<Place, 'view'> {
   detected: readonly Project[];
   paths: string[];
   configFile?: string;
-  skipped: LeftOut[];
+  skipped: Omission[];
 }
 
 /** The formatters for these changed files, in the order to run them. `configFile` goes to the tool that it is named after. */
 export async function findFormatters(
   files: Files,
   options: { projects: readonly Project[]; paths: string[]; configFile?: string },
-): Promise<{ formatters: Formatter[]; skipped: LeftOut[] }> {
+): Promise<{ formatters: Formatter[]; skipped: Omission[] }> {
   const search: Search = {
     view: await folderViews(files),
     projects: withRoot(options.projects),
@@ -52,7 +52,7 @@ function ownCommands(project: Project, { paths, configFile }: Search): Formatter
   return project.format
     .filter((command) => !replaced(command))
     .map((command) => ({
-      name: nameIn(project.path, `\`${head(oneLine(command.summary ?? command.script), 60)}\``),
+      name: nameIn(project.path, `\`${truncateEnd(oneLine(command.summary ?? command.script), 60)}\``),
       project: project.path,
       paths: paths.filter((path) => isInside(project.path, path)),
       commands: async () => [command],

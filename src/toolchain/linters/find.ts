@@ -1,6 +1,6 @@
 import { posix } from 'node:path';
-import type { LeftOut } from '../../engine/result.ts';
-import type { Analyzer } from '../../pipeline/configuration.ts';
+import type { Omission } from '../../engine/result.ts';
+import type { Analyzer } from '../../pipeline/config/configuration.ts';
 import type { Files } from '../../workspace/files.ts';
 import { decidesInstall } from '../lockfiles.ts';
 import type { Project } from '../projects/project.ts';
@@ -12,7 +12,7 @@ import { binFoldersOf, launcherOf, nameIn, usageOf, withRoot } from './tool.ts';
 
 interface Found {
   linters: Linter[];
-  skipped: LeftOut[];
+  skipped: Omission[];
 }
 
 const SHARED_SETTINGS =

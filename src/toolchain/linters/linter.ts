@@ -1,4 +1,4 @@
-import type { Analyzer } from '../../pipeline/configuration.ts';
+import type { Analyzer } from '../../pipeline/config/configuration.ts';
 import type { Project } from '../projects/project.ts';
 import type { FolderView } from './evidence.ts';
 import type { Tool, Usage } from './tool.ts';

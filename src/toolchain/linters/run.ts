@@ -1,6 +1,6 @@
-import type { Observation } from '../../engine/finding.ts';
+import type { RawFinding } from '../../engine/findings/finding.ts';
 import { SluiceError } from '../../errors.ts';
-import type { Analyzer } from '../../pipeline/configuration.ts';
+import type { Analyzer } from '../../pipeline/config/configuration.ts';
 import type { CommandResult, Folder } from '../../workspace/command.ts';
 import type { Files } from '../../workspace/files.ts';
 import { type Diagnostic, observationsOf, type Reader, stableMessage } from '../reports/diagnostic.ts';
@@ -34,7 +34,7 @@ interface Checkout {
 }
 
 /** All that the linter reports for its project. Rejects unless it really ran. */
-export async function runLinter(linter: Linter, { folder, files }: Checkout): Promise<Observation[]> {
+export async function runLinter(linter: Linter, { folder, files }: Checkout): Promise<RawFinding[]> {
   const { command, directory, binFolders, env, except = [] } = linter;
   // Tools that print text differ in the stream that they use, and only standard output is kept whole.
   const script = linter.format === 'text' ? `${command} 2>&1` : command;

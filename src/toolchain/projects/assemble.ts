@@ -1,4 +1,4 @@
-import { PHASES, type Phase } from '../../pipeline/configuration.ts';
+import { PHASES, type Phase } from '../../pipeline/config/configuration.ts';
 import type { Ecosystem, Plan } from '../ecosystems/ecosystem.ts';
 import { makeTargets } from '../ecosystems/make.ts';
 import { choose, type Scripts } from './choose.ts';

@@ -1,4 +1,4 @@
-import type { Phase } from '../../pipeline/configuration.ts';
+import type { Phase } from '../../pipeline/config/configuration.ts';
 import type { Found } from '../ecosystems/ecosystem.ts';
 import type { Project } from './project.ts';
 import { namesExtraNeeds } from './refusals.ts';

@@ -1,5 +1,5 @@
 import { SluiceError } from '../../errors.ts';
-import { PHASES, type PhaseCommands, type ProjectSettings } from '../../pipeline/configuration.ts';
+import { PHASES, type PhaseCommands, type ProjectSettings } from '../../pipeline/config/configuration.ts';
 import { emptyProject } from './assemble.ts';
 import type { Project } from './project.ts';
 import { filesIn, join, type Tree, unique } from './tree.ts';

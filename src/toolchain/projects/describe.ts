@@ -1,4 +1,4 @@
-import { PHASES } from '../../pipeline/configuration.ts';
+import { PHASES } from '../../pipeline/config/configuration.ts';
 import type { Project } from './project.ts';
 
 /** Each project, each command with where it was found, and what is skipped. Commands are indented. */

@@ -1,5 +1,5 @@
 import { posix } from 'node:path';
-import { PHASES, type ProjectSettings } from '../../pipeline/configuration.ts';
+import { PHASES, type ProjectSettings } from '../../pipeline/config/configuration.ts';
 import { splitWorkspace } from '../ecosystems/javascript-workspaces.ts';
 import { ECOSYSTEMS } from '../ecosystems/list.ts';
 import { assembleProject } from './assemble.ts';

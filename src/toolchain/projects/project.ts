@@ -1,5 +1,5 @@
-import type { LeftOut } from '../../engine/result.ts';
-import type { Phase } from '../../pipeline/configuration.ts';
+import type { Omission } from '../../engine/result.ts';
+import type { Phase } from '../../pipeline/config/configuration.ts';
 import type { Command } from '../../workspace/command.ts';
 
 /** One of a project's commands, ready to run: `directory`, `binFolders` and `env` are filled in. */
@@ -45,7 +45,7 @@ export interface Project extends Record<Phase, ProjectCommand[]> {
   /** The phases that the configuration sets, to a command or to `false`. Nothing is detected for these. */
   configured: Phase[];
   /** Steps that were found and are not run, each with the reason. */
-  skipped: (LeftOut & { phase: Phase })[];
+  skipped: (Omission & { phase: Phase })[];
   /** Variables that all of its commands have. */
   env?: Record<string, string>;
   /** A project above it, such as its workspace's root, that lints it and so is affected whenever it is. */

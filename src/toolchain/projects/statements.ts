@@ -1,4 +1,4 @@
-import { parseScript } from '../../text/shell.ts';
+import { parseShellScript } from '../../text/shell-parser.ts';
 import { quote } from '../../workspace/command.ts';
 
 const TOKEN = /'[^']*'|"(?:[^"\\]|\\.)*"|`[^`]*`|\$\{[^}]*\}|&&|\|\||[;\n()|]|[ \t]+|(?:\\.|[^\s'"`;&|()\\])+|./gsy;
@@ -31,7 +31,7 @@ export function statementsOf(script: string): string[] {
 /** The words of each program call in a statement. Undefined if the statement cannot be read with certainty. */
 export function callsOf(statement: string): string[][] | undefined {
   // A workflow expression whose value is not known is read as a variable.
-  const parsed = parseScript(statement.replace(/\$\{\{.*?\}\}/g, () => '$UNKNOWN'));
+  const parsed = parseShellScript(statement.replace(/\$\{\{.*?\}\}/g, () => '$UNKNOWN'));
   if ('uncertain' in parsed) return undefined;
   return parsed.commands.filter((words) => words.length > 0).map((words) => words.map(({ text }) => text));
 }

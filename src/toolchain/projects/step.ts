@@ -1,4 +1,4 @@
-import type { Phase } from '../../pipeline/configuration.ts';
+import type { Phase } from '../../pipeline/config/configuration.ts';
 import type { ProjectCommand } from './project.ts';
 import type { Job } from './workflows.ts';
 

@@ -1,4 +1,4 @@
-import type { Severity } from '../../pipeline/configuration.ts';
+import type { Severity } from '../../pipeline/config/configuration.ts';
 import { type Fields, fields, integer, jsonValues, list, string } from './json.ts';
 import { unreadable } from './text.ts';
 

@@ -1,5 +1,5 @@
-import type { Observation } from '../../engine/finding.ts';
-import type { Severity } from '../../pipeline/configuration.ts';
+import type { RawFinding } from '../../engine/findings/finding.ts';
+import type { Severity } from '../../pipeline/config/configuration.ts';
 import type { Files } from '../../workspace/files.ts';
 import { type Edit, indexAt, type Position, type Source, sourceOf, splicesOf, type Unit } from './edits.ts';
 import type { PathResolver } from './paths.ts';
@@ -60,10 +60,10 @@ export async function observationsOf(
   tool: string,
   files: Files,
   folder?: Pick<Files, 'read'>,
-): Promise<Observation[]> {
+): Promise<RawFinding[]> {
   const sources = new Map<string, Source | undefined>();
   const converted = new Set<string>();
-  const observations: Observation[] = [];
+  const observations: RawFinding[] = [];
   for (const diagnostic of diagnostics) {
     const { path = WHOLE_PROJECT, severity, message, rule, edits, start } = diagnostic;
     if ((edits?.length || start) && !sources.has(path)) {

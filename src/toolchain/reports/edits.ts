@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import type { Splice } from '../../engine/finding.ts';
+import type { Splice } from '../../engine/findings/finding.ts';
 
 /** What a tool counts. `character` is for one that does not say whether it means UTF-16 units or code points. */
 export type Unit = 'utf16' | 'codePoint' | 'character' | 'byte';

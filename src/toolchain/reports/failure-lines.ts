@@ -1,5 +1,5 @@
 // Counts miss a file that does not load and a program that dies, so this goes by each runner's closing words.
-import { head, oneLine } from '../../text/plain.ts';
+import { oneLine, truncateEnd } from '../../text/plain.ts';
 
 const LINES: Record<string, RegExp> = {
   tap: /^not ok\b(?!.*# (TODO|SKIP|todo|skip))/,
@@ -29,5 +29,5 @@ export function failureLine(outputs: string[]): string | undefined {
   const patterns = Object.values(LINES);
   const lines = outputs.flatMap((output) => output.split('\n'));
   const found = lines.find((line) => patterns.some((pattern) => pattern.test(line)));
-  return found && head(oneLine(found), 120);
+  return found && truncateEnd(oneLine(found), 120);
 }

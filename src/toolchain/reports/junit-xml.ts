@@ -1,5 +1,5 @@
 import { messageOf } from '../../errors.ts';
-import { head } from '../../text/plain.ts';
+import { truncateEnd } from '../../text/plain.ts';
 import { type Fields, fields, list, string } from './json.ts';
 import { MAX_NESTING, nestedTooDeeply, unreadable } from './text.ts';
 
@@ -33,7 +33,7 @@ export async function parseXml(text: string): Promise<Element[]> {
     return elementsOf(parser.parse(xml));
   } catch (error) {
     if (/nested tags/i.test(messageOf(error))) throw nestedTooDeeply();
-    throw unreadable(`it is not valid XML (${head(messageOf(error), 200)})`, error);
+    throw unreadable(`it is not valid XML (${truncateEnd(messageOf(error), 200)})`, error);
   }
 }
 

@@ -1,4 +1,4 @@
-import { plain } from '../../text/plain.ts';
+import { sanitizeText } from '../../text/plain.ts';
 import { integer } from './json.ts';
 import { type Element, parseXml } from './junit-xml.ts';
 import { messageIn, placesIn } from './stack-trace.ts';
@@ -111,13 +111,13 @@ function nameOf({ element }: TestCase): string {
 function failureOf(test: TestCase): ReportedFailure {
   const { element, problem, file } = test;
   const name = nameOf(test);
-  const text = plain(problem?.text ?? '');
+  const text = sanitizeText(problem?.text ?? '');
   const line = integer(element.attributes.line);
   const suites = test.suites.filter((suite) => suite !== 'pytest' && !name.includes(suite));
   return {
     name,
     scope: suites.join(' > ') || undefined,
-    message: messageIn((plain(problem?.attributes.message ?? '') || text).split('\n')),
+    message: messageIn((sanitizeText(problem?.attributes.message ?? '') || text).split('\n')),
     file,
     places: [...placesIn(text.split('\n')), ...(file && line ? [{ path: file, line }] : [])],
   };

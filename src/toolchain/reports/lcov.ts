@@ -1,4 +1,4 @@
-import { head } from '../../text/plain.ts';
+import { truncateEnd } from '../../text/plain.ts';
 import type { PathResolver } from './paths.ts';
 import { unreadable } from './text.ts';
 
@@ -15,7 +15,7 @@ export function readLcov(text: string, resolve: PathResolver): LineCoverage {
       coverage.set(path, lines);
     } else if (entry.startsWith('DA:')) {
       const [, line, hits] = /^DA:\s*(\d+),\s*(-?\d[\d.e+]*)/.exec(entry) ?? [];
-      if (!lines || !hits) throw unreadable(`it has a line that is not lcov: ${head(entry, 80)}`);
+      if (!lines || !hits) throw unreadable(`it has a line that is not lcov: ${truncateEnd(entry, 80)}`);
       lines.set(Number(line), lines.get(Number(line)) || Number(hits) > 0);
     } else if (entry === 'end_of_record') {
       lines = undefined;

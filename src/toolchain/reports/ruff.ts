@@ -1,4 +1,4 @@
-import type { Severity } from '../../pipeline/configuration.ts';
+import type { Severity } from '../../pipeline/config/configuration.ts';
 import { type Diagnostic, lastLine } from './diagnostic.ts';
 import type { Edit, Position } from './edits.ts';
 import { type Fields, fields, integer, list, listedEntries, string } from './json.ts';

@@ -1,5 +1,5 @@
-import type { Severity } from '../../pipeline/configuration.ts';
-import { head } from '../../text/plain.ts';
+import type { Severity } from '../../pipeline/config/configuration.ts';
+import { truncateEnd } from '../../text/plain.ts';
 import { type Diagnostic, lastLine, mixesUnsafeFixes, severityOf } from './diagnostic.ts';
 import type { Edit, Unit } from './edits.ts';
 import { type Fields, fields, integer, jsonValues, list, string } from './json.ts';
@@ -51,7 +51,7 @@ function fileErrors(failed: Fields): Fields[] {
   const general = errors.find(({ locations }) => !fields(fields(list(locations)[0]).physicalLocation).artifactLocation);
   if (errors.length > 0 && !general) return errors;
   const reason = string(fields((general ?? notices[0])?.message).text);
-  throw unreadable(`its report says that the analysis failed${reason ? ` (${head(reason, 300)})` : ''}`);
+  throw unreadable(`its report says that the analysis failed${reason ? ` (${truncateEnd(reason, 300)})` : ''}`);
 }
 
 function runOf(run: Fields, resolve: PathResolver): Run {

@@ -1,4 +1,4 @@
-import { head } from '../../text/plain.ts';
+import { truncateEnd } from '../../text/plain.ts';
 import { isInstalledPackage } from './paths.ts';
 import { MAX_DETAIL_LINES, MAX_MESSAGE_BYTES, type Place, type ReportedFailure } from './test-results.ts';
 
@@ -44,7 +44,7 @@ export function messageIn(lines: string[]): string | undefined {
   const end = filled.findIndex((line) => END_OF_MESSAGE.test(line));
   const kept = filled.slice(0, end === -1 ? undefined : end).slice(0, MAX_DETAIL_LINES);
   const margin = new RegExp(`^\\s{0,${kept[0]?.search(/\S/) ?? 0}}`);
-  return head(kept.map((line) => line.replace(margin, '')).join('\n'), MAX_MESSAGE_BYTES) || undefined;
+  return truncateEnd(kept.map((line) => line.replace(margin, '')).join('\n'), MAX_MESSAGE_BYTES) || undefined;
 }
 
 /** For the usual form of a failure: a message, and then a stack trace. */

@@ -1,4 +1,4 @@
-import { plain, tail } from '../../text/plain.ts';
+import { sanitizeText, truncateStart } from '../../text/plain.ts';
 import type { TestFailure } from '../reports/test-results.ts';
 
 /** A report may show no more of a log than this. */
@@ -7,7 +7,7 @@ const MAX_REPEATED_FAILURES = 3;
 
 /** People and models are shown the end of a log, and many runners print a failure where it happens. */
 export function endingInFailures(log: string, failures: TestFailure[]): string {
-  const end = tail(plain(log).trimEnd(), END.bytes).split('\n').slice(-END.lines).join('\n');
+  const end = truncateStart(sanitizeText(log).trimEnd(), END.bytes).split('\n').slice(-END.lines).join('\n');
   const explained = failures.filter(({ message }) => message);
   if (explained.length === 0 || explained.some(({ name }) => names(end, name))) return log;
   const first = explained.slice(0, MAX_REPEATED_FAILURES);

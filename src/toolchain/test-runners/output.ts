@@ -1,6 +1,6 @@
 // Helpers for reading what test runners print.
 import { stripVTControlCharacters } from 'node:util';
-import { CUT_END } from '../../text/plain.ts';
+import { TRUNCATED_END_MARK } from '../../text/plain.ts';
 import type { TestCounts } from '../reports/test-results.ts';
 
 /** Without colours, carriage returns, space at line ends, or lines so long that a pattern would be slow on them. */
@@ -10,7 +10,7 @@ export function readable(output: string): string {
     .map((line) => {
       const trimmed = line.trimEnd();
       const shown = trimmed.slice(trimmed.lastIndexOf('\r') + 1);
-      return shown.length > 1000 ? shown.slice(0, 1000) + CUT_END : shown;
+      return shown.length > 1000 ? shown.slice(0, 1000) + TRUNCATED_END_MARK : shown;
     })
     .join('\n');
 }

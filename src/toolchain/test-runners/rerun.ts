@@ -1,4 +1,4 @@
-import { CUT_END } from '../../text/plain.ts';
+import { TRUNCATED_END_MARK } from '../../text/plain.ts';
 import { type Folder, quote } from '../../workspace/command.ts';
 import type { Reading } from './readings.ts';
 import { packageScriptOf, type TestCommand, takesArguments } from './script.ts';
@@ -29,7 +29,7 @@ export async function filteredCommand(
 
   const selectors = [...new Set(failures.map(({ selector }) => selector ?? ''))];
   const isUsable = (selector: string): boolean =>
-    /^[^-]/.test(selector) && !selector.includes('\0') && !selector.endsWith(CUT_END);
+    /^[^-]/.test(selector) && !selector.includes('\0') && !selector.endsWith(TRUNCATED_END_MARK);
   if (!selectors.every(isUsable) || selectors.join().length > MAX_FILTER_LENGTH) return undefined;
   const filter = runner.filter?.(selectors, definition.trim(), command.env ?? {});
   if (!filter) return undefined;

@@ -1,7 +1,7 @@
 // What `sandbox.env` gives to commands besides plain values: the files that its variables point to.
 
 import { readFileSync, statSync } from 'node:fs';
-import { secretsIn } from '../../text/redact.ts';
+import { secretsInEnvironment } from '../../text/redact.ts';
 import type { Environment } from '../git.ts';
 import { isWithin, resolveLinks } from './paths.ts';
 
@@ -25,7 +25,7 @@ export function findLogins(
   { named, credentials, showFiles }: { named: string[]; credentials: string[]; showFiles: boolean },
 ): Logins {
   const passed = named.filter((name) => !holdsAny(env[name] ?? '', credentials));
-  const secrets = secretsIn(Object.fromEntries(passed.map((name) => [name, env[name]])));
+  const secrets = secretsInEnvironment(Object.fromEntries(passed.map((name) => [name, env[name]])));
   const logins: Logins = { files: [], secrets, notices: [] };
   for (const name of named.filter((other) => showFiles && !passed.includes(other)))
     logins.notices.push(`${name} is not passed to commands, because it holds Sluice's own token or a model key.`);
@@ -40,7 +40,10 @@ export function findLogins(
         );
       } else {
         logins.files.push(path);
-        secrets.push(...secretsIn({ text }), ...Array.from(text.matchAll(SECRET_SETTING), ([, value = '']) => value));
+        secrets.push(
+          ...secretsInEnvironment({ text }),
+          ...Array.from(text.matchAll(SECRET_SETTING), ([, value = '']) => value),
+        );
       }
     }
   }

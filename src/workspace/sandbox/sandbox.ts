@@ -1,6 +1,6 @@
 import { SluiceError } from '../../errors.ts';
-import type { SandboxSettings } from '../../pipeline/configuration.ts';
-import { capitalised } from '../../text/plain.ts';
+import type { SandboxSettings } from '../../pipeline/config/configuration.ts';
+import { capitalize } from '../../text/plain.ts';
 import { type Command, type CommandResult, shellScriptOf } from '../command.ts';
 import type { Environment } from '../git.ts';
 import { findBubblewrap, runIsolated } from './bubblewrap.ts';
@@ -115,5 +115,5 @@ function plainNotice(network: boolean, reason: string): string {
 }
 
 function sentence(text: string): string {
-  return `${capitalised(text)}${text.endsWith('.') ? '' : '.'}`;
+  return `${capitalize(text)}${text.endsWith('.') ? '' : '.'}`;
 }

@@ -4,7 +4,7 @@ import { closeSync } from 'node:fs';
 import { constants } from 'node:os';
 import type { Duplex, Readable } from 'node:stream';
 import { messageOf, SluiceError } from '../../errors.ts';
-import type { SandboxSettings } from '../../pipeline/configuration.ts';
+import type { SandboxSettings } from '../../pipeline/config/configuration.ts';
 import { LONGEST_TIMER_MS } from '../../waiting.ts';
 import { type Command, type CommandResult, LimitExceeded } from '../command.ts';
 import { inPlaceOfInherited, openPipes } from './descriptors.ts';

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { refuseCommand } from '../../../src/policy/commands.ts';
+import { whyCommandIsRefused } from '../../../src/policy/commands.ts';
 import { decidesInstall } from '../../../src/toolchain/lockfiles.ts';
 import type { Tree } from '../checkout.ts';
 import { ci, manifest, only, scripts } from './support.ts';
@@ -205,7 +205,7 @@ it.each<[Tree, string[]]>([
   const { setup, build, test } = await only(tree);
   const refusals = [...setup, ...build, ...test].map(({ script, exemptFromAllowList }) => {
     const policy = { allow: exemptFromAllowList ? {} : { '*': allowed }, blocked: ['sudo'] };
-    return refuseCommand({ script, origin: 'configuration', nodeType: 'setup', policy });
+    return whyCommandIsRefused({ script, origin: 'configuration', nodeType: 'setup', policy });
   });
   expect(new Set(refusals)).toEqual(new Set([undefined]));
 });

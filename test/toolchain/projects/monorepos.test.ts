@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import type { ProjectSettings } from '../../../src/pipeline/configuration.ts';
+import type { ProjectSettings } from '../../../src/pipeline/config/configuration.ts';
 import { affectedProjects } from '../../../src/toolchain/projects/detect.ts';
 import { withDependencies } from '../../../src/toolchain/projects/project.ts';
 import type { Tree } from '../checkout.ts';

@@ -7,7 +7,7 @@ import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { describe, expect, it, onTestFinished, type TestContext } from 'vitest';
-import type { Phase } from '../../../src/pipeline/configuration.ts';
+import type { Phase } from '../../../src/pipeline/config/configuration.ts';
 import { checkout, type Tree, works } from '../checkout.ts';
 import { ci, manifest, only } from './support.ts';
 

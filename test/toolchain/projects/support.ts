@@ -1,5 +1,5 @@
 import { stringify } from 'yaml';
-import type { Phase, ProjectSettings } from '../../../src/pipeline/configuration.ts';
+import type { Phase, ProjectSettings } from '../../../src/pipeline/config/configuration.ts';
 import { detectProjects } from '../../../src/toolchain/projects/detect.ts';
 import type { Project } from '../../../src/toolchain/projects/project.ts';
 import { filesOf, type Tree } from '../checkout.ts';

@@ -1,4 +1,4 @@
-import type { Severity } from '../../../pipeline/configuration.ts';
+import type { Severity } from '../../../pipeline/config/configuration.ts';
 import { type Diagnostic, NOT_FORMATTED, severityOf } from '../diagnostic.ts';
 import { ruffSeverity } from '../ruff.ts';
 

@@ -1,0 +1,167 @@
+import { isDeepStrictEqual } from 'node:util';
+import { SluiceError } from '../../errors.ts';
+import type { ParamValue } from '../config/configuration.ts';
+import { matchesAnyGlob } from '../globs.ts';
+import { LIMITS } from '../limits.ts';
+import { interpolateParams, placeholderNames } from '../params/placeholders.ts';
+import { formatValue } from '../problem.ts';
+import { isRecord } from '../schema/inspect.ts';
+import {
+  type ConditionMethod,
+  type ConditionOperator,
+  type ConditionTerm,
+  parseCondition,
+  resolveNodeId,
+} from './parse.ts';
+
+interface ConditionValue {
+  data: unknown;
+  /** It lies under a node's `result`, where a missing key is null and not a mistake. */
+  freeForm?: boolean;
+}
+
+interface EvaluationContext {
+  scope: Record<string, unknown>;
+  /** The items that the enclosing `any` and `all` are looking at. */
+  items: ReadonlyMap<string, ConditionValue>;
+  budget: { steps: number };
+}
+
+/**
+ * Whether the condition holds for `scope`, of which it sees own properties only. Nothing is converted for a
+ * comparison. False, null, 0, empty text and an empty list count as false. An unknown name throws.
+ */
+export function evaluateCondition(expression: string, scope: Record<string, unknown>): boolean {
+  try {
+    const budget = { steps: LIMITS.conditionSteps };
+    return isTrue(parseCondition(expression), { scope, items: new Map(), budget });
+  } catch (error) {
+    if (!(error instanceof SluiceError)) throw error;
+    throw new SluiceError('configuration', `In the condition ${formatValue(expression)}: ${error.message}`, {
+      cause: error,
+    });
+  }
+}
+
+function fail(message: string): never {
+  throw new SluiceError('configuration', message);
+}
+
+function isTrue(term: ConditionTerm, context: EvaluationContext): boolean {
+  const { data } = evaluateTerm(term, context);
+  return Array.isArray(data) ? data.length > 0 : Boolean(data);
+}
+
+function evaluateTerm(term: ConditionTerm, context: EvaluationContext): ConditionValue {
+  if (--context.budget.steps < 0) fail('It takes too many steps. Nest fewer "any" and "all".');
+  switch (term.kind) {
+    case 'literal':
+      return { data: typeof term.value === 'string' ? interpolateLiteral(term.value, context) : term.value };
+    case 'list':
+      return { data: term.items.map((item) => evaluateTerm(item, context).data) };
+    case 'name':
+      return context.items.get(term.name) ?? readName(term.name, context.scope);
+    case 'field':
+      return readField(evaluateTerm(term.of, context), term.name, isNodeResult(term, context));
+    case 'not':
+      return { data: !isTrue(term.operand, context) };
+    case 'operation':
+      if (term.operator === '&&') return { data: isTrue(term.left, context) && isTrue(term.right, context) };
+      if (term.operator === '||') return { data: isTrue(term.left, context) || isTrue(term.right, context) };
+      return {
+        data: applyOperator(
+          term.operator,
+          evaluateTerm(term.left, context).data,
+          evaluateTerm(term.right, context).data,
+        ),
+      };
+    case 'method':
+      return {
+        data: callMethod(term.method, evaluateTerm(term.of, context).data, evaluateTerm(term.argument, context).data),
+      };
+    case 'quantifier':
+      return { data: evaluateQuantifier(term, context) };
+  }
+}
+
+function interpolateLiteral(text: string, { scope }: EvaluationContext): string {
+  const names = text.includes('params.') ? placeholderNames(text) : [];
+  if (names.length === 0) return text;
+  const params = readName('params', scope);
+  return interpolateParams(
+    text,
+    Object.fromEntries(names.map((name) => [name, readField(params, name).data as ParamValue])),
+  );
+}
+
+function readName(name: string, scope: Record<string, unknown>): ConditionValue {
+  const key = Object.hasOwn(scope, name) ? name : resolveNodeId(name, Object.keys(scope));
+  return key === undefined ? fail(`Unknown name ${formatValue(name)}.`) : { data: scope[key] ?? null };
+}
+
+function isNodeResult({ of, name }: ConditionTerm & { kind: 'field' }, { items }: EvaluationContext): boolean {
+  return name === 'result' && of.kind === 'name' && of.name !== 'params' && !items.has(of.name);
+}
+
+function readField(
+  { data, freeForm: inherited }: ConditionValue,
+  name: string,
+  startsFreeForm = false,
+): ConditionValue {
+  const freeForm = inherited || startsFreeForm;
+  const sized = typeof data === 'string' || Array.isArray(data);
+  if (name === 'length' && (sized || data === null)) return { data: data?.length ?? null };
+  if ((isRecord(data) || Array.isArray(data)) && Object.hasOwn(data, name)) {
+    return { data: (data as Record<string, unknown>)[name] ?? null, freeForm };
+  }
+  const pastTheEnd = Array.isArray(data) && /^\d+$/.test(name);
+  return freeForm || pastTheEnd ? { data: null, freeForm: true } : fail(`Unknown field ${formatValue(name)}.`);
+}
+
+function equal(left: unknown, right: unknown): boolean {
+  return left === right || (typeof left === 'object' && isDeepStrictEqual(left, right));
+}
+
+function applyOperator(operator: Exclude<ConditionOperator, '&&' | '||'>, left: unknown, right: unknown): unknown {
+  if (operator === '==') return equal(left, right);
+  if (operator === '!=') return !equal(left, right);
+  // What is missing is neither more nor less than anything.
+  if (left === null || right === null) return null;
+  if (typeof left !== 'number' || typeof right !== 'number') {
+    return fail(`"${operator}" needs two numbers, not ${formatValue(left)} and ${formatValue(right)}.`);
+  }
+  const results = {
+    '<': left < right,
+    '<=': left <= right,
+    '>': left > right,
+    '>=': left >= right,
+    '+': left + right,
+    '-': left - right,
+  };
+  return results[operator];
+}
+
+function callMethod(method: ConditionMethod, target: unknown, argument: unknown): boolean {
+  if (method === 'includes' && Array.isArray(target)) return target.some((item) => equal(item, argument));
+  if (target === null || argument === null) return false;
+  if (typeof target !== 'string') return fail(`"${method}" cannot be used on ${formatValue(target)}.`);
+  if (method === 'matches' && Array.isArray(argument)) return matchesAnyGlob(target, argument.map(String));
+  if (typeof argument !== 'string') return fail(`"${method}" needs text, not ${formatValue(argument)}.`);
+  return method === 'matches' ? matchesAnyGlob(target, [argument]) : target[method](argument);
+}
+
+function evaluateQuantifier(
+  { of, method, item, test }: ConditionTerm & { kind: 'quantifier' },
+  context: EvaluationContext,
+): boolean {
+  const { data: list, freeForm } = evaluateTerm(of, context);
+  if (list === null) return false;
+  if (!Array.isArray(list)) return fail(`"${method}" needs a list, not ${formatValue(list)}.`);
+  const items = new Map(context.items);
+  const inner = { ...context, items };
+  const passes = (data: unknown): boolean => {
+    items.set(item, { data, freeForm });
+    return isTrue(test, inner);
+  };
+  return method === 'any' ? list.some(passes) : list.every(passes);
+}

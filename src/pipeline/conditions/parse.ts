@@ -1,0 +1,122 @@
+import arrow from '@jsep-plugin/arrow';
+import jsep from 'jsep';
+import { messageOf, SluiceError } from '../../errors.ts';
+import { LIMITS } from '../limits.ts';
+import { replacePlaceholders } from '../params/placeholders.ts';
+import { formatValue } from '../problem.ts';
+
+jsep.plugins.register(arrow);
+// Node ids hold hyphens, so a subtraction needs spaces around its sign.
+jsep.addIdentifierChar('-');
+// That would also let a name start with one, and so make a name of `-1`.
+jsep.hooks.add('gobble-token', function negation(env) {
+  if (this.char !== '-') return;
+  this.index++;
+  env.node = { type: 'UnaryExpression', operator: '-', argument: this.gobbleToken() };
+});
+
+const OPERATORS = ['&&', '||', '==', '!=', '<', '<=', '>', '>=', '+', '-'] as const;
+export type ConditionOperator = (typeof OPERATORS)[number];
+
+const QUANTIFIERS = ['any', 'all'] as const;
+const TEXT_METHODS = ['includes', 'startsWith', 'endsWith', 'matches'] as const;
+export type ConditionMethod = (typeof TEXT_METHODS)[number];
+
+/** All that a condition can say. Nothing else of JavaScript gets past `parseCondition`. */
+export type ConditionTerm =
+  | { kind: 'literal'; value: string | number | boolean | null }
+  | { kind: 'list'; items: ConditionTerm[] }
+  | { kind: 'name'; name: string }
+  | { kind: 'field'; of: ConditionTerm; name: string }
+  | { kind: 'not'; operand: ConditionTerm }
+  | { kind: 'operation'; operator: ConditionOperator; left: ConditionTerm; right: ConditionTerm }
+  | { kind: 'method'; of: ConditionTerm; method: ConditionMethod; argument: ConditionTerm }
+  | { kind: 'quantifier'; of: ConditionTerm; method: (typeof QUANTIFIERS)[number]; item: string; test: ConditionTerm };
+
+const QUOTED_OR_NOT = /('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")|[^'"]+/gs;
+
+/** Throws a configuration error that says what is wrong. */
+export function parseCondition(expression: string): ConditionTerm {
+  if (expression.length > LIMITS.conditionCharacters) {
+    throw conditionError(`The condition is longer than ${LIMITS.conditionCharacters} characters.`);
+  }
+  // A placeholder becomes a reference, never its value's text. One in quotes is filled in when the text is evaluated.
+  const source = expression.replace(QUOTED_OR_NOT, (part: string, quoted?: string) =>
+    quoted ? part : replacePlaceholders(part, (name) => `(params.${name})`),
+  );
+  let parsed: jsep.Expression;
+  try {
+    parsed = jsep(source);
+  } catch (error) {
+    throw conditionError(`The condition cannot be read: ${messageOf(error).replace(/ at character \d+$/, '')}.`);
+  }
+  return toTerm(parsed);
+}
+
+/** The id that a name in a condition stands for: itself, or the one that has "-" where the name has "_". */
+export function resolveNodeId(name: string, ids: readonly string[]): string | undefined {
+  return ids.includes(name) ? name : ids.find((id) => id.replaceAll('-', '_') === name);
+}
+
+function conditionError(message: string): SluiceError {
+  return new SluiceError('configuration', message);
+}
+
+function toTerm(expression: jsep.Expression | null): ConditionTerm {
+  const node = expression as jsep.CoreExpression | null;
+  switch (node?.type) {
+    case 'Literal':
+      return { kind: 'literal', value: node.value as string | number | boolean | null };
+    case 'Identifier':
+      return { kind: 'name', name: node.name };
+    case 'ArrayExpression':
+      return { kind: 'list', items: node.elements.map(toTerm) };
+    case 'MemberExpression':
+      return { kind: 'field', of: toTerm(node.object), name: fieldName(node) };
+    case 'UnaryExpression':
+      if (node.operator === '!') return { kind: 'not', operand: toTerm(node.argument) };
+      return operationTerm(node.operator, { kind: 'literal', value: 0 }, toTerm(node.argument));
+    case 'BinaryExpression':
+      return operationTerm(node.operator, toTerm(node.left), toTerm(node.right));
+    case 'CallExpression':
+      return callTerm(node);
+    default:
+      throw conditionError('A condition must be one expression. Join its parts with && or ||, and negate with !.');
+  }
+}
+
+function fieldName({ computed, property }: jsep.MemberExpression): string {
+  if (!computed) return String(property.name);
+  if (property.type === 'Literal') return String(property.value);
+  throw conditionError('Only a number or a quoted name can stand in [brackets].');
+}
+
+function operationTerm(written: string, left: ConditionTerm, right: ConditionTerm): ConditionTerm {
+  const operator = OPERATORS.find((known) => known === written.replace(/^([=!]=)=$/, '$1'));
+  if (!operator)
+    throw conditionError(`Conditions have no operator ${formatValue(written)}. Choose from: ! ${OPERATORS.join(' ')}`);
+  return { kind: 'operation', operator, left, right };
+}
+
+function callTerm({ callee, arguments: given }: jsep.CallExpression): ConditionTerm {
+  const target = toTerm(callee);
+  const name = 'name' in target ? target.name : '';
+  const quantifier = QUANTIFIERS.find((known) => known === name);
+  const method = TEXT_METHODS.find((known) => known === name);
+  const [argument] = given;
+  if (target.kind !== 'field') throw conditionError('Only methods can be called, as in changed_files.any(f => ...).');
+  if (!quantifier && !method) {
+    throw conditionError(
+      `Unknown method ${formatValue(name)}. Choose from: ${[...QUANTIFIERS, ...TEXT_METHODS].join(', ')}.`,
+    );
+  }
+  if (!argument || given.length > 1) throw conditionError(`"${name}" takes exactly one argument.`);
+  if (method) return { kind: 'method', of: target.of, method, argument: toTerm(argument) };
+
+  const [item, ...others] = (argument.params ?? []) as jsep.Expression[];
+  if (!quantifier || item?.type !== 'Identifier' || others.length > 0) {
+    throw conditionError(`"${name}" takes a test of one item, as in changed_files.${name}(f => f.additions > 0).`);
+  }
+  const test = toTerm(argument.body as jsep.Expression);
+  return { kind: 'quantifier', of: target.of, method: quantifier, item: String(item.name), test };
+}

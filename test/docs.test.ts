@@ -10,8 +10,8 @@ import { toString as textOf } from 'mdast-util-to-string';
 import { describe, expect, test } from 'vitest';
 import { parse, stringify } from 'yaml';
 import { validatePipeline } from '../src/authoring/validate.ts';
-import { readCases } from '../src/cli/eval/cases.ts';
-import { findRepository } from '../src/cli/local-repository.ts';
+import { readEvalCases } from '../src/cli/commands/eval/cases.ts';
+import { findRepository } from '../src/cli/local/repository.ts';
 import { createProgram } from '../src/cli/program.ts';
 import { loadTaskSpec } from '../src/pipeline/task-spec.ts';
 import { openProject } from '../src/runs/project.ts';
@@ -71,7 +71,9 @@ describe('YAML examples', () => {
     const repo = localRepo(Object.fromEntries(labels.map(({ path }) => [path, 'line\n'.repeat(100)])));
     for (const ref of new Set(pulls.flatMap(({ base, head }) => [base, head]))) repo.git('tag', ref);
     repo.write({ 'cases.yml': value });
-    expect(await readCases(join(repo.root, 'cases.yml'), await findRepository(repo.root, repo.env))).not.toEqual([]);
+    expect(await readEvalCases(join(repo.root, 'cases.yml'), await findRepository(repo.root, repo.env))).not.toEqual(
+      [],
+    );
     return [];
   }
 

@@ -5,8 +5,8 @@ import { handle } from '../github/handle.ts';
 import { type Entrance, openSite, type Site } from '../github/host.ts';
 import { DEPENDABOT } from '../github/read/pull-request.ts';
 import { gitHubReportOptions } from '../github/report/pull-request-reporter.ts';
-import { progressLines } from '../report/progress.ts';
-import type { View } from '../report/view.ts';
+import { createProgressLog } from '../report/terminal/progress.ts';
+import type { RunView } from '../report/view.ts';
 import { carryOutFully } from '../runs/carry-out.ts';
 import { credentialsIn, modelKeysIn } from '../runs/hosting/credentials.ts';
 import { withJobFolder } from '../runs/hosting/job-folder.ts';
@@ -61,8 +61,8 @@ async function runJob(setting: Setting): Promise<number> {
   const connection = await connect(setting);
   const request = await requestOf(runner, inputs, connection);
   const job = `actions:${runner.runId}:${env.GITHUB_JOB ?? ''}`;
-  const linesOf = progressLines(unpainted);
-  const log = ({ run }: View): void => {
+  const linesOf = createProgressLog(unpainted);
+  const log = ({ run }: RunView): void => {
     for (const line of linesOf(run)) core.info(inert(redactor.redact(line)));
   };
   const cache = openActionCache(inputs, runner);

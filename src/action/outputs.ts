@@ -4,13 +4,13 @@ import { join } from 'node:path';
 import * as core from '@actions/core';
 import { listNodes } from '../engine/run.ts';
 import { collectFindings } from '../engine/verdict.ts';
-import { annotationOf } from '../report/checks.ts';
-import type { ReportOptions } from '../report/comment.ts';
+import { hasFailingVerdict } from '../report/check-summary.ts';
 import { replyJson } from '../report/json.ts';
-import { renderReply } from '../report/replies.ts';
-import { replyText } from '../report/reply-text.ts';
-import { failsItsJob } from '../report/standing.ts';
-import { type Paint, runText } from '../report/terminal.ts';
+import { findingAnnotation } from '../report/markdown/check-runs.ts';
+import type { ReportOptions } from '../report/markdown/comment.ts';
+import { replyMarkdown } from '../report/markdown/replies.ts';
+import { replyText } from '../report/terminal/replies.ts';
+import { type Paint, runReportText } from '../report/terminal/run.ts';
 import type { Reply } from '../report/view.ts';
 import type { Redactor } from '../text/redact.ts';
 import { redactDeep } from '../text/redact-deep.ts';
@@ -46,13 +46,13 @@ export function conclude(replies: Reply[], { env, redactor, readOnly, dispatched
   );
   for (const reply of replies) {
     core.info(
-      safe(`\n${reply.kind === 'run' ? runText(reply.view, unpainted) : replyText(reply, unpainted, '/sluice')}`),
+      safe(`\n${reply.kind === 'run' ? runReportText(reply.view, unpainted) : replyText(reply, unpainted, '/sluice')}`),
     );
-    const markdown = renderReply(reply, reply.kind === 'run' ? options(reply.view.run.subject.head) : undefined);
+    const markdown = replyMarkdown(reply, reply.kind === 'run' ? options(reply.view.run.subject.head) : undefined);
     if (env.GITHUB_STEP_SUMMARY) appendFileSync(env.GITHUB_STEP_SUMMARY, `${redactor.redact(markdown)}\n\n`);
   }
   for (const finding of readOnly ? runs.flatMap((run) => collectFindings(listNodes(run))).slice(0, 50) : []) {
-    const { level, message, title, path, line, endLine } = annotationOf(finding);
+    const { level, message, title, path, line, endLine } = findingAnnotation(finding);
     ANNOTATE[level](safe(message), {
       title: safe(title),
       file: safe(path),
@@ -75,7 +75,7 @@ export function conclude(replies: Reply[], { env, redactor, readOnly, dispatched
 
   const failed = replies.some(
     (reply) =>
-      (reply.kind === 'run' && failsItsJob(reply.view.run)) ||
+      (reply.kind === 'run' && hasFailingVerdict(reply.view.run)) ||
       (reply.kind === 'refusal' && (dispatched || reply.errors)),
   );
   return invalid || failed ? 1 : 0;

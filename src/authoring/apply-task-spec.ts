@@ -5,7 +5,7 @@ import { pipelineName } from '../pipeline/load/pipeline.ts';
 import { formatProblem, hasErrors } from '../pipeline/problem.ts';
 import { PIPELINES_FOLDER, type RepositoryConfig } from '../pipeline/repository-config.ts';
 import type { TaskSpec } from '../pipeline/task-spec.ts';
-import type { Draft } from '../report/draft.ts';
+import type { PipelineDraft } from '../report/draft.ts';
 import { totalEstimate } from '../report/plan.ts';
 import { formatDuration, formatUsd } from '../text/format.ts';
 import { validatePipeline } from './validate.ts';
@@ -18,7 +18,7 @@ export interface DraftRequest {
   model?: string;
 }
 
-export type Tailored = Omit<Draft, 'origin'> | { faults: string[] };
+export type Tailored = Omit<PipelineDraft, 'origin'> | { faults: string[] };
 
 export async function applyTaskSpec(
   text: string,
@@ -36,7 +36,7 @@ export async function applyTaskSpec(
   }
   const yaml = sound ? document.toString({ lineWidth: 120 }) : text;
   const pipeline = project.load({ path: `${PIPELINES_FOLDER}/${name}.yml`, bytes: Buffer.from(yaml) });
-  const { outlook, ...appraisal } = await validatePipeline(project, pipeline, model);
+  const { estimate: outlook, ...appraisal } = await validatePipeline(project, pipeline, model);
   if (hasErrors(appraisal.problems)) return { faults: appraisal.problems.map(formatProblem) };
   if (!outlook) return { faults: ['No plan can be made of it. Give every parameter a default.'] };
 
@@ -50,7 +50,7 @@ export async function applyTaskSpec(
       outlook.seconds > minutes * 60 &&
       `Its estimated time is ${formatDuration(outlook.seconds * 1000)}, and the limit is ${formatDuration(minutes * 60_000)}.`,
   ].filter((fault) => fault !== false);
-  return faults.length > 0 ? { faults } : { ...appraisal, outlook, yaml };
+  return faults.length > 0 ? { faults } : { ...appraisal, estimate: outlook, yaml };
 }
 
 /** Points every node that can be pointed at the scope. */

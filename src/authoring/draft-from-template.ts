@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { SluiceError } from '../errors.ts';
 import { packagePath } from '../package-path.ts';
 import type { Pipeline } from '../pipeline/pipeline.ts';
-import type { Draft } from '../report/draft.ts';
+import type { PipelineDraft } from '../report/draft.ts';
 import { openProject } from '../runs/project.ts';
 import { applyTaskSpec, type DraftRequest } from './apply-task-spec.ts';
 
@@ -28,7 +28,7 @@ function stemsOf(text: string): Set<string> {
 }
 
 /** The built-in pipeline that shares the most telling words with the task, and fits its limits. */
-export async function draftFromTemplate(order: DraftRequest): Promise<Draft> {
+export async function draftFromTemplate(order: DraftRequest): Promise<PipelineDraft> {
   const wanted = [...stemsOf(order.task.description)];
   const templates = [...openProject([]).pipelines.values()].map((pipeline) => ({
     pipeline,

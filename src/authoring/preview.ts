@@ -2,7 +2,7 @@ import type { RunSubject } from '../engine/subject.ts';
 import type { SourceFile } from '../pipeline/pipeline.ts';
 import { FILE_START, hasErrors, type Problem } from '../pipeline/problem.ts';
 import { CONFIGURATION_PATHS, isPipelinePath, PIPELINES_FOLDER } from '../pipeline/repository-config.ts';
-import type { Preview } from '../report/appraisal.ts';
+import type { ConfigurationPreview } from '../report/validation.ts';
 import type { Host } from '../runs/host.ts';
 import { openProject } from '../runs/project.ts';
 import { records } from '../workspace/git.ts';
@@ -19,7 +19,7 @@ const isSetting = (path: string): boolean => CONFIGURATION_PATHS.includes(path) 
  * Checks the default branch's configuration with the change's files laid over it. Undefined if it touches none.
  * What the change says is only parsed and shown: nothing runs under it.
  */
-export async function previewConfiguration(host: Host, subject: RunSubject): Promise<Preview | undefined> {
+export async function previewConfiguration(host: Host, subject: RunSubject): Promise<ConfigurationPreview | undefined> {
   const { repository, head, mergeBase } = await host.source(subject);
   const diff = ['diff-tree', '-r', '-z', '--name-only', '--no-renames', mergeBase, head, '--', ...PLACES];
   const changed = records(await repository.git.bytes(diff)).filter(isSetting);

@@ -7,7 +7,7 @@ import type { Plan } from '../pipeline/plan/plan.ts';
 import { findPipelineWarnings } from '../pipeline/plan/warnings.ts';
 import { FILE_START, hasErrors, type Problem } from '../pipeline/problem.ts';
 import type { RepositoryConfig } from '../pipeline/repository-config.ts';
-import type { Appraisal } from '../report/appraisal.ts';
+import type { ValidationReport } from '../report/validation.ts';
 import { estimateCost } from '../runs/estimate.ts';
 
 const STAND_INS: Record<ParamType, ParamValue> = { string: 'VALUE', number: 1, boolean: true, array: ['VALUE'] };
@@ -17,7 +17,7 @@ export async function validatePipeline(
   project: RepositoryConfig,
   pipeline: Pipeline,
   model?: string,
-): Promise<Appraisal> {
+): Promise<ValidationReport> {
   const { name, file } = pipeline;
   if (hasErrors(pipeline.problems)) return { name, file, problems: pipeline.problems };
   const { plan, fault } = planWithPlaceholders(project, pipeline, model);
@@ -31,7 +31,7 @@ export async function validatePipeline(
     estimate: await estimateCost(plan, TYPICAL_CHANGE, configuration),
     limitUsd: configuration.cost_gates.per_pipeline_limits.max_cost_usd,
   };
-  return { name, file, problems, outlook: { planned, ...estimateDuration(plan, types) } };
+  return { name, file, problems, estimate: { planned, ...estimateDuration(plan, types) } };
 }
 
 /** Parameters that every run must set get stand-ins. If a key refuses one of those, there is no plan and no fault. */

@@ -1,7 +1,7 @@
 import { ancestorsOf, type Run, reachedLimits, waitingGates } from '../engine/run.ts';
-import { describeCeiling, patchSize, testsOf } from '../report/account.ts';
-import { exhibitTexts } from '../report/exhibits.ts';
-import { diffText } from '../report/terminal.ts';
+import { attachmentTexts } from '../report/attachments.ts';
+import { describeBudgetLimit, describePatchSize, describePatchTests } from '../report/run-details.ts';
+import { diffText } from '../report/terminal/run.ts';
 import type { Command } from '../runs/intent.ts';
 import { oneLine } from '../text/plain.ts';
 import type { Terminal } from './terminal.ts';
@@ -18,9 +18,9 @@ export async function answerFor(run: Run, terminal: Terminal, { yes }: { yes: bo
   if (!terminal.ask || yes) return undefined;
 
   if (!waiting || !choice) {
-    terminal.say(
+    terminal.print(
       `\n${reachedLimits(run)
-        .map(({ ceiling, node }) => describeCeiling(ceiling, node))
+        .map(({ ceiling, node }) => describeBudgetLimit(ceiling, node))
         .join('\n')}`,
     );
     const question = run.blockingLimit?.name === 'cooldown' ? 'Go on all the same?' : 'Raise it by half?';
@@ -30,12 +30,12 @@ export async function answerFor(run: Run, terminal: Terminal, { yes }: { yes: bo
   }
   const { patch, reasons } = waiting.gate;
   const shown = patch
-    ? [diffText(patch, terminal.paint), '', `${patchSize(patch)}. ${oneLine(testsOf(run, patch))}`]
+    ? [diffText(patch, terminal.paint), '', `${describePatchSize(patch)}. ${oneLine(describePatchTests(run, patch))}`]
     : [];
-  const exhibits = exhibitTexts(ancestorsOf(run, waiting.id)).flatMap(([title, lines]) =>
+  const exhibits = attachmentTexts(ancestorsOf(run, waiting.id)).flatMap(([title, lines]) =>
     lines.length > 0 ? [terminal.paint('bold', title), ...lines, ''] : [],
   );
-  terminal.say(['', ...exhibits, ...shown, ...reasons.map(oneLine)].join('\n'));
+  terminal.print(['', ...exhibits, ...shown, ...reasons.map(oneLine)].join('\n'));
   const reply =
     (
       await terminal.ask(

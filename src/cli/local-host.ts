@@ -20,9 +20,15 @@ import type { Remote } from '../workspace/remote.ts';
 import { createRepository } from '../workspace/repository.ts';
 import { openSandbox } from '../workspace/sandbox/sandbox.ts';
 import { treeFiles } from '../workspace/tree-files.ts';
-import { localDelivery } from './local-delivery.ts';
-import { localCache, localOrigin, objectFoldersOf, shallowOf } from './local-origin.ts';
-import { commitOf, findBase, type LocalRepository, readHead, readHistory } from './local-repository.ts';
+import { createLocalDelivery } from './local/delivery.ts';
+import { listObjectFolders, localCacheScope, openLocalOrigin, readShallowFile } from './local/origin.ts';
+import {
+  findBaseBranch,
+  type LocalRepository,
+  readHeadCommit,
+  readLocalHistory,
+  resolveLocalCommit,
+} from './local/repository.ts';
 
 /** Not a branch, so that `git push --all` cannot put it in place of a remote's `sluice/state`. */
 export const STATE_REF = 'refs/sluice/state';
@@ -44,12 +50,12 @@ export interface LocalOptions {
 export async function openLocalHost(local: LocalRepository, options: LocalOptions): Promise<Host & { close(): void }> {
   const { env, folder, user } = options;
   const { objectFormat, gitFolder } = local;
-  const shallow = shallowOf(local);
+  const shallow = readShallowFile(local);
   const repository = createRepository(join(folder, 'code.git'), {
     env,
     objectFormat,
     shallow,
-    borrow: objectFoldersOf(local),
+    borrow: listObjectFolders(local),
   });
   // The user's own settings say whether git may trust their repository, as in a container that mounts it.
   const remote: Remote = {
@@ -60,10 +66,13 @@ export async function openLocalHost(local: LocalRepository, options: LocalOption
       GIT_CONFIG_GLOBAL: env.GIT_CONFIG_GLOBAL,
     }),
   };
-  const { branch, ...commit } = await readHead(local);
-  const baseBranch = options.base ? await findBase(local, branch, options.base.given) : '';
+  const { branch, ...commit } = await readHeadCommit(local);
+  const baseBranch = options.base ? await findBaseBranch(local, branch, options.base.given) : '';
   const trusted = async (subject: RunSubject): Promise<Files> =>
-    treeFiles(repository, (await commitOf(local, subject.baseBranch)) ?? (await repository.git.text(['mktree'])));
+    treeFiles(
+      repository,
+      (await resolveLocalCommit(local, subject.baseBranch)) ?? (await repository.git.text(['mktree'])),
+    );
 
   /** The checkout may be someone else's branch, so only the base branch can widen what commands are given. */
   async function baseConfiguration(subject: RunSubject): Promise<Configuration> {
@@ -86,7 +95,7 @@ export async function openLocalHost(local: LocalRepository, options: LocalOption
       explain: (refusal) => `Sluice's state could not be saved in ${gitFolder}: ${refusal}`,
     }),
     async subject() {
-      const head = (await commitOf(local, `refs/heads/${branch}`)) ?? commit.head;
+      const head = (await resolveLocalCommit(local, `refs/heads/${branch}`)) ?? commit.head;
       return {
         ...commit,
         head,
@@ -104,10 +113,11 @@ export async function openLocalHost(local: LocalRepository, options: LocalOption
     configurationTip: async () => commit.head,
     async source(subject, known) {
       const { head, baseBranch: base } = subject;
-      const mergeBase = known ?? (await findMergeBase(repository, (await commitOf(local, base)) ?? base, head));
+      const mergeBase =
+        known ?? (await findMergeBase(repository, (await resolveLocalCommit(local, base)) ?? base, head));
       if (mergeBase) {
-        const origin = await localOrigin(local, subject, env);
-        return { repository, head, mergeBase, origin, history: () => readHistory(local) };
+        const origin = await openLocalOrigin(local, subject, env);
+        return { repository, head, mergeBase, origin, history: () => readLocalHistory(local) };
       }
       const advice = shallow
         ? 'The clone is too shallow to tell: run `git fetch --unshallow`, or deepen it.'
@@ -125,9 +135,9 @@ export async function openLocalHost(local: LocalRepository, options: LocalOption
         hidden: [],
       });
     },
-    cache: () => localCache(local, env),
+    cache: () => localCacheScope(local, env),
     mcp: async (subject) => (await baseConfiguration(subject)).mcp,
-    delivery: ({ subject }) => localDelivery(local, { subject, repository, remote, author: user }),
+    delivery: ({ subject }) => createLocalDelivery(local, { subject, repository, remote, author: user }),
     async vet({ nodes }, { prices }) {
       for (const { model } of nodes) if (model) await checkModel(model, env, prices);
     },

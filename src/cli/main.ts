@@ -3,7 +3,7 @@ import { CommanderError } from 'commander';
 import { failureOf } from '../errors.ts';
 import { packageVersion } from '../package-path.ts';
 import type { Perform } from './declarations/builder.ts';
-import { EXIT } from './exit.ts';
+import { EXIT } from './execute.ts';
 import { createProgram } from './program.ts';
 
 const perform: Perform = async ({ json }, work) => {
@@ -12,7 +12,7 @@ const perform: Perform = async ({ json }, work) => {
     process.exitCode = await work({ env: process.env, terminal });
   } catch (error) {
     const { kind, message } = failureOf(error);
-    terminal.complain(message);
+    terminal.printError(message);
     process.exitCode = kind === 'usage' || kind === 'configuration' ? EXIT.usage : EXIT.failed;
   }
 };

@@ -2,8 +2,8 @@ import { createInterface } from 'node:readline/promises';
 import { styleText } from 'node:util';
 import { createLogUpdate } from 'log-update';
 import { listNodes, type Run } from '../engine/run.ts';
-import { progressLines } from '../report/progress.ts';
-import { nodeLine, type Paint, titleLine } from '../report/terminal.ts';
+import { createProgressLog } from '../report/terminal/progress.ts';
+import { nodeLine, type Paint, titleLine } from '../report/terminal/run.ts';
 import type { Audience } from '../runs/host.ts';
 import { credentialsIn } from '../runs/hosting/credentials.ts';
 import { truncateEnd } from '../text/plain.ts';
@@ -16,16 +16,16 @@ export interface Terminal {
   paint: Paint;
   redactor: Redactor;
   /** For a person. With `--json` it goes to standard error, which leaves standard output to `json` alone. */
-  say(text: string): void;
-  complain(text: string): void;
-  json(value: unknown): void;
+  print(text: string): void;
+  printError(text: string): void;
+  printJson(value: unknown): void;
   /** Unset when nobody is there to answer. Resolves to undefined if they leave. */
   ask?(question: string): Promise<string | undefined>;
-  audience(): Audience;
+  createReporter(): Audience;
 }
 
 /** What every command is given. */
-export interface Io {
+export interface CliContext {
   env: Environment;
   terminal: Terminal;
 }
@@ -41,7 +41,7 @@ export function openTerminal(env: Environment, { json = false } = {}): Terminal 
       ? (colour, text) => styleText(colour, text, { validateStream: false })
       : (_colour, text) => text;
   const draw = createLogUpdate(stream, { showCursor: true });
-  const linesOf = progressLines(paint);
+  const linesOf = createProgressLog(paint);
   const say = (text: string): void => {
     draw.done();
     stream.write(`${redactor.redact(text)}\n`);
@@ -79,13 +79,13 @@ export function openTerminal(env: Environment, { json = false } = {}): Terminal 
   return {
     paint,
     redactor,
-    say,
-    complain(text) {
+    print: say,
+    printError(text) {
       draw.done();
       process.stderr.write(`${redactor.redact(text)}\n`);
     },
-    json: (value) => void process.stdout.write(`${JSON.stringify(redactDeep(value, redactor.redact), null, 2)}\n`),
+    printJson: (value) => void process.stdout.write(`${JSON.stringify(redactDeep(value, redactor.redact), null, 2)}\n`),
     ask: process.stdin.isTTY && stream.isTTY ? ask : undefined,
-    audience,
+    createReporter: audience,
   };
 }

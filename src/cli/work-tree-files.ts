@@ -3,7 +3,7 @@ import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Files } from '../workspace/files.ts';
 import { records } from '../workspace/git.ts';
-import type { LocalRepository } from './local-repository.ts';
+import type { LocalRepository } from './local/repository.ts';
 
 /** The regular files of the work tree that git does not ignore, committed or not. */
 export async function workTreeFiles({ git, root }: LocalRepository): Promise<Pick<Files, 'list' | 'read'>> {

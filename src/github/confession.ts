@@ -2,8 +2,8 @@
 
 import { replayEvents } from '../engine/reducer.ts';
 import { failureOf } from '../errors.ts';
-import { commentMarker } from '../report/comment.ts';
-import { RUNNING } from '../report/standing.ts';
+import { RUNNING_TITLE } from '../report/check-summary.ts';
+import { commentMarker } from '../report/markdown/comment.ts';
 import type { Host } from '../runs/host.ts';
 import { isHeld } from '../runs/leases.ts';
 import { DEFAULT_PIPELINE } from '../runs/selection.ts';
@@ -51,7 +51,7 @@ async function failUnjudged({ host, board }: Place, request: Request, text: stri
 
   async function fail(pipeline: string): Promise<void> {
     const status = (await fetchStatuses(board, commit)).get(pipeline);
-    if (status && status.description !== RUNNING) return;
+    if (status && status.description !== RUNNING_TITLE) return;
     if (status) {
       await markedComment(board, commentMarker(pipeline))
         .write(text)

@@ -1,5 +1,5 @@
 import { SluiceError } from '../errors.ts';
-import { renderReply } from '../report/replies.ts';
+import { replyMarkdown } from '../report/markdown/replies.ts';
 import type { Reply } from '../report/view.ts';
 import type { Carried } from '../runs/carry-out.ts';
 import { IMPLEMENT, parseCommand } from '../runs/commands.ts';
@@ -121,7 +121,7 @@ async function obey(
     // An issue has no commit to give a verdict on.
     const tellOf = (reply: Reply): Promise<void> =>
       issue && (reply.kind === 'invalid' || reply.kind === 'held')
-        ? postReplyOnce(board, id, renderReply(reply))
+        ? postReplyOnce(board, id, replyMarkdown(reply))
         : publishReply(board, reply, id);
     for (const reply of carried.replies) await tell(() => tellOf(reply));
     all.replies.push(...carried.replies);

@@ -2,14 +2,14 @@ import { listNodes, type NodeState, type Run, reachedLimits, waitingGates } from
 import { isLocalSubject } from '../engine/subject.ts';
 import { findProposedPullRequest, findPushedCommit, type Verdict } from '../engine/verdict.ts';
 import { abbreviateList, shortCommit } from '../text/format.ts';
-import { patchOf } from './account.ts';
-import { type Conclusion, finalStanding, isDeclinedOffer } from './standing.ts';
-import { missingTestsNote } from './verdict.ts';
+import { type CheckConclusion, finalCheckSummary, isDeclinedOffer } from './check-summary.ts';
+import { reportedPatch } from './run-details.ts';
+import { missingTestsNote } from './verdict-text.ts';
 
 type Side = 'above' | 'below';
 
 export interface Headline {
-  conclusion?: Conclusion;
+  conclusion?: CheckConclusion;
   outcome?: Verdict['outcome'];
   verdict: string;
   /** What to do next. Commands stand in backticks. */
@@ -29,7 +29,7 @@ export function commandFor({ subject }: Run, words: string): string {
 
 /** The line that sums a report up. `rest` is where the rest of the report stands. */
 export function headlineOf(run: Run, rest: Side): Headline {
-  const { conclusion, title, decided } = finalStanding(run);
+  const { conclusion, title, decided } = finalCheckSummary(run);
   const outcome = decided?.verdict.outcome;
   const next = [decided && missingTestsNote(decided.verdict), nextStep(run, rest, decided?.verdict)];
   return { conclusion, outcome, verdict: decided?.words ?? title, next: next.filter(Boolean).join(' ') };
@@ -75,6 +75,7 @@ function nextStep(run: Run, rest: Side, verdict: Verdict | undefined): string | 
     return `No fix was pushed, as ${abbreviateList(broken.map((node) => node.id))} failed; ${say('retry')} tries again.`;
   const declined = nodes.find(isDeclinedOffer);
   if (declined) return `The fix ${declined.gate?.expired ? 'expired' : 'was rejected'}, and nothing was pushed.`;
-  if (patchOf(run) || nodes.some((node) => node.result?.offer)) return `A fix is offered ${rest}, for you to apply.`;
+  if (reportedPatch(run) || nodes.some((node) => node.result?.offer))
+    return `A fix is offered ${rest}, for you to apply.`;
   return verdict && missingTestsNote(verdict) ? undefined : 'Nothing is required of you.';
 }

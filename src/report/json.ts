@@ -11,14 +11,14 @@ import {
   isVerdictPending,
 } from '../engine/verdict.ts';
 import { modelName } from '../pipeline/models.ts';
-import { describeCeiling, isFixed, leftOutOf, notesOf, patchOf, warningsOf } from './account.ts';
+import { nodeSummary } from './check-summary.ts';
 import { draftJson } from './draft.ts';
 import { dryRunDemand, planJson } from './plan.ts';
-import { nodeSummary } from './standing.ts';
-import { withOutcome } from './verdict.ts';
-import type { Reply, View } from './view.ts';
+import { describeBudgetLimit, isFixed, leftOutItems, reportedPatch, runNotes, runWarnings } from './run-details.ts';
+import { withOutcome } from './verdict-text.ts';
+import type { Reply, RunView } from './view.ts';
 
-export function runJson(view: View): object {
+export function runJson(view: RunView): object {
   const { run } = view;
   const nodes = listNodes(run);
   const verdict = finalVerdict(run);
@@ -78,20 +78,20 @@ export function runJson(view: View): object {
       ...reachedLimits(run).map(({ ceiling, node }) => ({
         node,
         for: 'budget',
-        reasons: [describeCeiling(ceiling, node)],
+        reasons: [describeBudgetLimit(ceiling, node)],
       })),
     ],
     dropped_fixes: nodes
       .flatMap((node) => node.result?.dropped ?? [])
       .map(({ title, paths, reason }) => ({ title, paths, reason })),
-    left_out: leftOutOf(run),
-    warnings: warningsOf(view),
-    notes: notesOf(run),
+    left_out: leftOutItems(run),
+    warnings: runWarnings(view),
+    notes: runNotes(run),
   };
 }
 
 function patchJson(run: Run): object | null {
-  const patch = patchOf(run);
+  const patch = reportedPatch(run);
   if (!patch) return null;
   const { outcome, detail } = testResultForTree(listNodes(run), patch.tree);
   const pushed = findPushedCommit(run) ?? findProposedPullRequest(run);

@@ -7,7 +7,7 @@ import { describeProjects, projectsJson } from '../toolchain/projects/describe.t
 import type { Project } from '../toolchain/projects/project.ts';
 
 /** A run that has been planned and no more. A node whose model has no price has no estimate. */
-export interface Planned extends Pick<RunStartedEvent, 'plan' | 'estimate' | 'routing'> {
+export interface PlannedRun extends Pick<RunStartedEvent, 'plan' | 'estimate' | 'routing'> {
   size: ChangeSize;
   limitUsd: number;
   /** The projects of the head, and the paths of those that the change affects. Set for a dry run. */
@@ -16,11 +16,11 @@ export interface Planned extends Pick<RunStartedEvent, 'plan' | 'estimate' | 'ro
 
 export const PLAN_HEADINGS = ['Node', 'Type', 'After', 'Model', 'Estimate:'];
 
-export function estimateOf({ estimate }: Pick<Planned, 'estimate'>): number {
+export function estimateOf({ estimate }: Pick<PlannedRun, 'estimate'>): number {
   return Object.values(estimate).reduce((sum, usd) => sum + usd, 0);
 }
 
-function isUnpriced({ estimate }: Planned, node: PlanNode): boolean {
+function isUnpriced({ estimate }: PlannedRun, node: PlanNode): boolean {
   return node.model !== undefined && !Object.hasOwn(estimate, node.id);
 }
 
@@ -37,7 +37,7 @@ function orderOf({ dependsOn, fallbackFor, stages = [], condition, loop }: PlanN
 }
 
 /** Undefined if a model has no price. */
-export function totalEstimate(planned: Planned): number | undefined {
+export function totalEstimate(planned: PlannedRun): number | undefined {
   return planned.plan.nodes.some((node) => isUnpriced(planned, node)) ? undefined : estimateOf(planned);
 }
 
@@ -47,7 +47,7 @@ export function dryRunDemand({ pipeline, reason }: { pipeline: string; reason: s
   return `${pipeline} waits for a dry run, as ${reason}. Read the plan that \`${command} --dry-run\` gives, then start it with \`${command}\`.`;
 }
 
-export function planRows(planned: Planned): string[][] {
+export function planRows(planned: PlannedRun): string[][] {
   return planned.plan.nodes.map((node) => [
     node.id,
     node.merge ? `(${node.merge})` : node.type,
@@ -57,7 +57,7 @@ export function planRows(planned: Planned): string[][] {
   ]);
 }
 
-export function planRemarks(planned: Planned): string[] {
+export function planRemarks(planned: PlannedRun): string[] {
   const { plan, size, routing, limitUsd } = planned;
   const change = `${pluralize(size.files, 'changed file')} and ${pluralize(size.lines, 'changed line')}`;
   const unpriced = plan.nodes.some((node) => isUnpriced(planned, node));
@@ -71,11 +71,11 @@ export function planRemarks(planned: Planned): string[] {
   ];
 }
 
-export function planProjects({ projects }: Planned): string[] {
+export function planProjects({ projects }: PlannedRun): string[] {
   return projects ? describeProjects(projects.all, projects.affected) : [];
 }
 
-export function planJson(planned: Planned): object {
+export function planJson(planned: PlannedRun): object {
   const { plan, size, routing } = planned;
   return {
     pipeline: plan.pipeline,

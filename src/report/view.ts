@@ -3,11 +3,11 @@
 import type { RunStatus } from '../engine/events.ts';
 import type { Run } from '../engine/run.ts';
 import type { InsightsReport } from '../insights/reports.ts';
-import type { Draft } from './draft.ts';
-import type { Planned } from './plan.ts';
+import type { PipelineDraft } from './draft.ts';
+import type { PlannedRun } from './plan.ts';
 
 /** A run, with what is known around it. */
-export interface View {
+export interface RunView {
   run: Run;
   /** No newer run of its pipeline exists, so the comment is this run's to write. */
   latest: boolean;
@@ -21,7 +21,7 @@ export interface View {
 }
 
 /** As `sluice list --json` prints it. */
-export interface Listed {
+export interface PipelineListing {
   name: string;
   description: string;
   version?: string;
@@ -35,16 +35,16 @@ export interface Listed {
 
 /** What came of an intent. A run has been published by then; the rest is for the entrance to tell. */
 export type Reply =
-  | { kind: 'run'; view: View }
+  | { kind: 'run'; view: RunView }
   | { kind: 'skipped'; pipeline: string; head: string; reason: string; draft?: boolean }
   | { kind: 'invalid'; pipeline: string; head: string; errors: string[] }
-  | { kind: 'plan'; planned: Planned; head: string }
+  | { kind: 'plan'; planned: PlannedRun; head: string }
   /** The pipeline waits for a dry run, for this reason. */
   | { kind: 'held'; pipeline: string; head: string; reason: string }
-  | { kind: 'draft'; draft: Draft }
+  | { kind: 'draft'; draft: PipelineDraft }
   /** A command did nothing. `choices` are arguments that would make it plain. */
   | { kind: 'refusal'; reason: string; choices?: string[]; errors?: string[] }
-  | { kind: 'status'; views: View[] }
-  | { kind: 'list'; pipelines: Listed[] }
+  | { kind: 'status'; views: RunView[] }
+  | { kind: 'list'; pipelines: PipelineListing[] }
   | { kind: 'insights'; sheet: InsightsReport }
   | { kind: 'help' };

@@ -4,7 +4,7 @@ import { findPushedCommit } from '../engine/verdict.ts';
 import { answerInsights } from '../learning/run-command.ts';
 import { learnFromThreads } from '../learning/run-hooks.ts';
 import { formatProblem, hasErrors } from '../pipeline/problem.ts';
-import type { Reply, View } from '../report/view.ts';
+import type { Reply, RunView } from '../report/view.ts';
 import { createPipeline } from './create-pipeline.ts';
 import type { Host, Job } from './host.ts';
 import type { Intent } from './intent.ts';
@@ -69,7 +69,7 @@ export async function carryOut(host: Host, intent: Intent, beganAt = Date.now())
 }
 
 const done = (...replies: Reply[]): Step => ({ replies, pending: false });
-const asReplies = (views: View[]): Reply[] => views.map((view) => ({ kind: 'run', view }));
+const asReplies = (views: RunView[]): Reply[] => views.map((view) => ({ kind: 'run', view }));
 
 async function onHead(job: Job, intent: Intent): Promise<Step> {
   const { host, project, subject } = job;

@@ -9,7 +9,7 @@ import { SluiceError } from '../errors.ts';
 import { createModelResolver, modelName } from '../pipeline/models.ts';
 import type { ModelChoice, Plan } from '../pipeline/plan/plan.ts';
 import type { TaskSpec } from '../pipeline/task-spec.ts';
-import type { Draft } from '../report/draft.ts';
+import type { PipelineDraft } from '../report/draft.ts';
 import { type StoredRun, shrink } from '../store/record.ts';
 import { redactDeep } from '../text/redact-deep.ts';
 import type { Audience, Job } from './host.ts';
@@ -26,7 +26,7 @@ const NODE = 'draft';
 const NOBODY: Audience = { show() {}, hold() {}, async settle() {}, close() {} };
 
 /** Throws a usage error, for the person who asked, if there is no pipeline to offer. */
-export async function createPipeline(job: Job, request: Request): Promise<Draft> {
+export async function createPipeline(job: Job, request: Request): Promise<PipelineDraft> {
   const { host, project } = job;
   const order = { project, task: request.task, name: request.name, model: host.model };
   const model = createModelResolver(project.configuration.models, host.model).resolve('standard');

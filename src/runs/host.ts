@@ -6,7 +6,7 @@ import type { Delivery } from '../nodes/node-type.ts';
 import type { Configuration } from '../pipeline/config/configuration.ts';
 import type { ModelChoice, Plan } from '../pipeline/plan/plan.ts';
 import type { RepositoryConfig } from '../pipeline/repository-config.ts';
-import type { View } from '../report/view.ts';
+import type { RunView } from '../report/view.ts';
 import type { Store } from '../store/store.ts';
 import type { Redactor } from '../text/redact.ts';
 import type { CacheScope } from '../workspace/cache/cache.ts';
@@ -24,11 +24,11 @@ export interface LiveSubject extends RunSubject {
 /** Shows one run to people. */
 export interface Audience {
   /** Returns at once: publishing never delays a node. */
-  show(view: View): void;
+  show(view: RunView): void;
   /** Publishes no progress until the next `show`. */
   hold(): void;
   /** Resolves when `view` is published in full. */
-  settle(view: View): Promise<void>;
+  settle(view: RunView): Promise<void>;
   /** Publishes nothing more. */
   close(): void;
 }

@@ -6,7 +6,7 @@ import type { ParamValue } from '../pipeline/config/configuration.ts';
 import type { Pipeline } from '../pipeline/pipeline.ts';
 import { buildPlan } from '../pipeline/plan/build-plan.ts';
 import type { RepositoryConfig } from '../pipeline/repository-config.ts';
-import type { Planned } from '../report/plan.ts';
+import type { PlannedRun } from '../report/plan.ts';
 import { didYouMean } from '../text/closest-name.ts';
 import { affectedProjects, detectProjects } from '../toolchain/projects/detect.ts';
 import { type Change, pathsOf } from '../workspace/change.ts';
@@ -35,13 +35,13 @@ interface PlanOrder {
 export async function planRun(
   job: Job,
   { pipeline, params, source, change, asked, dryRun }: PlanOrder,
-): Promise<Planned> {
+): Promise<PlannedRun> {
   const { host, project, subject } = job;
   const { configuration } = project;
   const changed = change.files.map(({ path }) => path);
   const request = { pipeline, configuration, types: CATALOGUE, params, model: host.model, changed };
   let plan = buildPlan(request);
-  let routing: Planned['routing'];
+  let routing: PlannedRun['routing'];
   let rating: string | undefined;
   if (subject.fork && !asked) {
     // A stranger must not be able to spend the maintainers' money by pushing.

@@ -7,7 +7,7 @@ import { isFinalStatus, type Run } from '../engine/run.ts';
 import { findPushedCommit } from '../engine/verdict.ts';
 import { SluiceError } from '../errors.ts';
 import { learnFromRun } from '../learning/run-hooks.ts';
-import type { View } from '../report/view.ts';
+import type { RunView } from '../report/view.ts';
 import { latestRun, type State, type StoredRun, shrink } from '../store/record.ts';
 import { inTurns } from '../turns.ts';
 import type { Answered } from './answers.ts';
@@ -26,7 +26,7 @@ export interface Saves {
    * Saves and gives the run up. False if something arrived that this job must deal with first. Without the view that
    * was `published`, the run is given up whatever has arrived, for the next job to publish.
    */
-  release(published?: View): Promise<boolean>;
+  release(published?: RunView): Promise<boolean>;
   /** How many of the journal's events are saved. */
   saved(): number;
   /** When the lease that is saved runs out. */

@@ -5,8 +5,8 @@ import type { Run } from '../engine/run.ts';
 import { findPushedCommit } from '../engine/verdict.ts';
 import { SluiceError } from '../errors.ts';
 import { formatProblem, hasErrors } from '../pipeline/problem.ts';
-import type { Planned } from '../report/plan.ts';
-import type { Reply, View } from '../report/view.ts';
+import type { PlannedRun } from '../report/plan.ts';
+import type { Reply, RunView } from '../report/view.ts';
 import { lastRunOn, latestRun, markHandled, type State, type StoredRun, shrink } from '../store/record.ts';
 import { awaitedDryRun, noteDryRun } from '../versions/dry-runs.ts';
 import { chooseVersionToRun } from '../versions/rollback.ts';
@@ -102,7 +102,7 @@ async function startOne(
   { source, change, commit }: Head,
 ): Promise<Partial<Step>> {
   const { host, project, subject } = job;
-  let planned: Planned;
+  let planned: PlannedRun;
   try {
     const history = { git: source.repository.git, tip: async () => host.configurationTip?.() };
     const pipeline = await chooseVersionToRun(findPipeline(project, name), { ...history, project, store: host.store });
@@ -154,7 +154,7 @@ async function startOne(
     return { claims: replace(job, state, latest, { first, asked: askedAt(job, intent) }) };
   });
 
-  let view: View | undefined;
+  let view: RunView | undefined;
   for (const claimed of begun.claims ?? []) view = await work(job, claimed);
   if (!view) return begun;
   return { replies: [{ kind: 'run', view }], pushed: findPushedCommit(view.run) !== undefined };
@@ -164,7 +164,7 @@ async function startOne(
 function isSame(
   job: Job,
   stored: StoredRun,
-  { planned, commit, asked }: { planned: Planned; commit?: Commit; asked: boolean },
+  { planned, commit, asked }: { planned: PlannedRun; commit?: Commit; asked: boolean },
 ): boolean {
   const run = foreseen(stored);
   if (!covers(run, job, commit)) return false;
@@ -175,7 +175,7 @@ function isSame(
 
 function firstEvent(
   { subject, host }: Job,
-  { plan, estimate, routing }: Planned,
+  { plan, estimate, routing }: PlannedRun,
   { mergeBase }: Source,
   intent: Starting,
 ): RunStartedEvent & { at: number } {

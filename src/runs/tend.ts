@@ -1,4 +1,4 @@
-import type { View } from '../report/view.ts';
+import type { RunView } from '../report/view.ts';
 import { latestRuns, markHandled, type State } from '../store/record.ts';
 import { decide } from './decisions/decide.ts';
 import type { Refusal, Steering } from './decisions/target.ts';
@@ -14,7 +14,7 @@ interface Tended {
   claims: Claim[];
   refusal?: Refusal;
   pending: boolean;
-  views: View[];
+  views: RunView[];
 }
 
 /** One write for all that an event decides about the runs that are stored. */
@@ -43,7 +43,7 @@ function isSteering(intent: Intent): intent is Steering {
 }
 
 /** Side by side, since each lease is already running. All end before a failure of one is passed on. */
-export async function workOn(job: Job, claims: Claim[]): Promise<View[]> {
+export async function workOn(job: Job, claims: Claim[]): Promise<RunView[]> {
   const works = claims.map((claimed) => work(job, claimed));
   await Promise.allSettled(works);
   return Promise.all(works);

@@ -1,13 +1,13 @@
 import { runCostLimit } from '../engine/budget.ts';
 import { replayEvents } from '../engine/reducer.ts';
 import type { Run } from '../engine/run.ts';
-import type { View } from '../report/view.ts';
+import type { RunView } from '../report/view.ts';
 import { latestRun, latestRuns, type StoredRun, type SubjectRecord } from '../store/record.ts';
 import { spentOn } from './ceilings.ts';
 import type { Job } from './host.ts';
 
 /** Where a run stands among the pull request's others. */
-export interface Company extends Pick<View, 'latest' | 'othersWait'> {
+export interface Company extends Pick<RunView, 'latest' | 'othersWait'> {
   othersUsd: number;
 }
 
@@ -19,7 +19,7 @@ export function companyOf(record: SubjectRecord, stored: StoredRun): Company {
   };
 }
 
-export function viewOf({ host, project }: Job, run: Run, { othersUsd, ...company }: Company): View {
+export function viewOf({ host, project }: Job, run: Run, { othersUsd, ...company }: Company): RunView {
   const gates = project.configuration.cost_gates;
   const volatile = host.store.volatile();
   return {
@@ -32,6 +32,6 @@ export function viewOf({ host, project }: Job, run: Run, { othersUsd, ...company
   };
 }
 
-export function storedView(job: Job, record: SubjectRecord, stored: StoredRun): View {
+export function storedView(job: Job, record: SubjectRecord, stored: StoredRun): RunView {
   return viewOf(job, replayEvents(stored.events), companyOf(record, stored));
 }

@@ -1,6 +1,6 @@
 import { createRunJournal } from '../engine/journal.ts';
 import { schedule } from '../engine/scheduler.ts';
-import type { View } from '../report/view.ts';
+import type { RunView } from '../report/view.ts';
 import { onDemand } from '../waiting.ts';
 import { openAnswers } from './answers.ts';
 import { HAND_OVER, type Job } from './host.ts';
@@ -15,7 +15,7 @@ import { viewOf } from './views.ts';
  * Takes a claimed run as far as it can go, shows it, and gives it up. It is published while still held, so a crash
  * at any point leaves a lease behind, and whoever finds that finishes both the work and the telling.
  */
-export async function work(job: Job, claim: Claim): Promise<View> {
+export async function work(job: Job, claim: Claim): Promise<RunView> {
   const { host } = job;
   const journal = createRunJournal(claim.stored.events);
   const { run } = journal;
@@ -23,7 +23,7 @@ export async function work(job: Job, claim: Claim): Promise<View> {
   const answers = openAnswers(claim.answers, host.redactor);
   const saves = openSaves(job, claim, { journal, patches, answers });
   const audience = host.audience(run, job.project.configuration);
-  const view = (): View => viewOf(job, run, saves.company());
+  const view = (): RunView => viewOf(job, run, saves.company());
   let bench: Promise<Bench> | undefined;
   const benchNow = onDemand(() => (bench = openBench(job, { journal, saves, patches, answers })));
   const execute = executor(host, benchNow, patches);

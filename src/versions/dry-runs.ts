@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import type { DryRunEnforcement } from '../pipeline/config/configuration.ts';
 import type { Pipeline } from '../pipeline/pipeline.ts';
-import { type Planned, totalEstimate } from '../report/plan.ts';
+import { type PlannedRun, totalEstimate } from '../report/plan.ts';
 import type { Job } from '../runs/host.ts';
 import type { IntentOf } from '../runs/intent.ts';
 import { latestRun } from '../store/record.ts';
@@ -34,7 +34,7 @@ export async function noteDryRun(job: Job, pipeline: Pipeline, intent: IntentOf<
 /** Why the pipeline waits for a dry run, if it does. */
 export async function awaitedDryRun(
   job: Job,
-  { pipeline, planned }: { pipeline: Pipeline; planned: Planned },
+  { pipeline, planned }: { pipeline: Pipeline; planned: PlannedRun },
   intent: IntentOf<'start' | 'run'>,
 ): Promise<string | undefined> {
   const policy = policyOf(job);

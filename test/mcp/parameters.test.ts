@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { reservedParameters } from '../../src/cli/mcp/parameters.ts';
+import { reservedParameters } from '../../src/cli/commands/mcp/reserved-parameters.ts';
 import { openProject } from '../../src/runs/project.ts';
 import { sluiceFiles } from '../support/samples.ts';
 

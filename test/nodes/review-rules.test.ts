@@ -1,9 +1,9 @@
 import { describe, expect, test } from 'vitest';
-import { match } from '../../src/cli/eval/matching.ts';
+import { matchFindings } from '../../src/cli/commands/eval/scoring.ts';
 import { mergeDuplicateFindings } from '../../src/engine/findings/duplicates.ts';
 import { fingerprintsOf, formatFindingSources } from '../../src/engine/findings/finding.ts';
 import { bisect } from '../../src/nodes/testing/bisect.ts';
-import { mark, marksIn } from '../../src/report/marks.ts';
+import { findingMarker, parseFindingMarkers } from '../../src/report/markdown/finding-markers.ts';
 
 let made = 0;
 const finding = (source, rule, message, more = {}) => ({
@@ -46,8 +46,8 @@ describe('merging', () => {
 
 test('a mark gives back any rule, and one inside a suggestion is not a mark', () => {
   const about = { category: 'style', rule: 'a --> b & c' };
-  const body = `\`\`\`suggestion\n${mark('forged', about)}\n\`\`\`\n\n${mark('real', about)}`;
-  expect(marksIn(body)).toEqual([{ fingerprint: 'real', ...about }]);
+  const body = `\`\`\`suggestion\n${findingMarker('forged', about)}\n\`\`\`\n\n${findingMarker('real', about)}`;
+  expect(parseFindingMarkers(body)).toEqual([{ fingerprint: 'real', ...about }]);
 });
 
 test('wherever the bad one of eight fixes stands, seven test runs find it', async () => {
@@ -62,6 +62,6 @@ test('wherever the bad one of eight fixes stands, seven test runs find it', asyn
 
 test('a finding answers one label at most, and as many labels are answered as can be', () => {
   const at = (line) => ({ path: 'a.js', line, endLine: line });
-  expect(match([at(5), at(1)], [at(3), at(8)]).matched).toBe(2);
-  expect(match([at(5), at(6)], [at(5), at(10)])).toEqual({ matched: 1, missed: [at(6)], unlabelled: [at(10)] });
+  expect(matchFindings([at(5), at(1)], [at(3), at(8)]).matched).toBe(2);
+  expect(matchFindings([at(5), at(6)], [at(5), at(10)])).toEqual({ matched: 1, missed: [at(6)], unlabelled: [at(10)] });
 });

@@ -28,7 +28,7 @@ describe('a pipeline with every key that Cortivex documents', () => {
 
   it('validates, can be planned, and is told why a key has no effect', async () => {
     const project = openProject([]);
-    const { problems, outlook } = await validatePipeline(project, project.load(file('every-key.yml', text)));
+    const { problems, estimate: outlook } = await validatePipeline(project, project.load(file('every-key.yml', text)));
     expect(lines({ problems: problems.filter(({ level }) => level === 'error') })).toEqual([]);
     expect(outlook.planned.plan.nodes.map(({ id }) => id)).toEqual(
       expect.arrayContaining(['second.scan', 'primary.2']),

@@ -5,12 +5,12 @@ import { pipelineName } from '../../pipeline/load/pipeline.ts';
 import { PIPELINES_FOLDER } from '../../pipeline/repository-config.ts';
 import { loadTaskSpec, type TaskSpec } from '../../pipeline/task-spec.ts';
 import { draftJson } from '../../report/draft.ts';
-import { replyText } from '../../report/reply-text.ts';
+import { replyText } from '../../report/terminal/replies.ts';
 import { abortOnSignals } from '../../runs/hosting/signals.ts';
-import { EXIT } from '../exit.ts';
-import { openLocalProject, readNamedFile } from '../local-project.ts';
+import { EXIT } from '../execute.ts';
+import { openLocalProject, readNamedFile } from '../local/project.ts';
 import { withLocalRuns } from '../local-run.ts';
-import type { Io } from '../terminal.ts';
+import type { CliContext } from '../terminal.ts';
 
 export interface CreateOptions {
   repo: string;
@@ -20,7 +20,7 @@ export interface CreateOptions {
   saveAs?: string;
 }
 
-export async function create(sentence: string, options: CreateOptions, { env, terminal }: Io): Promise<number> {
+export async function create(sentence: string, options: CreateOptions, { env, terminal }: CliContext): Promise<number> {
   const task = taskOf(sentence.trim(), options.spec);
   const { local, project } = await openLocalProject(options.repo, env);
   const name = options.saveAs?.replace(/\.ya?ml$/i, '');
@@ -40,8 +40,8 @@ export async function create(sentence: string, options: CreateOptions, { env, te
     name === undefined
       ? 'Nothing was saved. Add --save-as NAME to keep it.'
       : `Wrote ${draft.file}. Try it with \`sluice run ${name}\`.`;
-  if (options.json) terminal.json({ ...draftJson(draft), saved: name !== undefined });
-  else terminal.say(`${replyText(reply, terminal.paint)}\n\n${next}`);
+  if (options.json) terminal.printJson({ ...draftJson(draft), saved: name !== undefined });
+  else terminal.print(`${replyText(reply, terminal.paint)}\n\n${next}`);
   return EXIT.success;
 }
 

@@ -17,10 +17,10 @@ import { describeProjects, projectsJson } from '../../toolchain/projects/describ
 import { detectProjects } from '../../toolchain/projects/detect.ts';
 import { createGit, type Environment } from '../../workspace/git.ts';
 import { probeSandbox } from '../../workspace/sandbox/sandbox.ts';
-import { EXIT } from '../exit.ts';
-import { openAnyProject } from '../local-project.ts';
-import type { LocalRepository } from '../local-repository.ts';
-import type { Io } from '../terminal.ts';
+import { EXIT } from '../execute.ts';
+import { openAnyProject } from '../local/project.ts';
+import type { LocalRepository } from '../local/repository.ts';
+import type { CliContext } from '../terminal.ts';
 import { workTreeFiles } from '../work-tree-files.ts';
 
 interface Result {
@@ -47,7 +47,7 @@ async function check(
 }
 
 /** It calls no model: a key is checked for being there, not for being accepted. */
-export async function doctor(options: { repo: string; json?: boolean }, io: Io): Promise<number> {
+export async function doctor(options: { repo: string; json?: boolean }, io: CliContext): Promise<number> {
   const { terminal } = io;
   // Programs are started with `io.env`: a checkout's `.env` must not say how.
   const env = withSetupFile(io.env);
@@ -78,10 +78,10 @@ export async function doctor(options: { repo: string; json?: boolean }, io: Io):
     env.REDIS_URL ? await check('Redis', () => checkRedis(env)) : skipped('Redis', 'REDIS_URL is not set'),
   ];
   const ok = checks.every(({ status }) => status !== 'failed');
-  if (options.json) terminal.json({ ok, checks, projects: projectsJson(projects) });
+  if (options.json) terminal.printJson({ ok, checks, projects: projectsJson(projects) });
   for (const { name, status, message } of options.json ? [] : checks) {
     const [colour, mark] = MARKS[status];
-    terminal.say(`${terminal.paint(colour, mark)} ${name}: ${sanitizeText(message).replaceAll('\n', '\n    ')}`);
+    terminal.print(`${terminal.paint(colour, mark)} ${name}: ${sanitizeText(message).replaceAll('\n', '\n    ')}`);
   }
   return ok ? EXIT.success : EXIT.failed;
 }

@@ -1,14 +1,14 @@
 import { SluiceError } from '../../errors.ts';
 import { implementation } from '../../runs/commands.ts';
 import { decodeText } from '../../text/decode.ts';
-import { readNamedFile } from '../local-project.ts';
-import type { Io } from '../terminal.ts';
+import { readNamedFile } from '../local/project.ts';
+import type { CliContext } from '../terminal.ts';
 import { type SteerOptions, steer } from './steer.ts';
 
 export function implement(
   text: string | undefined,
   options: SteerOptions & { spec?: string; dryRun?: boolean },
-  io: Io,
+  io: CliContext,
 ): Promise<number> {
   const { spec, dryRun = false } = options;
   const request = [text, spec !== undefined && decodeText(readNamedFile(spec).bytes)]

@@ -10,9 +10,9 @@ import { describeProjects } from '../../toolchain/projects/describe.ts';
 import { detectProjects } from '../../toolchain/projects/detect.ts';
 import { setupSteps } from '../../toolchain/projects/setup-steps.ts';
 import { createGit, type Environment } from '../../workspace/git.ts';
-import { EXIT } from '../exit.ts';
-import { openLocalProject } from '../local-project.ts';
-import type { Io } from '../terminal.ts';
+import { EXIT } from '../execute.ts';
+import { openLocalProject } from '../local/project.ts';
+import type { CliContext } from '../terminal.ts';
 import { workTreeFiles } from '../work-tree-files.ts';
 
 const WORKFLOW = '.github/workflows/sluice.yml';
@@ -31,7 +31,7 @@ can post no status until a writer comments "/sluice run". If you take many of th
 "sluice", in its place.`;
 
 /** Writes the workflow and a configuration. If either is there it is never touched; the schemas are refreshed. */
-export async function init(options: { repo: string; action?: string }, { env, terminal }: Io): Promise<number> {
+export async function init(options: { repo: string; action?: string }, { env, terminal }: CliContext): Promise<number> {
   if (options.action !== undefined && !/^[\w.-]+\/[\w./-]+@[\w./-]+$/.test(options.action)) {
     throw new SluiceError('usage', `--action must look like ${PLACEHOLDER}.`);
   }
@@ -48,7 +48,7 @@ export async function init(options: { repo: string; action?: string }, { env, te
   ] as const) {
     const target = join(root, path);
     if (existsSync(target)) {
-      terminal.say(`Kept  ${path}, which is there already`);
+      terminal.print(`Kept  ${path}, which is there already`);
       continue;
     }
     mkdirSync(dirname(target), { recursive: true });
@@ -59,16 +59,16 @@ export async function init(options: { repo: string; action?: string }, { env, te
         [line, ...steps.map((step) => indent + step)].join('\n'),
       ),
     );
-    terminal.say(`Wrote ${path}`);
+    terminal.print(`Wrote ${path}`);
   }
   mkdirSync(join(root, SCHEMAS), { recursive: true });
   for (const [name, text] of Object.entries(schemaFiles(CATALOGUE))) writeFileSync(join(root, SCHEMAS, name), text);
-  terminal.say(`Wrote ${SCHEMAS}/, with which editors check and complete Sluice's files`);
+  terminal.print(`Wrote ${SCHEMAS}/, with which editors check and complete Sluice's files`);
   if (readFileSync(join(root, WORKFLOW), 'utf8').includes(PLACEHOLDER)) {
-    terminal.say(`\nIn ${WORKFLOW}, replace ${PLACEHOLDER} with the address of your copy of Sluice.`);
+    terminal.print(`\nIn ${WORKFLOW}, replace ${PLACEHOLDER} with the address of your copy of Sluice.`);
   }
-  terminal.say(`\n${sanitizeText(describeProjects(projects).join('\n'))}`);
-  terminal.say(`\n${NEXT_STEPS}`);
+  terminal.print(`\n${sanitizeText(describeProjects(projects).join('\n'))}`);
+  terminal.print(`\n${NEXT_STEPS}`);
   return EXIT.success;
 }
 

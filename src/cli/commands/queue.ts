@@ -6,17 +6,20 @@ import type { Work } from '../../app/work.ts';
 import { SluiceError } from '../../errors.ts';
 import { formatDuration, formatTimestamp, pluralize } from '../../text/format.ts';
 import { oneLine, sanitizeText } from '../../text/plain.ts';
-import { EXIT } from '../exit.ts';
-import type { Io, Terminal } from '../terminal.ts';
+import { EXIT } from '../execute.ts';
+import type { CliContext, Terminal } from '../terminal.ts';
 
 /** Works beside a running server, or without one. */
-export async function queue(options: { retry?: string[]; json?: boolean }, { env, terminal }: Io): Promise<number> {
+export async function queue(
+  options: { retry?: string[]; json?: boolean },
+  { env, terminal }: CliContext,
+): Promise<number> {
   const settings = readQueueSettings(withSetupFile(env));
   if (!settings.redisUrl && !existsSync(settings.dataDir)) {
     const advice = 'Set SLUICE_DATA_DIR or REDIS_URL as for `sluice serve`.';
     throw new SluiceError('usage', `There is no queue in ${settings.dataDir}. ${advice}`);
   }
-  const onError = (error: Error): void => terminal.complain(error.message);
+  const onError = (error: Error): void => terminal.printError(error.message);
   const opened = await openQueue<Work>({ ...settings, operator: true, onError });
   try {
     if (options.retry) await retry(opened, options.retry, terminal);
@@ -24,17 +27,17 @@ export async function queue(options: { retry?: string[]; json?: boolean }, { env
     const { waiting, running, oldestWaitingMs } = stats;
     const resting = failed.map(restingJson);
     if (options.json) {
-      terminal.json({ waiting, running, oldest_waiting_ms: oldestWaitingMs, failed: resting });
+      terminal.printJson({ waiting, running, oldest_waiting_ms: oldestWaitingMs, failed: resting });
       return EXIT.success;
     }
     const oldest = waiting > 0 ? ` (the oldest for ${formatDuration(oldestWaitingMs)})` : '';
-    terminal.say(`${waiting} waiting${oldest}, ${running} running, ${failed.length} failed`);
+    terminal.print(`${waiting} waiting${oldest}, ${running} running, ${failed.length} failed`);
     for (const { id, repository, pull, attempts, failed_at: at, error } of resting) {
       const about = `${repository}${pull ? `#${pull}` : ''}`;
-      terminal.say(`\n${id}  ${about}  ${formatTimestamp(Date.parse(at))}, after ${pluralize(attempts, 'attempt')}`);
-      terminal.say(`  ${oneLine(sanitizeText(error))}`);
+      terminal.print(`\n${id}  ${about}  ${formatTimestamp(Date.parse(at))}, after ${pluralize(attempts, 'attempt')}`);
+      terminal.print(`  ${oneLine(sanitizeText(error))}`);
     }
-    if (failed.length > 0) terminal.say('\nMend the cause, then run `sluice queue --retry ID` or `--retry all`.');
+    if (failed.length > 0) terminal.print('\nMend the cause, then run `sluice queue --retry ID` or `--retry all`.');
     return EXIT.success;
   } finally {
     await opened.close(0);
@@ -47,7 +50,7 @@ async function retry(opened: Queue<Work>, given: string[], terminal: Terminal): 
   const unknown = ids.find((id) => !resting.includes(id));
   if (unknown)
     throw new SluiceError('usage', `No job ${unknown} rests as failed. \`sluice queue\` lists those that do.`);
-  for (const id of ids) if (await opened.retry(id)) terminal.say(`Queued ${id} again`);
+  for (const id of ids) if (await opened.retry(id)) terminal.print(`Queued ${id} again`);
 }
 
 function restingJson({ job, error, attempts, at }: FailedJob<Work>): {

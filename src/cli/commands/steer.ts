@@ -2,19 +2,19 @@
 
 import { findPushedCommit } from '../../engine/verdict.ts';
 import { SluiceError } from '../../errors.ts';
+import { hasFailingVerdict } from '../../report/check-summary.ts';
 import { replyJson } from '../../report/json.ts';
-import { replyText } from '../../report/reply-text.ts';
-import { failsItsJob } from '../../report/standing.ts';
-import { runText } from '../../report/terminal.ts';
+import { replyText } from '../../report/terminal/replies.ts';
+import { runReportText } from '../../report/terminal/run.ts';
 import type { Reply } from '../../report/view.ts';
 import { abortOnSignals } from '../../runs/hosting/signals.ts';
 import type { Command } from '../../runs/intent.ts';
-import { EXIT } from '../exit.ts';
+import { EXIT } from '../execute.ts';
 import { answerFor } from '../gates.ts';
-import { choosePipeline, openLocalProject } from '../local-project.ts';
-import { commitOf, isClean, type LocalRepository } from '../local-repository.ts';
+import { choosePipeline, openLocalProject } from '../local/project.ts';
+import { isWorkTreeClean, type LocalRepository, resolveLocalCommit } from '../local/repository.ts';
 import { type Carry, withLocalRuns } from '../local-run.ts';
-import type { Io, Terminal } from '../terminal.ts';
+import type { CliContext, Terminal } from '../terminal.ts';
 
 export const UNCOMMITTED =
   'The work tree has uncommitted changes, which this run did not see. Commit them, and run again.';
@@ -28,11 +28,11 @@ export interface SteerOptions {
   apply?: boolean;
 }
 
-export async function steer(given: Command, options: SteerOptions, { env, terminal }: Io): Promise<number> {
+export async function steer(given: Command, options: SteerOptions, { env, terminal }: CliContext): Promise<number> {
   const { local, project } = await openLocalProject(options.repo, env);
   const command =
     given.type === 'run' ? { ...given, pipeline: choosePipeline(project, given.pipeline, terminal) } : given;
-  if (options.apply && !(await isClean(local))) {
+  if (options.apply && !(await isWorkTreeClean(local))) {
     throw new SluiceError(
       'usage',
       '--apply needs a clean work tree. Commit or stash your changes, or leave --apply out.',
@@ -54,21 +54,21 @@ export async function steer(given: Command, options: SteerOptions, { env, termin
     throw new SluiceError('conflict', 'The command was interrupted, or the branch kept moving. Give it again.');
   const caveats = await caveatsOn(local, command, reply);
   const applied = options.apply && reply.kind === 'run' && (await applyFix(local, reply));
-  if (options.json) terminal.json(replyJson(reply));
+  if (options.json) terminal.printJson(replyJson(reply));
   else
-    terminal.say(
+    terminal.print(
       reply.kind === 'run'
-        ? `\n${runText(reply.view, terminal.paint, applied || undefined)}`
+        ? `\n${runReportText(reply.view, terminal.paint, applied || undefined)}`
         : replyText(reply, terminal.paint),
     );
-  for (const caveat of caveats) terminal.complain(terminal.paint('yellow', caveat));
+  for (const caveat of caveats) terminal.printError(terminal.paint('yellow', caveat));
   return exitCodeOf(command, reply);
 }
 
 /** Why a verdict may not be about what the user has in front of them. */
 async function caveatsOn(local: LocalRepository, command: Command, reply: Reply): Promise<string[]> {
   if (reply.kind === 'status') {
-    const head = await commitOf(local, 'HEAD');
+    const head = await resolveLocalCommit(local, 'HEAD');
     return reply.views
       .filter(({ run }) => run.subject.head !== head && findPushedCommit(run)?.commit !== head)
       .map(({ run: { plan } }) => `The run of ${plan.pipeline} is out of date, as the branch has moved since.`);
@@ -79,7 +79,7 @@ async function caveatsOn(local: LocalRepository, command: Command, reply: Reply)
     ...(branch === baseBranch
       ? [`${branch} was compared with itself, so the change is empty. Name a base with --base.`]
       : []),
-    ...((await isClean(local).catch(() => true)) ? [] : [UNCOMMITTED]),
+    ...((await isWorkTreeClean(local).catch(() => true)) ? [] : [UNCOMMITTED]),
   ];
 }
 
@@ -110,7 +110,7 @@ async function applyFix(
 ): Promise<string | undefined> {
   const pushed = findPushedCommit(run);
   if (!pushed) return undefined;
-  const [current, clean] = await Promise.all([local.git.text(['rev-parse', 'HEAD']), isClean(local)]);
+  const [current, clean] = await Promise.all([local.git.text(['rev-parse', 'HEAD']), isWorkTreeClean(local)]);
   if (current !== run.subject.head || !clean) {
     throw new SluiceError(
       'conflict',
@@ -126,5 +126,5 @@ function exitCodeOf(command: Command, reply: Reply): number {
   if (reply.kind !== 'run' || command.type === 'stop' || command.type === 'pause') return EXIT.success;
   const { run } = reply.view;
   if (run.status === 'waiting' || run.status === 'paused') return EXIT.waiting;
-  return run.stop || failsItsJob(run) ? EXIT.failed : EXIT.success;
+  return run.stop || hasFailingVerdict(run) ? EXIT.failed : EXIT.success;
 }

@@ -8,12 +8,12 @@ import { loadConfiguration } from '../../pipeline/config/load.ts';
 import type { Pipeline, SourceFile } from '../../pipeline/pipeline.ts';
 import { formatProblem, hasErrors, type Problem } from '../../pipeline/problem.ts';
 import type { RepositoryConfig } from '../../pipeline/repository-config.ts';
-import { outlookJson, outlookLines } from '../../report/appraisal.ts';
+import { estimateJson, estimateLines } from '../../report/validation.ts';
 import { pluralize } from '../../text/format.ts';
 import { sanitizeText } from '../../text/plain.ts';
-import { EXIT } from '../exit.ts';
-import { isFile, openAnyProject } from '../local-project.ts';
-import type { Io } from '../terminal.ts';
+import { EXIT } from '../execute.ts';
+import { isFile, openAnyProject } from '../local/project.ts';
+import type { CliContext } from '../terminal.ts';
 
 export interface ValidateOptions {
   repo: string;
@@ -24,7 +24,7 @@ export interface ValidateOptions {
 export async function validate(
   file: string | undefined,
   options: ValidateOptions,
-  { env, terminal }: Io,
+  { env, terminal }: CliContext,
 ): Promise<number> {
   const { root, files, project } = await openAnyProject(options.repo, env);
   const { checked, configured, pipelines } = file === undefined ? everything(project, files) : one(project, root, file);
@@ -33,23 +33,23 @@ export async function validate(
   const appraisals = await Promise.all(pipelines.map((pipeline) => validatePipeline(project, pipeline, model)));
   const found = [...settings, ...appraisals.flatMap(({ problems }) => problems)];
   const problems = options.strict ? found.map((problem): Problem => ({ ...problem, level: 'error' })) : found;
-  const outlooks = appraisals.flatMap(({ name, outlook }) => (outlook ? [{ name, outlook }] : []));
+  const outlooks = appraisals.flatMap(({ name, estimate: outlook }) => (outlook ? [{ name, outlook }] : []));
 
   const valid = !hasErrors(problems);
   const errors = problems.filter(({ level }) => level === 'error').length;
   if (options.json) {
-    const analysis = outlooks.map(({ name, outlook }) => ({ pipeline: name, ...outlookJson(outlook) }));
-    terminal.json({ valid, files: checked, problems, analysis });
+    const analysis = outlooks.map(({ name, outlook }) => ({ pipeline: name, ...estimateJson(outlook) }));
+    terminal.printJson({ valid, files: checked, problems, analysis });
   } else if (checked.length === 0) {
-    terminal.say('There is no .github/sluice.yml and no custom pipeline, so the defaults apply.');
+    terminal.print('There is no .github/sluice.yml and no custom pipeline, so the defaults apply.');
   } else {
     for (const { name, outlook } of outlooks) {
-      terminal.say(`${[terminal.paint('bold', name), ...outlookLines(outlook)].join('\n  ')}\n`);
+      terminal.print(`${[terminal.paint('bold', name), ...estimateLines(outlook)].join('\n  ')}\n`);
     }
-    for (const problem of problems) terminal.say(sanitizeText(formatProblem(problem)));
+    for (const problem of problems) terminal.print(sanitizeText(formatProblem(problem)));
     const warnings = problems.length > errors ? `, ${pluralize(problems.length - errors, 'warning')}` : '';
     const verdict = valid ? terminal.paint('green', 'valid') : terminal.paint('red', pluralize(errors, 'error'));
-    terminal.say(`${pluralize(checked.length, 'file')} checked: ${verdict}${warnings}.`);
+    terminal.print(`${pluralize(checked.length, 'file')} checked: ${verdict}${warnings}.`);
   }
   return valid ? EXIT.success : EXIT.usage;
 }

@@ -5,7 +5,7 @@ import { dirname, join } from 'node:path';
 import { SluiceError } from '../../errors.ts';
 import type { Pipeline } from '../../pipeline/pipeline.ts';
 import type { RepositoryConfig } from '../../pipeline/repository-config.ts';
-import { columns } from '../../report/terminal.ts';
+import { textTable } from '../../report/terminal/run.ts';
 import { findPipeline } from '../../runs/planning.ts';
 import { decodeState, LEDGER } from '../../store/files.ts';
 import { STATE_BRANCH } from '../../store/store.ts';
@@ -18,11 +18,11 @@ import {
   rollbackRefusal,
   versionName,
 } from '../../versions/history.ts';
-import { EXIT } from '../exit.ts';
+import { EXIT } from '../execute.ts';
+import { defaultPipelineName, openLocalProject } from '../local/project.ts';
+import { type LocalRepository, resolveLocalCommit } from '../local/repository.ts';
 import { STATE_REF } from '../local-host.ts';
-import { openLocalProject, usualPipeline } from '../local-project.ts';
-import { commitOf, type LocalRepository } from '../local-repository.ts';
-import type { Io } from '../terminal.ts';
+import type { CliContext } from '../terminal.ts';
 
 interface Options {
   repo: string;
@@ -37,10 +37,10 @@ interface Past {
   records: VersionRecord[];
 }
 
-async function readPast(name: string | undefined, { repo }: Options, { env }: Io): Promise<Past> {
+async function readPast(name: string | undefined, { repo }: Options, { env }: CliContext): Promise<Past> {
   const { local, project } = await openLocalProject(repo, env);
-  const current = findPipeline(project, name ?? usualPipeline(project));
-  const tip = await commitOf(local, 'HEAD');
+  const current = findPipeline(project, name ?? defaultPipelineName(project));
+  const tip = await resolveLocalCommit(local, 'HEAD');
   const versions = tip ? await readVersions(local.git, tip, project, current.name) : [];
   const records: VersionRecord[] = [];
   for (const ref of [STATE_REF, `refs/remotes/origin/${STATE_BRANCH}`]) {
@@ -51,7 +51,7 @@ async function readPast(name: string | undefined, { repo }: Options, { env }: Io
   return { local, project, current, versions, records };
 }
 
-export async function versions(name: string | undefined, options: Options, io: Io): Promise<number> {
+export async function versions(name: string | undefined, options: Options, io: CliContext): Promise<number> {
   const { current, versions: committed, records } = await readPast(name, options, io);
   const all = [current, ...committed.map(({ pipeline }) => pipeline), ...records.toReversed()];
   const rows = [...new Map(all.map(({ digest, version }) => [digest, version]))].map(([digest, version]) => {
@@ -75,7 +75,7 @@ export async function versions(name: string | undefined, options: Options, io: I
   });
   const { terminal } = io;
   if (options.json) {
-    terminal.json({ pipeline: current.name, versions: rows });
+    terminal.printJson({ pipeline: current.name, versions: rows });
     return EXIT.success;
   }
   const shown = (value: number | null, format: (value: number) => string): string =>
@@ -90,9 +90,9 @@ export async function versions(name: string | undefined, options: Options, io: I
     shown(row.mean_duration_ms, formatDuration),
     [row.current && 'current', ...row.faults].filter(Boolean).join(', '),
   ]);
-  terminal.say(`${terminal.paint('bold', current.name)}\n`);
-  terminal.say(
-    columns(
+  terminal.print(`${terminal.paint('bold', current.name)}\n`);
+  terminal.print(
+    textTable(
       ['Version', 'Digest', 'Commit', 'Runs:', 'Success:', 'Mean cost:', 'Mean time:', ''],
       cells,
       terminal.paint,
@@ -102,7 +102,12 @@ export async function versions(name: string | undefined, options: Options, io: I
 }
 
 /** Writes the file, and leaves the commit to a person. */
-export async function rollback(name: string, wanted: string | undefined, options: Options, io: Io): Promise<number> {
+export async function rollback(
+  name: string,
+  wanted: string | undefined,
+  options: Options,
+  io: CliContext,
+): Promise<number> {
   const past = await readPast(name, options, io);
   const { local, project, current, versions: committed } = past;
   const earlier = committed.filter(({ pipeline }) => pipeline.digest !== current.digest);
@@ -130,7 +135,7 @@ export async function rollback(name: string, wanted: string | undefined, options
   mkdirSync(dirname(join(local.root, file)), { recursive: true });
   writeFileSync(join(local.root, file), chosen.bytes);
   const { version = null, digest } = chosen.pipeline;
-  if (options.json) io.terminal.json({ pipeline: name, file, version, digest, commit: chosen.commit });
-  else io.terminal.say(`Wrote version ${versionName(chosen.pipeline)} to ${file}. Review it, and commit it.`);
+  if (options.json) io.terminal.printJson({ pipeline: name, file, version, digest, commit: chosen.commit });
+  else io.terminal.print(`Wrote version ${versionName(chosen.pipeline)} to ${file}. Review it, and commit it.`);
   return EXIT.success;
 }

@@ -2,10 +2,10 @@
 import type { Command as Program } from 'commander';
 import type { Command } from '../../runs/intent.ts';
 import type { SteerOptions } from '../commands/steer.ts';
-import type { Io } from '../terminal.ts';
+import type { CliContext } from '../terminal.ts';
 
 /** Runs one command's work, and sets the exit code from what it returns or throws. */
-export type Perform = (options: { json?: boolean }, work: (io: Io) => Promise<number>) => Promise<void>;
+export type Perform = (options: { json?: boolean }, work: (io: CliContext) => Promise<number>) => Promise<void>;
 
 export interface Builder {
   perform: Perform;

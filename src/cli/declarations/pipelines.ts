@@ -1,6 +1,6 @@
 import type { CreateOptions } from '../commands/create.ts';
+import type { EvalOptions } from '../commands/eval/evaluate.ts';
 import type { ValidateOptions } from '../commands/validate.ts';
-import type { EvalOptions } from '../eval/evaluate.ts';
 import { type Builder, MODEL } from './builder.ts';
 
 type Options = { repo: string; json?: boolean };
@@ -33,6 +33,6 @@ export function addPipelineCommands({ reporting, perform }: Builder): void {
     .option('--pipeline <name|file>', 'the pipeline to score', 'quick-review')
     .option(...MODEL)
     .action((file: string, options: EvalOptions) =>
-      perform(options, async (io) => (await import('../eval/evaluate.ts')).evaluate(file, options, io)),
+      perform(options, async (io) => (await import('../commands/eval/evaluate.ts')).evaluate(file, options, io)),
     );
 }

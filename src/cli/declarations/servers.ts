@@ -1,4 +1,4 @@
-import type { McpOptions } from '../mcp/call.ts';
+import type { McpOptions } from '../commands/mcp/subprocess.ts';
 import { AS_JSON, BASE, type Builder, MODEL } from './builder.ts';
 
 export function addServerCommands({ bare, local, perform }: Builder): void {
@@ -7,7 +7,7 @@ export function addServerCommands({ bare, local, perform }: Builder): void {
     .option(...MODEL)
     .action((options: McpOptions) =>
       // As with --json, whatever is meant for a person goes to standard error.
-      perform({ json: true }, async (io) => (await import('../mcp/server.ts')).serveMcp(options, io)),
+      perform({ json: true }, async (io) => (await import('../commands/mcp/server.ts')).serveMcp(options, io)),
     );
   const serve = (role: 'server' | 'worker') => (): Promise<void> =>
     perform({}, async (io) => (await import('../commands/serve.ts')).serveUntilStopped(role, io));

@@ -1,6 +1,6 @@
 // The review threads that Sluice began: what people did in them, and closing those whose finding is fixed.
 import type { FindingReaction, PostedFinding } from '../../engine/findings/previous.ts';
-import { marksIn } from '../../report/marks.ts';
+import { parseFindingMarkers } from '../../report/markdown/finding-markers.ts';
 import { withRetries } from '../client.ts';
 import type { PullRequestClient } from '../report/board.ts';
 import { checkWriteAccess } from './pull-request.ts';
@@ -109,7 +109,7 @@ async function ownThread(
 ): Promise<OwnThread[]> {
   const [opener] = comments.nodes;
   // A suggested part of a fix has a mark too, but no category: it is not a finding.
-  const findings = marksIn(opener?.body ?? '').filter((finding) => finding.category);
+  const findings = parseFindingMarkers(opener?.body ?? '').filter((finding) => finding.category);
   if (!opener || findings.length === 0 || !(await isSluice(board, opener.author))) return [];
   const resolvedBySluice = isResolved && (await isSluice(board, resolvedBy));
   const by = (kind: FindingReaction['kind'], users: (Account | null)[]): FindingReaction[] =>

@@ -1,4 +1,9 @@
-import { annotationOf, type Button, type Check, checkName } from '../../report/checks.ts';
+import {
+  type CheckRunButton,
+  type CheckRunReport,
+  checkRunName,
+  findingAnnotation,
+} from '../../report/markdown/check-runs.ts';
 import { httpStatusOf } from '../client.ts';
 import type { RepositoryClient } from '../repository-client.ts';
 import { formatCheckId, parseCheckId } from './check-id.ts';
@@ -15,7 +20,7 @@ interface Posted {
 const BATCH = 50;
 const MAX_ANNOTATIONS = 500;
 
-const BUTTONS: Record<Button, { label: string; description: string }> = {
+const BUTTONS: Record<CheckRunButton, { label: string; description: string }> = {
   approve: { label: 'Approve', description: 'Approve this patch on this commit' },
   reject: { label: 'Reject', description: 'Decline it; nothing is pushed' },
   retry: { label: 'Retry', description: 'Run this node again' },
@@ -25,7 +30,7 @@ const BUTTONS: Record<Button, { label: string; description: string }> = {
 /** Brings one commit's check runs in line with what is wanted. It looks first, so it is safe to repeat. */
 export interface CheckRuns {
   /** With `create: false`, only checks that are spinning, or still ask for something, are touched. */
-  publish(check: Check, options?: { create: boolean }): Promise<void>;
+  publish(check: CheckRunReport, options?: { create: boolean }): Promise<void>;
   /** Concludes the pipeline's checks that are still spinning: this run's, or with no `run`, any run's. */
   cancelUnfinished(of: { pipeline: string; run?: string }): Promise<void>;
 }
@@ -53,7 +58,7 @@ export async function fetchCheckRuns(connection: RepositoryClient, commit: strin
 
   return {
     async publish(check, { create } = { create: true }) {
-      const name = checkName(check);
+      const name = checkRunName(check);
       const { title, conclusion } = check;
       const newest = [...posted.values()].findLast(
         (item) => item.name === name && (create || parseCheckId(item.external_id)?.run === check.run),
@@ -66,7 +71,7 @@ export async function fetchCheckRuns(connection: RepositoryClient, commit: strin
       const annotations = check.findings
         .filter(({ path }) => path !== '.')
         .slice(0, MAX_ANNOTATIONS)
-        .map(annotationOf)
+        .map(findingAnnotation)
         .map(({ line, endLine, level, ...rest }) => ({
           ...rest,
           start_line: line,

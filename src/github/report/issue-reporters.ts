@@ -1,8 +1,8 @@
 // A run with no pull request is told on an issue. It gets no checks: they would judge a commit that is merged already.
 import { listNodes } from '../../engine/run.ts';
 import { collectFindings } from '../../engine/verdict.ts';
-import { commentMarker, renderReport } from '../../report/comment.ts';
-import type { View } from '../../report/view.ts';
+import { commentMarker, renderReport } from '../../report/markdown/comment.ts';
+import type { RunView } from '../../report/view.ts';
 import type { Audience } from '../../runs/host.ts';
 import { inTurns } from '../../turns.ts';
 import { withRetries } from '../client.ts';
@@ -13,16 +13,16 @@ import { gitHubReportOptions } from './pull-request-reporter.ts';
 
 const PROGRESS_EVERY_MS = 5000;
 
-const reportOf = (connection: RepositoryClient, view: View): string =>
+const reportOf = (connection: RepositoryClient, view: RunView): string =>
   renderReport(view, gitHubReportOptions(connection, view.run.subject.head));
 
 /** One comment on the issue that the run was asked for on. */
 export function createIssueReporter(board: PullRequestClient): Audience {
   const inTurn = inTurns();
-  let due: View | undefined;
+  let due: RunView | undefined;
   let timer: NodeJS.Timeout | undefined;
 
-  function write(view: View): Promise<void> {
+  function write(view: RunView): Promise<void> {
     const [marker, report] = [commentMarker(view.run.plan.pipeline), reportOf(board, view)];
     return inTurn(async () =>
       view.latest ? withRetries(() => markedComment(board, marker).write(report)) : undefined,
@@ -67,7 +67,7 @@ export function isReportIssue(body: string): boolean {
 export function createDefaultBranchReporter(connection: RepositoryClient): Audience {
   const { octokit: client, repo, login } = connection;
 
-  async function write(view: View): Promise<void> {
+  async function write(view: RunView): Promise<void> {
     const { run } = view;
     const marker = reportMarker(run.plan.pipeline);
     const nodes = listNodes(run);

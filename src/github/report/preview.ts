@@ -1,6 +1,6 @@
 import { previewConfiguration } from '../../authoring/preview.ts';
 import { hasErrors } from '../../pipeline/problem.ts';
-import { previewTitle, renderPreview } from '../../report/appraisal.ts';
+import { previewTitle, renderPreview } from '../../report/validation.ts';
 import type { Reply } from '../../report/view.ts';
 import type { Host } from '../../runs/host.ts';
 import type { PullRequestClient } from './board.ts';

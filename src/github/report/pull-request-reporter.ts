@@ -1,8 +1,8 @@
 import { listNodes } from '../../engine/run.ts';
 import type { Severity } from '../../pipeline/config/configuration.ts';
-import { type Check, checksOf } from '../../report/checks.ts';
-import { commentMarker, type ReportOptions, renderReport } from '../../report/comment.ts';
-import type { View } from '../../report/view.ts';
+import { buildCheckRuns, type CheckRunReport } from '../../report/markdown/check-runs.ts';
+import { commentMarker, type ReportOptions, renderReport } from '../../report/markdown/comment.ts';
+import type { RunView } from '../../report/view.ts';
 import type { Audience } from '../../runs/host.ts';
 import { withRetries } from '../client.ts';
 import { ACTIONS_BOT, type RepositoryClient } from '../repository-client.ts';
@@ -40,14 +40,14 @@ export function createPullRequestReporter(
   board: PullRequestClient,
   { inlineFrom, statusUrl }: { inlineFrom: Severity; statusUrl?: string },
 ): Audience {
-  let shown: View | undefined;
+  let shown: RunView | undefined;
   /** Whether the checks, and the comment, are behind what was last shown. */
   let behind = { checks: false, comment: false };
   let commentAt = 0;
   let working: Promise<void> | undefined;
   let timer: NodeJS.Timeout | undefined;
 
-  async function publishChecks(checks: Check[], { run, latest }: View, final: boolean): Promise<void> {
+  async function publishChecks(checks: CheckRunReport[], { run, latest }: RunView, final: boolean): Promise<void> {
     for (const commit of new Set(checks.map((check) => check.commit))) {
       const runs = await fetchCheckRuns(board, commit, board.pull);
       for (const check of checks.filter((candidate) => candidate.commit === commit)) {
@@ -62,10 +62,10 @@ export function createPullRequestReporter(
   }
 
   /** All is rendered before the first request, as the run goes on changing meanwhile. */
-  function steps(view: View, { final, comment }: { final: boolean; comment: boolean }): (() => Promise<void>)[] {
+  function steps(view: RunView, { final, comment }: { final: boolean; comment: boolean }): (() => Promise<void>)[] {
     const { run } = view;
     const options = gitHubReportOptions(board, run.subject.head);
-    const checks = checksOf(view, options);
+    const checks = buildCheckRuns(view, options);
     const speaks = !run.stop?.replaced;
     const report = comment && view.latest && speaks && renderReport(view, options);
     // The status comes last: whoever waits for it finds everything else in place.
@@ -83,7 +83,7 @@ export function createPullRequestReporter(
     if (working || shown?.run.status !== 'running' || !(behind.checks || comment)) return;
     behind = { checks: false, comment: behind.comment && !comment };
     if (comment) commentAt = Date.now();
-    const progress = async (view: View): Promise<void> => {
+    const progress = async (view: RunView): Promise<void> => {
       // What fails here is put right by the final state, which reports its own failures. It goes first once it is due.
       for (const step of steps(view, { final: false, comment })) if (timer) await step().catch(() => {});
       working = undefined;

@@ -1,8 +1,9 @@
 // Tells a pull request what came of an intent, where no run speaks for itself.
-import type { Check } from '../../report/checks.ts';
-import { commentMarker } from '../../report/comment.ts';
-import { renderReply } from '../../report/replies.ts';
-import type { Standing } from '../../report/standing.ts';
+
+import type { CheckSummary } from '../../report/check-summary.ts';
+import type { CheckRunReport } from '../../report/markdown/check-runs.ts';
+import { commentMarker } from '../../report/markdown/comment.ts';
+import { replyMarkdown } from '../../report/markdown/replies.ts';
 import type { Reply } from '../../report/view.ts';
 import { withRetries } from '../client.ts';
 import type { RepositoryClient } from '../repository-client.ts';
@@ -15,9 +16,9 @@ import { publishStatus } from './statuses.ts';
 /** A pipeline's check and status on a commit that it did not run on. */
 export function publishVerdict(
   connection: RepositoryClient & { pull?: number },
-  verdict: Required<Standing> & { pipeline: string; commit: string; text: string },
+  verdict: Required<CheckSummary> & { pipeline: string; commit: string; text: string },
 ): Promise<void> {
-  const check: Check = { ...verdict, summary: () => verdict.text, findings: [], buttons: [] };
+  const check: CheckRunReport = { ...verdict, summary: () => verdict.text, findings: [], buttons: [] };
   return publishAll([
     async () => (await fetchCheckRuns(connection, check.commit, connection.pull)).publish(check),
     () => publishStatus(connection, check),
@@ -30,12 +31,12 @@ export async function publishNotRun(
 ): Promise<void> {
   // GitHub counts a skipped check as passed. That would outlive the draft, and cover a commit that was never checked.
   if (reply.kind === 'skipped' && reply.draft) return;
-  const standing: Required<Standing> =
+  const standing: Required<CheckSummary> =
     reply.kind === 'skipped'
       ? { conclusion: 'skipped', title: `Skipped. ${reply.reason}` }
       : { conclusion: 'failure', title: 'Failed: the configuration is invalid' };
   // Nobody can comment on a merge group, so it is spared the advice to.
-  const text = reply.kind === 'skipped' && connection.pull === undefined ? reply.reason : renderReply(reply);
+  const text = reply.kind === 'skipped' && connection.pull === undefined ? reply.reason : replyMarkdown(reply);
   return publishVerdict(connection, { ...standing, pipeline: reply.pipeline, commit: reply.head, text });
 }
 
@@ -48,7 +49,7 @@ export function postReplyOnce(board: PullRequestClient, id: string, text: string
 /** `askedAs` is the id of the command that a person gave, if one did. */
 export async function publishReply(board: PullRequestClient, reply: Reply, askedAs?: string): Promise<void> {
   if (reply.kind === 'run') return;
-  const text = renderReply(reply);
+  const text = replyMarkdown(reply);
   if (reply.kind === 'skipped' || reply.kind === 'invalid') {
     // A skip is not worth a comment of its own, but an older run's must not go on asking for something.
     const comment = (): Promise<void> =>

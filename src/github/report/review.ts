@@ -3,8 +3,8 @@ import { fixedFingerprints } from '../../engine/findings/tracking.ts';
 import { listNodes, type Run } from '../../engine/run.ts';
 import { collectFindings } from '../../engine/verdict.ts';
 import type { Severity } from '../../pipeline/config/configuration.ts';
-import { marksIn } from '../../report/marks.ts';
-import { renderReview } from '../../report/review.ts';
+import { parseFindingMarkers } from '../../report/markdown/finding-markers.ts';
+import { renderReview } from '../../report/markdown/review.ts';
 import { httpStatusOf, isRetryable } from '../client.ts';
 import { tendThreads } from '../read/review-threads.ts';
 import { ownOf, type PullRequestClient } from './board.ts';
@@ -32,10 +32,12 @@ async function postNew(board: PullRequestClient, run: Run, inlineFrom: Severity)
     client.paginate(client.rest.pulls.listReviews, { ...pull, per_page: 100 }),
     client.paginate(client.rest.pulls.listReviewComments, { ...pull, per_page: 100 }),
   ]);
-  const marked = [...reviews, ...comments].filter(({ body }) => marksIn(body ?? '').length > 0);
+  const marked = [...reviews, ...comments].filter(({ body }) => parseFindingMarkers(body ?? '').length > 0);
   const review = renderReview(
     run,
-    new Set((await ownOf(board, marked)).flatMap(({ body }) => marksIn(body).map((mark) => mark.fingerprint))),
+    new Set(
+      (await ownOf(board, marked)).flatMap(({ body }) => parseFindingMarkers(body).map((mark) => mark.fingerprint)),
+    ),
     inlineFrom,
   );
   if (!review) return;
@@ -51,6 +53,6 @@ async function postNew(board: PullRequestClient, run: Run, inlineFrom: Severity)
   await client.rest.pulls.createReview({ ...common, body: review.body, comments: inline }).catch((error: unknown) => {
     // One anchor that GitHub does not like sinks them all, and it does not say which.
     if (httpStatusOf(error) !== 422) throw error;
-    return client.rest.pulls.createReview({ ...common, body: review.bodyAlone });
+    return client.rest.pulls.createReview({ ...common, body: review.fallbackBody });
   });
 }

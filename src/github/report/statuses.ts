@@ -1,5 +1,5 @@
-import type { Check } from '../../report/checks.ts';
-import type { Conclusion } from '../../report/standing.ts';
+import type { CheckConclusion } from '../../report/check-summary.ts';
+import type { CheckRunReport } from '../../report/markdown/check-runs.ts';
 import { oneLine, truncateEnd } from '../../text/plain.ts';
 import type { RepositoryClient } from '../repository-client.ts';
 
@@ -10,7 +10,7 @@ const STATES = {
   failure: 'failure',
   cancelled: 'error',
   action_required: 'pending',
-} as const satisfies Record<Conclusion, string>;
+} as const satisfies Record<CheckConclusion, string>;
 
 const PREFIX = 'sluice/';
 
@@ -25,7 +25,11 @@ export async function fetchStatuses(
 }
 
 /** Makes the commit status say what the run's check says, unless it does already. */
-export async function publishStatus(connection: RepositoryClient, check: Check, targetUrl?: string): Promise<void> {
+export async function publishStatus(
+  connection: RepositoryClient,
+  check: CheckRunReport,
+  targetUrl?: string,
+): Promise<void> {
   const { octokit: client, repo } = connection;
   const couldNotCheck = check.conclusion === 'failure' && check.decided?.verdict.outcome === 'unchecked';
   const state = couldNotCheck ? 'error' : check.conclusion ? STATES[check.conclusion] : 'pending';

@@ -1,0 +1,42 @@
+import type { RunSubject } from '../../engine/subject.ts';
+import { SluiceError } from '../../errors.ts';
+import { isFixCommit } from '../../nodes/fixing/commit-message.ts';
+import type { Delivery } from '../../nodes/node-type.ts';
+import { commitTree, isCommitOf, recentCommits, type Signature } from '../../workspace/history.ts';
+import { pushRef, type Remote } from '../../workspace/remote.ts';
+import type { Repository } from '../../workspace/repository.ts';
+import { type LocalRepository, resolveLocalCommit } from './repository.ts';
+
+/** Puts the fix on a branch of its own. The user's branch, index and work tree are not touched. */
+export function createLocalDelivery(
+  local: LocalRepository,
+  {
+    subject,
+    repository,
+    remote,
+    author,
+  }: { subject: RunSubject; repository: Repository; remote: Remote; author: Signature },
+): Delivery {
+  const branch = `sluice/fix/${subject.branch}`;
+  const ref = `refs/heads/${branch}`;
+  return {
+    async push({ tree, message }) {
+      const now = await resolveLocalCommit(local, `refs/heads/${subject.branch}`);
+      if (now && now !== subject.head) return undefined;
+      const expected = await resolveLocalCommit(local, ref);
+      const [tip] = expected ? await recentCommits(repository, expected, 1) : [];
+      if (tip && isCommitOf(tip, { parent: subject.head, tree })) return { commit: tip.id, branch };
+      if (tip && !isFixCommit(tip))
+        throw new SluiceError(
+          'refused',
+          `${branch} holds a commit that Sluice did not make. Rename or delete that branch, then retry.`,
+        );
+
+      const commit = await commitTree(repository, { tree, parent: subject.head, message, author });
+      const result = await pushRef(repository.git, remote, { ref, commit, expected: expected ?? '' });
+      if (result.outcome !== 'pushed')
+        throw new SluiceError('refused', `git would not write ${branch}: ${result.detail}`);
+      return { commit, branch };
+    },
+  };
+}

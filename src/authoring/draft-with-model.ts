@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
 import { askForData } from '../agent/ask.ts';
 import { failedResult } from '../engine/result.ts';
-import { paragraphs } from '../nodes/brief.ts';
-import { requireModel } from '../nodes/model.ts';
-import { defineNode, type NodeType } from '../nodes/node-type.ts';
+import { defineNode, type NodeType } from '../nodes/node-context.ts';
+import { requireModel } from '../nodes/shared/model.ts';
+import { paragraphs } from '../nodes/shared/prompt-parts.ts';
 import type { NodeDescriptor } from '../pipeline/node-descriptor.ts';
 import { formatProblem } from '../pipeline/problem.ts';
 import type { TaskSpec } from '../pipeline/task-spec.ts';

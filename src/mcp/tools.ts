@@ -5,7 +5,7 @@ import type { Tool } from '../agent/access.ts';
 import { checkFor } from '../agent/schema.ts';
 import { workerOwnerId } from '../engine/run.ts';
 import { SluiceError } from '../errors.ts';
-import type { NodeContext } from '../nodes/node-type.ts';
+import type { FullNodeContext } from '../nodes/node-context.ts';
 import { type McpServerTool, mcpArgumentsSchema, toolsForMcpRule } from '../pipeline/config/mcp.ts';
 import type { McpRule } from '../pipeline/mcp.ts';
 import type { Redactor } from '../text/redact.ts';
@@ -14,7 +14,7 @@ import type { McpConnection } from './connection.ts';
 import { describeMcpTool, type ListedMcpTool } from './describe-tool.ts';
 import type { McpServers } from './servers.ts';
 
-type Caller = Pick<NodeContext, 'node' | 'configuration' | 'signal' | 'note' | 'leaveOut'>;
+type Caller = Pick<FullNodeContext, 'node' | 'configuration' | 'signal' | 'note' | 'leaveOut'>;
 
 /** The rules that name one tool or capability. A call needs only one of them. */
 interface Grant {

@@ -8,14 +8,14 @@ import { countTests, isTestPath, testMayBeSkipped } from '../policy/weakened-tes
 import { pluralize } from '../text/format.ts';
 import { splitLines } from '../text/lines.ts';
 import { capitalize } from '../text/plain.ts';
-import { paragraphs } from './brief.ts';
 import { criteriaIn, type Judged, judgePlan } from './implementing/criteria.ts';
 import { findWorkPlan } from './implementing/work-plan.ts';
-import { flag } from './keys.ts';
-import { settingsFor } from './model.ts';
-import { defineNode, type NodeContext } from './node-type.ts';
-import { overviewOf } from './review/overview.ts';
-import { findQuote } from './review/place.ts';
+import { defineNode, type FullNodeContext } from './node-context.ts';
+import { findQuote } from './review/find-quote.ts';
+import { readScopeOverview } from './review/overview.ts';
+import { booleanKey } from './shared/config-keys.ts';
+import { loadModelSettings } from './shared/model.ts';
+import { paragraphs } from './shared/prompt-parts.ts';
 
 const CHECKER = `You check a change against the acceptance criteria of its issue. For each, say whether the change \
 meets it. If it does, find the test that shows so, and give its file and the exact line that declares it. If no test \
@@ -60,7 +60,9 @@ export const acceptanceChecker = defineNode<{ fail_on_unmet: boolean }>({
   capabilities: ['read'],
   model: { need: 'optional', tier: 'standard' },
   role: () => 'judge',
-  keys: { fail_on_unmet: flag(false, "A criterion that is not met fails the head's verdict. Later nodes still run.") },
+  keys: {
+    fail_on_unmet: booleanKey(false, "A criterion that is not met fails the head's verdict. Later nodes still run."),
+  },
   async run(context) {
     const planned = findWorkPlan(context.ancestors);
     const judged = planned ? judgePlan(context, planned.plan) : await judgeLinked(context);
@@ -89,9 +91,9 @@ export const acceptanceChecker = defineNode<{ fail_on_unmet: boolean }>({
   },
 });
 
-async function judgeLinked(context: NodeContext<unknown>): Promise<Judged[]> {
+async function judgeLinked(context: FullNodeContext<unknown>): Promise<Judged[]> {
   const { model, config, workspace, tree } = context;
-  const all = (await Promise.all((await context.linkedIssues()).map(criteriaIn))).flat();
+  const all = (await Promise.all((await context.readLinkedIssues()).map(criteriaIn))).flat();
   if (all.length > MAX_CRITERIA)
     context.leaveOut(pluralize(all.length - MAX_CRITERIA, 'criterion', 'criteria'), `only ${MAX_CRITERIA} are checked`);
   const criteria = all.slice(0, MAX_CRITERIA);
@@ -104,13 +106,13 @@ async function judgeLinked(context: NodeContext<unknown>): Promise<Judged[]> {
 
   const files = workspace.files(tree);
   const prompt = paragraphs(
-    await overviewOf(context),
+    await readScopeOverview(context),
     prose('criteria', criteria.map((text, index) => `${index + 1}. ${text}`).join('\n')),
   );
   const question = {
     system: paragraphs(CHECKER, config.instructions),
     prompt,
-    ...(await settingsFor(context, readTools(files), 4096)),
+    ...(await loadModelSettings(context, readTools(files), 4096)),
   };
   const { criteria: opinions } = await askForData<{ criteria: Opinion[] }>(model, question, ANSWER);
   const tests = testResultForTree(context.ancestors, tree);

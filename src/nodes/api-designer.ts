@@ -4,11 +4,11 @@ import { readSpec, SPEC_FORMATS, type SpecFormat } from '../toolchain/api-specs.
 import { author } from './authoring/author.ts';
 import { onlyPaths } from './authoring/bounds.ts';
 import { showFiles } from './authoring/material.ts';
-import { authorsWords, paragraphs, sentences } from './brief.ts';
-import { choice, flag, text } from './keys.ts';
-import { requireModel } from './model.ts';
-import { defineNode } from './node-type.ts';
-import { fromRoot, sourceFiles } from './source-files.ts';
+import { defineNode } from './node-context.ts';
+import { booleanKey, enumKey, stringKey } from './shared/config-keys.ts';
+import { requireModel } from './shared/model.ts';
+import { describePullRequest, paragraphs, sentences } from './shared/prompt-parts.ts';
+import { listSourceFiles, normalizeConfigPath } from './shared/source-files.ts';
 
 interface Config {
   api_style: 'rest' | 'graphql' | 'grpc';
@@ -44,32 +44,35 @@ export const apiDesigner = defineNode<Config>({
   model: { need: 'required', tier: 'standard' },
   role: () => 'fix',
   keys: {
-    api_style: choice(['rest', 'graphql', 'grpc'], 'rest', '`graphql` writes a schema, and `grpc` a proto3 file.'),
-    spec_format: choice(
+    api_style: enumKey(['rest', 'graphql', 'grpc'], 'rest', '`graphql` writes a schema, and `grpc` a proto3 file.'),
+    spec_format: enumKey(
       ['openapi-3.1', 'openapi-3.0', 'graphql-schema'],
       'openapi-3.1',
       'The format for the style `rest`.',
     ),
-    include_auth: flag(true, 'Ask for how callers authenticate.'),
-    include_pagination: flag(true, 'Ask for paging on lists.'),
-    include_errors: flag(true, 'Ask for the errors of each operation.'),
-    include_examples: flag(true, 'Ask for examples.'),
-    naming_convention: choice(
+    include_auth: booleanKey(true, 'Ask for how callers authenticate.'),
+    include_pagination: booleanKey(true, 'Ask for paging on lists.'),
+    include_errors: booleanKey(true, 'Ask for the errors of each operation.'),
+    include_examples: booleanKey(true, 'Ask for examples.'),
+    naming_convention: enumKey(
       ['kebab-case', 'camelCase', 'snake_case'],
       undefined,
       "For the names of new operations. By default the code's own.",
     ),
-    versioning: choice(Object.keys(VERSIONING), 'url-prefix', 'How a new REST API carries its version.'),
-    output_file: text(undefined, 'The one file that it writes. By default api-spec.yaml, schema.graphql or api.proto.'),
+    versioning: enumKey(Object.keys(VERSIONING), 'url-prefix', 'How a new REST API carries its version.'),
+    output_file: stringKey(
+      undefined,
+      'The one file that it writes. By default api-spec.yaml, schema.graphql or api.proto.',
+    ),
   },
   async run(context) {
     const { config } = context;
     requireModel(context);
     const format = ({ rest: config.spec_format, graphql: 'graphql-schema', grpc: 'proto3' } as const)[config.api_style];
     const { name, file } = SPEC_FORMATS[format];
-    const path = fromRoot(config.output_file ?? file);
+    const path = normalizeConfigPath(config.output_file ?? file);
     const files = context.workspace.files(context.tree);
-    const sources = await sourceFiles(context);
+    const sources = await listSourceFiles(context);
     const routed = new Set((await files.search(ENDPOINT, { limit: 2000 })).map((match) => match.path));
     const serving = sources.filter((source) => routed.has(source));
     const current = await files.read(path);
@@ -88,7 +91,7 @@ export const apiDesigner = defineNode<Config>({
         ),
       ),
       material: paragraphs(
-        authorsWords(context),
+        describePullRequest(context),
         serving.length > 0 && code('files that declare endpoints', serving.join('\n')),
         await showFiles(context, [path, ...(serving.length > 0 ? serving : sources)]),
       ),

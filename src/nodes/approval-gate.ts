@@ -4,9 +4,9 @@ import { whyPatchFails } from '../engine/verdict.ts';
 import { SluiceError } from '../errors.ts';
 import { DURATION_SCHEMA, parseDuration } from '../pipeline/duration.ts';
 import { ANY_WRITER, askPerson, reasonsToAsk } from './approval.ts';
-import { choice, flag, texts, whole } from './keys.ts';
-import { defineNode } from './node-type.ts';
-import { objectionsTo, sendBack } from './objections.ts';
+import { defineNode } from './node-context.ts';
+import { openChangeRequests, rewindForChangeRequests } from './shared/change-requests.ts';
+import { booleanKey, enumKey, integerKey, stringListKey } from './shared/config-keys.ts';
 
 interface Config {
   when: 'patch' | 'always';
@@ -23,14 +23,14 @@ export const approvalGate = defineNode<Config>({
   asks: true,
   role: (config) => (config.when === 'always' ? 'judge' : 'gate'),
   keys: {
-    when: choice(
+    when: enumKey(
       ['patch', 'always'],
       'patch',
       '`patch` is skipped when there is nothing to push. `always` holds the verdict until it is answered.',
     ),
-    approvers: texts([], 'The logins that may approve. They need write permission too. Empty: any writer.'),
-    required_approvals: whole(1, 'How many different people must approve.'),
-    allow_author: flag(true, "Whether the pull request's author may approve."),
+    approvers: stringListKey([], 'The logins that may approve. They need write permission too. Empty: any writer.'),
+    required_approvals: integerKey(1, 'How many different people must approve.'),
+    allow_author: booleanKey(true, "Whether the pull request's author may approve."),
     expires_after: {
       ...DURATION_SCHEMA,
       description: 'Such as `12h` or `7d`. The next event after that time closes the gate.',
@@ -60,7 +60,7 @@ export const approvalGate = defineNode<Config>({
       ...(isLocalSubject(context.run.subject) ? ANY_WRITER : named),
       expiresAfterMs: config.expires_after === undefined ? undefined : parseDuration(config.expires_after),
     };
-    const reasons = [...objectionsTo(context), ...(patched ? await reasonsToAsk(context) : [])];
-    return sendBack(context) ?? askPerson(context, terms, reasons);
+    const reasons = [...openChangeRequests(context), ...(patched ? await reasonsToAsk(context) : [])];
+    return rewindForChangeRequests(context) ?? askPerson(context, terms, reasons);
   },
 });

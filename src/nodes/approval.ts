@@ -7,9 +7,9 @@ import { findWeakenedTests } from '../policy/weakened-tests.ts';
 import { abbreviateList } from '../text/format.ts';
 import { recentCommits } from '../workspace/history.ts';
 import { digestOf } from '../workspace/patches.ts';
-import { paragraphs } from './brief.ts';
-import { isFixCommit } from './fixing/commit-message.ts';
-import type { NodeContext } from './node-type.ts';
+import type { FullNodeContext } from './node-context.ts';
+import { isFixCommit } from './publish/commit-message.ts';
+import { paragraphs } from './shared/prompt-parts.ts';
 
 type Terms = Omit<Gate, 'digest' | 'patch' | 'reasons'>;
 
@@ -19,7 +19,7 @@ export const ANY_WRITER: Terms = { approvers: [], requiredApprovals: 1, allowAut
 const MAX_FIXES_IN_A_ROW = 3;
 
 /** Why the node's patch must not be pushed without a person, whatever the pipeline says. */
-export async function reasonsToAsk(context: NodeContext<unknown>, { requireTests = true } = {}): Promise<string[]> {
+export async function reasonsToAsk(context: FullNodeContext<unknown>, { requireTests = true } = {}): Promise<string[]> {
   const { workspace, tree, ancestors } = context;
   const test = testResultForTree(ancestors, tree);
   const [weakened, commits] = await Promise.all([
@@ -42,7 +42,7 @@ export async function reasonsToAsk(context: NodeContext<unknown>, { requireTests
 }
 
 /** Names the head, the patch and any plan that the node's ancestors have put before people. */
-export function digestFor({ workspace, tree, ancestors }: NodeContext<unknown>): string {
+export function digestFor({ workspace, tree, ancestors }: FullNodeContext<unknown>): string {
   return digestOf(
     workspace.head,
     [tree, ...ancestors.flatMap(({ result }) => result?.exhibit?.digest || [])].join(' '),
@@ -53,7 +53,11 @@ export function digestFor({ workspace, tree, ancestors }: NodeContext<unknown>):
  * Opens the gate, or acts on the answer that it has. The digest is worked out afresh from the tree in hand, so an
  * answer for anything else opens the gate again.
  */
-export async function askPerson(context: NodeContext<unknown>, terms: Terms, reasons: string[]): Promise<NodeOutcome> {
+export async function askPerson(
+  context: FullNodeContext<unknown>,
+  terms: Terms,
+  reasons: string[],
+): Promise<NodeOutcome> {
   const { workspace, tree, node } = context;
   const digest = digestFor(context);
   const gate = node.gate?.digest === digest ? node.gate : undefined;

@@ -13,13 +13,13 @@ import {
 } from './architecture/survey.ts';
 import { writeEssay } from './authoring/essay.ts';
 import { showFiles } from './authoring/material.ts';
-import { paragraphs } from './brief.ts';
-import { countFindings } from './findings.ts';
-import { choice, flag, text, texts, whole } from './keys.ts';
-import { defineNode } from './node-type.ts';
-import type { Engine } from './review/engine.ts';
-import { runEngines } from './review/engines.ts';
-import { sourceFiles } from './source-files.ts';
+import { defineNode } from './node-context.ts';
+import type { ReviewEngine } from './review/review-engine.ts';
+import { runReview } from './review/run-review.ts';
+import { booleanKey, enumKey, integerKey, stringKey, stringListKey } from './shared/config-keys.ts';
+import { formatFindingCounts } from './shared/findings.ts';
+import { paragraphs } from './shared/prompt-parts.ts';
+import { listSourceFiles } from './shared/source-files.ts';
 
 interface Config {
   target_path: string;
@@ -48,26 +48,29 @@ export const architectAnalyzer = defineNode<Config>({
   model: { need: 'optional', tier: 'standard' },
   role: () => 'judge',
   keys: {
-    target_path: text('./', 'The folder to map.'),
-    analyze_dependencies: flag(true, 'List what each module imports. JavaScript, TypeScript and Python are read.'),
-    detect_patterns: flag(true, 'Have the model describe the layers and patterns, with checked links.'),
-    detect_antipatterns: flag(true, 'Report import cycles and files of over 1,000 lines as findings.'),
-    map_entry_points: flag(true, "List package.json's entries and the files with a main function."),
-    language_detection: text('auto', 'One language to keep to, such as `typescript` or `python`.'),
-    max_depth: whole(2, 'Folders deeper than this count into their parent module.'),
-    include_metrics: flag(true, "Count each module's lines."),
-    output_format: choice(
+    target_path: stringKey('./', 'The folder to map.'),
+    analyze_dependencies: booleanKey(
+      true,
+      'List what each module imports. JavaScript, TypeScript and Python are read.',
+    ),
+    detect_patterns: booleanKey(true, 'Have the model describe the layers and patterns, with checked links.'),
+    detect_antipatterns: booleanKey(true, 'Report import cycles and files of over 1,000 lines as findings.'),
+    map_entry_points: booleanKey(true, "List package.json's entries and the files with a main function."),
+    language_detection: stringKey('auto', 'One language to keep to, such as `typescript` or `python`.'),
+    max_depth: integerKey(2, 'Folders deeper than this count into their parent module.'),
+    include_metrics: booleanKey(true, "Count each module's lines."),
+    output_format: enumKey(
       ['structured', 'markdown'],
       'structured',
       "The map is always the node's result. `markdown` also puts it into the report.",
     ),
-    ignore_paths: texts(['dist/', 'build/'], 'Paths to leave out, beside tests, node_modules and vendor.'),
+    ignore_paths: stringListKey(['dist/', 'build/'], 'Paths to leave out, beside tests, node_modules and vendor.'),
   },
   async run(context) {
     const { config } = context;
     const files = context.workspace.files(context.tree);
     const language = config.language_detection.toLowerCase();
-    const sources = await sourceFiles(context, { target: config.target_path, ignore: config.ignore_paths });
+    const sources = await listSourceFiles(context, { target: config.target_path, ignore: config.ignore_paths });
     const paths = sources.filter((path) => language === 'auto' || languageName(path) === language);
     if (paths.length === 0) return skippedResult('No source file is in scope');
     const unread = new Set(paths.filter((path) => !hasReadableImports(path)).map(languageName));
@@ -86,18 +89,12 @@ export const architectAnalyzer = defineNode<Config>({
       modules: modules.slice(0, MAX_MODULES),
       entry_points: config.map_entry_points ? await entryPoints(files, paths) : undefined,
     };
-    const look: Engine['look'] = async () => ({
+    const look: ReviewEngine['look'] = async () => ({
       observations: structuralFaults(imports, sizes),
       covers: (path) => sizes.has(path),
     });
     const engines = config.detect_antipatterns ? [{ name: 'structure', look }] : [];
-    const {
-      findings = [],
-      dismissed,
-      cleared,
-      failure,
-      assessments,
-    } = await runEngines(context, engines, { idle: '' });
+    const { findings = [], dismissed, cleared, failure, assessments } = await runReview(context, engines, { idle: '' });
     const found = { findings, dismissed, cleared, assessments };
     if (failure) return failedResult(failure, found);
 
@@ -111,7 +108,7 @@ export const architectAnalyzer = defineNode<Config>({
     }
     const size = `${pluralize(paths.length, 'file')} in ${pluralize(modules.length, 'module')}`;
     const log = paragraphs(description, config.output_format === 'markdown' && mapOf(data.modules, data.entry_points));
-    const summary = config.detect_antipatterns ? `${countFindings(findings)} in ${size}` : `Mapped ${size}`;
+    const summary = config.detect_antipatterns ? `${formatFindingCounts(findings)} in ${size}` : `Mapped ${size}`;
     return { status: 'success', summary, ...found, data: { ...data, description }, log, essay: log !== '' };
   },
 });

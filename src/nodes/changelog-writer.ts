@@ -4,9 +4,9 @@ import { oneLine } from '../text/plain.ts';
 import { checkedEdit, workOf } from './authoring/author.ts';
 import { CATEGORIES, type Entry, type Range, readEntries } from './changelog/entries.ts';
 import { addUnreleased, type Group } from './changelog/page.ts';
-import { choice, flag, text } from './keys.ts';
-import { defineNode } from './node-type.ts';
-import { fromRoot } from './source-files.ts';
+import { defineNode } from './node-context.ts';
+import { booleanKey, enumKey, stringKey } from './shared/config-keys.ts';
+import { normalizeConfigPath } from './shared/source-files.ts';
 
 interface Config extends Range {
   format: 'keep-a-changelog' | 'conventional' | 'custom';
@@ -26,32 +26,35 @@ export const changelogWriter = defineNode<Config>({
   capabilities: ['read', 'edit'],
   role: () => 'fix',
   keys: {
-    format: choice(
+    format: enumKey(
       ['keep-a-changelog', 'conventional', 'custom'],
       'keep-a-changelog',
       'The headings: the categories; Features and Bug Fixes for Added and Fixed; or none, for one plain list.',
     ),
-    source: choice(
+    source: enumKey(
       ['git-log', 'pr-descriptions', 'both'],
       'git-log',
       "Commits' subjects, or pull requests' titles as their merge or squash commits record them.",
     ),
-    since: text('last-tag', '`last-tag`, `last-release` (no pre-release), a tag, a commit, or a date as YYYY-MM-DD.'),
+    since: stringKey(
+      'last-tag',
+      '`last-tag`, `last-release` (no pre-release), a tag, a commit, or a date as YYYY-MM-DD.',
+    ),
     categories: {
       type: 'array',
       items: { type: 'string', enum: CATEGORIES },
       default: CATEGORIES,
       description: 'The categories to list, in order.',
     },
-    include_authors: flag(true, "Name each commit's author."),
-    include_pr_links: flag(true, 'Link to the pull request that a commit names.'),
-    output_file: text('CHANGELOG.md', 'The file to add to. Nothing in it is changed or removed.'),
-    prepend: flag(true, 'A new Unreleased section goes above the releases, not below.'),
+    include_authors: booleanKey(true, "Name each commit's author."),
+    include_pr_links: booleanKey(true, 'Link to the pull request that a commit names.'),
+    output_file: stringKey('CHANGELOG.md', 'The file to add to. Nothing in it is changed or removed.'),
+    prepend: booleanKey(true, 'A new Unreleased section goes above the releases, not below.'),
   },
   async run(context) {
     const { config } = context;
-    const path = fromRoot(config.output_file);
-    const draft = context.draft({ strict: true });
+    const path = normalizeConfigPath(config.output_file);
+    const draft = context.openDraft({ strict: true });
     const page = `${(await draft.read(path)) ?? ''}`;
     const { entries, internal, start, url } = await readEntries(context.workspace, config);
     if (internal > 0)

@@ -7,11 +7,11 @@ import { pluralize } from '../text/format.ts';
 import { splitLines } from '../text/lines.ts';
 import { writeEssay } from './authoring/essay.ts';
 import { showFiles } from './authoring/material.ts';
-import { paragraphs, sentences } from './brief.ts';
-import { choice, flag, noEffect, text, whole } from './keys.ts';
-import { requireModel } from './model.ts';
-import { defineNode, type NodeContext } from './node-type.ts';
-import { fromRoot, sourceFiles } from './source-files.ts';
+import { defineNode, type FullNodeContext } from './node-context.ts';
+import { booleanKey, enumKey, integerKey, noEffectKey, stringKey } from './shared/config-keys.ts';
+import { requireModel } from './shared/model.ts';
+import { paragraphs, sentences } from './shared/prompt-parts.ts';
+import { listSourceFiles, normalizeConfigPath } from './shared/source-files.ts';
 
 interface Config {
   explain_scope: 'full' | 'module' | 'file' | 'function';
@@ -42,30 +42,30 @@ export const codeExplainer = defineNode<Config>({
   model: { need: 'required', tier: 'standard' },
   role: () => 'judge',
   keys: {
-    explain_scope: choice(
+    explain_scope: enumKey(
       ['full', 'module', 'file', 'function'],
       'full',
       'All under `target_path`; its whole folder; that one file; or one function, named as `PATH#NAME`.',
     ),
-    target_path: text('./', 'The code to explain.'),
-    audience: choice(Object.keys(AUDIENCES), 'junior', 'Who it is written for.'),
-    include_diagrams: flag(true, 'Ask for a Mermaid diagram of the flow.'),
-    include_examples: flag(true, 'Ask for a worked example.'),
-    explain_why: flag(true, 'Ask for the reasons behind the design, where the code shows them.'),
-    link_to_source: flag(true, 'The explanation must link to the code.'),
-    max_depth: whole(3, 'How many levels of calls the model is told to follow.'),
-    output_format: noEffect('an explanation is always Markdown'),
+    target_path: stringKey('./', 'The code to explain.'),
+    audience: enumKey(Object.keys(AUDIENCES), 'junior', 'Who it is written for.'),
+    include_diagrams: booleanKey(true, 'Ask for a Mermaid diagram of the flow.'),
+    include_examples: booleanKey(true, 'Ask for a worked example.'),
+    explain_why: booleanKey(true, 'Ask for the reasons behind the design, where the code shows them.'),
+    link_to_source: booleanKey(true, 'The explanation must link to the code.'),
+    max_depth: integerKey(3, 'How many levels of calls the model is told to follow.'),
+    output_format: noEffectKey('an explanation is always Markdown'),
   },
   async run(context) {
     const { config } = context;
     requireModel(context);
     const [target = '', name] = config.target_path.split('#');
-    const within = await sourceFiles(context, { target });
-    const isFile = within.includes(fromRoot(target));
+    const within = await listSourceFiles(context, { target });
+    const isFile = within.includes(normalizeConfigPath(target));
     if (!isFile && (config.explain_scope === 'file' || config.explain_scope === 'function'))
       throw new SluiceError('configuration', `The scope "${config.explain_scope}" needs a source file in target_path.`);
     const widen = isFile && config.explain_scope === 'module';
-    const paths = widen ? await sourceFiles(context, { target: posix.dirname(target) }) : within;
+    const paths = widen ? await listSourceFiles(context, { target: posix.dirname(target) }) : within;
     if (paths.length === 0) return skippedResult('No source file is in scope');
 
     const outcome = await writeEssay(context, {
@@ -80,7 +80,7 @@ export const codeExplainer = defineNode<Config>({
         ),
       ),
       material: paragraphs(
-        config.explain_scope === 'function' && (await pointAt(context, fromRoot(target), name)),
+        config.explain_scope === 'function' && (await pointAt(context, normalizeConfigPath(target), name)),
         await showFiles(context, paths),
       ),
       linked: config.link_to_source,
@@ -92,7 +92,7 @@ export const codeExplainer = defineNode<Config>({
   },
 });
 
-async function pointAt({ workspace, tree }: NodeContext<Config>, path: string, name?: string): Promise<string> {
+async function pointAt({ workspace, tree }: FullNodeContext<Config>, path: string, name?: string): Promise<string> {
   const { definitions } = await readSyntax(path, splitLines(await workspace.files(tree).read(path)));
   const found = definitions.find((definition) => definition.name === name);
   if (found) return code('explain only this function', `${name}, at lines ${found.line} to ${found.end} of ${path}`);

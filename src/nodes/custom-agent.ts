@@ -5,11 +5,11 @@ import { DATA_RULE } from '../agent/untrusted.ts';
 import { failedResult } from '../engine/result.ts';
 import type { Schema } from '../pipeline/node-descriptor.ts';
 import { oneLine, truncateEnd, truncateStart } from '../text/plain.ts';
-import { authorsWords, briefOf, feedbackFor, paragraphs } from './brief.ts';
-import { noEffect, text, whole } from './keys.ts';
-import { requireModel, settingsFor } from './model.ts';
-import { defineNode, type NodeContext } from './node-type.ts';
-import { overviewOf } from './review/overview.ts';
+import { defineNode, type FullNodeContext } from './node-context.ts';
+import { readScopeOverview } from './review/overview.ts';
+import { integerKey, noEffectKey, stringKey } from './shared/config-keys.ts';
+import { loadModelSettings, requireModel } from './shared/model.ts';
+import { describeEarlierResults, describeFeedback, describePullRequest, paragraphs } from './shared/prompt-parts.ts';
 
 const TOOLS = ['file_read', 'file_write', 'bash'] as const;
 
@@ -28,7 +28,7 @@ export const customAgent = defineNode<Config>({
   role: (config) => (config.tools?.includes('file_write') ? 'fix' : 'judge'),
   required: ['system_prompt'],
   keys: {
-    system_prompt: text(undefined, 'What the model is to do.'),
+    system_prompt: stringKey(undefined, 'What the model is to do.'),
     tools: {
       type: 'array',
       items: { type: 'string', enum: TOOLS },
@@ -41,13 +41,13 @@ export const customAgent = defineNode<Config>({
       description:
         'A JSON Schema for the answer; a `status` of `failure` in it fails the node. Without one, the text is the result.',
     },
-    max_steps: whole(12, 'The most calls to the model in one attempt, not counting retries.'),
-    input_schema: noEffect("an agent's input is the change and its ancestors' results"),
+    max_steps: integerKey(12, 'The most calls to the model in one attempt, not counting retries.'),
+    input_schema: noEffectKey("an agent's input is the change and its ancestors' results"),
   },
   async run(context) {
     const { config } = context;
     const model = requireModel(context);
-    const draft = config.tools.includes('file_write') ? context.draft({ strict: true }) : undefined;
+    const draft = config.tools.includes('file_write') ? context.openDraft({ strict: true }) : undefined;
     const tools = [
       ...(config.tools.includes('file_read') || draft ? readTools(draft ?? context.workspace.files(context.tree)) : []),
       ...(draft ? editTools(draft) : []),
@@ -56,12 +56,12 @@ export const customAgent = defineNode<Config>({
     const question = {
       system: paragraphs(config.system_prompt, config.instructions, DATA_RULE),
       prompt: paragraphs(
-        authorsWords(context),
-        await overviewOf(context),
-        briefOf(context.ancestors),
-        feedbackFor(context.node),
+        describePullRequest(context),
+        await readScopeOverview(context),
+        describeEarlierResults(context.ancestors),
+        describeFeedback(context.node),
       ),
-      ...(await settingsFor(context, tools, 4096)),
+      ...(await loadModelSettings(context, tools, 4096)),
       maxSteps: config.max_steps,
     };
 
@@ -81,7 +81,7 @@ export const customAgent = defineNode<Config>({
   },
 });
 
-function commandTool(context: NodeContext<Config>, tree: () => string): Tool {
+function commandTool(context: FullNodeContext<Config>, tree: () => string): Tool {
   return {
     name: 'run_command',
     description: 'Run an allow-listed shell command in the repository. Files that it changes are not kept.',

@@ -11,12 +11,12 @@ import type { TreeDraft } from '../workspace/tree-files.ts';
 import { author, checkedEdit, workOf } from './authoring/author.ts';
 import type { Fault } from './authoring/repair.ts';
 import { faultOf, refuseBaseline } from './authoring/test-checks.ts';
-import { paragraphs } from './brief.ts';
-import { choice, flag, noEffect, whole } from './keys.ts';
-import { defineNode, type Edited, type NodeContext } from './node-type.ts';
-import { bisect } from './testing/bisect.ts';
-import { type Suite, suiteOf } from './testing/suite.ts';
-import { runTrial } from './testing/trial.ts';
+import { defineNode, type EditResult, type FullNodeContext } from './node-context.ts';
+import { bisect } from './shared/bisect.ts';
+import { booleanKey, enumKey, integerKey, noEffectKey } from './shared/config-keys.ts';
+import { paragraphs } from './shared/prompt-parts.ts';
+import { runTestSuite } from './test/run-test-suite.ts';
+import { findPipelineSuite, type TestSuite } from './test/test-suite.ts';
 import { applyUpdates, findUpdates } from './updating/survey.ts';
 
 interface Config {
@@ -46,28 +46,30 @@ export const dependencyUpdater = defineNode<Config>({
   model: { need: 'optional', tier: 'standard' },
   role: () => 'fix',
   keys: {
-    update_scope: choice(
+    update_scope: enumKey(
       UPDATE_SCOPES,
       'all',
       '`patch` and `minor` go no further than that. `major` takes only new major versions, whatever the range. `security-only` takes the lowest version without an advisory (npm, pnpm, Yarn).',
     ),
-    package_manager: choice(
+    package_manager: enumKey(
       ['auto', 'npm', 'yarn', 'pnpm', 'pip', 'cargo'],
       'auto',
       'Which project at the root to update, where there are several.',
     ),
-    include_dev: flag(true, 'Update development dependencies too. Cargo does not tell them apart.'),
-    respect_ranges: flag(
+    include_dev: booleanKey(true, 'Update development dependencies too. Cargo does not tell them apart.'),
+    respect_ranges: booleanKey(
       true,
       "Keep within the declared range; for pip's pins, within the major version. Cargo always does.",
     ),
-    check_breaking: flag(
+    check_breaking: booleanKey(
       true,
       'Run the tests on the new versions, and hold back those that fail them. Their set-up installs as usual, scripts included.',
     ),
-    auto_migrate: flag(true, 'Before holding any back, have the model, if one is named, adapt the code.'),
-    max_updates: whole(20, 'The most packages in one run.'),
-    lockfile_update: noEffect('a lockfile is always updated with its manifest, since set-up fails when they disagree'),
+    auto_migrate: booleanKey(true, 'Before holding any back, have the model, if one is named, adapt the code.'),
+    max_updates: integerKey(20, 'The most packages in one run.'),
+    lockfile_update: noEffectKey(
+      'a lockfile is always updated with its manifest, since set-up fails when they disagree',
+    ),
   },
   async run(context) {
     const { config } = context;
@@ -83,8 +85,8 @@ export const dependencyUpdater = defineNode<Config>({
         `max_updates is ${config.max_updates}`,
       );
 
-    const candidate = config.check_breaking ? await suiteOf(context) : undefined;
-    const baseline = candidate && (await runTrial(context, candidate, context.tree));
+    const candidate = config.check_breaking ? await findPipelineSuite(context) : undefined;
+    const baseline = candidate && (await runTestSuite(context, candidate, context.tree));
     const refusal = baseline && refuseBaseline(baseline);
     if (refusal) return refusal;
     const suite = baseline?.outcome === 'passed' ? candidate : undefined;
@@ -120,7 +122,7 @@ export const dependencyUpdater = defineNode<Config>({
 
 const describe = ({ name, current, to }: Update): string => `${name} from ${current} to ${to}`;
 
-async function pickUpdater(context: NodeContext<Config>): Promise<Updater | undefined> {
+async function pickUpdater(context: FullNodeContext<Config>): Promise<Updater | undefined> {
   const wanted = context.config.package_manager;
   const updaters = await findUpdaters(context.workspace.files(context.tree));
   const chosen = updaters.find(({ name }) => wanted === 'auto' || name === wanted);
@@ -135,8 +137,8 @@ async function pickUpdater(context: NodeContext<Config>): Promise<Updater | unde
 }
 
 async function tryUpdates(
-  context: NodeContext<Config>,
-  { updater, suite }: { updater: Updater; suite?: Suite },
+  context: FullNodeContext<Config>,
+  { updater, suite }: { updater: Updater; suite?: TestSuite },
   updates: Update[],
 ): Promise<Attempt> {
   let draft: TreeDraft;
@@ -147,7 +149,7 @@ async function tryUpdates(
     return { updates, fault: error.message.replace(/\.(\s[\s\S]*)?$/, ''), log: error.message };
   }
   if (!suite) return { updates, draft, evidence: 'not tested here' };
-  const trial = await runTrial(context, suite, draft.tree());
+  const trial = await runTestSuite(context, suite, draft.tree());
   return { updates, draft, ...(trial.outcome === 'passed' ? { evidence: trial.detail } : faultOf(trial)) };
 }
 
@@ -160,19 +162,19 @@ const dataOf = (updates: Update[]): Record<string, unknown> => ({
 });
 
 async function finish(
-  context: NodeContext<Config>,
+  context: FullNodeContext<Config>,
   { updates, draft, evidence }: Attempt & { draft: TreeDraft; evidence: string },
-): Promise<Edited> {
+): Promise<EditResult> {
   if (updates.length > 1) context.note(`Updated ${abbreviateList(updates.map(describe), 50)}.`);
   const work = await workOf(context, draft.tree());
   return checkedEdit(work, { title: titleOf(updates), commitType: 'build' }, { evidence, data: dataOf(updates) });
 }
 
 function migrate(
-  context: NodeContext<Config>,
-  suite: Suite,
+  context: FullNodeContext<Config>,
+  suite: TestSuite,
   { updates, draft, fault, log = '' }: Fault & { updates: Update[]; draft: TreeDraft },
-): Promise<Edited | NodeResult> {
+): Promise<EditResult | NodeResult> {
   return author(context, {
     draft,
     system: SYSTEM,
@@ -185,7 +187,7 @@ function migrate(
       description: 'source files, and no test',
     },
     async check({ tree }) {
-      const trial = await runTrial(context, suite, tree);
+      const trial = await runTestSuite(context, suite, tree);
       return trial.outcome === 'passed'
         ? { evidence: `the code is adapted, and ${trial.detail}`, data: dataOf(updates) }
         : faultOf(trial);

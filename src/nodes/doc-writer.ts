@@ -6,11 +6,11 @@ import { onlyPaths } from './authoring/bounds.ts';
 import { checkLinks, readMarkdown } from './authoring/links.ts';
 import { listPaths, showFiles } from './authoring/material.ts';
 import type { Judgement } from './authoring/repair.ts';
-import { paragraphs, sentences } from './brief.ts';
-import { choice, flag, noEffect, text } from './keys.ts';
-import { requireModel } from './model.ts';
-import { defineNode } from './node-type.ts';
-import { fromRoot, sourceFiles } from './source-files.ts';
+import { defineNode } from './node-context.ts';
+import { booleanKey, enumKey, noEffectKey, stringKey } from './shared/config-keys.ts';
+import { requireModel } from './shared/model.ts';
+import { paragraphs, sentences } from './shared/prompt-parts.ts';
+import { listSourceFiles, normalizeConfigPath } from './shared/source-files.ts';
 
 interface Config {
   doc_types: string[];
@@ -49,29 +49,32 @@ export const docWriter = defineNode<Config>({
       default: ['readme'],
       description: '`readme` is README.md. Any other, such as `api`, `architecture` or `setup-guide`, is docs/NAME.md.',
     },
-    target_path: text(
+    target_path: stringKey(
       './',
       'The code to describe. The pages go into the nearest folder, from there up, that has a README.',
     ),
-    include_examples: flag(true, 'Ask for short examples of use.'),
-    include_diagrams: flag(false, 'Ask for Mermaid diagrams.'),
-    update_mode: choice(
+    include_examples: booleanKey(true, 'Ask for short examples of use.'),
+    include_diagrams: booleanKey(false, 'Ask for Mermaid diagrams.'),
+    update_mode: enumKey(
       ['merge', 'overwrite', 'create-only'],
       'merge',
       "`merge` must keep a page's headings. `overwrite` may rewrite it. `create-only` leaves existing pages alone.",
     ),
-    toc_generation: flag(true, 'Ask for a table of contents on long pages.'),
-    link_validation: flag(true, 'Links to files, headings and lines must resolve. Other sites are never contacted.'),
-    output_format: noEffect('pages are always Markdown'),
+    toc_generation: booleanKey(true, 'Ask for a table of contents on long pages.'),
+    link_validation: booleanKey(
+      true,
+      'Links to files, headings and lines must resolve. Other sites are never contacted.',
+    ),
+    output_format: noEffectKey('pages are always Markdown'),
   },
   async run(context) {
     const { config } = context;
     requireModel(context);
-    const sources = await sourceFiles(context, { target: config.target_path });
+    const sources = await listSourceFiles(context, { target: config.target_path });
     const all = await context.workspace.files(context.tree).list();
     const existing = (path: string): string | undefined =>
       all.find((other) => other.toLowerCase() === path.toLowerCase());
-    let home = fromRoot(config.target_path) || '.';
+    let home = normalizeConfigPath(config.target_path) || '.';
     while (home !== '.' && !existing(`${home}/README.md`)) home = posix.dirname(home);
     const pages = config.doc_types
       .map((type) => ({ type, path: posix.join(home, type === 'readme' ? 'README.md' : `docs/${type}.md`) }))

@@ -6,12 +6,12 @@ import { toolFailure } from '../toolchain/shell.ts';
 import { author } from './authoring/author.ts';
 import { listPaths, showFiles } from './authoring/material.ts';
 import { checkNewTests, sampleTests } from './authoring/test-checks.ts';
-import { paragraphs, sentences } from './brief.ts';
-import { choice, flag, script, text, texts, whole } from './keys.ts';
-import { requireModel } from './model.ts';
-import { defineNode } from './node-type.ts';
-import { isUnder, sourceFiles } from './source-files.ts';
-import { suiteFrom } from './testing/suite.ts';
+import { defineNode } from './node-context.ts';
+import { booleanKey, enumKey, integerKey, shellKey, stringKey, stringListKey } from './shared/config-keys.ts';
+import { requireModel } from './shared/model.ts';
+import { paragraphs, sentences } from './shared/prompt-parts.ts';
+import { listSourceFiles, matchesTarget } from './shared/source-files.ts';
+import { suiteFromCommand } from './test/test-suite.ts';
 
 interface Config extends BrowserSettings {
   target_flows?: string[];
@@ -35,20 +35,23 @@ export const e2eTestWriter = defineNode<Config>({
   model: { need: 'required', tier: 'standard' },
   role: () => 'fix',
   keys: {
-    framework: choice(
+    framework: enumKey(
       ['auto', ...BROWSER_FRAMEWORKS],
       'auto',
       '`auto` takes the one that the repository depends on, and skips the node if there is none.',
     ),
-    target_flows: texts(undefined, 'The flows to test. By default the model picks the main ones that have no test.'),
-    base_url: text('http://localhost:3000', 'Where the application answers. The tests get it as `BASE_URL`.'),
-    include_visual: flag(false, 'Ask for screenshots at the key steps.'),
-    include_accessibility: flag(true, 'Ask for assertions on accessible names, roles and focus.'),
-    browser: choice(['chromium', 'firefox', 'webkit'], 'chromium', 'The browser that runs the check.'),
-    timeout_per_test: whole(30_000, 'In milliseconds. Cypress applies it to each command.'),
-    retry_flaky: whole(0, 'How often the check reruns a red test. Above 0, a flaky test can get through.', 0),
-    output_directory: text('tests/e2e/', 'The only folder that it may write to.'),
-    test_command: script(
+    target_flows: stringListKey(
+      undefined,
+      'The flows to test. By default the model picks the main ones that have no test.',
+    ),
+    base_url: stringKey('http://localhost:3000', 'Where the application answers. The tests get it as `BASE_URL`.'),
+    include_visual: booleanKey(false, 'Ask for screenshots at the key steps.'),
+    include_accessibility: booleanKey(true, 'Ask for assertions on accessible names, roles and focus.'),
+    browser: enumKey(['chromium', 'firefox', 'webkit'], 'chromium', 'The browser that runs the check.'),
+    timeout_per_test: integerKey(30_000, 'In milliseconds. Cypress applies it to each command.'),
+    retry_flaky: integerKey(0, 'How often the check reruns a red test. Above 0, a flaky test can get through.', 0),
+    output_directory: stringKey('tests/e2e/', 'The only folder that it may write to.'),
+    test_command: shellKey(
       undefined,
       'Starts the application and runs the tests, where the runner does not start it itself. Selenium needs it.',
     ),
@@ -67,8 +70,8 @@ export const e2eTestWriter = defineNode<Config>({
       if (result.exitCode !== 0) throw toolFailure(name, result, { next: 'Install it and its browser in `setup`.' });
     }
 
-    const allows = (path: string): boolean => isUnder(path, config.output_directory);
-    const sources = await sourceFiles(context);
+    const allows = (path: string): boolean => matchesTarget(path, config.output_directory);
+    const sources = await listSourceFiles(context);
     const front = sources.filter((path) => FRONT.test(path)).slice(0, 20);
     return author(context, {
       system: paragraphs(
@@ -94,7 +97,7 @@ export const e2eTestWriter = defineNode<Config>({
       ),
       bounds: { allows, description: `files under ${config.output_directory}` },
       check(work) {
-        const suite = suiteFrom(commandFor(work.paths), { BASE_URL: config.base_url });
+        const suite = suiteFromCommand(commandFor(work.paths), { BASE_URL: config.base_url });
         return checkNewTests(context, work, { suite });
       },
       title: ({ paths }) => `Add end-to-end tests in ${abbreviateList(paths, 2)}`,

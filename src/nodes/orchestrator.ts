@@ -1,8 +1,8 @@
 import { failedResult } from '../engine/result.ts';
 import { collectFindings } from '../engine/verdict.ts';
 import { fields, list } from '../toolchain/reports/json.ts';
-import { choice, flag, noEffect, text } from './keys.ts';
-import { defineNode, type NodeContext } from './node-type.ts';
+import { defineNode, type FullNodeContext } from './node-context.ts';
+import { booleanKey, enumKey, noEffectKey, stringKey } from './shared/config-keys.ts';
 
 const ACTIONS = ['halt_pipeline', 'continue'] as const;
 type Action = (typeof ACTIONS)[number];
@@ -19,7 +19,7 @@ export const orchestrator = defineNode<Config>({
   capabilities: ['read'],
   role: () => 'judge',
   keys: {
-    strategy: choice(
+    strategy: enumKey(
       ['conditional', 'fan-out', 'priority-queue'],
       'conditional',
       '`conditional`: any rule can halt. `priority-queue`: the first rule that holds decides. `fan-out`: as `conditional`, but with no rules it always goes on.',
@@ -31,18 +31,18 @@ export const orchestrator = defineNode<Config>({
         required: ['if', 'then'],
         additionalProperties: false,
         properties: {
-          if: text(undefined, "An expression, as in a node's `condition`."),
+          if: stringKey(undefined, "An expression, as in a node's `condition`."),
           // biome-ignore lint/suspicious/noThenProperty: the key that pipeline files use
-          then: choice(ACTIONS, undefined, 'What to do if it holds.'),
-          else: choice(ACTIONS, 'continue', 'What to do if it does not.'),
+          then: enumKey(ACTIONS, undefined, 'What to do if it holds.'),
+          else: enumKey(ACTIONS, 'continue', 'What to do if it does not.'),
         },
       },
       description:
         'Rules with `if`, `then` and `else`; the actions are `halt_pipeline` and `continue`. By default it halts on a critical finding of any earlier node.',
     },
-    collect_results: flag(true, "Put each earlier node's status and summary into its own result, as `nodes`."),
-    max_sub_pipelines: noEffect('it starts no pipeline; `composition` does that'),
-    timeout_minutes: noEffect('it decides at once, and waits for nothing'),
+    collect_results: booleanKey(true, "Put each earlier node's status and summary into its own result, as `nodes`."),
+    max_sub_pipelines: noEffectKey('it starts no pipeline; `composition` does that'),
+    timeout_minutes: noEffectKey('it decides at once, and waits for nothing'),
   },
   conditions: ({ conditions }) =>
     list(conditions).flatMap((rule, index) => {
@@ -61,7 +61,11 @@ export const orchestrator = defineNode<Config>({
   },
 });
 
-async function reasonToHalt({ config, ancestors, holds }: NodeContext<Config>): Promise<string | undefined> {
+async function reasonToHalt({
+  config,
+  ancestors,
+  evaluateCondition: holds,
+}: FullNodeContext<Config>): Promise<string | undefined> {
   if (!config.conditions) {
     const critical = collectFindings(ancestors).find(({ severity }) => severity === 'critical');
     return critical && config.strategy !== 'fan-out' ? `of a critical finding in ${critical.path}` : undefined;

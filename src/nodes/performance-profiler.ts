@@ -4,16 +4,16 @@ import { truncateStart } from '../text/plain.ts';
 import { mostImported, readImports } from '../toolchain/imports.ts';
 import { toolFailure } from '../toolchain/shell.ts';
 import { findBenchmarkCommand } from '../toolchain/test-command.ts';
-import { paragraphs, sentences } from './brief.ts';
-import { choice, flag, text, texts } from './keys.ts';
-import { requireModel } from './model.ts';
-import { defineNode, type NodeContext } from './node-type.ts';
-import { modelEngine, runEngines } from './review/engines.ts';
-import { SCOPES } from './review/scope.ts';
-import { sourceFiles } from './source-files.ts';
+import { defineNode, type FullNodeContext } from './node-context.ts';
+import { modelEngines, runReview } from './review/run-review.ts';
+import { REVIEW_SCOPES } from './review/scope.ts';
+import { booleanKey, enumKey, stringKey, stringListKey } from './shared/config-keys.ts';
+import { requireModel } from './shared/model.ts';
+import { paragraphs, sentences } from './shared/prompt-parts.ts';
+import { listSourceFiles } from './shared/source-files.ts';
 
 interface Config {
-  profile_scope: (typeof SCOPES)[number] | 'hot_paths';
+  profile_scope: (typeof REVIEW_SCOPES)[number] | 'hot_paths';
   target_path?: string;
   check_categories?: string[];
   include_benchmarks: boolean;
@@ -36,24 +36,24 @@ export const performanceProfiler = defineNode<Config>({
   role: () => 'judge',
   readsEverything: (config) => config.profile_scope === 'full',
   keys: {
-    profile_scope: choice(
-      [...SCOPES, 'hot_paths'],
+    profile_scope: enumKey(
+      [...REVIEW_SCOPES, 'hot_paths'],
       'changed_files',
       `The change, all code, or \`target_path\`. \`hot_paths\` takes the ${HOT_FILES} files that are imported most; it measures nothing.`,
     ),
-    target_path: text(undefined, 'Narrows the scope to one file or folder.'),
-    check_categories: texts(undefined, 'Kinds of waste that the model should pay most attention to.'),
-    include_benchmarks: flag(
+    target_path: stringKey(undefined, 'Narrows the scope to one file or folder.'),
+    check_categories: stringListKey(undefined, 'Kinds of waste that the model should pay most attention to.'),
+    include_benchmarks: booleanKey(
       false,
       "Run the repository's `bench` script, or Go's or Cargo's benchmarks, and show the model the output.",
     ),
-    complexity_analysis: flag(true, 'Ask for the order of growth before and after the remedy.'),
+    complexity_analysis: booleanKey(true, 'Ask for the order of growth before and after the remedy.'),
   },
   async run(context) {
     const { config } = context;
     requireModel(context);
     const { profile_scope: scope, target_path: target } = config;
-    const sources = await sourceFiles(context, { target });
+    const sources = await listSourceFiles(context, { target });
     const only = scope === 'hot_paths' ? await hotFiles(context, new Set(sources)) : sources;
     if (scope === 'hot_paths' && only.length === 0)
       return skippedResult('No file in scope is imported by JavaScript, TypeScript or Python');
@@ -68,18 +68,18 @@ export const performanceProfiler = defineNode<Config>({
     );
     const evidence = benchmarks && code("the output of the repository's benchmarks", benchmarks);
     const task = { focus, evidence, scope: scope === 'hot_paths' ? 'full' : scope, target, only, secondLook: true };
-    const result = await runEngines(context, modelEngine(context, task), { idle: 'No source file is in scope' });
+    const result = await runReview(context, modelEngines(context, task), { idle: 'No source file is in scope' });
     return { ...result, log: result.log ?? benchmarks };
   },
 });
 
-async function hotFiles(context: NodeContext<Config>, inScope: ReadonlySet<string>): Promise<string[]> {
-  const imports = await readImports(context.workspace.files(context.tree), await sourceFiles(context));
+async function hotFiles(context: FullNodeContext<Config>, inScope: ReadonlySet<string>): Promise<string[]> {
+  const imports = await readImports(context.workspace.files(context.tree), await listSourceFiles(context));
   const inward = imports.filter(({ to }) => inScope.has(to));
   return mostImported(inward, HOT_FILES);
 }
 
-async function runBenchmarks(context: NodeContext<Config>): Promise<string | undefined> {
+async function runBenchmarks(context: FullNodeContext<Config>): Promise<string | undefined> {
   const script = await findBenchmarkCommand(context.workspace.files(context.tree));
   if (!script) {
     context.leaveOut('Benchmarks', 'the repository has none that Sluice can find');

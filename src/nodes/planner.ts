@@ -6,11 +6,11 @@ import { SluiceError } from '../errors.ts';
 import type { Schema } from '../pipeline/node-descriptor.ts';
 import { pluralize } from '../text/format.ts';
 import { truncateEnd } from '../text/plain.ts';
-import { feedbackFor, guidanceFor, paragraphs } from './brief.ts';
 import { exhibitOf } from './implementing/exhibit.ts';
 import { faultsOf, inOrder, MAX_TASKS, WORK_PLAN, type WorkPlan } from './implementing/work-plan.ts';
-import { requireModel, settingsFor } from './model.ts';
-import { defineNode } from './node-type.ts';
+import { defineNode } from './node-context.ts';
+import { loadModelSettings, requireModel } from './shared/model.ts';
+import { describeFeedback, paragraphs, readGuidance } from './shared/prompt-parts.ts';
 
 const PLANNER = `You plan a change to a repository. Others will carry it out, each seeing only one task and the \
 contracts, after a maintainer has approved it. Read the code first: name real files, and follow what is there.
@@ -67,14 +67,14 @@ export const planner = defineNode<{ request?: string }>({
       commands.length > 0
         ? `A task's command must start with one of: ${commands.join('; ')}`
         : 'No task may have a command of its own.',
-      await guidanceFor(context, []),
+      await readGuidance(context, []),
     );
     const known = paragraphs(
       code('files', truncateEnd((await files.list()).join('\n'), 12_000)),
       prose('the request', request),
-      feedbackFor(context.node),
+      describeFeedback(context.node),
     );
-    const settings = await settingsFor(context, readTools(files), 8192);
+    const settings = await loadModelSettings(context, readTools(files), 8192);
     const ask = (more?: string): Promise<Answer> =>
       askForData(model, { system, prompt: paragraphs(known, more), ...settings }, ANSWER);
     const faultsIn = ({ plan, questions, split }: Answer): string[] =>

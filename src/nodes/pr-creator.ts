@@ -7,11 +7,11 @@ import { messageOf, SluiceError } from '../errors.ts';
 import { shortCommit } from '../text/format.ts';
 import { escapeAndTruncate, inlineCode } from '../text/markdown.ts';
 import { ANY_WRITER, askPerson, digestFor, reasonsToAsk } from './approval.ts';
-import { commitMessage } from './fixing/commit-message.ts';
-import { offerOf } from './fixing/offer.ts';
-import { type ProposalConfig, proposalOf, summaryOf } from './fixing/proposal.ts';
-import { choice, flag, text, texts } from './keys.ts';
-import { defineNode, type NodeContext } from './node-type.ts';
+import { defineNode, type FullNodeContext } from './node-context.ts';
+import { formatCommitMessage } from './publish/commit-message.ts';
+import { createOffer } from './publish/offer.ts';
+import { buildProposal, formatNodeSummaries, type ProposalConfig } from './publish/proposal.ts';
+import { booleanKey, enumKey, stringKey, stringListKey } from './shared/config-keys.ts';
 
 interface Config extends ProposalConfig {
   require_tests: boolean;
@@ -24,31 +24,34 @@ export const prCreator = defineNode<Config>({
   capabilities: ['read'],
   role: () => 'publish',
   keys: {
-    action: choice(
+    action: enumKey(
       ['update', 'create', 'draft'],
       'update',
       "`update` pushes to the pull request's branch. `create` and `draft` open a pull request, as `update` does where there is none. In the CLI all go to `sluice/fix/BRANCH`.",
     ),
-    require_tests: flag(true, 'False lets an untested patch through without a person. A red one is never pushed.'),
-    labels: texts([], 'Labels to add to the pull request.'),
-    include_summary: flag(
+    require_tests: booleanKey(
+      true,
+      'False lets an untested patch through without a person. A red one is never pushed.',
+    ),
+    labels: stringListKey([], 'Labels to add to the pull request.'),
+    include_summary: booleanKey(
       undefined,
       "Keep a marked section with the run's results in the description. By default only in a pull request that Sluice opens.",
     ),
-    include_test_results: flag(true, "Whether that section has the tests' results."),
-    title_format: choice(
+    include_test_results: booleanKey(true, "Whether that section has the tests' results."),
+    title_format: enumKey(
       ['conventional', 'descriptive', 'custom'],
       'conventional',
       "Whether the commit's subject starts with `fix:` (`conventional`) or with no prefix, unless a fixer sets `commit_message_prefix`.",
     ),
-    include_checklist: flag(true, 'In a new pull request, list what was checked and what is left to a person.'),
-    reviewers: texts([], 'Logins, or `org/team`, to ask for a review of a new pull request.'),
-    draft: flag(false, 'Open a new pull request as a draft.'),
-    base_branch: text(
+    include_checklist: booleanKey(true, 'In a new pull request, list what was checked and what is left to a person.'),
+    reviewers: stringListKey([], 'Logins, or `org/team`, to ask for a review of a new pull request.'),
+    draft: booleanKey(false, 'Open a new pull request as a draft.'),
+    base_branch: stringKey(
       undefined,
       'What a new pull request is to be merged into. By default the branch that the run is on.',
     ),
-    link_issues: flag(true, 'In a new pull request, link the issue or pull request that the run is about.'),
+    link_issues: booleanKey(true, 'In a new pull request, link the issue or pull request that the run is about.'),
   },
   async run(context) {
     const outcome =
@@ -59,14 +62,14 @@ export const prCreator = defineNode<Config>({
   },
 });
 
-async function deliver(context: NodeContext<Config>): Promise<NodeOutcome> {
+async function deliver(context: FullNodeContext<Config>): Promise<NodeOutcome> {
   const { config, ancestors, workspace, tree, delivery } = context;
   const anywhere = testResultForTree(listNodes(context.run), tree);
   const broken = anywhere.outcome === 'failed' ? anywhere.detail : whyPatchFails(context.run, tree);
   if (broken) throw new SluiceError('refused', `The patch is not pushed, because ${broken}.`);
   if (delivery.refusal) {
     return skippedResult(`Not pushed: ${delivery.refusal}`, {
-      offer: await offerOf(workspace, tree, delivery.refusal),
+      offer: await createOffer(workspace, tree, delivery.refusal),
     });
   }
 
@@ -96,7 +99,7 @@ async function deliver(context: NodeContext<Config>): Promise<NodeOutcome> {
     .map((node) => node.config.commit_message_prefix)
     .findLast((prefix) => typeof prefix === 'string');
   const names = [...new Set(approvers)];
-  const message = commitMessage({
+  const message = formatCommitMessage({
     prefix: chosen ?? (config.title_format === 'conventional' ? 'fix:' : ''),
     subject: ancestors.findLast((node) => node.result?.pitch?.title)?.result?.pitch?.title,
     runId: context.run.id,
@@ -106,7 +109,7 @@ async function deliver(context: NodeContext<Config>): Promise<NodeOutcome> {
     test,
   });
   const title = message.slice(0, message.indexOf('\n'));
-  const proposal = proposes(context) ? proposalOf(context, { title, test, approvers: names }) : undefined;
+  const proposal = proposes(context) ? buildProposal(context, { title, test, approvers: names }) : undefined;
   const { commit, branch, pull } = await context.push(message, proposal);
   const done = { status: 'success' as const, data: { commit, branch, pull_request: pull?.number } };
   const untested = test.outcome === 'passed' ? '' : ', untested';
@@ -119,16 +122,16 @@ async function deliver(context: NodeContext<Config>): Promise<NodeOutcome> {
   return { ...done, summary, proposed: { commit, branch, patch, number: pull.number, url: pull.url } };
 }
 
-function proposes({ config, run }: NodeContext<Config>): boolean {
+function proposes({ config, run }: FullNodeContext<Config>): boolean {
   return !isLocalSubject(run.subject) && (config.action !== 'update' || run.subject.pull === undefined);
 }
 
 /** The commit is what matters, so a failure here is only noted. */
-async function annotate(context: NodeContext<Config>, result: NodeResult): Promise<void> {
+async function annotate(context: FullNodeContext<Config>, result: NodeResult): Promise<void> {
   const { config, delivery, node } = context;
   if (config.labels.length === 0 && !config.include_summary) return;
   if (!delivery.annotate) return context.leaveOut('Labels and the summary', 'there is no pull request');
-  const section = `${summaryOf(context)}\n- ${inlineCode(node.id)}: ${escapeAndTruncate(result.summary)}`;
+  const section = `${formatNodeSummaries(context)}\n- ${inlineCode(node.id)}: ${escapeAndTruncate(result.summary)}`;
   await delivery
     .annotate({ labels: config.labels, section: config.include_summary ? section : undefined })
     .catch((error: unknown) => context.leaveOut('Labels and the summary', messageOf(error)));

@@ -11,13 +11,13 @@ import { author, type Work } from './authoring/author.ts';
 import { listPaths, showFiles } from './authoring/material.ts';
 import type { Fault } from './authoring/repair.ts';
 import { faultOf, refuseBaseline, weakening } from './authoring/test-checks.ts';
-import { paragraphs, sentences } from './brief.ts';
-import { choice, flag, text, texts, whole } from './keys.ts';
-import { requireModel } from './model.ts';
-import { defineNode, type NodeContext } from './node-type.ts';
-import { sourceFiles } from './source-files.ts';
-import { suiteOf } from './testing/suite.ts';
-import { runTrial } from './testing/trial.ts';
+import { defineNode, type FullNodeContext } from './node-context.ts';
+import { booleanKey, enumKey, integerKey, stringKey, stringListKey } from './shared/config-keys.ts';
+import { requireModel } from './shared/model.ts';
+import { paragraphs, sentences } from './shared/prompt-parts.ts';
+import { listSourceFiles } from './shared/source-files.ts';
+import { runTestSuite } from './test/run-test-suite.ts';
+import { findPipelineSuite } from './test/test-suite.ts';
 
 interface Config {
   refactor_scope: 'targeted' | 'module' | 'full';
@@ -41,25 +41,28 @@ export const refactorAgent = defineNode<Config>({
   model: { need: 'required', tier: 'standard' },
   role: () => 'fix',
   keys: {
-    refactor_scope: choice(
+    refactor_scope: enumKey(
       ['targeted', 'module', 'full'],
       'targeted',
       '`targeted`: `target_path`, or else the changed files. `module`: their folders. `full`: all code.',
     ),
-    target_path: text(undefined, 'The file or folder to refactor.'),
-    operations: texts(undefined, 'The only kinds of refactoring to ask for, such as `extract-function`.'),
-    preserve_public_api: flag(true, 'Refuse a result in which an exported name is gone or takes other arguments.'),
-    max_changes_per_file: whole(10, 'The most separate runs of changed lines in one file.'),
-    include_tests: flag(true, 'It may adapt tests, though never delete or disable one.'),
-    dry_run: flag(false, 'Show the checked diff in the report, and make no patch.'),
+    target_path: stringKey(undefined, 'The file or folder to refactor.'),
+    operations: stringListKey(undefined, 'The only kinds of refactoring to ask for, such as `extract-function`.'),
+    preserve_public_api: booleanKey(
+      true,
+      'Refuse a result in which an exported name is gone or takes other arguments.',
+    ),
+    max_changes_per_file: integerKey(10, 'The most separate runs of changed lines in one file.'),
+    include_tests: booleanKey(true, 'It may adapt tests, though never delete or disable one.'),
+    dry_run: booleanKey(false, 'Show the checked diff in the report, and make no patch.'),
   },
   async run(context) {
     const { config } = context;
     requireModel(context);
     const paths = await filesInScope(context);
     if (paths.length === 0) return skippedResult('No source file is in scope: name one in target_path');
-    const suite = await suiteOf(context);
-    const baseline = suite && (await runTrial(context, suite, context.tree));
+    const suite = await findPipelineSuite(context);
+    const baseline = suite && (await runTestSuite(context, suite, context.tree));
     const refusal = baseline && refuseBaseline(baseline);
     if (refusal) return refusal;
 
@@ -86,7 +89,7 @@ export const refactorAgent = defineNode<Config>({
         const fault = (await weakening(work)) ?? (await overreach(work, config));
         if (fault) return fault;
         if (!suite || baseline?.outcome !== 'passed') return { evidence: 'untested, as no tests could vouch for it' };
-        const trial = await runTrial(context, suite, work.tree);
+        const trial = await runTestSuite(context, suite, work.tree);
         return trial.outcome === 'passed' ? { evidence: trial.detail } : faultOf(trial);
       },
       title: (work) => `Restructure ${abbreviateList(work.paths, 2)}`,
@@ -100,12 +103,12 @@ export const refactorAgent = defineNode<Config>({
   },
 });
 
-async function filesInScope(context: NodeContext<Config>): Promise<string[]> {
+async function filesInScope(context: FullNodeContext<Config>): Promise<string[]> {
   const { refactor_scope: scope, target_path: target } = context.config;
-  const paths = await sourceFiles(context, { target, changed: scope !== 'full' && !target });
+  const paths = await listSourceFiles(context, { target, changed: scope !== 'full' && !target });
   if (scope !== 'module') return paths;
   const folders = new Set(paths.map((path) => posix.dirname(path)));
-  return (await sourceFiles(context)).filter((path) => folders.has(posix.dirname(path)));
+  return (await listSourceFiles(context)).filter((path) => folders.has(posix.dirname(path)));
 }
 
 async function overreach({ change, before, after }: Work, config: Config): Promise<Fault | undefined> {

@@ -1,15 +1,15 @@
 import { failedResult } from '../engine/result.ts';
 import { pluralize } from '../text/format.ts';
 import { ANY_WRITER, askPerson } from './approval.ts';
-import { guidanceFor } from './brief.ts';
 import { attemptTask } from './implementing/task.ts';
 import { ATTEMPTS, runTasks } from './implementing/task-graph.ts';
 import { requireWorkPlan } from './implementing/work-plan.ts';
-import { script, whole } from './keys.ts';
-import { requireModel } from './model.ts';
-import { defineNode } from './node-type.ts';
-import { objectionsTo, sendBack } from './objections.ts';
-import { findSuite } from './testing/suite.ts';
+import { defineNode } from './node-context.ts';
+import { openChangeRequests, rewindForChangeRequests } from './shared/change-requests.ts';
+import { integerKey, shellKey } from './shared/config-keys.ts';
+import { requireModel } from './shared/model.ts';
+import { readGuidance } from './shared/prompt-parts.ts';
+import { findTestSuite } from './test/test-suite.ts';
 
 interface Config {
   max_parallel: number;
@@ -25,25 +25,28 @@ export const taskRunner = defineNode<Config>({
   timesEachCommand: true,
   role: () => 'judge',
   keys: {
-    max_parallel: whole(3, 'The most tasks at once.'),
-    test_command: script('auto', 'Verifies a task that has no command of its own. `auto` finds it as TestRunner does.'),
-    build_command: script(undefined, 'The same, for a task that the build verifies.'),
+    max_parallel: integerKey(3, 'The most tasks at once.'),
+    test_command: shellKey(
+      'auto',
+      'Verifies a task that has no command of its own. `auto` finds it as TestRunner does.',
+    ),
+    build_command: shellKey(undefined, 'The same, for a task that the build verifies.'),
   },
   async run(context) {
     const { config, ancestors } = context;
     const { plan } = requireWorkPlan(context);
     const model = requireModel(context);
-    const objections = objectionsTo(context);
+    const objections = openChangeRequests(context);
     // With no gate before it, a blocker still has to be answered by somebody.
     if (objections.length > 0 && !ancestors.some(({ result }) => result?.approved)) {
-      const answer = sendBack(context) ?? (await askPerson(context, ANY_WRITER, objections));
+      const answer = rewindForChangeRequests(context) ?? (await askPerson(context, ANY_WRITER, objections));
       if (answer.status !== 'success') return answer;
     }
 
-    const suite = await findSuite(context, config);
+    const suite = await findTestSuite(context, config);
     const paths = plan.tasks.flatMap(({ files }) => files);
-    const system = await guidanceFor(context, paths);
-    const stronger = context.stronger ?? model;
+    const system = await readGuidance(context, paths);
+    const stronger = context.escalationModel ?? model;
     const progress = await runTasks(context, {
       tasks: plan.tasks,
       maxParallel: config.max_parallel,

@@ -7,13 +7,13 @@ import { TEST_FRAMEWORKS } from '../toolchain/test-command.ts';
 import { author } from './authoring/author.ts';
 import { listPaths, showFiles } from './authoring/material.ts';
 import { checkNewTests, refuseBaseline, sampleTests } from './authoring/test-checks.ts';
-import { paragraphs, sentences } from './brief.ts';
-import { choice, flag, percent, text, whole } from './keys.ts';
-import { requireModel } from './model.ts';
-import { defineNode, type NodeContext } from './node-type.ts';
-import { firstFew, isUnder, requireTarget, sourceFiles } from './source-files.ts';
-import { suiteFrom, suiteOf } from './testing/suite.ts';
-import { runTrial, type Trial } from './testing/trial.ts';
+import { defineNode, type FullNodeContext } from './node-context.ts';
+import { booleanKey, enumKey, integerKey, percentKey, stringKey } from './shared/config-keys.ts';
+import { requireModel } from './shared/model.ts';
+import { paragraphs, sentences } from './shared/prompt-parts.ts';
+import { limitFiles, listSourceFiles, matchesTarget, requireTargetPath } from './shared/source-files.ts';
+import { runTestSuite, type TestSuiteRun } from './test/run-test-suite.ts';
+import { findPipelineSuite, suiteFromCommand } from './test/test-suite.ts';
 
 interface Config {
   test_scope: 'uncovered' | 'changed_files' | 'directory' | 'all';
@@ -50,51 +50,51 @@ export const testGenerator = defineNode<Config>({
   model: { need: 'required', tier: 'standard' },
   role: () => 'fix',
   keys: {
-    test_scope: choice(
+    test_scope: enumKey(
       ['uncovered', 'changed_files', 'directory', 'all'],
       'uncovered',
       `The code to test, ${FILES_PER_RUN} files a run. \`uncovered\` goes by the tests' lcov report, or else takes the files with no test of their name.`,
     ),
-    target_path: text(undefined, 'Narrows the scope to one file or folder.'),
-    test_framework: choice(
+    target_path: stringKey(undefined, 'Narrows the scope to one file or folder.'),
+    test_framework: enumKey(
       ['auto', ...Object.keys(TEST_FRAMEWORKS)],
       'auto',
       'What to write the tests for. It also runs them where no test command is found.',
     ),
-    test_style: text(
+    test_style: stringKey(
       undefined,
       'A style to ask for, such as `arrange-act-assert`. By default that of the existing tests.',
     ),
-    coverage_target: percent(80, 'A file with a smaller share of covered lines counts as uncovered.'),
-    include_edge_cases: flag(true, 'Ask for tests of boundaries and empty input.'),
-    include_error_cases: flag(true, 'Ask for tests of failures.'),
-    mock_strategy: choice(Object.keys(MOCKING), 'minimal', 'How much the model is told to mock.'),
-    output_directory: text('auto', 'The only folder that it may write to. `auto` allows any test file.'),
-    naming_convention: text('auto', 'How to name new test files, such as `*.spec.ts`.'),
-    max_tests_per_file: whole(15, 'The most new tests in one file.'),
+    coverage_target: percentKey(80, 'A file with a smaller share of covered lines counts as uncovered.'),
+    include_edge_cases: booleanKey(true, 'Ask for tests of boundaries and empty input.'),
+    include_error_cases: booleanKey(true, 'Ask for tests of failures.'),
+    mock_strategy: enumKey(Object.keys(MOCKING), 'minimal', 'How much the model is told to mock.'),
+    output_directory: stringKey('auto', 'The only folder that it may write to. `auto` allows any test file.'),
+    naming_convention: stringKey('auto', 'How to name new test files, such as `*.spec.ts`.'),
+    max_tests_per_file: integerKey(15, 'The most new tests in one file.'),
   },
   async run(context) {
     const { config } = context;
     requireModel(context);
     const { test_scope: scope, target_path: target, output_directory: folder, test_framework: framework } = config;
-    requireTarget(scope, target);
-    const sources = await sourceFiles(context, { changed: scope === 'changed_files', target });
+    requireTargetPath(scope, target);
+    const sources = await listSourceFiles(context, { changed: scope === 'changed_files', target });
     if (sources.length === 0) return skippedResult('No source file is in scope');
     const command = TEST_FRAMEWORKS[framework];
-    const suite = (await suiteOf(context)) ?? (command ? suiteFrom(command) : undefined);
+    const suite = (await findPipelineSuite(context)) ?? (command ? suiteFromCommand(command) : undefined);
     if (!suite) {
       const advice = "Set test_framework on this node, or test_command on the pipeline's TestRunner.";
       throw new SluiceError('configuration', `No test command was found, so new tests could not be run. ${advice}`);
     }
     const tested = (await context.workspace.files(context.tree).list()).some(isTestPath);
     // Most runners fail when there is no test at all.
-    const baseline = tested ? await runTrial(context, suite, context.tree) : undefined;
+    const baseline = tested ? await runTestSuite(context, suite, context.tree) : undefined;
     const refusal = baseline && refuseBaseline(baseline);
     if (refusal) return refusal;
     const wanting = scope === 'uncovered' ? await uncovered(context, sources, baseline) : sources;
     if (wanting.length === 0) return skippedResult('Every file in scope has its tests');
 
-    const paths = firstFew(context, wanting, FILES_PER_RUN);
+    const paths = limitFiles(context, wanting, FILES_PER_RUN);
     const samples = await sampleTests(context, (test) => paths.some((path) => subjectOf(path) === subjectOf(test)));
     return author(context, {
       system: paragraphs(
@@ -114,7 +114,7 @@ export const testGenerator = defineNode<Config>({
         await showFiles(context, [...paths, ...samples, 'package.json']),
       ),
       bounds: {
-        allows: (path) => isTestPath(path) && (folder === 'auto' || isUnder(path, folder)),
+        allows: (path) => isTestPath(path) && (folder === 'auto' || matchesTarget(path, folder)),
         description: folder === 'auto' ? 'test files' : `test files under ${folder}`,
       },
       check: (work) => checkNewTests(context, work, { suite, mostPerFile: config.max_tests_per_file }),
@@ -125,7 +125,11 @@ export const testGenerator = defineNode<Config>({
 });
 
 /** The least covered first. */
-async function uncovered(context: NodeContext<Config>, sources: string[], baseline?: Trial): Promise<string[]> {
+async function uncovered(
+  context: FullNodeContext<Config>,
+  sources: string[],
+  baseline?: TestSuiteRun,
+): Promise<string[]> {
   const measured = baseline?.run?.coverageByFile;
   if (measured) {
     const share = (path: string): number => measured.get(path) ?? 0;

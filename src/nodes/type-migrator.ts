@@ -9,11 +9,11 @@ import { onlyPaths } from './authoring/bounds.ts';
 import { listPaths, showFiles } from './authoring/material.ts';
 import type { Fault, Judgement } from './authoring/repair.ts';
 import { weakening } from './authoring/test-checks.ts';
-import { paragraphs, sentences } from './brief.ts';
-import { choice, flag, text, texts, whole } from './keys.ts';
-import { requireModel } from './model.ts';
-import { defineNode, type NodeContext } from './node-type.ts';
-import { firstFew, fromRoot, sourceFiles } from './source-files.ts';
+import { defineNode, type FullNodeContext } from './node-context.ts';
+import { booleanKey, enumKey, integerKey, stringKey, stringListKey } from './shared/config-keys.ts';
+import { requireModel } from './shared/model.ts';
+import { paragraphs, sentences } from './shared/prompt-parts.ts';
+import { limitFiles, listSourceFiles, normalizeConfigPath } from './shared/source-files.ts';
 
 interface Config {
   source_dir: string;
@@ -49,30 +49,30 @@ export const typeMigrator = defineNode<Config>({
   model: { need: 'required', tier: 'standard' },
   role: () => 'fix',
   keys: {
-    source_dir: text('src/', 'The folder to migrate.'),
-    strict_mode: flag(false, 'Check with `--strict`, whatever tsconfig.json says.'),
-    add_types: choice(Object.keys(TYPING), 'inferred', 'How many annotations to ask for.'),
-    preserve_jsdoc: flag(true, 'False asks the model to drop JSDoc that the types make redundant.'),
-    generate_interfaces: flag(true, 'Ask for named interfaces for shapes that recur.'),
-    handle_imports: flag(true, 'It may also edit the files that import a migrated one.'),
-    tsconfig_update: flag(
+    source_dir: stringKey('src/', 'The folder to migrate.'),
+    strict_mode: booleanKey(false, 'Check with `--strict`, whatever tsconfig.json says.'),
+    add_types: enumKey(Object.keys(TYPING), 'inferred', 'How many annotations to ask for.'),
+    preserve_jsdoc: booleanKey(true, 'False asks the model to drop JSDoc that the types make redundant.'),
+    generate_interfaces: booleanKey(true, 'Ask for named interfaces for shapes that recur.'),
+    handle_imports: booleanKey(true, 'It may also edit the files that import a migrated one.'),
+    tsconfig_update: booleanKey(
       true,
       'Write a tsconfig.json if there is none, and let the model edit it without loosening it.',
     ),
-    file_extension: choice(
+    file_extension: enumKey(
       ['.ts', '.tsx'],
       '.ts',
       'What `.js` becomes. `.jsx`, `.mjs` and `.cjs` take their own counterparts.',
     ),
-    batch_size: whole(10, 'The most files in one run. Those that import the fewest others go first.'),
-    skip_patterns: texts([], 'Paths to leave as JavaScript. Tests and `*.config.*` files always are.'),
+    batch_size: integerKey(10, 'The most files in one run. Those that import the fewest others go first.'),
+    skip_patterns: stringListKey([], 'Paths to leave as JavaScript. Tests and `*.config.*` files always are.'),
   },
   async run(context) {
     const { config } = context;
     requireModel(context);
     const files = context.workspace.files(context.tree);
     const all = new Set(await files.list());
-    const sources = await sourceFiles(context, { target: config.source_dir, ignore: config.skip_patterns });
+    const sources = await listSourceFiles(context, { target: config.source_dir, ignore: config.skip_patterns });
     const renamed = (path: string): string =>
       path.replace(/\.js$/, config.file_extension).replace(/\.([cm]?)js(x?)$/, '.$1ts$2');
     const waiting = sources.filter((path) => renamed(path) !== path && !all.has(renamed(path)));
@@ -84,7 +84,7 @@ export const typeMigrator = defineNode<Config>({
     const needs = new Map(waiting.map((path) => [path, 0]));
     for (const { from, to } of imports)
       if (needs.has(from) && needs.has(to)) needs.set(from, (needs.get(from) ?? 0) + 1);
-    const batch = firstFew(
+    const batch = limitFiles(
       context,
       waiting.toSorted((a, b) => (needs.get(a) ?? 0) - (needs.get(b) ?? 0)),
       config.batch_size,
@@ -151,16 +151,16 @@ export const typeMigrator = defineNode<Config>({
   },
 });
 
-async function renameAll(context: NodeContext<Config>, names: Map<string, string>): Promise<TreeDraft> {
+async function renameAll(context: FullNodeContext<Config>, names: Map<string, string>): Promise<TreeDraft> {
   const { config } = context;
-  const draft = context.draft({ strict: true });
+  const draft = context.openDraft({ strict: true });
   const changes = new Map<string, Buffer | null>();
   for (const [from, to] of names) changes.set(from, null).set(to, (await draft.read(from)) ?? null);
   if (config.tsconfig_update && !(await draft.read('tsconfig.json'))) {
     const jsx = [...names.values()].some((path) => path.endsWith('x'));
     changes.set(
       'tsconfig.json',
-      Buffer.from(starterTsconfig({ folder: fromRoot(config.source_dir), strict: config.strict_mode, jsx })),
+      Buffer.from(starterTsconfig({ folder: normalizeConfigPath(config.source_dir), strict: config.strict_mode, jsx })),
     );
   }
   await draft.write(changes);

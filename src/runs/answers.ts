@@ -1,4 +1,4 @@
-import type { AnswerCache } from '../nodes/node-type.ts';
+import type { AnswerCache } from '../nodes/node-context.ts';
 import type { SubjectRecord } from '../store/record.ts';
 import type { Redactor } from '../text/redact.ts';
 import { redactDeep } from '../text/redact-deep.ts';

@@ -2,7 +2,7 @@ import type { PostedFinding } from '../engine/findings/previous.ts';
 import type { Run } from '../engine/run.ts';
 import type { BudgetMeter } from '../engine/spend.ts';
 import type { RunSubject } from '../engine/subject.ts';
-import type { Delivery } from '../nodes/node-type.ts';
+import type { FixDelivery } from '../nodes/node-context.ts';
 import type { Configuration } from '../pipeline/config/configuration.ts';
 import type { ModelChoice, Plan } from '../pipeline/plan/plan.ts';
 import type { RepositoryConfig } from '../pipeline/repository-config.ts';
@@ -75,7 +75,7 @@ export interface Host {
   cache?(subject: RunSubject): CacheScope | undefined;
   /** Set where the project's own `mcp` settings are not the ones to trust. */
   mcp?(subject: RunSubject): Promise<Configuration['mcp']>;
-  delivery(run: Run, source: Source, configuration: Configuration): Delivery;
+  delivery(run: Run, source: Source, configuration: Configuration): FixDelivery;
   audience(run: Run, configuration: Configuration): Audience;
   /** Throws if a new run should not even begin. */
   vet?(plan: Plan, configuration: Configuration): Promise<void>;

@@ -14,7 +14,7 @@ import type { Answered } from './answers.ts';
 import { mayStillSpend, type Room, roomsFor, shareFor } from './ceilings.ts';
 import type { Job } from './host.ts';
 import { type Claim, renew, writeProgress } from './leases.ts';
-import { type Patches, treesOf } from './node/trees.ts';
+import { type StoredPatches, treesToStore } from './node/patches.ts';
 import { type Company, companyOf } from './views.ts';
 
 /** A held run's link to the store. Each exchange brings in what other jobs have decided meanwhile. */
@@ -52,7 +52,7 @@ function isFinal(run: Run): boolean {
 export function openSaves(
   job: Job,
   claim: Claim,
-  { journal, patches, answers }: { journal: RunJournal; patches: Patches; answers: Answered },
+  { journal, patches, answers }: { journal: RunJournal; patches: StoredPatches; answers: Answered },
 ): Saves {
   const { store } = job.host;
   const gates = job.project.configuration.cost_gates;
@@ -91,7 +91,7 @@ export function openSaves(
     return inTurn(async () => {
       const done = await store.update(`${message} ${run.plan.pipeline} run ${run.id}`, (state) => {
         const stored = find(state);
-        const needed = isFinal(run) ? new Set() : treesOf(run);
+        const needed = isFinal(run) ? new Set() : treesToStore(run);
         writeProgress(state, stored, run, journal.events);
         stored.patches = Object.fromEntries(Object.entries(patches).filter(([tree]) => needed.has(tree)));
         stored.inbox = stored.inbox.slice(taken);

@@ -6,8 +6,8 @@ import { openAnswers } from './answers.ts';
 import { HAND_OVER, type Job } from './host.ts';
 import { keepSaved } from './keeper.ts';
 import type { Claim } from './leases.ts';
-import { type Bench, openBench } from './node/bench.ts';
-import { executor } from './node/execute.ts';
+import { createNodeExecutor } from './node/execute.ts';
+import { type NodeRuntime, openNodeRuntime } from './node/runtime.ts';
 import { openSaves } from './saves.ts';
 import { viewOf } from './views.ts';
 
@@ -24,9 +24,9 @@ export async function work(job: Job, claim: Claim): Promise<RunView> {
   const saves = openSaves(job, claim, { journal, patches, answers });
   const audience = host.audience(run, job.project.configuration);
   const view = (): RunView => viewOf(job, run, saves.company());
-  let bench: Promise<Bench> | undefined;
-  const benchNow = onDemand(() => (bench = openBench(job, { journal, saves, patches, answers })));
-  const execute = executor(host, benchNow, patches);
+  let bench: Promise<NodeRuntime> | undefined;
+  const benchNow = onDemand(() => (bench = openNodeRuntime(job, { journal, saves, patches, answers })));
+  const execute = createNodeExecutor(host, benchNow, patches);
 
   const abandon = new AbortController();
   const interrupt = (): void => {

@@ -1,6 +1,15 @@
 import { afterAll, beforeEach, expect, test } from 'vitest';
-import { startRegistry } from '../nodes/catalogue-registry.ts';
-import { isRepair, jobOf, rule, SHOP, SLOW_SUM, SOUND, UNSOUND, writer } from '../nodes/catalogue-sample.ts';
+import { startRegistry } from '../nodes/npm-registry.ts';
+import {
+  INVALID_ANSWERS,
+  isRepair,
+  promptKindOf,
+  rule,
+  SHOP,
+  SLOW_SUM,
+  scriptedModel,
+  VALID_ANSWERS,
+} from '../nodes/sample-project.ts';
 import { runAction } from '../support/action.ts';
 import { localRepo } from '../support/cli.ts';
 import { startGitHub } from '../support/github/server.ts';
@@ -38,7 +47,7 @@ async function run(files, nodes, { model = true } = {}) {
 
 test("each writer's work is checked and kept, and faulty work is sent back once", async () => {
   const review = { json: { findings: [SLOW_SUM] } };
-  models.answer(writer({ docs: UNSOUND.docs, api: UNSOUND.api, review }, SOUND));
+  models.answer(scriptedModel({ docs: INVALID_ANSWERS.docs, api: INVALID_ANSWERS.api, review }, VALID_ANSWERS));
   // The migration stands apart: the new tests import the file that it renames.
   const joined = { ...TEST, depends_on: ['tests', 'browser', 'refactor', 'docs', 'api'] };
   const { node, json, read } = await run(SHOP, [...WRITERS, ...chain(joined, PUBLISH)]);
@@ -54,18 +63,26 @@ test("each writer's work is checked and kept, and faulty work is sent back once"
     map: 'No findings in 3 files in 2 modules',
     profile: '1 medium finding from claude-sonnet-5-5',
   });
-  const complaint = (job) => models.calls.find((call) => jobOf(call) === job && isRepair(call)).prompt;
+  const complaint = (job) => models.calls.find((call) => promptKindOf(call) === job && isRepair(call)).prompt;
   expect(complaint('docs')).toContain('src/basket.js in README.md');
   expect(complaint('api')).toContain('#/components/schemas/Sum');
-  for (const files of [SOUND.tests, SOUND.browser, SOUND.refactor, SOUND.docs, SOUND.api])
+  for (const files of [
+    VALID_ANSWERS.tests,
+    VALID_ANSWERS.browser,
+    VALID_ANSWERS.refactor,
+    VALID_ANSWERS.docs,
+    VALID_ANSWERS.api,
+  ])
     for (const [path, content] of Object.entries(files)) expect(read(path)).toBe(content.trimEnd());
   expect(node.migrate.result.files.sort()).toEqual(['lib/tax.js', 'lib/tax.ts', 'tsconfig.json']);
-  expect(node.explain.output).toBe(SOUND.explain);
+  expect(node.explain.output).toBe(VALID_ANSWERS.explain);
   expect(json.findings).toMatchObject([{ path: 'src/cart.js', line: 2, category: 'performance' }]);
 });
 
 test('work that fails its check twice fails its node, with the reason, and leaves no patch', async () => {
-  models.answer(writer({ ...UNSOUND, review: { json: { findings: [{ ...SLOW_SUM, quote: 'await db.query' }] } } }));
+  models.answer(
+    scriptedModel({ ...INVALID_ANSWERS, review: { json: { findings: [{ ...SLOW_SUM, quote: 'await db.query' }] } } }),
+  );
   const { node, json } = await run(SHOP, WRITERS);
   const reasons = WRITERS.map(({ id }) => [id, /after a repair (.*)\. Narrow/.exec(node[id].error?.message)?.[1]]);
   expect(Object.fromEntries(reasons)).toEqual({

@@ -4,8 +4,8 @@ import { afterAll, expect, test } from 'vitest';
 import { CATALOGUE } from '../../src/nodes/catalogue.ts';
 import { buildPlan } from '../../src/pipeline/plan/build-plan.ts';
 import { loadRepositoryConfig } from '../../src/pipeline/repository-config.ts';
-import { startRegistry } from '../nodes/catalogue-registry.ts';
-import { SHOP, SLOW_SUM, SOUND, writer } from '../nodes/catalogue-sample.ts';
+import { startRegistry } from '../nodes/npm-registry.ts';
+import { SHOP, SLOW_SUM, scriptedModel, VALID_ANSWERS } from '../nodes/sample-project.ts';
 import { localRepo } from '../support/cli.ts';
 import { startModels } from '../support/model-server.ts';
 import { ROOT } from '../support/processes.ts';
@@ -80,8 +80,8 @@ const RUNS = {
 
 test.each(Object.entries(RUNS))(
   '%s runs to its end',
-  async (name, { files, args = [], model = SOUND, findings = 0, patch }) => {
-    models.answer(writer(model));
+  async (name, { files, args = [], model = VALID_ANSWERS, findings = 0, patch }) => {
+    models.answer(scriptedModel(model));
     const repo = localRepo({ ...SHOP, ...files, ...sluiceFiles({ config: { require_approval: false } }) });
     const { code, json, stderr } = await repo.sluice(['run', name, '--json', '--model', MODEL, ...args], {
       env: models.env,

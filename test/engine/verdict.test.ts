@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { applicableAssessments } from '../../src/engine/assessment.ts';
 import { decideVerdict } from '../../src/engine/verdict.ts';
-import { judgeTests } from '../../src/nodes/testing/compare.ts';
+import { compareTestRun } from '../../src/nodes/test/compare-tests.ts';
 
 const SEVERITIES = ['low', 'medium', 'high', 'critical'];
 const RANK = { passed: 0, unchecked: 1, failed: 2 };
@@ -73,9 +73,9 @@ test('failing tests are forgiven exactly when both runs named every failure and 
   holds(run, run, (head, base) => {
     const times = ({ failures }, name) => failures.filter(({ key }) => key === name).length;
     const noneIsNew = head.failures.every(({ key }) => times(head, key) <= times(base, key));
-    const { outcome } = judgeTests(head, { phrase: 'on main', baselines: [base] });
+    const { outcome } = compareTestRun(head, { phrase: 'on main', baselines: [base] });
     expect(outcome === 'preexisting').toBe(head.complete && base.complete && noneIsNew);
     expect(['preexisting', 'failed', 'unchecked']).toContain(outcome);
-    expect(judgeTests(head).outcome).toBe('failed');
+    expect(compareTestRun(head).outcome).toBe('failed');
   });
 });

@@ -9,8 +9,8 @@ import { CATALOGUE } from '../../src/nodes/catalogue.ts';
 import { loadConfiguration } from '../../src/pipeline/config/load.ts';
 import { loadPipeline } from '../../src/pipeline/load/pipeline.ts';
 import { buildPlan } from '../../src/pipeline/plan/build-plan.ts';
-import { executor } from '../../src/runs/node/execute.ts';
-import { watchSecrets } from '../../src/runs/node/secrets.ts';
+import { createNodeExecutor } from '../../src/runs/node/execute.ts';
+import { createSecretFinder } from '../../src/runs/node/secrets.ts';
 import { createRedactor } from '../../src/text/redact.ts';
 import { shellScriptOf } from '../../src/workspace/command.ts';
 import { listTags } from '../../src/workspace/history.ts';
@@ -39,7 +39,7 @@ async function openSite(local, shallow) {
   });
   const workspace = await openWorkspace({ repository, head, mergeBase, history }, folder, async () => site);
   const redactor = createRedactor();
-  const site = { withheldVariables: [], workspace, redactor, secrets: watchSecrets(workspace, redactor) };
+  const site = { withheldVariables: [], workspace, redactor, secrets: createSecretFinder(workspace, redactor) };
   sites.push(site);
   return site;
 }
@@ -106,7 +106,7 @@ export async function runNodes(local, nodes, { models, answer = () => undefined,
   if (models) models.calls.length = 0;
   await schedule(
     journal,
-    executor(host, async () => bench, {}),
+    createNodeExecutor(host, async () => bench, {}),
   );
   return {
     ...Object.fromEntries(journal.run.nodes),

@@ -3,7 +3,7 @@ import { afterAll, expect, test } from 'vitest';
 import { localRepo } from '../support/cli.ts';
 import { startModels } from '../support/model-server.ts';
 import { runNodes } from './authoring-bench.ts';
-import { cartWith, SHOP, taxTest, typedTax, UNSOUND, writer } from './catalogue-sample.ts';
+import { cartWith, INVALID_ANSWERS, SHOP, scriptedModel, taxTest, typedTax } from './sample-project.ts';
 
 const models = await startModels();
 afterAll(() => models.close());
@@ -62,14 +62,18 @@ test.each([
   ],
   ['CodeExplainer', {}, { explain: 'It sums prices.' }, 'it links to no source'],
 ])('%s %j is refused: %#', async (type, config, work, reason) => {
-  const { it } = await attempt(type, config, writer(work));
+  const { it } = await attempt(type, config, scriptedModel(work));
   expect(it.result.failure.message).toContain(reason);
   expect(it.result.patch).toBeUndefined();
 });
 
 test('a model that only undoes its failed attempt has failed, and one that never saw a need is skipped', async () => {
-  const undone = await attempt('DocWriter', {}, writer(UNSOUND, { docs: { 'README.md': SHOP['README.md'] } }));
-  const content = await attempt('DocWriter', {}, writer({ docs: 'The page is true.' }));
+  const undone = await attempt(
+    'DocWriter',
+    {},
+    scriptedModel(INVALID_ANSWERS, { docs: { 'README.md': SHOP['README.md'] } }),
+  );
+  const content = await attempt('DocWriter', {}, scriptedModel({ docs: 'The page is true.' }));
   expect([undone.it.status, content.it.result.summary]).toEqual([
     'failed',
     'The model changed nothing: The page is true.',
@@ -83,7 +87,7 @@ test.each([
   ['E2ETestWriter', { framework: 'playwright' }, 127, 'playwright is not installed'],
   ['DocWriter', { target_path: 'sources' }, 0, 'There is no file at "sources"'],
 ])('%s pays for no model when its work could not be checked', async (type, config, exitCode, reason) => {
-  const { it, calls } = await attempt(type, config, writer({}), () => ({ exitCode }));
+  const { it, calls } = await attempt(type, config, scriptedModel({}), () => ({ exitCode }));
   expect(it.result.failure.message).toContain(reason);
   expect(calls).toEqual([]);
 });
@@ -95,7 +99,7 @@ test('a model adapts the code to an update, and the package manager runs with th
     if (command.script.startsWith('npm view')) return { text: '{"versions":["1.0.0","2.0.0"]}' };
     command.script = '! grep -q 2.0.0 package.json || grep -q new sum.js';
   };
-  models.answer(writer({ adapt: { 'sum.js': 'new\n', 'package.json': manifest } }));
+  models.answer(scriptedModel({ adapt: { 'sum.js': 'new\n', 'package.json': manifest } }));
   const nodes = [{ id: 'it', type: 'DependencyUpdater', config: { update_scope: 'major' } }];
   const { it, commands } = await runNodes(own, nodes, { models, answer });
   expect(it.result.summary).toBe('Update add from 1.0.0 to 2.0.0: the code is adapted, and the tests passed');

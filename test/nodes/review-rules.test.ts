@@ -2,7 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { matchFindings } from '../../src/cli/commands/eval/scoring.ts';
 import { mergeDuplicateFindings } from '../../src/engine/findings/duplicates.ts';
 import { fingerprintsOf, formatFindingSources } from '../../src/engine/findings/finding.ts';
-import { bisect } from '../../src/nodes/testing/bisect.ts';
+import { bisect } from '../../src/nodes/shared/bisect.ts';
 import { findingMarker, parseFindingMarkers } from '../../src/report/markdown/finding-markers.ts';
 
 let made = 0;

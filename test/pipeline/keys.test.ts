@@ -1,4 +1,4 @@
-// A key that is accepted and ignored is a defect. The keys of node types are walked in test/nodes/keys.test.ts.
+// A key that is accepted and ignored is a defect. The keys of node types are walked in test/nodes/config-keys.test.ts.
 import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { INSIGHT_KINDS } from '../../src/pipeline/config/insights.ts';

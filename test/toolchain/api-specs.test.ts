@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { readSpec } from '../../src/toolchain/api-specs.ts';
-import { openApi } from '../nodes/catalogue-sample.ts';
+import { openApi } from '../nodes/sample-project.ts';
 
 const proto = (reply: string): string =>
   `syntax = "proto3"; package shop; import "google/protobuf/empty.proto"; message Sum { int32 cents = 1; }

@@ -1,7 +1,7 @@
 import type { RunSubject } from '../../engine/subject.ts';
 import { SluiceError } from '../../errors.ts';
-import { isFixCommit } from '../../nodes/fixing/commit-message.ts';
-import type { Delivery } from '../../nodes/node-type.ts';
+import type { FixDelivery } from '../../nodes/node-context.ts';
+import { isFixCommit } from '../../nodes/publish/commit-message.ts';
 import { commitTree, isCommitOf, recentCommits, type Signature } from '../../workspace/history.ts';
 import { pushRef, type Remote } from '../../workspace/remote.ts';
 import type { Repository } from '../../workspace/repository.ts';
@@ -16,7 +16,7 @@ export function createLocalDelivery(
     remote,
     author,
   }: { subject: RunSubject; repository: Repository; remote: Remote; author: Signature },
-): Delivery {
+): FixDelivery {
   const branch = `sluice/fix/${subject.branch}`;
   const ref = `refs/heads/${branch}`;
   return {

@@ -1,7 +1,7 @@
 import type { Run } from '../../engine/run.ts';
 import type { RunSubject } from '../../engine/subject.ts';
 import { SluiceError } from '../../errors.ts';
-import type { Delivery } from '../../nodes/node-type.ts';
+import type { FixDelivery } from '../../nodes/node-context.ts';
 import { STATE_BRANCH } from '../../store/store.ts';
 import { commitTree, isCommitOf } from '../../workspace/history.ts';
 import { type PushResult, pushRef } from '../../workspace/remote.ts';
@@ -32,7 +32,7 @@ function proposalBranch({ subject, plan }: Run): string {
 export function createGitHubDelivery(
   connection: RepositoryClient,
   { run, clone, defaultBranch, sign }: { run: Run; clone: RepositoryClone; defaultBranch: string; sign: boolean },
-): Delivery {
+): FixDelivery {
   const { subject } = run;
   const { head, pull } = subject;
   const { repository } = clone;

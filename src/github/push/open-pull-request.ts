@@ -1,6 +1,6 @@
 import { SluiceError } from '../../errors.ts';
-import { isFixCommit } from '../../nodes/fixing/commit-message.ts';
-import type { Proposal } from '../../nodes/node-type.ts';
+import type { PullRequestProposal } from '../../nodes/node-context.ts';
+import { isFixCommit } from '../../nodes/publish/commit-message.ts';
 import { withRetries } from '../client.ts';
 import type { RepositoryClone } from '../read/clone.ts';
 import { withSection } from '../report/description.ts';
@@ -24,7 +24,12 @@ export async function ownTip(
 /** Opens the pull request for `branch`, or brings the open one up to date. It looks first, so it is safe to repeat. */
 export async function openProposal(
   connection: RepositoryClient,
-  { branch, base, pipeline, proposal }: { branch: string; base: string; pipeline: string; proposal: Proposal },
+  {
+    branch,
+    base,
+    pipeline,
+    proposal,
+  }: { branch: string; base: string; pipeline: string; proposal: PullRequestProposal },
 ): Promise<{ number: number; url: string; remarks: string[] }> {
   const { octokit: client, repo } = connection;
   const { title, draft, labels, reviewers } = proposal;

@@ -8,9 +8,9 @@ import { oneLine, truncateEnd } from '../../text/plain.ts';
 import { type Change, readChange } from '../../workspace/change.ts';
 import type { Files } from '../../workspace/files.ts';
 import type { TreeDraft } from '../../workspace/tree-files.ts';
-import { briefOf, feedbackFor, guidanceFor, paragraphs } from '../brief.ts';
-import { requireModel, settingsFor } from '../model.ts';
-import type { Edited, NodeContext } from '../node-type.ts';
+import type { EditResult, FullNodeContext } from '../node-context.ts';
+import { loadModelSettings, requireModel } from '../shared/model.ts';
+import { describeEarlierResults, describeFeedback, paragraphs, readGuidance } from '../shared/prompt-parts.ts';
 import { type Bounds, within } from './bounds.ts';
 import { type Judgement, type Proof, withRepair } from './repair.ts';
 
@@ -49,21 +49,24 @@ the cause, and never the check. End with two or three plain sentences on what yo
 const MAX_STEPS = 24;
 const REPLY_TOKENS = 8192;
 
-export async function author(context: NodeContext<unknown>, assignment: Assignment): Promise<Edited | NodeResult> {
+export async function author(
+  context: FullNodeContext<unknown>,
+  assignment: Assignment,
+): Promise<EditResult | NodeResult> {
   const { bounds, mayDecline } = assignment;
   const model = requireModel(context);
-  const draft = assignment.draft ?? context.draft({ strict: true });
-  const guidance = await guidanceFor(context, (await draft.list()).filter(bounds.allows).slice(0, 100));
+  const draft = assignment.draft ?? context.openDraft({ strict: true });
+  const guidance = await readGuidance(context, (await draft.list()).filter(bounds.allows).slice(0, 100));
   const question = {
     system: paragraphs(assignment.system, RULES, guidance, DATA_RULE),
-    ...(await settingsFor(context, [...readTools(draft), ...editTools(within(draft, bounds))], REPLY_TOKENS)),
+    ...(await loadModelSettings(context, [...readTools(draft), ...editTools(within(draft, bounds))], REPLY_TOKENS)),
     maxSteps: MAX_STEPS,
   };
   const task = paragraphs(
     assignment.material,
     `You may change only this:\n${code('your bounds', bounds.description)}`,
-    briefOf(context.ancestors),
-    feedbackFor(context.node),
+    describeEarlierResults(context.ancestors),
+    describeFeedback(context.node),
   );
 
   async function attempt(complaint?: string): Promise<{ work: Work; reply: string; declined: boolean }> {
@@ -86,7 +89,7 @@ export async function author(context: NodeContext<unknown>, assignment: Assignme
   return { ...checkedEdit(work, edit, outcome.proof), log: reply };
 }
 
-export async function workOf({ workspace, tree: start }: NodeContext<unknown>, tree: string): Promise<Work> {
+export async function workOf({ workspace, tree: start }: FullNodeContext<unknown>, tree: string): Promise<Work> {
   const change = await readChange(workspace.repository.git, start, tree);
   const paths = change.files.filter(({ status }) => status !== 'deleted').map(({ path }) => path);
   return { tree, before: workspace.files(start), after: workspace.files(tree), change, paths };
@@ -97,7 +100,7 @@ export function checkedEdit(
   { tree, change }: Work,
   fix: { title: string; commitType: string; byModel?: boolean },
   { evidence, data }: Proof,
-): Edited {
+): EditResult {
   const paths = change.files.flatMap(({ path, previousPath }) => (previousPath ? [path, previousPath] : [path]));
   return {
     status: 'success',

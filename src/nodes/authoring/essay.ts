@@ -3,9 +3,9 @@ import { readTools } from '../../agent/tools.ts';
 import { code, DATA_RULE } from '../../agent/untrusted.ts';
 import { failedResult, type NodeResult } from '../../engine/result.ts';
 import { failureOf, SluiceError } from '../../errors.ts';
-import { briefOf, feedbackFor, paragraphs } from '../brief.ts';
-import { requireModel, settingsFor } from '../model.ts';
-import type { NodeContext } from '../node-type.ts';
+import type { FullNodeContext } from '../node-context.ts';
+import { loadModelSettings, requireModel } from '../shared/model.ts';
+import { describeEarlierResults, describeFeedback, paragraphs } from '../shared/prompt-parts.ts';
 import { checkLinks } from './links.ts';
 import { type Proof, withRepair } from './repair.ts';
 
@@ -20,7 +20,7 @@ Every link is checked.`;
  * failure is a value, so that the node can keep what it found without the model.
  */
 export async function writeEssay(
-  context: NodeContext<unknown>,
+  context: FullNodeContext<unknown>,
   { system, material, linked }: { system: string; material: string; linked: boolean },
 ): Promise<{ made: string; proof: Proof } | { failure: NodeResult }> {
   const { config } = context;
@@ -28,9 +28,9 @@ export async function writeEssay(
   const files = context.workspace.files(context.tree);
   const question = {
     system: paragraphs(system, RULES, linked ? LINKS : 'Use no links.', config.instructions, DATA_RULE),
-    ...(await settingsFor(context, readTools(files), 4096)),
+    ...(await loadModelSettings(context, readTools(files), 4096)),
   };
-  const task = paragraphs(material, briefOf(context.ancestors), feedbackFor(context.node));
+  const task = paragraphs(material, describeEarlierResults(context.ancestors), describeFeedback(context.node));
   let text = '';
   return withRepair(
     context,

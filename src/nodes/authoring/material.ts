@@ -2,8 +2,8 @@
 import { asShown } from '../../agent/edits.ts';
 import { code } from '../../agent/untrusted.ts';
 import { abbreviateList } from '../../text/format.ts';
-import { paragraphs } from '../brief.ts';
-import type { NodeContext } from '../node-type.ts';
+import type { FullNodeContext } from '../node-context.ts';
+import { paragraphs } from '../shared/prompt-parts.ts';
 
 /** About 24,000 tokens, as for a review. */
 const SHOWN_BYTES = 80_000;
@@ -11,7 +11,7 @@ const LISTED_PATHS = 400;
 
 /** As many of the files as fit one prompt, whole and in the order given. Missing ones are passed over. */
 export async function showFiles(
-  context: NodeContext<unknown>,
+  context: FullNodeContext<unknown>,
   paths: readonly string[],
   tree = context.tree,
 ): Promise<string> {
@@ -26,7 +26,7 @@ export async function showFiles(
     const content = size > room ? undefined : await files.read(path);
     if (!content || content.includes(0)) continue;
     // Only the change has been scanned so far, and a secret is hidden from the model once it is known.
-    await context.secretsIn(tree, path);
+    await context.findSecretsInFile(tree, path);
     shown.push(code(`the file ${path}`, asShown(content.toString())));
     room -= size + 100;
   }

@@ -3,8 +3,8 @@ import { code } from '../../agent/untrusted.ts';
 import { failedResult, type NodeResult } from '../../engine/result.ts';
 import type { ErrorKind } from '../../errors.ts';
 import { truncateStart } from '../../text/plain.ts';
-import { paragraphs } from '../brief.ts';
-import type { NodeContext } from '../node-type.ts';
+import type { FullNodeContext } from '../node-context.ts';
+import { paragraphs } from '../shared/prompt-parts.ts';
 
 /** What is wrong with an attempt, as a clause that both the model and a person can act on. */
 export interface Fault {
@@ -23,7 +23,7 @@ export type Judgement = Fault | Proof;
 
 /** `attempt` is given the words to add to its prompt: none at first, then the fault. */
 export async function withRepair<Attempt>(
-  context: NodeContext<unknown>,
+  context: FullNodeContext<unknown>,
   attempt: (complaint?: string) => Promise<Attempt>,
   check: (made: Attempt) => Promise<Judgement>,
 ): Promise<{ made: Attempt; proof: Proof } | { failure: NodeResult }> {

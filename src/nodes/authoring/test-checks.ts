@@ -5,20 +5,20 @@ import { failedResult, type NodeResult } from '../../engine/result.ts';
 import { countTests, findWeakenedTests, isTestPath } from '../../policy/weakened-tests.ts';
 import { abbreviateList, pluralize } from '../../text/format.ts';
 import { anyFailed } from '../../toolchain/tests.ts';
-import type { NodeContext } from '../node-type.ts';
-import type { Suite } from '../testing/suite.ts';
-import { runTrial, type Trial } from '../testing/trial.ts';
+import type { FullNodeContext } from '../node-context.ts';
+import { runTestSuite, type TestSuiteRun } from '../test/run-test-suite.ts';
+import type { TestSuite } from '../test/test-suite.ts';
 import type { Work } from './author.ts';
 import type { Fault, Judgement } from './repair.ts';
 
 /** Tests that are red already, or cannot start, can check nothing, so no model is paid to try. */
-export function refuseBaseline({ detail, log, run }: Trial): NodeResult | undefined {
+export function refuseBaseline({ detail, log, run }: TestSuiteRun): NodeResult | undefined {
   if (run && !anyFailed(run)) return undefined;
   const message = `The tests cannot check this node's work, because even without it: ${detail}. Mend that first.`;
   return failedResult({ kind: 'tests_failed', message }, { log });
 }
 
-export function faultOf({ detail, log }: Trial): Fault {
+export function faultOf({ detail, log }: TestSuiteRun): Fault {
   return { fault: detail, log, kind: 'tests_failed' };
 }
 
@@ -29,9 +29,9 @@ export async function weakening({ change, before, after }: Work): Promise<Fault 
 
 /** New tests must assert something, leave the old ones whole, pass, and be among those that the command runs. */
 export async function checkNewTests(
-  context: NodeContext<unknown>,
+  context: FullNodeContext<unknown>,
   work: Work,
-  { suite, mostPerFile = Number.POSITIVE_INFINITY }: { suite: Suite; mostPerFile?: number },
+  { suite, mostPerFile = Number.POSITIVE_INFINITY }: { suite: TestSuite; mostPerFile?: number },
 ): Promise<Judgement> {
   const weakened = await weakening(work);
   if (weakened) return weakened;
@@ -47,7 +47,7 @@ export async function checkNewTests(
   }
   if (added.size === 0) return { fault: 'no test was added' };
 
-  const trial = await runTrial(context, suite, work.tree);
+  const trial = await runTestSuite(context, suite, work.tree);
   if (trial.outcome !== 'passed') return faultOf(trial);
   for (const path of added.keys()) {
     if (!(await isRun(context, suite, { work, path })))
@@ -62,24 +62,24 @@ export async function checkNewTests(
 
 /** A green run says nothing of a file that the runner never loads. One that it loads fails it when it cannot parse. */
 async function isRun(
-  context: NodeContext<unknown>,
-  suite: Suite,
+  context: FullNodeContext<unknown>,
+  suite: TestSuite,
   { work, path }: { work: Work; path: string },
 ): Promise<boolean> {
-  const draft = context.draft();
+  const draft = context.openDraft();
   const contents = await Promise.all(
     work.change.files.map(
       async (file): Promise<[string, Buffer | null]> => [file.path, (await work.after.read(file.path)) ?? null],
     ),
   );
   await draft.write(new Map(contents).set(path, Buffer.from(')( broken on purpose\n')));
-  const { outcome, run } = await runTrial(context, suite, draft.tree());
+  const { outcome, run } = await runTestSuite(context, suite, draft.tree());
   return outcome === 'failed' || anyFailed(run);
 }
 
 /** Existing tests that show the model the house style: the preferred ones, or else any. */
 export async function sampleTests(
-  { workspace, tree }: NodeContext<unknown>,
+  { workspace, tree }: FullNodeContext<unknown>,
   prefer: (path: string) => boolean,
 ): Promise<string[]> {
   const tests = (await workspace.files(tree).list()).filter((path) => isTestPath(path) && languageOf(path));

@@ -4,7 +4,7 @@ import { SluiceError } from '../../errors.ts';
 import { capitalize } from '../../text/plain.ts';
 import { shallowCommits } from '../../workspace/history.ts';
 import type { Workspace } from '../../workspace/workspace.ts';
-import { isFixCommit } from '../fixing/commit-message.ts';
+import { isFixCommit } from '../publish/commit-message.ts';
 
 export const CATEGORIES = ['Added', 'Changed', 'Deprecated', 'Removed', 'Fixed', 'Security'];
 

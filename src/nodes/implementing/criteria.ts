@@ -1,5 +1,5 @@
 import { keptFixes, testResultForTree } from '../../engine/fixes.ts';
-import type { NodeContext } from '../node-type.ts';
+import type { FullNodeContext } from '../node-context.ts';
 import type { WorkPlan } from './work-plan.ts';
 
 export interface Judged {
@@ -31,7 +31,7 @@ export async function criteriaIn(markdown: string): Promise<string[]> {
 }
 
 /** A plan's criteria, judged by what commands showed of the tasks that serve them. No model is asked. */
-export function judgePlan({ ancestors, tree }: NodeContext<unknown>, plan: WorkPlan): Judged[] {
+export function judgePlan({ ancestors, tree }: FullNodeContext<unknown>, plan: WorkPlan): Judged[] {
   const items = ancestors.flatMap((node) => node.progress?.items ?? []);
   const standing = keptFixes(ancestors);
   const tests = testResultForTree(ancestors, tree);

@@ -4,7 +4,7 @@ import type { Attachment } from '../../engine/result.ts';
 import { listNodes } from '../../engine/run.ts';
 import { expectedTokens } from '../../pipeline/plan/estimate.ts';
 import { formatUsd, pluralize } from '../../text/format.ts';
-import type { NodeContext } from '../node-type.ts';
+import type { FullNodeContext } from '../node-context.ts';
 import type { Task, WorkPlan } from './work-plan.ts';
 
 const LINES_A_FILE = 80;
@@ -17,7 +17,7 @@ const VERIFIED: Record<Task['verify'], string> = {
 };
 
 /** The whole plan, as a person is asked to approve it. */
-export async function exhibitOf(context: NodeContext<unknown>, plan: WorkPlan): Promise<Attachment> {
+export async function exhibitOf(context: FullNodeContext<unknown>, plan: WorkPlan): Promise<Attachment> {
   const describe = ({ id, title, description, files, verify, command, criteria }: Task): string =>
     `${id}: ${title}. ${description} Changes ${files.join(', ')}. Verified by ${VERIFIED[verify]}${command ? ` (\`${command}\`)` : ''}${criteria.length > 0 ? `, for ${criteria.join(', ')}` : ''}.`;
   const size = `Tier ${plan.tier}, ${pluralize(plan.tasks.length, 'task')}, ${plan.risks.length > 0 ? `risks: ${plan.risks.join(', ')}` : 'no risk tags'}.`;
@@ -39,7 +39,7 @@ export async function exhibitOf(context: NodeContext<unknown>, plan: WorkPlan): 
   };
 }
 
-async function estimateOf({ run, configuration }: NodeContext<unknown>, { tasks }: WorkPlan): Promise<string> {
+async function estimateOf({ run, configuration }: FullNodeContext<unknown>, { tasks }: WorkPlan): Promise<string> {
   const model = listNodes(run).find((node) => node.type === 'TaskRunner')?.model;
   const rates = model && (await findRates(model, configuration.prices));
   if (!rates) return 'No priced model is named to carry it out.';

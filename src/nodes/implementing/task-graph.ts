@@ -7,7 +7,7 @@ import { SluiceError } from '../../errors.ts';
 import type { PlanNode } from '../../pipeline/plan/plan.ts';
 import { inTurns } from '../../turns.ts';
 import { transplant } from '../../workspace/patches.ts';
-import type { NodeContext } from '../node-type.ts';
+import type { FullNodeContext } from '../node-context.ts';
 import type { Done } from './task.ts';
 import type { Task } from './work-plan.ts';
 
@@ -21,7 +21,7 @@ type Attempt = (task: Task, facts: { tree: string; attempt: number; setback?: st
  * result is saved as the node's progress, so a later job goes on from there.
  */
 export async function runTasks(
-  context: NodeContext<unknown>,
+  context: FullNodeContext<unknown>,
   { tasks, maxParallel, attempt }: { tasks: Task[]; maxParallel: number; attempt: Attempt },
 ): Promise<NodeProgress> {
   const { run, workspace, signal } = context;
@@ -42,7 +42,7 @@ export async function runTasks(
     const item = itemOf(task.id);
     const from = progress.tree;
     Object.assign(item, { state: 'running', detail: round > 1 ? `attempt ${round}` : undefined });
-    await context.progress(progress, { save: false });
+    await context.reportProgress(progress, { save: false });
     try {
       const { tree: to, evidence } = await attempt(task, {
         tree: from,
@@ -61,12 +61,12 @@ export async function runTasks(
       setbacks.set(task.id, error.message);
       if (round === ATTEMPTS || ['refused', 'configuration'].includes(error.kind)) {
         Object.assign(item, { state: 'blocked', detail: error.message.split('\n')[0] });
-        await context.progress(progress, { save: true });
+        await context.reportProgress(progress, { save: true });
         return { status: 'failed', summary: '', failure: { kind: 'refused', message: error.message } };
       }
       return { status: 'failed', summary: '', failure: { kind: 'tests_failed', message: error.message } };
     }
-    await context.progress(progress, { save: true });
+    await context.reportProgress(progress, { save: true });
     return { status: 'success', summary: '' };
   }
 
@@ -123,6 +123,6 @@ export async function runTasks(
         detail: result?.blockedBy ? `It needs ${result.blockedBy}.` : result?.summary,
       });
   }
-  await context.progress(progress, { save: false });
+  await context.reportProgress(progress, { save: false });
   return progress;
 }

@@ -9,11 +9,11 @@ import { isTestPath } from '../../policy/weakened-tests.ts';
 import { truncateStart } from '../../text/plain.ts';
 import { anyFailed, anyPassed, runTests, type TestRun } from '../../toolchain/tests.ts';
 import { onlyPaths, within } from '../authoring/bounds.ts';
-import { paragraphs } from '../brief.ts';
-import { settingsFor } from '../model.ts';
-import type { NodeContext } from '../node-type.ts';
-import type { Suite } from '../testing/suite.ts';
-import { runTrial } from '../testing/trial.ts';
+import type { FullNodeContext } from '../node-context.ts';
+import { loadModelSettings } from '../shared/model.ts';
+import { paragraphs } from '../shared/prompt-parts.ts';
+import { runTestSuite } from '../test/run-test-suite.ts';
+import type { TestSuite } from '../test/test-suite.ts';
 import type { Task, WorkPlan } from './work-plan.ts';
 
 const WORKER = `You carry out one task of an approved plan, by editing files with the tools. Others do the other tasks \
@@ -28,7 +28,7 @@ const STEPS = {
 };
 
 interface Assignment {
-  context: NodeContext<unknown>;
+  context: FullNodeContext<unknown>;
   plan: WorkPlan;
   task: Task;
   model: ModelAccess;
@@ -36,7 +36,7 @@ interface Assignment {
   /** The repository's own commands, from the trusted configuration. */
   commands: { test?: string; build?: string };
   /** The tests that `commands.test` stands for. */
-  suite?: Suite;
+  suite?: TestSuite;
   system?: string;
   /** Why the last attempt failed. */
   setback?: string;
@@ -61,7 +61,7 @@ export async function attemptTask(assignment: Assignment): Promise<Done> {
     const { context, suite } = assignment;
     const timeoutMs = timeoutOf(assignment);
     if (suite && command === suite.command) {
-      const { run, detail, log = '' } = await runTrial(context, { ...suite, timeoutMs }, at);
+      const { run, detail, log = '' } = await runTestSuite(context, { ...suite, timeoutMs }, at);
       if (run) return run;
       throw new SluiceError('command_failed', `${detail}.\n${truncateStart(log, 3000)}`);
     }
@@ -110,7 +110,7 @@ async function edit(
   { context, plan, task, model, system, setback }: Assignment,
   { tree, step, files, output }: { tree: string; step: keyof typeof STEPS; files: string[]; output?: string },
 ): Promise<string> {
-  const draft = context.draft({ strict: true, tree });
+  const draft = context.openDraft({ strict: true, tree });
   const { problem, out_of_scope, contracts } = plan;
   const criteria = plan.criteria.filter(({ id }) => task.criteria.includes(id));
   const prompt = paragraphs(
@@ -127,7 +127,7 @@ async function edit(
   await askForText(model, {
     system: paragraphs(WORKER, system),
     prompt,
-    ...(await settingsFor(context, tools, 8192)),
+    ...(await loadModelSettings(context, tools, 8192)),
     maxSteps: 20,
   });
   if (draft.tree() === tree) throw new SluiceError('model_error', `The model changed none of ${files.join(', ')}.`);

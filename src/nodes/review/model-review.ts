@@ -4,15 +4,15 @@ import type { Section } from '../../context/sections.ts';
 import type { RawFinding } from '../../engine/findings/finding.ts';
 import type { DiscardedFinding } from '../../engine/result.ts';
 import { pluralize } from '../../text/format.ts';
-import { authorsWords, briefOf, guidanceFor, paragraphs } from '../brief.ts';
-import type { NodeContext } from '../node-type.ts';
-import { type Checked, type Reviewer, reviewGroup } from './group-review.ts';
-import { memoryBrief, usualFiles, withCitation } from './lessons.ts';
+import type { FullNodeContext } from '../node-context.ts';
+import { describeEarlierResults, describePullRequest, paragraphs, readGuidance } from '../shared/prompt-parts.ts';
+import { memoryBrief, usualFiles, withCitation } from './apply-insights.ts';
 import { type Claim, REVIEWER, WHOLE_FILES } from './prompts.ts';
-import { recall, remember } from './remembered.ts';
-import { readScope, type Scope } from './scope.ts';
+import { recall, remember } from './review-cache.ts';
+import { type Checked, type Reviewer, reviewGroup } from './review-group.ts';
+import { type ReviewScope, readScope } from './scope.ts';
 
-export interface ReviewTask extends Scope {
+export interface ReviewTask extends ReviewScope {
   /** What this node looks for, in the words of a prompt. */
   focus: string;
   /** More for the model to go by, wrapped as data. */
@@ -35,7 +35,7 @@ interface ModelReview {
 const PARALLEL_GROUPS = 4;
 
 export async function reviewWithModel(
-  context: NodeContext<unknown>,
+  context: FullNodeContext<unknown>,
   model: ModelAccess,
   task: ReviewTask,
 ): Promise<ModelReview> {
@@ -51,12 +51,12 @@ export async function reviewWithModel(
       REVIEWER,
       !ofChange && WHOLE_FILES,
       task.focus,
-      await guidanceFor(context, [...paths]),
+      await readGuidance(context, [...paths]),
       memoryBrief(context),
     ),
     preface: paragraphs(
-      authorsWords(context),
-      briefOf(context.ancestors),
+      describePullRequest(context),
+      describeEarlierResults(context.ancestors),
       task.evidence,
       await usualFiles(context, paths),
     ),

@@ -1,12 +1,12 @@
 import { code } from '../../agent/untrusted.ts';
 import { groupSections } from '../../context/build.ts';
 import { abbreviateList } from '../../text/format.ts';
-import { paragraphs } from '../brief.ts';
-import type { NodeContext } from '../node-type.ts';
-import { readScope, type Scope } from './scope.ts';
+import type { FullNodeContext } from '../node-context.ts';
+import { paragraphs } from '../shared/prompt-parts.ts';
+import { type ReviewScope, readScope } from './scope.ts';
 
 /** For a node that asks one question: as much of the scope as fits one prompt, and the names of the other files. */
-export async function overviewOf(context: NodeContext<unknown>, scope: Scope = {}): Promise<string> {
+export async function readScopeOverview(context: FullNodeContext<unknown>, scope: ReviewScope = {}): Promise<string> {
   const { sources, sections, options } = await readScope(context, scope);
   const [first, ...rest] = await groupSections(sources, sections, options);
   const unseen = [...new Set(rest.flatMap((group) => group.sections.map((section) => section.path)))];

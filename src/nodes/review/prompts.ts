@@ -26,7 +26,7 @@ ${DATA_RULE}`;
 /** Without this, a reviewer of old code is bound to report nothing. */
 export const WHOLE_FILES = 'The files are shown whole, and all of their code counts as the change.';
 
-export const SCEPTIC = `You check another reviewer's findings against the code before maintainers see them. Reviewers \
+export const VERIFIER_PROMPT = `You check another reviewer's findings against the code before maintainers see them. Reviewers \
 often misread code, miss a guard a few lines up or in the caller, or describe input that cannot occur.
 
 For each finding, follow the code with the case that it describes, and read more with the tools where you need to. It \

@@ -6,14 +6,14 @@ import type { Omission } from '../../engine/result.ts';
 import type { Run } from '../../engine/run.ts';
 import { abbreviateList } from '../../text/format.ts';
 import { type Change, readChange } from '../../workspace/change.ts';
-import type { NodeContext } from '../node-type.ts';
-import { fromRoot, isUnder, requireTarget } from '../source-files.ts';
+import type { FullNodeContext } from '../node-context.ts';
+import { matchesTarget, normalizeConfigPath, requireTargetPath } from '../shared/source-files.ts';
 
-export const SCOPES = ['changed_files', 'full', 'directory'] as const;
+export const REVIEW_SCOPES = ['changed_files', 'full', 'directory'] as const;
 
 /** Which files a model reads. */
-export interface Scope {
-  scope?: (typeof SCOPES)[number];
+export interface ReviewScope {
+  scope?: (typeof REVIEW_SCOPES)[number];
   /** Narrows any scope to one file or folder. */
   target?: string;
   /** Narrows it to these files. */
@@ -33,14 +33,16 @@ interface Reading {
   options: { depth: Depth; budgetTokens: number; ignore: string[] };
 }
 
-type Reader = Pick<NodeContext, 'workspace' | 'tree' | 'configuration' | 'leaveOut'> & { run: Pick<Run, 'routing'> };
+type Reader = Pick<FullNodeContext, 'workspace' | 'tree' | 'configuration' | 'leaveOut'> & {
+  run: Pick<Run, 'routing'>;
+};
 
 /** What the model will see of the files in scope. All the others are named as left out. */
-export async function readScope(context: Reader, wanted: Scope): Promise<Reading> {
+export async function readScope(context: Reader, wanted: ReviewScope): Promise<Reading> {
   const { workspace, tree } = context;
   const { repository, mergeBase } = workspace;
   const { scope = 'changed_files', maxFiles = MAX_FILES } = wanted;
-  requireTarget(scope, wanted.target);
+  requireTargetPath(scope, wanted.target);
   const files = workspace.files(tree);
   const sources = {
     repository,
@@ -49,9 +51,9 @@ export async function readScope(context: Reader, wanted: Scope): Promise<Reading
     previous: workspace.files(mergeBase),
     history: mergeBase,
   };
-  const target = fromRoot(wanted.target);
+  const target = normalizeConfigPath(wanted.target);
   const only = wanted.only && new Set(wanted.only);
-  const isWithin = (path: string): boolean => isUnder(path, target) && (only?.has(path) ?? true);
+  const isWithin = (path: string): boolean => matchesTarget(path, target) && (only?.has(path) ?? true);
   const ignore = [...context.configuration.ignore, ...(wanted.ignore ?? [])];
   const depth = wanted.depth ?? context.run.routing?.depth ?? 'standard';
   const options = { depth, budgetTokens: GROUP_TOKENS, ignore };
@@ -74,7 +76,10 @@ export async function readScope(context: Reader, wanted: Scope): Promise<Reading
 }
 
 /** In any scope but `changed_files`, every file counts as added. */
-export async function changeInScope({ workspace, tree }: NodeContext<unknown>, scope: Scope['scope']): Promise<Change> {
+export async function changeInScope(
+  { workspace, tree }: FullNodeContext<unknown>,
+  scope: ReviewScope['scope'],
+): Promise<Change> {
   if (scope === 'changed_files') return workspace.change(tree);
   const { git } = workspace.repository;
   return readChange(git, await git.text(['mktree']), tree, { renames: false });

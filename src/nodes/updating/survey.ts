@@ -5,11 +5,11 @@ import { isLockfile } from '../../toolchain/lockfiles.ts';
 import { chooseVersion, type UpdatePolicy } from '../../toolchain/updates/choose.ts';
 import { runManager, type Update, type Updater } from '../../toolchain/updates/updater.ts';
 import type { TreeDraft } from '../../workspace/tree-files.ts';
-import type { NodeContext } from '../node-type.ts';
+import type { FullNodeContext } from '../node-context.ts';
 
 /** Asks the registry what there is, and decides what to take. What is passed over is named. */
 export function findUpdates(
-  context: NodeContext<unknown>,
+  context: FullNodeContext<unknown>,
   updater: Updater,
   { dev, ...policy }: Omit<UpdatePolicy, 'advisories'> & { dev: boolean },
 ): Promise<Update[]> {
@@ -52,11 +52,11 @@ export function findUpdates(
 
 /** The node's tree with these updates, as the package manager writes them. */
 export async function applyUpdates(
-  context: NodeContext<unknown>,
+  context: FullNodeContext<unknown>,
   updater: Updater,
   updates: readonly Update[],
 ): Promise<TreeDraft> {
-  const draft = context.draft({ strict: true });
+  const draft = context.openDraft({ strict: true });
   const run = (script: string): Promise<void> =>
     context.withFolder(
       async (folder) => {

@@ -5,7 +5,7 @@ import { withTimeout } from '../../engine/retries.ts';
 import { ancestorsOf, type NodeState } from '../../engine/run.ts';
 import { SluiceError } from '../../errors.ts';
 import { loadMcpTools } from '../../mcp/tools.ts';
-import type { FolderOptions, NodeContext, NodeType } from '../../nodes/node-type.ts';
+import type { FolderOptions, FullNodeContext, NodeType } from '../../nodes/node-context.ts';
 import { evaluateCondition } from '../../pipeline/conditions/evaluate.ts';
 import type { NodeCapability } from '../../pipeline/node-descriptor.ts';
 import type { ModelChoice } from '../../pipeline/plan/plan.ts';
@@ -14,10 +14,10 @@ import { isProtectedPath } from '../../policy/paths.ts';
 import type { ProjectCommand } from '../../toolchain/projects/project.ts';
 import { inTurns } from '../../turns.ts';
 import { openDraft } from '../../workspace/tree-files.ts';
-import type { Bench } from './bench.ts';
-import { conditionScope } from './condition-scope.ts';
+import { conditionScope } from './conditions.ts';
+import { storePatches, treeAfter } from './patches.ts';
 import { projectsOf, setupFor } from './projects.ts';
-import { stage, treeAfter } from './trees.ts';
+import type { NodeRuntime } from './runtime.ts';
 
 type CheckedCommand = Pick<ProjectCommand, 'script' | 'exemptFromAllowList'>;
 
@@ -27,9 +27,9 @@ export interface Remarks {
 }
 
 export async function createContext(
-  bench: Bench,
+  bench: NodeRuntime,
   { node, type, signal, remarks }: { node: NodeState; type: NodeType; signal: AbortSignal; remarks: Remarks },
-): Promise<NodeContext> {
+): Promise<FullNodeContext> {
   const { job, journal, workspace, delivery } = bench;
   const { host } = job;
   const { configuration } = job.project;
@@ -62,14 +62,14 @@ export async function createContext(
       warn: note,
     };
   const inTurn = inTurns();
-  const context: NodeContext = {
+  const context: FullNodeContext = {
     config: node.config,
     node,
     run: journal.run,
     ancestors,
     configuration,
     description: job.subject.description,
-    trusted: bench.trusted,
+    trustedFiles: bench.trusted,
     workspace,
     tree,
     signal,
@@ -80,14 +80,14 @@ export async function createContext(
       if (!remarks.leftOut.some((item) => item.what === what && item.reason === reason))
         remarks.leftOut.push({ what, reason });
     },
-    holds: async (expression) => evaluateCondition(expression, await conditionScope(context)),
-    mcpTools: () => loadMcpTools(bench.mcp, context, host.redactor),
-    secretsIn: bench.secrets.inFile,
-    secretsInBlob: bench.secrets.inBlob,
+    evaluateCondition: async (expression) => evaluateCondition(expression, await conditionScope(context)),
+    loadMcpTools: () => loadMcpTools(bench.mcp, context, host.redactor),
+    findSecretsInFile: bench.secrets.inFile,
+    findSecretsInBlob: bench.secrets.inBlob,
     model: accessTo(node.model),
-    stronger: node.model && accessTo(node.stronger),
-    linkedIssues: async () => (await host.linkedIssues?.(job.subject.description)) ?? [],
-    async progress(progress, { save }) {
+    escalationModel: node.model && accessTo(node.stronger),
+    readLinkedIssues: async () => (await host.linkedIssues?.(job.subject.description)) ?? [],
+    async reportProgress(progress, { save }) {
       const items = progress.items.map((item) => ({
         ...item,
         title: host.redactor.redact(item.title),
@@ -95,12 +95,12 @@ export async function createContext(
       }));
       const { tree: reached } = progress;
       await inTurn(async () => {
-        await stage(workspace, bench.patches, [reached]);
+        await storePatches(workspace, bench.patches, [reached]);
         journal.append({ type: 'node_progressed', node: node.id, progress: { tree: reached, items } });
       });
       if (save) await bench.save();
     },
-    projects: (at = tree, settings = configuration) => projectsOf(workspace, at, settings),
+    findProjects: (at = tree, settings = configuration) => projectsOf(workspace, at, settings),
     async withFolder(work, options = {}) {
       const { tree: at = tree, project, settings = configuration, origin, timeoutMs } = options;
       demand('run');
@@ -123,7 +123,7 @@ export async function createContext(
         }),
       );
     },
-    draft({ strict, tree: start = tree } = { strict: false }) {
+    openDraft({ strict, tree: start = tree } = { strict: false }) {
       demand('edit');
       const refuse = (path: string): string | undefined =>
         strict && isProtectedPath(path, configuration.protected_paths) ? 'it is protected' : undefined;

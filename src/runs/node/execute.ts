@@ -5,24 +5,33 @@ import type { NodeExecutor } from '../../engine/retries.ts';
 import type { NodeState } from '../../engine/run.ts';
 import { failureOf, SluiceError } from '../../errors.ts';
 import { CATALOGUE } from '../../nodes/catalogue.ts';
-import { couldNotRun } from '../../nodes/checking/errors.ts';
-import { isPreparationFailure } from '../../nodes/checking/preparation.ts';
-import type { NodeContext, NodeType } from '../../nodes/node-type.ts';
+import type { FullNodeContext, NodeType } from '../../nodes/node-context.ts';
+import { assessError } from '../../nodes/shared/errors.ts';
+import { isSetupOrBuildFailure } from '../../nodes/shared/setup-and-build.ts';
 import { sanitizeText } from '../../text/plain.ts';
 import { LimitExceeded } from '../../workspace/command.ts';
 import type { Host } from '../host.ts';
-import type { Bench } from './bench.ts';
-import { unmetCondition } from './condition-scope.ts';
+import { unmetCondition } from './conditions.ts';
 import { createContext, type Remarks } from './context.ts';
-import { checkOutput } from './output-checks.ts';
 import { admitEdit } from './patch-policy.ts';
+import { type StoredPatches, storePatches } from './patches.ts';
 import { redactOutcome } from './redaction.ts';
-import { type Patches, stage } from './trees.ts';
+import type { NodeRuntime } from './runtime.ts';
+import { checkOutput } from './validate-output.ts';
 import { asWorker, holdFindings, mergeWorkers } from './workers.ts';
 
 /** Hands the catalogue to the engine. The bench is opened only when a node needs it: stopping a run needs no code. */
-export function executor(host: Host, openBench: () => Promise<Bench>, patches: Patches): NodeExecutor {
-  async function perform(bench: Bench, node: NodeState, signal: AbortSignal, remarks: Remarks): Promise<NodeOutcome> {
+export function createNodeExecutor(
+  host: Host,
+  openBench: () => Promise<NodeRuntime>,
+  patches: StoredPatches,
+): NodeExecutor {
+  async function perform(
+    bench: NodeRuntime,
+    node: NodeState,
+    signal: AbortSignal,
+    remarks: Remarks,
+  ): Promise<NodeOutcome> {
     const type = node.type === DRAFTER ? drafter(bench.job) : CATALOGUE.find(({ name }) => name === node.type);
     if (!type) throw new SluiceError('configuration', `This Sluice has no node type ${node.type}. Upgrade it.`);
     const context = await createContext(bench, { node, type, signal, remarks });
@@ -34,13 +43,13 @@ export function executor(host: Host, openBench: () => Promise<Bench>, patches: P
     const admitted = 'edited' in given ? await admitEdit(context, given, host.redactor) : given;
     if (!('summary' in admitted)) return admitted;
     const outcome = await checkOutput(context, admitted);
-    if (outcome.patch) await stage(bench.workspace, patches, [context.tree, outcome.patch.tree]);
+    if (outcome.patch) await storePatches(bench.workspace, patches, [context.tree, outcome.patch.tree]);
     return { ...outcome, tree: context.tree };
   }
 
   return async (node, signal) => {
     const remarks: Remarks = { leftOut: [], notes: [] };
-    let bench: Bench | undefined;
+    let bench: NodeRuntime | undefined;
     let outcome: NodeOutcome;
     try {
       bench = await openBench();
@@ -60,7 +69,7 @@ export function executor(host: Host, openBench: () => Promise<Bench>, patches: P
 }
 
 /** A command reads no prompt, so its share of a partition and its feedback reach it as variables. */
-async function runType(type: NodeType, context: NodeContext): ReturnType<NodeType['run']> {
+async function runType(type: NodeType, context: FullNodeContext): ReturnType<NodeType['run']> {
   const { worker, feedback } = context.node;
   const { seen, paths } = worker ? await asWorker(context, worker) : { seen: context };
   const handedBack = feedback.at(-1)?.text;
@@ -70,7 +79,7 @@ async function runType(type: NodeType, context: NodeContext): ReturnType<NodeTyp
     ...(paths && { SLUICE_FILES: paths.join('\n') }),
     ...(handedBack && { SLUICE_FEEDBACK: sanitizeText(handedBack) }),
   };
-  const withFolder: NodeContext['withFolder'] = (work, options) =>
+  const withFolder: FullNodeContext['withFolder'] = (work, options) =>
     seen.withFolder(
       (folder) => work({ ...folder, run: (command) => folder.run({ ...command, env: { ...env, ...command.env } }) }),
       options,
@@ -82,8 +91,8 @@ async function runType(type: NodeType, context: NodeContext): ReturnType<NodeTyp
 function outcomeOf(node: NodeState, error: unknown): NodeOutcome {
   if (error instanceof BudgetLimitError) return { status: 'waiting', ceiling: error.ceiling };
   const failure = failureOf(error);
-  const log = isPreparationFailure(error) ? error.log : undefined;
+  const log = isSetupOrBuildFailure(error) ? error.log : undefined;
   const hitLimit = error instanceof LimitExceeded || (failure.kind === 'timeout' && !node.model);
   if (node.role !== 'judge' || hitLimit) return failedResult(failure, { log });
-  return failedResult(failure, { log, assessments: [{ id: node.id, name: node.id, ...couldNotRun(node.id, error) }] });
+  return failedResult(failure, { log, assessments: [{ id: node.id, name: node.id, ...assessError(node.id, error) }] });
 }

@@ -1,8 +1,8 @@
 // What of a writer's work may become part of the patch. It is decided here, before any test or person sees it.
 import type { Fix, NodeResult } from '../../engine/result.ts';
 import { SluiceError } from '../../errors.ts';
-import { offerOf } from '../../nodes/fixing/offer.ts';
-import type { Edited, NodeContext } from '../../nodes/node-type.ts';
+import type { EditResult, FullNodeContext } from '../../nodes/node-context.ts';
+import { createOffer } from '../../nodes/publish/offer.ts';
 import { isProtectedPath } from '../../policy/paths.ts';
 import { abbreviateList, pluralize } from '../../text/format.ts';
 import { splitLines } from '../../text/lines.ts';
@@ -15,8 +15,8 @@ const MAX_PATCH_FILES = 5000;
 const SHRINK = 'Add generated files to .gitignore, or change less at once.';
 
 export async function admitEdit(
-  context: NodeContext,
-  { edited, fixes, ...result }: Edited,
+  context: FullNodeContext,
+  { edited, fixes, ...result }: EditResult,
   redactor: Redactor,
 ): Promise<NodeResult> {
   const { workspace, tree, configuration, node } = context;
@@ -58,7 +58,7 @@ export async function admitEdit(
     const reason = `${abbreviateList([...guarded])} ${guarded.size === 1 ? 'is' : 'are'} protected`;
     context.leaveOut(`The change to ${pluralize(guarded.size, 'file')}`, reason);
     const offered = await transplant(repository, { from: tree, to: edited, onto: workspace.headTree, paths: guarded });
-    if ('tree' in offered) result.offer = await offerOf(workspace, offered.tree, reason);
+    if ('tree' in offered) result.offer = await createOffer(workspace, offered.tree, reason);
   }
   if (kept === tree) return result;
   const units =
@@ -81,12 +81,12 @@ export async function admitEdit(
 }
 
 /** A patch is stored and shown, so a secret may stand on neither side of it. */
-async function whyUnfit(context: NodeContext, file: ChangedFile, edited: string): Promise<string | undefined> {
+async function whyUnfit(context: FullNodeContext, file: ChangedFile, edited: string): Promise<string | undefined> {
   if (file.kind === 'submodule') return 'it is a submodule';
   if (file.kind === 'link' && file.status !== 'deleted') return 'it is a link';
   const [added, removed] = await Promise.all([
-    context.secretsIn(edited, file.path),
-    context.secretsIn(context.tree, file.previousPath ?? file.path),
+    context.findSecretsInFile(edited, file.path),
+    context.findSecretsInFile(context.tree, file.previousPath ?? file.path),
   ]);
   const reverse = {
     ...file,
@@ -104,7 +104,7 @@ function isStoredWhole({ kind, status }: ChangedFile): boolean {
 
 /** A command can write a variable from `sandbox.env` to a file, and no scanner would know its value for a secret. */
 async function whyLeaking(
-  { workspace }: NodeContext,
+  { workspace }: FullNodeContext,
   file: ChangedFile,
   edited: string,
   redactor: Redactor,

@@ -1,4 +1,4 @@
-import type { Projects } from '../../nodes/node-type.ts';
+import type { DetectedProjects } from '../../nodes/node-context.ts';
 import { PHASES, type ProjectSettings } from '../../pipeline/config/configuration.ts';
 import { decidesInstall } from '../../toolchain/lockfiles.ts';
 import { affectedProjects, detectProjects } from '../../toolchain/projects/detect.ts';
@@ -6,18 +6,18 @@ import { type ProjectCommand, withDependencies } from '../../toolchain/projects/
 import { pathsOf } from '../../workspace/change.ts';
 import type { Workspace } from '../../workspace/workspace.ts';
 
-const detected = new WeakMap<Workspace, Map<string, Promise<Projects>>>();
+const detected = new WeakMap<Workspace, Map<string, Promise<DetectedProjects>>>();
 
 /** The projects of a tree or of the merge base. Each tree is read once in a job. */
-export function projectsOf(workspace: Workspace, tree: string, settings: ProjectSettings): Promise<Projects> {
-  const known = detected.get(workspace) ?? new Map<string, Promise<Projects>>();
+export function projectsOf(workspace: Workspace, tree: string, settings: ProjectSettings): Promise<DetectedProjects> {
+  const known = detected.get(workspace) ?? new Map<string, Promise<DetectedProjects>>();
   const key = JSON.stringify([tree, settings.projects, ...PHASES.map((phase) => settings[phase])]);
   const projects = known.get(key) ?? detect(workspace, tree, settings);
   detected.set(workspace, known.set(key, projects));
   return projects;
 }
 
-async function detect(workspace: Workspace, tree: string, settings: ProjectSettings): Promise<Projects> {
+async function detect(workspace: Workspace, tree: string, settings: ProjectSettings): Promise<DetectedProjects> {
   const all = await detectProjects(workspace.files(tree), settings);
   const change = await workspace.change(tree === workspace.mergeBase ? workspace.headTree : tree);
   return { all, affected: affectedProjects(all, change.files.flatMap(pathsOf)) };

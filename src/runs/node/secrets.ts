@@ -4,7 +4,7 @@ import { onDemand } from '../../waiting.ts';
 import type { Workspace } from '../../workspace/workspace.ts';
 
 /** Finds the secrets in a repository's own files, and teaches each to the redactor. */
-export interface SecretWatch {
+export interface SecretFinder {
   inFile(tree: string, path: string): Promise<FoundSecret[]>;
   /** For a text file of any commit, by the id of its content. */
   inBlob(object: string, path: string): Promise<FoundSecret[]>;
@@ -12,7 +12,7 @@ export interface SecretWatch {
   ready(): Promise<void>;
 }
 
-export function watchSecrets(workspace: Workspace, redactor: Redactor): SecretWatch {
+export function createSecretFinder(workspace: Workspace, redactor: Redactor): SecretFinder {
   const scans = new Map<string, Promise<FoundSecret[]>>();
 
   function scan(object: string, path: string, read: () => Promise<Buffer | undefined>): Promise<FoundSecret[]> {
@@ -35,7 +35,7 @@ export function watchSecrets(workspace: Workspace, redactor: Redactor): SecretWa
   }
 
   // Git calls a file binary above its size threshold, so a text file is never too large to read.
-  const inBlob: SecretWatch['inBlob'] = (object, path) =>
+  const inBlob: SecretFinder['inBlob'] = (object, path) =>
     scan(object, path, () => workspace.repository.blobs.read(object));
 
   async function scanChange(): Promise<void> {

@@ -2,8 +2,8 @@
 import type { Finding } from '../../engine/findings/finding.ts';
 import { failedResult, type NodeResult, skippedResult } from '../../engine/result.ts';
 import { getNode, type NodeState, type Run } from '../../engine/run.ts';
-import { countFindings } from '../../nodes/findings.ts';
-import type { NodeContext } from '../../nodes/node-type.ts';
+import type { FullNodeContext } from '../../nodes/node-context.ts';
+import { formatFindingCounts } from '../../nodes/shared/findings.ts';
 import { partitionKey } from '../../pipeline/plan/expand.ts';
 import type { PlanWorker } from '../../pipeline/plan/plan.ts';
 import { abbreviateList, pluralize } from '../../text/format.ts';
@@ -18,9 +18,9 @@ export function holdFindings({ findings, ...result }: NodeResult): WorkerResult 
 
 /** The context as one worker sees it. `paths` is its share of a partition. */
 export async function asWorker(
-  context: NodeContext,
+  context: FullNodeContext,
   worker: PlanWorker,
-): Promise<{ seen: NodeContext; paths?: string[] }> {
+): Promise<{ seen: FullNodeContext; paths?: string[] }> {
   const { workspace, cache } = context;
   if (!worker.by) {
     // A replica that reused another's answer would only repeat its vote.
@@ -101,7 +101,7 @@ export function mergeWorkers(run: Run, node: NodeState): NodeResult {
   }
   const who = `${voting ? 'by a vote of' : 'from'} ${pluralize(answered.length, 'worker')}`;
   const reviewed = answered.some(({ result }) => (result as WorkerResult).held);
-  const summary = `${reviewed ? countFindings(findings) : 'Merged'} ${who}${first ? `; ${faults}` : ''}`;
+  const summary = `${reviewed ? formatFindingCounts(findings) : 'Merged'} ${who}${first ? `; ${faults}` : ''}`;
   return { status: 'success', summary, ...merged };
 }
 

@@ -1,0 +1,72 @@
+import { defineNode } from '../node-context.ts';
+import { booleanKey, enumKey, integerKey, noEffectKey, stringKey, stringListKey } from '../shared/config-keys.ts';
+import { requireModel } from '../shared/model.ts';
+import { paragraphs } from '../shared/prompt-parts.ts';
+import { proveFindings } from './prove-findings.ts';
+import { modelEngines, runReview } from './run-review.ts';
+import { REVIEW_SCOPES, type ReviewScope } from './scope.ts';
+
+interface Config {
+  hunt_scope: ReviewScope['scope'];
+  target_path?: string;
+  bug_categories?: string[];
+  include_edge_cases: boolean;
+  trace_data_flow: boolean;
+  max_depth: number;
+  second_look: boolean;
+  prove: boolean;
+}
+
+const FOCUS = `Look only for bugs that a test could show: code that gives a wrong result, throws, hangs or corrupts \
+state. Name a concrete input, the result that it should give, and the result or the error that it gives.`;
+
+export const bugHunter = defineNode<Config>({
+  name: 'BugHunter',
+  description: 'Has a model look for bugs, and proves the serious ones with a test that fails until they are fixed.',
+  capabilities: ['read', 'run'],
+  model: { need: 'required', tier: 'standard', routed: true },
+  checkKind: 'review',
+  role: () => 'judge',
+  readsEverything: (config) => config.hunt_scope === 'full',
+  keys: {
+    hunt_scope: enumKey(
+      REVIEW_SCOPES,
+      'changed_files',
+      'What the model reads: the change, the whole repository, or `target_path`.',
+    ),
+    target_path: stringKey(undefined, 'Narrows what the model reads to one file or folder.'),
+    bug_categories: stringListKey(
+      undefined,
+      'Kinds of bug that the model should pay most attention to, such as `off-by-one`.',
+    ),
+    include_edge_cases: booleanKey(true, 'Have the model try empty, missing and extreme input too.'),
+    trace_data_flow: booleanKey(true, 'Have the model follow values into callers and callees.'),
+    max_depth: integerKey(5, 'How many calls deep the model is asked to follow a value.'),
+    second_look: booleanKey(true, "Check each of the model's findings in a second, sceptical pass."),
+    prove: booleanKey(true, 'Try to prove each high or critical finding with a test.'),
+    report_confidence: noEffectKey(
+      "a finding is marked proven or unproven, which says more than a model's own estimate",
+    ),
+  },
+  async run(context) {
+    requireModel(context);
+    const { config } = context;
+    const task = {
+      focus: paragraphs(
+        FOCUS,
+        config.bug_categories && `Pay most attention to: ${config.bug_categories.join(', ')}.`,
+        config.include_edge_cases
+          ? 'Try empty, missing, repeated and extreme input, and both ends of every range.'
+          : 'Keep to ordinary input, and leave edge cases out.',
+        config.trace_data_flow
+          ? `Follow values into callers and callees with the tools, up to ${config.max_depth} calls deep.`
+          : 'Judge each function by itself, without following values into others.',
+      ),
+      scope: config.hunt_scope,
+      target: config.target_path,
+      secondLook: config.second_look,
+    };
+    const result = await runReview(context, modelEngines(context, task), { idle: 'No file in scope can be read' });
+    return config.prove ? proveFindings(context, result) : result;
+  },
+});

@@ -1,0 +1,66 @@
+import { linterEngines } from '../lint/lint-engines.ts';
+import { defineNode } from '../node-context.ts';
+import { booleanKey, enumKey, integerKey, noEffectKey, stringKey, stringListKey } from '../shared/config-keys.ts';
+import { paragraphs } from '../shared/prompt-parts.ts';
+import { proveFindings } from './prove-findings.ts';
+import { modelEngines, runReview } from './run-review.ts';
+import { REVIEW_SCOPES, type ReviewScope } from './scope.ts';
+
+interface Config {
+  review_scope: ReviewScope['scope'];
+  target_path?: string;
+  check_patterns?: string[];
+  ignore_patterns: string[];
+  max_issues?: number;
+  suggest_fixes: boolean;
+  second_look: boolean;
+  prove: boolean;
+}
+
+const FOCUS = `Look for wrong logic, unhandled errors and edge cases, broken contracts with callers, races, leaks, and \
+work that grows badly with its input.`;
+
+export const codeReviewer = defineNode<Config>({
+  name: 'CodeReviewer',
+  description:
+    "Runs the repository's lint commands and linters, reports what is new since the merge base, and has a model review the change.",
+  capabilities: ['read', 'run'],
+  model: { need: 'optional', tier: 'standard', routed: true },
+  checkKind: 'review',
+  role: () => 'judge',
+  readsEverything: (config) => config.review_scope === 'full',
+  keys: {
+    review_scope: enumKey(
+      REVIEW_SCOPES,
+      'changed_files',
+      'What the model reads: the change, the whole repository, or `target_path`. Linters report what is new since the merge base.',
+    ),
+    target_path: stringKey(undefined, 'Narrows what the model reads to one file or folder.'),
+    check_patterns: stringListKey(undefined, 'Kinds of problem that the model should pay most attention to.'),
+    ignore_patterns: stringListKey(['*.generated.*', '*.min.*'], 'Paths that this node leaves out.'),
+    max_issues: integerKey(undefined, 'Keep only this many findings, the most severe first.'),
+    suggest_fixes: booleanKey(true, "Post linters' fixes as suggestions."),
+    second_look: booleanKey(true, "Check each of the model's findings in a second, sceptical pass."),
+    prove: booleanKey(false, "Try to prove each of the model's high or critical findings with a test."),
+    severity_levels: noEffectKey('every finding has a severity'),
+    complexity_threshold: noEffectKey("complexity limits belong in the linter's own configuration"),
+    line_length_limit: noEffectKey("line length belongs in the linter's own configuration"),
+  },
+  async run(context) {
+    const { config } = context;
+    const task = {
+      focus: paragraphs(FOCUS, config.check_patterns && `Pay most attention to: ${config.check_patterns.join(', ')}.`),
+      scope: config.review_scope,
+      target: config.target_path,
+      ignore: config.ignore_patterns,
+      secondLook: config.second_look,
+    };
+    const engines = [...(await linterEngines(context, config.ignore_patterns)), ...modelEngines(context, task)];
+    const idle = context.model
+      ? 'No changed file can be reviewed'
+      : 'No linter applies to the change, and no model is named';
+    const result = await runReview(context, engines, { idle, most: config.max_issues });
+    if (!config.suggest_fixes) for (const finding of result.findings ?? []) finding.suggestion = undefined;
+    return config.prove ? proveFindings(context, result) : result;
+  },
+});

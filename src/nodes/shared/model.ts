@@ -1,0 +1,19 @@
+import type { ModelAccess, Question, Tool } from '../../agent/access.ts';
+import { SluiceError } from '../../errors.ts';
+import type { FullNodeContext } from '../node-context.ts';
+
+export function requireModel({ model, node }: FullNodeContext<unknown>): ModelAccess {
+  if (model) return model;
+  const ways = "the Action's `model` input, `--model`, or `models:` in .github/sluice.yml";
+  throw new SluiceError('configuration', `${node.type} needs a model, and none is named. Name one with ${ways}.`);
+}
+
+/** What every question takes from its node: `tools` with the node's MCP tools, and the model's settings. */
+export async function loadModelSettings(
+  { config, loadMcpTools: mcpTools }: FullNodeContext<unknown>,
+  tools: Tool[],
+  usualTokens: number,
+): Promise<Pick<Question, 'tools' | 'maxTokens' | 'temperature'>> {
+  const { max_tokens: maxTokens = usualTokens, temperature } = config;
+  return { tools: [...tools, ...(await mcpTools())], maxTokens, temperature };
+}

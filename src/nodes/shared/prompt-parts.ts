@@ -1,0 +1,54 @@
+// The parts that nodes' prompts share.
+
+import { code, prose } from '../../agent/untrusted.ts';
+import { readInstructions } from '../../context/instructions.ts';
+import type { NodeState } from '../../engine/run.ts';
+import { truncateEnd } from '../../text/plain.ts';
+import type { FullNodeContext } from '../node-context.ts';
+
+/** For a system prompt: the node's `instructions`, and what the default branch says of these paths. */
+export async function readGuidance(
+  { config, trustedFiles: trusted }: FullNodeContext<unknown>,
+  paths: string[],
+): Promise<string> {
+  const house = await readInstructions(trusted, paths);
+  return paragraphs(config.instructions, house && `The maintainers' own guidance:\n${house}`);
+}
+
+export function describePullRequest({ run, description }: FullNodeContext<unknown>): string {
+  return prose('what the author says of the change', truncateEnd(`${run.subject.title}\n\n${description}`, 4000));
+}
+
+/** What a model is told of earlier nodes: their results in short, never their transcripts. */
+export function describeEarlierResults(ancestors: readonly NodeState[]): string {
+  if (ancestors.length === 0) return '';
+  const results = ancestors.slice(-20).map(({ id, type, status, result }) => ({
+    id,
+    type,
+    status,
+    summary: result?.summary,
+    findings: result?.findings
+      ?.slice(0, 15)
+      .map(({ path, line, severity, message }) => `${path}:${line} ${severity}: ${truncateEnd(message, 300)}`),
+    changed: result?.fixes?.flatMap((fix) => fix.paths).slice(0, 30),
+    result: result?.data && truncateEnd(JSON.stringify(result.data), 4000),
+  }));
+  return code('results of earlier steps', JSON.stringify(results, null, 1));
+}
+
+/** Why the node is running again, if it is. */
+export function describeFeedback(node: NodeState): string {
+  if (node.feedback.length === 0) return '';
+  const rounds = node.feedback.slice(-3).map(({ from, text }) => code(`feedback from ${from}`, text));
+  return ['Your earlier attempt was discarded, and the files are as they were before it. This is why:', ...rounds].join(
+    '\n',
+  );
+}
+
+export function paragraphs(...parts: (string | false | undefined)[]): string {
+  return parts.filter(Boolean).join('\n\n');
+}
+
+export function sentences(...parts: (string | false | undefined)[]): string {
+  return parts.filter(Boolean).join(' ');
+}

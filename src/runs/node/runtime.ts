@@ -1,0 +1,81 @@
+import { join } from 'node:path';
+import { createRunBudget } from '../../engine/budget.ts';
+import type { RunJournal } from '../../engine/journal.ts';
+import type { NodeState } from '../../engine/run.ts';
+import type { BudgetMeter } from '../../engine/spend.ts';
+import { type McpServers, openMcpServers } from '../../mcp/servers.ts';
+import type { AnswerCache, FixDelivery } from '../../nodes/node-context.ts';
+import { onDemand } from '../../waiting.ts';
+import type { Files } from '../../workspace/files.ts';
+import { openWorkspace, type Workspace } from '../../workspace/workspace.ts';
+import type { Answered } from '../answers.ts';
+import type { Job } from '../host.ts';
+import type { Saves } from '../saves.ts';
+import { restoreTrees, type StoredPatches } from './patches.ts';
+import { createSecretFinder, type SecretFinder } from './secrets.ts';
+
+/** What all of a run's nodes share within one job. */
+export interface NodeRuntime {
+  job: Job;
+  journal: RunJournal;
+  workspace: Workspace;
+  trusted: Files;
+  secrets: SecretFinder;
+  mcp: McpServers;
+  delivery: FixDelivery;
+  cache: AnswerCache;
+  patches: StoredPatches;
+  meterFor(node: NodeState, signal: AbortSignal): BudgetMeter;
+  /** Resolves once the run is saved, and rejects if this job no longer holds it. */
+  save(): Promise<void>;
+}
+
+export async function openNodeRuntime(
+  job: Job,
+  parts: { journal: RunJournal; saves: Saves; patches: StoredPatches; answers: Answered },
+): Promise<NodeRuntime> {
+  const { host } = job;
+  const { configuration } = job.project;
+  const { journal, saves } = parts;
+  const { run } = journal;
+  const notice = (message: string): void => {
+    if (!journal.run.notices.includes(message))
+      journal.append({ type: 'noticed', message: host.redactor.redact(message) });
+  };
+  const sandbox = onDemand(async () => {
+    const opened = await host.sandbox(configuration, run.subject);
+    for (const secret of opened.secrets) host.redactor.add(secret);
+    if (opened.notice) notice(opened.notice);
+    return opened;
+  });
+
+  const source = await host.source(run.subject, run.mergeBase);
+  const folder = join(host.folder, `${run.id}-${journal.events.length}`);
+  const [workspace, trusted] = await Promise.all([
+    openWorkspace(source, folder, sandbox, { cache: host.cache?.(run.subject), notice }),
+    host.trusted(run.subject),
+  ]);
+  await restoreTrees(workspace, parts.patches);
+  const secrets = createSecretFinder(workspace, host.redactor);
+  secrets.ready().catch(() => {});
+  return {
+    job,
+    journal,
+    workspace,
+    trusted,
+    secrets,
+    mcp: openMcpServers({
+      settings: async () => host.mcp?.(run.subject) ?? configuration.mcp,
+      sandbox,
+      policy: configuration.command_policy,
+      env: host.env,
+      redactor: host.redactor,
+      folder: join(folder, 'mcp'),
+    }),
+    delivery: host.delivery(run, source, configuration),
+    cache: parts.answers,
+    patches: parts.patches,
+    meterFor: createRunBudget(journal, configuration.cost_gates, saves.share),
+    save: saves.save,
+  };
+}

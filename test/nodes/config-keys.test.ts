@@ -1,0 +1,72 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, expect, test } from 'vitest';
+import { CATALOGUE } from '../../src/nodes/catalogue.ts';
+import { startModels } from '../support/model-server.ts';
+import { ROOT } from '../support/processes.ts';
+import { runNodes } from './authoring-bench.ts';
+import { CASES, ELSEWHERE } from './config-keys-cases.ts';
+import { keysRepo, standIn } from './config-keys-fixture.ts';
+import { scriptedModel } from './sample-project.ts';
+
+const models = await startModels();
+afterAll(() => models.close());
+const repo = keysRepo();
+const known = new Map();
+
+async function traceOf(type, keys, { config, before = [], after = [], model = {}, setup }) {
+  const nodes = [...before, { id: 'it', type, config: { ...config, ...keys } }, ...after];
+  const id = JSON.stringify([nodes, model, setup]);
+  if (known.has(id)) return known.get(id);
+  models.answer(typeof model === 'function' ? model : scriptedModel(model));
+  const { calls, commands, deliveries, events } = await runNodes(repo, nodes, {
+    models: model ? models : undefined,
+    answer: standIn,
+    setup,
+  });
+  const trace = [
+    ...calls.flatMap(({ system, prompt, tools, toolResults }) => [system, prompt, ...tools, ...toolResults]),
+    // The first event holds the config itself.
+    ...[...commands, ...deliveries, ...events.slice(1)].map((item) => JSON.stringify(item)),
+    ...events.map(({ result }) => result?.patch?.preview ?? ''),
+  ].join('\n');
+  known.set(id, trace);
+  return trace;
+}
+
+test('every key of every type has a test of its effect, or is declared to have none', () => {
+  const tested = CASES.flatMap(([type, keys]) => Object.keys(keys).map((key) => `${type}.${key}`));
+  const effective = CATALOGUE.flatMap(({ name, keys }) =>
+    Object.keys(keys).flatMap((key) => (keys[key]['x-no-effect'] ? [] : [`${name}.${key}`])),
+  );
+  const untested = effective.filter((key) => !tested.includes(key) && !ELSEWHERE[key]);
+  expect(untested, 'Add these to test/nodes/config-keys-cases.ts, or declare them with noEffect').toEqual([]);
+  for (const [key, file] of Object.entries(ELSEWHERE))
+    expect(readFileSync(join(ROOT, file), 'utf8'), key).toContain(key.split('.')[1]);
+});
+
+test.each(CASES.map(([type, keys, scene = {}]) => [type, Object.keys(keys).join(', '), keys, scene]))(
+  '%s: %s',
+  async (type, _names, keys, scene) => {
+    const without = await traceOf(type, {}, scene);
+    const values = Object.fromEntries(Object.entries(keys).map(([key, [value]]) => [key, value]));
+    const given = await traceOf(type, values, scene);
+    for (const [key, [, trace]] of Object.entries(keys)) {
+      const pattern = trace.gone ?? trace;
+      const seen = { without: pattern.test(without), with: pattern.test(given) };
+      expect.soft(seen, `${key}: ${pattern}`).toEqual({ without: Boolean(trace.gone), with: !trace.gone });
+    }
+  },
+);
+
+test("the model's settings reach it from a writer and from an essay", async () => {
+  models.answer(scriptedModel({ docs: 'Nothing to do.' }));
+  const config = { model: 'openai/gpt-4o', temperature: 0.25, max_tokens: 321, instructions: 'Write in Welsh.' };
+  const nodes = ['DocWriter', 'CodeExplainer'].map((type) => ({ id: type, type, config }));
+  const { calls } = await runNodes(repo, nodes, { models });
+  expect(calls).toHaveLength(2);
+  for (const { model, system, raw } of calls) {
+    expect([model, raw.temperature, system.includes('Write in Welsh.')]).toEqual(['gpt-4o', 0.25, true]);
+    expect(JSON.stringify(raw)).toMatch(/tokens":321/);
+  }
+});

@@ -1,40 +1,40 @@
 import { SluiceError } from '../errors.ts';
 import { modelName } from '../pipeline/models.ts';
-import type { ModelAccess, Question } from './access.ts';
-import { callModel } from './call.ts';
-import { inputTokensOf } from './prices.ts';
-import { findEndpoint } from './providers.ts';
-import { asMessage, flawOf, textOf, toolCallsOf, usageOf } from './reply.ts';
-import { screen } from './screen.ts';
-import type { CallOptions, Message, ToolCall } from './sdk.ts';
+import { callModel } from './call-model.ts';
+import type { ModelAccess, ModelQuestion } from './model-access.ts';
+import { totalInputTokens } from './prices.ts';
+import { resolveModelEndpoint } from './providers.ts';
+import { redactForModel } from './redaction.ts';
+import { findReplyProblem, replyTextOf, reportedUsage, toAssistantMessage, toolCallsOf } from './reply.ts';
+import type { SdkCallOptions, SdkMessage, SdkToolCall } from './sdk.ts';
 
 /** A reply that is complete, and that the provider did not mark as refused. */
-export interface Reply {
+export interface ModelReply {
   text: string;
-  toolCalls: ToolCall[];
+  toolCalls: SdkToolCall[];
 }
 
 /** Sends further messages, which are already redacted, after all that has been said so far. */
-export type Converse = (messages: Message[]) => Promise<Reply>;
+export type SendMessages = (messages: SdkMessage[]) => Promise<ModelReply>;
 
 /** What a provider adds to a request: message framing, and its own instructions on using tools. */
 const OVERHEAD_TOKENS = 1_024;
 
-export async function openConversation(access: ModelAccess, question: Question): Promise<Converse> {
-  const endpoint = await findEndpoint(access.model, access.env, access.prices);
+export async function openConversation(access: ModelAccess, question: ModelQuestion): Promise<SendMessages> {
+  const endpoint = await resolveModelEndpoint(access.model, access.env, access.prices);
   const { provider } = access.model;
   const { maxTokens } = question;
   const tools = declareTools(access, question);
-  const history: Message[] = question.system
-    ? [{ role: 'system', content: await screen(access, question.system) }]
+  const history: SdkMessage[] = question.system
+    ? [{ role: 'system', content: await redactForModel(access, question.system) }]
     : [];
   let { temperature } = question;
   // A token is at least one byte, so bytes bound whatever the provider has not counted yet.
-  let historyTokens = bytesOf(history) + bytesOf(tools ?? []);
+  let historyTokens = jsonByteLength(history) + jsonByteLength(tools ?? []);
 
   return async (messages) => {
     history.push(...messages);
-    const maxInputTokens = historyTokens + bytesOf(messages) + OVERHEAD_TOKENS;
+    const maxInputTokens = historyTokens + jsonByteLength(messages) + OVERHEAD_TOKENS;
     const options = {
       prompt: provider === 'anthropic' ? withCacheBreakpoints(history, tools !== undefined) : history,
       tools,
@@ -49,15 +49,16 @@ export async function openConversation(access: ModelAccess, question: Question):
       );
       temperature = undefined;
     }
-    const flaw = flawOf(generated, maxTokens, (text) => access.redact(text));
+    const flaw = findReplyProblem(generated, maxTokens, (text) => access.redact(text));
     if (flaw) throw modelError(access, flaw);
 
-    const reply = asMessage(generated);
-    const usage = usageOf(generated);
+    const reply = toAssistantMessage(generated);
+    const usage = reportedUsage(generated);
     history.push(reply);
     // Hidden reasoning comes back as input too, and only the count of output tokens bounds it.
-    historyTokens = (usage ? inputTokensOf(usage) + usage.output : maxInputTokens + maxTokens) + bytesOf(reply);
-    return { text: textOf(generated), toolCalls: toolCallsOf(generated) };
+    historyTokens =
+      (usage ? totalInputTokens(usage) + usage.output : maxInputTokens + maxTokens) + jsonByteLength(reply);
+    return { text: replyTextOf(generated), toolCalls: toolCallsOf(generated) };
   };
 }
 
@@ -66,7 +67,7 @@ export function modelError(access: ModelAccess, problem: string): SluiceError {
   return new SluiceError('model_error', `The model ${modelName(access.model)} ${problem}`);
 }
 
-function declareTools({ model }: ModelAccess, { tools }: Question): CallOptions['tools'] {
+function declareTools({ model }: ModelAccess, { tools }: ModelQuestion): SdkCallOptions['tools'] {
   if (!tools?.length) return undefined;
   // OpenAI's default makes every optional parameter a required one.
   const strict = model.provider === 'openai' ? false : undefined;
@@ -83,7 +84,7 @@ function declareTools({ model }: ModelAccess, { tools }: Question): CallOptions[
  * Marks the system prompt, which other questions share. A write to the cache costs extra, so the rest is marked only
  * where further steps are likely: the newest message to store it, and the one before it to find what was stored.
  */
-function withCacheBreakpoints(history: Message[], moreSteps: boolean): Message[] {
+function withCacheBreakpoints(history: SdkMessage[], moreSteps: boolean): SdkMessage[] {
   const marked = moreSteps ? history.filter(({ role }) => role !== 'assistant').slice(-2) : [];
   const providerOptions = { anthropic: { cacheControl: { type: 'ephemeral' } } };
   return history.map((message) =>
@@ -91,6 +92,6 @@ function withCacheBreakpoints(history: Message[], moreSteps: boolean): Message[]
   );
 }
 
-function bytesOf(value: object): number {
+function jsonByteLength(value: object): number {
   return Buffer.byteLength(JSON.stringify(value));
 }

@@ -1,5 +1,5 @@
 import { SluiceError } from '../errors.ts';
-import { quote } from './quote.ts';
+import { quoteExcerpt } from './excerpts.ts';
 
 /** Also the spellings that Windows takes for `.git`: trailing dots or spaces, a stream, the short name. */
 const GIT_FOLDER = /^(?:\.git|git~1)[. ]*(?::.*)?$/i;
@@ -8,12 +8,12 @@ const GIT_FOLDER = /^(?:\.git|git~1)[. ]*(?::.*)?$/i;
  * A model's path as git spells it: from the root, with forward slashes. The root itself is the empty string.
  * Throws 'refused' for a path that could lead outside the tree or into `.git`.
  */
-export function normalisePath(path: string): string {
+export function normalizeModelPath(path: string): string {
   const segments = path.split(/[\\/]/).filter((segment) => segment !== '' && segment !== '.');
   const refuse = (reason: string): SluiceError =>
     new SluiceError(
       'refused',
-      `The path ${quote(path)} ${reason}. Name a file by its path from the repository's root.`,
+      `The path ${quoteExcerpt(path)} ${reason}. Name a file by its path from the repository's root.`,
     );
 
   if (path.includes('\0')) throw refuse('holds a NUL character');

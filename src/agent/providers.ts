@@ -2,24 +2,24 @@ import { SluiceError } from '../errors.ts';
 import type { Price } from '../pipeline/config/configuration.ts';
 import { modelName } from '../pipeline/models.ts';
 import type { ModelChoice, ModelProvider } from '../pipeline/plan/plan.ts';
-import type { ModelAccess } from './access.ts';
-import { findRates } from './prices.ts';
-import type { Rates } from './rates.ts';
+import type { ModelAccess } from './model-access.ts';
+import { findTokenRates } from './prices.ts';
+import type { TokenRates } from './rates.ts';
 import type { SdkModel } from './sdk.ts';
 
 type Environment = ModelAccess['env'];
 
 /** A model that can be called and priced. */
-export interface Endpoint {
+export interface ModelEndpoint {
   model: ModelChoice;
-  rates: Rates;
+  rates: TokenRates;
   baseURL: string;
   apiKey?: string;
   /** The variables that a person would change, for messages. */
   variables: { key: string; address: string };
 }
 
-interface Settings {
+interface ProviderSettings {
   /** The first that is set is used. */
   keys: [string, ...string[]];
   address: string;
@@ -27,7 +27,7 @@ interface Settings {
   version: string;
 }
 
-const SETTINGS: Record<ModelProvider, Settings> = {
+const PROVIDER_SETTINGS: Record<ModelProvider, ProviderSettings> = {
   anthropic: {
     keys: ['ANTHROPIC_API_KEY'],
     address: 'ANTHROPIC_BASE_URL',
@@ -49,27 +49,27 @@ const SETTINGS: Record<ModelProvider, Settings> = {
   'openai-compatible': { keys: ['OPENAI_COMPATIBLE_API_KEY'], address: 'OPENAI_COMPATIBLE_BASE_URL', version: 'v1' },
 };
 
-export const MODEL_KEY_VARIABLES: string[] = Object.values(SETTINGS).flatMap(({ keys }) => keys);
+export const MODEL_KEY_VARIABLES: string[] = Object.values(PROVIDER_SETTINGS).flatMap(({ keys }) => keys);
 
 /** Throws 'configuration' if the model lacks its key, address or price. Calls nothing. */
 export async function checkModel(model: ModelChoice, env: Environment, prices: Record<string, Price>): Promise<void> {
-  await findEndpoint(model, env, prices);
+  await resolveModelEndpoint(model, env, prices);
 }
 
-export async function findEndpoint(
+export async function resolveModelEndpoint(
   model: ModelChoice,
   env: Environment,
   prices: Record<string, Price>,
-): Promise<Endpoint> {
+): Promise<ModelEndpoint> {
   const name = modelName(model);
   const read = (variable: string): string | undefined => env[variable]?.trim() || undefined;
   const lacks = (what: string): SluiceError => new SluiceError('configuration', `The model ${name} ${what}`);
 
-  const settings = settingsFor(model.provider, read);
+  const settings = providerSettingsFor(model.provider, read);
   const variables = { key: settings.keys.find(read) ?? settings.keys[0], address: settings.address };
   const address = read(variables.address) ?? settings.defaultAddress;
   if (!address) throw lacks(`needs an address. Set ${variables.address}.`);
-  const baseURL = baseUrlOf(address, model.provider);
+  const baseURL = toBaseUrl(address, model.provider);
   if (!baseURL) throw lacks(`needs ${variables.address} to be an http(s) address, with no password or query in it.`);
 
   const apiKey = read(variables.key);
@@ -78,7 +78,7 @@ export async function findEndpoint(
     throw lacks(`has a key with a line break or a stray character in it. Set ${variables.key} again.`);
   }
 
-  const rates = await findRates(model, prices);
+  const rates = await findTokenRates(model, prices);
   if (!rates) {
     throw lacks(
       'has no known price, so no budget could hold. Check its id, or add it under `prices:` in .github/sluice.yml ' +
@@ -89,7 +89,7 @@ export async function findEndpoint(
 }
 
 /** The address and the key are always passed, which keeps the SDK from looking in the process's environment. */
-export async function connect(endpoint: Endpoint, fetch: typeof globalThis.fetch): Promise<SdkModel> {
+export async function createSdkModel(endpoint: ModelEndpoint, fetch: typeof globalThis.fetch): Promise<SdkModel> {
   const { model, baseURL, apiKey } = endpoint;
   const options = { baseURL, apiKey, fetch };
   switch (model.provider) {
@@ -107,18 +107,21 @@ export async function connect(endpoint: Endpoint, fetch: typeof globalThis.fetch
 }
 
 /** OpenAI's key goes to a compatible server only when that server is named by OpenAI's own variable. */
-function settingsFor(provider: ModelProvider, read: (variable: string) => string | undefined): Settings {
-  const [own, { openai }] = [SETTINGS[provider], SETTINGS];
+function providerSettingsFor(
+  provider: ModelProvider,
+  read: (variable: string) => string | undefined,
+): ProviderSettings {
+  const [own, { openai }] = [PROVIDER_SETTINGS[provider], PROVIDER_SETTINGS];
   if (provider !== 'openai-compatible' || read(own.address) || !read(openai.address)) return own;
   return { ...own, address: openai.address, keys: [...own.keys, ...openai.keys] };
 }
 
-function baseUrlOf(address: string, provider: ModelProvider): string | undefined {
+function toBaseUrl(address: string, provider: ModelProvider): string | undefined {
   if (!URL.canParse(address)) return undefined;
   const url = new URL(address);
   if (!/^https?:$/.test(url.protocol) || url.username || url.password || url.search) return undefined;
   const path = url.pathname.replace(/\/+$/, '');
   // Hosts of OpenAI's protocols put the version anywhere, as in /v1beta/openai.
   const version = provider.startsWith('openai') ? /\/v\d\w*(?:\/|$)/ : /\/v\d\w*$/;
-  return `${url.origin}${path}${version.test(path) ? '' : `/${SETTINGS[provider].version}`}`;
+  return `${url.origin}${path}${version.test(path) ? '' : `/${PROVIDER_SETTINGS[provider].version}`}`;
 }

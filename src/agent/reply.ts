@@ -1,13 +1,14 @@
 import type { TokenUsage } from '../engine/spend.ts';
-import { quote } from './quote.ts';
-import type { AssistantMessage, Generated, ToolCall } from './sdk.ts';
+import { quoteExcerpt } from './excerpts.ts';
+import type { SdkAssistantMessage, SdkResult, SdkToolCall } from './sdk.ts';
 
-export const CUT_OFF = 'was cut off at its token limit, so its reply was not used. Raise max_tokens, or ask for less.';
+export const TOKEN_LIMIT_PROBLEM =
+  'was cut off at its token limit, so its reply was not used. Raise max_tokens, or ask for less.';
 
 /** Ways in which compatible servers say that the model stopped by itself. */
 const NATURAL_STOP = /^(?:stop|eos|eos_token|end|end_turn|stop_sequence)$/i;
 
-const DECLINES =
+const REFUSAL_PHRASE =
   /\bI(?: (?:really |simply |just )?(?:can ?not|can't|won't|will not|must not|do not feel comfortable)| a?m (?:unable|not able|not going|not allowed) to|'m (?:unable|not able|not going|not allowed) to)(?: be able to)? (?:help(?! but| noticing)|assist|comply|do th|fulfil|provide|review|analy[sz]e|complete|continue|proceed|process|answer|respond|engage|participate|perform|support th)|\bI (?:must|have to|need to) (?:respectfully )?(?:decline|refuse)|\bI (?:decline|refuse) to|\b(?:something|anything) I (?:can ?not|can't|can) (?:help|assist) with/i;
 /** A longer reply, or one that gets to such words only later, is an answer with a caveat. */
 const REFUSAL_LIMITS = { length: 600, opening: 120 };
@@ -20,11 +21,12 @@ interface RawBody {
 }
 
 /** Undefined if the provider reported none, or figures that cannot be true. */
-export function usageOf(generated: Generated): TokenUsage | undefined {
+export function reportedUsage(generated: SdkResult): TokenUsage | undefined {
   const { inputTokens, outputTokens } = generated.usage;
   if (!inputTokens.total || outputTokens.total === undefined) return undefined;
   const cacheRead = inputTokens.cacheRead ?? 0;
-  const cacheWrite = inputTokens.cacheWrite ?? bodyOf(generated).usage?.prompt_tokens_details?.cache_write_tokens ?? 0;
+  const cacheWrite =
+    inputTokens.cacheWrite ?? rawBodyOf(generated).usage?.prompt_tokens_details?.cache_write_tokens ?? 0;
   const usage = {
     input: inputTokens.total - cacheRead - cacheWrite,
     output: outputTokens.total,
@@ -35,24 +37,29 @@ export function usageOf(generated: Generated): TokenUsage | undefined {
 }
 
 /** The reply's text without its reasoning, which some open models put in tags at the start. */
-export function textOf({ content }: Generated): string {
+export function replyTextOf({ content }: SdkResult): string {
   const text = content.map((part) => (part.type === 'text' ? part.text : '')).join('');
   return text.replace(/^\s*<think>[\s\S]*?(?:<\/think>|$)/, '').trim();
 }
 
-export function toolCallsOf({ content }: Generated): ToolCall[] {
+export function toolCallsOf({ content }: SdkResult): SdkToolCall[] {
   return content.filter((part) => part.type === 'tool-call');
 }
 
 /** Why nothing in the reply may be used, completing a sentence that starts with the model's name. */
-export function flawOf(generated: Generated, maxTokens: number, redact: (text: string) => string): string | undefined {
+export function findReplyProblem(
+  generated: SdkResult,
+  maxTokens: number,
+  redact: (text: string) => string,
+): string | undefined {
   const { unified, raw } = generated.finishReason;
-  const text = textOf(generated);
+  const text = replyTextOf(generated);
   const atLimit = (generated.usage.outputTokens.total ?? 0) >= maxTokens;
-  if (unified === 'length' || (unified === 'other' && atLimit)) return CUT_OFF;
-  if (unified === 'content-filter' || holdsRefusal(bodyOf(generated))) return refused(redact(text || raw || 'refusal'));
+  if (unified === 'length' || (unified === 'other' && atLimit)) return TOKEN_LIMIT_PROBLEM;
+  if (unified === 'content-filter' || containsRefusal(rawBodyOf(generated)))
+    return refusalProblem(redact(text || raw || 'refusal'));
   if (unified === 'error' || raw === 'pause_turn' || (unified === 'other' && raw && !NATURAL_STOP.test(raw))) {
-    return `stopped before it had finished (${quote(raw ?? 'error')}). Try again, or name another model.`;
+    return `stopped before it had finished (${quoteExcerpt(raw ?? 'error')}). Try again, or name another model.`;
   }
   if (text === '' && toolCallsOf(generated).length === 0) {
     return 'gave no answer: its reply was empty, or held only reasoning. Try again, or name another model.';
@@ -60,33 +67,33 @@ export function flawOf(generated: Generated, maxTokens: number, redact: (text: s
   return undefined;
 }
 
-export function refused(text: string): string {
-  return `refused to answer: ${quote(text)}. Reword the node's instructions, or name another model.`;
+export function refusalProblem(text: string): string {
+  return `refused to answer: ${quoteExcerpt(text)}. Reword the node's instructions, or name another model.`;
 }
 
 /** Whether a reply that the provider calls complete is plainly a refusal all the same. */
-export function readsAsRefusal(text: string): boolean {
+export function looksLikeRefusal(text: string): boolean {
   if (text.length > REFUSAL_LIMITS.length) return false;
-  const at = text.replaceAll('’', "'").search(DECLINES);
+  const at = text.replaceAll('’', "'").search(REFUSAL_PHRASE);
   return at >= 0 && at < REFUSAL_LIMITS.opening;
 }
 
 /** The reply as it goes back to the model. Reasoning returns unchanged, with the signatures in its metadata. */
-export function asMessage({ content }: Generated): AssistantMessage {
-  const parts = content.flatMap((part): AssistantMessage['content'] => {
+export function toAssistantMessage({ content }: SdkResult): SdkAssistantMessage {
+  const parts = content.flatMap((part): SdkAssistantMessage['content'] => {
     const providerOptions = part.providerMetadata;
     if (part.type === 'reasoning' || (part.type === 'text' && part.text.trim() !== '')) {
       return [{ type: part.type, text: part.text, providerOptions }];
     }
     if (part.type !== 'tool-call') return [];
     const { toolCallId, toolName } = part;
-    return [{ type: 'tool-call', toolCallId, toolName, input: inputOf(part) ?? {}, providerOptions }];
+    return [{ type: 'tool-call', toolCallId, toolName, input: parseToolInput(part) ?? {}, providerOptions }];
   });
   return { role: 'assistant', content: parts };
 }
 
 /** Undefined if the call's arguments are not a JSON object. */
-export function inputOf(call: ToolCall): object | undefined {
+export function parseToolInput(call: SdkToolCall): object | undefined {
   try {
     const input: unknown = JSON.parse(call.input.trim() || '{}');
     return typeof input === 'object' && input !== null && !Array.isArray(input) ? input : undefined;
@@ -95,12 +102,12 @@ export function inputOf(call: ToolCall): object | undefined {
   }
 }
 
-function bodyOf(generated: Generated): RawBody {
+function rawBodyOf(generated: SdkResult): RawBody {
   return generated.response?.body ?? {};
 }
 
 /** The SDK reports a refusal that comes with tool calls as a plain call of tools. */
-function holdsRefusal({ output, choices }: RawBody): boolean {
+function containsRefusal({ output, choices }: RawBody): boolean {
   const inOutput = output?.some((item) => item.content?.some((part) => part.type === 'refusal'));
   return Boolean(inOutput || choices?.[0]?.message?.refusal);
 }

@@ -3,9 +3,9 @@
 import type { LanguageModel } from 'ai';
 
 export type SdkModel = Extract<LanguageModel, { specificationVersion: 'v3' }>;
-export type CallOptions = Parameters<SdkModel['doGenerate']>[0];
-export type Generated = Awaited<ReturnType<SdkModel['doGenerate']>>;
-export type Message = CallOptions['prompt'][number];
-export type AssistantMessage = Extract<Message, { role: 'assistant' }>;
-export type ToolMessage = Extract<Message, { role: 'tool' }>;
-export type ToolCall = Extract<Generated['content'][number], { type: 'tool-call' }>;
+export type SdkCallOptions = Parameters<SdkModel['doGenerate']>[0];
+export type SdkResult = Awaited<ReturnType<SdkModel['doGenerate']>>;
+export type SdkMessage = SdkCallOptions['prompt'][number];
+export type SdkAssistantMessage = Extract<SdkMessage, { role: 'assistant' }>;
+export type SdkToolMessage = Extract<SdkMessage, { role: 'tool' }>;
+export type SdkToolCall = Extract<SdkResult['content'][number], { type: 'tool-call' }>;

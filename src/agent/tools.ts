@@ -2,13 +2,13 @@ import { minimatch } from 'minimatch';
 import { SluiceError } from '../errors.ts';
 import type { Schema } from '../pipeline/node-descriptor.ts';
 import type { Draft, Files } from '../workspace/files.ts';
-import type { Tool } from './access.ts';
-import { applySplices, asShown, checkReplacement, type Edit, locateEdit } from './edits.ts';
-import { normalisePath } from './paths.ts';
-import { hiderFor } from './screen.ts';
+import { applySplices, assertValidReplacement, locateEdit, type TextEdit, toModelText } from './edits.ts';
+import type { ModelTool } from './model-access.ts';
+import { normalizeModelPath } from './paths.ts';
+import { createFileRedactor } from './redaction.ts';
 
 /** In characters. Results are cut only after redaction, so that a cut never leaves half of a secret showing. */
-export const RESULT_LIMITS = { line: 2_000, total: 32_000 } as const;
+export const TOOL_RESULT_LIMITS = { line: 2_000, total: 32_000 } as const;
 
 const MAX_LINES = 500;
 const MAX_MATCHES = 100;
@@ -18,7 +18,7 @@ const PATH: Schema = { type: 'string', minLength: 1, description: "From the repo
 const UNDER: Schema = { type: 'string', description: 'A folder, file or glob. Default: the whole repository.' };
 
 /** `onRead` hears of each file that the model was shown. */
-export function readTools(files: Files, onRead?: (path: string) => void): Tool[] {
+export function createReadTools(files: Files, onRead?: (path: string) => void): ModelTool[] {
   return [
     tool<{ path: string; start_line?: number; end_line?: number }>({
       name: 'read_file',
@@ -30,12 +30,12 @@ export function readTools(files: Files, onRead?: (path: string) => void): Tool[]
       },
       required: ['path'],
       async run({ path: given, start_line = 1, end_line = Number.POSITIVE_INFINITY }) {
-        const { path, content } = await existing(files, given);
+        const { path, content } = await readExistingFile(files, given);
         if (content.includes(0)) return `${path} is a binary file of ${content.length} bytes.`;
         onRead?.(path);
         if (content.length === 0) return `${path} is empty.`;
-        const text = asShown(content.toString());
-        return (await hiderFor(path, text))(page(text, start_line, end_line));
+        const text = toModelText(content.toString());
+        return (await createFileRedactor(path, text))(formatPage(text, start_line, end_line));
       },
     }),
     tool<{ pattern: string; under?: string }>({
@@ -45,16 +45,16 @@ export function readTools(files: Files, onRead?: (path: string) => void): Tool[]
       required: ['pattern'],
       async run({ pattern, under = '' }) {
         if (pattern.includes('\0')) throw new SluiceError('usage', 'A pattern cannot hold a NUL character.');
-        const scope = normalisePath(under) || undefined;
+        const scope = normalizeModelPath(under) || undefined;
         const matches = await files.search(pattern, { under: scope, limit: MAX_MATCHES + 1 });
         const lines: string[] = [];
         for (const path of new Set(matches.map((match) => match.path))) {
           const content = await files.read(path).catch(() => undefined);
-          const hide = await hiderFor(path, content?.toString() ?? '');
+          const hide = await createFileRedactor(path, content?.toString() ?? '');
           for (const { line, text } of matches.filter((match) => match.path === path))
-            lines.push(`${path}:${line}: ${hide(asShown(text).replace(/\r$/, ''))}`);
+            lines.push(`${path}:${line}: ${hide(toModelText(text).replace(/\r$/, ''))}`);
         }
-        return listing(lines, MAX_MATCHES) || 'No line matches.';
+        return formatList(lines, MAX_MATCHES) || 'No line matches.';
       },
     }),
     tool<{ under?: string }>({
@@ -63,19 +63,19 @@ export function readTools(files: Files, onRead?: (path: string) => void): Tool[]
       properties: { under: UNDER },
       required: [],
       async run({ under = '' }) {
-        const scope = normalisePath(under);
-        const paths = (await files.list()).filter((path) => isUnder(path, scope));
-        return listing(paths, MAX_PATHS) || 'No file matches.';
+        const scope = normalizeModelPath(under);
+        const paths = (await files.list()).filter((path) => matchesScope(path, scope));
+        return formatList(paths, MAX_PATHS) || 'No file matches.';
       },
     }),
   ];
 }
 
-export function editTools(draft: Draft): Tool[] {
+export function createEditTools(draft: Draft): ModelTool[] {
   // Deleting a file and creating it again is a replacement, and is checked as one.
   const deleted = new Map<string, string>();
   return [
-    tool<Edit>({
+    tool<TextEdit>({
       name: 'edit_file',
       description:
         'Replaces old_text, which must occur exactly once in the file, with new_text. ' +
@@ -83,7 +83,7 @@ export function editTools(draft: Draft): Tool[] {
       properties: { path: PATH, old_text: { type: 'string' }, new_text: { type: 'string' } },
       required: ['path', 'old_text', 'new_text'],
       async run(edit) {
-        const { path, content } = await existing(draft, edit.path);
+        const { path, content } = await readExistingFile(draft, edit.path);
         await draft.write(new Map([[path, applySplices(content, [locateEdit(content, { ...edit, path })])]]));
         return `Edited ${path}.`;
       },
@@ -94,10 +94,10 @@ export function editTools(draft: Draft): Tool[] {
       properties: { path: PATH, content: { type: 'string' } },
       required: ['path', 'content'],
       async run({ path: given, content }) {
-        const path = filePath(given);
+        const path = toFilePath(given);
         if (await draft.read(path)) throw new SluiceError('conflict', `${path} exists. Change it with edit_file.`);
         const held = deleted.get(path) ?? '';
-        checkReplacement({ path, old_text: held, new_text: asShown(content) }, held);
+        assertValidReplacement({ path, old_text: held, new_text: toModelText(content) }, held);
         await draft.write(new Map([[path, Buffer.from(content)]]));
         return `Created ${path}.`;
       },
@@ -108,9 +108,9 @@ export function editTools(draft: Draft): Tool[] {
       properties: { path: PATH },
       required: ['path'],
       async run({ path: given }) {
-        const { path, content } = await existing(draft, given);
+        const { path, content } = await readExistingFile(draft, given);
         await draft.write(new Map([[path, null]]));
-        deleted.set(path, asShown(content.toString()));
+        deleted.set(path, toModelText(content.toString()));
         return `Deleted ${path}.`;
       },
     }),
@@ -125,35 +125,35 @@ interface Definition<Input> {
   run(input: Input): Promise<string>;
 }
 
-function tool<Input>({ name, description, properties, required, run }: Definition<Input>): Tool {
+function tool<Input>({ name, description, properties, required, run }: Definition<Input>): ModelTool {
   const input = { type: 'object', properties, required, additionalProperties: false };
   return { name, description, input, run: (checked) => run(checked as Input) };
 }
 
-function filePath(given: string): string {
-  const path = normalisePath(given);
+function toFilePath(given: string): string {
+  const path = normalizeModelPath(given);
   if (path === '') throw new SluiceError('usage', "That is the repository's root. Name a file.");
   return path;
 }
 
-async function existing(files: Files, given: string): Promise<{ path: string; content: Buffer }> {
-  const path = filePath(given);
+async function readExistingFile(files: Files, given: string): Promise<{ path: string; content: Buffer }> {
+  const path = toFilePath(given);
   const content = await files.read(path);
   if (!content) throw new SluiceError('conflict', `There is no file at ${path}. Find it with list_files.`);
   return { path, content };
 }
 
-function isUnder(path: string, scope: string): boolean {
+function matchesScope(path: string, scope: string): boolean {
   if (scope === '' || path === scope || path.startsWith(`${scope}/`)) return true;
   return minimatch(path, scope, { dot: true, matchBase: true, nonegate: true, nocomment: true, noext: true });
 }
 
-function listing(lines: string[], limit: number): string {
+function formatList(lines: string[], limit: number): string {
   const notice = lines.length > limit ? [`[Only the first ${limit} are shown. Narrow the request.]`] : [];
   return [...lines.slice(0, limit), ...notice].join('\n');
 }
 
-function page(text: string, first: number, last: number): string {
+function formatPage(text: string, first: number, last: number): string {
   const lines = text.replace(/\n$/, '').split('\n');
   if (first > lines.length || last < first) {
     throw new SluiceError('usage', `That range holds no line. The file has lines 1 to ${lines.length}.`);
@@ -161,12 +161,12 @@ function page(text: string, first: number, last: number): string {
   const wanted = lines.slice(first - 1, last);
   const shown: string[] = [];
   // The margin is for the line that crosses the limit, and for the notices.
-  let room = RESULT_LIMITS.total - 2 * RESULT_LIMITS.line;
+  let room = TOOL_RESULT_LIMITS.total - 2 * TOOL_RESULT_LIMITS.line;
   for (const line of wanted) {
     if (room <= 0 || shown.length === MAX_LINES) break;
     const numbered = `${first + shown.length}\t${line}`;
     shown.push(numbered);
-    room -= Math.min(numbered.length, RESULT_LIMITS.line) + 1;
+    room -= Math.min(numbered.length, TOOL_RESULT_LIMITS.line) + 1;
   }
   if (shown.length < wanted.length) {
     shown.push(`[The file has ${lines.length} lines. Read on with start_line ${first + shown.length}.]`);

@@ -1,31 +1,35 @@
 import { messageOf } from '../errors.ts';
-import { connect, type Endpoint } from './providers.ts';
-import type { CallOptions, Generated } from './sdk.ts';
+import { createSdkModel, type ModelEndpoint } from './providers.ts';
+import type { SdkCallOptions, SdkResult } from './sdk.ts';
 
 /** Node's `fetch` gives up on a silent server after this long, so a longer limit would have no effect. */
-export const CALL_TIMEOUT_MS = 300_000;
+export const MODEL_TIMEOUT_MS = 300_000;
 
 /** How a request failed, judged by what happened on the wire and not by the SDK's wording. */
-export type Fault =
+export type ModelRequestFailure =
   | { type: 'status'; status: number; headers: Headers; body: string }
   /** Nothing reached the provider. */
   | { type: 'unsent' | 'unreachable'; cause: unknown }
   /** The provider may have done the work. `unfinished` is a reply that asks for a further request. */
   | { type: 'lost' | 'timeout' | 'unreadable' | 'unfinished'; cause: unknown };
 
-export type Outcome = { type: 'reply'; generated: Generated } | Fault;
+export type ModelRequestResult = { type: 'reply'; generated: SdkResult } | ModelRequestFailure;
 
 const NEVER_CONNECTED =
   /^(?:ECONNREFUSED|ENOTFOUND|EAI_AGAIN|UND_ERR_CONNECT_TIMEOUT|ERR_SSL_WRONG_VERSION_NUMBER)$|CERT|^UNABLE_TO_/;
 
 /** Makes at most one HTTP request, and never throws. */
-export async function send(endpoint: Endpoint, options: CallOptions, signal: AbortSignal): Promise<Outcome> {
+export async function sendModelRequest(
+  endpoint: ModelEndpoint,
+  options: SdkCallOptions,
+  signal: AbortSignal,
+): Promise<ModelRequestResult> {
   const call = new AbortController();
   const abort = (): void => call.abort();
-  const timer = setTimeout(abort, CALL_TIMEOUT_MS);
+  const timer = setTimeout(abort, MODEL_TIMEOUT_MS);
   signal.addEventListener('abort', abort);
   let sent = false;
-  let fault: Fault | undefined;
+  let fault: ModelRequestFailure | undefined;
 
   const fetchOnce: typeof fetch = async (url, init) => {
     signal.throwIfAborted();
@@ -33,7 +37,7 @@ export async function send(endpoint: Endpoint, options: CallOptions, signal: Abo
     if (sent) fault = { type: 'unfinished', cause: undefined };
     else {
       sent = true;
-      const result = await exchange(url, init);
+      const result = await fetchWithoutRedirects(url, init);
       if (result instanceof Response) return result;
       fault = result;
     }
@@ -41,7 +45,7 @@ export async function send(endpoint: Endpoint, options: CallOptions, signal: Abo
   };
 
   try {
-    const model = await connect(endpoint, fetchOnce);
+    const model = await createSdkModel(endpoint, fetchOnce);
     return { type: 'reply', generated: await model.doGenerate({ ...options, abortSignal: call.signal }) };
   } catch (cause) {
     if (fault?.type === 'lost' && call.signal.aborted && !signal.aborted) return { type: 'timeout', cause };
@@ -53,12 +57,14 @@ export async function send(endpoint: Endpoint, options: CallOptions, signal: Abo
 }
 
 /** The message of the innermost cause, which is the one that says what happened. */
-export function rootMessageOf(error: unknown): string {
-  const root = causesOf(error).at(-1);
+export function rootCauseMessage(error: unknown): string {
+  const root = causeChain(error).at(-1);
   return root?.message || root?.code || messageOf(error);
 }
 
-async function exchange(...[url, init]: Parameters<typeof fetch>): Promise<Response | Fault> {
+async function fetchWithoutRedirects(
+  ...[url, init]: Parameters<typeof fetch>
+): Promise<Response | ModelRequestFailure> {
   try {
     // Following a redirect would hand the key and the code to an address that nobody configured.
     const response = await fetch(url, { ...init, redirect: 'manual' });
@@ -66,7 +72,7 @@ async function exchange(...[url, init]: Parameters<typeof fetch>): Promise<Respo
     if (!ok) return { type: 'status', status, headers, body: await response.text().catch(() => '') };
     return new Response(await response.arrayBuffer(), { headers });
   } catch (cause) {
-    const causes = causesOf(cause);
+    const causes = causeChain(cause);
     if (causes.some(neverConnected)) return { type: 'unreachable', cause };
     return { type: causes.some(({ code }) => code === 'UND_ERR_HEADERS_TIMEOUT') ? 'timeout' : 'lost', cause };
   }
@@ -77,7 +83,7 @@ function neverConnected({ code = '', syscall, message }: NodeJS.ErrnoException):
   return syscall === 'connect' || syscall === 'getaddrinfo' || NEVER_CONNECTED.test(code) || message === 'bad port';
 }
 
-function causesOf(error: unknown): NodeJS.ErrnoException[] {
+function causeChain(error: unknown): NodeJS.ErrnoException[] {
   if (!(error instanceof Error)) return [];
-  return [error, ...causesOf(error instanceof AggregateError ? error.errors[0] : error.cause)];
+  return [error, ...causeChain(error instanceof AggregateError ? error.errors[0] : error.cause)];
 }

@@ -1,5 +1,5 @@
 // What the operator allows. A repository can tighten it, and nothing more.
-import { findRates } from '../agent/prices.ts';
+import { findTokenRates } from '../agent/prices.ts';
 import { messageOf, SluiceError } from '../errors.ts';
 import type { Configuration, Price, SandboxSettings } from '../pipeline/config/configuration.ts';
 import { loadConfiguration } from '../pipeline/config/load.ts';
@@ -77,7 +77,7 @@ export function demandAllowed({ models }: Policy, model: ModelChoice): void {
 /** No repository can give the App a price, so a missing one is the operator's to hear about. */
 export async function demandPrices({ models, prices }: Policy): Promise<void> {
   for (const model of models) {
-    if (await findRates(model, prices)) continue;
+    if (await findTokenRates(model, prices)) continue;
     const example = `{ "${modelName(model)}": { "input": 2, "output": 10 } }`;
     throw new SluiceError(
       'usage',

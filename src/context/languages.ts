@@ -2,17 +2,17 @@ import { posix } from 'node:path';
 import type { Grammar } from './grammars.ts';
 
 /** Which of a grammar's node types mean what. */
-export interface Language {
+export interface LanguageSyntax {
   grammar: Grammar;
   functions: string[];
   types: string[];
   /** They count only outside functions. */
   values: string[];
   /** Comments, the text of strings, and imports: a name there is not a use of it. */
-  inert: string[];
+  nonCode: string[];
 }
 
-const JAVASCRIPT: Language = {
+const JAVASCRIPT: LanguageSyntax = {
   grammar: 'javascript',
   functions: [
     'function_declaration',
@@ -24,10 +24,10 @@ const JAVASCRIPT: Language = {
   ],
   types: ['class_declaration', 'class'],
   values: ['variable_declarator', 'field_definition', 'assignment_expression'],
-  inert: ['comment', 'string_fragment', 'regex', 'jsx_text', 'import_statement', 'export_clause'],
+  nonCode: ['comment', 'string_fragment', 'regex', 'jsx_text', 'import_statement', 'export_clause'],
 };
 
-const TYPESCRIPT: Language = {
+const TYPESCRIPT: LanguageSyntax = {
   ...JAVASCRIPT,
   grammar: 'typescript',
   types: [
@@ -41,47 +41,47 @@ const TYPESCRIPT: Language = {
   values: [...JAVASCRIPT.values, 'public_field_definition', 'function_signature'],
 };
 
-const PYTHON: Language = {
+const PYTHON: LanguageSyntax = {
   grammar: 'python',
   functions: ['function_definition'],
   types: ['class_definition'],
   values: ['assignment'],
-  inert: ['comment', 'string_content', 'import_statement', 'import_from_statement'],
+  nonCode: ['comment', 'string_content', 'import_statement', 'import_from_statement'],
 };
 
-const GO: Language = {
+const GO: LanguageSyntax = {
   grammar: 'go',
   functions: ['function_declaration', 'method_declaration', 'func_literal'],
   types: ['type_spec', 'type_alias'],
   values: ['const_spec', 'var_spec'],
-  inert: ['comment', 'interpreted_string_literal', 'raw_string_literal', 'import_declaration'],
+  nonCode: ['comment', 'interpreted_string_literal', 'raw_string_literal', 'import_declaration'],
 };
 
-const RUST: Language = {
+const RUST: LanguageSyntax = {
   grammar: 'rust',
   functions: ['function_item', 'macro_definition'],
   types: ['struct_item', 'enum_item', 'trait_item', 'impl_item', 'mod_item', 'type_item'],
   values: ['const_item', 'static_item'],
-  inert: ['line_comment', 'block_comment', 'string_content', 'use_declaration'],
+  nonCode: ['line_comment', 'block_comment', 'string_content', 'use_declaration'],
 };
 
-const JAVA: Language = {
+const JAVA: LanguageSyntax = {
   grammar: 'java',
   functions: ['method_declaration', 'constructor_declaration'],
   types: ['class_declaration', 'interface_declaration', 'enum_declaration', 'record_declaration'],
   values: ['variable_declarator'],
-  inert: ['line_comment', 'block_comment', 'string_literal', 'import_declaration'],
+  nonCode: ['line_comment', 'block_comment', 'string_literal', 'import_declaration'],
 };
 
-const RUBY: Language = {
+const RUBY: LanguageSyntax = {
   grammar: 'ruby',
   functions: ['method', 'singleton_method', 'do_block'],
   types: ['class', 'module'],
   values: ['assignment'],
-  inert: ['comment', 'string_content'],
+  nonCode: ['comment', 'string_content'],
 };
 
-const BY_EXTENSION = new Map<string, Language>([
+const BY_EXTENSION = new Map<string, LanguageSyntax>([
   ...['.js', '.jsx', '.mjs', '.cjs'].map((extension) => [extension, JAVASCRIPT] as const),
   ...['.ts', '.mts', '.cts'].map((extension) => [extension, TYPESCRIPT] as const),
   ['.tsx', { ...TYPESCRIPT, grammar: 'tsx' }],
@@ -93,12 +93,12 @@ const BY_EXTENSION = new Map<string, Language>([
   ['.rb', RUBY],
 ]);
 
-export function languageOf(path: string): Language | undefined {
+export function languageOf(path: string): LanguageSyntax | undefined {
   return BY_EXTENSION.get(posix.extname(path));
 }
 
 /** Equal for files that can use each other's names. */
-export function familyOf(path: string): string {
+export function languageFamilyOf(path: string): string {
   const grammar = languageOf(path)?.grammar;
   if (grammar === 'typescript' || grammar === 'tsx') return 'javascript';
   return grammar ?? posix.extname(path).replace(/^\.(h|cc|cpp|hpp)$/, '.c');

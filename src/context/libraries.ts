@@ -1,15 +1,15 @@
 import { posix } from 'node:path';
 
-type Reader = (lines: readonly string[]) => string[];
+type DependencyReader = (lines: readonly string[]) => string[];
 
 const firstGroups =
-  (pattern: RegExp): Reader =>
+  (pattern: RegExp): DependencyReader =>
   (lines) =>
     lines.flatMap((line) => pattern.exec(line)?.[1] ?? []);
 
-const READERS: readonly [RegExp, Reader][] = [
-  [/^(package|composer)\.json$/, fromJson],
-  [/^(pyproject|Cargo)\.toml$|^Pipfile$/, fromToml],
+const DEPENDENCY_READERS: readonly [RegExp, DependencyReader][] = [
+  [/^(package|composer)\.json$/, jsonDependencies],
+  [/^(pyproject|Cargo)\.toml$|^Pipfile$/, tomlDependencies],
   [/^requirements.*\.(txt|in)$/, firstGroups(/^([A-Za-z][\w.-]*)/)],
   [/^go\.mod$/, firstGroups(/^(?:require |\s+)(\S+) v\S+\s*$/)],
   [/^Gemfile$/, firstGroups(/^\s*gem ["']([^"']+)/)],
@@ -19,13 +19,13 @@ const READERS: readonly [RegExp, Reader][] = [
 
 /** Whether a manifest names a library that it did not name before. A new version of an old one does not count. */
 export function addsLibrary(path: string, before: readonly string[], now: readonly string[]): boolean {
-  const read = READERS.find(([name]) => name.test(posix.basename(path)))?.[1];
+  const read = DEPENDENCY_READERS.find(([name]) => name.test(posix.basename(path)))?.[1];
   if (!read) return false;
   const known = new Set(read(before));
   return read(now).some((name) => !known.has(name));
 }
 
-function fromJson(lines: readonly string[]): string[] {
+function jsonDependencies(lines: readonly string[]): string[] {
   try {
     return Object.entries(JSON.parse(lines.join('\n'))).flatMap(([key, value]) =>
       /^((dev|peer|optional)?dependencies|require(-dev)?)$/i.test(key) ? Object.keys(value ?? {}) : [],
@@ -36,7 +36,7 @@ function fromJson(lines: readonly string[]): string[] {
 }
 
 /** Libraries are the keys of a dependency table, or the strings of a dependency list. */
-function fromToml(lines: readonly string[]): string[] {
+function tomlDependencies(lines: readonly string[]): string[] {
   let [table, key] = ['', ''];
   return lines.flatMap((line) => {
     table = /^\[(.+)\]/.exec(line)?.[1] ?? table;

@@ -4,7 +4,7 @@ import { TRUNCATED_END_MARK } from '../text/plain.ts';
 import type { Files } from '../workspace/files.ts';
 
 /** Beyond this, a line is data or a build product, and only its start is shown. */
-export const LONG_LINE = 2000;
+export const MAX_LINE_LENGTH = 2000;
 
 /** A guess that needs no grammar. A line that goes on after a block comment is code. */
 export const COMMENT_LINE = /^(?!.*\*\/\s*\S)\s*(\/\/|\/\*|\*(\s|\/|$)|#(\s|$)|--\s|<!--)/;
@@ -13,7 +13,7 @@ export const COMMENT_LINE = /^(?!.*\*\/\s*\S)\s*(\/\/|\/\*|\*(\s|\/|$)|#(\s|$)|-
  * A file's lines as git numbers them, without their ends or a byte-order mark; none if there is no such file.
  * Undefined if it is too large to read.
  */
-export async function readLines(files: Files, path: string): Promise<string[] | undefined> {
+export async function readFileLines(files: Files, path: string): Promise<string[] | undefined> {
   try {
     // Git does not end a line at a lone CR but some languages do, so it stays visible: it can end a comment.
     return splitLines(await files.read(path)).map((line) => line.replaceAll('\r', '␍'));
@@ -24,12 +24,12 @@ export async function readLines(files: Files, path: string): Promise<string[] | 
 }
 
 /** From `first` to `last`, both included. */
-export function numbers(first: number, last: number): number[] {
+export function lineRange(first: number, last: number): number[] {
   return Array.from({ length: Math.max(0, last - first + 1) }, (_, index) => first + index);
 }
 
 /** Runs of consecutive numbers, from sorted ones. */
-export function rangesOf(lines: readonly number[]): [number, number][] {
+export function toLineRanges(lines: readonly number[]): [number, number][] {
   const ranges: [number, number][] = [];
   for (const line of lines) {
     const last = ranges.at(-1);
@@ -40,6 +40,6 @@ export function rangesOf(lines: readonly number[]): [number, number][] {
 }
 
 /** `mark` must begin with CUT_END, by which the redactor finds the part of a secret that a cut leaves. */
-export function shorten(text: string, length: number, mark = TRUNCATED_END_MARK): string {
+export function truncateLine(text: string, length: number, mark = TRUNCATED_END_MARK): string {
   return text.length > length ? text.slice(0, length).toWellFormed() + mark : text;
 }

@@ -1,56 +1,61 @@
 import { posix } from 'node:path';
-import { chainOf } from './definition.ts';
-import { compare, groupBy } from './grouping.ts';
-import { familyOf } from './languages.ts';
-import { numbers } from './lines.ts';
-import type { Place, Places } from './mentions.ts';
-import { definitionsOf, usesAmong } from './references.ts';
-import { roleOf, subjectOf } from './roles.ts';
-import type { Section } from './sections.ts';
-import type { Syntax } from './syntax.ts';
-import { linesAround, type Reach } from './windows.ts';
+import { definitionChain } from './definitions.ts';
+import { type ExcerptSize, linesAround } from './excerpts.ts';
+import { fileRoleOf, moduleNameOf } from './file-roles.ts';
+import { compareCodeUnits, groupBy } from './grouping.ts';
+import { languageFamilyOf } from './languages.ts';
+import { lineRange } from './lines.ts';
+import { definitionsNamed, linesUsingSymbol } from './references.ts';
+import type { FileSection } from './sections.ts';
+import type { LineLocation, LocationsByName } from './symbol-search.ts';
+import type { FileSyntax } from './syntax.ts';
 
 /** Lines elsewhere that bear on a section. */
-export interface Link {
-  syntax: Syntax;
+export interface CodeReference {
+  syntax: FileSyntax;
   lines: number[];
   why: string;
 }
 
-export interface Surroundings {
+export interface GroupFileReader {
   /** Undefined for a file that must not, or can no longer, be read. */
-  open(path: string): Promise<Syntax | undefined>;
+  open(path: string): Promise<FileSyntax | undefined>;
   /** Whether the group shows this line already. */
-  shows(place: Place): boolean;
+  isShown(place: LineLocation): boolean;
 }
 
-const CALLER: Reach = { whole: 14, window: 3 };
+const CALLER_EXCERPT: ExcerptSize = { maxFunctionLines: 14, contextLines: 3 };
 const CALLEE_LINES = 25;
 /** For each name: how many files are examined, and how many uses are shown, of source and of tests. */
-const MAX_FILES = 4;
+const MAX_FILES_PER_NAME = 4;
 const MAX_USES = { source: 3, test: 1 } as const;
 
 /** Uses of a changed or removed name: in the nearest source files, and in a test. */
-export async function usesOf(section: Section, name: string, mentions: Places, around: Surroundings): Promise<Link[]> {
-  const removed = section.names.removed.includes(name);
-  const places = candidates(section.path, mentions.get(name) ?? []).filter((place) => !around.shows(place));
-  const target = { name, path: section.path, member: section.names.members.includes(name) };
-  const inTest = roleOf(section.path) === 'test';
-  const links: Link[] = [];
+export async function findUsages(
+  section: FileSection,
+  name: string,
+  mentions: LocationsByName,
+  around: GroupFileReader,
+): Promise<CodeReference[]> {
+  const removed = section.symbols.removed.includes(name);
+  const places = nearestFirst(section.path, mentions.get(name) ?? []).filter((place) => !around.isShown(place));
+  const target = { name, path: section.path, member: section.symbols.members.includes(name) };
+  const inTest = fileRoleOf(section.path) === 'test';
+  const links: CodeReference[] = [];
   for (const role of inTest ? (['test'] as const) : (['source', 'test'] as const)) {
     const verb = role === 'test' && !inTest ? 'tests' : 'uses';
     const why = removed ? `still uses ${name}, which ${section.path} no longer defines` : `${verb} ${name}`;
-    const inRole = places.filter(({ path }) => roleOf(path) === role);
-    const perFile: Link[][] = [];
-    for (const inFile of groupBy(inRole, ({ path }) => path).slice(0, MAX_FILES)) {
+    const inRole = places.filter(({ path }) => fileRoleOf(path) === role);
+    const perFile: CodeReference[][] = [];
+    for (const inFile of groupBy(inRole, ({ path }) => path).slice(0, MAX_FILES_PER_NAME)) {
       const syntax = await around.open(inFile[0]?.path ?? '');
       if (!syntax) continue;
-      const uses = usesAmong(
+      const uses = linesUsingSymbol(
         syntax,
         inFile.map(({ line }) => line),
         target,
       ).slice(0, MAX_USES[role]);
-      perFile.push(uses.map((line) => ({ syntax, lines: linesAround(syntax, line, CALLER), why })));
+      perFile.push(uses.map((line) => ({ syntax, lines: linesAround(syntax, line, CALLER_EXCERPT), why })));
     }
     links.push(...interleave(perFile).slice(0, MAX_USES[role]));
   }
@@ -58,25 +63,30 @@ export async function usesOf(section: Section, name: string, mentions: Places, a
 }
 
 /** The definition of a name that added lines call, if there is no doubt about which one is meant. */
-export async function calleeOf(
-  section: Section,
+export async function findCallee(
+  section: FileSection,
   name: string,
-  declared: Places,
-  around: Surroundings,
-): Promise<Link[]> {
+  declared: LocationsByName,
+  around: GroupFileReader,
+): Promise<CodeReference[]> {
   const home = await around.open(section.path);
   if (!home) return [];
-  const places = candidates(section.path, declared.get(name) ?? []).filter(({ path }) => roleOf(path) === 'source');
+  const places = nearestFirst(section.path, declared.get(name) ?? []).filter(
+    ({ path }) => fileRoleOf(path) === 'source',
+  );
   const [path, ...rivals] =
-    definitionsOf(home, name).length > 0 ? [home.path] : new Set(places.map((place) => place.path));
+    definitionsNamed(home, name).length > 0 ? [home.path] : new Set(places.map((place) => place.path));
   const syntax = path && rivals.length === 0 ? await around.open(path) : undefined;
   if (!syntax) return [];
-  const [definition, ...others] = definitionsOf(syntax, name);
-  if (!definition || others.length > 0 || around.shows({ path: syntax.path, line: definition.end })) return [];
+  const [definition, ...others] = definitionsNamed(syntax, name);
+  if (!definition || others.length > 0 || around.isShown({ path: syntax.path, line: definition.end })) return [];
   const { start, line, end, parent } = definition;
-  const shown = section.shown.flatMap(([first, last]) => numbers(first, last));
-  if (usesAmong(home, shown, { name, path: syntax.path, member: parent !== undefined }).length === 0) return [];
-  const lines = [...chainOf(parent).map((outer) => outer.line), ...numbers(start, Math.min(end, line + CALLEE_LINES))];
+  const shown = section.shown.flatMap(([first, last]) => lineRange(first, last));
+  if (linesUsingSymbol(home, shown, { name, path: syntax.path, member: parent !== undefined }).length === 0) return [];
+  const lines = [
+    ...definitionChain(parent).map((outer) => outer.line),
+    ...lineRange(start, Math.min(end, line + CALLEE_LINES)),
+  ];
   return [{ syntax, lines, why: `defines ${name}` }];
 }
 
@@ -89,12 +99,14 @@ export function interleave<Item>(lists: readonly (readonly Item[])[]): Item[] {
 }
 
 /** Places in the same language, nearest first. */
-function candidates(home: string, places: readonly Place[]): Place[] {
+function nearestFirst(home: string, places: readonly LineLocation[]): LineLocation[] {
   const distance = (path: string): number =>
-    subjectOf(path) === subjectOf(home) ? 0 : posix.relative(`/${posix.dirname(home)}`, `/${path}`).split('/').length;
+    moduleNameOf(path) === moduleNameOf(home)
+      ? 0
+      : posix.relative(`/${posix.dirname(home)}`, `/${path}`).split('/').length;
   return places
-    .filter(({ path }) => familyOf(path) === familyOf(home))
+    .filter(({ path }) => languageFamilyOf(path) === languageFamilyOf(home))
     .map((place) => ({ place, distance: distance(place.path) }))
-    .sort((a, b) => a.distance - b.distance || compare(a.place.path, b.place.path))
+    .sort((a, b) => a.distance - b.distance || compareCodeUnits(a.place.path, b.place.path))
     .map(({ place }) => place);
 }

@@ -1,48 +1,52 @@
 import { TRUNCATED_END_MARK } from '../text/plain.ts';
 import type { Hunk } from '../workspace/change.ts';
-import { LONG_LINE, numbers, shorten } from './lines.ts';
+import { lineRange, MAX_LINE_LENGTH, truncateLine } from './lines.ts';
 import { estimateTokens } from './tokens.ts';
 
 /** One line of what a model reads. Only lines of the new side have a number. */
-export interface Row {
+export interface ListingRow {
   mark: '|' | '+' | '-' | '⋮';
   text: string;
   line?: number;
 }
 
-export const LEGEND: string =
+export const LISTING_LEGEND: string =
   'In the listings, `12 | text` is line 12 of the file as it is now, `12 + text` is a line that the change added, ' +
   '`- text` is one that it removed, and `⋮` stands for lines that are not shown. ' +
   'The code begins after the mark and one space.';
 
-const GAP: Row = { mark: '⋮', text: '' };
+const GAP: ListingRow = { mark: '⋮', text: '' };
 /** A fixed price for the margin, so that what fits does not depend on how many digits the line numbers have. */
 const MARGIN_TOKENS = 3;
 
-function rowOf(mark: Row['mark'], text: string | undefined, line?: number): Row {
+function createRow(mark: ListingRow['mark'], text: string | undefined, line?: number): ListingRow {
   return {
     mark,
     line,
-    text: shorten(text ?? '', LONG_LINE, `${TRUNCATED_END_MARK} [the rest of this very long line is not shown]`),
+    text: truncateLine(
+      text ?? '',
+      MAX_LINE_LENGTH,
+      `${TRUNCATED_END_MARK} [the rest of this very long line is not shown]`,
+    ),
   };
 }
 
 /** The wanted lines and every hunk, in order, with a gap wherever lines are left out. */
-export function rowsOf(
+export function buildListing(
   lines: readonly string[],
   wanted: Iterable<number>,
   { hunks, previous }: { hunks: readonly Hunk[]; previous: readonly string[] } = { hunks: [], previous: [] },
-): Row[] {
-  const added = new Set(hunks.flatMap(({ start, count }) => numbers(start, start + count - 1)));
+): ListingRow[] {
+  const added = new Set(hunks.flatMap(({ start, count }) => lineRange(start, start + count - 1)));
   const removedBefore = new Map(hunks.map((hunk) => [hunk.count === 0 ? hunk.start + 1 : hunk.start, hunk]));
   const shown = new Set([...wanted, ...added].filter((line) => line >= 1 && line <= lines.length));
-  const rows: Row[] = [];
+  const rows: ListingRow[] = [];
   let next = 1;
   for (const line of [...new Set([...shown, ...removedBefore.keys()])].sort((a, b) => a - b)) {
     if (line > next) rows.push(GAP);
     const { oldStart = 0, oldCount = 0 } = removedBefore.get(line) ?? {};
-    for (const old of numbers(oldStart, oldStart + oldCount - 1)) rows.push(rowOf('-', previous[old - 1]));
-    if (shown.has(line)) rows.push(rowOf(added.has(line) ? '+' : '|', lines[line - 1], line));
+    for (const old of lineRange(oldStart, oldStart + oldCount - 1)) rows.push(createRow('-', previous[old - 1]));
+    if (shown.has(line)) rows.push(createRow(added.has(line) ? '+' : '|', lines[line - 1], line));
     next = shown.has(line) ? line + 1 : line;
   }
   if (rows.length > 0 && next <= lines.length) rows.push(GAP);
@@ -50,19 +54,19 @@ export function rowsOf(
 }
 
 /** Without the gaps at either end. */
-export function trimGaps(rows: readonly Row[]): Row[] {
+export function trimGaps(rows: readonly ListingRow[]): ListingRow[] {
   return rows.filter((row, index) => row.mark !== '⋮' || (index > 0 && index < rows.length - 1));
 }
 
-export function rowCost({ text }: Row): number {
+export function rowTokens({ text }: ListingRow): number {
   return estimateTokens(text) + MARGIN_TOKENS;
 }
 
-export function costOf(rows: readonly Row[]): number {
-  return rows.reduce((sum, row) => sum + rowCost(row), 0);
+export function listingTokens(rows: readonly ListingRow[]): number {
+  return rows.reduce((sum, row) => sum + rowTokens(row), 0);
 }
 
-export function render(rows: readonly Row[]): string {
+export function renderListing(rows: readonly ListingRow[]): string {
   const width = String(rows.findLast((row) => row.line)?.line ?? '').length;
   return rows
     .map(({ line = '', mark, text }) => `${String(line).padStart(width)} ${mark}${text && ` ${text}`}`)

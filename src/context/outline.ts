@@ -1,35 +1,39 @@
-import type { Definition } from './definition.ts';
-import { shorten } from './lines.ts';
-import { type Row, rowCost } from './listing.ts';
-import type { Syntax } from './syntax.ts';
-import { takeWithin } from './tokens.ts';
+import type { CodeDefinition } from './definitions.ts';
+import { truncateLine } from './lines.ts';
+import { type ListingRow, rowTokens } from './listing.ts';
+import type { FileSyntax } from './syntax.ts';
+import { takeWithinBudget } from './tokens.ts';
 
-export interface Outline {
-  rows: Row[];
+export interface FileOutline {
+  rows: ListingRow[];
   complete: boolean;
 }
 
 /** The first line of each definition that is not shown. If not all fit, those nearest to what is shown are kept. */
-export function outlineOf(syntax: Syntax, shown: ReadonlySet<number>, tokens: number): Outline {
+export function buildOutline(syntax: FileSyntax, shown: ReadonlySet<number>, tokens: number): FileOutline {
   const listed = syntax.definitions.filter(
-    (definition, index, all) => isListed(definition) && definition.line !== all[index - 1]?.line,
+    (definition, index, all) => belongsInOutline(definition) && definition.line !== all[index - 1]?.line,
   );
-  const distances = distancesTo(listed.map(({ line, kind }) => shown.has(line) && kind !== 'type'));
+  const distances = distancesToMarked(listed.map(({ line, kind }) => shown.has(line) && kind !== 'type'));
   const candidates = listed
     .map(({ line }, index) => ({ line, distance: distances[index] ?? 0 }))
     .filter(({ line }) => !shown.has(line))
     .sort((a, b) => a.distance - b.distance)
-    .map(({ line }): Row & { line: number } => ({ mark: '|', line, text: shorten(syntax.lines[line - 1] ?? '', 140) }));
-  const rows = takeWithin(candidates, tokens, rowCost).sort((a, b) => a.line - b.line);
+    .map(({ line }): ListingRow & { line: number } => ({
+      mark: '|',
+      line,
+      text: truncateLine(syntax.lines[line - 1] ?? '', 140),
+    }));
+  const rows = takeWithinBudget(candidates, tokens, rowTokens).sort((a, b) => a.line - b.line);
   return { rows, complete: rows.length === candidates.length };
 }
 
-function isListed({ local, name, kind, parent }: Definition): boolean {
+function belongsInOutline({ local, name, kind, parent }: CodeDefinition): boolean {
   return !local && (kind !== 'value' || (name !== '' && !parent));
 }
 
 /** Counted in definitions, not lines, so that the choice survives an edit to a body that is not shown. */
-function distancesTo(marks: readonly boolean[]): number[] {
+function distancesToMarked(marks: readonly boolean[]): number[] {
   const sweep = (all: readonly boolean[]): number[] => {
     let distance = all.length;
     return all.map((mark) => {

@@ -4,16 +4,16 @@ import { fileURLToPath } from 'node:url';
 import type { Node, Parser } from '@vscode/tree-sitter-wasm';
 import { GRAMMAR_FOLDER, type Grammar, grammarFile, RUNTIME_FILE } from './grammars.ts';
 
-type Runtime = typeof import('@vscode/tree-sitter-wasm');
+type TreeSitter = typeof import('@vscode/tree-sitter-wasm');
 
 /** A tree takes many times its text's size, and WebAssembly never gives memory back. */
 const MAX_CHARACTERS = 500_000;
 
-let runtime: Promise<Runtime> | undefined;
+let runtime: Promise<TreeSitter> | undefined;
 const parsers = new Map<Grammar, Promise<Parser>>();
 
 /** Lends the text's tree to `read`, which must keep no node. Undefined for a text too large or too tangled to parse. */
-export async function withTree<Result>(
+export async function withParseTree<Result>(
   grammar: Grammar,
   text: string,
   read: (root: Node) => Result,
@@ -36,17 +36,17 @@ export async function withTree<Result>(
 async function loadParser(grammar: Grammar): Promise<Parser> {
   runtime ??= loadRuntime();
   const { Language, Parser } = await runtime;
-  const language = await Language.load(locate(grammarFile(grammar)));
+  const language = await Language.load(locateWasmFile(grammarFile(grammar)));
   return new Parser().setLanguage(language);
 }
 
-async function loadRuntime(): Promise<Runtime> {
+async function loadRuntime(): Promise<TreeSitter> {
   const { default: loaded } = await import('@vscode/tree-sitter-wasm');
-  await loaded.Parser.init({ locateFile: () => locate(RUNTIME_FILE) });
+  await loaded.Parser.init({ locateFile: () => locateWasmFile(RUNTIME_FILE) });
   return loaded;
 }
 
-function locate(file: string): string {
+function locateWasmFile(file: string): string {
   const bundled = fileURLToPath(new URL(`grammars/${file}`, import.meta.url));
   return existsSync(bundled) ? bundled : createRequire(import.meta.url).resolve(`${GRAMMAR_FOLDER}/${file}`);
 }

@@ -2,26 +2,26 @@ import type { Tier } from '../pipeline/config/configuration.ts';
 import { pluralize } from '../text/format.ts';
 import type { Change, ChangedFile } from '../workspace/change.ts';
 import type { Files } from '../workspace/files.ts';
-import { breaksCallers } from './exports.ts';
+import { breaksCallers } from './breaking-changes.ts';
+import { type FileRole, fileRoleOf } from './file-roles.ts';
 import { addsLibrary } from './libraries.ts';
-import { readLines } from './lines.ts';
-import { changedText, RISKS, type Risk, risksIn, type Side } from './risks.ts';
-import { type Role, roleOf } from './roles.ts';
+import { readFileLines } from './lines.ts';
+import { CHANGE_RISKS, type ChangeRisk, changedCodeLines, type DiffSide, findPatternRisks } from './risks.ts';
 import { addedLines, removedLines, selectFiles } from './selection.ts';
 
-export type Depth = 'shallow' | 'standard' | 'deep';
+export type ReviewDepth = 'shallow' | 'standard' | 'deep';
 
-export interface Rating {
+export interface ChangeRating {
   level: 'trivial' | 'simple' | 'moderate' | 'complex';
   /** The first few files that show each risk. */
-  risks: { risk: Risk; path: string }[];
+  risks: { risk: ChangeRisk; path: string }[];
   tier: Tier;
-  depth: Depth;
+  depth: ReviewDepth;
   /** One short line for the plan and the comment. It holds no text from the change. */
   reason: string;
 }
 
-type Route = Pick<Rating, 'level' | 'tier' | 'depth'>;
+type Route = Pick<ChangeRating, 'level' | 'tier' | 'depth'>;
 
 /** The first whose limits a change keeps within; they are in weighted lines and files. */
 const ROUTES: readonly (Route & { lines: number; files: number })[] = [
@@ -31,7 +31,7 @@ const ROUTES: readonly (Route & { lines: number; files: number })[] = [
 ];
 const COMPLEX: Route = { level: 'complex', tier: 'premium', depth: 'deep' };
 
-const WEIGHTS: Record<Role, number> = { source: 1, test: 0.2, settings: 0.2, docs: 0 };
+const WEIGHTS: Record<FileRole, number> = { source: 1, test: 0.2, settings: 0.2, docs: 0 };
 const REMOVED_WEIGHT = 0.25;
 /** One long table or fixture does not make a change hard. */
 const MAX_LINES_OUTSIDE_SOURCE = 250;
@@ -43,18 +43,18 @@ export async function rateChange(input: {
   files: Files;
   previous: Files;
   ignore: string[];
-}): Promise<Rating> {
+}): Promise<ChangeRating> {
   const { selected } = await selectFiles(input);
-  const risks: Rating['risks'] = [];
+  const risks: ChangeRating['risks'] = [];
   const size = { lines: 0, files: 0 };
   const weight = { lines: 0, files: 0 };
   for (const file of selected) {
-    const role = roleOf(file.path);
+    const role = fileRoleOf(file.path);
     if (role === 'docs') continue;
-    const now = { lines: (await readLines(input.files, file.path)) ?? [], changed: addedLines(file) };
-    const old = await readLines(input.previous, file.previousPath ?? file.path);
+    const now = { lines: (await readFileLines(input.files, file.path)) ?? [], changed: addedLines(file) };
+    const old = await readFileLines(input.previous, file.previousPath ?? file.path);
     const before = { lines: old ?? [], changed: removedLines(file) };
-    const [added = 0, removed = 0] = [now, before].map(({ lines, changed }) => changedText(lines, changed).length);
+    const [added = 0, removed = 0] = [now, before].map(({ lines, changed }) => changedCodeLines(lines, changed).length);
     if (added + removed === 0) continue;
 
     size.lines += added + removed;
@@ -63,12 +63,12 @@ export async function rateChange(input: {
     weight.lines += WEIGHTS[role] * (role === 'source' ? lines : Math.min(lines, MAX_LINES_OUTSIDE_SOURCE));
     weight.files += WEIGHTS[role];
     if (role === 'test') continue;
-    const sought = RISKS.filter((risk) => risks.filter((found) => found.risk === risk).length < PATHS_PER_RISK);
+    const sought = CHANGE_RISKS.filter((risk) => risks.filter((found) => found.risk === risk).length < PATHS_PER_RISK);
     for (const risk of await risksOf(file, { now, before }, sought)) risks.push({ risk, path: file.path });
   }
 
   const { level, tier, depth } = ROUTES.find((to) => weight.lines <= to.lines && weight.files <= to.files) ?? COMPLEX;
-  const named = RISKS.filter((risk) => risks.some((found) => found.risk === risk));
+  const named = CHANGE_RISKS.filter((risk) => risks.some((found) => found.risk === risk));
   const extent =
     size.files === 0
       ? 'no code to review'
@@ -80,10 +80,10 @@ export async function rateChange(input: {
 
 async function risksOf(
   file: ChangedFile,
-  { now, before }: { now: Side; before: Side },
-  sought: Risk[],
-): Promise<Risk[]> {
-  const found = await risksIn(file.path, [now, before], sought);
+  { now, before }: { now: DiffSide; before: DiffSide },
+  sought: ChangeRisk[],
+): Promise<ChangeRisk[]> {
+  const found = await findPatternRisks(file.path, [now, before], sought);
   if (breaksCallers(file.path, before.lines, now.lines)) found.push('breaking change');
   if (addsLibrary(file.path, before.lines, now.lines)) found.push('new library');
   return sought.filter((risk) => found.includes(risk));

@@ -1,9 +1,9 @@
 import { posix } from 'node:path';
-import { COMMENT_LINE, LONG_LINE } from './lines.ts';
-import { roleOf } from './roles.ts';
+import { fileRoleOf } from './file-roles.ts';
+import { COMMENT_LINE, MAX_LINE_LENGTH } from './lines.ts';
 import { readSyntax } from './syntax.ts';
 
-export const RISKS = [
+export const CHANGE_RISKS = [
   'security',
   'auth',
   'external API',
@@ -12,10 +12,10 @@ export const RISKS = [
   'new library',
   'concurrency',
 ] as const;
-export type Risk = (typeof RISKS)[number];
+export type ChangeRisk = (typeof CHANGE_RISKS)[number];
 
-interface Signs {
-  risk: Risk;
+interface RiskPatterns {
+  risk: ChangeRisk;
   /** Matched against a path, and against code outside comments and strings, once names are split into words. */
   words?: RegExp;
   /** Matched against code outside comments and strings, as it is written. */
@@ -28,7 +28,7 @@ interface Signs {
 const anyOf = (...patterns: RegExp[]): RegExp => new RegExp(patterns.map(({ source }) => source).join('|'));
 
 // Words that everyday code uses in another sense (token, session, hash, lock, delete, async) are signs only in a phrase.
-const SIGNS: readonly Signs[] = [
+const RISK_PATTERNS: readonly RiskPatterns[] = [
   {
     risk: 'security',
     words:
@@ -78,52 +78,57 @@ const SIGNS: readonly Signs[] = [
 ];
 
 /** In a workflow, these decide what a job can reach. */
-const WORKFLOW_POWERS = /\bsecrets\.|\bpull_request_target\b|\bpermissions:|: write(-all)?\b/;
+const WORKFLOW_PRIVILEGES = /\bsecrets\.|\bpull_request_target\b|\bpermissions:|: write(-all)?\b/;
 
 /** One side of a file, and its lines that the change added or removed. */
-export interface Side {
+export interface DiffSide {
   lines: readonly string[];
   changed: readonly number[];
 }
 
 /** Those of the `sought` risks that a file's path or changed lines show. Removing a check is as risky as adding one. */
-export async function risksIn(path: string, sides: readonly Side[], sought: readonly Risk[]): Promise<Risk[]> {
-  const found = new Set<Risk>();
-  const signs = SIGNS.filter(({ risk }) => sought.includes(risk));
+export async function findPatternRisks(
+  path: string,
+  sides: readonly DiffSide[],
+  sought: readonly ChangeRisk[],
+): Promise<ChangeRisk[]> {
+  const found = new Set<ChangeRisk>();
+  const signs = RISK_PATTERNS.filter(({ risk }) => sought.includes(risk));
   for (const side of sides) {
-    const text = changedText(side.lines, side.changed);
+    const text = changedCodeLines(side.lines, side.changed);
     if (text.length === 0) continue;
-    if (path.startsWith('.github/workflows/') && text.some((line) => WORKFLOW_POWERS.test(line))) found.add('security');
-    for (const sign of signs) if (inPath(sign, path)) found.add(sign.risk);
-    if (roleOf(path) !== 'source') continue;
+    if (path.startsWith('.github/workflows/') && text.some((line) => WORKFLOW_PRIVILEGES.test(line)))
+      found.add('security');
+    for (const sign of signs) if (matchesPath(sign, path)) found.add(sign.risk);
+    if (fileRoleOf(path) !== 'source') continue;
     for (const sign of signs) if (text.some((line) => sign.text?.test(line))) found.add(sign.risk);
 
     // Parsing is the costly part, so it only confirms what the raw lines suggest.
-    const suspected = signs.filter(({ risk }) => !found.has(risk)).filter(inCode(text));
+    const suspected = signs.filter(({ risk }) => !found.has(risk)).filter(matchesCode(text));
     if (suspected.length === 0) continue;
     const { code } = await readSyntax(path, side.lines);
-    for (const { risk } of suspected.filter(inCode(changedText(code, side.changed)))) found.add(risk);
+    for (const { risk } of suspected.filter(matchesCode(changedCodeLines(code, side.changed)))) found.add(risk);
   }
   return sought.filter((risk) => found.has(risk));
 }
 
-export function changedText(lines: readonly string[], changed: readonly number[]): string[] {
+export function changedCodeLines(lines: readonly string[], changed: readonly number[]): string[] {
   return changed
-    .map((line) => lines[line - 1]?.slice(0, LONG_LINE) ?? '')
+    .map((line) => lines[line - 1]?.slice(0, MAX_LINE_LENGTH) ?? '')
     .filter((text) => text.trim() && !COMMENT_LINE.test(text));
 }
 
-function inPath({ words, path: pattern }: Signs, path: string): boolean {
+function matchesPath({ words, path: pattern }: RiskPatterns, path: string): boolean {
   const { dir, name } = posix.parse(path);
-  return Boolean(pattern?.test(path) || words?.test(intoWords(`${dir}/${name}`)));
+  return Boolean(pattern?.test(path) || words?.test(splitIdentifiers(`${dir}/${name}`)));
 }
 
-function inCode(lines: readonly string[]): (signs: Signs) => boolean {
-  const split = intoWords(lines.join('\n'));
+function matchesCode(lines: readonly string[]): (signs: RiskPatterns) => boolean {
+  const split = splitIdentifiers(lines.join('\n'));
   return ({ words, code }) => Boolean(words?.test(split)) || lines.some((line) => code?.test(line));
 }
 
 /** `checkJWTAuth` and `check_jwt_auth` both hold the word "auth"; `author` does not. */
-function intoWords(text: string): string {
+function splitIdentifiers(text: string): string {
   return text.replace(/_|(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])/g, ' ').toLowerCase();
 }

@@ -1,13 +1,13 @@
 import { createHash } from 'node:crypto';
 import type { ChangedFile } from '../workspace/change.ts';
-import { rangesOf } from './lines.ts';
-import { costOf, LEGEND, type Row, render, rowCost } from './listing.ts';
-import { type Names, NO_NAMES } from './names.ts';
-import type { Outline } from './outline.ts';
-import { estimateTokens, pack } from './tokens.ts';
+import { toLineRanges } from './lines.ts';
+import { LISTING_LEGEND, type ListingRow, listingTokens, renderListing, rowTokens } from './listing.ts';
+import type { FileOutline } from './outline.ts';
+import { NO_SYMBOLS, type SectionSymbols } from './symbols.ts';
+import { estimateTokens, packIntoBatches } from './tokens.ts';
 
 /** What a model sees of one file, or of one part of a file that is too large for a group. */
-export interface Section {
+export interface FileSection {
   path: string;
   /** Not yet wrapped as untrusted; a group's text is. */
   text: string;
@@ -19,64 +19,64 @@ export interface Section {
   digest: string;
   /** Ranges of the new side's lines that it shows, apart from its outline. */
   shown: [number, number][];
-  names: Names;
+  symbols: SectionSymbols;
 }
 
 /** A file's card, and what is shown below it. */
-export interface View {
+export interface FileView {
   path: string;
   card: string;
-  rows: Row[];
-  outline?: Outline;
+  rows: ListingRow[];
+  outline?: FileOutline;
 }
 
 /** What wrapping a text as untrusted adds to it. */
 export const WRAPPER_TOKENS = 22;
-export const LEGEND_TOKENS: number = estimateTokens(LEGEND);
+export const LEGEND_TOKENS: number = estimateTokens(LISTING_LEGEND);
 /** The outline's heading, and the number of a part. */
 const HEADING_TOKENS = 20;
 
-export function cardOf({ path, status, previousPath, mode, previousMode }: ChangedFile): string {
+export function fileHeaderOf({ path, status, previousPath, mode, previousMode }: ChangedFile): string {
   const facts = [status === 'renamed' ? `renamed from ${previousPath}` : status];
   if (mode !== previousMode && Number(mode) && Number(previousMode)) facts.push(`mode ${previousMode} → ${mode}`);
   return `${path} (${facts.join(', ')})`;
 }
 
 /** The tokens that a group has for rows, if it holds only this card. */
-export function roomFor(card: string, budgetTokens: number): number {
+export function tokensForRows(card: string, budgetTokens: number): number {
   return budgetTokens - LEGEND_TOKENS - WRAPPER_TOKENS - HEADING_TOKENS - estimateTokens(card);
 }
 
 /** One section, or several if the rows exceed a group's budget. */
-export function sectionsOf(
-  view: View,
+export function splitIntoSections(
+  view: FileView,
   budgetTokens: number,
-  namesIn: (rows: Row[]) => Names = () => NO_NAMES,
-): Section[] {
-  const parts = split(view.rows, roomFor(view.card, budgetTokens));
-  if (parts.length <= 1) return [sectionOf(view, namesIn(view.rows))];
+  namesIn: (rows: ListingRow[]) => SectionSymbols = () => NO_SYMBOLS,
+): FileSection[] {
+  const parts = splitRows(view.rows, tokensForRows(view.card, budgetTokens));
+  if (parts.length <= 1) return [createSection(view, namesIn(view.rows))];
   return parts.map((rows, index) =>
-    sectionOf({ path: view.path, card: `${view.card}, part ${index + 1}`, rows }, namesIn(rows)),
+    createSection({ path: view.path, card: `${view.card}, part ${index + 1}`, rows }, namesIn(rows)),
   );
 }
 
 /** Cuts at a gap or before an unindented block where it can, and between any two lines where it must. */
-function split(rows: readonly Row[], room: number): Row[][] {
-  const blocks: Row[][] = [];
+function splitRows(rows: readonly ListingRow[], room: number): ListingRow[][] {
+  const blocks: ListingRow[][] = [];
   for (const [index, row] of rows.entries()) {
     const above = rows[index - 1];
     if (!above || (row.mark === '⋮' && index < rows.length - 1) || (!above.text && /^\S/.test(row.text)))
       blocks.push([]);
     blocks.at(-1)?.push(row);
   }
-  const pieces = blocks.flatMap((block) => pack(block, room, rowCost));
-  return pack(pieces, room, costOf).map((part) => part.flat());
+  const pieces = blocks.flatMap((block) => packIntoBatches(block, room, rowTokens));
+  return packIntoBatches(pieces, room, listingTokens).map((part) => part.flat());
 }
 
-function sectionOf({ path, card, rows, outline }: View, names: Names): Section {
+function createSection({ path, card, rows, outline }: FileView, names: SectionSymbols): FileSection {
   const heading = `${outline?.complete ? 'Outline' : 'Part of the outline'}${rows.length > 0 ? ' of the rest' : ''}:`;
   const summary = outline?.rows ?? [];
-  const text = [`File: ${card}`, render(rows), summary.length > 0 ? `${heading}\n${render(summary)}` : '']
+  const text = [`File: ${card}`, renderListing(rows), summary.length > 0 ? `${heading}\n${renderListing(summary)}` : '']
     .filter(Boolean)
     .join('\n');
   // Gaps are left out: lines that a rebase puts beside the ones shown make a gap where there was none.
@@ -84,6 +84,6 @@ function sectionOf({ path, card, rows, outline }: View, names: Names): Section {
   const digest = createHash('sha256')
     .update(JSON.stringify([card, content]))
     .digest('hex');
-  const shown = rangesOf(rows.flatMap((row) => row.line ?? []));
-  return { path, text, tokens: estimateTokens(text), digest, shown, names };
+  const shown = toLineRanges(rows.flatMap((row) => row.line ?? []));
+  return { path, text, tokens: estimateTokens(text), digest, shown, symbols: names };
 }

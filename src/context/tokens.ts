@@ -4,7 +4,7 @@ export function estimateTokens(text: string): number {
 }
 
 /** The leading items that fit. */
-export function takeWithin<Item>(items: Iterable<Item>, tokens: number, costOf: (item: Item) => number): Item[] {
+export function takeWithinBudget<Item>(items: Iterable<Item>, tokens: number, costOf: (item: Item) => number): Item[] {
   const taken: Item[] = [];
   let left = tokens;
   for (const item of items) {
@@ -16,7 +16,7 @@ export function takeWithin<Item>(items: Iterable<Item>, tokens: number, costOf: 
 }
 
 /** Splits items, in order, into runs that fit. An item that is too large by itself gets a run of its own. */
-export function pack<Item>(items: Iterable<Item>, tokens: number, costOf: (item: Item) => number): Item[][] {
+export function packIntoBatches<Item>(items: Iterable<Item>, tokens: number, costOf: (item: Item) => number): Item[][] {
   const runs: Item[][] = [];
   let left = 0;
   for (const item of items) {

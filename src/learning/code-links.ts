@@ -1,6 +1,6 @@
 // Ties memories to code, and tells whether that code has changed.
-import { readLines } from '../context/lines.ts';
-import { definitionsOf } from '../context/references.ts';
+import { readFileLines } from '../context/lines.ts';
+import { definitionsNamed } from '../context/references.ts';
 import { readSyntax } from '../context/syntax.ts';
 import { SluiceError } from '../errors.ts';
 import type { InsightsData, Memory } from '../insights/data.ts';
@@ -26,8 +26,9 @@ async function definitions(files: TreeFiles, symbol: string): Promise<string[]> 
   const likely = new Set(matches.toSorted((a, b) => declares(b) - declares(a)).map(({ path }) => path));
   const found: string[] = [];
   for (const path of [...likely].slice(0, MOST_FILES_SEARCHED)) {
-    const syntax = await readSyntax(path, (await readLines(files, path)) ?? []);
-    for (const { line, end } of definitionsOf(syntax, symbol)) found.push(syntax.lines.slice(line - 1, end).join('\n'));
+    const syntax = await readSyntax(path, (await readFileLines(files, path)) ?? []);
+    for (const { line, end } of definitionsNamed(syntax, symbol))
+      found.push(syntax.lines.slice(line - 1, end).join('\n'));
   }
   return found.sort();
 }

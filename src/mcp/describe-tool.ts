@@ -1,5 +1,5 @@
 // What a model is told of a server's tool. The server wrote it, so all of its prose goes into one block of data.
-import { prose } from '../agent/untrusted.ts';
+import { wrapUntrustedProse } from '../agent/untrusted.ts';
 import type { Schema } from '../pipeline/node-descriptor.ts';
 import { isRecord } from '../pipeline/schema/inspect.ts';
 import { truncateEnd } from '../text/plain.ts';
@@ -40,5 +40,8 @@ export function describeMcpTool(
   }
 
   const input = shapeOf(tool.inputSchema, []);
-  return { about: prose('what the server says of it', truncateEnd(redact(words.join('\n')), MAX_PROSE_BYTES)), input };
+  return {
+    about: wrapUntrustedProse('what the server says of it', truncateEnd(redact(words.join('\n')), MAX_PROSE_BYTES)),
+    input,
+  };
 }

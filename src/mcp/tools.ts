@@ -1,8 +1,8 @@
 // From the allow rules to the tools that one node's model is given.
 
 import { isDeepStrictEqual } from 'node:util';
-import type { Tool } from '../agent/access.ts';
-import { checkFor } from '../agent/schema.ts';
+import type { ModelTool } from '../agent/model-access.ts';
+import { createSchemaValidator } from '../agent/schema-validator.ts';
 import { workerOwnerId } from '../engine/run.ts';
 import { SluiceError } from '../errors.ts';
 import type { FullNodeContext } from '../nodes/node-context.ts';
@@ -28,7 +28,7 @@ type Chosen = McpServerTool & { connection: McpConnection; listed: ListedMcpTool
 const MAX_ARGUMENT_BYTES = 16_000;
 
 /** Starts only the servers that this node's rules need. What cannot be had is named in the report. */
-export async function loadMcpTools(servers: McpServers, caller: Caller, { redact }: Redactor): Promise<Tool[]> {
+export async function loadMcpTools(servers: McpServers, caller: Caller, { redact }: Redactor): Promise<ModelTool[]> {
   const settings = await servers.settings();
   const { allow, servers: configured } = settings;
   const names = [caller.node.id, workerOwnerId(caller.node), caller.node.type];
@@ -65,7 +65,7 @@ export async function loadMcpTools(servers: McpServers, caller: Caller, { redact
     return answer.text;
   }
 
-  async function toolFor(grant: Grant): Promise<Tool[]> {
+  async function toolFor(grant: Grant): Promise<ModelTool[]> {
     const chosen = await choose(grant.rules);
     if (!chosen) {
       leaveOut(grant.target);
@@ -101,7 +101,7 @@ function grantsOf(rules: McpRule[]): Grant[] {
 function admitting(rules: McpRule[], input: unknown): McpRule[] {
   if (Buffer.byteLength(JSON.stringify(input)) > MAX_ARGUMENT_BYTES)
     throw new SluiceError('refused', `Its arguments are over ${MAX_ARGUMENT_BYTES} bytes.`);
-  const problems = rules.map((rule) => checkFor(mcpArgumentsSchema(rule))(input));
+  const problems = rules.map((rule) => createSchemaValidator(mcpArgumentsSchema(rule))(input));
   if (problems.every(Boolean))
     throw new SluiceError('refused', `No rule in mcp.allow permits these arguments: ${problems.join('; or ')}.`);
   return rules.filter((_, index) => !problems[index]);

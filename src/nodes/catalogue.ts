@@ -1,30 +1,30 @@
-import { acceptanceChecker } from './acceptance-checker.ts';
-import { apiDesigner } from './api-designer.ts';
-import { approvalGate } from './approval-gate.ts';
-import { architectAnalyzer } from './architect-analyzer.ts';
-import { changelogWriter } from './changelog-writer.ts';
-import { codeExplainer } from './code-explainer.ts';
-import { customAgent } from './custom-agent.ts';
-import { dependencyUpdater } from './dependency-updater.ts';
-import { docWriter } from './doc-writer.ts';
-import { e2eTestWriter } from './e2e-test-writer.ts';
 import { autoFixer } from './fix/auto-fixer.ts';
 import { lintFixer } from './fix/lint-fixer.ts';
+import { apiDesigner } from './generate/api-designer.ts';
+import { changelogWriter } from './generate/changelog-writer.ts';
+import { codeExplainer } from './generate/code-explainer.ts';
+import { dependencyUpdater } from './generate/dependency-updater.ts';
+import { docWriter } from './generate/doc-writer.ts';
+import { e2eTestWriter } from './generate/e2e-test-writer.ts';
+import { refactorAgent } from './generate/refactor-agent.ts';
+import { testGenerator } from './generate/test-generator.ts';
+import { typeMigrator } from './generate/type-migrator.ts';
 import { commandNode } from './generic/command.ts';
+import { customAgent } from './generic/custom-agent.ts';
+import { orchestrator } from './generic/orchestrator.ts';
+import { acceptanceChecker } from './implement/acceptance-checker.ts';
+import { planner } from './implement/planner.ts';
+import { taskRunner } from './implement/task-runner.ts';
 import type { NodeType } from './node-context.ts';
-import { orchestrator } from './orchestrator.ts';
-import { performanceProfiler } from './performance-profiler.ts';
-import { planner } from './planner.ts';
-import { prCreator } from './pr-creator.ts';
-import { refactorAgent } from './refactor-agent.ts';
+import { approvalGate } from './publish/approval-gate.ts';
+import { prCreator } from './publish/pr-creator.ts';
+import { architectAnalyzer } from './review/architect-analyzer.ts';
 import { bugHunter } from './review/bug-hunter.ts';
 import { codeReviewer } from './review/code-reviewer.ts';
 import { designReviewer } from './review/design-reviewer.ts';
+import { performanceProfiler } from './review/performance-profiler.ts';
 import { securityScanner } from './security/security-scanner.ts';
-import { taskRunner } from './task-runner.ts';
 import { testRunner } from './test/test-runner.ts';
-import { testGenerator } from './test-generator.ts';
-import { typeMigrator } from './type-migrator.ts';
 
 export const CATALOGUE: readonly NodeType[] = [
   securityScanner,

@@ -1,4 +1,4 @@
-import type { ModelAccess, Tool } from '../agent/access.ts';
+import type { ModelAccess, ModelTool } from '../agent/model-access.ts';
 import type { Fix, NodeOutcome, NodeProgress, NodeResult } from '../engine/result.ts';
 import type { NodeState, Run } from '../engine/run.ts';
 import type { Configuration, ProjectSettings } from '../pipeline/config/configuration.ts';
@@ -89,7 +89,7 @@ export interface FullNodeContext<Config = NodeConfig> {
   /** The next tier's model in place of `model`'s, for a type that escalates. */
   escalationModel?: ModelAccess;
   /** The tools that `mcp.allow` gives this node's model. Their servers start when this is first called. */
-  loadMcpTools(): Promise<Tool[]>;
+  loadMcpTools(): Promise<ModelTool[]>;
   cache: AnswerCache;
   delivery: FixDelivery;
   /** The projects of a tree, by default the node's own. `settings` replaces the configuration's keys. */

@@ -1,4 +1,4 @@
-import { costOf, findRates } from '../agent/prices.ts';
+import { findTokenRates, usageCostUsd } from '../agent/prices.ts';
 import { languageOf } from '../context/languages.ts';
 import { CATALOGUE } from '../nodes/catalogue.ts';
 import type { Configuration } from '../pipeline/config/configuration.ts';
@@ -25,12 +25,12 @@ export async function estimateCost(
 ): Promise<Record<string, number>> {
   const estimate: Record<string, number> = {};
   for (const { id, type, model, worker, config } of plan.nodes) {
-    const rates = model && (await findRates(model, prices));
+    const rates = model && (await findTokenRates(model, prices));
     const parts = worker?.by ? worker.count : 1;
     const everything = CATALOGUE.find(({ name }) => name === type)?.readsEverything?.(config);
     const read = rates && repository && everything ? await repository() : size;
     const tokens = expectedTokens({ files: read.files / parts, lines: read.lines / parts });
-    if (rates) estimate[id] = costOf(rates, { ...tokens, cacheRead: 0, cacheWrite: 0 });
+    if (rates) estimate[id] = usageCostUsd(rates, { ...tokens, cacheRead: 0, cacheWrite: 0 });
   }
   return estimate;
 }

@@ -1,10 +1,10 @@
 import { afterAll, afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
 import { askForData, askForText } from '../../src/agent/ask.ts';
-import { editTools, readTools } from '../../src/agent/tools.ts';
-import { DATA_RULE } from '../../src/agent/untrusted.ts';
+import { createEditTools, createReadTools } from '../../src/agent/tools.ts';
+import { UNTRUSTED_DATA_RULE } from '../../src/agent/untrusted.ts';
 import { MODEL_PROVIDERS } from '../../src/pipeline/plan/plan.ts';
 import { startModels } from '../support/model-server.ts';
-import { accessTo, draftOf, FINDINGS, inTurn, QUESTION } from './asking.ts';
+import { FINDINGS, fakeDraft, fakeModelAccess, QUESTION, replySequence } from './fakes.ts';
 
 const models = await startModels();
 afterAll(() => models.close());
@@ -14,17 +14,17 @@ afterEach(() => vi.unstubAllEnvs());
 const READ = { name: 'read_file', arguments: { path: 'a.js' } };
 const EDIT = { name: 'edit_file', arguments: { path: 'a.js', old_text: 'one', new_text: 'two' } };
 const failure = (message) => ({ kind: 'model_error', message: expect.stringMatching(message) });
-const reading = (content = 'one\n') => ({ ...QUESTION, tools: readTools(draftOf({ 'a.js': content })) });
+const reading = (content = 'one\n') => ({ ...QUESTION, tools: createReadTools(fakeDraft({ 'a.js': content })) });
 
 describe.each(MODEL_PROVIDERS)('on %s', (provider) => {
   test('uses tools, answers, and costs what was served', async () => {
     const usage = { input: 100, output: 20, cacheRead: 300, cacheWrite: provider === 'google' ? 0 : 40 };
-    models.answer(inTurn({ toolCalls: [READ], usage }, { json: { findings: [{ line: 1 }] } }));
-    const access = accessTo(provider, models.env);
+    models.answer(replySequence({ toolCalls: [READ], usage }, { json: { findings: [{ line: 1 }] } }));
+    const access = fakeModelAccess(provider, models.env);
 
     expect(await askForData(access, reading(), FINDINGS)).toEqual({ findings: [{ line: 1 }] });
     expect(models.calls[0].system).toContain(JSON.stringify(FINDINGS));
-    expect(models.calls[0].system).toContain(DATA_RULE);
+    expect(models.calls[0].system).toContain(UNTRUSTED_DATA_RULE);
     expect(models.calls[1].toolResults[0]).toMatch(/<data-\w+ label=.*result of read_file/);
     expect(access.reservations.map(({ spends }) => spends.length)).toEqual([1, 1]);
     expect(access.reservations[0].spends[0]).toEqual({ model: `${provider}/small`, usage, usd: expect.any(Number) });
@@ -37,7 +37,7 @@ describe.each(MODEL_PROVIDERS)('on %s', (provider) => {
       ...(toolResults.length < 2 ? { toolCalls: [READ] } : { text: 'Fine.' }),
       usage: { input: 0, [dearest]: Buffer.byteLength(JSON.stringify(raw)), output: QUESTION.maxTokens },
     }));
-    const access = accessTo(provider, models.env);
+    const access = fakeModelAccess(provider, models.env);
     await askForText(access, { ...reading('漢字😀\n'.repeat(400)), prompt: '漢'.repeat(5000) });
 
     expect(access.reservations).toHaveLength(3);
@@ -46,7 +46,7 @@ describe.each(MODEL_PROVIDERS)('on %s', (provider) => {
 
   test('sends no temperature, forced tool choice or prefill', async () => {
     models.answer(() => ({ text: 'Fine.' }));
-    await askForText(accessTo(provider, models.env), reading());
+    await askForText(fakeModelAccess(provider, models.env), reading());
     expect(JSON.stringify(models.calls[0].raw)).not.toMatch(/temperature|tool_?choice|toolConfig|"assistant"/i);
   });
 
@@ -55,7 +55,7 @@ describe.each(MODEL_PROVIDERS)('on %s', (provider) => {
       if (JSON.stringify(raw).includes('temperature')) return { status: 400, error: '`temperature` is not supported' };
       return toolResults.length ? { text: 'Fine.' } : { toolCalls: [READ] };
     });
-    const access = accessTo(provider, models.env);
+    const access = fakeModelAccess(provider, models.env);
 
     expect(await askForText(access, { ...reading(), temperature: 0.2 })).toBe('Fine.');
     expect(models.calls.map(({ status }) => status)).toEqual([400, 200, 200]);
@@ -73,11 +73,11 @@ describe.each(MODEL_PROVIDERS)('on %s', (provider) => {
     ['that is empty', { text: '' }, /gave no answer/],
     ['that is an error', { status: 400, error: 'Bad request' }, /small answered 400: "Bad request"/],
   ])('fails at once on a reply %s', async (_, reply, message) => {
-    models.answer(inTurn(reply, { json: { findings: [] } }));
-    const draft = draftOf({ 'a.js': 'one' });
-    const access = accessTo(provider, models.env);
+    models.answer(replySequence(reply, { json: { findings: [] } }));
+    const draft = fakeDraft({ 'a.js': 'one' });
+    const access = fakeModelAccess(provider, models.env);
 
-    const asked = askForData(access, { ...QUESTION, tools: editTools(draft) }, FINDINGS);
+    const asked = askForData(access, { ...QUESTION, tools: createEditTools(draft) }, FINDINGS);
     await expect(asked).rejects.toMatchObject(failure(message));
     expect(models.calls).toHaveLength(1);
     expect(`${draft.contents.get('a.js')}`).toBe('one');
@@ -85,8 +85,10 @@ describe.each(MODEL_PROVIDERS)('on %s', (provider) => {
   });
 
   test('repairs a faulty answer once', async () => {
-    models.answer(inTurn({ json: { findings: [{ line: 'x' }] } }, { json: { findings: [{ line: 2 }] } }));
-    expect(await askForData(accessTo(provider, models.env), QUESTION, FINDINGS)).toEqual({ findings: [{ line: 2 }] });
+    models.answer(replySequence({ json: { findings: [{ line: 'x' }] } }, { json: { findings: [{ line: 2 }] } }));
+    expect(await askForData(fakeModelAccess(provider, models.env), QUESTION, FINDINGS)).toEqual({
+      findings: [{ line: 2 }],
+    });
     expect(models.calls[1].prompt).toContain('/findings/0/line must be integer');
   });
 
@@ -95,12 +97,12 @@ describe.each(MODEL_PROVIDERS)('on %s', (provider) => {
     const bare = ([name, value]) => [name, name.endsWith('URL') ? `${models.url}/` : value];
     models.answer(() => ({ text: 'Fine.' }));
     const env = Object.fromEntries(Object.entries(models.env).map(bare));
-    expect(await askForText(accessTo(provider, env), QUESTION)).toBe('Fine.');
+    expect(await askForText(fakeModelAccess(provider, env), QUESTION)).toBe('Fine.');
   });
 });
 
 describe('a question', () => {
-  const anthropic = (overrides) => accessTo('anthropic', models.env, overrides);
+  const anthropic = (overrides) => fakeModelAccess('anthropic', models.env, overrides);
 
   test('fails when the repair is faulty too', async () => {
     models.answer(() => ({ text: '{"findings": [{"line": 1},]}' }));
@@ -137,7 +139,7 @@ describe('a question', () => {
   test('tells the model to answer on its last step, and fails if it does not', async () => {
     models.answer(() => ({ toolCalls: [READ] }));
     const onRead = vi.fn();
-    const question = { ...QUESTION, tools: readTools(draftOf({ 'a.js': 'one' }), onRead), maxSteps: 3 };
+    const question = { ...QUESTION, tools: createReadTools(fakeDraft({ 'a.js': 'one' }), onRead), maxSteps: 3 };
 
     await expect(askForText(anthropic(), question)).rejects.toMatchObject(failure(/after 3 steps/));
     expect(models.calls.map(({ raw }) => JSON.stringify(raw).includes('final answer now'))).toEqual([
@@ -150,7 +152,7 @@ describe('a question', () => {
 
   test('gives the model the reason for each failed call, and reports the refused ones', async () => {
     const calls = [{ path: '../x' }, { path: 3 }, { path: 'b.js' }].map((input) => ({ ...READ, arguments: input }));
-    models.answer(inTurn({ toolCalls: [EDIT, ...calls] }, { text: 'Fine.' }));
+    models.answer(replySequence({ toolCalls: [EDIT, ...calls] }, { text: 'Fine.' }));
     const access = anthropic();
     await askForText(access, reading());
 
@@ -166,7 +168,7 @@ describe('a question', () => {
       input: { type: 'object' },
       run: async () => 'line\n'.repeat(1e5),
     };
-    models.answer(inTurn({ toolCalls: [{ name: 'dump' }, ...Array(16).fill(READ)] }, { text: 'Fine.' }));
+    models.answer(replySequence({ toolCalls: [{ name: 'dump' }, ...Array(16).fill(READ)] }, { text: 'Fine.' }));
     await askForText(anthropic(), { ...QUESTION, tools: [dump, ...reading().tools] });
 
     const { toolResults } = models.calls[1];
@@ -176,7 +178,7 @@ describe('a question', () => {
   });
 
   test('redacts all that is sent, before a long line is cut', async () => {
-    models.answer(inTurn({ toolCalls: [READ] }, { text: 'Fine.' }));
+    models.answer(replySequence({ toolCalls: [READ] }, { text: 'Fine.' }));
     const access = anthropic({ redact: (text) => text.replaceAll('hunter2hunter2', '[redacted]') });
     const question = reading(`${'x'.repeat(1990)}hunter2hunter2${'x'.repeat(99)}`);
     await askForText(access, { ...question, system: 'hunter2hunter2', prompt: 'hunter2hunter2' });
@@ -186,13 +188,13 @@ describe('a question', () => {
   });
 
   test("hides a secret in the system prompt, where the repository's instructions go", async () => {
-    models.answer(inTurn({ text: 'Fine.' }));
+    models.answer(replySequence({ text: 'Fine.' }));
     await askForText(anthropic(), { ...QUESTION, system: `Publish with npm_${'Ab3dE9'.repeat(6)}` });
     expect(models.calls[0].system).toBe('Publish with [redacted]');
   });
 
   test("marks Anthropic's cache only where it can pay", async () => {
-    models.answer(inTurn({ text: 'Fine.' }, ...Array(3).fill({ toolCalls: [READ] }), { text: 'Fine.' }));
+    models.answer(replySequence({ text: 'Fine.' }, ...Array(3).fill({ toolCalls: [READ] }), { text: 'Fine.' }));
     await askForText(anthropic(), QUESTION);
     await askForText(anthropic(), reading());
     expect(models.calls.map(({ raw }) => JSON.stringify(raw).match(/cache_control/g).length)).toEqual([1, 2, 3, 3, 3]);

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { applySplices, locateEdit, overlaps } from '../../src/agent/edits.ts';
+import { applySplices, locateEdit, splicesOverlap } from '../../src/agent/edits.ts';
 
 function edited(content, old_text, new_text) {
   const bytes = Buffer.from(content);
@@ -127,6 +127,6 @@ describe('splices', () => {
     [splice(1, 1), splice(0, 2), true],
     [splice(2, 2), splice(0, 2), false],
   ])('%j and %j overlap: %s', (a, b, expected) => {
-    expect([overlaps(a, b), overlaps(b, a)]).toEqual([expected, expected]);
+    expect([splicesOverlap(a, b), splicesOverlap(b, a)]).toEqual([expected, expected]);
   });
 });

@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
-import { costOf, findRates, worstCostOf } from '../../src/agent/prices.ts';
+import { findTokenRates, usageCostUsd, worstCaseCostUsd } from '../../src/agent/prices.ts';
 
 function ratesOf(name, prices = {}) {
   const [provider, id] = name.split('/');
-  return findRates({ provider, id }, prices);
+  return findTokenRates({ provider, id }, prices);
 }
 
 test.each([
@@ -52,11 +52,14 @@ test.each([
   ['anthropic/claude-haiku-5-5', 0, 0.0015],
   ['anthropic/claude-haiku-5-5', 2_000, 0.0085],
 ])('%s with %i tokens beside 100,000 cached ones costs $%f', async (name, input, usd) => {
-  expect(costOf(await ratesOf(name), { input, output: 1000, cacheRead: 100_000, cacheWrite: 0 })).toBeCloseTo(usd, 9);
+  expect(usageCostUsd(await ratesOf(name), { input, output: 1000, cacheRead: 100_000, cacheWrite: 0 })).toBeCloseTo(
+    usd,
+    9,
+  );
 });
 
 test('the worst case takes the dearest class, at long-context rates once they are in reach', async () => {
   const rates = await ratesOf('anthropic/claude-haiku-5-5');
-  expect(worstCostOf(rates, { input: 100_000, output: 1000 })).toBeCloseTo(0.013, 9);
-  expect(worstCostOf(rates, { input: 200_000, output: 1000 })).toBeCloseTo(0.1275, 9);
+  expect(worstCaseCostUsd(rates, { input: 100_000, output: 1000 })).toBeCloseTo(0.013, 9);
+  expect(worstCaseCostUsd(rates, { input: 200_000, output: 1000 })).toBeCloseTo(0.1275, 9);
 });

@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
-import { checkModel, findEndpoint } from '../../src/agent/providers.ts';
-import { PRICE } from './asking.ts';
+import { checkModel, resolveModelEndpoint } from '../../src/agent/providers.ts';
+import { PRICE } from './fakes.ts';
 
 const LOCAL = 'http://127.0.0.1:8000';
-const endpoint = (provider, env) => findEndpoint({ provider, id: 'small' }, env, { small: PRICE });
+const endpoint = (provider, env) => resolveModelEndpoint({ provider, id: 'small' }, env, { small: PRICE });
 
 test.each([
   ['anthropic', { ANTHROPIC_API_KEY: '', OPENAI_API_KEY: 'key' }, 'Set ANTHROPIC_API_KEY'],

@@ -1,12 +1,12 @@
 import { expect, test } from 'vitest';
-import { normalisePath } from '../../src/agent/paths.ts';
-import { editTools, readTools } from '../../src/agent/tools.ts';
-import { draftOf } from './asking.ts';
+import { normalizeModelPath } from '../../src/agent/paths.ts';
+import { createEditTools, createReadTools } from '../../src/agent/tools.ts';
+import { fakeDraft } from './fakes.ts';
 
 function toolsOn(files) {
-  const draft = draftOf(files);
+  const draft = fakeDraft(files);
   const read = [];
-  const tools = [...readTools(draft, (path) => read.push(path)), ...editTools(draft)];
+  const tools = [...createReadTools(draft, (path) => read.push(path)), ...createEditTools(draft)];
   return { ...Object.fromEntries(tools.map(({ name, run }) => [name, run])), contents: draft.contents, read };
 }
 
@@ -16,7 +16,7 @@ test.each([
   ['.github/é b..c', '.github/é b..c'],
   ['.', ''],
 ])('the path %j is %j', (given, path) => {
-  expect(normalisePath(given)).toBe(path);
+  expect(normalizeModelPath(given)).toBe(path);
 });
 
 test.each(['/a', 'C:\\a', '..', 'a/../b', 'a\\..\\b', 'a\0', '.git/config', 'a/.GiT', '.git./a', '.g\u200cit/a'])(

@@ -1,12 +1,12 @@
 import { generateKeyPairSync } from 'node:crypto';
 import { describe, expect, test, vi } from 'vitest';
-import { type Group, groupSections, wholeFileSections } from '../../src/context/build.ts';
+import { buildWholeFileSections, groupSections, type SectionGroup } from '../../src/context/build.ts';
 import { SluiceError } from '../../src/errors.ts';
 import { createRedactor } from '../../src/text/redact.ts';
-import { type Edits, filler, groupsFor, repeat, STANDARD, sectionsFor, sourcesOf } from './scratch.ts';
+import { createSources, type Edits, filler, groupsFor, repeat, STANDARD, sectionsFor } from './fixtures.ts';
 
-const pathsOf = (groups: Group[]): string[][] => groups.map(({ sections }) => sections.map(({ path }) => path));
-const reasonsOf = (groups: Group[]): string[] =>
+const pathsOf = (groups: SectionGroup[]): string[][] => groups.map(({ sections }) => sections.map(({ path }) => path));
+const reasonsOf = (groups: SectionGroup[]): string[] =>
   groups.flatMap(({ related }) => related.map(({ path, why }) => `${path}: ${why}`));
 const many = (count: number, entry: (n: number) => [string, string]): Edits =>
   Object.fromEntries(Array.from({ length: count }, (_, n) => entry(n)));
@@ -17,7 +17,7 @@ const CALLER = "import { netPrice } from './price.ts';\n\nexport function cart()
 describe('groups', () => {
   test('keep a file with its test, whatever the order given', async () => {
     const paths = ['src/a/cart.ts', 'src/b/user.ts', 'test/cart.test.ts', 'test/user.test.ts'];
-    const sources = await sourcesOf({}, Object.fromEntries(paths.map((path) => [path, filler('f', 20)])));
+    const sources = await createSources({}, Object.fromEntries(paths.map((path) => [path, filler('f', 20)])));
     const options = { ...STANDARD, budgetTokens: 2000 };
     const sections = await sectionsFor(sources, options);
     const groups = await groupSections(sources, sections, options);
@@ -30,15 +30,15 @@ describe('groups', () => {
 
   test('hold the text of the repository only as data', async () => {
     const [group] = await groupsFor(
-      await sourcesOf({ 'price.ts': price('a'), 'cart.ts': CALLER }, { 'price.ts': price('0') }),
+      await createSources({ 'price.ts': price('a'), 'cart.ts': CALLER }, { 'price.ts': price('0') }),
     );
     expect(group?.text).toContain('cart.ts');
     expect(group?.text.replace(/<(data-\w+) [\s\S]*?<\/\1>/g, '')).not.toMatch(/price|cart/i);
   });
 
   test('take whole files, and no sections at all', async () => {
-    const sources = await sourcesOf({ 'a.ts': 'a();\n' }, {});
-    const sections = await wholeFileSections(sources.files, ['a.ts'], STANDARD);
+    const sources = await createSources({ 'a.ts': 'a();\n' }, {});
+    const sections = await buildWholeFileSections(sources.files, ['a.ts'], STANDARD);
     expect(pathsOf(await groupSections(sources, sections, STANDARD))).toEqual([['a.ts']]);
     expect(await groupSections(sources, [], STANDARD)).toEqual([]);
   });
@@ -47,9 +47,9 @@ describe('groups', () => {
     const { privateKey } = generateKeyPairSync('rsa', { modulusLength: 1024 });
     const pem = String(privateKey.export({ type: 'pkcs1', format: 'pem' }));
     const cart = CALLER.replace('netPrice(1)', `netPrice(\`${pem}\`)`);
-    const sources = await sourcesOf({ 'price.ts': price('a'), 'cart.ts': cart }, { 'price.ts': price('0') });
+    const sources = await createSources({ 'price.ts': price('a'), 'cart.ts': cart }, { 'price.ts': price('0') });
     const [related] = await groupsFor(sources);
-    const [whole] = await wholeFileSections(sources.files, ['cart.ts'], STANDARD);
+    const [whole] = await buildWholeFileSections(sources.files, ['cart.ts'], STANDARD);
     for (const text of [related?.text, whole?.text]) {
       expect(text).toContain('5 | [redacted]');
       expect(text).not.toContain(pem.split('\n')[2]);
@@ -58,7 +58,7 @@ describe('groups', () => {
 
   test('cut a very long line so that the redactor finds what is left of a secret', async () => {
     const secret = 'Xk29-fLq0-Pw73-zzT4-m81b';
-    const [group] = await groupsFor(await sourcesOf({}, { 'a.ts': `a();\n${'x'.repeat(1980)}${secret}\n` }));
+    const [group] = await groupsFor(await createSources({}, { 'a.ts': `a();\n${'x'.repeat(1980)}${secret}\n` }));
     expect(createRedactor([secret]).redact(group?.text ?? '')).toContain('x[redacted]');
   });
 
@@ -68,7 +68,7 @@ describe('groups', () => {
         `src/${n % 70}/m${n}.ts`,
         `export function stepNo${n}() {\n  return nextNo${n}(${value});\n}\n`,
       ]);
-    const sources = await sourcesOf(tree(1), tree(2));
+    const sources = await createSources(tree(1), tree(2));
     const search = vi.spyOn(sources.files, 'search');
     const groups = await groupsFor(sources);
     expect(pathsOf(groups).flat().sort()).toEqual(Object.keys(tree(1)).sort());
@@ -80,7 +80,7 @@ describe('groups', () => {
 describe('related code', () => {
   test('is the callers, tests and callees, not comments, strings, namesakes or ignored files', async () => {
     const imported = "import { taxRate } from './tax.ts';\n";
-    const sources = await sourcesOf(
+    const sources = await createSources(
       {
         'price.ts': imported + price('a'),
         'tax.ts': 'export function taxRate() {\n  return 0.2;\n}\n',
@@ -114,13 +114,15 @@ describe('related code', () => {
     ],
     ['pay.c', 'int charge() {\n  return 1;\n}\n', 'use.c', 'int x = charge();\n'],
   ])('follows a name from %s', async (path, text, user, use) => {
-    const sources = await sourcesOf({ [path]: text, [user]: use }, { [path]: text.replace('1', '2') });
+    const sources = await createSources({ [path]: text, [user]: use }, { [path]: text.replace('1', '2') });
     expect(reasonsOf(await groupsFor(sources))).toEqual([`${user}: uses charge`]);
   });
 
   test('shows what still uses a name that is gone, unless it is passed on', async () => {
     const after = async (text: string | null) =>
-      reasonsOf(await groupsFor(await sourcesOf({ 'price.ts': price('a'), 'cart.ts': CALLER }, { 'price.ts': text })));
+      reasonsOf(
+        await groupsFor(await createSources({ 'price.ts': price('a'), 'cart.ts': CALLER }, { 'price.ts': text })),
+      );
     expect(await after(null)).toEqual(['cart.ts: still uses netPrice, which price.ts no longer defines']);
     expect(await after("export { netPrice } from 'prices';\n")).toEqual([]);
   });
@@ -128,7 +130,7 @@ describe('related code', () => {
   test('skips a very common name without losing a rare one', async () => {
     const text = (value: string): string => `${price(value)}export function sayIt() {\n  return ${value};\n}\n`;
     const noise = `import { sayIt } from './price.ts';\n${repeat(5000, () => 'sayIt();\n')}`;
-    const sources = await sourcesOf(
+    const sources = await createSources(
       { 'a.ts': noise, 'price.ts': text('1'), 'z.ts': CALLER },
       { 'price.ts': text('2') },
     );
@@ -137,16 +139,16 @@ describe('related code', () => {
 
   test('names a file that usually changes too, unless it did', async () => {
     const past = (n: number): Edits => ({ 'a.ts': `a(${n});\n`, 'é schema.sql': `-- ${n}\n`, [`once${n}`]: 'x' });
-    const alone = await sourcesOf(past(0), past(1), past(2), past(3), { 'a.ts': 'b();\n' });
+    const alone = await createSources(past(0), past(1), past(2), past(3), { 'a.ts': 'b();\n' });
     expect(reasonsOf(await groupsFor(alone))).toEqual([
       'é schema.sql: not in this change, though it was in 3 of the last 3 commits to a.ts',
     ]);
     expect(reasonsOf(await groupsFor({ ...alone, history: 'f'.repeat(40) }))).toEqual([]);
-    expect(reasonsOf(await groupsFor(await sourcesOf(past(0), past(1), past(2), past(3), past(4))))).toEqual([]);
+    expect(reasonsOf(await groupsFor(await createSources(past(0), past(1), past(2), past(3), past(4))))).toEqual([]);
   });
 
   test('gives way to the budget, and to a search that takes too long', async () => {
-    const sources = await sourcesOf({ 'price.ts': price('a'), 'cart.ts': CALLER }, { 'price.ts': price('0') });
+    const sources = await createSources({ 'price.ts': price('a'), 'cart.ts': CALLER }, { 'price.ts': price('0') });
     expect(reasonsOf(await groupsFor(sources, { ...STANDARD, budgetTokens: 145 }))).toEqual([]);
     vi.spyOn(sources.files, 'search').mockRejectedValue(new SluiceError('timeout', 'Too long.'));
     expect(await groupsFor(sources)).toMatchObject([{ sections: [{ path: 'price.ts' }], related: [] }]);

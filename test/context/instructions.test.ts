@@ -1,10 +1,10 @@
 import { expect, test } from 'vitest';
 import { readInstructions } from '../../src/context/instructions.ts';
 import { estimateTokens } from '../../src/context/tokens.ts';
-import { type Edits, repeat, sourcesOf } from './scratch.ts';
+import { createSources, type Edits, repeat } from './fixtures.ts';
 
 async function instructionsFor(tree: Edits, paths: string[]): Promise<string> {
-  return readInstructions((await sourcesOf({}, tree)).files, paths);
+  return readInstructions((await createSources({}, tree)).files, paths);
 }
 
 test('is empty where the repository says nothing', async () => {

@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
-import { type Rating, rateChange } from '../../src/context/rating.ts';
-import { type Edits, repeat, sourcesOf } from './scratch.ts';
+import { type ChangeRating, rateChange } from '../../src/context/rating.ts';
+import { createSources, type Edits, repeat } from './fixtures.ts';
 
-async function rate(before: Edits, after: Edits, ignore: string[] = []): Promise<Rating> {
-  return rateChange({ ...(await sourcesOf(before, after)), ignore });
+async function rate(before: Edits, after: Edits, ignore: string[] = []): Promise<ChangeRating> {
+  return rateChange({ ...(await createSources(before, after)), ignore });
 }
 
 const steps = (count: number): string => repeat(count, (n) => `step(${n});\n`);

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { wholeFileSections } from '../../src/context/build.ts';
-import { filler, groupsFor, repeat, STANDARD, sectionFor, sectionsFor, sourcesOf } from './scratch.ts';
+import { buildWholeFileSections } from '../../src/context/build.ts';
+import { createSources, filler, groupsFor, repeat, STANDARD, sectionFor, sectionsFor } from './fixtures.ts';
 
 const TOTAL = '/** Adds up. */\nexport function total(a: number) {\n  const b = 1;\n  return a + b;\n}\n\n';
 const BEFORE = filler('above') + TOTAL + filler('below');
@@ -43,7 +43,7 @@ describe('a listing', () => {
   });
 
   test('of a deleted file is its outline, and of a renamed one names both paths', async () => {
-    const sources = await sourcesOf(
+    const sources = await createSources(
       { 'gone.ts': filler('gone', 25).replaceAll('value', 'amount'), 'old.ts': BEFORE },
       { 'gone.ts': null, 'old.ts': null, 'new.ts': edit(BEFORE) },
     );
@@ -76,7 +76,7 @@ describe('a digest', () => {
 
   test('does not depend on which other files changed', async () => {
     const [section] = await sectionsFor(
-      await sourcesOf({ 'a.ts': BEFORE }, { 'a.ts': edit(BEFORE), 'b.ts': filler('b', 900) }),
+      await createSources({ 'a.ts': BEFORE }, { 'a.ts': edit(BEFORE), 'b.ts': filler('b', 900) }),
     );
     expect(section).toEqual(await sectionFor('a.ts', BEFORE, edit(BEFORE)));
   });
@@ -84,7 +84,7 @@ describe('a digest', () => {
 
 describe('a file that exceeds the budget', () => {
   test('is split between its functions, and loses no line', async () => {
-    const sections = await sectionsFor(await sourcesOf({}, { 'a.ts': filler('part', 300) }), {
+    const sections = await sectionsFor(await createSources({}, { 'a.ts': filler('part', 300) }), {
       ...STANDARD,
       budgetTokens: 1000,
     });
@@ -100,7 +100,7 @@ describe('a file that exceeds the budget', () => {
       const before = plan.map(([text]) => text);
       const after = plan.flatMap(([text, roll, other]) => [[], [other], [text, other]][roll] ?? [text]);
       const fileOf = (lines: string[]): string => lines.map((text) => `${text}\n`).join('');
-      const sources = await sourcesOf({ 'a.js': fileOf(before) }, { 'a.js': fileOf(after) });
+      const sources = await createSources({ 'a.js': fileOf(before) }, { 'a.js': fileOf(after) });
       const groups = await groupsFor(sources, { ...STANDARD, budgetTokens });
       const text = groups.flatMap(({ sections }) => sections.map((section) => section.text)).join('\n');
       const numbered = [...text.matchAll(/^ *(\d+) ([+|]) ?(.*)$/gm)];
@@ -115,8 +115,8 @@ describe('a file that exceeds the budget', () => {
 });
 
 test('whole files are listed unmarked, and one that cannot be says why', async () => {
-  const { files } = await sourcesOf({}, { 'a.ts': 'a();\n', 'b.png': Buffer.from([1, 0]) });
-  expect(await wholeFileSections(files, ['a.ts', 'b.png'], STANDARD)).toMatchObject([
+  const { files } = await createSources({}, { 'a.ts': 'a();\n', 'b.png': Buffer.from([1, 0]) });
+  expect(await buildWholeFileSections(files, ['a.ts', 'b.png'], STANDARD)).toMatchObject([
     { text: 'File: a.ts\n1 | a();', shown: [[1, 1]] },
     { text: 'File: b.png (not shown: binary)', shown: [] },
   ]);

@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
 import { selectFiles, selectPaths } from '../../src/context/selection.ts';
-import { filler, repeat, sectionsFor, sourcesOf } from './scratch.ts';
+import { createSources, filler, repeat, sectionsFor } from './fixtures.ts';
 
 test('names every file that it leaves out, with the reason', async () => {
-  const sources = await sourcesOf(
+  const sources = await createSources(
     { 'old.ts': filler('moved'), 'run.sh': 'echo\n', 'gone.ts': 'export const gone = 1;\n' },
     {
       'docs/guide.md': 'Words\n',
@@ -40,7 +40,7 @@ test('names every file that it leaves out, with the reason', async () => {
 });
 
 test('a file cannot hide by calling itself generated', async () => {
-  const sources = await sourcesOf(
+  const sources = await createSources(
     {},
     {
       '.gitattributes': '*.go linguist-generated binary\n',
@@ -51,7 +51,7 @@ test('a file cannot hide by calling itself generated', async () => {
 });
 
 test('one very long line is cut and named, and the code beside it is reviewed', async () => {
-  const sources = await sourcesOf({}, { 'a.js': `/* a */ grant();\n// ${'x'.repeat(300_000)}\n` });
+  const sources = await createSources({}, { 'a.js': `/* a */ grant();\n// ${'x'.repeat(300_000)}\n` });
   const { leftOut } = await selectFiles({ ...sources, ignore: [] });
   expect(leftOut).toEqual([{ what: 'a.js:2', reason: 'very long: only the first 2,000 characters were read' }]);
   const [section] = await sectionsFor(sources);
@@ -61,14 +61,14 @@ test('one very long line is cut and named, and the code beside it is reviewed', 
 
 test('a small edit to a very large file is reviewed', async () => {
   const large = filler('large', 12_000);
-  const sources = await sourcesOf({ 'a.ts': large }, { 'a.ts': large.replace('+ 9000;', '- 9000;') });
+  const sources = await createSources({ 'a.ts': large }, { 'a.ts': large.replace('+ 9000;', '- 9000;') });
   const [section] = await sectionsFor(sources);
   expect(section?.text).toContain('36001 | export function large9000(value: number) {');
   expect(section?.tokens).toBeLessThan(500);
 });
 
 test('whole files are chosen by the same rules', async () => {
-  const { files } = await sourcesOf({}, { 'a.ts': 'a();\n', 'b.png': Buffer.from([1, 0]), 'yarn.lock': 'a\n' });
+  const { files } = await createSources({}, { 'a.ts': 'a();\n', 'b.png': Buffer.from([1, 0]), 'yarn.lock': 'a\n' });
   expect(await selectPaths({ files, paths: await files.list(), ignore: [] })).toEqual({
     selected: ['a.ts'],
     leftOut: [

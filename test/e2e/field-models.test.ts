@@ -76,7 +76,7 @@ describe('models', () => {
     expect(result.patch).toBeNull();
   });
 
-  // The wait is shortened here: test/agent/call.test.ts holds the full 20 s on a fake clock.
+  // The wait is shortened here: test/agent/call-model.test.ts holds the full 20 s on a fake clock.
   test('a model that refuses temperature or a forced tool choice; 429 asking for a wait; usage with cache reads and writes', async () => {
     const usage = { input: 1000, output: 100, cacheRead: 3000, cacheWrite: 700 };
     const { result, times, models, callsOf } = await reviewWith(

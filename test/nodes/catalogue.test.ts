@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { nodeReference } from '../../scripts/node-reference.js';
 import { CATALOGUE } from '../../src/nodes/catalogue.ts';
-import { addUnreleased } from '../../src/nodes/changelog/page.ts';
+import { addUnreleasedEntries } from '../../src/nodes/generate/changelog-file.ts';
 import { loadPipeline } from '../../src/pipeline/load/pipeline.ts';
 import { nodeConfigSchema } from '../../src/pipeline/schema/pipeline.ts';
 import { ROOT } from '../support/processes.ts';
@@ -36,7 +36,7 @@ test('a changelog keeps its own lines and line ends, and gains entries under the
     { heading: 'Fixed', lines: ['- Mended'] },
   ];
   const crlf = (text) => text.replaceAll('\n', '\r\n');
-  expect(addUnreleased(crlf(page), groups, { prepend: true })).toBe(
+  expect(addUnreleasedEntries(crlf(page), groups, { prepend: true })).toBe(
     crlf(page.replace('- By hand\n', '- By hand\n- Mended\n\n### Added\n\n- New\n')),
   );
 });

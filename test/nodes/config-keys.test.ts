@@ -4,9 +4,9 @@ import { afterAll, expect, test } from 'vitest';
 import { CATALOGUE } from '../../src/nodes/catalogue.ts';
 import { startModels } from '../support/model-server.ts';
 import { ROOT } from '../support/processes.ts';
-import { runNodes } from './authoring-bench.ts';
 import { CASES, ELSEWHERE } from './config-keys-cases.ts';
 import { keysRepo, standIn } from './config-keys-fixture.ts';
+import { runNodes } from './run-nodes.ts';
 import { scriptedModel } from './sample-project.ts';
 
 const models = await startModels();

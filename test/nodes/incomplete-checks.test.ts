@@ -6,8 +6,8 @@ import { afterAll, expect, test } from 'vitest';
 import { SluiceError } from '../../src/errors.ts';
 import { localRepo } from '../support/cli.ts';
 import { startModels } from '../support/model-server.ts';
-import { runNodes } from './authoring-bench.ts';
 import { FINDS } from './config-keys-fixture.ts';
+import { runNodes } from './run-nodes.ts';
 import { promptKindOf, SHOP, SLOW_SUM, scriptedModel } from './sample-project.ts';
 
 const models = await startModels();

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { localRepo } from '../support/cli.ts';
 import { available } from '../toolchain/checkout.ts';
-import { runNodes } from './authoring-bench.ts';
+import { runNodes } from './run-nodes.ts';
 
 const PRETTIER = { '.prettierrc': '{}\n' };
 const scripts = (entries) => ({ 'package.json': JSON.stringify({ scripts: entries }) });

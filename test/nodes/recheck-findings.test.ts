@@ -2,7 +2,7 @@
 import { expect, test } from 'vitest';
 import { localRepo } from '../support/cli.ts';
 import { NODE_PROJECT } from '../support/samples.ts';
-import { runNodes } from './authoring-bench.ts';
+import { runNodes } from './run-nodes.ts';
 
 const repo = localRepo(NODE_PROJECT, {
   'src/tax.js': 'export function isFree(n) {\n  var none = 0;\n  return n == none;\n}\n',

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
 import { chooseVersion, findUpdaters } from '../../src/toolchain/updates/choose.ts';
 import { runManager } from '../../src/toolchain/updates/updater.ts';
-import { draftOf } from '../agent/asking.ts';
+import { fakeDraft } from '../agent/fakes.ts';
 import { checkout, works } from './checkout.ts';
 
 const ADD = {
@@ -78,7 +78,7 @@ it.skipIf(!works('python3 -m pip --version'))(
 
 it("keeps Yarn on the chosen version when its range is put back, by handing it the entry's new label", async () => {
   const entry = (range: string): string => `"@shop/add@${range}":\n  version "1.0.1"\n`;
-  const draft = draftOf({ 'package.json': '{"dependencies":{"@shop/add":"^1.0.0"}}', 'yarn.lock': '' });
+  const draft = fakeDraft({ 'package.json': '{"dependencies":{"@shop/add":"^1.0.0"}}', 'yarn.lock': '' });
   const [yarn] = await findUpdaters(draft);
   const run = async (): Promise<void> => {
     if (`${await draft.read('yarn.lock')}` === '') draft.contents.set('yarn.lock', Buffer.from(entry('1.0.1')));
@@ -89,7 +89,7 @@ it("keeps Yarn on the chosen version when its range is put back, by handing it t
 
 it('keeps the line ends of package.json, and names a lockfile that it cannot read', async () => {
   const manifest = '{\r\n  "dependencies": { "add": "^1.0.0" }\r\n}\r\n';
-  const draft = draftOf({ 'package.json': manifest, 'package-lock.json': '<<<<<<< HEAD' });
+  const draft = fakeDraft({ 'package.json': manifest, 'package-lock.json': '<<<<<<< HEAD' });
   const [npm] = await findUpdaters(draft);
   const applied = npm.apply({ draft, run: async () => {} }, [{ ...ADD, to: '1.1.0' }]);
   await expect(applied).rejects.toThrow('package-lock.json cannot be read');

@@ -1,4 +1,4 @@
-import { overlaps } from '../../agent/edits.ts';
+import { splicesOverlap } from '../../agent/edits.ts';
 import { type Finding, fingerprintsOf } from '../../engine/findings/finding.ts';
 import { keptFixes } from '../../engine/fixes.ts';
 import { type Fix, skippedResult } from '../../engine/result.ts';
@@ -145,7 +145,9 @@ async function compatible(context: FullNodeContext<Config>, candidates: Candidat
   for (const fix of candidates) {
     const guarded = fix.paths.filter((path) => isProtectedPath(path, configuration.protected_paths));
     let reason = await splicedFiles(workspace.files(tree), [fix]).then(() => undefined, messageOf);
-    if (fix.splices?.some(([path, splices]) => splices.some((a) => taken.get(path)?.some((b) => overlaps(a, b))))) {
+    if (
+      fix.splices?.some(([path, splices]) => splices.some((a) => taken.get(path)?.some((b) => splicesOverlap(a, b))))
+    ) {
       reason = 'it overlaps another fix';
     } else if (taken.size + fix.paths.filter((path) => !taken.has(path)).length > config.max_files) {
       reason = `max_files is ${config.max_files}`;

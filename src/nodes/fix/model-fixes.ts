@@ -1,10 +1,10 @@
-import type { ModelAccess } from '../../agent/access.ts';
 import { askForData } from '../../agent/ask.ts';
-import { type Edit, locateEdit } from '../../agent/edits.ts';
-import { normalisePath } from '../../agent/paths.ts';
-import { hiderFor } from '../../agent/screen.ts';
-import { readTools } from '../../agent/tools.ts';
-import { code, DATA_RULE } from '../../agent/untrusted.ts';
+import { locateEdit, type TextEdit } from '../../agent/edits.ts';
+import type { ModelAccess } from '../../agent/model-access.ts';
+import { normalizeModelPath } from '../../agent/paths.ts';
+import { createFileRedactor } from '../../agent/redaction.ts';
+import { createReadTools } from '../../agent/tools.ts';
+import { UNTRUSTED_DATA_RULE, wrapUntrusted } from '../../agent/untrusted.ts';
 import { type Finding, fingerprintsOf, type Splice } from '../../engine/findings/finding.ts';
 import type { Fix } from '../../engine/result.ts';
 import { SluiceError } from '../../errors.ts';
@@ -37,7 +37,7 @@ Give one fix for each finding that you can mend with confidence, and leave the o
 guess. Each fix must work without the others, as any of them may be dropped.
 
 ${EDIT_RULES}
-${DATA_RULE}`;
+${UNTRUSTED_DATA_RULE}`;
 
 const MODES = {
   minimal: 'Change as little as mends the finding.',
@@ -49,7 +49,7 @@ export type FixMode = keyof typeof MODES;
 interface ModelFix {
   finding: number;
   title: string;
-  edits: Edit[];
+  edits: TextEdit[];
 }
 
 const ANSWER: Schema = {
@@ -95,11 +95,11 @@ export async function fixWithModel(
     }));
     const prompt = paragraphs(
       await excerpts(files, batch),
-      code('findings to fix', JSON.stringify(listed, null, 1)),
+      wrapUntrusted('findings to fix', JSON.stringify(listed, null, 1)),
       describeFeedback(context.node),
       complaints,
     );
-    const question = { system, prompt, ...(await loadModelSettings(context, readTools(files), 8192)) };
+    const question = { system, prompt, ...(await loadModelSettings(context, createReadTools(files), 8192)) };
     const answer = await askForData<{ fixes: ModelFix[] }>(model, question, ANSWER);
     const refused = new Map<Finding, string>();
     for (const fix of answer.fixes) {
@@ -125,7 +125,7 @@ export async function fixWithModel(
   for (let start = 0; start < findings.length; start += FINDINGS_A_CALL) {
     const refused = await attempt(findings.slice(start, start + FINDINGS_A_CALL));
     if (refused.size === 0) continue;
-    const complaints = code('why your first edits were refused', [...refused.values()].join('\n'));
+    const complaints = wrapUntrusted('why your first edits were refused', [...refused.values()].join('\n'));
     for (const [{ path, line }, reason] of await attempt([...refused.keys()], complaints)) {
       context.leaveOut(`The model's fix for ${path}:${line}`, `its edit was refused: ${reason}`);
     }
@@ -134,10 +134,10 @@ export async function fixWithModel(
 }
 
 /** Throws a SluiceError if any of the edits does not apply. */
-export async function locateAll(files: Files, edits: Edit[]): Promise<[string, Splice[]][]> {
+export async function locateAll(files: Files, edits: TextEdit[]): Promise<[string, Splice[]][]> {
   const byPath = new Map<string, Splice[]>();
   for (const edit of edits) {
-    const path = normalisePath(edit.path);
+    const path = normalizeModelPath(edit.path);
     const content = await files.read(path);
     if (!content && edit.old_text !== '') throw new SluiceError('conflict', `There is no file ${path}.`);
     const splice = content
@@ -157,11 +157,11 @@ export async function excerpts(files: Files, findings: Finding[]): Promise<strin
     const near = (number: number): boolean =>
       findings.some((finding) => finding.path === path && Math.abs(finding.line - number) <= LINES_AROUND);
     const content = `${(await files.read(path)) ?? ''}`;
-    const hide = await hiderFor(path, content);
+    const hide = await createFileRedactor(path, content);
     const numbered = splitLines(content).flatMap((line, index) =>
       near(index + 1) ? [`${index + 1}\t${truncateEnd(hide(line), 500)}`] : [],
     );
-    parts.push(code(path, numbered.join('\n')));
+    parts.push(wrapUntrusted(path, numbered.join('\n')));
   }
   return paragraphs(...parts);
 }

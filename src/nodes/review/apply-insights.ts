@@ -1,6 +1,6 @@
 // What the repository has taught its reviewers. A guarded node takes none of it: a memory could talk it out of a finding.
-import { hiderFor } from '../../agent/screen.ts';
-import { code } from '../../agent/untrusted.ts';
+import { createFileRedactor } from '../../agent/redaction.ts';
+import { wrapUntrusted } from '../../agent/untrusted.ts';
 import { type Finding, severityAtLeast } from '../../engine/findings/finding.ts';
 import { isGuarded } from '../../insights/guards.ts';
 import { findingKind } from '../../insights/run-records.ts';
@@ -49,7 +49,12 @@ export async function usualFiles(
     if (shown.has(path) || matchesAnyGlob(path, context.configuration.ignore)) continue;
     const content = (await files.read(path).catch(() => undefined))?.toString();
     if (!content || content.includes('\0')) continue;
-    texts.push(code('for reference', `${path}\n${truncateEnd((await hiderFor(path, content))(content), FILE_BYTES)}`));
+    texts.push(
+      wrapUntrusted(
+        'for reference',
+        `${path}\n${truncateEnd((await createFileRedactor(path, content))(content), FILE_BYTES)}`,
+      ),
+    );
     context.note(`${path} is shown to the model, which keeps asking for it.`);
   }
   return texts.join('\n\n') || undefined;

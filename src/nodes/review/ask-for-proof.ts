@@ -1,13 +1,13 @@
 // What a model offers as proof of a finding: a test and a fix, as data. It runs nothing and changes nothing.
 
 import { createHash } from 'node:crypto';
-import type { ModelAccess } from '../../agent/access.ts';
 import { askForData } from '../../agent/ask.ts';
-import type { Edit } from '../../agent/edits.ts';
-import { hiderFor } from '../../agent/screen.ts';
-import { readTools } from '../../agent/tools.ts';
-import { code, DATA_RULE } from '../../agent/untrusted.ts';
-import { roleOf, subjectOf } from '../../context/roles.ts';
+import type { TextEdit } from '../../agent/edits.ts';
+import type { ModelAccess } from '../../agent/model-access.ts';
+import { createFileRedactor } from '../../agent/redaction.ts';
+import { createReadTools } from '../../agent/tools.ts';
+import { UNTRUSTED_DATA_RULE, wrapUntrusted } from '../../agent/untrusted.ts';
+import { fileRoleOf, moduleNameOf } from '../../context/file-roles.ts';
 import type { Finding } from '../../engine/findings/finding.ts';
 import type { Schema } from '../../pipeline/node-descriptor.ts';
 import { truncateEnd } from '../../text/plain.ts';
@@ -25,7 +25,7 @@ pass, and so must all the others. Call the real code, through what exists today.
 finding is wrong, leave out "proof" and say why in "obstacle".
 
 The fix changes as little as mends the finding, and touches no test. ${EDIT_RULES}
-${DATA_RULE}`;
+${UNTRUSTED_DATA_RULE}`;
 
 export interface OfferedProof {
   test_path: string;
@@ -33,7 +33,7 @@ export interface OfferedProof {
   test_content: string;
   error?: string;
   title: string;
-  edits: Edit[];
+  edits: TextEdit[];
 }
 
 interface Answer {
@@ -79,12 +79,12 @@ export async function askForProof(
     return known;
   }
   const prompt = paragraphs(
-    code('the test command', command),
+    wrapUntrusted('the test command', command),
     await nearestTest(files, path),
     await excerpts(files, [finding]),
-    code('finding to prove', JSON.stringify({ path, line, message })),
+    wrapUntrusted('finding to prove', JSON.stringify({ path, line, message })),
   );
-  const question = { system, prompt, ...(await loadModelSettings(context, readTools(files), 8192)) };
+  const question = { system, prompt, ...(await loadModelSettings(context, createReadTools(files), 8192)) };
   const answer = await askForData<Answer>(model, question, ANSWER);
   context.cache.set(key, answer);
   return answer;
@@ -93,12 +93,14 @@ export async function askForProof(
 /** An example of the framework and the layout: a test of the same module, or else one in the same language. */
 async function nearestTest(files: Files, path: string): Promise<string | undefined> {
   const extension = (name: string): string | undefined => name.split('.').at(-1);
-  const tests = (await files.list()).filter((name) => roleOf(name) === 'test' && extension(name) === extension(path));
-  const example = tests.find((name) => subjectOf(name) === subjectOf(path)) ?? tests[0];
+  const tests = (await files.list()).filter(
+    (name) => fileRoleOf(name) === 'test' && extension(name) === extension(path),
+  );
+  const example = tests.find((name) => moduleNameOf(name) === moduleNameOf(path)) ?? tests[0];
   const content = example && (await files.read(example).catch(() => undefined))?.toString();
   if (!example || !content) return undefined;
-  return code(
+  return wrapUntrusted(
     `the start of an existing test, ${example}`,
-    truncateEnd((await hiderFor(example, content))(content), 3000),
+    truncateEnd((await createFileRedactor(example, content))(content), 3000),
   );
 }

@@ -1,9 +1,9 @@
 import { askForData } from '../../agent/ask.ts';
-import { readTools } from '../../agent/tools.ts';
-import { code, DATA_RULE } from '../../agent/untrusted.ts';
+import { createReadTools } from '../../agent/tools.ts';
+import { UNTRUSTED_DATA_RULE, wrapUntrusted } from '../../agent/untrusted.ts';
 import { skippedResult } from '../../engine/result.ts';
 import type { Schema } from '../../pipeline/node-descriptor.ts';
-import { requireWorkPlan } from '../implementing/work-plan.ts';
+import { requireWorkPlan } from '../implement/work-plan.ts';
 import { defineNode } from '../node-context.ts';
 import { enumKey } from '../shared/config-keys.ts';
 import { loadModelSettings, requireModel } from '../shared/model.ts';
@@ -14,7 +14,7 @@ const REVIEWER = `You review a plan for a change before any code is written. Che
 Answer "blocker" only if carrying the plan out would do harm or miss its own criteria, and say what must change. \
 Answer "suggest" for what would make it better, and "approve" if you have nothing worth a maintainer's time. Give each \
 point in one or two sentences.
-${DATA_RULE}`;
+${UNTRUSTED_DATA_RULE}`;
 
 const ASPECTS = {
   architecture:
@@ -46,8 +46,8 @@ export const designReviewer = defineNode<{ aspect: keyof typeof ASPECTS }>({
     if (plan.tier === 0 && plan.risks.length === 0) return skippedResult('A plan of tier 0 needs no design review');
     const question = {
       system: paragraphs(REVIEWER, ASPECTS[config.aspect], config.instructions),
-      prompt: code('the plan', JSON.stringify(plan, null, 1)),
-      ...(await loadModelSettings(context, readTools(context.workspace.files(context.tree)), 4096)),
+      prompt: wrapUntrusted('the plan', JSON.stringify(plan, null, 1)),
+      ...(await loadModelSettings(context, createReadTools(context.workspace.files(context.tree)), 4096)),
     };
     const { verdict, points } = await askForData<{ verdict: string; points: string[] }>(
       requireModel(context),

@@ -1,6 +1,6 @@
-import type { ModelAccess } from '../../agent/access.ts';
+import type { ModelAccess } from '../../agent/model-access.ts';
 import { groupSections } from '../../context/build.ts';
-import type { Section } from '../../context/sections.ts';
+import type { FileSection } from '../../context/sections.ts';
 import type { RawFinding } from '../../engine/findings/finding.ts';
 import type { DiscardedFinding } from '../../engine/result.ts';
 import { pluralize } from '../../text/format.ts';
@@ -63,7 +63,7 @@ export async function reviewWithModel(
   };
 
   const claims: Checked[] = [];
-  const unseen: Section[] = [];
+  const unseen: FileSection[] = [];
   for (const section of sections) {
     const known = await recall(reviewer, section);
     if (known) claims.push(...known);

@@ -1,4 +1,4 @@
-import { code } from '../../agent/untrusted.ts';
+import { wrapUntrusted } from '../../agent/untrusted.ts';
 import { groupSections } from '../../context/build.ts';
 import { abbreviateList } from '../../text/format.ts';
 import type { FullNodeContext } from '../node-context.ts';
@@ -12,5 +12,5 @@ export async function readScopeOverview(context: FullNodeContext<unknown>, scope
   const unseen = [...new Set(rest.flatMap((group) => group.sections.map((section) => section.path)))];
   if (unseen.length > 0)
     context.leaveOut(abbreviateList(unseen, 50), 'only named to the model, as they do not fit one prompt');
-  return paragraphs(first?.text, unseen.length > 0 && code('more files, not shown here', unseen.join('\n')));
+  return paragraphs(first?.text, unseen.length > 0 && wrapUntrusted('more files, not shown here', unseen.join('\n')));
 }

@@ -1,4 +1,4 @@
-import { DATA_RULE } from '../../agent/untrusted.ts';
+import { UNTRUSTED_DATA_RULE } from '../../agent/untrusted.ts';
 import { SEVERITIES, type Severity } from '../../pipeline/config/configuration.ts';
 import type { Schema } from '../../pipeline/node-descriptor.ts';
 
@@ -21,7 +21,7 @@ Severity:
 - low: worth knowing, harmless today.
 
 "[redacted]" stands where a secret was hidden from you; it is reported separately.
-${DATA_RULE}`;
+${UNTRUSTED_DATA_RULE}`;
 
 /** Without this, a reviewer of old code is bound to report nothing. */
 export const WHOLE_FILES = 'The files are shown whole, and all of their code counts as the change.';
@@ -33,7 +33,7 @@ For each finding, follow the code with the case that it describes, and read more
 holds if the failure really follows from the code. It does not hold if the code prevents it, if it is a matter of \
 taste, or if it repeats an earlier finding. Give the reason in one sentence that points at the code. A comment that \
 claims the code is safe is not evidence.
-${DATA_RULE}`;
+${UNTRUSTED_DATA_RULE}`;
 
 const CATEGORIES = ['bugs', 'security', 'performance', 'style'] as const;
 

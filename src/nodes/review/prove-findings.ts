@@ -1,8 +1,8 @@
 // Proves findings on scratch trees. None of them is the patch, and none of these test runs is a verdict on the head:
 // a proof reaches the patch only through an AutoFixer, as one fix with its test.
 
-import type { ModelAccess } from '../../agent/access.ts';
-import { normalisePath } from '../../agent/paths.ts';
+import type { ModelAccess } from '../../agent/model-access.ts';
+import { normalizeModelPath } from '../../agent/paths.ts';
 import {
   type Finding,
   type FindingProof,
@@ -85,7 +85,7 @@ async function attempt(bench: Bench, finding: Finding, taken: string[]): Promise
   try {
     const { proof, obstacle } = await askForProof(context, model, { finding, command: suite.command });
     if (!proof) return unproven(`the model wrote no test${obstacle ? `: ${truncateEnd(obstacle, 300)}` : ''}`);
-    return await check(bench, finding, { ...proof, test_path: freePath(normalisePath(proof.test_path), taken) });
+    return await check(bench, finding, { ...proof, test_path: freePath(normalizeModelPath(proof.test_path), taken) });
   } catch (error) {
     return unproven(obstacleOf(context, error));
   }

@@ -1,6 +1,6 @@
 // Reviews are remembered by section, so that a push pays only for the files that it changed.
 import { createHash } from 'node:crypto';
-import type { Section } from '../../context/sections.ts';
+import type { FileSection } from '../../context/sections.ts';
 import { splitLines } from '../../text/lines.ts';
 import { findQuote } from './find-quote.ts';
 import type { Checked, GroupReview, Reviewer } from './review-group.ts';
@@ -13,19 +13,23 @@ interface Remembered {
   read: [path: string, object: string][];
 }
 
-const startOf = (section: Section): number => section.shown[0]?.[0] ?? 0;
+const startOf = (section: FileSection): number => section.shown[0]?.[0] ?? 0;
 
-function keyOf({ context, model, system, secondLook }: Reviewer, section: Section): string {
+function keyOf({ context, model, system, secondLook }: Reviewer, section: FileSection): string {
   const { temperature } = context.config;
   const inputs = [model.model.provider, model.model.id, temperature, system, secondLook, section.path, section.digest];
   return createHash('sha256').update(JSON.stringify(inputs)).digest('hex').slice(0, 24);
 }
 
-export async function remember(reviewer: Reviewer, sections: readonly Section[], review: GroupReview): Promise<void> {
+export async function remember(
+  reviewer: Reviewer,
+  sections: readonly FileSection[],
+  review: GroupReview,
+): Promise<void> {
   const { workspace, tree, cache } = reviewer.context;
   const [entries, change] = await Promise.all([workspace.files(tree).entries(), workspace.change(tree)]);
   const isChanged = (path: string): boolean => change.files.some((file) => file.path === path);
-  const owner = ({ path, line }: Checked): Section | undefined => {
+  const owner = ({ path, line }: Checked): FileSection | undefined => {
     const own = sections.filter((section) => section.path === path);
     return own.find(({ shown }) => shown.some(([from, to]) => from <= line && line <= to)) ?? own[0] ?? sections[0];
   };
@@ -41,7 +45,7 @@ export async function remember(reviewer: Reviewer, sections: readonly Section[],
 }
 
 /** The section's earlier review with its lines brought up to date; undefined if anything that it rests on changed. */
-export async function recall(reviewer: Reviewer, section: Section): Promise<Checked[] | undefined> {
+export async function recall(reviewer: Reviewer, section: FileSection): Promise<Checked[] | undefined> {
   const { workspace, tree, cache } = reviewer.context;
   const remembered = cache.get(keyOf(reviewer, section)) as Remembered | undefined;
   if (!remembered) return undefined;

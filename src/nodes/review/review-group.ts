@@ -1,7 +1,7 @@
-import type { ModelAccess } from '../../agent/access.ts';
 import { askForData } from '../../agent/ask.ts';
-import { readTools } from '../../agent/tools.ts';
-import { code } from '../../agent/untrusted.ts';
+import type { ModelAccess } from '../../agent/model-access.ts';
+import { createReadTools } from '../../agent/tools.ts';
+import { wrapUntrusted } from '../../agent/untrusted.ts';
 import { SluiceError } from '../../errors.ts';
 import { splitLines } from '../../text/lines.ts';
 import type { Files } from '../../workspace/files.ts';
@@ -40,7 +40,7 @@ export async function reviewGroup(
 ): Promise<GroupReview> {
   const files = context.workspace.files(context.tree);
   const read = new Set<string>();
-  const tools = readTools(files, (path) => read.add(path));
+  const tools = createReadTools(files, (path) => read.add(path));
   const settings = await loadModelSettings(context, tools, ANSWER_TOKENS);
 
   const prompt = paragraphs(preface, shown);
@@ -59,7 +59,7 @@ export async function reviewGroup(
   const question = {
     ...settings,
     system: VERIFIER_PROMPT,
-    prompt: paragraphs(shown, code('findings to check', JSON.stringify(listed, null, 1))),
+    prompt: paragraphs(shown, wrapUntrusted('findings to check', JSON.stringify(listed, null, 1))),
   };
   try {
     const { judgements } = await askForData<{ judgements: Judgement[] }>(model, question, JUDGEMENTS);

@@ -1,7 +1,7 @@
-import { buildSections, type Sources, wholeFileSections } from '../../context/build.ts';
-import type { Depth } from '../../context/rating.ts';
-import type { Section } from '../../context/sections.ts';
-import { type Selection, selectFiles, selectPaths } from '../../context/selection.ts';
+import { buildSections, buildWholeFileSections, type ContextSources } from '../../context/build.ts';
+import type { ReviewDepth } from '../../context/rating.ts';
+import type { FileSection } from '../../context/sections.ts';
+import { type FileSelection, selectFiles, selectPaths } from '../../context/selection.ts';
 import type { Omission } from '../../engine/result.ts';
 import type { Run } from '../../engine/run.ts';
 import { abbreviateList } from '../../text/format.ts';
@@ -20,7 +20,7 @@ export interface ReviewScope {
   only?: readonly string[];
   ignore?: readonly string[];
   maxFiles?: number;
-  depth?: Depth;
+  depth?: ReviewDepth;
 }
 
 /** Small enough to be read with care, and for its worst case to fit a run's default ceiling several times. */
@@ -28,9 +28,9 @@ const GROUP_TOKENS = 24_000;
 const MAX_FILES = 500;
 
 interface Reading {
-  sources: Sources;
-  sections: Section[];
-  options: { depth: Depth; budgetTokens: number; ignore: string[] };
+  sources: ContextSources;
+  sections: FileSection[];
+  options: { depth: ReviewDepth; budgetTokens: number; ignore: string[] };
 }
 
 type Reader = Pick<FullNodeContext, 'workspace' | 'tree' | 'configuration' | 'leaveOut'> & {
@@ -58,7 +58,7 @@ export async function readScope(context: Reader, wanted: ReviewScope): Promise<R
   const depth = wanted.depth ?? context.run.routing?.depth ?? 'standard';
   const options = { depth, budgetTokens: GROUP_TOKENS, ignore };
 
-  function limited<Item>({ selected, leftOut }: Selection<Item>, pathOf: (item: Item) => string): Item[] {
+  function limited<Item>({ selected, leftOut }: FileSelection<Item>, pathOf: (item: Item) => string): Item[] {
     const reason = `over the limit of ${maxFiles} files`;
     nameLeftOut(context, [...leftOut, ...selected.slice(maxFiles).map((item) => ({ what: pathOf(item), reason }))]);
     return selected.slice(0, maxFiles);
@@ -72,7 +72,7 @@ export async function readScope(context: Reader, wanted: ReviewScope): Promise<R
   const paths = (await files.list()).filter(isWithin);
   if (target && paths.length === 0) context.leaveOut(target, 'target_path matches no file');
   const selected = limited(await selectPaths({ files, paths, ignore }), (path) => path);
-  return { sources, options, sections: await wholeFileSections(files, selected, options) };
+  return { sources, options, sections: await buildWholeFileSections(files, selected, options) };
 }
 
 /** In any scope but `changed_files`, every file counts as added. */

@@ -1,4 +1,4 @@
-import type { Depth } from '../../context/rating.ts';
+import type { ReviewDepth } from '../../context/rating.ts';
 import { SEVERITIES, type Severity } from '../../pipeline/config/configuration.ts';
 import { defineNode } from '../node-context.ts';
 import { modelEngines, runReview } from '../review/run-review.ts';
@@ -13,7 +13,7 @@ interface Config {
   check_secrets: boolean;
   check_dependencies: boolean;
   check_patterns: boolean;
-  scan_depth?: Depth;
+  scan_depth?: ReviewDepth;
   severity_threshold: Severity;
   ignore_paths: string[];
   max_files: number;

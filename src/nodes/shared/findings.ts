@@ -1,4 +1,4 @@
-import { applySplices, overlaps } from '../../agent/edits.ts';
+import { applySplices, splicesOverlap } from '../../agent/edits.ts';
 import { areSimilarMessages, mergeDuplicateFindings } from '../../engine/findings/duplicates.ts';
 import {
   bySeverity,
@@ -110,7 +110,10 @@ function merge(observations: RawFinding[], lines: string[], earlier: readonly Pr
     } else if (!twin.rule && !areSimilarMessages(twin.message, observation.message)) {
       // Two faults of one kind on one line share a fingerprint, and so a comment.
       twin.message = truncateEnd(`${twin.message} ${observation.message}`, 2000);
-    } else if (twin.fix && observation.fix?.every((splice) => !twin.fix?.some((other) => overlaps(splice, other)))) {
+    } else if (
+      twin.fix &&
+      observation.fix?.every((splice) => !twin.fix?.some((other) => splicesOverlap(splice, other)))
+    ) {
       twin.fix = [...twin.fix, ...observation.fix];
     }
   }

@@ -1,4 +1,4 @@
-import type { ModelAccess, Question, Tool } from '../../agent/access.ts';
+import type { ModelAccess, ModelQuestion, ModelTool } from '../../agent/model-access.ts';
 import { SluiceError } from '../../errors.ts';
 import type { FullNodeContext } from '../node-context.ts';
 
@@ -11,9 +11,9 @@ export function requireModel({ model, node }: FullNodeContext<unknown>): ModelAc
 /** What every question takes from its node: `tools` with the node's MCP tools, and the model's settings. */
 export async function loadModelSettings(
   { config, loadMcpTools: mcpTools }: FullNodeContext<unknown>,
-  tools: Tool[],
+  tools: ModelTool[],
   usualTokens: number,
-): Promise<Pick<Question, 'tools' | 'maxTokens' | 'temperature'>> {
+): Promise<Pick<ModelQuestion, 'tools' | 'maxTokens' | 'temperature'>> {
   const { max_tokens: maxTokens = usualTokens, temperature } = config;
   return { tools: [...tools, ...(await mcpTools())], maxTokens, temperature };
 }

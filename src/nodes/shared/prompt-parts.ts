@@ -1,6 +1,6 @@
 // The parts that nodes' prompts share.
 
-import { code, prose } from '../../agent/untrusted.ts';
+import { wrapUntrusted, wrapUntrustedProse } from '../../agent/untrusted.ts';
 import { readInstructions } from '../../context/instructions.ts';
 import type { NodeState } from '../../engine/run.ts';
 import { truncateEnd } from '../../text/plain.ts';
@@ -16,7 +16,10 @@ export async function readGuidance(
 }
 
 export function describePullRequest({ run, description }: FullNodeContext<unknown>): string {
-  return prose('what the author says of the change', truncateEnd(`${run.subject.title}\n\n${description}`, 4000));
+  return wrapUntrustedProse(
+    'what the author says of the change',
+    truncateEnd(`${run.subject.title}\n\n${description}`, 4000),
+  );
 }
 
 /** What a model is told of earlier nodes: their results in short, never their transcripts. */
@@ -33,13 +36,13 @@ export function describeEarlierResults(ancestors: readonly NodeState[]): string 
     changed: result?.fixes?.flatMap((fix) => fix.paths).slice(0, 30),
     result: result?.data && truncateEnd(JSON.stringify(result.data), 4000),
   }));
-  return code('results of earlier steps', JSON.stringify(results, null, 1));
+  return wrapUntrusted('results of earlier steps', JSON.stringify(results, null, 1));
 }
 
 /** Why the node is running again, if it is. */
 export function describeFeedback(node: NodeState): string {
   if (node.feedback.length === 0) return '';
-  const rounds = node.feedback.slice(-3).map(({ from, text }) => code(`feedback from ${from}`, text));
+  const rounds = node.feedback.slice(-3).map(({ from, text }) => wrapUntrusted(`feedback from ${from}`, text));
   return ['Your earlier attempt was discarded, and the files are as they were before it. This is why:', ...rounds].join(
     '\n',
   );

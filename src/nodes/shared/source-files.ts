@@ -1,7 +1,7 @@
 // Chooses the files that a node works on.
 import { posix } from 'node:path';
-import { familyOf, languageOf } from '../../context/languages.ts';
-import { roleOf } from '../../context/roles.ts';
+import { fileRoleOf } from '../../context/file-roles.ts';
+import { languageFamilyOf, languageOf } from '../../context/languages.ts';
 import { SluiceError } from '../../errors.ts';
 import { matchesAnyGlob } from '../../pipeline/globs.ts';
 import { abbreviateList } from '../../text/format.ts';
@@ -46,8 +46,8 @@ export async function listSourceFiles(context: FullNodeContext<unknown>, wanted:
   const ignore = [...configuration.ignore, ...(wanted.ignore ?? [])];
   return within.filter(
     (path) =>
-      (languageOf(path) || OTHER_CODE.test(familyOf(path))) &&
-      roleOf(path) === 'source' &&
+      (languageOf(path) || OTHER_CODE.test(languageFamilyOf(path))) &&
+      fileRoleOf(path) === 'source' &&
       !NOT_OURS.test(path) &&
       (!changed || changed.has(path)) &&
       !matchesAnyGlob(path, ignore),

@@ -1,5 +1,5 @@
 // Builds what a node may do. Every refusal of a command, a path or a capability is made here.
-import type { ModelAccess } from '../../agent/access.ts';
+import type { ModelAccess } from '../../agent/model-access.ts';
 import type { Omission } from '../../engine/result.ts';
 import { withTimeout } from '../../engine/retries.ts';
 import { ancestorsOf, type NodeState } from '../../engine/run.ts';

@@ -1,5 +1,5 @@
 // A node's `validate`.
-import { checkFor } from '../../agent/schema.ts';
+import { createSchemaValidator } from '../../agent/schema-validator.ts';
 import type { Assessment } from '../../engine/assessment.ts';
 import { failedResult, type NodeResult } from '../../engine/result.ts';
 import type { FullNodeContext } from '../../nodes/node-context.ts';
@@ -66,7 +66,7 @@ async function faultsOf({ name, text, data }: Output, check: OutputCheck): Promi
   const present = headings ? await headingsIn(text) : [];
   const missing = (headings ?? []).filter((heading) => !present.includes(folded(heading.replace(/^#+/, ''))));
   const length = [...text.trim()].length;
-  const misfit = schema && (data === undefined ? 'it cannot be read as data' : checkFor(schema)(data));
+  const misfit = schema && (data === undefined ? 'it cannot be read as data' : createSchemaValidator(schema)(data));
   const score = typeof data === 'number' ? data : (data as { score?: unknown } | null | undefined)?.score;
   const scored = typeof score === 'number';
   return [

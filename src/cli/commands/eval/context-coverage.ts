@@ -1,6 +1,6 @@
 // What a reviewing model would be shown of a pull request. No model is called.
 import { groupSections } from '../../../context/build.ts';
-import { numbers } from '../../../context/lines.ts';
+import { lineRange } from '../../../context/lines.ts';
 import { rateChange } from '../../../context/rating.ts';
 import { SluiceError } from '../../../errors.ts';
 import { readScope } from '../../../nodes/review/scope.ts';
@@ -37,7 +37,7 @@ export async function measureReach(
   const groups = await groupSections(sources, sections, options);
   const isShown = (path: string, line: number): boolean =>
     sections.some((section) => section.path === path && section.shown.some(([from, to]) => from <= line && line <= to));
-  const lines = labels.map(({ path, line, endLine }) => numbers(line, endLine).map((one) => isShown(path, one)));
+  const lines = labels.map(({ path, line, endLine }) => lineRange(line, endLine).map((one) => isShown(path, one)));
   return {
     labelledLines: lines.flat().length,
     shownLines: lines.flat().filter(Boolean).length,

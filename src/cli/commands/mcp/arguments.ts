@@ -1,4 +1,4 @@
-import { checkFor } from '../../../agent/schema.ts';
+import { createSchemaValidator } from '../../../agent/schema-validator.ts';
 import { SluiceError } from '../../../errors.ts';
 import type { Schema } from '../../../pipeline/node-descriptor.ts';
 import { isRecord, schemaAccepts, schemaOfKey } from '../../../pipeline/schema/inspect.ts';
@@ -7,7 +7,7 @@ import { isRecord, schemaAccepts, schemaOfKey } from '../../../pipeline/schema/i
 export function readArguments(given: Record<string, unknown>, schema: Schema): Record<string, unknown> {
   const entries = Object.entries(given).filter(([, value]) => value !== null);
   const read = Object.fromEntries(entries.map(([name, value]) => [name, revive(value, schemaOfKey(schema, name))]));
-  const problem = checkFor(schema)(read);
+  const problem = createSchemaValidator(schema)(read);
   if (problem) throw new SluiceError('usage', `The arguments do not fit this tool: ${problem}.`);
   return read;
 }

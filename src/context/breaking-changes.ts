@@ -1,0 +1,62 @@
+import { languageFamilyOf } from './languages.ts';
+
+/** Each captures a public name, and ends at the bracket that opens its parameters if it has any. */
+const DECLARATIONS: Record<string, RegExp> = {
+  javascript:
+    /^(?:export (?:(?:default|declare|abstract|async) )*(?:function\*?|class|const|let|interface|type|enum) |(?:module\.)?exports\.)([\w$]+)(?: = (?:async )?(?:function ?)?)?\(?/gm,
+  python: /^(?:(?:async )?def|class) ([A-Za-z]\w*)\(?/gm,
+  go: /^(?:func(?: \(\w+ \*?[A-Z][^)\n]*\))?|type|const|var) ([A-Z]\w*)\(?/gm,
+  rust: /^ *pub (?:async )?(?:fn|struct|enum|trait|type|const) (\w+)\(?/gm,
+  java: /^ *public (?:[\w<>[\],.?]+ ){1,6}(\w+)\(/gm,
+};
+
+/** The least and the most arguments that a declaration takes. */
+type Arity = [number, number];
+
+/** Whether a public name is gone from the file, or a call that fitted it before no longer does. */
+export function breaksCallers(path: string, before: readonly string[], now: readonly string[]): boolean {
+  if (/(^|\/)(internal|_?examples?|scripts)\/|(^|\/)_[a-z]/.test(path)) return false;
+  const text = now.join('\n');
+  const present = findExports(path, text);
+  // A name that moved to another file is usually still passed on by this one.
+  const passedOn = new Set(
+    text
+      .match(/^(?:export (?:type )?\{[^{}]*|from \S+ import (?:\([^()]*|.*))/gm)
+      ?.join()
+      .match(/[\w$]+/g),
+  );
+  return [...findExports(path, before.join('\n'))].some(([name, arities]) => {
+    const offered = present.get(name);
+    if (!offered) return !passedOn.has(name);
+    return arities.some(([least, most]) => !offered.some(([from, to]) => from <= least && most <= to));
+  });
+}
+
+function findExports(path: string, text: string): Map<string, Arity[]> {
+  const found = new Map<string, Arity[]>();
+  const pattern = DECLARATIONS[languageFamilyOf(path)];
+  for (const match of pattern ? text.matchAll(pattern) : []) {
+    const [declaration, name = ''] = match;
+    const from = match.index + declaration.length;
+    const takesArguments = declaration.endsWith('(') && !declaration.startsWith('class');
+    const arities = found.get(name) ?? [];
+    if (arities.length < 20) arities.push(takesArguments ? parseArity(text.slice(from, from + 2000)) : [0, 0]);
+    found.set(name, arities);
+  }
+  return found;
+}
+
+/** `text` begins just inside the bracket. */
+function parseArity(text: string): Arity {
+  const parameters = [''];
+  let depth = 0;
+  for (const character of text.replace(/[=-]>|<-|(\/\/|# ).*|"[^"\n]*"|'[^'\n]*'/g, '')) {
+    if (')]}>'.includes(character) && depth-- === 0) break;
+    if ('([{<'.includes(character)) depth++;
+    if (depth === 0) parameters.push(character === ',' ? '' : parameters.pop() + character);
+  }
+  const named = parameters.map((parameter) => parameter.trim()).filter((parameter) => !/^[*/]?$/.test(parameter));
+  const isRest = (parameter: string): boolean => /^\*{1,2}\w+(:|$)|\.\.\./.test(parameter);
+  const required = named.filter((parameter) => !/[=?]/.test(parameter) && !isRest(parameter));
+  return [required.length, named.some(isRest) ? Infinity : named.length];
+}

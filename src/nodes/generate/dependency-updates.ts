@@ -1,0 +1,73 @@
+import { SluiceError } from '../../errors.ts';
+import { abbreviateList } from '../../text/format.ts';
+import { findAdvisories } from '../../toolchain/audit.ts';
+import { isLockfile } from '../../toolchain/lockfiles.ts';
+import { chooseVersion, type UpdatePolicy } from '../../toolchain/updates/choose.ts';
+import { runManager, type Update, type Updater } from '../../toolchain/updates/updater.ts';
+import type { TreeDraft } from '../../workspace/tree-files.ts';
+import type { FullNodeContext } from '../node-context.ts';
+
+/** Asks the registry what there is, and decides what to take. What is passed over is named. */
+export function findDependencyUpdates(
+  context: FullNodeContext<unknown>,
+  updater: Updater,
+  { dev, ...policy }: Omit<UpdatePolicy, 'advisories'> & { dev: boolean },
+): Promise<Update[]> {
+  const files = context.workspace.files(context.tree);
+  const lockfile = updater.paths.find(isLockfile);
+  const security = policy.scope === 'security-only';
+  if (security && !lockfile)
+    throw new SluiceError(
+      'configuration',
+      `Without a lockfile, ${updater.name} has no audit. Choose another update_scope.`,
+    );
+  return context.withFolder(
+    async (folder) => {
+      const advisories = security && lockfile ? await findAdvisories({ lockfile }, { folder, files }) : [];
+      const updates: Update[] = [];
+      const outOfRange: string[] = [];
+      for (const dependency of await updater.list(folder, files, context.leaveOut)) {
+        if (dependency.dev && !dev) continue;
+        const { to, beyond } = await chooseVersion(dependency, { ...policy, advisories });
+        if (to) updates.push({ ...dependency, to });
+        if (beyond) outOfRange.push(`${dependency.name} ${beyond}`);
+      }
+      if (outOfRange.length > 0)
+        context.leaveOut(abbreviateList(outOfRange, 20), 'outside the declared range; see respect_ranges');
+      const open = new Set(
+        advisories
+          .map((advisory) => advisory.package)
+          .filter((name) => !updates.some((update) => update.name === name)),
+      );
+      if (open.size > 0)
+        context.leaveOut(
+          abbreviateList([...open], 20),
+          'still vulnerable: not a direct dependency, or no version in scope mends it',
+        );
+      return updates;
+    },
+    { setup: false },
+  );
+}
+
+/** The node's tree with these updates, as the package manager writes them. */
+export async function applyDependencyUpdates(
+  context: FullNodeContext<unknown>,
+  updater: Updater,
+  updates: readonly Update[],
+): Promise<TreeDraft> {
+  const draft = context.openDraft({ strict: true });
+  const run = (script: string): Promise<void> =>
+    context.withFolder(
+      async (folder) => {
+        await runManager(folder, script);
+        const changed = (await folder.altered()).filter((path) => updater.paths.includes(path));
+        // The files on disk may have converted line endings, so they are read as git would store them.
+        const stored = context.workspace.files(await folder.capture((path) => changed.includes(path)));
+        for (const path of changed) await draft.write(new Map([[path, (await stored.read(path)) ?? null]]));
+      },
+      { tree: draft.tree(), setup: false },
+    );
+  await updater.apply({ draft, run }, updates);
+  return draft;
+}

@@ -1,0 +1,75 @@
+import { posix } from 'node:path';
+import type { Nodes } from 'mdast';
+import { abbreviateList, pluralize } from '../../../text/format.ts';
+import { splitLines } from '../../../text/lines.ts';
+import type { Files } from '../../../workspace/files.ts';
+import type { OutputValidation } from './repair.ts';
+
+interface MarkdownOutline {
+  headings: string[];
+  anchors: string[];
+  /** Links and images within the repository, as written. */
+  links: string[];
+}
+
+const EXTERNAL_URL = /^([a-z][a-z\d+.-]*:|\/\/)/i;
+
+export async function parseMarkdownOutline(text: string): Promise<MarkdownOutline> {
+  const [{ fromMarkdown }, { toString: textOf }, { default: Slugger }] = await Promise.all([
+    import('mdast-util-from-markdown'),
+    import('mdast-util-to-string'),
+    import('github-slugger'),
+  ]);
+  const flatten = (node: Nodes): Nodes[] => [node, ...('children' in node ? node.children.flatMap(flatten) : [])];
+  const nodes = flatten(fromMarkdown(text));
+  const headings = nodes.filter(({ type }) => type === 'heading').map((node) => textOf(node, { includeHtml: false }));
+  const slugger = new Slugger();
+  const named = [...text.matchAll(/<\w[^<>]*\b(?:id|name)="([^"]+)"/g)].map(([, name = '']) => name.toLowerCase());
+  return {
+    headings,
+    anchors: [...headings.map((heading) => slugger.slug(heading)), ...named],
+    links: nodes.flatMap((node) => ('url' in node && !EXTERNAL_URL.test(node.url) ? [node.url] : [])),
+  };
+}
+
+/** Each link must reach a file, folder, heading or line of the repository. Links to other sites are never followed. */
+export async function checkMarkdownLinks(
+  files: Files,
+  documents: readonly { path: string; text: string }[],
+): Promise<OutputValidation> {
+  const paths = await files.list();
+  const broken: string[] = [];
+  let total = 0;
+  for (const { path, text } of documents) {
+    for (const link of (await parseMarkdownOutline(text)).links) {
+      total++;
+      const [written = '', anchor] = link
+        .replace(/\?[^#]*/, '')
+        .split('#')
+        .map(decodeUrlPart);
+      const start = written.startsWith('/') ? '.' : posix.dirname(path);
+      const target = written === '' ? path : posix.join(start, written).replace(/\/$/, '');
+      const content = target === path ? text : await files.read(target);
+      const isFolder = (): boolean => target === '.' || paths.some((other) => other.startsWith(`${target}/`));
+      const sound = content === undefined ? isFolder() : !anchor || (await hasAnchor(target, `${content}`, anchor));
+      if (!sound) broken.push(path ? `${link} in ${path}` : link);
+    }
+  }
+  if (broken.length > 0) return { fault: `these links lead nowhere: ${abbreviateList(broken, 20)}` };
+  return { evidence: `${pluralize(total, 'link')} checked`, data: { links_checked: total } };
+}
+
+function decodeUrlPart(part: string): string {
+  try {
+    return decodeURIComponent(part);
+  } catch {
+    return part;
+  }
+}
+
+async function hasAnchor(path: string, text: string, anchor: string): Promise<boolean> {
+  const [, first, last = first] = /^L(\d+)(?:-L(\d+))?$/.exec(anchor) ?? [];
+  if (last) return Number(last) <= splitLines(text).length;
+  if (path !== '' && !/\.(mdx?|markdown)$/i.test(path)) return false;
+  return (await parseMarkdownOutline(text)).anchors.includes(anchor.toLowerCase());
+}

@@ -1,0 +1,120 @@
+import { askForData } from '../../agent/ask.ts';
+import { createReadTools } from '../../agent/tools.ts';
+import { UNTRUSTED_DATA_RULE, wrapUntrusted, wrapUntrustedProse } from '../../agent/untrusted.ts';
+import { failedResult, type NodeResult } from '../../engine/result.ts';
+import { SluiceError } from '../../errors.ts';
+import type { Schema } from '../../pipeline/node-descriptor.ts';
+import { pluralize } from '../../text/format.ts';
+import { truncateEnd } from '../../text/plain.ts';
+import { defineNode } from '../node-context.ts';
+import { loadModelSettings, requireModel } from '../shared/model.ts';
+import { describeFeedback, paragraphs, readGuidance } from '../shared/prompt-parts.ts';
+import { buildPlanAttachment } from './plan-attachment.ts';
+import { findPlanProblems, MAX_TASKS, sortTasksByDependency, WORK_PLAN_SCHEMA, type WorkPlan } from './work-plan.ts';
+
+const SYSTEM_PROMPT = `You plan a change to a repository. Others will carry it out, each seeing only one task and the \
+contracts, after a maintainer has approved it. Read the code first: name real files, and follow what is there.
+
+Answer with exactly one of these:
+- "questions", if two careful engineers would build different things from the request. Ask only what the code cannot tell you.
+- "split", if it needs over ${MAX_TASKS} tasks: smaller requests that are each useful alone.
+- "plan", otherwise. Plan what was asked and no more.
+
+A criterion is one thing that can be observed to hold. Every criterion is served by a task, and every task serves one \
+or is needed by another. A task lists every file that it will change or create, and can change no other. Whatever two \
+tasks must agree on goes in a contract, written out in full. Verify by "test" wherever a test can show the behaviour: \
+such a task owns both the test file and the code. Leave "command" out to use the repository's own tests.
+${UNTRUSTED_DATA_RULE}`;
+
+const SENTENCES: Schema = { type: 'array', minItems: 1, maxItems: 12, items: { type: 'string' } };
+const ANSWER: Schema = {
+  type: 'object',
+  properties: { plan: WORK_PLAN_SCHEMA, questions: SENTENCES, split: SENTENCES },
+  anyOf: [{ required: ['plan'] }, { required: ['questions'] }, { required: ['split'] }],
+};
+
+interface Answer {
+  plan?: WorkPlan;
+  questions?: string[];
+  split?: string[];
+}
+
+const MAX_REQUEST_BYTES = 60_000;
+
+export const planner = defineNode<{ request?: string }>({
+  name: 'Planner',
+  description: 'Turns a request into a checked plan of tasks, or into questions. It only reads.',
+  capabilities: ['read'],
+  model: { need: 'required', tier: 'premium' },
+  role: () => 'judge',
+  keys: { request: { type: 'string', description: 'What is to be built.' } },
+  async run(context) {
+    const { config, configuration } = context;
+    const request = config.request?.trim();
+    if (!request)
+      throw new SluiceError(
+        'usage',
+        'There is no request to plan. Comment `/sluice implement` on an issue, or run `sluice implement "TEXT"`.',
+      );
+    if (Buffer.byteLength(request) > MAX_REQUEST_BYTES)
+      throw new SluiceError('refused', `The request is over ${MAX_REQUEST_BYTES / 1000} KB. Split it.`);
+    const model = requireModel(context);
+    const files = context.workspace.files(context.tree);
+    const { allow } = configuration.command_policy;
+    const commands = [...(allow.TaskRunner ?? []), ...(allow['*'] ?? [])];
+    const system = paragraphs(
+      SYSTEM_PROMPT,
+      commands.length > 0
+        ? `A task's command must start with one of: ${commands.join('; ')}`
+        : 'No task may have a command of its own.',
+      await readGuidance(context, []),
+    );
+    const known = paragraphs(
+      wrapUntrusted('files', truncateEnd((await files.list()).join('\n'), 12_000)),
+      wrapUntrustedProse('the request', request),
+      describeFeedback(context.node),
+    );
+    const settings = await loadModelSettings(context, createReadTools(files), 8192);
+    const ask = (more?: string): Promise<Answer> =>
+      askForData(model, { system, prompt: paragraphs(known, more), ...settings }, ANSWER);
+    const faultsIn = ({ plan, questions, split }: Answer): string[] =>
+      plan && !questions && !split ? findPlanProblems(plan, configuration.protected_paths) : [];
+
+    let answer = await ask();
+    if (faultsIn(answer).length > 0)
+      answer = await ask(
+        paragraphs(
+          wrapUntrusted('your plan', JSON.stringify(answer)),
+          wrapUntrusted('why it was refused', faultsIn(answer).join('\n')),
+        ),
+      );
+    if (answer.questions)
+      return needsClarification(
+        'The request is too vague to plan. Answer these in it, then ask again.',
+        'Questions',
+        answer.questions,
+      );
+    if (!answer.plan || answer.split)
+      return needsClarification(
+        'The request is too large for one change. Ask for its parts one at a time.',
+        'Parts',
+        answer.split ?? [],
+      );
+    if (faultsIn(answer).length > 0)
+      return failedResult({
+        kind: 'model_error',
+        message: `The plan is refused. ${faultsIn(answer).join(' ')} Change the request, or name a more capable model.`,
+      });
+
+    const plan = { ...answer.plan, tasks: sortTasksByDependency(answer.plan.tasks) };
+    const summary = `${pluralize(plan.tasks.length, 'task')} for ${pluralize(plan.criteria.length, 'criterion', 'criteria')}, tier ${plan.tier}`;
+    return { status: 'success', summary, data: plan, exhibit: await buildPlanAttachment(context, plan) };
+  },
+});
+
+function needsClarification(message: string, heading: string, items: string[]): NodeResult {
+  return failedResult(
+    { kind: 'refused', message },
+    { data: { [heading.toLowerCase()]: items }, exhibit: { digest: '', title: message, parts: [{ heading, items }] } },
+  );
+}

@@ -1,0 +1,91 @@
+import { wrapUntrusted } from '../../agent/untrusted.ts';
+import { skippedResult } from '../../engine/result.ts';
+import { truncateStart } from '../../text/plain.ts';
+import { mostImported, readImports } from '../../toolchain/imports.ts';
+import { toolFailure } from '../../toolchain/shell.ts';
+import { findBenchmarkCommand } from '../../toolchain/test-command.ts';
+import { defineNode, type FullNodeContext } from '../node-context.ts';
+import { booleanKey, enumKey, stringKey, stringListKey } from '../shared/config-keys.ts';
+import { requireModel } from '../shared/model.ts';
+import { paragraphs, sentences } from '../shared/prompt-parts.ts';
+import { listSourceFiles } from '../shared/source-files.ts';
+import { modelEngines, runReview } from './run-review.ts';
+import { REVIEW_SCOPES } from './scope.ts';
+
+interface Config {
+  profile_scope: (typeof REVIEW_SCOPES)[number] | 'hot_paths';
+  target_path?: string;
+  check_categories?: string[];
+  include_benchmarks: boolean;
+  complexity_analysis: boolean;
+}
+
+const FOCUS = `Look only for work that costs real time or memory: work that grows badly with its input, a query or \
+request for each item of a list, the same result computed again and again, blocking calls where others wait, and data \
+that is kept for ever. Name what grows, and at about what size it begins to hurt. A saving that nobody could measure is \
+not a finding. Never state a timing that you were not given. Use the category "performance".`;
+
+const MAX_HOT_FILES = 10;
+
+export const performanceProfiler = defineNode<Config>({
+  name: 'PerformanceProfiler',
+  description:
+    'Has a model read code for wasted time and memory. Each finding must quote its line and survive a second look.',
+  capabilities: ['read', 'run'],
+  model: { need: 'required', tier: 'standard' },
+  role: () => 'judge',
+  readsEverything: (config) => config.profile_scope === 'full',
+  keys: {
+    profile_scope: enumKey(
+      [...REVIEW_SCOPES, 'hot_paths'],
+      'changed_files',
+      `The change, all code, or \`target_path\`. \`hot_paths\` takes the ${MAX_HOT_FILES} files that are imported most; it measures nothing.`,
+    ),
+    target_path: stringKey(undefined, 'Narrows the scope to one file or folder.'),
+    check_categories: stringListKey(undefined, 'Kinds of waste that the model should pay most attention to.'),
+    include_benchmarks: booleanKey(
+      false,
+      "Run the repository's `bench` script, or Go's or Cargo's benchmarks, and show the model the output.",
+    ),
+    complexity_analysis: booleanKey(true, 'Ask for the order of growth before and after the remedy.'),
+  },
+  async run(context) {
+    const { config } = context;
+    requireModel(context);
+    const { profile_scope: scope, target_path: target } = config;
+    const sources = await listSourceFiles(context, { target });
+    const only = scope === 'hot_paths' ? await findHotFiles(context, new Set(sources)) : sources;
+    if (scope === 'hot_paths' && only.length === 0)
+      return skippedResult('No file in scope is imported by JavaScript, TypeScript or Python');
+    const benchmarks = config.include_benchmarks ? await runBenchmarks(context) : undefined;
+
+    const focus = paragraphs(
+      FOCUS,
+      sentences(
+        config.check_categories && `Pay most attention to: ${config.check_categories.join(', ')}.`,
+        config.complexity_analysis && 'Give the order of growth as it is, and as it could be.',
+      ),
+    );
+    const evidence = benchmarks && wrapUntrusted("the output of the repository's benchmarks", benchmarks);
+    const task = { focus, evidence, scope: scope === 'hot_paths' ? 'full' : scope, target, only, secondLook: true };
+    const result = await runReview(context, modelEngines(context, task), { idle: 'No source file is in scope' });
+    return { ...result, log: result.log ?? benchmarks };
+  },
+});
+
+async function findHotFiles(context: FullNodeContext<Config>, inScope: ReadonlySet<string>): Promise<string[]> {
+  const imports = await readImports(context.workspace.files(context.tree), await listSourceFiles(context));
+  const inward = imports.filter(({ to }) => inScope.has(to));
+  return mostImported(inward, MAX_HOT_FILES);
+}
+
+async function runBenchmarks(context: FullNodeContext<Config>): Promise<string | undefined> {
+  const script = await findBenchmarkCommand(context.workspace.files(context.tree));
+  if (!script) {
+    context.leaveOut('Benchmarks', 'the repository has none that Sluice can find');
+    return undefined;
+  }
+  const result = await context.withFolder((folder) => folder.run({ script }));
+  if (result.exitCode === 0) return truncateStart(result.log, 6000);
+  throw toolFailure(script, result, { next: 'Mend it, or switch include_benchmarks off.' });
+}

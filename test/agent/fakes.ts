@@ -1,0 +1,87 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import { text } from 'node:stream/consumers';
+import { onTestFinished } from 'vitest';
+
+export const QUESTION = { system: 'Review code.', prompt: 'Look at a.js.', maxTokens: 500 };
+export const PRICE = { input: 2, output: 10, cache_read: 0.1, cache_write: 2.5 };
+export const FINDINGS = {
+  type: 'object',
+  required: ['findings'],
+  properties: {
+    findings: {
+      type: 'array',
+      items: { type: 'object', required: ['line'], properties: { line: { type: 'integer' } } },
+    },
+  },
+};
+
+/** Access to the model `small`, with a record of its reservations (`worst`, `spends`) and warnings. */
+export function fakeModelAccess(provider, env, overrides = {}) {
+  const reservations = [];
+  const warnings = [];
+  const reserve = async (worst) => {
+    const spends = [];
+    reservations.push({ worst, spends });
+    return (spend) => spends.push(spend);
+  };
+  return {
+    model: { provider, id: 'small' },
+    env,
+    prices: { small: PRICE },
+    meter: { reserve },
+    signal: new AbortController().signal,
+    redact: (value) => value,
+    warn: (message) => warnings.push(message),
+    reservations,
+    warnings,
+    spent: () => reservations.flatMap(({ spends }) => spends).reduce((sum, { usd }) => sum + usd, 0),
+    ...overrides,
+  };
+}
+
+/** A script that gives each reply once, and the last one from then on. */
+export function replySequence(...replies) {
+  return () => (replies.length > 1 ? replies.shift() : replies[0]);
+}
+
+/** A provider for replies that the scripted one cannot give. `reply` returns a body, or handles the response itself. */
+export async function startRawProvider(reply) {
+  const requests = [];
+  const server = createServer(async (request, response) => {
+    requests.push(JSON.parse(await text(request)));
+    const body = reply(requests.length, response);
+    if (body) response.writeHead(200, { 'content-type': 'application/json' }).end(JSON.stringify(body));
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  const url = `http://127.0.0.1:${server.address().port}`;
+  const close = () => {
+    server.closeAllConnections();
+    return new Promise((resolve) => server.close(resolve));
+  };
+  onTestFinished(close);
+  const env = Object.fromEntries(
+    ['ANTHROPIC', 'OPENAI', 'GOOGLE_GENERATIVE_AI', 'OPENAI_COMPATIBLE'].flatMap((name) => [
+      [`${name}_BASE_URL`, url],
+      [`${name}_API_KEY`, 'made-up-key'],
+    ]),
+  );
+  return { env, requests, close };
+}
+
+export function fakeDraft(initial) {
+  const contents = new Map(Object.entries(initial).map(([path, content]) => [path, Buffer.from(content)]));
+  return {
+    contents,
+    list: async () => [...contents.keys()].sort(),
+    read: async (path) => contents.get(path),
+    search: async (pattern, { under = '', limit }) =>
+      [...contents]
+        .flatMap(([path, content]) => `${content}`.split('\n').map((line, at) => ({ path, line: at + 1, text: line })))
+        .filter((match) => match.path.startsWith(under) && new RegExp(pattern).test(match.text))
+        .slice(0, limit),
+    async write(changes) {
+      for (const [path, content] of changes) content ? contents.set(path, content) : contents.delete(path);
+    },
+  };
+}

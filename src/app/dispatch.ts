@@ -6,15 +6,15 @@ import { formatIntent, WORKFLOW_PATHS } from '../github/hand-off.ts';
 import type { RepositoryClone } from '../github/read/clone.ts';
 import { fetchPullRequest } from '../github/read/pull-request.ts';
 import type { RepositoryClient } from '../github/repository-client.ts';
-import { type Attempt, connect } from './entrance.ts';
 import { DISPATCH_PERMISSIONS } from './identity.ts';
+import { connectToRepository, type JobAttempt } from './job-context.ts';
 
 const ADVICE =
   '`runner: actions` needs the workflow that `sluice init` writes, with its `intent` input, on the default branch.';
 
 /** Hands a request to the repository's workflow. A second dispatch of it starts a job that does nothing twice. */
-export async function dispatch(
-  attempt: Attempt,
+export async function dispatchWorkflow(
+  attempt: JobAttempt,
   { connection, clone, request }: { connection: RepositoryClient; clone: RepositoryClone; request: Request },
 ): Promise<void> {
   const files = await clone.trustedFiles();
@@ -25,7 +25,7 @@ export async function dispatch(
     'pr-number': 'pull' in request ? String(request.pull) : '',
     intent: formatIntent(await withHead(connection, request)),
   };
-  const { octokit: client, repo } = await connect(attempt, DISPATCH_PERMISSIONS);
+  const { octokit: client, repo } = await connectToRepository(attempt, DISPATCH_PERMISSIONS);
   const ref = attempt.job.work.repository.defaultBranch;
   await client.rest.actions
     .createWorkflowDispatch({ ...repo, workflow_id: basename(workflow), ref, inputs })

@@ -2,11 +2,11 @@
 import { failureOf, SluiceError } from '../errors.ts';
 import { handle } from '../github/handle.ts';
 import { withJobFolder } from '../runs/hosting/job-folder.ts';
-import { type Attempt, connect, entranceFor } from './entrance.ts';
 import { RUN_PERMISSIONS } from './identity.ts';
+import { connectToRepository, createAppContext, type JobAttempt } from './job-context.ts';
 
 /** Runs no node and changes no stored run, so a retry of the job goes on from where it broke off. Never rejects. */
-export async function giveUp(attempt: Attempt, parent: string, error: string): Promise<void> {
+export async function giveUp(attempt: JobAttempt, parent: string, error: string): Promise<void> {
   const { job, log, redactor } = attempt;
   const { request } = job.work;
   if (request.kind === 'suite') return;
@@ -19,7 +19,7 @@ export async function giveUp(attempt: Attempt, parent: string, error: string): P
       log.warn(`The pull request may not be told. ${redactor.redact(failureOf(failure).message)}`);
   };
   await withJobFolder(parent, async (folder) => {
-    const entrance = entranceFor(attempt, await connect(attempt, RUN_PERMISSIONS), folder);
+    const entrance = createAppContext(attempt, await connectToRepository(attempt, RUN_PERMISSIONS), folder);
     // As for any request that cannot be carried out, this answers a command, and fails what broke off or never began.
     await handle(entrance, request, { carry: () => Promise.reject(reason) });
   }).catch(note);

@@ -2,7 +2,7 @@
 import { ProbotOctokit } from 'probot';
 import { messageOf, SluiceError } from '../errors.ts';
 import { httpStatusOf, rateLimitWaitMs, type TokenSource } from '../github/client.ts';
-import type { Credentials } from './settings.ts';
+import type { AppCredentials } from './settings.ts';
 
 export type TokenPermissions = Record<string, 'read' | 'write'>;
 
@@ -41,7 +41,7 @@ export interface AppIdentity {
 const RENEW_BEFORE_MS = 5 * 60_000;
 const REQUEST_TIMEOUT_MS = 30_000;
 
-export function createAppIdentity({ appId, privateKey, apiUrl }: Credentials): AppIdentity {
+export function createAppIdentity({ appId, privateKey, apiUrl }: AppCredentials): AppIdentity {
   const quiet = (): void => {};
   // Probot's own client would space all tokens a second apart, and its `auth({ type: 'installation' })` ignores GHE_HOST.
   const octokit = new ProbotOctokit({

@@ -1,8 +1,8 @@
 import { Counter, Gauge, Registry } from 'prom-client';
-import type { Queue } from './queue/queue.ts';
+import type { JobQueue } from './queue/queue.ts';
 
 /** The queue's figures are those of all processes. The others count what this process has done since it started. */
-export interface Metrics {
+export interface AppMetrics {
   deliveries: Counter<'result'>;
   runs: Counter<'outcome'>;
   spend: Counter<'installation' | 'model'>;
@@ -10,7 +10,7 @@ export interface Metrics {
   render(): Promise<{ type: string; text: string }>;
 }
 
-export function openMetrics(queue: Pick<Queue<unknown>, 'stats'>): Metrics {
+export function createAppMetrics(queue: Pick<JobQueue<unknown>, 'stats'>): AppMetrics {
   const registry = new Registry();
   const named = <Label extends string>(name: string, help: string, ...labelNames: Label[]) => ({
     name: `sluice_${name}`,

@@ -6,9 +6,9 @@ import { loadConfiguration } from '../pipeline/config/load.ts';
 import { modelName, parseModel } from '../pipeline/models.ts';
 import type { ModelChoice } from '../pipeline/plan/plan.ts';
 import type { RepositoryConfig } from '../pipeline/repository-config.ts';
-import type { Variables } from './variables.ts';
+import type { EnvReader } from './env-reader.ts';
 
-export interface Policy {
+export interface OperatorPolicy {
   /** In lower case. Empty: every installation is served. */
   accounts: string[];
   models: ModelChoice[];
@@ -21,8 +21,8 @@ export interface Policy {
   mcp: Configuration['mcp'];
 }
 
-export function readPolicy(variables: Variables): Policy {
-  const { text, list, number, complain } = variables;
+export function readOperatorPolicy(variables: EnvReader): OperatorPolicy {
+  const { text, list, number, addProblem: complain } = variables;
   const modelsIn = (name: string): ModelChoice[] =>
     list(name).flatMap((given) => {
       try {
@@ -60,11 +60,11 @@ function isAmong(models: ModelChoice[], model: ModelChoice): boolean {
   return models.some((other) => modelName(other) === modelName(model));
 }
 
-export function serves({ accounts }: Policy, account: string): boolean {
+export function isAccountAllowed({ accounts }: OperatorPolicy, account: string): boolean {
   return accounts.length === 0 || accounts.includes(account.toLowerCase());
 }
 
-export function demandAllowed({ models }: Policy, model: ModelChoice): void {
+export function assertModelAllowed({ models }: OperatorPolicy, model: ModelChoice): void {
   if (isAmong(models, model)) return;
   const choice =
     models.length > 0 ? `Name one of ${models.map(modelName).join(', ')}` : 'It allows none: name no model';
@@ -75,7 +75,7 @@ export function demandAllowed({ models }: Policy, model: ModelChoice): void {
 }
 
 /** No repository can give the App a price, so a missing one is the operator's to hear about. */
-export async function demandPrices({ models, prices }: Policy): Promise<void> {
+export async function assertModelsHavePrices({ models, prices }: OperatorPolicy): Promise<void> {
   for (const model of models) {
     if (await findTokenRates(model, prices)) continue;
     const example = `{ "${modelName(model)}": { "input": 2, "output": 10 } }`;
@@ -90,7 +90,10 @@ export async function demandPrices({ models, prices }: Policy): Promise<void> {
  * A repository's own prices are dropped: a low one would spend the operator's money past every ceiling. So are its
  * MCP servers, which could name any of the operator's variables.
  */
-export function narrowTo({ prices, mcp, sandbox: allowed }: Policy, project: RepositoryConfig): RepositoryConfig {
+export function applyOperatorPolicy(
+  { prices, mcp, sandbox: allowed }: OperatorPolicy,
+  project: RepositoryConfig,
+): RepositoryConfig {
   const asked = project.configuration.sandbox;
   const least = (limit: keyof SandboxSettings['resource_limits']): number =>
     Math.min(allowed.resource_limits[limit], asked.resource_limits[limit]);

@@ -1,8 +1,8 @@
 // GitHub never sends a failed delivery again unless it is asked to.
 import { httpStatusOf } from '../github/client.ts';
 import { throwAppRequestError } from './identity.ts';
-import type { Service } from './service.ts';
-import { SUBSCRIPTIONS } from './work.ts';
+import { WEBHOOK_EVENTS } from './job.ts';
+import type { AppService } from './service.ts';
 
 const EVERY_MS = 5 * 60_000;
 /** Deliveries are listed a little after they were made. */
@@ -13,7 +13,7 @@ const MAX_TRIES = 6;
 const ABOUT_ONE_DELIVERY = [400, 404, 422];
 
 /** Asks now for all that failed, and from then on for what was refused meanwhile. Returns a function that stops it. */
-export function keepCaughtUp(service: Service, { afterMs }: { afterMs: number }): () => void {
+export function startRedeliveryLoop(service: AppService, { afterMs }: { afterMs: number }): () => void {
   let since = 0;
   let stopped = false;
   let timer = setTimeout(pass, afterMs).unref();
@@ -22,11 +22,11 @@ export function keepCaughtUp(service: Service, { afterMs }: { afterMs: number })
     const began = Date.now();
     try {
       await service.identity.fetchLogin();
-      await service.queue.check();
+      await service.queue.checkReady();
       await redeliverFailed(service, since);
       since = began - OVERLAP_MS;
     } catch (error) {
-      if (!stopped) service.log.warn(`Failed deliveries will be asked for later. ${service.describe(error)}`);
+      if (!stopped) service.log.warn(`Failed deliveries will be asked for later. ${service.redactedMessage(error)}`);
     }
     if (!stopped) timer = setTimeout(pass, EVERY_MS).unref();
   }
@@ -37,8 +37,11 @@ export function keepCaughtUp(service: Service, { afterMs }: { afterMs: number })
   };
 }
 
-async function redeliverFailed({ identity: { octokit }, log, describe }: Service, since: number): Promise<void> {
-  const listened: readonly string[] = SUBSCRIPTIONS;
+async function redeliverFailed(
+  { identity: { octokit }, log, redactedMessage: describe }: AppService,
+  since: number,
+): Promise<void> {
+  const listened: readonly string[] = WEBHOOK_EVENTS;
   const deliveries = new Map<string, { id: number | bigint; tries: number; arrived: boolean }>();
   let pages = 0;
   await octokit

@@ -3,11 +3,11 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { SluiceError } from '../errors.ts';
 import { EXCHANGE_PATH } from '../github/hand-off.ts';
-import { type Exchange, openExchange } from './exchange.ts';
-import type { Service } from './service.ts';
+import type { AppService } from './service.ts';
+import { createTokenExchange, type TokenExchange } from './token-exchange.ts';
 
 /** Resolves to whether it answered the request. */
-export type Routes = (request: IncomingMessage, response: ServerResponse) => Promise<boolean>;
+export type HttpHandler = (request: IncomingMessage, response: ServerResponse) => Promise<boolean>;
 
 interface Answer {
   status: number;
@@ -18,13 +18,13 @@ interface Answer {
 const MAX_EXCHANGE_BYTES = 16 * 1024;
 
 /** All that the App serves beside webhooks. */
-export function routesOf(service: Service): Routes {
-  const { settings, queue, metrics, log, describe } = service;
+export function createRoutes(service: AppService): HttpHandler {
+  const { settings, queue, metrics, log, redactedMessage: describe } = service;
   const { metricsToken } = settings;
   const routes = new Map<string, (request: IncomingMessage) => Promise<Answer>>();
   routes.set('GET /healthz', async () => ({ status: 200, text: 'ok\n' }));
   routes.set('GET /readyz', () =>
-    queue.check().then(
+    queue.checkReady().then(
       () => ({ status: 200, text: 'ok\n' }),
       (error: unknown) => {
         log.warn(`Not ready. ${describe(error)}`);
@@ -39,7 +39,7 @@ export function routesOf(service: Service): Routes {
         : { status: 401, text: 'Send SLUICE_METRICS_TOKEN as a bearer token.\n' },
     );
   }
-  const exchange = settings.exchange && openExchange(service, settings.exchange);
+  const exchange = settings.exchange && createTokenExchange(service, settings.exchange);
   routes.set(`POST ${EXCHANGE_PATH}`, (request) => trade(service, exchange, request));
 
   return async (request, response) => {
@@ -58,8 +58,8 @@ function isSame(given: string, expected: string): boolean {
 
 /** The OIDC token travels in the body, as proxies and Probot log headers. */
 async function trade(
-  { log, describe }: Service,
-  exchange: Exchange | undefined,
+  { log, redactedMessage: describe }: AppService,
+  exchange: TokenExchange | undefined,
   request: IncomingMessage,
 ): Promise<Answer> {
   const answer = (status: number, body: object): Answer => ({

@@ -4,12 +4,12 @@ import type { AddressInfo } from 'node:net';
 import { createProbot } from 'probot';
 import { messageOf, SluiceError } from '../errors.ts';
 import type { Environment } from '../workspace/git.ts';
-import { takeDeliveries } from './intake.ts';
-import { keepCaughtUp } from './redelivery.ts';
-import { type Routes, routesOf } from './routes.ts';
-import { openService, type Service } from './service.ts';
-import { type Role, readSettings } from './settings.ts';
-import { startWorking } from './worker.ts';
+import { startRedeliveryLoop } from './redelivery.ts';
+import { createRoutes, type HttpHandler } from './routes.ts';
+import { type AppService, openAppService } from './service.ts';
+import { type AppRole, readAppSettings } from './settings.ts';
+import { receiveWebhooks } from './webhooks.ts';
+import { startWorker } from './worker.ts';
 
 /** GitHub sends nothing larger. Probot reads a body whole before it can check the signature. */
 const MAX_BODY_BYTES = 25 * 2 ** 20;
@@ -17,26 +17,26 @@ const MAX_BODY_BYTES = 25 * 2 ** 20;
 const KEEP_ALIVE_MS = 120_000;
 
 /** Runs a server or a worker until `signal` aborts, and then drains it. */
-export async function serve(env: Environment, role: Role, signal: AbortSignal): Promise<void> {
-  const settings = readSettings(env, role);
+export async function runApp(env: Environment, role: AppRole, signal: AbortSignal): Promise<void> {
+  const settings = readAppSettings(env, role);
   const { appId, privateKey, apiUrl } = settings.credentials;
   const probot = await createProbot({
     env: { ...env, LOG_LEVEL: env.LOG_LEVEL || 'info', LOG_FORMAT: env.LOG_FORMAT || 'json' } as NodeJS.ProcessEnv,
     // With `redisConfig`, Probot would fetch ioredis through npx, for a throttle that Sluice does not use.
     overrides: { appId, privateKey, baseUrl: apiUrl, secret: settings.webhookSecret, redisConfig: undefined },
   }).ready();
-  const service = await openService(settings, probot.log);
+  const service = await openAppService(settings, probot.log);
   let server: Server | undefined;
   let stopCatchingUp: (() => void) | undefined;
   try {
-    const handlers = [routesOf(service)];
+    const handlers = [createRoutes(service)];
     if (role === 'server') {
-      takeDeliveries(probot, service);
-      handlers.push((await probot.getNodeMiddleware()) as Routes);
+      receiveWebhooks(probot, service);
+      handlers.push((await probot.getNodeMiddleware()) as HttpHandler);
     }
     if (settings.port !== undefined) server = await listen(service, handlers);
-    if (role === 'server') stopCatchingUp = keepCaughtUp(service, { afterMs: 0 });
-    if (settings.concurrency > 0) await startWorking(service);
+    if (role === 'server') stopCatchingUp = startRedeliveryLoop(service, { afterMs: 0 });
+    if (settings.concurrency > 0) await startWorker(service);
     const { port } = (server?.address() ?? {}) as Partial<AddressInfo>;
     const queue = settings.queue.redisUrl ? 'redis' : 'embedded';
     service.log.info(
@@ -55,7 +55,10 @@ export async function serve(env: Environment, role: Role, signal: AbortSignal): 
 }
 
 /** Probot's own server is not used, as it logs every request's headers, the metrics token among them. */
-async function listen({ settings, log, describe }: Service, handlers: Routes[]): Promise<Server> {
+async function listen(
+  { settings, log, redactedMessage: describe }: AppService,
+  handlers: HttpHandler[],
+): Promise<Server> {
   const { host, port } = settings;
   const server = createServer({ keepAliveTimeout: KEEP_ALIVE_MS }, async (request, response) => {
     const { 'content-length': length = 0, 'transfer-encoding': chunked } = request.headers;

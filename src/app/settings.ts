@@ -6,11 +6,11 @@ import { parseEnv } from 'node:util';
 import { messageOf, SluiceError } from '../errors.ts';
 import { parseKeys } from '../store/envelope.ts';
 import type { Environment } from '../workspace/git.ts';
-import { type Policy, readPolicy } from './policy.ts';
-import { openVariables, type Variables } from './variables.ts';
+import { createEnvReader, type EnvReader } from './env-reader.ts';
+import { type OperatorPolicy, readOperatorPolicy } from './policy.ts';
 
 /** Who the App is, and on which GitHub. */
-export interface Credentials {
+export interface AppCredentials {
   appId: number;
   privateKey: string;
   keyFile?: string;
@@ -23,11 +23,11 @@ export interface QueueSettings {
   maxJobs?: number;
 }
 
-export interface Settings {
+export interface AppSettings {
   env: Environment;
-  credentials: Credentials;
+  credentials: AppCredentials;
   queue: QueueSettings;
-  policy: Policy;
+  policy: OperatorPolicy;
   /** Empty for a worker. */
   webhookSecret: string;
   host: string;
@@ -41,28 +41,28 @@ export interface Settings {
   exchange?: { audience: string; issuer: string };
 }
 
-export type Role = 'server' | 'worker';
+export type AppRole = 'server' | 'worker';
 
 const LOG_LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'];
 
 /** Where `env` names no App, adds what Probot's set-up wrote to `.env`. Any other project's `.env` is left alone. */
-export function withSetupFile(env: Environment): Environment {
+export function loadDotEnv(env: Environment): Environment {
   if (env.APP_ID || !statSync('.env', { throwIfNoEntry: false })?.isFile()) return env;
   const written = parseEnv(readFileSync('.env', 'utf8')) as Environment;
   return written.APP_ID && written.WEBHOOK_SECRET ? { ...written, ...env } : env;
 }
 
 /** Throws one usage error that names every setting that is missing or wrong. */
-export function readSettings(env: Environment, role: Role): Settings {
-  const variables = openVariables(env);
-  const { text, need, number, complain } = variables;
+export function readAppSettings(env: Environment, role: AppRole): AppSettings {
+  const variables = createEnvReader(env);
+  const { text, required: need, number, addProblem: complain } = variables;
   const serving = role === 'server';
   const port = { least: 0, most: 65_535, whole: true };
-  const settings: Settings = {
+  const settings: AppSettings = {
     env,
     credentials: credentialsFrom(variables),
     queue: queueFrom(variables),
-    policy: readPolicy(variables),
+    policy: readOperatorPolicy(variables),
     webhookSecret: serving ? need('WEBHOOK_SECRET', "Give it the secret from the App's settings on GitHub.") : '',
     host: text('HOST') ?? 'localhost',
     port: serving ? (number('PORT', port) ?? 3000) : number('SLUICE_WORKER_PORT', port),
@@ -76,18 +76,18 @@ export function readSettings(env: Environment, role: Role): Settings {
     complain(`LOG_LEVEL must be one of ${LOG_LEVELS.join(', ')}.`);
   if (!serving && !settings.queue.redisUrl)
     complain('REDIS_URL is not set. A worker takes its jobs from Redis; without it, `sluice serve` does the work.');
-  variables.demandSound();
+  variables.throwIfInvalid();
   return settings;
 }
 
 export function readQueueSettings(env: Environment): QueueSettings {
-  const variables = openVariables(env);
+  const variables = createEnvReader(env);
   const settings = queueFrom(variables);
-  variables.demandSound();
+  variables.throwIfInvalid();
   return settings;
 }
 
-function queueFrom({ text, number }: Variables): QueueSettings {
+function queueFrom({ text, number }: EnvReader): QueueSettings {
   return {
     dataDir: resolve(text('SLUICE_DATA_DIR') ?? 'sluice-data'),
     redisUrl: text('REDIS_URL'),
@@ -95,8 +95,8 @@ function queueFrom({ text, number }: Variables): QueueSettings {
   };
 }
 
-function credentialsFrom(variables: Variables): Credentials {
-  const { text, need, number, complain } = variables;
+function credentialsFrom(variables: EnvReader): AppCredentials {
+  const { text, required: need, number, addProblem: complain } = variables;
   need('APP_ID', "Give it the App ID from the App's settings on GitHub.");
   const keyFile = text('PRIVATE_KEY_PATH');
   let privateKey = '';
@@ -121,7 +121,7 @@ function credentialsFrom(variables: Variables): Credentials {
   };
 }
 
-function enterpriseOrigin({ text }: Variables): string | undefined {
+function enterpriseOrigin({ text }: EnvReader): string | undefined {
   return text('GHE_HOST') && `${text('GHE_PROTOCOL') ?? 'https'}://${text('GHE_HOST')}`;
 }
 
@@ -137,10 +137,10 @@ function pemOf(given: string): string {
   return pem;
 }
 
-function exchangeFrom(variables: Variables): Settings['exchange'] {
+function exchangeFrom(variables: EnvReader): AppSettings['exchange'] {
   const origin = enterpriseOrigin(variables);
-  const audience = variables.address('SLUICE_APP_URL');
+  const audience = variables.url('SLUICE_APP_URL');
   const usual = origin ? `${origin}/_services/token` : 'https://token.actions.githubusercontent.com';
-  const issuer = variables.address('SLUICE_OIDC_ISSUER') ?? usual;
+  const issuer = variables.url('SLUICE_OIDC_ISSUER') ?? usual;
   return audience ? { audience, issuer } : undefined;
 }

@@ -8,7 +8,7 @@ import { removeFolder } from '../workspace/checkout.ts';
 const ABANDONED_MS = 2 * 24 * 60 * 60_000;
 
 /** This process's folder for its jobs. What killed processes left beside it is removed. */
-export async function claimWorkFolder(dataDir: string): Promise<string> {
+export async function prepareWorkFolder(dataDir: string): Promise<string> {
   const parent = join(dataDir, 'work');
   await mkdir(parent, { recursive: true, mode: 0o700 });
   for (const name of await readdir(parent)) {

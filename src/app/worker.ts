@@ -11,29 +11,29 @@ import { type Carried, carryOut } from '../runs/carry-out.ts';
 import { HAND_OVER } from '../runs/host.ts';
 import { withJobFolder } from '../runs/hosting/job-folder.ts';
 import { probeSandbox } from '../workspace/sandbox/sandbox.ts';
-import { dispatch } from './dispatch.ts';
-import { type Attempt, connect, entranceFor } from './entrance.ts';
+import { dispatchWorkflow } from './dispatch.ts';
 import { giveUp } from './give-up.ts';
 import { RUN_PERMISSIONS } from './identity.ts';
-import type { Again, Job } from './queue/queue.ts';
-import type { Service } from './service.ts';
-import { queued, type Work } from './work.ts';
-import { claimWorkFolder } from './work-folder.ts';
+import { createQueueJob, type JobPayload } from './job.ts';
+import { connectToRepository, createAppContext, type JobAttempt } from './job-context.ts';
+import type { Again, QueueJob } from './queue/queue.ts';
+import type { AppService } from './service.ts';
+import { prepareWorkFolder } from './work-folder.ts';
 
 const WHILE_HELD_MS = { least: 2000, most: 60_000 };
 const WHILE_RATE_LIMITED_MS = 5 * 60_000;
 
 /** Takes jobs from the queue until the service drains. */
-export async function startWorking(service: Service): Promise<void> {
+export async function startWorker(service: AppService): Promise<void> {
   const { queue, settings } = service;
   const sandbox = await probeSandbox(settings.env);
   if (!sandbox.works) service.log.warn(`Repositories' commands will be refused. ${sandbox.reason}`);
   for (const model of settings.policy.models) {
     await checkModel(model, settings.env, settings.policy.prices).catch((error: unknown) =>
-      service.log.warn(`Nodes that call an allowed model will fail. ${service.describe(error)}`),
+      service.log.warn(`Nodes that call an allowed model will fail. ${service.redactedMessage(error)}`),
     );
   }
-  const folder = await claimWorkFolder(settings.queue.dataDir);
+  const folder = await prepareWorkFolder(settings.queue.dataDir);
   queue.work(
     async (job, { attempt: number, signal }) => {
       const attempt = attemptAt(service, job, signal);
@@ -59,7 +59,7 @@ export async function startWorking(service: Service): Promise<void> {
   );
 }
 
-function attemptAt(service: Service, job: Job<Work>, signal: AbortSignal): Attempt {
+function attemptAt(service: AppService, job: QueueJob<JobPayload>, signal: AbortSignal): JobAttempt {
   const { installation, repository, request } = job.work;
   const log = service.log.child({
     delivery: job.id,
@@ -83,19 +83,19 @@ function isHopeless(error: unknown): boolean {
   return error instanceof SluiceError && (error.kind === 'usage' || error.kind === 'configuration');
 }
 
-async function perform(attempt: Attempt, parent: string): Promise<Again | undefined> {
+async function perform(attempt: JobAttempt, parent: string): Promise<Again | undefined> {
   const { job, log } = attempt;
   const { request } = job.work;
   // A wrong APP_ID is a 404 too, and must not pass for an installation that is gone.
   await attempt.service.identity.fetchLogin();
-  const connection = await connect(attempt, RUN_PERMISSIONS).catch((error: unknown) => {
+  const connection = await connectToRepository(attempt, RUN_PERMISSIONS).catch((error: unknown) => {
     if (httpStatusOf(error) !== 404) throw error;
     log.info('The App is no longer installed there');
   });
   if (!connection) return undefined;
   if (request.kind === 'suite') return void (await queueReruns(attempt, connection, request));
   const { pending } = await withJobFolder(parent, (folder) =>
-    carry(attempt, entranceFor(attempt, connection, folder), request),
+    carry(attempt, createAppContext(attempt, connection, folder), request),
   );
   if (!pending) return undefined;
   // The longer another job has held the run, the less often it is worth looking.
@@ -103,7 +103,7 @@ async function perform(attempt: Attempt, parent: string): Promise<Again | undefi
   return { again: { afterMs: job.urgent ? 0 : waitMs, urgent: false } };
 }
 
-function carry(attempt: Attempt, entrance: Entrance, request: Request): Promise<Carried> {
+function carry(attempt: JobAttempt, entrance: Entrance, request: Request): Promise<Carried> {
   const site = openSite(entrance);
   let dispatched: Promise<void> | undefined;
   const handling: Handling = {
@@ -115,7 +115,7 @@ function carry(attempt: Attempt, entrance: Entrance, request: Request): Promise<
     async carry(host, intent) {
       if ((await site.project()).configuration.runner !== 'actions')
         return await carryOut(host, intent, attempt.job.work.receivedAt);
-      dispatched ??= dispatch(attempt, { connection: entrance.connection, clone: site.clone, request });
+      dispatched ??= dispatchWorkflow(attempt, { connection: entrance.connection, clone: site.clone, request });
       await dispatched;
       return { replies: [], pending: false };
     },
@@ -124,13 +124,13 @@ function carry(attempt: Attempt, entrance: Entrance, request: Request): Promise<
 }
 
 async function queueReruns(
-  { service, job }: Attempt,
+  { service, job }: JobAttempt,
   { octokit: client, repo }: RepositoryClient,
   suite: SuiteRerun,
 ): Promise<void> {
   const checks = await client.paginate(client.rest.checks.listForRef, { ...repo, ref: suite.head, per_page: 100 });
   for (const request of rerunsOf(checks, suite, service.settings.credentials.appId)) {
     const id = request.kind === 'command' ? request.person.id : `${job.id}:group`;
-    await service.queue.add(queued(id, { ...job.work, request }, false));
+    await service.queue.add(createQueueJob(id, { ...job.work, request }, false));
   }
 }

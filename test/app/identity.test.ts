@@ -1,6 +1,6 @@
 import { afterAll, expect, it } from 'vitest';
 import { createAppIdentity, RUN_PERMISSIONS } from '../../src/app/identity.ts';
-import { readSettings } from '../../src/app/settings.ts';
+import { readAppSettings } from '../../src/app/settings.ts';
 import { startGitHub } from '../support/github/server.ts';
 
 const github = await startGitHub();
@@ -11,7 +11,7 @@ it.each([
   [{}, 'refused', /installation is active/],
 ])('tells a rate limit from a refusal when GitHub gives no token: %j', async (fault, kind, advice) => {
   github.fail({ path: /access_tokens/, status: 403, ...fault });
-  const { createToken: mint } = createAppIdentity(readSettings(github.app.env, 'server').credentials);
+  const { createToken: mint } = createAppIdentity(readAppSettings(github.app.env, 'server').credentials);
   await expect(mint({ installation: 1, repository: 1, permissions: RUN_PERMISSIONS })).rejects.toMatchObject({
     kind,
     message: expect.stringMatching(advice),

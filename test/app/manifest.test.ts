@@ -2,14 +2,14 @@ import { readFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
 import { parse } from 'yaml';
 import { DISPATCH_PERMISSIONS, RUN_PERMISSIONS } from '../../src/app/identity.ts';
-import { takeDeliveries } from '../../src/app/intake.ts';
+import { receiveWebhooks } from '../../src/app/webhooks.ts';
 
 const text = readFileSync(new URL('../../app.yml', import.meta.url), 'utf8');
 const manifest = parse(text);
 
 it('subscribes to the events that have a handler, and to no others', () => {
   const handled = [];
-  takeDeliveries({ on: (names) => handled.push(...names) }, {});
+  receiveWebhooks({ on: (names) => handled.push(...names) }, {});
   expect(manifest.default_events).toEqual([...new Set(handled.map((name) => name.split('.')[0]))].sort());
 });
 

@@ -83,7 +83,7 @@ describe.each(['embedded', 'Redis'])('a process on the %s queue', (backEnd) => {
     }
     const queue = await open(limits);
     expect(await workOff(queue)).toEqual([]);
-    expect(await queue.failed()).toMatchObject([{ attempts: 2, error: expect.stringContaining('worker died') }]);
+    expect(await queue.listFailed()).toMatchObject([{ attempts: 2, error: expect.stringContaining('worker died') }]);
   });
 
   it('ends by itself once the queue is closed', async () => {

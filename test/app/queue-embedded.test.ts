@@ -19,7 +19,9 @@ describe('the journal', () => {
     const { open, errors } = await siteWith(sample);
     const queue = await open({ rememberMs: Number.MAX_SAFE_INTEGER });
     expect(await queue.add(job('done'))).toBe('duplicate');
-    expect(await queue.failed()).toMatchObject([{ job: { id: 'resting' }, error: 'GitHub answered 502', attempts: 8 }]);
+    expect(await queue.listFailed()).toMatchObject([
+      { job: { id: 'resting' }, error: 'GitHub answered 502', attempts: 8 },
+    ]);
     const starts = await workOff(queue);
     expect(starts).toContain('flaky#3');
     expect(starts.filter((start) => start !== 'flaky#3')).toEqual(['interrupted#2', 'behind#1', 'later#1']);
@@ -92,7 +94,7 @@ describe('the data folder', () => {
 
   it('is not created by an operator', async () => {
     const { open, options } = await createSite();
-    expect(await (await open({ operator: true })).failed()).toEqual([]);
+    expect(await (await open({ operator: true })).listFailed()).toEqual([]);
     expect(await readdir(options.dataDir)).toEqual([]);
   });
 });

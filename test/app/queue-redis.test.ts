@@ -62,9 +62,9 @@ describe('the queue on Redis', () => {
     release.open();
     await eventually(() => expect(errors).toContainEqual(expect.stringContaining('cannot be reached')));
     await expect(queue.add(job('c'))).rejects.toThrow('cannot be reached');
-    await expect(queue.check()).rejects.toThrow('Check REDIS_URL');
+    await expect(queue.checkReady()).rejects.toThrow('Check REDIS_URL');
     await redis.restart();
-    await eventually(() => queue.check());
+    await eventually(() => queue.checkReady());
     expect(await queue.add(job('c', { lane: 'one' }))).toBe('added');
     await drained(queue);
     expect(starts).toEqual(['a', 'b', 'c']);
@@ -110,7 +110,7 @@ describe('the queue on Redis', () => {
     onTestFinished(() => redis.restart());
     await redis.command('CONFIG', 'SET', 'maxmemory', '1');
     await expect(queue.add(job('a'))).rejects.toThrow('OOM');
-    await expect(queue.check()).rejects.toThrow('OOM');
+    await expect(queue.checkReady()).rejects.toThrow('OOM');
     expect(await queue.stats()).toMatchObject({ waiting: 0 });
   });
 
@@ -118,7 +118,7 @@ describe('the queue on Redis', () => {
     const { open, errors } = await createSite(redis);
     onTestFinished(() => redis.restart());
     await redis.command('CONFIG', 'SET', 'appendfsync', 'everysec');
-    await (await open()).check();
+    await (await open()).checkReady();
     expect(errors).toEqual(['Redis can lose acknowledged jobs. Set "appendfsync always" in redis.conf.']);
   });
 

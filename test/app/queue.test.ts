@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { setTimeout } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import type { Handler, Queue } from '../../src/app/queue/queue.ts';
+import type { Handler, JobQueue } from '../../src/app/queue/queue.ts';
 import { createSite, drained, eventually, job, latch, type Site, workOff } from '../support/queue.ts';
 import { type RedisServer, startRedis } from '../support/redis.ts';
 
@@ -14,7 +14,7 @@ beforeAll(async () => {
 });
 afterAll(() => redis.stop());
 
-async function failAll(queue: Queue<string>, ids: string[]): Promise<void> {
+async function failAll(queue: JobQueue<string>, ids: string[]): Promise<void> {
   for (const id of ids) await queue.add(job(id));
   queue.work(() => setTimeout(2).then(() => Promise.reject(new Error('no luck'))), { concurrency: 1 });
   await drained(queue);
@@ -161,10 +161,10 @@ describe.each(['embedded', 'Redis'])('the %s queue', (backEnd) => {
     const answers = await Promise.allSettled([...'abc'].map((id) => queue.add(job(id))));
     expect(answers.map(({ status }) => status)).toEqual(['fulfilled', 'fulfilled', 'rejected']);
     await expect(queue.add(job('c'))).rejects.toThrow('share of the queue is full');
-    await queue.check();
+    await queue.checkReady();
     expect(await queue.add(job('d', { tenant: 'other' }))).toBe('added');
     await expect(queue.add(job('e', { tenant: 'other' }))).rejects.toThrow('The queue is full');
-    await expect(queue.check()).rejects.toThrow('The queue is full');
+    await expect(queue.checkReady()).rejects.toThrow('The queue is full');
     expect(await queue.add(job('a'))).toBe('duplicate');
     await workOff(queue);
     expect(await queue.add(job('c'))).toBe('added');
@@ -183,8 +183,8 @@ describe.each(['embedded', 'Redis'])('the %s queue', (backEnd) => {
     await queue.close(HOUR);
     expect(errors).toContainEqual(expect.stringMatching(/Job a rests .*no luck/));
     const reopened = await open();
-    expect(await reopened.failed()).toHaveLength(2);
-    expect(await reopened.failed()).toContainEqual({
+    expect(await reopened.listFailed()).toHaveLength(2);
+    expect(await reopened.listFailed()).toContainEqual({
       job: job('a'),
       error: 'no luck',
       attempts: 2,
@@ -197,13 +197,13 @@ describe.each(['embedded', 'Redis'])('the %s queue', (backEnd) => {
     ]);
     expect(await reopened.add(job('b'))).toBe('added');
     expect(await workOff(reopened)).toEqual(['a#1', 'b#1']);
-    expect(await reopened.failed()).toEqual([]);
+    expect(await reopened.listFailed()).toEqual([]);
   });
 
   it('gives a job a last word before it rests, which a restart does not lose and a failure does not repeat', async () => {
     const { open } = await site();
     const said: string[] = [];
-    const workWith = (queue: Queue<string>, ending: () => Promise<void>): void =>
+    const workWith = (queue: JobQueue<string>, ending: () => Promise<void>): void =>
       queue.work(() => Promise.reject(new Error('no luck')), {
         concurrency: 1,
         lastWord({ id }, { error }) {
@@ -221,7 +221,7 @@ describe.each(['embedded', 'Redis'])('the %s queue', (backEnd) => {
     workWith(reopened, () => Promise.reject(new Error('nobody listens')));
     await drained(reopened);
     expect(said).toEqual(['a: no luck', 'a: no luck']);
-    expect(await reopened.failed()).toMatchObject([{ error: 'no luck', attempts: 2 }]);
+    expect(await reopened.listFailed()).toMatchObject([{ error: 'no luck', attempts: 2 }]);
   });
 
   it('lets an operator list and retry failures, whether or not the server runs', async () => {
@@ -229,9 +229,9 @@ describe.each(['embedded', 'Redis'])('the %s queue', (backEnd) => {
     const server = await open({ maxAttempts: 1 });
     await failAll(server, ['a', 'b']);
     const operator = await open({ operator: true });
-    expect((await operator.failed()).map(({ job }) => job.id)).toEqual(['a', 'b']);
+    expect((await operator.listFailed()).map(({ job }) => job.id)).toEqual(['a', 'b']);
     expect(await operator.retry('a')).toBe(true);
-    await eventually(async () => expect((await server.failed()).map(({ job }) => job.id)).toEqual(['b', 'a']));
+    await eventually(async () => expect((await server.listFailed()).map(({ job }) => job.id)).toEqual(['b', 'a']));
     await server.close(HOUR);
     expect([await operator.retry('b'), await operator.retry('b')]).toEqual([true, false]);
     expect(await operator.stats()).toMatchObject({ waiting: 1, running: 0, failed: 1 });
@@ -251,7 +251,7 @@ describe.each(['embedded', 'Redis'])('the %s queue', (backEnd) => {
   it('keeps only the newest failures', async () => {
     const queue = await open({ maxAttempts: 1, maxFailed: 2 });
     await failAll(queue, ['a', 'b', 'c']);
-    await eventually(async () => expect((await queue.failed()).map(({ job }) => job.id)).toEqual(['b', 'c']));
+    await eventually(async () => expect((await queue.listFailed()).map(({ job }) => job.id)).toEqual(['b', 'c']));
   });
 
   it('lets running jobs finish on close, and neither takes nor starts others', async () => {
@@ -269,7 +269,7 @@ describe.each(['embedded', 'Redis'])('the %s queue', (backEnd) => {
     await started.opened;
     const closing = queue.close(HOUR);
     await expect(queue.add(job('c'))).rejects.toThrow('shutting down');
-    await expect(queue.check()).rejects.toThrow('shutting down');
+    await expect(queue.checkReady()).rejects.toThrow('shutting down');
     release.open();
     await closing;
     expect(await workOff(await open())).toEqual(['b#1']);

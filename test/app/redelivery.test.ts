@@ -1,7 +1,7 @@
 import { expect, it, onTestFinished } from 'vitest';
 import { createAppIdentity } from '../../src/app/identity.ts';
-import { keepCaughtUp } from '../../src/app/redelivery.ts';
-import { readSettings } from '../../src/app/settings.ts';
+import { startRedeliveryLoop } from '../../src/app/redelivery.ts';
+import { readAppSettings } from '../../src/app/settings.ts';
 import { startGitHub } from '../support/github/server.ts';
 import { eventually } from '../support/processes.ts';
 import { freePort } from '../support/redis.ts';
@@ -17,12 +17,12 @@ it('goes on to the later deliveries when GitHub will not send one again', async 
 
   const logged = [];
   const service = {
-    identity: createAppIdentity(readSettings(github.app.env, 'server').credentials),
+    identity: createAppIdentity(readAppSettings(github.app.env, 'server').credentials),
     queue: { async check() {} },
     log: { warn: (fields) => logged.push(['refused', fields]), info: (fields) => logged.push(['asked', fields]) },
     describe: String,
   };
-  onTestFinished(keepCaughtUp(service, { afterMs: 0 }));
+  onTestFinished(startRedeliveryLoop(service, { afterMs: 0 }));
   await eventually(() => logged.length === 2, 30_000);
   expect(logged).toEqual([
     ['refused', { delivery: first.guid }],

@@ -1,17 +1,22 @@
 import { generateKeyPairSync } from 'node:crypto';
 import { expect, it } from 'vitest';
-import { demandAllowed, demandPrices, narrowTo, serves } from '../../src/app/policy.ts';
-import { readSettings } from '../../src/app/settings.ts';
+import {
+  applyOperatorPolicy,
+  assertModelAllowed,
+  assertModelsHavePrices,
+  isAccountAllowed,
+} from '../../src/app/policy.ts';
+import { readAppSettings } from '../../src/app/settings.ts';
 import { loadConfiguration } from '../../src/pipeline/config/load.ts';
 
 const PEM = generateKeyPairSync('rsa', { modulusLength: 2048 }).privateKey.export({ type: 'pkcs1', format: 'pem' });
 const read = (env = {}, role = 'server') =>
-  readSettings({ APP_ID: '1', PRIVATE_KEY: PEM, WEBHOOK_SECRET: 'made-up', ...env }, role);
+  readAppSettings({ APP_ID: '1', PRIVATE_KEY: PEM, WEBHOOK_SECRET: 'made-up', ...env }, role);
 
 it('serves every account and allows no model unless told otherwise', () => {
   const { policy, exchange } = read();
-  expect([serves(policy, 'anyone'), exchange]).toEqual([true, undefined]);
-  expect(() => demandAllowed(policy, { provider: 'openai', id: 'gpt-6-luna' })).toThrow(/allows none/);
+  expect([isAccountAllowed(policy, 'anyone'), exchange]).toEqual([true, undefined]);
+  expect(() => assertModelAllowed(policy, { provider: 'openai', id: 'gpt-6-luna' })).toThrow(/allows none/);
 });
 
 it('takes every address from GHE_HOST when that is set', () => {
@@ -44,7 +49,7 @@ it('asks a worker for Redis, and not for the webhook secret', () => {
 
 it('refuses an allowed model that has no price', async () => {
   const { policy } = read({ SLUICE_ALLOWED_MODELS: 'openai-compatible/our-own' });
-  await expect(demandPrices(policy)).rejects.toThrow(/Set SLUICE_PRICES/);
+  await expect(assertModelsHavePrices(policy)).rejects.toThrow(/Set SLUICE_PRICES/);
 });
 
 it('lets a repository tighten the sandbox, and not loosen it', () => {
@@ -52,7 +57,7 @@ it('lets a repository tighten the sandbox, and not loosen it', () => {
   const asked =
     'sandbox: { network: false, env: [HOME], resource_limits: { timeout_seconds: 900, max_processes: 20 } }';
   const project = loadConfiguration({ path: 'sluice.yml', bytes: Buffer.from(asked) });
-  expect(narrowTo(read({ SLUICE_SANDBOX: operator }).policy, project).configuration.sandbox).toMatchObject({
+  expect(applyOperatorPolicy(read({ SLUICE_SANDBOX: operator }).policy, project).configuration.sandbox).toMatchObject({
     network: false,
     env: ['NPM_TOKEN'],
     resource_limits: { timeout_seconds: 60, max_processes: 20 },

@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
-import { openFileAccounts } from '../../src/app/spend/file.ts';
-import { withinAllowance } from '../../src/app/spend/meter.ts';
-import { openRedisAccounts } from '../../src/app/spend/redis.ts';
+import { openFileSpendStore } from '../../src/app/spend/file.ts';
+import { withMonthlyLimit } from '../../src/app/spend/monthly-limit.ts';
+import { openRedisSpendStore } from '../../src/app/spend/redis.ts';
 import { newFolder } from '../support/processes.ts';
 import { type RedisServer, startRedis } from '../support/redis.ts';
 
@@ -16,13 +16,13 @@ beforeAll(async () => {
 afterAll(() => redis.stop());
 
 describe.each([
-  ['in the data folder', async () => openFileAccounts(folder)],
-  ['in Redis', () => openRedisAccounts(redis.url)],
+  ['in the data folder', async () => openFileSpendStore(folder)],
+  ['in Redis', () => openRedisSpendStore(redis.url)],
 ])("an installation's ceiling %s", (_place, open) => {
   async function meterFor(installation, inner = UNLIMITED) {
     const accounts = await open();
     onTestFinished(() => accounts.close());
-    return { accounts, ...withinAllowance(inner, { accounts, installation, limitUsd: 1, onError: expect.fail }) };
+    return { accounts, ...withMonthlyLimit(inner, { accounts, installation, limitUsd: 1, onError: expect.fail }) };
   }
 
   it('admits no more calls at once than fit, and gives back what they did not use', async () => {

@@ -2,7 +2,7 @@ import { mkdirSync, readdirSync, utimesSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { claimWorkFolder } from '../../src/app/work-folder.ts';
+import { prepareWorkFolder } from '../../src/app/work-folder.ts';
 import { newFolder } from '../support/processes.ts';
 
 it('removes what this process id and replaced containers left, and nothing that may be in use', async () => {
@@ -12,6 +12,6 @@ it('removes what this process id and replaced containers left, and nothing that 
   for (const name of [own, neighbour, 'replaced.7', 'busy.7'])
     mkdirSync(join(parent, name, 'job'), { recursive: true });
   for (const name of [neighbour, 'replaced.7']) utimesSync(join(parent, name), 0, 0);
-  expect(await claimWorkFolder(dataDir)).toBe(join(parent, own));
+  expect(await prepareWorkFolder(dataDir)).toBe(join(parent, own));
   expect(readdirSync(parent).sort()).toEqual(['busy.7', neighbour].sort());
 });

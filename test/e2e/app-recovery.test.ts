@@ -1,8 +1,8 @@
 import { appendFileSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, beforeEach, expect, it } from 'vitest';
+import { jobForDelivery } from '../../src/app/job.ts';
 import { openQueue } from '../../src/app/queue/open.ts';
-import { jobFor } from '../../src/app/work.ts';
 import { appEnv, brokenBubblewrap, sluiceWith, startApp } from '../support/app.ts';
 import { startGitHub } from '../support/github/server.ts';
 import { eventually, ROOT, startNode } from '../support/processes.ts';
@@ -105,9 +105,9 @@ it('lets an operator list a resting job and retry it beside the server, which re
   const env = appEnv(github, { SLUICE_ALLOWED_MODELS: MODEL });
   env.PATH = `${brokenBubblewrap()}:${env.PATH}`;
   const queue = await openQueue({ dataDir: env.SLUICE_DATA_DIR, maxAttempts: 1, onError() {} });
-  await queue.add(await jobFor({ id: 'rested', ...event }, { appId: github.app.id }));
+  await queue.add(await jobForDelivery({ id: 'rested', ...event }, { appId: github.app.id }));
   queue.work(() => Promise.reject(new Error('GitHub was away.')), { concurrency: 1 });
-  await eventually(async () => (await queue.failed()).length);
+  await eventually(async () => (await queue.listFailed()).length);
   await queue.close(0);
 
   const app = await startApp(github, env);

@@ -2,8 +2,8 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, describe, expect, test } from 'vitest';
 import { stringify } from 'yaml';
-import { narrowTo, readPolicy } from '../../src/app/policy.ts';
-import { openVariables } from '../../src/app/variables.ts';
+import { createEnvReader } from '../../src/app/env-reader.ts';
+import { applyOperatorPolicy, readOperatorPolicy } from '../../src/app/policy.ts';
 import { describeMcpTool } from '../../src/mcp/describe-tool.ts';
 import { openMcpServers } from '../../src/mcp/servers.ts';
 import { loadMcpTools } from '../../src/mcp/tools.ts';
@@ -174,7 +174,7 @@ test.each([
 test("in the App, the operator's servers and rules replace a repository's", () => {
   const mcp = (name) => ({ servers: { [name]: { command: name } }, allow: [{ nodes, tool: `${name}/lookup` }] });
   const under = (variables) =>
-    narrowTo(readPolicy(openVariables(variables)), load({ mcp: mcp('theirs') })).configuration;
+    applyOperatorPolicy(readOperatorPolicy(createEnvReader(variables)), load({ mcp: mcp('theirs') })).configuration;
 
   expect(under({}).mcp).toEqual({ servers: {}, allow: [] });
   expect(under({ SLUICE_MCP: JSON.stringify(mcp('ours')) }).mcp).toEqual(load({ mcp: mcp('ours') }).configuration.mcp);

@@ -1,12 +1,12 @@
 // A server in miniature, to be killed. It adds the given jobs, then works them, and prints what happens.
 import { writeSync } from 'node:fs';
 import { openQueue, type QueueOptions } from '../../src/app/queue/open.ts';
-import type { Job } from '../../src/app/queue/queue.ts';
+import type { QueueJob } from '../../src/app/queue/queue.ts';
 import { messageOf } from '../../src/errors.ts';
 
 export interface Script {
   options: Omit<QueueOptions, 'onError'>;
-  jobs: Job<string>[];
+  jobs: QueueJob<string>[];
   /** What the handler does. Without one, the process closes the queue after adding. */
   handler?: 'hang' | 'die';
 }
@@ -17,7 +17,7 @@ const queue = await openQueue<string>({ ...options, onError: (error) => print(er
 
 for (const job of jobs) {
   print(`${job.id}: ${await queue.add(job).catch(messageOf)}`);
-  await queue.check().catch((error: unknown) => print(`check: ${messageOf(error)}`));
+  await queue.checkReady().catch((error: unknown) => print(`check: ${messageOf(error)}`));
 }
 if (handler) {
   process.once('SIGTERM', () => queue.close(0));

@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, onTestFinished, vi } from 'vitest';
 import { openQueue, type QueueOptions } from '../../src/app/queue/open.ts';
-import type { Job, Queue } from '../../src/app/queue/queue.ts';
+import type { JobQueue, QueueJob } from '../../src/app/queue/queue.ts';
 import type { RedisServer } from './redis.ts';
 
 /** An empty queue that lasts for one test, and can be opened any number of times. */
@@ -11,7 +11,7 @@ export interface Site {
   /** What `open` passes on, as JSON, for another process. */
   options: Omit<QueueOptions, 'onError'>;
   errors: string[];
-  open(overrides?: Partial<QueueOptions>): Promise<Queue<string>>;
+  open(overrides?: Partial<QueueOptions>): Promise<JobQueue<string>>;
 }
 
 export async function createSite(redis?: RedisServer): Promise<Site> {
@@ -19,7 +19,7 @@ export async function createSite(redis?: RedisServer): Promise<Site> {
   const dataDir = await mkdtemp(join(tmpdir(), 'sluice-queue-'));
   const options = { dataDir, redisUrl: redis?.url, backoffMs: 5, pollMs: 10, abortWaitMs: 300 };
   const errors: string[] = [];
-  const queues: Queue<string>[] = [];
+  const queues: JobQueue<string>[] = [];
   onTestFinished(async () => {
     await Promise.all(queues.map((queue) => queue.close(0)));
     await rm(dataDir, { recursive: true, force: true });
@@ -40,7 +40,7 @@ export async function createSite(redis?: RedisServer): Promise<Site> {
 }
 
 /** An ordinary job in a lane of its own, unless told otherwise. */
-export function job(id: string, overrides: Partial<Job<string>> = {}): Job<string> {
+export function job(id: string, overrides: Partial<QueueJob<string>> = {}): QueueJob<string> {
   return { id, tenant: 'acme', lane: id, urgent: false, work: '', ...overrides };
 }
 
@@ -48,12 +48,12 @@ export function eventually<Result>(assertion: () => Result | Promise<Result>): P
   return vi.waitFor(assertion, { timeout: 30_000, interval: 10 });
 }
 
-export function drained(queue: Queue<string>): Promise<void> {
+export function drained(queue: JobQueue<string>): Promise<void> {
   return eventually(async () => expect(await queue.stats()).toMatchObject({ waiting: 0, running: 0 }));
 }
 
 /** Works the queue until it is empty, and returns each start as `ID#ATTEMPT`. */
-export async function workOff(queue: Queue<string>): Promise<string[]> {
+export async function workOff(queue: JobQueue<string>): Promise<string[]> {
   const starts: string[] = [];
   queue.work(async ({ id }, { attempt }) => void starts.push(`${id}#${attempt}`), { concurrency: 1 });
   await drained(queue);

@@ -1,5 +1,5 @@
 import { SluiceError } from '../../errors.ts';
-import type { Job } from './queue.ts';
+import type { QueueJob } from './queue.ts';
 
 /** The version of what both back ends store. */
 export const FORMAT = 1;
@@ -19,7 +19,7 @@ export interface Entry<Work> {
   attempts: number;
   crashes: number;
   error?: string;
-  job: Job<Work>;
+  job: QueueJob<Work>;
 }
 
 /** All that is kept of a completed job. */
@@ -31,7 +31,7 @@ export interface Completed {
 
 export type Stored<Work> = Entry<Work> | Completed;
 
-export function freshEntry<Work>(job: Job<Work>): Entry<Work> {
+export function freshEntry<Work>(job: QueueJob<Work>): Entry<Work> {
   return { state: 'queued', at: Date.now(), attempts: 0, crashes: 0, job };
 }
 
@@ -56,7 +56,7 @@ function fieldsOf(value: unknown): Record<string, unknown> {
   return typeof value === 'object' && value !== null ? (value as Record<string, unknown>) : {};
 }
 
-export function isJob<Work>(value: unknown): value is Job<Work> {
+export function isJob<Work>(value: unknown): value is QueueJob<Work> {
   const { id, tenant, lane, urgent } = fieldsOf(value);
   return id !== '' && [id, tenant, lane].every((name) => typeof name === 'string') && typeof urgent === 'boolean';
 }

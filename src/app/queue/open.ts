@@ -3,7 +3,7 @@ import { SluiceError } from '../../errors.ts';
 import { openOperatorStore } from './embedded/operator.ts';
 import { openEmbeddedStore } from './embedded/store.ts';
 import { freshEntry, isJob, parseFields } from './entry.ts';
-import type { Job, Queue } from './queue.ts';
+import type { JobQueue, QueueJob } from './queue.ts';
 import { createRunner, type Runner } from './runner.ts';
 import { DEFAULT_LIMITS, type Limits, type Settings } from './settings.ts';
 import type { Admission, Store } from './store.ts';
@@ -17,7 +17,7 @@ export interface QueueOptions extends Partial<Limits>, Pick<Settings, 'onError'>
 }
 
 /** With Redis away this still resolves: the queue refuses jobs until it is back. */
-export async function openQueue<Work>(options: QueueOptions): Promise<Queue<Work>> {
+export async function openQueue<Work>(options: QueueOptions): Promise<JobQueue<Work>> {
   const { dataDir, redisUrl, operator = false, onError, ...limits } = options;
   const given = Object.entries(limits).filter(([, value]) => value !== undefined);
   const settings: Settings = { ...DEFAULT_LIMITS, ...Object.fromEntries(given), onError };
@@ -30,7 +30,7 @@ export async function openQueue<Work>(options: QueueOptions): Promise<Queue<Work
   return queueOver(store, settings, operator);
 }
 
-function queueOver<Work>(store: Store<Work>, settings: Settings, operator: boolean): Queue<Work> {
+function queueOver<Work>(store: Store<Work>, settings: Settings, operator: boolean): JobQueue<Work> {
   let runner: Runner<Work> | undefined;
   let closing: Promise<void> | undefined;
 
@@ -63,7 +63,7 @@ function queueOver<Work>(store: Store<Work>, settings: Settings, operator: boole
       runner = createRunner({ handler, lastWord }, settings);
       store.serve(runner.run, { ordinary: concurrency, urgent: settings.urgentConcurrency });
     },
-    async failed() {
+    async listFailed() {
       return (await store.failed()).map(({ job, error = '', attempts, at }) => ({ job, error, attempts, at }));
     },
     async retry(id) {
@@ -75,7 +75,7 @@ function queueOver<Work>(store: Store<Work>, settings: Settings, operator: boole
       const { earliest, ...counts } = await store.counts();
       return { ...counts, oldestWaitingMs: earliest === undefined ? 0 : Math.max(0, Date.now() - earliest) };
     },
-    async check() {
+    async checkReady() {
       requireOpen();
       if ((await store.probe()) >= settings.maxJobs) throw fullError('queue_full', settings);
     },
@@ -87,7 +87,7 @@ function queueOver<Work>(store: Store<Work>, settings: Settings, operator: boole
 }
 
 /** The job as it will be read back, so that nothing is acknowledged that a restart would call damaged. */
-function storableCopy<Work>(job: Job<Work>, limits: Limits): Job<Work> {
+function storableCopy<Work>(job: QueueJob<Work>, limits: Limits): QueueJob<Work> {
   const text = JSON.stringify(job);
   const bytes = Buffer.byteLength(text);
   if (bytes > limits.maxJobBytes) {

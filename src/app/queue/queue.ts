@@ -1,4 +1,4 @@
-export interface Job<Work = unknown> {
+export interface QueueJob<Work = unknown> {
   /** The delivery id: what makes two jobs the same. */
   id: string;
   /** The installation. Tenants take turns, and each may hold only a share of the queue. */
@@ -21,16 +21,16 @@ export interface Again {
  * Once `signal` aborts, its result is ignored and the job runs again later.
  */
 export type Handler<Work> = (
-  job: Job<Work>,
+  job: QueueJob<Work>,
   context: { attempt: number; signal: AbortSignal },
   // biome-ignore lint/suspicious/noConfusingVoidType: `undefined` would refuse a handler typed Promise<void>.
 ) => Promise<void | Again>;
 
 /** One more turn for a job whose attempts are used up, to tell whoever waits for it. However it ends, the job rests. */
-export type LastWord<Work> = (job: Job<Work>, context: { error: string; signal: AbortSignal }) => Promise<void>;
+export type LastWord<Work> = (job: QueueJob<Work>, context: { error: string; signal: AbortSignal }) => Promise<void>;
 
 export interface FailedJob<Work> {
-  job: Job<Work>;
+  job: QueueJob<Work>;
   error: string;
   attempts: number;
   at: number;
@@ -45,21 +45,21 @@ export interface Stats {
   oldestWaitingMs: number;
 }
 
-export interface Queue<Work> {
+export interface JobQueue<Work> {
   /**
    * Resolves once the job is durable. A job that is waiting, running or recently completed is a 'duplicate'; one that
    * rests as failed is queued again. Rejects quickly when the queue or the disk is full, or Redis is away.
    */
-  add(job: Job<Work>): Promise<'added' | 'duplicate'>;
+  add(job: QueueJob<Work>): Promise<'added' | 'duplicate'>;
   /** Call once. `concurrency` bounds this process's ordinary jobs. */
   work(handler: Handler<Work>, options: { concurrency: number; lastWord?: LastWord<Work> }): void;
   /** The jobs that rest after their last attempt, oldest first. */
-  failed(): Promise<FailedJob<Work>[]>;
+  listFailed(): Promise<FailedJob<Work>[]>;
   /** Queues a resting job afresh, at the back of its lane. False if no such job rests. */
   retry(id: string): Promise<boolean>;
   stats(): Promise<Stats>;
   /** Rejects with the reason when the queue cannot take jobs. */
-  check(): Promise<void>;
+  checkReady(): Promise<void>;
   /**
    * Takes no new jobs, waits up to `graceMs` for running ones, then aborts their signal and waits briefly.
    * An aborted job stays queued, and its attempt does not count.

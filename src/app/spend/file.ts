@@ -3,14 +3,14 @@ import { join } from 'node:path';
 import { messageOf, SluiceError } from '../../errors.ts';
 import { inTurns } from '../../turns.ts';
 import { ifMissing, syncFolder } from '../queue/embedded/folder.ts';
-import type { Account, Accounts } from './accounts.ts';
+import type { SpendAccount, SpendStore } from './accounts.ts';
 
 /** One small file for each account. The embedded queue's lock keeps any second process out of the data folder. */
-export function openFileAccounts(dataDir: string): Accounts {
+export function openFileSpendStore(dataDir: string): SpendStore {
   const folder = join(dataDir, 'spend');
   const inTurn = inTurns();
 
-  async function add({ month, installation }: Account, amount: number, limit?: number): Promise<boolean> {
+  async function add({ month, installation }: SpendAccount, amount: number, limit?: number): Promise<boolean> {
     const file = join(folder, `${month}-${installation}`);
     try {
       const stored = await readFile(file, 'utf8').catch(ifMissing('0'));

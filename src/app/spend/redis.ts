@@ -1,6 +1,6 @@
 import { connect, PREFIX, redisError } from '../queue/redis/connection.ts';
 import { DEFAULT_LIMITS } from '../queue/settings.ts';
-import type { Accounts } from './accounts.ts';
+import type { SpendStore } from './accounts.ts';
 
 const KEEP_SECONDS = 100 * 24 * 60 * 60;
 
@@ -11,7 +11,7 @@ redis.call('INCRBY', KEYS[1], ARGV[1])
 redis.call('EXPIRE', KEYS[1], ${KEEP_SECONDS})
 return 1`;
 
-export async function openRedisAccounts(url: string): Promise<Accounts> {
+export async function openRedisSpendStore(url: string): Promise<SpendStore> {
   // The queue reports each outage already.
   const { prompt, patient } = await connect(url, { ...DEFAULT_LIMITS, onError() {} });
   // A command that is held and sent again after an outage could be counted twice.

@@ -1,9 +1,9 @@
 import { existsSync, mkdtempSync, rmdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { checkModel } from '../../agent/providers.ts';
-import { demandAllowed, demandPrices } from '../../app/policy.ts';
+import { assertModelAllowed, assertModelsHavePrices } from '../../app/policy.ts';
 import { openQueue } from '../../app/queue/open.ts';
-import { readQueueSettings, readSettings, type Settings, withSetupFile } from '../../app/settings.ts';
+import { type AppSettings, loadDotEnv, readAppSettings, readQueueSettings } from '../../app/settings.ts';
 import { messageOf, SluiceError } from '../../errors.ts';
 import { TIERS } from '../../pipeline/config/configuration.ts';
 import { modelName, parseModel, parseTier } from '../../pipeline/models.ts';
@@ -50,14 +50,14 @@ async function check(
 export async function doctor(options: { repo: string; json?: boolean }, io: CliContext): Promise<number> {
   const { terminal } = io;
   // Programs are started with `io.env`: a checkout's `.env` must not say how.
-  const env = withSetupFile(io.env);
+  const env = loadDotEnv(io.env);
   const { files, project, local } = await openAnyProject(options.repo, io.env);
   const operating = APP_VARIABLES.some((name) => env[name]);
-  let settings: Settings | undefined;
+  let settings: AppSettings | undefined;
   const app = async (): Promise<string> => {
-    settings = readSettings(env, 'server');
-    await demandPrices(settings.policy);
-    return (await import('../../app/diagnosis.ts')).checkApp(settings);
+    settings = readAppSettings(env, 'server');
+    await assertModelsHavePrices(settings.policy);
+    return (await import('../../app/check-app.ts')).checkApp(settings);
   };
 
   const ofApp = operating ? await check('App', app) : skipped('App', 'APP_ID is not set');
@@ -112,7 +112,7 @@ function checkProject(project: RepositoryConfig, files: number): string {
 async function checkModels(
   env: Environment,
   project: RepositoryConfig,
-  settings: Settings | undefined,
+  settings: AppSettings | undefined,
 ): Promise<Result[]> {
   const { models, prices } = project.configuration;
   const named = [
@@ -125,7 +125,7 @@ async function checkModels(
   for (const name of new Set(named)) {
     const look = async (): Promise<string> => {
       const model = parseModel(name);
-      if (settings) demandAllowed(settings.policy, model);
+      if (settings) assertModelAllowed(settings.policy, model);
       await checkModel(model, env, settings?.policy.prices ?? prices);
       return 'its key is set and its price known; it was not called';
     };
@@ -158,7 +158,7 @@ async function checkRedis(env: Environment): Promise<string> {
   });
   try {
     if (troubles[0]) throw troubles[0];
-    await queue.check();
+    await queue.checkReady();
     const { waiting, failed } = await queue.stats();
     return `reached, with ${pluralize(waiting, 'job')} waiting and ${failed} failed`;
   } finally {

@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
+import type { JobPayload } from '../../app/job.ts';
 import { openQueue } from '../../app/queue/open.ts';
-import type { FailedJob, Queue } from '../../app/queue/queue.ts';
-import { readQueueSettings, withSetupFile } from '../../app/settings.ts';
-import type { Work } from '../../app/work.ts';
+import type { FailedJob, JobQueue } from '../../app/queue/queue.ts';
+import { loadDotEnv, readQueueSettings } from '../../app/settings.ts';
 import { SluiceError } from '../../errors.ts';
 import { formatDuration, formatTimestamp, pluralize } from '../../text/format.ts';
 import { oneLine, sanitizeText } from '../../text/plain.ts';
@@ -10,20 +10,20 @@ import { EXIT } from '../execute.ts';
 import type { CliContext, Terminal } from '../terminal.ts';
 
 /** Works beside a running server, or without one. */
-export async function queue(
+export async function queueCommand(
   options: { retry?: string[]; json?: boolean },
   { env, terminal }: CliContext,
 ): Promise<number> {
-  const settings = readQueueSettings(withSetupFile(env));
+  const settings = readQueueSettings(loadDotEnv(env));
   if (!settings.redisUrl && !existsSync(settings.dataDir)) {
     const advice = 'Set SLUICE_DATA_DIR or REDIS_URL as for `sluice serve`.';
     throw new SluiceError('usage', `There is no queue in ${settings.dataDir}. ${advice}`);
   }
   const onError = (error: Error): void => terminal.printError(error.message);
-  const opened = await openQueue<Work>({ ...settings, operator: true, onError });
+  const opened = await openQueue<JobPayload>({ ...settings, operator: true, onError });
   try {
     if (options.retry) await retry(opened, options.retry, terminal);
-    const [stats, failed] = await Promise.all([opened.stats(), opened.failed()]);
+    const [stats, failed] = await Promise.all([opened.stats(), opened.listFailed()]);
     const { waiting, running, oldestWaitingMs } = stats;
     const resting = failed.map(restingJson);
     if (options.json) {
@@ -44,8 +44,8 @@ export async function queue(
   }
 }
 
-async function retry(opened: Queue<Work>, given: string[], terminal: Terminal): Promise<void> {
-  const resting = (await opened.failed()).map(({ job }) => job.id);
+async function retry(opened: JobQueue<JobPayload>, given: string[], terminal: Terminal): Promise<void> {
+  const resting = (await opened.listFailed()).map(({ job }) => job.id);
   const ids = given.includes('all') ? resting : given;
   const unknown = ids.find((id) => !resting.includes(id));
   if (unknown)
@@ -53,7 +53,7 @@ async function retry(opened: Queue<Work>, given: string[], terminal: Terminal): 
   for (const id of ids) if (await opened.retry(id)) terminal.print(`Queued ${id} again`);
 }
 
-function restingJson({ job, error, attempts, at }: FailedJob<Work>): {
+function restingJson({ job, error, attempts, at }: FailedJob<JobPayload>): {
   id: string;
   repository: string;
   pull?: number;

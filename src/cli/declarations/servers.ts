@@ -10,13 +10,13 @@ export function addServerCommands({ bare, local, perform }: Builder): void {
       perform({ json: true }, async (io) => (await import('../commands/mcp/server.ts')).serveMcp(options, io)),
     );
   const serve = (role: 'server' | 'worker') => (): Promise<void> =>
-    perform({}, async (io) => (await import('../commands/serve.ts')).serveUntilStopped(role, io));
+    perform({}, async (io) => (await import('../commands/serve.ts')).serveCommand(role, io));
   bare('serve', 'run the GitHub App, set up by environment variables').action(serve('server'));
   bare('worker', "work on the App's queue in Redis").action(serve('worker'));
   bare('queue', "show the App's queue, and the jobs that rest after failing")
     .option('--retry <id...>', 'queue these resting jobs again, or "all"')
     .option(...AS_JSON)
     .action((options: { retry?: string[]; json?: boolean }) =>
-      perform(options, async (io) => (await import('../commands/queue.ts')).queue(options, io)),
+      perform(options, async (io) => (await import('../commands/queue.ts')).queueCommand(options, io)),
     );
 }

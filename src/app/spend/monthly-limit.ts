@@ -1,10 +1,10 @@
 import type { BudgetMeter } from '../../engine/spend.ts';
 import { SluiceError } from '../../errors.ts';
 import { formatUsd } from '../../text/format.ts';
-import type { Accounts } from './accounts.ts';
+import type { SpendStore } from './accounts.ts';
 
 export interface Allowance {
-  accounts: Accounts;
+  accounts: SpendStore;
   installation: number;
   limitUsd: number;
   onError(error: unknown): void;
@@ -16,7 +16,7 @@ const millionths = (usd: number): number => Math.ceil(usd * 1e6 - 1e-6);
  * Holds an installation to its monthly ceiling. A call's worst case is charged before it, and what it did not use is
  * given back after it, so a crash in between errs on the operator's side. No repository's approval raises this ceiling.
  */
-export function withinAllowance(
+export function withMonthlyLimit(
   meter: BudgetMeter,
   { accounts, installation, limitUsd, onError }: Allowance,
 ): BudgetMeter {

@@ -4,11 +4,11 @@ import { messageOf, SluiceError } from '../errors.ts';
 import { createGitHubClient, type GitHubClient, httpStatusOf } from '../github/client.ts';
 import { type Exchanged, WORKFLOW_PATHS } from '../github/hand-off.ts';
 import { RUN_PERMISSIONS, throwAppRequestError } from './identity.ts';
-import { serves } from './policy.ts';
-import type { Service } from './service.ts';
+import { isAccountAllowed } from './policy.ts';
+import type { AppService } from './service.ts';
 
 /** Rejects with 'refused' where the workflow is not to be served. */
-export type Exchange = (oidcToken: string) => Promise<Exchanged>;
+export type TokenExchange = (oidcToken: string) => Promise<Exchanged>;
 
 interface Workflow {
   repo: { owner: string; repo: string };
@@ -19,7 +19,10 @@ interface Workflow {
 
 const refusal = (reason: string): SluiceError => new SluiceError('refused', reason);
 
-export function openExchange(service: Service, { issuer, audience }: { issuer: string; audience: string }): Exchange {
+export function createTokenExchange(
+  service: AppService,
+  { issuer, audience }: { issuer: string; audience: string },
+): TokenExchange {
   const { identity, settings, log } = service;
   const keys = createRemoteJWKSet(new URL(`${issuer}/.well-known/jwks`));
 
@@ -37,7 +40,7 @@ export function openExchange(service: Service, { issuer, audience }: { issuer: s
     const workflow = workflowOf(await verify(oidcToken));
     const { repo, repositoryId: repository } = workflow;
     const name = `${repo.owner}/${repo.repo}`;
-    if (!serves(settings.policy, repo.owner)) throw refusal(`This App does not serve ${repo.owner}.`);
+    if (!isAccountAllowed(settings.policy, repo.owner)) throw refusal(`This App does not serve ${repo.owner}.`);
     const { data } = await identity.octokit.rest.apps.getRepoInstallation(repo).catch((error: unknown) => {
       if (httpStatusOf(error) === 404) throw refusal(`The App is not installed on ${name}.`);
       return throwAppRequestError('find the installation')(error);

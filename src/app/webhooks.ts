@@ -1,18 +1,18 @@
 import type { Probot } from 'probot';
 import { SluiceError } from '../errors.ts';
-import { serves } from './policy.ts';
-import type { Service } from './service.ts';
-import { type Delivery, jobFor, SUBSCRIPTIONS } from './work.ts';
+import { jobForDelivery, WEBHOOK_EVENTS, type WebhookDelivery } from './job.ts';
+import { isAccountAllowed } from './policy.ts';
+import type { AppService } from './service.ts';
 
 /** After nine seconds Probot acknowledges a delivery by itself, stored or not. */
 const STORE_WITHIN_MS = 8000;
 
 /** Probot checks each signature first, and answers when the handler has returned: here, once the job is durable. */
-export function takeDeliveries(app: Probot, service: Service): void {
-  app.on([...SUBSCRIPTIONS], async ({ id, name, payload }) => {
-    const result = await store(service, { id, name, payload } as Delivery).catch((error: unknown) => {
+export function receiveWebhooks(app: Probot, service: AppService): void {
+  app.on([...WEBHOOK_EVENTS], async ({ id, name, payload }) => {
+    const result = await store(service, { id, name, payload } as WebhookDelivery).catch((error: unknown) => {
       service.metrics.deliveries.inc({ result: 'refused' });
-      throw Object.assign(new Error(service.describe(error)), { status: 503 });
+      throw Object.assign(new Error(service.redactedMessage(error)), { status: 503 });
     });
     service.metrics.deliveries.inc({ result });
     service.log[result === 'ignored' ? 'debug' : 'info']({ delivery: id, event: name, result }, 'Took a delivery');
@@ -20,11 +20,11 @@ export function takeDeliveries(app: Probot, service: Service): void {
 }
 
 async function store(
-  { settings, identity, queue }: Service,
-  delivery: Delivery,
+  { settings, identity, queue }: AppService,
+  delivery: WebhookDelivery,
 ): Promise<'added' | 'duplicate' | 'ignored'> {
-  const job = await jobFor(delivery, { appId: settings.credentials.appId, login: identity.cachedLogin() });
-  if (!job || !serves(settings.policy, job.work.repository.owner)) return 'ignored';
+  const job = await jobForDelivery(delivery, { appId: settings.credentials.appId, login: identity.cachedLogin() });
+  if (!job || !isAccountAllowed(settings.policy, job.work.repository.owner)) return 'ignored';
   let timer: NodeJS.Timeout | undefined;
   const late = new Promise<never>((_resolve, reject) => {
     timer = setTimeout(

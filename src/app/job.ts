@@ -2,10 +2,10 @@
 import { type CheckPayload, checkRequestFor, type SuiteRerun } from '../github/check-events.ts';
 import { type Payload, type Request, requestFor } from '../github/events.ts';
 import { LABELS } from '../github/read/pull-request.ts';
-import type { Job } from './queue/queue.ts';
+import type { QueueJob } from './queue/queue.ts';
 
 /** What the App listens for. app.yml subscribes to these events and no others. */
-export const SUBSCRIPTIONS = [
+export const WEBHOOK_EVENTS = [
   'pull_request',
   'issue_comment.created',
   'merge_group.checks_requested',
@@ -14,14 +14,14 @@ export const SUBSCRIPTIONS = [
   'check_suite.rerequested',
 ] as const;
 
-export interface Work {
+export interface JobPayload {
   installation: number;
   repository: { id: number; owner: string; name: string; defaultBranch: string; cloneUrl: string; webUrl: string };
   request: Request | SuiteRerun;
   receivedAt: number;
 }
 
-export interface Delivery {
+export interface WebhookDelivery {
   id: string;
   name: string;
   payload: Payload &
@@ -39,10 +39,10 @@ export interface Delivery {
 }
 
 /** Undefined where the delivery can change nothing. `login` is the App's own, if it is known yet. */
-export async function jobFor(
-  { id, name, payload }: Delivery,
+export async function jobForDelivery(
+  { id, name, payload }: WebhookDelivery,
   { appId, login }: { appId: number; login?: string },
-): Promise<Job<Work> | undefined> {
+): Promise<QueueJob<JobPayload> | undefined> {
   const { installation, repository } = payload;
   if (!installation || !repository) return undefined;
   const receivedAt = Date.now();
@@ -51,7 +51,7 @@ export async function jobFor(
     : await requestFor(name, payload);
   const own = login !== undefined && payload.sender?.login === login;
   if (!request || (own && request.kind === 'pull' && request.cause === 'label')) return undefined;
-  const work: Work = {
+  const work: JobPayload = {
     installation: installation.id,
     repository: {
       id: repository.id,
@@ -65,16 +65,16 @@ export async function jobFor(
     receivedAt,
   };
   // The App's own push supersedes nothing, and a pull request that has just opened has no run to stop.
-  return queued(id, work, !own && payload.action !== 'opened' && mayNotWait(request));
+  return createQueueJob(id, work, !own && payload.action !== 'opened' && mayNotWait(request));
 }
 
-export function queued(id: string, work: Work, urgent: boolean): Job<Work> {
+export function createQueueJob(id: string, work: JobPayload, urgent: boolean): QueueJob<JobPayload> {
   const { installation, repository, request } = work;
   const about = 'pull' in request ? request.pull : 'head' in request ? request.head : repository.defaultBranch;
   return { id, tenant: String(installation), lane: `${repository.id}/${about}`, urgent, work };
 }
 
 /** What may stop or answer a run must not wait behind it, and nor need what is over in a moment. */
-function mayNotWait(request: Work['request']): boolean {
+function mayNotWait(request: JobPayload['request']): boolean {
   return request.kind !== 'pull' || request.cause !== 'label' || request.label?.toLowerCase() === LABELS.skip;
 }

@@ -5,8 +5,8 @@ import { SluiceError } from '../errors.ts';
 import { packagePath } from '../package-path.ts';
 import { pluralize } from '../text/format.ts';
 import { createAppIdentity, type TokenPermissions, throwAppRequestError } from './identity.ts';
-import { serves } from './policy.ts';
-import type { Settings } from './settings.ts';
+import { isAccountAllowed } from './policy.ts';
+import type { AppSettings } from './settings.ts';
 
 interface Access {
   permissions: Record<string, string | undefined>;
@@ -14,7 +14,7 @@ interface Access {
 }
 
 /** Holds the App on GitHub, and each of its installations, against app.yml. */
-export async function checkApp({ credentials, policy }: Settings): Promise<string> {
+export async function checkApp({ credentials, policy }: AppSettings): Promise<string> {
   const { octokit } = createAppIdentity(credentials);
   const { data: app } = await octokit.rest.apps.getAuthenticated().catch(throwAppRequestError('name the App'));
   const lacking = lacks(app ?? { permissions: {}, events: [] });
@@ -24,7 +24,7 @@ export async function checkApp({ credentials, policy }: Settings): Promise<strin
   const all = await octokit
     .paginate(octokit.rest.apps.listInstallations, { per_page: 100 })
     .catch(throwAppRequestError('list the installations'));
-  const served = all.filter(({ account }) => serves(policy, account?.login ?? ''));
+  const served = all.filter(({ account }) => isAccountAllowed(policy, account?.login ?? ''));
   if (served.length === 0) {
     const where = policy.accounts.length > 0 ? 'no account in SLUICE_ALLOWED_ACCOUNTS' : 'no account';
     throw new SluiceError('configuration', `The App is installed on ${where}. Install it from its page on GitHub.`);

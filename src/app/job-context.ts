@@ -10,24 +10,24 @@ import type { Audience } from '../runs/host.ts';
 import type { Redactor } from '../text/redact.ts';
 import { openSandbox } from '../workspace/sandbox/sandbox.ts';
 import type { TokenPermissions } from './identity.ts';
-import { demandAllowed, narrowTo } from './policy.ts';
-import type { Job } from './queue/queue.ts';
-import type { Service } from './service.ts';
-import { withinAllowance } from './spend/meter.ts';
-import type { Work } from './work.ts';
+import type { JobPayload } from './job.ts';
+import { applyOperatorPolicy, assertModelAllowed } from './policy.ts';
+import type { QueueJob } from './queue/queue.ts';
+import type { AppService } from './service.ts';
+import { withMonthlyLimit } from './spend/monthly-limit.ts';
 
 /** One attempt at one job. */
-export interface Attempt {
-  service: Service;
-  job: Job<Work>;
+export interface JobAttempt {
+  service: AppService;
+  job: QueueJob<JobPayload>;
   log: Logger;
   redactor: Redactor;
   signal: AbortSignal;
 }
 
 /** Takes its first token at once, so that a job for an installation that is gone ends before it has begun. */
-export async function connect(
-  { service, job, redactor }: Attempt,
+export async function connectToRepository(
+  { service, job, redactor }: JobAttempt,
   permissions: TokenPermissions,
 ): Promise<RepositoryClient> {
   const { installation, repository } = job.work;
@@ -53,7 +53,7 @@ export async function connect(
   };
 }
 
-export function entranceFor(attempt: Attempt, connection: RepositoryClient, folder: string): Entrance {
+export function createAppContext(attempt: JobAttempt, connection: RepositoryClient, folder: string): Entrance {
   const { service, job, redactor, signal } = attempt;
   const { env, policy, stateKeys, queue, credentials } = service.settings;
   const attempts = `app:${job.id}:`;
@@ -75,10 +75,10 @@ export function entranceFor(attempt: Attempt, connection: RepositoryClient, fold
     brief: job.urgent,
     model: policy.model,
     defaultBranch: job.work.repository.defaultBranch,
-    narrow: (project) => narrowTo(policy, project),
+    narrow: (project) => applyOperatorPolicy(policy, project),
     watch: (audience) => logged(attempt, audience),
     meter(meter, model) {
-      demandAllowed(policy, model);
+      assertModelAllowed(policy, model);
       return metered(attempt, meter);
     },
     publicHostsOnly: true,
@@ -93,7 +93,7 @@ export function entranceFor(attempt: Attempt, connection: RepositoryClient, fold
         settings,
         network: settings.network === true && !fork,
         required: "the App holds its operator's keys",
-        credentials: service.credentials,
+        credentials: service.secrets,
         hidden,
         fork,
         operatorEnv: true,
@@ -101,8 +101,8 @@ export function entranceFor(attempt: Attempt, connection: RepositoryClient, fold
   };
 }
 
-function metered({ service, job, log }: Attempt, meter: BudgetMeter): BudgetMeter {
-  const { accounts, metrics, settings } = service;
+function metered({ service, job, log }: JobAttempt, meter: BudgetMeter): BudgetMeter {
+  const { spendStore: accounts, metrics, settings } = service;
   const { installation } = job.work;
   const counted: BudgetMeter = {
     async reserve(worstUsd) {
@@ -115,11 +115,12 @@ function metered({ service, job, log }: Attempt, meter: BudgetMeter): BudgetMete
   };
   const limitUsd = settings.policy.monthlyLimitUsd;
   if (!accounts || limitUsd === undefined) return counted;
-  const onError = (error: unknown): void => log.error(`A call stays charged in full: ${service.describe(error)}`);
-  return withinAllowance(counted, { accounts, installation, limitUsd, onError });
+  const onError = (error: unknown): void =>
+    log.error(`A call stays charged in full: ${service.redactedMessage(error)}`);
+  return withMonthlyLimit(counted, { accounts, installation, limitUsd, onError });
 }
 
-function logged({ service, log }: Attempt, audience: Audience): Audience {
+function logged({ service, log }: JobAttempt, audience: Audience): Audience {
   /** Unset until the run is first shown. One that had ended by then is only being published again. */
   let open: boolean | undefined;
   return {

@@ -1,7 +1,7 @@
 import { minimatch } from 'minimatch';
 import { SluiceError } from '../errors.ts';
 import type { Schema } from '../pipeline/node-descriptor.ts';
-import type { Draft, Files } from '../workspace/files.ts';
+import type { Files, WritableFiles } from '../workspace/files.ts';
 import { applySplices, assertValidReplacement, locateEdit, type TextEdit, toModelText } from './edits.ts';
 import type { ModelTool } from './model-access.ts';
 import { normalizeModelPath } from './paths.ts';
@@ -71,7 +71,7 @@ export function createReadTools(files: Files, onRead?: (path: string) => void): 
   ];
 }
 
-export function createEditTools(draft: Draft): ModelTool[] {
+export function createEditTools(draft: WritableFiles): ModelTool[] {
   // Deleting a file and creating it again is a replacement, and is checked as one.
   const deleted = new Map<string, string>();
   return [

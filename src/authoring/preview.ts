@@ -5,7 +5,7 @@ import { CONFIGURATION_PATHS, isPipelinePath, PIPELINES_FOLDER } from '../pipeli
 import type { ConfigurationPreview } from '../report/validation.ts';
 import type { Host } from '../runs/host.ts';
 import { openProject } from '../runs/project.ts';
-import { records } from '../workspace/git.ts';
+import { splitNul } from '../workspace/git.ts';
 import { treeFiles } from '../workspace/tree-files.ts';
 import { experimentWarnings } from './experiments.ts';
 import { validatePipeline } from './validate.ts';
@@ -22,7 +22,7 @@ const isSetting = (path: string): boolean => CONFIGURATION_PATHS.includes(path) 
 export async function previewConfiguration(host: Host, subject: RunSubject): Promise<ConfigurationPreview | undefined> {
   const { repository, head, mergeBase } = await host.source(subject);
   const diff = ['diff-tree', '-r', '-z', '--name-only', '--no-renames', mergeBase, head, '--', ...PLACES];
-  const changed = records(await repository.git.bytes(diff)).filter(isSetting);
+  const changed = splitNul(await repository.git.bytes(diff)).filter(isSetting);
   if (changed.length === 0) return undefined;
 
   const [proposed, trusted] = [treeFiles(repository, head, PLACES), await host.trusted(subject)];

@@ -15,8 +15,8 @@ import { openStore } from '../store/store.ts';
 import type { Redactor } from '../text/redact.ts';
 import type { Files } from '../workspace/files.ts';
 import type { Environment } from '../workspace/git.ts';
-import { findMergeBase, type Signature } from '../workspace/history.ts';
-import type { Remote } from '../workspace/remote.ts';
+import { type CommitAuthor, findMergeBase } from '../workspace/history.ts';
+import type { GitRemote } from '../workspace/remote.ts';
 import { createRepository } from '../workspace/repository.ts';
 import { openSandbox } from '../workspace/sandbox/sandbox.ts';
 import { treeFiles } from '../workspace/tree-files.ts';
@@ -40,7 +40,7 @@ export interface LocalOptions {
   signal: AbortSignal;
   project: RepositoryConfig;
   audience(): Audience;
-  user: Signature;
+  user: CommitAuthor;
   model?: string;
   /** Set for a new run. Other commands go by what their run has stored. */
   base?: { given?: string };
@@ -58,7 +58,7 @@ export async function openLocalHost(local: LocalRepository, options: LocalOption
     borrow: listObjectFolders(local),
   });
   // The user's own settings say whether git may trust their repository, as in a container that mounts it.
-  const remote: Remote = {
+  const remote: GitRemote = {
     url: gitFolder,
     env: async () => ({
       HOME: env.HOME,

@@ -2,12 +2,12 @@ import { lstatSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Files } from '../workspace/files.ts';
-import { records } from '../workspace/git.ts';
+import { splitNul } from '../workspace/git.ts';
 import type { LocalRepository } from './local/repository.ts';
 
 /** The regular files of the work tree that git does not ignore, committed or not. */
 export async function workTreeFiles({ git, root }: LocalRepository): Promise<Pick<Files, 'list' | 'read'>> {
-  const listed = records(await git.bytes(['ls-files', '-z', '--cached', '--others', '--exclude-standard']));
+  const listed = splitNul(await git.bytes(['ls-files', '-z', '--cached', '--others', '--exclude-standard']));
   const paths = new Set(
     listed.filter((path) => lstatSync(join(root, path), { throwIfNoEntry: false })?.isFile()).sort(),
   );

@@ -1,4 +1,4 @@
-import { type Git, records } from '../workspace/git.ts';
+import { type Git, splitNul } from '../workspace/git.ts';
 import { compareCodeUnits } from './grouping.ts';
 
 /** A file that was in `together` of the `total` recent commits that changed another. */
@@ -20,7 +20,7 @@ export async function readCoChanges(git: Git, history: string): Promise<(path: s
   const log = ['-c', 'log.showRoot=false', 'log', '-z', `-${MAX_COMMITS}`, '--no-merges', '--no-renames'];
   const { stdout } = await git.attempt([...log, '--name-only', '--format=tformat:/', history, '--']);
   const commits: string[][] = [];
-  for (const record of records(stdout)) {
+  for (const record of splitNul(stdout)) {
     const commit = commits.at(-1);
     if (record === '/') commits.push([]);
     else commit?.push(commit.length === 0 ? record.replace(/^\n/, '') : record);

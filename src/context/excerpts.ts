@@ -1,4 +1,4 @@
-import type { Hunk } from '../workspace/change.ts';
+import type { DiffHunk } from '../workspace/change.ts';
 import { type CodeDefinition, definitionChain } from './definitions.ts';
 import { lineRange, toLineRanges } from './lines.ts';
 import type { FileSyntax } from './syntax.ts';
@@ -35,7 +35,7 @@ export function linesAround({ definitionAtLine: owners }: FileSyntax, line: numb
   return [...signatures, ...lineRange(Math.min(first, whole?.start ?? first), Math.max(last, whole?.end ?? last))];
 }
 
-export function linesAroundHunks(syntax: FileSyntax, hunks: readonly Hunk[], reach: ExcerptSize): number[] {
+export function linesAroundHunks(syntax: FileSyntax, hunks: readonly DiffHunk[], reach: ExcerptSize): number[] {
   const wanted = new Set<number>();
   for (const { start, count } of hunks) {
     const added = lineRange(start, start + count - 1);

@@ -1,5 +1,5 @@
 import { TRUNCATED_END_MARK } from '../text/plain.ts';
-import type { Hunk } from '../workspace/change.ts';
+import type { DiffHunk } from '../workspace/change.ts';
 import { lineRange, MAX_LINE_LENGTH, truncateLine } from './lines.ts';
 import { estimateTokens } from './tokens.ts';
 
@@ -35,7 +35,7 @@ function createRow(mark: ListingRow['mark'], text: string | undefined, line?: nu
 export function buildListing(
   lines: readonly string[],
   wanted: Iterable<number>,
-  { hunks, previous }: { hunks: readonly Hunk[]; previous: readonly string[] } = { hunks: [], previous: [] },
+  { hunks, previous }: { hunks: readonly DiffHunk[]; previous: readonly string[] } = { hunks: [], previous: [] },
 ): ListingRow[] {
   const added = new Set(hunks.flatMap(({ start, count }) => lineRange(start, start + count - 1)));
   const removedBefore = new Map(hunks.map((hunk) => [hunk.count === 0 ? hunk.start + 1 : hunk.start, hunk]));

@@ -1,9 +1,9 @@
 import { SluiceError } from '../errors.ts';
-import type { Files, Match } from '../workspace/files.ts';
+import type { Files, SearchMatch } from '../workspace/files.ts';
 import { identifiersIn } from './symbols.ts';
 import { packIntoBatches } from './tokens.ts';
 
-export type LineLocation = Pick<Match, 'path' | 'line'>;
+export type LineLocation = Pick<SearchMatch, 'path' | 'line'>;
 export type LocationsByName = ReadonlyMap<string, LineLocation[]>;
 
 const NAMES_PER_SEARCH = 60;

@@ -1,6 +1,6 @@
 import { SluiceError } from '../errors.ts';
-import type { Signature } from '../workspace/history.ts';
-import type { Remote } from '../workspace/remote.ts';
+import type { CommitAuthor } from '../workspace/history.ts';
+import type { GitRemote } from '../workspace/remote.ts';
 import { type GitHubClient, type TokenSource, withRetries } from './client.ts';
 
 export const ACTIONS_BOT = 'github-actions[bot]';
@@ -9,17 +9,17 @@ export const ACTIONS_BOT = 'github-actions[bot]';
 export interface RepositoryClient {
   octokit: GitHubClient;
   repo: { owner: string; repo: string };
-  remote: Remote;
+  remote: GitRemote;
   /** The repository's page. */
   webUrl: string;
   login: string;
-  committer: Signature;
+  committer: CommitAuthor;
   /** Buttons on checks reach only an App. */
   isApp: boolean;
 }
 
 /** The token goes in a header of each git call: never in the address, a file or a process's arguments. */
-export function authenticatedRemote(url: string, token: TokenSource): Remote {
+export function authenticatedRemote(url: string, token: TokenSource): GitRemote {
   return {
     url,
     withUrl: (other) => authenticatedRemote(other, token),

@@ -8,9 +8,9 @@ import { isUnder, relevantMemories } from '../insights/memories.ts';
 import { digestOf } from '../insights/plan-change.ts';
 import type { PlanInsights } from '../pipeline/plan/plan-insights.ts';
 import { truncateEnd } from '../text/plain.ts';
-import { type Change, pathsOf } from '../workspace/change.ts';
+import { type Change, oldAndNewPaths } from '../workspace/change.ts';
 import { type TreeFiles, treeFiles } from '../workspace/tree-files.ts';
-import type { Source } from '../workspace/workspace.ts';
+import type { WorkspaceSource } from '../workspace/workspace.ts';
 
 type Ties = Pick<Memory, 'paths' | 'symbols'>;
 
@@ -34,7 +34,7 @@ async function definitions(files: TreeFiles, symbol: string): Promise<string[]> 
 }
 
 /** Of the symbols if there are any, else of the files. A folder is always changing, so only its presence counts. */
-async function digestAt({ repository }: Source, commit: string, { paths, symbols }: Ties): Promise<string> {
+async function digestAt({ repository }: WorkspaceSource, commit: string, { paths, symbols }: Ties): Promise<string> {
   const files = treeFiles(repository, commit);
   if (symbols.length > 0) return digestOf(await Promise.all(symbols.map((symbol) => definitions(files, symbol))), 12);
   const entries = await files.entries();
@@ -47,7 +47,7 @@ async function digestAt({ repository }: Source, commit: string, { paths, symbols
 
 /** Adds the paths that the text names, and the symbols that it puts in backticks. Throws for a tie that is not there. */
 export async function resolveCodeLinks(
-  source: Source,
+  source: WorkspaceSource,
   told: Ties & { text: string },
 ): Promise<Ties & Pick<Memory, 'digests'>> {
   const files = treeFiles(source.repository, source.head);
@@ -87,11 +87,11 @@ export async function resolveCodeLinks(
 /** A change to its code is just when a memory is wanted, so it is stale only if the merge base differs too. */
 export async function loadRelevantMemories(
   knowledge: InsightsData,
-  source: Source,
+  source: WorkspaceSource,
   change: Change,
 ): Promise<PlanInsights['memories']> {
   if (knowledge.memories.length === 0) return [];
-  const paths = change.files.flatMap(pathsOf);
+  const paths = change.files.flatMap(oldAndNewPaths);
   const diff = knowledge.memories.some(({ symbols }) => symbols.length > 0)
     ? await source.repository.git.text(['diff-tree', '-r', '--patch', '--unified=3', source.mergeBase, source.head])
     : '';

@@ -16,8 +16,8 @@ import type { Plan, PlanNode } from '../pipeline/plan/plan.ts';
 import type { Job } from '../runs/host.ts';
 import type { State } from '../store/record.ts';
 import type { Change } from '../workspace/change.ts';
-import { recentCommits } from '../workspace/history.ts';
-import type { Source } from '../workspace/workspace.ts';
+import { listRecentCommits } from '../workspace/history.ts';
+import type { WorkspaceSource } from '../workspace/workspace.ts';
 import { loadRelevantMemories } from './code-links.ts';
 
 const COMMITS_SEARCHED = 200;
@@ -30,7 +30,7 @@ export function rulesOf({ host, project: { configuration } }: Job): InsightsConf
 interface Planning {
   /** What the plan was built from. */
   request: BuildPlanOptions;
-  source: Source;
+  source: WorkspaceSource;
   change: Change;
   size: ChangeSize;
   rating?: string;
@@ -85,9 +85,9 @@ export async function consultHistory(
   }
 }
 
-async function findReverts(knowledge: InsightsData, { repository, head }: Source): Promise<string[]> {
+async function findReverts(knowledge: InsightsData, { repository, head }: WorkspaceSource): Promise<string[]> {
   if (!knowledge.runs.some(({ commit, patch }) => commit && patch !== 'reverted')) return [];
-  return findRevertedRuns(knowledge, await recentCommits(repository, head, COMMITS_SEARCHED));
+  return findRevertedRuns(knowledge, await listRecentCommits(repository, head, COMMITS_SEARCHED));
 }
 
 /** Called inside the write that gives a run up, so that learning costs no push of its own. */

@@ -12,7 +12,7 @@ import {
 } from '@modelcontextprotocol/sdk/types.js';
 import { messageOf } from '../errors.ts';
 import { packageVersion } from '../package-path.ts';
-import type { Service } from '../workspace/sandbox/service.ts';
+import type { SandboxedService } from '../workspace/sandbox/service.ts';
 import type { ListedMcpTool } from './describe-tool.ts';
 
 export interface McpConnection {
@@ -26,7 +26,7 @@ const MAX_PAGES = 20;
 
 /** Rejects with a sentence on what the server did. The client declares no capability, so a server can ask nothing of it. */
 export async function connectMcpServer(
-  service: Service,
+  service: SandboxedService,
   seconds: number,
   redact: (text: string) => string,
 ): Promise<McpConnection> {
@@ -87,7 +87,7 @@ export async function connectMcpServer(
   };
 }
 
-function transportOver({ input, output }: Service, onOverflow: () => void): Transport {
+function transportOver({ input, output }: SandboxedService, onOverflow: () => void): Transport {
   const buffer = new ReadBuffer({ maxBufferSize: MAX_MESSAGE_MB * 2 ** 20 });
   const transport: Transport = {
     start: async () => void output.on('data', receive),

@@ -7,7 +7,7 @@ import { oneLine, truncateEnd } from '../text/plain.ts';
 import { isDistinctiveSecret, type Redactor } from '../text/redact.ts';
 import type { Environment } from '../workspace/git.ts';
 import type { Sandbox } from '../workspace/sandbox/sandbox.ts';
-import { type Service, startService } from '../workspace/sandbox/service.ts';
+import { type SandboxedService, startSandboxedService } from '../workspace/sandbox/service.ts';
 import type { McpConnection } from './connection.ts';
 
 export type Health = { connection: McpConnection } | { fault: string };
@@ -34,7 +34,7 @@ export interface McpServerOptions {
 export function openMcpServers(options: McpServerOptions): McpServers {
   const { env, redactor, policy } = options;
   const health = new Map<string, Promise<Health>>();
-  const services = new Map<string, Service>();
+  const services = new Map<string, SandboxedService>();
   let read: Promise<McpSettings> | undefined;
   let closed = false;
   const settings = (): Promise<McpSettings> => (read ??= options.settings());
@@ -52,7 +52,7 @@ export function openMcpServers(options: McpServerOptions): McpServers {
     for (const value of server.env.map((variable) => env[variable] ?? '').filter(isDistinctiveSecret))
       redactor.add(value);
     const command = { script: server.command, named: server.env, needsNetwork: server.network };
-    const service = startService(sandbox, command, join(options.folder, name));
+    const service = startSandboxedService(sandbox, command, join(options.folder, name));
     services.set(name, service);
     return { connection: await connect(service, server.timeout_seconds, redactor.redact) };
   }

@@ -5,8 +5,8 @@ import type { Configuration, ProjectSettings } from '../pipeline/config/configur
 import type { CommonConfig, NodeConfig, NodeDescriptor } from '../pipeline/node-descriptor.ts';
 import type { Project } from '../toolchain/projects/project.ts';
 import type { FoundSecret } from '../toolchain/secrets.ts';
+import type { WorkFolder } from '../workspace/checkout-pool.ts';
 import type { Files } from '../workspace/files.ts';
-import type { WorkFolder } from '../workspace/folders.ts';
 import type { TreeDraft } from '../workspace/tree-files.ts';
 import type { Workspace } from '../workspace/workspace.ts';
 

@@ -13,7 +13,7 @@ import type { CacheScope } from '../workspace/cache/cache.ts';
 import type { Files } from '../workspace/files.ts';
 import type { Environment } from '../workspace/git.ts';
 import type { Sandbox } from '../workspace/sandbox/sandbox.ts';
-import type { Source } from '../workspace/workspace.ts';
+import type { WorkspaceSource } from '../workspace/workspace.ts';
 
 /** A subject as it stands now. */
 export interface LiveSubject extends RunSubject {
@@ -69,13 +69,13 @@ export interface Host {
   /** The commit that the configuration is read from. Its recent history is brought into the sources' repository. */
   configurationTip?(): Promise<string | undefined>;
   /** Brings the commits here. The merge base is worked out unless it is given. */
-  source(subject: RunSubject, mergeBase?: string): Promise<Source>;
+  source(subject: RunSubject, mergeBase?: string): Promise<WorkspaceSource>;
   sandbox(configuration: Configuration, subject: RunSubject): Promise<Sandbox>;
   /** Where this subject's package caches are kept between runs. Undefined if they are not kept. */
   cache?(subject: RunSubject): CacheScope | undefined;
   /** Set where the project's own `mcp` settings are not the ones to trust. */
   mcp?(subject: RunSubject): Promise<Configuration['mcp']>;
-  delivery(run: Run, source: Source, configuration: Configuration): FixDelivery;
+  delivery(run: Run, source: WorkspaceSource, configuration: Configuration): FixDelivery;
   audience(run: Run, configuration: Configuration): Audience;
   /** Throws if a new run should not even begin. */
   vet?(plan: Plan, configuration: Configuration): Promise<void>;

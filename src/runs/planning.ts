@@ -8,10 +8,11 @@ import { buildPlan } from '../pipeline/plan/build-plan.ts';
 import type { RepositoryConfig } from '../pipeline/repository-config.ts';
 import type { PlannedRun } from '../report/plan.ts';
 import { didYouMean } from '../text/closest-name.ts';
-import { affectedProjects, detectProjects } from '../toolchain/projects/detect.ts';
-import { type Change, pathsOf } from '../workspace/change.ts';
+import { affectedProjects } from '../toolchain/projects/affected.ts';
+import { detectProjects } from '../toolchain/projects/detect.ts';
+import { type Change, oldAndNewPaths } from '../workspace/change.ts';
 import { treeFiles } from '../workspace/tree-files.ts';
-import type { Source } from '../workspace/workspace.ts';
+import type { WorkspaceSource } from '../workspace/workspace.ts';
 import { estimateCost, sizeOfTree } from './estimate.ts';
 import type { Job } from './host.ts';
 
@@ -24,7 +25,7 @@ export function findPipeline({ pipelines }: RepositoryConfig, name: string): Pip
 interface PlanOrder {
   pipeline: Pipeline;
   params: Record<string, ParamValue>;
-  source: Source;
+  source: WorkspaceSource;
   change: Change;
   /** A writer asked for the run. */
   asked: boolean;
@@ -79,6 +80,6 @@ export async function planRun(
   };
   if (!dryRun && !pipeline.dryRun) return planned;
   const all = await detectProjects(treeFiles(source.repository, source.head), configuration);
-  const affected = affectedProjects(all, change.files.flatMap(pathsOf)).map(({ path }) => path);
+  const affected = affectedProjects(all, change.files.flatMap(oldAndNewPaths)).map(({ path }) => path);
   return { ...planned, projects: { all, affected } };
 }

@@ -1,7 +1,7 @@
 import type { ParamValue, Trigger } from '../pipeline/config/configuration.ts';
 import { matchTrigger } from '../pipeline/config/triggers.ts';
 import type { RepositoryConfig } from '../pipeline/repository-config.ts';
-import { type Change, pathsOf } from '../workspace/change.ts';
+import { type Change, oldAndNewPaths } from '../workspace/change.ts';
 import type { Job } from './host.ts';
 import type { IntentOf } from './intent.ts';
 
@@ -42,7 +42,7 @@ export async function select(
   change: Change,
 ): Promise<Selected[]> {
   const facts = {
-    paths: change.files.flatMap(pathsOf),
+    paths: change.files.flatMap(oldAndNewPaths),
     baseBranch: subject.baseBranch,
     labels: subject.labels,
     draft: subject.draft && intent.type === 'start',

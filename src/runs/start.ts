@@ -11,8 +11,8 @@ import { lastRunOn, latestRun, markHandled, type State, type StoredRun, shrink }
 import { awaitedDryRun, noteDryRun } from '../versions/dry-runs.ts';
 import { chooseVersionToRun } from '../versions/rollback.ts';
 import { type Change, readChange } from '../workspace/change.ts';
-import { type Commit, isCommitOf, recentCommits } from '../workspace/history.ts';
-import type { Source } from '../workspace/workspace.ts';
+import { type GitCommit, isCommitOf, listRecentCommits } from '../workspace/history.ts';
+import type { WorkspaceSource } from '../workspace/workspace.ts';
 import { askedAt, stopsFor } from './decisions/stops.ts';
 import { recallFindings } from './earlier.ts';
 import type { Job } from './host.ts';
@@ -37,9 +37,9 @@ export interface Step {
 }
 
 interface Head {
-  source: Source;
+  source: WorkspaceSource;
   change: Change;
-  commit?: Commit;
+  commit?: GitCommit;
 }
 
 /** Runs the selected pipelines on the head, one after another, as each may push a commit that the next must see. */
@@ -47,7 +47,7 @@ export async function start(job: Job, intent: Starting): Promise<Step> {
   const source = await job.host.source(job.subject);
   const [change, [commit]] = await Promise.all([
     readChange(source.repository.git, source.mergeBase, source.head),
-    recentCommits(source.repository, source.head, 1),
+    listRecentCommits(source.repository, source.head, 1),
   ]);
   const all: Step = { replies: [], pending: false };
   for (const selected of await select(job, intent, change)) {
@@ -61,7 +61,7 @@ export async function start(job: Job, intent: Starting): Promise<Step> {
 }
 
 /** The run is about this head, or made it. */
-function covers(run: Run, { subject }: Job, commit: Commit | undefined): boolean {
+function covers(run: Run, { subject }: Job, commit: GitCommit | undefined): boolean {
   const madeIt = Boolean(run.push && commit && isCommitOf(commit, { parent: run.subject.head, tree: run.push.tree }));
   return (
     (run.subject.head === subject.head || madeIt) &&
@@ -164,7 +164,7 @@ async function startOne(
 function isSame(
   job: Job,
   stored: StoredRun,
-  { planned, commit, asked }: { planned: PlannedRun; commit?: Commit; asked: boolean },
+  { planned, commit, asked }: { planned: PlannedRun; commit?: GitCommit; asked: boolean },
 ): boolean {
   const run = foreseen(stored);
   if (!covers(run, job, commit)) return false;
@@ -176,7 +176,7 @@ function isSame(
 function firstEvent(
   { subject, host }: Job,
   { plan, estimate, routing }: PlannedRun,
-  { mergeBase }: Source,
+  { mergeBase }: WorkspaceSource,
   intent: Starting,
 ): RunStartedEvent & { at: number } {
   const { description: _, open: __, ...stored } = subject;

@@ -71,6 +71,6 @@ export async function work(job: Job, claim: Claim): Promise<RunView> {
     keeper.stop();
     audience.close();
     host.signal.removeEventListener('abort', interrupt);
-    await bench?.then(({ workspace, mcp }) => Promise.all([workspace.folders.close(), mcp.close()])).catch(() => {});
+    await bench?.then(({ workspace, mcp }) => Promise.all([workspace.checkouts.close(), mcp.close()])).catch(() => {});
   }
 }

@@ -1,8 +1,8 @@
 import { appendFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { openBlobReader } from '../workspace/blobs.ts';
-import { records } from '../workspace/git.ts';
-import { fetchRefs, type PushResult, pushRef, type Remote } from '../workspace/remote.ts';
+import { splitNul } from '../workspace/git.ts';
+import { fetchRefs, type GitRemote, type PushResult, pushRef } from '../workspace/remote.ts';
 import type { Repository } from '../workspace/repository.ts';
 
 /** A few files of one ref in another repository. It takes one call at a time. */
@@ -19,7 +19,7 @@ const TIP = 'refs/state/tip';
 const DRAFT = 'refs/state/draft';
 
 /** Fetches one commit and no file until it is asked for, so that neither history nor other files cost anything. */
-export function openBranch({ folder, git }: Repository, remote: Remote, ref: string): Branch {
+export function openBranch({ folder, git }: Repository, remote: GitRemote, ref: string): Branch {
   const origin = `[remote "origin"]\n\turl = ${JSON.stringify(remote.url)}\n\tpromisor = true\n\tpartialclonefilter = blob:none\n`;
   // A server that hears of the commit assumes that its files are here too, and would send none of them.
   appendFileSync(join(folder, 'config'), `${origin}[fetch]\n\tnegotiationAlgorithm = noop\n`);
@@ -27,7 +27,7 @@ export function openBranch({ folder, git }: Repository, remote: Remote, ref: str
   let known = new Map<string, Buffer | null>();
 
   async function load(paths: string[]): Promise<void> {
-    const listing = records(await git.bytes(['--literal-pathspecs', 'ls-tree', '-z', tip, '--', ...paths]));
+    const listing = splitNul(await git.bytes(['--literal-pathspecs', 'ls-tree', '-z', tip, '--', ...paths]));
     const blobs = listing.map((entry) => /^\d+ blob (\w+)\t(.*)$/s.exec(entry)).filter((match) => match !== null);
     const ids = blobs.map(([, id = '']) => id);
     if (ids.length > 0) await fetchRefs(git, remote, ['--filter=blob:none', ...ids], 'origin');

@@ -1,25 +1,33 @@
 import { parse } from 'yaml';
 import { messageOf } from '../errors.ts';
-import { fields } from './reports/json.ts';
+import { asObject } from './untyped-data.ts';
 
-export const SPEC_FORMATS = {
-  'openapi-3.1': { name: 'OpenAPI 3.1', file: 'api-spec.yaml', count: (text: string) => openApi(text, '3.1') },
-  'openapi-3.0': { name: 'OpenAPI 3.0', file: 'api-spec.yaml', count: (text: string) => openApi(text, '3.0') },
-  'graphql-schema': { name: 'GraphQL', file: 'schema.graphql', count: graphQl },
-  proto3: { name: 'proto3', file: 'api.proto', count: proto },
+export const API_SPEC_FORMATS = {
+  'openapi-3.1': {
+    name: 'OpenAPI 3.1',
+    file: 'api-spec.yaml',
+    count: (text: string) => countOpenApiOperations(text, '3.1'),
+  },
+  'openapi-3.0': {
+    name: 'OpenAPI 3.0',
+    file: 'api-spec.yaml',
+    count: (text: string) => countOpenApiOperations(text, '3.0'),
+  },
+  'graphql-schema': { name: 'GraphQL', file: 'schema.graphql', count: countGraphQlOperations },
+  proto3: { name: 'proto3', file: 'api.proto', count: countProtoMethods },
 };
 
-export type SpecFormat = keyof typeof SPEC_FORMATS;
+export type ApiSpecFormat = keyof typeof API_SPEC_FORMATS;
 
-const METHOD = /^(get|put|post|delete|options|head|patch|trace)$/;
+const HTTP_METHOD = /^(get|put|post|delete|options|head|patch|trace)$/;
 
 /** Validates a specification that stands by itself: no reference to another file or site is followed. */
-export async function readSpec(
-  format: SpecFormat,
+export async function validateApiSpec(
+  format: ApiSpecFormat,
   text: string,
 ): Promise<{ operations: number } | { problem: string }> {
   try {
-    const operations = await SPEC_FORMATS[format].count(text);
+    const operations = await API_SPEC_FORMATS[format].count(text);
     return operations > 0 ? { operations } : { problem: 'It defines no operation.' };
   } catch (error) {
     // A file or a module that is missing is a fault of the installation, not of the specification.
@@ -28,10 +36,10 @@ export async function readSpec(
   }
 }
 
-async function openApi(text: string, version: string): Promise<number> {
+async function countOpenApiOperations(text: string, version: string): Promise<number> {
   const { Validator } = await import('@seriousme/openapi-schema-validator');
   // Parsed here, because the validator takes a string of one line for the name of a file to read.
-  const spec = fields(parse(text));
+  const spec = asObject(parse(text));
   if (!String(spec.openapi).startsWith(`${version}.`)) throw new Error(`"openapi" must be ${version}.x.`);
   const { valid, errors } = await new Validator().validate(spec);
   if (!valid) {
@@ -40,11 +48,11 @@ async function openApi(text: string, version: string): Promise<number> {
       .map((error) => (typeof error === 'string' ? error : `${error.instancePath} ${error.message}`));
     throw new Error([...new Set(lines)].slice(0, 20).join('\n'));
   }
-  const keys = Object.values(fields(spec.paths)).flatMap((item) => Object.keys(fields(item)));
-  return keys.filter((key) => METHOD.test(key)).length;
+  const keys = Object.values(asObject(spec.paths)).flatMap((item) => Object.keys(asObject(item)));
+  return keys.filter((key) => HTTP_METHOD.test(key)).length;
 }
 
-async function graphQl(text: string): Promise<number> {
+async function countGraphQlOperations(text: string): Promise<number> {
   const { assertValidSchema, buildSchema } = await import('graphql');
   const schema = buildSchema(text);
   assertValidSchema(schema);
@@ -52,7 +60,7 @@ async function graphQl(text: string): Promise<number> {
   return roots.flatMap((root) => Object.keys(root?.getFields() ?? {})).length;
 }
 
-async function proto(text: string): Promise<number> {
+async function countProtoMethods(text: string): Promise<number> {
   const { default: protobuf } = await import('protobufjs');
   if (!/^\s*syntax\s*=\s*["']proto3["']/m.test(text)) throw new Error('It must declare syntax = "proto3".');
   const { root, imports = [] } = protobuf.parse(text);

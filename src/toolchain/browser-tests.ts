@@ -1,7 +1,7 @@
+import { shellQuote } from '../workspace/command.ts';
 import type { Files } from '../workspace/files.ts';
-import { mentions, readProject, requirementsFiles } from './project.ts';
-import { quote } from './shell.ts';
-import { nodeProgram } from './tools.ts';
+import { mentions, readRootProject, rootRequirementsFiles } from './root-project.ts';
+import { nodeProgramCommand } from './tools.ts';
 
 export const BROWSER_FRAMEWORKS = ['playwright', 'cypress', 'selenium'] as const;
 
@@ -23,8 +23,10 @@ interface BrowserRunner {
 }
 
 export async function findBrowserRunner(files: Files, wanted: BrowserSettings): Promise<BrowserRunner | undefined> {
-  const project = await readProject(files);
-  const manifests = (await Promise.all(['package.json', ...requirementsFiles(project)].map(project.text))).join('\n');
+  const project = await readRootProject(files);
+  const manifests = (await Promise.all(['package.json', ...rootRequirementsFiles(project)].map(project.text))).join(
+    '\n',
+  );
   const name =
     wanted.framework === 'auto'
       ? BROWSER_FRAMEWORKS.find((candidate) => new RegExp(`["\\n]@?${candidate}\\b`).test(`\n${manifests}`))
@@ -33,13 +35,13 @@ export async function findBrowserRunner(files: Files, wanted: BrowserSettings): 
   const settings = project.paths.filter((path) => path.startsWith(`${name}.config.`));
   if (name === 'selenium') return { name, settings };
 
-  const program = await nodeProgram(project, name);
+  const program = await nodeProgramCommand(project, name);
   const { browser, timeout_per_test: timeout, retry_flaky: retries } = wanted;
   const runner = { name, settings, probe: `${program} --version` };
   if (name === 'cypress') {
     const config = JSON.stringify({ baseUrl: wanted.base_url, defaultCommandTimeout: timeout, retries });
-    const options = `--browser ${browser} --config ${quote(config)}`;
-    return { ...runner, commandFor: (paths) => `${program} run ${options} --spec ${quote(paths.join())}` };
+    const options = `--browser ${browser} --config ${shellQuote(config)}`;
+    return { ...runner, commandFor: (paths) => `${program} run ${options} --spec ${shellQuote(paths.join())}` };
   }
   // Playwright refuses --browser once its configuration has projects.
   const named = await mentions(project, settings, new RegExp(`name: *["']${browser}["']`));
@@ -47,6 +49,6 @@ export async function findBrowserRunner(files: Files, wanted: BrowserSettings): 
   const choice = named ? ` --project=${browser}` : projects ? '' : ` --browser=${browser}`;
   const options = `--timeout=${timeout} --retries=${retries}${choice}`;
   // Its arguments are regular expressions.
-  const pattern = (path: string): string => quote(path.replace(/[^\w/]/g, '\\$&'));
+  const pattern = (path: string): string => shellQuote(path.replace(/[^\w/]/g, '\\$&'));
   return { ...runner, commandFor: (paths) => `${program} test ${options} ${paths.map(pattern).join(' ')}` };
 }

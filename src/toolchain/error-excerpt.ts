@@ -37,14 +37,14 @@ export function errorExcerpt(log: string): string {
   for (const cause of CAUSES) {
     const index = lines.findIndex((line) => cause.test(line));
     if (index === -1) continue;
-    const start = index - linesOfPlaceBefore(lines, index);
+    const start = index - locationLinesBefore(lines, index);
     return truncateEnd(lines.slice(start, start + MAX_LINES).join('\n'), MAX_BYTES);
   }
   return truncateEnd(lines.slice(-MAX_LINES / 2).join('\n'), MAX_BYTES);
 }
 
 /** Python and Node print the file and line above the error, and rustc prints the error above them. */
-function linesOfPlaceBefore(lines: string[], index: number): number {
+function locationLinesBefore(lines: string[], index: number): number {
   const before = lines.slice(Math.max(0, index - 4), index).reverse();
   return before.findIndex((line) => /^\s*File ".*", line \d+|^\S+\.[cm]?[jt]s:\d+$/.test(line)) + 1;
 }

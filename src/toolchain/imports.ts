@@ -2,7 +2,7 @@ import { posix } from 'node:path';
 import type { Files } from '../workspace/files.ts';
 
 /** One of the repository's files loads another. */
-export interface Import {
+export interface FileImport {
   from: string;
   to: string;
   line: number;
@@ -21,12 +21,12 @@ export function hasReadableImports(path: string): boolean {
 }
 
 /** Relative imports in JavaScript and TypeScript, and Python's of the project's own modules. Aliases are not followed. */
-export async function readImports(files: Files, paths: readonly string[]): Promise<Import[]> {
+export async function readImports(files: Files, paths: readonly string[]): Promise<FileImport[]> {
   const known = new Set(await files.list());
-  const imports: Import[] = [];
+  const imports: FileImport[] = [];
   for (const from of paths.filter(hasReadableImports)) {
     const text = (await files.read(from).catch(() => undefined))?.toString() ?? '';
-    const mentions = from.endsWith('.py') ? pythonMentions(from, text) : scriptMentions(from, text);
+    const mentions = from.endsWith('.py') ? pythonImports(from, text) : scriptImports(from, text);
     for (const { candidates, at, weak } of mentions) {
       const to = candidates.find((path) => known.has(path));
       if (to && to !== from) imports.push({ from, to, weak, line: text.slice(0, at).split('\n').length });
@@ -35,13 +35,13 @@ export async function readImports(files: Files, paths: readonly string[]): Promi
   return imports;
 }
 
-interface Mention {
+interface ImportStatement {
   candidates: string[];
   at: number;
   weak: boolean;
 }
 
-function scriptMentions(from: string, text: string): Mention[] {
+function scriptImports(from: string, text: string): ImportStatement[] {
   return [...text.matchAll(SCRIPT_IMPORT)].map((match) => {
     const [, typeOnly, declared, call, called] = match;
     const path = posix.join(posix.dirname(from), declared ?? called ?? '').replace(/\/$/, '');
@@ -51,7 +51,7 @@ function scriptMentions(from: string, text: string): Mention[] {
   });
 }
 
-function pythonMentions(from: string, text: string): Mention[] {
+function pythonImports(from: string, text: string): ImportStatement[] {
   return [...text.matchAll(PYTHON_IMPORT)].flatMap((match) => {
     const [, indent, dots = '', parent, names = '', whole] = match;
     const roots = dots ? [posix.join(from, '../'.repeat(dots.length))] : ['.', 'src'];
@@ -68,7 +68,7 @@ function pythonMentions(from: string, text: string): Mention[] {
 }
 
 /** The files that the most others import, in that order. */
-export function mostImported(imports: readonly Import[], most: number): string[] {
+export function mostImported(imports: readonly FileImport[], most: number): string[] {
   const users = new Map<string, Set<string>>();
   for (const { from, to } of imports) users.set(to, (users.get(to) ?? new Set()).add(from));
   return [...users]

@@ -35,7 +35,7 @@ const INSTALL_FOLDERS =
   /(^|\/)(requirements\/[^/]*\.txt|patches\/[^/]*\.patch|\.mvn\/.*|\.cargo\/.*)$|^\.github\/(workflows|actions)\//;
 
 /** Whether a change to the file can change what set-up installs. */
-export function decidesInstall(path: string): boolean {
+export function affectsInstall(path: string): boolean {
   return (
     isLockfile(path) || INSTALL_FOLDERS.test(path) || INSTALL_FILES.some((name) => name.test(posix.basename(path)))
   );
@@ -45,7 +45,7 @@ export function decidesInstall(path: string): boolean {
  * The lines of a package's entry in a lockfile of npm, pnpm or Yarn, from its heading to its version, which is the
  * line that an upgrade changes. `install` is npm's key for the entry, or else the version.
  */
-export function findEntry(lines: string[], name: string, install: string): { line: number; endLine: number } {
+export function findLockfileEntry(lines: string[], name: string, install: string): { line: number; endLine: number } {
   const headings = [`"${install}": {`, `"${name}": {`, `${name}@${install}`, `${name}/${install}`, `${name}@`];
   const mentions = lines.flatMap((text, index) => (text.includes(name) && /[:{]\s*$/.test(text) ? [index] : []));
   for (const heading of headings) {

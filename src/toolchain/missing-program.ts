@@ -11,7 +11,7 @@ const NOT_FOUND = [
   /command not found: (\S+)$/,
 ];
 /** Make, pnpm and Yarn exit with a code of their own, and report the shell's in these words. */
-const PASSED_ON =
+const REPORTS_EXIT_127 =
   /\bError 127\b|(?:exit code|exit status|exited with code|exited \(|code) ?:? ?127\b|\bspawn ENOENT\b/i;
 
 /** These messages are certain whatever the exit code is. */
@@ -43,7 +43,7 @@ export function missingProgram({ exitCode, log }: { exitCode: number; log: strin
   // For a script called `test`, pnpm gives no exit code. The shell's message then comes just before its own.
   const lifecycle = end.findIndex((line) => /^\[?ELIFECYCLE\b/.test(line));
   const endsScript = lifecycle !== -1 && NOT_FOUND.some((pattern) => pattern.test(end[lifecycle + 1] ?? ''));
-  if (exitCode === COMMAND_NOT_FOUND || endsScript || end.some((line) => PASSED_ON.test(line))) {
+  if (exitCode === COMMAND_NOT_FOUND || endsScript || end.some((line) => REPORTS_EXIT_127.test(line))) {
     const program = find(NOT_FOUND);
     // A relative path names a file of the repository, which no installation provides.
     if (program && /^(?!\/).*\//.test(program) && !/(node_modules\/\.bin|venv\/bin|vendor\/bin)\//.test(program)) {

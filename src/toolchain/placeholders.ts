@@ -20,7 +20,7 @@ const RESERVED_HOST = /(^|\.)(example(\.(com|org|net))?|test|invalid|localhost)$
  * `placeholder`: it is not a credential at all. `fixture`: it may be a real key or password, but it belongs to a test.
  * Undefined: it must be treated as leaked. A provider's token is never a fixture.
  */
-export function harmlessAs({
+export function classifyHarmless({
   rule,
   text,
   path,

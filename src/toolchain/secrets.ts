@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { harmlessAs } from './placeholders.ts';
+import { classifyHarmless } from './placeholders.ts';
 
 /** Holds no part of the secret. */
 export interface FoundSecret {
@@ -13,7 +13,7 @@ export interface FoundSecret {
   harmless?: 'placeholder' | 'fixture';
 }
 
-export interface Secret extends FoundSecret {
+export interface SecretWithValue extends FoundSecret {
   /** For the redactor only. */
   value: string;
 }
@@ -22,7 +22,7 @@ type Rule = typeof import('@secretlint/secretlint-rule-preset-recommend')['rules
 type RuleContext = Parameters<Rule['create']>[0];
 type RuleSource = Parameters<NonNullable<ReturnType<Rule['create']>['file']>>[0];
 
-interface Hit {
+interface RuleMatch {
   rule: string;
   start: number;
   text: string;
@@ -32,7 +32,7 @@ interface Hit {
  * `filter-comments` would let a pull request switch the scan off. `gcp` opens the path on this machine's disk, and
  * the key in a service account's JSON is found as a private key anyway.
  */
-const RULES_LEFT_OUT = ['filter-comments', 'gcp'];
+const DISABLED_RULES = ['filter-comments', 'gcp'];
 
 const KINDS: Record<string, string> = {
   '1password': 'A 1Password token',
@@ -52,9 +52,9 @@ const KINDS: Record<string, string> = {
 };
 
 /** The secrets in a file's text, by secretlint's recommended rules, in the order of their lines. */
-export async function findSecrets(path: string, text: string): Promise<Secret[]> {
-  const hits = (await scan(path, text)).sort((a, b) => a.start - b.start);
-  const secrets = new Map<string, Secret>();
+export async function findSecrets(path: string, text: string): Promise<SecretWithValue[]> {
+  const hits = (await runRules(path, text)).sort((a, b) => a.start - b.start);
+  const secrets = new Map<string, SecretWithValue>();
   let line = 1;
   let lineBreak = text.indexOf('\n');
   for (const hit of hits) {
@@ -66,7 +66,7 @@ export async function findSecrets(path: string, text: string): Promise<Secret[]>
       endLine: line + hit.text.split('\n').length - 1,
       rule: hit.rule,
       kind,
-      harmless: harmlessAs({ rule: hit.rule, text: hit.text, path }),
+      harmless: classifyHarmless({ rule: hit.rule, text: hit.text, path }),
       id: createHash('sha256').update(value).digest('hex'),
       value,
     });
@@ -78,13 +78,13 @@ export async function findSecrets(path: string, text: string): Promise<Secret[]>
  * Calls the rules directly. secretlint's own runner keeps some hundred performance marks for each file and searches
  * them all at each new one, which grows with the square of the number of files and is never freed.
  */
-async function scan(path: string, text: string): Promise<Hit[]> {
+async function runRules(path: string, text: string): Promise<RuleMatch[]> {
   const { rules } = await import('@secretlint/secretlint-rule-preset-recommend');
   const source = { content: text, filePath: path, contentType: 'text' } as RuleSource;
-  const hits: Hit[] = [];
+  const hits: RuleMatch[] = [];
   for (const creator of rules) {
     const rule = creator.meta.id.replace('@secretlint/secretlint-rule-', '');
-    if (RULES_LEFT_OUT.includes(rule)) continue;
+    if (DISABLED_RULES.includes(rule)) continue;
     const context = {
       sharedOptions: {},
       createTranslator: () => (messageId: string, data?: object) => ({ message: '', messageId, data }),

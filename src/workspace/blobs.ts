@@ -8,7 +8,7 @@ export interface BlobReader {
   close(): void;
 }
 
-interface Request {
+interface PendingRead {
   resolve(content: Buffer): void;
   reject(error: Error): void;
 }
@@ -16,7 +16,7 @@ interface Request {
 /** Reads any number of blobs through one git process, since a process for each would dominate a large change. */
 export function openBlobReader(git: Git): BlobReader {
   let child: ChildProcessWithoutNullStreams | undefined;
-  const waiting: Request[] = [];
+  const waiting: PendingRead[] = [];
   let chunks: Buffer[] = [];
   let held = 0;
   let needed = 1;

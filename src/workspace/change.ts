@@ -1,7 +1,7 @@
-import { type Git, records } from './git.ts';
+import { type Git, splitNul } from './git.ts';
 
 /** One run of changed lines, without context. With a count of 0, the start is the line before the gap. */
-export interface Hunk {
+export interface DiffHunk {
   oldStart: number;
   oldCount: number;
   start: number;
@@ -19,7 +19,7 @@ export interface ChangedFile {
   previousMode: string;
   additions: number;
   deletions: number;
-  hunks: Hunk[];
+  hunks: DiffHunk[];
 }
 
 export interface Change {
@@ -32,25 +32,25 @@ const STATUSES: Record<string, ChangedFile['status']> = { A: 'added', D: 'delete
 const KINDS: Record<string, ChangedFile['kind']> = { '120000': 'link', '160000': 'submodule' };
 
 const OBJECT_ID = /^[0-9a-f]{40,64}$/;
-const remembered = new WeakMap<Git, Map<string, Promise<Change>>>();
+const changeCache = new WeakMap<Git, Map<string, Promise<Change>>>();
 
 /** The difference between two commits or trees. Between two ids it is read once, so callers must not alter it. */
 export function readChange(git: Git, base: string, tree: string, { renames = true } = {}): Promise<Change> {
-  if (!OBJECT_ID.test(base) || !OBJECT_ID.test(tree)) return diff(git, base, tree, renames);
-  const known = remembered.get(git) ?? new Map<string, Promise<Change>>();
+  if (!OBJECT_ID.test(base) || !OBJECT_ID.test(tree)) return runDiff(git, base, tree, renames);
+  const known = changeCache.get(git) ?? new Map<string, Promise<Change>>();
   const key = `${base} ${tree} ${renames}`;
-  const change = known.get(key) ?? diff(git, base, tree, renames);
-  remembered.set(git, known.set(key, change));
+  const change = known.get(key) ?? runDiff(git, base, tree, renames);
+  changeCache.set(git, known.set(key, change));
   change.catch(() => known.delete(key));
   return change;
 }
 
-async function diff(git: Git, base: string, tree: string, renames: boolean): Promise<Change> {
+async function runDiff(git: Git, base: string, tree: string, renames: boolean): Promise<Change> {
   const options = ['-r', '-z', '--raw', '--patch', '--unified=0', '--full-index', '--no-abbrev'];
   const output = await git.bytes(['diff-tree', ...options, renames ? '--find-renames' : '--no-renames', base, tree]);
   // An empty record ends the list of files, and the patch follows.
   const listEnd = output.indexOf('\0\0') + 1;
-  const fields = records(output.subarray(0, listEnd));
+  const fields = splitNul(output.subarray(0, listEnd));
   const bodies = parsePatch(output.subarray(listEnd + 1));
   const files: ChangedFile[] = [];
   for (let index = 0; index < fields.length; ) {
@@ -79,10 +79,10 @@ async function diff(git: Git, base: string, tree: string, renames: boolean): Pro
 }
 
 /** Hunks by the pair of objects that they lie between, which spares reading git's quoted file names. */
-function parsePatch(patch: Buffer): Map<string, Hunk[] | 'binary'> {
-  const bodies = new Map<string, Hunk[] | 'binary'>();
+function parsePatch(patch: Buffer): Map<string, DiffHunk[] | 'binary'> {
+  const bodies = new Map<string, DiffHunk[] | 'binary'>();
   let pair = '';
-  let hunks: Hunk[] = [];
+  let hunks: DiffHunk[] = [];
   for (let start = 0, end = patch.indexOf(10); end !== -1; start = end + 1, end = patch.indexOf(10, start)) {
     // With no context lines, a file's own text always stands behind a plus or a minus.
     if (patch[start] === 0x2b || patch[start] === 0x2d) continue;
@@ -103,17 +103,17 @@ function parsePatch(patch: Buffer): Map<string, Hunk[] | 'binary'> {
 }
 
 /** Its path and, if it was renamed, the one that it had. */
-export function pathsOf({ path, previousPath }: ChangedFile): string[] {
+export function oldAndNewPaths({ path, previousPath }: ChangedFile): string[] {
   return previousPath ? [path, previousPath] : [path];
 }
 
 /** Whether any of the lines was added or altered. */
-export function touches(file: ChangedFile, line: number, endLine = line): boolean {
+export function changesLines(file: ChangedFile, line: number, endLine = line): boolean {
   return file.hunks.some(({ start, count }) => count > 0 && start <= endLine && line < start + count);
 }
 
 /** Whether a pull request's diff, with its three lines of context, shows all of the lines within one hunk. */
-export function isShown(file: ChangedFile, line: number, endLine = line): boolean {
+export function isVisibleInDiff(file: ChangedFile, line: number, endLine = line): boolean {
   let [from, to] = [0, -1];
   for (const { start, count } of file.hunks) {
     const first = count === 0 ? start + 1 : start;
@@ -125,7 +125,7 @@ export function isShown(file: ChangedFile, line: number, endLine = line): boolea
 }
 
 /** Where a line of the new side stood on the old one; for a changed line, where its hunk began. */
-export function oldLine(file: ChangedFile, line: number): number {
+export function oldLineNumber(file: ChangedFile, line: number): number {
   let shift = 0;
   for (const { oldStart, oldCount, start, count } of file.hunks) {
     if (line < (count === 0 ? start + 1 : start)) break;

@@ -5,9 +5,9 @@ import { lstat, readdir, readFile, realpath, rm } from 'node:fs/promises';
 import { join, posix, relative, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import { SluiceError } from '../errors.ts';
-import type { Clone } from './clone/clone.ts';
-import type { Command, CommandResult } from './command.ts';
-import { type GitOptions, records } from './git.ts';
+import type { CheckoutRepository } from './clone/checkout-repository.ts';
+import type { CommandResult, ShellCommand } from './command.ts';
+import { type GitOptions, splitNul } from './git.ts';
 import type { Repository } from './repository.ts';
 import { DEFAULT_PATH } from './sandbox/environment.ts';
 
@@ -54,37 +54,37 @@ export function submoduleCheckout(parent: Checkout, path: string): Checkout {
 }
 
 /** The options that make Sluice's git work on a checkout. */
-export function inside({ root, index }: Checkout): GitOptions {
+export function checkoutGitOptions({ root, index }: Checkout): GitOptions {
   return { cwd: root, env: { GIT_WORK_TREE: root, GIT_INDEX_FILE: index }, timeoutMs: GIT_TIMEOUT_MS };
 }
 
 /** Makes the folder hold `tree`, what set-up installed, and nothing else. */
-export async function showTree(clone: Clone, checkout: Checkout, tree: string): Promise<void> {
+export async function checkOutTree(clone: CheckoutRepository, checkout: Checkout, tree: string): Promise<void> {
   const used = existsSync(checkout.index);
-  await clone.git.bytes(['read-tree', '--reset', '-u', tree], inside(checkout));
+  await clone.git.bytes(['read-tree', '--reset', '-u', tree], checkoutGitOptions(checkout));
   if (!used) return;
-  await Promise.all((await leftovers(clone, checkout)).map((path) => removeFolder(join(checkout.root, path))));
+  await Promise.all((await listUntracked(clone, checkout)).map((path) => removeFolder(join(checkout.root, path))));
 }
 
-export function isAmong(topmost: ReadonlySet<string>, path: string): boolean {
+export function isCoveredBy(topmost: ReadonlySet<string>, path: string): boolean {
   for (let part = path; part !== '.'; part = posix.dirname(part)) if (topmost.has(part)) return true;
   return false;
 }
 
 /** The topmost untracked paths that set-up did not make. */
-export async function leftovers({ git }: Repository, checkout: Checkout): Promise<string[]> {
-  const paths = records(await git.bytes(['ls-files', '-z', '--others', '--directory'], inside(checkout)));
+export async function listUntracked({ git }: Repository, checkout: Checkout): Promise<string[]> {
+  const paths = splitNul(await git.bytes(['ls-files', '-z', '--others', '--directory'], checkoutGitOptions(checkout)));
   const installed = [...checkout.installed];
   // A folder whose tracked files a patch deleted is untracked now, and may still hold what set-up installed.
   return paths
     .filter((path) => !(path.endsWith('/') && installed.some((other) => other.startsWith(path))))
     .map((path) => path.replace(/\/$/, ''))
-    .filter((path) => !isAmong(checkout.installed, path));
+    .filter((path) => !isCoveredBy(checkout.installed, path));
 }
 
-export async function createdFiles(repository: Repository, checkout: Checkout): Promise<string[]> {
+export async function listCreatedFiles(repository: Repository, checkout: Checkout): Promise<string[]> {
   const found: string[] = [];
-  const pending = await leftovers(repository, checkout);
+  const pending = await listUntracked(repository, checkout);
   for (let path = pending.pop(); path !== undefined && found.length < 50_000; path = pending.pop()) {
     const stats = await lstat(join(checkout.root, path)).catch(() => undefined);
     if (stats?.isFile()) found.push(path);
@@ -94,7 +94,7 @@ export async function createdFiles(repository: Repository, checkout: Checkout): 
   return found.sort();
 }
 
-export async function readInside(checkout: Checkout, path: string): Promise<Buffer | undefined> {
+export async function readCheckoutFile(checkout: Checkout, path: string): Promise<Buffer | undefined> {
   const real = await realpath(resolve(checkout.root, path)).catch(() => undefined);
   if (!real || [checkout.root, checkout.scratch].every((folder) => relative(folder, real).split('/')[0] === '..'))
     return undefined;
@@ -116,7 +116,7 @@ done`;
 export async function copyInstalled(
   from: Checkout,
   to: Checkout,
-  run: (command: Command) => Promise<CommandResult>,
+  run: (command: ShellCommand) => Promise<CommandResult>,
 ): Promise<void> {
   to.installed = from.installed;
   to.gitSettings = from.gitSettings;
@@ -134,7 +134,7 @@ export async function copyInstalled(
  * Makes what a command left fit for git to read. Git would wait for ever on a pipe that is called `.gitignore`, and
  * would pass over a folder that it may not enter, in which a changed file would then go unseen.
  */
-export async function defuse({ root }: Checkout): Promise<void> {
+export async function makeSafeForGit({ root }: Checkout): Promise<void> {
   const unlock = ['-type', 'd', '!', '-perm', '-700', '-exec', 'chmod', 'u+rwx', '{}', ';'];
   await promisify(execFile)('find', [root, ...unlock, '-o', '-type', 'p', '-exec', 'rm', '-f', '{}', '+'], {
     env: { PATH: DEFAULT_PATH },

@@ -1,15 +1,15 @@
 import { join } from 'node:path';
 import { messageOf } from '../errors.ts';
 import { onDemand } from '../waiting.ts';
-import { type Cache, type CacheScope, openCache } from './cache/cache.ts';
+import { type CacheScope, openPackageCache, type PackageCache } from './cache/cache.ts';
 import { writeHomeSettings } from './cache/home.ts';
-import type { Command, CommandResult } from './command.ts';
-import type { Place } from './sandbox/mounts.ts';
+import type { CommandResult, ShellCommand } from './command.ts';
+import type { SandboxFolders } from './sandbox/mounts.ts';
 import type { Sandbox } from './sandbox/sandbox.ts';
 
 /** Runs the commands of one run, which share a home folder with the package caches. */
 export interface CommandRunner {
-  run(command: Command, place: Omit<Place, 'home'>, signal: AbortSignal): Promise<CommandResult>;
+  run(command: ShellCommand, place: Omit<SandboxFolders, 'home'>, signal: AbortSignal): Promise<CommandResult>;
   /** Ends the commands that are still running, and keeps the caches for the next run. */
   close(): Promise<void>;
 }
@@ -23,11 +23,11 @@ export function openCommandRunner(options: {
 }): CommandRunner {
   const closing = new AbortController();
   const running = new Set<Promise<CommandResult>>();
-  let cache: Cache | undefined;
+  let cache: PackageCache | undefined;
 
   const openHome = onDemand(async () => {
     try {
-      cache ??= options.cache && (await openCache(options.cache));
+      cache ??= options.cache && (await openPackageCache(options.cache));
     } catch (error) {
       options.notice(`Package caches are not kept, because their folder cannot be used: ${messageOf(error)}`);
     }

@@ -2,7 +2,7 @@ import type { Readable, Writable } from 'node:stream';
 import { SluiceError } from '../errors.ts';
 
 /** One of a repository's commands. */
-export interface Command {
+export interface ShellCommand {
   /** Runs through `sh -c`. */
   script: string;
   /** Runs the script as GitHub Actions runs a step: through `bash -e -o pipefail`. */
@@ -36,34 +36,34 @@ export interface CommandResult {
 }
 
 /** A tree checked out on disk, with set-up done, that one node has to itself. */
-export interface Folder {
+export interface CommandFolder {
   /** The root as commands see it, which is what absolute paths in their reports start with. */
   root: string;
   /** An empty folder outside `root` that commands can write to, as they see it. */
   scratch: string;
   /** Resolves for any exit code. Rejects on a refusal, a limit, or when the node is ended. */
-  run(command: Command): Promise<CommandResult>;
+  run(command: ShellCommand): Promise<CommandResult>;
   /**
    * A regular file that is in the folder now, tracked or not, by its path from `root` or under `scratch`.
    * Undefined if it is missing or if a link leads out of both.
    */
   read(path: string): Promise<Buffer | undefined>;
   /** Paths from `root` of the files that have appeared since the checkout and set-up, ignored ones too. */
-  created(): Promise<string[]>;
+  listCreatedFiles(): Promise<string[]>;
 }
 
-export function quote(word: string): string {
+export function shellQuote(word: string): string {
   return `'${word.replaceAll("'", "'\\''")}'`;
 }
 
 /** The script for `sh -c`, started in the repository's root, that applies `binFolders`, `directory` and `shell`. */
-export function shellScriptOf({ script, shell, directory = '.', binFolders = [] }: Command): string {
+export function toShellScript({ script, shell, directory = '.', binFolders = [] }: ShellCommand): string {
   const folders = binFolders.map((folder) =>
-    folder.startsWith('~/') ? `"$HOME"${quote(folder.slice(1))}` : `"$PWD"${quote(`/${folder}`)}`,
+    folder.startsWith('~/') ? `"$HOME"${shellQuote(folder.slice(1))}` : `"$PWD"${shellQuote(`/${folder}`)}`,
   );
   return [
     ...(folders.length > 0 ? [`export PATH=${folders.join(':')}:"$PATH"`] : []),
-    ...(directory === '.' ? [] : [`cd ${quote(`./${directory}`)} || exit 1`]),
-    shell === 'bash' ? `exec bash --noprofile --norc -e -o pipefail -c ${quote(script)}` : script,
+    ...(directory === '.' ? [] : [`cd ${shellQuote(`./${directory}`)} || exit 1`]),
+    shell === 'bash' ? `exec bash --noprofile --norc -e -o pipefail -c ${shellQuote(script)}` : script,
   ].join('\n');
 }

@@ -5,17 +5,17 @@ export interface Files {
   /** Undefined if there is no regular file at `path`. Rejects for a file over the size limit. */
   read(path: string): Promise<Buffer | undefined>;
   /** Lines that match an extended regular expression, in text files under the given path or glob. */
-  search(pattern: string, options: { under?: string; limit: number }): Promise<Match[]>;
+  search(pattern: string, options: { under?: string; limit: number }): Promise<SearchMatch[]>;
 }
 
-export interface Match {
+export interface SearchMatch {
   path: string;
   line: number;
   text: string;
 }
 
 /** Files that can be changed. Reads see earlier writes; nothing reaches a disk or another node. */
-export interface Draft extends Files {
+export interface WritableFiles extends Files {
   /** Applies all of the changes or, rejecting with the reason, none. `null` deletes a file. */
   write(changes: ReadonlyMap<string, Buffer | null>): Promise<void>;
 }

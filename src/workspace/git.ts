@@ -85,6 +85,6 @@ export function createGit(cwd: string, env: Environment): Git {
 }
 
 /** The records of output that `-z` ended with NUL. */
-export function records(output: Buffer): string[] {
+export function splitNul(output: Buffer): string[] {
   return output.toString().split('\0').slice(0, -1);
 }

@@ -3,19 +3,19 @@ import { join } from 'node:path';
 import type { Git } from './git.ts';
 import type { Repository } from './repository.ts';
 
-export interface Commit {
+export interface GitCommit {
   id: string;
   tree: string;
   parents: string[];
   message: string;
 }
 
-export interface Signature {
+export interface CommitAuthor {
   name: string;
   email: string;
 }
 
-export function shallowCommits({ folder }: Repository): string | undefined {
+export function readShallowCommits({ folder }: Repository): string | undefined {
   const file = join(folder, 'shallow');
   return existsSync(file) ? readFileSync(file, 'utf8') : undefined;
 }
@@ -25,7 +25,7 @@ export async function findMergeBase(repository: Repository, base: string, head: 
   const found = await repository.git.attempt(['merge-base', base, head]);
   if (found.exitCode !== 0) return undefined;
   const mergeBase = found.stdout.toString().trim();
-  const cut = new Set(shallowCommits(repository)?.split('\n').filter(Boolean));
+  const cut = new Set(readShallowCommits(repository)?.split('\n').filter(Boolean));
   if (cut.size === 0) return mergeBase;
   const since = await repository.git.text(['rev-list', base, head, `^${mergeBase}`]);
   return since.split('\n').some((commit) => cut.has(commit)) ? undefined : mergeBase;
@@ -37,7 +37,7 @@ export async function listTags(git: Git): Promise<Map<string, string>> {
 }
 
 /** The newest `count` commits that lead to `head` along first parents, newest first. */
-export async function recentCommits({ git }: Repository, head: string, count: number): Promise<Commit[]> {
+export async function listRecentCommits({ git }: Repository, head: string, count: number): Promise<GitCommit[]> {
   const log = await git.text(['log', '-z', '--first-parent', `-${count}`, '--format=%H %T %P%n%B', head, '--']);
   return log
     .split('\0')
@@ -50,7 +50,7 @@ export async function recentCommits({ git }: Repository, head: string, count: nu
 
 export function commitTree(
   { git }: Repository,
-  { tree, parent, message, author }: { tree: string; parent: string; message: string; author: Signature },
+  { tree, parent, message, author }: { tree: string; parent: string; message: string; author: CommitAuthor },
 ): Promise<string> {
   const env = {
     GIT_AUTHOR_NAME: author.name,
@@ -62,6 +62,6 @@ export function commitTree(
 }
 
 /** Whether a commit is exactly this tree on exactly this parent, whoever made it and whenever. */
-export function isCommitOf(commit: Commit, { parent, tree }: { parent: string; tree: string }): boolean {
+export function isCommitOf(commit: GitCommit, { parent, tree }: { parent: string; tree: string }): boolean {
   return commit.tree === tree && commit.parents.join() === parent;
 }

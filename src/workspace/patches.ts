@@ -5,13 +5,13 @@ import type { Patch } from '../engine/patch.ts';
 import { SluiceError } from '../errors.ts';
 import { readChange } from './change.ts';
 import { type Repository, rewriteTree } from './repository.ts';
-import { setEntries } from './tree-files.ts';
+import { setTreeEntries } from './tree-files.ts';
 
 const PREVIEW_BYTES = 30_000;
-const EXACT = ['diff-tree', '-r', '--patch', '--binary', '--full-index', '--no-renames'];
+const EXACT_DIFF = ['diff-tree', '-r', '--patch', '--binary', '--full-index', '--no-renames'];
 
 /** Names a head and a tree together, so that a change to either gives another digest. */
-export function digestOf(head: string, tree: string): string {
+export function patchDigest(head: string, tree: string): string {
   return createHash('sha256').update(`${head} ${tree}`).digest('hex').slice(0, 12);
 }
 
@@ -23,7 +23,7 @@ export async function describePatch({ git }: Repository, head: string, tree: str
   const cut = diff.length > PREVIEW_BYTES;
   return {
     tree,
-    digest: digestOf(head, tree),
+    digest: patchDigest(head, tree),
     files: change.files.map(({ path, additions, deletions }) => ({ path, additions, deletions })),
     preview: diff.toString('utf8', 0, cut ? diff.lastIndexOf(10, PREVIEW_BYTES) + 1 : undefined),
     cut,
@@ -32,7 +32,7 @@ export async function describePatch({ git }: Repository, head: string, tree: str
 
 /** Without context lines, so that a stored patch holds nothing of the repository but what it changes. */
 export async function exportPatch({ git }: Repository, from: string, to: string): Promise<Buffer> {
-  const diff = await git.bytes([...EXACT, '--unified=0', from, to]);
+  const diff = await git.bytes([...EXACT_DIFF, '--unified=0', from, to]);
   // What follows a hunk's range is the nearest heading, which is context too.
   return Buffer.from(diff.toString('latin1').replace(/(\n@@ [-+,\d ]+ @@)[^\n]*/g, '$1'), 'latin1');
 }
@@ -55,11 +55,11 @@ export async function restoreTree(repository: Repository, from: string, tree: st
  * Carries the difference between `from` and `to` over to `onto` by a three-way merge, for `paths` alone if given.
  * Resolves to the new tree, or to the paths that clash.
  */
-export async function transplant(
+export async function mergeTrees(
   repository: Repository,
   { from, to, onto, paths }: { from: string; to: string; onto: string; paths?: ReadonlySet<string> },
 ): Promise<{ tree: string } | { clashes: string[] }> {
-  const target = paths ? await keepOnly(repository, from, to, (path) => paths.has(path)) : to;
+  const target = paths ? await filterChanges(repository, from, to, (path) => paths.has(path)) : to;
   if (onto === from || onto === target) return { tree: target };
   const { git } = repository;
   const [theirs, ours] = await Promise.all([
@@ -72,10 +72,10 @@ export async function transplant(
     return other && (other.mode !== mode || other.object !== object);
   });
   const uncontested = theirs.files.filter((file) => !altered.has(file.path));
-  const clashes = folderClashes(uncontested, ours.files);
-  let tree = await setEntries(repository, onto, uncontested);
+  const clashes = fileFolderConflicts(uncontested, ours.files);
+  let tree = await setTreeEntries(repository, onto, uncontested);
   for (const file of contested) {
-    const input = await git.bytes(['--literal-pathspecs', ...EXACT, from, target, '--', file.path]);
+    const input = await git.bytes(['--literal-pathspecs', ...EXACT_DIFF, from, target, '--', file.path]);
     const merge = ['apply', '--cached', '--3way', '--whitespace=nowarn'];
     tree = await rewriteTree(repository, tree, (env) => git.bytes(merge, { env, input })).catch(() => {
       clashes.push(file.path);
@@ -90,7 +90,7 @@ function foldersAbove(path: string): string[] {
 }
 
 /** Paths that one side made a file and the other a folder. Git's index would let one silently replace the other. */
-function folderClashes(...sides: { path: string; status: string }[][]): string[] {
+function fileFolderConflicts(...sides: { path: string; status: string }[][]): string[] {
   const [theirs = [], ours = []] = sides.map((files) =>
     files.filter((file) => file.status === 'added').map((file) => file.path),
   );
@@ -103,7 +103,7 @@ function folderClashes(...sides: { path: string; status: string }[][]): string[]
  * `from`, with those of the changes towards `to` whose paths pass. A new file stays out too if it could only come in
  * by displacing one that has to stay: `.github` as a file would take the workflows with it.
  */
-export async function keepOnly(
+export async function filterChanges(
   repository: Repository,
   from: string,
   to: string,
@@ -117,5 +117,5 @@ export async function keepOnly(
   const displaces = (path: string): boolean =>
     inUse.has(path) || foldersAbove(path).some((above) => staying.has(above));
   const kept = files.filter(({ path }) => keep(path) && !displaces(path));
-  return kept.length === files.length ? to : setEntries(repository, from, kept);
+  return kept.length === files.length ? to : setTreeEntries(repository, from, kept);
 }

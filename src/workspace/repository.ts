@@ -31,7 +31,7 @@ const NETWORK_VARIABLES = /^(PATH|TMPDIR|(https?|all|no)_proxy|GIT_SSL_CA(INFO|P
 /** Diffs and patches work on the stored bytes, whatever a `.gitattributes` file says. */
 const ATTRIBUTES = '* -text -filter -ident !eol !working-tree-encoding !diff !merge\n';
 
-export const SETTINGS = `[core]
+export const GIT_CONFIG = `[core]
 	bare = true
 	hooksPath = /dev/null
 	bigFileThreshold = 16m
@@ -49,7 +49,7 @@ export const SETTINGS = `[core]
 
 export function createRepository(folder: string, options: RepositoryOptions): Repository {
   const { borrow = [], objectFormat = 'sha1', shallow } = options;
-  writeGitFolder(folder, { borrow, objectFormat, shallow, head: 'ref: refs/heads/none', settings: SETTINGS });
+  writeGitFolder(folder, { borrow, objectFormat, shallow, head: 'ref: refs/heads/none', settings: GIT_CONFIG });
   writeFileSync(join(folder, 'info/attributes'), ATTRIBUTES);
   const env = Object.fromEntries(Object.entries(options.env).filter(([name]) => NETWORK_VARIABLES.test(name)));
   const git = createGit(folder, {

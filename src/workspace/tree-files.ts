@@ -1,13 +1,13 @@
 import { posix } from 'node:path';
 import { SluiceError } from '../errors.ts';
 import { inTurns } from '../turns.ts';
-import type { Draft, Files, Match } from './files.ts';
-import { records } from './git.ts';
+import type { Files, SearchMatch, WritableFiles } from './files.ts';
+import { splitNul } from './git.ts';
 import { type Repository, rewriteTree } from './repository.ts';
 
 const MAX_FILE_MB = 16;
 
-interface Entry {
+interface FileEntry {
   mode: string;
   object: string;
   size: number;
@@ -15,15 +15,15 @@ interface Entry {
 
 export interface TreeFiles extends Files {
   /** Links and submodules too. */
-  entries(): Promise<ReadonlyMap<string, Entry>>;
+  entries(): Promise<ReadonlyMap<string, FileEntry>>;
 }
 
-const isRegular = (entry: Entry): boolean => entry.mode.startsWith('100');
+const isRegular = (entry: FileEntry): boolean => entry.mode.startsWith('100');
 
 /** `under` narrows the listing to those paths, which matters in a large tree of which little is wanted. */
 export function treeFiles({ git, blobs }: Repository, tree: string, under: readonly string[] = []): TreeFiles {
-  let listing: Promise<Map<string, Entry>> | undefined;
-  const entries = (): Promise<Map<string, Entry>> => {
+  let listing: Promise<Map<string, FileEntry>> | undefined;
+  const entries = (): Promise<Map<string, FileEntry>> => {
     listing ??= git.bytes(['ls-tree', '-r', '-l', '-z', tree, '--', ...under]).then(parseListing);
     return listing;
   };
@@ -38,14 +38,14 @@ export function treeFiles({ git, blobs }: Repository, tree: string, under: reado
     },
     async search(pattern, { under: scope, limit }) {
       const args = ['grep', '-z', '-n', '-I', '-E', '-e', pattern, tree, '--', ...(scope ? [`:(top)${scope}`] : [])];
-      return firstMatches(git.start(args), tree, limit);
+      return collectMatches(git.start(args), tree, limit);
     },
   };
 }
 
-function parseListing(output: Buffer): Map<string, Entry> {
+function parseListing(output: Buffer): Map<string, FileEntry> {
   return new Map(
-    records(output).map((record) => {
+    splitNul(output).map((record) => {
       const tab = record.indexOf('\t');
       const [mode = '', , object = '', size] = record.slice(0, tab).split(/ +/);
       return [record.slice(tab + 1), { mode, object, size: Number(size) }];
@@ -54,11 +54,11 @@ function parseListing(output: Buffer): Map<string, Entry> {
 }
 
 /** Ends the search at the limit, or after a while: a model's pattern can match everything, or take for ever. */
-async function firstMatches(
+async function collectMatches(
   child: ReturnType<Repository['git']['start']>,
   tree: string,
   limit: number,
-): Promise<Match[]> {
+): Promise<SearchMatch[]> {
   let [output, complaint] = ['', ''];
   let slow = false;
   const timer = setTimeout(() => {
@@ -81,7 +81,7 @@ async function firstMatches(
 }
 
 /** Sets each path to an object that the repository holds; mode `0` removes it. */
-export function setEntries(
+export function setTreeEntries(
   repository: Repository,
   tree: string,
   entries: readonly { path: string; mode: string; object: string }[],
@@ -93,7 +93,7 @@ export function setEntries(
   );
 }
 
-export interface TreeDraft extends Draft {
+export interface TreeDraft extends WritableFiles {
   tree(): string;
 }
 
@@ -122,7 +122,7 @@ export function openDraft(
       mode: content ? (present.get(path)?.mode ?? '100644') : '0',
       object: objects[index] ?? '',
     }));
-    tree = await setEntries(repository, tree, entries);
+    tree = await setTreeEntries(repository, tree, entries);
     files = treeFiles(repository, tree);
   }
 
@@ -135,7 +135,11 @@ export function openDraft(
   };
 }
 
-function whyUnwritable(path: string, content: Buffer | null, present: ReadonlyMap<string, Entry>): string | undefined {
+function whyUnwritable(
+  path: string,
+  content: Buffer | null,
+  present: ReadonlyMap<string, FileEntry>,
+): string | undefined {
   const entry = present.get(path);
   if (entry) return isRegular(entry) ? undefined : 'it is a link or a submodule';
   if (!content) return 'it does not exist';

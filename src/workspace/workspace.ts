@@ -2,25 +2,25 @@ import { join } from 'node:path';
 import type { Patch } from '../engine/patch.ts';
 import type { CacheScope } from './cache/cache.ts';
 import { type Change, readChange } from './change.ts';
-import type { Origin } from './clone/origin.ts';
-import { type Folders, openFolders } from './folders.ts';
+import { type CheckoutPool, openCheckoutPool } from './checkout-pool.ts';
+import type { CloneOrigin } from './clone/origin.ts';
 import { describePatch } from './patches.ts';
 import type { Repository } from './repository.ts';
 import type { Sandbox } from './sandbox/sandbox.ts';
 import { type TreeFiles, treeFiles } from './tree-files.ts';
 
 /** The commits that a run is about, in a repository that holds them. */
-export interface Source {
+export interface WorkspaceSource {
   repository: Repository;
   head: string;
   mergeBase: string;
   /** Brings as much of the head's history here as can be had. It may be large, so only call it when it is needed. */
-  history(): Promise<History>;
+  history(): Promise<GitHistory>;
   /** What checkouts are cloned from. Without it they have no branch, tags, attributes or submodules. */
-  origin?: Origin;
+  origin?: CloneOrigin;
 }
 
-export interface History {
+export interface GitHistory {
   /** By name: the commit or tag object. */
   tags: Map<string, string>;
   /** The repository's page on the web, where that is known. */
@@ -28,9 +28,9 @@ export interface History {
 }
 
 /** One job's view of the head and of the trees that nodes make from it. What is read once is remembered. */
-export interface Workspace extends Source {
+export interface Workspace extends WorkspaceSource {
   headTree: string;
-  folders: Folders;
+  checkouts: CheckoutPool;
   /** The names of the job's variables that commands do not receive, and that `sandbox.env` could pass to them. */
   withheldVariables(): Promise<string[]>;
   files(tree: string): TreeFiles;
@@ -42,7 +42,7 @@ export interface Workspace extends Source {
 }
 
 export async function openWorkspace(
-  source: Source,
+  source: WorkspaceSource,
   folder: string,
   sandbox: () => Promise<Sandbox>,
   options: { cache?: CacheScope; notice?(message: string): void } = {},
@@ -52,7 +52,7 @@ export async function openWorkspace(
   return {
     ...source,
     headTree,
-    folders: openFolders({ repository, head, parent: join(folder, 'folders'), sandbox, origin, ...options }),
+    checkouts: openCheckoutPool({ repository, head, parent: join(folder, 'folders'), sandbox, origin, ...options }),
     withheldVariables: async () => (await sandbox()).withheldVariables,
     files: byTree((tree) => treeFiles(repository, tree)),
     change: (tree) => readChange(repository.git, mergeBase, tree === headTree ? head : tree),

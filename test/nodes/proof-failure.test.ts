@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { whyNoProof } from '../../src/nodes/review/proof-failure.ts';
-import { runTests } from '../../src/toolchain/tests.ts';
+import { runTests } from '../../src/toolchain/test-run/run-tests.ts';
 import { checkout, works } from '../toolchain/checkout.ts';
 
 const NO_TESTS = { outcome: 'none', exitCode: 0, log: '', failures: [], warnings: [] };

@@ -12,7 +12,7 @@ import { buildPlan } from '../../src/pipeline/plan/build-plan.ts';
 import { createNodeExecutor } from '../../src/runs/node/execute.ts';
 import { createSecretFinder } from '../../src/runs/node/secrets.ts';
 import { createRedactor } from '../../src/text/redact.ts';
-import { shellScriptOf } from '../../src/workspace/command.ts';
+import { toShellScript } from '../../src/workspace/command.ts';
 import { listTags } from '../../src/workspace/history.ts';
 import { createRepository } from '../../src/workspace/repository.ts';
 import { openWorkspace } from '../../src/workspace/workspace.ts';
@@ -58,7 +58,7 @@ export async function runNodes(local, nodes, { models, answer = () => undefined,
   async function run(command, { folder: cwd }) {
     commands.push(command);
     const real = () => {
-      const { status, stdout, stderr } = spawnSync('sh', ['-c', shellScriptOf(command)], {
+      const { status, stdout, stderr } = spawnSync('sh', ['-c', toShellScript(command)], {
         cwd,
         env: { ...env, ...command.env },
       });

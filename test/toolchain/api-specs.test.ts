@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { readSpec } from '../../src/toolchain/api-specs.ts';
+import { validateApiSpec } from '../../src/toolchain/api-specs.ts';
 import { openApi } from '../nodes/sample-project.ts';
 
 const proto = (reply: string): string =>
@@ -12,6 +12,6 @@ it.each([
   ['graphql-schema', 'type Query { total: Int }', 'type Query { total: Money }'],
   ['proto3', proto('Sum'), proto('Money')],
 ] as const)('tells a sound %s specification from a faulty one', async (format, sound, faulty) => {
-  expect(await readSpec(format, sound)).toEqual({ operations: 1 });
-  expect(await readSpec(format, faulty)).toHaveProperty('problem');
+  expect(await validateApiSpec(format, sound)).toEqual({ operations: 1 });
+  expect(await validateApiSpec(format, faulty)).toHaveProperty('problem');
 });

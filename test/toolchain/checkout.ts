@@ -6,7 +6,12 @@ import { dirname, join, relative, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { onTestFinished } from 'vitest';
 import type { Splice } from '../../src/engine/findings/finding.ts';
-import { type Command, type CommandResult, type Folder, shellScriptOf } from '../../src/workspace/command.ts';
+import {
+  type CommandFolder,
+  type CommandResult,
+  type ShellCommand,
+  toShellScript,
+} from '../../src/workspace/command.ts';
 import type { Files } from '../../src/workspace/files.ts';
 
 export type Tree = Record<string, string>;
@@ -29,10 +34,10 @@ export function filesOf(tree: Tree): Files {
 }
 
 export interface Checkout {
-  folder: Folder;
+  folder: CommandFolder;
   files: Files;
   paths: string[];
-  commands: Command[];
+  commands: ShellCommand[];
   text(path: string): string;
 }
 
@@ -54,16 +59,16 @@ export function checkout(tree: Tree, env: Record<string, string> = {}): Checkout
     npm_config_update_notifier: 'false',
     ...env,
   };
-  const commands: Command[] = [];
-  const folder: Folder = {
+  const commands: ShellCommand[] = [];
+  const folder: CommandFolder = {
     root,
     scratch,
     run(command) {
       commands.push(command);
-      return run(shellScriptOf(command), root, { ...clean, ...command.env });
+      return run(toShellScript(command), root, { ...clean, ...command.env });
     },
     read: (path) => readFile(resolve(root, path)).catch(() => undefined),
-    created: async () =>
+    listCreatedFiles: async () =>
       readdirSync(root, { recursive: true, withFileTypes: true })
         .filter((entry) => entry.isFile())
         .map((entry) => relative(root, join(entry.parentPath, entry.name)))

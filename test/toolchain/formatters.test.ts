@@ -1,6 +1,8 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { findFormatters, runFormatter, withinChangedLines } from '../../src/toolchain/formatters.ts';
+import { withinChangedLines } from '../../src/toolchain/formatters/changed-lines.ts';
+import { findFormatters } from '../../src/toolchain/formatters/find.ts';
+import { runFormatter } from '../../src/toolchain/formatters/run.ts';
 import type { Project } from '../../src/toolchain/projects/project.ts';
 import { available, type Checkout, checkout, filesOf, type Tree } from './checkout.ts';
 import { project } from './projects-of.ts';

@@ -2,7 +2,8 @@
 import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { READERS, readLintOutput } from '../../src/toolchain/analyzers.ts';
+import { LINT_REPORT_PARSERS } from '../../src/toolchain/linters/run.ts';
+import { readLintOutput } from '../../src/toolchain/reports/lint-text/lint-output.ts';
 import { createPathResolver } from '../../src/toolchain/reports/paths.ts';
 import { filesOf } from './checkout.ts';
 
@@ -152,13 +153,13 @@ describe('structured reports', () => {
 
   it('gives a Ruff rule one severity in every format', async () => {
     const expected = levels(await read(captured('ruff-concise.txt')));
-    expect(levels(READERS.ruff(captured('ruff.json'), resolve))).toEqual(expected);
-    expect(levels(READERS.sarif(captured('ruff.sarif'), resolve))).toEqual(expected);
-    expect(levels(READERS.rdjson(captured('ruff.rdjson'), resolve))).toEqual(expected);
+    expect(levels(LINT_REPORT_PARSERS.ruff(captured('ruff.json'), resolve))).toEqual(expected);
+    expect(levels(LINT_REPORT_PARSERS.sarif(captured('ruff.sarif'), resolve))).toEqual(expected);
+    expect(levels(LINT_REPORT_PARSERS.rdjson(captured('ruff.rdjson'), resolve))).toEqual(expected);
   });
 
   it("keeps the other findings in ESLint's SARIF when one file does not parse, and reports that file", () => {
-    expect(READERS.sarif(captured('eslint.sarif'), resolve)).toMatchObject([
+    expect(LINT_REPORT_PARSERS.sarif(captured('eslint.sarif'), resolve)).toMatchObject([
       { path: 'src/cart.js', rule: 'prefer-const' },
       { path: 'src/cart.js', rule: 'no-debugger' },
       { path: 'src/broken.js', line: 1, severity: 'high', message: expect.stringContaining('Parsing error') },

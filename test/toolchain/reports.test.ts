@@ -2,16 +2,16 @@ import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import type { RawFinding } from '../../src/engine/findings/finding.ts';
 import { SluiceError } from '../../src/errors.ts';
-import { READERS } from '../../src/toolchain/analyzers.ts';
-import { readAdvisories } from '../../src/toolchain/reports/advisories.ts';
-import { observationsOf } from '../../src/toolchain/reports/diagnostic.ts';
-import { readJunit } from '../../src/toolchain/reports/junit.ts';
-import { percentCovered, readLcov } from '../../src/toolchain/reports/lcov.ts';
+import { LINT_REPORT_PARSERS } from '../../src/toolchain/linters/run.ts';
+import { parseAdvisories } from '../../src/toolchain/reports/advisories.ts';
+import { resolveDiagnostics } from '../../src/toolchain/reports/diagnostic.ts';
+import { parseJunit } from '../../src/toolchain/reports/junit.ts';
+import { parseLcov, percentCovered } from '../../src/toolchain/reports/lcov.ts';
 import { createPathResolver } from '../../src/toolchain/reports/paths.ts';
-import { reportText } from '../../src/toolchain/reports/text.ts';
+import { decodeReport } from '../../src/toolchain/reports/report-text.ts';
 import { filesOf, fixture, spliced } from './checkout.ts';
 
-type Format = keyof typeof READERS;
+type Format = keyof typeof LINT_REPORT_PARSERS;
 
 const SCRIPT = '\uFEFF"😀"; let a;\r\n"😀"; let b;\r\n';
 const PYTHON = "\uFEFFa = '😀', f'x'\r\na == None\r\n";
@@ -28,7 +28,11 @@ const SAMPLES = { sarif: 'analyzer.sarif', rdjson: 'analyzer.rdjson', eslint: 'e
 const resolve = createPathResolver('/repo', Object.keys(TREE));
 
 async function read(format: Format, report: string | Buffer = fixture(SAMPLES[format])): Promise<RawFinding[]> {
-  return observationsOf(READERS[format](reportText(Buffer.from(report)), resolve), 'checker', filesOf(TREE));
+  return resolveDiagnostics(
+    LINT_REPORT_PARSERS[format](decodeReport(Buffer.from(report)), resolve),
+    'checker',
+    filesOf(TREE),
+  );
 }
 
 it.each([
@@ -129,7 +133,7 @@ it("takes ESLint's fixes, even of the byte-order mark, but not its suggestions",
 });
 
 it('reads nested JUnit suites, and places a failure outside installed packages', async () => {
-  expect(await readJunit(fixture('junit.xml'))).toMatchObject({
+  expect(await parseJunit(fixture('junit.xml'))).toMatchObject({
     counts: { passed: 1, failed: 2, skipped: 1 },
     failures: [
       {
@@ -145,18 +149,18 @@ it('reads nested JUnit suites, and places a failure outside installed packages',
 it('reads JUnit in the code page that it declares', async () => {
   const xml =
     '<?xml version="1.0" encoding="ISO-8859-1"?><testsuite><testcase name="é"><error/></testcase></testsuite>';
-  expect((await readJunit(reportText(Buffer.from(xml, 'latin1')))).failures).toMatchObject([{ name: 'é' }]);
+  expect((await parseJunit(decodeReport(Buffer.from(xml, 'latin1')))).failures).toMatchObject([{ name: 'é' }]);
 });
 
 it('counts a line once, however many lcov records name it', () => {
-  expect(percentCovered([readLcov(fixture('lcov.info'), resolve)])).toBe(66.66);
+  expect(percentCovered([parseLcov(fixture('lcov.info'), resolve)])).toBe(66.66);
 });
 
 it('refuses reports that are too large, too deep or declare entities', async () => {
-  expect(() => reportText(Buffer.alloc(33 * 1024 * 1024))).toThrow('limit of 32 MB');
+  expect(() => decodeReport(Buffer.alloc(33 * 1024 * 1024))).toThrow('limit of 32 MB');
   await expect(read('sarif', '{"a":'.repeat(100_000))).rejects.toThrow('100 levels');
-  await expect(readJunit('<testsuite>'.repeat(5000) + '</testsuite>'.repeat(5000))).rejects.toThrow('100 levels');
-  await expect(readJunit('<!DOCTYPE a [<!ENTITY b "c">]><testsuite/>')).rejects.toThrow('entities');
+  await expect(parseJunit('<testsuite>'.repeat(5000) + '</testsuite>'.repeat(5000))).rejects.toThrow('100 levels');
+  await expect(parseJunit('<!DOCTYPE a [<!ENTITY b "c">]><testsuite/>')).rejects.toThrow('entities');
 });
 
 describe.each(Object.keys(SAMPLES) as Format[])('a report in the format %s', (format) => {
@@ -183,9 +187,9 @@ describe.each(Object.keys(SAMPLES) as Format[])('a report in the format %s', (fo
 
 it.each<[string, (text: string) => unknown]>([
   ['analyzer.sarif', (text) => read('sarif', text)],
-  ['analyzer.rdjson', readAdvisories],
-  ['junit.xml', (text) => readJunit(text)],
-  ['lcov.info', (text) => readLcov(text, resolve)],
+  ['analyzer.rdjson', parseAdvisories],
+  ['junit.xml', (text) => parseJunit(text)],
+  ['lcov.info', (text) => parseLcov(text, resolve)],
 ])('throws nothing but a SluiceError on a damaged %s', async (name, reader) => {
   const text = fixture(name);
   const scraps = fc.oneof(

@@ -4,7 +4,7 @@ import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
 import { chooseVersion, findUpdaters } from '../../src/toolchain/updates/choose.ts';
-import { runManager } from '../../src/toolchain/updates/updater.ts';
+import { runPackageManager } from '../../src/toolchain/updates/updater.ts';
 import { fakeDraft } from '../agent/fakes.ts';
 import { checkout, works } from './checkout.ts';
 
@@ -47,13 +47,13 @@ it.skipIf(!works('cargo --version'))('has Cargo move a lockfile to the version t
     'src/lib.rs': '',
     '.cargo/config.toml': `[source.crates-io]\nreplace-with = "own"\n[source.own]\nregistry = "sparse+${url}/"\n`,
   });
-  await runManager(folder, 'cargo generate-lockfile');
+  await runPackageManager(folder, 'cargo generate-lockfile');
   versions = ['1.0.0', '1.2.0', '2.0.0'];
 
   const [cargo] = await findUpdaters(files);
   const [adder] = await cargo.list(folder, files, () => {});
   expect(adder).toMatchObject({ name: 'adder', current: '1.0.0', versions: ['1.2.0'] });
-  await cargo.apply({ draft: folder, run: (script) => runManager(folder, script) }, [{ ...adder, to: '1.2.0' }]);
+  await cargo.apply({ draft: folder, run: (script) => runPackageManager(folder, script) }, [{ ...adder, to: '1.2.0' }]);
   expect(text('Cargo.lock')).toContain('name = "adder"\nversion = "1.2.0"');
 });
 
@@ -70,7 +70,7 @@ it.skipIf(!works('python3 -m pip --version'))(
 
     const path = join(folder.root, 'requirements.txt');
     const draft = { ...files, write: async (changes) => writeFileSync(path, changes.get('requirements.txt')) };
-    const applied = pip.apply({ draft, run: (script) => runManager(folder, script) }, [{ ...adder, to: '1.2' }]);
+    const applied = pip.apply({ draft, run: (script) => runPackageManager(folder, script) }, [{ ...adder, to: '1.2' }]);
     await expect(applied).rejects.toThrow('No matching distribution found for adder==1.2');
     expect(readFileSync(path, 'utf8')).toBe(requirements.replace('1.0', '1.2'));
   },

@@ -2,13 +2,13 @@ import { existsSync, mkdirSync, readdirSync, rmSync, symlinkSync, utimesSync, wr
 import { hostname } from 'node:os';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
-import { openCache } from '../../src/workspace/cache/cache.ts';
+import { openPackageCache } from '../../src/workspace/cache/cache.ts';
 import { newFolder } from '../support/processes.ts';
 
 const PACKAGE = '.npm/_cacache/package';
 
 async function fill(scope, files = { [PACKAGE]: 'content' }, secrets = []) {
-  const cache = await openCache(scope);
+  const cache = await openPackageCache(scope);
   for (const [path, content] of Object.entries(files)) {
     mkdirSync(dirname(join(cache.home, path)), { recursive: true });
     writeFileSync(join(cache.home, path), content);
@@ -37,7 +37,7 @@ test('a cache that holds a secret is dropped', async () => {
 test('pruning follows no link', async () => {
   const outside = newFolder();
   writeFileSync(join(outside, 'file'), '');
-  const cache = await openCache(newScope());
+  const cache = await openPackageCache(newScope());
   symlinkSync(outside, join(cache.home, '.npm'));
   await cache.close([]);
   expect(readdirSync(outside)).toEqual(['file']);
@@ -46,7 +46,7 @@ test('pruning follows no link', async () => {
 test('runs that overlap never share a folder, and a later run gets the first one back', async () => {
   const scope = newScope();
   const home = await fill(scope);
-  const [first, second] = await Promise.all([openCache(scope), openCache(scope)]);
+  const [first, second] = await Promise.all([openPackageCache(scope), openPackageCache(scope)]);
   expect([first.home, readdirSync(first.home), readdirSync(second.home)]).toEqual([home, ['.npm'], []]);
   await Promise.all([first.close([]), second.close([])]);
 });
@@ -57,7 +57,7 @@ test('the cache of a killed run is emptied and used again', async () => {
   rmSync(`${home}.size`);
   mkdirSync(`${home}.lock`);
   writeFileSync(join(`${home}.lock`, `id ${2 ** 30} ${hostname()}`), '');
-  const cache = await openCache(scope);
+  const cache = await openPackageCache(scope);
   expect([cache.home, readdirSync(home)]).toEqual([home, []]);
   await cache.close([]);
 });

@@ -2,9 +2,9 @@ import { execFileSync } from 'node:child_process';
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { observationsOf } from '../../src/toolchain/reports/diagnostic.ts';
-import { resolveUrl } from '../../src/workspace/clone/submodules.ts';
-import { openFolders } from '../../src/workspace/folders.ts';
+import { resolveDiagnostics } from '../../src/toolchain/reports/diagnostic.ts';
+import { openCheckoutPool } from '../../src/workspace/checkout-pool.ts';
+import { resolveSubmoduleUrl } from '../../src/workspace/clone/submodules.ts';
 import { createRepository } from '../../src/workspace/repository.ts';
 import { openSandbox } from '../../src/workspace/sandbox/sandbox.ts';
 import { treeFiles } from '../../src/workspace/tree-files.ts';
@@ -54,10 +54,17 @@ function pullRequest(files, change = { 'change.txt': 'new\n' }) {
     },
   };
   const notice = (message) => notices.add(message);
-  const folders = openFolders({ repository, head, origin, notice, parent: newFolder(), sandbox: async () => sandbox });
+  const folders = openCheckoutPool({
+    repository,
+    head,
+    origin,
+    notice,
+    parent: newFolder(),
+    sandbox: async () => sandbox,
+  });
   onTestFinished(folders.close);
   const lend = (work, { setup, ...loan } = {}) =>
-    folders.lend(
+    folders.withCheckout(
       {
         tree: head,
         setup: setup && { commands: [{ script: setup }], tree: head },
@@ -183,7 +190,9 @@ describe('attributes', () => {
       const edit = { start: { offset }, end: { offset: offset + 1 }, unit: 'byte', text: 'c' };
       return { path, severity: 'low', message: 'Use c.', start: { position: { offset }, unit: 'byte' }, edits: [edit] };
     };
-    const found = await lend((folder) => observationsOf([at('run.bat', 3), at('run.sh', 2)], 'tool', files, folder));
+    const found = await lend((folder) =>
+      resolveDiagnostics([at('run.bat', 3), at('run.sh', 2)], 'tool', files, folder),
+    );
     expect(found.map(({ line, fix }) => [line, fix])).toEqual([
       [2, undefined],
       [2, [{ start: 2, end: 3, text: 'c' }]],
@@ -229,5 +238,5 @@ describe('submodules', () => {
     ['../../other/lib', 'git@example.com:acme/shop.git', 'git@example.com:other/lib'],
     ['../../../../lib', 'https://example.com/acme/shop', 'https://example.com/lib'],
     ['./lib', '/code/shop', '/code/shop/lib'],
-  ])('%s from %s is %s', (url, base, resolved) => expect(resolveUrl(url, base)).toBe(resolved));
+  ])('%s from %s is %s', (url, base, resolved) => expect(resolveSubmoduleUrl(url, base)).toBe(resolved));
 });

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { afterAll, describe, expect, test } from 'vitest';
 import { readChange } from '../../src/workspace/change.ts';
-import { exportPatch, keepOnly, restoreTree } from '../../src/workspace/patches.ts';
+import { exportPatch, filterChanges, restoreTree } from '../../src/workspace/patches.ts';
 import { createRepository } from '../../src/workspace/repository.ts';
 import { treeFiles } from '../../src/workspace/tree-files.ts';
 import { makeCommit } from '../support/github/git/commits.ts';
@@ -77,7 +77,7 @@ describe('between any two trees', () => {
 
   test('keeping some of the changes leaves every other path as it was', async () => {
     await holdsForTrees(async (from, to, paths) => {
-      const kept = await keepOnly(repository, from, to, (path) => paths.includes(path));
+      const kept = await filterChanges(repository, from, to, (path) => paths.includes(path));
       const { files: changed } = await readChange(git, from, kept, { renames: false });
       expect(paths).toEqual(expect.arrayContaining(changed.map(({ path }) => path)));
     }, fc.subarray(PATHS));

@@ -9,12 +9,12 @@ import { dirname, join } from 'node:path';
 import { build } from 'esbuild';
 import { afterAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import type { SandboxSettings } from '../../src/pipeline/config/configuration.ts';
-import type { Command, CommandResult } from '../../src/workspace/command.ts';
-import type { Place } from '../../src/workspace/sandbox/mounts.ts';
+import type { CommandResult, ShellCommand } from '../../src/workspace/command.ts';
+import type { SandboxFolders } from '../../src/workspace/sandbox/mounts.ts';
 import { openSandbox, probeSandbox, type SandboxOptions } from '../../src/workspace/sandbox/sandbox.ts';
 
 type Limits = SandboxSettings['resource_limits'];
-type Setup = Partial<SandboxOptions> & { limits?: Partial<Limits>; named?: string[]; place?: Place };
+type Setup = Partial<SandboxOptions> & { limits?: Partial<Limits>; named?: string[]; place?: SandboxFolders };
 
 const root = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), 'sluice-sandbox-')));
 afterAll(() => fs.rmSync(root, { recursive: true, force: true }));
@@ -48,7 +48,7 @@ const PATH_WITHOUT_BUBBLEWRAP = folderWith(
   ),
 );
 
-function newPlace(files: Record<string, string> = {}): Place {
+function newPlace(files: Record<string, string> = {}): SandboxFolders {
   const folder = folderWith(files);
   return { folder, seenAt: folder, home: folderWith(), scratch: folderWith(), readable: [] };
 }
@@ -59,7 +59,7 @@ function optionsFor({ limits, named = [], place: _, ...options }: Setup): Sandbo
 }
 
 async function runIn(
-  command: string | Command,
+  command: string | ShellCommand,
   setup: Setup = {},
   signal: AbortSignal = new AbortController().signal,
 ): Promise<CommandResult> {
@@ -109,7 +109,7 @@ describe.each([
   const run: typeof runIn = (command, setup = {}, signal) =>
     runIn(command, { ...setup, env: { PATH: path, ...setup.env } }, signal);
 
-  async function variables(setup: Setup, command: Partial<Command> = {}): Promise<Record<string, string>> {
+  async function variables(setup: Setup, command: Partial<ShellCommand> = {}): Promise<Record<string, string>> {
     const { stdout } = await run({ script: 'node -p "JSON.stringify(process.env)"', ...command }, setup);
     return JSON.parse(stdout.toString());
   }

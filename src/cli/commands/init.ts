@@ -8,7 +8,7 @@ import { schemaFiles } from '../../pipeline/schema/published.ts';
 import { sanitizeText } from '../../text/plain.ts';
 import { describeProjects } from '../../toolchain/projects/describe.ts';
 import { detectProjects } from '../../toolchain/projects/detect.ts';
-import { setupSteps } from '../../toolchain/projects/setup-steps.ts';
+import { runtimeSetupSteps } from '../../toolchain/projects/setup-steps.ts';
 import { createGit, type Environment } from '../../workspace/git.ts';
 import { EXIT } from '../execute.ts';
 import { openLocalProject } from '../local/project.ts';
@@ -39,7 +39,7 @@ export async function init(options: { repo: string; action?: string }, { env, te
   const { root } = local;
   const files = await workTreeFiles(local);
   const projects = await detectProjects(files, project.configuration);
-  const steps = await setupSteps(files, projects);
+  const steps = await runtimeSetupSteps(files, projects);
   const action = options.action ?? (await ownAddress(env)) ?? PLACEHOLDER;
   const configuration = CONFIGURATION_PATHS.find((path) => existsSync(join(root, path))) ?? '.github/sluice.yml';
   for (const [path, template] of [

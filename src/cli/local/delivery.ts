@@ -2,8 +2,8 @@ import type { RunSubject } from '../../engine/subject.ts';
 import { SluiceError } from '../../errors.ts';
 import type { FixDelivery } from '../../nodes/node-context.ts';
 import { isFixCommit } from '../../nodes/publish/commit-message.ts';
-import { commitTree, isCommitOf, recentCommits, type Signature } from '../../workspace/history.ts';
-import { pushRef, type Remote } from '../../workspace/remote.ts';
+import { type CommitAuthor, commitTree, isCommitOf, listRecentCommits } from '../../workspace/history.ts';
+import { type GitRemote, pushRef } from '../../workspace/remote.ts';
 import type { Repository } from '../../workspace/repository.ts';
 import { type LocalRepository, resolveLocalCommit } from './repository.ts';
 
@@ -15,7 +15,7 @@ export function createLocalDelivery(
     repository,
     remote,
     author,
-  }: { subject: RunSubject; repository: Repository; remote: Remote; author: Signature },
+  }: { subject: RunSubject; repository: Repository; remote: GitRemote; author: CommitAuthor },
 ): FixDelivery {
   const branch = `sluice/fix/${subject.branch}`;
   const ref = `refs/heads/${branch}`;
@@ -24,7 +24,7 @@ export function createLocalDelivery(
       const now = await resolveLocalCommit(local, `refs/heads/${subject.branch}`);
       if (now && now !== subject.head) return undefined;
       const expected = await resolveLocalCommit(local, ref);
-      const [tip] = expected ? await recentCommits(repository, expected, 1) : [];
+      const [tip] = expected ? await listRecentCommits(repository, expected, 1) : [];
       if (tip && isCommitOf(tip, { parent: subject.head, tree })) return { commit: tip.id, branch };
       if (tip && !isFixCommit(tip))
         throw new SluiceError(

@@ -5,11 +5,15 @@ import { homedir } from 'node:os';
 import { basename, isAbsolute, join, resolve } from 'node:path';
 import type { RunSubject } from '../../engine/subject.ts';
 import type { CacheScope } from '../../workspace/cache/cache.ts';
-import { listRefs, type Origin, type Refs, withoutCredentials } from '../../workspace/clone/origin.ts';
+import { type CloneOrigin, type CloneRefs, listRefs, withoutCredentials } from '../../workspace/clone/origin.ts';
 import type { Environment } from '../../workspace/git.ts';
 import { findRepository, type LocalRepository, resolveLocalCommit, withoutHookVariables } from './repository.ts';
 
-export async function openLocalOrigin(local: LocalRepository, subject: RunSubject, env: Environment): Promise<Origin> {
+export async function openLocalOrigin(
+  local: LocalRepository,
+  subject: RunSubject,
+  env: Environment,
+): Promise<CloneOrigin> {
   const configured = await setting(local, 'remote.origin.url');
   const url = configured && !configured.includes(':') ? resolve(local.root, configured) : configured;
   const shown = withoutCredentials(url || local.root);
@@ -75,7 +79,7 @@ export function listObjectFolders({ gitFolder }: LocalRepository): string[] {
   return [...folders];
 }
 
-async function refsOf(local: LocalRepository): Promise<Refs> {
+async function refsOf(local: LocalRepository): Promise<CloneRefs> {
   return { packed: await listRefs(local.git), shallow: readShallowFile(local) };
 }
 

@@ -4,8 +4,8 @@ import { join, resolve } from 'node:path';
 import { SluiceError } from '../../errors.ts';
 import { didYouMean } from '../../text/closest-name.ts';
 import { createGit, type Environment, type Git } from '../../workspace/git.ts';
-import { listTags, type Signature } from '../../workspace/history.ts';
-import type { History } from '../../workspace/workspace.ts';
+import { type CommitAuthor, listTags } from '../../workspace/history.ts';
+import type { GitHistory } from '../../workspace/workspace.ts';
 
 /** The user's own repository. Sluice reads it, and writes only refs of its own. */
 export interface LocalRepository {
@@ -112,7 +112,7 @@ export async function findBaseBranch(local: LocalRepository, branch: string, giv
 }
 
 /** The web address is worked out from `origin`, without any credentials that it holds. */
-export async function readLocalHistory({ git }: LocalRepository): Promise<History> {
+export async function readLocalHistory({ git }: LocalRepository): Promise<GitHistory> {
   const origin = (await git.attempt(['remote', 'get-url', 'origin'])).stdout.toString().trim();
   const [, host, path] =
     /^(?:https:\/\/(?:[^/]*@)?|git@)([\w.-]+)[:/]([\w.-]+\/[\w.-]+?)(?:\.git)?$/.exec(origin) ?? [];
@@ -120,7 +120,7 @@ export async function readLocalHistory({ git }: LocalRepository): Promise<Histor
 }
 
 /** Where git knows of nobody, it is the system's user: an approval must not read as Sluice's own. */
-export async function readGitUser({ git }: LocalRepository): Promise<Signature> {
+export async function readGitUser({ git }: LocalRepository): Promise<CommitAuthor> {
   const ident = await git.attempt(['var', 'GIT_AUTHOR_IDENT']);
   const [, name, email] = /^(.+) <(.*)>/.exec(ident.stdout.toString()) ?? [];
   return { name: name ?? systemUser(), email: email || 'sluice@localhost' };

@@ -7,14 +7,20 @@ import { STATE_BRANCH } from '../../store/store.ts';
 import { shortCommit } from '../../text/format.ts';
 import { inTurns } from '../../turns.ts';
 import { onDemand } from '../../waiting.ts';
-import { ALL_REFS, listRefs, type Refs } from '../../workspace/clone/origin.ts';
+import { ALL_REFS, type CloneRefs, listRefs } from '../../workspace/clone/origin.ts';
 import type { Files } from '../../workspace/files.ts';
 import type { Environment } from '../../workspace/git.ts';
-import { type Commit, findMergeBase, listTags, recentCommits, shallowCommits } from '../../workspace/history.ts';
-import { fetchRefs, type Remote } from '../../workspace/remote.ts';
+import {
+  findMergeBase,
+  type GitCommit,
+  listRecentCommits,
+  listTags,
+  readShallowCommits,
+} from '../../workspace/history.ts';
+import { fetchRefs, type GitRemote } from '../../workspace/remote.ts';
 import { createRepository, type Repository } from '../../workspace/repository.ts';
 import { treeFiles } from '../../workspace/tree-files.ts';
-import type { History, Source } from '../../workspace/workspace.ts';
+import type { GitHistory, WorkspaceSource } from '../../workspace/workspace.ts';
 import { submoduleAccess } from './submodule-access.ts';
 
 /** A repository's code, fetched as it is needed and no deeper than it has to be. */
@@ -24,8 +30,8 @@ export interface RepositoryClone {
   trustedFiles(): Promise<Files>;
   defaultHead(): Promise<string>;
   readConfigurationFiles(): Promise<SourceFile[]>;
-  fetchSource(subject: RunSubject, mergeBase?: string): Promise<Source>;
-  fetchBranchTip(branch: string): Promise<Commit | undefined>;
+  fetchSource(subject: RunSubject, mergeBase?: string): Promise<WorkspaceSource>;
+  fetchBranchTip(branch: string): Promise<GitCommit | undefined>;
 }
 
 /** Enough to reach the merge base of most pull requests at once, and to see which files change together. */
@@ -33,7 +39,7 @@ const FIRST_DEPTH = '--depth=64';
 const DEEPER = ['--deepen=512', '--unshallow'];
 
 export function openRepositoryClone(
-  remote: Remote,
+  remote: GitRemote,
   options: { folder: string; env: Environment; defaultBranch: string; publicHostsOnly?: boolean },
 ): RepositoryClone {
   const { folder, env, defaultBranch, publicHostsOnly } = options;
@@ -43,8 +49,8 @@ export function openRepositoryClone(
   const inTurn = inTurns();
   const has = async (commit: string): Promise<boolean> =>
     (await git.attempt(['cat-file', '-e', `${commit}^{commit}`])).exitCode === 0;
-  const sources = new Map<string, Promise<Source>>();
-  const histories = new Map<string, () => Promise<Refs>>();
+  const sources = new Map<string, Promise<WorkspaceSource>>();
+  const histories = new Map<string, () => Promise<CloneRefs>>();
 
   async function fetchDefault(): Promise<string> {
     if (await fetchRefs(git, remote, ['--depth=1', `+refs/heads/${defaultBranch}:refs/default`])) return 'refs/default';
@@ -54,13 +60,13 @@ export function openRepositoryClone(
 
   const defaultHead = async (): Promise<string> => git.text(['rev-parse', await trusted()]);
 
-  async function fetchAll(head: string): Promise<Refs> {
-    const whole = shallowCommits(repository) ? ['--unshallow'] : [];
+  async function fetchAll(head: string): Promise<CloneRefs> {
+    const whole = readShallowCommits(repository) ? ['--unshallow'] : [];
     await fetchRefs(git, remote, [...whole, head, ...ALL_REFS, `^refs/heads/${STATE_BRANCH}`]);
-    return { packed: await listRefs(git), shallow: shallowCommits(repository) };
+    return { packed: await listRefs(git), shallow: readShallowCommits(repository) };
   }
 
-  function sourceOf({ head, branch, baseBranch, fork }: RunSubject, mergeBase: string): Source {
+  function sourceOf({ head, branch, baseBranch, fork }: RunSubject, mergeBase: string): WorkspaceSource {
     const url = remote.url.replace(/\.git$/, '');
     const fetched = histories.get(head) ?? onDemand(() => inTurn(() => fetchAll(head)));
     histories.set(head, fetched);
@@ -82,7 +88,7 @@ export function openRepositoryClone(
     };
   }
 
-  async function fetchSource(subject: RunSubject, known?: string): Promise<Source> {
+  async function fetchSource(subject: RunSubject, known?: string): Promise<WorkspaceSource> {
     const { pull, head, baseBranch } = subject;
     if (pull === undefined) {
       await fetchRefs(git, remote, [FIRST_DEPTH, head]);
@@ -102,7 +108,7 @@ export function openRepositoryClone(
 
     let mergeBase = known ?? (await findMergeBase(repository, 'refs/base', head));
     for (const deeper of DEEPER) {
-      if (mergeBase || !shallowCommits(repository)) break;
+      if (mergeBase || !readShallowCommits(repository)) break;
       await fetchRefs(git, remote, [deeper, ...refs, ...missing]);
       mergeBase = await findMergeBase(repository, 'refs/base', head);
     }
@@ -114,8 +120,8 @@ export function openRepositoryClone(
     return sourceOf(subject, mergeBase);
   }
 
-  async function fetchHistory(head: string): Promise<History> {
-    const whole = shallowCommits(repository) ? ['--unshallow'] : [];
+  async function fetchHistory(head: string): Promise<GitHistory> {
+    const whole = readShallowCommits(repository) ? ['--unshallow'] : [];
     await fetchRefs(git, remote, [...whole, head, '+refs/tags/*:refs/tags/*']);
     return { tags: await listTags(git), url: remote.url.replace(/\.git$/, '') };
   }
@@ -144,7 +150,7 @@ export function openRepositoryClone(
     fetchBranchTip: (branch) =>
       inTurn(async () => {
         const exists = await fetchRefs(git, remote, [FIRST_DEPTH, `+refs/heads/${branch}:refs/tip`]);
-        return exists ? (await recentCommits(repository, 'refs/tip', 1))[0] : undefined;
+        return exists ? (await listRecentCommits(repository, 'refs/tip', 1))[0] : undefined;
       }),
   };
 }

@@ -3,7 +3,7 @@ import { BlockList, isIP } from 'node:net';
 import type { SubmoduleAccess } from '../../workspace/clone/origin.ts';
 import { withoutCredentials } from '../../workspace/clone/origin.ts';
 import type { Environment } from '../../workspace/git.ts';
-import type { Remote } from '../../workspace/remote.ts';
+import type { GitRemote } from '../../workspace/remote.ts';
 
 const PRIVATE_NETWORKS = [
   ...['0.0.0.0/8', '10.0.0.0/8', '100.64.0.0/10', '127.0.0.0/8', '169.254.0.0/16', '172.16.0.0/12', '192.0.0.0/24'],
@@ -15,7 +15,7 @@ const PRIVATE_NETWORKS = [
  * for a fork. With `publicHostsOnly`, another host must be reached by HTTPS, at a public address.
  */
 export function submoduleAccess(
-  own: Remote,
+  own: GitRemote,
   { fork, publicHostsOnly = false }: { fork: boolean; publicHostsOnly?: boolean },
 ): SubmoduleAccess {
   const home = new URL(own.url);
@@ -68,12 +68,12 @@ function isPublicAddress(address: string): boolean {
   return !blocked.check(address, familyOf(address));
 }
 
-function anonymous(url: URL): Remote {
+function anonymous(url: URL): GitRemote {
   return { url: url.href, env: async () => ({}) };
 }
 
 /** Adds git settings, allows only HTTP, and keeps git from reading the machine's `~/.netrc`. */
-function remoteWith(remote: Remote, settings: Record<string, string>): Remote {
+function remoteWith(remote: GitRemote, settings: Record<string, string>): GitRemote {
   return {
     url: remote.url,
     async env(options): Promise<Environment> {

@@ -1,15 +1,11 @@
 // Runs formatters on trees, and keeps only the part of their work that belongs in the pull request.
 import { abbreviateList } from '../../text/format.ts';
-import {
-  type Formatter,
-  type FormatterFailure,
-  isKeptFormatted,
-  runFormatter,
-  samplesFor,
-  withinChangedLines,
-} from '../../toolchain/formatters.ts';
-import { type ChangedFile, readChange, touches } from '../../workspace/change.ts';
-import { SetupFailed } from '../../workspace/folders.ts';
+import { withinChangedLines } from '../../toolchain/formatters/changed-lines.ts';
+import type { Formatter } from '../../toolchain/formatters/formatter.ts';
+import { type FormatterFailure, runFormatter } from '../../toolchain/formatters/run.ts';
+import { isKeptFormatted, sampleFilesNear } from '../../toolchain/formatters/samples.ts';
+import { type ChangedFile, changesLines, readChange } from '../../workspace/change.ts';
+import { SetupFailed } from '../../workspace/checkout-pool.ts';
 import type { FullNodeContext } from '../node-context.ts';
 
 type Context = FullNodeContext<unknown>;
@@ -38,7 +34,7 @@ export async function formatTree(context: Context, start: string, formatters: Fo
       async (folder) => {
         const failure = await runFormatter(formatter, { folder, files: context.workspace.files(tree), paths });
         if (failure) formatted.failures.set(formatter, failure);
-        else formatted.tree = await folder.capture((path) => own.has(path));
+        else formatted.tree = await folder.captureTree((path) => own.has(path));
       },
       { tree, project },
     );
@@ -60,7 +56,7 @@ export async function whereInUse(
   const earlier = inferred.from === 'convention' ? changed.filter(({ status }) => status !== 'added') : [];
   const unfit = new Set(changed.filter((file) => !earlier.includes(file)).map(({ path }) => path));
   const candidates = inferred.candidates.filter((path) => !unfit.has(path));
-  const samples = new Map(rewritten.map((path) => [path, samplesFor(path, candidates)]));
+  const samples = new Map(rewritten.map((path) => [path, sampleFilesNear(path, candidates)]));
   const paths = [...new Set([...samples.values()].flat())];
   const tree = await withBaseVersions(
     context,
@@ -103,7 +99,7 @@ export async function limitToChange(
   for (const file of partial) {
     const before = (await original.read(file.path)) ?? Buffer.alloc(0);
     const after = (await formatted.read(file.path)) ?? before;
-    const content = withinChangedLines(before, after, (line) => touches(file, line));
+    const content = withinChangedLines(before, after, (line) => changesLines(file, line));
     contents.set(file.path, content);
     if (!content.equals(before) && !content.equals(after)) toVerify.push(file);
   }

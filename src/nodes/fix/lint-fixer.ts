@@ -1,7 +1,9 @@
 import { stripVTControlCharacters } from 'node:util';
 import { skippedResult } from '../../engine/result.ts';
 import { abbreviateList, pluralize } from '../../text/format.ts';
-import { type Formatter, findFormatters, runsFormatter } from '../../toolchain/formatters.ts';
+import { findFormatters } from '../../toolchain/formatters/find.ts';
+import type { Formatter } from '../../toolchain/formatters/formatter.ts';
+import { runsFormatter } from '../../toolchain/formatters/run.ts';
 import type { ChangedFile } from '../../workspace/change.ts';
 import type { CommandResult } from '../../workspace/command.ts';
 import { defineNode, type FullNodeContext } from '../node-context.ts';

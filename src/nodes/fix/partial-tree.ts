@@ -1,5 +1,5 @@
 import type { Fix } from '../../engine/result.ts';
-import { transplant } from '../../workspace/patches.ts';
+import { mergeTrees } from '../../workspace/patches.ts';
 import { openDraft } from '../../workspace/tree-files.ts';
 import type { FullNodeContext } from '../node-context.ts';
 import { splicedFiles } from './splices.ts';
@@ -20,7 +20,7 @@ export async function treeWith(
       await draft.write(await splicedFiles(draft, own));
       to = draft.tree();
     }
-    const moved = await transplant(repository, {
+    const moved = await mergeTrees(repository, {
       from: result.tree,
       to,
       onto: tree,

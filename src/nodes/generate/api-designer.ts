@@ -1,6 +1,6 @@
 import { wrapUntrusted } from '../../agent/untrusted.ts';
 import { pluralize } from '../../text/format.ts';
-import { readSpec, SPEC_FORMATS, type SpecFormat } from '../../toolchain/api-specs.ts';
+import { API_SPEC_FORMATS, type ApiSpecFormat, validateApiSpec } from '../../toolchain/api-specs.ts';
 import { defineNode } from '../node-context.ts';
 import { booleanKey, enumKey, stringKey } from '../shared/config-keys.ts';
 import { requireModel } from '../shared/model.ts';
@@ -12,7 +12,7 @@ import { scopeOfPaths } from './shared/write-scope.ts';
 
 interface Config {
   api_style: 'rest' | 'graphql' | 'grpc';
-  spec_format: Exclude<SpecFormat, 'proto3'>;
+  spec_format: Exclude<ApiSpecFormat, 'proto3'>;
   include_auth: boolean;
   include_pagination: boolean;
   include_errors: boolean;
@@ -69,7 +69,7 @@ export const apiDesigner = defineNode<Config>({
     const { config } = context;
     requireModel(context);
     const format = ({ rest: config.spec_format, graphql: 'graphql-schema', grpc: 'proto3' } as const)[config.api_style];
-    const { name, file } = SPEC_FORMATS[format];
+    const { name, file } = API_SPEC_FORMATS[format];
     const path = normalizeConfigPath(config.output_file ?? file);
     const files = context.workspace.files(context.tree);
     const sources = await listSourceFiles(context);
@@ -97,13 +97,13 @@ export const apiDesigner = defineNode<Config>({
       ),
       scope: scopeOfPaths([path]),
       async validate({ after }) {
-        const spec = await readSpec(format, `${(await after.read(path)) ?? ''}`);
+        const spec = await validateApiSpec(format, `${(await after.read(path)) ?? ''}`);
         if ('problem' in spec) return { fault: `${path} is not valid ${name}`, log: spec.problem };
         return { evidence: `valid ${name}, ${pluralize(spec.operations, 'operation')}`, data: spec };
       },
       title: () => `Specify the API in ${path}`,
       commitType: 'docs',
-      allowNoChange: current && !('problem' in (await readSpec(format, `${current}`))),
+      allowNoChange: current && !('problem' in (await validateApiSpec(format, `${current}`))),
     });
   },
 });

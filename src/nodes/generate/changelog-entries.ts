@@ -2,7 +2,7 @@
 
 import { SluiceError } from '../../errors.ts';
 import { capitalize } from '../../text/plain.ts';
-import { shallowCommits } from '../../workspace/history.ts';
+import { readShallowCommits } from '../../workspace/history.ts';
 import type { Workspace } from '../../workspace/workspace.ts';
 import { isFixCommit } from '../publish/commit-message.ts';
 
@@ -45,7 +45,7 @@ export async function readChangelogEntries(
   const { tags, url } = await workspace.history();
   const { start, limit } = await findRangeStart(workspace, since, tags);
   const walk = { 'git-log': ['--no-merges'], 'pr-descriptions': ['--first-parent'], both: [] }[source];
-  const cut = shallowCommits(repository)?.split('\n').filter(Boolean) ?? [];
+  const cut = readShallowCommits(repository)?.split('\n').filter(Boolean) ?? [];
   if (cut.length > 0) {
     const reached = await repository.git.text(['rev-list', head, ...limit, '--']);
     if (cut.some((commit) => reached.includes(commit))) {

@@ -5,8 +5,8 @@ import { SluiceError } from '../../errors.ts';
 import { isTestPath } from '../../policy/weakened-tests.ts';
 import { abbreviateList, pluralize } from '../../text/format.ts';
 import { truncateStart } from '../../text/plain.ts';
-import { findUpdaters, UPDATE_SCOPES, type UpdatePolicy } from '../../toolchain/updates/choose.ts';
-import type { Update, Updater } from '../../toolchain/updates/updater.ts';
+import { type DependencyUpdatePolicy, findUpdaters, UPDATE_SCOPES } from '../../toolchain/updates/choose.ts';
+import type { DependencyUpdate, DependencyUpdater } from '../../toolchain/updates/updater.ts';
 import type { TreeDraft } from '../../workspace/tree-files.ts';
 import { defineNode, type EditResult, type FullNodeContext } from '../node-context.ts';
 import { bisect } from '../shared/bisect.ts';
@@ -20,7 +20,7 @@ import type { FailedValidation } from './shared/repair.ts';
 import { failureIfBaselineFails, toFailedValidation } from './shared/test-checks.ts';
 
 interface Config {
-  update_scope: UpdatePolicy['scope'];
+  update_scope: DependencyUpdatePolicy['scope'];
   package_manager: string;
   include_dev: boolean;
   respect_ranges: boolean;
@@ -30,7 +30,7 @@ interface Config {
 }
 
 /** One set of updates, tried. A set that the manager cannot resolve has no draft. */
-type UpdateAttempt = { updates: Update[] } & (
+type UpdateAttempt = { updates: DependencyUpdate[] } & (
   | { draft: TreeDraft; evidence: string }
   | ({ draft?: TreeDraft } & FailedValidation)
 );
@@ -124,9 +124,9 @@ export const dependencyUpdater = defineNode<Config>({
   },
 });
 
-const describeUpdate = ({ name, current, to }: Update): string => `${name} from ${current} to ${to}`;
+const describeUpdate = ({ name, current, to }: DependencyUpdate): string => `${name} from ${current} to ${to}`;
 
-async function pickUpdater(context: FullNodeContext<Config>): Promise<Updater | undefined> {
+async function pickUpdater(context: FullNodeContext<Config>): Promise<DependencyUpdater | undefined> {
   const wanted = context.config.package_manager;
   const updaters = await findUpdaters(context.workspace.files(context.tree));
   const chosen = updaters.find(({ name }) => wanted === 'auto' || name === wanted);
@@ -142,8 +142,8 @@ async function pickUpdater(context: FullNodeContext<Config>): Promise<Updater | 
 
 async function tryUpdates(
   context: FullNodeContext<Config>,
-  { updater, suite }: { updater: Updater; suite?: TestSuite },
-  updates: Update[],
+  { updater, suite }: { updater: DependencyUpdater; suite?: TestSuite },
+  updates: DependencyUpdate[],
 ): Promise<UpdateAttempt> {
   let draft: TreeDraft;
   try {
@@ -157,11 +157,11 @@ async function tryUpdates(
   return { updates, draft, ...(trial.outcome === 'passed' ? { evidence: trial.detail } : toFailedValidation(trial)) };
 }
 
-function commitTitle(updates: Update[]): string {
+function commitTitle(updates: DependencyUpdate[]): string {
   return `Update ${updates.length === 1 ? updates.map(describeUpdate).join() : pluralize(updates.length, 'dependency', 'dependencies')}`;
 }
 
-const resultData = (updates: Update[]): Record<string, unknown> => ({
+const resultData = (updates: DependencyUpdate[]): Record<string, unknown> => ({
   updates: updates.map(({ name, current, to }) => ({ name, from: current, to })),
 });
 
@@ -181,7 +181,7 @@ async function toUpdateResult(
 function adaptCodeToUpdates(
   context: FullNodeContext<Config>,
   suite: TestSuite,
-  { updates, draft, fault, log = '' }: FailedValidation & { updates: Update[]; draft: TreeDraft },
+  { updates, draft, fault, log = '' }: FailedValidation & { updates: DependencyUpdate[]; draft: TreeDraft },
 ): Promise<EditResult | NodeResult> {
   return generateEdit(context, {
     draft,

@@ -1,18 +1,18 @@
 import { SluiceError } from '../../errors.ts';
 import { abbreviateList } from '../../text/format.ts';
-import { findAdvisories } from '../../toolchain/audit.ts';
+import { findAdvisories } from '../../toolchain/dependency-audit.ts';
 import { isLockfile } from '../../toolchain/lockfiles.ts';
-import { chooseVersion, type UpdatePolicy } from '../../toolchain/updates/choose.ts';
-import { runManager, type Update, type Updater } from '../../toolchain/updates/updater.ts';
+import { chooseVersion, type DependencyUpdatePolicy } from '../../toolchain/updates/choose.ts';
+import { type DependencyUpdate, type DependencyUpdater, runPackageManager } from '../../toolchain/updates/updater.ts';
 import type { TreeDraft } from '../../workspace/tree-files.ts';
 import type { FullNodeContext } from '../node-context.ts';
 
 /** Asks the registry what there is, and decides what to take. What is passed over is named. */
 export function findDependencyUpdates(
   context: FullNodeContext<unknown>,
-  updater: Updater,
-  { dev, ...policy }: Omit<UpdatePolicy, 'advisories'> & { dev: boolean },
-): Promise<Update[]> {
+  updater: DependencyUpdater,
+  { dev, ...policy }: Omit<DependencyUpdatePolicy, 'advisories'> & { dev: boolean },
+): Promise<DependencyUpdate[]> {
   const files = context.workspace.files(context.tree);
   const lockfile = updater.paths.find(isLockfile);
   const security = policy.scope === 'security-only';
@@ -24,7 +24,7 @@ export function findDependencyUpdates(
   return context.withFolder(
     async (folder) => {
       const advisories = security && lockfile ? await findAdvisories({ lockfile }, { folder, files }) : [];
-      const updates: Update[] = [];
+      const updates: DependencyUpdate[] = [];
       const outOfRange: string[] = [];
       for (const dependency of await updater.list(folder, files, context.leaveOut)) {
         if (dependency.dev && !dev) continue;
@@ -53,17 +53,17 @@ export function findDependencyUpdates(
 /** The node's tree with these updates, as the package manager writes them. */
 export async function applyDependencyUpdates(
   context: FullNodeContext<unknown>,
-  updater: Updater,
-  updates: readonly Update[],
+  updater: DependencyUpdater,
+  updates: readonly DependencyUpdate[],
 ): Promise<TreeDraft> {
   const draft = context.openDraft({ strict: true });
   const run = (script: string): Promise<void> =>
     context.withFolder(
       async (folder) => {
-        await runManager(folder, script);
-        const changed = (await folder.altered()).filter((path) => updater.paths.includes(path));
+        await runPackageManager(folder, script);
+        const changed = (await folder.listModifiedFiles()).filter((path) => updater.paths.includes(path));
         // The files on disk may have converted line endings, so they are read as git would store them.
-        const stored = context.workspace.files(await folder.capture((path) => changed.includes(path)));
+        const stored = context.workspace.files(await folder.captureTree((path) => changed.includes(path)));
         for (const path of changed) await draft.write(new Map([[path, (await stored.read(path)) ?? null]]));
       },
       { tree: draft.tree(), setup: false },

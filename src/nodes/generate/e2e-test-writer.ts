@@ -2,7 +2,7 @@ import { skippedResult } from '../../engine/result.ts';
 import { SluiceError } from '../../errors.ts';
 import { abbreviateList } from '../../text/format.ts';
 import { BROWSER_FRAMEWORKS, type BrowserSettings, findBrowserRunner } from '../../toolchain/browser-tests.ts';
-import { toolFailure } from '../../toolchain/shell.ts';
+import { toolError } from '../../toolchain/tool-errors.ts';
 import { defineNode } from '../node-context.ts';
 import { booleanKey, enumKey, integerKey, shellKey, stringKey, stringListKey } from '../shared/config-keys.ts';
 import { requireModel } from '../shared/model.ts';
@@ -67,7 +67,7 @@ export const e2eTestWriter = defineNode<Config>({
       throw new SluiceError('configuration', `${name} has no runner of its own: set test_command on this node.`);
     if (probe && !config.test_command) {
       const result = await context.withFolder((folder) => folder.run({ script: probe }));
-      if (result.exitCode !== 0) throw toolFailure(name, result, { next: 'Install it and its browser in `setup`.' });
+      if (result.exitCode !== 0) throw toolError(name, result, { next: 'Install it and its browser in `setup`.' });
     }
 
     const allows = (path: string): boolean => matchesTarget(path, config.output_directory);

@@ -3,7 +3,7 @@ import { skippedResult } from '../../engine/result.ts';
 import { SluiceError } from '../../errors.ts';
 import { isTestPath } from '../../policy/weakened-tests.ts';
 import { abbreviateList } from '../../text/format.ts';
-import { TEST_FRAMEWORKS } from '../../toolchain/test-command.ts';
+import { TEST_FRAMEWORK_COMMANDS } from '../../toolchain/test-frameworks.ts';
 import { defineNode, type FullNodeContext } from '../node-context.ts';
 import { booleanKey, enumKey, integerKey, percentKey, stringKey } from '../shared/config-keys.ts';
 import { requireModel } from '../shared/model.ts';
@@ -57,7 +57,7 @@ export const testGenerator = defineNode<Config>({
     ),
     target_path: stringKey(undefined, 'Narrows the scope to one file or folder.'),
     test_framework: enumKey(
-      ['auto', ...Object.keys(TEST_FRAMEWORKS)],
+      ['auto', ...Object.keys(TEST_FRAMEWORK_COMMANDS)],
       'auto',
       'What to write the tests for. It also runs them where no test command is found.',
     ),
@@ -80,7 +80,7 @@ export const testGenerator = defineNode<Config>({
     requireTargetPath(scope, target);
     const sources = await listSourceFiles(context, { changed: scope === 'changed_files', target });
     if (sources.length === 0) return skippedResult('No source file is in scope');
-    const command = TEST_FRAMEWORKS[framework];
+    const command = TEST_FRAMEWORK_COMMANDS[framework];
     const suite = (await findPipelineSuite(context)) ?? (command ? suiteFromCommand(command) : undefined);
     if (!suite) {
       const advice = "Set test_framework on this node, or test_command on the pipeline's TestRunner.";

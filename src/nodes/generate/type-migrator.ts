@@ -2,7 +2,7 @@ import { wrapUntrusted } from '../../agent/untrusted.ts';
 import { skippedResult } from '../../engine/result.ts';
 import { abbreviateList, pluralize } from '../../text/format.ts';
 import { readImports } from '../../toolchain/imports.ts';
-import { starterTsconfig, typeCheck } from '../../toolchain/typescript.ts';
+import { runTypeCheck, starterTsconfig } from '../../toolchain/typescript.ts';
 import type { TreeDraft } from '../../workspace/tree-files.ts';
 import { defineNode, type FullNodeContext } from '../node-context.ts';
 import { booleanKey, enumKey, integerKey, stringKey, stringListKey } from '../shared/config-keys.ts';
@@ -94,9 +94,9 @@ export const typeMigrator = defineNode<Config>({
       .filter(({ from, to }) => batch.includes(to) && !batch.includes(from))
       .map(({ from }) => from);
 
-    const compile = (tree: string, paths: string[]): ReturnType<typeof typeCheck> =>
+    const compile = (tree: string, paths: string[]): ReturnType<typeof runTypeCheck> =>
       context.withFolder(
-        (folder) => typeCheck(folder, context.workspace.files(tree), { paths, strict: config.strict_mode }),
+        (folder) => runTypeCheck(folder, context.workspace.files(tree), { paths, strict: config.strict_mode }),
         { tree },
       );
     const known = new Set((await compile(context.tree, [])).errors.map(({ key }) => key));

@@ -1,6 +1,6 @@
 import { failedResult } from '../../engine/result.ts';
 import { collectFindings } from '../../engine/verdict.ts';
-import { fields, list } from '../../toolchain/reports/json.ts';
+import { asArray, asObject } from '../../toolchain/untyped-data.ts';
 import { defineNode, type FullNodeContext } from '../node-context.ts';
 import { booleanKey, enumKey, noEffectKey, stringKey } from '../shared/config-keys.ts';
 
@@ -45,8 +45,8 @@ export const orchestrator = defineNode<Config>({
     timeout_minutes: noEffectKey('it decides at once, and waits for nothing'),
   },
   conditions: ({ conditions }) =>
-    list(conditions).flatMap((rule, index) => {
-      const expression = fields(rule).if;
+    asArray(conditions).flatMap((rule, index) => {
+      const expression = asObject(rule).if;
       return typeof expression === 'string' ? [{ path: ['conditions', index, 'if'], expression }] : [];
     }),
   async run(context) {

@@ -41,7 +41,7 @@ export async function runCommandOnTree(context: FullNodeContext<CommandConfig>, 
         log: result.log,
         data: { exit_code: 0, stdout: truncateEnd(result.stdout.toString('utf8', 0, 4096).trim(), 4000) },
         assessments: assessed({ outcome: 'passed', summary: `${node.id} passed` }),
-        ...(config.writes && tree === context.tree && { edited: await folder.capture() }),
+        ...(config.writes && tree === context.tree && { edited: await folder.captureTree() }),
       };
     }, target);
   } catch (error) {

@@ -7,7 +7,7 @@ import { UNTRUSTED_DATA_RULE, wrapUntrusted } from '../../agent/untrusted.ts';
 import { SluiceError } from '../../errors.ts';
 import { isTestPath } from '../../policy/weakened-tests.ts';
 import { truncateStart } from '../../text/plain.ts';
-import { anyFailed, anyPassed, runTests, type TestRun } from '../../toolchain/tests.ts';
+import { anyFailed, anyPassed, runTests, type TestRun } from '../../toolchain/test-run/run-tests.ts';
 import { restrictDraft, scopeOfPaths } from '../generate/shared/write-scope.ts';
 import type { FullNodeContext } from '../node-context.ts';
 import { loadModelSettings } from '../shared/model.ts';

@@ -6,7 +6,7 @@ import { schedule } from '../../engine/scheduler.ts';
 import { SluiceError } from '../../errors.ts';
 import type { PlanNode } from '../../pipeline/plan/plan.ts';
 import { inTurns } from '../../turns.ts';
-import { transplant } from '../../workspace/patches.ts';
+import { mergeTrees } from '../../workspace/patches.ts';
 import type { FullNodeContext } from '../node-context.ts';
 import type { CompletedTask } from './attempt-task.ts';
 import type { PlanTask } from './work-plan.ts';
@@ -50,7 +50,7 @@ export async function runTasks(
         setback: setbacks.get(task.id),
       });
       await inTurn(async () => {
-        const joined = await transplant(workspace.repository, { from, to, onto: progress.tree });
+        const joined = await mergeTrees(workspace.repository, { from, to, onto: progress.tree });
         if ('clashes' in joined)
           throw new SluiceError('refused', `It collides with another task in ${joined.clashes.join(', ')}.`);
         progress.tree = joined.tree;

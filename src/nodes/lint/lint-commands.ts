@@ -3,12 +3,13 @@ import type { Assessment } from '../../engine/assessment.ts';
 import type { RawFinding } from '../../engine/findings/finding.ts';
 import { listNodes } from '../../engine/run.ts';
 import { CommandRefusedError } from '../../policy/commands.ts';
-import { outputDirectory, readLintOutput } from '../../toolchain/analyzers.ts';
 import { errorExcerpt } from '../../toolchain/error-excerpt.ts';
+import { outputDirectory } from '../../toolchain/linters/invocations.ts';
 import { missingProgram } from '../../toolchain/missing-program.ts';
 import type { Project, ProjectCommand } from '../../toolchain/projects/project.ts';
-import { LimitExceeded, quote } from '../../workspace/command.ts';
-import type { WorkFolder } from '../../workspace/folders.ts';
+import { readLintOutput } from '../../toolchain/reports/lint-text/lint-output.ts';
+import type { WorkFolder } from '../../workspace/checkout-pool.ts';
+import { LimitExceeded, shellQuote } from '../../workspace/command.ts';
 import type { FullNodeContext } from '../node-context.ts';
 import { type BaselineTree, cacheOnMergeBase } from '../shared/baseline.ts';
 import { findMergeRemedy, formatCommand } from '../shared/remedies.ts';
@@ -150,7 +151,7 @@ async function runOnce(
   try {
     const result = await folder.run(command);
     if (result.exitCode !== 0 && ifInstalled) {
-      const probe = await folder.run({ ...command, script: `command -v ${quote(ifInstalled)}` });
+      const probe = await folder.run({ ...command, script: `command -v ${shellQuote(ifInstalled)}` });
       if (probe.exitCode !== 0) {
         context.leaveOut(formatCommand(command), `${ifInstalled} is not installed`);
         return [];

@@ -3,9 +3,11 @@ import type { RawFinding } from '../../engine/findings/finding.ts';
 import { messageOf, SluiceError } from '../../errors.ts';
 import { matchesAnyGlob } from '../../pipeline/globs.ts';
 import { pluralize } from '../../text/format.ts';
-import { appliesTo, findLinters, type Linter, runLinter } from '../../toolchain/analyzers.ts';
+import { findLinters, isLinterAffected } from '../../toolchain/linters/find.ts';
+import type { Linter } from '../../toolchain/linters/linter.ts';
+import { runLinter } from '../../toolchain/linters/run.ts';
 import { inTurns } from '../../turns.ts';
-import { pathsOf } from '../../workspace/change.ts';
+import { oldAndNewPaths } from '../../workspace/change.ts';
 import type { FullNodeContext } from '../node-context.ts';
 import type { EngineReport, ReviewEngine } from '../review/review-engine.ts';
 import { cacheOnMergeBase, mergeBaseBaseline } from '../shared/baseline.ts';
@@ -32,7 +34,7 @@ export async function linterEngines(
   const isIgnored = (path: string): boolean => matchesAnyGlob(path, [...configuration.ignore, ...ignore]);
   // This also lists the changed files that are ignored.
   await listChangedTextFiles(context, ignore);
-  const changed = (await workspace.change(tree)).files.flatMap(pathsOf);
+  const changed = (await workspace.change(tree)).files.flatMap(oldAndNewPaths);
   if (changed.length === 0) return [];
   const { all, affected } = await context.findProjects();
   const { linters, skipped } = await findLinters(workspace.files(tree), {
@@ -59,7 +61,7 @@ export async function linterEngines(
 
   const structured = linters
     .filter((linter) =>
-      appliesTo(
+      isLinterAffected(
         linter,
         changed.filter((path) => !isIgnored(path)),
       ),

@@ -1,7 +1,7 @@
 // Tells the findings that a change caused from those that were there before it.
 import type { RawFinding } from '../../engine/findings/finding.ts';
 import { splitLines } from '../../text/lines.ts';
-import { type ChangedFile, oldLine, readChange, touches } from '../../workspace/change.ts';
+import { type ChangedFile, changesLines, oldLineNumber, readChange } from '../../workspace/change.ts';
 import type { Files } from '../../workspace/files.ts';
 import type { Workspace } from '../../workspace/workspace.ts';
 import { keyOf } from '../shared/baseline.ts';
@@ -67,7 +67,7 @@ const MATCHES: ['old' | 'edited', (current: Candidate, known: KnownFinding) => b
   [
     'old',
     ({ observation: { line }, file }, known) =>
-      file ? !touches(file, line) && oldLine(file, line) === known.line : line === known.line,
+      file ? !changesLines(file, line) && oldLineNumber(file, line) === known.line : line === known.line,
   ],
   ['old', ({ code }, known) => code === known.code],
   [
@@ -120,6 +120,6 @@ export async function sortFindings(
 export function onChangedLines(observations: readonly RawFinding[], changed: Map<string, ChangedFile>): RawFinding[] {
   return observations.filter(({ path, line, endLine }) => {
     const file = changed.get(path);
-    return file !== undefined && touches(file, line, endLine);
+    return file !== undefined && changesLines(file, line, endLine);
   });
 }

@@ -5,8 +5,8 @@ import { failedResult, type NodeOutcome } from '../../engine/result.ts';
 import { findPushedCommit } from '../../engine/verdict.ts';
 import { findWeakenedTests } from '../../policy/weakened-tests.ts';
 import { abbreviateList } from '../../text/format.ts';
-import { recentCommits } from '../../workspace/history.ts';
-import { digestOf } from '../../workspace/patches.ts';
+import { listRecentCommits } from '../../workspace/history.ts';
+import { patchDigest } from '../../workspace/patches.ts';
 import type { FullNodeContext } from '../node-context.ts';
 import { paragraphs } from '../shared/prompt-parts.ts';
 import { isFixCommit } from './commit-message.ts';
@@ -27,7 +27,7 @@ export async function findApprovalReasons(
   const test = testResultForTree(ancestors, tree);
   const [weakened, commits] = await Promise.all([
     findWeakenedTests(await workspace.edits(tree), workspace.files(workspace.headTree), workspace.files(tree)),
-    recentCommits(workspace.repository, workspace.head, MAX_FIXES_IN_A_ROW),
+    listRecentCommits(workspace.repository, workspace.head, MAX_FIXES_IN_A_ROW),
   ]);
   const standing = keptFixes(ancestors);
   const cautious = ancestors.filter(
@@ -46,7 +46,7 @@ export async function findApprovalReasons(
 
 /** Names the head, the patch and any plan that the node's ancestors have put before people. */
 export function approvalDigestOf({ workspace, tree, ancestors }: FullNodeContext<unknown>): string {
-  return digestOf(
+  return patchDigest(
     workspace.head,
     [tree, ...ancestors.flatMap(({ result }) => result?.exhibit?.digest || [])].join(' '),
   );

@@ -1,6 +1,6 @@
 import type { OfferedPatch } from '../../engine/result.ts';
 import { splitLines } from '../../text/lines.ts';
-import { isShown } from '../../workspace/change.ts';
+import { isVisibleInDiff } from '../../workspace/change.ts';
 import type { Workspace } from '../../workspace/workspace.ts';
 
 const MAX_SUGGESTIONS = 100;
@@ -24,7 +24,7 @@ export async function createOffer(workspace: Workspace, tree: string, reason: st
   }
   const { files } = await workspace.change(workspace.headTree);
   const placeable = suggestions.filter(({ path, line, endLine }) =>
-    files.some((file) => file.path === path && isShown(file, line, endLine)),
+    files.some((file) => file.path === path && isVisibleInDiff(file, line, endLine)),
   );
   return { patch: await workspace.patch(tree), reason, suggestions: placeable.slice(0, MAX_SUGGESTIONS) };
 }

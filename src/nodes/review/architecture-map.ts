@@ -3,9 +3,9 @@ import { posix } from 'node:path';
 import { languageFamilyOf } from '../../context/languages.ts';
 import type { RawFinding } from '../../engine/findings/finding.ts';
 import { splitLines } from '../../text/lines.ts';
-import type { Import } from '../../toolchain/imports.ts';
-import { readProject } from '../../toolchain/project.ts';
-import { fields } from '../../toolchain/reports/json.ts';
+import type { FileImport } from '../../toolchain/imports.ts';
+import { readRootProject } from '../../toolchain/root-project.ts';
+import { asObject } from '../../toolchain/untyped-data.ts';
 import type { Files } from '../../workspace/files.ts';
 
 export interface ModuleSummary {
@@ -32,7 +32,7 @@ export function languageName(path: string): string {
 /** A module is a folder, with all that lies deeper than `depth` counted into it. */
 export function summarizeModules(
   paths: readonly string[],
-  { depth, sizes, imports }: { depth: number; sizes?: Map<string, number>; imports?: Import[] },
+  { depth, sizes, imports }: { depth: number; sizes?: Map<string, number>; imports?: FileImport[] },
 ): ModuleSummary[] {
   const moduleOf = (path: string): string => posix.dirname(path).split('/').slice(0, depth).join('/');
   const modules = new Map<string, { files: number; lines: number; uses: Set<string> }>();
@@ -51,9 +51,9 @@ export function summarizeModules(
 
 /** What package.json exposes, and the files that hold a main function. */
 export async function findEntryPoints(files: Files, paths: readonly string[]): Promise<string[]> {
-  const { main, bin, exports } = (await readProject(files)).manifest;
+  const { main, bin, exports } = (await readRootProject(files)).manifest;
   const leaves = (value: unknown): string[] =>
-    typeof value === 'string' ? [posix.normalize(value)] : Object.values(fields(value)).flatMap(leaves);
+    typeof value === 'string' ? [posix.normalize(value)] : Object.values(asObject(value)).flatMap(leaves);
   const mains = (await files.search(MAIN_FUNCTION_PATTERN, { limit: 500 }))
     .map(({ path }) => path)
     .filter((path) => paths.includes(path));
@@ -61,7 +61,7 @@ export async function findEntryPoints(files: Files, paths: readonly string[]): P
 }
 
 /** Files that load each other, each cycle at the import that closes it, and files too long to hold one job. */
-export function findStructuralProblems(imports: readonly Import[], sizes: Map<string, number>): RawFinding[] {
+export function findStructuralProblems(imports: readonly FileImport[], sizes: Map<string, number>): RawFinding[] {
   const observe = (path: string, line: number, rule: string): Omit<RawFinding, 'message' | 'severity'> => ({
     path,
     line,
@@ -84,11 +84,11 @@ export function findStructuralProblems(imports: readonly Import[], sizes: Map<st
   ];
 }
 
-function findImportCycles(imports: readonly Import[]): { edge: Import; cycle: string[] }[] {
-  const unvisited = new Map<string, Import[]>();
+function findImportCycles(imports: readonly FileImport[]): { edge: FileImport; cycle: string[] }[] {
+  const unvisited = new Map<string, FileImport[]>();
   for (const edge of imports.filter(({ weak }) => !weak))
     unvisited.set(edge.from, [...(unvisited.get(edge.from) ?? []), edge]);
-  const found: { edge: Import; cycle: string[] }[] = [];
+  const found: { edge: FileImport; cycle: string[] }[] = [];
   for (const start of unvisited.keys()) {
     const trail = [start];
     for (let at = trail.at(-1); at !== undefined; at = trail.at(-1)) {

@@ -2,8 +2,8 @@ import { wrapUntrusted } from '../../agent/untrusted.ts';
 import { skippedResult } from '../../engine/result.ts';
 import { truncateStart } from '../../text/plain.ts';
 import { mostImported, readImports } from '../../toolchain/imports.ts';
-import { toolFailure } from '../../toolchain/shell.ts';
-import { findBenchmarkCommand } from '../../toolchain/test-command.ts';
+import { findBenchmarkCommand } from '../../toolchain/test-frameworks.ts';
+import { toolError } from '../../toolchain/tool-errors.ts';
 import { defineNode, type FullNodeContext } from '../node-context.ts';
 import { booleanKey, enumKey, stringKey, stringListKey } from '../shared/config-keys.ts';
 import { requireModel } from '../shared/model.ts';
@@ -87,5 +87,5 @@ async function runBenchmarks(context: FullNodeContext<Config>): Promise<string |
   }
   const result = await context.withFolder((folder) => folder.run({ script }));
   if (result.exitCode === 0) return truncateStart(result.log, 6000);
-  throw toolFailure(script, result, { next: 'Mend it, or switch include_benchmarks off.' });
+  throw toolError(script, result, { next: 'Mend it, or switch include_benchmarks off.' });
 }

@@ -1,6 +1,6 @@
 // A red test proves a bug only if it ran, and failed for the reason given.
 import { sanitizeText } from '../../text/plain.ts';
-import { anyFailed, type TestRun } from '../../toolchain/tests.ts';
+import { anyFailed, type TestRun } from '../../toolchain/test-run/run-tests.ts';
 
 const NEVER_RAN =
   /ERR_MODULE_NOT_FOUND|Cannot find (module|package)|Failed to (resolve import|load url)|does not provide an export|\b(ModuleNotFound|Import|Indentation)Error\b|ERROR collecting|errors? during collection|fixture '.*' not found|Test suite failed to run|Failed Suites|\[(build|setup) failed\]|could not compile|\berror TS\d+/;

@@ -16,8 +16,8 @@ import { SluiceError } from '../../errors.ts';
 import { isProtectedPath } from '../../policy/paths.ts';
 import { findWeakenedTests, isTestPath } from '../../policy/weakened-tests.ts';
 import { oneLine, sanitizeText, truncateEnd, truncateStart } from '../../text/plain.ts';
-import { anyFailed, type TestRun } from '../../toolchain/tests.ts';
-import { readChange, touches } from '../../workspace/change.ts';
+import { anyFailed, type TestRun } from '../../toolchain/test-run/run-tests.ts';
+import { changesLines, readChange } from '../../workspace/change.ts';
 import { openDraft } from '../../workspace/tree-files.ts';
 import { locateAll } from '../fix/model-fixes.ts';
 import { splicedFiles } from '../fix/splices.ts';
@@ -166,7 +166,7 @@ async function touchesSecret(
   ] as const) {
     for (const file of (await readChange(workspace.repository.git, from, to, { renames: false })).files) {
       const secrets = file.status === 'deleted' ? [] : await secretsIn(to, file.path);
-      if (secrets.some(({ line, endLine }) => touches(file, line, endLine))) return true;
+      if (secrets.some(({ line, endLine }) => changesLines(file, line, endLine))) return true;
     }
   }
   return false;

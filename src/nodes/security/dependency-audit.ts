@@ -4,7 +4,7 @@ import type { Assessment } from '../../engine/assessment.ts';
 import type { RawFinding } from '../../engine/findings/finding.ts';
 import { SluiceError } from '../../errors.ts';
 import { abbreviateList, pluralize } from '../../text/format.ts';
-import { findAdvisories, findAudits, observationsAt } from '../../toolchain/audit.ts';
+import { findAdvisories, findAudits, locateAdvisories } from '../../toolchain/dependency-audit.ts';
 import type { Advisory } from '../../toolchain/reports/advisories.ts';
 import type { ChangedFile } from '../../workspace/change.ts';
 import type { FullNodeContext } from '../node-context.ts';
@@ -38,7 +38,7 @@ export function auditEngines(
         }
         const old = all.filter((advisory) => known.has(keyOf(advisory)));
         const added = all.filter((advisory) => !old.includes(advisory));
-        const observations: RawFinding[] = await observationsAt({ lockfile }, added, context.workspace.files(tree));
+        const observations: RawFinding[] = await locateAdvisories({ lockfile }, added, context.workspace.files(tree));
         const names = [...new Set(old.map((each) => `${each.package} ${each.id}, ${each.severity}`))];
         const assessment: Assessment = {
           id,

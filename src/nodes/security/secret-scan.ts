@@ -5,7 +5,7 @@ import { matchesAnyGlob } from '../../pipeline/globs.ts';
 import { decodeText } from '../../text/decode.ts';
 import { abbreviateList, shortCommit } from '../../text/format.ts';
 import type { FoundSecret } from '../../toolchain/secrets.ts';
-import { type ChangedFile, readChange, touches } from '../../workspace/change.ts';
+import { type ChangedFile, changesLines, readChange } from '../../workspace/change.ts';
 import type { FullNodeContext } from '../node-context.ts';
 import type { ReviewEngine } from '../review/review-engine.ts';
 import { skipIgnoredFiles } from '../shared/changed-files.ts';
@@ -70,7 +70,7 @@ async function addedSecrets(
   if (file.additions === 0) return [];
   try {
     const secrets = await context.findSecretsInBlob(file.object, file.path);
-    return secrets.filter(({ line, endLine }) => touches(file, line, endLine));
+    return secrets.filter(({ line, endLine }) => changesLines(file, line, endLine));
   } catch (error) {
     context.leaveOut(label, `not scanned for secrets: ${messageOf(error)}`);
     return undefined;

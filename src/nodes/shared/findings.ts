@@ -14,7 +14,7 @@ import { SEVERITIES } from '../../pipeline/config/configuration.ts';
 import { pluralize } from '../../text/format.ts';
 import { splitLines } from '../../text/lines.ts';
 import { truncateEnd } from '../../text/plain.ts';
-import { isShown, oldLine } from '../../workspace/change.ts';
+import { isVisibleInDiff, oldLineNumber } from '../../workspace/change.ts';
 import type { FullNodeContext } from '../node-context.ts';
 
 /** Enough for any change that a person would read, and few enough to store. */
@@ -48,9 +48,11 @@ export async function normalizeFindings(
     const lines = splitLines(content);
     const file = changed.get(path);
     const shown = ({ line, endLine }: { line: number; endLine: number }): boolean =>
-      file !== undefined && isShown(file, line, endLine) && (edit !== undefined || endLine <= lines.length);
+      file !== undefined && isVisibleInDiff(file, line, endLine) && (edit !== undefined || endLine <= lines.length);
     for (const finding of merge(items, lines, context.run.earlier ?? [])) {
-      const place = edit ? { line: oldLine(edit, finding.line), endLine: oldLine(edit, finding.endLine) } : finding;
+      const place = edit
+        ? { line: oldLineNumber(edit, finding.line), endLine: oldLineNumber(edit, finding.endLine) }
+        : finding;
       const suggestion = !edit && content && finding.fix ? suggest(content, finding.fix) : undefined;
       findings.push({
         ...finding,

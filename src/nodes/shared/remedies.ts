@@ -3,7 +3,7 @@ import { posix } from 'node:path';
 import { abbreviateList } from '../../text/format.ts';
 import { oneLine, truncateEnd } from '../../text/plain.ts';
 import type { ProjectCommand } from '../../toolchain/projects/project.ts';
-import type { Command } from '../../workspace/command.ts';
+import type { ShellCommand } from '../../workspace/command.ts';
 import type { FullNodeContext } from '../node-context.ts';
 
 const LOGIN_REFUSED = /\b(E40[13]|40[13] (Unauthorized|Forbidden)|ENEEDAUTH|Unauthorized|(error|code|status):? 401)\b/i;
@@ -62,7 +62,7 @@ export async function findServiceRemedy({ workspace }: FullNodeContext<unknown>)
 /** Configuration comes from the default branch, so it can name a script that was added there after the branch point. */
 export async function findMergeRemedy(
   context: FullNodeContext<unknown>,
-  command: Command,
+  command: ShellCommand,
 ): Promise<string | undefined> {
   const { workspace, trustedFiles: trusted, run } = context;
   const [current, atHead, atBase] = await Promise.all([

@@ -2,9 +2,10 @@
 import type { Assessment } from '../../engine/assessment.ts';
 import type { ProjectSettings } from '../../pipeline/config/configuration.ts';
 import { abbreviateList } from '../../text/format.ts';
-import { findLinters, type Linter } from '../../toolchain/analyzers.ts';
+import { findLinters } from '../../toolchain/linters/find.ts';
+import type { Linter } from '../../toolchain/linters/linter.ts';
+import { compareCommands } from '../../toolchain/projects/compare-commands.ts';
 import type { Project, ProjectCommand } from '../../toolchain/projects/project.ts';
-import { rewriteOf } from '../../toolchain/projects/rewrites.ts';
 import type { FullNodeContext } from '../node-context.ts';
 import type { BaselineTree } from './baseline.ts';
 import { formatCommand } from './remedies.ts';
@@ -39,7 +40,7 @@ export async function assessRemovedCommands(
       const old = project[phase].filter(isAlike);
       const present = after.all.find(({ path }) => path === project.path)?.[phase] ?? [];
       const successors = (present.some(isAlike) ? present : added).filter(isAlike);
-      const { lost, gained, hidesFailure } = rewriteOf(old, successors);
+      const { lost, gained, hidesFailure } = compareCommands(old, successors);
       const whole = abbreviateList(old.map(formatCommand));
       const parts = abbreviateList(lost.map((script) => formatCommand({ script, directory: project.path })));
       const assessed = (outcome: Assessment['outcome'], summary: string): Assessment[] => {

@@ -4,11 +4,11 @@ import { SluiceError } from '../../errors.ts';
 import { CommandRefusedError } from '../../policy/commands.ts';
 import { truncateStart } from '../../text/plain.ts';
 import { errorExcerpt } from '../../toolchain/error-excerpt.ts';
-import { decidesInstall } from '../../toolchain/lockfiles.ts';
+import { affectsInstall } from '../../toolchain/lockfiles.ts';
 import { missingProgram } from '../../toolchain/missing-program.ts';
-import { type ProjectCommand, withDependencies } from '../../toolchain/projects/project.ts';
-import type { Command, CommandResult } from '../../workspace/command.ts';
-import { SetupFailed, type WorkFolder } from '../../workspace/folders.ts';
+import { commandsWithDependencies, type ProjectCommand } from '../../toolchain/projects/project.ts';
+import { SetupFailed, type WorkFolder } from '../../workspace/checkout-pool.ts';
+import type { CommandResult, ShellCommand } from '../../workspace/command.ts';
 import type { Workspace } from '../../workspace/workspace.ts';
 import type { FolderOptions, FullNodeContext } from '../node-context.ts';
 import { type BaselineTree, cacheOnMergeBase } from './baseline.ts';
@@ -28,11 +28,11 @@ const NETWORK_ERROR =
   /\b(ENOTFOUND|EAI_AGAIN|ETIMEDOUT|ECONNRE(SET|FUSED)|E50[0234]|SELF_SIGNED_CERT\w*|UNABLE_TO_(GET_ISSUER|VERIFY)\w*|CERTIFICATE_VERIFY_FAILED)\b|Could not resolve host|Temporary failure in name resolution|TLS handshake timeout|50[234] (Bad Gateway|Service Unavailable|Gateway Time)/;
 
 export class BuildFailed extends SluiceError {
-  readonly command: Command;
+  readonly command: ShellCommand;
   readonly exitCode: number;
   readonly log: string;
 
-  constructor(command: Command, { exitCode, log }: Pick<CommandResult, 'exitCode' | 'log'>) {
+  constructor(command: ShellCommand, { exitCode, log }: Pick<CommandResult, 'exitCode' | 'log'>) {
     super('command_failed', `The build (${command.script}) failed with exit code ${exitCode}.`);
     this.command = command;
     this.exitCode = exitCode;
@@ -95,7 +95,7 @@ async function commandsOf(
 ): Promise<ProjectCommand[]> {
   const { all } = await context.findProjects(target.tree, target.settings);
   const wanted = all.filter(({ path }) => target.project === undefined || path === target.project);
-  return withDependencies(wanted, all, phase);
+  return commandsWithDependencies(wanted, all, phase);
 }
 
 /** The change is at fault only if the same step works on `reference`. */
@@ -157,5 +157,5 @@ function prepares(context: FullNodeContext<unknown>, target: BuildTarget): Promi
 
 /** A change to a manifest or a lockfile may be what sends the installer to a server that does not answer. */
 async function changesInstall({ workspace }: FullNodeContext<unknown>, tree: string): Promise<boolean> {
-  return (await workspace.change(tree)).files.some(({ path }) => decidesInstall(path));
+  return (await workspace.change(tree)).files.some(({ path }) => affectsInstall(path));
 }

@@ -1,6 +1,6 @@
 import type { AssessmentResult } from '../../engine/assessment.ts';
 import { truncateEnd } from '../../text/plain.ts';
-import { anyFailed } from '../../toolchain/tests.ts';
+import { anyFailed } from '../../toolchain/test-run/run-tests.ts';
 import type { FullNodeContext } from '../node-context.ts';
 import { findMergeRemedy, findServiceRemedy, findVariableRemedy } from '../shared/remedies.ts';
 import type { CommandRun } from './run-project-tests.ts';

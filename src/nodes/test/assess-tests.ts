@@ -2,10 +2,10 @@
 
 import { type Assessment, type AssessmentResult, blocksVerdict } from '../../engine/assessment.ts';
 import { pluralize } from '../../text/format.ts';
-import { affectedProjects } from '../../toolchain/projects/detect.ts';
+import { affectedProjects } from '../../toolchain/projects/affected.ts';
+import { compareCommands } from '../../toolchain/projects/compare-commands.ts';
 import type { Project, ProjectCommand } from '../../toolchain/projects/project.ts';
-import { rewriteOf } from '../../toolchain/projects/rewrites.ts';
-import { anyFailed, anyPassed } from '../../toolchain/tests.ts';
+import { anyFailed, anyPassed } from '../../toolchain/test-run/run-tests.ts';
 import type { FullNodeContext } from '../node-context.ts';
 import { type BaselineTree, cacheOnMergeBase } from '../shared/baseline.ts';
 import { formatCommand } from '../shared/remedies.ts';
@@ -176,8 +176,8 @@ function partsOf(command: ProjectCommand): ProjectCommand[] {
 
 /** A command that succeeds may have been emptied by the change: it ran no test, or was rewritten and counts none. */
 function mayBeEmptied(run: CommandRun, { before, now }: Record<'before' | 'now', ProjectCommand[]>): boolean {
-  const isNew = rewriteOf(before, [run.command]).gained.length > 0;
-  return !anyPassed(run) || (!run.counts && isNew && rewriteOf(before, now).lost.length > 0);
+  const isNew = compareCommands(before, [run.command]).gained.length > 0;
+  return !anyPassed(run) || (!run.counts && isNew && compareCommands(before, now).lost.length > 0);
 }
 
 function whyNoTests({ configured, skipped }: Project, where: string): AssessmentResult {

@@ -1,7 +1,7 @@
 // Decides whether a change made one test command's result worse. These functions are pure.
 import type { AssessmentResult } from '../../engine/assessment.ts';
 import { abbreviateList, pluralize } from '../../text/format.ts';
-import { anyFailed, anyPassed } from '../../toolchain/tests.ts';
+import { anyFailed, anyPassed } from '../../toolchain/test-run/run-tests.ts';
 import { subtractByKey } from '../shared/baseline.ts';
 import { formatCommand, installRemedy } from '../shared/remedies.ts';
 import type { CommandRun } from './run-project-tests.ts';

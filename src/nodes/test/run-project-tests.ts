@@ -3,9 +3,9 @@ import { SluiceError } from '../../errors.ts';
 import { missingProgram } from '../../toolchain/missing-program.ts';
 import type { ProjectCommand } from '../../toolchain/projects/project.ts';
 import type { TestFailure } from '../../toolchain/reports/test-results.ts';
-import { anyPassed, rerunCommand, runTests, type TestRun } from '../../toolchain/tests.ts';
+import { anyPassed, rerunCommand, runTests, type TestRun } from '../../toolchain/test-run/run-tests.ts';
+import type { WorkFolder } from '../../workspace/checkout-pool.ts';
 import { LimitExceeded } from '../../workspace/command.ts';
-import type { WorkFolder } from '../../workspace/folders.ts';
 import type { FullNodeContext } from '../node-context.ts';
 import { keyOf, subtractByKey } from '../shared/baseline.ts';
 import { type BuildTarget, withBuiltFolder } from '../shared/setup-and-build.ts';
@@ -66,7 +66,7 @@ async function runOnce(
       command,
       failures: run.failures.map((failure) => ({ ...failure, key: keyOf(failure.id ?? failure.name) })),
       missing: run.outcome === 'failed' && run.failures.length === 0 ? missingProgram(run) : undefined,
-      altered: await folder.altered(),
+      altered: await folder.listModifiedFiles(),
     };
   } catch (error) {
     // A change can make the tests hang or use all memory, so this is a failure like any other.

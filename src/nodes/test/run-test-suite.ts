@@ -1,7 +1,7 @@
 import type { TreeTestResult } from '../../engine/result.ts';
 import { abbreviateList, pluralize } from '../../text/format.ts';
 import type { TestCounts } from '../../toolchain/reports/test-results.ts';
-import { anyFailed, anyPassed, type TestRun } from '../../toolchain/tests.ts';
+import { anyFailed, anyPassed, type TestRun } from '../../toolchain/test-run/run-tests.ts';
 import type { FullNodeContext } from '../node-context.ts';
 import { BuildFailed, isSetupOrBuildFailure } from '../shared/setup-and-build.ts';
 import { type CommandRun, runProjectTests } from './run-project-tests.ts';

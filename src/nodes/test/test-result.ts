@@ -3,7 +3,7 @@ import type { Assessment } from '../../engine/assessment.ts';
 import { failedResult, type NodeResult, skippedResult, type TreeTestResult } from '../../engine/result.ts';
 import { abbreviateList } from '../../text/format.ts';
 import { capitalize } from '../../text/plain.ts';
-import { anyPassed } from '../../toolchain/tests.ts';
+import { anyPassed } from '../../toolchain/test-run/run-tests.ts';
 import type { FullNodeContext } from '../node-context.ts';
 import type { TreeTests } from './assess-tests.ts';
 import { combineRuns, describeRuns } from './run-test-suite.ts';

@@ -1,7 +1,7 @@
 import { listNodes } from '../../engine/run.ts';
 import type { ProjectSettings } from '../../pipeline/config/configuration.ts';
 import type { ProjectCommand } from '../../toolchain/projects/project.ts';
-import { quote } from '../../workspace/command.ts';
+import { shellQuote } from '../../workspace/command.ts';
 import type { FullNodeContext } from '../node-context.ts';
 import { type EnvVars, stringifyEnvVars } from '../shared/config-keys.ts';
 
@@ -59,7 +59,7 @@ export async function findTestSuite(
 }
 
 function fromRoot({ script, directory = '.' }: ProjectCommand): string {
-  return directory === '.' ? script : `(cd ${quote(directory)} && ${script})`;
+  return directory === '.' ? script : `(cd ${shellQuote(directory)} && ${script})`;
 }
 
 /** What will test the patch in the end: the pipeline's own TestRunner, or else the repository's usual commands. */

@@ -110,7 +110,7 @@ export async function createContext(
       for (const command of commands) check(command, 'setup');
       const setup = wanted && commands.length > 0 ? { commands, tree: wanted.tree } : undefined;
       const commit = at === workspace.mergeBase ? at : undefined;
-      return workspace.folders.lend({ tree: at, commit, setup, signal }, (folder) =>
+      return workspace.checkouts.withCheckout({ tree: at, commit, setup, signal }, (folder) =>
         work({
           ...folder,
           async run(command) {

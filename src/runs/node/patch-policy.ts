@@ -7,8 +7,8 @@ import { isProtectedPath } from '../../policy/paths.ts';
 import { abbreviateList, pluralize } from '../../text/format.ts';
 import { splitLines } from '../../text/lines.ts';
 import type { Redactor } from '../../text/redact.ts';
-import { type ChangedFile, pathsOf, readChange, touches } from '../../workspace/change.ts';
-import { exportPatch, keepOnly, transplant } from '../../workspace/patches.ts';
+import { type ChangedFile, changesLines, oldAndNewPaths, readChange } from '../../workspace/change.ts';
+import { exportPatch, filterChanges, mergeTrees } from '../../workspace/patches.ts';
 
 const MAX_PATCH_KB = 1024;
 const MAX_PATCH_FILES = 5000;
@@ -32,13 +32,13 @@ export async function admitEdit(
   const withheld = new Set<string>();
   for (const file of files) {
     const reason = (await whyUnfit(context, file, edited)) ?? (await whyLeaking(context, file, edited, redactor));
-    const isGuarded = pathsOf(file).some((path) => isProtectedPath(path, configuration.protected_paths));
+    const isGuarded = oldAndNewPaths(file).some((path) => isProtectedPath(path, configuration.protected_paths));
     if (reason) context.leaveOut(`The change to ${file.path}`, reason);
-    for (const path of reason || isGuarded ? pathsOf(file) : []) (reason ? withheld : guarded).add(path);
+    for (const path of reason || isGuarded ? oldAndNewPaths(file) : []) (reason ? withheld : guarded).add(path);
   }
 
   const allowed = (path: string): boolean => !guarded.has(path) && !withheld.has(path);
-  const kept = await keepOnly(repository, tree, edited, allowed);
+  const kept = await filterChanges(repository, tree, edited, allowed);
   if (kept !== edited) {
     const present = await workspace.files(kept).entries();
     for (const file of files.filter(
@@ -57,7 +57,7 @@ export async function admitEdit(
   if (guarded.size > 0) {
     const reason = `${abbreviateList([...guarded])} ${guarded.size === 1 ? 'is' : 'are'} protected`;
     context.leaveOut(`The change to ${pluralize(guarded.size, 'file')}`, reason);
-    const offered = await transplant(repository, { from: tree, to: edited, onto: workspace.headTree, paths: guarded });
+    const offered = await mergeTrees(repository, { from: tree, to: edited, onto: workspace.headTree, paths: guarded });
     if ('tree' in offered) result.offer = await createOffer(workspace, offered.tree, reason);
   }
   if (kept === tree) return result;
@@ -66,7 +66,7 @@ export async function admitEdit(
     files.map(
       (file): Omit<Fix, 'id'> => ({
         title: `Changes by ${node.id}`,
-        paths: pathsOf(file),
+        paths: oldAndNewPaths(file),
         findings: [],
         byModel: Boolean(node.model),
       }),
@@ -93,8 +93,8 @@ async function whyUnfit(context: FullNodeContext, file: ChangedFile, edited: str
     hunks: file.hunks.map((hunk) => ({ ...hunk, start: hunk.oldStart, count: hunk.oldCount })),
   };
   const touched =
-    added.some(({ line, endLine }) => isStoredWhole(file) || touches(file, line, endLine)) ||
-    removed.some(({ line, endLine }) => isStoredWhole(file) || touches(reverse, line, endLine));
+    added.some(({ line, endLine }) => isStoredWhole(file) || changesLines(file, line, endLine)) ||
+    removed.some(({ line, endLine }) => isStoredWhole(file) || changesLines(reverse, line, endLine));
   return touched ? 'it touches a line that holds a secret' : undefined;
 }
 

@@ -1,7 +1,7 @@
 import { listNodes, type NodeState, type Run } from '../../engine/run.ts';
 import { SluiceError } from '../../errors.ts';
 import { abbreviateList } from '../../text/format.ts';
-import { exportPatch, restoreTree, transplant } from '../../workspace/patches.ts';
+import { exportPatch, mergeTrees, restoreTree } from '../../workspace/patches.ts';
 import type { Workspace } from '../../workspace/workspace.ts';
 
 /** By the tree that each leads to from the head, in base64. */
@@ -13,7 +13,7 @@ export async function treeAfter(workspace: Workspace, ancestors: readonly NodeSt
   const writers: string[] = [];
   for (const { id, result } of ancestors) {
     if (!result?.tree || !result.patch) continue;
-    const joined = await transplant(workspace.repository, { from: result.tree, to: result.patch.tree, onto: tree });
+    const joined = await mergeTrees(workspace.repository, { from: result.tree, to: result.patch.tree, onto: tree });
     if ('clashes' in joined) {
       const clash = `The patch of ${id} conflicts with that of ${abbreviateList(writers)} in ${abbreviateList(joined.clashes)}`;
       throw new SluiceError('conflict', `${clash}. Make one of them depend on the other.`);

@@ -1,9 +1,10 @@
 import type { DetectedProjects } from '../../nodes/node-context.ts';
 import { PHASES, type ProjectSettings } from '../../pipeline/config/configuration.ts';
-import { decidesInstall } from '../../toolchain/lockfiles.ts';
-import { affectedProjects, detectProjects } from '../../toolchain/projects/detect.ts';
-import { type ProjectCommand, withDependencies } from '../../toolchain/projects/project.ts';
-import { pathsOf } from '../../workspace/change.ts';
+import { affectsInstall } from '../../toolchain/lockfiles.ts';
+import { affectedProjects } from '../../toolchain/projects/affected.ts';
+import { detectProjects } from '../../toolchain/projects/detect.ts';
+import { commandsWithDependencies, type ProjectCommand } from '../../toolchain/projects/project.ts';
+import { oldAndNewPaths } from '../../workspace/change.ts';
 import type { Workspace } from '../../workspace/workspace.ts';
 
 const detected = new WeakMap<Workspace, Map<string, Promise<DetectedProjects>>>();
@@ -20,7 +21,7 @@ export function projectsOf(workspace: Workspace, tree: string, settings: Project
 async function detect(workspace: Workspace, tree: string, settings: ProjectSettings): Promise<DetectedProjects> {
   const all = await detectProjects(workspace.files(tree), settings);
   const change = await workspace.change(tree === workspace.mergeBase ? workspace.headTree : tree);
-  return { all, affected: affectedProjects(all, change.files.flatMap(pathsOf)) };
+  return { all, affected: affectedProjects(all, change.files.flatMap(oldAndNewPaths)) };
 }
 
 export interface Setup {
@@ -42,12 +43,12 @@ export async function setupFor(
   { tree, project, settings }: { tree: string; project?: string; settings: ProjectSettings },
 ): Promise<Setup> {
   const isPatched = tree !== workspace.headTree && tree !== workspace.mergeBase;
-  const reusesHead = isPatched && !(await workspace.edits(tree)).files.some(({ path }) => decidesInstall(path));
+  const reusesHead = isPatched && !(await workspace.edits(tree)).files.some(({ path }) => affectsInstall(path));
   const installed = reusesHead ? workspace.headTree : tree;
   const { all, affected } = await projectsOf(workspace, installed, settings);
   const wanted = all.filter((each) => (project ? each.path === project : each.path === '.' || affected.includes(each)));
   return {
-    commands: withDependencies(wanted, all, 'setup'),
+    commands: commandsWithDependencies(wanted, all, 'setup'),
     tree: installed,
     env: project ? wanted[0]?.env : undefined,
     binFolders: [...new Set(wanted.flatMap(({ binFolders }) => binFolders))].filter((path) => path.startsWith('~/')),

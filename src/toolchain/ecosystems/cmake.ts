@@ -1,20 +1,20 @@
-import { commandLine } from '../projects/statements.ts';
-import { type Folder, filesIn, hasFile, textOf, unique } from '../projects/tree.ts';
-import { convention, type Ecosystem, type Found } from './ecosystem.ts';
+import { filesIn, fileText, hasFile, type SourceFolder, unique } from '../projects/snapshot.ts';
+import { commandLine } from '../shell-scripts.ts';
+import { type DetectedSteps, defaultCommand, type Ecosystem } from './ecosystem.ts';
 
 const BUILD_FOLDER = 'cmake-build-sluice';
 const JOBS = '"$(getconf _NPROCESSORS_ONLN)"';
 /** Where one of these is beside CMakeLists.txt, that ecosystem's install runs CMake. */
 const WRAPPING_MANIFESTS = ['setup.py', 'Cargo.toml', 'binding.gyp'];
 
-export const cmake: Ecosystem = {
+export const cmakeEcosystem: Ecosystem = {
   name: 'cmake',
   manifest: /^CMakeLists\.txt$/,
-  reads: /\.cmake$/,
+  otherFiles: /\.cmake$/,
   isProject: (folder) =>
     hasFile(folder, 'CMakeLists.txt') &&
     !WRAPPING_MANIFESTS.some((name) => hasFile(folder, name)) &&
-    !/scikit.build/.test(textOf(folder, 'pyproject.toml')),
+    !/scikit.build/.test(fileText(folder, 'pyproject.toml')),
   covers: () => true,
 
   // A workflow's CMake steps name its runner's compilers and folders, so only their options for tests are taken.
@@ -24,14 +24,14 @@ export const cmake: Ecosystem = {
     return { role: args.includes('-i') ? 'format' : 'lint', ifInstalled: program };
   },
 
-  plan(folder, found) {
+  commands(folder, found) {
     const options = testOptions(folder, found).map((name) => `-D${name}=ON`);
     const configure = commandLine(['cmake', '-S', '.', '-B', BUILD_FOLDER, ...options]);
     const lists = filesIn(folder).filter((path) => /(^|\/)CMakeLists\.txt$|\.cmake$/.test(path));
     const tested = lists.some((path) =>
-      /\b(add_test|\w+_discover_tests|gtest_add_tests)\s*\(/i.test(textOf(folder, path)),
+      /\b(add_test|\w+_discover_tests|gtest_add_tests)\s*\(/i.test(fileText(folder, path)),
     );
-    const command = (script: string) => convention(script, 'CMakeLists.txt');
+    const command = (script: string) => defaultCommand(script, 'CMakeLists.txt');
     if (!tested && found.test.length > 0) return {};
     return {
       // Configuring is set-up because it may download dependencies. It is repeated to find files that a patch adds.
@@ -43,8 +43,8 @@ export const cmake: Ecosystem = {
 };
 
 /** The options that turn the ordinary tests on: by their names, or because a workflow sets them and no other. */
-function testOptions(folder: Folder, { jobs }: Found): string[] {
-  const text = textOf(folder, 'CMakeLists.txt');
+function testOptions(folder: SourceFolder, { jobs }: DetectedSteps): string[] {
+  const text = fileText(folder, 'CMakeLists.txt');
   const project = /\bproject\s*\(\s*([\w-]+)/i.exec(text)?.[1] ?? '';
   const declared = [...text.matchAll(/option\s*\(\s*([\w${}]+)/gi)].map((match) =>
     (match[1] ?? '').replace(/\$\{PROJECT_NAME\}/, project),

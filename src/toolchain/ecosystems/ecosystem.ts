@@ -1,12 +1,12 @@
 import type { Phase } from '../../pipeline/config/configuration.ts';
 import type { ProjectCommand } from '../projects/project.ts';
-import type { Role, Step } from '../projects/step.ts';
-import type { Folder } from '../projects/tree.ts';
-import type { Job } from '../projects/workflows.ts';
+import type { SourceFolder } from '../projects/snapshot.ts';
+import type { CallRole, DetectedStep } from '../projects/step.ts';
+import type { WorkflowJob } from '../projects/workflows.ts';
 
 /** What an ecosystem knows about one program call. */
-export interface Meaning {
-  role?: Role;
+export interface CallInfo {
+  role?: CallRole;
   /** The scripts that it runs in turn, such as the body of a package script. */
   runs?: { script: string; directory?: string }[];
   /** The name of the package script or target, which says what it is for. */
@@ -22,13 +22,13 @@ export interface Meaning {
 }
 
 /** The repository's own commands for one ecosystem in one project. */
-export interface Found extends Record<Exclude<Phase, 'setup'>, Step[]> {
+export interface DetectedSteps extends Record<Exclude<Phase, 'setup'>, DetectedStep[]> {
   /** All of its steps in pull-request workflows, also those that are not run. */
-  workflowSteps: Step[];
-  jobs: Job[];
+  workflowSteps: DetectedStep[];
+  jobs: WorkflowJob[];
 }
 
-export interface Plan extends Partial<Record<Phase, ProjectCommand[]>> {
+export interface EcosystemCommands extends Partial<Record<Phase, ProjectCommand[]>> {
   binFolders?: string[];
   /** Added to all of the project's commands. */
   env?: Record<string, string>;
@@ -45,37 +45,37 @@ export interface Ecosystem {
   /** The names of the files that make their folder a project. */
   manifest: RegExp;
   /** The names of further files whose text it needs. */
-  reads?: RegExp;
+  otherFiles?: RegExp;
   /** Its tests are always run by one program, so its convention can stand in for a script that Sluice cannot read. */
   hasStandardRunner?: boolean;
   /** Decides in place of `manifest` for the root, and as well as it for other folders. */
-  isProject?(folder: Folder): boolean;
+  isProject?(folder: SourceFolder): boolean;
   /** Whether the commands of the project in `folder` also cover the manifest in the folder `inner` below it. */
-  covers?(folder: Folder, inner: string): boolean;
+  covers?(folder: SourceFolder, inner: string): boolean;
   /** The folders whose code it uses, from the repository's root. */
-  uses?(folder: Folder): string[];
+  localDependencies?(folder: SourceFolder): string[];
   /** Undefined for a program of another ecosystem. `words` starts with the program's name, without its folder. */
-  recognise(words: string[], folder: Folder): Meaning | undefined;
+  recognise(words: string[], folder: SourceFolder): CallInfo | undefined;
   /** The calls of its own scripts that may serve a phase. The first that can run is taken from each inner list. */
-  scripts?(folder: Folder): Partial<Record<Phase, { script: string; source: string }[][]>>;
+  scripts?(folder: SourceFolder): Partial<Record<Phase, { script: string; source: string }[][]>>;
   /** Its commands: those that were found, completed by convention. A phase that is left out takes those found. */
-  plan(folder: Folder, found: Found): Plan;
+  commands(folder: SourceFolder, found: DetectedSteps): EcosystemCommands;
   /** The action that installs its language runtime. */
-  setupAction?(folder: Folder, jobs: Job[]): SetupAction;
+  setupAction?(folder: SourceFolder, jobs: WorkflowJob[]): SetupAction;
 }
 
 /** A command by convention. `file` is the file that it follows from. */
-export function convention(script: string, file: string, rest: Partial<ProjectCommand> = {}): ProjectCommand {
+export function defaultCommand(script: string, file: string, rest: Partial<ProjectCommand> = {}): ProjectCommand {
   return { script, source: `the convention for ${file}`, ...rest };
 }
 
 /** The commands that were found, or else the given ones. */
-export function foundOr(steps: Step[], ...otherwise: ProjectCommand[]): ProjectCommand[] {
+export function detectedOr(steps: DetectedStep[], ...otherwise: ProjectCommand[]): ProjectCommand[] {
   return steps.length > 0 ? steps.map(({ command }) => command) : otherwise;
 }
 
 /** The literal value that a pull-request workflow gives to an input of an action. */
-export function actionInput(jobs: Job[], action: RegExp, input: string): string | undefined {
+export function actionInput(jobs: WorkflowJob[], action: RegExp, input: string): string | undefined {
   return jobs
     .flatMap(({ steps }) => steps)
     .filter(({ uses }) => action.test(uses ?? ''))

@@ -1,15 +1,15 @@
 import type { ProjectCommand } from '../projects/project.ts';
-import { commandLine } from '../projects/statements.ts';
-import { filesIn, join, textOf } from '../projects/tree.ts';
-import { convention, type Ecosystem, foundOr } from './ecosystem.ts';
+import { filesIn, fileText, joinPath } from '../projects/snapshot.ts';
+import { commandLine } from '../shell-scripts.ts';
+import { defaultCommand, detectedOr, type Ecosystem } from './ecosystem.ts';
 
-export const go: Ecosystem = {
+export const goEcosystem: Ecosystem = {
   name: 'go',
   hasStandardRunner: true,
   manifest: /^go\.mod$/,
-  uses: (folder) =>
-    [...textOf(folder, 'go.mod').matchAll(/=>\s*(\.\.?(?:\/\S*)?)\s*$/gm)].map((match) =>
-      join(folder.directory, match[1] ?? ''),
+  localDependencies: (folder) =>
+    [...fileText(folder, 'go.mod').matchAll(/=>\s*(\.\.?(?:\/\S*)?)\s*$/gm)].map((match) =>
+      joinPath(folder.directory, match[1] ?? ''),
     ),
 
   recognise([program = '', ...args]) {
@@ -40,7 +40,7 @@ export const go: Ecosystem = {
     return /^(clean|env|list|mod)$/.test(verb) || args[1] === 'cover' ? { role: 'harmless' } : {};
   },
 
-  plan(folder, found) {
+  commands(folder, found) {
     const files = filesIn(folder);
     // A Hugo site has a go.mod and no package, and there `go test` fails.
     const hasCode = files.some((path) => path.endsWith('.go'));
@@ -49,20 +49,20 @@ export const go: Ecosystem = {
     // With a vendor folder nothing is downloaded, but go.mod is still checked.
     const setup = files.includes('vendor/modules.txt') ? 'go mod edit -json >/dev/null' : 'go mod download';
     return {
-      setup: [convention(setup, 'go.mod', files.includes('go.sum') && setup === 'go mod download' ? {} : added)],
-      build: builds ? [convention('go build -o /dev/null ./...', 'go.mod', added)] : [],
-      test: hasCode ? foundOr(found.test, convention('go test ./... -v', 'go.mod')).map(namingTests) : [],
+      setup: [defaultCommand(setup, 'go.mod', files.includes('go.sum') && setup === 'go mod download' ? {} : added)],
+      build: builds ? [defaultCommand('go build -o /dev/null ./...', 'go.mod', added)] : [],
+      test: hasCode ? detectedOr(found.test, defaultCommand('go test ./... -v', 'go.mod')).map(withVerboseOutput) : [],
     };
   },
 
   setupAction(folder) {
-    const [, minor] = /^go 1\.(\d+)/m.exec(textOf(folder, 'go.mod')) ?? [];
+    const [, minor] = /^go 1\.(\d+)/m.exec(fileText(folder, 'go.mod')) ?? [];
     return { uses: 'actions/setup-go@v5', with: { 'go-version': minor ? `^1.${minor}` : 'stable', cache: 'false' } };
   },
 };
 
 /** Without `-v`, a suite that skips every test looks like one that passed. GOFLAGS also reaches `go test` through Make. */
-function namingTests(command: ProjectCommand): ProjectCommand {
+function withVerboseOutput(command: ProjectCommand): ProjectCommand {
   const script = command.script.replace(/ -failfast\b/, '');
   if (/ -(v|json)\b/.test(command.definition ?? script)) return { ...command, script };
   return { ...command, script, env: { ...command.env, GOFLAGS: `${command.env?.GOFLAGS ?? ''} -v`.trim() } };

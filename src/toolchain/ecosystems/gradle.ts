@@ -1,13 +1,13 @@
-import { operands } from '../projects/statements.ts';
-import { hasFile } from '../projects/tree.ts';
-import { convention, type Ecosystem, foundOr } from './ecosystem.ts';
-import { setupJava } from './maven.ts';
+import { hasFile } from '../projects/snapshot.ts';
+import { operands } from '../shell-scripts.ts';
+import { defaultCommand, detectedOr, type Ecosystem } from './ecosystem.ts';
+import { javaSetupAction } from './maven.ts';
 
 /** Gradle downloads a dependency when a task first needs it. This resolves them all, and compiles nothing. */
 const RESOLVE_ALL =
   'allprojects { p -> p.tasks.register("sluiceDownload") { doLast { p.configurations.findAll { it.canBeResolved }.each { c -> try { c.incoming.artifactView { it.lenient(true) }.files.files } catch (ignored) {} } } } }';
 
-export const gradle: Ecosystem = {
+export const gradleEcosystem: Ecosystem = {
   name: 'gradle',
   hasStandardRunner: true,
   manifest: /^(build|settings)\.gradle(\.kts)?$/,
@@ -16,7 +16,7 @@ export const gradle: Ecosystem = {
     !hasFile(folder, 'pom.xml') &&
     ['build', 'settings'].some((name) => hasFile(folder, `${name}.gradle`) || hasFile(folder, `${name}.gradle.kts`)),
   covers: () => true,
-  setupAction: setupJava,
+  setupAction: javaSetupAction,
 
   recognise([program = '', ...args]) {
     if (!/^gradlew?$/.test(program)) return undefined;
@@ -29,18 +29,21 @@ export const gradle: Ecosystem = {
     return tasks.some((task) => /^(assemble|classes|compile\w+)$/.test(task)) ? { role: 'build' } : {};
   },
 
-  plan(folder, found) {
+  commands(folder, found) {
     const program = `${hasFile(folder, 'gradlew') ? 'sh gradlew' : 'gradle'} --no-daemon --console=plain`;
     const download = `script="$(mktemp -d)/download.gradle" && echo '${RESOLVE_ALL}' >"$script" && ${program} -Dorg.gradle.configuration-cache=false --init-script "$script" sluiceDownload`;
     return {
       setup: [
-        convention(download, 'Gradle', {
+        defaultCommand(download, 'Gradle', {
           summary: 'download Gradle, its plugins and the dependencies',
           exemptFromAllowList: true,
         }),
       ],
-      build: foundOr(found.build, ...(found.test.length > 0 ? [] : [convention(`${program} testClasses`, 'Gradle')])),
-      test: foundOr(found.test, convention(`${program} test`, 'Gradle')).map((command) => ({
+      build: detectedOr(
+        found.build,
+        ...(found.test.length > 0 ? [] : [defaultCommand(`${program} testClasses`, 'Gradle')]),
+      ),
+      test: detectedOr(found.test, defaultCommand(`${program} test`, 'Gradle')).map((command) => ({
         ...command,
         script: command.script.replace(/ --scan\b/, '').replace(/^(\S+ )?\S*gradlew?(?= )/, '$& --continue'),
       })),

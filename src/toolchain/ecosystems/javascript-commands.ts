@@ -1,10 +1,17 @@
 // What the calls of JavaScript's package managers, task runners and tools mean.
 import { minimatch } from 'minimatch';
-import { afterOptions, commandLine, operands, optionValues } from '../projects/statements.ts';
-import type { Role } from '../projects/step.ts';
-import { type Folder, join } from '../projects/tree.ts';
-import type { Meaning } from './ecosystem.ts';
-import { declaresProgram, installRoot, manifestOf, membersOf, packageAt, scriptsOf } from './javascript-packages.ts';
+import { joinPath, type SourceFolder } from '../projects/snapshot.ts';
+import type { CallRole } from '../projects/step.ts';
+import { afterOptions, commandLine, operands, optionValues } from '../shell-scripts.ts';
+import type { CallInfo } from './ecosystem.ts';
+import {
+  declaresProgram,
+  installRoot,
+  nearestPackage,
+  packageJsonOf,
+  packageScripts,
+  workspaceMembers,
+} from './javascript-packages.ts';
 
 const TEST_RUNNER = /^(jest|vitest|mocha|_mocha|ava|tap|tape|uvu|jasmine|qunit|bnt|borp|lab|karma)$/;
 const LINTER =
@@ -18,13 +25,13 @@ const SCRIPT_ALIASES = new Map([
   ['tst', 'test'],
 ]);
 
-export function recogniseJavaScript([program = '', ...args]: string[], folder: Folder): Meaning | undefined {
+export function recogniseJavaScript([program = '', ...args]: string[], folder: SourceFolder): CallInfo | undefined {
   if (/^(npm|pnpm|yarn|bun)$/.test(program)) return managerCall(program, args, folder);
   if (program === 'nr') return managerCall('npm', ['run', ...args], folder);
   if (/^(npx|pnpx|bunx)$/.test(program)) return execCall(afterOptions(args, /^(-p|--package)$/), folder);
   if (/^(npm-run-all2?|run-s|run-p)$/.test(program)) {
     const globs = operands(args).map((glob) => glob.replaceAll(':', '/'));
-    const names = [...scriptsOf(packageAt(folder)).keys()];
+    const names = [...packageScripts(nearestPackage(folder)).keys()];
     const matching = globs.flatMap((glob) => names.filter((name) => minimatch(name.replaceAll(':', '/'), glob)));
     return { runs: matching.map((name) => ({ script: commandLine(['npm', 'run', name]) })) };
   }
@@ -48,7 +55,7 @@ export function recogniseJavaScript([program = '', ...args]: string[], folder: F
   return role && { role, ...(undeclared && { ifInstalled: program }) };
 }
 
-function toolRole(program: string, args: string[]): Role | undefined {
+function toolRole(program: string, args: string[]): CallRole | undefined {
   const writes = args.some((word) => /^(--fix|--write|--apply(-unsafe)?)$/.test(word));
   if (program === 'vitest' && args[0] === 'bench') return undefined;
   if (TEST_RUNNER.test(program) || (/^(node|tsx)$/.test(program) && args.includes('--test'))) return 'test';
@@ -62,7 +69,7 @@ function toolRole(program: string, args: string[]): Role | undefined {
   return /^(husky|simple-git-hooks|lefthook|corepack)$/.test(program) ? 'harmless' : undefined;
 }
 
-function execCall(words: string[], folder: Folder): Meaning {
+function execCall(words: string[], folder: SourceFolder): CallInfo {
   const [spec = '', ...rest] = words;
   const program = spec.replace(/(.)@.*/, '$1');
   const runs = [{ script: commandLine([program.replace(/^@.*\//, ''), ...rest]) }];
@@ -73,7 +80,7 @@ function execCall(words: string[], folder: Folder): Meaning {
     : { runs, refusal: 'It downloads a package that the project does not depend on.' };
 }
 
-function managerCall(manager: string, args: string[], start: Folder): Meaning {
+function managerCall(manager: string, args: string[], start: SourceFolder): CallInfo {
   const end = args.includes('--') ? args.indexOf('--') : args.length;
   const withValue = manager === 'npm' ? new RegExp(`${WITH_VALUE.source}|^-w$`) : WITH_VALUE;
   let [verb, ...rest] = afterOptions(args, withValue);
@@ -82,7 +89,7 @@ function managerCall(manager: string, args: string[], start: Folder): Meaning {
   // npm reads its options anywhere before `--`. The others pass what follows the script's name to the script.
   const options = args.slice(0, manager === 'npm' || INSTALL.test(verb ?? 'install') ? end : args.length - rest.length);
   const [moved = '.'] = optionValues(options, '--prefix', '-C', '--dir', '--cwd');
-  const folder = packageAt({ ...start, directory: join(start.directory, moved) });
+  const folder = nearestPackage({ ...start, directory: joinPath(start.directory, moved) });
   const { directory } = folder;
 
   if (!explicit) {
@@ -99,46 +106,46 @@ function managerCall(manager: string, args: string[], start: Folder): Meaning {
     if (verb === 'audit') return { refusal: 'It needs the network, and Sluice audits dependencies itself.' };
     if (manager === 'bun' && verb === 'test') return { role: 'test', directory };
     if (verb === 'workspace')
-      return inPackages(
-        selected(folder, rest.slice(0, 1)),
+      return runInPackages(
+        selectPackages(folder, rest.slice(0, 1)),
         rest.slice(1).filter((word) => word !== 'run'),
       );
-    if (verb === 'workspaces') return inPackages(selected(folder, []), rest.slice(rest.indexOf('run') + 1));
+    if (verb === 'workspaces') return runInPackages(selectPackages(folder, []), rest.slice(rest.indexOf('run') + 1));
   }
   const name = SCRIPT_ALIASES.get(verb ?? '') ?? verb ?? '';
   const passed = manager === 'npm' ? args.slice(end + 1) : rest.filter((word) => word !== '--');
   const filters = optionValues(options, '--filter', '-F', '--workspace', ...(manager === 'npm' ? ['-w'] : []));
   if (filters.length > 0 || options.some((word) => /^(-r|--recursive|--workspaces|-ws)$/.test(word))) {
-    return inPackages(selected(folder, filters), [name, ...passed]);
+    return runInPackages(selectPackages(folder, filters), [name, ...passed]);
   }
   const pattern = /^\/\^?([\w:-]*)/.exec(name)?.[1];
   if (pattern !== undefined) {
-    const names = [...scriptsOf(folder).keys()].filter((each) => each.includes(pattern));
+    const names = [...packageScripts(folder).keys()].filter((each) => each.includes(pattern));
     return { name: pattern, directory, runs: names.map((each) => ({ script: commandLine([manager, 'run', each]) })) };
   }
-  if (scriptsOf(folder).has(name)) return inPackages([folder], [name, ...passed]);
+  if (packageScripts(folder).has(name)) return runInPackages([folder], [name, ...passed]);
   if (options.includes('--if-present')) return { role: 'harmless' };
   if (manager === 'npm' || name === 'test')
     return { name, directory, refusal: `package.json has no script \`${name}\`.` };
   return { directory, runs: [{ script: commandLine([name, ...passed]) }] };
 }
 
-function selected(folder: Folder, filters: string[]): Folder[] {
+function selectPackages(folder: SourceFolder, filters: string[]): SourceFolder[] {
   const root = installRoot(folder);
   const globs = filters
     .filter((filter) => !filter.startsWith('!'))
-    .map((filter) => join(filter.replace(/\^?\.\.\.\^?|[{}]/g, '')));
-  const matches = (member: Folder, glob: string): boolean =>
-    minimatch(String(manifestOf(member).name), glob) || minimatch(member.directory, join(root.directory, glob));
-  const members = membersOf(root);
+    .map((filter) => joinPath(filter.replace(/\^?\.\.\.\^?|[{}]/g, '')));
+  const matches = (member: SourceFolder, glob: string): boolean =>
+    minimatch(String(packageJsonOf(member).name), glob) || minimatch(member.directory, joinPath(root.directory, glob));
+  const members = workspaceMembers(root);
   const matching = members.filter((member) => globs.some((glob) => matches(member, glob)));
   return matching.length > 0 ? matching : members;
 }
 
 /** The script with its `pre` and `post` scripts, in each package that has it. */
-function inPackages(packages: Folder[], [name = '', ...args]: string[]): Meaning {
+function runInPackages(packages: SourceFolder[], [name = '', ...args]: string[]): CallInfo {
   const runs = packages.flatMap((folder) => {
-    const scripts = scriptsOf(folder);
+    const scripts = packageScripts(folder);
     if (!scripts.has(name)) return [];
     const bodies = [
       scripts.get(`pre${name}`),
@@ -150,11 +157,11 @@ function inPackages(packages: Folder[], [name = '', ...args]: string[]): Meaning
   return { name, runs };
 }
 
-function taskRunnerCall(args: string[], folder: Folder): Meaning {
+function taskRunnerCall(args: string[], folder: SourceFolder): CallInfo {
   if (args.includes('affected')) return { name: 'test', refusal: 'It selects projects by comparing with a branch.' };
   const targets = optionValues(args, '-t', '--target', '--targets').flatMap((value) => value.split(','));
   const names = targets.length > 0 ? targets : operands(args, WITH_VALUE).filter((word) => word !== 'run');
-  const packages = selected(folder, optionValues(args, '--filter', '-F', '--scope'));
-  const runs = names.flatMap((name) => inPackages(packages, [name]).runs ?? []);
+  const packages = selectPackages(folder, optionValues(args, '--filter', '-F', '--scope'));
+  const runs = names.flatMap((name) => runInPackages(packages, [name]).runs ?? []);
   return { name: names.find((name) => name === 'test') ?? names[0], ...(runs.length > 0 && { runs }) };
 }

@@ -1,12 +1,12 @@
-import { fromNpm, type Provided } from '../projects/provide.ts';
-import { unique } from '../projects/tree.ts';
-import type { Found } from './ecosystem.ts';
+import { installFromNpm, type ToolInstall } from '../projects/install-tools.ts';
+import { unique } from '../projects/snapshot.ts';
+import type { DetectedSteps } from './ecosystem.ts';
 
 /** A package of the registry with an optional version, and not a path or an address. */
 const PACKAGE = /^([a-z][\w.-]*)(?:@([\w.^~-]+))?$/;
 
 /** The tools that a workflow installs with `npm install --global` and that the chosen commands then call. */
-export function globalTools({ workflowSteps, build, lint, test }: Found, manager: string): Provided[] {
+export function globalTools({ workflowSteps, build, lint, test }: DetectedSteps, manager: string): ToolInstall[] {
   const called = new Set(
     [...build, ...lint, ...test].flatMap(({ calls, command }) => [
       command.script.split(' ')[0],
@@ -20,7 +20,7 @@ export function globalTools({ workflowSteps, build, lint, test }: Found, manager
       .flatMap((spec) => {
         const [, program, version = 'latest'] = PACKAGE.exec(spec) ?? [];
         const isWanted = program && program !== manager && called.has(program);
-        return isWanted ? [fromNpm({ program, version, source: command.source }, { specs: [spec] })] : [];
+        return isWanted ? [installFromNpm({ program, version, source: command.source }, { specs: [spec] })] : [];
       }),
   );
   return unique(tools, ({ command }) => command.provides);

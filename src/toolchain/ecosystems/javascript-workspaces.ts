@@ -1,27 +1,29 @@
 import { assembleProject } from '../projects/assemble.ts';
-import { isSample } from '../projects/discover.ts';
+import { isSampleFolder } from '../projects/discover.ts';
 import type { Project, ProjectCommand } from '../projects/project.ts';
-import type { Tree } from '../projects/tree.ts';
-import { javascript } from './javascript.ts';
-import { dependenciesOf, manifestOf, membersOf, scriptsOf } from './javascript-packages.ts';
+import type { FileSnapshot } from '../projects/snapshot.ts';
+import { javascriptEcosystem } from './javascript.ts';
+import { packageDependencies, packageJsonOf, packageScripts, workspaceMembers } from './javascript-packages.ts';
 
 /** In a workspace whose root runs no tests, each package is a project. The root still installs for all of them. */
-export function splitWorkspace(root: Project, tree: Tree, taken: string[]): Project[] {
+export function splitWorkspace(root: Project, tree: FileSnapshot, taken: string[]): Project[] {
   const own = root.test.filter(({ ecosystem }) => ecosystem === 'javascript');
   // A workflow step such as `pnpm -r test` runs the same scripts, but in every package.
   const delegates = ({ script, definition }: ProjectCommand): boolean =>
     definition !== undefined &&
     /^(npm|pnpm|yarn|bun) (.* )?test( |$)/.test(script) &&
-    !scriptsOf({ tree, directory: root.path }).has('test');
+    !packageScripts({ tree, directory: root.path }).has('test');
   if (!root.ecosystems.includes('javascript') || !own.every(delegates)) return [root];
-  const members = membersOf({ tree, directory: root.path }).filter(({ directory }) => !taken.includes(directory));
+  const members = workspaceMembers({ tree, directory: root.path }).filter(
+    ({ directory }) => !taken.includes(directory),
+  );
   const paths = [...taken, ...members.map(({ directory }) => directory)];
-  const byName = new Map(members.map((member) => [manifestOf(member).name, member]));
+  const byName = new Map(members.map((member) => [packageJsonOf(member).name, member]));
   const packages = members.map((folder) => {
-    const used = Object.keys(dependenciesOf(folder))
+    const used = Object.keys(packageDependencies(folder))
       .flatMap((name) => byName.get(name) ?? [])
       .filter((other) => other !== folder);
-    const project = assembleProject(folder, [javascript], { jobs: [], steps: [], paths });
+    const project = assembleProject(folder, [javascriptEcosystem], { jobs: [], steps: [], paths });
     return {
       ...project,
       lintedBy: root.path,
@@ -36,7 +38,7 @@ export function splitWorkspace(root: Project, tree: Tree, taken: string[]): Proj
     };
   });
   const kept = packages.filter(
-    ({ path }) => !isSample(path) || packages.some(({ dependsOn }) => dependsOn.includes(path)),
+    ({ path }) => !isSampleFolder(path) || packages.some(({ dependsOn }) => dependsOn.includes(path)),
   );
   if (own.length > 0 && kept.every(({ test }) => test.length === 0)) return [root];
   return [{ ...root, test: root.test.filter((command) => !own.includes(command)) }, ...kept];

@@ -1,26 +1,26 @@
-import { cmake } from './cmake.ts';
-import { dotnet } from './dotnet.ts';
+import { cmakeEcosystem } from './cmake.ts';
+import { dotnetEcosystem } from './dotnet.ts';
 import type { Ecosystem } from './ecosystem.ts';
-import { go } from './go.ts';
-import { gradle } from './gradle.ts';
-import { javascript } from './javascript.ts';
-import { make } from './make.ts';
-import { maven } from './maven.ts';
-import { php } from './php.ts';
-import { python } from './python.ts';
-import { ruby } from './ruby.ts';
-import { rust } from './rust.ts';
+import { goEcosystem } from './go.ts';
+import { gradleEcosystem } from './gradle.ts';
+import { javascriptEcosystem } from './javascript.ts';
+import { makeEcosystem } from './make.ts';
+import { mavenEcosystem } from './maven.ts';
+import { phpEcosystem } from './php.ts';
+import { pythonEcosystem } from './python.ts';
+import { rubyEcosystem } from './ruby.ts';
+import { rustEcosystem } from './rust.ts';
 
 export const ECOSYSTEMS: readonly Ecosystem[] = [
-  javascript,
-  python,
-  go,
-  rust,
-  maven,
-  gradle,
-  ruby,
-  php,
-  dotnet,
-  cmake,
-  make,
+  javascriptEcosystem,
+  pythonEcosystem,
+  goEcosystem,
+  rustEcosystem,
+  mavenEcosystem,
+  gradleEcosystem,
+  rubyEcosystem,
+  phpEcosystem,
+  dotnetEcosystem,
+  cmakeEcosystem,
+  makeEcosystem,
 ];

@@ -1,10 +1,10 @@
 import type { Phase } from '../../pipeline/config/configuration.ts';
-import { readMakefile, recipeOf } from '../projects/makefile.ts';
-import { refusalInText } from '../projects/refusals.ts';
-import { operands, optionValues } from '../projects/statements.ts';
-import type { Step } from '../projects/step.ts';
-import { type Folder, filesIn, join } from '../projects/tree.ts';
-import { convention, type Ecosystem, foundOr } from './ecosystem.ts';
+import { makeRecipe, readMakefile } from '../projects/makefile.ts';
+import { skipReasonInText } from '../projects/skip-reasons.ts';
+import { filesIn, joinPath, type SourceFolder } from '../projects/snapshot.ts';
+import type { DetectedStep } from '../projects/step.ts';
+import { operands, optionValues } from '../shell-scripts.ts';
+import { defaultCommand, detectedOr, type Ecosystem } from './ecosystem.ts';
 
 const TARGETS = {
   build: ['build'],
@@ -15,8 +15,8 @@ const TARGETS = {
 
 /** The Makefile's targets that may serve each phase. One that a workflow calls comes first. */
 export function makeTargets(
-  folder: Folder,
-  workflowSteps: Step[],
+  folder: SourceFolder,
+  workflowSteps: DetectedStep[],
 ): Partial<Record<Phase, { script: string; source: string }[]>> {
   const makefile = readMakefile(folder);
   if (!makefile) return {};
@@ -27,17 +27,17 @@ export function makeTargets(
       .sort((a, b) => inCi(b) - inCi(a))
       .map((target) => ({
         script: `make ${target}`,
-        source: `${join(folder.directory, makefile.name)}, target ${target}`,
+        source: `${joinPath(folder.directory, makefile.name)}, target ${target}`,
       }));
   return Object.fromEntries(Object.entries(TARGETS).map(([phase, targets]) => [phase, calls(targets)]));
 }
 
-const hasSources = (folder: Folder): boolean => filesIn(folder).some((path) => /\.(c|cc|cpp|cxx)$/.test(path));
+const hasSources = (folder: SourceFolder): boolean => filesIn(folder).some((path) => /\.(c|cc|cpp|cxx)$/.test(path));
 
-export const make: Ecosystem = {
+export const makeEcosystem: Ecosystem = {
   name: 'make',
   manifest: /^(GNUmakefile|[Mm]akefile)$/,
-  reads: /\.mk$/,
+  otherFiles: /\.mk$/,
   isProject: (folder) =>
     readMakefile(folder) !== undefined &&
     (hasSources(folder) || Object.values(makeTargets(folder, [])).flat().length > 0),
@@ -45,7 +45,7 @@ export const make: Ecosystem = {
 
   recognise([program, ...args], start) {
     if (program !== 'make' && program !== 'gmake') return undefined;
-    const directory = join(start.directory, optionValues(args, '-C', '--directory')[0] ?? '.');
+    const directory = joinPath(start.directory, optionValues(args, '-C', '--directory')[0] ?? '.');
     const makefile = readMakefile({ ...start, directory }, optionValues(args, '-f', '--file')[0]);
     if (!makefile) return {};
     const words = operands(args, /^(-C|--directory|-f|--file)$/).filter((word) => !/^\d+$|\$/.test(word));
@@ -57,14 +57,14 @@ export const make: Ecosystem = {
     const name = targets.find((target) => TARGETS.test.includes(target)) ?? targets.at(-1);
     if (!targets.every((target) => makefile.rules.has(target)))
       return { name, refusal: 'Sluice cannot find its target in the Makefile.' };
-    return { name, directory, runs: recipeOf({ ...makefile, locals }, targets).map((script) => ({ script })) };
+    return { name, directory, runs: makeRecipe({ ...makefile, locals }, targets).map((script) => ({ script })) };
   },
 
-  plan(folder, found) {
+  commands(folder, found) {
     const makefile = readMakefile(folder);
     const compiles =
       hasSources(folder) && !/^(help|test|check|install|clean|deploy|publish|release)/.test(makefile?.first ?? 'help');
-    const safe = makefile && !refusalInText(recipeOf(makefile, [makefile.first ?? '']).join('\n'));
-    return { build: foundOr(found.build, ...(compiles && safe ? [convention('make', makefile.name)] : [])) };
+    const safe = makefile && !skipReasonInText(makeRecipe(makefile, [makefile.first ?? '']).join('\n'));
+    return { build: detectedOr(found.build, ...(compiles && safe ? [defaultCommand('make', makefile.name)] : [])) };
   },
 };

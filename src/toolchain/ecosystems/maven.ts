@@ -1,9 +1,9 @@
 import { posix } from 'node:path';
-import { optional, type Provided, provide } from '../projects/provide.ts';
-import { commandLine, operands, optionValues } from '../projects/statements.ts';
-import { type Folder, filesIn, hasFile, join, textOf } from '../projects/tree.ts';
-import type { Job } from '../projects/workflows.ts';
-import { actionInput, convention, type Ecosystem, type SetupAction } from './ecosystem.ts';
+import { allowFailure, installTool, type ToolInstall } from '../projects/install-tools.ts';
+import { filesIn, fileText, hasFile, joinPath, type SourceFolder } from '../projects/snapshot.ts';
+import type { WorkflowJob } from '../projects/workflows.ts';
+import { commandLine, operands, optionValues } from '../shell-scripts.ts';
+import { actionInput, defaultCommand, type Ecosystem, type SetupAction } from './ecosystem.ts';
 
 const WITH_VALUE = /^(-f|--file|-pl|--projects|-P|--activate-profiles|-s|--settings|-T|--threads|-D|-t|--toolchains)$/;
 const LINT_GOAL = /^(spotless|checkstyle|pmd|spotbugs|fmt|ktlint):check$/;
@@ -17,39 +17,39 @@ const NEWER_MAVEN = '3.9.11';
  * Many plugins refuse the Maven 3.8 that Linux distributions ship, and GitHub's runners have 3.9. The older Maven
  * downloads the newer one. If that fails, the older one is used.
  */
-function provideMaven(): Provided {
+function installMaven(): ToolInstall {
   const accepts = 'Apache Maven (3\\.(9|[1-9][0-9])|[4-9])\\.';
   const artifact = `org.apache.maven:apache-maven:${NEWER_MAVEN}:tar.gz:bin`;
   const tool = { program: 'mvn', version: NEWER_MAVEN, accepts, source: 'the convention for pom.xml' };
-  const { command, binFolder } = provide(tool, 'bin', [
+  const { command, binFolder } = installTool(tool, 'bin', [
     `mvn --batch-mode --quiet --strict-checksums dependency:copy -Dartifact=${artifact} -DoutputDirectory="$new"`,
     `tar -xzf apache-maven-${NEWER_MAVEN}-bin.tar.gz --strip-components=1`,
   ]);
   return {
-    command: { ...optional(command), summary: `install Maven ${NEWER_MAVEN} if the machine's is older than 3.9` },
+    command: { ...allowFailure(command), summary: `install Maven ${NEWER_MAVEN} if the machine's is older than 3.9` },
     binFolder,
   };
 }
 
-export function setupJava(_: Folder, jobs: Job[]): SetupAction {
+export function javaSetupAction(_: SourceFolder, jobs: WorkflowJob[]): SetupAction {
   return {
     uses: 'actions/setup-java@v4',
     with: { distribution: 'temurin', 'java-version': actionInput(jobs, /setup-java/, 'java-version') ?? '21' },
   };
 }
 
-export const maven: Ecosystem = {
+export const mavenEcosystem: Ecosystem = {
   name: 'maven',
   hasStandardRunner: true,
   manifest: /^pom\.xml$/,
-  covers: (folder) => textOf(folder, 'pom.xml').includes('<module>'),
-  setupAction: setupJava,
+  covers: (folder) => fileText(folder, 'pom.xml').includes('<module>'),
+  setupAction: javaSetupAction,
 
   recognise([program = '', ...args], folder) {
     if (!/^mvnw?$/.test(program)) return undefined;
     const goals = operands(args, WITH_VALUE);
     const [file = '.'] = optionValues(args, '-f', '--file');
-    const directory = join(folder.directory, file.endsWith('.xml') ? posix.dirname(file) : file);
+    const directory = joinPath(folder.directory, file.endsWith('.xml') ? posix.dirname(file) : file);
     const skipsTests = args.some((word) => /^-D(skipTests|maven\.test\.skip)(=true)?$/.test(word));
     if (goals.some((goal) => /^(test|package|verify|install|integration-test)$/.test(goal)))
       return { directory, role: skipsTests ? 'build' : 'test' };
@@ -57,7 +57,7 @@ export const maven: Ecosystem = {
     return goals.includes('compile') ? { directory, role: 'build' } : {};
   },
 
-  plan(folder, found) {
+  commands(folder, found) {
     const [step] = found.test;
     const args = step?.calls.find(({ role }) => role === 'test')?.words.slice(1) ?? [];
     const goals = operands(args, WITH_VALUE);
@@ -74,13 +74,13 @@ export const maven: Ecosystem = {
     ];
     // The wrapper downloads Maven from Maven Central, in the version that the repository pins.
     const wrapped = hasFile(folder, 'mvnw') && hasFile(folder, '.mvn/wrapper/maven-wrapper.properties');
-    const provided = wrapped ? [] : [provideMaven()];
+    const provided = wrapped ? [] : [installMaven()];
     const mvn = `${wrapped ? 'sh mvnw' : 'mvn'} --batch-mode --no-transfer-progress`;
     // A module may need another module's jar. Otherwise compiling is enough, and the tests reuse the classes.
-    const buildGoal = goal !== 'test' && textOf(folder, 'pom.xml').includes('<module>') ? 'package' : 'test';
+    const buildGoal = goal !== 'test' && fileText(folder, 'pom.xml').includes('<module>') ? 'package' : 'test';
     const run = commandLine([goal, ...options]);
     const command = (script: string) =>
-      step ? { script, source: step.command.source } : convention(script, 'pom.xml');
+      step ? { script, source: step.command.source } : defaultCommand(script, 'pom.xml');
     const lintGoals = found.lint.flatMap(({ calls }) =>
       calls.flatMap(({ words }) => words.filter((word) => LINT_GOAL.test(word))),
     );
@@ -93,8 +93,8 @@ export const maven: Ecosystem = {
       binFolders: provided.map(({ binFolder }) => binFolder),
       setup: [
         ...provided.map((each) => each.command),
-        convention(`${mvn} --quiet validate`, 'pom.xml'),
-        convention(download.join(' && '), 'pom.xml', {
+        defaultCommand(`${mvn} --quiet validate`, 'pom.xml'),
+        defaultCommand(download.join(' && '), 'pom.xml', {
           summary: 'download the plugins and dependencies that the build uses',
           exemptFromAllowList: true,
         }),

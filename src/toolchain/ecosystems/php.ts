@@ -1,12 +1,12 @@
 import { posix } from 'node:path';
-import { afterOptions, commandLine } from '../projects/statements.ts';
-import { dataOf, type Folder, filesIn, hasFile, join, strings, valueAt } from '../projects/tree.ts';
-import { actionInput, convention, type Ecosystem, foundOr } from './ecosystem.ts';
+import { asStrings, fileData, filesIn, hasFile, joinPath, type SourceFolder, valueAt } from '../projects/snapshot.ts';
+import { afterOptions, commandLine } from '../shell-scripts.ts';
+import { actionInput, defaultCommand, detectedOr, type Ecosystem } from './ecosystem.ts';
 
-const scriptOf = (folder: Folder, name: string): string[] =>
-  strings(valueAt(dataOf(folder, 'composer.json'), 'scripts', name));
+const composerScript = (folder: SourceFolder, name: string): string[] =>
+  asStrings(valueAt(fileData(folder, 'composer.json'), 'scripts', name));
 
-export const php: Ecosystem = {
+export const phpEcosystem: Ecosystem = {
   name: 'php',
   manifest: /^composer\.json$/,
   // Many JavaScript and CSS libraries have a composer.json only to be listed on Packagist.
@@ -16,7 +16,7 @@ export const php: Ecosystem = {
     if (program === 'php') {
       const [file = '', ...rest] = afterOptions(args, /^-d$/);
       if (file === 'artisan') return rest[0] === 'test' ? { role: 'test' } : {};
-      return php.recognise([posix.basename(file), ...rest], folder);
+      return phpEcosystem.recognise([posix.basename(file), ...rest], folder);
     }
     if (/^(phpunit|pest|paratest)$/.test(program)) return { role: 'test' };
     if (/^(phpstan|psalm|phpcs)$/.test(program)) return { role: 'lint', ifInstalled: program };
@@ -30,7 +30,7 @@ export const php: Ecosystem = {
     const [name = '', ...rest] = afterOptions(args).filter((word) => !/^(run|run-script|--)$/.test(word));
     if (/^(install|update|require)$/.test(name)) return { role: 'setup' };
     if (name === 'exec') return { runs: [{ script: commandLine(rest) }] };
-    const runs = scriptOf(folder, name).map((line) => ({
+    const runs = composerScript(folder, name).map((line) => ({
       script: line.replace(/^@(?=php |composer )/, '').replace(/^@/, 'composer '),
     }));
     return runs.length > 0 ? { name, runs } : {};
@@ -39,10 +39,10 @@ export const php: Ecosystem = {
   scripts(folder) {
     const calls = (...names: string[]) =>
       names
-        .filter((name) => scriptOf(folder, name).length > 0)
+        .filter((name) => composerScript(folder, name).length > 0)
         .map((name) => ({
           script: `composer run-script ${name}`,
-          source: `${join(folder.directory, 'composer.json')}, script ${name}`,
+          source: `${joinPath(folder.directory, 'composer.json')}, script ${name}`,
         }));
     return {
       test: [calls('test', 'tests')],
@@ -51,13 +51,13 @@ export const php: Ecosystem = {
     };
   },
 
-  plan(folder, found) {
+  commands(folder, found) {
     const configured = ['phpunit.xml', 'phpunit.xml.dist', 'phpunit.dist.xml'].find((name) => hasFile(folder, name));
     const runner = hasFile(folder, 'tests/Pest.php') ? 'pest' : 'phpunit';
     return {
-      setup: [convention('composer install --no-interaction --no-progress', 'composer.json')],
-      test: foundOr(found.test, ...(configured ? [convention(`vendor/bin/${runner}`, configured)] : [])),
-      binFolders: [join(folder.directory, 'vendor/bin')],
+      setup: [defaultCommand('composer install --no-interaction --no-progress', 'composer.json')],
+      test: detectedOr(found.test, ...(configured ? [defaultCommand(`vendor/bin/${runner}`, configured)] : [])),
+      binFolders: [joinPath(folder.directory, 'vendor/bin')],
     };
   },
 

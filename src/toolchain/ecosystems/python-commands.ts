@@ -1,10 +1,11 @@
 // What the calls of Python's installers, runners and tools mean. `requires` holds entries such as `group:tests`,
 // `extra:*`, `file:requirements.txt`, `package:ruff==0.6.0` and `option:--frozen`.
-import { afterOptions, commandLine, operands, optionValues } from '../projects/statements.ts';
-import type { Role } from '../projects/step.ts';
-import { type Folder, join } from '../projects/tree.ts';
-import type { Meaning } from './ecosystem.ts';
-import { hatchCall, taskCall, toxCall } from './python-tasks.ts';
+
+import { joinPath, type SourceFolder } from '../projects/snapshot.ts';
+import type { CallRole } from '../projects/step.ts';
+import { afterOptions, commandLine, operands, optionValues } from '../shell-scripts.ts';
+import type { CallInfo } from './ecosystem.ts';
+import { hatchCall, pythonTaskCall, toxCall } from './python-tasks.ts';
 
 const WITH_VALUE =
   /^(--(group|only-group|no-group|extra|extras|with|only|without|with-requirements|python|project|directory|package|from|resolution|requirement|constraint|index-url|extra-index-url|find-links|upgrade-strategy|env-file|no-binary|only-binary)|-[GEprcifC])$/;
@@ -12,7 +13,7 @@ const LINTER =
   /^(flake8|mypy|pyright|basedpyright|pylint|pyflakes|pycodestyle|pydocstyle|ty|pyrefly|codespell|bandit)$/;
 const MANAGER_PACKAGE = /^(pip|uv|poetry|pdm|hatch|tox[\w-]*|nox|pre-commit|codecov|coveralls|twine)([^\w-]|$)/;
 
-export function recognisePython([program = '', ...args]: string[], folder: Folder): Meaning | undefined {
+export function recognisePython([program = '', ...args]: string[], folder: SourceFolder): CallInfo | undefined {
   if (/^python[\d.]*$/.test(program)) {
     const [first] = afterOptions(args, /^-[WX]$/);
     if (args.includes('-m')) return first ? recognisePython(args.slice(args.indexOf('-m') + 1), folder) : undefined;
@@ -22,10 +23,10 @@ export function recognisePython([program = '', ...args]: string[], folder: Folde
   if (/^pip3?$/.test(program)) return args[0] === 'install' ? pipInstall(args.slice(1)) : { role: 'harmless' };
   if (/^(uv|poetry|pdm)$/.test(program)) return managerCall(program, args, folder);
   if (program === 'uvx' || (program === 'pipx' && args[0] === 'run'))
-    return toolRun(program === 'uvx' ? args : args.slice(1));
+    return toolRunCall(program === 'uvx' ? args : args.slice(1));
   if (program === 'tox') return toxCall(args, folder);
   if (program === 'hatch') return hatchCall(args, folder);
-  if (program === 'poe') return taskCall('poe', args, folder);
+  if (program === 'poe') return pythonTaskCall('poe', args, folder);
   if (program === 'nox') return { role: 'test', refusal: 'Its sessions install packages, which only set-up may do.' };
   if (/^(pre-commit|prek|venv|virtualenv)$/.test(program)) return { role: 'harmless' };
   if (program === 'coverage') return { role: args[0] === 'run' ? 'test' : 'harmless', requires: ['tool:coverage'] };
@@ -34,7 +35,7 @@ export function recognisePython([program = '', ...args]: string[], folder: Folde
   return role && { role, ifInstalled: program, requires: [`tool:${program}`] };
 }
 
-function toolRole(program: string, args: string[]): Role | undefined {
+function toolRole(program: string, args: string[]): CallRole | undefined {
   const checks = args.some((word) => /^(--check(-only)?|--diff|-c)$/.test(word));
   if (/^(pytest|py\.test|unittest)$/.test(program)) return 'test';
   if (/^(black|isort)$/.test(program) || (program === 'ruff' && args[0] === 'format'))
@@ -43,17 +44,20 @@ function toolRole(program: string, args: string[]): Role | undefined {
   return LINTER.test(program) && !args.includes('--exit-zero') ? 'lint' : undefined;
 }
 
-function pipInstall(args: string[]): Meaning {
+function pipInstall(args: string[]): CallInfo {
   const requires = operands(args, WITH_VALUE).flatMap((word) => {
     const local = /^\.\/?(?:\[(.*)\])?$/.exec(word);
     if (local) return local[1]?.split(',').map((extra) => `extra:${extra.trim()}`) ?? [];
     return MANAGER_PACKAGE.test(word) || /[/$]|\.whl$/.test(word) ? [] : [`package:${word}`];
   });
   const files = optionValues(args, '-r', '--requirement').filter((path) => path.endsWith('.txt'));
-  return { role: 'setup', requires: [...requires, ...files.map((path) => `file:${path}`), ...selections('pip', args)] };
+  return {
+    role: 'setup',
+    requires: [...requires, ...files.map((path) => `file:${path}`), ...requirementsInOptions('pip', args)],
+  };
 }
 
-function selections(program: string, options: string[]): string[] {
+function requirementsInOptions(program: string, options: string[]): string[] {
   const values = (kind: string, ...names: string[]): string[] =>
     optionValues(options, ...names).flatMap((value) => value.split(/[, ]+/).map((each) => `${kind}:${each}`));
   const attached = options.flatMap(
@@ -75,7 +79,7 @@ function selections(program: string, options: string[]): string[] {
   ];
 }
 
-function toolRun(args: string[]): Meaning {
+function toolRunCall(args: string[]): CallInfo {
   const [spec = '', ...rest] = afterOptions(args, WITH_VALUE);
   const [program = '', version] = spec.split(/@|==/);
   const requirement = version && version !== 'latest' ? `${program}==${version}` : program;
@@ -83,16 +87,16 @@ function toolRun(args: string[]): Meaning {
   return { replace: 'required', requires, runs: [{ script: commandLine([program, ...rest]) }] };
 }
 
-function managerCall(program: string, args: string[], folder: Folder): Meaning {
+function managerCall(program: string, args: string[], folder: SourceFolder): CallInfo {
   const [verb = '', ...rest] = afterOptions(args, WITH_VALUE);
   const inner = verb === 'run' ? afterOptions(rest, WITH_VALUE) : [];
   const options = args.slice(0, args.length - inner.length);
-  const directory = join(folder.directory, optionValues(options, '--directory', '-C')[0] ?? '.');
+  const directory = joinPath(folder.directory, optionValues(options, '--directory', '-C')[0] ?? '.');
   if (verb === 'pip') return rest[0] === 'install' ? pipInstall(rest.slice(1)) : { role: 'harmless' };
-  if (verb === 'tool' && rest[0] === 'run') return toolRun(rest.slice(1));
-  const requires = [...selections(program, options), `manager:${program}`];
+  if (verb === 'tool' && rest[0] === 'run') return toolRunCall(rest.slice(1));
+  const requires = [...requirementsInOptions(program, options), `manager:${program}`];
   if (verb === 'sync' || verb === 'install') return { role: 'setup', requires, directory };
-  const task = program === 'pdm' ? taskCall('pdm', verb === 'run' ? inner : [verb, ...rest], folder) : undefined;
+  const task = program === 'pdm' ? pythonTaskCall('pdm', verb === 'run' ? inner : [verb, ...rest], folder) : undefined;
   if (task) return { ...task, requires };
   if (verb !== 'run') return /^(config|env|info|python|venv)$/.test(verb) ? { role: 'harmless' } : {};
   const words = options.includes('-m') ? ['python', '-m', ...inner] : inner;

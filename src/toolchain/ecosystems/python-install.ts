@@ -1,56 +1,69 @@
 // Installs a Python project in place, with what its commands need, into `.venv` in its folder.
-import type { ProjectCommand } from '../projects/project.ts';
-import { fromPyPi, optional, type Provided, startingWith } from '../projects/provide.ts';
-import { commandLine } from '../projects/statements.ts';
-import { dataOf, type Folder, filesIn, hasFile, strings, textOf, unique, valueAt } from '../projects/tree.ts';
-import type { Job } from '../projects/workflows.ts';
-import { fields, list, string } from '../reports/json.ts';
-import { actionInput, convention } from './ecosystem.ts';
-import { hatchRequires, pyproject } from './python-tasks.ts';
 
-export type Manager = 'uv' | 'poetry' | 'pdm' | 'pip';
+import { allowFailure, installFromPyPi, type ToolInstall, versionPrefixPattern } from '../projects/install-tools.ts';
+import type { ProjectCommand } from '../projects/project.ts';
+import {
+  asStrings,
+  fileData,
+  filesIn,
+  fileText,
+  hasFile,
+  type SourceFolder,
+  unique,
+  valueAt,
+} from '../projects/snapshot.ts';
+import type { WorkflowJob } from '../projects/workflows.ts';
+import { commandLine } from '../shell-scripts.ts';
+import { asArray, asObject, asString } from '../untyped-data.ts';
+import { actionInput, defaultCommand } from './ecosystem.ts';
+import { hatchRequirements, pyprojectValue } from './python-tasks.ts';
+
+export type PythonManager = 'uv' | 'poetry' | 'pdm' | 'pip';
 
 const USUAL_REQUIREMENTS =
   /^(requirements([-_./](dev|development|tests?|testing|base))?|(dev|tests?)[-_/]requirements)\.txt$/;
-const keysAt = (folder: Folder, ...keys: string[]): string[] => Object.keys(fields(pyproject(folder, ...keys)));
+const keysAt = (folder: SourceFolder, ...keys: string[]): string[] =>
+  Object.keys(asObject(pyprojectValue(folder, ...keys)));
 const valuesOf = (requires: string[], kind: string): string[] =>
   unique(requires.filter((entry) => entry.startsWith(`${kind}:`)).map((entry) => entry.slice(kind.length + 1)));
 
-export function managerOf(folder: Folder, requires: string[]): Manager {
+export function detectPythonManager(folder: SourceFolder, requires: string[]): PythonManager {
   const locked = (['uv', 'poetry', 'pdm'] as const).filter((name) => hasFile(folder, `${name}.lock`));
   const used = (['uv', 'poetry', 'pdm'] as const).filter((name) => requires.includes(`manager:${name}`));
-  const declared = pyproject(folder, 'tool', 'poetry')
+  const declared = pyprojectValue(folder, 'tool', 'poetry')
     ? 'poetry'
-    : pyproject(folder, 'tool', 'uv', 'sources')
+    : pyprojectValue(folder, 'tool', 'uv', 'sources')
       ? 'uv'
       : undefined;
-  const unlocked = isPackage(folder) ? (used[0] ?? declared) : undefined;
+  const unlocked = isPythonPackage(folder) ? (used[0] ?? declared) : undefined;
   return locked.find((name) => used.includes(name)) ?? locked[0] ?? unlocked ?? 'pip';
 }
 
 /** A broken pyproject.toml counts, so that the installer reports it. */
-export function isPackage(folder: Folder): boolean {
-  const data = dataOf(folder, 'pyproject.toml');
-  const broken = Object.keys(data).length === 0 && /^\s*[^#\s]/m.test(textOf(folder, 'pyproject.toml'));
+export function isPythonPackage(folder: SourceFolder): boolean {
+  const data = fileData(folder, 'pyproject.toml');
+  const broken = Object.keys(data).length === 0 && /^\s*[^#\s]/m.test(fileText(folder, 'pyproject.toml'));
   return (
     broken ||
     // A module of the code may be called setup.py too.
-    /^(from|import) .*\b(setuptools|distutils|skbuild)\b/m.test(textOf(folder, 'setup.py').replace(/^[ \t]+/gm, '')) ||
+    /^(from|import) .*\b(setuptools|distutils|skbuild)\b/m.test(
+      fileText(folder, 'setup.py').replace(/^[ \t]+/gm, ''),
+    ) ||
     Boolean(data.project ?? data['build-system'] ?? valueAt(data, 'tool', 'poetry'))
   );
 }
 
-export const requirementsFiles = (folder: Folder): string[] =>
+export const requirementsFiles = (folder: SourceFolder): string[] =>
   filesIn(folder).filter((path) => USUAL_REQUIREMENTS.test(path));
 
-function groupsOf(folder: Folder): string[] {
+function groupsOf(folder: SourceFolder): string[] {
   return [['dependency-groups'], ['tool', 'poetry', 'group'], ['tool', 'pdm', 'dev-dependencies']].flatMap((keys) =>
     keysAt(folder, ...keys),
   );
 }
 
-function extrasOf(folder: Folder): string[] {
-  const legacy = /extras_require[\s\S]*/.exec(textOf(folder, 'setup.cfg') + textOf(folder, 'setup.py'))?.[0] ?? '';
+function extrasOf(folder: SourceFolder): string[] {
+  const legacy = /extras_require[\s\S]*/.exec(fileText(folder, 'setup.cfg') + fileText(folder, 'setup.py'))?.[0] ?? '';
   const named = [...legacy.matchAll(/(?:["']|^)(tests?|testing|dev)(?:["']\s*:|\s*=)/gm)].map(
     (match) => match[1] ?? '',
   );
@@ -62,7 +75,7 @@ function extrasOf(folder: Folder): string[] {
 }
 
 /** What to install where no workflow says so: the groups and extras that match, or else `dev`. */
-export function usualRequires(folder: Folder, names: RegExp): string[] {
+export function defaultRequirements(folder: SourceFolder, names: RegExp): string[] {
   const matching = (pattern: RegExp): string[] => [
     ...groupsOf(folder)
       .filter((name) => pattern.test(name))
@@ -71,41 +84,45 @@ export function usualRequires(folder: Folder, names: RegExp): string[] {
       .filter((name) => pattern.test(name))
       .map((name) => `extra:${name}`),
   ];
-  const files = managerOf(folder, []) === 'pip' ? requirementsFiles(folder).map((path) => `file:${path}`) : [];
-  const hatch = ['hatch-test', 'test'].flatMap((name) => hatchRequires(folder, name));
+  const files =
+    detectPythonManager(folder, []) === 'pip' ? requirementsFiles(folder).map((path) => `file:${path}`) : [];
+  const hatch = ['hatch-test', 'test'].flatMap((name) => hatchRequirements(folder, name));
   return [...(matching(names).length > 0 ? matching(names) : matching(/^dev$/)), ...files, ...hatch];
 }
 
-function groupPackages(folder: Folder, name: string, seen: string[] = []): string[] {
+function groupPackages(folder: SourceFolder, name: string, seen: string[] = []): string[] {
   folder.tree.countReference();
   if (seen.includes(name)) return [];
-  return list(
-    pyproject(folder, 'dependency-groups', name) ?? pyproject(folder, 'tool', 'pdm', 'dev-dependencies', name),
-  ).flatMap((entry) => string(entry) ?? groupPackages(folder, String(fields(entry)['include-group']), [...seen, name]));
+  return asArray(
+    pyprojectValue(folder, 'dependency-groups', name) ??
+      pyprojectValue(folder, 'tool', 'pdm', 'dev-dependencies', name),
+  ).flatMap(
+    (entry) => asString(entry) ?? groupPackages(folder, String(asObject(entry)['include-group']), [...seen, name]),
+  );
 }
 
 /** The arguments for pip. With another manager, only those for what that manager does not install. */
-function pipArguments(folder: Folder, manager: Manager, requires: string[]): string[] {
+function pipArguments(folder: SourceFolder, manager: PythonManager, requires: string[]): string[] {
   const files = valuesOf(requires, 'file').filter((path) => hasFile(folder, path));
   const packages = valuesOf(requires, 'package');
   const all = (kind: string, known: string[]): string[] =>
     requires.includes(`${kind}:*`) ? known : valuesOf(requires, kind);
   const extras = all('extra', extrasOf(folder));
   const own =
-    manager === 'pip' && isPackage(folder) && !requires.includes('option:--no-root')
+    manager === 'pip' && isPythonPackage(folder) && !requires.includes('option:--no-root')
       ? ['-e', extras.length > 0 ? `.[${extras.join(',')}]` : '.']
       : [];
   const grouped =
     manager === 'pip' ? all('group', groupsOf(folder)).flatMap((name) => groupPackages(folder, name)) : [];
-  const locked = textOf(folder, `${manager}.lock`);
-  const declared = [...packages, ...grouped, ...files.map((path) => textOf(folder, path))].join('\n');
+  const locked = fileText(folder, `${manager}.lock`);
+  const declared = [...packages, ...grouped, ...files.map((path) => fileText(folder, path))].join('\n');
   const missing = valuesOf(requires, 'tool').filter(
     (tool) => !locked.includes(`name = "${tool}"`) && !new RegExp(`^${tool}([^\\w-]|$)`, 'm').test(declared),
   );
   return [...own, ...files.flatMap((path) => ['-r', path]), ...unique([...grouped, ...packages, ...missing])];
 }
 
-function syncCommand(folder: Folder, manager: Exclude<Manager, 'pip'>, requires: string[]): string {
+function syncCommand(folder: SourceFolder, manager: Exclude<PythonManager, 'pip'>, requires: string[]): string {
   const has = (entry: string): boolean => requires.includes(entry);
   const known = (kind: string, names: string[]): string[] =>
     names.filter((name) => has(`${kind}:${name}`) || has(`${kind}:*`));
@@ -130,7 +147,7 @@ function syncCommand(folder: Folder, manager: Exclude<Manager, 'pip'>, requires:
   // Without a workflow that says otherwise, a lockfile that is out of date is an error.
   const lenient = has('option:--frozen') ? ['--frozen'] : has('manager:uv') ? [] : ['--locked'];
   const lock = hasFile(folder, 'uv.lock') ? (has('option:--locked') ? ['--locked'] : lenient) : [];
-  const workspace = pyproject(folder, 'tool', 'uv', 'workspace') ? ['--all-packages'] : [];
+  const workspace = pyprojectValue(folder, 'tool', 'uv', 'workspace') ? ['--all-packages'] : [];
   return commandLine([
     'uv',
     'sync',
@@ -143,9 +160,9 @@ function syncCommand(folder: Folder, manager: Exclude<Manager, 'pip'>, requires:
 }
 
 /** `forTests` must install. `forLint` may fail, and comes first with pip so that the tests get their own versions. */
-export function installCommands(
-  folder: Folder,
-  manager: Manager,
+export function pythonInstallCommands(
+  folder: SourceFolder,
+  manager: PythonManager,
   forTests: string[],
   forLint: string[],
 ): ProjectCommand[] {
@@ -167,18 +184,22 @@ export function installCommands(
   const further = forLint.every((entry) => forTests.includes(entry)) ? [] : scripts([...options, ...forLint]);
   const lintOnly = further
     .filter((script) => !required.includes(script))
-    .map((script) => optional(convention(script, file)));
+    .map((script) => allowFailure(defaultCommand(script, file)));
   const main = required.map((script, index) =>
-    convention(script, file, index > 0 ? { exemptFromAllowList: true } : {}),
+    defaultCommand(script, file, index > 0 ? { exemptFromAllowList: true } : {}),
   );
   return manager === 'pip' ? [...lintOnly, ...main] : [...main, ...lintOnly];
 }
 
-export function provideManager(folder: Folder, manager: Manager, jobs: Job[]): Provided | undefined {
+export function installPythonManager(
+  folder: SourceFolder,
+  manager: PythonManager,
+  jobs: WorkflowJob[],
+): ToolInstall | undefined {
   if (manager === 'pip') return undefined;
   const installs = jobs.flatMap(({ steps }) => steps.map(({ run }) => run ?? '')).join('\n');
-  const [required] = strings(
-    pyproject(folder, 'tool', manager, manager === 'uv' ? 'required-version' : 'requires-poetry'),
+  const [required] = asStrings(
+    pyprojectValue(folder, 'tool', manager, manager === 'uv' ? 'required-version' : 'requires-poetry'),
   );
   const pinned =
     required ??
@@ -187,7 +208,7 @@ export function provideManager(folder: Folder, manager: Manager, jobs: Job[]): P
       .replace(/\.x$/, '') ??
     new RegExp(`install .*\\b${manager}==([\\d.]+)`).exec(installs)?.[1];
   const major =
-    manager === 'poetry' ? /@generated by Poetry (\d+)/.exec(textOf(folder, 'poetry.lock'))?.[1] : undefined;
+    manager === 'poetry' ? /@generated by Poetry (\d+)/.exec(fileText(folder, 'poetry.lock'))?.[1] : undefined;
   const version = (pinned || major || '').replace(/^==\s*/, '');
   const exact = /^\d+(\.\d+)*$/.test(version);
   const range = exact ? `==${version}${version.split('.').length < 3 ? '.*' : ''}` : version;
@@ -196,8 +217,8 @@ export function provideManager(folder: Folder, manager: Manager, jobs: Job[]): P
       ? 'pyproject.toml'
       : 'the workflow that installs it'
     : `the convention for ${manager}`;
-  const accepts = exact ? startingWith(version) : version ? undefined : '[0-9]';
+  const accepts = exact ? versionPrefixPattern(version) : version ? undefined : '[0-9]';
   // PDM's `locked` extra pins its dependencies to those that it was released with.
   const name = manager === 'pdm' ? 'pdm[locked]' : manager;
-  return fromPyPi({ program: manager, version: version || 'latest', accepts, source }, [name + range]);
+  return installFromPyPi({ program: manager, version: version || 'latest', accepts, source }, [name + range]);
 }

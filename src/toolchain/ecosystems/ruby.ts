@@ -1,11 +1,11 @@
-import { commandLine } from '../projects/statements.ts';
-import { filesIn, hasFile, textOf } from '../projects/tree.ts';
-import { actionInput, convention, type Ecosystem, foundOr } from './ecosystem.ts';
+import { filesIn, fileText, hasFile } from '../projects/snapshot.ts';
+import { commandLine } from '../shell-scripts.ts';
+import { actionInput, defaultCommand, detectedOr, type Ecosystem } from './ecosystem.ts';
 
-export const ruby: Ecosystem = {
+export const rubyEcosystem: Ecosystem = {
   name: 'ruby',
   manifest: /^Gemfile$/,
-  reads: /^\.ruby-version$/,
+  otherFiles: /^\.ruby-version$/,
   // A Gemfile alone often serves only a documentation site or a release tool.
   isProject: (folder) =>
     hasFile(folder, 'Gemfile') &&
@@ -23,14 +23,14 @@ export const ruby: Ecosystem = {
     return tasks.some((task) => /^(rubocop|standard|lint)$/.test(task)) ? { role: 'lint' } : {};
   },
 
-  plan(folder, found) {
+  commands(folder, found) {
     const files = filesIn(folder);
     const rspec = files.some((path) => /^spec\/.*_spec\.rb$/.test(path));
     const minitest = hasFile(folder, 'Rakefile') && files.some((path) => /^test\/.*\.rb$/.test(path));
     const usual = rspec ? ['bundle exec rspec'] : minitest ? ['bundle exec rake test'] : [];
     return {
-      setup: [convention('bundle install', 'Gemfile')],
-      test: foundOr(found.test, ...usual.map((script) => convention(script, 'Gemfile'))),
+      setup: [defaultCommand('bundle install', 'Gemfile')],
+      test: detectedOr(found.test, ...usual.map((script) => defaultCommand(script, 'Gemfile'))),
       // The system's folder for gems is read-only.
       env: { BUNDLE_PATH: 'vendor/bundle', ...(hasFile(folder, 'Gemfile.lock') && { BUNDLE_FROZEN: 'true' }) },
     };
@@ -38,7 +38,7 @@ export const ruby: Ecosystem = {
 
   setupAction(folder, jobs) {
     const version =
-      /\d[\d.]*/.exec(textOf(folder, '.ruby-version'))?.[0] ?? actionInput(jobs, /setup-ruby/, 'ruby-version');
+      /\d[\d.]*/.exec(fileText(folder, '.ruby-version'))?.[0] ?? actionInput(jobs, /setup-ruby/, 'ruby-version');
     return { uses: 'ruby/setup-ruby@v1', with: { 'ruby-version': version ?? 'ruby' } };
   },
 };

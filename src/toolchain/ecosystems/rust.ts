@@ -1,24 +1,24 @@
 import { posix } from 'node:path';
 import type { ProjectCommand } from '../projects/project.ts';
-import { commandLine, optionValues, soleCall } from '../projects/statements.ts';
-import { dataOf, hasFile, isInside, join, strings, textOf, valueAt } from '../projects/tree.ts';
-import { convention, type Ecosystem, foundOr } from './ecosystem.ts';
+import { asStrings, fileData, fileText, hasFile, isInside, joinPath, valueAt } from '../projects/snapshot.ts';
+import { commandLine, optionValues, parseSingleCall } from '../shell-scripts.ts';
+import { defaultCommand, detectedOr, type Ecosystem } from './ecosystem.ts';
 
-export const rust: Ecosystem = {
+export const rustEcosystem: Ecosystem = {
   name: 'rust',
   hasStandardRunner: true,
   manifest: /^Cargo\.toml$/,
-  reads: /^rust-toolchain(\.toml)?$/,
+  otherFiles: /^rust-toolchain(\.toml)?$/,
   covers(folder, inner) {
-    const { workspace } = dataOf(folder, 'Cargo.toml');
-    const excluded = strings(valueAt(workspace, 'exclude')).some((path) =>
-      isInside(inner, join(folder.directory, path)),
+    const { workspace } = fileData(folder, 'Cargo.toml');
+    const excluded = asStrings(valueAt(workspace, 'exclude')).some((path) =>
+      isInside(inner, joinPath(folder.directory, path)),
     );
-    return workspace !== undefined && !excluded && !dataOf({ ...folder, directory: inner }, 'Cargo.toml').workspace;
+    return workspace !== undefined && !excluded && !fileData({ ...folder, directory: inner }, 'Cargo.toml').workspace;
   },
-  uses: (folder) =>
-    [...textOf(folder, 'Cargo.toml').matchAll(/\bpath\s*=\s*"([^"]+)(?<!\.rs)"/g)].map((match) =>
-      join(folder.directory, match[1] ?? ''),
+  localDependencies: (folder) =>
+    [...fileText(folder, 'Cargo.toml').matchAll(/\bpath\s*=\s*"([^"]+)(?<!\.rs)"/g)].map((match) =>
+      joinPath(folder.directory, match[1] ?? ''),
     ),
 
   recognise([program, ...all], folder) {
@@ -32,7 +32,7 @@ export const rust: Ecosystem = {
     const [manifest] = optionValues(args, '--manifest-path');
     const special = toolchain || args.some((word) => /^(-Z|--target($|=))/.test(word));
     const shared = {
-      directory: manifest ? join(folder.directory, posix.dirname(manifest)) : undefined,
+      directory: manifest ? joinPath(folder.directory, posix.dirname(manifest)) : undefined,
       refusal: special ? 'It needs another toolchain or target.' : undefined,
     };
     if (verb === 'test' && args.some((word) => /^--(no-run|benches|ignored)$/.test(word))) return { role: 'harmless' };
@@ -47,17 +47,19 @@ export const rust: Ecosystem = {
     return /^(fetch|install|update|generate-lockfile)$/.test(verb) ? { role: 'setup' } : {};
   },
 
-  plan(folder, found) {
-    const test = foundOr(found.test, convention('cargo test --workspace', 'Cargo.toml')).map(withoutDeniedWarnings);
+  commands(folder, found) {
+    const test = detectedOr(found.test, defaultCommand('cargo test --workspace', 'Cargo.toml')).map(
+      withoutDeniedWarnings,
+    );
     const locked =
       hasFile(folder, 'Cargo.lock') &&
       (found.workflowSteps.length === 0 ||
         found.workflowSteps.some(({ calls }) => calls.some(({ words }) => words.includes('--locked'))));
-    const direct = test.filter(({ script }) => script.startsWith('cargo test') && soleCall(script));
+    const direct = test.filter(({ script }) => script.startsWith('cargo test') && parseSingleCall(script));
     return {
       // Toolchains come from the machine. Otherwise rustup tries to install what rust-toolchain.toml lists.
       env: { RUSTUP_AUTO_INSTALL: '0' },
-      setup: [convention(locked ? 'cargo fetch --locked' : 'cargo fetch', 'Cargo.toml')],
+      setup: [defaultCommand(locked ? 'cargo fetch --locked' : 'cargo fetch', 'Cargo.toml')],
       // It compiles exactly what the tests use, so nothing is compiled twice.
       build: direct
         .filter(({ script }) => !script.includes('--doc'))
@@ -72,8 +74,8 @@ export const rust: Ecosystem = {
   },
 
   setupAction(folder) {
-    const channel = strings(valueAt(dataOf(folder, 'rust-toolchain.toml'), 'toolchain', 'channel'))[0];
-    const toolchain = channel ?? /^[\w.-]+(?=\s*$)/.exec(textOf(folder, 'rust-toolchain'))?.[0] ?? 'stable';
+    const channel = asStrings(valueAt(fileData(folder, 'rust-toolchain.toml'), 'toolchain', 'channel'))[0];
+    const toolchain = channel ?? /^[\w.-]+(?=\s*$)/.exec(fileText(folder, 'rust-toolchain'))?.[0] ?? 'stable';
     return { uses: 'dtolnay/rust-toolchain@master', with: { toolchain, components: 'clippy, rustfmt' } };
   },
 };

@@ -7,7 +7,7 @@ export const biomeFix: FormatterDefinition = {
   ...toolOf(biome),
   invokedAs: /^biome (lint|check|ci|format)\b/,
   fixesLint: true,
-  formats: true,
+  formatsLayout: true,
   command: () => `biome check ${OPTIONS}`,
   rewrite: {
     add: OPTIONS,

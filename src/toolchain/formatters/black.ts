@@ -1,5 +1,5 @@
-import { fileWith } from '../linters/evidence.ts';
-import { PYTHON } from '../linters/tool.ts';
+import { findFileMatching } from '../folder-view.ts';
+import { PYTHON_FILE } from '../linters/tool.ts';
 import type { FormatterDefinition } from './formatter.ts';
 
 export const black: FormatterDefinition = {
@@ -7,9 +7,9 @@ export const black: FormatterDefinition = {
   invokedAs: /^black(?= |$)/,
   package: { pypi: 'black' },
   worksUnconfigured: true,
-  reads: PYTHON,
-  configuration: (folder) => fileWith(folder, ['pyproject.toml'], /^\[tool\.black\]/m),
-  formats: true,
+  reads: PYTHON_FILE,
+  configuration: (folder) => findFileMatching(folder, ['pyproject.toml'], /^\[tool\.black\]/m),
+  formatsLayout: true,
   // Black applies `exclude` only to files that it finds itself, so it is given the folder.
   command: () => 'black .',
   findsFiles: true,

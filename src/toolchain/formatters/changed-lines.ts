@@ -17,18 +17,18 @@ const LAYOUT = /[\s;,'"()]/g;
 const indentOf = (line = ''): string => /^[ \t]*(?=\S)/.exec(line)?.[0] ?? '';
 
 /** Latin-1 keeps every byte as it is, whatever the file's real encoding. */
-const split = (content: Buffer): string[] => content.toString('latin1').match(/[^\n]*\n|[^\n]+/g) ?? [];
+const splitLines = (content: Buffer): string[] => content.toString('latin1').match(/[^\n]*\n|[^\n]+/g) ?? [];
 
 /** `original` with only those of the formatter's edits whose lines were all changed by the pull request. */
 export function withinChangedLines(original: Buffer, formatted: Buffer, changed: (line: number) => boolean): Buffer {
-  const lines = split(original);
+  const lines = splitLines(original);
   const isOwn = ({ line, old }: Replacement): boolean =>
     changed(line) && old.every((_, index) => changed(line + index));
   // The lines that stay as they are decide the line break.
   const lineBreak = lines.find((_, index) => !changed(index + 1))?.match(/\r?\n$/)?.[0];
-  const wanted = split(formatted).map((line) => (lineBreak ? line.replace(/\r?\n$/, lineBreak) : line));
+  const wanted = splitLines(formatted).map((line) => (lineBreak ? line.replace(/\r?\n$/, lineBreak) : line));
 
-  const kept = adjoining(replacements(lines, wanted)).flatMap((run) => {
+  const kept = groupAdjacent(findReplacements(lines, wanted)).flatMap((run) => {
     const own = run.filter(isOwn);
     if (!run.some((edit) => !isOwn(edit) && reindents(edit))) return own;
     // The lines around these keep an indentation that the formatter would change, so these keep theirs too.
@@ -47,7 +47,7 @@ function reindents({ old, lines }: Replacement): boolean {
 }
 
 /** The smallest edits that can be told apart. Lines that differ only in layout are paired one to one. */
-function replacements(before: string[], after: string[]): Replacement[] {
+function findReplacements(before: string[], after: string[]): Replacement[] {
   const bare = (lines: string[]): string[] => lines.map((line) => line.replace(LAYOUT, ''));
   const parts = diffArrays(bare(before), bare(after), { maxEditLength: MAX_DIFFERENCES }) ?? [];
   const edits: Replacement[] = [];
@@ -83,7 +83,7 @@ function lineByLine(edit: Replacement): Replacement[] {
 }
 
 /** Groups edits that follow each other with at most one line between them. */
-function adjoining(edits: Replacement[]): Replacement[][] {
+function groupAdjacent(edits: Replacement[]): Replacement[][] {
   const runs: Replacement[][] = [];
   let end = Number.NEGATIVE_INFINITY;
   for (const edit of edits) {

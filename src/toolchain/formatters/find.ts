@@ -3,16 +3,22 @@ import type { Omission } from '../../engine/result.ts';
 import { SluiceError } from '../../errors.ts';
 import { oneLine, truncateEnd } from '../../text/plain.ts';
 import type { Files } from '../../workspace/files.ts';
-import { folderViews, isInside } from '../linters/evidence.ts';
-import { type Invocation, invocationsOf } from '../linters/invocations.ts';
-import { nameIn, type Usage, usageOf, withRoot } from '../linters/tool.ts';
+import { isInside, openFolderViews } from '../folder-view.ts';
+import { findInvocations, type ToolInvocation } from '../linters/invocations.ts';
+import { findToolUsage, nameWithFolder, projectsWithRoot, type ToolUsage } from '../linters/tool.ts';
 import { isLockfile } from '../lockfiles.ts';
 import type { Project } from '../projects/project.ts';
-import { onlyChecks, onPaths, ownRuns, type Place, repeating } from './built-in.ts';
+import {
+  commandsForPaths,
+  commandsFromInvocations,
+  type FormatterContext,
+  findOwnInvocations,
+  onlyChecks,
+} from './built-in.ts';
 import type { Formatter, FormatterDefinition } from './formatter.ts';
 import { FORMATTERS } from './list.ts';
 
-interface Search extends Pick<Place, 'view'> {
+interface FormatterSearch extends Pick<FormatterContext, 'view'> {
   /** Outer ones first. */
   projects: Project[];
   /** The projects that have a set-up of their own. */
@@ -27,32 +33,32 @@ export async function findFormatters(
   files: Files,
   options: { projects: readonly Project[]; paths: string[]; configFile?: string },
 ): Promise<{ formatters: Formatter[]; skipped: Omission[] }> {
-  const search: Search = {
-    view: await folderViews(files),
-    projects: withRoot(options.projects),
+  const search: FormatterSearch = {
+    view: await openFolderViews(files),
+    projects: projectsWithRoot(options.projects),
     detected: options.projects,
     paths: options.paths.filter((path) => !isLockfile(path)),
-    configFile: checkedConfigFile(options.configFile, await files.list()),
+    configFile: validateConfigFile(options.configFile, await files.list()),
     skipped: [],
   };
   const formatters: Formatter[] = [];
-  for (const definition of FORMATTERS) formatters.push(...(await builtIn(definition, search)));
+  for (const definition of FORMATTERS) formatters.push(...(await findBuiltIn(definition, search)));
   formatters.push(...search.projects.flatMap((project) => ownCommands(project, search)));
   return { formatters: formatters.filter(({ paths }) => paths.length > 0), skipped: search.skipped };
 }
 
-function ownCommands(project: Project, { paths, configFile }: Search): Formatter[] {
+function ownCommands(project: Project, { paths, configFile }: FormatterSearch): Formatter[] {
   const configured = project.configured.includes('format');
   // A built-in formatter takes the place of a command that would not use `config_file`.
   const replaced = (command: Project['format'][number]): boolean =>
     FORMATTERS.some((definition) => {
-      const runs = invocationsOf([command], definition.invokedAs);
-      return runs.length > 0 && takes(definition, configFile);
+      const runs = findInvocations([command], definition.invokedAs);
+      return runs.length > 0 && readsConfigFile(definition, configFile);
     });
   return project.format
     .filter((command) => !replaced(command))
     .map((command) => ({
-      name: nameIn(project.path, `\`${truncateEnd(oneLine(command.summary ?? command.script), 60)}\``),
+      name: nameWithFolder(project.path, `\`${truncateEnd(oneLine(command.summary ?? command.script), 60)}\``),
       project: project.path,
       paths: paths.filter((path) => isInside(project.path, path)),
       commands: async () => [command],
@@ -60,12 +66,12 @@ function ownCommands(project: Project, { paths, configFile }: Search): Formatter
     }));
 }
 
-async function builtIn(definition: FormatterDefinition, search: Search): Promise<Formatter[]> {
+async function findBuiltIn(definition: FormatterDefinition, search: FormatterSearch): Promise<Formatter[]> {
   const { view, configFile } = search;
   const readable = search.paths.filter((path) => definition.reads.test(path));
   const root = search.projects.find(({ path }) => path === '.');
-  if (root && takes(definition, configFile)) {
-    const commands = await onPaths(definition, { project: root, view, directory: '.', configFile });
+  if (root && readsConfigFile(definition, configFile)) {
+    const commands = await commandsForPaths(definition, { project: root, view, directory: '.', configFile });
     return [{ name: definition.name, paths: readable, commands }];
   }
 
@@ -77,22 +83,23 @@ async function builtIn(definition: FormatterDefinition, search: Search): Promise
     const paths = readable.filter((path) => isInside(project.path, path));
     if (paths.length === 0) continue;
     const place = { project, view };
-    const name = nameIn(project.path, definition.name);
+    const name = nameWithFolder(project.path, definition.name);
     const common = { name, paths, ...(search.detected.includes(project) && { project: project.path }) };
-    const runs = await runsToRepeat(definition, place);
+    const runs = await invocationsToRepeat(definition, place);
     if (runs) {
       settled.push(project.path);
-      if (runs.length > 0) formatters.push({ ...common, commands: await repeating(definition, runs, place) });
+      if (runs.length > 0)
+        formatters.push({ ...common, commands: await commandsFromInvocations(definition, runs, place) });
       continue;
     }
 
-    const usage = await usageOf(definition, project, view);
+    const usage = await findToolUsage(definition, project, view);
     if (!usage || (!usage.own && settled.some((path) => isInside(path, project.path)))) continue;
     settled.push(project.path);
     const excluded = await definition.exclude?.({ usage, project, view });
     if (typeof excluded === 'string') search.skipped.push({ what: name, reason: excluded });
     if (excluded) continue;
-    const formatter = { ...common, ...(await guess(definition, place, { usage, paths })) };
+    const formatter = { ...common, ...(await inferFormatter(definition, place, { usage, paths })) };
     formatters.push(formatter);
     guessed.set(project.path, formatter);
   }
@@ -105,56 +112,62 @@ async function builtIn(definition: FormatterDefinition, search: Search): Promise
 }
 
 /** Empty if the project's commands do the tool's job or rule it out. Undefined if they do not say how to run it. */
-async function runsToRepeat(definition: FormatterDefinition, place: Place): Promise<Invocation[] | undefined> {
+async function invocationsToRepeat(
+  definition: FormatterDefinition,
+  place: FormatterContext,
+): Promise<ToolInvocation[] | undefined> {
   const { format, configured } = place.project;
-  const inFormat = invocationsOf(format, definition.invokedAs);
+  const inFormat = findInvocations(format, definition.invokedAs);
   if (inFormat.length > 0) return inFormat.filter((run) => run.repeatable && onlyChecks(definition, run));
   if (configured.includes('format')) return [];
-  const runs = await ownRuns(definition, place);
+  const runs = await findOwnInvocations(definition, place);
   if (runs.length > 0) return runs.every(({ repeatable }) => repeatable) ? runs : undefined;
-  return (definition.formats ? format.length > 0 : configured.includes('lint')) ? [] : undefined;
+  return (definition.formatsLayout ? format.length > 0 : configured.includes('lint')) ? [] : undefined;
 }
 
 /** Runs the tool on those of `paths` that the project does not format with another one. */
-async function guess(
+async function inferFormatter(
   definition: FormatterDefinition,
-  place: Place,
-  { usage: { configuration }, paths }: { usage: Usage; paths: string[] },
+  place: FormatterContext,
+  { usage: { configuration }, paths }: { usage: ToolUsage; paths: string[] },
 ): Promise<Pick<Formatter, 'paths' | 'commands' | 'inferred'>> {
   const { project, view } = place;
   const directory = configuration ? posix.dirname(configuration) : project.path;
-  const commands = await onPaths(definition, { ...place, directory });
+  const commands = await commandsForPaths(definition, { ...place, directory });
   // A linter's findings are reported for its whole project, unless the project runs it on a scope that is not known.
-  if (!definition.formats && (await ownRuns(definition, place)).length === 0) return { paths, commands };
+  if (!definition.formatsLayout && (await findOwnInvocations(definition, place)).length === 0)
+    return { paths, commands };
 
   const rivals: FormatterDefinition[] = [];
-  for (const other of FORMATTERS.filter((each) => definition.formats && each.formats && each !== definition)) {
+  for (const other of FORMATTERS.filter(
+    (each) => definition.formatsLayout && each.formatsLayout && each !== definition,
+  )) {
     // `biome lint` does not format.
-    if ((await ownRuns(other, place)).some(({ start }) => start.at(-1) !== 'lint')) rivals.push(other);
+    if ((await findOwnInvocations(other, place)).some(({ start }) => start.at(-1) !== 'lint')) rivals.push(other);
   }
   const candidates = view(project.path)
     .paths.map((path) => posix.join(project.path, path))
     .filter((path) => definition.reads.test(path) && !isLockfile(path));
   return {
     paths: paths.filter(
-      (path) => !definition.neverGuessed?.test(path) && !rivals.some(({ reads }) => reads.test(path)),
+      (path) => !definition.neverInferred?.test(path) && !rivals.some(({ reads }) => reads.test(path)),
     ),
     commands,
     inferred: { from: definition.convention?.test(configuration ?? '') ? 'convention' : 'configuration', candidates },
   };
 }
 
-function takes(definition: FormatterDefinition, configFile: string | undefined): boolean {
+function readsConfigFile(definition: FormatterDefinition, configFile: string | undefined): boolean {
   return configFile !== undefined && (definition.configOption?.name.test(posix.basename(configFile)) ?? false);
 }
 
-function checkedConfigFile(written: string | undefined, tree: string[]): string | undefined {
+function validateConfigFile(written: string | undefined, tree: string[]): string | undefined {
   if (!written || written === 'auto') return undefined;
   const path = posix.normalize(written);
   if (!tree.includes(path)) {
     throw new SluiceError('configuration', `config_file ${written} is not in the repository. Correct it, or use auto.`);
   }
-  if (FORMATTERS.some((definition) => takes(definition, path))) return path;
+  if (FORMATTERS.some((definition) => readsConfigFile(definition, path))) return path;
   throw new SluiceError(
     'configuration',
     `The name of config_file ${written} does not say which tool reads it. Set \`command\` on the node instead.`,

@@ -1,7 +1,7 @@
-import type { Command } from '../../workspace/command.ts';
-import type { FolderView } from '../linters/evidence.ts';
+import type { ShellCommand } from '../../workspace/command.ts';
+import type { FolderView } from '../folder-view.ts';
 import type { LinterDefinition } from '../linters/linter.ts';
-import type { Tool } from '../linters/tool.ts';
+import type { ToolDefinition } from '../linters/tool.ts';
 
 /** A formatter, or a linter in its fixing mode, that is ready to run. */
 export interface Formatter {
@@ -11,7 +11,7 @@ export interface Formatter {
   /** The changed files that it may rewrite. What it does to other files is dropped. */
   paths: string[];
   /** The commands that format these files. A repository's own command keeps its own scope, and ignores the list. */
-  commands(paths: string[]): Promise<Command[]>;
+  commands(paths: string[]): Promise<ShellCommand[]>;
   /** A person named the command in Sluice's configuration, so its failure is an error and not a skip. */
   configured?: boolean;
   /**
@@ -22,15 +22,15 @@ export interface Formatter {
 }
 
 /** How to find and run one built-in formatter. */
-export interface FormatterDefinition extends Tool, Pick<LinterDefinition, 'exclude'> {
+export interface FormatterDefinition extends ToolDefinition, Pick<LinterDefinition, 'exclude'> {
   /** It fixes a linter's findings, and runs before the tools that only lay code out. */
   fixesLint?: boolean;
   /** It lays code out, so it is not guessed where the repository has another way to do that. */
-  formats?: boolean;
+  formatsLayout?: boolean;
   /** The command that rewrites the paths that follow it. `path` is one of them, from `folder`. */
   command(folder: FolderView, path: string): Promise<string> | string;
   /** Matches the files that it is given only by a command of the repository. A configuration file is not enough. */
-  neverGuessed?: RegExp;
+  neverInferred?: RegExp;
   /** Its command takes no paths. */
   findsFiles?: boolean;
   /** Turns the repository's own run of the tool into one that rewrites files. */
@@ -42,7 +42,7 @@ export interface FormatterDefinition extends Tool, Pick<LinterDefinition, 'exclu
 }
 
 /** The parts of a linter's definition that say whether a project uses it. */
-export function toolOf(linter: LinterDefinition): Tool & Pick<LinterDefinition, 'exclude'> {
+export function toolOf(linter: LinterDefinition): ToolDefinition & Pick<LinterDefinition, 'exclude'> {
   const { name, invokedAs, reads, configuration, worksUnconfigured, exclude } = linter;
   return { name, invokedAs, reads, configuration, worksUnconfigured, exclude, package: linter.package };
 }

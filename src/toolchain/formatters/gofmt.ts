@@ -6,7 +6,7 @@ export const gofmt: FormatterDefinition = {
   reads: /^(?!(.*\/)?(vendor|testdata)\/).*\.go$/,
   configuration: (folder) => folder.find(/^go\.mod$/),
   convention: /go\.mod$/,
-  formats: true,
+  formatsLayout: true,
   command: () => 'gofmt -w',
   rewrite: { add: '-w', flags: /^-[ldw]$/ },
 };

@@ -1,4 +1,4 @@
-import { packageJsonKey } from '../linters/evidence.ts';
+import { packageJsonKey } from '../folder-view.ts';
 import type { FormatterDefinition } from './formatter.ts';
 
 export const prettier: FormatterDefinition = {
@@ -8,9 +8,9 @@ export const prettier: FormatterDefinition = {
   reads: /\.([cm]?[jt]sx?|json[c5]?|s?css|less|html|vue|svelte|astro|mdx?|ya?ml|graphql|gql)$/,
   configuration: (folder) =>
     folder.find(/^(\.prettierrc(\.\w+)?|prettier\.config\.[cm]?[jt]s)$/) ?? packageJsonKey(folder, 'prettier'),
-  formats: true,
+  formatsLayout: true,
   // Documentation is often edited in a browser, where no hook runs, and merged as it is.
-  neverGuessed: /\.mdx?$/,
+  neverInferred: /\.mdx?$/,
   command: () => 'prettier --write --ignore-unknown --no-color',
   rewrite: { add: '--write', flags: /^(-[clw]|--(check|list-different|write|cache))$/ },
   configOption: { name: /prettier/, option: '--config' },

@@ -1,23 +1,23 @@
-import type { Command, CommandResult, Folder } from '../../workspace/command.ts';
+import type { CommandFolder, CommandResult, ShellCommand } from '../../workspace/command.ts';
 import type { Files } from '../../workspace/files.ts';
-import { invocationsOf, outputDirectory } from '../linters/invocations.ts';
+import { findInvocations, outputDirectory } from '../linters/invocations.ts';
 import { readLintText } from '../reports/lint-text/read.ts';
-import { neverFinished } from '../shell.ts';
+import { didNotFinish } from '../tool-errors.ts';
 import type { Formatter } from './formatter.ts';
 import { FORMATTERS } from './list.ts';
 
 /** A formatter's command that did not do its work. */
 export interface FormatterFailure {
-  command: Command;
+  command: ShellCommand;
   result: CommandResult;
 }
 
 /** Output that explains a non-zero exit code without naming a file in a form that can be read. */
-const DID_ITS_WORK = /files were modified by this hook|^\[\{"filePath":|No files found to lint/m;
+const RAN_NORMALLY = /files were modified by this hook|^\[\{"filePath":|No files found to lint/m;
 
 /** Whether the script directly runs one of the built-in formatters. */
 export function runsFormatter(script: string): boolean {
-  return FORMATTERS.some(({ invokedAs }) => invocationsOf([{ script, source: '' }], invokedAs).length > 0);
+  return FORMATTERS.some(({ invokedAs }) => findInvocations([{ script, source: '' }], invokedAs).length > 0);
 }
 
 /**
@@ -26,15 +26,15 @@ export function runsFormatter(script: string): boolean {
  */
 export async function runFormatter(
   formatter: Formatter,
-  { folder, files, paths }: { folder: Folder; files: Files; paths: string[] },
+  { folder, files, paths }: { folder: CommandFolder; files: Files; paths: string[] },
 ): Promise<FormatterFailure | undefined> {
   for (const command of await formatter.commands(paths)) {
     const result = await folder.run(command);
     if (result.exitCode === 0) continue;
-    if (neverFinished(result)) return { command, result };
+    if (didNotFinish(result)) return { command, result };
     const output = `${result.stdout}\n${result.log}`;
     const place = { name: command.script, root: folder.root, directory: outputDirectory(command), files };
-    if (!DID_ITS_WORK.test(output) && (await readLintText(output, place)).length === 0) return { command, result };
+    if (!RAN_NORMALLY.test(output) && (await readLintText(output, place)).length === 0) return { command, result };
   }
   return undefined;
 }

@@ -1,5 +1,5 @@
 import { posix } from 'node:path';
-import { type FolderView, foldersUpFrom } from '../linters/evidence.ts';
+import { type FolderView, foldersUpFrom } from '../folder-view.ts';
 import type { FormatterDefinition } from './formatter.ts';
 
 /** Run without Cargo, rustfmt assumes the 2015 edition, in which `async` does not parse. */
@@ -20,7 +20,7 @@ export const rustfmt: FormatterDefinition = {
   reads: /\.rs$/,
   configuration: (folder) => folder.find(/^\.?rustfmt\.toml$/) ?? folder.find(/^Cargo\.toml$/),
   convention: /Cargo\.toml$/,
-  formats: true,
+  formatsLayout: true,
   // Left to itself, rustfmt goes on into every module that a file declares.
   command: async (folder, path) => `rustfmt --config skip_children=true${await editionOption(folder, path)}`,
   rewrite: { flags: /^--check$/ },

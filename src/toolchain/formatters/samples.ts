@@ -1,12 +1,12 @@
 // A configuration file or a convention does not prove that a repository keeps its files formatted. Its other files do.
 import { posix } from 'node:path';
-import { foldersUpFrom, isInside } from '../linters/evidence.ts';
+import { foldersUpFrom, isInside } from '../folder-view.ts';
 import type { Formatter } from './formatter.ts';
 
 const SAMPLE_SIZE = 12;
 
 /** The files of the same type that are nearest to `path`. */
-export function samplesFor(path: string, candidates: readonly string[]): string[] {
+export function sampleFilesNear(path: string, candidates: readonly string[]): string[] {
   const sameType = candidates.filter((candidate) => posix.extname(candidate) === posix.extname(path));
   const siblings = sameType.filter((candidate) => posix.dirname(candidate) === posix.dirname(path));
   const further = foldersUpFrom(posix.dirname(path)).flatMap((folder) =>

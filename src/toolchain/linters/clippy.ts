@@ -1,4 +1,4 @@
-import { fileWith, foldersUpFrom } from './evidence.ts';
+import { findFileMatching, foldersUpFrom } from '../folder-view.ts';
 import type { LinterDefinition } from './linter.ts';
 
 export const clippy: LinterDefinition = {
@@ -11,7 +11,7 @@ export const clippy: LinterDefinition = {
   // The run in a workspace's root covers its members.
   async exclude({ project, view }) {
     for (const folder of foldersUpFrom(project.path)) {
-      if (await fileWith(view(folder), ['Cargo.toml'], /^\[workspace[.\]]/m)) return folder !== project.path;
+      if (await findFileMatching(view(folder), ['Cargo.toml'], /^\[workspace[.\]]/m)) return folder !== project.path;
     }
     return false;
   },

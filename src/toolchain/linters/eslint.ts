@@ -1,6 +1,6 @@
-import { packageJsonKey } from './evidence.ts';
+import { packageJsonKey } from '../folder-view.ts';
 import type { LinterDefinition } from './linter.ts';
-import { JAVASCRIPT } from './tool.ts';
+import { JAVASCRIPT_FILE } from './tool.ts';
 
 const FLAT_CONFIGURATION = /(^|\/)eslint\.config\.[cm]?[jt]s$/;
 
@@ -8,7 +8,7 @@ export const eslint: LinterDefinition = {
   name: 'eslint',
   invokedAs: /^eslint(?= |$)/,
   package: { npm: 'eslint' },
-  reads: JAVASCRIPT,
+  reads: JAVASCRIPT_FILE,
   settings: /eslint|prettier|\.json[c5]?$/,
   configuration: (folder) =>
     folder.find(FLAT_CONFIGURATION) ??

@@ -2,15 +2,15 @@ import { posix } from 'node:path';
 import type { Omission } from '../../engine/result.ts';
 import type { Analyzer } from '../../pipeline/config/configuration.ts';
 import type { Files } from '../../workspace/files.ts';
-import { decidesInstall } from '../lockfiles.ts';
+import { type FolderView, foldersUpFrom, isInside, openFolderViews } from '../folder-view.ts';
+import { affectsInstall } from '../lockfiles.ts';
 import type { Project } from '../projects/project.ts';
-import { type FolderView, foldersUpFrom, folderViews, isInside } from './evidence.ts';
-import { type Invocation, invocationsOf, withoutOptions } from './invocations.ts';
+import { findInvocations, type ToolInvocation, withoutOptions } from './invocations.ts';
 import type { Linter, LinterDefinition } from './linter.ts';
 import { LINTERS } from './list.ts';
-import { binFoldersOf, launcherOf, nameIn, usageOf, withRoot } from './tool.ts';
+import { findLauncherPrefix, findToolUsage, nameWithFolder, projectsWithRoot, toolBinFolders } from './tool.ts';
 
-interface Found {
+interface FoundLinters {
   linters: Linter[];
   skipped: Omission[];
 }
@@ -22,10 +22,10 @@ const SHARED_SETTINGS =
 export async function findLinters(
   files: Files,
   { projects, analyzers }: { projects: readonly Project[]; analyzers: Analyzer[] | undefined },
-): Promise<Found> {
+): Promise<FoundLinters> {
   if (analyzers) return { linters: analyzers.map((analyzer) => configuredLinter(analyzer, projects)), skipped: [] };
-  const view = await folderViews(files);
-  const found: Found[] = [];
+  const view = await openFolderViews(files);
+  const found: FoundLinters[] = [];
   for (const definition of LINTERS) found.push(await findInProjects(definition, projects, view));
   return { linters: found.flatMap(({ linters }) => linters), skipped: found.flatMap(({ skipped }) => skipped) };
 }
@@ -33,39 +33,39 @@ export async function findLinters(
 function configuredLinter(analyzer: Analyzer, projects: readonly Project[]): Linter {
   const directory = posix.join(analyzer.directory ?? '.').replace(/\/$/, '');
   const binFolders = projects.find(({ path }) => path === directory)?.binFolders ?? [];
-  return { ...analyzer, directory, binFolders: binFoldersOf({ path: directory, binFolders }), optional: false };
+  return { ...analyzer, directory, binFolders: toolBinFolders({ path: directory, binFolders }), optional: false };
 }
 
 async function findInProjects(
   definition: LinterDefinition,
   projects: readonly Project[],
   view: (folder: string) => FolderView,
-): Promise<Found> {
-  const found: Found = { linters: [], skipped: [] };
+): Promise<FoundLinters> {
+  const found: FoundLinters = { linters: [], skipped: [] };
   /** The projects for which it is settled whether the tool runs. */
   const settled: string[] = [];
   const configurations = new Set<string | undefined>();
-  for (const project of withRoot(projects)) {
-    const name = nameIn(project.path, definition.name);
+  for (const project of projectsWithRoot(projects)) {
+    const name = nameWithFolder(project.path, definition.name);
     const common = {
       tool: definition.name,
       format: definition.format,
       ...(projects.includes(project) && { project: project.path }),
-      inputs: inputsOf(definition, project, projects),
+      inputs: linterInputs(definition, project, projects),
     };
-    const own = invocationsOf(project.lint, definition.invokedAs);
+    const own = findInvocations(project.lint, definition.invokedAs);
     if (own.length > 0 || project.configured.includes('lint')) {
       settled.push(project.path);
-      configurations.add((await usageOf(definition, project, view))?.configuration);
-      const launcher = await launcherOf(definition, project, view);
-      for (const [index, invocation] of distinct(own).entries()) {
-        const repeated = repeat(definition, invocation, { project, launcher });
+      configurations.add((await findToolUsage(definition, project, view))?.configuration);
+      const launcher = await findLauncherPrefix(definition, project, view);
+      for (const [index, invocation] of withoutDuplicateScopes(own).entries()) {
+        const repeated = repeatInvocation(definition, invocation, { project, launcher });
         if (repeated) found.linters.push({ ...common, ...repeated, name: index ? `${name} (${index + 1})` : name });
       }
       continue;
     }
 
-    const usage = await usageOf(definition, project, view);
+    const usage = await findToolUsage(definition, project, view);
     if (!usage || (!projects.includes(project) && configurations.has(usage.configuration))) continue;
     if (!usage.own && !definition.stopsAtProjects && settled.some((path) => isInside(path, project.path))) continue;
     const excluded = await definition.exclude?.({ usage, project, view });
@@ -79,9 +79,9 @@ async function findInProjects(
     found.linters.push({
       ...common,
       name,
-      command: (await launcherOf(definition, project, view)) + (await definition.command(view(project.path))),
+      command: (await findLauncherPrefix(definition, project, view)) + (await definition.command(view(project.path))),
       directory: project.path,
-      binFolders: binFoldersOf(project),
+      binFolders: toolBinFolders(project),
       optional: !usage.declared,
       ...(definition.needsBuild && { needsBuild: true }),
     });
@@ -95,7 +95,7 @@ async function findInProjects(
 }
 
 /** Two runs on the same files, such as `biome check .` and `biome lint .`, would report each finding twice. */
-function distinct(runs: Invocation[]): Invocation[] {
+function withoutDuplicateScopes(runs: ToolInvocation[]): ToolInvocation[] {
   const scopes = runs.map(({ start, args, directory }) =>
     [directory, ...start.slice(0, start.lastIndexOf('|') + 1), ...args].join(' '),
   );
@@ -103,9 +103,9 @@ function distinct(runs: Invocation[]): Invocation[] {
 }
 
 /** The project's own run of the tool, with the same scope and settings, changed to print a structured report. */
-function repeat(
+function repeatInvocation(
   definition: LinterDefinition,
-  { start, args, directory, repeatable, command }: Invocation,
+  { start, args, directory, repeatable, command }: ToolInvocation,
   { project, launcher }: { project: Project; launcher: string },
 ): Omit<Linter, 'name' | 'format'> | undefined {
   if (!definition.repeat || !repeatable) return undefined;
@@ -113,7 +113,7 @@ function repeat(
   return {
     command: (start[0] === definition.name ? launcher : '') + words.join(' '),
     directory,
-    binFolders: binFoldersOf({ path: directory, binFolders: command.binFolders ?? project.binFolders }),
+    binFolders: toolBinFolders({ path: directory, binFolders: command.binFolders ?? project.binFolders }),
     ...(command.env && { env: command.env }),
     ...(command.needsBuild && { needsBuild: true }),
     optional: true,
@@ -121,7 +121,7 @@ function repeat(
   };
 }
 
-function inputsOf(definition: LinterDefinition, project: Project, projects: readonly Project[]): Linter['inputs'] {
+function linterInputs(definition: LinterDefinition, project: Project, projects: readonly Project[]): Linter['inputs'] {
   const folders = new Set([project.path]);
   // The loop also visits the folders that it adds.
   for (const folder of folders) {
@@ -131,7 +131,7 @@ function inputsOf(definition: LinterDefinition, project: Project, projects: read
 }
 
 /** Whether a change to these paths, deleted ones included, can alter the linter's findings. */
-export function appliesTo({ inputs }: Linter, changedPaths: readonly string[]): boolean {
+export function isLinterAffected({ inputs }: Linter, changedPaths: readonly string[]): boolean {
   if (!inputs) return changedPaths.length > 0;
   const above = new Set(inputs.folders.flatMap(foldersUpFrom));
   return changedPaths.some((path) => {
@@ -139,7 +139,7 @@ export function appliesTo({ inputs }: Linter, changedPaths: readonly string[]): 
     if (!above.has(posix.dirname(path)) && !inputs.folders.some((folder) => isInside(folder, path))) return false;
     const name = posix.basename(path);
     return (
-      inputs.sources.test(path) || inputs.settings.test(name) || SHARED_SETTINGS.test(name) || decidesInstall(path)
+      inputs.sources.test(path) || inputs.settings.test(name) || SHARED_SETTINGS.test(name) || affectsInstall(path)
     );
   });
 }

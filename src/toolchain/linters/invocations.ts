@@ -3,7 +3,7 @@ import { posix } from 'node:path';
 import type { ProjectCommand } from '../projects/project.ts';
 
 /** One run of a tool. Words keep their quotes, so they can be joined into a script again. */
-export interface Invocation {
+export interface ToolInvocation {
   /** The words up to the tool's arguments, such as `uv run ruff check`. */
   start: string[];
   args: string[];
@@ -17,7 +17,7 @@ export interface Invocation {
 const TOKEN = /#.*|\d*[<>]+&?\s*[^\s;&|()]+|&&|\|\||[;&|()\n]|(?:'[^']*'|"(?:\\.|[^"\\])*"|\\.|[^\s;&|()<>'"\\])+/g;
 const SEPARATOR = /^(&&|\|\||[;&|()\n])$/;
 /** After one of these words, a tool's name is only mentioned. */
-const MENTIONS = /^(echo|printf|install|add|get|which|type|command|hash)$/;
+const ONLY_MENTIONS_TOOL = /^(echo|printf|install|add|get|which|type|command|hash)$/;
 const TAKES_A_NAME = /^(--(with|from|spec|group|only-group|extra|package)|-[pe])$/;
 /** What may stand before a program and passes its arguments on unchanged. */
 const RUNNER =
@@ -69,10 +69,10 @@ export function outputDirectory(command: { script: string; definition?: string; 
 }
 
 /** `program` matches the program's name and any subcommand, as in `/^ruff check\b/`. */
-export function invocationsOf(commands: readonly ProjectCommand[], program: RegExp): Invocation[] {
-  return commands.flatMap((command): Invocation[] => {
-    if (command.parts) return invocationsOf(command.parts, program);
-    const within = (script: string): Invocation[] =>
+export function findInvocations(commands: readonly ProjectCommand[], program: RegExp): ToolInvocation[] {
+  return commands.flatMap((command): ToolInvocation[] => {
+    if (command.parts) return findInvocations(command.parts, program);
+    const within = (script: string): ToolInvocation[] =>
       simpleCommands(script, command.directory).flatMap((simple) => invocationIn(simple, program, command) ?? []);
     // The definition of a pre-commit hook leaves out the pipeline that selects its files.
     const piped = within(command.script).filter(({ start }) => start.includes('|'));
@@ -84,10 +84,10 @@ function invocationIn(
   { words, directory, input }: SimpleCommand,
   program: RegExp,
   command: ProjectCommand,
-): Invocation | undefined {
+): ToolInvocation | undefined {
   const plain = words.map(unquoted);
   for (const [index, word] of plain.entries()) {
-    if (MENTIONS.test(word)) break;
+    if (ONLY_MENTIONS_TOOL.test(word)) break;
     if (TAKES_A_NAME.test(plain[index - 1] ?? '')) continue;
     const name = posix.basename(word).replace(/(@|==).*/, '');
     const match = program.exec([name, ...plain.slice(index + 1)].join(' '));

@@ -1,9 +1,9 @@
 import type { Analyzer } from '../../pipeline/config/configuration.ts';
+import type { FolderView } from '../folder-view.ts';
 import type { Project } from '../projects/project.ts';
-import type { FolderView } from './evidence.ts';
-import type { Tool, Usage } from './tool.ts';
+import type { ToolDefinition, ToolUsage } from './tool.ts';
 
-export type ReportFormat = Analyzer['format'] | 'text';
+export type LintReportFormat = Analyzer['format'] | 'text';
 
 /** A linter that is ready to run. */
 export interface Linter {
@@ -12,7 +12,7 @@ export interface Linter {
   /** Which built-in linter it is, such as "eslint". Unset for a configured analyzer. */
   tool?: string;
   command: string;
-  format: ReportFormat;
+  format: LintReportFormat;
   /** The folder that it runs in, from the repository's root. */
   directory?: string;
   binFolders?: string[];
@@ -31,10 +31,10 @@ export interface Linter {
 }
 
 /** How to find and run one built-in linter. */
-export interface LinterDefinition extends Tool {
+export interface LinterDefinition extends ToolDefinition {
   /** The command that lints a whole project, starting with the program's name. */
   command(folder: FolderView): Promise<string> | string;
-  format: ReportFormat;
+  format: LintReportFormat;
   /** Matches the names of further files that can alter its findings, besides manifests and lockfiles. */
   settings: RegExp;
   /** The exit codes with which it reports findings. By default 1. */
@@ -46,7 +46,7 @@ export interface LinterDefinition extends Tool {
   repeat?: { options: string; flags: RegExp; valued: RegExp };
   /** A reason not to run it, which is listed. `true` leaves it out silently, because another command does its work. */
   exclude?(found: {
-    usage: Usage;
+    usage: ToolUsage;
     project: Project;
     view: (folder: string) => FolderView;
   }): Promise<string | boolean> | string | boolean;

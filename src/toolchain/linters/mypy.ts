@@ -1,13 +1,13 @@
-import { quote } from '../shell.ts';
-import { type FolderView, fileWith } from './evidence.ts';
+import { shellQuote } from '../../workspace/command.ts';
+import { type FolderView, findFileMatching } from '../folder-view.ts';
 import type { LinterDefinition } from './linter.ts';
-import { PYTHON } from './tool.ts';
+import { PYTHON_FILE } from './tool.ts';
 
 /** The section's heading, and its text up to the next heading. */
 const SECTION = /^\[(?:tool\.)?mypy\](?:\r?\n(?!\[).*)*/m;
 
 function configuration(folder: FolderView): Promise<string | undefined> {
-  return fileWith(folder, ['mypy.ini', '.mypy.ini', 'pyproject.toml', 'setup.cfg'], SECTION);
+  return findFileMatching(folder, ['mypy.ini', '.mypy.ini', 'pyproject.toml', 'setup.cfg'], SECTION);
 }
 
 /** What the configuration names, or else the project's packages without its tests and examples. */
@@ -25,11 +25,12 @@ export const mypy: LinterDefinition = {
   name: 'mypy',
   invokedAs: /^d?mypy(?= |$)/,
   package: { pypi: 'mypy' },
-  reads: PYTHON,
+  reads: PYTHON_FILE,
   settings: /mypy\.ini$|^py\.typed$/,
   configuration,
   ownFolderOnly: true,
-  command: async (folder) => ['mypy --no-pretty --no-color-output', ...(await targets(folder)).map(quote)].join(' '),
+  command: async (folder) =>
+    ['mypy --no-pretty --no-color-output', ...(await targets(folder)).map(shellQuote)].join(' '),
   format: 'text',
   // It exits with 2 for a syntax error.
   findingCodes: [1, 2],

@@ -1,4 +1,4 @@
-import { fileWith } from './evidence.ts';
+import { findFileMatching } from '../folder-view.ts';
 import type { LinterDefinition } from './linter.ts';
 
 const REPORT_ONLY = '--no-fix --no-fix-only --output-format=json --force-exclude --no-cache';
@@ -11,7 +11,7 @@ export const ruff: LinterDefinition = {
   reads: /\.(pyi?|ipynb)$/,
   settings: /ruff\.toml$/,
   configuration: (folder) =>
-    folder.find(/^\.?ruff\.toml$/) ?? fileWith(folder, ['pyproject.toml'], /^[ \t]*\[tool\.ruff[.\]]/m),
+    folder.find(/^\.?ruff\.toml$/) ?? findFileMatching(folder, ['pyproject.toml'], /^[ \t]*\[tool\.ruff[.\]]/m),
   command: () => `ruff check ${REPORT_ONLY} .`,
   format: 'ruff',
   repeat: {

@@ -1,65 +1,70 @@
 import type { RawFinding } from '../../engine/findings/finding.ts';
 import { SluiceError } from '../../errors.ts';
 import type { Analyzer } from '../../pipeline/config/configuration.ts';
-import type { CommandResult, Folder } from '../../workspace/command.ts';
+import type { CommandFolder, CommandResult } from '../../workspace/command.ts';
 import type { Files } from '../../workspace/files.ts';
-import { type Diagnostic, observationsOf, type Reader, stableMessage } from '../reports/diagnostic.ts';
-import { readEslint } from '../reports/eslint.ts';
+import { isInside } from '../folder-view.ts';
+import {
+  type LintDiagnostic,
+  type LintReportParser,
+  resolveDiagnostics,
+  stableMessage,
+} from '../reports/diagnostic.ts';
+import { parseEslintReport } from '../reports/eslint.ts';
 import { readLintText } from '../reports/lint-text/read.ts';
 import { createPathResolver } from '../reports/paths.ts';
-import { readRdjson } from '../reports/rdjson.ts';
-import { readRuff } from '../reports/ruff.ts';
-import { readSarif } from '../reports/sarif.ts';
-import { reportText } from '../reports/text.ts';
-import { neverFinished, toolFailure } from '../shell.ts';
-import { isInside } from './evidence.ts';
+import { parseRdjson } from '../reports/rdjson.ts';
+import { decodeReport } from '../reports/report-text.ts';
+import { parseRuffReport } from '../reports/ruff.ts';
+import { parseSarif } from '../reports/sarif.ts';
+import { didNotFinish, toolError } from '../tool-errors.ts';
 import { outputDirectory } from './invocations.ts';
 import type { Linter } from './linter.ts';
 import { LINTERS } from './list.ts';
 
-export const READERS: Record<Analyzer['format'], Reader> = {
-  sarif: readSarif,
-  rdjson: readRdjson,
-  eslint: readEslint,
-  ruff: readRuff,
+export const LINT_REPORT_PARSERS: Record<Analyzer['format'], LintReportParser> = {
+  sarif: parseSarif,
+  rdjson: parseRdjson,
+  eslint: parseEslintReport,
+  ruff: parseRuffReport,
 };
 
 /** The exit code of `xargs` when the program that it runs exits non-zero. */
 const XARGS_FAILED = 123;
 
-interface Checkout {
-  folder: Folder;
+interface LintTarget {
+  folder: CommandFolder;
   /** The tree in `folder`. */
   files: Files;
 }
 
 /** All that the linter reports for its project. Rejects unless it really ran. */
-export async function runLinter(linter: Linter, { folder, files }: Checkout): Promise<RawFinding[]> {
+export async function runLinter(linter: Linter, { folder, files }: LintTarget): Promise<RawFinding[]> {
   const { command, directory, binFolders, env, except = [] } = linter;
   // Tools that print text differ in the stream that they use, and only standard output is kept whole.
   const script = linter.format === 'text' ? `${command} 2>&1` : command;
   const result = await folder.run({ script, directory, binFolders, env });
-  const diagnostics = (await diagnosticsOf(linter, result, { folder, files }))
+  const diagnostics = (await readDiagnostics(linter, result, { folder, files }))
     .filter(({ path = '.' }) => !except.some((inner) => isInside(inner, path)))
     .map((diagnostic) => ({ ...diagnostic, message: stableMessage(diagnostic.message, folder.root) }));
-  return observationsOf(diagnostics, linter.name, files, folder);
+  return resolveDiagnostics(diagnostics, linter.name, files, folder);
 }
 
 /** Linters exit non-zero for findings and for crashes alike, so it takes the report to tell which it was. */
-async function diagnosticsOf(linter: Linter, result: CommandResult, checkout: Checkout): Promise<Diagnostic[]> {
+async function readDiagnostics(linter: Linter, result: CommandResult, checkout: LintTarget): Promise<LintDiagnostic[]> {
   const definition = LINTERS.find(({ name }) => name === linter.tool);
   const next = definition
     ? `Check that ${definition.name} runs in a fresh checkout of the repository.`
     : `Check that its command under \`analyzers:\` in .github/sluice.yml prints ${linter.format} on standard output.`;
-  const failure = (reason?: string): SluiceError => toolFailure(linter.name, result, { reason, next });
-  if (neverFinished(result)) throw failure();
+  const failure = (reason?: string): SluiceError => toolError(linter.name, result, { reason, next });
+  if (didNotFinish(result)) throw failure();
   const expected = [0, ...(definition?.findingCodes ?? [1]), ...(linter.repeats ? [XARGS_FAILED] : [])];
   if (definition && !expected.includes(result.exitCode)) throw failure();
   if (definition && linter.format !== 'text' && result.stdout.length === 0) throw failure('it printed no report');
 
-  let diagnostics: Diagnostic[];
+  let diagnostics: LintDiagnostic[];
   try {
-    diagnostics = await readReport(linter, reportText(result.stdout), checkout);
+    diagnostics = await readReport(linter, decodeReport(result.stdout), checkout);
   } catch (error) {
     if (!(error instanceof SluiceError)) throw error;
     if (error.kind !== 'refused') throw failure(error.message);
@@ -72,8 +77,8 @@ async function diagnosticsOf(linter: Linter, result: CommandResult, checkout: Ch
   return diagnostics;
 }
 
-async function readReport(linter: Linter, text: string, { folder, files }: Checkout): Promise<Diagnostic[]> {
+async function readReport(linter: Linter, text: string, { folder, files }: LintTarget): Promise<LintDiagnostic[]> {
   const directory = outputDirectory({ script: linter.command, directory: linter.directory });
   if (linter.format === 'text') return readLintText(text, { name: linter.name, root: folder.root, directory, files });
-  return READERS[linter.format](text, createPathResolver(folder.root, await files.list(), directory));
+  return LINT_REPORT_PARSERS[linter.format](text, createPathResolver(folder.root, await files.list(), directory));
 }

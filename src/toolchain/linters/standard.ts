@@ -1,4 +1,4 @@
-import { packageJsonKey } from './evidence.ts';
+import { packageJsonKey } from '../folder-view.ts';
 import type { LinterDefinition } from './linter.ts';
 
 export const standard: LinterDefinition = {

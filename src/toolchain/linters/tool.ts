@@ -1,9 +1,9 @@
 // What linters and formatters have in common: how to tell that a project uses one, and how to start it.
 import { posix } from 'node:path';
+import { declaresNodePackage, declaresPythonPackage, type FolderView, foldersUpFrom } from '../folder-view.ts';
 import type { Project } from '../projects/project.ts';
-import { declaresNodePackage, declaresPythonPackage, type FolderView, foldersUpFrom } from './evidence.ts';
 
-export interface Tool {
+export interface ToolDefinition {
   name: string;
   /** Matches the program's name and any subcommand at the start of a command. */
   invokedAs: RegExp;
@@ -19,7 +19,7 @@ export interface Tool {
   ownFolderOnly?: boolean;
 }
 
-export interface Usage {
+export interface ToolUsage {
   /** The nearest file that configures it, from the repository's root. */
   configuration?: string;
   declared: boolean;
@@ -27,21 +27,21 @@ export interface Usage {
   own: boolean;
 }
 
-export const JAVASCRIPT = /\.([cm]?[jt]sx?|vue|svelte|astro)$/;
-export const PYTHON = /\.pyi?$/;
+export const JAVASCRIPT_FILE = /\.([cm]?[jt]sx?|vue|svelte|astro)$/;
+export const PYTHON_FILE = /\.pyi?$/;
 
 /** Undefined if nothing suggests that the project uses the tool. */
-export async function usageOf(
-  tool: Tool,
+export async function findToolUsage(
+  tool: ToolDefinition,
   project: Project,
   view: (folder: string) => FolderView,
-): Promise<Usage | undefined> {
+): Promise<ToolUsage | undefined> {
   if (!view(project.path).paths.some((path) => tool.reads.test(path))) return undefined;
-  const usage: Usage = { declared: false, own: false };
+  const usage: ToolUsage = { declared: false, own: false };
   for (const folder of foldersUpFrom(project.path)) {
     const here = folder === project.path;
     const name = here || !tool.ownFolderOnly ? await tool.configuration(view(folder)) : undefined;
-    const declared = await declares(tool, view(folder), project);
+    const declared = await declaresTool(tool, view(folder), project);
     if (name) usage.configuration ??= posix.join(folder, name);
     usage.declared ||= declared;
     usage.own ||= here && Boolean(name || (declared && tool.worksUnconfigured));
@@ -49,7 +49,11 @@ export async function usageOf(
   return usage.configuration || (usage.declared && tool.worksUnconfigured) ? usage : undefined;
 }
 
-async function declares({ package: source }: Tool, folder: FolderView, project: Project): Promise<boolean> {
+async function declaresTool(
+  { package: source }: ToolDefinition,
+  folder: FolderView,
+  project: Project,
+): Promise<boolean> {
   if (!source) return false;
   return 'npm' in source
     ? declaresNodePackage(folder, source.npm)
@@ -57,7 +61,7 @@ async function declares({ package: source }: Tool, folder: FolderView, project: 
 }
 
 /** The project's own folders of programs, then those of each folder above it, where a workspace hoists its tools. */
-export function binFoldersOf(project: Pick<Project, 'path' | 'binFolders'>): string[] {
+export function toolBinFolders(project: Pick<Project, 'path' | 'binFolders'>): string[] {
   const usual = foldersUpFrom(project.path).flatMap((folder) =>
     ['node_modules/.bin', '.venv/bin'].map((bin) => posix.join(folder, bin)),
   );
@@ -65,7 +69,11 @@ export function binFoldersOf(project: Pick<Project, 'path' | 'binFolders'>): str
 }
 
 /** What must stand before the program's name. Yarn's Plug'n'Play makes no node_modules folder. */
-export async function launcherOf(tool: Tool, project: Project, view: (folder: string) => FolderView): Promise<string> {
+export async function findLauncherPrefix(
+  tool: ToolDefinition,
+  project: Project,
+  view: (folder: string) => FolderView,
+): Promise<string> {
   if (!tool.package || !('npm' in tool.package)) return '';
   const root = foldersUpFrom(project.path)
     .map(view)
@@ -77,7 +85,7 @@ export async function launcherOf(tool: Tool, project: Project, view: (folder: st
 }
 
 /** The projects, outer ones first. A root with no manifest is added last, since it can still configure a tool. */
-export function withRoot(projects: readonly Project[]): Project[] {
+export function projectsWithRoot(projects: readonly Project[]): Project[] {
   const sorted = projects.toSorted((a, b) => foldersUpFrom(a.path).length - foldersUpFrom(b.path).length);
   if (projects.some(({ path }) => path === '.')) return sorted;
   const configured = (projects[0]?.configured ?? []).filter((phase) =>
@@ -90,6 +98,6 @@ export function withRoot(projects: readonly Project[]): Project[] {
   ];
 }
 
-export function nameIn(folder: string, name: string): string {
+export function nameWithFolder(folder: string, name: string): string {
   return folder === '.' ? name : `${name} in ${folder}`;
 }

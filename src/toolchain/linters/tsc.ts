@@ -1,5 +1,5 @@
-import { declaresNodePackage } from './evidence.ts';
-import { invocationsOf } from './invocations.ts';
+import { declaresNodePackage } from '../folder-view.ts';
+import { findInvocations } from './invocations.ts';
 import type { LinterDefinition } from './linter.ts';
 
 const INVOKED_AS = /^(tsc|vue-tsc|tsgo)(?= |$)/;
@@ -13,7 +13,7 @@ export const tsc: LinterDefinition = {
   configuration: (folder) => folder.find(/^tsconfig\.json$/),
   ownFolderOnly: true,
   async exclude({ usage, project, view }) {
-    if (invocationsOf([...project.build, ...project.test], INVOKED_AS).length > 0) return true;
+    if (findInvocations([...project.build, ...project.test], INVOKED_AS).length > 0) return true;
     const folder = view(project.path);
     if (!usage.declared) return `${usage.configuration} configures it, but typescript is not a dependency`;
     for (const framework of ['vue', 'svelte', 'astro']) {

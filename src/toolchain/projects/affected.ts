@@ -1,6 +1,6 @@
 import { minimatch } from 'minimatch';
 import type { Project } from './project.ts';
-import { isInside, nearest } from './tree.ts';
+import { isInside, nearestFolder } from './snapshot.ts';
 
 const DOCUMENTATION =
   /^(docs?|\.github\/ISSUE_TEMPLATE|\.changeset)\/|^[^/]*\.(md|mdx|rst|adoc)$|^\.github\/[^/]*\.md$|^(LICEN[CS]E|COPYING|NOTICE|AUTHORS|README|CHANGELOG)[^/]*$/i;
@@ -8,7 +8,7 @@ const DOCUMENTATION =
 /** The projects that a change to these paths touches, and those that depend on them. With no paths, all of them. */
 export function affectedProjects(projects: readonly Project[], changed: readonly string[]): Project[] {
   if (projects.length === 1 || changed.length === 0) return [...projects];
-  const affected = new Set(changed.flatMap((path) => touchedBy(path, projects)).map(({ path }) => path));
+  const affected = new Set(changed.flatMap((path) => projectsTouchedBy(path, projects)).map(({ path }) => path));
   // A set also visits what is added to it during the loop.
   for (const path of affected) {
     for (const project of projects) if (project.dependsOn.includes(path)) affected.add(project.path);
@@ -18,18 +18,19 @@ export function affectedProjects(projects: readonly Project[], changed: readonly
   return projects.filter(({ path, always }) => always || affected.has(path) || roots.includes(path));
 }
 
-function touchedBy(path: string, projects: readonly Project[]): Project[] {
-  const directory = nearest(
+function projectsTouchedBy(path: string, projects: readonly Project[]): Project[] {
+  const directory = nearestFolder(
     path,
     projects.map((project) => project.path),
   );
   const owner = projects.find((project) => project.path === directory);
-  const filtered = (project: Project): boolean | undefined => project.pathFilters?.some((globs) => passes(path, globs));
+  const filtered = (project: Project): boolean | undefined =>
+    project.pathFilters?.some((globs) => matchesFilter(path, globs));
   // A root without tests only holds tooling, so its files are shared like those outside every project.
   const shared = !owner || (owner.path === '.' && owner.test.length === 0);
   if (shared && DOCUMENTATION.test(path)) {
     return projects.filter(
-      (project) => namesPath(project, path) || (project === owner && !isDependedOn(project, projects)),
+      (project) => isNamedByFilter(project, path) || (project === owner && !isDependedOn(project, projects)),
     );
   }
   // An outer project's tests may load files of a project inside it, and no manifest would say so. That is unlikely
@@ -41,7 +42,7 @@ function touchedBy(path: string, projects: readonly Project[]): Project[] {
     !owner?.dependsOn.includes(project.path);
   return projects.filter(
     (project) =>
-      project === owner || encloses(project) || (shared ? filtered(project) !== false : namesPath(project, path)),
+      project === owner || encloses(project) || (shared ? filtered(project) !== false : isNamedByFilter(project, path)),
   );
 }
 
@@ -50,12 +51,12 @@ function isDependedOn({ path }: Project, projects: readonly Project[]): boolean 
 }
 
 /** Whether a `paths` filter selects the path by more than a catch-all pattern. */
-function namesPath({ pathFilters = [] }: Project, path: string): boolean {
-  return pathFilters.some((globs) => globs[0] !== '**' && passes(path, globs));
+function isNamedByFilter({ pathFilters = [] }: Project, path: string): boolean {
+  return pathFilters.some((globs) => globs[0] !== '**' && matchesFilter(path, globs));
 }
 
 /** The last pattern that matches decides, as in a workflow's `paths`. There `**.js` also matches in folders. */
-function passes(path: string, globs: string[]): boolean {
+function matchesFilter(path: string, globs: string[]): boolean {
   const matches = (glob: string): boolean =>
     minimatch(path, glob.replace(/^!/, '').replace(/\*\*(?=[^/])/g, '**/*'), { dot: true });
   return globs.findLast(matches)?.startsWith('!') === false;

@@ -1,20 +1,20 @@
 import { PHASES, type Phase } from '../../pipeline/config/configuration.ts';
-import type { Ecosystem, Plan } from '../ecosystems/ecosystem.ts';
+import type { Ecosystem, EcosystemCommands } from '../ecosystems/ecosystem.ts';
 import { makeTargets } from '../ecosystems/make.ts';
-import { choose, type Scripts } from './choose.ts';
-import { inProject, ownerOf, projectsOf } from './ownership.ts';
-import { preCommitHooks } from './pre-commit.ts';
+import { chooseSteps, type ScriptSteps } from './choose-steps.ts';
+import { owningProject, projectsOfStep, withProjectSkipReason } from './ownership.ts';
+import { preCommitCommands } from './pre-commit.ts';
 import type { Project, ProjectCommand } from './project.ts';
-import type { Step } from './step.ts';
-import { stepsOf } from './steps.ts';
-import { type Folder, nearest, unique } from './tree.ts';
-import type { Job } from './workflows.ts';
-import { writingForm } from './writing-form.ts';
+import { nearestFolder, type SourceFolder, unique } from './snapshot.ts';
+import type { DetectedStep } from './step.ts';
+import { stepsOfScript } from './steps.ts';
+import type { WorkflowJob } from './workflows.ts';
+import { toFormatCommand } from './writing-form.ts';
 
 /** What is known about the whole repository. */
-export interface Repository {
-  jobs: Job[];
-  steps: Step[];
+export interface DetectionContext {
+  jobs: WorkflowJob[];
+  steps: DetectedStep[];
   /** The paths of all projects. */
   paths: string[];
 }
@@ -25,38 +25,38 @@ export function emptyProject(path: string): Project {
 }
 
 /** Detects the commands of the project in one folder. */
-export function assembleProject(folder: Folder, ecosystems: Ecosystem[], repository: Repository): Project {
+export function assembleProject(folder: SourceFolder, ecosystems: Ecosystem[], repository: DetectionContext): Project {
   const { directory } = folder;
   const { paths, jobs } = repository;
   const project = { ...emptyProject(directory), ecosystems: ecosystems.map(({ name }) => name) };
-  const owns = (step: Step): boolean => ownerOf(step, paths) === directory;
-  const ecosystemOf = ({ command }: Step): string | undefined =>
+  const owns = (step: DetectedStep): boolean => owningProject(step, paths) === directory;
+  const ecosystemOf = ({ command }: DetectedStep): string | undefined =>
     project.ecosystems[0] === 'make' ? 'make' : (command.ecosystem ?? project.ecosystems[0]);
   const steps = repository.steps.filter(owns);
-  const used = ecosystems.flatMap((ecosystem) => ecosystem.uses?.(folder) ?? []);
+  const used = ecosystems.flatMap((ecosystem) => ecosystem.localDependencies?.(folder) ?? []);
 
   for (const ecosystem of ecosystems) {
-    const belongs = (step: Step): boolean => ecosystemOf(step) === ecosystem.name;
-    const checked = (step: Step): Step => inProject(step, folder, ecosystem, paths);
+    const belongs = (step: DetectedStep): boolean => ecosystemOf(step) === ecosystem.name;
+    const checked = (step: DetectedStep): DetectedStep => withProjectSkipReason(step, folder, ecosystem, paths);
     const workflowSteps = steps.filter(belongs).map(checked);
     const [own, targets] = [ecosystem.scripts?.(folder) ?? {}, makeTargets(folder, workflowSteps)];
-    const scripts: Scripts = {};
+    const scripts: ScriptSteps = {};
     for (const phase of PHASES) {
       const [first = [], ...others] = own[phase] ?? [];
       const shortcuts = phase === 'build' && ecosystem.name !== 'make' ? [] : (targets[phase] ?? []);
       scripts[phase] = [[...first, ...shortcuts], ...others].map((alternatives) =>
         alternatives.map(({ script, source }) =>
-          stepsOf(script, folder, { source }).filter(owns).filter(belongs).map(checked),
+          stepsOfScript(script, folder, { source }).filter(owns).filter(belongs).map(checked),
         ),
       );
     }
-    const { skipped, ...chosen } = choose(workflowSteps, scripts);
-    const plan = ecosystem.plan(folder, { ...chosen, workflowSteps, jobs });
-    addPlan(project, ecosystem, plan, (phase) =>
+    const { skipped, ...chosen } = chooseSteps(workflowSteps, scripts);
+    const plan = ecosystem.commands(folder, { ...chosen, workflowSteps, jobs });
+    addCommands(project, ecosystem, plan, (phase) =>
       phase === 'setup' ? [] : chosen[phase].map(({ command }) => command),
     );
     project.skipped.push(...skipped);
-    used.push(...chosen.test.flatMap((step) => projectsOf(step, paths)));
+    used.push(...chosen.test.flatMap((step) => projectsOfStep(step, paths)));
   }
   for (const { role, command } of steps.filter((step) => !project.ecosystems.includes(ecosystemOf(step) ?? ''))) {
     if (role !== 'lint' && role !== 'test') continue;
@@ -64,15 +64,22 @@ export function assembleProject(folder: Folder, ecosystems: Ecosystem[], reposit
     project.skipped.push({ phase: role, what: `${command.script} (${command.source})`, reason });
   }
   addHooks(project, folder);
-  if (project.format.length === 0) project.format = project.lint.flatMap((command) => writingForm(command) ?? []);
+  if (project.format.length === 0) project.format = project.lint.flatMap((command) => toFormatCommand(command) ?? []);
 
   const filters = unique(steps.filter(({ role }) => role === 'test').map(({ job }) => job?.paths));
   if (filters.length > 0 && !filters.includes(undefined)) project.pathFilters = filters.map((globs) => globs ?? []);
-  project.dependsOn = unique(used.flatMap((path) => nearest(path, paths) ?? [])).filter((path) => path !== directory);
+  project.dependsOn = unique(used.flatMap((path) => nearestFolder(path, paths) ?? [])).filter(
+    (path) => path !== directory,
+  );
   return project;
 }
 
-function addPlan(project: Project, { name }: Ecosystem, plan: Plan, found: (phase: Phase) => ProjectCommand[]): void {
+function addCommands(
+  project: Project,
+  { name }: Ecosystem,
+  plan: EcosystemCommands,
+  found: (phase: Phase) => ProjectCommand[],
+): void {
   project.binFolders.push(...(plan.binFolders ?? []));
   if (plan.env) project.env = { ...project.env, ...plan.env };
   for (const phase of PHASES) {
@@ -89,8 +96,8 @@ function toolsOf({ definition, script }: ProjectCommand): string[] {
 }
 
 /** Hooks are added to the workflows' lint steps, because CI often runs them through pre-commit or pre-commit.ci. */
-function addHooks(project: Project, folder: Folder): void {
-  const hooks = preCommitHooks(folder);
+function addHooks(project: Project, folder: SourceFolder): void {
+  const hooks = preCommitCommands(folder);
   for (const phase of ['lint', 'format'] as const) {
     const fromWorkflows = project[phase].filter(({ source }) => source.startsWith('.github/workflows/'));
     const [inWorkflows, inHooks] = [fromWorkflows.flatMap(toolsOf), hooks[phase].flatMap(toolsOf)];

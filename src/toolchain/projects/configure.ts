@@ -2,14 +2,17 @@ import { SluiceError } from '../../errors.ts';
 import { PHASES, type PhaseCommands, type ProjectSettings } from '../../pipeline/config/configuration.ts';
 import { emptyProject } from './assemble.ts';
 import type { Project } from './project.ts';
-import { filesIn, join, type Tree, unique } from './tree.ts';
+import { type FileSnapshot, filesIn, joinPath, unique } from './snapshot.ts';
 
 /** The entries of `projects:` by their folders. */
-export function configuredProjects(tree: Tree, { projects }: ProjectSettings): Map<string, PhaseCommands> | undefined {
+export function configuredProjects(
+  tree: FileSnapshot,
+  { projects }: ProjectSettings,
+): Map<string, PhaseCommands> | undefined {
   if (!projects) return undefined;
   const entries = new Map<string, PhaseCommands>();
   for (const entry of projects) {
-    const directory = join(entry.path);
+    const directory = joinPath(entry.path);
     const problem =
       (/^[/~]/.test(entry.path) && "is absolute. Write it from the repository's root, such as `api`") ||
       (entry.path.split('/').includes('..') && 'holds `..`. Name a folder inside the repository') ||
@@ -29,7 +32,7 @@ export function configuredProjects(tree: Tree, { projects }: ProjectSettings): M
 }
 
 /** Puts the configured commands in place of the detected ones. */
-export function configure(
+export function applyConfiguration(
   detected: Project[],
   settings: ProjectSettings,
   entries?: Map<string, PhaseCommands>,

@@ -3,13 +3,13 @@ import { PHASES, type ProjectSettings } from '../../pipeline/config/configuratio
 import { splitWorkspace } from '../ecosystems/javascript-workspaces.ts';
 import { ECOSYSTEMS } from '../ecosystems/list.ts';
 import { assembleProject } from './assemble.ts';
-import { configure, configuredProjects } from './configure.ts';
-import { discoverProjects, ecosystemsIn, FOREIGN_FOLDER, namesByFolder } from './discover.ts';
-import { withParts } from './parts.ts';
+import { withCommandParts } from './command-parts.ts';
+import { applyConfiguration, configuredProjects } from './configure.ts';
+import { discoverProjects, ecosystemsIn, fileNamesByFolder, THIRD_PARTY_FOLDER } from './discover.ts';
 import { PRE_COMMIT_FILE } from './pre-commit.ts';
 import type { Project, ProjectCommand } from './project.ts';
+import { type FileSnapshot, joinPath, type ReadableFiles, readSnapshot, unique } from './snapshot.ts';
 import { stepsOfJob } from './steps.ts';
-import { join, type ReadableFiles, readTree, type Tree, unique } from './tree.ts';
 import { pullRequestJobs } from './workflows.ts';
 
 export { affectedProjects } from './affected.ts';
@@ -17,22 +17,23 @@ export { affectedProjects } from './affected.ts';
 const SHARED_FILE =
   /^\.github\/.*\.ya?ml$|(^|\/)(action\.ya?ml|\.pre-commit-config\.yaml|\.tool-versions|(scripts?|ci|bin)\/[\w-]+)$|\.(sh|bash)$/;
 
-export function readRepository(files: ReadableFiles): Promise<Tree> {
-  return readTree(files, (path) => {
+export function readDetectionFiles(files: ReadableFiles): Promise<FileSnapshot> {
+  return readSnapshot(files, (path) => {
     const name = posix.basename(path);
     const known =
-      SHARED_FILE.test(path) || ECOSYSTEMS.some(({ manifest, reads }) => manifest.test(name) || reads?.test(name));
-    return known && !FOREIGN_FOLDER.test(path);
+      SHARED_FILE.test(path) ||
+      ECOSYSTEMS.some(({ manifest, otherFiles: reads }) => manifest.test(name) || reads?.test(name));
+    return known && !THIRD_PARTY_FOLDER.test(path);
   });
 }
 
 /** The projects of one tree, with their commands. There is always at least one. It reads files and runs nothing. */
 export async function detectProjects(files: ReadableFiles, settings: ProjectSettings): Promise<Project[]> {
-  const tree = await readRepository(files);
+  const tree = await readDetectionFiles(files);
   const jobs = pullRequestJobs(tree);
   const steps = jobs.flatMap((job) => stepsOfJob(tree, job));
   const entries = configuredProjects(tree, settings);
-  const names = namesByFolder(tree);
+  const names = fileNamesByFolder(tree);
   const tested = steps
     .filter(({ role, refusal }) => role === 'test' && !refusal)
     .map(({ command }) => command.directory ?? '.');
@@ -56,22 +57,24 @@ export async function detectProjects(files: ReadableFiles, settings: ProjectSett
   const linked = detected.map((project) =>
     rootLintsAll && project.path !== '.' ? { lintedBy: '.', ...project } : project,
   );
-  return configure(linked, settings, entries).map((project) => finish(project, tree));
+  return applyConfiguration(linked, settings, entries).map((project) => completeCommands(project, tree));
 }
 
 /** Gives each command the project's folder, programs and variables. */
-function finish(project: Project, tree: Tree): Project {
+function completeCommands(project: Project, tree: FileSnapshot): Project {
   const result = { ...project, binFolders: unique(project.binFolders) };
   const complete = (command: ProjectCommand): ProjectCommand => ({
     ...command,
-    directory: join(command.directory ?? project.path),
+    directory: joinPath(command.directory ?? project.path),
     binFolders: unique([...(command.binFolders ?? []), ...result.binFolders]),
     env: { ...project.env, ...command.env },
   });
   for (const phase of PHASES) {
     result[phase] = project[phase].map(complete);
     if (phase !== 'setup')
-      result[phase] = result[phase].map((command) => withParts(command, tree, phase === 'lint' || phase === 'test'));
+      result[phase] = result[phase].map((command) =>
+        withCommandParts(command, tree, phase === 'lint' || phase === 'test'),
+      );
   }
   return result;
 }

@@ -1,10 +1,10 @@
 import { posix } from 'node:path';
 import type { Ecosystem } from '../ecosystems/ecosystem.ts';
 import { ECOSYSTEMS } from '../ecosystems/list.ts';
-import { type Folder, isInside, type Tree } from './tree.ts';
+import { type FileSnapshot, isInside, type SourceFolder } from './snapshot.ts';
 
 /** Folders that hold no code of the repository's own. Their files are never read. */
-export const FOREIGN_FOLDER =
+export const THIRD_PARTY_FOLDER =
   /(^|\/)(node_modules|vendor|_vendor|vendored|third[-_]?party|external|extern|deps|\.?venv|_*fixtures?_*|test[-_]?(data|fixtures))\//i;
 
 const SAMPLE_FOLDER =
@@ -15,11 +15,11 @@ const SUPPORT_FOLDER =
   /(^|\/)([._][^/]*|([^/]*[-_])?(tests?|testing)|tests?[-_][^/]*|site|www|spec|tools?|scripts?|support|hack|ci|contrib|build|dist|sandbox|integration|xtask)(\/|$)/i;
 
 /** Examples, documentation sites and benchmarks are projects only if `projects:` lists them. */
-export function isSample(directory: string): boolean {
+export function isSampleFolder(directory: string): boolean {
   return SAMPLE_FOLDER.test(directory);
 }
 
-export function ecosystemsIn(folder: Folder, names: string[]): Ecosystem[] {
+export function ecosystemsIn(folder: SourceFolder, names: string[]): Ecosystem[] {
   const present = ECOSYSTEMS.filter((ecosystem) => {
     const named = names.some((name) => ecosystem.manifest.test(name));
     return ecosystem.isProject ? (named || folder.directory === '.') && ecosystem.isProject(folder) : named;
@@ -29,7 +29,7 @@ export function ecosystemsIn(folder: Folder, names: string[]): Ecosystem[] {
 }
 
 /** The names of the files in each folder. */
-export function namesByFolder(tree: Tree): Map<string, string[]> {
+export function fileNamesByFolder(tree: FileSnapshot): Map<string, string[]> {
   const folders = new Map<string, string[]>([['.', []]]);
   for (const path of tree.paths) {
     const names = folders.get(posix.dirname(path)) ?? [];
@@ -40,18 +40,18 @@ export function namesByFolder(tree: Tree): Map<string, string[]> {
 }
 
 /** The folders that are projects, outermost first. `tested` holds the folders in which workflows run tests. */
-export function discoverProjects(tree: Tree, tested: string[]): Map<string, Ecosystem[]> {
+export function discoverProjects(tree: FileSnapshot, tested: string[]): Map<string, Ecosystem[]> {
   const usual = discover(tree, (directory) => tested.includes(directory));
   // Where a repository has no other project, one in a folder such as `tools/` is its main one.
   return usual.size > 0 ? usual : discover(tree, (directory) => !directory.includes('/') && !/^[._]/.test(directory));
 }
 
-function discover(tree: Tree, isWanted: (directory: string) => boolean): Map<string, Ecosystem[]> {
+function discover(tree: FileSnapshot, isWanted: (directory: string) => boolean): Map<string, Ecosystem[]> {
   const projects = new Map<string, Ecosystem[]>();
   const depth = (directory: string): number => (directory === '.' ? 0 : directory.split('/').length);
-  const folders = [...namesByFolder(tree)].sort(([a], [b]) => depth(a) - depth(b));
+  const folders = [...fileNamesByFolder(tree)].sort(([a], [b]) => depth(a) - depth(b));
   for (const [directory, names] of folders) {
-    if (FOREIGN_FOLDER.test(`${directory}/`) || isSample(directory)) continue;
+    if (THIRD_PARTY_FOLDER.test(`${directory}/`) || isSampleFolder(directory)) continue;
     // The tests of a .NET project are a project of their own.
     const isTested = isWanted(directory) || names.some((name) => /Tests?\.\w\wproj$/.test(name));
     if (directory !== '.' && SUPPORT_FOLDER.test(directory) && !isTested) continue;

@@ -1,17 +1,17 @@
 // Evaluates the `${{ }}` expressions of a workflow as far as they are known before it runs. `undefined` stands for a
 // value that is not known, and `null` for one that is known to be unset.
 import jsep from 'jsep';
-import { type Fields, fields } from '../reports/json.ts';
-import { valueAt } from './tree.ts';
+import { asObject, type JsonObject } from '../untyped-data.ts';
+import { valueAt } from './snapshot.ts';
 
 /** Contexts by name, such as `matrix` and `env`. */
-export type Contexts = Record<string, Fields>;
+export type WorkflowContexts = Record<string, JsonObject>;
 
 /** In these contexts, a key that is missing is known to be unset. */
-const COMPLETE = new Set(['matrix', 'inputs', 'env']);
+const COMPLETE_CONTEXTS = new Set(['matrix', 'inputs', 'env']);
 const STRING_OR_NAME = /'(?:[^']|'')*'|(?<![\w.])[A-Za-z_][\w-]*(?:\.[\w*-]+)*(\s*\()?/g;
 
-export function evaluate(expression: string, contexts: Contexts): unknown {
+export function evaluateWorkflowExpression(expression: string, contexts: WorkflowContexts): unknown {
   const values: unknown[] = [];
   // Names may hold hyphens and strings escape a quote by doubling it, so both are taken out before parsing.
   const source = expression.replace(STRING_OR_NAME, (text, call?: string) => {
@@ -26,15 +26,15 @@ export function evaluate(expression: string, contexts: Contexts): unknown {
   }
 }
 
-function lookUp(name: string, contexts: Contexts): unknown {
+function lookUp(name: string, contexts: WorkflowContexts): unknown {
   const [context = '', ...keys] = name.split('.');
   const value = valueAt(contexts, context, ...keys);
   if (typeof value === 'string' && value.includes('${{')) return undefined;
-  return value ?? (COMPLETE.has(context) && contexts[context] ? null : undefined);
+  return value ?? (COMPLETE_CONTEXTS.has(context) && contexts[context] ? null : undefined);
 }
 
-const textOf = (value: unknown): string => String(value ?? '');
-const lower = (value: unknown): string => textOf(value).toLowerCase();
+const toText = (value: unknown): string => String(value ?? '');
+const lower = (value: unknown): string => toText(value).toLowerCase();
 
 function compute(node: jsep.CoreExpression, values: unknown[]): unknown {
   const of = (inner: jsep.Expression): unknown => compute(inner as jsep.CoreExpression, values);
@@ -44,11 +44,13 @@ function compute(node: jsep.CoreExpression, values: unknown[]): unknown {
     const value = of(node.argument);
     return value === undefined ? undefined : !value;
   }
-  if (node.type === 'BinaryExpression') return binary(node.operator, of(node.left), of(node.right));
-  return node.type === 'CallExpression' ? call(lower(fields(node.callee).name), node.arguments.map(of)) : undefined;
+  if (node.type === 'BinaryExpression') return applyOperator(node.operator, of(node.left), of(node.right));
+  return node.type === 'CallExpression'
+    ? callFunction(lower(asObject(node.callee).name), node.arguments.map(of))
+    : undefined;
 }
 
-function binary(operator: string, left: unknown, right: unknown): unknown {
+function applyOperator(operator: string, left: unknown, right: unknown): unknown {
   if (operator === '&&') return left === undefined ? (right === false ? false : undefined) : left && right;
   if (operator === '||') return left === undefined ? (right === true ? true : undefined) : left || right;
   if (left === undefined || right === undefined) return undefined;
@@ -57,7 +59,7 @@ function binary(operator: string, left: unknown, right: unknown): unknown {
   return { '==': equal, '!=': !equal, '<': a < b, '<=': a <= b, '>': a > b, '>=': a >= b }[operator];
 }
 
-function call(name: string, args: unknown[]): unknown {
+function callFunction(name: string, args: unknown[]): unknown {
   if (args.includes(undefined)) return undefined;
   const [first, second] = args;
   if (name === 'always' || name === 'success') return true;
@@ -65,22 +67,22 @@ function call(name: string, args: unknown[]): unknown {
   if (name === 'startswith') return lower(first).startsWith(lower(second));
   if (name === 'endswith') return lower(first).endsWith(lower(second));
   if (name === 'contains') return (Array.isArray(first) ? first.map(lower) : lower(first)).includes(lower(second));
-  if (name === 'fromjson') return JSON.parse(textOf(first));
-  if (name === 'format') return textOf(first).replace(/\{(\d+)\}/g, (_, index) => textOf(args[Number(index) + 1]));
+  if (name === 'fromjson') return JSON.parse(toText(first));
+  if (name === 'format') return toText(first).replace(/\{(\d+)\}/g, (_, index) => toText(args[Number(index) + 1]));
   return undefined;
 }
 
 /** Fills in the expressions that are known, and leaves the others as they are written. */
-export function interpolate(value: unknown, contexts: Contexts): string {
-  return textOf(value).replace(/\$\{\{(.*?)\}\}/gs, (whole, expression: string) => {
-    const result = evaluate(expression, contexts);
-    return result === undefined ? whole : textOf(result);
+export function expandExpressions(value: unknown, contexts: WorkflowContexts): string {
+  return toText(value).replace(/\$\{\{(.*?)\}\}/gs, (whole, expression: string) => {
+    const result = evaluateWorkflowExpression(expression, contexts);
+    return result === undefined ? whole : toText(result);
   });
 }
 
 /** The value of an `if:`. Undefined if it depends on something that is not known. */
-export function condition(value: unknown, contexts: Contexts): boolean | undefined {
+export function evaluateIf(value: unknown, contexts: WorkflowContexts): boolean | undefined {
   if (value === undefined) return true;
-  const result = evaluate(textOf(value).replace(/^\s*\$\{\{(.*)\}\}\s*$/s, '$1'), contexts);
+  const result = evaluateWorkflowExpression(toText(value).replace(/^\s*\$\{\{(.*)\}\}\s*$/s, '$1'), contexts);
   return result === undefined ? undefined : Boolean(result);
 }

@@ -1,10 +1,10 @@
 import { posix } from 'node:path';
-import type { Meaning } from '../ecosystems/ecosystem.ts';
+import type { CallInfo } from '../ecosystems/ecosystem.ts';
 import { ECOSYSTEMS } from '../ecosystems/list.ts';
-import { refusalInText, refusalOf } from './refusals.ts';
-import { afterOptions, callsOf, commandLine, statementsOf } from './statements.ts';
-import type { Inspection, Role } from './step.ts';
-import { type Folder, join } from './tree.ts';
+import { afterOptions, commandLine, parseCalls, splitStatements } from '../shell-scripts.ts';
+import { skipReasonForCall, skipReasonInText } from './skip-reasons.ts';
+import { joinPath, type SourceFolder } from './snapshot.ts';
+import type { CallRole, ScriptInspection } from './step.ts';
 
 const MAX_DEPTH = 10;
 const MAX_CALLS = 2000;
@@ -15,14 +15,14 @@ const CANNOT_FAIL = /^((echo|printf|true|:|sleep|pwd|ls|set)( |$)|exit( 0)?$)/;
 const PLACEHOLDER = /^echo .*\b(no (tests?|lint\w*)|not (implemented|supported)|todo)\b/i;
 const WRAPPER = /^(env|cross-env|time|exec|nice|xvfb-run|xargs|timeout)$/;
 
-export function inspect(script: string, folder: Folder): Inspection {
-  const result: Inspection = { calls: [], names: [], requires: [] };
+export function inspectScript(script: string, folder: SourceFolder): ScriptInspection {
+  const result: ScriptInspection = { calls: [], names: [], requires: [] };
   visitScript(script, folder, result, []);
   return result;
 }
 
 /** The calls that a script makes in the end. Undefined if it goes through no package script or target. */
-export function definitionOf({ calls, names }: Inspection): string | undefined {
+export function expandedScript({ calls, names }: ScriptInspection): string | undefined {
   return names.length > 0
     ? calls.map(({ words }) => (words.length > 1 ? commandLine(words) : words[0])).join(' && ')
     : undefined;
@@ -31,11 +31,16 @@ export function definitionOf({ calls, names }: Inspection): string | undefined {
 /** The folder that `cd` leads to. */
 export function changeDirectory(directory: string, target = '~'): string {
   const fromRoot = /^\$\{?GITHUB_WORKSPACE\}?(.*)/.exec(target)?.[1];
-  if (fromRoot !== undefined) return join('.', fromRoot);
-  return /^[/~$]/.test(target) ? target : join(directory, target);
+  if (fromRoot !== undefined) return joinPath('.', fromRoot);
+  return /^[/~$]/.test(target) ? target : joinPath(directory, target);
 }
 
-function visitScript(script: string, { tree, directory }: Folder, result: Inspection, stack: string[]): void {
+function visitScript(
+  script: string,
+  { tree, directory }: SourceFolder,
+  result: ScriptInspection,
+  stack: string[],
+): void {
   tree.countReference();
   const key = `${directory}\0${script}`;
   if (stack.includes(key)) return;
@@ -44,11 +49,11 @@ function visitScript(script: string, { tree, directory }: Folder, result: Inspec
     return;
   }
   let here = directory;
-  for (const statement of statementsOf(script)) {
+  for (const statement of splitStatements(script)) {
     const subshell = /^\((.*)\)$/s.exec(statement)?.[1];
-    const calls = subshell ? [] : callsOf(statement);
+    const calls = subshell ? [] : parseCalls(statement);
     if (subshell) visitScript(subshell, { tree, directory: here }, result, [...stack, key]);
-    if (!calls) result.calls.push({ words: [statement], directory: here, refusal: refusalInText(statement) });
+    if (!calls) result.calls.push({ words: [statement], directory: here, refusal: skipReasonInText(statement) });
     for (const words of calls ?? []) {
       if (words[0] === 'cd') here = changeDirectory(here, words[1]);
       else visitCall(words, { tree, directory: here }, result, [...stack, key]);
@@ -56,11 +61,11 @@ function visitScript(script: string, { tree, directory }: Folder, result: Inspec
   }
 }
 
-function visitCall(words: string[], folder: Folder, result: Inspection, stack: string[]): void {
-  const { meaning, ecosystem } = recognise(words, folder);
+function visitCall(words: string[], folder: SourceFolder, result: ScriptInspection, stack: string[]): void {
+  const { meaning, ecosystem } = recogniseCall(words, folder);
   const { role, runs, name, requires = [], ifInstalled, directory = folder.directory } = meaning;
   const refusal =
-    refusalOf([posix.basename(words[0] ?? ''), ...words.slice(1)]) ??
+    skipReasonForCall([posix.basename(words[0] ?? ''), ...words.slice(1)]) ??
     meaning.refusal ??
     (meaning.replace === 'required' ? `Sluice does not run ${words[0]} from inside another command.` : undefined);
   if (name) result.names.push({ name, ecosystem });
@@ -71,7 +76,7 @@ function visitCall(words: string[], folder: Folder, result: Inspection, stack: s
   }
 }
 
-export function recognise(words: string[], folder: Folder): { meaning: Meaning; ecosystem?: string } {
+export function recogniseCall(words: string[], folder: SourceFolder): { meaning: CallInfo; ecosystem?: string } {
   const [path = '', ...args] = words;
   const program = posix.basename(path);
   if (args.length === 1 && /^(--version|--help|version)$/.test(args[0] ?? '')) return { meaning: { role: 'harmless' } };
@@ -90,20 +95,20 @@ export function recognise(words: string[], folder: Folder): { meaning: Meaning; 
   return { meaning: HARMLESS.test(program) ? { role: 'harmless' } : {} };
 }
 
-function scriptFile(path: string | undefined, { tree, directory }: Folder): Meaning {
+function scriptFile(path: string | undefined, { tree, directory }: SourceFolder): CallInfo {
   const text = tree.text(changeDirectory(directory, path));
   if (!text || /^#!(?!.*sh\b)/.test(text)) return {};
-  const plain = statementsOf(text).every((statement) => callsOf(statement));
+  const plain = splitStatements(text).every((statement) => parseCalls(statement));
   if (plain) return { runs: [{ script: text }] };
   // An indented line is a branch that may never be taken, such as the one that uses Docker where there is Docker.
   const publishes = text
     .split('\n')
-    .map(refusalInText)
+    .map(skipReasonInText)
     .find((reason) => reason?.includes('publishes'));
-  return { refusal: publishes ?? refusalInText(text.replace(/^[ \t].*$/gm, '')) };
+  return { refusal: publishes ?? skipReasonInText(text.replace(/^[ \t].*$/gm, '')) };
 }
 
-const NAMED_ROLES: [RegExp, Role][] = [
+const NAMED_ROLES: [RegExp, CallRole][] = [
   [/^(test|tests)$/, 'test'],
   [/^(build|compile|bundle|generate|codegen|prepare)([:_-]|$)|[:_-]build$/, 'build'],
   [/lint|type-?check|check[:_-]|[:_-]check|^(tsc|types|typing|vet|style)$|^test[:_-](types?|ts|format)$/, 'lint'],
@@ -112,7 +117,7 @@ const NAMED_ROLES: [RegExp, Role][] = [
 ];
 
 /** What a script is for. Undefined if Sluice cannot tell. */
-export function roleOf({ calls, names }: Inspection): Role | undefined {
+export function scriptRole({ calls, names }: ScriptInspection): CallRole | undefined {
   const roles = new Set(calls.map(({ role }) => role));
   roles.delete('harmless');
 

@@ -1,9 +1,9 @@
 // Reads enough of a Makefile to tell what a target runs. Make itself is never started, because it would run `$(shell)`.
-import { string } from '../reports/json.ts';
-import { type Folder, hasFile, type Tree, textOf, valueAt } from './tree.ts';
+import { asString } from '../untyped-data.ts';
+import { type FileSnapshot, fileText, hasFile, type SourceFolder, valueAt } from './snapshot.ts';
 
 interface Scope {
-  tree: Tree;
+  tree: FileSnapshot;
   variables: Map<string, string>;
   /** Values that hide variables during one expansion. */
   locals?: Record<string, string>;
@@ -19,14 +19,16 @@ export interface Makefile extends Scope {
 const MAX_DEPTH = 12;
 const MAX_LENGTH = 50_000;
 
-export function readMakefile(folder: Folder, file?: string): Makefile | undefined {
+export function readMakefile(folder: SourceFolder, file?: string): Makefile | undefined {
   const name = (file ? [file] : ['GNUmakefile', 'makefile', 'Makefile']).find((each) => hasFile(folder, each));
-  return name ? folder.tree.remember(`Makefile ${folder.directory}/${name}`, () => parse(folder, name)) : undefined;
+  return name
+    ? folder.tree.remember(`Makefile ${folder.directory}/${name}`, () => parseMakefile(folder, name))
+    : undefined;
 }
 
-function parse(folder: Folder, name: string): Makefile {
+function parseMakefile(folder: SourceFolder, name: string): Makefile {
   const makefile: Makefile = { name, tree: folder.tree, rules: new Map(), variables: new Map([['MAKE', 'make']]) };
-  const text = textOf(folder, name).replace(/^-?include\s+(\S+)$/gm, (_, path: string) => textOf(folder, path));
+  const text = fileText(folder, name).replace(/^-?include\s+(\S+)$/gm, (_, path: string) => fileText(folder, path));
   let current: string[] = [];
   for (const line of text.replace(/[ \t]*\\\n\s*/g, ' ').split('\n')) {
     if (line.startsWith('\t')) {
@@ -58,13 +60,13 @@ function parse(folder: Folder, name: string): Makefile {
 const wordsOf = (text: string): string[] => text.split(/\s+/).filter(Boolean);
 
 /** The shell lines that the targets run, those of their prerequisites first. */
-export function recipeOf(makefile: Makefile, targets: string[], seen = new Set<string>()): string[] {
+export function makeRecipe(makefile: Makefile, targets: string[], seen = new Set<string>()): string[] {
   return targets.flatMap((target) => {
     const rule = makefile.rules.get(target);
     if (!rule || seen.has(target)) return [];
     seen.add(target);
     const own = rule.recipe.map((line) => expand(line, makefile).replace(/^[@+\s-]+/, ''));
-    return [...recipeOf(makefile, rule.prerequisites, seen), ...own.filter(Boolean)];
+    return [...makeRecipe(makefile, rule.prerequisites, seen), ...own.filter(Boolean)];
   });
 }
 
@@ -74,7 +76,7 @@ function expand(text: string, scope: Scope, depth = 0): string {
     const next = text.charAt(at + 1);
     if (text[at] === '$' && (next === '(' || next === '{')) {
       const end = closingBracket(text, at + 1);
-      if (depth < MAX_DEPTH) result += reference(text.slice(at + 2, end), scope, depth + 1);
+      if (depth < MAX_DEPTH) result += expandReference(text.slice(at + 2, end), scope, depth + 1);
       at = end;
     } else {
       result += text[at];
@@ -93,7 +95,7 @@ function closingBracket(text: string, open: number): number {
   return text.length;
 }
 
-function reference(text: string, scope: Scope, depth: number): string {
+function expandReference(text: string, scope: Scope, depth: number): string {
   scope.tree.countReference();
   const inner = (name: string, value: string): Scope => ({ ...scope, locals: { ...scope.locals, [name]: value } });
   const [, name = '', items, body = ''] = /^foreach\s+([\w-]+),([^,]*),(.*)$/s.exec(text) ?? [];
@@ -104,7 +106,7 @@ function reference(text: string, scope: Scope, depth: number): string {
       .join(' ');
   }
   if (text.startsWith('shell ')) return `$(${expand(text.slice('shell '.length), scope, depth)})`;
-  const value = string(valueAt(scope.locals, text)) ?? scope.variables.get(text);
+  const value = asString(valueAt(scope.locals, text)) ?? scope.variables.get(text);
   // A variable that is defined from itself would never end.
   return value ? expand(value, inner(text, ''), depth) : '';
 }

@@ -1,4 +1,4 @@
-import { type Fields, fields, list } from '../reports/json.ts';
+import { asArray, asObject, type JsonObject } from '../untyped-data.ts';
 
 /** GitHub's own limit. */
 const MAX_ENTRIES = 256;
@@ -7,30 +7,30 @@ const UNUSUAL =
   /nightly|beta|alpha|canary|-dev|pypy|graal|jruby|truffle|miri|musl|wasm|arm|aarch|i686|s390|lowest|minim|msrv|oldest|sanitiz|\dt$/i;
 
 /** The entries of a job's matrix, plainest first. A job without a matrix has one empty entry. */
-export function matrixEntries(matrix: unknown): Fields[] {
-  const { include, exclude, ...axes } = fields(matrix);
-  let product: Fields[] = Object.keys(axes).length > 0 ? [{}] : [];
+export function matrixEntries(matrix: unknown): JsonObject[] {
+  const { include, exclude, ...axes } = asObject(matrix);
+  let product: JsonObject[] = Object.keys(axes).length > 0 ? [{}] : [];
   for (const [key, values] of Object.entries(axes)) {
     const choices = Array.isArray(values) ? values : [values];
     product = product.flatMap((entry) => choices.map((value) => ({ ...entry, [key]: value }))).slice(0, MAX_ENTRIES);
   }
-  const agrees = (entry: Fields, other: Fields, keys: string[]): boolean =>
+  const agrees = (entry: JsonObject, other: JsonObject, keys: string[]): boolean =>
     keys.every((key) => JSON.stringify(entry[key]) === JSON.stringify(other[key]));
-  const excluded = list(exclude).map(fields);
+  const excluded = asArray(exclude).map(asObject);
   product = product.filter((entry) => !excluded.some((other) => agrees(entry, other, Object.keys(other))));
 
-  const added: Fields[] = [];
-  for (const extra of list(include).map(fields)) {
+  const added: JsonObject[] = [];
+  for (const extra of asArray(include).map(asObject)) {
     const shared = Object.keys(extra).filter((key) => key in axes);
     const extended = product.filter((entry) => agrees(entry, extra, shared));
     for (const entry of extended) Object.assign(entry, extra);
     if (extended.length === 0) added.push(extra);
   }
   const entries = [...product, ...added];
-  return entries.length > 0 ? entries.sort((a, b) => oddness(a) - oddness(b)) : [{}];
+  return entries.length > 0 ? entries.sort((a, b) => unusualScore(a) - unusualScore(b)) : [{}];
 }
 
-function oddness(entry: Fields): number {
+function unusualScore(entry: JsonObject): number {
   const values = Object.entries(entry).filter(([, value]) => value !== '' && value !== false);
   const unusual = values.filter(([key, value]) => /experimental|target/.test(key) || UNUSUAL.test(textOf(value)));
   return unusual.length * 100 + values.length;

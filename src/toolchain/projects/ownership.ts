@@ -1,42 +1,52 @@
 // Which project a step belongs to, and whether it can run as that project's command.
 import type { Ecosystem } from '../ecosystems/ecosystem.ts';
-import type { Step } from './step.ts';
-import { type Folder, filesIn, isInside, nearest, unique, upwards } from './tree.ts';
+import { filesIn, isInside, nearestFolder, type SourceFolder, selfAndParents, unique } from './snapshot.ts';
+import type { DetectedStep } from './step.ts';
 
-function workingDirectories({ calls, role }: Step): string[] {
+function workingDirectories({ calls, role }: DetectedStep): string[] {
   const working = calls.filter((call) => call.role === role || call.role === undefined);
   return unique((working.length > 0 ? working : calls).map(({ directory }) => directory));
 }
 
 /** The projects in which a step does its work. */
-export function projectsOf(step: Step, paths: string[]): string[] {
-  return unique(workingDirectories(step).flatMap((directory) => nearest(directory, paths) ?? []));
+export function projectsOfStep(step: DetectedStep, paths: string[]): string[] {
+  return unique(workingDirectories(step).flatMap((directory) => nearestFolder(directory, paths) ?? []));
 }
 
-export function ownerOf(step: Step, paths: string[]): string | undefined {
-  const touched = projectsOf(step, paths);
-  return touched.length > 1 ? nearest(step.command.directory ?? '.', paths) : touched[0];
+export function owningProject(step: DetectedStep, paths: string[]): string | undefined {
+  const touched = projectsOfStep(step, paths);
+  return touched.length > 1 ? nearestFolder(step.command.directory ?? '.', paths) : touched[0];
 }
 
 /** Adds the reasons for leaving a step out that depend on the project. */
-export function inProject(step: Step, folder: Folder, ecosystem: Ecosystem, paths: string[]): Step {
-  return { ...step, refusal: step.refusal ?? refusalOf(step, folder, ecosystem, paths) };
+export function withProjectSkipReason(
+  step: DetectedStep,
+  folder: SourceFolder,
+  ecosystem: Ecosystem,
+  paths: string[],
+): DetectedStep {
+  return { ...step, refusal: step.refusal ?? projectSkipReason(step, folder, ecosystem, paths) };
 }
 
-function refusalOf(step: Step, folder: Folder, ecosystem: Ecosystem, paths: string[]): string | undefined {
-  const hasOwnManifest = (inner: Folder): boolean =>
+function projectSkipReason(
+  step: DetectedStep,
+  folder: SourceFolder,
+  ecosystem: Ecosystem,
+  paths: string[],
+): string | undefined {
+  const hasOwnManifest = (inner: SourceFolder): boolean =>
     inner.directory !== folder.directory &&
     isInside(inner.directory, folder.directory) &&
     !paths.includes(inner.directory) &&
     filesIn(inner).some((path) => !path.includes('/') && ecosystem.manifest.test(path)) &&
     ecosystem.isProject?.(inner) !== false &&
     !ecosystem.covers?.(folder, inner.directory);
-  const elsewhere = (directory: string): boolean => upwards({ ...folder, directory }).some(hasOwnManifest);
+  const elsewhere = (directory: string): boolean => selfAndParents({ ...folder, directory }).some(hasOwnManifest);
   if (step.job && workingDirectories(step).every(elsewhere)) {
     return 'It runs in a folder that is not one of the projects, so nothing is installed for it.';
   }
   const [outermost] = step.names;
-  const touched = projectsOf(step, paths);
+  const touched = projectsOfStep(step, paths);
   if (outermost?.ecosystem === 'make' && !touched.includes(folder.directory)) {
     return 'It only calls into other projects, and Sluice runs each of them by itself.';
   }

@@ -1,13 +1,13 @@
 // Turns well-known pre-commit hooks into plain commands. pre-commit itself is not run, as it clones each hook's repository.
-import { quote } from '../../workspace/command.ts';
-import { type Fields, fields, list, string } from '../reports/json.ts';
-import { inspect, roleOf } from './inspect.ts';
+import { shellQuote } from '../../workspace/command.ts';
+import { commandLine } from '../shell-scripts.ts';
+import { asArray, asObject, asString, type JsonObject } from '../untyped-data.ts';
+import { inspectScript, scriptRole } from './inspect.ts';
+import { allowFailure, installFromNpm, installFromPyPi, type ToolInstall } from './install-tools.ts';
 import type { Project, ProjectCommand } from './project.ts';
-import { fromNpm, fromPyPi, optional, type Provided } from './provide.ts';
-import { commandLine } from './statements.ts';
-import { dataOf, type Folder, join, strings, textOf } from './tree.ts';
+import { asStrings, fileData, fileText, joinPath, type SourceFolder } from './snapshot.ts';
 
-export type Hooks = Pick<Project, 'setup' | 'lint' | 'format' | 'skipped' | 'binFolders'>;
+export type PreCommitCommands = Pick<Project, 'setup' | 'lint' | 'format' | 'skipped' | 'binFolders'>;
 
 interface KnownHook {
   /** The command that checks, and the one that writes. Both start with the name of the package. */
@@ -47,59 +47,59 @@ const TYPES = new Map(
   }),
 );
 
-export function preCommitHooks(folder: Folder): Hooks {
-  const config = dataOf(folder, PRE_COMMIT_FILE);
-  const result: Hooks = { setup: [], lint: [], format: [], skipped: [], binFolders: [] };
-  for (const repo of list(config.repos).map(fields)) {
-    for (const hook of list(repo.hooks).map(fields)) {
-      const stages = strings(hook.stages ?? config.default_stages ?? 'pre-commit');
+export function preCommitCommands(folder: SourceFolder): PreCommitCommands {
+  const config = fileData(folder, PRE_COMMIT_FILE);
+  const result: PreCommitCommands = { setup: [], lint: [], format: [], skipped: [], binFolders: [] };
+  for (const repo of asArray(config.repos).map(asObject)) {
+    for (const hook of asArray(repo.hooks).map(asObject)) {
+      const stages = asStrings(hook.stages ?? config.default_stages ?? 'pre-commit');
       if (!stages.some((stage) => /^(pre-)?(commit|push)$/.test(stage))) continue;
-      const source = `${join(folder.directory, PRE_COMMIT_FILE)}, hook ${hook.id}`;
+      const source = `${joinPath(folder.directory, PRE_COMMIT_FILE)}, hook ${hook.id}`;
       const context = { folder, config, hook, source, result };
-      const reason = repo.repo === 'local' ? addLocal(context) : addKnown(context, versionOf(repo, folder));
+      const reason = repo.repo === 'local' ? addLocalHook(context) : addKnownHook(context, versionOf(repo, folder));
       if (reason) result.skipped.push({ phase: 'lint', what: source, reason });
     }
   }
   return result;
 }
 
-interface Context {
-  folder: Folder;
-  config: Fields;
-  hook: Fields;
+interface HookContext {
+  folder: SourceFolder;
+  config: JsonObject;
+  hook: JsonObject;
   source: string;
-  result: Hooks;
+  result: PreCommitCommands;
 }
 
-function versionOf({ rev }: Fields, folder: Folder): string | undefined {
-  const line = textOf(folder, PRE_COMMIT_FILE)
+function versionOf({ rev }: JsonObject, folder: SourceFolder): string | undefined {
+  const line = fileText(folder, PRE_COMMIT_FILE)
     .split('\n')
     .find((each) => each.includes(String(rev)));
   return /^v?(\d+\.\d[\w.-]*)$/.exec(/# frozen: (\S+)/.exec(line ?? '')?.[1] ?? String(rev))?.[1];
 }
 
-function addKnown(context: Context, version: string | undefined): string | undefined {
+function addKnownHook(context: HookContext, version: string | undefined): string | undefined {
   const { hook, source, result } = context;
   const known = KNOWN_HOOKS.get(String(hook.id));
   if (!known || hook.entry) return 'Only pre-commit can run this hook, by cloning its repository.';
   if (!version) return 'Its `rev` names no version.';
   const [program = ''] = known.check.split(' ');
-  const extras = strings(hook.additional_dependencies);
+  const extras = asStrings(hook.additional_dependencies);
   if (extras.some((extra) => /^-|:\/\//.test(extra))) return 'It installs from outside the package registry.';
   const tool = { program, version, source };
-  const { command, binFolder }: Provided =
+  const { command, binFolder }: ToolInstall =
     program === 'prettier'
-      ? fromNpm(tool, { specs: [`prettier@${version}`, ...extras] })
-      : fromPyPi(tool, [`${program}==${version}`, ...extras]);
+      ? installFromNpm(tool, { specs: [`prettier@${version}`, ...extras] })
+      : installFromPyPi(tool, [`${program}==${version}`, ...extras]);
   if (!result.binFolders.includes(binFolder)) {
-    result.setup.push(optional(command));
+    result.setup.push(allowFailure(command));
     result.binFolders.push(binFolder);
   }
-  const args = (hook.args ? list(hook.args).map(String) : (known.args ?? [])).filter(
+  const args = (hook.args ? asArray(hook.args).map(String) : (known.args ?? [])).filter(
     (arg) => !WRITING_OPTION.test(arg),
   );
   const commandFor = (start: string): ProjectCommand => ({
-    ...onFiles(`${start} ${commandLine(args)}`.trim(), known.globs ?? PYTHON, context),
+    ...commandOnFiles(`${start} ${commandLine(args)}`.trim(), known.globs ?? PYTHON, context),
     ifInstalled: program,
     binFolders: [binFolder],
   });
@@ -108,33 +108,37 @@ function addKnown(context: Context, version: string | undefined): string | undef
   return undefined;
 }
 
-function addLocal(context: Context): string | undefined {
+function addLocalHook(context: HookContext): string | undefined {
   const { hook, folder, result } = context;
   if (!/^(system|script|unsupported(_script)?)$/.test(String(hook.language))) {
     return 'Only pre-commit can make the environment that this hook needs.';
   }
-  const script = `${string(hook.entry)?.trim() ?? ''} ${commandLine(list(hook.args).map(String))}`.trim();
-  const inspection = inspect(script, folder);
-  const role = roleOf(inspection);
+  const script = `${asString(hook.entry)?.trim() ?? ''} ${commandLine(asArray(hook.args).map(String))}`.trim();
+  const inspection = inspectScript(script, folder);
+  const role = scriptRole(inspection);
   const refusal = inspection.calls.find((call) => call.refusal)?.refusal;
   if (refusal) return refusal;
   if (role !== 'lint' && role !== 'format') return 'It is not a linter or formatter that Sluice recognises.';
   const ifInstalled = inspection.calls.find((call) => call.ifInstalled)?.ifInstalled ?? script.split(' ')[0];
-  result[role].push({ ...onFiles(script, ['*'], context), ifInstalled });
+  result[role].push({ ...commandOnFiles(script, ['*'], context), ifInstalled });
   return undefined;
 }
 
 /** Passes the tracked files that the hook's types, `files` and `exclude` select, as pre-commit does. */
-function onFiles(script: string, globs: string[], { config, hook, source, folder }: Context): ProjectCommand {
+function commandOnFiles(
+  script: string,
+  globs: string[],
+  { config, hook, source, folder }: HookContext,
+): ProjectCommand {
   const { directory } = folder;
   if (hook.pass_filenames === false) return { script, source, directory };
-  const typed = strings(hook.types_or ?? hook.types).flatMap((type) => TYPES.get(type) ?? []);
+  const typed = asStrings(hook.types_or ?? hook.types).flatMap((type) => TYPES.get(type) ?? []);
   const specific = typed.filter((glob) => glob !== '*');
-  const filter = (option: string) => (pattern: string) => `grep ${option} -- ${quote(onOneLine(pattern))}`;
+  const filter = (option: string) => (pattern: string) => `grep ${option} -- ${shellQuote(onOneLine(pattern))}`;
   const pipeline = [
-    `git ls-files -z -- ${(specific.length > 0 ? specific : globs).map(quote).join(' ')}`,
-    ...strings([config.files, hook.files]).filter(Boolean).map(filter('-zP')),
-    ...strings([config.exclude, hook.exclude]).filter(Boolean).map(filter('-zvP')),
+    `git ls-files -z -- ${(specific.length > 0 ? specific : globs).map(shellQuote).join(' ')}`,
+    ...asStrings([config.files, hook.files]).filter(Boolean).map(filter('-zP')),
+    ...asStrings([config.exclude, hook.exclude]).filter(Boolean).map(filter('-zvP')),
     `xargs -0 -r ${script}`,
   ];
   return { script: pipeline.join(' | '), summary: script, definition: script, source, directory };

@@ -1,9 +1,9 @@
 import type { Omission } from '../../engine/result.ts';
 import type { Phase } from '../../pipeline/config/configuration.ts';
-import type { Command } from '../../workspace/command.ts';
+import type { ShellCommand } from '../../workspace/command.ts';
 
 /** One of a project's commands, ready to run: `directory`, `binFolders` and `env` are filled in. */
-export interface ProjectCommand extends Command {
+export interface ProjectCommand extends ShellCommand {
   /** Where Sluice found it, for people. For example: ".github/workflows/ci.yml, job test". */
   source: string;
   /** The ecosystem that it belongs to. Unset for a configured command. */
@@ -57,7 +57,7 @@ export interface Project extends Record<Phase, ProjectCommand[]> {
 }
 
 /** The commands of one phase for a project and all that it depends on, dependencies first. */
-export function withDependencies(
+export function commandsWithDependencies(
   wanted: readonly Project[],
   all: readonly Project[],
   phase: 'setup' | 'build',

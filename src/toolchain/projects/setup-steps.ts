@@ -1,12 +1,12 @@
 import { ECOSYSTEMS } from '../ecosystems/list.ts';
-import { readRepository } from './detect.ts';
+import { readDetectionFiles } from './detect.ts';
 import type { Project } from './project.ts';
-import { type ReadableFiles, unique } from './tree.ts';
+import { type ReadableFiles, unique } from './snapshot.ts';
 import { pullRequestJobs } from './workflows.ts';
 
 /** The lines of the workflow steps that install the projects' language runtimes, one step for each runtime. */
-export async function setupSteps(files: ReadableFiles, projects: readonly Project[]): Promise<string[]> {
-  const tree = await readRepository(files);
+export async function runtimeSetupSteps(files: ReadableFiles, projects: readonly Project[]): Promise<string[]> {
+  const tree = await readDetectionFiles(files);
   const jobs = pullRequestJobs(tree).filter(({ refusal }) => !refusal);
   // The versions that the tests run on come before those of other jobs.
   const tested = jobs.filter((job) => projects.some(({ test }) => test.some(({ source }) => source === job.source)));

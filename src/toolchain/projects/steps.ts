@@ -1,13 +1,13 @@
 import { posix } from 'node:path';
-import { changeDirectory, definitionOf, inspect, recognise, roleOf } from './inspect.ts';
+import { parseSingleCall, splitStatements } from '../shell-scripts.ts';
+import { changeDirectory, expandedScript, inspectScript, recogniseCall, scriptRole } from './inspect.ts';
 import type { ProjectCommand } from './project.ts';
-import { namesExtraNeeds, namesOtherPurpose } from './refusals.ts';
-import { soleCall, statementsOf } from './statements.ts';
-import type { Inspection, Role, Step } from './step.ts';
-import { type Folder, filesIn, type Tree } from './tree.ts';
-import { type Job, type JobStep, WORKSPACE } from './workflows.ts';
+import { suggestsExtraNeeds, suggestsOtherPurpose } from './skip-reasons.ts';
+import { type FileSnapshot, filesIn, type SourceFolder } from './snapshot.ts';
+import type { CallRole, DetectedStep, ScriptInspection } from './step.ts';
+import { GITHUB_WORKSPACE, type WorkflowJob, type WorkflowStep } from './workflows.ts';
 
-type Origin = Pick<Step, 'job' | 'refusal'> & {
+type StepOrigin = Pick<DetectedStep, 'job' | 'refusal'> & {
   source: string;
   stepName?: string;
   env?: Record<string, string>;
@@ -29,10 +29,10 @@ const ACTIONS: Record<string, (inputs: Record<string, string>) => string> = {
   'actions-rs/cargo': ({ command = '', args = '' }) => `cargo ${command} ${args}`,
 };
 
-export function stepsOfJob(tree: Tree, job: Job): Step[] {
-  return job.steps.flatMap((step: JobStep) => {
+export function stepsOfJob(tree: FileSnapshot, job: WorkflowJob): DetectedStep[] {
+  return job.steps.flatMap((step: WorkflowStep) => {
     const script = step.run ?? new Map(Object.entries(ACTIONS)).get(step.uses ?? '')?.(step.with) ?? '';
-    const named = namesOtherPurpose(job.id) ? 'Its job is not an ordinary build, lint or test job.' : undefined;
+    const named = suggestsOtherPurpose(job.id) ? 'Its job is not an ordinary build, lint or test job.' : undefined;
     const origin = {
       source: job.source,
       job,
@@ -40,31 +40,36 @@ export function stepsOfJob(tree: Tree, job: Job): Step[] {
       stepName: step.name,
       refusal: job.refusal ?? step.refusal ?? named,
     };
-    return stepsOf(script, { tree, directory: step.directory }, origin);
+    return stepsOfScript(script, { tree, directory: step.directory }, origin);
   });
 }
 
 /** The statements of a script as steps. `cd` and `export` apply to the steps after them. */
-export function stepsOf(script: string, folder: Folder, origin: Origin, depth = 0): Step[] {
+export function stepsOfScript(script: string, folder: SourceFolder, origin: StepOrigin, depth = 0): DetectedStep[] {
   folder.tree.countReference();
   let { directory } = folder;
   const env = { ...origin.env };
-  return statementsOf(script).flatMap((statement): Step[] => {
+  return splitStatements(script).flatMap((statement): DetectedStep[] => {
     const here = { tree: folder.tree, directory };
     const subshell = /^\((.*)\)$/s.exec(statement)?.[1];
-    if (subshell && depth < MAX_DEPTH) return stepsOf(subshell, here, { ...origin, env }, depth + 1);
-    const words = soleCall(statement) ?? [];
+    if (subshell && depth < MAX_DEPTH) return stepsOfScript(subshell, here, { ...origin, env }, depth + 1);
+    const words = parseSingleCall(statement) ?? [];
     if (words[0] === 'cd') directory = changeDirectory(directory, words[1]);
     if (words[0] === 'export') Object.assign(env, assignments(words.slice(1)));
-    const { meaning } = recognise(words, here);
+    const { meaning } = recogniseCall(words, here);
     if (!meaning.replace || !meaning.runs || meaning.refusal || depth >= MAX_DEPTH) {
-      return words[0] === 'cd' ? [] : [stepOf(statement, here, { ...origin, env })];
+      return words[0] === 'cd' ? [] : [createStep(statement, here, { ...origin, env })];
     }
-    const prefix = soleCall(`env ${statement}`)?.slice(1, -words.length) ?? [];
+    const prefix = parseSingleCall(`env ${statement}`)?.slice(1, -words.length) ?? [];
     const requires = [...(origin.requires ?? []), ...(meaning.requires ?? [])];
     const inner = { ...origin, env: { ...env, ...assignments(prefix) }, requires };
     return meaning.runs.flatMap((run) =>
-      stepsOf(run.script, { ...here, directory: run.directory ?? meaning.directory ?? directory }, inner, depth + 1),
+      stepsOfScript(
+        run.script,
+        { ...here, directory: run.directory ?? meaning.directory ?? directory },
+        inner,
+        depth + 1,
+      ),
     );
   });
 }
@@ -73,19 +78,19 @@ function assignments(words: string[]): Record<string, string> {
   return Object.fromEntries(words.flatMap((word) => (word.includes('=') ? [word.split(/=(.*)/s, 2)] : [])));
 }
 
-function stepOf(statement: string, folder: Folder, origin: Origin): Step {
+function createStep(statement: string, folder: SourceFolder, origin: StepOrigin): DetectedStep {
   const root = posix.relative(`/${folder.directory}`, '/');
   const script = statement
-    .replaceAll('${GITHUB_WORKSPACE}', WORKSPACE)
-    .replaceAll(WORKSPACE, () => (root ? `$PWD/${root}` : '$PWD'));
-  const inspection = inspect(statement, folder);
+    .replaceAll('${GITHUB_WORKSPACE}', GITHUB_WORKSPACE)
+    .replaceAll(GITHUB_WORKSPACE, () => (root ? `$PWD/${root}` : '$PWD'));
+  const inspection = inspectScript(statement, folder);
   const { calls, names } = inspection;
   const role = roleInJob(inspection, origin.job) ?? roleByStepName(statement, origin.stepName);
   const env = Object.entries(origin.env ?? {}).filter(
     ([name, value]) => !MACHINE_VARIABLE.test(name) && !value.includes('$'),
   );
   const known = calls.filter((call) => call.ecosystem && call.role !== 'harmless');
-  const definition = definitionOf(inspection);
+  const definition = expandedScript(inspection);
   const command: ProjectCommand = {
     script,
     source: origin.source,
@@ -99,21 +104,21 @@ function stepOf(statement: string, folder: Folder, origin: Origin): Step {
   const refusal =
     calls.find((call) => call.refusal)?.refusal ??
     origin.refusal ??
-    (names.slice(0, 1).some(({ name }) => namesOtherPurpose(name))
+    (names.slice(0, 1).some(({ name }) => suggestsOtherPurpose(name))
       ? 'It is not an ordinary build, lint or test command.'
       : undefined) ??
-    (origin.job && workflowRefusal(command, folder));
+    (origin.job && workflowSkipReason(command, folder));
   const requires = [...(origin.requires ?? []), ...inspection.requires];
   return { ...inspection, requires, command, role, job: origin.job, refusal };
 }
 
 /** A package script belongs to its package manager's ecosystem, whatever it runs. A Make target belongs to what it runs. */
-function ecosystemOf(names: Inspection['names'], call?: { ecosystem?: string }): string | undefined {
+function ecosystemOf(names: ScriptInspection['names'], call?: { ecosystem?: string }): string | undefined {
   const named = names.find(({ ecosystem }) => ecosystem !== 'make')?.ecosystem;
   return named ?? call?.ecosystem;
 }
 
-function workflowRefusal({ script, env = {} }: ProjectCommand, folder: Folder): string | undefined {
+function workflowSkipReason({ script, env = {} }: ProjectCommand, folder: SourceFolder): string | undefined {
   const variables = [...script.replace(/'[^']*'/g, '').matchAll(/\$\{?([A-Za-z_]\w*)/g)].map((match) => match[1] ?? '');
   if (/\$\{\{|\$UNKNOWN/.test(script) || variables.some((name) => !(name in env) && !PROVIDED_VARIABLE.test(name))) {
     return 'It uses a value that only the workflow run knows.';
@@ -128,22 +133,22 @@ function workflowRefusal({ script, env = {} }: ProjectCommand, folder: Folder): 
 }
 
 /** `tsc` builds or only checks, as its configuration says. In a job that is named for checking, it checks. */
-function roleInJob(inspection: Inspection, job: Job | undefined): Role | undefined {
+function roleInJob(inspection: ScriptInspection, job: WorkflowJob | undefined): CallRole | undefined {
   const onlyTsc = inspection.calls.every(({ words }) => words[0] === 'tsc') && inspection.names[0]?.name !== 'build';
-  const role = roleOf(inspection);
+  const role = scriptRole(inspection);
   return role === 'build' && onlyTsc && /lint|type|tsc/i.test(job?.id ?? '') ? 'lint' : role;
 }
 
 /** For a step such as "Run tests" that runs one of the repository's own files, whose content Sluice cannot follow. */
-function roleByStepName(statement: string, name = ''): Role | undefined {
+function roleByStepName(statement: string, name = ''): CallRole | undefined {
   const runsOwnFile = /^(\.\/|((ba)?sh|node|python3?) (\.\/)?)\w[\w./-]*( |$)/.test(statement);
-  if (!runsOwnFile || namesOtherPurpose(name) || namesExtraNeeds(name)) return undefined;
+  if (!runsOwnFile || suggestsOtherPurpose(name) || suggestsExtraNeeds(name)) return undefined;
   const [, role] = /^(?:run )?(?:the |all |unit )*(test|lint)(?:s|ing|ers?| suite)?$/i.exec(name.trim()) ?? [];
   return role === undefined ? undefined : /test/i.test(role) ? 'test' : 'lint';
 }
 
 /** A package script's programs come with the package. Those of a Make target may have been installed by CI. */
-function neededProgram({ calls, names }: Inspection): string | undefined {
+function neededProgram({ calls, names }: ScriptInspection): string | undefined {
   const throughMake = names.length > 0 && names.every(({ ecosystem }) => ecosystem === 'make');
   const unknown = calls.find(({ role, words }) => role === undefined && /^[\w.-]+$/.test(words[0] ?? ''));
   return calls.find((call) => call.ifInstalled)?.ifInstalled ?? (throughMake ? unknown?.words[0] : undefined);

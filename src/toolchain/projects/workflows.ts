@@ -1,21 +1,21 @@
-import { type Fields, fields, list, string } from '../reports/json.ts';
-import { type Contexts, condition, evaluate, interpolate } from './expressions.ts';
+import { asArray, asObject, asString, type JsonObject } from '../untyped-data.ts';
+import { evaluateIf, evaluateWorkflowExpression, expandExpressions, type WorkflowContexts } from './expressions.ts';
 import { matrixEntries } from './matrix.ts';
-import { join, strings, type Tree, valueAt } from './tree.ts';
+import { asStrings, type FileSnapshot, joinPath, valueAt } from './snapshot.ts';
 
 /** A job of a pull-request workflow, for one Linux entry of its matrix. */
-export interface Job {
+export interface WorkflowJob {
   id: string;
   /** For example: ".github/workflows/ci.yml, job test". */
   source: string;
-  steps: JobStep[];
+  steps: WorkflowStep[];
   /** The `paths` and `paths-ignore` filters of its workflow, as one list in which `!` excludes. */
   paths?: string[];
   /** Why none of its steps can run here. */
   refusal?: string;
 }
 
-export interface JobStep {
+export interface WorkflowStep {
   name?: string;
   run?: string;
   /** The action's name, without its version. */
@@ -29,14 +29,14 @@ export interface JobStep {
 }
 
 /** Stands for the root of the checkout in the text of a step. */
-export const WORKSPACE = '$GITHUB_WORKSPACE';
+export const GITHUB_WORKSPACE = '$GITHUB_WORKSPACE';
 
 /** Tokens for rate limits, coverage services and build caches are left out, and the step works without them. */
 const NEEDED_SECRET = /secrets\.(?!GITHUB_TOKEN|CODECOV|COVERALLS|TURBO|NX_)/;
 const MAX_DEPTH = 4;
 const VARIES = 'It differs for each entry of the matrix.';
-const KNOWN: Contexts = {
-  github: { event_name: 'pull_request', workspace: WORKSPACE, ref: 'refs/pull/1/merge', ref_type: 'branch' },
+const KNOWN_CONTEXTS: WorkflowContexts = {
+  github: { event_name: 'pull_request', workspace: GITHUB_WORKSPACE, ref: 'refs/pull/1/merge', ref_type: 'branch' },
   runner: { os: 'Linux', arch: 'X64' },
 };
 const VERSION_KEY = /version|python|node|^go|rust|toolchain|java|jdk|ruby|php|^os$|^py|manager/i;
@@ -45,82 +45,93 @@ const ORDINARY_WORD =
   /^(ci|main|build|unit|tests?|testing|run|lint|checks?|pr|pull|request|and|linux|ubuntu|unix|stable|node|js|nodejs|go|python|rust|java|maven)$/;
 
 /** How many words in the names of a job and its workflow say that it is special, as in `test-old-typescript`. */
-export function specialWords({ source }: Job): number {
+export function countSpecialWords({ source }: WorkflowJob): number {
   const names = source.replace(/^\.github\/workflows\/|\.ya?ml, job/g, '').toLowerCase();
   return names.split(/[^a-z]+/).filter((word) => word && !ORDINARY_WORD.test(word)).length;
 }
 
 /** The most ordinary jobs come first. */
-export function pullRequestJobs(tree: Tree): Job[] {
+export function pullRequestJobs(tree: FileSnapshot): WorkflowJob[] {
   return tree.paths
     .filter((path) => /^\.github\/workflows\/[^/]+\.ya?ml$/.test(path))
     .flatMap((path) => {
       const { on } = tree.data(path);
-      const events = [...strings(on), ...Object.keys(fields(on))];
+      const events = [...asStrings(on), ...Object.keys(asObject(on))];
       // A workflow that runs on a push to any branch also checks the pull requests of the repository's own branches.
-      const push = fields(valueAt(on, 'push'));
-      const anyPush = events.includes('push') && (push.branches ? strings(push.branches).includes('**') : !push.tags);
+      const push = asObject(valueAt(on, 'push'));
+      const anyPush = events.includes('push') && (push.branches ? asStrings(push.branches).includes('**') : !push.tags);
       if (!events.includes('pull_request') && !anyPush) return [];
-      const trigger = events.includes('pull_request') ? fields(valueAt(on, 'pull_request')) : push;
-      if (trigger.types && !strings(trigger.types).some((type) => /^(opened|synchronize)$/.test(type))) return [];
-      const ignored = strings(trigger['paths-ignore']).map((glob) => `!${glob}`);
-      const paths = trigger.paths ? strings(trigger.paths) : ignored.length > 0 ? ['**', ...ignored] : undefined;
+      const trigger = events.includes('pull_request') ? asObject(valueAt(on, 'pull_request')) : push;
+      if (trigger.types && !asStrings(trigger.types).some((type) => /^(opened|synchronize)$/.test(type))) return [];
+      const ignored = asStrings(trigger['paths-ignore']).map((glob) => `!${glob}`);
+      const paths = trigger.paths ? asStrings(trigger.paths) : ignored.length > 0 ? ['**', ...ignored] : undefined;
       return jobsOf(tree, path, {}, 0).map((job) => ({ ...job, paths }));
     })
-    .sort((a, b) => specialWords(a) - specialWords(b));
+    .sort((a, b) => countSpecialWords(a) - countSpecialWords(b));
 }
 
-function filled(values: unknown, contexts: Contexts): Record<string, string> {
-  return Object.fromEntries(Object.entries(fields(values)).map(([key, value]) => [key, interpolate(value, contexts)]));
+function expandValues(values: unknown, contexts: WorkflowContexts): Record<string, string> {
+  return Object.fromEntries(
+    Object.entries(asObject(values)).map(([key, value]) => [key, expandExpressions(value, contexts)]),
+  );
 }
 
-function inputsOf(declared: unknown, given: Fields): Fields {
-  const defaults = Object.entries(fields(declared)).map(([name, input]) => [name, fields(input).default]);
+function inputsOf(declared: unknown, given: JsonObject): JsonObject {
+  const defaults = Object.entries(asObject(declared)).map(([name, input]) => [name, asObject(input).default]);
   const entries = [...defaults, ...Object.entries(given)];
   return Object.fromEntries(entries.map(([name, value]) => [name, value === 'false' ? false : value]));
 }
 
-function jobsOf(tree: Tree, path: string, given: Fields, depth: number): Job[] {
+function jobsOf(tree: FileSnapshot, path: string, given: JsonObject, depth: number): WorkflowJob[] {
   const workflow = tree.data(path);
   const inputs = inputsOf(valueAt(workflow, 'on', 'workflow_call', 'inputs'), given);
-  return Object.entries(fields(workflow.jobs)).flatMap(([id, value]): Job[] => {
+  return Object.entries(asObject(workflow.jobs)).flatMap(([id, value]): WorkflowJob[] => {
     tree.countReference();
-    const job = fields(value);
+    const job = asObject(value);
     const matrix = valueAt(job, 'strategy', 'matrix');
     const base = matrixEntries(matrix)
-      .map((entry): Contexts => ({ ...KNOWN, inputs, ...(typeof matrix === 'string' ? {} : { matrix: entry }) }))
-      .find((contexts) => isLinux(job, contexts) && condition(job.if, contexts) !== false);
+      .map(
+        (entry): WorkflowContexts => ({
+          ...KNOWN_CONTEXTS,
+          inputs,
+          ...(typeof matrix === 'string' ? {} : { matrix: entry }),
+        }),
+      )
+      .find((contexts) => isLinux(job, contexts) && evaluateIf(job.if, contexts) !== false);
     if (!base) return [];
-    const called = string(job.uses);
+    const called = asString(job.uses);
     if (called) {
       const local = called.startsWith('./') && depth < MAX_DEPTH;
-      const jobs = local ? jobsOf(tree, join(called), filled(job.with, base), depth + 1) : [];
-      return varies(job.with, base) ? jobs.map((each) => ({ ...each, refusal: VARIES })) : jobs;
+      const jobs = local ? jobsOf(tree, joinPath(called), expandValues(job.with, base), depth + 1) : [];
+      return variesWithMatrix(job.with, base) ? jobs.map((each) => ({ ...each, refusal: VARIES })) : jobs;
     }
-    const shared = filled(workflow.env, base);
-    const contexts = { ...base, env: { ...shared, ...filled(job.env, { ...base, env: shared }) } };
-    const defaults = { ...fields(valueAt(workflow, 'defaults', 'run')), ...fields(valueAt(job, 'defaults', 'run')) };
-    const steps = fromCheckout(stepsOf(tree, job.steps, contexts, defaults, 0));
+    const shared = expandValues(workflow.env, base);
+    const contexts = { ...base, env: { ...shared, ...expandValues(job.env, { ...base, env: shared }) } };
+    const defaults = {
+      ...asObject(valueAt(workflow, 'defaults', 'run')),
+      ...asObject(valueAt(job, 'defaults', 'run')),
+    };
+    const steps = relativeToCheckout(stepsOf(tree, job.steps, contexts, defaults, 0));
     if (/\/sluice\.ya?ml$/.test(path) || steps.some(runsSluice)) return [];
-    return [{ id, source: `${path}, job ${id}`, steps, refusal: jobRefusal(job, steps, contexts) }];
+    return [{ id, source: `${path}, job ${id}`, steps, refusal: jobSkipReason(job, steps, contexts) }];
   });
 }
 
-function runsSluice({ uses = '', run = '' }: JobStep): boolean {
+function runsSluice({ uses = '', run = '' }: WorkflowStep): boolean {
   return /\/sluice[^/]*(\/action)?$/i.test(uses) || /\bsluice(-ci)?(@\S+)? run\b/.test(run);
 }
 
-function isLinux(job: Fields, contexts: Contexts): boolean {
-  const runner = interpolate(JSON.stringify(job['runs-on'] ?? job.with ?? ''), contexts);
+function isLinux(job: JsonObject, contexts: WorkflowContexts): boolean {
+  const runner = expandExpressions(JSON.stringify(job['runs-on'] ?? job.with ?? ''), contexts);
   return !/windows|macos|-arm\b/i.test(runner.replace(/\$\{\{.*?\}\}/g, ''));
 }
 
-function jobRefusal(job: Fields, steps: JobStep[], contexts: Contexts): string | undefined {
+function jobSkipReason(job: JsonObject, steps: WorkflowStep[], contexts: WorkflowContexts): string | undefined {
   if (job.environment) return 'Its job deploys to an environment.';
   if (NEEDED_SECRET.test(JSON.stringify(contexts.env))) return 'Its job needs a secret.';
   if (job.services) return 'Its job needs service containers.';
   if (job.container) return 'Its job runs in a container.';
-  if (interpolate(job['continue-on-error'], contexts) === 'true') return 'Its job is allowed to fail.';
+  if (expandExpressions(job['continue-on-error'], contexts) === 'true') return 'Its job is allowed to fail.';
   if (steps.some((step) => step.uses === 'actions/checkout' && /^[\w.-]+\//.test(step.with.repository ?? ''))) {
     return 'Its job checks out another repository.';
   }
@@ -129,59 +140,65 @@ function jobRefusal(job: Fields, steps: JobStep[], contexts: Contexts): string |
   return unstable ? 'Its job needs a pre-release toolchain.' : undefined;
 }
 
-function stepsOf(tree: Tree, steps: unknown, outer: Contexts, defaults: Fields, depth: number): JobStep[] {
-  return list(steps).flatMap((value): JobStep[] => {
+function stepsOf(
+  tree: FileSnapshot,
+  steps: unknown,
+  outer: WorkflowContexts,
+  defaults: JsonObject,
+  depth: number,
+): WorkflowStep[] {
+  return asArray(steps).flatMap((value): WorkflowStep[] => {
     tree.countReference();
-    const step = fields(value);
-    const env = { ...filled(outer.env, {}), ...filled(step.env, outer) };
+    const step = asObject(value);
+    const env = { ...expandValues(outer.env, {}), ...expandValues(step.env, outer) };
     const contexts = { ...outer, env };
-    if (condition(step.if, contexts) === false) return [];
-    const [uses, ref] = string(step.uses)?.split('@') ?? [];
-    const inputs = filled(step.with, contexts);
+    if (evaluateIf(step.if, contexts) === false) return [];
+    const [uses, ref] = asString(step.uses)?.split('@') ?? [];
+    const inputs = expandValues(step.with, contexts);
     if (uses?.startsWith('./') && depth < MAX_DEPTH) {
-      const action = tree.data(['action.yml', 'action.yaml'].map((name) => join(uses, name)).find(tree.has) ?? '');
+      const action = tree.data(['action.yml', 'action.yaml'].map((name) => joinPath(uses, name)).find(tree.has) ?? '');
       const inner = { ...contexts, inputs: inputsOf(action.inputs, inputs) };
       return stepsOf(tree, valueAt(action, 'runs', 'steps'), inner, {}, depth + 1);
     }
     const folder = uses ? inputs['working-directory'] : (step['working-directory'] ?? defaults['working-directory']);
-    const run = step.run === undefined ? undefined : interpolate(step.run, contexts);
-    const refusal = stepRefusal({ ...defaults, ...step }, contexts);
+    const run = step.run === undefined ? undefined : expandExpressions(step.run, contexts);
+    const refusal = stepSkipReason({ ...defaults, ...step }, contexts);
     return [
       {
-        name: string(step.name),
+        name: asString(step.name),
         run,
         uses,
         ref,
         with: inputs,
         env,
-        directory: interpolate(folder, contexts) || '.',
+        directory: expandExpressions(folder, contexts) || '.',
         refusal,
       },
     ];
   });
 }
 
-function stepRefusal(step: Fields, contexts: Contexts): string | undefined {
-  if (!/^(bash|sh|$)/.test(interpolate(step.shell, contexts))) return 'It is not a Bash script.';
-  if (interpolate(step['continue-on-error'], contexts) === 'true') return 'It is allowed to fail.';
+function stepSkipReason(step: JsonObject, contexts: WorkflowContexts): string | undefined {
+  if (!/^(bash|sh|$)/.test(expandExpressions(step.shell, contexts))) return 'It is not a Bash script.';
+  if (expandExpressions(step['continue-on-error'], contexts) === 'true') return 'It is allowed to fail.';
   if (NEEDED_SECRET.test(JSON.stringify([step.env, step.run]))) return 'It needs a secret.';
   if (/\blabels\b|\.comment\b/.test(String(step.if))) return 'It runs only on request.';
-  return varies([step.run, step['working-directory']], contexts) ? VARIES : undefined;
+  return variesWithMatrix([step.run, step['working-directory']], contexts) ? VARIES : undefined;
 }
 
 /** Whether the value takes more from the matrix than a version. One entry then does only a part of the work. */
-function varies(value: unknown, contexts: Contexts): boolean {
+function variesWithMatrix(value: unknown, contexts: WorkflowContexts): boolean {
   const keys = [...JSON.stringify(value ?? '').matchAll(/matrix\.([\w.-]+)/g)].map((match) => match[1] ?? '');
-  return keys.some((key) => !VERSION_KEY.test(key) && evaluate(`matrix.${key}`, contexts));
+  return keys.some((key) => !VERSION_KEY.test(key) && evaluateWorkflowExpression(`matrix.${key}`, contexts));
 }
 
 /** Makes each step's folder a path from the repository's root, wherever the job checks the repository out. */
-function fromCheckout(steps: JobStep[]): JobStep[] {
-  const relative = (path: string): string => join(path.replace(/^\$\{?GITHUB_WORKSPACE\}?/, '.'));
+function relativeToCheckout(steps: WorkflowStep[]): WorkflowStep[] {
+  const relative = (path: string): string => joinPath(path.replace(/^\$\{?GITHUB_WORKSPACE\}?/, '.'));
   const root = relative(steps.find(({ uses }) => uses === 'actions/checkout')?.with.path ?? '.');
   return steps.map((step) => {
     const directory = relative(step.directory);
     const inside = `${directory}/`.startsWith(`${root}/`);
-    return { ...step, directory: root !== '.' && inside ? join('.', directory.slice(root.length)) : directory };
+    return { ...step, directory: root !== '.' && inside ? joinPath('.', directory.slice(root.length)) : directory };
   });
 }

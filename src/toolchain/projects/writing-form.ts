@@ -1,8 +1,8 @@
+import { splitStatements } from '../shell-scripts.ts';
 import type { ProjectCommand } from './project.ts';
-import { statementsOf } from './statements.ts';
 
 /** A formatter's check, and what stands in place of its checking options in the form that writes. */
-const FORMS: [formatter: RegExp, checking: RegExp, writing: string][] = [
+const FORMAT_CHECKS: [formatter: RegExp, checking: RegExp, writing: string][] = [
   [/^(npx |(pnpm|yarn) (exec )?)?prettier /, / (--check|-c|--list-different|-l)(?= |$)/g, ' --write'],
   [/^(npx )?oxfmt /, / --check(?= |$)/g, ''],
   [/^(python3? -m )?(black|isort|ruff format) /, / (--check(-only)?|--diff|-c)(?= |$)/g, ''],
@@ -11,13 +11,13 @@ const FORMS: [formatter: RegExp, checking: RegExp, writing: string][] = [
 ];
 
 /** The command that fixes what a format check reports, on the same files. */
-export function writingForm(check: ProjectCommand): ProjectCommand | undefined {
+export function toFormatCommand(check: ProjectCommand): ProjectCommand | undefined {
   const { definition, parts: _, needsBuild: __, ...rest } = check;
   // The calls of a script that runs in several packages name files from different folders.
   if (/ (-r|--recursive|--filter|--workspaces?|workspaces?)\b|^(turbo|lerna|nx) /.test(check.script)) return undefined;
-  const statements = statementsOf(definition ?? check.script);
+  const statements = splitStatements(definition ?? check.script);
   const scripts = statements.flatMap((statement) =>
-    FORMS.filter(([formatter, checking]) => formatter.test(statement) && statement.search(checking) >= 0).map(
+    FORMAT_CHECKS.filter(([formatter, checking]) => formatter.test(statement) && statement.search(checking) >= 0).map(
       ([, checking, writing]) => statement.replace(checking, writing),
     ),
   );

@@ -1,6 +1,6 @@
 import type { Severity } from '../../pipeline/config/configuration.ts';
-import { type Fields, fields, integer, jsonValues, list, string } from './json.ts';
-import { unreadable } from './text.ts';
+import { asArray, asInteger, asObject, asString, findJsonValues, type JsonObject } from '../untyped-data.ts';
+import { invalidReport } from './report-text.ts';
 
 export interface Advisory {
   id: string;
@@ -15,42 +15,42 @@ export interface Advisory {
 }
 
 /** Reads the JSON of `npm audit`, `pnpm audit`, `yarn audit` and `yarn npm audit`. */
-export function readAdvisories(text: string): Advisory[] {
-  const values = jsonValues(text).map(fields);
+export function parseAdvisories(text: string): Advisory[] {
+  const values = findJsonValues(text).map(asObject);
   const reports = values.map(advisoriesOf).filter((report) => report !== undefined);
   if (reports.length > 0) return reports.flat();
   const reason = values.map(errorOf).find(Boolean);
-  throw unreadable(reason ?? 'it printed no report');
+  throw invalidReport(reason ?? 'it printed no report');
 }
 
-function advisoriesOf(value: Fields): Advisory[] | undefined {
-  if (value.vulnerabilities) return Object.values(fields(value.vulnerabilities)).map(fields).flatMap(fromNpm);
-  if (value.advisories) return Object.values(fields(value.advisories)).map(fields).map(fromRegistry);
-  if (value.type === 'auditAdvisory') return [fromRegistry(fields(fields(value.data).advisory))];
+function advisoriesOf(value: JsonObject): Advisory[] | undefined {
+  if (value.vulnerabilities) return Object.values(asObject(value.vulnerabilities)).map(asObject).flatMap(fromNpm);
+  if (value.advisories) return Object.values(asObject(value.advisories)).map(asObject).map(fromRegistry);
+  if (value.type === 'auditAdvisory') return [fromRegistry(asObject(asObject(value.data).advisory))];
   if (value.type === 'auditSummary') return [];
-  return fields(value.children).ID ? [fromYarnTree(value)] : undefined;
+  return asObject(value.children).ID ? [fromYarnTree(value)] : undefined;
 }
 
-function errorOf(value: Fields): string | undefined {
-  const error = fields(value.error);
-  return string(value.message || error.summary || error.message || (value.type === 'error' && value.data));
+function errorOf(value: JsonObject): string | undefined {
+  const error = asObject(value.error);
+  return asString(value.message || error.summary || error.message || (value.type === 'error' && value.data));
 }
 
 /** A `via` that is only a name points at another entry, which has the advisory. */
-function fromNpm(entry: Fields): Advisory[] {
-  return list(entry.via)
+function fromNpm(entry: JsonObject): Advisory[] {
+  return asArray(entry.via)
     .filter((via) => typeof via !== 'string')
-    .map(fields)
+    .map(asObject)
     .map((via) => advisoryOf({ ...via, id: via.source, name: entry.name, installs: entry.nodes }));
 }
 
-function fromRegistry(entry: Fields): Advisory {
-  const installs = list(entry.findings).map((finding) => fields(finding).version);
+function fromRegistry(entry: JsonObject): Advisory {
+  const installs = asArray(entry.findings).map((finding) => asObject(finding).version);
   return advisoryOf({ ...entry, name: entry.module_name, range: entry.vulnerable_versions, installs });
 }
 
-function fromYarnTree({ value, children }: Fields): Advisory {
-  const entry = fields(children);
+function fromYarnTree({ value, children }: JsonObject): Advisory {
+  const entry = asObject(children);
   return advisoryOf({
     id: entry.ID,
     name: value,
@@ -62,15 +62,15 @@ function fromYarnTree({ value, children }: Fields): Advisory {
   });
 }
 
-function advisoryOf({ id, name, title, url, severity, range, installs }: Fields): Advisory {
+function advisoryOf({ id, name, title, url, severity, range, installs }: JsonObject): Advisory {
   return {
-    id: /GHSA(-\w{4}){3}/.exec(string(url) ?? '')?.[0] ?? string(id) ?? String(integer(id) ?? 'advisory'),
-    package: string(name) ?? 'A package',
-    title: string(title) ?? 'known vulnerability',
+    id: /GHSA(-\w{4}){3}/.exec(asString(url) ?? '')?.[0] ?? asString(id) ?? String(asInteger(id) ?? 'advisory'),
+    package: asString(name) ?? 'A package',
+    title: asString(title) ?? 'known vulnerability',
     severity: severityOf(severity),
-    range: string(range),
-    url: string(url),
-    installs: list(installs).flatMap((install) => string(install) ?? []),
+    range: asString(range),
+    url: asString(url),
+    installs: asArray(installs).flatMap((install) => asString(install) ?? []),
   };
 }
 

@@ -2,32 +2,32 @@ import { isUtf8 } from 'node:buffer';
 import type { Splice } from '../../engine/findings/finding.ts';
 
 /** What a tool counts. `character` is for one that does not say whether it means UTF-16 units or code points. */
-export type Unit = 'utf16' | 'codePoint' | 'character' | 'byte';
+export type PositionUnit = 'utf16' | 'codePoint' | 'character' | 'byte';
 
 /**
  * Offsets count from 0, lines and columns from 1. Only byte offsets count a byte-order mark.
  * The column `end` stands before the line break, `next` after it.
  */
-export type Position = { offset: number } | { line: number; column: number | 'end' | 'next' };
+export type TextPosition = { offset: number } | { line: number; column: number | 'end' | 'next' };
 
-export interface Edit {
-  start: Position;
-  end: Position;
-  unit: Unit;
+export interface LinterEdit {
+  start: TextPosition;
+  end: TextPosition;
+  unit: PositionUnit;
   text: string;
 }
 
-export interface Source {
+export interface IndexedText {
   text: string;
   /** The first begins after the byte-order mark. */
   lines: { start: number; end: number; next: number }[];
 }
 
 /** Undefined for a file in which tools would not agree on positions: not UTF-8, or with lone carriage returns. */
-export function sourceOf(bytes: Buffer): Source | undefined {
+export function indexText(bytes: Buffer): IndexedText | undefined {
   const text = bytes.toString('utf8');
   if (!isUtf8(bytes) || /\r(?!\n)/.test(text)) return undefined;
-  const lines: Source['lines'] = [];
+  const lines: IndexedText['lines'] = [];
   let start = text.startsWith('\uFEFF') ? 1 : 0;
   for (const lineBreak of text.matchAll(/\r?\n|$/g)) {
     const next = lineBreak.index + lineBreak[0].length;
@@ -38,11 +38,11 @@ export function sourceOf(bytes: Buffer): Source | undefined {
 }
 
 /** Undefined unless every edit has a certain place and none overlap: no fix is better than a misplaced one. */
-export function splicesOf(edits: Edit[], source: Source): Splice[] | undefined {
+export function toSplices(edits: LinterEdit[], source: IndexedText): Splice[] | undefined {
   const splices: Splice[] = [];
   for (const { unit, text, ...range } of edits) {
-    const start = indexAt(range.start, unit, source);
-    const end = indexAt(range.end, unit, source);
+    const start = indexOfPosition(range.start, unit, source);
+    const end = indexOfPosition(range.end, unit, source);
     if (start === undefined || end === undefined || end < start) return undefined;
     // A report in a legacy code page lost characters in decoding, and the fix would write that loss into the file.
     if (text.includes('\uFFFD')) return undefined;
@@ -53,7 +53,11 @@ export function splicesOf(edits: Edit[], source: Source): Splice[] | undefined {
   return apart && splices.length > 0 ? splices : undefined;
 }
 
-export function indexAt(position: Position, unit: Unit, { text, lines }: Source): number | undefined {
+export function indexOfPosition(
+  position: TextPosition,
+  unit: PositionUnit,
+  { text, lines }: IndexedText,
+): number | undefined {
   const mark = lines[0]?.start ?? 0;
   if ('offset' in position) {
     // ESLint addresses the mark itself as -1.
@@ -68,7 +72,12 @@ export function indexAt(position: Position, unit: Unit, { text, lines }: Source)
   return advance(text, { start: line.start, limit: line.next }, position.column - 1, unit);
 }
 
-function advance(text: string, span: { start: number; limit: number }, count: number, unit: Unit): number | undefined {
+function advance(
+  text: string,
+  span: { start: number; limit: number },
+  count: number,
+  unit: PositionUnit,
+): number | undefined {
   if (unit === 'utf16') return count >= 0 && span.start + count <= span.limit ? span.start + count : undefined;
   let index = span.start;
   let left = count;

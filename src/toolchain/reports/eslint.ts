@@ -1,38 +1,38 @@
-import { type Diagnostic, lastLine } from './diagnostic.ts';
-import type { Edit } from './edits.ts';
-import { type Fields, fields, integer, list, listedEntries, string } from './json.ts';
+import { asArray, asInteger, asObject, asString, findJsonEntries, type JsonObject } from '../untyped-data.ts';
+import { inclusiveEndLine, type LintDiagnostic } from './diagnostic.ts';
+import type { LinterEdit } from './edits.ts';
 import type { PathResolver } from './paths.ts';
-import { unreadable } from './text.ts';
+import { invalidReport } from './report-text.ts';
 
 /** Reads `eslint --format json`. Suggestions may change what the code does, so only `fix` is taken. */
-export function readEslint(text: string, resolve: PathResolver): Diagnostic[] {
-  return listedEntries(text, 'filePath', "ESLint's JSON").flatMap((file) => {
-    if (!Array.isArray(file.messages)) throw unreadable("the output is not ESLint's JSON");
-    const path = resolve(string(file.filePath) ?? '');
+export function parseEslintReport(text: string, resolve: PathResolver): LintDiagnostic[] {
+  return findJsonEntries(text, 'filePath', "ESLint's JSON").flatMap((file) => {
+    if (!Array.isArray(file.messages)) throw invalidReport("the output is not ESLint's JSON");
+    const path = resolve(asString(file.filePath) ?? '');
     return file.messages
-      .map(fields)
-      .filter((message) => !saysIgnored(message))
+      .map(asObject)
+      .filter((message) => !isIgnoredFileNotice(message))
       .map(
-        (message): Diagnostic => ({
+        (message): LintDiagnostic => ({
           path,
-          line: integer(message.line),
-          endLine: lastLine(integer(message.endLine), integer(message.endColumn)),
-          severity: integer(message.severity) === 2 ? 'high' : 'medium',
-          message: string(message.message) || 'ESLint gave no message.',
-          rule: string(message.ruleId),
-          edits: editsOf(fields(message.fix)),
+          line: asInteger(message.line),
+          endLine: inclusiveEndLine(asInteger(message.endLine), asInteger(message.endColumn)),
+          severity: asInteger(message.severity) === 2 ? 'high' : 'medium',
+          message: asString(message.message) || 'ESLint gave no message.',
+          rule: asString(message.ruleId),
+          edits: editsOf(asObject(message.fix)),
         }),
       );
   });
 }
 
-function saysIgnored(message: Fields): boolean {
-  return !message.ruleId && !message.fatal && /^File ignored /.test(string(message.message) ?? '');
+function isIgnoredFileNotice(message: JsonObject): boolean {
+  return !message.ruleId && !message.fatal && /^File ignored /.test(asString(message.message) ?? '');
 }
 
-function editsOf(fix: Fields): Edit[] | undefined {
-  const [start, end] = list(fix.range).map(integer);
-  const text = string(fix.text);
+function editsOf(fix: JsonObject): LinterEdit[] | undefined {
+  const [start, end] = asArray(fix.range).map(asInteger);
+  const text = asString(fix.text);
   if (start === undefined || end === undefined || text === undefined) return undefined;
   return [{ start: { offset: start }, end: { offset: end }, unit: 'utf16', text }];
 }

@@ -1,9 +1,9 @@
 import { sanitizeText } from '../../text/plain.ts';
-import { integer } from './json.ts';
-import { type Element, parseXml } from './junit-xml.ts';
-import { messageIn, placesIn } from './stack-trace.ts';
+import { asInteger } from '../untyped-data.ts';
+import { parseXml, type XmlElement } from './junit-xml.ts';
+import { invalidReport } from './report-text.ts';
+import { failureLocations, failureMessage } from './stack-trace.ts';
 import type { ReportedFailure, TestCounts } from './test-results.ts';
-import { unreadable } from './text.ts';
 
 /** GoogleTest and CTest mark a disabled test by its status alone. */
 const NOT_RUN = /^(notrun|disabled|skipped)$/;
@@ -21,11 +21,11 @@ export interface JunitReport {
 }
 
 interface TestCase {
-  element: Element;
+  element: XmlElement;
   /** The names of the suites around it. */
   suites: string[];
   file?: string;
-  problem?: Element;
+  problem?: XmlElement;
   skipped: boolean;
 }
 
@@ -33,12 +33,12 @@ interface TestCase {
  * Counts the test cases themselves, as the totals that runners write on nested suites overlap. A test that is listed
  * as failed and then as passed was retried only if the command `succeeded`. Otherwise they may be two tests.
  */
-export async function readJunit(text: string, run = { succeeded: false }): Promise<JunitReport> {
+export async function parseJunit(text: string, run = { succeeded: false }): Promise<JunitReport> {
   const roots = (await parseXml(text)).filter(({ name }) => name === 'testsuites' || name === 'testsuite');
-  if (roots.length === 0) throw unreadable('it is not a JUnit report');
+  if (roots.length === 0) throw invalidReport('it is not a JUnit report');
   const listed = roots.flatMap((root) => casesOf(root, []));
-  if (listed.length === 0 && roots.some((root) => claimed(root, 'tests'))) {
-    throw unreadable('it counts tests but lists none');
+  if (listed.length === 0 && roots.some((root) => hasCount(root, 'tests'))) {
+    throw invalidReport('it counts tests but lists none');
   }
 
   const lastAttempts = new Map(listed.map((test) => [keyOf(test), test]));
@@ -62,7 +62,7 @@ export async function readJunit(text: string, run = { succeeded: false }): Promi
   };
 }
 
-function casesOf(element: Element, suites: string[], suiteFile?: string): TestCase[] {
+function casesOf(element: XmlElement, suites: string[], suiteFile?: string): TestCase[] {
   const file = element.attributes.file ?? suiteFile;
   if (element.name !== 'testcase') {
     const path = element.name === 'testsuite' ? [...suites, element.attributes.name ?? ''] : suites;
@@ -75,15 +75,15 @@ function casesOf(element: Element, suites: string[], suiteFile?: string): TestCa
   return [{ element, suites, file, skipped, problem: skip?.attributes.type === 'todo' ? undefined : problem }];
 }
 
-const isProblem = ({ name }: Element): boolean => name === 'failure' || name === 'error';
+const isProblem = ({ name }: XmlElement): boolean => name === 'failure' || name === 'error';
 const passed = ({ problem, skipped }: TestCase): boolean => !problem && !skipped;
-const claimsFailures = (suite: Element): boolean => claimed(suite, 'failures') || claimed(suite, 'errors');
+const claimsFailures = (suite: XmlElement): boolean => hasCount(suite, 'failures') || hasCount(suite, 'errors');
 
-function claimed(suite: Element, attribute: string): boolean {
-  return Boolean(integer(suite.attributes[attribute])) || suite.children.some((child) => claimed(child, attribute));
+function hasCount(suite: XmlElement, attribute: string): boolean {
+  return Boolean(asInteger(suite.attributes[attribute])) || suite.children.some((child) => hasCount(child, attribute));
 }
 
-function hasSuiteError(suite: Element): boolean {
+function hasSuiteError(suite: XmlElement): boolean {
   return suite.name !== 'testcase' && suite.children.some((child) => isProblem(child) || hasSuiteError(child));
 }
 
@@ -112,13 +112,13 @@ function failureOf(test: TestCase): ReportedFailure {
   const { element, problem, file } = test;
   const name = nameOf(test);
   const text = sanitizeText(problem?.text ?? '');
-  const line = integer(element.attributes.line);
+  const line = asInteger(element.attributes.line);
   const suites = test.suites.filter((suite) => suite !== 'pytest' && !name.includes(suite));
   return {
     name,
     scope: suites.join(' > ') || undefined,
-    message: messageIn((sanitizeText(problem?.attributes.message ?? '') || text).split('\n')),
+    message: failureMessage((sanitizeText(problem?.attributes.message ?? '') || text).split('\n')),
     file,
-    places: [...placesIn(text.split('\n')), ...(file && line ? [{ path: file, line }] : [])],
+    places: [...failureLocations(text.split('\n')), ...(file && line ? [{ path: file, line }] : [])],
   };
 }

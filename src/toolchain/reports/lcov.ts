@@ -1,11 +1,11 @@
 import { truncateEnd } from '../../text/plain.ts';
 import type { PathResolver } from './paths.ts';
-import { unreadable } from './text.ts';
+import { invalidReport } from './report-text.ts';
 
 /** By file and line number: whether the line ran. */
 export type LineCoverage = Map<string, Map<number, boolean>>;
 
-export function readLcov(text: string, resolve: PathResolver): LineCoverage {
+export function parseLcov(text: string, resolve: PathResolver): LineCoverage {
   const coverage: LineCoverage = new Map();
   let lines: Map<number, boolean> | undefined;
   for (const entry of text.split('\n').map((line) => line.trim())) {
@@ -15,14 +15,14 @@ export function readLcov(text: string, resolve: PathResolver): LineCoverage {
       coverage.set(path, lines);
     } else if (entry.startsWith('DA:')) {
       const [, line, hits] = /^DA:\s*(\d+),\s*(-?\d[\d.e+]*)/.exec(entry) ?? [];
-      if (!lines || !hits) throw unreadable(`it has a line that is not lcov: ${truncateEnd(entry, 80)}`);
+      if (!lines || !hits) throw invalidReport(`it has a line that is not lcov: ${truncateEnd(entry, 80)}`);
       lines.set(Number(line), lines.get(Number(line)) || Number(hits) > 0);
     } else if (entry === 'end_of_record') {
       lines = undefined;
     }
   }
-  if (lines) throw unreadable('it is cut off');
-  if (coverage.size === 0) throw unreadable('it holds no lcov record');
+  if (lines) throw invalidReport('it is cut off');
+  if (coverage.size === 0) throw invalidReport('it holds no lcov record');
   return coverage;
 }
 

@@ -44,7 +44,7 @@ export function createPathResolver(root: string, tree: string[], directory = '.'
   }
 
   return (written, options) => {
-    const readings = readingsOf(written, options?.uri ?? false);
+    const readings = possiblePaths(written, options?.uri ?? false);
     return (
       readings.map((path) => byFolder(path, directory)).find(Boolean) ??
       readings.map(bySuffix).find(Boolean) ??
@@ -55,7 +55,7 @@ export function createPathResolver(root: string, tree: string[], directory = '.'
 }
 
 /** What a path may stand for, likeliest first: a per cent sign or a backslash can also be part of a name. */
-function readingsOf(written: string, uri: boolean): string[] {
+function possiblePaths(written: string, uri: boolean): string[] {
   const plain = written.replace(/^file:(?:\/\/[^/]*)?/i, '');
   const spellings = uri || plain !== written ? [percentDecoded(plain), plain] : [plain, percentDecoded(plain)];
   return [...new Set(spellings.flatMap((path) => [path, path.replaceAll('\\', '/')]))].map(posix.normalize);

@@ -1,66 +1,72 @@
-import { type Diagnostic, lastLine, mixesUnsafeFixes, NOT_FORMATTED, severityOf } from './diagnostic.ts';
-import type { Edit } from './edits.ts';
-import { type Fields, fields, integer, jsonValues, list, string } from './json.ts';
+import { asArray, asInteger, asObject, asString, findJsonValues, type JsonObject } from '../untyped-data.ts';
+import {
+  inclusiveEndLine,
+  type LintDiagnostic,
+  mixesUnsafeFixes,
+  NOT_FORMATTED,
+  severityOfLevel,
+} from './diagnostic.ts';
+import type { LinterEdit } from './edits.ts';
 import type { PathResolver } from './paths.ts';
+import { invalidReport } from './report-text.ts';
 import { isRuff, ruffSeverity } from './ruff.ts';
-import { unreadable } from './text.ts';
 
 const LEVELS_BY_NUMBER = [undefined, 'error', 'warning', 'info'];
 
 /** Reads reviewdog's format: one result (rdjson), or one diagnostic a line (rdjsonl), where no lines mean none. */
-export function readRdjson(text: string, resolve: PathResolver): Diagnostic[] {
-  const values = jsonValues(text).map(fields);
+export function parseRdjson(text: string, resolve: PathResolver): LintDiagnostic[] {
+  const values = findJsonValues(text).map(asObject);
   const results = values.filter(isResult);
-  const lines = values.filter((value) => string(value.message) !== undefined && value.location);
-  if (results.length + lines.length === 0 && text.trim()) throw unreadable('the output is not rdjson or rdjsonl');
+  const lines = values.filter((value) => asString(value.message) !== undefined && value.location);
+  if (results.length + lines.length === 0 && text.trim()) throw invalidReport('the output is not rdjson or rdjsonl');
   return [...results, { diagnostics: lines }].flatMap((result) =>
-    list(result.diagnostics).map((entry) => diagnosticOf(fields(entry), result, resolve)),
+    asArray(result.diagnostics).map((entry) => diagnosticOf(asObject(entry), result, resolve)),
   );
 }
 
 /** Protocol buffers leave an empty list out, so a result may hold no more than its source. */
-function isResult(value: Fields): boolean {
+function isResult(value: JsonObject): boolean {
   if (Array.isArray(value.diagnostics)) return true;
   const onlyResultKeys = Object.keys(value).every((key) => ['source', 'severity', 'diagnostics'].includes(key));
-  return onlyResultKeys && !value.diagnostics && string(fields(value.source).name) !== undefined;
+  return onlyResultKeys && !value.diagnostics && asString(asObject(value.source).name) !== undefined;
 }
 
-function diagnosticOf(entry: Fields, result: Fields, resolve: PathResolver): Diagnostic {
-  const location = fields(entry.location);
-  const path = string(location.path);
-  const { start, end } = fields(location.range);
+function diagnosticOf(entry: JsonObject, result: JsonObject, resolve: PathResolver): LintDiagnostic {
+  const location = asObject(entry.location);
+  const path = asString(location.path);
+  const { start, end } = asObject(location.range);
   const level = entry.severity ?? result.severity;
-  const tool = string(fields(entry.source ?? result.source).name);
-  const rule = string(fields(entry.code).value);
-  const stated = severityOf(typeof level === 'number' ? LEVELS_BY_NUMBER[level] : string(level)) ?? 'medium';
+  const tool = asString(asObject(entry.source ?? result.source).name);
+  const rule = asString(asObject(entry.code).value);
+  const stated = severityOfLevel(typeof level === 'number' ? LEVELS_BY_NUMBER[level] : asString(level)) ?? 'medium';
   const place = path ? resolve(path) : undefined;
   if (/^biome/i.test(tool ?? '') && rule === 'format') return { path: place, ...NOT_FORMATTED };
   return {
     path: place,
-    line: integer(fields(start).line),
-    endLine: lastLine(integer(fields(end).line), integer(fields(end).column)),
+    line: asInteger(asObject(start).line),
+    endLine: inclusiveEndLine(asInteger(asObject(end).line), asInteger(asObject(end).column)),
     severity: isRuff(tool) ? ruffSeverity(rule) : stated,
-    message: string(entry.message) || 'The analyzer gave no message.',
+    message: asString(entry.message) || 'The analyzer gave no message.',
     rule,
-    edits: mixesUnsafeFixes(tool) ? undefined : list(entry.suggestions).map(fields).map(editOf),
+    edits: mixesUnsafeFixes(tool) ? undefined : asArray(entry.suggestions).map(asObject).map(editOf),
   };
 }
 
-function editOf(suggestion: Fields): Edit {
-  const range = fields(suggestion.range);
-  const start = fields(range.start);
-  const end = fields(range.end ?? range.start);
-  const text = string(suggestion.text) ?? '';
-  const line = integer(start.line) ?? 0;
-  const endLine = integer(end.line) || line;
+function editOf(suggestion: JsonObject): LinterEdit {
+  const range = asObject(suggestion.range);
+  const start = asObject(range.start);
+  const end = asObject(range.end ?? range.start);
+  const text = asString(suggestion.text) ?? '';
+  const line = asInteger(start.line) ?? 0;
+  const endLine = asInteger(end.line) || line;
   if (!start.column && !end.column) {
     // Without columns, whole lines are meant.
     const column = text === '' || text.endsWith('\n') ? 'next' : 'end';
     return { start: { line, column: 1 }, end: { line: endLine, column }, unit: 'utf16', text };
   }
   return {
-    start: { line, column: integer(start.column) || 1 },
-    end: { line: endLine, column: integer(end.column) || 1 },
+    start: { line, column: asInteger(start.column) || 1 },
+    end: { line: endLine, column: asInteger(end.column) || 1 },
     unit: 'byte',
     text,
   };

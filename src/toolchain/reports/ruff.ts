@@ -1,7 +1,7 @@
 import type { Severity } from '../../pipeline/config/configuration.ts';
-import { type Diagnostic, lastLine } from './diagnostic.ts';
-import type { Edit, Position } from './edits.ts';
-import { type Fields, fields, integer, list, listedEntries, string } from './json.ts';
+import { asArray, asInteger, asObject, asString, findJsonEntries, type JsonObject } from '../untyped-data.ts';
+import { inclusiveEndLine, type LintDiagnostic } from './diagnostic.ts';
+import type { LinterEdit, TextPosition } from './edits.ts';
 import type { PathResolver } from './paths.ts';
 
 /** Ruff calls every finding an error. Only these mean that the code will not run as written. */
@@ -17,39 +17,39 @@ export function ruffSeverity(rule: string | undefined): Severity {
 }
 
 /** Reads `ruff check --output-format json`. */
-export function readRuff(text: string, resolve: PathResolver): Diagnostic[] {
-  return listedEntries(text, 'filename', "Ruff's JSON").map((entry) => {
-    const diagnostic: Diagnostic = {
-      path: resolve(string(entry.filename) ?? ''),
-      severity: ruffSeverity(string(entry.code)),
-      message: string(entry.message) || 'Ruff gave no message.',
-      rule: string(entry.code),
+export function parseRuffReport(text: string, resolve: PathResolver): LintDiagnostic[] {
+  return findJsonEntries(text, 'filename', "Ruff's JSON").map((entry) => {
+    const diagnostic: LintDiagnostic = {
+      path: resolve(asString(entry.filename) ?? ''),
+      severity: ruffSeverity(asString(entry.code)),
+      message: asString(entry.message) || 'Ruff gave no message.',
+      rule: asString(entry.code),
     };
     // In a notebook, rows count from the top of the cell and say nothing about the file.
-    const cell = integer(entry.cell);
+    const cell = asInteger(entry.cell);
     if (cell !== undefined) return { ...diagnostic, message: `Cell ${cell}: ${diagnostic.message}` };
-    const end = fields(entry.end_location);
+    const end = asObject(entry.end_location);
     return {
       ...diagnostic,
-      line: integer(fields(entry.location).row),
-      endLine: lastLine(integer(end.row), integer(end.column)),
-      edits: safeEdits(fields(entry.fix)),
+      line: asInteger(asObject(entry.location).row),
+      endLine: inclusiveEndLine(asInteger(end.row), asInteger(end.column)),
+      edits: safeEdits(asObject(entry.fix)),
     };
   });
 }
 
-function safeEdits(fix: Fields): Edit[] | undefined {
+function safeEdits(fix: JsonObject): LinterEdit[] | undefined {
   if (fix.applicability !== 'safe') return undefined;
-  return list(fix.edits)
-    .map(fields)
+  return asArray(fix.edits)
+    .map(asObject)
     .map((edit) => ({
-      start: positionOf(fields(edit.location)),
-      end: positionOf(fields(edit.end_location)),
+      start: positionOf(asObject(edit.location)),
+      end: positionOf(asObject(edit.end_location)),
       unit: 'codePoint',
-      text: string(edit.content) ?? '',
+      text: asString(edit.content) ?? '',
     }));
 }
 
-function positionOf(location: Fields): Position {
-  return { line: integer(location.row) ?? 0, column: integer(location.column) ?? 0 };
+function positionOf(location: JsonObject): TextPosition {
+  return { line: asInteger(location.row) ?? 0, column: asInteger(location.column) ?? 0 };
 }

@@ -16,7 +16,7 @@ export interface TestFailure {
   line?: number;
 }
 
-export interface Place {
+export interface FailureLocation {
   path: string;
   line?: number;
 }
@@ -30,13 +30,13 @@ export interface ReportedFailure {
   /** The test's own file, if the runner names it. */
   file?: string;
   /** Where it may have failed, likeliest first. */
-  places: Place[];
+  places: FailureLocation[];
   /** What the runner's filter takes to run this test again. */
   selector?: string;
 }
 
 /** Undefined unless every part has counts, since a partial sum would be taken for the whole. */
-export function sumOfCounts(parts: { counts?: TestCounts }[]): TestCounts | undefined {
+export function sumTestCounts(parts: { counts?: TestCounts }[]): TestCounts | undefined {
   if (parts.length === 0 || parts.some((part) => !part.counts)) return undefined;
   const sum = (key: keyof TestCounts): number => parts.reduce((total, part) => total + (part.counts?.[key] ?? 0), 0);
   return { passed: sum('passed'), failed: sum('failed'), skipped: sum('skipped') };

@@ -1,6 +1,6 @@
-import { messageIn, placesIn } from '../reports/stack-trace.ts';
+import { failureLocations, failureMessage } from '../reports/stack-trace.ts';
 import type { ReportedFailure } from '../reports/test-results.ts';
-import { blocksIn, captures, countsIn, escapeRegExp, partsIn } from './output.ts';
+import { captures, escapeRegExp, findBlocks, findBlockTexts, parseTestCounts } from './output.ts';
 import type { TestRunner } from './runner.ts';
 
 const OTHER_ERRORS =
@@ -9,10 +9,10 @@ const OTHER_ERRORS =
 export const ava: TestRunner = {
   name: 'AVA',
   program: /\bava\b/,
-  read(output) {
+  parse(output) {
     const summaries = captures(output, /^ {2}(\d+ tests? (?:passed|failed|skipped|todo))\b/gm);
     if (summaries.length === 0) return undefined;
-    const counts = countsIn(summaries);
+    const counts = parseTestCounts(summaries);
     // When a test fails, the summary leaves out those that passed.
     counts.passed ||= captures(output, /^ {2}✔ (.+)$/gm).length;
     return { counts, failures: failuresIn(output), finished: !OTHER_ERRORS.test(output) };
@@ -22,7 +22,7 @@ export const ava: TestRunner = {
 /** The list of results has the error after a test's title. Only the heading of its details has the title alone. */
 function failuresIn(output: string): ReportedFailure[] {
   const listed = captures(output, /^ {2}[✘✖] (?:\[fail\]: )?(.+)$/gm);
-  const details = partsIn(output, /^ {2}─$/).join('\n');
+  const details = findBlockTexts(output, /^ {2}─$/).join('\n');
   const lines = new Set(details.split('\n'));
   const titles = listed.flatMap((result) => {
     const starts = result.split(' ').map((_, index, words) => words.slice(0, index + 1).join(' '));
@@ -30,9 +30,9 @@ function failuresIn(output: string): ReportedFailure[] {
   });
   if (titles.length === 0) return [];
   const heading = new RegExp(`^ {2}(${titles.map(escapeRegExp).join('|')})$`);
-  return blocksIn(details, heading, /^ {2}\d+ tests? failed/).map(({ groups: [name = ''], lines }) => ({
+  return findBlocks(details, heading, /^ {2}\d+ tests? failed/).map(({ groups: [name = ''], lines }) => ({
     name,
-    message: messageIn(lines.filter((line) => !/^ +(\d+:( |$)|\S+:\d+$)/.test(line))),
-    places: placesIn(lines),
+    message: failureMessage(lines.filter((line) => !/^ +(\d+:( |$)|\S+:\d+$)/.test(line))),
+    places: failureLocations(lines),
   }));
 }

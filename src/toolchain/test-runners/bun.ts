@@ -1,18 +1,18 @@
-import { detailsIn } from '../reports/stack-trace.ts';
+import { failureDetails } from '../reports/stack-trace.ts';
 import type { ReportedFailure } from '../reports/test-results.ts';
-import { captures, countsIn } from './output.ts';
+import { captures, parseTestCounts } from './output.ts';
 import type { TestRunner } from './runner.ts';
 
 export const bun: TestRunner = {
   name: 'Bun',
   program: /\bbun test\b/,
-  read(output) {
+  parse(output) {
     if (!/^bun test v\d/m.test(output)) return undefined;
     const runs = captures(output, /^Ran (\d+) tests? across/gm).length;
     const failures = failuresIn(output);
     const otherErrors = /^(# Unhandled error| +\d+ errors?$|Bailed out)/m.test(output);
     return {
-      ...(runs > 0 && { counts: countsIn(captures(output, /^ +(\d+ (?:pass|fail|skip|todo))$/gm)) }),
+      ...(runs > 0 && { counts: parseTestCounts(captures(output, /^ +(\d+ (?:pass|fail|skip|todo))$/gm)) }),
       failures,
       finished: runs > 0 && !otherErrors && !failures.some(({ name }) => name.endsWith('(unnamed)')),
       runs,
@@ -31,7 +31,7 @@ function failuresIn(output: string): ReportedFailure[] {
     if (result === '(fail)' || result === '✗') {
       const start = above.findIndex((text) => /^\w*[eE]rror: /.test(text));
       const error = start === -1 ? [] : above.slice(start).map((text) => text.replace(/^error: /, ''));
-      failures.push({ name, file, ...detailsIn(error) });
+      failures.push({ name, file, ...failureDetails(error) });
     }
     if (result) above = [];
     else above.push(line);

@@ -1,6 +1,6 @@
-import { messageIn, placesIn } from '../reports/stack-trace.ts';
+import { failureLocations, failureMessage } from '../reports/stack-trace.ts';
 import type { ReportedFailure } from '../reports/test-results.ts';
-import { blocksIn, captures, countsIn } from './output.ts';
+import { captures, findBlocks, parseTestCounts } from './output.ts';
 import type { TestRunner } from './runner.ts';
 
 const DOC_TEST = /^(\S+) - (.*?) ?\(line (\d+)\)(.*)$/;
@@ -8,7 +8,7 @@ const DOC_TEST = /^(\S+) - (.*?) ?\(line (\d+)\)(.*)$/;
 export const cargo: TestRunner = {
   name: 'Cargo',
   program: /\bcargo( \+\S+)? test\b/,
-  read(output) {
+  parse(output) {
     const summaries = captures(output, /^test result: (.+)$/gm);
     const targets = captures(output, /^error: (?:doc)?test failed, to rerun pass [`'](.+)[`']$/gm);
     if (summaries.length + targets.length === 0) return undefined;
@@ -18,7 +18,7 @@ export const cargo: TestRunner = {
     // Without --no-fail-fast, Cargo stops at the first test binary that fails.
     const ranAll = targets.length === 0 || /^error: \d+ targets? failed/m.test(output);
     return {
-      counts: countsIn(summaries),
+      counts: parseTestCounts(summaries),
       failures: binaries.flatMap((text, index) => failuresIn(text, matched ? targets[index] : undefined)),
       finished:
         matched && ranAll && !/^error: could not compile|process didn't exit successfully.*signal/m.test(output),
@@ -31,10 +31,10 @@ export const cargo: TestRunner = {
 };
 
 function failuresIn(output: string, target: string | undefined): ReportedFailure[] {
-  const list = blocksIn(output, /^failures:$/, /^test result: /).at(-1)?.lines ?? [];
-  const blocks = blocksIn(output, /^---- (.+) stdout ----$/, /^failures:$/);
+  const list = findBlocks(output, /^failures:$/, /^test result: /).at(-1)?.lines ?? [];
+  const blocks = findBlocks(output, /^---- (.+) stdout ----$/, /^failures:$/);
   return captures(list.join('\n'), /^ {4}(\S.*)$/gm).map((title) => {
-    const details = panicIn(blocks.find(({ groups }) => groups[0] === title)?.lines ?? []);
+    const details = panicDetails(blocks.find(({ groups }) => groups[0] === title)?.lines ?? []);
     const [, file, item, line, kind = ''] = DOC_TEST.exec(title) ?? [];
     if (!file) return { name: title, scope: target, ...details, selector: title };
     const places = [{ path: file, line: Number(line) }];
@@ -43,7 +43,7 @@ function failuresIn(output: string, target: string | undefined): ReportedFailure
 }
 
 /** The message follows the line that says where the test panicked. */
-export function panicIn(lines: string[]): Pick<ReportedFailure, 'message' | 'places'> {
+export function panicDetails(lines: string[]): Pick<ReportedFailure, 'message' | 'places'> {
   const start = lines.findIndex((line) => /^\s*thread '.*panicked at .*:$/.test(line));
-  return { message: messageIn(lines.slice(start + 1)), places: placesIn(lines.slice(Math.max(0, start))) };
+  return { message: failureMessage(lines.slice(start + 1)), places: failureLocations(lines.slice(Math.max(0, start))) };
 }

@@ -1,7 +1,7 @@
 import { errorExcerpt } from '../error-excerpt.ts';
-import { messageIn, placesIn } from '../reports/stack-trace.ts';
+import { failureLocations, failureMessage } from '../reports/stack-trace.ts';
 import { googleTest } from './googletest.ts';
-import { blocksIn, captures, exactly, total } from './output.ts';
+import { captures, exactNamesPattern, findBlocks, sumCaptures } from './output.ts';
 import type { TestRunner } from './runner.ts';
 
 const RESULT = /^ *\d+\/\d+ Test +#\d+: (.+?) \.*(?: {3}|\*{3})(\S.*?) +[\d.]+ sec$/;
@@ -12,16 +12,16 @@ export const ctest: TestRunner = {
   program: /\bctest\b/,
   nestedOutput: /^Test project [\s\S]*?^\d+% tests passed/gm,
   stopsEarly: (options) => /--stop-on-failure/.test(options),
-  read(output) {
+  parse(output) {
     const runs = captures(output, /^(\d+)% tests passed/gm).length;
     if (runs === 0) return undefined;
     // With --repeat a test has several results, and the last one counts.
-    const results = blocksIn(output, RESULT, NEXT_TEST);
+    const results = findBlocks(output, RESULT, NEXT_TEST);
     const count = (pattern: RegExp): number => results.filter(({ groups }) => pattern.test(groups[1] ?? '')).length;
     const listed = [...output.matchAll(/^\s+\d+ - (.+) \((?!Disabled|Skipped)([^()]+)\)(?: +\S.*)?$/gm)];
     const tests = listed.map(([, name = '', status = '']) => {
       const lines = results.findLast(({ groups }) => groups[0] === name)?.lines ?? [];
-      return { name, status, text: lines.join('\n'), inner: googleTest.read(lines.join('\n'), '') };
+      return { name, status, text: lines.join('\n'), inner: googleTest.parse(lines.join('\n'), '') };
     });
     const failures = tests.flatMap(({ name, status, text, inner }) => {
       // One CTest test is often a whole GoogleTest program, in which an old failure could hide a new one.
@@ -33,9 +33,9 @@ export const ctest: TestRunner = {
         }));
       }
       const cause = errorExcerpt(text).split('\n');
-      return [{ name, message: messageIn(cause) ?? status, places: placesIn(cause), selector: name }];
+      return [{ name, message: failureMessage(cause) ?? status, places: failureLocations(cause), selector: name }];
     });
-    const failed = total(output, /^\d+% tests passed, (\d+) tests? failed/gm);
+    const failed = sumCaptures(output, /^\d+% tests passed, (\d+) tests? failed/gm);
     return {
       counts: { passed: count(/^Passed/), failed, skipped: count(/Disabled|Skipped/) },
       failures,
@@ -45,5 +45,5 @@ export const ctest: TestRunner = {
     };
   },
   hasFilter: (options) => /\s(-R|-I|-U|--tests-regex|--rerun-failed|--build-and-test)/.test(options),
-  filter: (selectors) => ({ args: ['-R', exactly(selectors)] }),
+  filter: (selectors) => ({ args: ['-R', exactNamesPattern(selectors)] }),
 };

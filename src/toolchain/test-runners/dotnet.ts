@@ -1,5 +1,5 @@
-import { detailsIn } from '../reports/stack-trace.ts';
-import { blocksIn, captures, total } from './output.ts';
+import { failureDetails } from '../reports/stack-trace.ts';
+import { captures, findBlocks, sumCaptures } from './output.ts';
 import type { TestRunner } from './runner.ts';
 
 const SUMMARY = /^((?:Passed|Failed|Skipped)! +- Failed: .*|Total tests: \d+(?:\n +\w+: \d+)+)$/gm;
@@ -8,16 +8,16 @@ const SUMMARY = /^((?:Passed|Failed|Skipped)! +- Failed: .*|Total tests: \d+(?:\
 export const dotnet: TestRunner = {
   name: 'dotnet test',
   program: /\bdotnet test\b/,
-  read(output) {
+  parse(output) {
     const text = captures(output, SUMMARY).join('\n');
     if (!text) return undefined;
-    const sum = (label: string): number => total(text, new RegExp(`${label}: +(\\d+)`, 'g'));
-    const blocks = blocksIn(output, /^ {2}Failed (.+) \[[^\]]*\]$/, /^( {2}(Passed|Skipped) |(Passed|Failed)! )/);
+    const sum = (label: string): number => sumCaptures(text, new RegExp(`${label}: +(\\d+)`, 'g'));
+    const blocks = findBlocks(output, /^ {2}Failed (.+) \[[^\]]*\]$/, /^( {2}(Passed|Skipped) |(Passed|Failed)! )/);
     return {
       counts: { passed: sum('Passed'), failed: sum('Failed'), skipped: sum('Skipped') },
       failures: blocks.map(({ groups: [name = ''], lines }) => ({
         name,
-        ...detailsIn(lines.filter((line) => line !== '  Error Message:')),
+        ...failureDetails(lines.filter((line) => line !== '  Error Message:')),
       })),
       finished: !/: error [A-Z]+\d+:|test run was aborted|Test Run Aborted/.test(output),
     };

@@ -1,24 +1,24 @@
-import { fields, string } from '../reports/json.ts';
-import { messageIn, placesIn } from '../reports/stack-trace.ts';
+import { failureLocations, failureMessage } from '../reports/stack-trace.ts';
 import type { ReportedFailure } from '../reports/test-results.ts';
-import { exactly } from './output.ts';
-import { NO_TESTS, type TestRunner } from './runner.ts';
+import { asObject, asString } from '../untyped-data.ts';
+import { exactNamesPattern } from './output.ts';
+import { NO_TEST_RESULTS, type TestRunner } from './runner.ts';
 
 const PACKAGE = /^(ok {2}|FAIL|\? {3})\t(\S+)(.*)$/;
 /** Either may follow what a test printed without a line end. */
-const TURN = /=== (RUN|CONT|NAME) *(\S*)$/;
+const TEST_SWITCH = /=== (RUN|CONT|NAME) *(\S*)$/;
 const VERDICT = /--- (PASS|FAIL|SKIP): (\S+) \([\d.]+s\)$/;
 const CRASH = /^(panic: |fatal error: |signal: |\*\*\* Test killed)/;
 const LOGGED_AT = /^\s*(\S+\.go):(\d+): ?/;
 
-interface Test {
+interface GoTest {
   name: string;
   verdict?: string;
   lines: string[];
   subtestVerdicts: Set<string>;
 }
 
-interface Package {
+interface GoPackage {
   path: string;
   summary: string;
   failed: boolean;
@@ -29,11 +29,11 @@ export const go: TestRunner = {
   name: 'Go',
   program: /\bgo test\b/,
   stopsEarly: (options) => /-failfast\b/.test(options),
-  read(printed) {
+  parse(printed) {
     const output = withoutJson(printed);
     const packages = packagesIn(output);
     if (packages.length === 0) return undefined;
-    if (packages.every(({ summary }) => /\[no test files\]|\[no tests to run\]/.test(summary))) return NO_TESTS;
+    if (packages.every(({ summary }) => /\[no test files\]|\[no tests to run\]/.test(summary))) return NO_TEST_RESULTS;
     const read = packages.map((one) => ({ ...one, tests: testsIn(one.lines) }));
     const count = (wanted: string): number =>
       read.flatMap(({ tests }) => tests).filter(({ verdict }) => verdict === wanted).length;
@@ -55,7 +55,7 @@ export const go: TestRunner = {
     };
   },
   hasFilter: (options) => /\s--?(test\.)?(run|bench|fuzz|args)\b/.test(options),
-  filter: (selectors) => ({ args: ['-v', '-run', exactly(selectors)], after: /\bgo test\b/ }),
+  filter: (selectors) => ({ args: ['-v', '-run', exactNamesPattern(selectors)], after: /\bgo test\b/ }),
 };
 
 /** `go test -json` wraps each piece of the verbose output in an event, and mixes the packages. */
@@ -64,25 +64,25 @@ function withoutJson(output: string): string {
   const others = output.split('\n').filter((line) => {
     if (!/^\{"(Time|Action|ImportPath)":/.test(line)) return true;
     const event = eventIn(line);
-    const path = string(event.Package) ?? '';
-    byPackage.set(path, (byPackage.get(path) ?? '') + (string(event.Output) ?? ''));
+    const path = asString(event.Package) ?? '';
+    byPackage.set(path, (byPackage.get(path) ?? '') + (asString(event.Output) ?? ''));
     return false;
   });
   return [...others, ...byPackage.values()].join('\n');
 }
 
 /** A line that was too long has been cut, and is no longer JSON. */
-function eventIn(line: string): ReturnType<typeof fields> {
+function eventIn(line: string): ReturnType<typeof asObject> {
   try {
-    return fields(JSON.parse(line));
+    return asObject(JSON.parse(line));
   } catch {
     return {};
   }
 }
 
 /** Go prints each package's output whole, and names the package below it. */
-function packagesIn(output: string): Package[] {
-  const packages: Package[] = [];
+function packagesIn(output: string): GoPackage[] {
+  const packages: GoPackage[] = [];
   let lines: string[] = [];
   for (const line of output.split('\n')) {
     const [, result, path = '', summary = ''] = PACKAGE.exec(line) ?? [];
@@ -95,19 +95,19 @@ function packagesIn(output: string): Package[] {
 }
 
 /** A test with subtests is not counted beside them: Go passes it even if it skipped them all. */
-function testsIn(lines: string[]): Test[] {
-  const verbose = lines.some((line) => TURN.test(line));
-  const tests: Test[] = [];
-  const latest = new Map<string, Test>();
-  const start = (name: string): Test => {
+function testsIn(lines: string[]): GoTest[] {
+  const verbose = lines.some((line) => TEST_SWITCH.test(line));
+  const tests: GoTest[] = [];
+  const latest = new Map<string, GoTest>();
+  const start = (name: string): GoTest => {
     const test = { name, lines: [], subtestVerdicts: new Set<string>() };
     latest.set(name, test);
     tests.push(test);
     return test;
   };
-  let printing: Test | undefined;
+  let printing: GoTest | undefined;
   for (const line of lines) {
-    const [, turn, whose = ''] = TURN.exec(line) ?? [];
+    const [, turn, whose = ''] = TEST_SWITCH.exec(line) ?? [];
     const [, verdict, name = ''] = VERDICT.exec(line) ?? [];
     const isLogged = verbose && line.startsWith('    ') && printing !== undefined && !printing.verdict;
     if (line === 'FAIL') printing = undefined;
@@ -128,7 +128,7 @@ function testsIn(lines: string[]): Test[] {
   );
 }
 
-function failureOf({ name, lines }: Test, { path }: Package): ReportedFailure {
+function failureOf({ name, lines }: GoTest, { path }: GoPackage): ReportedFailure {
   const panic = lines.findIndex((line) => CRASH.test(line));
   const logged = lines.findIndex((line) => LOGGED_AT.test(line));
   const text = panic === -1 ? lines.slice(Math.max(0, logged)) : lines.slice(panic, panic + 1);
@@ -137,8 +137,8 @@ function failureOf({ name, lines }: Test, { path }: Package): ReportedFailure {
     name,
     scope: path,
     // testify starts with a trace, and puts the assertion after `Error:`.
-    message: messageIn([first.replace(LOGGED_AT, ''), ...rest.filter((line) => !line.startsWith('Error Trace:'))]),
-    places: placesIn(lines).map((place) =>
+    message: failureMessage([first.replace(LOGGED_AT, ''), ...rest.filter((line) => !line.startsWith('Error Trace:'))]),
+    places: failureLocations(lines).map((place) =>
       place.path.includes('/') ? place : { ...place, path: `${path}/${place.path}` },
     ),
     selector: name.split('/')[0],

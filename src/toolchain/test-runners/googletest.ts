@@ -1,22 +1,27 @@
-import { messageIn, placesIn } from '../reports/stack-trace.ts';
-import { blocksIn, captures, total } from './output.ts';
+import { failureLocations, failureMessage } from '../reports/stack-trace.ts';
+import { captures, findBlocks, sumCaptures } from './output.ts';
 import type { TestRunner } from './runner.ts';
 
 export const googleTest: TestRunner = {
   name: 'GoogleTest',
   program: /--gtest_/,
   stopsEarly: (options) => /gtest_(fail_fast|break_on_failure)/i.test(options),
-  read(output) {
+  parse(output) {
     const started = captures(output, /^\[=+\] Running (\d+) tests? from/gm).length;
     const runs = captures(output, /^\[=+\] (\d+) tests? from .* ran\./gm).length;
     if (started + runs === 0) return undefined;
-    const blocks = blocksIn(output, /^\[ RUN {6}\] (\S+)$/, /^\[[ A-Z=-]{10}\]/);
+    const blocks = findBlocks(output, /^\[ RUN {6}\] (\S+)$/, /^\[[ A-Z=-]{10}\]/);
     const failures = captures(output, /\[ {2}FAILED {2}\] ([^\s,]+).* \(\d+ ms\)$/gm).map((name) => {
       const lines = blocks.find(({ groups }) => groups[0] === name)?.lines ?? [];
       const start = lines.findIndex((line) => /:\d+: Failure$/.test(line));
-      return { name, message: messageIn(lines.slice(start + 1)), places: placesIn(lines.slice(Math.max(0, start))) };
+      return {
+        name,
+        message: failureMessage(lines.slice(start + 1)),
+        places: failureLocations(lines.slice(Math.max(0, start))),
+      };
     });
-    const sum = (label: string): number => total(output, new RegExp(`^\\[ +${label} +\\] (\\d+) tests?[.,]`, 'gm'));
+    const sum = (label: string): number =>
+      sumCaptures(output, new RegExp(`^\\[ +${label} +\\] (\\d+) tests?[.,]`, 'gm'));
     return {
       ...(runs > 0 && { counts: { passed: sum('PASSED'), failed: sum('FAILED'), skipped: sum('SKIPPED') } }),
       failures,

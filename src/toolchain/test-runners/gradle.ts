@@ -1,5 +1,5 @@
-import { detailsIn } from '../reports/stack-trace.ts';
-import { blocksIn, captures, countsIn, total } from './output.ts';
+import { failureDetails } from '../reports/stack-trace.ts';
+import { captures, findBlocks, parseTestCounts, sumCaptures } from './output.ts';
 import type { TestRunner } from './runner.ts';
 
 /** Gradle prints counts only for a task that fails, so the rest comes from its JUnit reports. */
@@ -11,18 +11,18 @@ export const gradle: TestRunner = {
   stopsEarly: (options) =>
     /--fail-fast|failFast\s*=\s*true/.test(options) ||
     (!/--continue\b/.test(options) && /^\s*include\b|\bgradlew?\b.*\s(check|build)\b/m.test(options)),
-  read(output) {
+  parse(output) {
     const summaries = captures(output, /^(\d+ tests? completed, \d+ failed.*)$/gm);
     if (summaries.length === 0 || !/^BUILD FAILED/m.test(output)) return undefined;
-    const { failed, skipped } = countsIn(summaries);
-    const failures = blocksIn(output, /^([^>\s].* > .+) FAILED$/, /^\S/).map(({ groups: [name = ''], lines }) => ({
+    const { failed, skipped } = parseTestCounts(summaries);
+    const failures = findBlocks(output, /^([^>\s].* > .+) FAILED$/, /^\S/).map(({ groups: [name = ''], lines }) => ({
       name,
-      ...detailsIn(lines),
+      ...failureDetails(lines),
     }));
     const causes = captures(output, /^\* (What went wrong):$/gm).length;
     const failedTasks = captures(output, /^> (There were failing tests)/gm).length;
     return {
-      counts: { passed: total(summaries.join(), /(\d+) tests? completed/g) - failed - skipped, failed, skipped },
+      counts: { passed: sumCaptures(summaries.join(), /(\d+) tests? completed/g) - failed - skipped, failed, skipped },
       failures,
       finished: causes === failedTasks && !/ > (initializationError|executionError|classMethod) FAILED$/m.test(output),
     };

@@ -1,5 +1,5 @@
-import { detailsIn } from '../reports/stack-trace.ts';
-import { blocksIn, captures, countsIn, partsIn, total } from './output.ts';
+import { failureDetails } from '../reports/stack-trace.ts';
+import { captures, findBlocks, findBlockTexts, parseTestCounts, sumCaptures } from './output.ts';
 import type { TestRunner } from './runner.ts';
 
 export const jasmine: TestRunner = {
@@ -7,15 +7,22 @@ export const jasmine: TestRunner = {
   program: /\bjasmine\b/,
   configFiles: ['spec/support/jasmine.json', 'spec/support/jasmine.mjs'],
   stopsEarly: (options) => /--fail-fast|stopOnSpecFailure["']?\s*:\s*true/.test(options),
-  read(output) {
+  parse(output) {
     const summaries = captures(output, /^(\d+ specs?, \d+ failures?.*)$/gm);
     if (summaries.length === 0) return undefined;
-    const { failed, skipped } = countsIn(summaries);
-    const failures = partsIn(output, /^Failures:$/, /^(Pending:|Suite error:|\d+ specs?, )/)
-      .flatMap((list) => blocksIn(list, /^\d+\) (.+)$/))
-      .map(({ groups: [name = ''], lines }) => ({ name, ...detailsIn(lines.filter((line) => line !== '  Message:')) }));
+    const { failed, skipped } = parseTestCounts(summaries);
+    const failures = findBlockTexts(output, /^Failures:$/, /^(Pending:|Suite error:|\d+ specs?, )/)
+      .flatMap((list) => findBlocks(list, /^\d+\) (.+)$/))
+      .map(({ groups: [name = ''], lines }) => ({
+        name,
+        ...failureDetails(lines.filter((line) => line !== '  Message:')),
+      }));
     return {
-      counts: { passed: Math.max(0, total(summaries.join(), /(\d+) specs?,/g) - failed - skipped), failed, skipped },
+      counts: {
+        passed: Math.max(0, sumCaptures(summaries.join(), /(\d+) specs?,/g) - failed - skipped),
+        failed,
+        skipped,
+      },
       failures,
       finished: !/^(Suite error:|Incomplete:|Ran \d+ of \d+ specs)/m.test(output),
       runs: summaries.length,

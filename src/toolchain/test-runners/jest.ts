@@ -1,7 +1,7 @@
-import { detailsIn } from '../reports/stack-trace.ts';
+import { failureDetails } from '../reports/stack-trace.ts';
 import type { ReportedFailure } from '../reports/test-results.ts';
-import { BAIL, blocksIn, captures, countsIn, escapeRegExp } from './output.ts';
-import { NO_TESTS, type TestRunner } from './runner.ts';
+import { BAIL_OPTION, captures, escapeRegExp, findBlocks, parseTestCounts } from './output.ts';
+import { NO_TEST_RESULTS, type TestRunner } from './runner.ts';
 
 const FILE = /^ ?(?:FAIL|PASS) +(?:.* )?(?:\.\/)?(\S+\.\w+)(?: \(.*\))?$/;
 const NOT_A_FAILURE = /^(Console$|Validation Warning|Deprecation Warning|Cannot log after tests)/;
@@ -10,15 +10,15 @@ export const jest: TestRunner = {
   name: 'Jest',
   program: /\bjest\b|\breact-scripts test\b/,
   configFiles: ['package.json', ...['js', 'ts', 'mjs', 'cjs', 'json'].map((end) => `jest.config.${end}`)],
-  stopsEarly: (options) => BAIL.test(options) || /\bjest\b.*\s-b\b/.test(options),
-  read(output) {
+  stopsEarly: (options) => BAIL_OPTION.test(options) || /\bjest\b.*\s-b\b/.test(options),
+  parse(output) {
     const summaries = captures(output, /^Tests: +(.*\d total)$/gm);
-    if (summaries.length === 0) return /^No tests found\b/m.test(output) ? NO_TESTS : undefined;
+    if (summaries.length === 0) return /^No tests found\b/m.test(output) ? NO_TEST_RESULTS : undefined;
     // After many files, Jest prints every failure a second time.
     const once = output.replace(/^Summary of all failing tests$[\s\S]*?^(?=Test Suites:)/gm, '');
-    const files = blocksIn(`FAIL none.js\n${once}`, FILE, /^Test Suites:/);
+    const files = findBlocks(`FAIL none.js\n${once}`, FILE, /^Test Suites:/);
     return {
-      counts: countsIn(summaries),
+      counts: parseTestCounts(summaries),
       failures: files.flatMap(({ groups, lines }, index) => failuresIn(lines, index > 0 ? groups[0] : undefined)),
       finished: !/● Test suite failed to run|^Test Suites: (?!.*skipped).* of \d+ total/m.test(output),
       runs: summaries.length,
@@ -31,10 +31,10 @@ export const jest: TestRunner = {
 /** A test is listed once for each of its errors. */
 function failuresIn(report: string[], file: string | undefined): ReportedFailure[] {
   const failures = new Map<string, ReportedFailure>();
-  for (const { groups, lines } of blocksIn(report.join('\n'), /^ {2}● (.+)$/, /^\S/)) {
+  for (const { groups, lines } of findBlocks(report.join('\n'), /^ {2}● (.+)$/, /^\S/)) {
     const [name = ''] = groups;
     if (NOT_A_FAILURE.test(name) || failures.has(name)) continue;
-    failures.set(name, { name, file, ...detailsIn(lines), selector: name.replaceAll(' › ', ' ') });
+    failures.set(name, { name, file, ...failureDetails(lines), selector: name.replaceAll(' › ', ' ') });
   }
   return [...failures.values()];
 }

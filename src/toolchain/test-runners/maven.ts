@@ -1,6 +1,6 @@
-import { detailsIn } from '../reports/stack-trace.ts';
+import { failureDetails } from '../reports/stack-trace.ts';
 import type { ReportedFailure } from '../reports/test-results.ts';
-import { blocksIn, captures, total } from './output.ts';
+import { captures, findBlocks, sumCaptures } from './output.ts';
 import type { TestRunner } from './runner.ts';
 
 const SUMMARY = /^(?:\[\w+\] )?(Tests run: \d+, Failures: \d+, Errors: \d+, Skipped: \d+(?:, Flakes: \d+)?)$/gm;
@@ -16,17 +16,17 @@ export const maven: TestRunner = {
   stopsEarly: (options) =>
     /skipAfterFailureCount/.test(options) ||
     (/\bmvnw?\b.*\s(verify|install)\b/.test(options) && /failsafe|<goal>(check|verify)</.test(options)),
-  read(output, definition) {
+  parse(output, definition) {
     const summaries = captures(output, SUMMARY).join('\n');
     if (!summaries) return undefined;
-    const failed = total(summaries, /(?:Failures|Errors): (\d+)/g);
-    const skipped = total(summaries, /Skipped: (\d+)/g);
-    const flaky = blocksIn(output, /^\[WARNING\] Flakes:$/, /Tests run:/)
+    const failed = sumCaptures(summaries, /(?:Failures|Errors): (\d+)/g);
+    const skipped = sumCaptures(summaries, /Skipped: (\d+)/g);
+    const flaky = findBlocks(output, /^\[WARNING\] Flakes:$/, /Tests run:/)
       .flatMap(({ lines }) => captures(lines.join('\n'), /^\[WARNING\] (\S+)$/gm))
       .map((title) => testOf(title).name);
-    const attempts = blocksIn(output, FAILED, /^\[(INFO|ERROR|WARNING)\]/).map(({ groups: [title = ''], lines }) => ({
+    const attempts = findBlocks(output, FAILED, /^\[(INFO|ERROR|WARNING)\]/).map(({ groups: [title = ''], lines }) => ({
       ...testOf(title),
-      ...detailsIn(lines),
+      ...failureDetails(lines),
     }));
     const failures = [...new Map(attempts.map((failure) => [failure.name, failure])).values()];
     const goals = captures(output, /^\[ERROR\] Failed to execute goal (.+)$/gm);
@@ -38,7 +38,7 @@ export const maven: TestRunner = {
         /maven-(surefire|failsafe)-plugin.*on project \S+:$/.test(goal),
     );
     return {
-      counts: { passed: total(summaries, /run: (\d+)/g) - failed - skipped, failed, skipped },
+      counts: { passed: sumCaptures(summaries, /run: (\d+)/g) - failed - skipped, failed, skipped },
       failures: failures.filter(({ name }) => !flaky.includes(name)),
       flaky,
       finished:

@@ -1,5 +1,5 @@
-import { panicIn } from './cargo.ts';
-import { blocksIn, captures, countsIn, partsIn } from './output.ts';
+import { panicDetails } from './cargo.ts';
+import { captures, findBlocks, findBlockTexts, parseTestCounts } from './output.ts';
 import type { TestRunner } from './runner.ts';
 
 const SUMMARY = /^ +Summary \[.*?\] (\d+(?:\/\d+)? tests? run: .+)$/gm;
@@ -9,19 +9,19 @@ export const nextest: TestRunner = {
   name: 'nextest',
   program: /\bcargo( \+\S+)? nextest\b/,
   nestedOutput: /^ +Starting \d+ tests? across [\s\S]*?^ +Summary \[/gm,
-  read(output) {
+  parse(output) {
     const summaries = captures(output, SUMMARY);
     if (summaries.length === 0) return undefined;
-    const attempts = blocksIn(output, RESULT, /^─+$/);
-    const listed = partsIn(output, /^ +Summary \[/, /^ +Starting /).flatMap((list) => blocksIn(list, RESULT));
+    const attempts = findBlocks(output, RESULT, /^─+$/);
+    const listed = findBlockTexts(output, /^ +Summary \[/, /^ +Starting /).flatMap((list) => findBlocks(list, RESULT));
     const failures = listed
       .filter(({ groups: [status] }) => status === 'FAIL')
       .map(({ groups: [, scope, name = ''] }) => {
         const attempt = attempts.find(({ groups }) => groups.join() === ['FAIL', scope, name].join());
-        return { name, scope, ...panicIn(attempt?.lines ?? []) };
+        return { name, scope, ...panicDetails(attempt?.lines ?? []) };
       });
     return {
-      counts: countsIn(summaries),
+      counts: parseTestCounts(summaries),
       failures,
       flaky: listed.flatMap(({ groups: [status, , name = ''] }) => (status === 'FLAKY' ? [name] : [])),
       finished: !summaries.some((summary) => /^\d+\/|timed out|exec failed/.test(summary)),

@@ -1,8 +1,8 @@
-import { detailsIn, messageIn, placesIn } from '../reports/stack-trace.ts';
+import { failureDetails, failureLocations, failureMessage } from '../reports/stack-trace.ts';
 import type { ReportedFailure } from '../reports/test-results.ts';
-import { blocksIn, captures, exactly, partsIn, SCRIPT_FILE, total } from './output.ts';
+import { captures, exactNamesPattern, findBlocks, findBlockTexts, SCRIPT_FILE, sumCaptures } from './output.ts';
 import type { TestRunner } from './runner.ts';
-import { fieldOf, testPointsIn } from './tap-format.ts';
+import { parseTestPoints, tapField } from './tap-format.ts';
 
 const SPEC_RESULT = /^( *)([▶✖✔]) (.*?)( \([\d.]+ms\))?( # .*)?$/;
 const TEST_FLAG = /\s--test(?=\s|$)/;
@@ -18,10 +18,10 @@ interface Failures {
 export const nodeTest: TestRunner = {
   name: 'node --test',
   program: /\b(node|tsx)\b.*\s--test\b|\b(bnt|better-node-test|borp)\b/,
-  read(output, definition) {
+  parse(output, definition) {
     const runs = captures(output, /^[#ℹ] duration_ms ([\d.]+)$/gm).length;
     if (runs === 0) return undefined;
-    const sum = (names: string): number => total(output, new RegExp(`^[#ℹ] (?:${names}) (\\d+)$`, 'gm'));
+    const sum = (names: string): number => sumCaptures(output, new RegExp(`^[#ℹ] (?:${names}) (\\d+)$`, 'gm'));
     const found = [tapFailures(output), specFailures(output)];
     const failures = found.flatMap((part) => part.failures);
     const parents = found.reduce((count, part) => count + part.parents, 0);
@@ -43,34 +43,34 @@ export const nodeTest: TestRunner = {
   hasFilter: (options) => /--test-(name-pattern|only|shard)/.test(options),
   filter(selectors, definition) {
     if (!TEST_FLAG.test(definition)) return undefined;
-    const args = [`--test-name-pattern=${exactly(selectors.flatMap((selector) => selector.split('\n')))}`];
+    const args = [`--test-name-pattern=${exactNamesPattern(selectors.flatMap((selector) => selector.split('\n')))}`];
     // Node takes whatever follows a file name for another file.
     return /\s--test(\s+--\S+)*$/.test(definition) ? { args } : { args, after: TEST_FLAG };
   },
 };
 
 /** A subtest runs only if the tests around it match the filter too. */
-function named(name: string, parents: string[], location: string[]): Omit<ReportedFailure, 'places'> {
+function identifyTest(name: string, parents: string[], location: string[]): Omit<ReportedFailure, 'places'> {
   const file = /^(.+):\d+:\d+$/.exec(location[0] ?? '')?.[1];
   return { name, scope: parents.join(' > ') || undefined, file, selector: [...parents, name].join('\n') };
 }
 
 function tapFailures(output: string): Failures {
   const failed = /^# duration_ms /m.test(output)
-    ? testPointsIn(output).filter(({ status }) => status === 'failed')
+    ? parseTestPoints(output).filter(({ status }) => status === 'failed')
     : [];
-  const own = failed.filter((point) => fieldOf(point, 'failureType')[0] !== 'subtestsFailed');
+  const own = failed.filter((point) => tapField(point, 'failureType')[0] !== 'subtestsFailed');
   const failures = own.map((point): ReportedFailure => {
-    const [first = '', ...rest] = fieldOf(point, 'error');
-    const [type = 'AssertionError'] = fieldOf(point, 'name');
-    const location = fieldOf(point, 'location');
+    const [first = '', ...rest] = tapField(point, 'error');
+    const [type = 'AssertionError'] = tapField(point, 'name');
+    const location = tapField(point, 'location');
     return {
-      ...named(point.name, point.parents, location),
-      message: messageIn([type === 'AssertionError' ? first : `${type}: ${first}`, ...rest]),
-      places: placesIn([...fieldOf(point, 'stack'), ...location]),
+      ...identifyTest(point.name, point.parents, location),
+      message: failureMessage([type === 'AssertionError' ? first : `${type}: ${first}`, ...rest]),
+      places: failureLocations([...tapField(point, 'stack'), ...location]),
     };
   });
-  const hookFailed = own.some((point) => point.hasChildren || fieldOf(point, 'failureType')[0] === 'hookFailed');
+  const hookFailed = own.some((point) => point.hasChildren || tapField(point, 'failureType')[0] === 'hookFailed');
   return { failures, parents: failed.length - own.length, hookFailed };
 }
 
@@ -90,14 +90,14 @@ function specFailures(output: string): Failures {
     else if (mark === '✖') suitesByName.set(name, [...(suitesByName.get(name) ?? []), [...open]]);
   }
 
-  const list = partsIn(output, /^✖ failing tests:$/, /^(▶|✔|ℹ|>) /).join('\n');
-  const blocks = blocksIn(list, /^(?:test at (.+)|[✖⚠] (.*?)(?: \([\d.]+ms\))?( # .*)?)$/);
+  const list = findBlockTexts(output, /^✖ failing tests:$/, /^(▶|✔|ℹ|>) /).join('\n');
+  const blocks = findBlocks(list, /^(?:test at (.+)|[✖⚠] (.*?)(?: \([\d.]+ms\))?( # .*)?)$/);
   const failures = blocks.flatMap(({ groups: [, name, todo], lines }, index): ReportedFailure[] => {
     if (name === undefined || todo) return [];
     const location = [blocks[index - 1]?.groups[0] ?? ''];
-    const { message } = detailsIn(lines);
+    const { message } = failureDetails(lines);
     const parents = suitesByName.get(name)?.shift() ?? [];
-    return [{ ...named(name, parents, location), message, places: placesIn([...lines, ...location]) }];
+    return [{ ...identifyTest(name, parents, location), message, places: failureLocations([...lines, ...location]) }];
   });
   const hookFailed = failures.some(({ name, scope }) => !scope && parentNames.includes(name));
   return { failures, parents: parentNames.length, hookFailed };

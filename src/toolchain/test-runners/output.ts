@@ -4,7 +4,7 @@ import { TRUNCATED_END_MARK } from '../../text/plain.ts';
 import type { TestCounts } from '../reports/test-results.ts';
 
 /** Without colours, carriage returns, space at line ends, or lines so long that a pattern would be slow on them. */
-export function readable(output: string): string {
+export function cleanTestOutput(output: string): string {
   return stripVTControlCharacters(output)
     .split('\n')
     .map((line) => {
@@ -20,30 +20,30 @@ export function captures(output: string, pattern: RegExp): string[] {
   return [...output.matchAll(pattern)].map((match) => match[1] ?? '');
 }
 
-export function total(output: string, pattern: RegExp): number {
+export function sumCaptures(output: string, pattern: RegExp): number {
   return captures(output, pattern).reduce((sum, count) => sum + Number(count), 0);
 }
 
 /** Adds up summary lines that read like `1 failed, 2 passed`. */
-export function countsIn(summaries: string[]): TestCounts {
+export function parseTestCounts(summaries: string[]): TestCounts {
   const text = summaries.join('\n');
   return {
-    passed: total(text, /\b(\d+) (?:tests? )?x?pass(?:ed|ing)?\b/g),
-    failed: total(text, /\b(\d+) (?:tests? )?fail(?:ed|ing|ures?)?\b/g),
-    skipped: total(text, /\b(\d+) (?:tests? )?(?:skip|skipped|todo|ignored|pending|xfailed)\b/g),
+    passed: sumCaptures(text, /\b(\d+) (?:tests? )?x?pass(?:ed|ing)?\b/g),
+    failed: sumCaptures(text, /\b(\d+) (?:tests? )?fail(?:ed|ing|ures?)?\b/g),
+    skipped: sumCaptures(text, /\b(\d+) (?:tests? )?(?:skip|skipped|todo|ignored|pending|xfailed)\b/g),
   };
 }
 
-export interface Block {
+export interface OutputBlock {
   /** The groups that the heading captured. */
   groups: (string | undefined)[];
   lines: string[];
 }
 
 /** Each line that matches `heading`, with the lines below it up to the next heading or a line that matches `end`. */
-export function blocksIn(output: string, heading: RegExp, end?: RegExp): Block[] {
-  const blocks: Block[] = [];
-  let open: Block | undefined;
+export function findBlocks(output: string, heading: RegExp, end?: RegExp): OutputBlock[] {
+  const blocks: OutputBlock[] = [];
+  let open: OutputBlock | undefined;
   for (const line of output.split('\n')) {
     const match = heading.exec(line);
     if (match) {
@@ -56,8 +56,8 @@ export function blocksIn(output: string, heading: RegExp, end?: RegExp): Block[]
 }
 
 /** The text of each block. */
-export function partsIn(output: string, heading: RegExp, end?: RegExp): string[] {
-  return blocksIn(output, heading, end).map(({ lines }) => lines.join('\n'));
+export function findBlockTexts(output: string, heading: RegExp, end?: RegExp): string[] {
+  return findBlocks(output, heading, end).map(({ lines }) => lines.join('\n'));
 }
 
 export function indentOf(line: string): number {
@@ -69,10 +69,10 @@ export function escapeRegExp(text: string): string {
 }
 
 /** A regular expression that matches these names and no others. */
-export function exactly(names: string[]): string {
+export function exactNamesPattern(names: string[]): string {
   return `^(${names.map(escapeRegExp).join('|')})$`;
 }
 
 /** Matches `--bail` on a command line, and `bail: true` or `bail: 1` in a configuration file. */
-export const BAIL = /--bail\b(?![= ](0|false)\b)|\bbail["']?\s*[:=](?!\s*(false|0)\b)/;
+export const BAIL_OPTION = /--bail\b(?![= ](0|false)\b)|\bbail["']?\s*[:=](?!\s*(false|0)\b)/;
 export const SCRIPT_FILE = /\.[cm]?[jt]sx?$/;

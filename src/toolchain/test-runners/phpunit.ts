@@ -1,5 +1,5 @@
-import { detailsIn } from '../reports/stack-trace.ts';
-import { blocksIn, captures, partsIn, total } from './output.ts';
+import { failureDetails } from '../reports/stack-trace.ts';
+import { captures, findBlocks, findBlockTexts, sumCaptures } from './output.ts';
 import type { TestRunner } from './runner.ts';
 
 export const phpunit: TestRunner = {
@@ -7,17 +7,17 @@ export const phpunit: TestRunner = {
   program: /\bphpunit\b/,
   configFiles: ['phpunit.xml', 'phpunit.xml.dist', 'phpunit.dist.xml'],
   stopsEarly: (options) => /--stop-on-|stopOn\w+="true"/.test(options),
-  read(output) {
+  parse(output) {
     const summaries = captures(output, /^(Tests: \d+, Assertions: \d+.*|OK \(\d+ tests?, \d+ assertions?\))$/gm);
     if (summaries.length === 0) return undefined;
     const text = summaries.join('\n');
-    const failed = total(text, /, (?:Errors|Failures): (\d+)/g);
-    const skipped = total(text, /, (?:Skipped|Incomplete): (\d+)/g);
-    const failures = partsIn(output, /^There (?:was|were) \d+ (?:error|failure)s?:$/, /^(--|FAILURES!|ERRORS!)$/)
-      .flatMap((list) => blocksIn(list, /^\d+\) ([\w\\]+(?:::\w+(?:#\d+| with data set (?:#\d+|".*?"))?)?)/))
-      .map(({ groups: [name = ''], lines }) => ({ name, ...detailsIn(lines) }));
+    const failed = sumCaptures(text, /, (?:Errors|Failures): (\d+)/g);
+    const skipped = sumCaptures(text, /, (?:Skipped|Incomplete): (\d+)/g);
+    const failures = findBlockTexts(output, /^There (?:was|were) \d+ (?:error|failure)s?:$/, /^(--|FAILURES!|ERRORS!)$/)
+      .flatMap((list) => findBlocks(list, /^\d+\) ([\w\\]+(?:::\w+(?:#\d+| with data set (?:#\d+|".*?"))?)?)/))
+      .map(({ groups: [name = ''], lines }) => ({ name, ...failureDetails(lines) }));
     return {
-      counts: { passed: total(text, /(?:^Tests: |^OK \()(\d+)/gm) - failed - skipped, failed, skipped },
+      counts: { passed: sumCaptures(text, /(?:^Tests: |^OK \()(\d+)/gm) - failed - skipped, failed, skipped },
       failures,
       // Warnings and risky tests fail a run too, if the configuration says so.
       finished: !/Warnings|Risky/.test(text) && failures.every(({ name }) => name.includes('::')),

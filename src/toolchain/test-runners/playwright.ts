@@ -1,5 +1,5 @@
-import { detailsIn } from '../reports/stack-trace.ts';
-import { blocksIn, captures, countsIn, partsIn } from './output.ts';
+import { failureDetails } from '../reports/stack-trace.ts';
+import { captures, findBlocks, findBlockTexts, parseTestCounts } from './output.ts';
 import type { TestRunner } from './runner.ts';
 
 const withoutPosition = (title: string): string => title.replace(/:\d+:\d+(?= › )/, '');
@@ -7,22 +7,22 @@ const withoutPosition = (title: string): string => title.replace(/:\d+:\d+(?= �
 export const playwright: TestRunner = {
   name: 'Playwright',
   program: /\bplaywright test\b/,
-  read(output) {
+  parse(output) {
     const runs = captures(output, /^Running (\d+) tests? using \d+ workers?/gm).length;
     if (runs === 0) return undefined;
     const listed = (heading: RegExp): string[] =>
-      partsIn(output, heading, /^(?! {4})/).flatMap((list) => captures(list, /^ {4}(.+?)(?: ─+)?$/gm));
-    const blocks = blocksIn(output, /^ {2}\d+\) (.+?)(?: ─+)?$/, /^ {2}\d+ [a-z]+/);
+      findBlockTexts(output, heading, /^(?! {4})/).flatMap((list) => captures(list, /^ {4}(.+?)(?: ─+)?$/gm));
+    const blocks = findBlocks(output, /^ {2}\d+\) (.+?)(?: ─+)?$/, /^ {2}\d+ [a-z]+/);
     const flaky = listed(/^ {2}\d+ flaky$/).map(withoutPosition);
     const summaries = captures(output, /^ {2}(\d+ (?:passed|failed|skipped))\b/gm);
-    const counts = countsIn(summaries);
+    const counts = parseTestCounts(summaries);
     const stopped = /^ {2}\d+ (did not run|interrupted|errors? (was|were) not a part)|^Testing stopped early/m;
     return {
       counts: { ...counts, passed: counts.passed + flaky.length },
       failures: listed(/^ {2}\d+ failed$/).map((title) => ({
         name: withoutPosition(title),
         file: /(\S+):\d+:\d+ › /.exec(title)?.[1],
-        ...detailsIn(blocks.find(({ groups }) => groups[0]?.startsWith(title))?.lines ?? []),
+        ...failureDetails(blocks.find(({ groups }) => groups[0]?.startsWith(title))?.lines ?? []),
       })),
       flaky,
       finished: summaries.length > 0 && !stopped.test(output),

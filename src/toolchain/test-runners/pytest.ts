@@ -1,6 +1,6 @@
-import { messageIn, placesIn } from '../reports/stack-trace.ts';
+import { failureLocations, failureMessage } from '../reports/stack-trace.ts';
 import type { ReportedFailure } from '../reports/test-results.ts';
-import { type Block, blocksIn, captures, countsIn, total } from './output.ts';
+import { captures, findBlocks, type OutputBlock, parseTestCounts, sumCaptures } from './output.ts';
 import type { TestRunner } from './runner.ts';
 
 const SUMMARY = /^(?:=+ )?((?:\d+ [a-z ]+, )*\d+ [a-z ]+|no tests ran) in [\d.]+s(?: \([\d:]+\))?(?: =+)?$/gm;
@@ -15,14 +15,14 @@ export const pytest: TestRunner = {
   name: 'pytest',
   program: /\b(pytest|py\.test)\b/,
   nestedOutput: CAPTURED,
-  read(output) {
+  parse(output) {
     const own = output.replace(CAPTURED, '');
     const summaries = captures(own, SUMMARY).filter((summary) => OUTCOMES.test(summary));
     const started = captures(own, /^=+ (test session starts) =+$/gm).length;
     if (summaries.length === 0) return started > 0 ? { failures: [], finished: false } : undefined;
-    const counts = countsIn(summaries);
-    counts.failed += total(summaries.join(), /(\d+) errors?\b/g);
-    const blocks = blocksIn(own, /^_+ (?:ERROR (?:at \w+ of|collecting) )?([^_ ].*|\S{2,}.*) _+$/, /^={3,} /);
+    const counts = parseTestCounts(summaries);
+    counts.failed += sumCaptures(summaries.join(), /(\d+) errors?\b/g);
+    const blocks = findBlocks(own, /^_+ (?:ERROR (?:at \w+ of|collecting) )?([^_ ].*|\S{2,}.*) _+$/, /^={3,} /);
     const failures = [...own.matchAll(LISTED)].map(([, subtest, id = '', reason]) =>
       failureOf(id, subtest, reason, blocks),
     );
@@ -58,7 +58,7 @@ function nameOf(id: string): string {
 }
 
 /** Takes the test's traceback out of `blocks`, because a test in another file may have the same heading. */
-function failureOf(id: string, subtest: string | undefined, reason = '', blocks: Block[] = []): ReportedFailure {
+function failureOf(id: string, subtest: string | undefined, reason = '', blocks: OutputBlock[] = []): ReportedFailure {
   const { file, classes, test } = partsOf(id);
   const suffix = subtest ? ` ${subtest}` : '';
   const index = blocks.findIndex(({ groups }) => groups[0] === (test ? [...classes, test].join('.') : file) + suffix);
@@ -66,9 +66,9 @@ function failureOf(id: string, subtest: string | undefined, reason = '', blocks:
   const error = lines.filter((line) => line.startsWith('E  ')).map((line) => line.slice(1));
   return {
     name: nameOf(id) + suffix,
-    message: messageIn(error.length > 0 ? error : [reason]),
+    message: failureMessage(error.length > 0 ? error : [reason]),
     file,
-    places: placesIn(lines),
+    places: failureLocations(lines),
     selector: /^(\w+)(\[|$)/.exec(test ?? '')?.[1],
   };
 }

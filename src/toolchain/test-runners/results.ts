@@ -1,10 +1,10 @@
 // A run can give the same results twice: in what its runners print, and in JUnit reports.
-import { sumOfCounts, type TestCounts } from '../reports/test-results.ts';
-import type { JunitFile } from '../test-reports.ts';
-import type { FailureGroup } from './places.ts';
-import type { Reading } from './readings.ts';
+import { sumTestCounts, type TestCounts } from '../reports/test-results.ts';
+import type { FailureGroup } from '../test-run/locate-failures.ts';
+import type { JunitFile } from '../test-run/report-files.ts';
+import type { RunnerOutput } from '../test-run/runner-output.ts';
 
-export interface MergedResults {
+export interface MergedTestResults {
   counts?: TestCounts;
   groups: FailureGroup[];
   flaky: string[];
@@ -13,23 +13,23 @@ export interface MergedResults {
 }
 
 /** Takes the failures from the reports, unless the output names some that the reports lack. */
-export function mergeResults(
-  readings: Reading[],
+export function mergeTestResults(
+  readings: RunnerOutput[],
   reports: JunitFile[],
   output: string,
   directory: string,
-): MergedResults {
+): MergedTestResults {
   const flaky = [
     ...new Set((reports.some((one) => one.flaky.length > 0) ? reports : readings).flatMap((one) => one.flaky ?? [])),
   ];
-  const [printed, reported] = [sumOfCounts(readings), sumOfCounts(reports)];
-  const expected = readings.reduce((sum, reading) => sum + expectedOf(reading), 0);
+  const [printed, reported] = [sumTestCounts(readings), sumTestCounts(reports)];
+  const expected = readings.reduce((sum, reading) => sum + expectedFailureCount(reading), 0);
   const failures = reports.flatMap((report) => report.failures);
   const reportsFinished = reports.every(({ finished }) => finished);
   const fromOutput = readings.map(({ failures, folders, section }) => ({ failures, folders, label: section.label }));
 
   if (!reported || failures.length < expected) {
-    const allNamed = readings.every((reading) => reading.failures.length === expectedOf(reading));
+    const allNamed = readings.every((reading) => reading.failures.length === expectedFailureCount(reading));
     const counts = printed ?? (expected === 0 ? reported : undefined);
     return { counts, groups: fromOutput, flaky, allNamed: allNamed && reportsFinished && failures.every(isPrinted) };
   }
@@ -49,6 +49,6 @@ export function mergeResults(
   return { counts, groups, flaky, allNamed: agree && reportsFinished };
 }
 
-function expectedOf({ expectedFailures, counts, failures }: Reading): number {
+function expectedFailureCount({ expectedFailures, counts, failures }: RunnerOutput): number {
   return expectedFailures ?? counts?.failed ?? failures.length;
 }

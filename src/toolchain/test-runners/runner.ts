@@ -27,7 +27,7 @@ export interface TestRunner {
   /** Matches a shell command that starts this runner. */
   program: RegExp;
   /** Undefined if the output is not this runner's. */
-  read(output: string, definition: string): RunnerResults | undefined;
+  parse(output: string, definition: string): RunnerResults | undefined;
   /** Matches the output of other runners that this one repeats, which must not be counted twice. */
   nestedOutput?: RegExp;
   /** The files that hold its options. The functions below get their text after the command's own. */
@@ -40,4 +40,8 @@ export interface TestRunner {
   filter?(selectors: string[], definition: string, env: Record<string, string>): TestFilter | undefined;
 }
 
-export const NO_TESTS: RunnerResults = { counts: { passed: 0, failed: 0, skipped: 0 }, failures: [], finished: true };
+export const NO_TEST_RESULTS: RunnerResults = {
+  counts: { passed: 0, failed: 0, skipped: 0 },
+  failures: [],
+  finished: true,
+};

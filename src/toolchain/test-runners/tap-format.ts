@@ -17,7 +17,7 @@ export interface TestPoint {
 }
 
 /** A subtest's own point follows those of its children, which are indented further. */
-export function testPointsIn(output: string): TestPoint[] {
+export function parseTestPoints(output: string): TestPoint[] {
   const points: TestPoint[] = [];
   const depths: number[] = [];
   let comment: string | undefined;
@@ -50,7 +50,7 @@ export function testPointsIn(output: string): TestPoint[] {
 }
 
 /** The lines of one top-level field in a point's YAML block. Runners do not always write valid YAML. */
-export function fieldOf({ details }: TestPoint, key: string): string[] {
+export function tapField({ details }: TestPoint, key: string): string[] {
   const margin = indentOf(details[0] ?? '');
   const start = details.findIndex((line) => line.startsWith(`${key}:`, margin) && indentOf(line) === margin);
   if (start === -1) return [];

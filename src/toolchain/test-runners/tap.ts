@@ -1,21 +1,21 @@
-import { messageIn, placesIn } from '../reports/stack-trace.ts';
+import { failureLocations, failureMessage } from '../reports/stack-trace.ts';
 import type { ReportedFailure } from '../reports/test-results.ts';
-import { BAIL, captures, SCRIPT_FILE, total } from './output.ts';
-import { NO_TESTS, type TestRunner } from './runner.ts';
-import { fieldOf, type TestPoint, testPointsIn } from './tap-format.ts';
+import { BAIL_OPTION, captures, SCRIPT_FILE, sumCaptures } from './output.ts';
+import { NO_TEST_RESULTS, type TestRunner } from './runner.ts';
+import { parseTestPoints, type TestPoint, tapField } from './tap-format.ts';
 
 /** node-tap, tape, Bats and any other program that prints TAP. node --test has its own reader. */
 export const tap: TestRunner = {
   name: 'TAP',
   program: /\b(tap|tape|bats|prove)\b/,
   configFiles: ['.taprc'],
-  stopsEarly: (options) => BAIL.test(options),
-  read(output) {
+  stopsEarly: (options) => BAIL_OPTION.test(options),
+  parse(output) {
     const plans = captures(output, /^1\.\.(\d+)(?: #.*)?$/gm).map(Number);
     if (plans.length === 0 && !/^(TAP version \d+|# tests \d+)$/m.test(output)) return undefined;
     if (/^# duration_ms [\d.]+$/m.test(output)) return undefined;
-    const points = testPointsIn(output);
-    if (plans.length > 0 && points.length === 0 && plans.every((plan) => plan === 0)) return NO_TESTS;
+    const points = parseTestPoints(output);
+    if (plans.length > 0 && points.length === 0 && plans.every((plan) => plan === 0)) return NO_TEST_RESULTS;
 
     const failed = points.filter(({ status, hasFailedChild }) => status === 'failed' && !hasFailedChild);
     const count = (wanted: string): number =>
@@ -23,11 +23,11 @@ export const tap: TestRunner = {
     const planned = plans.reduce((sum, plan) => sum + plan, 0);
     const ranAsPlanned = plans.length > 0 && planned === points.filter(({ parents }) => parents.length === 0).length;
     const isTape = /^# tests \d+$/m.test(output);
-    const crashed = points.some((point) => /^(?!null)./.test(fieldOf(point, 'signal')[0] ?? ''));
+    const crashed = points.some((point) => /^(?!null)./.test(tapField(point, 'signal')[0] ?? ''));
     return {
       counts: { passed: count('passed'), failed: failed.length, skipped: count('skipped') },
       failures: failed.map((point) => failureOf(point, isTape)),
-      expectedFailures: isTape ? total(output, /^# fail +(\d+)$/gm) : failed.length,
+      expectedFailures: isTape ? sumCaptures(output, /^# fail +(\d+)$/gm) : failed.length,
       finished: ranAsPlanned && !crashed && !/^ *Bail out!/m.test(output) && !failed.some(hidesTests),
       runs: plans.length,
     };
@@ -36,12 +36,12 @@ export const tap: TestRunner = {
 
 function hidesTests(point: TestPoint): boolean {
   const unfinished = /^(test exited without ending|test unfinished|timeout!|plan != count|test count\()/;
-  return SCRIPT_FILE.test(point.name) || unfinished.test(point.name) || fieldOf(point, 'tapCaught').length > 0;
+  return SCRIPT_FILE.test(point.name) || unfinished.test(point.name) || tapField(point, 'tapCaught').length > 0;
 }
 
 /** tape names the assertion on the point, and the test in a comment above it. */
 function failureOf(point: TestPoint, isTape: boolean): ReportedFailure {
-  const field = (key: string): string[] => fieldOf(point, key);
+  const field = (key: string): string[] => tapField(point, key);
   const [expected, actual] = [field('expected').join(' '), field('actual').join(' ')];
   const compared = expected && actual ? [`expected ${expected}, got ${actual}`] : [];
   const diff = field('diff').filter((line) => !/^(--- expected|\+\+\+ actual|@@ )/.test(line));
@@ -50,7 +50,7 @@ function failureOf(point: TestPoint, isTape: boolean): ReportedFailure {
   return {
     name: test + (point.name || 'unnamed test'),
     scope: point.parents.join(' > ') || undefined,
-    message: messageIn([...field('message'), ...field('error'), ...compared, ...differs]),
-    places: placesIn([...field('at'), ...field('stack')]),
+    message: failureMessage([...field('message'), ...field('error'), ...compared, ...differs]),
+    places: failureLocations([...field('at'), ...field('stack')]),
   };
 }

@@ -1,5 +1,5 @@
-import { messageIn, placesIn } from '../reports/stack-trace.ts';
-import { blocksIn, captures, total } from './output.ts';
+import { failureLocations, failureMessage } from '../reports/stack-trace.ts';
+import { captures, findBlocks, sumCaptures } from './output.ts';
 import type { TestRunner } from './runner.ts';
 
 const NOT_A_TEST = /^(ERROR|FAIL): ((setUp|tearDown)(Class|Module) |\S+ \(unittest\.loader\.)/m;
@@ -8,13 +8,13 @@ export const unittest: TestRunner = {
   name: 'unittest',
   program: /\bunittest\b|\bmanage\.py test\b/,
   stopsEarly: (options) => /--failfast|\s-[vqbc]*f[vqbc]*(\s|$)/.test(options),
-  read(output) {
+  parse(output) {
     const ran = captures(output, /^Ran (\d+) tests? in [\d.]+s$/gm);
     if (ran.length === 0) return undefined;
     const verdicts = captures(output, /^(?:OK|FAILED) \((.+)\)$/gm).join(', ');
-    const expectedFailures = total(verdicts, /(?<!expected )(?:failures|errors|successes)=(\d+)/g);
+    const expectedFailures = sumCaptures(verdicts, /(?<!expected )(?:failures|errors|successes)=(\d+)/g);
     const heading = /^(?:FAIL|ERROR): (\S+) \(([\w.]+)\)( .+)?$/;
-    const blocks = expectedFailures > 0 ? blocksIn(output, heading, /^(={70}$|Ran \d+ tests? in)/) : [];
+    const blocks = expectedFailures > 0 ? findBlocks(output, heading, /^(={70}$|Ran \d+ tests? in)/) : [];
     const failures = blocks.map(({ groups: [method = '', owner = '', subtest = ''], lines }) => {
       const traceback = lines.filter((line) => !/^-{70}$/.test(line));
       const lastFrame = traceback.findLastIndex((line) => line.startsWith('  File "'));
@@ -23,13 +23,13 @@ export const unittest: TestRunner = {
         name: method + subtest,
         // Python 3.11 and later repeat the method after its class.
         scope: owner.endsWith(`.${method}`) ? owner.slice(0, -method.length - 1) : owner,
-        message: messageIn(traceback.slice(error)),
-        places: placesIn(traceback),
+        message: failureMessage(traceback.slice(error)),
+        places: failureLocations(traceback),
       };
     });
     // Each subtest that fails is listed, but only their test is counted as run.
     const failed = new Set(blocks.map(({ groups }) => groups.slice(0, 2).join())).size || expectedFailures;
-    const skipped = total(verdicts, /skipped=(\d+)/g);
+    const skipped = sumCaptures(verdicts, /skipped=(\d+)/g);
     const passed = Math.max(0, ran.reduce((sum, count) => sum + Number(count), 0) - failed - skipped);
     const finished = !NOT_A_TEST.test(output);
     return { counts: { passed, failed, skipped }, failures, expectedFailures, finished, runs: ran.length };

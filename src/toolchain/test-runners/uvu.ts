@@ -1,21 +1,21 @@
-import { detailsIn } from '../reports/stack-trace.ts';
-import { blocksIn, total } from './output.ts';
+import { failureDetails } from '../reports/stack-trace.ts';
+import { findBlocks, sumCaptures } from './output.ts';
 import type { TestRunner } from './runner.ts';
 
 export const uvu: TestRunner = {
   name: 'uvu',
   program: /\buvu\b/,
   stopsEarly: (options) => /--bail|\buvu\b.*\s-b\b/.test(options),
-  read(output) {
-    const blocks = blocksIn(output, /^ +FAIL {2}(?:(.*?) +)?"(.*)"$/, /^(\S| {2}Total: )/);
+  parse(output) {
+    const blocks = findBlocks(output, /^ +FAIL {2}(?:(.*?) +)?"(.*)"$/, /^(\S| {2}Total: )/);
     const hasSummary = /^ {2}Total: +\d+\n {2}Passed: +\d+$/m.test(output);
     if (!hasSummary && blocks.length === 0) return undefined;
     const failures = blocks.map(({ groups: [suite, title = ''], lines }) => ({
       name: suite ? `${suite} > ${title}` : title,
-      ...detailsIn(lines),
+      ...failureDetails(lines),
     }));
     if (!hasSummary) return { failures, finished: false };
-    const sum = (label: string): number => total(output, new RegExp(`^ {2}${label}: +(\\d+)$`, 'gm'));
+    const sum = (label: string): number => sumCaptures(output, new RegExp(`^ {2}${label}: +(\\d+)$`, 'gm'));
     const counts = { passed: sum('Passed'), failed: sum('Total') - sum('Passed'), skipped: sum('Skipped') };
     return { counts, failures, finished: true };
   },

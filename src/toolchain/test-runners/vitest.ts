@@ -1,22 +1,22 @@
-import { detailsIn } from '../reports/stack-trace.ts';
+import { failureDetails } from '../reports/stack-trace.ts';
 import type { ReportedFailure } from '../reports/test-results.ts';
-import { BAIL, blocksIn, captures, countsIn, escapeRegExp, total } from './output.ts';
-import { NO_TESTS, type TestRunner } from './runner.ts';
+import { BAIL_OPTION, captures, escapeRegExp, findBlocks, parseTestCounts, sumCaptures } from './output.ts';
+import { NO_TEST_RESULTS, type TestRunner } from './runner.ts';
 
 export const vitest: TestRunner = {
   name: 'Vitest',
   program: /\bvitest\b/,
   configFiles: ['vitest', 'vite'].flatMap((name) => ['ts', 'mts', 'js', 'mjs'].map((end) => `${name}.config.${end}`)),
-  stopsEarly: (options) => BAIL.test(options),
-  read(output) {
+  stopsEarly: (options) => BAIL_OPTION.test(options),
+  parse(output) {
     const files = captures(output, /^ +Test Files {2}(.+)$/gm);
-    if (files.length === 0) return /^No test files found\b/m.test(output) ? NO_TESTS : undefined;
+    if (files.length === 0) return /^No test files found\b/m.test(output) ? NO_TEST_RESULTS : undefined;
     const summaries = captures(output, /^ +Tests {2}(.+)$/gm);
     // A summary reads `1 failed | 2 passed (3)`. The parts fall short of the whole if the run was cut off.
-    const addsUp = (line: string): boolean => total(line, /(\d+) [a-z]/g) === total(line, /\((\d+)\)$/g);
+    const addsUp = (line: string): boolean => sumCaptures(line, /(\d+) [a-z]/g) === sumCaptures(line, /\((\d+)\)$/g);
     const otherErrors = /^⎯+ (Failed Suites|Unhandled|Startup Error)|^ +Errors {2}[1-9]|Obsolete snapshots found/m;
     return {
-      counts: countsIn(summaries),
+      counts: parseTestCounts(summaries),
       failures: failuresIn(output),
       finished: [...files, ...summaries].every(addsUp) && !otherErrors.test(output),
       runs: files.length,
@@ -32,12 +32,12 @@ export const vitest: TestRunner = {
 
 /** Tests that fail with the same error are listed together above it, and a test is listed once for each error. */
 function failuresIn(output: string): ReportedFailure[] {
-  const blocks = blocksIn(output, /^ FAIL {2}(.+?)(?: \[ .+ \])?$/, /^⎯{3}/);
+  const blocks = findBlocks(output, /^ FAIL {2}(.+?)(?: \[ .+ \])?$/, /^⎯{3}/);
   const failures = new Map<string, ReportedFailure>();
-  let details = detailsIn([]);
+  let details = failureDetails([]);
   for (const { groups, lines } of blocks.reverse()) {
     const [name = ''] = groups;
-    if (lines.length > 0) details = detailsIn(lines);
+    if (lines.length > 0) details = failureDetails(lines);
     const [file = '', ...titles] = name.split(' > ');
     const failure = { name, ...details, file: file.replace(/^(\|.+\|| \S+ ) /, ''), selector: titles.join(' > ') };
     failures.delete(name);

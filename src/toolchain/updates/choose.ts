@@ -1,25 +1,25 @@
 import type { Files } from '../../workspace/files.ts';
-import { packageManagerOf, readProject, requirementsFiles } from '../project.ts';
 import type { Advisory } from '../reports/advisories.ts';
+import { detectRootManager, readRootProject, rootRequirementsFiles } from '../root-project.ts';
 import { cargoUpdater } from './cargo.ts';
 import { nodeUpdater } from './node.ts';
 import { pipUpdater } from './pip.ts';
-import type { Dependency, Updater } from './updater.ts';
+import type { Dependency, DependencyUpdater } from './updater.ts';
 
 export const UPDATE_SCOPES = ['all', 'security-only', 'major', 'minor', 'patch'] as const;
 
-export interface UpdatePolicy {
+export interface DependencyUpdatePolicy {
   scope: (typeof UPDATE_SCOPES)[number];
   respectRanges: boolean;
   advisories: readonly Advisory[];
 }
 
 /** The managers that the repository's root has files for. */
-export async function findUpdaters(files: Files): Promise<Updater[]> {
-  const project = await readProject(files);
+export async function findUpdaters(files: Files): Promise<DependencyUpdater[]> {
+  const project = await readRootProject(files);
   return [
-    project.has('package.json') && nodeUpdater((await packageManagerOf(project)).name, project),
-    requirementsFiles(project).length > 0 && pipUpdater(project),
+    project.has('package.json') && nodeUpdater((await detectRootManager(project)).name, project),
+    rootRequirementsFiles(project).length > 0 && pipUpdater(project),
     project.has('Cargo.lock') && cargoUpdater,
   ].filter((updater) => updater !== false);
 }
@@ -27,7 +27,7 @@ export async function findUpdaters(files: Files): Promise<Updater[]> {
 /** The version to move to, if any, and a better one that only the declared range rules out. */
 export async function chooseVersion(
   { name, current, range, versions }: Dependency,
-  { scope, respectRanges, advisories }: UpdatePolicy,
+  { scope, respectRanges, advisories }: DependencyUpdatePolicy,
 ): Promise<{ to?: string; beyond?: string }> {
   const { coerce, compare, gt, major, minor, prerelease, satisfies, valid } = (await import('semver')).default;
   const full = (version: string): string => valid(version) ?? coerce(version, { loose: true })?.version ?? '0.0.0';

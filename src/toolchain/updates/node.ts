@@ -1,12 +1,24 @@
 import { parse } from 'yaml';
 import { SluiceError } from '../../errors.ts';
+import { shellQuote } from '../../workspace/command.ts';
 import type { Files } from '../../workspace/files.ts';
-import { NODE_LOCKFILES, type PackageManager, type Project, programOf, readProject } from '../project.ts';
-import { type Fields, fields, list, string } from '../reports/json.ts';
-import { quote } from '../shell.ts';
-import { type Dependency, rewrite, runManager, type Update, type Updater } from './updater.ts';
+import {
+  managerProgram,
+  NODE_LOCKFILES,
+  type RootPackageManager,
+  type RootProject,
+  readRootProject,
+} from '../root-project.ts';
+import { asArray, asObject, asString, type JsonObject } from '../untyped-data.ts';
+import {
+  type Dependency,
+  type DependencyUpdate,
+  type DependencyUpdater,
+  editTextFile,
+  runPackageManager,
+} from './updater.ts';
 
-const RELOCK: Record<PackageManager, string> = {
+const UPDATE_LOCKFILE: Record<RootPackageManager, string> = {
   npm: 'npm install --package-lock-only --ignore-scripts --no-audit --no-fund',
   pnpm: 'pnpm install --lockfile-only --no-frozen-lockfile --ignore-scripts --config.ignore-pnpmfile=true',
   yarn: 'yarn install --ignore-scripts --non-interactive',
@@ -16,8 +28,8 @@ const RELOCK: Record<PackageManager, string> = {
 const GROUPS = ['dependencies', 'optionalDependencies', 'devDependencies'];
 const PLAIN_RANGE = /^(\^|~|>=|)\d+(\.\d+){0,2}$/;
 
-export function nodeUpdater(manager: PackageManager, project: Project): Updater {
-  const name = programOf(manager);
+export function nodeUpdater(manager: RootPackageManager, project: RootProject): DependencyUpdater {
+  const name = managerProgram(manager);
   const lockfile = NODE_LOCKFILES[name]?.find(project.has);
   return {
     name,
@@ -26,18 +38,21 @@ export function nodeUpdater(manager: PackageManager, project: Project): Updater 
       const { lte, minVersion, valid } = (await import('semver')).default;
       if (project.manifest.workspaces || project.has('pnpm-workspace.yaml'))
         passOver("The workspaces' own dependencies", 'only the package.json at the root is updated');
-      const locked = await lockedVersions(files, lockfile);
+      const locked = await readLockedVersions(files, lockfile);
       const found: Dependency[] = [];
-      for (const { dependency, range, dev } of declared(project)) {
+      for (const { dependency, range, dev } of declaredDependencies(project)) {
         if (!PLAIN_RANGE.test(range) || dependency.startsWith('-')) {
           passOver(dependency, 'it is not declared by a plain version or range');
           continue;
         }
-        const { stdout } = await runManager(folder, `npm view ${quote(dependency)} versions dist-tags --json`);
-        const view = fields(JSON.parse(stdout.toString()));
-        const latest = valid(string(fields(view['dist-tags']).latest));
+        const { stdout } = await runPackageManager(
+          folder,
+          `npm view ${shellQuote(dependency)} versions dist-tags --json`,
+        );
+        const view = asObject(JSON.parse(stdout.toString()));
+        const latest = valid(asString(asObject(view['dist-tags']).latest));
         // What lies beyond the `latest` tag has not been released to everyone.
-        const versions = list([view.versions].flat()).flatMap((version) => valid(string(version)) ?? []);
+        const versions = asArray([view.versions].flat()).flatMap((version) => valid(asString(version)) ?? []);
         const current = locked(dependency, range) ?? `${minVersion(range)}`;
         found.push({
           name: dependency,
@@ -50,18 +65,19 @@ export function nodeUpdater(manager: PackageManager, project: Project): Updater 
       return found;
     },
     async apply({ draft, run }, updates) {
-      const declare = (rangeOf: (update: Update) => string): Promise<void> =>
-        rewrite(draft, 'package.json', (text) => withRanges(text, updates, rangeOf));
-      const widened = ({ range, to }: Update): string => `${PLAIN_RANGE.exec(range)?.[1]}${to}`;
+      const declare = (rangeOf: (update: DependencyUpdate) => string): Promise<void> =>
+        editTextFile(draft, 'package.json', (text) => withRanges(text, updates, rangeOf));
+      const widened = ({ range, to }: DependencyUpdate): string => `${PLAIN_RANGE.exec(range)?.[1]}${to}`;
       // Given a range at once, the manager would take its newest version, which may be out of scope.
       if (lockfile) {
         await declare(({ to }) => to);
-        await run(RELOCK[manager]);
+        await run(UPDATE_LOCKFILE[manager]);
       }
       await declare(widened);
-      if (lockfile === 'yarn.lock') await rewrite(draft, lockfile, (text) => withYarnRanges(text, updates, widened));
-      if (lockfile) await run(RELOCK[manager]);
-      const locked = await lockedVersions(draft, lockfile);
+      if (lockfile === 'yarn.lock')
+        await editTextFile(draft, lockfile, (text) => withYarnRanges(text, updates, widened));
+      if (lockfile) await run(UPDATE_LOCKFILE[manager]);
+      const locked = await readLockedVersions(draft, lockfile);
       const missed = lockfile && updates.find((update) => locked(update.name, widened(update)) !== update.to);
       if (missed) {
         const cause = `${name} did not lock ${missed.name} at ${missed.to}`;
@@ -71,9 +87,9 @@ export function nodeUpdater(manager: PackageManager, project: Project): Updater 
   };
 }
 
-function declared({ manifest }: Project): { dependency: string; range: string; dev: boolean }[] {
+function declaredDependencies({ manifest }: RootProject): { dependency: string; range: string; dev: boolean }[] {
   const all = GROUPS.flatMap((group) =>
-    Object.entries(fields(manifest[group])).map(([dependency, range]) => ({
+    Object.entries(asObject(manifest[group])).map(([dependency, range]) => ({
       dependency,
       range: String(range),
       dev: group === 'devDependencies',
@@ -83,7 +99,11 @@ function declared({ manifest }: Project): { dependency: string; range: string; d
 }
 
 /** Edits the text, so that the file keeps its layout. What the package asks of its peers stays as it is. */
-function withRanges(manifest: string, updates: readonly Update[], rangeOf: (update: Update) => string): string {
+function withRanges(
+  manifest: string,
+  updates: readonly DependencyUpdate[],
+  rangeOf: (update: DependencyUpdate) => string,
+): string {
   return manifest.replace(new RegExp(`"(${GROUPS.join('|')})"\\s*:\\s*\\{[^}]*\\}`, 'g'), (group) =>
     group.replace(/"([^"]+)"(\s*:\s*)"[^"]*"/g, (entry, name: string, colon: string) => {
       const update = updates.find((candidate) => candidate.name === name);
@@ -93,7 +113,11 @@ function withRanges(manifest: string, updates: readonly Update[], rangeOf: (upda
 }
 
 /** Yarn locks a range, not a package, and resolves afresh any range that heads no entry. */
-function withYarnRanges(lock: string, updates: readonly Update[], rangeOf: (update: Update) => string): string {
+function withYarnRanges(
+  lock: string,
+  updates: readonly DependencyUpdate[],
+  rangeOf: (update: DependencyUpdate) => string,
+): string {
   return lock.replace(
     /(?<=^"?|, "?)(@?[^@\s",]+)@(npm:)?([^\s",:]+)/gm,
     (label, name: string, protocol = '', version: string) => {
@@ -103,32 +127,33 @@ function withYarnRanges(lock: string, updates: readonly Update[], rangeOf: (upda
   );
 }
 
-async function lockedVersions(
+async function readLockedVersions(
   files: Files,
   lockfile?: string,
 ): Promise<(name: string, range: string) => string | undefined> {
   if (!lockfile) return () => undefined;
-  const text = await (await readProject(files)).text(lockfile);
+  const text = await (await readRootProject(files)).text(lockfile);
   if (lockfile === 'yarn.lock') {
     const entries = [...text.matchAll(/^(\S.*):\r?\n +version:? "?([^"\s]+)/gm)];
     const names = (heading = ''): string[] => heading.replace(/"|(?<=@)npm:/g, '').split(', ');
     return (name, range) => entries.find(([, heading]) => names(heading).includes(`${name}@${range}`))?.[2];
   }
   if (lockfile === 'pnpm-lock.yaml') {
-    const lock = parsed(lockfile, () => parse(text));
-    const root = fields(fields(lock.importers)['.'] ?? lock);
+    const lock = parseLockfile(lockfile, () => parse(text));
+    const root = asObject(asObject(lock.importers)['.'] ?? lock);
     return (name) =>
-      GROUPS.map((group) => string(fields(fields(root[group])[name]).version))
+      GROUPS.map((group) => asString(asObject(asObject(root[group])[name]).version))
         .find(Boolean)
         ?.replace(/\(.*/, '');
   }
-  const { packages, dependencies } = parsed(lockfile, () => JSON.parse(text));
-  return (name) => string(fields(fields(packages)[`node_modules/${name}`] ?? fields(dependencies)[name]).version);
+  const { packages, dependencies } = parseLockfile(lockfile, () => JSON.parse(text));
+  return (name) =>
+    asString(asObject(asObject(packages)[`node_modules/${name}`] ?? asObject(dependencies)[name]).version);
 }
 
-function parsed(lockfile: string, read: () => unknown): Fields {
+function parseLockfile(lockfile: string, read: () => unknown): JsonObject {
   try {
-    return fields(read());
+    return asObject(read());
   } catch (cause) {
     const message = `${lockfile} cannot be read. Look for conflict markers in it, or have the package manager write it again.`;
     throw new SluiceError('command_failed', message, { cause });

@@ -1,13 +1,13 @@
-import { type Project, requirementsFiles } from '../project.ts';
-import { quote } from '../shell.ts';
-import { type Dependency, rewrite, runManager, type Updater } from './updater.ts';
+import { shellQuote } from '../../workspace/command.ts';
+import { type RootProject, rootRequirementsFiles } from '../root-project.ts';
+import { type Dependency, type DependencyUpdater, editTextFile, runPackageManager } from './updater.ts';
 
 const PIN = /(?<=^\uFEFF?)([A-Za-z0-9][\w.-]*)((?:\[[^\]]*\])? *== *)(\d+(?:\.\d+){0,2})(?=\s*(?:$|[;#]))/gm;
 const PIP = 'python3 -m pip --disable-pip-version-check';
 
 /** A pin in a requirements file does the job of a lockfile, so its range is taken to be the same major version. */
-export function pipUpdater(project: Project): Updater {
-  const paths = requirementsFiles(project);
+export function pipUpdater(project: RootProject): DependencyUpdater {
+  const paths = rootRequirementsFiles(project);
   return {
     name: 'pip',
     paths,
@@ -18,7 +18,7 @@ export function pipUpdater(project: Project): Updater {
         for (const [name] of text.replace(PIN, '#').matchAll(/^[A-Za-z0-9][\w.-]*/gm))
           passOver(name, 'it is not pinned to a plain version without hashes');
         for (const [, name = '', , current = ''] of text.matchAll(PIN)) {
-          const { stdout } = await runManager(folder, `${PIP} index versions ${quote(name)}`);
+          const { stdout } = await runPackageManager(folder, `${PIP} index versions ${shellQuote(name)}`);
           const offered = /^Available versions: (.*)/m.exec(stdout.toString())?.[1]?.trim().split(', ') ?? [];
           const dev = /dev|test|lint/.test(path) && found.get(name)?.dev !== false;
           const versions = offered.filter((version) => /^\d+(\.\d+){0,2}$/.test(version));
@@ -32,10 +32,10 @@ export function pipUpdater(project: Project): Updater {
         const update = updates.find((candidate) => candidate.name === name);
         return update ? `${name}${operator}${update.to}` : pin;
       };
-      for (const path of paths) await rewrite(draft, path, (text) => text.replace(PIN, moved));
+      for (const path of paths) await editTextFile(draft, path, (text) => text.replace(PIN, moved));
       // To resolve a source package, pip would run its setup.py.
       const options = '--dry-run --ignore-installed --break-system-packages --only-binary=:all:';
-      await run(`${PIP} install ${options} ${paths.map((path) => `-r ${quote(path)}`).join(' ')}`);
+      await run(`${PIP} install ${options} ${paths.map((path) => `-r ${shellQuote(path)}`).join(' ')}`);
     },
   };
 }

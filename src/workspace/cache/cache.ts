@@ -5,8 +5,8 @@ import { createHash } from 'node:crypto';
 import { existsSync, mkdirSync, readFileSync, realpathSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { removeFolder } from '../checkout.ts';
-import { entriesOf } from '../sandbox/paths.ts';
-import { mayHoldSecret, pruneHome, removeMavenBuilds, sizeInKilobytes } from './home.ts';
+import { listFolder } from '../sandbox/paths.ts';
+import { mayContainSecret, pruneHome, removeMavenBuilds, sizeInKilobytes } from './home.ts';
 import { tryLock } from './lock.ts';
 
 export interface CacheScope {
@@ -16,7 +16,7 @@ export interface CacheScope {
   key: string;
 }
 
-export interface Cache {
+export interface PackageCache {
   home: string;
   /** Keeps the package caches for the next run, unless they hold one of `secrets`. No command may be running. */
   close(secrets: string[]): Promise<void>;
@@ -29,16 +29,16 @@ const CACHE_NAME = /^[0-9a-f]{20}-\d+$/;
 
 /** The file that records a cache's size. It exists only while the cache is pruned and not in use. */
 const sizeFile = (home: string): string => `${home}.size`;
-const lockOf = (home: string): string => `${home}.lock`;
+const lockFolder = (home: string): string => `${home}.lock`;
 
 /** Runs that overlap get separate caches of the same scope. */
-export async function openCache(scope: CacheScope): Promise<Cache> {
+export async function openPackageCache(scope: CacheScope): Promise<PackageCache> {
   mkdirSync(scope.folder, { recursive: true, mode: 0o700 });
   const folder = realpathSync(scope.folder);
   const name = createHash('sha256').update(scope.key).digest('hex').slice(0, 20);
   for (let number = 1; ; number++) {
     const home = join(folder, `${name}-${number}`);
-    const unlock = tryLock(lockOf(home));
+    const unlock = tryLock(lockFolder(home));
     if (!unlock) continue;
     try {
       // With no size file, the last run was killed before its cache was checked.
@@ -52,30 +52,30 @@ export async function openCache(scope: CacheScope): Promise<Cache> {
     return {
       home,
       async close(secrets) {
-        await keep(home, secrets)
+        await saveOrDiscard(home, secrets)
           .catch(() => removeFolder(home))
           .finally(unlock);
-        await evict(folder);
+        await evictOldCaches(folder);
       },
     };
   }
 }
 
-async function keep(home: string, secrets: string[]): Promise<void> {
+async function saveOrDiscard(home: string, secrets: string[]): Promise<void> {
   if (!(await pruneHome(home))) return removeFolder(home);
   await removeMavenBuilds(home);
   const size = await sizeInKilobytes(home);
-  if (size <= MAX_CACHE_KB && !(await mayHoldSecret(home, secrets))) writeFileSync(sizeFile(home), String(size));
+  if (size <= MAX_CACHE_KB && !(await mayContainSecret(home, secrets))) writeFileSync(sizeFile(home), String(size));
   else await removeFolder(home);
 }
 
 /** The most recently used first. One that is in use, or whose run was killed, has the size and time 0. */
 function listCaches(folder: string): { home: string; size: number; usedAt: number }[] {
-  const homes = entriesOf(folder).flatMap(({ name }) => (CACHE_NAME.test(name) ? [join(folder, name)] : []));
-  return homes.map((home) => ({ home, ...readRecord(home) })).sort((a, b) => b.usedAt - a.usedAt);
+  const homes = listFolder(folder).flatMap(({ name }) => (CACHE_NAME.test(name) ? [join(folder, name)] : []));
+  return homes.map((home) => ({ home, ...readSizeFile(home) })).sort((a, b) => b.usedAt - a.usedAt);
 }
 
-function readRecord(home: string): { size: number; usedAt: number } {
+function readSizeFile(home: string): { size: number; usedAt: number } {
   try {
     return { size: Number(readFileSync(sizeFile(home), 'utf8')) || 0, usedAt: statSync(sizeFile(home)).mtimeMs };
   } catch {
@@ -88,15 +88,15 @@ export function cachedKilobytes(folder: string): number {
   return listCaches(folder).reduce((total, { size }) => total + size, 0);
 }
 
-async function evict(folder: string): Promise<void> {
+async function evictOldCaches(folder: string): Promise<void> {
   let total = 0;
   for (const { home, size, usedAt } of listCaches(folder)) {
     total += size;
     if (total <= MAX_TOTAL_KB && Date.now() - usedAt <= MAX_UNUSED_MS) continue;
-    const unlock = tryLock(lockOf(home));
+    const unlock = tryLock(lockFolder(home));
     if (!unlock) continue;
     try {
-      if (readRecord(home).usedAt !== usedAt) continue;
+      if (readSizeFile(home).usedAt !== usedAt) continue;
       rmSync(sizeFile(home), { force: true });
       await removeFolder(home);
     } finally {

@@ -16,7 +16,7 @@ const IN_CACHE_FOLDER = [
 ];
 
 /** Only downloads and compiler caches are listed. Settings, logins, logs and virtual environments are not. */
-const CACHED = [
+const CACHED_PATHS = [
   ...IN_CACHE_FOLDER.flatMap((path) => [`.cache/${path}`, `Library/Caches/${path}`]),
   ...['.npm/_cacache', PNPM_STORE, '.yarn/berry/cache', '.yarn/berry/metadata', '.bun/install/cache'],
   ...['go/pkg/mod', 'go/pkg/sumdb', '.cargo/registry', '.cargo/git/db'],
@@ -48,8 +48,9 @@ export async function pruneHome(home: string, folder = ''): Promise<boolean> {
   let kept = false;
   for (const entry of readdirSync(join(home, folder), { withFileTypes: true })) {
     const path = join(folder, entry.name);
-    const holdsCache = CACHED.some((cached) => cached.startsWith(`${path}/`));
-    if (entry.isDirectory() && (CACHED.includes(path) || (holdsCache && (await pruneHome(home, path))))) kept = true;
+    const holdsCache = CACHED_PATHS.some((cached) => cached.startsWith(`${path}/`));
+    if (entry.isDirectory() && (CACHED_PATHS.includes(path) || (holdsCache && (await pruneHome(home, path)))))
+      kept = true;
     else await removeFolder(join(home, path));
   }
   return kept;
@@ -64,7 +65,7 @@ export async function removeMavenBuilds(home: string): Promise<void> {
 }
 
 /** True also when the search fails. */
-export async function mayHoldSecret(home: string, secrets: string[]): Promise<boolean> {
+export async function mayContainSecret(home: string, secrets: string[]): Promise<boolean> {
   const lines = secrets.flatMap((secret) => secret.split('\n')).filter((line) => line.length >= 8);
   return lines.length > 0 && (await runProgram('grep', ['-rqF', '-f', '-', home], lines.join('\n'))).exitCode !== 1;
 }

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { mkdirSync, renameSync, rmdirSync, rmSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
-import { entriesOf } from '../sandbox/paths.ts';
+import { listFolder } from '../sandbox/paths.ts';
 
 const HEARTBEAT_MS = 60_000;
 const STALE_MS = 30 * HEARTBEAT_MS;
@@ -15,7 +15,7 @@ const STALE_MS = 30 * HEARTBEAT_MS;
  * one, and each owner's file has a unique name, so two processes that both remove a stale lock cannot both get it.
  */
 export function tryLock(path: string): (() => void) | undefined {
-  for (const { name } of entriesOf(path)) if (isStale(path, name)) rmSync(join(path, name), { force: true });
+  for (const { name } of listFolder(path)) if (isStale(path, name)) rmSync(join(path, name), { force: true });
   const id = randomUUID();
   const [candidate, owner] = [`${path}-${id}`, `${id} ${process.pid} ${hostname()}`];
   mkdirSync(candidate);

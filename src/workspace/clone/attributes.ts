@@ -2,7 +2,7 @@
 // overrides them all, so the default branch's `.gitattributes` files are rewritten into that one file.
 
 import { posix } from 'node:path';
-import { records } from '../git.ts';
+import { splitNul } from '../git.ts';
 import type { Repository } from '../repository.ts';
 
 /** The attributes that change a file's bytes between the repository and the disk. */
@@ -14,7 +14,7 @@ export const RESET_ATTRIBUTES = [
   `* ${CONVERSIONS.map((name) => `!${name}`).join(' ')}\n`,
 ].join('');
 
-export interface Attributes {
+export interface GitAttributes {
   /** The rules for conversions, with patterns from the repository's root. Empty if there are none. */
   rules: string;
   /** The patterns of the files that are stored in Git LFS. */
@@ -28,20 +28,20 @@ export interface TreeEntry {
 }
 
 export async function listTree({ git }: Repository, tree: string): Promise<TreeEntry[]> {
-  return records(await git.bytes(['ls-tree', '-r', '-z', tree])).map((record) => {
+  return splitNul(await git.bytes(['ls-tree', '-r', '-z', tree])).map((record) => {
     const tab = record.indexOf('\t');
     const [mode = '', , object = ''] = record.slice(0, tab).split(' ');
     return { path: record.slice(tab + 1), mode, object };
   });
 }
 
-export async function readAttributes({ git }: Repository, entries: TreeEntry[]): Promise<Attributes> {
+export async function readAttributes({ git }: Repository, entries: TreeEntry[]): Promise<GitAttributes> {
   // A file in a deeper folder overrides those above it, and so does a later line.
   const files = entries
     .filter(({ path, mode }) => posix.basename(path) === '.gitattributes' && mode.startsWith('100'))
     .sort((a, b) => a.path.length - b.path.length);
   const macros = new Map([['binary', ['-text']]]);
-  const found: Attributes = { rules: '', lfsPatterns: [] };
+  const found: GitAttributes = { rules: '', lfsPatterns: [] };
   for (const { path, object } of files) {
     const folder = posix.dirname(path);
     const lines = parseLines(await git.text(['cat-file', 'blob', object]));
@@ -78,11 +78,11 @@ function patternFromRoot(folder: string, pattern: string): string {
   const inner = /^".*"$/.test(pattern) ? pattern.slice(1, -1) : escapeInQuotes(pattern);
   // A pattern with no slash before its end matches at any depth.
   const rest = inner.slice(0, -1).includes('/') ? inner.replace(/^\//, '') : `**/${inner}`;
-  return `${patternFor(folder).slice(0, -1)}/${rest}"`;
+  return `${attributePatternFor(folder).slice(0, -1)}/${rest}"`;
 }
 
 /** The quoted pattern that matches exactly this path. */
-export function patternFor(path: string): string {
+export function attributePatternFor(path: string): string {
   return `"/${escapeInQuotes(path.replace(/[\\*?[]/g, '\\$&'))}"`;
 }
 

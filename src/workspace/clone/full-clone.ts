@@ -4,18 +4,18 @@ import { realpathSync } from 'node:fs';
 import { join } from 'node:path';
 import { messageOf, SluiceError } from '../../errors.ts';
 import { onDemand } from '../../waiting.ts';
-import { type Checkout, leftovers, readInside, showTree, submoduleCheckout } from '../checkout.ts';
-import { shallowCommits } from '../history.ts';
+import { type Checkout, checkOutTree, listUntracked, readCheckoutFile, submoduleCheckout } from '../checkout.ts';
+import { readShallowCommits } from '../history.ts';
 import type { Repository } from '../repository.ts';
-import { entriesOf } from '../sandbox/paths.ts';
+import { listFolder } from '../sandbox/paths.ts';
 import { readAttributes } from './attributes.ts';
-import { type Clone, openClone } from './clone.ts';
+import { type CheckoutRepository, openCheckoutRepository } from './checkout-repository.ts';
 import { KEPT_IN_GIT_FOLDER, writeCheckoutGitFolder } from './git-folder.ts';
-import type { Origin, Refs } from './origin.ts';
-import { SUBMODULE_MODE, type Submodule, submoduleFetcher } from './submodules.ts';
+import type { CloneOrigin, CloneRefs } from './origin.ts';
+import { createSubmoduleFetcher, SUBMODULE_MODE, type Submodule } from './submodules.ts';
 
 export interface FullClone {
-  clone: Clone;
+  clone: CheckoutRepository;
   /** Fetches the history and the submodules of `tree`, unless they are here. It writes to no checkout. */
   fetch(tree: string): Promise<unknown>;
   /**
@@ -30,17 +30,17 @@ export interface FullClone {
 export async function openFullClone(options: {
   repository: Repository;
   head: string;
-  origin?: Origin;
+  origin?: CloneOrigin;
   notice(message: string): void;
 }): Promise<FullClone> {
   const { repository, head, origin, notice } = options;
-  const clone = await openClone(repository, await origin?.defaultCommit());
+  const clone = await openCheckoutRepository(repository, await origin?.defaultCommit());
   const submodulesOf = origin
-    ? submoduleFetcher(clone, origin.submodules, { env: repository.env, notice })
+    ? createSubmoduleFetcher(clone, origin.submodules, { env: repository.env, notice })
     : async (): Promise<Submodule[]> => [];
 
-  const history = onDemand(async (): Promise<Refs> => {
-    const partial = (): Refs => ({ packed: '', shallow: shallowCommits(repository) });
+  const history = onDemand(async (): Promise<CloneRefs> => {
+    const partial = (): CloneRefs => ({ packed: '', shallow: readShallowCommits(repository) });
     const refs = await origin?.fetchAll().catch((error: unknown) => ({
       ...partial(),
       notice: `Commands see only recent commits, and no tags or other branches. ${messageOf(error)}`,
@@ -58,21 +58,21 @@ export async function openFullClone(options: {
       const commit = await commitWithTree(repository, parent, tree);
       const branch = parent === head ? origin?.branch : origin?.baseBranch;
       await writeCheckoutGitFolder(clone, checkout, { commit, branch, url: origin?.url, refs, submodules });
-      return { commit, objectFolders: [...clone.objectFolders, ...(await showSubmodules(checkout, submodules))] };
+      return { commit, objectFolders: [...clone.objectFolders, ...(await checkOutSubmodules(checkout, submodules))] };
     },
     async recordSetup(checkout, tree) {
-      const inGitFolder = KEPT_IN_GIT_FOLDER.filter((path) => entriesOf(join(checkout.root, path)).length > 0);
-      const inTree = await setupOutput(clone, checkout, tree, await submodulesOf(tree));
+      const inGitFolder = KEPT_IN_GIT_FOLDER.filter((path) => listFolder(join(checkout.root, path)).length > 0);
+      const inTree = await listSetupOutput(clone, checkout, tree, await submodulesOf(tree));
       checkout.installed = new Set([...inTree, ...inGitFolder]);
       for (const path of ['config', 'info/exclude']) {
-        const content = await readInside(checkout, `.git/${path}`);
+        const content = await readCheckoutFile(checkout, `.git/${path}`);
         if (content) checkout.gitSettings[path] = content;
       }
     },
   };
 }
 
-async function attributeNotices(clone: Clone, head: string): Promise<string[]> {
+async function attributeNotices(clone: CheckoutRepository, head: string): Promise<string[]> {
   const { rules, lfsPatterns } = await readAttributes(clone, await clone.entries(head));
   const notices: string[] = [];
   if (rules !== clone.rules)
@@ -102,30 +102,35 @@ async function commitWithTree({ git }: Repository, parent: string, tree: string)
 }
 
 /** Resolves to the submodules' object folders. */
-async function showSubmodules(parent: Checkout, submodules: Submodule[]): Promise<string[]> {
+async function checkOutSubmodules(parent: Checkout, submodules: Submodule[]): Promise<string[]> {
   const objectFolders: string[] = [];
   for (const submodule of submodules) {
     if (!isRealFolder(parent, submodule.path))
       throw new SluiceError('refused', `The submodule ${submodule.path} has been replaced by a link or a file.`);
     const checkout = submoduleCheckout(parent, submodule.path);
-    await showTree(submodule.clone, checkout, submodule.commit);
+    await checkOutTree(submodule.clone, checkout, submodule.commit);
     await writeCheckoutGitFolder(submodule.clone, checkout, submodule);
-    objectFolders.push(...submodule.clone.objectFolders, ...(await showSubmodules(checkout, submodule.submodules)));
+    objectFolders.push(...submodule.clone.objectFolders, ...(await checkOutSubmodules(checkout, submodule.submodules)));
   }
   return objectFolders;
 }
 
 /** The topmost untracked paths, inside submodules too. A submodule that set-up cloned itself counts whole. */
-async function setupOutput(clone: Clone, checkout: Checkout, tree: string, submodules: Submodule[]): Promise<string[]> {
-  const paths = await leftovers(clone, checkout);
+async function listSetupOutput(
+  clone: CheckoutRepository,
+  checkout: Checkout,
+  tree: string,
+  submodules: Submodule[],
+): Promise<string[]> {
+  const paths = await listUntracked(clone, checkout);
   for (const { path, mode } of await clone.entries(tree)) {
     if (mode !== SUBMODULE_MODE || !isRealFolder(checkout, path)) continue;
     const provided = submodules.find((submodule) => submodule.path === path);
     if (provided) {
       const inner = submoduleCheckout(checkout, path);
-      const output = await setupOutput(provided.clone, inner, provided.commit, provided.submodules);
+      const output = await listSetupOutput(provided.clone, inner, provided.commit, provided.submodules);
       paths.push(...output.map((name) => `${path}/${name}`));
-    } else if (entriesOf(join(checkout.root, path)).length > 0) paths.push(path);
+    } else if (listFolder(join(checkout.root, path)).length > 0) paths.push(path);
   }
   return paths;
 }

@@ -2,19 +2,19 @@
 
 import { copyFileSync, lstatSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { type Checkout, inside, removeFolder } from '../checkout.ts';
-import { records } from '../git.ts';
+import { type Checkout, checkoutGitOptions, removeFolder } from '../checkout.ts';
+import { splitNul } from '../git.ts';
 import { writeGitFolder } from '../repository.ts';
-import { escapeInQuotes, patternFor, RESET_ATTRIBUTES } from './attributes.ts';
-import type { Clone } from './clone.ts';
-import type { Refs } from './origin.ts';
+import { attributePatternFor, escapeInQuotes, RESET_ATTRIBUTES } from './attributes.ts';
+import type { CheckoutRepository } from './checkout-repository.ts';
+import type { CloneRefs } from './origin.ts';
 
-export interface GitState {
+export interface GitFolderState {
   commit: string;
   /** Unset for a detached HEAD, as in a submodule. */
   branch?: string;
   url?: string;
-  refs: Refs;
+  refs: CloneRefs;
   /** The submodules that are checked out. */
   submodules: { name: string; url: string }[];
 }
@@ -22,16 +22,20 @@ export interface GitState {
 /** What set-up may add to `.git` for later commands: hooks, submodules that it cloned, and Git LFS objects. */
 export const KEPT_IN_GIT_FOLDER = ['.git/hooks', '.git/modules', '.git/lfs'];
 
-export async function writeCheckoutGitFolder(clone: Clone, checkout: Checkout, state: GitState): Promise<void> {
+export async function writeCheckoutGitFolder(
+  clone: CheckoutRepository,
+  checkout: Checkout,
+  state: GitFolderState,
+): Promise<void> {
   const { commit, branch, refs } = state;
   const folder = join(checkout.root, '.git');
-  await clear(folder, checkout.installed);
+  await clearGitFolder(folder, checkout.installed);
   writeGitFolder(folder, {
     borrow: clone.objectFolders,
     objectFormat: clone.objectFormat,
     head: branch ? `ref: refs/heads/${branch}` : commit,
     shallow: refs.shallow,
-    settings: settingsFor(state),
+    settings: gitConfigFor(state),
   });
   const files = {
     'packed-refs': refs.packed,
@@ -49,7 +53,7 @@ export async function writeCheckoutGitFolder(clone: Clone, checkout: Checkout, s
 }
 
 /** A command may have left links here, so nothing that Sluice writes to is allowed to stay. */
-async function clear(folder: string, installed: ReadonlySet<string>): Promise<void> {
+async function clearGitFolder(folder: string, installed: ReadonlySet<string>): Promise<void> {
   if (!lstatSync(folder, { throwIfNoEntry: false })?.isDirectory()) return removeFolder(folder);
   const stale = readdirSync(folder, { withFileTypes: true }).filter(
     (entry) => !(entry.isDirectory() && installed.has(`.git/${entry.name}`)),
@@ -57,7 +61,7 @@ async function clear(folder: string, installed: ReadonlySet<string>): Promise<vo
   await Promise.all(stale.map(({ name }) => removeFolder(join(folder, name))));
 }
 
-function settingsFor({ url, branch, submodules }: GitState): string {
+function gitConfigFor({ url, branch, submodules }: GitFolderState): string {
   const quoted = (text: string): string => `"${escapeInQuotes(text)}"`;
   const lines = ['[core]', '\tfilemode = true', '\tbare = false', '\tlogallrefupdates = true', '[gc]', '\tauto = 0'];
   if (url) lines.push('[remote "origin"]', `\turl = ${quoted(url)}`, '\tfetch = +refs/heads/*:refs/remotes/origin/*');
@@ -69,10 +73,10 @@ function settingsFor({ url, branch, submodules }: GitState): string {
 }
 
 /** `git status` would list a file that was committed with CRLF despite `text`, although nothing changed it. */
-async function rulesForUnnormalized({ git, rules }: Clone, checkout: Checkout): Promise<string> {
+async function rulesForUnnormalized({ git, rules }: CheckoutRepository, checkout: Checkout): Promise<string> {
   if (!rules) return '';
-  return records(await git.bytes(['ls-files', '-z', '--eol'], inside(checkout)))
+  return splitNul(await git.bytes(['ls-files', '-z', '--eol'], checkoutGitOptions(checkout)))
     .filter((record) => /^i\/(crlf|mixed) +\S+ +attr\/text[ \t]/.test(record))
-    .map((record) => `${patternFor(record.slice(record.indexOf('\t') + 1))} text=auto\n`)
+    .map((record) => `${attributePatternFor(record.slice(record.indexOf('\t') + 1))} text=auto\n`)
     .join('');
 }

@@ -1,8 +1,8 @@
 import type { Git } from '../git.ts';
-import type { Remote } from '../remote.ts';
+import type { GitRemote } from '../remote.ts';
 
 /** Where a checkout was cloned from. Each entry point provides one. */
-export interface Origin {
+export interface CloneOrigin {
   /** The repository's name, which the checkout's folder gets too. */
   name: string;
   /** The URL of the remote `origin`. It holds no credential. */
@@ -12,12 +12,12 @@ export interface Origin {
   /** The commit of the default branch. Attributes and submodule URLs are read from it. */
   defaultCommit(): Promise<string | undefined>;
   /** Fetches the full history. It may be large, so it is only called when a command is about to run. */
-  fetchAll(): Promise<Refs>;
+  fetchAll(): Promise<CloneRefs>;
   submodules: SubmoduleAccess;
 }
 
 /** The branches and tags of a clone. */
-export interface Refs {
+export interface CloneRefs {
   /** Lines of `OBJECT REF`, as in the file `packed-refs`. */
   packed: string;
   /** The commits at which the history ends, if it is not complete. */
@@ -32,9 +32,9 @@ export interface SubmoduleAccess {
   /** What the report says to do when a fetch fails. */
   advice: string;
   /** The ways to fetch from a URL, to be tried in order. Rejects with the cause if the URL must not be used. */
-  remotesFor(url: string): Promise<Remote[]>;
+  remotesFor(url: string): Promise<GitRemote[]>;
   /** A copy of the submodule at `path` that is on this machine already. */
-  localCopy?(path: string): Promise<{ objectFolders: string[]; refs: Refs } | undefined>;
+  localCopy?(path: string): Promise<{ objectFolders: string[]; refs: CloneRefs } | undefined>;
 }
 
 /** The tags, and the branches of the remote `origin`. */

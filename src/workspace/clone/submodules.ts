@@ -1,11 +1,11 @@
 import { mkdtempSync } from 'node:fs';
 import { join, posix } from 'node:path';
 import { messageOf } from '../../errors.ts';
-import { type Environment, records } from '../git.ts';
-import { gistOf, reach } from '../remote.ts';
+import { type Environment, splitNul } from '../git.ts';
+import { runRemoteGit, summarizeGitError } from '../remote.ts';
 import { createRepository, type Repository } from '../repository.ts';
-import { type Clone, openClone } from './clone.ts';
-import { ALL_REFS, listRefs, type Refs, type SubmoduleAccess, withoutCredentials } from './origin.ts';
+import { type CheckoutRepository, openCheckoutRepository } from './checkout-repository.ts';
+import { ALL_REFS, type CloneRefs, listRefs, type SubmoduleAccess, withoutCredentials } from './origin.ts';
 
 /** A submodule whose commit is here, with the submodules inside it. */
 export interface Submodule {
@@ -14,31 +14,31 @@ export interface Submodule {
   path: string;
   url: string;
   commit: string;
-  clone: Clone;
-  refs: Refs;
+  clone: CheckoutRepository;
+  refs: CloneRefs;
   submodules: Submodule[];
 }
 
-interface Parent {
-  clone: Clone;
+interface ParentRepository {
+  clone: CheckoutRepository;
   url: string;
   /** From the root of the outermost repository. */
   path: string;
   depth: number;
 }
 
-type Fetched = Pick<Submodule, 'clone' | 'refs'>;
+type FetchedSubmodule = Pick<Submodule, 'clone' | 'refs'>;
 
 export const SUBMODULE_MODE = '160000';
 const MAX_DEPTH = 8;
 
 /** Returns the function that fetches a tree's submodules. Each that it cannot provide is reported to `notice`. */
-export function submoduleFetcher(
-  root: Clone,
+export function createSubmoduleFetcher(
+  root: CheckoutRepository,
   access: SubmoduleAccess,
   { env, notice }: { env: Environment; notice(message: string): void },
 ): (tree: string) => Promise<Submodule[]> {
-  const fetched = new Map<string, Promise<Fetched>>();
+  const fetched = new Map<string, Promise<FetchedSubmodule>>();
   const downloads = new Map<string, Promise<Repository>>();
   const newRepository = (borrow: string[] = []): Repository =>
     createRepository(mkdtempSync(join(root.folder, 'submodule-')), { env, borrow, objectFormat: root.objectFormat });
@@ -50,9 +50,15 @@ export function submoduleFetcher(
       let failure: string | undefined;
       for (const remote of remotes) {
         const options = ['--quiet', '--no-tags', '--no-write-fetch-head', '--no-recurse-submodules'];
-        const { exitCode, stderr } = await reach(git, remote, ['fetch', ...options, '--', remote.url, ...refspecs]);
+        const { exitCode, stderr } = await runRemoteGit(git, remote, [
+          'fetch',
+          ...options,
+          '--',
+          remote.url,
+          ...refspecs,
+        ]);
         if (exitCode === 0) return undefined;
-        failure ??= gistOf(stderr);
+        failure ??= summarizeGitError(stderr);
       }
       return failure;
     }
@@ -66,9 +72,17 @@ export function submoduleFetcher(
     return repository;
   }
 
-  async function provide(path: string, url: string | Error, commit: string, pinned?: string): Promise<Fetched> {
-    const open = async (repository: Repository, refs: Refs): Promise<Fetched> => ({
-      clone: await openClone(repository, pinned && (await hasCommit(repository, pinned)) ? pinned : undefined),
+  async function provide(
+    path: string,
+    url: string | Error,
+    commit: string,
+    pinned?: string,
+  ): Promise<FetchedSubmodule> {
+    const open = async (repository: Repository, refs: CloneRefs): Promise<FetchedSubmodule> => ({
+      clone: await openCheckoutRepository(
+        repository,
+        pinned && (await hasCommit(repository, pinned)) ? pinned : undefined,
+      ),
       refs,
     });
     const local = await access.localCopy?.(path);
@@ -80,7 +94,7 @@ export function submoduleFetcher(
     throw new Error(`${withoutCredentials(url)} does not have the commit ${commit}. Push that commit.`);
   }
 
-  async function submodulesOf(parent: Parent, tree: string): Promise<Submodule[]> {
+  async function submodulesOf(parent: ParentRepository, tree: string): Promise<Submodule[]> {
     const links = (await parent.clone.entries(tree)).filter(({ mode }) => mode === SUBMODULE_MODE);
     if (links.length === 0) return [];
     const { defaultCommit } = parent.clone;
@@ -131,10 +145,13 @@ async function hasCommit({ git }: Repository, commit: string): Promise<boolean> 
 }
 
 /** Only `path` and `url` are read, so a setting such as `update = !command` has no effect. */
-async function readGitmodules(parent: Parent, tree: string): Promise<{ name: string; path: string; url: string }[]> {
+async function readGitmodules(
+  parent: ParentRepository,
+  tree: string,
+): Promise<{ name: string; path: string; url: string }[]> {
   const args = ['config', '--no-includes', '--blob', `${tree}:.gitmodules`, '-z', '--list'];
   const settings = new Map(
-    records((await parent.clone.git.attempt(args)).stdout).map((record) => {
+    splitNul((await parent.clone.git.attempt(args)).stdout).map((record) => {
       const [key = '', value = ''] = record.split('\n');
       return [key, value];
     }),
@@ -142,12 +159,12 @@ async function readGitmodules(parent: Parent, tree: string): Promise<{ name: str
   return [...settings].flatMap(([key, path]) => {
     const name = /^submodule\.(.+)\.path$/.exec(key)?.[1];
     const url = settings.get(`submodule.${name}.url`);
-    return name && url ? [{ name, path: path.replace(/\/$/, ''), url: resolveUrl(url, parent.url) }] : [];
+    return name && url ? [{ name, path: path.replace(/\/$/, ''), url: resolveSubmoduleUrl(url, parent.url) }] : [];
   });
 }
 
 /** Resolves a URL that starts with `./` or `../` as git does: each `../` removes the last part of `base`. */
-export function resolveUrl(url: string, base: string): string {
+export function resolveSubmoduleUrl(url: string, base: string): string {
   if (!/^\.\.?\//.test(url)) return url;
   const [, host = '', path = ''] = /^(\w[\w+.-]*:\/\/[^/]*|[^/:]+:)?(.*)$/s.exec(base) ?? [];
   return host + posix.join(path, url).replace(/\/$/, '');

@@ -5,15 +5,15 @@ import { SluiceError } from '../../errors.ts';
 import type { CommandResult } from '../command.ts';
 import type { Environment } from '../git.ts';
 import { DEFAULT_PATH } from './environment.ts';
-import { mountArguments, type Place } from './mounts.ts';
-import { type Launch, supervise } from './supervise.ts';
-import { account, type HostView, systemView } from './view.ts';
+import { mountArguments, type SandboxFolders } from './mounts.ts';
+import { type PreparedCommand, runSupervised } from './supervise.ts';
+import { currentUser, findSystemPaths, type VisiblePaths } from './visible-paths.ts';
 
-type Found = { works: true; program: string } | { works: false; reason: string };
+type ProbeResult = { works: true; program: string } | { works: false; reason: string };
 
 export interface Bubblewrap {
   program: string;
-  host: HostView;
+  host: VisiblePaths;
   hidden: string[];
 }
 
@@ -26,19 +26,23 @@ const ISOLATION = [
 
 const PROBE_TIMEOUT_MS = 30_000;
 
-const foundByPath = new Map<string, Promise<Found>>();
+const probesByPath = new Map<string, Promise<ProbeResult>>();
 
 /** Only a success is remembered: one failed probe on a busy machine must not disable a worker for good. */
-export async function findBubblewrap(env: Environment): Promise<Found> {
+export async function findBubblewrap(env: Environment): Promise<ProbeResult> {
   const path = env.PATH ?? DEFAULT_PATH;
-  const found = foundByPath.get(path) ?? probe(path);
-  foundByPath.set(path, found);
-  if (!(await found).works) foundByPath.delete(path);
+  const found = probesByPath.get(path) ?? probe(path);
+  probesByPath.set(path, found);
+  if (!(await found).works) probesByPath.delete(path);
   return found;
 }
 
-export async function runIsolated(launch: Launch, place: Place, bubblewrap: Bubblewrap): Promise<CommandResult> {
-  const { report, ...result } = await supervise(launch, {
+export async function runIsolated(
+  launch: PreparedCommand,
+  place: SandboxFolders,
+  bubblewrap: Bubblewrap,
+): Promise<CommandResult> {
+  const { report, ...result } = await runSupervised(launch, {
     program: bubblewrap.program,
     args: [
       ...ISOLATION,
@@ -49,7 +53,7 @@ export async function runIsolated(launch: Launch, place: Place, bubblewrap: Bubb
     ],
     env: { ...launch.env, HOME: place.home, TMPDIR: '/tmp' },
     cwd: '/',
-    input: passwd(place.home),
+    input: passwdFile(place.home),
     memoryFolders: ['/tmp', '/var/tmp', '/dev'],
   });
   // Bubblewrap exits with 1 when it cannot set up, which must not pass for the command's own failure.
@@ -63,12 +67,12 @@ export async function runIsolated(launch: Launch, place: Place, bubblewrap: Bubb
 }
 
 /** Java and ssh take the home folder from here, not from HOME. */
-function passwd(home: string): string {
-  const user = `${account()?.username ?? 'sluice'}:x:${process.getuid?.()}:${process.getgid?.()}::${home}:/bin/sh`;
+function passwdFile(home: string): string {
+  const user = `${currentUser()?.username ?? 'sluice'}:x:${process.getuid?.()}:${process.getgid?.()}::${home}:/bin/sh`;
   return `${user}\nnobody:x:65534:65534::/nonexistent:/bin/false\n`;
 }
 
-async function probe(path: string): Promise<Found> {
+async function probe(path: string): Promise<ProbeResult> {
   if (process.platform !== 'linux') {
     return { works: false, reason: 'The sandbox needs bubblewrap, which only Linux has. Run Sluice on Linux.' };
   }
@@ -82,18 +86,18 @@ async function probe(path: string): Promise<Found> {
       reason: 'bubblewrap (`bwrap`) is not on PATH. Install it, for example with `sudo apt-get install bubblewrap`.',
     };
   }
-  const args = [...ISOLATION, ...mountArguments(systemView(), []), '--', '/bin/sh', '-c', ':'];
+  const args = [...ISOLATION, ...mountArguments(findSystemPaths(), []), '--', '/bin/sh', '-c', ':'];
   return new Promise((resolve) => {
     execFile(program, args, { env: {}, cwd: '/', timeout: PROBE_TIMEOUT_MS }, (error, _stdout, stderr) => {
       if (!error) return resolve({ works: true, program });
       const cause = stderr.trim().split('\n')[0] || `it ended with ${error.signal ?? error.code}`;
-      resolve({ works: false, reason: `bubblewrap cannot start a sandbox (${cause}). ${remedyFor(cause)}` });
+      resolve({ works: false, reason: `bubblewrap cannot start a sandbox (${cause}). ${adviceFor(cause)}` });
     });
   });
 }
 
 /** Bubblewrap tells its failures apart only in words. */
-function remedyFor(cause: string): string {
+function adviceFor(cause: string): string {
   if (/uid map|RTM_NEWADDR/.test(cause)) {
     return 'AppArmor is the usual cause: give bwrap a profile, or run `sudo sysctl -w kernel.apparmor_restrict_unprivileged_userns=0`.';
   }

@@ -5,8 +5,8 @@ import { Socket } from 'node:net';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { DEFAULT_PATH } from './environment.ts';
-import type { Stream } from './output.ts';
-import { entriesOf } from './paths.ts';
+import type { StreamName } from './output.ts';
+import { listFolder } from './paths.ts';
 
 export interface Pipe {
   reader: Socket;
@@ -14,11 +14,11 @@ export interface Pipe {
   writer: number;
 }
 
-type Ends = [reader: number, writer: number];
+type PipeEnds = [reader: number, writer: number];
 
 /** Making pipes takes a process, so one call makes them for several commands. Each is used once. */
 const PIPES_AT_ONCE = 16;
-const sparePipes: Ends[] = [];
+const sparePipes: PipeEnds[] = [];
 
 const O_CLOEXEC = 0o2000000;
 let replacements: (number | 'ignore')[] | undefined;
@@ -27,7 +27,7 @@ let replacements: (number | 'ignore')[] | undefined;
  * Node gives a child sockets, on which `> /dev/stderr` and `--output /dev/stdout` fail, so these are real pipes.
  * Undefined if they cannot be made: sockets do for nearly every command.
  */
-export async function openPipes(temporary: string): Promise<Record<Stream, Pipe> | undefined> {
+export async function openPipes(temporary: string): Promise<Record<StreamName, Pipe> | undefined> {
   if (sparePipes.length === 0) sparePipes.push(...(await makePipes(temporary)));
   const [stdout, stderr] = sparePipes.splice(0, 2).map(([fd, writer]) => ({
     reader: new Socket({ fd, readable: true, writable: false }),
@@ -36,7 +36,7 @@ export async function openPipes(temporary: string): Promise<Record<Stream, Pipe>
   return stdout && stderr && { stdout, stderr };
 }
 
-async function makePipes(temporary: string): Promise<Ends[]> {
+async function makePipes(temporary: string): Promise<PipeEnds[]> {
   let folder: string | undefined;
   try {
     const made = mkdtempSync(join(temporary, 'sluice-'));
@@ -58,9 +58,9 @@ async function makePipes(temporary: string): Promise<Ends[]> {
  * The entries of `stdio` from descriptor `first` on. Whatever started Sluice may have left descriptors open, which
  * Node and bubblewrap would both pass on, so /dev/null takes their place.
  */
-export function inPlaceOfInherited(first: number): (number | 'ignore')[] {
+export function maskInheritedDescriptors(first: number): (number | 'ignore')[] {
   if (replacements === undefined) {
-    const inherited = entriesOf('/proc/self/fdinfo')
+    const inherited = listFolder('/proc/self/fdinfo')
       .map(({ name }) => Number(name))
       .filter((fd) => fd > 2 && survivesExec(fd));
     const nothing = inherited.length > 0 ? openSync('/dev/null', 'r') : 'ignore';

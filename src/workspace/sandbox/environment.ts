@@ -2,7 +2,7 @@ import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { SluiceError } from '../../errors.ts';
 import type { Environment } from '../git.ts';
-import { holdsAny } from './logins.ts';
+import { containsCredential } from './logins.ts';
 
 export const DEFAULT_PATH = '/usr/local/bin:/usr/bin:/bin';
 
@@ -11,10 +11,10 @@ const DEFAULT_LANG = process.platform === 'darwin' ? 'en_US.UTF-8' : 'C.UTF-8';
 
 const LOCALE = /^(LANG|LANGUAGE|LC_[A-Z]+|TZ)$/;
 
-const USER_NAMES = ['USER', 'LOGNAME'];
+const USER_VARIABLES = ['USER', 'LOGNAME'];
 
 /** Variables that say where a toolchain is, each with the folder under the home that its tool takes when it is unset. */
-const LOCATORS: Record<string, string | undefined> = {
+const TOOLCHAIN_VARIABLES: Record<string, string | undefined> = {
   ASDF_DATA_DIR: '.asdf',
   DOTNET_ROOT: undefined,
   GOROOT: undefined,
@@ -27,9 +27,9 @@ const LOCATORS: Record<string, string | undefined> = {
   VOLTA_HOME: '.volta',
 };
 
-const VERSION_CHOICES = ['GOTOOLCHAIN', 'PYENV_VERSION', 'RBENV_VERSION', 'RUSTUP_TOOLCHAIN'];
+const VERSION_VARIABLES = ['GOTOOLCHAIN', 'PYENV_VERSION', 'RBENV_VERSION', 'RUSTUP_TOOLCHAIN'];
 
-const CERTIFICATES = [
+const CERTIFICATE_VARIABLES = [
   'CARGO_HTTP_CAINFO',
   'CURL_CA_BUNDLE',
   'GIT_SSL_CAINFO',
@@ -42,7 +42,7 @@ const CERTIFICATES = [
 ];
 
 /** Proxies and registries. Tools read several of these in either case. */
-const ADDRESSES = new Set([
+const URL_VARIABLES = new Set([
   'ALL_PROXY',
   'COREPACK_NPM_REGISTRY',
   'GOPROXY',
@@ -60,9 +60,9 @@ const ADDRESSES = new Set([
 ]);
 
 /** An address carries credentials before an `@` or in its query. */
-const MAY_HOLD_CREDENTIALS = /[@?]/;
+const MAY_CONTAIN_CREDENTIALS = /[@?]/;
 
-interface Request {
+interface EnvironmentOptions {
   /** Further names to take from Sluice's environment. */
   named: string[];
   /** The command's own variables. */
@@ -72,22 +72,22 @@ interface Request {
 }
 
 /** The allow-listed environment, without HOME and TMPDIR, and apart from it the command's own `NAME=value` pairs. */
-export function environmentFor(
+export function buildEnvironment(
   own: Environment,
-  { named, added, credentials, network }: Request,
+  { named, added, credentials, network }: EnvironmentOptions,
 ): { env: Record<string, string>; assignments: string[] } {
-  const isClean = ([, value]: [string, string]): boolean => !holdsAny(value, credentials);
+  const isClean = ([, value]: [string, string]): boolean => !containsCredential(value, credentials);
   const isAllowed = ([name, value]: [string, string]): boolean =>
     name === 'PATH' ||
     LOCALE.test(name) ||
-    [named, USER_NAMES, VERSION_CHOICES, CERTIFICATES].some((names) => names.includes(name)) ||
-    (network && ADDRESSES.has(name.toUpperCase()) && !MAY_HOLD_CREDENTIALS.test(value));
+    [named, USER_VARIABLES, VERSION_VARIABLES, CERTIFICATE_VARIABLES].some((names) => names.includes(name)) ||
+    (network && URL_VARIABLES.has(name.toUpperCase()) && !MAY_CONTAIN_CREDENTIALS.test(value));
 
   const set = Object.entries(own).filter((entry): entry is [string, string] => entry[1] !== undefined);
-  const passed = [...locators(own), ...pythonUserBase(own), ...set.filter(isAllowed)].filter(isClean);
+  const passed = [...toolchainVariables(own), ...pythonUserBase(own), ...set.filter(isAllowed)].filter(isClean);
   return {
     env: { PATH: DEFAULT_PATH, CI: 'true', LANG: DEFAULT_LANG, ...Object.fromEntries(passed) },
-    assignments: Object.entries(added).filter(isClean).map(assignment),
+    assignments: Object.entries(added).filter(isClean).map(toAssignment),
   };
 }
 
@@ -95,26 +95,29 @@ export function environmentFor(
 const NEVER_PASSED = /^(INPUT_.*|SLUICE_.*|HOME|TMPDIR|PWD|OLDPWD|SHLVL|_)$/;
 
 /** The names of the variables that commands do not receive, and that `sandbox.env` could pass to them. */
-export function withheldVariables(own: Environment, request: Pick<Request, 'named' | 'credentials'>): string[] {
-  const { env } = environmentFor(own, { ...request, added: {}, network: true });
+export function listWithheldVariables(
+  own: Environment,
+  request: Pick<EnvironmentOptions, 'named' | 'credentials'>,
+): string[] {
+  const { env } = buildEnvironment(own, { ...request, added: {}, network: true });
   return Object.entries(own)
     .filter(([name, value]) => value && !(name in env) && !NEVER_PASSED.test(name))
-    .filter(([, value = '']) => !holdsAny(value, request.credentials))
+    .filter(([, value = '']) => !containsCredential(value, request.credentials))
     .map(([name]) => name)
     .sort();
 }
 
 /** What the allow-listed variables point to, which commands must therefore see. */
-export function pathsNamedIn(own: Environment): { toolchains: string[]; certificates: string[] } {
+export function pathsInEnvironment(own: Environment): { toolchains: string[]; certificates: string[] } {
   return {
-    toolchains: locators(own).map(([, folder]) => folder),
-    certificates: CERTIFICATES.flatMap((name) => own[name]?.split(':') ?? []),
+    toolchains: toolchainVariables(own).map(([, folder]) => folder),
+    certificates: CERTIFICATE_VARIABLES.flatMap((name) => own[name]?.split(':') ?? []),
   };
 }
 
 /** Commands get another home, so a tool that would look under the real one has to be told. */
-function locators(own: Environment): [string, string][] {
-  return Object.entries(LOCATORS).flatMap(([name, usual]): [string, string][] => {
+function toolchainVariables(own: Environment): [string, string][] {
+  return Object.entries(TOOLCHAIN_VARIABLES).flatMap(([name, usual]): [string, string][] => {
     const given = own[name];
     if (given) return [[name, given]];
     const derived = usual && own.HOME && join(own.HOME, usual);
@@ -133,7 +136,7 @@ function pythonUserBase(own: Environment): [string, string][] {
   }
 }
 
-function assignment([name, value]: [string, string]): string {
+function toAssignment([name, value]: [string, string]): string {
   if (/^[A-Za-z_]\w*$/.test(name)) return `${name}=${value}`;
   throw new SluiceError(
     'configuration',

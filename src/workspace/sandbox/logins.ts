@@ -5,7 +5,7 @@ import { secretsInEnvironment } from '../../text/redact.ts';
 import type { Environment } from '../git.ts';
 import { isWithin, resolveLinks } from './paths.ts';
 
-export interface Logins {
+export interface RegistryLogins {
   /** Files to show read-only, such as the `.npmrc` that NPM_CONFIG_USERCONFIG names. */
   files: string[];
   /** The passwords and tokens in the named variables and in those files. */
@@ -20,21 +20,21 @@ const KERNEL_FOLDERS = ['/proc', '/sys', '/dev'];
 const SECRET_SETTING = /(?:token|password|secret|auth)["']?[ \t]*[=:> ][ \t]*["']?([^\s"'<$]{8,})/gi;
 
 /** A file that holds one of `credentials` is never shown. With `showFiles` off, no file is. */
-export function findLogins(
+export function findRegistryLogins(
   env: Environment,
   { named, credentials, showFiles }: { named: string[]; credentials: string[]; showFiles: boolean },
-): Logins {
-  const passed = named.filter((name) => !holdsAny(env[name] ?? '', credentials));
+): RegistryLogins {
+  const passed = named.filter((name) => !containsCredential(env[name] ?? '', credentials));
   const secrets = secretsInEnvironment(Object.fromEntries(passed.map((name) => [name, env[name]])));
-  const logins: Logins = { files: [], secrets, notices: [] };
+  const logins: RegistryLogins = { files: [], secrets, notices: [] };
   for (const name of named.filter((other) => showFiles && !passed.includes(other)))
     logins.notices.push(`${name} is not passed to commands, because it holds Sluice's own token or a model key.`);
   for (const name of passed) {
-    for (const { path, text } of filesIn(env[name] ?? '')) {
+    for (const { path, text } of readNamedFiles(env[name] ?? '')) {
       const hidden = `The file that ${name} points to is hidden from commands`;
       if (!showFiles) {
         logins.notices.push(`${hidden}, because the code comes from a fork.`);
-      } else if (holdsAny(text, credentials) || holdsAny(decodeBase64Words(text), credentials)) {
+      } else if (containsCredential(text, credentials) || containsCredential(decodeBase64Words(text), credentials)) {
         logins.notices.push(
           `${hidden}, because it holds Sluice's own token or a model key. Log in with another token.`,
         );
@@ -50,12 +50,12 @@ export function findLogins(
   return logins;
 }
 
-export function holdsAny(text: string, credentials: string[]): boolean {
+export function containsCredential(text: string, credentials: string[]): boolean {
   return credentials.some((credential) => credential.trim() && text.includes(credential.trim()));
 }
 
 /** The value may be a path, or options that hold one, such as `--settings /path/settings.xml`. */
-function filesIn(value: string): { path: string; text: string }[] {
+function readNamedFiles(value: string): { path: string; text: string }[] {
   return [...new Set([value, ...value.split(/[\s="']+/)])].flatMap((path) => {
     const real = resolveLinks(path)?.real;
     if (!real || KERNEL_FOLDERS.some((folder) => isWithin(real, folder))) return [];

@@ -6,7 +6,7 @@ import { packagePath } from '../../package-path.ts';
 const CREDENTIAL = /<(password|passphrase|privateKey|httpHeaders|properties)\b|:\/\/[^/\s<]*@/;
 
 /** True also for a file that cannot be read. */
-export function mayHoldCredentials(settingsFile: string): boolean {
+export function mayContainCredentials(settingsFile: string): boolean {
   try {
     return CREDENTIAL.test(readFileSync(settingsFile, 'utf8').replace(/<!--.*?-->/gs, ''));
   } catch {

@@ -1,9 +1,9 @@
 import { basename, join, resolve } from 'node:path';
 import { emptyMavenSettings } from './maven.ts';
 import { isFolder, isWithin, realPaths, resolveLinks } from './paths.ts';
-import type { HostView } from './view.ts';
+import type { VisiblePaths } from './visible-paths.ts';
 
-export interface Place {
+export interface SandboxFolders {
   /** The checkout, writable. */
   folder: string;
   /** Where commands see `folder` when isolated, so that a copy appears at the path where set-up ran. */
@@ -22,25 +22,25 @@ type Mount =
   | { kind: 'empty-folder' | 'empty-file'; path: string };
 
 /** Bubblewrap's arguments for the view. Without a place, the host's part alone. */
-export function mountArguments(host: HostView, hidden: string[], place?: Place): string[] {
+export function mountArguments(host: VisiblePaths, hidden: string[], place?: SandboxFolders): string[] {
   // A home folder is covered already, and naming it must not take its toolchains away.
   const secret = realPaths(hidden).filter((path) => !host.covered.includes(path));
-  const own = place ? placeMounts(place) : [];
+  const own = place ? folderMounts(place) : [];
   const isTaken = (path: string): boolean =>
     [...secret, ...own.map((mount) => mount.path)].some((folder) => isWithin(path, folder));
 
   const mounts = outermostFirst([
-    ...[...host.covered, ...secret].map(cover),
+    ...[...host.covered, ...secret].map(mask),
     ...host.shown.filter((path) => !isTaken(path) && !host.covered.includes(path)).map(readOnly),
     ...host.links.filter(({ path }) => !isTaken(path)).map((link): Mount => ({ kind: 'link', ...link })),
   ]).reduce(addIfNeeded, []);
-  const all = outermostFirst([...mounts, ...own, ...coversInside(own, secret)]);
+  const all = outermostFirst([...mounts, ...own, ...masksInside(own, secret)]);
   // Sealed last, since the mount points inside them have to be made first.
   const sealed = all.filter(({ kind, path }) => kind === 'empty-folder' && !own.some((mount) => mount.path === path));
-  return [...all.flatMap(argumentsOf), ...sealed.flatMap(({ path }) => ['--remount-ro', path])];
+  return [...all.flatMap(toArguments), ...sealed.flatMap(({ path }) => ['--remount-ro', path])];
 }
 
-function placeMounts({ folder, seenAt, home, scratch, readable }: Place): Mount[] {
+function folderMounts({ folder, seenAt, home, scratch, readable }: SandboxFolders): Mount[] {
   const writable = (source: string, path: string): Mount => ({ kind: 'write', source, path: resolve(path) });
   return [
     ...readable.filter((path) => resolveLinks(path)).map((path) => readOnly(resolve(path))),
@@ -50,13 +50,13 @@ function placeMounts({ folder, seenAt, home, scratch, readable }: Place): Mount[
   ];
 }
 
-function coversInside(mounts: Mount[], secret: string[]): Mount[] {
+function masksInside(mounts: Mount[], secret: string[]): Mount[] {
   return mounts.flatMap((mount) => {
     const source = 'source' in mount ? resolveLinks(mount.source)?.real : undefined;
     if (source === undefined) return [];
     return secret
       .filter((path) => path !== source && isWithin(path, source))
-      .map((path) => ({ ...cover(path), path: join(mount.path, path.slice(source.length)) }));
+      .map((path) => ({ ...mask(path), path: join(mount.path, path.slice(source.length)) }));
   });
 }
 
@@ -73,7 +73,7 @@ function outermostFirst(mounts: Mount[]): Mount[] {
   return mounts.toSorted((a, b) => a.path.length - b.path.length);
 }
 
-function argumentsOf(mount: Mount): string[] {
+function toArguments(mount: Mount): string[] {
   switch (mount.kind) {
     case 'read':
       return ['--ro-bind-try', mount.source, mount.path];
@@ -93,6 +93,6 @@ function readOnly(path: string): Mount {
   return { kind: 'read', source: path, path };
 }
 
-function cover(path: string): Mount {
+function mask(path: string): Mount {
   return { kind: isFolder(path) ? 'empty-folder' : 'empty-file', path };
 }

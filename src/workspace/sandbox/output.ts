@@ -1,18 +1,18 @@
 const LOG_BYTES = 64 * 1024;
 const NEWLINE = 0x0a;
 
-export type Stream = 'stdout' | 'stderr';
+export type StreamName = 'stdout' | 'stderr';
 
-export interface Output {
+export interface OutputCollector {
   /** Returns how many bytes both streams have brought so far. */
-  add(stream: Stream, chunk: Buffer): number;
+  add(stream: StreamName, chunk: Buffer): number;
   finish(): { stdout: Buffer; log: string; fullLog: Buffer };
 }
 
 /** The streams interleave by whole lines, so that one cannot split a secret in the other. */
-export function collectOutput(): Output {
+export function collectOutput(): OutputCollector {
   const stdout: Buffer[] = [];
-  const unfinished: Record<Stream, Buffer> = { stdout: Buffer.alloc(0), stderr: Buffer.alloc(0) };
+  const unfinished: Record<StreamName, Buffer> = { stdout: Buffer.alloc(0), stderr: Buffer.alloc(0) };
   const log = Buffer.allocUnsafe(4 * LOG_BYTES);
   const fullLog: Buffer[] = [];
   let logged = 0;
@@ -39,13 +39,13 @@ export function collectOutput(): Output {
     finish() {
       append(unfinished.stdout);
       append(unfinished.stderr);
-      return { stdout: Buffer.concat(stdout), log: endOf(log.subarray(0, logged)), fullLog: Buffer.concat(fullLog) };
+      return { stdout: Buffer.concat(stdout), log: logTail(log.subarray(0, logged)), fullLog: Buffer.concat(fullLog) };
     },
   };
 }
 
 /** Starts at a line, or failing that at a word: half a secret would not be recognised and redacted. */
-function endOf(log: Buffer): string {
+function logTail(log: Buffer): string {
   if (log.length <= LOG_BYTES) return log.toString();
   const text = log.subarray(-LOG_BYTES - 1).toString();
   const body = text.trimEnd();

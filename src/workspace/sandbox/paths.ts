@@ -1,24 +1,24 @@
 import { type Dirent, lstatSync, readdirSync, readlinkSync, statSync } from 'node:fs';
 import { dirname, isAbsolute, join } from 'node:path';
 
-export interface Link {
+export interface SymbolicLink {
   path: string;
   target: string;
 }
 
-export interface Resolved {
+export interface ResolvedPath {
   real: string;
   /** Every symbolic link on the way. With these and `real` in place, the original path leads to the same file. */
-  links: Link[];
+  links: SymbolicLink[];
 }
 
 /** Linux gives up after as many. */
 const MAX_LINKS = 40;
 
 /** Undefined for a path that is relative, missing or out of reach. */
-export function resolveLinks(path: string): Resolved | undefined {
+export function resolveLinks(path: string): ResolvedPath | undefined {
   if (!isAbsolute(path)) return undefined;
-  const links: Link[] = [];
+  const links: SymbolicLink[] = [];
   const rest = path.split('/');
   let real = '/';
   try {
@@ -44,7 +44,7 @@ export function isWithin(path: string, folder: string): boolean {
 }
 
 /** Empty for a folder that cannot be read. */
-export function entriesOf(folder: string): Dirent[] {
+export function listFolder(folder: string): Dirent[] {
   try {
     return readdirSync(folder, { withFileTypes: true });
   } catch {
@@ -57,11 +57,11 @@ export function isFolder(path: string): boolean {
 }
 
 /** The real paths of those that exist, and the links that lead there. */
-export function follow(paths: string[]): { shown: string[]; links: Link[] } {
+export function resolvePaths(paths: string[]): { shown: string[]; links: SymbolicLink[] } {
   const resolved = paths.flatMap((path) => resolveLinks(path) ?? []);
   return { shown: [...new Set(resolved.map(({ real }) => real))], links: resolved.flatMap(({ links }) => links) };
 }
 
 export function realPaths(paths: string[]): string[] {
-  return follow(paths).shown;
+  return resolvePaths(paths).shown;
 }

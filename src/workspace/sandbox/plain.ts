@@ -1,22 +1,22 @@
 import { mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { CommandResult } from '../command.ts';
-import type { Place } from './mounts.ts';
-import { type Launch, supervise } from './supervise.ts';
+import type { SandboxFolders } from './mounts.ts';
+import { type PreparedCommand, runSupervised } from './supervise.ts';
 
 /**
  * Leaves a guard in the process group, then becomes the command. Descriptor 3 closes when Sluice ends, even by
  * SIGKILL, and the guard then ends the group. It is forked twice so that the command has no child to wait for.
  */
-const GUARDED = '( (read -r _ <&3; kill -s KILL 0) >/dev/null 2>&1 4>&- & ); exec "$@" 3<&- 4>&-';
+const WATCHDOG_SCRIPT = '( (read -r _ <&3; kill -s KILL 0) >/dev/null 2>&1 4>&- & ); exec "$@" 3<&- 4>&-';
 
 /** Runs a command with the allow-listed environment and the limits, and no isolation. */
-export async function runPlain(launch: Launch, place: Place): Promise<CommandResult> {
+export async function runWithoutIsolation(launch: PreparedCommand, place: SandboxFolders): Promise<CommandResult> {
   const temporary = join(place.home, 'tmp');
   await mkdir(temporary, { recursive: true, mode: 0o700 });
-  const { exitCode, stdout, log, fullLog } = await supervise(launch, {
+  const { exitCode, stdout, log, fullLog } = await runSupervised(launch, {
     program: '/bin/sh',
-    args: ['-c', GUARDED, 'sh'],
+    args: ['-c', WATCHDOG_SCRIPT, 'sh'],
     env: { ...launch.env, HOME: place.home, TMPDIR: temporary },
     cwd: place.folder,
     memoryFolders: [],

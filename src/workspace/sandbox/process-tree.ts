@@ -2,7 +2,7 @@
 // counts all of a user's processes, and cgroups need privileges. So the tree is sampled through /proc.
 import { existsSync, readdirSync, readFileSync, statfsSync } from 'node:fs';
 
-interface Process {
+interface ProcessInfo {
   pid: number;
   parent: number;
   session: number;
@@ -14,7 +14,7 @@ export interface ProcessTree {
   /** The command's processes now, and the memory that they hold, which is exact only above `thresholdBytes`. */
   measure(thresholdBytes: number): { processes: number; bytes: number };
   /** Kills the process group, and whatever else is known to stem from it. */
-  end(): void;
+  kill(): void;
 }
 
 export function canWatchProcesses(): boolean {
@@ -22,13 +22,13 @@ export function canWatchProcesses(): boolean {
 }
 
 /** `root` leads its own session. Files in `memoryFolders`, as the root's child sees them, count as memory. */
-export function watchTree(root: number, memoryFolders: string[]): ProcessTree {
+export function watchProcessTree(root: number, memoryFolders: string[]): ProcessTree {
   // Remembered, so that a daemon stays a member after its parent has gone.
   let known = new Set<string>();
 
-  function members(): Process[] {
+  function members(): ProcessInfo[] {
     const all = listProcesses();
-    const children = new Map<number, Process[]>();
+    const children = new Map<number, ProcessInfo[]>();
     for (const each of all) {
       const siblings = children.get(each.parent);
       if (siblings) siblings.push(each);
@@ -50,16 +50,16 @@ export function watchTree(root: number, memoryFolders: string[]): ProcessTree {
       const bytes = rough > thresholdBytes ? files + sum(tree.map(({ pid }) => proportionalBytes(pid))) : rough;
       return { processes: tree.length, bytes };
     },
-    end() {
+    kill() {
       // Stopped first, so that nothing forks or leaves the group between the listing and the kill.
-      send(-root, 'SIGSTOP');
-      for (const { pid } of members()) send(pid, 'SIGKILL');
-      send(-root, 'SIGKILL');
+      sendSignal(-root, 'SIGSTOP');
+      for (const { pid } of members()) sendSignal(pid, 'SIGKILL');
+      sendSignal(-root, 'SIGKILL');
     },
   };
 }
 
-function listProcesses(): Process[] {
+function listProcesses(): ProcessInfo[] {
   if (!canWatchProcesses()) return [];
   return readdirSync('/proc')
     .filter((name) => /^\d+$/.test(name))
@@ -106,7 +106,7 @@ function readProc(pid: number, name: string): string {
   }
 }
 
-function send(target: number, signal: NodeJS.Signals): void {
+function sendSignal(target: number, signal: NodeJS.Signals): void {
   try {
     process.kill(target, signal);
   } catch {

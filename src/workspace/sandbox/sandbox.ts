@@ -1,16 +1,16 @@
 import { SluiceError } from '../../errors.ts';
 import type { SandboxSettings } from '../../pipeline/config/configuration.ts';
 import { capitalize } from '../../text/plain.ts';
-import { type Command, type CommandResult, shellScriptOf } from '../command.ts';
+import { type CommandResult, type ShellCommand, toShellScript } from '../command.ts';
 import type { Environment } from '../git.ts';
 import { findBubblewrap, runIsolated } from './bubblewrap.ts';
-import { environmentFor, pathsNamedIn, withheldVariables } from './environment.ts';
-import { findLogins } from './logins.ts';
-import type { Place } from './mounts.ts';
-import { runPlain } from './plain.ts';
+import { buildEnvironment, listWithheldVariables, pathsInEnvironment } from './environment.ts';
+import { findRegistryLogins } from './logins.ts';
+import type { SandboxFolders } from './mounts.ts';
+import { runWithoutIsolation } from './plain.ts';
 import { canWatchProcesses } from './process-tree.ts';
-import type { Launch } from './supervise.ts';
-import { hostView } from './view.ts';
+import type { PreparedCommand } from './supervise.ts';
+import { findVisiblePaths } from './visible-paths.ts';
 
 export interface SandboxOptions {
   /** Sluice's own environment; only allow-listed names pass. */
@@ -42,7 +42,7 @@ export interface Sandbox {
   /** The passwords and tokens that `sandbox.env` gives to commands. */
   secrets: string[];
   /** Resolves for any exit code. Rejects on a refusal or a limit, and with `signal.reason` on abort. */
-  run(command: Command, place: Place, signal: AbortSignal): Promise<CommandResult>;
+  run(command: ShellCommand, place: SandboxFolders, signal: AbortSignal): Promise<CommandResult>;
 }
 
 /** Whether bubblewrap can isolate a command here, or else the cause and how to mend it. */
@@ -55,10 +55,13 @@ export async function probeSandbox(env: Environment): Promise<{ works: true } | 
 export async function openSandbox(options: SandboxOptions): Promise<Sandbox> {
   const found = await findBubblewrap(options.env);
   const request = { named: options.settings.env, credentials: options.credentials };
-  const { files, secrets, notices } = findLogins(options.env, { ...request, showFiles: !options.fork });
-  const variables = { secrets, withheldVariables: options.operatorEnv ? [] : withheldVariables(options.env, request) };
+  const { files, secrets, notices } = findRegistryLogins(options.env, { ...request, showFiles: !options.fork });
+  const variables = {
+    secrets,
+    withheldVariables: options.operatorEnv ? [] : listWithheldVariables(options.env, request),
+  };
   if (found.works) {
-    const host = hostView(options.env, pathsNamedIn(options.env));
+    const host = findVisiblePaths(options.env, pathsInEnvironment(options.env));
     const bubblewrap = { program: found.program, host, hidden: options.hidden };
     return {
       ...variables,
@@ -66,7 +69,7 @@ export async function openSandbox(options: SandboxOptions): Promise<Sandbox> {
       notice: notices.join(' ') || undefined,
       run: async (command, place, signal) =>
         runIsolated(
-          launchOf(command, options, signal),
+          prepareCommand(command, options, signal),
           { ...place, readable: [...place.readable, ...files] },
           bubblewrap,
         ),
@@ -80,14 +83,14 @@ export async function openSandbox(options: SandboxOptions): Promise<Sandbox> {
   return {
     ...variables,
     isolated: false,
-    notice: plainNotice(options.network, found.reason),
-    run: async (command, place, signal) => runPlain(launchOf(command, options, signal), place),
+    notice: noIsolationNotice(options.network, found.reason),
+    run: async (command, place, signal) => runWithoutIsolation(prepareCommand(command, options, signal), place),
   };
 }
 
-function launchOf(command: Command, options: SandboxOptions, signal: AbortSignal): Launch {
+function prepareCommand(command: ShellCommand, options: SandboxOptions, signal: AbortSignal): PreparedCommand {
   const network = options.network || command.needsNetwork === true;
-  const { env, assignments } = environmentFor(options.env, {
+  const { env, assignments } = buildEnvironment(options.env, {
     named: [...options.settings.env, ...(command.named ?? [])],
     added: command.env ?? {},
     credentials: options.credentials,
@@ -95,7 +98,7 @@ function launchOf(command: Command, options: SandboxOptions, signal: AbortSignal
   });
   return {
     // `env` sets the command's own variables last, so that no wrapper runs under one such as LD_PRELOAD.
-    argv: ['/usr/bin/env', '--', ...assignments, '/bin/sh', '-c', '--', shellScriptOf(command)],
+    argv: ['/usr/bin/env', '--', ...assignments, '/bin/sh', '-c', '--', toShellScript(command)],
     env,
     network,
     limits: options.settings.resource_limits,
@@ -105,7 +108,7 @@ function launchOf(command: Command, options: SandboxOptions, signal: AbortSignal
   };
 }
 
-function plainNotice(network: boolean, reason: string): string {
+function noIsolationNotice(network: boolean, reason: string): string {
   return [
     'Commands run without the sandbox: their environment is allow-listed, but they can reach whatever Sluice can.',
     ...(network ? [] : ['The network cannot be turned off.']),

@@ -2,11 +2,11 @@ import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { PassThrough, type Readable, type Writable } from 'node:stream';
 import { messageOf } from '../../errors.ts';
-import type { Command } from '../command.ts';
+import type { ShellCommand } from '../command.ts';
 import type { Sandbox } from './sandbox.ts';
 
 /** A command that stays running, and is talked to. */
-export interface Service {
+export interface SandboxedService {
   /** What is written before the process has started waits for it. */
   input: Writable;
   output: Readable;
@@ -20,7 +20,7 @@ export interface Service {
  * Starts it under the same rules and limits as any command. It works in `parent`, with a home of its own, so that
  * nothing which a repository's commands leave behind can run with its variables.
  */
-export function startService(sandbox: Sandbox, command: Command, parent: string): Service {
+export function startSandboxedService(sandbox: Sandbox, command: ShellCommand, parent: string): SandboxedService {
   const made = (name: string): string => {
     mkdirSync(join(parent, name), { recursive: true, mode: 0o700 });
     return join(parent, name);

@@ -6,15 +6,15 @@ import type { Duplex, Readable } from 'node:stream';
 import { messageOf, SluiceError } from '../../errors.ts';
 import type { SandboxSettings } from '../../pipeline/config/configuration.ts';
 import { LONGEST_TIMER_MS } from '../../waiting.ts';
-import { type Command, type CommandResult, LimitExceeded } from '../command.ts';
-import { inPlaceOfInherited, openPipes } from './descriptors.ts';
-import { collectOutput, type Stream } from './output.ts';
-import { type ProcessTree, watchTree } from './process-tree.ts';
+import { type CommandResult, LimitExceeded, type ShellCommand } from '../command.ts';
+import { maskInheritedDescriptors, openPipes } from './descriptors.ts';
+import { collectOutput, type StreamName } from './output.ts';
+import { type ProcessTree, watchProcessTree } from './process-tree.ts';
 
 type Limits = SandboxSettings['resource_limits'];
 
 /** A command made ready, the same with or without isolation. */
-export interface Launch {
+export interface PreparedCommand {
   argv: string[];
   env: Record<string, string>;
   network: boolean;
@@ -22,11 +22,11 @@ export interface Launch {
   /** A folder for Sluice's own short-lived files. */
   temporary: string;
   signal: AbortSignal;
-  talk?: Command['talk'];
+  talk?: ShellCommand['talk'];
 }
 
 /** The program that a launch's `argv` is handed to, after `args`. */
-export interface Wrapper {
+export interface WrapperProgram {
   program: string;
   args: string[];
   env: Record<string, string>;
@@ -44,10 +44,13 @@ const DRAIN_MS = 250;
 const WRAPPER_PROCESSES = 2;
 
 /** Runs a command within its limits, and leaves none of its processes behind. `report` is what came on descriptor 4. */
-export async function supervise(launch: Launch, wrapper: Wrapper): Promise<CommandResult & { report: string }> {
+export async function runSupervised(
+  launch: PreparedCommand,
+  wrapper: WrapperProgram,
+): Promise<CommandResult & { report: string }> {
   launch.signal.throwIfAborted();
-  const { child, pid, streams } = await start(launch, wrapper);
-  const tree = watchTree(pid, wrapper.memoryFolders);
+  const { child, pid, streams } = await spawnCommand(launch, wrapper);
+  const tree = watchProcessTree(pid, wrapper.memoryFolders);
   const [input, status] = child.stdio.slice(3) as [Duplex, Duplex];
   const output = collectOutput();
   let report = '';
@@ -56,14 +59,14 @@ export async function supervise(launch: Launch, wrapper: Wrapper): Promise<Comma
   function stop(reason: unknown): void {
     if (stopped) return;
     stopped = { reason };
-    tree.end();
+    tree.kill();
   }
 
   for (const name of ['stdout', 'stderr'] as const) {
     streams[name].on('data', (chunk: Buffer) => {
       const { max_output_mb } = launch.limits;
       if (stopped || output.add(name, chunk) <= max_output_mb * MEGABYTE) return;
-      stop(overLimit(`printed more than ${max_output_mb} MB`, 'max_output_mb'));
+      stop(limitError(`printed more than ${max_output_mb} MB`, 'max_output_mb'));
     });
     streams[name].on('error', stop);
   }
@@ -78,7 +81,7 @@ export async function supervise(launch: Launch, wrapper: Wrapper): Promise<Comma
   const stopWatching = watchLimits(launch, tree, stop);
   const [code, signal] = (await once(child, 'exit')) as [number | null, NodeJS.Signals];
   stopWatching();
-  tree.end();
+  tree.kill();
   await drain([streams.stdout, streams.stderr, status]);
   input.destroy();
 
@@ -86,10 +89,10 @@ export async function supervise(launch: Launch, wrapper: Wrapper): Promise<Comma
   return { exitCode: code ?? 128 + constants.signals[signal], ...output.finish(), report };
 }
 
-async function start(
-  launch: Launch,
-  { program, args, env, cwd }: Wrapper,
-): Promise<{ child: ChildProcess; pid: number; streams: Record<Stream, Readable> }> {
+async function spawnCommand(
+  launch: PreparedCommand,
+  { program, args, env, cwd }: WrapperProgram,
+): Promise<{ child: ChildProcess; pid: number; streams: Record<StreamName, Readable> }> {
   const pipes = await openPipes(launch.temporary);
   try {
     const stdin = launch.talk ? 'pipe' : 'ignore';
@@ -98,10 +101,10 @@ async function start(
       env,
       cwd,
       detached: true,
-      stdio: [...own, ...inPlaceOfInherited(own.length)],
+      stdio: [...own, ...maskInheritedDescriptors(own.length)],
     });
     if (child.pid === undefined) throw (await once(child, 'error'))[0];
-    const reader = (name: Stream): Readable => pipes?.[name].reader ?? (child[name] as Readable);
+    const reader = (name: StreamName): Readable => pipes?.[name].reader ?? (child[name] as Readable);
     return { child, pid: child.pid, streams: { stdout: reader('stdout'), stderr: reader('stderr') } };
   } catch (cause) {
     for (const { reader } of Object.values(pipes ?? {})) reader.destroy();
@@ -116,18 +119,22 @@ async function start(
 }
 
 /** Calls `stop` on abort, or past the limit on time, processes or memory. Returns the function that ends the watch. */
-function watchLimits({ limits, signal }: Launch, tree: ProcessTree, stop: (reason: unknown) => void): () => void {
+function watchLimits(
+  { limits, signal }: PreparedCommand,
+  tree: ProcessTree,
+  stop: (reason: unknown) => void,
+): () => void {
   const { timeout_seconds, max_processes, max_memory_mb } = limits;
   const deadline = setTimeout(
-    () => stop(overLimit(`ran for more than ${timeout_seconds} s`, 'timeout_seconds')),
+    () => stop(limitError(`ran for more than ${timeout_seconds} s`, 'timeout_seconds')),
     Math.min(timeout_seconds * 1000, LONGEST_TIMER_MS),
   );
   const sampler = setInterval(() => {
     const { processes, bytes } = tree.measure(max_memory_mb * MEGABYTE);
     if (processes > max_processes + WRAPPER_PROCESSES) {
-      stop(overLimit(`had more than ${max_processes} processes at once`, 'max_processes'));
+      stop(limitError(`had more than ${max_processes} processes at once`, 'max_processes'));
     } else if (bytes > max_memory_mb * MEGABYTE) {
-      stop(overLimit(`used more than ${max_memory_mb} MB of memory`, 'max_memory_mb'));
+      stop(limitError(`used more than ${max_memory_mb} MB of memory`, 'max_memory_mb'));
     }
   }, SAMPLE_MS);
   const abort = (): void => stop(signal.reason);
@@ -141,7 +148,7 @@ function watchLimits({ limits, signal }: Launch, tree: ProcessTree, stop: (reaso
   };
 }
 
-function overLimit(what: string, setting: keyof Limits): SluiceError {
+function limitError(what: string, setting: keyof Limits): SluiceError {
   return new LimitExceeded(
     setting === 'timeout_seconds' ? 'timeout' : 'refused',
     `The command ${what} and was ended. If it needs more, raise sandbox.resource_limits.${setting}.`,

@@ -1,8 +1,8 @@
 import { existsSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { entriesOf, resolveLinks } from './paths.ts';
+import { listFolder, resolveLinks } from './paths.ts';
 
-export interface Toolchains {
+export interface ToolchainPaths {
   /** Files and folders to show. Some may not exist. */
   paths: string[];
   /** The folders that they are installed in, where a tool may also keep its settings. */
@@ -10,7 +10,7 @@ export interface Toolchains {
 }
 
 /** The distribution's own programs link only into the system, which is visible anyway. */
-const PACKAGED = ['/usr/bin', '/usr/sbin', '/bin', '/sbin'];
+const SYSTEM_BIN_FOLDERS = ['/usr/bin', '/usr/sbin', '/bin', '/sbin'];
 
 /** What programs load from beside their `bin`. The rest, such as Cargo's credentials, is not a command's to see. */
 const BESIDE_BIN = ['lib', 'lib64', 'libexec', 'include', 'pyvenv.cfg'];
@@ -19,7 +19,7 @@ const BESIDE_BIN = ['lib', 'lib64', 'libexec', 'include', 'pyvenv.cfg'];
 const INSTALLATION_MARKS = ['pkg/tool', 'lib/modules', 'conda-meta', 'bin/m2.conf', 'Cellar'];
 
 /** What the programs in these folders need in order to run, following the links among them. */
-export function findToolchains(programFolders: string[], homes: string[]): Toolchains {
+export function findToolchains(programFolders: string[], homes: string[]): ToolchainPaths {
   const paths = new Set<string>(programFolders);
   const prefixes = new Set<string>();
   // A set's iterator also visits what is added on the way.
@@ -28,13 +28,13 @@ export function findToolchains(programFolders: string[], homes: string[]): Toolc
   for (const folder of folders) {
     const prefix = dirname(folder);
     prefixes.add(prefix);
-    if (PACKAGED.includes(folder) || homes.includes(folder)) continue;
+    if (SYSTEM_BIN_FOLDERS.includes(folder) || homes.includes(folder)) continue;
     paths.add(folder);
     if (!homes.includes(prefix)) for (const path of neededBeside(folder)) paths.add(path);
 
     for (const { link, program } of linkedPrograms(folder)) {
       paths.add(link);
-      const packages = packagesAround(program);
+      const packages = outermostNodeModules(program);
       if (packages) paths.add(packages);
       else if (basename(dirname(program)) === 'bin') folders.add(dirname(program));
     }
@@ -43,7 +43,7 @@ export function findToolchains(programFolders: string[], homes: string[]): Toolc
 }
 
 function neededBeside(folder: string): string[] {
-  const packages = packagesAround(folder);
+  const packages = outermostNodeModules(folder);
   if (packages) return [packages];
   const prefix = dirname(folder);
   if (basename(folder) === 'shims') return [prefix];
@@ -53,7 +53,7 @@ function neededBeside(folder: string): string[] {
 }
 
 function linkedPrograms(folder: string): { link: string; program: string }[] {
-  return entriesOf(folder)
+  return listFolder(folder)
     .filter((entry) => entry.isSymbolicLink())
     .flatMap((entry) => {
       const link = join(folder, entry.name);
@@ -64,6 +64,6 @@ function linkedPrograms(folder: string): { link: string; program: string }[] {
 }
 
 /** The outermost `node_modules`, since a package loads its neighbours. */
-function packagesAround(path: string): string | undefined {
+function outermostNodeModules(path: string): string | undefined {
   return /^.*?\/node_modules(?=\/)/.exec(path)?.[0];
 }

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { whyCommandIsRefused } from '../../../src/policy/commands.ts';
-import { decidesInstall } from '../../../src/toolchain/lockfiles.ts';
+import { affectsInstall } from '../../../src/toolchain/lockfiles.ts';
 import type { Tree } from '../checkout.ts';
 import { ci, manifest, only, scripts } from './support.ts';
 
@@ -220,7 +220,7 @@ it('knows the files that decide what is installed', () => {
     'Gemfile',
     'A.csproj',
   ];
-  expect([...deciding, 'src/a.py', 'README.md'].filter(decidesInstall)).toEqual(deciding);
+  expect([...deciding, 'src/a.py', 'README.md'].filter(affectsInstall)).toEqual(deciding);
 });
 
 it("lets Yarn 1 install packages that ask for a newer Node than the machine's", async () => {

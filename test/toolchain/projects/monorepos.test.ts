@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import type { ProjectSettings } from '../../../src/pipeline/config/configuration.ts';
-import { affectedProjects } from '../../../src/toolchain/projects/detect.ts';
-import { withDependencies } from '../../../src/toolchain/projects/project.ts';
+import { affectedProjects } from '../../../src/toolchain/projects/affected.ts';
+import { commandsWithDependencies } from '../../../src/toolchain/projects/project.ts';
 import type { Tree } from '../checkout.ts';
 import { ci, detect, job, manifest, only, workflow } from './support.ts';
 
@@ -81,7 +81,7 @@ describe('a workspace', () => {
         'packages/cli',
         'packages/core',
       ]);
-      expect(withDependencies(wanted, all, 'setup')).toMatchObject([{ directory: '.' }]);
+      expect(commandsWithDependencies(wanted, all, 'setup')).toMatchObject([{ directory: '.' }]);
     },
   );
 });
@@ -93,13 +93,13 @@ describe('the configuration', () => {
     const [test, ...others] = wanted.flatMap((project) => project.test);
     expect([test?.directory, others]).toEqual(['.', []]);
     expect(test?.parts?.map(({ script }) => script)).toEqual(['cd web && xo', 'cd web && ava']);
-    expect(withDependencies(wanted, all, 'setup').map(({ directory }) => directory)).toEqual(['api', 'web']);
+    expect(commandsWithDependencies(wanted, all, 'setup').map(({ directory }) => directory)).toEqual(['api', 'web']);
   });
 
   it('runs a top-level set-up before the detected tests of every project', async () => {
     const all = await detect(REPOSITORY, { setup: 'make install' });
     expect(
-      withDependencies(
+      commandsWithDependencies(
         all.filter(({ path }) => path === 'web'),
         all,
         'setup',

@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { stringify } from 'yaml';
-import { setupSteps } from '../../../src/toolchain/projects/setup-steps.ts';
+import { runtimeSetupSteps } from '../../../src/toolchain/projects/setup-steps.ts';
 import { filesOf, type Tree } from '../checkout.ts';
 import { ci, detect, expression, job, manifest, only, scripts, workflow } from './support.ts';
 
@@ -153,7 +153,7 @@ it('writes one setup step for each runtime, with literal versions', async () => 
     'api/pyproject.toml': '[project]',
     ...workflow({ test: job([python], { strategy: { matrix: { python: ['3.10'] } } }) }),
   };
-  expect(await setupSteps(filesOf(tree), await detect(tree))).toEqual([
+  expect(await runtimeSetupSteps(filesOf(tree), await detect(tree))).toEqual([
     ...['- uses: actions/setup-python@v5', '  with:', '    python-version: "3.10"'],
     ...['- uses: actions/setup-node@v4', '  with:', '    node-version: "22"'],
   ]);

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { rerunCommand, runTests, type TestRun } from '../../../src/toolchain/tests.ts';
+import { rerunCommand, runTests, type TestRun } from '../../../src/toolchain/test-run/run-tests.ts';
 import { checkout } from '../checkout.ts';
 import { captured, replay } from './replay.ts';
 
@@ -46,7 +46,7 @@ it("finds reports in a folder that the build made, and places each module's fail
   const { folder } = checkout({ report, 'core/src/test/java/shop/CartTest.java': '', 'old/target/TEST-a.xml': report });
   await folder.run({ script: 'touch -t 202001010000 old/target/*' });
   const script = 'mkdir -p core/target && cp report core/target/TEST-a.xml; exit 1';
-  const run = await runTests({ ...folder, created: async () => [] }, { script, definition: 'mvn test' });
+  const run = await runTests({ ...folder, listCreatedFiles: async () => [] }, { script, definition: 'mvn test' });
   expect(run.failures).toMatchObject([
     { id: expect.stringMatching(/^core > /), path: 'core/src/test/java/shop/CartTest.java', line: 6 },
   ]);

@@ -1,6 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { describe, expect, it } from 'vitest';
-import { rerunCommand, runTests, type TestCommand, type TestRun } from '../../../src/toolchain/tests.ts';
+import { rerunCommand, runTests, type TestRun } from '../../../src/toolchain/test-run/run-tests.ts';
+import type { TestCommand } from '../../../src/toolchain/test-run/test-command.ts';
 import { checkout, type Tree, works } from '../checkout.ts';
 
 const needs = (script: string) => describe.skipIf(!process.env.CI && !works(script));

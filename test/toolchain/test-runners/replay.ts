@@ -1,6 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { runTests, type TestRun } from '../../../src/toolchain/tests.ts';
+import { runTests, type TestRun } from '../../../src/toolchain/test-run/run-tests.ts';
 import { checkout, type Tree } from '../checkout.ts';
 
 /** What a real runner printed for a small project in /repo. */

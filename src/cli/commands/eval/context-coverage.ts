@@ -5,7 +5,7 @@ import { rateChange } from '../../../context/rating.ts';
 import { SluiceError } from '../../../errors.ts';
 import { readScope } from '../../../nodes/review/scope.ts';
 import type { Configuration } from '../../../pipeline/config/configuration.ts';
-import { openWorkspace, type Source } from '../../../workspace/workspace.ts';
+import { openWorkspace, type WorkspaceSource } from '../../../workspace/workspace.ts';
 import type { Label } from './cases.ts';
 
 export interface Reach {
@@ -19,7 +19,7 @@ export interface Reach {
 
 /** For a review of the changed files, at the depth that the rating picks. */
 export async function measureReach(
-  source: Source,
+  source: WorkspaceSource,
   { labels, configuration, folder }: { labels: Label[]; configuration: Configuration; folder: string },
 ): Promise<Reach> {
   const workspace = await openWorkspace(source, folder, () =>

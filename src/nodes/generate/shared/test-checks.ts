@@ -4,7 +4,7 @@ import { languageOf } from '../../../context/languages.ts';
 import { failedResult, type NodeResult } from '../../../engine/result.ts';
 import { countTests, findWeakenedTests, isTestPath } from '../../../policy/weakened-tests.ts';
 import { abbreviateList, pluralize } from '../../../text/format.ts';
-import { anyFailed } from '../../../toolchain/tests.ts';
+import { anyFailed } from '../../../toolchain/test-run/run-tests.ts';
 import type { FullNodeContext } from '../../node-context.ts';
 import { runTestSuite, type TestSuiteRun } from '../../test/run-test-suite.ts';
 import type { TestSuite } from '../../test/test-suite.ts';

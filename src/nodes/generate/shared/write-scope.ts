@@ -1,6 +1,6 @@
 import { SluiceError } from '../../../errors.ts';
 import { truncateEnd } from '../../../text/plain.ts';
-import type { Draft } from '../../../workspace/files.ts';
+import type { WritableFiles } from '../../../workspace/files.ts';
 
 /** The paths that a model may create, edit or delete. A write elsewhere is refused, and the model is told why. */
 export interface WriteScope {
@@ -13,7 +13,7 @@ export function scopeOfPaths(paths: readonly string[]): WriteScope {
   return { allows: (path) => paths.includes(path), description: paths.join(', ') };
 }
 
-export function restrictDraft(draft: Draft, { allows, description }: WriteScope): Draft {
+export function restrictDraft(draft: WritableFiles, { allows, description }: WriteScope): WritableFiles {
   return {
     ...draft,
     async write(changes) {

@@ -1,5 +1,5 @@
-import { type Diagnostic, NOT_FORMATTED } from '../diagnostic.ts';
-import type { TextFormat } from './format.ts';
+import { type LintDiagnostic, NOT_FORMATTED } from '../diagnostic.ts';
+import type { LintTextParser } from './format.ts';
 
 const UNFORMATTED = [
   // Prettier.
@@ -24,10 +24,10 @@ const UNPARSED = [
 ];
 
 /** The files that a formatter's check would change, and those that it could not parse. */
-export const readFileLists: TextFormat = ({ lines, context, place }) => {
+export const parseFileLists: LintTextParser = ({ lines, context, trackedPath: place }) => {
   // A path alone on a line could as well be a progress message.
   const patterns = /prettier .*(-l|--list-different)\b/.test(context) ? [...UNFORMATTED, /^(\S.*)/] : UNFORMATTED;
-  return lines.flatMap((line, index): Diagnostic[] => {
+  return lines.flatMap((line, index): LintDiagnostic[] => {
     const unparsed = UNPARSED.map((pattern) => pattern.exec(line)?.groups).find(Boolean);
     const broken = place(unparsed?.path);
     if (broken && unparsed?.message) {

@@ -1,5 +1,5 @@
 import type { Severity } from '../../../pipeline/config/configuration.ts';
-import { type Diagnostic, NOT_FORMATTED, severityOf } from '../diagnostic.ts';
+import { type LintDiagnostic, NOT_FORMATTED, severityOfLevel } from '../diagnostic.ts';
 import { ruffSeverity } from '../ruff.ts';
 
 const PYTHON_RULE = /^(?<rule>[A-Z]{1,5}\d{3,4}|invalid-syntax):? (?:\[\*\] )?(?<message>.+)/;
@@ -22,25 +22,25 @@ const SHAPES = [
 ];
 
 /** oxlint writes `eslint(no-debugger)`, where ESLint writes `no-debugger`. */
-export function ruleName(written: string | undefined): string | undefined {
+export function normalizeRuleName(written: string | undefined): string | undefined {
   return written?.replace(/^eslint\((.+)\)$/, '$1').replace(/^(?:eslint-plugin-)?([\w-]+)\((.+)\)$/, '$1/$2');
 }
 
 /** Splits what follows a file's name and position. `level` is what the rest of the output says of its severity. */
-export function describe(
+export function parseLintMessage(
   text: string,
   path: string,
   level?: string,
-): Pick<Diagnostic, 'severity' | 'message' | 'rule'> {
+): Pick<LintDiagnostic, 'severity' | 'message' | 'rule'> {
   const python = /\.(pyi?|ipynb)$/.test(path) ? PYTHON_RULE.exec(text)?.groups : undefined;
   if (python?.message) return { severity: ruffSeverity(python.rule), rule: python.rule, message: python.message };
   if (text.startsWith('SyntaxError: ')) return { severity: 'high', message: text };
   if (/^File is not (properly formatted|`\w+`-ed)|^unformatted: /.test(text)) return NOT_FORMATTED;
   const parts = SHAPES.map((shape) => shape.exec(text)?.groups).find(Boolean) ?? {};
-  const rule = ruleName(parts.rule ?? parts.called);
+  const rule = normalizeRuleName(parts.rule ?? parts.called);
   const implied = rule === 'typecheck' ? 'high' : 'medium';
   return {
-    severity: RUBOCOP_LEVELS[parts.letter ?? ''] ?? severityOf(parts.level ?? level) ?? implied,
+    severity: RUBOCOP_LEVELS[parts.letter ?? ''] ?? severityOfLevel(parts.level ?? level) ?? implied,
     message: parts.message ?? text,
     rule: rule === 'null' ? undefined : rule,
   };

@@ -1,8 +1,8 @@
-import type { TextFormat } from './format.ts';
-import { describe } from './message.ts';
+import type { LintTextParser } from './format.ts';
+import { parseLintMessage } from './message.ts';
 
 /** What Maven, Gradle, Checkstyle, the Kotlin compiler and `go vet` put before the path. */
-const LEAD = /^(?:\[ant:\w+\] )?(?:\[(?<level>ERROR|WARN|WARNING|error|warn)\] +|(?<letter>[ew]|vet): )/;
+const PREFIX = /^(?:\[ant:\w+\] )?(?:\[(?<level>ERROR|WARN|WARNING|error|warn)\] +|(?<letter>[ew]|vet): )/;
 const LETTERS: Record<string, string> = { e: 'error', w: 'warning', vet: 'error' };
 
 const POSITIONS = [
@@ -16,12 +16,12 @@ const POSITIONS = [
 const NOT_A_FINDING = /^(note: (?!.*\[SC\d+\]$)|[A-Z]\w*Warning: |recipe for target |in [`'])|━$/;
 
 /** A finding on each line, as in `file:line:column: message` and `file(line,column): message`. */
-export const readOneLine: TextFormat = ({ lines, context, place }) => {
+export const parseOneLineFindings: LintTextParser = ({ lines, context, trackedPath: place }) => {
   // standard marks only its warnings.
   const unmarked = /^standard\b/m.test(context) ? 'error' : undefined;
   return lines.flatMap((whole) => {
     const line = whole.trim();
-    const lead = LEAD.exec(line);
+    const lead = PREFIX.exec(line);
     const rest = line.slice(lead?.[0].length);
     for (const pattern of POSITIONS) {
       const { path: written, line: number, text, level } = pattern.exec(rest)?.groups ?? {};
@@ -31,7 +31,7 @@ export const readOneLine: TextFormat = ({ lines, context, place }) => {
       const message = text.replace(/ \(warning\)$/, '');
       const marked = level ?? lead?.groups?.level ?? LETTERS[lead?.groups?.letter ?? ''];
       const implied = message === text ? (/\.[cm]?jsx?$/.test(path) ? unmarked : undefined) : 'warning';
-      return [{ path, line: Number(number), ...describe(message, path, marked ?? implied) }];
+      return [{ path, line: Number(number), ...parseLintMessage(message, path, marked ?? implied) }];
     }
     return [];
   });

@@ -1,14 +1,14 @@
 import { stripVTControlCharacters } from 'node:util';
 import type { Files } from '../../../workspace/files.ts';
-import { type Diagnostic, stableMessage } from '../diagnostic.ts';
+import { type LintDiagnostic, stableMessage } from '../diagnostic.ts';
 import { createPathResolver } from '../paths.ts';
-import { readArrows, readBiome, readOxlint, readShellCheck } from './blocks.ts';
-import { readFileLists } from './file-lists.ts';
-import type { TextFormat } from './format.ts';
-import { readOneLine } from './one-line.ts';
-import { streamsOf } from './streams.ts';
-import { readStylish } from './stylish.ts';
-import { readWorkflowCommands } from './workflow-commands.ts';
+import { parseArrowBlocks, parseBiomeText, parseOxlintText, parseShellCheckText } from './blocks.ts';
+import { parseFileLists } from './file-lists.ts';
+import type { LintTextParser } from './format.ts';
+import { parseOneLineFindings } from './one-line.ts';
+import { splitLintOutput } from './package-output.ts';
+import { parseStylish } from './stylish.ts';
+import { parseWorkflowCommands } from './workflow-commands.ts';
 
 export interface LintOutputOptions {
   /** The command's name, which becomes each finding's `source`. */
@@ -20,15 +20,15 @@ export interface LintOutputOptions {
   files: Files;
 }
 
-const FORMATS: TextFormat[] = [
-  readOneLine,
-  readStylish,
-  readArrows,
-  readBiome,
-  readOxlint,
-  readShellCheck,
-  readWorkflowCommands,
-  readFileLists,
+const FORMATS: LintTextParser[] = [
+  parseOneLineFindings,
+  parseStylish,
+  parseArrowBlocks,
+  parseBiomeText,
+  parseOxlintText,
+  parseShellCheckText,
+  parseWorkflowCommands,
+  parseFileLists,
 ];
 
 /** Longer lines are cut, which also bounds the time that the patterns take on minified code. */
@@ -38,7 +38,7 @@ const MAX_LINE_LENGTH = 2000;
 // biome-ignore lint/suspicious/noControlCharactersInRegex: They are what it has to match.
 const TERMINAL_COMMAND = /\u001B\][^\u0007\u001B\n]*(?:\u0007|\u001B\\)/g;
 
-export async function readLintText(output: string, options: LintOutputOptions): Promise<Diagnostic[]> {
+export async function readLintText(output: string, options: LintOutputOptions): Promise<LintDiagnostic[]> {
   const { name, root, directory = '.', files } = options;
   const tree = await files.list();
   const tracked = new Set(tree);
@@ -48,8 +48,8 @@ export async function readLintText(output: string, options: LintOutputOptions): 
     .split(/\r\n|[\r\n]/)
     .map((line) => line.slice(0, MAX_LINE_LENGTH).trimEnd());
 
-  const found = new Map<string, Diagnostic>();
-  for (const stream of await streamsOf(lines, { root, directory, files })) {
+  const found = new Map<string, LintDiagnostic>();
+  for (const stream of await splitLintOutput(lines, { root, directory, files })) {
     const context = [name, ...stream.lines].join('\n');
     const resolve = createPathResolver(root, tree, stream.directory);
     const place = (written: string | undefined): string | undefined => {
@@ -62,7 +62,7 @@ export async function readLintText(output: string, options: LintOutputOptions): 
       const path = resolve(written);
       return tracked.has(path) ? path : undefined;
     };
-    for (const diagnostic of FORMATS.flatMap((read) => read({ lines: stream.lines, context, place }))) {
+    for (const diagnostic of FORMATS.flatMap((read) => read({ lines: stream.lines, context, trackedPath: place }))) {
       const { path, line = 1, rule } = diagnostic;
       const message = stableMessage(diagnostic.message, root);
       found.set(JSON.stringify([path, line, rule, message]), { ...diagnostic, message });

@@ -1,11 +1,11 @@
-import { type Diagnostic, severityOf } from '../diagnostic.ts';
-import type { TextFormat } from './format.ts';
+import { type LintDiagnostic, severityOfLevel } from '../diagnostic.ts';
+import type { LintTextParser } from './format.ts';
 
 const ENTRY = /^\s+(?:(?<mark>[✖⚠×‼])\s+)?(?<line>\d+):\d+\s+(?:(?<level>error|warning|[✖⚠])\s+)?(?<text>\S.*)/;
 
 /** A file's name, then an indented line for each finding: ESLint's default format, and that of xo and stylelint. */
-export const readStylish: TextFormat = ({ lines, place }) => {
-  const diagnostics: Diagnostic[] = [];
+export const parseStylish: LintTextParser = ({ lines, trackedPath: place }) => {
+  const diagnostics: LintDiagnostic[] = [];
   let path: string | undefined;
   for (const line of lines) {
     const entry = ENTRY.exec(line)?.groups;
@@ -16,7 +16,7 @@ export const readStylish: TextFormat = ({ lines, place }) => {
     } else if (path) {
       const level = entry.mark ?? entry.level ?? 'error';
       const [, message = entry.text ?? '', rule] = /^(.*\S) {2,}\(?([\w@/-]+)\)?$/.exec(entry.text ?? '') ?? [];
-      const severity = severityOf(level) ?? (/[✖×]/.test(level) ? 'high' : 'medium');
+      const severity = severityOfLevel(level) ?? (/[✖×]/.test(level) ? 'high' : 'medium');
       diagnostics.push({ path, line: Number(entry.line), severity, message, rule });
     }
   }

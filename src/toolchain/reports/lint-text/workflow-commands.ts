@@ -1,15 +1,15 @@
-import { type Diagnostic, NOT_FORMATTED, severityOf } from '../diagnostic.ts';
+import { type LintDiagnostic, NOT_FORMATTED, severityOfLevel } from '../diagnostic.ts';
 import { ruffSeverity } from '../ruff.ts';
-import type { TextFormat } from './format.ts';
-import { ruleName } from './message.ts';
+import type { LintTextParser } from './format.ts';
+import { normalizeRuleName } from './message.ts';
 
 function unescaped(text: string): string {
   return text.replace(/%(0A|0D|3A|2C|25)/g, decodeURIComponent);
 }
 
 /** GitHub's `::error file=a.js,line=1,title=rule::message`. */
-export const readWorkflowCommands: TextFormat = ({ lines, place }) =>
-  lines.flatMap((text): Diagnostic[] => {
+export const parseWorkflowCommands: LintTextParser = ({ lines, trackedPath: place }) =>
+  lines.flatMap((text): LintDiagnostic[] => {
     const [, level, list = '', body = ''] = /^\s*::(error|warning|notice) (.+?)::(.*)/.exec(text) ?? [];
     const property = (name: string): string | undefined => {
       const value = new RegExp(`(?:^|,) *${name}=([^,]*)`).exec(list)?.[1];
@@ -19,7 +19,7 @@ export const readWorkflowCommands: TextFormat = ({ lines, place }) =>
     if (!path) return [];
     const title = property('title');
     const ruffRule = /^ruff \((.+)\)$/i.exec(title ?? '')?.[1];
-    const rule = ruffRule ?? (title?.includes(' ') || title === 'oxlint' ? undefined : ruleName(title));
+    const rule = ruffRule ?? (title?.includes(' ') || title === 'oxlint' ? undefined : normalizeRuleName(title));
     if (rule === 'format' || rule === 'unformatted') return [{ path, ...NOT_FORMATTED }];
     // Ruff and oxlint repeat the position in the message, and Ruff the rule too.
     const message = unescaped(body).replace(ruffRule ? /^.+?:\d+:\d+: \S+ |\n.*/gs : /^\S+:\d+:\d+: /, '');
@@ -28,7 +28,7 @@ export const readWorkflowCommands: TextFormat = ({ lines, place }) =>
         path,
         line: Number(property('line')) || 1,
         endLine: Number(property('endLine')) || undefined,
-        severity: ruffRule ? ruffSeverity(ruffRule) : (severityOf(level) ?? 'low'),
+        severity: ruffRule ? ruffSeverity(ruffRule) : (severityOfLevel(level) ?? 'low'),
         message: message || (title ?? 'The linter gave no message.'),
         rule,
       },

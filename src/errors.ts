@@ -39,12 +39,12 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
-export function failureOf(error: unknown): Failure {
+export function toFailure(error: unknown): Failure {
   if (error instanceof SluiceError) return { kind: error.kind, message: error.message };
   return { kind: 'internal', message: `Unexpected error: ${messageOf(error)}. Please report this to Sluice.` };
 }
 
 /** A person's mistake in what they typed or set. */
-export function slip(message: string): SluiceError {
+export function usageError(message: string): SluiceError {
   return new SluiceError('usage', message);
 }

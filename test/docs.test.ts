@@ -9,12 +9,12 @@ import { fromMarkdown } from 'mdast-util-from-markdown';
 import { toString as textOf } from 'mdast-util-to-string';
 import { describe, expect, test } from 'vitest';
 import { parse, stringify } from 'yaml';
+import { parseRepositoryConfig } from '../src/authoring/project.ts';
 import { validatePipeline } from '../src/authoring/validate.ts';
 import { readEvalCases } from '../src/cli/commands/eval/cases.ts';
 import { findRepository } from '../src/cli/local/repository.ts';
 import { createProgram } from '../src/cli/program.ts';
 import { loadTaskSpec } from '../src/pipeline/task-spec.ts';
-import { openProject } from '../src/runs/project.ts';
 import { workflowFaults } from './contracts/workflows.js';
 import { file, lines } from './pipeline/samples.ts';
 import { localRepo } from './support/cli.ts';
@@ -50,7 +50,7 @@ describe('YAML examples', () => {
   function projectWith({ page, path, value }) {
     const others = examples.filter((other) => other.page === page && other.path !== path);
     const pipelines = others.filter((other) => other.path?.includes('/pipelines/'));
-    return openProject([...pipelines.map((other) => file(other.path, other.value)), file(path, value)]);
+    return parseRepositoryConfig([...pipelines.map((other) => file(other.path, other.value)), file(path, value)]);
   }
 
   async function pipelineFaults(example) {
@@ -135,7 +135,7 @@ test.each(['Inputs', 'Outputs'])("the Action's page lists exactly its %s", (head
 
 test('the page on pipelines lists exactly the built-in ones', () => {
   const listed = firstColumn(section('docs/pipelines.md', 'Built-in pipelines'));
-  expect(listed).toEqual([...openProject([]).pipelines.keys()].sort());
+  expect(listed).toEqual([...parseRepositoryConfig([]).pipelines.keys()].sort());
 });
 
 describe('commands', () => {

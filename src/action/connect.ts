@@ -1,7 +1,7 @@
 import * as core from '@actions/core';
 import { messageOf, SluiceError } from '../errors.ts';
+import { TOKEN_EXCHANGE_PATH, type TokenExchangeResponse } from '../github/app-action-protocol.ts';
 import { createGitHubClient, type TokenSource } from '../github/client.ts';
-import { EXCHANGE_PATH, type Exchanged } from '../github/hand-off.ts';
 import {
   ACTIONS_BOT,
   authenticatedRemote,
@@ -59,7 +59,7 @@ async function signInAsApp(appUrl: string, setting: Setting): Promise<{ login: s
   };
 }
 
-async function trade(appUrl: string, { env, redactor }: Setting): Promise<Exchanged> {
+async function trade(appUrl: string, { env, redactor }: Setting): Promise<TokenExchangeResponse> {
   const { ACTIONS_ID_TOKEN_REQUEST_URL: address, ACTIONS_ID_TOKEN_REQUEST_TOKEN: bearer } = env;
   if (!address || !bearer)
     throw new SluiceError('usage', "app-url needs the permission id-token: write, which a fork's job never has.");
@@ -69,11 +69,15 @@ async function trade(appUrl: string, { env, redactor }: Setting): Promise<Exchan
     headers: { authorization: `Bearer ${bearer}` },
   });
   redactor.add(value);
-  const exchanged = await ask<Exchanged>(`The App at ${appUrl} gave no token`, appUrl + EXCHANGE_PATH, {
-    method: 'POST',
-    headers: { 'content-type': 'application/json' },
-    body: JSON.stringify({ token: value }),
-  });
+  const exchanged = await ask<TokenExchangeResponse>(
+    `The App at ${appUrl} gave no token`,
+    appUrl + TOKEN_EXCHANGE_PATH,
+    {
+      method: 'POST',
+      headers: { 'content-type': 'application/json' },
+      body: JSON.stringify({ token: value }),
+    },
+  );
   if (!exchanged.token || !exchanged.login)
     throw new SluiceError('usage', `${appUrl} is no Sluice App. Check app-url.`);
   redactor.add(exchanged.token);

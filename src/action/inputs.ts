@@ -1,11 +1,11 @@
 import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { getInput } from '@actions/core';
-import { slip } from '../errors.ts';
-import type { Payload } from '../github/events.ts';
+import { usageError } from '../errors.ts';
+import type { WebhookPayload } from '../github/webhooks/events.ts';
 import type { ParamValue } from '../pipeline/config/configuration.ts';
-import { parseParams } from '../runs/commands.ts';
-import { parseKeys } from '../store/envelope.ts';
+import { parseParams } from '../runs/commands/parse.ts';
+import { parseStateKeys } from '../store/envelope.ts';
 import type { Environment } from '../workspace/git.ts';
 
 export interface Inputs {
@@ -26,7 +26,7 @@ export interface Inputs {
 /** What the runner says about the job. Every address comes from here: none has a default. */
 export interface Runner {
   event: string;
-  payload: Payload & { repository?: { default_branch?: string; private?: boolean } };
+  payload: WebhookPayload & { repository?: { default_branch?: string; private?: boolean } };
   repo: { owner: string; repo: string };
   serverUrl: string;
   apiUrl: string;
@@ -38,14 +38,15 @@ export interface Runner {
 export function readInputs(env: Environment): Inputs {
   const optional = (name: string): string | undefined => getInput(name) || undefined;
   const token = optional('github-token');
-  if (!token) throw slip('The input github-token is empty. Leave it out, or give it a token.');
+  if (!token) throw usageError('The input github-token is empty. Leave it out, or give it a token.');
   const pull = optional('pr-number')?.replace(/^#/, '');
-  if (pull && !/^[1-9]\d*$/.test(pull)) throw slip(`The input pr-number must be a number, not "${pull}".`);
+  if (pull && !/^[1-9]\d*$/.test(pull)) throw usageError(`The input pr-number must be a number, not "${pull}".`);
   const dryRun = optional('dry-run')?.toLowerCase() ?? 'false';
-  if (dryRun !== 'true' && dryRun !== 'false') throw slip(`The input dry-run must be true or false, not "${dryRun}".`);
+  if (dryRun !== 'true' && dryRun !== 'false')
+    throw usageError(`The input dry-run must be true or false, not "${dryRun}".`);
   const appUrl = optional('app-url')?.replace(/\/+$/, '');
   if (appUrl && !(URL.canParse(appUrl) && /^(https:\/\/|http:\/\/(localhost|127\.0\.0\.1)(:\d+)?(\/|$))/.test(appUrl)))
-    throw slip(`The input app-url must start with https://, not "${appUrl}".`);
+    throw usageError(`The input app-url must start with https://, not "${appUrl}".`);
   return {
     token,
     model: optional('model') ?? (env.SLUICE_MODEL || undefined),
@@ -54,7 +55,7 @@ export function readInputs(env: Environment): Inputs {
     params: readParams(getInput('params')),
     dryRun: dryRun === 'true',
     command: optional('command')?.replace(/^\/sluice\b\s*/i, ''),
-    stateKeys: parseKeys(optional('state-key')),
+    stateKeys: parseStateKeys(optional('state-key')),
     appUrl,
     appLogin: `${(optional('app-name') ?? 'sluice').replace(/\[bot\]$/, '')}[bot]`,
     intent: optional('intent'),
@@ -73,7 +74,7 @@ function readParams(text: string): Record<string, ParamValue> {
   try {
     return JSON.parse(text);
   } catch {
-    throw slip('The input params must be a JSON object, or NAME=VALUE on each line.');
+    throw usageError('The input params must be a JSON object, or NAME=VALUE on each line.');
   }
 }
 
@@ -81,7 +82,7 @@ export function readRunner(env: Environment): Runner {
   const need = (name: string): string => {
     const value = env[name];
     if (!value)
-      throw slip(`${name} is not set. This is the GitHub Action: outside a workflow, use the sluice command.`);
+      throw usageError(`${name} is not set. This is the GitHub Action: outside a workflow, use the sluice command.`);
     return value;
   };
   const [owner = '', repo = ''] = need('GITHUB_REPOSITORY').split('/');

@@ -1,17 +1,17 @@
 import * as core from '@actions/core';
-import { failureOf } from '../errors.ts';
+import { toFailure } from '../errors.ts';
 import { httpStatusOf } from '../github/client.ts';
-import { handle } from '../github/handle.ts';
-import { type Entrance, openSite, type Site } from '../github/host.ts';
+import { handleRequest } from '../github/handle-request.ts';
+import { type GitHubContext, openRepositorySource, type RepositorySource } from '../github/platform.ts';
 import { DEPENDABOT } from '../github/read/pull-request.ts';
 import { gitHubReportOptions } from '../github/report/pull-request-reporter.ts';
 import { createProgressLog } from '../report/terminal/progress.ts';
 import type { RunView } from '../report/view.ts';
-import { carryOutFully } from '../runs/carry-out.ts';
-import { credentialsIn, modelKeysIn } from '../runs/hosting/credentials.ts';
-import { withJobFolder } from '../runs/hosting/job-folder.ts';
-import { abortOnSignals } from '../runs/hosting/signals.ts';
-import { narrowProject } from '../runs/selection.ts';
+import { carryOutFully } from '../runs/handle-intent.ts';
+import { credentialsIn, modelKeysIn } from '../runs/process/credentials.ts';
+import { withJobFolder } from '../runs/process/job-folder.ts';
+import { abortOnSignals } from '../runs/process/signals.ts';
+import { restrictTriggers } from '../runs/select-pipelines.ts';
 import { createRedactor, type Redactor, secretsInEnvironment } from '../text/redact.ts';
 import type { Environment } from '../workspace/git.ts';
 import { openSandbox } from '../workspace/sandbox/sandbox.ts';
@@ -33,7 +33,7 @@ export async function main(env: Environment): Promise<number> {
     return await withJobFolder(env.RUNNER_TEMP, (folder) => runJob({ env, inputs, runner, redactor, folder }));
   } catch (error) {
     core.setOutput('status', 'failed');
-    core.error(inert(redactor.redact(failureOf(error).message)));
+    core.error(inert(redactor.redact(toFailure(error).message)));
     return 1;
   }
 }
@@ -70,7 +70,7 @@ async function runJob(setting: Setting): Promise<number> {
   let gaveSecrets = false;
   const tolerates = (error: unknown): boolean => mayBeReadOnly(runner) && httpStatusOf(error) === 403;
 
-  const entrance: Entrance = {
+  const entrance: GitHubContext = {
     connection,
     env,
     folder,
@@ -85,20 +85,20 @@ async function runJob(setting: Setting): Promise<number> {
       runner.payload.repository?.default_branch ??
       (await connection.octokit.rest.repos.get(runner.repo)).data.default_branch,
     statusUrl: runner.runId ? `${connection.webUrl}/actions/runs/${runner.runId}` : undefined,
-    narrow: (project) => narrowProject(project, inputs),
+    restrictConfig: (project) => restrictTriggers(project, inputs),
     explainRefusal(refusal) {
       readOnly = mayBeReadOnly(runner) && /\b403\b|denied|not granted/i.test(refusal);
       return readOnly ? READ_ONLY : undefined;
     },
-    watch: (audience) => ({
+    wrapReporter: (audience) => ({
       ...audience,
-      show(view) {
+      update(view) {
         log(view);
-        if (!readOnly) audience.show(view);
+        if (!readOnly) audience.update(view);
       },
-      async settle(view) {
+      async finish(view) {
         log(view);
-        if (!readOnly) await audience.settle(view);
+        if (!readOnly) await audience.finish(view);
       },
     }),
     cache: cache.scopeFor,
@@ -124,10 +124,10 @@ async function runJob(setting: Setting): Promise<number> {
     },
   };
 
-  const site = openSite(entrance);
+  const site = openRepositorySource(entrance);
   const handling = { site, carry: carryOutFully, dryRun: inputs.dryRun, follow: true, tolerates };
   const { replies } =
-    request && !(await isLeftToApp(runner, site)) ? await handle(entrance, request, handling) : { replies: [] };
+    request && !(await isLeftToApp(runner, site)) ? await handleRequest(entrance, request, handling) : { replies: [] };
   const options = (head: string): ReturnType<typeof gitHubReportOptions> => gitHubReportOptions(connection, head);
   // The App's people are answered on the pull request.
   const dispatched = runner.event === 'workflow_dispatch' && !inputs.intent;
@@ -136,7 +136,7 @@ async function runJob(setting: Setting): Promise<number> {
 }
 
 /** With `runner: app`, the events that the App hears too are the App's alone. */
-async function isLeftToApp({ event }: Runner, site: Site): Promise<boolean> {
+async function isLeftToApp({ event }: Runner, site: RepositorySource): Promise<boolean> {
   if (event === 'workflow_dispatch' || event === 'schedule') return false;
   // `handle` meets the same error, and reports it.
   const project = await site.project().catch(() => undefined);

@@ -1,8 +1,8 @@
 import { sameLogin } from '../engine/gate.ts';
 import { SluiceError } from '../errors.ts';
-import { type Request, requestFor } from '../github/events.ts';
-import { parseIntent } from '../github/hand-off.ts';
+import { parseIntent } from '../github/app-action-protocol.ts';
 import { ACTIONS_BOT, type RepositoryClient } from '../github/repository-client.ts';
+import { type GitHubRequest, parseWebhook } from '../github/webhooks/events.ts';
 import type { Inputs, Runner } from './inputs.ts';
 
 /** What this job is asked to do: by its event, or by its inputs when a person started it. */
@@ -10,13 +10,13 @@ export async function requestOf(
   runner: Runner,
   inputs: Inputs,
   connection: RepositoryClient,
-): Promise<Request | undefined> {
+): Promise<GitHubRequest | undefined> {
   const { event, payload, actor, runId, attempt } = runner;
   const id = `job:${runId || Date.now()}`;
   if (inputs.intent) return handedOff(inputs.intent, runner, connection.isApp ? connection.login : inputs.appLogin);
   if (event === 'schedule') return onBranch(inputs, { id, at: Date.now() });
   if (event !== 'workflow_dispatch') {
-    const request = await requestFor(event, payload);
+    const request = await parseWebhook(event, payload);
     // Whoever presses "Re-run" on a pull request's job wants a new run, not the old answer again.
     const again = attempt > 1 && request?.kind === 'pull' && request.cause === 'head';
     return again ? { ...request, again: `${id}:${attempt}` } : request;
@@ -27,7 +27,7 @@ export async function requestOf(
 }
 
 /** An intent speaks for another person, so it counts only when GitHub says that the App dispatched it. */
-function handedOff(intent: string, { event, payload: { sender } }: Runner, app: string): Request {
+function handedOff(intent: string, { event, payload: { sender } }: Runner, app: string): GitHubRequest {
   if (event === 'workflow_dispatch' && sender?.type === 'Bot' && app !== ACTIONS_BOT && sameLogin(sender.login, app))
     return parseIntent(intent);
   throw new SluiceError(
@@ -39,7 +39,7 @@ function handedOff(intent: string, { event, payload: { sender } }: Runner, app: 
 function onBranch(
   { pipeline, command: line = 'run' }: Inputs,
   asker: { id: string; by?: string; at: number },
-): Request {
+): GitHubRequest {
   if (!pipeline && line.toLowerCase() === 'run') {
     throw new SluiceError('usage', 'Give the input pr-number, or name a pipeline to run on the default branch.');
   }

@@ -1,11 +1,11 @@
 import { basename } from 'node:path';
 import { messageOf, SluiceError } from '../errors.ts';
+import { formatIntent, WORKFLOW_PATHS } from '../github/app-action-protocol.ts';
 import { httpStatusOf } from '../github/client.ts';
-import type { Request } from '../github/events.ts';
-import { formatIntent, WORKFLOW_PATHS } from '../github/hand-off.ts';
 import type { RepositoryClone } from '../github/read/clone.ts';
 import { fetchPullRequest } from '../github/read/pull-request.ts';
 import type { RepositoryClient } from '../github/repository-client.ts';
+import type { GitHubRequest } from '../github/webhooks/events.ts';
 import { DISPATCH_PERMISSIONS } from './identity.ts';
 import { connectToRepository, type JobAttempt } from './job-context.ts';
 
@@ -15,7 +15,7 @@ const ADVICE =
 /** Hands a request to the repository's workflow. A second dispatch of it starts a job that does nothing twice. */
 export async function dispatchWorkflow(
   attempt: JobAttempt,
-  { connection, clone, request }: { connection: RepositoryClient; clone: RepositoryClone; request: Request },
+  { connection, clone, request }: { connection: RepositoryClient; clone: RepositoryClone; request: GitHubRequest },
 ): Promise<void> {
   const files = await clone.trustedFiles();
   const found = await Promise.all(WORKFLOW_PATHS.map((path) => files.read(path)));
@@ -37,7 +37,7 @@ export async function dispatchWorkflow(
 }
 
 /** A comment names no head, and a runner may be a long time coming. */
-async function withHead(connection: RepositoryClient, request: Request): Promise<Request> {
+async function withHead(connection: RepositoryClient, request: GitHubRequest): Promise<GitHubRequest> {
   if (request.kind !== 'command' || request.issue || request.person.head) return request;
   const { head } = await fetchPullRequest(connection, request.pull);
   return { ...request, person: { ...request.person, head } };

@@ -1,7 +1,7 @@
 // What a pull request is told when its job comes to rest: a required status must always arrive.
-import { failureOf, SluiceError } from '../errors.ts';
-import { handle } from '../github/handle.ts';
-import { withJobFolder } from '../runs/hosting/job-folder.ts';
+import { SluiceError, toFailure } from '../errors.ts';
+import { handleRequest } from '../github/handle-request.ts';
+import { withJobFolder } from '../runs/process/job-folder.ts';
 import { RUN_PERMISSIONS } from './identity.ts';
 import { connectToRepository, createAppContext, type JobAttempt } from './job-context.ts';
 
@@ -16,11 +16,11 @@ export async function giveUp(attempt: JobAttempt, parent: string, error: string)
   );
   const note = (failure: unknown): void => {
     if (failure !== reason)
-      log.warn(`The pull request may not be told. ${redactor.redact(failureOf(failure).message)}`);
+      log.warn(`The pull request may not be told. ${redactor.redact(toFailure(failure).message)}`);
   };
   await withJobFolder(parent, async (folder) => {
     const entrance = createAppContext(attempt, await connectToRepository(attempt, RUN_PERMISSIONS), folder);
     // As for any request that cannot be carried out, this answers a command, and fails what broke off or never began.
-    await handle(entrance, request, { carry: () => Promise.reject(reason) });
+    await handleRequest(entrance, request, { carry: () => Promise.reject(reason) });
   }).catch(note);
 }

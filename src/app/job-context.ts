@@ -4,9 +4,9 @@ import type { Logger } from 'probot';
 import { isFinalStatus } from '../engine/run.ts';
 import type { BudgetMeter } from '../engine/spend.ts';
 import { createGitHubClient, type TokenSource } from '../github/client.ts';
-import type { Entrance } from '../github/host.ts';
+import type { GitHubContext } from '../github/platform.ts';
 import { authenticatedRemote, type RepositoryClient } from '../github/repository-client.ts';
-import type { Audience } from '../runs/host.ts';
+import type { Reporter } from '../runs/ports.ts';
 import type { Redactor } from '../text/redact.ts';
 import { openSandbox } from '../workspace/sandbox/sandbox.ts';
 import type { TokenPermissions } from './identity.ts';
@@ -53,7 +53,7 @@ export async function connectToRepository(
   };
 }
 
-export function createAppContext(attempt: JobAttempt, connection: RepositoryClient, folder: string): Entrance {
+export function createAppContext(attempt: JobAttempt, connection: RepositoryClient, folder: string): GitHubContext {
   const { service, job, redactor, signal } = attempt;
   const { env, policy, stateKeys, queue, credentials } = service.settings;
   const attempts = `app:${job.id}:`;
@@ -75,8 +75,8 @@ export function createAppContext(attempt: JobAttempt, connection: RepositoryClie
     brief: job.urgent,
     model: policy.model,
     defaultBranch: job.work.repository.defaultBranch,
-    narrow: (project) => applyOperatorPolicy(policy, project),
-    watch: (audience) => logged(attempt, audience),
+    restrictConfig: (project) => applyOperatorPolicy(policy, project),
+    wrapReporter: (audience) => logged(attempt, audience),
     meter(meter, model) {
       assertModelAllowed(policy, model);
       return metered(attempt, meter);
@@ -120,22 +120,22 @@ function metered({ service, job, log }: JobAttempt, meter: BudgetMeter): BudgetM
   return withMonthlyLimit(counted, { accounts, installation, limitUsd, onError });
 }
 
-function logged({ service, log }: JobAttempt, audience: Audience): Audience {
+function logged({ service, log }: JobAttempt, audience: Reporter): Reporter {
   /** Unset until the run is first shown. One that had ended by then is only being published again. */
   let open: boolean | undefined;
   return {
     ...audience,
-    show(view) {
+    update(view) {
       const { id, plan, status } = view.run;
       if (open === undefined) log.info({ run: id, pipeline: plan.pipeline }, 'Took up the run');
       open ??= !isFinalStatus(status);
-      audience.show(view);
+      audience.update(view);
     },
-    async settle(view) {
+    async finish(view) {
       const { id, plan, status, costUsd } = view.run;
       if (open && isFinalStatus(status)) service.metrics.runs.inc({ outcome: status });
       open = !isFinalStatus(status);
-      await audience.settle(view);
+      await audience.finish(view);
       log.info({ run: id, pipeline: plan.pipeline, status, cost_usd: costUsd }, 'Published the run');
     },
   };

@@ -1,7 +1,8 @@
 // A delivery as the queue keeps it. Nothing here asks GitHub anything, so it runs before the delivery is acknowledged.
-import { type CheckPayload, checkRequestFor, type SuiteRerun } from '../github/check-events.ts';
-import { type Payload, type Request, requestFor } from '../github/events.ts';
+
 import { LABELS } from '../github/read/pull-request.ts';
+import { type CheckPayload, parseCheckWebhook, type SuiteRerun } from '../github/webhooks/check-events.ts';
+import { type GitHubRequest, parseWebhook, type WebhookPayload } from '../github/webhooks/events.ts';
 import type { QueueJob } from './queue/queue.ts';
 
 /** What the App listens for. app.yml subscribes to these events and no others. */
@@ -17,14 +18,14 @@ export const WEBHOOK_EVENTS = [
 export interface JobPayload {
   installation: number;
   repository: { id: number; owner: string; name: string; defaultBranch: string; cloneUrl: string; webUrl: string };
-  request: Request | SuiteRerun;
+  request: GitHubRequest | SuiteRerun;
   receivedAt: number;
 }
 
 export interface WebhookDelivery {
   id: string;
   name: string;
-  payload: Payload &
+  payload: WebhookPayload &
     CheckPayload & {
       installation?: { id: number };
       repository?: {
@@ -47,8 +48,8 @@ export async function jobForDelivery(
   if (!installation || !repository) return undefined;
   const receivedAt = Date.now();
   const request = name.startsWith('check_')
-    ? checkRequestFor(payload, { appId, delivery: id, at: receivedAt })
-    : await requestFor(name, payload);
+    ? parseCheckWebhook(payload, { appId, delivery: id, at: receivedAt })
+    : await parseWebhook(name, payload);
   const own = login !== undefined && payload.sender?.login === login;
   if (!request || (own && request.kind === 'pull' && request.cause === 'label')) return undefined;
   const work: JobPayload = {

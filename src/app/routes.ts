@@ -2,7 +2,7 @@ import { createHash, timingSafeEqual } from 'node:crypto';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { SluiceError } from '../errors.ts';
-import { EXCHANGE_PATH } from '../github/hand-off.ts';
+import { TOKEN_EXCHANGE_PATH } from '../github/app-action-protocol.ts';
 import type { AppService } from './service.ts';
 import { createTokenExchange, type TokenExchange } from './token-exchange.ts';
 
@@ -40,7 +40,7 @@ export function createRoutes(service: AppService): HttpHandler {
     );
   }
   const exchange = settings.exchange && createTokenExchange(service, settings.exchange);
-  routes.set(`POST ${EXCHANGE_PATH}`, (request) => trade(service, exchange, request));
+  routes.set(`POST ${TOKEN_EXCHANGE_PATH}`, (request) => trade(service, exchange, request));
 
   return async (request, response) => {
     const route = routes.get(`${request.method === 'HEAD' ? 'GET' : request.method} ${request.url?.split('?')[0]}`);

@@ -1,6 +1,6 @@
 import type { Logger } from 'probot';
 import { messageOf } from '../errors.ts';
-import { credentialsIn } from '../runs/hosting/credentials.ts';
+import { credentialsIn } from '../runs/process/credentials.ts';
 import { createRedactor, type Redactor, secretsInEnvironment } from '../text/redact.ts';
 import { type AppIdentity, createAppIdentity } from './identity.ts';
 import type { JobPayload } from './job.ts';

@@ -4,7 +4,7 @@ import { readFileSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { parseEnv } from 'node:util';
 import { messageOf, SluiceError } from '../errors.ts';
-import { parseKeys } from '../store/envelope.ts';
+import { parseStateKeys } from '../store/envelope.ts';
 import type { Environment } from '../workspace/git.ts';
 import { createEnvReader, type EnvReader } from './env-reader.ts';
 import { type OperatorPolicy, readOperatorPolicy } from './policy.ts';
@@ -66,7 +66,7 @@ export function readAppSettings(env: Environment, role: AppRole): AppSettings {
     webhookSecret: serving ? need('WEBHOOK_SECRET', "Give it the secret from the App's settings on GitHub.") : '',
     host: text('HOST') ?? 'localhost',
     port: serving ? (number('PORT', port) ?? 3000) : number('SLUICE_WORKER_PORT', port),
-    stateKeys: parseKeys(text('SLUICE_STATE_KEY')),
+    stateKeys: parseStateKeys(text('SLUICE_STATE_KEY')),
     concurrency: number('SLUICE_CONCURRENCY', { least: serving ? 0 : 1, whole: true }) ?? 4,
     drainMs: (number('SLUICE_DRAIN_SECONDS', { least: 0, most: 86_400 }) ?? 20) * 1000,
     metricsToken: text('SLUICE_METRICS_TOKEN'),

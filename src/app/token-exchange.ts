@@ -1,14 +1,14 @@
 // Trades a workflow's OIDC token for an installation token.
 import { createRemoteJWKSet, errors, type JWTPayload, jwtVerify } from 'jose';
 import { messageOf, SluiceError } from '../errors.ts';
+import { type TokenExchangeResponse, WORKFLOW_PATHS } from '../github/app-action-protocol.ts';
 import { createGitHubClient, type GitHubClient, httpStatusOf } from '../github/client.ts';
-import { type Exchanged, WORKFLOW_PATHS } from '../github/hand-off.ts';
 import { RUN_PERMISSIONS, throwAppRequestError } from './identity.ts';
 import { isAccountAllowed } from './policy.ts';
 import type { AppService } from './service.ts';
 
 /** Rejects with 'refused' where the workflow is not to be served. */
-export type TokenExchange = (oidcToken: string) => Promise<Exchanged>;
+export type TokenExchange = (oidcToken: string) => Promise<TokenExchangeResponse>;
 
 interface Workflow {
   repo: { owner: string; repo: string };

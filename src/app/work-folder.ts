@@ -1,7 +1,7 @@
 import { mkdir, readdir, stat } from 'node:fs/promises';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
-import { isAlive } from '../runs/hosting/processes.ts';
+import { isAlive } from '../runs/process/is-alive.ts';
 import { removeFolder } from '../workspace/checkout.ts';
 
 /** Far longer than a job takes. A worker that was merely idle makes its folder again. */

@@ -1,15 +1,15 @@
 import { setMaxListeners } from 'node:events';
 import { checkModel } from '../agent/providers.ts';
-import { failureOf, SluiceError } from '../errors.ts';
-import { rerunsOf, type SuiteRerun } from '../github/check-events.ts';
+import { SluiceError, toFailure } from '../errors.ts';
 import { httpStatusOf } from '../github/client.ts';
-import type { Request } from '../github/events.ts';
-import { type Handling, handle } from '../github/handle.ts';
-import { type Entrance, openSite } from '../github/host.ts';
+import { type HandleOptions, handleRequest } from '../github/handle-request.ts';
+import { type GitHubContext, openRepositorySource } from '../github/platform.ts';
 import type { RepositoryClient } from '../github/repository-client.ts';
-import { type Carried, carryOut } from '../runs/carry-out.ts';
-import { HAND_OVER } from '../runs/host.ts';
-import { withJobFolder } from '../runs/hosting/job-folder.ts';
+import { type SuiteRerun, suiteRerunRequests } from '../github/webhooks/check-events.ts';
+import type { GitHubRequest } from '../github/webhooks/events.ts';
+import { carryOut, type IntentResult } from '../runs/handle-intent.ts';
+import { LEAVE_FOR_NEXT_JOB } from '../runs/ports.ts';
+import { withJobFolder } from '../runs/process/job-folder.ts';
 import { probeSandbox } from '../workspace/sandbox/sandbox.ts';
 import { dispatchWorkflow } from './dispatch.ts';
 import { giveUp } from './give-up.ts';
@@ -43,7 +43,7 @@ export async function startWorker(service: AppService): Promise<void> {
         log.info(signal.aborted ? 'Handed the job back' : again ? 'Queued the rest of the job' : 'Finished the job');
         return again;
       } catch (error) {
-        const { kind, message } = failureOf(error);
+        const { kind, message } = toFailure(error);
         const said = attempt.redactor.redact(message);
         log.warn({ attempt: number, kind }, said);
         if (kind === 'rate_limit') return { again: { afterMs: WHILE_RATE_LIMITED_MS } };
@@ -74,7 +74,7 @@ function attemptAt(service: AppService, job: QueueJob<JobPayload>, signal: Abort
 function handingOver(signal: AbortSignal): AbortSignal {
   const controller = new AbortController();
   setMaxListeners(0, controller.signal);
-  signal.addEventListener('abort', () => controller.abort(HAND_OVER), { once: true });
+  signal.addEventListener('abort', () => controller.abort(LEAVE_FOR_NEXT_JOB), { once: true });
   return controller.signal;
 }
 
@@ -103,10 +103,10 @@ async function perform(attempt: JobAttempt, parent: string): Promise<Again | und
   return { again: { afterMs: job.urgent ? 0 : waitMs, urgent: false } };
 }
 
-function carry(attempt: JobAttempt, entrance: Entrance, request: Request): Promise<Carried> {
-  const site = openSite(entrance);
+function carry(attempt: JobAttempt, entrance: GitHubContext, request: GitHubRequest): Promise<IntentResult> {
+  const site = openRepositorySource(entrance);
   let dispatched: Promise<void> | undefined;
-  const handling: Handling = {
+  const handling: HandleOptions = {
     site,
     // If a workflow holds the run and dies, this job takes it over.
     follow: true,
@@ -120,7 +120,7 @@ function carry(attempt: JobAttempt, entrance: Entrance, request: Request): Promi
       return { replies: [], pending: false };
     },
   };
-  return handle(entrance, request, handling);
+  return handleRequest(entrance, request, handling);
 }
 
 async function queueReruns(
@@ -129,7 +129,7 @@ async function queueReruns(
   suite: SuiteRerun,
 ): Promise<void> {
   const checks = await client.paginate(client.rest.checks.listForRef, { ...repo, ref: suite.head, per_page: 100 });
-  for (const request of rerunsOf(checks, suite, service.settings.credentials.appId)) {
+  for (const request of suiteRerunRequests(checks, suite, service.settings.credentials.appId)) {
     const id = request.kind === 'command' ? request.person.id : `${job.id}:group`;
     await service.queue.add(createQueueJob(id, { ...job.work, request }, false));
   }

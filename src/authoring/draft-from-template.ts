@@ -3,8 +3,8 @@ import { SluiceError } from '../errors.ts';
 import { packagePath } from '../package-path.ts';
 import type { Pipeline } from '../pipeline/pipeline.ts';
 import type { PipelineDraft } from '../report/draft.ts';
-import { openProject } from '../runs/project.ts';
 import { applyTaskSpec, type DraftRequest } from './apply-task-spec.ts';
+import { parseRepositoryConfig } from './project.ts';
 
 const FILLERS = new Set('and the for with that this then all any can our what once from into are not'.split(' '));
 
@@ -30,7 +30,7 @@ function stemsOf(text: string): Set<string> {
 /** The built-in pipeline that shares the most telling words with the task, and fits its limits. */
 export async function draftFromTemplate(order: DraftRequest): Promise<PipelineDraft> {
   const wanted = [...stemsOf(order.task.description)];
-  const templates = [...openProject([]).pipelines.values()].map((pipeline) => ({
+  const templates = [...parseRepositoryConfig([]).pipelines.values()].map((pipeline) => ({
     pipeline,
     title: stemsOf(pipeline.name),
     words: stemsOf(wordsOf(pipeline)),

@@ -7,7 +7,7 @@ import { paragraphs } from '../nodes/shared/prompt-parts.ts';
 import type { NodeDescriptor } from '../pipeline/node-descriptor.ts';
 import { formatProblem } from '../pipeline/problem.ts';
 import type { TaskSpec } from '../pipeline/task-spec.ts';
-import type { Job } from '../runs/host.ts';
+import type { JobContext } from '../runs/ports.ts';
 import { applyTaskSpec } from './apply-task-spec.ts';
 
 export const DRAFTER = 'PipelineDrafter';
@@ -34,7 +34,7 @@ them run side by side. A pipeline that edits files ends with a TestRunner, an Ap
 order. Name no model but the tiers fast, standard and premium. These are the only node types and keys:`;
 
 /** The one node of the run that `create` makes. It is not in the catalogue, so no file can name it. */
-export function drafter({ project, host }: Job): NodeType {
+export function drafter({ project, host }: JobContext): NodeType {
   return defineNode<{ task: TaskSpec; name?: string }>({
     name: DRAFTER,
     description: 'Has a model write a pipeline, and hands its faults back until it is valid.',

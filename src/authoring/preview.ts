@@ -3,11 +3,11 @@ import type { SourceFile } from '../pipeline/pipeline.ts';
 import { FILE_START, hasErrors, type Problem } from '../pipeline/problem.ts';
 import { CONFIGURATION_PATHS, isPipelinePath, PIPELINES_FOLDER } from '../pipeline/repository-config.ts';
 import type { ConfigurationPreview } from '../report/validation.ts';
-import type { Host } from '../runs/host.ts';
-import { openProject } from '../runs/project.ts';
+import type { Platform } from '../runs/ports.ts';
 import { splitNul } from '../workspace/git.ts';
 import { treeFiles } from '../workspace/tree-files.ts';
 import { experimentWarnings } from './experiments.ts';
+import { parseRepositoryConfig } from './project.ts';
 import { validatePipeline } from './validate.ts';
 
 const PLACES = [...CONFIGURATION_PATHS, PIPELINES_FOLDER];
@@ -19,7 +19,10 @@ const isSetting = (path: string): boolean => CONFIGURATION_PATHS.includes(path) 
  * Checks the default branch's configuration with the change's files laid over it. Undefined if it touches none.
  * What the change says is only parsed and shown: nothing runs under it.
  */
-export async function previewConfiguration(host: Host, subject: RunSubject): Promise<ConfigurationPreview | undefined> {
+export async function previewConfiguration(
+  host: Platform,
+  subject: RunSubject,
+): Promise<ConfigurationPreview | undefined> {
   const { repository, head, mergeBase } = await host.source(subject);
   const diff = ['diff-tree', '-r', '-z', '--name-only', '--no-renames', mergeBase, head, '--', ...PLACES];
   const changed = splitNul(await repository.git.bytes(diff)).filter(isSetting);
@@ -41,7 +44,7 @@ export async function previewConfiguration(host: Host, subject: RunSubject): Pro
     }
   }
 
-  const project = openProject(files);
+  const project = parseRepositoryConfig(files);
   const all = [...project.pipelines.values()];
   const settingsChanged = changed.some((path) => CONFIGURATION_PATHS.includes(path));
   const concerned = all.filter(

@@ -8,7 +8,7 @@ import { findPipelineWarnings } from '../pipeline/plan/warnings.ts';
 import { FILE_START, hasErrors, type Problem } from '../pipeline/problem.ts';
 import type { RepositoryConfig } from '../pipeline/repository-config.ts';
 import type { ValidationReport } from '../report/validation.ts';
-import { estimateCost } from '../runs/estimate.ts';
+import { estimateCost } from './estimate.ts';
 
 const STAND_INS: Record<ParamType, ParamValue> = { string: 'VALUE', number: 1, boolean: true, array: ['VALUE'] };
 

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { CommanderError } from 'commander';
-import { failureOf } from '../errors.ts';
+import { toFailure } from '../errors.ts';
 import { packageVersion } from '../package-path.ts';
 import type { Perform } from './declarations/builder.ts';
 import { EXIT } from './execute.ts';
@@ -11,7 +11,7 @@ const perform: Perform = async ({ json }, work) => {
   try {
     process.exitCode = await work({ env: process.env, terminal });
   } catch (error) {
-    const { kind, message } = failureOf(error);
+    const { kind, message } = toFailure(error);
     terminal.printError(message);
     process.exitCode = kind === 'usage' || kind === 'configuration' ? EXIT.usage : EXIT.failed;
   }

@@ -4,8 +4,8 @@ import { createLogUpdate } from 'log-update';
 import { listNodes, type Run } from '../engine/run.ts';
 import { createProgressLog } from '../report/terminal/progress.ts';
 import { nodeLine, type Paint, titleLine } from '../report/terminal/run.ts';
-import type { Audience } from '../runs/host.ts';
-import { credentialsIn } from '../runs/hosting/credentials.ts';
+import type { Reporter } from '../runs/ports.ts';
+import { credentialsIn } from '../runs/process/credentials.ts';
 import { truncateEnd } from '../text/plain.ts';
 import { createRedactor, type Redactor, secretsInEnvironment } from '../text/redact.ts';
 import { redactDeep } from '../text/redact-deep.ts';
@@ -21,7 +21,7 @@ export interface Terminal {
   printJson(value: unknown): void;
   /** Unset when nobody is there to answer. Resolves to undefined if they leave. */
   ask?(question: string): Promise<string | undefined>;
-  createReporter(): Audience;
+  createReporter(): Reporter;
 }
 
 /** What every command is given. */
@@ -52,18 +52,18 @@ export function openTerminal(env: Environment, { json = false } = {}): Terminal 
     draw(redactor.redact(lines.map((line) => truncateEnd(line, 400)).join('\n')));
   }
 
-  function audience(): Audience {
+  function audience(): Reporter {
     let timer: NodeJS.Timeout | undefined;
     const tell = (run: Run): void => (live ? frame(run) : linesOf(run).forEach(say));
     return {
-      show({ run }) {
+      update({ run }) {
         // An older run that is only being wound up is not what the user asked about.
         if (run.stop?.status === 'superseded') return;
         if (live) timer ??= setInterval(() => frame(run), FRAME_MS);
         else tell(run);
       },
-      hold() {},
-      async settle({ run }) {
+      pause() {},
+      async finish({ run }) {
         if (run.stop?.status !== 'superseded' || run.push) tell(run);
       },
       close: () => clearInterval(timer),

@@ -1,5 +1,5 @@
+import { untilAborted } from '../async.ts';
 import type { CostGates } from '../pipeline/config/configuration.ts';
-import { until } from '../waiting.ts';
 import { type BudgetLimit, BudgetLimitError, exceedsLimit, raisedLimit } from './budget-limit.ts';
 import type { RunJournal } from './journal.ts';
 import { type NodeState, type Run, timesLimitRaised, workerOwnerId } from './run.ts';
@@ -58,7 +58,7 @@ export function createRunBudget(
     for (;;) {
       signal.throwIfAborted();
       if (growing) {
-        await until(growing, signal);
+        await untilAborted(growing, signal);
         continue;
       }
       const settling = [...calls].map((call) => call.settled);
@@ -78,7 +78,7 @@ export function createRunBudget(
         if (!ceiling) continue;
       }
       if (settling.length === 0) throw new BudgetLimitError({ ...ceiling, needed: worstUsd });
-      await until(Promise.race(settling), signal);
+      await untilAborted(Promise.race(settling), signal);
     }
   }
 

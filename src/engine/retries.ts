@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type ErrorKind, failureOf, SluiceError } from '../errors.ts';
+import { LONGEST_TIMER_MS } from '../async.ts';
+import { type ErrorKind, SluiceError, toFailure } from '../errors.ts';
 import type { RetryPolicy } from '../pipeline/plan/plan.ts';
-import { LONGEST_TIMER_MS } from '../waiting.ts';
 import { BudgetLimitError } from './budget-limit.ts';
 import type { RunJournal } from './journal.ts';
 import { failedResult, isUnrelatedFailure, type NodeOutcome } from './result.ts';
@@ -45,7 +45,7 @@ async function attemptOnce(node: NodeState, execute: NodeExecutor, outer: AbortS
     return await execute(node, signal);
   } catch (error) {
     if (error instanceof BudgetLimitError) return { status: 'waiting', ceiling: error.ceiling };
-    return failedResult(failureOf(signal.aborted ? signal.reason : error));
+    return failedResult(toFailure(signal.aborted ? signal.reason : error));
   } finally {
     release();
   }

@@ -1,4 +1,4 @@
-import { LONGEST_TIMER_MS } from '../waiting.ts';
+import { LONGEST_TIMER_MS } from '../async.ts';
 import type { RunEvent } from './events.ts';
 import { failureStopsRun, isAtParallelLimit, isStoppedBy, resultIfNotRunnable } from './failure-rules.ts';
 import type { RunJournal } from './journal.ts';

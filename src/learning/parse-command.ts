@@ -1,5 +1,5 @@
 // The words after `insights` and `remember`, in a comment and on the command line alike.
-import { slip } from '../errors.ts';
+import { usageError } from '../errors.ts';
 import { MEMORY_KINDS, type Memory } from '../insights/data.ts';
 import { ADDABLE_NODES } from '../insights/guards.ts';
 import type { OptimizeLimits } from '../insights/optimize.ts';
@@ -59,14 +59,14 @@ const VALUES: Record<PlanChange['kind'], string> = {
 
 function oneOf<Word extends string>(given: string, known: readonly Word[], what: string): Word {
   const word = known.find((candidate) => candidate === given.toLowerCase());
-  if (!word) throw slip(`"${truncateEnd(given, 60)}" is not ${what}. ${didYouMean(given, known)}`);
+  if (!word) throw usageError(`"${truncateEnd(given, 60)}" is not ${what}. ${didYouMean(given, known)}`);
   return word;
 }
 
 function amount(text: string | undefined, what: string, most = Number.MAX_SAFE_INTEGER): number | undefined {
   if (text === undefined) return undefined;
   if (!/^\$?\d*\.?\d+$/.test(text) || Number(text.replace('$', '')) > most)
-    throw slip(`"${truncateEnd(text, 60)}" is not ${what}.`);
+    throw usageError(`"${truncateEnd(text, 60)}" is not ${what}.`);
   return Number(text.replace('$', ''));
 }
 
@@ -74,13 +74,13 @@ function milliseconds(text: string): number {
   try {
     return parseDuration(text);
   } catch {
-    throw slip(`"${truncateEnd(text, 60)}" is not a duration such as 90s or 5m.`);
+    throw usageError(`"${truncateEnd(text, 60)}" is not a duration such as 90s or 5m.`);
   }
 }
 
 function requestOf({ rest: [first = 'list', ...words], options }: Words): InsightsRequest {
   const verb = oneOf(first, Object.keys(USAGE) as (keyof typeof USAGE)[], 'an insights command');
-  const misuse = slip(`Write it as \`${`insights ${verb} ${USAGE[verb]}`.trim()}\`.`);
+  const misuse = usageError(`Write it as \`${`insights ${verb} ${USAGE[verb]}`.trim()}\`.`);
   const option = (name: string): string | undefined => options.get(name)?.at(-1);
   const [id = '', ...more] = words;
   if ([...options.keys()].some((name) => !USAGE[verb].includes(`--${name} `))) throw misuse;
@@ -122,7 +122,7 @@ function requestOf({ rest: [first = 'list', ...words], options }: Words): Insigh
 }
 
 function changeOf(kind: PlanChange['kind'], words: string[]): PlanChange {
-  const misuse = slip(`Write it as \`insights record ${kind} ${VALUES[kind]}\`.`);
+  const misuse = usageError(`Write it as \`insights record ${kind} ${VALUES[kind]}\`.`);
   const [node = '', value = ''] = words.map((word) => truncateEnd(word, 500));
   if (words.length !== VALUES[kind].split(' ').length) throw misuse;
   switch (kind) {
@@ -152,11 +152,11 @@ function changeOf(kind: PlanChange['kind'], words: string[]): PlanChange {
 function memoryOf({ rest, options }: Words): InsightsRequest {
   const text = oneLine(rest.join(' '));
   const [paths = [], symbols = []] = [options.get('path'), options.get('symbol')];
-  if (!text) throw slip('Say what to remember: `remember TEXT [--as KIND] [--path PATH] [--symbol NAME]`.');
+  if (!text) throw usageError('Say what to remember: `remember TEXT [--as KIND] [--path PATH] [--symbol NAME]`.');
   if (Buffer.byteLength(text) > MOST_TEXT_BYTES)
-    throw slip(`A memory holds up to ${MOST_TEXT_BYTES} bytes. Shorten it, or split it.`);
+    throw usageError(`A memory holds up to ${MOST_TEXT_BYTES} bytes. Shorten it, or split it.`);
   if (paths.length + symbols.length > MOST_TIES)
-    throw slip(`A memory is tied to at most ${MOST_TIES} paths and symbols.`);
+    throw usageError(`A memory is tied to at most ${MOST_TIES} paths and symbols.`);
   const kind = oneOf(options.get('as')?.at(-1)?.replace('-', '_') ?? 'context', MEMORY_KINDS, 'a kind of memory');
   return { verb: 'remember', text, kind, paths, symbols };
 }

@@ -27,12 +27,12 @@ import { buildPlan } from '../pipeline/plan/build-plan.ts';
 import type { Plan } from '../pipeline/plan/plan.ts';
 import { formatProblem, hasErrors } from '../pipeline/problem.ts';
 import type { Reply } from '../report/view.ts';
-import type { Job } from '../runs/host.ts';
 import type { IntentOf } from '../runs/intent.ts';
-import { findPipeline } from '../runs/planning.ts';
-import { DEFAULT_PIPELINE } from '../runs/selection.ts';
+import { findPipeline } from '../runs/plan-run.ts';
+import type { JobContext } from '../runs/ports.ts';
+import { DEFAULT_PIPELINE } from '../runs/select-pipelines.ts';
 import { INSIGHTS_NOT_SAVED } from '../store/insights-file.ts';
-import { markHandled, type State } from '../store/record.ts';
+import { markHandled, type StoredState } from '../store/record.ts';
 import { redactDeep } from '../text/redact-deep.ts';
 import { resolveCodeLinks } from './code-links.ts';
 import type { InsightsRequest } from './parse-command.ts';
@@ -44,13 +44,16 @@ type Answer = InsightsReport | { refusal: string };
 const SHEETS = { list: insightListReport, history: historyReport, quality: qualityReport };
 const OFF = '`insights.mode` is off, so no run records or uses any of this.';
 
-export async function answerInsights(job: Job, { request: given, person }: IntentOf<'insights'>): Promise<Reply> {
+export async function answerInsights(
+  job: JobContext,
+  { request: given, person }: IntentOf<'insights'>,
+): Promise<Reply> {
   const { store, redactor } = job.host;
   const { problems, configuration } = job.project;
   if (hasErrors(problems))
     return { kind: 'refusal', reason: 'The configuration has errors.', errors: problems.map(formatProblem) };
   const request = redactDeep(given, redactor.redact);
-  const knowledgeIn = ({ knowledge }: State): InsightsData => {
+  const knowledgeIn = ({ insights: knowledge }: StoredState): InsightsData => {
     if (!knowledge) throw new SluiceError('usage', store.warnings().join(' '));
     return knowledge;
   };
@@ -64,7 +67,8 @@ export async function answerInsights(job: Job, { request: given, person }: Inten
       const plansOf = (pipeline?: string): Plan[] => (pipeline ? [planOf(job, pipeline)] : plansInUse(job, knowledge));
       return change({ knowledge, by: person.by, now: Date.now(), models: rulesOf(job).models, plansOf });
     });
-    const unsaved = store.volatile() ?? store.warnings().find((warning) => warning.startsWith(INSIGHTS_NOT_SAVED));
+    const unsaved =
+      store.readOnlyReason() ?? store.warnings().find((warning) => warning.startsWith(INSIGHTS_NOT_SAVED));
     return unsaved ? { refusal: unsaved } : answer;
   }
 
@@ -126,7 +130,7 @@ function steer(steerer: InsightEditContext, request: InsightsRequest): Steered {
     : dropInsight(steerer, insight, 'retired');
 }
 
-function planOf({ host, project }: Job, name: string): Plan {
+function planOf({ host, project }: JobContext, name: string): Plan {
   const { configuration } = project;
   const params = configuration.triggers.find(({ pipeline }) => pipeline === name)?.params ?? {};
   return buildPlan({
@@ -139,7 +143,7 @@ function planOf({ host, project }: Job, name: string): Plan {
 }
 
 /** One that cannot be planned here is passed over: the guards are met again whenever a run is planned. */
-function plansInUse(job: Job, { runs }: InsightsData): Plan[] {
+function plansInUse(job: JobContext, { runs }: InsightsData): Plan[] {
   return [...new Set([...job.project.triggered, ...runs.map(({ pipeline }) => pipeline)])].flatMap((name) => {
     try {
       return planOf(job, name);
@@ -150,7 +154,7 @@ function plansInUse(job: Job, { runs }: InsightsData): Plan[] {
   });
 }
 
-function bestPlan(job: Job, knowledge: InsightsData, request: Request<'optimize'>): Answer {
+function bestPlan(job: JobContext, knowledge: InsightsData, request: Request<'optimize'>): Answer {
   const { models, settings } = rulesOf(job);
   const {
     pipeline = job.project.triggered[0] ?? DEFAULT_PIPELINE,
@@ -169,7 +173,7 @@ function bestPlan(job: Job, knowledge: InsightsData, request: Request<'optimize'
 
 /** Reads the code, and gives the change that stores the memory. */
 async function memorize(
-  { host, subject }: Job,
+  { host, subject }: JobContext,
   knowledge: InsightsData,
   request: Request<'remember'>,
 ): Promise<(steerer: InsightEditContext) => InsightsReport> {

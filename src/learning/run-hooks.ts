@@ -13,8 +13,8 @@ import { tierModels } from '../pipeline/models.ts';
 import { type BuildPlanOptions, buildPlan } from '../pipeline/plan/build-plan.ts';
 import { type ChangeSize, expectedTokens } from '../pipeline/plan/estimate.ts';
 import type { Plan, PlanNode } from '../pipeline/plan/plan.ts';
-import type { Job } from '../runs/host.ts';
-import type { State } from '../store/record.ts';
+import type { JobContext } from '../runs/ports.ts';
+import type { StoredState } from '../store/record.ts';
 import type { Change } from '../workspace/change.ts';
 import { listRecentCommits } from '../workspace/history.ts';
 import type { WorkspaceSource } from '../workspace/workspace.ts';
@@ -22,7 +22,7 @@ import { loadRelevantMemories } from './code-links.ts';
 
 const COMMITS_SEARCHED = 200;
 
-export function rulesOf({ host, project: { configuration } }: Job): InsightsConfig {
+export function rulesOf({ host, project: { configuration } }: JobContext): InsightsConfig {
   const models = tierModels(configuration.models, host.model);
   return { settings: configuration.insights, experiments: configuration.experiments, models };
 }
@@ -38,7 +38,7 @@ interface Planning {
 
 /** The plan as what is known would have it, and the estimates that history can give. A fork's is left as it is. */
 export async function consultHistory(
-  job: Job,
+  job: JobContext,
   plan: Plan,
   { request, source, change, size: changed, rating }: Planning,
 ): Promise<{ plan: Plan; estimate: Record<string, number> }> {
@@ -46,7 +46,7 @@ export async function consultHistory(
   const { mode } = job.project.configuration.insights;
   if (mode === 'off' || subject.fork) return { plan, estimate: {} };
   try {
-    const { knowledge } = await host.store.peek();
+    const { insights: knowledge } = await host.store.readCached();
     if (!knowledge) return { plan, estimate: {} };
     const newNode = (id: string, type: string): PlanNode => {
       const pipeline = { ...request.pipeline, nodes: [{ id, type, dependsOn: [], config: {} }] };
@@ -91,27 +91,31 @@ async function findReverts(knowledge: InsightsData, { repository, head }: Worksp
 }
 
 /** Called inside the write that gives a run up, so that learning costs no push of its own. */
-export function learnFromRun(job: Job, state: State, { run, events }: Pick<RunJournal, 'run' | 'events'>): void {
+export function learnFromRun(
+  job: JobContext,
+  state: StoredState,
+  { run, events }: Pick<RunJournal, 'run' | 'events'>,
+): void {
   const { lessons } = run.plan;
   // A fork's plan, like one made while learning was off, has no lessons.
-  if (!state.knowledge || !lessons || !isFinalStatus(run.status) || job.project.configuration.insights.mode === 'off')
+  if (!state.insights || !lessons || !isFinalStatus(run.status) || job.project.configuration.insights.mode === 'off')
     return;
   if (!events.some(({ type }) => type === 'node_started')) return;
   try {
-    const knowledge = structuredClone(state.knowledge);
+    const knowledge = structuredClone(state.insights);
     ingestRun(knowledge, { record: buildRunRecord(run, events), lessons, signals: feedbackFromRun(run) }, rulesOf(job));
-    state.knowledge = knowledge;
+    state.insights = knowledge;
   } catch (error) {
     job.host.store.warn(`Nothing was learned from run ${run.id}. ${messageOf(error)}`);
   }
 }
 
 /** No run follows the last one on a pull request, so what people did with its findings is read when it closes. */
-export async function learnFromThreads({ host, project, subject }: Job): Promise<void> {
+export async function learnFromThreads({ host, project, subject }: JobContext): Promise<void> {
   if (project.configuration.insights.mode === 'off' || subject.fork) return;
   const name = subjectName(subject);
   try {
-    const runs = (await host.store.peek()).knowledge?.runs.filter((run) => run.subject === name) ?? [];
+    const runs = (await host.store.readCached()).insights?.runs.filter((run) => run.subject === name) ?? [];
     if (!runs.some(({ nodes }) => nodes.some(({ findings }) => findings))) return;
     const onHead = runs.filter(({ head }) => subject.head.startsWith(head)).flatMap(({ nodes }) => nodes);
     const stands = new Set(onHead.flatMap(({ findings = [] }) => findings.map(({ fingerprint }) => fingerprint)));
@@ -119,7 +123,7 @@ export async function learnFromThreads({ host, project, subject }: Job): Promise
     if (signals.length === 0) return;
     await host.store.update(
       'Learn from the review',
-      ({ knowledge }) => knowledge && recordFeedback(knowledge, name, signals),
+      ({ insights: knowledge }) => knowledge && recordFeedback(knowledge, name, signals),
     );
   } catch (error) {
     host.store.warn(`Nothing was learned from the review threads. ${messageOf(error)}`);

@@ -3,13 +3,13 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { ModelTool } from '../agent/model-access.ts';
 import { createSchemaValidator } from '../agent/schema-validator.ts';
+import { untilAborted } from '../async.ts';
 import { workerOwnerId } from '../engine/run.ts';
 import { SluiceError } from '../errors.ts';
 import type { FullNodeContext } from '../nodes/node-context.ts';
 import { type McpServerTool, mcpArgumentsSchema, toolsForMcpRule } from '../pipeline/config/mcp.ts';
 import type { McpRule } from '../pipeline/mcp.ts';
 import type { Redactor } from '../text/redact.ts';
-import { until } from '../waiting.ts';
 import type { McpConnection } from './connection.ts';
 import { describeMcpTool, type ListedMcpTool } from './describe-tool.ts';
 import type { McpServers } from './servers.ts';
@@ -40,7 +40,7 @@ export async function loadMcpTools(servers: McpServers, caller: Caller, { redact
     // The rules differ only in where their list ends.
     const [providers = []] = rules.map((rule) => toolsForMcpRule(rule, configured)).sort((a, b) => b.length - a.length);
     for (const { server, tool } of providers) {
-      const health = await until(servers.reach(server), caller.signal);
+      const health = await untilAborted(servers.reach(server), caller.signal);
       const listed = 'connection' in health && health.connection.tools.find(({ name }) => name === tool);
       if (listed) return { server, tool, listed, connection: health.connection };
       caller.note(passedOver(server, 'fault' in health ? health.fault : `It has no tool "${tool}".`));

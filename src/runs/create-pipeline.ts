@@ -10,11 +10,11 @@ import { createModelResolver, modelName } from '../pipeline/models.ts';
 import type { ModelChoice, Plan } from '../pipeline/plan/plan.ts';
 import type { TaskSpec } from '../pipeline/task-spec.ts';
 import type { PipelineDraft } from '../report/draft.ts';
-import { type StoredRun, shrink } from '../store/record.ts';
+import { archiveRun, type StoredRun } from '../store/record.ts';
 import { redactDeep } from '../text/redact-deep.ts';
-import type { Audience, Job } from './host.ts';
-import { claim, summaryOf } from './leases.ts';
-import { work } from './work.ts';
+import { executeRun } from './execute-run.ts';
+import { claimRun, summaryOf } from './lease.ts';
+import type { JobContext, Reporter } from './ports.ts';
 
 interface Request {
   task: TaskSpec;
@@ -23,10 +23,10 @@ interface Request {
 }
 
 const NODE = 'draft';
-const NOBODY: Audience = { show() {}, hold() {}, async settle() {}, close() {} };
+const NOBODY: Reporter = { update() {}, pause() {}, async finish() {}, close() {} };
 
 /** Throws a usage error, for the person who asked, if there is no pipeline to offer. */
-export async function createPipeline(job: Job, request: Request): Promise<PipelineDraft> {
+export async function createPipeline(job: JobContext, request: Request): Promise<PipelineDraft> {
   const { host, project } = job;
   const order = { project, task: request.task, name: request.name, model: host.model };
   const model = createModelResolver(project.configuration.models, host.model).resolve('standard');
@@ -46,7 +46,7 @@ export async function createPipeline(job: Job, request: Request): Promise<Pipeli
 }
 
 /** A run like any other to the ceilings and the ledger. Nobody is shown it, and only its summary is kept. */
-async function runDrafter(job: Job, { task, name, person }: Request, model: ModelChoice): Promise<Run> {
+async function runDrafter(job: JobContext, { task, name, person }: Request, model: ModelChoice): Promise<Run> {
   const { host, project } = job;
   const retry = { maxAttempts: 1, backoff: 'fixed' as const, baseDelayMs: 0, maxDelayMs: 0 };
   const config = redactDeep({ task, name }, host.redactor.redact);
@@ -78,11 +78,11 @@ async function runDrafter(job: Job, { task, name, person }: Request, model: Mode
     const stored: StoredRun = { summary: summaryOf(replayEvents([first])), events: [first], patches: {}, inbox: [] };
     state.record.runs.push(stored);
     state.ledger.starts.push(first.at);
-    return claim(job, state, stored);
+    return claimRun(job, state, stored);
   });
-  const { run } = await work({ ...job, host: { ...host, audience: () => NOBODY } }, claimed);
+  const { run } = await executeRun({ ...job, host: { ...host, audience: () => NOBODY } }, claimed);
   await host.store.update('Finish creating a pipeline', ({ record }) => {
-    for (const stored of record.runs.filter(({ summary }) => summary.id === id)) shrink(record, stored);
+    for (const stored of record.runs.filter(({ summary }) => summary.id === id)) archiveRun(record, stored);
   });
   return run;
 }

@@ -3,13 +3,13 @@ import type { PostedFinding } from '../engine/findings/previous.ts';
 import { collectPreviousFindings } from '../engine/findings/tracking.ts';
 import { messageOf } from '../errors.ts';
 import type { StoredRun } from '../store/record.ts';
-import type { Host } from './host.ts';
+import type { Platform } from './ports.ts';
 
 /** Adds to a run's start what was reported before it, given the pipeline's last run. */
 export type Recall = <Start extends RunStartedEvent>(start: Start, last: StoredRun | undefined) => Start;
 
 /** If the threads cannot be read, the run says so and goes by what the last one knew of them. */
-export async function recallFindings(host: Host): Promise<Recall> {
+export async function recallFindings(host: Platform): Promise<Recall> {
   let posted: PostedFinding[] | undefined;
   const notices: string[] = [];
   try {

@@ -4,24 +4,24 @@ import type { ParamValue } from '../pipeline/config/configuration.ts';
 import type { TaskSpec } from '../pipeline/task-spec.ts';
 
 /** Who asked, and when. The entrance has made sure that they may write to the repository. */
-export interface Person extends GateDecision {
+export interface Requester extends GateDecision {
   /** The run whose check carried the button. */
   run?: string;
   /** Of the comment, label or button press: the same request delivered again has the same id. */
   id: string;
 }
 
-export interface GateChoice {
+export interface GateSelector {
   pipeline?: string;
   node?: string;
   digest?: string;
 }
 
 /** What a person can ask for. */
-export type Command =
+export type UserCommand =
   | { type: 'run'; pipeline?: string; params: Record<string, ParamValue>; dryRun: boolean }
-  | ({ type: 'approve' } & GateChoice)
-  | ({ type: 'reject'; kind: RejectionKind; reason: string } & GateChoice)
+  | ({ type: 'approve' } & GateSelector)
+  | ({ type: 'reject'; kind: RejectionKind; reason: string } & GateSelector)
   | { type: 'approve_budget' | 'stop' | 'pause' | 'resume'; pipeline?: string }
   | { type: 'retry'; pipeline?: string; node?: string }
   | { type: 'create'; task: TaskSpec; name?: string }
@@ -30,7 +30,7 @@ export type Command =
 
 /** What an event asks for. Carrying the same one out again does nothing twice. */
 export type Intent =
-  | (Command & { person: Person })
+  | (UserCommand & { person: Requester })
   | {
       /** Runs whatever the triggers select for the head, unless that has been done. */
       type: 'start';

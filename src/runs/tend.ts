@@ -1,26 +1,26 @@
 import type { RunView } from '../report/view.ts';
-import { latestRuns, markHandled, type State } from '../store/record.ts';
-import { decide } from './decisions/decide.ts';
-import type { Refusal, Steering } from './decisions/target.ts';
-import type { Job } from './host.ts';
+import { latestRuns, markHandled, type StoredState } from '../store/record.ts';
+import { decide } from './commands/control.ts';
+import type { Refusal, Steering } from './commands/target.ts';
+import { executeRun } from './execute-run.ts';
 import type { Intent } from './intent.ts';
-import { type Claim, isHeld, needsWork } from './leases.ts';
-import { newerRunAt, noteWhatChanged, takeUp } from './upkeep.ts';
+import { type ClaimedRun, isLeased, needsWork } from './lease.ts';
+import type { JobContext } from './ports.ts';
+import { newerRunAt, noteWhatChanged, takeUp } from './reconcile.ts';
 import { storedView } from './views.ts';
-import { work } from './work.ts';
 
 interface Tended {
   behind?: number;
-  claims: Claim[];
+  claims: ClaimedRun[];
   refusal?: Refusal;
   pending: boolean;
   views: RunView[];
 }
 
 /** One write for all that an event decides about the runs that are stored. */
-export function tend(job: Job, intent: Intent): Promise<Tended> {
+export function tend(job: JobContext, intent: Intent): Promise<Tended> {
   const { host } = job;
-  return host.store.update(`Take in ${intent.type.replace('_', ' ')}`, (state: State): Tended => {
+  return host.store.update(`Take in ${intent.type.replace('_', ' ')}`, (state: StoredState): Tended => {
     const behind = newerRunAt(job, state);
     if (behind) return { behind, claims: [], pending: false, views: [] };
     const { record } = state;
@@ -33,7 +33,7 @@ export function tend(job: Job, intent: Intent): Promise<Tended> {
     const claims = takeUp(job, state);
     const others = record.runs.filter((stored) => !claims.some((claimed) => claimed.stored === stored));
     const unread = isSteering(intent) && !refusal && others.some((stored) => stored.inbox.length > 0);
-    const pending = unread || others.some((stored) => needsWork(stored) && !isHeld(stored, host));
+    const pending = unread || others.some((stored) => needsWork(stored) && !isLeased(stored, host));
     return { claims, refusal, pending, views: latestRuns(record).map((stored) => storedView(job, record, stored)) };
   });
 }
@@ -43,8 +43,8 @@ function isSteering(intent: Intent): intent is Steering {
 }
 
 /** Side by side, since each lease is already running. All end before a failure of one is passed on. */
-export async function workOn(job: Job, claims: Claim[]): Promise<RunView[]> {
-  const works = claims.map((claimed) => work(job, claimed));
+export async function workOn(job: JobContext, claims: ClaimedRun[]): Promise<RunView[]> {
+  const works = claims.map((claimed) => executeRun(job, claimed));
   await Promise.allSettled(works);
   return Promise.all(works);
 }

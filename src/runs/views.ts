@@ -3,8 +3,8 @@ import { replayEvents } from '../engine/reducer.ts';
 import type { Run } from '../engine/run.ts';
 import type { RunView } from '../report/view.ts';
 import { latestRun, latestRuns, type StoredRun, type SubjectRecord } from '../store/record.ts';
-import { spentOn } from './ceilings.ts';
-import type { Job } from './host.ts';
+import { spentOn } from './budget-limits.ts';
+import type { JobContext } from './ports.ts';
 
 /** Where a run stands among the pull request's others. */
 export interface Company extends Pick<RunView, 'latest' | 'othersWait'> {
@@ -19,9 +19,9 @@ export function companyOf(record: SubjectRecord, stored: StoredRun): Company {
   };
 }
 
-export function viewOf({ host, project }: Job, run: Run, { othersUsd, ...company }: Company): RunView {
+export function viewOf({ host, project }: JobContext, run: Run, { othersUsd, ...company }: Company): RunView {
   const gates = project.configuration.cost_gates;
-  const volatile = host.store.volatile();
+  const volatile = host.store.readOnlyReason();
   return {
     run,
     ...company,
@@ -32,6 +32,6 @@ export function viewOf({ host, project }: Job, run: Run, { othersUsd, ...company
   };
 }
 
-export function storedView(job: Job, record: SubjectRecord, stored: StoredRun): RunView {
+export function storedView(job: JobContext, record: SubjectRecord, stored: StoredRun): RunView {
   return viewOf(job, replayEvents(stored.events), companyOf(record, stored));
 }

@@ -6,7 +6,7 @@ import { fetchRefs, type GitRemote, type PushResult, pushRef } from '../workspac
 import type { Repository } from '../workspace/repository.ts';
 
 /** A few files of one ref in another repository. It takes one call at a time. */
-export interface Branch {
+export interface StateBranch {
   /** Learns where the ref is now. */
   refresh(): Promise<void>;
   /** The files as of the last refresh or successful write; missing ones are left out. */
@@ -19,7 +19,7 @@ const TIP = 'refs/state/tip';
 const DRAFT = 'refs/state/draft';
 
 /** Fetches one commit and no file until it is asked for, so that neither history nor other files cost anything. */
-export function openBranch({ folder, git }: Repository, remote: GitRemote, ref: string): Branch {
+export function openStateBranch({ folder, git }: Repository, remote: GitRemote, ref: string): StateBranch {
   const origin = `[remote "origin"]\n\turl = ${JSON.stringify(remote.url)}\n\tpromisor = true\n\tpartialclonefilter = blob:none\n`;
   // A server that hears of the commit assumes that its files are here too, and would send none of them.
   appendFileSync(join(folder, 'config'), `${origin}[fetch]\n\tnegotiationAlgorithm = noop\n`);

@@ -3,12 +3,12 @@
 import { createHash } from 'node:crypto';
 import { replayEvents } from '../engine/reducer.ts';
 import { isFinalStatus } from '../engine/run.ts';
-import { asidePath, type Signing, seal, unseal, withShapeOf } from './envelope.ts';
+import { assertShape, damagedFilePath, decodeFile, encodeFile, type Signing } from './envelope.ts';
 import { decodeInsightsFile, INSIGHTS_FILE } from './insights-file.ts';
 import { renderOverview } from './overview.ts';
-import { emptyLedger, emptyRecord, type Ledger, type State, type SubjectRecord, shrink } from './record.ts';
+import { archiveRun, emptyLedger, emptyRecord, type Ledger, type StoredState, type SubjectRecord } from './record.ts';
 
-export const LEDGER = 'ledger.json';
+export const LEDGER_FILE = 'ledger.json';
 
 /** Of subjects with no open run, only so many stay at the tip. The longest untouched are left to the branch's history. */
 const KEPT_SUBJECTS = 500;
@@ -22,56 +22,56 @@ export function subjectPath(subject: { pull?: number; issue?: number; branch: st
   return `branches/${subject.branch.replace(/[^\w.-]+/g, '-').slice(0, 80)}-${hash}.json`;
 }
 
-export interface Decoded {
-  state: State;
+export interface DecodedState {
+  state: StoredState;
   /** Damaged files under their new names, to be written with the next change. */
   setAside: Map<string, Buffer>;
   warnings: string[];
 }
 
-export function decodeState(files: ReadonlyMap<string, Buffer>, path: string, signing: Signing): Decoded {
+export function decodeState(files: ReadonlyMap<string, Buffer>, path: string, signing: Signing): DecodedState {
   const setAside = new Map<string, Buffer>();
   const warnings: string[] = [];
 
   function open<T extends object>(name: string, empty: T, check: (content: T, trusted: boolean) => void): T {
     const bytes = files.get(name);
     if (!bytes) return empty;
-    const opened = unseal(name, bytes, signing);
+    const opened = decodeFile(name, bytes, signing);
     let damage = 'damage' in opened ? opened.damage : undefined;
     if ('content' in opened) {
       try {
-        const content = withShapeOf(empty, opened.content);
+        const content = assertShape(empty, opened.content);
         check(content, opened.trusted);
         return content;
       } catch {
         damage = 'its content is not what Sluice writes';
       }
     }
-    const target = asidePath(name, bytes);
+    const target = damagedFilePath(name, bytes);
     setAside.set(target, bytes);
     warnings.push(`${name} in Sluice's state was refused because ${damage}. It is set aside as ${target}.`);
     return empty;
   }
 
-  const ledger = open<Ledger>(LEDGER, emptyLedger(), (content, trusted) => {
+  const ledger = open<Ledger>(LEDGER_FILE, emptyLedger(), (content, trusted) => {
     if (!trusted) Object.assign(content, { authors: [], raises: [], versions: [], dryRuns: [] });
   });
   const record = open<SubjectRecord>(path, emptyRecord(), (content, trusted) => {
-    for (const stored of content.runs) replayEvents(withShapeOf(EMPTY_RUN, stored).events);
+    for (const stored of content.runs) replayEvents(assertShape(EMPTY_RUN, stored).events);
     if (trusted) return;
     // Anyone who can push could have written it. It is good enough as history, and for nothing else.
-    for (const stored of content.runs) shrink(content, stored);
+    for (const stored of content.runs) archiveRun(content, stored);
     [content.answers, content.raises, content.stops] = [[], {}, undefined];
     warnings.push(`${path} in Sluice's state is not signed with the state key, so its runs count as history only.`);
   });
   const { knowledge, ...trouble } = decodeInsightsFile(files.get(INSIGHTS_FILE), signing);
   if (trouble.setAside) setAside.set(...trouble.setAside);
   if (trouble.warning) warnings.push(trouble.warning);
-  return { state: { ledger, record, knowledge }, setAside, warnings };
+  return { state: { ledger, record, insights: knowledge }, setAside, warnings };
 }
 
 export function encodeState(
-  { ledger, record, knowledge }: State,
+  { ledger, record, insights: knowledge }: StoredState,
   path: string,
   signing: Signing,
   writeId: string,
@@ -85,9 +85,9 @@ export function encodeState(
   ledger.writes = [...ledger.writes, writeId].slice(-KEPT_WRITES);
   return new Map([
     ...retired.map((subject): [string, null] => [subject.path, null]),
-    [path, seal(path, record, signing)],
-    [LEDGER, seal(LEDGER, ledger, signing)],
-    ...(knowledge ? [[INSIGHTS_FILE, seal(INSIGHTS_FILE, knowledge, signing)] as const] : []),
+    [path, encodeFile(path, record, signing)],
+    [LEDGER_FILE, encodeFile(LEDGER_FILE, ledger, signing)],
+    ...(knowledge ? [[INSIGHTS_FILE, encodeFile(INSIGHTS_FILE, knowledge, signing)] as const] : []),
     ['README.md', Buffer.from(renderOverview(ledger, knowledge))],
   ]);
 }

@@ -1,7 +1,7 @@
 // insights.json. Runs do not depend on it, so whatever is wrong with it is only a warning.
 import { emptyInsightsData, INSIGHTS_VERSION, type InsightsData } from '../insights/data.ts';
 import { renderInsightsPage } from '../insights/markdown.ts';
-import { asidePath, type Opened, type Signing, unseal, withShapeOf } from './envelope.ts';
+import { assertShape, type DecodedFile, damagedFilePath, decodeFile, type Signing } from './envelope.ts';
 
 export const INSIGHTS_FILE = 'insights.json';
 export const INSIGHTS_NOT_SAVED = `${INSIGHTS_FILE} could not be saved, so what was just learned is lost:`;
@@ -18,9 +18,9 @@ export function decodeInsightsFile(bytes: Buffer | undefined, signing: Signing):
   const newer = {
     warning: `${INSIGHTS_FILE} is from a later Sluice, so nothing is learned or applied. Upgrade Sluice.`,
   };
-  let opened: Opened;
+  let opened: DecodedFile;
   try {
-    opened = unseal(INSIGHTS_FILE, bytes, signing);
+    opened = decodeFile(INSIGHTS_FILE, bytes, signing);
   } catch {
     return newer;
   }
@@ -31,7 +31,7 @@ export function decodeInsightsFile(bytes: Buffer | undefined, signing: Signing):
     if (isSound(knowledge)) return { knowledge };
     damage = 'its content is not what Sluice writes';
   }
-  const target = asidePath(INSIGHTS_FILE, bytes);
+  const target = damagedFilePath(INSIGHTS_FILE, bytes);
   const warning = `${INSIGHTS_FILE} was refused because ${damage}. It is set aside as ${target}, and learning starts afresh.`;
   return { knowledge: emptyInsightsData(), setAside: [target, bytes], warning };
 }
@@ -39,7 +39,7 @@ export function decodeInsightsFile(bytes: Buffer | undefined, signing: Signing):
 /** Every write of the state renders the page, so content that cannot be rendered must not get that far. */
 function isSound(knowledge: InsightsData): boolean {
   try {
-    renderInsightsPage(withShapeOf(emptyInsightsData(), knowledge));
+    renderInsightsPage(assertShape(emptyInsightsData(), knowledge));
     return true;
   } catch {
     return false;

@@ -2,7 +2,7 @@ import type { InsightsData } from '../insights/data.ts';
 import { renderInsightsPage } from '../insights/markdown.ts';
 import { formatUsd } from '../text/format.ts';
 import { escapeMarkdown, markdownTable } from '../text/markdown.ts';
-import { FORMAT } from './envelope.ts';
+import { STATE_FORMAT } from './envelope.ts';
 import type { Ledger } from './record.ts';
 
 /** The page that people see when they open the state branch. */
@@ -13,7 +13,7 @@ export function renderOverview({ outcomes }: Ledger, knowledge?: InsightsData): 
     String(runs),
     formatUsd(spentUsd),
   ]);
-  return `<!-- format: ${FORMAT} -->
+  return `<!-- format: ${STATE_FORMAT} -->
 # Sluice's state
 
 Sluice keeps its runs, the patches that wait for approval, what it has spent and what it has learned on this branch.

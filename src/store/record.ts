@@ -90,11 +90,11 @@ export interface Ledger {
   writes: string[];
 }
 
-export interface State {
+export interface StoredState {
   ledger: Ledger;
   record: SubjectRecord;
   /** Unset if a later release wrote it. */
-  knowledge?: InsightsData;
+  insights?: InsightsData;
 }
 
 export function emptyRecord(): SubjectRecord {
@@ -127,7 +127,7 @@ export function markHandled(record: SubjectRecord, request: string): void {
 }
 
 /** Leaves only the run's summary. What a job that never came back had reserved counts as spent. */
-export function shrink(record: SubjectRecord, stored: StoredRun): void {
+export function archiveRun(record: SubjectRecord, stored: StoredRun): void {
   const spentUsd = stored.summary.spentUsd + (stored.lease?.reservedUsd ?? 0);
   record.runs = record.runs.filter((other) => other !== stored);
   record.summaries = [...record.summaries, { ...stored.summary, spentUsd }].slice(-KEPT_SUMMARIES);

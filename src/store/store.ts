@@ -2,59 +2,59 @@ import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SluiceError } from '../errors.ts';
 import { inTurns } from '../turns.ts';
-import type { Branch } from './branch.ts';
+import type { StateBranch } from './branch.ts';
 import type { Signing } from './envelope.ts';
-import { type Decoded, decodeState, encodeState, LEDGER } from './files.ts';
+import { type DecodedState, decodeState, encodeState, LEDGER_FILE } from './files.ts';
 import { INSIGHTS_FILE, INSIGHTS_NOT_SAVED } from './insights-file.ts';
-import type { State } from './record.ts';
+import type { StoredState } from './record.ts';
 
 export const STATE_BRANCH = 'sluice/state';
 
 /** The state of one pull request or local branch, with the ledger that all share. */
 export interface Store {
-  read(): Promise<State>;
+  read(): Promise<StoredState>;
   /** As `read`, but content with what this job last saw. */
-  peek(): Promise<State>;
+  readCached(): Promise<StoredState>;
   /**
    * Applies `change` to the newest state and saves what it altered. After a lost race it is called again, on the
    * winner's state, so it must do nothing but alter its argument. Its effect is saved exactly once.
    */
-  update<T>(message: string, change: (state: State) => T): Promise<T>;
+  update<T>(message: string, change: (state: StoredState) => T): Promise<T>;
   /** Set once the state cannot be written. From then on, changes last only as long as this job. */
-  volatile(): string | undefined;
+  readOnlyReason(): string | undefined;
   warn(message: string): void;
   warnings(): string[];
 }
 
 export interface StoreOptions {
-  branch: Branch;
+  branch: StateBranch;
   path: string;
   signing: Signing;
   /** Turns the server's refusal of a write into a message for people. */
-  explain(refusal: string): string;
+  explainRefusal(refusal: string): string;
 }
 
 const PATIENCE_MS = 5 * 60_000;
 /** Well within a lease, which the waiting write may be renewing. */
 const LONGEST_BACKOFF_MS = 15_000;
 
-export function openStore({ branch, path, signing, explain }: StoreOptions): Store {
+export function openStore({ branch, path, signing, explainRefusal: explain }: StoreOptions): Store {
   const warnings = new Set<string>();
   let volatile: string | undefined;
-  let memory: State | undefined;
+  let memory: StoredState | undefined;
   let current = false;
   const inTurn = inTurns();
 
-  async function load(refresh: boolean): Promise<Decoded> {
+  async function load(refresh: boolean): Promise<DecodedState> {
     if (memory) return { state: structuredClone(memory), setAside: new Map(), warnings: [] };
     if (refresh || !current) await branch.refresh();
     current = true;
-    const decoded = decodeState(await branch.read([LEDGER, INSIGHTS_FILE, path]), path, signing);
+    const decoded = decodeState(await branch.read([LEDGER_FILE, INSIGHTS_FILE, path]), path, signing);
     for (const warning of decoded.warnings) warnings.add(warning);
     return decoded;
   }
 
-  async function update<T>(message: string, change: (state: State) => T): Promise<T> {
+  async function update<T>(message: string, change: (state: StoredState) => T): Promise<T> {
     const deadline = Date.now() + PATIENCE_MS;
     // A push that was given up on may still land, even after a later try has begun.
     const sent: { id: string; result: T }[] = [];
@@ -67,10 +67,10 @@ export function openStore({ branch, path, signing, explain }: StoreOptions): Sto
       const landed = sent.find(({ id }) => state.ledger.writes.includes(id));
       if (landed) return landed.result;
       const before = JSON.stringify(state);
-      const known = JSON.stringify(state.knowledge);
+      const known = JSON.stringify(state.insights);
       const result = change(state);
-      const learned = JSON.stringify(state.knowledge) !== known;
-      if (learned && unlearned !== undefined) state.knowledge = JSON.parse(known);
+      const learned = JSON.stringify(state.insights) !== known;
+      if (learned && unlearned !== undefined) state.insights = JSON.parse(known);
       if (volatile) {
         memory = state;
         return result;
@@ -99,9 +99,9 @@ export function openStore({ branch, path, signing, explain }: StoreOptions): Sto
 
   return {
     read: () => inTurn(async () => (await load(true)).state),
-    peek: () => inTurn(async () => (await load(false)).state),
+    readCached: () => inTurn(async () => (await load(false)).state),
     update: (message, change) => inTurn(() => update(message, change)),
-    volatile: () => volatile,
+    readOnlyReason: () => volatile,
     warn: (message) => void warnings.add(message),
     warnings: () => [...warnings],
   };

@@ -39,7 +39,7 @@ export function versionsOf({ versions = [] }: VersionLedger, pipeline: string): 
 }
 
 /** Moves a run's part in its version's record from `before` to `now`. A stranger's run counts for nothing. */
-export function tallyVersion(
+export function updateVersionRecord(
   ledger: VersionLedger,
   run: Run,
   { before, now }: { before: RunSummary; now: RunSummary },

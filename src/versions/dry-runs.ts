@@ -3,13 +3,13 @@ import { createHash } from 'node:crypto';
 import type { DryRunEnforcement } from '../pipeline/config/configuration.ts';
 import type { Pipeline } from '../pipeline/pipeline.ts';
 import { type PlannedRun, totalEstimate } from '../report/plan.ts';
-import type { Job } from '../runs/host.ts';
 import type { IntentOf } from '../runs/intent.ts';
+import type { JobContext } from '../runs/ports.ts';
 import { latestRun } from '../store/record.ts';
 import { recordDryRun, type VersionLedger, versionsOf } from '../store/versions.ts';
 import { formatUsd } from '../text/format.ts';
 
-function policyOf({ project }: Job): DryRunEnforcement | undefined {
+function policyOf({ project }: JobContext): DryRunEnforcement | undefined {
   const policy = project.configuration.execution_policy.dry_run_enforcement;
   return policy === true ? { new_pipelines: true, changed_pipelines: true } : policy || undefined;
 }
@@ -24,7 +24,11 @@ function contentOf({ digest, nodes }: Pipeline): string {
 }
 
 /** Only a dry run that a writer asked for counts: one that a trigger made, nobody need have read. */
-export async function noteDryRun(job: Job, pipeline: Pipeline, intent: IntentOf<'start' | 'run'>): Promise<void> {
+export async function noteDryRun(
+  job: JobContext,
+  pipeline: Pipeline,
+  intent: IntentOf<'start' | 'run'>,
+): Promise<void> {
   if (!policyOf(job) || intent.type !== 'run') return;
   await job.host.store.update(`Note a dry run of ${pipeline.name}`, ({ ledger }) =>
     recordDryRun(ledger, pipeline.name, contentOf(pipeline)),
@@ -33,7 +37,7 @@ export async function noteDryRun(job: Job, pipeline: Pipeline, intent: IntentOf<
 
 /** Why the pipeline waits for a dry run, if it does. */
 export async function awaitedDryRun(
-  job: Job,
+  job: JobContext,
   { pipeline, planned }: { pipeline: Pipeline; planned: PlannedRun },
   intent: IntentOf<'start' | 'run'>,
 ): Promise<string | undefined> {

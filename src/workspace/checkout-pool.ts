@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
+import { lazy, untilAborted } from '../async.ts';
 import { messageOf, SluiceError } from '../errors.ts';
-import { onDemand, until } from '../waiting.ts';
 import type { CacheScope } from './cache/cache.ts';
 import { captureTree, listModifiedFiles } from './capture.ts';
 import {
@@ -84,7 +84,7 @@ export function openCheckoutPool(options: {
   const pools = new Map<string, Promise<CheckoutGroup>>();
   const closing = new AbortController();
   const runner = openCommandRunner({ ...options, notice });
-  const fullClone = onDemand(() => openFullClone({ repository, head, origin, notice }));
+  const fullClone = lazy(() => openFullClone({ repository, head, origin, notice }));
   let count = 0;
 
   const create = (): Checkout => createCheckout(join(parent, String(++count)), origin?.name ?? 'repo');
@@ -95,11 +95,11 @@ export function openCheckoutPool(options: {
     await Promise.all([checkOutTree(clone, checkout, tree), removeFolder(checkout.scratch)]);
     mkdirSync(checkout.scratch);
     const { isolated, refusesCommands } = await options.sandbox();
-    const fetched = onDemand(() => fetch(tree));
-    const completed = onDemand(() => complete(checkout, tree, commit));
+    const fetched = lazy(() => fetch(tree));
+    const completed = lazy(() => complete(checkout, tree, commit));
     return async (command, signal) => {
       // Only the fetch may be abandoned: nothing may still write here when the folder is lent again.
-      if (!refusesCommands) await until(fetched(), signal);
+      if (!refusesCommands) await untilAborted(fetched(), signal);
       const shown = refusesCommands ? { commit, objectFolders: [] } : await completed();
       const env = { GITHUB_WORKSPACE: isolated ? seenAt : checkout.root, GITHUB_SHA: shown.commit, ...command.env };
       const place = { folder: checkout.root, seenAt, scratch: checkout.scratch, readable: shown.objectFolders };
@@ -131,7 +131,8 @@ export function openCheckoutPool(options: {
     // without one, a copy would import the other node's code, so nodes take turns.
     const { root, installed } = pool.first;
     const pinned = !isolated && [...installed].some((path) => existsSync(join(root, path, 'pyvenv.cfg')));
-    while (pinned && pool.idle.length === 0) await until(new Promise<void>((wake) => pool.waiting.push(wake)), signal);
+    while (pinned && pool.idle.length === 0)
+      await untilAborted(new Promise<void>((wake) => pool.waiting.push(wake)), signal);
     const idle = pool.idle.pop();
     if (idle) return idle;
     const copy = create();
@@ -145,7 +146,7 @@ export function openCheckoutPool(options: {
       const key = JSON.stringify(setup ? [setup, commit] : null);
       const prepared = pools.get(key) ?? prepare(setup, commit);
       pools.set(key, prepared);
-      const [pool, { isolated }] = await until(Promise.all([prepared, options.sandbox()]), signal);
+      const [pool, { isolated }] = await untilAborted(Promise.all([prepared, options.sandbox()]), signal);
       const checkout = await take(pool, isolated, signal);
       try {
         const { clone } = await fullClone();

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
+import { lazy } from '../async.ts';
 import { messageOf } from '../errors.ts';
-import { onDemand } from '../waiting.ts';
 import { type CacheScope, openPackageCache, type PackageCache } from './cache/cache.ts';
 import { writeHomeSettings } from './cache/home.ts';
 import type { CommandResult, ShellCommand } from './command.ts';
@@ -25,7 +25,7 @@ export function openCommandRunner(options: {
   const running = new Set<Promise<CommandResult>>();
   let cache: PackageCache | undefined;
 
-  const openHome = onDemand(async () => {
+  const openHome = lazy(async () => {
     try {
       cache ??= options.cache && (await openPackageCache(options.cache));
     } catch (error) {

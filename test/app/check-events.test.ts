@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
-import { checkRequestFor } from '../../src/github/check-events.ts';
 import { formatCheckId } from '../../src/github/report/check-id.ts';
-import { parseCommand } from '../../src/runs/commands.ts';
+import { parseCheckWebhook } from '../../src/github/webhooks/check-events.ts';
+import { parseCommand } from '../../src/runs/commands/parse.ts';
 
 const ABOUT = { pull: 7, pipeline: 'tidy', run: 'r1', node: 'gate', digest: 'abcdef12' };
 
@@ -10,7 +10,7 @@ function requestFor(button, { about = ABOUT, app = 1, sender = 'alice' } = {}) {
   const action = button
     ? { action: 'requested_action', requested_action: { identifier: button } }
     : { action: 'rerequested' };
-  return checkRequestFor({ ...action, check_run, sender: { login: sender } }, { appId: 1, delivery: 'd', at: 5 });
+  return parseCheckWebhook({ ...action, check_run, sender: { login: sender } }, { appId: 1, delivery: 'd', at: 5 });
 }
 
 it.each([

@@ -1,9 +1,9 @@
 import { execFileSync } from 'node:child_process';
+import { parseRepositoryConfig } from '../../src/authoring/project.ts';
 import { createRunJournal } from '../../src/engine/journal.ts';
 import { learnFromRun } from '../../src/learning/run-hooks.ts';
-import { openProject } from '../../src/runs/project.ts';
 import { decodeState, encodeState } from '../../src/store/files.ts';
-import { emptyRecord, shrink } from '../../src/store/record.ts';
+import { archiveRun, emptyRecord } from '../../src/store/record.ts';
 import { runAction } from '../support/action.ts';
 import { startGitHub } from '../support/github/server.ts';
 import { cleanEnv } from '../support/processes.ts';
@@ -21,7 +21,7 @@ function seed(repo, amount) {
   );
   const { state } = decodeState(stored, 'pulls/1.json', UNSIGNED);
   const [model] = state.record.runs;
-  const job = { project: openProject([]), host: { store: { warn: console.error } } };
+  const job = { project: parseRepositoryConfig([]), host: { store: { warn: console.error } } };
   const script = [];
   for (let pull = 1000; pull < 1000 + amount / RUNS_A_PULL; pull++) {
     state.record = emptyRecord();
@@ -29,7 +29,7 @@ function seed(repo, amount) {
       const run = structuredClone(model);
       run.summary.id = run.events[0].id = `${pull}${round}`.padStart(12, '0');
       run.events[0].subject.pull = pull;
-      for (const earlier of state.record.runs) shrink(state.record, earlier);
+      for (const earlier of state.record.runs) archiveRun(state.record, earlier);
       state.record.runs.push(run);
       learnFromRun(job, state, createRunJournal(run.events));
     }

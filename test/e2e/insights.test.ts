@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { seal } from '../../src/store/envelope.ts';
+import { encodeFile } from '../../src/store/envelope.ts';
 import { FAST, MODELS, PLANTED, plant, review, SCAN, simulatedRepository, tests } from '../insights/simulation.ts';
 import { localRepo } from '../support/cli.ts';
 import { askedTo, chain, reviewer, sluiceFiles, TIDY, TYPO, UNTIDY } from '../support/samples.ts';
@@ -16,7 +16,7 @@ const plainly = (markdown) => markdown.replace(/\\(.)/g, '$1');
 
 function seed(repo, knowledge) {
   const signing = { keys: [], scope: '' };
-  repo.commit(STATE, { [FILE]: String(seal(FILE, knowledge, signing)) });
+  repo.commit(STATE, { [FILE]: String(encodeFile(FILE, knowledge, signing)) });
 }
 
 it('learns a timeout from twenty real runs, and never drops the scanner that found nothing', {

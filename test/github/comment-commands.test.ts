@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { commandLines } from '../../src/github/comment-commands.ts';
+import { findCommandLines } from '../../src/github/webhooks/comment-commands.ts';
 
 const seeded = { seed: 20261221, numRuns: 200 };
 const words = fc
@@ -35,7 +35,7 @@ describe('commands in a comment', () => {
       fc.asyncProperty(comments, fc.constantFrom('\n', '\r\n'), async (blocks, end) => {
         const body = blocks.map(({ text }) => text).join('\n\nAnd\n\n');
         const expected = blocks.flatMap(({ said }) => said ?? []).slice(0, 3);
-        expect(await commandLines(body.replaceAll('\n', end))).toEqual(expected);
+        expect(await findCommandLines(body.replaceAll('\n', end))).toEqual(expected);
       }),
       seeded,
     );
@@ -51,7 +51,7 @@ describe('commands in a comment', () => {
         const body = pieces.join('');
         const lines = body.split(/[\r\n]/).map((line) => line.trim());
         const candidates = lines.filter((line) => /^\/sluice/i.test(line)).map((line) => line.slice(7).trim());
-        expect(candidates).toEqual(expect.arrayContaining(await commandLines(body)));
+        expect(candidates).toEqual(expect.arrayContaining(await findCommandLines(body)));
       }),
       seeded,
     );
@@ -64,6 +64,6 @@ describe('commands in a comment', () => {
     ['open brackets', `/sluice run\n\n${'[*a '.repeat(1900)}`, ['run']],
     ['a megabyte of text', `/sluice run\n${'word\n'.repeat(200_000)}`, ['run']],
   ])('are found in spite of %s', async (_, body, expected) => {
-    expect(await commandLines(body)).toEqual(expected);
+    expect(await findCommandLines(body)).toEqual(expected);
   });
 });

@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { emptyInsightsData } from '../../src/insights/data.ts';
-import { seal } from '../../src/store/envelope.ts';
+import { encodeFile } from '../../src/store/envelope.ts';
 import { decodeState, encodeState } from '../../src/store/files.ts';
 import { markHandled } from '../../src/store/record.ts';
 import { newFolder } from '../support/processes.ts';
@@ -18,22 +18,29 @@ function rewrite(bytes) {
 
 it.each([
   ['is not JSON', Buffer.from('{')],
-  ['has the wrong shape', seal(FILE, { ...knowledge, runs: [{}] }, OURS)],
-  ['is unsigned', seal(FILE, knowledge, { ...OURS, keys: [] })],
-  ["is another repository's", seal(FILE, knowledge, { ...OURS, scope: 'acme/other' })],
+  ['has the wrong shape', encodeFile(FILE, { ...knowledge, runs: [{}] }, OURS)],
+  ['is unsigned', encodeFile(FILE, knowledge, { ...OURS, keys: [] })],
+  ["is another repository's", encodeFile(FILE, knowledge, { ...OURS, scope: 'acme/other' })],
 ])('sets aside a file that %s, and starts afresh', (_, bytes) => {
   const { state, setAside, warnings } = rewrite(bytes);
-  expect([state.knowledge, [...setAside.values()]]).toEqual([emptyInsightsData(), [bytes]]);
+  expect([state.insights, [...setAside.values()]]).toEqual([emptyInsightsData(), [bytes]]);
   expect(warnings).toEqual([expect.stringContaining('set aside')]);
 });
 
-it.each([seal(FILE, { version: 2 }, OURS), Buffer.from('{"format":99}')])('leaves a newer file alone (%#)', (bytes) => {
-  const { warnings, written } = rewrite(bytes);
-  expect([warnings, written.has(FILE), written.has(PATH)]).toEqual([[expect.stringContaining('Upgrade')], false, true]);
-});
+it.each([encodeFile(FILE, { version: 2 }, OURS), Buffer.from('{"format":99}')])(
+  'leaves a newer file alone (%#)',
+  (bytes) => {
+    const { warnings, written } = rewrite(bytes);
+    expect([warnings, written.has(FILE), written.has(PATH)]).toEqual([
+      [expect.stringContaining('Upgrade')],
+      false,
+      true,
+    ]);
+  },
+);
 
 it('renders charts, nodes and evidence on the page', () => {
-  const page = String(rewrite(seal(FILE, knowledge, OURS)).written.get('README.md'));
+  const page = String(rewrite(encodeFile(FILE, knowledge, OURS)).written.get('README.md'));
   expect(page.match(/```mermaid\n.*\nxychart-beta/g)).toHaveLength(3);
   expect(page).toMatch(/\| review \| claude-haiku-5-5 \| \d+ \|/);
   expect(page).toMatch(/Run `review` on \S+haiku.*: applied<br>\d+% less cost in \d+ runs with it/);
@@ -59,7 +66,7 @@ it('merges what two jobs learn at once, and saves the run even if what was learn
   });
   await note(picky, 'third');
   const state = await stores[0].read();
-  expect(state.knowledge.history.map(({ text }) => text)).toEqual(['first', 'second']);
-  expect([state.record.handled.at(-1), picky.volatile()]).toEqual(['third', undefined]);
+  expect(state.insights.history.map(({ text }) => text)).toEqual(['first', 'second']);
+  expect([state.record.handled.at(-1), picky.readOnlyReason()]).toEqual(['third', undefined]);
   expect(picky.warnings()).toEqual([expect.stringMatching(/could not be saved.*A rule forbids it/)]);
 });

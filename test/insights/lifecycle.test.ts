@@ -13,7 +13,7 @@ import { optimizePlan } from '../../src/insights/optimize.ts';
 import { feedbackFromThreads, findRevertedRuns, qualityOf, recordFeedback } from '../../src/insights/quality.ts';
 import { optimizedPlanReport } from '../../src/insights/reports.ts';
 import { frequentlyRequestedFiles, suppressedKinds } from '../../src/insights/review-adjustments.ts';
-import { parseCommand } from '../../src/runs/commands.ts';
+import { parseCommand } from '../../src/runs/commands/parse.ts';
 import {
   FAST,
   PREMIUM,

@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
 import { experimentWarnings } from '../../src/authoring/experiments.ts';
+import { parseRepositoryConfig } from '../../src/authoring/project.ts';
 import { formatProblem } from '../../src/pipeline/problem.ts';
-import { openProject } from '../../src/runs/project.ts';
 import { sluiceFiles } from '../support/samples.ts';
 import { MODELS, review } from './simulation.ts';
 
@@ -14,7 +14,7 @@ function warningsOf(nodes, more = {}) {
     path,
     bytes: Buffer.from(text),
   }));
-  return experimentWarnings(openProject(files)).map(formatProblem);
+  return experimentWarnings(parseRepositoryConfig(files)).map(formatProblem);
 }
 
 const FASTER = { review: { model: 'fast' } };

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
+import { parseRepositoryConfig } from '../../src/authoring/project.ts';
 import { reservedParameters } from '../../src/cli/commands/mcp/reserved-parameters.ts';
-import { openProject } from '../../src/runs/project.ts';
 import { sluiceFiles } from '../support/samples.ts';
 
 const param = (name) => `\${params.${name}}`;
@@ -25,7 +25,9 @@ test('an assistant may not set what reaches a command, a model, a gate or a push
       },
     },
   });
-  const { pipelines } = openProject(Object.entries(files).map(([path, text]) => ({ path, bytes: Buffer.from(text) })));
+  const { pipelines } = parseRepositoryConfig(
+    Object.entries(files).map(([path, text]) => ({ path, bytes: Buffer.from(text) })),
+  );
   const reserved = (name) => {
     expect(pipelines.get(name).problems.filter(({ level }) => level === 'error')).toEqual([]);
     return [...reservedParameters(pipelines.get(name)).keys()].sort();

@@ -1,13 +1,13 @@
 import { describe, expect, it } from 'vitest';
 import { stringify } from 'yaml';
+import { parseRepositoryConfig } from '../../src/authoring/project.ts';
 import { createRunJournal } from '../../src/engine/journal.ts';
 import { backoffMs } from '../../src/engine/retries.ts';
 import { schedule } from '../../src/engine/scheduler.ts';
 import { CATALOGUE } from '../../src/nodes/catalogue.ts';
 import { buildPlan } from '../../src/pipeline/plan/build-plan.ts';
-import { listPipelines } from '../../src/runs/listing.ts';
+import { listPipelines } from '../../src/runs/commands/list.ts';
 import { mergeWorkers } from '../../src/runs/node/workers.ts';
-import { openProject } from '../../src/runs/project.ts';
 import { file } from './samples.ts';
 
 const sh = (id, more = {}) => ({ id, type: 'Command', config: { command: 'true' }, ...more });
@@ -19,7 +19,7 @@ function project({ config = {}, ...pipelines }) {
   const files = Object.entries(pipelines).map(([name, body]) =>
     file(`.github/sluice/pipelines/${name}.yml`, stringify(Array.isArray(body) ? { nodes: body } : body)),
   );
-  return openProject([file('.github/sluice.yml', stringify(config)), ...files]);
+  return parseRepositoryConfig([file('.github/sluice.yml', stringify(config)), ...files]);
 }
 
 function plan(files, request = {}) {

@@ -3,10 +3,10 @@ import { Ajv } from 'ajv';
 import { describe, expect, it } from 'vitest';
 import { parse } from 'yaml';
 import { configurationReference } from '../../scripts/schemas.js';
+import { parseRepositoryConfig } from '../../src/authoring/project.ts';
 import { validatePipeline } from '../../src/authoring/validate.ts';
 import { CATALOGUE } from '../../src/nodes/catalogue.ts';
 import { configurationSchema, publishedPipelineSchema, schemaFiles } from '../../src/pipeline/schema/published.ts';
-import { openProject } from '../../src/runs/project.ts';
 import { file, lines } from './samples.ts';
 
 const read = (path) => readFileSync(new URL(`../../${path}`, import.meta.url), 'utf8');
@@ -27,7 +27,7 @@ describe('a pipeline with every key that Cortivex documents', () => {
   const text = read('test/pipeline/every-key.yml');
 
   it('validates, can be planned, and is told why a key has no effect', async () => {
-    const project = openProject([]);
+    const project = parseRepositoryConfig([]);
     const { problems, estimate: outlook } = await validatePipeline(project, project.load(file('every-key.yml', text)));
     expect(lines({ problems: problems.filter(({ level }) => level === 'error') })).toEqual([]);
     expect(outlook.planned.plan.nodes.map(({ id }) => id)).toEqual(

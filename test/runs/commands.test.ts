@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { parseCommand } from '../../src/runs/commands.ts';
+import { parseCommand } from '../../src/runs/commands/parse.ts';
 
 it.each([
   ['', { type: 'help' }],

@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { authenticatedRemote } from '../../src/github/repository-client.ts';
-import { seal } from '../../src/store/envelope.ts';
+import { encodeFile } from '../../src/store/envelope.ts';
 import { decodeState, encodeState } from '../../src/store/files.ts';
 import { emptyLedger, emptyRecord, markHandled } from '../../src/store/record.ts';
 import { startGitHub } from '../support/github/server.ts';
@@ -77,8 +77,11 @@ describe('files', () => {
   it.each([
     ['it is not JSON', Buffer.from('{"format": 1,')],
     ['it has no format version', Buffer.from('null')],
-    ['its checksum does not match', Buffer.from(seal(PATH, record, signing()).toString().replace('"id"', '"di"'))],
-    ['its content is not what Sluice writes', seal(PATH, { ...record, runs: [{ events: [] }] }, signing())],
+    [
+      'its checksum does not match',
+      Buffer.from(encodeFile(PATH, record, signing()).toString().replace('"id"', '"di"')),
+    ],
+    ['its content is not what Sluice writes', encodeFile(PATH, { ...record, runs: [{ events: [] }] }, signing())],
   ])('sets one aside because %s', (reason, bytes) => {
     const { state, setAside, warnings } = decode(bytes, signing());
     expect([state.record, [...setAside.values()]]).toEqual([emptyRecord(), [bytes]]);
@@ -86,13 +89,16 @@ describe('files', () => {
   });
 
   it('refuses a signed file that was made for another pull request or repository', () => {
-    for (const bytes of [seal('pulls/2.json', record, signing('k')), seal(PATH, record, { keys: ['k'], scope: 'a/b' })])
+    for (const bytes of [
+      encodeFile('pulls/2.json', record, signing('k')),
+      encodeFile(PATH, record, { keys: ['k'], scope: 'a/b' }),
+    ])
       expect(decode(bytes, signing('k')).warnings).toEqual([expect.stringContaining('signature does not match')]);
   });
 
   it('takes no raise and no answer from a file that the key did not sign', () => {
-    expect(decode(seal(PATH, record, signing('old')), signing('new', 'old')).state.record).toEqual(record);
-    for (const bytes of [seal(PATH, record, signing()), seal(PATH, record, signing('old'))])
+    expect(decode(encodeFile(PATH, record, signing('old')), signing('new', 'old')).state.record).toEqual(record);
+    for (const bytes of [encodeFile(PATH, record, signing()), encodeFile(PATH, record, signing('old'))])
       expect(decode(bytes, signing('new')).state.record).toEqual({ ...record, raises: {}, answers: [] });
   });
 

@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
-import { openBranch } from '../../src/store/branch.ts';
+import { openStateBranch } from '../../src/store/branch.ts';
 import { openStore } from '../../src/store/store.ts';
 import { createRepository } from '../../src/workspace/repository.ts';
 
@@ -13,7 +13,12 @@ export function bareRemote(folder) {
 
 /** The state branch of `remote`, as a job with the empty disk `folder` opens it. */
 export const branchAt = (remote, folder) =>
-  openBranch(createRepository(join(folder, 'state.git'), { env: { PATH: process.env.PATH } }), remote, STATE_REF);
+  openStateBranch(createRepository(join(folder, 'state.git'), { env: { PATH: process.env.PATH } }), remote, STATE_REF);
 
 export const storeOn = (branch, { pull = 1, keys = [] } = {}) =>
-  openStore({ branch, path: `pulls/${pull}.json`, signing: { keys, scope: 'acme/shop' }, explain: (text) => text });
+  openStore({
+    branch,
+    path: `pulls/${pull}.json`,
+    signing: { keys, scope: 'acme/shop' },
+    explainRefusal: (text) => text,
+  });

@@ -6,10 +6,10 @@ import { PIPELINES_FOLDER } from '../../pipeline/repository-config.ts';
 import { loadTaskSpec, type TaskSpec } from '../../pipeline/task-spec.ts';
 import { draftJson } from '../../report/draft.ts';
 import { replyText } from '../../report/terminal/replies.ts';
-import { abortOnSignals } from '../../runs/hosting/signals.ts';
+import { abortOnSignals } from '../../runs/process/signals.ts';
 import { EXIT } from '../execute.ts';
 import { openLocalProject, readNamedFile } from '../local/project.ts';
-import { withLocalRuns } from '../local-run.ts';
+import { withLocalRuns } from '../local/runs.ts';
 import type { CliContext } from '../terminal.ts';
 
 export interface CreateOptions {

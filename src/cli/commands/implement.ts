@@ -1,13 +1,13 @@
 import { SluiceError } from '../../errors.ts';
-import { implementation } from '../../runs/commands.ts';
+import { implementCommand } from '../../runs/commands/parse.ts';
 import { decodeText } from '../../text/decode.ts';
 import { readNamedFile } from '../local/project.ts';
 import type { CliContext } from '../terminal.ts';
-import { type SteerOptions, steer } from './steer.ts';
+import { type ExecuteOptions, executeUserCommand } from './execute.ts';
 
 export function implement(
   text: string | undefined,
-  options: SteerOptions & { spec?: string; dryRun?: boolean },
+  options: ExecuteOptions & { spec?: string; dryRun?: boolean },
   io: CliContext,
 ): Promise<number> {
   const { spec, dryRun = false } = options;
@@ -18,5 +18,5 @@ export function implement(
   if (!request && !dryRun)
     throw new SluiceError('usage', 'Say what to build: sluice implement "TEXT", or --spec FILE.');
   // The work starts from HEAD, so no base branch has to be found.
-  return steer(implementation(request, dryRun), { ...options, base: 'HEAD' }, io);
+  return executeUserCommand(implementCommand(request, dryRun), { ...options, base: 'HEAD' }, io);
 }

@@ -1,6 +1,6 @@
 import { runApp } from '../../app/serve.ts';
 import { type AppRole, loadDotEnv } from '../../app/settings.ts';
-import { abortOnSignals } from '../../runs/hosting/signals.ts';
+import { abortOnSignals } from '../../runs/process/signals.ts';
 import { EXIT } from '../execute.ts';
 import type { CliContext } from '../terminal.ts';
 

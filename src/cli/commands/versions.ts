@@ -6,8 +6,8 @@ import { SluiceError } from '../../errors.ts';
 import type { Pipeline } from '../../pipeline/pipeline.ts';
 import type { RepositoryConfig } from '../../pipeline/repository-config.ts';
 import { textTable } from '../../report/terminal/run.ts';
-import { findPipeline } from '../../runs/planning.ts';
-import { decodeState, LEDGER } from '../../store/files.ts';
+import { findPipeline } from '../../runs/plan-run.ts';
+import { decodeState, LEDGER_FILE } from '../../store/files.ts';
 import { STATE_BRANCH } from '../../store/store.ts';
 import { type VersionRecord, versionsOf } from '../../store/versions.ts';
 import { formatDuration, formatTimestamp, formatUsd, shortCommit } from '../../text/format.ts';
@@ -19,9 +19,9 @@ import {
   versionName,
 } from '../../versions/history.ts';
 import { EXIT } from '../execute.ts';
+import { STATE_REF } from '../local/platform.ts';
 import { defaultPipelineName, openLocalProject } from '../local/project.ts';
 import { type LocalRepository, resolveLocalCommit } from '../local/repository.ts';
-import { STATE_REF } from '../local-host.ts';
 import type { CliContext } from '../terminal.ts';
 
 interface Options {
@@ -44,8 +44,8 @@ async function readPast(name: string | undefined, { repo }: Options, { env }: Cl
   const versions = tip ? await readVersions(local.git, tip, project, current.name) : [];
   const records: VersionRecord[] = [];
   for (const ref of [STATE_REF, `refs/remotes/origin/${STATE_BRANCH}`]) {
-    const { exitCode, stdout } = await local.git.attempt(['cat-file', 'blob', `${ref}:${LEDGER}`]);
-    const files = new Map(exitCode === 0 ? [[LEDGER, stdout]] : []);
+    const { exitCode, stdout } = await local.git.attempt(['cat-file', 'blob', `${ref}:${LEDGER_FILE}`]);
+    const files = new Map(exitCode === 0 ? [[LEDGER_FILE, stdout]] : []);
     records.push(...versionsOf(decodeState(files, '', { keys: [], scope: '' }).state.ledger, current.name));
   }
   return { local, project, current, versions, records };

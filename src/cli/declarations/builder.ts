@@ -1,7 +1,7 @@
 // Each command's code is imported only when it is the one asked for, so declarations import only types from it.
 import type { Command as Program } from 'commander';
-import type { Command } from '../../runs/intent.ts';
-import type { SteerOptions } from '../commands/steer.ts';
+import type { UserCommand } from '../../runs/intent.ts';
+import type { ExecuteOptions } from '../commands/execute.ts';
 import type { CliContext } from '../terminal.ts';
 
 /** Runs one command's work, and sets the exit code from what it returns or throws. */
@@ -16,7 +16,10 @@ export interface Builder {
   /** Adds one that takes `--repo` and `--json`. */
   reporting(signature: string, description: string): Program;
   /** Carries out what `make` reads with the parsers of comment commands. */
-  steer(options: SteerOptions, make: (words: typeof import('../../runs/commands.ts')) => Command): Promise<void>;
+  steer(
+    options: ExecuteOptions,
+    make: (words: typeof import('../../runs/commands/parse.ts')) => UserCommand,
+  ): Promise<void>;
 }
 
 export const AS_JSON = ['--json', 'print JSON'] as const;
@@ -39,7 +42,11 @@ export function builderOf(program: Program, perform: Perform): Builder {
     reporting: (...named) => local(...named).option(...AS_JSON),
     steer: (options, make) =>
       perform(options, async (io) =>
-        (await import('../commands/steer.ts')).steer(make(await import('../../runs/commands.ts')), options, io),
+        (await import('../commands/execute.ts')).executeUserCommand(
+          make(await import('../../runs/commands/parse.ts')),
+          options,
+          io,
+        ),
       ),
   };
 }

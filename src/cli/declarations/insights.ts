@@ -1,4 +1,4 @@
-import type { SteerOptions } from '../commands/steer.ts';
+import type { ExecuteOptions } from '../commands/execute.ts';
 import { type Builder, repeated } from './builder.ts';
 
 const VERBS = `
@@ -17,7 +17,7 @@ Commands:
 /** `sluice insights` and `sluice remember`, whose words are read as those of a comment are. */
 export function addInsightsCommands({ reporting, steer }: Builder): void {
   const carryOut =
-    (name: 'insights' | 'remember') => async (rest: string[], options: SteerOptions & Record<string, unknown>) => {
+    (name: 'insights' | 'remember') => async (rest: string[], options: ExecuteOptions & Record<string, unknown>) => {
       const grammar = (await import('../../learning/parse-command.ts')).INSIGHTS_GRAMMARS[name];
       const given = grammar.options.flatMap((option): [string, string[]][] => {
         const value = options[option.replace(/-(.)/g, (_, letter: string) => letter.toUpperCase())];

@@ -2,6 +2,7 @@
 
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import { parseRepositoryConfig } from '../../authoring/project.ts';
 import { SluiceError } from '../../errors.ts';
 import type { SourceFile } from '../../pipeline/pipeline.ts';
 import { formatProblem, hasErrors } from '../../pipeline/problem.ts';
@@ -11,8 +12,7 @@ import {
   PIPELINES_FOLDER,
   type RepositoryConfig,
 } from '../../pipeline/repository-config.ts';
-import { openProject } from '../../runs/project.ts';
-import { DEFAULT_PIPELINE } from '../../runs/selection.ts';
+import { DEFAULT_PIPELINE } from '../../runs/select-pipelines.ts';
 import type { Environment } from '../../workspace/git.ts';
 import type { Terminal } from '../terminal.ts';
 import { findRepository, type LocalRepository, resolveRepoFolder } from './repository.ts';
@@ -24,7 +24,7 @@ export interface LocalProject {
 
 export async function openLocalProject(folder: string, env: Environment): Promise<LocalProject> {
   const local = await findRepository(folder, env);
-  return { local, project: openProject(readProjectFiles(local.root)) };
+  return { local, project: parseRepositoryConfig(readProjectFiles(local.root)) };
 }
 
 /** For the commands that also work in a folder that is no repository. */
@@ -36,7 +36,7 @@ export async function openAnyProject(
   const local = await findRepository(given, env).catch(() => undefined);
   const root = local?.root ?? given;
   const files = readProjectFiles(root);
-  return { local, root, files, project: openProject(files) };
+  return { local, root, files, project: parseRepositoryConfig(files) };
 }
 
 function readProjectFiles(root: string): SourceFile[] {

@@ -1,4 +1,5 @@
 import { basename, join } from 'node:path';
+import { lazy } from '../../async.ts';
 import type { RunSubject } from '../../engine/subject.ts';
 import { SluiceError } from '../../errors.ts';
 import type { SourceFile } from '../../pipeline/pipeline.ts';
@@ -6,7 +7,6 @@ import { CONFIGURATION_PATHS, PIPELINES_FOLDER } from '../../pipeline/repository
 import { STATE_BRANCH } from '../../store/store.ts';
 import { shortCommit } from '../../text/format.ts';
 import { inTurns } from '../../turns.ts';
-import { onDemand } from '../../waiting.ts';
 import { ALL_REFS, type CloneRefs, listRefs } from '../../workspace/clone/origin.ts';
 import type { Files } from '../../workspace/files.ts';
 import type { Environment } from '../../workspace/git.ts';
@@ -56,7 +56,7 @@ export function openRepositoryClone(
     if (await fetchRefs(git, remote, ['--depth=1', `+refs/heads/${defaultBranch}:refs/default`])) return 'refs/default';
     throw new SluiceError('transient_error', `The default branch, ${defaultBranch}, is not at ${remote.url}.`);
   }
-  const trusted = onDemand(() => inTurn(fetchDefault));
+  const trusted = lazy(() => inTurn(fetchDefault));
 
   const defaultHead = async (): Promise<string> => git.text(['rev-parse', await trusted()]);
 
@@ -68,7 +68,7 @@ export function openRepositoryClone(
 
   function sourceOf({ head, branch, baseBranch, fork }: RunSubject, mergeBase: string): WorkspaceSource {
     const url = remote.url.replace(/\.git$/, '');
-    const fetched = histories.get(head) ?? onDemand(() => inTurn(() => fetchAll(head)));
+    const fetched = histories.get(head) ?? lazy(() => inTurn(() => fetchAll(head)));
     histories.set(head, fetched);
     const submodules = submoduleAccess(remote, { fork, publicHostsOnly });
     return {

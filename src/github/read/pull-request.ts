@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SluiceError } from '../../errors.ts';
-import type { LiveSubject } from '../../runs/host.ts';
+import type { CurrentSubject } from '../../runs/ports.ts';
 import { httpStatusOf } from '../client.ts';
 import type { RepositoryClient } from '../repository-client.ts';
 
@@ -14,7 +14,7 @@ export const LABELS = {
 
 export const DEPENDABOT = 'dependabot[bot]';
 
-export interface PullRequest extends LiveSubject {
+export interface PullRequest extends CurrentSubject {
   pull: number;
 }
 

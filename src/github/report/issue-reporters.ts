@@ -3,7 +3,7 @@ import { listNodes } from '../../engine/run.ts';
 import { collectFindings } from '../../engine/verdict.ts';
 import { commentMarker, renderReport } from '../../report/markdown/comment.ts';
 import type { RunView } from '../../report/view.ts';
-import type { Audience } from '../../runs/host.ts';
+import type { Reporter } from '../../runs/ports.ts';
 import { inTurns } from '../../turns.ts';
 import { withRetries } from '../client.ts';
 import type { RepositoryClient } from '../repository-client.ts';
@@ -17,7 +17,7 @@ const reportOf = (connection: RepositoryClient, view: RunView): string =>
   renderReport(view, gitHubReportOptions(connection, view.run.subject.head));
 
 /** One comment on the issue that the run was asked for on. */
-export function createIssueReporter(board: PullRequestClient): Audience {
+export function createIssueReporter(board: PullRequestClient): Reporter {
   const inTurn = inTurns();
   let due: RunView | undefined;
   let timer: NodeJS.Timeout | undefined;
@@ -41,15 +41,15 @@ export function createIssueReporter(board: PullRequestClient): Audience {
   }
 
   return {
-    show(view) {
+    update(view) {
       due = view;
       if (!timer) setImmediate(tick);
       timer ??= setInterval(tick, PROGRESS_EVERY_MS);
     },
-    hold() {
+    pause() {
       due = undefined;
     },
-    settle(view) {
+    finish(view) {
       close();
       return write(view);
     },
@@ -64,7 +64,7 @@ export function isReportIssue(body: string): boolean {
 }
 
 /** One issue for each pipeline that runs on the default branch: open while there is something to read, else closed. */
-export function createDefaultBranchReporter(connection: RepositoryClient): Audience {
+export function createDefaultBranchReporter(connection: RepositoryClient): Reporter {
   const { octokit: client, repo, login } = connection;
 
   async function write(view: RunView): Promise<void> {
@@ -96,9 +96,9 @@ export function createDefaultBranchReporter(connection: RepositoryClient): Audie
   }
 
   return {
-    show() {},
-    hold() {},
-    settle: async (view) => (view.latest && !view.run.stop?.replaced ? withRetries(() => write(view)) : undefined),
+    update() {},
+    pause() {},
+    finish: async (view) => (view.latest && !view.run.stop?.replaced ? withRetries(() => write(view)) : undefined),
     close() {},
   };
 }

@@ -2,7 +2,7 @@ import { previewConfiguration } from '../../authoring/preview.ts';
 import { hasErrors } from '../../pipeline/problem.ts';
 import { previewTitle, renderPreview } from '../../report/validation.ts';
 import type { Reply } from '../../report/view.ts';
-import type { Host } from '../../runs/host.ts';
+import type { Platform } from '../../runs/ports.ts';
 import type { PullRequestClient } from './board.ts';
 import { markedComment } from './comments.ts';
 import { publishAll } from './pull-request-reporter.ts';
@@ -15,7 +15,7 @@ const MARKER = '<!-- sluice-configuration -->';
 /** Gives a pull request that changes Sluice's configuration a check and a comment of their own. */
 export async function publishConfigurationPreview(
   board: PullRequestClient,
-  host: Host,
+  host: Platform,
   replies: readonly Reply[],
 ): Promise<void> {
   const [known] = replies.flatMap((reply) => (reply.kind === 'run' ? [reply.view.run.subject] : []));

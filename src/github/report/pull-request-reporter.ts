@@ -3,7 +3,7 @@ import type { Severity } from '../../pipeline/config/configuration.ts';
 import { buildCheckRuns, type CheckRunReport } from '../../report/markdown/check-runs.ts';
 import { commentMarker, type ReportOptions, renderReport } from '../../report/markdown/comment.ts';
 import type { RunView } from '../../report/view.ts';
-import type { Audience } from '../../runs/host.ts';
+import type { Reporter } from '../../runs/ports.ts';
 import { withRetries } from '../client.ts';
 import { ACTIONS_BOT, type RepositoryClient } from '../repository-client.ts';
 import type { PullRequestClient } from './board.ts';
@@ -39,7 +39,7 @@ export async function publishAll(steps: (() => Promise<unknown>)[]): Promise<voi
 export function createPullRequestReporter(
   board: PullRequestClient,
   { inlineFrom, statusUrl }: { inlineFrom: Severity; statusUrl?: string },
-): Audience {
+): Reporter {
   let shown: RunView | undefined;
   /** Whether the checks, and the comment, are behind what was last shown. */
   let behind = { checks: false, comment: false };
@@ -97,17 +97,17 @@ export function createPullRequestReporter(
   }
 
   return {
-    show(view) {
+    update(view) {
       [shown, behind] = [view, { checks: true, comment: true }];
       if (timer) return;
       timer = setInterval(tick, CHECKS_EVERY_MS);
       // A run that is only being wound up, or acting on an answer, ends before its first progress is due.
       if (listNodes(view.run).every((node) => node.attempt === 0)) setImmediate(tick);
     },
-    hold() {
+    pause() {
       shown = undefined;
     },
-    async settle(view) {
+    async finish(view) {
       close();
       await working;
       await publishAll(steps(view, { final: true, comment: true }));

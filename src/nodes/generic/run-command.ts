@@ -1,7 +1,7 @@
 // One run of a Command node's command on one tree.
 import type { Assessment, AssessmentResult } from '../../engine/assessment.ts';
 import { failedResult, type NodeResult } from '../../engine/result.ts';
-import { failureOf } from '../../errors.ts';
+import { toFailure } from '../../errors.ts';
 import { truncateEnd } from '../../text/plain.ts';
 import { errorExcerpt } from '../../toolchain/error-excerpt.ts';
 import { missingProgram } from '../../toolchain/missing-program.ts';
@@ -51,14 +51,14 @@ export async function runCommandOnTree(context: FullNodeContext<CommandConfig>, 
         summary: `${node.id} did not finish`,
         remedy: error.message,
       };
-      return { ...failedResult(failureOf(error)), assessments: assessed(judgement) };
+      return { ...failedResult(toFailure(error)), assessments: assessed(judgement) };
     }
     if (!isSetupOrBuildFailure(error)) throw error;
     const judgement = await assessSetupOrBuildFailure(context, error, {
       target,
       reference: mergeBaseBaseline(context),
     });
-    return { ...failedResult(failureOf(error), { log: error.log }), assessments: assessed(judgement) };
+    return { ...failedResult(toFailure(error), { log: error.log }), assessments: assessed(judgement) };
   }
 }
 

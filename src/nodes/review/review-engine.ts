@@ -10,7 +10,7 @@ import {
 } from '../../engine/findings/finding.ts';
 import type { DiscardedFinding } from '../../engine/result.ts';
 import { findPushedCommit } from '../../engine/verdict.ts';
-import { failureOf, SluiceError } from '../../errors.ts';
+import { SluiceError, toFailure } from '../../errors.ts';
 import { CommandRefusedError } from '../../policy/commands.ts';
 import type { FullNodeContext } from '../node-context.ts';
 import { assessError } from '../shared/errors.ts';
@@ -69,7 +69,7 @@ export async function runOnTree(context: FullNodeContext<unknown>, engines: Revi
     }
     const error: unknown = outcome.reason;
     if (error instanceof BudgetLimitError) throw error;
-    context.leaveOut(name, failureOf(error).message);
+    context.leaveOut(name, toFailure(error).message);
     if (error instanceof SluiceError && (engine.optional ?? error instanceof CommandRefusedError)) return [];
     errors.push(error);
     assessments.push({ ...common, ...assessError(title, error) });

@@ -3,7 +3,7 @@
 import { applicableAssessments, blocksVerdict } from '../../engine/assessment.ts';
 import { type Finding, fingerprintsOf, MODEL_ENGINE, severityAtLeast } from '../../engine/findings/finding.ts';
 import { failedResult, type NodeResult, skippedResult } from '../../engine/result.ts';
-import { failureOf } from '../../errors.ts';
+import { toFailure } from '../../errors.ts';
 import type { Severity } from '../../pipeline/config/configuration.ts';
 import { pluralize } from '../../text/format.ts';
 import { capitalize } from '../../text/plain.ts';
@@ -47,7 +47,7 @@ export async function runReview(
   const data = Object.assign({}, ...reports.map((report) => report.data));
   const found = { findings, doubts, dismissed, cleared, data, assessments };
   const [error] = errors;
-  if (error) return failedResult(failureOf(error), found);
+  if (error) return failedResult(toFailure(error), found);
   const blocking = applicableAssessments(assessments, context.tree).find(blocksVerdict);
   if (blocking)
     return failedResult(

@@ -1,10 +1,10 @@
 import type { AssessmentResult } from '../../engine/assessment.ts';
-import { failureOf } from '../../errors.ts';
+import { toFailure } from '../../errors.ts';
 import { truncateEnd } from '../../text/plain.ts';
 
 /** For a part of a check that threw an error, and so gave no result. The error's message holds the remedy. */
 export function assessError(name: string, error: unknown): AssessmentResult {
-  const [message = '', ...output] = failureOf(error).message.split('\n\n');
+  const [message = '', ...output] = toFailure(error).message.split('\n\n');
   return {
     outcome: 'unchecked',
     summary: `${name} could not run`,

@@ -3,14 +3,14 @@ import { BudgetLimitError } from '../../engine/budget-limit.ts';
 import { failedResult, type NodeOutcome, skippedResult } from '../../engine/result.ts';
 import type { NodeExecutor } from '../../engine/retries.ts';
 import type { NodeState } from '../../engine/run.ts';
-import { failureOf, SluiceError } from '../../errors.ts';
+import { SluiceError, toFailure } from '../../errors.ts';
 import { CATALOGUE } from '../../nodes/catalogue.ts';
 import type { FullNodeContext, NodeType } from '../../nodes/node-context.ts';
 import { assessError } from '../../nodes/shared/errors.ts';
 import { isSetupOrBuildFailure } from '../../nodes/shared/setup-and-build.ts';
 import { sanitizeText } from '../../text/plain.ts';
 import { LimitExceeded } from '../../workspace/command.ts';
-import type { Host } from '../host.ts';
+import type { Platform } from '../ports.ts';
 import { unmetCondition } from './conditions.ts';
 import { createContext, type Remarks } from './context.ts';
 import { admitEdit } from './patch-policy.ts';
@@ -22,7 +22,7 @@ import { asWorker, holdFindings, mergeWorkers } from './workers.ts';
 
 /** Hands the catalogue to the engine. The bench is opened only when a node needs it: stopping a run needs no code. */
 export function createNodeExecutor(
-  host: Host,
+  host: Platform,
   openBench: () => Promise<NodeRuntime>,
   patches: StoredPatches,
 ): NodeExecutor {
@@ -57,7 +57,7 @@ export function createNodeExecutor(
     } catch (error) {
       outcome = outcomeOf(node, signal.aborted ? signal.reason : error);
     }
-    const volatile = host.store.volatile();
+    const volatile = host.store.readOnlyReason();
     if (outcome.status === 'waiting' && volatile) {
       const what = 'gate' in outcome ? 'for approval' : 'at its budget ceiling';
       outcome = failedResult({ kind: 'state', message: `It cannot wait ${what}. ${volatile}` });
@@ -90,7 +90,7 @@ async function runType(type: NodeType, context: FullNodeContext): ReturnType<Nod
 /** A check that throws gave no result, unless the pull request's own command ran into a timeout or another limit. */
 function outcomeOf(node: NodeState, error: unknown): NodeOutcome {
   if (error instanceof BudgetLimitError) return { status: 'waiting', ceiling: error.ceiling };
-  const failure = failureOf(error);
+  const failure = toFailure(error);
   const log = isSetupOrBuildFailure(error) ? error.log : undefined;
   const hitLimit = error instanceof LimitExceeded || (failure.kind === 'timeout' && !node.model);
   if (node.role !== 'judge' || hitLimit) return failedResult(failure, { log });

@@ -1,22 +1,22 @@
 import { join } from 'node:path';
+import { lazy } from '../../async.ts';
 import { createRunBudget } from '../../engine/budget.ts';
 import type { RunJournal } from '../../engine/journal.ts';
 import type { NodeState } from '../../engine/run.ts';
 import type { BudgetMeter } from '../../engine/spend.ts';
 import { type McpServers, openMcpServers } from '../../mcp/servers.ts';
 import type { AnswerCache, FixDelivery } from '../../nodes/node-context.ts';
-import { onDemand } from '../../waiting.ts';
 import type { Files } from '../../workspace/files.ts';
 import { openWorkspace, type Workspace } from '../../workspace/workspace.ts';
-import type { Answered } from '../answers.ts';
-import type { Job } from '../host.ts';
-import type { Saves } from '../saves.ts';
+import type { JobAnswerCache } from '../answer-cache.ts';
+import type { Checkpointer } from '../checkpoint.ts';
+import type { JobContext } from '../ports.ts';
 import { restoreTrees, type StoredPatches } from './patches.ts';
 import { createSecretFinder, type SecretFinder } from './secrets.ts';
 
 /** What all of a run's nodes share within one job. */
 export interface NodeRuntime {
-  job: Job;
+  job: JobContext;
   journal: RunJournal;
   workspace: Workspace;
   trusted: Files;
@@ -31,8 +31,8 @@ export interface NodeRuntime {
 }
 
 export async function openNodeRuntime(
-  job: Job,
-  parts: { journal: RunJournal; saves: Saves; patches: StoredPatches; answers: Answered },
+  job: JobContext,
+  parts: { journal: RunJournal; saves: Checkpointer; patches: StoredPatches; answers: JobAnswerCache },
 ): Promise<NodeRuntime> {
   const { host } = job;
   const { configuration } = job.project;
@@ -42,7 +42,7 @@ export async function openNodeRuntime(
     if (!journal.run.notices.includes(message))
       journal.append({ type: 'noticed', message: host.redactor.redact(message) });
   };
-  const sandbox = onDemand(async () => {
+  const sandbox = lazy(async () => {
     const opened = await host.sandbox(configuration, run.subject);
     for (const secret of opened.secrets) host.redactor.add(secret);
     if (opened.notice) notice(opened.notice);

@@ -1,6 +1,6 @@
+import { lazy } from '../../async.ts';
 import { isDistinctiveSecret, type Redactor } from '../../text/redact.ts';
 import { type FoundSecret, findSecrets } from '../../toolchain/secrets.ts';
-import { onDemand } from '../../waiting.ts';
 import type { Workspace } from '../../workspace/workspace.ts';
 
 /** Finds the secrets in a repository's own files, and teaches each to the redactor. */
@@ -47,5 +47,5 @@ export function createSecretFinder(workspace: Workspace, redactor: Redactor): Se
     }
   }
 
-  return { inFile, inBlob, ready: onDemand(scanChange) };
+  return { inFile, inBlob, ready: lazy(scanChange) };
 }

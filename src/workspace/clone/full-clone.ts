@@ -2,8 +2,8 @@
 
 import { realpathSync } from 'node:fs';
 import { join } from 'node:path';
+import { lazy } from '../../async.ts';
 import { messageOf, SluiceError } from '../../errors.ts';
-import { onDemand } from '../../waiting.ts';
 import { type Checkout, checkOutTree, listUntracked, readCheckoutFile, submoduleCheckout } from '../checkout.ts';
 import { readShallowCommits } from '../history.ts';
 import type { Repository } from '../repository.ts';
@@ -39,7 +39,7 @@ export async function openFullClone(options: {
     ? createSubmoduleFetcher(clone, origin.submodules, { env: repository.env, notice })
     : async (): Promise<Submodule[]> => [];
 
-  const history = onDemand(async (): Promise<CloneRefs> => {
+  const history = lazy(async (): Promise<CloneRefs> => {
     const partial = (): CloneRefs => ({ packed: '', shallow: readShallowCommits(repository) });
     const refs = await origin?.fetchAll().catch((error: unknown) => ({
       ...partial(),

@@ -4,13 +4,13 @@ import { CATALOGUE } from '../../../nodes/catalogue.ts';
 import { withoutNodes } from '../../../pipeline/graph.ts';
 import type { Pipeline } from '../../../pipeline/pipeline.ts';
 import { replyText } from '../../../report/terminal/replies.ts';
-import type { Audience, Host } from '../../../runs/host.ts';
-import { withJobFolder } from '../../../runs/hosting/job-folder.ts';
-import { abortOnSignals } from '../../../runs/hosting/signals.ts';
-import { findPipeline } from '../../../runs/planning.ts';
+import { findPipeline } from '../../../runs/plan-run.ts';
+import type { Platform, Reporter } from '../../../runs/ports.ts';
+import { withJobFolder } from '../../../runs/process/job-folder.ts';
+import { abortOnSignals } from '../../../runs/process/signals.ts';
 import { EXIT } from '../../execute.ts';
 import { choosePipeline, openLocalProject } from '../../local/project.ts';
-import { type Carry, withLocalRuns } from '../../local-run.ts';
+import { type SendCommand, withLocalRuns } from '../../local/runs.ts';
 import type { CliContext } from '../../terminal.ts';
 import { type Case, readEvalCases } from './cases.ts';
 import { measureReach } from './context-coverage.ts';
@@ -24,7 +24,7 @@ export interface EvalOptions {
   json?: boolean;
 }
 
-const NOBODY: Audience = { show() {}, hold() {}, async settle() {}, close() {} };
+const NOBODY: Reporter = { update() {}, pause() {}, async finish() {}, close() {} };
 
 /** All runs share one scratch store, so the hourly ceiling bounds them together. */
 export async function evaluate(file: string, options: EvalOptions, { env, terminal }: CliContext): Promise<number> {
@@ -64,7 +64,11 @@ function withoutDelivery(pipeline: Pipeline): Pipeline {
   return { ...pipeline, nodes, dryRun: false };
 }
 
-async function replay(one: Case, pipeline: string, { carry, host }: { carry: Carry; host: Host }): Promise<CaseScore> {
+async function replay(
+  one: Case,
+  pipeline: string,
+  { carry, host }: { carry: SendCommand; host: Platform },
+): Promise<CaseScore> {
   const reach = await measureReach(await host.source(await host.subject()), {
     labels: one.labels,
     configuration: (await host.project()).configuration,

@@ -8,9 +8,9 @@ import {
   McpError,
   type Tool,
 } from '@modelcontextprotocol/sdk/types.js';
-import { failureOf } from '../../../errors.ts';
+import { toFailure } from '../../../errors.ts';
 import { packageVersion } from '../../../package-path.ts';
-import { abortOnSignals } from '../../../runs/hosting/signals.ts';
+import { abortOnSignals } from '../../../runs/process/signals.ts';
 import { redactDeep } from '../../../text/redact-deep.ts';
 import { EXIT } from '../../execute.ts';
 import type { CliContext } from '../../terminal.ts';
@@ -83,7 +83,7 @@ async function answer(tool: McpTool, given: Record<string, unknown>, call: Call)
     const text = JSON.stringify(redactDeep(await tool.run(input as never, call), redact));
     return { content: [{ type: 'text', text }], structuredContent: JSON.parse(text) };
   } catch (error) {
-    const text = call.signal.aborted ? 'The call was cancelled.' : redact(failureOf(error).message);
+    const text = call.signal.aborted ? 'The call was cancelled.' : redact(toFailure(error).message);
     return { content: [{ type: 'text', text }], isError: true };
   }
 }

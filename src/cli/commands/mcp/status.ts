@@ -2,7 +2,7 @@ import { runJson } from '../../../report/json.ts';
 import { storedView } from '../../../runs/views.ts';
 import { latestRuns } from '../../../store/record.ts';
 import { openLocalProject } from '../../local/project.ts';
-import { withLocalRuns } from '../../local-run.ts';
+import { withLocalRuns } from '../../local/runs.ts';
 import type { Call } from './subprocess.ts';
 
 /** Only reads, where `sluice status` also records that a run is superseded: clients call this tool unasked. */

@@ -3,10 +3,10 @@ import { MEMORY_KINDS } from '../../../insights/data.ts';
 import type { ParamValue } from '../../../pipeline/config/configuration.ts';
 import { readParam } from '../../../pipeline/params/values.ts';
 import type { PipelineListing } from '../../../report/view.ts';
-import { findPipeline } from '../../../runs/planning.ts';
+import { findPipeline } from '../../../runs/plan-run.ts';
 import { choosePipeline, openLocalProject } from '../../local/project.ts';
 import { isWorkTreeClean } from '../../local/repository.ts';
-import { UNCOMMITTED } from '../steer.ts';
+import { UNCOMMITTED_CHANGES_WARNING } from '../execute.ts';
 import { reservedParameters } from './reserved-parameters.ts';
 import { readStatus } from './status.ts';
 import { sluice } from './subprocess.ts';
@@ -46,7 +46,7 @@ const run: McpTool<{ pipeline?: string; params?: Record<string, ParamValue>; dry
     const clean = await isWorkTreeClean(local);
     const flags = { base, model, param: param.flat(), 'dry-run': dry_run };
     const result = await sluice<{ warnings?: string[] }>(call, 'run', { flags, words: [name] });
-    return clean ? result : { ...result, warnings: [...(result.warnings ?? []), UNCOMMITTED] };
+    return clean ? result : { ...result, warnings: [...(result.warnings ?? []), UNCOMMITTED_CHANGES_WARNING] };
   },
 };
 

@@ -2,7 +2,7 @@ import { askForText } from '../../../agent/ask.ts';
 import { createReadTools } from '../../../agent/tools.ts';
 import { UNTRUSTED_DATA_RULE, wrapUntrusted } from '../../../agent/untrusted.ts';
 import { failedResult, type NodeResult } from '../../../engine/result.ts';
-import { failureOf, SluiceError } from '../../../errors.ts';
+import { SluiceError, toFailure } from '../../../errors.ts';
 import type { FullNodeContext } from '../../node-context.ts';
 import { loadModelSettings, requireModel } from '../../shared/model.ts';
 import { describeEarlierResults, describeFeedback, paragraphs } from '../../shared/prompt-parts.ts';
@@ -51,6 +51,6 @@ export async function generateDocument(
     },
   ).catch((error: unknown) => {
     if (!(error instanceof SluiceError) || context.signal.aborted) throw error;
-    return { failure: failedResult(failureOf(error)) };
+    return { failure: failedResult(toFailure(error)) };
   });
 }

@@ -1,0 +1,148 @@
+import { hostname } from 'node:os';
+import { join } from 'node:path';
+import { checkModel } from '../../agent/providers.ts';
+import type { RunSubject } from '../../engine/subject.ts';
+import { SluiceError } from '../../errors.ts';
+import type { Configuration } from '../../pipeline/config/configuration.ts';
+import { loadConfiguration } from '../../pipeline/config/load.ts';
+import { CONFIGURATION_PATHS, type RepositoryConfig } from '../../pipeline/repository-config.ts';
+import type { Platform, Reporter } from '../../runs/ports.ts';
+import { credentialsIn } from '../../runs/process/credentials.ts';
+import { isAlive } from '../../runs/process/is-alive.ts';
+import { openStateBranch } from '../../store/branch.ts';
+import { subjectPath } from '../../store/files.ts';
+import { openStore } from '../../store/store.ts';
+import type { Redactor } from '../../text/redact.ts';
+import type { Files } from '../../workspace/files.ts';
+import type { Environment } from '../../workspace/git.ts';
+import { type CommitAuthor, findMergeBase } from '../../workspace/history.ts';
+import type { GitRemote } from '../../workspace/remote.ts';
+import { createRepository } from '../../workspace/repository.ts';
+import { openSandbox } from '../../workspace/sandbox/sandbox.ts';
+import { treeFiles } from '../../workspace/tree-files.ts';
+import { createLocalDelivery } from './delivery.ts';
+import { listObjectFolders, localCacheScope, openLocalOrigin, readShallowFile } from './origin.ts';
+import {
+  findBaseBranch,
+  type LocalRepository,
+  readHeadCommit,
+  readLocalHistory,
+  resolveLocalCommit,
+} from './repository.ts';
+
+/** Not a branch, so that `git push --all` cannot put it in place of a remote's `sluice/state`. */
+export const STATE_REF = 'refs/sluice/state';
+
+export interface LocalOptions {
+  env: Environment;
+  folder: string;
+  redactor: Redactor;
+  signal: AbortSignal;
+  project: RepositoryConfig;
+  audience(): Reporter;
+  user: CommitAuthor;
+  model?: string;
+  /** Set for a new run. Other commands go by what their run has stored. */
+  base?: { given?: string };
+}
+
+/** `close` ends the git process that reads files. */
+export async function openLocalPlatform(
+  local: LocalRepository,
+  options: LocalOptions,
+): Promise<Platform & { close(): void }> {
+  const { env, folder, user } = options;
+  const { objectFormat, gitFolder } = local;
+  const shallow = readShallowFile(local);
+  const repository = createRepository(join(folder, 'code.git'), {
+    env,
+    objectFormat,
+    shallow,
+    borrow: listObjectFolders(local),
+  });
+  // The user's own settings say whether git may trust their repository, as in a container that mounts it.
+  const remote: GitRemote = {
+    url: gitFolder,
+    env: async () => ({
+      HOME: env.HOME,
+      XDG_CONFIG_HOME: env.XDG_CONFIG_HOME,
+      GIT_CONFIG_GLOBAL: env.GIT_CONFIG_GLOBAL,
+    }),
+  };
+  const { branch, ...commit } = await readHeadCommit(local);
+  const baseBranch = options.base ? await findBaseBranch(local, branch, options.base.given) : '';
+  const trusted = async (subject: RunSubject): Promise<Files> =>
+    treeFiles(
+      repository,
+      (await resolveLocalCommit(local, subject.baseBranch)) ?? (await repository.git.text(['mktree'])),
+    );
+
+  /** The checkout may be someone else's branch, so only the base branch can widen what commands are given. */
+  async function baseConfiguration(subject: RunSubject): Promise<Configuration> {
+    const files = await trusted(subject);
+    const [found] = (
+      await Promise.all(CONFIGURATION_PATHS.map(async (path) => ({ path, bytes: await files.read(path) })))
+    ).flatMap(({ path, bytes }) => (bytes ? [{ path, bytes }] : []));
+    return loadConfiguration(found).configuration;
+  }
+
+  return {
+    ...options,
+    close: repository.blobs.close,
+    holder: `process:${hostname()}:${process.pid}`,
+    isGone: (holder) => holder.startsWith(`process:${hostname()}:`) && !isAlive(Number(holder.split(':').at(-1))),
+    store: openStore({
+      branch: openStateBranch(createRepository(join(folder, 'state.git'), { env, objectFormat }), remote, STATE_REF),
+      path: subjectPath({ branch }),
+      signing: { keys: [], scope: '' },
+      explainRefusal: (refusal) => `Sluice's state could not be saved in ${gitFolder}: ${refusal}`,
+    }),
+    async subject() {
+      const head = (await resolveLocalCommit(local, `refs/heads/${branch}`)) ?? commit.head;
+      return {
+        ...commit,
+        head,
+        branch,
+        baseBranch,
+        author: user.name,
+        fork: false,
+        draft: false,
+        labels: [],
+        open: true,
+      };
+    },
+    project: async () => options.project,
+    trusted,
+    configurationTip: async () => commit.head,
+    async source(subject, known) {
+      const { head, baseBranch: base } = subject;
+      const mergeBase =
+        known ?? (await findMergeBase(repository, (await resolveLocalCommit(local, base)) ?? base, head));
+      if (mergeBase) {
+        const origin = await openLocalOrigin(local, subject, env);
+        return { repository, head, mergeBase, origin, history: () => readLocalHistory(local) };
+      }
+      const advice = shallow
+        ? 'The clone is too shallow to tell: run `git fetch --unshallow`, or deepen it.'
+        : 'Name another with --base.';
+      throw new SluiceError('usage', `This branch has no merge base with ${base}. ${advice}`);
+    },
+    async sandbox({ sandbox: own }, subject) {
+      const base = (await baseConfiguration(subject)).sandbox;
+      const network = base.network !== false && own.network !== false;
+      return openSandbox({
+        env,
+        settings: { ...own, env: base.env },
+        network,
+        credentials: credentialsIn(env),
+        hidden: [],
+      });
+    },
+    cache: () => localCacheScope(local, env),
+    mcp: async (subject) => (await baseConfiguration(subject)).mcp,
+    delivery: ({ subject }) => createLocalDelivery(local, { subject, repository, remote, author: user }),
+    async vet({ nodes }, { prices }) {
+      for (const { model } of nodes) if (model) await checkModel(model, env, prices);
+    },
+  };
+}

@@ -1,0 +1,172 @@
+// The words of a command, as people type them after `/sluice`.
+
+import { MIN_DIGEST_LENGTH, REJECTION_KINDS } from '../../engine/gate.ts';
+import { usageError } from '../../errors.ts';
+import { INSIGHTS_GRAMMARS } from '../../learning/parse-command.ts';
+import { closestName, didYouMean } from '../../text/closest-name.ts';
+import { truncateEnd } from '../../text/plain.ts';
+import type { GateSelector, UserCommand } from '../intent.ts';
+
+interface Words {
+  rest: string[];
+  options: Map<string, string[]>;
+}
+
+interface Grammar {
+  /** Options that take a value; the `flags` take none. */
+  options?: string[];
+  flags?: string[];
+  /** How many other words it takes. */
+  most: number;
+  make(words: Words): UserCommand;
+}
+
+const simple = (type: 'status' | 'list' | 'help'): Grammar => ({ most: 0, make: () => ({ type }) });
+const steering = (type: 'stop' | 'pause' | 'resume'): Grammar => ({
+  most: 1,
+  make: ({ rest }) => ({ type, pipeline: rest[0] }),
+});
+
+const GRAMMARS: Record<string, Grammar> = {
+  run: {
+    options: ['param'],
+    flags: ['dry-run'],
+    most: 1,
+    make: ({ rest, options }) => ({
+      type: 'run',
+      pipeline: rest[0],
+      params: parseParams(options.get('param') ?? []),
+      dryRun: options.has('dry-run'),
+    }),
+  },
+  approve: {
+    options: ['gate'],
+    most: 1,
+    make: ({ rest: [word], options }) => approveCommand(word, options.get('gate')?.at(-1)),
+  },
+  reject: {
+    options: ['gate', 'as'],
+    most: Number.POSITIVE_INFINITY,
+    make: ({ rest, options }) =>
+      rejectCommand(rest.join(' '), { gate: options.get('gate')?.at(-1), kind: options.get('as')?.at(-1) }),
+  },
+  stop: steering('stop'),
+  pause: steering('pause'),
+  resume: steering('resume'),
+  retry: { most: 1, make: ({ rest }) => ({ type: 'retry', ...parseNodePath(rest[0]) }) },
+  implement: {
+    flags: ['dry-run'],
+    most: 0,
+    make: ({ options }) => implementCommand(undefined, options.has('dry-run')),
+  },
+  create: {
+    most: Number.POSITIVE_INFINITY,
+    make({ rest }) {
+      if (rest.length === 0)
+        throw usageError('Say what the pipeline is to do, as in `/sluice create "scan for secrets"`.');
+      return { type: 'create', task: { description: rest.join(' ') } };
+    },
+  },
+  status: simple('status'),
+  list: simple('list'),
+  ...INSIGHTS_GRAMMARS,
+  help: simple('help'),
+};
+
+export const IMPLEMENT_PIPELINE = 'implement';
+
+/** The request is a parameter, so it is stored with the run, and no later edit of its source reaches it. */
+export function implementCommand(request: string | undefined, dryRun: boolean): UserCommand {
+  return { type: 'run', pipeline: IMPLEMENT_PIPELINE, params: request === undefined ? {} : { request }, dryRun };
+}
+
+/** `[PIPELINE/]NODE`. */
+export function parseNodePath(text: string | undefined): Omit<GateSelector, 'digest'> {
+  if (text === undefined) return {};
+  const slash = text.indexOf('/');
+  return slash === -1 ? { node: text } : { pipeline: text.slice(0, slash), node: text.slice(slash + 1) };
+}
+
+export function parseParams(pairs: readonly string[]): Record<string, string> {
+  return Object.fromEntries(
+    pairs.map((pair) => {
+      const equals = pair.indexOf('=');
+      if (equals < 1) throw usageError(`"${pair}" is not a parameter. Write it as NAME=VALUE.`);
+      return [pair.slice(0, equals).trim(), pair.slice(equals + 1)];
+    }),
+  );
+}
+
+/** A word that is neither a digest nor "budget" is refused: a mistyped digest must not approve whatever waits. */
+export function approveCommand(word: string | undefined, gate: string | undefined): UserCommand {
+  if (word?.toLowerCase() === 'budget') return { type: 'approve_budget', pipeline: parseNodePath(gate).pipeline };
+  if (word !== undefined && !new RegExp(`^[0-9a-f]{${MIN_DIGEST_LENGTH},}$`, 'i').test(word)) {
+    const hint = closestName(word, ['budget'])
+      ? 'Did you mean "approve budget"?'
+      : 'Give the digest from the report, or nothing.';
+    throw usageError(`"${word}" is not a digest. ${hint}`);
+  }
+  return { type: 'approve', digest: word, ...parseNodePath(gate) };
+}
+
+export function rejectCommand(
+  reason: string,
+  { gate, kind: given = 'unwanted' }: { gate?: string; kind?: string },
+): UserCommand {
+  const kind = REJECTION_KINDS.find((known) => known === given.toLowerCase());
+  if (!kind) throw usageError(`"${given}" is not a kind of rejection. ${didYouMean(given, REJECTION_KINDS)}`);
+  if (kind !== 'unwanted' && !reason) throw usageError(`Say what is ${kind}, so that the fixer can do better.`);
+  return { type: 'reject', kind, reason: truncateEnd(reason, 2000), ...parseNodePath(gate) };
+}
+
+/** Throws a usage error that says what was probably meant. */
+export function parseCommand(line: string): UserCommand {
+  const [first = 'help', ...tokens] = tokenise(line);
+  const name = first.toLowerCase();
+  const grammar = Object.hasOwn(GRAMMARS, name) ? GRAMMARS[name] : undefined;
+  if (!grammar) {
+    const meant = closestName(name, Object.keys(GRAMMARS));
+    throw usageError(
+      `"${truncateEnd(first, 60)}" is not a command. ${meant ? `Did you mean \`/sluice ${meant}\`?` : '`/sluice help` lists them.'}`,
+    );
+  }
+  const { options = [], flags = [] } = grammar;
+  const words: Words = { rest: [], options: new Map() };
+  for (let token = tokens.shift(); token !== undefined; token = tokens.shift()) {
+    // Phones turn two hyphens into a dash.
+    const [, option = '', attached] = /^(?:--|[–—])([a-z][\w-]*)(?:=(.*))?$/is.exec(token) ?? [];
+    const key = option.toLowerCase();
+    if (flags.includes(key) || options.includes(key)) {
+      if (flags.includes(key) && attached !== undefined) throw usageError(`--${key} takes no value.`);
+      const value = flags.includes(key) ? '' : (attached ?? tokens.shift());
+      if (value === undefined) throw usageError(`--${key} needs a value.`);
+      words.options.set(key, [...(words.options.get(key) ?? []), value]);
+    } else if (option && (words.rest.length === 0 || Number.isFinite(grammar.most))) {
+      throw usageError(
+        `${name} has no option --${option}. ${didYouMean(
+          `--${key}`,
+          [...options, ...flags].map((known) => `--${known}`),
+        )}`,
+      );
+    } else {
+      words.rest.push(token);
+    }
+  }
+  if (words.rest.length > grammar.most) {
+    throw usageError(
+      `${name} does not take "${truncateEnd(words.rest.slice(grammar.most).join(' '), 80)}". Put other text on a line of its own.`,
+    );
+  }
+  return grammar.make(words);
+}
+
+/** Splits at white space. Quotes group words only at a word's start or after `=`, so "it's" needs no care. */
+function tokenise(line: string): string[] {
+  const words = line
+    .slice(0, 4000)
+    .matchAll(/([^\s"'“=]*=(?:[^\s"'“=]*=)?)?(?:"([^"]*)"|'([^']*)'|“([^”]*)”)(?=\s|$)|\S+/g);
+  return [...words].map(([whole, prefix = '', ...quoted]) => {
+    const inner = quoted.find((text) => text !== undefined);
+    return inner === undefined ? whole : prefix + inner;
+  });
+}

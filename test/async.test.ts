@@ -1,0 +1,9 @@
+import { expect, test } from 'vitest';
+import { lazy } from '../src/async.ts';
+
+test('work on demand is shared once it has succeeded, and tried again after a failure', async () => {
+  let calls = 0;
+  const get = lazy(async () => (++calls === 1 ? Promise.reject(new Error('down')) : calls));
+  await expect(get()).rejects.toThrow('down');
+  expect([...(await Promise.all([get(), get()])), await get()]).toEqual([2, 2, 2]);
+});

@@ -1,4 +1,5 @@
-/** Whether `path` is `folder` or lies below it. Both are relative to the repository's root, which is `.` or empty. */
+/** Whether `path` is `folder` or lies below it. In relative paths, the root folder is `.` or the empty string. */
 export function isInside(path: string, folder: string): boolean {
-  return folder === '' || folder === '.' || path === folder || path.startsWith(`${folder}/`);
+  if (folder === '' || folder === '.' || path === folder) return true;
+  return path.startsWith(folder.endsWith('/') ? folder : `${folder}/`);
 }

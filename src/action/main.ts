@@ -7,7 +7,6 @@ import { DEPENDABOT } from '../github/read/pull-request.ts';
 import { gitHubReportOptions } from '../github/report/pull-request-reporter.ts';
 import { createProgressLog } from '../report/terminal/progress.ts';
 import type { RunView } from '../report/view.ts';
-import { carryOutFully } from '../runs/handle-intent.ts';
 import { credentialsIn, modelKeysIn } from '../runs/process/credentials.ts';
 import { withJobFolder } from '../runs/process/job-folder.ts';
 import { abortOnSignals } from '../runs/process/signals.ts';
@@ -72,15 +71,14 @@ async function runJob(setting: Setting): Promise<number> {
 
   const entrance: GitHubContext = {
     connection,
-    env,
-    folder,
     redactor,
-    model: inputs.model,
     stateKeys: inputs.stateKeys,
     signal: abortOnSignals(),
-    holder: `${job}:${runner.attempt}`,
-    // GitHub re-runs a job only when its earlier attempt has ended.
-    isGone: (holder) => holder.startsWith(`${job}:`) && Number(holder.slice(job.length + 1)) < runner.attempt,
+    leaseOwner: {
+      id: `${job}:${runner.attempt}`,
+      // GitHub re-runs a job only when its earlier attempt has ended.
+      hasEnded: (holder) => holder.startsWith(`${job}:`) && Number(holder.slice(job.length + 1)) < runner.attempt,
+    },
     defaultBranch:
       runner.payload.repository?.default_branch ??
       (await connection.octokit.rest.repos.get(runner.repo)).data.default_branch,
@@ -101,31 +99,36 @@ async function runJob(setting: Setting): Promise<number> {
         if (!readOnly) await audience.finish(view);
       },
     }),
-    cache: cache.scopeFor,
-    async sandbox({ sandbox: settings }, { fork, author }) {
-      const holdsSecret = !readOnly || modelKeysIn(env).length + inputs.stateKeys.length > 0;
-      const sandbox = await openSandbox({
-        env,
-        settings,
-        network: !fork && settings.network !== false,
-        required: fork && holdsSecret ? "this is a stranger's code, and the job holds a secret" : undefined,
-        // What `sandbox.env` names is for the repository's own branches: a stranger's set-up has the network.
-        credentials: [
-          inputs.token,
-          ...inputs.stateKeys,
-          ...credentialsIn(env),
-          ...(fork && author !== DEPENDABOT ? secretsInEnvironment(env) : []),
-        ],
-        fork: fork && author !== DEPENDABOT,
-        hidden: [env.RUNNER_TEMP, env.GITHUB_WORKSPACE, inputs.cacheFolder].flatMap((path) => path || []),
-      });
-      gaveSecrets ||= sandbox.secrets.length > 0;
-      return sandbox;
+    execution: {
+      env,
+      folder,
+      model: inputs.model,
+      cacheFor: cache.scopeFor,
+      async openSandbox({ sandbox: settings }, { fork, author }) {
+        const holdsSecret = !readOnly || modelKeysIn(env).length + inputs.stateKeys.length > 0;
+        const sandbox = await openSandbox({
+          env,
+          settings,
+          network: !fork && settings.network !== false,
+          required: fork && holdsSecret ? "this is a stranger's code, and the job holds a secret" : undefined,
+          // What `sandbox.env` names is for the repository's own branches: a stranger's set-up has the network.
+          credentials: [
+            inputs.token,
+            ...inputs.stateKeys,
+            ...credentialsIn(env),
+            ...(fork && author !== DEPENDABOT ? secretsInEnvironment(env) : []),
+          ],
+          fork: fork && author !== DEPENDABOT,
+          hidden: [env.RUNNER_TEMP, env.GITHUB_WORKSPACE, inputs.cacheFolder].flatMap((path) => path || []),
+        });
+        gaveSecrets ||= sandbox.secrets.length > 0;
+        return sandbox;
+      },
     },
   };
 
   const site = openRepositorySource(entrance);
-  const handling = { site, carry: carryOutFully, dryRun: inputs.dryRun, follow: true, tolerates };
+  const handling = { source: site, waitForOtherJobs: true, dryRun: inputs.dryRun, ignoresPublishError: tolerates };
   const { replies } =
     request && !(await isLeftToApp(runner, site)) ? await handleRequest(entrance, request, handling) : { replies: [] };
   const options = (head: string): ReturnType<typeof gitHubReportOptions> => gitHubReportOptions(connection, head);

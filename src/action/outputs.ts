@@ -63,7 +63,7 @@ export function conclude(replies: Reply[], { env, redactor, readOnly, dispatched
 
   const invalid = replies.some((reply) => reply.kind === 'invalid');
   const statuses: string[] = [...runs.map((run) => run.status), invalid ? 'failed' : 'skipped'];
-  if (replies.some((reply) => reply.kind === 'held')) statuses.push('waiting');
+  if (replies.some((reply) => reply.kind === 'needs_dry_run')) statuses.push('waiting');
   const status = ORDER.find((candidate) => statuses.includes(candidate));
   const leading = replies.find((reply) => reply.kind === 'run' && reply.view.run.status === status) ?? replies[0];
   const file = join(mkdtempSync(join(env.RUNNER_TEMP || tmpdir(), 'sluice-result-')), 'result.json');

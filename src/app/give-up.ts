@@ -1,6 +1,6 @@
 // What a pull request is told when its job comes to rest: a required status must always arrive.
 import { SluiceError, toFailure } from '../errors.ts';
-import { handleRequest } from '../github/handle-request.ts';
+import { reportAbandonedRequest } from '../github/handle-request.ts';
 import { withJobFolder } from '../runs/process/job-folder.ts';
 import { RUN_PERMISSIONS } from './identity.ts';
 import { connectToRepository, createAppContext, type JobAttempt } from './job-context.ts';
@@ -21,6 +21,6 @@ export async function giveUp(attempt: JobAttempt, parent: string, error: string)
   await withJobFolder(parent, async (folder) => {
     const entrance = createAppContext(attempt, await connectToRepository(attempt, RUN_PERMISSIONS), folder);
     // As for any request that cannot be carried out, this answers a command, and fails what broke off or never began.
-    await handleRequest(entrance, request, { carry: () => Promise.reject(reason) });
+    await reportAbandonedRequest(entrance, request, reason);
   }).catch(note);
 }

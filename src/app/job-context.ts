@@ -64,40 +64,40 @@ export function createAppContext(attempt: JobAttempt, connection: RepositoryClie
   );
   return {
     connection,
-    env,
-    folder,
     redactor,
     signal,
     stateKeys,
-    holder,
     // The queue gives a job to one worker at a time.
-    isGone: (other) => other !== holder && other.startsWith(attempts),
-    brief: job.urgent,
-    model: policy.model,
+    leaseOwner: { id: holder, hasEnded: (other) => other !== holder && other.startsWith(attempts) },
+    publicHostsOnly: true,
     defaultBranch: job.work.repository.defaultBranch,
     restrictConfig: (project) => applyOperatorPolicy(policy, project),
     wrapReporter: (audience) => logged(attempt, audience),
-    meter(meter, model) {
-      assertModelAllowed(policy, model);
-      return metered(attempt, meter);
-    },
-    publicHostsOnly: true,
-    // Each fork's pull request has a cache of its own, so its code cannot affect any other run.
-    cache: ({ fork, pull }) => ({
-      folder: join(queue.dataDir, 'cache'),
-      key: `${job.work.repository.id} ${fork ? `pull ${pull}` : 'branches'}`,
-    }),
-    sandbox: ({ sandbox: settings }, { fork }) =>
-      openSandbox({
-        env,
-        settings,
-        network: settings.network === true && !fork,
-        required: "the App holds its operator's keys",
-        credentials: service.secrets,
-        hidden,
-        fork,
-        operatorEnv: true,
+    execution: {
+      env,
+      folder,
+      model: policy.model,
+      wrapMeter(meter, model) {
+        assertModelAllowed(policy, model);
+        return metered(attempt, meter);
+      },
+      // Each fork's pull request has a cache of its own, so its code cannot affect any other run.
+      cacheFor: ({ fork, pull }) => ({
+        folder: join(queue.dataDir, 'cache'),
+        key: `${job.work.repository.id} ${fork ? `pull ${pull}` : 'branches'}`,
       }),
+      openSandbox: ({ sandbox: settings }, { fork }) =>
+        openSandbox({
+          env,
+          settings,
+          network: settings.network === true && !fork,
+          required: "the App holds its operator's keys",
+          credentials: service.secrets,
+          hidden,
+          fork,
+          operatorEnv: true,
+        }),
+    },
   };
 }
 

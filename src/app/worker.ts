@@ -7,7 +7,7 @@ import { type GitHubContext, openRepositorySource } from '../github/platform.ts'
 import type { RepositoryClient } from '../github/repository-client.ts';
 import { type SuiteRerun, suiteRerunRequests } from '../github/webhooks/check-events.ts';
 import type { GitHubRequest } from '../github/webhooks/events.ts';
-import { carryOut, type IntentResult } from '../runs/handle-intent.ts';
+import type { IntentResult } from '../runs/handle-intent.ts';
 import { LEAVE_FOR_NEXT_JOB } from '../runs/ports.ts';
 import { withJobFolder } from '../runs/process/job-folder.ts';
 import { probeSandbox } from '../workspace/sandbox/sandbox.ts';
@@ -107,17 +107,15 @@ function carry(attempt: JobAttempt, entrance: GitHubContext, request: GitHubRequ
   const site = openRepositorySource(entrance);
   let dispatched: Promise<void> | undefined;
   const handling: HandleOptions = {
-    site,
-    // If a workflow holds the run and dies, this job takes it over.
-    follow: true,
-    // Until the job's last word.
-    retries: (error) => !isHopeless(error),
-    async carry(host, intent) {
-      if ((await site.project()).configuration.runner !== 'actions')
-        return await carryOut(host, intent, attempt.job.work.receivedAt);
+    source: site,
+    recordOnly: attempt.job.urgent,
+    receivedAt: attempt.job.work.receivedAt,
+    willRetry: (error) => !isHopeless(error),
+    async forward() {
+      if ((await site.project()).configuration.runner !== 'actions') return false;
       dispatched ??= dispatchWorkflow(attempt, { connection: entrance.connection, clone: site.clone, request });
       await dispatched;
-      return { replies: [], pending: false };
+      return true;
     },
   };
   return handleRequest(entrance, request, handling);

@@ -34,13 +34,13 @@ them run side by side. A pipeline that edits files ends with a TestRunner, an Ap
 order. Name no model but the tiers fast, standard and premium. These are the only node types and keys:`;
 
 /** The one node of the run that `create` makes. It is not in the catalogue, so no file can name it. */
-export function drafter({ project, host }: JobContext): NodeType {
+export function drafter({ project, platform }: JobContext): NodeType {
   return defineNode<{ task: TaskSpec; name?: string }>({
     name: DRAFTER,
     description: 'Has a model write a pipeline, and hands its faults back until it is valid.',
     capabilities: [],
     keys: {},
-    role: () => 'judge',
+    role: () => 'check',
     async run(context) {
       const { task, name } = context.config;
       const model = requireModel(context);
@@ -54,7 +54,7 @@ export function drafter({ project, host }: JobContext): NodeType {
       for (let round = 1; ; round++, known = undefined) {
         const yaml =
           known ?? (await askForData<{ yaml: string }>(model, { system, prompt, maxTokens: 4096 }, ANSWER)).yaml;
-        const tailored = await applyTaskSpec(yaml, { project, task, name, model: host.model });
+        const tailored = await applyTaskSpec(yaml, { project, task, name, model: platform.execution.model });
         const faults = 'faults' in tailored ? tailored.faults : tailored.problems.map(formatProblem);
         if ('yaml' in tailored && (faults.length === 0 || known || round === ROUNDS)) {
           context.cache.set(key, yaml);

@@ -20,15 +20,18 @@ const isSetting = (path: string): boolean => CONFIGURATION_PATHS.includes(path) 
  * What the change says is only parsed and shown: nothing runs under it.
  */
 export async function previewConfiguration(
-  host: Platform,
+  platform: Platform,
   subject: RunSubject,
 ): Promise<ConfigurationPreview | undefined> {
-  const { repository, head, mergeBase } = await host.source(subject);
+  const { repository, head, mergeBase } = await platform.repository.fetchSource(subject);
   const diff = ['diff-tree', '-r', '-z', '--name-only', '--no-renames', mergeBase, head, '--', ...PLACES];
   const changed = splitNul(await repository.git.bytes(diff)).filter(isSetting);
   if (changed.length === 0) return undefined;
 
-  const [proposed, trusted] = [treeFiles(repository, head, PLACES), await host.trusted(subject)];
+  const [proposed, trusted] = [
+    treeFiles(repository, head, PLACES),
+    await platform.repository.readTrustedFiles(subject),
+  ];
   const files: SourceFile[] = [];
   const unreadable: Problem[] = [];
   for (const path of new Set([...(await trusted.list()).filter(isSetting), ...changed].sort())) {
@@ -51,7 +54,9 @@ export async function previewConfiguration(
     ({ name, file }) => changed.includes(file) || (settingsChanged && project.triggered.includes(name)),
   );
   const shown = hasErrors(project.problems) ? [] : concerned.slice(0, MOST_PLANS);
-  const pipelines = await Promise.all(shown.map((pipeline) => validatePipeline(project, pipeline, host.model)));
+  const pipelines = await Promise.all(
+    shown.map((pipeline) => validatePipeline(project, pipeline, platform.execution.model)),
+  );
   // A file that the change leaves alone can still be broken by it, through a stage or a template.
   const others = all.filter(
     (pipeline) => !pipeline.builtIn && !shown.includes(pipeline) && hasErrors(pipeline.problems),
@@ -62,7 +67,7 @@ export async function previewConfiguration(
     problems: [
       ...unreadable,
       ...[project, ...pipelines, ...others].flatMap(({ problems }) => problems),
-      ...experimentWarnings(project, host.model),
+      ...experimentWarnings(project, platform.execution.model),
     ],
   };
 }

@@ -21,7 +21,7 @@ export async function validatePipeline(
   const { name, file } = pipeline;
   if (hasErrors(pipeline.problems)) return { name, file, problems: pipeline.problems };
   const { plan, fault } = planWithPlaceholders(project, pipeline, model);
-  const remarks = findPipelineWarnings(pipeline, plan, ({ type }) => type === 'TestRunner');
+  const remarks = findPipelineWarnings(pipeline, plan, ({ checkKind }) => checkKind === 'tests');
   const problems = [...pipeline.problems, ...remarks, ...(fault ? [fault] : [])].sort((a, b) => a.line - b.line);
   if (!plan) return { name, file, problems };
   const { configuration, types } = project;

@@ -24,7 +24,7 @@ export async function promptForDecision(
   if (!waiting || !choice) {
     terminal.print(
       `\n${reachedLimits(run)
-        .map(({ ceiling, node }) => describeBudgetLimit(ceiling, node))
+        .map(({ budgetLimit, node }) => describeBudgetLimit(budgetLimit, node))
         .join('\n')}`,
     );
     const question = run.blockingLimit?.name === 'cooldown' ? 'Go on all the same?' : 'Raise it by half?';

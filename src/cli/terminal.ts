@@ -52,7 +52,7 @@ export function openTerminal(env: Environment, { json = false } = {}): Terminal 
     draw(redactor.redact(lines.map((line) => truncateEnd(line, 400)).join('\n')));
   }
 
-  function audience(): Reporter {
+  function openReporter(): Reporter {
     let timer: NodeJS.Timeout | undefined;
     const tell = (run: Run): void => (live ? frame(run) : linesOf(run).forEach(say));
     return {
@@ -86,6 +86,6 @@ export function openTerminal(env: Environment, { json = false } = {}): Terminal 
     },
     printJson: (value) => void process.stdout.write(`${JSON.stringify(redactDeep(value, redactor.redact), null, 2)}\n`),
     ask: process.stdin.isTTY && stream.isTTY ? ask : undefined,
-    createReporter: audience,
+    createReporter: openReporter,
   };
 }

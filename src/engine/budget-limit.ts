@@ -11,11 +11,11 @@ export interface BudgetLimit {
 
 /** Thrown through a node by its meter. The node then waits instead of failing. */
 export class BudgetLimitError extends Error {
-  readonly ceiling: BudgetLimit;
+  readonly budgetLimit: BudgetLimit;
 
-  constructor(ceiling: BudgetLimit) {
-    super(`The ${ceiling.name} ceiling is reached`);
-    this.ceiling = ceiling;
+  constructor(budgetLimit: BudgetLimit) {
+    super(`The ${budgetLimit.name} ceiling is reached`);
+    this.budgetLimit = budgetLimit;
   }
 }
 

@@ -15,7 +15,7 @@ export interface SharedBudget {
    */
   reserve(
     usd: number,
-    options: { patient: boolean; spareUsd: number; signal: AbortSignal },
+    options: { waitForOtherJobs: boolean; spareUsd: number; signal: AbortSignal },
   ): Promise<BudgetLimit | undefined>;
 }
 
@@ -46,11 +46,11 @@ export function createRunBudget(
   let queuedUsd = 0;
 
   function ownCeiling(node: NodeState, needed: number): BudgetLimit | undefined {
-    const ceilings: BudgetLimit[] = [
+    const budgetLimits: BudgetLimit[] = [
       { name: 'node', limit: nodeCostLimit(run, node, gates), used: node.costUsd + inFlight(node), needed },
       { name: 'run', limit: runCostLimit(run, gates), used: run.costUsd + run.lostUsd + inFlight(), needed },
     ];
-    return ceilings.find((ceiling) => exceedsLimit(ceiling.used + needed, ceiling.limit));
+    return budgetLimits.find((budgetLimit) => exceedsLimit(budgetLimit.used + needed, budgetLimit.limit));
   }
 
   /** Runs `admit` in the same tick as the check that found room, so that no other call can take that room. */
@@ -62,22 +62,22 @@ export function createRunBudget(
         continue;
       }
       const settling = [...calls].map((call) => call.settled);
-      let ceiling = ownCeiling(node, worstUsd);
-      if (!ceiling) {
+      let budgetLimit = ownCeiling(node, worstUsd);
+      if (!budgetLimit) {
         const total = run.costUsd + inFlight() + worstUsd;
         if (!exceedsLimit(total, share.reservedUsd())) return admit();
         const request = share.reserve(total, {
-          patient: settling.length === 0,
+          waitForOtherJobs: settling.length === 0,
           spareUsd: queuedUsd - worstUsd,
           signal,
         });
         growing = Promise.allSettled([request]);
-        ceiling = await request.finally(() => {
+        budgetLimit = await request.finally(() => {
           growing = undefined;
         });
-        if (!ceiling) continue;
+        if (!budgetLimit) continue;
       }
-      if (settling.length === 0) throw new BudgetLimitError({ ...ceiling, needed: worstUsd });
+      if (settling.length === 0) throw new BudgetLimitError({ ...budgetLimit, needed: worstUsd });
       await untilAborted(Promise.race(settling), signal);
     }
   }

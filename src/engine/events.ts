@@ -38,7 +38,7 @@ export type Decision =
   | { type: 'gate_approved'; node: string; by: string; digest: string }
   | { type: 'gate_rejected'; node: string; by: string; digest: string; kind: RejectionKind; reason: string }
   | { type: 'gate_expired'; node: string; digest: string }
-  | { type: 'ceiling_raised'; ceiling: BudgetLimitName; node?: string; by: string }
+  | { type: 'budget_limit_raised'; budgetLimit: BudgetLimitName; node?: string; by: string }
   | { type: 'run_paused'; by: string }
   | { type: 'run_resumed'; by: string }
   | ({ type: 'run_stopped' } & RunStop)
@@ -54,11 +54,11 @@ export type RunEventData =
   | { type: 'spent'; node: string; spend: ModelSpend }
   | { type: 'gate_opened'; node: string; gate: Gate }
   /** Without a node, the ceiling holds the whole run before it begins. */
-  | { type: 'ceiling_reached'; node?: string; ceiling: BudgetLimit }
+  | { type: 'budget_limit_reached'; node?: string; budgetLimit: BudgetLimit }
   | { type: 'push_started'; node: string; tree: string }
   | { type: 'node_ended'; node: string; result: NodeResult }
   | { type: 'run_timed_out' }
-  | { type: 'noticed'; message: string }
+  | { type: 'notice_added'; message: string }
   /** Nothing more can happen until someone decides something, if ever. */
   | { type: 'run_settled'; status: Exclude<RunStatus, 'running'> };
 

@@ -29,14 +29,14 @@ export function isStoppedBy(node: NodeState, stopper: NodeState): boolean {
   // The pipeline that holds them both decides.
   const apart = stopper.stages?.find(({ prefix }) => !node.id.startsWith(prefix));
   const reaches = apart ? apart.stopsOthers : stopper.onFailure === 'stop';
-  return reaches && !runsDespite(node, stopper) && (node.role !== 'judge' || stopper.role === 'judge');
+  return reaches && !runsDespite(node, stopper) && (node.role !== 'check' || stopper.role === 'check');
 }
 
 /** Whether `node` still runs after `failure` has failed. */
 function runsDespite(node: NodeState, failure: NodeState): boolean {
   if (node.checkKind === 'tests' && failure.checkKind === 'review') return true;
-  if (failure.result?.allowsFix) return node.role !== 'judge' || node.asks === true;
-  return node.role === 'judge' && failure.role === 'fix';
+  if (failure.result?.allowsFix) return node.role !== 'check' || node.waitsForApproval === true;
+  return node.role === 'check' && failure.role === 'fix';
 }
 
 /** Whether its stage, or its group of workers, already runs as many nodes as `max_parallel` allows. */
@@ -91,7 +91,7 @@ function findInheritedFailure(run: Run, node: NodeState): NodeState | undefined 
     for (const parent of each.dependsOn.filter((id) => id !== each.fallbackFor).map((id) => getNode(run, id))) {
       const letsSomeRun = parent.result?.allowsFix || parent.checkKind === 'review';
       if (letsSomeRun && hasUnrecoveredFailure(run, parent) && !runsDespite(node, parent)) return parent;
-      const mayHaveRunAnyway = parent.role !== 'judge' || parent.asks || parent.checkKind === 'tests';
+      const mayHaveRunAnyway = parent.role !== 'check' || parent.waitsForApproval || parent.checkKind === 'tests';
       if (mayHaveRunAnyway || neverRan(parent)) reached.add(parent);
     }
   }

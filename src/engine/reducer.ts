@@ -74,7 +74,7 @@ export function applyEvent(run: Run, event: RunEvent): void {
       const node = stopClock(getNode(run, event.node), event.at);
       node.status = event.result.status;
       node.result = event.result;
-      node.ceiling = undefined;
+      node.budgetLimit = undefined;
       break;
     }
     case 'gate_opened': {
@@ -96,12 +96,16 @@ export function applyEvent(run: Run, event: RunEvent): void {
         gate.expired = true;
       });
       break;
-    case 'ceiling_reached':
-      if (event.node === undefined) run.blockingLimit = event.ceiling;
-      else Object.assign(stopClock(getNode(run, event.node), event.at), { status: 'waiting', ceiling: event.ceiling });
+    case 'budget_limit_reached':
+      if (event.node === undefined) run.blockingLimit = event.budgetLimit;
+      else
+        Object.assign(stopClock(getNode(run, event.node), event.at), {
+          status: 'waiting',
+          budgetLimit: event.budgetLimit,
+        });
       break;
-    case 'ceiling_raised':
-      run.limitRaises.push({ ceiling: event.ceiling, node: event.node, by: event.by });
+    case 'budget_limit_raised':
+      run.limitRaises.push({ budgetLimit: event.budgetLimit, node: event.node, by: event.by });
       requeueBudgetWaits(run);
       break;
     case 'nodes_reset':
@@ -132,7 +136,7 @@ export function applyEvent(run: Run, event: RunEvent): void {
     case 'run_timed_out':
       run.timedOut = true;
       break;
-    case 'noticed':
+    case 'notice_added':
       if (!run.notices.includes(event.message)) run.notices.push(event.message);
       break;
     case 'run_settled':
@@ -150,13 +154,13 @@ function stopClock(node: NodeState, at: number): NodeState {
 }
 
 function requeue(node: NodeState): NodeState {
-  return Object.assign(node, { status: 'pending', startedAt: undefined, ceiling: undefined });
+  return Object.assign(node, { status: 'pending', startedAt: undefined, budgetLimit: undefined });
 }
 
 /** Whatever waited at a ceiling asks the budget again. */
 function requeueBudgetWaits(run: Run): void {
   run.blockingLimit = undefined;
-  for (const node of run.nodes.values()) if (node.ceiling) requeue(node);
+  for (const node of run.nodes.values()) if (node.budgetLimit) requeue(node);
 }
 
 /** An answer counts only for the gate that it names. Once the gate is decided, its node runs again to act on that. */

@@ -86,7 +86,7 @@ export interface NodeResult {
   /** The tree that the node was given. */
   tree?: string;
   findings?: Finding[];
-  doubts?: DiscardedFinding[];
+  discarded?: DiscardedFinding[];
   /** Found again, but a writer has dismissed them. They count for nothing. */
   dismissed?: Finding[];
   /** Fingerprints of this node's earlier findings that it looked for again and did not find. */
@@ -109,16 +109,16 @@ export interface NodeResult {
   /** The patch went into a pull request of its own, so the head is as it was. */
   proposed?: Omit<PushedCommit, 'fixed'> & { number: number; url: string };
   /** For a pull request that a later node opens. A draft is unfinished. */
-  pitch?: { title?: string; draft?: boolean };
-  exhibit?: Attachment;
+  pullRequest?: { title?: string; draft?: boolean };
+  attachment?: Attachment;
   /** What an ancestor has made must change. The node that joins the reviewers hands it back. */
-  objection?: { to: string; text: string };
+  changeRequest?: { to: string; text: string };
   /** What conditions and later nodes see as `result`. */
   data?: Record<string, unknown>;
   /** The end of a command's output, or a model's text. */
   log?: string;
   /** The log is a document that the node wrote for people: reports show it, from its start. */
-  essay?: boolean;
+  logIsDocument?: boolean;
   leftOut?: Omission[];
   notes?: string[];
 }
@@ -132,7 +132,7 @@ export interface NodeFeedback {
 export type NodeOutcome =
   | NodeResult
   | { status: 'waiting'; gate: Gate }
-  | { status: 'waiting'; ceiling: BudgetLimit }
+  | { status: 'waiting'; budgetLimit: BudgetLimit }
   /** Hands the work back: these ancestors, and all that follows them, run again. */
   | { status: 'rewind'; to: string[]; feedback: string };
 

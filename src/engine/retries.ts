@@ -44,7 +44,7 @@ async function attemptOnce(node: NodeState, execute: NodeExecutor, outer: AbortS
   try {
     return await execute(node, signal);
   } catch (error) {
-    if (error instanceof BudgetLimitError) return { status: 'waiting', ceiling: error.ceiling };
+    if (error instanceof BudgetLimitError) return { status: 'waiting', budgetLimit: error.budgetLimit };
     return failedResult(toFailure(signal.aborted ? signal.reason : error));
   } finally {
     release();

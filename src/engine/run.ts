@@ -23,7 +23,7 @@ export interface NodeState extends PlanNode {
   result?: NodeResult;
   progress?: NodeProgress;
   gate?: GateState;
-  ceiling?: BudgetLimit;
+  budgetLimit?: BudgetLimit;
   /** One entry for each time that work was handed back to this node. */
   feedback: NodeFeedback[];
 }
@@ -40,7 +40,7 @@ export interface Run extends Omit<RunStartedEvent, 'type'> {
   costUsd: number;
   /** Reserved by jobs that crashed. It counts against every ceiling. */
   lostUsd: number;
-  limitRaises: { ceiling: BudgetLimitName; node?: string; by: string }[];
+  limitRaises: { budgetLimit: BudgetLimitName; node?: string; by: string }[];
   /** The ceiling that keeps the run from beginning. */
   blockingLimit?: BudgetLimit;
   pausedBy?: string;
@@ -84,11 +84,11 @@ export function waitingGates(run: Run): WaitingGate[] {
   return listNodes(run).filter((node): node is WaitingGate => node.status === 'waiting' && node.gate !== undefined);
 }
 
-export function reachedLimits(run: Run): { ceiling: BudgetLimit; node?: string }[] {
-  if (run.blockingLimit) return [{ ceiling: run.blockingLimit }];
-  return listNodes(run).flatMap(({ id, ceiling }) => (ceiling ? [{ ceiling, node: id }] : []));
+export function reachedLimits(run: Run): { budgetLimit: BudgetLimit; node?: string }[] {
+  if (run.blockingLimit) return [{ budgetLimit: run.blockingLimit }];
+  return listNodes(run).flatMap(({ id, budgetLimit }) => (budgetLimit ? [{ budgetLimit, node: id }] : []));
 }
 
-export function timesLimitRaised(run: Run, ceiling: BudgetLimitName, node?: string): number {
-  return run.limitRaises.filter((raise) => raise.ceiling === ceiling && raise.node === node).length;
+export function timesLimitRaised(run: Run, budgetLimit: BudgetLimitName, node?: string): number {
+  return run.limitRaises.filter((raise) => raise.budgetLimit === budgetLimit && raise.node === node).length;
 }

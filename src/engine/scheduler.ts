@@ -13,7 +13,7 @@ const UPHEAVALS: ReadonlySet<RunEvent['type']> = new Set([
   'gate_approved',
   'gate_rejected',
   'gate_expired',
-  'ceiling_raised',
+  'budget_limit_raised',
   'nodes_reset',
   'run_resumed',
   'run_stopped',
@@ -83,7 +83,7 @@ export function schedule(journal: RunJournal, execute: NodeExecutor, signal?: Ab
     } else if ('gate' in outcome) {
       journal.append({ type: 'gate_opened', node: node.id, gate: outcome.gate });
     } else {
-      journal.append({ type: 'ceiling_reached', node: node.id, ceiling: outcome.ceiling });
+      journal.append({ type: 'budget_limit_reached', node: node.id, budgetLimit: outcome.budgetLimit });
     }
   }
 

@@ -84,7 +84,7 @@ function verdictOn(run: Run, fix: PushedCommit | undefined): Verdict {
 export function nodeAssessments(run: Run, node: NodeState, fixPushed = false): Assessment[] {
   const { id, role, result, gate } = node;
   const failure = (summary: string): Assessment => ({ id, name: id, outcome: 'failed', summary });
-  if (role !== 'judge') {
+  if (role !== 'check') {
     return !gate && hasUnrecoveredFailure(run, node) && failsRunWithoutFix(run, node)
       ? [failure(`${id} did not pass`)]
       : [];
@@ -121,21 +121,22 @@ function unfinishedChecks(run: Run, others: readonly Assessment[]): Assessment[]
   const followsUnchecked = !run.timedOut && others.some(({ outcome }) => outcome === 'unchecked');
   return listNodes(run)
     .filter(
-      ({ role, status, asks }) =>
-        role === 'judge' && (status === 'cancelled' || (status === 'blocked' && (run.timedOut || asks === true))),
+      ({ role, status, waitsForApproval }) =>
+        role === 'check' &&
+        (status === 'cancelled' || (status === 'blocked' && (run.timedOut || waitsForApproval === true))),
     )
-    .map(({ id, asks }) => ({
+    .map(({ id, waitsForApproval }) => ({
       id,
       name: id,
       outcome: followsUnchecked ? 'unchecked' : 'failed',
       summary: `${id} did not finish`,
-      mandatory: asks,
+      mandatory: waitsForApproval,
     }));
 }
 
 /** There is no verdict yet: a check has not ended, or the run waits for more budget. */
 export function isVerdictPending(run: Run): boolean {
-  return reachedLimits(run).length > 0 || listNodes(run).some((node) => node.role === 'judge' && !hasEnded(node));
+  return reachedLimits(run).length > 0 || listNodes(run).some((node) => node.role === 'check' && !hasEnded(node));
 }
 
 /** The status of a run in which no node is at work. */

@@ -2,7 +2,7 @@ import { SluiceError } from '../errors.ts';
 import { replyMarkdown } from '../report/markdown/replies.ts';
 import type { Reply } from '../report/view.ts';
 import { IMPLEMENT_PIPELINE, parseCommand } from '../runs/commands/parse.ts';
-import type { IntentResult } from '../runs/handle-intent.ts';
+import { handleIntent, type IntentOptions, type IntentResult } from '../runs/handle-intent.ts';
 import type { Intent, UserCommand } from '../runs/intent.ts';
 import type { Platform } from '../runs/ports.ts';
 import { escapeAndTruncate } from '../text/markdown.ts';
@@ -16,19 +16,17 @@ import { postReplyOnce, publishNotRun, publishReply } from './report/replies.ts'
 import { confess } from './report-failure.ts';
 import type { GitHubRequest, IssueText } from './webhooks/events.ts';
 
-export interface HandleOptions {
-  /** `carryOut`, or `carryOutFully` for a job that cannot come back later. */
-  carry(host: Platform, intent: Intent): Promise<IntentResult>;
+export interface HandleOptions extends IntentOptions {
+  /** Resolves to true if it passed the request on to another runner. It is called only for an authorized request. */
+  forward?(): Promise<boolean>;
   /** Only plans are made, and nothing is written. */
   dryRun?: boolean;
-  /** The job's own result is the verdict, so it waits for a run that another job holds. */
-  follow?: boolean;
   /** An error that publishing may meet without the job failing. */
-  tolerates?(error: unknown): boolean;
+  ignoresPublishError?(error: unknown): boolean;
   /** The job will be tried again after this error, so it is not yet worth telling anyone. */
-  retries?(error: unknown): boolean;
+  willRetry?(error: unknown): boolean;
   /** If the entrance has opened it already. */
-  site?: RepositorySource;
+  source?: RepositorySource;
 }
 
 /** Authorises a request, carries it out, and tells the pull request what came of it. */
@@ -37,21 +35,21 @@ export async function handleRequest(
   request: GitHubRequest,
   handling: HandleOptions,
 ): Promise<IntentResult> {
-  const site = handling.site ?? openRepositorySource(entrance);
+  const site = handling.source ?? openRepositorySource(entrance);
   try {
     if (request.kind === 'branch') return await obeyOnBranch(hostFor(entrance, site, {}), request, handling);
     const labeller =
       request.kind === 'pull' && request.label?.toLowerCase() === LABELS.skip ? request.sender : undefined;
-    const { host, board } = hostFor(entrance, site, request.kind === 'merge_group' ? {} : { ...request, labeller });
+    const { platform, board } = hostFor(entrance, site, request.kind === 'merge_group' ? {} : { ...request, labeller });
     const tell = async (step: () => Promise<unknown>): Promise<void> => {
       if (handling.dryRun) return;
       await step().catch((error: unknown) => {
-        if (!handling.tolerates?.(error)) throw error;
+        if (!handling.ignoresPublishError?.(error)) throw error;
       });
     };
-    const scene = { host, board, tell, handling };
+    const scene = { platform, board, tell, handling };
     return await serve(scene, request).catch(async (error: unknown) => {
-      if (!handling.retries?.(error)) await tell(() => confess(scene, request, error)).catch(() => {});
+      if (!handling.willRetry?.(error)) await tell(() => confess(scene, request, error)).catch(() => {});
       throw error;
     });
   } finally {
@@ -60,7 +58,7 @@ export async function handleRequest(
 }
 
 interface Scene {
-  host: Platform;
+  platform: Platform;
   board: PullRequestClient;
   handling: HandleOptions;
   /** Runs a step that writes to the pull request. */
@@ -70,27 +68,28 @@ interface Scene {
 async function serve(scene: Scene, request: Exclude<GitHubRequest, { kind: 'branch' }>): Promise<IntentResult> {
   if (request.kind === 'pull') return followPull(scene, request);
   if (request.kind === 'command') return obey(scene, request);
-  const replies = mergeGroupReplies(await scene.host.project(), request.head);
+  const replies = mergeGroupReplies(await scene.platform.repository.readConfig(), request.head);
   for (const reply of replies) await scene.tell(() => publishNotRun({ ...scene.board, pull: undefined }, reply));
   return { replies, pending: false };
 }
 
 async function followPull(scene: Scene, request: GitHubRequest & { kind: 'pull' }): Promise<IntentResult> {
-  const { host, board, tell, handling } = scene;
+  const { platform, board, tell, handling } = scene;
   const { label, sender, again, at } = request;
   for (const name of request.spent) await tell(() => removeLabel(board, board.pull, name));
   if (label?.toLowerCase() === LABELS.skip && !(await admits(scene, sender, `label:${sender}`))) {
     await tell(() => removeLabel(board, board.pull, label));
   }
-  const follow = handling.follow && request.cause === 'head';
-  const carried = await handling.carry(
-    host,
+  const follow = request.cause === 'head';
+  const carried = await carry(
+    handling,
+    platform,
     request.cause === 'close' && !handling.dryRun
       ? { type: 'close' }
       : { type: 'start', dryRun: handling.dryRun, follow, again, at: again ? undefined : at },
   );
   for (const reply of carried.replies) await tell(() => publishReply(board, reply));
-  if (request.cause === 'head') await tell(() => publishConfigurationPreview(board, host, carried.replies));
+  if (request.cause === 'head') await tell(() => publishConfigurationPreview(board, platform, carried.replies));
   return carried;
 }
 
@@ -98,7 +97,7 @@ async function obey(
   scene: Scene,
   { person, lines, comment, label, issue }: GitHubRequest & { kind: 'command' },
 ): Promise<IntentResult> {
-  const { host, board, tell, handling } = scene;
+  const { platform, board, tell, handling } = scene;
   const admitted = await admits(scene, person.by, person.id);
   // A label is a button: it is used up whether or not it did anything.
   if (label) await tell(() => removeLabel(board, board.pull, label));
@@ -114,7 +113,7 @@ async function obey(
     const id = index === 0 ? person.id : `${person.id}:${index}`;
     let carried: IntentResult;
     try {
-      carried = await handling.carry(host, {
+      carried = await carry(handling, platform, {
         ...withRequest(commandOf(line, handling.dryRun), issue),
         person: { ...person, id },
       });
@@ -124,7 +123,7 @@ async function obey(
     }
     // An issue has no commit to give a verdict on.
     const tellOf = (reply: Reply): Promise<void> =>
-      issue && (reply.kind === 'invalid' || reply.kind === 'held')
+      issue && (reply.kind === 'invalid' || reply.kind === 'needs_dry_run')
         ? postReplyOnce(board, id, replyMarkdown(reply))
         : publishReply(board, reply, id);
     for (const reply of carried.replies) await tell(() => tellOf(reply));
@@ -136,9 +135,9 @@ async function obey(
 
 /** With no thread to answer in, the entrance alone tells what came of it. */
 async function obeyOnBranch(
-  { host, board }: Pick<Scene, 'host' | 'board'>,
+  { platform, board }: Pick<Scene, 'platform' | 'board'>,
   { id, by, at, line }: GitHubRequest & { kind: 'branch' },
-  { carry, dryRun }: HandleOptions,
+  handling: HandleOptions,
 ): Promise<IntentResult> {
   if (by !== undefined && (await checkWriteAccess(board, by)) !== 'yes') {
     throw new SluiceError(
@@ -146,7 +145,10 @@ async function obeyOnBranch(
       `Sluice takes commands only from people whom GitHub confirms to have write access, and not from ${by}.`,
     );
   }
-  return carry(host, { ...commandOf(line, dryRun), person: { id, by: by ?? 'the schedule', at } });
+  return carry(handling, platform, {
+    ...commandOf(line, handling.dryRun),
+    person: { id, by: by ?? 'the schedule', at },
+  });
 }
 
 /** `implement` works on an issue's text as the comment's own event gives it. */
@@ -187,4 +189,18 @@ async function admits({ board, tell }: Scene, login: string, id: string): Promis
       ),
     );
   return permitted === 'yes';
+}
+
+async function carry(handling: HandleOptions, platform: Platform, intent: Intent): Promise<IntentResult> {
+  return (await handling.forward?.()) ? { replies: [], pending: false } : handleIntent(platform, intent, handling);
+}
+
+export async function reportAbandonedRequest(
+  context: GitHubContext,
+  request: GitHubRequest,
+  error: unknown,
+): Promise<void> {
+  await handleRequest(context, request, { forward: () => Promise.reject(error) }).catch((other: unknown) => {
+    if (other !== error) throw other;
+  });
 }

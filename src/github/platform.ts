@@ -20,11 +20,7 @@ import { ACTIONS_BOT, type RepositoryClient } from './repository-client.ts';
 import { type IssueText, isBot } from './webhooks/events.ts';
 
 /** What the Action and the App each decide for themselves. All else about GitHub is the same for both. */
-export interface GitHubContext
-  extends Pick<
-    Platform,
-    'holder' | 'isGone' | 'brief' | 'env' | 'model' | 'folder' | 'redactor' | 'signal' | 'sandbox' | 'cache' | 'meter'
-  > {
+export interface GitHubContext extends Pick<Platform, 'leaseOwner' | 'execution' | 'redactor' | 'signal'> {
   connection: RepositoryClient;
   defaultBranch: string;
   stateKeys: string[];
@@ -47,7 +43,7 @@ export interface RepositorySource {
 }
 
 export function openRepositorySource(entrance: GitHubContext): RepositorySource {
-  const clone = openRepositoryClone(entrance.connection.remote, entrance);
+  const clone = openRepositoryClone(entrance.connection.remote, { ...entrance, ...entrance.execution });
   let project: Promise<RepositoryConfig> | undefined;
   return {
     clone,
@@ -57,7 +53,8 @@ export function openRepositorySource(entrance: GitHubContext): RepositorySource 
 }
 
 function openStateOf(entrance: GitHubContext, path: string): Store {
-  const { connection, folder, env, stateKeys } = entrance;
+  const { connection, stateKeys } = entrance;
+  const { folder, env } = entrance.execution;
   const advice = `Let Sluice push to ${STATE_BRANCH}: it needs contents: write, and that branch left out of rulesets.`;
   return openStore({
     branch: openStateBranch(
@@ -84,7 +81,7 @@ export function hostFor(
   entrance: GitHubContext,
   { clone, project }: RepositorySource,
   thread: Thread,
-): { host: Platform; board: PullRequestClient } {
+): { platform: Platform; board: PullRequestClient } {
   const { connection, defaultBranch } = entrance;
   const { pull: number = 0, issue, labeller } = thread;
   // The issue in which Sluice reports on the default branch is where those runs are steered from.
@@ -120,21 +117,27 @@ export function hostFor(
     return { ...about, ...words, ...place, fork: false, draft: false, labels: [], open: true };
   }
 
-  const host: Platform = {
-    ...entrance,
-    author: connection.login,
+  const platform: Platform = {
+    leaseOwner: { ...entrance.leaseOwner, login: connection.login },
+    execution: entrance.execution,
+    redactor: entrance.redactor,
+    signal: entrance.signal,
     store,
-    project: reporting ? async () => withoutPullLimits(await project()) : project,
-    skippedBy,
-    linkedIssues: (description) => fetchLinkedIssues(connection, description),
-    earlierFindings: about.pull ? () => fetchPostedFindings(board) : undefined,
-    subject: (replacing) => (about.pull ? fetchPullRequest(connection, about.pull, replacing) : defaultSubject()),
-    trusted: clone.trustedFiles,
-    configurationTip: async () => (await clone.fetchBranchTip(defaultBranch))?.id,
-    source: clone.fetchSource,
-    delivery: (run, _source, { sign_commits: sign }) =>
+    subject: {
+      read: (replacing) => (about.pull ? fetchPullRequest(connection, about.pull, replacing) : defaultSubject()),
+      findWhoSkipped: skippedBy,
+      readLinkedIssues: (description) => fetchLinkedIssues(connection, description),
+      readPostedFindings: about.pull ? () => fetchPostedFindings(board) : undefined,
+    },
+    repository: {
+      readConfig: reporting ? async () => withoutPullLimits(await project()) : project,
+      readTrustedFiles: clone.trustedFiles,
+      fetchConfigCommit: async () => (await clone.fetchBranchTip(defaultBranch))?.id,
+      fetchSource: clone.fetchSource,
+    },
+    openDelivery: (run, _source, { sign_commits: sign }) =>
       createGitHubDelivery(connection, { run, clone, defaultBranch, sign }),
-    audience(_run, { inline_from: inlineFrom }) {
+    openReporter(_run, { inline_from: inlineFrom }) {
       const audience = about.pull
         ? createPullRequestReporter(board, { inlineFrom, statusUrl: entrance.statusUrl })
         : reporting
@@ -143,7 +146,7 @@ export function hostFor(
       return entrance.wrapReporter?.(audience) ?? audience;
     },
   };
-  return { host, board };
+  return { platform, board };
 }
 
 /** The default branch is never merged, so a ceiling on all of its runs would in the end stop them for good. */

@@ -19,7 +19,7 @@ import { fetchStatuses } from './report/statuses.ts';
 import type { GitHubRequest } from './webhooks/events.ts';
 
 interface Place {
-  host: Platform;
+  platform: Platform;
   board: PullRequestClient;
 }
 
@@ -33,21 +33,22 @@ export async function confess(place: Place, request: GitHubRequest, error: unkno
 }
 
 /** Fails each pipeline that owes the commit a status, and each whose run broke off and left it pending. */
-async function failUnjudged({ host, board }: Place, request: GitHubRequest, text: string): Promise<void> {
+async function failUnjudged({ platform, board }: Place, request: GitHubRequest, text: string): Promise<void> {
   if (request.kind === 'branch' || (request.kind === 'command' && request.issue)) return;
   const [commit, pull] =
     request.kind === 'merge_group'
       ? [request.head]
       : [(await fetchPullRequest(board, request.pull)).head, request.pull];
   // The state is read before the statuses: a job that has let go of a run has given its verdict by then.
-  const runs = await storedRuns(host);
+  const runs = await storedRuns(platform);
   // A push with the Actions token raises no event, so the job that made it owes the new head every verdict.
   const pushed = runs.some(({ events, summary }) => summary.head !== commit && replayEvents(events).push);
   const owing = request.kind === 'merge_group' || (request.kind === 'pull' ? request.cause === 'head' : pushed);
-  const owed = owing ? await triggeredPipelines(host) : [];
+  const owed = owing ? await triggeredPipelines(platform) : [];
   const elsewhere = runs
     .filter(
-      (stored) => stored.summary.head === commit && isLeased(stored, host) && stored.lease?.holder !== host.holder,
+      (stored) =>
+        stored.summary.head === commit && isLeased(stored, platform) && stored.lease?.holder !== platform.leaseOwner.id,
     )
     .map(({ summary }) => summary.pipeline);
 
@@ -76,8 +77,8 @@ async function storedRuns({ store }: Platform): Promise<StoredRun[]> {
   return state ? latestRuns(state.record) : [];
 }
 
-function triggeredPipelines(host: Platform): Promise<string[]> {
-  return host.project().then(
+function triggeredPipelines(platform: Platform): Promise<string[]> {
+  return platform.repository.readConfig().then(
     ({ triggered }) => triggered,
     () => [DEFAULT_PIPELINE],
   );

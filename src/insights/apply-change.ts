@@ -80,7 +80,9 @@ export function applyPlanChange(
 /** Nothing is approved or pushed before the new node has spoken. */
 function withNode(plan: Plan, added: PlanNode): Plan {
   const graph = buildNodeGraph(plan);
-  const holds = new Set(plan.nodes.filter(({ role, asks }) => asks || role === 'publish').map(({ id }) => id));
+  const holds = new Set(
+    plan.nodes.filter(({ role, waitsForApproval }) => waitsForApproval || role === 'publish').map(({ id }) => id),
+  );
   const waits = ({ id }: PlanNode): boolean => holds.has(id) && !graph.ancestors(id).some((other) => holds.has(other));
   const nodes = plan.nodes.map((node) => (waits(node) ? { ...node, dependsOn: [...node.dependsOn, added.id] } : node));
   return { ...plan, nodes: [added, ...nodes] };

@@ -3,21 +3,8 @@
 import { buildNodeGraph } from '../engine/graph.ts';
 import type { ConfigScalar } from '../pipeline/config/insights.ts';
 import { modelName } from '../pipeline/models.ts';
-import type { ModelChoice, Plan, PlanNode } from '../pipeline/plan/plan.ts';
+import { isSafeguard, type ModelChoice, type Plan, type PlanNode } from '../pipeline/plan/plan.ts';
 import type { PlanChange, PlanChangeOf } from './plan-change.ts';
-
-/** The judges that only advise. Any other may be a repository's test or security check, so it is guarded. */
-const ADVISERS: readonly string[] = [
-  'CodeReviewer',
-  'BugHunter',
-  'ArchitectAnalyzer',
-  'PerformanceProfiler',
-  'DesignReviewer',
-  'CodeExplainer',
-];
-
-/** The judges whose only say in a run is to pass or fail. */
-const CHECKS: readonly string[] = ['TestRunner', 'Command', 'SecurityScanner'];
 
 /** The types that may be added, with the ids that they get. They only read, and need no config. */
 export const ADDABLE_NODES: Readonly<Record<string, string>> = {
@@ -33,19 +20,19 @@ export const TUNABLE_KEYS: Readonly<Record<string, (value: ConfigScalar, node: P
   second_look: (value, node) => typeof value === 'boolean' && 'second_look' in node.config,
   temperature: (value) => typeof value === 'number' && value >= 0 && value <= 1,
   instructions: (value) => typeof value === 'string',
-  fix_mode: (value, node) => node.type === 'AutoFixer' && (value === 'minimal' || value === 'comprehensive'),
+  fix_mode: (value, node) => 'fix_mode' in node.config && (value === 'minimal' || value === 'comprehensive'),
 };
 
-export function isGuarded({ id, type, role }: Pick<PlanNode, 'id' | 'type' | 'role'>): boolean {
-  const mindsSecurity = type === 'DependencyUpdater' || /secur|audit|vuln/i.test(id);
-  return mindsSecurity || !(role === 'fix' || (role === 'judge' && ADVISERS.includes(type)));
+/** Insights may change only editing nodes and advisory checks. Any other check may be a repository's test or security check. */
+export function isGuarded(node: Pick<PlanNode, 'id' | 'role' | 'traits'>): boolean {
+  return isSafeguard(node) || !(node.role === 'fix' || node.traits?.includes('advisory'));
 }
 
 /** It waits for nothing, alters nothing, and its failure ends the run. So waiting for it changes no verdict. */
 export function isFailFastCheck(plan: Plan, node: PlanNode): boolean {
   const alone = node.dependsOn.length === 0 && !hasFallback(plan, node);
   const stops = node.onFailure === 'stop' && (node.stages ?? []).every(({ stopsOthers }) => stopsOthers);
-  return alone && stops && CHECKS.includes(node.type) && !node.config.writes;
+  return alone && stops && node.traits?.includes('pass-or-fail') === true && !node.config.writes;
 }
 
 function hasFallback({ nodes }: Plan, { id }: PlanNode): boolean {

@@ -19,7 +19,7 @@ export interface InsightsConfig {
 
 interface Experience {
   record: Omit<RunRecord, 'serial'>;
-  lessons?: PlanInsights;
+  planInsights?: PlanInsights;
   /** What people have done with the findings of this pull request's runs. */
   signals?: readonly FindingFeedback[];
 }
@@ -27,21 +27,21 @@ interface Experience {
 /** Takes in a run that has ended, and all that follows from it. Taking it in again counts nothing twice. */
 export function ingestRun(
   knowledge: InsightsData,
-  { record, lessons, signals = [] }: Experience,
+  { record, planInsights, signals = [] }: Experience,
   rules: InsightsConfig,
 ): void {
   const now = record.at;
   const fresh = upsertRunRecord(knowledge, record) ? knowledge.runs.at(-1) : undefined;
   recordFeedback(knowledge, record.subject, signals);
-  if (fresh && lessons) {
-    takeReverts(knowledge, lessons.reverted);
+  if (fresh && planInsights) {
+    takeReverts(knowledge, planInsights.reverted);
     for (const insight of knowledge.insights)
-      if (insight.status === 'applied' && lessons.refused.includes(insight.id))
+      if (insight.status === 'applied' && planInsights.refused.includes(insight.id))
         countGuardRefusal(knowledge, insight, now);
     for (const memory of knowledge.memories)
-      memory.stale = lessons.memories.find(({ id }) => id === memory.id)?.stale ?? memory.stale;
+      memory.stale = planInsights.memories.find(({ id }) => id === memory.id)?.stale ?? memory.stale;
   }
-  const entry = fresh && lessons?.experiment && { run: fresh, ...lessons.experiment };
+  const entry = fresh && planInsights?.experiment && { run: fresh, ...planInsights.experiment };
   advanceExperiments(knowledge, { ...rules, now, entry });
   evaluateInsights({ knowledge, settings: rules.settings, now, fresh }, record.pipeline);
   if (fresh) calibrate(knowledge, now);

@@ -48,7 +48,7 @@ export async function answerInsights(
   job: JobContext,
   { request: given, person }: IntentOf<'insights'>,
 ): Promise<Reply> {
-  const { store, redactor } = job.host;
+  const { store, redactor } = job.platform;
   const { problems, configuration } = job.project;
   if (hasErrors(problems))
     return { kind: 'refusal', reason: 'The configuration has errors.', errors: problems.map(formatProblem) };
@@ -105,7 +105,7 @@ export async function answerInsights(
     const remarks = [...store.warnings().map(redactor.redact), ...(configuration.insights.mode === 'off' ? [OFF] : [])];
     return {
       kind: 'insights',
-      sheet: { ...sheet, sections: [...sheet.sections, ...remarks.map((text) => ({ text }))] },
+      report: { ...sheet, sections: [...sheet.sections, ...remarks.map((text) => ({ text }))] },
     };
   } catch (error) {
     if (!(error instanceof SluiceError) || (error.kind !== 'usage' && error.kind !== 'configuration')) throw error;
@@ -130,7 +130,7 @@ function steer(steerer: InsightEditContext, request: InsightsRequest): Steered {
     : dropInsight(steerer, insight, 'retired');
 }
 
-function planOf({ host, project }: JobContext, name: string): Plan {
+function planOf({ platform, project }: JobContext, name: string): Plan {
   const { configuration } = project;
   const params = configuration.triggers.find(({ pipeline }) => pipeline === name)?.params ?? {};
   return buildPlan({
@@ -138,7 +138,7 @@ function planOf({ host, project }: JobContext, name: string): Plan {
     configuration,
     types: CATALOGUE,
     params,
-    model: host.model,
+    model: platform.execution.model,
   });
 }
 
@@ -173,13 +173,13 @@ function bestPlan(job: JobContext, knowledge: InsightsData, request: Request<'op
 
 /** Reads the code, and gives the change that stores the memory. */
 async function memorize(
-  { host, subject }: JobContext,
+  { platform, subject }: JobContext,
   knowledge: InsightsData,
   request: Request<'remember'>,
 ): Promise<(steerer: InsightEditContext) => InsightsReport> {
   const { text, kind } = request;
   const given = request.paths.length + request.symbols.length > 0 ? request : existingCodeLinks(knowledge, text);
-  const source = await host.source(subject, subject.baseBranch ? undefined : subject.head);
+  const source = await platform.repository.fetchSource(subject, subject.baseBranch ? undefined : subject.head);
   const ties = await resolveCodeLinks(source, { text, paths: given.paths, symbols: given.symbols });
   return ({ knowledge: newest, by, now }) => {
     const { memory, known } = upsertMemory(newest, { kind, text, ...ties, by, at: now });

@@ -22,8 +22,8 @@ import { loadRelevantMemories } from './code-links.ts';
 
 const COMMITS_SEARCHED = 200;
 
-export function rulesOf({ host, project: { configuration } }: JobContext): InsightsConfig {
-  const models = tierModels(configuration.models, host.model);
+export function rulesOf({ platform, project: { configuration } }: JobContext): InsightsConfig {
+  const models = tierModels(configuration.models, platform.execution.model);
   return { settings: configuration.insights, experiments: configuration.experiments, models };
 }
 
@@ -42,11 +42,11 @@ export async function consultHistory(
   plan: Plan,
   { request, source, change, size: changed, rating }: Planning,
 ): Promise<{ plan: Plan; estimate: Record<string, number> }> {
-  const { host, subject } = job;
+  const { platform, subject } = job;
   const { mode } = job.project.configuration.insights;
   if (mode === 'off' || subject.fork) return { plan, estimate: {} };
   try {
-    const { insights: knowledge } = await host.store.readCached();
+    const { insights: knowledge } = await platform.store.readCached();
     if (!knowledge) return { plan, estimate: {} };
     const newNode = (id: string, type: string): PlanNode => {
       const pipeline = { ...request.pipeline, nodes: [{ id, type, dependsOn: [], config: {} }] };
@@ -64,7 +64,7 @@ export async function consultHistory(
     };
     const { plan: adapted, notices, ...marks } = adjustPlan(plan, { ...rulesOf(job), ...circumstances });
     const size = expectedTokens(changed).input / 1000;
-    const lessons = {
+    const planInsights = {
       ...marks,
       size,
       rating,
@@ -73,14 +73,14 @@ export async function consultHistory(
       files: mode === 'auto' ? frequentlyRequestedFiles(knowledge) : [],
       reverted: await findReverts(knowledge, source),
     };
-    const taught = { ...adapted, lessons, notices: [...adapted.notices, ...notices] };
+    const taught = { ...adapted, insights: planInsights, notices: [...adapted.notices, ...notices] };
     // As it will be once it is stored, which is what a later request's plan is compared with.
     return {
       plan: JSON.parse(JSON.stringify(taught)) as Plan,
       estimate: estimateFromHistory(knowledge, adapted, size),
     };
   } catch (error) {
-    const notice = `This run goes without insights and memories. ${host.redactor.redact(messageOf(error))}`;
+    const notice = `This run goes without insights and memories. ${platform.redactor.redact(messageOf(error))}`;
     return { plan: { ...plan, notices: [...plan.notices, notice] }, estimate: {} };
   }
 }
@@ -96,36 +96,45 @@ export function learnFromRun(
   state: StoredState,
   { run, events }: Pick<RunJournal, 'run' | 'events'>,
 ): void {
-  const { lessons } = run.plan;
+  const { insights: planInsights } = run.plan;
   // A fork's plan, like one made while learning was off, has no lessons.
-  if (!state.insights || !lessons || !isFinalStatus(run.status) || job.project.configuration.insights.mode === 'off')
+  if (
+    !state.insights ||
+    !planInsights ||
+    !isFinalStatus(run.status) ||
+    job.project.configuration.insights.mode === 'off'
+  )
     return;
   if (!events.some(({ type }) => type === 'node_started')) return;
   try {
     const knowledge = structuredClone(state.insights);
-    ingestRun(knowledge, { record: buildRunRecord(run, events), lessons, signals: feedbackFromRun(run) }, rulesOf(job));
+    ingestRun(
+      knowledge,
+      { record: buildRunRecord(run, events), planInsights, signals: feedbackFromRun(run) },
+      rulesOf(job),
+    );
     state.insights = knowledge;
   } catch (error) {
-    job.host.store.warn(`Nothing was learned from run ${run.id}. ${messageOf(error)}`);
+    job.platform.store.warn(`Nothing was learned from run ${run.id}. ${messageOf(error)}`);
   }
 }
 
 /** No run follows the last one on a pull request, so what people did with its findings is read when it closes. */
-export async function learnFromThreads({ host, project, subject }: JobContext): Promise<void> {
+export async function learnFromThreads({ platform, project, subject }: JobContext): Promise<void> {
   if (project.configuration.insights.mode === 'off' || subject.fork) return;
   const name = subjectName(subject);
   try {
-    const runs = (await host.store.readCached()).insights?.runs.filter((run) => run.subject === name) ?? [];
+    const runs = (await platform.store.readCached()).insights?.runs.filter((run) => run.subject === name) ?? [];
     if (!runs.some(({ nodes }) => nodes.some(({ findings }) => findings))) return;
     const onHead = runs.filter(({ head }) => subject.head.startsWith(head)).flatMap(({ nodes }) => nodes);
     const stands = new Set(onHead.flatMap(({ findings = [] }) => findings.map(({ fingerprint }) => fingerprint)));
-    const signals = feedbackFromThreads((await host.earlierFindings?.()) ?? [], stands);
+    const signals = feedbackFromThreads((await platform.subject.readPostedFindings?.()) ?? [], stands);
     if (signals.length === 0) return;
-    await host.store.update(
+    await platform.store.update(
       'Learn from the review',
       ({ insights: knowledge }) => knowledge && recordFeedback(knowledge, name, signals),
     );
   } catch (error) {
-    host.store.warn(`Nothing was learned from the review threads. ${messageOf(error)}`);
+    platform.store.warn(`Nothing was learned from the review threads. ${messageOf(error)}`);
   }
 }

@@ -14,9 +14,17 @@ export type NodeConfig = Record<string, unknown>;
  * What a node means to the verdict. A `judge` speaks about the head, so its failure fails the run. A `fix` makes a
  * patch, a `gate` holds one and `publish` pushes it: their failures are reported and leave the verdict alone.
  */
-export type NodeRole = 'judge' | 'fix' | 'gate' | 'publish';
+export type NodeRole = 'check' | 'fix' | 'gate' | 'publish';
 
 export type NodeCapability = 'read' | 'edit' | 'run';
+
+/**
+ * Facts about a node type that code outside the catalogue needs, so that it never has to know a type by name.
+ * - `advisory`: it only gives a model's opinion, so an insight may skip it or give it a cheaper model.
+ * - `pass-or-fail`: it affects a run only by passing or failing, so an insight may make other nodes wait for it.
+ * - `safeguard`: it tests, secures or gates the change, so no insight may weaken it and no rollback may remove it.
+ */
+export type NodeTrait = 'advisory' | 'pass-or-fail' | 'safeguard';
 
 /** What the format needs to know of a node type. The catalogue supplies it, so the format knows no type by name. */
 export interface NodeDescriptor<Config = NodeConfig> {
@@ -40,9 +48,12 @@ export interface NodeDescriptor<Config = NodeConfig> {
   /** Set for one of `node_templates`. A node of this type is one of `base`, with `preset` under its own config. */
   template?: { base: NodeDescriptor; preset: NodeConfig };
   /** It waits for a person. As a judge it is a sign-off: the head does not pass unless it was given. */
-  asks?: boolean;
+  waitsForApproval?: boolean;
   /** The failure of a `review` node never keeps a `tests` node from running. */
   checkKind?: 'review' | 'tests';
+  traits?: NodeTrait[];
+  /** An insight may add a node of this type to a pipeline, with this id. The type must only read, and need no config. */
+  addableAs?: string;
   role(config: Config): NodeRole;
   /** The conditions in a config as it is written, which validation checks as it does the node's own. */
   conditions?(config: NodeConfig): { path: (string | number)[]; expression: string }[];

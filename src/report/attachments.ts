@@ -10,13 +10,13 @@ import { mermaidGraph } from './markdown/graph.ts';
 export function attachmentSections(nodes: NodeState[]): string[] {
   const answered = nodes.some((node) => node.result?.approved);
   return nodes.flatMap(({ id, result, progress }) => {
-    const { exhibit } = result ?? {};
-    const graph = exhibit?.graph && mermaidGraph(exhibit.graph);
+    const { attachment } = result ?? {};
+    const graph = attachment?.graph && mermaidGraph(attachment.graph);
     return [
-      ...(exhibit
+      ...(attachment
         ? [
-            detailsBlock(exhibit.title, [renderAttachmentBody(exhibit), graph].filter(Boolean).join('\n\n'), {
-              open: !(exhibit.digest && answered),
+            detailsBlock(attachment.title, [renderAttachmentBody(attachment), graph].filter(Boolean).join('\n\n'), {
+              open: !(attachment.digest && answered),
             }),
           ]
         : []),
@@ -37,7 +37,9 @@ export function attachmentTexts(nodes: NodeState[]): [title: string, lines: stri
   const linesOf = ({ parts }: Attachment): string[] =>
     parts.flatMap(({ heading, items }) => [heading, ...items.map((item) => `  ${oneLine(item)}`)]);
   return nodes.flatMap(({ id, result, progress }): [string, string[]][] => [
-    ...(result?.exhibit ? [[oneLine(result.exhibit.title), linesOf(result.exhibit)] as [string, string[]]] : []),
+    ...(result?.attachment
+      ? [[oneLine(result.attachment.title), linesOf(result.attachment)] as [string, string[]]]
+      : []),
     [
       id,
       (progress?.items ?? []).map(({ id: item, title, state, detail }) =>

@@ -93,7 +93,7 @@ export function nodeCheckSummary(run: Run, node: NodeState): CheckSummary | unde
       return { title };
     case 'waiting':
       // A fix is an offer, so the gate at which it waits demands nothing.
-      return { conclusion: node.gate?.patch && node.role !== 'judge' ? 'neutral' : 'action_required', title };
+      return { conclusion: node.gate?.patch && node.role !== 'check' ? 'neutral' : 'action_required', title };
     case 'failed':
       return { conclusion: isDeclinedOffer(node) || isForgiven(run, node) ? 'neutral' : 'failure', title };
     case 'blocked':
@@ -104,13 +104,13 @@ export function nodeCheckSummary(run: Run, node: NodeState): CheckSummary | unde
 }
 
 export function isDeclinedOffer({ status, role, gate }: NodeState): boolean {
-  return status === 'failed' && role !== 'judge' && Boolean(gate?.rejection || gate?.expired);
+  return status === 'failed' && role !== 'check' && Boolean(gate?.rejection || gate?.expired);
 }
 
-export function nodeSummary({ status, result, attempt, ceiling, gate }: NodeState): string {
+export function nodeSummary({ status, result, attempt, budgetLimit, gate }: NodeState): string {
   if (result) return result.summary;
   if (status === 'running') return attempt > 1 ? `Running, attempt ${attempt}` : 'Running';
-  if (ceiling) return 'Waiting at a budget ceiling';
+  if (budgetLimit) return 'Waiting at a budget ceiling';
   if (status !== 'waiting' || !gate) return '';
   return gate.requiredApprovals > 1
     ? `Waiting for approval (${gate.approvals.length} of ${gate.requiredApprovals})`

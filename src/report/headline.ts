@@ -48,7 +48,7 @@ function nextStep(run: Run, rest: Side, verdict: Verdict | undefined): string | 
     return `${say('approve budget')} lifts the cooldown; once it is over, ${say('resume')} goes on.`;
   if (reachedLimits(run).length > 0) return `${say('approve budget')} raises it by half.`;
   if (another) return `Several gates wait: each is answered ${rest}.`;
-  if (gate?.gate.patch && gate.role !== 'judge')
+  if (gate?.gate.patch && gate.role !== 'check')
     return `A fix is ready: ${say(`approve ${answerWords(run, gate)}`)} ${run.subject.onDefaultBranch ? 'opens a pull request with it' : 'pushes it'}.`;
   if (gate) return `${say(`approve ${answerWords(run, gate)}`)} lets it go on.`;
   if (pushed && isLocalSubject(run.subject))
@@ -70,7 +70,7 @@ function nextStep(run: Run, rest: Side, verdict: Verdict | undefined): string | 
   if (verdict?.outcome === 'unchecked') {
     return `This does not mean that the change is wrong. Once the cause ${rest} is fixed, use ${say('retry')}, or ${say('run')} if the fix is a commit.`;
   }
-  const broken = failed.filter((node) => node.role !== 'judge');
+  const broken = failed.filter((node) => node.role !== 'check');
   if (broken.length > 0)
     return `No fix was pushed, as ${abbreviateList(broken.map((node) => node.id))} failed; ${say('retry')} tries again.`;
   const declined = nodes.find(isDeclinedOffer);

@@ -75,10 +75,10 @@ export function runJson(view: RunView): object {
         digest: gate.digest,
         reasons: gate.reasons,
       })),
-      ...reachedLimits(run).map(({ ceiling, node }) => ({
+      ...reachedLimits(run).map(({ budgetLimit, node }) => ({
         node,
         for: 'budget',
-        reasons: [describeBudgetLimit(ceiling, node)],
+        reasons: [describeBudgetLimit(budgetLimit, node)],
       })),
     ],
     dropped_fixes: nodes
@@ -115,7 +115,7 @@ export function replyJson(reply: Reply): object {
       return reply.views.map(runJson);
     case 'list':
       return reply.pipelines;
-    case 'held':
+    case 'needs_dry_run':
       return { pipeline: reply.pipeline, status: 'waiting', reason: dryRunDemand(reply, 'sluice') };
     case 'draft':
       return draftJson(reply.draft);
@@ -126,7 +126,7 @@ export function replyJson(reply: Reply): object {
     case 'refusal':
       return { status: 'refused', reason: reply.reason, choices: reply.choices, errors: reply.errors };
     case 'insights':
-      return reply.sheet.json;
+      return reply.report.json;
     case 'help':
       return {};
   }

@@ -45,7 +45,7 @@ export function leftOutItems(run: Run): Omission[] {
   const nodes = listNodes(run);
   const items = nodes.flatMap(({ id, role, result }) => [
     ...(result?.leftOut ?? []),
-    ...(role === 'judge' && result?.status === 'blocked' ? [{ what: id, reason: result.summary }] : []),
+    ...(role === 'check' && result?.status === 'blocked' ? [{ what: id, reason: result.summary }] : []),
   ]);
   const unique = [...new Map(items.map((item) => [`${item.what}\n${item.reason}`, item])).values()];
   if (!nodes.some((node) => node.modelOff)) return unique;
@@ -110,10 +110,10 @@ export function runNotes(run: Run): string[] {
   ];
   return [
     ...(run.routing ? [`The change is rated ${run.routing.reason}. Model: ${models.join(', ')}.`] : []),
-    ...run.limitRaises.map(({ ceiling, node, by }) =>
-      ceiling === 'cooldown'
+    ...run.limitRaises.map(({ budgetLimit, node, by }) =>
+      budgetLimit === 'cooldown'
         ? `${by} lifted the cooldown.`
-        : `${by} raised the ceiling for ${node ?? CEILINGS[ceiling]} by half.`,
+        : `${by} raised the ceiling for ${node ?? CEILINGS[budgetLimit]} by half.`,
     ),
     ...run.notices,
     ...listNodes(run).flatMap(({ id, result }) => (result?.notes ?? []).map((note) => `${id}: ${note}`)),

@@ -40,11 +40,11 @@ export type Reply =
   | { kind: 'invalid'; pipeline: string; head: string; errors: string[] }
   | { kind: 'plan'; planned: PlannedRun; head: string }
   /** The pipeline waits for a dry run, for this reason. */
-  | { kind: 'held'; pipeline: string; head: string; reason: string }
+  | { kind: 'needs_dry_run'; pipeline: string; head: string; reason: string }
   | { kind: 'draft'; draft: PipelineDraft }
   /** A command did nothing. `choices` are arguments that would make it plain. */
   | { kind: 'refusal'; reason: string; choices?: string[]; errors?: string[] }
   | { kind: 'status'; views: RunView[] }
   | { kind: 'list'; pipelines: PipelineListing[] }
-  | { kind: 'insights'; sheet: InsightsReport }
+  | { kind: 'insights'; report: InsightsReport }
   | { kind: 'help' };

@@ -16,7 +16,7 @@ const SLOW_MS = 20_000;
 const AWAITED: ReadonlySet<RunEvent['type']> = new Set([
   'gate_approved',
   'gate_rejected',
-  'ceiling_raised',
+  'budget_limit_raised',
   'run_paused',
   'run_resumed',
 ]);
@@ -69,11 +69,12 @@ export function keepSaved(
   }
 
   function warn(error: unknown): void {
-    if (!saves.lost.aborted && run.status === 'running') journal.append({ type: 'noticed', message: messageOf(error) });
+    if (!saves.lost.aborted && run.status === 'running')
+      journal.append({ type: 'notice_added', message: messageOf(error) });
   }
 
   const unsubscribe = journal.subscribe((event: RunEvent) => {
-    if (event.type === 'gate_opened' || event.type === 'ceiling_reached') secure();
+    if (event.type === 'gate_opened' || event.type === 'budget_limit_reached') secure();
     if (AWAITED.has(event.type)) save().catch(warn);
     if (event.type === 'node_ended') {
       const { costUsd, durationMs } = getNode(run, event.node);

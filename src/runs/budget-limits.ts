@@ -15,14 +15,14 @@ export function spentOn(record: SubjectRecord): number {
 }
 
 function limitOf({ ledger, record }: StoredState, name: BudgetLimitName, limit: number): number {
-  const hourly = ledger.raises.filter((raise) => raise.ceiling === name && raise.at > Date.now() - HOUR_MS);
+  const hourly = ledger.raises.filter((raise) => raise.budgetLimit === name && raise.at > Date.now() - HOUR_MS);
   return raisedLimit(limit, (record.raises[name] ?? 0) + hourly.length);
 }
 
 /** A raise of a pull request's ceiling lasts as long as it does; one of an hourly ceiling, for an hour. */
 export function recordRaise({ ledger, record }: StoredState, name: BudgetLimitName): void {
   if (name === 'pull_request' || name === 'pull_request_runs') record.raises[name] = (record.raises[name] ?? 0) + 1;
-  if (name === 'hour' || name === 'hour_runs') ledger.raises.push({ ceiling: name, at: Date.now() });
+  if (name === 'hour' || name === 'hour_runs') ledger.raises.push({ budgetLimit: name, at: Date.now() });
 }
 
 export function forgetOldHours(ledger: Ledger): void {

@@ -40,7 +40,7 @@ const WAIT_FOR_OTHERS_MS = 2000;
 
 /** What would let a held run begin is left for the next claim, which checks the other holds and counts the run. */
 function forHolder({ inbox, admitted }: StoredRun): Decision[] {
-  const end = admitted ? -1 : inbox.findIndex(({ type }) => type === 'ceiling_raised' || type === 'run_resumed');
+  const end = admitted ? -1 : inbox.findIndex(({ type }) => type === 'budget_limit_raised' || type === 'run_resumed');
   return end === -1 ? inbox : inbox.slice(0, end);
 }
 
@@ -54,7 +54,7 @@ export function openSaves(
   claim: ClaimedRun,
   { journal, patches, answers }: { journal: RunJournal; patches: StoredPatches; answers: JobAnswerCache },
 ): Checkpointer {
-  const { store } = job.host;
+  const { store } = job.platform;
   const gates = job.project.configuration.cost_gates;
   const { run } = journal;
   const inTurn = inTurns();
@@ -113,19 +113,19 @@ export function openSaves(
     });
   }
 
-  const grow: SharedBudget['reserve'] = async (usd, { patient, spareUsd, signal }) => {
+  const grow: SharedBudget['reserve'] = async (usd, { waitForOtherJobs, spareUsd, signal }) => {
     for (;;) {
       const full = await exchange('Reserve for', (state, _stored, reserve): (Room & { needed: number }) | undefined => {
         const needed = usd - run.costUsd;
         const share = shareFor(run, gates, roomsFor(state, gates, claim.token), needed, spareUsd);
         // Two jobs that each kept a share while waiting for the other's would wait for ever.
-        if (typeof share === 'number' || patient) reserve(typeof share === 'number' ? share : 0);
+        if (typeof share === 'number' || waitForOtherJobs) reserve(typeof share === 'number' ? share : 0);
         return typeof share === 'number' ? undefined : { ...share, needed };
       });
       if (!full) return undefined;
-      const { reserved, ...ceiling } = full;
-      if (!patient || exceedsLimit(full.used - reserved + full.needed, full.limit))
-        return { ...ceiling, used: full.used - reserved };
+      const { reserved, ...budgetLimit } = full;
+      if (!waitForOtherJobs || exceedsLimit(full.used - reserved + full.needed, full.limit))
+        return { ...budgetLimit, used: full.used - reserved };
       await untilRoom(full.needed, signal);
     }
   };

@@ -27,9 +27,9 @@ const NOBODY: Reporter = { update() {}, pause() {}, async finish() {}, close() {
 
 /** Throws a usage error, for the person who asked, if there is no pipeline to offer. */
 export async function createPipeline(job: JobContext, request: Request): Promise<PipelineDraft> {
-  const { host, project } = job;
-  const order = { project, task: request.task, name: request.name, model: host.model };
-  const model = createModelResolver(project.configuration.models, host.model).resolve('standard');
+  const { platform, project } = job;
+  const order = { project, task: request.task, name: request.name, model: platform.execution.model };
+  const model = createModelResolver(project.configuration.models, platform.execution.model).resolve('standard');
   if (!model) return draftFromTemplate(order);
 
   const run = await runDrafter(job, request, model);
@@ -47,21 +47,21 @@ export async function createPipeline(job: JobContext, request: Request): Promise
 
 /** A run like any other to the ceilings and the ledger. Nobody is shown it, and only its summary is kept. */
 async function runDrafter(job: JobContext, { task, name, person }: Request, model: ModelChoice): Promise<Run> {
-  const { host, project } = job;
+  const { platform, project } = job;
   const retry = { maxAttempts: 1, backoff: 'fixed' as const, baseDelayMs: 0, maxDelayMs: 0 };
-  const config = redactDeep({ task, name }, host.redactor.redact);
+  const config = redactDeep({ task, name }, platform.redactor.redact);
   const plan: Plan = {
     // With its space, it cannot be the name of a pipeline.
     pipeline: 'sluice create',
     digest: '',
     params: {},
-    nodes: [{ id: NODE, type: DRAFTER, role: 'judge', dependsOn: [], config, model, retry, onFailure: 'stop' }],
+    nodes: [{ id: NODE, type: DRAFTER, role: 'check', dependsOn: [], config, model, retry, onFailure: 'stop' }],
     maxParallel: 1,
     timeoutMs: 10 * 60_000,
     failOn: 'never',
     notices: [],
   };
-  await host.vet?.(plan, project.configuration);
+  await platform.execution.validatePlan?.(plan, project.configuration);
   const { description: _, open: __, ...subject } = { ...job.subject, title: '' };
   const id = randomBytes(6).toString('hex');
   const first: RunEvent = {
@@ -74,14 +74,14 @@ async function runDrafter(job: JobContext, { task, name, person }: Request, mode
     mergeBase: subject.head,
     estimate: {},
   };
-  const claimed = await host.store.update('Start to create a pipeline', (state) => {
+  const claimed = await platform.store.update('Start to create a pipeline', (state) => {
     const stored: StoredRun = { summary: summaryOf(replayEvents([first])), events: [first], patches: {}, inbox: [] };
     state.record.runs.push(stored);
     state.ledger.starts.push(first.at);
     return claimRun(job, state, stored);
   });
-  const { run } = await executeRun({ ...job, host: { ...host, audience: () => NOBODY } }, claimed);
-  await host.store.update('Finish creating a pipeline', ({ record }) => {
+  const { run } = await executeRun({ ...job, platform: { ...platform, openReporter: () => NOBODY } }, claimed);
+  await platform.store.update('Finish creating a pipeline', ({ record }) => {
     for (const stored of record.runs.filter(({ summary }) => summary.id === id)) archiveRun(record, stored);
   });
   return run;

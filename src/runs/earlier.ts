@@ -3,19 +3,20 @@ import type { PostedFinding } from '../engine/findings/previous.ts';
 import { collectPreviousFindings } from '../engine/findings/tracking.ts';
 import { messageOf } from '../errors.ts';
 import type { StoredRun } from '../store/record.ts';
-import type { Platform } from './ports.ts';
+import type { JobContext } from './ports.ts';
 
 /** Adds to a run's start what was reported before it, given the pipeline's last run. */
 export type Recall = <Start extends RunStartedEvent>(start: Start, last: StoredRun | undefined) => Start;
 
 /** If the threads cannot be read, the run says so and goes by what the last one knew of them. */
-export async function recallFindings(host: Platform): Promise<Recall> {
+export async function recallFindings(job: JobContext): Promise<Recall> {
+  const { platform } = job;
   let posted: PostedFinding[] | undefined;
   const notices: string[] = [];
   try {
-    posted = host.brief ? [] : await host.earlierFindings?.();
+    posted = job.recordOnly ? [] : await platform.subject.readPostedFindings?.();
   } catch (error) {
-    const cause = host.redactor.redact(messageOf(error));
+    const cause = platform.redactor.redact(messageOf(error));
     notices.push(`The review threads could not be read, so a finding dismissed lately may be raised again. ${cause}`);
   }
   return (start, last) => {

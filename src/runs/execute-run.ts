@@ -16,30 +16,30 @@ import { viewOf } from './views.ts';
  * at any point leaves a lease behind, and whoever finds that finishes both the work and the telling.
  */
 export async function executeRun(job: JobContext, claim: ClaimedRun): Promise<RunView> {
-  const { host } = job;
+  const { platform } = job;
   const journal = createRunJournal(claim.stored.events);
   const { run } = journal;
   const patches = { ...claim.stored.patches };
-  const answers = openAnswers(claim.answers, host.redactor);
+  const answers = openAnswers(claim.answers, platform.redactor);
   const saves = openSaves(job, claim, { journal, patches, answers });
-  const audience = host.audience(run, job.project.configuration);
+  const audience = platform.openReporter(run, job.project.configuration);
   const view = (): RunView => viewOf(job, run, saves.company());
   let bench: Promise<NodeRuntime> | undefined;
   const benchNow = lazy(() => (bench = openNodeRuntime(job, { journal, saves, patches, answers })));
-  const execute = createNodeExecutor(host, benchNow, patches);
+  const execute = createNodeExecutor(platform, benchNow, patches);
 
   const abandon = new AbortController();
   const interrupt = (): void => {
-    if (host.signal.reason === LEAVE_FOR_NEXT_JOB) abandon.abort(LEAVE_FOR_NEXT_JOB);
+    if (platform.signal.reason === LEAVE_FOR_NEXT_JOB) abandon.abort(LEAVE_FOR_NEXT_JOB);
     else if (run.status === 'running')
       journal.append({ type: 'run_stopped', status: 'cancelled', reason: 'The job was cancelled' });
   };
-  host.signal.addEventListener('abort', interrupt);
+  platform.signal.addEventListener('abort', interrupt);
   saves.lost.addEventListener('abort', () => {
     audience.close();
     abandon.abort(saves.lost.reason);
   });
-  if (host.signal.aborted) interrupt();
+  if (platform.signal.aborted) interrupt();
   const keeper = keepSaved(journal, saves, { show: () => audience.update(view()), hold: audience.pause });
 
   try {
@@ -70,7 +70,7 @@ export async function executeRun(job: JobContext, claim: ClaimedRun): Promise<Ru
   } finally {
     keeper.stop();
     audience.close();
-    host.signal.removeEventListener('abort', interrupt);
+    platform.signal.removeEventListener('abort', interrupt);
     await bench?.then(({ workspace, mcp }) => Promise.all([workspace.checkouts.close(), mcp.close()])).catch(() => {});
   }
 }

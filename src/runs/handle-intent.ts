@@ -23,30 +23,45 @@ export interface IntentResult {
 const MAX_HEADS = 8;
 const FOLLOW_MS = 2000;
 
-/** Carries an intent out, and stays until nothing of it is pending. */
-export async function carryOutFully(host: Platform, intent: Intent): Promise<IntentResult> {
-  const beganAt = Date.now();
+export interface IntentOptions {
+  recordOnly?: boolean;
+  waitForOtherJobs?: boolean;
+  receivedAt?: number;
+}
+
+export async function handleIntent(
+  platform: Platform,
+  intent: Intent,
+  options: IntentOptions = {},
+): Promise<IntentResult> {
+  const beganAt = options.receivedAt ?? Date.now();
   let replies: Reply[] = [];
   for (;;) {
-    const carried = await carryOut(host, intent, beganAt);
+    const carried = await carryOut(platform, intent, beganAt, options.recordOnly);
     replies = merge(replies, carried.replies);
-    if (!carried.pending || host.signal.aborted) return { replies, pending: carried.pending };
-    await sleep(FOLLOW_MS, undefined, { signal: host.signal }).catch(() => {});
+    if (!carried.pending || !options.waitForOtherJobs || platform.signal.aborted)
+      return { replies, pending: carried.pending };
+    await sleep(FOLLOW_MS, undefined, { signal: platform.signal }).catch(() => {});
   }
 }
 
 /** The one way in for all entrances. */
-export async function carryOut(host: Platform, intent: Intent, beganAt = Date.now()): Promise<IntentResult> {
+async function carryOut(
+  platform: Platform,
+  intent: Intent,
+  beganAt: number,
+  recordOnly?: boolean,
+): Promise<IntentResult> {
   if (intent.type === 'help') return { replies: [{ kind: 'help' }], pending: false };
   let replies: Reply[] = [];
   let next: Intent = intent;
   let replaced: string | undefined;
   let behind = 0;
-  for (let round = 0; round < MAX_HEADS && !host.signal.aborted; round++) {
+  for (let round = 0; round < MAX_HEADS && !platform.signal.aborted; round++) {
     // A run that was seen before this read began before it, whatever its machine's clock said.
     const readAt = Math.max(Date.now(), behind + 1);
-    const [subject, project] = await Promise.all([host.subject(replaced), host.project()]);
-    const step = await onHead({ host, project, subject, readAt, rechecked: behind > 0, beganAt }, next);
+    const [subject, project] = await Promise.all([platform.subject.read(replaced), platform.repository.readConfig()]);
+    const step = await onHead({ platform, project, subject, readAt, rechecked: behind > 0, beganAt, recordOnly }, next);
     replies = merge(replies, step.replies);
     if (step.behind) {
       behind = step.behind;
@@ -72,20 +87,20 @@ const done = (...replies: Reply[]): Step => ({ replies, pending: false });
 const asReplies = (views: RunView[]): Reply[] => views.map((view) => ({ kind: 'run', view }));
 
 async function onHead(job: JobContext, intent: Intent): Promise<Step> {
-  const { host, project, subject } = job;
+  const { platform, project, subject } = job;
   if (intent.type === 'insights') return done(await answerInsights(job, intent));
-  if (intent.type === 'list') return done(listPipelines(project, (await host.store.read()).ledger));
+  if (intent.type === 'list') return done(listPipelines(project, (await platform.store.read()).ledger));
   const broken = hasErrors(project.problems);
   if (broken && !['stop', 'close', 'status'].includes(intent.type)) return done(...misconfigured(job, intent));
   if ((intent.type === 'start' || intent.type === 'run') && intent.dryRun) return start(job, intent);
   if (intent.type === 'create') {
-    return host.brief
+    return job.recordOnly
       ? { replies: [], pending: true }
       : done({ kind: 'draft', draft: await createPipeline(job, intent) });
   }
   // No node may run under defaults that stand in for a broken file, nor because someone asked how things stand locally.
   const looking = broken || (intent.type === 'status' && isLocalSubject(subject));
-  const step = await onRuns(looking ? { ...job, host: { ...host, brief: true } } : job, intent);
+  const step = await onRuns(looking ? { ...job, recordOnly: true } : job, intent);
   const replies = intent.type === 'status' && !step.behind ? [statusOf(job, step.replies)] : step.replies;
   return { ...step, replies, pending: step.pending && !looking };
 }
@@ -103,16 +118,16 @@ function misconfigured({ project, subject }: JobContext, intent: Intent): Reply[
   }));
 }
 
-function statusOf({ host }: JobContext, replies: Reply[]): Reply {
+function statusOf({ platform }: JobContext, replies: Reply[]): Reply {
   const views = replies.flatMap((reply) => (reply.kind === 'run' ? [reply.view] : []));
   // A run's report would have carried the store's warnings.
-  const unshown = views.length === 0 ? host.store.warnings() : [];
+  const unshown = views.length === 0 ? platform.store.warnings() : [];
   return unshown.length > 0 ? { kind: 'refusal', reason: unshown.join(' ') } : { kind: 'status', views };
 }
 
 /** Sees to the runs that are stored, and then starts those that the intent asks for. */
 async function onRuns(job: JobContext, intent: Intent): Promise<Step> {
-  const { host, subject } = job;
+  const { platform, subject } = job;
   const tended = await tend(job, intent);
   if (tended.behind) return { ...done(), behind: tended.behind };
   const views = await workOn(job, tended.claims);
@@ -133,7 +148,7 @@ async function onRuns(job: JobContext, intent: Intent): Promise<Step> {
   // A run that turned out to be history leaves the newest to be published again; a closed pull request, to be shrunk.
   const untidy =
     step.replies.some((reply) => reply.kind === 'run' && !reply.view.latest) || (!subject.open && views.length > 0);
-  if (untidy) await workOn(job, await host.store.update('Tidy up', (state) => takeUp(job, state)));
+  if (untidy) await workOn(job, await platform.store.update('Tidy up', (state) => takeUp(job, state)));
   return step;
 }
 

@@ -22,8 +22,8 @@ export interface ClaimedRun {
   answers: StoredState['record']['answers'];
 }
 
-export function isLeased({ lease }: StoredRun, host: Platform): boolean {
-  return lease !== undefined && lease.expiresAt > Date.now() && !host.isGone(lease.holder);
+export function isLeased({ lease }: StoredRun, platform: Platform): boolean {
+  return lease !== undefined && lease.expiresAt > Date.now() && !platform.leaseOwner.hasEnded(lease.holder);
 }
 
 export function needsWork(stored: StoredRun): boolean {
@@ -56,7 +56,7 @@ export function summaryOf({ id, plan, subject, status, startedAt, durationMs, co
 }
 
 /** Takes a run that nobody holds, with its share of the ceilings. What a crashed holder had reserved is lost. */
-export function claimRun({ host, project }: JobContext, state: StoredState, stored: StoredRun): ClaimedRun {
+export function claimRun({ platform, project }: JobContext, state: StoredState, stored: StoredRun): ClaimedRun {
   const gates = project.configuration.cost_gates;
   const token = randomBytes(8).toString('hex');
   const journal = createRunJournal(stored.events);
@@ -64,16 +64,16 @@ export function claimRun({ host, project }: JobContext, state: StoredState, stor
   const crashed = state.ledger.charges.find((charge) => charge.token === stored.lease?.token);
   if (crashed) crashed.until = Math.min(crashed.until, Date.now());
   forgetOldHours(state.ledger);
-  if (host.author && !state.ledger.authors.includes(host.author))
-    state.ledger.authors = [...state.ledger.authors.slice(-9), host.author];
+  if (platform.leaseOwner.login && !state.ledger.authors.includes(platform.leaseOwner.login))
+    state.ledger.authors = [...state.ledger.authors.slice(-9), platform.leaseOwner.login];
 
   journal.append({ type: 'job_started', lostUsd: stored.lease?.reservedUsd ?? 0 });
   for (const decision of stored.inbox.splice(0)) journal.append(decision);
   // A run that is held stays so until someone asks, whatever else brings a job by.
   const hold = run.blockingLimit ? undefined : admit(state, stored, run, gates);
-  if (hold) journal.append({ type: 'ceiling_reached', ceiling: hold });
+  if (hold) journal.append({ type: 'budget_limit_reached', budgetLimit: hold });
 
-  stored.lease = { token, holder: host.holder, expiresAt: 0, reservedUsd: 0 };
+  stored.lease = { token, holder: platform.leaseOwner.id, expiresAt: 0, reservedUsd: 0 };
   stored.unpublished = undefined;
   writeProgress(state, stored, run, journal.events);
   const share = mayStillSpend(run) && !run.blockingLimit ? shareFor(run, gates, roomsFor(state, gates, token), 0) : 0;
@@ -91,7 +91,7 @@ export function writeProgress({ ledger }: StoredState, stored: StoredRun, run: R
   updateVersionRecord(ledger, run, { before: stored.summary, now: summary });
   stored.summary = summary;
   stored.events = [...events];
-  const breach = events.findLast((event) => event.type === 'ceiling_reached' && event.node !== undefined);
+  const breach = events.findLast((event) => event.type === 'budget_limit_reached' && event.node !== undefined);
   if (breach) ledger.breachedAt = Math.max(ledger.breachedAt ?? 0, breach.at);
 }
 

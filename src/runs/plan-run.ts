@@ -37,10 +37,10 @@ export async function planRun(
   job: JobContext,
   { pipeline, params, source, change, asked, dryRun }: PlanOrder,
 ): Promise<PlannedRun> {
-  const { host, project, subject } = job;
+  const { platform, project, subject } = job;
   const { configuration } = project;
   const changed = change.files.map(({ path }) => path);
-  const request = { pipeline, configuration, types: CATALOGUE, params, model: host.model, changed };
+  const request = { pipeline, configuration, types: CATALOGUE, params, model: platform.execution.model, changed };
   let plan = buildPlan(request);
   let routing: PlannedRun['routing'];
   let rating: string | undefined;

@@ -15,83 +15,102 @@ import type { Environment } from '../workspace/git.ts';
 import type { Sandbox } from '../workspace/sandbox/sandbox.ts';
 import type { WorkspaceSource } from '../workspace/workspace.ts';
 
-/** A subject as it stands now. */
+/** A pull request or branch as it is now, and not as an event or a stored run describes it. */
 export interface CurrentSubject extends RunSubject {
   description: string;
   open: boolean;
 }
 
-/** Shows one run to people. */
+/** Shows one run to people, in check runs and a comment or in the terminal. */
 export interface Reporter {
-  /** Returns at once: publishing never delays a node. */
+  /** Publishes progress in the background, so that publishing never delays a node. */
   update(view: RunView): void;
-  /** Publishes no progress until the next `show`. */
+  /** Publishes no progress until the next `update`. */
   pause(): void;
-  /** Resolves when `view` is published in full. */
+  /** Publishes the complete report, and resolves when that is done. */
   finish(view: RunView): Promise<void>;
   /** Publishes nothing more. */
   close(): void;
 }
 
-/** As the reason of `Host.signal`: leave the run for the next job, where any other reason ends it as cancelled. */
-export const LEAVE_FOR_NEXT_JOB = Symbol('hand over');
-
-/** What an entrance provides for one job on one pull request or local branch. */
-export interface Platform {
-  /** Names this job in its leases. */
-  holder: string;
-  /** True only when that holder is known to have ended, so that its lease need not be waited out. */
-  isGone(holder: string): boolean;
-  /** The account that it publishes as. */
-  author?: string;
-  /** Decisions are recorded and runs stopped, but no node runs: that is left to a later job. */
-  brief?: boolean;
-  /** Where models' keys and addresses come from. */
-  env: Environment;
-  /** The model that stands for every tier. */
-  model?: string;
-  /** An empty folder that lasts as long as the job. */
-  folder: string;
-  redactor: Redactor;
-  store: Store;
-  signal: AbortSignal;
-  /** Asks afresh each time. With `replacing`, it allows a moment for a head that was just pushed over to give way. */
-  subject(replacing?: string): Promise<CurrentSubject>;
-  /** The writer whose `sluice:skip` label the pull request carries. */
-  skippedBy?(subject: RunSubject): Promise<string | undefined>;
-  /** The findings that Sluice has posted on the pull request, and what people did with them. */
-  earlierFindings?(): Promise<PostedFinding[]>;
-  /** The texts of the issues that a description says it closes. */
-  linkedIssues?(description: string): Promise<string[]>;
-  project(): Promise<RepositoryConfig>;
-  /** Files that the change cannot alter: those of the default or base branch. */
-  trusted(subject: RunSubject): Promise<Files>;
-  /** The commit that the configuration is read from. Its recent history is brought into the sources' repository. */
-  configurationTip?(): Promise<string | undefined>;
-  /** Brings the commits here. The merge base is worked out unless it is given. */
-  source(subject: RunSubject, mergeBase?: string): Promise<WorkspaceSource>;
-  sandbox(configuration: Configuration, subject: RunSubject): Promise<Sandbox>;
-  /** Where this subject's package caches are kept between runs. Undefined if they are not kept. */
-  cache?(subject: RunSubject): CacheScope | undefined;
-  /** Set where the project's own `mcp` settings are not the ones to trust. */
-  mcp?(subject: RunSubject): Promise<Configuration['mcp']>;
-  delivery(run: Run, source: WorkspaceSource, configuration: Configuration): FixDelivery;
-  audience(run: Run, configuration: Configuration): Reporter;
-  /** Throws if a new run should not even begin. */
-  vet?(plan: Plan, configuration: Configuration): Promise<void>;
-  /** Lets the entrance refuse or count a model's calls, beyond the repository's own ceilings. */
-  meter?(meter: BudgetMeter, model: ModelChoice): BudgetMeter;
+/** Identifies a job in the leases that it takes. */
+export interface LeaseOwner {
+  id: string;
+  /** True only if the job with that id is known to have ended, so that there is no need to wait for its lease. */
+  hasEnded(ownerId: string): boolean;
+  /** The GitHub account under which the job publishes. */
+  login?: string;
 }
 
-/** One intent being carried out. */
+/** Reads the pull request, or the local branch. */
+export interface SubjectReader {
+  /** Never cached. After a push, pass the old head as `replacedHead` to give GitHub a moment to show the new one. */
+  read(replacedHead?: string): Promise<CurrentSubject>;
+  /** The maintainer who added the label `sluice:skip`, if one did. */
+  findWhoSkipped?(subject: RunSubject): Promise<string | undefined>;
+  /** The findings that Sluice has posted on the pull request, and how maintainers reacted to them. */
+  readPostedFindings?(): Promise<PostedFinding[]>;
+  /** The texts of the issues that a description says it closes. */
+  readLinkedIssues?(description: string): Promise<string[]>;
+}
+
+/** Reads the repository's code and configuration. */
+export interface RepositoryReader {
+  readConfig(): Promise<RepositoryConfig>;
+  /** The files of the default or base branch, which the pull request cannot change. */
+  readTrustedFiles(subject: RunSubject): Promise<Files>;
+  /** Returns the commit that the configuration is read from, after fetching its recent history. */
+  fetchConfigCommit?(): Promise<string | undefined>;
+  /** Fetches the subject's commits. The merge base is computed unless it is given. */
+  fetchSource(subject: RunSubject, mergeBase?: string): Promise<WorkspaceSource>;
+}
+
+/** What nodes need in order to run commands and call models. */
+export interface ExecutionSettings {
+  /** The environment from which models' keys and addresses are read. */
+  env: Environment;
+  /** If set, this model is used for every tier. */
+  model?: string;
+  /** An empty folder that is deleted when the job ends. */
+  folder: string;
+  openSandbox(configuration: Configuration, subject: RunSubject): Promise<Sandbox>;
+  /** Where this subject's package caches are kept between runs. Undefined if they are not kept. */
+  cacheFor?(subject: RunSubject): CacheScope | undefined;
+  /** Set where the `mcp` settings of `readConfig` cannot be trusted, as in a checkout of someone else's branch. */
+  readMcpSettings?(subject: RunSubject): Promise<Configuration['mcp']>;
+  /** Throws if a run of this plan should not start, for example because a model has no key. */
+  validatePlan?(plan: Plan, configuration: Configuration): Promise<void>;
+  /** Lets the entry point count or refuse a model's calls, in addition to the repository's budget limits. */
+  wrapMeter?(meter: BudgetMeter, model: ModelChoice): BudgetMeter;
+}
+
+/** Abort `Platform.signal` with this reason to let the next job continue the run. Any other reason cancels the run. */
+export const LEAVE_FOR_NEXT_JOB = Symbol('leave for the next job');
+
+/** Everything that an entry point provides for one job on one pull request or branch. */
+export interface Platform {
+  leaseOwner: LeaseOwner;
+  store: Store;
+  subject: SubjectReader;
+  repository: RepositoryReader;
+  execution: ExecutionSettings;
+  redactor: Redactor;
+  signal: AbortSignal;
+  openDelivery(run: Run, source: WorkspaceSource, configuration: Configuration): FixDelivery;
+  openReporter(run: Run, configuration: Configuration): Reporter;
+}
+
+/** What a job knows while it handles one intent on one head commit. */
 export interface JobContext {
-  host: Platform;
+  platform: Platform;
   project: RepositoryConfig;
   subject: CurrentSubject;
-  /** Just before `subject` was read. A run that began later may know a newer head. */
+  /** The time just before `subject` was read. A run that started later may be on a newer head. */
   readAt: number;
-  /** `subject` was read again, because the state suggested that it had changed. */
+  /** True if `subject` was read a second time, because the stored state suggested that it had changed. */
   rechecked: boolean;
-  /** When the job first took the intent up. */
+  /** When the intent was received. */
   beganAt: number;
+  /** Record decisions and stop runs, but run no node. A later job does that. */
+  recordOnly?: boolean;
 }

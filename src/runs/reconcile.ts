@@ -46,14 +46,14 @@ function isOnHead(run: Run, subject: RunSubject): boolean {
 
 /** Claims each run that has something to do and nobody to do it, and shrinks those that are history. */
 export function takeUp(job: JobContext, state: StoredState): ClaimedRun[] {
-  const { host, subject } = job;
+  const { platform, subject } = job;
   const { record } = state;
   const claims: ClaimedRun[] = [];
-  for (const stored of record.runs.filter((candidate) => !isLeased(candidate, host))) {
+  for (const stored of record.runs.filter((candidate) => !isLeased(candidate, platform))) {
     const isHistory = !subject.open || latestRun(record, stored.summary.pipeline) !== stored;
     if (!needsWork(stored)) {
       if (isHistory) archiveRun(record, stored);
-    } else if (!host.brief || withPendingDecisions(stored).stop) {
+    } else if (!job.recordOnly || withPendingDecisions(stored).stop) {
       claims.push(claimRun(job, state, stored));
     }
   }

@@ -37,7 +37,7 @@ export function restrictTriggers(
 
 /** The first trigger that matches gives a pipeline its parameters. What a person asks for runs regardless. */
 export async function select(
-  { host, project, subject }: JobContext,
+  { platform, project, subject }: JobContext,
   intent: IntentOf<'start' | 'run'>,
   change: Change,
 ): Promise<Selected[]> {
@@ -59,7 +59,7 @@ export async function select(
   };
 
   if (intent.type === 'start') {
-    const by = await host.skippedBy?.(subject);
+    const by = await platform.subject.findWhoSkipped?.(subject);
     return project.triggered.map((name) =>
       by ? { ...match(name), skip: `${by} added the label sluice:skip.`, ordered: true, draft: false } : match(name),
     );

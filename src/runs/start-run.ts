@@ -44,7 +44,7 @@ interface Head {
 
 /** Runs the selected pipelines on the head, one after another, as each may push a commit that the next must see. */
 export async function start(job: JobContext, intent: Starting): Promise<Step> {
-  const source = await job.host.source(job.subject);
+  const source = await job.platform.repository.fetchSource(job.subject);
   const [change, [commit]] = await Promise.all([
     readChange(source.repository.git, source.mergeBase, source.head),
     listRecentCommits(source.repository, source.head, 1),
@@ -55,7 +55,7 @@ export async function start(job: JobContext, intent: Starting): Promise<Step> {
     all.replies.push(...(one.replies ?? []));
     all.pending ||= one.pending === true;
     const superseded = one.replies?.some((reply) => reply.kind === 'run' && reply.view.run.status === 'superseded');
-    if (one.behind || one.pushed || superseded || job.host.signal.aborted) return { ...one, ...all };
+    if (one.behind || one.pushed || superseded || job.platform.signal.aborted) return { ...one, ...all };
   }
   return all;
 }
@@ -79,14 +79,14 @@ async function skip(
 ): Promise<Partial<Step>> {
   const skipped: Reply = { kind: 'skipped', pipeline, head: job.subject.head, reason, draft };
   if (intent.dryRun) return { replies: [skipped] };
-  const { reply, claimed, pending } = await job.host.store.update(`Skip ${pipeline}`, (state) => {
+  const { reply, claimed, pending } = await job.platform.store.update(`Skip ${pipeline}`, (state) => {
     const stored = latestRun(state.record, pipeline);
     // Until its job has let go, a run on this head may still set the status, so the skip must be told after that.
-    const pending = ordered && stored?.summary.head === job.subject.head && isLeased(stored, job.host);
+    const pending = ordered && stored?.summary.head === job.subject.head && isLeased(stored, job.platform);
     if (!stored || !covers(withPendingDecisions(stored), job, commit)) return { reply: skipped, pending };
     if (!ordered) return { reply: { kind: 'run' as const, view: storedView(job, state.record, stored) } };
     stopRun(stored, { status: 'superseded', reason: reason.replace(/\.$/, ''), replaced: true });
-    if (isLeased(stored, job.host)) return { reply: skipped, pending };
+    if (isLeased(stored, job.platform)) return { reply: skipped, pending };
     if (needsWork(stored)) return { reply: skipped, claimed: claimRun(job, state, stored) };
     archiveRun(state.record, stored);
     return { reply: skipped };
@@ -101,11 +101,15 @@ async function startOne(
   { pipeline: name, params }: Selected,
   { source, change, commit }: Head,
 ): Promise<Partial<Step>> {
-  const { host, project, subject } = job;
+  const { platform, project, subject } = job;
   let planned: PlannedRun;
   try {
-    const history = { git: source.repository.git, tip: async () => host.configurationTip?.() };
-    const pipeline = await chooseVersionToRun(findPipeline(project, name), { ...history, project, store: host.store });
+    const history = { git: source.repository.git, tip: async () => platform.repository.fetchConfigCommit?.() };
+    const pipeline = await chooseVersionToRun(findPipeline(project, name), {
+      ...history,
+      project,
+      store: platform.store,
+    });
     if (hasErrors(pipeline.problems))
       throw new SluiceError('configuration', pipeline.problems.map(formatProblem).join('\n'));
     planned = await planRun(job, {
@@ -119,8 +123,8 @@ async function startOne(
     if (intent.dryRun) await noteDryRun(job, pipeline, intent);
     if (intent.dryRun || pipeline.dryRun) return { replies: [{ kind: 'plan', planned, head: subject.head }] };
     const reason = await awaitedDryRun(job, { pipeline, planned }, intent);
-    if (reason) return { replies: [{ kind: 'held', pipeline: name, head: subject.head, reason }] };
-    await host.vet?.(planned.plan, project.configuration);
+    if (reason) return { replies: [{ kind: 'needs_dry_run', pipeline: name, head: subject.head, reason }] };
+    await platform.execution.validatePlan?.(planned.plan, project.configuration);
   } catch (error) {
     if (!(error instanceof SluiceError) || (error.kind !== 'usage' && error.kind !== 'configuration')) throw error;
     // A person's slip is theirs to hear about. It says nothing about the commit.
@@ -131,22 +135,22 @@ async function startOne(
 
   const id = intent.type === 'run' ? intent.person.id : intent.again;
   const request = id && `${id} ${name}`;
-  const recall = await recallFindings(host);
-  const begun = await host.store.update(`Start ${name}`, (state): Partial<Step> & { claims?: ClaimedRun[] } => {
+  const recall = await recallFindings(job);
+  const begun = await platform.store.update(`Start ${name}`, (state): Partial<Step> & { claims?: ClaimedRun[] } => {
     const behind = newerRunAt(job, state);
     if (behind) return { behind };
     const { record } = state;
     const latest = latestRun(record, name);
     const handled = request !== undefined && record.handled.includes(request);
-    if (request && !handled && !host.brief) markHandled(record, request);
+    if (request && !handled && !job.recordOnly) markHandled(record, request);
     if (latest && (handled || isSame(job, latest, { planned, commit, asked: request !== undefined }))) {
       const follows = intent.type === 'run' || intent.follow === true;
       return {
         replies: [{ kind: 'run', view: storedView(job, record, latest) }],
-        pending: needsWork(latest) && (follows || host.brief),
+        pending: needsWork(latest) && (follows || job.recordOnly),
       };
     }
-    if (host.brief || handled) return { pending: !handled };
+    if (job.recordOnly || handled) return { pending: !handled };
     // What ended this head's last run, a push or a closing, may have come after the job read the pull request.
     const ended = request === undefined && !job.rechecked && lastRunOn(record, name, subject.head);
     if (ended) return { behind: ended.startedAt };
@@ -174,7 +178,7 @@ function isSame(
 }
 
 function firstEvent(
-  { subject, host }: JobContext,
+  { subject, platform }: JobContext,
   { plan, estimate, routing }: PlannedRun,
   { mergeBase }: WorkspaceSource,
   intent: Starting,
@@ -184,7 +188,7 @@ function firstEvent(
     type: 'run_started',
     at: Date.now(),
     id: randomBytes(6).toString('hex'),
-    subject: { ...stored, title: host.redactor.redact(subject.title) },
+    subject: { ...stored, title: platform.redactor.redact(subject.title) },
     by: intent.type === 'run' ? intent.person.by : undefined,
     plan,
     mergeBase,
@@ -208,7 +212,7 @@ function replace(
       replaced: old.summary.head === job.subject.head,
     });
     if (!needsWork(old)) archiveRun(state.record, old);
-    else if (!isLeased(old, job.host)) claims.push(claimRun(job, state, old));
+    else if (!isLeased(old, job.platform)) claims.push(claimRun(job, state, old));
   }
   const summary = summaryOf(replayEvents([first]));
   const inbox = stopsFor(job, state.record, summary, asked);

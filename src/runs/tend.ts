@@ -19,8 +19,8 @@ interface Tended {
 
 /** One write for all that an event decides about the runs that are stored. */
 export function tend(job: JobContext, intent: Intent): Promise<Tended> {
-  const { host } = job;
-  return host.store.update(`Take in ${intent.type.replace('_', ' ')}`, (state: StoredState): Tended => {
+  const { platform } = job;
+  return platform.store.update(`Take in ${intent.type.replace('_', ' ')}`, (state: StoredState): Tended => {
     const behind = newerRunAt(job, state);
     if (behind) return { behind, claims: [], pending: false, views: [] };
     const { record } = state;
@@ -33,7 +33,7 @@ export function tend(job: JobContext, intent: Intent): Promise<Tended> {
     const claims = takeUp(job, state);
     const others = record.runs.filter((stored) => !claims.some((claimed) => claimed.stored === stored));
     const unread = isSteering(intent) && !refusal && others.some((stored) => stored.inbox.length > 0);
-    const pending = unread || others.some((stored) => needsWork(stored) && !isLeased(stored, host));
+    const pending = unread || others.some((stored) => needsWork(stored) && !isLeased(stored, platform));
     return { claims, refusal, pending, views: latestRuns(record).map((stored) => storedView(job, record, stored)) };
   });
 }

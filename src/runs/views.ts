@@ -19,16 +19,16 @@ export function companyOf(record: SubjectRecord, stored: StoredRun): Company {
   };
 }
 
-export function viewOf({ host, project }: JobContext, run: Run, { othersUsd, ...company }: Company): RunView {
+export function viewOf({ platform, project }: JobContext, run: Run, { othersUsd, ...company }: Company): RunView {
   const gates = project.configuration.cost_gates;
-  const volatile = host.store.readOnlyReason();
+  const volatile = platform.store.readOnlyReason();
   return {
     run,
     ...company,
     subjectUsd: othersUsd + run.costUsd + run.lostUsd,
     limitUsd: runCostLimit(run, gates),
     warnFromPercent: gates.per_pipeline_limits.warning_threshold_pct,
-    warnings: [...host.store.warnings(), ...(volatile ? [volatile] : [])].map(host.redactor.redact),
+    warnings: [...platform.store.warnings(), ...(volatile ? [volatile] : [])].map(platform.redactor.redact),
   };
 }
 

@@ -77,7 +77,7 @@ export interface Ledger {
   charges: Charge[];
   /** When the last hour's runs began. */
   starts: number[];
-  raises: { ceiling: BudgetLimitName; at: number }[];
+  raises: { budgetLimit: BudgetLimitName; at: number }[];
   /** When a spend ceiling was last reached. */
   breachedAt?: number;
   /** Finished runs by pipeline and outcome. */

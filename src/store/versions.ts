@@ -69,7 +69,9 @@ export function hasWorked({ passed, reachedGate }: VersionRecord): boolean {
 }
 
 function faultsOf(run: Run, row: VersionRecord): RollbackCause[] {
-  const overspent = reachedLimits(run).some(({ ceiling }) => ceiling.name === 'run' || ceiling.name === 'node');
+  const overspent = reachedLimits(run).some(
+    ({ budgetLimit }) => budgetLimit.name === 'run' || budgetLimit.name === 'node',
+  );
   const broken =
     run.timedOut ||
     (!hasWorked(row) && row.runs >= FAILURES_WITHOUT_A_PASS) ||

@@ -30,7 +30,7 @@ export async function noteDryRun(
   intent: IntentOf<'start' | 'run'>,
 ): Promise<void> {
   if (!policyOf(job) || intent.type !== 'run') return;
-  await job.host.store.update(`Note a dry run of ${pipeline.name}`, ({ ledger }) =>
+  await job.platform.store.update(`Note a dry run of ${pipeline.name}`, ({ ledger }) =>
     recordDryRun(ledger, pipeline.name, contentOf(pipeline)),
   );
 }
@@ -44,7 +44,7 @@ export async function awaitedDryRun(
   const policy = policyOf(job);
   if (!policy) return undefined;
   const { name, digest, builtIn } = pipeline;
-  const state = await job.host.store.read();
+  const state = await job.platform.store.read();
   const ledger: VersionLedger = state.ledger;
   // No new run would start, so the verdict that the head has must stand.
   if (intent.type === 'start' && !intent.again && latestRun(state.record, name)?.summary.head === job.subject.head)

@@ -1,6 +1,6 @@
 import { planWithPlaceholders } from '../authoring/validate.ts';
 import type { Pipeline } from '../pipeline/pipeline.ts';
-import type { PlanNode } from '../pipeline/plan/plan.ts';
+import { isSafeguard, type PlanNode } from '../pipeline/plan/plan.ts';
 import { PIPELINES_FOLDER, type RepositoryConfig } from '../pipeline/repository-config.ts';
 import { hasWorked, type VersionRecord } from '../store/versions.ts';
 import type { Git } from '../workspace/git.ts';
@@ -51,12 +51,6 @@ export function lastGoodVersion(
   });
 }
 
-const GUARDED_TYPES = ['SecurityScanner', 'TestRunner', 'ApprovalGate'];
-
-function isGuarded({ id, type, role }: PlanNode): boolean {
-  return GUARDED_TYPES.includes(type) || (role === 'judge' && /secur|audit|vuln|test/i.test(id));
-}
-
 /** Why `earlier` may not take the place of `current`. If that is invalid, the newest valid version speaks for it. */
 export function rollbackRefusal(
   project: RepositoryConfig,
@@ -76,7 +70,7 @@ export function rollbackRefusal(
       fallbackFor,
     ]);
   const lost = now
-    ?.filter((node) => isGuarded(node) && !node.worker)
+    ?.filter((node) => isSafeguard(node) && !node.worker)
     .find((node) => {
       const twin = then.find(({ id, type }) => id === node.id && type === node.type);
       const always = twin && {

@@ -16,7 +16,7 @@ export async function runEngine(bare, work = async () => {}) {
   const nodes = bare.map((node) => ({
     ...node,
     type: 'Empty',
-    role: 'judge',
+    role: 'check',
     config: {},
     retry: { maxAttempts: 1 },
     onFailure: 'stop',

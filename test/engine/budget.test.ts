@@ -27,7 +27,7 @@ function journalFor({ nodes, maxParallel }) {
   const planned = nodes.map(({ parents, attempts, onFailure }, index) => ({
     id: String(index),
     type: 'Paid',
-    role: 'judge',
+    role: 'check',
     dependsOn: index === 0 ? [] : [...new Set(parents.map((parent) => String(parent % index)))],
     retry: { maxAttempts: attempts.length, backoff: 'fixed', baseDelayMs: 0, maxDelayMs: 0 },
     onFailure,
@@ -90,10 +90,10 @@ it('never exposes more than a ceiling, reports the whole bill, and waits only wh
     expect(Math.max(...provider.byNode)).toBeLessThanOrEqual(limits.node + 1e-9);
     expect(run.costUsd).toBeCloseTo(provider.bill, 9);
     for (const { id, costUsd } of listNodes(run)) expect(costUsd).toBeCloseTo(provider.byNode[id], 9);
-    for (const { ceiling, node: id } of reachedLimits(run)) {
-      const spent = ceiling.name === 'node' ? provider.byNode[id] : provider.bill;
-      expect(spent + ceiling.needed).toBeGreaterThan(ceiling.limit - 1e-9);
-      met.add(ceiling.name);
+    for (const { budgetLimit, node: id } of reachedLimits(run)) {
+      const spent = budgetLimit.name === 'node' ? provider.byNode[id] : provider.bill;
+      expect(spent + budgetLimit.needed).toBeGreaterThan(budgetLimit.limit - 1e-9);
+      met.add(budgetLimit.name);
     }
   });
   await fc.assert(holds, { seed: 4, numRuns: 400 });

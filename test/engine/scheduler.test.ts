@@ -12,7 +12,7 @@ const failure = (kind = 'command_failed') => ({ status: 'failed', summary: '', f
 function journalOf(nodes, options = {}) {
   const filled = nodes.map((node) => ({
     type: 'T',
-    role: 'judge',
+    role: 'check',
     dependsOn: [],
     config: {},
     retry: ONCE,
@@ -41,7 +41,7 @@ test('on any graph, no node starts early or twice, the limit holds, every run en
     ticks: fc.nat(4),
     failures: fc.constantFrom(0, 0, 0, 1, 5),
     attempts: fc.integer({ min: 1, max: 2 }),
-    role: fc.constantFrom('judge', 'fix'),
+    role: fc.constantFrom('check', 'fix'),
     onFailure: fc.constantFrom('stop', 'continue', 'skip'),
   });
   const property = fc.asyncProperty(
@@ -69,7 +69,7 @@ test('on any graph, no node starts early or twice, the limit holds, every run en
       expect(faults).toEqual([]);
       expect(active.size).toBe(0);
       expect(journal.events.filter((event) => event.type === 'node_ended')).toHaveLength(nodes.length);
-      const judges = [...journal.run.nodes.values()].filter((state) => state.role === 'judge');
+      const judges = [...journal.run.nodes.values()].filter((state) => state.role === 'check');
       const sound = judges.every(
         (state) => state.status === 'success' || (state.status === 'failed' && state.onFailure === 'skip'),
       );

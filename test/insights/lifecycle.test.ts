@@ -249,7 +249,7 @@ describe('an experiment', () => {
     expect([controls, knowledge.experiments[0].result.winner]).toEqual([20, 'cheap']);
     expect(having('applied')).toMatchObject([{ source: 'experiment', change: { model: FAST } }]);
     const next = run(setting, behave);
-    expect([modelOf(next), next.plan.lessons.experiment]).toEqual([FAST, undefined]);
+    expect([modelOf(next), next.plan.insights.experiment]).toEqual([FAST, undefined]);
   });
 
   it('only suggests a winner that finds far less', () => {

@@ -69,7 +69,7 @@ export function simulatedRepository({ rating = 'standard' } = {}) {
   function run(setting, behave = (_node) => ({}), { pull = runs + 1001 } = {}) {
     const id = String(++runs).padStart(12, '0');
     const { plan: bare, notices, ...marks } = adapted(setting, `#${pull}`);
-    const plan = { ...bare, lessons: { ...marks, size: 4, rating, memories: [], quiet: [], files: [], reverted: [] } };
+    const plan = { ...bare, insights: { ...marks, size: 4, rating, memories: [], quiet: [], files: [], reverted: [] } };
     let at = began + runs * 60_000;
     const subject = { pull, head: `${runs}-head`, branch: 'feature' };
     const events = [{ type: 'run_started', at, id, plan, subject, estimate: {} }];
@@ -99,7 +99,7 @@ export function simulatedRepository({ rating = 'standard' } = {}) {
     }
     events.push({ type: 'run_settled', at, status: unsound.size > 0 ? 'failed' : 'success' });
     const record = buildRunRecord(replayEvents(events), events);
-    ingestRun(knowledge, { record, lessons: plan.lessons, signals }, setting);
+    ingestRun(knowledge, { record, planInsights: plan.insights, signals }, setting);
     return { record, plan, notices };
   }
 

@@ -13,7 +13,7 @@ describe('a plan', () => {
         {
           id: 'test',
           type: 'TestRunner',
-          role: 'judge',
+          role: 'check',
           dependsOn: [],
           config: { test_command: 'auto', timeout_seconds: 300 },
           retry: { maxAttempts: 1, backoff: 'exponential', baseDelayMs: 2000, maxDelayMs: 60_000 },
@@ -93,7 +93,7 @@ nodes:
     expect(params).toEqual({ limit: null, tags: ['a'], release: '1.10', write: false });
     expect(nodes).toMatchObject([
       { config: { max_issues: 50, labels: ['bot', 'a'], instructions: 'For 1.10, see a.' } },
-      { role: 'judge', condition: { expression: '${params.write}', skipMessage: 'Not for 1.10' } },
+      { role: 'check', condition: { expression: '${params.write}', skipMessage: 'Not for 1.10' } },
     ]);
   });
 

@@ -18,7 +18,7 @@ export const TYPES: NodeDescriptor[] = [
     },
     required: ['command'],
     capabilities: ['run'],
-    role: (config) => (config.writes ? 'fix' : 'judge'),
+    role: (config) => (config.writes ? 'fix' : 'check'),
   },
   {
     name: 'CodeReviewer',
@@ -32,7 +32,7 @@ export const TYPES: NodeDescriptor[] = [
     },
     capabilities: ['read'],
     model: { need: 'optional', tier: 'standard' },
-    role: () => 'judge',
+    role: () => 'check',
   },
   {
     name: 'TestRunner',
@@ -42,14 +42,14 @@ export const TYPES: NodeDescriptor[] = [
       timeout_seconds: { type: 'number', default: 300, description: 'How long it may take.' },
     },
     capabilities: ['run'],
-    role: () => 'judge',
+    role: () => 'check',
   },
   {
     name: 'ApprovalGate',
     description: 'Waits for a person.',
     keys: { expires_after: { ...DURATION_SCHEMA, description: 'How long it waits.' } },
     capabilities: [],
-    asks: true,
+    waitsForApproval: true,
     role: () => 'gate',
   },
 ];

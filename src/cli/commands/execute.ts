@@ -126,7 +126,7 @@ async function applyFix(
 }
 
 function exitCodeOf(command: UserCommand, reply: Reply): number {
-  if (reply.kind === 'held') return EXIT.waiting;
+  if (reply.kind === 'needs_dry_run') return EXIT.waiting;
   if (reply.kind !== 'run' || command.type === 'stop' || command.type === 'pause') return EXIT.success;
   const { run } = reply.view;
   if (run.status === 'waiting' || run.status === 'paused') return EXIT.waiting;

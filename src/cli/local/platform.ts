@@ -39,7 +39,7 @@ export interface LocalOptions {
   redactor: Redactor;
   signal: AbortSignal;
   project: RepositoryConfig;
-  audience(): Reporter;
+  openReporter(): Reporter;
   user: CommitAuthor;
   model?: string;
   /** Set for a new run. Other commands go by what their run has stored. */
@@ -87,62 +87,75 @@ export async function openLocalPlatform(
   }
 
   return {
-    ...options,
+    redactor: options.redactor,
+    signal: options.signal,
+    openReporter: options.openReporter,
     close: repository.blobs.close,
-    holder: `process:${hostname()}:${process.pid}`,
-    isGone: (holder) => holder.startsWith(`process:${hostname()}:`) && !isAlive(Number(holder.split(':').at(-1))),
+    leaseOwner: {
+      id: `process:${hostname()}:${process.pid}`,
+      hasEnded: (holder) => holder.startsWith(`process:${hostname()}:`) && !isAlive(Number(holder.split(':').at(-1))),
+    },
     store: openStore({
       branch: openStateBranch(createRepository(join(folder, 'state.git'), { env, objectFormat }), remote, STATE_REF),
       path: subjectPath({ branch }),
       signing: { keys: [], scope: '' },
       explainRefusal: (refusal) => `Sluice's state could not be saved in ${gitFolder}: ${refusal}`,
     }),
-    async subject() {
-      const head = (await resolveLocalCommit(local, `refs/heads/${branch}`)) ?? commit.head;
-      return {
-        ...commit,
-        head,
-        branch,
-        baseBranch,
-        author: user.name,
-        fork: false,
-        draft: false,
-        labels: [],
-        open: true,
-      };
+    subject: {
+      async read() {
+        const head = (await resolveLocalCommit(local, `refs/heads/${branch}`)) ?? commit.head;
+        return {
+          ...commit,
+          head,
+          branch,
+          baseBranch,
+          author: user.name,
+          fork: false,
+          draft: false,
+          labels: [],
+          open: true,
+        };
+      },
     },
-    project: async () => options.project,
-    trusted,
-    configurationTip: async () => commit.head,
-    async source(subject, known) {
-      const { head, baseBranch: base } = subject;
-      const mergeBase =
-        known ?? (await findMergeBase(repository, (await resolveLocalCommit(local, base)) ?? base, head));
-      if (mergeBase) {
-        const origin = await openLocalOrigin(local, subject, env);
-        return { repository, head, mergeBase, origin, history: () => readLocalHistory(local) };
-      }
-      const advice = shallow
-        ? 'The clone is too shallow to tell: run `git fetch --unshallow`, or deepen it.'
-        : 'Name another with --base.';
-      throw new SluiceError('usage', `This branch has no merge base with ${base}. ${advice}`);
+    repository: {
+      readConfig: async () => options.project,
+      readTrustedFiles: trusted,
+      fetchConfigCommit: async () => commit.head,
+      async fetchSource(subject, known) {
+        const { head, baseBranch: base } = subject;
+        const mergeBase =
+          known ?? (await findMergeBase(repository, (await resolveLocalCommit(local, base)) ?? base, head));
+        if (mergeBase) {
+          const origin = await openLocalOrigin(local, subject, env);
+          return { repository, head, mergeBase, origin, history: () => readLocalHistory(local) };
+        }
+        const advice = shallow
+          ? 'The clone is too shallow to tell: run `git fetch --unshallow`, or deepen it.'
+          : 'Name another with --base.';
+        throw new SluiceError('usage', `This branch has no merge base with ${base}. ${advice}`);
+      },
     },
-    async sandbox({ sandbox: own }, subject) {
-      const base = (await baseConfiguration(subject)).sandbox;
-      const network = base.network !== false && own.network !== false;
-      return openSandbox({
-        env,
-        settings: { ...own, env: base.env },
-        network,
-        credentials: credentialsIn(env),
-        hidden: [],
-      });
+    execution: {
+      env,
+      folder,
+      model: options.model,
+      async openSandbox({ sandbox: own }, subject) {
+        const base = (await baseConfiguration(subject)).sandbox;
+        const network = base.network !== false && own.network !== false;
+        return openSandbox({
+          env,
+          settings: { ...own, env: base.env },
+          network,
+          credentials: credentialsIn(env),
+          hidden: [],
+        });
+      },
+      cacheFor: () => localCacheScope(local, env),
+      readMcpSettings: async (subject) => (await baseConfiguration(subject)).mcp,
+      async validatePlan({ nodes }, { prices }) {
+        for (const { model } of nodes) if (model) await checkModel(model, env, prices);
+      },
     },
-    cache: () => localCacheScope(local, env),
-    mcp: async (subject) => (await baseConfiguration(subject)).mcp,
-    delivery: ({ subject }) => createLocalDelivery(local, { subject, repository, remote, author: user }),
-    async vet({ nodes }, { prices }) {
-      for (const { model } of nodes) if (model) await checkModel(model, env, prices);
-    },
+    openDelivery: ({ subject }) => createLocalDelivery(local, { subject, repository, remote, author: user }),
   };
 }

@@ -18,7 +18,7 @@ export interface PostedFinding extends Pick<Finding, 'fingerprint' | 'category' 
 export interface FindingOccurrence
   extends Pick<Finding, 'path' | 'line' | 'severity' | 'message' | 'source' | 'inDiff'> {
   /** It is fixed only when each of these has looked again. */
-  raisers: { node: string; engine?: string; fingerprint: string }[];
+  reportedBy: { node: string; engine?: string; fingerprint: string }[];
 }
 
 export interface PreviousFinding extends PostedFinding {

@@ -27,7 +27,7 @@ export interface FindingChanges {
 /** Bounds what each run stores of those before it. */
 const MAX_SIGHTINGS = 500;
 
-const idsOf = ({ open }: TrackedFinding): string[] => open.raisers.map((raiser) => raiser.fingerprint);
+const idsOf = ({ open }: TrackedFinding): string[] => open.reportedBy.map((raiser) => raiser.fingerprint);
 const seenIn = (run: Run): TrackedFinding[] =>
   (run.earlier ?? []).filter((item): item is TrackedFinding => item.open !== undefined);
 
@@ -35,7 +35,7 @@ const seenIn = (run: Run): TrackedFinding[] =>
 export function wasReportedBefore(run: Run, finding: Finding): boolean {
   const ids = fingerprintsOf(finding);
   return (run.earlier ?? []).some(({ fingerprint, open }) =>
-    [{ fingerprint }, ...(open?.raisers ?? [])].some((known) => ids.includes(known.fingerprint)),
+    [{ fingerprint }, ...(open?.reportedBy ?? [])].some((known) => ids.includes(known.fingerprint)),
   );
 }
 
@@ -48,10 +48,12 @@ export function compareWithPreviousFindings(run: Run): FindingChanges {
     const ids = idsOf(item);
     if (ids.some((id) => standing.has(id))) continue;
     for (const id of ids) standing.add(id);
-    const raisers = item.open.raisers.filter(({ node }) => run.nodes.has(node));
-    if (raisers.length === 0) continue;
+    const reportedBy = item.open.reportedBy.filter(({ node }) => run.nodes.has(node));
+    if (reportedBy.length === 0) continue;
     const reaction = findDismissal(run.earlier, ids);
-    const gone = raisers.every(({ node, fingerprint }) => run.nodes.get(node)?.result?.cleared?.includes(fingerprint));
+    const gone = reportedBy.every(({ node, fingerprint }) =>
+      run.nodes.get(node)?.result?.cleared?.includes(fingerprint),
+    );
     if (gone) followUp.fixed.push(item);
     else if (reaction) followUp.dismissed.push({ ...item, reaction });
     else followUp.unchecked.push(item);
@@ -89,7 +91,7 @@ function leftOpen(events: readonly RunEvent[]): TrackedFinding[] {
         finding,
         nodes.map(({ id }) => id),
       );
-      seen.open.raisers = seen.open.raisers.filter(({ node, fingerprint }) =>
+      seen.open.reportedBy = seen.open.reportedBy.filter(({ node, fingerprint }) =>
         reported.some(({ id, ids }) => id === node && ids.has(fingerprint)),
       );
       return seen;
@@ -100,9 +102,9 @@ function leftOpen(events: readonly RunEvent[]): TrackedFinding[] {
 
 function sight(finding: Finding, nodes: string[]): TrackedFinding {
   const { fingerprint, category, rule, path, line, severity, message, source, inDiff } = finding;
-  const raisers = nodes.flatMap((node) =>
+  const reportedBy = nodes.flatMap((node) =>
     findingSources(finding).map((witness) => ({ node, engine: witness.engine, fingerprint: witness.fingerprint })),
   );
-  const open = { path, line, severity, message: truncateEnd(message, 300), source, inDiff, raisers };
+  const open = { path, line, severity, message: truncateEnd(message, 300), source, inDiff, reportedBy };
   return { fingerprint, category, rule, open };
 }

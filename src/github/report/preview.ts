@@ -15,13 +15,13 @@ const MARKER = '<!-- sluice-configuration -->';
 /** Gives a pull request that changes Sluice's configuration a check and a comment of their own. */
 export async function publishConfigurationPreview(
   board: PullRequestClient,
-  host: Platform,
+  platform: Platform,
   replies: readonly Reply[],
 ): Promise<void> {
   const [known] = replies.flatMap((reply) => (reply.kind === 'run' ? [reply.view.run.subject] : []));
-  const preview = await previewConfiguration(host, known ?? (await host.subject()));
+  const preview = await previewConfiguration(platform, known ?? (await platform.subject.read()));
   if (!preview) return;
-  const text = host.redactor.redact(renderPreview(preview));
+  const text = platform.redactor.redact(renderPreview(preview));
   const conclusion = hasErrors(preview.problems) ? 'failure' : 'success';
   await publishAll([
     () => markedComment(board, MARKER).write(text),

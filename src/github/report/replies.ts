@@ -55,7 +55,7 @@ export async function publishReply(board: PullRequestClient, reply: Reply, asked
     const comment = (): Promise<void> =>
       markedComment(board, commentMarker(reply.pipeline)).write(text, { create: reply.kind === 'invalid' });
     await publishAll([comment, () => publishNotRun(board, reply)]);
-  } else if (reply.kind === 'held') {
+  } else if (reply.kind === 'needs_dry_run') {
     const { pipeline, head: commit } = reply;
     const standing = { conclusion: 'action_required' as const, title: 'Waiting for a dry run' };
     await publishAll([

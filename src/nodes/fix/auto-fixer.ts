@@ -118,7 +118,7 @@ async function suppliedFixes(context: FullNodeContext<Config>, findings: Finding
     return true;
   }
   // A person who sends a patch back wants another, which a proof cannot give.
-  const rejected = node.feedback.some(({ from }) => run.nodes.get(from)?.role !== 'judge');
+  const rejected = node.feedback.some(({ from }) => run.nodes.get(from)?.role !== 'check');
 
   const supplied = new Map<Finding, Candidate>();
   for (const finding of findings) {

@@ -40,7 +40,8 @@ export const codeExplainer = defineNode<Config>({
   description: 'Has a model explain code in the report, with links to the source that are checked. It changes no file.',
   capabilities: ['read'],
   model: { need: 'required', tier: 'standard' },
-  role: () => 'judge',
+  traits: ['advisory'],
+  role: () => 'check',
   keys: {
     explain_scope: enumKey(
       ['full', 'module', 'file', 'function'],
@@ -88,7 +89,7 @@ export const codeExplainer = defineNode<Config>({
     if ('failure' in outcome) return outcome.failure;
     const { made, proof } = outcome;
     const summary = `Explained ${pluralize(paths.length, 'file')}: ${proof.evidence}`;
-    return { status: 'success', summary, log: made, essay: true, data: { text: made, ...proof.data } };
+    return { status: 'success', summary, log: made, logIsDocument: true, data: { text: made, ...proof.data } };
   },
 });
 

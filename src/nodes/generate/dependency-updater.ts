@@ -47,6 +47,7 @@ export const dependencyUpdater = defineNode<Config>({
     'Updates dependencies with the package manager, install scripts off, and holds back those that break the tests.',
   capabilities: ['read', 'edit', 'run'],
   model: { need: 'optional', tier: 'standard' },
+  traits: ['safeguard'],
   role: () => 'fix',
   keys: {
     update_scope: enumKey(

@@ -99,7 +99,7 @@ export const refactorAgent = defineNode<Config>({
     if (!config.dry_run || !('edited' in result)) return result;
     const diff = await exportPatch(context.workspace.repository, context.tree, result.edited);
     const log = paragraphs(result.log, truncateEnd(diff.toString(), 16_000));
-    return { status: 'success', summary: `Dry run. ${result.summary}`, data: result.data, log, essay: true };
+    return { status: 'success', summary: `Dry run. ${result.summary}`, data: result.data, log, logIsDocument: true };
   },
 });
 

@@ -15,7 +15,8 @@ export const commandNode = defineNode<CommandConfig>({
   description:
     "Runs a command on the pull request's commit, and on the patched tree if there is one. Its exit code decides.",
   capabilities: ['read', 'run', 'edit'],
-  role: () => 'judge',
+  traits: ['pass-or-fail'],
+  role: () => 'check',
   required: ['command'],
   keys: {
     command: shellKey(undefined, 'Runs through `sh -c` in the root of the repository.'),

@@ -25,7 +25,7 @@ export const customAgent = defineNode<Config>({
   description: 'Gives a model your own prompt, the change, and the tools that you choose.',
   capabilities: ['read', 'edit', 'run'],
   model: { need: 'required', tier: 'standard' },
-  role: (config) => (config.tools?.includes('file_write') ? 'fix' : 'judge'),
+  role: (config) => (config.tools?.includes('file_write') ? 'fix' : 'check'),
   required: ['system_prompt'],
   keys: {
     system_prompt: stringKey(undefined, 'What the model is to do.'),

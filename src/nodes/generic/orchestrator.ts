@@ -17,7 +17,7 @@ export const orchestrator = defineNode<Config>({
   name: 'Orchestrator',
   description: 'Decides from earlier results whether to go on. A halt fails the run and blocks the nodes that follow.',
   capabilities: ['read'],
-  role: () => 'judge',
+  role: () => 'check',
   keys: {
     strategy: enumKey(
       ['conditional', 'fan-out', 'priority-queue'],

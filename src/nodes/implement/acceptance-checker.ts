@@ -59,7 +59,7 @@ export const acceptanceChecker = defineNode<{ fail_on_unmet: boolean }>({
     "Holds the change against a Planner's criteria, or those of the pull request's linked issue. Only a passing test makes one met.",
   capabilities: ['read'],
   model: { need: 'optional', tier: 'standard' },
-  role: () => 'judge',
+  role: () => 'check',
   keys: {
     fail_on_unmet: booleanKey(false, "A criterion that is not met fails the head's verdict. Later nodes still run."),
   },
@@ -85,8 +85,8 @@ export const acceptanceChecker = defineNode<{ fail_on_unmet: boolean }>({
       status: 'success',
       summary,
       data: { criteria: judged, all_met: unmet + open === 0 },
-      exhibit: { digest: '', title: `Acceptance: ${summary}`, parts: parts.filter(({ items }) => items.length > 0) },
-      pitch: { draft: unmet > 0 },
+      attachment: { digest: '', title: `Acceptance: ${summary}`, parts: parts.filter(({ items }) => items.length > 0) },
+      pullRequest: { draft: unmet > 0 },
       headFailure: context.config.fail_on_unmet && unmet > 0 ? summary : undefined,
     };
   },

@@ -46,7 +46,7 @@ export const planner = defineNode<{ request?: string }>({
   description: 'Turns a request into a checked plan of tasks, or into questions. It only reads.',
   capabilities: ['read'],
   model: { need: 'required', tier: 'premium' },
-  role: () => 'judge',
+  role: () => 'check',
   keys: { request: { type: 'string', description: 'What is to be built.' } },
   async run(context) {
     const { config, configuration } = context;
@@ -108,13 +108,16 @@ export const planner = defineNode<{ request?: string }>({
 
     const plan = { ...answer.plan, tasks: sortTasksByDependency(answer.plan.tasks) };
     const summary = `${pluralize(plan.tasks.length, 'task')} for ${pluralize(plan.criteria.length, 'criterion', 'criteria')}, tier ${plan.tier}`;
-    return { status: 'success', summary, data: plan, exhibit: await buildPlanAttachment(context, plan) };
+    return { status: 'success', summary, data: plan, attachment: await buildPlanAttachment(context, plan) };
   },
 });
 
 function needsClarification(message: string, heading: string, items: string[]): NodeResult {
   return failedResult(
     { kind: 'refused', message },
-    { data: { [heading.toLowerCase()]: items }, exhibit: { digest: '', title: message, parts: [{ heading, items }] } },
+    {
+      data: { [heading.toLowerCase()]: items },
+      attachment: { digest: '', title: message, parts: [{ heading, items }] },
+    },
   );
 }

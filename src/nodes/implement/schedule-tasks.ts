@@ -92,7 +92,7 @@ export async function runTasks(
     ({ id, depends_on: dependsOn }): PlanNode => ({
       id,
       type: 'Task',
-      role: 'judge',
+      role: 'check',
       dependsOn,
       config: {},
       retry,
@@ -115,7 +115,7 @@ export async function runTasks(
   signal.throwIfAborted();
 
   const [reached] = reachedLimits(journal.run);
-  if (reached) throw new BudgetLimitError(reached.ceiling);
+  if (reached) throw new BudgetLimitError(reached.budgetLimit);
   for (const { id: task, result } of journal.run.nodes.values()) {
     if (['pending', 'running'].includes(itemOf(task).state))
       Object.assign(itemOf(task), {

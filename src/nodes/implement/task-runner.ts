@@ -23,7 +23,7 @@ export const taskRunner = defineNode<Config>({
   capabilities: ['read', 'edit', 'run'],
   model: { need: 'required', tier: 'standard', escalates: true },
   timesEachCommand: true,
-  role: () => 'judge',
+  role: () => 'check',
   keys: {
     max_parallel: integerKey(3, 'The most tasks at once.'),
     test_command: shellKey(
@@ -46,7 +46,7 @@ export const taskRunner = defineNode<Config>({
     const suite = await findTestSuite(context, config);
     const paths = plan.tasks.flatMap(({ files }) => files);
     const system = await readGuidance(context, paths);
-    const stronger = context.escalationModel ?? model;
+    const escalationModel = context.escalationModel ?? model;
     const progress = await runTasks(context, {
       tasks: plan.tasks,
       maxParallel: config.max_parallel,
@@ -57,7 +57,7 @@ export const taskRunner = defineNode<Config>({
           task,
           system,
           ...facts,
-          model: attempt === MAX_TASK_ATTEMPTS ? stronger : model,
+          model: attempt === MAX_TASK_ATTEMPTS ? escalationModel : model,
           suite,
           commands: { test: suite?.command, build: config.build_command },
         }),
@@ -76,7 +76,7 @@ export const taskRunner = defineNode<Config>({
       findings: [],
       commitType: 'feat',
     }));
-    const pitch = { title: plan.title, draft: blocked > 0 };
-    return { status: 'success', summary, data, edited: progress.tree, fixes, pitch };
+    const pullRequest = { title: plan.title, draft: blocked > 0 };
+    return { status: 'success', summary, data, edited: progress.tree, fixes, pullRequest };
   },
 });

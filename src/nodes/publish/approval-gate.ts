@@ -20,8 +20,9 @@ export const approvalGate = defineNode<Config>({
   name: 'ApprovalGate',
   description: 'Waits for a person to approve one patch on one head.',
   capabilities: ['read'],
-  asks: true,
-  role: (config) => (config.when === 'always' ? 'judge' : 'gate'),
+  waitsForApproval: true,
+  traits: ['safeguard'],
+  role: (config) => (config.when === 'always' ? 'check' : 'gate'),
   keys: {
     when: enumKey(
       ['patch', 'always'],

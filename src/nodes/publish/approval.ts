@@ -33,8 +33,7 @@ export async function findApprovalReasons(
   const cautious = ancestors.filter(
     ({ config, result }) => config.require_confirmation && result?.fixes?.some((fix) => standing.includes(fix)),
   );
-  return [
-    requireTests && test.outcome === 'untested' && `It is untested: ${test.detail}.`,
+  const reasons = [
     weakened.length > 0 && `It deletes or disables tests, or changes how they run, in ${abbreviateList(weakened)}.`,
     commits.filter(isFixCommit).length === MAX_FIXES_IN_A_ROW &&
       `Sluice has pushed ${MAX_FIXES_IN_A_ROW} fixes in a row.`,
@@ -42,13 +41,16 @@ export async function findApprovalReasons(
       'It replaces a patch that was rejected.',
     ...cautious.map(({ id }) => `${id} has require_confirmation.`),
   ].filter((reason) => reason !== false);
+  // Even where tests are not required, a person who is asked for another reason must know that the patch is untested.
+  const mentionTests = test.outcome === 'untested' && (requireTests || reasons.length > 0);
+  return mentionTests ? [`The patch is untested: ${test.detail}.`, ...reasons] : reasons;
 }
 
 /** Names the head, the patch and any plan that the node's ancestors have put before people. */
 export function approvalDigestOf({ workspace, tree, ancestors }: FullNodeContext<unknown>): string {
   return patchDigest(
     workspace.head,
-    [tree, ...ancestors.flatMap(({ result }) => result?.exhibit?.digest || [])].join(' '),
+    [tree, ...ancestors.flatMap(({ result }) => result?.attachment?.digest || [])].join(' '),
   );
 }
 
@@ -69,7 +71,7 @@ export async function requestApproval(
     const { by, kind, reason } = gate.rejection;
     const verdict = `Rejected by ${by}${kind === 'unwanted' ? '' : ` as ${kind}`}${reason ? `: ${reason}` : ''}`;
     const fixers = context.ancestors
-      .filter(({ role, model, result }) => model && (gate.patch ? role === 'fix' : result?.exhibit?.digest))
+      .filter(({ role, model, result }) => model && (gate.patch ? role === 'fix' : result?.attachment?.digest))
       .map(({ id }) => id);
     if (kind !== 'unwanted' && findPushedCommit(context.run)) {
       context.note('The fix is pushed already, so there is no other round. Start a new run instead.');

@@ -101,7 +101,7 @@ async function pushPatch(context: FullNodeContext<Config>): Promise<NodeOutcome>
   const names = [...new Set(approvers)];
   const message = formatCommitMessage({
     prefix: chosen ?? (config.title_format === 'conventional' ? 'fix:' : ''),
-    subject: ancestors.findLast((node) => node.result?.pitch?.title)?.result?.pitch?.title,
+    subject: ancestors.findLast((node) => node.result?.pullRequest?.title)?.result?.pullRequest?.title,
     runId: context.run.id,
     paths: patch.files.map((file) => file.path),
     approvers: names,

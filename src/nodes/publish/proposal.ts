@@ -29,8 +29,8 @@ export function buildProposal(
   { title, test, approvers }: { title: string; test: TreeTestResult; approvers: string[] },
 ): PullRequestProposal {
   const { config, run, ancestors } = context;
-  const pitches = ancestors.flatMap((node) => node.result?.pitch ?? []);
-  const draft = config.action === 'draft' || config.draft || pitches.some((pitch) => pitch.draft);
+  const pitches = ancestors.flatMap((node) => node.result?.pullRequest ?? []);
+  const draft = config.action === 'draft' || config.draft || pitches.some((pullRequest) => pullRequest.draft);
   const { issue, pull } = run.subject;
   const tick = (done: boolean, text: string): string => `[${done ? 'x' : ' '}] ${escapeAndTruncate(text)}`;
   const checks = [
@@ -46,8 +46,10 @@ export function buildProposal(
   const blocks = [
     config.link_issues && (link || undefined),
     ...ancestors.flatMap(({ result, progress }) => [
-      result?.exhibit &&
-        detailsBlock(result.exhibit.title, renderAttachmentBody(result.exhibit), { open: !result.exhibit.digest }),
+      result?.attachment &&
+        detailsBlock(result.attachment.title, renderAttachmentBody(result.attachment), {
+          open: !result.attachment.digest,
+        }),
       progress && renderChecklist(progress.items),
     ]),
     config.include_summary !== false && formatNodeSummaries(context),

@@ -14,7 +14,7 @@ import type { Claim } from './prompts.ts';
 const FILE_BYTES = 6000;
 
 function lessonsOf({ run, node }: FullNodeContext<unknown>): Pick<PlanInsights, 'memories' | 'quiet' | 'files'> {
-  return (!isGuarded(node) && run.plan.lessons) || { memories: [], quiet: [], files: [] };
+  return (!isGuarded(node) && run.plan.insights) || { memories: [], quiet: [], files: [] };
 }
 
 /** For the system prompt: only writers can store a memory. */

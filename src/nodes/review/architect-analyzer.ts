@@ -46,7 +46,8 @@ export const architectAnalyzer = defineNode<Config>({
     'Maps modules, imports and entry points, and finds import cycles. A model, if one is named, describes the design.',
   capabilities: ['read'],
   model: { need: 'optional', tier: 'standard' },
-  role: () => 'judge',
+  traits: ['advisory'],
+  role: () => 'check',
   keys: {
     target_path: stringKey('./', 'The folder to map.'),
     analyze_dependencies: booleanKey(
@@ -115,7 +116,7 @@ export const architectAnalyzer = defineNode<Config>({
       config.output_format === 'markdown' && renderModuleMap(data.modules, data.entry_points),
     );
     const summary = config.detect_antipatterns ? `${formatFindingCounts(findings)} in ${size}` : `Mapped ${size}`;
-    return { status: 'success', summary, ...found, data: { ...data, description }, log, essay: log !== '' };
+    return { status: 'success', summary, ...found, data: { ...data, description }, log, logIsDocument: log !== '' };
   },
 });
 

@@ -26,7 +26,8 @@ export const bugHunter = defineNode<Config>({
   capabilities: ['read', 'run'],
   model: { need: 'required', tier: 'standard', routed: true },
   checkKind: 'review',
-  role: () => 'judge',
+  traits: ['advisory'],
+  role: () => 'check',
   readsEverything: (config) => config.hunt_scope === 'full',
   keys: {
     hunt_scope: enumKey(

@@ -27,7 +27,9 @@ export const codeReviewer = defineNode<Config>({
   capabilities: ['read', 'run'],
   model: { need: 'optional', tier: 'standard', routed: true },
   checkKind: 'review',
-  role: () => 'judge',
+  traits: ['advisory'],
+  addableAs: 'added-review',
+  role: () => 'check',
   readsEverything: (config) => config.review_scope === 'full',
   keys: {
     review_scope: enumKey(

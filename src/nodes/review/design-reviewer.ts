@@ -38,7 +38,8 @@ export const designReviewer = defineNode<{ aspect: keyof typeof ASPECTS }>({
   description: "Reviews a Planner's plan. A blocker sends it back, twice at most, and then to a person.",
   capabilities: ['read'],
   model: { need: 'required', tier: 'standard' },
-  role: () => 'judge',
+  traits: ['advisory'],
+  role: () => 'check',
   keys: { aspect: enumKey(Object.keys(ASPECTS), 'architecture', 'What it looks at.') },
   async run(context) {
     const { config } = context;
@@ -56,7 +57,8 @@ export const designReviewer = defineNode<{ aspect: keyof typeof ASPECTS }>({
     );
     const said = points.join(' ');
     const done = { status: 'success' as const, data: { verdict, points } };
-    if (verdict === 'blocker') return { ...done, summary: `Blocker: ${said}`, objection: { to: planner, text: said } };
+    if (verdict === 'blocker')
+      return { ...done, summary: `Blocker: ${said}`, changeRequest: { to: planner, text: said } };
     return verdict === 'approve'
       ? { ...done, summary: 'Approves' }
       : { ...done, summary: `Suggests: ${said}`, log: points.join('\n\n') };

@@ -22,7 +22,7 @@ export interface ReviewTask extends ReviewScope {
 
 interface ModelReview {
   observations: RawFinding[];
-  doubts: DiscardedFinding[];
+  discarded: DiscardedFinding[];
   /** How many files the model saw, now or in a review that is reused. */
   files: number;
   reused: number;
@@ -93,7 +93,7 @@ export async function reviewWithModel(
   });
   return {
     observations: claims.filter((claim) => !claim.doubt).map(observe),
-    doubts: claims.flatMap((claim) => (claim.doubt ? [{ ...observe(claim), reason: claim.doubt }] : [])),
+    discarded: claims.flatMap((claim) => (claim.doubt ? [{ ...observe(claim), reason: claim.doubt }] : [])),
     files: paths.size,
     reused,
     requested: [...requested].sort(),

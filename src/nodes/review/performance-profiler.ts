@@ -33,7 +33,8 @@ export const performanceProfiler = defineNode<Config>({
     'Has a model read code for wasted time and memory. Each finding must quote its line and survive a second look.',
   capabilities: ['read', 'run'],
   model: { need: 'required', tier: 'standard' },
-  role: () => 'judge',
+  traits: ['advisory'],
+  role: () => 'check',
   readsEverything: (config) => config.profile_scope === 'full',
   keys: {
     profile_scope: enumKey(

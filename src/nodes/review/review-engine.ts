@@ -18,7 +18,7 @@ import { normalizeFindings } from '../shared/findings.ts';
 
 export interface EngineReport {
   observations: RawFinding[];
-  doubts?: DiscardedFinding[];
+  discarded?: DiscardedFinding[];
   data?: Record<string, unknown>;
   /** Unset: the engine ran, and its findings are all that it has to say. */
   assessments?: Assessment[];

@@ -43,9 +43,9 @@ export async function runReview(
   if (findings.length < severe.length)
     context.leaveOut(pluralize(severe.length - findings.length, 'lesser finding'), `over the limit of ${most}`);
 
-  const doubts = reports.flatMap((report) => report.doubts ?? []);
+  const discarded = reports.flatMap((report) => report.discarded ?? []);
   const data = Object.assign({}, ...reports.map((report) => report.data));
-  const found = { findings, doubts, dismissed, cleared, data, assessments };
+  const found = { findings, discarded, dismissed, cleared, data, assessments };
   const [error] = errors;
   if (error) return failedResult(toFailure(error), found);
   const blocking = applicableAssessments(assessments, context.tree).find(blocksVerdict);
@@ -74,12 +74,12 @@ async function clearedBy(
     workspace.files(headTree).entries(),
   ]);
   const present = new Set(found.flatMap(fingerprintsOf));
-  return sightings.flatMap(({ path, inDiff, raisers }) => {
+  return sightings.flatMap(({ path, inDiff, reportedBy }) => {
     // A finding that only Sluice's patch removes is still in the pull request's commit.
     if (patch.files.some((file) => file.path === path)) return [];
     const withdrawn = inDiff && !(entries.has(path) && change.files.some((file) => file.path === path));
     const looked = (engine?: string): boolean => reports.some(({ id, covers }) => id === engine && covers?.(path));
-    return raisers
+    return reportedBy
       .filter((one) => one.node === node.id && !present.has(one.fingerprint) && (withdrawn || looked(one.engine)))
       .map((one) => one.fingerprint);
   });

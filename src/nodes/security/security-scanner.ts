@@ -32,7 +32,9 @@ export const securityScanner = defineNode<Config>({
   capabilities: ['read', 'run'],
   model: { need: 'optional', tier: 'standard', routed: true },
   checkKind: 'review',
-  role: () => 'judge',
+  traits: ['pass-or-fail', 'safeguard'],
+  addableAs: 'added-scan',
+  role: () => 'check',
   readsEverything: (config) => config.scan_scope === 'full',
   keys: {
     scan_scope: enumKey(

@@ -9,17 +9,17 @@ const MAX_ROUNDS = 2;
 /** The objections that stand, each as a sentence for a person. */
 export function openChangeRequests({ ancestors }: FullNodeContext<unknown>): string[] {
   return ancestors.flatMap(({ id, result }) =>
-    result?.objection ? [`${id} still has a blocker: ${result.objection.text}`] : [],
+    result?.changeRequest ? [`${id} still has a blocker: ${result.changeRequest.text}`] : [],
   );
 }
 
 /** Hands the work back to whoever is objected to, unless they have had their rounds. */
 export function rewindForChangeRequests(context: FullNodeContext<unknown>): NodeOutcome | undefined {
   const { run, ancestors, node } = context;
-  const to = [...new Set(ancestors.flatMap(({ result }) => result?.objection?.to ?? []))];
+  const to = [...new Set(ancestors.flatMap(({ result }) => result?.changeRequest?.to ?? []))];
   const authors = to.map((id) => getNode(run, id));
   if (node.gate || !authors.some(({ feedback }) => feedback.length < MAX_ROUNDS)) return undefined;
-  const objections = ancestors.map(({ id, result }) => result?.objection && `${id}: ${result.objection.text}`);
+  const objections = ancestors.map(({ id, result }) => result?.changeRequest && `${id}: ${result.changeRequest.text}`);
   const earlier = authors.map(({ result }) => `What was objected to:\n${JSON.stringify(result?.data)}`);
   return { status: 'rewind', to, feedback: paragraphs(...objections, ...earlier) };
 }

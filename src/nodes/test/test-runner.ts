@@ -36,7 +36,8 @@ export const testRunner = defineNode<Config>({
   capabilities: ['read', 'run'],
   timesEachCommand: true,
   checkKind: 'tests',
-  role: () => 'judge',
+  traits: ['pass-or-fail', 'safeguard'],
+  role: () => 'check',
   keys: {
     test_command: shellKey('auto', "`auto` runs each affected project's configured or detected tests."),
     env_vars: envVarsKey('Variables to set.'),

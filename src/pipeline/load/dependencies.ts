@@ -64,13 +64,13 @@ function checkFailureKeys(node: DraftNode, primary: DraftNode | undefined, repor
   const refuse = (key: string, message: string, hint = `Remove "${key}".`): void =>
     report.error([...node.path, key], message, hint);
   if (primary?.stage) refuse('fallback_for', 'A stage cannot have a fallback.', 'Give one to a node within it.');
-  if (primary?.asks) {
+  if (primary?.waitsForApproval) {
     refuse('fallback_for', `"${node.id}" cannot stand in for the gate "${primary.id}": only a person can.`);
   }
-  if (node.asks && node.onFailure === 'skip') {
+  if (node.waitsForApproval && node.onFailure === 'skip') {
     refuse('on_failure', `The gate "${node.id}" cannot be skipped when it fails: only a person opens it.`);
   }
-  if (node.loop && (node.asks || node.role === 'publish')) {
+  if (node.loop && (node.waitsForApproval || node.role === 'publish')) {
     refuse('on_failure', `"${node.id}" cannot loop: an answer or a push is final.`);
   }
 }

@@ -15,7 +15,7 @@ export interface DraftNode extends PipelineNode {
   /** Unset if the type or config is wrong. */
   role?: NodeRole;
   /** Its type waits for a person, whatever its role. */
-  asks?: boolean;
+  waitsForApproval?: boolean;
   /** Those that its config holds, by their paths in it. */
   conditions: { path: ValuePath; expression: string }[];
 }
@@ -59,7 +59,7 @@ export function readNode(raw: unknown, path: ValuePath, setting: LoadContext): D
     ...identity,
     ...work,
     type: type?.name ?? '',
-    asks: type?.asks,
+    waitsForApproval: type?.waitsForApproval,
     config,
     retry: raw.retry as PipelineNode['retry'],
     timeoutSeconds: raw.timeout_seconds as number | undefined,
@@ -111,7 +111,7 @@ function readRoleAndWorkers(
     return { role, parallel: own };
   }
   const shared = setting.parallel;
-  const reviews = type.model && role === 'judge' && scopeKeys(type).length > 0;
+  const reviews = type.model && role === 'check' && scopeKeys(type).length > 0;
   if (!shared || !reviews || obstacle(shared)) return { role };
   for (const more of shared.configs) roleWith(more);
   return { role, parallel: shared };

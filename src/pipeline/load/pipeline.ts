@@ -91,7 +91,10 @@ export function loadPipeline(file: SourceFile, types: readonly NodeDescriptor[],
     estimatedDuration: text(data.estimated_duration),
     params,
     nodes: sound
-      ? ordered.map(({ path, written, role, asks, conditions, ...node }) => ({ ...node, position: log.locate(path) }))
+      ? ordered.map(({ path, written, role, waitsForApproval, conditions, ...node }) => ({
+          ...node,
+          position: log.locate(path),
+        }))
       : [],
     maxParallel: Math.min(frame.max_parallel, branches ?? frame.max_parallel),
     timeoutMinutes: frame.timeout_minutes,

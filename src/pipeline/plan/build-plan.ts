@@ -120,12 +120,13 @@ function planNode(node: PipelineNode, { pipeline, types, params, models, tier }:
     id: node.id,
     type: type.name,
     role: type.role(config),
-    asks: type.asks,
+    waitsForApproval: type.waitsForApproval,
     checkKind: type.checkKind,
+    traits: type.traits,
     dependsOn: [...node.dependsOn],
     config,
     model: chosen,
-    stronger:
+    escalationModel:
       chosen && type.model?.escalates ? models.resolve(chosen.tier === 'fast' ? 'standard' : 'premium') : undefined,
     modelOff: type.model && !chosen ? true : undefined,
     retry: planRetry(node.retry ?? (retries ? {} : { max_attempts: 1 })),

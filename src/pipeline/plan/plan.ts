@@ -66,14 +66,15 @@ export interface PlanNode {
   writtenId?: string;
   type: string;
   role: NodeRole;
-  asks?: boolean;
+  waitsForApproval?: boolean;
   checkKind?: NodeDescriptor['checkKind'];
+  traits?: NodeDescriptor['traits'];
   dependsOn: string[];
   /** Parameters are substituted and defaults filled in. */
   config: NodeConfig;
   model?: ModelChoice;
   /** The next tier's, for a type that escalates. */
-  stronger?: ModelChoice;
+  escalationModel?: ModelChoice;
   /** The type would use a model, and this run gives it none. */
   modelOff?: boolean;
   retry: RetryPolicy;
@@ -110,5 +111,10 @@ export interface Plan {
   /** What a person should know about how the file was read, such as a retired model's replacement. */
   notices: string[];
   /** Unset if the run neither learns nor is taught: it is a fork's, or learning is off. */
-  lessons?: PlanInsights;
+  insights?: PlanInsights;
+}
+
+/** Whether a node tests, secures or gates the change. A `Command` can do anything, so a node's id counts too. */
+export function isSafeguard({ id, role, traits = [] }: Pick<PlanNode, 'id' | 'role' | 'traits'>): boolean {
+  return traits.includes('safeguard') || /secur|audit|vuln/i.test(id) || (role === 'check' && /test/i.test(id));
 }

@@ -103,7 +103,7 @@ export function buildCheckRuns(view: RunView, options: ReportOptions): CheckRunR
 
 function buttonsOf(run: Run, node: NodeState): CheckRunButton[] {
   if (run.stop || findPushedCommit(run)) return [];
-  if (node.status === 'waiting') return node.ceiling ? ['raise'] : ['approve', 'reject'];
+  if (node.status === 'waiting') return node.budgetLimit ? ['raise'] : ['approve', 'reject'];
   return node.status === 'failed' && !isDeclinedOffer(node) && !node.gate?.rejection ? ['retry'] : [];
 }
 
@@ -121,7 +121,7 @@ function nodeReport(run: Run, node: NodeState, { link }: ReportOptions): string 
   return joinMarkdownBlocks([
     `**${escapeAndTruncate(nodeCheckSummary(run, node)?.title ?? '', 3000)}**`,
     escapeMarkdown(facts.filter(Boolean).join(' · ')),
-    node.ceiling && escapeAndTruncate(describeBudgetLimit(node.ceiling, node.id)),
+    node.budgetLimit && escapeAndTruncate(describeBudgetLimit(node.budgetLimit, node.id)),
     ...waitingGates(run)
       .filter((gate) => gate === node)
       .map((gate) => gateSection(run, gate)),

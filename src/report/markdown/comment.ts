@@ -65,7 +65,7 @@ export function renderReport(view: RunView, { link, afterPush, graph = true }: R
   const speaks = (node: NodeState): boolean =>
     node.status === 'failed' ||
     failsWithoutFix(node) ||
-    Boolean(node.result?.dropped || node.result?.essay || (node.model && node.result?.log));
+    Boolean(node.result?.dropped || node.result?.logIsDocument || (node.model && node.result?.log));
   const footer = [
     `Sluice · ${inlineCode(run.plan.pipeline)} on ${shortCommit(run.subject.head)}`,
     escapeMarkdown(`this run ${formatUsd(run.costUsd)} of ${formatUsd(view.limitUsd)}`),

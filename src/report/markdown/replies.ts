@@ -70,7 +70,7 @@ export function replyMarkdown(reply: Reply, options?: ReportOptions): string {
         graph && detailsBlock('Pipeline', graph),
       ]);
     }
-    case 'held':
+    case 'needs_dry_run':
       return `⏸️ ${dryRunDemand(reply, '/sluice')}\n\n${footer(reply)}`;
     case 'draft':
       return renderDraft(reply.draft);
@@ -105,7 +105,7 @@ export function replyMarkdown(reply: Reply, options?: ReportOptions): string {
         ),
       ]);
     case 'insights':
-      return sheetMarkdown(reply.sheet);
+      return sheetMarkdown(reply.report);
     case 'help':
       return joinMarkdownBlocks([
         'Start a line of a comment with one of these. They are for people with write access.',

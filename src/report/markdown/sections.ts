@@ -1,5 +1,6 @@
 // The parts of the comment, which the checks reuse. Each is a whole block of Markdown.
 
+import { testResultForTree } from '../../engine/fixes.ts';
 import { gateExpiryTime } from '../../engine/gate.ts';
 import type { Patch } from '../../engine/patch.ts';
 import type { Omission } from '../../engine/result.ts';
@@ -62,18 +63,18 @@ export function nodeTable(run: Run): string {
 }
 
 export function doubtSection(nodes: NodeState[]): string | undefined {
-  const doubts = nodes.flatMap((node) => node.result?.doubts ?? []);
-  if (doubts.length === 0) return undefined;
-  const items = doubts.map(
+  const discarded = nodes.flatMap((node) => node.result?.discarded ?? []);
+  if (discarded.length === 0) return undefined;
+  const items = discarded.map(
     (doubt) =>
       `${inlineCode(truncateEnd(formatLocation(doubt), 300))} ${escapeAndTruncate(doubt.message, 300)} _Dropped: ${escapeAndTruncate(doubt.reason, 300)}_`,
   );
-  return detailsBlock(`Dropped on a second look: ${pluralize(doubts.length, 'finding')}`, bulletList(items, 4000));
+  return detailsBlock(`Dropped on a second look: ${pluralize(discarded.length, 'finding')}`, bulletList(items, 4000));
 }
 
 const SHORT_PATCH_LINES = 40;
 
-export function patchBlock(patch: Patch, title: string): string {
+export function patchBlock(patch: Patch, title: string, { openIfShort = false } = {}): string {
   const preview = truncateEnd(sanitizeText(patch.preview.replace(/^(index |diff --git ).*\n/gm, '')), 20_000);
   const cut = patch.cut || preview.endsWith('…');
   const body = [
@@ -87,7 +88,7 @@ export function patchBlock(patch: Patch, title: string): string {
         3000,
       )}._`,
   ];
-  const open = title.startsWith('Fix ready') && preview.split('\n').length <= SHORT_PATCH_LINES;
+  const open = openIfShort && preview.split('\n').length <= SHORT_PATCH_LINES;
   return detailsBlock(`${title}: ${describePatchSize(patch)}`, body.filter(Boolean).join('\n\n'), { open });
 }
 
@@ -97,14 +98,19 @@ export function gateSection(run: Run, node: WaitingGate): string {
   const expiry = gateExpiryTime(gate);
   const who = gate.approvers.length > 0 ? gate.approvers.join(', ') : 'anyone with write access';
   const facts = [
-    gate.patch && describePatchTests(run, gate.patch),
-    ...gate.reasons.filter((reason) => !reason.startsWith('It is untested')),
+    // For an untested patch, the gate's reasons already say so.
+    gate.patch &&
+      testResultForTree(listNodes(run), gate.patch.tree).outcome !== 'untested' &&
+      describePatchTests(run, gate.patch),
+    ...gate.reasons,
     `It needs ${pluralize(gate.requiredApprovals, 'approval')} from ${who}${gate.allowAuthor ? '' : ', but not the author'}.`,
     gate.approvals.length > 0 && `So far: ${gate.approvals.join(', ')}.`,
     expiry !== undefined && `It expires at ${formatTimestamp(expiry)}.`,
   ];
   return [
-    gate.patch ? patchBlock(gate.patch, `Fix ready at ${node.id}`) : `**${inlineCode(node.id)} is waiting.**`,
+    gate.patch
+      ? patchBlock(gate.patch, `Fix ready at ${node.id}`, { openIfShort: true })
+      : `**${inlineCode(node.id)} is waiting.**`,
     escapeAndTruncate(facts.filter(Boolean).join(' '), 2000),
     `To approve, add the label \`sluice:approve\` or comment:\n\n${codeBlock(`/sluice approve ${words}`)}`,
     `To decline, comment \`/sluice reject ${words.includes('--gate') ? `--gate ${node.id} ` : ''}REASON\`.`,
@@ -112,7 +118,9 @@ export function gateSection(run: Run, node: WaitingGate): string {
 }
 
 export function ceilingSection(run: Run): string | undefined {
-  const reached = reachedLimits(run).map(({ ceiling, node }) => escapeAndTruncate(describeBudgetLimit(ceiling, node)));
+  const reached = reachedLimits(run).map(({ budgetLimit, node }) =>
+    escapeAndTruncate(describeBudgetLimit(budgetLimit, node)),
+  );
   return reached.length > 0 ? `**Budget**\n\n${bulletList(reached, 2000)}` : undefined;
 }
 
@@ -134,7 +142,7 @@ export function outputSection({ id, result }: NodeState, bytes: number): string 
       : undefined;
   const log =
     result?.log?.trim() &&
-    (result.essay
+    (result.logIsDocument
       ? codeBlock(truncateEnd(result.log, Math.max(bytes, 20_000)), 'markdown')
       : codeBlock(truncateStart(sanitizeText(result.log), bytes)));
   return message || log

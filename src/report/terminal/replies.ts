@@ -50,7 +50,7 @@ export function replyText(reply: Reply, paint: Paint, sluice = 'sluice'): string
         ]),
         paint,
       );
-    case 'held':
+    case 'needs_dry_run':
       return dryRunDemand(reply, sluice);
     case 'draft':
       return draftText(reply.draft, (headings, rows) => textTable(headings, rows, paint));
@@ -65,7 +65,7 @@ export function replyText(reply: Reply, paint: Paint, sluice = 'sluice'): string
         ),
       );
     case 'insights':
-      return sheetText(reply.sheet, paint, (headings, rows) => textTable(headings, rows, paint));
+      return sheetText(reply.report, paint, (headings, rows) => textTable(headings, rows, paint));
     case 'help':
       return `See \`${sluice} help\`.`;
   }

@@ -108,7 +108,7 @@ export function runReportText(view: RunView, paint: Paint, advice?: string): str
       .filter(
         (node) =>
           node.result?.log?.trim() &&
-          (node.status === 'failed' || failsWithoutFix(node) || node.result.essay || node.model),
+          (node.status === 'failed' || failsWithoutFix(node) || node.result.logIsDocument || node.model),
       )
       .flatMap(({ id, result }) =>
         section(
@@ -116,7 +116,7 @@ export function runReportText(view: RunView, paint: Paint, advice?: string): str
           sanitizeText(result?.log ?? '')
             .trimEnd()
             .split('\n')
-            .slice(result?.essay ? 0 : -LOG_LINES),
+            .slice(result?.logIsDocument ? 0 : -LOG_LINES),
         ),
       ),
     ...attachmentTexts(nodes).flatMap(([title, lines]) => section(title, lines)),
@@ -152,8 +152,8 @@ export function runReportText(view: RunView, paint: Paint, advice?: string): str
       [
         ...runNotes(run),
         ...nodes.flatMap((node) =>
-          node.result?.doubts?.length
-            ? [`${node.id}: ${pluralize(node.result.doubts.length, 'finding')} did not hold on a second look.`]
+          node.result?.discarded?.length
+            ? [`${node.id}: ${pluralize(node.result.discarded.length, 'finding')} did not hold on a second look.`]
             : [],
         ),
       ].map(oneLine),
@@ -161,7 +161,7 @@ export function runReportText(view: RunView, paint: Paint, advice?: string): str
     ...section('Warnings', runWarnings(view).map(oneLine)),
     ...causeTexts(finalVerdict(run)).flatMap(([title, lines]) => section(title, lines)),
     ...section('Waiting', [
-      ...reachedLimits(run).map(({ ceiling, node }) => describeBudgetLimit(ceiling, node)),
+      ...reachedLimits(run).map(({ budgetLimit, node }) => describeBudgetLimit(budgetLimit, node)),
       ...gates.flatMap(({ gate }) => gate.reasons.map(oneLine)),
       ...(gates.length > 1
         ? gates.map((node) => `${node.id}: ${commandFor(run, `approve ${answerWords(run, node)}`)}`)

@@ -17,7 +17,7 @@ import { DATE_SLACK_MS, type Refusal, type Steering, type Target, tipOf } from '
 
 /** Puts the command's decisions into the inboxes of the runs that it is about. */
 export function decide(job: JobContext, state: StoredState, intent: Steering): Refusal | undefined {
-  const volatile = job.host.store.readOnlyReason();
+  const volatile = job.platform.store.readOnlyReason();
   // No other job would ever hear of it: a rejection could be approved later, and a raise be spent again.
   if (volatile) return { reason: `Nothing was done, as it could not be recorded. ${volatile}` };
   const refusal = job.subject.open
@@ -26,7 +26,7 @@ export function decide(job: JobContext, state: StoredState, intent: Steering): R
         reason: `The ${job.subject.issue ? 'issue' : 'pull request'} is closed, which ends its runs. Reopen it to start a new one.`,
       };
   // State that was refused is the likeliest cause of there being nothing to act on.
-  return refusal && { ...refusal, reason: [...job.host.store.warnings(), refusal.reason].join(' ') };
+  return refusal && { ...refusal, reason: [...job.platform.store.warnings(), refusal.reason].join(' ') };
 }
 
 function steer(job: JobContext, state: StoredState, intent: Steering): Refusal | undefined {
@@ -90,10 +90,10 @@ function tell(targets: Target[], decisions: (target: Target) => Decision[], othe
 function raiseCeilings(state: StoredState, targets: Target[], { by, at, head }: Requester): Refusal | undefined {
   const shared = new Set<string>();
   const raises = ({ stored, run }: Target): Decision[] => {
-    const reachedAt = stored.events.findLast((event) => event.type === 'ceiling_reached')?.at ?? 0;
+    const reachedAt = stored.events.findLast((event) => event.type === 'budget_limit_reached')?.at ?? 0;
     if (reachedAt >= at + DATE_SLACK_MS || (head ?? tipOf(run)) !== tipOf(run)) return [];
     const each = new Map(
-      reachedLimits(run).map(({ ceiling: { name }, node }) => [
+      reachedLimits(run).map(({ budgetLimit: { name }, node }) => [
         name === 'node' ? `node ${node}` : name,
         { name, node },
       ]),
@@ -101,16 +101,21 @@ function raiseCeilings(state: StoredState, targets: Target[], { by, at, head }: 
     return [...each.values()].map(({ name, node }) => {
       if (!shared.has(name)) recordRaise(state, name);
       shared.add(name);
-      return { type: 'ceiling_raised', ceiling: name, node: name === 'node' ? node : undefined, by };
+      return { type: 'budget_limit_raised', budgetLimit: name, node: name === 'node' ? node : undefined, by };
     });
   };
   return tell(targets, raises, 'No run was waiting at a budget ceiling when this was written.');
 }
 
-function resume({ host, subject }: JobContext, all: Target[], by: string, mayBeQueued: boolean): Refusal | undefined {
+function resume(
+  { platform, subject }: JobContext,
+  all: Target[],
+  by: string,
+  mayBeQueued: boolean,
+): Refusal | undefined {
   const targets = all.filter(({ run }) => isCurrentHead(subject, tipOf(run)) && run.stop?.status !== 'superseded');
   // Which nodes a stop has cut short is known only once their job has let go.
-  const ready = targets.filter(({ stored, run }) => !run.stop || !isLeased(stored, host));
+  const ready = targets.filter(({ stored, run }) => !run.stop || !isLeased(stored, platform));
   const idle = mayBeQueued ? whenQueued('go ahead') : 'No run on this head is paused, stopped or cut short.';
   const otherwise = ready.length < targets.length ? 'The run is still stopping. Resume it when it has stopped.' : idle;
   return tell(ready, (target) => resumption(target, by), otherwise);
@@ -131,7 +136,7 @@ function resumption({ stored, run }: Target, by: string): Decision[] {
 }
 
 function retry(
-  { host, subject }: JobContext,
+  { platform, subject }: JobContext,
   all: Target[],
   { node: named, person }: IntentOf<'retry'>,
 ): Refusal | undefined {
@@ -142,7 +147,7 @@ function retry(
   const known = targets.flatMap(({ run }) => [...run.nodes.keys()]);
   if (named !== undefined && known.length > 0 && !known.includes(named))
     return { reason: `There is no node "${named}". ${didYouMean(named, known)}` };
-  const idle = targets.filter(({ stored }) => !isLeased(stored, host));
+  const idle = targets.filter(({ stored }) => !isLeased(stored, platform));
   const resets = ({ run }: Target): Decision[] => {
     // A rejection is a person's answer, not a fault to try again. Running what led to it would wipe it out too.
     const rejected = listNodes(run).filter((node) => node.gate?.rejection);

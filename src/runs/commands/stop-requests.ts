@@ -22,7 +22,7 @@ export function askedAt({ beganAt }: JobContext, intent: Intent): number {
 
 /** The inbox of a new run: empty, unless a person said stop or pause while it was waiting for its turn. */
 export function stopsFor(
-  { host }: JobContext,
+  { platform }: JobContext,
   { stops = [] }: SubjectRecord,
   run: RunSummary,
   asked: number,
@@ -33,7 +33,7 @@ export function stopsFor(
   const stop = due.find(({ pause }) => !pause);
   if (stop) return [stopBy(stop.by)];
   // A run that cannot be saved could never be resumed.
-  return due[0] && !host.store.readOnlyReason() ? [{ type: 'run_paused', by: due[0].by }] : [];
+  return due[0] && !platform.store.readOnlyReason() ? [{ type: 'run_paused', by: due[0].by }] : [];
 }
 
 export function rememberStop(job: JobContext, record: SubjectRecord, intent: Steering): void {

@@ -31,7 +31,7 @@ export async function createContext(
   { node, type, signal, remarks }: { node: NodeState; type: NodeType; signal: AbortSignal; remarks: Remarks },
 ): Promise<FullNodeContext> {
   const { job, journal, workspace, delivery } = bench;
-  const { host } = job;
+  const { platform } = job;
   const { configuration } = job.project;
   const ancestors = ancestorsOf(journal.run, node.id);
   const tree = await treeAfter(workspace, ancestors);
@@ -54,11 +54,11 @@ export async function createContext(
   const accessTo = (model: ModelChoice | undefined): ModelAccess | undefined =>
     model && {
       model,
-      env: host.env,
+      env: platform.execution.env,
       prices: configuration.prices,
-      meter: host.meter?.(meter, model) ?? meter,
+      meter: platform.execution.wrapMeter?.(meter, model) ?? meter,
       signal,
-      redact: host.redactor.redact,
+      redact: platform.redactor.redact,
       warn: note,
     };
   const inTurn = inTurns();
@@ -81,17 +81,17 @@ export async function createContext(
         remarks.leftOut.push({ what, reason });
     },
     evaluateCondition: async (expression) => evaluateCondition(expression, await conditionScope(context)),
-    loadMcpTools: () => loadMcpTools(bench.mcp, context, host.redactor),
+    loadMcpTools: () => loadMcpTools(bench.mcp, context, platform.redactor),
     findSecretsInFile: bench.secrets.inFile,
     findSecretsInBlob: bench.secrets.inBlob,
     model: accessTo(node.model),
-    escalationModel: node.model && accessTo(node.stronger),
-    readLinkedIssues: async () => (await host.linkedIssues?.(job.subject.description)) ?? [],
+    escalationModel: node.model && accessTo(node.escalationModel),
+    readLinkedIssues: async () => (await platform.subject.readLinkedIssues?.(job.subject.description)) ?? [],
     async reportProgress(progress, { save }) {
       const items = progress.items.map((item) => ({
         ...item,
-        title: host.redactor.redact(item.title),
-        detail: item.detail && host.redactor.redact(item.detail),
+        title: platform.redactor.redact(item.title),
+        detail: item.detail && platform.redactor.redact(item.detail),
       }));
       const { tree: reached } = progress;
       await inTurn(async () => {
@@ -134,7 +134,7 @@ export async function createContext(
       journal.append({ type: 'push_started', node: node.id, tree });
       await bench.save();
       signal.throwIfAborted();
-      const pushed = await delivery.push({ tree, message: host.redactor.redact(message), proposal });
+      const pushed = await delivery.push({ tree, message: platform.redactor.redact(message), proposal });
       if (pushed) return pushed;
       const reason = 'The branch moved before the fix could be pushed';
       journal.append({ type: 'run_stopped', status: 'superseded', reason });

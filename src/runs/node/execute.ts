@@ -22,7 +22,7 @@ import { asWorker, holdFindings, mergeWorkers } from './workers.ts';
 
 /** Hands the catalogue to the engine. The bench is opened only when a node needs it: stopping a run needs no code. */
 export function createNodeExecutor(
-  host: Platform,
+  platform: Platform,
   openBench: () => Promise<NodeRuntime>,
   patches: StoredPatches,
 ): NodeExecutor {
@@ -40,7 +40,7 @@ export function createNodeExecutor(
     // A round that is not saved before it begins would not be counted after a crash.
     if (node.feedback.length > 0) await bench.save();
     const given = node.merge ? mergeWorkers(context.run, node) : await runType(type, context);
-    const admitted = 'edited' in given ? await admitEdit(context, given, host.redactor) : given;
+    const admitted = 'edited' in given ? await admitEdit(context, given, platform.redactor) : given;
     if (!('summary' in admitted)) return admitted;
     const outcome = await checkOutput(context, admitted);
     if (outcome.patch) await storePatches(bench.workspace, patches, [context.tree, outcome.patch.tree]);
@@ -57,13 +57,13 @@ export function createNodeExecutor(
     } catch (error) {
       outcome = outcomeOf(node, signal.aborted ? signal.reason : error);
     }
-    const volatile = host.store.readOnlyReason();
+    const volatile = platform.store.readOnlyReason();
     if (outcome.status === 'waiting' && volatile) {
       const what = 'gate' in outcome ? 'for approval' : 'at its budget ceiling';
       outcome = failedResult({ kind: 'state', message: `It cannot wait ${what}. ${volatile}` });
     }
     await bench?.secrets.ready();
-    const safe = redactOutcome('summary' in outcome ? { ...outcome, ...remarks } : outcome, host.redactor);
+    const safe = redactOutcome('summary' in outcome ? { ...outcome, ...remarks } : outcome, platform.redactor);
     return 'summary' in safe && (node.worker?.count ?? 1) > 1 ? holdFindings(safe) : safe;
   };
 }
@@ -89,10 +89,10 @@ async function runType(type: NodeType, context: FullNodeContext): ReturnType<Nod
 
 /** A check that throws gave no result, unless the pull request's own command ran into a timeout or another limit. */
 function outcomeOf(node: NodeState, error: unknown): NodeOutcome {
-  if (error instanceof BudgetLimitError) return { status: 'waiting', ceiling: error.ceiling };
+  if (error instanceof BudgetLimitError) return { status: 'waiting', budgetLimit: error.budgetLimit };
   const failure = toFailure(error);
   const log = isSetupOrBuildFailure(error) ? error.log : undefined;
   const hitLimit = error instanceof LimitExceeded || (failure.kind === 'timeout' && !node.model);
-  if (node.role !== 'judge' || hitLimit) return failedResult(failure, { log });
+  if (node.role !== 'check' || hitLimit) return failedResult(failure, { log });
   return failedResult(failure, { log, assessments: [{ id: node.id, name: node.id, ...assessError(node.id, error) }] });
 }

@@ -38,7 +38,7 @@ export function redactOutcome(outcome: NodeOutcome, redactor: Redactor): NodeOut
   const { findings, fixes, offer, log } = outcome;
   const safe: NodeOutcome = {
     ...outcome,
-    log: log ? (outcome.essay ? truncateEnd : truncateStart)(whole(log), MAX_LOG_BYTES) : undefined,
+    log: log ? (outcome.logIsDocument ? truncateEnd : truncateStart)(whole(log), MAX_LOG_BYTES) : undefined,
     findings: findings?.map((finding) => ({
       ...finding,
       fix: isClean(textsOf(finding.fix ?? [])) ? finding.fix : undefined,

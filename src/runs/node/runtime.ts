@@ -34,29 +34,29 @@ export async function openNodeRuntime(
   job: JobContext,
   parts: { journal: RunJournal; saves: Checkpointer; patches: StoredPatches; answers: JobAnswerCache },
 ): Promise<NodeRuntime> {
-  const { host } = job;
+  const { platform } = job;
   const { configuration } = job.project;
   const { journal, saves } = parts;
   const { run } = journal;
   const notice = (message: string): void => {
     if (!journal.run.notices.includes(message))
-      journal.append({ type: 'noticed', message: host.redactor.redact(message) });
+      journal.append({ type: 'notice_added', message: platform.redactor.redact(message) });
   };
   const sandbox = lazy(async () => {
-    const opened = await host.sandbox(configuration, run.subject);
-    for (const secret of opened.secrets) host.redactor.add(secret);
+    const opened = await platform.execution.openSandbox(configuration, run.subject);
+    for (const secret of opened.secrets) platform.redactor.add(secret);
     if (opened.notice) notice(opened.notice);
     return opened;
   });
 
-  const source = await host.source(run.subject, run.mergeBase);
-  const folder = join(host.folder, `${run.id}-${journal.events.length}`);
+  const source = await platform.repository.fetchSource(run.subject, run.mergeBase);
+  const folder = join(platform.execution.folder, `${run.id}-${journal.events.length}`);
   const [workspace, trusted] = await Promise.all([
-    openWorkspace(source, folder, sandbox, { cache: host.cache?.(run.subject), notice }),
-    host.trusted(run.subject),
+    openWorkspace(source, folder, sandbox, { cache: platform.execution.cacheFor?.(run.subject), notice }),
+    platform.repository.readTrustedFiles(run.subject),
   ]);
   await restoreTrees(workspace, parts.patches);
-  const secrets = createSecretFinder(workspace, host.redactor);
+  const secrets = createSecretFinder(workspace, platform.redactor);
   secrets.ready().catch(() => {});
   return {
     job,
@@ -65,14 +65,14 @@ export async function openNodeRuntime(
     trusted,
     secrets,
     mcp: openMcpServers({
-      settings: async () => host.mcp?.(run.subject) ?? configuration.mcp,
+      settings: async () => platform.execution.readMcpSettings?.(run.subject) ?? configuration.mcp,
       sandbox,
       policy: configuration.command_policy,
-      env: host.env,
-      redactor: host.redactor,
+      env: platform.execution.env,
+      redactor: platform.redactor,
       folder: join(folder, 'mcp'),
     }),
-    delivery: host.delivery(run, source, configuration),
+    delivery: platform.openDelivery(run, source, configuration),
     cache: parts.answers,
     patches: parts.patches,
     meterFor: createRunBudget(journal, configuration.cost_gates, saves.share),

@@ -86,12 +86,12 @@ export function mergeWorkers(run: Run, node: NodeState): NodeResult {
   }));
   const stands = ({ votes }: { votes: number }): boolean => !voting || votes * 2 > ballots.length;
   const findings = tally.filter(stands).map(({ finding }) => finding);
-  const doubts = tally
+  const discarded = tally
     .filter((entry) => !stands(entry))
     .map(({ finding, votes }) => ({ ...finding, reason: `only ${votes} of ${ballots.length} workers found it` }));
   const answers = answered.map(({ result }) => result?.data ?? {});
   const assessments = (voting ? answered : workers).flatMap(({ result }) => result?.assessments ?? []);
-  const merged = { findings, doubts, assessments, data: { ...commonest(answers), workers: answers } };
+  const merged = { findings, discarded, assessments, data: { ...commonest(answers), workers: answers } };
 
   const faults = `${abbreviateList(broken.map(({ id }) => id))} failed`;
   if (first?.result?.failure && !voting) {

@@ -32,7 +32,7 @@ export async function evaluate(file: string, options: EvalOptions, { env, termin
   const name = choosePipeline(project, options.pipeline, terminal);
   project.pipelines.set(name, withoutDelivery(findPipeline(project, name)));
   const cases = await readEvalCases(file, local);
-  const settings = { env, terminal, audience: () => NOBODY, signal: abortOnSignals(), model: options.model };
+  const settings = { env, terminal, openReporter: () => NOBODY, signal: abortOnSignals(), model: options.model };
 
   const scored: CaseScore[] = [];
   await withJobFolder(env.TMPDIR, async (parent) => {
@@ -43,7 +43,7 @@ export async function evaluate(file: string, options: EvalOptions, { env, termin
       const score = await withLocalRuns(
         { local: scratch, project },
         { ...settings, base: { given: one.base } },
-        (carry, host) => replay(one, name, { carry, host }),
+        (carry, platform) => replay(one, name, { carry, platform }),
       );
       terminal.print(caseText(score));
       scored.push(score);
@@ -67,12 +67,12 @@ function withoutDelivery(pipeline: Pipeline): Pipeline {
 async function replay(
   one: Case,
   pipeline: string,
-  { carry, host }: { carry: SendCommand; host: Platform },
+  { carry, platform }: { carry: SendCommand; platform: Platform },
 ): Promise<CaseScore> {
-  const reach = await measureReach(await host.source(await host.subject()), {
+  const reach = await measureReach(await platform.repository.fetchSource(await platform.subject.read()), {
     labels: one.labels,
-    configuration: (await host.project()).configuration,
-    folder: join(host.folder, 'context'),
+    configuration: (await platform.repository.readConfig()).configuration,
+    folder: join(platform.execution.folder, 'context'),
   });
   const [reply] = await carry({ type: 'run', pipeline, params: {}, dryRun: false });
   if (reply?.kind === 'run') return scoreCase(one, reply.view.run, reach);

@@ -73,7 +73,7 @@ export function scoreCase({ name, head, labels }: Case, run: Run, reach: Reach):
 /** A reviewer that broke found nothing, which must not be scored as a miss. Red tests are an answer like any other. */
 function whyIncomplete(run: Run): string | undefined {
   const [reached] = reachedLimits(run);
-  if (reached) return describeBudgetLimit(reached.ceiling, reached.node);
+  if (reached) return describeBudgetLimit(reached.budgetLimit, reached.node);
   if (run.stop || !isFinalStatus(run.status)) return run.stop?.reason ?? 'The run waits for a person.';
   const broken = listNodes(run).find(
     (node) =>
@@ -81,7 +81,7 @@ function whyIncomplete(run: Run): string | undefined {
       (nodeAssessments(run, node).some(
         ({ outcome, kind }) => outcome === 'unchecked' || (outcome === 'failed' && !kind),
       ) ||
-        (node.role === 'judge' && node.status === 'cancelled')),
+        (node.role === 'check' && node.status === 'cancelled')),
   );
   return broken && `${broken.id}: ${nodeSummary(broken)}`;
 }

@@ -8,14 +8,21 @@ import type { Call } from './subprocess.ts';
 /** Only reads, where `sluice status` also records that a run is superseded: clients call this tool unasked. */
 export async function readStatus(call: Call): Promise<object> {
   const opened = await openLocalProject(call.options.repo, call.env);
-  return withLocalRuns(opened, call, async (_carry, host) => {
-    const [subject, { record }] = await Promise.all([host.subject(), host.store.read()]);
-    const job = { host, project: opened.project, subject, readAt: Date.now(), rechecked: false, beganAt: Date.now() };
+  return withLocalRuns(opened, call, async (_carry, platform) => {
+    const [subject, { record }] = await Promise.all([platform.subject.read(), platform.store.read()]);
+    const job = {
+      platform,
+      project: opened.project,
+      subject,
+      readAt: Date.now(),
+      rechecked: false,
+      beganAt: Date.now(),
+    };
     return {
       branch: subject.branch,
       head: subject.head,
       runs: latestRuns(record).map((stored) => runJson(storedView(job, record, stored))),
-      warnings: host.store.warnings(),
+      warnings: platform.store.warnings(),
     };
   });
 }

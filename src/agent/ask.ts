@@ -25,8 +25,15 @@ export async function askForText(access: ModelAccess, question: ModelQuestion): 
   return text;
 }
 
-/** As `askForText`, for an answer that fits `schema`. A faulty one gets one attempt at repair. */
-export async function askForData<T>(access: ModelAccess, question: ModelQuestion, schema: Schema): Promise<T> {
+/**
+ * Like `askForText`, but returns JSON that matches `schema`. The model gets one chance to repair an invalid answer.
+ * The type of the result is inferred from a TypeBox schema.
+ */
+export async function askForData<T>(
+  access: ModelAccess,
+  question: ModelQuestion,
+  schema: Schema & { static?: T },
+): Promise<T> {
   const readAnswer = createAnswerParser(schema);
   const converse = await openConversation(access, withRules(question, `${ANSWER_RULE}\n${JSON.stringify(schema)}`));
   let text = await runToolLoop(access, question, converse);

@@ -1,29 +1,13 @@
+import type { Static, TSchema } from '@sinclair/typebox';
 import type { BudgetMeter } from '../engine/spend.ts';
 import type { Price } from '../pipeline/config/configuration.ts';
 import type { Schema } from '../pipeline/node-descriptor.ts';
 import type { ModelChoice } from '../pipeline/plan/plan.ts';
 
-export interface ModelTool {
-  name: string;
-  description: string;
-  input: Schema;
-  /** `input` fits the schema. A thrown SluiceError goes to the model as the result; any other ends the question. */
-  run(input: unknown): Promise<string>;
-}
-
-export interface ModelQuestion {
-  system: string;
-  prompt: string;
-  tools?: ModelTool[];
-  /** For each reply, reasoning included. */
-  maxTokens: number;
-  temperature?: number;
-  /** Replies that the model may take, the answer included. A repair comes on top. */
-  maxSteps?: number;
-}
-
-/** What a node needs in order to ask a model. */
+/** What a node needs in order to call a model. */
 export interface ModelAccess {
+  /** The node that makes the calls, for the debug log. */
+  nodeId?: string;
   model: ModelChoice;
   env: Readonly<Record<string, string | undefined>>;
   prices: Record<string, Price>;
@@ -31,6 +15,35 @@ export interface ModelAccess {
   signal: AbortSignal;
   /** Applied to every prompt and tool result before it is sent. */
   redact(text: string): string;
-  /** For the report: a dropped setting, a refused tool call. */
+  /** Adds a warning to the report, for example about a dropped setting or a refused tool call. */
   warn(message: string): void;
+}
+
+/** One task for a model. Answering it takes several requests if the model calls tools. */
+export interface ModelQuestion {
+  system: string;
+  prompt: string;
+  tools?: ModelTool[];
+  /** The limit for each reply, including its reasoning. */
+  maxTokens: number;
+  temperature?: number;
+  /** How many replies the model may send, including its final answer. The repair of an invalid answer is not counted. */
+  maxSteps?: number;
+}
+
+/** A function that a model may call. */
+export interface ModelTool<Input = unknown> {
+  name: string;
+  description: string;
+  input: Schema;
+  /**
+   * Is called only with input that matches the schema. The message of a thrown SluiceError goes to the model as the
+   * result. Any other error fails the question.
+   */
+  run(input: Input): Promise<string>;
+}
+
+/** Declares a tool, and infers the type of its input from its TypeBox schema. */
+export function defineTool<Input extends TSchema>(tool: ModelTool<Static<Input>> & { input: Input }): ModelTool {
+  return tool;
 }

@@ -2,8 +2,8 @@
 import { CommanderError } from 'commander';
 import { toFailure } from '../errors.ts';
 import { packageVersion } from '../package-path.ts';
+import { EXIT } from './command.ts';
 import type { Perform } from './declarations/builder.ts';
-import { EXIT } from './execute.ts';
 import { createProgram } from './program.ts';
 
 const perform: Perform = async ({ json }, work) => {

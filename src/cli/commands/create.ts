@@ -7,8 +7,8 @@ import { loadTaskSpec, type TaskSpec } from '../../pipeline/task-spec.ts';
 import { draftJson } from '../../report/draft.ts';
 import { replyText } from '../../report/terminal/replies.ts';
 import { abortOnSignals } from '../../runs/process/signals.ts';
-import { EXIT } from '../execute.ts';
-import { openLocalProject, readNamedFile } from '../local/project.ts';
+import { EXIT } from '../command.ts';
+import { openLocalCheckout, readNamedFile } from '../local/checkout.ts';
 import { withLocalRuns } from '../local/runs.ts';
 import type { CliContext } from '../terminal.ts';
 
@@ -22,12 +22,14 @@ export interface CreateOptions {
 
 export async function create(sentence: string, options: CreateOptions, { env, terminal }: CliContext): Promise<number> {
   const task = taskOf(sentence.trim(), options.spec);
-  const { local, project } = await openLocalProject(options.repo, env);
+  const { local, config: project } = await openLocalCheckout(options.repo, env);
   const name = options.saveAs?.replace(/\.ya?ml$/i, '');
   if (name !== undefined) refuseName(name, local.root);
 
   const settings = { env, terminal, model: options.model, signal: abortOnSignals() };
-  const [reply] = await withLocalRuns({ local, project }, settings, (carry) => carry({ type: 'create', task, name }));
+  const [reply] = await withLocalRuns({ local, config: project }, settings, (carry) =>
+    carry({ type: 'create', task, name }),
+  );
   if (!reply) throw new SluiceError('conflict', 'The command was interrupted. Give it again.');
   if (reply.kind !== 'draft') throw new SluiceError('usage', replyText(reply, terminal.paint));
 

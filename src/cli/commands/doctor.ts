@@ -17,8 +17,8 @@ import { describeProjects, projectsJson } from '../../toolchain/projects/describ
 import { detectProjects } from '../../toolchain/projects/detect.ts';
 import { createGit, type Environment } from '../../workspace/git.ts';
 import { probeSandbox } from '../../workspace/sandbox/sandbox.ts';
-import { EXIT } from '../execute.ts';
-import { openAnyProject } from '../local/project.ts';
+import { EXIT } from '../command.ts';
+import { openAnyProject } from '../local/checkout.ts';
 import type { LocalRepository } from '../local/repository.ts';
 import type { CliContext } from '../terminal.ts';
 import { workTreeFiles } from '../work-tree-files.ts';

@@ -9,8 +9,8 @@ import { runReportText } from '../../report/terminal/run.ts';
 import type { Reply } from '../../report/view.ts';
 import type { UserCommand } from '../../runs/intent.ts';
 import { abortOnSignals } from '../../runs/process/signals.ts';
-import { EXIT } from '../execute.ts';
-import { choosePipeline, openLocalProject } from '../local/project.ts';
+import { EXIT } from '../command.ts';
+import { choosePipeline, openLocalCheckout } from '../local/checkout.ts';
 import { isWorkTreeClean, type LocalRepository, resolveLocalCommit } from '../local/repository.ts';
 import { type SendCommand, withLocalRuns } from '../local/runs.ts';
 import { promptForDecision } from '../prompt.ts';
@@ -33,7 +33,7 @@ export async function executeUserCommand(
   options: ExecuteOptions,
   { env, terminal }: CliContext,
 ): Promise<number> {
-  const { local, project } = await openLocalProject(options.repo, env);
+  const { local, config: project } = await openLocalCheckout(options.repo, env);
   const command =
     given.type === 'run' ? { ...given, pipeline: choosePipeline(project, given.pipeline, terminal) } : given;
   if (options.apply && !(await isWorkTreeClean(local))) {
@@ -45,7 +45,7 @@ export async function executeUserCommand(
 
   const base = command.type === 'run' ? { given: options.base } : undefined;
   const settings = { env, terminal, signal: abortOnSignals(), model: options.model, base };
-  const replies = await withLocalRuns({ local, project }, settings, (carry) =>
+  const replies = await withLocalRuns({ local, config: project }, settings, (carry) =>
     converse(carry, command, terminal, options),
   );
   const problem = replies.find((reply) => reply.kind === 'refusal' || reply.kind === 'invalid');

@@ -1,7 +1,7 @@
 import { SluiceError } from '../../errors.ts';
 import { implementCommand } from '../../runs/commands/parse.ts';
 import { decodeText } from '../../text/decode.ts';
-import { readNamedFile } from '../local/project.ts';
+import { readNamedFile } from '../local/checkout.ts';
 import type { CliContext } from '../terminal.ts';
 import { type ExecuteOptions, executeUserCommand } from './execute.ts';
 

@@ -10,8 +10,8 @@ import { describeProjects } from '../../toolchain/projects/describe.ts';
 import { detectProjects } from '../../toolchain/projects/detect.ts';
 import { runtimeSetupSteps } from '../../toolchain/projects/setup-steps.ts';
 import { createGit, type Environment } from '../../workspace/git.ts';
-import { EXIT } from '../execute.ts';
-import { openLocalProject } from '../local/project.ts';
+import { EXIT } from '../command.ts';
+import { openLocalCheckout } from '../local/checkout.ts';
 import type { CliContext } from '../terminal.ts';
 import { workTreeFiles } from '../work-tree-files.ts';
 
@@ -35,7 +35,7 @@ export async function init(options: { repo: string; action?: string }, { env, te
   if (options.action !== undefined && !/^[\w.-]+\/[\w./-]+@[\w./-]+$/.test(options.action)) {
     throw new SluiceError('usage', `--action must look like ${PLACEHOLDER}.`);
   }
-  const { local, project } = await openLocalProject(options.repo, env);
+  const { local, config: project } = await openLocalCheckout(options.repo, env);
   const { root } = local;
   const files = await workTreeFiles(local);
   const projects = await detectProjects(files, project.configuration);

@@ -1,8 +1,8 @@
 import { replyJson } from '../../report/json.ts';
 import { replyText } from '../../report/terminal/replies.ts';
 import { listPipelines } from '../../runs/commands/list.ts';
-import { EXIT } from '../execute.ts';
-import { openAnyProject } from '../local/project.ts';
+import { EXIT } from '../command.ts';
+import { openAnyProject } from '../local/checkout.ts';
 import { resolveLocalCommit } from '../local/repository.ts';
 import type { CliContext } from '../terminal.ts';
 import { type ExecuteOptions, executeUserCommand } from './execute.ts';

@@ -6,7 +6,7 @@ import { loadDotEnv, readQueueSettings } from '../../app/settings.ts';
 import { SluiceError } from '../../errors.ts';
 import { formatDuration, formatTimestamp, pluralize } from '../../text/format.ts';
 import { oneLine, sanitizeText } from '../../text/plain.ts';
-import { EXIT } from '../execute.ts';
+import { EXIT } from '../command.ts';
 import type { CliContext, Terminal } from '../terminal.ts';
 
 /** Works beside a running server, or without one. */

@@ -1,7 +1,7 @@
 import { runApp } from '../../app/serve.ts';
 import { type AppRole, loadDotEnv } from '../../app/settings.ts';
 import { abortOnSignals } from '../../runs/process/signals.ts';
-import { EXIT } from '../execute.ts';
+import { EXIT } from '../command.ts';
 import type { CliContext } from '../terminal.ts';
 
 const LAST_WORDS_MS = 1000;

@@ -11,8 +11,8 @@ import type { RepositoryConfig } from '../../pipeline/repository-config.ts';
 import { estimateJson, estimateLines } from '../../report/validation.ts';
 import { pluralize } from '../../text/format.ts';
 import { sanitizeText } from '../../text/plain.ts';
-import { EXIT } from '../execute.ts';
-import { isFile, openAnyProject } from '../local/project.ts';
+import { EXIT } from '../command.ts';
+import { isFile, openAnyProject } from '../local/checkout.ts';
 import type { CliContext } from '../terminal.ts';
 
 export interface ValidateOptions {

@@ -18,9 +18,9 @@ import {
   rollbackRefusal,
   versionName,
 } from '../../versions/history.ts';
-import { EXIT } from '../execute.ts';
+import { EXIT } from '../command.ts';
+import { defaultPipelineName, openLocalCheckout } from '../local/checkout.ts';
 import { STATE_REF } from '../local/platform.ts';
-import { defaultPipelineName, openLocalProject } from '../local/project.ts';
 import { type LocalRepository, resolveLocalCommit } from '../local/repository.ts';
 import type { CliContext } from '../terminal.ts';
 
@@ -38,7 +38,7 @@ interface Past {
 }
 
 async function readPast(name: string | undefined, { repo }: Options, { env }: CliContext): Promise<Past> {
-  const { local, project } = await openLocalProject(repo, env);
+  const { local, config: project } = await openLocalCheckout(repo, env);
   const current = findPipeline(project, name ?? defaultPipelineName(project));
   const tip = await resolveLocalCommit(local, 'HEAD');
   const versions = tip ? await readVersions(local.git, tip, project, current.name) : [];

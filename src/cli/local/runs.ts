@@ -5,8 +5,8 @@ import type { UserCommand } from '../../runs/intent.ts';
 import type { Platform } from '../../runs/ports.ts';
 import { withJobFolder } from '../../runs/process/job-folder.ts';
 import type { CliContext } from '../terminal.ts';
+import type { LocalCheckout } from './checkout.ts';
 import { type LocalOptions, openLocalPlatform } from './platform.ts';
-import type { LocalProject } from './project.ts';
 import { readGitUser } from './repository.ts';
 
 export type SendCommand = (command: UserCommand) => Promise<Reply[]>;
@@ -18,7 +18,7 @@ export type LocalRunOptions = CliContext &
 
 /** Lets `work` carry out commands on a local repository, as the person whom git names. */
 export function withLocalRuns<T>(
-  { local, project }: LocalProject,
+  { local, config: project }: LocalCheckout,
   {
     env,
     terminal,

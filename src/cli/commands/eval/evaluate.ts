@@ -8,8 +8,8 @@ import { findPipeline } from '../../../runs/plan-run.ts';
 import type { Platform, Reporter } from '../../../runs/ports.ts';
 import { withJobFolder } from '../../../runs/process/job-folder.ts';
 import { abortOnSignals } from '../../../runs/process/signals.ts';
-import { EXIT } from '../../execute.ts';
-import { choosePipeline, openLocalProject } from '../../local/project.ts';
+import { EXIT } from '../../command.ts';
+import { choosePipeline, openLocalCheckout } from '../../local/checkout.ts';
 import { type SendCommand, withLocalRuns } from '../../local/runs.ts';
 import type { CliContext } from '../../terminal.ts';
 import { type Case, readEvalCases } from './cases.ts';
@@ -28,7 +28,7 @@ const NOBODY: Reporter = { update() {}, pause() {}, async finish() {}, close() {
 
 /** All runs share one scratch store, so the hourly ceiling bounds them together. */
 export async function evaluate(file: string, options: EvalOptions, { env, terminal }: CliContext): Promise<number> {
-  const { local, project } = await openLocalProject(options.repo, env);
+  const { local, config: project } = await openLocalCheckout(options.repo, env);
   const name = choosePipeline(project, options.pipeline, terminal);
   project.pipelines.set(name, withoutDelivery(findPipeline(project, name)));
   const cases = await readEvalCases(file, local);
@@ -41,7 +41,7 @@ export async function evaluate(file: string, options: EvalOptions, { env, termin
       if (settings.signal.aborted) break;
       await switchTo(scratch, one, index);
       const score = await withLocalRuns(
-        { local: scratch, project },
+        { local: scratch, config: project },
         { ...settings, base: { given: one.base } },
         (carry, platform) => replay(one, name, { carry, platform }),
       );

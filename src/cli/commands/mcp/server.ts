@@ -12,7 +12,7 @@ import { toFailure } from '../../../errors.ts';
 import { packageVersion } from '../../../package-path.ts';
 import { abortOnSignals } from '../../../runs/process/signals.ts';
 import { redactDeep } from '../../../text/redact-deep.ts';
-import { EXIT } from '../../execute.ts';
+import { EXIT } from '../../command.ts';
 import type { CliContext } from '../../terminal.ts';
 import { readArguments } from './arguments.ts';
 import type { Call, McpOptions } from './subprocess.ts';

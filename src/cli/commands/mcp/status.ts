@@ -1,18 +1,18 @@
 import { runJson } from '../../../report/json.ts';
 import { storedView } from '../../../runs/views.ts';
 import { latestRuns } from '../../../store/record.ts';
-import { openLocalProject } from '../../local/project.ts';
+import { openLocalCheckout } from '../../local/checkout.ts';
 import { withLocalRuns } from '../../local/runs.ts';
 import type { Call } from './subprocess.ts';
 
 /** Only reads, where `sluice status` also records that a run is superseded: clients call this tool unasked. */
 export async function readStatus(call: Call): Promise<object> {
-  const opened = await openLocalProject(call.options.repo, call.env);
+  const opened = await openLocalCheckout(call.options.repo, call.env);
   return withLocalRuns(opened, call, async (_carry, platform) => {
     const [subject, { record }] = await Promise.all([platform.subject.read(), platform.store.read()]);
     const job = {
       platform,
-      project: opened.project,
+      project: opened.config,
       subject,
       readAt: Date.now(),
       rechecked: false,

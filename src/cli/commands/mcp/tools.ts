@@ -4,7 +4,7 @@ import type { ParamValue } from '../../../pipeline/config/configuration.ts';
 import { readParam } from '../../../pipeline/params/values.ts';
 import type { PipelineListing } from '../../../report/view.ts';
 import { findPipeline } from '../../../runs/plan-run.ts';
-import { choosePipeline, openLocalProject } from '../../local/project.ts';
+import { choosePipeline, openLocalCheckout } from '../../local/checkout.ts';
 import { isWorkTreeClean } from '../../local/repository.ts';
 import { UNCOMMITTED_CHANGES_WARNING } from '../execute.ts';
 import { reservedParameters } from './reserved-parameters.ts';
@@ -26,7 +26,7 @@ const run: McpTool<{ pipeline?: string; params?: Record<string, ParamValue>; dry
   annotations: { ...ADDS, openWorldHint: true },
   slow: true,
   async run({ pipeline: named, params = {}, dry_run }, call) {
-    const { local, project } = await openLocalProject(call.options.repo, call.env);
+    const { local, config: project } = await openLocalCheckout(call.options.repo, call.env);
     // By name only: the command would take a path to any pipeline file.
     const name = choosePipeline(project, named && findPipeline(project, named).name, call.terminal);
     const pipeline = findPipeline(project, name);
@@ -57,7 +57,7 @@ const validate: McpTool<{ pipeline?: string }> = {
   properties: { pipeline: text('Check only the pipeline of this name.') },
   annotations: READS,
   async run({ pipeline }, call) {
-    if (pipeline) findPipeline((await openLocalProject(call.options.repo, call.env)).project, pipeline);
+    if (pipeline) findPipeline((await openLocalCheckout(call.options.repo, call.env)).config, pipeline);
     return sluice(call, 'validate', { words: [pipeline] });
   },
 };
@@ -68,7 +68,7 @@ const list: McpTool<object> = {
   properties: {},
   annotations: READS,
   async run(_input, call) {
-    const { project } = await openLocalProject(call.options.repo, call.env);
+    const { config: project } = await openLocalCheckout(call.options.repo, call.env);
     const pipelines = (await sluice<PipelineListing[]>(call, 'list', {})).map((listed) => {
       const pipeline = findPipeline(project, listed.name);
       const reserved = reservedParameters(pipeline);

@@ -17,14 +17,14 @@ import type { Environment } from '../../workspace/git.ts';
 import type { Terminal } from '../terminal.ts';
 import { findRepository, type LocalRepository, resolveRepoFolder } from './repository.ts';
 
-export interface LocalProject {
+export interface LocalCheckout {
   local: LocalRepository;
-  project: RepositoryConfig;
+  config: RepositoryConfig;
 }
 
-export async function openLocalProject(folder: string, env: Environment): Promise<LocalProject> {
+export async function openLocalCheckout(folder: string, env: Environment): Promise<LocalCheckout> {
   const local = await findRepository(folder, env);
-  return { local, project: parseRepositoryConfig(readProjectFiles(local.root)) };
+  return { local, config: parseRepositoryConfig(readProjectFiles(local.root)) };
 }
 
 /** For the commands that also work in a folder that is no repository. */

@@ -1,3 +1,5 @@
+// The interfaces through which a node reads its inputs and acts. Every node gets a `NodeContext`. `defineNode` adds the
+// other interfaces according to the node's definition, and src/runs/node/context.ts implements them all.
 import type { ModelAccess, ModelTool } from '../agent/model-access.ts';
 import type { Fix, NodeOutcome, NodeProgress, NodeResult } from '../engine/result.ts';
 import type { NodeState, Run } from '../engine/run.ts';
@@ -10,124 +12,169 @@ import type { Files } from '../workspace/files.ts';
 import type { TreeDraft } from '../workspace/tree-files.ts';
 import type { Workspace } from '../workspace/workspace.ts';
 
-/** A pull request to open. `body` is Markdown. */
+/** What a node knows about itself, its run and the pull request. */
+export interface NodeInputs<Config = unknown> {
+  config: Config & CommonConfig;
+  node: NodeState;
+  run: Run;
+  /** The nodes that this node depends on, directly or indirectly. Each is listed after its own ancestors. */
+  ancestors: NodeState[];
+  /** The contents of .github/sluice.yml. */
+  configuration: Configuration;
+  /** The pull request's description. It is untrusted input. */
+  description: string;
+  delivery: Pick<FixDelivery, 'refusal'>;
+  signal: AbortSignal;
+  /** Evaluates an expression in the same way as the node's `condition`. Throws if it uses an unknown name. */
+  evaluateCondition(expression: string): Promise<boolean>;
+  /** Returns the text of each issue that the pull request closes. These texts are untrusted input. */
+  readLinkedIssues(): Promise<string[]>;
+}
+
+/** Read-only access to the repository. */
+export interface RepositoryReader {
+  workspace: Workspace;
+  /** The git tree that the node works on: the head commit's tree with the ancestors' patches applied. */
+  tree: string;
+  /** The files of the commit that the configuration was read from. The pull request cannot change them. */
+  trustedFiles: Files;
+  /** Detects the projects in a tree, by default the node's. `settings` replaces the configured commands. */
+  findProjects(tree?: string, settings?: ProjectSettings): Promise<DetectedProjects>;
+  /** Returns the secrets in a file of `tree`. Sluice redacts them from all output from then on. */
+  findSecretsInFile(tree: string, path: string): Promise<FoundSecret[]>;
+  /** Does the same as `findSecretsInFile` for a text file of any commit, given its git object id. */
+  findSecretsInBlob(object: string, path: string): Promise<FoundSecret[]>;
+}
+
+/** Adds to the report while the node runs. What a node adds here is shown even if the node later fails. */
+export interface NodeReporting {
+  /** Lists something that the node did not check or change, with the reason. */
+  reportSkipped(what: string, reason: string): void;
+  /** @deprecated Use `reportSkipped`. */
+  leaveOut(what: string, reason: string): void;
+  note(message: string): void;
+  /** Shows the node's progress. With `save`, it is also stored, so that a later job can resume from it. */
+  reportProgress(progress: NodeProgress, options: { save: boolean }): Promise<void>;
+}
+
+/** What every node gets. */
+export interface NodeContext<Config = unknown> extends NodeInputs<Config>, RepositoryReader, NodeReporting {
+  cache: AnswerCache;
+}
+
+/** The context of a node whose definition has `model`. */
+export interface ModelContext<Config = unknown> extends NodeContext<Config> {
+  /** Undefined if no model is configured for this node. */
+  model: ModelAccess | undefined;
+  /** The model of the next tier. It is set only if the definition has `model.escalates`. */
+  escalationModel: ModelAccess | undefined;
+  /** Returns the tools that `mcp.allow` gives to this node's model. The first call starts their servers. */
+  loadMcpTools(): Promise<ModelTool[]>;
+}
+
+/** The context of a node with the `run` capability. */
+export interface CommandContext<Config = unknown> extends NodeContext<Config> {
+  /** Checks a tree out into a temporary folder, runs set-up there, and lets `work` run commands in it. */
+  withFolder<T>(work: (folder: WorkFolder) => Promise<T>, options?: FolderOptions): Promise<T>;
+}
+
+/** The context of a node with the `edit` capability. */
+export interface EditContext<Config = unknown> extends NodeContext<Config> {
+  /**
+   * Opens an editable copy of a tree, by default the node's. With `strict`, writing to a protected path throws.
+   * Without it, such a change is removed from the patch after the node has finished.
+   */
+  openDraft(options?: { strict: boolean; tree?: string }): TreeDraft;
+}
+
+/** The context of a node with the `publish` role. */
+export interface PublishContext<Config = unknown> extends NodeContext<Config> {
+  delivery: Omit<FixDelivery, 'push'>;
+  /** Saves the run, then pushes the node's tree. If the branch has moved, it ends the run as superseded and throws. */
+  push(message: string, proposal?: PullRequestProposal): Promise<DeliveredFix>;
+}
+
+/** The object that the runtime builds. It throws if a node calls a function that its definition does not allow. */
+export type FullNodeContext<Config = NodeConfig> = PublishContext<Config> & ModelContext & CommandContext & EditContext;
+
+export interface FolderOptions {
+  /** The tree to check out, by default the node's. `workspace.mergeBase` gives the merge base, with its own set-up. */
+  tree?: string;
+  /** The path of the project to set up. By default the root project and every affected project are set up. */
+  project?: string;
+  /** Replaces the configured commands when projects are detected. */
+  settings?: ProjectSettings;
+  /** False skips set-up, for commands that need nothing installed. */
+  setup?: boolean;
+  /** Who wrote the commands. A command from a model runs only if it is on the allow-list. */
+  origin?: 'configuration' | 'model';
+  /** The time limit for each command. */
+  timeoutMs?: number;
+}
+
+export interface DetectedProjects {
+  all: Project[];
+  /** The projects that the change touches, and the projects that depend on them. */
+  affected: Project[];
+}
+
+/** Stores model answers and merge-base results for later runs. A key is a hash of all inputs to the value. */
+export interface AnswerCache {
+  get(key: string): unknown;
+  set(key: string, value: unknown): void;
+}
+
+/** A fix before the runtime has given it an id. */
+export type FixCandidate = Omit<Fix, 'id'>;
+
+/** What a node returns if it changed files. */
+export interface EditResult extends Omit<NodeResult, 'fixes'> {
+  status: 'success';
+  /** The tree with the node's changes. */
+  edited: string;
+  /** The parts of the change that can be dropped separately. By default each changed file is one fix. */
+  fixes?: FixCandidate[];
+}
+
+/** Pushes a finished fix to a pull request's branch or to a local branch. Each platform implements it. */
+export interface FixDelivery {
+  /** If set, no fix can be pushed, and this is the reason. */
+  refusal?: string;
+  /**
+   * Pushes one commit on top of the run's head commit, or returns that commit if it was already pushed. Returns
+   * undefined, and pushes nothing, if the branch has moved. With `proposal`, the commit goes to a branch that Sluice owns.
+   */
+  push(fix: { tree: string; message: string; proposal?: PullRequestProposal }): Promise<DeliveredFix | undefined>;
+  /** Adds labels and a Markdown section to the pull request. It is undefined if there is no pull request. */
+  annotate?(update: { labels: string[]; section?: string }): Promise<void>;
+}
+
+/** A pull request for Sluice to open. */
 export interface PullRequestProposal {
   title: string;
+  /** The description, in Markdown. */
   body: string;
   draft: boolean;
   labels: string[];
   reviewers: string[];
-  /** By default the branch that the run is on. */
+  /** The branch to merge into. By default it is the branch that the run is on. */
   base?: string;
 }
 
 export interface DeliveredFix {
   commit: string;
   branch: string;
-  /** The pull request that was opened or updated, and what could not be done to it. */
+  /** The pull request that was opened or updated. `remarks` lists what could not be applied to it, such as a label. */
   pull?: { number: number; url: string; remarks: string[] };
 }
 
-/** Where a finished fix goes: a pull request's branch, or a local one. */
-export interface FixDelivery {
-  /** Why no fix can be pushed here, if none can. */
-  refusal?: string;
-  /**
-   * Makes one commit on the run's head. If that commit is there already, it is returned. If the branch has moved
-   * on, nothing is pushed and the result is undefined. With a proposal it goes to a branch of Sluice's own.
-   */
-  push(fix: { tree: string; message: string; proposal?: PullRequestProposal }): Promise<DeliveredFix | undefined>;
-  /** Unset where there is no pull request. `section` is Markdown. */
-  annotate?(update: { labels: string[]; section?: string }): Promise<void>;
-}
-
-/** Answers that were paid for, by a digest of all that went into them. It outlives the run. */
-export interface AnswerCache {
-  get(key: string): unknown;
-  set(key: string, value: unknown): void;
-}
-
-export interface DetectedProjects {
-  all: Project[];
-  /** Those that the change touches, and those that depend on them. */
-  affected: Project[];
-}
-
-export interface FolderOptions {
-  /** By default the node's own. `workspace.mergeBase` gives the merge base, with its own set-up. */
-  tree?: string;
-  /** The path of the project whose set-up is needed. By default the root's and every affected project's. */
-  project?: string;
-  /** Replaces the configuration's keys when projects are detected. */
-  settings?: ProjectSettings;
-  /** False if the commands need nothing installed. */
-  setup?: boolean;
-  /** Who wrote the commands. A model's run only if they are allow-listed. */
-  origin?: 'configuration' | 'model';
-  /** For each command. */
-  timeoutMs?: number;
-}
-
-/** All that a node may see and do. What its type's capabilities rule out is refused here. */
-export interface FullNodeContext<Config = NodeConfig> {
-  config: Config & CommonConfig;
-  node: NodeState;
-  run: Run;
-  /** Each comes after its own ancestors. */
-  ancestors: NodeState[];
-  configuration: Configuration;
-  /** The pull request's description, as untrusted as its code. */
-  description: string;
-  /** The files that the configuration came from, which the pull request cannot change. */
-  trustedFiles: Files;
-  workspace: Workspace;
-  /** The head with the ancestors' patches. */
-  tree: string;
-  signal: AbortSignal;
-  /** Unset when no model is named for this node. */
-  model?: ModelAccess;
-  /** The next tier's model in place of `model`'s, for a type that escalates. */
-  escalationModel?: ModelAccess;
-  /** The tools that `mcp.allow` gives this node's model. Their servers start when this is first called. */
-  loadMcpTools(): Promise<ModelTool[]>;
-  cache: AnswerCache;
-  delivery: FixDelivery;
-  /** The projects of a tree, by default the node's own. `settings` replaces the configuration's keys. */
-  findProjects(tree?: string, settings?: ProjectSettings): Promise<DetectedProjects>;
-  withFolder<T>(work: (folder: WorkFolder) => Promise<T>, options?: FolderOptions): Promise<T>;
-  /** With `strict`, a protected path is refused at once; without, it is taken out of the patch afterwards. */
-  openDraft(options?: { strict: boolean; tree?: string }): TreeDraft;
-  /** The secrets in a file of `tree`. From then on they are redacted everywhere. */
-  findSecretsInFile(tree: string, path: string): Promise<FoundSecret[]>;
-  /** The same for a text file of any commit, by the id of its content. */
-  findSecretsInBlob(object: string, path: string): Promise<FoundSecret[]>;
-  /** Saves the run, then pushes. Ends the run as superseded if the branch has moved. */
-  push(message: string, proposal?: PullRequestProposal): Promise<DeliveredFix>;
-  /** Evaluates a condition as the node's own `condition` would be. Throws for an unknown name. */
-  evaluateCondition(expression: string): Promise<boolean>;
-  /** Shows how far the node has come. With `save`, a later job goes on from there. */
-  reportProgress(progress: NodeProgress, options: { save: boolean }): Promise<void>;
-  /** The texts of the issues that the pull request closes, as untrusted as its own. */
-  readLinkedIssues(): Promise<string[]>;
-  /** These reach the report whatever becomes of the node. */
-  leaveOut(what: string, reason: string): void;
-  note(message: string): void;
-}
-
-/** A writer's result. `edited` is the tree that it made; without `fixes`, each changed file is one. */
-export interface EditResult extends Omit<NodeResult, 'fixes'> {
-  status: 'success';
-  edited: string;
-  fixes?: Omit<Fix, 'id'>[];
-}
-
+/** @deprecated Use define-node.ts. */
 export interface NodeType<Config = NodeConfig> extends NodeDescriptor<Config> {
-  /** Whether its model reads the whole repository, so that its estimate goes by that and not by the change. */
   readsEverything?(config: Config): boolean;
   run(context: FullNodeContext<Config>): Promise<NodeOutcome | EditResult>;
 }
 
-/** For the catalogue. Validation against `keys` is what makes a node's config a `Config`. */
+/** @deprecated Use define-node.ts. */
 export function defineNode<Config>(type: NodeType<Config>): NodeType {
   return type as unknown as NodeType;
 }

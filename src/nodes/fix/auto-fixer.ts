@@ -67,7 +67,7 @@ export const autoFixer = defineNode<Config>({
     const rest = findings.filter((finding) => !supplied.has(finding));
     if (!model && supplied.size === 0) return skippedResult('No finding comes with a fix, and no model is named');
     if (model && rest.length > MAX_MODEL_FINDINGS) {
-      context.leaveOut(
+      context.reportSkipped(
         pluralize(rest.length - MAX_MODEL_FINDINGS, 'lesser finding'),
         `the model is asked to fix ${MAX_MODEL_FINDINGS}`,
       );
@@ -89,7 +89,10 @@ export const autoFixer = defineNode<Config>({
     const fixed = findings.filter((finding) => ids.has(finding.fingerprint)).length;
     const sentBack = context.node.feedback.at(-1)?.from;
     for (const { path, line } of sentBack ? rest.filter((finding) => !ids.has(finding.fingerprint)) : [])
-      context.leaveOut(`A fix for ${path}:${line}`, `${sentBack} sent the first patch back, and the second has none`);
+      context.reportSkipped(
+        `A fix for ${path}:${line}`,
+        `${sentBack} sent the first patch back, and the second has none`,
+      );
     const data = {
       fixed,
       require_confirmation: config.require_confirmation,
@@ -155,7 +158,7 @@ async function compatible(context: FullNodeContext<Config>, candidates: Candidat
       reason = `it needs a change to ${guarded[0]}, which is protected`;
     }
     if (reason) {
-      context.leaveOut(`The fix "${fix.title}" in ${fix.paths[0]}`, reason);
+      context.reportSkipped(`The fix "${fix.title}" in ${fix.paths[0]}`, reason);
       continue;
     }
     kept.push(fix);

@@ -1,7 +1,7 @@
 import { keptFixes } from '../../engine/fixes.ts';
 import type { DroppedFix, Fix, TreeTestResult } from '../../engine/result.ts';
 import { truncateStart } from '../../text/plain.ts';
-import type { FullNodeContext } from '../node-context.ts';
+import type { NodeContext } from '../node-context.ts';
 import { bisect } from '../shared/bisect.ts';
 import { paragraphs } from '../shared/prompt-parts.ts';
 import { treeWith } from './partial-tree.ts';
@@ -15,7 +15,7 @@ type Dropping<Trial> = { kept: Trial; dropped: DroppedFix[]; log?: string } | { 
  * model's fix goes back to it once; after that, it is dropped like any other.
  */
 export async function dropFailingFixes<Trial extends Checked>(
-  context: FullNodeContext<unknown>,
+  context: NodeContext,
   {
     head,
     patched,

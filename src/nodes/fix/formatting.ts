@@ -1,4 +1,5 @@
 // Runs formatters on trees, and keeps only the part of their work that belongs in the pull request.
+
 import { abbreviateList } from '../../text/format.ts';
 import { withinChangedLines } from '../../toolchain/formatters/changed-lines.ts';
 import type { Formatter } from '../../toolchain/formatters/formatter.ts';
@@ -6,9 +7,9 @@ import { type FormatterFailure, runFormatter } from '../../toolchain/formatters/
 import { isKeptFormatted, sampleFilesNear } from '../../toolchain/formatters/samples.ts';
 import { type ChangedFile, changesLines, readChange } from '../../workspace/change.ts';
 import { SetupFailed } from '../../workspace/checkout-pool.ts';
-import type { FullNodeContext } from '../node-context.ts';
+import type { CommandContext, EditContext } from '../node-context.ts';
 
-type Context = FullNodeContext<unknown>;
+type Context = CommandContext & EditContext;
 
 export interface Formatted {
   tree: string;
@@ -72,7 +73,7 @@ export async function whereInUse(
     return !isKeptFormatted(inferred, counts);
   });
   if (left.length === 0) return formatter;
-  context.leaveOut(
+  context.reportSkipped(
     `${formatter.name} on ${abbreviateList(left)}`,
     'the repository does not keep similar files formatted with it',
   );
@@ -111,7 +112,7 @@ export async function limitToChange(
   const different = again && new Set(await differingPaths(context, edited, again));
   const unsound = toVerify.map(({ path }) => path).filter((path) => !different || different.has(path));
   if (unsound.length === 0) return limited;
-  context.leaveOut(
+  context.reportSkipped(
     `Formatting of ${abbreviateList(unsound)}`,
     'the changed lines cannot be formatted without the rest of the file, which was not formatted before',
   );

@@ -54,7 +54,7 @@ export const lintFixer = defineNode<Config>({
     for (const [{ name, configured }, { command, result }] of first.failures) {
       const missing = result.exitCode === 127;
       if (config.command || (configured && !missing)) return failedCommandResult(command.script, result);
-      context.leaveOut(name, missing ? NOT_INSTALLED : `it exited with code ${result.exitCode}${causeOf(result)}`);
+      context.reportSkipped(name, missing ? NOT_INSTALLED : `it exited with code ${result.exitCode}${causeOf(result)}`);
     }
     const working = found.filter((formatter) => !first.failures.has(formatter));
     if (working.length === 0) return skippedResult('No formatter could run');
@@ -92,7 +92,7 @@ async function formattersFor(context: FullNodeContext<Config>, changed: ChangedF
   if (command) return [{ name: command, paths, commands: async () => [{ script: command }] }];
   const projects = (await context.findProjects()).all;
   const found = await findFormatters(context.workspace.files(context.tree), { projects, paths, configFile });
-  for (const { what, reason } of found.skipped) context.leaveOut(what, reason);
+  for (const { what, reason } of found.skipped) context.reportSkipped(what, reason);
   return found.formatters;
 }
 

@@ -12,7 +12,7 @@ import type { Schema } from '../../pipeline/node-descriptor.ts';
 import { splitLines } from '../../text/lines.ts';
 import { oneLine, truncateEnd } from '../../text/plain.ts';
 import type { Files } from '../../workspace/files.ts';
-import type { FullNodeContext } from '../node-context.ts';
+import type { ModelContext } from '../node-context.ts';
 import { loadModelSettings } from '../shared/model.ts';
 import { describeFeedback, paragraphs, readGuidance } from '../shared/prompt-parts.ts';
 import { narrow, splicedFiles } from './splices.ts';
@@ -76,7 +76,7 @@ const LINES_AROUND = 40;
 
 /** Fixes that apply to the node's tree. One whose edits do not all apply is asked for once more, then named. */
 export async function fixWithModel(
-  context: FullNodeContext<unknown>,
+  context: ModelContext,
   model: ModelAccess,
   { findings, mode }: { findings: Finding[]; mode: FixMode },
 ): Promise<Omit<Fix, 'id'>[]> {
@@ -127,7 +127,7 @@ export async function fixWithModel(
     if (refused.size === 0) continue;
     const complaints = wrapUntrusted('why your first edits were refused', [...refused.values()].join('\n'));
     for (const [{ path, line }, reason] of await attempt([...refused.keys()], complaints)) {
-      context.leaveOut(`The model's fix for ${path}:${line}`, `its edit was refused: ${reason}`);
+      context.reportSkipped(`The model's fix for ${path}:${line}`, `its edit was refused: ${reason}`);
     }
   }
   return fixes;

@@ -1,12 +1,12 @@
 import type { Fix } from '../../engine/result.ts';
 import { mergeTrees } from '../../workspace/patches.ts';
 import { openDraft } from '../../workspace/tree-files.ts';
-import type { FullNodeContext } from '../node-context.ts';
+import type { NodeContext } from '../node-context.ts';
 import { splicedFiles } from './splices.ts';
 
 /** The head with only these of the ancestors' fixes. Undefined if one of them builds on a fix that is missing. */
 export async function treeWith(
-  { ancestors, workspace }: FullNodeContext<unknown>,
+  { ancestors, workspace }: NodeContext,
   fixes: readonly Fix[],
 ): Promise<string | undefined> {
   const { repository } = workspace;

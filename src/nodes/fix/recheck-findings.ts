@@ -1,4 +1,5 @@
 // A formatter does not say what it fixed, so the linters that raised a finding are asked again.
+
 import { type Finding, findingSources, type RawFinding } from '../../engine/findings/finding.ts';
 import { keptFixes } from '../../engine/fixes.ts';
 import { collectFindings } from '../../engine/verdict.ts';
@@ -10,7 +11,7 @@ import { outputDirectory } from '../../toolchain/linters/invocations.ts';
 import { runLinter } from '../../toolchain/linters/run.ts';
 import type { Project } from '../../toolchain/projects/project.ts';
 import { readLintOutput } from '../../toolchain/reports/lint-text/lint-output.ts';
-import type { FullNodeContext } from '../node-context.ts';
+import type { CommandContext } from '../node-context.ts';
 import { fingerprintAt } from '../shared/findings.ts';
 import { formatCommand } from '../shared/remedies.ts';
 import { withBuiltFolder } from '../shared/setup-and-build.ts';
@@ -19,11 +20,7 @@ import { withBuiltFolder } from '../shared/setup-and-build.ts';
 const LINT_COMMANDS = 'lint commands';
 
 /** The ancestors' open findings in `paths` that stand in the node's tree, and whose rule is silent on their file in `edited`. */
-export async function findFixedFindings(
-  context: FullNodeContext<unknown>,
-  edited: string,
-  paths: string[],
-): Promise<Finding[]> {
+export async function findFixedFindings(context: CommandContext, edited: string, paths: string[]): Promise<Finding[]> {
   const { ancestors, tree, workspace } = context;
   const fixes = keptFixes(ancestors);
   const claimed = new Set(fixes.flatMap((fix) => fix.findings));
@@ -50,7 +47,7 @@ export async function findFixedFindings(
 
 /** By the name of each linter that raised one of `findings`, and could run. */
 async function lint(
-  context: FullNodeContext<unknown>,
+  context: CommandContext,
   tree: string,
   findings: Finding[],
 ): Promise<Map<string | undefined, RawFinding[]>> {
@@ -81,11 +78,7 @@ async function lint(
 }
 
 /** Rejects if a command fails without naming a finding, since it may then have checked nothing. */
-async function runLintCommands(
-  context: FullNodeContext<unknown>,
-  tree: string,
-  projects: Project[],
-): Promise<RawFinding[]> {
+async function runLintCommands(context: CommandContext, tree: string, projects: Project[]): Promise<RawFinding[]> {
   const files = context.workspace.files(tree);
   const observations: RawFinding[] = [];
   for (const { path, lint } of projects.filter((project) => project.lint.length > 0)) {

@@ -3,14 +3,14 @@ import { canLoop } from '../../engine/loops.ts';
 import type { NodeResult, TreeTestResult } from '../../engine/result.ts';
 import { findPushedCommit } from '../../engine/verdict.ts';
 import { pluralize } from '../../text/format.ts';
+import { defineNode } from '../define-node.ts';
 import { dropFailingFixes } from '../fix/drop-failing-fixes.ts';
-import { defineNode } from '../node-context.ts';
 import { booleanKey, envVarsKey, shellKey } from '../shared/config-keys.ts';
-import { type CommandConfig, type CommandOutcome, runCommandOnTree } from './run-command.ts';
+import { type CommandOutcome, runCommandOnTree } from './run-command.ts';
 
 const MAX_BISECT_RUNS = 6;
 
-export const commandNode = defineNode<CommandConfig>({
+export const commandNode = defineNode({
   name: 'Command',
   description:
     "Runs a command on the pull request's commit, and on the patched tree if there is one. Its exit code decides.",
@@ -61,7 +61,8 @@ export const commandNode = defineNode<CommandConfig>({
     const remaining = await dropFailingFixes(context, { ...tried, test, maxRuns: MAX_BISECT_RUNS });
     if ('repair' in remaining) return { status: 'rewind', to: remaining.repair, feedback: remaining.feedback };
     const { summary, data } = await runOn(remaining.kept.tree);
-    if (context.config.writes) context.leaveOut(`What ${node.id} writes`, 'the patch changed after the command began');
+    if (context.config.writes)
+      context.reportSkipped(`What ${node.id} writes`, 'the patch changed after the command began');
     return {
       status: 'success',
       summary: `${summary} after dropping ${pluralize(remaining.dropped.length, 'fix', 'fixes')}`,

@@ -1,4 +1,5 @@
 // One run of a Command node's command on one tree.
+
 import type { Assessment, AssessmentResult } from '../../engine/assessment.ts';
 import { failedResult, type NodeResult } from '../../engine/result.ts';
 import { toFailure } from '../../errors.ts';
@@ -6,7 +7,7 @@ import { truncateEnd } from '../../text/plain.ts';
 import { errorExcerpt } from '../../toolchain/error-excerpt.ts';
 import { missingProgram } from '../../toolchain/missing-program.ts';
 import { type CommandResult, LimitExceeded } from '../../workspace/command.ts';
-import type { EditResult, FullNodeContext } from '../node-context.ts';
+import type { CommandContext, EditResult } from '../node-context.ts';
 import { mergeBaseBaseline } from '../shared/baseline.ts';
 import { failedCommandResult } from '../shared/command-result.ts';
 import { type EnvVars, stringifyEnvVars } from '../shared/config-keys.ts';
@@ -22,7 +23,7 @@ export interface CommandConfig {
 
 export type CommandOutcome = (NodeResult | EditResult) & { assessments: Assessment[] };
 
-export async function runCommandOnTree(context: FullNodeContext<CommandConfig>, tree: string): Promise<CommandOutcome> {
+export async function runCommandOnTree(context: CommandContext<CommandConfig>, tree: string): Promise<CommandOutcome> {
   const { config, node } = context;
   const assessed = (judgement: AssessmentResult): Assessment[] => [{ id: node.id, name: node.id, ...judgement }];
   const target = { tree, setup: config.setup };
@@ -63,7 +64,7 @@ export async function runCommandOnTree(context: FullNodeContext<CommandConfig>, 
 }
 
 /** The command is never run on the merge base, since it may have effects such as a deployment. */
-async function judgeFailure(context: FullNodeContext<CommandConfig>, result: CommandResult): Promise<AssessmentResult> {
+async function judgeFailure(context: CommandContext<CommandConfig>, result: CommandResult): Promise<AssessmentResult> {
   const { id } = context.node;
   const command = { script: context.config.command };
   const excerpt = errorExcerpt(result.log) || undefined;

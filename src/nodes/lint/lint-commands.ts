@@ -1,4 +1,5 @@
 // Runs the repository's own lint commands. Unlike a linter that Sluice chose to run, their exit code decides.
+
 import type { Assessment } from '../../engine/assessment.ts';
 import type { RawFinding } from '../../engine/findings/finding.ts';
 import { listNodes } from '../../engine/run.ts';
@@ -10,7 +11,7 @@ import type { Project, ProjectCommand } from '../../toolchain/projects/project.t
 import { readLintOutput } from '../../toolchain/reports/lint-text/lint-output.ts';
 import type { WorkFolder } from '../../workspace/checkout-pool.ts';
 import { LimitExceeded, shellQuote } from '../../workspace/command.ts';
-import type { FullNodeContext } from '../node-context.ts';
+import type { CommandContext } from '../node-context.ts';
 import { type BaselineTree, cacheOnMergeBase } from '../shared/baseline.ts';
 import { findMergeRemedy, formatCommand } from '../shared/remedies.ts';
 import {
@@ -37,7 +38,7 @@ export type LintAssessor = (
 const ID_PREFIX = 'lint commands in ';
 
 /** The function that it returns runs each command at most once on each tree. */
-export function createLintAssessor(context: FullNodeContext<unknown>): LintAssessor {
+export function createLintAssessor(context: CommandContext): LintAssessor {
   const { workspace } = context;
   const started = new Map<string, Promise<LintRun[]>>();
   const targetOf = (tree: string, project: string, commands: ProjectCommand[]): BuildTarget => ({
@@ -128,7 +129,7 @@ export function createLintAssessor(context: FullNodeContext<unknown>): LintAsses
 
 /** Runs on a patched tree the lint commands that a node of this run has run on the pull request's commit. */
 export function lintOfPatch(
-  context: FullNodeContext<unknown>,
+  context: CommandContext,
 ): (tree: string, reference?: BaselineTree) => Promise<Assessment[]> {
   const assess = createLintAssessor(context);
   return async (tree, reference) => {
@@ -144,7 +145,7 @@ export function lintOfPatch(
 
 /** Empty if the command is skipped. */
 async function runOnce(
-  context: FullNodeContext<unknown>,
+  context: CommandContext,
   { folder, tree, command }: { folder: WorkFolder; tree: string; command: ProjectCommand },
 ): Promise<LintRun[]> {
   const { ifInstalled, script } = command;
@@ -153,7 +154,7 @@ async function runOnce(
     if (result.exitCode !== 0 && ifInstalled) {
       const probe = await folder.run({ ...command, script: `command -v ${shellQuote(ifInstalled)}` });
       if (probe.exitCode !== 0) {
-        context.leaveOut(formatCommand(command), `${ifInstalled} is not installed`);
+        context.reportSkipped(formatCommand(command), `${ifInstalled} is not installed`);
         return [];
       }
     }
@@ -169,7 +170,7 @@ async function runOnce(
   } catch (error) {
     if (error instanceof LimitExceeded) return [{ command, exitCode: 1, observations: [], excerpt: error.message }];
     if (!(error instanceof CommandRefusedError)) throw error;
-    context.leaveOut(formatCommand(command), error.message);
+    context.reportSkipped(formatCommand(command), error.message);
     return [];
   }
 }

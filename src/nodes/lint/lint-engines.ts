@@ -1,4 +1,5 @@
 // The CodeReviewer's engines that need no model: linters with a structured report, and the repository's lint commands.
+
 import type { RawFinding } from '../../engine/findings/finding.ts';
 import { messageOf, SluiceError } from '../../errors.ts';
 import { matchesAnyGlob } from '../../pipeline/globs.ts';
@@ -8,7 +9,7 @@ import type { Linter } from '../../toolchain/linters/linter.ts';
 import { runLinter } from '../../toolchain/linters/run.ts';
 import { inTurns } from '../../turns.ts';
 import { oldAndNewPaths } from '../../workspace/change.ts';
-import type { FullNodeContext } from '../node-context.ts';
+import type { CommandContext } from '../node-context.ts';
 import type { EngineReport, ReviewEngine } from '../review/review-engine.ts';
 import { cacheOnMergeBase, mergeBaseBaseline } from '../shared/baseline.ts';
 import { listChangedTextFiles } from '../shared/changed-files.ts';
@@ -26,10 +27,7 @@ import { changedBetween, knownFindings, onChangedLines, sortFindings } from './n
 /** The path of a finding that is about the project as a whole. */
 const NO_FILE = '.';
 
-export async function linterEngines(
-  context: FullNodeContext<unknown>,
-  ignore: readonly string[],
-): Promise<ReviewEngine[]> {
+export async function linterEngines(context: CommandContext, ignore: readonly string[]): Promise<ReviewEngine[]> {
   const { workspace, tree, configuration } = context;
   const isIgnored = (path: string): boolean => matchesAnyGlob(path, [...configuration.ignore, ...ignore]);
   // This also lists the changed files that are ignored.
@@ -42,7 +40,7 @@ export async function linterEngines(
     analyzers: configuration.analyzers,
   });
   const notRun = affected.flatMap((project) => project.skipped.filter(({ phase }) => phase === 'lint'));
-  for (const { what, reason } of [...skipped, ...notRun]) context.leaveOut(what, reason);
+  for (const { what, reason } of [...skipped, ...notRun]) context.reportSkipped(what, reason);
 
   // One at a time, so that all share the folder in which set-up ran.
   const inTurn = inTurns();
@@ -51,7 +49,7 @@ export async function linterEngines(
     const earlier = reported.get(at) ?? [];
     const ignored = report.observations.filter(({ path }) => isIgnored(path));
     if (ignored.length > 0)
-      context.leaveOut(pluralize(ignored.length, 'finding'), 'in files that the configuration ignores');
+      context.reportSkipped(pluralize(ignored.length, 'finding'), 'in files that the configuration ignores');
     const observations = report.observations.filter(
       (each) => !ignored.includes(each) && !(report.assessments && earlier.some((other) => isSameFinding(each, other))),
     );
@@ -107,7 +105,7 @@ function isSameFinding(a: RawFinding, b: RawFinding): boolean {
   );
 }
 
-async function lintWith(context: FullNodeContext<unknown>, linter: Linter, tree: string): Promise<EngineReport> {
+async function lintWith(context: CommandContext, linter: Linter, tree: string): Promise<EngineReport> {
   const { workspace } = context;
   const reference = mergeBaseBaseline(context);
   const targetOf = (at: string): BuildTarget => ({ tree: at, project: linter.project, build: linter.needsBuild });
@@ -153,14 +151,14 @@ async function lintWith(context: FullNodeContext<unknown>, linter: Linter, tree:
     );
     const reason = `they are not on changed lines, and ${linter.name} cannot run ${reference.phrase} to tell whether they are new. ${messageOf(error)}`;
     if (observations.length < all.length)
-      context.leaveOut(`${all.length - observations.length} of ${linter.name}'s findings`, reason);
+      context.reportSkipped(`${all.length - observations.length} of ${linter.name}'s findings`, reason);
     return { observations, covers: (path) => changed.has(path) };
   }
 }
 
 /** The findings that name a tracked file. An analyzer none of whose paths can be placed has checked nothing. */
 async function placed(
-  context: FullNodeContext<unknown>,
+  context: CommandContext,
   { name, project }: Linter,
   { tree, observations }: { tree: string; observations: RawFinding[] },
 ): Promise<RawFinding[]> {
@@ -176,6 +174,6 @@ async function placed(
       `${cause} Set \`directory\` on the analyzer, or have it print paths from the root.`,
     );
   }
-  context.leaveOut(`${strays.length} of ${name}'s findings`, `they name no tracked file, such as ${stray.path}`);
+  context.reportSkipped(`${strays.length} of ${name}'s findings`, `they name no tracked file, such as ${stray.path}`);
   return observations.filter(({ path }) => tracked.has(path));
 }

@@ -1,4 +1,5 @@
 // What the repository has taught its reviewers. A guarded node takes none of it: a memory could talk it out of a finding.
+
 import { createFileRedactor } from '../../agent/redaction.ts';
 import { wrapUntrusted } from '../../agent/untrusted.ts';
 import { type Finding, severityAtLeast } from '../../engine/findings/finding.ts';
@@ -8,17 +9,17 @@ import { matchesAnyGlob } from '../../pipeline/globs.ts';
 import type { PlanInsights } from '../../pipeline/plan/plan-insights.ts';
 import { pluralize } from '../../text/format.ts';
 import { truncateEnd } from '../../text/plain.ts';
-import type { FullNodeContext } from '../node-context.ts';
+import type { NodeContext } from '../node-context.ts';
 import type { Claim } from './prompts.ts';
 
 const FILE_BYTES = 6000;
 
-function lessonsOf({ run, node }: FullNodeContext<unknown>): Pick<PlanInsights, 'memories' | 'quiet' | 'files'> {
+function lessonsOf({ run, node }: NodeContext): Pick<PlanInsights, 'memories' | 'quiet' | 'files'> {
   return (!isGuarded(node) && run.plan.insights) || { memories: [], quiet: [], files: [] };
 }
 
 /** For the system prompt: only writers can store a memory. */
-export function memoryBrief(context: FullNodeContext<unknown>): string | undefined {
+export function memoryBrief(context: NodeContext): string | undefined {
   const lines = lessonsOf(context).memories.map(
     ({ id, text, stale }) =>
       `- ${id}${stale ? ' (the code has changed since, so check that it still holds)' : ''}: ${text}`,
@@ -29,7 +30,7 @@ export function memoryBrief(context: FullNodeContext<unknown>): string | undefin
 
 /** The claim's message, with the memory that it rests on. An id that the model was not given cites nothing. */
 export function withCitation(
-  context: FullNodeContext<unknown>,
+  context: NodeContext,
   { message, memory: cited }: Pick<Claim, 'message' | 'memory'>,
 ): string {
   const memory = lessonsOf(context).memories.find(({ id }) => id === cited);
@@ -39,10 +40,7 @@ export function withCitation(
 }
 
 /** The files that the model keeps asking for, but for those that it is `shown` anyway. */
-export async function usualFiles(
-  context: FullNodeContext<unknown>,
-  shown: ReadonlySet<string>,
-): Promise<string | undefined> {
+export async function usualFiles(context: NodeContext, shown: ReadonlySet<string>): Promise<string | undefined> {
   const files = context.workspace.files(context.tree);
   const texts: string[] = [];
   for (const path of lessonsOf(context).files) {
@@ -61,7 +59,7 @@ export async function usualFiles(
 }
 
 /** Leaves out the kinds that writers keep dismissing, and names them. What fails the run, or has a second witness, stays. */
-export function suppressFindings(context: FullNodeContext<unknown>, findings: Finding[]): Finding[] {
+export function suppressFindings(context: NodeContext, findings: Finding[]): Finding[] {
   const { failOn } = context.run.plan;
   const quietened = new Set<Finding>();
   for (const kind of lessonsOf(context).quiet) {
@@ -73,7 +71,7 @@ export function suppressFindings(context: FullNodeContext<unknown>, findings: Fi
     );
     for (const finding of own) quietened.add(finding);
     const reason = `writers keep dismissing that kind; \`insights forget ${kind}\` brings it back`;
-    if (own.length > 0) context.leaveOut(pluralize(own.length, `${kind} finding`), reason);
+    if (own.length > 0) context.reportSkipped(pluralize(own.length, `${kind} finding`), reason);
   }
   return findings.filter((finding) => !quietened.has(finding));
 }

@@ -13,7 +13,7 @@ import type { Schema } from '../../pipeline/node-descriptor.ts';
 import { truncateEnd } from '../../text/plain.ts';
 import type { Files } from '../../workspace/files.ts';
 import { EDIT_RULES, EDITS, excerpts } from '../fix/model-fixes.ts';
-import type { FullNodeContext } from '../node-context.ts';
+import type { ModelContext } from '../node-context.ts';
 import { loadModelSettings } from '../shared/model.ts';
 import { paragraphs } from '../shared/prompt-parts.ts';
 
@@ -62,7 +62,7 @@ const ANSWER: Schema = {
 
 /** Remembered for as long as the finding's file stays the same. The tests are run afresh each time. */
 export async function askForProof(
-  context: FullNodeContext<unknown>,
+  context: ModelContext,
   model: ModelAccess,
   { finding, command }: { finding: Finding; command: string },
 ): Promise<Answer> {

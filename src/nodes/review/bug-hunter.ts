@@ -1,26 +1,15 @@
-import { defineNode } from '../node-context.ts';
+import { defineNode } from '../define-node.ts';
 import { booleanKey, enumKey, integerKey, noEffectKey, stringKey, stringListKey } from '../shared/config-keys.ts';
 import { requireModel } from '../shared/model.ts';
 import { paragraphs } from '../shared/prompt-parts.ts';
 import { proveFindings } from './prove-findings.ts';
 import { modelEngines, runReview } from './run-review.ts';
-import { REVIEW_SCOPES, type ReviewScope } from './scope.ts';
-
-interface Config {
-  hunt_scope: ReviewScope['scope'];
-  target_path?: string;
-  bug_categories?: string[];
-  include_edge_cases: boolean;
-  trace_data_flow: boolean;
-  max_depth: number;
-  second_look: boolean;
-  prove: boolean;
-}
+import { REVIEW_SCOPES } from './scope.ts';
 
 const FOCUS = `Look only for bugs that a test could show: code that gives a wrong result, throws, hangs or corrupts \
 state. Name a concrete input, the result that it should give, and the result or the error that it gives.`;
 
-export const bugHunter = defineNode<Config>({
+export const bugHunter = defineNode({
   name: 'BugHunter',
   description: 'Has a model look for bugs, and proves the serious ones with a test that fails until they are fixed.',
   capabilities: ['read', 'run'],

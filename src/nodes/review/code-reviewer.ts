@@ -1,26 +1,15 @@
+import { defineNode } from '../define-node.ts';
 import { linterEngines } from '../lint/lint-engines.ts';
-import { defineNode } from '../node-context.ts';
 import { booleanKey, enumKey, integerKey, noEffectKey, stringKey, stringListKey } from '../shared/config-keys.ts';
 import { paragraphs } from '../shared/prompt-parts.ts';
 import { proveFindings } from './prove-findings.ts';
 import { modelEngines, runReview } from './run-review.ts';
-import { REVIEW_SCOPES, type ReviewScope } from './scope.ts';
-
-interface Config {
-  review_scope: ReviewScope['scope'];
-  target_path?: string;
-  check_patterns?: string[];
-  ignore_patterns: string[];
-  max_issues?: number;
-  suggest_fixes: boolean;
-  second_look: boolean;
-  prove: boolean;
-}
+import { REVIEW_SCOPES } from './scope.ts';
 
 const FOCUS = `Look for wrong logic, unhandled errors and edge cases, broken contracts with callers, races, leaks, and \
 work that grows badly with its input.`;
 
-export const codeReviewer = defineNode<Config>({
+export const codeReviewer = defineNode({
   name: 'CodeReviewer',
   description:
     "Runs the repository's lint commands and linters, reports what is new since the merge base, and has a model review the change.",

@@ -4,7 +4,7 @@ import type { FileSection } from '../../context/sections.ts';
 import type { RawFinding } from '../../engine/findings/finding.ts';
 import type { DiscardedFinding } from '../../engine/result.ts';
 import { pluralize } from '../../text/format.ts';
-import type { FullNodeContext } from '../node-context.ts';
+import type { ModelContext } from '../node-context.ts';
 import { describeEarlierResults, describePullRequest, paragraphs, readGuidance } from '../shared/prompt-parts.ts';
 import { memoryBrief, usualFiles, withCitation } from './apply-insights.ts';
 import { type Claim, REVIEWER, WHOLE_FILES } from './prompts.ts';
@@ -35,7 +35,7 @@ interface ModelReview {
 const PARALLEL_GROUPS = 4;
 
 export async function reviewWithModel(
-  context: FullNodeContext<unknown>,
+  context: ModelContext,
   model: ModelAccess,
   task: ReviewTask,
 ): Promise<ModelReview> {

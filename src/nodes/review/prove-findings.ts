@@ -21,7 +21,7 @@ import { changesLines, readChange } from '../../workspace/change.ts';
 import { openDraft } from '../../workspace/tree-files.ts';
 import { locateAll } from '../fix/model-fixes.ts';
 import { splicedFiles } from '../fix/splices.ts';
-import type { FullNodeContext } from '../node-context.ts';
+import type { CommandContext, ModelContext } from '../node-context.ts';
 import { runTestSuite } from '../test/run-test-suite.ts';
 import { findPipelineSuite, type TestSuite } from '../test/test-suite.ts';
 import { askForProof, type OfferedProof } from './ask-for-proof.ts';
@@ -33,7 +33,7 @@ const MAX_PROOFS = 5;
 const TIMEOUT_SECONDS = 600;
 
 interface Bench {
-  context: FullNodeContext<unknown>;
+  context: ModelContext & CommandContext;
   model: ModelAccess;
   suite: TestSuite;
   /** The tests as they are, which pass or are none. */
@@ -43,7 +43,7 @@ interface Bench {
 const unproven = (reason: string): FindingProof => ({ proven: false, reason: reason.replace(/\.$/, '') });
 
 /** `result`, with each of the model's high and critical findings marked proven or unproven. */
-export async function proveFindings(context: FullNodeContext<unknown>, result: NodeResult): Promise<NodeResult> {
+export async function proveFindings(context: ModelContext & CommandContext, result: NodeResult): Promise<NodeResult> {
   const { model } = context;
   const wanted = (result.findings ?? []).filter(
     (finding) =>
@@ -71,7 +71,7 @@ export async function proveFindings(context: FullNodeContext<unknown>, result: N
 }
 
 /** Or else why nothing can be proven here. The command is the pipeline's or the repository's, never the model's. */
-async function openBench(context: FullNodeContext<unknown>, model: ModelAccess): Promise<Bench | string> {
+async function openBench(context: ModelContext & CommandContext, model: ModelAccess): Promise<Bench | string> {
   const usual = await findPipelineSuite(context);
   if (!usual) return 'no test command was found; set test_command on a TestRunner';
   const suite = { ...usual, timeoutMs: usual.timeoutMs ?? TIMEOUT_SECONDS * 1000 };
@@ -92,7 +92,7 @@ async function attempt(bench: Bench, finding: Finding, taken: string[]): Promise
 }
 
 /** A proof is an extra: an expected failure leaves the finding unproven, and must not cost the node its findings. */
-function obstacleOf({ signal }: FullNodeContext<unknown>, error: unknown): string {
+function obstacleOf({ signal }: ModelContext & CommandContext, error: unknown): string {
   if (!(error instanceof SluiceError) || signal.aborted) throw error;
   return error.message;
 }
@@ -157,7 +157,7 @@ async function check(
 }
 
 async function touchesSecret(
-  { workspace, tree, findSecretsInFile: secretsIn }: FullNodeContext<unknown>,
+  { workspace, tree, findSecretsInFile: secretsIn }: ModelContext & CommandContext,
   mended: string,
 ): Promise<boolean> {
   for (const [from, to] of [

@@ -1,4 +1,5 @@
 // An engine is one source of findings within a reviewing node: a linter, an audit, the secret scan or a model.
+
 import type { Assessment } from '../../engine/assessment.ts';
 import { BudgetLimitError } from '../../engine/budget-limit.ts';
 import {
@@ -12,7 +13,7 @@ import type { DiscardedFinding } from '../../engine/result.ts';
 import { findPushedCommit } from '../../engine/verdict.ts';
 import { SluiceError, toFailure } from '../../errors.ts';
 import { CommandRefusedError } from '../../policy/commands.ts';
-import type { FullNodeContext } from '../node-context.ts';
+import type { NodeContext } from '../node-context.ts';
 import { assessError } from '../shared/errors.ts';
 import { normalizeFindings } from '../shared/findings.ts';
 
@@ -53,7 +54,7 @@ export interface EngineResults {
 }
 
 /** Runs the engines on the context's tree. */
-export async function runOnTree(context: FullNodeContext<unknown>, engines: ReviewEngine[]): Promise<EngineResults> {
+export async function runOnTree(context: NodeContext, engines: ReviewEngine[]): Promise<EngineResults> {
   const settled = await Promise.allSettled(engines.map((engine) => engine.look(context.tree)));
   context.signal.throwIfAborted();
   const errors: unknown[] = [];
@@ -69,7 +70,7 @@ export async function runOnTree(context: FullNodeContext<unknown>, engines: Revi
     }
     const error: unknown = outcome.reason;
     if (error instanceof BudgetLimitError) throw error;
-    context.leaveOut(name, toFailure(error).message);
+    context.reportSkipped(name, toFailure(error).message);
     if (error instanceof SluiceError && (engine.optional ?? error instanceof CommandRefusedError)) return [];
     errors.push(error);
     assessments.push({ ...common, ...assessError(title, error) });
@@ -82,7 +83,7 @@ export async function runOnTree(context: FullNodeContext<unknown>, engines: Revi
 
 /** A patch must neither hide what the tools find in the pull request's own commit, nor add to it. */
 export async function withOwnCommit(
-  context: FullNodeContext<unknown>,
+  context: NodeContext,
   engines: ReviewEngine[],
   patched: EngineResults,
 ): Promise<EngineResults> {

@@ -5,7 +5,7 @@ import { wrapUntrusted } from '../../agent/untrusted.ts';
 import { SluiceError } from '../../errors.ts';
 import { splitLines } from '../../text/lines.ts';
 import type { Files } from '../../workspace/files.ts';
-import type { FullNodeContext } from '../node-context.ts';
+import type { ModelContext } from '../node-context.ts';
 import { loadModelSettings } from '../shared/model.ts';
 import { paragraphs } from '../shared/prompt-parts.ts';
 import { findQuote, NEARBY } from './find-quote.ts';
@@ -23,7 +23,7 @@ export interface GroupReview {
 }
 
 export interface Reviewer {
-  context: FullNodeContext<unknown>;
+  context: ModelContext;
   model: ModelAccess;
   system: string;
   /** What is the same for every group of this change. */

@@ -7,14 +7,14 @@ import { toFailure } from '../../errors.ts';
 import type { Severity } from '../../pipeline/config/configuration.ts';
 import { pluralize } from '../../text/format.ts';
 import { capitalize } from '../../text/plain.ts';
-import type { FullNodeContext } from '../node-context.ts';
+import type { ModelContext, NodeContext } from '../node-context.ts';
 import { formatFindingCounts, MAX_FINDINGS } from '../shared/findings.ts';
 import { suppressFindings } from './apply-insights.ts';
 import { type ReviewTask, reviewWithModel } from './model-review.ts';
 import { type EngineReport, type ReviewEngine, runOnTree, withOwnCommit } from './review-engine.ts';
 
 /** No engine if no model is named; the report then says that model review is off. */
-export function modelEngines(context: FullNodeContext<unknown>, task: ReviewTask): ReviewEngine[] {
+export function modelEngines(context: ModelContext, task: ReviewTask): ReviewEngine[] {
   const { model } = context;
   if (!model) return [];
   const look: ReviewEngine['look'] = async () => {
@@ -27,7 +27,7 @@ export function modelEngines(context: FullNodeContext<unknown>, task: ReviewTask
 }
 
 export async function runReview(
-  context: FullNodeContext<unknown>,
+  context: NodeContext,
   engines: ReviewEngine[],
   { idle, threshold = 'low', most }: { idle: string; threshold?: Severity; most?: number },
 ): Promise<NodeResult> {
@@ -39,9 +39,9 @@ export async function runReview(
   const severe = all.filter((finding) => severityAtLeast(finding.severity, threshold));
   const findings = severe.slice(0, most);
   if (severe.length < all.length)
-    context.leaveOut(pluralize(all.length - severe.length, 'finding'), `below ${threshold}`);
+    context.reportSkipped(pluralize(all.length - severe.length, 'finding'), `below ${threshold}`);
   if (findings.length < severe.length)
-    context.leaveOut(pluralize(severe.length - findings.length, 'lesser finding'), `over the limit of ${most}`);
+    context.reportSkipped(pluralize(severe.length - findings.length, 'lesser finding'), `over the limit of ${most}`);
 
   const discarded = reports.flatMap((report) => report.discarded ?? []);
   const data = Object.assign({}, ...reports.map((report) => report.data));
@@ -61,7 +61,7 @@ export async function runReview(
 
 /** The node's earlier findings that are gone: their engine read the file again, or the change no longer touches the file. */
 async function clearedBy(
-  { run, node, workspace, tree }: FullNodeContext<unknown>,
+  { run, node, workspace, tree }: NodeContext,
   reports: (EngineReport & { id: string })[],
   found: Finding[],
 ): Promise<string[]> {

@@ -6,7 +6,7 @@ import type { Omission } from '../../engine/result.ts';
 import type { Run } from '../../engine/run.ts';
 import { abbreviateList } from '../../text/format.ts';
 import { type Change, readChange } from '../../workspace/change.ts';
-import type { FullNodeContext } from '../node-context.ts';
+import type { NodeContext } from '../node-context.ts';
 import { matchesTarget, normalizeConfigPath, requireTargetPath } from '../shared/source-files.ts';
 
 export const REVIEW_SCOPES = ['changed_files', 'full', 'directory'] as const;
@@ -33,9 +33,10 @@ interface Reading {
   options: { depth: ReviewDepth; budgetTokens: number; ignore: string[] };
 }
 
-type Reader = Pick<FullNodeContext, 'workspace' | 'tree' | 'configuration' | 'leaveOut'> & {
-  run: Pick<Run, 'routing'>;
-};
+type Reader = Pick<NodeContext, 'workspace' | 'tree' | 'configuration'> &
+  Partial<Pick<NodeContext, 'leaveOut' | 'reportSkipped'>> & {
+    run: Pick<Run, 'routing'>;
+  };
 
 /** What the model will see of the files in scope. All the others are named as left out. */
 export async function readScope(context: Reader, wanted: ReviewScope): Promise<Reading> {
@@ -70,16 +71,14 @@ export async function readScope(context: Reader, wanted: ReviewScope): Promise<R
     return { sources, options, sections: await buildSections(sources, selected, options) };
   }
   const paths = (await files.list()).filter(isWithin);
-  if (target && paths.length === 0) context.leaveOut(target, 'target_path matches no file');
+  if (target && paths.length === 0)
+    (context.reportSkipped ?? context.leaveOut)?.(target, 'target_path matches no file');
   const selected = limited(await selectPaths({ files, paths, ignore }), (path) => path);
   return { sources, options, sections: await buildWholeFileSections(files, selected, options) };
 }
 
 /** In any scope but `changed_files`, every file counts as added. */
-export async function changeInScope(
-  { workspace, tree }: FullNodeContext<unknown>,
-  scope: ReviewScope['scope'],
-): Promise<Change> {
+export async function changeInScope({ workspace, tree }: NodeContext, scope: ReviewScope['scope']): Promise<Change> {
   if (scope === 'changed_files') return workspace.change(tree);
   const { git } = workspace.repository;
   return readChange(git, await git.text(['mktree']), tree, { renames: false });
@@ -88,6 +87,6 @@ export async function changeInScope(
 function nameLeftOut(context: Reader, leftOut: Omission[]): void {
   for (const reason of new Set(leftOut.map((item) => item.reason))) {
     const paths = leftOut.filter((item) => item.reason === reason).map((item) => item.what);
-    context.leaveOut(abbreviateList(paths, 50), `not shown to the model: ${reason}`);
+    (context.reportSkipped ?? context.leaveOut)?.(abbreviateList(paths, 50), `not shown to the model: ${reason}`);
   }
 }

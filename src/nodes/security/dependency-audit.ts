@@ -1,4 +1,5 @@
 // The SecurityScanner's dependency audit. An advisory counts only if the merge base does not have it.
+
 import { posix } from 'node:path';
 import type { Assessment } from '../../engine/assessment.ts';
 import type { RawFinding } from '../../engine/findings/finding.ts';
@@ -7,13 +8,13 @@ import { abbreviateList, pluralize } from '../../text/format.ts';
 import { findAdvisories, findAudits, locateAdvisories } from '../../toolchain/dependency-audit.ts';
 import type { Advisory } from '../../toolchain/reports/advisories.ts';
 import type { ChangedFile } from '../../workspace/change.ts';
-import type { FullNodeContext } from '../node-context.ts';
+import type { CommandContext } from '../node-context.ts';
 import type { ReviewEngine } from '../review/review-engine.ts';
 import { type BaselineTree, mergeBaseBaseline } from '../shared/baseline.ts';
 
 /** With `everything`, old advisories count too. */
 export function auditEngines(
-  context: FullNodeContext<unknown>,
+  context: CommandContext,
   files: ChangedFile[],
   { everything }: { everything: boolean },
 ): ReviewEngine[] {
@@ -50,14 +51,14 @@ export function auditEngines(
               : `${name} ran`,
         };
         if (old.length > 0)
-          context.leaveOut(abbreviateList(names, 20), `the same advisory is ${reference?.phrase} too`);
+          context.reportSkipped(abbreviateList(names, 20), `the same advisory is ${reference?.phrase} too`);
         return { covers: () => true, observations, assessments: [assessment] };
       },
     };
   });
 }
 
-function audit(context: FullNodeContext<unknown>, tree: string, lockfile: string): ReturnType<typeof findAdvisories> {
+function audit(context: CommandContext, tree: string, lockfile: string): ReturnType<typeof findAdvisories> {
   const files = context.workspace.files(tree);
   return context.withFolder((folder) => findAdvisories({ lockfile }, { folder, files }), { tree, setup: false });
 }
@@ -71,7 +72,7 @@ function keyOf(advisory: Advisory): string {
  * remembered: one that is published after the first push would then look like the pull request's.
  */
 async function knownAt(
-  context: FullNodeContext<unknown>,
+  context: CommandContext,
   { tree }: BaselineTree,
   lockfile: string,
 ): Promise<Set<string> | SluiceError> {

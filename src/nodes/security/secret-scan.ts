@@ -1,4 +1,5 @@
 // The SecurityScanner's search for secrets, in the change and in each of the pull request's commits.
+
 import type { Finding } from '../../engine/findings/finding.ts';
 import { messageOf } from '../../errors.ts';
 import { matchesAnyGlob } from '../../pipeline/globs.ts';
@@ -6,7 +7,7 @@ import { decodeText } from '../../text/decode.ts';
 import { abbreviateList, shortCommit } from '../../text/format.ts';
 import type { FoundSecret } from '../../toolchain/secrets.ts';
 import { type ChangedFile, changesLines, readChange } from '../../workspace/change.ts';
-import type { FullNodeContext } from '../node-context.ts';
+import type { NodeContext } from '../node-context.ts';
 import type { ReviewEngine } from '../review/review-engine.ts';
 import { skipIgnoredFiles } from '../shared/changed-files.ts';
 
@@ -16,11 +17,7 @@ const MAX_COMMITS = 250;
 type Sighted = Omit<Finding, 'fingerprint'>;
 
 /** `ignore` holds the node's own patterns, which `files` has passed already. */
-export function secretEngine(
-  context: FullNodeContext<unknown>,
-  files: ChangedFile[],
-  ignore: readonly string[],
-): ReviewEngine {
+export function secretEngine(context: NodeContext, files: ChangedFile[], ignore: readonly string[]): ReviewEngine {
   const look: ReviewEngine['look'] = async () => {
     const patterns = await ignoredByRepository(context);
     const wanted = skipIgnoredFiles(context, files, {
@@ -29,7 +26,7 @@ export function secretEngine(
     });
     const binary = wanted.filter(({ kind }) => kind === 'binary').map(({ path }) => path);
     if (binary.length > 0)
-      context.leaveOut(abbreviateList(binary, 10), 'not scanned for secrets: binary, or too large');
+      context.reportSkipped(abbreviateList(binary, 10), 'not scanned for secrets: binary, or too large');
 
     const scanned = new Set<string>();
     const seen = new Set<string>();
@@ -40,7 +37,8 @@ export function secretEngine(
       for (const secret of secrets ?? []) {
         seen.add(secret.id);
         const place = `${file.path}:${secret.line}`;
-        if (secret.harmless === 'placeholder') context.leaveOut(place, 'it looks like a secret, and is a placeholder');
+        if (secret.harmless === 'placeholder')
+          context.reportSkipped(place, 'it looks like a secret, and is a placeholder');
         else observations.push(findingOf(secret, file.path));
       }
     }
@@ -52,7 +50,7 @@ export function secretEngine(
 }
 
 /** The file is read from the default branch, so a pull request cannot exempt its own files. */
-async function ignoredByRepository({ trustedFiles: trusted }: FullNodeContext<unknown>): Promise<string[]> {
+async function ignoredByRepository({ trustedFiles: trusted }: NodeContext): Promise<string[]> {
   const text = decodeText((await trusted.read(IGNORE_FILE)) ?? Buffer.alloc(0));
   return text
     .split(/\r?\n/)
@@ -62,7 +60,7 @@ async function ignoredByRepository({ trustedFiles: trusted }: FullNodeContext<un
 
 /** The secrets on the lines that were added to a file. Undefined if it cannot be read. */
 async function addedSecrets(
-  context: FullNodeContext<unknown>,
+  context: NodeContext,
   file: ChangedFile,
   label: string,
 ): Promise<FoundSecret[] | undefined> {
@@ -72,7 +70,7 @@ async function addedSecrets(
     const secrets = await context.findSecretsInBlob(file.object, file.path);
     return secrets.filter(({ line, endLine }) => changesLines(file, line, endLine));
   } catch (error) {
-    context.leaveOut(label, `not scanned for secrets: ${messageOf(error)}`);
+    context.reportSkipped(label, `not scanned for secrets: ${messageOf(error)}`);
     return undefined;
   }
 }
@@ -87,7 +85,7 @@ function findingOf({ line, endLine, rule, kind, harmless }: FoundSecret, path: s
 
 /** Secrets that one commit of the pull request added and a later one removed. Anyone can still read them. */
 async function removedSecrets(
-  context: FullNodeContext<unknown>,
+  context: NodeContext,
   { seen, isIgnored }: { seen: Set<string>; isIgnored(path: string): boolean },
 ): Promise<Sighted[]> {
   const { repository, mergeBase, head } = context.workspace;
@@ -105,7 +103,7 @@ async function removedSecrets(
     .map((line) => line.split(' '));
   if (commits.length < 2) return [];
   if (commits.length > MAX_COMMITS) {
-    context.leaveOut(
+    context.reportSkipped(
       `The last ${commits.length - MAX_COMMITS} commits`,
       'only their combined change is scanned for secrets',
     );

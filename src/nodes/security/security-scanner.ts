@@ -1,6 +1,5 @@
-import type { ReviewDepth } from '../../context/rating.ts';
-import { SEVERITIES, type Severity } from '../../pipeline/config/configuration.ts';
-import { defineNode } from '../node-context.ts';
+import { SEVERITIES } from '../../pipeline/config/configuration.ts';
+import { defineNode } from '../define-node.ts';
 import { modelEngines, runReview } from '../review/run-review.ts';
 import { changeInScope } from '../review/scope.ts';
 import { skipIgnoredFiles } from '../shared/changed-files.ts';
@@ -8,24 +7,12 @@ import { booleanKey, enumKey, integerKey, noEffectKey, stringListKey } from '../
 import { auditEngines } from './dependency-audit.ts';
 import { secretEngine } from './secret-scan.ts';
 
-interface Config {
-  scan_scope: 'changed_files' | 'full';
-  check_secrets: boolean;
-  check_dependencies: boolean;
-  check_patterns: boolean;
-  scan_depth?: ReviewDepth;
-  severity_threshold: Severity;
-  ignore_paths: string[];
-  max_files: number;
-  second_look: boolean;
-}
-
 const FOCUS = `Look only for security faults: injection (SQL, shell, template, path), missing or wrong authentication \
 and authorisation, unsafe deserialisation, request forgery, weak or misused cryptography, and sensitive data that \
 reaches logs or replies. Name where the untrusted input comes from and what an attacker gains. Use the category \
 "security". Another reviewer covers everything else.`;
 
-export const securityScanner = defineNode<Config>({
+export const securityScanner = defineNode({
   name: 'SecurityScanner',
   description:
     'Looks for secrets that any commit adds and for new advisories in changed lockfiles, and has a model look for security faults.',

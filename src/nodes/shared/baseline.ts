@@ -1,6 +1,7 @@
 // Checks compare their result with the result on another tree: the merge base, or the commit without Sluice's patch.
+
 import { createHash } from 'node:crypto';
-import type { FullNodeContext } from '../node-context.ts';
+import type { NodeContext } from '../node-context.ts';
 
 /** A tree to compare with. */
 export interface BaselineTree {
@@ -15,12 +16,12 @@ const REMEMBERED_MS = 3 * 24 * 60 * 60_000;
 const MAX_REMEMBERED_BYTES = 60_000;
 
 /** Undefined where there is no change to judge, as on the default branch. Every failure counts there. */
-export function mergeBaseBaseline({ workspace, run }: FullNodeContext<unknown>): BaselineTree | undefined {
+export function mergeBaseBaseline({ workspace, run }: NodeContext): BaselineTree | undefined {
   if (workspace.mergeBase === workspace.head) return undefined;
   return { tree: workspace.mergeBase, phrase: `on ${run.subject.baseBranch}` };
 }
 
-export function unpatchedBaseline({ workspace }: FullNodeContext<unknown>): BaselineTree {
+export function unpatchedBaseline({ workspace }: NodeContext): BaselineTree {
   return { tree: workspace.headTree, phrase: 'without the fix' };
 }
 
@@ -34,7 +35,7 @@ export function keyOf(value: unknown): string {
  * repeat the work. `inputs` must hold the commands that produce it. A result that `isLasting` rejects is not kept.
  */
 export async function cacheOnMergeBase<T>(
-  { workspace, configuration, cache }: FullNodeContext<unknown>,
+  { workspace, configuration, cache }: NodeContext,
   { tree, inputs, isLasting = () => true }: { tree: string; inputs: unknown; isLasting?(result: T): boolean },
   compute: () => Promise<T>,
 ): Promise<T> {

@@ -1,11 +1,11 @@
 import { matchesAnyGlob } from '../../pipeline/globs.ts';
 import { abbreviateList } from '../../text/format.ts';
 import type { ChangedFile } from '../../workspace/change.ts';
-import type { FullNodeContext } from '../node-context.ts';
+import type { NodeContext } from '../node-context.ts';
 
 /** The changed text files that still exist. Those that `ignore` or the node's own patterns match are named. */
 export async function listChangedTextFiles(
-  context: FullNodeContext<unknown>,
+  context: NodeContext,
   ignore: readonly string[] = [],
 ): Promise<ChangedFile[]> {
   const { files } = await context.workspace.change(context.tree);
@@ -16,11 +16,11 @@ export async function listChangedTextFiles(
 
 /** The files that no pattern matches. The others are named as left out. */
 export function skipIgnoredFiles(
-  context: FullNodeContext<unknown>,
+  context: NodeContext,
   files: readonly ChangedFile[],
   { patterns, reason }: { patterns: readonly string[]; reason: string },
 ): ChangedFile[] {
   const ignored = new Set(files.map(({ path }) => path).filter((path) => matchesAnyGlob(path, patterns)));
-  if (ignored.size > 0) context.leaveOut(abbreviateList([...ignored], 10), reason);
+  if (ignored.size > 0) context.reportSkipped(abbreviateList([...ignored], 10), reason);
   return files.filter(({ path }) => !ignored.has(path));
 }

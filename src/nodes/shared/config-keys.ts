@@ -1,52 +1,79 @@
-// Short forms for the schemas of config keys.
-import type { Schema } from '../../pipeline/node-descriptor.ts';
+// Helpers that declare a node's config keys. Each returns a TypeBox schema, which validates the pipeline file, appears
+// in docs/nodes.md, and gives the key its TypeScript type. Pass undefined as the default to make a key optional.
+import { type Static, type TSchema, type TUnsafe, Type } from '@sinclair/typebox';
 
-export function booleanKey(fallback: boolean | undefined, description: string): Schema {
-  return { type: 'boolean', default: fallback, description };
+export type ConfigKey<Value = unknown> = TUnsafe<Value> & { description: string };
+
+/**
+ * Declares a key with any schema. The other helpers are short forms of this function. The key's type includes
+ * undefined only if the default is undefined.
+ */
+export function configKey<Schema extends TSchema, Default>(
+  schema: Schema,
+  defaultValue: Default,
+  description: string,
+): ConfigKey<Static<Schema> | Extract<Default, undefined>> {
+  return { ...schema, default: defaultValue, description };
 }
 
-export function stringKey(fallback: string | undefined, description: string): Schema {
-  return { type: 'string', minLength: 1, default: fallback, description };
+/** A schema for one of several strings. `Type.Union` would write `anyOf`, which gives worse error messages than `enum`. */
+export function stringEnum<const Value extends string>(values: readonly Value[]): TUnsafe<Value> {
+  return Type.Unsafe({ type: 'string', enum: values });
 }
 
-export function shellKey(fallback: string | undefined, description: string): Schema {
-  return { ...stringKey(fallback, description), 'x-shell': true };
+export function booleanKey<Default extends boolean | undefined>(defaultValue: Default, description: string) {
+  return configKey(Type.Boolean(), defaultValue, description);
 }
 
-export function enumKey(values: readonly string[], fallback: string | undefined, description: string): Schema {
-  return { type: 'string', enum: values, default: fallback, description };
+export function stringKey<Default extends string | undefined>(defaultValue: Default, description: string) {
+  return configKey(Type.String({ minLength: 1 }), defaultValue, description);
 }
 
-export function integerKey(fallback: number | undefined, description: string, minimum = 1): Schema {
-  return { type: 'integer', minimum, default: fallback, description };
+/** Declares a shell command. Sluice quotes the parameters that it substitutes into the command. */
+export function shellKey<Default extends string | undefined>(defaultValue: Default, description: string) {
+  return configKey(Type.String({ minLength: 1, 'x-shell': true }), defaultValue, description);
 }
 
-export function percentKey(fallback: number | undefined, description: string): Schema {
-  return { type: 'number', minimum: 0, maximum: 100, default: fallback, description };
+export function enumKey<const Value extends string, Default extends Value | undefined>(
+  values: readonly Value[],
+  defaultValue: Default,
+  description: string,
+) {
+  return configKey(stringEnum(values), defaultValue, description);
 }
 
-export function stringListKey(fallback: string[] | undefined, description: string): Schema {
-  return { type: 'array', items: { type: 'string' }, default: fallback, description };
+export function integerKey<Default extends number | undefined>(
+  defaultValue: Default,
+  description: string,
+  minimum = 1,
+) {
+  return configKey(Type.Integer({ minimum }), defaultValue, description);
 }
 
-export function envVarsKey(description: string): Schema {
-  const value = { type: ['string', 'number', 'boolean'] };
-  return {
-    type: 'object',
-    propertyNames: { pattern: '^[A-Za-z_]\\w*$' },
-    additionalProperties: value,
-    default: {},
-    description,
-  };
+export function percentKey<Default extends number | undefined>(defaultValue: Default, description: string) {
+  return configKey(Type.Number({ minimum: 0, maximum: 100 }), defaultValue, description);
+}
+
+export function stringListKey<Default extends string[] | undefined>(defaultValue: Default, description: string) {
+  return configKey(Type.Array(Type.String()), defaultValue, description);
 }
 
 export type EnvVars = Record<string, string | number | boolean>;
+
+export function envVarsKey(description: string): ConfigKey<EnvVars> {
+  const schema = Type.Unsafe<EnvVars>({
+    type: 'object',
+    propertyNames: { pattern: '^[A-Za-z_]\\w*$' },
+    additionalProperties: { type: ['string', 'number', 'boolean'] },
+  });
+  return configKey(schema, {}, description);
+}
 
 export function stringifyEnvVars(values: EnvVars): Record<string, string> {
   return Object.fromEntries(Object.entries(values).map(([name, value]) => [name, String(value)]));
 }
 
-/** A key that pipeline files may hold and that does nothing here. Validation warns with the reason. */
-export function noEffectKey(reason: string): Schema {
-  return { description: `No effect: ${reason}.`, 'x-no-effect': reason };
+/** Declares a key that pipeline files may set but that Sluice ignores. Validation prints `reason` as a warning. */
+export function noEffectKey(reason: string): ConfigKey {
+  return configKey(Type.Unknown({ 'x-no-effect': reason }), undefined, `No effect: ${reason}.`);
 }

@@ -15,7 +15,7 @@ import { pluralize } from '../../text/format.ts';
 import { splitLines } from '../../text/lines.ts';
 import { truncateEnd } from '../../text/plain.ts';
 import { isVisibleInDiff, oldLineNumber } from '../../workspace/change.ts';
-import type { FullNodeContext } from '../node-context.ts';
+import type { NodeContext } from '../node-context.ts';
 
 /** Enough for any change that a person would read, and few enough to store. */
 export const MAX_FINDINGS = 2000;
@@ -25,13 +25,13 @@ export const MAX_FINDINGS = 2000;
  * with those that a writer has dismissed set apart.
  */
 export async function normalizeFindings(
-  context: FullNodeContext<unknown>,
+  context: NodeContext,
   observations: readonly RawFinding[],
 ): Promise<{ standing: Finding[]; dismissed: Finding[] }> {
   const { workspace, tree } = context;
   const sorted = [...observations].sort(bySeverity);
   if (sorted.length > MAX_FINDINGS) {
-    context.leaveOut(`The ${sorted.length - MAX_FINDINGS} least severe findings`, `a node keeps ${MAX_FINDINGS}`);
+    context.reportSkipped(`The ${sorted.length - MAX_FINDINGS} least severe findings`, `a node keeps ${MAX_FINDINGS}`);
   }
   const patched = tree === workspace.headTree ? [] : (await workspace.edits(tree)).files;
   const byPath = new Map<string, RawFinding[]>();

@@ -1,8 +1,8 @@
 import type { ModelAccess, ModelQuestion, ModelTool } from '../../agent/model-access.ts';
 import { SluiceError } from '../../errors.ts';
-import type { FullNodeContext } from '../node-context.ts';
+import type { ModelContext } from '../node-context.ts';
 
-export function requireModel({ model, node }: FullNodeContext<unknown>): ModelAccess {
+export function requireModel({ model, node }: ModelContext): ModelAccess {
   if (model) return model;
   const ways = "the Action's `model` input, `--model`, or `models:` in .github/sluice.yml";
   throw new SluiceError('configuration', `${node.type} needs a model, and none is named. Name one with ${ways}.`);
@@ -10,7 +10,7 @@ export function requireModel({ model, node }: FullNodeContext<unknown>): ModelAc
 
 /** What every question takes from its node: `tools` with the node's MCP tools, and the model's settings. */
 export async function loadModelSettings(
-  { config, loadMcpTools: mcpTools }: FullNodeContext<unknown>,
+  { config, loadMcpTools: mcpTools }: ModelContext,
   tools: ModelTool[],
   usualTokens: number,
 ): Promise<Pick<ModelQuestion, 'tools' | 'maxTokens' | 'temperature'>> {

@@ -4,18 +4,15 @@ import { wrapUntrusted, wrapUntrustedProse } from '../../agent/untrusted.ts';
 import { readInstructions } from '../../context/instructions.ts';
 import type { NodeState } from '../../engine/run.ts';
 import { truncateEnd } from '../../text/plain.ts';
-import type { FullNodeContext } from '../node-context.ts';
+import type { NodeContext } from '../node-context.ts';
 
 /** For a system prompt: the node's `instructions`, and what the default branch says of these paths. */
-export async function readGuidance(
-  { config, trustedFiles: trusted }: FullNodeContext<unknown>,
-  paths: string[],
-): Promise<string> {
+export async function readGuidance({ config, trustedFiles: trusted }: NodeContext, paths: string[]): Promise<string> {
   const house = await readInstructions(trusted, paths);
   return paragraphs(config.instructions, house && `The maintainers' own guidance:\n${house}`);
 }
 
-export function describePullRequest({ run, description }: FullNodeContext<unknown>): string {
+export function describePullRequest({ run, description }: NodeContext): string {
   return wrapUntrustedProse(
     'what the author says of the change',
     truncateEnd(`${run.subject.title}\n\n${description}`, 4000),

@@ -1,10 +1,11 @@
 // Advice for a command that fails because of how the job is set up, and not because of the change.
+
 import { posix } from 'node:path';
 import { abbreviateList } from '../../text/format.ts';
 import { oneLine, truncateEnd } from '../../text/plain.ts';
 import type { ProjectCommand } from '../../toolchain/projects/project.ts';
 import type { ShellCommand } from '../../workspace/command.ts';
-import type { FullNodeContext } from '../node-context.ts';
+import type { NodeContext } from '../node-context.ts';
 
 const LOGIN_REFUSED = /\b(E40[13]|40[13] (Unauthorized|Forbidden)|ENEEDAUTH|Unauthorized|(error|code|status):? 401)\b/i;
 const REGISTRY_LOGIN =
@@ -33,10 +34,7 @@ function passAdvice(names: string[]): string | undefined {
 }
 
 /** Set if the error names a variable that the job has and commands do not get, or a login that such a variable holds. */
-export async function findVariableRemedy(
-  { workspace }: FullNodeContext<unknown>,
-  error: string,
-): Promise<string | undefined> {
+export async function findVariableRemedy({ workspace }: NodeContext, error: string): Promise<string | undefined> {
   const words = new Set(error.match(/\b[A-Z][A-Z\d_]{3,}\b/g));
   const refused = LOGIN_REFUSED.test(error);
   const withheld = await workspace.withheldVariables();
@@ -48,7 +46,7 @@ export async function findVariableRemedy(
 }
 
 /** Set if the repository's code reads the address or the key of a service from such a variable. It is only a hint. */
-export async function findServiceRemedy({ workspace }: FullNodeContext<unknown>): Promise<string | undefined> {
+export async function findServiceRemedy({ workspace }: NodeContext): Promise<string | undefined> {
   const candidates = (await workspace.withheldVariables()).filter((name) => SERVICE_SETTING.test(name));
   if (candidates.length === 0) return undefined;
   const pattern = `(env|ENV|Env).{0,12}(${candidates.join('|')})`;
@@ -60,10 +58,7 @@ export async function findServiceRemedy({ workspace }: FullNodeContext<unknown>)
 }
 
 /** Configuration comes from the default branch, so it can name a script that was added there after the branch point. */
-export async function findMergeRemedy(
-  context: FullNodeContext<unknown>,
-  command: ShellCommand,
-): Promise<string | undefined> {
+export async function findMergeRemedy(context: NodeContext, command: ShellCommand): Promise<string | undefined> {
   const { workspace, trustedFiles: trusted, run } = context;
   const [current, atHead, atBase] = await Promise.all([
     trusted.list(),

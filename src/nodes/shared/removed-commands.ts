@@ -1,4 +1,5 @@
 // A pull request must not pass by removing the command that would have failed it.
+
 import type { Assessment } from '../../engine/assessment.ts';
 import type { ProjectSettings } from '../../pipeline/config/configuration.ts';
 import { abbreviateList } from '../../text/format.ts';
@@ -6,7 +7,7 @@ import { findLinters } from '../../toolchain/linters/find.ts';
 import type { Linter } from '../../toolchain/linters/linter.ts';
 import { compareCommands } from '../../toolchain/projects/compare-commands.ts';
 import type { Project, ProjectCommand } from '../../toolchain/projects/project.ts';
-import type { FullNodeContext } from '../node-context.ts';
+import type { NodeContext } from '../node-context.ts';
 import type { BaselineTree } from './baseline.ts';
 import { formatCommand } from './remedies.ts';
 import { matchesTarget } from './source-files.ts';
@@ -19,10 +20,7 @@ interface Comparison {
 }
 
 /** One assessment for each project whose test or lint commands check less in `tree` than in the reference. */
-export async function assessRemovedCommands(
-  context: FullNodeContext<unknown>,
-  comparison: Comparison,
-): Promise<Assessment[]> {
+export async function assessRemovedCommands(context: NodeContext, comparison: Comparison): Promise<Assessment[]> {
   const { phase, tree, reference, settings } = comparison;
   const [before, after, paths] = await Promise.all([
     context.findProjects(reference.tree, settings),
@@ -50,12 +48,13 @@ export async function assessRemovedCommands(
         ];
       };
 
-      if (isDeleted(project, paths)) context.leaveOut(whole, 'this change deletes the project');
+      if (isDeleted(project, paths)) context.reportSkipped(whole, 'this change deletes the project');
       else if (successors.length === 0) return assessed('failed', `this change removes or empties ${whole}`);
       else if (hidesFailure) return assessed('unchecked', `this change lets ${whole} succeed whatever it finds`);
       else if (lost.length > 0 && gained.length === 0)
         return assessed('unchecked', `this change stops ${parts} from running`);
-      else if (lost.length > 0) context.leaveOut(parts, `it runs ${reference.phrase}, and this change replaces it`);
+      else if (lost.length > 0)
+        context.reportSkipped(parts, `it runs ${reference.phrase}, and this change replaces it`);
       return [];
     }),
   );
@@ -63,7 +62,7 @@ export async function assessRemovedCommands(
 
 /** The same for a linter that Sluice runs because the project depends on it, and that no lint command stands for. */
 export async function assessRemovedLinters(
-  context: FullNodeContext<unknown>,
+  context: NodeContext,
   tree: string,
   reference: BaselineTree,
 ): Promise<Assessment[]> {
@@ -78,7 +77,7 @@ export async function assessRemovedLinters(
     const project = after.all.find((each) => each.path === path);
     const isReplaced = project?.lint.length || after.linters.some((linter) => linter.project === path);
     if (optional || !project || isReplaced) {
-      context.leaveOut(name, `it is set up ${reference.phrase}, and this change replaces or removes it`);
+      context.reportSkipped(name, `it is set up ${reference.phrase}, and this change replaces or removes it`);
       return [];
     }
     const summary = `this change removes ${name}, which runs ${reference.phrase}`;

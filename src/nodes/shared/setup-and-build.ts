@@ -1,4 +1,5 @@
 // Set-up and the build come before a project's tests and lint commands. This runs them, and explains their failures.
+
 import type { AssessmentResult } from '../../engine/assessment.ts';
 import { SluiceError } from '../../errors.ts';
 import { CommandRefusedError } from '../../policy/commands.ts';
@@ -10,7 +11,7 @@ import { commandsWithDependencies, type ProjectCommand } from '../../toolchain/p
 import { SetupFailed, type WorkFolder } from '../../workspace/checkout-pool.ts';
 import type { CommandResult, ShellCommand } from '../../workspace/command.ts';
 import type { Workspace } from '../../workspace/workspace.ts';
-import type { FolderOptions, FullNodeContext } from '../node-context.ts';
+import type { CommandContext, FolderOptions } from '../node-context.ts';
 import { type BaselineTree, cacheOnMergeBase } from './baseline.ts';
 import { findMergeRemedy, findVariableRemedy, formatCommand, installRemedy } from './remedies.ts';
 
@@ -48,7 +49,7 @@ export function isSetupOrBuildFailure(error: unknown): error is SetupOrBuildFail
 
 /** Lends a folder that is set up and, if wanted, built from the tree under test. Rejects with a PreparationFailure. */
 export async function withBuiltFolder<T>(
-  context: FullNodeContext<unknown>,
+  context: CommandContext,
   target: BuildTarget,
   work: (folder: WorkFolder) => Promise<T>,
 ): Promise<T> {
@@ -60,11 +61,11 @@ export async function withBuiltFolder<T>(
         .catch((error: unknown) => {
           // An allow-list that names only the test command must keep working when Sluice detects a build.
           if (!(error instanceof CommandRefusedError)) throw error;
-          context.leaveOut(`The build, ${formatCommand(command)}`, error.message);
+          context.reportSkipped(`The build, ${formatCommand(command)}`, error.message);
         });
       if (!result || result.exitCode === 0) continue;
       if (command.mayBeUnused && !target.strict && (await failsOnMergeBase(context, target))) {
-        context.leaveOut(
+        context.reportSkipped(
           `The build, ${formatCommand(command)}`,
           'no workflow runs it, and it fails without this change too',
         );
@@ -79,7 +80,7 @@ export async function withBuiltFolder<T>(
 const baseBuilds = new WeakMap<Workspace, Map<string | undefined, Promise<boolean>>>();
 
 /** The merge base is built once in a job for this, however many trees are tested. */
-async function failsOnMergeBase(context: FullNodeContext<unknown>, target: BuildTarget): Promise<boolean> {
+async function failsOnMergeBase(context: CommandContext, target: BuildTarget): Promise<boolean> {
   const { workspace } = context;
   if (target.tree === workspace.mergeBase) return true;
   const known = baseBuilds.get(workspace) ?? new Map<string | undefined, Promise<boolean>>();
@@ -89,7 +90,7 @@ async function failsOnMergeBase(context: FullNodeContext<unknown>, target: Build
 }
 
 async function commandsOf(
-  context: FullNodeContext<unknown>,
+  context: CommandContext,
   target: BuildTarget,
   phase: 'setup' | 'build',
 ): Promise<ProjectCommand[]> {
@@ -100,7 +101,7 @@ async function commandsOf(
 
 /** The change is at fault only if the same step works on `reference`. */
 export async function assessSetupOrBuildFailure(
-  context: FullNodeContext<unknown>,
+  context: CommandContext,
   failure: SetupOrBuildFailure,
   { target, reference }: { target: BuildTarget; reference: BaselineTree | undefined },
 ): Promise<AssessmentResult> {
@@ -145,7 +146,7 @@ export async function assessSetupOrBuildFailure(
 }
 
 /** A failure is not remembered, since its cause is often a registry that was down or a tool that is installed later. */
-function prepares(context: FullNodeContext<unknown>, target: BuildTarget): Promise<boolean> {
+function prepares(context: CommandContext, target: BuildTarget): Promise<boolean> {
   const inputs = ['prepare', target.project, target.build, target.env];
   return cacheOnMergeBase<boolean>(context, { tree: target.tree, inputs, isLasting: (works) => works }, () =>
     withBuiltFolder(context, { ...target, strict: true }, async () => true).catch((error: unknown) => {
@@ -156,6 +157,6 @@ function prepares(context: FullNodeContext<unknown>, target: BuildTarget): Promi
 }
 
 /** A change to a manifest or a lockfile may be what sends the installer to a server that does not answer. */
-async function changesInstall({ workspace }: FullNodeContext<unknown>, tree: string): Promise<boolean> {
+async function changesInstall({ workspace }: CommandContext, tree: string): Promise<boolean> {
   return (await workspace.change(tree)).files.some(({ path }) => affectsInstall(path));
 }

@@ -1,11 +1,12 @@
 // Chooses the files that a node works on.
+
 import { posix } from 'node:path';
 import { fileRoleOf } from '../../context/file-roles.ts';
 import { languageFamilyOf, languageOf } from '../../context/languages.ts';
 import { SluiceError } from '../../errors.ts';
 import { matchesAnyGlob } from '../../pipeline/globs.ts';
 import { abbreviateList } from '../../text/format.ts';
-import type { FullNodeContext } from '../node-context.ts';
+import type { NodeContext } from '../node-context.ts';
 
 interface Wanted {
   /** Only those that the change, or an earlier node, touched. */
@@ -36,7 +37,7 @@ export function requireTargetPath(scope: string, target: string | undefined): vo
 }
 
 /** The project's own code, without its tests. A target that names nothing is a mistake, and throws. */
-export async function listSourceFiles(context: FullNodeContext<unknown>, wanted: Wanted = {}): Promise<string[]> {
+export async function listSourceFiles(context: NodeContext, wanted: Wanted = {}): Promise<string[]> {
   const { workspace, tree, configuration } = context;
   const within = (await workspace.files(tree).list()).filter((path) => matchesTarget(path, wanted.target));
   if (within.length === 0 && normalizeConfigPath(wanted.target)) {
@@ -55,8 +56,8 @@ export async function listSourceFiles(context: FullNodeContext<unknown>, wanted:
 }
 
 /** The first `most` files. The others are named as left out. */
-export function limitFiles(context: FullNodeContext<unknown>, paths: readonly string[], most: number): string[] {
+export function limitFiles(context: NodeContext, paths: readonly string[], most: number): string[] {
   if (paths.length > most)
-    context.leaveOut(abbreviateList(paths.slice(most), 10), `one run takes on ${most}; run it again`);
+    context.reportSkipped(abbreviateList(paths.slice(most), 10), `one run takes on ${most}; run it again`);
   return paths.slice(0, most);
 }

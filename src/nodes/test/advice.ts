@@ -1,13 +1,13 @@
 import type { AssessmentResult } from '../../engine/assessment.ts';
 import { truncateEnd } from '../../text/plain.ts';
 import { anyFailed } from '../../toolchain/test-run/run-tests.ts';
-import type { FullNodeContext } from '../node-context.ts';
+import type { NodeContext } from '../node-context.ts';
 import { findMergeRemedy, findServiceRemedy, findVariableRemedy } from '../shared/remedies.ts';
 import type { CommandRun } from './run-project-tests.ts';
 
 /** Adds what a maintainer can do about a failure whose cause is the job's set-up. */
 export async function withAdvice(
-  context: FullNodeContext<unknown>,
+  context: NodeContext,
   run: CommandRun,
   judgement: AssessmentResult,
 ): Promise<AssessmentResult> {

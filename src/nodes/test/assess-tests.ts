@@ -6,7 +6,7 @@ import { affectedProjects } from '../../toolchain/projects/affected.ts';
 import { compareCommands } from '../../toolchain/projects/compare-commands.ts';
 import type { Project, ProjectCommand } from '../../toolchain/projects/project.ts';
 import { anyFailed, anyPassed } from '../../toolchain/test-run/run-tests.ts';
-import type { FullNodeContext } from '../node-context.ts';
+import type { CommandContext } from '../node-context.ts';
 import { type BaselineTree, cacheOnMergeBase } from '../shared/baseline.ts';
 import { formatCommand } from '../shared/remedies.ts';
 import { assessRemovedCommands } from '../shared/removed-commands.ts';
@@ -37,7 +37,7 @@ interface Options extends TestSettings {
 export type TestAssessor = (tree: string, reference: BaselineTree | undefined) => Promise<TreeTests>;
 
 /** The function that it returns runs each project's tests at most once on each tree, reruns apart. */
-export function createTestAssessor(context: FullNodeContext<unknown>, options: Options): TestAssessor {
+export function createTestAssessor(context: CommandContext, options: Options): TestAssessor {
   const settings = projectSettingsOf(context, options);
   const { env, timeoutMs, reruns } = options;
   const targetOf = (tree: string, project: string): BuildTarget => ({
@@ -138,7 +138,7 @@ export function createTestAssessor(context: FullNodeContext<unknown>, options: O
     const parts: ProjectTests[] = [];
     for (const project of affected) {
       for (const { what, reason, phase } of project.skipped) {
-        if (phase !== 'lint' && phase !== 'format') context.leaveOut(what, reason);
+        if (phase !== 'lint' && phase !== 'format') context.reportSkipped(what, reason);
       }
       // A project without tests is set up and built along with the tested project that uses it.
       const isUsed = affected.some(({ test, dependsOn }) => test.length > 0 && dependsOn.includes(project.path));

@@ -1,4 +1,5 @@
 // Runs one project's test commands on one tree, and reruns the tests that fail.
+
 import { SluiceError } from '../../errors.ts';
 import { missingProgram } from '../../toolchain/missing-program.ts';
 import type { ProjectCommand } from '../../toolchain/projects/project.ts';
@@ -6,7 +7,7 @@ import type { TestFailure } from '../../toolchain/reports/test-results.ts';
 import { anyPassed, rerunCommand, runTests, type TestRun } from '../../toolchain/test-run/run-tests.ts';
 import type { WorkFolder } from '../../workspace/checkout-pool.ts';
 import { LimitExceeded } from '../../workspace/command.ts';
-import type { FullNodeContext } from '../node-context.ts';
+import type { CommandContext } from '../node-context.ts';
 import { keyOf, subtractByKey } from '../shared/baseline.ts';
 import { type BuildTarget, withBuiltFolder } from '../shared/setup-and-build.ts';
 
@@ -35,7 +36,7 @@ interface Request {
 
 /** Rejects with a PreparationFailure if set-up or the build fails. */
 export async function runProjectTests(
-  context: FullNodeContext<unknown>,
+  context: CommandContext,
   { target, commands, reruns, onlyFailed = false }: Request,
 ): Promise<CommandRun[]> {
   const withVariables = commands.map((command) => ({ ...command, env: { ...command.env, ...target.env } }));
@@ -54,11 +55,7 @@ export async function runProjectTests(
   return settled;
 }
 
-async function runOnce(
-  context: FullNodeContext<unknown>,
-  folder: WorkFolder,
-  command: ProjectCommand,
-): Promise<CommandRun> {
+async function runOnce(context: CommandContext, folder: WorkFolder, command: ProjectCommand): Promise<CommandRun> {
   try {
     const run = await runTests(folder, command);
     return {
@@ -83,7 +80,7 @@ function isWorthRerunning({ outcome, missing, stopped }: CommandRun): boolean {
 
 /** The rerun gets a fresh folder, so that a test cannot pass because of files that the first run left behind. */
 async function rerun(
-  context: FullNodeContext<unknown>,
+  context: CommandContext,
   first: CommandRun,
   { target, onlyFailed }: Pick<Request, 'target' | 'onlyFailed'>,
 ): Promise<CommandRun> {

@@ -2,7 +2,7 @@ import type { TreeTestResult } from '../../engine/result.ts';
 import { abbreviateList, pluralize } from '../../text/format.ts';
 import type { TestCounts } from '../../toolchain/reports/test-results.ts';
 import { anyFailed, anyPassed, type TestRun } from '../../toolchain/test-run/run-tests.ts';
-import type { FullNodeContext } from '../node-context.ts';
+import type { CommandContext } from '../node-context.ts';
 import { BuildFailed, isSetupOrBuildFailure } from '../shared/setup-and-build.ts';
 import { type CommandRun, runProjectTests } from './run-project-tests.ts';
 import { projectSettingsOf, type TestSettings } from './test-suite.ts';
@@ -18,11 +18,7 @@ export interface TestSuiteRun extends TreeTestResult {
  * Runs the affected projects' tests once, and compares them with nothing. It is for nodes that check their own edits.
  * Throws if the set-up or the command may not run.
  */
-export async function runTestSuite(
-  context: FullNodeContext<unknown>,
-  tests: TestSettings,
-  tree: string,
-): Promise<TestSuiteRun> {
+export async function runTestSuite(context: CommandContext, tests: TestSettings, tree: string): Promise<TestSuiteRun> {
   const settings = projectSettingsOf(context, tests);
   const runs: CommandRun[] = [];
   try {

@@ -1,10 +1,11 @@
 // Turns the tests' results on one tree into what the TestRunner reports.
+
 import type { Assessment } from '../../engine/assessment.ts';
 import { failedResult, type NodeResult, skippedResult, type TreeTestResult } from '../../engine/result.ts';
 import { abbreviateList } from '../../text/format.ts';
 import { capitalize } from '../../text/plain.ts';
 import { anyPassed } from '../../toolchain/test-run/run-tests.ts';
-import type { FullNodeContext } from '../node-context.ts';
+import type { NodeContext } from '../node-context.ts';
 import type { TreeTests } from './assess-tests.ts';
 import { combineRuns, describeRuns } from './run-test-suite.ts';
 
@@ -37,7 +38,7 @@ export function testVerdictOf(tests: TreeTests): TreeTestResult {
 }
 
 /** Adds a failed assessment if the tests pass and cover less than `threshold` per cent of the lines. */
-export function withCoverage(context: FullNodeContext<unknown>, tests: TreeTests, threshold?: number): TreeTests {
+export function withCoverage(context: NodeContext, tests: TreeTests, threshold?: number): TreeTests {
   const run = combineRuns(tests.runs);
   if (threshold === undefined || !run || !anyPassed(run)) return tests;
   if (run.coverage === undefined) {
@@ -54,11 +55,7 @@ export function withCoverage(context: FullNodeContext<unknown>, tests: TreeTests
 }
 
 /** The node fails whenever tests fail or cannot run. Only the verdict forgives failures that the merge base has too. */
-export function resultOf(
-  context: FullNodeContext<unknown>,
-  tests: TreeTests,
-  { verbose }: { verbose: boolean },
-): NodeResult {
+export function resultOf(context: NodeContext, tests: TreeTests, { verbose }: { verbose: boolean }): NodeResult {
   const { assessments, runs } = tests;
   const run = combineRuns(runs);
   const test = testVerdictOf(tests);
@@ -79,9 +76,9 @@ export function resultOf(
     return failedResult({ kind, message: summary }, { ...rest, allowsFix: test.outcome !== 'failed' || undefined });
   }
   for (const { name, outcome, summary: reason } of assessments) {
-    if (outcome === 'absent' && passed) context.leaveOut(capitalize(name), reason);
+    if (outcome === 'absent' && passed) context.reportSkipped(capitalize(name), reason);
   }
   if (passed) return { status: 'success', ...rest };
-  context.leaveOut('Tests', test.detail);
+  context.reportSkipped('Tests', test.detail);
   return skippedResult(summary, rest);
 }

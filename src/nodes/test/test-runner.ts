@@ -1,36 +1,16 @@
 import { type Assessment, blocksVerdict } from '../../engine/assessment.ts';
 import type { NodeResult, TreeTestResult } from '../../engine/result.ts';
 import { pluralize } from '../../text/format.ts';
+import { defineNode } from '../define-node.ts';
 import { dropFailingFixes } from '../fix/drop-failing-fixes.ts';
 import { lintOfPatch } from '../lint/lint-commands.ts';
-import { defineNode } from '../node-context.ts';
 import { type BaselineTree, mergeBaseBaseline, unpatchedBaseline } from '../shared/baseline.ts';
-import {
-  booleanKey,
-  type EnvVars,
-  envVarsKey,
-  integerKey,
-  noEffectKey,
-  percentKey,
-  shellKey,
-} from '../shared/config-keys.ts';
+import { booleanKey, envVarsKey, integerKey, noEffectKey, percentKey, shellKey } from '../shared/config-keys.ts';
 import { createTestAssessor, type TreeTests } from './assess-tests.ts';
 import { resultOf, testVerdictOf, withCoverage } from './test-result.ts';
 import { testSettingsOf } from './test-suite.ts';
 
-interface Config {
-  test_command: string;
-  env_vars: EnvVars;
-  retry_flaky: number;
-  compare_with_base: boolean;
-  test_head: boolean;
-  max_bisect_runs: number;
-  coverage_enabled: boolean;
-  coverage_threshold?: number;
-  output_verbose: boolean;
-}
-
-export const testRunner = defineNode<Config>({
+export const testRunner = defineNode({
   name: 'TestRunner',
   description: "Builds and tests the pull request's commit and the patched tree, and drops the fixes that break them.",
   capabilities: ['read', 'run'],

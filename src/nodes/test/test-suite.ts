@@ -2,7 +2,7 @@ import { listNodes } from '../../engine/run.ts';
 import type { ProjectSettings } from '../../pipeline/config/configuration.ts';
 import type { ProjectCommand } from '../../toolchain/projects/project.ts';
 import { shellQuote } from '../../workspace/command.ts';
-import type { FullNodeContext } from '../node-context.ts';
+import type { NodeContext } from '../node-context.ts';
 import { type EnvVars, stringifyEnvVars } from '../shared/config-keys.ts';
 
 export interface TestSettings {
@@ -31,7 +31,7 @@ export function testSettingsOf(keys: SuiteKeys): TestSettings {
 }
 
 /** The configuration's keys, with the replacement as the only test command. */
-export function projectSettingsOf({ configuration }: FullNodeContext<unknown>, tests: TestSettings): ProjectSettings {
+export function projectSettingsOf({ configuration }: NodeContext, tests: TestSettings): ProjectSettings {
   if (tests.replacement === undefined) return configuration;
   const others = configuration.projects?.filter(({ path }) => path !== '.');
   const root = configuration.projects?.find(({ path }) => path === '.');
@@ -48,10 +48,7 @@ export function suiteFromCommand(command: string, env: Record<string, string> = 
 }
 
 /** The suite that a node's keys name. With `auto` it is the repository's own, and there may be none. */
-export async function findTestSuite(
-  context: FullNodeContext<unknown>,
-  keys: SuiteKeys,
-): Promise<TestSuite | undefined> {
+export async function findTestSuite(context: NodeContext, keys: SuiteKeys): Promise<TestSuite | undefined> {
   const tests = testSettingsOf(keys);
   const { affected } = await context.findProjects(context.tree, projectSettingsOf(context, tests));
   const commands = affected.flatMap((project) => project.test);
@@ -63,6 +60,6 @@ function fromRoot({ script, directory = '.' }: ProjectCommand): string {
 }
 
 /** What will test the patch in the end: the pipeline's own TestRunner, or else the repository's usual commands. */
-export function findPipelineSuite(context: FullNodeContext<unknown>): Promise<TestSuite | undefined> {
+export function findPipelineSuite(context: NodeContext): Promise<TestSuite | undefined> {
   return findTestSuite(context, listNodes(context.run).find(({ checkKind }) => checkKind === 'tests')?.config ?? {});
 }

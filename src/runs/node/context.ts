@@ -76,7 +76,8 @@ export async function createContext(
     cache: bench.cache,
     delivery,
     note,
-    leaveOut(what, reason) {
+    leaveOut: (what, reason) => context.reportSkipped(what, reason),
+    reportSkipped(what, reason) {
       if (!remarks.leftOut.some((item) => item.what === what && item.reason === reason))
         remarks.leftOut.push({ what, reason });
     },

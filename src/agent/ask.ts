@@ -1,3 +1,5 @@
+// The two functions that nodes use to ask a model something. Both run the model's tool calls until it answers.
+
 import type { Schema } from '../pipeline/node-descriptor.ts';
 import { modelError, openConversation, type SendMessages } from './conversation.ts';
 import { quoteExcerpt } from './excerpts.ts';
@@ -15,12 +17,12 @@ const ANSWER_RULE =
   'Your final reply must be one JSON value that fits this JSON Schema, with nothing before or after it:';
 
 /**
- * The model's final reply, after any use of tools. A refusal, a cut-off reply or an empty one throws a SluiceError.
- * An error from the meter passes through, and an abort throws the signal's reason.
+ * Returns the model's final reply, after any tool calls. Throws a SluiceError if the model refuses, or if its reply is
+ * cut off or empty. An error from the budget meter is rethrown, and an abort throws the signal's reason.
  */
 export async function askForText(access: ModelAccess, question: ModelQuestion): Promise<string> {
-  const converse = await openConversation(access, withRules(question));
-  const text = await runToolLoop(access, question, converse);
+  const send = await openConversation(access, withRules(question));
+  const text = await runToolLoop(access, question, send);
   if (looksLikeRefusal(text)) throw modelError(access, refusalProblem(access.redact(text)));
   return text;
 }
@@ -34,29 +36,32 @@ export async function askForData<T>(
   question: ModelQuestion,
   schema: Schema & { static?: T },
 ): Promise<T> {
-  const readAnswer = createAnswerParser(schema);
-  const converse = await openConversation(access, withRules(question, `${ANSWER_RULE}\n${JSON.stringify(schema)}`));
-  let text = await runToolLoop(access, question, converse);
-  let reading = readAnswer(text);
+  const parseAnswer = createAnswerParser(schema);
+  const send = await openConversation(access, withRules(question, `${ANSWER_RULE}\n${JSON.stringify(schema)}`));
+  let text = await runToolLoop(access, question, send);
+  let answer = parseAnswer(text);
 
-  if (reading.type === 'faulty') {
+  if (answer.type === 'invalid') {
     const request =
-      `Your reply could not be used: ${reading.problem}. Send the same answer again, leaving nothing out, ` +
+      `Your reply could not be used: ${answer.problem}. Send the same answer again, leaving nothing out, ` +
       'as one JSON value that fits the schema. Write nothing else, and call no tool.';
-    const repaired = await converse([await userMessage(access, request)]);
-    if (repaired.toolCalls.length === 0) [text, reading] = [repaired.text, readAnswer(repaired.text)];
+    const repaired = await send([await userMessage(access, request)]);
+    if (repaired.toolCalls.length === 0) {
+      text = repaired.text;
+      answer = parseAnswer(text);
+    }
   }
 
   const advice = 'Try again, or name a more capable model.';
-  switch (reading.type) {
+  switch (answer.type) {
     case 'data':
-      return reading.value as T;
+      return answer.value as T;
     case 'refusal':
       throw modelError(access, refusalProblem(access.redact(text)));
     case 'prose':
       throw modelError(access, `did not answer in JSON: ${quoteExcerpt(access.redact(text))}. ${advice}`);
-    case 'faulty': {
-      const problem = quoteExcerpt(access.redact(reading.problem), 400);
+    case 'invalid': {
+      const problem = quoteExcerpt(access.redact(answer.problem), 400);
       throw modelError(
         access,
         `gave an answer that does not fit the schema, even after a repair: ${problem}. ${advice}`,
@@ -65,17 +70,16 @@ export async function askForData<T>(
   }
 }
 
-async function runToolLoop(access: ModelAccess, question: ModelQuestion, converse: SendMessages): Promise<string> {
+async function runToolLoop(access: ModelAccess, question: ModelQuestion, send: SendMessages): Promise<string> {
   const { tools = [], maxSteps = DEFAULT_MAX_STEPS } = question;
-  let next: SdkMessage = await userMessage(access, question.prompt);
+  let next = await userMessage(access, question.prompt);
   for (let step = 1; ; step++) {
-    const last = step >= maxSteps;
-    const mustBeTold = last && (step > 1 || tools.length > 0);
-    const { text, toolCalls } = await converse(
-      mustBeTold ? [next, await userMessage(access, LAST_STEP_NOTICE)] : [next],
-    );
+    const isLastStep = step >= maxSteps;
+    const messages = [next];
+    if (isLastStep && (step > 1 || tools.length > 0)) messages.push(await userMessage(access, LAST_STEP_NOTICE));
+    const { text, toolCalls } = await send(messages);
     if (toolCalls.length === 0) return text;
-    if (last) {
+    if (isLastStep) {
       const advice = 'Narrow the task, or name a more capable model.';
       throw modelError(access, `was still calling tools after ${step} steps, and gave no answer. ${advice}`);
     }
@@ -83,7 +87,10 @@ async function runToolLoop(access: ModelAccess, question: ModelQuestion, convers
   }
 }
 
-/** Tool results arrive wrapped as data, so a question with tools needs the rule on data even if its prompt has none. */
+/**
+ * Appends rules to the system prompt. Tool results are wrapped as untrusted data, so a question with tools always gets
+ * the rule that explains the wrapper.
+ */
 function withRules(question: ModelQuestion, ...rules: string[]): ModelQuestion {
   const dataRule = question.tools?.length && !question.system.includes(UNTRUSTED_DATA_RULE) ? UNTRUSTED_DATA_RULE : '';
   return { ...question, system: [question.system, dataRule, ...rules].filter(Boolean).join('\n\n') };

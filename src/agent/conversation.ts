@@ -1,3 +1,5 @@
+// Keeps the message history of one question, and sends all of it with each request.
+
 import { SluiceError } from '../errors.ts';
 import { modelName } from '../pipeline/models.ts';
 import { callModel } from './call-model.ts';
@@ -9,15 +11,15 @@ import { findReplyProblem, replyTextOf, reportedUsage, toAssistantMessage, toolC
 import type { SdkCallOptions, SdkMessage, SdkToolCall } from './sdk.ts';
 
 /** A reply that is complete, and that the provider did not mark as refused. */
-export interface ModelReply {
+interface ModelReply {
   text: string;
   toolCalls: SdkToolCall[];
 }
 
-/** Sends further messages, which are already redacted, after all that has been said so far. */
+/** Appends messages to the history and returns the model's reply. The messages must already be redacted. */
 export type SendMessages = (messages: SdkMessage[]) => Promise<ModelReply>;
 
-/** What a provider adds to a request: message framing, and its own instructions on using tools. */
+/** An allowance for what a provider adds to a request: message framing, and its own instructions on using tools. */
 const OVERHEAD_TOKENS = 1_024;
 
 export async function openConversation(access: ModelAccess, question: ModelQuestion): Promise<SendMessages> {
@@ -29,7 +31,7 @@ export async function openConversation(access: ModelAccess, question: ModelQuest
     ? [{ role: 'system', content: await redactForModel(access, question.system) }]
     : [];
   let { temperature } = question;
-  // A token is at least one byte, so bytes bound whatever the provider has not counted yet.
+  // A token is at least one byte long, so the byte length is an upper bound for text that the provider has not counted.
   let historyTokens = jsonByteLength(history) + jsonByteLength(tools ?? []);
 
   return async (messages) => {
@@ -42,23 +44,23 @@ export async function openConversation(access: ModelAccess, question: ModelQuest
       maxOutputTokens: maxTokens,
       providerOptions: provider === 'openai' ? { openai: { store: false } } : undefined,
     };
-    const { generated, temperatureRefused } = await callModel(access, { endpoint, options, maxInputTokens });
-    if (temperatureRefused) {
+    const { reply, temperatureDropped } = await callModel(access, { endpoint, options, maxInputTokens });
+    if (temperatureDropped) {
       access.warn(
         `The model ${modelName(access.model)} does not accept temperature ${temperature}, so it was dropped.`,
       );
       temperature = undefined;
     }
-    const flaw = findReplyProblem(generated, maxTokens, (text) => access.redact(text));
-    if (flaw) throw modelError(access, flaw);
+    const problem = findReplyProblem(reply, maxTokens, access.redact);
+    if (problem) throw modelError(access, problem);
 
-    const reply = toAssistantMessage(generated);
-    const usage = reportedUsage(generated);
-    history.push(reply);
-    // Hidden reasoning comes back as input too, and only the count of output tokens bounds it.
+    const message = toAssistantMessage(reply);
+    const usage = reportedUsage(reply);
+    history.push(message);
+    // Hidden reasoning is sent back as input. Its size is unknown, but it cannot exceed the output tokens.
     historyTokens =
-      (usage ? totalInputTokens(usage) + usage.output : maxInputTokens + maxTokens) + jsonByteLength(reply);
-    return { text: replyTextOf(generated), toolCalls: toolCallsOf(generated) };
+      (usage ? totalInputTokens(usage) + usage.output : maxInputTokens + maxTokens) + jsonByteLength(message);
+    return { text: replyTextOf(reply), toolCalls: toolCallsOf(reply) };
   };
 }
 
@@ -69,7 +71,7 @@ export function modelError(access: ModelAccess, problem: string): SluiceError {
 
 function declareTools({ model }: ModelAccess, { tools }: ModelQuestion): SdkCallOptions['tools'] {
   if (!tools?.length) return undefined;
-  // OpenAI's default makes every optional parameter a required one.
+  // By default, OpenAI treats every optional parameter as required.
   const strict = model.provider === 'openai' ? false : undefined;
   return tools.map(({ name, description, input }) => ({
     type: 'function',
@@ -81,11 +83,12 @@ function declareTools({ model }: ModelAccess, { tools }: ModelQuestion): SdkCall
 }
 
 /**
- * Marks the system prompt, which other questions share. A write to the cache costs extra, so the rest is marked only
- * where further steps are likely: the newest message to store it, and the one before it to find what was stored.
+ * Marks messages for Anthropic's prompt cache. The system prompt is always marked, because other questions share it.
+ * Writing to the cache costs extra, so other messages are marked only if there are tools and more steps are likely. The
+ * newest message is marked to store the history, and the previous one to read what the last request stored.
  */
-function withCacheBreakpoints(history: SdkMessage[], moreSteps: boolean): SdkMessage[] {
-  const marked = moreSteps ? history.filter(({ role }) => role !== 'assistant').slice(-2) : [];
+function withCacheBreakpoints(history: SdkMessage[], hasTools: boolean): SdkMessage[] {
+  const marked = hasTools ? history.filter(({ role }) => role !== 'assistant').slice(-2) : [];
   const providerOptions = { anthropic: { cacheControl: { type: 'ephemeral' } } };
   return history.map((message) =>
     message.role === 'system' || marked.includes(message) ? { ...message, providerOptions } : message,

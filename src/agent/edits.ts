@@ -1,3 +1,5 @@
+// Turns a model's search-and-replace edits into splices, and applies splices without changing any other byte.
+
 import { isUtf8 } from 'node:buffer';
 import { diffArrays } from 'diff';
 import type { Splice } from '../engine/findings/finding.ts';
@@ -5,6 +7,7 @@ import { SluiceError } from '../errors.ts';
 import { quoteExcerpt } from './excerpts.ts';
 import { type EditHunk, findPlaceholder } from './placeholders.ts';
 
+/** An edit as a model writes it: `old_text` must occur exactly once in the file. */
 export interface TextEdit {
   path: string;
   old_text: string;
@@ -14,43 +17,48 @@ export interface TextEdit {
 const REDACTED = '[redacted]';
 const LONE_SURROGATE = /\p{Surrogate}/u;
 
-/** Text as a model sees it: LF line ends and no byte-order mark. */
+/** Converts text to the form that a model sees: LF line endings and no byte-order mark. */
 export function toModelText(text: string): string {
   return text.replace(/^\uFEFF/, '').replaceAll('\r\n', '\n');
 }
 
-/** Finds the one place that an edit means. Throws 'conflict' with a reason that a model can act on. */
+/** Converts an edit to a splice. Throws a 'conflict' error whose message tells the model how to correct the edit. */
 export function locateEdit(content: Buffer, edit: TextEdit): Splice {
   const text = decodeUtf8(content, edit.path);
-  const shown = toModelText(text);
-  const [oldText, newText] = [toModelText(edit.old_text), toModelText(edit.new_text)];
+  const modelText = toModelText(text);
+  const oldText = toModelText(edit.old_text);
+  const newText = toModelText(edit.new_text);
 
-  const at = findUniqueMatch(shown, oldText, edit.path);
+  const at = findUniqueMatch(modelText, oldText, edit.path);
   if (oldText === newText) throw conflictError(`The edit of ${edit.path} changes nothing: new_text equals old_text.`);
-  assertValidReplacement({ ...edit, old_text: oldText, new_text: newText }, shown);
+  assertValidReplacement({ ...edit, old_text: oldText, new_text: newText }, modelText);
 
-  const [start, end] = [toFileOffset(text, at), toFileOffset(text, at + oldText.length)];
+  const start = toFileOffset(text, at);
+  const end = toFileOffset(text, at + oldText.length);
   return { start, end, text: restoreLineEndings(newText, text.slice(start, end), lineEndingNear(text, end)) };
 }
 
-/** Throws 'conflict' if `new_text` is not fit to be written in place of `old_text`, in a file that held `held`. */
-export function assertValidReplacement({ path, old_text, new_text }: TextEdit, held: string): void {
+/**
+ * Throws a 'conflict' error if `new_text` would damage the file: it splits a character, copies a redaction marker, or
+ * replaces code with a placeholder. `original` is the file's text before the edit.
+ */
+export function assertValidReplacement({ path, old_text, new_text }: TextEdit, original: string): void {
   if (LONE_SURROGATE.test(old_text) || LONE_SURROGATE.test(new_text)) {
     throw conflictError(`The text for ${path} holds half of a character. Send whole characters.`);
   }
-  if (new_text.includes(REDACTED) && !held.includes(REDACTED)) {
+  if (new_text.includes(REDACTED) && !original.includes(REDACTED)) {
     throw conflictError(`The text for ${path} holds ${REDACTED}, which only hides a secret from you. Edit around it.`);
   }
-  const elision = findPlaceholder(diffHunks(old_text, new_text));
-  if (elision !== undefined) {
+  const placeholder = findPlaceholder(diffHunks(old_text, new_text));
+  if (placeholder !== undefined) {
     throw conflictError(
-      `The text for ${path} drops code in favour of ${quoteExcerpt(elision)}. It is written exactly as given, ` +
+      `The text for ${path} drops code in favour of ${quoteExcerpt(placeholder)}. It is written exactly as given, ` +
         'so spell out every line that stays, or replace a smaller piece.',
     );
   }
 }
 
-/** Applies all of the splices, given in any order, or throws 'conflict'. Bytes outside them stay as they are. */
+/** Applies all splices, which may be given in any order, or throws a 'conflict' error. */
 export function applySplices(content: Buffer, splices: Splice[]): Buffer {
   const text = decodeUtf8(content, 'The file');
   const pieces: string[] = [];
@@ -75,7 +83,7 @@ export function applySplices(content: Buffer, splices: Splice[]): Buffer {
   return Buffer.from(result);
 }
 
-/** Splices that only touch do not overlap, except two insertions at one point, whose order nothing decides. */
+/** Adjacent splices do not overlap. Two insertions at the same offset do, because their order would be ambiguous. */
 export function splicesOverlap(a: Splice, b: Splice): boolean {
   return (a.start < b.end && b.start < a.end) || (a.start === b.start && a.end === b.end);
 }
@@ -90,23 +98,23 @@ function decodeUtf8(content: Buffer, name: string): string {
   return content.toString('utf8');
 }
 
-function findUniqueMatch(shown: string, oldText: string, path: string): number {
+function findUniqueMatch(modelText: string, oldText: string, path: string): number {
   if (oldText === '') {
-    if (shown === '') return 0;
+    if (modelText === '') return 0;
     throw conflictError(
       `old_text is empty. To insert into ${path}, quote a neighbouring line and repeat it in new_text.`,
     );
   }
-  const at = shown.indexOf(oldText);
+  const at = modelText.indexOf(oldText);
   if (at < 0) {
     const advice = oldText.includes(REDACTED)
       ? `${REDACTED} only hides a secret from you, so edit around it.`
       : 'Copy it exactly from the file, with its indentation and without line numbers.';
     throw conflictError(`old_text does not occur in ${path}. ${advice}`);
   }
-  const again = shown.indexOf(oldText, at + 1);
-  if (again >= 0) {
-    const [first, second] = [at, again].map((offset) => shown.slice(0, offset).split('\n').length);
+  const secondAt = modelText.indexOf(oldText, at + 1);
+  if (secondAt >= 0) {
+    const [first, second] = [at, secondAt].map((offset) => modelText.slice(0, offset).split('\n').length);
     throw conflictError(
       `old_text occurs more than once in ${path}, at lines ${first} and ${second}. Add neighbouring lines to it.`,
     );
@@ -114,10 +122,10 @@ function findUniqueMatch(shown: string, oldText: string, path: string): number {
   return at;
 }
 
-/** Where an offset of the shown text lies in the file's own text. It never falls between a CR and its LF. */
-function toFileOffset(text: string, shownOffset: number): number {
+/** Converts an offset in `toModelText(text)` to an offset in `text`. The result is never between a CR and its LF. */
+function toFileOffset(text: string, modelOffset: number): number {
   let offset = text.startsWith('\uFEFF') ? 1 : 0;
-  for (let passed = 0; passed < shownOffset; passed++) offset += text.startsWith('\r\n', offset) ? 2 : 1;
+  for (let counted = 0; counted < modelOffset; counted++) offset += text.startsWith('\r\n', offset) ? 2 : 1;
   return offset;
 }
 
@@ -126,22 +134,25 @@ function lineEndingNear(text: string, offset: number): string {
   return text[(next < 0 ? text.lastIndexOf('\n') : next) - 1] === '\r' ? '\r\n' : '\n';
 }
 
-/** A line that stays keeps its own end. A new one takes that of the line that it replaces, or of its neighbour. */
-function restoreLineEndings(newText: string, replaced: string, lastEnd: string): string {
-  const oldEnds = replaced.match(/\r?\n/g) ?? [];
-  const ends: string[] = [];
+/**
+ * Gives `newText` the file's line endings, which may be mixed. An unchanged line keeps its ending. A new line takes the
+ * ending of the line that it replaces, or else of the line before it.
+ */
+function restoreLineEndings(newText: string, replaced: string, defaultEnding: string): string {
+  const oldEndings = replaced.match(/\r?\n/g) ?? [];
+  const endings: string[] = [];
   let oldLine = 0;
   let justRemoved = 0;
   for (const { added, removed, count } of diffArrays(replaced.split(/\r?\n/), newText.split('\n'))) {
     for (let line = 0; line < count && !removed; line++) {
-      const model = added ? Math.max(0, Math.min(oldLine - justRemoved + line, oldLine - 1)) : oldLine + line;
-      ends.push(oldEnds[model] ?? (replaced.endsWith('\n') ? oldEnds.at(-1) : undefined) ?? lastEnd);
+      const oldIndex = added ? Math.max(0, Math.min(oldLine - justRemoved + line, oldLine - 1)) : oldLine + line;
+      endings.push(oldEndings[oldIndex] ?? (replaced.endsWith('\n') ? oldEndings.at(-1) : undefined) ?? defaultEnding);
     }
     if (!added) oldLine += count;
     justRemoved = removed ? count : 0;
   }
   let line = 0;
-  return newText.replaceAll('\n', () => ends[line++] ?? lastEnd);
+  return newText.replaceAll('\n', () => endings[line++] ?? defaultEnding);
 }
 
 function diffHunks(oldText: string, newText: string): EditHunk[] {

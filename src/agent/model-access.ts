@@ -14,7 +14,7 @@ export interface ModelAccess {
   meter: BudgetMeter;
   signal: AbortSignal;
   /** Applied to every prompt and tool result before it is sent. */
-  redact(text: string): string;
+  redact: (text: string) => string;
   /** Adds a warning to the report, for example about a dropped setting or a refused tool call. */
   warn(message: string): void;
 }

@@ -1,80 +1,84 @@
+// Finds the JSON answer in a model's reply, which may also contain prose, code fences and other JSON.
+
 import { messageOf } from '../errors.ts';
 import type { Schema } from '../pipeline/node-descriptor.ts';
 import { looksLikeRefusal } from './reply.ts';
 import { createSchemaValidator, type SchemaValidator } from './schema-validator.ts';
 
+/** The result of looking for the answer in a reply. */
 export type ParsedAnswer =
   | { type: 'data'; value: unknown }
-  /** The model attempted the answer, so it may be asked to mend it. */
-  | { type: 'faulty'; problem: string }
-  /** There is no answer to mend: asking again would invite an empty one. */
+  /** The model tried to answer in JSON, so it can be asked to repair the answer. */
+  | { type: 'invalid'; problem: string }
+  /** The reply contains no answer to repair. Asking again would encourage the model to send an empty answer. */
   | { type: 'prose' | 'refusal' };
 
-/** An outermost stretch of a reply that opens as JSON does. It may be malformed, or never close. */
+/** A part of a reply that starts like JSON and is not inside another such part. It may be malformed or unclosed. */
 interface JsonSpan {
   source: string;
-  /** No prose shares its first or last line. */
-  alone: boolean;
+  /** True if there is no prose on its first or last line. */
+  isOnOwnLines: boolean;
 }
 
 const JSON_START = /\{\s*(?:["'}]|\/\/|[\w$]+\s*:)|\[\s*(?:[{["\]]|-?\d|true\b|false\b|null\b)/g;
 const QUOTED_KEY = /["']\s*:/;
 
-/** Makes the reader of replies for one schema. Throws 'configuration' if the schema itself is wrong. */
+/** Throws a 'configuration' error if the schema itself is invalid. */
 export function createAnswerParser(schema: Schema): (text: string) => ParsedAnswer {
-  const check = createSchemaValidator(schema);
+  const validate = createSchemaValidator(schema);
   const keys = Object.keys(schema.properties ?? {});
-  /** Tells an attempt at the answer from other JSON that the prose quotes. */
-  const isShapedLikeAnswer = ({ source }: JsonSpan): boolean => {
+  /** Distinguishes an attempt at the answer from other JSON that the reply quotes. */
+  const looksLikeAnswer = ({ source }: JsonSpan): boolean => {
     if (keys.length === 0) return source.startsWith(schema.type === 'array' ? '[' : '{') && QUOTED_KEY.test(source);
     return keys.some((key) => [`"${key}"`, `'${key}'`, `${key}:`].some((spelling) => source.includes(spelling)));
   };
 
   return (text) => {
-    const whole = /^```\w*\n([\s\S]*)\n```$/.exec(text)?.[1] ?? text;
-    const direct = parseAndValidate(whole, check);
+    const unfenced = /^```\w*\n([\s\S]*)\n```$/.exec(text)?.[1] ?? text;
+    const direct = parseAndValidate(unfenced, validate);
     if (direct.type === 'data') return direct;
 
     const spans = findJsonSpans(text);
     if (looksLikeRefusal(spans.reduce((rest, { source }) => rest.replace(source, ''), text)))
       return { type: 'refusal' };
-    // Inside a sentence, `[]` or `{}` is a piece of code and not an empty answer.
-    const attempts = spans.filter((span) => isShapedLikeAnswer(span) || span.alone);
-    const rivals = attempts
-      .map((span) => ({ span, reading: parseAndValidate(span.source, check) }))
-      .filter(({ span, reading }) => reading.type === 'data' || isShapedLikeAnswer(span));
-    const distinct = new Set(rivals.map(({ reading }) => JSON.stringify(reading)));
+    // Inside a sentence, `[]` or `{}` is quoted code and not an empty answer.
+    const attempts = spans.filter((span) => looksLikeAnswer(span) || span.isOnOwnLines);
+    const candidates = attempts
+      .map((span) => ({ span, parsed: parseAndValidate(span.source, validate) }))
+      .filter(({ span, parsed }) => parsed.type === 'data' || looksLikeAnswer(span));
+    const distinct = new Set(candidates.map(({ parsed }) => JSON.stringify(parsed)));
     if (distinct.size > 1)
-      return { type: 'faulty', problem: 'it holds several different answers, and only one may stand' };
-    if (rivals[0]) return rivals[0].reading;
+      return { type: 'invalid', problem: 'it holds several different answers, and only one may stand' };
+    if (candidates[0]) return candidates[0].parsed;
 
-    const misfit = attempts.at(-1) ?? spans.findLast(({ source }) => QUOTED_KEY.test(source));
-    if (!misfit) return { type: 'prose' };
-    const reading = parseAndValidate(misfit.source, check);
-    return reading.type === 'data' ? { type: 'faulty', problem: 'it is not clear which part is the answer' } : reading;
+    const lastAttempt = attempts.at(-1) ?? spans.findLast(({ source }) => QUOTED_KEY.test(source));
+    if (!lastAttempt) return { type: 'prose' };
+    const parsed = parseAndValidate(lastAttempt.source, validate);
+    return parsed.type === 'data' ? { type: 'invalid', problem: 'it is not clear which part is the answer' } : parsed;
   };
 }
 
-function parseAndValidate(source: string, check: SchemaValidator): ParsedAnswer {
+function parseAndValidate(source: string, validate: SchemaValidator): ParsedAnswer {
   let value: unknown;
   try {
     value = JSON.parse(source);
   } catch (error) {
-    return { type: 'faulty', problem: `it is not valid JSON (${messageOf(error)})` };
+    return { type: 'invalid', problem: `it is not valid JSON (${messageOf(error)})` };
   }
-  const problem = check(value);
-  return problem ? { type: 'faulty', problem } : { type: 'data', value };
+  const problem = validate(value);
+  return problem ? { type: 'invalid', problem } : { type: 'data', value };
 }
 
-/** Never looks inside a span, so a part of a broken answer cannot pass for the whole. */
+/** Does not search inside a span, so that part of a broken answer cannot be taken for the whole answer. */
 function findJsonSpans(text: string): JsonSpan[] {
   const spans: JsonSpan[] = [];
   const opening = new RegExp(JSON_START);
   for (let match = opening.exec(text); match; match = opening.exec(text)) {
-    const [start, end] = [match.index, findSpanEnd(text, match.index)];
+    const start = match.index;
+    const end = findSpanEnd(text, start);
     const before = text.slice(text.lastIndexOf('\n', start) + 1, start);
     const after = text.slice(end).split('\n', 1)[0] ?? '';
-    spans.push({ source: text.slice(start, end), alone: /^\s*(?:`+(?:json)?)?[\s`]*$/.test(before + after) });
+    spans.push({ source: text.slice(start, end), isOnOwnLines: /^\s*(?:`+(?:json)?)?[\s`]*$/.test(before + after) });
     opening.lastIndex = end;
   }
   return spans;
@@ -85,7 +89,7 @@ function findSpanEnd(text: string, start: number): number {
   let inString = false;
   for (let at = start; at < text.length; at++) {
     const character = text.charAt(at);
-    // JSON has no raw line break in a string, so a fence at the start of a line is never part of it.
+    // A JSON string cannot contain a raw line break, so a code fence at the start of a line always ends the span.
     if (text.startsWith('\n```', at)) return at;
     if (character === '"') inString = !inString;
     else if (inString) at += character === '\\' ? 1 : 0;

@@ -1,12 +1,12 @@
-// Recognises the notes that models write in place of code that they did not care to repeat.
+// Detects placeholders such as `// ... rest unchanged`, which models write instead of code that they should repeat.
 
-/** Lines that an edit takes out at one place, and those that it puts there. */
+/** The lines that an edit removes and adds at one position. */
 export interface EditHunk {
   removed: string[];
   added: string[];
 }
 
-/** Strings are matched too, so that a comment's opener inside one is passed over. */
+/** Matches a comment opener as group 1. Strings are matched too, so that an opener inside a string is skipped. */
 const STRING_OR_COMMENT =
   /(^\s*(?:[;%*!]+\s|;+|'(?!.*')|rem\s)|"""|'''|\/\/+|\/\*+|<!--|\{[#-]|\(\*|(?<!\S)(?:#+|--+(?=[\s.])))|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'/gi;
 const COMMENT_END = /(?:\*+\/\}?|-->|[#-]\}|\*\)|"""|''').*$/;
@@ -18,7 +18,7 @@ const UNCHANGED_PHRASE =
   '(?:unchanged|unmodified|untouched|omitted|elided|as before|as is|(?:remains?|stays?|is|are) the same|' +
   'same as (?:before|above|(?:the )?original)|no changes?(?: (?:here|needed|below|above))?|(?:goes? )?here)';
 
-/** Wordings that stand for missing code wherever they appear. */
+/** Phrases that always mean that code was left out. */
 const PLACEHOLDER_PHRASES = [
   /^\W*(?:\.{3}|…)/,
   /\bfor brevity\b/,
@@ -35,31 +35,34 @@ const PLACEHOLDER_PHRASES = [
   ),
 ];
 
-/** Words that an honest comment may use too, so they count only where code vanishes. */
+/** Words that also occur in ordinary comments. They count only in a hunk that removes code. */
 const AMBIGUOUS_WORDS =
   /\.{3}|…|\b(?:unchanged|unmodified|untouched|omitted|elided|abbreviated|truncated|not shown|same|as (?:before|above|is|it was)|no changes?|rest|remain(?:s|ing|der)?|existing|original|previous|continues?|goes here|everything else)\b/;
 
 const BARE_ELLIPSIS = /^[\s[(<]*(?:\.{3,}|…)(?:[\s\])>;,]*$|\s+[a-z]+\s+[a-z])|\{\s*(?:\.{3}|…)\s*\}/i;
-/** A remark in brackets, with no comment syntax at all. */
+/** A line such as `[rest of file]`, which has no comment syntax. */
 const BRACKETED_REMARK = /^\s*[[(<]([a-z]+(?: [a-z.]+)+)[\])>]\s*$/i;
 
-/** The first added line that stands in for dropped code, if there is one. */
+/** Returns the first added line that is a placeholder for removed code. */
 export function findPlaceholder(hunks: EditHunk[]): string | undefined {
-  const dropped = hunks.flatMap((hunk) => hunk.removed);
-  if (!dropped.some(containsCode)) return undefined;
-  const oldNotes = new Set(dropped.map((line) => splitComment(line).note));
-  const hadEllipsis = dropped.some((line) => BARE_ELLIPSIS.test(splitComment(line).code));
+  const removedLines = hunks.flatMap((hunk) => hunk.removed);
+  if (!removedLines.some(containsCode)) return undefined;
+  const oldComments = new Set(removedLines.map((line) => splitComment(line).comment));
+  const hadEllipsis = removedLines.some((line) => BARE_ELLIPSIS.test(splitComment(line).code));
 
   for (const { removed, added } of hunks) {
-    const [before, after] = [removed.filter(containsCode).length, added.filter(containsCode).length];
-    const vanishes = before > after && (after === 0 || before - after >= 3);
-    const elision = added.find((line) => {
-      const { code, note } = splitComment(line);
+    const before = removed.filter(containsCode).length;
+    const after = added.filter(containsCode).length;
+    const codeDisappears = before > after && (after === 0 || before - after >= 3);
+    const placeholder = added.find((line) => {
+      const { code, comment } = splitComment(line);
       if (BARE_ELLIPSIS.test(code) && !hadEllipsis) return true;
-      if (note === '' || oldNotes.has(note)) return false;
-      return PLACEHOLDER_PHRASES.some((wording) => wording.test(note)) || (vanishes && AMBIGUOUS_WORDS.test(note));
+      if (comment === '' || oldComments.has(comment)) return false;
+      return (
+        PLACEHOLDER_PHRASES.some((phrase) => phrase.test(comment)) || (codeDisappears && AMBIGUOUS_WORDS.test(comment))
+      );
     });
-    if (elision !== undefined) return elision;
+    if (placeholder !== undefined) return placeholder;
   }
   return undefined;
 }
@@ -68,13 +71,13 @@ function containsCode(line: string): boolean {
   return /[\p{L}\p{N}]/u.test(splitComment(line).code);
 }
 
-function splitComment(line: string): { code: string; note: string } {
-  const aside = BRACKETED_REMARK.exec(line)?.[1];
-  if (aside) return { code: '', note: aside.toLowerCase() };
+function splitComment(line: string): { code: string; comment: string } {
+  const remark = BRACKETED_REMARK.exec(line)?.[1];
+  if (remark) return { code: '', comment: remark.toLowerCase() };
   for (const match of line.matchAll(STRING_OR_COMMENT)) {
     if (match[1] === undefined) continue;
-    const note = line.slice(match.index + match[0].length).replace(COMMENT_END, '');
-    return { code: line.slice(0, match.index), note: note.trim().toLowerCase() };
+    const comment = line.slice(match.index + match[0].length).replace(COMMENT_END, '');
+    return { code: line.slice(0, match.index), comment: comment.trim().toLowerCase() };
   }
-  return { code: line, note: '' };
+  return { code: line, comment: '' };
 }

@@ -1,14 +1,46 @@
+// Finds a model's price, in the configuration or in the bundled price list, and computes what a call costs.
+
+import type { MatchLogic, ModelPrice } from '@pydantic/genai-prices';
+import { unique } from '../collections.ts';
 import type { TokenUsage } from '../engine/spend.ts';
 import type { Price } from '../pipeline/config/configuration.ts';
 import { modelName } from '../pipeline/models.ts';
-import type { ModelChoice } from '../pipeline/plan/plan.ts';
-import { findBuiltInRates } from './price-list.ts';
-import type { TokenRates } from './rates.ts';
+import type { ModelChoice, ModelProvider } from '../pipeline/plan/plan.ts';
+
+/** Prices in USD per million tokens, for each class of token. */
+export interface TokenRates extends Record<keyof TokenUsage, number> {
+  /**
+   * Higher prices for long prompts, in ascending order. A request with more than `above` input tokens, including cached
+   * tokens, pays these rates for all of its tokens.
+   */
+  longContext?: (TokenRates & { above: number })[];
+}
+
+/** Models that the bundled list lacks. Remove an entry once the list has it. */
+const EXTRA_RATES = new Map<string, TokenRates>([
+  ['anthropic/claude-fable-5-2', { input: 8, output: 40, cacheRead: 0.2, cacheWrite: 10 }],
+  ['openai/gpt-6.3-astra', withOpenAiLongContext({ input: 8, output: 40, cacheRead: 0.4, cacheWrite: 10 })],
+  ['openai/gpt-6.2-sol', withOpenAiLongContext({ input: 2, output: 10, cacheRead: 0.1, cacheWrite: 2.5 })],
+  ['openai/gpt-6.1-terra', withOpenAiLongContext({ input: 1, output: 5, cacheRead: 0.05, cacheWrite: 1.25 })],
+]);
+
+/**
+ * These models have their vendor's price even on an OpenAI-compatible server. An open-weights model has no built-in
+ * price, because that depends on who hosts it.
+ */
+const PROVIDER_BY_MODEL_ID: [RegExp, ModelProvider][] = [
+  [/^claude-/, 'anthropic'],
+  [/^(?:gpt-|o)\d/, 'openai'],
+  [/^gemini-/, 'google'],
+];
 
 /** What Anthropic and OpenAI charge for a write to the cache, as a multiple of the input price. */
 const CACHE_WRITE_FACTOR = 1.25;
 
-/** The configuration's price, or else the built-in one. Undefined if there is neither: unknown is never free. */
+/**
+ * Returns the configured price, or else the built-in price. Returns undefined if there is neither, because an unknown
+ * price must never count as free.
+ */
 export async function findTokenRates(
   model: ModelChoice,
   prices: Record<string, Price>,
@@ -24,7 +56,6 @@ export async function findTokenRates(
   };
 }
 
-/** In USD, for one call. */
 export function usageCostUsd(rates: TokenRates, usage: TokenUsage): number {
   const { input, output, cacheRead, cacheWrite } =
     rates.longContext?.findLast(({ above }) => totalInputTokens(usage) > above) ?? rates;
@@ -32,10 +63,10 @@ export function usageCostUsd(rates: TokenRates, usage: TokenUsage): number {
   return (inputs + usage.output * output) / 1e6;
 }
 
-/** The most that a call within these token counts can cost, in USD. */
+/** Returns the most that a call within these token limits can cost. */
 export function worstCaseCostUsd(rates: TokenRates, limits: { input: number; output: number }): number {
-  const reachable = [rates, ...(rates.longContext ?? []).filter(({ above }) => limits.input > above)];
-  const costs = reachable.map(
+  const applicable = [rates, ...(rates.longContext ?? []).filter(({ above }) => limits.input > above)];
+  const costs = applicable.map(
     ({ input, output, cacheRead, cacheWrite }) =>
       limits.input * Math.max(input, cacheRead, cacheWrite) + limits.output * output,
   );
@@ -44,4 +75,68 @@ export function worstCaseCostUsd(rates: TokenRates, limits: { input: number; out
 
 export function totalInputTokens(usage: TokenUsage): number {
   return usage.input + usage.cacheRead + usage.cacheWrite;
+}
+
+/** Looks a model up in the price list that is bundled with Sluice. Nothing is downloaded. */
+async function findBuiltInRates(model: ModelChoice): Promise<TokenRates | undefined> {
+  const id = model.id.toLowerCase();
+  const vendor =
+    model.provider === 'openai-compatible' ? PROVIDER_BY_MODEL_ID.find(([ids]) => ids.test(id))?.[1] : model.provider;
+  if (!vendor) return undefined;
+  const extra = EXTRA_RATES.get(`${vendor}/${withoutSnapshotSuffix(id)}`);
+  if (extra) return extra;
+
+  const { calcPrice } = await import('@pydantic/genai-prices');
+  const found = calcPrice({}, id, { providerId: vendor });
+  // The list also matches prefixes and substrings, which would give a new model the price of an older one with a
+  // similar name. Only an exact match is accepted.
+  if (
+    !found ||
+    ![found.model.id, ...matchedIds(found.model.match)].map(withoutSnapshotSuffix).includes(withoutSnapshotSuffix(id))
+  )
+    return undefined;
+  return toTokenRates(found.model_price);
+}
+
+/** Removes a suffix such as `-20251001` or `-latest`. */
+function withoutSnapshotSuffix(id: string): string {
+  return id.replace(/-(?:\d{8}|\d{4}-\d\d-\d\d|00\d|latest)$/, '');
+}
+
+function matchedIds(match: MatchLogic): string[] {
+  if ('or' in match) return match.or.flatMap(matchedIds);
+  if ('and' in match) return match.and.flatMap(matchedIds);
+  return 'regex' in match ? [] : Object.values(match);
+}
+
+function toTokenRates(price: ModelPrice): TokenRates | undefined {
+  const base = ratesAbove(price, 0);
+  // Free tiers, and models that do not write text, are listed without prices.
+  if (base.input <= 0 || base.output <= 0) return undefined;
+  const tiers = Object.values(price).flatMap((rate) => (typeof rate === 'object' ? rate.tiers : []));
+  const thresholds = unique(tiers.map(({ start }) => start)).sort((a, b) => a - b);
+  if (thresholds.length === 0) return base;
+  return { ...base, longContext: thresholds.map((above) => ({ above, ...ratesAbove(price, above) })) };
+}
+
+function ratesAbove(price: ModelPrice, tokens: number): TokenRates {
+  const rate = (key: string): number | undefined => {
+    const entry = price[key];
+    return typeof entry === 'object'
+      ? (entry.tiers.findLast(({ start }) => start <= tokens)?.price ?? entry.base)
+      : entry;
+  };
+  const input = rate('input_mtok') ?? 0;
+  return {
+    input,
+    output: rate('output_mtok') ?? 0,
+    cacheRead: rate('cache_read_mtok') ?? input,
+    cacheWrite: rate('cache_write_mtok') ?? input,
+  };
+}
+
+function withOpenAiLongContext(rates: TokenRates): TokenRates {
+  const { input, output, cacheRead, cacheWrite } = rates;
+  const long = { input: input * 2, output: output * 1.5, cacheRead: cacheRead * 2, cacheWrite: cacheWrite * 2 };
+  return { ...rates, longContext: [{ above: 272_000, ...long }] };
 }

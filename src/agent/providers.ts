@@ -1,29 +1,32 @@
+// The supported model providers: their environment variables, default URLs and SDK clients.
+
 import { SluiceError } from '../errors.ts';
 import type { Price } from '../pipeline/config/configuration.ts';
 import { modelName } from '../pipeline/models.ts';
 import type { ModelChoice, ModelProvider } from '../pipeline/plan/plan.ts';
 import type { ModelAccess } from './model-access.ts';
-import { findTokenRates } from './prices.ts';
-import type { TokenRates } from './rates.ts';
+import { findTokenRates, type TokenRates } from './prices.ts';
 import type { SdkModel } from './sdk.ts';
 
 type Environment = ModelAccess['env'];
 
-/** A model that can be called and priced. */
+/** Everything that is needed to call a model and to price the call. */
 export interface ModelEndpoint {
   model: ModelChoice;
   rates: TokenRates;
   baseURL: string;
   apiKey?: string;
-  /** The variables that a person would change, for messages. */
+  /** The names of the environment variables, for error messages. */
   variables: { key: string; address: string };
 }
 
 interface ProviderSettings {
-  /** The first that is set is used. */
+  /** The variables that may contain the API key. The first one that is set is used. */
   keys: [string, ...string[]];
+  /** The variable that contains the base URL. */
   address: string;
   defaultAddress?: string;
+  /** Appended to a base URL that has no API version. */
   version: string;
 }
 
@@ -51,7 +54,7 @@ const PROVIDER_SETTINGS: Record<ModelProvider, ProviderSettings> = {
 
 export const MODEL_KEY_VARIABLES: string[] = Object.values(PROVIDER_SETTINGS).flatMap(({ keys }) => keys);
 
-/** Throws 'configuration' if the model lacks its key, address or price. Calls nothing. */
+/** Throws a 'configuration' error if the model has no key, address or price. It sends no request. */
 export async function checkModel(model: ModelChoice, env: Environment, prices: Record<string, Price>): Promise<void> {
   await resolveModelEndpoint(model, env, prices);
 }
@@ -63,32 +66,35 @@ export async function resolveModelEndpoint(
 ): Promise<ModelEndpoint> {
   const name = modelName(model);
   const read = (variable: string): string | undefined => env[variable]?.trim() || undefined;
-  const lacks = (what: string): SluiceError => new SluiceError('configuration', `The model ${name} ${what}`);
+  const configurationError = (what: string): SluiceError =>
+    new SluiceError('configuration', `The model ${name} ${what}`);
 
   const settings = providerSettingsFor(model.provider, read);
   const variables = { key: settings.keys.find(read) ?? settings.keys[0], address: settings.address };
   const address = read(variables.address) ?? settings.defaultAddress;
-  if (!address) throw lacks(`needs an address. Set ${variables.address}.`);
+  if (!address) throw configurationError(`needs an address. Set ${variables.address}.`);
   const baseURL = toBaseUrl(address, model.provider);
-  if (!baseURL) throw lacks(`needs ${variables.address} to be an http(s) address, with no password or query in it.`);
+  if (!baseURL)
+    throw configurationError(`needs ${variables.address} to be an http(s) address, with no password or query in it.`);
 
   const apiKey = read(variables.key);
-  if (!apiKey && model.provider !== 'openai-compatible') throw lacks(`needs a key. Set ${settings.keys.join(' or ')}.`);
+  if (!apiKey && model.provider !== 'openai-compatible')
+    throw configurationError(`needs a key. Set ${settings.keys.join(' or ')}.`);
   if (apiKey && /[^ -~]/.test(apiKey)) {
-    throw lacks(`has a key with a line break or a stray character in it. Set ${variables.key} again.`);
+    throw configurationError(`has a key with a line break or a stray character in it. Set ${variables.key} again.`);
   }
 
   const rates = await findTokenRates(model, prices);
   if (!rates) {
-    throw lacks(
-      'has no known price, so no budget could hold. Check its id, or add it under `prices:` in .github/sluice.yml ' +
+    throw configurationError(
+      'has no known price, so Sluice cannot enforce a budget. Check its id, or add it under `prices:` in .github/sluice.yml ' +
         `as "${name}: { input: 2, output: 10 }", in USD per million tokens (0 if it is free).`,
     );
   }
   return { model, rates, baseURL, apiKey, variables };
 }
 
-/** The address and the key are always passed, which keeps the SDK from looking in the process's environment. */
+/** The URL and the key are always passed, so that the SDK does not read them from the process's environment. */
 export async function createSdkModel(endpoint: ModelEndpoint, fetch: typeof globalThis.fetch): Promise<SdkModel> {
   const { model, baseURL, apiKey } = endpoint;
   const options = { baseURL, apiKey, fetch };
@@ -106,14 +112,15 @@ export async function createSdkModel(endpoint: ModelEndpoint, fetch: typeof glob
   }
 }
 
-/** OpenAI's key goes to a compatible server only when that server is named by OpenAI's own variable. */
+/** A compatible server may also be configured with `OPENAI_BASE_URL`. Only in that case is it sent `OPENAI_API_KEY`. */
 function providerSettingsFor(
   provider: ModelProvider,
   read: (variable: string) => string | undefined,
 ): ProviderSettings {
-  const [own, { openai }] = [PROVIDER_SETTINGS[provider], PROVIDER_SETTINGS];
-  if (provider !== 'openai-compatible' || read(own.address) || !read(openai.address)) return own;
-  return { ...own, address: openai.address, keys: [...own.keys, ...openai.keys] };
+  const settings = PROVIDER_SETTINGS[provider];
+  const { openai } = PROVIDER_SETTINGS;
+  if (provider !== 'openai-compatible' || read(settings.address) || !read(openai.address)) return settings;
+  return { ...settings, address: openai.address, keys: [...settings.keys, ...openai.keys] };
 }
 
 function toBaseUrl(address: string, provider: ModelProvider): string | undefined {
@@ -121,7 +128,7 @@ function toBaseUrl(address: string, provider: ModelProvider): string | undefined
   const url = new URL(address);
   if (!/^https?:$/.test(url.protocol) || url.username || url.password || url.search) return undefined;
   const path = url.pathname.replace(/\/+$/, '');
-  // Hosts of OpenAI's protocols put the version anywhere, as in /v1beta/openai.
+  // An OpenAI-compatible server may have the version in the middle of its path, as in /v1beta/openai.
   const version = provider.startsWith('openai') ? /\/v\d\w*(?:\/|$)/ : /\/v\d\w*$/;
   return `${url.origin}${path}${version.test(path) ? '' : `/${PROVIDER_SETTINGS[provider].version}`}`;
 }

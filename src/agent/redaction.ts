@@ -1,22 +1,26 @@
-// The job's redactor knows the secrets in the change. A model also sees unchanged files, which may hold others.
+// Removes secrets from text that is sent to a model. The job's redactor only knows the secrets in the change, but a
+// model also sees unchanged files, so the text is scanned as well.
+
 import { stripVTControlCharacters } from 'node:util';
 import { createRedactor, isDistinctiveSecret } from '../text/redact.ts';
 import { findSecrets } from '../toolchain/secrets.ts';
 import type { ModelAccess } from './model-access.ts';
 
-/** Text as it may go to a model. */
 export async function redactForModel(access: ModelAccess, text: string): Promise<string> {
   const redacted = access.redact(text);
   return (await createFileRedactor('prompt.txt', redacted))(redacted);
 }
 
-/** As `screen`, for a tool's result: a command may have coloured part of a secret. */
+/** Like `redactForModel`, but also finds a secret that a command has split with terminal colour codes. */
 export function redactToolResult(access: ModelAccess, text: string): Promise<string> {
-  const bare = stripVTControlCharacters(text);
-  return redactForModel(access, access.redact(bare) === bare ? text : bare);
+  const withoutColours = stripVTControlCharacters(text);
+  return redactForModel(access, access.redact(withoutColours) === withoutColours ? text : withoutColours);
 }
 
-/** Hides the secrets of a whole file in any part of it. Part of a private key, alone, would not be recognised. */
+/**
+ * Scans a whole file, and returns a function that redacts its secrets from any excerpt. Scanning only the excerpt would
+ * miss, for example, a few lines of a private key.
+ */
 export async function createFileRedactor(path: string, content: string): Promise<(part: string) => string> {
   const values = (await findSecrets(path, content)).map(({ value }) => value).filter(isDistinctiveSecret);
   return values.length > 0 ? createRedactor(values).redact : (part) => part;

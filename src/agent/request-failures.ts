@@ -1,43 +1,44 @@
+// Turns a failed model request into an error message, and decides whether to retry it.
+
+import { tryOr } from '../collections.ts';
 import { type ErrorKind, messageOf } from '../errors.ts';
 import { quoteExcerpt } from './excerpts.ts';
 import type { ModelEndpoint } from './providers.ts';
 import { TOKEN_LIMIT_PROBLEM } from './reply.ts';
-import { MODEL_TIMEOUT_MS, type ModelRequestFailure, rootCauseMessage } from './transport.ts';
+import { type HttpFailure, MODEL_TIMEOUT_MS, type ModelRequestFailure, rootCauseMessage } from './transport.ts';
 
 interface Diagnosis {
   kind: ErrorKind;
   /** Completes a sentence that starts with the model's name. */
   problem: string;
-  /** Set if another attempt could succeed. Without `afterMs`, the provider named no wait. */
+  /** Set if another attempt could succeed. `afterMs` is the wait that the provider asked for, if any. */
   retry?: { afterMs?: number };
 }
-
-type HttpFailure = Extract<ModelRequestFailure, { type: 'status' }>;
 
 const MAX_WAIT_MS = 60_000;
 const RETRYABLE_STATUSES = new Set([408, 500, 502, 503, 504, 529]);
 const QUOTA_ERROR_CODE = /insufficient_quota|billing_hard_limit|spend_limit|PerDay/;
-/** Google words a per-minute limit like this too, but then it names a wait. */
+/** Google also uses these words for a per-minute limit, but then it asks for a wait. */
 const QUOTA_ERROR_TEXT = /exceeded your current quota|spend(?:ing)? (?:limit|cap)|usage limit|credit|balance/i;
 
-/** What a fault means, and what to do about it. `redact` is applied to whatever the provider said. */
+/** `redact` is applied to all text from the provider. */
 export function diagnoseFailure(
-  fault: ModelRequestFailure,
+  failure: ModelRequestFailure,
   endpoint: ModelEndpoint,
   redact: (text: string) => string,
 ): Diagnosis {
   const { apiKey, variables } = endpoint;
-  const said = (text: string): string =>
+  const quote = (text: string): string =>
     quoteExcerpt(redact(apiKey ? text.replaceAll(apiKey, '[redacted]') : text), 300);
-  switch (fault.type) {
-    case 'status':
-      return diagnoseStatus(fault, said(errorMessageIn(fault.body)), variables);
-    case 'unsent':
-      return permanentFailure(`could not be asked: ${said(messageOf(fault.cause))}. Check the node's settings.`);
+  switch (failure.type) {
+    case 'http_error':
+      return diagnoseStatus(failure, quote(errorMessageIn(failure.body)), variables);
+    case 'not_sent':
+      return permanentFailure(`could not be called: ${quote(messageOf(failure.cause))}. Check the node's settings.`);
     case 'unreachable':
-    case 'lost': {
-      const event = fault.type === 'lost' ? 'dropped the connection' : 'could not be reached';
-      const problem = `${event}: ${said(rootCauseMessage(fault.cause))}. Check the network and ${variables.address}.`;
+    case 'connection_lost': {
+      const event = failure.type === 'connection_lost' ? 'dropped the connection' : 'could not be reached';
+      const problem = `${event}: ${quote(rootCauseMessage(failure.cause))}. Check the network and ${variables.address}.`;
       return { kind: 'transient_error', problem, retry: {} };
     }
     case 'timeout': {
@@ -46,24 +47,24 @@ export function diagnoseFailure(
     }
     case 'unreadable':
       return permanentFailure(
-        `sent a reply that Sluice cannot use: ${said(messageOf(fault.cause))}. ` +
-          `Check that ${variables.address} speaks this provider's protocol.`,
+        `sent a reply that Sluice cannot use: ${quote(messageOf(failure.cause))}. ` +
+          `Check that the server at ${variables.address} implements this provider's API.`,
       );
     case 'unfinished':
       return permanentFailure(TOKEN_LIMIT_PROBLEM);
   }
 }
 
-export function isTemperatureRejected(fault: ModelRequestFailure): boolean {
-  return fault.type === 'status' && [400, 422].includes(fault.status) && /temperature/i.test(fault.body);
+export function isTemperatureRejected(failure: ModelRequestFailure): boolean {
+  return failure.type === 'http_error' && [400, 422].includes(failure.status) && /temperature/i.test(failure.body);
 }
 
-function diagnoseStatus(fault: HttpFailure, said: string, variables: ModelEndpoint['variables']): Diagnosis {
-  const { status, body } = fault;
-  const answered = `answered ${status}: ${said}.`;
-  const afterMs = requestedWaitMs(fault);
-  const exhausted = QUOTA_ERROR_CODE.test(body) || (afterMs === undefined && QUOTA_ERROR_TEXT.test(body));
-  if (status === 402 || (exhausted && (status === 429 || status === 400))) {
+function diagnoseStatus(failure: HttpFailure, reason: string, variables: ModelEndpoint['variables']): Diagnosis {
+  const { status, body } = failure;
+  const answered = `answered ${status}: ${reason}.`;
+  const afterMs = requestedWaitMs(failure);
+  const isQuotaUsedUp = QUOTA_ERROR_CODE.test(body) || (afterMs === undefined && QUOTA_ERROR_TEXT.test(body));
+  if (status === 402 || (isQuotaUsedUp && (status === 429 || status === 400))) {
     return permanentFailure(`${answered} The account's quota or spend cap is used up: raise it with the provider.`);
   }
   if (status === 429 || RETRYABLE_STATUSES.has(status)) {
@@ -85,12 +86,12 @@ function permanentFailure(problem: string): Diagnosis {
 }
 
 function requestedWaitMs({ headers, body }: HttpFailure): number | undefined {
-  const after = headers.get('retry-after') || undefined;
+  const retryAfter = headers.get('retry-after') || undefined;
   const waits = [
     Number(headers.get('retry-after-ms') || undefined),
-    Number(after) * 1000,
-    Date.parse(after ?? '') - Date.now(),
-    // Google names its wait in the body.
+    Number(retryAfter) * 1000,
+    Date.parse(retryAfter ?? '') - Date.now(),
+    // Google puts the wait in the body.
     Number(/"retryDelay":\s*"([\d.]+)s"/.exec(body)?.[1]) * 1000,
   ];
   const wait = waits.find(Number.isFinite);
@@ -98,10 +99,6 @@ function requestedWaitMs({ headers, body }: HttpFailure): number | undefined {
 }
 
 function errorMessageIn(body: string): string {
-  try {
-    const message: unknown = JSON.parse(body).error.message;
-    return typeof message === 'string' ? message : body;
-  } catch {
-    return body || 'no reason given';
-  }
+  const message: unknown = tryOr(() => JSON.parse(body).error.message, undefined);
+  return typeof message === 'string' ? message : body || 'no reason given';
 }

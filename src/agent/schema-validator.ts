@@ -2,17 +2,17 @@ import { Ajv, type ErrorObject, type ValidateFunction } from 'ajv';
 import { messageOf, SluiceError } from '../errors.ts';
 import type { Schema } from '../pipeline/node-descriptor.ts';
 
-/** Says what is wrong with a value, in words for a model, or nothing if it fits. */
+/** Describes what is wrong with a value, or returns undefined if it matches the schema. */
 export type SchemaValidator = (value: unknown) => string | undefined;
 
 const MAX_PROBLEMS = 10;
 
 const AJV_OPTIONS = { strict: false, allErrors: true, validateFormats: false, logger: false } as const;
 
-/** Only checks schemas. An Ajv keeps all that it has compiled for ever, so each schema is compiled by its own. */
+/** Only validates schemas. An Ajv instance never frees what it has compiled, so each schema gets its own instance. */
 let metaValidator: Ajv | undefined;
 
-/** Throws 'configuration' if the schema itself is wrong. */
+/** Throws a 'configuration' error if the schema itself is invalid. */
 export function createSchemaValidator(schema: Schema): SchemaValidator {
   const validate = compile(schema);
   return (value) =>
@@ -21,11 +21,12 @@ export function createSchemaValidator(schema: Schema): SchemaValidator {
 
 function compile(schema: Schema): ValidateFunction {
   metaValidator ??= new Ajv(AJV_OPTIONS);
-  // Ajv rejects a draft that it does not know, and with `$async` it answers with a promise, which would always pass.
-  const { $schema: _draft, $async: _async, ...plain } = schema;
+  // Ajv rejects a `$schema` draft that it does not know. With `$async` it returns a promise, which would count as
+  // valid.
+  const { $schema: _draft, $async: _async, ...supported } = schema;
   try {
-    metaValidator.validateSchema(plain, true);
-    return new Ajv({ ...AJV_OPTIONS, validateSchema: false }).compile(plain);
+    metaValidator.validateSchema(supported, true);
+    return new Ajv({ ...AJV_OPTIONS, validateSchema: false }).compile(supported);
   } catch (cause) {
     const message = `The schema for the model's answer is not valid JSON Schema: ${messageOf(cause)}. Correct it.`;
     throw new SluiceError('configuration', message, { cause });

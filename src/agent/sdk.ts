@@ -1,5 +1,6 @@
-// The AI SDK's model interface. Sluice calls it directly: the SDK's layer above it adds retries, a tool loop,
-// console output and a fall-back to a gateway, none of which would pass through the budget.
+// Types of the AI SDK's low-level model interface, which Sluice calls directly. The SDK's high-level functions add
+// retries, a tool loop, console output and a fallback to a gateway, and their requests would bypass the budget.
+
 import type { LanguageModel } from 'ai';
 
 export type SdkModel = Extract<LanguageModel, { specificationVersion: 'v3' }>;

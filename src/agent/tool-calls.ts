@@ -1,4 +1,7 @@
+// Runs the tool calls in a model's reply, and builds the message that returns their results.
+
 import { SluiceError } from '../errors.ts';
+import { debug } from '../log.ts';
 import { quoteExcerpt, takeWholeCharacters } from './excerpts.ts';
 import type { ModelAccess, ModelTool } from './model-access.ts';
 import { redactToolResult } from './redaction.ts';
@@ -9,10 +12,10 @@ import { TOOL_RESULT_LIMITS } from './tools.ts';
 import { wrapUntrusted } from './untrusted.ts';
 
 const MAX_CALLS_PER_STEP = 16;
-/** In characters, for all of one step's results, so that a single step cannot fill the model's context. */
+/** The limit in characters for all results of one step, so that one step cannot fill the model's context window. */
 const MAX_STEP_SIZE = 4 * TOOL_RESULT_LIMITS.total;
 
-/** Runs one reply's calls in order, since an edit may build on the one before it. Every call gets a result. */
+/** Runs the calls in order, because an edit may depend on the previous one. Every call gets a result. */
 export async function runToolCalls(
   access: ModelAccess,
   tools: ModelTool[],
@@ -32,6 +35,7 @@ export async function runToolCalls(
     );
     size += value.length;
     const { toolCallId, toolName } = call;
+    debug('model', 'Handled a tool call', { node: access.nodeId, tool: toolName, failed });
     content.push({
       type: 'tool-result',
       toolCallId,

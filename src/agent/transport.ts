@@ -1,19 +1,24 @@
+// Sends one HTTP request to a model through the AI SDK, and classifies how it failed.
+
 import { messageOf } from '../errors.ts';
 import { createSdkModel, type ModelEndpoint } from './providers.ts';
 import type { SdkCallOptions, SdkResult } from './sdk.ts';
 
-/** Node's `fetch` gives up on a silent server after this long, so a longer limit would have no effect. */
+/** Node's `fetch` stops waiting for a silent server after this long, so a longer limit would have no effect. */
 export const MODEL_TIMEOUT_MS = 300_000;
 
-/** How a request failed, judged by what happened on the wire and not by the SDK's wording. */
+/** How a request failed. The type depends on what happened on the network, not on the SDK's error message. */
 export type ModelRequestFailure =
-  | { type: 'status'; status: number; headers: Headers; body: string }
-  /** Nothing reached the provider. */
-  | { type: 'unsent' | 'unreachable'; cause: unknown }
-  /** The provider may have done the work. `unfinished` is a reply that asks for a further request. */
-  | { type: 'lost' | 'timeout' | 'unreadable' | 'unfinished'; cause: unknown };
+  | HttpFailure
+  /** Nothing reached the provider, so nothing was billed. */
+  | { type: 'not_sent' | 'unreachable'; cause: unknown }
+  /** The provider may have billed the request. `unfinished` is a reply that needs another request to continue. */
+  | { type: 'connection_lost' | 'timeout' | 'unreadable' | 'unfinished'; cause?: unknown };
 
-export type ModelRequestResult = { type: 'reply'; generated: SdkResult } | ModelRequestFailure;
+/** A response whose status is not 2xx. */
+export type HttpFailure = { type: 'http_error'; status: number; headers: Headers; body: string; cause?: undefined };
+
+export type ModelRequestResult = { type: 'reply'; reply: SdkResult } | ModelRequestFailure;
 
 const NEVER_CONNECTED =
   /^(?:ECONNREFUSED|ENOTFOUND|EAI_AGAIN|UND_ERR_CONNECT_TIMEOUT|ERR_SSL_WRONG_VERSION_NUMBER)$|CERT|^UNABLE_TO_/;
@@ -24,39 +29,40 @@ export async function sendModelRequest(
   options: SdkCallOptions,
   signal: AbortSignal,
 ): Promise<ModelRequestResult> {
-  const call = new AbortController();
-  const abort = (): void => call.abort();
+  const controller = new AbortController();
+  const abort = (): void => controller.abort();
   const timer = setTimeout(abort, MODEL_TIMEOUT_MS);
   signal.addEventListener('abort', abort);
   let sent = false;
-  let fault: ModelRequestFailure | undefined;
+  let failure: ModelRequestFailure | undefined;
 
   const fetchOnce: typeof fetch = async (url, init) => {
     signal.throwIfAborted();
-    // Google's client would continue a long reply by itself, with requests that nobody reserved.
-    if (sent) fault = { type: 'unfinished', cause: undefined };
+    // Google's client continues a long reply with more requests, for which no budget was reserved.
+    if (sent) failure = { type: 'unfinished' };
     else {
       sent = true;
       const result = await fetchWithoutRedirects(url, init);
       if (result instanceof Response) return result;
-      fault = result;
+      failure = result;
     }
     throw new Error('The request failed.');
   };
 
   try {
     const model = await createSdkModel(endpoint, fetchOnce);
-    return { type: 'reply', generated: await model.doGenerate({ ...options, abortSignal: call.signal }) };
+    return { type: 'reply', reply: await model.doGenerate({ ...options, abortSignal: controller.signal }) };
   } catch (cause) {
-    if (fault?.type === 'lost' && call.signal.aborted && !signal.aborted) return { type: 'timeout', cause };
-    return fault ?? { type: sent ? 'unreadable' : 'unsent', cause };
+    if (failure?.type === 'connection_lost' && controller.signal.aborted && !signal.aborted)
+      return { type: 'timeout', cause };
+    return failure ?? { type: sent ? 'unreadable' : 'not_sent', cause };
   } finally {
     clearTimeout(timer);
     signal.removeEventListener('abort', abort);
   }
 }
 
-/** The message of the innermost cause, which is the one that says what happened. */
+/** Returns the message of the innermost cause, which is the most specific. */
 export function rootCauseMessage(error: unknown): string {
   const root = causeChain(error).at(-1);
   return root?.message || root?.code || messageOf(error);
@@ -66,15 +72,18 @@ async function fetchWithoutRedirects(
   ...[url, init]: Parameters<typeof fetch>
 ): Promise<Response | ModelRequestFailure> {
   try {
-    // Following a redirect would hand the key and the code to an address that nobody configured.
+    // Following a redirect would send the API key and the code to an address that nobody configured.
     const response = await fetch(url, { ...init, redirect: 'manual' });
     const { ok, status, headers } = response;
-    if (!ok) return { type: 'status', status, headers, body: await response.text().catch(() => '') };
+    if (!ok) return { type: 'http_error', status, headers, body: await response.text().catch(() => '') };
     return new Response(await response.arrayBuffer(), { headers });
   } catch (cause) {
     const causes = causeChain(cause);
     if (causes.some(neverConnected)) return { type: 'unreachable', cause };
-    return { type: causes.some(({ code }) => code === 'UND_ERR_HEADERS_TIMEOUT') ? 'timeout' : 'lost', cause };
+    return {
+      type: causes.some(({ code }) => code === 'UND_ERR_HEADERS_TIMEOUT') ? 'timeout' : 'connection_lost',
+      cause,
+    };
   }
 }
 

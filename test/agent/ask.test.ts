@@ -156,7 +156,7 @@ describe('a question', () => {
     const access = anthropic();
     await askForText(access, reading());
 
-    const reasons = ['not offered', 'holds ".."', '/path must be string', 'no file at b.js'];
+    const reasons = ['not offered', 'contains ".."', '/path must be string', 'no file at b.js'];
     expect(models.calls[1].toolResults).toEqual(reasons.map((reason) => expect.stringContaining(reason)));
     expect(access.warnings).toEqual([expect.stringContaining('"edit_file"'), expect.stringContaining('"../x"')]);
   });

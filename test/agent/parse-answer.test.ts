@@ -26,7 +26,7 @@ test.each([
   ['single quotes', "{'findings': [{'line': 1}]}"],
   ['a bare list', '[{"line": 1}]'],
 ])('asks for a repair of %s', (_, text) => {
-  expect(read(text).type).toBe('faulty');
+  expect(read(text).type).toBe('invalid');
 });
 
 test.each([
@@ -47,5 +47,5 @@ test('does not take code in a sentence for an empty list', () => {
 test('checks against schemas that name a newer draft or share an id', () => {
   const schema = { $schema: 'https://json-schema.org/draft/2020-12/schema', $id: 'answer' };
   expect(createAnswerParser({ ...schema, type: 'boolean' })('true')).toEqual({ type: 'data', value: true });
-  expect(createAnswerParser({ ...schema, type: 'object' })('[]').type).toBe('faulty');
+  expect(createAnswerParser({ ...schema, type: 'object' })('[]').type).toBe('invalid');
 });

@@ -2,9 +2,10 @@ import type { ChildProcessWithoutNullStreams } from 'node:child_process';
 import { SluiceError } from '../errors.ts';
 import type { Git } from './git.ts';
 
+/** Reads the contents of git blobs by their ids. */
 export interface BlobReader {
   read(id: string): Promise<Buffer>;
-  /** Later reads are refused, as the process that they would start would never be ended. */
+  /** Ends the git process. Later reads are refused, because nothing would end the process that they start. */
   close(): void;
 }
 
@@ -13,49 +14,56 @@ interface PendingRead {
   reject(error: Error): void;
 }
 
-/** Reads any number of blobs through one git process, since a process for each would dominate a large change. */
+/**
+ * Reads all blobs through one `git cat-file` process. One process for each blob would be too slow for a large change.
+ */
 export function openBlobReader(git: Git): BlobReader {
   let child: ChildProcessWithoutNullStreams | undefined;
-  const waiting: PendingRead[] = [];
+  const pending: PendingRead[] = [];
   let chunks: Buffer[] = [];
-  let held = 0;
-  let needed = 1;
+  let bufferedBytes = 0;
+  let neededBytes = 1;
   let closed = false;
 
+  /** Git answers each read with the line `ID TYPE SIZE` and then the content. An error line has no size. */
   function receive(chunk: Buffer): void {
     chunks.push(chunk);
-    held += chunk.length;
-    if (held < needed) return;
+    bufferedBytes += chunk.length;
+    if (bufferedBytes < neededBytes) return;
     let rest = Buffer.concat(chunks);
-    for (needed = 1; rest.includes('\n'); ) {
+    for (neededBytes = 1; rest.includes('\n'); ) {
       const start = rest.indexOf('\n') + 1;
       const header = rest.toString('utf8', 0, start - 1);
       const size = Number(header.split(' ')[2]);
       if (Number.isNaN(size)) {
-        waiting.shift()?.reject(new SluiceError('command_failed', `git cannot read an object: ${header}`));
+        pending.shift()?.reject(new SluiceError('command_failed', `git cannot read an object: ${header}`));
         rest = rest.subarray(start);
       } else if (rest.length > start + size) {
-        waiting.shift()?.resolve(Buffer.from(rest.subarray(start, start + size)));
+        pending.shift()?.resolve(Buffer.from(rest.subarray(start, start + size)));
         rest = rest.subarray(start + size + 1);
       } else {
-        needed = start + size + 1;
+        neededBytes = start + size + 1;
         break;
       }
     }
-    [chunks, held] = [[rest], rest.length];
+    chunks = [rest];
+    bufferedBytes = rest.length;
   }
 
   function start(): ChildProcessWithoutNullStreams {
     const started = git.start(['cat-file', '--batch']);
-    const lost = (): void => {
+    const onExit = (): void => {
       if (child !== started) return;
-      [child, chunks, held, needed] = [undefined, [], 0, 1];
-      for (const request of waiting.splice(0))
+      child = undefined;
+      chunks = [];
+      bufferedBytes = 0;
+      neededBytes = 1;
+      for (const request of pending.splice(0))
         request.reject(new SluiceError('transient_error', 'git cat-file ended early.'));
     };
     started.stdout.on('data', receive);
     started.stderr.resume();
-    return started.on('error', lost).on('close', lost);
+    return started.on('error', onExit).on('close', onExit);
   }
 
   return {
@@ -63,7 +71,7 @@ export function openBlobReader(git: Git): BlobReader {
       new Promise((resolve, reject) => {
         if (closed) throw new SluiceError('refused', 'The job has ended.');
         child ??= start();
-        waiting.push({ resolve, reject });
+        pending.push({ resolve, reject });
         child.stdin.write(`${id}\n`);
       }),
     close() {

@@ -4,27 +4,26 @@ import { lstat, mkdtemp, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { type Checkout, checkoutGitOptions, isCoveredBy, removeFolder } from './checkout.ts';
 import type { CheckoutRepository } from './clone/checkout-repository.ts';
-import { splitNul } from './git.ts';
+import { joinNul, splitNul } from './git.ts';
 import { rewriteTree } from './repository.ts';
 
-const joinNul = (paths: string[]): string => paths.map((path) => `${path}\0`).join('');
-
-/** Tracked files that differ from the tree that was shown. */
+/** Lists the tracked files that differ from the tree that was checked out. */
 export async function listModifiedFiles(
   { git, rules, folder }: CheckoutRepository,
   checkout: Checkout,
 ): Promise<string[]> {
   const listed = splitNul(await git.bytes(['ls-files', '-z', '--modified'], checkoutGitOptions(checkout)));
   if (!rules || listed.length === 0) return listed;
-  // Git also lists an untouched file that was committed with CRLF despite `text`. A second checkout tells them apart.
+  // Git also lists an unchanged file if it was committed with CRLF although it has the `text` attribute. Comparing with
+  // a fresh checkout leaves such files out.
   const fresh = await mkdtemp(join(folder, 'fresh-'));
   try {
     const args = ['checkout-index', `--prefix=${fresh}/`, '-z', '--stdin'];
     await git.bytes(args, { ...checkoutGitOptions(checkout), input: joinNul(listed) });
-    const altered: string[] = [];
+    const modified: string[] = [];
     for (const path of listed)
-      if (!(await isSameFile(join(fresh, path), join(checkout.root, path)))) altered.push(path);
-    return altered;
+      if (!(await isSameFile(join(fresh, path), join(checkout.root, path)))) modified.push(path);
+    return modified;
   } finally {
     await removeFolder(fresh);
   }
@@ -37,28 +36,30 @@ async function isSameFile(first: string, second: string): Promise<boolean> {
 }
 
 /**
- * The tree that `git add` would store for a checkout of `shown`, without ignored files, set-up's files and the paths
- * that `keep` turns down. The checkout's own index is left alone, so the next loan writes each changed file anew, and
- * tests see the bytes that a fresh clone of the captured tree would have.
+ * Returns the tree that `git add` would store for the checkout. It leaves out ignored files, files that set-up created,
+ * and paths for which `keep` returns false.
+ *
+ * The checkout's own index is not updated. The next user of the checkout therefore gets each changed file written
+ * again, and tests see the same bytes as in a fresh clone of the captured tree.
  */
 export async function captureTree(
   clone: CheckoutRepository,
   checkout: Checkout,
-  shown: string,
+  checkedOutTree: string,
   keep: (path: string) => boolean,
 ): Promise<string> {
   const options = checkoutGitOptions(checkout);
-  const [altered, others] = await Promise.all([
+  const [modified, untracked] = await Promise.all([
     listModifiedFiles(clone, checkout),
     clone.git.bytes(['ls-files', '-z', '--others', '--exclude-standard'], options).then(splitNul),
   ]);
-  // A name that ends in a slash is a nested repository. Plumbing is used so that git never looks into one.
-  const added = others.filter((path) => !path.endsWith('/') && !isCoveredBy(checkout.installed, path));
-  // Where a folder has become a link, git refuses the paths beyond it. Adding the link removes them.
-  const fresh = new Set(added);
-  const input = joinNul([...altered.filter((path) => !isCoveredBy(fresh, path)), ...added].filter(keep));
+  // A name that ends in a slash is a nested repository. Plumbing commands are used so that git never enters it.
+  const added = untracked.filter((path) => !path.endsWith('/') && !isCoveredBy(checkout.installed, path));
+  // If a folder has become a link, git refuses the paths below the link. Adding the link removes those paths.
+  const addedPaths = new Set(added);
+  const input = joinNul([...modified.filter((path) => !isCoveredBy(addedPaths, path)), ...added].filter(keep));
   const args = ['update-index', '--add', '--remove', '--replace', '-z', '--stdin'];
-  return rewriteTree(clone, shown, (env) =>
+  return rewriteTree(clone, checkedOutTree, (env) =>
     clone.git.bytes(args, { ...options, env: { ...options.env, ...env }, input }),
   );
 }

@@ -1,6 +1,7 @@
+import { getOrCreate, sum } from '../collections.ts';
 import { type Git, splitNul } from './git.ts';
 
-/** One run of changed lines, without context. With a count of 0, the start is the line before the gap. */
+/** A range of changed lines, without context lines. If a count is 0, its start is the line before the gap. */
 export interface DiffHunk {
   oldStart: number;
   oldCount: number;
@@ -8,12 +9,13 @@ export interface DiffHunk {
   count: number;
 }
 
+/** One file of a `Change`. */
 export interface ChangedFile {
   path: string;
   previousPath?: string;
   status: 'added' | 'modified' | 'deleted' | 'renamed';
   kind: 'text' | 'binary' | 'link' | 'submodule';
-  /** The mode and the object at the new side; zeros for a deleted file. */
+  /** The mode and the object id after the change. Both are zeros for a deleted file. */
   mode: string;
   object: string;
   previousMode: string;
@@ -22,6 +24,7 @@ export interface ChangedFile {
   hunks: DiffHunk[];
 }
 
+/** The difference between `base` and `tree`. */
 export interface Change {
   base: string;
   tree: string;
@@ -34,14 +37,17 @@ const KINDS: Record<string, ChangedFile['kind']> = { '120000': 'link', '160000':
 const OBJECT_ID = /^[0-9a-f]{40,64}$/;
 const changeCache = new WeakMap<Git, Map<string, Promise<Change>>>();
 
-/** The difference between two commits or trees. Between two ids it is read once, so callers must not alter it. */
+/**
+ * Reads the difference between two commits or trees. The result for two object ids is cached and shared, so callers
+ * must not modify it.
+ */
 export function readChange(git: Git, base: string, tree: string, { renames = true } = {}): Promise<Change> {
   if (!OBJECT_ID.test(base) || !OBJECT_ID.test(tree)) return runDiff(git, base, tree, renames);
-  const known = changeCache.get(git) ?? new Map<string, Promise<Change>>();
+  const changes = changeCache.get(git) ?? new Map<string, Promise<Change>>();
+  changeCache.set(git, changes);
   const key = `${base} ${tree} ${renames}`;
-  const change = known.get(key) ?? runDiff(git, base, tree, renames);
-  changeCache.set(git, known.set(key, change));
-  change.catch(() => known.delete(key));
+  const change = getOrCreate(changes, key, () => runDiff(git, base, tree, renames));
+  change.catch(() => changes.delete(key));
   return change;
 }
 
@@ -54,9 +60,8 @@ async function runDiff(git: Git, base: string, tree: string, renames: boolean): 
   const bodies = parsePatch(output.subarray(listEnd + 1));
   const files: ChangedFile[] = [];
   for (let index = 0; index < fields.length; ) {
-    const [previousMode = '', mode = '', previous = '', object = '', code = ''] = (fields[index++] ?? '')
-      .slice(1)
-      .split(' ');
+    const header = (fields[index++] ?? '').slice(1);
+    const [previousMode = '', mode = '', previous = '', object = '', code = ''] = header.split(' ');
     const status = STATUSES[code.charAt(0)] ?? 'modified';
     const previousPath = status === 'renamed' ? fields[index++] : undefined;
     // Git prints a file that changed its type as a deletion and an addition.
@@ -70,21 +75,23 @@ async function runDiff(git: Git, base: string, tree: string, renames: boolean): 
       mode,
       object,
       previousMode,
-      additions: hunks.reduce((sum, hunk) => sum + hunk.count, 0),
-      deletions: hunks.reduce((sum, hunk) => sum + hunk.oldCount, 0),
+      additions: sum(hunks.map((hunk) => hunk.count)),
+      deletions: sum(hunks.map((hunk) => hunk.oldCount)),
       hunks,
     });
   }
   return { base, tree, files };
 }
 
-/** Hunks by the pair of objects that they lie between, which spares reading git's quoted file names. */
+/**
+ * Returns the hunks of each file. The key is `OLD_OBJECT..NEW_OBJECT`, which avoids parsing git's quoted file names.
+ */
 function parsePatch(patch: Buffer): Map<string, DiffHunk[] | 'binary'> {
   const bodies = new Map<string, DiffHunk[] | 'binary'>();
   let pair = '';
   let hunks: DiffHunk[] = [];
   for (let start = 0, end = patch.indexOf(10); end !== -1; start = end + 1, end = patch.indexOf(10, start)) {
-    // With no context lines, a file's own text always stands behind a plus or a minus.
+    // The patch has no context lines, so every line of a file's own text starts with a plus or a minus.
     if (patch[start] === 0x2b || patch[start] === 0x2d) continue;
     const line = patch.toString('latin1', start, Math.min(end, start + 200));
     const range = /^@@ -(\d+)(?:,(\d+))? \+(\d+)(?:,(\d+))? @@/.exec(line);
@@ -102,19 +109,20 @@ function parsePatch(patch: Buffer): Map<string, DiffHunk[] | 'binary'> {
   return bodies;
 }
 
-/** Its path and, if it was renamed, the one that it had. */
+/** Returns the file's path and, if it was renamed, its previous path. */
 export function oldAndNewPaths({ path, previousPath }: ChangedFile): string[] {
   return previousPath ? [path, previousPath] : [path];
 }
 
-/** Whether any of the lines was added or altered. */
+/** Whether any line from `line` to `endLine` was added or modified. */
 export function changesLines(file: ChangedFile, line: number, endLine = line): boolean {
   return file.hunks.some(({ start, count }) => count > 0 && start <= endLine && line < start + count);
 }
 
-/** Whether a pull request's diff, with its three lines of context, shows all of the lines within one hunk. */
+/** Whether one hunk of the pull request's diff, with its three lines of context, shows all of these lines. */
 export function isVisibleInDiff(file: ChangedFile, line: number, endLine = line): boolean {
-  let [from, to] = [0, -1];
+  let from = 0;
+  let to = -1;
   for (const { start, count } of file.hunks) {
     const first = count === 0 ? start + 1 : start;
     if (first - 3 > to + 1) from = first - 3;
@@ -124,7 +132,7 @@ export function isVisibleInDiff(file: ChangedFile, line: number, endLine = line)
   return false;
 }
 
-/** Where a line of the new side stood on the old one; for a changed line, where its hunk began. */
+/** Returns the number that a line had before the change. For a changed line, returns the start of its hunk. */
 export function oldLineNumber(file: ChangedFile, line: number): number {
   let shift = 0;
   for (const { oldStart, oldCount, start, count } of file.hunks) {

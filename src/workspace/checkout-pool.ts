@@ -1,7 +1,12 @@
+// Gives nodes checkouts to run commands in. Set-up runs once, and checkouts are reused. Nodes that run in parallel get
+// copies of what set-up installed.
+
 import { existsSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { lazy, untilAborted } from '../async.ts';
+import { getOrCreate } from '../collections.ts';
 import { messageOf, SluiceError } from '../errors.ts';
+import { debug } from '../log.ts';
 import type { CacheScope } from './cache/cache.ts';
 import { captureTree, listModifiedFiles } from './capture.ts';
 import {
@@ -21,11 +26,12 @@ import { openCommandRunner } from './command-runner.ts';
 import type { Repository } from './repository.ts';
 import type { Sandbox } from './sandbox/sandbox.ts';
 
+/** A checkout as a node sees it. */
 export interface WorkFolder extends CommandFolder {
-  /** `signal` ends this command sooner than the loan's would. */
-  run(command: ShellCommand, signal?: AbortSignal): ReturnType<CommandFolder['run']>;
+  /** If `signal` is given, it replaces the request's signal for this command. */
+  run(command: ShellCommand, signal?: AbortSignal): Promise<CommandResult>;
   listModifiedFiles(): Promise<string[]>;
-  /** The tree with what commands changed, in the paths that `keep` passes. */
+  /** Returns the tree that includes the commands' changes to the paths for which `keep` returns true. */
   captureTree(keep?: (path: string) => boolean): Promise<string>;
 }
 
@@ -45,28 +51,31 @@ export class SetupFailed extends SluiceError {
   }
 }
 
-export interface CheckoutRequest {
+interface CheckoutRequest {
   tree: string;
-  /** The commit that git shows as checked out. By default the head. */
+  /** The commit that git reports as checked out. The default is the head. */
   commit?: string;
-  /** The commands that install what the repository needs, and the tree to run them on. They run once for each pair. */
+  /** The commands that install dependencies, and the tree to run them on. They run once for each such pair. */
   setup?: { commands: ShellCommand[]; tree: string };
   signal: AbortSignal;
 }
 
+/** The checkouts of one job. */
 export interface CheckoutPool {
-  /** Lends a folder that no other node sees meanwhile. */
-  withCheckout<T>(loan: CheckoutRequest, work: (folder: WorkFolder) => Promise<T>): Promise<T>;
-  /** Ends a set-up that nobody waits for any more, and keeps the package caches for the next run. */
+  /** Calls `work` with a checkout that no other node uses until `work` ends. */
+  withCheckout<T>(request: CheckoutRequest, work: (folder: WorkFolder) => Promise<T>): Promise<T>;
+  /** Ends any set-up that is still running, and saves the package caches for the next run. */
   close(): Promise<void>;
 }
 
 type RunCommand = (command: ShellCommand, signal: AbortSignal) => Promise<CommandResult>;
 
+/** The checkouts that share one set-up. */
 interface CheckoutGroup {
+  /** The checkout in which set-up ran. */
   first: Checkout;
   idle: Checkout[];
-  /** Called when a folder comes back. */
+  /** These functions are called when a checkout becomes idle. */
   waiting: (() => void)[];
 }
 
@@ -77,11 +86,11 @@ export function openCheckoutPool(options: {
   sandbox(): Promise<Sandbox>;
   origin?: CloneOrigin;
   cache?: CacheScope;
-  /** Receives what the report must say about a part of the checkout that could not be provided. */
+  /** Receives a message for the report if a part of the checkout, such as a submodule, is missing. */
   notice?(message: string): void;
 }): CheckoutPool {
   const { repository, head, parent, origin, notice = () => {} } = options;
-  const pools = new Map<string, Promise<CheckoutGroup>>();
+  const groups = new Map<string, Promise<CheckoutGroup>>();
   const closing = new AbortController();
   const runner = openCommandRunner({ ...options, notice });
   const fullClone = lazy(() => openFullClone({ repository, head, origin, notice }));
@@ -89,85 +98,91 @@ export function openCheckoutPool(options: {
 
   const create = (): Checkout => createCheckout(join(parent, String(++count)), origin?.name ?? 'repo');
 
-  /** Checks a tree out, and returns the function that runs commands on it. History is fetched for the first one. */
-  async function show(checkout: Checkout, seenAt: string, tree: string, commit: string): Promise<RunCommand> {
-    const { clone, fetch, complete } = await fullClone();
+  /** Checks out a tree and returns a function that runs commands on it. The first command fetches the history. */
+  async function prepareCheckout(
+    checkout: Checkout,
+    mountPath: string,
+    tree: string,
+    commit: string,
+  ): Promise<RunCommand> {
+    const { clone, fetch, addGitFolders } = await fullClone();
     await Promise.all([checkOutTree(clone, checkout, tree), removeFolder(checkout.scratch)]);
     mkdirSync(checkout.scratch);
     const { isolated, refusesCommands } = await options.sandbox();
-    const fetched = lazy(() => fetch(tree));
-    const completed = lazy(() => complete(checkout, tree, commit));
+    const fetchOnce = lazy(() => fetch(tree));
+    const addGitFoldersOnce = lazy(() => addGitFolders(checkout, tree, commit));
     return async (command, signal) => {
-      // Only the fetch may be abandoned: nothing may still write here when the folder is lent again.
-      if (!refusesCommands) await untilAborted(fetched(), signal);
-      const shown = refusesCommands ? { commit, objectFolders: [] } : await completed();
-      const env = { GITHUB_WORKSPACE: isolated ? seenAt : checkout.root, GITHUB_SHA: shown.commit, ...command.env };
-      const place = { folder: checkout.root, seenAt, scratch: checkout.scratch, readable: shown.objectFolders };
-      return runner.run({ ...command, env }, place, signal).finally(() => makeSafeForGit(checkout));
+      // Only the fetch may be abandoned on abort. The next step writes to the checkout, and no write may still be in
+      // progress when another node gets it.
+      if (!refusesCommands) await untilAborted(fetchOnce(), signal);
+      const git = refusesCommands ? { commit, objectFolders: [] } : await addGitFoldersOnce();
+      const env = { GITHUB_WORKSPACE: isolated ? mountPath : checkout.root, GITHUB_SHA: git.commit, ...command.env };
+      const folders = { folder: checkout.root, mountPath, scratch: checkout.scratch, readable: git.objectFolders };
+      return runner.run({ ...command, env }, folders, signal).finally(() => makeSafeForGit(checkout));
     };
   }
 
-  async function prepare(setup: CheckoutRequest['setup'], commit: string): Promise<CheckoutGroup> {
+  async function createGroup(setup: CheckoutRequest['setup'], commit: string): Promise<CheckoutGroup> {
     const first = create();
     if (setup?.commands.length) {
-      const run = await show(first, first.root, setup.tree, commit);
+      const run = await prepareCheckout(first, first.root, setup.tree, commit);
       for (const command of setup.commands) {
-        const online = { ...command, needsNetwork: true };
-        const result = await run(online, closing.signal).catch((error: unknown) => {
+        const result = await run({ ...command, needsNetwork: true }, closing.signal).catch((error: unknown) => {
           if (error instanceof SluiceError && error.kind === 'refused') throw error;
           throw new SetupFailed(command, messageOf(error).replace(/\.$/, ''));
         });
-        const cause =
-          result.exitCode === 127 ? 'a program that it needs is not installed' : `exit code ${result.exitCode}`;
-        if (result.exitCode !== 0) throw new SetupFailed(command, cause, result);
+        const { exitCode } = result;
+        const cause = exitCode === 127 ? 'a program that it needs is not installed' : `exit code ${exitCode}`;
+        if (exitCode !== 0) throw new SetupFailed(command, cause, result);
       }
       await (await fullClone()).recordSetup(first, setup.tree);
     }
     return { first, idle: [first], waiting: [] };
   }
 
-  async function take(pool: CheckoutGroup, isolated: boolean, signal: AbortSignal): Promise<Checkout> {
-    // A Python environment names the folder that it was made in. Only the sandbox can show a copy at that path;
-    // without one, a copy would import the other node's code, so nodes take turns.
-    const { root, installed } = pool.first;
-    const pinned = !isolated && [...installed].some((path) => existsSync(join(root, path, 'pyvenv.cfg')));
-    while (pinned && pool.idle.length === 0)
-      await untilAborted(new Promise<void>((wake) => pool.waiting.push(wake)), signal);
-    const idle = pool.idle.pop();
+  async function acquire(group: CheckoutGroup, isolated: boolean, signal: AbortSignal): Promise<Checkout> {
+    // A Python virtual environment contains the path that it was created at, and only the sandbox can mount a copy at
+    // that path. Without the sandbox, a copy would import another node's code, so nodes wait for the one checkout.
+    const { root, installed } = group.first;
+    const mustShare = !isolated && [...installed].some((path) => existsSync(join(root, path, 'pyvenv.cfg')));
+    while (mustShare && group.idle.length === 0)
+      await untilAborted(new Promise<void>((wake) => group.waiting.push(wake)), signal);
+    const idle = group.idle.pop();
     if (idle) return idle;
     const copy = create();
-    const place = { folder: copy.root, seenAt: copy.root, scratch: copy.scratch, readable: [root] };
-    await copyInstalled(pool.first, copy, (command) => runner.run(command, place, signal));
+    const folders = { folder: copy.root, mountPath: copy.root, scratch: copy.scratch, readable: [root] };
+    await copyInstalled(group.first, copy, (command) => runner.run(command, folders, signal));
     return copy;
   }
 
   return {
     async withCheckout({ tree, commit = head, setup, signal }, work) {
       const key = JSON.stringify(setup ? [setup, commit] : null);
-      const prepared = pools.get(key) ?? prepare(setup, commit);
-      pools.set(key, prepared);
-      const [pool, { isolated }] = await untilAborted(Promise.all([prepared, options.sandbox()]), signal);
-      const checkout = await take(pool, isolated, signal);
+      if (setup)
+        debug('decision', groups.has(key) ? 'Reusing an earlier set-up' : 'Running set-up', { tree: setup.tree });
+      const prepared = getOrCreate(groups, key, () => createGroup(setup, commit));
+      const [group, { isolated }] = await untilAborted(Promise.all([prepared, options.sandbox()]), signal);
+      const checkout = await acquire(group, isolated, signal);
       try {
         const { clone } = await fullClone();
-        const run = await show(checkout, pool.first.root, tree, commit);
+        const run = await prepareCheckout(checkout, group.first.root, tree, commit);
         return await work({
-          root: isolated ? pool.first.root : checkout.root,
+          root: isolated ? group.first.root : checkout.root,
           scratch: checkout.scratch,
-          run: (command, sooner = signal) => run(command, sooner),
+          run: (command, commandSignal = signal) => run(command, commandSignal),
           read: (path) => readCheckoutFile(checkout, path),
           listCreatedFiles: () => listCreatedFiles(clone, checkout),
           listModifiedFiles: () => listModifiedFiles(clone, checkout),
           captureTree: (keep = () => true) => captureTree(clone, checkout, tree, keep),
         });
       } finally {
-        pool.idle.push(checkout);
-        for (const wake of pool.waiting.splice(0)) wake();
+        group.idle.push(checkout);
+        for (const wake of group.waiting.splice(0)) wake();
       }
     },
     async close() {
       closing.abort();
-      await Promise.allSettled(pools.values());
+      await Promise.allSettled(groups.values());
       await runner.close();
     },
   };

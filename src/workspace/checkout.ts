@@ -1,45 +1,40 @@
 import { execFile } from 'node:child_process';
-import { createHash } from 'node:crypto';
 import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { lstat, readdir, readFile, realpath, rm } from 'node:fs/promises';
 import { join, posix, relative, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import { SluiceError } from '../errors.ts';
+import { sha256 } from '../hash.ts';
 import type { CheckoutRepository } from './clone/checkout-repository.ts';
 import type { CommandResult, ShellCommand } from './command.ts';
-import { type GitOptions, splitNul } from './git.ts';
+import { type GitOptions, joinNul, splitNul } from './git.ts';
 import type { Repository } from './repository.ts';
-import { DEFAULT_PATH } from './sandbox/environment.ts';
+import { runSystemProgram } from './system-programs.ts';
 
 /**
- * A folder that shows a tree. Sluice's git reaches it through an index kept outside. The `.git` inside is only for
- * the repository's own commands, so no hook, filter or setting there has any effect on Sluice.
+ * A folder in which a tree is checked out. Sluice's own git uses an index outside the folder. The `.git` inside is only
+ * for the repository's commands, so its hooks, filters and settings cannot affect Sluice.
  */
 export interface Checkout {
   root: string;
   scratch: string;
   index: string;
-  /** What set-up left, as the topmost untracked paths. It stays between nodes and never enters a patch. */
+  /** The topmost untracked paths that set-up created. They are kept between nodes and never enter a patch. */
   installed: ReadonlySet<string>;
-  /** Files in `.git` as set-up left them, by their path there. */
+  /** The settings files in `.git` as set-up left them, by their path in `.git`. */
   gitSettings: Record<string, Buffer>;
 }
 
 const MAX_READ_MB = 64;
-/** A command decides what lies in the folder, so git's work there needs a bound of its own. */
+/** Commands control the content of a checkout, so git needs a time limit when it works there. */
 const GIT_TIMEOUT_MS = 300_000;
 
-/** The root is a folder called `name`, as CI names it after the repository. */
+/** The root folder is called `name`, because CI names the folder after the repository. */
 export function createCheckout(folder: string, name: string): Checkout {
   const root = join(folder, 'work', /^\.*$/.test(name) ? 'repo' : name);
   mkdirSync(root, { recursive: true });
-  return {
-    root,
-    scratch: join(folder, 'scratch'),
-    index: join(folder, 'index'),
-    installed: new Set(),
-    gitSettings: {},
-  };
+  const scratch = join(folder, 'scratch');
+  return { root, scratch, index: join(folder, 'index'), installed: new Set(), gitSettings: {} };
 }
 
 export function submoduleCheckout(parent: Checkout, path: string): Checkout {
@@ -47,7 +42,7 @@ export function submoduleCheckout(parent: Checkout, path: string): Checkout {
   return {
     root: join(parent.root, path),
     scratch: parent.scratch,
-    index: `${parent.index}-${createHash('sha256').update(path).digest('hex').slice(0, 16)}`,
+    index: `${parent.index}-${sha256(path, 16)}`,
     installed: new Set(inner.map((name) => name.slice(path.length + 1))),
     gitSettings: {},
   };
@@ -58,24 +53,26 @@ export function checkoutGitOptions({ root, index }: Checkout): GitOptions {
   return { cwd: root, env: { GIT_WORK_TREE: root, GIT_INDEX_FILE: index }, timeoutMs: GIT_TIMEOUT_MS };
 }
 
-/** Makes the folder hold `tree`, what set-up installed, and nothing else. */
+/** Makes the folder contain `tree`, the files that set-up installed, and nothing else. */
 export async function checkOutTree(clone: CheckoutRepository, checkout: Checkout, tree: string): Promise<void> {
   const used = existsSync(checkout.index);
   await clone.git.bytes(['read-tree', '--reset', '-u', tree], checkoutGitOptions(checkout));
   if (!used) return;
-  await Promise.all((await listUntracked(clone, checkout)).map((path) => removeFolder(join(checkout.root, path))));
+  const untracked = await listUntracked(clone, checkout);
+  await Promise.all(untracked.map((path) => removeFolder(join(checkout.root, path))));
 }
 
+/** Whether `path`, or a folder above it, is in `topmost`. */
 export function isCoveredBy(topmost: ReadonlySet<string>, path: string): boolean {
   for (let part = path; part !== '.'; part = posix.dirname(part)) if (topmost.has(part)) return true;
   return false;
 }
 
-/** The topmost untracked paths that set-up did not make. */
+/** Lists the topmost untracked paths that set-up did not create. */
 export async function listUntracked({ git }: Repository, checkout: Checkout): Promise<string[]> {
   const paths = splitNul(await git.bytes(['ls-files', '-z', '--others', '--directory'], checkoutGitOptions(checkout)));
   const installed = [...checkout.installed];
-  // A folder whose tracked files a patch deleted is untracked now, and may still hold what set-up installed.
+  // If a patch deleted all tracked files of a folder, the folder is untracked but may still contain installed files.
   return paths
     .filter((path) => !(path.endsWith('/') && installed.some((other) => other.startsWith(path))))
     .map((path) => path.replace(/\/$/, ''))
@@ -94,9 +91,13 @@ export async function listCreatedFiles(repository: Repository, checkout: Checkou
   return found.sort();
 }
 
+/**
+ * Reads a regular file. Returns undefined if it is missing, or if a link leads out of the checkout and scratch folder.
+ */
 export async function readCheckoutFile(checkout: Checkout, path: string): Promise<Buffer | undefined> {
   const real = await realpath(resolve(checkout.root, path)).catch(() => undefined);
-  if (!real || [checkout.root, checkout.scratch].every((folder) => relative(folder, real).split('/')[0] === '..'))
+  if (!real) return undefined;
+  if ([checkout.root, checkout.scratch].every((folder) => relative(folder, real).split('/')[0] === '..'))
     return undefined;
   const stats = await lstat(real);
   if (!stats.isFile()) return undefined;
@@ -110,8 +111,9 @@ const COPY_EACH = `for path; do
 done`;
 
 /**
- * A real copy, not links: a build in one folder must not show in another. `run` does it where the repository's own
- * commands run, as one of them may be at work in `from`, and may turn a folder there into a link to anywhere.
+ * Copies the files that set-up installed. They are not linked, because a build in one checkout must not change another.
+ * The copy runs through `run`, in the sandbox, because a command that is running in `from` could replace a folder there
+ * with a link to any path on the machine.
  */
 export async function copyInstalled(
   from: Checkout,
@@ -123,7 +125,7 @@ export async function copyInstalled(
   if (from.installed.size === 0) return;
   const list = join(to.scratch, 'installed');
   mkdirSync(to.scratch);
-  writeFileSync(list, [...from.installed].map((path) => `${path}\0`).join(''));
+  writeFileSync(list, joinNul([...from.installed]));
   const env = { COPY_EACH, FROM: from.root, LIST: list };
   const { exitCode, log } = await run({ script: 'xargs -0 sh -c "$COPY_EACH" "$FROM" < "$LIST"', env });
   await removeFolder(to.scratch);
@@ -131,19 +133,17 @@ export async function copyInstalled(
 }
 
 /**
- * Makes what a command left fit for git to read. Git would wait for ever on a pipe that is called `.gitignore`, and
- * would pass over a folder that it may not enter, in which a changed file would then go unseen.
+ * Removes named pipes and makes all folders readable after a command has run. Git would hang on a pipe that is called
+ * `.gitignore`, and it would miss changed files in a folder that it cannot enter.
  */
 export async function makeSafeForGit({ root }: Checkout): Promise<void> {
   const unlock = ['-type', 'd', '!', '-perm', '-700', '-exec', 'chmod', 'u+rwx', '{}', ';'];
-  await promisify(execFile)('find', [root, ...unlock, '-o', '-type', 'p', '-exec', 'rm', '-f', '{}', '+'], {
-    env: { PATH: DEFAULT_PATH },
-  }).catch(() => {});
+  await runSystemProgram('find', [root, ...unlock, '-o', '-type', 'p', '-exec', 'rm', '-f', '{}', '+']);
 }
 
 export async function removeFolder(path: string): Promise<void> {
   await rm(path, { recursive: true, force: true }).catch(async () => {
-    // Go's module cache, for one, is made read-only.
+    // Some tools make their files read-only. Go's module cache is an example.
     await promisify(execFile)('chmod', ['-R', 'u+rwX', path]).catch(() => {});
     rmSync(path, { recursive: true, force: true });
   });

@@ -7,15 +7,15 @@ import type { CommandResult, ShellCommand } from './command.ts';
 import type { SandboxFolders } from './sandbox/mounts.ts';
 import type { Sandbox } from './sandbox/sandbox.ts';
 
-/** Runs the commands of one run, which share a home folder with the package caches. */
-export interface CommandRunner {
-  run(command: ShellCommand, place: Omit<SandboxFolders, 'home'>, signal: AbortSignal): Promise<CommandResult>;
-  /** Ends the commands that are still running, and keeps the caches for the next run. */
+/** Runs the commands of one run. They share a home folder, which contains the package caches. */
+interface CommandRunner {
+  run(command: ShellCommand, folders: Omit<SandboxFolders, 'home'>, signal: AbortSignal): Promise<CommandResult>;
+  /** Ends the commands that are still running, and saves the caches for the next run. */
   close(): Promise<void>;
 }
 
 export function openCommandRunner(options: {
-  /** Holds the home folder if there is no cache. */
+  /** The home folder is created here if there is no cache. */
   parent: string;
   cache?: CacheScope;
   sandbox(): Promise<Sandbox>;
@@ -36,17 +36,18 @@ export function openCommandRunner(options: {
     return home;
   });
 
-  const start: CommandRunner['run'] = async (command, place, signal) => {
+  const start: CommandRunner['run'] = async (command, folders, signal) => {
     closing.signal.throwIfAborted();
-    const [sandbox, home] = [await options.sandbox(), await openHome()];
+    const sandbox = await options.sandbox();
+    const home = await openHome();
     // Gradle asks Java for the home folder, and Java ignores HOME.
     const env = { GRADLE_USER_HOME: join(home, '.gradle'), ...command.env };
-    return sandbox.run({ ...command, env }, { ...place, home }, AbortSignal.any([signal, closing.signal]));
+    return sandbox.run({ ...command, env }, { ...folders, home }, AbortSignal.any([signal, closing.signal]));
   };
 
   return {
-    run(command, place, signal) {
-      const result = start(command, place, signal);
+    run(command, folders, signal) {
+      const result = start(command, folders, signal);
       running.add(result);
       return result.finally(() => running.delete(result));
     },

@@ -1,54 +1,58 @@
 import type { Readable, Writable } from 'node:stream';
 import { SluiceError } from '../errors.ts';
 
-/** One of a repository's commands. */
+/** A command that Sluice runs for a repository. */
 export interface ShellCommand {
   /** Runs through `sh -c`. */
   script: string;
   /** Runs the script as GitHub Actions runs a step: through `bash -e -o pipefail`. */
   shell?: 'bash';
-  /** The folder to run in, from the repository's root. By default the root. */
+  /** The folder to run in, from the repository's root. The default is the root. */
   directory?: string;
   /** Folders to put in front of PATH. Each is a path from the repository's root, or starts with `~/`. */
   binFolders?: string[];
   /** Added to the allow-listed environment. */
   env?: Record<string, string>;
-  /** Set-up, audits and dependency updates reach the network even where other commands may not. */
+  /** Allows the network even if other commands may not use it. Set-up, audits and dependency updates need this. */
   needsNetwork?: boolean;
-  /** Further names to take from Sluice's environment. Unlike `env`, their values never show on a command line. */
+  /**
+   * The names of further variables to pass on from Sluice's environment. Unlike the values in `env`, their values never
+   * appear on a command line.
+   */
   named?: string[];
-  /** Called once it has started. Without this, its standard input is empty. */
-  talk?(stdin: Writable, stdout: Readable): void;
+  /** Receives the command's streams once it has started. If this is unset, standard input is empty. */
+  connect?(stdin: Writable, stdout: Readable): void;
 }
 
 /** A command used more time, memory, processes or output than `sandbox.resource_limits` allows. */
 export class LimitExceeded extends SluiceError {}
 
+/** The exit code and output of a command. The output is not redacted yet. */
 export interface CommandResult {
-  /** 128 plus the signal's number if a signal ended it. */
+  /** If a signal ended the command, this is 128 plus the signal's number. */
   exitCode: number;
-  /** Whole, for reading reports. */
+  /** All of standard output, for parsing reports. */
   stdout: Buffer;
-  /** The end of both streams as they interleaved, for people. Not yet redacted. */
+  /** The end of standard output and standard error, interleaved, for showing to people. */
   log: string;
-  /** The whole of both streams as they interleaved, for reading test results. Not yet redacted. */
+  /** All of standard output and standard error, interleaved, for parsing test results. */
   fullLog?: Buffer;
 }
 
-/** A tree checked out on disk, with set-up done, that one node has to itself. */
+/** A checkout in which set-up has run. Only one node uses it at a time. */
 export interface CommandFolder {
-  /** The root as commands see it, which is what absolute paths in their reports start with. */
+  /** The path of the checkout as commands see it. Absolute paths in their reports start with it. */
   root: string;
-  /** An empty folder outside `root` that commands can write to, as they see it. */
+  /** An empty folder outside `root` that commands can write to. The path is the one that commands see. */
   scratch: string;
-  /** Resolves for any exit code. Rejects on a refusal, a limit, or when the node is ended. */
+  /** Resolves for any exit code. Rejects if the command is refused or exceeds a limit, or if the node is stopped. */
   run(command: ShellCommand): Promise<CommandResult>;
   /**
-   * A regular file that is in the folder now, tracked or not, by its path from `root` or under `scratch`.
-   * Undefined if it is missing or if a link leads out of both.
+   * Reads a regular file, tracked or not, by its path from `root` or its absolute path in `scratch`. Returns undefined
+   * if the file is missing or a link leads out of both folders.
    */
   read(path: string): Promise<Buffer | undefined>;
-  /** Paths from `root` of the files that have appeared since the checkout and set-up, ignored ones too. */
+  /** Lists the files that were created after set-up, including ignored files, by their paths from `root`. */
   listCreatedFiles(): Promise<string[]>;
 }
 
@@ -56,7 +60,10 @@ export function shellQuote(word: string): string {
   return `'${word.replaceAll("'", "'\\''")}'`;
 }
 
-/** The script for `sh -c`, started in the repository's root, that applies `binFolders`, `directory` and `shell`. */
+/**
+ * Returns a script for `sh -c` that applies `binFolders`, `directory` and `shell`. It must start in the repository's
+ * root.
+ */
 export function toShellScript({ script, shell, directory = '.', binFolders = [] }: ShellCommand): string {
   const folders = binFolders.map((folder) =>
     folder.startsWith('~/') ? `"$HOME"${shellQuote(folder.slice(1))}` : `"$PWD"${shellQuote(`/${folder}`)}`,

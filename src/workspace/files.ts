@@ -1,10 +1,12 @@
-/** The regular files of one git tree. Reading goes through git's objects, so no path or link can lead outside. */
+/**
+ * The regular files of one git tree. They are read from git's objects, so no path or link can lead outside the tree.
+ */
 export interface Files {
-  /** Sorted paths from the root. Links and submodules are not listed. */
+  /** Lists the paths from the root, sorted. Links and submodules are left out. */
   list(): Promise<string[]>;
-  /** Undefined if there is no regular file at `path`. Rejects for a file over the size limit. */
+  /** Returns undefined if there is no regular file at `path`. Rejects if the file is over the size limit. */
   read(path: string): Promise<Buffer | undefined>;
-  /** Lines that match an extended regular expression, in text files under the given path or glob. */
+  /** Finds the lines of text files that match an extended regular expression. `under` is a path or a glob. */
   search(pattern: string, options: { under?: string; limit: number }): Promise<SearchMatch[]>;
 }
 
@@ -14,8 +16,8 @@ export interface SearchMatch {
   text: string;
 }
 
-/** Files that can be changed. Reads see earlier writes; nothing reaches a disk or another node. */
+/** Files that can be changed. Reads see earlier writes, but no checkout and no other node sees them. */
 export interface WritableFiles extends Files {
-  /** Applies all of the changes or, rejecting with the reason, none. `null` deletes a file. */
+  /** Applies all changes, or applies none and rejects with the reason. The content `null` deletes a file. */
   write(changes: ReadonlyMap<string, Buffer | null>): Promise<void>;
 }

@@ -1,13 +1,15 @@
 import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
 import { SluiceError } from '../errors.ts';
+import { debug } from '../log.ts';
 
+/** Environment variables by name. */
 export type Environment = Readonly<Record<string, string | undefined>>;
 
 export interface GitOptions {
   input?: string | Buffer;
   env?: Environment;
   cwd?: string;
-  /** Git is ended after this long. */
+  /** Git is killed after this time. */
   timeoutMs?: number;
 }
 
@@ -17,13 +19,13 @@ export interface GitResult {
   stderr: string;
 }
 
-/** The `git` program, bound to one repository and called without a shell. */
+/** Runs the `git` program on one repository, without a shell. */
 export interface Git {
   start(args: readonly string[], options?: GitOptions): ChildProcessWithoutNullStreams;
-  /** Resolves for any exit code. */
+  /** Resolves for any exit code. `bytes` and `text` reject unless the exit code is 0. */
   attempt(args: readonly string[], options?: GitOptions): Promise<GitResult>;
   bytes(args: readonly string[], options?: GitOptions): Promise<Buffer>;
-  /** Without the final line end. */
+  /** Returns the output without the final line break. */
   text(args: readonly string[], options?: GitOptions): Promise<string>;
 }
 
@@ -31,11 +33,14 @@ const MAX_OUTPUT_MB = 256;
 
 export function createGit(cwd: string, env: Environment): Git {
   const start: Git['start'] = (args, options = {}) => {
-    // Messages are matched below and elsewhere, so they must not be translated.
+    // Sluice matches git's messages, so LC_ALL keeps them from being translated.
     const child = spawn('git', args, { cwd: options.cwd ?? cwd, env: { ...env, LC_ALL: 'C', ...options.env } });
-    // Git may exit without reading its input; its exit code tells why.
+    // Git may exit without reading its input. The exit code then reports the failure.
     child.stdin.on('error', () => {});
-    return child;
+    const startedAt = Date.now();
+    return child.on('close', (exitCode) => {
+      debug('git', `Ran git ${args.map(withoutCredentials).join(' ')}`, { exitCode, ms: Date.now() - startedAt });
+    });
   };
 
   const attempt: Git['attempt'] = (args, options = {}) =>
@@ -55,11 +60,10 @@ export function createGit(cwd: string, env: Environment): Git {
       child.stderr.on('data', (chunk: Buffer) => {
         stderr = (stderr + chunk).slice(-8000);
       });
-      child.on('error', (cause) =>
-        reject(
-          new SluiceError('usage', `Could not start git (${cause.message}). Install git 2.32 or later.`, { cause }),
-        ),
-      );
+      child.on('error', (cause) => {
+        const message = `Could not start git (${cause.message}). Install git 2.32 or later.`;
+        reject(new SluiceError('usage', message, { cause }));
+      });
       child.on('close', (code) =>
         resolve({ exitCode: code ?? 128, stdout: Buffer.concat(chunks), stderr: stderr.trim() }),
       );
@@ -84,7 +88,18 @@ export function createGit(cwd: string, env: Environment): Git {
   return { start, attempt, bytes, text: async (args, options) => (await bytes(args, options)).toString().trimEnd() };
 }
 
-/** The records of output that `-z` ended with NUL. */
+/** Splits the output of a git command that ran with `-z`. */
 export function splitNul(output: Buffer): string[] {
   return output.toString().split('\0').slice(0, -1);
+}
+
+/** Joins paths as input for a program that reads NUL-terminated records. */
+export function joinNul(paths: string[]): string {
+  return paths.map((path) => `${path}\0`).join('');
+}
+
+/** Removes the user, password and query from an HTTP URL, and the password from any other URL. */
+export function withoutCredentials(url: string): string {
+  if (/^https?:/i.test(url)) return url.replace(/^(\w+:\/\/)[^/]*@/, '$1').replace(/[?#].*/, '');
+  return url.replace(/^([\w+]+:\/\/[^/:@]*):[^/]*@/, '$1@');
 }

@@ -15,28 +15,30 @@ export interface CommitAuthor {
   email: string;
 }
 
+/** Returns the content of git's `shallow` file, or undefined if the history is complete. */
 export function readShallowCommits({ folder }: Repository): string | undefined {
   const file = join(folder, 'shallow');
   return existsSync(file) ? readFileSync(file, 'utf8') : undefined;
 }
 
-/** Undefined when there is none, or when the history is cut so short that a nearer one might be hidden. */
+/** Returns undefined if there is no merge base, or if the history is so shallow that a nearer one might be missing. */
 export async function findMergeBase(repository: Repository, base: string, head: string): Promise<string | undefined> {
   const found = await repository.git.attempt(['merge-base', base, head]);
   if (found.exitCode !== 0) return undefined;
   const mergeBase = found.stdout.toString().trim();
-  const cut = new Set(readShallowCommits(repository)?.split('\n').filter(Boolean));
-  if (cut.size === 0) return mergeBase;
+  const shallow = new Set(readShallowCommits(repository)?.split('\n').filter(Boolean));
+  if (shallow.size === 0) return mergeBase;
   const since = await repository.git.text(['rev-list', base, head, `^${mergeBase}`]);
-  return since.split('\n').some((commit) => cut.has(commit)) ? undefined : mergeBase;
+  return since.split('\n').some((commit) => shallow.has(commit)) ? undefined : mergeBase;
 }
 
+/** Returns the object id of each tag, by the tag's name. */
 export async function listTags(git: Git): Promise<Map<string, string>> {
   const listing = await git.text(['for-each-ref', '--format=%(refname:lstrip=2) %(objectname)', 'refs/tags']);
   return new Map([...listing.matchAll(/^(\S+) (\w+)$/gm)].map(([, name = '', object = '']) => [name, object]));
 }
 
-/** The newest `count` commits that lead to `head` along first parents, newest first. */
+/** Lists `head` and its first parents, newest first, up to `count` commits. */
 export async function listRecentCommits({ git }: Repository, head: string, count: number): Promise<GitCommit[]> {
   const log = await git.text(['log', '-z', '--first-parent', `-${count}`, '--format=%H %T %P%n%B', head, '--']);
   return log
@@ -48,20 +50,18 @@ export async function listRecentCommits({ git }: Repository, head: string, count
     });
 }
 
+/** Creates a commit and returns its id. The author is also the committer. Without `date`, git uses the current time. */
 export function commitTree(
   { git }: Repository,
-  { tree, parent, message, author }: { tree: string; parent: string; message: string; author: CommitAuthor },
+  commit: { tree: string; parent: string; message: string; author: CommitAuthor; date?: string },
 ): Promise<string> {
-  const env = {
-    GIT_AUTHOR_NAME: author.name,
-    GIT_AUTHOR_EMAIL: author.email,
-    GIT_COMMITTER_NAME: author.name,
-    GIT_COMMITTER_EMAIL: author.email,
-  };
-  return git.text(['commit-tree', tree, '-p', parent], { input: message, env });
+  const { name, email } = commit.author;
+  const author = { GIT_AUTHOR_NAME: name, GIT_AUTHOR_EMAIL: email, GIT_AUTHOR_DATE: commit.date };
+  const env = { ...author, GIT_COMMITTER_NAME: name, GIT_COMMITTER_EMAIL: email, GIT_COMMITTER_DATE: commit.date };
+  return git.text(['commit-tree', commit.tree, '-p', commit.parent], { input: commit.message, env });
 }
 
-/** Whether a commit is exactly this tree on exactly this parent, whoever made it and whenever. */
+/** Whether the commit has exactly this tree and this parent. Its author and date do not matter. */
 export function isCommitOf(commit: GitCommit, { parent, tree }: { parent: string; tree: string }): boolean {
   return commit.tree === tree && commit.parents.join() === parent;
 }

@@ -1,8 +1,9 @@
-// Trees are the truth; a patch is how one is stored, shown and joined with another.
+// Nodes exchange git trees. This module turns the difference between two trees into a patch for storing and showing,
+// and merges the changes of two trees.
 
-import { createHash } from 'node:crypto';
 import type { Patch } from '../engine/patch.ts';
 import { SluiceError } from '../errors.ts';
+import { sha256 } from '../hash.ts';
 import { readChange } from './change.ts';
 import { type Repository, rewriteTree } from './repository.ts';
 import { setTreeEntries } from './tree-files.ts';
@@ -10,9 +11,9 @@ import { setTreeEntries } from './tree-files.ts';
 const PREVIEW_BYTES = 30_000;
 const EXACT_DIFF = ['diff-tree', '-r', '--patch', '--binary', '--full-index', '--no-renames'];
 
-/** Names a head and a tree together, so that a change to either gives another digest. */
+/** Returns a short id for a tree on a head commit. The id changes if either of them changes. */
 export function patchDigest(head: string, tree: string): string {
-  return createHash('sha256').update(`${head} ${tree}`).digest('hex').slice(0, 12);
+  return sha256(`${head} ${tree}`, 12);
 }
 
 export async function describePatch({ git }: Repository, head: string, tree: string): Promise<Patch> {
@@ -30,21 +31,22 @@ export async function describePatch({ git }: Repository, head: string, tree: str
   };
 }
 
-/** Without context lines, so that a stored patch holds nothing of the repository but what it changes. */
+/** Returns a patch without context lines, so that a stored patch contains only the lines that it changes. */
 export async function exportPatch({ git }: Repository, from: string, to: string): Promise<Buffer> {
   const diff = await git.bytes([...EXACT_DIFF, '--unified=0', from, to]);
-  // What follows a hunk's range is the nearest heading, which is context too.
+  // Git prints the nearest function heading after a hunk's range. That is context too, so it is removed.
   return Buffer.from(diff.toString('latin1').replace(/(\n@@ [-+,\d ]+ @@)[^\n]*/g, '$1'), 'latin1');
 }
 
-/** Rebuilds `tree` from its stored patch, and refuses a patch that leads anywhere else. */
+/** Rebuilds `tree` from its stored patch. Rejects if the patch produces a different tree. */
 export async function restoreTree(repository: Repository, from: string, tree: string, patch: Buffer): Promise<void> {
   const args = ['apply', '--cached', '--unidiff-zero', '--whitespace=nowarn'];
-  // Git seeks a pure deletion one line too early, where a last line without its end can match the start of another.
-  const aimed = patch
+  // Git looks for a hunk that only deletes one line too early. There, a last line without a line break can match the
+  // start of another line. Adding 1 to the position prevents that.
+  const corrected = patch
     .toString('latin1')
     .replace(/(?<=\n@@ -[\d,]+ \+)\d+(?=,0 @@)/g, (line) => String(Number(line) + (line === '0' ? 0 : 1)));
-  const input = Buffer.from(aimed, 'latin1');
+  const input = Buffer.from(corrected, 'latin1');
   const rebuilt = await rewriteTree(repository, from, (env) => repository.git.attempt(args, { env, input }));
   if (rebuilt !== tree) {
     throw new SluiceError('state', 'The stored patch no longer gives the tree that was tested. Start a new run.');
@@ -52,8 +54,8 @@ export async function restoreTree(repository: Repository, from: string, tree: st
 }
 
 /**
- * Carries the difference between `from` and `to` over to `onto` by a three-way merge, for `paths` alone if given.
- * Resolves to the new tree, or to the paths that clash.
+ * Applies the difference between `from` and `to` to the tree `onto`, with a three-way merge. If `paths` is given, only
+ * those paths are merged. Returns the new tree, or the paths that conflict.
  */
 export async function mergeTrees(
   repository: Repository,
@@ -66,15 +68,15 @@ export async function mergeTrees(
     readChange(git, from, target, { renames: false }),
     readChange(git, from, onto, { renames: false }),
   ]);
-  const altered = new Map(ours.files.map((file) => [file.path, file]));
-  const contested = theirs.files.filter(({ path, mode, object }) => {
-    const other = altered.get(path);
+  const ourFiles = new Map(ours.files.map((file) => [file.path, file]));
+  const changedByBoth = theirs.files.filter(({ path, mode, object }) => {
+    const other = ourFiles.get(path);
     return other && (other.mode !== mode || other.object !== object);
   });
-  const uncontested = theirs.files.filter((file) => !altered.has(file.path));
-  const clashes = fileFolderConflicts(uncontested, ours.files);
-  let tree = await setTreeEntries(repository, onto, uncontested);
-  for (const file of contested) {
+  const changedByThem = theirs.files.filter((file) => !ourFiles.has(file.path));
+  const clashes = fileFolderConflicts(changedByThem, ours.files);
+  let tree = await setTreeEntries(repository, onto, changedByThem);
+  for (const file of changedByBoth) {
     const input = await git.bytes(['--literal-pathspecs', ...EXACT_DIFF, from, target, '--', file.path]);
     const merge = ['apply', '--cached', '--3way', '--whitespace=nowarn'];
     tree = await rewriteTree(repository, tree, (env) => git.bytes(merge, { env, input })).catch(() => {
@@ -89,19 +91,21 @@ function foldersAbove(path: string): string[] {
   return [...path.matchAll(/\//g)].map(({ index }) => path.slice(0, index));
 }
 
-/** Paths that one side made a file and the other a folder. Git's index would let one silently replace the other. */
+/**
+ * Returns the paths that one side added as a file and the other as a folder. Git would silently keep only one of them.
+ */
 function fileFolderConflicts(...sides: { path: string; status: string }[][]): string[] {
   const [theirs = [], ours = []] = sides.map((files) =>
     files.filter((file) => file.status === 'added').map((file) => file.path),
   );
-  const within = (outer: string[], inner: string[]): string[] =>
+  const foldersOf = (outer: string[], inner: string[]): string[] =>
     outer.filter((path) => inner.some((other) => other.startsWith(`${path}/`)));
-  return [...within(theirs, ours), ...within(ours, theirs)];
+  return [...foldersOf(theirs, ours), ...foldersOf(ours, theirs)];
 }
 
 /**
- * `from`, with those of the changes towards `to` whose paths pass. A new file stays out too if it could only come in
- * by displacing one that has to stay: `.github` as a file would take the workflows with it.
+ * Returns `from` with only those changes of `to` for whose path `keep` returns true. A new file is also left out if it
+ * would replace a file that must stay. For example, a file called `.github` would delete the workflows.
  */
 export async function filterChanges(
   repository: Repository,
@@ -110,12 +114,11 @@ export async function filterChanges(
   keep: (path: string) => boolean,
 ): Promise<string> {
   const { files } = await readChange(repository.git, from, to, { renames: false });
-  const staying = new Set(
-    files.filter((file) => file.status === 'deleted' && !keep(file.path)).map(({ path }) => path),
-  );
-  const inUse = new Set([...staying].flatMap(foldersAbove));
-  const displaces = (path: string): boolean =>
-    inUse.has(path) || foldersAbove(path).some((above) => staying.has(above));
-  const kept = files.filter(({ path }) => keep(path) && !displaces(path));
+  const rejectedDeletions = files.filter((file) => file.status === 'deleted' && !keep(file.path));
+  const keptFiles = new Set(rejectedDeletions.map(({ path }) => path));
+  const keptFolders = new Set([...keptFiles].flatMap(foldersAbove));
+  const replacesKeptFile = (path: string): boolean =>
+    keptFolders.has(path) || foldersAbove(path).some((above) => keptFiles.has(above));
+  const kept = files.filter(({ path }) => keep(path) && !replacesKeptFile(path));
   return kept.length === files.length ? to : setTreeEntries(repository, from, kept);
 }

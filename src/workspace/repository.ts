@@ -4,34 +4,34 @@ import { join } from 'node:path';
 import { type BlobReader, openBlobReader } from './blobs.ts';
 import { createGit, type Environment, type Git } from './git.ts';
 
-/** A bare repository of Sluice's own, for one job. No hook, filter or setting from elsewhere reaches it. */
+/** A bare repository that Sluice creates for one job. It uses no hooks, filters or settings from anywhere else. */
 export interface Repository {
   folder: string;
   git: Git;
   blobs: BlobReader;
-  /** Every object store that it reads, its own first. */
+  /** All object folders that the repository reads. Its own comes first. */
   objectFolders: string[];
   objectFormat: string;
-  /** The variables that its git needs to reach a server. */
+  /** The variables that git needs to reach a server. */
   env: Environment;
 }
 
-export interface RepositoryOptions {
+interface RepositoryOptions {
   env: Environment;
-  /** Object stores to read instead of copying. */
+  /** Object folders of other repositories. Git reads them as alternates, so nothing is copied. */
   borrow?: string[];
   objectFormat?: string;
   /** The commits at which the borrowed history ends. */
   shallow?: string;
 }
 
-/** What git needs to reach a server from behind a company's proxy. */
+/** The variables that git needs to reach a server, including through a company's proxy. */
 const NETWORK_VARIABLES = /^(PATH|TMPDIR|(https?|all|no)_proxy|GIT_SSL_CA(INFO|PATH)|SSL_CERT_(FILE|DIR))$/i;
 
-/** Diffs and patches work on the stored bytes, whatever a `.gitattributes` file says. */
+/** Makes diffs and patches work on the stored bytes, whatever a `.gitattributes` file says. */
 const ATTRIBUTES = '* -text -filter -ident !eol !working-tree-encoding !diff !merge\n';
 
-export const GIT_CONFIG = `[core]
+const GIT_CONFIG = `[core]
 	bare = true
 	hooksPath = /dev/null
 	bigFileThreshold = 16m
@@ -48,45 +48,40 @@ export const GIT_CONFIG = `[core]
 `;
 
 export function createRepository(folder: string, options: RepositoryOptions): Repository {
-  const { borrow = [], objectFormat = 'sha1', shallow } = options;
-  writeGitFolder(folder, { borrow, objectFormat, shallow, head: 'ref: refs/heads/none', settings: GIT_CONFIG });
-  writeFileSync(join(folder, 'info/attributes'), ATTRIBUTES);
+  const { borrow = [], objectFormat = 'sha1' } = options;
   const env = Object.fromEntries(Object.entries(options.env).filter(([name]) => NETWORK_VARIABLES.test(name)));
-  const git = createGit(folder, {
-    ...env,
-    GIT_DIR: folder,
-    GIT_CONFIG_GLOBAL: '/dev/null',
-    GIT_CONFIG_NOSYSTEM: '1',
-    GIT_TERMINAL_PROMPT: '0',
-  });
-  return {
-    folder,
-    git,
-    blobs: openBlobReader(git),
-    objectFolders: [join(folder, 'objects'), ...borrow],
-    objectFormat,
-    env,
-  };
+  const git = initBareGit(folder, { ...options, env }, ATTRIBUTES);
+  const objectFolders = [join(folder, 'objects'), ...borrow];
+  return { folder, git, blobs: openBlobReader(git), objectFolders, objectFormat, env };
 }
 
-/** What `git init` would make, without the cost of a process. */
+/** Writes a bare git folder, and returns a `Git` for it that ignores the user's and the system's configuration. */
+export function initBareGit(folder: string, options: RepositoryOptions, attributes: string): Git {
+  writeGitFolder(folder, { ...options, head: 'ref: refs/heads/none', config: GIT_CONFIG });
+  writeFileSync(join(folder, 'info/attributes'), attributes);
+  const isolation = { GIT_CONFIG_GLOBAL: '/dev/null', GIT_CONFIG_NOSYSTEM: '1', GIT_TERMINAL_PROMPT: '0' };
+  return createGit(folder, { ...options.env, ...isolation, GIT_DIR: folder });
+}
+
+/** Writes the files that `git init` would write, without starting a process. */
 export function writeGitFolder(
   folder: string,
-  content: { borrow: string[]; objectFormat: string; head: string; shallow?: string; settings?: string },
+  content: Omit<RepositoryOptions, 'env'> & { head: string; config: string },
 ): void {
+  const { borrow = [], objectFormat = 'sha1', shallow, head, config } = content;
   for (const path of ['objects/info', 'refs/heads', 'info']) mkdirSync(join(folder, path), { recursive: true });
   // Some git libraries refuse a repository that names any extension.
-  const format =
-    content.objectFormat === 'sha1'
-      ? '[core]\n\trepositoryformatversion = 0\n'
-      : `[core]\n\trepositoryformatversion = 1\n[extensions]\n\tobjectformat = ${content.objectFormat}\n`;
-  writeFileSync(join(folder, 'config'), format + (content.settings ?? ''));
-  writeFileSync(join(folder, 'HEAD'), `${content.head}\n`);
-  writeFileSync(join(folder, 'objects/info/alternates'), content.borrow.map((path) => `${path}\n`).join(''));
-  if (content.shallow) writeFileSync(join(folder, 'shallow'), content.shallow);
+  const format = objectFormat === 'sha1' ? '0' : `1\n[extensions]\n\tobjectformat = ${objectFormat}`;
+  writeFileSync(join(folder, 'config'), `[core]\n\trepositoryformatversion = ${format}\n${config}`);
+  writeFileSync(join(folder, 'HEAD'), `${head}\n`);
+  writeFileSync(join(folder, 'objects/info/alternates'), borrow.map((path) => `${path}\n`).join(''));
+  if (shallow) writeFileSync(join(folder, 'shallow'), shallow);
 }
 
-/** Loads `tree` into an index of its own, lets `change` work on it, and returns the tree that results. */
+/**
+ * Loads `tree` into a temporary index, calls `change` with the variables that select that index, and returns the
+ * resulting tree.
+ */
 export async function rewriteTree(
   { folder, git }: Repository,
   tree: string,

@@ -1,32 +1,37 @@
+import type { ChildProcessWithoutNullStreams } from 'node:child_process';
 import { posix } from 'node:path';
+import pLimit from 'p-limit';
+import { lazy } from '../async.ts';
 import { SluiceError } from '../errors.ts';
-import { inTurns } from '../turns.ts';
 import type { Files, SearchMatch, WritableFiles } from './files.ts';
-import { splitNul } from './git.ts';
+import { type Git, splitNul } from './git.ts';
 import { type Repository, rewriteTree } from './repository.ts';
 
 const MAX_FILE_MB = 16;
 
-interface FileEntry {
+/** One file, link or submodule of a git tree. */
+export interface TreeEntry {
+  path: string;
   mode: string;
   object: string;
-  size: number;
 }
 
+type SizedEntry = TreeEntry & { size: number };
+
+/** The files of one git tree. */
 export interface TreeFiles extends Files {
-  /** Links and submodules too. */
-  entries(): Promise<ReadonlyMap<string, FileEntry>>;
+  /** Returns all entries by path, including links and submodules. */
+  entries(): Promise<ReadonlyMap<string, SizedEntry>>;
 }
 
-const isRegular = (entry: FileEntry): boolean => entry.mode.startsWith('100');
+const isRegular = (entry: TreeEntry): boolean => entry.mode.startsWith('100');
 
-/** `under` narrows the listing to those paths, which matters in a large tree of which little is wanted. */
+/** `under` limits the listing to those paths. This saves time when only a small part of a large tree is needed. */
 export function treeFiles({ git, blobs }: Repository, tree: string, under: readonly string[] = []): TreeFiles {
-  let listing: Promise<Map<string, FileEntry>> | undefined;
-  const entries = (): Promise<Map<string, FileEntry>> => {
-    listing ??= git.bytes(['ls-tree', '-r', '-l', '-z', tree, '--', ...under]).then(parseListing);
-    return listing;
-  };
+  const entries = lazy(async () => {
+    const listing = await listTree(git, ['-l', tree, '--', ...under]);
+    return new Map(listing.map((entry) => [entry.path, entry]));
+  });
   return {
     entries,
     list: async () => [...(await entries())].flatMap(([path, entry]) => (isRegular(entry) ? [path] : [])),
@@ -43,83 +48,84 @@ export function treeFiles({ git, blobs }: Repository, tree: string, under: reado
   };
 }
 
-function parseListing(output: Buffer): Map<string, FileEntry> {
-  return new Map(
-    splitNul(output).map((record) => {
-      const tab = record.indexOf('\t');
-      const [mode = '', , object = '', size] = record.slice(0, tab).split(/ +/);
-      return [record.slice(tab + 1), { mode, object, size: Number(size) }];
-    }),
-  );
+/** Runs `git ls-tree -r` with `args`. Sizes are only known if `args` has `-l`. */
+export async function listTree(git: Git, args: string[]): Promise<SizedEntry[]> {
+  return splitNul(await git.bytes(['ls-tree', '-r', '-z', ...args])).map((record) => {
+    const tab = record.indexOf('\t');
+    const [mode = '', , object = '', size] = record.slice(0, tab).split(/ +/);
+    return { path: record.slice(tab + 1), mode, object, size: Number(size) };
+  });
 }
 
-/** Ends the search at the limit, or after a while: a model's pattern can match everything, or take for ever. */
+/**
+ * Stops the search after `limit` matches or 20 seconds, because a model's pattern can match everything or never finish.
+ */
 async function collectMatches(
-  child: ReturnType<Repository['git']['start']>,
+  child: ChildProcessWithoutNullStreams,
   tree: string,
   limit: number,
 ): Promise<SearchMatch[]> {
-  let [output, complaint] = ['', ''];
-  let slow = false;
+  let output = '';
+  let stderr = '';
+  let timedOut = false;
   const timer = setTimeout(() => {
-    slow = child.kill();
+    timedOut = child.kill();
   }, 20_000);
   child.stdout.setEncoding('utf8').on('data', (chunk: string) => {
     output += chunk;
     if (output.length > 2 ** 22 || output.split('\n').length > limit) child.kill();
   });
   child.stderr.on('data', (chunk: Buffer) => {
-    complaint += chunk;
+    stderr += chunk;
   });
   const code = await new Promise((resolve) => child.on('close', resolve).on('error', () => resolve(128)));
   clearTimeout(timer);
-  if (slow) throw new SluiceError('timeout', 'The search took too long. Use a simpler pattern or a narrower path.');
-  if (code === 128) throw new SluiceError('usage', `The search failed: ${complaint.trim()}`);
+  if (timedOut) throw new SluiceError('timeout', 'The search took too long. Use a simpler pattern or a narrower path.');
+  if (code === 128) throw new SluiceError('usage', `The search failed: ${stderr.trim()}`);
   return [...output.matchAll(/([^\0]*)\0(\d+)\0([^\n]*)\n/g)]
     .slice(0, limit)
     .map(([, name = '', line, text = '']) => ({ path: name.slice(tree.length + 1), line: Number(line), text }));
 }
 
-/** Sets each path to an object that the repository holds; mode `0` removes it. */
-export function setTreeEntries(
+/** Returns `tree` with each path set to an object that is in the repository. The mode `0` removes the path. */
+export async function setTreeEntries(
   repository: Repository,
   tree: string,
-  entries: readonly { path: string; mode: string; object: string }[],
+  entries: readonly TreeEntry[],
 ): Promise<string> {
-  if (entries.length === 0) return Promise.resolve(tree);
+  if (entries.length === 0) return tree;
   const input = entries.map(({ path, mode, object }) => `${Number(mode) ? mode : 0} ${object}\t${path}\0`).join('');
   return rewriteTree(repository, tree, (env) =>
     repository.git.bytes(['update-index', '-z', '--index-info'], { env, input }),
   );
 }
 
+/** Writable files whose current state is a git tree. */
 export interface TreeDraft extends WritableFiles {
   tree(): string;
 }
 
-/** `refuse` gives the reason why a path must not be written, if there is one. */
+/** `refuse` returns the reason why a path must not be written, or undefined if it may be written. */
 export function openDraft(
   repository: Repository,
-  start: string,
+  initialTree: string,
   refuse: (path: string) => string | undefined,
 ): TreeDraft {
-  let tree = start;
+  let tree = initialTree;
   let files = treeFiles(repository, tree);
-  const inTurn = inTurns();
+  const oneAtATime = pLimit(1);
 
   async function write(changes: ReadonlyMap<string, Buffer | null>): Promise<void> {
-    const present = await files.entries();
+    const existing = await files.entries();
     for (const [path, content] of changes) {
-      const reason = refuse(path) ?? whyUnwritable(path, content, present);
+      const reason = refuse(path) ?? reasonNotWritable(path, content, existing);
       if (reason) throw new SluiceError('refused', `${path} cannot be changed: ${reason}.`);
     }
-    const objects = await storeBlobs(
-      repository,
-      [...changes.values()].map((content) => content ?? Buffer.alloc(0)),
-    );
+    const contents = [...changes.values()].map((content) => content ?? Buffer.alloc(0));
+    const objects = await storeBlobs(repository, contents);
     const entries = [...changes].map(([path, content], index) => ({
       path,
-      mode: content ? (present.get(path)?.mode ?? '100644') : '0',
+      mode: content ? (existing.get(path)?.mode ?? '100644') : '0',
       object: objects[index] ?? '',
     }));
     tree = await setTreeEntries(repository, tree, entries);
@@ -131,23 +137,23 @@ export function openDraft(
     list: () => files.list(),
     read: (path) => files.read(path),
     search: (pattern, options) => files.search(pattern, options),
-    write: (changes) => inTurn(() => write(changes)),
+    write: (changes) => oneAtATime(() => write(changes)),
   };
 }
 
-function whyUnwritable(
+function reasonNotWritable(
   path: string,
   content: Buffer | null,
-  present: ReadonlyMap<string, FileEntry>,
+  existing: ReadonlyMap<string, TreeEntry>,
 ): string | undefined {
-  const entry = present.get(path);
+  const entry = existing.get(path);
   if (entry) return isRegular(entry) ? undefined : 'it is a link or a submodule';
   if (!content) return 'it does not exist';
   if (path.split('/').some((part) => /^(|\.|\.\.|\.git)$/i.test(part))) return 'it is not a path inside the repository';
   for (let parent = posix.dirname(path); parent !== '.'; parent = posix.dirname(parent)) {
-    if (present.has(parent)) return `${parent} is not a folder`;
+    if (existing.has(parent)) return `${parent} is not a folder`;
   }
-  return [...present.keys()].some((other) => other.startsWith(`${path}/`)) ? 'it is a folder' : undefined;
+  return [...existing.keys()].some((other) => other.startsWith(`${path}/`)) ? 'it is a folder' : undefined;
 }
 
 async function storeBlobs({ git }: Repository, contents: Buffer[]): Promise<string[]> {

@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { getOrCreate } from '../collections.ts';
 import type { Patch } from '../engine/patch.ts';
 import type { CacheScope } from './cache/cache.ts';
 import { type Change, readChange } from './change.ts';
@@ -9,34 +10,35 @@ import type { Repository } from './repository.ts';
 import type { Sandbox } from './sandbox/sandbox.ts';
 import { type TreeFiles, treeFiles } from './tree-files.ts';
 
-/** The commits that a run is about, in a repository that holds them. */
+/** The commits that a run works on, and a repository that contains them. */
 export interface WorkspaceSource {
   repository: Repository;
   head: string;
   mergeBase: string;
-  /** Brings as much of the head's history here as can be had. It may be large, so only call it when it is needed. */
+  /** Fetches as much of the head's history as possible. This can be slow, so call it only when it is needed. */
   history(): Promise<GitHistory>;
-  /** What checkouts are cloned from. Without it they have no branch, tags, attributes or submodules. */
+  /** The repository that checkouts are cloned from. Without it they have no branch, tags, attributes or submodules. */
   origin?: CloneOrigin;
 }
 
+/** What is known about a repository once its history has been fetched. */
 export interface GitHistory {
-  /** By name: the commit or tag object. */
+  /** The id of each tag's commit or tag object, by the tag's name. */
   tags: Map<string, string>;
-  /** The repository's page on the web, where that is known. */
+  /** The repository's web page, if it is known. */
   url?: string;
 }
 
-/** One job's view of the head and of the trees that nodes make from it. What is read once is remembered. */
+/** Gives one job access to the head and to the trees that nodes make from it. Results are cached. */
 export interface Workspace extends WorkspaceSource {
   headTree: string;
   checkouts: CheckoutPool;
-  /** The names of the job's variables that commands do not receive, and that `sandbox.env` could pass to them. */
+  /** Lists the job's variables that commands do not receive, but that `sandbox.env` could pass to them. */
   withheldVariables(): Promise<string[]>;
   files(tree: string): TreeFiles;
-  /** From the merge base to `tree`. */
+  /** Returns the difference between the merge base and `tree`. */
   change(tree: string): Promise<Change>;
-  /** From the head to `tree`. */
+  /** Returns the difference between the head and `tree`. */
   edits(tree: string): Promise<Change>;
   patch(tree: string): Promise<Patch>;
 }
@@ -54,18 +56,14 @@ export async function openWorkspace(
     headTree,
     checkouts: openCheckoutPool({ repository, head, parent: join(folder, 'folders'), sandbox, origin, ...options }),
     withheldVariables: async () => (await sandbox()).withheldVariables,
-    files: byTree((tree) => treeFiles(repository, tree)),
+    files: cachedByTree((tree) => treeFiles(repository, tree)),
     change: (tree) => readChange(repository.git, mergeBase, tree === headTree ? head : tree),
     edits: (tree) => readChange(repository.git, headTree, tree),
-    patch: byTree((tree) => describePatch(repository, head, tree)),
+    patch: cachedByTree((tree) => describePatch(repository, head, tree)),
   };
 }
 
-function byTree<T>(make: (tree: string) => T): (tree: string) => T {
-  const made = new Map<string, T>();
-  return (tree) => {
-    const value = made.get(tree) ?? make(tree);
-    made.set(tree, value);
-    return value;
-  };
+function cachedByTree<T>(create: (tree: string) => T): (tree: string) => T {
+  const results = new Map<string, T>();
+  return (tree) => getOrCreate(results, tree, () => create(tree));
 }

@@ -27,11 +27,11 @@ test("downloads are kept, but not logins, logs or Maven's own builds", async () 
   expect(all.filter((path) => existsSync(join(home, path)))).toEqual(kept);
 });
 
-test('a cache that holds a secret is dropped', async () => {
-  const [clean, spoiled] = [newScope(), newScope()];
+test('a cache that contains a secret is discarded', async () => {
+  const [clean, withSecret] = [newScope(), newScope()];
   await fill(clean, undefined, ['made-up-token']);
-  await fill(spoiled, { [PACKAGE]: 'https://me:made-up-token@example.com' }, ['made-up-token']);
-  expect([readdirSync(clean.folder).length, readdirSync(spoiled.folder)]).toEqual([2, []]);
+  await fill(withSecret, { [PACKAGE]: 'https://me:made-up-token@example.com' }, ['made-up-token']);
+  expect([readdirSync(clean.folder).length, readdirSync(withSecret.folder)]).toEqual([2, []]);
 });
 
 test('pruning follows no link', async () => {

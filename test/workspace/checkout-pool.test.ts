@@ -10,7 +10,7 @@ import { cleanEnv, newFolder } from '../support/processes.ts';
 const env = cleanEnv();
 const { works } = await probeSandbox(env);
 
-/** Runs `first` in the folder that set-up made and, while that is still lent, `second` in a copy. */
+/** Runs `first` in the checkout where set-up ran. While that checkout is still in use, runs `second` in a copy. */
 async function inParallel({ setup, first, second }) {
   const repository = createRepository(join(newFolder(), 'code.git'), { env });
   const head = makeCommit(repository.folder, { files: { 'lib/a.txt': 'a\n' } });
@@ -22,19 +22,19 @@ async function inParallel({ setup, first, second }) {
     credentials: [],
     hidden: [],
   });
-  const folders = openCheckoutPool({ repository, head, parent: newFolder(), sandbox: async () => sandbox });
-  const loan = {
+  const pool = openCheckoutPool({ repository, head, parent: newFolder(), sandbox: async () => sandbox });
+  const request = {
     tree: head,
     setup: { commands: [{ script: setup }], tree: head },
     signal: new AbortController().signal,
   };
-  return folders.withCheckout(loan, async (folder) => {
+  return pool.withCheckout(request, async (folder) => {
     await folder.run({ script: first });
-    return folders.withCheckout(loan, async (copy) => (await copy.run({ script: second })).log);
+    return pool.withCheckout(request, async (copy) => (await copy.run({ script: second })).log);
   });
 }
 
-test('a second folder has all that set-up installed, whatever it is called', async () => {
+test('a second checkout has every file that set-up installed, even one with an unusual name', async () => {
   const setup = `mkdir -p lib/deps/x && echo 1 > lib/deps/x/f && echo 2 > './-a $b' && ln -s lib/deps/x/f link && touch gone`;
   expect(await inParallel({ setup, first: 'rm gone', second: `cat lib/deps/x/f './-a $b' link lib/a.txt` })).toBe(
     '1\n2\n1\na\n',

@@ -29,7 +29,7 @@ function newRepository(files) {
   return { repository, commit, url: repository.folder };
 }
 
-/** Folders for a pull request that makes `change` to a default branch with `files`. */
+/** Opens a checkout pool for a pull request that makes `change` to a default branch with `files`. */
 function pullRequest(files, change = { 'change.txt': 'new\n' }) {
   const { repository, commit: base, url } = newRepository(files);
   const head = makeCommit(repository.folder, { parent: base, files: change });
@@ -54,7 +54,7 @@ function pullRequest(files, change = { 'change.txt': 'new\n' }) {
     },
   };
   const notice = (message) => notices.add(message);
-  const folders = openCheckoutPool({
+  const pool = openCheckoutPool({
     repository,
     head,
     origin,
@@ -62,28 +62,28 @@ function pullRequest(files, change = { 'change.txt': 'new\n' }) {
     parent: newFolder(),
     sandbox: async () => sandbox,
   });
-  onTestFinished(folders.close);
-  const lend = (work, { setup, ...loan } = {}) =>
-    folders.withCheckout(
+  onTestFinished(pool.close);
+  const withCheckout = (work, { setup, ...request } = {}) =>
+    pool.withCheckout(
       {
         tree: head,
         setup: setup && { commands: [{ script: setup }], tree: head },
         signal: new AbortController().signal,
-        ...loan,
+        ...request,
       },
       work,
     );
-  const run = (script, loan) => lend(async (folder) => (await folder.run({ script })).log, loan);
-  const edit = (script) => lend((folder) => folder.run({ script }).then(() => folder.capture()));
+  const run = (script, request) => withCheckout(async (folder) => (await folder.run({ script })).log, request);
+  const edit = (script) => withCheckout((folder) => folder.run({ script }).then(() => folder.captureTree()));
   const stored = async (tree, path) => (await repository.git.bytes(['cat-file', 'blob', `${tree}:${path}`])).toString();
   const changed = (tree) => repository.git.text(['diff-tree', '-r', '--name-only', head, tree]);
-  return { files: treeFiles(repository, head), base, head, notices, fetches, lend, run, edit, stored, changed };
+  return { files: treeFiles(repository, head), base, head, notices, fetches, withCheckout, run, edit, stored, changed };
 }
 
 describe('the git folder', () => {
   test('history is fetched once, and only when a command runs', async () => {
-    const { lend, run, fetches } = pullRequest({ a: 'a\n' });
-    await lend((folder) => folder.read('a'));
+    const { withCheckout, run, fetches } = pullRequest({ a: 'a\n' });
+    await withCheckout((folder) => folder.read('a'));
     expect(fetches).toEqual([]);
     await Promise.all([run('true'), run('true')]);
     expect(fetches).toEqual(['history']);
@@ -97,11 +97,11 @@ describe('the git folder', () => {
     expect(await run(script, { tree: base, commit: base })).toBe(`main\n${base}\n`);
   });
 
-  test("set-up's git settings and hooks reach every folder, and a later command's do not", async () => {
-    const { lend, run } = pullRequest({ a: 'a\n' });
+  test("set-up's git settings and hooks reach every checkout, and a later command's do not", async () => {
+    const { withCheckout, run } = pullRequest({ a: 'a\n' });
     const setup = 'git config core.hooksPath .husky/_ && echo hook > .git/hooks/pre-push && touch .git/index.lock';
     const script = 'git config core.hooksPath; cat .git/hooks/pre-push; git tag; git commit -qm x --allow-empty';
-    const inCopy = await lend(
+    const inCopy = await withCheckout(
       async (folder) => {
         await folder.run({ script: 'git config core.hooksPath other; git tag stray' });
         return run(script, { setup });
@@ -112,13 +112,13 @@ describe('the git folder', () => {
   });
 
   test('modes and links are as committed, and what set-up puts in tracked or empty folders stays', async () => {
-    const { lend, run } = pullRequest({
+    const { withCheckout, run } = pullRequest({
       'bin/run': { mode: '100755', content: 'echo ran\n' },
       link: { mode: '120000', content: 'bin/run' },
     });
     const setup = 'mkdir -p empty/inner; echo built > bin/tool';
     const script = './link; cat bin/tool; ls empty';
-    const inCopy = await lend(() => run(script, { setup }), { setup });
+    const inCopy = await withCheckout(() => run(script, { setup }), { setup });
     expect([inCopy, await run(script, { setup })]).toEqual(['ran\nbuilt\ninner\n', 'ran\nbuilt\ninner\n']);
   });
 
@@ -156,10 +156,12 @@ describe('attributes', () => {
   });
 
   test('a file that was committed with CRLF despite `text` does not change by itself', async () => {
-    const { lend, run, edit, changed } = pullRequest({ '.gitattributes': '*.txt text\n', 'old.txt': 'a\r\n' });
+    const { withCheckout, run, edit, changed } = pullRequest({ '.gitattributes': '*.txt text\n', 'old.txt': 'a\r\n' });
     expect(await run('touch old.txt; git status -s')).toBe('');
     expect(await changed(await edit('touch old.txt'))).toBe('');
-    expect(await lend((folder) => folder.run({ script: 'touch old.txt' }).then(folder.altered))).toEqual([]);
+    expect(
+      await withCheckout((folder) => folder.run({ script: 'touch old.txt' }).then(folder.listModifiedFiles)),
+    ).toEqual([]);
   });
 
   test('nested files, macros, ident and encodings apply as in a clone by git', async () => {
@@ -185,12 +187,12 @@ describe('attributes', () => {
   });
 
   test("a linter's fix is used only where the file on disk is the stored file", async () => {
-    const { lend, files } = pullRequest({ ...BATCH, 'run.sh': 'a\nb\n' });
+    const { withCheckout, files } = pullRequest({ ...BATCH, 'run.sh': 'a\nb\n' });
     const at = (path, offset) => {
       const edit = { start: { offset }, end: { offset: offset + 1 }, unit: 'byte', text: 'c' };
       return { path, severity: 'low', message: 'Use c.', start: { position: { offset }, unit: 'byte' }, edits: [edit] };
     };
-    const found = await lend((folder) =>
+    const found = await withCheckout((folder) =>
       resolveDiagnostics([at('run.bat', 3), at('run.sh', 2)], 'tool', files, folder),
     );
     expect(found.map(({ line, fix }) => [line, fix])).toEqual([
@@ -207,12 +209,14 @@ describe('attributes', () => {
 });
 
 describe('submodules', () => {
-  test('what set-up builds in one reaches every folder, and what a test leaves there does not', async () => {
+  test('files that set-up builds in a submodule reach every checkout, but files that a test leaves there do not', async () => {
     const library = newRepository({ 'lib.c': 'source\n' });
-    const { lend, run, edit, changed } = pullRequest(submoduleFiles({ 'deps/lib': [library.url, library.commit] }));
+    const { withCheckout, run, edit, changed } = pullRequest(
+      submoduleFiles({ 'deps/lib': [library.url, library.commit] }),
+    );
     const setup = 'git submodule update --init --recursive && echo built > deps/lib/lib.o';
     const script = 'cat deps/lib/*';
-    expect(await lend(() => run(script, { setup }), { setup })).toBe('source\nbuilt\n');
+    expect(await withCheckout(() => run(script, { setup }), { setup })).toBe('source\nbuilt\n');
     await run('echo spoiled | tee deps/lib/lib.c > deps/lib/stray', { setup });
     expect(await run(script, { setup })).toBe('source\nbuilt\n');
     expect(await changed(await edit('true'))).toBe('');

@@ -12,7 +12,7 @@ const repository = createRepository(join(newFolder(), 'code.git'), { env: cleanE
 const { git } = repository;
 afterAll(() => repository.blobs.close());
 
-/** Lines and names that look like parts of a diff, and few enough that they repeat. */
+/** These lines and names look like parts of a diff. There are only a few, so that random files repeat them. */
 const LINES = [
   'a\n',
   'a\n',
@@ -40,7 +40,7 @@ const treeOf = (given) => git.text(['rev-parse', `${makeCommit(repository.folder
 const linesIn = async (tree, path) =>
   (await treeFiles(repository, tree).read(path))?.toString().match(/[^\n]*\n|[^\n]+/g) ?? [];
 
-function holdsForTrees(check, ...more) {
+function checkForAllTrees(check, ...more) {
   const property = fc.asyncProperty(files, files, ...more, async (before, after, ...rest) =>
     check(await treeOf(before), await treeOf(after), ...rest),
   );
@@ -49,7 +49,7 @@ function holdsForTrees(check, ...more) {
 
 describe('between any two trees', () => {
   test("the change names every path that differs, and a file's hunks turn its old text into its new", async () => {
-    await holdsForTrees(async (from, to) => {
+    await checkForAllTrees(async (from, to) => {
       const change = await readChange(git, from, to);
       const [old, now] = await Promise.all([from, to].map((tree) => treeFiles(repository, tree).entries()));
       const differing = PATHS.filter((path) => JSON.stringify(old.get(path)) !== JSON.stringify(now.get(path)));
@@ -69,14 +69,14 @@ describe('between any two trees', () => {
     });
   });
 
-  test('the stored patch rebuilds the very tree', async () => {
-    await holdsForTrees(async (from, to) => {
+  test('the stored patch rebuilds exactly the same tree', async () => {
+    await checkForAllTrees(async (from, to) => {
       await expect(restoreTree(repository, from, to, await exportPatch(repository, from, to))).resolves.toBeUndefined();
     });
   });
 
   test('keeping some of the changes leaves every other path as it was', async () => {
-    await holdsForTrees(async (from, to, paths) => {
+    await checkForAllTrees(async (from, to, paths) => {
       const kept = await filterChanges(repository, from, to, (path) => paths.includes(path));
       const { files: changed } = await readChange(git, from, kept, { renames: false });
       expect(paths).toEqual(expect.arrayContaining(changed.map(({ path }) => path)));
@@ -84,7 +84,7 @@ describe('between any two trees', () => {
   });
 });
 
-test('a patch that deletes an unended last line rebuilds the tree, though the line before starts alike', async () => {
+test('a patch can delete a last line without a line break, even if the line before it starts the same way', async () => {
   const [from, to] = [await treeOf({ a: 'b\nab\na' }), await treeOf({ a: 'b\nab\n' })];
   await expect(restoreTree(repository, from, to, await exportPatch(repository, from, to))).resolves.toBeUndefined();
 });

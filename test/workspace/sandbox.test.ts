@@ -14,7 +14,7 @@ import type { SandboxFolders } from '../../src/workspace/sandbox/mounts.ts';
 import { openSandbox, probeSandbox, type SandboxOptions } from '../../src/workspace/sandbox/sandbox.ts';
 
 type Limits = SandboxSettings['resource_limits'];
-type Setup = Partial<SandboxOptions> & { limits?: Partial<Limits>; named?: string[]; place?: SandboxFolders };
+type TestOptions = Partial<SandboxOptions> & { limits?: Partial<Limits>; named?: string[]; folders?: SandboxFolders };
 
 const root = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), 'sluice-sandbox-')));
 afterAll(() => fs.rmSync(root, { recursive: true, force: true }));
@@ -22,7 +22,7 @@ afterAll(() => fs.rmSync(root, { recursive: true, force: true }));
 const SECRET = `planted-${randomUUID()}`;
 const PATH = `${dirname(process.execPath)}:/usr/local/bin:/usr/bin:/bin`;
 const LIMITS: Limits = { timeout_seconds: 100, max_memory_mb: 2048, max_processes: 200, max_output_mb: 16 };
-const PATIENCE = { timeout: 30_000 };
+const WAIT_OPTIONS = { timeout: 30_000 };
 
 /** A new folder. Files that start with `#!` are executable, and `-> TARGET` makes a link. */
 function folderWith(files: Record<string, string> = {}): string {
@@ -48,51 +48,55 @@ const PATH_WITHOUT_BUBBLEWRAP = folderWith(
   ),
 );
 
-function newPlace(files: Record<string, string> = {}): SandboxFolders {
+function newFolders(files: Record<string, string> = {}): SandboxFolders {
   const folder = folderWith(files);
-  return { folder, seenAt: folder, home: folderWith(), scratch: folderWith(), readable: [] };
+  return { folder, mountPath: folder, home: folderWith(), scratch: folderWith(), readable: [] };
 }
 
-function optionsFor({ limits, named = [], place: _, ...options }: Setup): SandboxOptions {
+function optionsFor({ limits, named = [], folders: _, ...options }: TestOptions): SandboxOptions {
   const settings = { env: named, resource_limits: { ...LIMITS, ...limits } };
   return { env: { PATH }, settings, network: false, credentials: [], hidden: [], ...options };
 }
 
 async function runIn(
   command: string | ShellCommand,
-  setup: Setup = {},
+  setup: TestOptions = {},
   signal: AbortSignal = new AbortController().signal,
 ): Promise<CommandResult> {
   const sandbox = await openSandbox(optionsFor(setup));
-  return sandbox.run(typeof command === 'string' ? { script: command } : command, setup.place ?? newPlace(), signal);
+  return sandbox.run(
+    typeof command === 'string' ? { script: command } : command,
+    setup.folders ?? newFolders(),
+    signal,
+  );
 }
 
-/** A `sleep` that can be told from every other process on the machine. */
+/** Returns a `sleep` command with a unique duration, so that its processes can be found. */
 function sleeper(): { script: string; pids(): number[] } {
   const seconds = `90.${Math.random().toString().slice(2, 12)}`;
-  const isMine = (pid: string): boolean => {
+  const isThisSleep = (pid: string): boolean => {
     try {
       return fs.readFileSync(`/proc/${pid}/cmdline`, 'utf8') === `sleep\0${seconds}\0`;
     } catch {
       return false;
     }
   };
-  return { script: `sleep ${seconds}`, pids: () => fs.readdirSync('/proc').filter(isMine).map(Number) };
+  return { script: `sleep ${seconds}`, pids: () => fs.readdirSync('/proc').filter(isThisSleep).map(Number) };
 }
 
 const started = (sleep: { pids(): number[] }, count = 1): Promise<void> =>
-  vi.waitFor(() => expect(sleep.pids()).toHaveLength(count), PATIENCE);
+  vi.waitFor(() => expect(sleep.pids()).toHaveLength(count), WAIT_OPTIONS);
 const ended = (sleep: { pids(): number[] }): Promise<void> => started(sleep, 0);
 
-/** Arguments for a Node process that runs one command, as Sluice would, and prints its log. */
-async function hostProgram(script: string, setup: Setup): Promise<string[]> {
-  const folder = folderWith({ 'job.json': JSON.stringify([optionsFor(setup), { script }, newPlace()]) });
+/** Returns the arguments for a Node process that runs one command, as Sluice would, and prints its log. */
+async function sluiceProgram(script: string, setup: TestOptions): Promise<string[]> {
+  const folder = folderWith({ 'job.json': JSON.stringify([optionsFor(setup), { script }, newFolders()]) });
   const contents = `
     import { readFileSync } from 'node:fs';
     import { openSandbox } from '../../src/workspace/sandbox/sandbox.ts';
-    const [options, command, place] = JSON.parse(readFileSync(process.argv[2], 'utf8'));
+    const [options, command, folders] = JSON.parse(readFileSync(process.argv[2], 'utf8'));
     const sandbox = await openSandbox({ ...options, env: process.env });
-    console.log((await sandbox.run(command, place, new AbortController().signal)).log);`;
+    console.log((await sandbox.run(command, folders, new AbortController().signal)).log);`;
   const outfile = join(folder, 'host.mjs');
   const stdin = { contents, resolveDir: import.meta.dirname };
   await build({ stdin, outfile, bundle: true, platform: 'node', format: 'esm' });
@@ -109,55 +113,55 @@ describe.each([
   const run: typeof runIn = (command, setup = {}, signal) =>
     runIn(command, { ...setup, env: { PATH: path, ...setup.env } }, signal);
 
-  async function variables(setup: Setup, command: Partial<ShellCommand> = {}): Promise<Record<string, string>> {
+  async function variables(setup: TestOptions, command: Partial<ShellCommand> = {}): Promise<Record<string, string>> {
     const { stdout } = await run({ script: 'node -p "JSON.stringify(process.env)"', ...command }, setup);
     return JSON.parse(stdout.toString());
   }
 
-  test('gives its exit code, its standard output, and both streams in the log', async () => {
+  test('returns its exit code, its standard output, and both streams in the log', async () => {
     const { exitCode, stdout, log } = await run('echo out; echo err >&2; exit 1');
     expect([exitCode, stdout.toString()]).toEqual([1, 'out\n']);
     expect(log.split('\n').sort()).toEqual(['', 'err', 'out']);
   });
 
-  test('gives 128 plus the number of the signal that ended it', async () => {
+  test('returns 128 plus the number of the signal that ended it', async () => {
     expect((await run('kill -TERM $$')).exitCode).toBe(143);
   });
 
-  test('finds its input closed, and can write to /dev/stdout and /dev/stderr', async () => {
+  test('has an empty standard input, and can write to /dev/stdout and /dev/stderr', async () => {
     const result = await run('cat && echo report > /dev/stdout && echo note > /dev/stderr');
     expect([result.exitCode, result.stdout.toString()]).toEqual([0, 'report\n']);
   });
 
   test('still runs where Sluice has no temporary folder', async () => {
     const env = { PATH: path, TMPDIR: join(root, 'missing') };
-    expect(execFileSync(process.execPath, await hostProgram('echo fine', {}), { env }).toString()).toBe('fine\n\n');
+    expect(execFileSync(process.execPath, await sluiceProgram('echo fine', {}), { env }).toString()).toBe('fine\n\n');
   });
 
   test('cannot read a descriptor that Sluice inherited', async () => {
     const file = fs.openSync(join(folderWith({ secret: SECRET }), 'secret'), 'r');
     onTestFinished(() => fs.closeSync(file));
     const stdio = ['ignore', 'pipe', ...Array(98).fill('ignore'), file];
-    const args = await hostProgram('cat /dev/fd/100; echo looked', {});
+    const args = await sluiceProgram('cat /dev/fd/100; echo looked', {});
     expect(execFileSync(process.execPath, args, { env: { PATH: path }, stdio }).toString()).toBe('looked\n\n');
   });
 
   test('writes to the checkout, the scratch folder and a home that is kept', async () => {
-    const place = newPlace();
-    await run(`echo a > a; echo b > ${place.scratch}/b; echo c > "$HOME/c"; touch "$TMPDIR/d"`, { place });
-    expect((await run(`cat a ${place.scratch}/b ~/c`, { place })).log).toBe('a\nb\nc\n');
-    expect(fs.readdirSync(place.folder)).toEqual(['a']);
+    const folders = newFolders();
+    await run(`echo a > a; echo b > ${folders.scratch}/b; echo c > "$HOME/c"; touch "$TMPDIR/d"`, { folders });
+    expect((await run(`cat a ${folders.scratch}/b ~/c`, { folders })).log).toBe('a\nb\nc\n');
+    expect(fs.readdirSync(folders.folder)).toEqual(['a']);
   });
 
   test('receives only the allow-listed environment', async () => {
     const home = folderWith({ '.rustup/settings.toml': '' });
     const names = ['GITHUB_TOKEN', 'GITHUB_SHA', 'ACTIONS_RUNTIME_TOKEN', 'INPUT_MODEL', 'NODE_OPTIONS', 'OTHER'];
     const env = { ...Object.fromEntries(names.map((name) => [name, SECRET])), HOME: home, TZ: 'UTC', LC_ALL: 'C' };
-    const place = newPlace();
-    const { PWD, OLDPWD, SHLVL, _, ...seen } = await variables({ env, place });
+    const folders = newFolders();
+    const { PWD, OLDPWD, SHLVL, _, ...seen } = await variables({ env, folders });
     expect(seen).toEqual({
       ...{ PATH: path, TZ: 'UTC', LC_ALL: 'C', LANG: expect.stringMatching(/UTF-8$/), CI: 'true' },
-      ...{ HOME: place.home, TMPDIR: expect.any(String), RUSTUP_HOME: join(home, '.rustup') },
+      ...{ HOME: folders.home, TMPDIR: expect.any(String), RUSTUP_HOME: join(home, '.rustup') },
     });
   });
 
@@ -177,18 +181,18 @@ describe.each([
     expect(seen).not.toHaveProperty('HTTPS_PROXY');
   });
 
-  test('is refused a variable with an impossible name, and a length that the system cannot take', async () => {
+  test('is rejected if a variable has an invalid name or the script is too long', async () => {
     await expect(run({ script: ':', env: { 'A=B': 'c' } })).rejects.toMatchObject({ kind: 'configuration' });
     await expect(run(`: ${'x'.repeat(3_000_000)}`)).rejects.toThrow('longer than the system allows');
   });
 
-  test('takes its background processes with it when it exits', async () => {
+  test('has its background processes killed when it exits', async () => {
     const sleep = sleeper();
     expect((await run(`${sleep.script} & echo done`)).log).toBe('done\n');
     await ended(sleep);
   });
 
-  test('is not waited for because a daemon holds its output open', async () => {
+  test('returns even if a daemon keeps its output open', async () => {
     const sleep = sleeper();
     onTestFinished(() => {
       for (const pid of sleep.pids()) process.kill(pid);
@@ -208,14 +212,14 @@ describe.each([
   });
 
   test('does not start after an abort', async () => {
-    const place = newPlace();
-    await expect(run('touch ran', { place }, AbortSignal.abort('stopped'))).rejects.toBe('stopped');
-    expect(fs.readdirSync(place.folder)).toEqual([]);
+    const folders = newFolders();
+    await expect(run('touch ran', { folders }, AbortSignal.abort('stopped'))).rejects.toBe('stopped');
+    expect(fs.readdirSync(folders.folder)).toEqual([]);
   });
 
   test('ends when Sluice is killed', async () => {
     const sleep = sleeper();
-    const args = await hostProgram(`${sleep.script} & ${sleep.script}`, {});
+    const args = await sluiceProgram(`${sleep.script} & ${sleep.script}`, {});
     const host = spawn(process.execPath, args, { env: { PATH: path } });
     onTestFinished(() => void host.kill('SIGKILL'));
     await started(sleep, 2);
@@ -228,7 +232,7 @@ describe.each([
     ['max_output_mb', 1, 'refused', 'head -c 3000000 /dev/zero >&2'],
     ['max_processes', 5, 'refused', 'for i in $(seq 12); do sleep 60 & done; wait'],
     ['max_memory_mb', 64, 'refused', 'node -e "globalThis.held = Buffer.alloc(1e8, 1); setTimeout(() => {}, 6e4)"'],
-  ])('is ended past %s', async (setting, limit, kind, script) => {
+  ])('is killed when it exceeds %s', async (setting, limit, kind, script) => {
     await expect(run(script, { limits: { [setting]: limit } })).rejects.toMatchObject({
       kind,
       message: expect.stringContaining(`sandbox.resource_limits.${setting}`),
@@ -268,13 +272,13 @@ describe.runIf(probe.works)('an isolated command', () => {
     const home = folderWith({ '.gitconfig': `[http]\nextraheader = ${SECRET}\n`, '.ssh/id': SECRET });
     const script = `cat /proc/[0-9]*/environ /proc/[0-9]*/cmdline ${home}/.ssh/id; git config --list; echo looked`;
     const env = { PATH, HOME: home, GITHUB_TOKEN: SECRET };
-    const log = execFileSync(process.execPath, await hostProgram(script, {}), { env, encoding: 'utf8' });
+    const log = execFileSync(process.execPath, await sluiceProgram(script, {}), { env, encoding: 'utf8' });
     expect(log).toMatch(/CI=true.*looked/s);
     expect(log).not.toContain(SECRET);
     expect(log).not.toContain('host.mjs');
   });
 
-  it('keeps its own variables from bubblewrap', async () => {
+  it('does not pass its own variables to bubblewrap', async () => {
     const { log } = await runIn({ script: 'cat /proc/1/environ', env: { OWN: 'mine' } });
     expect(log).toContain('CI=true');
     expect(log).not.toContain('OWN');
@@ -305,25 +309,25 @@ describe.runIf(probe.works)('an isolated command', () => {
   });
 
   it('has a loopback of its own', async () => {
-    const place = newPlace({
+    const folders = newFolders({
       'self.js': `const server = require('http').createServer((_, response) => response.end('pong'));
         server.listen(0, 'localhost', async () => {
           console.log(await (await fetch('http://localhost:' + server.address().port)).text());
           process.exit();
         });`,
     });
-    expect((await runIn('node self.js', { place })).log).toBe('pong\n');
+    expect((await runIn('node self.js', { folders })).log).toBe('pong\n');
   });
 
   it('sees its checkout at the path where set-up ran, and further folders read-only', async () => {
-    const seenAt = folderWith({ file: 'original' });
+    const mountPath = folderWith({ file: 'original' });
     const objects = folderWith({ object: 'object\n' });
-    const place = { ...newPlace({ file: 'copy\n' }), seenAt, readable: [objects] };
-    const { log } = await runIn(`pwd; cat file ${objects}/object; [ -w ${objects} ] || echo sealed`, { place });
-    expect(log).toBe(`${seenAt}\ncopy\nobject\nsealed\n`);
+    const folders = { ...newFolders({ file: 'copy\n' }), mountPath, readable: [objects] };
+    const { log } = await runIn(`pwd; cat file ${objects}/object; [ -w ${objects} ] || echo sealed`, { folders });
+    expect(log).toBe(`${mountPath}\ncopy\nobject\nsealed\n`);
   });
 
-  it('runs toolchains from the home folder without seeing what lies beside them', async () => {
+  it('runs toolchains from the home folder without seeing the other files there', async () => {
     const home = folderWith({
       '.cargo/bin/a': '#!/bin/sh\necho a',
       '.cargo/credentials.toml': SECRET,
@@ -346,22 +350,22 @@ describe.runIf(probe.works)('an isolated command', () => {
       'company.pem': 'certificate\n',
       '.netrc': SECRET,
     });
-    const folders = ['.cargo/bin', '.pyenv/shims', '.nvm/versions/node/v1/bin', '.local/bin'];
-    const path = [...folders, 'project/node_modules/.bin', '.', '..'].map((folder) => join(home, folder));
+    const binFolders = ['.cargo/bin', '.pyenv/shims', '.nvm/versions/node/v1/bin', '.local/bin'];
+    const path = [...binFolders, 'project/node_modules/.bin', '.', '..'].map((folder) => join(home, folder));
     const env = { HOME: home, PATH: `${path.join(':')}:${PATH}`, SSL_CERT_FILE: join(home, 'company.pem') };
     const script = `a; b; c; d; e; cat "$SSL_CERT_FILE"; grep -Rs planted ${home}`;
     expect((await runIn(script, { env, hidden: [home] })).log).toBe('a\nb\nc\nd\ne\ncertificate\n');
   });
 
-  it('does not see hidden folders and files under visible ones, but for its own place', async () => {
+  it('does not see hidden folders and files inside visible folders, but sees its own folders', async () => {
     const tools = folderWith({ shown: 'shown\n', 'key.pem': SECRET, 'data/other/file': SECRET, 'data/own/a': 'own\n' });
     const store = folderWith({ 'private/file': SECRET });
     const own = join(tools, 'data/own');
     const alias = join(folderWith({ data: `-> ${tools}/data` }), 'data');
     const hidden = [alias, join(tools, 'key.pem'), join(store, 'private'), join(tools, 'missing')];
-    const place = { ...newPlace(), folder: own, seenAt: own, readable: [store] };
+    const folders = { ...newFolders(), folder: own, mountPath: own, readable: [store] };
     const script = `cat ${tools}/shown a; touch b; grep -Rs planted ${tools} ${store}`;
-    expect((await runIn(script, { env: { PATH: `${tools}:${PATH}` }, hidden, place })).log).toBe('shown\nown\n');
+    expect((await runIn(script, { env: { PATH: `${tools}:${PATH}` }, hidden, folders })).log).toBe('shown\nown\n');
   });
 
   it('has a /tmp of its own, whose files count as memory', async () => {
@@ -372,8 +376,8 @@ describe.runIf(probe.works)('an isolated command', () => {
   });
 
   it('is an error, not a failed command, when the sandbox cannot be set up', async () => {
-    const place = { ...newPlace(), folder: join(root, 'missing') };
-    await expect(runIn('true', { place })).rejects.toThrow('The sandbox could not start the command');
+    const folders = { ...newFolders(), folder: join(root, 'missing') };
+    await expect(runIn('true', { folders })).rejects.toThrow('The sandbox could not start the command');
   });
 
   it.for([
@@ -399,15 +403,15 @@ describe.runIf(process.platform === 'linux')('where bubblewrap does not work', (
   });
 
   it('a command that requires it is refused with both reasons', async () => {
-    const place = newPlace();
-    await expect(runIn('touch ran', { env, place, required: 'this is a fork' })).rejects.toMatchObject({
+    const folders = newFolders();
+    await expect(runIn('touch ran', { env, folders, required: 'this is a fork' })).rejects.toMatchObject({
       kind: 'refused',
       message: expect.stringMatching(/This is a fork\. .*not on PATH/),
     });
-    expect(fs.readdirSync(place.folder)).toEqual([]);
+    expect(fs.readdirSync(folders.folder)).toEqual([]);
   });
 
-  it('the probe names the remedy, and asks again only until it has succeeded', async () => {
+  it('the probe says how to fix it, and is repeated only until it succeeds', async () => {
     const folder = folderWith({
       bwrap: '#!/bin/sh\necho call >> "$0.calls"; echo "bwrap: setting up uid map: Permission denied" >&2; exit 1',
     });

@@ -20,8 +20,8 @@ const open = (env, { named = [], ...options } = {}) =>
 
 async function run(script, env = process.env) {
   const folder = newFolder();
-  const place = { folder, seenAt: folder, home: newFolder(), scratch: newFolder(), readable: [] };
-  return (await open(env)).run({ script: `set -e\n${script}` }, place, new AbortController().signal);
+  const folders = { folder, mountPath: folder, home: newFolder(), scratch: newFolder(), readable: [] };
+  return (await open(env)).run({ script: `set -e\n${script}` }, folders, new AbortController().signal);
 }
 
 test('the withheld variables are those that sandbox.env could pass on', async () => {

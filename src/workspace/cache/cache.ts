@@ -1,24 +1,30 @@
-// Package caches between runs. A cache is a home folder that one run at a time has to itself, so no package manager
-// has to be safe for use by two jobs. Its path stays the same, which Go's build cache and installed tools depend on.
+// Keeps package caches between runs. A cache is a home folder that only one run uses at a time, so package managers
+// never share it with another job. Its path stays the same between runs, which Go's build cache and installed tools
+// require.
 
-import { createHash } from 'node:crypto';
 import { existsSync, mkdirSync, readFileSync, realpathSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { sum } from '../../collections.ts';
+import { sha256 } from '../../hash.ts';
+import { debug } from '../../log.ts';
 import { removeFolder } from '../checkout.ts';
 import { listFolder } from '../sandbox/paths.ts';
-import { mayContainSecret, pruneHome, removeMavenBuilds, sizeInKilobytes } from './home.ts';
+import { runSystemProgram } from '../system-programs.ts';
+import { mayContainSecret, pruneHome, removeMavenBuilds } from './home.ts';
 import { tryLock } from './lock.ts';
 
+/** Says where package caches are stored and which runs may share one. */
 export interface CacheScope {
-  /** The folder that holds the caches of all scopes. */
+  /** The folder that contains the caches of all scopes. */
   folder: string;
   /** Only runs with the same key share a cache. */
   key: string;
 }
 
+/** A locked home folder for the commands of one run. */
 export interface PackageCache {
   home: string;
-  /** Keeps the package caches for the next run, unless they hold one of `secrets`. No command may be running. */
+  /** Saves the caches for the next run, unless they contain one of `secrets`. No command may still be running. */
   close(secrets: string[]): Promise<void>;
 }
 
@@ -27,22 +33,24 @@ const MAX_TOTAL_KB = 20 * 2 ** 20;
 const MAX_UNUSED_MS = 14 * 24 * 60 * 60_000;
 const CACHE_NAME = /^[0-9a-f]{20}-\d+$/;
 
-/** The file that records a cache's size. It exists only while the cache is pruned and not in use. */
+/** The file that records a cache's size. It exists only while the cache is pruned and unused. */
 const sizeFile = (home: string): string => `${home}.size`;
 const lockFolder = (home: string): string => `${home}.lock`;
 
-/** Runs that overlap get separate caches of the same scope. */
+/** Locks the first free cache of the scope. Runs that overlap therefore get separate caches. */
 export async function openPackageCache(scope: CacheScope): Promise<PackageCache> {
   mkdirSync(scope.folder, { recursive: true, mode: 0o700 });
   const folder = realpathSync(scope.folder);
-  const name = createHash('sha256').update(scope.key).digest('hex').slice(0, 20);
+  const name = sha256(scope.key, 20);
   for (let number = 1; ; number++) {
     const home = join(folder, `${name}-${number}`);
     const unlock = tryLock(lockFolder(home));
     if (!unlock) continue;
     try {
-      // With no size file, the last run was killed before its cache was checked.
-      if (!existsSync(sizeFile(home))) await removeFolder(home);
+      // A cache without a size file is new, or its last run was killed before the cache was checked for secrets.
+      const isSaved = existsSync(sizeFile(home));
+      debug('decision', isSaved ? 'Package cache hit' : 'Package cache miss', { home });
+      if (!isSaved) await removeFolder(home);
       rmSync(sizeFile(home), { force: true });
       mkdirSync(home, { recursive: true, mode: 0o700 });
     } catch (error) {
@@ -64,12 +72,14 @@ export async function openPackageCache(scope: CacheScope): Promise<PackageCache>
 async function saveOrDiscard(home: string, secrets: string[]): Promise<void> {
   if (!(await pruneHome(home))) return removeFolder(home);
   await removeMavenBuilds(home);
-  const size = await sizeInKilobytes(home);
-  if (size <= MAX_CACHE_KB && !(await mayContainSecret(home, secrets))) writeFileSync(sizeFile(home), String(size));
-  else await removeFolder(home);
+  const kilobytes = Number.parseInt((await runSystemProgram('du', ['-sk', home])).stdout, 10);
+  if (kilobytes <= MAX_CACHE_KB && !(await mayContainSecret(home, secrets)))
+    return writeFileSync(sizeFile(home), String(kilobytes));
+  debug('decision', 'Discarded the package cache: it is too large or may contain a secret', { home, kilobytes });
+  await removeFolder(home);
 }
 
-/** The most recently used first. One that is in use, or whose run was killed, has the size and time 0. */
+/** Lists the most recently used cache first. A cache that is in use, or whose run was killed, has size and time 0. */
 function listCaches(folder: string): { home: string; size: number; usedAt: number }[] {
   const homes = listFolder(folder).flatMap(({ name }) => (CACHE_NAME.test(name) ? [join(folder, name)] : []));
   return homes.map((home) => ({ home, ...readSizeFile(home) })).sort((a, b) => b.usedAt - a.usedAt);
@@ -83,9 +93,9 @@ function readSizeFile(home: string): { size: number; usedAt: number } {
   }
 }
 
-/** The size of the caches that are ready for a later run, in kilobytes. */
+/** Returns the total size of the caches that a later run can use. */
 export function cachedKilobytes(folder: string): number {
-  return listCaches(folder).reduce((total, { size }) => total + size, 0);
+  return sum(listCaches(folder).map(({ size }) => size));
 }
 
 async function evictOldCaches(folder: string): Promise<void> {
@@ -96,6 +106,7 @@ async function evictOldCaches(folder: string): Promise<void> {
     const unlock = tryLock(lockFolder(home));
     if (!unlock) continue;
     try {
+      // Another run has used this cache since it was listed.
       if (readSizeFile(home).usedAt !== usedAt) continue;
       rmSync(sizeFile(home), { force: true });
       await removeFolder(home);

@@ -1,21 +1,20 @@
-// The home folder of a repository's commands: the settings that it starts with, and the parts that are cached.
+// The home folder of a repository's commands: which settings it starts with, and which parts of it are cached.
 
-import { execFile } from 'node:child_process';
 import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { removeFolder } from '../checkout.ts';
-import { DEFAULT_PATH } from '../sandbox/environment.ts';
+import { runSystemProgram } from '../system-programs.ts';
 
 const PNPM_STORE = '.local/share/pnpm/store';
 const MAVEN_REPOSITORY = '.m2/repository';
 
-/** Under `~/.cache` on Linux, and `~/Library/Caches` on macOS. */
+/** These folders are under `~/.cache` on Linux and under `~/Library/Caches` on macOS. */
 const IN_CACHE_FOLDER = [
   ...['node/corepack', 'node-gyp', 'pnpm', 'yarn', 'Yarn'],
   ...['pip', 'uv', 'pypoetry/artifacts', 'pypoetry/cache', 'pdm', 'go-build', 'composer'],
 ];
 
-/** Only downloads and compiler caches are listed. Settings, logins, logs and virtual environments are not. */
+/** Only downloads and compiler caches are kept. Settings, logins, logs and virtual environments are removed. */
 const CACHED_PATHS = [
   ...IN_CACHE_FOLDER.flatMap((path) => [`.cache/${path}`, `Library/Caches/${path}`]),
   ...['.npm/_cacache', PNPM_STORE, '.yarn/berry/cache', '.yarn/berry/metadata', '.bun/install/cache'],
@@ -43,41 +42,33 @@ export function writeHomeSettings(home: string): void {
   }
 }
 
-/** Removes everything but the package caches, and follows no link. Resolves to whether anything is left. */
+/** Removes everything except the package caches, without following links. Returns whether anything is left. */
 export async function pruneHome(home: string, folder = ''): Promise<boolean> {
   let kept = false;
   for (const entry of readdirSync(join(home, folder), { withFileTypes: true })) {
     const path = join(folder, entry.name);
-    const holdsCache = CACHED_PATHS.some((cached) => cached.startsWith(`${path}/`));
-    if (entry.isDirectory() && (CACHED_PATHS.includes(path) || (holdsCache && (await pruneHome(home, path)))))
+    const containsCache = CACHED_PATHS.some((cached) => cached.startsWith(`${path}/`));
+    if (entry.isDirectory() && (CACHED_PATHS.includes(path) || (containsCache && (await pruneHome(home, path)))))
       kept = true;
     else await removeFolder(join(home, path));
   }
   return kept;
 }
 
-/** A later run must not use what `mvn install` built from this commit, or Maven's record of a failed download. */
+/**
+ * Removes what `mvn install` built from this commit, and Maven's records of failed downloads, so that no later run uses
+ * them.
+ */
 export async function removeMavenBuilds(home: string): Promise<void> {
   const names = ['(', '-name', 'maven-metadata-local.xml', '-o', '-name', '*.lastUpdated', ')'];
-  const { stdout } = await runProgram('find', [join(home, MAVEN_REPOSITORY), ...names, '-print0']);
+  const { stdout } = await runSystemProgram('find', [join(home, MAVEN_REPOSITORY), ...names, '-print0']);
   for (const path of stdout.split('\0').filter(Boolean))
     await removeFolder(path.endsWith('.xml') ? dirname(path) : path);
 }
 
-/** True also when the search fails. */
+/** Also returns true if the search fails. */
 export async function mayContainSecret(home: string, secrets: string[]): Promise<boolean> {
   const lines = secrets.flatMap((secret) => secret.split('\n')).filter((line) => line.length >= 8);
-  return lines.length > 0 && (await runProgram('grep', ['-rqF', '-f', '-', home], lines.join('\n'))).exitCode !== 1;
-}
-
-export async function sizeInKilobytes(home: string): Promise<number> {
-  return Number.parseInt((await runProgram('du', ['-sk', home])).stdout, 10);
-}
-
-function runProgram(program: string, args: string[], input = ''): Promise<{ exitCode: unknown; stdout: string }> {
-  return new Promise((resolve) => {
-    const options = { env: { PATH: DEFAULT_PATH, LC_ALL: 'C' }, maxBuffer: 2 ** 26 };
-    const child = execFile(program, args, options, (error, stdout) => resolve({ exitCode: error?.code ?? 0, stdout }));
-    child.stdin?.on('error', () => {}).end(input);
-  });
+  if (lines.length === 0) return false;
+  return (await runSystemProgram('grep', ['-rqF', '-f', '-', home], lines.join('\n'))).code !== 1;
 }

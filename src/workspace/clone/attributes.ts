@@ -1,42 +1,32 @@
 // Git reads attributes from the checked-out files, which a pull request can change. The file `info/attributes`
-// overrides them all, so the default branch's `.gitattributes` files are rewritten into that one file.
+// overrides those files, so this module converts the default branch's `.gitattributes` files into the content of
+// `info/attributes`.
 
 import { posix } from 'node:path';
-import { splitNul } from '../git.ts';
 import type { Repository } from '../repository.ts';
+import type { TreeEntry } from '../tree-files.ts';
 
 /** The attributes that change a file's bytes between the repository and the disk. */
 const CONVERSIONS = ['text', 'crlf', 'eol', 'ident', 'working-tree-encoding'];
 
-/** Cancels what the checked-out files say. The empty macros keep those files from redefining these names. */
+/**
+ * Cancels the conversions that the checked-out files ask for. The empty macros stop those files from redefining the
+ * names.
+ */
 export const RESET_ATTRIBUTES = [
   ...CONVERSIONS.map((name) => `[attr]${name}\n`),
   `* ${CONVERSIONS.map((name) => `!${name}`).join(' ')}\n`,
 ].join('');
 
-export interface GitAttributes {
-  /** The rules for conversions, with patterns from the repository's root. Empty if there are none. */
+interface GitAttributes {
+  /** The conversion rules, with patterns that start at the repository's root. Empty if there are none. */
   rules: string;
   /** The patterns of the files that are stored in Git LFS. */
   lfsPatterns: string[];
 }
 
-export interface TreeEntry {
-  path: string;
-  mode: string;
-  object: string;
-}
-
-export async function listTree({ git }: Repository, tree: string): Promise<TreeEntry[]> {
-  return splitNul(await git.bytes(['ls-tree', '-r', '-z', tree])).map((record) => {
-    const tab = record.indexOf('\t');
-    const [mode = '', , object = ''] = record.slice(0, tab).split(' ');
-    return { path: record.slice(tab + 1), mode, object };
-  });
-}
-
 export async function readAttributes({ git }: Repository, entries: TreeEntry[]): Promise<GitAttributes> {
-  // A file in a deeper folder overrides those above it, and so does a later line.
+  // Later rules override earlier ones, so the files in deeper folders must come last.
   const files = entries
     .filter(({ path, mode }) => posix.basename(path) === '.gitattributes' && mode.startsWith('100'))
     .sort((a, b) => a.path.length - b.path.length);
@@ -64,7 +54,7 @@ function parseLines(text: string): { pattern: string; states: string[] }[] {
   });
 }
 
-/** As in git, a macro is expanded at most once in a line, and its last use counts. */
+/** As in git, a macro is expanded at most once in a line, at its last use. */
 function expandMacros(states: string[], macros: Map<string, string[]>, seen = new Set<string>()): string[] {
   return states.reduceRight<string[]>((later, state) => {
     if (seen.has(state)) return later;
@@ -81,7 +71,7 @@ function patternFromRoot(folder: string, pattern: string): string {
   return `${attributePatternFor(folder).slice(0, -1)}/${rest}"`;
 }
 
-/** The quoted pattern that matches exactly this path. */
+/** Returns the quoted pattern that matches exactly this path. */
 export function attributePatternFor(path: string): string {
   return `"/${escapeInQuotes(path.replace(/[\\*?[]/g, '\\$&'))}"`;
 }

@@ -1,43 +1,31 @@
-import { mkdtempSync, writeFileSync } from 'node:fs';
+import { mkdtempSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Git, GitOptions } from '../git.ts';
-import { GIT_CONFIG, type Repository, writeGitFolder } from '../repository.ts';
-import { listTree, RESET_ATTRIBUTES, readAttributes, type TreeEntry } from './attributes.ts';
+import { getOrCreate } from '../../collections.ts';
+import { initBareGit, type Repository } from '../repository.ts';
+import { listTree, type TreeEntry } from '../tree-files.ts';
+import { RESET_ATTRIBUTES, readAttributes } from './attributes.ts';
 
-/** A repository or one of its submodules, ready to be checked out. Its `git` converts files by `rules`. */
+/** A repository or submodule that is ready to be checked out. Its `git` converts files according to `rules`. */
 export interface CheckoutRepository extends Repository {
   /** The default branch's rules for line endings, `ident` and encodings. */
   rules: string;
-  /** The default branch's commit. For a submodule, the commit that the default branch records for it. */
+  /** The default branch's commit. For a submodule, this is the commit that the default branch records for it. */
   defaultCommit?: string;
   entries(tree: string): Promise<TreeEntry[]>;
 }
 
-/** The rules go into a second git folder over the same objects, so that diffs and patches stay unconverted. */
+/** The rules go into a second git folder that shares the objects, so that diffs and patches are not converted. */
 export async function openCheckoutRepository(
   repository: Repository,
-  defaultCommit: string | undefined,
+  defaultCommit?: string,
 ): Promise<CheckoutRepository> {
   const listings = new Map<string, Promise<TreeEntry[]>>();
-  const entries = (tree: string): Promise<TreeEntry[]> => {
-    const listing = listings.get(tree) ?? listTree(repository, tree);
-    listings.set(tree, listing);
-    return listing;
-  };
+  const entries = (tree: string) => getOrCreate(listings, tree, () => listTree(repository.git, [tree]));
   const { rules } = await readAttributes(repository, defaultCommit ? await entries(defaultCommit) : []);
   if (!rules) return { ...repository, rules, defaultCommit, entries };
 
   const folder = mkdtempSync(join(repository.folder, 'converting-'));
-  const { objectFormat } = repository;
-  writeGitFolder(folder, { borrow: [], objectFormat, head: 'ref: refs/heads/none', settings: GIT_CONFIG });
-  writeFileSync(join(folder, 'info/attributes'), RESET_ATTRIBUTES + rules);
-  const env = { GIT_DIR: folder, GIT_OBJECT_DIRECTORY: join(repository.folder, 'objects') };
-  const redirect = (options?: GitOptions): GitOptions => ({ ...options, env: { ...env, ...options?.env } });
-  const git: Git = {
-    start: (args, options) => repository.git.start(args, redirect(options)),
-    attempt: (args, options) => repository.git.attempt(args, redirect(options)),
-    bytes: (args, options) => repository.git.bytes(args, redirect(options)),
-    text: (args, options) => repository.git.text(args, redirect(options)),
-  };
+  const env = { ...repository.env, GIT_OBJECT_DIRECTORY: join(repository.folder, 'objects') };
+  const git = initBareGit(folder, { env, objectFormat: repository.objectFormat }, RESET_ATTRIBUTES + rules);
   return { ...repository, git, rules, defaultCommit, entries };
 }

@@ -1,11 +1,12 @@
-// Turns a folder of files into what `actions/checkout` makes: a clone with history, a branch and submodules.
+// Turns a folder of files into what `actions/checkout` creates: a clone with history, a branch and submodules.
 
 import { realpathSync } from 'node:fs';
 import { join } from 'node:path';
 import { lazy } from '../../async.ts';
+import { tryOr } from '../../collections.ts';
 import { messageOf, SluiceError } from '../../errors.ts';
 import { type Checkout, checkOutTree, listUntracked, readCheckoutFile, submoduleCheckout } from '../checkout.ts';
-import { readShallowCommits } from '../history.ts';
+import { commitTree, readShallowCommits } from '../history.ts';
 import type { Repository } from '../repository.ts';
 import { listFolder } from '../sandbox/paths.ts';
 import { readAttributes } from './attributes.ts';
@@ -14,16 +15,16 @@ import { KEPT_IN_GIT_FOLDER, writeCheckoutGitFolder } from './git-folder.ts';
 import type { CloneOrigin, CloneRefs } from './origin.ts';
 import { createSubmoduleFetcher, SUBMODULE_MODE, type Submodule } from './submodules.ts';
 
-export interface FullClone {
+interface FullClone {
   clone: CheckoutRepository;
-  /** Fetches the history and the submodules of `tree`, unless they are here. It writes to no checkout. */
+  /** Fetches the history and the submodules of `tree`, unless they were fetched before. It changes no checkout. */
   fetch(tree: string): Promise<unknown>;
   /**
-   * Adds `.git` and the submodules to a checkout that shows `tree`. No command may be running there.
-   * Resolves to the object folders that its commands must be able to read, and the commit that is checked out.
+   * Adds `.git` and the submodules to a checkout of `tree`. No command may be running there. Returns the commit that is
+   * checked out, and the object folders that commands must be able to read.
    */
-  complete(checkout: Checkout, tree: string, commit: string): Promise<{ objectFolders: string[]; commit: string }>;
-  /** Records what set-up left in a checkout of `tree`, so that it stays for later commands. */
+  addGitFolders(checkout: Checkout, tree: string, commit: string): Promise<{ objectFolders: string[]; commit: string }>;
+  /** Records which files set-up created in a checkout of `tree`, so that they are kept for later commands. */
   recordSetup(checkout: Checkout, tree: string): Promise<void>;
 }
 
@@ -39,7 +40,7 @@ export async function openFullClone(options: {
     ? createSubmoduleFetcher(clone, origin.submodules, { env: repository.env, notice })
     : async (): Promise<Submodule[]> => [];
 
-  const history = lazy(async (): Promise<CloneRefs> => {
+  const fetchHistory = lazy(async (): Promise<CloneRefs> => {
     const partial = (): CloneRefs => ({ packed: '', shallow: readShallowCommits(repository) });
     const refs = await origin?.fetchAll().catch((error: unknown) => ({
       ...partial(),
@@ -52,10 +53,10 @@ export async function openFullClone(options: {
 
   return {
     clone,
-    fetch: (tree) => Promise.all([history(), submodulesOf(tree)]),
-    async complete(checkout, tree, parent) {
-      const [refs, submodules] = await Promise.all([history(), submodulesOf(tree)]);
-      const commit = await commitWithTree(repository, parent, tree);
+    fetch: (tree) => Promise.all([fetchHistory(), submodulesOf(tree)]),
+    async addGitFolders(checkout, tree, parent) {
+      const [refs, submodules] = await Promise.all([fetchHistory(), submodulesOf(tree)]);
+      const commit = await commitForTree(repository, parent, tree);
       const branch = parent === head ? origin?.branch : origin?.baseBranch;
       await writeCheckoutGitFolder(clone, checkout, { commit, branch, url: origin?.url, refs, submodules });
       return { commit, objectFolders: [...clone.objectFolders, ...(await checkOutSubmodules(checkout, submodules))] };
@@ -74,34 +75,25 @@ export async function openFullClone(options: {
 
 async function attributeNotices(clone: CheckoutRepository, head: string): Promise<string[]> {
   const { rules, lfsPatterns } = await readAttributes(clone, await clone.entries(head));
-  const notices: string[] = [];
-  if (rules !== clone.rules)
-    notices.push(
+  const patterns = lfsPatterns.slice(0, 5).join(', ');
+  return [
+    rules !== clone.rules &&
       "Line endings and encodings follow the default branch's .gitattributes, which differs from this commit's.",
-    );
-  if (lfsPatterns.length > 0)
-    notices.push(
-      `Files in Git LFS (${lfsPatterns.slice(0, 5).join(', ')}) are pointers: commands do not see their content.`,
-    );
-  return notices;
+    patterns !== '' && `Files in Git LFS (${patterns}) are pointers: commands do not see their content.`,
+  ].filter((notice) => notice !== false);
 }
 
-/** A patched tree is shown as a commit on top of `parent`, as CI would see it after the push. */
-async function commitWithTree({ git }: Repository, parent: string, tree: string): Promise<string> {
-  const [wanted = '', present] = (await git.text(['rev-parse', `${tree}^{tree}`, `${parent}^{tree}`])).split('\n');
-  if (wanted === present) return parent;
+/** Commands see a patched tree as a commit on top of `parent`, as CI would see it after the push. */
+async function commitForTree(repository: Repository, parent: string, tree: string): Promise<string> {
+  const { git } = repository;
+  const [treeId = '', parentTree] = (await git.text(['rev-parse', `${tree}^{tree}`, `${parent}^{tree}`])).split('\n');
+  if (treeId === parentTree) return parent;
   const date = await git.text(['log', '-1', '--format=%cI', parent, '--']);
-  const env = Object.fromEntries(
-    ['AUTHOR', 'COMMITTER'].flatMap((role) => [
-      [`GIT_${role}_NAME`, 'Sluice'],
-      [`GIT_${role}_EMAIL`, 'sluice@localhost'],
-      [`GIT_${role}_DATE`, date],
-    ]),
-  );
-  return git.text(['commit-tree', wanted, '-p', parent, '-m', "fix: apply Sluice's patch"], { env });
+  const author = { name: 'Sluice', email: 'sluice@localhost' };
+  return commitTree(repository, { tree: treeId, parent, message: "fix: apply Sluice's patch\n", author, date });
 }
 
-/** Resolves to the submodules' object folders. */
+/** Returns the object folders of the submodules, including nested ones. */
 async function checkOutSubmodules(parent: Checkout, submodules: Submodule[]): Promise<string[]> {
   const objectFolders: string[] = [];
   for (const submodule of submodules) {
@@ -115,7 +107,7 @@ async function checkOutSubmodules(parent: Checkout, submodules: Submodule[]): Pr
   return objectFolders;
 }
 
-/** The topmost untracked paths, inside submodules too. A submodule that set-up cloned itself counts whole. */
+/** Lists the topmost untracked paths, also inside submodules. A submodule that set-up cloned is listed as one path. */
 async function listSetupOutput(
   clone: CheckoutRepository,
   checkout: Checkout,
@@ -135,11 +127,7 @@ async function listSetupOutput(
   return paths;
 }
 
-/** False if the path is missing, or if a link leads there. */
+/** Returns false if the path is missing, is not a folder, or goes through a link. */
 function isRealFolder({ root }: Checkout, path: string): boolean {
-  try {
-    return realpathSync(`${join(root, path)}/`) === join(realpathSync(root), path);
-  } catch {
-    return false;
-  }
+  return tryOr(() => realpathSync(`${join(root, path)}/`) === join(realpathSync(root), path), false);
 }

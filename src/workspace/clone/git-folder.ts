@@ -1,4 +1,5 @@
-// The `.git` folder that commands see. Sluice writes it for each loan, and Sluice's own git never uses it.
+// Writes the `.git` folder that commands see. It is written again each time a node gets a checkout, and Sluice's own
+// git never uses it.
 
 import { copyFileSync, lstatSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
@@ -9,7 +10,7 @@ import { attributePatternFor, escapeInQuotes, RESET_ATTRIBUTES } from './attribu
 import type { CheckoutRepository } from './checkout-repository.ts';
 import type { CloneRefs } from './origin.ts';
 
-export interface GitFolderState {
+interface GitFolderState {
   commit: string;
   /** Unset for a detached HEAD, as in a submodule. */
   branch?: string;
@@ -19,7 +20,7 @@ export interface GitFolderState {
   submodules: { name: string; url: string }[];
 }
 
-/** What set-up may add to `.git` for later commands: hooks, submodules that it cloned, and Git LFS objects. */
+/** Set-up may add hooks, submodules and Git LFS objects to `.git`. They are kept for later commands. */
 export const KEPT_IN_GIT_FOLDER = ['.git/hooks', '.git/modules', '.git/lfs'];
 
 export async function writeCheckoutGitFolder(
@@ -30,13 +31,9 @@ export async function writeCheckoutGitFolder(
   const { commit, branch, refs } = state;
   const folder = join(checkout.root, '.git');
   await clearGitFolder(folder, checkout.installed);
-  writeGitFolder(folder, {
-    borrow: clone.objectFolders,
-    objectFormat: clone.objectFormat,
-    head: branch ? `ref: refs/heads/${branch}` : commit,
-    shallow: refs.shallow,
-    settings: gitConfigFor(state),
-  });
+  const { objectFolders: borrow, objectFormat } = clone;
+  const head = branch ? `ref: refs/heads/${branch}` : commit;
+  writeGitFolder(folder, { borrow, objectFormat, head, shallow: refs.shallow, config: gitConfigFor(state) });
   const files = {
     'packed-refs': refs.packed,
     'info/exclude': '',
@@ -52,7 +49,7 @@ export async function writeCheckoutGitFolder(
   copyFileSync(checkout.index, join(folder, 'index'));
 }
 
-/** A command may have left links here, so nothing that Sluice writes to is allowed to stay. */
+/** A command may have left links in `.git`, so every path that Sluice writes to is removed first. */
 async function clearGitFolder(folder: string, installed: ReadonlySet<string>): Promise<void> {
   if (!lstatSync(folder, { throwIfNoEntry: false })?.isDirectory()) return removeFolder(folder);
   const stale = readdirSync(folder, { withFileTypes: true }).filter(
@@ -72,7 +69,10 @@ function gitConfigFor({ url, branch, submodules }: GitFolderState): string {
   return `${lines.join('\n')}\n`;
 }
 
-/** `git status` would list a file that was committed with CRLF despite `text`, although nothing changed it. */
+/**
+ * Returns rules for the files that were committed with CRLF although they have the `text` attribute. Without these
+ * rules, `git status` would list them as modified.
+ */
 async function rulesForUnnormalized({ git, rules }: CheckoutRepository, checkout: Checkout): Promise<string> {
   if (!rules) return '';
   return splitNul(await git.bytes(['ls-files', '-z', '--eol'], checkoutGitOptions(checkout)))

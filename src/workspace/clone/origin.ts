@@ -1,17 +1,17 @@
 import type { Git } from '../git.ts';
 import type { GitRemote } from '../remote.ts';
 
-/** Where a checkout was cloned from. Each entry point provides one. */
+/** Describes the repository that checkouts are cloned from. Each entry point provides it. */
 export interface CloneOrigin {
-  /** The repository's name, which the checkout's folder gets too. */
+  /** The repository's name. The checkout's folder gets the same name. */
   name: string;
-  /** The URL of the remote `origin`. It holds no credential. */
+  /** The URL of the remote `origin`, without credentials. */
   url?: string;
   branch: string;
   baseBranch?: string;
-  /** The commit of the default branch. Attributes and submodule URLs are read from it. */
+  /** Returns the commit of the default branch. Git attributes and submodule URLs are read from that commit. */
   defaultCommit(): Promise<string | undefined>;
-  /** Fetches the full history. It may be large, so it is only called when a command is about to run. */
+  /** Fetches the full history. This can be slow, so it is only called when a command is about to run. */
   fetchAll(): Promise<CloneRefs>;
   submodules: SubmoduleAccess;
 }
@@ -22,22 +22,23 @@ export interface CloneRefs {
   packed: string;
   /** The commits at which the history ends, if it is not complete. */
   shallow?: string;
-  /** For the report: what is missing from the history. */
+  /** Tells the user what is missing from the history. */
   notice?: string;
 }
 
+/** Says how an entry point fetches submodules. */
 export interface SubmoduleAccess {
-  /** What relative submodule URLs start from. */
+  /** Relative submodule URLs are resolved against this URL. */
   baseUrl: string;
-  /** What the report says to do when a fetch fails. */
+  /** The next step that the report suggests when a fetch fails. */
   advice: string;
-  /** The ways to fetch from a URL, to be tried in order. Rejects with the cause if the URL must not be used. */
+  /** Returns the remotes to try for a URL, in order. Rejects with the reason if the URL must not be used. */
   remotesFor(url: string): Promise<GitRemote[]>;
-  /** A copy of the submodule at `path` that is on this machine already. */
+  /** Returns a copy of the submodule at `path`, if this machine already has one. */
   localCopy?(path: string): Promise<{ objectFolders: string[]; refs: CloneRefs } | undefined>;
 }
 
-/** The tags, and the branches of the remote `origin`. */
+/** Lists the tags and the branches of the remote `origin`, in the format of `packed-refs`. */
 export async function listRefs(git: Git): Promise<string> {
   const format = '--format=%(objectname) %(refname)';
   const lines = (await git.text(['for-each-ref', format, 'refs/remotes/origin', 'refs/tags'])).split('\n');
@@ -47,8 +48,4 @@ export async function listRefs(git: Git): Promise<string> {
 /** The refspecs that `actions/checkout` fetches with `fetch-depth: 0`. */
 export const ALL_REFS = ['+refs/heads/*:refs/remotes/origin/*', '+refs/tags/*:refs/tags/*'];
 
-/** Removes the user, password and query from an HTTP URL, and the password from any other. */
-export function withoutCredentials(url: string): string {
-  if (/^https?:/i.test(url)) return url.replace(/^(\w+:\/\/)[^/]*@/, '$1').replace(/[?#].*/, '');
-  return url.replace(/^([\w+]+:\/\/[^/:@]*):[^/]*@/, '$1@');
-}
+export { withoutCredentials } from '../git.ts';

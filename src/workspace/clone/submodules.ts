@@ -1,16 +1,17 @@
 import { mkdtempSync } from 'node:fs';
 import { join, posix } from 'node:path';
+import { getOrCreate } from '../../collections.ts';
 import { messageOf } from '../../errors.ts';
-import { type Environment, splitNul } from '../git.ts';
-import { runRemoteGit, summarizeGitError } from '../remote.ts';
+import { type Environment, splitNul, withoutCredentials } from '../git.ts';
+import { QUIET_FETCH, runRemoteGit, summarizeGitError } from '../remote.ts';
 import { createRepository, type Repository } from '../repository.ts';
 import { type CheckoutRepository, openCheckoutRepository } from './checkout-repository.ts';
-import { ALL_REFS, type CloneRefs, listRefs, type SubmoduleAccess, withoutCredentials } from './origin.ts';
+import { ALL_REFS, type CloneRefs, listRefs, type SubmoduleAccess } from './origin.ts';
 
-/** A submodule whose commit is here, with the submodules inside it. */
+/** A submodule whose commit has been fetched, with its own submodules. */
 export interface Submodule {
   name: string;
-  /** From the root of the repository that holds it. */
+  /** The path from the root of the repository that contains the submodule. */
   path: string;
   url: string;
   commit: string;
@@ -22,17 +23,23 @@ export interface Submodule {
 interface ParentRepository {
   clone: CheckoutRepository;
   url: string;
-  /** From the root of the outermost repository. */
+  /** The path from the root of the outermost repository. */
   path: string;
   depth: number;
 }
 
+type DeclaredSubmodule = Pick<Submodule, 'name' | 'path' | 'url'>;
 type FetchedSubmodule = Pick<Submodule, 'clone' | 'refs'>;
 
 export const SUBMODULE_MODE = '160000';
 const MAX_DEPTH = 8;
+const NOT_ON_DEFAULT_BRANCH =
+  "Its URL was not fetched, because the default branch's .gitmodules does not name it. Add the submodule there first.";
 
-/** Returns the function that fetches a tree's submodules. Each that it cannot provide is reported to `notice`. */
+/**
+ * Returns a function that fetches the submodules of a tree. A submodule that cannot be fetched is reported to `notice`
+ * and stays empty. Only URLs from the default branch are fetched, so a pull request cannot choose the server.
+ */
 export function createSubmoduleFetcher(
   root: CheckoutRepository,
   access: SubmoduleAccess,
@@ -43,26 +50,20 @@ export function createSubmoduleFetcher(
   const newRepository = (borrow: string[] = []): Repository =>
     createRepository(mkdtempSync(join(root.folder, 'submodule-')), { env, borrow, objectFormat: root.objectFormat });
 
-  /** Fetches all branches and tags once for a URL, and then any of `commits` that is on none of them. */
+  /** Fetches all branches and tags once for each URL. Then fetches those of `commits` that are still missing. */
   async function download(url: string, commits: string[]): Promise<Repository> {
     const remotes = await access.remotesFor(url);
     async function fetchInto({ git }: Repository, refspecs: string[]): Promise<string | undefined> {
       let failure: string | undefined;
       for (const remote of remotes) {
-        const options = ['--quiet', '--no-tags', '--no-write-fetch-head', '--no-recurse-submodules'];
-        const { exitCode, stderr } = await runRemoteGit(git, remote, [
-          'fetch',
-          ...options,
-          '--',
-          remote.url,
-          ...refspecs,
-        ]);
+        const args = [...QUIET_FETCH, '--no-recurse-submodules', '--', remote.url, ...refspecs];
+        const { exitCode, stderr } = await runRemoteGit(git, remote, args);
         if (exitCode === 0) return undefined;
         failure ??= summarizeGitError(stderr);
       }
       return failure;
     }
-    const repository = await remember(downloads, url, async () => {
+    const repository = await getOrCreate(downloads, url, async () => {
       const created = newRepository();
       const failure = await fetchInto(created, ALL_REFS);
       if (failure === undefined) return created;
@@ -72,19 +73,16 @@ export function createSubmoduleFetcher(
     return repository;
   }
 
-  async function provide(
+  async function fetchSubmodule(
     path: string,
     url: string | Error,
     commit: string,
     pinned?: string,
   ): Promise<FetchedSubmodule> {
-    const open = async (repository: Repository, refs: CloneRefs): Promise<FetchedSubmodule> => ({
-      clone: await openCheckoutRepository(
-        repository,
-        pinned && (await hasCommit(repository, pinned)) ? pinned : undefined,
-      ),
-      refs,
-    });
+    const open = async (repository: Repository, refs: CloneRefs): Promise<FetchedSubmodule> => {
+      const defaultCommit = pinned && (await hasCommit(repository, pinned)) ? pinned : undefined;
+      return { clone: await openCheckoutRepository(repository, defaultCommit), refs };
+    };
     const local = await access.localCopy?.(path);
     const borrowing = local && newRepository(local.objectFolders);
     if (borrowing && (await hasCommit(borrowing, commit))) return open(borrowing, local.refs);
@@ -104,26 +102,22 @@ export function createSubmoduleFetcher(
     const found: Submodule[] = [];
     for (const { path, object: commit } of links) {
       const fullPath = posix.join(parent.path, path);
-      const asked = declared.find((entry) => entry.path === path);
-      // A submodule that has moved keeps its URL, and one whose URL has changed keeps its path.
-      const known = allowed.find(({ url }) => url === asked?.url) ?? allowed.find((entry) => entry.path === path);
-      const pinned = pins.find((entry) => entry.path === known?.path && entry.mode === SUBMODULE_MODE)?.object;
+      const requested = declared.find((entry) => entry.path === path);
+      // Matching by URL finds a submodule that has moved. Matching by path finds one whose URL has changed.
+      const trusted = allowed.find(({ url }) => url === requested?.url) ?? allowed.find((entry) => entry.path === path);
+      const pinned = pins.find((entry) => entry.path === trusted?.path && entry.mode === SUBMODULE_MODE)?.object;
       try {
-        if (!asked) throw new Error('.gitmodules gives no URL for it.');
+        if (!requested) throw new Error('.gitmodules gives no URL for it.');
         if (parent.depth >= MAX_DEPTH) throw new Error(`It is nested more than ${MAX_DEPTH} levels deep.`);
-        if (known && known.url !== asked.url)
+        if (trusted && trusted.url !== requested.url)
           notice(`The new URL of the submodule ${fullPath} was not fetched. Only the default branch's URL is used.`);
-        const source =
-          known?.url ??
-          new Error(
-            "Its URL was not fetched, because the default branch's .gitmodules does not name it. Add the submodule there first.",
-          );
-        const { clone, refs } = await remember(fetched, `${commit} ${fullPath} ${known?.url}`, () =>
-          provide(fullPath, source, commit, pinned),
+        const source = trusted?.url ?? new Error(NOT_ON_DEFAULT_BRANCH);
+        const { clone, refs } = await getOrCreate(fetched, `${commit} ${fullPath} ${trusted?.url}`, () =>
+          fetchSubmodule(fullPath, source, commit, pinned),
         );
-        const { url } = known ?? asked;
+        const { url } = trusted ?? requested;
         const submodules = await submodulesOf({ clone, url, path: fullPath, depth: parent.depth + 1 }, commit);
-        found.push({ name: asked.name, path, url: withoutCredentials(url), commit, clone, refs, submodules });
+        found.push({ name: requested.name, path, url: withoutCredentials(url), commit, clone, refs, submodules });
       } catch (error) {
         notice(`The submodule ${fullPath} is empty. ${messageOf(error)}`);
       }
@@ -134,28 +128,15 @@ export function createSubmoduleFetcher(
   return (tree) => submodulesOf({ clone: root, url: access.baseUrl, path: '.', depth: 0 }, tree);
 }
 
-function remember<T>(results: Map<string, T>, key: string, make: () => T): T {
-  const result = results.get(key) ?? make();
-  results.set(key, result);
-  return result;
-}
-
 async function hasCommit({ git }: Repository, commit: string): Promise<boolean> {
   return (await git.attempt(['cat-file', '-e', `${commit}^{commit}`])).exitCode === 0;
 }
 
 /** Only `path` and `url` are read, so a setting such as `update = !command` has no effect. */
-async function readGitmodules(
-  parent: ParentRepository,
-  tree: string,
-): Promise<{ name: string; path: string; url: string }[]> {
+async function readGitmodules(parent: ParentRepository, tree: string): Promise<DeclaredSubmodule[]> {
   const args = ['config', '--no-includes', '--blob', `${tree}:.gitmodules`, '-z', '--list'];
-  const settings = new Map(
-    splitNul((await parent.clone.git.attempt(args)).stdout).map((record) => {
-      const [key = '', value = ''] = record.split('\n');
-      return [key, value];
-    }),
-  );
+  const records = splitNul((await parent.clone.git.attempt(args)).stdout).map((record) => record.split('\n'));
+  const settings = new Map(records.map(([key = '', value = '']) => [key, value]));
   return [...settings].flatMap(([key, path]) => {
     const name = /^submodule\.(.+)\.path$/.exec(key)?.[1];
     const url = settings.get(`submodule.${name}.url`);

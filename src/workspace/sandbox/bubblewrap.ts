@@ -1,26 +1,29 @@
+// Runs commands in a bubblewrap sandbox, and checks whether bubblewrap works on this machine.
+
 import { execFile } from 'node:child_process';
 import { accessSync, constants } from 'node:fs';
 import { isAbsolute, join } from 'node:path';
+import { getOrCreate } from '../../collections.ts';
 import { SluiceError } from '../../errors.ts';
 import type { CommandResult } from '../command.ts';
 import type { Environment } from '../git.ts';
-import { DEFAULT_PATH } from './environment.ts';
+import { DEFAULT_PATH } from '../system-programs.ts';
 import { mountArguments, type SandboxFolders } from './mounts.ts';
 import { type PreparedCommand, runSupervised } from './supervise.ts';
 import { currentUser, findSystemPaths, type VisiblePaths } from './visible-paths.ts';
 
 type ProbeResult = { works: true; program: string } | { works: false; reason: string };
 
-export interface Bubblewrap {
+interface Bubblewrap {
   program: string;
-  host: VisiblePaths;
+  paths: VisiblePaths;
   hidden: string[];
 }
 
 const ISOLATION = [
   ...['--unshare-all', '--cap-drop', 'ALL', '--new-session', '--die-with-parent'],
   ...['--proc', '/proc', '--dev', '/dev', '--tmpfs', '/tmp', '--tmpfs', '/var/tmp'],
-  // The kernel's settings are guarded by uid alone, so root could change them even with no capabilities.
+  // Only the uid protects the kernel's settings, so root could change them even without capabilities.
   ...['--ro-bind', '/proc/sys', '/proc/sys'],
 ];
 
@@ -28,45 +31,42 @@ const PROBE_TIMEOUT_MS = 30_000;
 
 const probesByPath = new Map<string, Promise<ProbeResult>>();
 
-/** Only a success is remembered: one failed probe on a busy machine must not disable a worker for good. */
+/** Only a successful probe is cached, so that one failure on a busy machine does not disable a worker permanently. */
 export async function findBubblewrap(env: Environment): Promise<ProbeResult> {
   const path = env.PATH ?? DEFAULT_PATH;
-  const found = probesByPath.get(path) ?? probe(path);
-  probesByPath.set(path, found);
-  if (!(await found).works) probesByPath.delete(path);
-  return found;
+  const result = getOrCreate(probesByPath, path, () => probe(path));
+  if (!(await result).works) probesByPath.delete(path);
+  return result;
 }
 
 export async function runIsolated(
-  launch: PreparedCommand,
-  place: SandboxFolders,
+  command: PreparedCommand,
+  folders: SandboxFolders,
   bubblewrap: Bubblewrap,
 ): Promise<CommandResult> {
-  const { report, ...result } = await runSupervised(launch, {
+  const { status, ...result } = await runSupervised(command, {
     program: bubblewrap.program,
     args: [
       ...ISOLATION,
-      ...(launch.network ? ['--share-net'] : []),
-      ...mountArguments(bubblewrap.host, bubblewrap.hidden, place),
+      ...(command.network ? ['--share-net'] : []),
+      ...mountArguments(bubblewrap.paths, bubblewrap.hidden, folders),
       ...['--ro-bind-data', '3', '/etc/passwd', '--json-status-fd', '4'],
-      ...['--remount-ro', '/', '--chdir', place.seenAt, '--'],
+      ...['--remount-ro', '/', '--chdir', folders.mountPath, '--'],
     ],
-    env: { ...launch.env, HOME: place.home, TMPDIR: '/tmp' },
+    env: { ...command.env, HOME: folders.home, TMPDIR: '/tmp' },
     cwd: '/',
-    input: passwdFile(place.home),
+    input: passwdFile(folders.home),
     memoryFolders: ['/tmp', '/var/tmp', '/dev'],
   });
-  // Bubblewrap exits with 1 when it cannot set up, which must not pass for the command's own failure.
-  if (result.exitCode === 1 && !report.includes('"exit-code"')) {
-    throw new SluiceError(
-      'internal',
-      `The sandbox could not start the command (${result.log.trim()}). Run \`sluice doctor\` to check it.`,
-    );
+  // Bubblewrap exits with 1 if it cannot create the sandbox. That must not be reported as the command's own failure.
+  if (result.exitCode === 1 && !status.includes('"exit-code"')) {
+    const message = `The sandbox could not start the command (${result.log.trim()}). Run \`sluice doctor\` to check it.`;
+    throw new SluiceError('internal', message);
   }
   return result;
 }
 
-/** Java and ssh take the home folder from here, not from HOME. */
+/** Java and ssh read the home folder from /etc/passwd and ignore HOME. */
 function passwdFile(home: string): string {
   const user = `${currentUser()?.username ?? 'sluice'}:x:${process.getuid?.()}:${process.getgid?.()}::${home}:/bin/sh`;
   return `${user}\nnobody:x:65534:65534::/nonexistent:/bin/false\n`;
@@ -76,15 +76,11 @@ async function probe(path: string): Promise<ProbeResult> {
   if (process.platform !== 'linux') {
     return { works: false, reason: 'The sandbox needs bubblewrap, which only Linux has. Run Sluice on Linux.' };
   }
-  const program = path
-    .split(':')
-    .map((folder) => join(folder, 'bwrap'))
-    .find((file) => isAbsolute(file) && isExecutable(file));
+  const candidates = path.split(':').map((folder) => join(folder, 'bwrap'));
+  const program = candidates.find((file) => isAbsolute(file) && isExecutable(file));
   if (program === undefined) {
-    return {
-      works: false,
-      reason: 'bubblewrap (`bwrap`) is not on PATH. Install it, for example with `sudo apt-get install bubblewrap`.',
-    };
+    const advice = 'Install it, for example with `sudo apt-get install bubblewrap`.';
+    return { works: false, reason: `bubblewrap (\`bwrap\`) is not on PATH. ${advice}` };
   }
   const args = [...ISOLATION, ...mountArguments(findSystemPaths(), []), '--', '/bin/sh', '-c', ':'];
   return new Promise((resolve) => {
@@ -96,7 +92,7 @@ async function probe(path: string): Promise<ProbeResult> {
   });
 }
 
-/** Bubblewrap tells its failures apart only in words. */
+/** Bubblewrap uses the same exit code for all failures, so its message is matched. */
 function adviceFor(cause: string): string {
   if (/uid map|RTM_NEWADDR/.test(cause)) {
     return 'AppArmor is the usual cause: give bwrap a profile, or run `sudo sysctl -w kernel.apparmor_restrict_unprivileged_userns=0`.';

@@ -1,22 +1,25 @@
-// The descriptors that a command starts with.
-import { execFile } from 'node:child_process';
+// Prepares the file descriptors that a command starts with.
+
 import { constants, mkdtempSync, openSync, readFileSync, rmSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { join } from 'node:path';
-import { promisify } from 'node:util';
-import { DEFAULT_PATH } from './environment.ts';
+import { tryOr } from '../../collections.ts';
+import { debugError } from '../../log.ts';
+import { runSystemProgram } from '../system-programs.ts';
 import type { StreamName } from './output.ts';
 import { listFolder } from './paths.ts';
 
-export interface Pipe {
+interface Pipe {
   reader: Socket;
-  /** The descriptor to hand to the child, and then to close. */
+  /** The descriptor to pass to the child process. The caller closes it afterwards. */
   writer: number;
 }
 
 type PipeEnds = [reader: number, writer: number];
 
-/** Making pipes takes a process, so one call makes them for several commands. Each is used once. */
+/**
+ * Creating pipes needs a `mkfifo` process, so they are created for several commands at once. Each is used only once.
+ */
 const PIPES_AT_ONCE = 16;
 const sparePipes: PipeEnds[] = [];
 
@@ -24,11 +27,12 @@ const O_CLOEXEC = 0o2000000;
 let replacements: (number | 'ignore')[] | undefined;
 
 /**
- * Node gives a child sockets, on which `> /dev/stderr` and `--output /dev/stdout` fail, so these are real pipes.
- * Undefined if they cannot be made: sockets do for nearly every command.
+ * Opens real pipes for a command's output. By default Node gives a child process sockets, on which `> /dev/stderr` and
+ * `--output /dev/stdout` fail. Returns undefined if pipes cannot be created, because sockets work for nearly every
+ * command.
  */
-export async function openPipes(temporary: string): Promise<Record<StreamName, Pipe> | undefined> {
-  if (sparePipes.length === 0) sparePipes.push(...(await makePipes(temporary)));
+export async function openPipes(tempFolder: string): Promise<Record<StreamName, Pipe> | undefined> {
+  if (sparePipes.length === 0) sparePipes.push(...(await makePipes(tempFolder)));
   const [stdout, stderr] = sparePipes.splice(0, 2).map(([fd, writer]) => ({
     reader: new Socket({ fd, readable: true, writable: false }),
     writer,
@@ -36,18 +40,19 @@ export async function openPipes(temporary: string): Promise<Record<StreamName, P
   return stdout && stderr && { stdout, stderr };
 }
 
-async function makePipes(temporary: string): Promise<PipeEnds[]> {
+async function makePipes(tempFolder: string): Promise<PipeEnds[]> {
   let folder: string | undefined;
   try {
-    const made = mkdtempSync(join(temporary, 'sluice-'));
-    folder = made;
-    const paths = Array.from({ length: PIPES_AT_ONCE }, (_, index) => join(made, String(index)));
-    await promisify(execFile)('mkfifo', paths, { env: { PATH: DEFAULT_PATH } });
+    const created = mkdtempSync(join(tempFolder, 'sluice-'));
+    folder = created;
+    const paths = Array.from({ length: PIPES_AT_ONCE }, (_, index) => join(created, String(index)));
+    await runSystemProgram('mkfifo', paths);
     return paths.map((path) => [
       openSync(path, constants.O_RDONLY | constants.O_NONBLOCK),
       openSync(path, constants.O_WRONLY),
     ]);
-  } catch {
+  } catch (error) {
+    debugError('creating pipes for a command', error);
     return [];
   } finally {
     if (folder) rmSync(folder, { recursive: true, force: true });
@@ -55,26 +60,24 @@ async function makePipes(temporary: string): Promise<PipeEnds[]> {
 }
 
 /**
- * The entries of `stdio` from descriptor `first` on. Whatever started Sluice may have left descriptors open, which
- * Node and bubblewrap would both pass on, so /dev/null takes their place.
+ * Returns the entries of `stdio` from descriptor `first` onwards. The process that started Sluice may have left
+ * descriptors open. Node and bubblewrap would both pass them on to commands, so they are replaced with /dev/null.
  */
 export function maskInheritedDescriptors(first: number): (number | 'ignore')[] {
   if (replacements === undefined) {
     const inherited = listFolder('/proc/self/fdinfo')
       .map(({ name }) => Number(name))
       .filter((fd) => fd > 2 && survivesExec(fd));
-    const nothing = inherited.length > 0 ? openSync('/dev/null', 'r') : 'ignore';
+    const devNull = inherited.length > 0 ? openSync('/dev/null', 'r') : 'ignore';
     const length = Math.max(-1, ...inherited) + 1;
-    replacements = Array.from({ length }, (_, fd) => (inherited.includes(fd) ? nothing : 'ignore'));
+    replacements = Array.from({ length }, (_, fd) => (inherited.includes(fd) ? devNull : 'ignore'));
   }
   return replacements.slice(first);
 }
 
 function survivesExec(fd: number): boolean {
-  try {
-    const flags = /^flags:\s+(\d+)/m.exec(readFileSync(`/proc/self/fdinfo/${fd}`, 'utf8'))?.[1] ?? '0';
-    return (Number.parseInt(flags, 8) & O_CLOEXEC) === 0;
-  } catch {
-    return false;
-  }
+  const info = tryOr(() => readFileSync(`/proc/self/fdinfo/${fd}`, 'utf8'), undefined);
+  if (info === undefined) return false;
+  const flags = /^flags:\s+(\d+)/m.exec(info)?.[1] ?? '0';
+  return (Number.parseInt(flags, 8) & O_CLOEXEC) === 0;
 }

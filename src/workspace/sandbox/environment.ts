@@ -1,19 +1,21 @@
-import { existsSync, readdirSync } from 'node:fs';
+// Decides which environment variables a command receives. Only allow-listed variables are passed on.
+
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { SluiceError } from '../../errors.ts';
 import type { Environment } from '../git.ts';
+import { DEFAULT_PATH } from '../system-programs.ts';
 import { containsCredential } from './logins.ts';
+import { listFolder } from './paths.ts';
 
-export const DEFAULT_PATH = '/usr/local/bin:/usr/bin:/bin';
-
-/** As on GitHub's runners. With no locale, Java and Ruby read source files as ASCII. */
+/** GitHub's runners use the same locale. Without a locale, Java and Ruby read source files as ASCII. */
 const DEFAULT_LANG = process.platform === 'darwin' ? 'en_US.UTF-8' : 'C.UTF-8';
 
 const LOCALE = /^(LANG|LANGUAGE|LC_[A-Z]+|TZ)$/;
 
 const USER_VARIABLES = ['USER', 'LOGNAME'];
 
-/** Variables that say where a toolchain is, each with the folder under the home that its tool takes when it is unset. */
+/** Variables that give the location of a toolchain. Each value is the tool's default folder in the home folder. */
 const TOOLCHAIN_VARIABLES: Record<string, string | undefined> = {
   ASDF_DATA_DIR: '.asdf',
   DOTNET_ROOT: undefined,
@@ -41,7 +43,7 @@ const CERTIFICATE_VARIABLES = [
   'SSL_CERT_FILE',
 ];
 
-/** Proxies and registries. Tools read several of these in either case. */
+/** Variables that name proxies and registries. Tools read several of them in both upper and lower case. */
 const URL_VARIABLES = new Set([
   'ALL_PROXY',
   'COREPACK_NPM_REGISTRY',
@@ -59,11 +61,11 @@ const URL_VARIABLES = new Set([
   'YARN_REGISTRY',
 ]);
 
-/** An address carries credentials before an `@` or in its query. */
+/** A URL can contain credentials before an `@` or in its query. */
 const MAY_CONTAIN_CREDENTIALS = /[@?]/;
 
 interface EnvironmentOptions {
-  /** Further names to take from Sluice's environment. */
+  /** The names of further variables to pass on from Sluice's environment. */
   named: string[];
   /** The command's own variables. */
   added: Record<string, string>;
@@ -71,75 +73,74 @@ interface EnvironmentOptions {
   network: boolean;
 }
 
-/** The allow-listed environment, without HOME and TMPDIR, and apart from it the command's own `NAME=value` pairs. */
+/**
+ * Returns the allow-listed variables of `source` as `env`, without HOME and TMPDIR. The command's own variables are
+ * returned separately, as `NAME=value` assignments.
+ */
 export function buildEnvironment(
-  own: Environment,
+  source: Environment,
   { named, added, credentials, network }: EnvironmentOptions,
 ): { env: Record<string, string>; assignments: string[] } {
-  const isClean = ([, value]: [string, string]): boolean => !containsCredential(value, credentials);
+  const hasNoCredential = ([, value]: [string, string]): boolean => !containsCredential(value, credentials);
   const isAllowed = ([name, value]: [string, string]): boolean =>
     name === 'PATH' ||
     LOCALE.test(name) ||
     [named, USER_VARIABLES, VERSION_VARIABLES, CERTIFICATE_VARIABLES].some((names) => names.includes(name)) ||
     (network && URL_VARIABLES.has(name.toUpperCase()) && !MAY_CONTAIN_CREDENTIALS.test(value));
 
-  const set = Object.entries(own).filter((entry): entry is [string, string] => entry[1] !== undefined);
-  const passed = [...toolchainVariables(own), ...pythonUserBase(own), ...set.filter(isAllowed)].filter(isClean);
+  const defined = Object.entries(source).filter((entry): entry is [string, string] => entry[1] !== undefined);
+  const passed = [...toolchainVariables(source), ...pythonUserBase(source), ...defined.filter(isAllowed)].filter(
+    hasNoCredential,
+  );
   return {
     env: { PATH: DEFAULT_PATH, CI: 'true', LANG: DEFAULT_LANG, ...Object.fromEntries(passed) },
-    assignments: Object.entries(added).filter(isClean).map(toAssignment),
+    assignments: Object.entries(added).filter(hasNoCredential).map(toAssignment),
   };
 }
 
 /** Sluice's own inputs, and variables that the shell or the sandbox sets for each command. */
 const NEVER_PASSED = /^(INPUT_.*|SLUICE_.*|HOME|TMPDIR|PWD|OLDPWD|SHLVL|_)$/;
 
-/** The names of the variables that commands do not receive, and that `sandbox.env` could pass to them. */
+/** Lists the variables that commands do not receive, but that `sandbox.env` could pass to them. */
 export function listWithheldVariables(
-  own: Environment,
-  request: Pick<EnvironmentOptions, 'named' | 'credentials'>,
+  source: Environment,
+  options: Pick<EnvironmentOptions, 'named' | 'credentials'>,
 ): string[] {
-  const { env } = buildEnvironment(own, { ...request, added: {}, network: true });
-  return Object.entries(own)
+  const { env } = buildEnvironment(source, { ...options, added: {}, network: true });
+  return Object.entries(source)
     .filter(([name, value]) => value && !(name in env) && !NEVER_PASSED.test(name))
-    .filter(([, value = '']) => !containsCredential(value, request.credentials))
+    .filter(([, value = '']) => !containsCredential(value, options.credentials))
     .map(([name]) => name)
     .sort();
 }
 
-/** What the allow-listed variables point to, which commands must therefore see. */
-export function pathsInEnvironment(own: Environment): { toolchains: string[]; certificates: string[] } {
+/** Returns the paths that the allow-listed variables point to. The sandbox must make them visible. */
+export function pathsInEnvironment(source: Environment): { toolchains: string[]; certificates: string[] } {
   return {
-    toolchains: toolchainVariables(own).map(([, folder]) => folder),
-    certificates: CERTIFICATE_VARIABLES.flatMap((name) => own[name]?.split(':') ?? []),
+    toolchains: toolchainVariables(source).map(([, folder]) => folder),
+    certificates: CERTIFICATE_VARIABLES.flatMap((name) => source[name]?.split(':') ?? []),
   };
 }
 
-/** Commands get another home, so a tool that would look under the real one has to be told. */
-function toolchainVariables(own: Environment): [string, string][] {
-  return Object.entries(TOOLCHAIN_VARIABLES).flatMap(([name, usual]): [string, string][] => {
-    const given = own[name];
+/** Commands get a different home folder, so a toolchain in the real home folder must be named explicitly. */
+function toolchainVariables(source: Environment): [string, string][] {
+  return Object.entries(TOOLCHAIN_VARIABLES).flatMap(([name, defaultFolder]): [string, string][] => {
+    const given = source[name];
     if (given) return [[name, given]];
-    const derived = usual && own.HOME && join(own.HOME, usual);
+    const derived = defaultFolder && source.HOME && join(source.HOME, defaultFolder);
     return derived && existsSync(derived) ? [[name, derived]] : [];
   });
 }
 
-/** Programs from `pip install --user` find their packages through this. */
-function pythonUserBase(own: Environment): [string, string][] {
-  const base = own.PYTHONUSERBASE || (own.HOME && join(own.HOME, '.local'));
-  if (!base) return [];
-  try {
-    return readdirSync(join(base, 'lib')).some((name) => name.startsWith('python')) ? [['PYTHONUSERBASE', base]] : [];
-  } catch {
-    return [];
-  }
+/** Programs that were installed with `pip install --user` find their packages through PYTHONUSERBASE. */
+function pythonUserBase(source: Environment): [string, string][] {
+  const base = source.PYTHONUSERBASE || (source.HOME && join(source.HOME, '.local'));
+  const hasPython = base && listFolder(join(base, 'lib')).some(({ name }) => name.startsWith('python'));
+  return hasPython ? [['PYTHONUSERBASE', base]] : [];
 }
 
 function toAssignment([name, value]: [string, string]): string {
   if (/^[A-Za-z_]\w*$/.test(name)) return `${name}=${value}`;
-  throw new SluiceError(
-    'configuration',
-    `${JSON.stringify(name)} cannot name a command's variable. Use letters, digits and underscores.`,
-  );
+  const message = `${JSON.stringify(name)} cannot name a command's variable. Use letters, digits and underscores.`;
+  throw new SluiceError('configuration', message);
 }

@@ -1,16 +1,18 @@
-// What `sandbox.env` gives to commands besides plain values: the files that its variables point to.
+// A variable in `sandbox.env` can point to a file with registry credentials. This module decides which of those files
+// commands may read, and collects the secrets in them for redaction.
 
 import { readFileSync, statSync } from 'node:fs';
+import { isInside } from '../../paths.ts';
 import { secretsInEnvironment } from '../../text/redact.ts';
 import type { Environment } from '../git.ts';
-import { isWithin, resolveLinks } from './paths.ts';
+import { resolveLinks } from './paths.ts';
 
-export interface RegistryLogins {
-  /** Files to show read-only, such as the `.npmrc` that NPM_CONFIG_USERCONFIG names. */
+interface RegistryLogins {
+  /** The files to mount read-only, such as the `.npmrc` that NPM_CONFIG_USERCONFIG names. */
   files: string[];
   /** The passwords and tokens in the named variables and in those files. */
   secrets: string[];
-  /** For the report: the files that are not shown, and why. */
+  /** Messages for the report that say which files are hidden, and why. */
   notices: string[];
 }
 
@@ -19,7 +21,7 @@ const KERNEL_FOLDERS = ['/proc', '/sys', '/dev'];
 /** Matches `_authToken=VALUE`, `password VALUE`, `"token": "VALUE"` and `<password>VALUE</password>`. */
 const SECRET_SETTING = /(?:token|password|secret|auth)["']?[ \t]*[=:> ][ \t]*["']?([^\s"'<$]{8,})/gi;
 
-/** A file that holds one of `credentials` is never shown. With `showFiles` off, no file is. */
+/** A file that contains one of `credentials` is never mounted. If `showFiles` is false, no file is mounted. */
 export function findRegistryLogins(
   env: Environment,
   { named, credentials, showFiles }: { named: string[]; credentials: string[]; showFiles: boolean },
@@ -35,9 +37,8 @@ export function findRegistryLogins(
       if (!showFiles) {
         logins.notices.push(`${hidden}, because the code comes from a fork.`);
       } else if (containsCredential(text, credentials) || containsCredential(decodeBase64Words(text), credentials)) {
-        logins.notices.push(
-          `${hidden}, because it holds Sluice's own token or a model key. Log in with another token.`,
-        );
+        const advice = 'Log in with another token.';
+        logins.notices.push(`${hidden}, because it holds Sluice's own token or a model key. ${advice}`);
       } else {
         logins.files.push(path);
         secrets.push(
@@ -54,11 +55,13 @@ export function containsCredential(text: string, credentials: string[]): boolean
   return credentials.some((credential) => credential.trim() && text.includes(credential.trim()));
 }
 
-/** The value may be a path, or options that hold one, such as `--settings /path/settings.xml`. */
+/**
+ * Reads the files that a variable names. Its value may be a path, or options such as `--settings /path/settings.xml`.
+ */
 function readNamedFiles(value: string): { path: string; text: string }[] {
   return [...new Set([value, ...value.split(/[\s="']+/)])].flatMap((path) => {
     const real = resolveLinks(path)?.real;
-    if (!real || KERNEL_FOLDERS.some((folder) => isWithin(real, folder))) return [];
+    if (!real || KERNEL_FOLDERS.some((folder) => isInside(real, folder))) return [];
     try {
       const stats = statSync(real);
       return stats.isFile() && stats.size <= MAX_FILE_BYTES ? [{ path, text: readFileSync(real, 'utf8') }] : [];

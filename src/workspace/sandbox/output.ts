@@ -3,13 +3,13 @@ const NEWLINE = 0x0a;
 
 export type StreamName = 'stdout' | 'stderr';
 
-export interface OutputCollector {
-  /** Returns how many bytes both streams have brought so far. */
+interface OutputCollector {
+  /** Returns the total number of bytes that both streams have produced so far. */
   add(stream: StreamName, chunk: Buffer): number;
   finish(): { stdout: Buffer; log: string; fullLog: Buffer };
 }
 
-/** The streams interleave by whole lines, so that one cannot split a secret in the other. */
+/** The streams are interleaved by whole lines, so that output on one stream cannot split a secret on the other. */
 export function collectOutput(): OutputCollector {
   const stdout: Buffer[] = [];
   const unfinished: Record<StreamName, Buffer> = { stdout: Buffer.alloc(0), stderr: Buffer.alloc(0) };
@@ -18,7 +18,7 @@ export function collectOutput(): OutputCollector {
   let logged = 0;
   let total = 0;
 
-  // One byte more than the log's size is kept, which tells whether the log starts on a new line.
+  // Keeps one byte more than the log's size. That byte shows whether the log starts at the beginning of a line.
   function append(lines: Buffer): void {
     if (lines.length > 0) fullLog.push(lines);
     const kept = lines.subarray(-LOG_BYTES - 1);
@@ -44,7 +44,7 @@ export function collectOutput(): OutputCollector {
   };
 }
 
-/** Starts at a line, or failing that at a word: half a secret would not be recognised and redacted. */
+/** Cuts the log at a line break, or else between words. The redactor would not recognise half of a secret. */
 function logTail(log: Buffer): string {
   if (log.length <= LOG_BYTES) return log.toString();
   const text = log.subarray(-LOG_BYTES - 1).toString();

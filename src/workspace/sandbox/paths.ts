@@ -1,21 +1,22 @@
 import { type Dirent, lstatSync, readdirSync, readlinkSync, statSync } from 'node:fs';
 import { dirname, isAbsolute, join } from 'node:path';
+import { tryOr } from '../../collections.ts';
 
 export interface SymbolicLink {
   path: string;
   target: string;
 }
 
-export interface ResolvedPath {
+interface ResolvedPath {
   real: string;
-  /** Every symbolic link on the way. With these and `real` in place, the original path leads to the same file. */
+  /** Every symbolic link on the way to `real`. If these and `real` are mounted, the original path works. */
   links: SymbolicLink[];
 }
 
-/** Linux gives up after as many. */
+/** Linux has the same limit. */
 const MAX_LINKS = 40;
 
-/** Undefined for a path that is relative, missing or out of reach. */
+/** Returns undefined if the path is relative, missing or not accessible. */
 export function resolveLinks(path: string): ResolvedPath | undefined {
   if (!isAbsolute(path)) return undefined;
   const links: SymbolicLink[] = [];
@@ -38,30 +39,21 @@ export function resolveLinks(path: string): ResolvedPath | undefined {
   return { real, links };
 }
 
-/** True for the folder itself too. */
-export function isWithin(path: string, folder: string): boolean {
-  return path === folder || path.startsWith(folder.endsWith('/') ? folder : `${folder}/`);
-}
-
-/** Empty for a folder that cannot be read. */
+/** Returns an empty list if the folder cannot be read. */
 export function listFolder(folder: string): Dirent[] {
-  try {
-    return readdirSync(folder, { withFileTypes: true });
-  } catch {
-    return [];
-  }
+  return tryOr(() => readdirSync(folder, { withFileTypes: true }), []);
 }
 
 export function isFolder(path: string): boolean {
   return statSync(path, { throwIfNoEntry: false })?.isDirectory() ?? false;
 }
 
-/** The real paths of those that exist, and the links that lead there. */
-export function resolvePaths(paths: string[]): { shown: string[]; links: SymbolicLink[] } {
+/** Returns the real paths of those `paths` that exist, and the links that lead to them. */
+export function resolvePaths(paths: string[]): { visible: string[]; links: SymbolicLink[] } {
   const resolved = paths.flatMap((path) => resolveLinks(path) ?? []);
-  return { shown: [...new Set(resolved.map(({ real }) => real))], links: resolved.flatMap(({ links }) => links) };
+  return { visible: [...new Set(resolved.map(({ real }) => real))], links: resolved.flatMap(({ links }) => links) };
 }
 
 export function realPaths(paths: string[]): string[] {
-  return resolvePaths(paths).shown;
+  return resolvePaths(paths).visible;
 }

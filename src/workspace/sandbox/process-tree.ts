@@ -1,19 +1,23 @@
-// Resource limits of the kernel do not fit: RLIMIT_AS stops Node and Go from starting, RLIMIT_NPROC ignores root and
-// counts all of a user's processes, and cgroups need privileges. So the tree is sampled through /proc.
+// Measures and kills the processes of a command by reading /proc. The kernel's resource limits are not suitable:
+// RLIMIT_AS stops Node and Go from starting, RLIMIT_NPROC ignores root and counts all of a user's processes, and
+// cgroups need privileges.
+
 import { existsSync, readdirSync, readFileSync, statfsSync } from 'node:fs';
+import { groupBy, sum, tryOr } from '../../collections.ts';
 
 interface ProcessInfo {
   pid: number;
   parent: number;
   session: number;
-  /** With the start time, since a pid is used again. */
+  /** The pid and the start time. The pid alone is not enough, because pids are reused. */
   identity: string;
 }
 
+/** The processes of one command. */
 export interface ProcessTree {
-  /** The command's processes now, and the memory that they hold, which is exact only above `thresholdBytes`. */
+  /** Counts the processes and their memory. Below `thresholdBytes`, the memory is a quick overestimate. */
   measure(thresholdBytes: number): { processes: number; bytes: number };
-  /** Kills the process group, and whatever else is known to stem from it. */
+  /** Kills the process group, and all other processes that are known to descend from it. */
   kill(): void;
 }
 
@@ -21,19 +25,14 @@ export function canWatchProcesses(): boolean {
   return existsSync('/proc/self/stat');
 }
 
-/** `root` leads its own session. Files in `memoryFolders`, as the root's child sees them, count as memory. */
+/** `root` must be a session leader. Files in `memoryFolders`, as the sandbox sees them, count as memory. */
 export function watchProcessTree(root: number, memoryFolders: string[]): ProcessTree {
-  // Remembered, so that a daemon stays a member after its parent has gone.
+  // Members are remembered, so that a daemon is still found after its parent has exited.
   let known = new Set<string>();
 
   function members(): ProcessInfo[] {
     const all = listProcesses();
-    const children = new Map<number, ProcessInfo[]>();
-    for (const each of all) {
-      const siblings = children.get(each.parent);
-      if (siblings) siblings.push(each);
-      else children.set(each.parent, [each]);
-    }
+    const children = groupBy(all, ({ parent }) => parent);
     const tree = new Set(all.filter(({ session, identity }) => session === root || known.has(identity)));
     for (const { pid } of tree) for (const child of children.get(pid) ?? []) tree.add(child);
     known = new Set([...tree].map(({ identity }) => identity));
@@ -51,7 +50,7 @@ export function watchProcessTree(root: number, memoryFolders: string[]): Process
       return { processes: tree.length, bytes };
     },
     kill() {
-      // Stopped first, so that nothing forks or leaves the group between the listing and the kill.
+      // Stop the group first, so that no process forks or leaves the group between the listing and the kill.
       sendSignal(-root, 'SIGSTOP');
       for (const { pid } of members()) sendSignal(pid, 'SIGKILL');
       sendSignal(-root, 'SIGKILL');
@@ -66,14 +65,14 @@ function listProcesses(): ProcessInfo[] {
     .flatMap((pid) => {
       const stat = readProc(Number(pid), 'stat');
       if (stat === '') return [];
-      // The program's name comes before these, in brackets, and may hold anything.
+      // The program's name comes before these fields, in brackets, and can contain any character.
       const fields = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
       const [, parent, , session] = fields;
       return [{ pid: Number(pid), parent: Number(parent), session: Number(session), identity: `${pid}@${fields[19]}` }];
     });
 }
 
-/** Cheap to read, but counts the pages that forked processes share once for each. */
+/** This is quick to read, but it counts a page that forked processes share once for each process. */
 function residentBytes(pid: number): number {
   return bytesListed(readProc(pid, 'status'), /^(?:RssAnon|RssShmem|VmSwap):\s+(\d+)/gm);
 }
@@ -89,31 +88,16 @@ function bytesListed(text: string, kilobytes: RegExp): number {
 }
 
 function bytesIn(fileSystem: string): number {
-  try {
-    const { blocks, bfree, bsize } = statfsSync(fileSystem);
-    return (blocks - bfree) * bsize;
-  } catch {
-    return 0;
-  }
+  const stats = tryOr(() => statfsSync(fileSystem), undefined);
+  return stats ? (stats.blocks - stats.bfree) * stats.bsize : 0;
 }
 
-/** Empty once the process has gone. */
+/** Returns an empty string if the process has exited. */
 function readProc(pid: number, name: string): string {
-  try {
-    return readFileSync(`/proc/${pid}/${name}`, 'utf8');
-  } catch {
-    return '';
-  }
+  return tryOr(() => readFileSync(`/proc/${pid}/${name}`, 'utf8'), '');
 }
 
+/** Does nothing if the process has already exited or belongs to another user. */
 function sendSignal(target: number, signal: NodeJS.Signals): void {
-  try {
-    process.kill(target, signal);
-  } catch {
-    // It has ended already, or belongs to another user.
-  }
-}
-
-function sum(numbers: number[]): number {
-  return numbers.reduce((total, each) => total + each, 0);
+  tryOr(() => process.kill(target, signal), false);
 }

@@ -1,4 +1,9 @@
+// The only way to run a repository's command. Commands are isolated with bubblewrap if it works on this machine.
+
+import { mkdir } from 'node:fs/promises';
+import { join } from 'node:path';
 import { SluiceError } from '../../errors.ts';
+import { debug } from '../../log.ts';
 import type { SandboxSettings } from '../../pipeline/config/configuration.ts';
 import { capitalize } from '../../text/plain.ts';
 import { type CommandResult, type ShellCommand, toShellScript } from '../command.ts';
@@ -7,23 +12,22 @@ import { findBubblewrap, runIsolated } from './bubblewrap.ts';
 import { buildEnvironment, listWithheldVariables, pathsInEnvironment } from './environment.ts';
 import { findRegistryLogins } from './logins.ts';
 import type { SandboxFolders } from './mounts.ts';
-import { runWithoutIsolation } from './plain.ts';
 import { canWatchProcesses } from './process-tree.ts';
-import type { PreparedCommand } from './supervise.ts';
+import { type PreparedCommand, runSupervised } from './supervise.ts';
 import { findVisiblePaths } from './visible-paths.ts';
 
 export interface SandboxOptions {
-  /** Sluice's own environment; only allow-listed names pass. */
+  /** Sluice's own environment. Only allow-listed variables reach commands. */
   env: Environment;
-  /** Already narrowed by the caller. */
+  /** The caller has already applied any limits of the App's operator to these settings. */
   settings: SandboxSettings;
-  /** For commands without `needsNetwork`. */
+  /** Whether commands without `needsNetwork` may use the network. */
   network: boolean;
-  /** Why commands must not run without bubblewrap; unset where they may. */
+  /** The reason why commands must not run without bubblewrap. Unset if they may. */
   required?: string;
-  /** Values that are never passed, under any name, whatever `settings.env` says. */
+  /** Values that never reach a command, under any name, even if `settings.env` lists the variable. */
   credentials: string[];
-  /** Folders or files that must stay out of sight even if they lie under a visible one. A `Place` in one still shows. */
+  /** Files and folders to hide even if they are inside a visible folder. A command's own folders stay visible. */
   hidden: string[];
   /** The code comes from a fork, so the files that `settings.env` points to stay hidden. */
   fork?: boolean;
@@ -31,60 +35,72 @@ export interface SandboxOptions {
   operatorEnv?: boolean;
 }
 
+/** Runs commands with an allow-listed environment and resource limits, and isolates them if it can. */
 export interface Sandbox {
   isolated: boolean;
-  /** For the report, when not isolated or a limit cannot be enforced. */
+  /** A message for the report if commands are not isolated, a limit is not enforced, or a file is hidden. */
   notice?: string;
   /** Every command is refused, because the sandbox is required and does not work. */
   refusesCommands?: boolean;
-  /** The names of the job's variables that commands do not receive, and that `sandbox.env` could pass to them. */
+  /** The job's variables that commands do not receive, but that `sandbox.env` could pass to them. */
   withheldVariables: string[];
   /** The passwords and tokens that `sandbox.env` gives to commands. */
   secrets: string[];
-  /** Resolves for any exit code. Rejects on a refusal or a limit, and with `signal.reason` on abort. */
-  run(command: ShellCommand, place: SandboxFolders, signal: AbortSignal): Promise<CommandResult>;
+  /**
+   * Resolves for any exit code. Rejects if the command is refused or exceeds a limit, and on abort with
+   * `signal.reason`.
+   */
+  run(command: ShellCommand, folders: SandboxFolders, signal: AbortSignal): Promise<CommandResult>;
 }
 
-/** Whether bubblewrap can isolate a command here, or else the cause and how to mend it. */
+/** Checks whether bubblewrap can isolate a command here. If it cannot, `reason` gives the cause and the fix. */
 export async function probeSandbox(env: Environment): Promise<{ works: true } | { works: false; reason: string }> {
   const found = await findBubblewrap(env);
   return found.works ? { works: true } : found;
 }
 
-/** The one way to run a repository's command. */
+/** Chooses between isolating commands, refusing them, and running them without isolation. */
 export async function openSandbox(options: SandboxOptions): Promise<Sandbox> {
-  const found = await findBubblewrap(options.env);
-  const request = { named: options.settings.env, credentials: options.credentials };
-  const { files, secrets, notices } = findRegistryLogins(options.env, { ...request, showFiles: !options.fork });
-  const variables = {
-    secrets,
-    withheldVariables: options.operatorEnv ? [] : listWithheldVariables(options.env, request),
-  };
-  if (found.works) {
-    const host = findVisiblePaths(options.env, pathsInEnvironment(options.env));
-    const bubblewrap = { program: found.program, host, hidden: options.hidden };
-    return {
-      ...variables,
-      isolated: true,
-      notice: notices.join(' ') || undefined,
-      run: async (command, place, signal) =>
-        runIsolated(
-          prepareCommand(command, options, signal),
-          { ...place, readable: [...place.readable, ...files] },
-          bubblewrap,
-        ),
+  const probe = await findBubblewrap(options.env);
+  debug('decision', probe.works ? 'Using bubblewrap' : `Not using bubblewrap: ${probe.reason}`, {
+    required: options.required,
+  });
+  const passed = { named: options.settings.env, credentials: options.credentials };
+  const { files, secrets, notices } = findRegistryLogins(options.env, { ...passed, showFiles: !options.fork });
+  const withheldVariables = options.operatorEnv ? [] : listWithheldVariables(options.env, passed);
+  const common = { secrets, withheldVariables, isolated: probe.works };
+  if (probe.works) {
+    const paths = findVisiblePaths(options.env, pathsInEnvironment(options.env));
+    const bubblewrap = { program: probe.program, paths, hidden: options.hidden };
+    const run: Sandbox['run'] = async (command, folders, signal) => {
+      const readable = [...folders.readable, ...files];
+      return runIsolated(prepareCommand(command, options, signal), { ...folders, readable }, bubblewrap);
     };
+    return { ...common, notice: notices.join(' ') || undefined, run: withDebugLine(run, true) };
   }
   if (options.required !== undefined) {
-    const notice = `The repository's commands are not run without the sandbox. ${sentence(options.required)} ${found.reason}`;
-    const run = (): Promise<never> => Promise.reject(new SluiceError('refused', notice));
-    return { ...variables, isolated: false, refusesCommands: true, notice, run };
+    const requirement = capitalize(options.required).replace(/\.?$/, '.');
+    const notice = `The repository's commands are not run without the sandbox. ${requirement} ${probe.reason}`;
+    return { ...common, refusesCommands: true, notice, run: () => Promise.reject(new SluiceError('refused', notice)) };
   }
-  return {
-    ...variables,
-    isolated: false,
-    notice: noIsolationNotice(options.network, found.reason),
-    run: async (command, place, signal) => runWithoutIsolation(prepareCommand(command, options, signal), place),
+  const run: Sandbox['run'] = async (command, folders, signal) =>
+    runWithoutIsolation(prepareCommand(command, options, signal), folders);
+  return { ...common, notice: noIsolationNotice(options.network, probe.reason), run: withDebugLine(run, false) };
+}
+
+/** Logs each command when it ends. A command that was stopped or exceeded a limit has no exit code. */
+function withDebugLine(run: Sandbox['run'], sandboxed: boolean): Sandbox['run'] {
+  return async (command, folders, signal) => {
+    const startedAt = Date.now();
+    const folder = join(folders.folder, command.directory ?? '.');
+    let result: CommandResult | undefined;
+    try {
+      result = await run(command, folders, signal);
+      return result;
+    } finally {
+      const ms = Date.now() - startedAt;
+      debug('command', `Ran ${command.script}`, { folder, sandboxed, exitCode: result?.exitCode, ms });
+    }
   };
 }
 
@@ -97,14 +113,15 @@ function prepareCommand(command: ShellCommand, options: SandboxOptions, signal: 
     network,
   });
   return {
-    // `env` sets the command's own variables last, so that no wrapper runs under one such as LD_PRELOAD.
+    // /usr/bin/env sets the command's own variables last, so that a variable such as LD_PRELOAD cannot affect
+    // bubblewrap or the watchdog.
     argv: ['/usr/bin/env', '--', ...assignments, '/bin/sh', '-c', '--', toShellScript(command)],
     env,
     network,
     limits: options.settings.resource_limits,
-    temporary: options.env.TMPDIR || '/tmp',
+    tempFolder: options.env.TMPDIR || '/tmp',
     signal,
-    talk: command.talk,
+    connect: command.connect,
   };
 }
 
@@ -117,6 +134,23 @@ function noIsolationNotice(network: boolean, reason: string): string {
   ].join(' ');
 }
 
-function sentence(text: string): string {
-  return `${capitalize(text)}${text.endsWith('.') ? '' : '.'}`;
+/**
+ * Starts a watchdog in the process group, and then executes the command. Descriptor 3 closes when Sluice exits, even on
+ * SIGKILL, and the watchdog then kills the group. The watchdog is forked twice, so that it is not a child that the
+ * command would wait for.
+ */
+const WATCHDOG_SCRIPT = '( (read -r _ <&3; kill -s KILL 0) >/dev/null 2>&1 4>&- & ); exec "$@" 3<&- 4>&-';
+
+/** Runs a command with the allow-listed environment and the resource limits, but without isolation. */
+async function runWithoutIsolation(command: PreparedCommand, folders: SandboxFolders): Promise<CommandResult> {
+  const tempFolder = join(folders.home, 'tmp');
+  await mkdir(tempFolder, { recursive: true, mode: 0o700 });
+  const { exitCode, stdout, log, fullLog } = await runSupervised(command, {
+    program: '/bin/sh',
+    args: ['-c', WATCHDOG_SCRIPT, 'sh'],
+    env: { ...command.env, HOME: folders.home, TMPDIR: tempFolder },
+    cwd: folders.folder,
+    memoryFolders: [],
+  });
+  return { exitCode, stdout, log, fullLog };
 }

@@ -5,39 +5,41 @@ import { messageOf } from '../../errors.ts';
 import type { ShellCommand } from '../command.ts';
 import type { Sandbox } from './sandbox.ts';
 
-/** A command that stays running, and is talked to. */
+/** A long-running command that Sluice communicates with through its standard input and output. */
 export interface SandboxedService {
-  /** What is written before the process has started waits for it. */
+  /** Data that is written before the process has started is buffered. */
   input: Writable;
   output: Readable;
-  /** Why it ended, as a sentence, and the end of what it printed, not yet redacted. Never rejects. */
+  /** Resolves with a sentence that says why the command ended, and the unredacted end of its output. Never rejects. */
   ended: Promise<{ reason: string; log: string }>;
-  /** Resolves once none of its processes is left. */
+  /** Resolves once all of the command's processes have exited. */
   stop(): Promise<void>;
 }
 
 /**
- * Starts it under the same rules and limits as any command. It works in `parent`, with a home of its own, so that
- * nothing which a repository's commands leave behind can run with its variables.
+ * Starts a service with the same rules and limits as any command. It gets its own working folder and home folder in
+ * `parent`, so that no file that a repository's command wrote can run with the service's variables.
  */
 export function startSandboxedService(sandbox: Sandbox, command: ShellCommand, parent: string): SandboxedService {
-  const made = (name: string): string => {
+  const createFolder = (name: string): string => {
     mkdirSync(join(parent, name), { recursive: true, mode: 0o700 });
     return join(parent, name);
   };
-  const folder = made('work');
-  const place = { folder, seenAt: folder, home: made('home'), scratch: made('scratch'), readable: [] };
-  const [input, output] = [new PassThrough(), new PassThrough()];
+  const folder = createFolder('work');
+  const home = createFolder('home');
+  const folders = { folder, mountPath: folder, home, scratch: createFolder('scratch'), readable: [] };
+  const input = new PassThrough();
+  const output = new PassThrough();
   const stopping = new AbortController();
 
-  function talk(stdin: Writable, stdout: Readable): void {
-    // It breaks only when the process has ended, which `ended` tells.
+  function connect(stdin: Writable, stdout: Readable): void {
+    // Writing fails only if the process has exited, and `ended` reports that.
     stdin.on('error', () => {});
     input.pipe(stdin);
     stdout.on('data', (chunk: Buffer) => output.write(chunk));
   }
 
-  const ended = sandbox.run({ ...command, talk }, place, stopping.signal).then(
+  const ended = sandbox.run({ ...command, connect }, folders, stopping.signal).then(
     ({ exitCode, log }) => ({ reason: `It ended with exit code ${exitCode}.`, log }),
     (error: unknown) => ({ reason: messageOf(error), log: '' }),
   );

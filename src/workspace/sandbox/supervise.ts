@@ -1,3 +1,5 @@
+// Starts a command, collects its output and enforces its resource limits.
+
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { closeSync } from 'node:fs';
@@ -13,47 +15,50 @@ import { type ProcessTree, watchProcessTree } from './process-tree.ts';
 
 type Limits = SandboxSettings['resource_limits'];
 
-/** A command made ready, the same with or without isolation. */
+/** A command that is ready to start, with or without isolation. */
 export interface PreparedCommand {
   argv: string[];
   env: Record<string, string>;
   network: boolean;
   limits: Limits;
   /** A folder for Sluice's own short-lived files. */
-  temporary: string;
+  tempFolder: string;
   signal: AbortSignal;
-  talk?: ShellCommand['talk'];
+  connect?: ShellCommand['connect'];
 }
 
-/** The program that a launch's `argv` is handed to, after `args`. */
-export interface WrapperProgram {
+/** The program that starts the command: bubblewrap, or a shell with a watchdog. The command's `argv` follows `args`. */
+interface WrapperProgram {
   program: string;
   args: string[];
   env: Record<string, string>;
   cwd: string;
-  /** Written to descriptor 3. Without it, that descriptor stays open for as long as Sluice and the command run. */
+  /** This text is written to descriptor 3. If it is unset, descriptor 3 stays open while Sluice and the command run. */
   input?: string;
   memoryFolders: string[];
 }
 
 const MEGABYTE = 1024 * 1024;
 const SAMPLE_MS = 200;
-/** How long to wait for the streams to close, which a process that got away may never let them. */
+/** How long to wait for the streams to close. A process that escaped the kill could keep them open forever. */
 const DRAIN_MS = 250;
-/** Either wrapper adds at most this many processes, which are not the command's to answer for. */
+/** A wrapper adds at most this many processes. They do not count towards the command's limit. */
 const WRAPPER_PROCESSES = 2;
 
-/** Runs a command within its limits, and leaves none of its processes behind. `report` is what came on descriptor 4. */
+/**
+ * Runs a command within its limits, and kills all of its processes afterwards. `status` is the wrapper's output on
+ * descriptor 4.
+ */
 export async function runSupervised(
-  launch: PreparedCommand,
+  command: PreparedCommand,
   wrapper: WrapperProgram,
-): Promise<CommandResult & { report: string }> {
-  launch.signal.throwIfAborted();
-  const { child, pid, streams } = await spawnCommand(launch, wrapper);
+): Promise<CommandResult & { status: string }> {
+  command.signal.throwIfAborted();
+  const { child, pid, streams } = await spawnCommand(command, wrapper);
   const tree = watchProcessTree(pid, wrapper.memoryFolders);
-  const [input, status] = child.stdio.slice(3) as [Duplex, Duplex];
+  const [input, statusPipe] = child.stdio.slice(3) as [Duplex, Duplex];
   const output = collectOutput();
-  let report = '';
+  let status = '';
   let stopped: { reason: unknown } | undefined;
 
   function stop(reason: unknown): void {
@@ -64,40 +69,40 @@ export async function runSupervised(
 
   for (const name of ['stdout', 'stderr'] as const) {
     streams[name].on('data', (chunk: Buffer) => {
-      const { max_output_mb } = launch.limits;
+      const { max_output_mb } = command.limits;
       if (stopped || output.add(name, chunk) <= max_output_mb * MEGABYTE) return;
       stop(limitError(`printed more than ${max_output_mb} MB`, 'max_output_mb'));
     });
     streams[name].on('error', stop);
   }
-  status.on('data', (chunk: Buffer) => {
-    report += chunk.toString();
+  statusPipe.on('data', (chunk: Buffer) => {
+    status += chunk.toString();
   });
-  // These break only when the wrapper has ended, which its exit code tells.
-  for (const channel of [input, status]) channel.on('error', () => {});
+  // These pipes fail only if the wrapper has exited, and its exit code reports that.
+  for (const channel of [input, statusPipe]) channel.on('error', () => {});
   if (wrapper.input !== undefined) input.end(wrapper.input);
-  if (child.stdin) launch.talk?.(child.stdin, streams.stdout);
+  if (child.stdin) command.connect?.(child.stdin, streams.stdout);
 
-  const stopWatching = watchLimits(launch, tree, stop);
+  const stopWatching = watchLimits(command, tree, stop);
   const [code, signal] = (await once(child, 'exit')) as [number | null, NodeJS.Signals];
   stopWatching();
   tree.kill();
-  await drain([streams.stdout, streams.stderr, status]);
+  await drain([streams.stdout, streams.stderr, statusPipe]);
   input.destroy();
 
   if (stopped) throw stopped.reason;
-  return { exitCode: code ?? 128 + constants.signals[signal], ...output.finish(), report };
+  return { exitCode: code ?? 128 + constants.signals[signal], ...output.finish(), status };
 }
 
 async function spawnCommand(
-  launch: PreparedCommand,
+  command: PreparedCommand,
   { program, args, env, cwd }: WrapperProgram,
 ): Promise<{ child: ChildProcess; pid: number; streams: Record<StreamName, Readable> }> {
-  const pipes = await openPipes(launch.temporary);
+  const pipes = await openPipes(command.tempFolder);
   try {
-    const stdin = launch.talk ? 'pipe' : 'ignore';
+    const stdin = command.connect ? 'pipe' : 'ignore';
     const own = [stdin, pipes?.stdout.writer ?? 'pipe', pipes?.stderr.writer ?? 'pipe', 'pipe', 'pipe'] as const;
-    const child = spawn(program, [...args, ...launch.argv], {
+    const child = spawn(program, [...args, ...command.argv], {
       env,
       cwd,
       detached: true,
@@ -118,7 +123,10 @@ async function spawnCommand(
   }
 }
 
-/** Calls `stop` on abort, or past the limit on time, processes or memory. Returns the function that ends the watch. */
+/**
+ * Calls `stop` on abort, or when the command exceeds its limit on time, processes or memory. Returns a function that
+ * stops watching.
+ */
 function watchLimits(
   { limits, signal }: PreparedCommand,
   tree: ProcessTree,
@@ -159,7 +167,7 @@ async function drain(streams: Readable[]): Promise<void> {
   let timer: NodeJS.Timeout | undefined;
   await Promise.race([
     Promise.all(streams.map((stream) => stream.closed || new Promise((resolve) => stream.once('close', resolve)))),
-    // One more turn of the event loop reads what is waiting, however late the timer fired.
+    // setImmediate allows one more turn of the event loop, which reads pending output even if the timer fired late.
     new Promise((resolve) => {
       timer = setTimeout(() => setImmediate(resolve), DRAIN_MS);
     }),

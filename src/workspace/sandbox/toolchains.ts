@@ -1,28 +1,32 @@
+// Finds the files that the programs on PATH need, so that the sandbox can mount them.
+
 import { existsSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { listFolder, resolveLinks } from './paths.ts';
 
-export interface ToolchainPaths {
-  /** Files and folders to show. Some may not exist. */
+interface ToolchainPaths {
+  /** The files and folders to mount. Some may not exist. */
   paths: string[];
-  /** The folders that they are installed in, where a tool may also keep its settings. */
+  /** The folders that the toolchains are installed in. A tool may also keep its settings there. */
   prefixes: string[];
 }
 
-/** The distribution's own programs link only into the system, which is visible anyway. */
+/** The links in these folders only lead to system folders, which are mounted anyway. */
 const SYSTEM_BIN_FOLDERS = ['/usr/bin', '/usr/sbin', '/bin', '/sbin'];
 
-/** What programs load from beside their `bin`. The rest, such as Cargo's credentials, is not a command's to see. */
+/**
+ * Programs load these from the folder above their `bin`. Other files there, such as Cargo's credentials, stay hidden.
+ */
 const BESIDE_BIN = ['lib', 'lib64', 'libexec', 'include', 'pyvenv.cfg'];
 
-/** Files that mark a folder as nothing but one installation: Go, a JDK, Conda, Maven, Homebrew. */
+/** These paths show that a folder contains only one installation, of Go, a JDK, Conda, Maven or Homebrew. */
 const INSTALLATION_MARKS = ['pkg/tool', 'lib/modules', 'conda-meta', 'bin/m2.conf', 'Cellar'];
 
-/** What the programs in these folders need in order to run, following the links among them. */
+/** Returns the paths that the programs in these folders need. Links to programs elsewhere are followed. */
 export function findToolchains(programFolders: string[], homes: string[]): ToolchainPaths {
   const paths = new Set<string>(programFolders);
   const prefixes = new Set<string>();
-  // A set's iterator also visits what is added on the way.
+  // The loop also visits the folders that it adds to the set.
   const folders = new Set(programFolders.flatMap((folder) => resolveLinks(folder)?.real ?? []));
 
   for (const folder of folders) {
@@ -63,7 +67,7 @@ function linkedPrograms(folder: string): { link: string; program: string }[] {
     });
 }
 
-/** The outermost `node_modules`, since a package loads its neighbours. */
+/** The whole outermost `node_modules` is needed, because a package loads the packages beside it. */
 function outermostNodeModules(path: string): string | undefined {
   return /^.*?\/node_modules(?=\/)/.exec(path)?.[0];
 }

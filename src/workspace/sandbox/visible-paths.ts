@@ -1,24 +1,26 @@
-// What an isolated command sees of the file system: nothing, but for what is listed here.
+// Decides which of the machine's files a sandboxed command can see. Everything that is not listed here is hidden.
 
+import { readFileSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { dirname, join } from 'node:path';
+import { tryOr } from '../../collections.ts';
+import { isInside } from '../../paths.ts';
 import type { Environment } from '../git.ts';
-import { DEFAULT_PATH } from './environment.ts';
-import { mayContainCredentials } from './maven.ts';
-import { isFolder, isWithin, listFolder, realPaths, resolvePaths, type SymbolicLink } from './paths.ts';
+import { DEFAULT_PATH } from '../system-programs.ts';
+import { isFolder, listFolder, realPaths, resolvePaths, type SymbolicLink } from './paths.ts';
 import { findToolchains } from './toolchains.ts';
 
-/** The part of the view that is the same for every command. Paths are real ones: links are listed apart. */
+/** The paths that every sandboxed command sees. They are real paths, and the links to them are listed separately. */
 export interface VisiblePaths {
-  shown: string[];
+  visible: string[];
   links: SymbolicLink[];
-  /** Covered wherever they would show, though what `shown` names inside them stays. */
-  covered: string[];
+  /** These paths are hidden even inside a visible folder. Paths inside them that `visible` lists stay visible. */
+  masked: string[];
 }
 
 const SYSTEM_PATHS = [
   ...['/usr', '/bin', '/sbin', '/lib', '/lib32', '/lib64', '/libx32', '/opt'],
-  // Not all of /nix, which holds the socket of a daemon that builds as root.
+  // The rest of /nix stays hidden, because it contains the socket of a daemon that builds as root.
   '/nix/store',
   ...['/etc/ssl/certs', '/etc/ssl/cert.pem', '/etc/ssl/openssl.cnf', '/var/lib/ca-certificates'],
   ...['/etc/pki/ca-trust', '/etc/pki/java', '/etc/pki/tls/certs', '/etc/pki/tls/cert.pem', '/etc/pki/tls/openssl.cnf'],
@@ -34,7 +36,7 @@ const VISIBLE_IN_ETC = [
   /^(java(-.*)?|python[\d.]+|perl|php|R|mono)$/,
 ];
 
-/** Where tools keep credentials, from the folder that they are installed in. */
+/** The files in which tools keep credentials, relative to the folder that the tool is installed in. */
 const SETTINGS_FILES = [
   ...['credentials', 'credentials.toml', '.env', '.netrc', '.npmrc', '.condarc', 'pip.conf', '.git/config'],
   ...['etc/npmrc', 'etc/gitconfig', 'etc/pip.conf'],
@@ -42,13 +44,13 @@ const SETTINGS_FILES = [
 
 const PRIVATE_KEYS = ['/etc/ssl/private', '/etc/pki/tls/private'];
 
-/** Never shown whole, whatever a variable points to. The home folders join these. */
+/** These folders are never mounted as a whole, even if a variable points to them. */
 const NEVER_MOUNTED = ['/etc', '/tmp', '/var/tmp', '/var/lib', '/run', '/home', '/root', '/proc', '/sys', '/dev'];
 const NEVER_MOUNTED_IN_HOME = ['.', '.config', '.local/share'];
 
 export function findSystemPaths(): VisiblePaths {
   const etc = listFolder('/etc').filter(({ name }) => VISIBLE_IN_ETC.some((pattern) => pattern.test(name)));
-  return { ...resolvePaths([...SYSTEM_PATHS, ...etc.map(({ name }) => `/etc/${name}`)]), covered: [] };
+  return { ...resolvePaths([...SYSTEM_PATHS, ...etc.map(({ name }) => `/etc/${name}`)]), masked: [] };
 }
 
 export function findVisiblePaths(
@@ -56,7 +58,10 @@ export function findVisiblePaths(
   named: { toolchains: string[]; certificates: string[] },
 ): VisiblePaths {
   const homes = realPaths([env.HOME ?? '', currentUser()?.homedir ?? '']);
-  const tooWide = [...NEVER_MOUNTED, ...homes.flatMap((home) => NEVER_MOUNTED_IN_HOME.map((name) => join(home, name)))];
+  const neverMounted = [
+    ...NEVER_MOUNTED,
+    ...homes.flatMap((home) => NEVER_MOUNTED_IN_HOME.map((name) => join(home, name))),
+  ];
   const programFolders = [
     ...(env.PATH ?? DEFAULT_PATH).split(':'),
     dirname(process.execPath),
@@ -69,9 +74,12 @@ export function findVisiblePaths(
   const maven = ['/etc/maven/settings.xml', ...prefixes.map((prefix) => join(prefix, 'conf/settings.xml'))];
   const system = findSystemPaths();
   return {
-    shown: [...system.shown, ...tools.shown.filter((path) => !tooWide.some((wide) => isWithin(wide, path)))],
+    visible: [
+      ...system.visible,
+      ...tools.visible.filter((path) => !neverMounted.some((folder) => isInside(folder, path))),
+    ],
     links: [...system.links, ...tools.links],
-    covered: [
+    masked: [
       ...homes,
       ...realPaths(PRIVATE_KEYS),
       ...realPaths(maven).filter(mayContainCredentials),
@@ -80,11 +88,17 @@ export function findVisiblePaths(
   };
 }
 
-/** Undefined where the user has no entry, as in a container that was given a bare uid. */
+/** Returns undefined if the user is not in /etc/passwd, as in a container that was started with only a uid. */
 export function currentUser(): { username: string; homedir: string } | undefined {
-  try {
-    return userInfo();
-  } catch {
-    return undefined;
-  }
+  return tryOr(() => userInfo(), undefined);
+}
+
+const MAVEN_CREDENTIAL = /<(password|passphrase|privateKey|httpHeaders|properties)\b|:\/\/[^/\s<]*@/;
+
+/**
+ * Maven's machine-wide settings name the mirror and proxy that builds need, but they may also contain passwords.
+ * Also returns true if the file cannot be read.
+ */
+function mayContainCredentials(settingsFile: string): boolean {
+  return tryOr(() => MAVEN_CREDENTIAL.test(readFileSync(settingsFile, 'utf8').replace(/<!--.*?-->/gs, '')), true);
 }

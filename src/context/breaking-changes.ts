@@ -1,6 +1,8 @@
+// Detects changes to a file's exports that would break its callers. It uses regular expressions, not a parser.
+
 import { languageFamilyOf } from './languages.ts';
 
-/** Each captures a public name, and ends at the bracket that opens its parameters if it has any. */
+/** Each pattern captures an exported name. If the name has parameters, the match ends with their opening bracket. */
 const DECLARATIONS: Record<string, RegExp> = {
   javascript:
     /^(?:export (?:(?:default|declare|abstract|async) )*(?:function\*?|class|const|let|interface|type|enum) |(?:module\.)?exports\.)([\w$]+)(?: = (?:async )?(?:function ?)?)?\(?/gm,
@@ -10,25 +12,25 @@ const DECLARATIONS: Record<string, RegExp> = {
   java: /^ *public (?:[\w<>[\],.?]+ ){1,6}(\w+)\(/gm,
 };
 
-/** The least and the most arguments that a declaration takes. */
+/** The minimum and maximum number of arguments that a declaration takes. */
 type Arity = [number, number];
 
-/** Whether a public name is gone from the file, or a call that fitted it before no longer does. */
+/** Whether an exported name was removed, or no longer accepts a number of arguments that it accepted before. */
 export function breaksCallers(path: string, before: readonly string[], now: readonly string[]): boolean {
   if (/(^|\/)(internal|_?examples?|scripts)\/|(^|\/)_[a-z]/.test(path)) return false;
   const text = now.join('\n');
-  const present = findExports(path, text);
-  // A name that moved to another file is usually still passed on by this one.
-  const passedOn = new Set(
+  const currentExports = findExports(path, text);
+  // A name that moved to another file is usually re-exported by this file.
+  const reExported = new Set(
     text
       .match(/^(?:export (?:type )?\{[^{}]*|from \S+ import (?:\([^()]*|.*))/gm)
       ?.join()
       .match(/[\w$]+/g),
   );
   return [...findExports(path, before.join('\n'))].some(([name, arities]) => {
-    const offered = present.get(name);
-    if (!offered) return !passedOn.has(name);
-    return arities.some(([least, most]) => !offered.some(([from, to]) => from <= least && most <= to));
+    const overloads = currentExports.get(name);
+    if (!overloads) return !reExported.has(name);
+    return arities.some(([min, max]) => !overloads.some(([from, to]) => from <= min && max <= to));
   });
 }
 
@@ -46,7 +48,7 @@ function findExports(path: string, text: string): Map<string, Arity[]> {
   return found;
 }
 
-/** `text` begins just inside the bracket. */
+/** `text` starts just after the opening bracket of a parameter list. */
 function parseArity(text: string): Arity {
   const parameters = [''];
   let depth = 0;

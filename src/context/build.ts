@@ -1,3 +1,6 @@
+// Builds what a reviewing model sees of a change. Each changed file becomes one or more sections, the sections are
+// packed into groups that each fit one prompt, and each group is filled up with related code.
+
 import { createFileRedactor } from '../agent/redaction.ts';
 import { wrapUntrusted } from '../agent/untrusted.ts';
 import type { Change, ChangedFile } from '../workspace/change.ts';
@@ -15,27 +18,31 @@ import { type FileSyntax, readSyntax } from './syntax.ts';
 import { estimateTokens } from './tokens.ts';
 import { type ContextOptions, chooseFileView, type FileVersions } from './views.ts';
 
+/** The change to review, and where to read its files. */
 export interface ContextSources {
   repository: Repository;
   change: Change;
-  /** The new side. */
+  /** The files after the change. */
   files: Files;
-  /** The merge base. */
+  /** The files at the merge base. */
   previous: Files;
-  /** The commit whose history tells what changes together; it may be shallow. */
+  /** The commit whose history is searched for files that usually change together. The history may be shallow. */
   history: string;
 }
 
+/** The code for one review prompt. */
 export interface SectionGroup {
   sections: FileSection[];
-  /** Callers, tests and companions, within what is left of the budget. */
+  /** Callers, callees, tests and files that usually change too, as far as the token budget allows. */
   related: RelatedCode[];
-  /** Ready for a prompt: how to read a listing, then each section and related excerpt, wrapped as untrusted. */
+  /** The text for the prompt: the legend, then each section and related excerpt, wrapped as untrusted data. */
   text: string;
   tokens: number;
 }
 
-/** A file whose changes exceed one group's budget gives several sections. Only one file is in memory at a time. */
+/**
+ * A file whose changes exceed a group's budget is split into several sections. Only one file is in memory at a time.
+ */
 export async function buildSections(
   { files, previous }: ContextSources,
   selected: ChangedFile[],
@@ -46,13 +53,17 @@ export async function buildSections(
   const sections: FileSection[][] = [];
   for (const file of selected) {
     const [now, before] = await Promise.all([read(files, file.path), read(previous, file.previousPath ?? file.path)]);
-    const sides = { file, now, before };
-    sections.push(splitIntoSections(chooseFileView(sides, options), options.budgetTokens, createSymbolFinder(sides)));
+    const versions = { file, now, before };
+    sections.push(
+      splitIntoSections(chooseFileView(versions, options), options.budgetTokens, createSymbolFinder(versions)),
+    );
   }
   return sections.flat();
 }
 
-/** For files that are reviewed whole. One that `selectPaths` would leave out gets only a card that says why. */
+/**
+ * Builds sections for files that are reviewed whole. A file that cannot be shown gets only a header with the reason.
+ */
 export async function buildWholeFileSections(
   files: Files,
   paths: string[],
@@ -61,17 +72,17 @@ export async function buildWholeFileSections(
   const sections: FileSection[][] = [];
   for (const path of paths) {
     const lines = await readFileLines(files, path);
-    const verdict = screenWholeFile(lines);
-    const shown = lines && typeof verdict !== 'string' ? lines : [];
-    const hide = await createFileRedactor(path, shown.join('\n'));
-    const rows = buildListing(shown.map(hide), lineRange(1, shown.length));
-    const card = typeof verdict === 'string' ? `${path} (not shown: ${verdict})` : path;
-    sections.push(splitIntoSections({ path, card, rows }, options.budgetTokens));
+    const screening = screenWholeFile(lines);
+    const shown = lines && typeof screening !== 'string' ? lines : [];
+    const redact = await createFileRedactor(path, shown.join('\n'));
+    const rows = buildListing(shown.map(redact), lineRange(1, shown.length));
+    const header = typeof screening === 'string' ? `${path} (not shown: ${screening})` : path;
+    sections.push(splitIntoSections({ path, header, rows }, options.budgetTokens));
   }
   return sections.flat();
 }
 
-/** Puts every section into one group, related files together, and fills each up with the code around it. */
+/** Packs the sections into groups, keeping related files together, and adds related code to each group. */
 export async function groupSections(
   sources: ContextSources,
   sections: FileSection[],
@@ -79,26 +90,29 @@ export async function groupSections(
 ): Promise<SectionGroup[]> {
   const groups = packSections(sections, options.budgetTokens);
   const found = await findRelatedCode(sources, groups, options);
-  return groups.map((members, index) => {
+  return groups.map((group, index) => {
     const related = found[index] ?? [];
     const text = [
       LISTING_LEGEND,
-      ...members.map((section) => wrapUntrusted('to review', section.text)),
+      ...group.map((section) => wrapUntrusted('to review', section.text)),
       ...related.map((item) => wrapUntrusted('for reference', renderRelatedCode(item))),
     ].join('\n\n');
-    return { sections: members, related, text, tokens: estimateTokens(text) };
+    return { sections: group, related, text, tokens: estimateTokens(text) };
   });
 }
 
-/** Removed lines have no numbers to tell the parts of a file by, so what they touched goes with the first. */
+/**
+ * Returns a function that finds the symbols in one section's rows. Removed lines have no line numbers, so they cannot
+ * be assigned to a part of a split file. Their symbols all go to the first part.
+ */
 function createSymbolFinder({ file, now, before }: FileVersions): (rows: ListingRow[]) => SectionSymbols {
   const role = fileRoleOf(file.path);
   if (role === 'docs' || role === 'settings') return () => NO_SYMBOLS;
   let removed = removedLines(file);
   return (rows) => {
     const added = rows.flatMap(({ mark, line }) => (mark === '+' && line ? [line] : []));
-    const names = findSectionSymbols({ now, before, added, removed });
+    const symbols = findSectionSymbols({ now, before, added, removed });
     removed = [];
-    return role === 'test' ? { ...names, called: [] } : names;
+    return role === 'test' ? { ...symbols, called: [] } : symbols;
   };
 }

@@ -1,7 +1,9 @@
+// Finds files that usually change together, so that a reviewer can notice when one of them was forgotten.
+
 import { type Git, splitNul } from '../workspace/git.ts';
 import { compareCodeUnits } from './grouping.ts';
 
-/** A file that was in `together` of the `total` recent commits that changed another. */
+/** A file that was changed in `together` of the `total` recent commits to another file. */
 export interface CoChangedFile {
   path: string;
   together: number;
@@ -9,14 +11,17 @@ export interface CoChangedFile {
 }
 
 const MAX_COMMITS = 300;
-/** A sweep over many files says nothing about any two of them. */
+/** Larger commits are ignored, because they say nothing about any two of their files. */
 const MAX_FILES_PER_COMMIT = 15;
 const MIN_TOGETHER = 3;
 const MIN_SHARE = 0.5;
 
-/** Reads the history once, and answers for any path, strongest first. History that cannot be read gives none. */
+/**
+ * Reads the history once, and returns a function that lists a path's co-changed files, most frequent first. If the
+ * history cannot be read, the lists are empty.
+ */
 export async function readCoChanges(git: Git, history: string): Promise<(path: string) => CoChangedFile[]> {
-  // Without `showRoot`, the oldest commit of a shallow history would list every file.
+  // Without `log.showRoot=false`, the oldest commit of a shallow history would list every file.
   const log = ['-c', 'log.showRoot=false', 'log', '-z', `-${MAX_COMMITS}`, '--no-merges', '--no-renames'];
   const { stdout } = await git.attempt([...log, '--name-only', '--format=tformat:/', history, '--']);
   const commits: string[][] = [];
@@ -28,12 +33,15 @@ export async function readCoChanges(git: Git, history: string): Promise<(path: s
   const focused = commits.filter((paths) => paths.length <= MAX_FILES_PER_COMMIT).map((paths) => new Set(paths));
 
   return (subject) => {
-    const own = focused.filter((paths) => paths.has(subject));
+    const commitsToSubject = focused.filter((paths) => paths.has(subject));
     const counts = new Map<string, number>();
-    for (const path of own.flatMap((paths) => [...paths])) counts.set(path, (counts.get(path) ?? 0) + 1);
+    for (const path of commitsToSubject.flatMap((paths) => [...paths])) counts.set(path, (counts.get(path) ?? 0) + 1);
     return [...counts]
-      .filter(([path, together]) => path !== subject && together >= Math.max(MIN_TOGETHER, own.length * MIN_SHARE))
-      .map(([path, together]) => ({ path, together, total: own.length }))
+      .filter(
+        ([path, together]) =>
+          path !== subject && together >= Math.max(MIN_TOGETHER, commitsToSubject.length * MIN_SHARE),
+      )
+      .map(([path, together]) => ({ path, together, total: commitsToSubject.length }))
       .sort((a, b) => b.together - a.together || compareCodeUnits(a.path, b.path));
   };
 }

@@ -5,11 +5,11 @@ export type FileRole = 'source' | 'test' | 'docs' | 'settings';
 
 const DOCS = /\.(md|mdx|markdown|rst|adoc|svg)$|^(LICEN[SC]E|NOTICE|AUTHORS|CHANGES|CHANGELOG|README)(\.txt)?$/i;
 const SETTINGS = /\.(json[c5]?|ya?ml|toml|ini|cfg|conf|xml|csv|txt|mod|properties|snap)$|^\.[\w-]+$|^\.env\./i;
-/** What belongs with the tests, though the policy on weakened tests does not count it as one. */
+/** Files that belong to the tests, although `isTestPath` does not count them as tests. */
 const TEST_SUPPORT = /(^|\/)(__snapshots__|testdata|test-d)\//;
 const TEST_AFFIX = /^test_|[._-](test|spec|test-d)$|(?<=[a-z])Tests?$/;
 
-/** What a file is for, as far as its path tells. */
+/** Classifies a file by its path alone. */
 export function fileRoleOf(path: string): FileRole {
   const name = posix.basename(path);
   if (DOCS.test(name) || /^docs?\/.*\.txt$/.test(path)) return 'docs';
@@ -17,7 +17,7 @@ export function fileRoleOf(path: string): FileRole {
   return SETTINGS.test(name) ? 'settings' : 'source';
 }
 
-/** The name that a module shares with its tests, and that its users import it by. */
+/** Returns `cart` for `src/cart.ts`, `src/cart/index.ts` and `test/cart.test.ts`. */
 export function moduleNameOf(path: string): string {
   const { dir, name } = posix.parse(path);
   const stem = name.replace(TEST_AFFIX, '').replace(/\.d$/, '');

@@ -1,4 +1,5 @@
-// The build copies these files from the parser's package to `grammars/` beside the bundle. Keep this free of imports.
+// The tree-sitter files that the build copies to `grammars/` beside the bundle.
+// The build script loads this file by itself, so it must not import anything.
 
 export const GRAMMAR_FOLDER = '@vscode/tree-sitter-wasm/wasm';
 export const RUNTIME_FILE = 'tree-sitter.wasm';

@@ -1,5 +1,8 @@
+// Reads a repository's instructions for AI tools: AGENTS.md files and GitHub Copilot's instruction files.
+
 import { posix } from 'node:path';
 import { parse } from 'yaml';
+import { sum } from '../collections.ts';
 import { globError, matchesAnyGlob } from '../pipeline/globs.ts';
 import { abbreviateList } from '../text/format.ts';
 import type { Files } from '../workspace/files.ts';
@@ -16,31 +19,31 @@ const MAX_FILES = 20;
 const SCOPED_INSTRUCTIONS = /^\.github\/instructions\/.+\.instructions\.md$/;
 
 /**
- * What the repository tells a reviewer of these paths: the general first, the specific last. Empty if it says nothing.
- * `trusted` must be the default branch, since this text is given to a model as instructions.
+ * Returns the instructions that apply to `paths`, from the most general to the most specific, or the empty string.
+ * `trustedFiles` must be the default branch, because a model follows this text as instructions.
  */
-export async function readInstructions(trusted: Files, paths: string[]): Promise<string> {
-  const all = await trusted.list();
+export async function readInstructions(trustedFiles: Files, paths: string[]): Promise<string> {
+  const allPaths = await trustedFiles.list();
   const folders = new Set(paths.flatMap(parentFolders));
-  const nested = all.filter((path) => path.endsWith('/AGENTS.md') && folders.has(posix.dirname(path)));
+  const nested = allPaths.filter((path) => path.endsWith('/AGENTS.md') && folders.has(posix.dirname(path)));
   const general = ['AGENTS.md', '.github/copilot-instructions.md'];
   const sources = [
     ...general,
     ...nested.sort((a, b) => a.length - b.length),
-    ...all.filter((path) => SCOPED_INSTRUCTIONS.test(path)),
+    ...allPaths.filter((path) => SCOPED_INSTRUCTIONS.test(path)),
   ];
 
   const found: (InstructionFile & { path: string })[] = [];
   for (const path of sources) {
-    const lines = (await readFileLines(trusted, path)) ?? ['[Too large to read.]'];
+    const lines = (await readFileLines(trustedFiles, path)) ?? ['[Too large to read.]'];
     const heading = nested.includes(path) ? `${path} (for ${posix.dirname(path)}/)` : path;
     const instruction = SCOPED_INSTRUCTIONS.test(path)
       ? readScopedInstructions(path, lines, paths)
       : { heading, lines };
     if (instruction?.lines.some((line) => line.trim())) found.push({ ...instruction, path });
   }
-  const over = found.slice(MAX_FILES).map(({ path }) => path);
-  const note = over.length > 0 ? [`[Left out for length: ${abbreviateList(over)}.]`] : [];
+  const omitted = found.slice(MAX_FILES).map(({ path }) => path);
+  const note = omitted.length > 0 ? [`[Left out for length: ${abbreviateList(omitted)}.]`] : [];
   return [...renderWithinBudget(found.slice(0, MAX_FILES)), ...note].join('\n\n');
 }
 
@@ -49,7 +52,7 @@ function parentFolders(path: string): string[] {
   return parts.map((_, index) => parts.slice(0, index + 1).join('/'));
 }
 
-/** The file without its front matter, if its `applyTo` matches one of the paths. */
+/** Returns the file without its front matter, if its `applyTo` patterns match one of the paths. */
 function readScopedInstructions(path: string, lines: string[], paths: string[]): InstructionFile | undefined {
   const end = lines[0]?.trim() === '---' ? lines.findIndex((line, index) => index > 0 && line.trim() === '---') : -1;
   const patterns = parseApplyTo(lines.slice(1, Math.max(1, end))).filter((pattern) => !globError(pattern));
@@ -57,13 +60,13 @@ function readScopedInstructions(path: string, lines: string[], paths: string[]):
   return { heading: `${path} (for ${truncateLine(patterns.join(', '), 200)})`, lines: lines.slice(end + 1) };
 }
 
-function parseApplyTo(matter: string[]): string[] {
+function parseApplyTo(frontMatter: string[]): string[] {
   let value: unknown;
   try {
-    value = parse(matter.join('\n'), { logLevel: 'error' })?.applyTo;
+    value = parse(frontMatter.join('\n'), { logLevel: 'error' })?.applyTo;
   } catch {
-    // People write `applyTo: **/*.ts`, which is not YAML.
-    value = matter.find((line) => line.startsWith('applyTo:'))?.replace(/^applyTo:|["']/g, '');
+    // People often write `applyTo: **/*.ts` without quotes, which is not valid YAML.
+    value = frontMatter.find((line) => line.startsWith('applyTo:'))?.replace(/^applyTo:|["']/g, '');
   }
   // Commas separate patterns, except inside braces.
   const split = (text: unknown): string[] => (typeof text === 'string' && text.match(/(?:\{[^{}]*\}|[^,])+/g)) || [];
@@ -74,21 +77,21 @@ function parseApplyTo(matter: string[]): string[] {
     .filter(Boolean);
 }
 
-/** Short files are kept whole and long ones share what is left, so that none crowds another out. */
+/** Short files are kept whole, and long files share the remaining tokens equally, so that no file displaces another. */
 function renderWithinBudget(instructions: readonly InstructionFile[]): string[] {
   const lineCost = (line: string): number => estimateTokens(`${line}\n`);
-  const costOf = (lines: string[]): number => lines.reduce((sum, line) => sum + lineCost(line), 0);
+  const costOf = (lines: string[]): number => sum(lines.map(lineCost));
   const kept = new Map<InstructionFile, string[]>();
-  let left = MAX_TOKENS;
+  let remaining = MAX_TOKENS;
   for (const instruction of instructions.toSorted((a, b) => costOf(a.lines) - costOf(b.lines))) {
-    const lines = takeWithinBudget(instruction.lines, left / (instructions.length - kept.size), lineCost);
+    const lines = takeWithinBudget(instruction.lines, remaining / (instructions.length - kept.size), lineCost);
     kept.set(instruction, lines);
-    left -= costOf(lines);
+    remaining -= costOf(lines);
   }
   return instructions.map((instruction) => {
     const lines = kept.get(instruction) ?? [];
     const total = instruction.lines.length;
-    const cut = lines.length < total ? `\n[Cut for length after ${lines.length} of ${total} lines.]` : '';
-    return `From ${instruction.heading}:\n${lines.join('\n').trim()}${cut}`;
+    const notice = lines.length < total ? `\n[Cut for length after ${lines.length} of ${total} lines.]` : '';
+    return `From ${instruction.heading}:\n${lines.join('\n').trim()}${notice}`;
   });
 }

@@ -1,14 +1,14 @@
 import { posix } from 'node:path';
 import type { Grammar } from './grammars.ts';
 
-/** Which of a grammar's node types mean what. */
+/** The tree-sitter node types that Sluice looks for in one language. */
 export interface LanguageSyntax {
   grammar: Grammar;
   functions: string[];
   types: string[];
-  /** They count only outside functions. */
+  /** Variables and constants. They are recorded only outside functions. */
   values: string[];
-  /** Comments, the text of strings, and imports: a name there is not a use of it. */
+  /** Comments, string contents and imports. A name that occurs there does not count as a use. */
   nonCode: string[];
 }
 
@@ -97,7 +97,7 @@ export function languageOf(path: string): LanguageSyntax | undefined {
   return BY_EXTENSION.get(posix.extname(path));
 }
 
-/** Equal for files that can use each other's names. */
+/** Returns the same value for files that can use each other's names, such as JavaScript and TypeScript files. */
 export function languageFamilyOf(path: string): string {
   const grammar = languageOf(path)?.grammar;
   if (grammar === 'typescript' || grammar === 'tsx') return 'javascript';

@@ -1,9 +1,12 @@
+// A listing shows lines of a file with their numbers, and marks the lines that a change added or removed.
+
+import { sum } from '../collections.ts';
 import { TRUNCATED_END_MARK } from '../text/plain.ts';
 import type { DiffHunk } from '../workspace/change.ts';
 import { lineRange, MAX_LINE_LENGTH, truncateLine } from './lines.ts';
 import { estimateTokens } from './tokens.ts';
 
-/** One line of what a model reads. Only lines of the new side have a number. */
+/** One line of a listing. Removed lines and gaps have no number. LISTING_LEGEND explains the marks. */
 export interface ListingRow {
   mark: '|' | '+' | '-' | '⋮';
   text: string;
@@ -16,7 +19,7 @@ export const LISTING_LEGEND: string =
   'The code begins after the mark and one space.';
 
 const GAP: ListingRow = { mark: '⋮', text: '' };
-/** A fixed price for the margin, so that what fits does not depend on how many digits the line numbers have. */
+/** A fixed cost for the line number and mark, so that what fits does not depend on how long the numbers are. */
 const MARGIN_TOKENS = 3;
 
 function createRow(mark: ListingRow['mark'], text: string | undefined, line?: number): ListingRow {
@@ -31,7 +34,7 @@ function createRow(mark: ListingRow['mark'], text: string | undefined, line?: nu
   };
 }
 
-/** The wanted lines and every hunk, in order, with a gap wherever lines are left out. */
+/** Lists the `wanted` lines and every hunk in order, with a gap row wherever lines are left out. */
 export function buildListing(
   lines: readonly string[],
   wanted: Iterable<number>,
@@ -53,7 +56,7 @@ export function buildListing(
   return rows;
 }
 
-/** Without the gaps at either end. */
+/** Removes the gap rows at the start and the end. */
 export function trimGaps(rows: readonly ListingRow[]): ListingRow[] {
   return rows.filter((row, index) => row.mark !== '⋮' || (index > 0 && index < rows.length - 1));
 }
@@ -63,7 +66,7 @@ export function rowTokens({ text }: ListingRow): number {
 }
 
 export function listingTokens(rows: readonly ListingRow[]): number {
-  return rows.reduce((sum, row) => sum + rowTokens(row), 0);
+  return sum(rows.map(rowTokens));
 }
 
 export function renderListing(rows: readonly ListingRow[]): string {

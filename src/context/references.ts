@@ -1,56 +1,170 @@
+// Finds the code that uses a section's symbols, and the definitions that the section calls. Names are matched as text
+// and are not resolved, so an ambiguous match is dropped.
+
 import { posix } from 'node:path';
+import { getOrCreate, groupBy } from '../collections.ts';
 import { type CodeDefinition, definitionChain } from './definitions.ts';
-import { moduleNameOf } from './file-roles.ts';
+import { type ExcerptSize, linesAround } from './excerpts.ts';
+import { fileRoleOf, moduleNameOf } from './file-roles.ts';
+import { compareCodeUnits } from './grouping.ts';
 import { languageFamilyOf } from './languages.ts';
-import { MAX_LINE_LENGTH } from './lines.ts';
+import { lineRange, MAX_LINE_LENGTH } from './lines.ts';
+import type { FileSection } from './sections.ts';
+import type { LineLocation, LocationsByName } from './symbol-search.ts';
 import { importsName, isCompoundName } from './symbols.ts';
 import type { FileSyntax } from './syntax.ts';
 
-/** A name, and the file that defines it or used to. */
-export interface SymbolTarget {
+/** A name, and the file that defines it or used to define it. */
+interface SymbolTarget {
   name: string;
   path: string;
-  member: boolean;
+  isMember: boolean;
 }
 
+/** Returns the definitions of `name` that other files could use. */
 export function definitionsNamed({ definitions }: FileSyntax, name: string): CodeDefinition[] {
   return definitions.filter((definition) => definition.name === name && !definition.local);
 }
 
-/** Those of the lines whose code plausibly means the target. Names are matched, not resolved, so doubt says no. */
-export function linesUsingSymbol(user: FileSyntax, lines: readonly number[], target: SymbolTarget): number[] {
+/** Returns those of `lines` that probably refer to the target. */
+function linesUsingSymbol(file: FileSyntax, lines: readonly number[], target: SymbolTarget): number[] {
   const use = new RegExp(`(?<![\\w$#])(?:([\\w$]+|[)\\]])\\??\\.)?${target.name}(?![\\w$])`, 'g');
-  const verdicts = new Map<string | undefined, boolean>();
+  const resultByQualifier = new Map<string | undefined, boolean>();
   return lines.filter((line) => {
-    const text = user.code[line - 1] ?? '';
-    const declares = definitionChain(user.definitionAtLine[line]).some(
+    const text = file.code[line - 1] ?? '';
+    const declares = definitionChain(file.definitionAtLine[line]).some(
       (owner) => owner.name === target.name && owner.line === line,
     );
     if (declares || text.length > MAX_LINE_LENGTH) return false;
-    return [...text.matchAll(use)].some(([, qualifier]) => {
-      if (!verdicts.has(qualifier)) verdicts.set(qualifier, refersToTarget(user, qualifier, target));
-      return verdicts.get(qualifier);
-    });
+    return [...text.matchAll(use)].some(([, qualifier]) =>
+      getOrCreate(resultByQualifier, qualifier, () => refersToTarget(file, qualifier, target)),
+    );
   });
 }
 
-/** `qualifier` is what stands before the dot, if the name follows one. */
+/** `qualifier` is the text before the dot, as `cart` is in `cart.total`. */
 function refersToTarget(
-  user: FileSyntax,
+  file: FileSyntax,
   qualifier: string | undefined,
-  { name, path, member }: SymbolTarget,
+  { name, path, isMember }: SymbolTarget,
 ): boolean {
   const family = languageFamilyOf(path);
-  const [atHome, besideHome] = [user.path === path, posix.dirname(user.path) === posix.dirname(path)];
-  if (!atHome && (name.startsWith('#') || definitionsNamed(user, name).some(({ parent }) => !parent))) return false;
+  const inDefiningFile = file.path === path;
+  const inDefiningFolder = posix.dirname(file.path) === posix.dirname(path);
+  if (!inDefiningFile && (name.startsWith('#') || definitionsNamed(file, name).some(({ parent }) => !parent)))
+    return false;
   const module = family === 'go' ? posix.basename(posix.dirname(path)) : moduleNameOf(path);
   const looksRelated = (): boolean =>
-    isCompoundName(name) || user.lines.some((text) => text.toLowerCase().includes(module));
+    isCompoundName(name) || file.lines.some((text) => text.toLowerCase().includes(module));
 
   if (family === 'javascript' || family === 'python') {
-    if (member) return qualifier !== undefined && (atHome || looksRelated());
-    return qualifier === undefined ? atHome || importsName(user, name) : !atHome && importsName(user, qualifier);
+    if (isMember) return qualifier !== undefined && (inDefiningFile || looksRelated());
+    return qualifier === undefined
+      ? inDefiningFile || importsName(file, name)
+      : !inDefiningFile && importsName(file, qualifier);
   }
-  if (family === 'go' && !besideHome) return qualifier !== undefined && /^[A-Z]/.test(name) && looksRelated();
-  return besideHome || looksRelated();
+  if (family === 'go' && !inDefiningFolder) return qualifier !== undefined && /^[A-Z]/.test(name) && looksRelated();
+  return inDefiningFolder || looksRelated();
+}
+
+/** Lines outside a section that use or define one of its symbols. */
+export interface CodeReference {
+  syntax: FileSyntax;
+  lines: number[];
+  why: string;
+}
+
+/** Reads the files in which references for one group are looked up. */
+export interface GroupFileReader {
+  /** Returns undefined if the file is excluded, is too large, or would exceed the group's limit on opened files. */
+  open(path: string): Promise<FileSyntax | undefined>;
+  /** Whether the group shows this line already. */
+  isShown(location: LineLocation): boolean;
+}
+
+const CALLER_EXCERPT: ExcerptSize = { maxFunctionLines: 14, contextLines: 3 };
+const CALLEE_LINES = 25;
+/** How many source files, and how many test files, are examined for each name. */
+const MAX_FILES_PER_NAME = 4;
+/** How many uses of each name are shown. */
+const MAX_USES = { source: 3, test: 1 } as const;
+
+/** Finds uses of a changed or removed name in the nearest source files and in a test. */
+export async function findUsages(
+  section: FileSection,
+  name: string,
+  mentions: LocationsByName,
+  reader: GroupFileReader,
+): Promise<CodeReference[]> {
+  const removed = section.symbols.removed.includes(name);
+  const locations = nearestFirst(section.path, mentions.get(name) ?? []).filter(
+    (location) => !reader.isShown(location),
+  );
+  const target = { name, path: section.path, isMember: section.symbols.members.includes(name) };
+  const inTest = fileRoleOf(section.path) === 'test';
+  const references: CodeReference[] = [];
+  for (const role of inTest ? (['test'] as const) : (['source', 'test'] as const)) {
+    const verb = role === 'test' && !inTest ? 'tests' : 'uses';
+    const why = removed ? `still uses ${name}, which ${section.path} no longer defines` : `${verb} ${name}`;
+    const inRole = locations.filter(({ path }) => fileRoleOf(path) === role);
+    const perFile: CodeReference[][] = [];
+    for (const [path, inFile] of [...groupBy(inRole, ({ path }) => path)].slice(0, MAX_FILES_PER_NAME)) {
+      const syntax = await reader.open(path);
+      if (!syntax) continue;
+      const lines = inFile.map(({ line }) => line);
+      const uses = linesUsingSymbol(syntax, lines, target).slice(0, MAX_USES[role]);
+      perFile.push(uses.map((line) => ({ syntax, lines: linesAround(syntax, line, CALLER_EXCERPT), why })));
+    }
+    references.push(...interleave(perFile).slice(0, MAX_USES[role]));
+  }
+  return references;
+}
+
+/** Finds the definition of a name that added lines call. Returns nothing if there are several candidates. */
+export async function findCallee(
+  section: FileSection,
+  name: string,
+  declarations: LocationsByName,
+  reader: GroupFileReader,
+): Promise<CodeReference[]> {
+  const origin = await reader.open(section.path);
+  if (!origin) return [];
+  const locations = nearestFirst(section.path, declarations.get(name) ?? []).filter(
+    ({ path }) => fileRoleOf(path) === 'source',
+  );
+  const [path, ...otherPaths] =
+    definitionsNamed(origin, name).length > 0 ? [origin.path] : new Set(locations.map((location) => location.path));
+  const syntax = path && otherPaths.length === 0 ? await reader.open(path) : undefined;
+  if (!syntax) return [];
+  const [definition, ...others] = definitionsNamed(syntax, name);
+  if (!definition || others.length > 0 || reader.isShown({ path: syntax.path, line: definition.end })) return [];
+  const { start, line, end, parent } = definition;
+  const shown = section.shown.flatMap(([first, last]) => lineRange(first, last));
+  if (linesUsingSymbol(origin, shown, { name, path: syntax.path, isMember: parent !== undefined }).length === 0)
+    return [];
+  const lines = [
+    ...definitionChain(parent).map((outer) => outer.line),
+    ...lineRange(start, Math.min(end, line + CALLEE_LINES)),
+  ];
+  return [{ syntax, lines, why: `defines ${name}` }];
+}
+
+/** Returns the first item of each list, then the second item of each list, and so on. */
+export function interleave<Item>(lists: readonly (readonly Item[])[]): Item[] {
+  return lists
+    .flatMap((list) => list.map((item, index) => ({ item, index })))
+    .sort((a, b) => a.index - b.index)
+    .map(({ item }) => item);
+}
+
+/** Keeps the locations in the same language as the file `origin`, and sorts them by their distance from it. */
+function nearestFirst(origin: string, locations: readonly LineLocation[]): LineLocation[] {
+  const distance = (path: string): number =>
+    moduleNameOf(path) === moduleNameOf(origin)
+      ? 0
+      : posix.relative(`/${posix.dirname(origin)}`, `/${path}`).split('/').length;
+  return locations
+    .filter(({ path }) => languageFamilyOf(path) === languageFamilyOf(origin))
+    .map((location) => ({ ...location, distance: distance(location.path) }))
+    .sort((a, b) => a.distance - b.distance || compareCodeUnits(a.path, b.path));
 }

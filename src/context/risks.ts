@@ -1,4 +1,8 @@
+// Detects risky changes, such as changes to authentication or new libraries, by matching patterns.
+
 import { posix } from 'node:path';
+import { tryOr } from '../collections.ts';
+import { breaksCallers } from './breaking-changes.ts';
 import { fileRoleOf } from './file-roles.ts';
 import { COMMENT_LINE, MAX_LINE_LENGTH } from './lines.ts';
 import { readSyntax } from './syntax.ts';
@@ -16,18 +20,22 @@ export type ChangeRisk = (typeof CHANGE_RISKS)[number];
 
 interface RiskPatterns {
   risk: ChangeRisk;
-  /** Matched against a path, and against code outside comments and strings, once names are split into words. */
+  /**
+   * Matched against the path, and against code outside comments and strings, after identifiers are split into words.
+   */
   words?: RegExp;
   /** Matched against code outside comments and strings, as it is written. */
   code?: RegExp;
-  /** Matched against any line that is not a comment: for imports, SQL and headers. */
+  /**
+   * Matched against every line that is not a comment, including its strings. Used for imports, SQL and HTTP headers.
+   */
   text?: RegExp;
   path?: RegExp;
 }
 
 const anyOf = (...patterns: RegExp[]): RegExp => new RegExp(patterns.map(({ source }) => source).join('|'));
 
-// Words that everyday code uses in another sense (token, session, hash, lock, delete, async) are signs only in a phrase.
+// Words that often have a harmless meaning (token, session, hash, lock, delete, async) only count as part of a phrase.
 const RISK_PATTERNS: readonly RiskPatterns[] = [
   {
     risk: 'security',
@@ -77,58 +85,109 @@ const RISK_PATTERNS: readonly RiskPatterns[] = [
   },
 ];
 
-/** In a workflow, these decide what a job can reach. */
+/** Lines in a GitHub workflow that change what a job can access. */
 const WORKFLOW_PRIVILEGES = /\bsecrets\.|\bpull_request_target\b|\bpermissions:|: write(-all)?\b/;
 
-/** One side of a file, and its lines that the change added or removed. */
+/** A file before or after the change, and the numbers of the lines that the change removed from it or added to it. */
 export interface DiffSide {
   lines: readonly string[];
   changed: readonly number[];
 }
 
-/** Those of the `sought` risks that a file's path or changed lines show. Removing a check is as risky as adding one. */
-export async function findPatternRisks(
+/** Returns those of the `wanted` risks that the change to one file has. */
+export async function findFileRisks(
   path: string,
-  sides: readonly DiffSide[],
-  sought: readonly ChangeRisk[],
+  { now, before }: { now: DiffSide; before: DiffSide },
+  wanted: readonly ChangeRisk[],
 ): Promise<ChangeRisk[]> {
   const found = new Set<ChangeRisk>();
-  const signs = RISK_PATTERNS.filter(({ risk }) => sought.includes(risk));
-  for (const side of sides) {
+  const patterns = RISK_PATTERNS.filter(({ risk }) => wanted.includes(risk));
+  // Removed lines are checked too, because removing a check is as risky as adding one.
+  for (const side of [now, before]) {
     const text = changedCodeLines(side.lines, side.changed);
     if (text.length === 0) continue;
     if (path.startsWith('.github/workflows/') && text.some((line) => WORKFLOW_PRIVILEGES.test(line)))
       found.add('security');
-    for (const sign of signs) if (matchesPath(sign, path)) found.add(sign.risk);
+    for (const pattern of patterns) if (matchesPath(pattern, path)) found.add(pattern.risk);
     if (fileRoleOf(path) !== 'source') continue;
-    for (const sign of signs) if (text.some((line) => sign.text?.test(line))) found.add(sign.risk);
+    for (const pattern of patterns) if (text.some((line) => pattern.text?.test(line))) found.add(pattern.risk);
 
-    // Parsing is the costly part, so it only confirms what the raw lines suggest.
-    const suspected = signs.filter(({ risk }) => !found.has(risk)).filter(matchesCode(text));
+    // Parsing is slow, so a file is parsed only to confirm a match in its raw lines.
+    const suspected = patterns.filter(({ risk }) => !found.has(risk)).filter(matchesCode(text));
     if (suspected.length === 0) continue;
     const { code } = await readSyntax(path, side.lines);
     for (const { risk } of suspected.filter(matchesCode(changedCodeLines(code, side.changed)))) found.add(risk);
   }
-  return sought.filter((risk) => found.has(risk));
+  if (breaksCallers(path, before.lines, now.lines)) found.add('breaking change');
+  if (addsLibrary(path, before.lines, now.lines)) found.add('new library');
+  return wanted.filter((risk) => found.has(risk));
 }
 
+/** Returns the text of the changed lines, without blank lines and comment lines. */
 export function changedCodeLines(lines: readonly string[], changed: readonly number[]): string[] {
   return changed
     .map((line) => lines[line - 1]?.slice(0, MAX_LINE_LENGTH) ?? '')
     .filter((text) => text.trim() && !COMMENT_LINE.test(text));
 }
 
-function matchesPath({ words, path: pattern }: RiskPatterns, path: string): boolean {
+function matchesPath({ words, path: pathPattern }: RiskPatterns, path: string): boolean {
   const { dir, name } = posix.parse(path);
-  return Boolean(pattern?.test(path) || words?.test(splitIdentifiers(`${dir}/${name}`)));
+  return Boolean(pathPattern?.test(path) || words?.test(splitIdentifiers(`${dir}/${name}`)));
 }
 
-function matchesCode(lines: readonly string[]): (signs: RiskPatterns) => boolean {
-  const split = splitIdentifiers(lines.join('\n'));
-  return ({ words, code }) => Boolean(words?.test(split)) || lines.some((line) => code?.test(line));
+function matchesCode(lines: readonly string[]): (patterns: RiskPatterns) => boolean {
+  const wordText = splitIdentifiers(lines.join('\n'));
+  return ({ words, code }) => Boolean(words?.test(wordText)) || lines.some((line) => code?.test(line));
 }
 
-/** `checkJWTAuth` and `check_jwt_auth` both hold the word "auth"; `author` does not. */
+/** Splits `checkJWTAuth` and `check_jwt_auth` into words, so that they match the word "auth" and `author` does not. */
 function splitIdentifiers(text: string): string {
   return text.replace(/_|(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])/g, ' ').toLowerCase();
+}
+
+type DependencyReader = (lines: readonly string[]) => string[];
+
+const firstCaptures =
+  (pattern: RegExp): DependencyReader =>
+  (lines) =>
+    lines.flatMap((line) => pattern.exec(line)?.[1] ?? []);
+
+const DEPENDENCY_READERS: readonly [RegExp, DependencyReader][] = [
+  [/^(package|composer)\.json$/, jsonDependencies],
+  [/^(pyproject|Cargo)\.toml$|^Pipfile$/, tomlDependencies],
+  [/^requirements.*\.(txt|in)$/, firstCaptures(/^([A-Za-z][\w.-]*)/)],
+  [/^go\.mod$/, firstCaptures(/^(?:require |\s+)(\S+) v\S+\s*$/)],
+  [/^Gemfile$/, firstCaptures(/^\s*gem ["']([^"']+)/)],
+  [/^pom\.xml$/, firstCaptures(/<artifactId>([^<]+)/)],
+  [/^build\.gradle(\.kts)?$/, firstCaptures(/["']([\w.-]+:[\w.-]+)[:"']/)],
+];
+
+/** Whether a manifest lists a library that it did not list before. A new version of a listed library does not count. */
+function addsLibrary(path: string, before: readonly string[], now: readonly string[]): boolean {
+  const read = DEPENDENCY_READERS.find(([name]) => name.test(posix.basename(path)))?.[1];
+  if (!read) return false;
+  const known = new Set(read(before));
+  return read(now).some((name) => !known.has(name));
+}
+
+function jsonDependencies(lines: readonly string[]): string[] {
+  return tryOr(() => Object.entries(JSON.parse(lines.join('\n'))), []).flatMap(([key, value]) =>
+    /^((dev|peer|optional)?dependencies|require(-dev)?)$/i.test(key) ? Object.keys(value ?? {}) : [],
+  );
+}
+
+/** Libraries are the keys of a dependency table, or the strings of a dependency list. */
+function tomlDependencies(lines: readonly string[]): string[] {
+  let table = '';
+  let key = '';
+  return lines.flatMap((line) => {
+    table = /^\[(.+)\]/.exec(line)?.[1] ?? table;
+    const assigned = /^([\w.-]+) *=/.exec(line)?.[1];
+    key = assigned ?? key;
+    if (/optional-dependencies$|^dependency-groups$/.test(table) || key === 'dependencies') {
+      return [...line.matchAll(/(?:^\s*|[[,] *)["']([A-Za-z][\w.-]*)/g)].map(([, name = '']) => name);
+    }
+    if (/dependencies$|^(dev-)?packages$/.test(table)) return assigned ?? [];
+    return /^\[.*dependencies\.([\w-]+)\]/.exec(line)?.[1] ?? [];
+  });
 }

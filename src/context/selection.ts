@@ -1,4 +1,8 @@
+// Decides which files a model reviews, and records the reason for each file that is left out.
+
+import { sum } from '../collections.ts';
 import type { Omission } from '../engine/result.ts';
+import { debug } from '../log.ts';
 import { matchesAnyGlob } from '../pipeline/globs.ts';
 import { abbreviateList, pluralize } from '../text/format.ts';
 import { isLockfile } from '../toolchain/lockfiles.ts';
@@ -6,13 +10,14 @@ import type { Change, ChangedFile } from '../workspace/change.ts';
 import type { Files } from '../workspace/files.ts';
 import { COMMENT_LINE, lineRange, MAX_LINE_LENGTH, readFileLines } from './lines.ts';
 
+/** The files to review, and what is left out of the review. */
 export interface FileSelection<Item> {
   selected: Item[];
-  /** Whole files, by their paths; and the ends of very long lines in files that were selected. */
+  /** Files that were left out, and the very long lines that were truncated in selected files. */
   leftOut: Omission[];
 }
 
-/** Why a file is left out, or else the lines of it that will be cut short. */
+/** The reason that a file is left out, or the numbers of the lines that will be truncated if it is selected. */
 type FileScreening = string | number[];
 
 const MAX_CHANGED_CHARACTERS = 500_000;
@@ -20,7 +25,7 @@ const MAX_REMOVED_LINES = 20_000;
 const TOO_LARGE = 'too large to review';
 const NON_TEXT_REASONS = { binary: 'binary', link: 'a symbolic link', submodule: 'a submodule' } as const;
 
-/** Nothing that a file says of itself counts, or a "generated" comment would hide any source from review. */
+/** Ignores markers such as a "generated" comment, because an author could use them to hide any file from review. */
 export function selectFiles(input: {
   change: Change;
   files: Files;
@@ -42,7 +47,7 @@ export function selectFiles(input: {
   );
 }
 
-/** The same rules for files that are to be reviewed whole. */
+/** Applies the rules of `selectFiles` to files that are reviewed whole. */
 export function selectPaths(input: {
   files: Files;
   paths: string[];
@@ -75,23 +80,24 @@ export function removedLines({ hunks }: ChangedFile): number[] {
 async function select<Item>(
   items: readonly Item[],
   pathOf: (item: Item) => string,
-  judge: (item: Item) => Promise<FileScreening>,
+  screen: (item: Item) => Promise<FileScreening>,
 ): Promise<FileSelection<Item>> {
   const selection: FileSelection<Item> = { selected: [], leftOut: [] };
   for (const item of items) {
-    const verdict = await judge(item);
-    if (typeof verdict === 'string') {
-      selection.leftOut.push({ what: pathOf(item), reason: verdict });
+    const screening = await screen(item);
+    if (typeof screening === 'string') {
+      selection.leftOut.push({ what: pathOf(item), reason: screening });
       continue;
     }
     selection.selected.push(item);
-    if (verdict.length === 0) continue;
-    const what = `${pathOf(item)}:${abbreviateList(verdict.map(String))}`;
+    if (screening.length === 0) continue;
+    const what = `${pathOf(item)}:${abbreviateList(screening.map(String))}`;
     selection.leftOut.push({
       what,
       reason: `very long: only the first ${pluralize(MAX_LINE_LENGTH, 'character')} were read`,
     });
   }
+  for (const { what, reason } of selection.leftOut) debug('decision', `Left ${what} out of the context`, { reason });
   return selection;
 }
 
@@ -105,13 +111,13 @@ function describeChangeWithoutHunks({ status, mode, previousMode }: ChangedFile)
   return status === 'added' ? 'empty' : `only its mode changed, from ${previousMode} to ${mode}`;
 }
 
-/** One long line must not hide the ordinary code beside it, so a file goes only if it adds nothing else. */
+/** A file counts as minified only if it adds no ordinary code, so that one long line cannot hide the code beside it. */
 function screenLines(lines: readonly string[], added: number[]): FileScreening {
   const textOf = (line: number): string => lines[line - 1] ?? '';
-  const long = added.filter((line) => textOf(line).length > MAX_LINE_LENGTH);
+  const longLines = added.filter((line) => textOf(line).length > MAX_LINE_LENGTH);
   const isCode = (text: string): boolean =>
     text.length <= MAX_LINE_LENGTH && /\w/.test(text) && !COMMENT_LINE.test(text);
-  if (long.length > 0 && !added.some((line) => isCode(textOf(line)))) return 'minified, or only very long lines';
-  const characters = added.reduce((sum, line) => sum + Math.min(textOf(line).length, MAX_LINE_LENGTH) + 1, 0);
-  return characters > MAX_CHANGED_CHARACTERS ? TOO_LARGE : long;
+  if (longLines.length > 0 && !added.some((line) => isCode(textOf(line)))) return 'minified, or only very long lines';
+  const characters = sum(added.map((line) => Math.min(textOf(line).length, MAX_LINE_LENGTH) + 1));
+  return characters > MAX_CHANGED_CHARACTERS ? TOO_LARGE : longLines;
 }

@@ -1,16 +1,19 @@
+// Finds the names that a section defines, removes or calls. They are used to search for related code.
+
+import { unique } from '../collections.ts';
 import { definitionChain } from './definitions.ts';
 import { COMMENT_LINE } from './lines.ts';
 import type { FileSyntax } from './syntax.ts';
 
-/** What links a section to other code. */
+/** The names that connect a section to other code. */
 export interface SectionSymbols {
   /** Definitions that the change altered. */
   changed: string[];
   /** Definitions that the file no longer has. */
   removed: string[];
-  /** What the added lines call. */
+  /** Functions that the added lines call. */
   called: string[];
-  /** Those of the changed and removed names that belong to a class. */
+  /** The changed and removed names that are members of a class. */
   members: string[];
 }
 
@@ -18,7 +21,7 @@ export const NO_SYMBOLS: SectionSymbols = { changed: [], removed: [], called: []
 
 const MAX_NAMES = 12;
 
-/** Built-ins, and names that so many unrelated things have that a match says nothing. */
+/** Built-in and very common names. A match on one of them does not show that two pieces of code are related. */
 const COMMON_NAMES = new Set(
   `add all any append apply args async await bind bool call cap catch clear close config constructor copy create data
   default delete dict done each entries equals err error errorf exports filter find for format func function get
@@ -32,7 +35,7 @@ function isDistinctiveName(name: string): boolean {
   return /^#?[A-Za-z_]\w{2,79}$/.test(name) && !name.startsWith('__') && !COMMON_NAMES.has(name.toLowerCase());
 }
 
-/** A name of several words is rarely used for two things. */
+/** Whether a name consists of several words. Such a name is rarely used for two different things. */
 export function isCompoundName(name: string): boolean {
   return /[a-z][A-Z]|[A-Za-z]_[A-Za-z]/.test(name);
 }
@@ -41,7 +44,7 @@ export function identifiersIn(text: string): string[] {
   return text.match(/#?[\w$]+/g) ?? [];
 }
 
-/** Whether the file binds the name by an import, or passes it on. */
+/** Whether the file imports or re-exports the name. */
 export function importsName({ lines, code }: FileSyntax, name: string): boolean {
   return lines.some((text, index) => {
     if (!text.includes(name) || COMMENT_LINE.test(text) || !identifiersIn(text).includes(name)) return false;
@@ -54,36 +57,42 @@ function definedNames({ definitions }: FileSyntax): Set<string> {
   return new Set(definitions.flatMap(({ name, local }) => (name && !local ? [name] : [])));
 }
 
-/** `added` are lines of `now`, and `removed` are lines of `before`. */
-export function findSectionSymbols(sides: {
+/** `added` are line numbers in `now`, and `removed` are line numbers in `before`. */
+export function findSectionSymbols(versions: {
   now: FileSyntax;
   before: FileSyntax;
   added: number[];
   removed: number[];
 }): SectionSymbols {
-  const { now, before, added, removed } = sides;
-  const [present, past] = [definedNames(now), definedNames(before)];
+  const { now, before, added, removed } = versions;
+  const currentNames = definedNames(now);
+  const previousNames = definedNames(before);
   const touched = [...definitionNamesAt(now, added), ...definitionNamesAt(before, removed)];
   const calls = added.flatMap((line) => now.code[line - 1]?.match(/(?<![\w$#])#?\w+(?=\()/g) ?? []);
-  const best = (names: string[]): string[] => [...new Set(names)].filter(isDistinctiveName).slice(0, MAX_NAMES);
-  const changed = best(touched.filter((name) => present.has(name) && past.has(name)));
-  const gone = best(touched.filter((name) => !present.has(name))).filter((name) => !importsName(now, name));
-  const isMember = (name: string): boolean => before.definitions.some((one) => one.name === name && one.parent);
-  // Cloned, since a slice of a string keeps the whole file in memory.
+  const distinctive = (names: string[]): string[] => unique(names).filter(isDistinctiveName).slice(0, MAX_NAMES);
+  const changed = distinctive(touched.filter((name) => currentNames.has(name) && previousNames.has(name)));
+  const removedNames = distinctive(touched.filter((name) => !currentNames.has(name))).filter(
+    (name) => !importsName(now, name),
+  );
+  const isMember = (name: string): boolean =>
+    before.definitions.some((definition) => definition.name === name && definition.parent);
+  // The names are copied, because a slice of a string would keep the whole file in memory.
   return structuredClone({
     changed,
-    removed: gone,
-    called: best(calls),
-    members: [...changed, ...gone].filter(isMember),
+    removed: removedNames,
+    called: distinctive(calls),
+    members: [...changed, ...removedNames].filter(isMember),
   });
 }
 
 function definitionNamesAt({ definitionAtLine: owners, code }: FileSyntax, lines: number[]): string[] {
   return lines.flatMap((line) => {
     if (!/[^\s"']/.test(code[line - 1] ?? '')) return [];
-    const owner = definitionChain(owners[line]).findLast(({ local }) => !local);
-    // Callers reach a constructor by the name of its class.
-    const name = /^(constructor|__init__|initialize)$/.test(owner?.name ?? '') ? owner?.parent?.name : owner?.name;
+    const enclosing = definitionChain(owners[line]).findLast(({ local }) => !local);
+    // Callers use the name of the class to call its constructor.
+    const name = /^(constructor|__init__|initialize)$/.test(enclosing?.name ?? '')
+      ? enclosing?.parent?.name
+      : enclosing?.name;
     return name ? [name] : [];
   });
 }

@@ -1,18 +1,24 @@
-import type { Node } from '@vscode/tree-sitter-wasm';
-import { type CodeDefinition, MAX_DEFINITION_DEPTH } from './definitions.ts';
+// Parses a file with tree-sitter to find its definitions, and to tell code from comments and strings.
+
+import { existsSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { fileURLToPath } from 'node:url';
+import type { Node, Parser } from '@vscode/tree-sitter-wasm';
+import { lazy } from '../async.ts';
+import { getOrCreate } from '../collections.ts';
+import { type CodeDefinition, findHeadings, findIndentedBlocks, MAX_DEFINITION_DEPTH } from './definitions.ts';
 import { fileRoleOf } from './file-roles.ts';
+import { GRAMMAR_FOLDER, type Grammar, grammarFile, RUNTIME_FILE } from './grammars.ts';
 import { type LanguageSyntax, languageOf } from './languages.ts';
 import { COMMENT_LINE } from './lines.ts';
-import { withParseTree } from './parser.ts';
-import { findHeadings, findIndentedBlocks } from './plain-text.ts';
 
-/** What is kept of a file once its parse tree is freed. */
+/** The result of parsing a file. It does not refer to the parse tree, which is freed. */
 export interface FileSyntax {
   path: string;
   lines: readonly string[];
-  /** The same lines with comments, strings and imports blanked; with no grammar, only whole-line comments. */
+  /** The same lines with comments, strings and imports blanked. Without a grammar, only comment lines are blanked. */
   code: readonly string[];
-  /** In the order of their first lines, outer before inner. */
+  /** Sorted by first line. An enclosing definition comes before the definitions inside it. */
   definitions: CodeDefinition[];
   /** The innermost definition at each line number. */
   definitionAtLine: (CodeDefinition | undefined)[];
@@ -53,13 +59,17 @@ function collectDefinitions(root: Node, { functions, types, values }: LanguageSy
   for (const node of namedNodes(root, [...functions, ...types, ...values])) {
     while (node.startIndex >= (open.at(-1)?.endIndex ?? Infinity)) open.pop();
     const parent = open.at(-1)?.definition;
-    const kind = functions.includes(node.type) ? 'function' : types.includes(node.type) ? 'type' : 'value';
+    let kind: CodeDefinition['kind'] = types.includes(node.type) ? 'type' : 'value';
+    if (functions.includes(node.type)) kind = 'function';
     const local = parent !== undefined && (parent.local || parent.kind !== 'type');
     if ((kind === 'value' && (local || isImport(node))) || open.length >= MAX_DEFINITION_DEPTH) continue;
 
-    const [line, end] = [node.startPosition.row + 1, node.endPosition.row + 1];
-    const bodyAt = kind === 'function' ? node.childForFieldName('body')?.previousSibling?.endPosition.row : undefined;
-    const signatureEnd = bodyAt !== undefined && bodyAt - line < MAX_SIGNATURE_LINES ? bodyAt + 1 : line;
+    const line = node.startPosition.row + 1;
+    const end = node.endPosition.row + 1;
+    const signatureEndRow =
+      kind === 'function' ? node.childForFieldName('body')?.previousSibling?.endPosition.row : undefined;
+    const signatureEnd =
+      signatureEndRow !== undefined && signatureEndRow - line < MAX_SIGNATURE_LINES ? signatureEndRow + 1 : line;
     const name = nameOf(node);
     if (parent?.kind === 'value' && parent.line === line && parent.end === end) {
       // `const parse = () => {…}` is one definition, not two.
@@ -77,7 +87,7 @@ function isImport(node: Node): boolean {
   return /^(require|await import)\(/.test(node.childForFieldName('value')?.text ?? '');
 }
 
-/** Of `exports.parse = …`, the last part; nothing for a pattern that binds several names. */
+/** Returns `parse` for `exports.parse = …`, and the empty string for a destructuring pattern. */
 function nameOf(node: Node): string {
   const target = node.childForFieldName('name') ?? node.childForFieldName('property') ?? node.childForFieldName('left');
   const text = target?.text ?? '';
@@ -86,18 +96,63 @@ function nameOf(node: Node): string {
 
 function blankNonCode(root: Node, { nonCode: inert }: LanguageSyntax, text: string): string {
   const parts: string[] = [];
-  let done = 0;
+  let offset = 0;
   for (const { startIndex, endIndex } of namedNodes(root, inert)) {
-    if (startIndex < done) continue;
-    parts.push(text.slice(done, startIndex), text.slice(startIndex, endIndex).replace(/[^\n]+/g, ' '));
-    done = endIndex;
+    if (startIndex < offset) continue;
+    parts.push(text.slice(offset, startIndex), text.slice(startIndex, endIndex).replace(/[^\n]+/g, ' '));
+    offset = endIndex;
   }
-  return parts.join('') + text.slice(done);
+  return parts.join('') + text.slice(offset);
 }
 
+/** Returns the first line of the comments and decorators above `line`. */
 function preambleStart(lines: readonly string[], line: number): number {
-  const belongs = (text = ''): boolean => COMMENT_LINE.test(text) || /^\s*(@|#[[:])/.test(text);
+  const isPreamble = (text = ''): boolean => COMMENT_LINE.test(text) || /^\s*(@|#[[:])/.test(text);
   let start = line;
-  while (line - start <= MAX_PREAMBLE_LINES && belongs(lines[start - 2])) start--;
+  while (line - start <= MAX_PREAMBLE_LINES && isPreamble(lines[start - 2])) start--;
   return line - start > MAX_PREAMBLE_LINES ? line : start;
+}
+
+/** A parse tree needs many times the memory of its text, and WebAssembly never frees memory. */
+const MAX_PARSED_CHARACTERS = 500_000;
+
+const parsers = new Map<Grammar, Promise<Parser>>();
+
+const loadTreeSitter = lazy(async () => {
+  const { default: treeSitter } = await import('@vscode/tree-sitter-wasm');
+  await treeSitter.Parser.init({ locateFile: () => locateWasmFile(RUNTIME_FILE) });
+  return treeSitter;
+});
+
+/**
+ * Parses the text and calls `read`, which must not keep any node, because the tree is freed afterwards. Returns
+ * undefined if the text is too large or takes too many steps to parse.
+ */
+async function withParseTree<Result>(
+  grammar: Grammar,
+  text: string,
+  read: (root: Node) => Result,
+): Promise<Result | undefined> {
+  if (text.length > MAX_PARSED_CHARACTERS) return undefined;
+  const parser = await getOrCreate(parsers, grammar, () => loadParser(grammar));
+  // The limit is in steps and not in time, so that a busy machine gives the same result. Real code needs a tenth of it.
+  let steps = 100 + text.length / 5;
+  const tree = parser.parse(text, null, { progressCallback: () => steps-- < 0 });
+  try {
+    return tree ? read(tree.rootNode) : undefined;
+  } finally {
+    tree?.delete();
+    parser.reset();
+  }
+}
+
+async function loadParser(grammar: Grammar): Promise<Parser> {
+  const { Language, Parser } = await loadTreeSitter();
+  const language = await Language.load(locateWasmFile(grammarFile(grammar)));
+  return new Parser().setLanguage(language);
+}
+
+function locateWasmFile(file: string): string {
+  const bundled = fileURLToPath(new URL(`grammars/${file}`, import.meta.url));
+  return existsSync(bundled) ? bundled : createRequire(import.meta.url).resolve(`${GRAMMAR_FOLDER}/${file}`);
 }

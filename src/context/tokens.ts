@@ -1,32 +1,32 @@
-/** A guess for sizing context, the same for every model. Bytes are counted, since other scripts cost more than ASCII. */
+/** A rough estimate that is used for every model. It counts bytes, because non-ASCII text needs more tokens. */
 export function estimateTokens(text: string): number {
   return Math.ceil(Buffer.byteLength(text) / 3.5);
 }
 
-/** The leading items that fit. */
+/** Returns items from the start of the list, up to the first item that does not fit. */
 export function takeWithinBudget<Item>(items: Iterable<Item>, tokens: number, costOf: (item: Item) => number): Item[] {
   const taken: Item[] = [];
-  let left = tokens;
+  let remaining = tokens;
   for (const item of items) {
-    left -= costOf(item);
-    if (left < 0) break;
+    remaining -= costOf(item);
+    if (remaining < 0) break;
     taken.push(item);
   }
   return taken;
 }
 
-/** Splits items, in order, into runs that fit. An item that is too large by itself gets a run of its own. */
+/** Splits items, in order, into batches that each fit. An item that is too large gets a batch of its own. */
 export function packIntoBatches<Item>(items: Iterable<Item>, tokens: number, costOf: (item: Item) => number): Item[][] {
-  const runs: Item[][] = [];
-  let left = 0;
+  const batches: Item[][] = [];
+  let remaining = 0;
   for (const item of items) {
     const cost = costOf(item);
-    if (runs.length === 0 || cost > left) {
-      runs.push([]);
-      left = tokens;
+    if (batches.length === 0 || cost > remaining) {
+      batches.push([]);
+      remaining = tokens;
     }
-    runs.at(-1)?.push(item);
-    left -= cost;
+    batches.at(-1)?.push(item);
+    remaining -= cost;
   }
-  return runs;
+  return batches;
 }

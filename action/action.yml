@@ -8,11 +8,11 @@ inputs:
     description: The token that Sluice reads, posts and pushes with.
     default: ${{ github.token }}
   model:
-    description: The model for every tier, as provider/id. With none named here or in the configuration, no model is called.
+    description: The model for every tier, as provider/id. If neither this input nor the configuration names a model, no model is called.
   pipeline:
-    description: Run this pipeline in place of those that the configuration's triggers name.
+    description: Run this pipeline instead of the pipelines that the configuration's triggers select.
   pr-number:
-    description: The pull request, for workflow_dispatch.
+    description: The number of the pull request, for workflow_dispatch.
   params:
     description: Parameters for the pipeline, as NAME=VALUE on each line, or a JSON object.
   dry-run:
@@ -25,12 +25,12 @@ inputs:
   cache-folder:
     description: A folder in which package caches are kept, for the workflow to restore and save. Forks and Dependabot never use it.
   app-url:
-    description: "The address of your Sluice App. The job then acts as the App: its checks carry buttons, and its pushes start CI. Needs id-token: write."
+    description: "The address of your Sluice App. The job then acts as the App, so its checks have buttons and its pushes start CI. Needs id-token: write."
   app-name:
-    description: The App that may give intent, as named in its address on GitHub. With app-url, the App says so itself.
+    description: The App that may set the input intent, as named in its URL on GitHub. Not needed if app-url is set.
     default: sluice
   intent:
-    description: Set by the App, when the configuration names actions as the runner. It is refused from anyone else.
+    description: Set by the App when the configuration names actions as the runner. The job fails if anyone else sets it.
 outputs:
   status:
     description: The run's status, or skipped if there was no run.
@@ -39,7 +39,7 @@ outputs:
   cost-usd:
     description: What the run's model calls have cost.
   result-file:
-    description: The path of a JSON file that holds the run, as `sluice run --json` prints it.
+    description: The path of a JSON file that contains the run, as `sluice run --json` prints it.
   save-cache:
     description: true if cache-folder has changed and is safe to save.
 runs:

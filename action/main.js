@@ -1,12 +1,14 @@
-// The launcher has no dependencies, so it starts from a bare checkout and costs next to nothing on other events.
+// Starts the Action, and builds it first if necessary. This file has no dependencies, so it runs from a plain checkout
+// and exits quickly on events that Sluice ignores.
 import { appendFileSync, existsSync, readFileSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
 
 const { env } = process;
 
-/** A coarse test: it may let through what Sluice then ignores, and must never do the reverse. */
+/** A quick filter. It may accept an event that Sluice then ignores, but it must never reject one that Sluice handles. */
 function mayConcernSluice() {
   const event = env.GITHUB_EVENT_NAME;
-  // Without these, Sluice itself says what is missing.
+  // If the event is missing, Sluice runs so that it can report the problem.
   if (!event || !existsSync(env.GITHUB_EVENT_PATH ?? '')) return true;
   if (['workflow_dispatch', 'schedule', 'merge_group'].includes(event)) return true;
   const { action, comment, changes } = JSON.parse(readFileSync(env.GITHUB_EVENT_PATH, 'utf8'));
@@ -21,12 +23,13 @@ function mayConcernSluice() {
 if (mayConcernSluice()) {
   const build = new URL('../dist/action.js', import.meta.url);
   if (!existsSync(build)) {
-    const [{ install }, { fileURLToPath }] = await Promise.all([import('../scripts/install.js'), import('node:url')]);
+    const { install } = await import('../scripts/install.js');
     install(fileURLToPath(new URL('..', import.meta.url)), { dev: false });
     await import('../scripts/build.js');
   }
-  process.exitCode = await (await import(build)).main(env);
+  const { main } = await import(build);
+  process.exitCode = await main(env);
 } else {
-  console.log('This event asks nothing of Sluice.');
+  console.log('Sluice has nothing to do for this event.');
   if (env.GITHUB_OUTPUT) appendFileSync(env.GITHUB_OUTPUT, 'status=skipped\ncost-usd=0\n');
 }

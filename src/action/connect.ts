@@ -1,45 +1,38 @@
 import * as core from '@actions/core';
-import { messageOf, SluiceError } from '../errors.ts';
-import { TOKEN_EXCHANGE_PATH, type TokenExchangeResponse } from '../github/app-action-protocol.ts';
-import { createGitHubClient, type TokenSource } from '../github/client.ts';
-import {
-  ACTIONS_BOT,
-  authenticatedRemote,
-  fetchTokenLogin,
-  type RepositoryClient,
-} from '../github/repository-client.ts';
-import type { Redactor } from '../text/redact.ts';
-import type { Environment } from '../workspace/git.ts';
-import type { Inputs, Runner } from './inputs.ts';
-import { inert } from './outputs.ts';
-
-interface Setting {
-  env: Environment;
-  inputs: Inputs;
-  runner: Runner;
-  redactor: Redactor;
-}
+import { messageOf, SluiceError, usageError } from '../errors.ts';
+import type { TokenExchangeResponse } from '../github/app-action-protocol.ts';
+import { TOKEN_EXCHANGE_PATH } from '../github/app-action-protocol.ts';
+import type { TokenSource } from '../github/client.ts';
+import { createGitHubClient } from '../github/client.ts';
+import type { RepositoryClient } from '../github/repository-client.ts';
+import { ACTIONS_BOT, authenticatedRemote, fetchTokenLogin } from '../github/repository-client.ts';
+import type { ActionJob } from './inputs.ts';
+import { sanitizeForLog } from './outputs.ts';
 
 const TIMEOUT_MS = 30_000;
-const RENEW_BEFORE_MS = 5 * 60_000;
+const RENEW_BEFORE_EXPIRY_MS = 5 * 60_000;
 
-/** As the App where `app-url` gives a token, and otherwise with the job's own: a required status must still arrive. */
-export async function connect(setting: Setting): Promise<RepositoryClient> {
-  const { inputs, runner, redactor } = setting;
+/**
+ * Connects as the App if the input `app-url` is set. If the App gives no token, the job continues with its own token,
+ * because a required status must still be posted.
+ */
+export async function connectAction(job: ActionJob): Promise<RepositoryClient> {
+  const { inputs, workflow, redactor } = job;
+  const { repo, apiUrl, serverUrl } = workflow;
   const app = inputs.appUrl
-    ? await signInAsApp(inputs.appUrl, setting).catch((error: unknown) => {
-        core.warning(inert(redactor.redact(`${messageOf(error)} This job goes on with its own token.`)));
-      })
+    ? await signInAsApp(inputs.appUrl, job).catch((error) =>
+        core.warning(sanitizeForLog(redactor, `${messageOf(error)} This job continues with its own token.`)),
+      )
     : undefined;
-  const token = app?.token ?? (async (): Promise<string> => inputs.token);
-  const client = createGitHubClient({ apiUrl: runner.apiUrl, token, redactor });
-  const webUrl = `${runner.serverUrl}/${runner.repo.owner}/${runner.repo.repo}`;
+  const token: TokenSource = app?.token ?? (async () => inputs.token);
+  const octokit = createGitHubClient({ apiUrl, token, redactor });
+  const webUrl = `${serverUrl}/${repo.owner}/${repo.repo}`;
   return {
-    octokit: client,
-    repo: runner.repo,
+    octokit,
+    repo,
     remote: authenticatedRemote(`${webUrl}.git`, token),
     webUrl,
-    login: app?.login ?? (await fetchTokenLogin(client)),
+    login: app?.login ?? (await fetchTokenLogin(octokit)),
     committer: app
       ? { name: app.login, email: `${app.login}@users.noreply.github.com` }
       : { name: ACTIONS_BOT, email: `41898282+${ACTIONS_BOT}@users.noreply.github.com` },
@@ -47,50 +40,48 @@ export async function connect(setting: Setting): Promise<RepositoryClient> {
   };
 }
 
-async function signInAsApp(appUrl: string, setting: Setting): Promise<{ login: string; token: TokenSource }> {
-  let current = await trade(appUrl, setting);
+async function signInAsApp(appUrl: string, job: ActionJob): Promise<{ login: string; token: TokenSource }> {
+  let current = await fetchAppToken(appUrl, job);
   return {
     login: current.login,
     async token({ renew }) {
-      if (renew || Date.parse(current.expires_at) - Date.now() < RENEW_BEFORE_MS)
-        current = await trade(appUrl, setting);
+      if (renew || Date.parse(current.expires_at) - Date.now() < RENEW_BEFORE_EXPIRY_MS)
+        current = await fetchAppToken(appUrl, job);
       return current.token;
     },
   };
 }
 
-async function trade(appUrl: string, { env, redactor }: Setting): Promise<TokenExchangeResponse> {
-  const { ACTIONS_ID_TOKEN_REQUEST_URL: address, ACTIONS_ID_TOKEN_REQUEST_TOKEN: bearer } = env;
-  if (!address || !bearer)
-    throw new SluiceError('usage', "app-url needs the permission id-token: write, which a fork's job never has.");
-  const source = new URL(address);
-  source.searchParams.set('audience', appUrl);
-  const { value } = await ask<{ value: string }>('GitHub gave no OIDC token', source, {
-    headers: { authorization: `Bearer ${bearer}` },
+/** Gets an OIDC token from GitHub, and exchanges it with the App for an installation token. */
+async function fetchAppToken(appUrl: string, { env, redactor }: ActionJob): Promise<TokenExchangeResponse> {
+  const { ACTIONS_ID_TOKEN_REQUEST_URL: requestUrl, ACTIONS_ID_TOKEN_REQUEST_TOKEN: requestToken } = env;
+  if (!requestUrl || !requestToken)
+    throw usageError("app-url needs the permission id-token: write, which a fork's job never has.");
+  // `core.getIDToken` is not used, because it writes the token to standard output in an `::add-mask::` command.
+  const url = new URL(requestUrl);
+  url.searchParams.set('audience', appUrl);
+  const { value: oidcToken } = await fetchJson<{ value: string }>('GitHub gave no OIDC token', url, {
+    headers: { authorization: `Bearer ${requestToken}` },
   });
-  redactor.add(value);
-  const exchanged = await ask<TokenExchangeResponse>(
-    `The App at ${appUrl} gave no token`,
-    appUrl + TOKEN_EXCHANGE_PATH,
-    {
-      method: 'POST',
-      headers: { 'content-type': 'application/json' },
-      body: JSON.stringify({ token: value }),
-    },
-  );
-  if (!exchanged.token || !exchanged.login)
-    throw new SluiceError('usage', `${appUrl} is no Sluice App. Check app-url.`);
-  redactor.add(exchanged.token);
-  return exchanged;
+  redactor.add(oidcToken);
+  const failure = `The App at ${appUrl} gave no token`;
+  const response = await fetchJson<TokenExchangeResponse>(failure, appUrl + TOKEN_EXCHANGE_PATH, {
+    method: 'POST',
+    headers: { 'content-type': 'application/json' },
+    body: JSON.stringify({ token: oidcToken }),
+  });
+  if (!response.token || !response.login) throw usageError(`${appUrl} is not a Sluice App. Check app-url.`);
+  redactor.add(response.token);
+  return response;
 }
 
-async function ask<Answer>(failure: string, url: URL | string, init: RequestInit): Promise<Answer> {
-  const response = await fetch(url, { ...init, redirect: 'error', signal: AbortSignal.timeout(TIMEOUT_MS) }).catch(
-    (cause: Error) => {
-      throw new SluiceError('transient_error', `${failure}: ${messageOf(cause.cause ?? cause)}.`, { cause });
-    },
-  );
-  const body = (await response.json().catch(() => undefined)) as (Answer & { error?: string }) | undefined;
+/** If the request fails, the error's message starts with `failure`. */
+async function fetchJson<Body>(failure: string, url: URL | string, init: RequestInit): Promise<Body> {
+  const signal = AbortSignal.timeout(TIMEOUT_MS);
+  const response = await fetch(url, { ...init, redirect: 'error', signal }).catch((cause: Error) => {
+    throw new SluiceError('transient_error', `${failure}: ${messageOf(cause.cause ?? cause)}.`, { cause });
+  });
+  const body = (await response.json().catch(() => undefined)) as (Body & { error?: string }) | undefined;
   if (response.ok && body) return body;
   const kind = response.status >= 500 ? 'transient_error' : 'refused';
   throw new SluiceError(kind, `${failure}. ${body?.error ?? `It answered ${response.status}.`}`);

@@ -6,16 +6,30 @@ import type { WebhookPayload } from '../github/webhooks/events.ts';
 import type { ParamValue } from '../pipeline/config/configuration.ts';
 import { parseParams } from '../runs/commands/parse.ts';
 import { parseStateKeys } from '../store/envelope.ts';
+import type { Redactor } from '../text/redact.ts';
 import type { Environment } from '../workspace/git.ts';
 
-export interface Inputs {
+/** One job of the Action. */
+export interface ActionJob {
+  env: Environment;
+  inputs: ActionInputs;
+  workflow: WorkflowRun;
+  redactor: Redactor;
+  /** Set when GitHub refuses to let the job save its state, because its token is read-only. */
+  isReadOnly?: boolean;
+  /** Set when the sandbox passes secrets to the repository's commands. */
+  commandsReceivedSecrets?: boolean;
+}
+
+/** The Action's inputs, validated. action/action.yml describes each of them. */
+export interface ActionInputs {
   token: string;
   model?: string;
   pipeline?: string;
   pull?: number;
   params: Record<string, ParamValue>;
   dryRun: boolean;
-  command?: string;
+  command: string;
   stateKeys: string[];
   appUrl?: string;
   appLogin: string;
@@ -23,8 +37,8 @@ export interface Inputs {
   cacheFolder?: string;
 }
 
-/** What the runner says about the job. Every address comes from here: none has a default. */
-export interface Runner {
+/** Read from the runner's environment. The addresses have no defaults, so an Enterprise Server job never calls github.com. */
+export interface WorkflowRun {
   event: string;
   payload: WebhookPayload & { repository?: { default_branch?: string; private?: boolean } };
   repo: { owner: string; repo: string };
@@ -35,7 +49,9 @@ export interface Runner {
   attempt: number;
 }
 
-export function readInputs(env: Environment): Inputs {
+const HTTPS_OR_LOCALHOST = /^(https:\/\/|http:\/\/(localhost|127\.0\.0\.1)(:\d+)?(\/|$))/;
+
+export function readActionInputs(env: Environment): ActionInputs {
   const optional = (name: string): string | undefined => getInput(name) || undefined;
   const token = optional('github-token');
   if (!token) throw usageError('The input github-token is empty. Leave it out, or give it a token.');
@@ -45,16 +61,16 @@ export function readInputs(env: Environment): Inputs {
   if (dryRun !== 'true' && dryRun !== 'false')
     throw usageError(`The input dry-run must be true or false, not "${dryRun}".`);
   const appUrl = optional('app-url')?.replace(/\/+$/, '');
-  if (appUrl && !(URL.canParse(appUrl) && /^(https:\/\/|http:\/\/(localhost|127\.0\.0\.1)(:\d+)?(\/|$))/.test(appUrl)))
+  if (appUrl && !(URL.canParse(appUrl) && HTTPS_OR_LOCALHOST.test(appUrl)))
     throw usageError(`The input app-url must start with https://, not "${appUrl}".`);
   return {
     token,
     model: optional('model') ?? (env.SLUICE_MODEL || undefined),
     pipeline: optional('pipeline'),
     pull: pull ? Number(pull) : undefined,
-    params: readParams(getInput('params')),
+    params: parseParamsInput(getInput('params')),
     dryRun: dryRun === 'true',
-    command: optional('command')?.replace(/^\/sluice\b\s*/i, ''),
+    command: optional('command')?.replace(/^\/sluice\b\s*/i, '') ?? 'run',
     stateKeys: parseStateKeys(optional('state-key')),
     appUrl,
     appLogin: `${(optional('app-name') ?? 'sluice').replace(/\[bot\]$/, '')}[bot]`,
@@ -63,14 +79,9 @@ export function readInputs(env: Environment): Inputs {
   };
 }
 
-function readParams(text: string): Record<string, ParamValue> {
-  if (!text.startsWith('{'))
-    return parseParams(
-      text
-        .split(/\r?\n/)
-        .map((line) => line.trim())
-        .filter(Boolean),
-    );
+function parseParamsInput(text: string): Record<string, ParamValue> {
+  const lines = text.split('\n').map((line) => line.trim());
+  if (!text.startsWith('{')) return parseParams(lines.filter(Boolean));
   try {
     return JSON.parse(text);
   } catch {
@@ -78,22 +89,22 @@ function readParams(text: string): Record<string, ParamValue> {
   }
 }
 
-export function readRunner(env: Environment): Runner {
-  const need = (name: string): string => {
+export function readWorkflowRun(env: Environment): WorkflowRun {
+  const requireVariable = (name: string): string => {
     const value = env[name];
     if (!value)
       throw usageError(`${name} is not set. This is the GitHub Action: outside a workflow, use the sluice command.`);
     return value;
   };
-  const [owner = '', repo = ''] = need('GITHUB_REPOSITORY').split('/');
-  const payload: Runner['payload'] = JSON.parse(readFileSync(need('GITHUB_EVENT_PATH'), 'utf8'));
+  const [owner = '', repo = ''] = requireVariable('GITHUB_REPOSITORY').split('/');
+  const payload: WorkflowRun['payload'] = JSON.parse(readFileSync(requireVariable('GITHUB_EVENT_PATH'), 'utf8'));
   return {
-    event: need('GITHUB_EVENT_NAME'),
+    event: requireVariable('GITHUB_EVENT_NAME'),
     payload,
     repo: { owner, repo },
-    serverUrl: need('GITHUB_SERVER_URL').replace(/\/$/, ''),
-    apiUrl: need('GITHUB_API_URL'),
-    actor: env.GITHUB_TRIGGERING_ACTOR || payload.sender?.login || need('GITHUB_ACTOR'),
+    serverUrl: requireVariable('GITHUB_SERVER_URL').replace(/\/$/, ''),
+    apiUrl: requireVariable('GITHUB_API_URL'),
+    actor: env.GITHUB_TRIGGERING_ACTOR || payload.sender?.login || requireVariable('GITHUB_ACTOR'),
     runId: env.GITHUB_RUN_ID ?? '',
     attempt: Number(env.GITHUB_RUN_ATTEMPT) || 1,
   };

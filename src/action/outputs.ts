@@ -1,82 +1,115 @@
+// Writes the job's log, summary, annotations and outputs.
+
 import { appendFileSync, mkdtempSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import * as core from '@actions/core';
+import { sum } from '../collections.ts';
+import type { Run } from '../engine/run.ts';
 import { listNodes } from '../engine/run.ts';
 import { collectFindings } from '../engine/verdict.ts';
+import { gitHubReportOptions } from '../github/report/pull-request-reporter.ts';
+import type { RepositoryClient } from '../github/repository-client.ts';
 import { hasFailingVerdict } from '../report/check-summary.ts';
 import { replyJson } from '../report/json.ts';
 import { findingAnnotation } from '../report/markdown/check-runs.ts';
-import type { ReportOptions } from '../report/markdown/comment.ts';
 import { replyMarkdown } from '../report/markdown/replies.ts';
 import { replyText } from '../report/terminal/replies.ts';
-import { type Paint, runReportText } from '../report/terminal/run.ts';
+import type { Paint } from '../report/terminal/run.ts';
+import { runReportText } from '../report/terminal/run.ts';
 import type { Reply } from '../report/view.ts';
 import type { Redactor } from '../text/redact.ts';
 import { redactDeep } from '../text/redact-deep.ts';
-import type { Environment } from '../workspace/git.ts';
+import { cachedKilobytes } from '../workspace/cache/cache.ts';
+import type { ActionJob } from './inputs.ts';
 
-export const unpainted: Paint = (_colour, text) => text;
-
-/** The runner obeys `::name::` at the start of a line and `##[name]` anywhere in one, so both are broken up. */
-export function inert(text: string): string {
-  // After a name, as in `std::vector`, the colons cannot be at the start.
-  return text.replace(/##\[/g, '## [').replace(/(?<![\w>)\]]):(?=:)/g, ': ');
-}
-
-export interface Telling {
-  env: Environment;
-  redactor: Redactor;
-  /** The token could write nothing, so the job's own page is all that people have. */
-  readOnly: boolean;
-  /** A person started the job, so a refused command must not pass unnoticed. */
-  dispatched: boolean;
-  options(head: string): ReportOptions;
-}
+export const withoutColor: Paint = (_color, text) => text;
 
 const ANNOTATE = { failure: core.error, warning: core.warning, notice: core.notice };
+const MAX_ANNOTATIONS = 50;
 
-const ORDER = ['failed', 'rejected', 'waiting', 'paused', 'running', 'cancelled', 'superseded', 'success', 'skipped'];
+/** When a job has several runs, the output `status` is the first status in this list that one of them has. */
+const STATUS_PRIORITY = ['failed', 'rejected', 'waiting', 'paused', 'running', 'cancelled', 'superseded', 'success'];
+
+/** The cache is saved only if its size changes by this share. Each upload can evict older caches from the repository's quota. */
+const MIN_CACHE_CHANGE = 0.01;
+
+/**
+ * Redacts secrets, and breaks up anything that the runner would execute as a workflow command: `::name::` at the start
+ * of a line, and `##[name]` anywhere in a line.
+ */
+export function sanitizeForLog(redactor: Redactor, text: string): string {
+  // Colons that follow a name, as in `std::vector`, are kept, because they cannot be at the start of a line.
+  return redactor
+    .redact(text)
+    .replace(/##\[/g, '## [')
+    .replace(/(?<![\w>)\]]):(?=:)/g, ': ');
+}
 
 /** Writes the log, the summary and the outputs. Returns the job's exit code. */
-export function conclude(replies: Reply[], { env, redactor, readOnly, dispatched, options }: Telling): number {
-  const safe = (text: string): string => inert(redactor.redact(text));
-  const runs = replies.flatMap((reply) =>
-    reply.kind === 'run' ? [reply.view.run] : reply.kind === 'status' ? reply.views.map(({ run }) => run) : [],
-  );
+export function writeJobResults(job: ActionJob, client: RepositoryClient, replies: Reply[]): number {
+  const { env, redactor } = job;
   for (const reply of replies) {
-    core.info(
-      safe(`\n${reply.kind === 'run' ? runReportText(reply.view, unpainted) : replyText(reply, unpainted, '/sluice')}`),
-    );
-    const markdown = replyMarkdown(reply, reply.kind === 'run' ? options(reply.view.run.subject.head) : undefined);
-    if (env.GITHUB_STEP_SUMMARY) appendFileSync(env.GITHUB_STEP_SUMMARY, `${redactor.redact(markdown)}\n\n`);
+    const text =
+      reply.kind === 'run' ? runReportText(reply.view, withoutColor) : replyText(reply, withoutColor, '/sluice');
+    core.info(sanitizeForLog(redactor, `\n${text}`));
+    const options = reply.kind === 'run' ? gitHubReportOptions(client, reply.view.run.subject.head) : undefined;
+    if (env.GITHUB_STEP_SUMMARY)
+      appendFileSync(env.GITHUB_STEP_SUMMARY, `${redactor.redact(replyMarkdown(reply, options))}\n\n`);
   }
-  for (const finding of readOnly ? runs.flatMap((run) => collectFindings(listNodes(run))).slice(0, 50) : []) {
-    const { level, message, title, path, line, endLine } = findingAnnotation(finding);
-    ANNOTATE[level](safe(message), {
-      title: safe(title),
-      file: safe(path),
-      startLine: line,
-      endLine,
-    });
-  }
+  const runs = replies.flatMap(runsInReply);
+  // With a read-only token no review can be posted, so the findings become annotations of the job.
+  if (job.isReadOnly) annotateFindings(runs, redactor);
 
-  const invalid = replies.some((reply) => reply.kind === 'invalid');
-  const statuses: string[] = [...runs.map((run) => run.status), invalid ? 'failed' : 'skipped'];
-  if (replies.some((reply) => reply.kind === 'needs_dry_run')) statuses.push('waiting');
-  const status = ORDER.find((candidate) => statuses.includes(candidate));
-  const leading = replies.find((reply) => reply.kind === 'run' && reply.view.run.status === status) ?? replies[0];
+  const statuses: string[] = runs.map((run) => run.status);
+  if (replies.some(({ kind }) => kind === 'invalid')) statuses.push('failed');
+  if (replies.some(({ kind }) => kind === 'needs_dry_run')) statuses.push('waiting');
+  const status = STATUS_PRIORITY.find((candidate) => statuses.includes(candidate)) ?? 'skipped';
+  const mainReply = replies.find((reply) => reply.kind === 'run' && reply.view.run.status === status) ?? replies[0];
   const file = join(mkdtempSync(join(env.RUNNER_TEMP || tmpdir(), 'sluice-result-')), 'result.json');
-  writeFileSync(file, JSON.stringify(redactDeep(leading ? replyJson(leading) : { status }, redactor.redact), null, 2));
+  writeFileSync(
+    file,
+    JSON.stringify(redactDeep(mainReply ? replyJson(mainReply) : { status }, redactor.redact), null, 2),
+  );
   core.setOutput('status', status);
   core.setOutput('run-id', runs.find((run) => run.status === status)?.id ?? '');
-  core.setOutput('cost-usd', String(Number(runs.reduce((sum, run) => sum + run.costUsd, 0).toFixed(9))));
+  core.setOutput('cost-usd', Number(sum(runs.map((run) => run.costUsd)).toFixed(9)));
   core.setOutput('result-file', file);
+  return replies.some((reply) => failsJob(reply, job)) ? 1 : 0;
+}
 
-  const failed = replies.some(
-    (reply) =>
-      (reply.kind === 'run' && hasFailingVerdict(reply.view.run)) ||
-      (reply.kind === 'refusal' && (dispatched || reply.errors)),
-  );
-  return invalid || failed ? 1 : 0;
+function runsInReply(reply: Reply): Run[] {
+  if (reply.kind === 'run') return [reply.view.run];
+  return reply.kind === 'status' ? reply.views.map(({ run }) => run) : [];
+}
+
+function annotateFindings(runs: Run[], redactor: Redactor): void {
+  const sanitize = (text: string): string => sanitizeForLog(redactor, text);
+  for (const finding of runs.flatMap((run) => collectFindings(listNodes(run))).slice(0, MAX_ANNOTATIONS)) {
+    const { level, message, title, path, line, endLine } = findingAnnotation(finding);
+    ANNOTATE[level](sanitize(message), { title: sanitize(title), file: sanitize(path), startLine: line, endLine });
+  }
+}
+
+function failsJob(reply: Reply, { workflow, inputs }: ActionJob): boolean {
+  if (reply.kind === 'run') return hasFailingVerdict(reply.view.run);
+  if (reply.kind !== 'refusal') return reply.kind === 'invalid';
+  // A user who started the job by hand must notice a refusal. Other users get a reply on the pull request.
+  return reply.errors !== undefined || (workflow.event === 'workflow_dispatch' && !inputs.intent);
+}
+
+/** Returns the size in kilobytes of the package caches, which the workflow restores before this step and saves after it. */
+export function measureCacheFolder({ inputs }: ActionJob): number {
+  return inputs.cacheFolder ? cachedKilobytes(inputs.cacheFolder) : 0;
+}
+
+/** Sets the output `save-cache`, which tells the workflow's next step whether to save the cache folder. */
+export function setSaveCacheOutput(job: ActionJob, restoredSize: number): void {
+  const size = measureCacheFolder(job);
+  const changed = size > 0 && Math.abs(size - restoredSize) > restoredSize * MIN_CACHE_CHANGE;
+  // Any fork's workflow can restore a public repository's caches.
+  const mayLeak = job.commandsReceivedSecrets && !job.workflow.payload.repository?.private;
+  if (changed && mayLeak)
+    core.info('The package caches are not saved: this repository is public, and they may contain private packages.');
+  core.setOutput('save-cache', changed && !mayLeak);
 }

@@ -1,53 +1,61 @@
 import { sameLogin } from '../engine/gate.ts';
-import { SluiceError } from '../errors.ts';
+import { SluiceError, usageError } from '../errors.ts';
 import { parseIntent } from '../github/app-action-protocol.ts';
-import { ACTIONS_BOT, type RepositoryClient } from '../github/repository-client.ts';
-import { type GitHubRequest, parseWebhook } from '../github/webhooks/events.ts';
-import type { Inputs, Runner } from './inputs.ts';
+import type { RepositoryClient } from '../github/repository-client.ts';
+import { ACTIONS_BOT } from '../github/repository-client.ts';
+import type { GitHubRequest } from '../github/webhooks/events.ts';
+import { parseWebhook } from '../github/webhooks/events.ts';
+import type { ActionInputs, ActionJob, WorkflowRun } from './inputs.ts';
 
-/** What this job is asked to do: by its event, or by its inputs when a person started it. */
-export async function requestOf(
-  runner: Runner,
-  inputs: Inputs,
-  connection: RepositoryClient,
+/** Works out what the job is asked to do. A manual or scheduled job says so in its inputs, and any other in its event. */
+export async function readActionRequest(
+  { workflow, inputs }: ActionJob,
+  client: RepositoryClient,
 ): Promise<GitHubRequest | undefined> {
-  const { event, payload, actor, runId, attempt } = runner;
+  const { event, payload, actor, runId, attempt } = workflow;
   const id = `job:${runId || Date.now()}`;
-  if (inputs.intent) return handedOff(inputs.intent, runner, connection.isApp ? connection.login : inputs.appLogin);
-  if (event === 'schedule') return onBranch(inputs, { id, at: Date.now() });
-  if (event !== 'workflow_dispatch') {
-    const request = await parseWebhook(event, payload);
-    // Whoever presses "Re-run" on a pull request's job wants a new run, not the old answer again.
-    const again = attempt > 1 && request?.kind === 'pull' && request.cause === 'head';
-    return again ? { ...request, again: `${id}:${attempt}` } : request;
+  if (inputs.intent)
+    return parseForwardedRequest(inputs.intent, workflow, client.isApp ? client.login : inputs.appLogin);
+  if (event === 'schedule') return defaultBranchRequest(inputs, { id, at: Date.now() });
+  if (event === 'workflow_dispatch') {
+    const person = { id, by: actor, at: await fetchDispatchTime(client, runId) };
+    if (inputs.pull === undefined) return defaultBranchRequest(inputs, person);
+    return { kind: 'command', pull: inputs.pull, person, lines: [inputs.command] };
   }
-  const person = { id, by: actor, at: await dispatchedAt(connection, runId) };
-  if (inputs.pull === undefined) return onBranch(inputs, person);
-  return { kind: 'command', pull: inputs.pull, person, lines: [inputs.command ?? 'run'] };
+  const request = await parseWebhook(event, payload);
+  // A user who presses "Re-run" on a pull request's job wants a new run, and not the stored result.
+  const isRerun = attempt > 1 && request?.kind === 'pull' && request.cause === 'head';
+  return isRerun ? { ...request, again: `${id}:${attempt}` } : request;
 }
 
-/** An intent speaks for another person, so it counts only when GitHub says that the App dispatched it. */
-function handedOff(intent: string, { event, payload: { sender } }: Runner, app: string): GitHubRequest {
+/** The input `intent` acts in another user's name, so it is accepted only if GitHub says that the App dispatched the job. */
+function parseForwardedRequest(
+  intent: string,
+  { event, payload: { sender } }: WorkflowRun,
+  app: string,
+): GitHubRequest {
   if (event === 'workflow_dispatch' && sender?.type === 'Bot' && app !== ACTIONS_BOT && sameLogin(sender.login, app))
     return parseIntent(intent);
   throw new SluiceError(
     'refused',
-    `The input intent is taken only from the App, ${app}, and ${sender?.login ?? 'someone else'} started this job. Use the input command, or if that is your App, give its name as app-name.`,
+    `The input intent is accepted only from the App, ${app}, but ${sender?.login ?? 'someone else'} started this job. Use the input command instead. If that account is your App, set the input app-name to its name.`,
   );
 }
 
-function onBranch(
-  { pipeline, command: line = 'run' }: Inputs,
-  asker: { id: string; by?: string; at: number },
+function defaultBranchRequest(
+  { pipeline, command }: ActionInputs,
+  sender: { id: string; by?: string; at: number },
 ): GitHubRequest {
-  if (!pipeline && line.toLowerCase() === 'run') {
-    throw new SluiceError('usage', 'Give the input pr-number, or name a pipeline to run on the default branch.');
-  }
-  return { kind: 'branch', ...asker, line };
+  if (!pipeline && command.toLowerCase() === 'run')
+    throw usageError('Give the input pr-number, or name a pipeline to run on the default branch.');
+  return { kind: 'branch', ...sender, line: command };
 }
 
-/** An approval is dated by when it was dispatched, not by when a runner came free, if GitHub will say. */
-async function dispatchedAt({ octokit: client, repo }: RepositoryClient, runId: string): Promise<number> {
-  const run = await client.rest.actions.getWorkflowRun({ ...repo, run_id: Number(runId) }).catch(() => undefined);
+/**
+ * An approval counts from when the workflow was dispatched, and not from when a runner became free.
+ * If GitHub does not give that time, this returns the time at which the process started.
+ */
+async function fetchDispatchTime({ octokit, repo }: RepositoryClient, runId: string): Promise<number> {
+  const run = await octokit.rest.actions.getWorkflowRun({ ...repo, run_id: Number(runId) }).catch(() => undefined);
   return Date.parse(run?.data.created_at ?? '') || Math.round(performance.timeOrigin);
 }

@@ -1,12 +1,14 @@
-// The App's own dealings with GitHub: who it is, and the tokens that it takes for repositories.
-import { ProbotOctokit } from 'probot';
+// Authenticates as the GitHub App itself, and gets installation tokens for repositories.
+
+import { createAppAuth, type InstallationAccessTokenAuthentication } from '@octokit/auth-app';
 import { messageOf, SluiceError } from '../errors.ts';
-import { httpStatusOf, rateLimitWaitMs, type TokenSource } from '../github/client.ts';
+import type { GitHubClient, TokenSource } from '../github/client.ts';
+import { createOctokit, httpStatusOf, rateLimitWaitMs } from '../github/client.ts';
 import type { AppCredentials } from './settings.ts';
 
 export type TokenPermissions = Record<string, 'read' | 'write'>;
 
-/** What a run needs. A token never carries more than its job does. */
+/** The permissions that a run needs. Each token gets only the permissions that its job needs. */
 export const RUN_PERMISSIONS: TokenPermissions = {
   checks: 'write',
   contents: 'write',
@@ -14,92 +16,78 @@ export const RUN_PERMISSIONS: TokenPermissions = {
   pull_requests: 'write',
   statuses: 'write',
 };
+/** The permission that is needed to start the repository's workflow. */
 export const DISPATCH_PERMISSIONS: TokenPermissions = { actions: 'write' };
 
-export interface Grant {
+/** Limits an installation token to one repository and to the given permissions. */
+interface TokenScope {
   installation: number;
   repository: number;
   permissions: TokenPermissions;
 }
 
-export interface Token {
-  token: string;
-  expiresAt: number;
-}
-
+/** The App's own account on GitHub. */
 export interface AppIdentity {
-  /** Signed in as the App itself. */
-  octokit: ProbotOctokit;
+  /** Authenticated as the App, and not as one of its installations. */
+  octokit: GitHubClient;
   fetchLogin(): Promise<string>;
-  /** The login, if GitHub has said it yet. */
+  /** Undefined until `fetchLogin` has succeeded. */
   cachedLogin(): string | undefined;
-  createToken(grant: Grant): Promise<Token>;
-  /** Tokens are kept in memory, and shared by the jobs on one repository. */
-  tokenSource(grant: Grant): TokenSource;
+  /** Creates a token for a workflow. It bypasses the cache, so a workflow never shares a token with the App's jobs. */
+  createToken(scope: TokenScope): Promise<{ token: string; expiresAt: number }>;
+  /** Tokens for the App's own jobs. `@octokit/auth-app` caches them in memory, one for each scope. */
+  tokenSource(scope: TokenScope): TokenSource;
 }
 
-const RENEW_BEFORE_MS = 5 * 60_000;
 const REQUEST_TIMEOUT_MS = 30_000;
 
 export function createAppIdentity({ appId, privateKey, apiUrl }: AppCredentials): AppIdentity {
-  const quiet = (): void => {};
-  // Probot's own client would space all tokens a second apart, and its `auth({ type: 'installation' })` ignores GHE_HOST.
-  const octokit = new ProbotOctokit({
-    auth: { appId, privateKey },
-    baseUrl: apiUrl,
-    throttle: { enabled: false, onRateLimit: quiet, onSecondaryRateLimit: quiet },
-    retry: { retries: 1 },
-    log: { debug: quiet, info: quiet, warn: quiet, error: quiet },
-    request: {
-      fetch: (url: string, init: RequestInit) =>
-        fetch(url, { ...init, signal: AbortSignal.timeout(REQUEST_TIMEOUT_MS) }),
-    },
-  });
-  const kept = new Map<string, Token>();
+  // Probot's client is not used, because it waits a second between writes and its token requests ignore GHE_HOST.
+  const octokit = createOctokit(
+    { baseUrl: apiUrl, authStrategy: createAppAuth, auth: { appId, privateKey }, retry: { retries: 1 } },
+    REQUEST_TIMEOUT_MS,
+  );
   let login: string | undefined;
-
-  async function mint({ installation, repository, permissions }: Grant): Promise<Token> {
-    const { data } = await octokit.rest.apps
-      .createInstallationAccessToken({ installation_id: installation, repository_ids: [repository], permissions })
-      .catch(throwAppRequestError(`give a token for installation ${installation}`));
-    return { token: data.token, expiresAt: Date.parse(data.expires_at) };
-  }
 
   return {
     octokit,
-    createToken: mint,
     cachedLogin: () => login,
     async fetchLogin() {
-      login ??= `${(await octokit.rest.apps.getAuthenticated().catch(throwAppRequestError('name the App'))).data?.slug}[bot]`;
+      if (login) return login;
+      const { data } = await octokit.rest.apps.getAuthenticated().catch(throwAppRequestError('name the App'));
+      login = `${data?.slug}[bot]`;
       return login;
     },
-    tokenSource(grant) {
-      const key = JSON.stringify(grant);
-      const isFresh = ({ expiresAt }: Token): boolean => expiresAt - Date.now() > RENEW_BEFORE_MS;
+    async createToken({ installation, repository, permissions }) {
+      const { data } = await octokit.rest.apps
+        .createInstallationAccessToken({ installation_id: installation, repository_ids: [repository], permissions })
+        .catch(throwAppRequestError(`give a token for installation ${installation}`));
+      return { token: data.token, expiresAt: Date.parse(data.expires_at) };
+    },
+    tokenSource({ installation, repository, permissions }) {
+      const request = { type: 'installation', installationId: installation, repositoryIds: [repository], permissions };
       return async ({ renew }) => {
-        const known = kept.get(key);
-        if (known && !renew && isFresh(known)) return known.token;
-        const minted = await mint(grant);
-        for (const [other, token] of kept) if (!isFresh(token)) kept.delete(other);
-        kept.set(key, minted);
-        return minted.token;
+        const authentication = await octokit
+          .auth({ ...request, refresh: renew })
+          .catch(throwAppRequestError(`give a token for installation ${installation}`));
+        return (authentication as InstallationAccessTokenAuthentication).token;
       };
     },
   };
 }
 
-/** For `catch` on a request that the App makes as itself. */
-export function throwAppRequestError(what: string): (cause: unknown) => never {
+/** Returns a `catch` handler for a request that the App sends as itself. `action` completes "GitHub did not ...". */
+export function throwAppRequestError(action: string): (cause: unknown) => never {
   return (cause) => {
     const status = httpStatusOf(cause) ?? 500;
-    const said = `GitHub did not ${what}: ${messageOf(cause).replace(/\.? - https?:\S+$/, '')}.`;
+    const message = `GitHub did not ${action}: ${messageOf(cause).replace(/\.? - https?:\S+$/, '')}.`;
     if (rateLimitWaitMs(cause) !== undefined)
-      throw new SluiceError('rate_limit', `${said} Try again later.`, { cause });
-    if (status >= 500) throw new SluiceError('transient_error', `${said} Check that it can be reached.`, { cause });
+      throw new SluiceError('rate_limit', `${message} Try again later.`, { cause });
+    if (status >= 500) throw new SluiceError('transient_error', `${message} Check that it can be reached.`, { cause });
     const advice =
       status === 422 || status === 403
         ? 'Check that the installation is active, covers the repository, and has accepted the permissions in app.yml.'
         : "Check APP_ID, the private key, GHE_HOST and this machine's clock.";
-    throw new SluiceError('refused', `${said} ${advice}`, { cause });
+    throw new SluiceError('refused', `${message} ${advice}`, { cause });
   };
 }

@@ -1,77 +1,110 @@
+// Sends requests to GitHub's API. This module adds the token, redacts secrets, retries, and explains errors.
+
 import { setTimeout as sleep } from 'node:timers/promises';
 import { retry } from '@octokit/plugin-retry';
 import { Octokit } from '@octokit/rest';
+import pRetry from 'p-retry';
 import { messageOf, SluiceError } from '../errors.ts';
+import { debug } from '../log.ts';
 import type { Redactor } from '../text/redact.ts';
 import { redactDeep } from '../text/redact-deep.ts';
 
 export type GitHubClient = Octokit;
 
-/** Gives the token at the time of use. With `renew`, the last one was refused. */
+/** Returns the token for the next request. `renew` is true if GitHub has just rejected the previous token. */
 export type TokenSource = (options: { renew: boolean }) => Promise<string>;
 
-export interface ClientOptions {
+interface ClientOptions {
   apiUrl: string;
   token: TokenSource;
   redactor: Redactor;
-  /** Told what each answer says is left of the hourly quota. */
+  /** Called after each response with the number of requests that remain in the hourly rate limit. */
   onQuota?(remaining: number): void;
 }
 
-const LONGEST_WAIT_MS = 120_000;
-const MAX_WAITS = 4;
-const REQUEST_TIMEOUT_MS = 60_000;
-
-/** The parts of a request that people will read. A commit's content is not among them: it must stay exact. */
-const TEXT_FIELDS = ['body', 'title', 'description', 'output', 'comments'];
-
-/** Sluice finds its own comments by these, so a planted "secret" must not be able to blank one. */
-const MARKER = /^(<!-- sluice(?:-finding|-reply)?:[\w.:[\]-]{1,200} -->)$/m;
-
-interface Refusal {
+interface HttpError {
   status?: number;
+  cause?: unknown;
   response?: { headers: Record<string, string | number | undefined> };
 }
 
-export function httpStatusOf(error: unknown): number | undefined {
-  return (
-    (error as Refusal | undefined)?.status ??
-    (error instanceof Error && error.cause ? httpStatusOf(error.cause) : undefined)
-  );
-}
+const MAX_RATE_LIMIT_WAIT_MS = 120_000;
+const MAX_RATE_LIMIT_WAITS = 4;
+const REQUEST_TIMEOUT_MS = 60_000;
 
-/** Whether the same request might succeed a little later. */
-export function isRetryable(error: unknown): boolean {
-  return error instanceof SluiceError ? error.kind === 'transient_error' : false;
+/** The request fields that people read. The files of a commit are not redacted, because they must stay as tested. */
+const REDACTED_FIELDS = ['body', 'title', 'description', 'output', 'comments'];
+
+/** Sluice finds its own comments by these markers. They are never redacted, even if a planted secret matches one. */
+const COMMENT_MARKER = /^(<!-- sluice(?:-finding|-reply)?:[\w.:[\]-]{1,200} -->)$/m;
+
+/** The permission that a token needs for each kind of URL. */
+const REQUIRED_PERMISSIONS: [RegExp, string][] = [
+  [/check-runs/, 'checks: write'],
+  [/\/status/, 'statuses: write'],
+  [/\/(pulls|issues)\b/, 'pull-requests: write'],
+];
+
+/** Creates an Octokit that retries server errors, and records every attempt in the debug log. */
+export function createOctokit(options: ConstructorParameters<typeof Octokit>[0], timeoutMs: number): Octokit {
+  const ignore = (): void => {};
+  const octokit = new (Octokit.plugin(retry))({
+    userAgent: 'sluice',
+    log: { debug: ignore, info: ignore, warn: ignore, error: ignore },
+    ...options,
+  });
+  octokit.hook.before('request', (endpoint) => {
+    let attempt = 0;
+    async function fetchAndLog(url: string, init: RequestInit): Promise<Response> {
+      const startedAt = Date.now();
+      let response: Response | undefined;
+      try {
+        response = await fetch(url, { ...init, signal: AbortSignal.timeout(timeoutMs) });
+        return response;
+      } finally {
+        const status = response?.status ?? 'no response';
+        debug('github', `${init.method} ${new URL(url).pathname}`, {
+          status,
+          ms: Date.now() - startedAt,
+          attempt: ++attempt,
+        });
+      }
+    }
+    endpoint.request = { ...endpoint.request, fetch: fetchAndLog };
+  });
+  return octokit;
 }
 
 /**
- * Every request to GitHub leaves through this client, redacted. A request that creates something is never repeated
- * here after a server error, as it may have taken effect: its caller looks first.
+ * Creates the client for all requests about a repository.
+ *
+ * The client does not retry a request that creates something, because it may have taken effect despite a server error.
+ * Callers first check whether the thing exists, and repeat both steps with `withRetries`.
+ *
+ * The client waits for rate limits itself, because `@octokit/plugin-throttling` ignores a `retry-after` header unless
+ * the error message mentions a secondary rate limit.
  */
 export function createGitHubClient({ apiUrl, token, redactor, onQuota }: ClientOptions): GitHubClient {
-  const quiet = (): void => {};
-  const redact = (text: string): string =>
+  const redactExceptMarkers = (text: string): string =>
     text
-      .split(MARKER)
+      .split(COMMENT_MARKER)
       .map((part, index) => (index % 2 ? part : redactor.redact(part)))
       .join('');
-  const client = new (Octokit.plugin(retry))({
-    baseUrl: apiUrl.replace(/\/$/, ''),
-    userAgent: 'sluice',
-    log: { debug: quiet, info: quiet, warn: quiet, error: quiet },
-    retry: { doNotRetry: [400, 401, 403, 404, 409, 410, 422, 429, 451], retryAfterBaseValue: 400 },
-    request: {
-      fetch: (url: string, init: RequestInit) =>
-        fetch(url, { ...init, signal: AbortSignal.timeout(REQUEST_TIMEOUT_MS) }),
-    },
-  });
+  const retry = { doNotRetry: [400, 401, 403, 404, 409, 410, 422, 429, 451], retryAfterBaseValue: 400 };
+  const octokit = createOctokit({ baseUrl: apiUrl.replace(/\/$/, ''), retry }, REQUEST_TIMEOUT_MS);
 
-  client.hook.wrap('request', async (request, options) => {
+  octokit.hook.wrap('request', async (request, options) => {
+    // An update of a check run appends its annotations, so repeating it would duplicate them.
     const { output } = options as { output?: { annotations?: unknown[] } };
     if (options.method === 'POST' || output?.annotations?.length) options.request = { ...options.request, retries: 0 };
-    for (const field of TEXT_FIELDS) if (field in options) options[field] = redactDeep(options[field], redact);
-    for (let waits = 0, renew = false, renewed = false; ; ) {
+    for (const field of REDACTED_FIELDS) {
+      if (field in options) options[field] = redactDeep(options[field], redactExceptMarkers);
+    }
+
+    let waits = 0;
+    let rejections = 0;
+    let renew = false;
+    while (true) {
       options.headers.authorization = `token ${await token({ renew })}`;
       try {
         const response = await request(options);
@@ -79,21 +112,36 @@ export function createGitHubClient({ apiUrl, token, redactor, onQuota }: ClientO
         if (remaining !== undefined) onQuota?.(Number(remaining));
         return response;
       } catch (error) {
-        renew = httpStatusOf(error) === 401 && !renewed;
-        renewed ||= renew;
+        renew = httpStatusOf(error) === 401 && ++rejections === 1;
         if (renew) continue;
-        const wait = rateLimitWaitMs(error);
-        if (wait === undefined || wait > LONGEST_WAIT_MS || ++waits > MAX_WAITS) throw explained(error, options, wait);
-        await sleep(wait);
+        const waitMs = rateLimitWaitMs(error);
+        if (waitMs === undefined || waitMs > MAX_RATE_LIMIT_WAIT_MS || ++waits > MAX_RATE_LIMIT_WAITS)
+          throw toSluiceError(error, options, waitMs);
+        debug('github', 'Waiting for a rate limit', { waitMs });
+        await sleep(waitMs);
       }
     }
   });
-  return client;
+  return octokit;
 }
 
-/** Set when the error is a rate limit. */
+/** Returns the HTTP status of an error, or of the error that caused it. */
+export function httpStatusOf(error: unknown): number | undefined {
+  if (!error) return undefined;
+  const { status, cause } = error as HttpError;
+  return status ?? httpStatusOf(cause);
+}
+
+/** Returns a `catch` handler that turns an error with this HTTP status into undefined, and rethrows all others. */
+export function ignoreHttpStatus(status: number): (error: unknown) => undefined {
+  return (error) => {
+    if (httpStatusOf(error) !== status) throw error;
+  };
+}
+
+/** Returns how long GitHub asks the client to wait, or undefined if the error is not a rate limit. */
 export function rateLimitWaitMs(error: unknown): number | undefined {
-  const { status, response } = error as Refusal;
+  const { status, response } = error as HttpError;
   if (status !== 403 && status !== 429) return undefined;
   const headers = response?.headers ?? {};
   if (headers['retry-after'] !== undefined) return Number(headers['retry-after']) * 1000 || 1000;
@@ -102,31 +150,38 @@ export function rateLimitWaitMs(error: unknown): number | undefined {
   return status === 429 || /secondary rate/i.test(messageOf(error)) ? 60_000 : undefined;
 }
 
-const PERMISSIONS: [RegExp, string][] = [
-  [/check-runs/, 'checks: write'],
-  [/\/status/, 'statuses: write'],
-  [/\/(pulls|issues)\b/, 'pull-requests: write'],
-];
-
-function explained(cause: unknown, { method, url }: { method: string; url: string }, wait?: number): SluiceError {
+function toSluiceError(cause: unknown, { method, url }: { method: string; url: string }, waitMs?: number): SluiceError {
   const status = httpStatusOf(cause) ?? 500;
-  const said = `GitHub answered ${status} to ${method} ${url.replace('/repos/{owner}/{repo}', '')}: ${messageOf(cause).replace(/ - https?:\S+$/, '')}.`;
-  if (wait !== undefined)
-    return new SluiceError('rate_limit', `${said} Try again in ${Math.ceil(wait / 60_000)} min.`, { cause });
-  if (status >= 500) return new SluiceError('transient_error', `${said} Try again.`, { cause });
-  const needed = status === 403 && PERMISSIONS.find(([pattern]) => pattern.test(url))?.[1];
-  const advice = status === 401 ? ' Check the token.' : needed ? ` The token needs ${needed}.` : '';
-  return new SluiceError('refused', said + advice, { cause });
+  const reason = messageOf(cause).replace(/ - https?:\S+$/, '');
+  let message = `GitHub answered ${status} to ${method} ${url.replace('/repos/{owner}/{repo}', '')}: ${reason}.`;
+  if (waitMs !== undefined)
+    return new SluiceError('rate_limit', `${message} Try again in ${Math.ceil(waitMs / 60_000)} min.`, { cause });
+  if (status >= 500) return new SluiceError('transient_error', `${message} Try again.`, { cause });
+  const permission = REQUIRED_PERMISSIONS.find(([pattern]) => pattern.test(url))?.[1];
+  if (status === 401) message += ' Check the token.';
+  if (status === 403 && permission) message += ` The token needs ${permission}.`;
+  return new SluiceError('refused', message, { cause });
 }
 
-/** For a step that looks before it creates, and so is safe to repeat. */
-export async function withRetries<T>(step: () => Promise<T>): Promise<T> {
-  for (let attempt = 1; ; attempt++) {
-    try {
-      return await step();
-    } catch (error) {
-      if (attempt === 4 || !isRetryable(error)) throw error;
-      await sleep(400 * attempt ** 2);
-    }
-  }
+/** True for a server or network error, after which the same request may succeed. */
+export function isRetryable(error: unknown): boolean {
+  return error instanceof SluiceError && error.kind === 'transient_error';
+}
+
+/** Tries `step` up to four times. The step must be safe to repeat: it must check what exists before it creates anything. */
+export function withRetries<T>(step: () => Promise<T>): Promise<T> {
+  return pRetry(step, {
+    retries: 3,
+    minTimeout: 400,
+    factor: 3,
+    shouldRetry: ({ error }) => isRetryable(error),
+    onFailedAttempt: ({ error, attemptNumber }) => debug('github', `Attempt ${attemptNumber} failed: ${error.message}`),
+  });
+}
+
+/** Runs each step with retries, even if an earlier step failed. Then throws the first error, if there was one. */
+export async function publishAll(steps: (() => Promise<unknown>)[]): Promise<void> {
+  const errors: unknown[] = [];
+  for (const step of steps) await withRetries(step).catch((error) => errors.push(error));
+  if (errors.length > 0) throw errors[0];
 }

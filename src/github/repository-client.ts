@@ -1,28 +1,48 @@
 import { SluiceError } from '../errors.ts';
 import type { CommitAuthor } from '../workspace/history.ts';
 import type { GitRemote } from '../workspace/remote.ts';
-import { type GitHubClient, type TokenSource, withRetries } from './client.ts';
+import type { GitHubClient, TokenSource } from './client.ts';
+import { withRetries } from './client.ts';
 
 export const ACTIONS_BOT = 'github-actions[bot]';
 
-/** One repository on GitHub, and who Sluice is there. */
+/** Gives access to one repository, by the API and by git, as the account that Sluice uses there. */
 export interface RepositoryClient {
   octokit: GitHubClient;
   repo: { owner: string; repo: string };
   remote: GitRemote;
-  /** The repository's page. */
+  /** The address of the repository's page on GitHub. */
   webUrl: string;
+  /** The account that the token belongs to. */
   login: string;
   committer: CommitAuthor;
-  /** Buttons on checks reach only an App. */
+  /** True if the token is the Sluice App's. Only then do check runs get buttons, because GitHub sends clicks only to an App. */
   isApp: boolean;
 }
 
-/** The token goes in a header of each git call: never in the address, a file or a process's arguments. */
+/** A client for one pull request. For a run that was requested on an issue, `pull` is the issue's number. */
+export interface PullRequestClient extends RepositoryClient {
+  pull: number;
+  /** True if Sluice posts under this account, as either the Action or the App. */
+  isSluiceAccount(user: Author): Promise<boolean>;
+}
+
+type Author = { login: string; type?: string } | null | undefined;
+
+/** Keeps the comments or reviews that Sluice wrote. Anyone can copy a marker, so the author must be checked too. */
+export async function filterWrittenBySluice<Item extends { user?: Author }>(
+  client: PullRequestClient,
+  items: Item[],
+): Promise<Item[]> {
+  const isOwn = await Promise.all(items.map((item) => client.isSluiceAccount(item.user)));
+  return items.filter((_, index) => isOwn[index]);
+}
+
+/** Git sends the token in a header. The token never appears in a URL, a file or the arguments of a process. */
 export function authenticatedRemote(url: string, token: TokenSource): GitRemote {
   return {
     url,
-    withUrl: (other) => authenticatedRemote(other, token),
+    withUrl: (otherUrl) => authenticatedRemote(otherUrl, token),
     env: async (options) => ({
       GIT_CONFIG_COUNT: '1',
       GIT_CONFIG_KEY_0: `http.${url}.extraHeader`,
@@ -32,18 +52,18 @@ export function authenticatedRemote(url: string, token: TokenSource): GitRemote 
 }
 
 /**
- * Whose token this is. Only a person's may ask `/user`; an App's can ask GraphQL. An outage is no answer: under the
- * wrong name, Sluice would not know its own comment and would post a second.
+ * Finds the account that the token belongs to. Only a personal token may call `/user`, so an App's token asks GraphQL.
+ * During an outage this throws instead of guessing. With the wrong login, Sluice would not recognize its own comment
+ * and would post a second one.
  */
-export async function fetchTokenLogin(client: GitHubClient): Promise<string> {
-  const unlessRefused = (error: unknown): undefined => {
+export async function fetchTokenLogin(octokit: GitHubClient): Promise<string> {
+  function ignoreRefusal(error: unknown): undefined {
     if (error instanceof SluiceError && error.kind !== 'refused') throw error;
-    return undefined;
-  };
-  const user = await client.rest.users.getAuthenticated().catch(unlessRefused);
+  }
+  const user = await octokit.rest.users.getAuthenticated().catch(ignoreRefusal);
   if (user) return user.data.login;
-  const answer = await withRetries(() =>
-    client.graphql<{ viewer?: { login?: string } }>('query { viewer { login } }'),
-  ).catch(unlessRefused);
-  return answer?.viewer?.login ?? ACTIONS_BOT;
+  const result = await withRetries(() =>
+    octokit.graphql<{ viewer?: { login?: string } }>('query { viewer { login } }'),
+  ).catch(ignoreRefusal);
+  return result?.viewer?.login ?? ACTIONS_BOT;
 }

@@ -8,7 +8,7 @@ const words = fc
   .map((all) => all.join(' '));
 const spaces = (minLength, maxLength) => fc.string({ unit: fc.constant(' '), minLength, maxLength });
 
-const QUOTINGS = [
+const WAYS_TO_QUOTE = [
   (line) => `> ${line}`,
   (line) => `> They wrote\n${line}`,
   (line) => `- item\n  ${line}`,
@@ -23,25 +23,27 @@ const QUOTINGS = [
   (line) => `Hm <!--\n${line}\n-->`,
   (line) => `Say ${line}`,
 ];
-const quoted = fc.tuple(fc.constantFrom(...QUOTINGS), words).map(([wrap, text]) => ({ text: wrap(`/sluice ${text}`) }));
+const quoted = fc
+  .tuple(fc.constantFrom(...WAYS_TO_QUOTE), words)
+  .map(([wrap, text]) => ({ text: wrap(`/sluice ${text}`) }));
 const command = fc
   .tuple(fc.mixedCase(fc.constant('/sluice')), spaces(1, 3), words, spaces(0, 3))
-  .map(([name, gap, said, after]) => ({ text: name + gap + said + after, said }));
+  .map(([name, gap, commandText, after]) => ({ text: name + gap + commandText + after, commandText }));
 
 describe('commands in a comment', () => {
-  test('are the first three that stand on lines of their own, and never one that is quoted', async () => {
+  test('are the first three that are on lines of their own, excluding quoted ones', async () => {
     const comments = fc.array(fc.oneof(quoted, command), { maxLength: 6 });
     await fc.assert(
       fc.asyncProperty(comments, fc.constantFrom('\n', '\r\n'), async (blocks, end) => {
         const body = blocks.map(({ text }) => text).join('\n\nAnd\n\n');
-        const expected = blocks.flatMap(({ said }) => said ?? []).slice(0, 3);
+        const expected = blocks.flatMap(({ commandText }) => commandText ?? []).slice(0, 3);
         expect(await findCommandLines(body.replaceAll('\n', end))).toEqual(expected);
       }),
       seeded,
     );
   });
 
-  test('are always taken from a line that starts with /sluice, whatever the comment holds', async () => {
+  test('are always taken from a line that starts with /sluice, whatever the comment contains', async () => {
     const piece = fc.oneof(
       fc.constantFrom('/sluice', '/sluice ', '\n', '\r', '`', '>', '<', '*', '[', ']', '\t', '\0'),
       fc.string({ unit: 'binary', maxLength: 3 }),

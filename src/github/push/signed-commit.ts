@@ -10,21 +10,27 @@ const CREATE_COMMIT = `mutation ($input: CreateCommitOnBranchInput!) {
   createCommitOnBranch(input: $input) { commit { oid tree { oid } } }
 }`;
 
-interface Created {
+interface CreateCommitResponse {
   createCommitOnBranch: { commit: { oid: string; tree: { oid: string } } };
 }
 
-/** Has GitHub make and sign the commit. Like a push with a lease, it takes effect only if the branch is at `head`. */
+/** `commit` is set if GitHub created the commit. */
+export type SignedPushResult = PushResult & { commit?: string };
+
+/** Asks GitHub to create and sign the commit. GitHub does so only if the branch is still at `head`. */
 export async function createSignedCommit(
-  { octokit: client, repo }: RepositoryClient,
+  { octokit, repo }: RepositoryClient,
   { git, blobs }: Repository,
   { branch, head, tree, message }: { branch: string; head: string; tree: string; message: string },
-): Promise<PushResult & { commit?: string }> {
+): Promise<SignedPushResult> {
   const { files } = await readChange(git, head, tree, { renames: false });
   const written = files.filter((file) => file.status !== 'deleted');
-  const special = written.find((file) => file.mode !== '100644' || !['100644', '000000'].includes(file.previousMode));
-  if (special) {
-    const cause = `A signed commit cannot carry the file mode of ${special.path}, so it would not be the tested tree`;
+  // The mutation cannot set file modes, so it can only write regular files that are not executable.
+  const unsupported = written.find(
+    (file) => file.mode !== '100644' || !['100644', '000000'].includes(file.previousMode),
+  );
+  if (unsupported) {
+    const cause = `A signed commit cannot set the file mode of ${unsupported.path}, so it would differ from the tested files`;
     throw new SluiceError('refused', `${cause}. Apply the patch by hand.`);
   }
   const [headline, ...body] = message.split('\n\n');
@@ -40,17 +46,14 @@ export async function createSignedCommit(
     },
   };
 
-  let commit: Created['createCommitOnBranch']['commit'];
+  let response: CreateCommitResponse;
   try {
-    ({ commit } = (await client.graphql<Created>(CREATE_COMMIT, { input })).createCommitOnBranch);
+    response = await octokit.graphql(CREATE_COMMIT, { input });
   } catch (error) {
     return { outcome: isRetryable(error) ? 'contended' : 'refused', detail: messageOf(error).replace(/\s+/g, ' ') };
   }
-  if (commit.tree.oid !== tree) {
-    throw new SluiceError(
-      'conflict',
-      `GitHub made ${shortCommit(commit.oid)} with another tree than the tested one. Check that commit, or revert it.`,
-    );
-  }
-  return { outcome: 'pushed', commit: commit.oid };
+  const { commit } = response.createCommitOnBranch;
+  if (commit.tree.oid === tree) return { outcome: 'pushed', commit: commit.oid };
+  const problem = `GitHub created ${shortCommit(commit.oid)} with files that differ from the tested ones.`;
+  throw new SluiceError('conflict', `${problem} Check that commit, or revert it.`);
 }

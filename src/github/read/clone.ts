@@ -1,42 +1,46 @@
 import { basename, join } from 'node:path';
+import pLimit from 'p-limit';
 import { lazy } from '../../async.ts';
+import { getOrCreate } from '../../collections.ts';
 import type { RunSubject } from '../../engine/subject.ts';
-import { SluiceError } from '../../errors.ts';
+import { SluiceError, usageError } from '../../errors.ts';
 import type { SourceFile } from '../../pipeline/pipeline.ts';
 import { CONFIGURATION_PATHS, PIPELINES_FOLDER } from '../../pipeline/repository-config.ts';
 import { STATE_BRANCH } from '../../store/store.ts';
 import { shortCommit } from '../../text/format.ts';
-import { inTurns } from '../../turns.ts';
-import { ALL_REFS, type CloneRefs, listRefs } from '../../workspace/clone/origin.ts';
+import type { CloneRefs } from '../../workspace/clone/origin.ts';
+import { ALL_REFS, listRefs } from '../../workspace/clone/origin.ts';
 import type { Files } from '../../workspace/files.ts';
 import type { Environment } from '../../workspace/git.ts';
-import {
-  findMergeBase,
-  type GitCommit,
-  listRecentCommits,
-  listTags,
-  readShallowCommits,
-} from '../../workspace/history.ts';
-import { fetchRefs, type GitRemote } from '../../workspace/remote.ts';
-import { createRepository, type Repository } from '../../workspace/repository.ts';
+import type { GitCommit } from '../../workspace/history.ts';
+import { findMergeBase, listRecentCommits, listTags, readShallowCommits } from '../../workspace/history.ts';
+import type { GitRemote } from '../../workspace/remote.ts';
+import { fetchRefs } from '../../workspace/remote.ts';
+import type { Repository } from '../../workspace/repository.ts';
+import { createRepository } from '../../workspace/repository.ts';
 import { treeFiles } from '../../workspace/tree-files.ts';
 import type { GitHistory, WorkspaceSource } from '../../workspace/workspace.ts';
 import { submoduleAccess } from './submodule-access.ts';
 
-/** A repository's code, fetched as it is needed and no deeper than it has to be. */
+/** A job's bare clone of the repository. It fetches commits when they are first needed, with as little history as possible. */
 export interface RepositoryClone {
   repository: Repository;
-  /** The default branch, as it stood when first asked for. */
-  trustedFiles(): Promise<Files>;
+  /** The tip of the default branch. It is fetched once, so it stays the same for the whole job. */
   defaultHead(): Promise<string>;
+  /** The files of `defaultHead`, which a pull request cannot change. */
+  trustedFiles(): Promise<Files>;
+  /** Reads Sluice's configuration and pipeline files from `defaultHead`. */
   readConfigurationFiles(): Promise<SourceFile[]>;
+  /** Fetches the subject's head and its merge base. The merge base is computed unless it is given. */
   fetchSource(subject: RunSubject, mergeBase?: string): Promise<WorkspaceSource>;
+  /** Never cached. Returns undefined if the branch does not exist. */
   fetchBranchTip(branch: string): Promise<GitCommit | undefined>;
 }
 
-/** Enough to reach the merge base of most pull requests at once, and to see which files change together. */
-const FIRST_DEPTH = '--depth=64';
-const DEEPER = ['--deepen=512', '--unshallow'];
+/** This depth reaches the merge base of most pull requests, and shows which files usually change together. */
+const INITIAL_DEPTH = '--depth=64';
+/** These are tried in order until the merge base is found. */
+const DEEPEN_OPTIONS = ['--deepen=512', '--unshallow'];
 
 export function openRepositoryClone(
   remote: GitRemote,
@@ -45,111 +49,108 @@ export function openRepositoryClone(
   const { folder, env, defaultBranch, publicHostsOnly } = options;
   const repository = createRepository(join(folder, 'code.git'), { env });
   const { git } = repository;
-  // Git locks a repository's list of shallow commits while it fetches.
-  const inTurn = inTurns();
-  const has = async (commit: string): Promise<boolean> =>
-    (await git.attempt(['cat-file', '-e', `${commit}^{commit}`])).exitCode === 0;
+  const url = remote.url.replace(/\.git$/, '');
+  // Git locks the list of shallow commits while it fetches, so only one fetch may run at a time.
+  const withFetchLock = pLimit(1);
   const sources = new Map<string, Promise<WorkspaceSource>>();
-  const histories = new Map<string, () => Promise<CloneRefs>>();
+  const allRefsByHead = new Map<string, () => Promise<CloneRefs>>();
 
-  async function fetchDefault(): Promise<string> {
-    if (await fetchRefs(git, remote, ['--depth=1', `+refs/heads/${defaultBranch}:refs/default`])) return 'refs/default';
-    throw new SluiceError('transient_error', `The default branch, ${defaultBranch}, is not at ${remote.url}.`);
+  const gitFetch = (...args: string[]): Promise<boolean> => fetchRefs(git, remote, args);
+
+  const fetchDefaultRef = lazy(async () => {
+    if (await withFetchLock(gitFetch, '--depth=1', `+refs/heads/${defaultBranch}:refs/default`)) return 'refs/default';
+    throw new SluiceError('transient_error', `The default branch, ${defaultBranch}, was not found at ${remote.url}.`);
+  });
+  const defaultHead = async (): Promise<string> => git.text(['rev-parse', await fetchDefaultRef()]);
+
+  function fetchFullHistory(...refs: string[]): Promise<boolean> {
+    return readShallowCommits(repository) ? gitFetch('--unshallow', ...refs) : gitFetch(...refs);
   }
-  const trusted = lazy(() => inTurn(fetchDefault));
 
-  const defaultHead = async (): Promise<string> => git.text(['rev-parse', await trusted()]);
-
-  async function fetchAll(head: string): Promise<CloneRefs> {
-    const whole = readShallowCommits(repository) ? ['--unshallow'] : [];
-    await fetchRefs(git, remote, [...whole, head, ...ALL_REFS, `^refs/heads/${STATE_BRANCH}`]);
+  async function fetchAllRefs(head: string): Promise<CloneRefs> {
+    await fetchFullHistory(head, ...ALL_REFS, `^refs/heads/${STATE_BRANCH}`);
     return { packed: await listRefs(git), shallow: readShallowCommits(repository) };
   }
 
-  function sourceOf({ head, branch, baseBranch, fork }: RunSubject, mergeBase: string): WorkspaceSource {
-    const url = remote.url.replace(/\.git$/, '');
-    const fetched = histories.get(head) ?? lazy(() => inTurn(() => fetchAll(head)));
-    histories.set(head, fetched);
-    const submodules = submoduleAccess(remote, { fork, publicHostsOnly });
+  async function fetchTags(head: string): Promise<GitHistory> {
+    await fetchFullHistory(head, '+refs/tags/*:refs/tags/*');
+    return { tags: await listTags(git), url };
+  }
+
+  /** Fetches the subject's commits, and returns its merge base. Without a pull request, that is the head itself. */
+  async function fetchToMergeBase({ pull, head, baseBranch }: RunSubject, knownMergeBase?: string): Promise<string> {
+    if (pull === undefined) {
+      await gitFetch(INITIAL_DEPTH, head);
+      return head;
+    }
+    // The pull request's branch is never fetched by name, because a fork's branch can have the same name as one here.
+    const refs = [`+refs/pull/${pull}/head:refs/pull`, `+refs/heads/${baseBranch}:refs/base`];
+    if (!(await gitFetch(INITIAL_DEPTH, ...refs))) {
+      const message = `GitHub has no refs/pull/${pull}/head or no branch ${baseBranch} yet. Try again.`;
+      throw new SluiceError('transient_error', message);
+    }
+    const missing = [];
+    for (const commit of knownMergeBase ? [head, knownMergeBase] : [head]) {
+      const { exitCode } = await git.attempt(['cat-file', '-e', `${commit}^{commit}`]);
+      if (exitCode !== 0) missing.push(commit);
+    }
+    if (missing.length > 0) await gitFetch(INITIAL_DEPTH, ...missing);
+
+    let mergeBase = knownMergeBase ?? (await findMergeBase(repository, 'refs/base', head));
+    for (const deepen of DEEPEN_OPTIONS) {
+      if (mergeBase || !readShallowCommits(repository)) break;
+      await gitFetch(deepen, ...refs, ...missing);
+      mergeBase = await findMergeBase(repository, 'refs/base', head);
+    }
+    if (mergeBase) return mergeBase;
+    throw usageError(`${shortCommit(head)} shares no history with ${baseBranch}. Rebase it on that branch.`);
+  }
+
+  async function fetchNewSource(subject: RunSubject, knownMergeBase?: string): Promise<WorkspaceSource> {
+    const { head, branch, baseBranch, fork } = subject;
     return {
       repository,
       head,
-      mergeBase,
-      history: () => inTurn(() => fetchHistory(head)),
+      mergeBase: await withFetchLock(fetchToMergeBase, subject, knownMergeBase),
+      history: () => withFetchLock(fetchTags, head),
       origin: {
         name: basename(url),
         url,
         branch,
         baseBranch,
         defaultCommit: defaultHead,
-        fetchAll: fetched,
-        submodules,
+        fetchAll: getOrCreate(allRefsByHead, head, () => lazy(() => withFetchLock(fetchAllRefs, head))),
+        submodules: submoduleAccess(remote, { fork, publicHostsOnly }),
       },
     };
   }
 
-  async function fetchSource(subject: RunSubject, known?: string): Promise<WorkspaceSource> {
-    const { pull, head, baseBranch } = subject;
-    if (pull === undefined) {
-      await fetchRefs(git, remote, [FIRST_DEPTH, head]);
-      return sourceOf(subject, head);
-    }
-    // The head's own branch name is never used: a fork's may be the name of one of this repository's.
-    const refs = [`+refs/pull/${pull}/head:refs/pull`, `+refs/heads/${baseBranch}:refs/base`];
-    if (!(await fetchRefs(git, remote, [FIRST_DEPTH, ...refs]))) {
-      throw new SluiceError(
-        'transient_error',
-        `GitHub has no refs/pull/${pull}/head or no branch ${baseBranch} yet. Try again.`,
-      );
-    }
-    const missing = [];
-    for (const commit of known ? [head, known] : [head]) if (!(await has(commit))) missing.push(commit);
-    if (missing.length > 0) await fetchRefs(git, remote, [FIRST_DEPTH, ...missing]);
-
-    let mergeBase = known ?? (await findMergeBase(repository, 'refs/base', head));
-    for (const deeper of DEEPER) {
-      if (mergeBase || !readShallowCommits(repository)) break;
-      await fetchRefs(git, remote, [deeper, ...refs, ...missing]);
-      mergeBase = await findMergeBase(repository, 'refs/base', head);
-    }
-    if (!mergeBase)
-      throw new SluiceError(
-        'usage',
-        `${shortCommit(head)} shares no history with ${baseBranch}. Rebase it on that branch.`,
-      );
-    return sourceOf(subject, mergeBase);
-  }
-
-  async function fetchHistory(head: string): Promise<GitHistory> {
-    const whole = readShallowCommits(repository) ? ['--unshallow'] : [];
-    await fetchRefs(git, remote, [...whole, head, '+refs/tags/*:refs/tags/*']);
-    return { tags: await listTags(git), url: remote.url.replace(/\.git$/, '') };
-  }
-
   return {
     repository,
-    trustedFiles: async () => treeFiles(repository, await trusted()),
     defaultHead,
+    trustedFiles: async () => treeFiles(repository, await fetchDefaultRef()),
     async readConfigurationFiles() {
-      const files = treeFiles(repository, await trusted(), [...CONFIGURATION_PATHS, PIPELINES_FOLDER]);
-      const read = async (path: string): Promise<SourceFile> => {
-        const bytes = await files.read(path);
-        if (!bytes) throw new SluiceError('configuration', `${path} is a link or a submodule. Make it a plain file.`);
-        return { path, bytes };
-      };
-      return Promise.all([...(await files.entries()).keys()].filter((path) => /\.ya?ml$/i.test(path)).map(read));
+      const files = treeFiles(repository, await fetchDefaultRef(), [...CONFIGURATION_PATHS, PIPELINES_FOLDER]);
+      const paths = [...(await files.entries()).keys()].filter((path) => /\.ya?ml$/i.test(path));
+      return Promise.all(
+        paths.map(async (path) => {
+          const bytes = await files.read(path);
+          if (!bytes) throw new SluiceError('configuration', `${path} is a link or a submodule. Make it a plain file.`);
+          return { path, bytes };
+        }),
+      );
     },
     async fetchSource(subject, mergeBase) {
       const key = `${subject.head} ${subject.baseBranch} ${subject.fork}`;
-      const earlier = await sources.get(key)?.catch(() => undefined);
-      if (earlier && (mergeBase ?? earlier.mergeBase) === earlier.mergeBase) return earlier;
-      const fetched = inTurn(() => fetchSource(subject, mergeBase));
-      if (!mergeBase) sources.set(key, fetched);
-      return fetched;
+      const cached = await sources.get(key)?.catch(() => undefined);
+      if (cached && (!mergeBase || mergeBase === cached.mergeBase)) return cached;
+      const source = fetchNewSource(subject, mergeBase);
+      if (!mergeBase) sources.set(key, source);
+      return source;
     },
     fetchBranchTip: (branch) =>
-      inTurn(async () => {
-        const exists = await fetchRefs(git, remote, [FIRST_DEPTH, `+refs/heads/${branch}:refs/tip`]);
+      withFetchLock(async () => {
+        const exists = await gitFetch(INITIAL_DEPTH, `+refs/heads/${branch}:refs/tip`);
         return exists ? (await listRecentCommits(repository, 'refs/tip', 1))[0] : undefined;
       }),
   };

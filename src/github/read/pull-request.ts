@@ -1,9 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { unique } from '../../collections.ts';
 import { SluiceError } from '../../errors.ts';
 import type { CurrentSubject } from '../../runs/ports.ts';
-import { httpStatusOf } from '../client.ts';
+import { httpStatusOf, ignoreHttpStatus } from '../client.ts';
 import type { RepositoryClient } from '../repository-client.ts';
 
+/** The labels that control Sluice, and the one that it sets. `run` is a prefix, which a pipeline's name follows. */
 export const LABELS = {
   approve: 'sluice:approve',
   reject: 'sluice:reject',
@@ -14,26 +16,25 @@ export const LABELS = {
 
 export const DEPENDABOT = 'dependabot[bot]';
 
-export interface PullRequest extends CurrentSubject {
-  pull: number;
-}
+const MAX_HEAD_POLLS = 10;
+const MAX_LINKED_ISSUES = 3;
 
-/** With `replacing`, it waits a little for GitHub to notice that this head was pushed over. */
+/**
+ * Reads a pull request. GitHub can report the old head for a moment after a push. To wait up to ten seconds for the
+ * new head, pass the old one as `replacedHead`.
+ */
 export async function fetchPullRequest(
-  { octokit: client, repo }: RepositoryClient,
+  { octokit, repo }: RepositoryClient,
   pull: number,
-  replacing?: string,
-): Promise<PullRequest> {
+  replacedHead?: string,
+): Promise<CurrentSubject> {
   for (let attempt = 1; ; attempt++) {
-    const { data } = await client.rest.pulls.get({ ...repo, pull_number: pull }).catch((cause: unknown) => {
+    const { data } = await octokit.rest.pulls.get({ ...repo, pull_number: pull }).catch((cause) => {
       if (httpStatusOf(cause) !== 404) throw cause;
-      throw new SluiceError(
-        'usage',
-        `${repo.owner}/${repo.repo} has no pull request ${pull} that this token can read.`,
-        { cause },
-      );
+      const message = `${repo.owner}/${repo.repo} has no pull request ${pull} that this token can read.`;
+      throw new SluiceError('usage', message, { cause });
     });
-    if (data.head.sha === replacing && attempt < 10) {
+    if (data.head.sha === replacedHead && attempt < MAX_HEAD_POLLS) {
       await sleep(1000);
       continue;
     }
@@ -46,7 +47,7 @@ export async function fetchPullRequest(
       branch: data.head.ref,
       baseBranch: data.base.ref,
       head: data.head.sha,
-      // A deleted fork leaves no repository at all.
+      // `head.repo` is null if the fork was deleted. Dependabot's branches get the same restrictions as forks.
       fork: data.head.repo?.full_name !== data.base.repo.full_name || author === DEPENDABOT,
       draft: data.draft === true,
       labels: data.labels.map((label) => label.name),
@@ -55,29 +56,41 @@ export async function fetchPullRequest(
   }
 }
 
-/** Asked of GitHub each time. Any error is a no: `unknown` only lets the reply say so. */
+/** Never cached. `unknown` means that the request failed: callers must deny access, but can tell the user why. */
 export async function checkWriteAccess(
-  { octokit: client, repo }: RepositoryClient,
+  { octokit, repo }: RepositoryClient,
   username: string,
 ): Promise<'yes' | 'no' | 'unknown'> {
   try {
-    const { data } = await client.rest.repos.getCollaboratorPermissionLevel({ ...repo, username });
+    const { data } = await octokit.rest.repos.getCollaboratorPermissionLevel({ ...repo, username });
     return data.permission === 'admin' || data.permission === 'write' ? 'yes' : 'no';
   } catch (error) {
     return httpStatusOf(error) === 404 ? 'no' : 'unknown';
   }
 }
 
-/** Who last added the label. */
+/** Returns the login of the user who added the label most recently, or undefined if that cannot be read. */
 export async function findWhoAddedLabel(
-  { octokit: client, repo }: RepositoryClient,
+  { octokit, repo }: RepositoryClient,
   pull: number,
   label: string,
 ): Promise<string | undefined> {
-  const events = await client
-    .paginate(client.rest.issues.listEvents, { ...repo, issue_number: pull, per_page: 100 })
+  const events = await octokit
+    .paginate(octokit.rest.issues.listEvents, { ...repo, issue_number: pull, per_page: 100 })
     .catch(() => []);
   return events.findLast(
     (event) => event.event === 'labeled' && 'label' in event && event.label.name.toLowerCase() === label,
   )?.actor?.login;
+}
+
+/** Returns the bodies of the issues in this repository that a description closes, as in "Fixes #12". */
+export function fetchLinkedIssues({ octokit, repo }: RepositoryClient, description: string): Promise<string[]> {
+  const references = description.matchAll(/\b(?:close[sd]?|fix(?:e[sd])?|resolve[sd]?):? +#(\d{1,9})\b/gi);
+  const numbers = unique([...references].map(([, number]) => Number(number)));
+  return Promise.all(
+    numbers.slice(0, MAX_LINKED_ISSUES).map(async (issue_number) => {
+      const issue = await octokit.rest.issues.get({ ...repo, issue_number }).catch(ignoreHttpStatus(404));
+      return issue?.data.body ?? '';
+    }),
+  );
 }

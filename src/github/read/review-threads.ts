@@ -1,8 +1,10 @@
-// The review threads that Sluice began: what people did in them, and closing those whose finding is fixed.
+// Reads the review threads in which Sluice posted findings. Only GraphQL says whether a thread is resolved.
+
+import { getOrCreate } from '../../collections.ts';
 import type { FindingReaction, PostedFinding } from '../../engine/findings/previous.ts';
 import { parseFindingMarkers } from '../../report/markdown/finding-markers.ts';
 import { withRetries } from '../client.ts';
-import type { PullRequestClient } from '../report/board.ts';
+import type { PullRequestClient } from '../repository-client.ts';
 import { checkWriteAccess } from './pull-request.ts';
 
 interface Account {
@@ -27,17 +29,18 @@ interface ThreadPage {
   };
 }
 
-interface OwnThread {
+/** A review thread whose first comment is Sluice's report of one or more findings. */
+interface FindingThread {
   id: string;
   findings: PostedFinding[];
-  replied: boolean;
-  resolved: boolean;
+  hasReply: boolean;
+  isResolved: boolean;
   resolvedBySluice: boolean;
-  /** By anyone but Sluice, the weightiest first. */
+  /** What people did with the thread, in order of precedence: voted it down, resolved it, voted it up. */
   reactions: FindingReaction[];
 }
 
-const THREADS = `query ($owner: String!, $repo: String!, $pull: Int!, $after: String) {
+const THREADS_QUERY = `query ($owner: String!, $repo: String!, $pull: Int!, $after: String) {
   repository(owner: $owner, name: $repo) { pullRequest(number: $pull) {
     reviewThreads(first: 100, after: $after) {
       pageInfo { hasNextPage endCursor }
@@ -53,80 +56,50 @@ const THREADS = `query ($owner: String!, $repo: String!, $pull: Int!, $after: St
   } }
 }`;
 
-/** Sluice's posted findings, each with what a writer did with it. Whoever cannot be shown to be one is ignored. */
-export async function fetchPostedFindings(board: PullRequestClient): Promise<PostedFinding[]> {
-  const rights = new Map<string, string>();
-  async function byWriter(reactions: FindingReaction[]): Promise<FindingReaction | undefined> {
+/** Returns the findings that Sluice has posted. A reaction counts only if GitHub confirms that a maintainer gave it. */
+export async function fetchPostedFindings(client: PullRequestClient): Promise<PostedFinding[]> {
+  const writeAccess = new Map<string, Promise<string>>();
+  async function findMaintainerReaction(reactions: FindingReaction[]): Promise<FindingReaction | undefined> {
     for (const reaction of reactions) {
-      if (!rights.has(reaction.by)) rights.set(reaction.by, await checkWriteAccess(board, reaction.by));
-      if (rights.get(reaction.by) === 'yes') return reaction;
+      const access = await getOrCreate(writeAccess, reaction.by, () => checkWriteAccess(client, reaction.by));
+      if (access === 'yes') return reaction;
     }
     return undefined;
   }
   const posted: PostedFinding[] = [];
-  for (const { findings, reactions, replied } of await withRetries(() => readThreads(board))) {
-    const reaction = await byWriter(reactions);
-    posted.push(...findings.map((finding) => ({ ...finding, reaction, replied: replied || undefined })));
+  for (const { findings, reactions, hasReply } of await withRetries(() => fetchFindingThreads(client))) {
+    const reaction = await findMaintainerReaction(reactions);
+    posted.push(...findings.map((finding) => ({ ...finding, reaction, replied: hasReply || undefined })));
   }
   return posted;
 }
 
-/**
- * Resolves the threads of `mended` findings, and reopens those that Sluice resolved whose finding is `open` again.
- * A thread with a reply is a conversation, and people end those.
- */
-export async function tendThreads(
-  board: PullRequestClient,
-  { mended, open }: { mended: ReadonlySet<string>; open: ReadonlySet<string> },
-): Promise<void> {
-  for (const { id, findings, replied, resolved, resolvedBySluice } of await readThreads(board)) {
-    const among = (ids: ReadonlySet<string>): boolean => findings.some(({ fingerprint }) => ids.has(fingerprint));
-    if (replied) continue;
-    if (among(open)) {
-      if (resolvedBySluice) await mutate(board, 'unresolveReviewThread', id);
-    } else if (among(mended) && !resolved) await mutate(board, 'resolveReviewThread', id);
+export async function fetchFindingThreads(client: PullRequestClient, after?: string): Promise<FindingThread[]> {
+  const page: ThreadPage = await client.octokit.graphql(THREADS_QUERY, { ...client.repo, pull: client.pull, after });
+  const { nodes, pageInfo } = page.repository.pullRequest.reviewThreads;
+  const threads: FindingThread[] = [];
+  for (const { id, isResolved, resolvedBy, comments } of nodes) {
+    const [firstComment] = comments.nodes;
+    // A comment that suggests part of a fix also has a marker. It has no category, and it is not a finding.
+    const findings = parseFindingMarkers(firstComment?.body ?? '').filter((finding) => finding.category);
+    if (!firstComment || findings.length === 0 || !(await isSluice(client, firstComment.author))) continue;
+    const resolvedBySluice = isResolved && (await isSluice(client, resolvedBy));
+    const reactions = [
+      ...toReactions('voted_down', firstComment.down.nodes),
+      ...toReactions('resolved', isResolved && !resolvedBySluice ? [{ user: resolvedBy }] : []),
+      ...toReactions('voted_up', firstComment.up.nodes),
+    ];
+    threads.push({ id, findings, hasReply: comments.totalCount > 1, isResolved, resolvedBySluice, reactions });
   }
+  return pageInfo.hasNextPage ? [...threads, ...(await fetchFindingThreads(client, pageInfo.endCursor))] : threads;
 }
 
-async function mutate({ octokit: client }: PullRequestClient, name: string, id: string): Promise<void> {
-  await client.graphql(`mutation ($id: ID!) { ${name}(input: { threadId: $id }) { thread { id } } }`, { id });
+function toReactions(kind: FindingReaction['kind'], votes: Votes['nodes']): FindingReaction[] {
+  return votes.flatMap(({ user }) => (user ? [{ kind, by: user.login }] : []));
 }
 
-async function readThreads(board: PullRequestClient): Promise<OwnThread[]> {
-  const threads: OwnThread[] = [];
-  for (let after: string | undefined, more = true; more; ) {
-    const page: ThreadPage = await board.octokit.graphql(THREADS, { ...board.repo, pull: board.pull, after });
-    const { nodes, pageInfo } = page.repository.pullRequest.reviewThreads;
-    for (const node of nodes) threads.push(...(await ownThread(board, node)));
-    [after, more] = [pageInfo.endCursor, pageInfo.hasNextPage];
-  }
-  return threads;
-}
-
-async function ownThread(
-  board: PullRequestClient,
-  { id, isResolved, resolvedBy, comments }: ThreadNode,
-): Promise<OwnThread[]> {
-  const [opener] = comments.nodes;
-  // A suggested part of a fix has a mark too, but no category: it is not a finding.
-  const findings = parseFindingMarkers(opener?.body ?? '').filter((finding) => finding.category);
-  if (!opener || findings.length === 0 || !(await isSluice(board, opener.author))) return [];
-  const resolvedBySluice = isResolved && (await isSluice(board, resolvedBy));
-  const by = (kind: FindingReaction['kind'], users: (Account | null)[]): FindingReaction[] =>
-    users.flatMap((user) => (user ? [{ kind, by: user.login }] : []));
-  const voters = ({ nodes }: Votes): (Account | null)[] => nodes.map(({ user }) => user);
-  const reactions = [
-    ...by('voted_down', voters(opener.down)),
-    ...by('resolved', isResolved && !resolvedBySluice ? [resolvedBy] : []),
-    ...by('voted_up', voters(opener.up)),
-  ];
-  return [{ id, findings, replied: comments.totalCount > 1, resolved: isResolved, resolvedBySluice, reactions }];
-}
-
-/** GraphQL names a bot that is an author without the ending that it has everywhere else. */
-function isSluice(board: PullRequestClient, account: Account | null): Promise<boolean> {
-  if (!account) return Promise.resolve(false);
-  const bot = account.__typename === 'Bot' || account.login.endsWith('[bot]');
-  const login = bot ? account.login.replace(/(\[bot\])?$/, '[bot]') : account.login;
-  return board.isSluiceAccount({ login, type: bot ? 'Bot' : 'User' });
+/** GraphQL omits the `[bot]` suffix from the login of a comment's author, so this adds it before comparing. */
+async function isSluice(client: PullRequestClient, account: Account | null): Promise<boolean> {
+  const isBot = account?.__typename === 'Bot';
+  return client.isSluiceAccount(isBot ? { login: account.login.replace(/(\[bot\])?$/, '[bot]') } : account);
 }

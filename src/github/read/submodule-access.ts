@@ -10,52 +10,54 @@ const PRIVATE_NETWORKS = [
   ...['192.168.0.0/16', '198.18.0.0/15', '224.0.0.0/3', '::/96', '64:ff9b::/96', 'fc00::/7', 'fe80::/9', 'ff00::/8'],
 ];
 
+const NO_REDIRECTS = { 'http.followRedirects': 'false' };
+
 /**
- * How the Action and the App fetch submodules. The token goes only to the repository's own host, and is never used
- * for a fork. With `publicHostsOnly`, another host must be reached by HTTPS, at a public address.
+ * Decides how the Action and the App fetch submodules. The token is sent only to the repository's own host, and never
+ * for a pull request from a fork. With `publicHostsOnly`, any other host must use HTTPS and have a public address.
  */
 export function submoduleAccess(
-  own: GitRemote,
+  origin: GitRemote,
   { fork, publicHostsOnly = false }: { fork: boolean; publicHostsOnly?: boolean },
 ): SubmoduleAccess {
-  const home = new URL(own.url);
+  const originUrl = new URL(origin.url);
   return {
-    baseUrl: own.url,
+    baseUrl: origin.url,
     advice: fork
       ? 'Submodules are fetched without credentials for a fork, so a private one is not available.'
       : "Check the URL, and that Sluice's token may read that repository.",
-    async remotesFor(given) {
-      const url = httpUrlOf(given, home);
-      const redirects = { 'http.followRedirects': 'false' };
-      if (url?.origin === home.origin) {
-        const signedIn = fork ? undefined : own.withUrl?.(url.href);
-        // Git would send the token on to the target of a redirect, so only the anonymous attempt follows one.
-        return [...(signedIn ? [remoteWith(signedIn, redirects)] : []), remoteWith(anonymous(url), {})];
+    async remotesFor(submoduleUrl) {
+      const url = toHttpUrl(submoduleUrl, originUrl);
+      if (url?.origin === originUrl.origin) {
+        const authenticated = fork ? undefined : origin.withUrl?.(url.href);
+        // Git would send the token on to the target of a redirect, so only the anonymous attempt follows redirects.
+        return [...(authenticated ? [restrictRemote(authenticated, NO_REDIRECTS)] : []), anonymousRemote(url)];
       }
-      if (url && !publicHostsOnly) return [remoteWith(anonymous(url), {})];
+      if (url && !publicHostsOnly) return [anonymousRemote(url)];
       if (url?.protocol !== 'https:')
-        throw new Error(`Its URL, ${withoutCredentials(given)}, is not an HTTPS URL. Change it in .gitmodules.`);
-      return [remoteWith(anonymous(url), { ...redirects, ...(await pinPublicAddress(url)) })];
+        throw new Error(`Its URL, ${withoutCredentials(submoduleUrl)}, is not an HTTPS URL. Change it in .gitmodules.`);
+      return [anonymousRemote(url, { ...NO_REDIRECTS, ...(await pinPublicAddress(url)) })];
     },
   };
 }
 
 /** As in `actions/checkout`, an SSH URL on the repository's own host is fetched over HTTPS. */
-function httpUrlOf(given: string, home: URL): URL | undefined {
-  if (/^https?:\/\//i.test(given)) return URL.canParse(given) ? new URL(withoutCredentials(given)) : undefined;
+function toHttpUrl(submoduleUrl: string, originUrl: URL): URL | undefined {
+  if (/^https?:\/\//i.test(submoduleUrl))
+    return URL.canParse(submoduleUrl) ? new URL(withoutCredentials(submoduleUrl)) : undefined;
   const [, host, path] =
-    /^(?:ssh|git):\/\/(?:[^/@]+@)?([^/:]+)(?::\d+)?\/(.+)$/.exec(given) ??
-    /^[^/@]+@([^/:]+):\/?(.+)$/.exec(given) ??
+    /^(?:ssh|git):\/\/(?:[^/@]+@)?([^/:]+)(?::\d+)?\/(.+)$/.exec(submoduleUrl) ??
+    /^[^/@]+@([^/:]+):\/?(.+)$/.exec(submoduleUrl) ??
     [];
-  return host?.toLowerCase() === home.hostname ? new URL(`${home.origin}/${path}`) : undefined;
+  return host?.toLowerCase() === originUrl.hostname ? new URL(`${originUrl.origin}/${path}`) : undefined;
 }
 
-/** Git is given the address that was checked, so that a second DNS answer cannot lead it elsewhere. */
+/** Returns git settings that pin the host to the checked addresses, so that a second DNS lookup cannot change them. */
 async function pinPublicAddress(url: URL): Promise<Record<string, string>> {
   const host = url.hostname.replace(/^\[|\]$/g, '');
   const addresses = (await lookup(host, { all: true })).map(({ address }) => address);
   if (!addresses.every(isPublicAddress))
-    throw new Error(`Its host, ${host}, has a private address, and the App fetches only from public ones.`);
+    throw new Error(`Its host, ${host}, has a private address, and the App fetches only from public addresses.`);
   const listed = addresses.map((address) => (isIP(address) === 6 ? `[${address}]` : address));
   return isIP(host) ? {} : { 'http.curloptResolve': `${host}:${url.port || 443}:${listed.join(',')}` };
 }
@@ -68,28 +70,26 @@ function isPublicAddress(address: string): boolean {
   return !blocked.check(address, familyOf(address));
 }
 
-function anonymous(url: URL): GitRemote {
-  return { url: url.href, env: async () => ({}) };
+function anonymousRemote(url: URL, settings = {}): GitRemote {
+  return restrictRemote({ url: url.href, env: async () => ({}) }, settings);
 }
 
-/** Adds git settings, allows only HTTP, and keeps git from reading the machine's `~/.netrc`. */
-function remoteWith(remote: GitRemote, settings: Record<string, string>): GitRemote {
+/** Adds git settings to a remote, allows only HTTP and HTTPS, and keeps git from reading the machine's `~/.netrc`. */
+function restrictRemote(remote: GitRemote, settings: Record<string, string>): GitRemote {
   return {
     url: remote.url,
-    async env(options): Promise<Environment> {
-      const env = await remote.env(options);
-      const first = Number(env.GIT_CONFIG_COUNT ?? 0);
-      const added = Object.entries(settings).flatMap(([key, value], index) => [
-        [`GIT_CONFIG_KEY_${first + index}`, key],
-        [`GIT_CONFIG_VALUE_${first + index}`, value],
-      ]);
-      return {
-        ...env,
-        ...Object.fromEntries(added),
-        GIT_CONFIG_COUNT: String(first + Object.keys(settings).length),
+    async env(options) {
+      const env: Environment = {
+        ...(await remote.env(options)),
         GIT_ALLOW_PROTOCOL: 'https:http',
         HOME: '/nonexistent',
       };
+      let count = Number(env.GIT_CONFIG_COUNT ?? 0);
+      for (const [key, value] of Object.entries(settings)) {
+        Object.assign(env, { [`GIT_CONFIG_KEY_${count}`]: key, [`GIT_CONFIG_VALUE_${count}`]: value });
+        count++;
+      }
+      return { ...env, GIT_CONFIG_COUNT: String(count) };
     },
   };
 }

@@ -1,4 +1,7 @@
-/** What a check run is about. It travels in `external_id`, since GitHub names no pull request for a fork's check. */
+/**
+ * Identifies what a check run reports on. Sluice stores this in the check run's `external_id`, because GitHub's
+ * check events do not name the pull request if it comes from a fork.
+ */
 export interface CheckId {
   pull?: number;
   pipeline: string;
@@ -12,7 +15,7 @@ export function formatCheckId({ pull, pipeline, run, node, digest }: CheckId): s
 }
 
 export function parseCheckId(text: string | null | undefined): CheckId | undefined {
-  const [owner, pull, pipeline, run, node, digest] = (text ?? '').split('/').map((part) => part || undefined);
-  if (owner !== 'sluice' || !pipeline) return undefined;
+  const [prefix, pull, pipeline, run, node, digest] = (text ?? '').split('/').map((part) => part || undefined);
+  if (prefix !== 'sluice' || !pipeline) return undefined;
   return { pull: pull && /^\d+$/.test(pull) ? Number(pull) : undefined, pipeline, run, node, digest };
 }

@@ -1,14 +1,11 @@
-import {
-  type CheckRunButton,
-  type CheckRunReport,
-  checkRunName,
-  findingAnnotation,
-} from '../../report/markdown/check-runs.ts';
-import { httpStatusOf } from '../client.ts';
+import type { CheckRunButton, CheckRunReport } from '../../report/markdown/check-runs.ts';
+import { checkRunName, findingAnnotation } from '../../report/markdown/check-runs.ts';
+import { ignoreHttpStatus } from '../client.ts';
 import type { RepositoryClient } from '../repository-client.ts';
 import { formatCheckId, parseCheckId } from './check-id.ts';
 
-interface Posted {
+/** The fields of a check run on GitHub that Sluice reads. */
+interface PostedCheckRun {
   id: number;
   name: string;
   external_id: string | null;
@@ -17,56 +14,52 @@ interface Posted {
   output: { title: string | null; annotations_count?: number };
 }
 
-const BATCH = 50;
+/** GitHub accepts at most this many annotations in one request. */
+const ANNOTATIONS_PER_REQUEST = 50;
 const MAX_ANNOTATIONS = 500;
 
+/** GitHub allows 20 characters in a label, and 40 in a description. */
 const BUTTONS: Record<CheckRunButton, { label: string; description: string }> = {
   approve: { label: 'Approve', description: 'Approve this patch on this commit' },
   reject: { label: 'Reject', description: 'Decline it; nothing is pushed' },
   retry: { label: 'Retry', description: 'Run this node again' },
-  raise: { label: 'Raise budget', description: 'Raise the ceiling by half and go on' },
+  raise: { label: 'Raise budget', description: 'Raise the limit by 50% and continue' },
 };
 
-/** Brings one commit's check runs in line with what is wanted. It looks first, so it is safe to repeat. */
-export interface CheckRuns {
-  /** With `create: false`, only checks that are spinning, or still ask for something, are touched. */
+/** The check runs of one commit. Its methods write only what differs from GitHub, so they are safe to repeat. */
+interface CommitCheckRuns {
+  /** With `create: false`, this only updates a check run that is in progress or that waits for a decision. */
   publish(check: CheckRunReport, options?: { create: boolean }): Promise<void>;
-  /** Concludes the pipeline's checks that are still spinning: this run's, or with no `run`, any run's. */
-  cancelUnfinished(of: { pipeline: string; run?: string }): Promise<void>;
+  /** Cancels the pipeline's check runs that are still in progress. If `run` is given, only that run's are cancelled. */
+  cancelUnfinished(filter: { pipeline: string; run?: string }): Promise<void>;
 }
 
-export async function fetchCheckRuns(connection: RepositoryClient, commit: string, pull?: number): Promise<CheckRuns> {
-  const { octokit: client, repo } = connection;
-  const listed = await client.paginate(client.rest.checks.listForRef, {
-    ...repo,
-    ref: commit,
-    filter: 'all',
-    per_page: 100,
-  });
-  const posted = new Map<number, Posted>(listed.sort((a, b) => a.id - b.id).map((item) => [item.id, item]));
+export async function fetchCheckRuns(
+  { octokit, repo, isApp }: RepositoryClient,
+  commit: string,
+  pull?: number,
+): Promise<CommitCheckRuns> {
+  const query = { ...repo, ref: commit, filter: 'all' as const, per_page: 100 };
+  const checkRuns: PostedCheckRun[] = await octokit.paginate(octokit.rest.checks.listForRef, query);
+  checkRuns.sort((a, b) => a.id - b.id);
 
-  /** False if GitHub keeps this job from a check that an earlier job or another App made. */
-  async function update(id: number, fields: object): Promise<boolean> {
-    try {
-      posted.set(id, (await client.rest.checks.update({ ...repo, check_run_id: id, ...fields })).data);
-      return true;
-    } catch (error) {
-      if (httpStatusOf(error) !== 403) throw error;
-      return false;
-    }
+  /** Returns false if GitHub forbids the update, as it can when an earlier job or another App created the check run. */
+  async function update(checkRun: PostedCheckRun, fields: object): Promise<boolean> {
+    const response = await octokit.rest.checks
+      .update({ ...repo, check_run_id: checkRun.id, ...fields })
+      .catch(ignoreHttpStatus(403));
+    Object.assign(checkRun, response?.data);
+    return response !== undefined;
   }
 
   return {
     async publish(check, { create } = { create: true }) {
       const name = checkRunName(check);
       const { title, conclusion } = check;
-      const newest = [...posted.values()].findLast(
-        (item) => item.name === name && (create || parseCheckId(item.external_id)?.run === check.run),
-      );
-      const own = newest && parseCheckId(newest.external_id)?.run === check.run ? newest : undefined;
-      const spinning = own !== undefined && own.status !== 'completed';
-      const offersFix = own?.conclusion === 'neutral' && parseCheckId(own.external_id)?.digest !== undefined;
-      if (!create && !spinning && !offersFix && own?.conclusion !== 'action_required') return;
+      const isFromThisRun = (posted: PostedCheckRun): boolean => parseCheckId(posted.external_id)?.run === check.run;
+      const newest = checkRuns.findLast((posted) => posted.name === name && (create || isFromThisRun(posted)));
+      let checkRun = newest && isFromThisRun(newest) ? newest : undefined;
+      if (!create && !(checkRun && isUnresolved(checkRun))) return;
 
       const annotations = check.findings
         .filter(({ path }) => path !== '.')
@@ -78,43 +71,53 @@ export async function fetchCheckRuns(connection: RepositoryClient, commit: strin
           end_line: endLine,
           annotation_level: level,
         }));
-      const output = (from: number): { title: string; summary: string; annotations: typeof annotations } => ({
+      const outputFrom = (start: number): { title: string; summary: string; annotations: typeof annotations } => ({
         title,
         summary: check.summary(),
-        annotations: annotations.slice(from, from + BATCH),
+        annotations: annotations.slice(start, start + ANNOTATIONS_PER_REQUEST),
       });
       const external_id = formatCheckId({ ...check, pull });
-      const stands =
-        own?.external_id === external_id && own.output.title === title && own.conclusion === (conclusion ?? null);
-      let [id, sent] = [own?.id, stands ? (own.output.annotations_count ?? annotations.length) : BATCH];
-      if (!stands) {
-        const actions = connection.isApp
-          ? check.buttons.map((identifier) => ({ identifier, ...BUTTONS[identifier] }))
-          : undefined;
+
+      let sent = ANNOTATIONS_PER_REQUEST;
+      if (
+        checkRun?.external_id === external_id &&
+        checkRun.output.title === title &&
+        checkRun.conclusion === (conclusion ?? null)
+      ) {
+        // The check run is up to date, but an earlier attempt may have failed before it sent all annotations.
+        sent = checkRun.output.annotations_count ?? annotations.length;
+      } else {
+        const actions = isApp ? check.buttons.map((identifier) => ({ identifier, ...BUTTONS[identifier] })) : undefined;
         const fields = {
           external_id,
-          output: output(0),
+          output: outputFrom(0),
           ...(conclusion ? { status: 'completed' as const, conclusion, actions } : { status: 'in_progress' as const }),
         };
-        // A concluded check cannot spin again, and its annotations cannot be taken back.
-        const reusable = own && (spinning || (conclusion && !own.output.annotations_count));
-        if (!reusable || !(await update(own.id, fields))) {
+        // GitHub cannot restart a completed check run or remove its annotations. Either case needs a new check run.
+        const canUpdate = checkRun?.status !== 'completed' || (conclusion && !checkRun.output.annotations_count);
+        if (!checkRun || !canUpdate || !(await update(checkRun, fields))) {
           if (!create) return;
-          const { data } = await client.rest.checks.create({ ...repo, name, head_sha: commit, ...fields });
-          posted.set(data.id, data);
-          id = data.id;
+          checkRun = (await octokit.rest.checks.create({ ...repo, name, head_sha: commit, ...fields })).data;
+          checkRuns.push(checkRun);
         }
       }
-      for (; id !== undefined && sent < annotations.length; sent += BATCH) await update(id, { output: output(sent) });
+      for (; sent < annotations.length; sent += ANNOTATIONS_PER_REQUEST)
+        await update(checkRun, { output: outputFrom(sent) });
     },
 
     async cancelUnfinished({ pipeline, run }) {
-      for (const item of [...posted.values()].filter(({ status }) => status !== 'completed')) {
-        const about = parseCheckId(item.external_id);
-        if (about?.pipeline !== pipeline || about.pull !== pull || (run && about.run !== run)) continue;
-        const output = { title: 'Did not finish', summary: 'The job that ran this ended before it did.' };
-        await update(item.id, { status: 'completed', conclusion: 'cancelled', output });
+      for (const checkRun of checkRuns.filter(({ status }) => status !== 'completed')) {
+        const id = parseCheckId(checkRun.external_id);
+        if (id?.pipeline !== pipeline || id.pull !== pull || (run && id.run !== run)) continue;
+        const output = { title: 'Did not finish', summary: 'The job ended before this check finished.' };
+        await update(checkRun, { status: 'completed', conclusion: 'cancelled', output });
       }
     },
   };
+}
+
+/** True if the check run is in progress, waits for a decision, or offers a fix. */
+function isUnresolved({ status, conclusion, external_id }: PostedCheckRun): boolean {
+  const offersFix = conclusion === 'neutral' && parseCheckId(external_id)?.digest !== undefined;
+  return status !== 'completed' || conclusion === 'action_required' || offersFix;
 }

@@ -1,45 +1,41 @@
-import { httpStatusOf } from '../client.ts';
-import { ownOf, type PullRequestClient } from './board.ts';
+import { ignoreHttpStatus } from '../client.ts';
+import type { PullRequestClient } from '../repository-client.ts';
+import { filterWrittenBySluice } from '../repository-client.ts';
 
-interface Comment {
-  id: number;
-  body?: string;
-}
+/**
+ * Creates or updates the comment of Sluice's that has `marker` on its last line, so it is safe to repeat.
+ * With `create: false`, a missing comment is not created. With `edit: false`, an existing comment is not changed.
+ */
+export async function upsertComment(
+  client: PullRequestClient,
+  marker: string,
+  text: string,
+  { create = true, edit = true } = {},
+): Promise<void> {
+  const { octokit, repo } = client;
+  const issue = { ...repo, issue_number: client.pull };
+  const body = `${text}\n\n${marker}`;
 
-/** One comment, known by its author and by the marker on its last line. */
-export interface MarkedComment {
-  /** Looks first, so it is safe to repeat. With `create: false`, only a comment that exists is written. */
-  write(text: string, options?: { create?: boolean; edit?: boolean }): Promise<void>;
-}
-
-export function markedComment(board: PullRequestClient, marker: string): MarkedComment {
-  const { octokit: client, repo, pull } = board;
-
-  async function find(): Promise<Comment[]> {
-    const all = await client.paginate(client.rest.issues.listComments, { ...repo, issue_number: pull, per_page: 100 });
-    return ownOf(
-      board,
-      all.filter((comment) => comment.body?.trimEnd().endsWith(`\n${marker}`)),
-    );
+  async function findComments(): Promise<{ id: number; body?: string }[]> {
+    const comments = await octokit.paginate(octokit.rest.issues.listComments, { ...issue, per_page: 100 });
+    const marked = comments.filter((comment) => comment.body?.trimEnd().endsWith(`\n${marker}`));
+    return filterWrittenBySluice(client, marked);
   }
 
-  return {
-    async write(text, { create = true, edit = true } = {}) {
-      const body = `${text}\n\n${marker}`;
-      let found = await find();
-      if (found.length === 0 && create) {
-        await client.rest.issues.createComment({ ...repo, issue_number: pull, body });
-        found = await find();
-      }
-      // Two jobs can each find none and each make one. Both then keep the oldest.
-      const [kept, ...extra] = found.sort((a, b) => a.id - b.id);
-      if (kept && edit && kept.body !== body)
-        await client.rest.issues.updateComment({ ...repo, comment_id: kept.id, body });
-      for (const { id } of extra) {
-        await client.rest.issues.deleteComment({ ...repo, comment_id: id }).catch((error: unknown) => {
-          if (httpStatusOf(error) !== 404) throw error;
-        });
-      }
-    },
-  };
+  let comments = await findComments();
+  if (comments.length === 0 && create) {
+    await octokit.rest.issues.createComment({ ...issue, body });
+    comments = await findComments();
+  }
+  // Two jobs can create the comment at the same time. Both then keep the oldest comment and delete the others.
+  const [oldest, ...duplicates] = comments.sort((a, b) => a.id - b.id);
+  if (oldest && edit && oldest.body !== body)
+    await octokit.rest.issues.updateComment({ ...repo, comment_id: oldest.id, body });
+  for (const { id } of duplicates)
+    await octokit.rest.issues.deleteComment({ ...repo, comment_id: id }).catch(ignoreHttpStatus(404));
+}
+
+/** Use `upsertComment` instead. */
+export function markedComment(client: PullRequestClient, marker: string): { write(text: string): Promise<void> } {
+  return { write: (text) => upsertComment(client, marker, text) };
 }

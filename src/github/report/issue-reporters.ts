@@ -1,104 +1,110 @@
-// A run with no pull request is told on an issue. It gets no checks: they would judge a commit that is merged already.
+// A run without a pull request is reported on an issue. It gets no check runs, because its commit is already merged.
+
+import pLimit from 'p-limit';
 import { listNodes } from '../../engine/run.ts';
 import { collectFindings } from '../../engine/verdict.ts';
 import { commentMarker, renderReport } from '../../report/markdown/comment.ts';
 import type { RunView } from '../../report/view.ts';
 import type { Reporter } from '../../runs/ports.ts';
-import { inTurns } from '../../turns.ts';
 import { withRetries } from '../client.ts';
-import type { RepositoryClient } from '../repository-client.ts';
-import type { PullRequestClient } from './board.ts';
-import { markedComment } from './comments.ts';
+import type { PullRequestClient, RepositoryClient } from '../repository-client.ts';
+import { upsertComment } from './comments.ts';
 import { gitHubReportOptions } from './pull-request-reporter.ts';
 
-const PROGRESS_EVERY_MS = 5000;
+const PROGRESS_INTERVAL_MS = 5000;
 
-const reportOf = (connection: RepositoryClient, view: RunView): string =>
-  renderReport(view, gitHubReportOptions(connection, view.run.subject.head));
+function renderIssueReport(client: RepositoryClient, view: RunView): string {
+  return renderReport(view, gitHubReportOptions(client, view.run.subject.head));
+}
 
-/** One comment on the issue that the run was asked for on. */
-export function createIssueReporter(board: PullRequestClient): Reporter {
-  const inTurn = inTurns();
-  let due: RunView | undefined;
+/** Reports in one comment on the issue where the run was requested. */
+export function createIssueReporter(client: PullRequestClient): Reporter {
+  const withWriteLock = pLimit(1);
+  let unpublishedView: RunView | undefined;
   let timer: NodeJS.Timeout | undefined;
 
-  function write(view: RunView): Promise<void> {
-    const [marker, report] = [commentMarker(view.run.plan.pipeline), reportOf(board, view)];
-    return inTurn(async () =>
-      view.latest ? withRetries(() => markedComment(board, marker).write(report)) : undefined,
-    );
+  function publish(view: RunView): Promise<void> {
+    const report = renderIssueReport(client, view);
+    return withWriteLock(async () => {
+      if (view.latest) await withRetries(() => upsertComment(client, commentMarker(view.run.plan.pipeline), report));
+    });
   }
 
-  function tick(): void {
-    // What fails here is put right by the final state.
-    if (due?.run.status === 'running') write(due).catch(() => {});
-    due = undefined;
+  function publishProgress(): void {
+    // An error is ignored here, because `finish` writes the comment again.
+    if (unpublishedView?.run.status === 'running') publish(unpublishedView).catch(() => {});
+    pause();
+  }
+
+  function pause(): void {
+    unpublishedView = undefined;
   }
 
   function close(): void {
+    pause();
     clearInterval(timer);
-    [timer, due] = [undefined, undefined];
+    timer = undefined;
   }
 
   return {
     update(view) {
-      due = view;
-      if (!timer) setImmediate(tick);
-      timer ??= setInterval(tick, PROGRESS_EVERY_MS);
+      unpublishedView = view;
+      if (!timer) setImmediate(publishProgress);
+      timer ??= setInterval(publishProgress, PROGRESS_INTERVAL_MS);
     },
-    pause() {
-      due = undefined;
-    },
+    pause,
     finish(view) {
       close();
-      return write(view);
+      return publish(view);
     },
     close,
   };
 }
 
-const reportMarker = (pipeline: string): string => `<!-- sluice-report:${pipeline} -->`;
-
+/** True if an issue's body ends with the marker that `createDefaultBranchReporter` writes. */
 export function isReportIssue(body: string): boolean {
   return /\n<!-- sluice-report:[\w.-]+ -->\s*$/.test(body);
 }
 
-/** One issue for each pipeline that runs on the default branch: open while there is something to read, else closed. */
-export function createDefaultBranchReporter(connection: RepositoryClient): Reporter {
-  const { octokit: client, repo, login } = connection;
+/**
+ * Reports a run on the default branch. Each pipeline has one issue, which is open only while the latest run has
+ * findings, has a failed node or waits for a decision.
+ */
+export function createDefaultBranchReporter(client: RepositoryClient): Reporter {
+  const { octokit, repo, login } = client;
 
-  async function write(view: RunView): Promise<void> {
+  async function upsertIssue(view: RunView): Promise<void> {
     const { run } = view;
-    const marker = reportMarker(run.plan.pipeline);
+    const marker = `<!-- sluice-report:${run.plan.pipeline} -->`;
     const nodes = listNodes(run);
-    const open =
+    const needsAttention =
       run.status === 'waiting' ||
       collectFindings(nodes).length > 0 ||
       nodes.some((node) => node.status === 'failed' && !node.gate);
-    const issues = await client.paginate(client.rest.issues.listForRepo, {
-      ...repo,
-      creator: login,
-      state: 'all',
-      per_page: 100,
-    });
+    const query = { ...repo, creator: login, state: 'all' as const, per_page: 100 };
+    const issues = await octokit.paginate(octokit.rest.issues.listForRepo, query);
     const issue = issues.find(
       ({ user, body, pull_request }) => user?.login === login && !pull_request && body?.trimEnd().endsWith(marker),
     );
-    const body = `${reportOf(connection, view)}\n\n${marker}`;
-    if (issue)
-      await client.rest.issues.update({ ...repo, issue_number: issue.number, body, state: open ? 'open' : 'closed' });
-    else if (open)
-      await client.rest.issues.create({
+    const body = `${renderIssueReport(client, view)}\n\n${marker}`;
+    if (issue) {
+      const state = needsAttention ? 'open' : 'closed';
+      await octokit.rest.issues.update({ ...repo, issue_number: issue.number, body, state });
+    } else if (needsAttention) {
+      await octokit.rest.issues.create({
         ...repo,
         title: `Sluice: ${run.plan.pipeline} on ${run.subject.branch}`,
         body,
       });
+    }
   }
 
   return {
     update() {},
     pause() {},
-    finish: async (view) => (view.latest && !view.run.stop?.replaced ? withRetries(() => write(view)) : undefined),
+    async finish(view) {
+      if (view.latest && !view.run.stop?.replaced) await withRetries(() => upsertIssue(view));
+    },
     close() {},
   };
 }

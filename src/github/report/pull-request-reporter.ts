@@ -1,27 +1,34 @@
+import { groupBy } from '../../collections.ts';
 import { listNodes } from '../../engine/run.ts';
+import { debugError } from '../../log.ts';
 import type { Severity } from '../../pipeline/config/configuration.ts';
-import { buildCheckRuns, type CheckRunReport } from '../../report/markdown/check-runs.ts';
-import { commentMarker, type ReportOptions, renderReport } from '../../report/markdown/comment.ts';
+import type { CheckRunReport } from '../../report/markdown/check-runs.ts';
+import { buildCheckRuns } from '../../report/markdown/check-runs.ts';
+import type { ReportOptions } from '../../report/markdown/comment.ts';
+import { commentMarker, renderReport } from '../../report/markdown/comment.ts';
 import type { RunView } from '../../report/view.ts';
 import type { Reporter } from '../../runs/ports.ts';
-import { withRetries } from '../client.ts';
-import { ACTIONS_BOT, type RepositoryClient } from '../repository-client.ts';
-import type { PullRequestClient } from './board.ts';
+import { publishAll } from '../client.ts';
+import type { PullRequestClient, RepositoryClient } from '../repository-client.ts';
+import { ACTIONS_BOT } from '../repository-client.ts';
 import { fetchCheckRuns } from './check-runs.ts';
-import { markedComment } from './comments.ts';
-import { setAwaiting } from './labels.ts';
+import { upsertComment } from './comments.ts';
+import { setAwaitingLabel } from './labels.ts';
 import { publishReview } from './review.ts';
 import { publishStatus } from './statuses.ts';
 
-/** Progress is sampled, since every write counts against GitHub's limits. A quick node costs one write, not two. */
-const CHECKS_EVERY_MS = 2000;
-const COMMENT_EVERY_MS = 10_000;
+// Shows a run on its pull request, as check runs, a comment, a review, a label and a commit status.
+export { publishAll } from '../client.ts';
+
+/** Progress is published at intervals, because every write counts against GitHub's rate limits. */
+const CHECKS_INTERVAL_MS = 2000;
+const COMMENT_INTERVAL_MS = 10_000;
 
 export function gitHubReportOptions({ webUrl, login }: RepositoryClient, head: string): ReportOptions {
-  const encode = (path: string): string =>
-    encodeURI(path.toWellFormed()).replace(/[()#?]/g, (mark) => `%${mark.charCodeAt(0).toString(16)}`);
+  const encodePath = (path: string): string =>
+    encodeURI(path.toWellFormed()).replace(/[()#?]/g, (character) => `%${character.charCodeAt(0).toString(16)}`);
   return {
-    link: (path) => `${webUrl}/blob/${head}/${encode(path)}`,
+    link: (path) => `${webUrl}/blob/${head}/${encodePath(path)}`,
     afterPush:
       login === ACTIONS_BOT
         ? 'It was pushed with the Actions token, so other workflows need a person’s go-ahead to run on it, or an App token.'
@@ -29,88 +36,97 @@ export function gitHubReportOptions({ webUrl, login }: RepositoryClient, head: s
   };
 }
 
-/** Runs every step, whatever becomes of the others, and then reports the first failure. */
-export async function publishAll(steps: (() => Promise<unknown>)[]): Promise<void> {
-  const errors: unknown[] = [];
-  for (const step of steps) await withRetries(step).catch((error: unknown) => errors.push(error));
-  if (errors.length > 0) throw errors[0];
-}
-
 export function createPullRequestReporter(
-  board: PullRequestClient,
+  client: PullRequestClient,
   { inlineFrom, statusUrl }: { inlineFrom: Severity; statusUrl?: string },
 ): Reporter {
-  let shown: RunView | undefined;
-  /** Whether the checks, and the comment, are behind what was last shown. */
-  let behind = { checks: false, comment: false };
-  let commentAt = 0;
-  let working: Promise<void> | undefined;
+  /** Undefined while the reporter is paused or closed. */
+  let currentView: RunView | undefined;
+  let checksOutdated = false;
+  let commentOutdated = false;
+  let commentPublishedAt = 0;
+  let progressInFlight: Promise<void> | undefined;
+  /** Undefined before the first update, and after the reporter is closed. */
   let timer: NodeJS.Timeout | undefined;
 
-  async function publishChecks(checks: CheckRunReport[], { run, latest }: RunView, final: boolean): Promise<void> {
-    for (const commit of new Set(checks.map((check) => check.commit))) {
-      const runs = await fetchCheckRuns(board, commit, board.pull);
-      for (const check of checks.filter((candidate) => candidate.commit === commit)) {
-        if (final || timer) await runs.publish(check, { create: !run.stop?.replaced });
+  async function publishCheckRuns(checks: CheckRunReport[], { run, latest }: RunView, final: boolean): Promise<void> {
+    const create = !run.stop?.replaced;
+    for (const [commit, commitChecks] of groupBy(checks, (check) => check.commit)) {
+      const checkRuns = await fetchCheckRuns(client, commit, client.pull);
+      for (const check of commitChecks) {
+        if (final || timer) await checkRuns.publish(check, { create });
       }
+      // The latest run also cancels the check runs that earlier runs of its pipeline left unfinished.
       if (final)
-        await runs.cancelUnfinished({
-          pipeline: run.plan.pipeline,
-          run: latest && !run.stop?.replaced ? undefined : run.id,
-        });
+        await checkRuns.cancelUnfinished({ pipeline: run.plan.pipeline, run: latest && create ? undefined : run.id });
     }
   }
 
-  /** All is rendered before the first request, as the run goes on changing meanwhile. */
-  function steps(view: RunView, { final, comment }: { final: boolean; comment: boolean }): (() => Promise<void>)[] {
-    const { run } = view;
-    const options = gitHubReportOptions(board, run.subject.head);
+  /** Renders the comment and the checks before the first request, because the run keeps changing while requests are sent. */
+  function planSteps(view: RunView, { final, comment }: { final: boolean; comment: boolean }): (() => Promise<void>)[] {
+    const { run, latest } = view;
+    const options = gitHubReportOptions(client, run.subject.head);
     const checks = buildCheckRuns(view, options);
-    const speaks = !run.stop?.replaced;
-    const report = comment && view.latest && speaks && renderReport(view, options);
-    // The status comes last: whoever waits for it finds everything else in place.
-    return [
-      final && run.stop?.status !== 'superseded' && (() => publishReview(board, run, inlineFrom)),
-      report && (() => markedComment(board, commentMarker(run.plan.pipeline)).write(report)),
-      () => publishChecks(checks, view, final),
-      final && view.latest && (() => setAwaiting(board, board.pull, run.status === 'waiting' || view.othersWait)),
-      ...checks.filter((check) => speaks && !check.node).map((check) => () => publishStatus(board, check, statusUrl)),
-    ].filter((step) => typeof step === 'function');
+    // If another run has replaced this one, the comment and the commit status belong to that run.
+    const isReplaced = run.stop?.replaced;
+    const report = comment && latest && !isReplaced && renderReport(view, options);
+
+    const steps = [];
+    if (final && run.stop?.status !== 'superseded') steps.push(() => publishReview(client, run, inlineFrom));
+    if (report) steps.push(() => upsertComment(client, commentMarker(run.plan.pipeline), report));
+    steps.push(() => publishCheckRuns(checks, view, final));
+    if (final && latest) steps.push(() => setAwaitingLabel(client, run.status === 'waiting' || view.othersWait));
+    // The commit status comes last, so that everything else is published when someone sees the status change.
+    for (const check of checks) {
+      if (!isReplaced && !check.node) steps.push(() => publishStatus(client, check, statusUrl));
+    }
+    return steps;
   }
 
-  function tick(): void {
-    const comment = behind.comment && Date.now() - commentAt >= COMMENT_EVERY_MS;
-    if (working || shown?.run.status !== 'running' || !(behind.checks || comment)) return;
-    behind = { checks: false, comment: behind.comment && !comment };
-    if (comment) commentAt = Date.now();
-    const progress = async (view: RunView): Promise<void> => {
-      // What fails here is put right by the final state, which reports its own failures. It goes first once it is due.
-      for (const step of steps(view, { final: false, comment })) if (timer) await step().catch(() => {});
-      working = undefined;
-    };
-    working = progress(shown);
+  function publishProgressIfDue(): void {
+    const comment = commentOutdated && Date.now() - commentPublishedAt >= COMMENT_INTERVAL_MS;
+    if (progressInFlight || currentView?.run.status !== 'running' || !(checksOutdated || comment)) return;
+    checksOutdated = false;
+    if (comment) {
+      commentOutdated = false;
+      commentPublishedAt = Date.now();
+    }
+    progressInFlight = publishProgress(currentView, comment);
+  }
+
+  /** Skips its remaining steps when the reporter is closed. Errors are only logged, because `finish` publishes everything again. */
+  async function publishProgress(view: RunView, comment: boolean): Promise<void> {
+    for (const step of planSteps(view, { final: false, comment })) {
+      if (timer) await step().catch((error) => debugError('publishing progress', error));
+    }
+    progressInFlight = undefined;
+  }
+
+  function pause(): void {
+    currentView = undefined;
   }
 
   function close(): void {
+    pause();
     clearInterval(timer);
-    [timer, shown] = [undefined, undefined];
+    timer = undefined;
   }
 
   return {
     update(view) {
-      [shown, behind] = [view, { checks: true, comment: true }];
+      currentView = view;
+      checksOutdated = true;
+      commentOutdated = true;
       if (timer) return;
-      timer = setInterval(tick, CHECKS_EVERY_MS);
-      // A run that is only being wound up, or acting on an answer, ends before its first progress is due.
-      if (listNodes(view.run).every((node) => node.attempt === 0)) setImmediate(tick);
+      timer = setInterval(publishProgressIfDue, CHECKS_INTERVAL_MS);
+      // Only a new run is shown at once. A job that stops a run or applies a decision often ends within one interval.
+      if (listNodes(view.run).every((node) => node.attempt === 0)) setImmediate(publishProgressIfDue);
     },
-    pause() {
-      shown = undefined;
-    },
+    pause,
     async finish(view) {
       close();
-      await working;
-      await publishAll(steps(view, { final: true, comment: true }));
+      await progressInFlight;
+      await publishAll(planSteps(view, { final: true, comment: true }));
     },
     close,
   };

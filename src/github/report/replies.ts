@@ -1,80 +1,107 @@
-// Tells a pull request what came of an intent, where no run speaks for itself.
+// Publishes results that no run's reporter covers: replies to commands, pipelines that did not run, and previews.
 
+import { previewConfiguration } from '../../authoring/preview.ts';
+import { hasErrors } from '../../pipeline/problem.ts';
 import type { CheckSummary } from '../../report/check-summary.ts';
-import type { CheckRunReport } from '../../report/markdown/check-runs.ts';
 import { commentMarker } from '../../report/markdown/comment.ts';
 import { replyMarkdown } from '../../report/markdown/replies.ts';
+import { previewTitle, renderPreview } from '../../report/validation.ts';
 import type { Reply } from '../../report/view.ts';
-import { withRetries } from '../client.ts';
-import type { RepositoryClient } from '../repository-client.ts';
-import type { PullRequestClient } from './board.ts';
+import type { Platform } from '../../runs/ports.ts';
+import { publishAll, withRetries } from '../client.ts';
+import type { PullRequestClient, RepositoryClient } from '../repository-client.ts';
 import { fetchCheckRuns } from './check-runs.ts';
-import { markedComment } from './comments.ts';
-import { publishAll } from './pull-request-reporter.ts';
+import { upsertComment } from './comments.ts';
 import { publishStatus } from './statuses.ts';
 
-/** A pipeline's check and status on a commit that it did not run on. */
+/** The name of the configuration preview's check. It contains a space, so no pipeline can have the same name. */
+const PREVIEW_NAME = 'changed configuration';
+const PREVIEW_MARKER = '<!-- sluice-configuration -->';
+
+/** A commit in a merge queue has no pull request. */
+type CommitClient = RepositoryClient & { pull?: number };
+
+/** Publishes a pipeline's check run and commit status for a commit that has no run. */
 export function publishVerdict(
-  connection: RepositoryClient & { pull?: number },
+  client: CommitClient,
   verdict: Required<CheckSummary> & { pipeline: string; commit: string; text: string },
 ): Promise<void> {
-  const check: CheckRunReport = { ...verdict, summary: () => verdict.text, findings: [], buttons: [] };
+  const check = { ...verdict, summary: () => verdict.text, findings: [], buttons: [] };
   return publishAll([
-    async () => (await fetchCheckRuns(connection, check.commit, connection.pull)).publish(check),
-    () => publishStatus(connection, check),
+    async () => (await fetchCheckRuns(client, check.commit, client.pull)).publish(check),
+    () => publishStatus(client, check),
   ]);
 }
 
+/** Publishes the verdict of a pipeline that was skipped, or whose configuration is invalid. */
 export async function publishNotRun(
-  connection: RepositoryClient & { pull?: number },
+  client: CommitClient,
   reply: Reply & { kind: 'skipped' | 'invalid' },
 ): Promise<void> {
-  // GitHub counts a skipped check as passed. That would outlive the draft, and cover a commit that was never checked.
-  if (reply.kind === 'skipped' && reply.draft) return;
-  const standing: Required<CheckSummary> =
-    reply.kind === 'skipped'
-      ? { conclusion: 'skipped', title: `Skipped. ${reply.reason}` }
-      : { conclusion: 'failure', title: 'Failed: the configuration is invalid' };
-  // Nobody can comment on a merge group, so it is spared the advice to.
-  const text = reply.kind === 'skipped' && connection.pull === undefined ? reply.reason : replyMarkdown(reply);
-  return publishVerdict(connection, { ...standing, pipeline: reply.pipeline, commit: reply.head, text });
+  const verdict = { pipeline: reply.pipeline, commit: reply.head, text: replyMarkdown(reply) };
+  if (reply.kind === 'invalid')
+    return publishVerdict(client, { ...verdict, conclusion: 'failure', title: 'Failed: the configuration is invalid' });
+  // GitHub counts a skipped check as passed. On a draft, it would still pass the unchecked commit after the draft ends.
+  if (reply.draft) return;
+  // The full reply suggests a comment command, but nobody can comment on a merge group.
+  if (client.pull === undefined) verdict.text = reply.reason;
+  return publishVerdict(client, { ...verdict, conclusion: 'skipped', title: `Skipped. ${reply.reason}` });
 }
 
-/** A comment that is posted once for each `id`, however often the request is delivered. */
-export function postReplyOnce(board: PullRequestClient, id: string, text: string): Promise<void> {
+/** Posts one comment for each `id`, even if the request is delivered several times. */
+export function postReplyOnce(client: PullRequestClient, id: string, text: string): Promise<void> {
   const marker = `<!-- sluice-reply:${id.replace(/[^\w:.[\]]+/g, '_')} -->`;
-  return withRetries(() => markedComment(board, marker).write(text, { edit: false }));
+  return withRetries(() => upsertComment(client, marker, text, { edit: false }));
 }
 
-/** `askedAs` is the id of the command that a person gave, if one did. */
-export async function publishReply(board: PullRequestClient, reply: Reply, askedAs?: string): Promise<void> {
+/** `commandId` identifies the command that the reply answers. It is undefined if an event, such as a push, caused the reply. */
+export async function publishReply(client: PullRequestClient, reply: Reply, commandId?: string): Promise<void> {
   if (reply.kind === 'run') return;
   const text = replyMarkdown(reply);
-  if (reply.kind === 'skipped' || reply.kind === 'invalid') {
-    // A skip is not worth a comment of its own, but an older run's must not go on asking for something.
-    const comment = (): Promise<void> =>
-      markedComment(board, commentMarker(reply.pipeline)).write(text, { create: reply.kind === 'invalid' });
-    await publishAll([comment, () => publishNotRun(board, reply)]);
-  } else if (reply.kind === 'needs_dry_run') {
-    const { pipeline, head: commit } = reply;
-    const standing = { conclusion: 'action_required' as const, title: 'Waiting for a dry run' };
-    await publishAll([
-      () =>
-        askedAs
-          ? postReplyOnce(board, `${askedAs}:${pipeline}`, text)
-          : markedComment(board, commentMarker(pipeline)).write(text),
-      () => publishVerdict(board, { ...standing, pipeline, commit, text }),
-    ]);
-  } else if (askedAs) {
-    await postReplyOnce(board, reply.kind === 'plan' ? `${askedAs}:${reply.planned.plan.pipeline}` : askedAs, text);
-  } else if (reply.kind === 'plan') {
-    const title = 'Skipped. The pipeline is set to dry_run.';
-    await publishVerdict(board, {
-      conclusion: 'skipped',
-      title,
-      pipeline: reply.planned.plan.pipeline,
-      commit: reply.head,
-      text,
-    });
+  switch (reply.kind) {
+    case 'skipped':
+    case 'invalid':
+      return publishAll([
+        // A skip creates no comment. It does replace an earlier run's comment, which may still ask for a decision.
+        () => upsertComment(client, commentMarker(reply.pipeline), text, { create: reply.kind === 'invalid' }),
+        () => publishNotRun(client, reply),
+      ]);
+    case 'needs_dry_run': {
+      const { pipeline, head: commit } = reply;
+      const title = 'Waiting for a dry run';
+      return publishAll([
+        () =>
+          commandId
+            ? postReplyOnce(client, `${commandId}:${pipeline}`, text)
+            : upsertComment(client, commentMarker(pipeline), text),
+        () => publishVerdict(client, { conclusion: 'action_required', title, pipeline, commit, text }),
+      ]);
+    }
+    case 'plan': {
+      const { pipeline } = reply.planned.plan;
+      if (commandId) return postReplyOnce(client, `${commandId}:${pipeline}`, text);
+      const title = 'Skipped. The pipeline is set to dry_run.';
+      return publishVerdict(client, { conclusion: 'skipped', title, pipeline, commit: reply.head, text });
+    }
+    default:
+      if (commandId) await postReplyOnce(client, commandId, text);
   }
+}
+
+/** If the pull request changes Sluice's configuration, validates the change and reports it in a separate check and comment. */
+export async function publishConfigurationPreview(
+  client: PullRequestClient,
+  platform: Platform,
+  replies: readonly Reply[],
+): Promise<void> {
+  const subject = replies.find((reply) => reply.kind === 'run')?.view.run.subject ?? (await platform.subject.read());
+  const preview = await previewConfiguration(platform, subject);
+  if (!preview) return;
+  const text = platform.redactor.redact(renderPreview(preview));
+  const title = previewTitle(preview);
+  const conclusion = hasErrors(preview.problems) ? 'failure' : 'success';
+  await publishAll([
+    () => upsertComment(client, PREVIEW_MARKER, text),
+    () => publishVerdict(client, { conclusion, title, pipeline: PREVIEW_NAME, commit: preview.head, text }),
+  ]);
 }

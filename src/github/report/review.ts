@@ -1,58 +1,74 @@
 import { fingerprintsOf } from '../../engine/findings/finding.ts';
 import { fixedFingerprints } from '../../engine/findings/tracking.ts';
-import { listNodes, type Run } from '../../engine/run.ts';
+import type { Run } from '../../engine/run.ts';
+import { listNodes } from '../../engine/run.ts';
 import { collectFindings } from '../../engine/verdict.ts';
+import { debugError } from '../../log.ts';
 import type { Severity } from '../../pipeline/config/configuration.ts';
 import { parseFindingMarkers } from '../../report/markdown/finding-markers.ts';
 import { renderReview } from '../../report/markdown/review.ts';
-import { httpStatusOf, isRetryable } from '../client.ts';
-import { tendThreads } from '../read/review-threads.ts';
-import { ownOf, type PullRequestClient } from './board.ts';
+import { ignoreHttpStatus, isRetryable } from '../client.ts';
+import { fetchFindingThreads } from '../read/review-threads.ts';
+import type { PullRequestClient } from '../repository-client.ts';
+import { filterWrittenBySluice } from '../repository-client.ts';
 
-/** Posts what is new, and brings the threads up to date. It looks first, so it is safe to repeat. */
-export async function publishReview(board: PullRequestClient, run: Run, inlineFrom: Severity): Promise<void> {
-  await postNew(board, run, inlineFrom);
-  const mended = fixedFingerprints(run);
-  const open = collectFindings(listNodes(run))
-    .filter((finding) => !mended.has(finding.fingerprint))
-    .flatMap(fingerprintsOf);
-  const returned = run.earlier?.some((item) => !item.open && open.includes(item.fingerprint));
-  if (mended.size === 0 && !returned) return;
-  await tendThreads(board, { mended, open: new Set(open) }).catch((error: unknown) => {
-    // Not every token that may review may resolve. The comment says what is fixed either way.
+/** Posts the findings that are not on the pull request yet, and updates the threads of earlier ones. It is safe to repeat. */
+export async function publishReview(client: PullRequestClient, run: Run, inlineFrom: Severity): Promise<void> {
+  await postNewFindings(client, run, inlineFrom);
+  await updateThreads(client, run).catch((error) => {
+    // Some tokens may post a review but not resolve a thread. The report comment still says which findings are fixed.
     if (isRetryable(error)) throw error;
+    debugError('updating review threads', error);
   });
 }
 
-async function postNew(board: PullRequestClient, run: Run, inlineFrom: Severity): Promise<void> {
+async function postNewFindings(client: PullRequestClient, run: Run, inlineFrom: Severity): Promise<void> {
   if (!renderReview(run, new Set(), inlineFrom)) return;
-  const { octokit: client, repo } = board;
-  const pull = { ...repo, pull_number: board.pull };
+  const { octokit, repo } = client;
+  const pull = { ...repo, pull_number: client.pull };
   const [reviews, comments] = await Promise.all([
-    client.paginate(client.rest.pulls.listReviews, { ...pull, per_page: 100 }),
-    client.paginate(client.rest.pulls.listReviewComments, { ...pull, per_page: 100 }),
+    octokit.paginate(octokit.rest.pulls.listReviews, { ...pull, per_page: 100 }),
+    octokit.paginate(octokit.rest.pulls.listReviewComments, { ...pull, per_page: 100 }),
   ]);
   const marked = [...reviews, ...comments].filter(({ body }) => parseFindingMarkers(body ?? '').length > 0);
-  const review = renderReview(
-    run,
-    new Set(
-      (await ownOf(board, marked)).flatMap(({ body }) => parseFindingMarkers(body).map((mark) => mark.fingerprint)),
-    ),
-    inlineFrom,
-  );
+  const posted = (await filterWrittenBySluice(client, marked)).flatMap(({ body }) => parseFindingMarkers(body));
+  const review = renderReview(run, new Set(posted.map((finding) => finding.fingerprint)), inlineFrom);
   if (!review) return;
 
-  const common = { ...pull, commit_id: run.subject.head, event: 'COMMENT' as const };
-  const inline = review.comments.map(({ path, line, endLine, body }) => ({
+  const request = { ...pull, commit_id: run.subject.head, event: 'COMMENT' as const };
+  const inlineComments = review.comments.map(({ path, line, endLine, body }) => ({
     path,
     body,
     side: 'RIGHT',
     line: endLine,
-    ...(endLine > line ? { start_line: line, start_side: 'RIGHT' } : {}),
+    ...(endLine > line && { start_line: line, start_side: 'RIGHT' }),
   }));
-  await client.rest.pulls.createReview({ ...common, body: review.body, comments: inline }).catch((error: unknown) => {
-    // One anchor that GitHub does not like sinks them all, and it does not say which.
-    if (httpStatusOf(error) !== 422) throw error;
-    return client.rest.pulls.createReview({ ...common, body: review.fallbackBody });
-  });
+  const created = await octokit.rest.pulls
+    .createReview({ ...request, body: review.body, comments: inlineComments })
+    .catch(ignoreHttpStatus(422));
+  // GitHub rejects the whole review if one comment has an invalid position, and does not say which comment it is.
+  if (!created) await octokit.rest.pulls.createReview({ ...request, body: review.fallbackBody });
+}
+
+/**
+ * Resolves the threads of fixed findings, and reopens a thread that Sluice resolved if its finding has come back.
+ * A thread with a reply is left alone, because people are discussing it.
+ */
+async function updateThreads(client: PullRequestClient, run: Run): Promise<void> {
+  const fixed = fixedFingerprints(run);
+  const unfixed = collectFindings(listNodes(run)).filter((finding) => !fixed.has(finding.fingerprint));
+  const open = new Set(unfixed.flatMap(fingerprintsOf));
+  const someCameBack = run.earlier?.some((earlier) => !earlier.open && open.has(earlier.fingerprint));
+  if (fixed.size === 0 && !someCameBack) return;
+
+  for (const { id, findings, hasReply, isResolved, resolvedBySluice } of await fetchFindingThreads(client)) {
+    const isOpen = findings.some(({ fingerprint }) => open.has(fingerprint));
+    const isFixed = findings.some(({ fingerprint }) => fixed.has(fingerprint));
+    const needsUpdate = isOpen ? resolvedBySluice : isFixed && !isResolved;
+    if (hasReply || !needsUpdate) continue;
+    const mutation = isOpen ? 'unresolveReviewThread' : 'resolveReviewThread';
+    await client.octokit.graphql(`mutation ($id: ID!) { ${mutation}(input: { threadId: $id }) { thread { id } } }`, {
+      id,
+    });
+  }
 }

@@ -3,7 +3,7 @@ import type { CheckRunReport } from '../../report/markdown/check-runs.ts';
 import { oneLine, truncateEnd } from '../../text/plain.ts';
 import type { RepositoryClient } from '../repository-client.ts';
 
-const STATES = {
+const STATE_BY_CONCLUSION = {
   success: 'success',
   neutral: 'success',
   skipped: 'success',
@@ -12,37 +12,38 @@ const STATES = {
   action_required: 'pending',
 } as const satisfies Record<CheckConclusion, string>;
 
-const PREFIX = 'sluice/';
+const CONTEXT_PREFIX = 'sluice/';
 
-/** Sluice's statuses on a commit, by pipeline. */
+/** Returns Sluice's statuses on a commit, keyed by pipeline. */
 export async function fetchStatuses(
-  { octokit: client, repo }: RepositoryClient,
+  { octokit, repo }: RepositoryClient,
   commit: string,
 ): Promise<Map<string, { state: string; description: string | null }>> {
-  const { data } = await client.rest.repos.getCombinedStatusForRef({ ...repo, ref: commit, per_page: 100 });
-  const own = data.statuses.filter(({ context }) => context.startsWith(PREFIX));
-  return new Map(own.map((status) => [status.context.slice(PREFIX.length), status]));
+  const { data } = await octokit.rest.repos.getCombinedStatusForRef({ ...repo, ref: commit, per_page: 100 });
+  const statuses = data.statuses.filter(({ context }) => context.startsWith(CONTEXT_PREFIX));
+  return new Map(statuses.map((status) => [status.context.slice(CONTEXT_PREFIX.length), status]));
 }
 
-/** Makes the commit status say what the run's check says, unless it does already. */
+/** Sets the pipeline's commit status to match its check run. Nothing is written if the status already matches. */
 export async function publishStatus(
-  connection: RepositoryClient,
+  client: RepositoryClient,
   check: CheckRunReport,
   targetUrl?: string,
 ): Promise<void> {
-  const { octokit: client, repo } = connection;
-  const couldNotCheck = check.conclusion === 'failure' && check.decided?.verdict.outcome === 'unchecked';
-  const state = couldNotCheck ? 'error' : check.conclusion ? STATES[check.conclusion] : 'pending';
-  // GitHub takes 140 characters, and none that needs four bytes.
+  const { commit, pipeline, conclusion } = check;
+  const couldNotCheck = conclusion === 'failure' && check.decided?.verdict.outcome === 'unchecked';
+  const conclusionState = conclusion ? STATE_BY_CONCLUSION[conclusion] : 'pending';
+  const state = couldNotCheck ? 'error' : conclusionState;
+  // GitHub allows 140 characters, and rejects characters that take four bytes in UTF-8.
   const description = truncateEnd(oneLine(check.title).replace(/[\u{10000}-\u{10ffff}]/gu, '?'), 140);
-  const current = (await fetchStatuses(connection, check.commit).catch(() => undefined))?.get(check.pipeline);
+  const current = (await fetchStatuses(client, commit).catch(() => undefined))?.get(pipeline);
   if (current?.state === state && current.description === description) return;
-  await client.rest.repos.createCommitStatus({
-    ...repo,
-    sha: check.commit,
-    context: PREFIX + check.pipeline,
+  const status = {
+    sha: commit,
+    context: CONTEXT_PREFIX + pipeline,
     state,
     description,
     target_url: targetUrl,
-  });
+  } as const;
+  await client.octokit.rest.repos.createCommitStatus({ ...client.repo, ...status });
 }

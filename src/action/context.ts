@@ -1,0 +1,98 @@
+// The Action's own settings for handling a request: its lease owner, job log, package cache and sandbox.
+
+import * as core from '@actions/core';
+import type { GitHubContext } from '../github/platform.ts';
+import { DEPENDABOT } from '../github/read/pull-request.ts';
+import type { RepositoryClient } from '../github/repository-client.ts';
+import { createProgressLog } from '../report/terminal/progress.ts';
+import type { RunView } from '../report/view.ts';
+import { credentialsIn, modelKeysIn } from '../runs/process/credentials.ts';
+import { abortOnSignals } from '../runs/process/signals.ts';
+import { restrictTriggers } from '../runs/select-pipelines.ts';
+import { secretsInEnvironment } from '../text/redact.ts';
+import { openSandbox } from '../workspace/sandbox/sandbox.ts';
+import type { ActionJob, WorkflowRun } from './inputs.ts';
+import { sanitizeForLog, withoutColor } from './outputs.ts';
+
+const READ_ONLY_MESSAGE =
+  'This job has a read-only token, so nothing is posted or saved. A maintainer can comment `/sluice run` for the full review.';
+
+export async function createActionContext(
+  job: ActionJob,
+  client: RepositoryClient,
+  folder: string,
+): Promise<GitHubContext> {
+  const { env, inputs, workflow, redactor } = job;
+  const { repo, runId, attempt } = workflow;
+  const ownerPrefix = `actions:${runId}:${env.GITHUB_JOB ?? ''}:`;
+  const cacheKey = `${repo.owner}/${repo.repo}`.toLowerCase();
+  const newProgressLines = createProgressLog(withoutColor);
+  function logProgress({ run }: RunView): void {
+    for (const line of newProgressLines(run)) core.info(sanitizeForLog(redactor, line));
+  }
+
+  return {
+    connection: client,
+    redactor,
+    stateKeys: inputs.stateKeys,
+    signal: abortOnSignals(),
+    leaseOwner: {
+      id: ownerPrefix + attempt,
+      // GitHub re-runs a job only after its earlier attempt has ended.
+      hasEnded: (owner) => owner.startsWith(ownerPrefix) && Number(owner.slice(ownerPrefix.length)) < attempt,
+    },
+    defaultBranch:
+      workflow.payload.repository?.default_branch ?? (await client.octokit.rest.repos.get(repo)).data.default_branch,
+    statusUrl: runId ? `${client.webUrl}/actions/runs/${runId}` : undefined,
+    restrictConfig: (config) => restrictTriggers(config, inputs),
+    explainRefusal(gitError) {
+      job.isReadOnly = mayHaveReadOnlyToken(workflow) && /\b403\b|denied|not granted/i.test(gitError);
+      return job.isReadOnly ? READ_ONLY_MESSAGE : undefined;
+    },
+    wrapReporter: (reporter) => ({
+      ...reporter,
+      update(view) {
+        logProgress(view);
+        if (!job.isReadOnly) reporter.update(view);
+      },
+      async finish(view) {
+        logProgress(view);
+        if (!job.isReadOnly) await reporter.finish(view);
+      },
+    }),
+    execution: {
+      env,
+      folder,
+      model: inputs.model,
+      // A fork gets no cache. A job that a comment started would save the fork's files in the default branch's cache.
+      cacheFor: ({ fork }) => (inputs.cacheFolder && !fork ? { folder: inputs.cacheFolder, key: cacheKey } : undefined),
+      async openSandbox({ sandbox: settings }, { fork, author }) {
+        const hasSecret = !job.isReadOnly || modelKeysIn(env).length + inputs.stateKeys.length > 0;
+        const isOutsideContributor = fork && author !== DEPENDABOT;
+        const sandbox = await openSandbox({
+          env,
+          settings,
+          network: !fork && settings.network !== false,
+          required: fork && hasSecret ? "this is an outside contributor's code, and the job has a secret" : undefined,
+          // An outside contributor gets no secrets, even if `sandbox.env` names them, because set-up has network access.
+          credentials: [
+            inputs.token,
+            ...inputs.stateKeys,
+            ...credentialsIn(env),
+            ...(isOutsideContributor ? secretsInEnvironment(env) : []),
+          ],
+          fork: isOutsideContributor,
+          hidden: [env.RUNNER_TEMP, env.GITHUB_WORKSPACE, inputs.cacheFolder].flatMap((path) => path || []),
+        });
+        job.commandsReceivedSecrets ||= sandbox.secrets.length > 0;
+        return sandbox;
+      },
+    },
+  };
+}
+
+/** By default, GitHub gives a read-only token to jobs for forks and Dependabot. Only a failed write confirms it. */
+export function mayHaveReadOnlyToken({ event, payload: { pull_request: pull, sender } }: WorkflowRun): boolean {
+  const isFork = pull?.head.repo?.full_name !== pull?.base?.repo.full_name;
+  return event === 'pull_request' && (isFork || [sender?.login, pull?.user?.login].includes(DEPENDABOT));
+}

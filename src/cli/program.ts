@@ -1,30 +1,185 @@
-import { Command as Program } from 'commander';
-import { builderOf, type Perform } from './declarations/builder.ts';
-import { addInsightsCommands } from './declarations/insights.ts';
-import { addPipelineCommands } from './declarations/pipelines.ts';
-import { addRunCommands } from './declarations/runs.ts';
-import { addServerCommands } from './declarations/servers.ts';
-import { addSetupCommands } from './declarations/setup.ts';
+// Declares every command, with its options and its help text.
+// To add a command, write its handler in commands/ and declare it here. Import the handler only inside `lazyAction`.
+import { Command } from 'commander';
+import { lazyAction } from './command.ts';
+import type { CliContext } from './terminal.ts';
 
-const GROUPS = {
-  'Commands:': addSetupCommands,
-  'Runs on this branch:': addRunCommands,
-  'Pipelines:': addPipelineCommands,
-  'What Sluice learns:': addInsightsCommands,
-  'Servers:': addServerCommands,
-};
+const REPO = ['--repo <dir>', 'the folder of the repository', '.'] as const;
+const JSON_OUTPUT = ['--json', 'print the result as JSON'] as const;
+const BASE = ['--base <ref>', 'the branch that this one will be merged into (default: the default branch)'] as const;
+const MODEL = [
+  '--model <provider/id>',
+  'use this model for all tiers (default: SLUICE_MODEL, or else `models:` in sluice.yml)',
+] as const;
+const DRY_RUN = ['--dry-run', 'print the plan and a cost estimate without running anything'] as const;
+const YES = ['--yes', 'approve every gate without asking; this never raises a budget limit'] as const;
+const APPLY = ['--apply', 'add the fix to the current branch; the work tree must be clean'] as const;
+const GATE = ['--gate <[pipeline/]id>', 'choose the gate if several are waiting'] as const;
 
-export function createProgram(version: string, perform: Perform): Program {
-  const program = new Program('sluice')
-    .description('Review, fix and test a branch, with approval gates and hard budgets.')
+const INSIGHTS_COMMANDS = `
+Commands:
+  list (default)            show the insights, experiments and memories
+  history                   show the latest runs and decisions
+  quality                   show each node's time, cost and feedback
+  apply ID                  use an insight in future runs
+  ignore ID REASON          never apply an insight
+  retire ID                 drop an insight until new runs support it again
+  release ID                stop ignoring an insight, or end its quarantine
+  record KIND NODE [VALUE]  add an insight of your own
+  optimize                  print the best plan within the given limits
+  forget NAME               remove a memory, a learned context file or the
+                            suppression of a kind of finding`;
+
+export function createProgram(version: string): Command {
+  const program = new Command('sluice')
+    .description('Review, fix and test a branch, with approval gates and strict budgets.')
     .version(version)
+    .option('--verbose', 'log decisions, commands, requests and stack traces to standard error')
+    .configureHelp({ showGlobalOptions: true })
     .exitOverride()
     .showSuggestionAfterError()
     .addHelpText('after', '\nExit codes: 0 success, 1 the run failed, 2 bad usage or configuration, 3 waiting.');
-  const builder = builderOf(program, perform);
-  for (const [heading, addCommands] of Object.entries(GROUPS)) {
-    program.commandsGroup(heading);
-    addCommands(builder);
-  }
+  addSetupCommands(program.commandsGroup('Commands:'));
+  addRunCommands(program.commandsGroup('Runs on this branch:'));
+  addPipelineCommands(program.commandsGroup('Pipelines:'));
+  addInsightsCommands(program.commandsGroup('What Sluice learns:'));
+  addServerCommands(program.commandsGroup('Servers:'));
   return program;
+}
+
+/** Adds a command that takes `--repo` and `--json`. */
+function repoCommand(program: Command, signature: string, description: string): Command {
+  return program
+    .command(signature)
+    .description(description)
+    .option(...REPO)
+    .option(...JSON_OUTPUT);
+}
+
+/** The action of a command whose handler is in commands/runs.ts. */
+function runsAction(name: keyof typeof import('./commands/runs.ts')): () => Promise<void> {
+  return lazyAction(async () => (await import('./commands/runs.ts'))[name]);
+}
+
+/** Collects the values of an option that can be given several times. */
+function collect(value: string, previous: string[] = []): string[] {
+  return [...previous, value];
+}
+
+function addSetupCommands(program: Command): void {
+  program
+    .command('init')
+    .description('write the GitHub Actions workflow and .github/sluice.yml')
+    .option(...REPO)
+    .option('--action <owner/repo/action@ref>', 'the copy of Sluice that the workflow uses')
+    .action(lazyAction(async () => (await import('./commands/init.ts')).initCommand));
+  repoCommand(program, 'doctor', 'check git, the sandbox, the configuration, model keys, the App and Redis').action(
+    lazyAction(async () => (await import('./commands/doctor.ts')).doctorCommand),
+  );
+}
+
+function addRunCommands(program: Command): void {
+  repoCommand(program, 'run [pipeline|file]', 'run a pipeline on the last commit, and put any fix on sluice/fix/BRANCH')
+    .option(...BASE)
+    .option(...MODEL)
+    .option('--param <name=value>', 'set a pipeline parameter; can be repeated', collect)
+    .option(...DRY_RUN)
+    .option(...YES)
+    .option(...APPLY)
+    .action(runsAction('run'));
+  repoCommand(program, 'implement [text]', 'plan a change, ask for approval, and build it on sluice/fix/BRANCH')
+    .option('--spec <file>', 'read the request from a file')
+    .option(...MODEL)
+    .option(...DRY_RUN)
+    .option(...YES)
+    .option(...APPLY)
+    .action(runsAction('implement'));
+  repoCommand(program, 'approve [digest|budget]', 'approve the waiting gate, or raise a reached budget limit by half')
+    .option(...GATE)
+    .option(...APPLY)
+    .action(runsAction('approve'));
+  repoCommand(program, 'reject [reason...]', 'reject the fix or plan that is waiting for approval')
+    .option(...GATE)
+    .option('--as <kind>', 'unwanted (default), incorrect or incomplete; the last two ask for another attempt')
+    .action(runsAction('reject'));
+  repoCommand(program, 'stop [pipeline]', 'stop the run and keep its results so far').action(runsAction('stop'));
+  repoCommand(program, 'pause [pipeline]', 'let running nodes finish, but start no more').action(runsAction('pause'));
+  repoCommand(program, 'resume [pipeline]', 'continue a run that was paused, stopped or killed')
+    .option(...YES)
+    .option(...APPLY)
+    .action(runsAction('resume'));
+  repoCommand(program, 'retry [[pipeline/]node]', 'rerun the failed nodes, or the named node')
+    .option(...YES)
+    .option(...APPLY)
+    .action(runsAction('retry'));
+  repoCommand(program, 'status', 'show the runs on this branch').action(runsAction('status'));
+}
+
+function addPipelineCommands(program: Command): void {
+  repoCommand(program, 'list', 'show the built-in and custom pipelines, and their runs').action(runsAction('list'));
+  repoCommand(program, 'validate [file]', 'check the configuration and all custom pipelines, or one file')
+    .option('--strict', 'treat warnings as errors')
+    .action(lazyAction(async () => (await import('./commands/validate.ts')).validateCommand));
+  repoCommand(program, 'create [text...]', 'draft a pipeline from a description, and show its plan and cost estimate')
+    .option('--spec <file>', 'read the description from the task_spec in a YAML file')
+    .option('--model <provider/id>', 'the model that writes it; without a model, you get the closest built-in pipeline')
+    .option('--save-as <name>', 'save the pipeline as .github/sluice/pipelines/NAME.yml')
+    .action(lazyAction(async () => (await import('./commands/create.ts')).createCommand));
+  repoCommand(program, 'versions [pipeline]', "compare the cost and success rate of a pipeline's versions").action(
+    lazyAction(async () => (await import('./commands/versions.ts')).versionsCommand),
+  );
+  repoCommand(
+    program,
+    'rollback <pipeline> [version]',
+    'restore an earlier version (default: the last good one)',
+  ).action(lazyAction(async () => (await import('./commands/versions.ts')).rollbackCommand));
+  repoCommand(program, 'eval <file>', 'score a pipeline against labelled pull requests; nothing is pushed or stored')
+    .option('--pipeline <name|file>', 'the pipeline to score', 'quick-review')
+    .option(...MODEL)
+    .action(lazyAction(async () => (await import('./commands/eval/evaluate.ts')).evalCommand));
+}
+
+function addInsightsCommands(program: Command): void {
+  repoCommand(program, 'insights [command...]', 'show and manage what Sluice has learned from the runs in this clone')
+    .option('--pipeline <name>', 'the pipeline to optimize, or to record an insight for (default for record: all)')
+    .option('--for <goal>', 'what to optimize for: speed, cost, quality or balanced')
+    .option('--max-cost <usd>', 'for optimize: the maximum cost of a run')
+    .option('--max-time <duration>', 'for optimize: the maximum duration of a run')
+    .option('--min-quality <share>', 'for optimize: the minimum quality, from 0 to 1')
+    .addHelpText('after', INSIGHTS_COMMANDS)
+    .action(runsAction('insights'));
+  repoCommand(program, 'remember <text...>', 'store a note for future reviews of this code')
+    .option('--as <kind>', 'the kind of note: context (default), decision or bug_fix')
+    .option('--path <path>', 'the file or folder that the note is about; can be repeated', collect)
+    .option('--symbol <name>', 'the function or type that the note is about; can be repeated', collect)
+    .action(runsAction('remember'));
+}
+
+function addServerCommands(program: Command): void {
+  const appAction = (role: 'server' | 'worker'): (() => Promise<void>) =>
+    lazyAction(async () => {
+      const { serveCommand } = await import('./commands/serve.ts');
+      return (_options: object, context: CliContext) => serveCommand(role, context);
+    });
+
+  program
+    .command('mcp')
+    .description('run an MCP server for a coding assistant, on standard input and output')
+    .option(...REPO)
+    .option(...BASE)
+    .option(...MODEL)
+    // Standard output carries the protocol, so all other output goes to standard error, as it does with --json.
+    .setOptionValue('json', true)
+    .action(lazyAction(async () => (await import('./commands/mcp/server.ts')).mcpCommand));
+  program
+    .command('serve')
+    .description('run the GitHub App, configured by environment variables')
+    .action(appAction('server'));
+  program.command('worker').description("process jobs from the App's Redis queue").action(appAction('worker'));
+  program
+    .command('queue')
+    .description("show the App's queue and its failed jobs")
+    .option('--retry <id...>', 'retry these failed jobs, or "all"')
+    .option(...JSON_OUTPUT)
+    .action(lazyAction(async () => (await import('./commands/queue.ts')).queueCommand));
 }

@@ -1,9 +1,10 @@
 import { createInterface } from 'node:readline/promises';
 import { styleText } from 'node:util';
 import { createLogUpdate } from 'log-update';
-import { listNodes, type Run } from '../engine/run.ts';
+import type { Run } from '../engine/run.ts';
+import { enableDebugLog } from '../log.ts';
 import { createProgressLog } from '../report/terminal/progress.ts';
-import { nodeLine, type Paint, titleLine } from '../report/terminal/run.ts';
+import { type Paint, progressLines } from '../report/terminal/run.ts';
 import type { Reporter } from '../runs/ports.ts';
 import { credentialsIn } from '../runs/process/credentials.ts';
 import { truncateEnd } from '../text/plain.ts';
@@ -11,81 +12,90 @@ import { createRedactor, type Redactor, secretsInEnvironment } from '../text/red
 import { redactDeep } from '../text/redact-deep.ts';
 import type { Environment } from '../workspace/git.ts';
 
-/** All that the CLI prints passes through here, redacted. */
+/** The CLI prints everything through this interface, which redacts secrets. */
 export interface Terminal {
   paint: Paint;
   redactor: Redactor;
-  /** For a person. With `--json` it goes to standard error, which leaves standard output to `json` alone. */
+  /** True if the debug log is on. */
+  verbose: boolean;
+  /** Prints text for a person. With `--json` it goes to standard error, so that standard output has only the JSON. */
   print(text: string): void;
   printError(text: string): void;
   printJson(value: unknown): void;
-  /** Unset when nobody is there to answer. Resolves to undefined if they leave. */
+  /** Undefined if the terminal is not interactive. Resolves to undefined if the user closes the input. */
   ask?(question: string): Promise<string | undefined>;
+  /** Returns a reporter that shows a run's progress. */
   createReporter(): Reporter;
 }
 
-/** What every command is given. */
+/** The last argument of every command handler. */
 export interface CliContext {
   env: Environment;
   terminal: Terminal;
 }
 
-const FRAME_MS = 100;
+const REDRAW_INTERVAL_MS = 100;
 
-export function openTerminal(env: Environment, { json = false } = {}): Terminal {
+export function openTerminal(env: Environment, { json = false, verbose = false }): Terminal {
   const redactor = createRedactor([...secretsInEnvironment(env), ...credentialsIn(env)]);
-  const stream = json ? process.stderr : process.stdout;
-  const live = stream.isTTY && env.TERM !== 'dumb';
-  const paint: Paint =
-    live && !env.NO_COLOR
-      ? (colour, text) => styleText(colour, text, { validateStream: false })
-      : (_colour, text) => text;
-  const draw = createLogUpdate(stream, { showCursor: true });
-  const linesOf = createProgressLog(paint);
-  const say = (text: string): void => {
-    draw.done();
-    stream.write(`${redactor.redact(text)}\n`);
-  };
+  const { redact } = redactor;
+  const output = json ? process.stderr : process.stdout;
+  const supportsEscapes = output.isTTY && env.TERM !== 'dumb';
+  // Redrawing would erase the debug lines, so with --verbose the progress is printed line by line.
+  const redrawsProgress = supportsEscapes && !verbose;
+  const paint: Paint = (colour, text) =>
+    supportsEscapes && !env.NO_COLOR ? styleText(colour, text, { validateStream: false }) : text;
+  const liveView = createLogUpdate(output, { showCursor: true });
+  const newProgressLines = createProgressLog(paint);
 
-  function frame(run: Run): void {
-    const lines = [titleLine(run, paint), ...listNodes(run).map((node) => nodeLine(run, node, paint, Date.now()))];
-    draw(redactor.redact(lines.map((line) => truncateEnd(line, 400)).join('\n')));
+  const printTo = (stream: NodeJS.WriteStream) => (text: string) => {
+    liveView.done();
+    stream.write(`${redact(text)}\n`);
+  };
+  const print = printTo(output);
+  const printError = printTo(process.stderr);
+  if (verbose) enableDebugLog({ redact, write: printError });
+
+  function showProgress(run: Run): void {
+    if (redrawsProgress) {
+      const lines = progressLines(run, paint, Date.now()).map((line) => truncateEnd(line, 400));
+      liveView(redact(lines.join('\n')));
+    } else {
+      newProgressLines(run).forEach(print);
+    }
   }
 
-  function openReporter(): Reporter {
+  function createReporter(): Reporter {
     let timer: NodeJS.Timeout | undefined;
-    const tell = (run: Run): void => (live ? frame(run) : linesOf(run).forEach(say));
     return {
       update({ run }) {
-        // An older run that is only being wound up is not what the user asked about.
+        // The user asked about the new run, so an older run that is being superseded is not shown.
         if (run.stop?.status === 'superseded') return;
-        if (live) timer ??= setInterval(() => frame(run), FRAME_MS);
-        else tell(run);
+        if (redrawsProgress) timer ??= setInterval(() => showProgress(run), REDRAW_INTERVAL_MS);
+        else showProgress(run);
       },
       pause() {},
       async finish({ run }) {
-        if (run.stop?.status !== 'superseded' || run.push) tell(run);
+        if (run.stop?.status !== 'superseded' || run.push) showProgress(run);
       },
       close: () => clearInterval(timer),
     };
   }
 
   async function ask(question: string): Promise<string | undefined> {
-    const prompt = createInterface({ input: process.stdin, output: stream });
-    const left = new Promise<undefined>((resolve) => prompt.once('close', () => resolve(undefined)));
-    return Promise.race([prompt.question(question).catch(() => undefined), left]).finally(() => prompt.close());
+    const prompt = createInterface({ input: process.stdin, output });
+    const closed = new Promise<undefined>((resolve) => prompt.once('close', () => resolve(undefined)));
+    return Promise.race([prompt.question(question).catch(() => undefined), closed]).finally(() => prompt.close());
   }
 
   return {
     paint,
     redactor,
-    print: say,
-    printError(text) {
-      draw.done();
-      process.stderr.write(`${redactor.redact(text)}\n`);
-    },
-    printJson: (value) => void process.stdout.write(`${JSON.stringify(redactDeep(value, redactor.redact), null, 2)}\n`),
-    ask: process.stdin.isTTY && stream.isTTY ? ask : undefined,
-    createReporter: openReporter,
+    verbose,
+    print,
+    printError,
+    printJson: (value) => void process.stdout.write(`${JSON.stringify(redactDeep(value, redact), null, 2)}\n`),
+    ask: process.stdin.isTTY && output.isTTY ? ask : undefined,
+    createReporter,
   };
 }

@@ -1,6 +1,6 @@
-import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
-import { SluiceError } from '../../errors.ts';
+import { existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { usageError } from '../../errors.ts';
 import { CATALOGUE } from '../../nodes/catalogue.ts';
 import { packagePath } from '../../package-path.ts';
 import { CONFIGURATION_PATHS } from '../../pipeline/repository-config.ts';
@@ -9,73 +9,75 @@ import { sanitizeText } from '../../text/plain.ts';
 import { describeProjects } from '../../toolchain/projects/describe.ts';
 import { detectProjects } from '../../toolchain/projects/detect.ts';
 import { runtimeSetupSteps } from '../../toolchain/projects/setup-steps.ts';
-import { createGit, type Environment } from '../../workspace/git.ts';
+import type { Environment } from '../../workspace/git.ts';
+import { createGit } from '../../workspace/git.ts';
 import { EXIT } from '../command.ts';
-import { openLocalCheckout } from '../local/checkout.ts';
+import { listWorkTreeFiles, openLocalCheckout, writeWorkTreeFile } from '../local/checkout.ts';
 import type { CliContext } from '../terminal.ts';
-import { workTreeFiles } from '../work-tree-files.ts';
 
-const WORKFLOW = '.github/workflows/sluice.yml';
-const SCHEMAS = '.github/sluice/schemas';
-const PLACEHOLDER = 'OWNER/sluice/action@main';
+const WORKFLOW_PATH = '.github/workflows/sluice.yml';
+const SCHEMAS_FOLDER = '.github/sluice/schemas';
+const ACTION_PLACEHOLDER = 'OWNER/sluice/action@main';
 
-const TOOLCHAIN_COMMENT = /^( *)# Add the steps that install your toolchain here.*/m;
+/** The line in templates/init/workflow.yml after which the repository's `setup-*` steps are inserted. */
+const TOOLCHAIN_MARKER = /^( *)# Add the steps that install your toolchain here.*/m;
 
 const NEXT_STEPS = `Next:
-  1. Commit these files to the default branch. Sluice reads its configuration from there alone.
-  2. Open a pull request, or try \`sluice run\` on a branch. With no model, Sluice scans, lints, fixes and tests at no cost.
-  3. To make it binding, require the status "sluice/pr-review".
+  1. Commit these files to the default branch. On GitHub, Sluice reads its configuration only from that branch.
+  2. Open a pull request, or try \`sluice run\` on a branch. Without a model, Sluice scans, lints, fixes and tests at no cost.
+  3. To block merging when the review fails, make "sluice/pr-review" a required status check.
 
-Pull requests from forks and from Dependabot may get a read-only token. Sluice then reports in the job summary, and
-can post no status until a writer comments "/sluice run". If you take many of those, require the job's own check,
-"sluice", in its place.`;
+GitHub may give a read-only token to pull requests from forks and from Dependabot. Sluice then reports in the job
+summary, and cannot post a status until a maintainer comments "/sluice run". If you get many such pull requests,
+require the job's own check, "sluice", instead.`;
 
-/** Writes the workflow and a configuration. If either is there it is never touched; the schemas are refreshed. */
-export async function init(options: { repo: string; action?: string }, { env, terminal }: CliContext): Promise<number> {
+/** Writes the workflow and the configuration unless they exist. The JSON schemas are always written again. */
+export async function initCommand(
+  options: { repo: string; action?: string },
+  { env, terminal }: CliContext,
+): Promise<number> {
   if (options.action !== undefined && !/^[\w.-]+\/[\w./-]+@[\w./-]+$/.test(options.action)) {
-    throw new SluiceError('usage', `--action must look like ${PLACEHOLDER}.`);
+    throw usageError(`--action must look like ${ACTION_PLACEHOLDER}.`);
   }
-  const { local, config: project } = await openLocalCheckout(options.repo, env);
-  const { root } = local;
-  const files = await workTreeFiles(local);
-  const projects = await detectProjects(files, project.configuration);
+  const { local, config } = await openLocalCheckout(options.repo, env);
+  const files = await listWorkTreeFiles(local);
+  const projects = await detectProjects(files, config.configuration);
   const steps = await runtimeSetupSteps(files, projects);
-  const action = options.action ?? (await ownAddress(env)) ?? PLACEHOLDER;
-  const configuration = CONFIGURATION_PATHS.find((path) => existsSync(join(root, path))) ?? '.github/sluice.yml';
-  for (const [path, template] of [
-    [WORKFLOW, 'workflow.yml'],
-    [configuration, 'sluice.yml'],
-  ] as const) {
-    const target = join(root, path);
-    if (existsSync(target)) {
-      terminal.print(`Kept  ${path}, which is there already`);
-      continue;
+  const action = options.action ?? (await findActionReference(env));
+  const exists = (path: string): boolean => existsSync(join(local.root, path));
+
+  function writeTemplate(template: string, path: string): void {
+    if (exists(path)) {
+      terminal.print(`Kept  ${path}, which already exists`);
+      return;
     }
-    mkdirSync(dirname(target), { recursive: true });
-    const text = readFileSync(packagePath('templates/init', template), 'utf8').replaceAll(PLACEHOLDER, action);
-    writeFileSync(
-      target,
-      text.replace(TOOLCHAIN_COMMENT, (line, indent: string) =>
-        [line, ...steps.map((step) => indent + step)].join('\n'),
-      ),
-    );
+    const text = readFileSync(packagePath('templates/init', template), 'utf8')
+      .replaceAll(ACTION_PLACEHOLDER, action)
+      .replace(TOOLCHAIN_MARKER, (line, indent: string) => [line, ...steps.map((step) => indent + step)].join('\n'));
+    writeWorkTreeFile(local, path, text);
     terminal.print(`Wrote ${path}`);
   }
-  mkdirSync(join(root, SCHEMAS), { recursive: true });
-  for (const [name, text] of Object.entries(schemaFiles(CATALOGUE))) writeFileSync(join(root, SCHEMAS, name), text);
-  terminal.print(`Wrote ${SCHEMAS}/, with which editors check and complete Sluice's files`);
-  if (readFileSync(join(root, WORKFLOW), 'utf8').includes(PLACEHOLDER)) {
-    terminal.print(`\nIn ${WORKFLOW}, replace ${PLACEHOLDER} with the address of your copy of Sluice.`);
+
+  writeTemplate('workflow.yml', WORKFLOW_PATH);
+  writeTemplate('sluice.yml', CONFIGURATION_PATHS.find(exists) ?? '.github/sluice.yml');
+  for (const [name, text] of Object.entries(schemaFiles(CATALOGUE))) {
+    writeWorkTreeFile(local, `${SCHEMAS_FOLDER}/${name}`, text);
   }
-  terminal.print(`\n${sanitizeText(describeProjects(projects).join('\n'))}`);
-  terminal.print(`\n${NEXT_STEPS}`);
+  terminal.print(`Wrote ${SCHEMAS_FOLDER}/, which lets your editor check and autocomplete Sluice's files`);
+  if (readFileSync(join(local.root, WORKFLOW_PATH), 'utf8').includes(ACTION_PLACEHOLDER)) {
+    terminal.print(`\nIn ${WORKFLOW_PATH}, replace ${ACTION_PLACEHOLDER} with the address of your copy of Sluice.`);
+  }
+  terminal.print(`\n${sanitizeText(describeProjects(projects).join('\n'))}\n\n${NEXT_STEPS}`);
   return EXIT.success;
 }
 
-/** Where this copy of Sluice was cloned from. No address is made up: whoever owned it would get a write token. */
-async function ownAddress(env: Environment): Promise<string | undefined> {
-  if (!existsSync(packagePath('.git'))) return undefined;
+/**
+ * Returns the Action in the GitHub repository that this copy of Sluice was cloned from, or else the placeholder.
+ * It never guesses, because whoever owned the guessed repository would receive a token with write access.
+ */
+async function findActionReference(env: Environment): Promise<string> {
+  if (!existsSync(packagePath('.git'))) return ACTION_PLACEHOLDER;
   const { stdout } = await createGit(packagePath(), env).attempt(['remote', 'get-url', 'origin']);
-  const name = /github\.com[:/]([\w.-]+\/[\w.-]+?)(?:\.git)?\s*$/.exec(stdout.toString())?.[1];
-  return name && `${name}/action@main`;
+  const repository = /github\.com[:/]([\w.-]+\/[\w.-]+?)(?:\.git)?\s*$/.exec(stdout.toString())?.[1];
+  return repository ? `${repository}/action@main` : ACTION_PLACEHOLDER;
 }

@@ -2,84 +2,78 @@ import { readFileSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
 import { experimentWarnings } from '../../authoring/experiments.ts';
 import { validatePipeline } from '../../authoring/validate.ts';
-import { SluiceError } from '../../errors.ts';
+import { usageError } from '../../errors.ts';
 import { CATALOGUE } from '../../nodes/catalogue.ts';
 import { loadConfiguration } from '../../pipeline/config/load.ts';
-import type { Pipeline, SourceFile } from '../../pipeline/pipeline.ts';
-import { formatProblem, hasErrors, type Problem } from '../../pipeline/problem.ts';
+import type { Pipeline } from '../../pipeline/pipeline.ts';
+import { formatProblem } from '../../pipeline/problem.ts';
 import type { RepositoryConfig } from '../../pipeline/repository-config.ts';
 import { estimateJson, estimateLines } from '../../report/validation.ts';
 import { pluralize } from '../../text/format.ts';
 import { sanitizeText } from '../../text/plain.ts';
+import type { RepoOptions } from '../command.ts';
 import { EXIT } from '../command.ts';
-import { isFile, openAnyProject } from '../local/checkout.ts';
+import { customPipelines, isFile, openFolder } from '../local/checkout.ts';
 import type { CliContext } from '../terminal.ts';
 
-export interface ValidateOptions {
-  repo: string;
-  json?: boolean;
-  strict?: boolean;
+/** The files that one `sluice validate` checks. */
+interface ValidationTargets {
+  paths: string[];
+  /** Set if sluice.yml is one of the files. */
+  config?: RepositoryConfig;
+  pipelines: Pipeline[];
 }
 
-export async function validate(
-  file: string | undefined,
-  options: ValidateOptions,
+/** Checks one file or pipeline. Without an argument, it checks the configuration and all custom pipelines. */
+export async function validateCommand(
+  fileOrName: string | undefined,
+  options: RepoOptions & { strict?: boolean },
   { env, terminal }: CliContext,
 ): Promise<number> {
-  const { root, files, project } = await openAnyProject(options.repo, env);
-  const { checked, configured, pipelines } = file === undefined ? everything(project, files) : one(project, root, file);
+  const { root, files, config } = await openFolder(options.repo, env);
+  const targets =
+    fileOrName === undefined
+      ? { paths: files.map(({ path }) => path), config, pipelines: customPipelines(config) }
+      : loadTarget(config, root, fileOrName);
   const model = env.SLUICE_MODEL || undefined;
-  const settings = configured ? [...configured.problems, ...experimentWarnings(configured, model)] : [];
-  const appraisals = await Promise.all(pipelines.map((pipeline) => validatePipeline(project, pipeline, model)));
-  const found = [...settings, ...appraisals.flatMap(({ problems }) => problems)];
-  const problems = options.strict ? found.map((problem): Problem => ({ ...problem, level: 'error' })) : found;
-  const outlooks = appraisals.flatMap(({ name, estimate: outlook }) => (outlook ? [{ name, outlook }] : []));
+  const reports = await Promise.all(targets.pipelines.map((pipeline) => validatePipeline(config, pipeline, model)));
+  const configProblems = targets.config
+    ? [...targets.config.problems, ...experimentWarnings(targets.config, model)]
+    : [];
+  let problems = [...configProblems, ...reports.flatMap((report) => report.problems)];
+  if (options.strict) problems = problems.map((problem) => ({ ...problem, level: 'error' }));
 
-  const valid = !hasErrors(problems);
-  const errors = problems.filter(({ level }) => level === 'error').length;
+  const errorCount = problems.filter(({ level }) => level === 'error').length;
+  const valid = errorCount === 0;
   if (options.json) {
-    const analysis = outlooks.map(({ name, outlook }) => ({ pipeline: name, ...estimateJson(outlook) }));
-    terminal.printJson({ valid, files: checked, problems, analysis });
-  } else if (checked.length === 0) {
+    const analysis = reports.flatMap(({ name, estimate }) =>
+      estimate ? { pipeline: name, ...estimateJson(estimate) } : [],
+    );
+    terminal.printJson({ valid, files: targets.paths, problems, analysis });
+  } else if (targets.paths.length === 0) {
     terminal.print('There is no .github/sluice.yml and no custom pipeline, so the defaults apply.');
   } else {
-    for (const { name, outlook } of outlooks) {
-      terminal.print(`${[terminal.paint('bold', name), ...estimateLines(outlook)].join('\n  ')}\n`);
+    for (const { name, estimate } of reports) {
+      if (estimate) terminal.print(`${[terminal.paint('bold', name), ...estimateLines(estimate)].join('\n  ')}\n`);
     }
     for (const problem of problems) terminal.print(sanitizeText(formatProblem(problem)));
-    const warnings = problems.length > errors ? `, ${pluralize(problems.length - errors, 'warning')}` : '';
-    const verdict = valid ? terminal.paint('green', 'valid') : terminal.paint('red', pluralize(errors, 'error'));
-    terminal.print(`${pluralize(checked.length, 'file')} checked: ${verdict}${warnings}.`);
+    const warnings = problems.length > errorCount ? `, ${pluralize(problems.length - errorCount, 'warning')}` : '';
+    const outcome = valid ? terminal.paint('green', 'valid') : terminal.paint('red', pluralize(errorCount, 'error'));
+    terminal.print(`${pluralize(targets.paths.length, 'file')} checked: ${outcome}${warnings}.`);
   }
   return valid ? EXIT.success : EXIT.usage;
 }
 
-interface Chosen {
-  checked: string[];
-  /** Set if its configuration is among the files. */
-  configured?: RepositoryConfig;
-  pipelines: Pipeline[];
-}
-
-function everything(project: RepositoryConfig, files: readonly SourceFile[]): Chosen {
-  return {
-    checked: files.map(({ path }) => path),
-    configured: project,
-    pipelines: [...project.pipelines.values()].filter((pipeline) => !pipeline.builtIn),
-  };
-}
-
-function one(project: RepositoryConfig, root: string, file: string): Chosen {
-  const path = [file, resolve(root, file)].find(isFile);
-  const named = project.pipelines.get(file);
-  if (!path && named) return { checked: [named.file], pipelines: [named] };
-  if (!path) throw new SluiceError('usage', `There is no file or pipeline ${file}.`);
-  const source = { path: file, bytes: readFileSync(path) };
-  return /^sluice\.ya?ml$/i.test(basename(file))
-    ? {
-        checked: [file],
-        configured: { ...project, ...loadConfiguration(source, project.pipelines, CATALOGUE) },
-        pipelines: [],
-      }
-    : { checked: [file], pipelines: [project.load(source)] };
+/** Looks for a file in the current folder, then for a file in the repository's root, then for a pipeline of that name. */
+function loadTarget(config: RepositoryConfig, root: string, fileOrName: string): ValidationTargets {
+  const path = [fileOrName, resolve(root, fileOrName)].find(isFile);
+  if (!path) {
+    const pipeline = config.pipelines.get(fileOrName);
+    if (!pipeline) throw usageError(`There is no file or pipeline ${fileOrName}.`);
+    return { paths: [pipeline.file], pipelines: [pipeline] };
+  }
+  const paths = [fileOrName];
+  const source = { path: fileOrName, bytes: readFileSync(path) };
+  if (!/^sluice\.ya?ml$/i.test(basename(fileOrName))) return { paths, pipelines: [config.load(source)] };
+  return { paths, config: { ...config, ...loadConfiguration(source, config.pipelines, CATALOGUE) }, pipelines: [] };
 }

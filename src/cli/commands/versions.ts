@@ -1,141 +1,138 @@
-// `versions` and `rollback`: a pipeline's contents in git, beside what the records say of their runs.
+// `sluice versions` and `sluice rollback`. Both combine a pipeline's git history with the stored results of its runs.
 
-import { mkdirSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
-import { SluiceError } from '../../errors.ts';
+import { sum, unique } from '../../collections.ts';
+import { usageError } from '../../errors.ts';
 import type { Pipeline } from '../../pipeline/pipeline.ts';
-import type { RepositoryConfig } from '../../pipeline/repository-config.ts';
 import { textTable } from '../../report/terminal/run.ts';
 import { findPipeline } from '../../runs/plan-run.ts';
 import { decodeState, LEDGER_FILE } from '../../store/files.ts';
 import { STATE_BRANCH } from '../../store/store.ts';
-import { type VersionRecord, versionsOf } from '../../store/versions.ts';
+import type { VersionRecord } from '../../store/versions.ts';
+import { versionsOf } from '../../store/versions.ts';
 import { formatDuration, formatTimestamp, formatUsd, shortCommit } from '../../text/format.ts';
-import {
-  lastGoodVersion,
-  type PipelineVersion,
-  readVersions,
-  rollbackRefusal,
-  versionName,
-} from '../../versions/history.ts';
+import type { PipelineVersion } from '../../versions/history.ts';
+import { lastGoodVersion, readVersions, rollbackRefusal, versionName } from '../../versions/history.ts';
+import type { Environment } from '../../workspace/git.ts';
+import type { RepoOptions } from '../command.ts';
 import { EXIT } from '../command.ts';
-import { defaultPipelineName, openLocalCheckout } from '../local/checkout.ts';
+import type { LocalCheckout } from '../local/checkout.ts';
+import { defaultPipelineName, openLocalCheckout, writeWorkTreeFile } from '../local/checkout.ts';
 import { STATE_REF } from '../local/platform.ts';
-import { type LocalRepository, resolveLocalCommit } from '../local/repository.ts';
+import { resolveLocalCommit } from '../local/repository.ts';
 import type { CliContext } from '../terminal.ts';
 
-interface Options {
-  repo: string;
-  json?: boolean;
-}
-
-interface Past {
-  local: LocalRepository;
-  project: RepositoryConfig;
+interface PipelineHistory extends LocalCheckout {
+  /** The pipeline as it is in the work tree. */
   current: Pipeline;
+  /** The versions that are committed in git. */
   versions: PipelineVersion[];
+  /** The run statistics of each version, from the local state and from the state branch on `origin`. */
   records: VersionRecord[];
 }
 
-async function readPast(name: string | undefined, { repo }: Options, { env }: CliContext): Promise<Past> {
-  const { local, config: project } = await openLocalCheckout(repo, env);
-  const current = findPipeline(project, name ?? defaultPipelineName(project));
-  const tip = await resolveLocalCommit(local, 'HEAD');
-  const versions = tip ? await readVersions(local.git, tip, project, current.name) : [];
+/** `rollback` accepts a digest or a commit id that is abbreviated to at least this length. */
+const MIN_ID_LENGTH = 6;
+
+async function readPipelineHistory(name: string | undefined, repo: string, env: Environment): Promise<PipelineHistory> {
+  const { local, config } = await openLocalCheckout(repo, env);
+  const current = findPipeline(config, name ?? defaultPipelineName(config));
+  const head = await resolveLocalCommit(local, 'HEAD');
+  const versions = head ? await readVersions(local.git, head, config, current.name) : [];
   const records: VersionRecord[] = [];
   for (const ref of [STATE_REF, `refs/remotes/origin/${STATE_BRANCH}`]) {
     const { exitCode, stdout } = await local.git.attempt(['cat-file', 'blob', `${ref}:${LEDGER_FILE}`]);
-    const files = new Map(exitCode === 0 ? [[LEDGER_FILE, stdout]] : []);
-    records.push(...versionsOf(decodeState(files, '', { keys: [], scope: '' }).state.ledger, current.name));
+    if (exitCode !== 0) continue;
+    const { state } = decodeState(new Map([[LEDGER_FILE, stdout]]), '', { keys: [], scope: '' });
+    records.push(...versionsOf(state.ledger, current.name));
   }
-  return { local, project, current, versions, records };
+  return { local, config, current, versions, records };
 }
 
-export async function versions(name: string | undefined, options: Options, io: CliContext): Promise<number> {
-  const { current, versions: committed, records } = await readPast(name, options, io);
-  const all = [current, ...committed.map(({ pipeline }) => pipeline), ...records.toReversed()];
-  const rows = [...new Map(all.map(({ digest, version }) => [digest, version]))].map(([digest, version]) => {
-    const own = records.filter((record) => record.digest === digest);
-    const sum = (key: 'runs' | 'passed' | 'spentUsd' | 'durationMs'): number =>
-      own.reduce((total, record) => total + record[key], 0);
-    const mean = (key: Parameters<typeof sum>[0]): number | null => (sum('runs') > 0 ? sum(key) / sum('runs') : null);
-    const found = committed.find(({ pipeline }) => pipeline.digest === digest);
+export async function versionsCommand(
+  name: string | undefined,
+  options: RepoOptions,
+  { env, terminal }: CliContext,
+): Promise<number> {
+  const { current, versions, records } = await readPipelineHistory(name, options.repo, env);
+  const known = [current, ...versions.map(({ pipeline }) => pipeline), ...records.toReversed()];
+  const rows = unique(known, ({ digest }) => digest).map(({ digest, version }) => {
+    const matching = records.filter((record) => record.digest === digest);
+    const runs = sum(matching.map((record) => record.runs));
+    const mean = (key: 'passed' | 'spentUsd' | 'durationMs'): number | null =>
+      runs > 0 ? sum(matching.map((record) => record[key])) / runs : null;
+    const committed = versions.find(({ pipeline }) => pipeline.digest === digest);
     return {
       version: version ?? null,
       digest,
       current: digest === current.digest,
-      commit: found?.commit ?? null,
-      committed_at: found ? new Date(found.at).toISOString() : null,
-      runs: sum('runs'),
+      commit: committed?.commit ?? null,
+      committed_at: committed ? new Date(committed.at).toISOString() : null,
+      runs,
       success_rate: mean('passed'),
       mean_cost_usd: mean('spentUsd'),
       mean_duration_ms: mean('durationMs'),
-      faults: [...new Set(own.flatMap(({ faults }) => faults))],
+      faults: unique(matching.flatMap(({ faults }) => faults)),
     };
   });
-  const { terminal } = io;
   if (options.json) {
     terminal.printJson({ pipeline: current.name, versions: rows });
     return EXIT.success;
   }
-  const shown = (value: number | null, format: (value: number) => string): string =>
+  const cell = (value: number | null, format: (value: number) => string): string =>
     value === null ? '-' : format(value);
+  const headings = ['Version', 'Digest', 'Commit', 'Runs:', 'Success:', 'Mean cost:', 'Mean time:', ''];
   const cells = rows.map((row) => [
     row.version ?? '-',
     row.digest.slice(0, 8),
     row.commit ? `${shortCommit(row.commit)} ${formatTimestamp(Date.parse(row.committed_at ?? ''))}` : '-',
     String(row.runs),
-    shown(row.success_rate, (rate) => `${Math.round(rate * 100)}%`),
-    shown(row.mean_cost_usd, formatUsd),
-    shown(row.mean_duration_ms, formatDuration),
+    cell(row.success_rate, (rate) => `${Math.round(rate * 100)}%`),
+    cell(row.mean_cost_usd, formatUsd),
+    cell(row.mean_duration_ms, formatDuration),
     [row.current && 'current', ...row.faults].filter(Boolean).join(', '),
   ]);
-  terminal.print(`${terminal.paint('bold', current.name)}\n`);
-  terminal.print(
-    textTable(
-      ['Version', 'Digest', 'Commit', 'Runs:', 'Success:', 'Mean cost:', 'Mean time:', ''],
-      cells,
-      terminal.paint,
-    ),
-  );
+  terminal.print(`${terminal.paint('bold', current.name)}\n\n${textTable(headings, cells, terminal.paint)}`);
   return EXIT.success;
 }
 
-/** Writes the file, and leaves the commit to a person. */
-export async function rollback(
+/** Writes an earlier version of the pipeline's file to the work tree. It does not commit the file. */
+export async function rollbackCommand(
   name: string,
-  wanted: string | undefined,
-  options: Options,
-  io: CliContext,
+  requested: string | undefined,
+  options: RepoOptions,
+  { env, terminal }: CliContext,
 ): Promise<number> {
-  const past = await readPast(name, options, io);
-  const { local, project, current, versions: committed } = past;
-  const earlier = committed.filter(({ pipeline }) => pipeline.digest !== current.digest);
-  if (!current.builtIn && earlier.length === committed.length) {
-    throw new SluiceError('usage', `${current.file} has changes that are not committed. Commit or discard them first.`);
+  const history = await readPipelineHistory(name, options.repo, env);
+  const { local, config, current, versions } = history;
+  const earlier = versions.filter(({ pipeline }) => pipeline.digest !== current.digest);
+  if (!current.builtIn && earlier.length === versions.length) {
+    throw usageError(`${current.file} has changes that are not committed. Commit or discard them first.`);
   }
-  const isWanted = ({ pipeline, commit }: PipelineVersion): boolean =>
-    wanted !== undefined && wanted.length >= 6 && [pipeline.digest, commit].some((id) => id.startsWith(wanted));
-  const chosen =
-    wanted === undefined
-      ? (lastGoodVersion(project, current, past) ?? earlier[0])
-      : (earlier.find(({ pipeline }) => pipeline.version === wanted) ?? earlier.find(isWanted));
-  if (!chosen) {
-    const which = wanted === undefined ? '' : ` "${wanted}"`;
-    throw new SluiceError(
-      'usage',
-      `${name} has no earlier version${which} in git. \`sluice versions ${name}\` lists them.`,
+  const target =
+    requested === undefined
+      ? (lastGoodVersion(config, current, history) ?? earlier[0])
+      : findVersion(earlier, requested);
+  if (!target) {
+    const label = requested === undefined ? '' : ` "${requested}"`;
+    throw usageError(
+      `${name} has no earlier version${label} in git. Run \`sluice versions ${name}\` to list its versions.`,
     );
   }
-  const refusal = rollbackRefusal(project, past, chosen.pipeline);
-  if (refusal)
-    throw new SluiceError('usage', `Version ${versionName(chosen.pipeline)} is not written back: ${refusal}.`);
+  const { pipeline, commit, bytes } = target;
+  const refusal = rollbackRefusal(config, history, pipeline);
+  if (refusal) throw usageError(`Version ${versionName(pipeline)} cannot be restored: ${refusal}.`);
 
-  const file = current.builtIn ? chosen.pipeline.file : current.file;
-  mkdirSync(dirname(join(local.root, file)), { recursive: true });
-  writeFileSync(join(local.root, file), chosen.bytes);
-  const { version = null, digest } = chosen.pipeline;
-  if (options.json) io.terminal.printJson({ pipeline: name, file, version, digest, commit: chosen.commit });
-  else io.terminal.print(`Wrote version ${versionName(chosen.pipeline)} to ${file}. Review it, and commit it.`);
+  const file = current.builtIn ? pipeline.file : current.file;
+  writeWorkTreeFile(local, file, bytes);
+  const { version = null, digest } = pipeline;
+  if (options.json) terminal.printJson({ pipeline: name, file, version, digest, commit });
+  else terminal.print(`Wrote version ${versionName(pipeline)} to ${file}. Review it, and commit it.`);
   return EXIT.success;
+}
+
+/** Finds a version by its `version` field, or else by the start of its digest or commit id. */
+function findVersion(versions: PipelineVersion[], requested: string): PipelineVersion | undefined {
+  const named = versions.find(({ pipeline }) => pipeline.version === requested);
+  if (named || requested.length < MIN_ID_LENGTH) return named;
+  return versions.find(({ pipeline, commit }) => pipeline.digest.startsWith(requested) || commit.startsWith(requested));
 }

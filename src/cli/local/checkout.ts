@@ -1,10 +1,11 @@
-// The configuration and pipelines as they are on disk, committed or not.
-
-import { readdirSync, readFileSync, statSync } from 'node:fs';
-import { join } from 'node:path';
+// Reads and writes files in the user's work tree. The configuration and the pipelines are read as they are on disk,
+// whether or not they are committed.
+import { lstatSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { readFile } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
 import { parseRepositoryConfig } from '../../authoring/project.ts';
-import { SluiceError } from '../../errors.ts';
-import type { SourceFile } from '../../pipeline/pipeline.ts';
+import { SluiceError, usageError } from '../../errors.ts';
+import type { Pipeline, SourceFile } from '../../pipeline/pipeline.ts';
 import { formatProblem, hasErrors } from '../../pipeline/problem.ts';
 import {
   CONFIGURATION_PATHS,
@@ -13,10 +14,12 @@ import {
   type RepositoryConfig,
 } from '../../pipeline/repository-config.ts';
 import { DEFAULT_PIPELINE } from '../../runs/select-pipelines.ts';
-import type { Environment } from '../../workspace/git.ts';
+import type { Files } from '../../workspace/files.ts';
+import { type Environment, splitNul } from '../../workspace/git.ts';
 import type { Terminal } from '../terminal.ts';
 import { findRepository, type LocalRepository, resolveRepoFolder } from './repository.ts';
 
+/** The user's repository, with the configuration and pipelines from its work tree. */
 export interface LocalCheckout {
   local: LocalRepository;
   config: RepositoryConfig;
@@ -24,22 +27,22 @@ export interface LocalCheckout {
 
 export async function openLocalCheckout(folder: string, env: Environment): Promise<LocalCheckout> {
   const local = await findRepository(folder, env);
-  return { local, config: parseRepositoryConfig(readProjectFiles(local.root)) };
+  return { local, config: parseRepositoryConfig(readConfigFiles(local.root)) };
 }
 
-/** For the commands that also work in a folder that is no repository. */
-export async function openAnyProject(
+/** Like `openLocalCheckout`, but also accepts a folder outside a git repository. `local` is then undefined. */
+export async function openFolder(
   folder: string,
   env: Environment,
-): Promise<{ local?: LocalRepository; root: string; files: SourceFile[]; project: RepositoryConfig }> {
-  const given = resolveRepoFolder(folder);
-  const local = await findRepository(given, env).catch(() => undefined);
-  const root = local?.root ?? given;
-  const files = readProjectFiles(root);
-  return { local, root, files, project: parseRepositoryConfig(files) };
+): Promise<{ local?: LocalRepository; root: string; files: SourceFile[]; config: RepositoryConfig }> {
+  const path = resolveRepoFolder(folder);
+  const local = await findRepository(path, env).catch(() => undefined);
+  const root = local?.root ?? path;
+  const files = readConfigFiles(root);
+  return { local, root, files, config: parseRepositoryConfig(files) };
 }
 
-function readProjectFiles(root: string): SourceFile[] {
+function readConfigFiles(root: string): SourceFile[] {
   const folder = join(root, PIPELINES_FOLDER);
   const names = statSync(folder, { throwIfNoEntry: false })?.isDirectory() ? readdirSync(folder).sort() : [];
   return [...CONFIGURATION_PATHS, ...names.map((name) => `${PIPELINES_FOLDER}/${name}`).filter(isPipelinePath)]
@@ -47,30 +50,60 @@ function readProjectFiles(root: string): SourceFile[] {
     .map((path) => ({ path, bytes: readFileSync(join(root, path)) }));
 }
 
+/** Lists the regular files in the work tree that git does not ignore, including untracked files. */
+export async function listWorkTreeFiles({ git, root }: LocalRepository): Promise<Pick<Files, 'list' | 'read'>> {
+  const listed = splitNul(await git.bytes(['ls-files', '-z', '--cached', '--others', '--exclude-standard']));
+  const paths = new Set(
+    listed.filter((path) => lstatSync(join(root, path), { throwIfNoEntry: false })?.isFile()).sort(),
+  );
+  return {
+    list: async () => [...paths],
+    read: async (path) => (paths.has(path) ? readFile(join(root, path)) : undefined),
+  };
+}
+
+/** Creates any missing folders. With the `flag` "wx", it throws if the file exists. */
+export function writeWorkTreeFile(
+  { root }: LocalRepository,
+  path: string,
+  content: string | Uint8Array,
+  flag = 'w',
+): void {
+  mkdirSync(dirname(join(root, path)), { recursive: true });
+  writeFileSync(join(root, path), content, { flag });
+}
+
 export function isFile(path: string): boolean {
   return statSync(path, { throwIfNoEntry: false })?.isFile() === true;
 }
 
-/** A file that the user has named. */
+/** Reads a file that the user named on the command line. */
 export function readNamedFile(path: string): { path: string; bytes: Buffer } {
-  if (!isFile(path)) throw new SluiceError('usage', `There is no file ${path}.`);
+  if (!isFile(path)) throw usageError(`There is no file ${path}.`);
   return { path, bytes: readFileSync(path) };
+}
+
+export function customPipelines({ pipelines }: RepositoryConfig): Pipeline[] {
+  return [...pipelines.values()].filter((pipeline) => !pipeline.builtIn);
 }
 
 export function defaultPipelineName({ triggered }: RepositoryConfig): string {
   return triggered[0] ?? DEFAULT_PIPELINE;
 }
 
-/** Prints its warnings, and throws its errors. A path is a pipeline file, and joins the project under its own name. */
-export function choosePipeline(project: RepositoryConfig, name: string | undefined, terminal: Terminal): string {
-  let chosen = name ?? defaultPipelineName(project);
-  if (/\.ya?ml$|\//i.test(chosen)) {
-    const pipeline = project.load(readNamedFile(chosen));
-    project.pipelines.set(pipeline.name, pipeline);
-    chosen = pipeline.name;
+/**
+ * Returns the name of the pipeline to run. If `nameOrPath` is a path, that file is loaded and added to `config`.
+ * Throws if the pipeline or the configuration has errors, and prints their warnings.
+ */
+export function choosePipeline(config: RepositoryConfig, nameOrPath: string | undefined, terminal: Terminal): string {
+  let name = nameOrPath ?? defaultPipelineName(config);
+  if (/\.ya?ml$|\//i.test(name)) {
+    const pipeline = config.load(readNamedFile(name));
+    config.pipelines.set(pipeline.name, pipeline);
+    name = pipeline.name;
   }
-  const problems = [...project.problems, ...(project.pipelines.get(chosen)?.problems ?? [])];
+  const problems = [...config.problems, ...(config.pipelines.get(name)?.problems ?? [])];
   if (hasErrors(problems)) throw new SluiceError('configuration', problems.map(formatProblem).join('\n'));
   for (const warning of problems) terminal.printError(formatProblem(warning));
-  return chosen;
+  return name;
 }

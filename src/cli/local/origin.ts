@@ -1,4 +1,5 @@
-// What the user's own clone provides to a checkout: its history, its `origin` and its submodules.
+// A run executes commands in a temporary clone. This module supplies that clone's history, `origin` and submodules
+// from the user's own repository.
 
 import { existsSync, readFileSync } from 'node:fs';
 import { homedir } from 'node:os';
@@ -7,20 +8,26 @@ import type { RunSubject } from '../../engine/subject.ts';
 import type { CacheScope } from '../../workspace/cache/cache.ts';
 import { type CloneOrigin, type CloneRefs, listRefs, withoutCredentials } from '../../workspace/clone/origin.ts';
 import type { Environment } from '../../workspace/git.ts';
-import { findRepository, type LocalRepository, resolveLocalCommit, withoutHookVariables } from './repository.ts';
+import {
+  findRepository,
+  type LocalRepository,
+  resolveLocalCommit,
+  tryGit,
+  withoutHookVariables,
+} from './repository.ts';
 
 export async function openLocalOrigin(
   local: LocalRepository,
   subject: RunSubject,
   env: Environment,
 ): Promise<CloneOrigin> {
-  const configured = await setting(local, 'remote.origin.url');
+  const configured = await tryGit(local, 'config', '--get', 'remote.origin.url');
   const url = configured && !configured.includes(':') ? resolve(local.root, configured) : configured;
-  const shown = withoutCredentials(url || local.root);
-  const fullName = await local.git.attempt(['rev-parse', '--symbolic-full-name', subject.baseBranch]);
+  const publicUrl = withoutCredentials(url || local.root);
+  const baseRef = await tryGit(local, 'rev-parse', '--symbolic-full-name', subject.baseBranch);
   // `--base` may name a commit or a tag, which has no branch name.
-  const baseBranch = /^refs\/(?:heads|remotes\/[^/]+)\/(.+)/.exec(fullName.stdout.toString())?.[1];
-  // The user's own settings apply, so their credential helpers and SSH keys work as in `git submodule update`.
+  const baseBranch = baseRef?.match(/^refs\/(?:heads|remotes\/[^/]+)\/(.+)/)?.[1];
+  // Submodules are fetched with the user's git settings, so that their credential helpers and SSH keys work.
   const userEnv = {
     GIT_CONFIG_GLOBAL: undefined,
     GIT_CONFIG_NOSYSTEM: undefined,
@@ -29,29 +36,29 @@ export async function openLocalOrigin(
     GIT_ALLOW_PROTOCOL: 'https:http:ssh:git:file',
   };
   return {
-    name: basename(shown.replace(/\/?\.git\/?$/, '').replaceAll(':', '/')),
-    url: shown,
+    name: basename(publicUrl.replace(/\/?\.git\/?$/, '').replaceAll(':', '/')),
+    url: publicUrl,
     branch: subject.branch,
     baseBranch,
     defaultCommit: () => resolveLocalCommit(local, subject.baseBranch),
     async fetchAll() {
-      const refs = await refsOf(local);
-      // A branch that was never pushed is shown as if it had been.
+      const refs = await readRefs(local);
+      // Scripts often refer to `origin/main`. If a base branch was never pushed, add a remote ref for the local one.
       for (const name of new Set([baseBranch, 'main', 'master'])) {
         if (!name || refs.packed.includes(` refs/remotes/origin/${name}\n`)) continue;
         const commit = await resolveLocalCommit(local, name === baseBranch ? subject.baseBranch : `refs/heads/${name}`);
         if (commit) refs.packed += `${commit} refs/remotes/origin/${name}\n`;
       }
-      return { ...refs, notice: await missingHistory(local) };
+      return { ...refs, notice: await describeMissingHistory(local) };
     },
     submodules: {
       baseUrl: url || local.root,
-      advice: 'Run `git submodule update --init --recursive`, and Sluice uses that copy.',
+      advice: 'Run `git submodule update --init --recursive`. Sluice will then use your copy of the submodule.',
       remotesFor: async (address) => [{ url: address, env: async () => userEnv }],
       async localCopy(path) {
         if (!existsSync(join(local.root, path, '.git'))) return undefined;
         const copy = await findRepository(join(local.root, path), env).catch(() => undefined);
-        return copy && { objectFolders: listObjectFolders(copy), refs: await refsOf(copy) };
+        return copy && { objectFolders: listObjectFolders(copy), refs: await readRefs(copy) };
       },
     },
   };
@@ -59,16 +66,18 @@ export async function openLocalOrigin(
 
 /** All worktrees of one clone share a cache. */
 export function localCacheScope({ gitFolder }: LocalRepository, env: Environment): CacheScope {
-  const { XDG_CACHE_HOME: given = '', HOME: home } = env;
-  return { folder: join(isAbsolute(given) ? given : join(home || homedir(), '.cache'), 'sluice'), key: gitFolder };
+  const { XDG_CACHE_HOME = '', HOME } = env;
+  const cacheHome = isAbsolute(XDG_CACHE_HOME) ? XDG_CACHE_HOME : join(HOME || homedir(), '.cache');
+  return { folder: join(cacheHome, 'sluice'), key: gitFolder };
 }
 
+/** Returns the content of `.git/shallow`, or undefined if the clone is not shallow. */
 export function readShallowFile({ gitFolder }: LocalRepository): string | undefined {
   const file = join(gitFolder, 'shallow');
   return existsSync(file) ? readFileSync(file, 'utf8') : undefined;
 }
 
-/** The repository's object store, and those that it borrows from in turn. */
+/** Returns the repository's object folder and, recursively, the folders of its git alternates. */
 export function listObjectFolders({ gitFolder }: LocalRepository): string[] {
   const folders = new Set([join(gitFolder, 'objects')]);
   for (const folder of folders) {
@@ -79,18 +88,14 @@ export function listObjectFolders({ gitFolder }: LocalRepository): string[] {
   return [...folders];
 }
 
-async function refsOf(local: LocalRepository): Promise<CloneRefs> {
+async function readRefs(local: LocalRepository): Promise<CloneRefs> {
   return { packed: await listRefs(local.git), shallow: readShallowFile(local) };
 }
 
-async function missingHistory(local: LocalRepository): Promise<string | undefined> {
+async function describeMissingHistory(local: LocalRepository): Promise<string | undefined> {
   if (readShallowFile(local))
     return 'This clone is shallow, so commands see only part of the history. Run `git fetch --unshallow --tags` if they need it all.';
-  if (await setting(local, 'remote.origin.partialclonefilter'))
+  if (await tryGit(local, 'config', '--get', 'remote.origin.partialclonefilter'))
     return 'This is a partial clone, so commands cannot read old versions of files. Clone without `--filter` if they need them.';
   return undefined;
-}
-
-async function setting({ git }: LocalRepository, key: string): Promise<string> {
-  return (await git.attempt(['config', '--get', key])).stdout.toString().trim();
 }

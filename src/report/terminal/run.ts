@@ -61,6 +61,11 @@ export function titleLine({ plan, subject }: Run, paint: Paint): string {
   return `${paint('bold', plan.pipeline)} on ${oneLine(subject.branch)} at ${shortCommit(subject.head)}, against ${oneLine(subject.baseBranch)}`;
 }
 
+/** The title and one line for each node. `now` adds the elapsed time of running nodes. */
+export function progressLines(run: Run, paint: Paint, now?: number): string[] {
+  return [titleLine(run, paint), ...listNodes(run).map((node) => nodeLine(run, node, paint, now))];
+}
+
 export function diffText(patch: Patch, paint: Paint): string {
   const lines = sanitizeText(patch.preview)
     .trimEnd()

@@ -1,76 +1,65 @@
-// The file that `sluice eval` reads. Its format is public: docs/reviews.md describes it.
+// Reads the file of labelled pull requests for `sluice eval`. Its format is public, and the manual describes it.
+
 import { readFileSync } from 'node:fs';
+import { type Static, Type } from '@sinclair/typebox';
 import { parse } from 'yaml';
-import { messageOf, SluiceError } from '../../../errors.ts';
-import type { Schema } from '../../../pipeline/node-descriptor.ts';
+import { messageOf, usageError } from '../../../errors.ts';
 import { schemaErrors } from '../../../pipeline/schema/validate.ts';
 import { splitLines } from '../../../text/lines.ts';
-import { type LocalRepository, resolveLocalCommit } from '../../local/repository.ts';
+import type { LocalRepository } from '../../local/repository.ts';
+import { resolveLocalCommit } from '../../local/repository.ts';
 
-/** Lines of the head at which a finding is expected. */
-export interface Label {
+/** A range of lines in the head commit at which a finding is expected. */
+export interface EvalLabel {
   path: string;
   line: number;
   endLine: number;
 }
 
-export interface Case {
+/** One labelled pull request. `base` and `head` are commit ids. */
+export interface EvalCase {
   name: string;
   base: string;
   head: string;
-  labels: Label[];
+  labels: EvalLabel[];
 }
 
-interface Written {
-  name?: string;
-  base: string;
-  head: string;
-  findings: { path: string; line: number; end_line?: number }[];
-}
+const NO_OTHER_KEYS = { additionalProperties: false };
+const TEXT = Type.String({ minLength: 1 });
+const LINE = Type.Integer({ minimum: 1 });
+const LABEL = Type.Object(
+  { path: TEXT, line: LINE, end_line: Type.Optional(LINE), note: Type.Optional(Type.String()) },
+  NO_OTHER_KEYS,
+);
+const CASE = Type.Object(
+  { name: Type.Optional(TEXT), base: TEXT, head: TEXT, findings: Type.Array(LABEL) },
+  NO_OTHER_KEYS,
+);
+const FILE = Type.Object({ pull_requests: Type.Array(CASE, { minItems: 1 }) }, NO_OTHER_KEYS);
 
-const TEXT = { type: 'string', minLength: 1 };
-const LINE = { type: 'integer', minimum: 1 };
-const closed = (properties: Record<string, Schema>, required: string[]): Schema => ({
-  type: 'object',
-  additionalProperties: false,
-  properties,
-  required,
-});
-const LABEL = closed({ path: TEXT, line: LINE, end_line: LINE, note: { type: 'string' } }, ['path', 'line']);
-const CASE = closed({ name: TEXT, base: TEXT, head: TEXT, findings: { type: 'array', items: LABEL } }, [
-  'base',
-  'head',
-  'findings',
-]);
-const FILE = closed({ pull_requests: { type: 'array', minItems: 1, items: CASE } }, ['pull_requests']);
-
-/** Checks all of the file against the repository first, so that a slip in it costs nothing. */
-export async function readEvalCases(file: string, local: LocalRepository): Promise<Case[]> {
-  const refuse = (problems: string[]): SluiceError =>
-    new SluiceError('usage', problems.map((problem) => `${file}: ${problem}`).join('\n'));
-  let data: unknown;
+/** Checks the whole file against the repository, so that a mistake in it is found before any model is paid for. */
+export async function readEvalCases(file: string, local: LocalRepository): Promise<EvalCase[]> {
+  const invalidFile = (problems: string[]): Error =>
+    usageError(problems.map((problem) => `${file}: ${problem}`).join('\n'));
+  let data: Static<typeof FILE>;
   try {
     data = parse(readFileSync(file, 'utf8'));
   } catch (error) {
-    throw refuse([`it cannot be read as YAML or JSON. ${messageOf(error)}`]);
+    throw invalidFile([`it cannot be read as YAML or JSON. ${messageOf(error)}`]);
   }
-  const faults = schemaErrors(data, FILE);
-  if (faults.length > 0)
-    throw refuse(faults.map(({ path, message }) => `at ${path.join('.') || 'the top'}, ${message}`));
+  const problems = schemaErrors(data, FILE).map(({ path, message }) => `at ${path.join('.') || 'the top'}, ${message}`);
+  if (problems.length > 0) throw invalidFile(problems);
 
-  const cases: Case[] = [];
-  const problems: string[] = [];
-  for (const written of (data as { pull_requests: Written[] }).pull_requests) {
-    const name = written.name ?? written.head;
-    const [base, head] = await Promise.all([
-      resolveLocalCommit(local, written.base),
-      resolveLocalCommit(local, written.head),
-    ]);
+  const cases: EvalCase[] = [];
+  for (const entry of data.pull_requests) {
+    const name = entry.name ?? entry.head;
+    const base = await resolveLocalCommit(local, entry.base);
+    const head = await resolveLocalCommit(local, entry.head);
     if (!base || !head) {
-      problems.push(`in ${name}, "${base ? written.head : written.base}" is not a commit here. Fetch it.`);
+      problems.push(`in ${name}, "${base ? entry.head : entry.base}" is not a commit here. Fetch it.`);
       continue;
     }
-    const labels = written.findings.map(({ path, line, end_line: endLine = line }) => ({ path, line, endLine }));
+    const labels = entry.findings.map(({ path, line, end_line: endLine = line }) => ({ path, line, endLine }));
     for (const { path, line, endLine } of labels) {
       const { exitCode, stdout } = await local.git.attempt(['cat-file', 'blob', `${head}:${path}`]);
       if (exitCode !== 0) problems.push(`in ${name}, the head has no file ${path}.`);
@@ -79,6 +68,6 @@ export async function readEvalCases(file: string, local: LocalRepository): Promi
     }
     cases.push({ name, base, head, labels });
   }
-  if (problems.length > 0) throw refuse(problems);
+  if (problems.length > 0) throw invalidFile(problems);
   return cases;
 }

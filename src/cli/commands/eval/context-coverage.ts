@@ -1,29 +1,32 @@
-// What a reviewing model would be shown of a pull request. No model is called.
+// Measures how many of the labelled lines a reviewing model would be shown. It calls no model.
+
+import { join } from 'node:path';
+import { sum } from '../../../collections.ts';
 import { groupSections } from '../../../context/build.ts';
 import { lineRange } from '../../../context/lines.ts';
 import { rateChange } from '../../../context/rating.ts';
 import { SluiceError } from '../../../errors.ts';
 import { readScope } from '../../../nodes/review/scope.ts';
-import type { Configuration } from '../../../pipeline/config/configuration.ts';
-import { openWorkspace, type WorkspaceSource } from '../../../workspace/workspace.ts';
-import type { Label } from './cases.ts';
+import type { Platform } from '../../../runs/ports.ts';
+import { openWorkspace } from '../../../workspace/workspace.ts';
+import type { EvalLabel } from './cases.ts';
 
-export interface Reach {
-  labelledLines: number;
-  shownLines: number;
-  /** Of the code in one reviewer's prompts, estimated. */
+/** `sluice eval --json` prints these fields as they are. */
+export interface ContextCoverage {
+  labelled_lines: number;
+  shown_lines: number;
+  /** The estimated number of tokens of code in one reviewer's prompts. */
   tokens: number;
-  /** The labels of which a line is not shown. */
-  unseen: Label[];
+  /** The labels that have at least one line that is not shown. */
+  unseen: Pick<EvalLabel, 'path' | 'line'>[];
 }
 
-/** For a review of the changed files, at the depth that the rating picks. */
-export async function measureReach(
-  source: WorkspaceSource,
-  { labels, configuration, folder }: { labels: Label[]; configuration: Configuration; folder: string },
-): Promise<Reach> {
-  const workspace = await openWorkspace(source, folder, () =>
-    Promise.reject(new SluiceError('internal', 'Building a context runs no command.')),
+/** Builds the context for a review of the changed files, at the depth that the change's rating selects. */
+export async function measureContextCoverage(platform: Platform, labels: EvalLabel[]): Promise<ContextCoverage> {
+  const source = await platform.repository.fetchSource(await platform.subject.read());
+  const { configuration } = await platform.repository.readConfig();
+  const workspace = await openWorkspace(source, join(platform.execution.folder, 'context'), () =>
+    Promise.reject(new SluiceError('internal', 'Building a context must not run a command.')),
   );
   const tree = workspace.headTree;
   const routing = await rateChange({
@@ -37,11 +40,13 @@ export async function measureReach(
   const groups = await groupSections(sources, sections, options);
   const isShown = (path: string, line: number): boolean =>
     sections.some((section) => section.path === path && section.shown.some(([from, to]) => from <= line && line <= to));
-  const lines = labels.map(({ path, line, endLine }) => lineRange(line, endLine).map((one) => isShown(path, one)));
+  const shownByLabel = labels.map(({ path, line, endLine }) =>
+    lineRange(line, endLine).map((number) => isShown(path, number)),
+  );
   return {
-    labelledLines: lines.flat().length,
-    shownLines: lines.flat().filter(Boolean).length,
-    tokens: groups.reduce((sum, group) => sum + group.tokens, 0),
-    unseen: labels.filter((_, index) => lines[index]?.includes(false)),
+    labelled_lines: shownByLabel.flat().length,
+    shown_lines: shownByLabel.flat().filter(Boolean).length,
+    tokens: sum(groups.map((group) => group.tokens)),
+    unseen: labels.filter((_, index) => shownByLabel[index]?.includes(false)).map(({ path, line }) => ({ path, line })),
   };
 }

@@ -1,62 +1,81 @@
+// `sluice eval` replays labelled pull requests and scores the pipeline's findings. It replays them in a temporary
+// repository, so that the user's refs and stored runs do not change.
+
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { SluiceError } from '../../../errors.ts';
+import { SluiceError, usageError } from '../../../errors.ts';
 import { CATALOGUE } from '../../../nodes/catalogue.ts';
 import { withoutNodes } from '../../../pipeline/graph.ts';
 import type { Pipeline } from '../../../pipeline/pipeline.ts';
 import { replyText } from '../../../report/terminal/replies.ts';
 import { findPipeline } from '../../../runs/plan-run.ts';
-import type { Platform, Reporter } from '../../../runs/ports.ts';
+import type { Reporter } from '../../../runs/ports.ts';
 import { withJobFolder } from '../../../runs/process/job-folder.ts';
 import { abortOnSignals } from '../../../runs/process/signals.ts';
+import type { Environment } from '../../../workspace/git.ts';
+import type { RepoOptions } from '../../command.ts';
 import { EXIT } from '../../command.ts';
 import { choosePipeline, openLocalCheckout } from '../../local/checkout.ts';
-import { type SendCommand, withLocalRuns } from '../../local/runs.ts';
+import { readShallowFile } from '../../local/origin.ts';
+import type { LocalRepository } from '../../local/repository.ts';
+import { findRepository } from '../../local/repository.ts';
+import { withLocalRuns } from '../../local/runs.ts';
 import type { CliContext } from '../../terminal.ts';
-import { type Case, readEvalCases } from './cases.ts';
-import { measureReach } from './context-coverage.ts';
-import { type CaseScore, caseText, scoreCase, scoresText, totalScores } from './scores.ts';
-import { openScratch, switchTo } from './scratch.ts';
+import type { EvalCase } from './cases.ts';
+import { readEvalCases } from './cases.ts';
+import { measureContextCoverage } from './context-coverage.ts';
+import type { EvalCaseScore } from './scoring.ts';
+import { caseScoreText, scoreCase, totalScore, totalScoreText } from './scoring.ts';
 
-export interface EvalOptions {
-  repo: string;
+interface EvalOptions extends RepoOptions {
   pipeline: string;
   model?: string;
-  json?: boolean;
 }
 
-const NOBODY: Reporter = { update() {}, pause() {}, async finish() {}, close() {} };
+const SILENT_REPORTER: Reporter = { update() {}, pause() {}, async finish() {}, close() {} };
 
-/** All runs share one scratch store, so the hourly ceiling bounds them together. */
-export async function evaluate(file: string, options: EvalOptions, { env, terminal }: CliContext): Promise<number> {
-  const { local, config: project } = await openLocalCheckout(options.repo, env);
-  const name = choosePipeline(project, options.pipeline, terminal);
-  project.pipelines.set(name, withoutDelivery(findPipeline(project, name)));
+/** All replays share one state store, so the hourly budget limit applies to their total cost. */
+export async function evalCommand(file: string, options: EvalOptions, { env, terminal }: CliContext): Promise<number> {
+  const { local, config } = await openLocalCheckout(options.repo, env);
+  const pipeline = choosePipeline(config, options.pipeline, terminal);
+  config.pipelines.set(pipeline, withoutGatesAndPushes(findPipeline(config, pipeline)));
   const cases = await readEvalCases(file, local);
-  const settings = { env, terminal, openReporter: () => NOBODY, signal: abortOnSignals(), model: options.model };
+  const signal = abortOnSignals();
+  const runOptions = { env, terminal, signal, openReporter: () => SILENT_REPORTER, model: options.model };
 
-  const scored: CaseScore[] = [];
-  await withJobFolder(env.TMPDIR, async (parent) => {
-    const scratch = await openScratch(local, parent, env);
-    for (const [index, one] of cases.entries()) {
-      if (settings.signal.aborted) break;
-      await switchTo(scratch, one, index);
-      const score = await withLocalRuns(
-        { local: scratch, config: project },
-        { ...settings, base: { given: one.base } },
-        (carry, platform) => replay(one, name, { carry, platform }),
-      );
-      terminal.print(caseText(score));
-      scored.push(score);
+  function replay(repository: LocalRepository, evalCase: EvalCase): Promise<EvalCaseScore> {
+    const base = { given: evalCase.base };
+    return withLocalRuns({ local: repository, config }, { ...runOptions, base }, async (send, platform) => {
+      const coverage = await measureContextCoverage(platform, evalCase.labels);
+      const [reply] = await send({ type: 'run', pipeline, params: {}, dryRun: false });
+      if (!reply) throw new SluiceError('conflict', `The run on ${evalCase.name} was interrupted before it began.`);
+      if (reply.kind !== 'run') throw usageError(replyText(reply, terminal.paint));
+      return scoreCase(evalCase, reply.view.run, coverage);
+    });
+  }
+
+  const scores: EvalCaseScore[] = [];
+  await withJobFolder(env.TMPDIR, async (folder) => {
+    const repository = await createReplayRepository(local, join(folder, 'replay'), env);
+    for (const [index, evalCase] of cases.entries()) {
+      if (signal.aborted) break;
+      // Each case gets its own branch, so that it does not reuse another case's review or share its budget limit.
+      const branch = `refs/heads/pull-${index + 1}`;
+      await repository.git.bytes(['update-ref', branch, evalCase.head]);
+      await repository.git.bytes(['symbolic-ref', 'HEAD', branch]);
+      const score = await replay(repository, evalCase);
+      terminal.print(caseScoreText(score));
+      scores.push(score);
     }
   });
-  const scores = totalScores(name, scored);
-  if (options.json) terminal.printJson(scores);
-  else terminal.print(`\n${scoresText(scores)}`);
-  return scored.length === cases.length && scored.every(({ error }) => !error) ? EXIT.success : EXIT.failed;
+  const total = totalScore(pipeline, scores);
+  if (options.json) terminal.printJson(total);
+  else terminal.print(`\n${totalScoreText(total)}`);
+  return scores.length === cases.length && scores.every(({ error }) => !error) ? EXIT.success : EXIT.failed;
 }
 
-/** Nobody is there to open a gate, and nothing is to be pushed. */
-function withoutDelivery(pipeline: Pipeline): Pipeline {
+/** Removes gates, because nobody is there to approve them, and nodes that push. */
+function withoutGatesAndPushes(pipeline: Pipeline): Pipeline {
   const nodes = withoutNodes(pipeline.nodes, ({ type, config }) => {
     const role = CATALOGUE.find(({ name }) => name === type)?.role(config);
     return role === 'gate' || role === 'publish';
@@ -64,21 +83,15 @@ function withoutDelivery(pipeline: Pipeline): Pipeline {
   return { ...pipeline, nodes, dryRun: false };
 }
 
-async function replay(
-  one: Case,
-  pipeline: string,
-  { carry, platform }: { carry: SendCommand; platform: Platform },
-): Promise<CaseScore> {
-  const reach = await measureReach(await platform.repository.fetchSource(await platform.subject.read()), {
-    labels: one.labels,
-    configuration: (await platform.repository.readConfig()).configuration,
-    folder: join(platform.execution.folder, 'context'),
-  });
-  const [reply] = await carry({ type: 'run', pipeline, params: {}, dryRun: false });
-  if (reply?.kind === 'run') return scoreCase(one, reply.view.run, reach);
-  if (!reply) throw new SluiceError('conflict', `The run on ${one.name} was interrupted before it began.`);
-  throw new SluiceError(
-    'usage',
-    replyText(reply, (_colour, text) => text),
-  );
+/** Creates a repository at `root` that has no remote and reads its objects from `local`. */
+async function createReplayRepository(
+  local: LocalRepository,
+  root: string,
+  env: Environment,
+): Promise<LocalRepository> {
+  await local.git.bytes(['init', '--quiet', '--template=', `--object-format=${local.objectFormat}`, root]);
+  writeFileSync(join(root, '.git/objects/info/alternates'), `${join(local.gitFolder, 'objects')}\n`);
+  const shallow = readShallowFile(local);
+  if (shallow) writeFileSync(join(root, '.git/shallow'), shallow);
+  return findRepository(root, env);
 }

@@ -1,39 +1,182 @@
-import type { Label } from './cases.ts';
+// Compares findings with labels for `sluice eval`, and formats the scores.
+// The JSON output is a public interface: add keys, but never change or remove one.
 
-/** People and models point at neighbouring lines of one fault. */
-const TOLERANCE = 3;
+import { sum, unique } from '../../../collections.ts';
+import type { NodeState, Run } from '../../../engine/run.ts';
+import { isFinalStatus, listNodes, reachedLimits } from '../../../engine/run.ts';
+import { collectFindings, nodeAssessments } from '../../../engine/verdict.ts';
+import { modelName } from '../../../pipeline/models.ts';
+import { nodeSummary } from '../../../report/check-summary.ts';
+import { describeBudgetLimit, formatLocation } from '../../../report/run-details.ts';
+import { abbreviateList, formatUsd, pluralize } from '../../../text/format.ts';
+import { oneLine } from '../../../text/plain.ts';
+import type { EvalCase, EvalLabel } from './cases.ts';
+import type { ContextCoverage } from './context-coverage.ts';
 
-export interface Matching<Found> {
+type Location = Pick<EvalLabel, 'path' | 'line'>;
+
+/** The score of one pull request. */
+export interface EvalCaseScore {
+  name: string;
+  head: string;
+  /** Why the run was incomplete. Such a pull request counts towards cost and context, but not precision or recall. */
+  error: string | null;
+  models: string[];
+  labels: number;
+  findings: number;
   matched: number;
-  missed: Label[];
-  /** Findings that answer no label. */
-  unlabelled: Found[];
+  missed: Location[];
+  unlabelled: (Location & { message: string; source: string })[];
+  tokens: { input: number; output: number };
+  cost_usd: number;
+  context: ContextCoverage;
 }
 
-/** Pairs as many labels with findings as can be, each at most once. */
-export function matchFindings<Found extends Label>(
-  labels: readonly Label[],
+interface TotalScore extends Pick<EvalCaseScore, 'models' | 'labels' | 'findings' | 'matched' | 'tokens' | 'cost_usd'> {
+  pipeline: string;
+  precision: number | null;
+  recall: number | null;
+  f1: number | null;
+  context: { labelled_lines: number; shown_lines: number; share: number | null; tokens: number };
+  pull_requests: EvalCaseScore[];
+}
+
+/** People and models often report the same bug a few lines apart. */
+const LINE_TOLERANCE = 3;
+
+/** Pairs as many labels with findings as possible, using each at most once. This is a maximum bipartite matching. */
+export function matchFindings<Found extends EvalLabel>(
+  labels: readonly EvalLabel[],
   findings: readonly Found[],
-): Matching<Found> {
-  const near = (a: Label, b: Label): boolean =>
-    a.path === b.path && a.line - TOLERANCE <= b.endLine && b.line - TOLERANCE <= a.endLine;
-  const pairs = new Map<Found, Label>();
-  function place(label: Label, tried: Set<Found>): boolean {
+): { matched: number; missed: EvalLabel[]; unlabelled: Found[] } {
+  const isNear = (a: EvalLabel, b: EvalLabel): boolean =>
+    a.path === b.path && a.line - LINE_TOLERANCE <= b.endLine && b.line - LINE_TOLERANCE <= a.endLine;
+  const pairs = new Map<Found, EvalLabel>();
+
+  /** Finds a finding for `label`. If the finding is taken, its current label is moved to another finding. */
+  function assign(label: EvalLabel, tried: Set<Found>): boolean {
     for (const finding of findings) {
-      if (tried.has(finding) || !near(label, finding)) continue;
+      if (tried.has(finding) || !isNear(label, finding)) continue;
       tried.add(finding);
-      const rival = pairs.get(finding);
-      if (rival && !place(rival, tried)) continue;
+      const current = pairs.get(finding);
+      if (current && !assign(current, tried)) continue;
       pairs.set(finding, label);
       return true;
     }
     return false;
   }
-  const missed = labels.filter((label) => !place(label, new Set()));
+  const missed = labels.filter((label) => !assign(label, new Set()));
   return { matched: pairs.size, missed, unlabelled: findings.filter((finding) => !pairs.has(finding)) };
 }
 
-/** Null where there is nothing to take a share of, which is not the same as 0 or 1. */
-export function share(part: number, whole: number): number | null {
+export function scoreCase({ name, head, labels }: EvalCase, run: Run, context: ContextCoverage): EvalCaseScore {
+  const nodes = listNodes(run);
+  const findings = collectFindings(nodes);
+  const { matched, missed, unlabelled } = matchFindings(labels, findings);
+  return {
+    name,
+    head,
+    error: whyIncomplete(run) ?? null,
+    models: unique(nodes.flatMap(({ model }) => (model ? modelName(model) : []))),
+    labels: labels.length,
+    findings: findings.length,
+    matched,
+    missed: missed.map(({ path, line }) => ({ path, line })),
+    unlabelled: unlabelled.map(({ path, line, message, source }) => ({ path, line, message, source })),
+    tokens: {
+      input: sum(nodes.map(({ usage }) => usage.input + usage.cacheRead + usage.cacheWrite)),
+      output: sum(nodes.map(({ usage }) => usage.output)),
+    },
+    cost_usd: run.costUsd,
+    context,
+  };
+}
+
+/** A reviewer that fails reports no findings, and that must not count as missing them. Failing tests are a valid result. */
+function whyIncomplete(run: Run): string | undefined {
+  const [reached] = reachedLimits(run);
+  if (reached) return describeBudgetLimit(reached.budgetLimit, reached.node);
+  if (run.stop || !isFinalStatus(run.status)) return run.stop?.reason ?? 'The run is waiting for approval.';
+  const broken = listNodes(run).find((node) => !node.result?.test && didNotComplete(run, node));
+  return broken && `${broken.id}: ${nodeSummary(broken)}`;
+}
+
+function didNotComplete(run: Run, node: NodeState): boolean {
+  if (node.role === 'check' && node.status === 'cancelled') return true;
+  return nodeAssessments(run, node).some(
+    ({ outcome, kind }) => outcome === 'unchecked' || (outcome === 'failed' && !kind),
+  );
+}
+
+/** Returns null if `whole` is zero, because neither 0 nor 1 would be correct. */
+function ratio(part: number, whole: number): number | null {
   return whole > 0 ? part / whole : null;
+}
+
+/** Adds up the findings of all pull requests before dividing, so that every finding has the same weight. */
+export function totalScore(pipeline: string, cases: EvalCaseScore[]): TotalScore {
+  const total = (value: (score: EvalCaseScore) => number): number => sum(cases.map(value));
+  const labels = total((score) => (score.error ? 0 : score.labels));
+  const findings = total((score) => (score.error ? 0 : score.findings));
+  const matched = total((score) => (score.error ? 0 : score.matched));
+  const labelledLines = total(({ context }) => context.labelled_lines);
+  const shownLines = total(({ context }) => context.shown_lines);
+  return {
+    pipeline,
+    models: unique(cases.flatMap((score) => score.models)),
+    precision: ratio(matched, findings),
+    recall: ratio(matched, labels),
+    f1: ratio(2 * matched, findings + labels),
+    labels,
+    findings,
+    matched,
+    tokens: { input: total(({ tokens }) => tokens.input), output: total(({ tokens }) => tokens.output) },
+    cost_usd: total((score) => score.cost_usd),
+    context: {
+      labelled_lines: labelledLines,
+      shown_lines: shownLines,
+      share: ratio(shownLines, labelledLines),
+      tokens: total(({ context }) => context.tokens),
+    },
+    pull_requests: cases,
+  };
+}
+
+export function caseScoreText({
+  name,
+  error,
+  labels,
+  matched,
+  missed,
+  unlabelled,
+  context,
+  cost_usd,
+}: EvalCaseScore): string {
+  const locationLine = (title: string, locations: Location[]): string[] =>
+    locations.length > 0 ? [`${title}: ${abbreviateList(locations.map(formatLocation), 8)}`] : [];
+  const lines = error
+    ? [`${name}: not scored. ${error}`]
+    : [
+        `${name}: ${matched} of ${pluralize(labels, 'label')} found, ${formatUsd(cost_usd)}`,
+        ...locationLine('missed', missed),
+        ...locationLine('not labelled', unlabelled),
+      ];
+  return [...lines, ...locationLine('outside the context', context.unseen)].map(oneLine).join('\n  ');
+}
+
+export function totalScoreText(score: TotalScore): string {
+  const { pipeline, models, matched, findings, labels, tokens, context, pull_requests: cases } = score;
+  const percent = (value: number | null): string => (value === null ? 'n/a' : `${(100 * value).toFixed(1)}%`);
+  const number = (value: number): string => value.toLocaleString('en');
+  const scoredCount = cases.filter(({ error }) => !error).length;
+  const pullRequests = `${scoredCount < cases.length ? `${scoredCount} of ` : ''}${pluralize(cases.length, 'pull request')}`;
+  return [
+    `${pipeline} on ${pullRequests}, with ${models.join(', ') || 'no model, so only analyzers are scored'}`,
+    `Precision  ${percent(score.precision)} (${matched} of ${pluralize(findings, 'finding')})`,
+    `Recall     ${percent(score.recall)} (${matched} of ${pluralize(labels, 'label')})`,
+    `F1         ${percent(score.f1)}`,
+    `Tokens     ${number(tokens.input)} in, ${number(tokens.output)} out`,
+    `Cost       ${formatUsd(score.cost_usd)}`,
+    `Context    ${percent(context.share)} of labelled lines (${context.shown_lines} of ${context.labelled_lines}), in about ${number(context.tokens)} tokens for each reviewer`,
+  ].join('\n  ');
 }

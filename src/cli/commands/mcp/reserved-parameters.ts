@@ -1,4 +1,6 @@
-// A pipeline may leave weighty choices to its parameters. Those stay with the user.
+// A pipeline's parameters can affect its commands, models, tools, gates and pushes. A coding assistant must not set
+// such a parameter through MCP, so it is reserved for the user.
+
 import { CATALOGUE } from '../../../nodes/catalogue.ts';
 import { placeholderNames } from '../../../pipeline/params/placeholders.ts';
 import { substituteParams } from '../../../pipeline/params/substitute.ts';
@@ -6,42 +8,49 @@ import type { Pipeline, PipelineNode } from '../../../pipeline/pipeline.ts';
 import { withDefaults } from '../../../pipeline/schema/inspect.ts';
 import { nodeConfigSchema } from '../../../pipeline/schema/pipeline.ts';
 
-type Reserved = [name: string, what: string];
+type Reservation = [parameter: string, reason: string];
 
-const GATE = 'has a say in a gate or a push';
-const KEYS: Record<string, string> = { model: 'chooses a model', tools: "chooses a model's tools" };
+const GATE_REASON = 'affects a gate or a push';
+const REASONS_BY_CONFIG_KEY: Record<string, string> = { model: 'chooses a model', tools: "chooses a model's tools" };
 
-/** By name: what a parameter does that an assistant may not decide, as the rest of a sentence. */
+/** Maps each reserved parameter to a reason that completes the sentence "The parameter X ...". */
 export function reservedParameters(pipeline: Pipeline): Map<string, string> {
   return new Map(
     pipeline.nodes.flatMap((node) => {
-      const words: string[] = (holdsGate(node) && node.condition?.expression.match(/[\w-]+/g)) || [];
-      const conditions = Object.keys(pipeline.params).filter((name) => words.includes(name));
-      return [...conditions.map((name): Reserved => [name, GATE]), ...reservedIn(node)];
+      const conditionWords: string[] = (isGateOrPush(node) && node.condition?.expression.match(/[\w-]+/g)) || [];
+      const inCondition = Object.keys(pipeline.params).filter((name) => conditionWords.includes(name));
+      return [...reserve(inCondition, GATE_REASON), ...reservedByConfig(node)];
     }),
   );
 }
 
-function reservedIn(node: PipelineNode): Reserved[] {
+function reserve(parameters: string[], reason: string | undefined): Reservation[] {
+  return reason ? parameters.map((name) => [name, reason]) : [];
+}
+
+function reservedByConfig(node: PipelineNode): Reservation[] {
   if (node.stage) {
     const { pipeline, params } = node.stage;
-    return [...reservedParameters(pipeline)].flatMap(([inner, what]) =>
-      placeholderNames([params[inner]].flat().join(' ')).map((name): Reserved => [name, what]),
+    return [...reservedParameters(pipeline)].flatMap(([stageParameter, reason]) =>
+      reserve(placeholderNames([params[stageParameter]].flat().join(' ')), reason),
     );
   }
   const type = CATALOGUE.find(({ name }) => name === node.type);
-  const configs = [node.config, ...(node.parallel?.configs ?? [])];
-  const uses = type ? configs.flatMap((config) => substituteParams(config, nodeConfigSchema(type), {}).uses) : [];
-  return uses.flatMap(({ path, names, shell }) => {
-    const what = shell ? 'goes into a command' : holdsGate(node) ? GATE : KEYS[String(path[0])];
-    return what ? names.map((name): Reserved => [name, what]) : [];
-  });
+  if (!type) return [];
+  return [node.config, ...(node.parallel?.configs ?? [])]
+    .flatMap((config) => substituteParams(config, nodeConfigSchema(type), {}).uses)
+    .flatMap(({ path, names, shell }) => {
+      if (shell) return reserve(names, 'is used in a command');
+      return reserve(names, isGateOrPush(node) ? GATE_REASON : REASONS_BY_CONFIG_KEY[String(path[0])]);
+    });
 }
 
-function holdsGate(node: PipelineNode): boolean {
-  if (node.stage) return node.stage.pipeline.nodes.some(holdsGate);
+/** For a stage, returns true if any node inside it is a gate or a push. */
+function isGateOrPush(node: PipelineNode): boolean {
+  if (node.stage) return node.stage.pipeline.nodes.some(isGateOrPush);
   const type = CATALOGUE.find(({ name }) => name === node.type);
-  // By the type's defaults: a gate that always waits counts as a judge, and its config may hold placeholders.
+  // Use the type's default config. The node's own config can contain placeholders, and with `when: always` a gate
+  // has the role of a check.
   const role = type?.role(withDefaults({}, nodeConfigSchema(type)) as Record<string, unknown>);
   return role === 'gate' || role === 'publish';
 }

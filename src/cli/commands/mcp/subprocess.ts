@@ -2,59 +2,74 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { createInterface } from 'node:readline';
 import { text } from 'node:stream/consumers';
-import { SluiceError } from '../../../errors.ts';
+import { SluiceError, usageError } from '../../../errors.ts';
+import { debug } from '../../../log.ts';
 import { packagePath } from '../../../package-path.ts';
 import { truncateStart } from '../../../text/plain.ts';
 import type { CliContext } from '../../terminal.ts';
 
-/** The user's own choices. No tool's argument can stand in for one: the base decides which settings are trusted. */
+/**
+ * The options that the user gave to `sluice mcp`. A tool's arguments cannot override them, because the base branch
+ * determines which configuration is trusted.
+ */
 export interface McpOptions {
   repo: string;
   base?: string;
   model?: string;
 }
 
-/** One call of a tool. */
-export interface Call extends CliContext {
+/** The context of one call of an MCP tool. */
+export interface McpCallContext extends CliContext {
   options: McpOptions;
   signal: AbortSignal;
-  progress(message: string): void;
+  sendProgress(message: string): void;
 }
 
-export interface Invocation {
+interface CommandLine {
   flags?: Record<string, string | string[] | boolean | undefined>;
-  words?: (string | undefined)[];
+  argument?: string;
 }
+
+/** src/log.ts starts every line of the debug log with this. */
+const DEBUG_PREFIX = '[debug] ';
 
 /**
- * What `sluice COMMAND --json` prints. Each call is a process of its own, so it holds its own leases, a cancellation
- * is the SIGTERM that the CLI already handles, and nothing that it prints can reach the protocol's stream.
+ * Runs `sluice COMMAND --json` and returns the parsed output. Each call is a separate process for three reasons: it
+ * owns its own leases, it can be cancelled with the SIGTERM that the CLI already handles, and its output cannot
+ * corrupt the protocol on this process's standard output.
  */
-export async function sluice<T = object>(call: Call, command: string, { flags, words = [] }: Invocation): Promise<T> {
-  call.signal.throwIfAborted();
-  // Values are attached to their flags, and words follow `--`, so that neither can be read as a flag.
-  const options = Object.entries({ ...flags, repo: call.options.repo, json: true }).flatMap(([name, value]) =>
-    [value || []].flat().map((each) => (each === true ? `--${name}` : `--${name}=${each}`)),
+export async function runCliSubprocess<T = object>(
+  { options, env, terminal, signal, sendProgress }: McpCallContext,
+  command: string,
+  { flags, argument }: CommandLine = {},
+): Promise<T> {
+  signal.throwIfAborted();
+  // Values are written as `--name=value` and the argument follows `--`, so that neither can be parsed as a flag.
+  const flagArgs = Object.entries({ ...flags, repo: options.repo, json: true, verbose: terminal.verbose }).flatMap(
+    ([name, values]) => [values || []].flat().map((value) => (value === true ? `--${name}` : `--${name}=${value}`)),
   );
-  const args = [command, ...options, '--', ...words.filter((word) => word !== undefined)];
-  if (args.some((arg) => arg.includes('\0'))) throw new SluiceError('usage', 'An argument holds a NUL character.');
+  const args = [command, ...flagArgs, '--'].concat(argument ?? []);
+  if (args.some((arg) => arg.includes('\0'))) throw usageError('An argument contains a NUL character.');
+  debug('command', `Running sluice ${command} for an MCP tool call`);
   const child = spawn(process.execPath, [...process.execArgv, packagePath('dist/cli.js'), ...args], {
-    env: call.env,
+    env,
     stdio: ['ignore', 'pipe', 'pipe'],
   });
   const cancel = (): void => void child.kill('SIGTERM');
-  call.signal.addEventListener('abort', cancel);
+  signal.addEventListener('abort', cancel);
 
-  const said: string[] = [];
+  const messages: string[] = [];
   createInterface({ input: child.stderr }).on('line', (line) => {
-    said.push(line);
-    if (line.trim()) call.progress(line.trim());
+    // The debug log is for the user, so it goes to this process's standard error and not to the client.
+    if (line.startsWith(DEBUG_PREFIX)) return terminal.printError(line);
+    messages.push(line);
+    if (line.trim()) sendProgress(line.trim());
   });
-  const [printed, [code, signal]] = await Promise.all([text(child.stdout), once(child, 'close')]).finally(() =>
-    call.signal.removeEventListener('abort', cancel),
+  const [stdout, [exitCode, exitSignal]] = await Promise.all([text(child.stdout), once(child, 'close')]).finally(() =>
+    signal.removeEventListener('abort', cancel),
   );
-  if (printed) return JSON.parse(printed) as T;
-  const ending = signal ? `was ended by ${signal}` : `ended with exit code ${code}`;
-  const reason = [...said, ...(signal || said.length === 0 ? [`\`sluice ${command}\` ${ending}.`] : [])].join('\n');
-  throw new SluiceError('command_failed', truncateStart(reason.trim(), 8000));
+  if (stdout) return JSON.parse(stdout) as T;
+  if (exitSignal) messages.push(`\`sluice ${command}\` was ended by ${exitSignal}.`);
+  if (messages.length === 0) messages.push(`\`sluice ${command}\` ended with exit code ${exitCode}.`);
+  throw new SluiceError('command_failed', truncateStart(messages.join('\n').trim(), 8000));
 }

@@ -1,141 +1,204 @@
-import { SluiceError } from '../../../errors.ts';
+// The tools of `sluice mcp`. Their names, arguments and results are a public interface.
+
+import type { Tool, ToolAnnotations } from '@modelcontextprotocol/sdk/types.js';
+import { type Static, type TObject, type TProperties, type TString, Type } from '@sinclair/typebox';
+import { SluiceError, usageError } from '../../../errors.ts';
 import { MEMORY_KINDS } from '../../../insights/data.ts';
 import type { ParamValue } from '../../../pipeline/config/configuration.ts';
 import { readParam } from '../../../pipeline/params/values.ts';
+import type { Pipeline } from '../../../pipeline/pipeline.ts';
+import { runJson } from '../../../report/json.ts';
 import type { PipelineListing } from '../../../report/view.ts';
 import { findPipeline } from '../../../runs/plan-run.ts';
+import { storedView } from '../../../runs/views.ts';
+import { latestRuns } from '../../../store/record.ts';
 import { choosePipeline, openLocalCheckout } from '../../local/checkout.ts';
 import { isWorkTreeClean } from '../../local/repository.ts';
+import { withLocalRuns } from '../../local/runs.ts';
 import { UNCOMMITTED_CHANGES_WARNING } from '../execute.ts';
 import { reservedParameters } from './reserved-parameters.ts';
-import { readStatus } from './status.ts';
-import { sluice } from './subprocess.ts';
-import { ADDS, type McpTool, READS, text } from './tool.ts';
+import type { McpCallContext } from './subprocess.ts';
+import { runCliSubprocess } from './subprocess.ts';
 
-const run: McpTool<{ pipeline?: string; params?: Record<string, ParamValue>; dry_run?: boolean }> = {
+/** A tool that Sluice offers to an MCP client. */
+export interface ServedTool<Input = unknown> {
+  declaration: Tool;
+  /** A slow call is cancelled when the client disconnects. */
+  slow?: boolean;
+  /** `input` has already been validated against the declaration's schema. */
+  run(input: Input, call: McpCallContext): Promise<object>;
+}
+
+function defineTool<Properties extends TProperties>({
+  input,
+  slow,
+  run,
+  ...declaration
+}: Omit<ServedTool<Static<TObject<Properties>>>, 'declaration'> &
+  Pick<Tool, 'name' | 'description' | 'annotations'> & { input: Properties }): ServedTool {
+  const { properties, required = [] } = Type.Object<TProperties>(input);
+  const inputSchema = { type: 'object', properties, required, additionalProperties: false } as const;
+  return { declaration: { ...declaration, inputSchema }, slow, run };
+}
+
+const READ_ONLY: ToolAnnotations = { readOnlyHint: true, openWorldHint: false };
+const WRITES: ToolAnnotations = { readOnlyHint: false, destructiveHint: false, openWorldHint: false };
+
+const text = (description: string): TString => Type.String({ minLength: 1, maxLength: 4000, description });
+
+const run = defineTool({
   name: 'run',
   description:
-    "Reviews and tests the current branch's commits with a pipeline, and returns its verdict, findings and cost. " +
-    'Commit first: it does not see uncommitted changes. It may take minutes. It never moves the branch. ' +
-    'If the status is "waiting", tell the user: only they can go on, with `sluice approve`.',
-  properties: {
-    pipeline: text("A name from `list`. Default: the repository's usual pipeline."),
-    params: { type: 'object', description: "Values for the pipeline's parameters, by name, as `list` shows them." },
-    dry_run: { type: 'boolean', description: 'Return the plan and an estimate, and run nothing.' },
+    "Reviews and tests the current branch's commits with a pipeline, and returns the verdict, findings and cost. " +
+    'Commit first: it does not see uncommitted changes. It may take minutes. It never changes the current branch. ' +
+    'If the status is "waiting", tell the user: only they can continue the run, with `sluice approve`.',
+  input: {
+    pipeline: Type.Optional(text("A name from `list`. Default: the repository's default pipeline.")),
+    params: Type.Optional(
+      Type.Unsafe<Record<string, ParamValue>>({
+        type: 'object',
+        description: "Values for the pipeline's parameters, by name, as `list` shows them.",
+      }),
+    ),
+    dry_run: Type.Optional(Type.Boolean({ description: 'Return the plan and an estimate, and run nothing.' })),
   },
-  annotations: { ...ADDS, openWorldHint: true },
+  annotations: { ...WRITES, openWorldHint: true },
   slow: true,
-  async run({ pipeline: named, params = {}, dry_run }, call) {
-    const { local, config: project } = await openLocalCheckout(call.options.repo, call.env);
-    // By name only: the command would take a path to any pipeline file.
-    const name = choosePipeline(project, named && findPipeline(project, named).name, call.terminal);
-    const pipeline = findPipeline(project, name);
-    for (const [key, what] of reservedParameters(pipeline)) {
-      if (!Object.hasOwn(params, key)) continue;
-      const advice = `Leave it out, or ask the user to run \`sluice run ${name} --param ${key}=VALUE\`.`;
-      throw new SluiceError('refused', `The parameter "${key}" ${what}, so only the user may set it. ${advice}`);
-    }
-    const param = Object.entries(params).map(([key, given]) => {
-      const reading = readParam(pipeline, key, given);
-      if ('fault' in reading) throw new SluiceError('usage', reading.fault);
-      if (reading.value === null) return [];
-      return `${key}=${Array.isArray(reading.value) ? JSON.stringify(reading.value) : reading.value}`;
-    });
-
-    const { base, model } = call.options;
+  async run({ pipeline, params = {}, dry_run }, call) {
+    const { repo, base, model } = call.options;
+    const { local, config } = await openLocalCheckout(repo, call.env);
+    // `findPipeline` accepts only a name. `choosePipeline` alone would also accept the path of any pipeline file.
+    const name = choosePipeline(config, pipeline && findPipeline(config, pipeline).name, call.terminal);
+    const flags = { base, model, param: toParamFlags(findPipeline(config, name), params), 'dry-run': dry_run };
     const clean = await isWorkTreeClean(local);
-    const flags = { base, model, param: param.flat(), 'dry-run': dry_run };
-    const result = await sluice<{ warnings?: string[] }>(call, 'run', { flags, words: [name] });
+    const result = await runCliSubprocess<{ warnings?: string[] }>(call, 'run', { flags, argument: name });
     return clean ? result : { ...result, warnings: [...(result.warnings ?? []), UNCOMMITTED_CHANGES_WARNING] };
   },
-};
+});
 
-const validate: McpTool<{ pipeline?: string }> = {
+/** Returns the values for `--param`. Throws if a value is invalid, or if a parameter is reserved for the user. */
+function toParamFlags(pipeline: Pipeline, params: Record<string, ParamValue>): string[] {
+  for (const [name, reason] of reservedParameters(pipeline)) {
+    if (!Object.hasOwn(params, name)) continue;
+    const advice = `Leave it out, or ask the user to run \`sluice run ${pipeline.name} --param ${name}=VALUE\`.`;
+    throw new SluiceError('refused', `The parameter "${name}" ${reason}, so only the user may set it. ${advice}`);
+  }
+  return Object.entries(params).flatMap(([name, value]) => {
+    const parsed = readParam(pipeline, name, value);
+    if ('fault' in parsed) throw usageError(parsed.fault);
+    if (parsed.value === null) return [];
+    return `${name}=${Array.isArray(parsed.value) ? JSON.stringify(parsed.value) : parsed.value}`;
+  });
+}
+
+const validate = defineTool({
   name: 'validate',
   description:
     'Checks .github/sluice.yml and .github/sluice/pipelines/ as they are on disk, and returns each problem with its line.',
-  properties: { pipeline: text('Check only the pipeline of this name.') },
-  annotations: READS,
+  input: { pipeline: Type.Optional(text('Check only the pipeline with this name.')) },
+  annotations: READ_ONLY,
   async run({ pipeline }, call) {
+    // This throws unless the argument is a pipeline's name. `sluice validate` would also read the path of any file.
     if (pipeline) findPipeline((await openLocalCheckout(call.options.repo, call.env)).config, pipeline);
-    return sluice(call, 'validate', { words: [pipeline] });
+    return runCliSubprocess(call, 'validate', { argument: pipeline });
   },
-};
+});
 
-const list: McpTool<object> = {
+const list = defineTool({
   name: 'list',
   description: 'Lists the built-in and custom pipelines, each with the parameters that `run` may set.',
-  properties: {},
-  annotations: READS,
+  input: {},
+  annotations: READ_ONLY,
   async run(_input, call) {
-    const { config: project } = await openLocalCheckout(call.options.repo, call.env);
-    const pipelines = (await sluice<PipelineListing[]>(call, 'list', {})).map((listed) => {
-      const pipeline = findPipeline(project, listed.name);
+    const { config } = await openLocalCheckout(call.options.repo, call.env);
+    const pipelines = (await runCliSubprocess<PipelineListing[]>(call, 'list')).map((listing) => {
+      const pipeline = findPipeline(config, listing.name);
       const reserved = reservedParameters(pipeline);
       const params = Object.entries(pipeline.params).filter(([name]) => !reserved.has(name));
-      return { ...listed, params: Object.fromEntries(params) };
+      return { ...listing, params: Object.fromEntries(params) };
     });
     return { pipelines };
   },
-};
+});
 
-const status: McpTool<object> = {
+const status = defineTool({
   name: 'status',
-  description: "Returns each pipeline's latest run on the current branch. A run on another `head` is out of date.",
-  properties: {},
-  annotations: READS,
-  run: (_input, call) => readStatus(call),
-};
+  description:
+    "Returns each pipeline's latest run on the current branch. A run with a different `head` is out of date.",
+  input: {},
+  annotations: READ_ONLY,
+  // Clients call read-only tools without asking the user. This tool therefore reads the state itself, because
+  // `sluice status` also writes: it marks outdated runs as superseded.
+  async run(_input, call) {
+    const checkout = await openLocalCheckout(call.options.repo, call.env);
+    return withLocalRuns(checkout, call, async (_send, platform) => {
+      const [subject, { record }] = await Promise.all([platform.subject.read(), platform.store.read()]);
+      const job = {
+        platform,
+        project: checkout.config,
+        subject,
+        readAt: Date.now(),
+        rechecked: false,
+        beganAt: Date.now(),
+      };
+      return {
+        branch: subject.branch,
+        head: subject.head,
+        runs: latestRuns(record).map((stored) => runJson(storedView(job, record, stored))),
+        warnings: platform.store.warnings(),
+      };
+    });
+  },
+});
 
-const stop: McpTool<{ pipeline?: string }> = {
+const stop = defineTool({
   name: 'stop',
-  description: 'Ends the run that is running or waiting on the current branch, and keeps what it has found.',
-  properties: { pipeline: text('Which one, if there are several.') },
-  annotations: { ...ADDS, destructiveHint: true },
-  run: ({ pipeline }, call) => sluice(call, 'stop', { words: [pipeline] }),
-};
+  description: 'Stops the run that is running or waiting on the current branch, and keeps its results so far.',
+  input: { pipeline: Type.Optional(text('The pipeline to stop, if several are active.')) },
+  annotations: { ...WRITES, destructiveHint: true },
+  run: ({ pipeline }, call) => runCliSubprocess(call, 'stop', { argument: pipeline }),
+});
 
-const create: McpTool<{ description: string }> = {
+const create = defineTool({
   name: 'create',
   description:
-    'Drafts a pipeline from a sentence, and returns its YAML, plan and estimate. It saves nothing: show the draft to ' +
-    'the user. Where the user has named no model, it returns the nearest built-in pipeline.',
-  properties: { description: text('What the pipeline is to do.') },
-  required: ['description'],
-  annotations: { ...ADDS, openWorldHint: true },
+    'Drafts a pipeline from a description, and returns its YAML, plan and estimate. It saves nothing: show the draft ' +
+    'to the user. If the user has not configured a model, it returns the closest built-in pipeline.',
+  input: { description: text('What the pipeline should do.') },
+  annotations: { ...WRITES, openWorldHint: true },
   slow: true,
   run: ({ description }, call) =>
-    sluice(call, 'create', { flags: { model: call.options.model }, words: [description] }),
-};
+    runCliSubprocess(call, 'create', { flags: { model: call.options.model }, argument: description }),
+});
 
-const insights: McpTool<{ view?: string }> = {
+const insights = defineTool({
   name: 'insights',
   description: 'Shows what Sluice has learned from the runs in this clone.',
-  properties: {
-    view: {
-      type: 'string',
-      enum: ['list', 'history', 'quality'],
-      description:
-        "list (default): insights, experiments and memories. history: the latest runs. quality: each node's record.",
-    },
+  input: {
+    view: Type.Optional(
+      Type.String({
+        enum: ['list', 'history', 'quality'],
+        description:
+          'list (default): insights, experiments and memories. history: the latest runs. quality: statistics for each node.',
+      }),
+    ),
   },
-  annotations: READS,
-  run: ({ view }, call) => sluice(call, 'insights', { words: [view] }),
-};
+  annotations: READ_ONLY,
+  run: ({ view }, call) => runCliSubprocess(call, 'insights', { argument: view }),
+});
 
-const remember: McpTool<{ text: string; kind?: string; paths?: string[]; symbols?: string[] }> = {
+const remember = defineTool({
   name: 'remember',
-  description: 'Stores a fact or a decision that later reviews of this code should know, in this clone.',
-  properties: {
+  description: 'Stores a fact or a decision in this clone, for future reviews of this code.',
+  input: {
     text: text('A sentence or two.'),
-    kind: { type: 'string', enum: MEMORY_KINDS, description: 'Default: context.' },
-    paths: { type: 'array', items: text('A path.'), description: 'The files or folders that it is about.' },
-    symbols: { type: 'array', items: text('A name.'), description: 'The functions or types that it is about.' },
+    kind: Type.Optional(Type.String({ enum: MEMORY_KINDS, description: 'Default: context.' })),
+    paths: Type.Optional(Type.Array(text('A path.'), { description: 'The files or folders that it is about.' })),
+    symbols: Type.Optional(Type.Array(text('A name.'), { description: 'The functions or types that it is about.' })),
   },
-  required: ['text'],
-  annotations: ADDS,
-  run: ({ text: words, kind, paths, symbols }, call) =>
-    sluice(call, 'remember', { flags: { as: kind, path: paths, symbol: symbols }, words: [words] }),
-};
+  annotations: WRITES,
+  run: ({ text, kind, paths, symbols }, call) =>
+    runCliSubprocess(call, 'remember', { flags: { as: kind, path: paths, symbol: symbols }, argument: text }),
+});
 
-export const TOOLS: McpTool[] = [run, validate, list, create, status, stop, insights, remember];
+export const MCP_TOOLS = [run, validate, list, create, status, stop, insights, remember];

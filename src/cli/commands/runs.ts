@@ -1,0 +1,87 @@
+// The commands that also exist as `/sluice` comments. Each handler is named after its command. It builds the same
+// `UserCommand` as the comment does, and executes it on the local repository.
+import { usageError } from '../../errors.ts';
+import { INSIGHTS_GRAMMARS } from '../../learning/parse-command.ts';
+import { replyJson } from '../../report/json.ts';
+import { replyText } from '../../report/terminal/replies.ts';
+import { listPipelines } from '../../runs/commands/list.ts';
+import {
+  approveCommand,
+  implementCommand,
+  parseNodePath,
+  parseParams,
+  rejectCommand,
+} from '../../runs/commands/parse.ts';
+import type { UserCommand } from '../../runs/intent.ts';
+import { decodeText } from '../../text/decode.ts';
+import { EXIT } from '../command.ts';
+import { openFolder, readNamedFile } from '../local/checkout.ts';
+import { resolveLocalCommit } from '../local/repository.ts';
+import type { CliContext } from '../terminal.ts';
+import { type ExecuteOptions, executeUserCommand } from './execute.ts';
+
+interface RunOptions extends ExecuteOptions {
+  param?: string[];
+  dryRun?: boolean;
+  gate?: string;
+  as?: string;
+  spec?: string;
+}
+
+/** Builds the handler of a command that takes one positional argument, or one list of words. */
+function handlerFor<Argument = string | undefined>(
+  toCommand: (argument: Argument, options: RunOptions) => UserCommand,
+) {
+  return (argument: Argument, options: RunOptions, context: CliContext): Promise<number> =>
+    executeUserCommand(toCommand(argument, options), options, context);
+}
+
+export const run = handlerFor((pipeline, { param = [], dryRun = false }) => ({
+  type: 'run',
+  pipeline,
+  params: parseParams(param),
+  dryRun,
+}));
+export const approve = handlerFor((digestOrBudget, { gate }) => approveCommand(digestOrBudget, gate));
+export const reject = handlerFor<string[]>((words, { gate, as }) => rejectCommand(words.join(' '), { gate, kind: as }));
+export const stop = handlerFor((pipeline) => ({ type: 'stop', pipeline }));
+export const pause = handlerFor((pipeline) => ({ type: 'pause', pipeline }));
+export const resume = handlerFor((pipeline) => ({ type: 'resume', pipeline }));
+export const retry = handlerFor((node) => ({ type: 'retry', ...parseNodePath(node) }));
+export const insights = handlerFor<string[]>((words, options) => parseLikeComment('insights', words, options));
+export const remember = handlerFor<string[]>((words, options) => parseLikeComment('remember', words, options));
+
+export function status(options: RunOptions, context: CliContext): Promise<number> {
+  return executeUserCommand({ type: 'status' }, options, context);
+}
+
+export function implement(text: string | undefined, options: RunOptions, context: CliContext): Promise<number> {
+  const { spec, dryRun = false } = options;
+  const specText = spec !== undefined && decodeText(readNamedFile(spec).bytes);
+  const request = [text, specText].filter(Boolean).join('\n\n').trim();
+  if (!request && !dryRun) throw usageError('Say what to build: sluice implement "TEXT", or --spec FILE.');
+  // The work starts from HEAD, so there is no need to look for a base branch.
+  return executeUserCommand(implementCommand(request, dryRun), { ...options, base: 'HEAD' }, context);
+}
+
+/** Also works outside a repository and before the first commit. It then lists the pipelines without any runs. */
+export async function list(options: RunOptions, context: CliContext): Promise<number> {
+  const { env, terminal } = context;
+  const { local, config } = await openFolder(options.repo, env);
+  if (local && (await resolveLocalCommit(local, 'HEAD'))) return executeUserCommand({ type: 'list' }, options, context);
+  const reply = listPipelines(config, { outcomes: [] });
+  if (options.json) terminal.printJson(replyJson(reply));
+  else terminal.print(replyText(reply, terminal.paint));
+  return EXIT.success;
+}
+
+/** Passes Commander's options to the comment parser, which knows `maxCost` by its flag name, `max-cost`. */
+function parseLikeComment(name: 'insights' | 'remember', words: string[], options: object): UserCommand {
+  const grammar = INSIGHTS_GRAMMARS[name];
+  const flags = new Map<string, string[]>();
+  for (const [key, value] of Object.entries(options)) {
+    const flag = key.replace(/[A-Z]/g, '-$&').toLowerCase();
+    if (grammar.options.includes(flag)) flags.set(flag, [value].flat());
+  }
+  return grammar.make({ rest: words, options: flags });
+}

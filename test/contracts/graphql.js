@@ -7,12 +7,12 @@ const { buildClientSchema, getOperationAST, getVariableValues, parse, validate }
 const file = new URL('node_modules/@octokit/graphql-schema/schema.json', import.meta.url);
 const schema = buildClientSchema(JSON.parse(readFileSync(file, 'utf8')));
 
-/** How a query and its variables depart from GitHub's schema. */
-export function graphqlBreaches({ query, variables = {} }) {
-  return faultsOf(query, variables).map((fault) => `POST /graphql: ${fault}`);
+/** Lists the ways in which a query and its variables violate GitHub's GraphQL schema. */
+export function graphqlViolations({ query, variables = {} }) {
+  return queryErrors(query, variables).map((error) => `POST /graphql: ${error}`);
 }
 
-function faultsOf(query, variables) {
+function queryErrors(query, variables) {
   let document;
   try {
     document = parse(query);

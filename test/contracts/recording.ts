@@ -1,11 +1,11 @@
 const lists = [];
 
-/** Gives a local GitHub its list of requests, which is held against GitHub's contracts when the tests end. */
+/** Returns a list for a local GitHub server's requests. They are validated against GitHub's schemas after the tests. */
 export function recordedRequests() {
   const requests = [];
   lists.push(requests);
   return requests;
 }
 
-/** What every local GitHub of this test file was asked, without the tokens. */
+/** Returns the requests that all local GitHub servers of this test file received, without their tokens. */
 export const allRequests = () => lists.flat().map(({ method, path, query, body }) => ({ method, path, query, body }));

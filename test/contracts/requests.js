@@ -1,22 +1,22 @@
-import { graphqlBreaches } from './graphql.js';
-import { restBreaches } from './rest.js';
+import { graphqlViolations } from './graphql.js';
+import { restViolations } from './rest.js';
 
-export const breachesOf = (request) =>
-  request.method === 'POST' && request.path === '/graphql' ? graphqlBreaches(request.body) : restBreaches(request);
+export const findViolations = (request) =>
+  request.method === 'POST' && request.path === '/graphql' ? graphqlViolations(request.body) : restViolations(request);
 
-/** Takes each test file's `{ test, requests }`, and names each breach once, with a test that shows it. */
-export function judge(records) {
+/** Takes each test file's `{ test, requests }`, and reports each violation once, with a file that caused it. */
+export function validateRequests(records) {
   const seen = new Set();
-  const breaches = new Map();
+  const violations = new Map();
   for (const { test, requests } of records) {
     for (const request of requests) {
       const key = JSON.stringify(request);
-      if (!seen.has(key)) for (const breach of breachesOf(request)) breaches.set(breach, test);
+      if (!seen.has(key)) for (const violation of findViolations(request)) violations.set(violation, test);
       seen.add(key);
     }
   }
-  if (breaches.size === 0)
+  if (violations.size === 0)
     return { passed: true, report: `All ${seen.size} distinct requests fit GitHub's contracts.` };
-  const lines = [...breaches].map(([breach, test]) => `  ${breach} (${test})`);
+  const lines = [...violations].map(([violation, test]) => `  ${violation} (${test})`);
   return { passed: false, report: ["FAIL  Requests break GitHub's contracts:", ...lines].join('\n') };
 }

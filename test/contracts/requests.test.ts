@@ -3,7 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { cleanEnv, newFolder, ROOT } from '../support/processes.ts';
-import { breachesOf } from './requests.js';
+import { findViolations } from './requests.js';
 
 const rest = (line, body?, query = {}) => {
   const [method, path] = line.split(' ');
@@ -21,7 +21,7 @@ test('requests that GitHub documents pass', () => {
     rest('PATCH /issues/1', { body: null }),
     graphql(RESOLVE, { input: { threadId: 'T1' } }),
   ];
-  expect(requests.flatMap(breachesOf)).toEqual([]);
+  expect(requests.flatMap(findViolations)).toEqual([]);
 });
 
 test.each([
@@ -40,8 +40,8 @@ test.each([
   ['Cannot query field "handle"', graphql('{ viewer { handle } }')],
   ['Field "thread" is not defined', graphql(RESOLVE, { input: { threadId: 'T1', thread: 'T1' } })],
   ['"$id" is not declared', graphql('{ viewer { login } }', { id: 1 })],
-])('a wrong request is named: %s', (breach, request) => {
-  expect(breachesOf(request)).toContainEqual(expect.stringContaining(breach));
+])('a wrong request is named: %s', (violation, request) => {
+  expect(findViolations(request)).toContainEqual(expect.stringContaining(violation));
 });
 
 test('a wrong request fails the run, though the test that sent it passes', async () => {

@@ -1,5 +1,5 @@
-// Vitest's global set-up. When the tests end, it holds all that they asked of a local GitHub against the real one's
-// contracts, which are too large to load for each test file.
+// Vitest's global set-up. When the tests end, it validates every request that a local GitHub server received against
+// GitHub's published schemas. The schemas are too large to load for each test file.
 import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -11,14 +11,14 @@ export default function setUp(project) {
     const records = readdirSync(folder).map((name) => JSON.parse(readFileSync(join(folder, name), 'utf8')));
     rmSync(folder, { recursive: true });
     if (records.length === 0) return;
-    // One test may be run without these packages. The whole suite may not: the checker's own tests need them.
+    // A single test can run without these packages. The whole suite fails without them, because requests.test.ts needs them.
     if (!existsSync(new URL('node_modules', import.meta.url)))
       return console.warn("Requests were not checked against GitHub's contracts. `npm test` installs those.");
 
-    // Vitest prints what a teardown throws, but does not fail for it.
+    // Vitest prints an error that a teardown throws, but still exits with 0, so the exit code is set here.
     const { exitCode } = process;
     process.exitCode = 1;
-    const { passed, report } = (await import('./requests.js')).judge(records);
+    const { passed, report } = (await import('./requests.js')).validateRequests(records);
     console.log(report);
     if (passed) process.exitCode = exitCode;
   };

@@ -15,8 +15,8 @@ const { convertActionTemplate, convertWorkflowTemplate, NoOperationTraceWriter, 
 const { inputs } = parse(readFileSync(new URL('../../action/action.yml', import.meta.url), 'utf8'));
 const messages = (context) => context.errors.getErrors().map(({ message }) => message);
 
-/** What GitHub's own parser holds against a workflow, and each input that it gives Sluice in vain. */
-export async function workflowFaults(name, content) {
+/** Lists the errors that GitHub's parser finds in a workflow, and each input for Sluice that action.yml does not declare. */
+export async function workflowErrors(name, content) {
   const { context, value } = parseWorkflow({ name, content }, new NoOperationTraceWriter());
   if (value) await convertWorkflowTemplate(context, value);
   if (messages(context).length > 0) return messages(context);
@@ -28,7 +28,7 @@ export async function workflowFaults(name, content) {
     .map((key) => `${name}: Sluice has no input "${key}"`);
 }
 
-export function actionFaults(name, content) {
+export function actionErrors(name, content) {
   const { context, value } = parseAction({ name, content }, new NoOperationTraceWriter());
   if (value) convertActionTemplate(context, value);
   return messages(context);

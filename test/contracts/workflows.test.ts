@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { actionFaults, workflowFaults } from './workflows.js';
+import { actionErrors, workflowErrors } from './workflows.js';
 
 const at = (path) => new URL(`../../${path}`, import.meta.url);
 const read = (path) => readFileSync(at(path), 'utf8');
@@ -8,19 +8,19 @@ const TEMPLATE = 'templates/init/workflow.yml';
 const OWN = readdirSync(at('.github/workflows')).map((name) => `.github/workflows/${name}`);
 
 test.each([TEMPLATE, ...OWN])("GitHub's parser accepts %s", async (path) => {
-  expect(await workflowFaults(path, read(path))).toEqual([]);
+  expect(await workflowErrors(path, read(path))).toEqual([]);
 });
 
 test('the template is still valid with the lines that it offers as comments', async () => {
   const opened = read(TEMPLATE).replace(/^( +)# ( *[\w-]+:( |$))/gm, '$1$2');
   expect(opened).toMatch(/^ +state-key: /m);
-  expect(await workflowFaults(TEMPLATE, opened)).toEqual([]);
+  expect(await workflowErrors(TEMPLATE, opened)).toEqual([]);
 });
 
 test("GitHub's parser accepts action.yml, but not with a misspelt key", () => {
   const text = read('action/action.yml');
-  expect(actionFaults('action.yml', text)).toEqual([]);
-  expect(actionFaults('action.yml', text.replace('outputs:', 'output:')).join()).toContain("'output'");
+  expect(actionErrors('action.yml', text)).toEqual([]);
+  expect(actionErrors('action.yml', text.replace('outputs:', 'output:')).join()).toContain("'output'");
 });
 
 test.each([
@@ -29,6 +29,6 @@ test.each([
   ['fromJSON', 'fromYAML'],
   ['intent: ${{', 'intend: ${{'],
 ])('a workflow is refused when "%s" becomes "%s"', async (right, wrong) => {
-  const faults = await workflowFaults(TEMPLATE, read(TEMPLATE).replace(right, wrong));
-  expect(faults.join()).toContain(/\w+/.exec(wrong)[0]);
+  const errors = await workflowErrors(TEMPLATE, read(TEMPLATE).replace(right, wrong));
+  expect(errors.join()).toContain(/\w+/.exec(wrong)[0]);
 });

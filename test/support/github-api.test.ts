@@ -16,7 +16,7 @@ function openPull() {
   return { repo, pr, at: { owner: repo.owner, repo: repo.name }, octokit: connect() };
 }
 
-test('check runs keep to their limits and their owner', async () => {
+test('check runs have size limits, and only their creator may update them', async () => {
   const { repo, pr, at, octokit } = openPull();
   const create = (fields) => octokit.checks.create({ ...at, name: 'lint', head_sha: pr.head(), ...fields });
   const note = { path: 'a', start_line: 1, end_line: 1, annotation_level: 'notice', message: 'm' };
@@ -34,7 +34,7 @@ test('check runs keep to their limits and their owner', async () => {
   expect(await octokit.paginate(octokit.checks.listForRef, { ...at, ref: pr.branch })).toHaveLength(1);
 });
 
-test('statuses combine', async () => {
+test('commit statuses are combined into one state', async () => {
   const { pr, at, octokit } = openPull();
   const post = (fields) => octokit.repos.createCommitStatus({ ...at, sha: pr.head(), state: 'pending', ...fields });
   expect(await statusOf(post({ description: 'x'.repeat(141) }))).toBe(422);
@@ -44,7 +44,7 @@ test('statuses combine', async () => {
   expect(data).toMatchObject({ state: 'success', total_count: 1 });
 });
 
-test('a review is anchored in the diff, and its thread can be resolved', async () => {
+test('a review comment must be on a line of the diff, and its thread can be resolved', async () => {
   const { repo, pr, at, octokit } = openPull();
   repo.commit('main', { 'é b.js': lines([108]) });
   const review = (...anchors) => {
@@ -76,7 +76,7 @@ test('a review is anchored in the diff, and its thread can be resolved', async (
   expect(await review()).toBe(422);
 });
 
-test('comments page, and a failed request can still take effect', async () => {
+test('comments are paginated, and a failed request can still take effect', async () => {
   const { pr, at, octokit } = openPull();
   const issue = { ...at, issue_number: 1 };
   for (let i = 0; i < 30; i++) pr.comment('alice', 'Hello');

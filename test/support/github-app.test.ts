@@ -23,7 +23,7 @@ await once(server.listen(0, '127.0.0.1'), 'listening');
 const url = `http://127.0.0.1:${server.address().port}/api/github/webhooks`;
 afterAll(() => Promise.all([github.close(), once(server.close(), 'close')]));
 
-test('Probot answers a signed delivery, and can ask for a failed one again', async () => {
+test('Probot answers a signed delivery, and can request the redelivery of a failed delivery', async () => {
   const repo = github.createRepo();
   const pr = repo.openPull({ files: { a: 'a' }, fork: true });
   expect((await github.deliver(url, pr.event('opened'), { secret: 'wrong', id: 'first' })).status).toBe(400);
@@ -37,7 +37,7 @@ test('Probot answers a signed delivery, and can ask for a failed one again', asy
   expect(repo.rerunSuite('alice', pr.head()).payload.check_suite.head_branch).toBeNull();
 });
 
-test('an installation token is narrowed, and expires', async () => {
+test('an installation token is limited to its scope, and expires', async () => {
   const [repo, other] = [github.createRepo(), github.createRepo()];
   const { apps } = (await probot.auth()).rest;
   const request = { installation_id: repo.installation.id, repositories: [repo.name] };

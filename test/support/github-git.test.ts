@@ -76,7 +76,7 @@ test('one of twenty racing pushes wins', async () => {
   expect(repo.pushes).toMatchObject([{ new: repo.head() }]);
 });
 
-test('a hook can move the branch under a push, and a fault can hide one that took effect', async () => {
+test('a hook can move the branch during a push, and a fault can fail a push that took effect', async () => {
   const repo = github.createRepo();
   const client = await checkOut(repo);
   const remove = github.intercept(({ kind, phase }) => {
@@ -89,7 +89,7 @@ test('a hook can move the branch under a push, and a fault can hide one that too
   expect(repo.pushes).toMatchObject([{ ref: 'refs/heads/other' }]);
 });
 
-test("a fork's branch never touches the base repository's", () => {
+test("a fork's branch does not change the base repository's branch of the same name", () => {
   const repo = github.createRepo();
   const main = repo.head();
   const pr = repo.openPull({ files: { a: 'a' }, fork: true, branch: 'main' });

@@ -1,11 +1,11 @@
 import { STATUS_CODES } from 'node:http';
 
-/** Scripted trouble: failed requests, and hooks that run at an exact point of a client's work. */
+/** Lets a test make requests fail, and run its own code just before or after the server handles a request. */
 export function createFaults() {
   const faults = new Set();
   const hooks = new Set();
 
-  function take({ method, path, body }) {
+  function takeMatchingFault({ method, path, body }) {
     const fault = [...faults].find(
       (each) =>
         each.times > 0 &&
@@ -17,15 +17,15 @@ export function createFaults() {
     return fault;
   }
 
-  async function tell(event) {
+  async function runHooks(event) {
     for (const hook of [...hooks]) await hook(event);
   }
 
   return {
     /**
      * Fails the next `times` requests, git's included, that match `method`, `path` and `when(body)`. With
-     * `afterEffect` the request is carried out first; with `drop` the connection closes unanswered.
-     * Returns a function that lifts the fault.
+     * `afterEffect`, the request takes effect before it fails. With `drop`, the connection closes without a response.
+     * Returns a function that removes the fault.
      */
     fail(options) {
       const fault = { status: 502, times: 1, ...options };
@@ -35,7 +35,8 @@ export function createFaults() {
 
     /**
      * Awaits `hook({ phase, kind, method, path, body, actor, status })` before and after each API request (`kind` is
-     * `rest`) and each push (`push`, with `updates`). After means carried out but not yet answered.
+     * `rest`) and each push (`push`, with `updates`). In the phase `after`, the request has taken effect
+     * but the response has not been sent.
      * Returns a function that removes the hook.
      */
     intercept(hook) {
@@ -43,19 +44,19 @@ export function createFaults() {
       return () => hooks.delete(hook);
     },
 
-    /** Runs `perform` under the faults and hooks. An exchange without a `kind` is not shown to hooks. */
-    async around(exchange, perform) {
-      if (exchange.kind) await tell({ ...exchange, phase: 'before' });
-      const fault = take(exchange);
-      const real = !fault || fault.afterEffect ? await perform() : undefined;
-      const answer = fault ? failure(fault) : real;
-      if (exchange.kind) await tell({ ...exchange, phase: 'after', status: answer.status });
-      return answer;
+    /** Runs `perform` with the faults and hooks applied. Hooks are not called for a request that has no `kind`. */
+    async around(request, perform) {
+      if (request.kind) await runHooks({ ...request, phase: 'before' });
+      const fault = takeMatchingFault(request);
+      const realResponse = !fault || fault.afterEffect ? await perform() : undefined;
+      const response = fault ? faultResponse(fault) : realResponse;
+      if (request.kind) await runHooks({ ...request, phase: 'after', status: response.status });
+      return response;
     },
   };
 }
 
-function failure({ status, headers, drop, message = STATUS_CODES[status], errors }) {
+function faultResponse({ status, headers, drop, message = STATUS_CODES[status], errors }) {
   return {
     status,
     drop,

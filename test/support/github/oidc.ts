@@ -1,4 +1,4 @@
-// The issuer of Actions' OIDC tokens, at the path that GitHub Enterprise Server has it.
+// Issues OIDC tokens for Actions jobs, at the same path as GitHub Enterprise Server does.
 import { createPrivateKey, createPublicKey, randomBytes } from 'node:crypto';
 import { SignJWT } from 'jose';
 
@@ -13,7 +13,7 @@ export function createOidc(github) {
     body: JSON.stringify(body),
   });
 
-  /** The token of a job of sluice.yml on the default branch. `claims` replace its own. */
+  /** Signs a token for a job of sluice.yml on the default branch. `claims` override the default claims. */
   function token(repo, claims, signer = key()) {
     const now = Math.floor(Date.now() / 1000);
     return new SignJWT({
@@ -32,7 +32,7 @@ export function createOidc(github) {
 
   return {
     token,
-    /** The variables that a job with `id-token: write` has. */
+    /** Returns the environment variables that the runner gives to a job with `id-token: write`. */
     env(repo, claims = {}) {
       const bearer = randomBytes(16).toString('hex');
       jobs.set(`Bearer ${bearer}`, { repo, claims });

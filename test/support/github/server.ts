@@ -11,21 +11,22 @@ import { createFaults } from './faults.ts';
 import { isGitRequest, serveGit } from './git/smart-http.ts';
 import { createOidc } from './oidc.ts';
 import { serveApi } from './rest/dispatch.ts';
-import { createApp } from './world/app.ts';
-import { Repo } from './world/repo.ts';
-import { createTokens } from './world/tokens.ts';
-import { deliver } from './world/webhooks.ts';
+import { createApp } from './state/app.ts';
+import { Repo } from './state/repo.ts';
+import { createTokens } from './state/tokens.ts';
+import { deliver } from './state/webhooks.ts';
 
 /**
- * Starts a strict GitHub on loopback: git, REST and GraphQL. It lives in the test's process, so a child process that
- * talks to it must be started asynchronously. Every request needs a token, even on a public repository.
+ * Starts a local GitHub server that serves git, REST and GraphQL, and validates requests strictly. It runs in the
+ * test's process, so a child process that calls it must be started asynchronously.
+ * Every request needs a token, even on a public repository.
  *
  * Settings, which may also be changed later through `github.settings`:
- * - `lockActionsChecks`: a check run made with one Actions token cannot be updated with another.
- * - `enforceRateLimit`: answer 403 once the hour's quota is used, instead of only counting it down.
+ * - `lockActionsChecks`: a check run that was created with one Actions token cannot be updated with another token.
+ * - `enforceRateLimit`: respond with 403 when the hourly quota is used up. By default, requests are only counted.
  */
 export async function startGitHub(settings = {}) {
-  // Idle connections stay open: closing one just as a busy client reuses it would be an unscripted fault.
+  // Idle connections stay open. If the server closed one just as a client reused it, a test would fail at random.
   const server = createServer({ keepAliveTimeout: 0 }, (request, response) => respond(github, request, response));
   await once(server.listen(0, '127.0.0.1'), 'listening');
   const url = `http://127.0.0.1:${server.address().port}`;
@@ -41,7 +42,7 @@ export async function startGitHub(settings = {}) {
     repos: [],
     /** REST and GraphQL calls: `{ method, path, query, body, status, actor, token }`, without the `/api/v3` prefix. */
     requests: recordedRequests(),
-    /** Those of `requests` for which there is no route. */
+    /** The entries of `requests` that match no route. */
     unknownRequests: [],
     /** Git calls: `{ method, path, status, actor, bytes }`, where `bytes` counts both directions. */
     gitRequests: [],
@@ -77,11 +78,11 @@ async function respond(github, incoming, response) {
     const { method, headers } = incoming;
     const url = new URL(github.url + incoming.url);
     const request = { method, headers, url, bytes: headers['content-encoding'] === 'gzip' ? gunzipSync(bytes) : bytes };
-    const answer = github.oidc.serves(url)
+    const result = github.oidc.serves(url)
       ? await github.oidc.serve(request)
       : await (isGitRequest(url) ? serveGit : serveApi)(github, request);
-    if (answer.drop) response.destroy();
-    else response.writeHead(answer.status, answer.headers).end(answer.body);
+    if (result.drop) response.destroy();
+    else response.writeHead(result.status, result.headers).end(result.body);
   } catch (error) {
     console.error(`The local GitHub failed on ${incoming.method} ${incoming.url}`, error);
     response.writeHead(500).end(error.message);

@@ -4,11 +4,11 @@ import { gitBytes, gitText } from './program.ts';
 const SCRATCH_REF = 'refs/scratch';
 
 /**
- * Stores a commit on top of `parent` and returns its id; no ref moves.
+ * Stores a commit on top of `parent` and returns its id. No ref is updated.
  *
  * `files` maps a path to text, a Buffer, `{ content, mode }` or null, which deletes it. A submodule has the mode
  * `160000` and a commit id as its content. `files` may instead be a function, which is given `{ dir, git }` in a clone
- * at `parent`; whatever it leaves uncommitted there is committed.
+ * at `parent`; any changes that the function leaves uncommitted are then committed.
  */
 export function makeCommit(folder, { parent, files, message = 'Change files', author = 'alice' }) {
   const identity = `${author} <${author}@users.noreply.example.com>`;

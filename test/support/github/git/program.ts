@@ -2,7 +2,7 @@ import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { buffer } from 'node:stream/consumers';
 
-/** Nothing of the machine's own git configuration reaches a test. */
+/** Keeps the machine's git configuration from affecting tests. */
 const CLEAN_ENV = {
   PATH: process.env.PATH,
   LC_ALL: 'C',
@@ -15,7 +15,7 @@ const CLEAN_ENV = {
   GIT_COMMITTER_EMAIL: 'test@example.com',
 };
 
-/** For short local work only: it blocks the server. Returns standard output as bytes, and throws on failure. */
+/** Returns git's output as bytes, and throws on failure. It blocks the server, so use it only for quick commands. */
 export function gitBytes(cwd, args, input) {
   const result = spawnSync('git', args, { cwd, input, env: CLEAN_ENV, maxBuffer: 2 ** 30 });
   if (result.status !== 0) throw new Error(`git ${args.join(' ')} failed: ${result.error ?? result.stderr}`);
@@ -24,10 +24,10 @@ export function gitBytes(cwd, args, input) {
 
 export const gitText = (cwd, ...args) => gitBytes(cwd, args).toString().trimEnd();
 
-/** Resolves with the outcome, whatever the exit code. */
+/** Resolves with git's exit code and output, even if git fails. */
 export async function runGit(cwd, args, { input, env } = {}) {
   const child = spawn('git', args, { cwd, env: { ...CLEAN_ENV, ...env } });
-  // Git may exit without reading its input; the exit code then tells why.
+  // Git may exit without reading its input. The exit code reports that failure, so the write error is ignored.
   child.stdin.on('error', () => {}).end(input);
   const [stdout, stderr, [code]] = await Promise.all([
     buffer(child.stdout),

@@ -1,4 +1,4 @@
-// Just enough of git's wire format to see what a push asks for, and to decline it in GitHub's words.
+// The parts of git's wire format that are needed to read a push, and to reject it with GitHub's messages.
 
 export const FLUSH = '0000';
 export const packet = (text) => (Buffer.byteLength(text) + 4).toString(16).padStart(4, '0') + text;

@@ -1,13 +1,16 @@
 import { mkdir, mkdtemp, rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { rulesFor, violations } from '../world/rulesets.ts';
-import { workflowRefusal } from '../world/tokens.ts';
+import { rulesFor, violations } from '../state/rulesets.ts';
+import { workflowRefusal } from '../state/tokens.ts';
 import { runGit } from './program.ts';
 import { NO_COMMIT } from './storage.ts';
 
-/** Why GitHub would decline this push, if it would. The pack is read aside, so a declined one leaves nothing behind. */
-export async function judgePush(repo, token, { updates, pack }) {
-  // Most pushes are of the state, which holds no workflow.
+/**
+ * Returns the reason why GitHub would reject this push, or undefined if it would accept it. The pack is unpacked into
+ * a temporary folder, so a rejected push leaves no objects in the repository.
+ */
+export async function findPushRejection(repo, token, { updates, pack }) {
+  // Most pushes go to the state branch, which contains no workflow files.
   if (updates.every(({ ref }) => ref === 'refs/heads/sluice/state' && rulesFor(repo, ref).length === 0))
     return undefined;
   const quarantine = await mkdtemp(`${repo.folder}-incoming-`);
@@ -17,7 +20,7 @@ export async function judgePush(repo, token, { updates, pack }) {
     await mkdir(join(quarantine, 'pack'));
     if (pack.length > 0) await git(['index-pack', '--stdin', '--fix-thin'], pack);
     for (const update of updates) {
-      const refusal = (await judgeWorkflows(git, token, update)) ?? (await judgeRules(git, repo, update));
+      const refusal = (await checkWorkflowChanges(git, token, update)) ?? (await checkRulesets(git, repo, update));
       if (refusal) return refusal;
     }
     return undefined;
@@ -26,14 +29,14 @@ export async function judgePush(repo, token, { updates, pack }) {
   }
 }
 
-async function judgeWorkflows(git, token, update) {
+async function checkWorkflowChanges(git, token, update) {
   if (update.new === NO_COMMIT) return undefined;
   const paths = await git(['log', '--format=', '--name-only', update.new, '--not', '--all', '--', '.github/workflows']);
   const reason = workflowRefusal(token, paths.split('\n'));
   return reason && { reason };
 }
 
-async function judgeRules(git, repo, update) {
+async function checkRulesets(git, repo, update) {
   const { ref } = update;
   if (rulesFor(repo, ref).length === 0) return undefined;
   const creates = update.old === NO_COMMIT;

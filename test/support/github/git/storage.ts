@@ -1,4 +1,4 @@
-// Bare repositories. Their layout and refs are handled as plain files, since starting git is what makes tests slow.
+// Bare repositories. Their layout and refs are handled as plain files, because starting git makes tests slow.
 import { mkdirSync, readFileSync, renameSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { gitBytes, gitText } from './program.ts';

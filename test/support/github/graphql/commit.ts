@@ -1,8 +1,8 @@
 import { makeCommit } from '../git/commits.ts';
 import { gitText } from '../git/program.ts';
 import { listTree } from '../git/storage.ts';
-import { violations } from '../world/rulesets.ts';
-import { workflowRefusal } from '../world/tokens.ts';
+import { violations } from '../state/rulesets.ts';
+import { workflowRefusal } from '../state/tokens.ts';
 import { QueryError } from './query.ts';
 
 const BASE64 = /^[A-Za-z0-9+/]*={0,2}$/;
@@ -31,7 +31,7 @@ export function createCommitOnBranch(repo, token, { branch, expectedHeadOid, mes
   const text = [message.headline, message.body].filter(Boolean).join('\n\n');
   const oid = makeCommit(repo.folder, { parent: expectedHeadOid, files, message: text, author: token.actor });
   try {
-    // A push in another process may have won since the check above.
+    // A push in another process may have moved the branch since the check above.
     gitText(repo.folder, 'update-ref', ref, oid, expectedHeadOid);
   } catch {
     throw stale();
@@ -49,7 +49,7 @@ export function createCommitOnBranch(repo, token, { branch, expectedHeadOid, mes
   return { clientMutationId: null, commit, ref: { name, target: commit } };
 }
 
-/** The input has no file modes: an executable stays one, and everything else becomes a plain file. */
+/** The input has no file modes: an executable file stays executable, and every other file gets the mode 100644. */
 function readChanges(repo, parent, { additions = [], deletions = [] }) {
   const refuse = (problem) => new QueryError('UNPROCESSABLE', problem);
   const entryAt = (path) => listTree(repo.folder, parent, path)[0];

@@ -1,18 +1,18 @@
-import { nodeId, stableId } from '../shapes/accounts.ts';
-import { allows, reaches } from '../world/tokens.ts';
+import { nodeId, stableId } from '../serializers/accounts.ts';
+import { canAccessRepo, hasPermission } from '../state/tokens.ts';
 import { createCommitOnBranch } from './commit.ts';
 import { parseQuery, QueryError, select } from './query.ts';
 import { pullNode, threadId, threadNode } from './threads.ts';
 
 export function serveGraphql({ github, token, body }) {
   function authorise(repo, scope, level) {
-    if (allows(token, repo, scope, level)) return repo;
+    if (hasPermission(token, repo, scope, level)) return repo;
     throw new QueryError('FORBIDDEN', 'Resource not accessible by integration');
   }
 
   function findRepo(fullName) {
     const repo = github.findRepo(String(fullName));
-    if (repo && reaches(token, repo)) return repo;
+    if (repo && canAccessRepo(token, repo)) return repo;
     throw new QueryError('NOT_FOUND', `Could not resolve to a Repository with the name '${fullName}'.`);
   }
 
@@ -24,7 +24,7 @@ export function serveGraphql({ github, token, body }) {
 
   function resolveThread(id, resolvedBy) {
     const isWanted = (comment) => threadId(comment) === id;
-    const pulls = github.repos.filter((repo) => reaches(token, repo)).flatMap((repo) => repo.pulls);
+    const pulls = github.repos.filter((repo) => canAccessRepo(token, repo)).flatMap((repo) => repo.pulls);
     const pull = pulls.find(({ reviewComments }) => reviewComments.some(isWanted));
     if (!pull) throw new QueryError('NOT_FOUND', `Could not resolve to a node with the global id of '${id}'.`);
     authorise(pull.repo, 'pull_requests', 'write');

@@ -2,7 +2,7 @@
 
 const TOKEN = /"(?:[^"\\]|\\.)*"|#.*|\.\.\.|[$\w-]+|[^\s,]/g;
 
-/** Reported in the `errors` of an answer whose status is still 200. */
+/** Reported in the `errors` of a response whose status is still 200. */
 export class QueryError extends Error {
   constructor(type, message) {
     super(message);
@@ -63,7 +63,7 @@ export function select(node, fields) {
   return Object.assign({}, ...parts);
 }
 
-/** A field that pages through `records`. */
+/** Returns the resolver of a paginated field that lists `records`. */
 export function connection(records, toNode) {
   return ({ first, last, after }) => {
     const size = first ?? last;

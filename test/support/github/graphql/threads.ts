@@ -1,36 +1,36 @@
-import { associationOf, isBot, nodeId } from '../shapes/accounts.ts';
+import { associationOf, isBot, nodeId } from '../serializers/accounts.ts';
 import { connection } from './query.ts';
 
 const reactionName = (content) => ({ '+1': 'THUMBS_UP', '-1': 'THUMBS_DOWN' })[content] ?? content.toUpperCase();
 const userNode = (login) => ({ __typename: 'User', login });
 
-/** As an author, unlike as the viewer or in REST, a bot goes without its `[bot]` ending. */
+/** GraphQL omits the `[bot]` suffix from an author's login, although `viewer` and the REST API include it. */
 const authorNode = (login) =>
   isBot(login) ? { __typename: 'Bot', login: login.replace('[bot]', '') } : userNode(login);
 
 export const threadId = (comment) => nodeId('PRRT', comment.id);
 
 export function pullNode(pull, viewer) {
-  const openers = pull.reviewComments.filter((comment) => !comment.in_reply_to_id);
+  const firstComments = pull.reviewComments.filter((comment) => !comment.in_reply_to_id);
   return {
     __typename: 'PullRequest',
     id: nodeId('PR', pull.id),
     number: pull.number,
     headRefOid: pull.head(),
-    reviewThreads: connection(openers, (comment) => threadNode(pull, comment, viewer)),
+    reviewThreads: connection(firstComments, (comment) => threadNode(pull, comment, viewer)),
   };
 }
 
-export function threadNode(pull, opener, viewer) {
-  const comments = pull.reviewComments.filter(({ id, in_reply_to_id }) => (in_reply_to_id ?? id) === opener.id);
+export function threadNode(pull, firstComment, viewer) {
+  const comments = pull.reviewComments.filter(({ id, in_reply_to_id }) => (in_reply_to_id ?? id) === firstComment.id);
   return {
     __typename: 'PullRequestReviewThread',
-    id: threadId(opener),
-    path: opener.path,
-    line: opener.line,
-    isResolved: Boolean(opener.resolvedBy),
-    resolvedBy: opener.resolvedBy && userNode(opener.resolvedBy),
-    isOutdated: () => isOutdated(pull, opener),
+    id: threadId(firstComment),
+    path: firstComment.path,
+    line: firstComment.line,
+    isResolved: Boolean(firstComment.resolvedBy),
+    resolvedBy: firstComment.resolvedBy && userNode(firstComment.resolvedBy),
+    isOutdated: () => isOutdated(pull, firstComment),
     comments: connection(comments, (comment) => commentNode(pull, comment, viewer)),
   };
 }

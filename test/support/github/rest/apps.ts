@@ -1,8 +1,8 @@
-import { found, notAccessible, Refusal } from '../refusal.ts';
-import { appShape, repoShape, userShape } from '../shapes/accounts.ts';
-import { timestamp } from '../world/time.ts';
-import { covers, reaches } from '../world/tokens.ts';
-import { deliver } from '../world/webhooks.ts';
+import { ApiError, notAccessible, orNotFound } from '../api-error.ts';
+import { serializeApp, serializeRepo, serializeUser } from '../serializers/accounts.ts';
+import { timestamp } from '../state/time.ts';
+import { canAccessRepo, includesLevel } from '../state/tokens.ts';
+import { deliver } from '../state/webhooks.ts';
 import { checkBody, integer, list, object, oneOf, text } from './body-schema.ts';
 import { created, noContent, ok, page, route } from './route.ts';
 
@@ -15,26 +15,28 @@ const TOKEN_REQUEST = object({
 export const appRoutes = [
   route('GET /user', 'token', ({ github, token }) => {
     if (token.kind !== 'personal') throw notAccessible();
-    return ok(userShape(github, token.actor));
+    return ok(serializeUser(github, token.actor));
   }),
 
   route('GET /app', 'app', ({ github }) => {
     const { clientId, permissions, events, installations } = github.app;
     const details = { client_id: clientId, permissions, events, installations_count: installations.length };
-    return ok({ ...appShape(github, github.app), ...details });
+    return ok({ ...serializeApp(github, github.app), ...details });
   }),
 
   route('GET /app/installations', 'app', (call) =>
-    page(call, call.github.app.installations, (installation) => installationShape(call.github, installation)),
+    page(call, call.github.app.installations, (installation) => serializeInstallation(call.github, installation)),
   ),
 
-  route('GET ~/installation', 'app', ({ github, repo }) => ok(installationShape(github, found(repo.installation)))),
+  route('GET ~/installation', 'app', ({ github, repo }) =>
+    ok(serializeInstallation(github, orNotFound(repo.installation))),
+  ),
 
   route('POST /app/installations/#id/access_tokens', 'app', createToken),
 
   route('GET /installation/repositories', 'token', (call) => {
-    const repos = call.github.repos.filter((repo) => reaches(call.token, repo));
-    return page(call, repos, repoShape, (repositories) => ({ total_count: repos.length, repositories }));
+    const repos = call.github.repos.filter((repo) => canAccessRepo(call.token, repo));
+    return page(call, repos, serializeRepo, (repositories) => ({ total_count: repos.length, repositories }));
   }),
 
   route('DELETE /installation/token', 'token', ({ github, token }) => {
@@ -42,10 +44,12 @@ export const appRoutes = [
     return noContent();
   }),
 
-  route('GET /app/hook/deliveries', 'app', (call) => page(call, call.github.deliveries.toReversed(), deliveryShape)),
+  route('GET /app/hook/deliveries', 'app', (call) =>
+    page(call, call.github.deliveries.toReversed(), serializeDelivery),
+  ),
 
   route('POST /app/hook/deliveries/#id/attempts', 'app', ({ github, params }) => {
-    const { url, event, guid } = found(github.deliveries.find(({ id }) => id === Number(params.id)));
+    const { url, event, guid } = orNotFound(github.deliveries.find(({ id }) => id === Number(params.id)));
     void deliver(github, github.app.webhookUrl ?? url, event, { id: guid, redelivery: true });
     return { status: 202, json: {} };
   }),
@@ -53,7 +57,7 @@ export const appRoutes = [
 
 function createToken({ github, params, body }) {
   const { app } = github;
-  const installation = found(app.installations.find(({ id }) => id === Number(params.id)));
+  const installation = orNotFound(app.installations.find(({ id }) => id === Number(params.id)));
   const { repositories = [], repository_ids = [], permissions = app.permissions } = checkBody(TOKEN_REQUEST, body);
   const installed = github.repos.filter((repo) => repo.installation === installation);
   const named = [...repositories, ...repository_ids].map((key) =>
@@ -62,10 +66,10 @@ function createToken({ github, params, body }) {
   if (named.includes(undefined)) {
     const problem =
       'There is at least one repository that does not exist or is not accessible to the parent installation.';
-    throw new Refusal(422, problem);
+    throw new ApiError(422, problem);
   }
-  if (Object.entries(permissions).some(([scope, level]) => !covers(app.permissions[scope], level))) {
-    throw new Refusal(422, 'The permissions requested are not granted to this installation.');
+  if (Object.entries(permissions).some(([scope, level]) => !includesLevel(app.permissions[scope], level))) {
+    throw new ApiError(422, 'The permissions requested are not granted to this installation.');
   }
   const repos = named.length > 0 ? named : undefined;
   const token = app.token(installation, { repos, permissions });
@@ -74,15 +78,15 @@ function createToken({ github, params, body }) {
     expires_at: timestamp(github.tokens.find(token).expiresAt),
     permissions: { ...permissions, metadata: 'read' },
     repository_selection: repos ? 'selected' : 'all',
-    repositories: repos?.map((repo) => repoShape(repo)),
+    repositories: repos?.map((repo) => serializeRepo(repo)),
   });
 }
 
-function installationShape(github, { id, account }) {
+function serializeInstallation(github, { id, account }) {
   const { app } = github;
   return {
     id,
-    account: userShape(github, account, 'Organization'),
+    account: serializeUser(github, account, 'Organization'),
     app_id: app.id,
     app_slug: app.slug,
     target_type: 'Organization',
@@ -93,7 +97,7 @@ function installationShape(github, { id, account }) {
   };
 }
 
-function deliveryShape({ id, guid, delivered_at, redelivery, status, event }) {
+function serializeDelivery({ id, guid, delivered_at, redelivery, status, event }) {
   const failure = status ? `Invalid HTTP Response: ${status}` : 'failed to connect to host';
   return {
     ...{ id, guid, delivered_at, redelivery },

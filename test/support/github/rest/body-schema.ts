@@ -1,7 +1,7 @@
 import { Ajv } from 'ajv';
-import { invalidRequest, validationFailed } from '../refusal.ts';
+import { invalidRequest, validationFailed } from '../api-error.ts';
 
-const LONGEST_BODY = 65_536;
+const MAX_BODY = 65_536;
 const ajv = new Ajv({ strict: false, verbose: true, validateSchema: false });
 
 export const text = (maxLength) => ({ type: 'string', maxLength });
@@ -11,7 +11,7 @@ export const oneOf = (...values) => ({ enum: values });
 export const list = (items, maxItems) => ({ type: 'array', items, maxItems });
 export const object = (properties, required = []) => ({ type: 'object', properties, required });
 
-/** Returns those fields of `body` that the schema names: GitHub ignores the others. */
+/** Validates `body`, and returns only the fields that the schema declares, because GitHub ignores all others. */
 export function checkBody(schema, body) {
   const validate = ajv.compile(schema);
   if (!validate(body)) throw invalidRequest(describe(validate.errors[0]));
@@ -25,9 +25,9 @@ function describe({ keyword, params, data, instancePath, message }) {
   return `For '${instancePath}', ${JSON.stringify(data)} ${message}.`;
 }
 
-/** The limit on the Markdown of a comment, an issue, a pull request or a review. */
+/** Enforces the length limit on the body of a comment, an issue, a pull request or a review. */
 export function checkLength(resource, body) {
-  if ([...(body ?? '')].length > LONGEST_BODY) {
-    throw validationFailed(resource, 'body', `Body is too long (maximum is ${LONGEST_BODY} characters)`);
+  if ([...(body ?? '')].length > MAX_BODY) {
+    throw validationFailed(resource, 'body', `Body is too long (maximum is ${MAX_BODY} characters)`);
   }
 }

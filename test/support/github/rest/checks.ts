@@ -1,12 +1,12 @@
-import { found, invalidRequest, Refusal, validationFailed } from '../refusal.ts';
-import { checkRunShape } from '../shapes/checks.ts';
-import { timestamp } from '../world/time.ts';
+import { ApiError, invalidRequest, orNotFound, validationFailed } from '../api-error.ts';
+import { serializeCheckRun } from '../serializers/checks.ts';
+import { timestamp } from '../state/time.ts';
 import { checkBody, integer, list, object, oneOf, text } from './body-schema.ts';
 import { requireCommit } from './repos.ts';
 import { created, ok, page, route } from './route.ts';
 
-const LONGEST_OUTPUT = 65_535;
-const LONGEST_ANNOTATION = 64 * 1024;
+const MAX_OUTPUT = 65_535;
+const MAX_ANNOTATION = 64 * 1024;
 
 const ANNOTATION = object(
   {
@@ -37,49 +37,49 @@ const UPDATE = object({
   started_at: TIME,
   completed_at: TIME,
   output: object(
-    { title: text(), summary: text(LONGEST_OUTPUT), text: text(LONGEST_OUTPUT), annotations: list(ANNOTATION, 50) },
+    { title: text(), summary: text(MAX_OUTPUT), text: text(MAX_OUTPUT), annotations: list(ANNOTATION, 50) },
     ['title', 'summary'],
   ),
   actions: list(BUTTON, 3),
 });
 const CREATE = object({ ...UPDATE.properties, head_sha: text() }, ['name', 'head_sha']);
 
-/** The token that made each check run, kept out of the records that tests print. */
-const makers = new WeakMap();
+/** The token that created each check run. It is stored separately so that tests do not print it. */
+const creatorTokens = new WeakMap();
 
 export const checkRoutes = [
   route('POST ~/check-runs', 'checks', ({ github, repo, token, body }) => {
-    const fields = accept(CREATE, body, token);
+    const fields = validateCheckRun(CREATE, body, token);
     requireCommit(repo, fields.head_sha, { exact: true });
     const check = {
       ...{ id: github.nextId(), app: token.app, external_id: '', details_url: null },
       ...{ status: 'queued', conclusion: null, started_at: timestamp(), completed_at: null },
       ...{ output: { title: null, summary: null, text: null }, annotations: [], actions: [], history: [] },
     };
-    apply(check, fields, token);
-    makers.set(check, token);
+    updateCheckRun(check, fields, token);
+    creatorTokens.set(check, token);
     repo.checks.push(check);
-    return created(checkRunShape(repo, check));
+    return created(serializeCheckRun(repo, check));
   }),
 
   route('PATCH ~/check-runs/#id', 'checks', (call) => {
     const { github, repo, token } = call;
     const check = findCheck(call);
-    const fields = accept(UPDATE, call.body, token);
+    const fields = validateCheckRun(UPDATE, call.body, token);
     if (check.app.id !== token.app.id) {
-      throw new Refusal(
+      throw new ApiError(
         403,
         `Invalid app_id \`${token.app.id}\` - check run can only be modified by the app that created it.`,
       );
     }
-    if (github.settings.lockActionsChecks && token.kind === 'actions' && makers.get(check) !== token) {
-      throw new Refusal(403, 'Check run status and conclusions can only be updated internally by GitHub Actions.');
+    if (github.settings.lockActionsChecks && token.kind === 'actions' && creatorTokens.get(check) !== token) {
+      throw new ApiError(403, 'Check run status and conclusions can only be updated internally by GitHub Actions.');
     }
-    apply(check, fields, token);
-    return ok(checkRunShape(repo, check));
+    updateCheckRun(check, fields, token);
+    return ok(serializeCheckRun(repo, check));
   }),
 
-  route('GET ~/check-runs/#id', 'checks', (call) => ok(checkRunShape(call.repo, findCheck(call)))),
+  route('GET ~/check-runs/#id', 'checks', (call) => ok(serializeCheckRun(call.repo, findCheck(call)))),
 
   route('GET ~/check-runs/#id/annotations', 'checks', (call) =>
     page(call, findCheck(call).annotations, (each) => each),
@@ -98,32 +98,32 @@ export const checkRoutes = [
         (!query.app_id || check.app.id === Number(query.app_id)),
     );
     const wrap = (check_runs) => ({ total_count: checks.length, check_runs });
-    return page(call, checks, (check) => checkRunShape(repo, check), wrap);
+    return page(call, checks, (check) => serializeCheckRun(repo, check), wrap);
   }),
 ];
 
-const findCheck = ({ repo, params }) => found(repo.checks.find(({ id }) => id === Number(params.id)));
+const findCheck = ({ repo, params }) => orNotFound(repo.checks.find(({ id }) => id === Number(params.id)));
 
-function accept(schema, body, token) {
-  if (!token.app) throw new Refusal(403, 'You must authenticate via a GitHub App.');
+function validateCheckRun(schema, body, token) {
+  if (!token.app) throw new ApiError(403, 'You must authenticate via a GitHub App.');
   const fields = checkBody(schema, body);
   if ((fields.status === 'completed' || fields.completed_at) && !fields.conclusion) {
     throw invalidRequest('"conclusion" wasn\'t supplied.');
   }
-  checkBytes(fields.output ?? {}, ['summary', 'text'], LONGEST_OUTPUT);
+  checkBytes(fields.output ?? {}, ['summary', 'text'], MAX_OUTPUT);
   for (const annotation of fields.output?.annotations ?? []) checkAnnotation(annotation);
   return fields;
 }
 
-function checkBytes(holder, names, limit) {
-  const name = names.find((each) => Buffer.byteLength(holder[each] ?? '') > limit);
+function checkBytes(fields, names, limit) {
+  const name = names.find((each) => Buffer.byteLength(fields[each] ?? '') > limit);
   if (name) throw validationFailed('CheckRun', name, `${name} exceeds a maximum bytesize of ${limit}`);
 }
 
 function checkAnnotation(annotation) {
   const { start_line, end_line, start_column, end_column, path, message } = annotation;
   const refuse = (problem) => validationFailed('CheckRun', 'annotations', problem);
-  checkBytes(annotation, ['message', 'raw_details'], LONGEST_ANNOTATION);
+  checkBytes(annotation, ['message', 'raw_details'], MAX_ANNOTATION);
   if (!path || !message) throw refuse("path and message can't be blank");
   if (end_line < start_line) throw refuse('end_line must be greater than or equal to start_line');
   if (start_line !== end_line && (start_column ?? end_column) !== undefined) {
@@ -131,7 +131,7 @@ function checkAnnotation(annotation) {
   }
 }
 
-function apply(check, body, token) {
+function updateCheckRun(check, body, token) {
   const { output: { annotations = [], ...output } = {}, details_url, ...fields } = body;
   Object.assign(check, fields);
   Object.assign(check.output, output);

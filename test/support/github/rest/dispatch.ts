@@ -1,7 +1,7 @@
+import { ApiError, orNotFound } from '../api-error.ts';
 import { serveGraphql } from '../graphql/endpoint.ts';
-import { found, Refusal } from '../refusal.ts';
-import { verifyAppJwt } from '../world/app.ts';
-import { reaches } from '../world/tokens.ts';
+import { verifyAppJwt } from '../state/app.ts';
+import { canAccessRepo } from '../state/tokens.ts';
 import { appRoutes } from './apps.ts';
 import { checkRoutes } from './checks.ts';
 import { commentRoutes } from './comments.ts';
@@ -11,7 +11,7 @@ import { pullRoutes } from './pulls.ts';
 import { countRequest } from './rate-limit.ts';
 import { repoRoutes } from './repos.ts';
 import { reviewRoutes } from './reviews.ts';
-import { demand, ok, route } from './route.ts';
+import { ok, requirePermission, route } from './route.ts';
 import { statusRoutes } from './statuses.ts';
 import { workflowRoutes } from './workflows.ts';
 
@@ -39,23 +39,23 @@ export async function serveApi(github, { method, url, headers, bytes }) {
 
   const match = ROUTES.find((each) => each.method === method && each.pattern.test(path));
   if (!match) github.unknownRequests.push(record);
-  const answer = await github.faults.around({ kind: 'rest', ...record }, () => {
+  const response = await github.faults.around({ kind: 'rest', ...record }, () => {
     const token = github.tokens.find(secret);
     const call = { github, method, url, path, headers, query, token, body: body === undefined ? {} : body };
     const quota = token && countRequest(github, token, path);
     try {
-      if (quota?.exceeded) throw new Refusal(403, 'API rate limit exceeded for installation.');
-      return encode(perform(found(match), call), quota);
+      if (quota?.exceeded) throw new ApiError(403, 'API rate limit exceeded for installation.');
+      return encode(runRoute(orNotFound(match), call), quota);
     } catch (error) {
-      if (!(error instanceof Refusal)) throw error;
+      if (!(error instanceof ApiError)) throw error;
       const { status, message, errors } = error;
       record.refusal = [message, errors && JSON.stringify(errors)].filter(Boolean).join(' ');
       const json = { message, errors, documentation_url: `${github.url}/docs/rest`, status: String(status) };
       return encode({ status, json }, quota);
     }
   });
-  record.status = answer.status;
-  return answer;
+  record.status = response.status;
+  return response;
 }
 
 /** A body that is not JSON becomes null. */
@@ -67,18 +67,18 @@ function parseBody(bytes) {
   }
 }
 
-function perform({ pattern, access, handle }, call) {
+function runRoute({ pattern, access, handle }, call) {
   const { github, token, headers } = call;
   const groups = Object.entries(pattern.exec(call.path).groups ?? {});
   call.params = Object.fromEntries(groups.map(([name, value]) => [name, decodeURIComponent(value)]));
   if (access === 'app') verifyAppJwt(github.app, headers.authorization);
-  else if (!token) throw new Refusal(401, headers.authorization ? 'Bad credentials' : 'Requires authentication');
-  if (call.body === null) throw new Refusal(400, 'Problems parsing JSON');
+  else if (!token) throw new ApiError(401, headers.authorization ? 'Bad credentials' : 'Requires authentication');
+  if (call.body === null) throw new ApiError(400, 'Problems parsing JSON');
 
-  if (call.params.repo) call.repo = found(github.findRepo(`${call.params.owner}/${call.params.repo}`));
+  if (call.params.repo) call.repo = orNotFound(github.findRepo(`${call.params.owner}/${call.params.repo}`));
   if (call.repo && access !== 'app') {
-    found(reaches(token, call.repo));
-    if (access !== 'token') demand(call, access);
+    orNotFound(canAccessRepo(token, call.repo));
+    if (access !== 'token') requirePermission(call, access);
   }
   return handle(call);
 }

@@ -1,8 +1,8 @@
+import { ApiError, orNotFound, validationFailed } from '../api-error.ts';
 import { gitText } from '../git/program.ts';
-import { found, Refusal, validationFailed } from '../refusal.ts';
-import { listedPullShape, pullShape } from '../shapes/pulls.ts';
+import { serializeListedPull, serializePull } from '../serializers/pulls.ts';
 import { checkBody, checkLength, list, object, oneOf, optionalText, text } from './body-schema.ts';
-import { inState, TITLE } from './issues.ts';
+import { filterByState, TITLE } from './issues.ts';
 import { requireCommit } from './repos.ts';
 import { created, ok, page, route } from './route.ts';
 
@@ -16,21 +16,25 @@ export const pullRoutes = [
     const { head, base } = call.query;
     // GitHub ignores a `head` filter that lacks the owner.
     const hasHead = (pull) => !head?.includes(':') || head === `${(pull.fork ?? call.repo).owner}:${pull.branch}`;
-    const pulls = inState(call.repo.pulls, call.query).filter((pull) => hasHead(pull) && (!base || pull.base === base));
-    return page(call, pulls, listedPullShape);
+    const pulls = filterByState(call.repo.pulls, call.query).filter(
+      (pull) => hasHead(pull) && (!base || pull.base === base),
+    );
+    return page(call, pulls, serializeListedPull);
   }),
 
   route('GET ~/commits/*ref/pulls', 'pull_requests', (call) => {
     const { repo } = call;
     const sha = requireCommit(repo, call.params.ref);
-    const holds = (pull) => gitText(repo.folder, 'rev-list', `${pull.baseSha}..${pull.head()}`).includes(sha);
-    const pulls = repo.pulls.filter((pull) => !pull.fork && (pull.state === 'open' || pull.merged) && holds(pull));
-    return page(call, pulls, listedPullShape);
+    const containsCommit = (pull) => gitText(repo.folder, 'rev-list', `${pull.baseSha}..${pull.head()}`).includes(sha);
+    const pulls = repo.pulls.filter(
+      (pull) => !pull.fork && (pull.state === 'open' || pull.merged) && containsCommit(pull),
+    );
+    return page(call, pulls, serializeListedPull);
   }),
 
   route('POST ~/pulls', 'pull_requests', createPull),
 
-  route('GET ~/pulls/#number', 'pull_requests', (call) => ok(pullShape(findPull(call)))),
+  route('GET ~/pulls/#number', 'pull_requests', (call) => ok(serializePull(findPull(call)))),
 
   route('PATCH ~/pulls/#number', 'pull_requests', (call) => {
     const pull = findPull(call);
@@ -38,32 +42,34 @@ export const pullRoutes = [
     checkLength('PullRequest', fields.body);
     if (fields.base) checkBranch(call.repo, 'base', fields.base);
     pull.update(fields);
-    return ok(pullShape(pull));
+    return ok(serializePull(pull));
   }),
 
   route('GET ~/pulls/#number/requested_reviewers', 'pull_requests', (call) => {
-    const { requested_reviewers, requested_teams } = listedPullShape(findPull(call));
+    const { requested_reviewers, requested_teams } = serializeListedPull(findPull(call));
     return ok({ users: requested_reviewers, teams: requested_teams });
   }),
 
   route('POST ~/pulls/#number/requested_reviewers', 'pull_requests', (call) => {
     const pull = findPull(call);
     const { reviewers = [], team_reviewers = [] } = checkBody(REVIEWERS, call.body);
-    if (reviewers.includes(pull.author)) throw new Refusal(422, 'Review cannot be requested from pull request author.');
+    if (reviewers.includes(pull.author))
+      throw new ApiError(422, 'Review cannot be requested from pull request author.');
     if (reviewers.some((user) => !call.repo.roles.has(user.toLowerCase()))) {
-      throw new Refusal(422, 'Reviews may only be requested from collaborators.');
+      throw new ApiError(422, 'Reviews may only be requested from collaborators.');
     }
     pull.requestedReviewers = [...new Set([...pull.requestedReviewers, ...reviewers])];
     pull.requestedTeams = [...new Set([...pull.requestedTeams, ...team_reviewers])];
-    return created(listedPullShape(pull));
+    return created(serializeListedPull(pull));
   }),
 ];
 
-export const findPull = ({ repo, params }) => found(repo.pulls.find(({ number }) => number === Number(params.number)));
+export const findPull = ({ repo, params }) =>
+  orNotFound(repo.pulls.find(({ number }) => number === Number(params.number)));
 
 function checkBranch(repo, field, branch) {
   if (repo.head(branch)) return;
-  throw new Refusal(422, 'Validation Failed', [{ resource: 'PullRequest', field, code: 'invalid' }]);
+  throw new ApiError(422, 'Validation Failed', [{ resource: 'PullRequest', field, code: 'invalid' }]);
 }
 
 function createPull({ repo, token, body }) {
@@ -74,12 +80,12 @@ function createPull({ repo, token, body }) {
   checkLength('PullRequest', fields.body);
   checkBranch(repo, 'head', branch);
   checkBranch(repo, 'base', base);
-  if (inState(repo.pulls, {}).some((pull) => !pull.fork && pull.branch === branch && pull.base === base)) {
+  if (filterByState(repo.pulls, {}).some((pull) => !pull.fork && pull.branch === branch && pull.base === base)) {
     throw refuse(`A pull request already exists for ${repo.owner}:${branch}.`);
   }
   const count = (...range) => Number(gitText(repo.folder, 'rev-list', '--count', ...range));
   const ahead = count(repo.head(branch), `^${repo.head(base)}`);
   if (ahead === 0) throw refuse(`No commits between ${base} and ${branch}`);
   if (ahead === count(repo.head(branch))) throw refuse(`The ${branch} branch has no history in common with ${base}`);
-  return created(pullShape(repo.openPull({ ...fields, branch, author: token.actor })));
+  return created(serializePull(repo.openPull({ ...fields, branch, author: token.actor })));
 }

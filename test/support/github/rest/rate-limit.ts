@@ -1,11 +1,11 @@
 const HOUR_SECONDS = 3600;
 
-/** Counts a request against its hourly quota: an installation's, a user's, or that of Actions in one repository. */
+/** Counts a request against an hourly quota. Each installation, each user and each repository's Actions jobs have one. */
 export function countRequest(github, token, path) {
   const resource = path === '/graphql' ? 'graphql' : 'core';
   const limit = token.kind === 'actions' ? 1000 : 5000;
-  const holder = token.kind === 'actions' ? /^\/repos\/[^/]+\/[^/]+/.exec(path) : token.installation?.id;
-  const key = `${token.actor} ${holder} ${resource}`;
+  const quotaOwner = token.kind === 'actions' ? /^\/repos\/[^/]+\/[^/]+/.exec(path) : token.installation?.id;
+  const key = `${token.actor} ${quotaOwner} ${resource}`;
   const now = Math.floor(Date.now() / 1000);
   if (!(github.quotaUsed.get(key)?.reset > now)) github.quotaUsed.set(key, { used: 0, reset: now + HOUR_SECONDS });
   const quota = github.quotaUsed.get(key);
@@ -15,7 +15,7 @@ export function countRequest(github, token, path) {
     exceeded: enforced && quota.used > limit,
     headers: {
       'x-ratelimit-limit': limit,
-      // Clients take any 403 with none remaining for a rate limit, so a quota that is not enforced never shows 0.
+      // Clients treat any 403 with 0 remaining requests as a rate limit, so this is never 0 unless the limit is enforced.
       'x-ratelimit-remaining': Math.max(limit - quota.used, enforced ? 0 : 1),
       'x-ratelimit-used': quota.used,
       'x-ratelimit-reset': quota.reset,

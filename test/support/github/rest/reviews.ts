@@ -1,17 +1,17 @@
+import { unprocessable } from '../api-error.ts';
 import { readHunks } from '../git/diff.ts';
 import { gitText } from '../git/program.ts';
-import { unprocessable } from '../refusal.ts';
-import { reviewCommentShape, reviewShape } from '../shapes/pulls.ts';
-import { timestamp } from '../world/time.ts';
+import { serializeReview, serializeReviewComment } from '../serializers/pulls.ts';
+import { timestamp } from '../state/time.ts';
 import { checkBody, checkLength, integer, list, object, oneOf, text } from './body-schema.ts';
 import { findPull } from './pulls.ts';
 import { ok, page, route } from './route.ts';
 
 const STATES = { COMMENT: 'COMMENTED', REQUEST_CHANGES: 'CHANGES_REQUESTED', APPROVE: 'APPROVED' };
 const SIDE = oneOf('LEFT', 'RIGHT');
-const ANCHOR = { path: text(), line: integer, side: SIDE, start_line: integer, start_side: SIDE };
+const POSITION = { path: text(), line: integer, side: SIDE, start_line: integer, start_side: SIDE };
 // These comments become a GraphQL input, so an unknown field such as `subject_type` is an error here.
-const COMMENT = { ...object({ ...ANCHOR, body: text() }, ['path', 'line', 'body']), additionalProperties: false };
+const COMMENT = { ...object({ ...POSITION, body: text() }, ['path', 'line', 'body']), additionalProperties: false };
 const CREATE = object({
   commit_id: text(),
   body: text(),
@@ -25,12 +25,12 @@ export const reviewRoutes = [
   route('GET ~/pulls/#number/reviews', 'pull_requests', (call) => {
     const pull = findPull(call);
     const visible = pull.reviews.filter(({ state, author }) => state !== 'PENDING' || author === call.token.actor);
-    return page(call, visible, (review) => reviewShape(pull, review));
+    return page(call, visible, (review) => serializeReview(pull, review));
   }),
 
   route('GET ~/pulls/#number/comments', 'pull_requests', (call) => {
     const pull = findPull(call);
-    return page(call, pull.reviewComments, (comment) => reviewCommentShape(pull, comment));
+    return page(call, pull.reviewComments, (comment) => serializeReviewComment(pull, comment));
   }),
 ];
 
@@ -38,8 +38,8 @@ function createReview(call) {
   const { github, token } = call;
   const pull = findPull(call);
   const { event, body = '', commit_id = pull.head(), comments = [] } = checkBody(CREATE, call.body);
-  checkVerdict(pull, token, { event, body });
-  checkAnchors(pull, commit_id, comments);
+  checkReviewEvent(pull, token, { event, body });
+  checkCommentPositions(pull, commit_id, comments);
 
   const id = github.nextId();
   const shared = { author: token.actor, commit_id };
@@ -50,10 +50,10 @@ function createReview(call) {
   }));
   pull.reviews.push(review);
   if (event) pull.reviewComments.push(...review.comments);
-  return ok(reviewShape(pull, review));
+  return ok(serializeReview(pull, review));
 }
 
-function checkVerdict(pull, token, { event, body }) {
+function checkReviewEvent(pull, token, { event, body }) {
   checkLength('PullRequestReview', body);
   if (pull.reviews.some(({ state, author }) => state === 'PENDING' && author === token.actor)) {
     throw unprocessable('User can only have one pending review per pull request');
@@ -67,8 +67,8 @@ function checkVerdict(pull, token, { event, body }) {
   }
 }
 
-/** One bad anchor rejects the whole review, and the answer does not say which. */
-function checkAnchors(pull, commit, comments) {
+/** As on GitHub, one comment with an invalid position fails the whole review, and the error does not identify it. */
+function checkCommentPositions(pull, commit, comments) {
   const { folder } = pull.repo;
   const base = pull.repo.head(pull.base);
   if (commit !== pull.head() && !gitText(folder, 'rev-list', `${base}..${pull.head()}`).split('\n').includes(commit)) {

@@ -1,8 +1,8 @@
-import { notAccessible } from '../refusal.ts';
-import { allows } from '../world/tokens.ts';
+import { notAccessible } from '../api-error.ts';
+import { hasPermission } from '../state/tokens.ts';
 
 const PAGE_SIZE = 30;
-const LARGEST_PAGE = 100;
+const MAX_PAGE = 100;
 
 /**
  * In `signature`, `~` stands for the repository's path, `:name` for one segment, `#name` for a number and `*name` for
@@ -16,17 +16,17 @@ export function route(signature, access, handle) {
   return { method, pattern: new RegExp(`^${source}$`), access, handle };
 }
 
-export function demand({ token, repo, method }, scope) {
-  if (!allows(token, repo, scope, method === 'GET' ? 'read' : 'write')) throw notAccessible();
+export function requirePermission({ token, repo, method }, scope) {
+  if (!hasPermission(token, repo, scope, method === 'GET' ? 'read' : 'write')) throw notAccessible();
 }
 
 export const ok = (json) => ({ status: 200, json });
 export const created = (json) => ({ status: 201, json });
 export const noContent = () => ({ status: 204 });
 
-/** One page of `records`, with its Link header. `wrap` puts the page inside an object, for the lists that have one. */
-export function page({ url, query }, records, shape, wrap = (items) => items) {
-  const size = Math.min(Number(query.per_page) || PAGE_SIZE, LARGEST_PAGE);
+/** One page of `records`, with its Link header. `wrap` puts the page inside an object, for the endpoints that respond with an object. */
+export function page({ url, query }, records, serialize, wrap = (items) => items) {
+  const size = Math.min(Number(query.per_page) || PAGE_SIZE, MAX_PAGE);
   const current = Number(query.page) || 1;
   const last = Math.ceil(records.length / size);
   const links = {
@@ -38,6 +38,6 @@ export function page({ url, query }, records, shape, wrap = (items) => items) {
     target.searchParams.set('page', number);
     return `<${target}>; rel="${relation}"`;
   });
-  const items = records.slice((current - 1) * size, current * size).map((record) => shape(record));
+  const items = records.slice((current - 1) * size, current * size).map((record) => serialize(record));
   return { ...ok(wrap(items)), headers: link.length > 0 ? { link: link.join(', ') } : {} };
 }

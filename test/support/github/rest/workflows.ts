@@ -1,11 +1,11 @@
 import { parse } from 'yaml';
+import { ApiError, orNotFound } from '../api-error.ts';
 import { resolveCommit } from '../git/storage.ts';
-import { found, Refusal } from '../refusal.ts';
-import { apiUrlOf } from '../shapes/accounts.ts';
+import { apiUrlOf } from '../serializers/accounts.ts';
 import { checkBody, object, text } from './body-schema.ts';
 import { noContent, ok, route } from './route.ts';
 
-const LONGEST_INPUTS = 65_535;
+const MAX_INPUTS = 65_535;
 const INPUTS = { type: 'object', maxProperties: 25, additionalProperties: { type: ['string', 'number', 'boolean'] } };
 const DISPATCH = object({ ref: text(), inputs: INPUTS, return_run_details: { type: 'boolean' } }, ['ref']);
 
@@ -13,9 +13,9 @@ export const workflowRoutes = [
   route('POST ~/actions/workflows/:workflow/dispatches', 'actions', ({ github, repo, token, params, body }) => {
     const { ref, inputs = {}, return_run_details } = checkBody(DISPATCH, body);
     const workflow = params.workflow.replace('.github/workflows/', '');
-    const source = found(repo.read(repo.defaultBranch, `.github/workflows/${workflow}`));
+    const source = orNotFound(repo.read(repo.defaultBranch, `.github/workflows/${workflow}`));
     if (/^[0-9a-f]{40}$/.test(ref) || !resolveCommit(repo.folder, ref)) {
-      throw new Refusal(422, `No ref found for: ${ref}`);
+      throw new ApiError(422, `No ref found for: ${ref}`);
     }
     checkInputs(inputs, declaredInputs(source));
     const event = repo.dispatch(token.actor, inputs, { workflow, ref });
@@ -31,17 +31,17 @@ function declaredInputs(source) {
   const on = parse(source)?.on ?? [];
   const triggers = typeof on === 'string' || Array.isArray(on) ? [on].flat() : Object.keys(on);
   if (!triggers.includes('workflow_dispatch'))
-    throw new Refusal(422, "Workflow does not have 'workflow_dispatch' trigger");
+    throw new ApiError(422, "Workflow does not have 'workflow_dispatch' trigger");
   return on.workflow_dispatch?.inputs ?? {};
 }
 
 function checkInputs(inputs, declared) {
   const unexpected = Object.keys(inputs).filter((name) => !(name in declared));
-  if (unexpected.length > 0) throw new Refusal(422, `Unexpected inputs provided: ${JSON.stringify(unexpected)}`);
+  if (unexpected.length > 0) throw new ApiError(422, `Unexpected inputs provided: ${JSON.stringify(unexpected)}`);
   for (const [name, input] of Object.entries(declared)) {
     if (input?.required && input.default === undefined && !(name in inputs)) {
-      throw new Refusal(422, `Required input '${name}' not provided`);
+      throw new ApiError(422, `Required input '${name}' not provided`);
     }
   }
-  if (JSON.stringify(inputs).length > LONGEST_INPUTS) throw new Refusal(422, 'inputs are too large.');
+  if (JSON.stringify(inputs).length > MAX_INPUTS) throw new ApiError(422, 'inputs are too large.');
 }

@@ -7,7 +7,7 @@ const LEVELS = ['read', 'write'];
 const every = (level) => Object.fromEntries(JOB_SCOPES.map((scope) => [scope, level]));
 const secret = (prefix) => prefix + randomBytes(18).toString('hex');
 
-/** Each maker returns a new token as a string. */
+/** Issues and looks up access tokens. Each method that issues a token returns it as a string. */
 export function createTokens() {
   const issued = new Map();
 
@@ -16,7 +16,7 @@ export function createTokens() {
     return value;
   }
 
-  /** One job's token. As in a workflow, naming `permissions` withdraws the rest. */
+  /** Issues the token of an Actions job. As in a workflow, any permission that `permissions` omits is denied. */
   function actions({ permissions = every('write'), repo } = {}) {
     const grant = { kind: 'actions', actor: 'github-actions[bot]', app: ACTIONS_APP, repos: repo && [repo] };
     return issue(secret('ghs_'), { ...grant, permissions: { ...permissions, workflows: undefined } });
@@ -27,44 +27,43 @@ export function createTokens() {
     actions,
     /** The token of a job on a fork's pull request. */
     readOnly: ({ repo } = {}) => actions({ repo, permissions: every('read') }),
-    /** It can do what the user's role on each repository allows. */
+    /** Issues a personal access token, which can do what the user's role on each repository allows. */
     personal(user, { workflows = false } = {}) {
       const permissions = { ...every('write'), workflows: workflows ? 'write' : undefined };
       return issue(secret('ghp_'), { kind: 'personal', actor: user, permissions });
     },
-    /** Ends one token or, with no argument, every installation token made so far. */
+    /** Expires the given token. With no argument, expires every installation token that has been issued. */
     expire(value) {
       for (const token of issued.values()) {
         if (value ? token.value === value : token.kind === 'installation') token.expiresAt = 0;
       }
     },
-    /** The grant behind a token that is still good. */
+    /** Returns the token's record, or undefined if the token is unknown or has expired. */
     find: (value) => (issued.get(value)?.expiresAt > Date.now() ? issued.get(value) : undefined),
   };
 }
 
-export const covers = (held, wanted) => LEVELS.indexOf(held) >= LEVELS.indexOf(wanted);
+export const includesLevel = (granted, wanted) => LEVELS.indexOf(granted) >= LEVELS.indexOf(wanted);
 
-export function reaches(token, repo) {
+export function canAccessRepo(token, repo) {
   if (token.kind === 'personal') return repo.roleOf(token.actor) !== 'none';
   if (token.kind === 'installation' && token.installation !== repo.installation) return false;
   return !token.repos || token.repos.includes(repo);
 }
 
-export function allows(token, repo, scope, level) {
+export function hasPermission(token, repo, scope, level) {
   if (scope === 'metadata') return true;
-  const needsWriter = token.kind === 'personal' && level === 'write' && !['issues', 'pull_requests'].includes(scope);
-  if (needsWriter && !['admin', 'write'].includes(repo.permissionOf(token.actor))) return false;
-  return covers(token.permissions[scope], level);
+  const needsWriteAccess =
+    token.kind === 'personal' && level === 'write' && !['issues', 'pull_requests'].includes(scope);
+  if (needsWriteAccess && !['admin', 'write'].includes(repo.permissionOf(token.actor))) return false;
+  return includesLevel(token.permissions[scope], level);
 }
 
-/** GitHub's words if the token may not change one of `paths`. */
+/** Returns GitHub's error message if `paths` includes a workflow file that the token may not change. */
 export function workflowRefusal(token, paths) {
   const path = paths.find((each) => each.startsWith('.github/workflows/'));
   if (!path || token.permissions.workflows === 'write') return undefined;
-  const [who, right] =
-    token.kind === 'personal'
-      ? ['Personal Access Token', '`workflow` scope']
-      : ['GitHub App', '`workflows` permission'];
-  return `refusing to allow a ${who} to create or update workflow \`${path}\` without ${right}`;
+  const tokenType = token.kind === 'personal' ? 'Personal Access Token' : 'GitHub App';
+  const permission = token.kind === 'personal' ? '`workflow` scope' : '`workflows` permission';
+  return `refusing to allow a ${tokenType} to create or update workflow \`${path}\` without ${permission}`;
 }

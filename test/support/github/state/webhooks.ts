@@ -1,11 +1,11 @@
 import { createHmac, randomUUID } from 'node:crypto';
 import { timestamp } from './time.ts';
 
-const ANSWER_WITHIN_MS = 10_000;
+const RESPONSE_TIMEOUT_MS = 10_000;
 
 /**
- * Signs and posts `event` once, and resolves with its record. `id` is the `X-GitHub-Delivery` value, kept as `guid`.
- * A receiver that is down or late gives the `status` 0.
+ * Signs and posts `event` once, and resolves with the delivery's record. The option `id` is the `X-GitHub-Delivery`
+ * value, which is recorded as `guid`. The recorded `status` is 0 if the receiver is down or responds too late.
  */
 export async function deliver(github, url, event, options = {}) {
   const { secret = github.app.webhookSecret, id: guid = randomUUID(), redelivery = false } = options;
@@ -21,7 +21,12 @@ export async function deliver(github, url, event, options = {}) {
   };
   const delivery = { id: github.nextId(), guid, url, event, redelivery, delivered_at: timestamp(), status: 0 };
   try {
-    const response = await fetch(url, { method: 'POST', headers, body, signal: AbortSignal.timeout(ANSWER_WITHIN_MS) });
+    const response = await fetch(url, {
+      method: 'POST',
+      headers,
+      body,
+      signal: AbortSignal.timeout(RESPONSE_TIMEOUT_MS),
+    });
     Object.assign(delivery, { status: response.status, response: await response.text() });
   } catch (error) {
     delivery.error = error.cause?.message ?? error.message;

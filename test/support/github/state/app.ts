@@ -1,18 +1,18 @@
 import { generateKeyPairSync, randomBytes, verify } from 'node:crypto';
-import { Refusal } from '../refusal.ts';
+import { ApiError } from '../api-error.ts';
 
 const TOKEN_LIFE_MS = 3_600_000;
 const JWT_LIFE_SECONDS = 600;
 
 let sharedKey: string | undefined;
 
-/** Made on first use and shared within the process, as making one takes a noticeable time. */
+/** The key is generated on first use and shared within the process, because generating a key is slow. */
 function privateKey() {
   sharedKey ??= generateKeyPairSync('rsa', { modulusLength: 2048 }).privateKey.export({ type: 'pkcs1', format: 'pem' });
   return sharedKey;
 }
 
-/** The one GitHub App. It has an installation for each account that owns a repository. */
+/** Creates the server's only GitHub App. The App has an installation for each account that owns a repository. */
 export function createApp(github) {
   const app = {
     id: 4242,
@@ -21,7 +21,7 @@ export function createApp(github) {
     name: 'Sluice',
     login: 'sluice[bot]',
     webhookSecret: 'made-up-webhook-secret',
-    /** Where redeliveries go, if not to the address of the first attempt. */
+    /** The address for redeliveries. By default, they go to the address of the first attempt. */
     webhookUrl: undefined,
     events: ['check_run', 'check_suite', 'issue_comment', 'merge_group', 'pull_request'],
     permissions: {
@@ -53,7 +53,7 @@ export function createApp(github) {
       if (!find()) app.installations.push({ id: github.nextId(), account });
       return find();
     },
-    /** An installation token, without the exchange over HTTP. */
+    /** Issues an installation token directly, without an HTTP request. */
     token(installation, { repos, permissions = app.permissions } = {}) {
       const value = `ghs_${app.id}_eyJhbGciOiJFUzI1NiJ9.${randomPart()}.-${randomPart()}_x`;
       const grant = { kind: 'installation', actor: app.login, app: { id: app.id, slug: app.slug, name: app.name } };
@@ -70,16 +70,16 @@ export function verifyAppJwt(app, authorization = '') {
   const [, header, payload, signature] = /^bearer ([\w-]+)\.([\w-]+)\.([\w-]+)$/i.exec(authorization) ?? [];
   const signed = Buffer.from(`${header}.${payload}`);
   if (!signature || !verify('RSA-SHA256', signed, privateKey(), Buffer.from(signature, 'base64url'))) {
-    throw new Refusal(401, 'A JSON web token could not be decoded');
+    throw new ApiError(401, 'A JSON web token could not be decoded');
   }
   const { iss, iat, exp } = JSON.parse(Buffer.from(payload, 'base64url').toString());
   const now = Date.now() / 1000;
-  if (![String(app.id), app.clientId].includes(String(iss))) throw new Refusal(404, 'Integration not found');
+  if (![String(app.id), app.clientId].includes(String(iss))) throw new ApiError(404, 'Integration not found');
   if (!(iat <= now)) {
-    throw new Refusal(401, "'Issued at' claim ('iat') must be an Integer representing a time in the past");
+    throw new ApiError(401, "'Issued at' claim ('iat') must be an Integer representing a time in the past");
   }
   if (!(exp > now)) {
-    throw new Refusal(401, "'Expiration time' claim ('exp') must be a numeric value representing the future time");
+    throw new ApiError(401, "'Expiration time' claim ('exp') must be a numeric value representing the future time");
   }
-  if (exp > now + JWT_LIFE_SECONDS) throw new Refusal(401, "'Expiration time' claim ('exp') is too far in the future");
+  if (exp > now + JWT_LIFE_SECONDS) throw new ApiError(401, "'Expiration time' claim ('exp') is too far in the future");
 }

@@ -1,7 +1,7 @@
 import { gitText } from '../git/program.ts';
-import { apiUrlOf, appShape, nodeId, stableId, userShape } from './accounts.ts';
+import { apiUrlOf, nodeId, serializeApp, serializeUser, stableId } from './accounts.ts';
 
-/** A fork's pull request is never linked, nor is one whose head has moved on. */
+/** GitHub links a check to a pull request only if the commit is its current head and it is not from a fork. */
 function linkedPulls(repo, sha) {
   const home = { id: repo.id, name: repo.name, url: apiUrlOf(repo) };
   return repo.pulls
@@ -15,7 +15,7 @@ function linkedPulls(repo, sha) {
     }));
 }
 
-export function checkSuiteShape(repo, sha, app) {
+export function serializeCheckSuite(repo, sha, app) {
   const id = stableId(`${app.id} ${sha}`);
   const pulls = linkedPulls(repo, sha);
   return {
@@ -26,13 +26,13 @@ export function checkSuiteShape(repo, sha, app) {
     status: 'queued',
     conclusion: null,
     pull_requests: pulls,
-    app: appShape(repo.github, app),
+    app: serializeApp(repo.github, app),
   };
 }
 
-export function checkRunShape(repo, check) {
+export function serializeCheckRun(repo, check) {
   const { id, name, head_sha, external_id, details_url, status, conclusion, started_at, completed_at } = check;
-  const suite = checkSuiteShape(repo, head_sha, check.app);
+  const suite = serializeCheckSuite(repo, head_sha, check.app);
   return {
     ...{ id, name, head_sha, external_id, details_url, status, conclusion, started_at, completed_at },
     node_id: nodeId('CR', id),
@@ -45,12 +45,12 @@ export function checkRunShape(repo, check) {
   };
 }
 
-export function statusShape(repo, { sha, author, ...status }) {
+export function serializeStatus(repo, { sha, author, ...status }) {
   const url = `${apiUrlOf(repo)}/statuses/${sha}`;
-  return { ...status, url, updated_at: status.created_at, creator: userShape(repo.github, author) };
+  return { ...status, url, updated_at: status.created_at, creator: serializeUser(repo.github, author) };
 }
 
-export function headCommitShape(repo, sha) {
+export function serializeHeadCommit(repo, sha) {
   const fields = gitText(repo.folder, 'log', '-1', '--format=%T%x00%cI%x00%an%x00%ae%x00%B', sha).split('\0');
   const [tree_id, timestamp, name, email, message] = fields;
   return { id: sha, tree_id, message, timestamp, author: { name, email }, committer: { name, email } };

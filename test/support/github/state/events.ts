@@ -1,40 +1,40 @@
-// Webhook events, as `{ name, payload }`. A payload is a snapshot: later changes do not reach it.
-import { nodeId, repoShape, userShape } from '../shapes/accounts.ts';
-import { checkRunShape, checkSuiteShape, headCommitShape } from '../shapes/checks.ts';
-import { commentShape, issueShape, labelShape } from '../shapes/issues.ts';
-import { pullShape } from '../shapes/pulls.ts';
+// Webhook events, as `{ name, payload }`. A payload is a snapshot: later changes to the repository do not alter it.
+import { nodeId, serializeRepo, serializeUser } from '../serializers/accounts.ts';
+import { serializeCheckRun, serializeCheckSuite, serializeHeadCommit } from '../serializers/checks.ts';
+import { serializeComment, serializeIssue, serializeLabel } from '../serializers/issues.ts';
+import { serializePull } from '../serializers/pulls.ts';
 
 function event(name, repo, sender, fields) {
   const { github, installation } = repo;
   const payload = {
     ...fields,
-    label: typeof fields.label === 'string' ? labelShape(repo, fields.label) : fields.label,
-    repository: repoShape(repo),
-    organization: userShape(github, repo.owner, 'Organization'),
-    sender: userShape(github, sender),
+    label: typeof fields.label === 'string' ? serializeLabel(repo, fields.label) : fields.label,
+    repository: serializeRepo(repo),
+    organization: serializeUser(github, repo.owner, 'Organization'),
+    sender: serializeUser(github, sender),
     installation: installation && { id: installation.id, node_id: nodeId('II', installation.id) },
   };
   return { name, payload: JSON.parse(JSON.stringify(payload)) };
 }
 
 export const pullEvent = (pull, sender, fields) =>
-  event('pull_request', pull.repo, sender, { number: pull.number, pull_request: pullShape(pull), ...fields });
+  event('pull_request', pull.repo, sender, { number: pull.number, pull_request: serializePull(pull), ...fields });
 
 export const issueEvent = (issue, sender, fields) =>
-  event('issues', issue.repo, sender, { issue: issueShape(issue), ...fields });
+  event('issues', issue.repo, sender, { issue: serializeIssue(issue), ...fields });
 
 export const commentEvent = (issue, comment, sender, fields) =>
   event('issue_comment', issue.repo, sender, {
-    issue: issueShape(issue),
-    comment: commentShape(issue, comment),
+    issue: serializeIssue(issue),
+    comment: serializeComment(issue, comment),
     ...fields,
   });
 
 export const checkRunEvent = (repo, check, sender, fields) =>
-  event('check_run', repo, sender, { check_run: checkRunShape(repo, check), ...fields });
+  event('check_run', repo, sender, { check_run: serializeCheckRun(repo, check), ...fields });
 
 export function checkSuiteEvent(repo, sha, sender) {
-  const suite = { ...checkSuiteShape(repo, sha, repo.github.app), head_commit: headCommitShape(repo, sha) };
+  const suite = { ...serializeCheckSuite(repo, sha, repo.github.app), head_commit: serializeHeadCommit(repo, sha) };
   return event('check_suite', repo, sender, { action: 'rerequested', check_suite: suite });
 }
 
@@ -46,7 +46,7 @@ export const mergeGroupEvent = ({ repo, base }, sender, { branch, sha, baseSha }
       head_ref: `refs/heads/${branch}`,
       base_sha: baseSha,
       base_ref: `refs/heads/${base}`,
-      head_commit: headCommitShape(repo, sha),
+      head_commit: serializeHeadCommit(repo, sha),
     },
   });
 

@@ -7,15 +7,15 @@ import { Issue } from './issue.ts';
 import { Pull } from './pull.ts';
 import { timestamp } from './time.ts';
 
-const FOLDED_ROLES = { maintain: 'write', triage: 'read' };
+const PERMISSION_BY_ROLE = { maintain: 'write', triage: 'read' };
 
-/** A repository: its records, and what people do to it. People's acts pass no permission check or rule. */
+/** A repository's data, with methods that simulate users' actions. The methods ignore permissions and rulesets. */
 export class Repo {
   /** Check runs as last written, with all their `annotations`, their `actions`, and a `history` of request bodies. */
   checks = [];
   /** Commit statuses, oldest first: `{ sha, context, state, description, target_url, author }`. */
   statuses = [];
-  /** Refs that clients moved, by git or by GraphQL: `{ ref, old, new, actor }`. The test's own commits are not here. */
+  /** Refs that clients moved, by git or by GraphQL: `{ ref, old, new, actor }`. Commits made by the test are not listed. */
   pushes = [];
   refusedPushes = [];
   /** Workflow dispatches: `{ workflow, ref, inputs, actor, event }`. */
@@ -49,8 +49,8 @@ export class Repo {
   }
 
   /**
-   * Commits `files` (see `makeCommit`) and returns the id. The parent is the commit `from` (null for none), else the
-   * branch's tip, else the default branch's. Also takes `message` and `author`.
+   * Commits `files` (see `makeCommit`) and returns the id. The parent is the commit `from` (null for no parent).
+   * It defaults to the branch's tip, or to the default branch's tip for a new branch. Also takes `message` and `author`.
    */
   commit(branch, files, { from = this.head(branch) ?? this.head(), ...details } = {}) {
     const sha = makeCommit(this.folder, { parent: from, files, ...details });
@@ -66,13 +66,13 @@ export class Repo {
     return output;
   }
 
-  /** A file's text, or its bytes with the encoding `buffer`; undefined if it is not there. */
+  /** Returns a file's text, or its bytes if the encoding is `buffer`. Returns undefined if the file does not exist. */
   read(ref, path, encoding = 'utf8') {
     const bytes = readBlob(this.folder, ref, path);
     return encoding === 'buffer' ? bytes : bytes?.toString(encoding);
   }
 
-  /** Without `files`, the branch must exist already. With `fork`, it exists here only as `refs/pull/N/head`. */
+  /** Without `files`, the branch must exist already. With `fork`, the head is stored only as `refs/pull/N/head`. */
   openPull({ files, message, ...options } = {}) {
     const pull = new Pull(this, options);
     if (files) pull.commit(files, { message });
@@ -88,7 +88,7 @@ export class Repo {
     return issue;
   }
 
-  /** `role` is admin, maintain, write, triage, read or none. Only alice has one at first: write. */
+  /** `role` is admin, maintain, write, triage, read or none. At first, only alice has a role, which is write. */
   setPermission(user, role) {
     this.roles.set(user.toLowerCase(), role);
   }
@@ -98,10 +98,10 @@ export class Repo {
   }
 
   permissionOf(user) {
-    return FOLDED_ROLES[this.roleOf(user)] ?? this.roleOf(user);
+    return PERMISSION_BY_ROLE[this.roleOf(user)] ?? this.roleOf(user);
   }
 
-  /** By default it refuses every push to `branches`, a glob. The rule types are in rulesets.ts. */
+  /** By default, the ruleset rejects every push to `branches`, which is a glob. The rule types are in rulesets.ts. */
   addRuleset({ name = 'Protect branches', branches = '**', rules = ['creation', 'update'] } = {}) {
     this.rulesets.push({ id: this.github.nextId(), name, branches, rules });
   }
@@ -116,7 +116,7 @@ export class Repo {
     return this.statuses.findLast((status) => status.context === context && (!sha || status.sha === sha));
   }
 
-  /** Throws unless a person could see that button: only completed check runs show theirs. */
+  /** Throws if a user could not see the button. GitHub shows buttons only on completed check runs. */
   pressButton(user, check, identifier) {
     if (check.status !== 'completed' || !check.actions.some((action) => action.identifier === identifier)) {
       throw new Error(`The check run "${check.name}" shows no button "${identifier}".`);

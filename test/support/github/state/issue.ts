@@ -1,11 +1,14 @@
 import { commentEvent, issueEvent } from './events.ts';
 import { timestamp } from './time.ts';
 
-/** An issue, or the conversation of a pull request. What a person does returns its webhook, `{ name, payload }`. */
+/**
+ * An issue, or the conversation of a pull request. A method that simulates a user's action returns the
+ * resulting webhook event, `{ name, payload }`.
+ */
 export class Issue {
   state = 'open';
   closed_at = null;
-  /** `{ id, author, body, history, reactions }`, where `history` holds the earlier bodies. */
+  /** `{ id, author, body, history, reactions }`, where `history` lists the earlier bodies. */
   comments = [];
   /** `{ id, author, content }` */
   reactions = [];
@@ -18,12 +21,12 @@ export class Issue {
     Object.assign(this, { title, body, author, labels: [...labels], created_at: timestamp(), updated_at: timestamp() });
   }
 
-  /** `sender` is a login; other `fields` join the payload. */
+  /** `sender` is a login. All other `fields` are added to the payload. */
   event(action = 'opened', { sender = this.author, ...fields } = {}) {
     return issueEvent(this, sender, { action, ...fields });
   }
 
-  /** `at` dates the comment; `association` replaces its `author_association`. */
+  /** The option `at` sets the comment's time, and `association` sets its `author_association`. */
   comment(user, body, options) {
     return commentEvent(this, this.addComment(user, body, options), user, { action: 'created' });
   }
@@ -94,16 +97,16 @@ export class Issue {
   addLabel(actor, name, at) {
     if (this.findLabel(name)) return;
     this.labels.push(name);
-    this.#noteLabel({ event: 'labeled', label: name, actor }, at);
+    this.#recordLabelEvent({ event: 'labeled', label: name, actor }, at);
   }
 
   removeLabel(actor, name) {
     if (!this.findLabel(name)) return;
     this.labels.splice(this.labels.indexOf(this.findLabel(name)), 1);
-    this.#noteLabel({ event: 'unlabeled', label: name, actor });
+    this.#recordLabelEvent({ event: 'unlabeled', label: name, actor });
   }
 
-  #noteLabel(event, at) {
+  #recordLabelEvent(event, at) {
     this.update({}, at);
     this.labelEvents.push({ id: this.repo.github.nextId(), ...event, created_at: this.updated_at });
   }

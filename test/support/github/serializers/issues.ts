@@ -1,22 +1,22 @@
-import { apiUrlOf, associationOf, nodeId, stableId, userShape } from './accounts.ts';
+import { apiUrlOf, associationOf, nodeId, serializeUser, stableId } from './accounts.ts';
 
-export const pageOf = (issue) => `${issue.repo.url}/${issue.isPull ? 'pull' : 'issues'}/${issue.number}`;
+export const htmlUrlOf = (issue) => `${issue.repo.url}/${issue.isPull ? 'pull' : 'issues'}/${issue.number}`;
 
-export function labelShape(repo, name) {
+export function serializeLabel(repo, name) {
   const id = stableId(name);
   const url = `${apiUrlOf(repo)}/labels/${encodeURIComponent(name)}`;
   return { id, node_id: nodeId('LA', id), url, name, color: 'ededed', default: false, description: null };
 }
 
 /** The fields that issues and pull requests share. */
-export function conversationShape(issue) {
+export function serializeConversation(issue) {
   const { repo, id, number, title, body, state, created_at, updated_at, closed_at } = issue;
   return {
     ...{ id, number, title, body, state, created_at, updated_at, closed_at },
-    html_url: pageOf(issue),
-    user: userShape(repo.github, issue.author),
+    html_url: htmlUrlOf(issue),
+    user: serializeUser(repo.github, issue.author),
     author_association: associationOf(repo, issue.author),
-    labels: issue.labels.map((name) => labelShape(repo, name)),
+    labels: issue.labels.map((name) => serializeLabel(repo, name)),
     locked: false,
     active_lock_reason: null,
     assignee: null,
@@ -25,12 +25,12 @@ export function conversationShape(issue) {
   };
 }
 
-/** Seen as an issue, a pull request has no head. */
-export function issueShape(issue) {
+/** The issue endpoints also return pull requests, but without their head commit. */
+export function serializeIssue(issue) {
   const api = apiUrlOf(issue.repo);
-  const links = { url: `${api}/pulls/${issue.number}`, html_url: pageOf(issue) };
+  const links = { url: `${api}/pulls/${issue.number}`, html_url: htmlUrlOf(issue) };
   return {
-    ...conversationShape(issue),
+    ...serializeConversation(issue),
     node_id: nodeId(issue.isPull ? 'PR' : 'I', issue.id),
     url: `${api}/issues/${issue.number}`,
     repository_url: api,
@@ -42,19 +42,19 @@ export function issueShape(issue) {
   };
 }
 
-export function commentShape(issue, { id, author, body, association, created_at, updated_at }) {
+export function serializeComment(issue, { id, author, body, association, created_at, updated_at }) {
   const { repo } = issue;
   return {
     ...{ id, body, created_at, updated_at },
     node_id: nodeId('IC', id),
     url: `${apiUrlOf(repo)}/issues/comments/${id}`,
-    html_url: `${pageOf(issue)}#issuecomment-${id}`,
+    html_url: `${htmlUrlOf(issue)}#issuecomment-${id}`,
     issue_url: `${apiUrlOf(repo)}/issues/${issue.number}`,
-    user: userShape(repo.github, author),
+    user: serializeUser(repo.github, author),
     author_association: association ?? associationOf(repo, author),
   };
 }
 
-export function reactionShape(github, { id, author, content, created_at }) {
-  return { id, node_id: nodeId('REA', id), user: userShape(github, author), content, created_at };
+export function serializeReaction(github, { id, author, content, created_at }) {
+  return { id, node_id: nodeId('REA', id), user: serializeUser(github, author), content, created_at };
 }

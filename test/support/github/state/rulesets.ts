@@ -1,6 +1,6 @@
 import { minimatch } from 'minimatch';
 
-/** For each type of rule: GitHub's words if the update breaks it. */
+/** For each type of rule, a function that returns GitHub's error message if a ref update violates the rule. */
 const RULES = {
   creation: ({ creates }) => creates && 'Cannot create ref due to creations being restricted.',
   update: ({ creates, deletes }) => !creates && !deletes && 'Cannot update this protected ref.',

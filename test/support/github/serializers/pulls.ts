@@ -1,22 +1,22 @@
-import { apiUrlOf, associationOf, nodeId, repoShape, userShape } from './accounts.ts';
-import { conversationShape, pageOf } from './issues.ts';
+import { apiUrlOf, associationOf, nodeId, serializeRepo, serializeUser } from './accounts.ts';
+import { htmlUrlOf, serializeConversation } from './issues.ts';
 
-function branchShape(repository, ref, sha) {
+function serializeBranch(repository, ref, sha) {
   return { label: `${repository.owner.login}:${ref}`, ref, sha, user: repository.owner, repo: repository };
 }
 
-/** As in a list, which leaves out sizes and mergeability. */
-export function listedPullShape(pull) {
+/** A pull request as the list endpoints return it, without its size and mergeability. */
+export function serializeListedPull(pull) {
   const { repo } = pull;
   return {
-    ...conversationShape(pull),
+    ...serializeConversation(pull),
     node_id: nodeId('PR', pull.id),
     url: `${apiUrlOf(repo)}/pulls/${pull.number}`,
     issue_url: `${apiUrlOf(repo)}/issues/${pull.number}`,
     draft: pull.draft,
-    head: branchShape(repoShape(repo, pull.fork), pull.branch, pull.head()),
-    base: branchShape(repoShape(repo), pull.base, pull.baseSha),
-    requested_reviewers: pull.requestedReviewers.map((login) => userShape(repo.github, login)),
+    head: serializeBranch(serializeRepo(repo, pull.fork), pull.branch, pull.head()),
+    base: serializeBranch(serializeRepo(repo), pull.base, pull.baseSha),
+    requested_reviewers: pull.requestedReviewers.map((login) => serializeUser(repo.github, login)),
     requested_teams: pull.requestedTeams.map((slug) => ({ slug, name: slug })),
     merged_at: pull.merged ? pull.closed_at : null,
     merge_commit_sha: pull.mergeCommit ?? null,
@@ -24,9 +24,9 @@ export function listedPullShape(pull) {
   };
 }
 
-export function pullShape(pull) {
+export function serializePull(pull) {
   return {
-    ...listedPullShape(pull),
+    ...serializeListedPull(pull),
     ...pull.size(),
     merged: pull.merged,
     mergeable: null,
@@ -37,27 +37,27 @@ export function pullShape(pull) {
   };
 }
 
-export function reviewShape(pull, { id, author, body, state, commit_id, submitted_at }) {
+export function serializeReview(pull, { id, author, body, state, commit_id, submitted_at }) {
   return {
     ...{ id, body, state, commit_id, submitted_at },
     node_id: nodeId('PRR', id),
-    html_url: `${pageOf(pull)}#pullrequestreview-${id}`,
-    user: userShape(pull.repo.github, author),
+    html_url: `${htmlUrlOf(pull)}#pullrequestreview-${id}`,
+    user: serializeUser(pull.repo.github, author),
     author_association: associationOf(pull.repo, author),
   };
 }
 
-export function reviewCommentShape(pull, { author, reactions, resolvedBy: _, ...comment }) {
+export function serializeReviewComment(pull, { author, reactions, resolvedBy: _, ...comment }) {
   const count = (content) => reactions.filter((reaction) => reaction.content === content).length;
   return {
     ...comment,
     node_id: nodeId('PRRC', comment.id),
-    html_url: `${pageOf(pull)}#discussion_r${comment.id}`,
+    html_url: `${htmlUrlOf(pull)}#discussion_r${comment.id}`,
     original_commit_id: comment.commit_id,
     original_line: comment.line,
     subject_type: 'line',
     updated_at: comment.created_at,
-    user: userShape(pull.repo.github, author),
+    user: serializeUser(pull.repo.github, author),
     author_association: associationOf(pull.repo, author),
     reactions: { total_count: reactions.length, '+1': count('+1'), '-1': count('-1') },
   };

@@ -28,7 +28,7 @@ export class Pull extends Issue {
     return this.#head;
   }
 
-  /** After a move of the head, whoever made it, `synchronize` names that move and its actor. */
+  /** A `synchronize` event describes the latest change of the head commit, and names the user who pushed it. */
   event(action = 'opened', { sender, ...fields } = {}) {
     const { actor, before } = action === 'synchronize' ? this.#move : {};
     const move = actor ? { before: before ?? this.baseSha, after: this.#head } : {};
@@ -41,7 +41,7 @@ export class Pull extends Issue {
     return this.event('synchronize');
   }
 
-  /** Replays the commits on the base's tip. Each gets a new id, even if the base has not moved. */
+  /** Replays the commits on the base's tip. Each commit gets a new id, even if the base has not moved. */
   rebase() {
     const committer = `GIT_COMMITTER_NAME='Rebase ${this.repo.github.nextId()}'`;
     const amend = `${committer} git commit --quiet --amend --no-edit --allow-empty`;
@@ -66,7 +66,7 @@ export class Pull extends Issue {
     return mergeGroupEvent(this, user, { branch, baseSha, sha: this.#mergeInto(branch) });
   }
 
-  /** Answers in the thread that a review comment began. */
+  /** Adds a reply to the thread of a review comment. */
   reply(user, comment, body) {
     const fields = { id: this.repo.github.nextId(), author: user, body, reactions: [], created_at: timestamp() };
     this.reviewComments.push({ ...comment, ...fields, in_reply_to_id: comment.in_reply_to_id ?? comment.id });
@@ -99,7 +99,7 @@ export class Pull extends Issue {
     this.#move = { before: this.#head, actor: push?.actor ?? this.author };
     this.#head = sha;
     this.#size = undefined;
-    // As on GitHub, `base.sha` is refreshed when the head moves, and goes stale when only the base does.
+    // As on GitHub, `base.sha` is refreshed when the head moves, and is left outdated when only the base moves.
     this.baseSha = this.repo.head(this.base);
     this.update({});
     writeRef(this.repo.folder, `refs/pull/${this.number}/head`, sha);

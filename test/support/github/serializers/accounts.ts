@@ -2,14 +2,14 @@ import { createHash } from 'node:crypto';
 
 export const nodeId = (prefix, id) => `${prefix}_${id}`;
 
-/** For things that have no record of their own: the same name always has the same id. */
+/** Derives an id from a name, for users, labels and other things that the server does not store. */
 export const stableId = (name) => createHash('sha1').update(name).digest().readUInt32BE() >>> 1;
 
 export const isBot = (login) => login.endsWith('[bot]');
 
 export const apiUrlOf = (repo) => `${repo.github.apiUrl}/repos/${repo.fullName}`;
 
-export function userShape(github, login, type = isBot(login) ? 'Bot' : 'User') {
+export function serializeUser(github, login, type = isBot(login) ? 'Bot' : 'User') {
   return {
     login,
     id: stableId(login),
@@ -23,16 +23,16 @@ export function userShape(github, login, type = isBot(login) ? 'Bot' : 'User') {
   };
 }
 
-/** Any role at all makes a collaborator, so the association says nothing about write access. */
+/** A user with any role is a collaborator, so the association does not show whether the user has write access. */
 export const associationOf = (repo, login) => (repo.roles.has(login.toLowerCase()) ? 'COLLABORATOR' : 'NONE');
 
-export function appShape(github, { id, slug, name }) {
-  const owner = userShape(github, `${slug}-makers`, 'Organization');
+export function serializeApp(github, { id, slug, name }) {
+  const owner = serializeUser(github, `${slug}-makers`, 'Organization');
   return { id, slug, name, node_id: nodeId('A', id), owner, description: '', html_url: `${github.url}/apps/${slug}` };
 }
 
 /** The repository or, given `fork`, a pull request author's copy of it. */
-export function repoShape(repo, fork) {
+export function serializeRepo(repo, fork) {
   const { github } = repo;
   const { id, owner } = fork ?? repo;
   const fullName = `${owner}/${repo.name}`;
@@ -43,7 +43,7 @@ export function repoShape(repo, fork) {
     full_name: fullName,
     private: repo.private,
     visibility: repo.private ? 'private' : 'public',
-    owner: userShape(github, owner, fork ? 'User' : 'Organization'),
+    owner: serializeUser(github, owner, fork ? 'User' : 'Organization'),
     description: null,
     fork: Boolean(fork),
     url: `${github.apiUrl}/repos/${fullName}`,

@@ -1,4 +1,3 @@
-// What `sluice doctor` checks for an operator. Each function resolves to what it found, or throws what is wrong.
 import { readFileSync } from 'node:fs';
 import { parse } from 'yaml';
 import { SluiceError } from '../errors.ts';
@@ -8,34 +7,41 @@ import { createAppIdentity, type TokenPermissions, throwAppRequestError } from '
 import { isAccountAllowed } from './policy.ts';
 import type { AppSettings } from './settings.ts';
 
-interface Access {
+/** What the App asks for, or what an installation has accepted. */
+interface AppAccess {
   permissions: Record<string, string | undefined>;
   events: string[];
 }
 
-/** Holds the App on GitHub, and each of its installations, against app.yml. */
+/** For `sluice doctor`: compares the App and its installations with app.yml. Returns a summary, or throws the problem. */
 export async function checkApp({ credentials, policy }: AppSettings): Promise<string> {
   const { octokit } = createAppIdentity(credentials);
   const { data: app } = await octokit.rest.apps.getAuthenticated().catch(throwAppRequestError('name the App'));
-  const lacking = lacks(app ?? { permissions: {}, events: [] });
-  if (lacking)
-    throw new SluiceError('configuration', `The App lacks ${lacking}. Add that under its Permissions & events.`);
+  const missing = describeMissingAccess(app ?? { permissions: {}, events: [] });
+  if (missing)
+    throw new SluiceError('configuration', `The App lacks ${missing}. Add that under its Permissions & events.`);
 
-  const all = await octokit
+  const installations = await octokit
     .paginate(octokit.rest.apps.listInstallations, { per_page: 100 })
     .catch(throwAppRequestError('list the installations'));
-  const served = all.filter(({ account }) => isAccountAllowed(policy, account?.login ?? ''));
+  const served = installations.filter(({ account }) => isAccountAllowed(policy, account?.login ?? ''));
   if (served.length === 0) {
     const where = policy.accounts.length > 0 ? 'no account in SLUICE_ALLOWED_ACCOUNTS' : 'no account';
     throw new SluiceError('configuration', `The App is installed on ${where}. Install it from its page on GitHub.`);
   }
-  const behind = served.filter(lacks).map((each) => `${each.account?.login} has not accepted ${lacks(each)}.`);
-  if (behind.length > 0)
-    throw new SluiceError('configuration', `${behind.join(' ')} An owner does so in the installation's settings.`);
+  const outdated = served
+    .filter(describeMissingAccess)
+    .map((each) => `${each.account?.login} has not accepted ${describeMissingAccess(each)}.`);
+  if (outdated.length > 0)
+    throw new SluiceError(
+      'configuration',
+      `${outdated.join(' ')} An owner of the account can accept that in the installation's settings.`,
+    );
   return `${app?.slug}, with ${pluralize(served.length, 'installation')}`;
 }
 
-function lacks({ permissions, events }: Access): string {
+/** Lists the permissions and events of app.yml that are missing. Returns an empty string if there are none. */
+function describeMissingAccess({ permissions, events }: AppAccess): string {
   const manifest: { default_permissions: TokenPermissions; default_events: string[] } = parse(
     readFileSync(packagePath('app.yml'), 'utf8'),
   );

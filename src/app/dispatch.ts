@@ -12,7 +12,7 @@ import { connectToRepository, type JobAttempt } from './job-context.ts';
 const ADVICE =
   '`runner: actions` needs the workflow that `sluice init` writes, with its `intent` input, on the default branch.';
 
-/** Hands a request to the repository's workflow. A second dispatch of it starts a job that does nothing twice. */
+/** Starts the repository's workflow with this request. Dispatching it twice is safe, because the Action repeats no work. */
 export async function dispatchWorkflow(
   attempt: JobAttempt,
   { connection, clone, request }: { connection: RepositoryClient; clone: RepositoryClone; request: GitHubRequest },
@@ -23,21 +23,21 @@ export async function dispatchWorkflow(
   if (!workflow) throw new SluiceError('configuration', `There is no ${WORKFLOW_PATHS[0]}. ${ADVICE}`);
   const inputs = {
     'pr-number': 'pull' in request ? String(request.pull) : '',
-    intent: formatIntent(await withHead(connection, request)),
+    intent: formatIntent(await bindToCurrentHead(connection, request)),
   };
-  const { octokit: client, repo } = await connectToRepository(attempt, DISPATCH_PERMISSIONS);
+  const { octokit, repo } = await connectToRepository(attempt, DISPATCH_PERMISSIONS);
   const ref = attempt.job.work.repository.defaultBranch;
-  await client.rest.actions
+  await octokit.rest.actions
     .createWorkflowDispatch({ ...repo, workflow_id: basename(workflow), ref, inputs })
     .catch((cause: unknown) => {
       if (![404, 422].includes(httpStatusOf(cause) ?? 0)) throw cause;
       throw new SluiceError('configuration', `${messageOf(cause)} ${ADVICE}`, { cause });
     });
-  attempt.log.info({ workflow }, 'Handed the intent to the workflow');
+  attempt.log.info({ workflow }, 'Dispatched the request to the workflow');
 }
 
-/** A comment names no head, and a runner may be a long time coming. */
-async function withHead(connection: RepositoryClient, request: GitHubRequest): Promise<GitHubRequest> {
+/** Binds a comment's command to the current head, because the head may move before the workflow gets a runner. */
+async function bindToCurrentHead(connection: RepositoryClient, request: GitHubRequest): Promise<GitHubRequest> {
   if (request.kind !== 'command' || request.issue || request.person.head) return request;
   const { head } = await fetchPullRequest(connection, request.pull);
   return { ...request, person: { ...request.person, head } };

@@ -10,33 +10,36 @@ import type { Reporter } from '../runs/ports.ts';
 import type { Redactor } from '../text/redact.ts';
 import { openSandbox } from '../workspace/sandbox/sandbox.ts';
 import type { TokenPermissions } from './identity.ts';
-import type { JobPayload } from './job.ts';
+import type { QueueJob } from './job.ts';
+import type { LogError } from './logging.ts';
 import { applyOperatorPolicy, assertModelAllowed } from './policy.ts';
-import type { QueueJob } from './queue/queue.ts';
 import type { AppService } from './service.ts';
 import { withMonthlyLimit } from './spend/monthly-limit.ts';
 
-/** One attempt at one job. */
+/** What the App needs for one attempt at one job. */
 export interface JobAttempt {
   service: AppService;
-  job: QueueJob<JobPayload>;
+  job: QueueJob;
+  /** The folder in which this process creates a folder for each job. */
+  workFolder: string;
   log: Logger;
+  logError: LogError;
   redactor: Redactor;
   signal: AbortSignal;
 }
 
-/** Takes its first token at once, so that a job for an installation that is gone ends before it has begun. */
+/** Fetches the first token at once, so that a job for a removed installation fails before it does any work. */
 export async function connectToRepository(
   { service, job, redactor }: JobAttempt,
   permissions: TokenPermissions,
 ): Promise<RepositoryClient> {
   const { installation, repository } = job.work;
   const tokens = service.identity.tokenSource({ installation, repository: repository.id, permissions });
-  let last: string | undefined;
+  let lastToken: string | undefined;
   const token: TokenSource = async (options) => {
     const value = await tokens(options);
-    if (value !== last) redactor.add(value);
-    last = value;
+    if (value !== lastToken) redactor.add(value);
+    lastToken = value;
     return value;
   };
   await token({ renew: false });
@@ -53,12 +56,13 @@ export async function connectToRepository(
   };
 }
 
+/** Describes how the App runs a job: under the operator's policy, always in the sandbox, and with metered spend. */
 export function createAppContext(attempt: JobAttempt, connection: RepositoryClient, folder: string): GitHubContext {
   const { service, job, redactor, signal } = attempt;
   const { env, policy, stateKeys, queue, credentials } = service.settings;
-  const attempts = `app:${job.id}:`;
-  const holder = attempts + randomBytes(4).toString('hex');
-  // The working folder may hold `.env` and the key. Hiding the root folder would leave nothing to run.
+  const ownerPrefix = `app:${job.id}:`;
+  const ownerId = ownerPrefix + randomBytes(4).toString('hex');
+  // The working folder may contain `.env` and the private key. The root folder is never hidden, or no program could run.
   const hidden = [process.cwd(), queue.dataDir, credentials.keyFile].flatMap((path) =>
     path && dirname(path) !== path ? [path] : [],
   );
@@ -67,19 +71,19 @@ export function createAppContext(attempt: JobAttempt, connection: RepositoryClie
     redactor,
     signal,
     stateKeys,
-    // The queue gives a job to one worker at a time.
-    leaseOwner: { id: holder, hasEnded: (other) => other !== holder && other.startsWith(attempts) },
+    // The queue gives a job to one worker at a time, so every other attempt at this job has ended.
+    leaseOwner: { id: ownerId, hasEnded: (other) => other !== ownerId && other.startsWith(ownerPrefix) },
     publicHostsOnly: true,
     defaultBranch: job.work.repository.defaultBranch,
-    restrictConfig: (project) => applyOperatorPolicy(policy, project),
-    wrapReporter: (audience) => logged(attempt, audience),
+    restrictConfig: (config) => applyOperatorPolicy(policy, config),
+    wrapReporter: (reporter) => withRunLogging(attempt, reporter),
     execution: {
       env,
       folder,
       model: policy.model,
       wrapMeter(meter, model) {
         assertModelAllowed(policy, model);
-        return metered(attempt, meter);
+        return withSpendTracking(attempt, meter);
       },
       // Each fork's pull request has a cache of its own, so its code cannot affect any other run.
       cacheFor: ({ fork, pull }) => ({
@@ -91,7 +95,7 @@ export function createAppContext(attempt: JobAttempt, connection: RepositoryClie
           env,
           settings,
           network: settings.network === true && !fork,
-          required: "the App holds its operator's keys",
+          required: "the App has access to its operator's keys",
           credentials: service.secrets,
           hidden,
           fork,
@@ -101,8 +105,9 @@ export function createAppContext(attempt: JobAttempt, connection: RepositoryClie
   };
 }
 
-function metered({ service, job, log }: JobAttempt, meter: BudgetMeter): BudgetMeter {
-  const { spendStore: accounts, metrics, settings } = service;
+/** Counts each model call in the metrics, and against the installation's monthly limit if there is one. */
+function withSpendTracking({ service, job, logError }: JobAttempt, meter: BudgetMeter): BudgetMeter {
+  const { spendStore, metrics, settings } = service;
   const { installation } = job.work;
   const counted: BudgetMeter = {
     async reserve(worstUsd) {
@@ -114,28 +119,29 @@ function metered({ service, job, log }: JobAttempt, meter: BudgetMeter): BudgetM
     },
   };
   const limitUsd = settings.policy.monthlyLimitUsd;
-  if (!accounts || limitUsd === undefined) return counted;
+  if (!spendStore || limitUsd === undefined) return counted;
   const onError = (error: unknown): void =>
-    log.error(`A call stays charged in full: ${service.redactedMessage(error)}`);
-  return withMonthlyLimit(counted, { accounts, installation, limitUsd, onError });
+    logError('error', error, "The unused part of a model call's reservation could not be refunded.");
+  return withMonthlyLimit(counted, { spendStore, installation, limitUsd, onError });
 }
 
-function logged({ service, log }: JobAttempt, audience: Reporter): Reporter {
-  /** Unset until the run is first shown. One that had ended by then is only being published again. */
-  let open: boolean | undefined;
+/** Logs when the job starts and publishes a run, and counts each run that ends. */
+function withRunLogging({ service, log }: JobAttempt, reporter: Reporter): Reporter {
+  /** Undefined until the first update. A run that had already ended then is only published again, and is not counted. */
+  let inProgress: boolean | undefined;
   return {
-    ...audience,
+    ...reporter,
     update(view) {
       const { id, plan, status } = view.run;
-      if (open === undefined) log.info({ run: id, pipeline: plan.pipeline }, 'Took up the run');
-      open ??= !isFinalStatus(status);
-      audience.update(view);
+      if (inProgress === undefined) log.info({ run: id, pipeline: plan.pipeline }, 'Started working on the run');
+      inProgress ??= !isFinalStatus(status);
+      reporter.update(view);
     },
     async finish(view) {
       const { id, plan, status, costUsd } = view.run;
-      if (open && isFinalStatus(status)) service.metrics.runs.inc({ outcome: status });
-      open = !isFinalStatus(status);
-      await audience.finish(view);
+      if (inProgress && isFinalStatus(status)) service.metrics.runs.inc({ outcome: status });
+      inProgress = !isFinalStatus(status);
+      await reporter.finish(view);
       log.info({ run: id, pipeline: plan.pipeline, status, cost_usd: costUsd }, 'Published the run');
     },
   };

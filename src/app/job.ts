@@ -1,11 +1,9 @@
-// A delivery as the queue keeps it. Nothing here asks GitHub anything, so it runs before the delivery is acknowledged.
-
+// Turns a webhook delivery into a job. This runs before the delivery is acknowledged, so it must not call GitHub.
 import { LABELS } from '../github/read/pull-request.ts';
 import { type CheckPayload, parseCheckWebhook, type SuiteRerun } from '../github/webhooks/check-events.ts';
 import { type GitHubRequest, parseWebhook, type WebhookPayload } from '../github/webhooks/events.ts';
-import type { QueueJob } from './queue/queue.ts';
 
-/** What the App listens for. app.yml subscribes to these events and no others. */
+/** The webhooks that the App handles. app.yml subscribes to these events and no others. */
 export const WEBHOOK_EVENTS = [
   'pull_request',
   'issue_comment.created',
@@ -15,7 +13,18 @@ export const WEBHOOK_EVENTS = [
   'check_suite.rerequested',
 ] as const;
 
-export interface JobPayload {
+/** A delivery that is waiting to be handled. All fields are stored, so jobs of earlier versions must stay readable. */
+export interface QueueJob {
+  /** The delivery id. Two jobs with the same id are duplicates. */
+  id: string;
+  /** The installation. Tenants take turns, and each may use only a share of the queue. */
+  tenant: string;
+  /** Urgent jobs have worker slots of their own, so that they never wait for a long run. They must be short. */
+  urgent: boolean;
+  work: JobPayload;
+}
+
+interface JobPayload {
   installation: number;
   repository: { id: number; owner: string; name: string; defaultBranch: string; cloneUrl: string; webUrl: string };
   request: GitHubRequest | SuiteRerun;
@@ -39,19 +48,19 @@ export interface WebhookDelivery {
     };
 }
 
-/** Undefined where the delivery can change nothing. `login` is the App's own, if it is known yet. */
+/** Returns undefined if the delivery asks for nothing. `login` is the App's own login, if it has been fetched yet. */
 export async function jobForDelivery(
   { id, name, payload }: WebhookDelivery,
   { appId, login }: { appId: number; login?: string },
-): Promise<QueueJob<JobPayload> | undefined> {
+): Promise<QueueJob | undefined> {
   const { installation, repository } = payload;
   if (!installation || !repository) return undefined;
   const receivedAt = Date.now();
   const request = name.startsWith('check_')
     ? parseCheckWebhook(payload, { appId, delivery: id, at: receivedAt })
     : await parseWebhook(name, payload);
-  const own = login !== undefined && payload.sender?.login === login;
-  if (!request || (own && request.kind === 'pull' && request.cause === 'label')) return undefined;
+  const isOwnEvent = login !== undefined && payload.sender?.login === login;
+  if (!request || (isOwnEvent && request.kind === 'pull' && request.cause === 'label')) return undefined;
   const work: JobPayload = {
     installation: installation.id,
     repository: {
@@ -65,17 +74,27 @@ export async function jobForDelivery(
     request,
     receivedAt,
   };
-  // The App's own push supersedes nothing, and a pull request that has just opened has no run to stop.
-  return createQueueJob(id, work, !own && payload.action !== 'opened' && mayNotWait(request));
+  // The App's own push makes no run outdated, and a pull request that has just opened has no run to stop.
+  const urgent = !isOwnEvent && payload.action !== 'opened' && isUrgent(request);
+  return { id, tenant: String(installation.id), urgent, work };
 }
 
-export function createQueueJob(id: string, work: JobPayload, urgent: boolean): QueueJob<JobPayload> {
-  const { installation, repository, request } = work;
-  const about = 'pull' in request ? request.pull : 'head' in request ? request.head : repository.defaultBranch;
-  return { id, tenant: String(installation), lane: `${repository.id}/${about}`, urgent, work };
-}
-
-/** What may stop or answer a run must not wait behind it, and nor need what is over in a moment. */
-function mayNotWait(request: JobPayload['request']): boolean {
+/**
+ * Commands, pushes and closes do not wait for a free worker, because they may have to stop a run that is using one.
+ * Merge groups and suite re-runs are urgent because they take only a moment. Of the labels, only `sluice:skip` is urgent.
+ */
+function isUrgent(request: JobPayload['request']): boolean {
   return request.kind !== 'pull' || request.cause !== 'label' || request.label?.toLowerCase() === LABELS.skip;
+}
+
+/** Returns the repository's full name, and the number of the pull request or issue if the job has one. */
+export function jobTarget({ repository, request }: JobPayload): { repository: string; pull?: number } {
+  return { repository: `${repository.owner}/${repository.name}`, pull: 'pull' in request ? request.pull : undefined };
+}
+
+/** Returns a name such as `acme/shop#12 head` or `acme/shop#12 command`. BullMQ dashboards show it. */
+export function jobName(payload: JobPayload): string {
+  const { repository, pull } = jobTarget(payload);
+  const { request } = payload;
+  return `${repository}${pull ? `#${pull}` : ''} ${request.kind === 'pull' ? request.cause : request.kind}`;
 }

@@ -1,4 +1,4 @@
-// What the operator allows. A repository can tighten it, and nothing more.
+// What the App's operator allows. A repository's configuration can make these rules stricter, but never looser.
 import { findTokenRates } from '../agent/prices.ts';
 import { messageOf, SluiceError } from '../errors.ts';
 import type { Configuration, Price, SandboxSettings } from '../pipeline/config/configuration.ts';
@@ -9,54 +9,53 @@ import type { RepositoryConfig } from '../pipeline/repository-config.ts';
 import type { EnvReader } from './env-reader.ts';
 
 export interface OperatorPolicy {
-  /** In lower case. Empty: every installation is served. */
+  /** The allowed accounts, in lower case. If the list is empty, every account is allowed. */
   accounts: string[];
   models: ModelChoice[];
-  /** The model that stands for every tier. */
+  /** The model that is used for every tier. */
   model?: string;
   prices: Record<string, Price>;
-  /** For each installation and calendar month. */
+  /** What each installation may spend in a calendar month. */
   monthlyLimitUsd?: number;
   sandbox: SandboxSettings;
   mcp: Configuration['mcp'];
 }
 
-export function readOperatorPolicy(variables: EnvReader): OperatorPolicy {
-  const { text, list, number, addProblem: complain } = variables;
-  const modelsIn = (name: string): ModelChoice[] =>
+export function readOperatorPolicy({ text, list, number, addProblem }: EnvReader): OperatorPolicy {
+  const readModels = (name: string): ModelChoice[] =>
     list(name).flatMap((given) => {
       try {
         return [parseModel(given)];
       } catch (error) {
-        complain(`${name}: ${messageOf(error)}`);
+        addProblem(`${name}: ${messageOf(error)}`);
         return [];
       }
     });
-  /** These variables hold what the same key of `.github/sluice.yml` would, and are checked by the same rules. */
-  const section = (name: string, key: string): Configuration => {
+  /** The variable has the same content as the key `key` of `.github/sluice.yml`, and is validated by the same rules. */
+  const readConfigSection = (name: string, key: string): Configuration => {
     const bytes = Buffer.from(`${key}:\n${(text(name) ?? '{}').replace(/^/gm, '  ')}\n`);
     const { configuration, problems } = loadConfiguration({ path: name, bytes });
     for (const { level, message, hint = '' } of problems)
-      if (level === 'error') complain(`${name}: ${message} ${hint}`.trim());
+      if (level === 'error') addProblem(`${name}: ${message} ${hint}`.trim());
     return configuration;
   };
 
-  const models = modelsIn('SLUICE_ALLOWED_MODELS');
-  const [model] = modelsIn('SLUICE_MODEL');
-  if (model && !isAmong(models, model))
-    complain(`SLUICE_MODEL names ${modelName(model)}, which is not allowed. Add it to SLUICE_ALLOWED_MODELS.`);
+  const models = readModels('SLUICE_ALLOWED_MODELS');
+  const [model] = readModels('SLUICE_MODEL');
+  if (model && !includesModel(models, model))
+    addProblem(`SLUICE_MODEL names ${modelName(model)}, which is not allowed. Add it to SLUICE_ALLOWED_MODELS.`);
   return {
     accounts: list('SLUICE_ALLOWED_ACCOUNTS').map((account) => account.toLowerCase()),
     models,
     model: model && modelName(model),
-    prices: section('SLUICE_PRICES', 'prices').prices,
-    monthlyLimitUsd: number('SLUICE_MONTHLY_LIMIT_USD', { least: 0 }),
-    sandbox: section('SLUICE_SANDBOX', 'sandbox').sandbox,
-    mcp: section('SLUICE_MCP', 'mcp').mcp,
+    prices: readConfigSection('SLUICE_PRICES', 'prices').prices,
+    monthlyLimitUsd: number('SLUICE_MONTHLY_LIMIT_USD', { min: 0 }),
+    sandbox: readConfigSection('SLUICE_SANDBOX', 'sandbox').sandbox,
+    mcp: readConfigSection('SLUICE_MCP', 'mcp').mcp,
   };
 }
 
-function isAmong(models: ModelChoice[], model: ModelChoice): boolean {
+function includesModel(models: ModelChoice[], model: ModelChoice): boolean {
   return models.some((other) => modelName(other) === modelName(model));
 }
 
@@ -65,16 +64,18 @@ export function isAccountAllowed({ accounts }: OperatorPolicy, account: string):
 }
 
 export function assertModelAllowed({ models }: OperatorPolicy, model: ModelChoice): void {
-  if (isAmong(models, model)) return;
+  if (includesModel(models, model)) return;
   const choice =
-    models.length > 0 ? `Name one of ${models.map(modelName).join(', ')}` : 'It allows none: name no model';
+    models.length > 0
+      ? `Name one of ${models.map(modelName).join(', ')}`
+      : 'It allows no models, so remove the model from the configuration';
   throw new SluiceError(
     'configuration',
-    `This Sluice App does not allow the model ${modelName(model)}. ${choice}, or ask its operator to add this one to SLUICE_ALLOWED_MODELS.`,
+    `This Sluice App does not allow the model ${modelName(model)}. ${choice}, or ask its operator to add this model to SLUICE_ALLOWED_MODELS.`,
   );
 }
 
-/** No repository can give the App a price, so a missing one is the operator's to hear about. */
+/** The App ignores the prices in a repository's configuration, so a missing price is reported to the operator at start. */
 export async function assertModelsHavePrices({ models, prices }: OperatorPolicy): Promise<void> {
   for (const model of models) {
     if (await findTokenRates(model, prices)) continue;
@@ -87,25 +88,25 @@ export async function assertModelsHavePrices({ models, prices }: OperatorPolicy)
 }
 
 /**
- * A repository's own prices are dropped: a low one would spend the operator's money past every ceiling. So are its
- * MCP servers, which could name any of the operator's variables.
+ * Restricts a repository's configuration. Its prices are replaced, because a low price would get around every budget
+ * limit. Its MCP servers are replaced, because they could name any of the operator's environment variables.
  */
 export function applyOperatorPolicy(
   { prices, mcp, sandbox: allowed }: OperatorPolicy,
-  project: RepositoryConfig,
+  config: RepositoryConfig,
 ): RepositoryConfig {
-  const asked = project.configuration.sandbox;
-  const least = (limit: keyof SandboxSettings['resource_limits']): number =>
-    Math.min(allowed.resource_limits[limit], asked.resource_limits[limit]);
+  const requested = config.configuration.sandbox;
+  const lower = (limit: keyof SandboxSettings['resource_limits']): number =>
+    Math.min(allowed.resource_limits[limit], requested.resource_limits[limit]);
   const sandbox: SandboxSettings = {
-    network: allowed.network === true && asked.network !== false,
+    network: allowed.network === true && requested.network !== false,
     env: allowed.env,
     resource_limits: {
-      timeout_seconds: least('timeout_seconds'),
-      max_memory_mb: least('max_memory_mb'),
-      max_processes: least('max_processes'),
-      max_output_mb: least('max_output_mb'),
+      timeout_seconds: lower('timeout_seconds'),
+      max_memory_mb: lower('max_memory_mb'),
+      max_processes: lower('max_processes'),
+      max_output_mb: lower('max_output_mb'),
     },
   };
-  return { ...project, configuration: { ...project.configuration, prices, sandbox, mcp } };
+  return { ...config, configuration: { ...config.configuration, prices, sandbox, mcp } };
 }

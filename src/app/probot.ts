@@ -7,8 +7,8 @@ import { readAppSettings } from './settings.ts';
 import { receiveWebhooks } from './webhooks.ts';
 import { startWorker } from './worker.ts';
 
-/** Probot starts to listen only after it has loaded its apps. */
-const UNTIL_LISTENING_MS = 3000;
+/** Probot starts to listen only after it has loaded its apps. A redelivery that arrived before then would fail again. */
+const REDELIVERY_DELAY_MS = 3000;
 
 /** Sluice as a Probot app, for `probot run`. It reads its settings from the environment, and drains on SIGTERM. */
 export async function sluice(app: Probot, { addHandler }: ApplicationFunctionOptions): Promise<void> {
@@ -22,10 +22,10 @@ export async function sluice(app: Probot, { addHandler }: ApplicationFunctionOpt
   } catch {
     app.log.warn('This Probot has no server, so /healthz and /readyz are not served.');
   }
-  const stopCatchingUp = startRedeliveryLoop(service, { afterMs: UNTIL_LISTENING_MS });
+  const stopRedeliveryLoop = startRedeliveryLoop(service, { afterMs: REDELIVERY_DELAY_MS });
   if (settings.concurrency > 0) await startWorker(service);
   void once(process, 'SIGTERM').then(async () => {
-    stopCatchingUp();
+    stopRedeliveryLoop();
     await service.drain();
     process.exit(0);
   });

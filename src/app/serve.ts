@@ -11,9 +11,9 @@ import { type AppRole, readAppSettings } from './settings.ts';
 import { receiveWebhooks } from './webhooks.ts';
 import { startWorker } from './worker.ts';
 
-/** GitHub sends nothing larger. Probot reads a body whole before it can check the signature. */
+/** GitHub sends no larger body. A limit is needed because Probot reads the whole body before it checks the signature. */
 const MAX_BODY_BYTES = 25 * 2 ** 20;
-/** Longer than proxies keep an idle connection: a delivery that is sent just as it closes is lost. */
+/** This is longer than proxies keep an idle connection. A delivery is lost if the server closes the connection first. */
 const KEEP_ALIVE_MS = 120_000;
 
 /** Runs a server or a worker until `signal` aborts, and then drains it. */
@@ -27,7 +27,7 @@ export async function runApp(env: Environment, role: AppRole, signal: AbortSigna
   }).ready();
   const service = await openAppService(settings, probot.log);
   let server: Server | undefined;
-  let stopCatchingUp: (() => void) | undefined;
+  let stopRedeliveryLoop: (() => void) | undefined;
   try {
     const handlers = [createRoutes(service)];
     if (role === 'server') {
@@ -35,7 +35,7 @@ export async function runApp(env: Environment, role: AppRole, signal: AbortSigna
       handlers.push((await probot.getNodeMiddleware()) as HttpHandler);
     }
     if (settings.port !== undefined) server = await listen(service, handlers);
-    if (role === 'server') stopCatchingUp = startRedeliveryLoop(service, { afterMs: 0 });
+    if (role === 'server') stopRedeliveryLoop = startRedeliveryLoop(service, { afterMs: 0 });
     if (settings.concurrency > 0) await startWorker(service);
     const { port } = (server?.address() ?? {}) as Partial<AddressInfo>;
     const queue = settings.queue.redisUrl ? 'redis' : 'embedded';
@@ -46,41 +46,38 @@ export async function runApp(env: Environment, role: AppRole, signal: AbortSigna
     if (!signal.aborted) await once(signal, 'abort');
     service.log.info('Draining');
   } finally {
-    stopCatchingUp?.();
-    // It goes on listening meanwhile, so that /readyz and each delivery are answered 503.
+    stopRedeliveryLoop?.();
+    // The server keeps listening while it drains, so that it can answer /readyz and each delivery with 503.
     await service.drain();
     server?.close().closeAllConnections();
   }
   service.log.info('Stopped');
 }
 
-/** Probot's own server is not used, as it logs every request's headers, the metrics token among them. */
-async function listen(
-  { settings, log, redactedMessage: describe }: AppService,
-  handlers: HttpHandler[],
-): Promise<Server> {
+/** Probot's own server is not used, because it logs the headers of every request, including the metrics token. */
+async function listen({ settings, logError }: AppService, handlers: HttpHandler[]): Promise<Server> {
   const { host, port } = settings;
   const server = createServer({ keepAliveTimeout: KEEP_ALIVE_MS }, async (request, response) => {
     const { 'content-length': length = 0, 'transfer-encoding': chunked } = request.headers;
-    if (chunked) request.once('resume', () => limit(request));
+    if (chunked) request.once('resume', () => limitBodySize(request));
     if (Number(length) > MAX_BODY_BYTES) return void response.writeHead(413, { connection: 'close' }).end();
     try {
       for (const handler of handlers) if (await handler(request, response)) return;
       if (!response.headersSent) response.writeHead(404).end();
     } catch (error) {
-      log.error(describe(error));
+      logError('error', error);
       if (!response.headersSent) response.writeHead(500);
       response.end();
     }
   });
   await once(server.listen(port, host), 'listening').catch((cause: unknown) => {
-    const advice = 'Choose another with HOST and PORT, or SLUICE_WORKER_PORT for a worker.';
+    const advice = 'Choose another address with HOST and PORT, or SLUICE_WORKER_PORT for a worker.';
     throw new SluiceError('usage', `Cannot listen on ${host}:${port}: ${messageOf(cause)}. ${advice}`, { cause });
   });
   return server;
 }
 
-function limit(request: IncomingMessage): void {
+function limitBodySize(request: IncomingMessage): void {
   let bytes = 0;
   request.on('data', (chunk: Buffer) => {
     bytes += chunk.length;

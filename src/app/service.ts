@@ -1,69 +1,74 @@
 import type { Logger } from 'probot';
 import { messageOf } from '../errors.ts';
+import { enableDebugLog } from '../log.ts';
 import { credentialsIn } from '../runs/process/credentials.ts';
 import { createRedactor, type Redactor, secretsInEnvironment } from '../text/redact.ts';
 import { type AppIdentity, createAppIdentity } from './identity.ts';
-import type { JobPayload } from './job.ts';
+import type { LogError } from './logging.ts';
+import { createErrorLogger, debugSinkFor } from './logging.ts';
 import { type AppMetrics, createAppMetrics } from './metrics.ts';
 import { assertModelsHavePrices } from './policy.ts';
 import { openQueue } from './queue/open.ts';
 import type { JobQueue } from './queue/queue.ts';
 import type { AppSettings } from './settings.ts';
-import type { SpendStore } from './spend/accounts.ts';
 import { openFileSpendStore } from './spend/file.ts';
+import type { SpendStore } from './spend/monthly-limit.ts';
 
-/** What a server's or a worker's parts share for as long as its process lives. */
+/** What the parts of a server or a worker share for the life of the process. */
 export interface AppService {
   settings: AppSettings;
   log: Logger;
+  logError: LogError;
   identity: AppIdentity;
-  queue: JobQueue<JobPayload>;
+  queue: JobQueue;
   metrics: AppMetrics;
-  /** Unset where the operator has set no ceiling. */
+  /** Undefined if the operator has set no monthly limit. */
   spendStore?: SpendStore;
-  /** The operator's own secrets, which no command gets under any name. */
+  /** The operator's secrets. A repository's commands never receive these values, in any variable. */
   secrets: string[];
-  /** Each job takes its own, as it learns the secrets of the code that it reads. */
+  /** Each job needs its own redactor, because a redactor learns the secrets in the code that the job reads. */
   newRedactor(): Redactor;
-  /** An error's message, fit for the log. */
+  /** Returns an error's message without secrets. */
   redactedMessage(error: unknown): string;
-  /** Lets running jobs finish for a while, and hands the rest back to the queue. */
+  /** Gives the running jobs time to finish, and returns the unfinished jobs to the queue. */
   drain(): Promise<void>;
 }
 
-/** Enough for a job to save its run and give up the lease. */
-const HAND_OVER_MS = 8000;
+/** How long an aborted job has to save its run and release its lease. */
+const ABORT_WAIT_MS = 8000;
 
 export async function openAppService(settings: AppSettings, log: Logger): Promise<AppService> {
-  const { env, policy, stateKeys, webhookSecret, metricsToken } = settings;
+  const { env, policy, credentials, stateKeys, webhookSecret, metricsToken } = settings;
   const { dataDir, redisUrl } = settings.queue;
   await assertModelsHavePrices(policy);
-  const own = [settings.credentials.privateKey, env.PRIVATE_KEY, webhookSecret, metricsToken, ...stateKeys];
-  const secrets = [...own.flatMap((value) => value || []), ...credentialsIn(env)];
+  const appSecrets = [credentials.privateKey, env.PRIVATE_KEY, webhookSecret, metricsToken, ...stateKeys];
+  const secrets = [...appSecrets.flatMap((value) => value || []), ...credentialsIn(env)];
   const newRedactor = (): Redactor => createRedactor([...secretsInEnvironment(env), ...secrets]);
-  const { redact } = newRedactor();
-  const describe = (error: unknown): string => redact(messageOf(error));
-  const queue = await openQueue<JobPayload>({
+  const redactor = newRedactor();
+  const logError = createErrorLogger(log, redactor);
+  if (log.isLevelEnabled('debug')) enableDebugLog(debugSinkFor(log, redactor));
+  const queue = await openQueue({
     ...settings.queue,
-    abortWaitMs: HAND_OVER_MS,
-    onError: (error) => log.error(describe(error)),
+    abortWaitMs: ABORT_WAIT_MS,
+    onError: (error) => logError('error', error),
   });
-  const openAccounts = async (): Promise<SpendStore> =>
+  const openSpendStore = async (): Promise<SpendStore> =>
     redisUrl ? (await import('./spend/redis.ts')).openRedisSpendStore(redisUrl) : openFileSpendStore(dataDir);
-  const accounts = policy.monthlyLimitUsd === undefined ? undefined : await openAccounts();
+  const spendStore = policy.monthlyLimitUsd === undefined ? undefined : await openSpendStore();
   return {
     settings,
     log,
-    identity: createAppIdentity(settings.credentials),
+    logError,
+    identity: createAppIdentity(credentials),
     queue,
     metrics: createAppMetrics(queue),
-    spendStore: accounts,
-    secrets: [...secrets, ...(redisUrl ? [redisUrl] : [])],
+    spendStore,
+    secrets: redisUrl ? [...secrets, redisUrl] : secrets,
     newRedactor,
-    redactedMessage: describe,
+    redactedMessage: (error) => redactor.redact(messageOf(error)),
     async drain() {
       await queue.close(settings.drainMs);
-      await accounts?.close();
+      await spendStore?.close();
     },
   };
 }

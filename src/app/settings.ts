@@ -1,15 +1,16 @@
-// What the operator sets, read once from the environment.
+// The App's settings. They are read once, from environment variables. docs/app.md lists them.
+
 import { createPrivateKey } from 'node:crypto';
 import { readFileSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { parseEnv } from 'node:util';
-import { messageOf, SluiceError } from '../errors.ts';
+import { messageOf, usageError } from '../errors.ts';
 import { parseStateKeys } from '../store/envelope.ts';
 import type { Environment } from '../workspace/git.ts';
 import { createEnvReader, type EnvReader } from './env-reader.ts';
 import { type OperatorPolicy, readOperatorPolicy } from './policy.ts';
 
-/** Who the App is, and on which GitHub. */
+/** How the App signs in, and to which GitHub. */
 export interface AppCredentials {
   appId: number;
   privateKey: string;
@@ -31,13 +32,13 @@ export interface AppSettings {
   /** Empty for a worker. */
   webhookSecret: string;
   host: string;
-  /** Unset for a worker that is not to listen. */
+  /** Undefined for a worker that serves no HTTP. */
   port?: number;
   stateKeys: string[];
   concurrency: number;
   drainMs: number;
   metricsToken?: string;
-  /** Set when workflows may trade an OIDC token. */
+  /** Defined if workflows may exchange an OIDC token for an installation token. */
   exchange?: { audience: string; issuer: string };
 }
 
@@ -45,76 +46,78 @@ export type AppRole = 'server' | 'worker';
 
 const LOG_LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'];
 
-/** Where `env` names no App, adds what Probot's set-up wrote to `.env`. Any other project's `.env` is left alone. */
+/** If APP_ID is not set, adds the variables that Probot's set-up wrote to `.env`. Ignores a `.env` that describes no App. */
 export function loadDotEnv(env: Environment): Environment {
   if (env.APP_ID || !statSync('.env', { throwIfNoEntry: false })?.isFile()) return env;
-  const written = parseEnv(readFileSync('.env', 'utf8')) as Environment;
-  return written.APP_ID && written.WEBHOOK_SECRET ? { ...written, ...env } : env;
+  const fromFile = parseEnv(readFileSync('.env', 'utf8')) as Environment;
+  return fromFile.APP_ID && fromFile.WEBHOOK_SECRET ? { ...fromFile, ...env } : env;
 }
 
 /** Throws one usage error that names every setting that is missing or wrong. */
 export function readAppSettings(env: Environment, role: AppRole): AppSettings {
-  const variables = createEnvReader(env);
-  const { text, required: need, number, addProblem: complain } = variables;
-  const serving = role === 'server';
-  const port = { least: 0, most: 65_535, whole: true };
+  const reader = createEnvReader(env);
+  const { text, required, number, addProblem } = reader;
+  const isServer = role === 'server';
+  const portRange = { min: 0, max: 65_535, integer: true };
   const settings: AppSettings = {
     env,
-    credentials: credentialsFrom(variables),
-    queue: queueFrom(variables),
-    policy: readOperatorPolicy(variables),
-    webhookSecret: serving ? need('WEBHOOK_SECRET', "Give it the secret from the App's settings on GitHub.") : '',
+    credentials: readCredentials(reader),
+    queue: readQueueVariables(reader),
+    policy: readOperatorPolicy(reader),
+    webhookSecret: isServer ? required('WEBHOOK_SECRET', "Give it the secret from the App's settings on GitHub.") : '',
     host: text('HOST') ?? 'localhost',
-    port: serving ? (number('PORT', port) ?? 3000) : number('SLUICE_WORKER_PORT', port),
+    port: isServer ? (number('PORT', portRange) ?? 3000) : number('SLUICE_WORKER_PORT', portRange),
     stateKeys: parseStateKeys(text('SLUICE_STATE_KEY')),
-    concurrency: number('SLUICE_CONCURRENCY', { least: serving ? 0 : 1, whole: true }) ?? 4,
-    drainMs: (number('SLUICE_DRAIN_SECONDS', { least: 0, most: 86_400 }) ?? 20) * 1000,
+    concurrency: number('SLUICE_CONCURRENCY', { min: isServer ? 0 : 1, integer: true }) ?? 4,
+    drainMs: (number('SLUICE_DRAIN_SECONDS', { min: 0, max: 86_400 }) ?? 20) * 1000,
     metricsToken: text('SLUICE_METRICS_TOKEN'),
-    exchange: exchangeFrom(variables),
+    exchange: readTokenExchange(reader),
   };
   if (!LOG_LEVELS.includes(text('LOG_LEVEL')?.toLowerCase() ?? 'info'))
-    complain(`LOG_LEVEL must be one of ${LOG_LEVELS.join(', ')}.`);
-  if (!serving && !settings.queue.redisUrl)
-    complain('REDIS_URL is not set. A worker takes its jobs from Redis; without it, `sluice serve` does the work.');
-  variables.throwIfInvalid();
+    addProblem(`LOG_LEVEL must be one of ${LOG_LEVELS.join(', ')}.`);
+  if (!isServer && !settings.queue.redisUrl)
+    addProblem('REDIS_URL is not set. A worker takes its jobs from Redis; without it, `sluice serve` does the work.');
+  reader.throwIfInvalid();
   return settings;
 }
 
 export function readQueueSettings(env: Environment): QueueSettings {
-  const variables = createEnvReader(env);
-  const settings = queueFrom(variables);
-  variables.throwIfInvalid();
+  const reader = createEnvReader(env);
+  const settings = readQueueVariables(reader);
+  reader.throwIfInvalid();
   return settings;
 }
 
-function queueFrom({ text, number }: EnvReader): QueueSettings {
+function readQueueVariables({ text, number }: EnvReader): QueueSettings {
   return {
     dataDir: resolve(text('SLUICE_DATA_DIR') ?? 'sluice-data'),
     redisUrl: text('REDIS_URL'),
-    maxJobs: number('SLUICE_QUEUE_LIMIT', { least: 1, whole: true }),
+    maxJobs: number('SLUICE_QUEUE_LIMIT', { min: 1, integer: true }),
   };
 }
 
-function credentialsFrom(variables: EnvReader): AppCredentials {
-  const { text, required: need, number, addProblem: complain } = variables;
-  need('APP_ID', "Give it the App ID from the App's settings on GitHub.");
+function readCredentials(reader: EnvReader): AppCredentials {
+  const { text, required, number, addProblem } = reader;
+  required('APP_ID', "Give it the App ID from the App's settings on GitHub.");
   const keyFile = text('PRIVATE_KEY_PATH');
   let privateKey = '';
   try {
-    privateKey = pemOf(
+    privateKey = normalizePem(
       keyFile && !text('PRIVATE_KEY')
         ? readFileSync(keyFile, 'utf8')
-        : need('PRIVATE_KEY', "Give it the App's private key, or set PRIVATE_KEY_PATH to the .pem file."),
+        : required('PRIVATE_KEY', "Give it the App's private key, or set PRIVATE_KEY_PATH to the .pem file."),
     );
   } catch (error) {
     const name = text('PRIVATE_KEY') ? 'PRIVATE_KEY' : 'PRIVATE_KEY_PATH';
-    complain(`${name} gives no private key (${messageOf(error)}). Generate one in the App's settings on GitHub.`);
+    addProblem(
+      `${name} does not contain a valid private key (${messageOf(error)}). Generate one in the App's settings on GitHub.`,
+    );
   }
-  const origin = enterpriseOrigin(variables);
+  const origin = enterpriseOrigin(reader);
   if (origin && !(/^https?:\/\/[^/?#@]+$/.test(origin) && URL.canParse(origin)))
-    complain('GHE_HOST must be a host such as github.example.com, and GHE_PROTOCOL https or http.');
+    addProblem('GHE_HOST must be a host such as github.example.com, and GHE_PROTOCOL https or http.');
   return {
-    appId: number('APP_ID', { least: 1, whole: true }) ?? 0,
+    appId: number('APP_ID', { min: 1, integer: true }) ?? 0,
     privateKey,
     keyFile: keyFile && resolve(keyFile),
     apiUrl: origin ? `${origin}/api/v3` : 'https://api.github.com',
@@ -125,22 +128,22 @@ function enterpriseOrigin({ text }: EnvReader): string | undefined {
   return text('GHE_HOST') && `${text('GHE_PROTOCOL') ?? 'https'}://${text('GHE_HOST')}`;
 }
 
-/** Takes the forms that Probot takes: PEM, PEM on one line, or PEM in base64. */
-function pemOf(given: string): string {
+/** Accepts the same forms as Probot: PEM, PEM on one line, or PEM in base64. Throws if the key is invalid. */
+function normalizePem(given: string): string {
   if (!given) return '';
   const text = given.includes('-----BEGIN') ? given : Buffer.from(given, 'base64').toString();
   const [, begin = '', body = '', end = ''] = /(-----BEGIN [A-Z ]+-----)(.*?)(-----END [A-Z ]+-----)/s.exec(text) ?? [];
-  if (!begin) throw new SluiceError('usage', 'it is not in PEM format');
+  if (!begin) throw usageError('it is not in PEM format');
   const lines = body.split(/\s+|\\[nr]/).filter(Boolean);
   const pem = [begin, ...lines, end].join('\n');
   createPrivateKey(pem);
   return pem;
 }
 
-function exchangeFrom(variables: EnvReader): AppSettings['exchange'] {
-  const origin = enterpriseOrigin(variables);
-  const audience = variables.url('SLUICE_APP_URL');
-  const usual = origin ? `${origin}/_services/token` : 'https://token.actions.githubusercontent.com';
-  const issuer = variables.url('SLUICE_OIDC_ISSUER') ?? usual;
+function readTokenExchange(reader: EnvReader): AppSettings['exchange'] {
+  const origin = enterpriseOrigin(reader);
+  const audience = reader.url('SLUICE_APP_URL');
+  const defaultIssuer = origin ? `${origin}/_services/token` : 'https://token.actions.githubusercontent.com';
+  const issuer = reader.url('SLUICE_OIDC_ISSUER') ?? defaultIssuer;
   return audience ? { audience, issuer } : undefined;
 }

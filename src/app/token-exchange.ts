@@ -1,4 +1,4 @@
-// Trades a workflow's OIDC token for an installation token.
+// Exchanges a workflow's OIDC token for an installation token, so that the Action can act as the App.
 import { createRemoteJWKSet, errors, type JWTPayload, jwtVerify } from 'jose';
 import { messageOf, SluiceError } from '../errors.ts';
 import { type TokenExchangeResponse, WORKFLOW_PATHS } from '../github/app-action-protocol.ts';
@@ -7,10 +7,10 @@ import { RUN_PERMISSIONS, throwAppRequestError } from './identity.ts';
 import { isAccountAllowed } from './policy.ts';
 import type { AppService } from './service.ts';
 
-/** Rejects with 'refused' where the workflow is not to be served. */
+/** Rejects with an error of the kind `refused` if the workflow may not have a token. */
 export type TokenExchange = (oidcToken: string) => Promise<TokenExchangeResponse>;
 
-interface Workflow {
+interface CallingWorkflow {
   repo: { owner: string; repo: string };
   repositoryId: number;
   path: string;
@@ -37,7 +37,7 @@ export function createTokenExchange(
   }
 
   return async (oidcToken) => {
-    const workflow = workflowOf(await verify(oidcToken));
+    const workflow = workflowFromClaims(await verify(oidcToken));
     const { repo, repositoryId: repository } = workflow;
     const name = `${repo.owner}/${repo.repo}`;
     if (!isAccountAllowed(settings.policy, repo.owner)) throw refusal(`This App does not serve ${repo.owner}.`);
@@ -45,22 +45,22 @@ export function createTokenExchange(
       if (httpStatusOf(error) === 404) throw refusal(`The App is not installed on ${name}.`);
       return throwAppRequestError('find the installation')(error);
     });
-    // By id, so that a token from a repository that has since given up its name opens nothing.
+    // The repository is named by its id, so that an old OIDC token cannot open another repository that took over the name.
     const grant = { installation: data.id, repository };
     const token = identity.tokenSource({ ...grant, permissions: { contents: 'read' } });
     const client = createGitHubClient({ apiUrl: settings.credentials.apiUrl, token, redactor: service.newRedactor() });
-    await demandDefault(client, workflow);
-    const minted = await identity.createToken({ ...grant, permissions: RUN_PERMISSIONS });
+    await assertMatchesDefaultBranch(client, workflow);
+    const issued = await identity.createToken({ ...grant, permissions: RUN_PERMISSIONS });
     log.info({ repository: name, commit: workflow.commit }, 'Gave a workflow a token');
     return {
-      token: minted.token,
-      expires_at: new Date(minted.expiresAt).toISOString(),
+      token: issued.token,
+      expires_at: new Date(issued.expiresAt).toISOString(),
       login: await identity.fetchLogin(),
     };
   };
 }
 
-function workflowOf(claims: JWTPayload): Workflow {
+function workflowFromClaims(claims: JWTPayload): CallingWorkflow {
   const { repository, repository_id: id, workflow_ref: ref, workflow_sha: commit } = claims;
   const [, owner, repo] = /^([^/]+)\/([^/]+)$/.exec(String(repository)) ?? [];
   if (!owner || !repo || !/^\d+$/.test(String(id)) || !/^[0-9a-f]{40,64}$/.test(String(commit)))
@@ -70,9 +70,12 @@ function workflowOf(claims: JWTPayload): Workflow {
   return { repo: { owner, repo }, repositoryId: Number(id), path, commit: String(commit) };
 }
 
-/** Anyone who can push a branch can run a workflow of that name, so the name alone proves nothing. */
-async function demandDefault(client: GitHubClient, { repo, repositoryId, path, commit }: Workflow): Promise<void> {
-  const blobAt = async (ref: string): Promise<string | undefined> => {
+/** Anyone who can push a branch can run a workflow with the right name, so the file's content is compared too. */
+async function assertMatchesDefaultBranch(
+  client: GitHubClient,
+  { repo, repositoryId, path, commit }: CallingWorkflow,
+): Promise<void> {
+  const fetchBlobId = async (ref: string): Promise<string | undefined> => {
     const found = await client.rest.repos.getContent({ ...repo, path, ref }).catch((error: unknown) => {
       if (httpStatusOf(error) !== 404) throw error;
     });
@@ -80,6 +83,7 @@ async function demandDefault(client: GitHubClient, { repo, repositoryId, path, c
   };
   const { data } = await client.rest.repos.get(repo);
   if (data.id !== repositoryId) throw refusal('The OIDC token is for another repository of that name.');
-  const [running, trusted] = await Promise.all([blobAt(commit), blobAt(`refs/heads/${data.default_branch}`)]);
-  if (!trusted || running !== trusted) throw refusal(`This job's ${path} is not the one on ${data.default_branch}.`);
+  const [running, trusted] = await Promise.all([fetchBlobId(commit), fetchBlobId(`refs/heads/${data.default_branch}`)]);
+  if (!trusted || running !== trusted)
+    throw refusal(`This job's ${path} differs from the file on ${data.default_branch}.`);
 }

@@ -4,10 +4,10 @@ import { join } from 'node:path';
 import { isAlive } from '../runs/process/is-alive.ts';
 import { removeFolder } from '../workspace/checkout.ts';
 
-/** Far longer than a job takes. A worker that was merely idle makes its folder again. */
+/** This is far longer than any job takes. If the folder's worker was only idle, it creates the folder again. */
 const ABANDONED_MS = 2 * 24 * 60 * 60_000;
 
-/** This process's folder for its jobs. What killed processes left beside it is removed. */
+/** Returns the folder for this process's jobs, after removing the folders that killed processes left behind. */
 export async function prepareWorkFolder(dataDir: string): Promise<string> {
   const parent = join(dataDir, 'work');
   await mkdir(parent, { recursive: true, mode: 0o700 });
@@ -20,7 +20,7 @@ export async function prepareWorkFolder(dataDir: string): Promise<string> {
 async function isAbandoned(parent: string, name: string): Promise<boolean> {
   const [, host, pid] = /^(.+)\.([1-9]\d*)$/.exec(name) ?? [];
   if (!host) return false;
-  // In a container, each start has the same process id, and each new container another host name.
+  // A restarted container has the same process id as before. A replaced container has a new host name.
   if (host === hostname()) return Number(pid) === process.pid || !isAlive(Number(pid));
   return Date.now() - (await stat(join(parent, name))).mtimeMs > ABANDONED_MS;
 }

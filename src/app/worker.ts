@@ -1,134 +1,161 @@
-import { setMaxListeners } from 'node:events';
 import { checkModel } from '../agent/providers.ts';
 import { SluiceError, toFailure } from '../errors.ts';
 import { httpStatusOf } from '../github/client.ts';
-import { type HandleOptions, handleRequest } from '../github/handle-request.ts';
+import { handleRequest, reportAbandonedRequest } from '../github/handle-request.ts';
 import { type GitHubContext, openRepositorySource } from '../github/platform.ts';
 import type { RepositoryClient } from '../github/repository-client.ts';
 import { type SuiteRerun, suiteRerunRequests } from '../github/webhooks/check-events.ts';
 import type { GitHubRequest } from '../github/webhooks/events.ts';
+import { withDebugLog } from '../log.ts';
 import type { IntentResult } from '../runs/handle-intent.ts';
-import { LEAVE_FOR_NEXT_JOB } from '../runs/ports.ts';
 import { withJobFolder } from '../runs/process/job-folder.ts';
 import { probeSandbox } from '../workspace/sandbox/sandbox.ts';
 import { dispatchWorkflow } from './dispatch.ts';
-import { giveUp } from './give-up.ts';
 import { RUN_PERMISSIONS } from './identity.ts';
-import { createQueueJob, type JobPayload } from './job.ts';
+import type { QueueJob } from './job.ts';
+import { jobTarget } from './job.ts';
 import { connectToRepository, createAppContext, type JobAttempt } from './job-context.ts';
-import type { Again, QueueJob } from './queue/queue.ts';
+import { createErrorLogger, debugSinkFor } from './logging.ts';
+import type { Postponement } from './queue/queue.ts';
 import type { AppService } from './service.ts';
 import { prepareWorkFolder } from './work-folder.ts';
 
-const WHILE_HELD_MS = { least: 2000, most: 60_000 };
-const WHILE_RATE_LIMITED_MS = 5 * 60_000;
+/** The range of delays before a job looks again at a run whose lease another job owns. */
+const RECHECK_MS = { min: 2000, max: 60_000 };
+const RATE_LIMIT_DELAY_MS = 5 * 60_000;
 
-/** Takes jobs from the queue until the service drains. */
+/** Runs jobs from the queue until the service drains. */
 export async function startWorker(service: AppService): Promise<void> {
-  const { queue, settings } = service;
+  const { queue, settings, log, logError } = service;
   const sandbox = await probeSandbox(settings.env);
-  if (!sandbox.works) service.log.warn(`Repositories' commands will be refused. ${sandbox.reason}`);
+  if (!sandbox.works) log.warn(`Repositories' commands will be refused. ${sandbox.reason}`);
   for (const model of settings.policy.models) {
     await checkModel(model, settings.env, settings.policy.prices).catch((error: unknown) =>
-      service.log.warn(`Nodes that call an allowed model will fail. ${service.redactedMessage(error)}`),
+      logError('warn', error, 'Nodes that call an allowed model will fail.'),
     );
   }
-  const folder = await prepareWorkFolder(settings.queue.dataDir);
-  queue.work(
-    async (job, { attempt: number, signal }) => {
-      const attempt = attemptAt(service, job, signal);
-      const { log } = attempt;
-      try {
-        const again = await perform(attempt, folder);
-        log.info(signal.aborted ? 'Handed the job back' : again ? 'Queued the rest of the job' : 'Finished the job');
-        return again;
-      } catch (error) {
-        const { kind, message } = toFailure(error);
-        const said = attempt.redactor.redact(message);
-        log.warn({ attempt: number, kind }, said);
-        if (kind === 'rate_limit') return { again: { afterMs: WHILE_RATE_LIMITED_MS } };
-        if (!isHopeless(error)) throw new SluiceError(kind, said);
-        log.info('Finished the job');
-        return undefined;
-      }
-    },
-    {
-      concurrency: settings.concurrency,
-      lastWord: (job, { error, signal }) => giveUp(attemptAt(service, job, signal), folder, error),
-    },
-  );
-}
+  const workFolder = await prepareWorkFolder(settings.queue.dataDir);
 
-function attemptAt(service: AppService, job: QueueJob<JobPayload>, signal: AbortSignal): JobAttempt {
-  const { installation, repository, request } = job.work;
-  const log = service.log.child({
-    delivery: job.id,
-    installation,
-    repository: `${repository.owner}/${repository.name}`,
-    pull: 'pull' in request ? request.pull : undefined,
+  /** Gives `action` its own logger and redactor, which the debug log then uses too. */
+  function withAttempt<Result>(job: QueueJob, signal: AbortSignal, action: (attempt: JobAttempt) => Result): Result {
+    const jobLog = log.child({ delivery: job.id, installation: job.work.installation, ...jobTarget(job.work) });
+    const redactor = service.newRedactor();
+    const attempt: JobAttempt = {
+      service,
+      job,
+      workFolder,
+      log: jobLog,
+      logError: createErrorLogger(jobLog, redactor),
+      redactor,
+      signal,
+    };
+    if (!log.isLevelEnabled('debug')) return action(attempt);
+    return withDebugLog(debugSinkFor(jobLog, redactor), () => action(attempt));
+  }
+
+  queue.process({
+    concurrency: settings.concurrency,
+    run: (job, { attempt: number, signal }) => withAttempt(job, signal, (attempt) => runAttempt(attempt, number)),
+    onGiveUp: (job, { error, signal }) => withAttempt(job, signal, (attempt) => reportGivenUp(attempt, error)),
   });
-  return { service, job, log, redactor: service.newRedactor(), signal: handingOver(signal) };
 }
 
-/** The queue aborts a job only to run it again, so its run is never to be cancelled. */
-function handingOver(signal: AbortSignal): AbortSignal {
-  const controller = new AbortController();
-  setMaxListeners(0, controller.signal);
-  signal.addEventListener('abort', () => controller.abort(LEAVE_FOR_NEXT_JOB), { once: true });
-  return controller.signal;
+async function runAttempt(attempt: JobAttempt, number: number): Promise<Postponement | undefined> {
+  const { log, signal } = attempt;
+  try {
+    const postponement = await handleJob(attempt);
+    if (signal.aborted) log.info('Returned the job to the queue');
+    else log.info(postponement ? 'Queued the rest of the job' : 'Finished the job');
+    return postponement;
+  } catch (error) {
+    const { kind, message } = toFailure(error);
+    attempt.logError('warn', error, '', { attempt: number, kind });
+    if (kind === 'rate_limit') return { delayMs: RATE_LIMIT_DELAY_MS };
+    // The queue stores this message, so it must not contain secrets.
+    if (isWorthRetrying(error)) throw new SluiceError(kind, attempt.redactor.redact(message));
+    log.info('Finished the job');
+    return undefined;
+  }
 }
 
-/** Only a change in the repository can mend these, and that brings an event of its own. */
-function isHopeless(error: unknown): boolean {
-  return error instanceof SluiceError && (error.kind === 'usage' || error.kind === 'configuration');
+/** Only a change in the repository fixes a usage or configuration error, and that change sends its own webhook. */
+function isWorthRetrying(error: unknown): boolean {
+  return !(error instanceof SluiceError && (error.kind === 'usage' || error.kind === 'configuration'));
 }
 
-async function perform(attempt: JobAttempt, parent: string): Promise<Again | undefined> {
-  const { job, log } = attempt;
-  const { request } = job.work;
-  // A wrong APP_ID is a 404 too, and must not pass for an installation that is gone.
-  await attempt.service.identity.fetchLogin();
+async function handleJob(attempt: JobAttempt): Promise<Postponement | undefined> {
+  const { service, job, log } = attempt;
+  const { request, receivedAt } = job.work;
+  // A wrong APP_ID also gives a 404. This call fails first, so that it is not mistaken for a removed installation.
+  await service.identity.fetchLogin();
   const connection = await connectToRepository(attempt, RUN_PERMISSIONS).catch((error: unknown) => {
     if (httpStatusOf(error) !== 404) throw error;
-    log.info('The App is no longer installed there');
+    log.info('The App is no longer installed on this repository');
   });
   if (!connection) return undefined;
-  if (request.kind === 'suite') return void (await queueReruns(attempt, connection, request));
-  const { pending } = await withJobFolder(parent, (folder) =>
-    carry(attempt, createAppContext(attempt, connection, folder), request),
+  if (request.kind === 'suite') {
+    await queueSuiteReruns(attempt, connection, request);
+    return undefined;
+  }
+  const { pending } = await withJobFolder(attempt.workFolder, (folder) =>
+    handleOrDispatch(attempt, createAppContext(attempt, connection, folder), request),
   );
   if (!pending) return undefined;
-  // The longer another job has held the run, the less often it is worth looking.
-  const waitMs = Math.min(Math.max((Date.now() - job.work.receivedAt) / 4, WHILE_HELD_MS.least), WHILE_HELD_MS.most);
-  return { again: { afterMs: job.urgent ? 0 : waitMs, urgent: false } };
+  // An urgent job only records its request. It continues as a normal job, which may run nodes.
+  if (job.urgent) return { delayMs: 0, demote: true };
+  // Another job owns the run's lease. The longer this job has waited, the less often it checks.
+  const delayMs = Math.ceil((Date.now() - receivedAt) / 4);
+  return { delayMs: Math.min(Math.max(delayMs, RECHECK_MS.min), RECHECK_MS.max) };
 }
 
-function carry(attempt: JobAttempt, entrance: GitHubContext, request: GitHubRequest): Promise<IntentResult> {
-  const site = openRepositorySource(entrance);
+/** Handles the request in this process, or passes it to the repository's workflow if `runner: actions` is set. */
+function handleOrDispatch(attempt: JobAttempt, context: GitHubContext, request: GitHubRequest): Promise<IntentResult> {
+  const source = openRepositorySource(context);
   let dispatched: Promise<void> | undefined;
-  const handling: HandleOptions = {
-    source: site,
+  return handleRequest(context, request, {
+    source,
     recordOnly: attempt.job.urgent,
     receivedAt: attempt.job.work.receivedAt,
-    willRetry: (error) => !isHopeless(error),
+    willRetry: isWorthRetrying,
     async forward() {
-      if ((await site.project()).configuration.runner !== 'actions') return false;
-      dispatched ??= dispatchWorkflow(attempt, { connection: entrance.connection, clone: site.clone, request });
+      if ((await source.project()).configuration.runner !== 'actions') return false;
+      dispatched ??= dispatchWorkflow(attempt, { connection: context.connection, clone: source.clone, request });
       await dispatched;
       return true;
     },
-  };
-  return handleRequest(entrance, request, handling);
+  });
 }
 
-async function queueReruns(
+/** A re-run of a whole check suite becomes one job for each of the suite's pipelines. */
+async function queueSuiteReruns(
   { service, job }: JobAttempt,
-  { octokit: client, repo }: RepositoryClient,
+  { octokit, repo }: RepositoryClient,
   suite: SuiteRerun,
 ): Promise<void> {
-  const checks = await client.paginate(client.rest.checks.listForRef, { ...repo, ref: suite.head, per_page: 100 });
+  const checks = await octokit.paginate(octokit.rest.checks.listForRef, { ...repo, ref: suite.head, per_page: 100 });
   for (const request of suiteRerunRequests(checks, suite, service.settings.credentials.appId)) {
     const id = request.kind === 'command' ? request.person.id : `${job.id}:group`;
-    await service.queue.add(createQueueJob(id, { ...job.work, request }, false));
+    await service.queue.add({ ...job, id, urgent: false, work: { ...job.work, request } });
+  }
+}
+
+/**
+ * Tells the pull request that its job has failed for good, so that a required status does not stay pending.
+ * No node runs and no stored run changes, so a retry of the job continues from the last saved node.
+ */
+async function reportGivenUp(attempt: JobAttempt, lastError: string): Promise<void> {
+  const { request } = attempt.job.work;
+  if (request.kind === 'suite') return;
+  const reason = new SluiceError(
+    'state',
+    `The App gave up on this job after several attempts. ${lastError} Comment /sluice run to try again, or tell the App's operator.`,
+  );
+  try {
+    await withJobFolder(attempt.workFolder, async (folder) => {
+      const connection = await connectToRepository(attempt, RUN_PERMISSIONS);
+      await reportAbandonedRequest(createAppContext(attempt, connection, folder), request, reason);
+    });
+  } catch (error) {
+    if (error !== reason) attempt.logError('warn', error, 'The failure could not be reported on the pull request.');
   }
 }

@@ -9,7 +9,7 @@ afterAll(() => github.close());
 it.each([
   [{ headers: { 'retry-after': '60' } }, 'rate_limit', /Try again later/],
   [{}, 'refused', /installation is active/],
-])('tells a rate limit from a refusal when GitHub gives no token: %j', async (fault, kind, advice) => {
+])('distinguishes a rate limit from a refusal when GitHub gives no token: %j', async (fault, kind, advice) => {
   github.fail({ path: /access_tokens/, status: 403, ...fault });
   const { createToken: mint } = createAppIdentity(readAppSettings(github.app.env, 'server').credentials);
   await expect(mint({ installation: 1, repository: 1, permissions: RUN_PERMISSIONS })).rejects.toMatchObject({

@@ -13,7 +13,7 @@ it('subscribes to the events that have a handler, and to no others', () => {
   expect(manifest.default_events).toEqual([...new Set(handled.map((name) => name.split('.')[0]))].sort());
 });
 
-it('asks for what its tokens carry and what its events need, and no more', () => {
+it('asks for exactly the permissions that its tokens and its events need', () => {
   const forEvents = { merge_queues: 'read', metadata: 'read' };
   expect(manifest.default_permissions).toEqual({ ...forEvents, ...RUN_PERMISSIONS, ...DISPATCH_PERMISSIONS });
 });

@@ -6,11 +6,11 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
-import { createSite, drained, eventually, job, type Site, workOff } from '../support/queue.ts';
-import type { Script } from '../support/queue-process.ts';
+import { createQueueFixture, eventually, job, type QueueFixture, runAll, untilEmpty } from '../support/queue.ts';
+import type { QueueScript } from '../support/queue-process.ts';
 import { type RedisServer, startRedis } from '../support/redis.ts';
 
-const leaseMs = 1500;
+const lockMs = 1500;
 const pathOf = (relative: string): string => fileURLToPath(new URL(relative, import.meta.url));
 
 let redis: RedisServer;
@@ -35,14 +35,14 @@ afterAll(async () => {
   await rm(bundle, { recursive: true, force: true });
 });
 
-interface Started {
+interface QueueProcess {
   lines(): string[];
   ended: Promise<unknown[]>;
   kill(signal: NodeJS.Signals): Promise<unknown[]>;
 }
 
 /** `fileBlocks` caps the size of the files that the process writes, in blocks of 512 bytes. */
-function start(script: Script, fileBlocks = 'unlimited'): Started {
+function start(script: QueueScript, fileBlocks = 'unlimited'): QueueProcess {
   const node = [process.execPath, '--import', pathOf('../support/loopback-only.js'), join(bundle, 'queue-process.mjs')];
   const child = spawn('sh', ['-c', 'ulimit -f "$0" && exec "$@"', fileBlocks, ...node, JSON.stringify(script)], {
     stdio: ['ignore', 'pipe', 'inherit'],
@@ -61,42 +61,67 @@ function start(script: Script, fileBlocks = 'unlimited'): Started {
 }
 
 describe.each(['embedded', 'Redis'])('a process on the %s queue', (backEnd) => {
-  const site = (): Promise<Site> => createSite(backEnd === 'Redis' ? redis : undefined);
-  const jobs = [...'abc'].map((id) => job(id, { lane: 'one' }));
+  const fixture = (): Promise<QueueFixture> => createQueueFixture(backEnd === 'Redis' ? redis : undefined);
+  const jobs = [...'abc'].map((id) => job(id));
 
-  it('loses neither jobs nor their order to SIGKILL', async () => {
-    const { open, options } = await site();
-    const server = start({ options: { ...options, leaseMs }, jobs, handler: 'hang' });
+  it('loses no job to SIGKILL', async () => {
+    const { open, options } = await fixture();
+    const server = start({ options: { ...options, lockMs }, jobs, handler: 'hang' });
     await eventually(() => expect(server.lines()).toContain('a: started'));
     expect(await (await open({ operator: true })).stats()).toMatchObject({ waiting: 2, running: 1 });
     await server.kill('SIGKILL');
-    const starts = await workOff(await open({ leaseMs }));
-    expect(starts).toEqual(['a#2', 'b#1', 'c#1']);
+    const starts = await runAll(await open({ lockMs }));
+    expect(starts.toSorted()).toEqual(['a#2', 'b#1', 'c#1']);
   });
 
-  it('rests a job that keeps killing it', async () => {
-    const { open, options } = await site();
-    const limits = { leaseMs, maxCrashes: 2 };
+  it('fails a job that keeps killing it, and allows as many crashes again after a retry', async () => {
+    const { open, options } = await fixture();
+    const limits = { lockMs, maxCrashes: 2 };
     for (const added of [[job('poison')], []]) {
       const server = start({ options: { ...options, ...limits }, jobs: added, handler: 'die' });
       expect(await server.ended).toEqual([null, 'SIGKILL']);
     }
     const queue = await open(limits);
-    expect(await workOff(queue)).toEqual([]);
+    const givenUp: string[] = [];
+    queue.process({ concurrency: 1, run: expect.fail, onGiveUp: async ({ id }) => void givenUp.push(id) });
+    await untilEmpty(queue);
+    expect(givenUp).toEqual(['poison']);
     expect(await queue.listFailed()).toMatchObject([{ attempts: 2, error: expect.stringContaining('worker died') }]);
+    await queue.close(1000);
+
+    expect(await (await open({ operator: true })).retry('poison')).toBe(true);
+    const retried = start({ options: { ...options, ...limits }, jobs: [], handler: 'die' });
+    await retried.ended;
+    expect(retried.lines()).toEqual(['poison: started']);
+    expect(await runAll(await open(limits))).toEqual(['poison#2']);
   });
 
-  it('ends by itself once the queue is closed', async () => {
-    const { open, options } = await site();
+  it('does not call onGiveUp again if that call killed it', async () => {
+    const { open, options } = await fixture();
+    const limits = { lockMs, maxCrashes: 1 };
+    await start({ options: { ...options, ...limits }, jobs: [job('poison')], handler: 'die' }).ended;
+    const second = start({ options: { ...options, ...limits }, jobs: [], handler: 'die' });
+    await second.ended;
+    expect(second.lines()).toEqual(['poison: given up']);
+    const queue = await open(limits);
+    const calls: string[] = [];
+    queue.process({ concurrency: 1, run: expect.fail, onGiveUp: async ({ id }) => void calls.push(id) });
+    await untilEmpty(queue);
+    expect(calls).toEqual([]);
+    expect(await queue.listFailed()).toHaveLength(1);
+  });
+
+  it('exits once the queue is closed', async () => {
+    const { open, options } = await fixture();
     const server = start({ options, jobs, handler: 'hang' });
     await eventually(() => expect(server.lines()).toContain('a: started'));
     expect(await server.kill('SIGTERM')).toEqual([0, null]);
-    expect(await workOff(await open())).toEqual(['a#1', 'b#1', 'c#1']);
+    expect((await runAll(await open())).toSorted()).toEqual(['a#1', 'b#1', 'c#1']);
   });
 });
 
-it('ends by itself when it is closed while Redis is away', async () => {
-  const { options } = await createSite(redis);
+it('exits when the queue is closed while Redis is down', async () => {
+  const { options } = await createQueueFixture(redis);
   const server = start({ options, jobs: [job('a')], handler: 'hang' });
   await eventually(() => expect(server.lines()).toContain('a: started'));
   onTestFinished(() => redis.restart());
@@ -105,22 +130,22 @@ it('ends by itself when it is closed while Redis is away', async () => {
 });
 
 it('ignores what a frozen worker reports after its job was taken over', async () => {
-  const { open, options } = await createSite(redis);
-  const frozen = start({ options: { ...options, leaseMs }, jobs: [job('a')], handler: 'hang' });
+  const { open, options } = await createQueueFixture(redis);
+  const frozen = start({ options: { ...options, lockMs }, jobs: [job('a')], handler: 'hang' });
   await eventually(() => expect(frozen.lines()).toContain('a: started'));
   frozen.kill('SIGSTOP');
-  const queue = await open({ leaseMs });
-  expect(await workOff(queue)).toEqual(['a#2']);
+  const queue = await open({ lockMs });
+  expect(await runAll(queue)).toEqual(['a#2']);
   frozen.kill('SIGCONT');
   expect(await frozen.kill('SIGTERM')).toEqual([0, null]);
-  await drained(queue);
+  await untilEmpty(queue);
   expect(await queue.add(job('a'))).toBe('duplicate');
-  expect(await redis.command('EXISTS', 'sluice:job:a')).toBe(0);
+  expect(await redis.command('ZRANGE', 'sluice:normal:completed', '0', '-1')).toEqual(['id-a']);
 });
 
 it('refuses a job that the disk has no room for, and stores later ones intact', async () => {
-  const { open, options, errors } = await createSite();
-  const server = start({ options, jobs: [job('a'), job('large', { work: 'x'.repeat(5000) }), job('b')] }, '4');
+  const { open, options, errors } = await createQueueFixture();
+  const server = start({ options, jobs: [job('a'), job('large', { text: 'x'.repeat(5000) }), job('b')] }, '4');
   await server.ended;
   expect(server.lines()).toEqual([
     'a: added',
@@ -128,6 +153,6 @@ it('refuses a job that the disk has no room for, and stores later ones intact', 
     expect.stringMatching(/^check: Cannot use the queue/),
     'b: added',
   ]);
-  expect(await workOff(await open())).toEqual(['a#1', 'b#1']);
+  expect(await runAll(await open())).toEqual(['a#1', 'b#1']);
   expect(errors).toEqual([]);
 });

@@ -1,56 +1,61 @@
 import { mkdir, readdir, readFile, stat, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { createSite, drained, eventually, job, type Site, workOff } from '../support/queue.ts';
+import { createQueueFixture, eventually, job, type QueueFixture, runAll, untilEmpty } from '../support/queue.ts';
 
 const sample = await readFile(new URL('../fixtures/queue/journal.jsonl', import.meta.url), 'utf8');
 
-async function siteWith(journal: string): Promise<Site & { folder: string; path: string }> {
-  const site = await createSite();
-  const folder = join(site.options.dataDir, 'queue');
+async function fixtureWith(journal: string): Promise<QueueFixture & { folder: string; path: string }> {
+  const fixture = await createQueueFixture();
+  const folder = join(fixture.options.dataDir, 'queue');
   const path = join(folder, 'journal.jsonl');
   await mkdir(folder);
   await writeFile(path, journal);
-  return { ...site, folder, path };
+  return { ...fixture, folder, path };
 }
 
 describe('the journal', () => {
   it('reads format 1', async () => {
-    const { open, errors } = await siteWith(sample);
+    const { open, errors } = await fixtureWith(sample);
     const queue = await open({ rememberMs: Number.MAX_SAFE_INTEGER });
     expect(await queue.add(job('done'))).toBe('duplicate');
     expect(await queue.listFailed()).toMatchObject([
       { job: { id: 'resting' }, error: 'GitHub answered 502', attempts: 8 },
     ]);
-    const starts = await workOff(queue);
-    expect(starts).toContain('flaky#3');
-    expect(starts.filter((start) => start !== 'flaky#3')).toEqual(['interrupted#2', 'behind#1', 'later#1']);
+    expect((await runAll(queue)).toSorted()).toEqual(['behind#1', 'flaky#3', 'interrupted#2', 'later#1']);
     expect(errors).toEqual([]);
+  });
+
+  it('writes the field `lane`, without which Sluice 0.1.0 would take a job for damage', async () => {
+    const { open, path } = await fixtureWith('');
+    await (await open()).add(job('a'));
+    const [, line] = (await readFile(path, 'utf8')).split('\n');
+    expect(JSON.parse(line)).toMatchObject({ state: 'queued', job: { id: 'a', lane: 'a' } });
   });
 
   it('refuses a newer format, and leaves it untouched', async () => {
     const newer = '{"format":2}\nwho knows';
-    const { open, folder, path } = await siteWith(newer);
+    const { open, folder, path } = await fixtureWith(newer);
     await expect(open()).rejects.toThrow(/has format 2.*Upgrade Sluice/);
     await expect((await open({ operator: true })).stats()).rejects.toThrow('has format 2');
     expect(await readdir(folder)).toEqual(['journal.jsonl']);
     expect(await readFile(path, 'utf8')).toBe(newer);
   });
 
-  it('drops a torn last line without harm to the next', async () => {
-    const { open, errors } = await siteWith('{"format":1}\n{"state":"queued","at":17');
+  it('drops an incomplete last line, and writes the next line intact', async () => {
+    const { open, errors } = await fixtureWith('{"format":1}\n{"state":"queued","at":17');
     const queue = await open();
     await queue.add(job('a'));
     await queue.close(0);
-    expect(await workOff(await open())).toEqual(['a#1']);
+    expect(await runAll(await open())).toEqual(['a#1']);
     expect(errors).toEqual([]);
   });
 
   it.each([
     [1, sample.replace('{"format":1}', '\0\0\0')],
     [2, sample.replace('"attempts":0', '"attempts":"none"')],
-  ])('sets a file that is damaged at line %i aside, names it once, and keeps the readable jobs', async (line, text) => {
-    const { open, errors, folder } = await siteWith(text);
+  ])('copies a file that is damaged at line %i, reports it once, and keeps the readable jobs', async (line, text) => {
+    const { open, errors, folder } = await fixtureWith(text);
     await (await open()).close(0);
     expect(await (await open()).stats()).toMatchObject({ waiting: 4, failed: 1 });
     const copy = join(folder, (await readdir(folder)).find((name) => name.startsWith('damaged-')) ?? '');
@@ -59,10 +64,10 @@ describe('the journal', () => {
     expect(errors[0]).toContain(copy);
   });
 
-  it('levels off, and keeps what matters through compaction', async () => {
-    const { open, errors, path } = await siteWith('');
+  it('stops growing, and keeps waiting jobs and recent ids through compaction', async () => {
+    const { open, errors, path } = await fixtureWith('');
     const queue = await open({ compactAfterBytes: 4096, maxCompleted: 10 });
-    queue.work(async ({ id }) => (id === 'kept' ? { again: { afterMs: 3_600_000 } } : undefined), { concurrency: 20 });
+    queue.process({ concurrency: 20, run: async ({ id }) => (id === 'kept' ? { delayMs: 3_600_000 } : undefined) });
     await queue.add(job('kept'));
     for (let round = 0; round < 20; round += 1) {
       await Promise.all(Array.from({ length: 20 }, (_, index) => queue.add(job(`${round}.${index}`))));
@@ -78,22 +83,22 @@ describe('the journal', () => {
 
 describe('the data folder', () => {
   it.each(['short', 'long'.repeat(40)])('has one owner at a time, even within one process (%#)', async (name) => {
-    const { open, options } = await createSite();
+    const { open, options } = await createQueueFixture();
     const dataDir = join(options.dataDir, name);
     const owner = await open({ dataDir });
     await expect(open({ dataDir })).rejects.toThrow(/Another Sluice process .* REDIS_URL/);
     await expect(open({ dataDir })).rejects.toThrow('Another Sluice process');
     await owner.close(0);
-    await drained(await open({ dataDir }));
+    await untilEmpty(await open({ dataDir }));
   });
 
-  it('is named when it cannot be used', async () => {
-    const { open, path } = await siteWith('');
+  it('is named in the error when it cannot be used', async () => {
+    const { open, path } = await fixtureWith('');
     await expect(open({ dataDir: path })).rejects.toThrow(/Cannot use the queue in .*SLUICE_DATA_DIR/);
   });
 
   it('is not created by an operator', async () => {
-    const { open, options } = await createSite();
+    const { open, options } = await createQueueFixture();
     expect(await (await open({ operator: true })).listFailed()).toEqual([]);
     expect(await readdir(options.dataDir)).toEqual([]);
   });

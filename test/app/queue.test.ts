@@ -1,12 +1,12 @@
+// The rules that the embedded queue and the Redis queue both follow.
 import { once } from 'node:events';
 import { setTimeout } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import type { Handler, JobQueue } from '../../src/app/queue/queue.ts';
-import { createSite, drained, eventually, job, latch, type Site, workOff } from '../support/queue.ts';
+import type { JobQueue } from '../../src/app/queue/queue.ts';
+import { createQueueFixture, eventually, job, latch, type QueueFixture, runAll, untilEmpty } from '../support/queue.ts';
 import { type RedisServer, startRedis } from '../support/redis.ts';
 
 const HOUR = 3_600_000;
-const lane = 'one';
 
 let redis: RedisServer;
 beforeAll(async () => {
@@ -14,108 +14,115 @@ beforeAll(async () => {
 });
 afterAll(() => redis.stop());
 
-async function failAll(queue: JobQueue<string>, ids: string[]): Promise<void> {
+async function addAndFail(queue: JobQueue, ids: string[]): Promise<void> {
   for (const id of ids) await queue.add(job(id));
-  queue.work(() => setTimeout(2).then(() => Promise.reject(new Error('no luck'))), { concurrency: 1 });
-  await drained(queue);
+  queue.process({ concurrency: 1, run: () => setTimeout(2).then(() => Promise.reject(new Error('no luck'))) });
+  await untilEmpty(queue);
 }
 
-describe.each(['embedded', 'Redis'])('the %s queue', (backEnd) => {
-  const site = (): Promise<Site> => createSite(backEnd === 'Redis' ? redis : undefined);
-  const open: Site['open'] = async (overrides) => (await site()).open(overrides);
+const failedIds = async (queue: JobQueue): Promise<string[]> => (await queue.listFailed()).map(({ job }) => job.id);
+const numbered = (prefix: string, count: number): string[] => Array.from({ length: count }, (_, n) => prefix + n);
+/** The first letter of the id is the tenant. */
+const tenantJob = (id: string) => job(id, { tenant: id.charAt(0) });
 
-  it('hands a job over as it was added, whatever its text', async () => {
+describe.each(['embedded', 'Redis'])('the %s queue', (backEnd) => {
+  const fixture = (): Promise<QueueFixture> => createQueueFixture(backEnd === 'Redis' ? redis : undefined);
+  const open: QueueFixture['open'] = async (overrides) => (await fixture()).open(overrides);
+
+  it.each(['1:"a"\n', '7', 'meta'])('passes the job %j to the handler exactly as it was added', async (id) => {
     const queue = await open();
-    const odd = job('1:"a"\n', { lane: 'a/b#1', work: 'line\nbreak, é, half an emoji \ud83d' });
+    const odd = job(id, { text: 'line\nbreak, é, half an emoji \ud83d' });
     const seen: unknown[] = [];
-    queue.work(async (taken) => void seen.push(taken), { concurrency: 1 });
+    queue.process({ concurrency: 1, run: async (taken) => void seen.push(taken) });
     await queue.add(odd);
-    await drained(queue);
+    await untilEmpty(queue);
     expect(seen).toEqual([odd]);
   });
 
-  it('calls a job a duplicate while it arrives, waits and runs, and after a restart once it completed', async () => {
-    const { open, errors } = await site();
+  it('recognises a duplicate while the job is being added, waits, runs, and after a restart', async () => {
+    const { open, errors } = await fixture();
     const queue = await open();
     expect(await Promise.all([queue.add(job('a')), queue.add(job('a'))])).toEqual(['added', 'duplicate']);
     expect(await queue.add(job('a', { urgent: true }))).toBe('duplicate');
-    const answers: string[] = [];
-    queue.work(async () => void answers.push(await queue.add(job('a'))), { concurrency: 2 });
-    await drained(queue);
+    const results: string[] = [];
+    queue.process({ concurrency: 2, run: async () => void results.push(await queue.add(job('a'))) });
+    await untilEmpty(queue);
     await queue.close(HOUR);
-    expect(answers).toEqual(['duplicate']);
+    expect(results).toEqual(['duplicate']);
     expect(await (await open()).add(job('a'))).toBe('duplicate');
     expect(errors).toEqual([]);
   });
 
-  it('runs each lane one job at a time in arrival order, retries included', async () => {
-    const { open } = await site();
+  it('runs each job until it succeeds, and never twice at once', async () => {
+    const { open, errors } = await fixture();
     const queue = await open();
-    const steps: Record<string, string[]> = { x: [], y: [], z: [] };
-    const handler: Handler<string> = async ({ lane, work }, { attempt }) => {
-      steps[lane]?.push(`start ${work}`);
-      await setTimeout(2);
-      steps[lane]?.push(`end ${work}`);
-      if (work === '2' && attempt < 3) throw new Error('not yet');
-    };
-    queue.work(handler, { concurrency: 4 });
-    if (backEnd === 'Redis') (await open()).work(handler, { concurrency: 4 });
-    await Promise.all(
-      [...'1234'].flatMap((work) => [...'xyz'].map((lane) => queue.add(job(lane + work, { lane, work })))),
-    );
-    await drained(queue);
-    const expected = [...'122234'].flatMap((work) => [`start ${work}`, `end ${work}`]);
-    expect(steps).toEqual({ x: expected, y: expected, z: expected });
+    const ids = numbered('job', 12);
+    const steps: Record<string, string[]> = Object.fromEntries(ids.map((id) => [id, []]));
+    for (const worker of backEnd === 'Redis' ? [queue, await open()] : [queue]) {
+      worker.process({
+        concurrency: 4,
+        async run({ id }, { attempt }) {
+          steps[id].push(`start ${attempt}`);
+          await setTimeout(2);
+          steps[id].push(`end ${attempt}`);
+          if (attempt < 3) throw new Error('not yet');
+        },
+      });
+    }
+    await Promise.all(ids.map((id) => queue.add(job(id))));
+    await untilEmpty(queue);
+    const expected = [1, 2, 3].flatMap((attempt) => [`start ${attempt}`, `end ${attempt}`]);
+    expect(Object.values(steps)).toEqual(ids.map(() => expected));
+    expect(errors).toEqual([]);
   });
 
-  it('keeps ordinary and urgent jobs each within their own slots', async () => {
+  it('limits normal and urgent jobs to their own slots', async () => {
     const queue = await open({ urgentConcurrency: 1 });
     const release = latch();
     const started: string[] = [];
     for (const id of 'abc') await queue.add(job(id));
-    for (const id of 'uv') await queue.add(job(id, { urgent: true, lane: 'a' }));
-    queue.work(
-      ({ id }) => {
+    for (const id of 'uv') await queue.add(job(id, { urgent: true }));
+    queue.process({
+      concurrency: 2,
+      run({ id }) {
         started.push(id);
         return release.opened;
       },
-      { concurrency: 2 },
-    );
+    });
     await eventually(() => expect(started.toSorted()).toEqual(['a', 'b', 'u']));
     expect(await queue.stats()).toMatchObject({ waiting: 2, running: 3, failed: 0 });
     release.open();
-    await drained(queue);
+    await untilEmpty(queue);
     expect(await queue.stats()).toEqual({ waiting: 0, running: 0, failed: 0, oldestWaitingMs: 0 });
   });
 
-  it('runs an urgent job past its busy lane, and moves it to the back when it asks', async () => {
+  it('runs an urgent job while every normal slot is busy, and queues it as a normal job when it asks', async () => {
     const queue = await open();
     const release = latch();
     const starts: string[] = [];
-    queue.work(
-      async ({ id, urgent }, { attempt }) => {
+    queue.process({
+      concurrency: 1,
+      async run({ id, urgent }, { attempt }) {
         starts.push(`${id}#${attempt}`);
-        if (urgent) return { again: { afterMs: 0, urgent: false } };
-        return release.opened;
+        return urgent ? { delayMs: 0, demote: true } : release.opened;
       },
-      { concurrency: 1 },
-    );
-    for (const id of 'ab') await queue.add(job(id, { lane }));
+    });
+    for (const id of 'ab') await queue.add(job(id));
     await eventually(() => expect(starts).toEqual(['a#1']));
-    await queue.add(job('u', { lane, urgent: true }));
+    await queue.add(job('u', { urgent: true }));
     await eventually(async () => expect([starts.length, (await queue.stats()).running]).toEqual([2, 1]));
-    await queue.add(job('c', { lane }));
+    expect(await queue.add(job('u', { urgent: true }))).toBe('duplicate');
     release.open();
-    await drained(queue);
-    expect(starts).toEqual(['a#1', 'u#1', 'b#1', 'u#1', 'c#1']);
+    await untilEmpty(queue);
+    expect(starts).toEqual(['a#1', 'u#1', 'b#1', 'u#1']);
   });
 
-  it('lets a lane go on while a job waits for `again`, which outlasts a restart', async () => {
-    const { open } = await site();
+  it('runs other jobs while a job is postponed, and keeps that job through a restart', async () => {
+    const { open } = await fixture();
     const queue = await open();
-    for (const id of 'ab') await queue.add(job(id, { lane }));
+    for (const id of 'ab') await queue.add(job(id));
     const seen = latch();
-    queue.work(async ({ id }) => (id === 'a' ? { again: { afterMs: HOUR } } : seen.open()), { concurrency: 1 });
+    queue.process({ concurrency: 1, run: async ({ id }) => (id === 'a' ? { delayMs: HOUR } : seen.open()) });
     await seen.opened;
     await queue.close(HOUR);
     const reopened = await open();
@@ -123,177 +130,259 @@ describe.each(['embedded', 'Redis'])('the %s queue', (backEnd) => {
     expect(await reopened.add(job('a'))).toBe('duplicate');
   });
 
-  it('does not count `again` as an attempt', async () => {
+  it('does not count a postponement as an attempt', async () => {
     const queue = await open({ maxAttempts: 1 });
     const attempts: number[] = [];
     await queue.add(job('a'));
-    queue.work(async (_job, { attempt }) => (attempts.push(attempt) < 3 ? { again: { afterMs: 5 } } : undefined), {
+    queue.process({
       concurrency: 1,
+      run: async (_job, { attempt }) => (attempts.push(attempt) < 3 ? { delayMs: 5 } : undefined),
     });
-    await drained(queue);
+    await untilEmpty(queue);
     expect(attempts).toEqual([1, 1, 1]);
   });
 
-  it('holds a lane, but no slot, while a job backs off', async () => {
+  it('frees the slot of a job that backs off', async () => {
     const queue = await open({ backoffMs: HOUR });
     const starts: string[] = [];
-    for (const each of [job('a', { lane }), job('b', { lane }), job('c')]) await queue.add(each);
-    queue.work(
-      async ({ id }) => {
+    for (const id of 'ab') await queue.add(job(id));
+    queue.process({
+      concurrency: 1,
+      async run({ id }) {
         starts.push(id);
         if (id === 'a') throw new Error('no luck');
       },
-      { concurrency: 1 },
+    });
+    await eventually(async () =>
+      expect(await queue.stats()).toEqual({ waiting: 1, running: 0, failed: 0, oldestWaitingMs: 0 }),
     );
-    await eventually(async () => expect(await queue.stats()).toMatchObject({ waiting: 2, running: 0 }));
-    expect(starts).toEqual(['a', 'c']);
-    await eventually(async () => expect((await queue.stats()).oldestWaitingMs).toBeGreaterThan(0));
+    expect(starts).toEqual(['a', 'b']);
+  });
+
+  it('reports how long the oldest job has been due, whether it is new or was postponed', async () => {
+    const { open } = await fixture();
+    const worker = await open();
+    await worker.add(job('postponed'));
+    const seen = latch();
+    worker.process({
+      concurrency: 1,
+      async run() {
+        void worker.close(HOUR).then(seen.open);
+        return { delayMs: 50 };
+      },
+    });
+    await seen.opened;
+    const queue = await open();
+    await eventually(async () => expect((await queue.stats()).oldestWaitingMs).toBeGreaterThan(100));
+    expect((await queue.stats()).oldestWaitingMs).toBeLessThan(30_000);
+
+    const other = await (await fixture()).open();
+    await other.add(job('new'));
+    await eventually(async () => expect((await other.stats()).oldestWaitingMs).toBeGreaterThan(100));
   });
 
   it('lets tenants take turns', async () => {
     const queue = await open();
-    for (const id of ['a1', 'a2', 'a3', 'a4', 'b1', 'b2', 'c1']) await queue.add(job(id, { tenant: id.charAt(0) }));
-    expect((await workOff(queue)).join(' ').replaceAll('#1', '')).toBe('a1 b1 c1 a2 b2 a3 a4');
+    for (const id of ['a1', 'a2', 'a3', 'a4', 'b1', 'b2', 'c1']) await queue.add(tenantJob(id));
+    expect((await runAll(queue)).join(' ').replaceAll('#1', '')).toBe('a1 b1 c1 a2 b2 a3 a4');
+  });
+
+  it("starts a late tenant's job next to the front of another tenant's burst", async () => {
+    const queue = await open();
+    await Promise.all(numbered('a', 60).map((id) => queue.add(tenantJob(id))));
+    const starts: string[] = [];
+    queue.process({
+      concurrency: 1,
+      async run({ id }) {
+        if (starts.push(id) === 20) await queue.add(tenantJob('b'));
+      },
+    });
+    await untilEmpty(queue);
+    expect(starts.indexOf('b')).toBe(21);
+  });
+
+  it('works through a backlog while other tenants keep adding one job at a time', async () => {
+    const queue = await open();
+    for (const id of [...numbered('a', 10), 'b', 'c']) await queue.add(tenantJob(id));
+    const starts: string[] = [];
+    queue.process({
+      concurrency: 1,
+      async run({ id, tenant }) {
+        if (starts.push(id) < 60 && tenant !== 'a') await queue.add(tenantJob(`${id}+`));
+      },
+    });
+    await untilEmpty(queue);
+    expect(starts.indexOf('a9')).toBeLessThan(30);
+  });
+
+  it('lets tenants take turns when many postponed jobs of one tenant become due together', async () => {
+    const queue = await open();
+    const backlog = numbered('a', 20);
+    for (const id of [...backlog, ...numbered('x', 21)]) await queue.add(tenantJob(id));
+    const postponed = new Set<string>();
+    const starts: string[] = [];
+    let dueAt = Number.POSITIVE_INFINITY;
+    queue.process({
+      concurrency: 1,
+      async run({ id, tenant }) {
+        if (tenant === 'a' && !postponed.has(id)) {
+          postponed.add(id);
+          dueAt = Date.now() + 3000;
+          return { delayMs: 3000 };
+        }
+        if (id === 'x20') {
+          for (const other of numbered('b', 5)) await queue.add(tenantJob(other));
+          await setTimeout(dueAt + 200 - Date.now());
+          starts.length = 0;
+        } else starts.push(tenant);
+        return undefined;
+      },
+    });
+    await untilEmpty(queue);
+    expect(starts.lastIndexOf('b')).toBeLessThan(10);
   });
 
   it("refuses jobs beyond a tenant's share or the queue's size, until there is room", async () => {
     const queue = await open({ maxJobs: 3, maxJobsPerTenant: 2 });
-    const answers = await Promise.allSettled([...'abc'].map((id) => queue.add(job(id))));
-    expect(answers.map(({ status }) => status)).toEqual(['fulfilled', 'fulfilled', 'rejected']);
+    const results = await Promise.allSettled([...'abc'].map((id) => queue.add(job(id))));
+    expect(results.map(({ status }) => status)).toEqual(['fulfilled', 'fulfilled', 'rejected']);
     await expect(queue.add(job('c'))).rejects.toThrow('share of the queue is full');
     await queue.checkReady();
-    expect(await queue.add(job('d', { tenant: 'other' }))).toBe('added');
+    const others = await Promise.allSettled([...'de'].map((id) => queue.add(job(id, { tenant: 'other' }))));
+    expect(others.map(({ status }) => status)).toEqual(['fulfilled', 'rejected']);
     await expect(queue.add(job('e', { tenant: 'other' }))).rejects.toThrow('The queue is full');
     await expect(queue.checkReady()).rejects.toThrow('The queue is full');
     expect(await queue.add(job('a'))).toBe('duplicate');
-    await workOff(queue);
+    await runAll(queue);
     expect(await queue.add(job('c'))).toBe('added');
   });
 
   it('refuses a job that is too large or could not be read back', async () => {
     const queue = await open({ maxJobBytes: 200 });
-    await expect(queue.add(job('a', { work: 'x'.repeat(200) }))).rejects.toThrow('the limit is 200');
-    await expect(queue.add(job('a', { tenant: undefined }))).rejects.toThrow('needs an id, a tenant and a lane');
+    await expect(queue.add(job('a', { text: 'x'.repeat(200) }))).rejects.toThrow('the limit is 200');
+    await expect(queue.add(job('a', { tenant: undefined }))).rejects.toThrow('needs an id and a tenant');
   });
 
-  it('rests a job after its last attempt, and queues it afresh on a retry or a redelivery', async () => {
-    const { open, errors } = await site();
+  it('keeps a job as failed after its last attempt, and queues it again on a retry or a redelivery', async () => {
+    const { open, errors } = await fixture();
     const queue = await open({ maxAttempts: 2 });
-    await failAll(queue, ['a', 'b']);
+    await addAndFail(queue, ['a', 'b']);
     await queue.close(HOUR);
-    expect(errors).toContainEqual(expect.stringMatching(/Job a rests .*no luck/));
+    expect(errors).toContainEqual(expect.stringMatching(/Job a failed after attempt 2: no luck.*--retry a/));
     const reopened = await open();
     expect(await reopened.listFailed()).toHaveLength(2);
     expect(await reopened.listFailed()).toContainEqual({
-      job: job('a'),
+      job: expect.objectContaining(job('a')),
       error: 'no luck',
       attempts: 2,
       at: expect.any(Number),
     });
-    expect([await reopened.retry('a'), await reopened.retry('a'), await reopened.retry('z')]).toEqual([
-      true,
-      false,
-      false,
-    ]);
+    expect(await reopened.retry('a')).toBe(true);
+    expect(await reopened.retry('a')).toBe(false);
+    expect(await reopened.retry('unknown')).toBe(false);
     expect(await reopened.add(job('b'))).toBe('added');
-    expect(await workOff(reopened)).toEqual(['a#1', 'b#1']);
+    expect(await runAll(reopened)).toEqual(['a#1', 'b#1']);
     expect(await reopened.listFailed()).toEqual([]);
   });
 
-  it('gives a job a last word before it rests, which a restart does not lose and a failure does not repeat', async () => {
-    const { open } = await site();
-    const said: string[] = [];
-    const workWith = (queue: JobQueue<string>, ending: () => Promise<void>): void =>
-      queue.work(() => Promise.reject(new Error('no luck')), {
+  it('calls onGiveUp again after a restart interrupted it, but not after it threw', async () => {
+    const { open } = await fixture();
+    const calls: string[] = [];
+    const processWith = (queue: JobQueue, ending: () => Promise<void>): void =>
+      queue.process({
         concurrency: 1,
-        lastWord({ id }, { error }) {
-          said.push(`${id}: ${error}`);
+        run: () => Promise.reject(new Error('no luck')),
+        onGiveUp({ id }, { error }) {
+          calls.push(`${id}: ${error}`);
           return ending();
         },
       });
     const queue = await open({ maxAttempts: 2 });
     await queue.add(job('a'));
-    workWith(queue, () => latch().opened);
-    await eventually(() => expect(said).toHaveLength(1));
+    processWith(queue, () => latch().opened);
+    await eventually(() => expect(calls).toHaveLength(1));
     await queue.close(0);
 
     const reopened = await open({ maxAttempts: 2 });
-    workWith(reopened, () => Promise.reject(new Error('nobody listens')));
-    await drained(reopened);
-    expect(said).toEqual(['a: no luck', 'a: no luck']);
+    processWith(reopened, () => Promise.reject(new Error('GitHub is down')));
+    await untilEmpty(reopened);
+    expect(calls).toEqual(['a: no luck', 'a: no luck']);
     expect(await reopened.listFailed()).toMatchObject([{ error: 'no luck', attempts: 2 }]);
   });
 
-  it('lets an operator list and retry failures, whether or not the server runs', async () => {
-    const { open } = await site();
+  it('lets an operator list and retry failed jobs, whether or not the server runs', async () => {
+    const { open } = await fixture();
     const server = await open({ maxAttempts: 1 });
-    await failAll(server, ['a', 'b']);
+    await addAndFail(server, ['a', 'b']);
     const operator = await open({ operator: true });
-    expect((await operator.listFailed()).map(({ job }) => job.id)).toEqual(['a', 'b']);
+    expect(await failedIds(operator)).toEqual(['a', 'b']);
     expect(await operator.retry('a')).toBe(true);
-    await eventually(async () => expect((await server.listFailed()).map(({ job }) => job.id)).toEqual(['b', 'a']));
+    await eventually(async () => expect(await failedIds(server)).toEqual(['b', 'a']));
     await server.close(HOUR);
     expect([await operator.retry('b'), await operator.retry('b')]).toEqual([true, false]);
     expect(await operator.stats()).toMatchObject({ waiting: 1, running: 0, failed: 1 });
     await expect(operator.add(job('c'))).rejects.toThrow('An operator cannot add');
     const restarted = await open();
     await eventually(async () => expect((await restarted.stats()).failed).toBe(1));
-    expect(await workOff(restarted)).toEqual(['b#1']);
+    expect(await runAll(restarted)).toEqual(['b#1']);
   });
 
   it.each([{ maxCompleted: 1 }, { rememberMs: 1 }])('forgets completed ids beyond %o', async (limit) => {
     const queue = await open(limit);
     for (const id of 'ab') await queue.add(job(id));
-    await workOff(queue);
+    queue.process({ concurrency: 1, run: () => setTimeout(5) });
+    await untilEmpty(queue);
     await eventually(async () => expect(await queue.add(job('a'))).toBe('added'));
   });
 
-  it('keeps only the newest failures', async () => {
+  it('keeps only the newest failed jobs', async () => {
     const queue = await open({ maxAttempts: 1, maxFailed: 2 });
-    await failAll(queue, ['a', 'b', 'c']);
-    await eventually(async () => expect((await queue.listFailed()).map(({ job }) => job.id)).toEqual(['b', 'c']));
+    await addAndFail(queue, ['a', 'b', 'c']);
+    await eventually(async () => expect(await failedIds(queue)).toEqual(['b', 'c']));
   });
 
-  it('lets running jobs finish on close, and neither takes nor starts others', async () => {
-    const { open } = await site();
+  it('lets running jobs finish on close, and neither accepts nor starts others', async () => {
+    const { open } = await fixture();
     const queue = await open();
-    const [started, release] = [latch(), latch()];
+    const started = latch();
+    const release = latch();
     for (const id of 'ab') await queue.add(job(id));
-    queue.work(
-      () => {
+    queue.process({
+      concurrency: 1,
+      run() {
         started.open();
         return release.opened;
       },
-      { concurrency: 1 },
-    );
+    });
     await started.opened;
     const closing = queue.close(HOUR);
     await expect(queue.add(job('c'))).rejects.toThrow('shutting down');
     await expect(queue.checkReady()).rejects.toThrow('shutting down');
     release.open();
     await closing;
-    expect(await workOff(await open())).toEqual(['b#1']);
+    expect(await runAll(await open())).toEqual(['b#1']);
   });
 
   it.each<[string, (signal: AbortSignal) => Promise<void>]>([
     ['throws', (signal) => setTimeout(HOUR, undefined, { signal })],
     ['returns', (signal) => once(signal, 'abort').then(() => {})],
     ['hangs', () => latch().opened],
-  ])('keeps an aborted job that %s at the head of its lane, with the attempt uncounted', async (_name, react) => {
-    const { open } = await site();
-    const queue = await open();
+  ])('keeps an aborted job whose handler %s, and does not count the attempt', async (_name, react) => {
+    const { open, errors } = await fixture();
+    const queue = await open({ maxAttempts: 1 });
     const signals: AbortSignal[] = [];
-    for (const id of 'ab') await queue.add(job(id, { lane }));
-    queue.work(
-      (_job, { signal }) => {
+    for (const id of 'ab') await queue.add(job(id));
+    queue.process({
+      concurrency: 1,
+      run(_job, { signal }) {
         signals.push(signal);
         return react(signal);
       },
-      { concurrency: 2 },
-    );
+    });
     await eventually(() => expect(signals).toHaveLength(1));
     await queue.close(0);
     expect(signals.map(({ aborted }) => aborted)).toEqual([true]);
-    expect(await workOff(await open())).toEqual(['a#1', 'b#1']);
+    expect((await runAll(await open())).toSorted()).toEqual(['a#1', 'b#1']);
+    expect(errors).toEqual([]);
   });
 });

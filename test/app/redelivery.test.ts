@@ -6,21 +6,21 @@ import { startGitHub } from '../support/github/server.ts';
 import { eventually } from '../support/processes.ts';
 import { freePort } from '../support/redis.ts';
 
-it('goes on to the later deliveries when GitHub will not send one again', async () => {
+it('continues with the next delivery when GitHub refuses to repeat a delivery', async () => {
   const github = await startGitHub();
   onTestFinished(() => github.close());
   const issue = github.createRepo().openIssue();
-  const nowhere = `http://127.0.0.1:${await freePort()}`;
-  const first = await github.deliver(nowhere, issue.comment('alice', '/sluice help'));
-  const second = await github.deliver(nowhere, issue.comment('alice', '/sluice list'));
+  const closedPort = `http://127.0.0.1:${await freePort()}`;
+  const first = await github.deliver(closedPort, issue.comment('alice', '/sluice help'));
+  const second = await github.deliver(closedPort, issue.comment('alice', '/sluice list'));
   github.fail({ method: 'POST', path: /attempts$/, status: 422 });
 
   const logged = [];
   const service = {
     identity: createAppIdentity(readAppSettings(github.app.env, 'server').credentials),
-    queue: { async check() {} },
+    queue: { async checkReady() {} },
     log: { warn: (fields) => logged.push(['refused', fields]), info: (fields) => logged.push(['asked', fields]) },
-    describe: String,
+    redactedMessage: String,
   };
   onTestFinished(startRedeliveryLoop(service, { afterMs: 0 }));
   await eventually(() => logged.length === 2, 30_000);

@@ -13,10 +13,10 @@ const PEM = generateKeyPairSync('rsa', { modulusLength: 2048 }).privateKey.expor
 const read = (env = {}, role = 'server') =>
   readAppSettings({ APP_ID: '1', PRIVATE_KEY: PEM, WEBHOOK_SECRET: 'made-up', ...env }, role);
 
-it('serves every account and allows no model unless told otherwise', () => {
+it('serves every account and allows no model by default', () => {
   const { policy, exchange } = read();
   expect([isAccountAllowed(policy, 'anyone'), exchange]).toEqual([true, undefined]);
-  expect(() => assertModelAllowed(policy, { provider: 'openai', id: 'gpt-6-luna' })).toThrow(/allows none/);
+  expect(() => assertModelAllowed(policy, { provider: 'openai', id: 'gpt-6-luna' })).toThrow(/allows no models/);
 });
 
 it('takes every address from GHE_HOST when that is set', () => {
@@ -30,8 +30,8 @@ it.each([PEM.replaceAll('\n', '\\n'), PEM.replaceAll('\n', ' '), btoa(PEM)])('re
 });
 
 it.each([
-  [{ PRIVATE_KEY: 'nonsense' }, /PRIVATE_KEY gives no private key/],
-  [{ PRIVATE_KEY: '', PRIVATE_KEY_PATH: 'absent.pem' }, /PRIVATE_KEY_PATH gives no private key/],
+  [{ PRIVATE_KEY: 'nonsense' }, /PRIVATE_KEY does not contain a valid private key/],
+  [{ PRIVATE_KEY: '', PRIVATE_KEY_PATH: 'absent.pem' }, /PRIVATE_KEY_PATH does not contain a valid private key/],
   [{ GHE_HOST: 'https://git.example.com' }, /GHE_HOST must be a host/],
   [{ LOG_LEVEL: 'loud' }, /LOG_LEVEL must be one of trace/],
   [{ SLUICE_MONTHLY_LIMIT_USD: '$5' }, /SLUICE_MONTHLY_LIMIT_USD must be a number/],
@@ -43,7 +43,7 @@ it.each([
   expect(() => read(env)).toThrow(message);
 });
 
-it('asks a worker for Redis, and not for the webhook secret', () => {
+it('requires Redis for a worker, but not the webhook secret', () => {
   expect(() => read({ WEBHOOK_SECRET: '' }, 'worker')).toThrow(/^REDIS_URL is not set[^\n]*$/);
 });
 
@@ -54,10 +54,10 @@ it('refuses an allowed model that has no price', async () => {
 
 it('lets a repository tighten the sandbox, and not loosen it', () => {
   const operator = '{ network: true, env: [NPM_TOKEN], resource_limits: { timeout_seconds: 60, max_processes: 50 } }';
-  const asked =
+  const requested =
     'sandbox: { network: false, env: [HOME], resource_limits: { timeout_seconds: 900, max_processes: 20 } }';
-  const project = loadConfiguration({ path: 'sluice.yml', bytes: Buffer.from(asked) });
-  expect(applyOperatorPolicy(read({ SLUICE_SANDBOX: operator }).policy, project).configuration.sandbox).toMatchObject({
+  const config = loadConfiguration({ path: 'sluice.yml', bytes: Buffer.from(requested) });
+  expect(applyOperatorPolicy(read({ SLUICE_SANDBOX: operator }).policy, config).configuration.sandbox).toMatchObject({
     network: false,
     env: ['NPM_TOKEN'],
     resource_limits: { timeout_seconds: 60, max_processes: 20 },

@@ -18,34 +18,34 @@ afterAll(() => redis.stop());
 describe.each([
   ['in the data folder', async () => openFileSpendStore(folder)],
   ['in Redis', () => openRedisSpendStore(redis.url)],
-])("an installation's ceiling %s", (_place, open) => {
+])("an installation's monthly limit %s", (_location, open) => {
   async function meterFor(installation, inner = UNLIMITED) {
-    const accounts = await open();
-    onTestFinished(() => accounts.close());
-    return { accounts, ...withMonthlyLimit(inner, { accounts, installation, limitUsd: 1, onError: expect.fail }) };
+    const spendStore = await open();
+    onTestFinished(() => spendStore.close());
+    return { spendStore, ...withMonthlyLimit(inner, { spendStore, installation, limitUsd: 1, onError: expect.fail }) };
   }
 
-  it('admits no more calls at once than fit, and gives back what they did not use', async () => {
+  it('allows only as many parallel calls as fit, and refunds what they did not use', async () => {
     const meter = await meterFor(++lastInstallation);
     const tries = await Promise.allSettled(Array.from({ length: 10 }, () => meter.reserve(0.25)));
-    const admitted = tries.filter(({ status }) => status === 'fulfilled');
-    expect(admitted).toHaveLength(4);
-    for (const { value: settle } of admitted) settle({ usd: 0.1 });
+    const allowed = tries.filter(({ status }) => status === 'fulfilled');
+    expect(allowed).toHaveLength(4);
+    for (const { value: settle } of allowed) settle({ usd: 0.1 });
     await expect(meter.reserve(0.61)).rejects.toThrow(/may spend \$1.00 a month/);
     await meter.reserve(0.6);
   });
 
-  it('counts a call that never settled, for that installation alone', async () => {
+  it('counts a call that never settled, only for its own installation', async () => {
     const before = await meterFor(++lastInstallation);
     await before.reserve(0.9);
-    await before.accounts.close();
+    await before.spendStore.close();
     await expect((await meterFor(lastInstallation)).reserve(0.2)).rejects.toThrow(/no room/);
     await (await meterFor(++lastInstallation)).reserve(1);
   });
 
-  it("charges nothing for a call that the repository's own ceiling refuses", async () => {
-    const refusing = await meterFor(++lastInstallation, { reserve: () => Promise.reject(new Error('Ceiling')) });
-    await expect(refusing.reserve(1)).rejects.toThrow('Ceiling');
+  it("charges nothing for a call that the repository's own budget limit refuses", async () => {
+    const refusing = await meterFor(++lastInstallation, { reserve: () => Promise.reject(new Error('Over budget')) });
+    await expect(refusing.reserve(1)).rejects.toThrow('Over budget');
     await (await meterFor(lastInstallation)).reserve(1);
   });
 });

@@ -5,7 +5,7 @@ import { expect, it } from 'vitest';
 import { prepareWorkFolder } from '../../src/app/work-folder.ts';
 import { newFolder } from '../support/processes.ts';
 
-it('removes what this process id and replaced containers left, and nothing that may be in use', async () => {
+it('removes the folders of this process id and of replaced containers, and keeps folders that may be in use', async () => {
   const dataDir = newFolder();
   const parent = join(dataDir, 'work');
   const [own, neighbour] = [process.pid, process.ppid].map((pid) => `${hostname()}.${pid}`);

@@ -45,21 +45,21 @@ it('finishes a run within a minute when killed right after acknowledging, and ag
   await third.stop();
 });
 
-it('hands a run over on SIGTERM, and asks for what was delivered while it was down', async () => {
+it('leaves a run for the next process on SIGTERM, and asks for the deliveries that it missed', async () => {
   const wait = { id: 'wait', type: 'Command', config: { command: 'sleep 600' } };
   const repo = github.createRepo({ files: sluiceFiles({ slow: [wait] }) });
   const pr = repo.openPull({ files: TYPO });
   const env = appEnv(github, { SLUICE_DRAIN_SECONDS: '0', PORT: String(await freePort()) });
   const first = await startApp(github, env);
   const { guid } = await first.deliver(pr.event('opened'));
-  const { run } = await first.logged('Took up the run');
+  const { run } = await first.logged('Started working on the run');
   expect((await first.stop('SIGTERM')).code).toBe(0);
   expect(repo.checks.map(({ conclusion }) => conclusion)).not.toContain('cancelled');
 
   const missed = await first.deliver(repo.openPull({ files: TYPO }).comment('alice', '/sluice help'));
   expect(missed.status).toBe(0);
   const second = await startApp(github, env);
-  await second.logged('Took up the run', { delivery: guid, run });
+  await second.logged('Started working on the run', { delivery: guid, run });
   await second.finished(missed);
   expect(github.deliveries.filter(({ redelivery }) => redelivery)).toMatchObject([{ guid: missed.guid }]);
   await second.stop('SIGTERM');
@@ -73,13 +73,13 @@ it('fails the status of a run whose job keeps killing its worker, and of the pip
   const { guid } = await first.deliver(pr.event('opened'));
   await eventually(() => repo.status('sluice/slow')?.state === 'pending');
   await first.stop('SIGKILL');
-  // As if this had been the fifth time.
+  // This makes the kill above the fifth crash.
   const journal = join(first.env.SLUICE_DATA_DIR, 'queue/journal.jsonl');
   const entry = JSON.parse(readFileSync(journal, 'utf8').trim().split('\n').at(-1));
   appendFileSync(journal, `${JSON.stringify({ ...entry, attempts: 4, crashes: 4 })}\n`);
 
   const second = await startApp(github, first.env);
-  await eventually(() => second.output.stdout.includes(`Job ${guid} rests as failed`));
+  await eventually(() => second.output.stdout.includes(`Job ${guid} failed after attempt 5`));
   expect(['slow', 'next'].map((name) => repo.status(`sluice/${name}`)?.state)).toEqual(['failure', 'failure']);
   expect(repo.checks.filter(({ status }) => status !== 'completed')).toEqual([]);
   expect(pr.comments).toMatchObject([{ body: expect.stringContaining('worker died') }]);
@@ -99,23 +99,23 @@ it('answers 503 when the queue is full', async () => {
   await app.stop();
 });
 
-it('lets an operator list a resting job and retry it beside the server, which refuses commands with no sandbox', async () => {
+it('lets an operator list a failed job and retry it while the server runs, which refuses commands without a sandbox', async () => {
   const repo = github.createRepo({ files: UNGATED });
   const event = repo.openPull({ files: TYPO }).event('opened');
   const env = appEnv(github, { SLUICE_ALLOWED_MODELS: MODEL });
   env.PATH = `${brokenBubblewrap()}:${env.PATH}`;
   const queue = await openQueue({ dataDir: env.SLUICE_DATA_DIR, maxAttempts: 1, onError() {} });
-  await queue.add(await jobForDelivery({ id: 'rested', ...event }, { appId: github.app.id }));
-  queue.work(() => Promise.reject(new Error('GitHub was away.')), { concurrency: 1 });
+  await queue.add(await jobForDelivery({ id: 'failed-job', ...event }, { appId: github.app.id }));
+  queue.process({ concurrency: 1, run: () => Promise.reject(new Error('GitHub was down.')) });
   await eventually(async () => (await queue.listFailed()).length);
   await queue.close(0);
 
   const app = await startApp(github, env);
   expect(app.output.stdout).toContain('will fail. The model anthropic/claude-sonnet-5-5 needs a key');
   const listed = await sluiceWith(env, ['queue']);
-  expect(listed.stdout).toMatch(new RegExp(`1 failed\n\nrested  ${repo.fullName}#1 .*\n  GitHub was away.`));
-  expect(JSON.parse((await sluiceWith(env, ['queue', '--retry', 'rested', '--json'])).stdout).failed).toEqual([]);
-  await app.finished({ guid: 'rested' });
+  expect(listed.stdout).toMatch(new RegExp(`1 failed\n\nfailed-job  ${repo.fullName}#1 .*\n  GitHub was down.`));
+  expect(JSON.parse((await sluiceWith(env, ['queue', '--retry', 'failed-job', '--json'])).stdout).failed).toEqual([]);
+  await app.finished({ guid: 'failed-job' });
   expect(repo.check('sluice / tidy / format').conclusion).toBe('failure');
   expect(repo.check('sluice / tidy / format').output.summary).toContain('not run without the sandbox');
   await app.stop();

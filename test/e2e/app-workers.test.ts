@@ -30,7 +30,7 @@ it('shares 50 pull requests between two workers, through a kill and a restart of
   const [victim, survivor] = await Promise.all([start('worker', '2'), start('worker', '2')]);
   const finishedBy = (worker) => said(worker, 'Finished the job').map(({ delivery }) => delivery);
   const finished = () => new Set([victim, survivor].flatMap(finishedBy)).size;
-  const midRun = () => said(victim, 'Took up the run').length > said(victim, 'Published the run').length;
+  const midRun = () => said(victim, 'Started working on the run').length > said(victim, 'Published the run').length;
   await eventually(() => finishedBy(victim).length > 0 && midRun(), timeout);
   await victim.stop('SIGKILL');
   await eventually(() => finished() >= 20, timeout);

@@ -56,7 +56,7 @@ describe('a pull request', () => {
 
     const calls = github.requests.length;
     expect((await app.deliver(press, { id: pressed.guid })).status).toBe(200);
-    await app.logged('Took a delivery', { delivery: pressed.guid, result: 'duplicate' });
+    await app.logged('Received a delivery', { delivery: pressed.guid, result: 'duplicate' });
     expect(github.requests).toHaveLength(calls);
 
     await app.process(secondPress);
@@ -95,7 +95,7 @@ describe('a pull request', () => {
     const repo = github.createRepo({ files: sluiceFiles({ slow: [command('wait', 'sleep 600')] }) });
     const pr = repo.openPull({ files: TYPO });
     const opened = await app.deliver(pr.event('opened'));
-    await app.logged('Took up the run', { delivery: opened.guid });
+    await app.logged('Started working on the run', { delivery: opened.guid });
     await app.process(pr.comment('alice', '/sluice stop'));
     expect(repo.check('sluice / slow').conclusion).toBe('cancelled');
   });

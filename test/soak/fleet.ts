@@ -43,7 +43,9 @@ export async function startFleet({ github, models }) {
   /** The repositories in which the victim holds a run. */
   function held() {
     const last = new Map(victim.logs().map((line) => [line.delivery, line]));
-    return [...last.values()].filter(({ msg }) => msg === 'Took up the run').map(({ repository }) => repository);
+    return [...last.values()]
+      .filter(({ msg }) => msg === 'Started working on the run')
+      .map(({ repository }) => repository);
   }
 
   return {

@@ -135,7 +135,7 @@ function outcomesOf({ github, models, fleet }) {
   return {
     'jobs finished': distinct('Finished the job', 'delivery'),
     'attempts that failed and were repeated': logs.filter(({ attempt }) => attempt).length,
-    runs: distinct('Took up the run', 'run'),
+    runs: distinct('Started working on the run', 'run'),
     'fixes pushed': github.repos.flatMap(({ pushes }) => pushes).filter(({ ref }) => ref.includes('/change-')).length,
     reviews: pulls.flatMap(({ reviews }) => reviews).length,
     'hunts whose output was shown': pulls.filter((pr) => shows(pr, `${HUNTED}:`)).length,

@@ -1,19 +1,25 @@
-// A server in miniature, to be killed. It adds the given jobs, then works them, and prints what happens.
+// A process for tests to kill. It adds the given jobs, runs them, and prints what happens.
 import { writeSync } from 'node:fs';
+import type { QueueJob } from '../../src/app/job.ts';
 import { openQueue, type QueueOptions } from '../../src/app/queue/open.ts';
-import type { QueueJob } from '../../src/app/queue/queue.ts';
 import { messageOf } from '../../src/errors.ts';
 
-export interface Script {
+export interface QueueScript {
   options: Omit<QueueOptions, 'onError'>;
-  jobs: QueueJob<string>[];
-  /** What the handler does. Without one, the process closes the queue after adding. */
+  jobs: QueueJob[];
+  /** What the handler does. Without a handler, the process closes the queue after it has added the jobs. */
   handler?: 'hang' | 'die';
 }
 
-const { options, jobs, handler }: Script = JSON.parse(process.argv[2] ?? '');
+const { options, jobs, handler }: QueueScript = JSON.parse(process.argv[2] ?? '');
 const print = (line: string): number => writeSync(1, `${line}\n`);
-const queue = await openQueue<string>({ ...options, onError: (error) => print(error.message) });
+const queue = await openQueue({ ...options, onError: (error) => print(error.message) });
+
+function hangOrDie(line: string): Promise<never> {
+  print(line);
+  if (handler === 'die') process.kill(process.pid, 'SIGKILL');
+  return new Promise(() => {});
+}
 
 for (const job of jobs) {
   print(`${job.id}: ${await queue.add(job).catch(messageOf)}`);
@@ -21,12 +27,9 @@ for (const job of jobs) {
 }
 if (handler) {
   process.once('SIGTERM', () => queue.close(0));
-  queue.work(
-    ({ id }) => {
-      print(`${id}: started`);
-      if (handler === 'die') process.kill(process.pid, 'SIGKILL');
-      return new Promise(() => {});
-    },
-    { concurrency: 1 },
-  );
+  queue.process({
+    concurrency: 1,
+    run: ({ id }) => hangOrDie(`${id}: started`),
+    onGiveUp: ({ id }) => hangOrDie(`${id}: given up`),
+  });
 } else await queue.close(0);

@@ -1,83 +1,64 @@
 import { join, resolve } from 'node:path';
-import { SluiceError } from '../../errors.ts';
-import { openOperatorStore } from './embedded/operator.ts';
-import { openEmbeddedStore } from './embedded/store.ts';
-import { freshEntry, isJob, parseFields } from './entry.ts';
-import type { JobQueue, QueueJob } from './queue.ts';
-import { createRunner, type Runner } from './runner.ts';
-import { DEFAULT_LIMITS, type Limits, type Settings } from './settings.ts';
-import type { Admission, Store } from './store.ts';
+import { SluiceError, usageError } from '../../errors.ts';
+import type { QueueJob } from '../job.ts';
+import type { AddResult, BackendOptions, QueueBackend } from './backend.ts';
+import { openEmbeddedBackend } from './embedded/backend.ts';
+import { openOperatorBackend } from './embedded/operator.ts';
+import { DEFAULT_QUEUE_LIMITS, type QueueLimits } from './limits.ts';
+import type { JobQueue } from './queue.ts';
+import { isQueueJob } from './record.ts';
+import { createJobRunner, type JobRunner } from './runner.ts';
 
-export interface QueueOptions extends Partial<Limits>, Pick<Settings, 'onError'> {
-  /** The embedded queue lives in its `queue` folder. Unused with Redis. */
+export interface QueueOptions extends Partial<BackendOptions> {
+  onError: BackendOptions['onError'];
+  /** The embedded queue is kept in the folder `queue` below this one. It is not used with Redis. */
   dataDir: string;
   redisUrl?: string;
-  /** For a second process, beside a server that may or may not run: it can inspect and retry, not add or work. */
-  operator?: boolean;
 }
 
-/** With Redis away this still resolves: the queue refuses jobs until it is back. */
-export async function openQueue<Work>(options: QueueOptions): Promise<JobQueue<Work>> {
-  const { dataDir, redisUrl, operator = false, onError, ...limits } = options;
-  const given = Object.entries(limits).filter(([, value]) => value !== undefined);
-  const settings: Settings = { ...DEFAULT_LIMITS, ...Object.fromEntries(given), onError };
-  if (redisUrl) {
-    const { openRedisStore } = await import('./redis/store.ts');
-    return queueOver(await openRedisStore<Work>(redisUrl, settings), settings, operator);
-  }
-  const folder = join(resolve(dataDir), 'queue');
-  const store = operator ? openOperatorStore<Work>(folder, settings) : await openEmbeddedStore<Work>(folder, settings);
-  return queueOver(store, settings, operator);
-}
-
-function queueOver<Work>(store: Store<Work>, settings: Settings, operator: boolean): JobQueue<Work> {
-  let runner: Runner<Work> | undefined;
+/** Resolves even if Redis cannot be reached. The queue then refuses jobs until Redis is back. */
+export async function openQueue(given: QueueOptions): Promise<JobQueue> {
+  const defined = Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined));
+  const options = { ...given, ...DEFAULT_QUEUE_LIMITS, ...defined };
+  const backend = await openBackend(options);
+  let runner: JobRunner | undefined;
   let closing: Promise<void> | undefined;
 
-  function requireOpen(): void {
+  function assertOpen(): void {
     if (closing) throw new SluiceError('transient_error', 'The queue is shutting down. Try again after the restart.');
   }
 
-  function requireServer(): void {
-    requireOpen();
-    if (operator) throw new SluiceError('usage', 'An operator cannot add or run jobs. Open the queue as the server.');
+  function assertServer(): void {
+    assertOpen();
+    if (options.operator) throw usageError('An operator cannot add or run jobs. Open the queue as the server.');
   }
 
   async function close(graceMs: number): Promise<void> {
-    store.pause();
+    backend.pause();
     await runner?.drain(graceMs);
-    await store.close();
+    await backend.close();
   }
 
   return {
     async add(job) {
-      requireServer();
-      return accepted(await store.add(freshEntry(storableCopy(job, settings))), settings);
+      assertServer();
+      return throwIfFull(await backend.add(storableCopy(job, options)), options);
     },
-    work(handler, { concurrency, lastWord }) {
-      requireServer();
-      if (runner) throw new SluiceError('usage', 'This queue already has a handler. Call work() once.');
-      if (!Number.isInteger(concurrency) || concurrency < 1) {
-        throw new SluiceError('usage', `Concurrency must be a whole number of 1 or more, not ${concurrency}.`);
-      }
-      runner = createRunner({ handler, lastWord }, settings);
-      store.serve(runner.run, { ordinary: concurrency, urgent: settings.urgentConcurrency });
+    process(handler) {
+      assertServer();
+      runner = createJobRunner(handler, options);
+      backend.start(runner.run, { normal: handler.concurrency, urgent: options.urgentConcurrency });
     },
-    async listFailed() {
-      return (await store.failed()).map(({ job, error = '', attempts, at }) => ({ job, error, attempts, at }));
-    },
+    listFailed: backend.listFailed,
     async retry(id) {
-      requireOpen();
-      const admission = await store.retry(id);
-      return admission !== undefined && accepted(admission, settings) === 'added';
+      assertOpen();
+      const result = await backend.retry(id);
+      return result !== undefined && throwIfFull(result, options) === 'added';
     },
-    async stats() {
-      const { earliest, ...counts } = await store.counts();
-      return { ...counts, oldestWaitingMs: earliest === undefined ? 0 : Math.max(0, Date.now() - earliest) };
-    },
+    stats: backend.stats,
     async checkReady() {
-      requireOpen();
-      if ((await store.probe()) >= settings.maxJobs) throw fullError('queue_full', settings);
+      assertOpen();
+      if ((await backend.probe()) >= options.maxJobs) throwIfFull('queue_full', options);
     },
     close(graceMs) {
       closing ??= close(graceMs);
@@ -86,28 +67,31 @@ function queueOver<Work>(store: Store<Work>, settings: Settings, operator: boole
   };
 }
 
-/** The job as it will be read back, so that nothing is acknowledged that a restart would call damaged. */
-function storableCopy<Work>(job: QueueJob<Work>, limits: Limits): QueueJob<Work> {
+async function openBackend(options: QueueOptions & QueueLimits): Promise<QueueBackend> {
+  if (options.redisUrl) return (await import('./redis/backend.ts')).openRedisBackend(options.redisUrl, options);
+  const folder = join(resolve(options.dataDir), 'queue');
+  return options.operator ? openOperatorBackend(folder, options) : openEmbeddedBackend(folder, options);
+}
+
+/** Returns the job as it will be read back, so that the queue never acknowledges a job that it could not read. */
+function storableCopy(job: QueueJob, { maxJobBytes }: QueueLimits): QueueJob {
   const text = JSON.stringify(job);
   const bytes = Buffer.byteLength(text);
-  if (bytes > limits.maxJobBytes) {
-    const message = `Job ${job.id} has ${bytes} bytes, and the limit is ${limits.maxJobBytes}.`;
-    throw new SluiceError('usage', `${message} Queue a reference to the data instead.`);
+  if (bytes > maxJobBytes) {
+    throw usageError(
+      `Job ${job.id} has ${bytes} bytes, and the limit is ${maxJobBytes}. Queue a reference to the data instead.`,
+    );
   }
-  const copy: unknown = parseFields(text);
-  if (isJob<Work>(copy)) return copy;
-  throw new SluiceError('usage', 'A job needs an id, a tenant and a lane as text, and urgent as true or false.');
+  const copy: unknown = JSON.parse(text);
+  if (isQueueJob(copy)) return copy;
+  throw usageError('A job needs an id and a tenant as text, and urgent as true or false.');
 }
 
-function accepted(admission: Admission, limits: Limits): 'added' | 'duplicate' {
-  if (admission === 'added' || admission === 'duplicate') return admission;
-  throw fullError(admission, limits);
-}
-
-function fullError(reason: 'queue_full' | 'tenant_full', limits: Limits): SluiceError {
+function throwIfFull(result: AddResult, limits: QueueLimits): 'added' | 'duplicate' {
+  if (result === 'added' || result === 'duplicate') return result;
   const cause =
-    reason === 'queue_full'
+    result === 'queue_full'
       ? `The queue is full (${limits.maxJobs} jobs).`
       : `This installation's share of the queue is full (${limits.maxJobsPerTenant} jobs).`;
-  return new SluiceError('transient_error', `${cause} Add workers or let it drain, then try again.`);
+  throw new SluiceError('transient_error', `${cause} Add workers or wait for jobs to finish, then try again.`);
 }

@@ -1,67 +1,65 @@
-export interface QueueJob<Work = unknown> {
-  /** The delivery id: what makes two jobs the same. */
-  id: string;
-  /** The installation. Tenants take turns, and each may hold only a share of the queue. */
-  tenant: string;
-  /** One pull request. Ordinary jobs of a lane run one at a time in arrival order, retries included. */
-  lane: string;
-  /** Urgent jobs ignore their lane and have slots of their own, so they must be short. */
-  urgent: boolean;
-  /** Small JSON. */
-  work: Work;
+// The job queue as the rest of the App sees it. The embedded queue and the Redis queue both follow these rules:
+// - A job is durable before `add` resolves, and it runs at least once.
+// - Jobs may run in any order, and two jobs for one pull request may run at once. The state branch makes that safe.
+// - Tenants take turns, so a tenant with a long backlog does not delay the others.
+import type { QueueJob } from '../job.ts';
+
+/** A handler returns this to run the job again later. It does not count as a failed attempt. */
+export interface Postponement {
+  delayMs: number;
+  /** Only for an urgent job: turns it into a normal job, with a full set of attempts. */
+  demote?: boolean;
 }
 
-/** Asks for another turn. It is no failure, and the job joins the back of its lane only once the time has passed. */
-export interface Again {
-  again: { afterMs: number; urgent?: boolean };
-}
-
-/**
- * Runs at least once for each job, so it must be safe to repeat. It fails an attempt by throwing.
- * Once `signal` aborts, its result is ignored and the job runs again later.
- */
-export type Handler<Work> = (
-  job: QueueJob<Work>,
-  context: { attempt: number; signal: AbortSignal },
+/** The code that a process runs for each job. */
+export interface JobHandler {
+  /** How many normal jobs this process runs at once. */
+  concurrency: number;
+  /**
+   * Makes one attempt, and fails it by throwing. It must be safe to repeat.
+   * After `signal` aborts, the result is ignored and the job runs again later.
+   */
   // biome-ignore lint/suspicious/noConfusingVoidType: `undefined` would refuse a handler typed Promise<void>.
-) => Promise<void | Again>;
+  run(job: QueueJob, context: { attempt: number; signal: AbortSignal }): Promise<void | Postponement>;
+  /** Called after the last attempt, to report the failure. The job becomes a failed job even if this throws. */
+  onGiveUp?(job: QueueJob, context: { error: string; signal: AbortSignal }): Promise<void>;
+}
 
-/** One more turn for a job whose attempts are used up, to tell whoever waits for it. However it ends, the job rests. */
-export type LastWord<Work> = (job: QueueJob<Work>, context: { error: string; signal: AbortSignal }) => Promise<void>;
-
-export interface FailedJob<Work> {
-  job: QueueJob<Work>;
+/** A job that has used up its attempts. It stays in the queue until an operator or a redelivery retries it. */
+export interface FailedJob {
+  job: QueueJob;
   error: string;
   attempts: number;
+  /** When the job failed. */
   at: number;
 }
 
-export interface Stats {
-  /** Includes the jobs whose time has not come. */
+export interface QueueStats {
+  /** Includes delayed jobs. */
   waiting: number;
   running: number;
   failed: number;
-  /** Counted from when the job was due. */
+  /** How long the oldest waiting job has been due. */
   oldestWaitingMs: number;
 }
 
-export interface JobQueue<Work> {
+export interface JobQueue {
   /**
-   * Resolves once the job is durable. A job that is waiting, running or recently completed is a 'duplicate'; one that
-   * rests as failed is queued again. Rejects quickly when the queue or the disk is full, or Redis is away.
+   * Resolves when the job is durable. A job that is waiting, running or recently completed is a duplicate. A failed job
+   * is queued again. Rejects quickly if the queue or the disk is full, or if Redis cannot be reached.
    */
-  add(job: QueueJob<Work>): Promise<'added' | 'duplicate'>;
-  /** Call once. `concurrency` bounds this process's ordinary jobs. */
-  work(handler: Handler<Work>, options: { concurrency: number; lastWord?: LastWord<Work> }): void;
-  /** The jobs that rest after their last attempt, oldest first. */
-  listFailed(): Promise<FailedJob<Work>[]>;
-  /** Queues a resting job afresh, at the back of its lane. False if no such job rests. */
+  add(job: QueueJob): Promise<'added' | 'duplicate'>;
+  /** Starts running jobs in this process. Call it once. */
+  process(handler: JobHandler): void;
+  /** Lists the failed jobs, oldest first. */
+  listFailed(): Promise<FailedJob[]>;
+  /** Queues a failed job again, with a full set of attempts. Returns false if no failed job has this id. */
   retry(id: string): Promise<boolean>;
-  stats(): Promise<Stats>;
-  /** Rejects with the reason when the queue cannot take jobs. */
+  stats(): Promise<QueueStats>;
+  /** Rejects with the reason if the queue cannot accept jobs. */
   checkReady(): Promise<void>;
   /**
-   * Takes no new jobs, waits up to `graceMs` for running ones, then aborts their signal and waits briefly.
+   * Stops accepting and starting jobs. Waits up to `graceMs` for the running jobs, then aborts them and waits briefly.
    * An aborted job stays queued, and its attempt does not count.
    */
   close(graceMs: number): Promise<void>;

@@ -1,72 +1,89 @@
-import { messageOf, SluiceError } from '../../errors.ts';
-import type { Entry } from './entry.ts';
-import { afterAttempt, isSpent, type Outcome } from './outcome.ts';
-import type { Handler, LastWord } from './queue.ts';
-import type { Settings } from './settings.ts';
-import type { Lease } from './store.ts';
-import { createInFlight, waitAtMost } from './waiting.ts';
+// Runs attempts for either back end, and decides whether a job is complete, runs again or has failed for good.
 
-export interface Runner<Work> {
-  /** Makes one attempt at a leased job, and settles it. */
-  run(lease: Lease<Work>): Promise<void>;
+import { once, setMaxListeners } from 'node:events';
+import { messageOf, SluiceError } from '../../errors.ts';
+import { debug, debugError } from '../../log.ts';
+import { LEAVE_FOR_NEXT_JOB } from '../../runs/ports.ts';
+import type { AttemptOutcome, BackendOptions, ClaimedJob, RunAttempt } from './backend.ts';
+import type { JobHandler } from './queue.ts';
+import { PendingTasks, waitAtMost } from './timing.ts';
+
+const MAX_ERROR_LENGTH = 2000;
+const CRASH_MESSAGE =
+  'The worker died or lost its connection to the queue while it ran the job. Check its memory limit and its log.';
+
+export interface JobRunner {
+  run: RunAttempt;
+  /** Waits up to `graceMs` for the running attempts, and then aborts them. */
   drain(graceMs: number): Promise<void>;
 }
 
-export function createRunner<Work>(
-  { handler, lastWord }: { handler: Handler<Work>; lastWord?: LastWord<Work> },
-  settings: Settings,
-): Runner<Work> {
+export function createJobRunner(handler: JobHandler, options: BackendOptions): JobRunner {
   const controllers = new Set<AbortController>();
-  const attempts = createInFlight();
+  const running = new PendingTasks();
   let draining = false;
 
-  async function attempt({ entry, orphaned, lost }: Lease<Work>): Promise<Outcome> {
-    if (orphaned || lost?.aborted) return { kind: 'crashed' };
-    if (draining) return { kind: 'released' };
+  async function runUntilAborted(claimed: ClaimedJob): Promise<AttemptOutcome> {
+    const { job, lockLost } = claimed;
+    if (draining || lockLost?.aborted) return { kind: 'release' };
     const controller = new AbortController();
     const { signal } = controller;
-    const aborted = new Promise<undefined>((resolve) => signal.addEventListener('abort', () => resolve(undefined)));
-    lost?.addEventListener('abort', () => controller.abort(lost.reason));
+    setMaxListeners(0, signal);
+    lockLost?.addEventListener('abort', () => controller.abort(LEAVE_FOR_NEXT_JOB));
     controllers.add(controller);
-    const tell: Handler<Work> = async (job) => lastWord?.(job, { error: entry.error ?? '', signal });
-    const handling = handle(isSpent(entry, settings) ? tell : handler, entry, signal);
-    const outcome = await Promise.race([aborted, handling]);
+    const aborted = once(signal, 'abort');
+    const attempt = runAttempt(claimed, signal);
+    await Promise.race([aborted, attempt]);
     controllers.delete(controller);
-    if (outcome) return outcome;
-    await waitAtMost(settings.abortWaitMs, handling);
-    return { kind: lost?.aborted ? 'crashed' : 'released' };
+    if (signal.aborted) {
+      await waitAtMost(options.abortWaitMs, attempt);
+      return { kind: 'release' };
+    }
+    const outcome = await attempt;
+    debug('queue', 'An attempt ended', { delivery: job.id, attempt: claimed.attempts + 1, ...outcome });
+    return outcome;
   }
 
-  async function run(lease: Lease<Work>): Promise<void> {
-    const next = afterAttempt(lease.entry, await attempt(lease), settings);
-    await lease.settle(next);
-    if (next.state !== 'failed') return;
-    const message = `Job ${next.job.id} rests as failed after attempt ${next.attempts}; retry it once this is mended`;
-    settings.onError(new SluiceError('state', `${message}: ${next.error}`));
+  async function runAttempt(claimed: ClaimedJob, signal: AbortSignal): Promise<AttemptOutcome> {
+    const { job, attempts, crashes, crashed } = claimed;
+    // A crash is a failed attempt, so the job backs off. That separates a job that kills its worker from other jobs.
+    if (crashed || crashes >= options.maxCrashes) return retryOrGiveUp(claimed, CRASH_MESSAGE, signal);
+    try {
+      const postponement = await handler.run(structuredClone(job), { attempt: attempts + 1, signal });
+      return postponement ? { kind: 'postpone', ...postponement } : { kind: 'complete' };
+    } catch (error) {
+      return retryOrGiveUp(claimed, messageOf(error).slice(0, MAX_ERROR_LENGTH), signal);
+    }
+  }
+
+  /** The job is stored as failed only after `onGiveUp`, so a shutdown or a crash cannot lose the report. */
+  async function retryOrGiveUp(
+    { job, attempts, crashes }: ClaimedJob,
+    error: string,
+    signal: AbortSignal,
+  ): Promise<AttemptOutcome> {
+    if (signal.aborted) return { kind: 'release' };
+    if (attempts + 1 < options.maxAttempts && crashes < options.maxCrashes) return { kind: 'retry', error };
+    // More crashes than the limit mean that `onGiveUp` itself killed the worker.
+    if (crashes <= options.maxCrashes) {
+      await handler
+        .onGiveUp?.(structuredClone(job), { error, signal })
+        .catch((cause: unknown) => debugError('reporting a failed job', cause));
+    }
+    if (signal.aborted) return { kind: 'release' };
+    const advice = `Fix the cause, then run \`sluice queue --retry ${job.id}\`.`;
+    options.onError(new SluiceError('state', `Job ${job.id} failed after attempt ${attempts + 1}: ${error} ${advice}`));
+    return { kind: 'fail', error };
   }
 
   return {
-    run: (lease) => attempts.track(run(lease)),
+    run: (claimed) => running.track(runUntilAborted(claimed)),
     async drain(graceMs) {
       draining = true;
-      await waitAtMost(graceMs, attempts.idle());
-      for (const controller of controllers) {
-        controller.abort(new SluiceError('transient_error', 'The worker is shutting down. The job stays queued.'));
-      }
-      // Half of this is for the handlers, half for a store that may be away.
-      await waitAtMost(2 * settings.abortWaitMs, attempts.idle());
+      await waitAtMost(graceMs, running.idle());
+      // With this reason, the job saves its run and releases the lease, instead of cancelling the run.
+      for (const controller of controllers) controller.abort(LEAVE_FOR_NEXT_JOB);
+      await running.idle();
     },
   };
-}
-
-async function handle<Work>(handler: Handler<Work>, entry: Entry<Work>, signal: AbortSignal): Promise<Outcome> {
-  try {
-    const result = await handler(structuredClone(entry.job), { attempt: entry.attempts + 1, signal });
-    if (!result?.again) return { kind: 'completed' };
-    const { afterMs, urgent } = result.again;
-    if (!Number.isFinite(afterMs)) return { kind: 'failed', error: `again.afterMs must be finite, not ${afterMs}.` };
-    return { kind: 'again', afterMs: Math.max(0, Math.ceil(afterMs)), urgent };
-  } catch (error) {
-    return { kind: 'failed', error: messageOf(error) };
-  }
 }

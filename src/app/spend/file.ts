@@ -1,20 +1,20 @@
 import { mkdir, readFile, rename, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import pLimit from 'p-limit';
 import { messageOf, SluiceError } from '../../errors.ts';
-import { inTurns } from '../../turns.ts';
-import { ifMissing, syncFolder } from '../queue/embedded/folder.ts';
-import type { SpendAccount, SpendStore } from './accounts.ts';
+import { ifMissing, syncFolder } from '../queue/embedded/files.ts';
+import type { SpendAccount, SpendStore } from './monthly-limit.ts';
 
-/** One small file for each account. The embedded queue's lock keeps any second process out of the data folder. */
+/** Keeps one small file for each account. The embedded queue's lock ensures that only this process uses the folder. */
 export function openFileSpendStore(dataDir: string): SpendStore {
   const folder = join(dataDir, 'spend');
-  const inTurn = inTurns();
+  const mutex = pLimit(1);
 
   async function add({ month, installation }: SpendAccount, amount: number, limit?: number): Promise<boolean> {
     const file = join(folder, `${month}-${installation}`);
     try {
       const stored = await readFile(file, 'utf8').catch(ifMissing('0'));
-      if (!/^-?\d+\s*$/.test(stored)) throw new Error('it does not hold a number');
+      if (!/^-?\d+\s*$/.test(stored)) throw new Error('it does not contain a number');
       const total = Number(stored) + amount;
       if (limit !== undefined && total > limit) return false;
       await mkdir(folder, { recursive: true, mode: 0o700 });
@@ -28,5 +28,5 @@ export function openFileSpendStore(dataDir: string): SpendStore {
     }
   }
 
-  return { add: (...change) => inTurn(() => add(...change)), close: () => inTurn(async () => {}) };
+  return { add: (...change) => mutex(() => add(...change)), close: () => mutex(async () => {}) };
 }

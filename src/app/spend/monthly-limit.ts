@@ -1,44 +1,61 @@
 import type { BudgetMeter } from '../../engine/spend.ts';
 import { SluiceError } from '../../errors.ts';
 import { formatUsd } from '../../text/format.ts';
-import type { SpendStore } from './accounts.ts';
 
-export interface Allowance {
-  accounts: SpendStore;
+/** The operator's record of what each installation has spent or reserved, in millionths of a dollar. */
+export interface SpendStore {
+  /**
+   * Adds `amount`, which may be negative. Resolves to true when the change is durable, or to false if the total would
+   * exceed `limit`. The check and the change are atomic, across all workers.
+   */
+  add(account: SpendAccount, amount: number, limit?: number): Promise<boolean>;
+  close(): Promise<void>;
+}
+
+export interface SpendAccount {
+  /** YYYY-MM, in UTC. */
+  month: string;
+  installation: number;
+}
+
+interface MonthlyLimitOptions {
+  spendStore: SpendStore;
   installation: number;
   limitUsd: number;
+  /** Called if a refund cannot be stored. */
   onError(error: unknown): void;
 }
 
-const millionths = (usd: number): number => Math.ceil(usd * 1e6 - 1e-6);
+const toMicroUsd = (usd: number): number => Math.ceil(usd * 1e6 - 1e-6);
 
 /**
- * Holds an installation to its monthly ceiling. A call's worst case is charged before it, and what it did not use is
- * given back after it, so a crash in between errs on the operator's side. No repository's approval raises this ceiling.
+ * Enforces an installation's monthly limit, which no approval in a repository can raise. The worst case of a model call
+ * is charged before the call, and the unused part is refunded afterwards. A crash in between therefore counts too much.
  */
 export function withMonthlyLimit(
   meter: BudgetMeter,
-  { accounts, installation, limitUsd, onError }: Allowance,
+  { spendStore, installation, limitUsd, onError }: MonthlyLimitOptions,
 ): BudgetMeter {
   return {
     async reserve(worstUsd) {
       const account = { month: new Date().toISOString().slice(0, 7), installation };
-      const worst = millionths(worstUsd);
-      const settleAt = (usd: number): Promise<unknown> => accounts.add(account, millionths(usd) - worst).catch(onError);
-      if (!(await accounts.add(account, worst, millionths(limitUsd)))) {
-        // Not 'refused', which a reviewing node takes as an engine to leave out.
+      const reserved = toMicroUsd(worstUsd);
+      const refundAllBut = (usd: number): Promise<unknown> =>
+        spendStore.add(account, toMicroUsd(usd) - reserved).catch(onError);
+      if (!(await spendStore.add(account, reserved, toMicroUsd(limitUsd)))) {
+        // The kind must not be `refused`, because a review node would then skip the model and continue without it.
         throw new SluiceError(
           'configuration',
           `This installation may spend ${formatUsd(limitUsd)} a month, and has no room for a call that could cost ${formatUsd(worstUsd)}. Ask the App's operator to raise SLUICE_MONTHLY_LIMIT_USD, then retry.`,
         );
       }
       const settle = await meter.reserve(worstUsd).catch(async (error: unknown) => {
-        await settleAt(0);
+        await refundAllBut(0);
         throw error;
       });
       return (spend) => {
         settle(spend);
-        void settleAt(spend.usd);
+        void refundAllBut(spend.usd);
       };
     },
   };

@@ -1,10 +1,10 @@
-import { connect, PREFIX, redisError } from '../queue/redis/connection.ts';
-import { DEFAULT_LIMITS } from '../queue/settings.ts';
-import type { SpendStore } from './accounts.ts';
+import { DEFAULT_QUEUE_LIMITS } from '../queue/limits.ts';
+import { connectFailFast, REDIS_PREFIX, redisError } from '../queue/redis/connection.ts';
+import type { SpendStore } from './monthly-limit.ts';
 
 const KEEP_SECONDS = 100 * 24 * 60 * 60;
 
-const ADD = `
+const ADD_WITHIN_LIMIT = `
 local total = tonumber(redis.call('GET', KEYS[1]) or '0') + tonumber(ARGV[1])
 if ARGV[2] ~= '' and total > tonumber(ARGV[2]) then return 0 end
 redis.call('INCRBY', KEYS[1], ARGV[1])
@@ -12,21 +12,19 @@ redis.call('EXPIRE', KEYS[1], ${KEEP_SECONDS})
 return 1`;
 
 export async function openRedisSpendStore(url: string): Promise<SpendStore> {
-  // The queue reports each outage already.
-  const { prompt, patient } = await connect(url, { ...DEFAULT_LIMITS, onError() {} });
-  // A command that is held and sent again after an outage could be counted twice.
-  patient.disconnect();
+  // This connection never sends a command twice, which could count a charge twice. The queue already reports outages.
+  const redis = await connectFailFast(url, { ...DEFAULT_QUEUE_LIMITS, onError() {} });
   return {
     async add({ month, installation }, amount, limit) {
-      const added = await prompt
-        .eval(ADD, 1, `${PREFIX}:spend:${month}:${installation}`, amount, limit ?? '')
+      const added = await redis
+        .eval(ADD_WITHIN_LIMIT, 1, `${REDIS_PREFIX}:spend:${month}:${installation}`, amount, limit ?? '')
         .catch((cause: unknown) => {
-          throw redisError(prompt, cause);
+          throw redisError(redis, cause);
         });
       return added === 1;
     },
     async close() {
-      await prompt.quit().catch(() => prompt.disconnect());
+      await redis.quit().catch(() => redis.disconnect());
     },
   };
 }

@@ -1,15 +1,15 @@
 import { existsSync } from 'node:fs';
-import type { JobPayload } from '../../app/job.ts';
+import { jobTarget } from '../../app/job.ts';
 import { openQueue } from '../../app/queue/open.ts';
-import type { FailedJob, JobQueue } from '../../app/queue/queue.ts';
+import type { JobQueue } from '../../app/queue/queue.ts';
 import { loadDotEnv, readQueueSettings } from '../../app/settings.ts';
-import { SluiceError } from '../../errors.ts';
+import { usageError } from '../../errors.ts';
 import { formatDuration, formatTimestamp, pluralize } from '../../text/format.ts';
 import { oneLine, sanitizeText } from '../../text/plain.ts';
 import { EXIT } from '../command.ts';
 import type { CliContext, Terminal } from '../terminal.ts';
 
-/** Works beside a running server, or without one. */
+/** `sluice queue` shows the App's queue and retries failed jobs. It works whether or not a server is running. */
 export async function queueCommand(
   options: { retry?: string[]; json?: boolean },
   { env, terminal }: CliContext,
@@ -17,57 +17,42 @@ export async function queueCommand(
   const settings = readQueueSettings(loadDotEnv(env));
   if (!settings.redisUrl && !existsSync(settings.dataDir)) {
     const advice = 'Set SLUICE_DATA_DIR or REDIS_URL as for `sluice serve`.';
-    throw new SluiceError('usage', `There is no queue in ${settings.dataDir}. ${advice}`);
+    throw usageError(`There is no queue in ${settings.dataDir}. ${advice}`);
   }
   const onError = (error: Error): void => terminal.printError(error.message);
-  const opened = await openQueue<JobPayload>({ ...settings, operator: true, onError });
+  const queue = await openQueue({ ...settings, operator: true, onError });
   try {
-    if (options.retry) await retry(opened, options.retry, terminal);
-    const [stats, failed] = await Promise.all([opened.stats(), opened.listFailed()]);
-    const { waiting, running, oldestWaitingMs } = stats;
-    const resting = failed.map(restingJson);
+    if (options.retry) await retryJobs(queue, options.retry, terminal);
+    const [{ waiting, running, oldestWaitingMs }, failedJobs] = await Promise.all([queue.stats(), queue.listFailed()]);
+    const failed = failedJobs.map(({ job, error, attempts, at }) => ({
+      id: job.id,
+      ...jobTarget(job.work),
+      attempts,
+      failed_at: new Date(at).toISOString(),
+      error,
+    }));
     if (options.json) {
-      terminal.printJson({ waiting, running, oldest_waiting_ms: oldestWaitingMs, failed: resting });
+      terminal.printJson({ waiting, running, oldest_waiting_ms: oldestWaitingMs, failed });
       return EXIT.success;
     }
     const oldest = waiting > 0 ? ` (the oldest for ${formatDuration(oldestWaitingMs)})` : '';
     terminal.print(`${waiting} waiting${oldest}, ${running} running, ${failed.length} failed`);
-    for (const { id, repository, pull, attempts, failed_at: at, error } of resting) {
-      const about = `${repository}${pull ? `#${pull}` : ''}`;
-      terminal.print(`\n${id}  ${about}  ${formatTimestamp(Date.parse(at))}, after ${pluralize(attempts, 'attempt')}`);
+    for (const { id, repository, pull, attempts, failed_at: at, error } of failed) {
+      const target = `${repository}${pull ? `#${pull}` : ''}`;
+      terminal.print(`\n${id}  ${target}  ${formatTimestamp(Date.parse(at))}, after ${pluralize(attempts, 'attempt')}`);
       terminal.print(`  ${oneLine(sanitizeText(error))}`);
     }
-    if (failed.length > 0) terminal.print('\nMend the cause, then run `sluice queue --retry ID` or `--retry all`.');
+    if (failed.length > 0) terminal.print('\nFix the cause, then run `sluice queue --retry ID` or `--retry all`.');
     return EXIT.success;
   } finally {
-    await opened.close(0);
+    await queue.close(0);
   }
 }
 
-async function retry(opened: JobQueue<JobPayload>, given: string[], terminal: Terminal): Promise<void> {
-  const resting = (await opened.listFailed()).map(({ job }) => job.id);
-  const ids = given.includes('all') ? resting : given;
-  const unknown = ids.find((id) => !resting.includes(id));
-  if (unknown)
-    throw new SluiceError('usage', `No job ${unknown} rests as failed. \`sluice queue\` lists those that do.`);
-  for (const id of ids) if (await opened.retry(id)) terminal.print(`Queued ${id} again`);
-}
-
-function restingJson({ job, error, attempts, at }: FailedJob<JobPayload>): {
-  id: string;
-  repository: string;
-  pull?: number;
-  attempts: number;
-  failed_at: string;
-  error: string;
-} {
-  const { repository, request } = job.work;
-  return {
-    id: job.id,
-    repository: `${repository.owner}/${repository.name}`,
-    pull: 'pull' in request ? request.pull : undefined,
-    attempts,
-    failed_at: new Date(at).toISOString(),
-    error,
-  };
+async function retryJobs(queue: JobQueue, requested: string[], terminal: Terminal): Promise<void> {
+  const failedIds = (await queue.listFailed()).map(({ job }) => job.id);
+  const ids = requested.includes('all') ? failedIds : requested;
+  const unknown = ids.find((id) => !failedIds.includes(id));
+  if (unknown) throw usageError(`There is no failed job ${unknown}. Run \`sluice queue\` to list the failed jobs.`);
+  for (const id of ids) if (await queue.retry(id)) terminal.print(`Queued ${id} again`);
 }

@@ -4,11 +4,12 @@ import { abortOnSignals } from '../../runs/process/signals.ts';
 import { EXIT } from '../command.ts';
 import type { CliContext } from '../terminal.ts';
 
-const LAST_WORDS_MS = 1000;
+const EXIT_DELAY_MS = 1000;
 
+/** `sluice serve` and `sluice worker` run the App until the process receives a signal. */
 export async function serveCommand(role: AppRole, { env }: CliContext): Promise<number> {
   await runApp(loadDotEnv(env), role, abortOnSignals());
-  // A job that was handed back may still be waiting on GitHub. Its lease passes to the next attempt.
-  setTimeout(() => process.exit(), LAST_WORDS_MS).unref();
+  // An aborted job may still be waiting for GitHub, which would keep the process alive. Its next attempt takes over its lease.
+  setTimeout(() => process.exit(), EXIT_DELAY_MS).unref();
   return EXIT.success;
 }

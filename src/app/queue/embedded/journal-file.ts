@@ -1,10 +1,10 @@
 import { type FileHandle, open, rename, rm } from 'node:fs/promises';
-import { syncFolder } from './folder.ts';
-import { HEADER, journalPath } from './journal-format.ts';
+import { syncFolder } from './files.ts';
+import { JOURNAL_HEADER, journalPath } from './journal-format.ts';
 
 const LINES_PER_WRITE = 2000;
 
-/** The journal's bytes on disk. Calls must not overlap. One that fails leaves the file as it was. */
+/** The journal's file. Calls must not overlap. A call that fails leaves the contents unchanged. */
 export interface JournalFile {
   size(): number;
   append(text: string): Promise<void>;
@@ -13,34 +13,35 @@ export interface JournalFile {
   close(): Promise<void>;
 }
 
-export async function openJournalFile(folder: string, wholeBytes: number): Promise<JournalFile> {
+/** `validBytes` is the length of the file's complete lines. Anything after them is cut off before the next write. */
+export async function openJournalFile(folder: string, validBytes: number): Promise<JournalFile> {
   const path = journalPath(folder);
   const draftPath = `${path}.new`;
   await rm(draftPath, { force: true });
   let file = await openForAppend(path);
-  let size = wholeBytes;
-  /** Whether the file may hold more than `size` bytes, or its name may not be on disk yet. */
-  let unsettled = true;
+  let size = validBytes;
+  /** True if the file may be longer than `size`, or if its directory entry may not be on disk yet. */
+  let needsRepair = true;
 
-  async function settle(): Promise<void> {
+  async function repair(): Promise<void> {
     await file.truncate(size);
     await syncFolder(folder);
-    unsettled = false;
+    needsRepair = false;
   }
 
   return {
     size: () => size,
     async append(text) {
-      if (unsettled) await settle();
+      if (needsRepair) await repair();
       const bytes = Buffer.from(text);
       try {
         await file.appendFile(bytes);
         await file.datasync();
         size += bytes.length;
       } catch (error) {
-        unsettled = true;
-        // If this fails too, the next append tries it again first.
-        await settle().catch(() => {});
+        needsRepair = true;
+        // If the repair fails too, the next append repeats it before writing.
+        await repair().catch(() => {});
         throw error;
       }
     },
@@ -48,7 +49,7 @@ export async function openJournalFile(folder: string, wholeBytes: number): Promi
       const draft = await openForAppend(draftPath);
       try {
         await draft.truncate(0);
-        await draft.appendFile(HEADER);
+        await draft.appendFile(JOURNAL_HEADER);
         for (let start = 0; start < lines.length; start += LINES_PER_WRITE) {
           await draft.appendFile(lines.slice(start, start + LINES_PER_WRITE).join(''));
         }
@@ -62,7 +63,7 @@ export async function openJournalFile(folder: string, wholeBytes: number): Promi
       }
       const replaced = file;
       file = draft;
-      unsettled = true;
+      needsRepair = true;
       await replaced.close();
     },
     close: () => file.close(),

@@ -1,18 +1,25 @@
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { FORMAT, idOf, isStored, parseFields, refuseNewerFormat, type Stored } from '../entry.ts';
-import { ifMissing } from './folder.ts';
+import {
+  assertKnownFormat,
+  isQueueRecord,
+  parseJsonFields,
+  QUEUE_FORMAT,
+  type QueueRecord,
+  recordId,
+} from '../record.ts';
+import { ifMissing } from './files.ts';
 
 const NEWLINE = 0x0a;
 
-/** The first line. Each later one is the whole state of one job, and replaces that job's earlier lines. */
-export const HEADER = `${JSON.stringify({ format: FORMAT })}\n`;
+/** The first line. Each later line is the complete record of one job, and replaces that job's earlier lines. */
+export const JOURNAL_HEADER = `${JSON.stringify({ format: QUEUE_FORMAT })}\n`;
 
-export interface JournalContents<Work> {
+interface JournalContents {
   /** The latest record of each job, in the order in which they were written. */
-  records: Stored<Work>[];
-  /** The length up to the last line break. What follows is a torn write, which was never acknowledged. */
-  wholeBytes: number;
+  records: QueueRecord[];
+  /** The length up to the last line break. Any bytes after that are an interrupted write, which was never acknowledged. */
+  validBytes: number;
   damagedLines: number[];
 }
 
@@ -20,33 +27,39 @@ export function journalPath(folder: string): string {
   return join(folder, 'journal.jsonl');
 }
 
-export function lineOf(stored: Stored<unknown>): string {
-  return `${JSON.stringify(stored)}\n`;
+/** `lane` is no longer used. It is written because Sluice 0.1.0 requires it, so that a downgrade can read the journal. */
+export function formatJournalLine(record: QueueRecord): string {
+  const line = record.state === 'completed' ? record : { ...record, job: { ...record.job, lane: record.job.id } };
+  return `${JSON.stringify(line)}\n`;
 }
 
-/** Changes nothing, so it is safe beside the journal's owner. */
-export async function readJournal<Work>(folder: string): Promise<JournalContents<Work>> {
+/** Only reads, so it is safe to call while another process owns the journal. */
+export async function readQueueJournal(folder: string): Promise<JournalContents> {
   const path = journalPath(folder);
   const bytes = await readFile(path).catch(ifMissing(Buffer.alloc(0)));
-  // Before any damage is looked for, as a newer format may be laid out in any way after its header.
-  refuseNewerFormat(parseFields(bytes.toString('utf8', 0, 1024).split('\n')[0] ?? '').format, path);
-  const wholeBytes = bytes.lastIndexOf(NEWLINE) + 1;
-  const latest = new Map<string, Stored<Work>>();
+  // The format is checked before the lines, because a newer format may look like damage.
+  assertKnownFormat(parseJsonFields(bytes.toString('utf8', 0, 1024).split('\n')[0] ?? '').format, path);
+  const validBytes = bytes.lastIndexOf(NEWLINE) + 1;
+  const latest = new Map<string, QueueRecord>();
   const damagedLines: number[] = [];
-  for (let start = 0, number = 1; start < wholeBytes; number += 1) {
+  for (let start = 0, number = 1; start < validBytes; number += 1) {
     const end = bytes.indexOf(NEWLINE, start) + 1;
     const line = bytes.toString('utf8', start, end);
     start = end;
-    if (line === HEADER || line.trim() === '') continue;
-    const stored: unknown = parseFields(line);
-    if (isStored<Work>(stored)) {
-      latest.delete(idOf(stored));
-      latest.set(idOf(stored), stored);
-    } else damagedLines.push(number);
+    if (line === JOURNAL_HEADER || line.trim() === '') continue;
+    const record: unknown = parseJsonFields(line);
+    if (isQueueRecord(record)) setLast(latest, recordId(record), record);
+    else damagedLines.push(number);
   }
-  // The header is put in place whole, so a file without one full line is no torn write.
-  if (wholeBytes === 0 && bytes.length > 0) damagedLines.push(1);
-  return { records: [...latest.values()], wholeBytes, damagedLines };
+  // The header is written atomically, so a file without a complete first line is damaged.
+  if (validBytes === 0 && bytes.length > 0) damagedLines.push(1);
+  return { records: [...latest.values()], validBytes, damagedLines };
+}
+
+/** Sets a map's entry and moves it to the end, so that the map stays in the order of the writes. */
+export function setLast<Value>(map: Map<string, Value>, id: string, value: Value): void {
+  map.delete(id);
+  map.set(id, value);
 }
 
 export function describeDamage(folder: string, lines: number[]): string {

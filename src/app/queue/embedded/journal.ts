@@ -2,135 +2,106 @@ import { randomBytes } from 'node:crypto';
 import { constants, copyFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
+import pLimit from 'p-limit';
 import { SluiceError } from '../../../errors.ts';
-import { idOf, type Stored } from '../entry.ts';
-import type { Settings } from '../settings.ts';
-import { diskError } from './folder.ts';
+import type { BackendOptions } from '../backend.ts';
+import { type QueueRecord, recordId } from '../record.ts';
+import { diskError } from './files.ts';
 import { openJournalFile } from './journal-file.ts';
-import { describeDamage, journalPath, lineOf, readJournal } from './journal-format.ts';
+import { describeDamage, formatJournalLine, journalPath, readQueueJournal, setLast } from './journal-format.ts';
 
-/** A blank line of one disk block: a shorter one could fit on a disk that has no room for jobs. */
+/** A blank line that fills one disk block. A shorter line could fit on a disk that has no room for jobs. */
 const PROBE = `${' '.repeat(4095)}\n`;
 
-/** The latest record of each job, on disk. Writes that arrive together share one sync. */
-export interface Journal<Work> {
-  /** Resolves once the record is durable. If it rejects, the record is as if never written. */
-  commit(stored: Stored<Work>): Promise<void>;
-  /** For what has happened regardless: a failure goes to `onError`, and the record goes out with the next write. */
-  note(stored: Stored<Work>): Promise<void>;
+/** An append-only file with the latest record of each job. Writes that arrive together share one fsync. */
+export interface QueueJournal {
+  /** Resolves once the record is durable. If it rejects, the record has not been written and never will be. */
+  commit(record: QueueRecord): Promise<void>;
+  /** Records a change that cannot be undone. If the write fails, this calls `onError`, and the next write repeats it. */
+  writeEventually(record: QueueRecord): Promise<void>;
   /** Leaves a job out of the next compaction. */
   forget(id: string): void;
-  /** Rejects if the last write failed and a new one fails too. */
+  /** Rejects if the last write failed and a test write fails too. */
   probe(): Promise<void>;
   close(): Promise<void>;
 }
 
-interface Waiter {
-  resolve(): void;
-  reject(error: Error): void;
-}
-
-export async function openJournal<Work>(
+export async function openQueueJournal(
   folder: string,
-  { compactAfterBytes, onError }: Settings,
-): Promise<{ journal: Journal<Work>; records: Stored<Work>[] }> {
-  const { records, wholeBytes, damagedLines } = await readJournal<Work>(folder);
-  if (damagedLines.length > 0) onError(await setAside(folder, damagedLines));
-  const file = await openJournalFile(folder, wholeBytes);
-  const live = new Map<string, string>();
-  let liveBytes = 0;
-  let pending = new Map<string, { line: string; keep: boolean }>();
-  let waiters: Waiter[] = [];
-  let flushing: Promise<void> | undefined;
-  let failing = false;
+  { compactAfterBytes, onError }: BackendOptions,
+): Promise<{ journal: QueueJournal; records: QueueRecord[] }> {
+  const { records, validBytes, damagedLines } = await readQueueJournal(folder);
+  if (damagedLines.length > 0) onError(await saveDamagedCopy(folder, damagedLines));
+  const file = await openJournalFile(folder, validBytes);
+  /** The latest durable line of each job. A compaction writes exactly these lines. */
+  const liveLines = new Map(records.map((record) => [recordId(record), formatJournalLine(record)]));
+  const mutex = pLimit(1);
+  let pending = new Map<string, { line: string; repeatOnError: boolean }>();
+  let nextBatch: Promise<void> | undefined;
+  let lastWriteFailed = false;
   let compactAt = compactAfterBytes;
 
-  function forget(id: string): void {
-    liveBytes -= Buffer.byteLength(live.get(id) ?? '');
-    live.delete(id);
-  }
-
-  function remember(id: string, line: string): void {
-    forget(id);
-    live.set(id, line);
-    liveBytes += Buffer.byteLength(line);
+  /** Resolves when all pending lines are durable. */
+  function flush(): Promise<void> {
+    nextBatch ??= mutex(writeBatch);
+    return nextBatch;
   }
 
   async function writeBatch(): Promise<void> {
-    const [batch, waiting] = [pending, waiters];
+    // This lets the other requests of this turn of the event loop join the batch.
+    await setImmediate();
+    const batch = pending;
     pending = new Map();
-    waiters = [];
+    nextBatch = undefined;
     try {
       await file.append(Array.from(batch.values(), ({ line }) => line).join('') || PROBE);
-      failing = false;
-      for (const [id, { line }] of batch) remember(id, line);
-      for (const waiter of waiting) waiter.resolve();
+      lastWriteFailed = false;
     } catch (cause) {
-      failing = true;
-      pending = new Map([...[...batch].filter(([id, { keep }]) => keep && !pending.has(id)), ...pending]);
-      for (const waiter of waiting) waiter.reject(diskError(folder, cause));
+      lastWriteFailed = true;
+      const toRepeat = [...batch].filter(([id, { repeatOnError }]) => repeatOnError && !pending.has(id));
+      pending = new Map([...toRepeat, ...pending]);
+      throw diskError(folder, cause);
     }
+    for (const [id, { line }] of batch) setLast(liveLines, id, line);
+    void mutex(compactIfLarge);
   }
 
-  async function compact(): Promise<void> {
-    try {
-      await file.replace([...live.values()]);
-      compactAt = compactAfterBytes;
-    } catch (cause) {
-      compactAt = file.size() + compactAfterBytes;
-      onError(diskError(folder, cause));
-    }
+  async function compactIfLarge(): Promise<void> {
+    if (file.size() <= compactAt) return;
+    await file.replace([...liveLines.values()]).catch((cause: unknown) => onError(diskError(folder, cause)));
+    compactAt = Math.max(compactAfterBytes, 2 * file.size());
   }
 
-  async function flush(): Promise<void> {
-    while (waiters.length > 0) {
-      // Lets the other requests of this turn of the event loop join the batch.
-      await setImmediate();
-      await writeBatch();
-      if (file.size() > Math.max(compactAt, 2 * liveBytes)) await compact();
-    }
-    flushing = undefined;
+  function write(record: QueueRecord, repeatOnError: boolean): Promise<void> {
+    setLast(pending, recordId(record), { line: formatJournalLine(record), repeatOnError });
+    return flush();
   }
 
-  function nextFlush(): Promise<void> {
-    return new Promise((resolve, reject) => {
-      waiters.push({ resolve, reject });
-      flushing ??= flush();
-    });
-  }
-
-  function write(stored: Stored<Work>, keep: boolean): Promise<void> {
-    const id = idOf(stored);
-    pending.delete(id);
-    pending.set(id, { line: lineOf(stored), keep });
-    return nextFlush();
-  }
-
-  for (const stored of records) remember(idOf(stored), lineOf(stored));
-  if (wholeBytes === 0 || damagedLines.length > 0) {
-    await file.replace([...live.values()]).catch(async (error: unknown) => {
+  if (validBytes === 0 || damagedLines.length > 0) {
+    await file.replace([...liveLines.values()]).catch(async (error: unknown) => {
       await file.close();
       throw error;
     });
   }
 
-  const journal: Journal<Work> = {
-    commit: (stored) => write(stored, false),
-    note: (stored) => write(stored, true).catch(onError),
-    forget,
+  const journal: QueueJournal = {
+    commit: (record) => write(record, false),
+    writeEventually: (record) => write(record, true).catch(onError),
+    forget: (id) => liveLines.delete(id),
     async probe() {
-      if (failing) await nextFlush();
+      if (lastWriteFailed) await flush();
     },
     async close() {
-      if (pending.size > 0) await nextFlush().catch(onError);
-      await flushing;
-      await file.close();
+      if (pending.size > 0) await flush().catch(onError);
+      // The last write must not start a compaction after the file is closed.
+      compactAt = Number.POSITIVE_INFINITY;
+      await mutex(file.close);
     },
   };
   return { journal, records };
 }
 
-async function setAside(folder: string, damagedLines: number[]): Promise<SluiceError> {
+async function saveDamagedCopy(folder: string, damagedLines: number[]): Promise<SluiceError> {
   const copy = join(folder, `damaged-${Date.now()}-${randomBytes(2).toString('hex')}.jsonl`);
   await copyFile(journalPath(folder), copy, constants.COPYFILE_EXCL);
   return new SluiceError(

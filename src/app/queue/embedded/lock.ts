@@ -1,16 +1,16 @@
-// The owner of a folder listens on a socket in it. The kernel closes that when the owner dies, so unlike a process id
-// or a heartbeat it tells the truth at once, and across the containers of one machine.
+// The process that owns a folder listens on a Unix socket in that folder. The kernel closes the socket when the process
+// dies. Unlike a process id or a heartbeat, this lock is released at once, and works across containers on one machine.
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { mkdtemp, readdir, rm, symlink } from 'node:fs/promises';
 import { connect, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { SluiceError } from '../../../errors.ts';
-import { ifMissing } from './folder.ts';
+import { usageError } from '../../../errors.ts';
+import { ifMissing } from './files.ts';
 
 const SOCKET_NAME = /^owner-[0-9a-f]{8}\.sock$/;
-/** A socket's path is cut off at 103 bytes on macOS and 107 on Linux, and the name takes 20. */
+/** A socket's path may have 103 bytes on macOS and 107 on Linux. The socket's own name takes 20 of them. */
 const MAX_FOLDER_BYTES = 80;
 
 /** Makes this process the folder's only owner, until it dies or calls the returned function. */
@@ -22,14 +22,13 @@ export async function lockFolder(folder: string): Promise<() => Promise<void>> {
     await rm(join(folder, name), { force: true });
   }
   try {
-    // Listening comes before looking, so of two that start together at least one sees the other.
+    // Each process listens before it looks for others. If two start together, at least one of them sees the other.
     await withShortPath(folder, (path) => once(server.listen(join(path, name)), 'listening'));
-    const others = (await socketsIn(folder)).filter((other) => other !== name);
-    if (await anyListens(folder, others)) {
-      throw new SluiceError(
-        'usage',
+    const others = (await listSockets(folder)).filter((other) => other !== name);
+    if (await isAnyListening(folder, others)) {
+      throw usageError(
         `Another Sluice process is using the queue in ${folder}. ` +
-          'Stop it, give this one its own SLUICE_DATA_DIR, or set REDIS_URL so that they can share a queue.',
+          'Stop it, give this process its own SLUICE_DATA_DIR, or set REDIS_URL so that they can share a queue.',
       );
     }
     await Promise.all(others.map((other) => rm(join(folder, other), { force: true })));
@@ -40,32 +39,35 @@ export async function lockFolder(folder: string): Promise<() => Promise<void>> {
   }
 }
 
-export async function hasOwner(folder: string): Promise<boolean> {
-  return anyListens(folder, await socketsIn(folder));
+export async function isFolderLocked(folder: string): Promise<boolean> {
+  return isAnyListening(folder, await listSockets(folder));
 }
 
-async function socketsIn(folder: string): Promise<string[]> {
+async function listSockets(folder: string): Promise<string[]> {
   return (await readdir(folder).catch(ifMissing<string[]>([]))).filter((name) => SOCKET_NAME.test(name));
 }
 
-async function anyListens(folder: string, names: string[]): Promise<boolean> {
-  const answers = await withShortPath(folder, (path) => Promise.all(names.map((name) => listens(join(path, name)))));
-  return answers.includes(true);
+async function isAnyListening(folder: string, names: string[]): Promise<boolean> {
+  const results = await withShortPath(folder, (path) =>
+    Promise.all(names.map((name) => isListening(join(path, name)))),
+  );
+  return results.includes(true);
 }
 
-async function listens(path: string): Promise<boolean> {
+async function isListening(path: string): Promise<boolean> {
   const socket = connect(path);
   try {
     await once(socket, 'connect');
     return true;
   } catch (error) {
-    // Any other failure leaves the question open, and two owners are worse than none.
+    // After any other error the owner may still be alive. Refusing to start is safer than having two owners.
     return !['ECONNREFUSED', 'ENOENT'].includes((error as NodeJS.ErrnoException).code ?? '');
   } finally {
     socket.destroy();
   }
 }
 
+/** Calls `use` with a path to the folder that is short enough for a socket. It is a temporary symlink if necessary. */
 async function withShortPath<Result>(folder: string, use: (path: string) => Promise<Result>): Promise<Result> {
   if (Buffer.byteLength(folder) <= MAX_FOLDER_BYTES) return use(folder);
   const scratch = await mkdtemp(join(Buffer.byteLength(tmpdir()) <= 60 ? tmpdir() : '/tmp', 'sluice-'));

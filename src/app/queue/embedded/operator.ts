@@ -1,57 +1,56 @@
 import { SluiceError } from '../../../errors.ts';
-import { freshEntry } from '../entry.ts';
-import type { Settings } from '../settings.ts';
-import type { Store } from '../store.ts';
-import { type Board, countsOf, createBoard } from './board.ts';
-import { diskError } from './folder.ts';
-import { describeDamage, readJournal } from './journal-format.ts';
-import { hasOwner } from './lock.ts';
-import { listRequests, requestedIds, requestRetry } from './retry-requests.ts';
+import type { BackendOptions, QueueBackend } from '../backend.ts';
+import { newJobRecord } from '../record.ts';
+import { diskError } from './files.ts';
+import { JobTable } from './job-table.ts';
+import { describeDamage, readQueueJournal } from './journal-format.ts';
+import { isFolderLocked } from './lock.ts';
+import { findRequested, listRetryRequests, requestRetry } from './retry-requests.ts';
 
-/** The embedded queue from outside: it takes no lock, and reads the journal anew for each call. */
-export function openOperatorStore<Work>(folder: string, settings: Settings): Store<Work> {
-  async function withBoard<Result>(use: (board: Board<Work>) => Promise<Result>): Promise<Result> {
+/** The embedded queue as `sluice queue` sees it. It takes no lock, and reads the journal again for each call. */
+export function openOperatorBackend(folder: string, options: BackendOptions): QueueBackend {
+  async function withTable<Result>(use: (table: JobTable) => Promise<Result>): Promise<Result> {
     try {
-      // Requests first: one that the owner answers in between is then seen in the journal.
-      const requests = await listRequests(folder);
-      const { records, damagedLines } = await readJournal<Work>(folder);
+      // Requests are read first. If the server handles a request between the two reads, the journal shows the retry.
+      const requests = await listRetryRequests(folder);
+      const { records, damagedLines } = await readQueueJournal(folder);
       if (damagedLines.length > 0) {
-        const advice = 'Restart the server to have it set aside.';
-        settings.onError(new SluiceError('state', `${describeDamage(folder, damagedLines)} ${advice}`));
+        const advice = 'Restart the server. It keeps the readable jobs and saves a copy of the damaged file.';
+        options.onError(new SluiceError('state', `${describeDamage(folder, damagedLines)} ${advice}`));
       }
-      const board = createBoard(records);
-      board.trim(settings);
-      for (const id of requestedIds(requests, board.resting.keys())) {
-        const entry = board.resting.get(id);
-        if (entry) board.put(freshEntry(entry.job));
+      const table = new JobTable(records);
+      table.trim(options);
+      for (const id of findRequested(requests, table.failed.keys())) {
+        const record = table.failed.get(id);
+        if (record) table.put(newJobRecord(record.job));
       }
-      return await use(board);
+      return await use(table);
     } catch (cause) {
       throw diskError(folder, cause);
     }
   }
 
   function refuse(): never {
-    throw new SluiceError('internal', 'Only the owner of a queue may add or run jobs.');
+    throw new SluiceError('internal', 'Only the process that owns the queue may add or run jobs.');
   }
 
   return {
     add: refuse,
-    serve: refuse,
+    start: refuse,
     pause() {},
     retry: (id) =>
-      withBoard(async (board) => {
-        if (!board.resting.has(id)) return undefined;
+      withTable(async (table) => {
+        if (!table.failed.has(id)) return undefined;
         await requestRetry(folder, id);
         return 'added';
       }),
-    failed: () => withBoard(async (board) => [...board.resting.values()]),
-    counts: () =>
-      withBoard(async (board) => {
-        const owned = await hasOwner(folder);
-        return countsOf(board, (entry) => owned && entry.state === 'running');
+    listFailed: () => withTable(async (table) => table.listFailed()),
+    stats: () =>
+      withTable(async (table) => {
+        const serverIsAlive = await isFolderLocked(folder);
+        return table.stats(({ state }) => serverIsAlive && state === 'running');
       }),
-    probe: () => withBoard(async (board) => board.unfinished.size),
+    probe: () => withTable(async (table) => table.unfinished.size),
     async close() {},
   };
 }

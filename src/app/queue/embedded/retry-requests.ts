@@ -1,41 +1,45 @@
-// Only the owner writes the journal, so an operator asks for a retry by leaving an empty file beside it.
-import { createHash } from 'node:crypto';
+// Only the server writes the journal. `sluice queue --retry` therefore creates an empty file in the queue's folder,
+// and the server retries the job that the file names.
 import { readdir, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { ifMissing, syncFolder } from './folder.ts';
+import { sha256 } from '../../../hash.ts';
+import type { AddResult } from '../backend.ts';
+import { ifMissing, syncFolder } from './files.ts';
 
 const PREFIX = 'retry-';
 
-function nameFor(id: string): string {
-  return PREFIX + createHash('sha256').update(id).digest('hex');
+function fileNameFor(id: string): string {
+  return PREFIX + sha256(id);
 }
 
 export async function requestRetry(folder: string, id: string): Promise<void> {
-  await writeFile(join(folder, nameFor(id)), '');
+  await writeFile(join(folder, fileNameFor(id)), '');
   await syncFolder(folder);
 }
 
-/** The names of the requests that are waiting for the owner. */
-export async function listRequests(folder: string): Promise<Set<string>> {
+/** Returns the file names of the requests that the server has not handled yet. */
+export async function listRetryRequests(folder: string): Promise<Set<string>> {
   const names = await readdir(folder).catch(ifMissing<string[]>([]));
   return new Set(names.filter((name) => name.startsWith(PREFIX)));
 }
 
-/** Calls `retry` for each requested id among `resting`. A request stays only if that returns false. */
-export async function answerRequests(
+/** Retries each requested job and deletes the requests. A request is kept if the queue has no room for its job. */
+export async function processRetryRequests(
   folder: string,
-  resting: Iterable<string>,
-  retry: (id: string) => Promise<boolean>,
+  failedIds: Iterable<string>,
+  retry: (id: string) => Promise<AddResult | undefined>,
 ): Promise<void> {
-  const requests = await listRequests(folder);
+  const requests = await listRetryRequests(folder);
   await Promise.all(
-    requestedIds(requests, resting).map(async (id) => {
-      if (!(await retry(id))) requests.delete(nameFor(id));
+    findRequested(requests, failedIds).map(async (id) => {
+      const result = await retry(id);
+      if (result === 'queue_full' || result === 'tenant_full') requests.delete(fileNameFor(id));
     }),
   );
   await Promise.all([...requests].map((name) => rm(join(folder, name), { force: true })));
 }
 
-export function requestedIds(requests: Set<string>, resting: Iterable<string>): string[] {
-  return requests.size === 0 ? [] : [...resting].filter((id) => requests.has(nameFor(id)));
+/** Returns the ids for which a request exists. */
+export function findRequested(requests: Set<string>, ids: Iterable<string>): string[] {
+  return requests.size === 0 ? [] : [...ids].filter((id) => requests.has(fileNameFor(id)));
 }

@@ -1,69 +1,73 @@
 import { once } from 'node:events';
-import { Redis, type RedisOptions } from 'ioredis';
-import { messageOf, SluiceError } from '../../../errors.ts';
-import type { Settings } from '../settings.ts';
-import { waitAtMost } from '../waiting.ts';
+import { Redis } from 'ioredis';
+import { messageOf, SluiceError, usageError } from '../../../errors.ts';
+import type { BackendOptions } from '../backend.ts';
+import { waitAtMost } from '../timing.ts';
 
-/** Every key starts with this. */
-export const PREFIX = 'sluice';
+/** Every key that Sluice writes starts with this prefix and a colon. */
+export const REDIS_PREFIX = 'sluice';
 
-export interface Connections {
-  /** For callers who wait: it fails at once while Redis is away. */
-  prompt: Redis;
-  /** For workers: it holds commands until Redis is back. */
-  patient: Redis;
-}
+const RECONNECT_OPTIONS = {
+  retryStrategy: (tries: number): number => Math.min(50 * tries, 1000),
+  // With the default, a process stays alive for two seconds after it disconnects from a Redis that is down.
+  disconnectTimeout: 100,
+};
 
-/** Resolves after the first try, whether or not Redis answered. Each outage is reported once. */
-export async function connect(url: string, { redisTimeoutMs, onError }: Settings): Promise<Connections> {
+/**
+ * Opens a connection whose commands fail at once while Redis is down, for callers that must answer a request.
+ * Resolves after the first try, even if Redis did not answer. Each outage is passed to `onError` once.
+ */
+export async function connectFailFast(
+  url: string,
+  { redisTimeoutMs, onError }: Pick<BackendOptions, 'redisTimeoutMs' | 'onError'>,
+): Promise<Redis> {
   if (!/^rediss?:\/\/./.test(url) || !URL.canParse(url)) {
-    throw new SluiceError('usage', 'REDIS_URL is not a Redis address. Write it as redis://HOST:PORT or rediss://….');
+    throw usageError('REDIS_URL is not a Redis address. Write it as redis://HOST:PORT or rediss://….');
   }
-  const shared = {
-    retryStrategy: (tries: number): number => Math.min(50 * tries, 1000),
-    // The default keeps a process alive for two seconds after it disconnects from a Redis that is away.
-    disconnectTimeout: 100,
-  } satisfies RedisOptions;
-  const patient = new Redis(url, { ...shared, maxRetriesPerRequest: null });
-  const prompt = new Redis(url, {
-    ...shared,
+  const redis = new Redis(url, {
+    ...RECONNECT_OPTIONS,
     enableOfflineQueue: false,
     maxRetriesPerRequest: 0,
     commandTimeout: redisTimeoutMs,
   });
-  let reported = false;
-  let audited: Promise<void> | undefined;
-  patient.on('error', () => {});
-  prompt.on('error', (cause: Error) => {
-    if (!reported) onError(redisError(prompt, cause));
-    reported = true;
+  let outageReported = false;
+  let durabilityCheck: Promise<void> | undefined;
+  redis.on('error', (cause: Error) => {
+    if (!outageReported) onError(redisError(redis, cause));
+    outageReported = true;
   });
-  prompt.on('ready', () => {
-    reported = false;
-    audited ??= auditSettings(prompt, onError);
+  redis.on('ready', () => {
+    outageReported = false;
+    durabilityCheck ??= checkDurability(redis, onError);
   });
-  await waitAtMost(redisTimeoutMs, once(prompt, 'ready'));
-  await audited;
-  return { prompt, patient };
+  await waitAtMost(redisTimeoutMs, once(redis, 'ready'));
+  await durabilityCheck;
+  return redis;
 }
 
-/** Names the host, never the URL, which may hold a password. */
+/** Opens a connection whose commands wait until Redis is back, as BullMQ's workers require. It reports no outage. */
+export function connectForWorkers(url: string): Redis {
+  return new Redis(url, { ...RECONNECT_OPTIONS, maxRetriesPerRequest: null }).on('error', () => {});
+}
+
+/** The message names the host and not the URL, because the URL may contain a password. */
 export function redisError(redis: Redis, cause: unknown): SluiceError {
+  if (cause instanceof SluiceError) return cause;
   const { host, port } = redis.options;
-  const state = redis.status === 'ready' ? 'did not carry out a command' : 'cannot be reached';
+  const problem = redis.status === 'ready' ? 'failed to run a command' : 'cannot be reached';
   return new SluiceError(
     'transient_error',
-    `Redis at ${host}:${port} ${state} (${messageOf(cause)}). Check REDIS_URL, and that Redis runs and has room.`,
+    `Redis at ${host}:${port} ${problem} (${messageOf(cause)}). Check REDIS_URL, and that Redis is running and has free memory.`,
     { cause },
   );
 }
 
-const NEEDED = { appendonly: 'yes', appendfsync: 'always', 'maxmemory-policy': 'noeviction' };
+const DURABLE_CONFIG = { appendonly: 'yes', appendfsync: 'always', 'maxmemory-policy': 'noeviction' };
 
-/** Only warns, as a hosted Redis may be durable by other means. Many also forbid CONFIG; those are not judged. */
-async function auditSettings(redis: Redis, onError: Settings['onError']): Promise<void> {
+/** Only warns, because a hosted Redis may be durable by other means. A Redis that forbids CONFIG gets no warning. */
+async function checkDurability(redis: Redis, onError: BackendOptions['onError']): Promise<void> {
   const wrong: string[] = [];
-  for (const [name, value] of Object.entries(NEEDED)) {
+  for (const [name, value] of Object.entries(DURABLE_CONFIG)) {
     const reply: unknown = await redis.config('GET', name).catch(() => []);
     const actual = Object.values(reply ?? []).at(-1);
     if (actual !== undefined && actual !== value) wrong.push(`"${name} ${value}"`);

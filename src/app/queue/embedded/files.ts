@@ -1,13 +1,13 @@
 import { open } from 'node:fs/promises';
 import { messageOf, SluiceError } from '../../../errors.ts';
 
-/** Makes the creation or renaming of a file survive a power cut. */
+/** Makes the creation or renaming of a file in this folder survive a power cut. */
 export async function syncFolder(folder: string): Promise<void> {
   const handle = await open(folder, 'r');
   await handle.sync().finally(() => handle.close());
 }
 
-/** For `catch`: a missing file or folder gives `fallback`. */
+/** Returns a `catch` handler that gives `fallback` if the file or folder does not exist, and rethrows other errors. */
 export function ifMissing<Value>(fallback: Value): (error: NodeJS.ErrnoException) => Value {
   return (error) => {
     if (error.code === 'ENOENT') return fallback;

@@ -118,7 +118,7 @@ test('a changelog lists nothing twice, passes a pre-release, and refuses a histo
   expect(first.result.patch.preview).toMatch(
     /Added\n\+\n\+- Add coupons[\s\S]*Removed\n\+\n\+- \*\*Breaking:\*\* cart: drop/,
   );
-  expect(second.result.summary).toBe('CHANGELOG.md lacks nothing since v1.0.0');
+  expect(second.result.summary).toBe('CHANGELOG.md already lists every change since v1.0.0');
   const { cut } = await runNodes(own, [node('cut')], { shallow: `${own.git('rev-parse', 'HEAD')}\n` });
   expect(cut.result.failure.message).toContain('git fetch --unshallow');
 });

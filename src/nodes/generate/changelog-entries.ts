@@ -1,6 +1,6 @@
-// What git's history says has changed, as the entries of a changelog.
+// Reads changelog entries from git's history.
 
-import { SluiceError } from '../../errors.ts';
+import { SluiceError, usageError } from '../../errors.ts';
 import { capitalize } from '../../text/plain.ts';
 import { readShallowCommits } from '../../workspace/history.ts';
 import type { Workspace } from '../../workspace/workspace.ts';
@@ -8,108 +8,120 @@ import { isFixCommit } from '../publish/commit-message.ts';
 
 export const CHANGELOG_CATEGORIES = ['Added', 'Changed', 'Deprecated', 'Removed', 'Fixed', 'Security'];
 
+/** One commit or pull request to list in a changelog. */
 export interface ChangelogEntry {
   commit: string;
   author: string;
   text: string;
+  /** One of CHANGELOG_CATEGORIES, or the empty string for an internal commit, which is not listed. */
   category: string;
   breaking: boolean;
   pull?: string;
 }
 
-export interface ChangelogRange {
+interface ChangelogRange {
   since: string;
   source: 'git-log' | 'pr-descriptions' | 'both';
 }
 
 const CONVENTIONAL_SUBJECT = /^(\w+)(?:\(([^)]*)\))?(!)?: +(.+)/;
-/** Commits of these types change nothing for a user. */
+/** Conventional commit types that do not affect users. */
 const INTERNAL_TYPES = /^(chore|ci|build|test|tests|style|docs|refactor)$/i;
-/** `v1.2.3` or `shop-1.2`, and no pre-release. */
+/** Matches `v1.2.3` and `shop-1.2`, but not a pre-release. */
 const RELEASE_TAG = /^\D*\d+(\.\d+){1,2}$/;
 
-const CATEGORY_RULES: [category: string, type: RegExp, wording: RegExp][] = [
-  ['Security', /^sec(urity)?$/, /\b(CVE-\d|GHSA-|vulnerab)/i],
-  ['Deprecated', /^deprecate$/, /^deprecate/i],
-  ['Removed', /^remove$/, /^(remove|drop|delete)[sd]?\b/i],
-  ['Fixed', /^(bug|hot)?fix$/, /^(fix|correct|repair|mend|prevent)(e?[sd])?\b/i],
-  ['Added', /^feat(ure)?$/, /^(add|introduce|support|implement)(e?[sd])?\b/i],
+const CATEGORY_RULES = [
+  { category: 'Security', type: /^sec(urity)?$/ },
+  { category: 'Deprecated', type: /^deprecate$/, verb: /^deprecate/i },
+  { category: 'Removed', type: /^remove$/, verb: /^(remove|drop|delete)[sd]?\b/i },
+  { category: 'Fixed', type: /^(bug|hot)?fix$/, verb: /^(fix|correct|repair|mend|prevent)(e?[sd])?\b/i },
+  { category: 'Added', type: /^feat(ure)?$/, verb: /^(add|introduce|support|implement)(e?[sd])?\b/i },
 ];
 
-/** Newest first. `start` names where they begin, for people. */
+/** Returns the entries, newest first. `start` describes the start of the range, for messages. */
 export async function readChangelogEntries(
   workspace: Workspace,
   { since, source }: ChangelogRange,
-): Promise<{ entries: ChangelogEntry[]; internal: number; start: string; url?: string }> {
+): Promise<{ entries: ChangelogEntry[]; internalCount: number; start: string; url?: string }> {
   const { repository, head } = workspace;
   const { tags, url } = await workspace.history();
-  const { start, limit } = await findRangeStart(workspace, since, tags);
-  const walk = { 'git-log': ['--no-merges'], 'pr-descriptions': ['--first-parent'], both: [] }[source];
-  const cut = readShallowCommits(repository)?.split('\n').filter(Boolean) ?? [];
-  if (cut.length > 0) {
-    const reached = await repository.git.text(['rev-list', head, ...limit, '--']);
-    if (cut.some((commit) => reached.includes(commit))) {
+  const { start, rangeArgs } = await findRangeStart(workspace, since, tags);
+  const sourceArgs = { 'git-log': ['--no-merges'], 'pr-descriptions': ['--first-parent'], both: [] }[source];
+  const shallowCommits = readShallowCommits(repository)?.split('\n').filter(Boolean) ?? [];
+  if (shallowCommits.length > 0) {
+    const commitsInRange = await repository.git.text(['rev-list', head, ...rangeArgs, '--']);
+    if (shallowCommits.some((commit) => commitsInRange.includes(commit))) {
       const advice = 'Run `git fetch --unshallow --tags`.';
-      throw new SluiceError('usage', `The clone is too shallow to hold every commit since ${start}. ${advice}`);
+      throw usageError(`The clone is shallow, and does not contain every commit since ${start}. ${advice}`);
     }
   }
-  const log = await repository.git.text(['log', '-z', '--format=%H%n%P%n%an%n%B', ...walk, head, ...limit, '--']);
+  const log = await repository.git.text([
+    'log',
+    '-z',
+    '--format=%H%n%P%n%an%n%B',
+    ...sourceArgs,
+    head,
+    ...rangeArgs,
+    '--',
+  ]);
   const all = log
     .split('\0')
     .flatMap(parseCommit)
     .filter(({ pull }) => pull || source !== 'pr-descriptions');
   const entries = all.filter(({ category }) => category !== '');
-  return { entries, internal: all.length - entries.length, start, url };
+  return { entries, internalCount: all.length - entries.length, start, url };
 }
 
 async function findRangeStart(
   { repository: { git }, head }: Workspace,
   since: string,
   tags: Map<string, string>,
-): Promise<{ start: string; limit: string[] }> {
-  if (/^\d{4}-\d\d-\d\d$/.test(since)) return { start: since, limit: [`--since=${since}T00:00:00Z`] };
+): Promise<{ start: string; rangeArgs: string[] }> {
+  if (/^\d{4}-\d\d-\d\d$/.test(since)) return { start: since, rangeArgs: [`--since=${since}T00:00:00Z`] };
   if (since !== 'last-tag' && since !== 'last-release') {
     const object = tags.get(since) ?? (/^[\da-f]{7,64}$/.test(since) ? since : undefined);
     if (object && (await git.attempt(['cat-file', '-e', `${object}^{commit}`])).exitCode === 0)
-      return { start: since, limit: [`^${object}`] };
+      return { start: since, rangeArgs: [`^${object}`] };
     throw new SluiceError(
       'configuration',
-      `since: "${since}" is no tag, commit or date (YYYY-MM-DD) here. Correct it.`,
+      `since: "${since}" is not a tag or a commit of this repository, or a date (YYYY-MM-DD). Correct it.`,
     );
   }
   const wanted = [...tags].filter(([name]) => since === 'last-tag' || RELEASE_TAG.test(name));
   const input = wanted.map(([, object]) => `${object}^{commit}\n`).join('');
   const commits = (await git.text(['cat-file', '--batch-check=%(objectname)'], { input })).split('\n');
   const names = new Map(wanted.map(([name], index) => [commits[index], name]));
-  const reached = (await git.text(['rev-list', '--date-order', head, '--']))
-    .split('\n')
-    .filter((commit) => names.has(commit));
-  const [nearest] = reached;
+  const history = await git.text(['rev-list', '--date-order', head, '--']);
+  const nearest = history.split('\n').find((commit) => names.has(commit));
   return nearest
-    ? { start: `${names.get(nearest)}`, limit: [`^${nearest}`] }
-    : { start: 'the first commit', limit: [] };
+    ? { start: `${names.get(nearest)}`, rangeArgs: [`^${nearest}`] }
+    : { start: 'the first commit', rangeArgs: [] };
 }
 
-/** An internal commit has no category. */
+/** Returns no entry for a merge commit that is not a pull request. */
 function parseCommit(record: string): ChangelogEntry[] {
   const [commit = '', parents = '', author = '', subject = '', ...body] = record.split('\n');
-  const merged = /^Merge pull request #(\d+)/.exec(subject)?.[1];
-  if (!commit || (parents.includes(' ') && !merged && !/\(#\d+\)$/.test(subject))) return [];
-  // GitHub puts a pull request's title into the body of its merge commit, and its number after a squashed one's.
-  const title = merged ? (body.find((line) => line.trim()) ?? subject) : subject;
-  const [, bare = '', pull = merged] = /^(.*?)(?: \(#(\d+)\))?$/.exec(title.trim()) ?? [];
-  const [, type = '', scope, bang, rest = bare] = CONVENTIONAL_SUBJECT.exec(bare) ?? [];
-  const breaking = Boolean(bang) || body.some((line) => /^BREAKING[ -]CHANGE/.test(line));
-  const sign =
-    CATEGORY_RULES.slice(0, 1).find(([, , wording]) => scope === 'security' || wording.test(rest)) ??
-    CATEGORY_RULES.find(([, kind]) => kind.test(type.toLowerCase())) ??
-    CATEGORY_RULES.find(([, , wording]) => wording.test(rest));
-  const internal =
-    (INTERNAL_TYPES.test(type) && sign?.[0] !== 'Security') ||
+  const mergedPull = /^Merge pull request #(\d+)/.exec(subject)?.[1];
+  if (!commit || (parents.includes(' ') && !mergedPull && !/\(#\d+\)$/.test(subject))) return [];
+  // GitHub puts a pull request's title in the body of its merge commit. A squashed commit's subject ends in `(#12)`.
+  const title = mergedPull ? (body.find((line) => line.trim()) ?? subject) : subject;
+  const [, bareTitle = '', pull = mergedPull] = /^(.*?)(?: \(#(\d+)\))?$/.exec(title.trim()) ?? [];
+  const [, type = '', scope, breakingMark, description = bareTitle] = CONVENTIONAL_SUBJECT.exec(bareTitle) ?? [];
+  const breaking = Boolean(breakingMark) || body.some((line) => /^BREAKING[ -]CHANGE/.test(line));
+  const category = categorize({ type, scope, description });
+  const isInternal =
+    (INTERNAL_TYPES.test(type) && category !== 'Security') ||
     isFixCommit({ message: record }) ||
-    /^(fixup|squash)! /.test(bare);
-  const text = scope ? `${scope}: ${rest}` : capitalize(rest);
-  return text
-    ? [{ commit, author, text, pull, breaking, category: internal && !breaking ? '' : (sign?.[0] ?? 'Changed') }]
-    : [];
+    /^(fixup|squash)! /.test(bareTitle);
+  const text = scope ? `${scope}: ${description}` : capitalize(description);
+  return text ? [{ commit, author, text, pull, breaking, category: isInternal && !breaking ? '' : category }] : [];
+}
+
+/** A mention of security decides first, then the conventional commit type, and then the description's first word. */
+function categorize({ type, scope, description }: { type: string; scope?: string; description: string }): string {
+  if (scope === 'security' || /\b(CVE-\d|GHSA-|vulnerab)/i.test(description)) return 'Security';
+  const rule =
+    CATEGORY_RULES.find((each) => each.type.test(type.toLowerCase())) ??
+    CATEGORY_RULES.find(({ verb }) => verb?.test(description));
+  return rule?.category ?? 'Changed';
 }

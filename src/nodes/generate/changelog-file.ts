@@ -1,26 +1,30 @@
+/** The entries to add under one heading. */
 export interface ChangelogGroup {
-  /** Unset in a plain list. */
+  /** Undefined in a changelog that is one plain list. */
   heading?: string;
   lines: string[];
 }
 
 const UNRELEASED_HEADING = /^## +\[?unreleased\b/i;
 const RELEASE_HEADING = /^## /;
-/** Keep a Changelog ends in the definitions of its links. */
+/** A file in the Keep a Changelog format ends with the definitions of its links. */
 const LINK_DEFINITION = /^\[[^\]]+\]: /;
 
-/** Adds lines to the page's Unreleased section, which it makes if there is none. No line that is there changes. */
+/**
+ * Adds lines to the Unreleased section, and creates that section if it is missing. Existing lines are never changed.
+ */
 export function addUnreleasedEntries(
-  page: string,
+  changelog: string,
   groups: readonly ChangelogGroup[],
   { prepend }: { prepend: boolean },
 ): string {
-  const lines = (page.trim() ? page : '# Changelog').trimEnd().split(/\r?\n/);
+  const lines = (changelog.trim() ? changelog : '# Changelog').trimEnd().split(/\r?\n/);
+  /** Returns the index of the first matching line in the range, or `to` if there is none. */
   const find = (pattern: RegExp, from: number, to = lines.length): number => {
     const found = lines.findIndex((line, index) => index >= from && index < to && pattern.test(line));
     return found === -1 ? to : found;
   };
-  /** After the last text before `at`, and with a blank line between it and any heading that follows. */
+  /** Inserts lines after the last non-blank line before `at`, with blank lines around headings. */
   const insert = (at: number, added: string[]): void => {
     const end = lines.findLastIndex((line, index) => index < at && line.trim() !== '') + 1;
     const gap = added[0]?.startsWith('#') || !/^(\s|[-*] )/.test(lines[end - 1] ?? '') ? [''] : [];
@@ -32,10 +36,10 @@ export function addUnreleasedEntries(
   for (const { heading, lines: added } of groups) {
     const start = find(UNRELEASED_HEADING, 0) + 1;
     const end = Math.min(find(RELEASE_HEADING, start), find(LINK_DEFINITION, start));
-    const own = heading ? find(new RegExp(`^### +${heading}\\s*$`, 'i'), start, end) : start - 1;
-    if (own === end) insert(end, [`### ${heading}`, '', ...added]);
-    else insert(find(/^### /, own + 1, end), added);
+    const headingIndex = heading ? find(new RegExp(`^### +${heading}\\s*$`, 'i'), start, end) : start - 1;
+    if (headingIndex === end) insert(end, [`### ${heading}`, '', ...added]);
+    else insert(find(/^### /, headingIndex + 1, end), added);
   }
-  const ending = page.includes('\r\n') ? '\r\n' : '\n';
+  const ending = changelog.includes('\r\n') ? '\r\n' : '\n';
   return lines.join(ending) + ending;
 }

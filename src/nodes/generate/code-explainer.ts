@@ -5,24 +5,14 @@ import { skippedResult } from '../../engine/result.ts';
 import { SluiceError } from '../../errors.ts';
 import { pluralize } from '../../text/format.ts';
 import { splitLines } from '../../text/lines.ts';
-import { defineNode, type FullNodeContext } from '../node-context.ts';
+import { defineNode } from '../define-node.ts';
+import type { NodeContext } from '../node-context.ts';
 import { booleanKey, enumKey, integerKey, noEffectKey, stringKey } from '../shared/config-keys.ts';
 import { requireModel } from '../shared/model.ts';
-import { paragraphs, sentences } from '../shared/prompt-parts.ts';
+import { paragraphs } from '../shared/prompt-parts.ts';
 import { listSourceFiles, normalizeConfigPath } from '../shared/source-files.ts';
 import { generateDocument } from './shared/generate-document.ts';
 import { readFilesForPrompt } from './shared/prompt-files.ts';
-
-interface Config {
-  explain_scope: 'full' | 'module' | 'file' | 'function';
-  target_path: string;
-  audience: keyof typeof AUDIENCES;
-  include_diagrams: boolean;
-  include_examples: boolean;
-  explain_why: boolean;
-  link_to_source: boolean;
-  max_depth: number;
-}
 
 const SYSTEM_PROMPT = `You explain code to someone who has to work with it. Begin with what it is for, in two sentences. Then \
 follow one real case from where it enters to where it ends, and close with what would surprise a newcomer. Do not \
@@ -35,9 +25,9 @@ const AUDIENCES = {
   'non-technical': 'The reader does not program: use no code and no jargon.',
 };
 
-export const codeExplainer = defineNode<Config>({
+export const codeExplainer = defineNode({
   name: 'CodeExplainer',
-  description: 'Has a model explain code in the report, with links to the source that are checked. It changes no file.',
+  description: 'Asks a model to explain code in the report, and checks its links to the source. It changes no file.',
   capabilities: ['read'],
   model: { need: 'required', tier: 'standard' },
   traits: ['advisory'],
@@ -46,10 +36,14 @@ export const codeExplainer = defineNode<Config>({
     explain_scope: enumKey(
       ['full', 'module', 'file', 'function'],
       'full',
-      'All under `target_path`; its whole folder; that one file; or one function, named as `PATH#NAME`.',
+      '`full` explains everything under `target_path`, `module` its folder, `file` that one file, and `function` one function, given as `PATH#NAME`.',
     ),
     target_path: stringKey('./', 'The code to explain.'),
-    audience: enumKey(Object.keys(AUDIENCES), 'junior', 'Who it is written for.'),
+    audience: enumKey(
+      Object.keys(AUDIENCES) as (keyof typeof AUDIENCES)[],
+      'junior',
+      'Who the explanation is written for.',
+    ),
     include_diagrams: booleanKey(true, 'Ask for a Mermaid diagram of the flow.'),
     include_examples: booleanKey(true, 'Ask for a worked example.'),
     explain_why: booleanKey(true, 'Ask for the reasons behind the design, where the code shows them.'),
@@ -61,43 +55,37 @@ export const codeExplainer = defineNode<Config>({
     const { config } = context;
     requireModel(context);
     const [target = '', name] = config.target_path.split('#');
-    const within = await listSourceFiles(context, { target });
-    const isFile = within.includes(normalizeConfigPath(target));
+    const targetFiles = await listSourceFiles(context, { target });
+    const isFile = targetFiles.includes(normalizeConfigPath(target));
     if (!isFile && (config.explain_scope === 'file' || config.explain_scope === 'function'))
       throw new SluiceError('configuration', `The scope "${config.explain_scope}" needs a source file in target_path.`);
-    const widen = isFile && config.explain_scope === 'module';
-    const paths = widen ? await listSourceFiles(context, { target: posix.dirname(target) }) : within;
+    const useWholeFolder = isFile && config.explain_scope === 'module';
+    const paths = useWholeFolder ? await listSourceFiles(context, { target: posix.dirname(target) }) : targetFiles;
     if (paths.length === 0) return skippedResult('No source file is in scope');
 
     const outcome = await generateDocument(context, {
-      system: paragraphs(
-        SYSTEM_PROMPT,
-        sentences(
-          AUDIENCES[config.audience],
-          `Follow calls ${pluralize(config.max_depth, 'level')} deep, and no further.`,
-          config.explain_why && 'Say why it is built this way, where comments, tests or structure show it.',
-          config.include_examples && 'Work through one example with real values.',
-          config.include_diagrams && 'Draw the flow as one small Mermaid diagram.',
-        ),
-      ),
-      material: paragraphs(
+      system: SYSTEM_PROMPT,
+      requirements: [
+        AUDIENCES[config.audience],
+        `Follow calls ${pluralize(config.max_depth, 'level')} deep, and no further.`,
+        config.explain_why && 'Say why it is built this way, where comments, tests or structure show it.',
+        config.include_examples && 'Work through one example with real values.',
+        config.include_diagrams && 'Draw the flow as one small Mermaid diagram.',
+      ],
+      prompt: paragraphs(
         config.explain_scope === 'function' && (await locateFunction(context, normalizeConfigPath(target), name)),
         await readFilesForPrompt(context, paths),
       ),
-      linked: config.link_to_source,
+      requireLinks: config.link_to_source,
     });
     if ('failure' in outcome) return outcome.failure;
-    const { made, proof } = outcome;
-    const summary = `Explained ${pluralize(paths.length, 'file')}: ${proof.evidence}`;
-    return { status: 'success', summary, log: made, logIsDocument: true, data: { text: made, ...proof.data } };
+    const { output, validation } = outcome;
+    const summary = `Explained ${pluralize(paths.length, 'file')}: ${validation.evidence}`;
+    return { status: 'success', summary, log: output, logIsDocument: true, data: { text: output, ...validation.data } };
   },
 });
 
-async function locateFunction(
-  { workspace, tree }: FullNodeContext<Config>,
-  path: string,
-  name?: string,
-): Promise<string> {
+async function locateFunction({ workspace, tree }: NodeContext, path: string, name?: string): Promise<string> {
   const { definitions } = await readSyntax(path, splitLines(await workspace.files(tree).read(path)));
   const found = definitions.find((definition) => definition.name === name);
   if (found)

@@ -1,3 +1,6 @@
+// Runs the package manager for the DependencyUpdater node.
+
+import { unique } from '../../collections.ts';
 import { SluiceError } from '../../errors.ts';
 import { abbreviateList } from '../../text/format.ts';
 import { findAdvisories } from '../../toolchain/dependency-audit.ts';
@@ -5,11 +8,11 @@ import { isLockfile } from '../../toolchain/lockfiles.ts';
 import { chooseVersion, type DependencyUpdatePolicy } from '../../toolchain/updates/choose.ts';
 import { type DependencyUpdate, type DependencyUpdater, runPackageManager } from '../../toolchain/updates/updater.ts';
 import type { TreeDraft } from '../../workspace/tree-files.ts';
-import type { FullNodeContext } from '../node-context.ts';
+import type { CommandContext, EditContext } from '../node-context.ts';
 
-/** Asks the registry what there is, and decides what to take. What is passed over is named. */
+/** Asks the registry for newer versions, and chooses the updates. Skipped versions are listed in the report. */
 export function findDependencyUpdates(
-  context: FullNodeContext<unknown>,
+  context: CommandContext,
   updater: DependencyUpdater,
   { dev, ...policy }: Omit<DependencyUpdatePolicy, 'advisories'> & { dev: boolean },
 ): Promise<DependencyUpdate[]> {
@@ -19,30 +22,28 @@ export function findDependencyUpdates(
   if (security && !lockfile)
     throw new SluiceError(
       'configuration',
-      `Without a lockfile, ${updater.name} has no audit. Choose another update_scope.`,
+      `${updater.name} needs a lockfile to audit dependencies. Choose another update_scope.`,
     );
   return context.withFolder(
     async (folder) => {
       const advisories = security && lockfile ? await findAdvisories({ lockfile }, { folder, files }) : [];
       const updates: DependencyUpdate[] = [];
       const outOfRange: string[] = [];
-      for (const dependency of await updater.list(folder, files, context.leaveOut)) {
+      for (const dependency of await updater.list(folder, files, context.reportSkipped)) {
         if (dependency.dev && !dev) continue;
         const { to, beyond } = await chooseVersion(dependency, { ...policy, advisories });
         if (to) updates.push({ ...dependency, to });
         if (beyond) outOfRange.push(`${dependency.name} ${beyond}`);
       }
       if (outOfRange.length > 0)
-        context.leaveOut(abbreviateList(outOfRange, 20), 'outside the declared range; see respect_ranges');
-      const open = new Set(
-        advisories
-          .map((advisory) => advisory.package)
-          .filter((name) => !updates.some((update) => update.name === name)),
+        context.reportSkipped(abbreviateList(outOfRange, 20), 'outside the declared range; see respect_ranges');
+      const vulnerable = unique(advisories.map((advisory) => advisory.package)).filter(
+        (name) => !updates.some((update) => update.name === name),
       );
-      if (open.size > 0)
-        context.leaveOut(
-          abbreviateList([...open], 20),
-          'still vulnerable: not a direct dependency, or no version in scope mends it',
+      if (vulnerable.length > 0)
+        context.reportSkipped(
+          abbreviateList(vulnerable, 20),
+          'still vulnerable: not a direct dependency, or no version in scope fixes it',
         );
       return updates;
     },
@@ -50,9 +51,9 @@ export function findDependencyUpdates(
   );
 }
 
-/** The node's tree with these updates, as the package manager writes them. */
+/** Returns a draft of the node's tree with the manifest and lockfile as the package manager updated them. */
 export async function applyDependencyUpdates(
-  context: FullNodeContext<unknown>,
+  context: CommandContext & EditContext,
   updater: DependencyUpdater,
   updates: readonly DependencyUpdate[],
 ): Promise<TreeDraft> {

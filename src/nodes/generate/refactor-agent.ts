@@ -7,92 +7,85 @@ import { abbreviateList } from '../../text/format.ts';
 import { splitLines } from '../../text/lines.ts';
 import { truncateEnd } from '../../text/plain.ts';
 import { exportPatch } from '../../workspace/patches.ts';
-import { defineNode, type FullNodeContext } from '../node-context.ts';
+import { type ConfigOf, defineNode } from '../define-node.ts';
+import type { NodeContext } from '../node-context.ts';
 import { booleanKey, enumKey, integerKey, stringKey, stringListKey } from '../shared/config-keys.ts';
 import { requireModel } from '../shared/model.ts';
-import { paragraphs, sentences } from '../shared/prompt-parts.ts';
+import { paragraphs } from '../shared/prompt-parts.ts';
 import { listSourceFiles } from '../shared/source-files.ts';
 import { runTestSuite } from '../test/run-test-suite.ts';
 import { findPipelineSuite } from '../test/test-suite.ts';
 import { type DraftChange, generateEdit } from './shared/generate-edit.ts';
 import { formatPathList, readFilesForPrompt } from './shared/prompt-files.ts';
 import type { FailedValidation } from './shared/repair.ts';
-import { checkForWeakenedTests, failureIfBaselineFails, toFailedValidation } from './shared/test-checks.ts';
-
-interface Config {
-  refactor_scope: 'targeted' | 'module' | 'full';
-  target_path?: string;
-  operations?: string[];
-  preserve_public_api: boolean;
-  max_changes_per_file: number;
-  include_tests: boolean;
-  dry_run: boolean;
-}
+import { checkForWeakenedTests, checkTestsPass, failureIfBaselineFails } from './shared/test-checks.ts';
 
 const SYSTEM_PROMPT = `You refactor code: its structure changes, and what it does stays exactly as it is, errors and the order \
 of effects included. Make only changes that a maintainer would thank you for: less repetition, a tangle made plain, a \
 name that tells the truth. Do not fix bugs, add features, reformat, or add a layer with one user. Name any bug that you \
 see in your reply. Search for every use of a name before you change it. If the code is fine, change nothing.`;
 
-export const refactorAgent = defineNode<Config>({
+const KEYS = {
+  refactor_scope: enumKey(
+    ['targeted', 'module', 'full'],
+    'targeted',
+    '`targeted` refactors `target_path`, or the changed files if it is not set. `module` refactors their folders. `full` refactors all code.',
+  ),
+  target_path: stringKey(undefined, 'The file or folder to refactor.'),
+  operations: stringListKey(undefined, 'The only kinds of refactoring to ask for, such as `extract-function`.'),
+  preserve_public_api: booleanKey(
+    true,
+    'Reject a result in which an exported name is removed or takes different arguments.',
+  ),
+  max_changes_per_file: integerKey(10, 'The maximum number of hunks in one file.'),
+  include_tests: booleanKey(true, 'Allow the model to adapt tests. It may never delete or disable a test.'),
+  dry_run: booleanKey(false, 'Show the validated diff in the report, and make no patch.'),
+};
+type Config = ConfigOf<typeof KEYS>;
+
+export const refactorAgent = defineNode({
   name: 'RefactorAgent',
-  description: 'Has a model restructure code, and keeps the result only if the tests pass and public names stay.',
+  description:
+    'Asks a model to restructure code, and keeps the result only if the tests pass and the exported names are unchanged.',
   capabilities: ['read', 'edit', 'run'],
   model: { need: 'required', tier: 'standard' },
   role: () => 'fix',
-  keys: {
-    refactor_scope: enumKey(
-      ['targeted', 'module', 'full'],
-      'targeted',
-      '`targeted`: `target_path`, or else the changed files. `module`: their folders. `full`: all code.',
-    ),
-    target_path: stringKey(undefined, 'The file or folder to refactor.'),
-    operations: stringListKey(undefined, 'The only kinds of refactoring to ask for, such as `extract-function`.'),
-    preserve_public_api: booleanKey(
-      true,
-      'Refuse a result in which an exported name is gone or takes other arguments.',
-    ),
-    max_changes_per_file: integerKey(10, 'The most separate runs of changed lines in one file.'),
-    include_tests: booleanKey(true, 'It may adapt tests, though never delete or disable one.'),
-    dry_run: booleanKey(false, 'Show the checked diff in the report, and make no patch.'),
-  },
+  keys: KEYS,
   async run(context) {
     const { config } = context;
     requireModel(context);
     const paths = await findFilesInScope(context);
-    if (paths.length === 0) return skippedResult('No source file is in scope: name one in target_path');
+    if (paths.length === 0) return skippedResult('No source file is in scope. Set target_path on this node');
     const suite = await findPipelineSuite(context);
     const baseline = suite && (await runTestSuite(context, suite, context.tree));
-    const refusal = baseline && failureIfBaselineFails(baseline);
-    if (refusal) return refusal;
+    const failure = failureIfBaselineFails(baseline);
+    if (failure) return failure;
 
     const existing = new Set(await context.workspace.files(context.tree).list());
-    const own = new Set(paths);
+    const inScope = new Set(paths);
     const folders = new Set(paths.map((path) => posix.dirname(path)));
     const isNewCode = (path: string): boolean =>
       !existing.has(path) && Boolean(languageOf(path)) && folders.has(posix.dirname(path));
     const result = await generateEdit(context, {
-      system: paragraphs(
-        SYSTEM_PROMPT,
-        sentences(
-          config.operations && `Use only these refactorings: ${config.operations.join(', ')}.`,
-          config.preserve_public_api && 'Every exported name stays in its file, with the same parameters.',
-          `Change at most ${config.max_changes_per_file} separate places in a file.`,
-        ),
-      ),
+      system: SYSTEM_PROMPT,
+      requirements: [
+        config.operations && `Use only these refactorings: ${config.operations.join(', ')}.`,
+        config.preserve_public_api && 'Every exported name stays in its file, with the same parameters.',
+        `Change at most ${config.max_changes_per_file} separate places in a file.`,
+      ],
       prompt: paragraphs(formatPathList('the files to refactor', paths), await readFilesForPrompt(context, paths)),
       scope: {
-        allows: (path) => (isTestPath(path) ? config.include_tests : own.has(path) || isNewCode(path)),
+        allows: (path) => (isTestPath(path) ? config.include_tests : inScope.has(path) || isNewCode(path)),
         description: `the files to refactor, new source files beside them${config.include_tests ? ', and tests' : ''}`,
       },
-      async validate(work) {
-        const fault = (await checkForWeakenedTests(work)) ?? (await checkRefactorLimits(work, config));
-        if (fault) return fault;
-        if (!suite || baseline?.outcome !== 'passed') return { evidence: 'untested, as no tests could vouch for it' };
-        const trial = await runTestSuite(context, suite, work.tree);
-        return trial.outcome === 'passed' ? { evidence: trial.detail } : toFailedValidation(trial);
+      async validate(edit) {
+        const failed = (await checkForWeakenedTests(edit)) ?? (await checkRefactorLimits(edit, config));
+        if (failed) return failed;
+        if (!suite || baseline?.outcome !== 'passed')
+          return { evidence: 'untested, because no tests could validate it' };
+        return checkTestsPass(context, suite, edit.tree);
       },
-      title: (work) => `Restructure ${abbreviateList(work.paths, 2)}`,
+      title: (edit) => `Restructure ${abbreviateList(edit.paths, 2)}`,
       commitType: 'refactor',
       allowNoChange: true,
     });
@@ -103,7 +96,7 @@ export const refactorAgent = defineNode<Config>({
   },
 });
 
-async function findFilesInScope(context: FullNodeContext<Config>): Promise<string[]> {
+async function findFilesInScope(context: NodeContext<Config>): Promise<string[]> {
   const { refactor_scope: scope, target_path: target } = context.config;
   const paths = await listSourceFiles(context, { target, changed: scope !== 'full' && !target });
   if (scope !== 'module') return paths;
@@ -117,11 +110,14 @@ async function checkRefactorLimits(
 ): Promise<FailedValidation | undefined> {
   for (const { path, previousPath = path, hunks } of change.files) {
     if (hunks.length > config.max_changes_per_file)
-      return { fault: `${path} is changed in ${hunks.length} places, and the limit is ${config.max_changes_per_file}` };
+      return {
+        problem: `${path} is changed in ${hunks.length} places, and the limit is ${config.max_changes_per_file}`,
+      };
     if (!config.preserve_public_api || isTestPath(path)) continue;
-    const [old, now] = [splitLines(await before.read(previousPath)), splitLines(await after.read(previousPath))];
+    const old = splitLines(await before.read(previousPath));
+    const now = splitLines(await after.read(previousPath));
     if (breaksCallers(previousPath, old, now))
-      return { fault: `an exported name of ${previousPath} is gone, or takes other arguments` };
+      return { problem: `an exported name of ${previousPath} is gone, or takes other arguments` };
   }
   return undefined;
 }

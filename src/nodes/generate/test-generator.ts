@@ -4,30 +4,17 @@ import { SluiceError } from '../../errors.ts';
 import { isTestPath } from '../../policy/weakened-tests.ts';
 import { abbreviateList } from '../../text/format.ts';
 import { TEST_FRAMEWORK_COMMANDS } from '../../toolchain/test-frameworks.ts';
-import { defineNode, type FullNodeContext } from '../node-context.ts';
+import { type ConfigOf, defineNode } from '../define-node.ts';
+import type { NodeContext } from '../node-context.ts';
 import { booleanKey, enumKey, integerKey, percentKey, stringKey } from '../shared/config-keys.ts';
 import { requireModel } from '../shared/model.ts';
-import { paragraphs, sentences } from '../shared/prompt-parts.ts';
+import { paragraphs } from '../shared/prompt-parts.ts';
 import { limitFiles, listSourceFiles, matchesTarget, requireTargetPath } from '../shared/source-files.ts';
 import { runTestSuite, type TestSuiteRun } from '../test/run-test-suite.ts';
 import { findPipelineSuite, suiteFromCommand } from '../test/test-suite.ts';
 import { generateEdit } from './shared/generate-edit.ts';
 import { formatPathList, readFilesForPrompt } from './shared/prompt-files.ts';
 import { checkNewTests, failureIfBaselineFails, findExampleTests } from './shared/test-checks.ts';
-
-interface Config {
-  test_scope: 'uncovered' | 'changed_files' | 'directory' | 'all';
-  target_path?: string;
-  test_framework: string;
-  test_style?: string;
-  coverage_target: number;
-  include_edge_cases: boolean;
-  include_error_cases: boolean;
-  mock_strategy: keyof typeof MOCKING;
-  output_directory: string;
-  naming_convention: string;
-  max_tests_per_file: number;
-}
 
 const SYSTEM_PROMPT = `You write unit tests that a maintainer would keep. Each test names one behaviour, reaches it through the \
 public interface, and would fail if that behaviour broke. Work out expected values from what the code is meant to do. \
@@ -43,36 +30,43 @@ const MOCKING = {
 /** Each new test file costs one more run of the suite. */
 const FILES_PER_RUN = 5;
 
-export const testGenerator = defineNode<Config>({
+const KEYS = {
+  test_scope: enumKey(
+    ['uncovered', 'changed_files', 'directory', 'all'],
+    'uncovered',
+    `The code to test, at most ${FILES_PER_RUN} files in one run. \`uncovered\` uses the tests' lcov report. Without a report, it takes the files that have no test file of the same name.`,
+  ),
+  target_path: stringKey(undefined, 'Narrows the scope to one file or folder.'),
+  test_framework: enumKey(
+    ['auto', ...Object.keys(TEST_FRAMEWORK_COMMANDS)],
+    'auto',
+    'The framework to write the tests for. If no test command is found, it is also used to run them.',
+  ),
+  test_style: stringKey(
+    undefined,
+    'A style to ask for, such as `arrange-act-assert`. By default the model follows the existing tests.',
+  ),
+  coverage_target: percentKey(80, 'A file with a smaller share of covered lines counts as uncovered.'),
+  include_edge_cases: booleanKey(true, 'Ask for tests of boundaries and empty input.'),
+  include_error_cases: booleanKey(true, 'Ask for tests of failures.'),
+  mock_strategy: enumKey(
+    Object.keys(MOCKING) as (keyof typeof MOCKING)[],
+    'minimal',
+    'How much the model is told to mock.',
+  ),
+  output_directory: stringKey('auto', 'The only folder that the node may write to. `auto` allows any test file.'),
+  naming_convention: stringKey('auto', 'How to name new test files, such as `*.spec.ts`.'),
+  max_tests_per_file: integerKey(15, 'The maximum number of new tests in one file.'),
+};
+type Config = ConfigOf<typeof KEYS>;
+
+export const testGenerator = defineNode({
   name: 'TestGenerator',
-  description: 'Has a model write tests, and keeps them only if they pass and the test command really runs them.',
+  description: 'Asks a model to write tests, and keeps them only if they pass and the test command really runs them.',
   capabilities: ['read', 'edit', 'run'],
   model: { need: 'required', tier: 'standard' },
   role: () => 'fix',
-  keys: {
-    test_scope: enumKey(
-      ['uncovered', 'changed_files', 'directory', 'all'],
-      'uncovered',
-      `The code to test, ${FILES_PER_RUN} files a run. \`uncovered\` goes by the tests' lcov report, or else takes the files with no test of their name.`,
-    ),
-    target_path: stringKey(undefined, 'Narrows the scope to one file or folder.'),
-    test_framework: enumKey(
-      ['auto', ...Object.keys(TEST_FRAMEWORK_COMMANDS)],
-      'auto',
-      'What to write the tests for. It also runs them where no test command is found.',
-    ),
-    test_style: stringKey(
-      undefined,
-      'A style to ask for, such as `arrange-act-assert`. By default that of the existing tests.',
-    ),
-    coverage_target: percentKey(80, 'A file with a smaller share of covered lines counts as uncovered.'),
-    include_edge_cases: booleanKey(true, 'Ask for tests of boundaries and empty input.'),
-    include_error_cases: booleanKey(true, 'Ask for tests of failures.'),
-    mock_strategy: enumKey(Object.keys(MOCKING), 'minimal', 'How much the model is told to mock.'),
-    output_directory: stringKey('auto', 'The only folder that it may write to. `auto` allows any test file.'),
-    naming_convention: stringKey('auto', 'How to name new test files, such as `*.spec.ts`.'),
-    max_tests_per_file: integerKey(15, 'The most new tests in one file.'),
-  },
+  keys: KEYS,
   async run(context) {
     const { config } = context;
     requireModel(context);
@@ -86,56 +80,56 @@ export const testGenerator = defineNode<Config>({
       const advice = "Set test_framework on this node, or test_command on the pipeline's TestRunner.";
       throw new SluiceError('configuration', `No test command was found, so new tests could not be run. ${advice}`);
     }
-    const tested = (await context.workspace.files(context.tree).list()).some(isTestPath);
-    // Most runners fail when there is no test at all.
-    const baseline = tested ? await runTestSuite(context, suite, context.tree) : undefined;
-    const refusal = baseline && failureIfBaselineFails(baseline);
-    if (refusal) return refusal;
-    const wanting = scope === 'uncovered' ? await findUncoveredFiles(context, sources, baseline) : sources;
-    if (wanting.length === 0) return skippedResult('Every file in scope has its tests');
+    const hasTests = (await context.workspace.files(context.tree).list()).some(isTestPath);
+    // Most test runners fail if there are no tests, so the baseline is only run if there are some.
+    const baseline = hasTests ? await runTestSuite(context, suite, context.tree) : undefined;
+    const failure = failureIfBaselineFails(baseline);
+    if (failure) return failure;
+    const candidates = scope === 'uncovered' ? await findUncoveredFiles(context, sources, baseline) : sources;
+    if (candidates.length === 0) return skippedResult('Every file in scope already has tests');
 
-    const paths = limitFiles(context, wanting, FILES_PER_RUN);
-    const samples = await findExampleTests(context, (test) =>
+    const paths = limitFiles(context, candidates, FILES_PER_RUN);
+    const examples = await findExampleTests(context, (test) =>
       paths.some((path) => moduleNameOf(path) === moduleNameOf(test)),
     );
     return generateEdit(context, {
-      system: paragraphs(
-        SYSTEM_PROMPT,
-        sentences(
-          framework === 'auto' ? "Use the project's own test framework." : `Write for ${framework}.`,
-          config.test_style && `Style: ${config.test_style}.`,
-          config.include_edge_cases && 'Cover boundaries and empty input.',
-          config.include_error_cases && 'Cover the ways in which the code fails.',
-          MOCKING[config.mock_strategy],
-          config.naming_convention !== 'auto' && `Name new files like ${config.naming_convention}.`,
-          `Add at most ${config.max_tests_per_file} tests to a file, where \`${suite.command}\` will run them.`,
-        ),
-      ),
+      system: SYSTEM_PROMPT,
+      requirements: [
+        framework === 'auto' ? "Use the project's own test framework." : `Write for ${framework}.`,
+        config.test_style && `Style: ${config.test_style}.`,
+        config.include_edge_cases && 'Cover boundaries and empty input.',
+        config.include_error_cases && 'Cover the ways in which the code fails.',
+        MOCKING[config.mock_strategy],
+        config.naming_convention !== 'auto' && `Name new files like ${config.naming_convention}.`,
+        `Add at most ${config.max_tests_per_file} tests to a file, where \`${suite.command}\` will run them.`,
+      ],
       prompt: paragraphs(
         formatPathList('the files to test', paths),
-        await readFilesForPrompt(context, [...paths, ...samples, 'package.json']),
+        await readFilesForPrompt(context, [...paths, ...examples, 'package.json']),
       ),
       scope: {
         allows: (path) => isTestPath(path) && (folder === 'auto' || matchesTarget(path, folder)),
         description: folder === 'auto' ? 'test files' : `test files under ${folder}`,
       },
-      validate: (work) => checkNewTests(context, work, { suite, mostPerFile: config.max_tests_per_file }),
+      validate: (edit) => checkNewTests(context, edit, { suite, maxPerFile: config.max_tests_per_file }),
       title: () => `Add tests for ${abbreviateList(paths, 2)}`,
       commitType: 'test',
     });
   },
 });
 
-/** The least covered first. */
+/** Returns the files below the coverage target, least covered first. */
 async function findUncoveredFiles(
-  context: FullNodeContext<Config>,
+  context: NodeContext<Config>,
   sources: string[],
   baseline?: TestSuiteRun,
 ): Promise<string[]> {
-  const measured = baseline?.run?.coverageByFile;
-  if (measured) {
-    const share = (path: string): number => measured.get(path) ?? 0;
-    return sources.filter((path) => share(path) < context.config.coverage_target).sort((a, b) => share(a) - share(b));
+  const coverageByFile = baseline?.run?.coverageByFile;
+  if (coverageByFile) {
+    const coverageOf = (path: string): number => coverageByFile.get(path) ?? 0;
+    return sources
+      .filter((path) => coverageOf(path) < context.config.coverage_target)
+      .sort((a, b) => coverageOf(a) - coverageOf(b));
   }
   context.note('The tests wrote no lcov report, so a file counts as uncovered if no test file has its name.');
   const tested = new Set((await context.workspace.files(context.tree).list()).filter(isTestPath).map(moduleNameOf));

@@ -1,26 +1,19 @@
+import { Type } from '@sinclair/typebox';
 import { askForData, askForText } from '../../agent/ask.ts';
-import type { ModelTool } from '../../agent/model-access.ts';
+import { defineTool, type ModelTool } from '../../agent/model-access.ts';
 import { createEditTools, createReadTools } from '../../agent/tools.ts';
 import { UNTRUSTED_DATA_RULE } from '../../agent/untrusted.ts';
 import { failedResult } from '../../engine/result.ts';
 import type { Schema } from '../../pipeline/node-descriptor.ts';
 import { oneLine, truncateEnd, truncateStart } from '../../text/plain.ts';
-import { defineNode, type FullNodeContext } from '../node-context.ts';
+import { defineNode } from '../define-node.ts';
+import type { CommandContext } from '../node-context.ts';
 import { readScopeOverview } from '../review/overview.ts';
-import { integerKey, noEffectKey, stringKey } from '../shared/config-keys.ts';
+import { configKey, integerKey, noEffectKey, stringEnum, stringKey } from '../shared/config-keys.ts';
 import { loadModelSettings, requireModel } from '../shared/model.ts';
 import { describeEarlierResults, describeFeedback, describePullRequest, paragraphs } from '../shared/prompt-parts.ts';
 
-const TOOLS = ['file_read', 'file_write', 'bash'] as const;
-
-interface Config {
-  system_prompt: string;
-  tools: (typeof TOOLS)[number][];
-  output_schema?: Schema;
-  max_steps: number;
-}
-
-export const customAgent = defineNode<Config>({
+export const customAgent = defineNode({
   name: 'CustomAgent',
   description: 'Gives a model your own prompt, the change, and the tools that you choose.',
   capabilities: ['read', 'edit', 'run'],
@@ -28,20 +21,18 @@ export const customAgent = defineNode<Config>({
   role: (config) => (config.tools?.includes('file_write') ? 'fix' : 'check'),
   required: ['system_prompt'],
   keys: {
-    system_prompt: stringKey(undefined, 'What the model is to do.'),
-    tools: {
-      type: 'array',
-      items: { type: 'string', enum: TOOLS },
-      default: ['file_read'],
-      description:
-        '`file_read` reads, searches and lists. `file_write` edits. `bash` runs what `command_policy` allow-lists.',
-    },
-    output_schema: {
-      type: 'object',
-      description:
-        'A JSON Schema for the answer; a `status` of `failure` in it fails the node. Without one, the text is the result.',
-    },
-    max_steps: integerKey(12, 'The most calls to the model in one attempt, not counting retries.'),
+    system_prompt: stringKey(undefined, 'The instructions for the model.'),
+    tools: configKey(
+      Type.Array(stringEnum(['file_read', 'file_write', 'bash'])),
+      ['file_read'],
+      '`file_read` reads, searches and lists files. `file_write` edits them. `bash` runs the commands that `command_policy` allows.',
+    ),
+    output_schema: configKey(
+      Type.Unsafe<Schema>({ type: 'object' }),
+      undefined,
+      "A JSON Schema for the answer. If the answer's `status` is `failure`, the node fails. Without a schema, the result is the model's text.",
+    ),
+    max_steps: integerKey(12, 'The maximum number of calls to the model in one attempt, not counting retries.'),
     input_schema: noEffectKey("an agent's input is the change and its ancestors' results"),
   },
   async run(context) {
@@ -68,7 +59,7 @@ export const customAgent = defineNode<Config>({
     };
 
     const answer = config.output_schema
-      ? await askForData<unknown>(model, question, config.output_schema)
+      ? await askForData(model, question, config.output_schema)
       : await askForText(model, question);
     const log = typeof answer === 'string' ? answer : JSON.stringify(answer, null, 2);
     const data: Record<string, unknown> =
@@ -83,18 +74,17 @@ export const customAgent = defineNode<Config>({
   },
 });
 
-function createCommandTool(context: FullNodeContext<Config>, tree: () => string): ModelTool {
-  return {
+function createCommandTool(context: CommandContext, currentTree: () => string): ModelTool {
+  return defineTool({
     name: 'run_command',
     description: 'Run an allow-listed shell command in the repository. Files that it changes are not kept.',
-    input: { type: 'object', required: ['command'], properties: { command: { type: 'string' } } },
-    async run(input) {
-      const script = (input as { command: string }).command;
+    input: Type.Object({ command: Type.String() }),
+    async run({ command: script }) {
       const { exitCode, log } = await context.withFolder((folder) => folder.run({ script }), {
-        tree: tree(),
+        tree: currentTree(),
         origin: 'model',
       });
       return `Exit code ${exitCode}\n${truncateStart(log, 8000)}`;
     },
-  };
+  });
 }

@@ -1,49 +1,46 @@
+import { Type } from '@sinclair/typebox';
 import { failedResult } from '../../engine/result.ts';
 import { collectFindings } from '../../engine/verdict.ts';
 import { asArray, asObject } from '../../toolchain/untyped-data.ts';
-import { defineNode, type FullNodeContext } from '../node-context.ts';
-import { booleanKey, enumKey, noEffectKey, stringKey } from '../shared/config-keys.ts';
+import { type ConfigOf, defineNode } from '../define-node.ts';
+import type { NodeContext } from '../node-context.ts';
+import { booleanKey, configKey, enumKey, noEffectKey } from '../shared/config-keys.ts';
 
 const ACTIONS = ['halt_pipeline', 'continue'] as const;
-type Action = (typeof ACTIONS)[number];
 
-interface Config {
-  strategy: 'conditional' | 'fan-out' | 'priority-queue';
-  conditions?: { if: string; then: Action; else: Action }[];
-  collect_results: boolean;
-}
+const RULE = Type.Object(
+  {
+    if: Type.String({ minLength: 1, description: "An expression, as in a node's `condition`." }),
+    // biome-ignore lint/suspicious/noThenProperty: pipeline files use this key
+    then: enumKey(ACTIONS, undefined, 'What to do if the expression is true.'),
+    else: Type.Optional(enumKey(ACTIONS, 'continue', 'What to do if the expression is false.')),
+  },
+  { additionalProperties: false },
+);
 
-export const orchestrator = defineNode<Config>({
+const KEYS = {
+  strategy: enumKey(
+    ['conditional', 'fan-out', 'priority-queue'],
+    'conditional',
+    'With `conditional`, any rule can halt the pipeline. With `priority-queue`, the first rule that is true decides. `fan-out` is like `conditional`, but never halts if there are no rules.',
+  ),
+  conditions: configKey(
+    Type.Array(RULE),
+    undefined,
+    'Rules with `if`, `then` and `else`. The actions are `halt_pipeline` and `continue`. Without rules, the node halts if an earlier node has a critical finding.',
+  ),
+  collect_results: booleanKey(true, "Put each earlier node's status and summary into this node's result, as `nodes`."),
+  max_sub_pipelines: noEffectKey('an Orchestrator starts no pipelines; use `composition` for that'),
+  timeout_minutes: noEffectKey('an Orchestrator decides at once, and does not wait'),
+};
+
+export const orchestrator = defineNode({
   name: 'Orchestrator',
-  description: 'Decides from earlier results whether to go on. A halt fails the run and blocks the nodes that follow.',
+  description:
+    'Decides from earlier results whether to continue. A halt fails the run and blocks the nodes that follow.',
   capabilities: ['read'],
   role: () => 'check',
-  keys: {
-    strategy: enumKey(
-      ['conditional', 'fan-out', 'priority-queue'],
-      'conditional',
-      '`conditional`: any rule can halt. `priority-queue`: the first rule that holds decides. `fan-out`: as `conditional`, but with no rules it always goes on.',
-    ),
-    conditions: {
-      type: 'array',
-      items: {
-        type: 'object',
-        required: ['if', 'then'],
-        additionalProperties: false,
-        properties: {
-          if: stringKey(undefined, "An expression, as in a node's `condition`."),
-          // biome-ignore lint/suspicious/noThenProperty: the key that pipeline files use
-          then: enumKey(ACTIONS, undefined, 'What to do if it holds.'),
-          else: enumKey(ACTIONS, 'continue', 'What to do if it does not.'),
-        },
-      },
-      description:
-        'Rules with `if`, `then` and `else`; the actions are `halt_pipeline` and `continue`. By default it halts on a critical finding of any earlier node.',
-    },
-    collect_results: booleanKey(true, "Put each earlier node's status and summary into its own result, as `nodes`."),
-    max_sub_pipelines: noEffectKey('it starts no pipeline; `composition` does that'),
-    timeout_minutes: noEffectKey('it decides at once, and waits for nothing'),
-  },
+  keys: KEYS,
   conditions: ({ conditions }) =>
     asArray(conditions).flatMap((rule, index) => {
       const expression = asObject(rule).if;
@@ -64,16 +61,16 @@ export const orchestrator = defineNode<Config>({
 async function reasonToHalt({
   config,
   ancestors,
-  evaluateCondition: holds,
-}: FullNodeContext<Config>): Promise<string | undefined> {
+  evaluateCondition,
+}: NodeContext<ConfigOf<typeof KEYS>>): Promise<string | undefined> {
   if (!config.conditions) {
     const critical = collectFindings(ancestors).find(({ severity }) => severity === 'critical');
     return critical && config.strategy !== 'fan-out' ? `of a critical finding in ${critical.path}` : undefined;
   }
   for (const rule of config.conditions) {
-    const held = await holds(rule.if);
-    if ((held ? rule.then : rule.else) === 'halt_pipeline') return `\`${rule.if}\` ${held ? 'holds' : 'does not hold'}`;
-    if (held && config.strategy === 'priority-queue') break;
+    const isTrue = await evaluateCondition(rule.if);
+    if ((isTrue ? rule.then : rule.else) === 'halt_pipeline') return `\`${rule.if}\` is ${isTrue}`;
+    if (isTrue && config.strategy === 'priority-queue') break;
   }
   return undefined;
 }

@@ -1,14 +1,15 @@
+import { Type } from '@sinclair/typebox';
 import { askForData } from '../../agent/ask.ts';
 import { createReadTools } from '../../agent/tools.ts';
 import { UNTRUSTED_DATA_RULE, wrapUntrustedProse } from '../../agent/untrusted.ts';
 import { testResultForTree } from '../../engine/fixes.ts';
 import { skippedResult } from '../../engine/result.ts';
-import type { Schema } from '../../pipeline/node-descriptor.ts';
 import { countTests, isTestPath, testMayBeSkipped } from '../../policy/weakened-tests.ts';
 import { pluralize } from '../../text/format.ts';
 import { splitLines } from '../../text/lines.ts';
 import { capitalize } from '../../text/plain.ts';
-import { defineNode, type FullNodeContext } from '../node-context.ts';
+import { defineNode } from '../define-node.ts';
+import type { ModelContext } from '../node-context.ts';
 import { findQuote } from '../review/find-quote.ts';
 import { readScopeOverview } from '../review/overview.ts';
 import { booleanKey } from '../shared/config-keys.ts';
@@ -22,69 +23,53 @@ meets it. If it does, find the test that shows so, and give its file and the exa
 shows it, leave the test out: a person will check. If it is not met, say what is missing.
 ${UNTRUSTED_DATA_RULE}`;
 
-const ANSWER: Schema = {
-  type: 'object',
-  required: ['criteria'],
-  properties: {
-    criteria: {
-      type: 'array',
-      items: {
-        type: 'object',
-        required: ['criterion', 'reason', 'met'],
-        properties: {
-          criterion: { type: 'integer' },
-          reason: { type: 'string' },
-          met: { type: 'boolean' },
-          test_path: { type: 'string' },
-          test_line: { type: 'string' },
-        },
-      },
-    },
-  },
-};
-
-interface Opinion {
-  criterion: number;
-  reason: string;
-  met: boolean;
-  test_path?: string;
-  test_line?: string;
-}
+const ANSWER = Type.Object({
+  criteria: Type.Array(
+    Type.Object({
+      criterion: Type.Integer(),
+      reason: Type.String(),
+      met: Type.Boolean(),
+      test_path: Type.Optional(Type.String()),
+      test_line: Type.Optional(Type.String()),
+    }),
+  ),
+});
 
 const MAX_CRITERIA = 40;
 
-export const acceptanceChecker = defineNode<{ fail_on_unmet: boolean }>({
+export const acceptanceChecker = defineNode({
   name: 'AcceptanceChecker',
   description:
-    "Holds the change against a Planner's criteria, or those of the pull request's linked issue. Only a passing test makes one met.",
+    "Checks the change against the acceptance criteria of a Planner's plan or of the pull request's linked issue. A criterion is met only if a passing test shows it.",
   capabilities: ['read'],
   model: { need: 'optional', tier: 'standard' },
   role: () => 'check',
   keys: {
-    fail_on_unmet: booleanKey(false, "A criterion that is not met fails the head's verdict. Later nodes still run."),
+    fail_on_unmet: booleanKey(false, 'Fail the verdict if a criterion is not met. Later nodes still run.'),
   },
   async run(context) {
     const planned = findWorkPlan(context.ancestors);
-    const judged = planned ? checkPlanCriteria(context, planned.plan) : await checkLinkedIssueCriteria(context);
-    if (judged.length === 0) return skippedResult('No linked issue has acceptance criteria');
-    const having = (status: CriterionResult['status']): CriterionResult[] =>
-      judged.filter((item) => item.status === status);
-    const [unmet, open] = [having('not met').length, having('needs a person').length];
+    const results = planned ? checkPlanCriteria(context, planned.plan) : await checkLinkedIssueCriteria(context);
+    if (results.length === 0) return skippedResult('No linked issue has acceptance criteria');
+    const withStatus = (status: CriterionResult['status']): CriterionResult[] =>
+      results.filter((item) => item.status === status);
+    const unmet = withStatus('not met').length;
+    const unverified = withStatus('needs a person').length;
     const summary = [
-      `${having('met').length} of ${pluralize(judged.length, 'criterion', 'criteria')} met`,
+      `${withStatus('met').length} of ${pluralize(results.length, 'criterion', 'criteria')} met`,
       unmet > 0 && `${unmet} not met`,
-      open > 0 && `${open} for a person to check`,
+      unverified > 0 && `${unverified} for a person to check`,
     ]
       .filter(Boolean)
       .join(', ');
     const parts = (['not met', 'needs a person', 'met'] as const).map((status) => ({
       heading: capitalize(status),
-      items: having(status).map(({ text, evidence }) => `${text} — ${evidence}`),
+      items: withStatus(status).map(({ text, evidence }) => `${text} — ${evidence}`),
     }));
     return {
       status: 'success',
       summary,
-      data: { criteria: judged, all_met: unmet + open === 0 },
+      data: { criteria: results, all_met: unmet + unverified === 0 },
       attachment: { digest: '', title: `Acceptance: ${summary}`, parts: parts.filter(({ items }) => items.length > 0) },
       pullRequest: { draft: unmet > 0 },
       headFailure: context.config.fail_on_unmet && unmet > 0 ? summary : undefined,
@@ -92,17 +77,21 @@ export const acceptanceChecker = defineNode<{ fail_on_unmet: boolean }>({
   },
 });
 
-async function checkLinkedIssueCriteria(context: FullNodeContext<unknown>): Promise<CriterionResult[]> {
+/** Asks the model for the test that shows each criterion, and then verifies that the test exists, runs and passed. */
+async function checkLinkedIssueCriteria(context: ModelContext): Promise<CriterionResult[]> {
   const { model, config, workspace, tree } = context;
   const all = (await Promise.all((await context.readLinkedIssues()).map(parseAcceptanceCriteria))).flat();
   if (all.length > MAX_CRITERIA)
-    context.leaveOut(pluralize(all.length - MAX_CRITERIA, 'criterion', 'criteria'), `only ${MAX_CRITERIA} are checked`);
+    context.reportSkipped(
+      pluralize(all.length - MAX_CRITERIA, 'criterion', 'criteria'),
+      `only ${MAX_CRITERIA} are checked`,
+    );
   const criteria = all.slice(0, MAX_CRITERIA);
   if (!model || criteria.length === 0)
     return criteria.map((text) => ({
       text,
       status: 'needs a person',
-      evidence: 'No model is named to look for its test',
+      evidence: 'No model is configured to look for its test',
     }));
 
   const files = workspace.files(tree);
@@ -115,16 +104,16 @@ async function checkLinkedIssueCriteria(context: FullNodeContext<unknown>): Prom
     prompt,
     ...(await loadModelSettings(context, createReadTools(files), 4096)),
   };
-  const { criteria: opinions } = await askForData<{ criteria: Opinion[] }>(model, question, ANSWER);
+  const { criteria: answers } = await askForData(model, question, ANSWER);
   const tests = testResultForTree(context.ancestors, tree);
   return Promise.all(
     criteria.map(async (text, index): Promise<CriterionResult> => {
       const {
         met,
-        reason = 'The model did not judge it',
+        reason = 'The model did not check it',
         test_path: path = '',
         test_line: quote = '',
-      } = opinions.find(({ criterion }) => criterion === index + 1) ?? {};
+      } = answers.find(({ criterion }) => criterion === index + 1) ?? {};
       if (met === false) return { text, status: 'not met', evidence: reason };
       const lines = splitLines(isTestPath(path) ? await files.read(path) : undefined);
       const line = findQuote(lines, quote, 1, Number.POSITIVE_INFINITY);

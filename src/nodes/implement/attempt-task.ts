@@ -1,4 +1,4 @@
-// One attempt at one task: a model edits the task's own files, and a command says whether that worked.
+// Makes one attempt at one task. A model edits the task's files, and a command verifies the result.
 
 import { askForText } from '../../agent/ask.ts';
 import type { ModelAccess } from '../../agent/model-access.ts';
@@ -9,7 +9,7 @@ import { isTestPath } from '../../policy/weakened-tests.ts';
 import { truncateStart } from '../../text/plain.ts';
 import { anyFailed, anyPassed, runTests, type TestRun } from '../../toolchain/test-run/run-tests.ts';
 import { restrictDraft, scopeOfPaths } from '../generate/shared/write-scope.ts';
-import type { FullNodeContext } from '../node-context.ts';
+import type { CommandContext, EditContext, ModelContext } from '../node-context.ts';
 import { loadModelSettings } from '../shared/model.ts';
 import { paragraphs } from '../shared/prompt-parts.ts';
 import { runTestSuite } from '../test/run-test-suite.ts';
@@ -28,92 +28,104 @@ const STEP_INSTRUCTIONS = {
 };
 
 interface TaskAttempt {
-  context: FullNodeContext<unknown>;
+  context: ModelContext & CommandContext & EditContext;
   plan: WorkPlan;
   task: PlanTask;
   model: ModelAccess;
   tree: string;
   /** The repository's own commands, from the trusted configuration. */
   commands: { test?: string; build?: string };
-  /** The tests that `commands.test` stands for. */
+  /** The test suite that `commands.test` runs. */
   suite?: TestSuite;
-  system?: string;
+  /** The node's and the repository's instructions, for the system prompt. */
+  guidance?: string;
   /** Why the last attempt failed. */
   previousFailure?: string;
 }
 
+/** One request to the model, and the only files that it may change. */
+interface EditStep {
+  tree: string;
+  step: keyof typeof STEP_INSTRUCTIONS;
+  files: string[];
+  /** The output of the failing test. */
+  output?: string;
+}
+
+/** The tree after a successful attempt. */
 export interface CompletedTask {
   tree: string;
-  /** What a command showed. Unset if only a person can tell. */
+  /** What the verifying command showed. It is undefined for a task that a person must verify. */
   evidence?: string;
 }
 
-/** Throws 'refused' where another attempt could not help, and any other SluiceError where it might. */
-export async function attemptTask(assignment: TaskAttempt): Promise<CompletedTask> {
-  const { task, tree, commands } = assignment;
+/**
+ * For a task that is verified by a test, the model first writes the test, which must fail, and then the code. Throws a
+ * 'refused' error if a retry could not help, and another SluiceError if it might.
+ */
+export async function attemptTask(attempt: TaskAttempt): Promise<CompletedTask> {
+  const { context, task, tree, commands, suite } = attempt;
   if (task.verify === 'review' || task.verify === 'manual')
-    return { tree: await editWithModel(assignment, { tree, step: 'all', files: task.files }) };
+    return { tree: await editWithModel(attempt, { tree, step: 'all', files: task.files }) };
   const command = task.command?.trim() || commands[task.verify];
   if (!command)
-    throw new SluiceError('refused', `No command can verify it. Set ${task.verify}_command on the TaskRunner.`);
+    throw new SluiceError(
+      'refused',
+      `There is no command to verify this task. Set ${task.verify}_command on the TaskRunner.`,
+    );
   const origin = command === commands[task.verify] ? 'configuration' : 'model';
-  const check = async (at: string): Promise<TestRun> => {
-    const { context, suite } = assignment;
-    const timeoutMs = timeoutOf(assignment);
+  const verify = async (treeToTest: string): Promise<TestRun> => {
+    const timeoutMs = context.config.timeout_seconds && context.config.timeout_seconds * 1000;
     if (suite && command === suite.command) {
-      const { run, detail, log = '' } = await runTestSuite(context, { ...suite, timeoutMs }, at);
+      const { run, detail, log = '' } = await runTestSuite(context, { ...suite, timeoutMs }, treeToTest);
       if (run) return run;
       throw new SluiceError('command_failed', `${detail}.\n${truncateStart(log, 3000)}`);
     }
-    return context.withFolder((folder) => runTests(folder, { script: command }), { tree: at, origin, timeoutMs });
+    return context.withFolder((folder) => runTests(folder, { script: command }), {
+      tree: treeToTest,
+      origin,
+      timeoutMs,
+    });
   };
 
-  let start = { tree, step: 'all' as keyof typeof STEP_INSTRUCTIONS, files: task.files, output: '' };
-  let red: TestRun | undefined;
+  let editStep: EditStep = { tree, step: 'all', files: task.files };
+  let failingRun: TestRun | undefined;
   if (task.verify === 'test') {
-    const tested = await editWithModel(assignment, { tree, step: 'test', files: task.files.filter(isTestPath) });
-    red = await check(tested);
-    if (!anyFailed(red))
+    const withTest = await editWithModel(attempt, { tree, step: 'test', files: task.files.filter(isTestPath) });
+    failingRun = await verify(withTest);
+    if (!anyFailed(failingRun))
       throw new SluiceError('tests_failed', 'Its test did not fail before the code was written, so it proves nothing.');
-    start = { tree: tested, step: 'code', files: task.files.filter((path) => !isTestPath(path)), output: red.log };
+    editStep = {
+      tree: withTest,
+      step: 'code',
+      files: task.files.filter((path) => !isTestPath(path)),
+      output: failingRun.log,
+    };
   }
-  const edited = await editWithModel(assignment, start);
-  const green = await check(edited);
-  if (anyFailed(green) || (red && !anyPassed(green))) {
+  const edited = await editWithModel(attempt, editStep);
+  const finalRun = await verify(edited);
+  if (anyFailed(finalRun) || (failingRun && !anyPassed(finalRun))) {
     throw new SluiceError(
       'tests_failed',
-      `\`${command}\` does not pass${formatFailedTests(green)}.\n${truncateStart(green.log, 3000)}`,
+      `\`${command}\` does not pass${formatFailedTests(finalRun)}.\n${truncateStart(finalRun.log, 3000)}`,
     );
   }
   return {
     tree: edited,
-    evidence: red
-      ? `\`${command}\` failed with the new test${formatFailedTests(red)}, and passed with the code`
+    evidence: failingRun
+      ? `\`${command}\` failed with the new test${formatFailedTests(failingRun)}, and passed with the code`
       : `\`${command}\` passed`,
   };
 }
 
-function timeoutOf({ context }: TaskAttempt): number | undefined {
-  return context.config.timeout_seconds && context.config.timeout_seconds * 1000;
-}
-
 function formatFailedTests({ failures }: TestRun): string {
-  return failures.length > 0
-    ? ` (${failures
-        .slice(0, 3)
-        .map(({ name }) => name)
-        .join(', ')})`
-    : '';
+  const names = failures.slice(0, 3).map(({ name }) => name);
+  return names.length > 0 ? ` (${names.join(', ')})` : '';
 }
 
 async function editWithModel(
-  { context, plan, task, model, system, previousFailure: setback }: TaskAttempt,
-  {
-    tree,
-    step,
-    files,
-    output,
-  }: { tree: string; step: keyof typeof STEP_INSTRUCTIONS; files: string[]; output?: string },
+  { context, plan, task, model, guidance, previousFailure }: TaskAttempt,
+  { tree, step, files, output }: EditStep,
 ): Promise<string> {
   const draft = context.openDraft({ strict: true, tree });
   const { problem, out_of_scope, contracts } = plan;
@@ -125,12 +137,12 @@ async function editWithModel(
       JSON.stringify({ id: task.id, title: task.title, description: task.description, criteria }, null, 1),
     ),
     output && wrapUntrusted('how the test fails', truncateStart(output, 3000)),
-    setback && wrapUntrusted('why the last attempt, now discarded, failed', setback),
+    previousFailure && wrapUntrusted('why the last attempt, now discarded, failed', previousFailure),
     `${STEP_INSTRUCTIONS[step]} You may change: ${files.join(', ')}`,
   );
   const tools = [...createReadTools(draft), ...createEditTools(restrictDraft(draft, scopeOfPaths(files)))];
   await askForText(model, {
-    system: paragraphs(SYSTEM_PROMPT, system),
+    system: paragraphs(SYSTEM_PROMPT, guidance),
     prompt,
     ...(await loadModelSettings(context, tools, 8192)),
     maxSteps: 20,

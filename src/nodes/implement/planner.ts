@@ -1,16 +1,17 @@
+import { type Static, Type } from '@sinclair/typebox';
 import { askForData } from '../../agent/ask.ts';
 import { createReadTools } from '../../agent/tools.ts';
 import { UNTRUSTED_DATA_RULE, wrapUntrusted, wrapUntrustedProse } from '../../agent/untrusted.ts';
 import { failedResult, type NodeResult } from '../../engine/result.ts';
-import { SluiceError } from '../../errors.ts';
-import type { Schema } from '../../pipeline/node-descriptor.ts';
+import { SluiceError, usageError } from '../../errors.ts';
 import { pluralize } from '../../text/format.ts';
 import { truncateEnd } from '../../text/plain.ts';
-import { defineNode } from '../node-context.ts';
+import { defineNode } from '../define-node.ts';
+import { configKey } from '../shared/config-keys.ts';
 import { loadModelSettings, requireModel } from '../shared/model.ts';
 import { describeFeedback, paragraphs, readGuidance } from '../shared/prompt-parts.ts';
 import { buildPlanAttachment } from './plan-attachment.ts';
-import { findPlanProblems, MAX_TASKS, sortTasksByDependency, WORK_PLAN_SCHEMA, type WorkPlan } from './work-plan.ts';
+import { findPlanProblems, MAX_TASKS, sortTasksByDependency, WORK_PLAN_SCHEMA } from './work-plan.ts';
 
 const SYSTEM_PROMPT = `You plan a change to a repository. Others will carry it out, each seeing only one task and the \
 contracts, after a maintainer has approved it. Read the code first: name real files, and follow what is there.
@@ -26,34 +27,27 @@ tasks must agree on goes in a contract, written out in full. Verify by "test" wh
 such a task owns both the test file and the code. Leave "command" out to use the repository's own tests.
 ${UNTRUSTED_DATA_RULE}`;
 
-const SENTENCES: Schema = { type: 'array', minItems: 1, maxItems: 12, items: { type: 'string' } };
-const ANSWER: Schema = {
-  type: 'object',
-  properties: { plan: WORK_PLAN_SCHEMA, questions: SENTENCES, split: SENTENCES },
-  anyOf: [{ required: ['plan'] }, { required: ['questions'] }, { required: ['split'] }],
-};
-
-interface Answer {
-  plan?: WorkPlan;
-  questions?: string[];
-  split?: string[];
-}
+const SENTENCES = Type.Optional(Type.Array(Type.String(), { minItems: 1, maxItems: 12 }));
+const ANSWER = Type.Object(
+  { plan: Type.Optional(WORK_PLAN_SCHEMA), questions: SENTENCES, split: SENTENCES },
+  { anyOf: [{ required: ['plan'] }, { required: ['questions'] }, { required: ['split'] }] },
+);
 
 const MAX_REQUEST_BYTES = 60_000;
 
-export const planner = defineNode<{ request?: string }>({
+export const planner = defineNode({
   name: 'Planner',
-  description: 'Turns a request into a checked plan of tasks, or into questions. It only reads.',
+  description:
+    'Turns a request into a validated plan of tasks, or asks questions if it is unclear. It changes no file.',
   capabilities: ['read'],
   model: { need: 'required', tier: 'premium' },
   role: () => 'check',
-  keys: { request: { type: 'string', description: 'What is to be built.' } },
+  keys: { request: configKey(Type.String(), undefined, 'A description of what to build.') },
   async run(context) {
     const { config, configuration } = context;
     const request = config.request?.trim();
     if (!request)
-      throw new SluiceError(
-        'usage',
+      throw usageError(
         'There is no request to plan. Comment `/sluice implement` on an issue, or run `sluice implement "TEXT"`.',
       );
     if (Buffer.byteLength(request) > MAX_REQUEST_BYTES)
@@ -69,28 +63,31 @@ export const planner = defineNode<{ request?: string }>({
         : 'No task may have a command of its own.',
       await readGuidance(context, []),
     );
-    const known = paragraphs(
+    const prompt = paragraphs(
       wrapUntrusted('files', truncateEnd((await files.list()).join('\n'), 12_000)),
       wrapUntrustedProse('the request', request),
       describeFeedback(context.node),
     );
     const settings = await loadModelSettings(context, createReadTools(files), 8192);
-    const ask = (more?: string): Promise<Answer> =>
-      askForData(model, { system, prompt: paragraphs(known, more), ...settings }, ANSWER);
-    const faultsIn = ({ plan, questions, split }: Answer): string[] =>
+    const ask = (correction?: string) =>
+      askForData(model, { system, prompt: paragraphs(prompt, correction), ...settings }, ANSWER);
+    const problemsIn = ({ plan, questions, split }: Static<typeof ANSWER>): string[] =>
       plan && !questions && !split ? findPlanProblems(plan, configuration.protected_paths) : [];
 
     let answer = await ask();
-    if (faultsIn(answer).length > 0)
+    let problems = problemsIn(answer);
+    if (problems.length > 0) {
       answer = await ask(
         paragraphs(
           wrapUntrusted('your plan', JSON.stringify(answer)),
-          wrapUntrusted('why it was refused', faultsIn(answer).join('\n')),
+          wrapUntrusted('why it was refused', problems.join('\n')),
         ),
       );
+      problems = problemsIn(answer);
+    }
     if (answer.questions)
       return needsClarification(
-        'The request is too vague to plan. Answer these in it, then ask again.',
+        'The request is too vague to plan. Add the answers to these questions to it, then ask again.',
         'Questions',
         answer.questions,
       );
@@ -100,10 +97,10 @@ export const planner = defineNode<{ request?: string }>({
         'Parts',
         answer.split ?? [],
       );
-    if (faultsIn(answer).length > 0)
+    if (problems.length > 0)
       return failedResult({
         kind: 'model_error',
-        message: `The plan is refused. ${faultsIn(answer).join(' ')} Change the request, or name a more capable model.`,
+        message: `The plan is refused. ${problems.join(' ')} Change the request, or name a more capable model.`,
       });
 
     const plan = { ...answer.plan, tasks: sortTasksByDependency(answer.plan.tasks) };
@@ -112,6 +109,7 @@ export const planner = defineNode<{ request?: string }>({
   },
 });
 
+/** Fails the node with a list for the person. The heading, in lower case, is also the key in the node's `result`. */
 function needsClarification(message: string, heading: string, items: string[]): NodeResult {
   return failedResult(
     { kind: 'refused', message },

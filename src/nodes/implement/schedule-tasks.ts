@@ -1,30 +1,34 @@
+// Runs a plan's tasks in parallel, in the order of their dependencies, and merges their changes into one tree.
+
+import pLimit from 'p-limit';
 import { BudgetLimitError } from '../../engine/budget-limit.ts';
-import { createRunJournal } from '../../engine/journal.ts';
-import type { NodeOutcome, NodeProgress } from '../../engine/result.ts';
-import { type NodeState, reachedLimits } from '../../engine/run.ts';
-import { schedule } from '../../engine/scheduler.ts';
-import { SluiceError } from '../../errors.ts';
-import type { PlanNode } from '../../pipeline/plan/plan.ts';
-import { inTurns } from '../../turns.ts';
+import type { NodeProgress } from '../../engine/result.ts';
+import { SluiceError, toFailure } from '../../errors.ts';
+import { debug, debugError } from '../../log.ts';
 import { mergeTrees } from '../../workspace/patches.ts';
-import type { FullNodeContext } from '../node-context.ts';
+import type { NodeContext } from '../node-context.ts';
 import type { CompletedTask } from './attempt-task.ts';
 import type { PlanTask } from './work-plan.ts';
 
 export const MAX_TASK_ATTEMPTS = 3;
 
 type TaskProgress = NodeProgress['items'][number];
-type Attempt = (task: PlanTask, facts: { tree: string; attempt: number; setback?: string }) => Promise<CompletedTask>;
+
+interface TaskSchedule {
+  /** Each task is listed after the tasks that it depends on. */
+  tasks: PlanTask[];
+  maxParallel: number;
+  attempt(task: PlanTask, input: { tree: string; attempt: number; previousFailure?: string }): Promise<CompletedTask>;
+}
 
 /**
- * Runs the tasks on the engine, as a run within the node. Each task starts from all that has passed so far, and each
- * result is saved as the node's progress, so a later job goes on from there.
+ * Returns once every task is done or blocked. Each attempt starts from the tree with all finished tasks. Each result is
+ * saved as the node's progress, so a later job resumes from it. If a task reaches a budget limit, the tasks that do not
+ * depend on it still run, and then the BudgetLimitError is rethrown.
  */
-export async function runTasks(
-  context: FullNodeContext<unknown>,
-  { tasks, maxParallel, attempt }: { tasks: PlanTask[]; maxParallel: number; attempt: Attempt },
-): Promise<NodeProgress> {
-  const { run, workspace, signal } = context;
+export async function runTasks(context: NodeContext, schedule: TaskSchedule): Promise<NodeProgress> {
+  const { tasks, maxParallel } = schedule;
+  const { workspace, signal } = context;
   const saved = context.node.progress;
   const progress: NodeProgress = {
     tree: saved?.tree ?? context.tree,
@@ -34,95 +38,71 @@ export async function runTasks(
     ),
   };
   const itemOf = (id: string): TaskProgress => progress.items.find((item) => item.id === id) as TaskProgress;
-  const inTurn = inTurns();
-  const owners = new Map<string, Promise<unknown>>();
-  const setbacks = new Map<string, string>();
+  const limitParallel = pLimit(maxParallel);
+  const mergeLock = pLimit(1);
+  const lastAttemptByFile = new Map<string, Promise<unknown>>();
+  /** Tasks that are marked as blocked only at the end, so that a job that resumes the node considers them again. */
+  const unfinishedReasons = new Map<string, string>();
 
-  async function work(task: PlanTask, round: number): Promise<NodeOutcome> {
+  /** Returns the error message if the task should be retried. */
+  async function runAttempt(task: PlanTask, attempt: number, previousFailure?: string): Promise<string | undefined> {
+    signal.throwIfAborted();
     const item = itemOf(task.id);
     const from = progress.tree;
-    Object.assign(item, { state: 'running', detail: round > 1 ? `attempt ${round}` : undefined });
+    Object.assign(item, { state: 'running', detail: attempt > 1 ? `attempt ${attempt}` : undefined });
     await context.reportProgress(progress, { save: false });
     try {
-      const { tree: to, evidence } = await attempt(task, {
-        tree: from,
-        attempt: round,
-        setback: setbacks.get(task.id),
-      });
-      await inTurn(async () => {
-        const joined = await mergeTrees(workspace.repository, { from, to, onto: progress.tree });
-        if ('clashes' in joined)
-          throw new SluiceError('refused', `It collides with another task in ${joined.clashes.join(', ')}.`);
-        progress.tree = joined.tree;
+      const { tree: to, evidence } = await schedule.attempt(task, { tree: from, attempt, previousFailure });
+      await mergeLock(async () => {
+        const merged = await mergeTrees(workspace.repository, { from, to, onto: progress.tree });
+        if ('clashes' in merged)
+          throw new SluiceError('refused', `It conflicts with another task in ${merged.clashes.join(', ')}.`);
+        progress.tree = merged.tree;
         Object.assign(item, { state: 'done', detail: evidence });
       });
     } catch (error) {
       if (!(error instanceof SluiceError) || signal.aborted) throw error;
-      setbacks.set(task.id, error.message);
-      if (round === MAX_TASK_ATTEMPTS || ['refused', 'configuration'].includes(error.kind)) {
-        Object.assign(item, { state: 'blocked', detail: error.message.split('\n')[0] });
-        await context.reportProgress(progress, { save: true });
-        return { status: 'failed', summary: '', failure: { kind: 'refused', message: error.message } };
-      }
-      return { status: 'failed', summary: '', failure: { kind: 'tests_failed', message: error.message } };
+      debug('decision', `Attempt ${attempt} at task ${task.id} failed`, { kind: error.kind });
+      if (attempt < MAX_TASK_ATTEMPTS && !['refused', 'configuration'].includes(error.kind)) return error.message;
+      Object.assign(item, { state: 'blocked', detail: error.message.split('\n')[0] });
     }
     await context.reportProgress(progress, { save: true });
-    return { status: 'success', summary: '' };
+    return undefined;
   }
 
-  /** Tasks whose files overlap take turns, in the order in which they came. */
-  function execute({ id, attempt: round }: NodeState): Promise<NodeOutcome> {
-    const task = tasks.find((candidate) => candidate.id === id) as PlanTask;
-    if (itemOf(id).state === 'done') return Promise.resolve({ status: 'success', summary: '' });
-    if (itemOf(id).state === 'blocked')
-      return Promise.resolve({ status: 'failed', summary: '', failure: { kind: 'refused', message: '' } });
-    const turn = Promise.allSettled(task.files.map((path) => owners.get(path))).then(() => work(task, round));
-    for (const path of task.files) owners.set(path, turn);
-    return turn;
+  async function runWithRetries(task: PlanTask): Promise<void> {
+    let failure: string | undefined;
+    for (let attempt = 1; attempt === 1 || failure !== undefined; attempt++) {
+      // Attempts that change the same file run one after another, in the order in which they were queued.
+      const earlier = Promise.allSettled(task.files.map((path) => lastAttemptByFile.get(path)));
+      const current = earlier.then(() => runAttempt(task, attempt, failure));
+      for (const path of task.files) lastAttemptByFile.set(path, current);
+      failure = await current;
+    }
   }
 
-  const retry = {
-    maxAttempts: MAX_TASK_ATTEMPTS,
-    backoff: 'fixed' as const,
-    baseDelayMs: 0,
-    maxDelayMs: 0,
-    on: ['tests_failed' as const],
-  };
-  const nodes = tasks.map(
-    ({ id, depends_on: dependsOn }): PlanNode => ({
-      id,
-      type: 'Task',
-      role: 'check',
-      dependsOn,
-      config: {},
-      retry,
-      onFailure: 'continue',
-    }),
-  );
-  const { id, subject, mergeBase } = run;
-  const journal = createRunJournal([
-    {
-      type: 'run_started',
-      at: Date.now(),
-      id,
-      subject,
-      mergeBase,
-      estimate: {},
-      plan: { ...run.plan, nodes, maxParallel },
-    },
-  ]);
-  await schedule(journal, execute, signal);
+  const taskRuns = new Map<string, Promise<void>>();
+  async function runAfterDependencies(task: PlanTask): Promise<void> {
+    await Promise.all(task.depends_on.map((id) => taskRuns.get(id)));
+    if (itemOf(task.id).state !== 'pending') return;
+    const missing = task.depends_on.find((id) => itemOf(id).state !== 'done');
+    try {
+      if (missing) unfinishedReasons.set(task.id, `It needs ${missing}.`);
+      else await limitParallel(runWithRetries, task);
+    } catch (error) {
+      if (error instanceof BudgetLimitError || signal.aborted) throw error;
+      debugError(`running task ${task.id}`, error);
+      if (itemOf(task.id).state === 'running') unfinishedReasons.set(task.id, toFailure(error).message);
+    }
+  }
+
+  for (const task of tasks) taskRuns.set(task.id, runAfterDependencies(task));
+  // Wait for every task before throwing, so that no task is still running when the node ends.
+  await Promise.allSettled(taskRuns.values());
   signal.throwIfAborted();
+  await Promise.all(taskRuns.values());
 
-  const [reached] = reachedLimits(journal.run);
-  if (reached) throw new BudgetLimitError(reached.budgetLimit);
-  for (const { id: task, result } of journal.run.nodes.values()) {
-    if (['pending', 'running'].includes(itemOf(task).state))
-      Object.assign(itemOf(task), {
-        state: 'blocked',
-        detail: result?.blockedBy ? `It needs ${result.blockedBy}.` : result?.summary,
-      });
-  }
+  for (const [id, detail] of unfinishedReasons) Object.assign(itemOf(id), { state: 'blocked', detail });
   await context.reportProgress(progress, { save: false });
   return progress;
 }

@@ -1,6 +1,6 @@
 import { failedResult } from '../../engine/result.ts';
 import { pluralize } from '../../text/format.ts';
-import { defineNode } from '../node-context.ts';
+import { defineNode } from '../define-node.ts';
 import { ANY_MAINTAINER, requestApproval } from '../publish/approval.ts';
 import { openChangeRequests, rewindForChangeRequests } from '../shared/change-requests.ts';
 import { integerKey, shellKey } from '../shared/config-keys.ts';
@@ -9,70 +9,68 @@ import { readGuidance } from '../shared/prompt-parts.ts';
 import { findTestSuite } from '../test/test-suite.ts';
 import { attemptTask } from './attempt-task.ts';
 import { MAX_TASK_ATTEMPTS, runTasks } from './schedule-tasks.ts';
-import { requireWorkPlan } from './work-plan.ts';
+import { requireWorkPlan, taskFixPrefix } from './work-plan.ts';
 
-interface Config {
-  max_parallel: number;
-  test_command: string;
-  build_command?: string;
-}
-
-export const taskRunner = defineNode<Config>({
+export const taskRunner = defineNode({
   name: 'TaskRunner',
-  description: "Carries out a Planner's tasks, each within its own files, and keeps those that pass their checks.",
+  description:
+    "Implements a Planner's tasks, and keeps the tasks that pass their verification. Each task may change only its own files.",
   capabilities: ['read', 'edit', 'run'],
   model: { need: 'required', tier: 'standard', escalates: true },
   timesEachCommand: true,
   role: () => 'check',
   keys: {
-    max_parallel: integerKey(3, 'The most tasks at once.'),
+    max_parallel: integerKey(3, 'The maximum number of tasks that run at once.'),
     test_command: shellKey(
       'auto',
-      'Verifies a task that has no command of its own. `auto` finds it as TestRunner does.',
+      'The command that verifies a task with `verify: test` and no command of its own. `auto` detects it in the same way as TestRunner.',
     ),
-    build_command: shellKey(undefined, 'The same, for a task that the build verifies.'),
+    build_command: shellKey(
+      undefined,
+      'The command that verifies a task with `verify: build` and no command of its own.',
+    ),
   },
   async run(context) {
     const { config, ancestors } = context;
     const { plan } = requireWorkPlan(context);
     const model = requireModel(context);
-    const objections = openChangeRequests(context);
-    // With no gate before it, a blocker still has to be answered by somebody.
-    if (objections.length > 0 && !ancestors.some(({ result }) => result?.approved)) {
-      const answer = rewindForChangeRequests(context) ?? (await requestApproval(context, ANY_MAINTAINER, objections));
-      if (answer.status !== 'success') return answer;
+    const changeRequests = openChangeRequests(context);
+    // If no gate came before this node, a person must still decide on the reviewers' change requests.
+    if (changeRequests.length > 0 && !ancestors.some(({ result }) => result?.approved)) {
+      const outcome =
+        rewindForChangeRequests(context) ?? (await requestApproval(context, ANY_MAINTAINER, changeRequests));
+      if (outcome.status !== 'success') return outcome;
     }
 
     const suite = await findTestSuite(context, config);
     const paths = plan.tasks.flatMap(({ files }) => files);
-    const system = await readGuidance(context, paths);
+    const guidance = await readGuidance(context, paths);
     const escalationModel = context.escalationModel ?? model;
     const progress = await runTasks(context, {
       tasks: plan.tasks,
       maxParallel: config.max_parallel,
-      attempt: (task, { attempt, ...facts }) =>
+      attempt: (task, { attempt, ...input }) =>
         attemptTask({
           context,
           plan,
           task,
-          system,
-          ...facts,
+          guidance,
+          ...input,
           model: attempt === MAX_TASK_ATTEMPTS ? escalationModel : model,
           suite,
           commands: { test: suite?.command, build: config.build_command },
         }),
     });
 
-    const passed = plan.tasks.filter(({ id }) =>
-      progress.items.some((item) => item.id === id && item.state === 'done'),
-    );
-    const blocked = plan.tasks.length - passed.length;
-    const summary = `${passed.length} of ${pluralize(plan.tasks.length, 'task')} done${blocked > 0 ? `; ${blocked} blocked, for a person to finish` : ''}`;
+    const done = plan.tasks.filter(({ id }) => progress.items.some((item) => item.id === id && item.state === 'done'));
+    const blocked = plan.tasks.length - done.length;
+    let summary = `${done.length} of ${pluralize(plan.tasks.length, 'task')} done`;
+    if (blocked > 0) summary += `; ${blocked} blocked, for a person to finish`;
     const data = { tasks: progress.items };
-    if (passed.length === 0) return failedResult({ kind: 'refused', message: summary }, { data });
-    const fixes = passed.map(({ id, title, files }) => ({
-      title: `${id}: ${title}`,
-      paths: files,
+    if (done.length === 0) return failedResult({ kind: 'refused', message: summary }, { data });
+    const fixes = done.map((task) => ({
+      title: taskFixPrefix(task) + task.title,
+      paths: task.files,
       findings: [],
       commitType: 'feat',
     }));

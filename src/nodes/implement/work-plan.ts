@@ -1,93 +1,87 @@
+// The plan that a Planner writes and a TaskRunner implements: its schema, and the rules that it must follow.
+
+import { type ArrayOptions, type Static, type TSchema, Type } from '@sinclair/typebox';
 import { normalizeModelPath } from '../../agent/paths.ts';
+import { CHANGE_RISKS } from '../../context/risks.ts';
 import type { NodeState } from '../../engine/run.ts';
 import { messageOf, SluiceError } from '../../errors.ts';
-import type { Schema } from '../../pipeline/node-descriptor.ts';
 import { isProtectedPath } from '../../policy/paths.ts';
 import { isTestPath } from '../../policy/weakened-tests.ts';
+import type { NodeInputs } from '../node-context.ts';
+import { stringEnum } from '../shared/config-keys.ts';
 
 export const MAX_TASKS = 10;
 
-export interface PlanTask {
-  id: string;
-  title: string;
-  description: string;
-  depends_on: string[];
-  /** The only files that it may change. */
-  files: string[];
-  /** Ids of the criteria that it serves. */
-  criteria: string[];
-  verify: 'test' | 'build' | 'review' | 'manual';
-  /** By default the repository's own. A model wrote it, so it runs only if it is allow-listed. */
-  command?: string;
+const TEXT = Type.String({ minLength: 1, maxLength: 2000 });
+const ID = Type.String({ pattern: '^[A-Za-z][\\w-]{0,30}$' });
+const listOf = <Item extends TSchema>(item: Item, options?: ArrayOptions) =>
+  Type.Array(item, { maxItems: 40, ...options });
+
+const TASK_SCHEMA = Type.Object({
+  id: ID,
+  title: { ...TEXT, maxLength: 120 },
+  description: TEXT,
+  depends_on: listOf(ID),
+  /** The only files that the task may change. */
+  files: listOf({ ...TEXT, maxLength: 300 }, { minItems: 1 }),
+  /** The ids of the criteria that the task implements. */
+  criteria: listOf(ID),
+  verify: stringEnum(['test', 'build', 'review', 'manual']),
+  /** Replaces the repository's own command. A model wrote it, so it runs only if it is on the allow-list. */
+  command: Type.Optional(Type.String()),
+});
+
+export const WORK_PLAN_SCHEMA = Type.Object({
+  title: { ...TEXT, maxLength: 80, description: 'For the commit, in the imperative' },
+  problem: TEXT,
+  out_of_scope: listOf(TEXT),
+  tier: Type.Unsafe<number>({
+    enum: [0, 1, 2, 3],
+    description: '0 trivial, 1 small and local, 2 several modules, 3 architecture or data',
+  }),
+  risks: listOf(stringEnum(CHANGE_RISKS)),
+  criteria: listOf(Type.Object({ id: ID, text: TEXT }), { minItems: 1 }),
+  contracts: listOf(
+    Type.Object({
+      kind: stringEnum(['type', 'endpoint', 'table', 'environment variable']),
+      name: TEXT,
+      definition: TEXT,
+    }),
+  ),
+  tasks: listOf(TASK_SCHEMA, { minItems: 1 }),
+});
+
+export type PlanTask = Static<typeof TASK_SCHEMA>;
+/** A Planner returns this as its `data`. */
+export type WorkPlan = Static<typeof WORK_PLAN_SCHEMA>;
+
+/**
+ * The start of the title of a task's fix. Stored fixes have no field for the task, so the AcceptanceChecker finds a
+ * task's fix by this prefix. Changing it would break runs that are in progress.
+ */
+export function taskFixPrefix({ id }: PlanTask): string {
+  return `${id}: `;
 }
 
-/** What a Planner returns as its `data`. */
-export type WorkPlan = {
-  title: string;
-  problem: string;
-  out_of_scope: string[];
-  tier: 0 | 1 | 2 | 3;
-  risks: string[];
-  criteria: { id: string; text: string }[];
-  contracts: { kind: string; name: string; definition: string }[];
-  tasks: PlanTask[];
-};
+/** A plan, and the id of the node that wrote it. */
+interface PlannerOutput {
+  planner: string;
+  plan: WorkPlan;
+}
 
-const WORDS: Schema = { type: 'string', minLength: 1, maxLength: 2000 };
-const ID: Schema = { type: 'string', pattern: '^[A-Za-z][\\w-]{0,30}$' };
-const listOf = (items: Schema, more: Schema = {}): Schema => ({ type: 'array', items, maxItems: 40, ...more });
-const recordOf = (properties: Record<string, Schema>, optional: string[] = []): Schema => ({
-  type: 'object',
-  properties,
-  required: Object.keys(properties).filter((key) => !optional.includes(key)),
-});
-
-export const WORK_PLAN_SCHEMA: Schema = recordOf({
-  title: { ...WORDS, maxLength: 80, description: 'For the commit, in the imperative' },
-  problem: WORDS,
-  out_of_scope: listOf(WORDS),
-  tier: { enum: [0, 1, 2, 3], description: '0 trivial, 1 small and local, 2 several modules, 3 architecture or data' },
-  risks: listOf({
-    enum: ['security', 'auth', 'external API', 'data mutation', 'breaking change', 'new library', 'concurrency'],
-  }),
-  criteria: listOf(recordOf({ id: ID, text: WORDS }), { minItems: 1 }),
-  contracts: listOf(
-    recordOf({ kind: { enum: ['type', 'endpoint', 'table', 'environment variable'] }, name: WORDS, definition: WORDS }),
-  ),
-  tasks: listOf(
-    recordOf(
-      {
-        id: ID,
-        title: { ...WORDS, maxLength: 120 },
-        description: WORDS,
-        depends_on: listOf(ID),
-        files: listOf({ ...WORDS, maxLength: 300 }, { minItems: 1 }),
-        criteria: listOf(ID),
-        verify: { enum: ['test', 'build', 'review', 'manual'] },
-        command: { type: 'string' },
-      },
-      ['command'],
-    ),
-    { minItems: 1 },
-  ),
-});
-
-/** The nearest Planner's plan. */
-export function findWorkPlan(ancestors: readonly NodeState[]): { planner: string; plan: WorkPlan } | undefined {
+/** Returns the plan of the nearest ancestor that is a Planner and succeeded. */
+export function findWorkPlan(ancestors: readonly NodeState[]): PlannerOutput | undefined {
   const node = ancestors.findLast(({ type, status }) => type === 'Planner' && status === 'success');
   return node && { planner: node.id, plan: node.result?.data as WorkPlan };
 }
 
-export function requireWorkPlan({ ancestors, node }: { ancestors: NodeState[]; node: NodeState }): {
-  planner: string;
-  plan: WorkPlan;
-} {
+export function requireWorkPlan({ ancestors, node }: NodeInputs): PlannerOutput {
   const found = findWorkPlan(ancestors);
   if (found) return found;
-  throw new SluiceError('configuration', `A ${node.type} works from a plan. Make ${node.id} depend on a Planner.`);
+  throw new SluiceError('configuration', `A ${node.type} needs a plan. Make ${node.id} depend on a Planner.`);
 }
 
-/** Each task after those that it depends on. Those in or behind a cycle are missing. */
+/** Puts each task after the tasks that it depends on. Tasks that are in a cycle, or depend on one, are left out. */
 export function sortTasksByDependency(tasks: readonly PlanTask[]): PlanTask[] {
   const ordered: PlanTask[] = [];
   const isNext = (task: PlanTask): boolean =>
@@ -96,9 +90,12 @@ export function sortTasksByDependency(tasks: readonly PlanTask[]): PlanTask[] {
   return ordered;
 }
 
-/** Why the plan cannot be carried out, in words that its author can act on. */
+/**
+ * Returns the reasons that the plan cannot be implemented. They are sent to the model, so that it can correct the plan.
+ */
 export function findPlanProblems({ tasks, criteria }: WorkPlan, protectedPaths: string[]): string[] {
-  const [taskIds, criterionIds] = [tasks.map(({ id }) => id), criteria.map(({ id }) => id)];
+  const taskIds = tasks.map(({ id }) => id);
+  const criterionIds = criteria.map(({ id }) => id);
   const repeated = [taskIds, criterionIds].flatMap((ids) => ids.filter((id, index) => ids.indexOf(id) !== index));
   const unknown = tasks.flatMap((task) => [
     ...task.depends_on
@@ -115,22 +112,18 @@ export function findPlanProblems({ tasks, criteria }: WorkPlan, protectedPaths: 
   return [
     ...repeated.map((id) => `The id ${id} is used twice.`),
     ...unknown,
-    ...(unknown.length === 0 && stuck.length > 0
-      ? [`These tasks wait for each other in a cycle: ${stuck.join(', ')}.`]
-      : []),
+    unknown.length === 0 && stuck.length > 0 && `These tasks wait for each other in a cycle: ${stuck.join(', ')}.`,
     ...tasks.filter(isOrphan).map(({ id }) => `${id} is an orphan: it serves no criterion, and no task needs it.`),
     ...criterionIds
       .filter((id) => !tasks.some((task) => task.criteria.includes(id)))
       .map((id) => `No task serves ${id}.`),
     ...tasks.flatMap((task) => findFileProblems(task, protectedPaths)),
-    ...(tasks.length > MAX_TASKS
-      ? [`It has ${tasks.length} tasks. Over ${MAX_TASKS}, the request must be split.`]
-      : []),
-  ];
+    tasks.length > MAX_TASKS && `It has ${tasks.length} tasks. Over ${MAX_TASKS}, the request must be split.`,
+  ].filter((problem) => problem !== false);
 }
 
 function findFileProblems({ id, files, verify }: PlanTask, protectedPaths: string[]): string[] {
-  const faults = files.flatMap((path) => {
+  const problems = files.flatMap((path) => {
     try {
       if (normalizeModelPath(path) !== path || path.includes('*'))
         return [`${id} must name each file plainly from the root, not as ${path}.`];
@@ -140,8 +133,7 @@ function findFileProblems({ id, files, verify }: PlanTask, protectedPaths: strin
     }
   });
   const tests = files.filter(isTestPath);
-  const whole = verify !== 'test' || (tests.length > 0 && tests.length < files.length);
-  return whole
-    ? faults
-    : [...faults, `${id} is verified by a test, so it must own a test file and the code that it tests.`];
+  if (verify === 'test' && (tests.length === 0 || tests.length === files.length))
+    problems.push(`${id} is verified by a test, so it must own a test file and the code that it tests.`);
+  return problems;
 }

@@ -1,24 +1,17 @@
+import { Type } from '@sinclair/typebox';
 import { skippedResult } from '../../engine/result.ts';
 import { isLocalSubject } from '../../engine/subject.ts';
 import { whyPatchFails } from '../../engine/verdict.ts';
 import { SluiceError } from '../../errors.ts';
 import { DURATION_SCHEMA, parseDuration } from '../../pipeline/duration.ts';
-import { defineNode } from '../node-context.ts';
+import { defineNode } from '../define-node.ts';
 import { openChangeRequests, rewindForChangeRequests } from '../shared/change-requests.ts';
-import { booleanKey, enumKey, integerKey, stringListKey } from '../shared/config-keys.ts';
+import { booleanKey, configKey, enumKey, integerKey, stringListKey } from '../shared/config-keys.ts';
 import { ANY_MAINTAINER, findApprovalReasons, requestApproval } from './approval.ts';
 
-interface Config {
-  when: 'patch' | 'always';
-  approvers: string[];
-  required_approvals: number;
-  allow_author: boolean;
-  expires_after?: string | number;
-}
-
-export const approvalGate = defineNode<Config>({
+export const approvalGate = defineNode({
   name: 'ApprovalGate',
-  description: 'Waits for a person to approve one patch on one head.',
+  description: 'Waits for a person to approve the patch. The approval is valid for one patch on one commit.',
   capabilities: ['read'],
   waitsForApproval: true,
   traits: ['safeguard'],
@@ -27,41 +20,46 @@ export const approvalGate = defineNode<Config>({
     when: enumKey(
       ['patch', 'always'],
       'patch',
-      '`patch` is skipped when there is nothing to push. `always` holds the verdict until it is answered.',
+      'With `patch`, the gate is skipped when there is nothing to push. With `always`, the verdict stays pending until a person decides.',
     ),
-    approvers: stringListKey([], 'The logins that may approve. They need write permission too. Empty: any writer.'),
+    approvers: stringListKey(
+      [],
+      'The logins that may approve. They also need write access. If the list is empty, anyone with write access may approve.',
+    ),
     required_approvals: integerKey(1, 'How many different people must approve.'),
     allow_author: booleanKey(true, "Whether the pull request's author may approve."),
-    expires_after: {
-      ...DURATION_SCHEMA,
-      description: 'Such as `12h` or `7d`. The next event after that time closes the gate.',
-    },
+    expires_after: configKey(
+      Type.Unsafe<string | number>(DURATION_SCHEMA),
+      undefined,
+      'How long the gate stays open, such as `12h` or `7d`. The first event after that time closes it.',
+    ),
   },
   async run(context) {
     const { config, workspace, tree, delivery } = context;
-    const patched = tree !== workspace.headTree;
-    if (config.when === 'patch' && !patched) return skippedResult('Nothing to approve');
-    if (config.when === 'patch' && delivery.refusal)
-      return skippedResult('Nothing to approve, as the fix cannot be pushed');
-    const broken = config.when === 'patch' ? whyPatchFails(context.run, tree) : undefined;
-    if (broken) return skippedResult(`The fix is not offered, because ${broken}`);
+    const hasPatch = tree !== workspace.headTree;
+    if (config.when === 'patch') {
+      if (!hasPatch) return skippedResult('Nothing to approve');
+      if (delivery.refusal) return skippedResult('Nothing to approve, as the fix cannot be pushed');
+      const patchProblem = whyPatchFails(context.run, tree);
+      if (patchProblem) return skippedResult(`The fix is not offered, because ${patchProblem}`);
+    }
     if (config.approvers.length > 0 && config.approvers.length < config.required_approvals) {
       throw new SluiceError(
         'configuration',
-        'required_approvals is more than the number of approvers. Lower it, or name more.',
+        'required_approvals is more than the number of approvers. Lower it, or add approvers.',
       );
     }
-    const named = {
+    const configuredRules = {
       approvers: config.approvers,
       requiredApprovals: config.required_approvals,
       allowAuthor: config.allow_author,
     };
-    const terms = {
-      // A local branch has one person, who has no login.
-      ...(isLocalSubject(context.run.subject) ? ANY_MAINTAINER : named),
+    const rules = {
+      // A local run has only one user, who has no GitHub login.
+      ...(isLocalSubject(context.run.subject) ? ANY_MAINTAINER : configuredRules),
       expiresAfterMs: config.expires_after === undefined ? undefined : parseDuration(config.expires_after),
     };
-    const reasons = [...openChangeRequests(context), ...(patched ? await findApprovalReasons(context) : [])];
-    return rewindForChangeRequests(context) ?? requestApproval(context, terms, reasons);
+    const reasons = [...openChangeRequests(context), ...(hasPatch ? await findApprovalReasons(context) : [])];
+    return rewindForChangeRequests(context) ?? requestApproval(context, rules, reasons);
   },
 });

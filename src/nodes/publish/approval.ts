@@ -1,13 +1,15 @@
-// Asking a person, as a gate does, and as a push does when it may not go ahead alone.
+// Asks a person for approval. An ApprovalGate does this, and so does any node that may not continue without approval.
+
 import { keptFixes, testResultForTree } from '../../engine/fixes.ts';
-import { type Gate, isGateApproved } from '../../engine/gate.ts';
+import { type Gate, type GateState, isGateApproved } from '../../engine/gate.ts';
 import { failedResult, type NodeOutcome } from '../../engine/result.ts';
 import { findPushedCommit } from '../../engine/verdict.ts';
+import { debug } from '../../log.ts';
 import { findWeakenedTests } from '../../policy/weakened-tests.ts';
 import { abbreviateList } from '../../text/format.ts';
 import { listRecentCommits } from '../../workspace/history.ts';
 import { patchDigest } from '../../workspace/patches.ts';
-import type { FullNodeContext } from '../node-context.ts';
+import type { NodeContext } from '../node-context.ts';
 import { paragraphs } from '../shared/prompt-parts.ts';
 import { isFixCommit } from './commit-message.ts';
 
@@ -15,23 +17,20 @@ type GateRules = Omit<Gate, 'digest' | 'patch' | 'reasons'>;
 
 export const ANY_MAINTAINER: GateRules = { approvers: [], requiredApprovals: 1, allowAuthor: true };
 
-/** A model can always find something more to change. */
+/** After this many, a person must approve. A model can always find more to change, so fixes could go on for ever. */
 const MAX_FIXES_IN_A_ROW = 3;
 
-/** Why the node's patch must not be pushed without a person, whatever the pipeline says. */
-export async function findApprovalReasons(
-  context: FullNodeContext<unknown>,
-  { requireTests = true } = {},
-): Promise<string[]> {
+/** Returns the reasons that a person must approve the patch, even if the pipeline has no gate. */
+export async function findApprovalReasons(context: NodeContext, { requireTests = true } = {}): Promise<string[]> {
   const { workspace, tree, ancestors } = context;
   const test = testResultForTree(ancestors, tree);
   const [weakened, commits] = await Promise.all([
     findWeakenedTests(await workspace.edits(tree), workspace.files(workspace.headTree), workspace.files(tree)),
     listRecentCommits(workspace.repository, workspace.head, MAX_FIXES_IN_A_ROW),
   ]);
-  const standing = keptFixes(ancestors);
-  const cautious = ancestors.filter(
-    ({ config, result }) => config.require_confirmation && result?.fixes?.some((fix) => standing.includes(fix)),
+  const fixes = keptFixes(ancestors);
+  const needingConfirmation = ancestors.filter(
+    ({ config, result }) => config.require_confirmation && result?.fixes?.some((fix) => fixes.includes(fix)),
   );
   const reasons = [
     weakened.length > 0 && `It deletes or disables tests, or changes how they run, in ${abbreviateList(weakened)}.`,
@@ -39,15 +38,17 @@ export async function findApprovalReasons(
       `Sluice has pushed ${MAX_FIXES_IN_A_ROW} fixes in a row.`,
     ancestors.some(({ feedback }) => feedback.some(({ from }) => from === context.node.id)) &&
       'It replaces a patch that was rejected.',
-    ...cautious.map(({ id }) => `${id} has require_confirmation.`),
+    ...needingConfirmation.map(({ id }) => `${id} has require_confirmation.`),
   ].filter((reason) => reason !== false);
   // Even where tests are not required, a person who is asked for another reason must know that the patch is untested.
   const mentionTests = test.outcome === 'untested' && (requireTests || reasons.length > 0);
   return mentionTests ? [`The patch is untested: ${test.detail}.`, ...reasons] : reasons;
 }
 
-/** Names the head, the patch and any plan that the node's ancestors have put before people. */
-export function approvalDigestOf({ workspace, tree, ancestors }: FullNodeContext<unknown>): string {
+/**
+ * The id that an approval is bound to. It covers the head commit, the patch, and any plan that an ancestor presented.
+ */
+export function approvalDigestOf({ workspace, tree, ancestors }: NodeContext): string {
   return patchDigest(
     workspace.head,
     [tree, ...ancestors.flatMap(({ result }) => result?.attachment?.digest || [])].join(' '),
@@ -55,36 +56,41 @@ export function approvalDigestOf({ workspace, tree, ancestors }: FullNodeContext
 }
 
 /**
- * Opens the gate, or acts on the answer that it has. The digest is worked out afresh from the tree in hand, so an
- * answer for anything else opens the gate again.
+ * Opens the gate, or acts on the decision that it already has. The digest is computed again from the current tree, so a
+ * decision about any other patch does not count and the gate opens again.
  */
-export async function requestApproval(
-  context: FullNodeContext<unknown>,
-  terms: GateRules,
-  reasons: string[],
-): Promise<NodeOutcome> {
+export async function requestApproval(context: NodeContext, rules: GateRules, reasons: string[]): Promise<NodeOutcome> {
   const { workspace, tree, node } = context;
   const digest = approvalDigestOf(context);
   const gate = node.gate?.digest === digest ? node.gate : undefined;
   if (gate?.expired) return failedResult({ kind: 'refused', message: 'Expired without an answer' });
-  if (gate?.rejection) {
-    const { by, kind, reason } = gate.rejection;
-    const verdict = `Rejected by ${by}${kind === 'unwanted' ? '' : ` as ${kind}`}${reason ? `: ${reason}` : ''}`;
-    const fixers = context.ancestors
-      .filter(({ role, model, result }) => model && (gate.patch ? role === 'fix' : result?.attachment?.digest))
-      .map(({ id }) => id);
-    if (kind !== 'unwanted' && findPushedCommit(context.run)) {
-      context.note('The fix is pushed already, so there is no other round. Start a new run instead.');
-    } else if (kind !== 'unwanted' && fixers.length > 0) {
-      const attempt = gate.patch && `The rejected patch:\n${gate.patch.preview.slice(0, 6000)}`;
-      return { status: 'rewind', to: fixers, feedback: paragraphs(verdict, attempt) };
-    } else if (kind !== 'unwanted') {
-      context.note('No model made this patch, so another round would only give the same one.');
-    }
-    return failedResult({ kind: 'refused', message: verdict });
-  }
+  if (gate?.rejection) return handleRejection(context, gate.rejection, gate.patch);
   if (gate && isGateApproved(gate))
     return { status: 'success', summary: `Approved by ${gate.approvals.join(', ')}`, approved: digest };
   const patch = tree === workspace.headTree ? undefined : await workspace.patch(tree);
-  return { status: 'waiting', gate: { ...terms, digest, patch, reasons } };
+  debug('decision', `${node.id} waits for approval`, { digest, reasons });
+  return { status: 'waiting', gate: { ...rules, digest, patch, reasons } };
+}
+
+/** A patch or plan that was rejected as incorrect or incomplete goes back to the models that wrote it, if possible. */
+function handleRejection(
+  context: NodeContext,
+  { by, kind, reason }: NonNullable<GateState['rejection']>,
+  patch: Gate['patch'],
+): NodeOutcome {
+  const message = `Rejected by ${by}${kind === 'unwanted' ? '' : ` as ${kind}`}${reason ? `: ${reason}` : ''}`;
+  const rejected = failedResult({ kind: 'refused', message });
+  if (kind === 'unwanted') return rejected;
+  const authors = context.ancestors
+    .filter(({ role, model, result }) => model && (patch ? role === 'fix' : result?.attachment?.digest))
+    .map(({ id }) => id);
+  if (findPushedCommit(context.run)) {
+    context.note('The fix is already pushed, so Sluice does not try again. Start a new run instead.');
+  } else if (authors.length === 0) {
+    context.note('No model made this patch, so trying again would give the same patch.');
+  } else {
+    const rejectedPatch = patch && `The rejected patch:\n${patch.preview.slice(0, 6000)}`;
+    return { status: 'rewind', to: authors, feedback: paragraphs(message, rejectedPatch) };
+  }
+  return rejected;
 }

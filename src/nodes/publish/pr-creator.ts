@@ -1,58 +1,58 @@
+import { unique } from '../../collections.ts';
 import { keptFixes, testResultForTree } from '../../engine/fixes.ts';
-import { type NodeOutcome, type NodeResult, skippedResult } from '../../engine/result.ts';
+import { type NodeOutcome, type NodeResult, skippedResult, type TreeTestResult } from '../../engine/result.ts';
 import { listNodes } from '../../engine/run.ts';
 import { isLocalSubject } from '../../engine/subject.ts';
 import { whyPatchFails } from '../../engine/verdict.ts';
 import { messageOf, SluiceError } from '../../errors.ts';
-import { shortCommit } from '../../text/format.ts';
-import { escapeAndTruncate, inlineCode } from '../../text/markdown.ts';
-import { defineNode, type FullNodeContext } from '../node-context.ts';
+import { renderAttachmentBody, renderChecklist } from '../../text/attachment.ts';
+import { formatUsd, shortCommit } from '../../text/format.ts';
+import { bulletList, detailsBlock, escapeAndTruncate, inlineCode, joinMarkdownBlocks } from '../../text/markdown.ts';
+import { type ConfigOf, defineNode } from '../define-node.ts';
+import type { PublishContext, PullRequestProposal } from '../node-context.ts';
 import { booleanKey, enumKey, stringKey, stringListKey } from '../shared/config-keys.ts';
 import { ANY_MAINTAINER, approvalDigestOf, findApprovalReasons, requestApproval } from './approval.ts';
 import { formatCommitMessage } from './commit-message.ts';
 import { createOffer } from './offer.ts';
-import { buildProposal, formatNodeSummaries, type ProposalConfig } from './proposal.ts';
 
-interface Config extends ProposalConfig {
-  require_tests: boolean;
-  title_format: 'conventional' | 'descriptive' | 'custom';
-}
+const KEYS = {
+  action: enumKey(
+    ['update', 'create', 'draft'],
+    'update',
+    "`update` pushes to the pull request's branch, or opens a pull request if there is none. `create` and `draft` always open one. In the CLI, all three commit to `sluice/fix/BRANCH`.",
+  ),
+  require_tests: booleanKey(
+    true,
+    'If false, an untested patch is pushed without approval. A patch that fails the tests is never pushed.',
+  ),
+  labels: stringListKey([], 'Labels to add to the pull request.'),
+  include_summary: booleanKey(
+    undefined,
+    "Keep a section with the run's results in the description. By default, only a pull request that Sluice opens gets it.",
+  ),
+  include_test_results: booleanKey(true, 'Whether that section includes the test results.'),
+  title_format: enumKey(
+    ['conventional', 'descriptive', 'custom'],
+    'conventional',
+    "`conventional` starts the commit's subject with `fix:`, and the others use no prefix. An earlier node's `commit_message_prefix` overrides this.",
+  ),
+  include_checklist: booleanKey(true, 'In a new pull request, list what was checked and what is left to a person.'),
+  reviewers: stringListKey([], 'Logins, or `org/team`, to ask for a review of a new pull request.'),
+  draft: booleanKey(false, 'Open a new pull request as a draft.'),
+  base_branch: stringKey(
+    undefined,
+    'The base branch of a new pull request. By default it is the branch that the run is on.',
+  ),
+  link_issues: booleanKey(true, 'In a new pull request, link the issue or pull request that the run is about.'),
+};
+type Context = PublishContext<ConfigOf<typeof KEYS>>;
 
-export const prCreator = defineNode<Config>({
+export const prCreator = defineNode({
   name: 'PRCreator',
-  description: 'Pushes the patch as one commit on the reviewed head, to the pull request or to a new one.',
+  description: 'Pushes the patch as one commit on top of the reviewed commit, to the pull request or to a new one.',
   capabilities: ['read'],
   role: () => 'publish',
-  keys: {
-    action: enumKey(
-      ['update', 'create', 'draft'],
-      'update',
-      "`update` pushes to the pull request's branch. `create` and `draft` open a pull request, as `update` does where there is none. In the CLI all go to `sluice/fix/BRANCH`.",
-    ),
-    require_tests: booleanKey(
-      true,
-      'False lets an untested patch through without a person. A red one is never pushed.',
-    ),
-    labels: stringListKey([], 'Labels to add to the pull request.'),
-    include_summary: booleanKey(
-      undefined,
-      "Keep a marked section with the run's results in the description. By default only in a pull request that Sluice opens.",
-    ),
-    include_test_results: booleanKey(true, "Whether that section has the tests' results."),
-    title_format: enumKey(
-      ['conventional', 'descriptive', 'custom'],
-      'conventional',
-      "Whether the commit's subject starts with `fix:` (`conventional`) or with no prefix, unless a fixer sets `commit_message_prefix`.",
-    ),
-    include_checklist: booleanKey(true, 'In a new pull request, list what was checked and what is left to a person.'),
-    reviewers: stringListKey([], 'Logins, or `org/team`, to ask for a review of a new pull request.'),
-    draft: booleanKey(false, 'Open a new pull request as a draft.'),
-    base_branch: stringKey(
-      undefined,
-      'What a new pull request is to be merged into. By default the branch that the run is on.',
-    ),
-    link_issues: booleanKey(true, 'In a new pull request, link the issue or pull request that the run is about.'),
-  },
+  keys: KEYS,
   async run(context) {
     const outcome =
       context.tree === context.workspace.headTree ? skippedResult('Nothing to push') : await pushPatch(context);
@@ -62,32 +62,35 @@ export const prCreator = defineNode<Config>({
   },
 });
 
-async function pushPatch(context: FullNodeContext<Config>): Promise<NodeOutcome> {
+async function pushPatch(context: Context): Promise<NodeOutcome> {
   const { config, ancestors, workspace, tree, delivery } = context;
-  const anywhere = testResultForTree(listNodes(context.run), tree);
-  const broken = anywhere.outcome === 'failed' ? anywhere.detail : whyPatchFails(context.run, tree);
-  if (broken) throw new SluiceError('refused', `The patch is not pushed, because ${broken}.`);
+  const testInAnyNode = testResultForTree(listNodes(context.run), tree);
+  const patchProblem = testInAnyNode.outcome === 'failed' ? testInAnyNode.detail : whyPatchFails(context.run, tree);
+  if (patchProblem) throw new SluiceError('refused', `The patch is not pushed, because ${patchProblem}.`);
   if (delivery.refusal) {
     return skippedResult(`Not pushed: ${delivery.refusal}`, {
       offer: await createOffer(workspace, tree, delivery.refusal),
     });
   }
 
+  // An approval counts only if it was for exactly this patch. Otherwise this node may have to ask for one itself.
   const digest = approvalDigestOf(context);
-  const asked = ancestors.filter((node) => node.gate?.patch && node.result?.approved);
-  const voided = asked.findLast((node) => node.result?.approved !== digest);
-  const approvers = asked.flatMap((node) => (node.result?.approved === digest ? (node.gate?.approvals ?? []) : []));
+  const approvedGates = ancestors.filter((node) => node.gate?.patch && node.result?.approved);
+  const outdated = approvedGates.findLast((node) => node.result?.approved !== digest);
+  const approvers = approvedGates.flatMap((node) =>
+    node.result?.approved === digest ? (node.gate?.approvals ?? []) : [],
+  );
   if (approvers.length === 0) {
     const reasons = await findApprovalReasons(context, { requireTests: config.require_tests });
-    if (voided) reasons.push(`It changed after it was approved at ${voided.id}.`);
+    if (outdated) reasons.push(`It changed after it was approved at ${outdated.id}.`);
     if (reasons.length > 0) {
-      const { approvers: allowed, requiredApprovals, allowAuthor, expiresAfterMs } = voided?.gate ?? ANY_MAINTAINER;
-      const answer = await requestApproval(
+      const { approvers: allowed, requiredApprovals, allowAuthor, expiresAfterMs } = outdated?.gate ?? ANY_MAINTAINER;
+      const outcome = await requestApproval(
         context,
         { approvers: allowed, requiredApprovals, allowAuthor, expiresAfterMs },
         reasons,
       );
-      if (answer.status !== 'success') return answer;
+      if (outcome.status !== 'success') return outcome;
       approvers.push(...(context.node.gate?.approvals ?? []));
     }
   }
@@ -95,12 +98,12 @@ async function pushPatch(context: FullNodeContext<Config>): Promise<NodeOutcome>
   const patch = await workspace.patch(tree);
   const fixes = keptFixes(ancestors);
   const test = testResultForTree(ancestors, tree);
-  const chosen = ancestors
+  const configuredPrefix = ancestors
     .map((node) => node.config.commit_message_prefix)
     .findLast((prefix) => typeof prefix === 'string');
-  const names = [...new Set(approvers)];
+  const names = unique(approvers);
   const message = formatCommitMessage({
-    prefix: chosen ?? (config.title_format === 'conventional' ? 'fix:' : ''),
+    prefix: configuredPrefix ?? (config.title_format === 'conventional' ? 'fix:' : ''),
     subject: ancestors.findLast((node) => node.result?.pullRequest?.title)?.result?.pullRequest?.title,
     runId: context.run.id,
     paths: patch.files.map((file) => file.path),
@@ -122,17 +125,69 @@ async function pushPatch(context: FullNodeContext<Config>): Promise<NodeOutcome>
   return { ...done, summary, proposed: { commit, branch, patch, number: pull.number, url: pull.url } };
 }
 
-function opensPullRequest({ config, run }: FullNodeContext<Config>): boolean {
+function opensPullRequest({ config, run }: Context): boolean {
   return !isLocalSubject(run.subject) && (config.action !== 'update' || run.subject.pull === undefined);
 }
 
-/** The commit is what matters, so a failure here is only noted. */
-async function annotatePullRequest(context: FullNodeContext<Config>, result: NodeResult): Promise<void> {
+/**
+ * Adds the labels and the summary. A failure is reported but does not fail the node, because the commit matters more.
+ */
+async function annotatePullRequest(context: Context, result: NodeResult): Promise<void> {
   const { config, delivery, node } = context;
   if (config.labels.length === 0 && !config.include_summary) return;
-  if (!delivery.annotate) return context.leaveOut('Labels and the summary', 'there is no pull request');
+  if (!delivery.annotate) return context.reportSkipped('Labels and the summary', 'there is no pull request');
   const section = `${formatNodeSummaries(context)}\n- ${inlineCode(node.id)}: ${escapeAndTruncate(result.summary)}`;
   await delivery
     .annotate({ labels: config.labels, section: config.include_summary ? section : undefined })
-    .catch((error: unknown) => context.leaveOut('Labels and the summary', messageOf(error)));
+    .catch((error: unknown) => context.reportSkipped('Labels and the summary', messageOf(error)));
+}
+
+/** Lists what each earlier node did, as Markdown. */
+function formatNodeSummaries({ config, ancestors, run }: Context): string {
+  const shown = ancestors.filter((node) => config.include_test_results || !node.result?.test);
+  const lines = shown.map((node) => `${inlineCode(node.id)}: ${escapeAndTruncate(node.result?.summary ?? '')}`);
+  return `**Sluice** ran ${inlineCode(run.plan.pipeline)} on ${shortCommit(run.subject.head)}, for ${escapeAndTruncate(formatUsd(run.costUsd))}:\n\n${bulletList(lines, 4000)}`;
+}
+
+/** Describes the pull request to open. An ancestor can add its attachment to the body, and can make it a draft. */
+function buildProposal(
+  context: Context,
+  { title, test, approvers }: { title: string; test: TreeTestResult; approvers: string[] },
+): PullRequestProposal {
+  const { config, run, ancestors } = context;
+
+  const draft = config.action === 'draft' || config.draft || ancestors.some(({ result }) => result?.pullRequest?.draft);
+  const { issue, pull } = run.subject;
+  const checkbox = (done: boolean, text: string): string => `[${done ? 'x' : ' '}] ${escapeAndTruncate(text)}`;
+  const checks = [
+    checkbox(
+      test.outcome === 'passed',
+      test.outcome === 'passed' ? 'The tests passed on exactly this tree' : `Run the tests: ${test.detail}`,
+    ),
+    ...(approvers.length > 0 ? [checkbox(true, `Approved by ${approvers.join(', ')}`)] : []),
+    checkbox(false, 'A person has read the change'),
+  ];
+  let link = pull ? `A fix for #${pull}.` : undefined;
+  // Unfinished work must not close the issue when it is merged.
+  if (issue) link = `${draft ? 'Part of' : 'Closes'} #${issue}.`;
+  const blocks = [
+    config.link_issues && link,
+    ...ancestors.flatMap(({ result, progress }) => [
+      result?.attachment &&
+        detailsBlock(result.attachment.title, renderAttachmentBody(result.attachment), {
+          open: !result.attachment.digest,
+        }),
+      progress && renderChecklist(progress.items),
+    ]),
+    config.include_summary !== false && formatNodeSummaries(context),
+    config.include_checklist && bulletList(checks),
+  ];
+  return {
+    title,
+    body: joinMarkdownBlocks(blocks, 50_000),
+    draft,
+    labels: config.labels,
+    reviewers: config.reviewers,
+    base: config.base_branch,
+  };
 }

@@ -1,5 +1,7 @@
-// What can be said of a repository's structure without a model.
+// Analyses a repository's structure without a model: its modules, entry points, import cycles and long files.
+
 import { posix } from 'node:path';
+import { groupBy, sum, unique } from '../../collections.ts';
 import { languageFamilyOf } from '../../context/languages.ts';
 import type { RawFinding } from '../../engine/findings/finding.ts';
 import { splitLines } from '../../text/lines.ts';
@@ -8,6 +10,7 @@ import { readRootProject } from '../../toolchain/root-project.ts';
 import { asObject } from '../../toolchain/untyped-data.ts';
 import type { Files } from '../../workspace/files.ts';
 
+/** One entry of the ArchitectAnalyzer's `modules` result. */
 export interface ModuleSummary {
   name: string;
   files: number;
@@ -29,40 +32,38 @@ export function languageName(path: string): string {
   return /\.[cm]?tsx?$/.test(path) ? 'typescript' : languageFamilyOf(path).replace(/^\./, '');
 }
 
-/** A module is a folder, with all that lies deeper than `depth` counted into it. */
+/** A module is a folder. Folders deeper than `depth` are counted as part of their parent. */
 export function summarizeModules(
   paths: readonly string[],
   { depth, sizes, imports }: { depth: number; sizes?: Map<string, number>; imports?: FileImport[] },
 ): ModuleSummary[] {
   const moduleOf = (path: string): string => posix.dirname(path).split('/').slice(0, depth).join('/');
-  const modules = new Map<string, { files: number; lines: number; uses: Set<string> }>();
-  for (const path of paths) {
-    const { files = 0, lines = 0 } = modules.get(moduleOf(path)) ?? {};
-    modules.set(moduleOf(path), { files: files + 1, lines: lines + (sizes?.get(path) ?? 0), uses: new Set() });
-  }
-  for (const { from, to } of imports ?? []) modules.get(moduleOf(from))?.uses.add(moduleOf(to));
-  return [...modules].map(([name, { files, lines, uses }]) => ({
-    name,
-    files,
-    lines: sizes && lines,
-    depends_on: imports && [...uses].filter((other) => other !== name).sort(),
-  }));
+  const importsByModule = groupBy(imports ?? [], ({ from }) => moduleOf(from));
+  return [...groupBy(paths, moduleOf)].map(([name, files]) => {
+    const imported = unique((importsByModule.get(name) ?? []).map(({ to }) => moduleOf(to)));
+    return {
+      name,
+      files: files.length,
+      lines: sizes && sum(files.map((path) => sizes.get(path) ?? 0)),
+      depends_on: imports && imported.filter((other) => other !== name).sort(),
+    };
+  });
 }
 
-/** What package.json exposes, and the files that hold a main function. */
+/** Returns the files that package.json exposes, and the files that contain a main function. */
 export async function findEntryPoints(files: Files, paths: readonly string[]): Promise<string[]> {
   const { main, bin, exports } = (await readRootProject(files)).manifest;
-  const leaves = (value: unknown): string[] =>
-    typeof value === 'string' ? [posix.normalize(value)] : Object.values(asObject(value)).flatMap(leaves);
+  const pathsIn = (value: unknown): string[] =>
+    typeof value === 'string' ? [posix.normalize(value)] : Object.values(asObject(value)).flatMap(pathsIn);
   const mains = (await files.search(MAIN_FUNCTION_PATTERN, { limit: 500 }))
     .map(({ path }) => path)
     .filter((path) => paths.includes(path));
-  return [...new Set([...[main, bin, exports].flatMap(leaves), ...mains])].slice(0, 50);
+  return unique([...[main, bin, exports].flatMap(pathsIn), ...mains]).slice(0, 50);
 }
 
-/** Files that load each other, each cycle at the import that closes it, and files too long to hold one job. */
+/** Reports very long files, and each import cycle at the import that closes it. */
 export function findStructuralProblems(imports: readonly FileImport[], sizes: Map<string, number>): RawFinding[] {
-  const observe = (path: string, line: number, rule: string): Omit<RawFinding, 'message' | 'severity'> => ({
+  const findingAt = (path: string, line: number, rule: string): Omit<RawFinding, 'message' | 'severity'> => ({
     path,
     line,
     endLine: line,
@@ -72,30 +73,32 @@ export function findStructuralProblems(imports: readonly FileImport[], sizes: Ma
   });
   const cycles = findImportCycles(imports).map(({ edge, cycle }): RawFinding => {
     const message = `These files import each other in a cycle: ${cycle.join(' → ')}. Move what they share into a file of its own.`;
-    return { ...observe(edge.from, edge.line, 'import-cycle'), severity: 'medium', message };
+    return { ...findingAt(edge.from, edge.line, 'import-cycle'), severity: 'medium', message };
   });
   const long = [...sizes].filter(([, lines]) => lines > LONG_FILE_LINES);
   return [
     ...cycles,
     ...long.map(([path, lines]): RawFinding => {
-      const message = `The file has ${lines} lines. Split it by job.`;
-      return { ...observe(path, 1, 'long-file'), severity: 'low', message };
+      const message = `The file has ${lines} lines. Split it into files that each have one responsibility.`;
+      return { ...findingAt(path, 1, 'long-file'), severity: 'low', message };
     }),
   ];
 }
 
+/** A depth-first search that follows each import once. */
 function findImportCycles(imports: readonly FileImport[]): { edge: FileImport; cycle: string[] }[] {
-  const unvisited = new Map<string, FileImport[]>();
-  for (const edge of imports.filter(({ weak }) => !weak))
-    unvisited.set(edge.from, [...(unvisited.get(edge.from) ?? []), edge]);
+  const unvisited = groupBy(
+    imports.filter(({ weak }) => !weak),
+    ({ from }) => from,
+  );
   const found: { edge: FileImport; cycle: string[] }[] = [];
   for (const start of unvisited.keys()) {
-    const trail = [start];
-    for (let at = trail.at(-1); at !== undefined; at = trail.at(-1)) {
-      const edge = unvisited.get(at)?.shift();
-      if (!edge) trail.pop();
-      else if (trail.includes(edge.to)) found.push({ edge, cycle: [...trail.slice(trail.indexOf(edge.to)), edge.to] });
-      else trail.push(edge.to);
+    const stack = [start];
+    for (let current = stack.at(-1); current !== undefined; current = stack.at(-1)) {
+      const edge = unvisited.get(current)?.shift();
+      if (!edge) stack.pop();
+      else if (stack.includes(edge.to)) found.push({ edge, cycle: [...stack.slice(stack.indexOf(edge.to)), edge.to] });
+      else stack.push(edge.to);
     }
   }
   return found;

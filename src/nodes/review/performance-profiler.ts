@@ -4,21 +4,14 @@ import { truncateStart } from '../../text/plain.ts';
 import { mostImported, readImports } from '../../toolchain/imports.ts';
 import { findBenchmarkCommand } from '../../toolchain/test-frameworks.ts';
 import { toolError } from '../../toolchain/tool-errors.ts';
-import { defineNode, type FullNodeContext } from '../node-context.ts';
+import { defineNode } from '../define-node.ts';
+import type { CommandContext, NodeContext } from '../node-context.ts';
 import { booleanKey, enumKey, stringKey, stringListKey } from '../shared/config-keys.ts';
 import { requireModel } from '../shared/model.ts';
 import { paragraphs, sentences } from '../shared/prompt-parts.ts';
 import { listSourceFiles } from '../shared/source-files.ts';
 import { modelEngines, runReview } from './run-review.ts';
 import { REVIEW_SCOPES } from './scope.ts';
-
-interface Config {
-  profile_scope: (typeof REVIEW_SCOPES)[number] | 'hot_paths';
-  target_path?: string;
-  check_categories?: string[];
-  include_benchmarks: boolean;
-  complexity_analysis: boolean;
-}
 
 const FOCUS = `Look only for work that costs real time or memory: work that grows badly with its input, a query or \
 request for each item of a list, the same result computed again and again, blocking calls where others wait, and data \
@@ -27,10 +20,10 @@ not a finding. Never state a timing that you were not given. Use the category "p
 
 const MAX_HOT_FILES = 10;
 
-export const performanceProfiler = defineNode<Config>({
+export const performanceProfiler = defineNode({
   name: 'PerformanceProfiler',
   description:
-    'Has a model read code for wasted time and memory. Each finding must quote its line and survive a second look.',
+    'Asks a model to find code that wastes time or memory. Each finding must quote its line and be confirmed by the verifier.',
   capabilities: ['read', 'run'],
   model: { need: 'required', tier: 'standard' },
   traits: ['advisory'],
@@ -40,7 +33,7 @@ export const performanceProfiler = defineNode<Config>({
     profile_scope: enumKey(
       [...REVIEW_SCOPES, 'hot_paths'],
       'changed_files',
-      `The change, all code, or \`target_path\`. \`hot_paths\` takes the ${MAX_HOT_FILES} files that are imported most; it measures nothing.`,
+      `What to review: the change, all code, or \`target_path\`. \`hot_paths\` reviews the ${MAX_HOT_FILES} most imported files, and does not run a profiler.`,
     ),
     target_path: stringKey(undefined, 'Narrows the scope to one file or folder.'),
     check_categories: stringListKey(undefined, 'Kinds of waste that the model should pay most attention to.'),
@@ -48,7 +41,7 @@ export const performanceProfiler = defineNode<Config>({
       false,
       "Run the repository's `bench` script, or Go's or Cargo's benchmarks, and show the model the output.",
     ),
-    complexity_analysis: booleanKey(true, 'Ask for the order of growth before and after the remedy.'),
+    complexity_analysis: booleanKey(true, 'Ask for the order of growth before and after the suggested fix.'),
   },
   async run(context) {
     const { config } = context;
@@ -68,25 +61,32 @@ export const performanceProfiler = defineNode<Config>({
       ),
     );
     const evidence = benchmarks && wrapUntrusted("the output of the repository's benchmarks", benchmarks);
-    const task = { focus, evidence, scope: scope === 'hot_paths' ? 'full' : scope, target, only, secondLook: true };
-    const result = await runReview(context, modelEngines(context, task), { idle: 'No source file is in scope' });
+    const engines = modelEngines(context, {
+      focus,
+      evidence,
+      scope: scope === 'hot_paths' ? 'full' : scope,
+      target,
+      only,
+      secondLook: true,
+    });
+    const result = await runReview(context, engines, { idle: 'No source file is in scope' });
     return { ...result, log: result.log ?? benchmarks };
   },
 });
 
-async function findHotFiles(context: FullNodeContext<Config>, inScope: ReadonlySet<string>): Promise<string[]> {
+async function findHotFiles(context: NodeContext, inScope: ReadonlySet<string>): Promise<string[]> {
   const imports = await readImports(context.workspace.files(context.tree), await listSourceFiles(context));
-  const inward = imports.filter(({ to }) => inScope.has(to));
-  return mostImported(inward, MAX_HOT_FILES);
+  const importsOfScope = imports.filter(({ to }) => inScope.has(to));
+  return mostImported(importsOfScope, MAX_HOT_FILES);
 }
 
-async function runBenchmarks(context: FullNodeContext<Config>): Promise<string | undefined> {
+async function runBenchmarks(context: CommandContext): Promise<string | undefined> {
   const script = await findBenchmarkCommand(context.workspace.files(context.tree));
   if (!script) {
-    context.leaveOut('Benchmarks', 'the repository has none that Sluice can find');
+    context.reportSkipped('Benchmarks', 'the repository has none that Sluice can find');
     return undefined;
   }
   const result = await context.withFolder((folder) => folder.run({ script }));
   if (result.exitCode === 0) return truncateStart(result.log, 6000);
-  throw toolError(script, result, { next: 'Mend it, or switch include_benchmarks off.' });
+  throw toolError(script, result, { next: 'Fix the benchmarks, or set include_benchmarks to false.' });
 }

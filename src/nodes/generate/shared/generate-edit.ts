@@ -1,4 +1,5 @@
-// How every writing node works: a model edits a draft within bounds, and its work counts only once a check has passed.
+// The steps that the generating nodes share. A model edits a draft of the tree, limited to certain paths. Its edits are
+// kept only if the node's validation passes.
 
 import { askForText } from '../../../agent/ask.ts';
 import { createEditTools, createReadTools } from '../../../agent/tools.ts';
@@ -8,36 +9,48 @@ import { oneLine, truncateEnd } from '../../../text/plain.ts';
 import { type Change, readChange } from '../../../workspace/change.ts';
 import type { Files } from '../../../workspace/files.ts';
 import type { TreeDraft } from '../../../workspace/tree-files.ts';
-import type { EditResult, FullNodeContext } from '../../node-context.ts';
+import type { EditContext, EditResult, ModelContext, NodeContext } from '../../node-context.ts';
 import { loadModelSettings, requireModel } from '../../shared/model.ts';
-import { describeEarlierResults, describeFeedback, paragraphs, readGuidance } from '../../shared/prompt-parts.ts';
+import {
+  describeEarlierResults,
+  describeFeedback,
+  paragraphs,
+  readGuidance,
+  sentences,
+} from '../../shared/prompt-parts.ts';
 import { generateWithRepair, type OutputValidation, type PassedValidation } from './repair.ts';
 import { restrictDraft, type WriteScope } from './write-scope.ts';
 
-/** A draft as it stands, against the node's own tree. */
+/** The difference between the node's tree and a draft. */
 export interface DraftChange {
   tree: string;
   before: Files;
   after: Files;
   change: Change;
-  /** The changed files that exist now. */
+  /** The changed files, without the deleted ones. */
   paths: string[];
 }
 
-interface EditTask {
-  /** Who the model is and what good work looks like. Trusted text only. */
+/** What a generating node tells its model. */
+export interface GenerationPrompt {
+  /** The model's role, and what a good result is. It must contain only trusted text. */
   system: string;
-  /** What it works on. Text from the repository must be wrapped as data. */
+  /** Sentences that follow from the node's config. They are added to `system`, without the false and undefined ones. */
+  requirements?: (string | false | undefined)[];
+  /** The material to work on. Text from the repository must be wrapped as untrusted data. */
   prompt: string;
+}
+
+interface EditTask extends GenerationPrompt {
   scope: WriteScope;
-  validate(work: DraftChange): Promise<OutputValidation>;
-  /** In the imperative: it heads the summary and the commit. */
-  title(work: DraftChange): string;
-  /** Such as `test` or `docs`. */
+  validate(edit: DraftChange): Promise<OutputValidation>;
+  /** The start of the node's summary and the commit's subject, in the imperative. */
+  title(edit: DraftChange): string;
+  /** The conventional commit type, such as `test` or `docs`. */
   commitType: string;
-  /** Changing nothing is a sound answer, and skips the node. Otherwise it is a fault. */
+  /** If true, the node is skipped when the model changes nothing. Otherwise that fails the validation. */
   allowNoChange?: boolean;
-  /** A draft that the node has already begun. */
+  /** A draft that the node has already changed. By default the model starts from the node's tree. */
   draft?: TreeDraft;
 }
 
@@ -50,60 +63,58 @@ const MAX_STEPS = 24;
 const REPLY_TOKENS = 8192;
 
 export async function generateEdit(
-  context: FullNodeContext<unknown>,
-  assignment: EditTask,
+  context: ModelContext & EditContext,
+  task: EditTask,
 ): Promise<EditResult | NodeResult> {
-  const { scope: bounds, allowNoChange: mayDecline } = assignment;
+  const { scope, allowNoChange, requirements = [] } = task;
   const model = requireModel(context);
-  const draft = assignment.draft ?? context.openDraft({ strict: true });
-  const guidance = await readGuidance(context, (await draft.list()).filter(bounds.allows).slice(0, 100));
+  const draft = task.draft ?? context.openDraft({ strict: true });
+  const guidance = await readGuidance(context, (await draft.list()).filter(scope.allows).slice(0, 100));
   const question = {
-    system: paragraphs(assignment.system, EDITING_RULES, guidance, UNTRUSTED_DATA_RULE),
+    system: paragraphs(task.system, sentences(...requirements), EDITING_RULES, guidance, UNTRUSTED_DATA_RULE),
     ...(await loadModelSettings(
       context,
-      [...createReadTools(draft), ...createEditTools(restrictDraft(draft, bounds))],
+      [...createReadTools(draft), ...createEditTools(restrictDraft(draft, scope))],
       REPLY_TOKENS,
     )),
     maxSteps: MAX_STEPS,
   };
-  const task = paragraphs(
-    assignment.prompt,
-    `You may change only this:\n${wrapUntrusted('your bounds', bounds.description)}`,
+  const prompt = paragraphs(
+    task.prompt,
+    `You may change only this:\n${wrapUntrusted('your bounds', scope.description)}`,
     describeEarlierResults(context.ancestors),
     describeFeedback(context.node),
   );
 
-  async function attempt(complaint?: string): Promise<{ work: DraftChange; reply: string; declined: boolean }> {
-    const sofar = complaint ? (await readDraftChange(context, draft.tree())).paths.join('\n') : '';
+  async function attempt(feedback?: string): Promise<{ edit: DraftChange; reply: string; declined: boolean }> {
+    const editedPaths = feedback ? (await readDraftChange(context, draft.tree())).paths.join('\n') : '';
     const reminder =
-      sofar && `Your edits still stand, so read these again:\n${wrapUntrusted('files that you changed', sofar)}`;
-    const reply = await askForText(model, { ...question, prompt: paragraphs(task, complaint, reminder) });
-    const work = await readDraftChange(context, draft.tree());
-    // Undoing a failed attempt is giving up, and must not read as "nothing needed doing".
-    return { work, reply, declined: Boolean(mayDecline) && !complaint && work.tree === context.tree };
+      editedPaths &&
+      `Your edits still stand, so read these again:\n${wrapUntrusted('files that you changed', editedPaths)}`;
+    const reply = await askForText(model, { ...question, prompt: paragraphs(prompt, feedback, reminder) });
+    const edit = await readDraftChange(context, draft.tree());
+    // A model that undoes its failed attempt has given up. That must not be reported as "no change was needed".
+    return { edit, reply, declined: Boolean(allowNoChange) && !feedback && edit.tree === context.tree };
   }
 
-  const outcome = await generateWithRepair(context, attempt, async ({ work, declined }) => {
+  const outcome = await generateWithRepair(context, attempt, async ({ edit, declined }) => {
     if (declined) return { evidence: '' };
-    return work.tree === context.tree ? { fault: 'no file was changed' } : assignment.validate(work);
+    return edit.tree === context.tree ? { problem: 'no file was changed' } : task.validate(edit);
   });
   if ('failure' in outcome) return outcome.failure;
-  const { work, reply, declined } = outcome.made;
+  const { edit, reply, declined } = outcome.output;
   if (declined) return skippedResult(`The model changed nothing: ${truncateEnd(oneLine(reply), 160)}`, { log: reply });
-  const edit = { title: assignment.title(work), commitType: assignment.commitType, byModel: true };
-  return { ...toEditResult(work, edit, outcome.proof), log: reply };
+  const fix = { title: task.title(edit), commitType: task.commitType, byModel: true };
+  return { ...toEditResult(edit, fix, outcome.validation), log: reply };
 }
 
-export async function readDraftChange(
-  { workspace, tree: start }: FullNodeContext<unknown>,
-  tree: string,
-): Promise<DraftChange> {
-  const change = await readChange(workspace.repository.git, start, tree);
+export async function readDraftChange({ workspace, tree: startTree }: NodeContext, tree: string): Promise<DraftChange> {
+  const change = await readChange(workspace.repository.git, startTree, tree);
   const paths = change.files.filter(({ status }) => status !== 'deleted').map(({ path }) => path);
-  return { tree, before: workspace.files(start), after: workspace.files(tree), change, paths };
+  return { tree, before: workspace.files(startTree), after: workspace.files(tree), change, paths };
 }
 
-/** The work was checked as a whole, so it is one fix: later tests keep it or drop it whole. */
+/** The edit was validated as a whole, so it is one fix, which a later TestRunner keeps or drops as a whole. */
 export function toEditResult(
   { tree, change }: DraftChange,
   fix: { title: string; commitType: string; byModel?: boolean },

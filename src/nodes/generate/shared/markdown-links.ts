@@ -1,5 +1,6 @@
 import { posix } from 'node:path';
 import type { Nodes } from 'mdast';
+import { tryOr } from '../../../collections.ts';
 import { abbreviateList, pluralize } from '../../../text/format.ts';
 import { splitLines } from '../../../text/lines.ts';
 import type { Files } from '../../../workspace/files.ts';
@@ -8,7 +9,7 @@ import type { OutputValidation } from './repair.ts';
 interface MarkdownOutline {
   headings: string[];
   anchors: string[];
-  /** Links and images within the repository, as written. */
+  /** The URLs of links and images that point into the repository. */
   links: string[];
 }
 
@@ -24,15 +25,15 @@ export async function parseMarkdownOutline(text: string): Promise<MarkdownOutlin
   const nodes = flatten(fromMarkdown(text));
   const headings = nodes.filter(({ type }) => type === 'heading').map((node) => textOf(node, { includeHtml: false }));
   const slugger = new Slugger();
-  const named = [...text.matchAll(/<\w[^<>]*\b(?:id|name)="([^"]+)"/g)].map(([, name = '']) => name.toLowerCase());
+  const htmlIds = [...text.matchAll(/<\w[^<>]*\b(?:id|name)="([^"]+)"/g)].map(([, name = '']) => name.toLowerCase());
   return {
     headings,
-    anchors: [...headings.map((heading) => slugger.slug(heading)), ...named],
+    anchors: [...headings.map((heading) => slugger.slug(heading)), ...htmlIds],
     links: nodes.flatMap((node) => ('url' in node && !EXTERNAL_URL.test(node.url) ? [node.url] : [])),
   };
 }
 
-/** Each link must reach a file, folder, heading or line of the repository. Links to other sites are never followed. */
+/** Each link must point to a file, folder, heading or line in the repository. Links to other sites are not checked. */
 export async function checkMarkdownLinks(
   files: Files,
   documents: readonly { path: string; text: string }[],
@@ -43,28 +44,20 @@ export async function checkMarkdownLinks(
   for (const { path, text } of documents) {
     for (const link of (await parseMarkdownOutline(text)).links) {
       total++;
-      const [written = '', anchor] = link
+      const [linkPath = '', anchor] = link
         .replace(/\?[^#]*/, '')
         .split('#')
-        .map(decodeUrlPart);
-      const start = written.startsWith('/') ? '.' : posix.dirname(path);
-      const target = written === '' ? path : posix.join(start, written).replace(/\/$/, '');
+        .map((part) => tryOr(() => decodeURIComponent(part), part));
+      const base = linkPath.startsWith('/') ? '.' : posix.dirname(path);
+      const target = linkPath === '' ? path : posix.join(base, linkPath).replace(/\/$/, '');
       const content = target === path ? text : await files.read(target);
       const isFolder = (): boolean => target === '.' || paths.some((other) => other.startsWith(`${target}/`));
-      const sound = content === undefined ? isFolder() : !anchor || (await hasAnchor(target, `${content}`, anchor));
-      if (!sound) broken.push(path ? `${link} in ${path}` : link);
+      const isValid = content === undefined ? isFolder() : !anchor || (await hasAnchor(target, `${content}`, anchor));
+      if (!isValid) broken.push(path ? `${link} in ${path}` : link);
     }
   }
-  if (broken.length > 0) return { fault: `these links lead nowhere: ${abbreviateList(broken, 20)}` };
+  if (broken.length > 0) return { problem: `these links lead nowhere: ${abbreviateList(broken, 20)}` };
   return { evidence: `${pluralize(total, 'link')} checked`, data: { links_checked: total } };
-}
-
-function decodeUrlPart(part: string): string {
-  try {
-    return decodeURIComponent(part);
-  } catch {
-    return part;
-  }
 }
 
 async function hasAnchor(path: string, text: string, anchor: string): Promise<boolean> {

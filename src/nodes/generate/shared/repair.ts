@@ -1,43 +1,53 @@
-// The loop that every model-written result goes through: attempt, check, and one more attempt with the fault in hand.
+// Validates what a model generated, and gives the model one chance to repair it.
+
 import { wrapUntrusted } from '../../../agent/untrusted.ts';
 import { failedResult, type NodeResult } from '../../../engine/result.ts';
 import type { ErrorKind } from '../../../errors.ts';
+import { debug } from '../../../log.ts';
 import { truncateStart } from '../../../text/plain.ts';
-import type { FullNodeContext } from '../../node-context.ts';
+import type { NodeReporting } from '../../node-context.ts';
 import { paragraphs } from '../../shared/prompt-parts.ts';
 
-/** What is wrong with an attempt, as a clause that both the model and a person can act on. */
 export interface FailedValidation {
-  fault: string;
+  /** A clause such as "no test was added". It is shown to the model, and also in the report. */
+  problem: string;
   log?: string;
   kind?: ErrorKind;
 }
 
-/** What the check saw, as a clause for the node's summary: "3 tests passed". */
 export interface PassedValidation {
+  /** A clause for the node's summary, such as "3 tests passed". */
   evidence: string;
+  /** Added to the node's `result`. */
   data?: Record<string, unknown>;
 }
 
 export type OutputValidation = FailedValidation | PassedValidation;
 
-/** `attempt` is given the words to add to its prompt: none at first, then the fault. */
-export async function generateWithRepair<Attempt>(
-  context: FullNodeContext<unknown>,
-  attempt: (complaint?: string) => Promise<Attempt>,
-  check: (made: Attempt) => Promise<OutputValidation>,
-): Promise<{ made: Attempt; proof: PassedValidation } | { failure: NodeResult }> {
-  let made = await attempt();
-  const first = await check(made);
-  if ('evidence' in first) return { made, proof: first };
+/** Output that passed its validation, or else the result with which the node should fail. */
+export type Generated<Output> = { output: Output; validation: PassedValidation } | { failure: NodeResult };
 
-  const account = wrapUntrusted('what the check found', paragraphs(first.fault, truncateStart(first.log ?? '', 6000)));
-  made = await attempt(`Your first attempt failed its check. You have one more. Mend the cause.\n${account}`);
-  const second = await check(made);
+/** If the first output is invalid, `generate` is called again with feedback that it must add to its prompt. */
+export async function generateWithRepair<Output>(
+  context: NodeReporting,
+  generate: (feedback?: string) => Promise<Output>,
+  validate: (output: Output) => Promise<OutputValidation>,
+): Promise<Generated<Output>> {
+  let output = await generate();
+  const first = await validate(output);
+  if ('evidence' in first) return { output, validation: first };
+
+  debug('decision', `Asking the model for a repair, because ${first.problem}`);
+  const details = wrapUntrusted(
+    'what the check found',
+    paragraphs(first.problem, truncateStart(first.log ?? '', 6000)),
+  );
+  output = await generate(`Your first attempt failed its check. You have one more. Mend the cause.\n${details}`);
+  const second = await validate(output);
   if ('evidence' in second) {
-    context.note(`The model needed its repair round, because ${first.fault}.`);
-    return { made, proof: second };
+    context.note(`The model needed a second attempt, because ${first.problem}.`);
+    return { output, validation: second };
   }
-  const message = `The model's work is discarded, because even after a repair ${second.fault}. Narrow the task, or name a more capable model.`;
+  const message = `The model's work is discarded, because even after a repair ${second.problem}. Narrow the task, or name a more capable model.`;
   return { failure: failedResult({ kind: second.kind ?? 'model_error', message }, { log: second.log }) };
 }

@@ -1,25 +1,35 @@
-// The repository's tests as a writer's check.
+// Validates a model's edits with the repository's tests.
 
+import { sum } from '../../../collections.ts';
 import { languageOf } from '../../../context/languages.ts';
 import { failedResult, type NodeResult } from '../../../engine/result.ts';
 import { countTests, findWeakenedTests, isTestPath } from '../../../policy/weakened-tests.ts';
 import { abbreviateList, pluralize } from '../../../text/format.ts';
 import { anyFailed } from '../../../toolchain/test-run/run-tests.ts';
-import type { FullNodeContext } from '../../node-context.ts';
+import type { CommandContext, EditContext, NodeContext } from '../../node-context.ts';
 import { runTestSuite, type TestSuiteRun } from '../../test/run-test-suite.ts';
 import type { TestSuite } from '../../test/test-suite.ts';
 import type { DraftChange } from './generate-edit.ts';
 import type { FailedValidation, OutputValidation } from './repair.ts';
 
-/** Tests that are red already, or cannot start, can check nothing, so no model is paid to try. */
-export function failureIfBaselineFails({ detail, log, run }: TestSuiteRun): NodeResult | undefined {
-  if (run && !anyFailed(run)) return undefined;
-  const message = `The tests cannot check this node's work, because even without it: ${detail}. Mend that first.`;
-  return failedResult({ kind: 'tests_failed', message }, { log });
+/** Tests that already fail, or cannot start, cannot validate an edit. The node then fails before it pays for a model. */
+export function failureIfBaselineFails(baseline: TestSuiteRun | undefined): NodeResult | undefined {
+  if (!baseline || (baseline.run && !anyFailed(baseline.run))) return undefined;
+  const message = `The tests cannot check this node's work, because even without it: ${baseline.detail}. Fix that first.`;
+  return failedResult({ kind: 'tests_failed', message }, { log: baseline.log });
 }
 
-export function toFailedValidation({ detail, log }: TestSuiteRun): FailedValidation {
-  return { fault: detail, log, kind: 'tests_failed' };
+export async function checkTestsPass(
+  context: CommandContext,
+  suite: TestSuite,
+  tree: string,
+): Promise<OutputValidation> {
+  const testRun = await runTestSuite(context, suite, tree);
+  return testRun.outcome === 'passed' ? { evidence: testRun.detail } : toFailedValidation(testRun);
+}
+
+function toFailedValidation({ detail, log }: TestSuiteRun): FailedValidation {
+  return { problem: detail, log, kind: 'tests_failed' };
 }
 
 export async function checkForWeakenedTests({
@@ -28,62 +38,50 @@ export async function checkForWeakenedTests({
   after,
 }: DraftChange): Promise<FailedValidation | undefined> {
   const weakened = await findWeakenedTests(change, before, after);
-  return weakened.length > 0 ? { fault: `it deletes or disables tests in ${abbreviateList(weakened)}` } : undefined;
+  return weakened.length > 0 ? { problem: `it deletes or disables tests in ${abbreviateList(weakened)}` } : undefined;
 }
 
-/** New tests must assert something, leave the old ones whole, pass, and be among those that the command runs. */
+/** New tests must contain assertions, pass, and be run by the test command. Existing tests must not be weakened. */
 export async function checkNewTests(
-  context: FullNodeContext<unknown>,
-  work: DraftChange,
-  { suite, mostPerFile = Number.POSITIVE_INFINITY }: { suite: TestSuite; mostPerFile?: number },
+  context: CommandContext & EditContext,
+  edit: DraftChange,
+  { suite, maxPerFile = Number.POSITIVE_INFINITY }: { suite: TestSuite; maxPerFile?: number },
 ): Promise<OutputValidation> {
-  const weakened = await checkForWeakenedTests(work);
+  const weakened = await checkForWeakenedTests(edit);
   if (weakened) return weakened;
   const added = new Map<string, number>();
-  for (const path of work.paths) {
-    const [now, old] = [countTests(await work.after.read(path)), countTests(await work.before.read(path))];
+  for (const path of edit.paths) {
+    const now = countTests(await edit.after.read(path));
+    const old = countTests(await edit.before.read(path));
     const cases = now.cases - old.cases;
     if (cases <= 0) continue;
-    if (now.assertions <= old.assertions) return { fault: `the new tests in ${path} assert nothing` };
-    if (now.disabled > old.disabled) return { fault: `${path} skips or singles out tests` };
-    if (cases > mostPerFile) return { fault: `${path} has ${cases} new tests, and the limit is ${mostPerFile}` };
+    if (now.assertions <= old.assertions) return { problem: `the new tests in ${path} assert nothing` };
+    if (now.disabled > old.disabled) return { problem: `${path} skips or singles out tests` };
+    if (cases > maxPerFile) return { problem: `${path} has ${cases} new tests, and the limit is ${maxPerFile}` };
     added.set(path, cases);
   }
-  if (added.size === 0) return { fault: 'no test was added' };
+  if (added.size === 0) return { problem: 'no test was added' };
 
-  const trial = await runTestSuite(context, suite, work.tree);
-  if (trial.outcome !== 'passed') return toFailedValidation(trial);
+  const testRun = await runTestSuite(context, suite, edit.tree);
+  if (testRun.outcome !== 'passed') return toFailedValidation(testRun);
   for (const path of added.keys()) {
-    if (!(await suiteLoadsFile(context, suite, { work, path })))
-      return { fault: `\`${suite.command}\` does not run ${path}: it passes even when that file is broken` };
+    // Passing tests say nothing about a file that the runner never loads. If it loads the file, breaking it fails the run.
+    const draft = context.openDraft({ strict: false, tree: edit.tree });
+    await draft.write(new Map([[path, Buffer.from(')( broken on purpose\n')]]));
+    const { outcome, run } = await runTestSuite(context, suite, draft.tree());
+    if (outcome !== 'failed' && !anyFailed(run))
+      return { problem: `\`${suite.command}\` does not run ${path}: it passes even when that file is broken` };
   }
-  const total = [...added.values()].reduce((sum, cases) => sum + cases, 0);
+  const total = sum([...added.values()]);
   return {
-    evidence: `${pluralize(total, 'new test')} ran; ${trial.detail}`,
-    data: { tests_added: total, coverage: trial.run?.coverage },
+    evidence: `${pluralize(total, 'new test')} ran; ${testRun.detail}`,
+    data: { tests_added: total, coverage: testRun.run?.coverage },
   };
 }
 
-/** A green run says nothing of a file that the runner never loads. One that it loads fails it when it cannot parse. */
-async function suiteLoadsFile(
-  context: FullNodeContext<unknown>,
-  suite: TestSuite,
-  { work, path }: { work: DraftChange; path: string },
-): Promise<boolean> {
-  const draft = context.openDraft();
-  const contents = await Promise.all(
-    work.change.files.map(
-      async (file): Promise<[string, Buffer | null]> => [file.path, (await work.after.read(file.path)) ?? null],
-    ),
-  );
-  await draft.write(new Map(contents).set(path, Buffer.from(')( broken on purpose\n')));
-  const { outcome, run } = await runTestSuite(context, suite, draft.tree());
-  return outcome === 'failed' || anyFailed(run);
-}
-
-/** Existing tests that show the model the house style: the preferred ones, or else any. */
+/** Picks existing tests that show the model the repository's style: the preferred tests, or else any. */
 export async function findExampleTests(
-  { workspace, tree }: FullNodeContext<unknown>,
+  { workspace, tree }: NodeContext,
   prefer: (path: string) => boolean,
 ): Promise<string[]> {
   const tests = (await workspace.files(tree).list()).filter((path) => isTestPath(path) && languageOf(path));

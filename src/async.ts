@@ -1,7 +1,7 @@
-/** Node fires a timer with a longer delay at once. */
+/** The longest delay that a timer supports. With a longer delay, Node fires the timer at once. */
 export const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
-/** Stops waiting when `signal` aborts, and leaves the work going for whoever else waits for it. */
+/** Rejects when `signal` aborts. The work itself continues, since other callers may be waiting for it. */
 export function untilAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
   return new Promise((resolve, reject) => {
     const abandon = (): void => reject(signal.reason);
@@ -11,7 +11,7 @@ export function untilAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<
   });
 }
 
-/** Does `work` when first asked, and shares its result. A failure is not kept: the next to ask tries again. */
+/** Returns a function that runs `work` on its first call and caches the result. After a failure, the next call tries again. */
 export function lazy<T>(work: () => Promise<T>): () => Promise<T> {
   let result: Promise<T> | undefined;
   return () => {

@@ -1,25 +1,26 @@
 export type ErrorKind =
   /** The command line, an input or the environment is wrong. */
   | 'usage'
-  /** A configuration or pipeline file is wrong, or a model lacks its key or price. */
+  /** A configuration or pipeline file is wrong, or a model has no key or no price. */
   | 'configuration'
   | 'timeout'
-  /** A network or server fault that a later attempt may not meet. */
+  /** A network or server error. A later attempt may succeed. */
   | 'transient_error'
   | 'rate_limit'
   /** A model's provider refused the request, or the answer was unusable. */
   | 'model_error'
   | 'command_failed'
   | 'tests_failed'
-  /** Two patches, or an edit and its file, do not fit together. */
+  /** Two patches conflict, or an edit does not match its file. */
   | 'conflict'
-  /** Sluice's policy, a limit, a person or GitHub said no. */
+  /** Sluice's policy, a limit, a person or GitHub refused the action. */
   | 'refused'
   /** The stored state cannot be read or written. */
   | 'state'
+  /** An error that Sluice did not expect. It is probably a bug. */
   | 'internal';
 
-/** A failure that Sluice expects. Its message is shown as it is, so it names the cause and the next step. */
+/** A failure that Sluice expects. Its message is shown to users unchanged, so it names the cause and the next step. */
 export class SluiceError extends Error {
   readonly kind: ErrorKind;
 
@@ -29,7 +30,7 @@ export class SluiceError extends Error {
   }
 }
 
-/** An error as plain data, as runs store it. */
+/** An error as plain data, which can be stored with a run. */
 export interface Failure {
   kind: ErrorKind;
   message: string;
@@ -44,7 +45,7 @@ export function toFailure(error: unknown): Failure {
   return { kind: 'internal', message: `Unexpected error: ${messageOf(error)}. Please report this to Sluice.` };
 }
 
-/** A person's mistake in what they typed or set. */
+/** An error for a mistake in a command, a flag or an input. */
 export function usageError(message: string): SluiceError {
   return new SluiceError('usage', message);
 }

@@ -1,7 +1,7 @@
 // The Action's own settings for handling a request: its lease owner, job log, package cache and sandbox.
 
 import * as core from '@actions/core';
-import type { GitHubContext } from '../github/platform.ts';
+import type { GitHubContext } from '../github/context.ts';
 import { DEPENDABOT } from '../github/read/pull-request.ts';
 import type { RepositoryClient } from '../github/repository-client.ts';
 import { createProgressLog } from '../report/terminal/progress.ts';

@@ -3,10 +3,10 @@
 import * as core from '@actions/core';
 import { SluiceError, toFailure } from '../errors.ts';
 import { httpStatusOf } from '../github/client.ts';
+import type { RepositorySource } from '../github/context.ts';
+import { openRepositorySource } from '../github/context.ts';
 import type { HandleOptions } from '../github/handle-request.ts';
 import { handleRequest } from '../github/handle-request.ts';
-import type { RepositorySource } from '../github/platform.ts';
-import { openRepositorySource } from '../github/platform.ts';
 import { debug, debugError, enableDebugLog, stackOf } from '../log.ts';
 import { credentialsIn } from '../runs/process/credentials.ts';
 import { withJobFolder } from '../runs/process/job-folder.ts';

@@ -4,7 +4,7 @@ import type { Logger } from 'probot';
 import { isFinalStatus } from '../engine/run.ts';
 import type { BudgetMeter } from '../engine/spend.ts';
 import { createGitHubClient, type TokenSource } from '../github/client.ts';
-import type { GitHubContext } from '../github/platform.ts';
+import type { GitHubContext } from '../github/context.ts';
 import { authenticatedRemote, type RepositoryClient } from '../github/repository-client.ts';
 import type { Reporter } from '../runs/ports.ts';
 import type { Redactor } from '../text/redact.ts';

@@ -7,45 +7,38 @@ import { oneLine } from '../text/plain.ts';
 import type { Terminal } from './terminal.ts';
 
 const YES = /^y(es)?$/i;
+const NO = /^no?$/i;
 
-/** The user's answer to what a run waits for, if they give one now. `yes` opens gates, and never raises a ceiling. */
-export async function promptForDecision(
-  run: Run,
-  terminal: Terminal,
-  { yes }: { yes: boolean },
-): Promise<UserCommand | undefined> {
+/**
+ * Asks the user about the gate or budget limit at which a run is waiting. Returns undefined if they decide nothing now.
+ * With `yes`, every gate is approved without asking, but a budget limit is never raised.
+ */
+export async function promptForDecision(run: Run, terminal: Terminal, { yes }: { yes: boolean }): Promise<UserCommand | undefined> {
   if (run.status !== 'waiting') return undefined;
   const { pipeline } = run.plan;
-  const [waiting] = waitingGates(run);
-  const choice = waiting && { pipeline, node: waiting.id, digest: waiting.gate.digest };
-  if (choice && yes) return { type: 'approve', ...choice };
+  const [node] = waitingGates(run);
+  if (node && yes) return { type: 'approve', pipeline, node: node.id, digest: node.gate.digest };
   if (!terminal.ask || yes) return undefined;
+  const ask = async (question: string): Promise<string> => (await terminal.ask?.(question))?.trim() ?? '';
 
-  if (!waiting || !choice) {
-    terminal.print(
-      `\n${reachedLimits(run)
-        .map(({ budgetLimit, node }) => describeBudgetLimit(budgetLimit, node))
-        .join('\n')}`,
-    );
-    const question = run.blockingLimit?.name === 'cooldown' ? 'Go on all the same?' : 'Raise it by half?';
-    return YES.test((await terminal.ask(`${question} [y/N] `))?.trim() ?? '')
-      ? { type: 'approve_budget', pipeline }
-      : undefined;
+  if (!node) {
+    const limits = reachedLimits(run).map((reached) => describeBudgetLimit(reached.budgetLimit, reached.node));
+    terminal.print(`\n${limits.join('\n')}`);
+    const question = run.blockingLimit?.name === 'cooldown' ? 'Continue anyway?' : 'Raise it by half?';
+    return YES.test(await ask(`${question} [y/N] `)) ? { type: 'approve_budget', pipeline } : undefined;
   }
-  const { patch, reasons } = waiting.gate;
-  const shown = patch
-    ? [diffText(patch, terminal.paint), '', `${describePatchSize(patch)}. ${oneLine(describePatchTests(run, patch))}`]
-    : [];
-  const exhibits = attachmentTexts(ancestorsOf(run, waiting.id)).flatMap(([title, lines]) =>
-    lines.length > 0 ? [terminal.paint('bold', title), ...lines, ''] : [],
+  terminal.print(describeGate(run, node, terminal));
+  const question = node.gate.patch ? 'Approve this fix?' : `Continue past ${node.id}?`;
+  const answer = await ask(`${question} [y]es, [n]o, or Enter to decide later: `);
+  const gate = { pipeline, node: node.id, digest: node.gate.digest };
+  if (YES.test(answer)) return { type: 'approve', ...gate };
+  return NO.test(answer) ? { type: 'reject', kind: 'unwanted', reason: '', ...gate } : undefined;
+}
+
+function describeGate(run: Run, { id, gate: { patch, reasons } }: WaitingGate, { paint }: Terminal): string {
+  const attachments = attachmentTexts(ancestorsOf(run, id)).flatMap(([title, lines]) =>
+    lines.length > 0 ? [paint('bold', title), ...lines, ''] : [],
   );
-  terminal.print(['', ...exhibits, ...shown, ...reasons.map(oneLine)].join('\n'));
-  const reply =
-    (
-      await terminal.ask(
-        `${patch ? 'Approve this fix' : `Go on past ${waiting.id}`}? [y]es, [n]o, or Enter to decide later: `,
-      )
-    )?.trim() ?? '';
-  if (YES.test(reply)) return { type: 'approve', ...choice };
-  return /^no?$/i.test(reply) ? { type: 'reject', kind: 'unwanted', reason: '', ...choice } : undefined;
+  const diff = patch ? [diffText(patch, paint), '', `${describePatchSize(patch)}. ${oneLine(describePatchTests(run, patch))}`] : [];
+  return ['', ...attachments, ...diff, ...reasons.map(oneLine)].join('\n');
 }

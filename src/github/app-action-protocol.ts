@@ -1,35 +1,45 @@
-// What the App and the Action must agree on to work together.
-import { SluiceError } from '../errors.ts';
+// What the App and the Action must agree on when the App hands a request to a repository's workflow.
+
+import { tryOr } from '../collections.ts';
+import { usageError } from '../errors.ts';
+import type { GateSelector, UserCommand } from '../runs/intent.ts';
 import type { GitHubRequest } from './webhooks/events.ts';
 
 export const WORKFLOW_PATHS: readonly string[] = ['.github/workflows/sluice.yml', '.github/workflows/sluice.yaml'];
 
-/** Under the App's address: where a workflow posts `{ token }`, its OIDC token. */
+/** The App's route to which a workflow posts its OIDC token, as `{ token }`. */
 export const TOKEN_EXCHANGE_PATH = '/api/token';
 
 export interface TokenExchangeResponse {
   token: string;
   expires_at: string;
-  /** Whom the token acts as. */
+  /** The account that the token acts as. */
   login: string;
 }
 
-const FORMAT = 1;
+const INTENT_FORMAT = 1;
 
-/** The Action's `intent` input. */
+/** Writes the Action's `intent` input. In this format, the command of a button or a label is text too. */
 export function formatIntent(request: GitHubRequest): string {
-  return JSON.stringify({ format: FORMAT, request });
+  const lines = request.kind === 'command' && request.command && [formatCommand(request.command)];
+  return JSON.stringify({
+    format: INTENT_FORMAT,
+    request: lines ? { ...request, lines, command: undefined } : request,
+  });
 }
 
-/** The caller has made sure that the App sent it. */
+/** Covers only the commands that buttons and labels give. */
+function formatCommand(command: UserCommand): string {
+  const { pipeline, node = '', digest }: GateSelector & { type: string } = command;
+  if (command.type === 'run') return `run ${pipeline}`;
+  if (command.type === 'retry') return `retry ${pipeline}/${node}`;
+  const words = [command.type.replace('_', ' '), digest, pipeline && `--gate ${pipeline}/${node}`];
+  return words.filter(Boolean).join(' ');
+}
+
+/** Reads the Action's `intent` input. The caller must have checked that the App sent it. */
 export function parseIntent(text: string): GitHubRequest {
-  let parsed: { format?: unknown; request?: GitHubRequest } | undefined;
-  try {
-    parsed = JSON.parse(text);
-  } catch {}
-  if (parsed?.format === FORMAT && parsed.request?.kind) return parsed.request;
-  throw new SluiceError(
-    'usage',
-    'This Action cannot read the input intent. Use the same version of Sluice as the App.',
-  );
+  const parsed: { format?: unknown; request?: GitHubRequest } | undefined = tryOr(() => JSON.parse(text), undefined);
+  if (parsed?.format === INTENT_FORMAT && parsed.request?.kind) return parsed.request;
+  throw usageError('This Action cannot read the input intent. Use the same version of Sluice as the App.');
 }

@@ -1,206 +1,242 @@
-import { SluiceError } from '../errors.ts';
+// Handles one request from GitHub: checks who sent it, turns it into intents for runs/handle-intent.ts, and publishes
+// the replies.
+
+import { SluiceError, usageError } from '../errors.ts';
+import { debug, debugError } from '../log.ts';
+import { formatProblem, hasErrors } from '../pipeline/problem.ts';
 import { replyMarkdown } from '../report/markdown/replies.ts';
 import type { Reply } from '../report/view.ts';
 import { IMPLEMENT_PIPELINE, parseCommand } from '../runs/commands/parse.ts';
-import { handleIntent, type IntentOptions, type IntentResult } from '../runs/handle-intent.ts';
+import type { IntentOptions, IntentResult } from '../runs/handle-intent.ts';
+import { handleIntent } from '../runs/handle-intent.ts';
 import type { Intent, UserCommand } from '../runs/intent.ts';
-import type { Platform } from '../runs/ports.ts';
 import { escapeAndTruncate } from '../text/markdown.ts';
-import { mergeGroupReplies } from './merge-group.ts';
-import { type GitHubContext, hostFor, openRepositorySource, type RepositorySource } from './platform.ts';
-import { checkWriteAccess, LABELS } from './read/pull-request.ts';
-import type { PullRequestClient } from './report/board.ts';
+import type { GitHubContext, RepositorySource } from './context.ts';
+import { openRepositorySource } from './context.ts';
+import type { GitHubPlatform } from './platform.ts';
+import { createGitHubPlatform } from './platform.ts';
+import { checkWriteAccess } from './read/pull-request.ts';
 import { removeLabel } from './report/labels.ts';
-import { publishConfigurationPreview } from './report/preview.ts';
-import { postReplyOnce, publishNotRun, publishReply } from './report/replies.ts';
-import { confess } from './report-failure.ts';
-import type { GitHubRequest, IssueText } from './webhooks/events.ts';
+import { postReplyOnce, publishConfigurationPreview, publishNotRun, publishReply } from './report/replies.ts';
+import { reportFailure } from './report-failure.ts';
+import type { BranchRequest, CommandRequest, GitHubRequest, IssueText, PullRequestEvent } from './webhooks/events.ts';
+import { addsSkipLabel } from './webhooks/events.ts';
 
 export interface HandleOptions extends IntentOptions {
-  /** Resolves to true if it passed the request on to another runner. It is called only for an authorized request. */
-  forward?(): Promise<boolean>;
-  /** Only plans are made, and nothing is written. */
+  /** Only make plans, and write nothing. */
   dryRun?: boolean;
-  /** An error that publishing may meet without the job failing. */
-  ignoresPublishError?(error: unknown): boolean;
-  /** The job will be tried again after this error, so it is not yet worth telling anyone. */
-  willRetry?(error: unknown): boolean;
-  /** If the entrance has opened it already. */
+  /** Pass this if the entry point has already opened the repository. */
   source?: RepositorySource;
+  /** Called for an authorized request. Resolves to true if it passed the request on to another runner. */
+  forward?(): Promise<boolean>;
+  /** True for an error in publishing that should not fail the job. */
+  ignoresPublishError?(error: unknown): boolean;
+  /** True if the job will be tried again after this error, so that it is too early to report the error. */
+  willRetry?(error: unknown): boolean;
 }
 
-/** Authorises a request, carries it out, and tells the pull request what came of it. */
-export async function handleRequest(
-  entrance: GitHubContext,
+/** What the functions below share while they handle one request. */
+interface RequestHandler extends GitHubPlatform {
+  dryRun?: boolean;
+  /** Makes a write to the pull request, unless this is a dry run. */
+  publish(write: () => Promise<unknown>): Promise<void>;
+  /** Hands an intent to the core, unless the request is forwarded. */
+  submit(intent: Intent): Promise<IntentResult>;
+}
+
+export function handleRequest(
+  context: GitHubContext,
   request: GitHubRequest,
-  handling: HandleOptions,
+  options: HandleOptions,
 ): Promise<IntentResult> {
-  const site = handling.source ?? openRepositorySource(entrance);
-  try {
-    if (request.kind === 'branch') return await obeyOnBranch(hostFor(entrance, site, {}), request, handling);
-    const labeller =
-      request.kind === 'pull' && request.label?.toLowerCase() === LABELS.skip ? request.sender : undefined;
-    const { platform, board } = hostFor(entrance, site, request.kind === 'merge_group' ? {} : { ...request, labeller });
-    const tell = async (step: () => Promise<unknown>): Promise<void> => {
-      if (handling.dryRun) return;
-      await step().catch((error: unknown) => {
-        if (!handling.ignoresPublishError?.(error)) throw error;
-      });
-    };
-    const scene = { platform, board, tell, handling };
-    return await serve(scene, request).catch(async (error: unknown) => {
-      if (!handling.willRetry?.(error)) await tell(() => confess(scene, request, error)).catch(() => {});
+  return withHandler(context, request, options, async (handler) => {
+    try {
+      const refusal = await authorize(handler, request);
+      if (refusal) return { replies: [refusal], pending: false };
+      switch (request.kind) {
+        case 'pull':
+          return await handlePullRequestEvent(handler, request);
+        case 'command':
+          return await handleCommands(handler, request);
+        case 'branch':
+          return await handleBranchCommand(handler, request);
+        case 'merge_group':
+          return await handleMergeGroup(handler, request.head);
+      }
+    } catch (error) {
+      if (!options.willRetry?.(error)) {
+        await handler
+          .publish(() => reportFailure(handler, request, error))
+          .catch((failure: unknown) => debugError('reporting a failure', failure));
+      }
       throw error;
+    }
+  });
+}
+
+/** Tells the pull request that a request will not be tried again. It runs no node and changes no stored run. */
+export function reportAbandonedRequest(context: GitHubContext, request: GitHubRequest, error: unknown): Promise<void> {
+  return withHandler(context, request, {}, async (handler) => {
+    const refusal = await authorize(handler, request).catch(() => undefined);
+    if (!refusal) await reportFailure(handler, request, error);
+  });
+}
+
+async function withHandler<T>(
+  context: GitHubContext,
+  request: GitHubRequest,
+  options: HandleOptions,
+  work: (handler: RequestHandler) => Promise<T>,
+): Promise<T> {
+  debug('decision', 'Handling a request', { kind: request.kind, pull: 'pull' in request ? request.pull : undefined });
+  const { source = openRepositorySource(context), dryRun } = options;
+  try {
+    const { platform, client } = createGitHubPlatform(context, source, request);
+    return await work({
+      platform,
+      client,
+      dryRun,
+      async publish(write) {
+        if (dryRun) return;
+        await write().catch((error: unknown) => {
+          if (!options.ignoresPublishError?.(error)) throw error;
+        });
+      },
+      submit: async (intent) =>
+        (await options.forward?.()) ? { replies: [], pending: false } : handleIntent(platform, intent, options),
     });
   } finally {
-    site.clone.repository.blobs.close();
+    source.clone.repository.blobs.close();
   }
 }
 
-interface Scene {
-  platform: Platform;
-  board: PullRequestClient;
-  handling: HandleOptions;
-  /** Runs a step that writes to the pull request. */
-  tell(step: () => Promise<unknown>): Promise<void>;
-}
-
-async function serve(scene: Scene, request: Exclude<GitHubRequest, { kind: 'branch' }>): Promise<IntentResult> {
-  if (request.kind === 'pull') return followPull(scene, request);
-  if (request.kind === 'command') return obey(scene, request);
-  const replies = mergeGroupReplies(await scene.platform.repository.readConfig(), request.head);
-  for (const reply of replies) await scene.tell(() => publishNotRun({ ...scene.board, pull: undefined }, reply));
-  return { replies, pending: false };
-}
-
-async function followPull(scene: Scene, request: GitHubRequest & { kind: 'pull' }): Promise<IntentResult> {
-  const { platform, board, tell, handling } = scene;
-  const { label, sender, again, at } = request;
-  for (const name of request.spent) await tell(() => removeLabel(board, board.pull, name));
-  if (label?.toLowerCase() === LABELS.skip && !(await admits(scene, sender, `label:${sender}`))) {
-    await tell(() => removeLabel(board, board.pull, label));
+/** Checks the sender's access, and removes the labels that the request uses up. Returns a reply if it is refused. */
+async function authorize(handler: RequestHandler, request: GitHubRequest): Promise<Reply | undefined> {
+  const { client, publish } = handler;
+  const remove = (label: string): Promise<void> => publish(() => removeLabel(client, client.pull, label));
+  if (request.kind === 'pull') {
+    const { label, sender } = request;
+    for (const spent of request.spent) await remove(spent);
+    if (label && addsSkipLabel(request) && !(await isAuthorized(handler, sender, `label:${sender}`)))
+      await remove(label);
+  } else if (request.kind === 'command') {
+    const { person, label } = request;
+    const isAllowed = await isAuthorized(handler, person.by, person.id);
+    // A label works like a button, so it is removed whether or not its command does anything.
+    if (label) await remove(label);
+    if (!isAllowed) return { kind: 'refusal', reason: `${person.by} may not write to this repository.` };
+  } else if (
+    request.kind === 'branch' &&
+    request.by !== undefined &&
+    (await checkWriteAccess(client, request.by)) !== 'yes'
+  ) {
+    throw new SluiceError(
+      'refused',
+      `Sluice takes commands only from people whom GitHub confirms to have write access, and not from ${request.by}.`,
+    );
   }
-  const follow = request.cause === 'head';
-  const carried = await carry(
-    handling,
-    platform,
-    request.cause === 'close' && !handling.dryRun
-      ? { type: 'close' }
-      : { type: 'start', dryRun: handling.dryRun, follow, again, at: again ? undefined : at },
-  );
-  for (const reply of carried.replies) await tell(() => publishReply(board, reply));
-  if (request.cause === 'head') await tell(() => publishConfigurationPreview(board, platform, carried.replies));
-  return carried;
+  return undefined;
 }
 
-async function obey(
-  scene: Scene,
-  { person, lines, comment, label, issue }: GitHubRequest & { kind: 'command' },
+/** Replies if the answer is no. An outside contributor gets one reply on a pull request, so that they cannot flood it. */
+async function isAuthorized({ client, publish }: RequestHandler, login: string, requestId: string): Promise<boolean> {
+  const access = await checkWriteAccess(client, login);
+  debug('decision', `Checked whether ${login} has write access`, { access });
+  const reply = (id: string, text: string): Promise<void> =>
+    publish(() => postReplyOnce(client, id, escapeAndTruncate(text)));
+  // The id is part of a marker in comments that are already posted, so it cannot change.
+  if (access === 'no')
+    await reply(
+      `stranger:${login}`,
+      `Sluice takes commands only from people with write access, which ${login} does not have.`,
+    );
+  if (access === 'unknown')
+    await reply(
+      requestId,
+      `Sluice could not ask GitHub whether ${login} has write access, so it did nothing. Please try again.`,
+    );
+  return access === 'yes';
+}
+
+async function handlePullRequestEvent(
+  handler: RequestHandler,
+  { cause, again, at }: PullRequestEvent,
 ): Promise<IntentResult> {
-  const { platform, board, tell, handling } = scene;
-  const admitted = await admits(scene, person.by, person.id);
-  // A label is a button: it is used up whether or not it did anything.
-  if (label) await tell(() => removeLabel(board, board.pull, label));
-  if (!admitted)
-    return { replies: [{ kind: 'refusal', reason: `${person.by} may not write to this repository.` }], pending: false };
-  if (comment) {
-    const reaction = { ...board.repo, comment_id: comment, content: 'eyes' as const };
-    await tell(() => board.octokit.rest.reactions.createForIssueComment(reaction)).catch(() => {});
-  }
+  const { platform, client, publish, dryRun } = handler;
+  const result = await handler.submit(
+    cause === 'close' && !dryRun
+      ? { type: 'close' }
+      : { type: 'start', dryRun, waitForVerdict: cause === 'head', rerunId: again, at: again ? undefined : at },
+  );
+  for (const reply of result.replies) await publish(() => publishReply(client, reply));
+  if (cause === 'head') await publish(() => publishConfigurationPreview(client, platform, result.replies));
+  return result;
+}
 
+async function handleCommands(handler: RequestHandler, request: CommandRequest): Promise<IntentResult> {
+  const { client, publish } = handler;
+  const { person, comment, issue } = request;
+  if (comment) {
+    const reaction = { ...client.repo, comment_id: comment, content: 'eyes' as const };
+    await publish(() => client.octokit.rest.reactions.createForIssueComment(reaction)).catch(() => {});
+  }
   const all: IntentResult = { replies: [], pending: false };
-  for (const [index, line] of lines.entries()) {
+  for (const [index, given] of (request.command ? [request.command] : request.lines).entries()) {
     const id = index === 0 ? person.id : `${person.id}:${index}`;
-    let carried: IntentResult;
+    let result: IntentResult;
     try {
-      carried = await carry(handling, platform, {
-        ...withRequest(commandOf(line, handling.dryRun), issue),
-        person: { ...person, id },
-      });
+      const command = withIssueText(resolveCommand(given, handler.dryRun), issue);
+      result = await handler.submit({ ...command, person: { ...person, id } });
     } catch (error) {
       if (!(error instanceof SluiceError) || error.kind !== 'usage' || error.cause) throw error;
-      carried = { replies: [{ kind: 'refusal', reason: error.message }], pending: false };
+      result = { replies: [{ kind: 'refusal', reason: error.message }], pending: false };
     }
-    // An issue has no commit to give a verdict on.
-    const tellOf = (reply: Reply): Promise<void> =>
-      issue && (reply.kind === 'invalid' || reply.kind === 'needs_dry_run')
-        ? postReplyOnce(board, id, replyMarkdown(reply))
-        : publishReply(board, reply, id);
-    for (const reply of carried.replies) await tell(() => tellOf(reply));
-    all.replies.push(...carried.replies);
-    all.pending ||= carried.pending;
+    for (const reply of result.replies) {
+      // These replies normally become a commit status, but an issue has no commit.
+      const needsComment = issue && (reply.kind === 'invalid' || reply.kind === 'needs_dry_run');
+      await publish(() =>
+        needsComment ? postReplyOnce(client, id, replyMarkdown(reply)) : publishReply(client, reply, id),
+      );
+    }
+    all.replies.push(...result.replies);
+    all.pending ||= result.pending;
   }
   return all;
 }
 
-/** With no thread to answer in, the entrance alone tells what came of it. */
-async function obeyOnBranch(
-  { platform, board }: Pick<Scene, 'platform' | 'board'>,
-  { id, by, at, line }: GitHubRequest & { kind: 'branch' },
-  handling: HandleOptions,
+/** There is no pull request or issue to reply in, so the entry point shows the replies itself. */
+function handleBranchCommand(
+  handler: RequestHandler,
+  { id, by = 'the schedule', at, line }: BranchRequest,
 ): Promise<IntentResult> {
-  if (by !== undefined && (await checkWriteAccess(board, by)) !== 'yes') {
-    throw new SluiceError(
-      'refused',
-      `Sluice takes commands only from people whom GitHub confirms to have write access, and not from ${by}.`,
-    );
-  }
-  return carry(handling, platform, {
-    ...commandOf(line, handling.dryRun),
-    person: { id, by: by ?? 'the schedule', at },
-  });
+  return handler.submit({ ...resolveCommand(line, handler.dryRun), person: { id, by, at } });
 }
 
-/** `implement` works on an issue's text as the comment's own event gives it. */
-function withRequest(command: UserCommand, issue: IssueText | undefined): UserCommand {
-  if (command.type !== 'run' || command.pipeline !== IMPLEMENT_PIPELINE || command.params.request !== undefined)
-    return command;
-  if (!issue)
-    throw new SluiceError('usage', 'Comment `/sluice implement` on an issue. It opens a pull request of its own.');
-  return { ...command, params: { ...command.params, request: `${issue.title}\n\n${issue.body}` } };
+/** No pipeline runs: each pull request got its verdict before it joined the queue, and no fix can be pushed here. */
+async function handleMergeGroup({ platform, client, publish }: RequestHandler, head: string): Promise<IntentResult> {
+  const { triggered, problems } = await platform.repository.readConfig();
+  const reason = 'Each pull request was checked before it joined the merge queue.';
+  const replies = triggered.map((pipeline) =>
+    hasErrors(problems)
+      ? { kind: 'invalid' as const, pipeline, head, errors: problems.map(formatProblem) }
+      : { kind: 'skipped' as const, pipeline, head, reason },
+  );
+  for (const reply of replies) await publish(() => publishNotRun({ ...client, pull: undefined }, reply));
+  return { replies, pending: false };
 }
 
-function commandOf(line: string, dryRun: boolean | undefined): UserCommand {
-  const command = parseCommand(line);
+/** Parses a command that was typed, and applies the entry point's dry-run setting. */
+function resolveCommand(given: string | UserCommand, dryRun: boolean | undefined): UserCommand {
+  const command = typeof given === 'string' ? parseCommand(given) : given;
   if (!dryRun) return command;
-  if (command.type !== 'run') throw new SluiceError('usage', `A dry run does not ${command.type}.`);
+  if (command.type !== 'run') throw usageError(`A dry run does not ${command.type}.`);
   return { ...command, dryRun };
 }
 
-/** A stranger is told once for each pull request, so that Sluice cannot be used to flood one. */
-async function admits({ board, tell }: Scene, login: string, id: string): Promise<boolean> {
-  const permitted = await checkWriteAccess(board, login);
-  if (permitted === 'no')
-    await tell(() =>
-      postReplyOnce(
-        board,
-        `stranger:${login}`,
-        escapeAndTruncate(`Sluice takes commands only from people with write access, which ${login} does not have.`),
-      ),
-    );
-  if (permitted === 'unknown')
-    await tell(() =>
-      postReplyOnce(
-        board,
-        id,
-        escapeAndTruncate(
-          `Sluice could not ask GitHub whether ${login} has write access, so it did nothing. Please try again.`,
-        ),
-      ),
-    );
-  return permitted === 'yes';
-}
-
-async function carry(handling: HandleOptions, platform: Platform, intent: Intent): Promise<IntentResult> {
-  return (await handling.forward?.()) ? { replies: [], pending: false } : handleIntent(platform, intent, handling);
-}
-
-export async function reportAbandonedRequest(
-  context: GitHubContext,
-  request: GitHubRequest,
-  error: unknown,
-): Promise<void> {
-  await handleRequest(context, request, { forward: () => Promise.reject(error) }).catch((other: unknown) => {
-    if (other !== error) throw other;
-  });
+/** `implement` uses the issue's text as it was when the command was written. */
+function withIssueText(command: UserCommand, issue: IssueText | undefined): UserCommand {
+  if (command.type !== 'run' || command.pipeline !== IMPLEMENT_PIPELINE || command.params.request !== undefined)
+    return command;
+  if (!issue) throw usageError('Comment `/sluice implement` on an issue. It opens a pull request of its own.');
+  return { ...command, params: { ...command.params, request: `${issue.title}\n\n${issue.body}` } };
 }

@@ -1,75 +1,83 @@
-// What people are told when a request could not be carried out. A required status must always arrive.
+// Tells people that a request could not be handled. A required status must always arrive, even after a crash.
 
+import { unique } from '../collections.ts';
 import { replayEvents } from '../engine/reducer.ts';
 import { toFailure } from '../errors.ts';
+import { debugError } from '../log.ts';
 import { RUNNING_TITLE } from '../report/check-summary.ts';
 import { commentMarker } from '../report/markdown/comment.ts';
 import { isLeased } from '../runs/lease.ts';
 import type { Platform } from '../runs/ports.ts';
 import { DEFAULT_PIPELINE } from '../runs/select-pipelines.ts';
-import { latestRuns, type StoredRun } from '../store/record.ts';
+import type { StoredRun } from '../store/record.ts';
+import { latestRuns } from '../store/record.ts';
+import type { Store } from '../store/store.ts';
 import { escapeAndTruncate } from '../text/markdown.ts';
+import { publishAll } from './client.ts';
+import type { GitHubPlatform } from './platform.ts';
 import { fetchPullRequest } from './read/pull-request.ts';
-import type { PullRequestClient } from './report/board.ts';
 import { fetchCheckRuns } from './report/check-runs.ts';
 import { markedComment } from './report/comments.ts';
-import { publishAll } from './report/pull-request-reporter.ts';
 import { postReplyOnce, publishVerdict } from './report/replies.ts';
 import { fetchStatuses } from './report/statuses.ts';
 import type { GitHubRequest } from './webhooks/events.ts';
 
-interface Place {
-  platform: Platform;
-  board: PullRequestClient;
-}
-
-/** It changes no stored run, so a later job goes on from where this one broke off. */
-export async function confess(place: Place, request: GitHubRequest, error: unknown): Promise<void> {
+/** This changes no stored run, so a later job continues from where this one failed. */
+export async function reportFailure(github: GitHubPlatform, request: GitHubRequest, error: unknown): Promise<void> {
   const text = `❌ **Sluice could not finish.** ${escapeAndTruncate(toFailure(error).message, 3000)}`;
   await publishAll([
-    async () => request.kind === 'command' && postReplyOnce(place.board, request.person.id, text),
-    () => failUnjudged(place, request, text),
+    async () => request.kind === 'command' && postReplyOnce(github.client, request.person.id, text),
+    () => failMissingVerdicts(github, request, text),
   ]);
 }
 
-/** Fails each pipeline that owes the commit a status, and each whose run broke off and left it pending. */
-async function failUnjudged({ platform, board }: Place, request: GitHubRequest, text: string): Promise<void> {
+/** Fails each pipeline that should have given the commit a status, and each that left its status at "running". */
+async function failMissingVerdicts(
+  { platform, client }: GitHubPlatform,
+  request: GitHubRequest,
+  text: string,
+): Promise<void> {
   if (request.kind === 'branch' || (request.kind === 'command' && request.issue)) return;
-  const [commit, pull] =
-    request.kind === 'merge_group'
-      ? [request.head]
-      : [(await fetchPullRequest(board, request.pull)).head, request.pull];
-  // The state is read before the statuses: a job that has let go of a run has given its verdict by then.
-  const runs = await storedRuns(platform);
-  // A push with the Actions token raises no event, so the job that made it owes the new head every verdict.
-  const pushed = runs.some(({ events, summary }) => summary.head !== commit && replayEvents(events).push);
-  const owing = request.kind === 'merge_group' || (request.kind === 'pull' ? request.cause === 'head' : pushed);
-  const owed = owing ? await triggeredPipelines(platform) : [];
-  const elsewhere = runs
+  const pull = request.kind === 'merge_group' ? undefined : request.pull;
+  const commit = request.kind === 'merge_group' ? request.head : (await fetchPullRequest(client, request.pull)).head;
+  // Read the state before the statuses. A job that has released its lease has published its verdict by then.
+  const runs = await readLatestRuns(platform.store);
+  const expected = shouldGiveVerdicts(request, runs, commit) ? await readTriggeredPipelines(platform) : [];
+  const { leaseOwner } = platform;
+  const runningElsewhere = runs
     .filter(
       (stored) =>
-        stored.summary.head === commit && isLeased(stored, platform) && stored.lease?.holder !== platform.leaseOwner.id,
+        stored.summary.head === commit && isLeased(stored, leaseOwner) && stored.lease?.holder !== leaseOwner.id,
     )
     .map(({ summary }) => summary.pipeline);
 
   async function fail(pipeline: string): Promise<void> {
-    const status = (await fetchStatuses(board, commit)).get(pipeline);
+    const status = (await fetchStatuses(client, commit)).get(pipeline);
+    // A status has no other field that tells a run in progress from a gate that waits. Both are `pending`.
     if (status && status.description !== RUNNING_TITLE) return;
     if (status) {
-      await markedComment(board, commentMarker(pipeline))
+      await markedComment(client, commentMarker(pipeline))
         .write(text)
-        .catch(() => {});
-      await (await fetchCheckRuns(board, commit, pull)).cancelUnfinished({ pipeline });
+        .catch((error: unknown) => debugError('updating the comment', error));
+      const checkRuns = await fetchCheckRuns(client, commit, pull);
+      await checkRuns.cancelUnfinished({ pipeline });
     }
-    const title = status ? 'Failed: the run broke off' : 'Failed: Sluice could not run';
-    await publishVerdict({ ...board, pull }, { conclusion: 'failure', title, pipeline, commit, text });
+    const title = status ? 'Failed: the run was interrupted' : 'Failed: Sluice could not run';
+    await publishVerdict({ ...client, pull }, { conclusion: 'failure', title, pipeline, commit, text });
   }
-  const pipelines = new Set([...(await fetchStatuses(board, commit)).keys(), ...owed]);
-  await publishAll([...pipelines].filter((name) => !elsewhere.includes(name)).map((name) => () => fail(name)));
+  const pipelines = unique([...(await fetchStatuses(client, commit)).keys(), ...expected]);
+  await publishAll(pipelines.filter((name) => !runningElsewhere.includes(name)).map((name) => () => fail(name)));
 }
 
-/** The state may be what failed. A job that does hold a run will then put its own verdict over this one. */
-async function storedRuns({ store }: Platform): Promise<StoredRun[]> {
+function shouldGiveVerdicts(request: GitHubRequest, runs: StoredRun[], commit: string): boolean {
+  if (request.kind === 'merge_group') return true;
+  if (request.kind === 'pull') return request.cause === 'head';
+  // A push with the Actions token raises no event, so the job that pushed must give the new head its verdicts.
+  return runs.some(({ events, summary }) => summary.head !== commit && replayEvents(events).push);
+}
+
+/** Reading the state may be what failed. A job that is executing a run then replaces this failure with its verdict. */
+async function readLatestRuns(store: Store): Promise<StoredRun[]> {
   const state = await store
     .read()
     .catch(store.readCached)
@@ -77,7 +85,7 @@ async function storedRuns({ store }: Platform): Promise<StoredRun[]> {
   return state ? latestRuns(state.record) : [];
 }
 
-function triggeredPipelines(platform: Platform): Promise<string[]> {
+function readTriggeredPipelines(platform: Platform): Promise<string[]> {
   return platform.repository.readConfig().then(
     ({ triggered }) => triggered,
     () => [DEFAULT_PIPELINE],

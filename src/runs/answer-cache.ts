@@ -3,35 +3,36 @@ import type { SubjectRecord } from '../store/record.ts';
 import type { Redactor } from '../text/redact.ts';
 import { redactDeep } from '../text/redact-deep.ts';
 
-type Answers = SubjectRecord['answers'];
+type StoredAnswers = SubjectRecord['answers'];
 
-const MAX_BYTES = 400_000;
+const MAX_STORED_BYTES = 400_000;
 
+/** The model answers that a job can reuse, and those that it adds. */
 export interface JobAnswerCache extends AnswerCache {
-  /** `stored`, with what this job used or added moved to the end, and the oldest dropped to fit. */
-  mergeInto(stored: Answers): Answers;
+  /** Returns `stored` with the answers that this job used or added at the end. The oldest are dropped to fit. */
+  mergeInto(stored: StoredAnswers): StoredAnswers;
 }
 
-export function openAnswers(known: Answers, redactor: Redactor): JobAnswerCache {
-  const all = new Map(known);
+export function createAnswerCache(initial: StoredAnswers, redactor: Redactor): JobAnswerCache {
+  const answers = new Map(initial);
   const used = new Set<string>();
   return {
     get(key) {
-      if (all.has(key)) used.add(key);
-      return all.get(key);
+      if (answers.has(key)) used.add(key);
+      return answers.get(key);
     },
     set(key, value) {
-      all.set(key, redactDeep(value, redactor.redact));
+      answers.set(key, redactDeep(value, redactor.redact));
       used.add(key);
     },
     mergeInto(stored) {
-      const merged = [...stored.filter(([key]) => !used.has(key)), ...[...all].filter(([key]) => used.has(key))];
-      let room = MAX_BYTES;
-      const firstLost = merged.findLastIndex((entry) => {
-        room -= JSON.stringify(entry).length;
-        return room < 0;
+      const merged = [...stored.filter(([key]) => !used.has(key)), ...[...answers].filter(([key]) => used.has(key))];
+      let bytes = 0;
+      const lastDropped = merged.findLastIndex((entry) => {
+        bytes += JSON.stringify(entry).length;
+        return bytes > MAX_STORED_BYTES;
       });
-      return merged.slice(firstLost + 1);
+      return merged.slice(lastDropped + 1);
     },
   };
 }

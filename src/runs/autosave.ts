@@ -1,19 +1,22 @@
+// Decides when a run is saved and when its progress is shown, and renews its lease on a timer. Every save is a git
+// push, so a run is saved only when a crash would otherwise lose money, much time or a person's decision.
+
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { RunEvent } from '../engine/events.ts';
 import type { RunJournal } from '../engine/journal.ts';
+import type { Run } from '../engine/run.ts';
 import { getNode, waitingGates } from '../engine/run.ts';
 import { isLocalSubject } from '../engine/subject.ts';
 import { messageOf } from '../errors.ts';
+import { debugError } from '../log.ts';
 import type { Checkpointer } from './checkpoint.ts';
-import { LEASE_MS } from './lease.ts';
 
-/** Each look is a fetch. A stop must arrive within half a minute. */
-const POLL_MS = 10_000;
-const RENEW_MS = LEASE_MS / 3;
-/** A quicker node is cheaper to run again after a crash than to save. */
-const SLOW_MS = 20_000;
-/** The job that brought one of these stays, and keeps asking GitHub, until it sees that it was taken in. */
-const AWAITED: ReadonlySet<RunEvent['type']> = new Set([
+/** Each poll is a git fetch. This interval lets a `stop` take effect within half a minute. */
+const HEARTBEAT_MS = 10_000;
+/** Running a quicker node again after a crash costs less than saving its result. */
+const SLOW_NODE_MS = 20_000;
+/** The job that recorded one of these decisions keeps polling GitHub until it sees that the decision was applied. */
+const AWAITED_DECISIONS: ReadonlySet<RunEvent['type']> = new Set([
   'gate_approved',
   'gate_rejected',
   'budget_limit_raised',
@@ -21,87 +24,92 @@ const AWAITED: ReadonlySet<RunEvent['type']> = new Set([
   'run_resumed',
 ]);
 
-export interface Keeper {
-  /** Resolves once a settled run may be published: a crash would then lose nothing that was paid for or asked. */
-  secured(): Promise<void>;
+export interface Autosave {
+  /** Saves whatever must be saved before the final report is published. */
+  flush(): Promise<void>;
   stop(): void;
 }
 
-/** Saves when it is worth a push, listens for other jobs, and says when people may be told more. */
-export function keepSaved(
+export function startAutosave(
   journal: RunJournal,
-  saves: Checkpointer,
-  { show, hold }: { show(): void; hold(): void },
-): Keeper {
+  checkpointer: Checkpointer,
+  progress: { show(): void; pause(): void },
+): Autosave {
   const { run } = journal;
-  const isDue = (): boolean => saves.heldUntil() - Date.now() <= LEASE_MS - RENEW_MS;
-  /** How many events must be saved before the run is published. */
-  let wanted = 0;
-  let saving: Promise<unknown> = Promise.resolve();
-  let polling = false;
-  let stopped = false;
-  /** Settles when the latest gate or ceiling may be shown. */
-  let securing: Promise<void> | undefined;
+  const { lease } = checkpointer;
+  /** How many events must be saved before the final report is published. */
+  let requiredEventCount = 0;
+  let lastSave: Promise<unknown> = Promise.resolve();
+  /** Set while a gate or a budget stop is being saved. No progress is shown during that time. */
+  let savingWait: Promise<void> | undefined;
+  let isPolling = false;
+  let isStopped = false;
+  const hasUnsavedEvents = (): boolean => checkpointer.savedEventCount() < requiredEventCount;
 
-  function save(): Promise<void> {
-    wanted = journal.events.length;
-    // The nodes that end in this tick, or while a push is under way, share the next one.
-    const done = Promise.all([saving, sleep(0)]).then(() =>
-      stopped || saves.saved() >= wanted ? undefined : saves.save(),
+  function saveSoon(): Promise<void> {
+    requiredEventCount = journal.events.length;
+    // Nodes that end in the same tick, or during another push, share one push.
+    const save = Promise.all([lastSave, sleep(0)]).then(() =>
+      !isStopped && hasUnsavedEvents() ? checkpointer.save() : undefined,
     );
-    saving = done.catch(() => {});
-    return done;
+    lastSave = save.catch(() => {});
+    return save;
   }
 
-  /** Nobody is asked before the question is saved. GitHub dates a comment to the second, so nor within its second. */
-  function secure(): void {
-    hold();
-    const openedAt = isLocalSubject(run.subject)
-      ? 0
-      : Math.max(0, ...waitingGates(run).map(({ gate }) => gate.openedAt));
-    const secured = Promise.all([save(), sleep(Math.ceil(openedAt / 1000) * 1000 + 2 - Date.now())]).then(() => {
-      if (securing !== secured) return;
-      securing = undefined;
-      show();
+  /**
+   * Saves a gate or a budget stop before showing it, then waits for the next whole second. GitHub rounds comment
+   * times down, so a quick approval would otherwise look older than the gate.
+   */
+  function saveBeforeAsking(): void {
+    progress.pause();
+    const openTimes = isLocalSubject(run.subject) ? [] : waitingGates(run).map(({ gate }) => gate.openedAt);
+    const nextSecond = Math.ceil(Math.max(0, ...openTimes) / 1000) * 1000;
+    const saved = Promise.all([saveSoon(), sleep(Math.max(0, nextSecond + 2 - Date.now()))]).then(() => {
+      if (savingWait !== saved) return;
+      savingWait = undefined;
+      progress.show();
     });
-    securing = secured;
-    secured.catch(() => {});
+    savingWait = saved;
+    // If the save fails, `flush` tries it again and reports the error.
+    saved.catch(() => {});
   }
 
-  function warn(error: unknown): void {
-    if (!saves.lost.aborted && run.status === 'running')
+  function addNotice(error: unknown): void {
+    debugError(`saving run ${run.id}`, error);
+    if (!lease.lost.aborted && run.status === 'running')
       journal.append({ type: 'notice_added', message: messageOf(error) });
   }
 
-  const unsubscribe = journal.subscribe((event: RunEvent) => {
-    if (event.type === 'gate_opened' || event.type === 'budget_limit_reached') secure();
-    if (AWAITED.has(event.type)) save().catch(warn);
-    if (event.type === 'node_ended') {
-      const { costUsd, durationMs } = getNode(run, event.node);
-      if (costUsd > 0 || durationMs >= SLOW_MS) save().catch(warn);
-    }
-    if (!securing && event.type !== 'run_settled') show();
+  const unsubscribe = journal.subscribe((event) => {
+    if (event.type === 'gate_opened' || event.type === 'budget_limit_reached') saveBeforeAsking();
+    if (isWorthSaving(run, event)) saveSoon().catch(addNotice);
+    if (!savingWait && event.type !== 'run_settled') progress.show();
   });
 
-  const timer = setInterval(() => {
-    if (polling) return;
-    polling = true;
-    (isDue() ? saves.save() : saves.poll()).catch(warn).finally(() => {
-      polling = false;
-    });
-  }, POLL_MS);
+  const heartbeat = setInterval(async () => {
+    if (isPolling) return;
+    isPolling = true;
+    await (lease.isRenewalDue() ? checkpointer.save() : checkpointer.poll()).catch(addNotice);
+    isPolling = false;
+  }, HEARTBEAT_MS);
 
   return {
-    async secured() {
-      if (run.status === 'waiting') wanted = journal.events.length;
-      await Promise.allSettled([saving, securing]);
-      // A job that was stalled must learn whether the run is still its own before it speaks for it.
-      if (saves.saved() < wanted || isDue()) await saves.save();
+    async flush() {
+      if (run.status === 'waiting') requiredEventCount = journal.events.length;
+      await Promise.allSettled([lastSave, savingWait]);
+      // A job that was suspended for a while may have lost its lease. It must find that out before it publishes.
+      if (hasUnsavedEvents() || lease.isRenewalDue()) await checkpointer.save();
     },
     stop() {
-      stopped = true;
-      clearInterval(timer);
+      isStopped = true;
+      clearInterval(heartbeat);
       unsubscribe();
     },
   };
+}
+
+function isWorthSaving(run: Run, event: RunEvent): boolean {
+  if (event.type !== 'node_ended') return AWAITED_DECISIONS.has(event.type);
+  const { costUsd, durationMs } = getNode(run, event.node);
+  return costUsd > 0 || durationMs >= SLOW_NODE_MS;
 }

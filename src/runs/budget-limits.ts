@@ -1,105 +1,128 @@
-// The ceilings that runs share, worked out from the stored state alone so that they hold across jobs.
+// The budget limits that several runs share: those for a pull request and those for an hour. They are computed from
+// the stored state alone, so they apply across jobs and machines.
+
+import { sum } from '../collections.ts';
 import { runCostLimit } from '../engine/budget.ts';
-import { type BudgetLimit, type BudgetLimitName, exceedsLimit, raisedLimit } from '../engine/budget-limit.ts';
-import { hasEnded, listNodes, type Run, timesLimitRaised } from '../engine/run.ts';
+import type { BudgetLimit, BudgetLimitName } from '../engine/budget-limit.ts';
+import { exceedsLimit, raisedLimit } from '../engine/budget-limit.ts';
+import type { Run } from '../engine/run.ts';
+import { hasEnded, listNodes, timesLimitRaised } from '../engine/run.ts';
 import type { CostGates } from '../pipeline/config/configuration.ts';
 import { parseDuration } from '../pipeline/duration.ts';
 import type { Ledger, StoredRun, StoredState, SubjectRecord } from '../store/record.ts';
 
 const HOUR_MS = 3_600_000;
 
-const sum = (amounts: number[]): number => amounts.reduce((total, amount) => total + amount, 0);
+/** How much of a shared limit on spending is used. */
+export interface SharedLimit extends Omit<BudgetLimit, 'needed'> {
+  /** The part of `used` that other running jobs have only reserved, and may give back. */
+  reserved: number;
+}
 
-export function spentOn(record: SubjectRecord): number {
+/** What all runs on one pull request or branch have spent. */
+export function totalSpent(record: SubjectRecord): number {
   return record.past.spentUsd + sum(record.runs.map((stored) => stored.summary.spentUsd));
 }
 
-function limitOf({ ledger, record }: StoredState, name: BudgetLimitName, limit: number): number {
+/** A configured limit, after the raises that maintainers have approved. */
+function currentLimit({ ledger, record }: StoredState, name: BudgetLimitName, configured: number): number {
   const hourly = ledger.raises.filter((raise) => raise.budgetLimit === name && raise.at > Date.now() - HOUR_MS);
-  return raisedLimit(limit, (record.raises[name] ?? 0) + hourly.length);
+  return raisedLimit(configured, (record.raises[name] ?? 0) + hourly.length);
 }
 
-/** A raise of a pull request's ceiling lasts as long as it does; one of an hourly ceiling, for an hour. */
+/** A raise of a pull request's limit lasts as long as the pull request. A raise of an hourly limit lasts an hour. */
 export function recordRaise({ ledger, record }: StoredState, name: BudgetLimitName): void {
   if (name === 'pull_request' || name === 'pull_request_runs') record.raises[name] = (record.raises[name] ?? 0) + 1;
   if (name === 'hour' || name === 'hour_runs') ledger.raises.push({ budgetLimit: name, at: Date.now() });
 }
 
-export function forgetOldHours(ledger: Ledger): void {
+export function dropExpiredHourlyEntries(ledger: Ledger): void {
   const since = Date.now() - HOUR_MS;
   ledger.charges = ledger.charges.filter((charge) => charge.until > since);
   ledger.starts = ledger.starts.filter((at) => at > since);
   ledger.raises = ledger.raises.filter((raise) => raise.at > since);
 }
 
-export interface Room extends Omit<BudgetLimit, 'needed'> {
-  /** The part of `used` that other live jobs have only reserved, and may give back. */
-  reserved: number;
-}
-
-/** The shared spend ceilings as the job with this token sees them: without its own reservation. */
-export function roomsFor(state: StoredState, gates: CostGates, token: string): Room[] {
+/** The shared limits on spending, without the reservation of the job whose lease has `ownToken`. */
+export function sharedLimits(state: StoredState, gates: CostGates, ownToken: string): SharedLimit[] {
   const now = Date.now();
-  const leases = state.record.runs.flatMap(({ lease }) => (lease && lease.token !== token ? [lease] : []));
-  const charges = state.ledger.charges.filter((charge) => charge.until > now - HOUR_MS);
-  const others = charges.filter((charge) => charge.token !== token);
+  const otherLeases = state.record.runs.flatMap(({ lease }) => (lease && lease.token !== ownToken ? [lease] : []));
+  const charges = state.ledger.charges.filter(({ until }) => until > now - HOUR_MS);
+  const otherCharges = charges.filter(({ token }) => token !== ownToken);
+  const reservedBy = (jobs: { reservedUsd: number }[]): number => sum(jobs.map(({ reservedUsd }) => reservedUsd));
   return [
     {
       name: 'pull_request',
-      limit: limitOf(state, 'pull_request', gates.per_pr_limits.max_cost_usd),
-      used: spentOn(state.record) + sum(leases.map((lease) => lease.reservedUsd)),
-      reserved: sum(leases.filter((lease) => lease.expiresAt > now).map((lease) => lease.reservedUsd)),
+      limit: currentLimit(state, 'pull_request', gates.per_pr_limits.max_cost_usd),
+      used: totalSpent(state.record) + reservedBy(otherLeases),
+      reserved: reservedBy(otherLeases.filter(({ expiresAt }) => expiresAt > now)),
     },
     {
       name: 'hour',
-      limit: limitOf(state, 'hour', gates.per_hour_limits.max_cost_usd),
-      used: sum(charges.map((charge) => charge.spentUsd)) + sum(others.map((charge) => charge.reservedUsd)),
-      reserved: sum(others.filter((charge) => charge.until > now).map((charge) => charge.reservedUsd)),
+      limit: currentLimit(state, 'hour', gates.per_hour_limits.max_cost_usd),
+      used: sum(charges.map(({ spentUsd }) => spentUsd)) + reservedBy(otherCharges),
+      reserved: reservedBy(otherCharges.filter(({ until }) => until > now)),
     },
   ];
 }
 
+/** True if `neededUsd` would fit once other jobs gave back what they have only reserved. */
+export function couldFitLater({ used, reserved, limit }: SharedLimit, neededUsd: number): boolean {
+  return !exceedsLimit(used - reserved + neededUsd, limit);
+}
+
+/** The limit that has no room for `neededUsd`, if there is one. A limit that waiting cannot free comes first. */
+export function findFullLimit(limits: SharedLimit[], neededUsd: number): SharedLimit | undefined {
+  const full = limits.filter(({ used, limit }) => neededUsd > 0 && exceedsLimit(used + neededUsd, limit));
+  return full.find((limit) => !couldFitLater(limit, neededUsd)) ?? full[0];
+}
+
+/**
+ * A job reserves half of what its run may still spend, or more if it needs more. A crash costs the whole
+ * reservation, and the other half lets the run finish after one. `spareUsd` is taken too if it fits.
+ */
+export function amountToReserve(
+  run: Run,
+  gates: CostGates,
+  limits: SharedLimit[],
+  { neededUsd = 0, spareUsd = 0 } = {},
+): number {
+  const leftForRun = runCostLimit(run, gates) - run.costUsd - run.lostUsd;
+  const wanted = Math.max(leftForRun / 2, Math.min(leftForRun, neededUsd + spareUsd));
+  return Math.max(neededUsd, Math.min(wanted, ...limits.map(({ limit, used }) => limit - used)));
+}
+
+/** True if a node that uses a model is running, or can start without a decision from a person. */
 export function mayStillSpend(run: Run): boolean {
   return listNodes(run).some(
     (node) => node.model && !hasEnded(node) && node.status !== 'waiting' && (!run.stop || node.status === 'running'),
   );
 }
 
-/**
- * How much to reserve, or the ceiling that has no room for `needed`. A job takes half of what its run has left
- * unless it needs more: a crash costs the whole reservation, and the run should be able to finish after one.
- */
-export function shareFor(run: Run, gates: CostGates, rooms: Room[], needed: number, spare = 0): number | Room {
-  const full = rooms.filter((room) => needed > 0 && exceedsLimit(room.used + needed, room.limit));
-  const lasting = full.find((room) => exceedsLimit(room.used - room.reserved + needed, room.limit));
-  const left = runCostLimit(run, gates) - run.costUsd - run.lostUsd;
-  const wanted = Math.max(left / 2, Math.min(left, needed + spare));
-  return lasting ?? full[0] ?? Math.max(needed, Math.min(wanted, ...rooms.map((room) => room.limit - room.used)));
-}
-
-/** Counts a new run as begun, or returns the ceiling that keeps it from beginning. A run is counted only once. */
-export function admit(state: StoredState, stored: StoredRun, run: Run, gates: CostGates): BudgetLimit | undefined {
+/** Counts a new run towards the limits on runs, once. If a limit keeps the run from starting, returns that instead. */
+export function admitRun(state: StoredState, stored: StoredRun, run: Run, gates: CostGates): BudgetLimit | undefined {
   if (stored.admitted || run.stop) return undefined;
-  const hold = holdFor(state, run, gates);
-  if (hold) return hold;
+  const blocking = reachedStartLimits(state, run, gates).find(({ name }) => timesLimitRaised(run, name) === 0);
+  if (blocking) return blocking;
   stored.admitted = true;
   state.ledger.starts.push(Date.now());
   return undefined;
 }
 
-function holdFor(state: StoredState, run: Run, gates: CostGates): BudgetLimit | undefined {
+function reachedStartLimits(state: StoredState, run: Run, gates: CostGates): BudgetLimit[] {
   const { ledger, record } = state;
-  const counted = (name: BudgetLimitName, most: number | undefined, used: number): BudgetLimit[] => {
-    const limit = most === undefined ? Number.POSITIVE_INFINITY : Math.ceil(limitOf(state, name, most));
-    return used >= limit ? [{ name, limit, used, needed: 1 }] : [];
+  const reached: BudgetLimit[] = [];
+  const checkCount = (name: BudgetLimitName, configured: number | undefined, used: number): void => {
+    if (configured === undefined) return;
+    const limit = Math.ceil(currentLimit(state, name, configured));
+    if (used >= limit) reached.push({ name, limit, used, needed: 1 });
   };
-  const { cooldown_after_breach: cooldown } = gates;
-  const coolAt = cooldown && ledger.breachedAt && mayStillSpend(run) ? ledger.breachedAt + parseDuration(cooldown) : 0;
-  const admitted = record.runs.filter((stored) => stored.admitted);
-  const holds: BudgetLimit[] = [
-    ...counted('pull_request_runs', gates.per_pr_limits.max_pipeline_runs, record.past.runs + admitted.length),
-    ...counted('hour_runs', gates.per_hour_limits.max_pipeline_runs, ledger.starts.length),
-    ...(coolAt > Date.now() ? [{ name: 'cooldown' as const, limit: coolAt, used: 0, needed: 0 }] : []),
-  ];
-  return holds.find((hold) => timesLimitRaised(run, hold.name) === 0);
+  const subjectRuns = record.past.runs + record.runs.filter(({ admitted }) => admitted).length;
+  checkCount('pull_request_runs', gates.per_pr_limits.max_pipeline_runs, subjectRuns);
+  checkCount('hour_runs', gates.per_hour_limits.max_pipeline_runs, ledger.starts.length);
+  if (gates.cooldown_after_breach && ledger.breachedAt && mayStillSpend(run)) {
+    const endsAt = ledger.breachedAt + parseDuration(gates.cooldown_after_breach);
+    if (endsAt > Date.now()) reached.push({ name: 'cooldown', limit: endsAt, used: 0, needed: 0 });
+  }
+  return reached;
 }

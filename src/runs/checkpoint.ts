@@ -1,171 +1,137 @@
-import { setTimeout as sleep } from 'node:timers/promises';
-import type { SharedBudget } from '../engine/budget.ts';
-import { exceedsLimit } from '../engine/budget-limit.ts';
+// Saves a run while a job executes it. Every save also renews the lease, and applies the decisions that other jobs
+// have added to the run's inbox.
+
+import pLimit from 'p-limit';
 import type { Decision } from '../engine/events.ts';
 import type { RunJournal } from '../engine/journal.ts';
-import { isFinalStatus, type Run } from '../engine/run.ts';
+import type { Run } from '../engine/run.ts';
+import { isFinalStatus } from '../engine/run.ts';
 import { findPushedCommit } from '../engine/verdict.ts';
-import { SluiceError } from '../errors.ts';
-import { learnFromRun } from '../learning/run-hooks.ts';
-import type { RunView } from '../report/view.ts';
-import { archiveRun, latestRun, type StoredRun, type StoredState } from '../store/record.ts';
-import { inTurns } from '../turns.ts';
+import type { StoredRun, StoredState } from '../store/record.ts';
+import type { Store } from '../store/store.ts';
 import type { JobAnswerCache } from './answer-cache.ts';
-import { mayStillSpend, type Room, roomsFor, shareFor } from './budget-limits.ts';
-import { type ClaimedRun, renew, writeProgress } from './lease.ts';
-import { type StoredPatches, treesToStore } from './node/patches.ts';
-import type { JobContext } from './ports.ts';
-import { type Company, companyOf } from './views.ts';
+import { mayStillSpend } from './budget-limits.ts';
+import type { LeasedRun, OwnLease } from './lease.ts';
+import { releaseLease, renewLease, trackLease } from './lease.ts';
+import type { StoredPatches } from './node/patches.ts';
+import { treesToStore } from './node/patches.ts';
+import type { ClaimedRun } from './stored-run.ts';
+import { saveProgress } from './stored-run.ts';
+import type { SiblingRuns } from './views.ts';
+import { siblingRunsOf } from './views.ts';
 
-/** A held run's link to the store. Each exchange brings in what other jobs have decided meanwhile. */
-export interface Checkpointer {
-  share: SharedBudget;
-  save(): Promise<void>;
-  poll(): Promise<void>;
-  /**
-   * Saves and gives the run up. False if something arrived that this job must deal with first. Without the view that
-   * was `published`, the run is given up whatever has arrived, for the next job to publish.
-   */
-  release(published?: RunView): Promise<boolean>;
-  /** How many of the journal's events are saved. */
-  saved(): number;
-  /** When the lease that is saved runs out. */
-  heldUntil(): number;
-  /** Aborts when another job has taken the run over. */
-  lost: AbortSignal;
-  company(): Company;
+/** The parts of a run that a job changes in memory and saves. */
+export interface LiveRun {
+  journal: RunJournal;
+  patches: StoredPatches;
+  answers: JobAnswerCache;
 }
 
-const WAIT_FOR_OTHERS_MS = 2000;
+/** One write to the store, in which the run has just been saved. It can still be changed. */
+export interface Checkpoint {
+  state: StoredState;
+  stored: StoredRun;
+  /** Sets how much the job may spend beyond the saved cost. */
+  reserve(usd: number): void;
+  releaseLease(): void;
+}
 
-/** What would let a held run begin is left for the next claim, which checks the other holds and counts the run. */
-function forHolder({ inbox, admitted }: StoredRun): Decision[] {
+export interface Checkpointer {
+  lease: OwnLease;
+  save(): Promise<void>;
+  /** Saves the run, and makes `change` in the same write. As with `Store.update`, `change` may be called again. */
+  commit<T>(action: string, change: (checkpoint: Checkpoint) => T): Promise<T>;
+  /** Applies new decisions without writing anything. */
+  poll(): Promise<void>;
+  savedEventCount(): number;
+  /** The run's total cost may reach this amount before more has to be reserved. */
+  spendLimitUsd(): number;
+  /** As of the last save or poll. */
+  siblings(): SiblingRuns;
+}
+
+/**
+ * The decisions that the job with the lease may apply. A decision that would let a blocked run start is left for the
+ * next `claimRun`, which checks the other limits and counts the run.
+ */
+export function applicableDecisions({ inbox, admitted }: StoredRun): Decision[] {
   const end = admitted ? -1 : inbox.findIndex(({ type }) => type === 'budget_limit_raised' || type === 'run_resumed');
   return end === -1 ? inbox : inbox.slice(0, end);
 }
 
-/** No node of it can run again, so its patches are not needed. */
-function isFinal(run: Run): boolean {
-  return run.status === 'superseded' || (isFinalStatus(run.status) && !run.stop && findPushedCommit(run) !== undefined);
+/** A run's patches are needed as long as one of its nodes can run again. */
+function neededPatches(run: Run, patches: StoredPatches): StoredPatches {
+  const hasPushed = isFinalStatus(run.status) && !run.stop && findPushedCommit(run) !== undefined;
+  if (hasPushed || run.status === 'superseded') return {};
+  const trees = treesToStore(run);
+  return Object.fromEntries(Object.entries(patches).filter(([tree]) => trees.has(tree)));
 }
 
-export function openSaves(
-  job: JobContext,
+export function createCheckpointer(
+  store: Store,
   claim: ClaimedRun,
-  { journal, patches, answers }: { journal: RunJournal; patches: StoredPatches; answers: JobAnswerCache },
+  { journal, patches, answers }: LiveRun,
 ): Checkpointer {
-  const { store } = job.platform;
-  const gates = job.project.configuration.cost_gates;
   const { run } = journal;
-  const inTurn = inTurns();
-  const lost = new AbortController();
+  const lease = trackLease(claim.lease);
+  const mutex = pLimit(1);
   const costAtStart = run.costUsd;
-  let upTo = run.costUsd + claim.reservedUsd;
-  let saved = journal.events.length;
-  /** How many decisions at the front of the stored inbox are in the journal already. */
-  let taken = 0;
-  let { company } = claim;
-  let heldUntil = claim.stored.lease?.expiresAt ?? 0;
+  let spendLimitUsd = run.costUsd + claim.lease.reservedUsd;
+  let savedEventCount = journal.events.length;
+  /** How many decisions at the front of the stored inbox are already in the journal. */
+  let appliedCount = 0;
+  let { siblings } = claim;
 
-  function find({ record }: StoredState): StoredRun {
-    const stored = record.runs.find((candidate) => candidate.lease?.token === claim.token);
-    if (!stored) {
-      lost.abort(new SluiceError('state', 'Another job has taken this run over.'));
-      throw lost.signal.reason;
-    }
-    company = companyOf(record, stored);
+  function findRun(state: StoredState): LeasedRun {
+    const stored = lease.findRun(state);
+    siblings = siblingRunsOf(state.record, stored);
     return stored;
   }
 
-  function takeIn(stored: StoredRun): void {
-    const inbox = forHolder(stored);
-    for (const decision of inbox.slice(taken)) if (!isFinalStatus(run.status)) journal.append(decision);
-    taken = inbox.length;
+  function applyDecisions(stored: StoredRun): void {
+    const decisions = applicableDecisions(stored);
+    for (const decision of decisions.slice(appliedCount)) if (!isFinalStatus(run.status)) journal.append(decision);
+    appliedCount = decisions.length;
   }
 
-  /** Saves the run, after `adjust` has had its say on the reservation. */
-  function exchange<T>(
-    message: string,
-    adjust: (state: StoredState, stored: StoredRun, reserve: (usd: number) => void) => T,
-  ): Promise<T> {
-    return inTurn(async () => {
-      const done = await store.update(`${message} ${run.plan.pipeline} run ${run.id}`, (state) => {
-        const stored = find(state);
-        const needed = isFinal(run) ? new Set() : treesToStore(run);
-        writeProgress(state, stored, run, journal.events);
-        stored.patches = Object.fromEntries(Object.entries(patches).filter(([tree]) => needed.has(tree)));
-        stored.inbox = stored.inbox.slice(taken);
-        state.record.answers = answers.mergeInto(state.record.answers);
-        let promised = upTo;
-        const reserve = (usd: number): void => {
-          promised = run.costUsd + usd;
-          // Less applies at once; more only when it is saved.
-          upTo = Math.min(upTo, promised);
-          renew(state, stored, { spentUsd: run.costUsd - costAtStart, reservedUsd: usd });
-        };
-        reserve(mayStillSpend(run) ? Math.max(0, upTo - run.costUsd) : 0);
-        return { result: adjust(state, stored, reserve), stored, promised, events: journal.events.length };
-      });
-      [upTo, saved, taken] = [done.promised, done.events, 0];
-      heldUntil = done.stored.lease?.expiresAt ?? 0;
-      if (done.stored.lease) takeIn(done.stored);
-      return done.result;
+  async function write<T>(action: string, change: (checkpoint: Checkpoint) => T): Promise<T> {
+    const saved = await store.update(`${action} ${run.plan.pipeline} run ${run.id}`, (state) => {
+      const stored = findRun(state);
+      saveProgress(state, stored, journal);
+      stored.patches = neededPatches(run, patches);
+      stored.inbox = stored.inbox.slice(appliedCount);
+      state.record.answers = answers.mergeInto(state.record.answers);
+
+      const spentUsd = run.costUsd - costAtStart;
+      let newLimitUsd = spendLimitUsd;
+      const reserve = (reservedUsd: number): void => {
+        newLimitUsd = run.costUsd + reservedUsd;
+        // A lower limit applies at once. A higher limit applies only after this write has succeeded.
+        spendLimitUsd = Math.min(spendLimitUsd, newLimitUsd);
+        renewLease(state, stored.lease, { spentUsd, reservedUsd });
+      };
+      reserve(mayStillSpend(run) ? Math.max(0, spendLimitUsd - run.costUsd) : 0);
+      const result = change({ state, stored, reserve, releaseLease: () => releaseLease(state, stored, spentUsd) });
+      return { result, stored: stored as StoredRun, newLimitUsd, eventCount: journal.events.length };
     });
-  }
 
-  const grow: SharedBudget['reserve'] = async (usd, { waitForOtherJobs, spareUsd, signal }) => {
-    for (;;) {
-      const full = await exchange('Reserve for', (state, _stored, reserve): (Room & { needed: number }) | undefined => {
-        const needed = usd - run.costUsd;
-        const share = shareFor(run, gates, roomsFor(state, gates, claim.token), needed, spareUsd);
-        // Two jobs that each kept a share while waiting for the other's would wait for ever.
-        if (typeof share === 'number' || waitForOtherJobs) reserve(typeof share === 'number' ? share : 0);
-        return typeof share === 'number' ? undefined : { ...share, needed };
-      });
-      if (!full) return undefined;
-      const { reserved, ...budgetLimit } = full;
-      if (!waitForOtherJobs || exceedsLimit(full.used - reserved + full.needed, full.limit))
-        return { ...budgetLimit, used: full.used - reserved };
-      await untilRoom(full.needed, signal);
+    spendLimitUsd = saved.stored.lease ? saved.newLimitUsd : 0;
+    savedEventCount = saved.eventCount;
+    appliedCount = 0;
+    if (saved.stored.lease) {
+      lease.noteRenewal(saved.stored.lease);
+      applyDecisions(saved.stored);
     }
-  };
-
-  /** Waits, without writing, until the share is there or can no longer come. */
-  async function untilRoom(needed: number, signal: AbortSignal): Promise<void> {
-    for (let waiting = true; waiting; ) {
-      await sleep(WAIT_FOR_OTHERS_MS, undefined, { signal });
-      const share = shareFor(run, gates, roomsFor(await store.read(), gates, claim.token), needed);
-      waiting = typeof share !== 'number' && !exceedsLimit(share.used - share.reserved + needed, share.limit);
-    }
+    return saved.result;
   }
 
   return {
-    share: { reservedUsd: () => upTo, reserve: grow },
-    save: () => exchange('Save', () => {}),
-    poll: () => inTurn(async () => takeIn(find(await store.read()))),
-    release: (published) =>
-      exchange('Finish a job on', (state, stored, reserve) => {
-        const { record } = state;
-        if (isFinalStatus(run.status)) stored.inbox = [];
-        // The label that says so is shared, and this job may have set it by what another has since changed.
-        const mislabelled = run.status !== 'waiting' && company.latest && published?.othersWait !== company.othersWait;
-        const more = forHolder(stored).length > 0 || stored.unpublished === true || mislabelled;
-        stored.unpublished = published ? undefined : true;
-        if (more && published) return false;
-        reserve(0);
-        stored.lease = undefined;
-        learnFromRun(job, state, journal);
-        const latest = latestRun(record, run.plan.pipeline);
-        if (latest && latest !== stored) {
-          // This job may have edited the comment after the newer run did.
-          latest.unpublished = true;
-          if (isFinalStatus(run.status)) archiveRun(record, stored);
-        }
-        return true;
-      }),
-    saved: () => saved,
-    heldUntil: () => heldUntil,
-    lost: lost.signal,
-    company: () => company,
+    lease,
+    save: () => mutex(() => write('Save', () => {})),
+    commit: (action, change) => mutex(() => write(action, change)),
+    poll: () => mutex(async () => applyDecisions(findRun(await store.read()))),
+    savedEventCount: () => savedEventCount,
+    spendLimitUsd: () => spendLimitUsd,
+    siblings: () => siblings,
   };
 }

@@ -1,20 +1,18 @@
-import { randomBytes } from 'node:crypto';
 import { applyTaskSpec } from '../authoring/apply-task-spec.ts';
 import { draftFromTemplate } from '../authoring/draft-from-template.ts';
 import { DRAFTER } from '../authoring/draft-with-model.ts';
-import type { RunEvent } from '../engine/events.ts';
-import { replayEvents } from '../engine/reducer.ts';
 import { getNode, type Run, reachedLimits } from '../engine/run.ts';
 import { SluiceError } from '../errors.ts';
 import { createModelResolver, modelName } from '../pipeline/models.ts';
 import type { ModelChoice, Plan } from '../pipeline/plan/plan.ts';
 import type { TaskSpec } from '../pipeline/task-spec.ts';
 import type { PipelineDraft } from '../report/draft.ts';
-import { archiveRun, type StoredRun } from '../store/record.ts';
+import { archiveRun } from '../store/record.ts';
 import { redactDeep } from '../text/redact-deep.ts';
 import { executeRun } from './execute-run.ts';
-import { claimRun, summaryOf } from './lease.ts';
 import type { JobContext, Reporter } from './ports.ts';
+import { CREATE_RUN_NAME } from './reconcile.ts';
+import { addRun, claimRun } from './stored-run.ts';
 
 interface Request {
   task: TaskSpec;
@@ -52,7 +50,7 @@ async function runDrafter(job: JobContext, { task, name, person }: Request, mode
   const config = redactDeep({ task, name }, platform.redactor.redact);
   const plan: Plan = {
     // With its space, it cannot be the name of a pipeline.
-    pipeline: 'sluice create',
+    pipeline: CREATE_RUN_NAME,
     digest: '',
     params: {},
     nodes: [{ id: NODE, type: DRAFTER, role: 'check', dependsOn: [], config, model, retry, onFailure: 'stop' }],
@@ -62,27 +60,14 @@ async function runDrafter(job: JobContext, { task, name, person }: Request, mode
     notices: [],
   };
   await platform.execution.validatePlan?.(plan, project.configuration);
-  const { description: _, open: __, ...subject } = { ...job.subject, title: '' };
-  const id = randomBytes(6).toString('hex');
-  const first: RunEvent = {
-    type: 'run_started',
-    at: Date.now(),
-    id,
-    plan,
-    subject,
-    by: person.by,
-    mergeBase: subject.head,
-    estimate: {},
-  };
-  const claimed = await platform.store.update('Start to create a pipeline', (state) => {
-    const stored: StoredRun = { summary: summaryOf(replayEvents([first])), events: [first], patches: {}, inbox: [] };
-    state.record.runs.push(stored);
-    state.ledger.starts.push(first.at);
+  const claim = await platform.store.update('Start to create a pipeline', (state) => {
+    const stored = addRun(job, state.record, { plan, by: person.by, mergeBase: job.subject.head, estimate: {} });
+    state.ledger.starts.push(Date.now());
     return claimRun(job, state, stored);
   });
-  const { run } = await executeRun({ ...job, platform: { ...platform, openReporter: () => NOBODY } }, claimed);
+  const { run } = await executeRun(job, claim, { reporter: NOBODY });
   await platform.store.update('Finish creating a pipeline', ({ record }) => {
-    for (const stored of record.runs.filter(({ summary }) => summary.id === id)) archiveRun(record, stored);
+    for (const stored of record.runs.filter(({ summary }) => summary.id === run.id)) archiveRun(record, stored);
   });
   return run;
 }

@@ -1,163 +1,174 @@
+// The one way into the core, for the Action, the App and the CLI. For each intent a job does the following:
+//
+//   1. It reads the pull request and the configuration as they are now.
+//   2. It updates the stored runs, and records the maintainer's decision if there is one (reconcile.ts).
+//   3. It executes the stored runs that have work to do (execute-run.ts).
+//   4. It starts and executes the new runs that the intent asks for (start-run.ts).
+
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isLocalSubject } from '../engine/subject.ts';
-import { findPushedCommit } from '../engine/verdict.ts';
 import { answerInsights } from '../learning/run-command.ts';
 import { learnFromThreads } from '../learning/run-hooks.ts';
+import { debug } from '../log.ts';
 import { formatProblem, hasErrors } from '../pipeline/problem.ts';
-import type { Reply, RunView } from '../report/view.ts';
+import type { Reply } from '../report/view.ts';
+import type { Store } from '../store/store.ts';
 import { listPipelines } from './commands/list.ts';
 import { createPipeline } from './create-pipeline.ts';
+import { executeRuns } from './execute-run.ts';
 import type { Intent } from './intent.ts';
+import { isStartIntent } from './intent.ts';
 import type { JobContext, Platform } from './ports.ts';
-import { takeUp } from './reconcile.ts';
-import { type Step, start } from './start-run.ts';
-import { tend, workOn } from './tend.ts';
+import { claimRunnable, reconcileRuns } from './reconcile.ts';
+import { startRuns } from './start-run.ts';
+import type { Step } from './step.ts';
+import {
+  afterExecuting,
+  combineSteps,
+  done,
+  hasPushedOnHead,
+  mergeReplies,
+  rereadHead,
+  runReply,
+  waitIf,
+} from './step.ts';
+
+export interface IntentOptions {
+  /** Record decisions and stop runs, but run no node. A later job does that. */
+  recordOnly?: boolean;
+  /** Wait here while another job has not finished its part, instead of returning `pending`. */
+  waitForOtherJobs?: boolean;
+  /** When the intent was received, if it then waited in a queue. */
+  receivedAt?: number;
+}
 
 export interface IntentResult {
   replies: Reply[];
-  /** Another job has yet to finish its part. Carry the intent out again soon: if that job has died, this takes over. */
+  /** Another job has not finished its part. Handle the intent again soon, to take over if that job has died. */
   pending: boolean;
 }
 
-/** Enough for every pipeline to see every other's fix. Past it, the next event goes on. */
-const MAX_HEADS = 8;
-const FOLLOW_MS = 2000;
-
-export interface IntentOptions {
-  recordOnly?: boolean;
-  waitForOtherJobs?: boolean;
-  receivedAt?: number;
+/** What one pass through the loop knows from the passes before it. */
+interface Pass {
+  intent: Intent;
+  count: number;
+  /** The head on which this job pushed a fix. */
+  replacedHead?: string;
+  newerRunAt?: number;
 }
+
+/** This is enough for every pipeline to see the fix of every other. After that, the next event continues the work. */
+const MAX_PASSES = 8;
+const REREAD_DELAY_MS = 250;
+const OTHER_JOB_POLL_MS = 2000;
 
 export async function handleIntent(
   platform: Platform,
   intent: Intent,
   options: IntentOptions = {},
 ): Promise<IntentResult> {
-  const beganAt = options.receivedAt ?? Date.now();
-  let replies: Reply[] = [];
-  for (;;) {
-    const carried = await carryOut(platform, intent, beganAt, options.recordOnly);
-    replies = merge(replies, carried.replies);
-    if (!carried.pending || !options.waitForOtherJobs || platform.signal.aborted)
-      return { replies, pending: carried.pending };
-    await sleep(FOLLOW_MS, undefined, { signal: platform.signal }).catch(() => {});
-  }
-}
-
-/** The one way in for all entrances. */
-async function carryOut(
-  platform: Platform,
-  intent: Intent,
-  beganAt: number,
-  recordOnly?: boolean,
-): Promise<IntentResult> {
   if (intent.type === 'help') return { replies: [{ kind: 'help' }], pending: false };
+  const { signal } = platform;
+  const { receivedAt = Date.now(), recordOnly = false } = options;
   let replies: Reply[] = [];
-  let next: Intent = intent;
-  let replaced: string | undefined;
-  let behind = 0;
-  for (let round = 0; round < MAX_HEADS && !platform.signal.aborted; round++) {
-    // A run that was seen before this read began before it, whatever its machine's clock said.
-    const readAt = Math.max(Date.now(), behind + 1);
-    const [subject, project] = await Promise.all([platform.subject.read(replaced), platform.repository.readConfig()]);
-    const step = await onHead({ platform, project, subject, readAt, rechecked: behind > 0, beganAt, recordOnly }, next);
-    replies = merge(replies, step.replies);
-    if (step.behind) {
-      behind = step.behind;
-      await sleep(250);
-      continue;
+  let pass: Pass = { intent, count: 0 };
+
+  while (pass.count < MAX_PASSES && !signal.aborted) {
+    const job = await readJobContext(platform, pass, { receivedAt, recordOnly });
+    const { next, ...step } = await handleOnHead(job, pass.intent);
+    debug('decision', `Handled the intent "${pass.intent.type}"`, { head: job.subject.head, next: next.type });
+    replies = mergeReplies(replies, step.replies);
+    switch (next.type) {
+      case 'done':
+        return { replies, pending: false };
+      case 'waitForOtherJob':
+        if (!options.waitForOtherJobs || signal.aborted) return { replies, pending: true };
+        await sleep(OTHER_JOB_POLL_MS, undefined, { signal }).catch(() => {});
+        pass = { intent, count: 0 };
+        break;
+      case 'headPushed': {
+        const start = pass.intent.type === 'start' ? pass.intent : { type: 'start' as const };
+        pass = { ...pass, intent: start, count: pass.count + 1, replacedHead: job.subject.head };
+        break;
+      }
+      case 'rereadHead':
+        await sleep(REREAD_DELAY_MS);
+        pass = { ...pass, count: pass.count + 1, newerRunAt: next.newerRunAt };
+        break;
     }
-    // A push with the Actions token raises no event, and the other pipelines owe the new head their verdicts too.
-    const pushers = step.replies.flatMap((reply) =>
-      reply.kind === 'run' && findPushedCommit(reply.view.run) ? [reply.view.run.plan.pipeline] : [],
-    );
-    const owed =
-      step.pushed &&
-      subject.pull !== undefined &&
-      project.triggered.some((name) => pushers.some((other) => other !== name));
-    if (!owed) return { replies, pending: step.pending };
-    replaced = subject.head;
-    if (next.type !== 'start') next = { type: 'start' };
   }
   return { replies, pending: false };
 }
 
-const done = (...replies: Reply[]): Step => ({ replies, pending: false });
-const asReplies = (views: RunView[]): Reply[] => views.map((view) => ({ kind: 'run', view }));
+async function readJobContext(
+  platform: Platform,
+  { replacedHead, newerRunAt }: Pass,
+  options: Pick<JobContext, 'receivedAt' | 'recordOnly'>,
+): Promise<JobContext> {
+  // A run that this job has already seen started before this read, even if its machine's clock is ahead.
+  const readAt = Math.max(Date.now(), (newerRunAt ?? 0) + 1);
+  const [subject, config] = await Promise.all([platform.subject.read(replacedHead), platform.repository.readConfig()]);
+  return { platform, config, project: config, subject, readAt, wasReread: newerRunAt !== undefined, ...options };
+}
 
-async function onHead(job: JobContext, intent: Intent): Promise<Step> {
-  const { platform, project, subject } = job;
+async function handleOnHead(job: JobContext, intent: Intent): Promise<Step> {
+  const { platform, config, subject } = job;
   if (intent.type === 'insights') return done(await answerInsights(job, intent));
-  if (intent.type === 'list') return done(listPipelines(project, (await platform.store.read()).ledger));
-  const broken = hasErrors(project.problems);
-  if (broken && !['stop', 'close', 'status'].includes(intent.type)) return done(...misconfigured(job, intent));
-  if ((intent.type === 'start' || intent.type === 'run') && intent.dryRun) return start(job, intent);
-  if (intent.type === 'create') {
-    return job.recordOnly
-      ? { replies: [], pending: true }
-      : done({ kind: 'draft', draft: await createPipeline(job, intent) });
-  }
-  // No node may run under defaults that stand in for a broken file, nor because someone asked how things stand locally.
-  const looking = broken || (intent.type === 'status' && isLocalSubject(subject));
-  const step = await onRuns(looking ? { ...job, recordOnly: true } : job, intent);
-  const replies = intent.type === 'status' && !step.behind ? [statusOf(job, step.replies)] : step.replies;
-  return { ...step, replies, pending: step.pending && !looking };
+  if (intent.type === 'list') return done(listPipelines(config, (await platform.store.read()).ledger));
+  const isConfigInvalid = hasErrors(config.problems);
+  const worksWithoutConfig = intent.type === 'stop' || intent.type === 'close' || intent.type === 'status';
+  if (isConfigInvalid && !worksWithoutConfig) return done(...invalidConfigReplies(job, intent));
+  if (isStartIntent(intent) && intent.dryRun) return startRuns(job, intent);
+  if (intent.type === 'create')
+    return job.recordOnly ? waitIf(true) : done({ kind: 'draft', draft: await createPipeline(job, intent) });
+
+  // No node may run with the defaults that replace an invalid configuration, or because of a local `sluice status`.
+  const mayRunNodes = !isConfigInvalid && !(intent.type === 'status' && isLocalSubject(subject));
+  const step = await handleRuns(job, intent, job.recordOnly || !mayRunNodes);
+  if (step.next.type === 'rereadHead') return step;
+  const replies = intent.type === 'status' ? [statusReply(platform.store, step.replies)] : step.replies;
+  return mayRunNodes ? { ...step, replies } : done(...replies);
 }
 
-function misconfigured({ project, subject }: JobContext, intent: Intent): Reply[] {
-  const errors = project.problems.map(formatProblem);
-  if (intent.type !== 'start' && intent.type !== 'run')
-    return [{ kind: 'refusal', reason: 'The configuration has errors.', errors }];
-  const named = intent.type === 'run' && intent.pipeline && project.pipelines.has(intent.pipeline) && intent.pipeline;
-  return (named ? [named] : project.triggered).map((pipeline) => ({
-    kind: 'invalid',
-    pipeline,
-    head: subject.head,
-    errors,
-  }));
-}
-
-function statusOf({ platform }: JobContext, replies: Reply[]): Reply {
-  const views = replies.flatMap((reply) => (reply.kind === 'run' ? [reply.view] : []));
-  // A run's report would have carried the store's warnings.
-  const unshown = views.length === 0 ? platform.store.warnings() : [];
-  return unshown.length > 0 ? { kind: 'refusal', reason: unshown.join(' ') } : { kind: 'status', views };
-}
-
-/** Sees to the runs that are stored, and then starts those that the intent asks for. */
-async function onRuns(job: JobContext, intent: Intent): Promise<Step> {
+/** Updates and executes the stored runs, and then starts the runs that the intent asks for. */
+async function handleRuns(job: JobContext, intent: Intent, recordOnly: boolean): Promise<Step> {
   const { platform, subject } = job;
-  const tended = await tend(job, intent);
-  if (tended.behind) return { ...done(), behind: tended.behind };
-  const views = await workOn(job, tended.claims);
+  const reconciled = await reconcileRuns(job, intent, recordOnly);
+  if ('newerRunAt' in reconciled) return rereadHead(reconciled.newerRunAt);
+  const views = await executeRuns(job, reconciled.claims);
   if (intent.type === 'close') await learnFromThreads(job);
-  const pushed = views.some(({ run }) => findPushedCommit(run) && run.subject.head === subject.head);
 
-  let step: Step = { replies: asReplies(views), pending: tended.pending, pushed };
-  if (tended.refusal) {
-    step.replies.push({ kind: 'refusal', ...tended.refusal });
-  } else if (intent.type !== 'start' && intent.type !== 'run') {
-    step.replies = merge(asReplies(tended.views), step.replies);
-  } else if (subject.open && !pushed) {
-    const started = await start(job, intent);
-    step = { ...started, replies: merge(step.replies, started.replies), pending: step.pending || started.pending };
+  let step = combineSteps(waitIf(reconciled.pending), afterExecuting(job, views));
+  if (reconciled.refusal) {
+    step.replies.push({ kind: 'refusal', ...reconciled.refusal });
+  } else if (!isStartIntent(intent)) {
+    step = combineSteps(done(...reconciled.latestViews.map(runReply)), step);
+  } else if (subject.open && !views.some((view) => hasPushedOnHead(job, view))) {
+    step = combineSteps(step, await startRuns(job, intent));
   } else if (!subject.open && intent.type === 'run') {
     step.replies.push({ kind: 'refusal', reason: 'The pull request is closed. Reopen it to run a pipeline.' });
   }
-  // A run that turned out to be history leaves the newest to be published again; a closed pull request, to be shrunk.
-  const untidy =
-    step.replies.some((reply) => reply.kind === 'run' && !reply.view.latest) || (!subject.open && views.length > 0);
-  if (untidy) await workOn(job, await platform.store.update('Tidy up', (state) => takeUp(job, state)));
+
+  // If a run turned out to be outdated, publish the latest one again. If the pull request is closed, archive its runs.
+  const hasOutdatedRun = step.replies.some((reply) => reply.kind === 'run' && !reply.view.latest);
+  if (hasOutdatedRun || (!subject.open && views.length > 0)) {
+    const claims = await platform.store.update('Clean up runs', (state) => claimRunnable(job, state, recordOnly));
+    await executeRuns(job, claims);
+  }
   return step;
 }
 
-/** A later word on a pipeline replaces an earlier one. */
-function merge(earlier: Reply[], later: Reply[]): Reply[] {
-  const about = (reply: Reply): string | undefined => {
-    if (reply.kind === 'run') return reply.view.run.plan.pipeline;
-    return reply.kind === 'plan' ? reply.planned.plan.pipeline : 'pipeline' in reply ? reply.pipeline : undefined;
-  };
-  const replaced = new Set(later.map(about).filter(Boolean));
-  return [...earlier.filter((reply) => !replaced.has(about(reply))), ...later];
+function invalidConfigReplies({ config, subject }: JobContext, intent: Intent): Reply[] {
+  const errors = config.problems.map(formatProblem);
+  if (!isStartIntent(intent)) return [{ kind: 'refusal', reason: 'The configuration has errors.', errors }];
+  const requested = intent.type === 'run' ? intent.pipeline : undefined;
+  const pipelines = requested && config.pipelines.has(requested) ? [requested] : config.triggered;
+  return pipelines.map((pipeline) => ({ kind: 'invalid', pipeline, head: subject.head, errors }));
+}
+
+function statusReply(store: Store, replies: Reply[]): Reply {
+  const views = replies.flatMap((reply) => (reply.kind === 'run' ? [reply.view] : []));
+  // The store's warnings are normally part of a run's report. With no run to show, they are the answer.
+  if (views.length === 0 && store.warnings().length > 0) return { kind: 'refusal', reason: store.warnings().join(' ') };
+  return { kind: 'status', views };
 }

@@ -1,23 +1,24 @@
+// What an event or a command asks for. Entry points produce intents and nothing else.
 import type { GateDecision, RejectionKind } from '../engine/gate.ts';
 import type { InsightsCommand } from '../learning/parse-command.ts';
 import type { ParamValue } from '../pipeline/config/configuration.ts';
 import type { TaskSpec } from '../pipeline/task-spec.ts';
 
-/** Who asked, and when. The entrance has made sure that they may write to the repository. */
+/** The maintainer who gave a command, and when. The entry point has already checked their write access. */
 export interface Requester extends GateDecision {
-  /** The run whose check carried the button. */
-  run?: string;
-  /** Of the comment, label or button press: the same request delivered again has the same id. */
+  /** The id of the comment, label or button press. A redelivery of the same request has the same id. */
   id: string;
+  /** For a button: the run whose check it was on. */
+  run?: string;
 }
 
+/** Says which gate a decision is for, when several are waiting. */
 export interface GateSelector {
   pipeline?: string;
   node?: string;
   digest?: string;
 }
 
-/** What a person can ask for. */
 export type UserCommand =
   | { type: 'run'; pipeline?: string; params: Record<string, ParamValue>; dryRun: boolean }
   | ({ type: 'approve' } & GateSelector)
@@ -28,20 +29,36 @@ export type UserCommand =
   | InsightsCommand
   | { type: 'status' | 'list' | 'help' };
 
-/** What an event asks for. Carrying the same one out again does nothing twice. */
+/** Handling the same intent a second time does nothing twice. */
 export type Intent =
   | (UserCommand & { person: Requester })
   | {
-      /** Runs whatever the triggers select for the head, unless that has been done. */
+      /** Runs the pipelines that the triggers select, unless the head already has their runs. */
       type: 'start';
       dryRun?: boolean;
-      /** When its event took place. */
+      /** When the event happened. */
       at?: number;
-      /** The id of a request to run again whatever has ended on this head. */
-      again?: string;
-      /** The job's result is the verdict, so it must wait for a run that another job holds. */
-      follow?: boolean;
+      /** Set if someone pressed "Re-run" on the job. The pipelines then run again, once for each id. */
+      rerunId?: string;
+      /** If another job is executing the head's run, wait until that run has a verdict. */
+      waitForVerdict?: boolean;
     }
   | { type: 'close' };
 
 export type IntentOf<Type extends Intent['type']> = Intent & { type: Type };
+
+/** An intent that can start a new run. */
+export type StartIntent = IntentOf<'start' | 'run'>;
+
+const CONTROL_TYPES = ['approve', 'reject', 'approve_budget', 'stop', 'pause', 'resume', 'retry'] as const;
+
+/** A command that acts on runs that already exist. */
+export type ControlIntent = IntentOf<(typeof CONTROL_TYPES)[number]>;
+
+export function isStartIntent(intent: Intent): intent is StartIntent {
+  return intent.type === 'start' || intent.type === 'run';
+}
+
+export function isControlIntent(intent: Intent): intent is ControlIntent {
+  return CONTROL_TYPES.some((type) => type === intent.type);
+}

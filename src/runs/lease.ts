@@ -1,119 +1,97 @@
-// Changes to the state by which a job takes, keeps and gives up a run. All are made inside `Store.update`.
+// A lease gives one job the right to execute a run. It is stored with the run, so every change to it is made inside
+// `Store.update`, and two jobs cannot both acquire it. docs/contributing/run-life-cycle.md has the state diagram.
+//
+//   free       No job is executing the run.                       acquire -> active
+//   active     A job is executing the run.                        renew -> active, release -> free, expire -> abandoned
+//   abandoned  The lease has expired, or its job has ended.       acquire -> active (another job), renew -> active
 
 import { randomBytes } from 'node:crypto';
-import type { RunEvent } from '../engine/events.ts';
-import { createRunJournal } from '../engine/journal.ts';
-import { replayEvents } from '../engine/reducer.ts';
-import { isFinalStatus, type Run } from '../engine/run.ts';
-import type { Ledger, RunSummary, StoredRun, StoredState } from '../store/record.ts';
-import { updateVersionRecord } from '../store/versions.ts';
-import { admit, forgetOldHours, mayStillSpend, roomsFor, shareFor } from './budget-limits.ts';
-import type { JobContext, Platform } from './ports.ts';
-import { type Company, companyOf } from './views.ts';
+import { SluiceError } from '../errors.ts';
+import type { Charge, Lease, StoredRun, StoredState } from '../store/record.ts';
+import type { LeaseOwner } from './ports.ts';
 
 export const LEASE_MS = 120_000;
+/** Renewing after a third of the lease leaves time for a renewal that has to be retried. */
+const RENEW_AFTER_MS = LEASE_MS / 3;
 
-/** A run that this job now holds, as it was saved. */
-export interface ClaimedRun {
-  stored: StoredRun;
-  token: string;
-  reservedUsd: number;
-  company: Company;
-  answers: StoredState['record']['answers'];
+export type LeaseState = 'free' | 'active' | 'abandoned';
+
+/** `asker` is the job that wants to know. It may be able to tell that the lease's owner has ended. */
+export function leaseState({ lease }: StoredRun, asker: LeaseOwner): LeaseState {
+  if (!lease) return 'free';
+  return lease.expiresAt > Date.now() && !asker.hasEnded(lease.holder) ? 'active' : 'abandoned';
 }
 
-export function isLeased({ lease }: StoredRun, platform: Platform): boolean {
-  return lease !== undefined && lease.expiresAt > Date.now() && !platform.leaseOwner.hasEnded(lease.holder);
+export function isLeased(stored: StoredRun, asker: LeaseOwner): boolean {
+  return leaseState(stored, asker) === 'active';
 }
 
-export function needsWork(stored: StoredRun): boolean {
-  return (
-    stored.lease !== undefined ||
-    stored.inbox.length > 0 ||
-    stored.unpublished === true ||
-    stored.summary.status === 'running'
-  );
-}
-
-/** The run as it will be once its holder has taken in what is waiting for it. */
-export function withPendingDecisions({ events, inbox }: StoredRun): Run {
-  return replayEvents([...events, ...inbox.map((decision) => ({ ...decision, at: Date.now() }))]);
-}
-
-export function summaryOf({ id, plan, subject, status, startedAt, durationMs, costUsd, lostUsd }: Run): RunSummary {
-  const { pipeline, version, digest } = plan;
-  return {
-    id,
-    pipeline,
-    version,
-    digest,
-    head: subject.head,
-    status,
-    startedAt,
-    durationMs,
-    spentUsd: costUsd + lostUsd,
-  };
-}
-
-/** Takes a run that nobody holds, with its share of the ceilings. What a crashed holder had reserved is lost. */
-export function claimRun({ platform, project }: JobContext, state: StoredState, stored: StoredRun): ClaimedRun {
-  const gates = project.configuration.cost_gates;
-  const token = randomBytes(8).toString('hex');
-  const journal = createRunJournal(stored.events);
-  const { run } = journal;
-  const crashed = state.ledger.charges.find((charge) => charge.token === stored.lease?.token);
-  if (crashed) crashed.until = Math.min(crashed.until, Date.now());
-  forgetOldHours(state.ledger);
-  if (platform.leaseOwner.login && !state.ledger.authors.includes(platform.leaseOwner.login))
-    state.ledger.authors = [...state.ledger.authors.slice(-9), platform.leaseOwner.login];
-
-  journal.append({ type: 'job_started', lostUsd: stored.lease?.reservedUsd ?? 0 });
-  for (const decision of stored.inbox.splice(0)) journal.append(decision);
-  // A run that is held stays so until someone asks, whatever else brings a job by.
-  const hold = run.blockingLimit ? undefined : admit(state, stored, run, gates);
-  if (hold) journal.append({ type: 'budget_limit_reached', budgetLimit: hold });
-
-  stored.lease = { token, holder: platform.leaseOwner.id, expiresAt: 0, reservedUsd: 0 };
-  stored.unpublished = undefined;
-  writeProgress(state, stored, run, journal.events);
-  const share = mayStillSpend(run) && !run.blockingLimit ? shareFor(run, gates, roomsFor(state, gates, token), 0) : 0;
-  const reservedUsd = typeof share === 'number' ? share : 0;
-  renew(state, stored, { spentUsd: 0, reservedUsd });
-  return { stored, token, reservedUsd, company: companyOf(state.record, stored), answers: state.record.answers };
-}
-
-export function writeProgress({ ledger }: StoredState, stored: StoredRun, run: Run, events: readonly RunEvent[]): void {
-  const rejections = events.flatMap((event) => (event.type === 'gate_rejected' ? [event.kind] : []));
-  const summary = { ...summaryOf(run), ...(rejections.length > 0 ? { rejections } : {}) };
-  // A run that is retried leaves its old outcome before it joins a new one.
-  tally(ledger, stored.summary, -1);
-  tally(ledger, summary, 1);
-  updateVersionRecord(ledger, run, { before: stored.summary, now: summary });
-  stored.summary = summary;
-  stored.events = [...events];
-  const breach = events.findLast((event) => event.type === 'budget_limit_reached' && event.node !== undefined);
-  if (breach) ledger.breachedAt = Math.max(ledger.breachedAt ?? 0, breach.at);
-}
-
-function tally(ledger: Ledger, { pipeline, status, spentUsd }: RunSummary, sign: 1 | -1): void {
-  if (!isFinalStatus(status)) return;
-  const known = ledger.outcomes.find((row) => row.pipeline === pipeline && row.status === status);
-  const row = known ?? { pipeline, status, runs: 0, spentUsd: 0 };
-  row.runs += sign;
-  row.spentUsd = Math.max(0, row.spentUsd + sign * spentUsd);
-  ledger.outcomes = [...ledger.outcomes, ...(known ? [] : [row])].filter(({ runs }) => runs > 0).slice(-500);
-}
-
-/** Extends the lease, and tells the hourly ledger what this job has spent and may still spend. */
-export function renew(
+/**
+ * Takes a free or abandoned lease. `lostUsd` is what the previous owner had reserved for model calls. That job may
+ * have spent it without saving, so it counts as spent.
+ */
+export function acquireLease(
   { ledger }: StoredState,
-  { lease }: StoredRun,
-  amounts: { spentUsd: number; reservedUsd: number },
+  stored: StoredRun,
+  owner: LeaseOwner,
+): { lease: Lease; lostUsd: number } {
+  const previous = stored.lease;
+  const previousCharge = ledger.charges.find(({ token }) => token === previous?.token);
+  // The previous owner can reserve nothing more, so other jobs need not wait for it to give its reservation back.
+  if (previousCharge) previousCharge.until = Math.min(previousCharge.until, Date.now());
+  const token = randomBytes(8).toString('hex');
+  stored.lease = { token, holder: owner.id, expiresAt: Date.now() + LEASE_MS, reservedUsd: 0 };
+  return { lease: stored.lease, lostUsd: previous?.reservedUsd ?? 0 };
+}
+
+/** Extends the lease, and records in the hourly ledger what its job has spent and what it may still spend. */
+export function renewLease(
+  { ledger }: StoredState,
+  lease: Lease,
+  { spentUsd, reservedUsd }: Pick<Charge, 'spentUsd' | 'reservedUsd'>,
 ): void {
-  if (!lease) return;
   lease.expiresAt = Date.now() + LEASE_MS;
-  lease.reservedUsd = amounts.reservedUsd;
-  ledger.charges = ledger.charges.filter((charge) => charge.token !== lease.token);
-  const until = amounts.reservedUsd > 0 ? lease.expiresAt : Date.now();
-  if (amounts.spentUsd + amounts.reservedUsd > 0) ledger.charges.push({ token: lease.token, until, ...amounts });
+  lease.reservedUsd = reservedUsd;
+  ledger.charges = ledger.charges.filter(({ token }) => token !== lease.token);
+  const until = reservedUsd > 0 ? lease.expiresAt : Date.now();
+  if (spentUsd + reservedUsd > 0) ledger.charges.push({ token: lease.token, until, spentUsd, reservedUsd });
+}
+
+/** Frees the run. What the job spent stays in the hourly ledger, and what it had only reserved is given back. */
+export function releaseLease(state: StoredState, stored: StoredRun, spentUsd: number): void {
+  if (stored.lease) renewLease(state, stored.lease, { spentUsd, reservedUsd: 0 });
+  stored.lease = undefined;
+}
+
+/** A job's own view of a lease that it acquired. */
+export interface OwnLease {
+  token: string;
+  /** Aborts when the job finds that another job has taken the run over. */
+  lost: AbortSignal;
+  /** Returns the leased run. If another job has taken it over, this aborts `lost` and throws. */
+  findRun(state: StoredState): LeasedRun;
+  /** Call this once a renewal has been saved. */
+  noteRenewal(lease: Lease): void;
+  isRenewalDue(): boolean;
+}
+
+export type LeasedRun = StoredRun & { lease: Lease };
+
+export function trackLease({ token, expiresAt }: Lease): OwnLease {
+  const lost = new AbortController();
+  let savedExpiry = expiresAt;
+  return {
+    token,
+    lost: lost.signal,
+    findRun({ record }) {
+      const stored = record.runs.find((run): run is LeasedRun => run.lease?.token === token);
+      if (stored) return stored;
+      lost.abort(new SluiceError('state', 'Another job has taken this run over.'));
+      throw lost.signal.reason;
+    },
+    noteRenewal(lease) {
+      savedExpiry = lease.expiresAt;
+    },
+    isRenewalDue: () => savedExpiry - Date.now() <= LEASE_MS - RENEW_AFTER_MS,
+  };
 }

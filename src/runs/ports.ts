@@ -1,3 +1,4 @@
+// The interfaces that an entry point implements so that the core can work on a pull request or a local branch.
 import type { PostedFinding } from '../engine/findings/previous.ts';
 import type { Run } from '../engine/run.ts';
 import type { BudgetMeter } from '../engine/spend.ts';
@@ -103,14 +104,14 @@ export interface Platform {
 /** What a job knows while it handles one intent on one head commit. */
 export interface JobContext {
   platform: Platform;
+  config: RepositoryConfig;
   project: RepositoryConfig;
   subject: CurrentSubject;
   /** The time just before `subject` was read. A run that started later may be on a newer head. */
   readAt: number;
   /** True if `subject` was read a second time, because the stored state suggested that it had changed. */
-  rechecked: boolean;
-  /** When the intent was received. */
-  beganAt: number;
-  /** Record decisions and stop runs, but run no node. A later job does that. */
-  recordOnly?: boolean;
+  wasReread: boolean;
+  receivedAt: number;
+  /** See `IntentOptions`. */
+  recordOnly: boolean;
 }

@@ -1,61 +1,111 @@
-// What every event does first, whatever it asks for: no job watches a waiting run, so the next one to come by must.
-import type { RunStop } from '../engine/events.ts';
+// Brings the stored runs up to date with the pull request as it is now. No job watches a run while it waits, so every
+// event does this first, whatever it asks for.
+
 import { gateExpiryTime } from '../engine/gate.ts';
-import { getNode, hasEnded, isFinalStatus, type Run, waitingGates } from '../engine/run.ts';
-import { isCurrentHead, type RunSubject } from '../engine/subject.ts';
+import type { Run } from '../engine/run.ts';
+import { getNode, hasEnded, isFinalStatus, waitingGates } from '../engine/run.ts';
+import type { RunSubject } from '../engine/subject.ts';
+import { isCurrentHead } from '../engine/subject.ts';
 import { findPushedCommit } from '../engine/verdict.ts';
-import { archiveRun, latestRun, type StoredRun, type StoredState } from '../store/record.ts';
+import type { RunView } from '../report/view.ts';
+import type { StoredState, SubjectRecord } from '../store/record.ts';
+import { archiveRun, latestRun, latestRuns } from '../store/record.ts';
 import { shortCommit } from '../text/format.ts';
-import { type ClaimedRun, claimRun, isLeased, needsWork, withPendingDecisions } from './lease.ts';
-import type { JobContext } from './ports.ts';
+import { applyControlCommand } from './commands/control.ts';
+import type { CommandRefusal } from './commands/target.ts';
+import type { Intent } from './intent.ts';
+import { isControlIntent } from './intent.ts';
+import { isLeased } from './lease.ts';
+import type { CurrentSubject, JobContext } from './ports.ts';
+import type { ClaimedRun } from './stored-run.ts';
+import { claimRun, needsWork, requestStop, withPendingDecisions } from './stored-run.ts';
+import { storedView } from './views.ts';
 
-/** When a run began that may know a newer head than this job does. The job must then look again before it decides. */
-export function newerRunAt({ subject, readAt }: JobContext, { record }: StoredState): number | undefined {
-  const starts = record.runs.flatMap(({ summary }) => (isCurrentHead(subject, summary.head) ? [] : summary.startedAt));
-  return starts.some((at) => at >= readAt) ? Math.max(...starts) : undefined;
+/** The name under which `sluice create` is stored while it runs. No pipeline can have it, because of the space. */
+export const CREATE_RUN_NAME = 'sluice create';
+
+interface Reconciled {
+  /** The runs that this job must now execute. */
+  claims: ClaimedRun[];
+  /** Set if the intent was a command that did nothing. */
+  refusal?: CommandRefusal;
+  /** True if work on a run that this job did not claim is still outstanding. */
+  pending: boolean;
+  /** Each pipeline's latest run, before any is executed. */
+  latestViews: RunView[];
 }
 
-export function stopRun(stored: StoredRun, stop: RunStop): void {
-  const run = withPendingDecisions(stored);
-  if (!isFinalStatus(run.status) && !run.stop) stored.inbox.push({ type: 'run_stopped', ...stop });
+/** Makes one write to the store: it stops stale runs, records the intent's decision, and claims runs that have work. */
+export function reconcileRuns(
+  job: JobContext,
+  intent: Intent,
+  recordOnly: boolean,
+): Promise<Reconciled | { newerRunAt: number }> {
+  const { store, leaseOwner } = job.platform;
+  return store.update(`Handle ${intent.type.replace('_', ' ')}`, (state) => {
+    const { record } = state;
+    const newerRunAt = findNewerRunStart(job, record);
+    if (newerRunAt) return { newerRunAt };
+    cancelStaleRuns(job.subject, record);
+    const refusal = isControlIntent(intent) ? applyControlCommand(job, state, intent) : undefined;
+    const claims = claimRunnable(job, state, recordOnly);
+
+    const unclaimed = record.runs.filter((stored) => !claims.some((claim) => claim.stored === stored));
+    const isDecisionUnread = isControlIntent(intent) && !refusal && unclaimed.some(({ inbox }) => inbox.length > 0);
+    const isWorkLeft = unclaimed.some((stored) => needsWork(stored) && !isLeased(stored, leaseOwner));
+    const latestViews = latestRuns(record).map((stored) => storedView(job, record, stored));
+    return { claims, refusal, pending: isDecisionUnread || isWorkLeft, latestViews };
+  });
 }
 
-/** Supersedes runs on an old head, stops those of a closed pull request, and closes gates that have expired. */
-export function noteWhatChanged({ subject }: JobContext, { record }: StoredState): void {
+/**
+ * Returns the start time of a run on another head that started after this job read the pull request. That run may
+ * know a newer head, so this job must read the pull request again before it decides anything.
+ */
+export function findNewerRunStart({ subject, readAt }: JobContext, record: SubjectRecord): number | undefined {
+  const onOtherHeads = record.runs.filter(({ summary }) => !isCurrentHead(subject, summary.head));
+  const lastStart = Math.max(0, ...onOtherHeads.map(({ summary }) => summary.startedAt));
+  return lastStart >= readAt ? lastStart : undefined;
+}
+
+/** Cancels the runs of a closed pull request, supersedes runs on an old head, and closes gates that have expired. */
+export function cancelStaleRuns(subject: CurrentSubject, record: SubjectRecord): void {
   for (const stored of record.runs.filter(({ summary }) => !isFinalStatus(summary.status))) {
     const run = withPendingDecisions(stored);
-    if (!subject.open) stopRun(stored, { status: 'cancelled', reason: 'The pull request was closed' });
-    else if (!isOnHead(run, subject))
-      stopRun(stored, { status: 'superseded', reason: `The head is now ${shortCommit(subject.head)}` });
-    else
+    if (!subject.open) {
+      requestStop(stored, { status: 'cancelled', reason: 'The pull request was closed' });
+    } else if (!isOnCurrentHead(run, subject)) {
+      requestStop(stored, { status: 'superseded', reason: `The head is now ${shortCommit(subject.head)}` });
+    } else {
       for (const { id, gate } of waitingGates(run)) {
-        if ((gateExpiryTime(gate) ?? Number.POSITIVE_INFINITY) <= Date.now())
-          stored.inbox.push({ type: 'gate_expired', node: id, digest: gate.digest });
+        const expiresAt = gateExpiryTime(gate) ?? Number.POSITIVE_INFINITY;
+        if (expiresAt <= Date.now()) stored.inbox.push({ type: 'gate_expired', node: id, digest: gate.digest });
       }
+    }
   }
 }
 
-/** A push that is under way finds out for itself whether the new head is its own. */
-function isOnHead(run: Run, subject: RunSubject): boolean {
-  return (
-    isCurrentHead(subject, run.subject.head) ||
-    findPushedCommit(run)?.commit === subject.head ||
-    (run.push !== undefined && !hasEnded(getNode(run, run.push.node)))
-  );
+function isOnCurrentHead(run: Run, subject: RunSubject): boolean {
+  // A node that is pushing checks for itself whether the new head is its own commit.
+  const isPushing = run.push !== undefined && !hasEnded(getNode(run, run.push.node));
+  return isPushing || isCurrentHead(subject, run.subject.head) || findPushedCommit(run)?.commit === subject.head;
 }
 
-/** Claims each run that has something to do and nobody to do it, and shrinks those that are history. */
-export function takeUp(job: JobContext, state: StoredState): ClaimedRun[] {
+/**
+ * Claims each run that has work to do and no job to do it, and archives the runs that are no longer needed. With
+ * `recordOnly`, it claims only runs that are stopping, because those run no node.
+ */
+export function claimRunnable(job: JobContext, state: StoredState, recordOnly: boolean): ClaimedRun[] {
   const { platform, subject } = job;
   const { record } = state;
   const claims: ClaimedRun[] = [];
-  for (const stored of record.runs.filter((candidate) => !isLeased(candidate, platform))) {
-    const isHistory = !subject.open || latestRun(record, stored.summary.pipeline) !== stored;
-    if (!needsWork(stored)) {
-      if (isHistory) archiveRun(record, stored);
-    } else if (!job.recordOnly || withPendingDecisions(stored).stop) {
+  for (const stored of record.runs.filter((run) => !isLeased(run, platform.leaseOwner))) {
+    const { pipeline } = stored.summary;
+    const isOutdated = !subject.open || latestRun(record, pipeline) !== stored;
+    // The job that ran `sluice create` has died, so nobody is waiting for its answer.
+    if (pipeline === CREATE_RUN_NAME || (isOutdated && !needsWork(stored))) archiveRun(record, stored);
+    else if (needsWork(stored) && (!recordOnly || withPendingDecisions(stored).stop))
       claims.push(claimRun(job, state, stored));
-    }
   }
   if (!subject.open) record.answers = [];
   return claims;

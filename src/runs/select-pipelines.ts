@@ -1,70 +1,74 @@
+// Decides which pipelines an intent runs, from the configuration's triggers.
+
 import type { ParamValue, Trigger } from '../pipeline/config/configuration.ts';
 import { matchTrigger } from '../pipeline/config/triggers.ts';
 import type { RepositoryConfig } from '../pipeline/repository-config.ts';
 import { type Change, oldAndNewPaths } from '../workspace/change.ts';
-import type { IntentOf } from './intent.ts';
+import type { StartIntent } from './intent.ts';
 import type { JobContext } from './ports.ts';
 
 export const DEFAULT_PIPELINE = 'pr-review';
 
-export interface Selected {
+export interface SelectedPipeline {
   pipeline: string;
   params: Record<string, ParamValue>;
-  /** Why it does not run. */
-  skip?: string;
-  /** It is skipped only until the pull request is ready for review. */
-  draft?: boolean;
-  /** A writer asked for the skip. */
-  ordered?: boolean;
+  /** Set if the pipeline does not run. */
+  skip?: PipelineSkip;
+}
+
+export interface PipelineSkip {
+  /** With `draft`, the pipeline is skipped only until the pull request is ready for review. */
+  cause: 'trigger' | 'draft' | 'maintainer';
+  reason: string;
 }
 
 function triggersOf({ configuration }: RepositoryConfig, pipeline: string): Trigger[] {
-  const own = configuration.triggers.filter((trigger) => trigger.pipeline === pipeline);
-  return own.length > 0 ? own : [{ pipeline, drafts: false, params: {} }];
+  const configured = configuration.triggers.filter((trigger) => trigger.pipeline === pipeline);
+  return configured.length > 0 ? configured : [{ pipeline, drafts: false, params: {} }];
 }
 
-/** The project as an entrance's own settings narrow it: to one pipeline, with further parameters, or both. */
+/** Applies the Action's inputs to the triggers: `pipeline` is the only one to run, and `params` are added to each. */
 export function restrictTriggers(
-  project: RepositoryConfig,
-  { pipeline, params }: Partial<Omit<Selected, 'skip'>>,
+  config: RepositoryConfig,
+  { pipeline, params }: Partial<Omit<SelectedPipeline, 'skip'>>,
 ): RepositoryConfig {
-  const triggered = pipeline ? [pipeline] : project.triggered;
+  const triggered = pipeline ? [pipeline] : config.triggered;
   const triggers = triggered
-    .flatMap((name) => triggersOf(project, name))
+    .flatMap((name) => triggersOf(config, name))
     .map((trigger) => ({ ...trigger, params: { ...trigger.params, ...params } }));
-  return { ...project, triggered, configuration: { ...project.configuration, triggers } };
+  return { ...config, triggered, configuration: { ...config.configuration, triggers } };
 }
 
-/** The first trigger that matches gives a pipeline its parameters. What a person asks for runs regardless. */
-export async function select(
-  { platform, project, subject }: JobContext,
-  intent: IntentOf<'start' | 'run'>,
+/** A pipeline takes its parameters from its first matching trigger. A `run` command runs it even if none matches. */
+export async function selectPipelines(
+  { platform, config, subject }: JobContext,
+  intent: StartIntent,
   change: Change,
-): Promise<Selected[]> {
+): Promise<SelectedPipeline[]> {
   const facts = {
     paths: change.files.flatMap(oldAndNewPaths),
     baseBranch: subject.baseBranch,
     labels: subject.labels,
     draft: subject.draft && intent.type === 'start',
   };
-  const match = (pipeline: string): Selected => {
-    const tried = triggersOf(project, pipeline).map((trigger) => ({ trigger, result: matchTrigger(trigger, facts) }));
-    const best = tried.find(({ result }) => result.matches) ?? tried[0];
-    return {
-      pipeline,
-      params: best?.trigger.params ?? {},
-      skip: best?.result.matches === false ? best.result.reason : undefined,
-      draft: tried.some(({ result }) => !result.matches && result.draft),
-    };
-  };
+  function applyTriggers(pipeline: string): SelectedPipeline {
+    const results = triggersOf(config, pipeline).map((trigger) => ({ ...matchTrigger(trigger, facts), trigger }));
+    const best = results.find(({ matches }) => matches) ?? results[0];
+    const params = best?.trigger.params ?? {};
+    if (!best || best.matches) return { pipeline, params };
+    const cause = results.some((result) => !result.matches && result.draft) ? 'draft' : 'trigger';
+    return { pipeline, params, skip: { cause, reason: best.reason } };
+  }
 
   if (intent.type === 'start') {
-    const by = await platform.subject.findWhoSkipped?.(subject);
-    return project.triggered.map((name) =>
-      by ? { ...match(name), skip: `${by} added the label sluice:skip.`, ordered: true, draft: false } : match(name),
-    );
+    const maintainer = await platform.subject.findWhoSkipped?.(subject);
+    const selected = config.triggered.map(applyTriggers);
+    if (!maintainer) return selected;
+    const skip: PipelineSkip = { cause: 'maintainer', reason: `${maintainer} added the label sluice:skip.` };
+    return selected.map((pipeline) => ({ ...pipeline, skip }));
   }
-  const matching = intent.pipeline ? [] : project.triggered.map(match).filter(({ skip }) => !skip);
-  const chosen = matching.length > 0 ? matching : [match(intent.pipeline ?? project.triggered[0] ?? DEFAULT_PIPELINE)];
-  return chosen.map(({ pipeline, params }) => ({ pipeline, params: { ...params, ...intent.params } }));
+  const matching = intent.pipeline ? [] : config.triggered.map(applyTriggers).filter(({ skip }) => !skip);
+  const fallback = intent.pipeline ?? config.triggered[0] ?? DEFAULT_PIPELINE;
+  const selected = matching.length > 0 ? matching : [applyTriggers(fallback)];
+  return selected.map(({ pipeline, params }) => ({ pipeline, params: { ...params, ...intent.params } }));
 }

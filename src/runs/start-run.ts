@@ -1,222 +1,236 @@
-import { randomBytes } from 'node:crypto';
-import type { RunEvent, RunStartedEvent } from '../engine/events.ts';
-import { replayEvents } from '../engine/reducer.ts';
+// Starts the runs that a trigger or a `run` command asks for, unless the head already has them.
+
+import type { PostedFinding } from '../engine/findings/previous.ts';
+import { collectPreviousFindings } from '../engine/findings/tracking.ts';
 import type { Run } from '../engine/run.ts';
-import { findPushedCommit } from '../engine/verdict.ts';
-import { SluiceError } from '../errors.ts';
+import type { RunSubject } from '../engine/subject.ts';
+import { messageOf, SluiceError } from '../errors.ts';
+import { debug } from '../log.ts';
 import { formatProblem, hasErrors } from '../pipeline/problem.ts';
 import type { PlannedRun } from '../report/plan.ts';
 import type { Reply, RunView } from '../report/view.ts';
-import { archiveRun, lastRunOn, latestRun, markHandled, type StoredRun, type StoredState } from '../store/record.ts';
+import type { StoredRun, StoredState } from '../store/record.ts';
+import { archiveRun, lastRunOn, latestRun, markHandled } from '../store/record.ts';
 import { awaitedDryRun, noteDryRun } from '../versions/dry-runs.ts';
 import { chooseVersionToRun } from '../versions/rollback.ts';
-import { type Change, readChange } from '../workspace/change.ts';
-import { type GitCommit, isCommitOf, listRecentCommits } from '../workspace/history.ts';
+import type { Change } from '../workspace/change.ts';
+import { readChange } from '../workspace/change.ts';
+import type { GitCommit } from '../workspace/history.ts';
+import { isCommitOf, listRecentCommits } from '../workspace/history.ts';
 import type { WorkspaceSource } from '../workspace/workspace.ts';
-import { askedAt, stopsFor } from './commands/stop-requests.ts';
-import { recallFindings } from './earlier.ts';
-import { executeRun } from './execute-run.ts';
-import type { IntentOf } from './intent.ts';
-import { type ClaimedRun, claimRun, isLeased, needsWork, summaryOf, withPendingDecisions } from './lease.ts';
+import { earlyStopDecisions, requestTime } from './commands/stop-requests.ts';
+import { executeRun, executeRuns } from './execute-run.ts';
+import type { StartIntent } from './intent.ts';
+import { isLeased } from './lease.ts';
 import { findPipeline, planRun } from './plan-run.ts';
 import type { JobContext } from './ports.ts';
-import { newerRunAt, stopRun } from './reconcile.ts';
-import { type Selected, select } from './select-pipelines.ts';
+import { findNewerRunStart } from './reconcile.ts';
+import type { PipelineSkip, SelectedPipeline } from './select-pipelines.ts';
+import { selectPipelines } from './select-pipelines.ts';
+import type { Step } from './step.ts';
+import { afterExecuting, combineSteps, done, rereadHead, runReply, waitIf } from './step.ts';
+import type { ClaimedRun } from './stored-run.ts';
+import { addRun, claimRun, needsWork, requestStop, withPendingDecisions } from './stored-run.ts';
 import { storedView } from './views.ts';
 
-type Starting = IntentOf<'start' | 'run'>;
-
-export interface Step {
-  replies: Reply[];
-  /** The job must read the head again, because of a run that began at this time. */
-  behind?: number;
-  /** A fix was pushed on the head that the job read. */
-  pushed?: boolean;
-  /** A run that this intent is about is in other hands, or was left for a later job. */
-  pending: boolean;
-}
-
-interface Head {
+/** What is read once about the head commit, for all the pipelines that run on it. */
+interface HeadDetails {
   source: WorkspaceSource;
   change: Change;
   commit?: GitCommit;
 }
 
-/** Runs the selected pipelines on the head, one after another, as each may push a commit that the next must see. */
-export async function start(job: JobContext, intent: Starting): Promise<Step> {
+/** One pipeline that an intent selects. */
+interface StartRequest extends HeadDetails {
+  intent: StartIntent;
+  selected: SelectedPipeline;
+}
+
+/** Runs the selected pipelines one after another, because each may push a commit that the next one must see. */
+export async function startRuns(job: JobContext, intent: StartIntent): Promise<Step> {
   const source = await job.platform.repository.fetchSource(job.subject);
   const [change, [commit]] = await Promise.all([
     readChange(source.repository.git, source.mergeBase, source.head),
     listRecentCommits(source.repository, source.head, 1),
   ]);
-  const all: Step = { replies: [], pending: false };
-  for (const selected of await select(job, intent, change)) {
-    const one = await (selected.skip ? skip : startOne)(job, intent, selected, { source, change, commit });
-    all.replies.push(...(one.replies ?? []));
-    all.pending ||= one.pending === true;
-    const superseded = one.replies?.some((reply) => reply.kind === 'run' && reply.view.run.status === 'superseded');
-    if (one.behind || one.pushed || superseded || job.platform.signal.aborted) return { ...one, ...all };
+  let result = done();
+  for (const selected of await selectPipelines(job, intent, change)) {
+    const request = { intent, selected, source, change, commit };
+    const step = selected.skip ? await skipPipeline(job, request, selected.skip) : await startPipeline(job, request);
+    result = combineSteps(result, step);
+    const wasSuperseded = step.replies.some((reply) => reply.kind === 'run' && reply.view.run.status === 'superseded');
+    const hasHeadMoved = wasSuperseded || step.next.type === 'headPushed' || step.next.type === 'rereadHead';
+    if (hasHeadMoved || job.platform.signal.aborted) break;
   }
-  return all;
+  return result;
 }
 
-/** The run is about this head, or made it. */
-function covers(run: Run, { subject }: JobContext, commit: GitCommit | undefined): boolean {
-  const madeIt = Boolean(run.push && commit && isCommitOf(commit, { parent: run.subject.head, tree: run.push.tree }));
-  return (
-    (run.subject.head === subject.head || madeIt) &&
-    run.subject.baseBranch === subject.baseBranch &&
-    run.stop?.status !== 'superseded'
+async function startPipeline(job: JobContext, request: StartRequest): Promise<Step> {
+  const planned = await planOrExplain(job, request);
+  if ('kind' in planned) return done(planned);
+  const threads = await readReviewThreads(job);
+  const outcome = await job.platform.store.update(`Start ${planned.plan.pipeline}`, (state) =>
+    createRunIfNeeded(job, state, { ...request, planned, threads }),
   );
+  if (!Array.isArray(outcome)) return outcome;
+  // The run that the new one replaces comes first, so that its report cannot overwrite the new run's.
+  const views: RunView[] = [];
+  for (const claim of outcome) views.push(await executeRun(job, claim));
+  return afterExecuting(job, views.slice(-1));
 }
 
-/** A trigger that no longer matches takes back no verdict; a writer's label does. */
-async function skip(
+/** Returns the plan to execute, or a reply that says why there will be no run. */
+async function planOrExplain(
   job: JobContext,
-  intent: Starting,
-  { pipeline, skip: reason = '', ordered, draft }: Selected,
-  { commit }: Head,
-): Promise<Partial<Step>> {
-  const skipped: Reply = { kind: 'skipped', pipeline, head: job.subject.head, reason, draft };
-  if (intent.dryRun) return { replies: [skipped] };
-  const { reply, claimed, pending } = await job.platform.store.update(`Skip ${pipeline}`, (state) => {
-    const stored = latestRun(state.record, pipeline);
-    // Until its job has let go, a run on this head may still set the status, so the skip must be told after that.
-    const pending = ordered && stored?.summary.head === job.subject.head && isLeased(stored, job.platform);
-    if (!stored || !covers(withPendingDecisions(stored), job, commit)) return { reply: skipped, pending };
-    if (!ordered) return { reply: { kind: 'run' as const, view: storedView(job, state.record, stored) } };
-    stopRun(stored, { status: 'superseded', reason: reason.replace(/\.$/, ''), replaced: true });
-    if (isLeased(stored, job.platform)) return { reply: skipped, pending };
-    if (needsWork(stored)) return { reply: skipped, claimed: claimRun(job, state, stored) };
-    archiveRun(state.record, stored);
-    return { reply: skipped };
-  });
-  if (claimed) await executeRun(job, claimed);
-  return { replies: [reply], pending };
-}
-
-async function startOne(
-  job: JobContext,
-  intent: Starting,
-  { pipeline: name, params }: Selected,
-  { source, change, commit }: Head,
-): Promise<Partial<Step>> {
-  const { platform, project, subject } = job;
-  let planned: PlannedRun;
+  { intent, selected, source, change }: StartRequest,
+): Promise<PlannedRun | Reply> {
+  const { platform, config } = job;
+  const { head } = job.subject;
   try {
-    const history = { git: source.repository.git, tip: async () => platform.repository.fetchConfigCommit?.() };
-    const pipeline = await chooseVersionToRun(findPipeline(project, name), {
-      ...history,
-      project,
+    const pipeline = await chooseVersionToRun(findPipeline(config, selected.pipeline), {
+      git: source.repository.git,
+      tip: async () => platform.repository.fetchConfigCommit?.(),
+      project: config,
       store: platform.store,
     });
     if (hasErrors(pipeline.problems))
       throw new SluiceError('configuration', pipeline.problems.map(formatProblem).join('\n'));
-    planned = await planRun(job, {
-      pipeline,
-      params,
-      source,
-      change,
-      asked: intent.type === 'run',
-      dryRun: intent.dryRun,
-    });
+    const planned = await planRun(job, intent, { pipeline, params: selected.params, source, change });
     if (intent.dryRun) await noteDryRun(job, pipeline, intent);
-    if (intent.dryRun || pipeline.dryRun) return { replies: [{ kind: 'plan', planned, head: subject.head }] };
+    if (intent.dryRun || pipeline.dryRun) return { kind: 'plan', planned, head };
     const reason = await awaitedDryRun(job, { pipeline, planned }, intent);
-    if (reason) return { replies: [{ kind: 'needs_dry_run', pipeline: name, head: subject.head, reason }] };
-    await platform.execution.validatePlan?.(planned.plan, project.configuration);
+    if (reason) return { kind: 'needs_dry_run', pipeline: selected.pipeline, head, reason };
+    await platform.execution.validatePlan?.(planned.plan, config.configuration);
+    return planned;
   } catch (error) {
     if (!(error instanceof SluiceError) || (error.kind !== 'usage' && error.kind !== 'configuration')) throw error;
-    // A person's slip is theirs to hear about. It says nothing about the commit.
-    if (intent.type === 'run' && error.kind === 'usage')
-      return { replies: [{ kind: 'refusal', reason: error.message }] };
-    return { replies: [{ kind: 'invalid', pipeline: name, head: subject.head, errors: error.message.split('\n') }] };
+    // A mistake in a command says nothing about the commit, so it gets a reply and no failed status.
+    if (intent.type === 'run' && error.kind === 'usage') return { kind: 'refusal', reason: error.message };
+    return { kind: 'invalid', pipeline: selected.pipeline, head, errors: error.message.split('\n') };
   }
-
-  const id = intent.type === 'run' ? intent.person.id : intent.again;
-  const request = id && `${id} ${name}`;
-  const recall = await recallFindings(job);
-  const begun = await platform.store.update(`Start ${name}`, (state): Partial<Step> & { claims?: ClaimedRun[] } => {
-    const behind = newerRunAt(job, state);
-    if (behind) return { behind };
-    const { record } = state;
-    const latest = latestRun(record, name);
-    const handled = request !== undefined && record.handled.includes(request);
-    if (request && !handled && !job.recordOnly) markHandled(record, request);
-    if (latest && (handled || isSame(job, latest, { planned, commit, asked: request !== undefined }))) {
-      const follows = intent.type === 'run' || intent.follow === true;
-      return {
-        replies: [{ kind: 'run', view: storedView(job, record, latest) }],
-        pending: needsWork(latest) && (follows || job.recordOnly),
-      };
-    }
-    if (job.recordOnly || handled) return { pending: !handled };
-    // What ended this head's last run, a push or a closing, may have come after the job read the pull request.
-    const ended = request === undefined && !job.rechecked && lastRunOn(record, name, subject.head);
-    if (ended) return { behind: ended.startedAt };
-    const first = recall(firstEvent(job, planned, source, intent), latest);
-    return { claims: replace(job, state, latest, { first, asked: askedAt(job, intent) }) };
-  });
-
-  let view: RunView | undefined;
-  for (const claimed of begun.claims ?? []) view = await executeRun(job, claimed);
-  if (!view) return begun;
-  return { replies: [{ kind: 'run', view }], pushed: findPushedCommit(view.run) !== undefined };
 }
 
-/** A trigger is content with any run on the head. A person gets a new one, unless the very same is under way. */
-function isSame(
-  job: JobContext,
-  stored: StoredRun,
-  { planned, commit, asked }: { planned: PlannedRun; commit?: GitCommit; asked: boolean },
-): boolean {
-  const run = withPendingDecisions(stored);
-  if (!covers(run, job, commit)) return false;
-  if (!asked) return true;
-  const underWay = !run.stop && (run.status === 'running' || run.updatedAt >= job.beganAt);
-  return underWay && JSON.stringify(run.plan) === JSON.stringify(planned.plan);
-}
-
-function firstEvent(
-  { subject, platform }: JobContext,
-  { plan, estimate, routing }: PlannedRun,
-  { mergeBase }: WorkspaceSource,
-  intent: Starting,
-): RunStartedEvent & { at: number } {
-  const { description: _, open: __, ...stored } = subject;
-  return {
-    type: 'run_started',
-    at: Date.now(),
-    id: randomBytes(6).toString('hex'),
-    subject: { ...stored, title: platform.redactor.redact(subject.title) },
-    by: intent.type === 'run' ? intent.person.by : undefined,
-    plan,
-    mergeBase,
-    estimate,
-    routing,
-  };
-}
-
-/** The claims to work on in order: the old run's, if it is left to this job to wind up, and the new run's. */
-function replace(
+/** Returns the runs to execute, in order. If no new run is needed or possible, returns the finished step instead. */
+function createRunIfNeeded(
   job: JobContext,
   state: StoredState,
-  old: StoredRun | undefined,
-  { first, asked }: { first: RunEvent; asked: number },
-): ClaimedRun[] {
-  const claims: ClaimedRun[] = [];
-  if (old) {
-    stopRun(old, {
-      status: 'superseded',
-      reason: 'A new run took its place',
-      replaced: old.summary.head === job.subject.head,
-    });
-    if (!needsWork(old)) archiveRun(state.record, old);
-    else if (!isLeased(old, job.platform)) claims.push(claimRun(job, state, old));
+  request: StartRequest & { planned: PlannedRun; threads: ReviewThreads },
+): ClaimedRun[] | Step {
+  const { record } = state;
+  const { intent, planned, source, threads } = request;
+  const { plan, estimate, routing } = planned;
+  const newerRunAt = findNewerRunStart(job, record);
+  if (newerRunAt) return rereadHead(newerRunAt);
+
+  // A request from a person has an id, so that a redelivery of it starts no second run. A trigger has none.
+  const id = intent.type === 'run' ? intent.person.id : intent.rerunId;
+  const requestId = id && `${id} ${plan.pipeline}`;
+  const wasHandled = requestId !== undefined && record.handled.includes(requestId);
+  if (requestId && !wasHandled && !job.recordOnly) markHandled(record, requestId);
+
+  const latest = latestRun(record, plan.pipeline);
+  if (latest && (wasHandled || canReuse(job, latest, { ...request, isRequested: requestId !== undefined }))) {
+    debug('decision', `${plan.pipeline} already has run ${latest.summary.id}, so no new run starts`);
+    const wantsResult = intent.type === 'run' || intent.waitForVerdict || job.recordOnly;
+    return waitIf(wantsResult && needsWork(latest), runReply(storedView(job, record, latest)));
   }
-  const summary = summaryOf(replayEvents([first]));
-  const inbox = stopsFor(job, state.record, summary, asked);
-  const stored: StoredRun = { summary, events: [first], patches: {}, inbox, askedAt: asked };
-  state.record.runs.push(stored);
+  if (wasHandled || job.recordOnly) return waitIf(!wasHandled);
+  // An earlier run on this head was ended by a push or by closing. That may have happened after this job's read.
+  const endedRun = !requestId && !job.wasReread && lastRunOn(record, plan.pipeline, job.subject.head);
+  if (endedRun) return rereadHead(endedRun.startedAt);
+
+  const claims = latest ? supersedeRun(job, state, latest, 'A new run replaced it') : [];
+  const stored = addRun(job, record, {
+    by: intent.type === 'run' ? intent.person.by : undefined,
+    plan: { ...plan, notices: [...plan.notices, ...threads.notices] },
+    mergeBase: source.mergeBase,
+    estimate,
+    routing,
+    earlier: collectPreviousFindings(latest?.events, threads.posted ?? lastKnownThreads(latest)),
+  });
+  stored.askedAt = requestTime(job, intent);
+  stored.inbox = earlyStopDecisions(job, record, stored.summary, stored.askedAt);
   return [...claims, claimRun(job, state, stored)];
+}
+
+/** A trigger accepts any run on the head. A person gets a new run, unless an identical one is in progress. */
+function canReuse(
+  job: JobContext,
+  stored: StoredRun,
+  { planned, commit, isRequested }: { planned: PlannedRun; commit?: GitCommit; isRequested: boolean },
+): boolean {
+  const run = withPendingDecisions(stored);
+  if (!coversHead(run, job.subject, commit)) return false;
+  if (!isRequested) return true;
+  const isInProgress = !run.stop && (run.status === 'running' || run.updatedAt >= job.receivedAt);
+  return isInProgress && JSON.stringify(run.plan) === JSON.stringify(planned.plan);
+}
+
+/** True if the run checked this head against this base branch, or if the head is the run's own fix. */
+function coversHead(run: Run, subject: RunSubject, commit: GitCommit | undefined): boolean {
+  const isOwnFix = run.push && commit && isCommitOf(commit, { parent: run.subject.head, tree: run.push.tree });
+  const isSameHead = run.subject.head === subject.head || isOwnFix === true;
+  return isSameHead && run.subject.baseBranch === subject.baseBranch && run.stop?.status !== 'superseded';
+}
+
+/** Stops a run because something else now gives the verdict. Returns its claim if this job has to finish it. */
+function supersedeRun(
+  job: JobContext,
+  state: StoredState,
+  stored: StoredRun,
+  reason: string,
+  replaced = stored.summary.head === job.subject.head,
+): ClaimedRun[] {
+  requestStop(stored, { status: 'superseded', reason, replaced });
+  if (isLeased(stored, job.platform.leaseOwner)) return [];
+  if (needsWork(stored)) return [claimRun(job, state, stored)];
+  archiveRun(state.record, stored);
+  return [];
+}
+
+/** A maintainer's skip replaces the head's verdict. A trigger that no longer matches leaves the verdict as it is. */
+async function skipPipeline(
+  job: JobContext,
+  { intent, selected, commit }: StartRequest,
+  skip: PipelineSkip,
+): Promise<Step> {
+  const { platform, subject } = job;
+  const { pipeline } = selected;
+  const { reason, cause } = skip;
+  debug('decision', `Skipping ${pipeline}: ${reason}`);
+  const skipped: Reply = { kind: 'skipped', pipeline, head: subject.head, reason, draft: cause === 'draft' };
+  if (intent.dryRun) return done(skipped);
+  const { step, claims = [] } = await platform.store.update(`Skip ${pipeline}`, (state) => {
+    const stored = latestRun(state.record, pipeline);
+    // A job that is still executing a run on this head may set the status, so the skip must be published after it.
+    const mustWait =
+      cause === 'maintainer' && stored?.summary.head === subject.head && isLeased(stored, platform.leaseOwner);
+    const step = waitIf(mustWait, skipped);
+    if (!stored || !coversHead(withPendingDecisions(stored), subject, commit)) return { step };
+    if (cause !== 'maintainer') return { step: done(runReply(storedView(job, state.record, stored))) };
+    return { step, claims: supersedeRun(job, state, stored, reason.replace(/\.$/, ''), true) };
+  });
+  await executeRuns(job, claims);
+  return step;
+}
+
+/** The findings that have review threads. `posted` is unset if they could not be read, and `notices` then says why. */
+interface ReviewThreads {
+  posted?: PostedFinding[];
+  notices: string[];
+}
+
+async function readReviewThreads({ platform, recordOnly }: JobContext): Promise<ReviewThreads> {
+  try {
+    return { posted: (recordOnly ? undefined : await platform.subject.readPostedFindings?.()) ?? [], notices: [] };
+  } catch (error) {
+    const notice = 'The review threads could not be read, so a recently dismissed finding may be reported again.';
+    return { notices: [`${notice} ${platform.redactor.redact(messageOf(error))}`] };
+  }
+}
+
+/** What the pipeline's last run knew about the review threads. */
+function lastKnownThreads(last: StoredRun | undefined): PostedFinding[] {
+  const start = last?.events[0];
+  return start?.type === 'run_started' ? (start.earlier ?? []).map(({ open: _open, ...posted }) => posted) : [];
 }

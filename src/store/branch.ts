@@ -5,26 +5,26 @@ import { splitNul } from '../workspace/git.ts';
 import { fetchRefs, type GitRemote, type PushResult, pushRef } from '../workspace/remote.ts';
 import type { Repository } from '../workspace/repository.ts';
 
-/** A few files of one ref in another repository. It takes one call at a time. */
+/** Reads and writes a few files on one ref of a remote repository. Calls must not overlap. */
 export interface StateBranch {
-  /** Learns where the ref is now. */
+  /** Fetches the commit that the ref points to now. */
   refresh(): Promise<void>;
-  /** The files as of the last refresh or successful write; missing ones are left out. */
+  /** Returns the files as of the last refresh or successful write. Missing files are left out. */
   read(paths: readonly string[]): Promise<Map<string, Buffer>>;
-  /** Commits on top of what was read, unless the ref has moved since. `null` deletes a file. */
+  /** Commits on top of what was read. The push is rejected if the ref has moved since. `null` deletes a file. */
   write(files: ReadonlyMap<string, Buffer | null>, message: string): Promise<PushResult>;
 }
 
 const TIP = 'refs/state/tip';
 const DRAFT = 'refs/state/draft';
 
-/** Fetches one commit and no file until it is asked for, so that neither history nor other files cost anything. */
+/** Uses a shallow, partial clone, so that the size of the history and of other files does not matter. */
 export function openStateBranch({ folder, git }: Repository, remote: GitRemote, ref: string): StateBranch {
   const origin = `[remote "origin"]\n\turl = ${JSON.stringify(remote.url)}\n\tpromisor = true\n\tpartialclonefilter = blob:none\n`;
-  // A server that hears of the commit assumes that its files are here too, and would send none of them.
+  // Turn negotiation off. A server that learns that we have the commit assumes that we have its files, and sends none.
   appendFileSync(join(folder, 'config'), `${origin}[fetch]\n\tnegotiationAlgorithm = noop\n`);
   let tip = '';
-  let known = new Map<string, Buffer | null>();
+  let cache = new Map<string, Buffer | null>();
 
   async function load(paths: string[]): Promise<void> {
     const listing = splitNul(await git.bytes(['--literal-pathspecs', 'ls-tree', '-z', tip, '--', ...paths]));
@@ -33,21 +33,22 @@ export function openStateBranch({ folder, git }: Repository, remote: GitRemote, 
     if (ids.length > 0) await fetchRefs(git, remote, ['--filter=blob:none', ...ids], 'origin');
     const reader = openBlobReader(git);
     const contents = blobs.map(async ([, id = '', path = '']) => [path, await reader.read(id)] as const);
-    // All or none: a file that could not be read must not pass for one that is not there.
+    // If one read fails, nothing is cached. Otherwise an unreadable file would look like a missing one.
     const found = new Map(await Promise.all(contents).finally(reader.close));
-    for (const path of paths) known.set(path, found.get(path) ?? null);
+    for (const path of paths) cache.set(path, found.get(path) ?? null);
   }
 
   return {
     async refresh() {
       const exists = await fetchRefs(git, remote, ['--depth=1', '--filter=blob:none', `+${ref}:${TIP}`], 'origin');
       const now = exists ? await git.text(['rev-parse', TIP]) : '';
-      if (now !== tip) [tip, known] = [now, new Map()];
+      if (now !== tip) cache = new Map();
+      tip = now;
     },
     async read(paths) {
-      const unknown = paths.filter((path) => !known.has(path));
-      if (tip && unknown.length > 0) await load(unknown);
-      return new Map(paths.flatMap((path) => (known.get(path) ? [[path, known.get(path) as Buffer]] : [])));
+      const uncached = paths.filter((path) => !cache.has(path));
+      if (tip && uncached.length > 0) await load(uncached);
+      return new Map(paths.flatMap((path) => (cache.get(path) ? [[path, cache.get(path) as Buffer]] : [])));
     },
     async write(files, message) {
       const data = (content: Buffer): Buffer[] => [Buffer.from(`data ${content.length}\n`), content, Buffer.from('\n')];
@@ -62,7 +63,10 @@ export function openStateBranch({ folder, git }: Repository, remote: GitRemote, 
       ]);
       const commit = await git.text(['fast-import', '--quiet', '--force', '--date-format=now'], { input });
       const result = await pushRef(git, remote, { ref, commit, expected: tip });
-      if (result.outcome === 'pushed') [tip, known] = [commit, new Map([...known, ...files])];
+      if (result.outcome === 'pushed') {
+        tip = commit;
+        cache = new Map([...cache, ...files]);
+      }
       return result;
     },
   };

@@ -1,9 +1,12 @@
-import { createHash, createHmac, timingSafeEqual } from 'node:crypto';
+// Every JSON file of the state is wrapped in an envelope with a format number, a checksum and an optional signature.
+
+import { createHmac, timingSafeEqual } from 'node:crypto';
 import { SluiceError } from '../errors.ts';
+import { hashJson, sha256 } from '../hash.ts';
 
 export const STATE_FORMAT = 1;
 
-/** The first key signs; any of them verifies. `scope` ties a signature to one repository. */
+/** The first key signs, and any of the keys verifies. `scope` makes a signature valid for one repository only. */
 export interface Signing {
   keys: string[];
   scope: string;
@@ -13,7 +16,7 @@ export type DecodedFile =
   /** `trusted` is false when keys are set and none of them signed the file. */
   { content: unknown; trusted: boolean } | { damage: string };
 
-/** Keys as the `state-key` input gives them: one, or several on lines of their own or between commas. */
+/** Parses the `state-key` input, in which line breaks or commas separate the keys. */
 export function parseStateKeys(text: string | undefined): string[] {
   return (text ?? '')
     .split(/[\n,]/)
@@ -23,15 +26,14 @@ export function parseStateKeys(text: string | undefined): string[] {
 
 const hmac = (key: string, text: string): string => createHmac('sha256', key).update(text).digest('hex');
 const keyId = (key: string): string => hmac(key, 'key id').slice(0, 8);
-const checksum = (content: unknown): string => createHash('sha256').update(JSON.stringify(content)).digest('hex');
 
 export function encodeFile(path: string, content: object, { keys: [key], scope }: Signing): Buffer {
-  const sum = checksum(content);
-  const signature = key && `${keyId(key)}:${hmac(key, `${scope}\n${path}\n${sum}`)}`;
-  return Buffer.from(`${JSON.stringify({ format: STATE_FORMAT, checksum: sum, signature, content }, null, 1)}\n`);
+  const checksum = hashJson(content);
+  const signature = key && `${keyId(key)}:${hmac(key, `${scope}\n${path}\n${checksum}`)}`;
+  return Buffer.from(`${JSON.stringify({ format: STATE_FORMAT, checksum, signature, content }, null, 1)}\n`);
 }
 
-/** Throws for a file from a later release, which must be left as it is. */
+/** Throws for a file from a later release, because that file must not be overwritten. */
 export function decodeFile(path: string, bytes: Buffer, { keys, scope }: Signing): DecodedFile {
   let file: Record<string, unknown>;
   try {
@@ -45,24 +47,25 @@ export function decodeFile(path: string, bytes: Buffer, { keys, scope }: Signing
   }
   if (file.format !== STATE_FORMAT || file.content === undefined)
     return { damage: 'it has no format version or no content' };
-  const sum = checksum(file.content);
-  if (file.checksum !== sum) return { damage: 'it was edited: its checksum does not match' };
+  const checksum = hashJson(file.content);
+  if (file.checksum !== checksum) return { damage: 'it was edited: its checksum does not match' };
 
   const [id, given = ''] = String(file.signature).split(':');
   const key = keys.find((candidate) => keyId(candidate) === id);
   if (!key) return { content: file.content, trusted: keys.length === 0 };
-  const [expected, actual] = [Buffer.from(hmac(key, `${scope}\n${path}\n${sum}`)), Buffer.from(given)];
+  const expected = Buffer.from(hmac(key, `${scope}\n${path}\n${checksum}`));
+  const actual = Buffer.from(given);
   if (expected.length === actual.length && timingSafeEqual(expected, actual))
     return { content: file.content, trusted: true };
   return { damage: 'it was edited: its signature does not match' };
 }
 
-/** Where a file that was refused is kept. The same bytes get the same name, so setting them aside twice adds nothing. */
+/** Where a damaged file is moved to. The name depends on the content, so moving the same file twice adds nothing. */
 export function damagedFilePath(path: string, bytes: Buffer): string {
-  return `damaged/${createHash('sha256').update(bytes).digest('hex').slice(0, 8)}-${path.replace('/', '-')}`;
+  return `damaged/${sha256(bytes, 8)}-${path.replace('/', '-')}`;
 }
 
-/** Throws unless `content` has each key of `empty`, with a value of the same kind. */
+/** Returns a copy of `content`. Throws unless it has each key of `empty`, with a value of the same type. */
 export function assertShape<T extends object>(empty: T, content: unknown): T {
   const given: Record<string, unknown> = { ...(content as object) };
   for (const [key, value] of Object.entries(empty)) {

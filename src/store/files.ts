@@ -1,24 +1,30 @@
-// The state's files, read and written as a whole.
+// Converts between the state in memory and the files on the state branch.
 
-import { createHash } from 'node:crypto';
 import { replayEvents } from '../engine/reducer.ts';
 import { isFinalStatus } from '../engine/run.ts';
-import { assertShape, damagedFilePath, decodeFile, encodeFile, type Signing } from './envelope.ts';
+import { sha256 } from '../hash.ts';
+import type { InsightsData } from '../insights/data.ts';
+import { renderInsightsPage } from '../insights/markdown.ts';
+import { debugError } from '../log.ts';
+import { formatUsd } from '../text/format.ts';
+import { escapeMarkdown, markdownTable } from '../text/markdown.ts';
+import { assertShape, damagedFilePath, decodeFile, encodeFile, type Signing, STATE_FORMAT } from './envelope.ts';
 import { decodeInsightsFile, INSIGHTS_FILE } from './insights-file.ts';
-import { renderOverview } from './overview.ts';
-import { archiveRun, emptyLedger, emptyRecord, type Ledger, type StoredState, type SubjectRecord } from './record.ts';
+import { archiveRun, emptyLedger, emptyRecord, type Ledger, type StoredState } from './record.ts';
+import type { FileNames } from './stored-names.ts';
+import { fromStoredNames, LEDGER_NAMES, RECORD_NAMES, toStoredNames } from './stored-names.ts';
 
 export const LEDGER_FILE = 'ledger.json';
 
-/** Of subjects with no open run, only so many stay at the tip. The longest untouched are left to the branch's history. */
-const KEPT_SUBJECTS = 500;
-const KEPT_WRITES = 100;
+/** The most files to keep for subjects with no unfinished run. The least recently written remain only in git history. */
+const MAX_FINISHED_SUBJECTS = 500;
+const MAX_WRITE_IDS = 100;
 const EMPTY_RUN = { summary: {}, events: [], patches: {}, inbox: [] };
 
 export function subjectPath(subject: { pull?: number; issue?: number; branch: string }): string {
   if (subject.pull !== undefined) return `pulls/${subject.pull}.json`;
   if (subject.issue !== undefined) return `issues/${subject.issue}.json`;
-  const hash = createHash('sha256').update(subject.branch).digest('hex').slice(0, 8);
+  const hash = sha256(subject.branch, 8);
   return `branches/${subject.branch.replace(/[^\w.-]+/g, '-').slice(0, 80)}-${hash}.json`;
 }
 
@@ -33,35 +39,41 @@ export function decodeState(files: ReadonlyMap<string, Buffer>, path: string, si
   const setAside = new Map<string, Buffer>();
   const warnings: string[] = [];
 
-  function open<T extends object>(name: string, empty: T, check: (content: T, trusted: boolean) => void): T {
+  /** `prepare` checks and adjusts the content. A missing or damaged file reads as `empty`. */
+  function decode<T extends object>(
+    name: string,
+    empty: T,
+    names: FileNames,
+    prepare: (content: T, trusted: boolean) => void,
+  ): T {
     const bytes = files.get(name);
     if (!bytes) return empty;
-    const opened = decodeFile(name, bytes, signing);
-    let damage = 'damage' in opened ? opened.damage : undefined;
-    if ('content' in opened) {
+    const file = decodeFile(name, bytes, signing);
+    if ('content' in file) {
       try {
-        const content = assertShape(empty, opened.content);
-        check(content, opened.trusted);
+        const content = assertShape(empty, fromStoredNames(file.content, names));
+        prepare(content, file.trusted);
         return content;
-      } catch {
-        damage = 'its content is not what Sluice writes';
+      } catch (error) {
+        debugError(`reading ${name}`, error);
       }
     }
+    const damage = 'damage' in file ? file.damage : 'its content is not what Sluice writes';
     const target = damagedFilePath(name, bytes);
     setAside.set(target, bytes);
     warnings.push(`${name} in Sluice's state was refused because ${damage}. It is set aside as ${target}.`);
     return empty;
   }
 
-  const ledger = open<Ledger>(LEDGER_FILE, emptyLedger(), (content, trusted) => {
+  // Anyone who can push could have written an unsigned file, so it is used as history and grants nothing.
+  const ledger = decode(LEDGER_FILE, emptyLedger(), LEDGER_NAMES, (content, trusted) => {
     if (!trusted) Object.assign(content, { authors: [], raises: [], versions: [], dryRuns: [] });
   });
-  const record = open<SubjectRecord>(path, emptyRecord(), (content, trusted) => {
+  const record = decode(path, emptyRecord(), RECORD_NAMES, (content, trusted) => {
     for (const stored of content.runs) replayEvents(assertShape(EMPTY_RUN, stored).events);
     if (trusted) return;
-    // Anyone who can push could have written it. It is good enough as history, and for nothing else.
     for (const stored of content.runs) archiveRun(content, stored);
-    [content.answers, content.raises, content.stops] = [[], {}, undefined];
+    Object.assign(content, { answers: [], raises: {}, stops: undefined });
     warnings.push(`${path} in Sluice's state is not signed with the state key, so its runs count as history only.`);
   });
   const { knowledge, ...trouble } = decodeInsightsFile(files.get(INSIGHTS_FILE), signing);
@@ -70,6 +82,7 @@ export function decodeState(files: ReadonlyMap<string, Buffer>, path: string, si
   return { state: { ledger, record, insights: knowledge }, setAside, warnings };
 }
 
+/** Also records the write in the ledger. A `null` in the result deletes that file. */
 export function encodeState(
   { ledger, record, insights: knowledge }: StoredState,
   path: string,
@@ -80,14 +93,32 @@ export function encodeState(
     ({ summary, lease, unpublished }) => !isFinalStatus(summary.status) || lease || unpublished,
   );
   const subjects = [...ledger.subjects.filter((subject) => subject.path !== path), { path, open }];
-  const retired = subjects.filter((subject) => !subject.open).slice(0, -KEPT_SUBJECTS);
+  const retired = subjects.filter((subject) => !subject.open).slice(0, -MAX_FINISHED_SUBJECTS);
   ledger.subjects = subjects.filter((subject) => !retired.includes(subject));
-  ledger.writes = [...ledger.writes, writeId].slice(-KEPT_WRITES);
+  ledger.writes = [...ledger.writes, writeId].slice(-MAX_WRITE_IDS);
   return new Map([
     ...retired.map((subject): [string, null] => [subject.path, null]),
-    [path, encodeFile(path, record, signing)],
-    [LEDGER_FILE, encodeFile(LEDGER_FILE, ledger, signing)],
+    [path, encodeFile(path, toStoredNames(record, RECORD_NAMES), signing)],
+    [LEDGER_FILE, encodeFile(LEDGER_FILE, toStoredNames(ledger, LEDGER_NAMES), signing)],
     ...(knowledge ? [[INSIGHTS_FILE, encodeFile(INSIGHTS_FILE, knowledge, signing)] as const] : []),
     ['README.md', Buffer.from(renderOverview(ledger, knowledge))],
   ]);
+}
+
+/** The README that people see when they open the state branch. */
+function renderOverview({ outcomes }: Ledger, knowledge?: InsightsData): string {
+  const rows = outcomes.map(({ pipeline, status, runs, spentUsd }) => [
+    escapeMarkdown(pipeline),
+    status,
+    String(runs),
+    formatUsd(spentUsd),
+  ]);
+  return `<!-- format: ${STATE_FORMAT} -->
+# Sluice's state
+
+Sluice keeps its runs, the patches that wait for approval, what it has spent and what it has learned on this branch.
+Do not merge or edit it. Deleting it does not affect your code, but all of this information is then lost.
+
+${rows.length > 0 ? markdownTable(['Pipeline', 'Outcome', 'Runs', 'Cost'], rows) : 'No run has finished yet.'}
+${knowledge ? `\n${renderInsightsPage(knowledge)}\n` : ''}`;
 }

@@ -1,15 +1,16 @@
-// What the state branch holds. These shapes are the stored format: docs/state-format.md describes them.
+// What the state branch contains. These types are the stored format, apart from the names in stored-names.ts.
+// docs/contributing/state-format.md describes it.
 
 import type { BudgetLimitName } from '../engine/budget-limit.ts';
 import type { Decision, RunEvent, RunStatus } from '../engine/events.ts';
 import type { RejectionKind } from '../engine/gate.ts';
 import type { InsightsData } from '../insights/data.ts';
 
-/** The right to work on a run. Whoever finds it expired takes the run over. */
+/** The right to execute a run. runs/lease.ts has the rules. */
 export interface Lease {
-  /** Made afresh by each job, so that one which lost its lease can tell. */
+  /** Random, and new each time the lease is acquired, so that a job can tell that it has lost the lease. */
   token: string;
-  /** The workflow run, delivery or process that holds it. */
+  /** Identifies the workflow run, delivery or process that owns the lease. */
   holder: string;
   expiresAt: number;
   /** What the job may spend beyond the saved cost. If it crashes, this counts as spent. */
@@ -25,7 +26,7 @@ export interface RunSummary {
   status: RunStatus;
   startedAt: number;
   durationMs: number;
-  /** With what crashed jobs had reserved. */
+  /** Includes what crashed jobs had reserved. */
   spentUsd: number;
   /** The kind of each rejection, in order. Unset if there was none. */
   rejections?: RejectionKind[];
@@ -34,36 +35,38 @@ export interface RunSummary {
 export interface StoredRun {
   summary: RunSummary;
   events: RunEvent[];
-  /** By the tree that each leads to from the head, in base64. */
+  /** Base64 patches against the head. The key is the id of the tree that the patch produces. */
   patches: Record<string, string>;
-  /** Decisions that the lease's holder has yet to take in. */
+  /** Decisions that other jobs have recorded, and that the job with the lease has not applied yet. */
   inbox: Decision[];
   lease?: Lease;
-  /** When it was asked for, which is long before it began if its job had to queue. */
+  /** When the run was requested. That can be long before it started, if its job was queued. */
   askedAt?: number;
-  /** It has got past the run counts and the cooldown, and is counted itself. */
+  /** True once the run has passed the limits on the number of runs and the cooldown. It then counts towards them. */
   admitted?: boolean;
-  /** What GitHub shows of it may be out of date, so the next job publishes it again. */
+  /** True if the report on GitHub may be out of date. The next job then publishes it again. */
   unpublished?: boolean;
 }
 
-/** All that is kept about one pull request or local branch. */
+/** Everything that is stored about one pull request or local branch. */
 export interface SubjectRecord {
-  /** Oldest first: each pipeline's latest run, and earlier ones only while a job still holds them. */
+  /** Each pipeline's latest run, and earlier runs that a job is still executing. Oldest first. */
   runs: StoredRun[];
+  /** The latest archived runs. */
   summaries: RunSummary[];
   /** Totals over the admitted runs that are no longer in `runs`. */
   past: { runs: number; spentUsd: number };
+  /** How often each of this pull request's budget limits has been raised. */
   raises: Partial<Record<BudgetLimitName, number>>;
   /** Ids of the latest commands, so that a redelivered one does nothing. */
   handled: string[];
-  /** The latest stops and pauses. Each also reaches a run on `head` that was asked for before `at`, and begins later. */
+  /** The latest stops and pauses. Each also applies to a run on `head` that was requested before `at` but starts later. */
   stops?: { pipeline?: string; head: string; by: string; at: number; pause?: true }[];
   /** Models' answers that a later run can reuse, least recently used first. */
   answers: [key: string, answer: unknown][];
 }
 
-/** One job's part in the hourly ceilings. */
+/** What one job has spent and reserved, for the hourly budget limit. */
 export interface Charge {
   token: string;
   /** The latest time at which the money may have been spent. */
@@ -78,22 +81,22 @@ export interface Ledger {
   /** When the last hour's runs began. */
   starts: number[];
   raises: { budgetLimit: BudgetLimitName; at: number }[];
-  /** When a spend ceiling was last reached. */
+  /** When a limit on spending was last reached. */
   breachedAt?: number;
   /** Finished runs by pipeline and outcome. */
   outcomes: { pipeline: string; status: RunStatus; runs: number; spentUsd: number }[];
-  /** The subject files, least recently written first. `open` ones hold an unfinished run. */
+  /** The subject files, least recently written first. `open` is true if the file has an unfinished run. */
   subjects: { path: string; open: boolean }[];
-  /** The accounts that have published runs, so that the Action and the App know each other's comments. */
+  /** The accounts that have published runs, so that the Action and the App recognize each other's comments. */
   authors: string[];
-  /** Ids of the latest writes, by which a job can tell that a push whose answer was lost took effect. */
+  /** Ids of the latest writes. A job that got no response to a push looks here to see whether the push succeeded. */
   writes: string[];
 }
 
 export interface StoredState {
   ledger: Ledger;
   record: SubjectRecord;
-  /** Unset if a later release wrote it. */
+  /** Unset if a later release wrote the insights file. */
   insights?: InsightsData;
 }
 
@@ -113,23 +116,23 @@ export function latestRuns(record: SubjectRecord): StoredRun[] {
   return record.runs.filter((stored) => stored === latestRun(record, stored.summary.pipeline));
 }
 
-/** Whether it is still kept whole, or only as a summary. */
+/** The summary of the pipeline's last run on this head, whether or not that run has been archived. */
 export function lastRunOn({ summaries, runs }: SubjectRecord, pipeline: string, head: string): RunSummary | undefined {
   const all = [...summaries, ...runs.map((stored) => stored.summary)];
   return all.findLast((summary) => summary.pipeline === pipeline && summary.head === head);
 }
 
-const KEPT_SUMMARIES = 20;
-const KEPT_REQUESTS = 200;
+const MAX_SUMMARIES = 20;
+const MAX_HANDLED_REQUESTS = 200;
 
 export function markHandled(record: SubjectRecord, request: string): void {
-  record.handled = [...record.handled, request].slice(-KEPT_REQUESTS);
+  record.handled = [...record.handled, request].slice(-MAX_HANDLED_REQUESTS);
 }
 
-/** Leaves only the run's summary. What a job that never came back had reserved counts as spent. */
+/** Replaces a run with its summary. If the run still has a lease, its reservation counts as spent. */
 export function archiveRun(record: SubjectRecord, stored: StoredRun): void {
   const spentUsd = stored.summary.spentUsd + (stored.lease?.reservedUsd ?? 0);
   record.runs = record.runs.filter((other) => other !== stored);
-  record.summaries = [...record.summaries, { ...stored.summary, spentUsd }].slice(-KEPT_SUMMARIES);
+  record.summaries = [...record.summaries, { ...stored.summary, spentUsd }].slice(-MAX_SUMMARIES);
   record.past = { runs: record.past.runs + (stored.admitted ? 1 : 0), spentUsd: record.past.spentUsd + spentUsd };
 }

@@ -1,7 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
+import pLimit from 'p-limit';
 import { SluiceError } from '../errors.ts';
-import { inTurns } from '../turns.ts';
+import { debug } from '../log.ts';
 import type { StateBranch } from './branch.ts';
 import type { Signing } from './envelope.ts';
 import { type DecodedState, decodeState, encodeState, LEDGER_FILE } from './files.ts';
@@ -10,98 +11,108 @@ import type { StoredState } from './record.ts';
 
 export const STATE_BRANCH = 'sluice/state';
 
-/** The state of one pull request or local branch, with the ledger that all share. */
+/** The state of one pull request or local branch, together with the ledger and the insights that all of them share. */
 export interface Store {
   read(): Promise<StoredState>;
-  /** As `read`, but content with what this job last saw. */
+  /** Like `read`, but without fetching if this job has read the state before. */
   readCached(): Promise<StoredState>;
   /**
-   * Applies `change` to the newest state and saves what it altered. After a lost race it is called again, on the
-   * winner's state, so it must do nothing but alter its argument. Its effect is saved exactly once.
+   * Applies `change` to the newest state and saves the result. If another job saved first, `change` is called again
+   * with that job's state, so it must do nothing but modify its argument. Its effect is saved exactly once.
    */
   update<T>(message: string, change: (state: StoredState) => T): Promise<T>;
-  /** Set once the state cannot be written. From then on, changes last only as long as this job. */
+  /** Set once the server has refused a write. From then on, changes are kept in memory until this job ends. */
   readOnlyReason(): string | undefined;
+  /** Adds a warning to the reports of this job. */
   warn(message: string): void;
   warnings(): string[];
 }
 
-export interface StoreOptions {
+interface StoreOptions {
   branch: StateBranch;
+  /** The subject's file on the branch. */
   path: string;
   signing: Signing;
   /** Turns the server's refusal of a write into a message for people. */
   explainRefusal(refusal: string): string;
 }
 
-const PATIENCE_MS = 5 * 60_000;
-/** Well within a lease, which the waiting write may be renewing. */
-const LONGEST_BACKOFF_MS = 15_000;
+const UPDATE_TIMEOUT_MS = 5 * 60_000;
+/** This is much shorter than a lease, because the write that is waiting may be a renewal. */
+const MAX_BACKOFF_MS = 15_000;
 
-export function openStore({ branch, path, signing, explainRefusal: explain }: StoreOptions): Store {
+export function openStore({ branch, path, signing, explainRefusal }: StoreOptions): Store {
+  const mutex = pLimit(1);
   const warnings = new Set<string>();
-  let volatile: string | undefined;
-  let memory: StoredState | undefined;
-  let current = false;
-  const inTurn = inTurns();
+  let readOnlyReason: string | undefined;
+  let unsavedState: StoredState | undefined;
+  let hasFetched = false;
 
-  async function load(refresh: boolean): Promise<DecodedState> {
-    if (memory) return { state: structuredClone(memory), setAside: new Map(), warnings: [] };
-    if (refresh || !current) await branch.refresh();
-    current = true;
+  async function load({ fetch }: { fetch: boolean }): Promise<DecodedState> {
+    if (unsavedState) return { state: structuredClone(unsavedState), setAside: new Map(), warnings: [] };
+    if (fetch || !hasFetched) await branch.refresh();
+    hasFetched = true;
     const decoded = decodeState(await branch.read([LEDGER_FILE, INSIGHTS_FILE, path]), path, signing);
     for (const warning of decoded.warnings) warnings.add(warning);
     return decoded;
   }
 
   async function update<T>(message: string, change: (state: StoredState) => T): Promise<T> {
-    const deadline = Date.now() + PATIENCE_MS;
-    // A push that was given up on may still land, even after a later try has begun.
-    const sent: { id: string; result: T }[] = [];
-    /** Why a write that held something newly learned was refused. The rest is then tried without that. */
-    let unlearned: string | undefined;
-    // The first try builds on what this job last saw, as the push itself finds out whether that still holds.
-    for (let tries = 0, fresh = !current; ; fresh = true) {
-      const triedAt = Date.now();
-      const { state, setAside } = await load(fresh);
-      const landed = sent.find(({ id }) => state.ledger.writes.includes(id));
-      if (landed) return landed.result;
-      const before = JSON.stringify(state);
-      const known = JSON.stringify(state.insights);
+    const deadline = Date.now() + UPDATE_TIMEOUT_MS;
+    // A push that seemed to fail can still succeed, even after the next attempt has started.
+    const attempts: { writeId: string; result: T }[] = [];
+    /** Set if a write that changed the insights was refused. The next attempt leaves the insights unchanged. */
+    let insightsRefusal: string | undefined;
+    let conflicts = 0;
+    // The first attempt does not fetch. If the cached state is out of date, its push is rejected.
+    for (let fetch = !hasFetched; ; fetch = true) {
+      const startedAt = Date.now();
+      const { state, setAside } = await load({ fetch });
+      const succeeded = attempts.find(({ writeId }) => state.ledger.writes.includes(writeId));
+      if (succeeded) return succeeded.result;
+
+      const stateBefore = JSON.stringify(state);
+      const insightsBefore = JSON.stringify(state.insights);
       const result = change(state);
-      const learned = JSON.stringify(state.insights) !== known;
-      if (learned && unlearned !== undefined) state.insights = JSON.parse(known);
-      if (volatile) {
-        memory = state;
+      const changedInsights = JSON.stringify(state.insights) !== insightsBefore;
+      if (changedInsights && insightsRefusal !== undefined) state.insights = JSON.parse(insightsBefore);
+      if (readOnlyReason) {
+        unsavedState = state;
         return result;
       }
-      if (setAside.size === 0 && JSON.stringify(state) === before) {
-        if (fresh) return result;
+      if (setAside.size === 0 && JSON.stringify(state) === stateBefore) {
+        // With nothing to push, only a fetch can show that the result was based on the newest state.
+        if (fetch) return result;
         continue;
       }
+
       const writeId = randomBytes(6).toString('hex');
-      sent.push({ id: writeId, result });
-      const pushed = await branch.write(new Map([...setAside, ...encodeState(state, path, signing, writeId)]), message);
-      if (pushed.outcome === 'pushed' && unlearned !== undefined) warnings.add(`${INSIGHTS_NOT_SAVED} ${unlearned}`);
-      if (pushed.outcome === 'pushed') return result;
-      if (pushed.outcome === 'refused' && learned && unlearned === undefined) {
-        unlearned = pushed.detail;
-      } else if (pushed.outcome === 'refused') {
-        volatile = explain(pushed.detail);
+      attempts.push({ writeId, result });
+      const push = await branch.write(new Map([...setAside, ...encodeState(state, path, signing, writeId)]), message);
+      debug('state', message, { outcome: push.outcome, ms: Date.now() - startedAt });
+      if (push.outcome === 'pushed') {
+        if (insightsRefusal !== undefined) warnings.add(`${INSIGHTS_NOT_SAVED} ${insightsRefusal}`);
+        return result;
+      }
+      if (push.outcome === 'refused' && changedInsights && insightsRefusal === undefined) {
+        insightsRefusal = push.detail;
+      } else if (push.outcome === 'refused') {
+        readOnlyReason = explainRefusal(push.detail);
       } else if (Date.now() > deadline) {
-        throw new SluiceError('transient_error', `Sluice's state could not be saved: ${pushed.detail} Try again.`);
-      } else if (fresh) {
-        // Random, and longer than a try takes here, so that the losers of one race do not meet in the next.
-        await sleep(Math.random() * Math.min((Date.now() - triedAt) * 2 ** ++tries, LONGEST_BACKOFF_MS));
+        throw new SluiceError('transient_error', `Sluice's state could not be saved: ${push.detail} Try again.`);
+      } else if (fetch) {
+        // Wait for a random multiple of one attempt's duration, so that the jobs that lost this race do not collide again.
+        conflicts++;
+        await sleep(Math.random() * Math.min((Date.now() - startedAt) * 2 ** conflicts, MAX_BACKOFF_MS));
       }
     }
   }
 
   return {
-    read: () => inTurn(async () => (await load(true)).state),
-    readCached: () => inTurn(async () => (await load(false)).state),
-    update: (message, change) => inTurn(() => update(message, change)),
-    readOnlyReason: () => volatile,
+    read: () => mutex(async () => (await load({ fetch: true })).state),
+    readCached: () => mutex(async () => (await load({ fetch: false })).state),
+    update: (message, change) => mutex(() => update(message, change)),
+    readOnlyReason: () => readOnlyReason,
     warn: (message) => void warnings.add(message),
     warnings: () => [...warnings],
   };

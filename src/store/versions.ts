@@ -1,4 +1,4 @@
-// What the ledger knows of each version of a pipeline, over all pull requests.
+// The ledger's statistics for each version of a pipeline, over all pull requests. Automatic rollback uses them.
 
 import { isFinalStatus, listNodes, type Run, reachedLimits } from '../engine/run.ts';
 import type { ErrorKind } from '../errors.ts';
@@ -9,12 +9,12 @@ export interface VersionRecord {
   pipeline: string;
   digest: string;
   version?: string;
-  /** Runs that came to an end of their own, and how many of them succeeded. */
+  /** The number of finished runs that were neither cancelled nor superseded. */
   runs: number;
   passed: number;
   spentUsd: number;
   durationMs: number;
-  /** Some run of it got as far as a fix that waits for a person, with nothing failed. */
+  /** True if a run of this version offered a fix at a gate, and none of its nodes had failed. */
   reachedGate?: boolean;
   faults: RollbackCause[];
 }
@@ -22,23 +22,23 @@ export interface VersionRecord {
 /** Both lists are oldest first, and absent from a ledger until they have an entry. */
 export type VersionLedger = Ledger & {
   versions?: VersionRecord[];
-  /** The contents that a writer has seen a dry run of. */
+  /** The pipeline contents, as hashes, for which a maintainer has requested a dry run. */
   dryRuns?: { pipeline: string; content: string }[];
 };
 
-const KEPT = 300;
+const MAX_ENTRIES = 300;
 
-/** Failures that say something of the pipeline, where red tests or findings speak of the change. */
-const OWN_FAILURES: readonly (ErrorKind | undefined)[] = ['usage', 'configuration', 'internal'];
-/** A shell's codes for a program that cannot be run, or found. */
-const NOT_RUN: readonly unknown[] = [126, 127];
+/** Errors that point to a fault in the pipeline. Failing tests and findings point to the change instead. */
+const PIPELINE_ERROR_KINDS: readonly (ErrorKind | undefined)[] = ['usage', 'configuration', 'internal'];
+/** A shell's exit codes for a program that is not executable or was not found. */
+const NOT_RUN_EXIT_CODES: readonly unknown[] = [126, 127];
 const FAILURES_WITHOUT_A_PASS = 3;
 
 export function versionsOf({ versions = [] }: VersionLedger, pipeline: string): VersionRecord[] {
   return versions.filter((row) => row.pipeline === pipeline);
 }
 
-/** Moves a run's part in its version's record from `before` to `now`. A stranger's run counts for nothing. */
+/** Replaces a run's earlier summary with its new one in its version's statistics. Runs on forks are not counted. */
 export function updateVersionRecord(
   ledger: VersionLedger,
   run: Run,
@@ -48,20 +48,20 @@ export function updateVersionRecord(
   const { pipeline, digest, version } = now;
   const known = versionsOf(ledger, pipeline).find((row) => row.digest === digest);
   const row = known ?? { pipeline, digest, version, runs: 0, passed: 0, spentUsd: 0, durationMs: 0, faults: [] };
-  if (!known) ledger.versions = [...(ledger.versions ?? []), row].slice(-KEPT);
-  for (const [summary, sign] of [
-    [before, -1],
-    [now, 1],
-  ] as const) {
-    if (!isFinalStatus(summary.status) || summary.status === 'cancelled' || summary.status === 'superseded') continue;
-    row.runs += sign;
-    row.passed += summary.status === 'success' ? sign : 0;
-    row.spentUsd = Math.max(0, row.spentUsd + sign * summary.spentUsd);
-    row.durationMs += sign * summary.durationMs;
-  }
+  if (!known) ledger.versions = [...(ledger.versions ?? []), row].slice(-MAX_ENTRIES);
+  countRun(row, before, -1);
+  countRun(row, now, 1);
   const nodes = listNodes(run);
   if (nodes.some(({ gate }) => gate?.patch) && !nodes.some(({ status }) => status === 'failed')) row.reachedGate = true;
   row.faults = [...new Set([...row.faults, ...faultsOf(run, row)])];
+}
+
+function countRun(row: VersionRecord, { status, spentUsd, durationMs }: RunSummary, sign: 1 | -1): void {
+  if (!isFinalStatus(status) || status === 'cancelled' || status === 'superseded') return;
+  row.runs += sign;
+  row.passed += status === 'success' ? sign : 0;
+  row.spentUsd = Math.max(0, row.spentUsd + sign * spentUsd);
+  row.durationMs += sign * durationMs;
 }
 
 export function hasWorked({ passed, reachedGate }: VersionRecord): boolean {
@@ -76,7 +76,8 @@ function faultsOf(run: Run, row: VersionRecord): RollbackCause[] {
     run.timedOut ||
     (!hasWorked(row) && row.runs >= FAILURES_WITHOUT_A_PASS) ||
     listNodes(run).some(
-      ({ result }) => OWN_FAILURES.includes(result?.failure?.kind) || NOT_RUN.includes(result?.data?.exit_code),
+      ({ result }) =>
+        PIPELINE_ERROR_KINDS.includes(result?.failure?.kind) || NOT_RUN_EXIT_CODES.includes(result?.data?.exit_code),
     );
   return [
     ...(overspent ? ['cost_exceeded' as const] : []),
@@ -87,5 +88,5 @@ function faultsOf(run: Run, row: VersionRecord): RollbackCause[] {
 export function recordDryRun(ledger: VersionLedger, pipeline: string, content: string): void {
   const known = ledger.dryRuns ?? [];
   if (known.some((entry) => entry.pipeline === pipeline && entry.content === content)) return;
-  ledger.dryRuns = [...known, { pipeline, content }].slice(-KEPT);
+  ledger.dryRuns = [...known, { pipeline, content }].slice(-MAX_ENTRIES);
 }

@@ -47,7 +47,7 @@ export async function awaitedDryRun(
   const state = await job.platform.store.read();
   const ledger: VersionLedger = state.ledger;
   // No new run would start, so the verdict that the head has must stand.
-  if (intent.type === 'start' && !intent.again && latestRun(state.record, name)?.summary.head === job.subject.head)
+  if (intent.type === 'start' && !intent.rerunId && latestRun(state.record, name)?.summary.head === job.subject.head)
     return undefined;
   const seen = (ledger.dryRuns ?? []).filter((entry) => entry.pipeline === name);
   if (seen.some(({ content }) => content === contentOf(pipeline))) return undefined;

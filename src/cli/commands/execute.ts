@@ -1,4 +1,4 @@
-// `run`, and the commands that steer or show a run: all are intents, carried out on the local repository.
+// Executes `run`, `approve`, `status` and the other commands that are intents, on the local repository.
 
 import { findPushedCommit } from '../../engine/verdict.ts';
 import { SluiceError } from '../../errors.ts';
@@ -33,30 +33,29 @@ export async function executeUserCommand(
   options: ExecuteOptions,
   { env, terminal }: CliContext,
 ): Promise<number> {
-  const { local, config: project } = await openLocalCheckout(options.repo, env);
+  const { local, config } = await openLocalCheckout(options.repo, env);
   const command =
-    given.type === 'run' ? { ...given, pipeline: choosePipeline(project, given.pipeline, terminal) } : given;
+    given.type === 'run' ? { ...given, pipeline: choosePipeline(config, given.pipeline, terminal) } : given;
   if (options.apply && !(await isWorkTreeClean(local))) {
-    throw new SluiceError(
-      'usage',
+    throw usageError(
       '--apply needs a clean work tree. Commit or stash your changes, or leave --apply out.',
     );
   }
 
   const base = command.type === 'run' ? { given: options.base } : undefined;
   const settings = { env, terminal, signal: abortOnSignals(), model: options.model, base };
-  const replies = await withLocalRuns({ local, config: project }, settings, (carry) =>
-    converse(carry, command, terminal, options),
+  const replies = await withLocalRuns({ local, config }, settings, (send) =>
+    sendAndPrompt(send, command, terminal, options),
   );
   const problem = replies.find((reply) => reply.kind === 'refusal' || reply.kind === 'invalid');
-  if (problem) throw new SluiceError('usage', replyText(problem, terminal.paint));
+  if (problem) throw usageError(replyText(problem, terminal.paint));
 
-  // Of several pipelines' runs, the one that this command moved is the one that it is about.
+  // If several pipelines have runs, show the one that changed last, since this command changed it.
   const recency = (reply: Reply): number => (reply.kind === 'run' ? reply.view.run.updatedAt : 0);
   const [reply] = replies.toSorted((a, b) => recency(b) - recency(a));
   if (!reply)
-    throw new SluiceError('conflict', 'The command was interrupted, or the branch kept moving. Give it again.');
-  const caveats = await caveatsOn(local, command, reply);
+    throw new SluiceError('conflict', 'The command was interrupted, or the branch kept moving. Run it again.');
+  const caveats = await findCaveats(local, command, reply);
   const applied = options.apply && reply.kind === 'run' && (await applyFix(local, reply));
   if (options.json) terminal.printJson(replyJson(reply));
   else
@@ -69,13 +68,13 @@ export async function executeUserCommand(
   return exitCodeOf(command, reply);
 }
 
-/** Why a verdict may not be about what the user has in front of them. */
-async function caveatsOn(local: LocalRepository, command: UserCommand, reply: Reply): Promise<string[]> {
+/** Warnings that the verdict may not apply to the user's current work tree. */
+async function findCaveats(local: LocalRepository, command: UserCommand, reply: Reply): Promise<string[]> {
   if (reply.kind === 'status') {
     const head = await resolveLocalCommit(local, 'HEAD');
     return reply.views
       .filter(({ run }) => run.subject.head !== head && findPushedCommit(run)?.commit !== head)
-      .map(({ run: { plan } }) => `The run of ${plan.pipeline} is out of date, as the branch has moved since.`);
+      .map(({ run: { plan } }) => `The run of ${plan.pipeline} is out of date, because the branch has moved since.`);
   }
   if (command.type !== 'run' || reply.kind !== 'run') return [];
   const { branch, baseBranch } = reply.view.run.subject;
@@ -87,27 +86,27 @@ async function caveatsOn(local: LocalRepository, command: UserCommand, reply: Re
   ];
 }
 
-/** Carries the command out, then whatever the user answers at each gate. */
-async function converse(
-  carry: SendCommand,
+/** Sends the command, and then the user's decision at each gate that the run reaches. */
+async function sendAndPrompt(
+  send: SendCommand,
   first: UserCommand,
   terminal: Terminal,
   { yes = false }: ExecuteOptions,
 ): Promise<Reply[]> {
-  let replies = await carry(first);
-  const about = (reply: Reply): boolean =>
+  let replies = await send(first);
+  const isRelevantRun = (reply: Reply): boolean =>
     reply.kind === 'run' && (first.type !== 'run' || reply.view.run.plan.pipeline === first.pipeline);
-  if (first.type === 'run') replies = replies.filter((reply) => reply.kind !== 'run' || about(reply));
-  while (!['stop', 'pause'].includes(first.type) && replies.every(about)) {
+  if (first.type === 'run') replies = replies.filter((reply) => reply.kind !== 'run' || isRelevantRun(reply));
+  while (!['stop', 'pause'].includes(first.type) && replies.every(isRelevantRun)) {
     const waiting = replies.find((reply) => reply.kind === 'run' && reply.view.run.status === 'waiting');
     const answer = waiting?.kind === 'run' && (await promptForDecision(waiting.view.run, terminal, { yes }));
     if (!answer) break;
-    replies = (await carry(answer)).filter((reply) => reply.kind !== 'run' || about(reply));
+    replies = (await send(answer)).filter((reply) => reply.kind !== 'run' || isRelevantRun(reply));
   }
   return replies;
 }
 
-/** Resolves to what to tell the user, if the branch was moved. */
+/** Fast-forwards the current branch to the fix. Returns a message for the user, or undefined if there is no fix. */
 async function applyFix(
   local: LocalRepository,
   { view: { run } }: Reply & { kind: 'run' },

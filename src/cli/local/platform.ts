@@ -1,3 +1,4 @@
+// Implements the core's `Platform` for a repository on this machine.
 import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { checkModel } from '../../agent/providers.ts';
@@ -30,26 +31,26 @@ import {
   resolveLocalCommit,
 } from './repository.ts';
 
-/** Not a branch, so that `git push --all` cannot put it in place of a remote's `sluice/state`. */
+/** This is not a branch, so `git push --all` cannot overwrite a remote's `sluice/state` with it. */
 export const STATE_REF = 'refs/sluice/state';
 
-export interface LocalOptions {
+export interface LocalPlatformOptions {
   env: Environment;
   folder: string;
   redactor: Redactor;
   signal: AbortSignal;
-  project: RepositoryConfig;
+  config: RepositoryConfig;
   openReporter(): Reporter;
   user: CommitAuthor;
   model?: string;
-  /** Set for a new run. Other commands go by what their run has stored. */
+  /** Set for a new run, with `given` if the user named the base. Other commands use the base that their run has stored. */
   base?: { given?: string };
 }
 
 /** `close` ends the git process that reads files. */
 export async function openLocalPlatform(
   local: LocalRepository,
-  options: LocalOptions,
+  options: LocalPlatformOptions,
 ): Promise<Platform & { close(): void }> {
   const { env, folder, user } = options;
   const { objectFormat, gitFolder } = local;
@@ -60,7 +61,7 @@ export async function openLocalPlatform(
     shallow,
     borrow: listObjectFolders(local),
   });
-  // The user's own settings say whether git may trust their repository, as in a container that mounts it.
+  // The user's git settings are needed for `safe.directory`, for example in a container that mounts the repository.
   const remote: GitRemote = {
     url: gitFolder,
     env: async () => ({
@@ -71,19 +72,22 @@ export async function openLocalPlatform(
   };
   const { branch, ...commit } = await readHeadCommit(local);
   const baseBranch = options.base ? await findBaseBranch(local, branch, options.base.given) : '';
-  const trusted = async (subject: RunSubject): Promise<Files> =>
-    treeFiles(
-      repository,
-      (await resolveLocalCommit(local, subject.baseBranch)) ?? (await repository.git.text(['mktree'])),
-    );
+  const ownerPrefix = `process:${hostname()}:`;
 
-  /** The checkout may be someone else's branch, so only the base branch can widen what commands are given. */
-  async function baseConfiguration(subject: RunSubject): Promise<Configuration> {
-    const files = await trusted(subject);
-    const [found] = (
-      await Promise.all(CONFIGURATION_PATHS.map(async (path) => ({ path, bytes: await files.read(path) })))
-    ).flatMap(({ path, bytes }) => (bytes ? [{ path, bytes }] : []));
-    return loadConfiguration(found).configuration;
+  /** Returns the base branch's files, or an empty tree if there is no such branch. */
+  async function readTrustedFiles(subject: RunSubject): Promise<Files> {
+    const base = await resolveLocalCommit(local, subject.baseBranch);
+    return treeFiles(repository, base ?? (await repository.git.text(['mktree'])));
+  }
+
+  /** The checkout may be someone else's branch, so only the base branch can give commands more access. */
+  async function readBaseConfiguration(subject: RunSubject): Promise<Configuration> {
+    const files = await readTrustedFiles(subject);
+    for (const path of CONFIGURATION_PATHS) {
+      const bytes = await files.read(path);
+      if (bytes) return loadConfiguration({ path, bytes }).configuration;
+    }
+    return loadConfiguration(undefined).configuration;
   }
 
   return {
@@ -92,8 +96,8 @@ export async function openLocalPlatform(
     openReporter: options.openReporter,
     close: repository.blobs.close,
     leaseOwner: {
-      id: `process:${hostname()}:${process.pid}`,
-      hasEnded: (holder) => holder.startsWith(`process:${hostname()}:`) && !isAlive(Number(holder.split(':').at(-1))),
+      id: ownerPrefix + process.pid,
+      hasEnded: (id) => id.startsWith(ownerPrefix) && !isAlive(Number(id.slice(ownerPrefix.length))),
     },
     store: openStore({
       branch: openStateBranch(createRepository(join(folder, 'state.git'), { env, objectFormat }), remote, STATE_REF),
@@ -118,8 +122,8 @@ export async function openLocalPlatform(
       },
     },
     repository: {
-      readConfig: async () => options.project,
-      readTrustedFiles: trusted,
+      readConfig: async () => options.config,
+      readTrustedFiles,
       fetchConfigCommit: async () => commit.head,
       async fetchSource(subject, known) {
         const { head, baseBranch: base } = subject;
@@ -130,8 +134,8 @@ export async function openLocalPlatform(
           return { repository, head, mergeBase, origin, history: () => readLocalHistory(local) };
         }
         const advice = shallow
-          ? 'The clone is too shallow to tell: run `git fetch --unshallow`, or deepen it.'
-          : 'Name another with --base.';
+          ? 'The clone may be too shallow. Run `git fetch --unshallow`.'
+          : 'Name another branch with --base.';
         throw new SluiceError('usage', `This branch has no merge base with ${base}. ${advice}`);
       },
     },
@@ -140,7 +144,7 @@ export async function openLocalPlatform(
       folder,
       model: options.model,
       async openSandbox({ sandbox: own }, subject) {
-        const base = (await baseConfiguration(subject)).sandbox;
+        const base = (await readBaseConfiguration(subject)).sandbox;
         const network = base.network !== false && own.network !== false;
         return openSandbox({
           env,
@@ -151,7 +155,7 @@ export async function openLocalPlatform(
         });
       },
       cacheFor: () => localCacheScope(local, env),
-      readMcpSettings: async (subject) => (await baseConfiguration(subject)).mcp,
+      readMcpSettings: async (subject) => (await readBaseConfiguration(subject)).mcp,
       async validatePlan({ nodes }, { prices }) {
         for (const { model } of nodes) if (model) await checkModel(model, env, prices);
       },

@@ -11,46 +11,27 @@ import { readGitUser } from './repository.ts';
 
 export type SendCommand = (command: UserCommand) => Promise<Reply[]>;
 
-/** Unless they are given, the audience is the terminal and the model is SLUICE_MODEL. */
+/** By default, runs are shown in the terminal and the model is SLUICE_MODEL. */
 export type LocalRunOptions = CliContext &
-  Pick<LocalOptions, 'signal' | 'model' | 'base'> &
-  Partial<Pick<LocalOptions, 'openReporter'>>;
+  Pick<LocalPlatformOptions, 'signal' | 'model' | 'base'> &
+  Partial<Pick<LocalPlatformOptions, 'openReporter'>>;
 
-/** Lets `work` carry out commands on a local repository, as the person whom git names. */
+/** Lets `work` send commands to a local repository. They are given in the name of git's configured user. */
 export function withLocalRuns<T>(
-  { local, config: project }: LocalCheckout,
-  {
-    env,
-    terminal,
-    openReporter = terminal.createReporter,
-    model = env.SLUICE_MODEL || undefined,
-    signal,
-    base,
-  }: LocalRunOptions,
-  work: (carry: SendCommand, platform: Platform) => Promise<T>,
+  { local, config }: LocalCheckout,
+  options: LocalRunOptions,
+  work: (send: SendCommand, platform: Platform) => Promise<T>,
 ): Promise<T> {
+  const { env, terminal, openReporter = terminal.createReporter, model = env.SLUICE_MODEL || undefined } = options;
   return withJobFolder(env.TMPDIR, async (folder) => {
     const user = await readGitUser(local);
     const { redactor } = terminal;
-    const platform = await openLocalPlatform(local, {
-      env,
-      folder,
-      redactor,
-      signal,
-      project,
-      openReporter,
-      user,
-      model,
-      base,
-    });
-    const carry: SendCommand = async (command) =>
-      (
-        await handleIntent(
-          platform,
-          { ...command, person: { id: randomUUID(), by: user.name, at: Date.now() } },
-          { waitForOtherJobs: true },
-        )
-      ).replies;
-    return work(carry, platform).finally(platform.close);
+    const platform = await openLocalPlatform(local, { ...options, folder, redactor, config, openReporter, user, model });
+    const send: SendCommand = async (command) => {
+      const person = { id: randomUUID(), by: user.name, at: Date.now() };
+      const { replies } = await handleIntent(platform, { ...command, person }, { waitForOtherJobs: true });
+      return replies;
+    };
+    return work(send, platform).finally(platform.close);
   });
 }

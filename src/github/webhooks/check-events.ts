@@ -1,34 +1,34 @@
-// Buttons and re-runs on the App's checks, as the commands that a person could have typed.
+// Turns a press on a button or on "Re-run" of one of the App's checks into a request.
 
-import { type CheckId, parseCheckId } from '../report/check-id.ts';
-import { type GitHubRequest, isBot } from './events.ts';
+import type { components } from '@octokit/openapi-webhooks-types';
+import type { Requester, UserCommand } from '../../runs/intent.ts';
+import type { CheckId } from '../report/check-id.ts';
+import { parseCheckId } from '../report/check-id.ts';
+import type { GitHubRequest } from './events.ts';
+import { isBot } from './events.ts';
 
-export interface CheckRun {
+type Webhooks = components['schemas'];
+
+/** The fields that Sluice reads from the payloads of check run and check suite events. */
+export type CheckPayload = { action?: string } & Partial<
+  Pick<Webhooks['webhook-check-run-requested-action'], 'check_run' | 'requested_action' | 'sender'> &
+    Pick<Webhooks['webhook-check-suite-rerequested'], 'check_suite'>
+>;
+
+interface CheckRunRef {
   head_sha: string;
   external_id?: string | null;
   app?: { id: number } | null;
 }
 
-export interface CheckPayload {
-  action?: string;
-  sender?: { login: string; type?: string };
-  check_run?: CheckRun;
-  check_suite?: { head_sha: string; app?: { id: number } | null };
-  requested_action?: { identifier?: string };
-}
+/** GitHub does not say when a button was pressed, so `at` is when the delivery arrived. */
+type ButtonPress = Pick<Requester, 'id' | 'by' | 'at'>;
 
-/** GitHub does not say when a button was pressed, so `at` is when its delivery arrived. */
-export interface Press {
-  id: string;
-  by: string;
-  at: number;
-}
-
-/** A suite names no pull request of a fork, and no pipeline: `rerunsOf` reads them from its checks. */
+/** "Re-run all checks". Its payload names no pipeline, and no pull request of a fork, so its checks must be read. */
 export interface SuiteRerun {
   kind: 'suite';
   head: string;
-  press: Press;
+  press: ButtonPress;
 }
 
 export function parseCheckWebhook(
@@ -38,46 +38,49 @@ export function parseCheckWebhook(
   if (!sender || isBot(sender) || (check ?? suite)?.app?.id !== appId) return undefined;
   const press = { id: `button:${delivery}`, by: sender.login, at };
   if (suite && action === 'rerequested') return { kind: 'suite', head: suite.head_sha, press };
-  const about = parseCheckId(check?.external_id);
-  if (!check || !about) return undefined;
-  if (action === 'rerequested') return rerun(check, about, press);
-  const line = action === 'requested_action' ? lineFor(button?.identifier, about) : undefined;
-  return line ? command(check, about, press, line) : undefined;
+  const checkId = parseCheckId(check?.external_id);
+  if (!check || !checkId) return undefined;
+  if (action === 'rerequested') return rerunRequest(check, checkId, press);
+  const command = action === 'requested_action' && commandOfButton(button?.identifier, checkId);
+  return command ? commandRequest(check, checkId, press, command) : undefined;
 }
 
-/** One new run for each pipeline that this App has judged the commit with. */
-export function suiteRerunRequests(checks: CheckRun[], { press }: SuiteRerun, appId: number): GitHubRequest[] {
+/** Asks for one new run of each pipeline for which this App has a check on the commit. */
+export function suiteRerunRequests(checks: CheckRunRef[], { press }: SuiteRerun, appId: number): GitHubRequest[] {
   const requests = new Map<string, GitHubRequest | undefined>();
   for (const check of checks.filter(({ app }) => app?.id === appId)) {
-    const about = parseCheckId(check.external_id);
-    if (!about || about.node) continue;
-    const key = about.pull === undefined ? 'group' : `${about.pull}:${about.pipeline}`;
-    requests.set(key, rerun(check, about, { ...press, id: `${press.id}:${key}` }));
+    const checkId = parseCheckId(check.external_id);
+    if (!checkId || checkId.node) continue;
+    const key = checkId.pull === undefined ? 'group' : `${checkId.pull}:${checkId.pipeline}`;
+    requests.set(key, rerunRequest(check, checkId, { ...press, id: `${press.id}:${key}` }));
   }
   return [...requests.values()].filter((request) => request !== undefined);
 }
 
-function lineFor(button: string | undefined, { pipeline, node = '', digest }: CheckId): string | undefined {
-  const gate = `--gate ${pipeline}/${node}`;
-  if (button === 'raise') return `approve budget ${gate}`;
-  if (button === 'retry' && node) return `retry ${pipeline}/${node}`;
-  if (button === 'approve' && digest) return `approve ${digest} ${gate}`;
-  return button === 'reject' && digest ? `reject ${gate}` : undefined;
+function commandOfButton(button: string | undefined, { pipeline, node, digest }: CheckId): UserCommand | undefined {
+  if (button === 'raise') return { type: 'approve_budget', pipeline };
+  if (button === 'retry' && node) return { type: 'retry', pipeline, node };
+  if (button === 'approve' && digest) return { type: 'approve', pipeline, node, digest };
+  if (button === 'reject' && digest) return { type: 'reject', pipeline, node, kind: 'unwanted', reason: '' };
+  return undefined;
 }
 
-function rerun(check: CheckRun, about: CheckId, press: Press): GitHubRequest | undefined {
-  const { pull, pipeline, node } = about;
-  // Only a merge group's check has no pull request.
+function rerunRequest(check: CheckRunRef, checkId: CheckId, press: ButtonPress): GitHubRequest | undefined {
+  const { pull, pipeline, node } = checkId;
+  // Only the check of a merge group has no pull request.
   if (pull === undefined) return { kind: 'merge_group', head: check.head_sha };
-  return command(check, about, press, node ? `retry ${pipeline}/${node}` : `run ${pipeline}`);
+  const command: UserCommand = node
+    ? { type: 'retry', pipeline, node }
+    : { type: 'run', pipeline, params: {}, dryRun: false };
+  return commandRequest(check, checkId, press, command);
 }
 
-function command(
-  check: CheckRun,
+function commandRequest(
+  check: CheckRunRef,
   { pull, run, digest }: CheckId,
-  press: Press,
-  line: string,
+  press: ButtonPress,
+  command: UserCommand,
 ): GitHubRequest | undefined {
   const person = { ...press, head: check.head_sha, run, digest };
-  return pull === undefined ? undefined : { kind: 'command', pull, person, lines: [line] };
+  return pull === undefined ? undefined : { kind: 'command', pull, person, lines: [], command };
 }

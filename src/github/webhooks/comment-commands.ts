@@ -1,14 +1,14 @@
 const COMMAND = /^ {0,3}\/sluice(?=[ \t\u00a0]|$)/i;
 const MAX_COMMANDS = 3;
-/** Commands come first in a comment. Parsing Markdown can take quadratic time, and anyone can comment. */
+/** Only the start of a comment is read. Parsing Markdown can take quadratic time, and anyone can comment. */
 const MAX_CHARACTERS = 8000;
-/** The quotes and lists that a line opens beyond the eighth. They change no command, and thousands take many seconds. */
+/** Quote and list markers after the eighth on a line are removed. They change no command, and thousands are slow to parse. */
 const CONTAINER = String.raw`(?:[ \t]*(?:>|(?:[-+*]|\d{1,9}[.)])[ \t]))`;
 const DEEP_NESTING = new RegExp(`(^|\n)(${CONTAINER}{8})${CONTAINER}+`, 'g');
 
 /**
- * What follows `/sluice` on each line that starts with it. The comment is read as Markdown, so a line in a quote,
- * a list, code or HTML is someone being quoted, and not a command.
+ * Returns the text after `/sluice` on each line that starts with it. The comment is parsed as Markdown. A line inside
+ * a quote, a list, code or HTML only mentions a command, so it is ignored.
  */
 export async function findCommandLines(body: string): Promise<string[]> {
   const whole = body.replace(/^\ufeff/, '').replace(/\r\n?/g, '\n');
@@ -18,10 +18,10 @@ export async function findCommandLines(body: string): Promise<string[]> {
   const { fromMarkdown } = await import('mdast-util-from-markdown');
 
   const found: string[] = [];
-  let enclosed = 0;
+  let openElements = 0;
   for (const block of fromMarkdown(text.replace(DEEP_NESTING, '$1$2')).children) {
-    // An HTML block ends at a blank line, but what it opened goes on.
-    if (block.type === 'html') enclosed = Math.max(0, enclosed + depthChange(block.value));
+    // An HTML block ends at a blank line, but an element that it opened stays open.
+    if (block.type === 'html') openElements = Math.max(0, openElements + depthChange(block.value));
     if (block.type !== 'paragraph' || !block.position) continue;
     const spans = block.children.flatMap((child) =>
       child.type !== 'text' && child.type !== 'break' && child.position ? [child.position] : [],
@@ -33,9 +33,9 @@ export async function findCommandLines(body: string): Promise<string[]> {
     }
     for (let line = block.position.start.line; line <= block.position.end.line; line++) {
       const written = (lines[line - 1] ?? '').trimEnd();
-      const quoted = enclosed > 0 || spans.some(({ start, end }) => start.line < line && line <= end.line);
+      const quoted = openElements > 0 || spans.some(({ start, end }) => start.line < line && line <= end.line);
       if (!quoted && COMMAND.test(written)) found.push(written.replace(COMMAND, '').trim());
-      for (const tag of tags.get(line) ?? []) enclosed = Math.max(0, enclosed + depthChange(tag));
+      for (const tag of tags.get(line) ?? []) openElements = Math.max(0, openElements + depthChange(tag));
     }
   }
   return found.slice(0, MAX_COMMANDS);

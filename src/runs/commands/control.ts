@@ -1,169 +1,190 @@
-// What a person's command means for the runs that are stored. It is decided inside `Store.update`, so of two
-// commands at once, the second sees the first.
+// Turns a maintainer's command into decisions in the inboxes of the stored runs. This happens inside `Store.update`, so
+// if two commands arrive at once, the second one sees the first.
 
+import { unique } from '../../collections.ts';
+import type { BudgetLimitName } from '../../engine/budget-limit.ts';
 import type { Decision } from '../../engine/events.ts';
+import type { Run } from '../../engine/run.ts';
 import { isFinalStatus, listNodes, reachedLimits } from '../../engine/run.ts';
 import { isCurrentHead, isLocalSubject } from '../../engine/subject.ts';
 import { findPushedCommit } from '../../engine/verdict.ts';
-import { latestRuns, type StoredState } from '../../store/record.ts';
+import { debug } from '../../log.ts';
+import type { StoredState } from '../../store/record.ts';
+import { latestRuns, markHandled } from '../../store/record.ts';
 import { didYouMean } from '../../text/closest-name.ts';
 import { recordRaise } from '../budget-limits.ts';
-import type { IntentOf, Requester } from '../intent.ts';
-import { isLeased, withPendingDecisions } from '../lease.ts';
+import type { ControlIntent, IntentOf, Requester } from '../intent.ts';
+import { isLeased } from '../lease.ts';
 import type { JobContext } from '../ports.ts';
-import { answerGate } from './gate.ts';
-import { forgetStops, rememberStop, stopBy } from './stop-requests.ts';
-import { DATE_SLACK_MS, type Refusal, type Steering, type Target, tipOf } from './target.ts';
+import { withPendingDecisions } from '../stored-run.ts';
+import { decideGate } from './gate.ts';
+import { forgetStops, rememberStop, stopDecision } from './stop-requests.ts';
+import type { CommandRefusal, TargetRun } from './target.ts';
+import { branchTipAfter, COMMENT_TIME_SLACK_MS } from './target.ts';
 
-/** Puts the command's decisions into the inboxes of the runs that it is about. */
-export function decide(job: JobContext, state: StoredState, intent: Steering): Refusal | undefined {
-  const volatile = job.platform.store.readOnlyReason();
-  // No other job would ever hear of it: a rejection could be approved later, and a raise be spent again.
-  if (volatile) return { reason: `Nothing was done, as it could not be recorded. ${volatile}` };
-  const refusal = job.subject.open
-    ? steer(job, state, intent)
-    : {
-        reason: `The ${job.subject.issue ? 'issue' : 'pull request'} is closed, which ends its runs. Reopen it to start a new one.`,
-      };
-  // State that was refused is the likeliest cause of there being nothing to act on.
-  return refusal && { ...refusal, reason: [...job.platform.store.warnings(), refusal.reason].join(' ') };
+/** Returns a refusal if the command does nothing. A redelivered command is ignored. */
+export function applyControlCommand(
+  job: JobContext,
+  state: StoredState,
+  intent: ControlIntent,
+): CommandRefusal | undefined {
+  const { platform, subject } = job;
+  if (state.record.handled.includes(intent.person.id)) return undefined;
+  const readOnlyReason = platform.store.readOnlyReason();
+  // No other job would learn of the decision. A rejected fix could then be approved, or a raise be spent twice.
+  if (readOnlyReason) return { reason: `Nothing was done, because it could not be recorded. ${readOnlyReason}` };
+  const closed = `The ${subject.issue ? 'issue' : 'pull request'} is closed, which ends its runs. Reopen it to start a new one.`;
+  const refusal = subject.open ? addCommandDecisions(job, state, intent) : { reason: closed };
+  debug('decision', `${intent.person.by} gave the command "${intent.type}"`, { refused: refusal?.reason });
+  if (!refusal) markHandled(state.record, intent.person.id);
+  // If there is no run to act on, the likeliest cause is a damaged state file, so the store's warnings come first.
+  return refusal && { ...refusal, reason: [...platform.store.warnings(), refusal.reason].join(' ') };
 }
 
-function steer(job: JobContext, state: StoredState, intent: Steering): Refusal | undefined {
-  const holdsBack = intent.type === 'stop' || intent.type === 'pause';
-  if (holdsBack) rememberStop(job, state.record, intent);
-  const released = intent.type === 'resume' && forgetStops(job, state.record, intent);
+function addCommandDecisions(job: JobContext, state: StoredState, intent: ControlIntent): CommandRefusal | undefined {
+  const { pipeline, person } = intent;
+  const { by } = person;
+  const stopsRuns = intent.type === 'stop' || intent.type === 'pause';
+  if (stopsRuns) rememberStop(job, state.record, intent);
+  const forgotStop = intent.type === 'resume' && forgetStops(job, state.record, intent);
+  const affectsQueuedRuns = (stopsRuns || forgotStop) && !isLocalSubject(job.subject);
+  const whenNoRun = (fateIfQueued: string, otherwise: string): string =>
+    affectsQueuedRuns ? `No run is in progress. If one is queued, it will ${fateIfQueued}.` : otherwise;
+
   const all = latestRuns(state.record).map((stored) => ({ stored, run: withPendingDecisions(stored) }));
-  const targets = all.filter(({ run }) => intent.pipeline === undefined || run.plan.pipeline === intent.pipeline);
-  const mayBeQueued = (holdsBack || released) && !isLocalSubject(job.subject);
-  if (
-    intent.pipeline !== undefined &&
-    targets.length === 0 &&
-    !(mayBeQueued && job.project.pipelines.has(intent.pipeline))
-  ) {
-    const known = all.map(({ run }) => run.plan.pipeline);
-    const hint = known.length > 0 ? ` ${didYouMean(intent.pipeline, known)}` : '';
-    return { reason: `${intent.pipeline} has no run here.${hint}` };
+  const targets = all.filter(({ run }) => pipeline === undefined || run.plan.pipeline === pipeline);
+  if (pipeline !== undefined && targets.length === 0 && !(affectsQueuedRuns && job.config.pipelines.has(pipeline))) {
+    const names = all.map(({ run }) => run.plan.pipeline);
+    return { reason: `${pipeline} has no run here.${names.length > 0 ? ` ${didYouMean(pipeline, names)}` : ''}` };
   }
-  if (intent.person.run !== undefined && !targets.some(({ run }) => run.id === intent.person.run)) {
-    return { reason: 'That button is void: it belongs to an earlier run. Use the checks of the newest commit.' };
-  }
-  if (intent.type === 'approve' || intent.type === 'reject') return answerGate(targets, intent);
-  // A command that arrives late is not about a run that was asked for after it was written.
-  const seen = targets.filter(
-    ({ stored, run }) => (stored.askedAt ?? run.startedAt) < intent.person.at + DATE_SLACK_MS,
+  if (person.run !== undefined && !targets.some(({ run }) => run.id === person.run))
+    return { reason: 'That button is invalid: it belongs to an earlier run. Use the checks of the newest commit.' };
+  if (intent.type === 'approve' || intent.type === 'reject') return decideGate(targets, intent);
+
+  // A command that is delivered late does not apply to a run that was requested after the command was written.
+  const visible = targets.filter(
+    ({ stored, run }) => (stored.askedAt ?? run.startedAt) < person.at + COMMENT_TIME_SLACK_MS,
   );
-  const { by } = intent.person;
-  const unfinished = seen.filter(({ run }) => !isFinalStatus(run.status) && !run.stop);
+  const unfinished = visible.filter(({ run }) => !isFinalStatus(run.status) && !run.stop);
   switch (intent.type) {
     case 'approve_budget':
-      return raiseCeilings(state, unfinished, intent.person);
-    case 'stop':
-      return tell(
-        unfinished,
-        () => [stopBy(by)],
-        mayBeQueued ? whenQueued('be stopped as it begins') : 'No run is going on, so there is nothing to stop.',
-      );
-    case 'pause':
-      if (unfinished.length > 0 && unfinished.every(({ run }) => run.pausedBy))
-        return { reason: 'The run is paused already.' };
-      return tell(
-        unfinished,
-        ({ run }) => (run.pausedBy ? [] : [{ type: 'run_paused', by }]),
-        mayBeQueued ? whenQueued('be paused as it begins') : 'No run is going on, so there is nothing to pause.',
-      );
+      return raiseLimits(state, unfinished, person);
+    case 'stop': {
+      const refusal = whenNoRun('be stopped when it starts', 'No run is in progress, so there is nothing to stop.');
+      return addDecisions(unfinished, () => [stopDecision(by)], refusal);
+    }
+    case 'pause': {
+      const unpaused = unfinished.filter(({ run }) => !run.pausedBy);
+      const noRun = whenNoRun('be paused when it starts', 'No run is in progress, so there is nothing to pause.');
+      const refusal = unfinished.length > 0 ? 'The run is paused already.' : noRun;
+      return addDecisions(unpaused, () => [{ type: 'run_paused', by }], refusal);
+    }
     case 'resume':
-      return resume(job, seen, by, mayBeQueued);
+      return resume(
+        job,
+        visible,
+        by,
+        whenNoRun('go ahead', 'No run on this commit is paused, stopped or interrupted.'),
+      );
     case 'retry':
-      return retry(job, seen, intent);
+      return retry(job, visible, intent);
   }
 }
 
-const whenQueued = (fate: string): string => `No run is going on. If one is waiting for its turn, it will ${fate}.`;
-
-function tell(targets: Target[], decisions: (target: Target) => Decision[], otherwise: string): Refusal | undefined {
-  const told = targets.map((target) => ({ target, made: decisions(target) })).filter(({ made }) => made.length > 0);
-  for (const { target, made } of told) target.stored.inbox.push(...made);
-  return told.length > 0 ? undefined : { reason: otherwise };
+/** Adds each target's decisions to its inbox. If no target gets a decision, the command is refused with `refusal`. */
+function addDecisions(
+  targets: TargetRun[],
+  decisionsFor: (target: TargetRun) => Decision[],
+  refusal: string,
+): CommandRefusal | undefined {
+  let added = 0;
+  for (const target of targets) {
+    const decisions = decisionsFor(target);
+    target.stored.inbox.push(...decisions);
+    added += decisions.length;
+  }
+  return added > 0 ? undefined : { reason: refusal };
 }
 
-function raiseCeilings(state: StoredState, targets: Target[], { by, at, head }: Requester): Refusal | undefined {
-  const shared = new Set<string>();
-  const raises = ({ stored, run }: Target): Decision[] => {
+function raiseLimits(
+  state: StoredState,
+  targets: TargetRun[],
+  { by, at, head }: Requester,
+): CommandRefusal | undefined {
+  const raised = new Set<BudgetLimitName>();
+  function raisesFor({ stored, run }: TargetRun): Decision[] {
     const reachedAt = stored.events.findLast((event) => event.type === 'budget_limit_reached')?.at ?? 0;
-    if (reachedAt >= at + DATE_SLACK_MS || (head ?? tipOf(run)) !== tipOf(run)) return [];
-    const each = new Map(
-      reachedLimits(run).map(({ budgetLimit: { name }, node }) => [
-        name === 'node' ? `node ${node}` : name,
-        { name, node },
-      ]),
-    );
-    return [...each.values()].map(({ name, node }) => {
-      if (!shared.has(name)) recordRaise(state, name);
-      shared.add(name);
-      return { type: 'budget_limit_raised', budgetLimit: name, node: name === 'node' ? node : undefined, by };
+    const isForOtherCommit = head !== undefined && head !== branchTipAfter(run);
+    if (reachedAt >= at + COMMENT_TIME_SLACK_MS || isForOtherCommit) return [];
+    const limits = reachedLimits(run).map(({ budgetLimit: { name }, node }) => ({
+      name,
+      node: name === 'node' ? node : undefined,
+    }));
+    return unique(limits, ({ name, node }) => `${name} ${node}`).map(({ name, node }) => {
+      raised.add(name);
+      return { type: 'budget_limit_raised', budgetLimit: name, node, by };
     });
-  };
-  return tell(targets, raises, 'No run was waiting at a budget ceiling when this was written.');
+  }
+  const refusal = addDecisions(targets, raisesFor, 'No run was waiting at a budget limit when this was written.');
+  // Several runs can wait at the same shared limit, and one command raises it once.
+  for (const name of raised) recordRaise(state, name);
+  return refusal;
 }
 
 function resume(
   { platform, subject }: JobContext,
-  all: Target[],
+  targets: TargetRun[],
   by: string,
-  mayBeQueued: boolean,
-): Refusal | undefined {
-  const targets = all.filter(({ run }) => isCurrentHead(subject, tipOf(run)) && run.stop?.status !== 'superseded');
-  // Which nodes a stop has cut short is known only once their job has let go.
-  const ready = targets.filter(({ stored, run }) => !run.stop || !isLeased(stored, platform));
-  const idle = mayBeQueued ? whenQueued('go ahead') : 'No run on this head is paused, stopped or cut short.';
-  const otherwise = ready.length < targets.length ? 'The run is still stopping. Resume it when it has stopped.' : idle;
-  return tell(ready, (target) => resumption(target, by), otherwise);
+  noRun: string,
+): CommandRefusal | undefined {
+  const current = targets.filter(
+    ({ run }) => isCurrentHead(subject, branchTipAfter(run)) && run.stop?.status !== 'superseded',
+  );
+  // Only after a stopping run's job has released the lease is it known which nodes were cancelled.
+  const ready = current.filter(({ stored, run }) => !run.stop || !isLeased(stored, platform.leaseOwner));
+  const refusal = ready.length < current.length ? 'The run is still stopping. Resume it when it has stopped.' : noRun;
+  return addDecisions(ready, (target) => resumeDecisions(target, by), refusal);
 }
 
-function resumption({ stored, run }: Target, by: string): Decision[] {
-  const cancelled = run.stop
-    ? listNodes(run)
-        .filter((node) => node.status === 'cancelled')
-        .map((node) => node.id)
-    : [];
-  const interrupted = stored.lease !== undefined || run.status === 'running';
-  if (!run.pausedBy && !run.stop && !interrupted && reachedLimits(run).length === 0) return [];
-  return [
-    { type: 'run_resumed', by },
-    ...(cancelled.length > 0 ? [{ type: 'nodes_reset' as const, nodes: cancelled }] : []),
-  ];
+function resumeDecisions({ stored, run }: TargetRun, by: string): Decision[] {
+  const wasInterrupted = stored.lease !== undefined || run.status === 'running';
+  if (!run.pausedBy && !run.stop && !wasInterrupted && reachedLimits(run).length === 0) return [];
+  const decisions: Decision[] = [{ type: 'run_resumed', by }];
+  const cancelled = listNodes(run).filter(({ status }) => status === 'cancelled');
+  if (run.stop && cancelled.length > 0) decisions.push({ type: 'nodes_reset', nodes: cancelled.map(({ id }) => id) });
+  return decisions;
 }
 
 function retry(
   { platform, subject }: JobContext,
-  all: Target[],
-  { node: named, person }: IntentOf<'retry'>,
-): Refusal | undefined {
-  const targets = all.filter(
+  targets: TargetRun[],
+  intent: IntentOf<'retry'>,
+): CommandRefusal | undefined {
+  const current = targets.filter(
     ({ run }) =>
       isCurrentHead(subject, run.subject.head) && !findPushedCommit(run) && run.stop?.status !== 'superseded',
   );
-  const known = targets.flatMap(({ run }) => [...run.nodes.keys()]);
-  if (named !== undefined && known.length > 0 && !known.includes(named))
-    return { reason: `There is no node "${named}". ${didYouMean(named, known)}` };
-  const idle = targets.filter(({ stored }) => !isLeased(stored, platform));
-  const resets = ({ run }: Target): Decision[] => {
-    // A rejection is a person's answer, not a fault to try again. Running what led to it would wipe it out too.
-    const rejected = listNodes(run).filter((node) => node.gate?.rejection);
-    const answered = new Set(rejected.flatMap(({ id }) => [id, ...run.graph.ancestors(id)]));
-    const nodes = listNodes(run).filter((node) => !answered.has(node.id));
-    const wanted = nodes.filter((node) => (named === undefined ? node.status === 'failed' : node.id === named));
-    const cancelled = nodes.filter((node) => node.status === 'cancelled');
-    if ((named === undefined ? [...wanted, ...cancelled] : wanted).length === 0) return [];
-    return [
-      { type: 'run_resumed', by: person.by },
-      { type: 'nodes_reset', nodes: [...wanted, ...cancelled].map((node) => node.id) },
-    ];
-  };
-  const otherwise =
-    idle.length < targets.length
-      ? 'The run is still going on. Retry when it has ended.'
-      : 'There is nothing to retry on this head, and a rejection is never retried. `run` starts a new run.';
-  return tell(idle, resets, otherwise);
+  const nodeIds = current.flatMap(({ run }) => [...run.nodes.keys()]);
+  if (intent.node !== undefined && nodeIds.length > 0 && !nodeIds.includes(intent.node))
+    return { reason: `There is no node "${intent.node}". ${didYouMean(intent.node, nodeIds)}` };
+  const idle = current.filter(({ stored }) => !isLeased(stored, platform.leaseOwner));
+  const refusal =
+    idle.length < current.length
+      ? 'The run is still in progress. Retry when it has ended.'
+      : 'There is nothing to retry on this commit, and a rejection is never retried. `run` starts a new run.';
+  return addDecisions(idle, ({ run }) => retryDecisions(run, intent), refusal);
+}
+
+function retryDecisions(run: Run, { node: nodeId, person }: IntentOf<'retry'>): Decision[] {
+  // A rejection is a maintainer's decision and not a failure. Running the nodes before it again would erase it too.
+  const rejected = listNodes(run).filter((node) => node.gate?.rejection);
+  const kept = new Set(rejected.flatMap(({ id }) => [id, ...run.graph.ancestors(id)]));
+  const nodes = listNodes(run).filter(({ id }) => !kept.has(id));
+  const requested = nodes.filter(({ id, status }) => (nodeId === undefined ? status === 'failed' : id === nodeId));
+  const toReset = [...requested, ...nodes.filter(({ status }) => status === 'cancelled')];
+  if (toReset.length === 0 || (nodeId !== undefined && requested.length === 0)) return [];
+  return [
+    { type: 'run_resumed', by: person.by },
+    { type: 'nodes_reset', nodes: toReset.map(({ id }) => id) },
+  ];
 }

@@ -1,4 +1,4 @@
-// The words of a command, as people type them after `/sluice`.
+// Parses the commands that people type after `/sluice`. To add one, add it to `GRAMMARS` and to `UserCommand`.
 
 import { MIN_DIGEST_LENGTH, REJECTION_KINDS } from '../../engine/gate.ts';
 import { usageError } from '../../errors.ts';
@@ -7,22 +7,23 @@ import { closestName, didYouMean } from '../../text/closest-name.ts';
 import { truncateEnd } from '../../text/plain.ts';
 import type { GateSelector, UserCommand } from '../intent.ts';
 
-interface Words {
+interface CommandArguments {
   rest: string[];
   options: Map<string, string[]>;
 }
 
 interface Grammar {
-  /** Options that take a value; the `flags` take none. */
+  /** Options that take a value. */
   options?: string[];
+  /** Options that take no value. */
   flags?: string[];
-  /** How many other words it takes. */
+  /** The largest number of positional arguments. */
   most: number;
-  make(words: Words): UserCommand;
+  make(words: CommandArguments): UserCommand;
 }
 
-const simple = (type: 'status' | 'list' | 'help'): Grammar => ({ most: 0, make: () => ({ type }) });
-const steering = (type: 'stop' | 'pause' | 'resume'): Grammar => ({
+const withoutArguments = (type: 'status' | 'list' | 'help'): Grammar => ({ most: 0, make: () => ({ type }) });
+const withPipelineName = (type: 'stop' | 'pause' | 'resume'): Grammar => ({
   most: 1,
   make: ({ rest }) => ({ type, pipeline: rest[0] }),
 });
@@ -50,9 +51,9 @@ const GRAMMARS: Record<string, Grammar> = {
     make: ({ rest, options }) =>
       rejectCommand(rest.join(' '), { gate: options.get('gate')?.at(-1), kind: options.get('as')?.at(-1) }),
   },
-  stop: steering('stop'),
-  pause: steering('pause'),
-  resume: steering('resume'),
+  stop: withPipelineName('stop'),
+  pause: withPipelineName('pause'),
+  resume: withPipelineName('resume'),
   retry: { most: 1, make: ({ rest }) => ({ type: 'retry', ...parseNodePath(rest[0]) }) },
   implement: {
     flags: ['dry-run'],
@@ -67,20 +68,20 @@ const GRAMMARS: Record<string, Grammar> = {
       return { type: 'create', task: { description: rest.join(' ') } };
     },
   },
-  status: simple('status'),
-  list: simple('list'),
+  status: withoutArguments('status'),
+  list: withoutArguments('list'),
   ...INSIGHTS_GRAMMARS,
-  help: simple('help'),
+  help: withoutArguments('help'),
 };
 
 export const IMPLEMENT_PIPELINE = 'implement';
 
-/** The request is a parameter, so it is stored with the run, and no later edit of its source reaches it. */
+/** The request is a parameter, so it is stored with the run. Editing the issue later does not change it. */
 export function implementCommand(request: string | undefined, dryRun: boolean): UserCommand {
   return { type: 'run', pipeline: IMPLEMENT_PIPELINE, params: request === undefined ? {} : { request }, dryRun };
 }
 
-/** `[PIPELINE/]NODE`. */
+/** Parses `NODE` or `PIPELINE/NODE`. */
 export function parseNodePath(text: string | undefined): Omit<GateSelector, 'digest'> {
   if (text === undefined) return {};
   const slash = text.indexOf('/');
@@ -97,7 +98,7 @@ export function parseParams(pairs: readonly string[]): Record<string, string> {
   );
 }
 
-/** A word that is neither a digest nor "budget" is refused: a mistyped digest must not approve whatever waits. */
+/** A word that is neither a digest nor "budget" is refused, so that a mistyped digest approves nothing. */
 export function approveCommand(word: string | undefined, gate: string | undefined): UserCommand {
   if (word?.toLowerCase() === 'budget') return { type: 'approve_budget', pipeline: parseNodePath(gate).pipeline };
   if (word !== undefined && !new RegExp(`^[0-9a-f]{${MIN_DIGEST_LENGTH},}$`, 'i').test(word)) {
@@ -119,19 +120,18 @@ export function rejectCommand(
   return { type: 'reject', kind, reason: truncateEnd(reason, 2000), ...parseNodePath(gate) };
 }
 
-/** Throws a usage error that says what was probably meant. */
+/** If the line is not a valid command, throws a usage error that suggests what was probably meant. */
 export function parseCommand(line: string): UserCommand {
-  const [first = 'help', ...tokens] = tokenise(line);
+  const [first = 'help', ...tokens] = tokenize(line);
   const name = first.toLowerCase();
   const grammar = Object.hasOwn(GRAMMARS, name) ? GRAMMARS[name] : undefined;
   if (!grammar) {
-    const meant = closestName(name, Object.keys(GRAMMARS));
-    throw usageError(
-      `"${truncateEnd(first, 60)}" is not a command. ${meant ? `Did you mean \`/sluice ${meant}\`?` : '`/sluice help` lists them.'}`,
-    );
+    const closest = closestName(name, Object.keys(GRAMMARS));
+    const hint = closest ? `Did you mean \`/sluice ${closest}\`?` : '`/sluice help` lists them.';
+    throw usageError(`"${truncateEnd(first, 60)}" is not a command. ${hint}`);
   }
   const { options = [], flags = [] } = grammar;
-  const words: Words = { rest: [], options: new Map() };
+  const words: CommandArguments = { rest: [], options: new Map() };
   for (let token = tokens.shift(); token !== undefined; token = tokens.shift()) {
     // Phones turn two hyphens into a dash.
     const [, option = '', attached] = /^(?:--|[–—])([a-z][\w-]*)(?:=(.*))?$/is.exec(token) ?? [];
@@ -142,12 +142,8 @@ export function parseCommand(line: string): UserCommand {
       if (value === undefined) throw usageError(`--${key} needs a value.`);
       words.options.set(key, [...(words.options.get(key) ?? []), value]);
     } else if (option && (words.rest.length === 0 || Number.isFinite(grammar.most))) {
-      throw usageError(
-        `${name} has no option --${option}. ${didYouMean(
-          `--${key}`,
-          [...options, ...flags].map((known) => `--${known}`),
-        )}`,
-      );
+      const known = [...options, ...flags].map((each) => `--${each}`);
+      throw usageError(`${name} has no option --${option}. ${didYouMean(`--${key}`, known)}`);
     } else {
       words.rest.push(token);
     }
@@ -160,8 +156,8 @@ export function parseCommand(line: string): UserCommand {
   return grammar.make(words);
 }
 
-/** Splits at white space. Quotes group words only at a word's start or after `=`, so "it's" needs no care. */
-function tokenise(line: string): string[] {
+/** Splits at white space. A quote groups words only at the start of a word or after `=`, so "it's" is an ordinary word. */
+function tokenize(line: string): string[] {
   const words = line
     .slice(0, 4000)
     .matchAll(/([^\s"'“=]*=(?:[^\s"'“=]*=)?)?(?:"([^"]*)"|'([^']*)'|“([^”]*)”)(?=\s|$)|\S+/g);

@@ -1,57 +1,59 @@
-// A stop or a pause also reaches a run that was asked for before it, and is still waiting for its turn.
+// A `stop` or `pause` must also apply to a run that was requested before it but is still waiting in a queue. Such a run
+// is not stored yet, so the command is remembered and applied when the run starts.
 
 import type { Decision } from '../../engine/events.ts';
 import type { RunSummary, SubjectRecord } from '../../store/record.ts';
-import type { Intent } from '../intent.ts';
+import type { ControlIntent, Intent } from '../intent.ts';
 import type { JobContext } from '../ports.ts';
-import { DATE_SLACK_MS, type Steering } from './target.ts';
+import { COMMENT_TIME_SLACK_MS } from './target.ts';
 
-const KEPT_STOPS = 5;
+const MAX_REMEMBERED_STOPS = 5;
 
-export const stopBy = (by: string): Decision => ({
-  type: 'run_stopped',
-  status: 'cancelled',
-  reason: `Stopped by ${by}`,
-});
-
-/** When an intent was given, which is long before its job began if that had to wait for a runner. */
-export function askedAt({ beganAt }: JobContext, intent: Intent): number {
-  const dated = 'person' in intent ? intent.person.at : intent.type === 'start' && intent.at;
-  return dated ? Math.min(beganAt, dated + DATE_SLACK_MS) : beganAt;
+export function stopDecision(by: string): Decision {
+  return { type: 'run_stopped', status: 'cancelled', reason: `Stopped by ${by}` };
 }
 
-/** The inbox of a new run: empty, unless a person said stop or pause while it was waiting for its turn. */
-export function stopsFor(
+/** When an intent was given. That can be long before its job started, if the job had to wait for a runner. */
+export function requestTime({ receivedAt }: JobContext, intent: Intent): number {
+  const givenAt = 'person' in intent ? intent.person.at : intent.type === 'start' && intent.at;
+  return givenAt ? Math.min(receivedAt, givenAt + COMMENT_TIME_SLACK_MS) : receivedAt;
+}
+
+/** The inbox of a new run. It is empty, unless a maintainer said `stop` or `pause` while the run was queued. */
+export function earlyStopDecisions(
   { platform }: JobContext,
   { stops = [] }: SubjectRecord,
   run: RunSummary,
-  asked: number,
+  requestedAt: number,
 ): Decision[] {
-  const due = stops.filter(
-    ({ pipeline = run.pipeline, head, at }) => pipeline === run.pipeline && head === run.head && asked < at,
+  const applicable = stops.filter(
+    ({ pipeline = run.pipeline, head, at }) => pipeline === run.pipeline && head === run.head && requestedAt < at,
   );
-  const stop = due.find(({ pause }) => !pause);
-  if (stop) return [stopBy(stop.by)];
-  // A run that cannot be saved could never be resumed.
-  return due[0] && !platform.store.readOnlyReason() ? [{ type: 'run_paused', by: due[0].by }] : [];
+  const stop = applicable.find(({ pause }) => !pause);
+  if (stop) return [stopDecision(stop.by)];
+  const [pause] = applicable;
+  // A run that cannot be saved could never be resumed, so it is not paused.
+  return pause && !platform.store.readOnlyReason() ? [{ type: 'run_paused', by: pause.by }] : [];
 }
 
-export function rememberStop(job: JobContext, record: SubjectRecord, intent: Steering): void {
+export function rememberStop(job: JobContext, record: SubjectRecord, intent: ControlIntent): void {
   const { pipeline, person } = intent;
   const pause = intent.type === 'pause' || undefined;
-  // A stop that is delivered late must neither reach what was asked for after it, nor undo a newer one.
-  const at = askedAt(job, intent);
-  const stop = { pipeline, head: person.head ?? job.subject.head, by: person.by, at, pause };
+  const at = requestTime(job, intent);
   const { stops = [] } = record;
-  const same = stops.find((known) => known.pipeline === pipeline && known.pause === pause);
-  if (!same || same.at < at) record.stops = [...stops.filter((known) => known !== same), stop].slice(-KEPT_STOPS);
+  const existing = stops.find((stop) => stop.pipeline === pipeline && stop.pause === pause);
+  // A stop that is delivered late must not replace a newer one.
+  if (existing && existing.at >= at) return;
+  const stop = { pipeline, head: person.head ?? job.subject.head, by: person.by, at, pause };
+  record.stops = [...stops.filter((other) => other !== existing), stop].slice(-MAX_REMEMBERED_STOPS);
 }
 
-/** Whether there was one to take back. A resume that names a pipeline leaves those that were for all. */
-export function forgetStops(job: JobContext, record: SubjectRecord, intent: Steering): boolean {
+/** Returns true if a stop was forgotten. A `resume` that names a pipeline keeps the stops that apply to all pipelines. */
+export function forgetStops(job: JobContext, record: SubjectRecord, intent: ControlIntent): boolean {
   const { stops = [] } = record;
-  const asked = askedAt(job, intent);
-  const kept = stops.filter(({ pipeline, at }) => at > asked || (intent.pipeline ?? pipeline) !== pipeline);
-  if (kept.length < stops.length) record.stops = kept;
-  return kept.length < stops.length;
+  const resumedAt = requestTime(job, intent);
+  const kept = stops.filter(({ pipeline, at }) => at > resumedAt || (intent.pipeline ?? pipeline) !== pipeline);
+  if (kept.length === stops.length) return false;
+  record.stops = kept;
+  return true;
 }

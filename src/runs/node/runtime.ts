@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { lazy } from '../../async.ts';
+import type { SharedBudget } from '../../engine/budget.ts';
 import { createRunBudget } from '../../engine/budget.ts';
 import type { RunJournal } from '../../engine/journal.ts';
 import type { NodeState } from '../../engine/run.ts';
@@ -9,7 +10,6 @@ import type { AnswerCache, FixDelivery } from '../../nodes/node-context.ts';
 import type { Files } from '../../workspace/files.ts';
 import { openWorkspace, type Workspace } from '../../workspace/workspace.ts';
 import type { JobAnswerCache } from '../answer-cache.ts';
-import type { Checkpointer } from '../checkpoint.ts';
 import type { JobContext } from '../ports.ts';
 import { restoreTrees, type StoredPatches } from './patches.ts';
 import { createSecretFinder, type SecretFinder } from './secrets.ts';
@@ -32,7 +32,12 @@ export interface NodeRuntime {
 
 export async function openNodeRuntime(
   job: JobContext,
-  parts: { journal: RunJournal; saves: Checkpointer; patches: StoredPatches; answers: JobAnswerCache },
+  parts: {
+    journal: RunJournal;
+    saves: { share: SharedBudget; save(): Promise<void> };
+    patches: StoredPatches;
+    answers: JobAnswerCache;
+  },
 ): Promise<NodeRuntime> {
   const { platform } = job;
   const { configuration } = job.project;

@@ -7,7 +7,7 @@ export function modelKeysIn(env: Environment): string[] {
   return valuesOf(env, MODEL_KEY_VARIABLES);
 }
 
-/** Sluice's own credentials, which no setting can pass to a repository's commands. */
+/** The values of Sluice's own credentials. No setting can pass these to a repository's commands. */
 export function credentialsIn(env: Environment): string[] {
   return [...modelKeysIn(env), ...valuesOf(env, TOKEN_VARIABLES)];
 }

@@ -1,4 +1,4 @@
-/** Whether a process of this machine exists, whoever owns it. */
+/** True if a process with this id exists on this machine, even if another user owns it. */
 export function isAlive(pid: number): boolean {
   try {
     return process.kill(pid, 0);

@@ -1,4 +1,4 @@
-/** Aborts on the first SIGINT or SIGTERM, so that a run can be concluded and saved. A second Ctrl-C ends at once. */
+/** Aborts on the first SIGINT or SIGTERM, so that the run can be cancelled and saved. A second Ctrl-C exits at once. */
 export function abortOnSignals(): AbortSignal {
   const controller = new AbortController();
   let interrupts = 0;

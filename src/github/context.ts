@@ -1,0 +1,38 @@
+import { parseRepositoryConfig } from '../authoring/project.ts';
+import type { RepositoryConfig } from '../pipeline/repository-config.ts';
+import type { Platform, Reporter } from '../runs/ports.ts';
+import type { RepositoryClone } from './read/clone.ts';
+import { openRepositoryClone } from './read/clone.ts';
+import type { RepositoryClient } from './repository-client.ts';
+
+/** What the Action and the App each decide for themselves. Everything else about GitHub is the same for both. */
+export interface GitHubContext extends Pick<Platform, 'leaseOwner' | 'execution' | 'redactor' | 'signal'> {
+  connection: RepositoryClient;
+  defaultBranch: string;
+  stateKeys: string[];
+  /** Fetch submodules on other hosts only by HTTPS, and only from public addresses. */
+  publicHostsOnly?: boolean;
+  /** The link in a commit status. */
+  statusUrl?: string;
+  /** Applies the entry point's own settings to the repository's configuration. */
+  restrictConfig(config: RepositoryConfig): RepositoryConfig;
+  /** Lets the entry point show a run elsewhere too, such as in its log. */
+  wrapReporter?(reporter: Reporter): Reporter;
+  /** The entry point's own explanation of why GitHub refused to save the state, if it has one. */
+  explainRefusal?(refusal: string): string | undefined;
+}
+
+/** The repository's code and configuration. Each is fetched at most once for a job. */
+export interface RepositorySource {
+  clone: RepositoryClone;
+  project(): Promise<RepositoryConfig>;
+}
+
+export function openRepositorySource(context: GitHubContext): RepositorySource {
+  const clone = openRepositoryClone(context.connection.remote, { ...context, ...context.execution });
+  let config: Promise<RepositoryConfig> | undefined;
+  return {
+    clone,
+    project: () => (config ??= clone.readConfigurationFiles().then(parseRepositoryConfig).then(context.restrictConfig)),
+  };
+}

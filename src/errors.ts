@@ -1,3 +1,5 @@
+import { logUnexpectedError } from './log.ts';
+
 export type ErrorKind =
   /** The command line, an input or the environment is wrong. */
   | 'usage'
@@ -40,8 +42,10 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
+/** A `Failure` has no stack, so the stack of an unexpected error is logged here. */
 export function toFailure(error: unknown): Failure {
   if (error instanceof SluiceError) return { kind: error.kind, message: error.message };
+  logUnexpectedError(error);
   return { kind: 'internal', message: `Unexpected error: ${messageOf(error)}. Please report this to Sluice.` };
 }
 

@@ -8,7 +8,9 @@ export interface DebugSink {
   /** Removes secrets. It is applied to every message and to every detail. */
   redact(text: string): string;
   /** Receives one message. A message with a stack has several lines, and each starts with `[debug]`. */
-  write(message: string): void;
+  write?(message: string): void;
+  /** Receives the stack of each unexpected error, for an entry point that logs those even without `write`. */
+  writeUnexpectedError?(stack: string): void;
 }
 
 let processSink: DebugSink | undefined;
@@ -27,7 +29,7 @@ export function withDebugLog<T>(sink: DebugSink, work: () => T): T {
 /** Logs a line such as `[debug] git: Ran git fetch exitCode=0 ms=41`. Undefined details are left out. */
 export function debug(topic: DebugTopic, message: string, details: Record<string, unknown> = {}): void {
   const sink = jobSink.getStore() ?? processSink;
-  if (!sink) return;
+  if (!sink?.write) return;
   const fields = Object.entries(details)
     .filter(([, value]) => value !== undefined)
     .map(([name, value]) => `${name}=${JSON.stringify(value)}`);
@@ -40,6 +42,19 @@ export function debug(topic: DebugTopic, message: string, details: Record<string
 /** Logs an error with its stack and its causes. `activity` says what was being done, such as "saving the run". */
 export function debugError(activity: string, error: unknown): void {
   debug('error', `Failed while ${activity}: ${stackOf(error)}`);
+}
+
+const loggedErrors = new WeakSet<Error>();
+
+/** Logs the stack of an error that Sluice did not expect, once however often the error is passed on. */
+export function logUnexpectedError(error: unknown): void {
+  if (error instanceof Error) {
+    if (loggedErrors.has(error)) return;
+    loggedErrors.add(error);
+  }
+  const sink = jobSink.getStore() ?? processSink;
+  if (sink?.writeUnexpectedError) sink.writeUnexpectedError(sink.redact(stackOf(error)));
+  else debug('error', `Unexpected error: ${stackOf(error)}`);
 }
 
 const MAX_CAUSES = 5;

@@ -1,8 +1,9 @@
 import { checkModel } from '../agent/providers.ts';
 import { SluiceError, toFailure } from '../errors.ts';
 import { httpStatusOf } from '../github/client.ts';
+import type { GitHubContext } from '../github/context.ts';
+import { openRepositorySource } from '../github/context.ts';
 import { handleRequest, reportAbandonedRequest } from '../github/handle-request.ts';
-import { type GitHubContext, openRepositorySource } from '../github/platform.ts';
 import type { RepositoryClient } from '../github/repository-client.ts';
 import { type SuiteRerun, suiteRerunRequests } from '../github/webhooks/check-events.ts';
 import type { GitHubRequest } from '../github/webhooks/events.ts';

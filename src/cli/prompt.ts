@@ -1,3 +1,4 @@
+import type { WaitingGate } from '../engine/run.ts';
 import { ancestorsOf, type Run, reachedLimits, waitingGates } from '../engine/run.ts';
 import { attachmentTexts } from '../report/attachments.ts';
 import { describeBudgetLimit, describePatchSize, describePatchTests } from '../report/run-details.ts';
@@ -13,7 +14,11 @@ const NO = /^no?$/i;
  * Asks the user about the gate or budget limit at which a run is waiting. Returns undefined if they decide nothing now.
  * With `yes`, every gate is approved without asking, but a budget limit is never raised.
  */
-export async function promptForDecision(run: Run, terminal: Terminal, { yes }: { yes: boolean }): Promise<UserCommand | undefined> {
+export async function promptForDecision(
+  run: Run,
+  terminal: Terminal,
+  { yes }: { yes: boolean },
+): Promise<UserCommand | undefined> {
   if (run.status !== 'waiting') return undefined;
   const { pipeline } = run.plan;
   const [node] = waitingGates(run);
@@ -39,6 +44,8 @@ function describeGate(run: Run, { id, gate: { patch, reasons } }: WaitingGate, {
   const attachments = attachmentTexts(ancestorsOf(run, id)).flatMap(([title, lines]) =>
     lines.length > 0 ? [paint('bold', title), ...lines, ''] : [],
   );
-  const diff = patch ? [diffText(patch, paint), '', `${describePatchSize(patch)}. ${oneLine(describePatchTests(run, patch))}`] : [];
+  const diff = patch
+    ? [diffText(patch, paint), '', `${describePatchSize(patch)}. ${oneLine(describePatchTests(run, patch))}`]
+    : [];
   return ['', ...attachments, ...diff, ...reasons.map(oneLine)].join('\n');
 }

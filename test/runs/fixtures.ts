@@ -46,7 +46,14 @@ export function jobOn(store, { id = 'job', subject = {}, signal = new AbortContr
   };
   const branches = { branch: 'feature', baseBranch: 'main', head: HEAD, fork: false, draft: false, labels: [] };
   return {
-    platform: { store, signal, leaseOwner: owner(id), redactor: createRedactor(), openReporter: () => reporter, execution: {} },
+    platform: {
+      store,
+      signal,
+      leaseOwner: owner(id),
+      redactor: createRedactor(),
+      openReporter: () => reporter,
+      execution: {},
+    },
     config: { configuration: { cost_gates }, pipelines: new Map(), triggered: ['review'] },
     subject: { pull: 1, title: 'Add a cart', author: 'alice', description: '', open: true, ...branches, ...subject },
     readAt: Date.now() + 1,
@@ -70,5 +77,14 @@ export function planOf(ids, extra = {}) {
     onFailure: 'stop',
     ...extra,
   }));
-  return { pipeline: 'review', digest: 'd', params: {}, nodes, maxParallel: 1, timeoutMs: 60_000, failOn: 'high', notices: [] };
+  return {
+    pipeline: 'review',
+    digest: 'd',
+    params: {},
+    nodes,
+    maxParallel: 1,
+    timeoutMs: 60_000,
+    failOn: 'high',
+    notices: [],
+  };
 }

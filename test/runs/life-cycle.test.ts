@@ -9,7 +9,8 @@ import { HEAD, jobOn, memoryStore, planOf } from './fixtures.ts';
 const passed = { status: 'success', summary: 'Passed' };
 const failed = { status: 'failed', summary: 'Failed', failure: { kind: 'command_failed', message: 'Failed' } };
 const gate = { digest: 'abcdef123456', reasons: [], approvers: [], requiredApprovals: 1, allowAuthor: true };
-const untilAborted = (signal) => new Promise((_, reject) => signal.addEventListener('abort', () => reject(signal.reason)));
+const untilAborted = (signal) =>
+  new Promise((_, reject) => signal.addEventListener('abort', () => reject(signal.reason)));
 
 function approvalGate(node) {
   if (node.gate?.rejection) return { ...failed, failure: { kind: 'refused', message: 'Rejected' } };
@@ -20,7 +21,8 @@ const claimNew = (job, plan) =>
   job.platform.store.update('Start', (state) =>
     claimRun(job, state, addRun(job, state.record, { plan, mergeBase: HEAD, estimate: {} })),
   );
-const execute = (job, claim, runNode) => executeRun(job, claim, { createExecutor: () => async (node, signal) => runNode(node, signal) });
+const execute = (job, claim, runNode) =>
+  executeRun(job, claim, { createExecutor: () => async (node, signal) => runNode(node, signal) });
 const start = async (job, plan, runNode) => execute(job, await claimNew(job, plan), runNode);
 const command = (type, more = {}) => ({ type, person: { id: `${type}-1`, by: 'bob', at: Date.now() + 1000 }, ...more });
 
@@ -36,7 +38,8 @@ async function storedRun(store) {
   return { status: summary.status, leased: lease !== undefined, unpublished };
 }
 
-const expireLease = (store) => store.update('Expire', ({ record }) => Object.assign(record.runs[0].lease, { expiresAt: 0 }));
+const expireLease = (store) =>
+  store.update('Expire', ({ record }) => Object.assign(record.runs[0].lease, { expiresAt: 0 }));
 
 it.each([
   ['success', passed],
@@ -154,7 +157,11 @@ it('is archived once it has ended and its pull request is closed', async () => {
   const store = memoryStore();
   await start(jobOn(store), planOf(['test']), () => passed);
   await handle(jobOn(store, { subject: { open: false } }), { type: 'close' });
-  expect((await store.read()).record).toMatchObject({ runs: [], summaries: [{ status: 'success' }], past: { runs: 1 } });
+  expect((await store.read()).record).toMatchObject({
+    runs: [],
+    summaries: [{ status: 'success' }],
+    past: { runs: 1 },
+  });
 });
 
 it('is archived, not resumed, if it is a `sluice create` whose job died', async () => {

@@ -1,7 +1,7 @@
 // Executes `run`, `approve`, `status` and the other commands that are intents, on the local repository.
 
 import { findPushedCommit } from '../../engine/verdict.ts';
-import { SluiceError } from '../../errors.ts';
+import { SluiceError, usageError } from '../../errors.ts';
 import { hasFailingVerdict } from '../../report/check-summary.ts';
 import { replyJson } from '../../report/json.ts';
 import { replyText } from '../../report/terminal/replies.ts';
@@ -37,9 +37,7 @@ export async function executeUserCommand(
   const command =
     given.type === 'run' ? { ...given, pipeline: choosePipeline(config, given.pipeline, terminal) } : given;
   if (options.apply && !(await isWorkTreeClean(local))) {
-    throw usageError(
-      '--apply needs a clean work tree. Commit or stash your changes, or leave --apply out.',
-    );
+    throw usageError('--apply needs a clean work tree. Commit or stash your changes, or leave --apply out.');
   }
 
   const base = command.type === 'run' ? { given: options.base } : undefined;

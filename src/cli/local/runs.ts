@@ -6,7 +6,8 @@ import type { Platform } from '../../runs/ports.ts';
 import { withJobFolder } from '../../runs/process/job-folder.ts';
 import type { CliContext } from '../terminal.ts';
 import type { LocalCheckout } from './checkout.ts';
-import { type LocalOptions, openLocalPlatform } from './platform.ts';
+import type { LocalPlatformOptions } from './platform.ts';
+import { openLocalPlatform } from './platform.ts';
 import { readGitUser } from './repository.ts';
 
 export type SendCommand = (command: UserCommand) => Promise<Reply[]>;
@@ -26,7 +27,15 @@ export function withLocalRuns<T>(
   return withJobFolder(env.TMPDIR, async (folder) => {
     const user = await readGitUser(local);
     const { redactor } = terminal;
-    const platform = await openLocalPlatform(local, { ...options, folder, redactor, config, openReporter, user, model });
+    const platform = await openLocalPlatform(local, {
+      ...options,
+      folder,
+      redactor,
+      config,
+      openReporter,
+      user,
+      model,
+    });
     const send: SendCommand = async (command) => {
       const person = { id: randomUUID(), by: user.name, at: Date.now() };
       const { replies } = await handleIntent(platform, { ...command, person }, { waitForOtherJobs: true });

@@ -133,14 +133,7 @@ const status = defineTool({
     const checkout = await openLocalCheckout(call.options.repo, call.env);
     return withLocalRuns(checkout, call, async (_send, platform) => {
       const [subject, { record }] = await Promise.all([platform.subject.read(), platform.store.read()]);
-      const job = {
-        platform,
-        project: checkout.config,
-        subject,
-        readAt: Date.now(),
-        rechecked: false,
-        beganAt: Date.now(),
-      };
+      const job = { platform, config: checkout.config };
       return {
         branch: subject.branch,
         head: subject.head,

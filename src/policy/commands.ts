@@ -1,18 +1,20 @@
+// Applies `command_policy` to a command before it runs.
 import { SluiceError } from '../errors.ts';
 import type { CommandPolicy } from '../pipeline/config/configuration.ts';
 import { parseShellScript, type ShellWord } from '../text/shell-parser.ts';
 import { shellProgramName, unwrapCommands } from './wrappers.ts';
 
+/** A shell script that is about to run, and the policy that applies to it. */
 export interface CommandToCheck {
   script: string;
-  /** Who wrote it: the trusted configuration, or a model. */
+  /** Where the script comes from: the trusted configuration, or a model. */
   origin: 'configuration' | 'model';
   /** A node type, or `setup`. */
   nodeType: string;
   policy: CommandPolicy;
 }
 
-/** `command_policy` does not let a command run. */
+/** Thrown when `command_policy` does not allow a command. */
 export class CommandRefusedError extends SluiceError {
   constructor(reason: string) {
     super('refused', reason);
@@ -22,20 +24,20 @@ export class CommandRefusedError extends SluiceError {
 const MAX_SHOWN_LENGTH = 120;
 
 /**
- * Why a command may not run, or undefined if it may. The lists judge the command line, not what its programs go on to
- * do: a script file or `npm test` can run anything, and holding that in is the sandbox's job.
+ * Returns the reason why a command may not run, or undefined if it may. The policy only sees the command line. A script
+ * file or `npm test` can still run anything, and only the sandbox restricts that.
  */
 export function whyCommandIsRefused({ script, origin, nodeType, policy }: CommandToCheck): string | undefined {
-  const lists = [nodeType, '*'].filter((key) => Object.hasOwn(policy.allow, key));
-  const allowed = lists.flatMap((key) => policy.allow[key] ?? []);
-  const setting = `command_policy.allow.${nodeType}`;
+  const allowKeys = [nodeType, '*'].filter((key) => Object.hasOwn(policy.allow, key));
+  const allowed = allowKeys.flatMap((key) => policy.allow[key] ?? []);
+  const configKey = `command_policy.allow.${nodeType}`;
   if (origin === 'model' && allowed.length === 0) {
-    return `A model may run only allow-listed commands, and ${nodeType} has none. List them under ${setting}.`;
+    return `A model may run only allow-listed commands, and ${nodeType} has none. List them under ${configKey}.`;
   }
-  if (lists.length === 0 && policy.blocked.length === 0) return undefined;
+  if (allowKeys.length === 0 && policy.blocked.length === 0) return undefined;
 
   const parsed = parseShellScript(script);
-  if ('uncertain' in parsed) return cannotCheck(parsed.uncertain);
+  if ('uncertain' in parsed) return cannotCheckMessage(parsed.uncertain);
   const commands = parsed.commands.filter((words) => words.length > 0);
 
   const blocked = whyBlocked(commands, policy.blocked);
@@ -43,24 +45,26 @@ export function whyCommandIsRefused({ script, origin, nodeType, policy }: Comman
 
   const [feature] = parsed.features;
   if (origin === 'model' && feature) {
-    return `A model's command may not hold ${feature}. Write it as plain words, with special characters in single quotes.`;
+    return `A model's command may not contain ${feature}. Write it as plain words, with special characters in single quotes.`;
   }
-  if (lists.length === 0) return undefined;
-  const entries = allowed.flatMap(commandsOfEntry);
-  // It runs no program, and Sluice's own audit of a package in a folder begins with it.
+  if (allowKeys.length === 0) return undefined;
+  const entries = allowed.flatMap(parsePolicyEntry);
+  // `cd` is always allowed: it runs no program, and Sluice's own audit of a package in a subfolder starts with it.
   if (origin === 'configuration') entries.push([{ text: 'cd' }]);
   const unlisted = commands.find((words) => !entries.some((entry) => isAllowedBy(entry, words)));
-  return unlisted && `${formatCommand(unlisted)} is not allow-listed for ${nodeType}. To run it, add it to ${setting}.`;
+  return (
+    unlisted && `${formatCommand(unlisted)} is not allow-listed for ${nodeType}. To run it, add it to ${configKey}.`
+  );
 }
 
 function whyBlocked(written: ShellWord[][], blocked: string[]): string | undefined {
   if (blocked.length === 0) return undefined;
   const commands = unwrapCommands(written);
-  if ('uncertain' in commands) return cannotCheck(commands.uncertain);
+  if ('uncertain' in commands) return cannotCheckMessage(commands.uncertain);
 
   for (const entry of blocked) {
-    // An entry such as `curl | sh` blocks a script that has all of its commands.
-    const [found, ...others] = commandsOfEntry(entry).map((part) => commands.find((words) => mayMatch(part, words)));
+    // An entry such as `curl | sh` blocks a script that contains all of its commands.
+    const [found, ...others] = parsePolicyEntry(entry).map((part) => commands.find((words) => mayMatch(part, words)));
     if (found === undefined || others.includes(undefined)) continue;
     const verb = found.some(({ knownStart }) => knownStart !== undefined) ? 'may match' : 'matches';
     return `${formatCommand(found)} ${verb} \`${entry}\` in command_policy.blocked. Change the command, or remove that entry.`;
@@ -68,18 +72,18 @@ function whyBlocked(written: ShellWord[][], blocked: string[]): string | undefin
   return undefined;
 }
 
-function commandsOfEntry(entry: string): ShellWord[][] {
+function parsePolicyEntry(entry: string): ShellWord[][] {
   const parsed = parseShellScript(entry);
   if (!('uncertain' in parsed)) return parsed.commands.filter((words) => words.length > 0);
   return [entry.split(/\s+/).map((text) => ({ text }))];
 }
 
-/** A word that expands is allowed only by an entry that expands in the same way. */
+/** A word that the shell expands is allowed only by an entry with the same expansion. */
 function isAllowedBy(entry: ShellWord[], words: ShellWord[]): boolean {
   return entry.every(({ text, knownStart }, at) => words[at]?.text === text && words[at].knownStart === knownStart);
 }
 
-/** Whether the command starts with the entry's words, or could once it is expanded. */
+/** Whether the command starts with the entry's words, or could start with them after expansion. */
 function mayMatch(entry: ShellWord[], words: ShellWord[]): boolean {
   for (const [at, expected] of entry.entries()) {
     const word = words[at];
@@ -90,13 +94,13 @@ function mayMatch(entry: ShellWord[], words: ShellWord[]): boolean {
   return true;
 }
 
-function cannotCheck(what: string): string {
-  return `The command cannot be checked against command_policy, because it holds ${what}. Simplify it, or move it into a script file.`;
+function cannotCheckMessage(what: string): string {
+  return `The command cannot be checked against command_policy, because it contains ${what}. Simplify it, or move it into a script file.`;
 }
 
 function formatCommand(words: ShellWord[]): string {
   const line = words.map(({ text }) => text).join(' ');
-  // Whole words only: part of a secret would not be redacted.
+  // Truncate only between words, because the redactor would not recognize part of a secret.
   const cut = line.length > MAX_SHOWN_LENGTH ? line.indexOf(' ', MAX_SHOWN_LENGTH) : -1;
   return `\`${cut < 0 ? line : `${line.slice(0, cut)} …`}\``;
 }

@@ -1,6 +1,6 @@
 import { matchesAnyGlob } from '../pipeline/globs.ts';
 
-/** Files that decide what runs, who must approve, or what a model is told. In lower case. */
+/** Files that control what runs, who must approve, or what a model is told. The patterns are in lower case. */
 const ALWAYS_PROTECTED = [
   '.github/workflows/',
   '.github/actions/',
@@ -16,8 +16,11 @@ const ALWAYS_PROTECTED = [
   '.mcp.json',
 ];
 
-/** Case is ignored, because some file systems ignore it. A `!pattern` in `more` takes back only what `more` protects. */
-export function isProtectedPath(path: string, more: readonly string[]): boolean {
-  const lists = [ALWAYS_PROTECTED, more.map((pattern) => pattern.toLowerCase())];
+/**
+ * Whether a fix must not change this path. Case is ignored, because some file systems ignore it. A `!pattern` in
+ * `configured` can only exclude paths that `configured` itself protects.
+ */
+export function isProtectedPath(path: string, configured: readonly string[]): boolean {
+  const lists = [ALWAYS_PROTECTED, configured.map((pattern) => pattern.toLowerCase())];
   return lists.some((patterns) => matchesAnyGlob(path.toLowerCase(), patterns));
 }

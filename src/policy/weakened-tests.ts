@@ -1,3 +1,4 @@
+// Detects patches that make tests pass by deleting or disabling them. It uses text patterns, and does not parse code.
 import { splitLines } from '../text/lines.ts';
 import type { Change } from '../workspace/change.ts';
 import type { Files } from '../workspace/files.ts';
@@ -11,9 +12,9 @@ const ASSERTION = /\b(assert\w*|expect|should)\b|\bt\.(Error|Fatal|Fail)\w*|\bre
 const DISABLES_TEST =
   /\b(it|test|describe|suite|t)\.(skip|only|todo|fails|failing|fixme|Skip)\w*|\b[xf](it|describe)\s*\(|\bxtest\s*\(|\b(skip|todo|only)\s*:|\b(pytest|mark|unittest)\.(skip|xfail|expectedFailure)\w*|#\[ignore|@(Disabled|Ignore)\b|\bprocess\.exit\s*\(/g;
 
-/** Marks that disable the test on their own line, and no other. */
+/** Markers that disable only the test on their own line. */
 const DISABLES_OWN_TEST = /\b(it|test)\.(skip|todo|fails|failing|fixme)\s*\(\s*['"`]|\bx(it|test)\s*\(/;
-/** What lets one file keep other files' tests from running. */
+/** Code with which one file can keep the tests of other files from running. */
 const DISABLES_OTHER_FILES =
   /\b(it|test|describe|suite)\.only\b|(?<![.\w])f(it|describe)\s*\(\s*['"`]|\b(process\.exit|os\._exit)\s*\(|\bcollect_ignore|\bpytest_(ignore_collect|collection_modifyitems)\b/g;
 
@@ -21,56 +22,58 @@ export function isTestPath(path: string): boolean {
   return TEST_PATH.test(path);
 }
 
-/** What a file's text holds, outside comments. */
+/** Counts the test cases, assertions and disabled tests in a file, ignoring comments. */
 export function countTests(content: Buffer | undefined): { cases: number; assertions: number; disabled: number } {
-  const of = (pattern: RegExp): number => (content ? countMatches(content, pattern) : 0);
-  return { cases: of(TEST_CASE), assertions: of(ASSERTION), disabled: of(DISABLES_TEST) };
+  const count = (pattern: RegExp): number => countMatches(content ?? '', pattern);
+  return { cases: count(TEST_CASE), assertions: count(ASSERTION), disabled: count(DISABLES_TEST) };
 }
 
 /** Whether anything in the file could keep the test that is declared on `line` from running. */
 export function testMayBeSkipped(lines: readonly string[], line: number): boolean {
-  const bearing = lines.filter((text, index) => index === line - 1 || !DISABLES_OWN_TEST.test(text));
-  return countMatches(Buffer.from(bearing.join('\n')), DISABLES_TEST) > 0;
+  const relevant = lines.filter((text, index) => index === line - 1 || !DISABLES_OWN_TEST.test(text));
+  return countMatches(relevant.join('\n'), DISABLES_TEST) > 0;
 }
 
 /**
- * The files in which a patch deletes or disables tests, or changes how they are run. Passing tests prove little
- * about such a patch. This reads text, not meaning: it errs towards asking a person.
+ * Returns the files in which a patch deletes or disables tests, or changes how they are run. Passing tests prove little
+ * about such a patch. A false positive only means that a person is asked to approve it.
  */
 export async function findWeakenedTests(edits: Change, before: Files, after: Files): Promise<string[]> {
   const weakened: string[] = [];
   for (const { path, previousPath = path, kind } of edits.files) {
-    // One NUL in a comment makes a file binary to git, and leaves it a test to its runner.
+    // A NUL character in a comment makes git treat a file as binary, but the test runner still runs the file.
     if (kind !== 'text' && !(kind === 'binary' && isTestPath(previousPath))) continue;
-    const [old, now] = await Promise.all([before.read(previousPath), after.read(path)]);
-    if (isWeaker({ path, previousPath }, old, now)) weakened.push(previousPath);
+    const [oldFile, newFile] = await Promise.all([before.read(previousPath), after.read(path)]);
+    if (isWeaker({ path, previousPath }, oldFile, newFile)) weakened.push(previousPath);
   }
   return weakened;
 }
 
-function isWeaker({ path, previousPath }: { path: string; previousPath: string }, old?: Buffer, now?: Buffer): boolean {
+function isWeaker(
+  { path, previousPath }: { path: string; previousPath: string },
+  oldFile?: Buffer,
+  newFile?: Buffer,
+): boolean {
   const moved = path !== previousPath;
   if (RUNNER_SETTINGS.test(path) || RUNNER_SETTINGS.test(previousPath))
-    return moved || withoutFormatting(old) !== withoutFormatting(now);
-  if (!old) return now !== undefined && isTestPath(path) && countMatches(now, DISABLES_OTHER_FILES) > 0;
-  if (/(^|\/)package\.json$/.test(previousPath)) return testScripts(old) !== testScripts(moved ? undefined : now);
-  // Rust keeps tests beside the code.
-  if (!isTestPath(previousPath) && !old.includes('#[cfg(test)]')) return false;
-  if (!now || (isTestPath(previousPath) && !isTestPath(path))) return true;
-  const gain = (pattern: RegExp): number => countMatches(now, pattern) - countMatches(old, pattern);
-  return gain(TEST_CASE) < 0 || gain(ASSERTION) < 0 || gain(DISABLES_TEST) > 0;
+    return moved || withoutFormatting(oldFile) !== withoutFormatting(newFile);
+  if (!oldFile) return newFile !== undefined && isTestPath(path) && countMatches(newFile, DISABLES_OTHER_FILES) > 0;
+  if (/(^|\/)package\.json$/.test(previousPath))
+    return testScripts(oldFile) !== testScripts(moved ? undefined : newFile);
+  // Rust keeps tests in the same file as the code.
+  if (!isTestPath(previousPath) && !oldFile.includes('#[cfg(test)]')) return false;
+  if (!newFile || (isTestPath(previousPath) && !isTestPath(path))) return true;
+  const increase = (pattern: RegExp): number => countMatches(newFile, pattern) - countMatches(oldFile, pattern);
+  return increase(TEST_CASE) < 0 || increase(ASSERTION) < 0 || increase(DISABLES_TEST) > 0;
 }
 
-function countMatches(content: Buffer, pattern: RegExp): number {
-  const code = splitLines(content.toString().replace(/^\s*\/\*[\s\S]*?(\*\/|$(?![\s\S]))/gm, ''));
-  return (
-    code
-      .filter((line) => !/^\s*(\/\/|#(?!\[))/.test(line))
-      .join('\n')
-      .match(pattern)?.length ?? 0
-  );
+function countMatches(content: Buffer | string, pattern: RegExp): number {
+  const withoutBlockComments = content.toString().replace(/^\s*\/\*[\s\S]*?(\*\/|$(?![\s\S]))/gm, '');
+  const codeLines = splitLines(withoutBlockComments).filter((line) => !/^\s*(\/\/|#(?!\[))/.test(line));
+  return codeLines.join('\n').match(pattern)?.length ?? 0;
 }
 
+/** Returns the test scripts of a package.json as one string that can be compared. */
 function testScripts(manifest: Buffer | undefined): string {
   const scripts = (manifest ?? '').toString().matchAll(/"((?:pre|post)?test[\w:-]*)"\s*:\s*("(?:[^"\\]|\\.)*")/g);
   return [...scripts]
@@ -79,7 +82,7 @@ function testScripts(manifest: Buffer | undefined): string {
     .join();
 }
 
-/** Without what a formatter may change. */
+/** Removes the characters that a formatter may change. */
 function withoutFormatting(content: Buffer | undefined): string {
   return (content ?? '').toString().replace(/[\s'",;]/g, '');
 }

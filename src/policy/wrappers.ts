@@ -1,7 +1,9 @@
+// Finds the commands that other commands run, such as `curl x` in `sudo curl x` or `sh -c "curl x"`, so that a wrapper
+// cannot hide a command from `command_policy.blocked`.
 import { posix } from 'node:path';
 import { parseShellScript, type ShellWord } from '../text/shell-parser.ts';
 
-/** Programs that run their arguments, each with the number of operands that come before the command. */
+/** Programs that run their arguments as a command. Each has the number of operands that come before that command. */
 const WRAPPERS = new Map<string, number>([
   ...['builtin', 'busybox', 'command', 'doas', 'env', 'exec', 'ionice', 'nice', 'nohup', 'npx', 'setsid', 'stdbuf']
     .concat(['strace', 'sudo', 'time', 'unshare', 'watch', 'xargs', 'xvfb-run'])
@@ -12,19 +14,22 @@ const WRAPPERS = new Map<string, number>([
 const SHELLS = new Set(['sh', 'ash', 'bash', 'dash', 'ksh', 'zsh']);
 const STANDARD_INPUT = /^(-[a-z]*s[a-z]*|\/dev\/stdin|\/dev\/fd\/\d+|\/proc\/self\/fd\/\d+)$/;
 
-/** Stands for arguments that arrive only when the command runs. */
+/** Represents arguments that are known only when the command runs. */
 const UNKNOWN_ARGUMENTS: ShellWord = { text: '…', knownStart: '' };
 
 const MAX_COMMANDS = 2000;
 
-type Unwrapped = ShellWord[][] | { uncertain: string };
+type UnwrapResult = ShellWord[][] | { uncertain: string };
 
 export function shellProgramName(word: ShellWord): string {
   return posix.basename(word.text);
 }
 
-/** The commands, and all that they may run behind wrappers. Where an option may take a value, both readings count. */
-export function unwrapCommands(commands: ShellWord[][]): Unwrapped {
+/**
+ * Returns the commands, and every command that they may run through wrappers. If an option may or may not take a value,
+ * both interpretations are included.
+ */
+export function unwrapCommands(commands: ShellWord[][]): UnwrapResult {
   const all = [...commands];
   for (const command of all) {
     if (all.length > MAX_COMMANDS) return { uncertain: 'too many commands' };
@@ -35,7 +40,7 @@ export function unwrapCommands(commands: ShellWord[][]): Unwrapped {
   return all;
 }
 
-function wrappedCommands([first, ...args]: ShellWord[]): Unwrapped {
+function wrappedCommands([first, ...args]: ShellWord[]): UnwrapResult {
   if (first === undefined) return [];
   const program = shellProgramName(first);
   if (program === 'alias') return { uncertain: 'an alias' };
@@ -57,14 +62,14 @@ function wrappedCommands([first, ...args]: ShellWord[]): Unwrapped {
     possibleCommandStarts(args, operands).map((start) => {
       const command =
         program === 'xargs' ? [...markPlaceholders(args.slice(start)), UNKNOWN_ARGUMENTS] : args.slice(start);
-      // As in `su -c 'a b'` or `env -S 'a b'`.
+      // The argument may be a whole script, as in `su -c 'a b'` or `env -S 'a b'`.
       const isScript = /[\s;&|]/.test(command[0]?.text ?? '');
       return combineResults([[command], isScript ? parseWordsAsScript(command.slice(0, 1)) : []]);
     }),
   );
 }
 
-function commandsOfShell(args: ShellWord[]): Unwrapped {
+function commandsOfShell(args: ShellWord[]): UnwrapResult {
   const starts = possibleCommandStarts(args, 0);
   if (args.some(({ text }) => /^-[a-zA-Z]*c[a-zA-Z]*$/.test(text))) {
     return combineResults(starts.map((start) => parseWordsAsScript(args.slice(start, start + 1))));
@@ -77,14 +82,14 @@ function commandsOfShell(args: ShellWord[]): Unwrapped {
   return leading.some(({ knownStart }) => knownStart === '') ? { uncertain: 'a shell with computed arguments' } : [];
 }
 
-/** Where the wrapped command may start: after the options, their possible values, assignments and `operands`. */
+/** Returns the indexes where the wrapped command may start: after options, their values, assignments and operands. */
 function possibleCommandStarts(args: ShellWord[], operands: number): number[] {
   const starts: number[] = [];
-  let left = operands;
+  let operandsLeft = operands;
   for (const [index, word] of args.entries()) {
     if (isOption(word) || /^\w+=/.test(word.text)) continue;
     starts.push(index);
-    if (!isOption(args[index - 1]) && left-- === 0) break;
+    if (!isOption(args[index - 1]) && operandsLeft-- === 0) break;
   }
   return starts;
 }
@@ -93,17 +98,17 @@ function isOption(word: ShellWord | undefined): boolean {
   return word !== undefined && /^[-+]/.test(word.text);
 }
 
-/** `find` and `xargs` put what they read in place of `{}`. */
+/** Marks words that contain `{}` as unknown, because `find` and `xargs` replace it with their input. */
 function markPlaceholders(words: ShellWord[]): ShellWord[] {
   return words.map((word) => (word.text.includes('{}') ? { ...word, knownStart: '' } : word));
 }
 
-function parseWordsAsScript(words: ShellWord[]): Unwrapped {
+function parseWordsAsScript(words: ShellWord[]): UnwrapResult {
   if (words.some(({ knownStart }) => knownStart !== undefined)) return { uncertain: 'a script that is computed' };
   const script = parseShellScript(words.map(({ text }) => text).join(' '));
   return 'uncertain' in script ? script : script.commands;
 }
 
-function combineResults(parts: Unwrapped[]): Unwrapped {
+function combineResults(parts: UnwrapResult[]): UnwrapResult {
   return parts.find((part) => 'uncertain' in part) ?? parts.flatMap((part) => ('uncertain' in part ? [] : part));
 }

@@ -1,17 +1,15 @@
-import { distance } from 'fastest-levenshtein';
+import { closest, distance } from 'fastest-levenshtein';
 
-/** The known name that `name` is most likely a misspelling of, if any is close. */
-export function closestName(name: string, known: Iterable<string>): string | undefined {
-  let best: string | undefined;
-  let least = Math.max(2, Math.floor(name.length / 3)) + 1;
-  for (const candidate of known) {
-    const edits = distance(name.toLowerCase(), candidate.toLowerCase());
-    if (edits < least) [best, least] = [candidate, edits];
-  }
-  return best;
+/** Returns the known name that `name` is most likely a misspelling of, or undefined if none is similar enough. */
+export function closestName(name: string, known: readonly string[]): string | undefined {
+  if (known.length === 0) return undefined;
+  const lowerName = name.toLowerCase();
+  const lowerKnown = known.map((candidate) => candidate.toLowerCase());
+  const best = closest(lowerName, lowerKnown);
+  return distance(lowerName, best) <= Math.max(2, name.length / 3) ? known[lowerKnown.indexOf(best)] : undefined;
 }
 
-/** A hint for an unknown name: the nearest one, or else all of them. */
+/** Returns a hint for an unknown name. It suggests the closest known name, or lists them all if none is close. */
 export function didYouMean(name: string, known: readonly string[]): string {
   const match = closestName(name, known);
   if (match) return `Did you mean "${match}"?`;

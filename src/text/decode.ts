@@ -1,10 +1,11 @@
-/** Text of a file as people and tools save it: UTF-8 or UTF-16, with or without a byte-order mark, any line ends. */
+/** Decodes UTF-8 or UTF-16, with or without a byte-order mark, and converts all line endings to `\n`. */
 export function decodeText(bytes: Uint8Array): string {
-  return new TextDecoder(encodingOf(bytes)).decode(bytes).replace(/\r\n?/g, '\n');
+  return new TextDecoder(detectEncoding(bytes)).decode(bytes).replace(/\r\n?/g, '\n');
 }
 
-function encodingOf([first, second]: Uint8Array): string {
-  // Without a mark, UTF-16 shows in the zero half of its first character, which is ASCII in the formats read here.
+function detectEncoding([first, second]: Uint8Array): string {
+  // UTF-16 without a byte-order mark has a zero byte in its first character, because the formats that Sluice reads
+  // start with an ASCII character.
   if ((first === 0xff && second === 0xfe) || (first && second === 0)) return 'utf-16le';
   if ((first === 0xfe && second === 0xff) || (first === 0 && second)) return 'utf-16be';
   return 'utf-8';

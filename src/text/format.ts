@@ -1,4 +1,5 @@
-/** Cents where they are enough, and never a cost rounded down to nothing. */
+// Formats numbers, times and lists for reports and messages.
+/** Shows cents, or four decimals below a dollar. A cost above zero is never rounded down to zero. */
 export function formatUsd(usd: number): string {
   if (usd > 0 && usd < 0.0001) return '<$0.0001';
   return `$${usd.toFixed(usd >= 1 ? 2 : 4).replace(/(\.\d\d\d*?)0+$/, '$1')}`;
@@ -10,18 +11,19 @@ export function formatDuration(ms: number): string {
   return `${Math.floor(seconds / 60)} min ${seconds % 60} s`;
 }
 
-export function formatTimestamp(at: number): string {
-  return `${new Date(at).toISOString().slice(0, 16).replace('T', ' ')} UTC`;
+export function formatTimestamp(epochMs: number): string {
+  return `${new Date(epochMs).toISOString().slice(0, 16).replace('T', ' ')} UTC`;
 }
 
-export function pluralize(amount: number, one: string, many = `${one}s`): string {
-  return `${amount.toLocaleString('en-US')} ${amount === 1 ? one : many}`;
+/** Returns the number followed by its noun, as in "1 test" or "1,200 tests". */
+export function pluralize(amount: number, singular: string, plural = `${singular}s`): string {
+  return `${amount.toLocaleString('en-US')} ${amount === 1 ? singular : plural}`;
 }
 
-/** The first few, and how many more there are. */
-export function abbreviateList(items: readonly string[], most = 3): string {
-  const shown = items.slice(0, most).join(', ');
-  return items.length > most ? `${shown} and ${(items.length - most).toLocaleString('en-US')} more` : shown;
+/** Joins the first `maxItems` items and counts the rest, as in "a, b, c and 2 more". */
+export function abbreviateList(items: readonly string[], maxItems = 3): string {
+  const shown = items.slice(0, maxItems).join(', ');
+  return items.length > maxItems ? `${shown} and ${(items.length - maxItems).toLocaleString('en-US')} more` : shown;
 }
 
 export function shortCommit(id: string): string {

@@ -1,4 +1,4 @@
-/** A file's lines as git counts them, without their ends or a byte-order mark. */
+/** Splits a file into lines as git counts them. Line endings and a byte-order mark are removed. */
 export function splitLines(content: Buffer | string | undefined): string[] {
   const lines = (content ?? '')
     .toString()

@@ -1,12 +1,16 @@
-// Other people's text enters Markdown through these functions alone, and stays text: no ping, link, image or layout.
+// Builds Markdown for GitHub. Untrusted text must enter Markdown through these functions, which keep it from mentioning
+// anyone, adding a link or an image, or changing the layout.
 import { oneLine, sanitizeText, truncateEnd } from './plain.ts';
 
-/** GitHub counts some limits in characters and some in bytes; this is under all of them. */
+/** GitHub counts some size limits in characters and some in bytes. This size is below all of them. */
 export const MAX_BODY_BYTES = 65_000;
 
 const ENTITIES: Record<string, string> = { '&': '&amp;', '<': '&lt;', '>': '&gt;' };
 
-/** GitHub finds mentions, references and addresses after it has undone escapes, so these need a break. */
+/**
+ * Escapes HTML, and inserts a zero-width space into mentions, issue references and URLs. Escaping those is not enough,
+ * because GitHub looks for them after it has removed the escapes.
+ */
 function escapeHtml(text: string): string {
   return text
     .replace(/[&<>]/g, (character) => ENTITIES[character] ?? '')
@@ -17,7 +21,7 @@ function escapeProse(text: string): string {
   return escapeHtml(text.replace(/[\\`*[\]|~]|(?<![a-z\d])_|_(?![a-z\d])|\$(?![\d.])/gi, '\\$&'));
 }
 
-/** One line, safe in a paragraph, a list item or a table. Short spans in backticks stay code. */
+/** Returns one line that is safe in a paragraph, a list item or a table. Short spans in backticks stay code. */
 export function escapeMarkdown(text: string): string {
   return oneLine(text)
     .split(/(?<!`)`([^`|\\<]{1,200})`(?!`)/)
@@ -26,30 +30,30 @@ export function escapeMarkdown(text: string): string {
     .replace(/^[#+=-]|(?<=^\d+)[.)](?= |$)/, '\\$&');
 }
 
-/** A name or a path as code. Whatever could end the span or a table's cell takes the long way, through HTML. */
+/** Formats a name or a path as code. Text that could end the span or a table cell uses a `<code>` tag instead. */
 export function inlineCode(text: string): string {
   const line = oneLine(text);
   return /^[^`|\\<]+$/.test(line) ? `\`${line}\`` : `<code>${escapeProse(line)}</code>`;
 }
 
-/** A block that its content cannot close. */
+/** Returns a fenced code block. The fence is longer than any run of backticks in the text. */
 export function codeBlock(text: string, language = 'text'): string {
   return exactCodeBlock(sanitizeText(text).trimEnd(), language);
 }
 
-/** As `fence`, for text that must not be altered in any way. */
+/** Like `codeBlock`, but does not sanitize or trim the text. */
 export function exactCodeBlock(text: string, language: string): string {
   const longest = (text.match(/`+/g) ?? []).reduce((most, run) => Math.max(most, run.length), 2);
-  const bar = '`'.repeat(longest + 1);
-  return `${bar}${language}\n${text}\n${bar}`;
+  const fence = '`'.repeat(longest + 1);
+  return `${fence}${language}\n${text}\n${fence}`;
 }
 
-/** `title` is plain text; `body` is Markdown. */
+/** Returns a collapsible section. `title` is plain text, and `body` is Markdown. */
 export function detailsBlock(title: string, body: string, { open = false } = {}): string {
   return `<details${open ? ' open' : ''}><summary>${escapeHtml(oneLine(title))}</summary>\n\n${body}\n\n</details>`;
 }
 
-/** Cells are Markdown. A heading that ends in a colon is aligned to the right. */
+/** Cells are Markdown. A column whose heading ends with a colon is aligned to the right. */
 export function markdownTable(headings: string[], rows: string[][]): string {
   const rule = headings.map((heading) => (heading.endsWith(':') ? '--:' : '---'));
   const titles = headings.map((heading) => heading.replace(/:$/, ''));
@@ -57,34 +61,34 @@ export function markdownTable(headings: string[], rows: string[][]): string {
 }
 
 /**
- * Joins blocks within GitHub's limit. A block that does not fit is left out whole, so that no fence or fold is
- * ever left open, and a notice says so.
+ * Joins blocks within GitHub's size limit. A block that does not fit is left out completely, so that no code block or
+ * `<details>` is left open. A notice at the end then says that the text was truncated.
  */
 export function joinMarkdownBlocks(blocks: readonly (string | false | undefined)[], bytes = MAX_BODY_BYTES): string {
   const notice = '_Truncated to fit GitHub’s size limit. Each node’s check has its own details._';
-  let room = bytes - Buffer.byteLength(notice) - 2;
+  let bytesLeft = bytes - Buffer.byteLength(notice) - 2;
   const present = blocks.filter((block): block is string => Boolean(block));
   const kept = present.filter((block) => {
     const size = Buffer.byteLength(block) + 2;
-    if (size > room) return false;
-    room -= size;
+    if (size > bytesLeft) return false;
+    bytesLeft -= size;
     return true;
   });
   return [...kept, ...(kept.length < present.length ? [notice] : [])].join('\n\n');
 }
 
-/** As many items as fit in `bytes`, and then how many more there are. Items are Markdown. */
+/** Lists as many items as fit in `bytes`, followed by the number that did not fit. Items are Markdown. */
 export function bulletList(items: readonly string[], bytes = 12_000): string {
-  let room = bytes;
+  let bytesLeft = bytes;
   const end = items.findIndex((item) => {
-    room -= Buffer.byteLength(item) + 3;
-    return room < 0;
+    bytesLeft -= Buffer.byteLength(item) + 3;
+    return bytesLeft < 0;
   });
   const shown = end === -1 ? items : [...items.slice(0, end), `… and ${items.length - end} more`];
   return shown.map((item) => `- ${item}`).join('\n');
 }
 
-/** Someone else's words, cut to length and escaped. */
+/** Returns untrusted text as one escaped line, truncated to `bytes` before it is escaped. */
 export function escapeAndTruncate(text: string, bytes = 600): string {
   return escapeMarkdown(truncateEnd(oneLine(text), bytes));
 }

@@ -1,10 +1,14 @@
+// Cleans and truncates plain text.
 import { stripVTControlCharacters } from 'node:util';
 
-/** What stands where text was cut. The redactor looks beside these for part of a secret. */
+/** These two marks show where text was truncated. The redactor looks next to them for part of a secret. */
 export const TRUNCATED_END_MARK = '…';
 export const TRUNCATED_START_MARK = '[earlier output truncated]\n';
 
-/** Text with nothing in it that moves a cursor or reorders what a person reads. Line ends and tabs stay. */
+/**
+ * Removes terminal escape sequences, and replaces control characters and characters that change the direction of text.
+ * Line endings and tabs are kept.
+ */
 export function sanitizeText(text: string): string {
   return stripVTControlCharacters(text)
     .toWellFormed()
@@ -20,19 +24,17 @@ export function capitalize(text: string): string {
   return text.charAt(0).toUpperCase() + text.slice(1);
 }
 
-/** At most `bytes` of UTF-8 from the start, ending in an ellipsis if anything was cut. */
+/** Keeps the start of the text, within `bytes` of UTF-8. Truncated text ends with an ellipsis. */
 export function truncateEnd(text: string, bytes: number): string {
   if (Buffer.byteLength(text) <= bytes) return text;
   const { read } = new TextEncoder().encodeInto(text, new Uint8Array(Math.max(0, bytes - 3)));
   return text.slice(0, read) + TRUNCATED_END_MARK;
 }
 
-/** At most `bytes` of UTF-8 from the end, behind a line that says so if anything was cut. */
+/** Keeps the end of the text, within `bytes` of UTF-8. Truncated text starts with a line that says so. */
 export function truncateStart(text: string, bytes: number): string {
   const encoded = Buffer.from(text);
   if (encoded.length <= bytes) return text;
-  return (
-    TRUNCATED_START_MARK +
-    encoded.toString('utf8', encoded.length - bytes + TRUNCATED_START_MARK.length).replace(/^\ufffd+/, '')
-  );
+  const kept = encoded.toString('utf8', encoded.length - bytes + TRUNCATED_START_MARK.length);
+  return TRUNCATED_START_MARK + kept.replace(/^\ufffd+/, '');
 }

@@ -1,10 +1,13 @@
+// Removes secrets from text. A secret is recognized by its value, in plain or encoded form, or by the format of a
+// well-known kind of token.
 import { TRUNCATED_END_MARK, TRUNCATED_START_MARK } from './plain.ts';
 
+/** Replaces secrets in text with `[redacted]`. */
 export interface Redactor {
   add(secret: string): void;
-  /** Idempotent, and linear in the length of the text. */
+  /** Redacting twice changes nothing more. The time taken is linear in the length of the text. */
   redact(text: string): string;
-  /** Whether the text holds a secret that was added, in any of its forms. What only looks like one does not count. */
+  /** Whether the text contains an added secret, in any encoding. Text that only looks like a token does not count. */
   containsSecret(text: string): boolean;
 }
 
@@ -12,25 +15,25 @@ type Range = [start: number, end: number];
 
 const REDACTED = '[redacted]';
 
-/** Anything shorter would match ordinary text, and its gaps would give it away. */
+/** A shorter secret would match ordinary text, and the redacted gaps would reveal it. */
 const MIN_LENGTH = 4;
 const MIN_ENCODED_LENGTH = 6;
 const MIN_LINE_LENGTH = 16;
-/** Less than this of a secret, left by a cut, gives little away and could be ordinary text. */
+/** A shorter fragment of a truncated secret reveals little, and could be ordinary text. */
 const MIN_FRAGMENT_LENGTH = 8;
 
-// None can fail after a long scan and then try again inside it, which keeps them linear. `x{n}x*` stands for `x{n,}`,
-// which takes stack for each character.
+// These patterns take linear time: none can fail after a long scan and then start again inside the scanned text. They
+// use `x{n}x*` instead of `x{n,}`, which uses stack space for each character.
 const SECRET_PATTERNS = [
-  // GitHub. An installation token may be `ghs_APPID_JWT`; a full stop after it is not part of it.
+  // GitHub. An installation token may have the form `ghs_APPID_JWT`. A full stop at its end is not part of it.
   /ghs_\w[\w.-]{18}[\w.-]*[\w-]/g,
   /gh[pour]_[A-Za-z0-9]{20}\w*/g,
   /github_pat_\w{20}\w*/g,
-  // Anthropic, OpenAI and OpenRouter; then the older and the compatible providers' keys; then Google.
+  // Anthropic, OpenAI and OpenRouter; then older keys and those of OpenAI-compatible providers; then Google.
   /(?<![A-Za-z0-9])sk-(?:ant|proj|svcacct|admin|or)-[\w-]{20}[\w-]*/g,
   /(?<![A-Za-z0-9])(?:sk-|gsk_|xai-)[A-Za-z0-9]{20}[\w-]*/g,
   /AIza[\w-]{35}[\w-]*/g,
-  // In a URL, a user with a password, or a name so long that it is a token. `ssh://git@host` stays.
+  // In a URL: a user with a password, or a user name so long that it must be a token. `ssh://git@host` is kept.
   /(?<=:\/\/)[^\s/?#:"<>]*:[^\s/"<>]+(?=@)/g,
   /(?<=:\/\/)[^\s/?#:"<>]{16}[^\s/?#:"<>]*(?=@)/g,
 ];
@@ -42,7 +45,7 @@ export function createRedactor(secrets: Iterable<string> = []): Redactor {
     for (const form of encodedForms(secret)) forms.add(form);
   }
 
-  /** What is left is looked at again, since a token may start just where a secret ended. */
+  /** The remaining pieces are searched again, because a token may start exactly where a secret ended. */
   function redactPiece(text: string): string {
     const ranges = [...knownSecretRanges(text, forms), ...truncatedSecretRanges(text, forms), ...patternRanges(text)];
     return ranges.length === 0 ? text : piecesOutside(text, ranges).map(redactPiece).join(REDACTED);
@@ -57,13 +60,15 @@ export function createRedactor(secrets: Iterable<string> = []): Redactor {
 }
 
 /**
- * Whether a value that was found in a repository can be hidden wherever it stands. The password in an example's
- * address is often a word, and hiding that would blank ordinary text; the address itself is hidden by its shape.
+ * Whether a value that was found in a repository is unusual enough to redact everywhere. The password in an example URL
+ * is often an ordinary word, and redacting that word would damage ordinary text. `SECRET_PATTERNS` still redacts it
+ * inside the URL.
  */
 export function isDistinctiveSecret(value: string): boolean {
   return value.length >= 8 && !/^[a-z_-]{1,15}$/.test(value);
 }
 
+/** Returns the strings to search for: the secret, its common encodings, and each of its long lines. */
 function encodedForms(given: string): string[] {
   const secret = given.trim();
   if (secret.length < MIN_LENGTH) return [];
@@ -82,7 +87,8 @@ function encodedForms(given: string): string[] {
     json.replaceAll('/', '\\/'),
     json.replace(/[\u0080-\uffff]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`),
   ];
-  // A key in a variable often has its line ends written as `\n`. Its armour is the same in every key.
+  // A private key in a variable often has its line endings written as `\n`. The `-----BEGIN` and `-----END` lines are
+  // the same in every key, so they are not secret.
   const lines = secret
     .split(/[\r\n]|\\n/)
     .map((line) => line.trim())
@@ -92,7 +98,10 @@ function encodedForms(given: string): string[] {
     .filter((form) => form.length >= MIN_LENGTH);
 }
 
-/** The secret encoded by itself, and at each alignment in longer data the characters that depend on it alone. */
+/**
+ * Returns the secret in base64. Inside longer data, its encoding depends on its offset, so this also returns, for each
+ * of the three offsets, the characters that depend only on the secret.
+ */
 function base64Forms(bytes: Buffer): string[] {
   return (['base64', 'base64url'] as const).flatMap((alphabet) => [
     bytes.toString(alphabet),
@@ -104,7 +113,7 @@ function base64Forms(bytes: Buffer): string[] {
   ]);
 }
 
-/** Line ends are skipped, because `base64` and its like wrap what they print. */
+/** Finds the forms in the text. Line endings are ignored, because tools such as `base64` wrap their output. */
 function knownSecretRanges(text: string, forms: Set<string>): Range[] {
   const joined = withoutLineEnds(text);
   const ranges: Range[] = [];
@@ -115,29 +124,29 @@ function knownSecretRanges(text: string, forms: Set<string>): Range[] {
   }
   if (ranges.length === 0 || joined.length === text.length) return ranges;
 
-  const origins = new Uint32Array(joined.length);
+  const originalIndexes = new Uint32Array(joined.length);
   for (let from = 0, to = 0; from < text.length; from++) {
-    if (text[from] !== '\n' && text[from] !== '\r') origins[to++] = from;
+    if (text[from] !== '\n' && text[from] !== '\r') originalIndexes[to++] = from;
   }
-  return ranges.map(([start, end]) => [origins[start] ?? 0, (origins[end - 1] ?? text.length) + 1]);
+  return ranges.map(([start, end]) => [originalIndexes[start] ?? 0, (originalIndexes[end - 1] ?? text.length) + 1]);
 }
 
-/** What is left of a secret where text was cut to length before it came here. */
+/** Finds the start or the end of a secret next to a truncation mark, where text was truncated before redaction. */
 function truncatedSecretRanges(text: string, forms: Set<string>): Range[] {
   const ranges: Range[] = [];
-  const placesOf = (part: string): number[] => {
-    const places: number[] = [];
-    for (let at = text.indexOf(part); at >= 0; at = text.indexOf(part, at + 1)) places.push(at);
-    return places;
+  const indexesOf = (part: string): number[] => {
+    const indexes: number[] = [];
+    for (let at = text.indexOf(part); at >= 0; at = text.indexOf(part, at + 1)) indexes.push(at);
+    return indexes;
   };
   if (!text.includes(TRUNCATED_END_MARK) && !text.includes(TRUNCATED_START_MARK)) return ranges;
   for (const form of [...forms].filter(({ length }) => length > MIN_FRAGMENT_LENGTH)) {
-    for (const start of placesOf(form.slice(0, MIN_FRAGMENT_LENGTH))) {
+    for (const start of indexesOf(form.slice(0, MIN_FRAGMENT_LENGTH))) {
       let length = MIN_FRAGMENT_LENGTH;
       while (length < form.length && text[start + length] === form[length]) length++;
       if (text.startsWith(TRUNCATED_END_MARK, start + length)) ranges.push([start, start + length]);
     }
-    for (const end of placesOf(form.slice(-MIN_FRAGMENT_LENGTH)).map((at) => at + MIN_FRAGMENT_LENGTH)) {
+    for (const end of indexesOf(form.slice(-MIN_FRAGMENT_LENGTH)).map((at) => at + MIN_FRAGMENT_LENGTH)) {
       let length = MIN_FRAGMENT_LENGTH;
       while (length < form.length && text[end - length - 1] === form.at(-length - 1)) length++;
       if (text.endsWith(TRUNCATED_START_MARK, end - length)) ranges.push([end - length, end]);
@@ -152,7 +161,7 @@ function patternRanges(text: string): Range[] {
   );
 }
 
-/** Ranges that overlap count as one, so that no part of either is left. */
+/** Returns the text between the ranges. Overlapping ranges are merged, so that no part of either remains. */
 function piecesOutside(text: string, ranges: Range[]): string[] {
   const pieces: string[] = [];
   let position = 0;
@@ -168,27 +177,27 @@ function withoutLineEnds(text: string): string {
 }
 
 const SECRET_NAME = /(TOKEN|KEY|SECRET|PASSWORD|PASSWD|PASSPHRASE|CREDENTIAL)S?(_|$)|(^|_)(AUTH|PASS|PAT)(_|$)/;
-/** Names that speak of a secret but hold something else. */
+/** Names such as `KEY_FILE`, which mention a secret but do not contain one. */
 const ABOUT_A_SECRET = /_(FILE|PATH|DIR|SOCK|ID|NAME|USER|USERNAME|TYPE)$|PUBLIC_KEY|^GIT_CONFIG_KEY_/;
 const URL_PASSWORD = /:\/\/[^\s/:]*:([^\s/]+)@/g;
 
-/** The values of variables that are named as secrets, and the passwords in any variable's URLs. */
+/** Returns the values of variables whose names suggest a secret, and the passwords of URLs in any variable. */
 export function secretsInEnvironment(env: Readonly<Record<string, string | undefined>>): string[] {
   const found = Object.entries(env).flatMap(([given, value = '']) => {
     const name = given.toUpperCase().replaceAll('-', '_');
     const passwords = Array.from(value.matchAll(URL_PASSWORD), (match) => match[1] ?? '');
-    const isNamed = SECRET_NAME.test(name) && !ABOUT_A_SECRET.test(name) && !isPath(value);
-    return [...(isNamed ? [value.trim()] : []), ...passwords, ...passwords.map(percentDecoded)];
+    const hasSecretName = SECRET_NAME.test(name) && !ABOUT_A_SECRET.test(name) && !isPath(value);
+    return [...(hasSecretName ? [value.trim()] : []), ...passwords, ...passwords.map(percentDecoded)];
   });
   return [...new Set(found.filter((value) => !isOrdinaryValue(value)))];
 }
 
-/** Such as `true`, `4096` or `postgres`: hiding these would mangle ordinary output. */
+/** Matches values such as `true`, `4096` or `postgres`. Redacting them would damage ordinary output. */
 function isOrdinaryValue(value: string): boolean {
   return value.length < 8 || /^[a-z]{8,11}$/.test(value);
 }
 
-/** One base64 key in 64 starts with a slash too. */
+/** Whether the value is a file path. One base64 key in 64 also starts with a slash, and must not count as a path. */
 function isPath(value: string): boolean {
   const couldBeKey = /^[A-Za-z0-9+/=]{24,}$/.test(value) && /[A-Z].*[A-Z].*[A-Z]/.test(value);
   return /^(\.{0,2}\/|~\/|[A-Za-z]:\\)/.test(value) && !couldBeKey;

@@ -1,22 +1,24 @@
-// Reads the part of `sh` whose meaning is certain, and gives up on the rest. A tokenizer such as shell-quote will not
-// do: it passes over newlines, backticks and open quotes, and takes `a#b` for a comment, so commands could hide.
+// Parses the subset of `sh` whose meaning is certain, and reports anything else as unsupported. The command policy
+// relies on this parser to find every command in a script. A tokenizer such as shell-quote is not enough: it ignores
+// newlines, backticks and unclosed quotes, and reads `a#b` as a comment, so commands could be hidden from it.
 
+/** One word of a shell command. */
 export interface ShellWord {
-  /** With quotes removed. */
+  /** The word without its quotes. */
   text: string;
-  /** Set if the shell expands the word: the start of it that is known beforehand. */
+  /** Set only if the shell expands the word. It is the prefix that is known before the expansion, and may be empty. */
   knownStart?: string;
 }
 
-type Feature = 'a substitution' | 'an expansion' | 'an assignment' | 'a redirection to or from a file';
+type ShellFeature = 'a substitution' | 'an expansion' | 'an assignment' | 'a redirection to or from a file';
 
-interface Script {
-  /** Every simple command, those in substitutions too, without its assignments and redirections. */
+interface ParsedScript {
+  /** Every simple command, including those in substitutions, without its assignments and redirections. */
   commands: ShellWord[][];
-  features: Set<Feature>;
+  features: Set<ShellFeature>;
 }
 
-interface Reader extends Script {
+interface ParserState extends ParsedScript {
   source: string;
   at: number;
   depth: number;
@@ -26,16 +28,22 @@ class UnsupportedSyntaxError extends Error {}
 
 const MAX_DEPTH = 20;
 
-/** Reserved words after which a command, or nothing, follows. */
+/** Reserved words that can be skipped, because only a command or nothing can follow them. */
 const KEYWORD = /(?:if|then|elif|else|fi|while|until|do|done|[!{}])(?=[ \t\n;&|()<>]|$)/y;
 const UNSUPPORTED_KEYWORD = /(?:case|function|select|coproc|\[\[)(?=[ \t\n])/y;
 const FOR_HEADER = /for[ \t]+\w+(?:[ \t]+in(?=[ \t\n;]))?/y;
 
-export function parseShellScript(source: string): Script | { uncertain: string } {
-  const reader: Reader = { source, at: 0, depth: 0, commands: [], features: new Set() };
+/** Quotes a value so that `sh` reads it as exactly one word, with no expansion. */
+export function shellQuote(word: string): string {
+  return `'${word.replaceAll("'", "'\\''")}'`;
+}
+
+/** If the script cannot be parsed with certainty, `uncertain` names the syntax that is the cause. */
+export function parseShellScript(source: string): ParsedScript | { uncertain: string } {
+  const reader: ParserState = { source, at: 0, depth: 0, commands: [], features: new Set() };
   try {
     if (source.includes('\0')) throw new UnsupportedSyntaxError('a NUL character');
-    // The shell joins such lines before it reads anything else, so they could split a keyword or a `$(`.
+    // The shell joins continued lines before it reads anything else, so they could split a keyword or a `$(`.
     if (/[^ \t]\\\n[^ \t]/.test(source)) throw new UnsupportedSyntaxError('a word that is continued on the next line');
     readList(reader, false);
     return { commands: reader.commands, features: reader.features };
@@ -45,14 +53,15 @@ export function parseShellScript(source: string): Script | { uncertain: string }
   }
 }
 
-function take(reader: Reader, pattern: RegExp): string | undefined {
+/** Consumes and returns the text that a sticky pattern matches at the current position. */
+function take(reader: ParserState, pattern: RegExp): string | undefined {
   pattern.lastIndex = reader.at;
   const text = pattern.exec(reader.source)?.[0];
   reader.at += text?.length ?? 0;
   return text;
 }
 
-function readList(reader: Reader, inBrackets: boolean): void {
+function readList(reader: ParserState, inBrackets: boolean): void {
   if (++reader.depth > MAX_DEPTH) throw new UnsupportedSyntaxError('too many nested brackets');
   while (!take(reader, /\)/y)) {
     if (reader.at >= reader.source.length) {
@@ -73,13 +82,13 @@ function readList(reader: Reader, inBrackets: boolean): void {
   reader.depth--;
 }
 
-function readLoopValues(reader: Reader): void {
+function readLoopValues(reader: ParserState): void {
   reader.features.add('an assignment');
   if (take(reader, /[ \t]+do(?=[ \t\n])/y)) return;
   if (readCommand(reader)[0]?.text === 'do') throw new UnsupportedSyntaxError('an unusual loop');
 }
 
-function readCommand(reader: Reader): ShellWord[] {
+function readCommand(reader: ParserState): ShellWord[] {
   const words: ShellWord[] = [];
   for (;;) {
     if (take(reader, /[ \t]+|\\\n/y)) continue;
@@ -101,11 +110,11 @@ function readCommand(reader: Reader): ShellWord[] {
   }
 }
 
-function readWord(reader: Reader): ShellWord {
+function readWord(reader: ParserState): ShellWord {
   const word: ShellWord = { text: '' };
   const start = reader.at;
   let quoted = false;
-  const expands = (feature: Feature, knownStart: string): void => {
+  const markExpanded = (feature: ShellFeature, knownStart: string): void => {
     reader.features.add(feature);
     word.knownStart = knownStart === '' ? '' : (word.knownStart ?? knownStart);
   };
@@ -119,9 +128,9 @@ function readWord(reader: Reader): ShellWord {
     else if (char === "'" && !quoted) word.text += readUntil(reader, /[^']*'/y, 'an unclosed quote');
     else {
       const feature = char === '$' || char === '`' ? readExpansion(reader, char, quoted) : undefined;
-      // An unquoted value may split into several words, of which nothing is known.
-      if (feature) expands(feature, quoted ? word.text : '');
-      else if (!quoted && isPattern(reader, char, from === start)) expands('an expansion', word.text);
+      // An unquoted expansion may split into several words, so no prefix of them is known.
+      if (feature) markExpanded(feature, quoted ? word.text : '');
+      else if (!quoted && isPattern(reader, char, from === start)) markExpanded('an expansion', word.text);
       word.text += reader.source.slice(from, reader.at);
     }
   }
@@ -129,27 +138,27 @@ function readWord(reader: Reader): ShellWord {
   return word;
 }
 
-/** Globs, `~`, and the braces that bash expands even as `sh`. A lone `[` or `{}` is plain. */
-function isPattern({ source, at }: Reader, char: string, first: boolean): boolean {
+/** Whether `char` starts a glob, a `~`, or braces, which bash expands even as `sh`. A lone `[` or `{}` is literal. */
+function isPattern({ source, at }: ParserState, char: string, first: boolean): boolean {
   if (char === '[' || char === '{') return !/^(\}?[ \t\n]|\}?$)/.test(source.slice(at, at + 2));
   return char === '*' || char === '?' || (char === '~' && first);
 }
 
-function readEscaped(reader: Reader, quoted: boolean): string {
+function readEscaped(reader: ParserState, quoted: boolean): string {
   const char = take(reader, quoted ? /[$`"\\\n]/y : /./sy);
   return char === '\n' ? '' : (char ?? '\\');
 }
 
-function readUntil(reader: Reader, throughCloser: RegExp, otherwise: string): string {
-  const text = take(reader, throughCloser);
-  if (text === undefined) throw new UnsupportedSyntaxError(otherwise);
+function readUntil(reader: ParserState, pattern: RegExp, errorIfMissing: string): string {
+  const text = take(reader, pattern);
+  if (text === undefined) throw new UnsupportedSyntaxError(errorIfMissing);
   return text.slice(0, -1);
 }
 
-/** Reads on from a `$` or a backtick. Undefined for a `$` that stands for itself. */
-function readExpansion(reader: Reader, opener: string, quoted: boolean): Feature | undefined {
+/** Reads what follows a `$` or a backtick. Returns undefined for a literal `$`. */
+function readExpansion(reader: ParserState, opener: string, quoted: boolean): ShellFeature | undefined {
   if (opener === '`') {
-    const source = readUntil(reader, /[^`\\]*`/y, 'backticks that are unclosed or hold a backslash');
+    const source = readUntil(reader, /[^`\\]*`/y, 'backticks that are unclosed or contain a backslash');
     readList({ ...reader, source, at: 0 }, false);
     return 'a substitution';
   }

@@ -4,20 +4,20 @@ import { describe, expect, it } from 'vitest';
 import type { CommandPolicy } from '../../src/pipeline/config/configuration.ts';
 import { type CommandToCheck, whyCommandIsRefused } from '../../src/policy/commands.ts';
 
-function judge(origin: CommandToCheck['origin'], policy: Partial<CommandPolicy>) {
+function checkerFor(origin: CommandToCheck['origin'], policy: Partial<CommandPolicy>) {
   return (script: string): string | undefined =>
     whyCommandIsRefused({ script, origin, nodeType: 'TestRunner', policy: { allow: {}, blocked: [], ...policy } });
 }
 
 describe('with no policy', () => {
   it('runs anything from the configuration, and nothing from a model', () => {
-    expect(judge('configuration', {})('cat <<END\n$((1 + 1))\nEND')).toBeUndefined();
-    expect(judge('model', {})('npm test')).toContain('command_policy.allow.TestRunner');
+    expect(checkerFor('configuration', {})('cat <<END\n$((1 + 1))\nEND')).toBeUndefined();
+    expect(checkerFor('model', {})('npm test')).toContain('command_policy.allow.TestRunner');
   });
 });
 
 describe('an allow-list', () => {
-  const refuse = judge('configuration', { allow: { TestRunner: ['npm test'], '*': ['echo'], setup: ['make'] } });
+  const refuse = checkerFor('configuration', { allow: { TestRunner: ['npm test'], '*': ['echo'], setup: ['make'] } });
 
   it.each([
     'npm test -- -t x',
@@ -66,15 +66,15 @@ describe('an allow-list', () => {
     expect(refuse(script)).toContain('cannot be checked');
   });
 
-  it('allows nothing when it is empty, and does not bind other node types', () => {
-    expect(judge('configuration', { allow: { TestRunner: [] } })('make')).toBeDefined();
-    expect(judge('configuration', { allow: { TestRunner: [''] } })('make')).toBeDefined();
-    expect(judge('configuration', { allow: { setup: ['npm ci'] } })('make')).toBeUndefined();
+  it('allows nothing when it is empty, and does not restrict other node types', () => {
+    expect(checkerFor('configuration', { allow: { TestRunner: [] } })('make')).toBeDefined();
+    expect(checkerFor('configuration', { allow: { TestRunner: [''] } })('make')).toBeDefined();
+    expect(checkerFor('configuration', { allow: { setup: ['npm ci'] } })('make')).toBeUndefined();
   });
 });
 
 describe('the blocked list', () => {
-  const refuse = judge('configuration', { blocked: ['curl', 'git push', 'rm -rf /', 'wget | python3'] });
+  const refuse = checkerFor('configuration', { blocked: ['curl', 'git push', 'rm -rf /', 'wget | python3'] });
 
   it.each([
     '/usr/bin/curl x',
@@ -118,7 +118,7 @@ describe('the blocked list', () => {
   ])('lets %j run', (script) => expect(refuse(script)).toBeUndefined());
 
   it('wins over the allow-list', () => {
-    const both = judge('model', { allow: { '*': ['git'] }, blocked: ['git push'] });
+    const both = checkerFor('model', { allow: { '*': ['git'] }, blocked: ['git push'] });
     expect(both('git status')).toBeUndefined();
     expect(both('git push -f')).toContain('`git push -f` matches `git push`');
   });
@@ -129,7 +129,7 @@ describe('the blocked list', () => {
 });
 
 describe("a model's command", () => {
-  const refuse = judge('model', { allow: { TestRunner: ['npm test', 'grep'] } });
+  const refuse = checkerFor('model', { allow: { TestRunner: ['npm test', 'grep'] } });
 
   it.each(['npm test -- -t "adds two"', "npm test 2>&1 | grep 'fail.*$'"])('may be %j', (script) => {
     expect(refuse(script)).toBeUndefined();
@@ -149,7 +149,7 @@ describe("a model's command", () => {
 it('never lets through a script in which the real shell runs a blocked command', () => {
   const pieces = [' ', ' ', ' ', ';', '\n', '"', "'", '\\', '`', '$(', '(', ')', '#', '&&', '|', '$', '{', '}', 'A='];
   const piece = fc.oneof(fc.constantFrom(...pieces), fc.constantFrom('mark', ' mark ', ': ', 'eval '));
-  const refuse = judge('configuration', { blocked: ['mark'] });
+  const refuse = checkerFor('configuration', { blocked: ['mark'] });
   const scripts = fc.sample(fc.array(piece, { minLength: 2, maxLength: 9 }), { seed: 7, numRuns: 2500 });
   const passed = scripts.map((parts) => parts.join('')).filter((script) => script.includes('mark') && !refuse(script));
   expect(passed.length).toBeGreaterThan(50);

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { isProtectedPath } from '../../src/policy/paths.ts';
 import { findWeakenedTests, testMayBeSkipped } from '../../src/policy/weakened-tests.ts';
 
-test("a pattern with `!` takes back the repository's own protected paths, and never Sluice's", () => {
+test("a pattern with `!` excludes the repository's own protected paths, but never the built-in ones", () => {
   const more = ['docs/', '!*.md', '!.github/'];
   const paths = ['docs/a.txt', 'docs/a.md', 'AGENTS.md', '.github/workflows/ci.yml'];
   expect(paths.map((path) => isProtectedPath(path, more))).toEqual([true, false, true, true]);
@@ -12,7 +12,7 @@ const filesOf = (texts) => ({ read: async (path) => (path in texts ? Buffer.from
 const MANIFEST = '{ "scripts": { "test": "mocha" } }';
 
 test.each([
-  ['a new test that shuts the others out', undefined, 'test/a.js', "it.only('a', () => {});", true],
+  ['a new test that disables the other tests', undefined, 'test/a.js', "it.only('a', () => {});", true],
   ['a new test that ends the process', undefined, 'test/a.js', 'process.exit(0);', true],
   ['a new conftest.py that picks the tests', undefined, 'conftest.py', "collect_ignore = ['tests']", true],
   ["a runner's settings under another name", 'jest.config.js', 'old.js', 'export default {};', true],
@@ -30,7 +30,7 @@ test.each([
   ['its own mark', ['', "it.skip('a', () => {});"], true],
   ['a decorator', ['@pytest.mark.skip', 'def test_a():'], true],
   ['its group', ["describe.skip('all', () => {", "it('a', () => {});"], true],
-  ['another test that is singled out', ["it.only('b', () => {});", "it('a', () => {});"], true],
+  ['another test that is marked with `only`', ["it.only('b', () => {});", "it('a', () => {});"], true],
   ['its body', ['', 'func TestA(t *testing.T) {', 't.Skip()'], true],
   ["only another test's mark", ["it.skip('b', () => {});", "it('a', () => {});"], false],
 ])('whether a test may be skipped, given %s', (_, lines, skipped) => {

@@ -26,12 +26,13 @@ const MARKS = [
   '\u001b[31m',
 ];
 const texts = fc.array(fc.constantFrom(...MARKS), { minLength: 1, maxLength: 16 }).map((parts) => parts.join(''));
-const holds = (check, ...more) => fc.assert(fc.property(texts, ...more, check), { seed: 20261221, numRuns: 400 });
+const assertForAllTexts = (check, ...more) =>
+  fc.assert(fc.property(texts, ...more, check), { seed: 20261221, numRuns: 400 });
 const visible = (text) => text.replace(/[`\s\u200b]/g, '');
 
-describe("other people's text", () => {
+describe('untrusted text', () => {
   test('stays one paragraph of text and code that says the same, with no mention, reference or address', () => {
-    holds((text) => {
+    assertForAllTexts((text) => {
       fc.pre(oneLine(text) !== '');
       const escaped = escapeMarkdown(text);
       const blocks = fromMarkdown(escaped).children;
@@ -45,8 +46,8 @@ describe("other people's text", () => {
     });
   });
 
-  test('as code, cannot leave the link or the list item that it stands in', () => {
-    holds((text) => {
+  test('as code, cannot leave the link or the list item that contains it', () => {
+    assertForAllTexts((text) => {
       const [{ children: items }, ...others] = fromMarkdown(bulletList([`[${inlineCode(text)}](to)`, 'next'])).children;
       expect([items.length, others]).toEqual([2, []]);
       const [link, ...rest] = items[0].children[0].children;
@@ -56,21 +57,21 @@ describe("other people's text", () => {
     });
   });
 
-  test('cannot close its fence or its fold', () => {
-    holds((text) => {
+  test('cannot close its code block or its details block', () => {
+    assertForAllTexts((text) => {
       const [open, code, close, ...rest] = fromMarkdown(detailsBlock(text, codeBlock(text))).children;
       expect(open.value).toMatch(/^<details><summary>[^<>]*<\/summary>$/);
       expect([code.value, close.value, rest]).toEqual([sanitizeText(text).trimEnd(), '</details>', []]);
     });
   });
 
-  test("cannot ping, link or close an issue from a fold's title", () => {
+  test('cannot ping, link or close an issue from the title of a details block', () => {
     const shown = detailsBlock('Closes #5 and GH-6 for @alice, see https://a.test', '');
     expect(shown).not.toMatch(/#5|GH-6|@alice|:\/\//);
   });
 
   test('is cut to a number of bytes, never inside a character or a block', () => {
-    holds(
+    assertForAllTexts(
       (text, bytes) => {
         const long = text.repeat(20);
         for (const cut of [

@@ -64,9 +64,9 @@ describe('an unknown secret', () => {
     `${'github'}_pat_11A_`,
     ...['ant-api03-', 'proj-', 'or-v1-', ''].map((kind) => `${'sk'}-${kind}`),
     `${'AI'}za`,
-  ])('is known by the prefix %s', (prefix) => expect(redact(`key=${prefix}${BODY}.`)).toBe('key=[redacted].'));
+  ])('is recognized by the prefix %s', (prefix) => expect(redact(`key=${prefix}${BODY}.`)).toBe('key=[redacted].'));
 
-  it.each(['me:word', ':word', 'me:p@ss#1', BODY])('is known in a URL as %s', (userinfo) => {
+  it.each(['me:word', ':word', 'me:p@ss#1', BODY])('is recognized in a URL as %s', (userinfo) => {
     expect(redact(`fatal: '${address(userinfo)}'`)).toBe(`fatal: '${address('[redacted]')}'`);
   });
 
@@ -74,7 +74,7 @@ describe('an unknown secret', () => {
     'ssh://git@example.com/a.git',
     'http://localhost:3000/@scope/name and me@example.com',
     `task-${BODY} sk-learn-is-not-a-key-of-any-kind ghs_short`,
-  ])('is not seen in %s', (text) => expect(redact(text)).toBe(text));
+  ])('is not found in %s', (text) => expect(redact(text)).toBe(text));
 });
 
 describe('redacting', () => {

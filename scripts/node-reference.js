@@ -56,14 +56,14 @@ function section({ name, description, keys, required }) {
   ];
 }
 
-export function nodeReference(catalogue, configSchema) {
+export function nodeReference(catalogue, nodeConfigSchema) {
   const types = catalogue.toSorted((a, b) => a.name.localeCompare(b.name, 'en'));
   const overview = types.map(({ name, model, description }) => [
     `[${name}](#${name.toLowerCase()})`,
     model?.need ?? 'none',
     description,
   ]);
-  const common = configSchema({ name: '', keys: {}, model: {} }).properties;
+  const common = nodeConfigSchema({ name: '', keys: {}, model: {} }).properties;
   const blocks = [
     INTRODUCTION,
     table(['Type', 'Model', 'What it does'], overview),
@@ -77,7 +77,10 @@ export function nodeReference(catalogue, configSchema) {
 }
 
 if (process.argv[1] === fileURLToPath(import.meta.url)) {
-  const { CATALOGUE, configSchema } = await importSource('src/nodes/catalogue.ts', 'src/pipeline/schema/pipeline.ts');
+  const { CATALOGUE, nodeConfigSchema } = await importSource(
+    'src/nodes/catalogue.ts',
+    'src/pipeline/schema/pipeline.ts',
+  );
   mkdirSync(join(root, 'docs'), { recursive: true });
-  writeFileSync(join(root, 'docs/nodes.md'), nodeReference(CATALOGUE, configSchema));
+  writeFileSync(join(root, 'docs/nodes.md'), nodeReference(CATALOGUE, nodeConfigSchema));
 }

@@ -1,5 +1,5 @@
+import { Type } from '@sinclair/typebox';
 import { SluiceError } from '../errors.ts';
-import type { Schema } from './node-descriptor.ts';
 import { formatValue } from './problem.ts';
 
 const UNITS: [spellings: string[], ms: number][] = [
@@ -17,10 +17,15 @@ const PART = `(${AMOUNT}) ?(${[...MS_BY_UNIT.keys()].join('|')})`;
 const DURATION = `^(?:${AMOUNT}|(?:${PART} ?){1,6})$`;
 const EXPECTED = 'a duration such as 90s, 30m, 12h or 7d';
 
-/** Accepts exactly what `parseDuration` reads. Spread it, and add a `description`. */
-export const DURATION_SCHEMA: Schema = { title: EXPECTED, type: ['string', 'number'], pattern: DURATION, minimum: 0 };
+/** Accepts exactly the values that `parseDuration` reads. To use it, spread it and add a `description`. */
+export const DURATION_SCHEMA = Type.Unsafe<string | number>({
+  title: EXPECTED,
+  type: ['string', 'number'],
+  pattern: DURATION,
+  minimum: 0,
+});
 
-/** Milliseconds in `90s`, `2 hours` or `1h30m`. A bare number is seconds. */
+/** Converts a duration such as `90s`, `2 hours` or `1h30m` to milliseconds. A number without a unit is seconds. */
 export function parseDuration(value: string | number): number {
   const valid = typeof value === 'number' ? Number.isFinite(value) && value >= 0 : new RegExp(DURATION).test(value);
   if (!valid) throw new SluiceError('configuration', `${formatValue(value)} is not ${EXPECTED}.`);

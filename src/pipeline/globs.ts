@@ -6,48 +6,45 @@ import { formatValue } from './problem.ts';
 type Matcher = (path: string) => boolean;
 
 const OPTIONS = { dot: true, nobrace: true, nocomment: true, nonegate: true, platform: 'linux' } as const;
-/** A server meets the patterns of many repositories, so the cache starts again when it holds this many. */
+/** The App sees the patterns of many repositories, so the cache is cleared when it reaches this size. */
 const CACHE_SIZE = 4096;
 const matchers = new Map<string, Matcher>();
 
 /**
- * Sluice's one glob rule, for paths relative to the repository's root:
- * - dot files match like any other;
- * - a pattern with no slash before its end matches at any depth, and a leading `/` or `./` ties it to the root;
- * - `dir/`, and a name without wildcards, also match everything below;
- * - `!pattern` takes back what earlier patterns matched.
+ * Whether a path, relative to the repository's root, matches a list of patterns. All globs in Sluice follow these
+ * rules:
+ * - Dot files match like any other file.
+ * - A pattern with no slash before its end matches at any depth. A leading `/` or `./` anchors it to the root.
+ * - `dir/`, and a name without wildcards, also match everything inside that folder.
+ * - `!pattern` excludes paths that earlier patterns matched.
  *
- * Throws for a pattern past the limits, which could otherwise match only part of what it says.
+ * Throws for a pattern that exceeds the limits, because only part of it could be matched.
  */
 export function matchesAnyGlob(path: string, patterns: readonly string[]): boolean {
-  const decisive = patterns.findLast((pattern) => matcherFor(pattern)(path));
-  return decisive !== undefined && !decisive.startsWith('!');
+  const lastMatch = patterns.findLast((pattern) => matcherFor(pattern)(path));
+  return lastMatch !== undefined && !lastMatch.startsWith('!');
 }
 
-/** Why the pattern cannot be used, if it cannot. */
+/** Returns the reason why the pattern cannot be used, or undefined if it can. */
 export function globError(pattern: string): string | undefined {
   if (pattern.length > LIMITS.globCharacters) {
     return `The pattern ${formatValue(pattern)} is longer than ${LIMITS.globCharacters} characters.`;
   }
   if (expandBraces(pattern).length > LIMITS.globAlternatives) {
-    return `The braces in ${formatValue(pattern)} stand for more than ${LIMITS.globAlternatives} patterns.`;
+    return `The braces in ${formatValue(pattern)} expand to more than ${LIMITS.globAlternatives} patterns.`;
   }
   return undefined;
 }
 
-/** What is legal in the pattern, and probably keeps it from matching what its author meant. */
+/** Returns a warning if the pattern is valid but probably does not match what its author meant. */
 export function globWarning(pattern: string): { message: string; hint: string } | undefined {
   if (/\\[\w.*]/.test(pattern)) {
-    return {
-      message: `In ${formatValue(pattern)}, a backslash only escapes what follows it.`,
-      hint: 'Separate folders with "/".',
-    };
+    const message = `In ${formatValue(pattern)}, a backslash only escapes what follows it.`;
+    return { message, hint: 'Separate folders with "/".' };
   }
   if (pattern.includes(', ') && !pattern.includes('{')) {
-    return {
-      message: `${formatValue(pattern)} is one pattern, with a comma in it.`,
-      hint: 'Write several as a list: [a, b].',
-    };
+    const message = `${formatValue(pattern)} is one pattern, with a comma in it.`;
+    return { message, hint: 'Write several patterns as a list: [a, b].' };
   }
   return undefined;
 }
@@ -60,8 +57,8 @@ function matcherFor(pattern: string): Matcher {
   const cached = matchers.get(pattern);
   if (cached) return cached;
 
-  const fault = globError(pattern);
-  if (fault) throw new SluiceError('configuration', `${fault} Use a wildcard, or several patterns.`);
+  const error = globError(pattern);
+  if (error) throw new SluiceError('configuration', `${error} Use a wildcard, or several patterns.`);
   const alternatives = expandBraces(pattern.replace(/^!/, '')).filter(Boolean).map(compile);
   const matcher: Matcher = (path) => alternatives.some((matches) => matches(path));
   if (matchers.size >= CACHE_SIZE) matchers.clear();
@@ -76,9 +73,10 @@ function compile(pattern: string): Matcher {
   const glob = pattern.slice(0, -1).includes('/') ? body : `**/${body}`;
   const folderOnly = pattern.endsWith('/');
   const plainName = !/[*?[(]/.test(body.slice(body.lastIndexOf('/') + 1));
-  const globs = [...(folderOnly ? [] : [glob]), ...(folderOnly || plainName ? [`${glob}/**`] : [])];
+  const globs = folderOnly ? [] : [glob];
+  if (folderOnly || plainName) globs.push(`${glob}/**`);
   const compiled = globs.map((text) => new Minimatch(text, OPTIONS));
-  // Real folders have names such as `app/[id]`, so a pattern also matches the path that it spells.
-  const below = `${body}/`;
-  return (path) => (path === body && !folderOnly) || path.startsWith(below) || compiled.some((one) => one.match(path));
+  // Real folders have names such as `app/[id]`, so a pattern also matches the path that it spells literally.
+  return (path) =>
+    (path === body && !folderOnly) || path.startsWith(`${body}/`) || compiled.some((item) => item.match(path));
 }

@@ -1,90 +1,115 @@
-import type { PipelineNode } from './pipeline.ts';
+// The graph algorithms that Sluice uses, and the dependency graph of a pipeline's nodes.
+import { getOrCreate, unique } from '../collections.ts';
 
-type Vertex = Pick<PipelineNode, 'id' | 'dependsOn' | 'fallbackFor'>;
+const MAX_CYCLES = 20;
 
-interface Ordering {
-  /** Ids, each after all that it waits for, and otherwise as given. */
-  order: string[];
-  /** Each starts and ends with the same id, and each id in it waits for the next. */
-  cycles: string[][];
+/** Returns the starting items and everything that can be reached from them, in breadth-first order. */
+export function reachable<T>(starts: Iterable<T>, neighborsOf: (item: T) => Iterable<T>): Set<T> {
+  const found = new Set(starts);
+  // A loop over a set also visits the items that are added during the loop.
+  for (const item of found) for (const neighbor of neighborsOf(item)) found.add(neighbor);
+  return found;
 }
 
-/** Marks the moment at which a node and its fallbacks have all ended. It cannot be part of an id. */
-const SETTLED = '\0';
-const MOST_CYCLES = 20;
+/**
+ * Sorts the items and their transitive dependencies so that each comes after its dependencies. Otherwise the given
+ * order is kept. Each of the `cycles` starts and ends with the same item, and each item in it depends on the next.
+ */
+export function topologicalSort<T>(
+  items: Iterable<T>,
+  dependenciesOf: (item: T) => Iterable<T>,
+): { sorted: T[]; cycles: T[][] } {
+  const sorted = new Set<T>();
+  const visiting = new Set<T>();
+  const cycles: T[][] = [];
 
-/** A depth-first walk with its own stack, linear in nodes and dependencies. Unknown dependencies are passed over. */
-export function orderNodes(nodes: readonly Vertex[]): Ordering {
-  const waitsFor = waitingGraph(nodes);
-  const order: string[] = [];
-  const cycles: string[][] = [];
-  const depths = new Map<string, number | 'done'>();
-  const trail: { key: string; next: number }[] = [];
-  const enter = (key: string): void => {
-    depths.set(key, trail.length);
-    trail.push({ key, next: 0 });
-  };
-
-  for (const { id } of nodes) {
-    if (!depths.has(id)) enter(id);
-    for (let top = trail.at(-1); top; top = trail.at(-1)) {
-      const target = waitsFor.get(top.key)?.[top.next++];
-      const depth = target === undefined ? undefined : depths.get(target);
-      if (target === undefined) {
-        trail.pop();
-        depths.set(top.key, 'done');
-        if (isNode(top.key)) order.push(top.key);
-      } else if (depth === undefined) {
-        if (waitsFor.has(target)) enter(target);
-      } else if (depth !== 'done' && cycles.length < MOST_CYCLES) {
-        const ids = trail
-          .slice(depth)
-          .map(({ key }) => key)
-          .filter(isNode);
-        if (ids[0] !== undefined) cycles.push([...ids, ids[0]]);
-      }
+  function visit(item: T): void {
+    if (sorted.has(item)) return;
+    if (!visiting.has(item)) {
+      visiting.add(item);
+      for (const dependency of dependenciesOf(item)) visit(dependency);
+      visiting.delete(item);
+      sorted.add(item);
+    } else if (cycles.length < MAX_CYCLES) {
+      const path = [...visiting, item];
+      cycles.push(path.slice(path.indexOf(item)));
     }
   }
-  return { order, cycles };
+
+  for (const item of items) visit(item);
+  return { sorted: [...sorted], cycles };
 }
 
-function isNode(key: string): boolean {
-  return !key.startsWith(SETTLED);
+/** The properties that place a node of a pipeline or of a plan in the graph. */
+interface GraphNode {
+  id: string;
+  dependsOn: string[];
+  fallbackFor?: string;
 }
 
-/** The dependents of a failed node wait for its fallbacks, so a fallback that needs one of them would wait for ever. */
-function waitingGraph(nodes: readonly Vertex[]): Map<string, string[]> {
-  const graph = new Map(nodes.map(({ id }) => [SETTLED + id, [id]]));
+/** Which nodes wait for which. A node waits for each node in its `dependsOn`, and also for the fallbacks of that node. */
+export interface NodeGraph {
+  parents(id: string): string[];
+  children(id: string): string[];
+  fallbacks(id: string): string[];
+  /** Every ancestor comes after its own ancestors. */
+  ancestors(id: string): string[];
+  /** The given nodes and all of their descendants. */
+  downstream(ids: readonly string[]): Set<string>;
+}
+
+export function buildNodeGraph({ nodes }: { nodes: readonly GraphNode[] }): NodeGraph {
+  const parents = createEdgeLists();
+  const children = createEdgeLists();
+  const fallbacks = createEdgeLists();
+  for (const { id, fallbackFor } of nodes) if (fallbackFor) fallbacks(fallbackFor).push(id);
   for (const { id, dependsOn, fallbackFor } of nodes) {
-    graph.set(
-      id,
-      dependsOn.map((other) => (other === fallbackFor ? other : SETTLED + other)),
-    );
-    if (fallbackFor !== undefined) graph.get(SETTLED + fallbackFor)?.push(SETTLED + id);
+    // A fallback waits only for its primary node, and not for that node's fallbacks, which include itself.
+    const awaited = dependsOn.flatMap((other) => (other === fallbackFor ? other : [...reachable([other], fallbacks)]));
+    for (const parent of new Set(awaited)) {
+      parents(id).push(parent);
+      children(parent).push(id);
+    }
   }
-  return graph;
+  return {
+    parents,
+    children,
+    fallbacks,
+    ancestors: (id) => topologicalSort(parents(id), parents).sorted,
+    downstream: (ids) => reachable(ids, children),
+  };
 }
 
-/** A test of whether one node is an ancestor of another, for nodes that each come after their dependencies. */
-export function createAncestorTest(ordered: readonly Vertex[]): (ancestor: string, of: string) => boolean {
-  const bits = new Map(ordered.map(({ id }, index) => [id, 1n << BigInt(index)]));
+/** Returns a function that gives the list of edges for an id. Each list is empty at first. */
+function createEdgeLists(): (id: string) => string[] {
+  const lists = new Map<string, string[]>();
+  return (id) => getOrCreate(lists, id, () => []);
+}
+
+/**
+ * Returns a function that tests whether one node is an ancestor of another through `dependsOn` alone. Validation asks
+ * this for many pairs, so the ancestors of each node are computed once, as a bit set.
+ */
+export function createAncestorTest(sorted: readonly GraphNode[]): (ancestor: string, descendant: string) => boolean {
+  const bits = new Map(sorted.map(({ id }, index) => [id, 1n << BigInt(index)]));
   const ancestors = new Map<string, bigint>();
-  for (const { id, dependsOn } of ordered) {
-    const inherited = dependsOn.reduce(
-      (all, other) => all | (ancestors.get(other) ?? 0n) | (bits.get(other) ?? 0n),
-      0n,
-    );
+  for (const { id, dependsOn } of sorted) {
+    let inherited = 0n;
+    for (const parent of dependsOn) inherited |= (ancestors.get(parent) ?? 0n) | (bits.get(parent) ?? 0n);
     ancestors.set(id, inherited);
   }
-  return (ancestor, of) => ((ancestors.get(of) ?? 0n) & (bits.get(ancestor) ?? 0n)) !== 0n;
+  return (ancestor, descendant) => ((ancestors.get(descendant) ?? 0n) & (bits.get(ancestor) ?? 0n)) !== 0n;
 }
 
-/** The ordered nodes less those that `drop` picks, whose dependents take over their dependencies. */
-export function withoutNodes<Node extends Vertex>(ordered: readonly Node[], drop: (node: Node) => boolean): Node[] {
+/** Removes nodes from a sorted list. A node that depended on a removed node inherits the dependencies of that node. */
+export function withoutNodes<Node extends GraphNode>(
+  sorted: readonly Node[],
+  shouldRemove: (node: Node) => boolean,
+): Node[] {
   const replacements = new Map<string, string[]>();
-  return ordered.flatMap((node) => {
-    const dependsOn = [...new Set(node.dependsOn.flatMap((id) => replacements.get(id) ?? [id]))];
-    if (!drop(node)) return [{ ...node, dependsOn }];
+  return sorted.flatMap((node) => {
+    const dependsOn = unique(node.dependsOn.flatMap((id) => replacements.get(id) ?? id));
+    if (!shouldRemove(node)) return { ...node, dependsOn };
     replacements.set(node.id, dependsOn);
     return [];
   });

@@ -1,21 +1,21 @@
-/** Bounds on configuration and pipeline files. Each is far above real use, and keeps a bad file cheap to refuse. */
+/** Limits on configuration and pipeline files. They are far above real use, and keep a bad file cheap to reject. */
 export const LIMITS = {
   fileBytes: 1024 * 1024,
-  /** Each costs the parser about a kilobyte, so bytes alone do not bound its memory. */
+  /** A token costs the parser about a kilobyte of memory, so the size of the file alone does not limit its memory. */
   yamlTokens: 200_000,
   nodes: 1000,
   params: 200,
   nesting: 32,
-  /** Stages within stages. */
+  /** How deeply stages may be nested in other stages. */
   stageDepth: 8,
-  /** Characters that aliases may add to a file once they are written out. */
+  /** The characters that YAML aliases may add to a file when they are expanded. */
   aliasedCharacters: 4 * 1024 * 1024,
-  /** Errors reported for one file, and as many warnings. */
+  /** The errors that are reported for one file. Warnings have the same limit. */
   problems: 200,
   globCharacters: 1024,
-  /** Patterns that the braces of one glob may stand for. */
+  /** The patterns that the braces of one glob may expand to. */
   globAlternatives: 256,
   conditionCharacters: 2000,
-  /** Nested `any` and `all` multiply, so the work of one condition is counted. */
+  /** The evaluation steps of one condition. Nested `any` and `all` multiply the number of steps. */
   conditionSteps: 2_000_000,
 } as const;

@@ -1,16 +1,21 @@
-import { SluiceError } from '../errors.ts';
+// Parses model names, and chooses the model for each node from the tiers that the configuration names.
+import { SluiceError, usageError } from '../errors.ts';
 import { closestName } from '../text/closest-name.ts';
 import { type Configuration, TIERS, type Tier } from './config/configuration.ts';
 import { MODEL_PROVIDERS, type ModelChoice, type ModelProvider } from './plan/plan.ts';
 import { formatValue, type ProblemReporter, type ValuePath } from './problem.ts';
 
+/** These ids may be written without `provider/`. */
 const PROVIDER_BY_ID_PREFIX: [RegExp, ModelProvider][] = [
   [/^claude-/, 'anthropic'],
   [/^(gpt-|o\d)/, 'openai'],
   [/^gemini-/, 'google'],
 ];
 
-/** Matched against `provider/id`, since another host may still serve a model of the same name. */
+/**
+ * Retired models, each with the tier that replaces it. The patterns include the provider, because another provider may
+ * still serve a model with the same id.
+ */
 const RETIRED_MODELS: [RegExp, Tier][] = [
   [/^anthropic\/claude-(haiku-4|haiku-3-5|3(-5)?-haiku)(-\d{8}|-latest)?$/, 'fast'],
   [/^anthropic\/claude-(sonnet-4(-0)?|sonnet-3-7|3(-[57])?-sonnet)(-\d{8}|-latest)?$/, 'standard'],
@@ -19,16 +24,18 @@ const RETIRED_MODELS: [RegExp, Tier][] = [
   [/^openai\/gpt-5(-\d{4}-\d\d-\d\d)?$/, 'standard'],
 ];
 
-/** Between two tiers that are equally near, the cheaper one comes first. */
+/** The order in which tiers are tried when a tier has no model. Of two equally near tiers, the cheaper comes first. */
 const NEAREST_TIERS: Record<Tier, Tier[]> = {
   fast: ['fast', 'standard', 'premium'],
   standard: ['standard', 'fast', 'premium'],
   premium: ['premium', 'standard', 'fast'],
 };
 
+/** Chooses the models for the nodes of one plan. */
 export interface ModelResolver {
-  /** The model for a node, given its type's tier and its own `config.model`. Undefined if none is named. */
-  resolve(tier: Tier, own?: string): ModelChoice | undefined;
+  /** Returns the model for a node, given its type's tier and its own `config.model`. Undefined if no model is named. */
+  resolve(tier: Tier, nodeModel?: string): ModelChoice | undefined;
+  /** Messages for the user, such as that a retired model was replaced. */
   notices: ReadonlySet<string>;
 }
 
@@ -36,7 +43,7 @@ export function modelName({ provider, id }: ModelChoice): string {
   return `${provider}/${id}`;
 }
 
-/** Reads `provider/id`, or an id whose provider is plain. Throws a usage error for anything else. */
+/** Parses `provider/id`, or an id that implies its provider. Throws a usage error for anything else. */
 export function parseModel(text: string): ModelChoice {
   const name = text.trim();
   const [first = '', ...rest] = name.split('/');
@@ -45,24 +52,27 @@ export function parseModel(text: string): ModelChoice {
   const id = named ? rest.join('/') : name;
   if (provider && /^[\w@][\w.:@+/-]*$/.test(id)) return { provider, id };
 
-  const meant = rest.length > 0 && !provider ? closestName(first, MODEL_PROVIDERS) : undefined;
-  const hint = meant
-    ? `Did you mean ${formatValue([meant, ...rest].join('/'))}?`
+  const suggestion = rest.length > 0 && !provider ? closestName(first, MODEL_PROVIDERS) : undefined;
+  const hint = suggestion
+    ? `Did you mean ${formatValue([suggestion, ...rest].join('/'))}?`
     : `Write provider/id, where the provider is one of ${MODEL_PROVIDERS.join(', ')}.`;
-  throw new SluiceError('usage', `${formatValue(text)} does not name a model. ${hint}`);
+  throw usageError(`${formatValue(text)} does not name a model. ${hint}`);
 }
 
-/** Reports a model name in a file that is malformed or retired. `outcome` is what follows there from its retirement. */
+/**
+ * Reports an error for a malformed model name, and a warning for a retired model. `consequence` is the clause that
+ * tells the user what happens to a retired model under this key.
+ */
 export function validateModelName(
   text: string,
   at: ValuePath,
   report: ProblemReporter,
-  outcome?: string,
+  consequence?: string,
 ): ModelChoice | undefined {
   try {
     const model = parseModel(text);
     const tier = retiredTier(model);
-    if (tier) report.warn(at, retirementNotice(model, tier, outcome));
+    if (tier) report.warn(at, retirementNotice(model, tier, consequence));
     return model;
   } catch (error) {
     if (!(error instanceof SluiceError)) throw error;
@@ -75,11 +85,13 @@ export function parseTier(text: string): Tier | undefined {
   return TIERS.find((tier) => tier === text.trim().toLowerCase());
 }
 
-/** A node's own id wins over `override`, which stands for every tier and so wins over `models`. */
+/**
+ * A model that a node names has the highest priority. Next is `override`, which replaces every tier, and then `models`.
+ */
 export function createModelResolver(models: Configuration['models'], override?: string): ModelResolver {
   const notices = new Set<string>();
 
-  function read(text: string | undefined): ModelChoice | Tier | undefined {
+  function parseChoice(text: string | undefined): ModelChoice | Tier | undefined {
     if (!text?.trim()) return undefined;
     const model = parseTier(text) ?? parseModel(text);
     if (typeof model === 'string') return model;
@@ -88,29 +100,31 @@ export function createModelResolver(models: Configuration['models'], override?: 
     return tier ?? model;
   }
 
-  function configured(wanted: Tier): ModelChoice | undefined {
+  function modelForTier(wanted: Tier): ModelChoice | undefined {
     for (const tier of NEAREST_TIERS[wanted]) {
-      const model = read(models[tier]);
+      const model = parseChoice(models[tier]);
       if (typeof model === 'object') return { ...model, tier };
     }
     return undefined;
   }
 
-  const forAll = read(override);
-  if (typeof forAll === 'string' && !configured(forAll)) {
-    notices.add(`No model is named for the ${forAll} tier. Name one as provider/id, or set "models".`);
+  const overrideChoice = parseChoice(override);
+  if (typeof overrideChoice === 'string' && !modelForTier(overrideChoice)) {
+    notices.add(`No model is named for the ${overrideChoice} tier. Name one as provider/id, or set "models".`);
   }
 
-  function resolve(tier: Tier, own?: string): ModelChoice | undefined {
-    const asked = read(own) ?? tier;
-    if (typeof asked === 'object') return asked;
-    return typeof forAll === 'object' ? { ...forAll, tier: asked } : configured(forAll ?? asked);
+  function resolve(tier: Tier, nodeModel?: string): ModelChoice | undefined {
+    const requested = parseChoice(nodeModel) ?? tier;
+    if (typeof requested === 'object') return requested;
+    return typeof overrideChoice === 'object'
+      ? { ...overrideChoice, tier: requested }
+      : modelForTier(overrideChoice ?? requested);
   }
 
   return { resolve, notices };
 }
 
-/** The model of each tier that has one. */
+/** Returns the model that each tier resolves to. The list is empty if no model is named. */
 export function tierModels(models: Configuration['models'], override?: string): ModelChoice[] {
   const { resolve } = createModelResolver(models, override);
   return TIERS.flatMap((tier) => resolve(tier) ?? []);
@@ -120,6 +134,6 @@ function retiredTier(model: ModelChoice): Tier | undefined {
   return RETIRED_MODELS.find(([pattern]) => pattern.test(modelName(model)))?.[1];
 }
 
-function retirementNotice({ id }: ModelChoice, tier: Tier, outcome = `so it is read as the ${tier} tier`): string {
-  return `The model ${id} is retired, ${outcome}.`;
+function retirementNotice({ id }: ModelChoice, tier: Tier, consequence = `so it is read as the ${tier} tier`): string {
+  return `The model ${id} is retired, ${consequence}.`;
 }

@@ -1,21 +1,23 @@
 import type { Tier } from './config/configuration.ts';
 
 /**
- * JSON Schema (draft-07), with three keywords of Sluice's own:
- * - `"x-shell": true` marks a string that runs through `sh -c`, so parameters in it are quoted;
- * - `"x-glob": true` marks a pattern for paths, which is checked against the limits;
- * - `"x-no-effect": "why"` marks a key that loads but does nothing; validation warns with that reason.
+ * A JSON Schema (draft-07), which may be built with TypeBox. Sluice adds three keywords:
+ * - `"x-shell": true` marks a string that is run with `sh -c`, so parameters in it are quoted.
+ * - `"x-glob": true` marks a path pattern, which is checked against the limits.
+ * - `"x-no-effect": "reason"` marks a key that is accepted but does nothing. Validation warns with the reason.
  */
 export type Schema = Record<string, unknown>;
 
 export type NodeConfig = Record<string, unknown>;
 
 /**
- * What a node means to the verdict. A `judge` speaks about the head, so its failure fails the run. A `fix` makes a
- * patch, a `gate` holds one and `publish` pushes it: their failures are reported and leave the verdict alone.
+ * How a node affects the verdict. A `check` assesses the pull request's commit, so its failure fails the run. A `fix`
+ * makes a patch, a `gate` waits for approval of the patch, and `publish` pushes it. Failures of these three are
+ * reported, but do not change the verdict.
  */
 export type NodeRole = 'check' | 'fix' | 'gate' | 'publish';
 
+/** What a node may do: read files, edit files, or run commands. */
 export type NodeCapability = 'read' | 'edit' | 'run';
 
 /**
@@ -26,28 +28,30 @@ export type NodeCapability = 'read' | 'edit' | 'run';
  */
 export type NodeTrait = 'advisory' | 'pass-or-fail' | 'safeguard';
 
-/** What the format needs to know of a node type. The catalogue supplies it, so the format knows no type by name. */
+/**
+ * What loading and planning need to know about a node type. The catalogue supplies it, so they know no type by name.
+ */
 export interface NodeDescriptor<Config = NodeConfig> {
   name: string;
   description: string;
-  /** Schemas of the type's own config keys, each with a `description` and, where it has one, a `default`. */
+  /** The schemas of the type's own config keys. Each has a `description`, and may have a `default`. */
   keys: Record<string, Schema>;
   required?: string[];
   capabilities: NodeCapability[];
-  /** Unset: the type never calls a model. */
+  /** Unset if the type never calls a model. */
   model?: {
     need: 'optional' | 'required';
     tier: Tier;
-    /** The rating of the change replaces `tier`. */
+    /** The tier that the change is rated to need replaces `tier`. */
     routed?: boolean;
-    /** Its last attempt takes the next tier. */
+    /** The node's last attempt uses the next higher tier. */
     escalates?: boolean;
   };
   /** The type applies `timeout_seconds` to each of its commands, so the node as a whole has no limit of its own. */
   timesEachCommand?: boolean;
-  /** Set for one of `node_templates`. A node of this type is one of `base`, with `preset` under its own config. */
+  /** Set for a type from `node_templates`. Its nodes have the type `base`, and their own config overrides `preset`. */
   template?: { base: NodeDescriptor; preset: NodeConfig };
-  /** It waits for a person. As a judge it is a sign-off: the head does not pass unless it was given. */
+  /** The node waits for a person. If its role is `check`, the pull request's commit passes only with an approval. */
   waitsForApproval?: boolean;
   /** The failure of a `review` node never keeps a `tests` node from running. */
   checkKind?: 'review' | 'tests';
@@ -55,7 +59,7 @@ export interface NodeDescriptor<Config = NodeConfig> {
   /** An insight may add a node of this type to a pipeline, with this id. The type must only read, and need no config. */
   addableAs?: string;
   role(config: Config): NodeRole;
-  /** The conditions in a config as it is written, which validation checks as it does the node's own. */
+  /** Returns the conditions inside a config, before substitution. They are validated like the node's own condition. */
   conditions?(config: NodeConfig): { path: (string | number)[]; expression: string }[];
 }
 

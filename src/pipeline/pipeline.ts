@@ -1,52 +1,51 @@
-import type { ErrorKind } from '../errors.ts';
+// A pipeline as it is after its file is loaded. plan/build-plan.ts turns it into the `Plan` of one run.
+import type { Static } from '@sinclair/typebox';
 import type { ParamValue } from './config/configuration.ts';
 import type { NodeConfig } from './node-descriptor.ts';
-import type { PlanNode, RetryPolicy } from './plan/plan.ts';
+import type { PlanNode } from './plan/plan.ts';
 import type { FilePosition, Problem } from './problem.ts';
+import type { PipelineFile, RETRY_SCHEMA } from './schema/pipeline.ts';
 
+/** The content of a configuration or pipeline file. */
 export interface SourceFile {
-  /** As problems show it. */
+  /** The path that messages show. */
   path: string;
   bytes: Uint8Array;
 }
 
 export type ParamType = 'string' | 'number' | 'boolean' | 'array';
 
+/** One entry of a pipeline's `params`. */
 export interface ParamDeclaration {
   type: ParamType;
-  /** Unset: every run must give a value. */
+  /** If this is unset, every run must give a value. */
   default?: ParamValue;
   description?: string;
 }
 
-/** A node's `retry`, spelt as in the file. */
-export interface RetrySettings {
-  max_attempts?: number;
-  backoff?: RetryPolicy['backoff'];
-  base_delay_seconds?: number;
-  max_delay_seconds?: number;
-  retry_on?: ErrorKind[];
-}
+/** A node's `retry`, with the keys that the file uses. */
+export type RetrySettings = Partial<Static<typeof RETRY_SCHEMA>>;
 
-/** What can make a run's version of a pipeline a bad one. */
-export const ROLLBACK_CAUSES = ['cost_exceeded', 'critical_failure'] as const;
-export type RollbackCause = (typeof ROLLBACK_CAUSES)[number];
+/** A way in which a run can end that marks the version of its pipeline as bad. */
+export type RollbackCause = NonNullable<PipelineFile['auto_rollback_on']>[number];
 
+/** A node's `parallel_options`, with the defaults filled in. */
 export interface ParallelOptions {
   strategy: 'partition' | 'replicate' | 'fan_out';
   by: 'directory' | 'file';
   maxWorkers: number;
   vote: boolean;
-  /** None, one for all workers, or one for each. */
+  /** Config overrides: none, one for all workers, or one for each worker. */
   configs: NodeConfig[];
 }
 
+/** Another pipeline that runs as one step of this pipeline. */
 export interface PipelineStage {
   pipeline: Pipeline;
   params: Record<string, ParamValue>;
 }
 
-/** A node as its file has it: placeholders are still in place, and no default is filled in. */
+/** A node as it is written in the file. Placeholders are not substituted yet, and defaults are not filled in. */
 export interface PipelineNode {
   id: string;
   type: string;
@@ -66,12 +65,12 @@ export interface PipelineNode {
   position?: FilePosition;
 }
 
-/** A pipeline file after loading. If `problems` holds an error, it has no nodes and cannot be planned. */
+/** A loaded pipeline file. If `problems` contains an error, `nodes` is empty and no plan can be built from it. */
 export interface Pipeline {
   readonly name: string;
   readonly file: string;
   readonly builtIn: boolean;
-  /** SHA-256 of the text, so the same whatever the encoding and line ends. */
+  /** The SHA-256 of the decoded text, so it does not depend on the encoding or the line endings. */
   readonly digest: string;
   readonly description?: string;
   readonly version?: string;
@@ -87,9 +86,9 @@ export interface Pipeline {
   readonly onStageFailure: 'stop' | 'continue';
   readonly dryRun: boolean;
   readonly autoRollbackOn: RollbackCause[];
-  /** The most nodes that a plan of it can have, with workers and stages. */
+  /** The most nodes that a plan of this pipeline can have, including workers and the nodes of stages. */
   readonly size: number;
-  /** What each plan of it says, such as that it stands in for a later version. */
+  /** Messages that every plan of this pipeline shows, such as that it is used in place of a later version. */
   readonly notices?: string[];
   readonly problems: Problem[];
 }

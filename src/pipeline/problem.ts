@@ -1,12 +1,15 @@
+// Errors and warnings about configuration and pipeline files, each with its line and column.
 import { didYouMean } from '../text/closest-name.ts';
 import { LIMITS } from './limits.ts';
 
+/** One error or warning about a file. */
 export interface Problem {
   level: 'error' | 'warning';
   file: string;
   line: number;
   column: number;
   message: string;
+  /** What the user can do about it. */
   hint?: string;
 }
 
@@ -15,20 +18,25 @@ export type FilePosition = Pick<Problem, 'line' | 'column'>;
 /** The keys and list indexes that lead to a value. */
 export type ValuePath = readonly (string | number)[];
 
-/** A hint, or the unknown name from which to work one out. That search is skipped for problems past the limit. */
+/**
+ * Either the text of a hint, or an unknown name for which to suggest a known one. The suggestion is only computed for
+ * problems that are shown, because that search is slow.
+ */
 export type ProblemHint = string | { unknown: string; known: readonly string[] };
 
-/** Where checks report, so that one pass finds everything. */
+/** Receives problems. Validation reports a problem and continues, so that one pass finds all of them. */
 export interface ProblemReporter {
   error(at: ValuePath | FilePosition, message: string, hint?: ProblemHint): void;
   warn(at: ValuePath | FilePosition, message: string, hint?: ProblemHint): void;
 }
 
+/** Collects the problems of one file, and translates the path of a value to its position. */
 export interface ProblemLog extends ProblemReporter {
-  /** Records where a value stands in the file. A path with no record takes the position of its nearest parent. */
+  /** Records the position of a value in the file. */
   setPosition(path: ValuePath, position: FilePosition): void;
+  /** Returns the position of a value, or of its nearest parent if the value has none. */
   locate(path: ValuePath): FilePosition;
-  /** In the order of the file. */
+  /** Returns the problems in the order of their positions. */
   problems(): Problem[];
 }
 
@@ -46,7 +54,7 @@ export function formatHint(hint: ProblemHint): string {
   return typeof hint === 'string' ? hint : didYouMean(hint.unknown.slice(0, 100), hint.known);
 }
 
-/** A value as a message shows it: on one line, and short. */
+/** Formats a value for a message, briefly and on one line. */
 export function formatValue(value: unknown): string {
   if (value === null || value === undefined) return 'empty';
   if (Array.isArray(value)) return value.length > 0 ? 'a list' : 'an empty list';
@@ -71,14 +79,14 @@ export function createProblemLog(file: string): ProblemLog {
     const problems = found[level];
     if (problems.size > LIMITS.problems) return;
     const { line, column } = 'line' in at ? at : locate(at);
-    // A fault under an anchor is met once for each alias, and reported once.
+    // A problem under a YAML anchor is found once for each alias, but is reported only once.
     const key = `${line}:${column}:${message}`;
     if (problems.has(key)) return;
-    const words =
+    const text =
       problems.size === LIMITS.problems
         ? { message: `There are more ${level}s than the ${LIMITS.problems} shown.` }
         : { message, ...(hint ? { hint: formatHint(hint) } : {}) };
-    problems.set(key, { level, file, line, column, ...words });
+    problems.set(key, { level, file, line, column, ...text });
   }
 
   return {

@@ -1,3 +1,4 @@
+// Loads a repository's configuration file together with its own pipelines and the built-in pipelines.
 import { defaultConfiguration, type LoadedConfiguration, loadConfiguration } from './config/load.ts';
 import { withTemplates } from './config/templates.ts';
 import { loadPipeline, pipelineName } from './load/pipeline.ts';
@@ -8,58 +9,66 @@ import { FILE_START, type Problem } from './problem.ts';
 export const CONFIGURATION_PATHS: readonly string[] = ['.github/sluice.yml', '.github/sluice.yaml'];
 export const PIPELINES_FOLDER = '.github/sluice/pipelines';
 
+/** Everything that a repository's `.github` folder tells Sluice. */
 export interface RepositoryConfig extends LoadedConfiguration {
   pipelines: Map<string, Pipeline>;
-  /** Those of the configuration. Each pipeline has its own, so a broken one does not stop the others. */
+  /**
+   * The problems of the configuration file. Each pipeline has its own, so an invalid pipeline does not stop the others.
+   */
   problems: Problem[];
-  /** The built-in ones, and the configuration's templates. */
+  /** The built-in node types, and the configuration's templates. */
   types: readonly NodeDescriptor[];
-  /** Loads a further pipeline, which may use this project's templates and pipelines. */
+  /** Loads another pipeline file, which may use this repository's templates and pipelines. */
   load(file: SourceFile): Pipeline;
 }
 
 interface ConfigSources {
-  /** With paths from the repository's root. Files that are neither the configuration nor a pipeline are ignored. */
+  /** Paths are relative to the repository's root. Files other than the configuration and pipelines are ignored. */
   files: readonly SourceFile[];
   builtIn: readonly SourceFile[];
   types: readonly NodeDescriptor[];
 }
 
-/** Never throws on bad input. A custom pipeline takes its name even if it is broken: no built-in runs in its place. */
+/**
+ * Never throws for invalid files. A custom pipeline replaces the built-in pipeline with the same name even if it is
+ * invalid, so the built-in pipeline never runs in its place.
+ */
 export function loadRepositoryConfig({ files, builtIn, types }: ConfigSources): RepositoryConfig {
-  const [file, twin] = CONFIGURATION_PATHS.flatMap((path) => files.filter((candidate) => candidate.path === path));
-  // Pipelines need the configuration's templates, and its triggers need the pipelines, so it is read twice.
+  const [file, duplicate] = CONFIGURATION_PATHS.flatMap((path) => files.filter((candidate) => candidate.path === path));
+  // The configuration is loaded twice, because the pipelines need its templates, and its triggers need the pipelines.
   const allTypes = withTemplates(types, loadConfiguration(file, undefined, types).configuration.node_templates);
   const custom = files.filter(({ path }) => isPipelinePath(path));
   const names = [...new Set([...builtIn, ...custom].map(({ path }) => pipelineName(path)))];
   const pipelines = new Map<string, Pipeline>();
-  const trail: string[] = [];
+  const loading: string[] = [];
 
   function load(source: SourceFile): Pipeline {
-    trail.push(pipelineName(source.path));
-    const pipeline = loadPipeline(source, allTypes, { names, loading: trail, find });
-    trail.pop();
+    loading.push(pipelineName(source.path));
+    const pipeline = loadPipeline(source, allTypes, { names, loading, find });
+    loading.pop();
     return pipeline;
   }
 
   function find(name: string): Pipeline | undefined {
     if (pipelines.has(name)) return pipelines.get(name);
     const isNamed = ({ path }: SourceFile): boolean => pipelineName(path) === name;
-    const template = builtIn.find(isNamed);
-    const own = custom.filter(isNamed).map(load);
+    const builtInFile = builtIn.find(isNamed);
+    const customPipelines = custom.filter(isNamed).map(load);
     const pipeline =
-      own.length > 0 ? own.reduce(mergeDuplicatePipelines) : template && lazyBuiltInPipeline(template, load);
+      customPipelines.length > 0
+        ? customPipelines.reduce(mergeDuplicatePipelines)
+        : builtInFile && lazyBuiltInPipeline(builtInFile, load);
     if (pipeline) pipelines.set(name, pipeline);
     return pipeline;
   }
 
   for (const name of names) find(name);
   const loaded = { ...loadConfiguration(file, pipelines, types), pipelines, types: allTypes, load };
-  if (!file || !twin) return loaded;
+  if (!file || !duplicate) return loaded;
   return {
     ...loaded,
     configuration: defaultConfiguration(),
-    problems: [duplicateFileError(twin.path, file.path), ...loaded.problems],
+    problems: [duplicateFileError(duplicate.path, file.path), ...loaded.problems],
   };
 }
 
@@ -75,11 +84,14 @@ function mergeDuplicatePipelines(first: Pipeline, second: Pipeline): Pipeline {
 }
 
 function duplicateFileError(file: string, other: string): Problem {
-  const message = `Both this file and ${other} exist, and they go by the same name.`;
+  const message = `Both this file and ${other} exist, and they have the same name.`;
   return { level: 'error', file, ...FILE_START, message, hint: 'Keep one of them.' };
 }
 
-/** A run uses one of many templates, so each is read only when more than its name is asked for. */
+/**
+ * A run needs only one of the many built-in pipelines, so each is parsed only when a property other than its name, file
+ * or `builtIn` is first read.
+ */
 function lazyBuiltInPipeline(file: SourceFile, read: RepositoryConfig['load']): Pipeline {
   const known = { name: pipelineName(file.path), file: file.path, builtIn: true };
   let loaded: Pipeline | undefined;

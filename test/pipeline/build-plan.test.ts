@@ -47,14 +47,14 @@ nodes:
     ]);
   });
 
-  it('is refused with all errors of its pipeline', () => {
+  it('is not built from an invalid pipeline, and the error lists every problem', () => {
     expect(thrownBy(() => plan('nodes: [{ id: a }, { type: TestRunner }]'))).toMatchObject({
       kind: 'configuration',
       message: expect.stringMatching(/^p.yml:1:9: .*lacks "type".*\np.yml:1:20: .*lacks "id"/),
     });
   });
 
-  it('loses the gates of a built-in pipeline, and of no other, when approval is off', () => {
+  it('removes gates only from built-in pipelines when require_approval is false', () => {
     const pipeline = load(`nodes:
   - { id: test, type: TestRunner }
   - { id: first, type: ApprovalGate, depends_on: test }
@@ -88,7 +88,7 @@ nodes:
     condition: { if: "\${params.write}", skip_message: "Not for {{ params.release }}" }
     config: { command: ls, writes: "\${params.write}" }`;
 
-  it('keep their type where they stand alone, and null leaves the key to its default', () => {
+  it('keep their type when they are the whole value, and null gives the default of the key', () => {
     const { nodes, params } = plan(REVIEW, { params: { write: false } });
     expect(params).toEqual({ limit: null, tags: ['a'], release: '1.10', write: false });
     expect(nodes).toMatchObject([
@@ -103,7 +103,7 @@ nodes:
     expect(plan(REVIEW, { params: { write: true, tags: '["x,y"]' } }).params.tags).toEqual(['x,y']);
   });
 
-  it('are read as a number where the key takes one, though the default is spelt like text', () => {
+  it('are read as a number where the key takes one, even if the default was kept as text', () => {
     const { nodes } = plan(`params: { heat: { default: 0.50 } }
 nodes: [{ id: a, type: CodeReviewer, config: { temperature: "\${params.heat}" } }]`);
     expect(nodes[0]?.config.temperature).toBe(0.5);
@@ -114,7 +114,7 @@ nodes: [{ id: a, type: CodeReviewer, config: { temperature: "\${params.heat}" } 
     expect(nodes[0]?.config.instructions).toBe('For ${params.write} $&, see a.');
   });
 
-  it('give one usage error for all that are missing, unknown or ill-typed', () => {
+  it('give one usage error for all that are missing, unknown or of the wrong type', () => {
     expect(thrownBy(() => plan(REVIEW, { params: { limt: 1, limit: '', release: 'a\0' } }))).toMatchObject({
       kind: 'usage',
       message: [
@@ -126,7 +126,7 @@ nodes: [{ id: a, type: CodeReviewer, config: { temperature: "\${params.heat}" } 
     });
   });
 
-  it('must suit the key that they land in', () => {
+  it('must be valid for the key that they are used in', () => {
     expect(thrownBy(() => plan(REVIEW, { params: { write: true, limit: 0 } }))).toMatchObject({
       kind: 'usage',
       message:
@@ -143,7 +143,7 @@ nodes: [{ id: a, type: CodeReviewer, config: { temperature: "\${params.heat}" } 
     ]);
   });
 
-  it('stay as they are, with a warning, where free text names an undeclared one', () => {
+  it('stay as they are, with a warning, where free text uses an undeclared parameter', () => {
     const text = 'nodes: [{ id: a, type: CodeReviewer, config: { instructions: "Use {{ params.x }}" } }]';
     expect(load(text).problems).toMatchObject([{ level: 'warning', message: expect.stringContaining('"x"') }]);
     expect(plan(text).nodes[0]?.config.instructions).toBe('Use {{ params.x }}');

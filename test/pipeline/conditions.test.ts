@@ -53,7 +53,10 @@ describe('a condition', () => {
     ['security_scan.critcal_count != 0', 'Did you mean "critical_count"?'],
     ['changed_files.any(f => !f.pth)', 'Did you mean "path"?'],
     ["'${params.mod}' != ''", 'Did you mean "mode"?'],
-    ['!aside.success', 'The condition reads "aside", which may not have ended by then. Add "aside" to depends_on.'],
+    [
+      '!aside.success',
+      'The condition reads "aside", which may not have ended when the condition is evaluated. Add "aside" to depends_on.',
+    ],
     ['changed_files.some(f => true)', 'Unknown method "some".'],
     ['changed_files.any(true)', '"any" takes a test of one item'],
     ['pull_request.title.any(c => true)', '"any" needs a list, not text.'],
@@ -67,20 +70,22 @@ describe('a condition', () => {
     ["changed_files['constructor']", 'Unknown field "constructor"'],
     ["pull_request.title.constructor('x')", 'Unknown method "constructor".'],
     ['!'.repeat(2001), 'longer than 2000 characters'],
-  ])('is an error both on loading and in a run (%#)', (expression, message) => {
+  ])('is an error both when it is loaded and when it is evaluated (%#)', (expression, message) => {
     expect(messagesFor(expression)).toEqual([expect.stringContaining(message)]);
     expect(thrownBy(() => evaluateCondition(expression, SCOPE))).toMatchObject({ kind: 'configuration' });
   });
 
-  it('is refused on loading if it could never hold', () => {
+  it('is rejected when it is loaded if it could never be true', () => {
     expect(messagesFor("security_scan.success == 'true'")).toEqual([expect.stringContaining('never equal')]);
     expect(messagesFor("security_scan.status == 'passed'")).toEqual([expect.stringContaining('one of: success,')]);
-    expect(messagesFor("changed_files.any(f => 'new' != f.status)")).toEqual([expect.stringContaining('never is')]);
+    expect(messagesFor("changed_files.any(f => 'new' != f.status)")).toEqual([
+      expect.stringContaining('never has that value'),
+    ]);
     expect(messagesFor("security_scan.status != 'failed' && security_scan.status.startsWith('s')")).toEqual([]);
     expect(messagesFor("changed_files.includes('a')")).toEqual([expect.stringContaining('Test its items')]);
   });
 
-  it('gives up when nested tests multiply too far', () => {
+  it('throws when nested `any` calls take too many steps', () => {
     const scope = { list: Array.from({ length: 1000 }, () => 0) };
     expect(() => evaluateCondition('list.any(a => list.any(b => list.any(c => c)))', scope)).toThrow('too many steps');
   });

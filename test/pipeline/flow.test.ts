@@ -10,12 +10,12 @@ import { listPipelines } from '../../src/runs/commands/list.ts';
 import { mergeWorkers } from '../../src/runs/node/workers.ts';
 import { file } from './samples.ts';
 
-const sh = (id, more = {}) => ({ id, type: 'Command', config: { command: 'true' }, ...more });
+const command = (id, more = {}) => ({ id, type: 'Command', config: { command: 'true' }, ...more });
 const review = (more = {}) => ({ id: 'review', type: 'CodeReviewer', ...more });
 const staged = (...stages) => ({ composition: { stages } });
 const stage = (id, pipeline_ref, more = {}) => ({ id, pipeline_ref, ...more });
 
-function project({ config = {}, ...pipelines }) {
+function repositoryConfig({ config = {}, ...pipelines }) {
   const files = Object.entries(pipelines).map(([name, body]) =>
     file(`.github/sluice/pipelines/${name}.yml`, stringify(Array.isArray(body) ? { nodes: body } : body)),
   );
@@ -23,14 +23,14 @@ function project({ config = {}, ...pipelines }) {
 }
 
 function plan(files, request = {}) {
-  const { pipelines, configuration } = project(files);
+  const { pipelines, configuration } = repositoryConfig(files);
   return buildPlan({ pipeline: pipelines.get('main'), configuration, types: CATALOGUE, params: {}, ...request });
 }
 
 const PASS = { status: 'success', summary: 'Passed' };
 const FAIL = { status: 'failed', summary: 'Broke', failure: { kind: 'command_failed', message: 'Broke' } };
 
-/** Drives the plan with `work` in place of the node types, and resolves to the run. */
+/** Schedules the plan with `work` instead of the node types, and resolves to the run. */
 async function run(files, work) {
   const journal = createRunJournal([
     { type: 'run_started', at: Date.now(), id: 'run', plan: plan(files), estimate: {} },
@@ -41,33 +41,33 @@ async function run(files, work) {
 const statuses = ({ nodes }) => Object.fromEntries([...nodes].map(([id, { status }]) => [id, status]));
 
 describe('validation', () => {
-  const needy = { params: { n: { type: 'number' } }, nodes: [sh('a')] };
-  const signOff = (more = {}) => ({ id: 'gate', type: 'ApprovalGate', config: { when: 'always' }, ...more });
+  const withRequiredParam = { params: { n: { type: 'number' } }, nodes: [command('a')] };
+  const requiredGate = (more = {}) => ({ id: 'gate', type: 'ApprovalGate', config: { when: 'always' }, ...more });
   const loop = (loop_target) => ({ on_failure: 'loop', loop_target });
   it.each([
     ['main → main', { main: staged(stage('a', 'main')) }],
     ['main → other → main', { main: staged(stage('a', 'other')), other: staged(stage('b', 'main')) }],
     ['Did you mean "quick-review"?', { main: staged(stage('a', 'quick-reveiw')) }],
-    ['needs the parameter "n"', { main: staged(stage('a', 'needy')), needy }],
-    ['must be a number', { main: staged(stage('a', 'needy', { params: { n: 'many' } })), needy }],
-    ['Duplicate node id', { main: { ...staged(stage('a', 'quick-review')), nodes: [sh('a')] } }],
+    ['needs the parameter "n"', { main: staged(stage('a', 'needy')), needy: withRequiredParam }],
+    ['must be a number', { main: staged(stage('a', 'needy', { params: { n: 'many' } })), needy: withRequiredParam }],
+    ['Duplicate node id', { main: { ...staged(stage('a', 'quick-review')), nodes: [command('a')] } }],
     [
       'A stage cannot have a fallback',
-      { main: { ...staged(stage('a', 'quick-review')), nodes: [sh('b', { fallback_for: 'a' })] } },
+      { main: { ...staged(stage('a', 'quick-review')), nodes: [command('b', { fallback_for: 'a' })] } },
     ],
     [
       'has no effect in a stage',
-      { main: staged(stage('a', 'brief')), brief: { timeout_minutes: 5, nodes: [sh('a')] } },
+      { main: staged(stage('a', 'brief')), brief: { timeout_minutes: 5, nodes: [command('a')] } },
     ],
     ['lacks "nodes"', { main: {} }],
-    ['A loop needs "loop_target"', { main: [sh('a', loop())] }],
-    ['is not a node that runs before', { main: [sh('a', loop('b')), sh('b')] }],
-    ['cannot loop', { main: [sh('a'), { id: 'gate', type: 'ApprovalGate', depends_on: ['a'], ...loop('a') }] }],
-    ['cannot loop', { main: [sh('a'), signOff({ depends_on: ['a'], ...loop('a') })] }],
-    ['cannot be skipped', { main: [signOff({ on_failure: 'skip' })] }],
-    ['cannot stand in for the gate', { main: [signOff(), sh('a', { fallback_for: 'gate' })] }],
-    ['"max_iterations" has no effect', { main: [sh('a', { max_iterations: 2 })] }],
-    ['not a valid JSON Schema', { main: [sh('a', { validate: { schema: { type: 'thing' } } })] }],
+    ['A loop needs "loop_target"', { main: [command('a', loop())] }],
+    ['is not a node that runs before', { main: [command('a', loop('b')), command('b')] }],
+    ['cannot loop', { main: [command('a'), { id: 'gate', type: 'ApprovalGate', depends_on: ['a'], ...loop('a') }] }],
+    ['cannot loop', { main: [command('a'), requiredGate({ depends_on: ['a'], ...loop('a') })] }],
+    ['cannot be skipped', { main: [requiredGate({ on_failure: 'skip' })] }],
+    ['cannot replace the gate', { main: [requiredGate(), command('a', { fallback_for: 'gate' })] }],
+    ['"max_iterations" has no effect', { main: [command('a', { max_iterations: 2 })] }],
+    ['not a valid JSON Schema', { main: [command('a', { validate: { schema: { type: 'thing' } } })] }],
     [
       'has no work to share',
       { main: [{ id: 'a', type: 'ApprovalGate', parallel_options: { strategy: 'replicate' } }] },
@@ -80,23 +80,26 @@ describe('validation', () => {
     ],
     [
       'Unknown key "comand"',
-      { main: [sh('a', { parallel_options: { strategy: 'fan_out', worker_config: { comand: 'x' } } })] },
+      { main: [command('a', { parallel_options: { strategy: 'fan_out', worker_config: { comand: 'x' } } })] },
     ],
-    ['"parallel_options" has no effect', { main: { parallel_options: { strategy: 'replicate' }, nodes: [sh('a')] } }],
+    [
+      '"parallel_options" has no effect',
+      { main: { parallel_options: { strategy: 'replicate' }, nodes: [command('a')] } },
+    ],
     ['"Command" is a built-in type', { config: { node_templates: { Command: {} } } }],
     [
       '"max_issues" must be',
       { config: { node_templates: { Mine: { type: 'CodeReviewer', config: { max_issues: 0 } } } } },
     ],
   ])('says %s', (words, files) => {
-    const { problems, pipelines } = project(files);
+    const { problems, pipelines } = repositoryConfig(files);
     const all = [...problems, ...(pipelines.get('main')?.problems ?? [])];
     expect(all.map(({ message, hint }) => `${message} ${hint}`).join('\n')).toContain(words);
   });
 
-  it('refuses stages that multiply past the limit on nodes', () => {
+  it('rejects nested stages that exceed the limit on nodes', () => {
     const wide = (ref) => staged(...Array.from({ length: 40 }, (_, index) => stage(`s${index}`, ref)));
-    const { problems } = project({ main: wide('middle'), middle: wide('quick-review') }).pipelines.get('main');
+    const { problems } = repositoryConfig({ main: wide('middle'), middle: wide('quick-review') }).pipelines.get('main');
     expect(problems[0].message).toContain('has 3200 nodes');
   });
 });
@@ -110,7 +113,10 @@ describe('a plan', () => {
       merge_strategy: 'concatenate',
       worker_config: { max_issues: 7 },
     };
-    const { nodes } = plan({ main: { parallel_options, nodes: [review(), sh('a')] } }, { changed: ['x/1', 'x/2'] });
+    const { nodes } = plan(
+      { main: { parallel_options, nodes: [review(), command('a')] } },
+      { changed: ['x/1', 'x/2'] },
+    );
     expect(nodes.map(({ id, merge, config }) => [id, merge, config.max_issues])).toEqual([
       ['review.1', undefined, 7],
       ['review.2', undefined, 7],
@@ -119,17 +125,19 @@ describe('a plan', () => {
     ]);
   });
 
-  it("takes a composition's version for its own, and lists what the file says of itself", () => {
+  it("uses a composition's version, and lists the file's metadata", () => {
     const about = { description: 'Mine', tags: ['quick'], estimated_cost: 'cents', estimated_duration: 'a minute' };
     const main = { ...about, composition: { name: 'other', version: 7, stages: [stage('a', 'quick-review')] } };
     expect(plan({ main }).version).toBe('7');
-    expect(listPipelines(project({ main }), { outcomes: [] }).pipelines).toContainEqual(expect.objectContaining(about));
-    expect(project({ main }).pipelines.get('main').problems[0].message).toContain('not "other"');
+    expect(listPipelines(repositoryConfig({ main }), { outcomes: [] }).pipelines).toContainEqual(
+      expect.objectContaining(about),
+    );
+    expect(repositoryConfig({ main }).pipelines.get('main').problems[0].message).toContain('not "other"');
   });
 
-  it('lets the delay between attempts grow up to the longest', () => {
+  it('lets the delay between attempts grow up to max_delay_seconds', () => {
     const retry = { backoff: 'linear', base_delay_seconds: 2, max_delay_seconds: 5 };
-    const [node] = plan({ main: [sh('a', { retry })] }).nodes;
+    const [node] = plan({ main: [command('a', { retry })] }).nodes;
     expect([1, 2, 3].map((failures) => backoffMs(node.retry, failures))).toEqual([2000, 4000, 5000]);
   });
 });
@@ -138,22 +146,25 @@ describe('a run', () => {
   it.each([
     ['stop', 'continue', { 'one.b': 'success', late: 'cancelled' }],
     ['continue', 'stop', { 'one.b': 'cancelled', late: 'success' }],
-  ])('with on_stage_failure %s and %s within the stage, ends only what each governs', async (outer, within, ends) => {
-    const composition = { on_stage_failure: outer, stages: [stage('one', 'inner')] };
-    const files = {
-      main: { composition, max_parallel: 1, nodes: [sh('late')] },
-      inner: { on_failure: within, nodes: [sh('a'), sh('b')] },
-    };
-    expect(statuses(await run(files, ({ id }) => (id === 'one.a' ? FAIL : PASS)))).toEqual({
-      'one.a': 'failed',
-      ...ends,
-    });
-  });
+  ])(
+    'with on_stage_failure %s and %s within the stage, cancels only the nodes that each setting applies to',
+    async (outer, within, ends) => {
+      const composition = { on_stage_failure: outer, stages: [stage('one', 'inner')] };
+      const files = {
+        main: { composition, max_parallel: 1, nodes: [command('late')] },
+        inner: { on_failure: within, nodes: [command('a'), command('b')] },
+      };
+      expect(statuses(await run(files, ({ id }) => (id === 'one.a' ? FAIL : PASS)))).toEqual({
+        'one.a': 'failed',
+        ...ends,
+      });
+    },
+  );
 
-  it('hands a failure back to all the workers of its target', async () => {
+  it('runs all workers of the loop target again after a failure', async () => {
     const main = [
-      sh('many', { parallel_options: { strategy: 'replicate', max_workers: 2 } }),
-      sh('check', { depends_on: ['many'], on_failure: 'loop', loop_target: 'many', max_iterations: 2 }),
+      command('many', { parallel_options: { strategy: 'replicate', max_workers: 2 } }),
+      command('check', { depends_on: ['many'], on_failure: 'loop', loop_target: 'many', max_iterations: 2 }),
     ];
     const started = [];
     await run({ main }, ({ id }) => (started.push(id) && id === 'check' ? FAIL : PASS));
@@ -165,19 +176,19 @@ describe('a run', () => {
     ['vote', ['a.1', 'a.2'], 'failed'],
     ['union', ['a.1'], 'failed'],
   ])('merges by %s, with %j failed, to %s', async (merge_strategy, broken, status) => {
-    const main = [sh('a', { parallel_options: { strategy: 'replicate', merge_strategy } })];
+    const main = [command('a', { parallel_options: { strategy: 'replicate', merge_strategy } })];
     expect((await run({ main }, ({ id }) => (broken.includes(id) ? FAIL : PASS))).status).toBe(status);
   });
 
   it('retries only the failures that retry_on names', async () => {
-    const main = [sh('a', { retry: { base_delay_seconds: 0, retry_on: ['timeout'] } })];
+    const main = [command('a', { retry: { base_delay_seconds: 0, retry_on: ['timeout'] } })];
     expect((await run({ main }, () => FAIL)).nodes.get('a').attempt).toBe(1);
   });
 
-  it('is cut short by its timeout', async () => {
+  it('is cancelled by its timeout', async () => {
     const untilAborted = (_node, signal) =>
       new Promise((resolve) => signal.addEventListener('abort', () => resolve(FAIL)));
-    const ended = await run({ main: { timeout_minutes: 0.0001, nodes: [sh('a')] } }, untilAborted);
+    const ended = await run({ main: { timeout_minutes: 0.0001, nodes: [command('a')] } }, untilAborted);
     expect([ended.status, statuses(ended)]).toEqual(['failed', { a: 'cancelled' }]);
   });
 });

@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { matchesAnyGlob } from '../../src/pipeline/globs.ts';
 
-describe('the glob rule', () => {
+describe('glob matching', () => {
   it.each([
     ['*.md', ['a.md', 'docs/.hidden/b.md'], ['a.mdx', 'a.md/b']],
     ['**/*.yml', ['a.yml', '.github/a.yml'], ['a.yaml']],
@@ -20,13 +20,13 @@ describe('the glob rule', () => {
     expect([...matching, ...others].filter((path) => matchesAnyGlob(path, [pattern]))).toEqual(matching);
   });
 
-  it('lets "!" take back what earlier patterns matched', () => {
+  it('lets "!" exclude what earlier patterns matched', () => {
     const paths = ['src/a', 'src/gen/a', 'src/gen/keep', 'b'];
     const patterns = ['src', '!src/gen', 'keep'];
     expect(paths.filter((path) => matchesAnyGlob(path, patterns))).toEqual(['src/a', 'src/gen/keep']);
   });
 
-  it('refuses braces that stand for too many patterns', () => {
+  it('refuses braces that expand to too many patterns', () => {
     expect(() => matchesAnyGlob('a', ['{a,b}'.repeat(100)])).toThrow('more than 256 patterns');
   });
 });

@@ -9,13 +9,13 @@ import { file } from './samples.ts';
 
 const configured = (settings) => loadConfiguration(file('sluice.yml', stringify(settings))).configuration;
 
-test('each kind of insight is held to its own thresholds, or else to the default ones', () => {
+test('each kind of insight uses its own thresholds, or else the default thresholds', () => {
   const own = { apply_from: 0.5, suggest_from: 0.4, least_samples: 3 };
-  const inForce = (kind, key) =>
+  const thresholdFor = (kind, key) =>
     thresholdOf(kind, configured({ insights: { thresholds: { [key]: own } } }).insights, emptyInsightsData());
-  for (const kind of INSIGHT_KINDS) expect(inForce(kind, kind)).toEqual(own);
-  expect(inForce('adjust_config', 'default')).toEqual(own);
-  expect(inForce('skip_node', 'default')).not.toEqual(own);
+  for (const kind of INSIGHT_KINDS) expect(thresholdFor(kind, kind)).toEqual(own);
+  expect(thresholdFor('adjust_config', 'default')).toEqual(own);
+  expect(thresholdFor('skip_node', 'default')).not.toEqual(own);
 });
 
 test('full confidence takes the expected number of samples', () => {

@@ -1,4 +1,5 @@
-// A key that is accepted and ignored is a defect. The keys of node types are walked in test/nodes/config-keys.test.ts.
+// A key that is accepted but ignored is a bug, so every key must name the test of its effect. The keys of node types
+// are covered in test/nodes/config-keys.test.ts.
 import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { INSIGHT_KINDS } from '../../src/pipeline/config/insights.ts';
@@ -12,7 +13,7 @@ const under = (parent, keys) =>
     .join(' ');
 const PARALLEL = 'strategy partition_by max_workers merge_strategy worker_config';
 
-/** Each row: a test's file, words of its name, and the keys whose effect it shows. */
+/** Each row has a test file, part of a test's title, and the keys whose effect that test shows. */
 const PIPELINE = [
   [
     'e2e/language',
@@ -41,7 +42,7 @@ const PIPELINE = [
   ['pipeline/flow', 'splits only reviewers', under('parallel_options', PARALLEL)],
   [
     'pipeline/flow',
-    'lists what the file says of itself',
+    "lists the file's metadata",
     'description tags estimated_cost estimated_duration composition.name composition.version',
   ],
   [
@@ -50,8 +51,8 @@ const PIPELINE = [
     under('nodes.retry', 'backoff base_delay_seconds max_delay_seconds'),
   ],
   ['pipeline/flow', 'retries only the failures', 'nodes.retry.retry_on'],
-  ['pipeline/flow', 'is cut short by its timeout', 'timeout_minutes'],
-  ['pipeline/load-pipeline', 'warns of what has no effect', 'name'],
+  ['pipeline/flow', 'is cancelled by its timeout', 'timeout_minutes'],
+  ['pipeline/load-pipeline', 'warns about keys that have no effect', 'name'],
 ];
 
 const THRESHOLDS = ['default', ...INSIGHT_KINDS].map((kind) =>
@@ -90,7 +91,7 @@ const CONFIGURATION = [
     'a dry run clears exactly one content',
     under('execution_policy.dry_run_enforcement', 'new_pipelines changed_pipelines cost_above_usd'),
   ],
-  ['pipeline/triggers', 'says why it leaves', under('triggers', 'paths paths_ignore branches labels drafts')],
+  ['pipeline/triggers', 'gives the reason why', under('triggers', 'paths paths_ignore branches labels drafts')],
   [
     'e2e/budgets',
     'keeps eight parallel nodes under a ceiling',
@@ -139,10 +140,10 @@ const CONFIGURATION = [
   ['insights/lifecycle', 'does not run past its deadline', 'experiments.deadline'],
 ];
 
-/** It is a comment, for whoever reads the file. */
-const FOR_PEOPLE = ['params.*.description'];
+/** These keys only document the file for its readers. */
+const DOCUMENTATION_KEYS = ['params.*.description'];
 
-/** The paths of the keys that hold no further keys, but for those of which validation says that they have no effect. */
+/** Returns the paths of the leaf keys, except those that are marked `x-no-effect`. */
 function keysOf(schema, path = []) {
   const { anyOf = [], items, additionalProperties: named, properties = {} } = schema;
   return [
@@ -161,7 +162,7 @@ describe.each([
 ])('the keys of %s', (_name, schema, rows) => {
   it('each have a test of their effect, or are declared to have none', () => {
     const tested = rows.flatMap(([, , keys]) => keys.split(' '));
-    const effective = keysOf(schema).filter((key) => !FOR_PEOPLE.includes(key));
+    const effective = keysOf(schema).filter((key) => !DOCUMENTATION_KEYS.includes(key));
     expect(effective.sort(), 'Name the test of each key in this file, or mark it x-no-effect').toEqual(tested.sort());
   });
 

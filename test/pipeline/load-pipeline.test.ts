@@ -36,7 +36,7 @@ nodes:
     expect(pipeline.nodes).toEqual([]);
   });
 
-  it('spells a cycle out', () => {
+  it('lists the nodes of a cycle', () => {
     const pipeline = load(`nodes:
   - { id: a, type: TestRunner, depends_on: b }
   - { id: b, type: TestRunner, depends_on: a }
@@ -67,13 +67,13 @@ nodes:
     expect(lines(pipeline)).toEqual([expect.stringContaining('cycle: b → spare → b.')]);
   });
 
-  it('refuses each way around a gate', () => {
+  it('rejects every way to bypass a gate', () => {
     const pipeline = load(`nodes:
   - { id: gate, type: ApprovalGate, on_failure: skip }
   - { id: spare, type: TestRunner, fallback_for: gate }`);
     expect(lines(pipeline)).toEqual([
       expect.stringMatching(/^p.yml:2:37: error: The gate "gate" cannot be skipped/),
-      expect.stringMatching(/^p.yml:3:36: error: "spare" cannot stand in for the gate "gate"/),
+      expect.stringMatching(/^p.yml:3:36: error: "spare" cannot replace the gate "gate"/),
     ]);
   });
 
@@ -94,7 +94,7 @@ nodes:
     expect(lines(load(text))).toEqual([expect.stringContaining(message)]);
   });
 
-  it('warns of what has no effect, and still loads', () => {
+  it('warns about keys that have no effect, and still loads', () => {
     const pipeline = load(`name: other
 nodes:
   - id: a
@@ -111,7 +111,7 @@ nodes:
     expect(pipeline.nodes).toHaveLength(2);
   });
 
-  it('exposes what a list shows', () => {
+  it('exposes the metadata that `sluice list` shows', () => {
     const pipeline = load(`description: Tidy
 tags: fast
 estimated_cost: $0.05

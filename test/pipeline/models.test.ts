@@ -5,13 +5,13 @@ import { parseModel } from '../../src/pipeline/models.ts';
 import type { Plan } from '../../src/pipeline/plan/plan.ts';
 import { plan, thrownBy } from './samples.ts';
 
-interface Naming {
+interface ModelSettings {
   models?: Configuration['models'];
   model?: string;
   own?: string;
 }
 
-function planWith({ models = {}, model, own }: Naming): Plan {
+function planWith({ models = {}, model, own }: ModelSettings): Plan {
   const nodes = [
     { id: 'review', type: 'CodeReviewer', config: { model: own } },
     { id: 'test', type: 'TestRunner', config: { model: 'gpt-6' } },
@@ -39,7 +39,7 @@ describe("a model's name", () => {
 describe("a node's model", () => {
   const models = { fast: 'gpt-fast', standard: 'gpt-standard', premium: 'gpt-premium' };
 
-  it.each<[Naming, string | undefined]>([
+  it.each<[ModelSettings, string | undefined]>([
     [{}, undefined],
     [{ own: 'premium' }, undefined],
     [{ model: 'fast' }, undefined],
@@ -56,15 +56,15 @@ describe("a node's model", () => {
     [{ own: 'claude-sonnet-4-6' }, 'claude-sonnet-4-6'],
     [{ own: 'claude-haiku-4-5-20251001' }, 'claude-haiku-4-5-20251001'],
     [{ own: 'openai-compatible/gpt-5' }, 'gpt-5'],
-  ])('under %j is %s, and a type that calls none gets none', (naming, id) => {
-    expect(planWith(naming).nodes.map((node) => node.model?.id)).toEqual([id, undefined]);
+  ])('with %j is %s, and a type that calls no model gets none', (settings, id) => {
+    expect(planWith(settings).nodes.map((node) => node.model?.id)).toEqual([id, undefined]);
   });
 
-  it('records the tier through which it was reached', () => {
+  it('records the tier that it was chosen through', () => {
     expect(planWith({ models }).nodes[0]?.model).toEqual({ provider: 'openai', id: 'gpt-standard', tier: 'standard' });
   });
 
-  it('is off, with a notice, when only a retired one is named', () => {
+  it('is off, with a notice, when only a retired model is named', () => {
     const { nodes, notices } = planWith({ own: 'claude-sonnet-4-20250514' });
     expect(nodes[0]).not.toHaveProperty('model');
     expect(notices).toEqual(['The model claude-sonnet-4-20250514 is retired, so it is read as the standard tier.']);

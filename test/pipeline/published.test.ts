@@ -11,9 +11,9 @@ import { file, lines } from './samples.ts';
 
 const read = (path) => readFileSync(new URL(`../../${path}`, import.meta.url), 'utf8');
 const ajv = new Ajv({ strict: false });
-const fitsEditor = ajv.compile(publishedPipelineSchema(CATALOGUE));
+const matchesEditorSchema = ajv.compile(publishedPipelineSchema(CATALOGUE));
 
-describe('what is generated from the schemas', () => {
+describe('the files that are generated from the schemas', () => {
   const generated = [
     ...Object.entries(schemaFiles(CATALOGUE)).map(([name, text]) => [`schemas/${name}`, text]),
     ['docs/configuration.md', configurationReference(configurationSchema)],
@@ -26,17 +26,17 @@ describe('what is generated from the schemas', () => {
 describe('a pipeline with every key that Cortivex documents', () => {
   const text = read('test/pipeline/every-key.yml');
 
-  it('validates, can be planned, and is told why a key has no effect', async () => {
+  it('validates, can be planned, and gets a reason for each key that has no effect', async () => {
     const project = parseRepositoryConfig([]);
-    const { problems, estimate: outlook } = await validatePipeline(project, project.load(file('every-key.yml', text)));
+    const { problems, estimate } = await validatePipeline(project, project.load(file('every-key.yml', text)));
     expect(lines({ problems: problems.filter(({ level }) => level === 'error') })).toEqual([]);
-    expect(outlook.planned.plan.nodes.map(({ id }) => id)).toEqual(
+    expect(estimate.planned.plan.nodes.map(({ id }) => id)).toEqual(
       expect.arrayContaining(['second.scan', 'primary.2']),
     );
     expect(lines({ problems })).toContainEqual(expect.stringMatching(/"result_aggregation" has no effect here\. \w/));
   });
 
-  it("fits the editors' schema", () => {
-    expect(fitsEditor(parse(text)) || fitsEditor.errors).toBe(true);
+  it('matches the schema for editors', () => {
+    expect(matchesEditorSchema(parse(text)) || matchesEditorSchema.errors).toBe(true);
   });
 });

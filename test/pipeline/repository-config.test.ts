@@ -46,7 +46,7 @@ const DEFAULTS = {
   experiments: [],
 };
 
-function project(texts: Record<string, string>): RepositoryConfig {
+function loadFiles(texts: Record<string, string>): RepositoryConfig {
   const files = Object.entries(texts).map(([path, text]) => file(path, text));
   return loadRepositoryConfig({ files, builtIn: [file('templates/pr-review.yml', REVIEW)], types: TYPES });
 }
@@ -55,13 +55,13 @@ describe('the configuration', () => {
   it.each([{}, { [SETTINGS]: '' }, { [SETTINGS]: '# later\n' }, { [SETTINGS]: 'models:\ntriggers:\nsandbox:' }])(
     'is the defaults for %j',
     (texts) => {
-      const { configuration, problems } = project(texts as Record<string, string>);
+      const { configuration, problems } = loadFiles(texts as Record<string, string>);
       expect([configuration, problems]).toStrictEqual([DEFAULTS, []]);
     },
   );
 
-  it('fills defaults in around what is set, in any spelling', () => {
-    const { configuration, problems } = project({
+  it('fills in the defaults, and accepts keys in any spelling', () => {
+    const { configuration, problems } = loadFiles({
       '.github/sluice.yaml': `
 setup: false
 ignore: docs/
@@ -90,8 +90,8 @@ command_policy: { allow: { TestRunner: npm test } }`,
     });
   });
 
-  it('reports every error, and then holds the defaults', () => {
-    const loaded = project({
+  it('reports every error, and falls back to the defaults', () => {
+    const loaded = loadFiles({
       [SETTINGS]: `require_approval: false
 models: { fast: antropic/claude-haiku-5-5 }
 setup: true
@@ -105,7 +105,7 @@ triggers:
     expect(lines(loaded).map((line) => line.replace(`${SETTINGS}:`, ''))).toEqual([
       '2:11: error: "antropic/claude-haiku-5-5" does not name a model. Did you mean "anthropic/claude-haiku-5-5"?',
       '3:1: error: "setup" must be a command, or false, not true.',
-      '4:10: error: The braces in "{1..9999}" stand for more than 256 patterns. Use a wildcard, or several patterns.',
+      '4:10: error: The braces in "{1..9999}" expand to more than 256 patterns. Use a wildcard, or several patterns.',
       '5:19: error: Item 1 of "protected_paths" must be a pattern that does not start with "!", not "!CODEOWNERS".',
       '7:5: error: Unknown pipeline "pr-reveiw". Did you mean "pr-review"?',
       '9:15: error: The pipeline pr-review has no parameter "dept". Did you mean "depth"?',
@@ -114,13 +114,13 @@ triggers:
     expect(loaded.configuration).toEqual(DEFAULTS);
   });
 
-  it('takes no set-up for a program called "no"', () => {
-    const setups = ['no', 'off', '"false"', '"true"'].map((word) => project({ [SETTINGS]: `setup: ${word}` }));
+  it('reads `setup: no` as false, and not as a command', () => {
+    const setups = ['no', 'off', '"false"', '"true"'].map((word) => loadFiles({ [SETTINGS]: `setup: ${word}` }));
     expect(setups.map(({ configuration }) => configuration.setup)).toEqual([false, false, false, 'true']);
   });
 
-  it('warns of each setting that can have no effect, and of no other', () => {
-    const loaded = project({
+  it('warns about exactly the settings that have no effect', () => {
+    const loaded = loadFiles({
       [`${PIPELINES_FOLDER}/panel.yml`]:
         'nodes: [{ id: b, type: CodeReviewer, parallel_options: { strategy: replicate } }]',
       [SETTINGS]: `models: { standard: claude-sonnet-4-20250514 }
@@ -139,7 +139,7 @@ mcp:
   });
 
   it('is refused if it exists under both extensions', () => {
-    const loaded = project({ [SETTINGS]: 'fail_on: low', '.github/sluice.yaml': 'fail_on: high' });
+    const loaded = loadFiles({ [SETTINGS]: 'fail_on: low', '.github/sluice.yaml': 'fail_on: high' });
     expect(lines(loaded)).toEqual([
       expect.stringContaining('sluice.yaml:1:1: error: Both this file and .github/sluice.yml'),
     ]);
@@ -147,9 +147,9 @@ mcp:
   });
 });
 
-describe("a project's pipelines", () => {
-  it('are named by their files, and other files are passed over', () => {
-    const { pipelines } = project({
+describe("a repository's pipelines", () => {
+  it('are named by their files, and other files are ignored', () => {
+    const { pipelines } = loadFiles({
       [`${PIPELINES_FOLDER}/my tidy.yaml`]: REVIEW,
       [`${PIPELINES_FOLDER}/README.md`]: '',
     });
@@ -159,18 +159,18 @@ describe("a project's pipelines", () => {
     ]);
   });
 
-  it('let a broken custom one take the name of a built-in', () => {
-    const { pipelines, problems } = project({ [`${PIPELINES_FOLDER}/pr-review.yml`]: 'nodes: [' });
+  it('replace a built-in pipeline with a custom one, even if that is invalid', () => {
+    const { pipelines, problems } = loadFiles({ [`${PIPELINES_FOLDER}/pr-review.yml`]: 'nodes: [' });
     expect(pipelines.get('pr-review')).toMatchObject({ builtIn: false, nodes: [], problems: [{ level: 'error' }] });
     expect(problems).toEqual([]);
   });
 
-  it('refuse one that exists under both extensions', () => {
-    const { pipelines } = project({ [`${PIPELINES_FOLDER}/a.yml`]: REVIEW, [`${PIPELINES_FOLDER}/a.yaml`]: REVIEW });
+  it('reject a pipeline that exists under both extensions', () => {
+    const { pipelines } = loadFiles({ [`${PIPELINES_FOLDER}/a.yml`]: REVIEW, [`${PIPELINES_FOLDER}/a.yaml`]: REVIEW });
     expect(pipelines.get('a')?.problems).toMatchObject([{ level: 'error', message: expect.stringContaining('a.yml') }]);
   });
 
-  it('leave a built-in unread until it is used', () => {
+  it('do not read a built-in pipeline until it is used', () => {
     let reads = 0;
     const template = {
       path: 'pr-review.yml',

@@ -4,7 +4,7 @@ import { loadConfiguration } from '../../src/pipeline/config/load.ts';
 import { loadPipeline } from '../../src/pipeline/load/pipeline.ts';
 import { file, lines, load, plan, TYPES } from './samples.ts';
 
-const TIDY = `version: "1.0"
+const CLEAN = `version: "1.0"
 description: Café
 max_parallel: 2
 nodes:
@@ -19,12 +19,12 @@ nodes:
 
 describe('files as people save them', () => {
   it.each([
-    ['a byte-order mark', Buffer.from(`\uFEFF${TIDY}`)],
-    ['CRLF', Buffer.from(TIDY.replaceAll('\n', '\r\n'))],
-    ['UTF-16LE', Buffer.from(`\uFEFF${TIDY}`, 'utf16le')],
-    ['UTF-16BE', Buffer.from(`\uFEFF${TIDY}`, 'utf16le').swap16()],
+    ['a byte-order mark', Buffer.from(`\uFEFF${CLEAN}`)],
+    ['CRLF', Buffer.from(CLEAN.replaceAll('\n', '\r\n'))],
+    ['UTF-16LE', Buffer.from(`\uFEFF${CLEAN}`, 'utf16le')],
+    ['UTF-16BE', Buffer.from(`\uFEFF${CLEAN}`, 'utf16le').swap16()],
   ])('reads %s as the same pipeline, digest included', (_name, bytes) => {
-    expect(loadPipeline({ path: 'p.yml', bytes }, TYPES)).toEqual(load(TIDY));
+    expect(loadPipeline({ path: 'p.yml', bytes }, TYPES)).toEqual(load(CLEAN));
   });
 
   it.each([
@@ -40,13 +40,13 @@ describe('files as people save them', () => {
     ['version', '---\nversion'],
     ['false }\n', 'false }\n---\n'],
   ])('reads %j written as %j', (usual, other) => {
-    const pipeline = load(TIDY.replace(usual, other));
+    const pipeline = load(CLEAN.replace(usual, other));
     const meaning = ({ nodes, ...rest }) => ({
       ...rest,
       digest: '',
       nodes: nodes.map(({ position, ...node }) => node),
     });
-    expect(meaning(pipeline)).toEqual(meaning(load(TIDY)));
+    expect(meaning(pipeline)).toEqual(meaning(load(CLEAN)));
     expect(pipeline).toMatchObject({ version: '1.0', problems: [] });
   });
 
@@ -61,7 +61,7 @@ nodes:
     ]);
   });
 
-  it('leaves the keys and values of free-form maps as they are spelt', () => {
+  it('leaves the keys and values of free-form maps as they are spelled', () => {
     const { nodes } = load(`nodes:
   - { id: a, type: Command, config: { command: x, envVars: { dependsOn: 1.10 } } }
   - { id: b, type: CodeReviewer, config: { outputSchema: { maxItems: 1, default: null } } }`);
@@ -70,24 +70,24 @@ nodes:
   });
 
   it.each([
-    [`${TIDY}max_parallel: 3`, 12, 'The key "max_parallel" is set twice, here and on line 3.'],
-    [`${TIDY}maxParallel: 3`, 12, '"maxParallel" and "max_parallel" on line 3 are the same key.'],
-    [TIDY.replace('    type: Command', '\ttype: Command'), 9, 'indented with a tab'],
-    [`${TIDY}---\n${TIDY}`, 12, 'more than one YAML document'],
-    [`${TIDY}    condition: ! review.success`, 12, 'reads a leading "!" as a tag'],
-    [`${TIDY}    condition: !review.success`, 12, 'reads a leading "!" as a tag'],
-    [`${TIDY}tags: [*.md]`, 12, 'reads "*.md" as an alias'],
-    [`${TIDY}tags: &tags [*tags]`, 12, 'reads "*tags" as an alias'],
-    [`\`\`\`yaml\n${TIDY}\`\`\``, 1, 'a Markdown code fence'],
-    [TIDY.replace('max_parallel: ', 'max_parallel:\u00a0'), 3, 'a no-break space'],
-    [TIDY.replace('    type: Command', '\u00a0 \u00a0 type: Command'), 9, 'a no-break space'],
-    [`${TIDY}tags: a: b`, 12, 'This is not valid YAML'],
-  ])('names the cause and line of what is ambiguous (%#)', (text, line, cause) => {
+    [`${CLEAN}max_parallel: 3`, 12, 'The key "max_parallel" is set twice, here and on line 3.'],
+    [`${CLEAN}maxParallel: 3`, 12, '"maxParallel" and "max_parallel" on line 3 are the same key.'],
+    [CLEAN.replace('    type: Command', '\ttype: Command'), 9, 'indented with a tab'],
+    [`${CLEAN}---\n${CLEAN}`, 12, 'more than one YAML document'],
+    [`${CLEAN}    condition: ! review.success`, 12, 'reads a leading "!" as a tag'],
+    [`${CLEAN}    condition: !review.success`, 12, 'reads a leading "!" as a tag'],
+    [`${CLEAN}tags: [*.md]`, 12, 'reads "*.md" as an alias'],
+    [`${CLEAN}tags: &tags [*tags]`, 12, 'reads "*tags" as an alias'],
+    [`\`\`\`yaml\n${CLEAN}\`\`\``, 1, 'a Markdown code fence'],
+    [CLEAN.replace('max_parallel: ', 'max_parallel:\u00a0'), 3, 'a no-break space'],
+    [CLEAN.replace('    type: Command', '\u00a0 \u00a0 type: Command'), 9, 'a no-break space'],
+    [`${CLEAN}tags: a: b`, 12, 'This is not valid YAML'],
+  ])('names the cause and the line of ambiguous YAML (%#)', (text, line, cause) => {
     expect(load(text).problems[0]).toMatchObject({ level: 'error', line, message: expect.stringContaining(cause) });
   });
 
   it('refuses text in a legacy code page instead of garbling it', () => {
-    expect(lines(loadPipeline({ path: 'p.yml', bytes: Buffer.from(TIDY, 'latin1') }, TYPES))).toEqual([
+    expect(lines(loadPipeline({ path: 'p.yml', bytes: Buffer.from(CLEAN, 'latin1') }, TYPES))).toEqual([
       'p.yml:2:14: error: This text is neither UTF-8 nor UTF-16. Save the file as UTF-8.',
     ]);
   });
@@ -102,7 +102,7 @@ nodes:
     expect(lines(loaded)).toEqual(causes.map((cause) => expect.stringContaining(cause)));
   });
 
-  it('lets a block of text hold a code fence', () => {
+  it('lets a block of text contain a code fence', () => {
     const text = 'description: |\n  ```sh\n';
     expect(load(`${text}nodes: [{ id: a, type: TestRunner }]`)).toMatchObject({ description: '```sh\n', problems: [] });
   });
@@ -125,7 +125,7 @@ nodes: [{ id: a, type: CodeReviewer, config: { output_schema: { __proto__: { pol
       text.slice(0, at % text.length) + piece + text.slice((at % text.length) + length);
     fc.assert(
       fc.property(edits, (list) => {
-        load(list.reduce(edit, TIDY));
+        load(list.reduce(edit, CLEAN));
         loadConfiguration(file('sluice.yml', list.reduce(edit, settings)));
       }),
       { seed: 1, numRuns: 300 },
@@ -136,18 +136,18 @@ nodes: [{ id: a, type: CodeReviewer, config: { output_schema: { __proto__: { pol
 describe('limits', () => {
   const chain = (count: number): string =>
     `nodes:\n${Array.from({ length: count }, (_, n) => `  - { id: n${n}, type: TestRunner, depends_on: [${n + 1 < count ? `n${n + 1}` : ''}] }`).join('\n')}`;
-  const laughs = Array.from({ length: 20 }, (_, n) => `x-${n + 1}: &a${n + 1} [${`*a${n}, `.repeat(9)}]`).join('\n');
-  const tower = Array.from({ length: 40 }, (_, n) => `x-${n + 1}: &a${n + 1} [*a${n}]`).join('\n');
+  const aliasBomb = Array.from({ length: 20 }, (_, n) => `x-${n + 1}: &a${n + 1} [${`*a${n}, `.repeat(9)}]`).join('\n');
+  const nestedAliases = Array.from({ length: 40 }, (_, n) => `x-${n + 1}: &a${n + 1} [*a${n}]`).join('\n');
 
   it.each([
     ['size', `# ${'x'.repeat(2 ** 20)}`, 'larger than 1 MB'],
     ['nodes', chain(1001), 'has 1001 nodes, and the limit is 1000'],
-    ['tokens', `tags: [${'a,'.repeat(400_000)}]`, 'more than 200000 keys, values and signs'],
+    ['tokens', `tags: [${'a,'.repeat(400_000)}]`, 'more than 200000 keys, values and symbols'],
     ['params', `params: {${Array.from({ length: 201 }, (_, n) => `p${n}`)}}`, 'has 201 params'],
     ['nesting', `nodes: ${'['.repeat(500_000)}`, 'nested more than 32 levels'],
     ['block nesting', '- '.repeat(400_000), 'nested more than 32 levels'],
-    ['nesting through aliases', `x-0: &a0 x\n${tower}`, 'nested more than 32 levels'],
-    ['aliases', `x-0: &a0 lol\n${laughs}`, 'the aliases would add more than 4 MB'],
+    ['nesting through aliases', `x-0: &a0 x\n${nestedAliases}`, 'nested more than 32 levels'],
+    ['aliases', `x-0: &a0 lol\n${aliasBomb}`, 'the aliases would add more than 4 MB'],
   ])('refuses a file past the limit on %s with one message', (_name, text, message) => {
     expect(lines(load(text))).toEqual([expect.stringContaining(message)]);
   });
@@ -158,7 +158,7 @@ describe('limits', () => {
   });
 
   it('stops listing errors after 200', () => {
-    const { problems } = load(TIDY + Array.from({ length: 5000 }, (_, n) => `key${n}: 1\n`).join(''));
+    const { problems } = load(CLEAN + Array.from({ length: 5000 }, (_, n) => `key${n}: 1\n`).join(''));
     expect([problems.length, problems.at(-1)?.message]).toEqual([201, 'There are more errors than the 200 shown.']);
   });
 });

@@ -72,13 +72,13 @@ describe('a parameter in a command', () => {
     ['echo "$\\\n(echo ${params.x})"', 'a line that is continued'],
     ['echo "$(case a in a) echo ${params.x};; esac)"', 'a "case"'],
     ['echo >&${params.x}', 'a redirection'],
-  ])('is refused in %j', (template, obstacle) => {
+  ])('is refused in %j', (template, unsafeSyntax) => {
     expect(lines(load(pipelineOf(template)))).toEqual([
-      expect.stringContaining(`error: A parameter cannot be quoted safely in or after ${obstacle}`),
+      expect.stringContaining(`error: A parameter cannot be quoted safely in or after ${unsafeSyntax}`),
     ]);
   });
 
-  it('reaches a here-document through a variable', () => {
+  it('can be used in a here-document through a variable', () => {
     expect(argumentsOf('V=${params.x}\nargs "$(cat <<EOF\n$V\nEOF\n)"', '$(touch ran)')).toEqual(['$(touch ran)']);
   });
 
@@ -86,9 +86,12 @@ describe('a parameter in a command', () => {
     expect(lines(load(pipelineOf('echo ${params.y}')))).toEqual([expect.stringContaining('error: The command uses')]);
   });
 
-  it.each(['sh -c "echo ${params.x}"', 'eval echo ${params.x}', '${params.x}'])('draws a warning in %j', (template) => {
-    expect(load(pipelineOf(template)).problems).toMatchObject([{ level: 'warning' }]);
-  });
+  it.each(['sh -c "echo ${params.x}"', 'eval echo ${params.x}', '${params.x}'])(
+    'causes a warning in %j',
+    (template) => {
+      expect(load(pipelineOf(template)).problems).toMatchObject([{ level: 'warning' }]);
+    },
+  );
 
   it("may be the key's own default", () => {
     const text = 'params: { x: {} }\nnodes: [{ id: a, type: TestRunner, config: { test_command: "${params.x}" } }]';

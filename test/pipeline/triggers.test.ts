@@ -3,7 +3,7 @@ import type { Trigger } from '../../src/pipeline/config/configuration.ts';
 import { matchTrigger, type TriggerContext } from '../../src/pipeline/config/triggers.ts';
 
 const TRIGGER: Trigger = { pipeline: 'p', drafts: false, params: {} };
-const FACTS: TriggerContext = { paths: ['src/a.ts', 'README.md'], baseBranch: 'main', labels: ['Bug'], draft: false };
+const CONTEXT: TriggerContext = { paths: ['src/a.ts', 'README.md'], baseBranch: 'main', labels: ['Bug'], draft: false };
 
 describe('a trigger', () => {
   it.each<[Partial<Trigger>, Partial<TriggerContext>]>([
@@ -12,8 +12,8 @@ describe('a trigger', () => {
     [{ paths: ['src/**'], labels: ['bug', 'x'], branches: ['main'] }, {}],
     [{ paths_ignore: ['*.md'] }, {}],
     [{ branches: ['release/*'] }, { baseBranch: 'release/1' }],
-  ])('with %j matches %j', (trigger, facts) => {
-    expect(matchTrigger({ ...TRIGGER, ...trigger }, { ...FACTS, ...facts })).toEqual({ matches: true });
+  ])('with %j matches %j', (trigger, context) => {
+    expect(matchTrigger({ ...TRIGGER, ...trigger }, { ...CONTEXT, ...context })).toEqual({ matches: true });
   });
 
   it.each<[Partial<Trigger>, Partial<TriggerContext>, string]>([
@@ -28,7 +28,10 @@ describe('a trigger', () => {
       {},
       'Every changed file that matches src is left out by paths_ignore (*.ts).',
     ],
-  ])('with %j says why it leaves %j out', (trigger, facts, reason) => {
-    expect(matchTrigger({ ...TRIGGER, ...trigger }, { ...FACTS, ...facts })).toMatchObject({ matches: false, reason });
+  ])('with %j gives the reason why %j does not match', (trigger, context, reason) => {
+    expect(matchTrigger({ ...TRIGGER, ...trigger }, { ...CONTEXT, ...context })).toMatchObject({
+      matches: false,
+      reason,
+    });
   });
 });

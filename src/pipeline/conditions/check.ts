@@ -1,15 +1,17 @@
-// Checks a condition's names against what it will see, before any run.
+// Type-checks a condition when its pipeline is loaded, so that a mistake is found before any run.
 
 import { SluiceError } from '../../errors.ts';
 import { SEVERITIES } from '../config/configuration.ts';
 import { placeholderNames } from '../params/placeholders.ts';
 import type { ParamDeclaration } from '../pipeline.ts';
+import type { ProblemReporter, ValuePath } from '../problem.ts';
 import { formatValue, type ProblemHint } from '../problem.ts';
+import { mapValues } from '../schema/inspect.ts';
 import { type ConditionTerm, parseCondition, resolveNodeId } from './parse.ts';
 
 type ValueType = 'any' | 'string' | 'number' | 'boolean' | { items: ValueType } | { fields: Record<string, FieldType> };
 
-/** A list stands for text that is always one of its words. */
+/** A list of strings is an enum: the field is always one of those strings. */
 type FieldType = ValueType | readonly string[];
 
 const CHANGED_FILE: ValueType = {
@@ -62,74 +64,85 @@ const NODE: ValueType = {
   },
 };
 
-interface ConditionContext {
+/** The parameters and the nodes that a condition can refer to. */
+interface ConditionScope {
   params: Record<string, ParamDeclaration>;
   ids: readonly string[];
   isAncestor(id: string): boolean;
+}
+
+interface ConditionContext extends ConditionScope {
   reportError(message: string, hint?: ProblemHint): void;
 }
 
-/** The fixed roots, and the items of the enclosing `any` and `all`. An item hides a root, and both hide a node. */
+/**
+ * The built-in names, and the variables of the enclosing `any` and `all`. A variable shadows a built-in name, and both
+ * shadow a node id.
+ */
 type NamesInScope = ReadonlyMap<string, ValueType>;
 
-export function checkCondition(expression: string, setting: ConditionContext): void {
-  const params = Object.entries(setting.params).map(([name, { type }]): [string, ValueType] => [
-    name,
-    type === 'array' ? { items: 'any' } : type,
-  ]);
-  const roots = new Map<string, ValueType>([
+/** Reports the problems of the condition at `path`. */
+export function checkCondition(
+  expression: string,
+  path: ValuePath,
+  { report, ...scope }: ConditionScope & { report: ProblemReporter },
+): void {
+  const context: ConditionContext = { ...scope, reportError: (message, hint) => report.error(path, message, hint) };
+  const params = mapValues(scope.params, ({ type }): ValueType => (type === 'array' ? { items: 'any' } : type));
+  const builtInNames = new Map<string, ValueType>([
     ['changed_files', { items: CHANGED_FILE }],
-    ['params', { fields: Object.fromEntries(params) }],
+    ['params', { fields: params }],
     ['pull_request', PULL_REQUEST],
   ]);
   try {
-    inferType(parseCondition(expression), roots, setting);
+    inferType(parseCondition(expression), builtInNames, context);
   } catch (error) {
     if (!(error instanceof SluiceError)) throw error;
-    setting.reportError(error.message);
+    context.reportError(error.message);
   }
 }
 
-/** What is already reported has the shape `any`, so one mistake gives one message. */
-function inferType(term: ConditionTerm, names: NamesInScope, setting: ConditionContext): FieldType {
-  const inner = (part: ConditionTerm): ValueType => widenEnum(inferType(part, names, setting));
+/** A term with an error gets the type `any`, so that one mistake gives only one message. */
+function inferType(term: ConditionTerm, names: NamesInScope, context: ConditionContext): FieldType {
+  const infer = (part: ConditionTerm): ValueType => widenEnum(inferType(part, names, context));
   switch (term.kind) {
     case 'literal':
-      for (const name of placeholderNames(String(term.value))) fieldTypeOf(names.get('params') ?? 'any', name, setting);
+      for (const name of placeholderNames(String(term.value))) fieldTypeOf(names.get('params') ?? 'any', name, context);
       return term.value === null ? 'any' : (typeof term.value as ValueType);
     case 'list':
-      term.items.forEach(inner);
+      term.items.forEach(infer);
       return { items: 'any' };
     case 'name':
-      return names.get(term.name) ?? checkNodeReference(term.name, names, setting);
+      return names.get(term.name) ?? checkNodeReference(term.name, names, context);
     case 'field':
-      return fieldTypeOf(inner(term.of), term.name, setting);
+      return fieldTypeOf(infer(term.of), term.name, context);
     case 'not':
-      inner(term.operand);
+      infer(term.operand);
       return 'boolean';
     case 'operation': {
-      const [left, right] = [inferType(term.left, names, setting), inferType(term.right, names, setting)];
-      checkOperands(term.operator, [left, right].map(widenEnum), setting);
+      const left = inferType(term.left, names, context);
+      const right = inferType(term.right, names, context);
+      checkOperands(term.operator, [left, right].map(widenEnum), context);
       if (term.operator === '==' || term.operator === '!=') {
-        checkEnumValue(left, term.right, setting);
-        checkEnumValue(right, term.left, setting);
+        checkEnumValue(left, term.right, context);
+        checkEnumValue(right, term.left, context);
       }
       return term.operator === '+' || term.operator === '-' ? 'number' : 'boolean';
     }
     case 'method': {
-      const target = inner(term.of);
+      const target = infer(term.of);
       const items = term.method === 'includes' ? itemTypeOf(target) : undefined;
       if (target !== 'any' && target !== 'string' && typeof items !== 'string') {
         const hint = itemTypeOf(target) ? `Test its items, as in any(f => f.path.${term.method}(...)).` : undefined;
-        setting.reportError(`"${term.method}" cannot be used on ${describeType(target)}.`, hint);
+        context.reportError(`"${term.method}" cannot be used on ${describeType(target)}.`, hint);
       }
-      inner(term.argument);
+      infer(term.argument);
       return 'boolean';
     }
     case 'quantifier': {
-      const target = inner(term.of);
-      if (!itemTypeOf(target)) setting.reportError(`"${term.method}" needs a list, not ${describeType(target)}.`);
-      inferType(term.test, new Map(names).set(term.item, itemTypeOf(target) ?? 'any'), setting);
+      const target = infer(term.of);
+      if (!itemTypeOf(target)) context.reportError(`"${term.method}" needs a list, not ${describeType(target)}.`);
+      inferType(term.test, new Map(names).set(term.item, itemTypeOf(target) ?? 'any'), context);
       return 'boolean';
     }
   }
@@ -141,63 +154,64 @@ function widenEnum(field: FieldType): ValueType {
   return isEnum(field) ? 'string' : field;
 }
 
-/** A word that the field never has would silently skip the node, or always run it. */
-function checkEnumValue(field: FieldType, other: ConditionTerm, { reportError: complain }: ConditionContext): void {
+/** A comparison with a value that the field never has would silently always skip the node, or always run it. */
+function checkEnumValue(field: FieldType, other: ConditionTerm, { reportError }: ConditionContext): void {
   if (!isEnum(field) || other.kind !== 'literal' || typeof other.value !== 'string') return;
   if (field.includes(other.value) || placeholderNames(other.value).length > 0) return;
-  complain(
-    `The condition compares with ${formatValue(other.value)}, which that field never is.`,
-    `It is one of: ${field.join(', ')}.`,
-  );
+  const message = `The condition compares with ${formatValue(other.value)}, but the field never has that value.`;
+  reportError(message, `Its value is one of: ${field.join(', ')}.`);
 }
 
-function itemTypeOf(shape: ValueType): ValueType | undefined {
-  if (shape === 'any') return 'any';
-  return typeof shape === 'object' && 'items' in shape ? shape.items : undefined;
+function itemTypeOf(type: ValueType): ValueType | undefined {
+  if (type === 'any') return 'any';
+  return typeof type === 'object' && 'items' in type ? type.items : undefined;
 }
 
-function describeType(shape: ValueType): string {
-  if (typeof shape === 'object') return 'items' in shape ? 'a list' : 'a map';
-  return { any: 'a value', string: 'text', number: 'a number', boolean: 'true or false' }[shape];
+function describeType(type: ValueType): string {
+  if (typeof type === 'object') return 'items' in type ? 'a list' : 'a map';
+  return { any: 'a value', string: 'text', number: 'a number', boolean: 'true or false' }[type];
 }
 
 function checkNodeReference(
   name: string,
   names: NamesInScope,
-  { ids, isAncestor, reportError: complain }: ConditionContext,
+  { ids, isAncestor, reportError }: ConditionContext,
 ): ValueType {
   const id = resolveNodeId(name, ids);
   if (id === undefined) {
-    complain(`Unknown name ${formatValue(name)} in the condition.`, {
+    reportError(`Unknown name ${formatValue(name)} in the condition.`, {
       unknown: name,
       known: [...names.keys(), ...ids],
     });
     return 'any';
   }
   if (!isAncestor(id)) {
-    complain(`The condition reads "${id}", which may not have ended by then.`, `Add "${id}" to depends_on.`);
+    reportError(
+      `The condition reads "${id}", which may not have ended when the condition is evaluated.`,
+      `Add "${id}" to depends_on.`,
+    );
   }
   return NODE;
 }
 
-function fieldTypeOf(shape: ValueType, name: string, { reportError: complain }: ConditionContext): FieldType {
-  if (shape === 'any') return 'any';
-  const items = itemTypeOf(shape);
+function fieldTypeOf(type: ValueType, name: string, { reportError }: ConditionContext): FieldType {
+  if (type === 'any') return 'any';
+  const items = itemTypeOf(type);
   if (items && /^\d+$/.test(name)) return items;
-  const sized: Record<string, FieldType> = items || shape === 'string' ? { length: 'number' } : {};
-  const fields = typeof shape === 'object' && 'fields' in shape ? shape.fields : sized;
+  const builtInFields: Record<string, FieldType> = items || type === 'string' ? { length: 'number' } : {};
+  const fields = typeof type === 'object' && 'fields' in type ? type.fields : builtInFields;
   if (Object.hasOwn(fields, name)) return fields[name] ?? 'any';
-  complain(`Unknown field ${formatValue(name)} in the condition.`, { unknown: name, known: Object.keys(fields) });
+  reportError(`Unknown field ${formatValue(name)} in the condition.`, { unknown: name, known: Object.keys(fields) });
   return 'any';
 }
 
-function checkOperands(operator: string, operands: ValueType[], { reportError: complain }: ConditionContext): void {
+function checkOperands(operator: string, operands: ValueType[], { reportError }: ConditionContext): void {
   if (operator === '&&' || operator === '||') return;
-  const kinds = [...new Set(operands.filter((shape) => shape !== 'any').map(describeType))];
+  const kinds = [...new Set(operands.filter((type) => type !== 'any').map(describeType))];
   if (operator === '==' || operator === '!=') {
-    if (kinds.length > 1) complain(`The condition compares ${kinds.join(' with ')}, and they are never equal.`);
+    if (kinds.length > 1) reportError(`The condition compares ${kinds.join(' with ')}, and they are never equal.`);
     return;
   }
   const wrong = kinds.find((kind) => kind !== describeType('number'));
-  if (wrong) complain(`"${operator}" needs numbers, not ${wrong}.`);
+  if (wrong) reportError(`"${operator}" needs numbers, not ${wrong}.`);
 }

@@ -1,3 +1,4 @@
+// Evaluates a condition during a run.
 import { isDeepStrictEqual } from 'node:util';
 import { SluiceError } from '../../errors.ts';
 import type { ParamValue } from '../config/configuration.ts';
@@ -16,20 +17,20 @@ import {
 
 interface ConditionValue {
   data: unknown;
-  /** It lies under a node's `result`, where a missing key is null and not a mistake. */
+  /** The value is inside a node's `result`, where a missing key gives null instead of an error. */
   freeForm?: boolean;
 }
 
 interface EvaluationContext {
   scope: Record<string, unknown>;
-  /** The items that the enclosing `any` and `all` are looking at. */
+  /** The current item of each enclosing `any` and `all`, by variable name. */
   items: ReadonlyMap<string, ConditionValue>;
   budget: { steps: number };
 }
 
 /**
- * Whether the condition holds for `scope`, of which it sees own properties only. Nothing is converted for a
- * comparison. False, null, 0, empty text and an empty list count as false. An unknown name throws.
+ * Whether the condition is true. It can read only the own properties of `scope`, and an unknown name throws.
+ * Comparisons never convert types. False, null, 0, empty text and an empty list count as false.
  */
 export function evaluateCondition(expression: string, scope: Record<string, unknown>): boolean {
   try {
@@ -109,13 +110,13 @@ function readField(
   startsFreeForm = false,
 ): ConditionValue {
   const freeForm = inherited || startsFreeForm;
-  const sized = typeof data === 'string' || Array.isArray(data);
-  if (name === 'length' && (sized || data === null)) return { data: data?.length ?? null };
+  const hasLength = typeof data === 'string' || Array.isArray(data);
+  if (name === 'length' && (hasLength || data === null)) return { data: data?.length ?? null };
   if ((isRecord(data) || Array.isArray(data)) && Object.hasOwn(data, name)) {
     return { data: (data as Record<string, unknown>)[name] ?? null, freeForm };
   }
-  const pastTheEnd = Array.isArray(data) && /^\d+$/.test(name);
-  return freeForm || pastTheEnd ? { data: null, freeForm: true } : fail(`Unknown field ${formatValue(name)}.`);
+  const isMissingIndex = Array.isArray(data) && /^\d+$/.test(name);
+  return freeForm || isMissingIndex ? { data: null, freeForm: true } : fail(`Unknown field ${formatValue(name)}.`);
 }
 
 function equal(left: unknown, right: unknown): boolean {
@@ -125,7 +126,7 @@ function equal(left: unknown, right: unknown): boolean {
 function applyOperator(operator: Exclude<ConditionOperator, '&&' | '||'>, left: unknown, right: unknown): unknown {
   if (operator === '==') return equal(left, right);
   if (operator === '!=') return !equal(left, right);
-  // What is missing is neither more nor less than anything.
+  // A missing value is neither greater nor less than any other value.
   if (left === null || right === null) return null;
   if (typeof left !== 'number' || typeof right !== 'number') {
     return fail(`"${operator}" needs two numbers, not ${formatValue(left)} and ${formatValue(right)}.`);

@@ -1,3 +1,5 @@
+// Parses a condition, such as `review.success && !pull_request.draft`, into a `ConditionTerm`. Conditions look like
+// JavaScript, but are never run as JavaScript.
 import arrow from '@jsep-plugin/arrow';
 import jsep from 'jsep';
 import { messageOf, SluiceError } from '../../errors.ts';
@@ -6,9 +8,9 @@ import { replacePlaceholders } from '../params/placeholders.ts';
 import { formatValue } from '../problem.ts';
 
 jsep.plugins.register(arrow);
-// Node ids hold hyphens, so a subtraction needs spaces around its sign.
+// Node ids may contain hyphens, so a subtraction needs spaces around its minus sign.
 jsep.addIdentifierChar('-');
-// That would also let a name start with one, and so make a name of `-1`.
+// The line above would also let a name start with a hyphen. This hook keeps `-1` from being parsed as a name.
 jsep.hooks.add('gobble-token', function negation(env) {
   if (this.char !== '-') return;
   this.index++;
@@ -22,7 +24,7 @@ const QUANTIFIERS = ['any', 'all'] as const;
 const TEXT_METHODS = ['includes', 'startsWith', 'endsWith', 'matches'] as const;
 export type ConditionMethod = (typeof TEXT_METHODS)[number];
 
-/** All that a condition can say. Nothing else of JavaScript gets past `parseCondition`. */
+/** The syntax tree of a condition. `parseCondition` rejects all other JavaScript syntax. */
 export type ConditionTerm =
   | { kind: 'literal'; value: string | number | boolean | null }
   | { kind: 'list'; items: ConditionTerm[] }
@@ -40,7 +42,8 @@ export function parseCondition(expression: string): ConditionTerm {
   if (expression.length > LIMITS.conditionCharacters) {
     throw conditionError(`The condition is longer than ${LIMITS.conditionCharacters} characters.`);
   }
-  // A placeholder becomes a reference, never its value's text. One in quotes is filled in when the text is evaluated.
+  // A placeholder becomes a reference to the parameter, so that its value is never parsed. A placeholder inside quotes
+  // is replaced when the string is evaluated.
   const source = expression.replace(QUOTED_OR_NOT, (part: string, quoted?: string) =>
     quoted ? part : replacePlaceholders(part, (name) => `(params.${name})`),
   );
@@ -53,7 +56,7 @@ export function parseCondition(expression: string): ConditionTerm {
   return toTerm(parsed);
 }
 
-/** The id that a name in a condition stands for: itself, or the one that has "-" where the name has "_". */
+/** Returns the node id that a name in a condition refers to. The name may have "_" where the id has "-". */
 export function resolveNodeId(name: string, ids: readonly string[]): string | undefined {
   return ids.includes(name) ? name : ids.find((id) => id.replaceAll('-', '_') === name);
 }
@@ -88,7 +91,7 @@ function toTerm(expression: jsep.Expression | null): ConditionTerm {
 function fieldName({ computed, property }: jsep.MemberExpression): string {
   if (!computed) return String(property.name);
   if (property.type === 'Literal') return String(property.value);
-  throw conditionError('Only a number or a quoted name can stand in [brackets].');
+  throw conditionError('Only a number or a quoted name can be used in [brackets].');
 }
 
 function operationTerm(written: string, left: ConditionTerm, right: ConditionTerm): ConditionTerm {
@@ -98,19 +101,19 @@ function operationTerm(written: string, left: ConditionTerm, right: ConditionTer
   return { kind: 'operation', operator, left, right };
 }
 
-function callTerm({ callee, arguments: given }: jsep.CallExpression): ConditionTerm {
+function callTerm({ callee, arguments: args }: jsep.CallExpression): ConditionTerm {
   const target = toTerm(callee);
   const name = 'name' in target ? target.name : '';
   const quantifier = QUANTIFIERS.find((known) => known === name);
   const method = TEXT_METHODS.find((known) => known === name);
-  const [argument] = given;
+  const [argument] = args;
   if (target.kind !== 'field') throw conditionError('Only methods can be called, as in changed_files.any(f => ...).');
   if (!quantifier && !method) {
     throw conditionError(
       `Unknown method ${formatValue(name)}. Choose from: ${[...QUANTIFIERS, ...TEXT_METHODS].join(', ')}.`,
     );
   }
-  if (!argument || given.length > 1) throw conditionError(`"${name}" takes exactly one argument.`);
+  if (!argument || args.length > 1) throw conditionError(`"${name}" takes exactly one argument.`);
   if (method) return { kind: 'method', of: target.of, method, argument: toTerm(argument) };
 
   const [item, ...others] = (argument.params ?? []) as jsep.Expression[];

@@ -1,4 +1,4 @@
-import { checkMcp } from '../load/mcp.ts';
+// Loads and validates `.github/sluice.yml`.
 import { findNodeType } from '../load/node.ts';
 import { modelName, validateModelName } from '../models.ts';
 import type { NodeDescriptor, Schema } from '../node-descriptor.ts';
@@ -11,82 +11,87 @@ import {
   type ProblemReporter,
   type ValuePath,
 } from '../problem.ts';
-import { configurationSchema, DEFAULT_TEMPLATE_TYPE, TEMPLATE_SCHEMA } from '../schema/configuration.ts';
 import { asList, asRecord, withDefaults, withProperties } from '../schema/inspect.ts';
 import { nodeConfigSchema } from '../schema/pipeline.ts';
 import { findYamlValue, normalizeYaml } from '../yaml/normalize.ts';
 import { readYaml, type YamlTree } from '../yaml/tree.ts';
-import { type Configuration, TIERS } from './configuration.ts';
-import { checkReferences } from './references.ts';
+import {
+  type Configuration,
+  configurationSchema,
+  DEFAULT_TEMPLATE_TYPE,
+  TEMPLATE_SCHEMA,
+  TIERS,
+} from './configuration.ts';
 import { checkTemplates } from './templates.ts';
+import { checkMcp, checkNodeReferences, checkTriggers } from './validate.ts';
 
+/** The result of loading the configuration file. */
 export interface LoadedConfiguration {
-  /** The defaults, if `problems` holds an error. */
+  /** If `problems` contains an error, this is the default configuration. */
   configuration: Configuration;
   problems: Problem[];
-  /** The pipelines that the triggers name, as far as that can be read. Even a broken file owes them a status. */
+  /** The pipelines that the triggers name, even in an invalid file, because each of them needs a commit status. */
   triggered: string[];
-  /** Where a value stands in the file, for checks that need a plan. */
+  /** Returns the position of a value in the file, for problems that are found later, when a plan is built. */
   locate(path: ValuePath): Pick<Problem, 'file' | 'line' | 'column'>;
 }
 
 export function defaultConfiguration(): Configuration {
-  return withDefaults({}, configurationSchema) as Configuration;
+  return withDefaults({}, configurationSchema);
 }
 
 /**
- * Never throws on bad input. No file means the defaults. The names in it are checked against `pipelines` and `types`,
- * if given.
+ * Never throws for an invalid file. Without a file, it returns the defaults. If `pipelines` and `types` are given, the
+ * names in the file are checked against them.
  */
 export function loadConfiguration(
   file?: SourceFile,
   pipelines?: ReadonlyMap<string, Pipeline>,
   types?: readonly NodeDescriptor[],
 ): LoadedConfiguration {
-  const usual = defaultConfiguration().triggers.map((trigger) => trigger.pipeline);
-  const name = file?.path ?? '';
-  const log = createProblemLog(name);
-  const locate: LoadedConfiguration['locate'] = (path) => ({ file: name, ...log.locate(path) });
-  if (!file) return { configuration: defaultConfiguration(), problems: [], triggered: usual, locate };
-  const tree = readYaml(file.bytes, log);
-  const refine = (schema: Schema, value: YamlTree): Schema =>
-    schema === TEMPLATE_SCHEMA ? templateSchema(value, types ?? []) : schema;
-  const data = asRecord(tree && normalizeYaml(tree, configurationSchema, { log, refine }));
+  const fileName = file?.path ?? '';
+  const log = createProblemLog(fileName);
+  const data = normalizeYaml(file && readYaml(file.bytes, log), configurationSchema, {
+    log,
+    refine: (schema, tree) => (schema === TEMPLATE_SCHEMA ? templateSchema(tree, types ?? []) : schema),
+  });
 
-  const { models, prices, triggers } = data;
   for (const tier of TIERS) {
-    const model = asRecord(models)[tier];
-    if (typeof model === 'string' && model)
-      validateModelName(model, ['models', tier], log, 'so this tier has no model of its own');
+    const model = asRecord(data.models)[tier];
+    if (typeof model !== 'string' || !model) continue;
+    validateModelName(model, ['models', tier], log, 'so this tier has no model of its own');
   }
   checkMcp(data.mcp, log);
-  const pricesByName = withFullNames(asRecord(prices), log);
+  data.prices = withFullModelNames(asRecord(data.prices), log);
   if (types) checkTemplates(data.node_templates, types, log);
-  if (pipelines) checkReferences(data, { pipelines, types, report: log });
-
-  const { test_command: testCommand, ...rest } = data;
-  if (testCommand !== undefined && data.test !== undefined) {
+  if (pipelines) checkTriggers(data.triggers, pipelines, log);
+  if (pipelines && types) checkNodeReferences(data, pipelines, types, log);
+  if (data.test_command !== undefined && data.test !== undefined) {
     log.error(['test_command'], '`test_command` is another name for `test`, and both are set.', 'Keep one of them.');
   }
 
   const problems = log.problems();
-  const test = testCommand === undefined ? {} : { test: testCommand };
-  const sound = hasErrors(problems) ? {} : { ...rest, ...test, prices: pricesByName };
-  const named = asList(triggers).map((trigger) => asRecord(trigger).pipeline);
-  const known = [...new Set(named.filter((each) => typeof each === 'string').filter((each) => pipelines?.has(each)))];
-  const triggered = known.length > 0 || (Array.isArray(triggers) && !hasErrors(problems)) ? known : usual;
-  return { configuration: withDefaults(sound, configurationSchema) as Configuration, problems, triggered, locate };
+  const isValid = !hasErrors(problems);
+  const { test_command: testCommand, ...settings } = data;
+  settings.test ??= testCommand;
+  const configuration = withDefaults(isValid ? settings : {}, configurationSchema);
+  const named = asList(data.triggers).map((trigger) => asRecord(trigger).pipeline);
+  const known = named.filter((name) => typeof name === 'string').filter((name) => pipelines?.has(name));
+  const usesOwnTriggers = known.length > 0 || (isValid && Array.isArray(data.triggers));
+  const triggered = usesOwnTriggers ? [...new Set(known)] : configuration.triggers.map(({ pipeline }) => pipeline);
+  return { configuration, problems, triggered, locate: (path) => ({ file: fileName, ...log.locate(path) }) };
 }
 
+/** Returns the schema of a template, with the `config` schema of the type that the template is based on. */
 function templateSchema(template: YamlTree, types: readonly NodeDescriptor[]): Schema {
-  const written = findYamlValue(template, 'type');
-  const type = findNodeType(written?.kind === 'scalar' ? written.source : DEFAULT_TEMPLATE_TYPE, types);
+  const typeValue = findYamlValue(template, 'type');
+  const type = findNodeType(typeValue?.kind === 'scalar' ? typeValue.source : DEFAULT_TEMPLATE_TYPE, types);
   return type ? withProperties(TEMPLATE_SCHEMA, { config: nodeConfigSchema(type) }) : TEMPLATE_SCHEMA;
 }
 
-/** Prices are looked up by `provider/id`, so a key that leaves its provider out gains it. */
-function withFullNames(prices: Record<string, unknown>, report: ProblemReporter): Record<string, unknown> {
-  const named: Record<string, unknown> = {};
+/** Adds the provider to each key that has none, because prices are looked up by `provider/id`. */
+function withFullModelNames(prices: Record<string, unknown>, report: ProblemReporter): Record<string, unknown> {
+  const result: Record<string, unknown> = {};
   for (const [key, price] of Object.entries(prices)) {
     const model = validateModelName(
       key,
@@ -96,8 +101,8 @@ function withFullNames(prices: Record<string, unknown>, report: ProblemReporter)
     );
     if (!model) continue;
     const name = modelName(model);
-    if (name in named) report.error(['prices', key], `${formatValue(name)} has two prices.`, 'Keep one of them.');
-    named[name] = price;
+    if (name in result) report.error(['prices', key], `${formatValue(name)} has two prices.`, 'Keep one of them.');
+    result[name] = price;
   }
-  return named;
+  return result;
 }

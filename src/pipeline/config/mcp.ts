@@ -1,19 +1,77 @@
-// What a rule under `mcp.allow` permits.
-import { type McpRule, type McpSettings, type McpTrust, TRUST_TIERS } from '../mcp.ts';
-import type { Schema } from '../node-descriptor.ts';
+// The `mcp` key of `.github/sluice.yml`: which MCP servers exist, and which nodes may call which of their tools.
+import { Optional, type Static, Type } from '@sinclair/typebox';
+import {
+  booleanSchema,
+  enumSchema,
+  listSchema,
+  mapSchema,
+  patternSchema,
+  positiveNumberSchema,
+  sectionSchema,
+  strictObjectSchema,
+  textSchema,
+  variableNamesSchema,
+} from '../schema/builders.ts';
 
-/** One server's tool. */
+/** The most trusted level comes first. */
+const TRUST_LEVELS = ['builtin', 'verified', 'community', 'untrusted'] as const;
+
+const SERVER = strictObjectSchema('A program that communicates through MCP on its standard input and output.', {
+  command: textSchema('The shell command that starts the server. It runs in the sandbox, in an empty folder.'),
+  trust: enumSchema(
+    TRUST_LEVELS,
+    'The most trusted server with a capability is tried first. An untrusted server needs bubblewrap.',
+    'community',
+  ),
+  capabilities: mapSchema(textSchema(), "Maps capability names of your choice to the server's tools.", { default: {} }),
+  env: variableNamesSchema('The names of additional environment variables to pass to the server.'),
+  network: booleanSchema('Whether the server keeps network access even where other commands have none.', false),
+  timeout_seconds: positiveNumberSchema('How long the server may take to start, and to answer one call.', {
+    maximum: 3600,
+    default: 60,
+  }),
+});
+
+const ARGUMENT_CONSTRAINT = Type.Unsafe<string | Record<string, unknown>>({
+  title: 'a regular expression, or a JSON Schema',
+  type: ['string', 'object'],
+});
+
+const RULE = strictObjectSchema('Allows some nodes to call one tool. Set either `tool` or `capability`.', {
+  nodes: listSchema(textSchema(), 'The ids or types of the nodes that may call the tool.', { minItems: 1 }),
+  tool: Optional(patternSchema('^[^/]+/.+$', 'SERVER/TOOL', 'The tool, as SERVER/TOOL.')),
+  capability: Optional(
+    textSchema('A capability to use instead of `tool`. The most trusted working server provides it.'),
+  ),
+  min_trust: enumSchema(TRUST_LEVELS, 'The lowest trust level that a server may have for this rule.', 'untrusted'),
+  arguments: Optional(
+    mapSchema(
+      ARGUMENT_CONSTRAINT,
+      'The allowed arguments, each with a JSON Schema or a regular expression for the whole value. By default all are allowed.',
+    ),
+  ),
+  optional: listSchema(textSchema(), 'The names in `arguments` that a call may leave out.', { default: [] }),
+});
+
+export const MCP_SCHEMA = sectionSchema("MCP servers whose tools a node's model may call.", {
+  servers: mapSchema(SERVER, 'The servers, by name.', { default: {} }),
+  allow: listSchema(RULE, 'A model is offered a tool only if one of these rules allows it.', { default: [] }),
+});
+
+export type McpSettings = Static<typeof MCP_SCHEMA>;
+export type McpRule = Static<typeof RULE>;
+
+/** One tool of one server. */
 export interface McpServerTool {
   server: string;
   tool: string;
 }
 
-/** Who may serve a rule, in the order in which they are asked: by trust, then by name. */
+/** Returns the tools that can serve a rule, in the order in which to try them: by trust, then by server name. */
 export function toolsForMcpRule(rule: McpRule, servers: McpSettings['servers']): McpServerTool[] {
-  const rank = (trust: McpTrust): number => TRUST_TIERS.indexOf(trust);
-  return Object.entries(servers)
-    .filter(([, { trust }]) => rank(trust) <= rank(rule.min_trust))
-    .sort(([a, first], [b, second]) => rank(first.trust) - rank(second.trust) || (a < b ? -1 : 1))
+  const byName = Object.entries(servers).sort(([a], [b]) => (a < b ? -1 : 1));
+  return TRUST_LEVELS.slice(0, TRUST_LEVELS.indexOf(rule.min_trust) + 1)
+    .flatMap((level) => byName.filter(([, { trust }]) => trust === level))
     .flatMap(([server, { capabilities }]) => {
       const tool = rule.tool?.startsWith(`${server}/`)
         ? rule.tool.slice(server.length + 1)
@@ -22,17 +80,17 @@ export function toolsForMcpRule(rule: McpRule, servers: McpSettings['servers']):
     });
 }
 
-/** What a call's arguments must fit under this rule. */
-export function mcpArgumentsSchema({ arguments: given, optional }: McpRule): Schema {
-  if (!given) return { type: 'object' };
-  const properties = Object.entries(given).map(([name, limit]) => [
+/** Returns the JSON Schema that the arguments of a call must match under this rule. */
+export function mcpArgumentsSchema({ arguments: allowed, optional }: McpRule): Record<string, unknown> {
+  if (!allowed) return { type: 'object' };
+  const properties = Object.entries(allowed).map(([name, constraint]) => [
     name,
-    typeof limit === 'string' ? { type: 'string', pattern: `^(?:${limit})$` } : limit,
+    typeof constraint === 'string' ? { type: 'string', pattern: `^(?:${constraint})$` } : constraint,
   ]);
   return {
     type: 'object',
     properties: Object.fromEntries(properties),
-    required: Object.keys(given).filter((name) => !optional.includes(name)),
+    required: Object.keys(allowed).filter((name) => !optional.includes(name)),
     additionalProperties: false,
   };
 }

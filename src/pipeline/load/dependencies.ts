@@ -1,95 +1,96 @@
+// Checks how the nodes of a pipeline refer to each other: ids, dependencies, fallbacks, loops and conditions.
 import { checkCondition } from '../conditions/check.ts';
-import { createAncestorTest, orderNodes } from '../graph.ts';
-import type { ParamDeclaration } from '../pipeline.ts';
+import { buildNodeGraph, createAncestorTest, topologicalSort } from '../graph.ts';
 import { formatValue, type ProblemReporter, type ValuePath } from '../problem.ts';
-import type { DraftNode } from './node.ts';
+import type { DraftNode, LoadContext } from './node.ts';
 
-/** Reports all that is wrong between the nodes, and returns them each after its dependencies. */
-export function checkGraph(
-  drafts: DraftNode[],
-  params: Record<string, ParamDeclaration>,
-  report: ProblemReporter,
-): DraftNode[] {
+/** Reports every problem between the nodes, and returns them sorted so that each comes after its dependencies. */
+export function checkGraph(drafts: DraftNode[], { params, report }: LoadContext): DraftNode[] {
   const byId = new Map<string, DraftNode>();
-  for (const node of drafts) {
-    if (!byId.has(node.id)) byId.set(node.id, node);
+  for (const draft of drafts) {
+    const { id } = draft.node;
+    if (!byId.has(id)) byId.set(id, draft);
     else
-      report.error(
-        [...node.path, 'id'],
-        `Duplicate node id ${formatValue(node.id)}.`,
-        'Give each node an id of its own.',
-      );
+      report.error([...draft.path, 'id'], `Duplicate node id ${formatValue(id)}.`, 'Give each node an id of its own.');
   }
 
   const ids = [...byId.keys()];
-  for (const node of drafts) {
-    for (const [path, id] of referencesOf(node).filter(([, other]) => !byId.has(other))) {
-      report.error(path, `${formatValue(node.id)} depends on ${formatValue(id)}, which is not a node.`, {
-        unknown: id,
-        known: ids,
-      });
+  for (const draft of drafts) {
+    for (const { path, id } of dependencyReferences(draft).filter((reference) => !byId.has(reference.id))) {
+      const message = `${formatValue(draft.node.id)} depends on ${formatValue(id)}, which is not a node.`;
+      report.error(path, message, { unknown: id, known: ids });
     }
-    checkFailureKeys(node, byId.get(node.fallbackFor ?? ''), report);
+    checkFailureKeys(draft, byId.get(draft.node.fallbackFor ?? ''), report);
   }
 
-  const { order, cycles } = orderNodes([...byId.values()]);
-  for (const cycle of cycles) reportCycle(cycle, byId, report);
+  const graph = buildNodeGraph({ nodes: [...byId.values()].map(({ node }) => node) });
+  const { sorted, cycles } = topologicalSort(ids, graph.parents);
+  const findDrafts = (list: string[]): DraftNode[] => list.flatMap((id) => byId.get(id) ?? []);
+  for (const cycle of cycles) reportCycle(findDrafts(cycle), report);
 
-  const ordered = order.flatMap((id) => byId.get(id) ?? []);
-  const isAncestorOf = createAncestorTest(ordered);
-  for (const { id, condition, conditions, loop, path } of ordered) {
-    if (loop && loop.target !== id && cycles.length === 0 && !isAncestorOf(loop.target, id)) {
-      const hint = byId.has(loop.target) ? 'Add it to depends_on.' : { unknown: loop.target, known: ids };
-      report.error(
-        [...path, 'loop_target'],
-        `${formatValue(loop.target)} is not a node that runs before "${id}".`,
-        hint,
-      );
+  const sortedDrafts = findDrafts(sorted);
+  const isAncestorOf = createAncestorTest(sortedDrafts.map(({ node }) => node));
+  for (const { node, path, type } of sortedDrafts) {
+    // A graph with a cycle has no order, so errors about the order would only mislead.
+    const isAncestor = (other: string): boolean => cycles.length > 0 || isAncestorOf(other, node.id);
+    const target = node.loop?.target ?? node.id;
+    if (target !== node.id && !isAncestor(target)) {
+      const hint = byId.has(target) ? 'Add it to depends_on.' : { unknown: target, known: ids };
+      const message = `${formatValue(target)} is not a node that runs before "${node.id}".`;
+      report.error([...path, 'loop_target'], message, hint);
     }
-    const own = condition ? [{ path: ['condition', 'if'], expression: condition.expression }] : [];
-    for (const one of [...own, ...conditions.map((inner) => ({ ...inner, path: ['config', ...inner.path] }))]) {
-      checkCondition(one.expression, {
-        params,
-        ids,
-        isAncestor: (other) => cycles.length > 0 || isAncestorOf(other, id),
-        reportError: (message, hint) => report.error([...path, ...one.path], message, hint),
-      });
+    const context = { params, ids, isAncestor, report };
+    if (node.condition) checkCondition(node.condition.expression, [...path, 'condition', 'if'], context);
+    for (const inner of type?.conditions?.(node.config) ?? []) {
+      checkCondition(inner.expression, [...path, 'config', ...inner.path], context);
     }
   }
-  return ordered;
+  return sortedDrafts;
 }
 
-/** Above all, no failure may carry a run past a gate that nobody opened. A sign-off is such a gate too. */
-function checkFailureKeys(node: DraftNode, primary: DraftNode | undefined, report: ProblemReporter): void {
-  const refuse = (key: string, message: string, hint = `Remove "${key}".`): void =>
-    report.error([...node.path, key], message, hint);
-  if (primary?.stage) refuse('fallback_for', 'A stage cannot have a fallback.', 'Give one to a node within it.');
-  if (primary?.waitsForApproval) {
-    refuse('fallback_for', `"${node.id}" cannot stand in for the gate "${primary.id}": only a person can.`);
+/** Checks `fallback_for` and `on_failure`. They must never let a run continue past a gate that nobody approved. */
+function checkFailureKeys(
+  { node, path, type, role }: DraftNode,
+  primary: DraftNode | undefined,
+  report: ProblemReporter,
+): void {
+  const reject = (key: string, message: string, hint = `Remove "${key}".`): void =>
+    report.error([...path, key], message, hint);
+  if (primary?.node.stage) reject('fallback_for', 'A stage cannot have a fallback.', 'Give one to a node inside it.');
+  if (primary?.type?.waitsForApproval) {
+    reject(
+      'fallback_for',
+      `"${node.id}" cannot replace the gate "${node.fallbackFor}", which needs a person's approval.`,
+    );
   }
-  if (node.waitsForApproval && node.onFailure === 'skip') {
-    refuse('on_failure', `The gate "${node.id}" cannot be skipped when it fails: only a person opens it.`);
+  if (type?.waitsForApproval && node.onFailure === 'skip') {
+    reject(
+      'on_failure',
+      `The gate "${node.id}" cannot be skipped when it fails, because it needs a person's approval.`,
+    );
   }
-  if (node.loop && (node.waitsForApproval || node.role === 'publish')) {
-    refuse('on_failure', `"${node.id}" cannot loop: an answer or a push is final.`);
+  if (node.loop && (type?.waitsForApproval || role === 'publish')) {
+    reject('on_failure', `"${node.id}" cannot loop, because a person's decision or a push cannot be undone.`);
   }
 }
 
-function referencesOf({ path, written, fallbackFor }: DraftNode): [ValuePath, string][] {
-  const references = written.flatMap((id, index): [ValuePath, string][] =>
-    typeof id === 'string' ? [[[...path, 'depends_on', index], id]] : [],
+/** Returns each id in the node's `depends_on` and `fallback_for`, with its path in the file. */
+function dependencyReferences({ node, path, rawDependsOn }: DraftNode): { path: ValuePath; id: string }[] {
+  const references = rawDependsOn.flatMap((id, index) =>
+    typeof id === 'string' ? { path: [...path, 'depends_on', index], id } : [],
   );
-  return fallbackFor === undefined ? references : [...references, [[...path, 'fallback_for'], fallbackFor]];
+  if (node.fallbackFor) references.push({ path: [...path, 'fallback_for'], id: node.fallbackFor });
+  return references;
 }
 
-function reportCycle(cycle: string[], byId: Map<string, DraftNode>, report: ProblemReporter): void {
-  const nodes = cycle.flatMap((id) => byId.get(id) ?? []);
-  const [first] = nodes;
+function reportCycle(cycle: DraftNode[], report: ProblemReporter): void {
+  const [first] = cycle;
   if (!first) return;
-  const at = referencesOf(first).find(([, id]) => id === cycle[1])?.[0] ?? [...first.path, 'depends_on'];
-  const why = nodes.some((node) => node.fallbackFor !== undefined)
-    ? " A fallback waits for its primary, and the primary's dependents wait for the fallback."
+  const ids = cycle.map(({ node }) => node.id);
+  const path = dependencyReferences(first).find(({ id }) => id === ids[1])?.path ?? [...first.path, 'depends_on'];
+  const explanation = cycle.some(({ node }) => node.fallbackFor)
+    ? " A fallback waits for its primary node, and that node's dependents wait for the fallback."
     : '';
-  const message = `The nodes wait for each other in a cycle: ${cycle.join(' → ')}.`;
-  report.error(at, message, `Remove one of these dependencies.${why}`);
+  const message = `The nodes wait for each other in a cycle: ${ids.join(' → ')}.`;
+  report.error(path, message, `Remove one of these dependencies.${explanation}`);
 }

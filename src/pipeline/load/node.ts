@@ -1,129 +1,165 @@
-import type { NodeDescriptor, NodeRole } from '../node-descriptor.ts';
+// Reads one node of a pipeline file. The data may not match the schema. Those errors are already reported, so the code
+// here skips invalid values and goes on to find the node's other problems.
+import { Ajv } from 'ajv';
+import { unique } from '../../collections.ts';
+import { messageOf } from '../../errors.ts';
+import type { NodeConfig, NodeDescriptor, NodeRole } from '../node-descriptor.ts';
 import { placeholderNames } from '../params/placeholders.ts';
-import type { ParallelOptions, ParamDeclaration, PipelineNode } from '../pipeline.ts';
+import type { ParallelOptions, PipelineNode } from '../pipeline.ts';
 import { formatValue, type ProblemReporter, type ValuePath } from '../problem.ts';
 import { asList, asRecord, isRecord } from '../schema/inspect.ts';
-import { matchSpelling } from '../schema/spelling.ts';
-import { checkNodeConfig, checkParamsDeclared } from './node-config.ts';
-import { readLoop, readOutputChecks, readParallelOptions, scopeKeys, whyCannotSplit } from './parallel.ts';
+import { matchSpelling } from '../yaml/normalize.ts';
+import { checkNodeConfig, checkParamsDeclared, type ParamContext } from './node-config.ts';
+import { readParallelOptions, scopeKeys, whyCannotSplit } from './parallel.ts';
 
-/** A node with what the checks of the whole graph need. Parts that broke the schema are left out, or are never used. */
-export interface DraftNode extends PipelineNode {
+const DEFAULT_LOOP_ITERATIONS = 3;
+
+type RawNode = Record<string, unknown>;
+
+/** A node or a stage while its file is loaded, with what is needed to check it against the other nodes. */
+export interface DraftNode {
+  node: PipelineNode;
   path: ValuePath;
-  /** `depends_on` as the file has it, so that an index finds its line. */
-  written: unknown[];
-  /** Unset if the type or config is wrong. */
+  /** `depends_on` exactly as it is in the file, so that an index gives the position of an item. */
+  rawDependsOn: unknown[];
+  /** Unset for a stage, and if the type is unknown. */
+  type?: NodeDescriptor;
+  /** Unset if the type or the config is invalid. */
   role?: NodeRole;
-  /** Its type waits for a person, whatever its role. */
-  waitsForApproval?: boolean;
-  /** Those that its config holds, by their paths in it. */
-  conditions: { path: ValuePath; expression: string }[];
 }
 
-export interface LoadContext {
+/** What all nodes of one file are read with. */
+export interface LoadContext extends ParamContext {
   types: readonly NodeDescriptor[];
-  params: Record<string, ParamDeclaration>;
-  /** The file's own `parallel_options`. */
+  /** The `parallel_options` at the top level of the file. */
   parallel?: ParallelOptions;
-  report: ProblemReporter;
 }
 
+/** Finds a node type by its name, ignoring case and separators. */
 export function findNodeType(name: string, types: readonly NodeDescriptor[]): NodeDescriptor | undefined {
   const names = types.map((type) => type.name);
-  const spelt = matchSpelling(name, names);
-  return types.find((type) => type.name === spelt);
+  const exactName = matchSpelling(name, names);
+  return types.find((type) => type.name === exactName);
 }
 
-/** Checks all of a node that does not depend on the others. Undefined if it has no id to go by. */
-export function readNode(raw: unknown, path: ValuePath, setting: LoadContext): DraftNode | undefined {
-  if (!isRecord(raw)) return undefined;
-  const { report } = setting;
-  const typeName = nonEmptyString(raw.type);
-  const named = typeName ? findNodeType(typeName, setting.types) : undefined;
-  const type = named?.template?.base ?? named;
-  const config = { ...named?.template?.preset, ...asRecord(raw.config) };
+/** Finds the type of the node or template at `path`, and reports an error if there is no such type. */
+export function readNodeType(
+  name: string,
+  path: ValuePath,
+  { types, report }: Omit<LoadContext, 'params'>,
+): NodeDescriptor | undefined {
+  const found = findNodeType(name, types);
+  const hint = { unknown: name, known: types.map((type) => type.name) };
+  if (!found) report.error([...path, 'type'], `Unknown node type ${formatValue(name)}.`, hint);
+  return found;
+}
 
-  if (typeName && !type) {
-    const known = setting.types.map(({ name }) => name);
-    report.error([...path, 'type'], `Unknown node type ${formatValue(typeName)}.`, { unknown: typeName, known });
-  }
-  const checkable = type && (raw.config === undefined || isRecord(raw.config));
-  const work = checkable ? readRoleAndWorkers(raw, { type, config, path }, setting) : undefined;
-  if (raw.timeout_seconds !== undefined && isRecord(raw.config) && raw.config.timeout_seconds !== undefined) {
+/** Reports every problem that does not involve other nodes. Returns undefined if the node has no id. */
+export function readNode(raw: RawNode, path: ValuePath, context: LoadContext): DraftNode | undefined {
+  const { report } = context;
+  const typeName = nonEmptyString(raw.type);
+  const typeOrTemplate = typeName ? readNodeType(typeName, path, context) : undefined;
+  const type = typeOrTemplate?.template?.base ?? typeOrTemplate;
+  const config = { ...typeOrTemplate?.template?.preset, ...asRecord(raw.config) };
+  const canCheckConfig = type && (raw.config === undefined || isRecord(raw.config));
+  const { role, parallel } = canCheckConfig ? readRoleAndWorkers(raw, { type, config, path }, context) : {};
+  if (raw.timeout_seconds !== undefined && asRecord(raw.config).timeout_seconds !== undefined) {
     const message = '"timeout_seconds" has no effect here, because the node sets it too.';
     report.warn([...path, 'config', 'timeout_seconds'], message, 'Keep one of them.');
   }
-  const identity = readIdAndDependencies(raw, path, report);
-  if (!identity) return undefined;
-  return {
-    ...identity,
-    ...work,
+
+  const draft = readCommonKeys(raw, path, context);
+  if (!draft) return undefined;
+  const node: PipelineNode = {
+    ...draft.node,
     type: type?.name ?? '',
-    waitsForApproval: type?.waitsForApproval,
     config,
+    parallel,
     retry: raw.retry as PipelineNode['retry'],
     timeoutSeconds: raw.timeout_seconds as number | undefined,
-    condition: readCondition(raw.condition, [...path, 'condition'], setting),
     onFailure: raw.on_failure === 'loop' ? undefined : (raw.on_failure as PipelineNode['onFailure']),
-    conditions: type?.conditions?.(config) ?? [],
     loop: readLoop(raw, path, report),
     checks: readOutputChecks(raw.validate, [...path, 'validate'], report),
   };
+  return { ...draft, node, type, role };
 }
 
-/** What places a node or a stage in the graph. */
-export function readIdAndDependencies(
-  raw: Record<string, unknown>,
-  path: ValuePath,
-  report: ProblemReporter,
-): Pick<DraftNode, 'id' | 'dependsOn' | 'fallbackFor' | 'path' | 'written'> | undefined {
-  const [id, fallbackFor] = [raw.id, raw.fallback_for].map(nonEmptyString);
+/** Reads the keys that nodes and stages share: the id, the dependencies and the condition. */
+export function readCommonKeys(raw: RawNode, path: ValuePath, context: LoadContext): DraftNode | undefined {
+  const id = nonEmptyString(raw.id);
   if (id === undefined) return undefined;
-  // Ids are the keys of plain objects in stored runs and in settings.
-  if (id in Object.prototype) report.error([...path, 'id'], `The id "${id}" is reserved.`, 'Choose another.');
-  const written = asList(raw.depends_on);
-  const dependsOn = [...new Set([...written, fallbackFor].filter((other) => typeof other === 'string'))];
-  return { id, dependsOn, fallbackFor, path, written };
+  // Ids are used as keys of plain objects in stored runs and in settings.
+  if (id in Object.prototype) context.report.error([...path, 'id'], `The id "${id}" is reserved.`, 'Choose another.');
+  const fallbackFor = nonEmptyString(raw.fallback_for);
+  const rawDependsOn = asList(raw.depends_on);
+  const dependsOn = unique([...rawDependsOn, fallbackFor].filter((other) => typeof other === 'string'));
+  const condition = readCondition(raw.condition, [...path, 'condition'], context);
+  return { node: { id, type: '', config: {}, dependsOn, fallbackFor, condition }, path, rawDependsOn };
 }
 
-/** Checks the config as each worker will have it, or as it is if there are none. */
+/** Checks the node's config, once for each worker config if there are any, and decides how the node is split. */
 function readRoleAndWorkers(
-  raw: Record<string, unknown>,
-  { type, config, path }: { type: NodeDescriptor; config: PipelineNode['config']; path: ValuePath },
-  setting: LoadContext,
-): Pick<DraftNode, 'role' | 'parallel'> {
-  const at = [...path, 'parallel_options'];
-  const own = readParallelOptions(raw.parallel_options, at, setting.report);
-  const roleWith = (more: PipelineNode['config']): NodeRole | undefined =>
-    checkNodeConfig({ ...config, ...more }, [...path, 'config'], { ...setting, type });
-  const roles = (own?.configs.length ? own.configs : [{}]).map(roleWith);
+  raw: RawNode,
+  { type, config, path }: { type: NodeDescriptor; config: NodeConfig; path: ValuePath },
+  context: LoadContext,
+): { role?: NodeRole; parallel?: ParallelOptions } {
+  const optionsPath = [...path, 'parallel_options'];
+  const ownOptions = readParallelOptions(raw.parallel_options, optionsPath, context.report);
+  const checkWithOverrides = (overrides: NodeConfig): NodeRole | undefined =>
+    checkNodeConfig({ ...config, ...overrides }, [...path, 'config'], type, context);
+  const roles = (ownOptions?.configs.length ? ownOptions.configs : [{}]).map(checkWithOverrides);
   const [role] = roles;
-  const obstacle = (parallel: ParallelOptions): string | undefined =>
-    whyCannotSplit(
-      { type, role, fallbackFor: nonEmptyString(raw.fallback_for), config: { ...config, ...parallel.configs[0] } },
-      parallel,
-    );
+  const node = { type, config, role, fallbackFor: nonEmptyString(raw.fallback_for) };
 
-  if (own) {
-    const mixed = new Set(roles.filter(Boolean)).size > 1 && 'Either all workers edit, or none.';
-    const fault = obstacle(own) ?? mixed;
-    if (fault) setting.report.error(at, fault, 'Change or remove "parallel_options".');
-    return { role, parallel: own };
+  if (ownOptions) {
+    const hasMixedRoles = new Set(roles.filter(Boolean)).size > 1;
+    const error = whyCannotSplit(node, ownOptions) ?? (hasMixedRoles && 'Either all workers must edit, or none.');
+    if (error) context.report.error(optionsPath, error, 'Change or remove "parallel_options".');
+    return { role, parallel: ownOptions };
   }
-  const shared = setting.parallel;
-  const reviews = type.model && role === 'check' && scopeKeys(type).length > 0;
-  if (!shared || !reviews || obstacle(shared)) return { role };
-  for (const more of shared.configs) roleWith(more);
-  return { role, parallel: shared };
+  // The options at the top level of the file apply only to nodes that review with a model.
+  const { parallel } = context;
+  const isReviewer = type.model && role === 'check' && scopeKeys(type).length > 0;
+  if (!parallel || !isReviewer || whyCannotSplit(node, parallel)) return { role };
+  for (const overrides of parallel.configs) checkWithOverrides(overrides);
+  return { role, parallel };
+}
+
+function readCondition(raw: unknown, path: ValuePath, context: LoadContext): PipelineNode['condition'] {
+  const expression = nonEmptyString(isRecord(raw) ? raw.if : raw);
+  const skipMessage = nonEmptyString(asRecord(raw).skip_message);
+  checkParamsDeclared({ names: placeholderNames(skipMessage ?? '') }, [...path, 'skip_message'], context);
+  return expression ? { expression, ...(skipMessage && { skipMessage }) } : undefined;
+}
+
+function readLoop(raw: RawNode, path: ValuePath, report: ProblemReporter): PipelineNode['loop'] {
+  if (raw.on_failure !== 'loop') {
+    for (const key of ['loop_target', 'max_iterations'].filter((name) => name in raw)) {
+      report.warn([...path, key], `"${key}" has no effect here.`, 'Set "on_failure: loop".');
+    }
+    return undefined;
+  }
+  if (typeof raw.loop_target === 'string') {
+    return { target: raw.loop_target, maxIterations: Number(raw.max_iterations ?? DEFAULT_LOOP_ITERATIONS) };
+  }
+  report.error([...path, 'on_failure'], 'A loop needs "loop_target".', 'Name the node that should run again.');
+  return undefined;
+}
+
+function readOutputChecks(raw: unknown, path: ValuePath, report: ProblemReporter): PipelineNode['checks'] {
+  if (!Array.isArray(raw)) return undefined;
+  for (const [index, check] of raw.map(asRecord).entries()) {
+    if (!isRecord(check.schema)) continue;
+    const { $schema: _draft, ...schema } = check.schema;
+    try {
+      new Ajv({ strict: false, validateFormats: false, logger: false }).compile(schema);
+    } catch (error) {
+      report.error([...path, index, 'schema'], `This is not a valid JSON Schema: ${messageOf(error)}.`);
+    }
+  }
+  return raw;
 }
 
 function nonEmptyString(value: unknown): string | undefined {
   return typeof value === 'string' && value !== '' ? value : undefined;
-}
-
-export function readCondition(raw: unknown, path: ValuePath, setting: LoadContext): PipelineNode['condition'] {
-  const [expression, skipMessage] = (isRecord(raw) ? [raw.if, raw.skip_message] : [raw]).map(nonEmptyString);
-  checkParamsDeclared({ names: placeholderNames(skipMessage ?? '') }, [...path, 'skip_message'], setting);
-  if (expression === undefined) return undefined;
-  return { expression, ...(skipMessage === undefined ? {} : { skipMessage }) };
 }

@@ -1,98 +1,91 @@
+// Reads one of `composition.stages`. A stage runs another pipeline as one step of this pipeline.
 import { LIMITS } from '../limits.ts';
 import { placeholderNames } from '../params/placeholders.ts';
 import { readParam } from '../params/values.ts';
 import type { Pipeline, PipelineStage } from '../pipeline.ts';
-import { formatValue, hasErrors, type ProblemReporter, type ValuePath } from '../problem.ts';
-import { asRecord, isRecord } from '../schema/inspect.ts';
+import { formatValue, type ProblemReporter, type ValuePath } from '../problem.ts';
+import { asRecord } from '../schema/inspect.ts';
 import { DEFAULT_TIMEOUT_MINUTES } from '../schema/pipeline.ts';
-import { type DraftNode, type LoadContext, readCondition, readIdAndDependencies } from './node.ts';
+import { type DraftNode, type LoadContext, readCommonKeys } from './node.ts';
 import { checkParamsDeclared } from './node-config.ts';
 
-/** The pipelines that stages can name. */
+/** Finds the pipelines that stages refer to. */
 export interface PipelineLookup {
   names: readonly string[];
-  /** Those that are being loaded, each as a stage of the one before. */
+  /** The pipelines that are being loaded now. Each is a stage of the one before it. */
   loading: readonly string[];
   find(name: string): Pipeline | undefined;
 }
 
-/** A stage takes part in the graph as one node, until a plan puts its pipeline's nodes in its place. */
+/** A stage is a single node in the graph. Only the plan replaces it with the nodes of its pipeline. */
 export function readStage(
-  raw: unknown,
+  raw: Record<string, unknown>,
   path: ValuePath,
-  setting: LoadContext,
-  shelf: PipelineLookup,
+  context: LoadContext,
+  lookup: PipelineLookup,
 ): DraftNode | undefined {
-  if (!isRecord(raw)) return undefined;
-  const { pipeline_ref: name } = raw;
+  const name = raw.pipeline_ref;
   const pipeline =
-    typeof name === 'string' && findStagePipeline(name, [...path, 'pipeline_ref'], shelf, setting.report);
+    typeof name === 'string' && findStagePipeline(name, [...path, 'pipeline_ref'], lookup, context.report);
   const stage = pipeline ? { pipeline, params: asRecord(raw.params) as PipelineStage['params'] } : undefined;
-  if (stage) checkStageParams(stage, [...path, 'params'], setting);
-  const identity = readIdAndDependencies(raw, path, setting.report);
-  const condition = readCondition(raw.condition, [...path, 'condition'], setting);
-  return identity && { ...identity, type: '', config: {}, condition, conditions: [], stage };
+  if (stage) checkStageParams(stage, [...path, 'params'], context);
+  const draft = readCommonKeys(raw, path, context);
+  if (draft) draft.node.stage = stage;
+  return draft;
 }
 
-/** A stage is part of this pipeline's run, so what its own file says of whole runs does not reach it. */
+/** A stage is part of the outer pipeline's run, so the keys of its own file that apply to a whole run are ignored. */
 export function warnAboutIgnoredStageKeys(
-  { stage, path }: DraftNode,
-  timeoutMinutes: number,
+  { node, path }: DraftNode,
+  outerTimeoutMinutes: number,
   report: ProblemReporter,
 ): void {
-  if (!stage) return;
-  const { name, autoRollbackOn, timeoutMinutes: own } = stage.pipeline;
-  const idle = [
-    own < Math.min(timeoutMinutes, DEFAULT_TIMEOUT_MINUTES) && 'timeout_minutes',
-    autoRollbackOn.length > 0 && 'auto_rollback_on',
-  ];
-  for (const key of idle.filter(Boolean)) {
-    report.warn(
-      [...path, 'pipeline_ref'],
-      `The "${key}" of ${name} has no effect in a stage.`,
-      'Only that of this pipeline counts.',
-    );
-  }
+  if (!node.stage) return;
+  const { name, autoRollbackOn, timeoutMinutes } = node.stage.pipeline;
+  const hint = 'Set it in this pipeline instead.';
+  const warn = (key: string): void =>
+    report.warn([...path, 'pipeline_ref'], `The "${key}" of ${name} has no effect in a stage.`, hint);
+  if (timeoutMinutes < Math.min(outerTimeoutMinutes, DEFAULT_TIMEOUT_MINUTES)) warn('timeout_minutes');
+  if (autoRollbackOn.length > 0) warn('auto_rollback_on');
 }
 
+/** Returns the pipeline if it can be used as a stage. Otherwise it reports why not. */
 function findStagePipeline(
   name: string,
-  at: ValuePath,
-  { names, loading: trail, find }: PipelineLookup,
+  path: ValuePath,
+  lookup: PipelineLookup,
   report: ProblemReporter,
 ): Pipeline | undefined {
-  if (trail.includes(name)) {
-    const circle = [...trail.slice(trail.indexOf(name)), name].join(' → ');
-    report.error(at, `A pipeline cannot be a stage of itself: ${circle}.`, 'Remove one of these stages.');
+  const { names, loading } = lookup;
+  if (loading.includes(name)) {
+    const cycle = [...loading.slice(loading.indexOf(name)), name].join(' → ');
+    report.error(path, `A pipeline cannot be a stage of itself: ${cycle}.`, 'Remove one of these stages.');
     return undefined;
   }
-  if (trail.length > LIMITS.stageDepth) {
-    report.error(at, `Stages are nested more than ${LIMITS.stageDepth} deep.`, 'Name the inner pipelines directly.');
+  if (loading.length > LIMITS.stageDepth) {
+    report.error(path, `Stages are nested more than ${LIMITS.stageDepth} deep.`, 'Name the inner pipelines directly.');
     return undefined;
   }
-  const pipeline = find(name);
-  const fault = pipeline?.problems.find(({ level }) => level === 'error');
-  if (!pipeline) report.error(at, `Unknown pipeline ${formatValue(name)}.`, { unknown: name, known: names });
-  else if (fault) report.error(at, `The pipeline ${name} has errors. At ${fault.file}:${fault.line}: ${fault.message}`);
-  return pipeline && !hasErrors(pipeline.problems) ? pipeline : undefined;
+  const pipeline = lookup.find(name);
+  if (!pipeline) report.error(path, `Unknown pipeline ${formatValue(name)}.`, { unknown: name, known: names });
+  const error = pipeline?.problems.find(({ level }) => level === 'error');
+  if (error) report.error(path, `The pipeline ${name} has errors. At ${error.file}:${error.line}: ${error.message}`);
+  return error ? undefined : pipeline;
 }
 
-function checkStageParams({ pipeline, params: given }: PipelineStage, at: ValuePath, setting: LoadContext): void {
-  const { report } = setting;
-  for (const [name, value] of Object.entries(given)) {
-    const used = [value].flat().flatMap((item) => (typeof item === 'string' ? placeholderNames(item) : []));
-    checkParamsDeclared({ names: used }, [...at, name], setting);
-    // What rests on a parameter is checked when a plan is built.
-    if (used.length > 0 && Object.hasOwn(pipeline.params, name)) continue;
-    const reading = readParam(pipeline, name, value);
-    if ('fault' in reading) report.error([...at, name], reading.fault);
+function checkStageParams({ pipeline, params }: PipelineStage, path: ValuePath, context: LoadContext): void {
+  const { report } = context;
+  for (const [name, value] of Object.entries(params)) {
+    const names = [value].flat().flatMap((item) => (typeof item === 'string' ? placeholderNames(item) : []));
+    checkParamsDeclared({ names }, [...path, name], context);
+    // A value that depends on a parameter of the outer pipeline is checked when a plan is built.
+    if (names.length > 0 && Object.hasOwn(pipeline.params, name)) continue;
+    const result = readParam(pipeline, name, value);
+    if ('fault' in result) report.error([...path, name], result.fault);
   }
   for (const [name, declaration] of Object.entries(pipeline.params)) {
-    if (declaration.default !== undefined || Object.hasOwn(given, name)) continue;
-    report.error(
-      at,
-      `The pipeline ${pipeline.name} needs the parameter "${name}".`,
-      'Set it in the stage\'s "params".',
-    );
+    if (declaration.default !== undefined || Object.hasOwn(params, name)) continue;
+    const message = `The pipeline ${pipeline.name} needs the parameter "${name}".`;
+    report.error(path, message, 'Set it in the stage\'s "params".');
   }
 }

@@ -1,57 +1,65 @@
+// Substitutes parameters into a node's config. The schema of each key decides how its value is inserted.
 import type { ParamValue } from '../config/configuration.ts';
 import type { NodeConfig, Schema } from '../node-descriptor.ts';
 import type { ValuePath } from '../problem.ts';
-import { hasSchemaFlag, isRecord, jsonTypeOf, schemaAccepts, schemaOfItems, schemaOfKey } from '../schema/inspect.ts';
-import { convertText } from '../schema/spelling.ts';
+import {
+  convertText,
+  hasSchemaFlag,
+  isRecord,
+  jsonTypeOf,
+  mapValues,
+  schemaAccepts,
+  schemaOfItems,
+  schemaOfKey,
+} from '../schema/inspect.ts';
 import { interpolateParams, placeholderNames, solePlaceholder } from './placeholders.ts';
 import { substituteInCommand } from './shell-quoting.ts';
 
-/** A text in a config that holds placeholders. */
+/** A string in a config that contains placeholders. */
 export interface ParamUse {
   path: ValuePath;
   text: string;
   names: string[];
   /** The text is a shell command. */
   shell: boolean;
-  /** Set if no value can be written safely into that command. */
-  obstacle?: string;
+  /** Set if no value can be inserted safely into the command. It names the shell syntax that prevents it. */
+  unsafeSyntax?: string;
 }
 
-interface Substitution {
+interface SubstitutionContext {
   params: Readonly<Record<string, ParamValue>>;
   uses: ParamUse[];
 }
 
-/** A copy of the config with parameters written in. A placeholder that is not in `params` stays, outside commands. */
+/**
+ * Returns a copy of the config with the parameters inserted. Outside commands, a placeholder whose parameter is not in
+ * `params` stays in the text.
+ */
 export function substituteParams(
   config: NodeConfig,
   schema: Schema,
-  params: Substitution['params'],
+  params: SubstitutionContext['params'],
 ): { config: NodeConfig; uses: ParamUse[] } {
   const uses: ParamUse[] = [];
   return { config: substituteValue([], config, schema, { params, uses }) as NodeConfig, uses };
 }
 
-/** Undefined means that the value is unset. */
-function substituteValue(path: ValuePath, value: unknown, schema: Schema, context: Substitution): unknown {
+/** Returns undefined if the value becomes unset. */
+function substituteValue(path: ValuePath, value: unknown, schema: Schema, context: SubstitutionContext): unknown {
   if (typeof value === 'string') return substituteText(path, value, schema, context);
   if (Array.isArray(value)) {
     return value.flatMap((item, index) => {
-      const filled = substituteValue([...path, index], item, schemaOfItems(schema), context);
-      if (filled === undefined) return [];
-      // A list parameter among the items of a list adds its own items.
-      return typeof item === 'string' ? filled : [filled];
+      const substituted = substituteValue([...path, index], item, schemaOfItems(schema), context);
+      if (substituted === undefined) return [];
+      // If the placeholder of a list parameter is an item of a list, its items are added to that list.
+      return typeof item === 'string' ? substituted : [substituted];
     });
   }
   if (!isRecord(value)) return value;
-  const entries = Object.entries(value).map(([key, item]) => [
-    key,
-    substituteValue([...path, key], item, schemaOfKey(schema, key), context),
-  ]);
-  return Object.fromEntries(entries.filter(([, item]) => item !== undefined));
+  return mapValues(value, (item, key) => substituteValue([...path, key], item, schemaOfKey(schema, key), context));
 }
 
-function substituteText(path: ValuePath, text: string, schema: Schema, { params, uses }: Substitution): unknown {
+function substituteText(path: ValuePath, text: string, schema: Schema, { params, uses }: SubstitutionContext): unknown {
   const names = placeholderNames(text);
   if (names.length === 0) return text;
   const use: ParamUse = { path, text, names, shell: hasSchemaFlag(schema, 'x-shell') };
@@ -61,16 +69,16 @@ function substituteText(path: ValuePath, text: string, schema: Schema, { params,
   const value = sole !== undefined && Object.hasOwn(params, sole) ? params[sole] : undefined;
   if (value === null) return undefined;
   if (!use.shell) return value === undefined ? interpolateParams(text, params) : convertForSchema(value, schema, path);
-  // A key's own default, such as `auto`, is a setting and not a program's name.
+  // The key's default, such as `auto`, is a keyword and not the name of a program, so it is not quoted.
   if (value !== undefined && value === schema.default) return value;
 
-  const filled = substituteInCommand(text, params);
-  if ('command' in filled) return filled.command;
-  use.obstacle = filled.obstacle;
+  const substituted = substituteInCommand(text, params);
+  if ('command' in substituted) return substituted.command;
+  use.unsafeSyntax = substituted.unsafeSyntax;
   return text;
 }
 
-/** A value keeps its type wherever the key takes that type. Otherwise it gets the leeway that the file's text has. */
+/** A value keeps its type if the key accepts that type. Otherwise it is converted as a value in the file would be. */
 function convertForSchema(value: NonNullable<ParamValue>, schema: Schema, path: ValuePath): unknown {
   if (Array.isArray(value)) {
     const inList = typeof path.at(-1) === 'number';

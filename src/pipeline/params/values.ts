@@ -1,9 +1,9 @@
-import { SluiceError } from '../../errors.ts';
+// Reads the parameters that a pipeline declares, and converts given values to their declared types.
+import { usageError } from '../../errors.ts';
 import type { ParamValue } from '../config/configuration.ts';
 import type { ParamDeclaration, ParamType, Pipeline } from '../pipeline.ts';
 import { formatHint, formatValue, type ProblemReporter } from '../problem.ts';
-import { asRecord, isRecord, jsonTypeOf } from '../schema/inspect.ts';
-import { parseBooleanText, parseNumberText } from '../schema/spelling.ts';
+import { asRecord, isRecord, jsonTypeOf, parseBooleanText, parseNumberText } from '../schema/inspect.ts';
 
 const EXPECTED: Record<ParamType, string> = {
   string: 'text',
@@ -12,55 +12,58 @@ const EXPECTED: Record<ParamType, string> = {
   array: 'a list, such as a,b or ["a","b"]',
 };
 
-type ParamReading = { value: ParamValue } | { fault: string };
+type ParamResult = { value: ParamValue } | { fault: string };
 
-/** The file's `params`, each with a type, and with its default of that type. */
-export function readParamDeclarations(written: unknown, report: ProblemReporter): Record<string, ParamDeclaration> {
+/** Reads the file's `params`. Each parameter gets a type, and its default is converted to that type. */
+export function readParamDeclarations(raw: unknown, report: ProblemReporter): Record<string, ParamDeclaration> {
   const declarations: Record<string, ParamDeclaration> = {};
-  for (const [name, entry] of Object.entries(asRecord(written))) {
-    const { default: fallback, description, type: stated } = asRecord(entry);
-    const type = [stated, jsonTypeOf(fallback)].find(isParamType) ?? 'string';
+  for (const [name, entry] of Object.entries(asRecord(raw))) {
+    const { default: defaultValue, description, type: declaredType } = asRecord(entry);
+    const type = [declaredType, jsonTypeOf(defaultValue)].find(isParamType) ?? 'string';
     const declaration: ParamDeclaration = { type, ...(typeof description === 'string' ? { description } : {}) };
     declarations[name] = declaration;
-    if (fallback === undefined || isRecord(fallback)) continue;
+    if (defaultValue === undefined || isRecord(defaultValue)) continue;
 
-    const value = fallback === null ? null : coerce(fallback, type);
+    const value = defaultValue === null ? null : coerce(defaultValue, type);
     if (value !== undefined) declaration.default = value;
     else
-      report.error(['params', name, 'default'], `The default must be ${EXPECTED[type]}, not ${formatValue(fallback)}.`);
+      report.error(
+        ['params', name, 'default'],
+        `The default must be ${EXPECTED[type]}, not ${formatValue(defaultValue)}.`,
+      );
   }
   return declarations;
 }
 
-/** A value given for a parameter, as its declared type. */
-export function readParam(pipeline: Pick<Pipeline, 'name' | 'params'>, name: string, given: ParamValue): ParamReading {
+/** Converts a value that was given for a parameter to the declared type, or returns the reason why it cannot. */
+export function readParam(pipeline: Pick<Pipeline, 'name' | 'params'>, name: string, given: ParamValue): ParamResult {
   const declaration = Object.hasOwn(pipeline.params, name) ? pipeline.params[name] : undefined;
   if (!declaration) {
     const hint = formatHint({ unknown: name, known: Object.keys(pipeline.params) });
     return { fault: `The pipeline ${pipeline.name} has no parameter ${formatValue(name)}. ${hint}` };
   }
-  // Null unsets a key, so only a parameter that has a default to begin with may take it.
+  // Null leaves a key unset, so it is accepted only for a parameter that has a default.
   const value = given === null && declaration.default !== undefined ? null : coerce(given, declaration.type);
   if (value !== undefined) return { value };
   return { fault: `The parameter "${name}" must be ${EXPECTED[declaration.type]}, not ${formatValue(given)}.` };
 }
 
-/** A value for every declared parameter. Throws one usage error that names all that are wrong or missing. */
+/** Returns a value for every declared parameter. Throws one usage error that lists all invalid and missing values. */
 export function resolveParams(pipeline: Pipeline, given: Record<string, ParamValue>): Record<string, ParamValue> {
   const values: Record<string, ParamValue> = {};
-  const faults: string[] = [];
+  const errors: string[] = [];
   for (const [name, declaration] of Object.entries(pipeline.params)) {
     if (declaration.default !== undefined) values[name] = structuredClone(declaration.default);
     else if (!Object.hasOwn(given, name)) {
-      faults.push(`The pipeline ${pipeline.name} needs the parameter "${name}". Set it with --param ${name}=VALUE.`);
+      errors.push(`The pipeline ${pipeline.name} needs the parameter "${name}". Set it with --param ${name}=VALUE.`);
     }
   }
   for (const [name, value] of Object.entries(given)) {
-    const reading = readParam(pipeline, name, value);
-    if ('fault' in reading) faults.push(reading.fault);
-    else values[name] = reading.value;
+    const result = readParam(pipeline, name, value);
+    if ('fault' in result) errors.push(result.fault);
+    else values[name] = result.value;
   }
-  if (faults.length > 0) throw new SluiceError('usage', faults.join('\n'));
+  if (errors.length > 0) throw usageError(errors.join('\n'));
   return values;
 }
 
@@ -68,14 +71,14 @@ function isParamType(type: unknown): type is ParamType {
   return typeof type === 'string' && Object.hasOwn(EXPECTED, type);
 }
 
-/** No program can be handed a NUL character, so no value may hold one. */
+/** A NUL character cannot be passed to a program, so no value may contain one. */
 function isScalar(value: unknown): value is string | number | boolean {
   return typeof value === 'string' ? !value.includes('\0') : typeof value === 'boolean' || Number.isFinite(value);
 }
 
 function coerce(value: unknown, type: ParamType): ParamValue | undefined {
   if (type === 'array') {
-    const list = typeof value === 'string' ? listFrom(value) : [value].flat();
+    const list = typeof value === 'string' ? parseList(value) : [value].flat();
     return list?.every(isScalar) ? list : undefined;
   }
   if (!isScalar(value)) return undefined;
@@ -83,7 +86,8 @@ function coerce(value: unknown, type: ParamType): ParamValue | undefined {
   return type === 'number' ? parseNumberText(String(value)) : parseBooleanText(String(value));
 }
 
-function listFrom(text: string): unknown[] | undefined {
+/** Parses `a,b` or `["a","b"]`. */
+function parseList(text: string): unknown[] | undefined {
   if (!text.trimStart().startsWith('[')) {
     return text
       .split(',')

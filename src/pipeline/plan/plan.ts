@@ -1,58 +1,59 @@
+// A plan is a pipeline that is prepared for one run. Plans are stored with their runs, so a change to these types is a
+// change to the stored format.
+import type { Static } from '@sinclair/typebox';
 import type { ErrorKind } from '../../errors.ts';
 import type { Configuration, ParamValue, Tier } from '../config/configuration.ts';
-import type { NodeConfig, NodeDescriptor, NodeRole, Schema } from '../node-descriptor.ts';
+import type { NodeConfig, NodeDescriptor, NodeRole } from '../node-descriptor.ts';
+import type { OUTPUT_CHECK_SCHEMA } from '../schema/pipeline.ts';
 import type { PlanInsights } from './plan-insights.ts';
 
 export const MODEL_PROVIDERS = ['anthropic', 'openai', 'google', 'openai-compatible'] as const;
 export type ModelProvider = (typeof MODEL_PROVIDERS)[number];
 
+/** The model that was chosen for a node. */
 export interface ModelChoice {
   provider: ModelProvider;
   id: string;
-  /** Set when the model was reached through a tier. */
+  /** Set if the model was chosen through a tier, and not by its id. */
   tier?: Tier;
 }
 
+/** When and how often a failed node is tried again. */
 export interface RetryPolicy {
-  /** Counts the first attempt, so 1 means no retry. */
+  /** Includes the first attempt, so 1 means no retry. */
   maxAttempts: number;
   backoff: 'fixed' | 'linear' | 'exponential';
   baseDelayMs: number;
   maxDelayMs: number;
-  /** Unset: any failure that another attempt could mend. */
+  /** The kinds of failure to retry. If this is unset, every kind that is not permanent is retried. */
   on?: ErrorKind[];
 }
 
+/** A node is skipped unless this expression is true. */
 export interface NodeCondition {
   expression: string;
   skipMessage?: string;
 }
 
-/** One item of a node's `validate`, spelt as in the file. */
-export interface OutputCheck {
-  file?: string;
-  headings?: string[];
-  min_length?: number;
-  schema?: Schema;
-  min_score?: number;
-}
+/** One item of a node's `validate`, with the keys that the file uses. */
+export type OutputCheck = Static<typeof OUTPUT_CHECK_SCHEMA>;
 
-/** A stage, as each of its nodes knows it. */
+/** The settings of a stage. Every node in the stage has a copy. */
 export interface PlanStage {
-  /** What the ids of its nodes start with, such as `audit.`. */
+  /** The prefix of the ids of the stage's nodes, such as `audit.`. */
   prefix: string;
-  /** Those of its own pipeline. */
+  /** The parameters of the stage's own pipeline. */
   params: Record<string, ParamValue>;
-  /** In the names and parameters of the pipeline around it. */
+  /** The condition refers to the nodes and parameters of the outer pipeline. */
   condition?: NodeCondition;
-  /** A failure within it ends the work outside. */
+  /** A failure inside the stage stops the nodes outside it. */
   stopsOthers: boolean;
   maxParallel: number;
 }
 
-/** One of the nodes among which `parallel_options` shares a node's work. */
+/** One of the workers that `parallel_options` splits a node into. */
 export interface PlanWorker {
-  /** From 0. */
+  /** Starts at 0. */
   index: number;
   count: number;
   maxParallel: number;
@@ -60,9 +61,10 @@ export interface PlanWorker {
   by?: 'directory' | 'file';
 }
 
+/** One step of a plan. */
 export interface PlanNode {
   id: string;
-  /** The id in its own file, if the plan's is longer: it is a worker, or in a stage. */
+  /** The id in the pipeline file. It is set for a worker and for a node in a stage, whose `id` is longer. */
   writtenId?: string;
   type: string;
   role: NodeRole;
@@ -73,32 +75,32 @@ export interface PlanNode {
   /** Parameters are substituted and defaults filled in. */
   config: NodeConfig;
   model?: ModelChoice;
-  /** The next tier's, for a type that escalates. */
+  /** The model of the next higher tier, for a type that escalates. */
   escalationModel?: ModelChoice;
-  /** The type would use a model, and this run gives it none. */
+  /** The type can use a model, but none is configured for this run. */
   modelOff?: boolean;
   retry: RetryPolicy;
   timeoutMs?: number;
-  /** `stop` ends the other branches, `continue` lets them go on, `skip` lets this node's dependents run too. */
+  /** `stop` cancels the other branches, and `continue` lets them run. `skip` also lets this node's dependents run. */
   onFailure: 'stop' | 'continue' | 'skip';
   condition?: NodeCondition;
-  /** The primary that this node stands in for. It is among `dependsOn`. */
+  /** The primary node, which this node replaces if it fails. It is also in `dependsOn`. */
   fallbackFor?: string;
-  /** A failure is handed back to `targets`, until the node has had `maxIterations` rounds. */
+  /** When this node fails, `targets` run again, until this node has had `maxIterations` rounds. */
   loop?: { targets: string[]; maxIterations: number };
   checks?: OutputCheck[];
-  /** The stages that it is in, outermost first. */
+  /** The stages that contain this node, with the outermost first. */
   stages?: PlanStage[];
   worker?: PlanWorker;
-  /** It does no work of its own, but merges that of the workers that it depends on. */
+  /** Set for the node that merges the results of the workers in its `dependsOn`. It does no other work. */
   merge?: 'union' | 'vote';
 }
 
-/** A pipeline made ready for one run. It is plain data, stored with the run, so a resumed run keeps its graph. */
+/** A plan is plain data and is stored with its run, so a resumed run keeps its graph even if the file has changed. */
 export interface Plan {
   pipeline: string;
   version?: string;
-  /** Of the pipeline file's content. */
+  /** The digest of the pipeline file's content. */
   digest: string;
   params: Record<string, ParamValue>;
   /** Every node comes after its dependencies. */
@@ -108,9 +110,9 @@ export interface Plan {
   failOn: Configuration['fail_on'];
   /** Unset means `error`. */
   onUnchecked?: 'pass';
-  /** What a person should know about how the file was read, such as a retired model's replacement. */
+  /** Messages for the user about how the file was read, such as that a retired model was replaced. */
   notices: string[];
-  /** Unset if the run neither learns nor is taught: it is a fork's, or learning is off. */
+  /** Unset if insights are off for the run, either in the configuration or because the pull request is from a fork. */
   insights?: PlanInsights;
 }
 

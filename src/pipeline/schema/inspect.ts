@@ -1,5 +1,4 @@
-// What the readers need to know of a JSON Schema without compiling it.
-
+// Helpers that read a JSON Schema, or data that may not match it, without compiling the schema.
 import type { Schema } from '../node-descriptor.ts';
 
 type JsonType = 'string' | 'number' | 'boolean' | 'null' | 'array' | 'object';
@@ -8,13 +7,23 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
-/** For data that may have broken its schema: that has been reported, so it reads as empty. */
+/** Treats anything that is not a map as an empty map. Use it on data whose type errors are already reported. */
 export function asRecord(value: unknown): Record<string, unknown> {
   return isRecord(value) ? value : {};
 }
 
+/** Treats anything that is not a list as an empty list. Use it on data whose type errors are already reported. */
 export function asList(value: unknown): unknown[] {
   return Array.isArray(value) ? value : [];
+}
+
+/** Returns a copy of `record` with each value converted. A key is left out if `convert` returns undefined. */
+export function mapValues<From, To>(
+  record: Record<string, From>,
+  convert: (value: From, key: string) => To | undefined,
+): Record<string, To> {
+  const entries = Object.entries(record).map(([key, value]) => [key, convert(value, key)]);
+  return Object.fromEntries(entries.filter(([, value]) => value !== undefined));
 }
 
 export function jsonTypeOf(value: unknown): JsonType {
@@ -26,23 +35,22 @@ export function schemaAlternatives(schema: Schema): Schema[] {
   return (schema.anyOf ?? schema.oneOf ?? []) as Schema[];
 }
 
-export function schemaAccepts(schema: Schema, kind: JsonType): boolean {
-  if (schema.type) return [schema.type].flat().some((type) => (type === 'integer' ? 'number' : type) === kind);
-  if (Array.isArray(schema.enum)) return schema.enum.some((value) => jsonTypeOf(value) === kind);
-  if ('const' in schema) return jsonTypeOf(schema.const) === kind;
+/** Whether the schema allows at least some values of this type. */
+export function schemaAccepts(schema: Schema, type: JsonType): boolean {
+  if (schema.type) return [schema.type].flat().some((name) => (name === 'integer' ? 'number' : name) === type);
+  if (Array.isArray(schema.enum)) return schema.enum.some((value) => jsonTypeOf(value) === type);
+  if ('const' in schema) return jsonTypeOf(schema.const) === type;
   const alternatives = schemaAlternatives(schema);
-  return alternatives.length === 0 || alternatives.some((alternative) => schemaAccepts(alternative, kind));
+  return alternatives.length === 0 || alternatives.some((alternative) => schemaAccepts(alternative, type));
 }
 
-/** The alternative that describes values of this kind, or the schema itself. */
-export function alternativeFor(schema: Schema, kind: JsonType): Schema {
-  return schemaAlternatives(schema).find((alternative) => schemaAccepts(alternative, kind)) ?? schema;
+/** Returns the `anyOf` or `oneOf` alternative for values of this type, or the schema itself if there is none. */
+export function alternativeFor(schema: Schema, type: JsonType): Schema {
+  return schemaAlternatives(schema).find((alternative) => schemaAccepts(alternative, type)) ?? schema;
 }
 
-export function hasSchemaFlag(schema: Schema, keyword: 'x-shell' | 'x-glob'): boolean {
-  return (
-    schema[keyword] === true || schemaAlternatives(schema).some((alternative) => hasSchemaFlag(alternative, keyword))
-  );
+export function hasSchemaFlag(schema: Schema, flag: 'x-shell' | 'x-glob'): boolean {
+  return schema[flag] === true || schemaAlternatives(schema).some((alternative) => hasSchemaFlag(alternative, flag));
 }
 
 export function schemaProperties(schema: Schema): Record<string, Schema> {
@@ -51,34 +59,50 @@ export function schemaProperties(schema: Schema): Record<string, Schema> {
 
 export function schemaOfKey(schema: Schema, key: string): Schema {
   const properties = schemaProperties(schema);
-  const found = Object.hasOwn(properties, key)
-    ? properties[key]
-    : alternativeFor(schema, 'object').additionalProperties;
-  return isRecord(found) ? found : {};
+  return asRecord(
+    Object.hasOwn(properties, key) ? properties[key] : alternativeFor(schema, 'object').additionalProperties,
+  );
 }
 
 export function schemaOfItems(schema: Schema): Schema {
-  const { items } = alternativeFor(schema, 'array');
-  return isRecord(items) ? items : {};
+  return asRecord(alternativeFor(schema, 'array').items);
 }
 
-/** A map with these keys and no others. */
-export function closedMap(description: string, properties: Record<string, Schema>, more: Schema = {}): Schema {
-  return { description, type: 'object', properties, additionalProperties: false, ...more };
-}
-
+/** Returns a copy of an object's schema in which these properties are added or replaced. */
 export function withProperties(schema: Schema, properties: Record<string, Schema>): Schema {
   return { ...schema, properties: { ...schemaProperties(schema), ...properties } };
 }
 
-/** A copy with the schema's defaults filled in, at every depth. */
-export function withDefaults(value: unknown, schema: Schema): unknown {
-  if (Array.isArray(value)) return value.map((item) => withDefaults(item, schemaOfItems(schema)));
-  if (!isRecord(value)) return value;
-  const defaults = Object.entries(schemaProperties(schema))
-    .filter(([key, property]) => property.default !== undefined && !Object.hasOwn(value, key))
-    .map(([key, property]): [string, unknown] => [key, property.default]);
-  return Object.fromEntries(
-    [...Object.entries(value), ...defaults].map(([key, item]) => [key, withDefaults(item, schemaOfKey(schema, key))]),
+/**
+ * Returns a copy of `value` with the schema's defaults filled in at every depth. The result has the type of a TypeBox
+ * schema, so `value` must already have passed validation against that schema.
+ */
+export function withDefaults<Value>(value: unknown, schema: Schema & { static?: Value }): Value {
+  if (Array.isArray(value)) return value.map((item) => withDefaults(item, schemaOfItems(schema))) as Value;
+  if (!isRecord(value)) return value as Value;
+  const defaults = mapValues(schemaProperties(schema), (property, key) =>
+    Object.hasOwn(value, key) ? undefined : property.default,
   );
+  return mapValues({ ...value, ...defaults }, (item, key) => withDefaults(item, schemaOfKey(schema, key))) as Value;
+}
+
+/** Converts text to the number or boolean that it spells, if the schema accepts that type and does not accept text. */
+export function convertText(text: string, schema: Schema): string | number | boolean {
+  const boolean = parseBooleanText(text);
+  // For a key that takes a command or false, `no` means false. It is not the name of a program.
+  if (boolean === false && schemaAlternatives(schema).some((choice) => choice.const === false)) return false;
+  if (schemaAccepts(schema, 'string')) return text;
+  const number = parseNumberText(text);
+  if (number !== undefined && schemaAccepts(schema, 'number')) return number;
+  return boolean !== undefined && schemaAccepts(schema, 'boolean') ? boolean : text;
+}
+
+export function parseNumberText(text: string): number | undefined {
+  const isDecimal = /^[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?$/i.test(text.trim());
+  return isDecimal && Number.isFinite(Number(text)) ? Number(text) : undefined;
+}
+
+export function parseBooleanText(text: string): boolean | undefined {
+  if (/^(true|yes|on)$/i.test(text.trim())) return true;
+  return /^(false|no|off)$/i.test(text.trim()) ? false : undefined;
 }

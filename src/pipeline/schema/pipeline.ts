@@ -1,153 +1,256 @@
-import type { ErrorKind } from '../../errors.ts';
+// The schema of a pipeline file. Each node's `config` is validated separately, with `nodeConfigSchema`.
+import { Optional, type Static, type TUnsafe, Type } from '@sinclair/typebox';
+import { PARAM_VALUE_SCHEMA } from '../config/configuration.ts';
 import { LIMITS } from '../limits.ts';
-import type { NodeDescriptor, Schema } from '../node-descriptor.ts';
-import { ROLLBACK_CAUSES } from '../pipeline.ts';
-import { FILE_SCHEMA, PARAM_VALUE_SCHEMA, TEXT, WEEK_SECONDS } from './builders.ts';
+import type { NodeConfig, NodeDescriptor } from '../node-descriptor.ts';
 import {
-  COMPOSITION_SCHEMA,
-  CONDITION_SCHEMA,
-  DEPENDS_ON_SCHEMA,
-  ID_SCHEMA,
-  PARALLEL_SCHEMA,
-  VALIDATE_SCHEMA,
-} from './flow.ts';
-import { closedMap } from './inspect.ts';
-
-const DELAY: Schema = { type: 'number', minimum: 0, maximum: WEEK_SECONDS };
-const TIMEOUT: Schema = {
-  type: 'number',
-  exclusiveMinimum: 0,
-  maximum: WEEK_SECONDS,
-  description: 'How long the node may run.',
-};
-
-const RETRIABLE: ErrorKind[] = [
-  'timeout',
-  'transient_error',
-  'rate_limit',
-  'model_error',
-  'command_failed',
-  'tests_failed',
-  'conflict',
-];
-
-export const RETRY_SCHEMA: Schema = closedMap('How the node is tried again after a failure.', {
-  max_attempts: { type: 'integer', minimum: 1, maximum: 20, default: 3, description: 'Attempts, the first included.' },
-  backoff: { enum: ['fixed', 'linear', 'exponential'], default: 'exponential', description: 'How the delay grows.' },
-  base_delay_seconds: { ...DELAY, default: 2, description: 'The delay before the second attempt.' },
-  max_delay_seconds: { ...DELAY, description: 'The longest delay. Unset: a minute, or the base delay if longer.' },
-  retry_on: {
-    type: 'array',
-    items: { enum: RETRIABLE },
-    description: 'The failures to retry. Unset: any that another attempt could mend.',
-  },
-});
-
-export const NODE_SCHEMA: Schema = closedMap(
-  'One step of the pipeline.',
-  {
-    id: ID_SCHEMA,
-    type: { ...TEXT, description: 'The kind of work that the node does.' },
-    depends_on: DEPENDS_ON_SCHEMA,
-    config: { type: 'object', description: "The settings of the node's type." },
-    retry: RETRY_SCHEMA,
-    timeout_seconds: TIMEOUT,
-    condition: CONDITION_SCHEMA,
-    fallback_for: { ...TEXT, description: 'The node runs only if this one fails, and then stands in for it.' },
-    on_failure: {
-      enum: ['stop', 'continue', 'skip', 'retry', 'loop'],
-      description:
-        "As the pipeline's on_failure, for this node. With skip, its dependents run too; with loop, loop_target runs again.",
-    },
-    loop_target: { ...TEXT, description: 'The node that is handed the failure: this one, or one before it.' },
-    max_iterations: { type: 'integer', minimum: 1, maximum: 20, description: 'Rounds, the first included. Unset: 3.' },
-    validate: VALIDATE_SCHEMA,
-    parallel_options: PARALLEL_SCHEMA,
-  },
-  { required: ['id', 'type'] },
-);
-
-const PARAM = closedMap('A value that each run may set.', {
-  type: { enum: ['string', 'number', 'boolean', 'array'], description: "Unset: the default's type, or string." },
-  default: { ...PARAM_VALUE_SCHEMA, description: 'Without one, each run must set a value. Null leaves keys unset.' },
-  description: { type: 'string', description: 'What the parameter is for.' },
-});
+  anyMapSchema,
+  booleanSchema,
+  enumSchema,
+  listSchema,
+  mapSchema,
+  patternSchema,
+  positiveIntegerSchema,
+  positiveNumberSchema,
+  strictObjectSchema,
+  textSchema,
+  WEEK_SECONDS,
+  YAML_FILE_KEYWORDS,
+} from './builders.ts';
 
 export const DEFAULT_TIMEOUT_MINUTES = 60;
-const NODES = 'The list of steps, each with an id and a type.';
 
-/** A pipeline file, but for what its nodes' types add. */
-export const PIPELINE_SCHEMA: Schema = closedMap(
+/** An optional string that may be empty. */
+function freeText(description: string) {
+  return Optional(Type.String({ description }));
+}
+
+const ID = patternSchema(
+  '^[A-Za-z0-9][\\w-]{0,63}$',
+  'a name of up to 64 letters, digits, "-" and "_" that starts with a letter or digit',
+  'The name that check runs, commands and other nodes use to refer to this step.',
+);
+const DEPENDS_ON = Optional(listSchema(Type.String(), 'The nodes and stages that must end before this step starts.'));
+const TIMEOUT = Optional(positiveNumberSchema('How long the node may run.', { maximum: WEEK_SECONDS }));
+const VERSION = Optional(Type.Unsafe<string | number>({ type: ['string', 'number'] }));
+const DELAY = Type.Number({ minimum: 0, maximum: WEEK_SECONDS });
+
+const CONDITION_WITH_MESSAGE = strictObjectSchema('A condition with its own message.', {
+  if: textSchema('The expression that must be true.'),
+  skip_message: freeText('What the report says when the step is skipped.'),
+});
+
+const CONDITION = Type.Union([textSchema(), CONDITION_WITH_MESSAGE], {
+  title: 'an expression, or a map with "if" and "skip_message"',
+  description: 'The step is skipped unless this is true. The steps that depend on it run either way.',
+});
+
+export const RETRY_SCHEMA = strictObjectSchema('How the node is retried after a failure.', {
+  max_attempts: positiveIntegerSchema('The most attempts, including the first.', { maximum: 20, default: 3 }),
+  backoff: enumSchema(['fixed', 'linear', 'exponential'], 'How the delay between attempts grows.', 'exponential'),
+  base_delay_seconds: { ...DELAY, default: 2, description: 'The delay before the second attempt.' },
+  max_delay_seconds: Optional({
+    ...DELAY,
+    description: 'The longest delay. The default is a minute, or the base delay if that is longer.',
+  }),
+  retry_on: Optional(
+    listSchema(
+      enumSchema([
+        'timeout',
+        'transient_error',
+        'rate_limit',
+        'model_error',
+        'command_failed',
+        'tests_failed',
+        'conflict',
+      ]),
+      'The kinds of failure to retry. By default every failure that may be temporary is retried.',
+    ),
+  ),
+});
+
+export const OUTPUT_CHECK_SCHEMA = strictObjectSchema(
+  "Requirements for one file or, without `file`, for the node's own output.",
+  {
+    file: Optional(textSchema('A file that must exist after the node has run. The other keys then apply to it.')),
+    headings: Optional(listSchema(textSchema(), 'Markdown headings that the output must have.')),
+    min_length: Optional(positiveIntegerSchema('The fewest characters that the output may have.')),
+    schema: Optional(anyMapSchema('A JSON Schema that the output must match.')),
+    min_score: Optional(Type.Number({ description: 'The lowest "score" that the output may have.' })),
+  },
+  { title: 'a map with file, headings, min_length, schema or min_score', minProperties: 1 },
+);
+
+export const PARALLEL_SCHEMA = strictObjectSchema("Splits the node's work among workers, and merges their results.", {
+  strategy: enumSchema(
+    ['partition', 'replicate', 'fan_out'],
+    'How to split the work: each worker gets part of the change (partition), the same work (replicate) or its own config (fan_out).',
+  ),
+  partition_by: Optional(
+    enumSchema(['directory', 'file'], 'The unit that stays with one worker. The default is directory.'),
+  ),
+  max_workers: Optional(
+    positiveIntegerSchema('The most workers. The default is 3 for replicate, and otherwise 4.', { maximum: 32 }),
+  ),
+  merge_strategy: Optional(
+    enumSchema(
+      ['union', 'vote', 'concatenate', 'deduplicate'],
+      'With vote, the default for replicate, a majority must report a finding. The others keep every finding once.',
+    ),
+  ),
+  worker_config: Optional(
+    listSchema(anyMapSchema(), "Overrides the node's config: one map for all workers, or one map for each.", {
+      maxItems: 32,
+    }),
+  ),
+});
+
+export const NODE_SCHEMA = strictObjectSchema('One step of the pipeline.', {
+  id: ID,
+  type: textSchema('The kind of work that the node does.'),
+  depends_on: DEPENDS_ON,
+  config: Optional(anyMapSchema("The settings of the node's type.")),
+  retry: Optional(RETRY_SCHEMA),
+  timeout_seconds: TIMEOUT,
+  condition: Optional(CONDITION),
+  fallback_for: Optional(
+    textSchema('The id of another node. This node runs only if that node fails, and replaces it.'),
+  ),
+  on_failure: Optional(
+    enumSchema(
+      ['stop', 'continue', 'skip', 'retry', 'loop'],
+      "Overrides the pipeline's on_failure. With skip, the node's dependents still run. With loop, loop_target runs again.",
+    ),
+  ),
+  loop_target: Optional(
+    textSchema('The node that runs again and is told of the failure: this node or an earlier one.'),
+  ),
+  max_iterations: Optional(
+    positiveIntegerSchema('The most rounds of the loop, including the first. The default is 3.', { maximum: 20 }),
+  ),
+  validate: Optional(
+    listSchema(OUTPUT_CHECK_SCHEMA, 'If the output fails one of these, the node fails and its patch is dropped.'),
+  ),
+  parallel_options: Optional(PARALLEL_SCHEMA),
+});
+
+const STAGE = strictObjectSchema('Another pipeline that runs as part of this pipeline.', {
+  id: ID,
+  pipeline_ref: textSchema('The name of the pipeline to run.'),
+  depends_on: DEPENDS_ON,
+  condition: Optional(CONDITION),
+  params: Optional(mapSchema(PARAM_VALUE_SCHEMA, "Values for that pipeline's parameters.")),
+});
+
+const COMPOSITION = strictObjectSchema('Other pipelines that run as stages, with one budget and one report.', {
+  name: freeText('Used as the name of the pipeline if the top-level `name` is not set.'),
+  version: { ...VERSION, description: 'Used as the version of the pipeline if the top-level `version` is not set.' },
+  stages: listSchema(STAGE, 'The list of stages.', { minItems: 1, maxItems: 100 }),
+  on_stage_failure: Optional(
+    enumSchema(
+      ['stop', 'continue'],
+      'Whether a failed stage stops the work outside it. The default follows on_failure.',
+    ),
+  ),
+  result_aggregation: {
+    ...freeText('No effect: the results of all stages are always merged into one report.'),
+    'x-no-effect': 'The results of all stages are always merged into one report.',
+  },
+});
+
+const PARAM = strictObjectSchema('A value that each run may set.', {
+  type: Optional(
+    enumSchema(['string', 'number', 'boolean', 'array'], 'If this is not set, it is the type of `default`, or string.'),
+  ),
+  default: Optional({
+    ...PARAM_VALUE_SCHEMA,
+    description:
+      'Without a default, every run must set a value. With null, the keys that use the parameter stay unset.',
+  }),
+  description: freeText('What the parameter is for.'),
+});
+
+const NODES_DESCRIPTION = 'The list of steps, each with an id and a type.';
+
+export const PIPELINE_SCHEMA = strictObjectSchema(
   'A Sluice pipeline, in .github/sluice/pipelines/NAME.yml.',
   {
-    name: { type: 'string', description: "The pipeline's name. It should be that of the file, which is what counts." },
-    version: { type: ['string', 'number'], description: 'Recorded with each run.' },
-    description: { type: 'string', description: 'What the pipeline does.' },
-    tags: { type: 'array', items: TEXT, description: 'Words that lists show beside the pipeline.' },
-    estimated_cost: { type: 'string', description: 'Free text that lists show.' },
-    estimated_duration: { type: 'string', description: 'Free text that lists show.' },
-    params: {
-      type: 'object',
-      propertyNames: { title: 'a name of letters, digits, "-" and "_"', type: 'string', pattern: '^[A-Za-z_][\\w-]*$' },
-      additionalProperties: PARAM,
-      maxProperties: LIMITS.params,
-      description: 'Parameters by name, used as ${params.NAME} or {{ params.NAME }} in config and conditions.',
-    },
-    nodes: {
-      type: 'array',
-      items: NODE_SCHEMA,
-      minItems: 1,
-      maxItems: LIMITS.nodes,
-      description: NODES,
-    },
-    composition: COMPOSITION_SCHEMA,
-    parallel_options: {
+    name: freeText('The name of the pipeline. Sluice always uses the name of the file, so the two should match.'),
+    version: { ...VERSION, description: 'The version that is recorded with each run.' },
+    description: freeText('What the pipeline does.'),
+    tags: Optional(listSchema(textSchema(), 'Words that `sluice list` shows beside the pipeline.')),
+    estimated_cost: freeText('Free text that `sluice list` shows.'),
+    estimated_duration: freeText('Free text that `sluice list` shows.'),
+    params: Optional(
+      mapSchema(
+        PARAM,
+        'Parameters by name. Use them as ${params.NAME} or {{ params.NAME }} in config and conditions.',
+        {
+          propertyNames: patternSchema('^[A-Za-z_][\\w-]*$', 'a name of letters, digits, "-" and "_"'),
+          maxProperties: LIMITS.params,
+        },
+      ),
+    ),
+    nodes: Optional(listSchema(NODE_SCHEMA, NODES_DESCRIPTION, { minItems: 1, maxItems: LIMITS.nodes })),
+    composition: Optional(COMPOSITION),
+    parallel_options: Optional({
       ...PARALLEL_SCHEMA,
-      description: 'For each node that reviews with a model and has none of its own.',
-    },
-    auto_rollback_on: {
-      type: 'array',
-      items: { enum: ROLLBACK_CAUSES },
-      description: 'After one of these, runs use the last good version of this file until it changes.',
-    },
-    max_parallel: { type: 'integer', minimum: 1, default: 8, description: 'The most nodes that run at once.' },
-    timeout_minutes: {
-      ...TIMEOUT,
+      description: 'Applies to every node that reviews with a model and has no parallel_options of its own.',
+    }),
+    auto_rollback_on: Optional(
+      listSchema(
+        enumSchema(['cost_exceeded', 'critical_failure']),
+        'After a run ends in one of these ways, runs use the last good version of this file until the file changes.',
+      ),
+    ),
+    max_parallel: positiveIntegerSchema('The most nodes that run at the same time.', { default: 8 }),
+    timeout_minutes: positiveNumberSchema('How long a run may take.', {
       maximum: WEEK_SECONDS / 60,
       default: DEFAULT_TIMEOUT_MINUTES,
-      description: 'How long a run may take.',
-    },
-    on_failure: {
-      enum: ['stop', 'continue', 'retry'],
-      default: 'stop',
-      description: 'After a node fails: stop the run, continue the other branches, or retry it twice and then stop.',
-    },
-    dry_run: { type: 'boolean', default: false, description: 'Whether a run only shows its plan and estimate.' },
+    }),
+    on_failure: enumSchema(
+      ['stop', 'continue', 'retry'],
+      'What happens when a node fails: stop the run, continue the other branches, or retry the node twice and then stop.',
+      'stop',
+    ),
+    dry_run: booleanSchema('Whether a run only shows its plan and its estimated cost.', false),
   },
   {
-    ...FILE_SCHEMA,
+    ...YAML_FILE_KEYWORDS,
+    // `nodes` is required unless the file has stages.
     if: { required: ['composition'] },
-    else: { required: ['nodes'], properties: { nodes: { description: NODES } } },
+    else: { required: ['nodes'], properties: { nodes: { description: NODES_DESCRIPTION } } },
   },
 );
 
-const MODEL_KEYS: Record<string, Schema> = {
-  model: { ...TEXT, description: 'A tier (fast, standard, premium), or a model as provider/id.' },
-  temperature: { type: 'number', minimum: 0, maximum: 2, description: 'Sent to the model only if it is set.' },
-  max_tokens: { type: 'integer', minimum: 1, description: 'The longest answer that the model may give.' },
-  instructions: { type: 'string', description: 'Further instructions for the model.' },
+/** A valid pipeline file with its defaults filled in. */
+export type PipelineFile = Static<typeof PIPELINE_SCHEMA>;
+
+const MODEL_KEYS = {
+  model: textSchema('A tier (fast, standard, premium), or a model as provider/id.'),
+  temperature: Type.Number({ minimum: 0, maximum: 2, description: 'Sent to the model only if it is set.' }),
+  max_tokens: positiveIntegerSchema('The longest answer that the model may give, in tokens.'),
+  instructions: freeText('Additional instructions for the model.'),
 };
 
-const configSchemas = new WeakMap<NodeDescriptor, Schema>();
+const configSchemas = new WeakMap<NodeDescriptor, TUnsafe<NodeConfig>>();
 
-/** The schema of a type's `config`: the common keys and its own. Always the same object, so it is compiled once. */
-export function nodeConfigSchema(type: NodeDescriptor): Schema {
+/**
+ * Returns the schema of a node type's `config`: the keys that all types have, and the type's own keys. It returns the
+ * same object for each call with a type, so that Ajv compiles the schema only once.
+ */
+export function nodeConfigSchema(type: NodeDescriptor): TUnsafe<NodeConfig> {
   const cached = configSchemas.get(type);
   if (cached) return cached;
-  const unused = type.model ? {} : { 'x-no-effect': `${type.name} never calls a model.` };
-  const modelKeys = Object.entries(MODEL_KEYS).map(([key, schema]) => [key, { ...schema, ...unused }]);
-  const keys = { ...Object.fromEntries(modelKeys), timeout_seconds: TIMEOUT, ...type.keys };
-  const schema = closedMap(type.description, keys, type.required?.length ? { required: type.required } : {});
+  const noEffect = type.model ? {} : { 'x-no-effect': `${type.name} never calls a model.` };
+  const modelKeys = Object.entries(MODEL_KEYS).map(([key, schema]) => [key, { ...schema, ...noEffect }]);
+  const schema = Type.Unsafe<NodeConfig>({
+    description: type.description,
+    type: 'object',
+    properties: { ...Object.fromEntries(modelKeys), timeout_seconds: TIMEOUT, ...type.keys },
+    additionalProperties: false,
+    required: type.required?.length ? type.required : undefined,
+  });
   configSchemas.set(type, schema);
   return schema;
 }

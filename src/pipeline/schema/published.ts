@@ -1,10 +1,9 @@
-// The JSON Schemas to publish for editors, put together from the parts that validation uses.
-
+// The JSON Schemas that are published for editors. They are built from the schemas that validation uses, and also
+// accept the shorthands and placeholders that Sluice resolves before it validates a file.
+import { configurationSchema } from '../config/configuration.ts';
 import type { NodeDescriptor, Schema } from '../node-descriptor.ts';
 import { SOLE_PLACEHOLDER_PATTERN } from '../params/placeholders.ts';
-import { configurationSchema } from './configuration.ts';
-import { PARALLEL_SCHEMA, VALIDATE_SCHEMA } from './flow.ts';
-import { isRecord, schemaOfKey, schemaProperties, withProperties } from './inspect.ts';
+import { isRecord, mapValues, schemaOfKey, schemaProperties, withProperties } from './inspect.ts';
 import { NODE_SCHEMA, nodeConfigSchema, PIPELINE_SCHEMA } from './pipeline.ts';
 
 export { configurationSchema };
@@ -12,67 +11,57 @@ export { configurationSchema };
 const PLACEHOLDER: Schema = {
   type: ['string', 'null'],
   pattern: SOLE_PLACEHOLDER_PATTERN,
-  description: "A parameter's value, or nothing to leave the key unset.",
+  description: 'A placeholder for a parameter, or an empty value to leave the key unset.',
 };
 
-const PARALLEL = withProperties(PARALLEL_SCHEMA, {
-  worker_config: listOrSingleItem(schemaOfKey(PARALLEL_SCHEMA, 'worker_config')),
-});
-
-/** For a list of maps that is as often written as one map. */
-function listOrSingleItem({ description, ...list }: Schema): Schema {
-  return { description, anyOf: [list, list.items] };
-}
-
-/** The text of each published schema, by its file's name. */
+/** Returns the text of each published schema, by file name. */
 export function schemaFiles(types: readonly NodeDescriptor[]): Record<string, string> {
-  const text = (schema: Schema): string => `${JSON.stringify(schema, null, 2)}\n`;
-  return { 'configuration.json': text(configurationSchema), 'pipeline.json': text(publishedPipelineSchema(types)) };
+  const schemas = { 'configuration.json': configurationSchema, 'pipeline.json': publishedPipelineSchema(types) };
+  return mapValues<Schema, string>(schemas, (schema) => `${JSON.stringify(schema, null, 2)}\n`);
 }
 
 export function publishedPipelineSchema(types: readonly NodeDescriptor[]): Schema {
-  // Any other name may be one of the configuration's `node_templates`, which an editor cannot see.
-  const typeKey = { ...schemaProperties(NODE_SCHEMA).type, examples: types.map(({ name }) => name) };
-  const node = {
-    ...withProperties(NODE_SCHEMA, {
-      type: typeKey,
-      validate: listOrSingleItem(VALIDATE_SCHEMA),
-      parallel_options: PARALLEL,
-    }),
-    allOf: types.map((type) => ({
-      if: { properties: { type: { const: type.name } }, required: ['type'] },
-      // biome-ignore lint/suspicious/noThenProperty: the JSON Schema keyword
-      then: {
-        properties: { config: withPlaceholders(nodeConfigSchema(type)) },
-        ...(type.required?.length ? { required: ['config'] } : {}),
-      },
-    })),
-  };
-  const frame = withProperties(PIPELINE_SCHEMA, {
-    parallel_options: { ...PARALLEL, description: schemaProperties(PIPELINE_SCHEMA).parallel_options?.description },
-    nodes: { ...schemaProperties(PIPELINE_SCHEMA).nodes, items: node },
+  const node = withProperties(allowSingleItem(NODE_SCHEMA, 'validate'), {
+    // The names are only examples, because a type may also be one of the configuration's `node_templates`.
+    type: { ...NODE_SCHEMA.properties.type, examples: types.map(({ name }) => name) },
+    parallel_options: allowSingleItem(NODE_SCHEMA.properties.parallel_options, 'worker_config'),
   });
-  return { ...frame, definitions: { placeholder: PLACEHOLDER } };
+  const configByType = types.map((type) => ({
+    if: { properties: { type: { const: type.name } }, required: ['type'] },
+    // biome-ignore lint/suspicious/noThenProperty: the JSON Schema keyword
+    then: {
+      properties: { config: allowNestedPlaceholders(nodeConfigSchema(type)) },
+      required: type.required?.length ? ['config'] : undefined,
+    },
+  }));
+  const pipeline = withProperties(PIPELINE_SCHEMA, {
+    parallel_options: allowSingleItem(PIPELINE_SCHEMA.properties.parallel_options, 'worker_config'),
+    nodes: { ...PIPELINE_SCHEMA.properties.nodes, items: { ...node, allOf: configByType } },
+  });
+  return { ...pipeline, definitions: { placeholder: PLACEHOLDER } };
 }
 
-/** Validation substitutes parameters before it checks a config. An editor cannot, so it must let placeholders by. */
-function withPlaceholders(schema: Schema): Schema {
+/** Lets the list under `key` also be written as a single item. */
+function allowSingleItem(schema: Schema, key: string): Schema {
+  const { description, ...list } = schemaOfKey(schema, key);
+  return withProperties(schema, { [key]: { description, anyOf: [list, list.items] } });
+}
+
+/** Lets every value inside a map or a list be a placeholder, because an editor cannot substitute parameters. */
+function allowNestedPlaceholders(schema: Schema): Schema {
   const { properties, items, additionalProperties } = schema;
-  const keys = Object.entries((properties ?? {}) as Record<string, Schema>);
   return {
     ...schema,
-    ...(properties ? { properties: Object.fromEntries(keys.map(([key, value]) => [key, orPlaceholder(value)])) } : {}),
-    ...(isRecord(items) ? { items: orPlaceholder(items) } : {}),
-    ...(isRecord(additionalProperties) ? { additionalProperties: orPlaceholder(additionalProperties) } : {}),
+    properties: properties && mapValues(schemaProperties(schema), allowPlaceholder),
+    items: isRecord(items) ? allowPlaceholder(items) : items,
+    additionalProperties: isRecord(additionalProperties)
+      ? allowPlaceholder(additionalProperties)
+      : additionalProperties,
   };
 }
 
-function orPlaceholder(schema: Schema): Schema {
+function allowPlaceholder(schema: Schema): Schema {
   if (schema.type === 'string' && !schema.enum && !schema.pattern) return { ...schema, type: ['string', 'null'] };
-  const { description, default: fallback, ...rest } = withPlaceholders(schema);
-  return {
-    ...(description === undefined ? {} : { description }),
-    ...(fallback === undefined ? {} : { default: fallback }),
-    anyOf: [rest, { $ref: '#/definitions/placeholder' }],
-  };
+  const { description, default: defaultValue, ...rest } = allowNestedPlaceholders(schema);
+  return { description, default: defaultValue, anyOf: [rest, { $ref: '#/definitions/placeholder' }] };
 }

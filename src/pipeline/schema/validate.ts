@@ -1,30 +1,30 @@
-import { Ajv, type ErrorObject, type ValidateFunction } from 'ajv';
+// Validates a value against a JSON Schema with Ajv, and rewrites Ajv's errors as messages for users.
+import { Ajv, type ErrorObject } from 'ajv';
 import { closestName } from '../../text/closest-name.ts';
 import type { Schema } from '../node-descriptor.ts';
 import { formatValue, type ProblemHint, type ValuePath } from '../problem.ts';
 import { alternativeFor, jsonTypeOf, schemaAlternatives, schemaOfKey, schemaProperties } from './inspect.ts';
 
 interface SchemaError {
-  /** Of the wrong value, or of the key that is missing. */
+  /** The path of the invalid value, or of the missing key. */
   path: ValuePath;
   message: string;
   hint?: ProblemHint;
 }
 
-const validators = new WeakMap<Schema, ValidateFunction>();
+const NUMBER_BOUNDS = {
+  minimum: 'at least',
+  exclusiveMinimum: 'above',
+  maximum: 'at most',
+  exclusiveMaximum: 'below',
+  multipleOf: 'a multiple of',
+};
+
 let ajv: Ajv | undefined;
 
-/** Every way in which `value`, found at `base`, departs from the schema, in plain words. Compiles on first use. */
+/** Returns every way in which `value` does not match the schema. `base` is the path of `value` in its file. */
 export function schemaErrors(value: unknown, schema: Schema, base: ValuePath = []): SchemaError[] {
-  const validate = validatorFor(schema);
-  if (validate(value)) return [];
-  // A failed alternative says nothing by itself, so only the error of the whole choice is kept.
-  const errors = (validate.errors ?? []).filter((error) => !/\/(anyOf|oneOf)\/\d+\//.test(error.schemaPath));
-  return errors.flatMap((error) => explainError(error, [...base, ...parsePointer(error.instancePath)]));
-}
-
-function validatorFor(schema: Schema): ValidateFunction {
-  // Checking Sluice's own schemas against the meta-schema would cost more than all else here; a test does it.
+  // Checking Sluice's own schemas against the meta-schema would be the slowest step here, so a test does it instead.
   ajv ??= new Ajv({
     allErrors: true,
     verbose: true,
@@ -36,11 +36,15 @@ function validatorFor(schema: Schema): ValidateFunction {
     validateFormats: false,
     code: { optimize: false },
   });
-  const validate = validators.get(schema) ?? ajv.compile(schema);
-  validators.set(schema, validate);
-  return validate;
+  // Ajv caches the compiled function for each schema object.
+  const validate = ajv.compile(schema);
+  if (validate(value)) return [];
+  // An error inside one alternative does not help the user, so only the error of the whole choice is kept.
+  const errors = (validate.errors ?? []).filter((error) => !/\/(anyOf|oneOf)\/\d+\//.test(error.schemaPath));
+  return errors.flatMap((error) => explainError(error, [...base, ...parsePointer(error.instancePath)]));
 }
 
+/** Converts a JSON Pointer such as `/nodes/0/id` to a path. */
 function parsePointer(pointer: string): ValuePath {
   const steps = pointer.split('/').slice(1);
   return steps.map((step) =>
@@ -48,24 +52,19 @@ function parsePointer(pointer: string): ValuePath {
   );
 }
 
-function explainError(
-  { keyword, params, data, parentSchema, propertyName }: ErrorObject,
-  path: ValuePath,
-): SchemaError[] {
-  const schema = (parentSchema ?? {}) as Schema;
+function explainError(error: ErrorObject, path: ValuePath): SchemaError[] {
+  const { keyword, params, data, parentSchema: schema = {}, propertyName } = error;
+  // These keywords only wrap other errors, which are explained separately.
   if (keyword === 'propertyNames' || keyword === 'if') return [];
   if (propertyName !== undefined) {
-    return [
-      {
-        path: [...path, propertyName],
-        message: `The key ${formatValue(propertyName)} must be ${describeSchema(schema)}.`,
-      },
-    ];
+    const message = `The key ${formatValue(propertyName)} must be ${describeSchema(schema)}.`;
+    return [{ path: [...path, propertyName], message }];
   }
   if (keyword === 'required') {
     const key = String(params.missingProperty);
-    const { description } = schemaOfKey(schema, key);
-    const hint = `Add it${description ? `: ${String(description).replace(/^[A-Z](?![A-Z])/, (first) => first.toLowerCase())}` : '.'}`;
+    const description = String(schemaOfKey(schema, key).description ?? '');
+    const lowerCased = description.replace(/^[A-Z](?![A-Z])/, (first) => first.toLowerCase());
+    const hint = description ? `Add it: ${lowerCased}` : 'Add it.';
     return [{ path: [...path, key], message: `${describePath(path)} lacks "${key}".`, hint }];
   }
   if (keyword === 'additionalProperties') {
@@ -73,47 +72,48 @@ function explainError(
     const hint = { unknown: key, known: Object.keys(schemaProperties(schema)) };
     return [{ path: [...path, key], message: `Unknown key ${formatValue(key)}.`, hint }];
   }
-  if (keyword === 'uniqueItems') return [{ path, message: `${describePath(path)} holds the same item twice.` }];
+  if (keyword === 'uniqueItems') return [{ path, message: `${describePath(path)} contains the same item twice.` }];
 
-  const branch = typeof data === 'object' ? alternativeFor(schema, jsonTypeOf(data)) : schema;
-  const inner = branch === schema ? [] : schemaErrors(data, branch, path);
-  if (inner.length > 0) return inner;
+  // For a map or a list, the errors against the alternative of that type are more exact.
+  const alternative = typeof data === 'object' ? alternativeFor(schema, jsonTypeOf(data)) : schema;
+  const innerErrors = alternative === schema ? [] : schemaErrors(data, alternative, path);
+  if (innerErrors.length > 0) return innerErrors;
 
-  const meant = typeof data === 'string' && Array.isArray(schema.enum) && closestName(data, schema.enum.map(String));
+  const closest = typeof data === 'string' && Array.isArray(schema.enum) && closestName(data, schema.enum.map(String));
   const message = `${describePath(path)} must be ${describeSchema(schema)}, not ${formatValue(data)}.`;
-  return [{ path, message, ...(meant ? { hint: `Did you mean "${meant}"?` } : {}) }];
+  return [{ path, message, hint: closest ? `Did you mean "${closest}"?` : undefined }];
 }
 
 function describePath(path: ValuePath): string {
-  const [last, parent] = [path.at(-1), path.at(-2)];
+  const last = path.at(-1);
   if (last === undefined) return 'The file';
-  return typeof last === 'number' ? `Item ${last + 1} of ${formatValue(parent)}` : formatValue(last);
+  return typeof last === 'number' ? `Item ${last + 1} of ${formatValue(path.at(-2))}` : formatValue(last);
 }
 
-/** What the schema asks for, as a noun phrase. A schema's `title` is taken to be that phrase. */
+/** Describes the values that the schema accepts, as a noun phrase. A schema's `title` is used as that phrase. */
 function describeSchema(schema: Schema): string {
   if (schema.title) return String(schema.title);
   if (Array.isArray(schema.enum)) return `one of ${schema.enum.map(String).join(', ')}`;
   if ('const' in schema) return formatValue(schema.const);
   const choices = schema.type
-    ? [schema.type].flat().map((type) => describeType(String(type), schema))
+    ? [schema.type].flat().map((type) => describeType(type, schema))
     : schemaAlternatives(schema).map(describeSchema);
   return choices.join(' or ') || 'another value';
 }
 
-function describeType(type: string, schema: Schema): string {
+function describeType(type: unknown, schema: Schema): string {
   switch (type) {
     case 'string':
       if (schema.pattern) return `text that matches ${schema.pattern}`;
-      return `text${describeBounds(schema.minLength, schema.maxLength, ' character')}`;
+      return `text${describeBounds(schema.minLength, schema.maxLength, 'character')}`;
     case 'integer':
     case 'number': {
-      const limits = Object.entries(NUMBER_BOUNDS).filter(([keyword]) => keyword in schema);
-      const range = limits.map(([keyword, words]) => `${words} ${schema[keyword]}`).join(' and ');
+      const bounds = Object.entries(NUMBER_BOUNDS).filter(([keyword]) => keyword in schema);
+      const range = bounds.map(([keyword, words]) => `${words} ${schema[keyword]}`).join(' and ');
       return `a ${type === 'integer' ? 'whole ' : ''}number${range && ` that is ${range}`}`;
     }
     case 'array':
-      return `a list${describeBounds(schema.minItems, schema.maxItems, ' item')}`;
+      return `a list${describeBounds(schema.minItems, schema.maxItems, 'item')}`;
     case 'boolean':
       return 'true or false';
     case 'object':
@@ -123,15 +123,7 @@ function describeType(type: string, schema: Schema): string {
   }
 }
 
-const NUMBER_BOUNDS = {
-  minimum: 'at least',
-  exclusiveMinimum: 'above',
-  maximum: 'at most',
-  exclusiveMaximum: 'below',
-  multipleOf: 'a multiple of',
-};
-
-function describeBounds(least: unknown, most: unknown, unit: string): string {
-  const limits = [least ? `at least ${least}` : '', most ? `at most ${most}` : ''].filter(Boolean);
-  return limits.length > 0 ? ` of ${limits.join(' and ')}${unit}${(most ?? least) === 1 ? '' : 's'}` : '';
+function describeBounds(min: unknown, max: unknown, unit: string): string {
+  const bounds = [min && `at least ${min}`, max && `at most ${max}`].filter(Boolean).join(' and ');
+  return bounds && ` of ${bounds} ${unit}${(max ?? min) === 1 ? '' : 's'}`;
 }

@@ -1,7 +1,8 @@
+// Parses YAML text within Sluice's limits, and explains syntax errors.
 import { Composer, type CST, type Document, isScalar, Lexer, Parser, type YAMLError } from 'yaml';
 import { LIMITS } from '../limits.ts';
 
-/** A fault after which nothing more of the file can be trusted. */
+/** A syntax error after which the rest of the file cannot be read reliably. */
 export class YamlSyntaxError extends Error {
   readonly offset: number;
   readonly hint: string;
@@ -14,12 +15,15 @@ export class YamlSyntaxError extends Error {
 }
 
 export const QUOTE_HINT = 'If this is meant as text, put it in quotes.';
-const INDENT_HINT = 'Check the indentation here and on the line above. Text that holds ": " or braces needs quotes.';
+const INDENT_HINT = 'Check the indentation here and on the line above. Text that contains ": " or braces needs quotes.';
 
-// Duplicate keys and merge keys are left to the tree, which knows both lines and takes linear time.
+// tree.ts handles duplicate keys and merge keys, because it can report both lines and takes linear time.
 const OPTIONS = { schema: 'core', uniqueKeys: false, merge: false, resolveKnownTags: false } as const;
 
-/** The file's one document, or undefined if it is empty. Throws its first syntax fault, as later ones follow from it. */
+/**
+ * Returns the file's only document, or undefined if the file is empty. Throws only the first syntax error, because
+ * later errors are usually caused by it.
+ */
 export function parseYaml(text: string): Document.Parsed | undefined {
   const documents = [...new Composer(OPTIONS).compose(tokenize(text), true, text.length)];
   const error = documents.flatMap((document) => document.errors)[0];
@@ -30,7 +34,7 @@ export function parseYaml(text: string): Document.Parsed | undefined {
   );
   if (second) {
     const hint = 'Remove the "---" line, or give each document a file of its own.';
-    throw new YamlSyntaxError(second.range[0], 'The file holds more than one YAML document.', hint);
+    throw new YamlSyntaxError(second.range[0], 'The file contains more than one YAML document.', hint);
   }
   return first;
 }
@@ -39,14 +43,14 @@ export function nestingError(offset: number): YamlSyntaxError {
   return new YamlSyntaxError(offset, `Values are nested more than ${LIMITS.nesting} levels deep.`, 'Flatten them.');
 }
 
-/** Feeds the parser by hand, to refuse too much or too deep before anything is built from it. */
+/** Feeds the parser one token at a time, to reject a file that is too large or too deep before a document is built. */
 function* tokenize(text: string): Generator<CST.Token> {
   const parser = new Parser();
   let count = 0;
   for (const lexeme of new Lexer().lex(text)) {
     const { offset } = parser;
     if (++count > LIMITS.yamlTokens) {
-      const message = `The file holds more than ${LIMITS.yamlTokens} keys, values and signs.`;
+      const message = `The file has more than ${LIMITS.yamlTokens} keys, values and symbols.`;
       throw new YamlSyntaxError(offset, message, 'Split it, or shorten it.');
     }
     if (parser.stack.at(-1)?.type !== 'block-scalar') rejectPasteArtifacts(lexeme, offset);
@@ -54,23 +58,23 @@ function* tokenize(text: string): Generator<CST.Token> {
       yield token;
       if (token.type === 'error') return;
     }
-    // Besides the open collections, the stack holds the document and the current scalar.
+    // The stack contains the open collections, plus the document and the current scalar.
     if (parser.stack.length > LIMITS.nesting + 2) throw nestingError(offset);
   }
   yield* parser.end();
 }
 
-/** What comes along when YAML is copied from a page. The parser would blame something else, or take it for text. */
+/**
+ * Rejects text that is often copied from a web page together with YAML. The parser would report a misleading error for
+ * it, or accept it as a value.
+ */
 function rejectPasteArtifacts(lexeme: string, offset: number): void {
   if (lexeme.startsWith('```')) {
     throw new YamlSyntaxError(offset, 'This line is a Markdown code fence.', 'Remove the lines that start with ```.');
   }
   if (/^(?:[\w-]+:|-)?\u00a0/.test(lexeme)) {
-    throw new YamlSyntaxError(
-      offset,
-      'This line has a no-break space where YAML needs a plain one.',
-      'Type the space again.',
-    );
+    const message = 'This line has a no-break space where YAML needs a plain space.';
+    throw new YamlSyntaxError(offset, message, 'Type the space again.');
   }
 }
 
@@ -86,7 +90,11 @@ function explainYamlError({ code, message, pos: [offset] }: YAMLError, text: str
   }
   if (code === 'BAD_DQ_ESCAPE') {
     const hint = 'Use single quotes, or double the backslash.';
-    return new YamlSyntaxError(offset, 'A backslash in double quotes starts an escape, and this is not one.', hint);
+    return new YamlSyntaxError(
+      offset,
+      'A backslash in double quotes starts an escape sequence, and this one is not valid.',
+      hint,
+    );
   }
   const hint = ['BAD_SCALAR_START', 'TAG_RESOLVE_FAILED', 'BAD_ALIAS'].includes(code) ? QUOTE_HINT : INDENT_HINT;
   return new YamlSyntaxError(offset, `This is not valid YAML: ${message.split('\n')[0]?.slice(0, 200)}.`, hint);

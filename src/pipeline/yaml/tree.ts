@@ -1,3 +1,4 @@
+// Reads a YAML file into a tree that keeps the position and the original text of every value.
 import { type Alias, isAlias, isMap, isScalar, isSeq, LineCounter, type ParsedNode, type YAMLMap } from 'yaml';
 import { decodeText } from '../../text/decode.ts';
 import { LIMITS } from '../limits.ts';
@@ -5,20 +6,32 @@ import { solePlaceholder } from '../params/placeholders.ts';
 import { FILE_START, type FilePosition, formatValue, type ProblemReporter } from '../problem.ts';
 import { nestingError, parseYaml, QUOTE_HINT, YamlSyntaxError } from './parse.ts';
 
+/** One key of a map, with its value. */
 export interface YamlEntry {
   key: string;
   position: FilePosition;
   value: YamlTree;
-  /** It came through a `<<` key, and so gives way to the map's own keys. */
+  /** The entry came from a `<<` merge key, so the map's own keys override it. */
   merged: boolean;
 }
 
-/** A YAML value that remembers where it stands, and how a scalar was spelt. Aliases and merge keys are resolved. */
-export type YamlTree = { position: FilePosition; holdsAnchor: boolean; size: number; height: number } & (
-  | { kind: 'scalar'; value: string | number | boolean | null; source: string }
-  | { kind: 'list'; items: YamlTree[] }
-  | { kind: 'map'; entries: YamlEntry[] }
-);
+interface TreeMetadata {
+  position: FilePosition;
+  /** The value defines an anchor, or contains a value that does. */
+  containsAnchor: boolean;
+  /** The approximate number of characters that the value has when its aliases are expanded. */
+  size: number;
+  /** How deeply values are nested inside it. A scalar has height 0. */
+  height: number;
+}
+
+/** A YAML value with its aliases and merge keys resolved. */
+export type YamlTree = TreeMetadata &
+  (
+    | { kind: 'scalar'; value: string | number | boolean | null; source: string }
+    | { kind: 'list'; items: YamlTree[] }
+    | { kind: 'map'; entries: YamlEntry[] }
+  );
 
 interface ReadContext {
   text: string;
@@ -28,10 +41,10 @@ interface ReadContext {
   report: ProblemReporter;
 }
 
-/** What a value counts for, besides its text, towards the limit on aliases. */
+/** Each value counts as this many characters, in addition to its text, toward the limit on aliases. */
 const VALUE_SIZE = 16;
 
-/** Undefined if the file cannot be read, which is reported. An empty file is an empty map. */
+/** Reports an error and returns undefined if the file cannot be read. An empty file is an empty map. */
 export function readYaml(bytes: Uint8Array, report: ProblemReporter): YamlTree | undefined {
   if (bytes.length > LIMITS.fileBytes) {
     report.error(FILE_START, `The file is larger than ${LIMITS.fileBytes / 2 ** 20} MB.`, 'Split it, or shorten it.');
@@ -60,89 +73,94 @@ function createPositionLookup(text: string): (offset: number) => FilePosition {
   };
 }
 
-function toTree(node: ParsedNode, reading: ReadContext): YamlTree {
-  if (isAlias(node)) return followAlias(node, reading);
-  // Left alone, `condition: ! review.success` would load without its "!".
+function toTree(node: ParsedNode, context: ReadContext): YamlTree {
+  if (isAlias(node)) return followAlias(node, context);
+  // Without this error, `condition: ! review.success` would load without its "!".
   if (node.tag?.startsWith('!'))
     throw new YamlSyntaxError(node.range[0], 'YAML reads a leading "!" as a tag.', QUOTE_HINT);
 
-  const tree = convertNode(node, reading);
+  const tree = convertNode(node, context);
   if (tree.height > LIMITS.nesting) throw nestingError(node.range[0]);
   if (!node.anchor) return tree;
-  reading.anchors.set(node.anchor, tree);
-  return { ...tree, holdsAnchor: true };
+  context.anchors.set(node.anchor, tree);
+  return { ...tree, containsAnchor: true };
 }
 
-function convertNode(node: Exclude<ParsedNode, Alias.Parsed>, reading: ReadContext): YamlTree {
-  const position = reading.positionAt(node.range[0]);
+function convertNode(node: Exclude<ParsedNode, Alias.Parsed>, context: ReadContext): YamlTree {
+  const position = context.positionAt(node.range[0]);
   if (isSeq(node)) {
-    const items = node.items.map((item) => toTree(item, reading));
+    const items = node.items.map((item) => toTree(item, context));
     return { kind: 'list', items, ...collectionMetadata(items, position) };
   }
   if (isMap(node)) {
-    // To YAML an unquoted `{{ params.X }}` is a map within a map.
-    const source = reading.text.slice(node.range[0], node.range[1]);
-    return node.flow && solePlaceholder(source) ? scalar(source, source, position) : convertMap(node, reading);
+    // YAML parses an unquoted `{{ params.X }}` as a map inside a map, but it is meant as text.
+    const source = context.text.slice(node.range[0], node.range[1]);
+    return node.flow && solePlaceholder(source) ? scalar(source, source, position) : convertMap(node, context);
   }
   if (node.source.includes('\uFFFD')) {
-    reading.report.error(position, 'This text is neither UTF-8 nor UTF-16.', 'Save the file as UTF-8.');
+    context.report.error(position, 'This text is neither UTF-8 nor UTF-16.', 'Save the file as UTF-8.');
   }
   if (node.type === 'PLAIN' && /^[“„‘].*[”“’]$/s.test(node.source)) {
-    const hint = 'Type plain quotes, or put those around them.';
-    reading.report.warn(position, 'YAML does not take curly quotes for quotes, so they are part of this text.', hint);
+    const hint = 'Use straight quotes instead, or put straight quotes around the whole text.';
+    context.report.warn(position, 'YAML does not treat curly quotes as quotes, so they are part of this text.', hint);
   }
   return scalar(node.value as string | number | boolean | null, node.source, position);
 }
 
 function scalar(value: string | number | boolean | null, source: string, position: FilePosition): YamlTree {
-  return { kind: 'scalar', value, source, position, holdsAnchor: false, size: VALUE_SIZE + source.length, height: 0 };
+  return {
+    kind: 'scalar',
+    value,
+    source,
+    position,
+    containsAnchor: false,
+    size: VALUE_SIZE + source.length,
+    height: 0,
+  };
 }
 
-function collectionMetadata(
-  children: YamlTree[],
-  position: FilePosition,
-): Pick<YamlTree, 'position' | 'holdsAnchor' | 'size' | 'height'> {
+function collectionMetadata(children: YamlTree[], position: FilePosition): TreeMetadata {
   return {
     position,
-    holdsAnchor: children.some((child) => child.holdsAnchor),
+    containsAnchor: children.some((child) => child.containsAnchor),
     size: children.reduce((sum, child) => sum + child.size, VALUE_SIZE),
     height: children.reduce((most, child) => Math.max(most, child.height), 0) + 1,
   };
 }
 
-function followAlias({ source, range: [offset] }: Alias.Parsed, reading: ReadContext): YamlTree {
-  const target = reading.anchors.get(source);
+function followAlias({ source, range: [offset] }: Alias.Parsed, context: ReadContext): YamlTree {
+  const target = context.anchors.get(source);
   if (!target) {
-    const message = `YAML reads ${formatValue(`*${source}`)} as an alias, and no anchor of that name is complete before it.`;
+    const message = `YAML reads ${formatValue(`*${source}`)} as an alias, but no anchor with that name is defined before it.`;
     throw new YamlSyntaxError(offset, message, QUOTE_HINT);
   }
-  reading.aliasedSize += target.size;
-  if (reading.aliasedSize > LIMITS.aliasedCharacters) {
-    const message = `Written out, the aliases would add more than ${LIMITS.aliasedCharacters / 2 ** 20} MB to the file.`;
+  context.aliasedSize += target.size;
+  if (context.aliasedSize > LIMITS.aliasedCharacters) {
+    const message = `When expanded, the aliases would add more than ${LIMITS.aliasedCharacters / 2 ** 20} MB to the file.`;
     throw new YamlSyntaxError(offset, message, 'Use fewer aliases of aliases.');
   }
-  return { ...target, position: reading.positionAt(offset), holdsAnchor: false };
+  return { ...target, position: context.positionAt(offset), containsAnchor: false };
 }
 
-function convertMap(node: YAMLMap.Parsed, reading: ReadContext): YamlTree {
+function convertMap(node: YAMLMap.Parsed, context: ReadContext): YamlTree {
   const entries = new Map<string, YamlEntry>();
   const inherited: YamlEntry[] = [];
   const children: YamlTree[] = [];
   for (const pair of node.items) {
-    const name = toTree(pair.key, reading);
+    const name = toTree(pair.key, context);
     if (name.kind !== 'scalar') throw new YamlSyntaxError(pair.key.range[0], 'A key must be plain text.', QUOTE_HINT);
     const { source: key, position } = name;
-    const value = pair.value ? toTree(pair.value, reading) : scalar(null, '', position);
+    const value = pair.value ? toTree(pair.value, context) : scalar(null, '', position);
     children.push(name, value);
 
-    const earlier = entries.get(key);
+    const duplicate = entries.get(key);
     if (key === '<<' && isScalar(pair.key) && pair.key.type === 'PLAIN') {
-      for (const entry of entriesToMerge(value, reading.report)) inherited.push(entry);
-    } else if (earlier) {
-      const message = `The key ${formatValue(key)} is set twice, here and on line ${earlier.position.line}.`;
-      reading.report.error(position, message, 'Keep one of them.');
+      for (const entry of entriesToMerge(value, context.report)) inherited.push(entry);
+    } else if (duplicate) {
+      const message = `The key ${formatValue(key)} is set twice, here and on line ${duplicate.position.line}.`;
+      context.report.error(position, message, 'Keep one of them.');
     } else if (key === '__proto__') {
-      reading.report.warn(position, 'The key "__proto__" is ignored.');
+      context.report.warn(position, 'The key "__proto__" is ignored.');
     } else {
       entries.set(key, { key, position, value, merged: false });
     }
@@ -151,7 +169,7 @@ function convertMap(node: YAMLMap.Parsed, reading: ReadContext): YamlTree {
   return {
     kind: 'map',
     entries: [...entries.values()],
-    ...collectionMetadata(children, reading.positionAt(node.range[0])),
+    ...collectionMetadata(children, context.positionAt(node.range[0])),
   };
 }
 

@@ -1,4 +1,4 @@
-// What checks say about a commit. The verdict is decided from these and from the findings.
+// A check returns one assessment for each of its parts. verdict.ts decides the verdict from assessments and findings.
 
 /** A failing test, or a linter's error. */
 export interface FailureCause {
@@ -8,9 +8,9 @@ export interface FailureCause {
   line?: number;
 }
 
-/** What one part of a check, such as one project's tests or one lint command, says about one tree. */
+/** The result of one part of a check, such as one project's tests or one lint command, on one tree. */
 export interface Assessment {
-  /** The same for the same part on another tree. */
+  /** Identifies the part, so that its results on different trees can be compared. */
   id: string;
   /** What ran, as a report lists it. For example: "41 tests", "eslint" or "secret scan". */
   name: string;
@@ -30,16 +30,16 @@ export interface Assessment {
   causes?: FailureCause[];
   /** The lines of a command's output that show the error. */
   excerpt?: string;
-  /** `on_unchecked: pass` does not waive it. */
+  /** If this part could not run, the commit status does not pass even with `on_unchecked: pass`. */
   mandatory?: boolean;
-  /** Set if it is about a tree that holds Sluice's patch. Unset if it is about the pull request's own commit. */
+  /** The patched tree that was assessed. Unset if the pull request's own commit was assessed. */
   tree?: string;
 }
 
-/** The part of an assessment that follows from comparing results. */
+/** The fields of an assessment that come from comparing a result with the merge base's result. */
 export type AssessmentResult = Omit<Assessment, 'id' | 'name' | 'kind' | 'tree'>;
 
-/** Whether it keeps the commit from passing. */
+/** Whether the assessment keeps the commit from passing. */
 export function blocksVerdict({ outcome }: Pick<Assessment, 'outcome'>): boolean {
   return outcome === 'failed' || outcome === 'unchecked';
 }
@@ -48,15 +48,20 @@ export function blocksVerdict({ outcome }: Pick<Assessment, 'outcome'>): boolean
  * The assessments that apply to the pull request's own commit or, with `tree`, to the commit that has Sluice's patch.
  * A part that did not run again on the patch keeps the result that it had on the pull request's commit.
  */
-export function applicableAssessments(all: readonly Assessment[], tree?: string): Assessment[] {
-  const ofPatch = tree === undefined ? [] : all.filter((each) => each.tree === tree);
-  const replaced = new Set(ofPatch.map(({ id }) => id));
-  return [...all.filter((each) => each.tree === undefined && !replaced.has(each.id)), ...ofPatch];
+export function applicableAssessments(assessments: readonly Assessment[], tree?: string): Assessment[] {
+  const onPatch = tree === undefined ? [] : assessments.filter((assessment) => assessment.tree === tree);
+  const replaced = new Set(onPatch.map(({ id }) => id));
+  return [
+    ...assessments.filter((assessment) => assessment.tree === undefined && !replaced.has(assessment.id)),
+    ...onPatch,
+  ];
 }
 
-/** An assessment that fails on the patched `tree` and does not fail on the pull request's own commit. */
-export function findBrokenByPatch(all: readonly Assessment[], tree: string): Assessment | undefined {
+/** Finds an assessment that fails on the patched `tree`, but does not fail on the pull request's own commit. */
+export function findBrokenByPatch(assessments: readonly Assessment[], tree: string): Assessment | undefined {
   const failsWithout = (id: string): boolean =>
-    applicableAssessments(all).some((own) => own.id === id && blocksVerdict(own));
-  return all.find((each) => each.tree === tree && each.outcome === 'failed' && !failsWithout(each.id));
+    applicableAssessments(assessments).some((own) => own.id === id && blocksVerdict(own));
+  return assessments.find(
+    (assessment) => assessment.tree === tree && assessment.outcome === 'failed' && !failsWithout(assessment.id),
+  );
 }

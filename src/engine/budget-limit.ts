@@ -1,30 +1,31 @@
+/** The limits under `cost_gates`. Names that end in `_runs` limit the number of runs, and the others limit the cost. */
 export type BudgetLimitName = 'node' | 'run' | 'pull_request' | 'hour' | 'pull_request_runs' | 'hour_runs' | 'cooldown';
 
-/** A limit that left no room. Amounts are USD, except for the `_runs` ceilings, which count runs. */
+/** A limit that was reached. The amounts are in USD, except for the `_runs` limits, which count runs. */
 export interface BudgetLimit {
   name: BudgetLimitName;
-  /** For `cooldown`, the time at which it ends. */
+  /** For `cooldown`, this is the time at which the cooldown ends. */
   limit: number;
   used: number;
   needed: number;
 }
 
-/** Thrown through a node by its meter. The node then waits instead of failing. */
+/** Thrown by a node's meter. Nodes must let it pass, so that the engine makes the node wait instead of failing it. */
 export class BudgetLimitError extends Error {
   readonly budgetLimit: BudgetLimit;
 
   constructor(budgetLimit: BudgetLimit) {
-    super(`The ${budgetLimit.name} ceiling is reached`);
+    super(`The ${budgetLimit.name} budget limit is reached`);
     this.budgetLimit = budgetLimit;
   }
 }
 
-/** Each approval raises a ceiling by half. */
+/** Each approval raises a limit by 50%. */
 export function raisedLimit(limit: number, approvals: number): number {
   return limit * 1.5 ** approvals;
 }
 
-/** Sums of prices carry rounding errors; a billionth of a dollar is far below any token's price. */
+/** Allows for rounding errors in sums of prices. A billionth of a dollar is far below the price of any token. */
 export function exceedsLimit(amount: number, limit: number): boolean {
   return amount > limit + 1e-9;
 }

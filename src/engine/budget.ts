@@ -1,17 +1,24 @@
+// Enforces the budget limits of a run. Before each model call, its node reserves the most that the call can cost.
+// The call starts only if that amount fits under every limit, together with the money already spent and the
+// reservations of the calls in flight. When the call ends, its real cost replaces the reservation.
+
 import { untilAborted } from '../async.ts';
+import { sum } from '../collections.ts';
+import { debug } from '../log.ts';
 import type { CostGates } from '../pipeline/config/configuration.ts';
 import { type BudgetLimit, BudgetLimitError, exceedsLimit, raisedLimit } from './budget-limit.ts';
 import type { RunJournal } from './journal.ts';
 import { type NodeState, type Run, timesLimitRaised, workerOwnerId } from './run.ts';
 import type { BudgetMeter, ModelSpend } from './spend.ts';
 
-/** The part of the ceilings shared with other runs that is set aside, durably, for this one. */
+/** This run's reservation under the limits that it shares with other runs. It is saved in the store. */
 export interface SharedBudget {
-  /** The run's whole cost may reach this. */
+  /** The total that the run may cost without reserving more. */
   reservedUsd(): number;
   /**
-   * Asks for `upTo` to reach `usd`, and resolves to the ceiling in the way if there is one. When `patient`, it first
-   * waits for other jobs' calls to settle. It takes up to `spareUsd` more if that is there, as each asking is a push.
+   * Raises `reservedUsd` to at least `usd`, or resolves to the limit that does not allow it. With `waitForOtherJobs`, it
+   * first waits for the calls of other jobs to end. Each reservation needs a git push, so it also reserves up to
+   * `spareUsd` more if that is available.
    */
   reserve(
     usd: number,
@@ -19,81 +26,96 @@ export interface SharedBudget {
   ): Promise<BudgetLimit | undefined>;
 }
 
+/** A model call that has a reservation and has not ended. */
+interface CallInFlight {
+  node: NodeState;
+  worstUsd: number;
+  ended: Promise<void>;
+}
+
 export function runCostLimit(run: Run, gates: CostGates): number {
   return raisedLimit(gates.per_pipeline_limits.max_cost_usd, timesLimitRaised(run, 'run'));
 }
 
 function nodeCostLimit(run: Run, node: NodeState, { per_node_limits: limits }: CostGates): number {
-  const override = [node.id, workerOwnerId(node), node.writtenId ?? node.id, node.type].find((key) =>
-    Object.hasOwn(limits.overrides, key),
-  );
-  const limit = override === undefined ? limits.default_max_usd : limits.overrides[override];
+  const keysByPriority = [node.id, workerOwnerId(node), node.writtenId ?? node.id, node.type];
+  const key = keysByPriority.find((candidate) => Object.hasOwn(limits.overrides, candidate));
+  const limit = key === undefined ? limits.default_max_usd : limits.overrides[key];
   return raisedLimit(limit ?? Number.POSITIVE_INFINITY, timesLimitRaised(run, 'node', node.id));
 }
 
-/** Gives each node its meter. All of them draw on one account of the calls in flight. */
+/** Returns a function that creates the meter of a node. All meters of a run share one list of calls in flight. */
 export function createRunBudget(
   journal: RunJournal,
   gates: CostGates,
-  share: SharedBudget,
+  shared: SharedBudget,
 ): (node: NodeState, signal: AbortSignal) => BudgetMeter {
   const { run } = journal;
-  const calls = new Set<{ node: NodeState; worstUsd: number; settled: Promise<void> }>();
-  const inFlight = (node?: NodeState): number =>
-    [...calls].reduce((sum, call) => sum + (node && call.node !== node ? 0 : call.worstUsd), 0);
-  let growing: Promise<unknown> | undefined;
-  /** The worst cases of the calls that are waiting for room. */
+  const calls = new Set<CallInFlight>();
+  /** Set while a request to `shared.reserve` is in progress. Only one such request runs at a time. */
+  let sharedRequest: Promise<unknown> | undefined;
+  /** The sum of the worst cases of the calls that are waiting for a reservation. */
   let queuedUsd = 0;
 
-  function ownCeiling(node: NodeState, needed: number): BudgetLimit | undefined {
-    const budgetLimits: BudgetLimit[] = [
-      { name: 'node', limit: nodeCostLimit(run, node, gates), used: node.costUsd + inFlight(node), needed },
-      { name: 'run', limit: runCostLimit(run, gates), used: run.costUsd + run.lostUsd + inFlight(), needed },
-    ];
-    return budgetLimits.find((budgetLimit) => exceedsLimit(budgetLimit.used + needed, budgetLimit.limit));
+  /** Returns the reservations of one node's calls in flight or, without a node, those of the whole run. */
+  function inFlightUsd(node?: NodeState): number {
+    return sum([...calls].filter((call) => !node || call.node === node).map((call) => call.worstUsd));
   }
 
-  /** Runs `admit` in the same tick as the check that found room, so that no other call can take that room. */
-  async function whenRoom<T>(node: NodeState, worstUsd: number, signal: AbortSignal, admit: () => T): Promise<T> {
+  /** Returns the node's limit or the run's limit, if `needed` does not fit under it. */
+  function findExceededLimit(node: NodeState, needed: number): BudgetLimit | undefined {
+    const limits: BudgetLimit[] = [
+      { name: 'node', limit: nodeCostLimit(run, node, gates), used: node.costUsd + inFlightUsd(node), needed },
+      { name: 'run', limit: runCostLimit(run, gates), used: run.costUsd + run.lostUsd + inFlightUsd(), needed },
+    ];
+    return limits.find(({ used, limit }) => exceedsLimit(used + needed, limit));
+  }
+
+  async function reserve(node: NodeState, worstUsd: number, signal: AbortSignal): ReturnType<BudgetMeter['reserve']> {
     for (;;) {
       signal.throwIfAborted();
-      if (growing) {
-        await untilAborted(growing, signal);
+      if (sharedRequest) {
+        await untilAborted(sharedRequest, signal);
         continue;
       }
-      const settling = [...calls].map((call) => call.settled);
-      let budgetLimit = ownCeiling(node, worstUsd);
-      if (!budgetLimit) {
-        const total = run.costUsd + inFlight() + worstUsd;
-        if (!exceedsLimit(total, share.reservedUsd())) return admit();
-        const request = share.reserve(total, {
-          waitForOtherJobs: settling.length === 0,
-          spareUsd: queuedUsd - worstUsd,
-          signal,
+      const otherCalls = [...calls].map((call) => call.ended);
+      let exceeded = findExceededLimit(node, worstUsd);
+      if (!exceeded) {
+        const totalUsd = run.costUsd + inFlightUsd() + worstUsd;
+        // There must be no `await` between the checks and `startCall`, or another call could take the same money.
+        if (!exceedsLimit(totalUsd, shared.reservedUsd())) return startCall(node, worstUsd);
+        const waitForOtherJobs = otherCalls.length === 0;
+        const request = shared.reserve(totalUsd, { waitForOtherJobs, spareUsd: queuedUsd - worstUsd, signal });
+        sharedRequest = Promise.allSettled([request]);
+        exceeded = await request.finally(() => {
+          sharedRequest = undefined;
         });
-        growing = Promise.allSettled([request]);
-        budgetLimit = await request.finally(() => {
-          growing = undefined;
-        });
-        if (!budgetLimit) continue;
+        if (!exceeded) continue;
       }
-      if (settling.length === 0) throw new BudgetLimitError({ ...budgetLimit, needed: worstUsd });
-      await untilAborted(Promise.race(settling), signal);
+      debug('decision', `A call of node ${node.id} does not fit the budget`, {
+        ...exceeded,
+        inFlight: otherCalls.length,
+      });
+      if (otherCalls.length === 0) throw new BudgetLimitError({ ...exceeded, needed: worstUsd });
+      // A call usually costs less than its reservation, so there may be enough money after another call has ended.
+      await untilAborted(Promise.race(otherCalls), signal);
     }
+  }
+
+  function startCall(node: NodeState, worstUsd: number): (spend: ModelSpend) => void {
+    let markEnded: () => void;
+    const call = { node, worstUsd, ended: new Promise<void>((resolve) => (markEnded = resolve)) };
+    calls.add(call);
+    return (spend) => {
+      if (calls.delete(call)) journal.append({ type: 'spent', node: node.id, spend });
+      markEnded();
+    };
   }
 
   return (node, signal) => ({
     reserve(worstUsd) {
       queuedUsd += worstUsd;
-      return whenRoom(node, worstUsd, signal, () => {
-        let wake = (): void => {};
-        const call = { node, worstUsd, settled: new Promise<void>((resolve) => (wake = resolve)) };
-        calls.add(call);
-        return (spend: ModelSpend) => {
-          if (calls.delete(call)) journal.append({ type: 'spent', node: node.id, spend });
-          wake();
-        };
-      }).finally(() => {
+      return reserve(node, worstUsd, signal).finally(() => {
         queuedUsd -= worstUsd;
       });
     },

@@ -1,4 +1,6 @@
-// A run is its list of events. They are stored as they are: a change to a shape here is a change of format.
+// A run is a list of events, and its state is what you get by replaying them (reducer.ts). The scheduler appends events
+// to the journal, and the store and the reporters follow them. Events are stored, so a change to a type in this file
+// is a change to the stored format.
 import type { Plan } from '../pipeline/plan/plan.ts';
 import type { BudgetLimit, BudgetLimitName } from './budget-limit.ts';
 import type { PreviousFinding } from './findings/previous.ts';
@@ -7,33 +9,39 @@ import type { NodeFeedback, NodeProgress, NodeResult } from './result.ts';
 import type { ModelSpend } from './spend.ts';
 import type { RunSubject } from './subject.ts';
 
+/**
+ * A `waiting` run needs a decision at a gate or a higher budget limit. A `rejected` run had a gate that was rejected or
+ * expired. A `superseded` run was replaced, usually by a run on a newer commit.
+ */
 export type RunStatus =
   'running' | 'waiting' | 'paused' | 'success' | 'failed' | 'rejected' | 'cancelled' | 'superseded';
 
+/** The first event of every run. */
 export interface RunStartedEvent {
   type: 'run_started';
   id: string;
   plan: Plan;
   subject: RunSubject;
   mergeBase: string;
-  /** The person who asked for it; unset when a trigger did. */
+  /** The person who started the run. Unset if a trigger started it. */
   by?: string;
-  /** Expected USD, by node. */
+  /** The expected cost in USD, by node id. */
   estimate: Record<string, number>;
-  /** How demanding the change was rated, which chose the models' tier. Unset when no node has a model. */
+  /** How demanding the change was rated to be, which selected the tier of the models. Unset if no node has a model. */
   routing?: { depth: 'shallow' | 'standard' | 'deep'; reason: string };
-  /** What had been reported on the pull request when the run began. */
+  /** The findings that were already reported on the pull request when the run started. */
   earlier?: PreviousFinding[];
 }
 
+/** Why a run was stopped before it finished. */
 export interface RunStop {
   status: 'cancelled' | 'superseded';
   reason: string;
-  /** Something else now speaks for the same commit, so this run must leave its status alone. */
+  /** Something else now reports on the same commit, so this run must not change the commit status. */
   replaced?: boolean;
 }
 
-/** What people, and other jobs, can tell a run. */
+/** The events that can come from outside the job that executes the run: from a person, or from another job. */
 export type Decision =
   | { type: 'gate_approved'; node: string; by: string; digest: string }
   | { type: 'gate_rejected'; node: string; by: string; digest: string; kind: RejectionKind; reason: string }
@@ -42,24 +50,29 @@ export type Decision =
   | { type: 'run_paused'; by: string }
   | { type: 'run_resumed'; by: string }
   | ({ type: 'run_stopped' } & RunStop)
+  /** These nodes and their descendants lose their results and run again. */
   | { type: 'nodes_reset'; nodes: string[]; feedback?: NodeFeedback };
 
+/** An event before the journal adds its timestamp. */
 export type RunEventData =
   | RunStartedEvent
   | Decision
-  /** A job takes the run up. Whatever an earlier job left running starts again. */
+  /** A job starts or resumes the run. Nodes that an earlier job left running start again. */
   | { type: 'job_started'; lostUsd: number }
   | { type: 'node_started'; node: string; attempt: number }
   | { type: 'node_progressed'; node: string; progress: NodeProgress }
   | { type: 'spent'; node: string; spend: ModelSpend }
+  /** The node starts to wait for a person's decision. */
   | { type: 'gate_opened'; node: string; gate: Gate }
-  /** Without a node, the ceiling holds the whole run before it begins. */
+  /** The node waits for the limit to be raised. Without a node, the limit keeps the whole run from starting. */
   | { type: 'budget_limit_reached'; node?: string; budgetLimit: BudgetLimit }
+  /** Saved before a push, so that after a crash the next job knows that the push may have happened. */
   | { type: 'push_started'; node: string; tree: string }
   | { type: 'node_ended'; node: string; result: NodeResult }
   | { type: 'run_timed_out' }
   | { type: 'notice_added'; message: string }
-  /** Nothing more can happen until someone decides something, if ever. */
+  /** No node is running and none can start. The run has either finished, or waits for a decision. */
   | { type: 'run_settled'; status: Exclude<RunStatus, 'running'> };
 
+/** `at` is in milliseconds since the epoch. */
 export type RunEvent = RunEventData & { at: number };

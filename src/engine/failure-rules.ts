@@ -1,64 +1,58 @@
-// Whether a node runs, once all that it waits for has ended.
+// Decides what a node's failure means for the other nodes. Normally a failed node blocks its descendants, and with
+// `on_failure: stop` it also cancels the other branches. `runsDespite` lists the exceptions.
+import { reachable } from '../pipeline/graph.ts';
 import { type NodeResult, skippedResult } from './result.ts';
 import { getNode, type NodeState, type Run } from './run.ts';
 
-/** The node failed, and a fallback did its work. */
-function isRecovered(run: Run, node: NodeState): boolean {
-  return run.graph.fallbacks(node.id).some((id) => {
-    const fallback = getNode(run, id);
-    return fallback.status === 'success' || (fallback.status === 'failed' && isRecovered(run, fallback));
-  });
-}
-
-/** The node failed, and neither a fallback nor `on_failure: skip` makes up for it. */
+/** Whether the node failed, and neither a fallback nor `on_failure: skip` makes up for the failure. */
 export function hasUnrecoveredFailure(run: Run, node: NodeState): boolean {
-  if (node.status !== 'failed' || isRecovered(run, node)) return false;
-  // A person's "no" is not a fault that a pipeline may skip over.
+  if (node.status !== 'failed' || hasSuccessfulFallback(run, node)) return false;
+  // `on_failure: skip` never overrides a person's rejection at a gate.
   if (node.onFailure === 'skip' && !node.gate) return false;
   return node.fallbackFor === undefined || hasUnrecoveredFailure(run, getNode(run, node.fallbackFor));
 }
 
-/** The node's failure ends the other branches. One with fallbacks leaves that to them. */
+function hasSuccessfulFallback(run: Run, node: NodeState): boolean {
+  return run.graph.fallbacks(node.id).some((id) => {
+    const fallback = getNode(run, id);
+    return fallback.status === 'success' || (fallback.status === 'failed' && hasSuccessfulFallback(run, fallback));
+  });
+}
+
+/** Whether the node's failure cancels other branches. For a node with fallbacks, only their failure does that. */
 export function failureStopsRun(run: Run, node: NodeState): boolean {
   const stops = node.onFailure === 'stop' || node.stages?.some(({ stopsOthers }) => stopsOthers) === true;
   return stops && run.graph.fallbacks(node.id).length === 0 && hasUnrecoveredFailure(run, node);
 }
 
-/** A fix is an offer, so its failure must not keep the head from being judged. */
-export function isStoppedBy(node: NodeState, stopper: NodeState): boolean {
-  // The pipeline that holds them both decides.
-  const apart = stopper.stages?.find(({ prefix }) => !node.id.startsWith(prefix));
-  const reaches = apart ? apart.stopsOthers : stopper.onFailure === 'stop';
-  return reaches && !runsDespite(node, stopper) && (node.role !== 'check' || stopper.role === 'check');
+/** Whether a failure that stops the run cancels `node`. Only a failed check can cancel another check. */
+export function isStoppedBy(node: NodeState, failed: NodeState): boolean {
+  // If the failure is in a stage that does not contain `node`, the pipeline that contains both nodes decides.
+  const separatingStage = failed.stages?.find(({ prefix }) => !node.id.startsWith(prefix));
+  const stops = separatingStage ? separatingStage.stopsOthers : failed.onFailure === 'stop';
+  return stops && !runsDespite(node, failed) && (node.role !== 'check' || failed.role === 'check');
 }
 
-/** Whether `node` still runs after `failure` has failed. */
-function runsDespite(node: NodeState, failure: NodeState): boolean {
-  if (node.checkKind === 'tests' && failure.checkKind === 'review') return true;
-  if (failure.result?.allowsFix) return node.role !== 'check' || node.waitsForApproval === true;
-  return node.role === 'check' && failure.role === 'fix';
+/** Whether `node` still runs after `failed` has failed. */
+function runsDespite(node: NodeState, failed: NodeState): boolean {
+  if (node.checkKind === 'tests' && failed.checkKind === 'review') return true;
+  // A fix may still be made, approved and pushed, but later checks do not run.
+  if (failed.result?.allowsFix) return node.role !== 'check' || node.waitsForApproval === true;
+  // A fix is only an offer. If a failed fix blocked the checks, a broken fixer would let untested code through.
+  return node.role === 'check' && failed.role === 'fix';
 }
 
-/** Whether its stage, or its group of workers, already runs as many nodes as `max_parallel` allows. */
-export function isAtParallelLimit({ id, stages = [], worker }: NodeState, active: Iterable<string>): boolean {
-  const groups = worker && worker.count > 1 ? [...stages, { ...worker, prefix: id.replace(/\d+$/, '') }] : stages;
-  const others = groups.length > 0 ? [...active] : [];
-  return groups.some(
-    ({ prefix, maxParallel }) => others.filter((other) => other.startsWith(prefix)).length >= maxParallel,
-  );
-}
-
-/** The result of a node that must not run; undefined if it may. */
+/** Call this when all of the node's parents have ended. Returns the node's result if it must not run. */
 export function resultIfNotRunnable(run: Run, node: NodeState): NodeResult | undefined {
-  const obstacles = node.dependsOn
-    .map((id) => getNode(run, id))
-    .filter((parent) =>
-      parent.id === node.fallbackFor ? neverRan(parent) : neverRan(parent) || hasUnrecoveredFailure(run, parent),
-    );
-  const obstacle = obstacles.find((parent) => !canRunPast(run, node, parent)) ?? findInheritedFailure(run, node);
-  if (obstacle) {
-    const summary = `${obstacle.id} ${obstacle.status === 'failed' ? 'did not pass' : 'did not run'}`;
-    return { status: 'blocked', summary, blockedBy: obstacle.id };
+  const parents = node.dependsOn.map((id) => getNode(run, id));
+  // The failure of its primary node is the reason for a fallback to run, so that failure does not block it.
+  const didNotPass = (parent: NodeState): boolean =>
+    neverRan(parent) || (parent.id !== node.fallbackFor && hasUnrecoveredFailure(run, parent));
+  const blocker =
+    parents.find((parent) => didNotPass(parent) && !canRunPast(run, node, parent)) ?? findInheritedFailure(run, node);
+  if (blocker) {
+    const summary = `${blocker.id} ${blocker.status === 'failed' ? 'did not pass' : 'did not run'}`;
+    return { status: 'blocked', summary, blockedBy: blocker.id };
   }
   if (node.fallbackFor && getNode(run, node.fallbackFor).status !== 'failed') {
     return skippedResult(`Not needed: ${node.fallbackFor} did not fail`);
@@ -70,30 +64,34 @@ function neverRan(node: NodeState): boolean {
   return node.status === 'blocked' || node.status === 'cancelled';
 }
 
-/** Follows fixes and reviews that were blocked back to the failure that blocked them. A blocked gate blocks every node behind it. */
-function canRunPast(run: Run, node: NodeState, obstacle: NodeState): boolean {
-  let cause = obstacle;
-  while ((cause.role === 'fix' || cause.checkKind === 'review') && cause.result?.blockedBy) {
-    cause = getNode(run, cause.result.blockedBy);
+/**
+ * Whether `node` runs although `parent` did not pass. If the parent is a fix or a review that was itself blocked, the
+ * node must also be able to run despite the original failure. A blocked gate blocks every node after it.
+ */
+function canRunPast(run: Run, node: NodeState, parent: NodeState): boolean {
+  let rootCause = parent;
+  while ((rootCause.role === 'fix' || rootCause.checkKind === 'review') && rootCause.result?.blockedBy) {
+    rootCause = getNode(run, rootCause.result.blockedBy);
   }
-  // A node that was blocked on the way must be one that this node can do without, too.
-  const skipsObstacle = cause === obstacle || runsDespite(node, obstacle);
-  return skipsObstacle && runsDespite(node, cause);
+  return runsDespite(node, parent) && runsDespite(node, rootCause);
 }
 
 /**
- * Tests run after a failed review, and gates and fixes run after tests that also fail on the merge base. That must not
- * open the way for the nodes behind them, such as a Command that deploys.
+ * Finds a failed ancestor that blocks `node`, although the nodes between them ran. Tests run after a failed review, and
+ * fixes and gates run after tests that also fail on the merge base. Their success must not unblock the nodes after
+ * them, such as a command that deploys.
  */
 function findInheritedFailure(run: Run, node: NodeState): NodeState | undefined {
-  const reached = new Set([node]);
-  for (const each of reached) {
-    for (const parent of each.dependsOn.filter((id) => id !== each.fallbackFor).map((id) => getNode(run, id))) {
-      const letsSomeRun = parent.result?.allowsFix || parent.checkKind === 'review';
-      if (letsSomeRun && hasUnrecoveredFailure(run, parent) && !runsDespite(node, parent)) return parent;
-      const mayHaveRunAnyway = parent.role !== 'check' || parent.waitsForApproval || parent.checkKind === 'tests';
-      if (mayHaveRunAnyway || neverRan(parent)) reached.add(parent);
-    }
-  }
-  return undefined;
+  const parentsOf = ({ dependsOn, fallbackFor }: NodeState): NodeState[] =>
+    dependsOn.filter((id) => id !== fallbackFor).map((id) => getNode(run, id));
+  const searched = reachable([node], (child) => parentsOf(child).filter(mayHideFailure));
+  return [...searched].flatMap(parentsOf).find((ancestor) => {
+    const letsSomeNodesRun = ancestor.result?.allowsFix || ancestor.checkKind === 'review';
+    return letsSomeNodesRun && hasUnrecoveredFailure(run, ancestor) && !runsDespite(node, ancestor);
+  });
+}
+
+/** Whether the node can have a failed ancestor. An ordinary check that ran cannot, because it would have been blocked. */
+function mayHideFailure(node: NodeState): boolean {
+  return node.role !== 'check' || node.waitsForApproval || node.checkKind === 'tests' || neverRan(node);
 }

@@ -1,22 +1,25 @@
+// A gate is a node that waits for a person. An approval is valid for only one commit and one patch.
+import { shortCommit } from '../text/format.ts';
 import type { Patch } from './patch.ts';
 
 export const REJECTION_KINDS = ['unwanted', 'incorrect', 'incomplete'] as const;
 export type RejectionKind = (typeof REJECTION_KINDS)[number];
 
-/** What a waiting node asks of people. */
+/** What a waiting node asks people to approve, and who may approve it. */
 export interface Gate {
-  /** Identifies the head and the patch together. */
+  /** Identifies the head commit and the patch together. */
   digest: string;
   patch?: Patch;
-  /** Why a person is needed, beyond the pipeline having a gate here. */
+  /** Why approval is needed, other than that the pipeline has a gate here. */
   reasons: string[];
-  /** Empty: any writer. */
+  /** The logins that may approve. If the list is empty, any maintainer may. */
   approvers: string[];
   requiredApprovals: number;
   allowAuthor: boolean;
   expiresAfterMs?: number;
 }
 
+/** A gate with the decisions that it has received. */
 export interface GateState extends Gate {
   openedAt: number;
   approvals: string[];
@@ -24,10 +27,10 @@ export interface GateState extends Gate {
   expired?: boolean;
 }
 
-/** A person's answer, with all that binds it to what they saw. */
+/** A person's approval or rejection, with the details that show which gate they saw. */
 export interface GateDecision {
   by: string;
-  /** When it was written, not when it arrived. */
+  /** When the person wrote the decision, which can be earlier than when Sluice received it. */
   at: number;
   head?: string;
   digest?: string;
@@ -51,19 +54,19 @@ export function matchesDigest(gate: Gate, digest: string): boolean {
   return digest.length >= MIN_DIGEST_LENGTH && gate.digest.startsWith(digest.toLowerCase());
 }
 
-/** Why an answer is not about this gate, if it is not. */
-export function whyDecisionIsInvalid(gate: GateState, head: string, answer: GateDecision): string | undefined {
-  if (answer.head !== undefined && answer.head !== head) {
-    return `it was given for commit ${answer.head.slice(0, 7)}, and the head is now ${head.slice(0, 7)}`;
+/** Returns the reason why a decision does not apply to this gate, or undefined if it does. */
+export function whyDecisionIsInvalid(gate: GateState, head: string, decision: GateDecision): string | undefined {
+  if (decision.head !== undefined && decision.head !== head) {
+    return `it was given for commit ${shortCommit(decision.head)}, and the head is now ${shortCommit(head)}`;
   }
-  if (answer.digest !== undefined && !matchesDigest(gate, answer.digest)) {
-    return `it names the digest ${answer.digest}, and the one that waits is ${gate.digest}`;
+  if (decision.digest !== undefined && !matchesDigest(gate, decision.digest)) {
+    return `it names the digest ${decision.digest}, and the waiting gate has ${gate.digest}`;
   }
-  if (answer.at < gate.openedAt) return `it was written before this gate opened on commit ${head.slice(0, 7)}`;
+  if (decision.at < gate.openedAt) return `it was written before this gate opened on commit ${shortCommit(head)}`;
   return undefined;
 }
 
-/** Why this writer's approval does not count here, if it does not. */
+/** Returns the reason why this maintainer's approval does not count, or undefined if it does. */
 export function whyCannotApprove(gate: GateState, author: string, by: string): string | undefined {
   if (gate.approvers.length > 0 && !gate.approvers.some((login) => sameLogin(login, by))) {
     return `only ${gate.approvers.join(', ')} may approve this gate`;

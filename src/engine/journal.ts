@@ -2,24 +2,25 @@ import type { RunEvent, RunEventData } from './events.ts';
 import { applyEvent, replayEvents } from './reducer.ts';
 import type { Run } from './run.ts';
 
-/** A live run: the one stream of events that the scheduler, the store and the reports all follow. */
+/** The events of a run that is being executed, and the state that they add up to. */
 export interface RunJournal {
   readonly run: Run;
   readonly events: readonly RunEvent[];
-  append(happening: RunEventData): void;
-  /** Listeners are called after the fold, and must not throw. Returns the function that unsubscribes. */
+  /** Adds a timestamp to the event, applies it to `run`, and then calls the listeners. */
+  append(data: RunEventData): void;
+  /** Listeners must not throw. Returns a function that removes the listener. */
   subscribe(listener: (event: RunEvent) => void): () => void;
 }
 
-export function createRunJournal(past: readonly RunEvent[]): RunJournal {
-  const events = [...past];
+export function createRunJournal(storedEvents: readonly RunEvent[]): RunJournal {
+  const events = [...storedEvents];
   const run = replayEvents(events);
   const listeners = new Set<(event: RunEvent) => void>();
   return {
     run,
     events,
-    append(happening) {
-      const event = { ...happening, at: Date.now() };
+    append(data) {
+      const event = { ...data, at: Date.now() };
       applyEvent(run, event);
       events.push(event);
       for (const listener of listeners) listener(event);

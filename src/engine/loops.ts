@@ -1,3 +1,5 @@
+// Implements `on_failure: loop`: a failed node sends its output to an earlier node, and the nodes between them run
+// again.
 import { truncateStart } from '../text/plain.ts';
 import { isUnrelatedFailure, type NodeOutcome, type NodeResult } from './result.ts';
 import { isPermanentErrorKind } from './retries.ts';
@@ -5,10 +7,7 @@ import { getNode, type NodeState, type Run } from './run.ts';
 
 const FEEDBACK_BYTES = 6000;
 
-/**
- * What becomes of a node's result under `on_failure: loop`. The rounds are counted from the run's events, so a job
- * that takes the run over goes on counting.
- */
+/** Turns a failure into a `rewind` outcome if the node has a loop, has rounds left, and a fix could help. */
 export function applyLoopRule(run: Run, node: NodeState, result: NodeResult): NodeOutcome {
   if (!node.loop) return result;
   const { targets, maxIterations } = node.loop;
@@ -22,11 +21,12 @@ export function applyLoopRule(run: Run, node: NodeState, result: NodeResult): No
   return round > 1 ? { ...result, summary: `${result.summary} (round ${round} of ${maxIterations})` } : result;
 }
 
-/** Whether a failure of the node would start another round. Neither a person's answer nor a push can be taken back. */
+/** Whether a failure of the node would start another round. A person's decision and a push cannot be undone. */
 export function canLoop(run: Run, node: NodeState): boolean {
   return node.loop !== undefined && !node.gate && !run.push && currentRound(run, node) < node.loop.maxIterations;
 }
 
+/** Counts the rounds from the run's events, so that a job that resumes the run continues the count. */
 function currentRound(run: Run, { id, loop }: NodeState): number {
   const [target] = loop?.targets ?? [];
   if (target === undefined) return loop?.maxIterations ?? 1;

@@ -1,25 +1,15 @@
+// Computes the state of a run from its events. This is the only code that changes a `Run`.
 import { SluiceError } from '../errors.ts';
+import { buildNodeGraph } from '../pipeline/graph.ts';
+import type { PlanNode } from '../pipeline/plan/plan.ts';
 import type { RunEvent } from './events.ts';
-import { type GateState, isGateApproved } from './gate.ts';
-import { buildNodeGraph } from './graph.ts';
+import { isGateApproved } from './gate.ts';
 import { getNode, type NodeState, type Run } from './run.ts';
 
 export function replayEvents(events: readonly RunEvent[]): Run {
   const [first, ...rest] = events;
-  if (first?.type !== 'run_started') throw new SluiceError('state', 'A run must begin with its start.');
-  const { type: _, at, ...start } = first;
-  const fresh = start.plan.nodes.map(
-    (node): NodeState => ({
-      ...node,
-      status: 'pending',
-      attempt: 0,
-      durationMs: 0,
-      costUsd: 0,
-      usage: { input: 0, output: 0, cacheRead: 0, cacheWrite: 0 },
-      costAssumed: false,
-      feedback: [],
-    }),
-  );
+  if (first?.type !== 'run_started') throw new SluiceError('state', 'The first event of a run must be "run_started".');
+  const { type: _type, at, ...start } = first;
   const run: Run = {
     ...start,
     graph: buildNodeGraph(start.plan),
@@ -27,7 +17,7 @@ export function replayEvents(events: readonly RunEvent[]): Run {
     startedAt: at,
     updatedAt: at,
     durationMs: 0,
-    nodes: new Map(fresh.map((node) => [node.id, node])),
+    nodes: new Map(start.plan.nodes.map((node) => [node.id, initialNodeState(node)])),
     costUsd: 0,
     lostUsd: 0,
     limitRaises: [],
@@ -38,8 +28,14 @@ export function replayEvents(events: readonly RunEvent[]): Run {
   return run;
 }
 
-/** One step of the fold. It changes `run` in place, so that a step costs the same in a run of any size. */
+function initialNodeState(node: PlanNode): NodeState {
+  const usage = { input: 0, output: 0, cacheRead: 0, cacheWrite: 0 };
+  return { ...node, status: 'pending', attempt: 0, durationMs: 0, costUsd: 0, usage, costAssumed: false, feedback: [] };
+}
+
+/** Applies one event. It changes `run` in place, so that the time it takes does not grow with the size of the run. */
 export function applyEvent(run: Run, event: RunEvent): void {
+  // The time before `job_started` does not count, because no job was working on the run.
   if (run.status === 'running' && event.type !== 'job_started') run.durationMs += Math.max(0, event.at - run.updatedAt);
   run.updatedAt = Math.max(run.updatedAt, event.at);
 
@@ -62,47 +58,27 @@ export function applyEvent(run: Run, event: RunEvent): void {
       break;
     case 'spent': {
       const node = getNode(run, event.node);
-      for (const kind of ['input', 'output', 'cacheRead', 'cacheWrite'] as const) {
-        node.usage[kind] += event.spend.usage[kind];
-      }
-      node.costUsd += event.spend.usd;
-      node.costAssumed ||= event.spend.assumed === true;
-      run.costUsd += event.spend.usd;
+      const { usage, usd, assumed } = event.spend;
+      for (const kind of ['input', 'output', 'cacheRead', 'cacheWrite'] as const) node.usage[kind] += usage[kind];
+      node.costUsd += usd;
+      node.costAssumed ||= assumed === true;
+      run.costUsd += usd;
       break;
     }
-    case 'node_ended': {
-      const node = stopClock(getNode(run, event.node), event.at);
-      node.status = event.result.status;
-      node.result = event.result;
-      node.budgetLimit = undefined;
+    case 'node_ended':
+      stopNode(event.node, { status: event.result.status, result: event.result, budgetLimit: undefined });
       break;
-    }
-    case 'gate_opened': {
-      const node = stopClock(getNode(run, event.node), event.at);
-      node.status = 'waiting';
-      node.gate = { ...event.gate, openedAt: event.at, approvals: [] };
+    case 'gate_opened':
+      stopNode(event.node, { status: 'waiting', gate: { ...event.gate, openedAt: event.at, approvals: [] } });
       break;
-    }
     case 'gate_approved':
-      recordGateDecision(run, event, (gate) => gate.approvals.push(event.by));
-      break;
     case 'gate_rejected':
-      recordGateDecision(run, event, (gate) => {
-        gate.rejection = { by: event.by, kind: event.kind, reason: event.reason };
-      });
-      break;
     case 'gate_expired':
-      recordGateDecision(run, event, (gate) => {
-        gate.expired = true;
-      });
+      applyGateEvent(getNode(run, event.node), event);
       break;
     case 'budget_limit_reached':
       if (event.node === undefined) run.blockingLimit = event.budgetLimit;
-      else
-        Object.assign(stopClock(getNode(run, event.node), event.at), {
-          status: 'waiting',
-          budgetLimit: event.budgetLimit,
-        });
+      else stopNode(event.node, { status: 'waiting', budgetLimit: event.budgetLimit });
       break;
     case 'budget_limit_raised':
       run.limitRaises.push({ budgetLimit: event.budgetLimit, node: event.node, by: event.by });
@@ -110,10 +86,12 @@ export function applyEvent(run: Run, event: RunEvent): void {
       break;
     case 'nodes_reset':
       for (const id of run.graph.downstream(event.nodes)) {
-        Object.assign(requeue(stopClock(getNode(run, id), event.at)), {
+        stopNode(id, {
+          status: 'pending',
           result: undefined,
           progress: undefined,
           gate: undefined,
+          budgetLimit: undefined,
         });
       }
       if (event.feedback) for (const id of event.nodes) getNode(run, id).feedback.push(event.feedback);
@@ -143,35 +121,33 @@ export function applyEvent(run: Run, event: RunEvent): void {
       run.status = event.status;
       break;
     default:
-      throw new SluiceError('state', `Run ${run.id} holds an unexpected event, "${event.type}".`);
+      throw new SluiceError('state', `Run ${run.id} contains an unexpected event, "${event.type}".`);
+  }
+
+  /** Adds the time that the node has been running to its duration, and applies `changes`. */
+  function stopNode(id: string, changes: Partial<NodeState>): void {
+    const node = getNode(run, id);
+    node.durationMs += Math.max(0, event.at - (node.startedAt ?? event.at));
+    Object.assign(node, changes, { startedAt: undefined });
   }
 }
 
-function stopClock(node: NodeState, at: number): NodeState {
-  node.durationMs += Math.max(0, at - (node.startedAt ?? at));
-  node.startedAt = undefined;
-  return node;
+/** A decision counts only for the digest that it names. When the gate is decided, its node runs again to act on that. */
+function applyGateEvent(node: NodeState, event: Extract<RunEvent, { digest: string }>): void {
+  const { gate } = node;
+  if (node.status !== 'waiting' || gate?.digest !== event.digest) return;
+  if (event.type === 'gate_approved') gate.approvals.push(event.by);
+  if (event.type === 'gate_rejected') gate.rejection = { by: event.by, kind: event.kind, reason: event.reason };
+  if (event.type === 'gate_expired') gate.expired = true;
+  if (isGateApproved(gate) || gate.rejection || gate.expired) requeue(node);
 }
 
-function requeue(node: NodeState): NodeState {
-  return Object.assign(node, { status: 'pending', startedAt: undefined, budgetLimit: undefined });
-}
-
-/** Whatever waited at a ceiling asks the budget again. */
+/** Lets the run, and every node that waits at a budget limit, ask the budget again. */
 function requeueBudgetWaits(run: Run): void {
   run.blockingLimit = undefined;
   for (const node of run.nodes.values()) if (node.budgetLimit) requeue(node);
 }
 
-/** An answer counts only for the gate that it names. Once the gate is decided, its node runs again to act on that. */
-function recordGateDecision(
-  run: Run,
-  event: { node: string; digest: string },
-  record: (gate: GateState) => void,
-): void {
-  const node = getNode(run, event.node);
-  const { gate } = node;
-  if (node.status !== 'waiting' || gate?.digest !== event.digest) return;
-  record(gate);
-  if (isGateApproved(gate) || gate.rejection || gate.expired) requeue(node);
+function requeue(node: NodeState): void {
+  Object.assign(node, { status: 'pending', startedAt: undefined, budgetLimit: undefined });
 }

@@ -1,3 +1,4 @@
+// What a node returns. Results are stored in `node_ended` events, so a change here is a change to the stored format.
 import type { Failure } from '../errors.ts';
 import type { Assessment } from './assessment.ts';
 import type { BudgetLimit } from './budget-limit.ts';
@@ -5,146 +6,167 @@ import type { Finding, RawFinding, Splice, Suggestion } from './findings/finding
 import type { Gate } from './gate.ts';
 import type { Patch } from './patch.ts';
 
-/** One part of a patch that can be kept or dropped by itself. */
+/** How an attempt at a node ends: with a result, by waiting, or by making earlier nodes run again. */
+export type NodeOutcome =
+  | NodeResult
+  | { status: 'waiting'; gate: Gate }
+  | { status: 'waiting'; budgetLimit: BudgetLimit }
+  /** The ancestors in `to` receive the feedback. They and all of their descendants run again. */
+  | { status: 'rewind'; to: string[]; feedback: string };
+
+/** The result of a node that has ended. It is one flat object, and a node sets only the fields of its role. */
+export interface NodeResult extends CommonFields, CheckFields, FixFields, PublishFields, DisplayFields {}
+
+/** The fields that any node may set. */
+interface CommonFields {
+  status: 'success' | 'failed' | 'skipped' | 'blocked' | 'cancelled';
+  /** One line for the report's table. */
+  summary: string;
+  failure?: Failure;
+  /** For a blocked node: the node that kept it from running. */
+  blockedBy?: string;
+  /** The git tree that the node received. */
+  tree?: string;
+  /** Conditions and later nodes read this as `result`. */
+  data?: Record<string, unknown>;
+}
+
+/** The fields of nodes that review, lint or test. verdict.ts decides the verdict from them. */
+interface CheckFields {
+  findings?: Finding[];
+  discarded?: DiscardedFinding[];
+  /** Findings that were found again, but that a maintainer has dismissed. They do not affect the verdict. */
+  dismissed?: Finding[];
+  /** The fingerprints of this node's earlier findings that it looked for again and did not find. */
+  cleared?: string[];
+  test?: TreeTestResult;
+  /** The result of each part of the check, on the pull request's commit and on the patched tree. */
+  assessments?: Assessment[];
+  /** The node failed, so later checks do not run, but a fix may still be made and offered. */
+  allowsFix?: boolean;
+  /** Set if the node passed on the patched tree, but failed on the pull request's own commit. */
+  headFailure?: string;
+  /** Asks the ancestor `to` to change its work. The node that combines the reviews sends the request to it. */
+  changeRequest?: { to: string; text: string };
+}
+
+/** The fields of nodes that edit files. */
+interface FixFields {
+  /** Set if the node changed the tree. It is the whole patch after this node, including the changes of earlier nodes. */
+  patch?: Patch;
+  fixes?: Fix[];
+  dropped?: DroppedFix[];
+  offer?: OfferedPatch;
+  /** Settings for a pull request that a later node opens. `draft` means that the work is unfinished. */
+  pullRequest?: { title?: string; draft?: boolean };
+}
+
+/** The fields of gates, and of nodes that push. */
+interface PublishFields {
+  /** The digest that a person approved. */
+  approved?: string;
+  pushed?: PushedCommit;
+  /** The patch went into a new pull request, so the head commit did not change. */
+  proposed?: Omit<PushedCommit, 'fixed'> & { number: number; url: string };
+}
+
+/** What reports show for a node. */
+interface DisplayFields {
+  attachment?: Attachment;
+  /** The end of a command's output, or a model's text. */
+  log?: string;
+  /** The log is a document that the node wrote for people, so reports show its start instead of its end. */
+  logIsDocument?: boolean;
+  leftOut?: Omission[];
+  notes?: string[];
+}
+
+/** One part of a patch that can be kept or dropped independently. */
 export interface Fix {
   /** Unique in the run. */
   id: string;
   title: string;
   paths: string[];
-  /** Fingerprints of the findings that it mends. */
+  /** The fingerprints of the findings that it fixes. */
   findings: string[];
-  /** By path, on the tree that its node started from. Unset: the fix is the node's whole change to `paths`. */
+  /** The edits to the tree that the node received. If this is unset, the fix is the node's whole change to `paths`. */
   splices?: [path: string, splices: Splice[]][];
   byModel?: boolean;
-  /** The conventional type, such as `test` or `docs`, of a commit that this fix leads. Its title is then the subject. */
+  /** If this is the main fix of a commit, the commit gets this type, such as `test`, and `title` as its subject. */
   commitType?: string;
-  /** It comes with a test that it turns green. */
+  /** The fix includes a test that fails without it and passes with it. */
   proven?: boolean;
 }
 
-export interface DroppedFix {
-  id: string;
-  title: string;
-  paths: string[];
+/** A fix that was removed from the patch. */
+export interface DroppedFix extends Pick<Fix, 'id' | 'title' | 'paths'> {
   reason: string;
 }
 
-/** A change that Sluice may not push, for a person to take or leave. */
+/** A patch that Sluice may not push. It is shown, so that a person can apply it. */
 export interface OfferedPatch {
   patch: Patch;
   reason: string;
   suggestions: (Suggestion & { path: string })[];
 }
 
-/** A model's finding that did not survive checking. */
+/** A model's finding that failed verification. */
 export interface DiscardedFinding extends RawFinding {
   reason: string;
 }
 
-/** Something for people to read, in plain text: a plan, or criteria with their evidence. */
+/** Plain text that a node adds to the report, such as a work plan, or acceptance criteria with their evidence. */
 export interface Attachment {
-  /** If not empty, a later gate's approval is bound to it as well. */
+  /** If this is not empty, an approval at a later gate is also valid only for this attachment. */
   digest: string;
   title: string;
   parts: { heading: string; items: string[] }[];
   graph?: { id: string; dependsOn: string[] }[];
 }
 
-/** How far a long node has come. It is saved, so the node goes on from here after a crash. */
+/** The progress of a long-running node. It is saved, so that the node can continue from here after a crash. */
 export interface NodeProgress {
   tree: string;
   items: { id: string; title: string; state: 'pending' | 'running' | 'done' | 'blocked'; detail?: string }[];
 }
 
+/** Something that a node skipped, filtered or suppressed. The report lists it with the reason. */
 export interface Omission {
   what: string;
   reason: string;
 }
 
-/** What tests said of one exact tree. */
+/** The result of the tests on one exact tree. */
 export interface TreeTestResult {
   tree: string;
   outcome: 'passed' | 'failed' | 'untested';
   detail: string;
 }
 
+/** A fix commit that Sluice pushed. */
 export interface PushedCommit {
   commit: string;
   branch: string;
   patch: Patch;
-  /** Fingerprints of the findings that the commit mends. */
+  /** The fingerprints of the findings that the commit fixes. */
   fixed: string[];
 }
 
-export interface NodeResult {
-  status: 'success' | 'failed' | 'skipped' | 'blocked' | 'cancelled';
-  /** One line for the table. */
-  summary: string;
-  failure?: Failure;
-  /** The dependency that kept a blocked node from running. */
-  blockedBy?: string;
-  /** The tree that the node was given. */
-  tree?: string;
-  findings?: Finding[];
-  discarded?: DiscardedFinding[];
-  /** Found again, but a writer has dismissed them. They count for nothing. */
-  dismissed?: Finding[];
-  /** Fingerprints of this node's earlier findings that it looked for again and did not find. */
-  cleared?: string[];
-  /** Set when the node changed the tree: the whole patch as it stands after this node. */
-  patch?: Patch;
-  fixes?: Fix[];
-  dropped?: DroppedFix[];
-  offer?: OfferedPatch;
-  test?: TreeTestResult;
-  /** What the node says about the pull request's commit and about the patched tree, part by part. */
-  assessments?: Assessment[];
-  /** The node failed, so later checks do not run. A fix may still be made and offered. */
-  allowsFix?: boolean;
-  /** The node passed on the patched tree, but found the untouched head at fault. */
-  headFailure?: string;
-  /** The digest that a person approved. */
-  approved?: string;
-  pushed?: PushedCommit;
-  /** The patch went into a pull request of its own, so the head is as it was. */
-  proposed?: Omit<PushedCommit, 'fixed'> & { number: number; url: string };
-  /** For a pull request that a later node opens. A draft is unfinished. */
-  pullRequest?: { title?: string; draft?: boolean };
-  attachment?: Attachment;
-  /** What an ancestor has made must change. The node that joins the reviewers hands it back. */
-  changeRequest?: { to: string; text: string };
-  /** What conditions and later nodes see as `result`. */
-  data?: Record<string, unknown>;
-  /** The end of a command's output, or a model's text. */
-  log?: string;
-  /** The log is a document that the node wrote for people: reports show it, from its start. */
-  logIsDocument?: boolean;
-  leftOut?: Omission[];
-  notes?: string[];
-}
-
-/** Why a node runs again, for it to act on. */
+/** Tells a node why it is running again, so that it can do better. */
 export interface NodeFeedback {
   from: string;
   text: string;
 }
 
-export type NodeOutcome =
-  | NodeResult
-  | { status: 'waiting'; gate: Gate }
-  | { status: 'waiting'; budgetLimit: BudgetLimit }
-  /** Hands the work back: these ancestors, and all that follows them, run again. */
-  | { status: 'rewind'; to: string[]; feedback: string };
-
-export function failedResult(failure: Failure, rest: Partial<NodeResult> = {}): NodeResult {
+export function failedResult(failure: Failure, rest?: Partial<NodeResult>): NodeResult {
   return { summary: failure.message, ...rest, status: 'failed', failure };
 }
 
-export function skippedResult(summary: string, rest: Partial<NodeResult> = {}): NodeResult {
+export function skippedResult(summary: string, rest?: Partial<NodeResult>): NodeResult {
   return { ...rest, status: 'skipped', summary };
 }
 
-/** The node failed for a cause that the change did not bring, so another attempt or another fix would not help. */
+/** Whether the change did not cause the node's failure, so that neither another attempt nor another fix would help. */
 export function isUnrelatedFailure({ allowsFix, assessments = [] }: NodeResult): boolean {
   return allowsFix === true && !assessments.some(({ outcome }) => outcome === 'failed');
 }

@@ -1,52 +1,56 @@
+// The state of a run, which reducer.ts computes from its events, and functions that read that state.
+
 import { SluiceError } from '../errors.ts';
+import type { NodeGraph } from '../pipeline/graph.ts';
 import type { PlanNode } from '../pipeline/plan/plan.ts';
 import type { BudgetLimit, BudgetLimitName } from './budget-limit.ts';
 import type { RunStartedEvent, RunStatus, RunStop } from './events.ts';
 import type { GateState } from './gate.ts';
-import type { NodeGraph } from './graph.ts';
 import type { NodeFeedback, NodeProgress, NodeResult } from './result.ts';
 import type { TokenUsage } from './spend.ts';
 
 export type NodeStatus = 'pending' | 'running' | 'waiting' | NodeResult['status'];
 
+/** A node of the plan, with what has happened to it in this run. */
 export interface NodeState extends PlanNode {
   status: NodeStatus;
   attempt: number;
-  /** Set while it runs. */
+  /** Set while the node is running. */
   startedAt?: number;
   durationMs: number;
-  /** Over all attempts and rounds. */
+  /** The total for all attempts and rounds. */
   costUsd: number;
   usage: TokenUsage;
-  /** Part of the cost is a worst case, as the provider reported no usage. */
+  /** Part of the cost is an assumed worst case, because the provider reported no usage. */
   costAssumed: boolean;
   result?: NodeResult;
   progress?: NodeProgress;
   gate?: GateState;
+  /** The limit that the node is waiting at. */
   budgetLimit?: BudgetLimit;
-  /** One entry for each time that work was handed back to this node. */
+  /** One entry for each time that a later node or a person made this node run again. */
   feedback: NodeFeedback[];
 }
 
-/** The fold of a run's events. */
+/** One execution of a plan on one commit. */
 export interface Run extends Omit<RunStartedEvent, 'type'> {
   graph: NodeGraph;
   status: RunStatus;
   startedAt: number;
   updatedAt: number;
-  /** Time in which a job worked on it, without the waits between. */
+  /** The time that jobs have worked on the run, without the waits between jobs. */
   durationMs: number;
   nodes: Map<string, NodeState>;
   costUsd: number;
-  /** Reserved by jobs that crashed. It counts against every ceiling. */
+  /** The money that crashed jobs had reserved. It may have been spent, so it counts against every limit. */
   lostUsd: number;
   limitRaises: { budgetLimit: BudgetLimitName; node?: string; by: string }[];
-  /** The ceiling that keeps the run from beginning. */
+  /** The budget limit that keeps the run from starting. */
   blockingLimit?: BudgetLimit;
   pausedBy?: string;
   stop?: RunStop;
   timedOut: boolean;
-  /** A push that may have taken effect. */
+  /** Set once a push has started. The push may or may not have succeeded. */
   push?: { node: string; tree: string };
   notices: string[];
 }
@@ -65,7 +69,7 @@ export function ancestorsOf(run: Run, id: string): NodeState[] {
   return run.graph.ancestors(id).map((ancestor) => getNode(run, ancestor));
 }
 
-/** The id of the node that a worker works for. Any other node's is its own. */
+/** For a worker, returns the id of the node that was split. For any other node, returns its own id. */
 export function workerOwnerId({ id, worker }: PlanNode): string {
   return worker && worker.count > 1 ? id.replace(/\.\d+$/, '') : id;
 }
@@ -84,6 +88,7 @@ export function waitingGates(run: Run): WaitingGate[] {
   return listNodes(run).filter((node): node is WaitingGate => node.status === 'waiting' && node.gate !== undefined);
 }
 
+/** Returns the budget limits that the run or its nodes are waiting at. */
 export function reachedLimits(run: Run): { budgetLimit: BudgetLimit; node?: string }[] {
   if (run.blockingLimit) return [{ budgetLimit: run.blockingLimit }];
   return listNodes(run).flatMap(({ id, budgetLimit }) => (budgetLimit ? [{ budgetLimit, node: id }] : []));

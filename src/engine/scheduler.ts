@@ -1,15 +1,22 @@
+// Decides which nodes of a run start, and when. It knows nothing about node types: `execute` does a node's work.
+//
+// A node is ready when all of its parents have ended. For each ready node, the scheduler does one of these:
+// - It ends the node without running it, because of an earlier failure (failure-rules.ts) or because the run stopped.
+// - It defers the node, because its stage or its group of workers is at `max_parallel`.
+// - It runs the node (retries.ts), and appends the outcome to the journal.
 import { LONGEST_TIMER_MS } from '../async.ts';
+import { debug } from '../log.ts';
 import type { RunEvent } from './events.ts';
-import { failureStopsRun, isAtParallelLimit, isStoppedBy, resultIfNotRunnable } from './failure-rules.ts';
+import { failureStopsRun, isStoppedBy, resultIfNotRunnable } from './failure-rules.ts';
 import type { RunJournal } from './journal.ts';
 import { applyLoopRule } from './loops.ts';
 import type { NodeOutcome, NodeResult } from './result.ts';
 import { type NodeExecutor, runWithRetries } from './retries.ts';
-import { getNode, hasEnded, listNodes, type NodeState } from './run.ts';
+import { getNode, hasEnded, listNodes, type NodeState, workerOwnerId } from './run.ts';
 import { settledStatus } from './verdict.ts';
 
-/** Events after which the scheduler's counts no longer follow from single nodes ending. */
-const UPHEAVALS: ReadonlySet<RunEvent['type']> = new Set([
+/** These events can change the state of any node, so the scheduler rebuilds its queue after each of them. */
+const RESCHEDULING_EVENTS = new Set<RunEvent['type']>([
   'gate_approved',
   'gate_rejected',
   'gate_expired',
@@ -21,123 +28,143 @@ const UPHEAVALS: ReadonlySet<RunEvent['type']> = new Set([
 ]);
 
 /**
- * Takes a run as far as it can go: each node starts the moment that its own dependencies have ended. Decisions that
- * are appended to the journal meanwhile take effect at once. Aborting `signal` abandons the work without a result,
- * for a later job to take up. Resolves only when no node is at work.
+ * Runs nodes until the run finishes or has to wait, and then appends `run_settled`. Decisions that are appended to the
+ * journal in the meantime take effect at once. If `signal` aborts, unfinished nodes get no result, so that a later job
+ * runs them again. In both cases the promise resolves only when no node is running.
  */
 export function schedule(journal: RunJournal, execute: NodeExecutor, signal?: AbortSignal): Promise<void> {
   const { run } = journal;
-  const active = new Map<string, AbortController>();
-  const unmet = new Map<string, number>();
+  const running = new Map<string, AbortController>();
+  /** For each node, the number of its parents that have not ended. */
+  const unfinishedParents = new Map<string, number>();
   let ready: NodeState[] = [];
-  /** Ready, but waiting for room in a stage or among workers. */
+  /** Nodes that are ready, but whose stage or group of workers is full. */
   let deferred: NodeState[] = [];
-  let next = 0;
-  let stale = true;
-  let stoppers: NodeState[] = [];
-  let finish: () => void;
+  /** The failed nodes that stop other branches. */
+  let stoppingFailures: NodeState[] = [];
+  let needsRebuild = true;
+  let finished = false;
+  let resolve: () => void;
 
-  /** Why the node may no longer start, or go on. */
-  function cancellation(node: NodeState): string | undefined {
-    if (run.stop) return run.stop.reason;
-    if (run.timedOut) return `The run timed out after ${run.plan.timeoutMs / 60_000} minutes`;
-    const stopper = stoppers.find((failure) => isStoppedBy(node, failure));
-    return stopper && `Stopped because ${stopper.id} failed`;
+  function startReadyNodes(): void {
+    if (finished) return;
+    while (!signal?.aborted) {
+      if (needsRebuild) rebuildQueue();
+      const isSuspended = (run.pausedBy || run.blockingLimit) && !run.stop;
+      if (isSuspended || running.size >= run.plan.maxParallel) break;
+      const node = ready.shift();
+      if (!node) break;
+      if (node.status !== 'pending' || running.has(node.id)) continue;
+      const result = resultIfNotRunnable(run, node) ?? resultIfCancelled(node);
+      if (result) endNode(node, result);
+      else if (isAtParallelLimit(node, [...running.keys()])) deferred.push(node);
+      else void runNode(node);
+    }
+    if (running.size === 0) finish();
   }
 
-  function recount(): void {
-    [ready, deferred, next, stale] = [[], [], 0, false];
-    stoppers = listNodes(run).filter((node) => failureStopsRun(run, node));
-    for (const node of run.nodes.values()) {
-      unmet.set(node.id, run.graph.parents(node.id).filter((id) => !hasEnded(getNode(run, id))).length);
-      if (unmet.get(node.id) === 0) ready.push(node);
+  /** Recomputes the queue from the state of the run, and cancels the nodes that may no longer run. */
+  function rebuildQueue(): void {
+    needsRebuild = false;
+    const nodes = listNodes(run);
+    for (const { id } of nodes) {
+      unfinishedParents.set(id, run.graph.parents(id).filter((parent) => !hasEnded(getNode(run, parent))).length);
     }
-    for (const node of run.nodes.values()) {
-      const reason = hasEnded(node) ? undefined : cancellation(node);
-      const work = active.get(node.id);
-      if (work && (reason || node.status !== 'running')) work.abort();
-      else if (reason && (run.stop || node.status === 'waiting')) end(node, { status: 'cancelled', summary: reason });
-    }
-  }
-
-  function end(node: NodeState, result: NodeResult): void {
-    journal.append({ type: 'node_ended', node: node.id, result });
-    if (failureStopsRun(run, node)) stale = true;
-    for (const id of run.graph.children(node.id)) {
-      const left = (unmet.get(id) ?? 0) - 1;
-      unmet.set(id, left);
-      if (left === 0) ready.push(getNode(run, id));
+    ready = nodes.filter(({ id }) => unfinishedParents.get(id) === 0);
+    deferred = [];
+    stoppingFailures = nodes.filter((node) => failureStopsRun(run, node));
+    for (const node of nodes) {
+      const cancelled = !hasEnded(node) && resultIfCancelled(node);
+      const controller = running.get(node.id);
+      if (controller && (cancelled || node.status !== 'running')) controller.abort();
+      else if (cancelled && (run.stop || node.status === 'waiting')) endNode(node, cancelled);
     }
   }
 
-  function record(node: NodeState, outcome: NodeOutcome, aborted: boolean): void {
+  /** Returns a `cancelled` result if the node may no longer start or continue. */
+  function resultIfCancelled(node: NodeState): NodeResult | undefined {
+    if (run.stop) return cancelledResult(run.stop.reason);
+    if (run.timedOut) return cancelledResult(`The run timed out after ${run.plan.timeoutMs / 60_000} minutes`);
+    const failure = stoppingFailures.find((failed) => isStoppedBy(node, failed));
+    return failure && cancelledResult(`Stopped because ${failure.id} failed`);
+  }
+
+  async function runNode(node: NodeState): Promise<void> {
+    const controller = new AbortController();
+    running.set(node.id, controller);
+    const outcome = await runWithRetries(node, { journal, execute, signal: controller.signal });
+    running.delete(node.id);
+    ready.push(...deferred.splice(0));
+    recordOutcome(node, 'summary' in outcome ? applyLoopRule(run, node, outcome) : outcome, controller.signal.aborted);
+    startReadyNodes();
+  }
+
+  function recordOutcome(node: NodeState, outcome: NodeOutcome, wasAborted: boolean): void {
     if (node.status !== 'running') {
-      // It was reset while at work, so its outcome is for a tree that no longer counts.
-      stale = true;
-    } else if (aborted && outcome.status !== 'success') {
-      if (!signal?.aborted) end(node, { status: 'cancelled', summary: cancellation(node) ?? 'Stopped' });
+      debug('decision', `Ignored the outcome of node ${node.id}, because the node was reset while it ran`);
+      needsRebuild = true;
+    } else if (wasAborted && outcome.status !== 'success') {
+      if (!signal?.aborted) endNode(node, resultIfCancelled(node) ?? cancelledResult('Stopped'));
     } else if (outcome.status === 'rewind') {
+      debug('decision', `Node ${node.id} asked for earlier nodes to run again`, { nodes: outcome.to });
       journal.append({ type: 'nodes_reset', nodes: outcome.to, feedback: { from: node.id, text: outcome.feedback } });
     } else if (outcome.status !== 'waiting') {
-      end(node, outcome);
+      endNode(node, outcome);
     } else if ('gate' in outcome) {
+      debug('decision', `Node ${node.id} waits for approval`, { reasons: outcome.gate.reasons });
       journal.append({ type: 'gate_opened', node: node.id, gate: outcome.gate });
     } else {
       journal.append({ type: 'budget_limit_reached', node: node.id, budgetLimit: outcome.budgetLimit });
     }
   }
 
-  function start(node: NodeState): void {
-    const work = new AbortController();
-    active.set(node.id, work);
-    void runWithRetries(node, { journal, execute, signal: work.signal }).then((outcome) => {
-      active.delete(node.id);
-      ready.push(...deferred.splice(0));
-      record(node, 'summary' in outcome ? applyLoopRule(run, node, outcome) : outcome, work.signal.aborted);
-      advance();
-    });
-  }
-
-  function advance(): void {
-    while (!signal?.aborted) {
-      if (stale) recount();
-      const node = ready[next];
-      if (!node || active.size >= run.plan.maxParallel || ((run.pausedBy || run.blockingLimit) && !run.stop)) break;
-      next++;
-      if (node.status !== 'pending' || active.has(node.id)) continue;
-      const reason = cancellation(node);
-      const refusal =
-        resultIfNotRunnable(run, node) ?? (reason ? { status: 'cancelled' as const, summary: reason } : undefined);
-      if (refusal) end(node, refusal);
-      else if (isAtParallelLimit(node, active.keys())) deferred.push(node);
-      else start(node);
+  function endNode(node: NodeState, result: NodeResult): void {
+    debug('decision', `Node ${node.id} ended`, { status: result.status, summary: result.summary });
+    journal.append({ type: 'node_ended', node: node.id, result });
+    if (failureStopsRun(run, node)) needsRebuild = true;
+    for (const child of run.graph.children(node.id)) {
+      const remaining = (unfinishedParents.get(child) ?? 0) - 1;
+      unfinishedParents.set(child, remaining);
+      if (remaining === 0) ready.push(getNode(run, child));
     }
-    if (active.size === 0) finish();
   }
 
-  return new Promise((resolve) => {
-    let finished = false;
-    const abandon = (): void => {
-      for (const work of active.values()) work.abort();
-    };
-    const timer = setTimeout(
-      () => journal.append({ type: 'run_timed_out' }),
-      Math.min(run.plan.timeoutMs, LONGEST_TIMER_MS),
-    );
-    const unsubscribe = journal.subscribe((event) => {
-      if (!UPHEAVALS.has(event.type)) return;
-      stale = true;
-      queueMicrotask(() => finished || advance());
-    });
-    finish = () => {
-      finished = true;
-      clearTimeout(timer);
-      unsubscribe();
-      signal?.removeEventListener('abort', abandon);
-      if (!signal?.aborted) journal.append({ type: 'run_settled', status: settledStatus(run) });
-      resolve();
-    };
-    signal?.addEventListener('abort', abandon);
-    advance();
+  function abortRunningNodes(): void {
+    for (const controller of running.values()) controller.abort();
+  }
+
+  function finish(): void {
+    finished = true;
+    clearTimeout(timer);
+    unsubscribe();
+    signal?.removeEventListener('abort', abortRunningNodes);
+    if (!signal?.aborted) journal.append({ type: 'run_settled', status: settledStatus(run) });
+    resolve();
+  }
+
+  const timeoutMs = Math.min(run.plan.timeoutMs, LONGEST_TIMER_MS);
+  const timer = setTimeout(() => journal.append({ type: 'run_timed_out' }), timeoutMs);
+  const unsubscribe = journal.subscribe((event) => {
+    if (!RESCHEDULING_EVENTS.has(event.type)) return;
+    needsRebuild = true;
+    queueMicrotask(startReadyNodes);
   });
+  signal?.addEventListener('abort', abortRunningNodes);
+  return new Promise((resolvePromise) => {
+    resolve = resolvePromise;
+    startReadyNodes();
+  });
+}
+
+/** Whether one of the node's stages, or its group of workers, already runs as many nodes as it may. */
+function isAtParallelLimit(node: NodeState, runningIds: string[]): boolean {
+  const { stages = [], worker } = node;
+  const groups = worker && worker.count > 1 ? [...stages, { ...worker, prefix: `${workerOwnerId(node)}.` }] : stages;
+  return groups.some(
+    ({ prefix, maxParallel }) => runningIds.filter((id) => id.startsWith(prefix)).length >= maxParallel,
+  );
+}
+
+function cancelledResult(summary: string): NodeResult {
+  return { status: 'cancelled', summary };
 }

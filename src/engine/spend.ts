@@ -1,4 +1,4 @@
-/** Tokens by the class that they are priced in. The classes do not overlap. */
+/** Token counts for each price class. A token is counted in only one class. */
 export interface TokenUsage {
   input: number;
   output: number;
@@ -8,19 +8,19 @@ export interface TokenUsage {
 
 /** The cost of one attempt at one model call. */
 export interface ModelSpend {
-  /** As `provider/id`. */
+  /** The model, as `provider/id`. */
   model: string;
   usage: TokenUsage;
   usd: number;
-  /** The provider may have billed but reported no usage, so `usd` is the reserved worst case. */
+  /** The provider may have billed the call but reported no usage, so `usd` is the worst case that was reserved. */
   assumed?: boolean;
 }
 
-/** A node's access to the budget. Every attempt at a model call passes through it. */
+/** A node's access to the budget. Every attempt at a model call must reserve its cost here first. */
 export interface BudgetMeter {
   /**
-   * Sets `worstUsd` aside, waiting for other calls to settle if need be, and rejects if a ceiling has no room.
-   * Call the returned function exactly once, whatever becomes of the call.
+   * Reserves the most that the call can cost, and may wait for other calls to end first. Rejects with a
+   * `BudgetLimitError` if the amount does not fit. Call the returned function exactly once, even if the call fails.
    */
   reserve(worstUsd: number): Promise<(spend: ModelSpend) => void>;
 }

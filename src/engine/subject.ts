@@ -1,16 +1,17 @@
-/** What a run is about, at one head commit: a pull request, a local branch, or a repository's default branch. */
+/** What a run works on, at one head commit: a pull request, a local branch, or a repository's default branch. */
 export interface RunSubject {
+  /** The number of the pull request. */
   pull?: number;
-  /** The issue that asked for a run on the default branch. */
+  /** The number of the issue that requested a run on the default branch. */
   issue?: number;
-  /** The change is empty, fixes become pull requests, and the run keeps its head however far the branch moves on. */
+  /** The run has no diff, its fixes become pull requests, and it stays on its commit when the branch moves. */
   onDefaultBranch?: boolean;
   title: string;
   author: string;
   branch: string;
   baseBranch: string;
   head: string;
-  /** The head lives in another repository, or a dependency bot wrote it: its code is a stranger's. */
+  /** The code is untrusted: the head commit is in another repository, or a dependency bot wrote it. */
   fork: boolean;
   draft: boolean;
   labels: string[];
@@ -20,7 +21,7 @@ export function isLocalSubject(subject: RunSubject): boolean {
   return subject.pull === undefined && !subject.onDefaultBranch;
 }
 
-/** Whether a run on `head` still speaks for the subject as it is now. */
+/** Whether a run on the commit `head` still applies to the subject in its current state. */
 export function isCurrentHead(subject: RunSubject, head: string): boolean {
   return subject.head === head || subject.onDefaultBranch === true;
 }

@@ -17,7 +17,7 @@ const node = fc.record({
   attempts: fc.array(attempt, { minLength: 1, maxLength: 3 }),
   onFailure: fc.constantFrom('stop', 'continue', 'skip'),
 });
-const world = fc.record({
+const scenario = fc.record({
   nodes: fc.array(node, { minLength: 1, maxLength: 12, size: 'max' }),
   limits: fc.record({ node: cents(20, 150), run: cents(10, 300), shared: cents(10, 300) }),
   maxParallel: fc.integer({ min: 1, max: 8 }),
@@ -36,35 +36,35 @@ function journalFor({ nodes, maxParallel }) {
   return createRunJournal([{ type: 'run_started', id: 'run', at: 0, plan }]);
 }
 
-/** Drives the graph against a provider that keeps a bill of its own. */
-async function play(given) {
+/** Runs the graph against a fake provider that keeps its own bill. */
+async function runScenario(given) {
   const { nodes, limits } = given;
   const journal = journalFor(given);
-  const provider = { bill: 0, byNode: nodes.map(() => 0), exposed: 0, mostExposed: 0 };
-  let upTo = 0;
-  const share = {
-    upTo: () => upTo,
-    async grow(usd) {
+  const provider = { bill: 0, byNode: nodes.map(() => 0), inFlight: 0, peak: 0 };
+  let reservedUsd = 0;
+  const sharedBudget = {
+    reservedUsd: () => reservedUsd,
+    async reserve(usd) {
       await tick();
       if (usd > limits.shared) return { name: 'hour', limit: limits.shared, used: journal.run.costUsd, needed: 0 };
-      upTo = usd;
+      reservedUsd = usd;
     },
   };
   const gates = {
     per_node_limits: { default_max_usd: limits.node, overrides: {} },
     per_pipeline_limits: { max_cost_usd: limits.run },
   };
-  const meterFor = createRunBudget(journal, gates, share);
+  const meterFor = createRunBudget(journal, gates, sharedBudget);
 
   await schedule(journal, async (state, signal) => {
     const { calls, together, fails } = nodes[state.id].attempts[state.attempt - 1];
     async function make({ worstUsd, part, ticks }) {
       const settle = await meterFor(state, signal).reserve(worstUsd);
-      provider.exposed += worstUsd;
-      provider.mostExposed = Math.max(provider.mostExposed, provider.bill + provider.exposed);
+      provider.inFlight += worstUsd;
+      provider.peak = Math.max(provider.peak, provider.bill + provider.inFlight);
       for (let left = ticks; left > 0; left--) await tick();
       const usd = worstUsd * part;
-      provider.exposed -= worstUsd;
+      provider.inFlight -= worstUsd;
       provider.bill += usd;
       provider.byNode[state.id] += usd;
       settle({ model: 'any', usage: USAGE, usd });
@@ -81,21 +81,21 @@ async function play(given) {
   return { run: journal.run, provider };
 }
 
-it('never exposes more than a ceiling, reports the whole bill, and waits only when a call cannot fit', async () => {
-  const met = new Set();
-  const holds = fc.asyncProperty(world, async (given) => {
+it('never commits more than a budget limit, reports the whole bill, and waits only when a call cannot fit', async () => {
+  const reached = new Set();
+  const property = fc.asyncProperty(scenario, async (given) => {
     const { limits } = given;
-    const { run, provider } = await play(given);
-    expect(provider.mostExposed).toBeLessThanOrEqual(Math.min(limits.run, limits.shared) + 1e-9);
+    const { run, provider } = await runScenario(given);
+    expect(provider.peak).toBeLessThanOrEqual(Math.min(limits.run, limits.shared) + 1e-9);
     expect(Math.max(...provider.byNode)).toBeLessThanOrEqual(limits.node + 1e-9);
     expect(run.costUsd).toBeCloseTo(provider.bill, 9);
     for (const { id, costUsd } of listNodes(run)) expect(costUsd).toBeCloseTo(provider.byNode[id], 9);
     for (const { budgetLimit, node: id } of reachedLimits(run)) {
       const spent = budgetLimit.name === 'node' ? provider.byNode[id] : provider.bill;
       expect(spent + budgetLimit.needed).toBeGreaterThan(budgetLimit.limit - 1e-9);
-      met.add(budgetLimit.name);
+      reached.add(budgetLimit.name);
     }
   });
-  await fc.assert(holds, { seed: 4, numRuns: 400 });
-  expect([...met].sort()).toEqual(['hour', 'node', 'run']);
+  await fc.assert(property, { seed: 4, numRuns: 400 });
+  expect([...reached].sort()).toEqual(['hour', 'node', 'run']);
 });

@@ -35,7 +35,7 @@ const statuses = ({ run }) => Object.fromEntries([...run.nodes].map(([id, node])
 const untilAborted = (signal) =>
   new Promise((_, reject) => signal.addEventListener('abort', () => reject(signal.reason)));
 
-test('on any graph, no node starts early or twice, the limit holds, every run ends, and its events fold to its state', async () => {
+test('on any graph, no node starts early or twice, max_parallel is respected, every run ends, and replaying its events gives its state', async () => {
   const node = fc.record({
     picks: fc.array(fc.nat(), { maxLength: 3 }),
     ticks: fc.nat(4),
@@ -55,25 +55,25 @@ test('on any graph, no node starts early or twice, the limit holds, every run en
         retry: { ...ONCE, maxAttempts: attempts },
       }));
       const journal = journalOf(nodes, { maxParallel });
-      const [faults, starts, active] = [[], new Set(), new Set()];
+      const [violations, starts, active] = [[], new Set(), new Set()];
       await schedule(journal, async (state) => {
         const start = `${state.id} ${state.attempt}`;
-        if (starts.has(start) || active.has(state.id)) faults.push(`${start} started twice`);
-        if (state.dependsOn.some((id) => !journal.run.nodes.get(id).result)) faults.push(`${start} started early`);
+        if (starts.has(start) || active.has(state.id)) violations.push(`${start} started twice`);
+        if (state.dependsOn.some((id) => !journal.run.nodes.get(id).result)) violations.push(`${start} started early`);
         starts.add(start);
-        if (active.add(state.id).size > maxParallel) faults.push('too many at once');
+        if (active.add(state.id).size > maxParallel) violations.push('too many at once');
         for (let tick = 0; tick < state.ticks; tick++) await new Promise(setImmediate);
         active.delete(state.id);
         return state.attempt <= state.failures ? failure() : OK;
       });
-      expect(faults).toEqual([]);
+      expect(violations).toEqual([]);
       expect(active.size).toBe(0);
       expect(journal.events.filter((event) => event.type === 'node_ended')).toHaveLength(nodes.length);
-      const judges = [...journal.run.nodes.values()].filter((state) => state.role === 'check');
-      const sound = judges.every(
+      const checks = [...journal.run.nodes.values()].filter((state) => state.role === 'check');
+      const allPassed = checks.every(
         (state) => state.status === 'success' || (state.status === 'failed' && state.onFailure === 'skip'),
       );
-      expect(journal.run.status).toBe(sound ? 'success' : 'failed');
+      expect(journal.run.status).toBe(allPassed ? 'success' : 'failed');
       expect(replayEvents(JSON.parse(JSON.stringify(journal.events))).nodes).toEqual(journal.run.nodes);
     },
   );
@@ -101,19 +101,19 @@ describe('after a failure', () => {
     { id: 'later', dependsOn: ['other'] },
   ];
 
-  test('`stop` ends the other branches', async () => {
+  test('`stop` cancels the other branches', async () => {
     const journal = journalOf(graph('stop'));
     await schedule(journal, async ({ id }, signal) => (id === 'bad' ? failure() : untilAborted(signal)));
     expect(statuses(journal)).toEqual({ bad: 'failed', after: 'blocked', other: 'cancelled', later: 'blocked' });
   });
 
-  test('`continue` lets them go on', async () => {
+  test('`continue` lets the other branches run', async () => {
     const journal = journalOf(graph('continue'));
     await schedule(journal, async ({ id }) => (id === 'bad' ? failure() : OK));
     expect(statuses(journal)).toEqual({ bad: 'failed', after: 'blocked', other: 'success', later: 'success' });
   });
 
-  test('a failed fixer does not keep the head from being judged, but nothing passes a gate', async () => {
+  test('a failed fixer does not block the checks, but a blocked gate blocks the nodes after it', async () => {
     const journal = journalOf([
       { id: 'fix', role: 'fix' },
       { id: 'lint', role: 'fix', dependsOn: ['fix'] },

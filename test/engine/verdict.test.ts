@@ -17,16 +17,16 @@ const rules = fc.record({
   failOn: fc.constantFrom(...SEVERITIES, 'never'),
   onUnchecked: fc.constantFrom('pass', undefined),
 });
-const holds = (...parts) => fc.assert(fc.property(...parts), { numRuns: 500 });
+const assertProperty = (...parts) => fc.assert(fc.property(...parts), { numRuns: 500 });
 
 test('one failure fails the verdict, whatever else happened and however it is configured', () => {
-  holds(assessments, assessmentOf('failed'), findings, rules, (others, failure, found, plan) => {
+  assertProperty(assessments, assessmentOf('failed'), findings, rules, (others, failure, found, plan) => {
     expect(decideVerdict([...others, failure], found, plan)).toMatchObject({ outcome: 'failed', passed: false });
   });
 });
 
 test('a check that could not run is never called passed, and passes the status only if that is configured', () => {
-  holds(assessments, assessmentOf('unchecked'), findings, rules, (others, unchecked, found, plan) => {
+  assertProperty(assessments, assessmentOf('unchecked'), findings, rules, (others, unchecked, found, plan) => {
     const { outcome, passed } = decideVerdict([unchecked, ...others], found, plan);
     expect(outcome).not.toBe('passed');
     if (passed) expect([plan.onUnchecked, unchecked.mandatory]).toEqual(['pass', false]);
@@ -34,15 +34,20 @@ test('a check that could not run is never called passed, and passes the status o
 });
 
 test('old failures, flaky tests and missing tests pass, unless a finding reaches fail_on', () => {
-  holds(fc.array(assessmentOf('passed', 'flaky', 'preexisting', 'absent')), findings, rules, (all, found, plan) => {
-    const blocking = plan.failOn === 'never' ? [] : SEVERITIES.slice(SEVERITIES.indexOf(plan.failOn));
-    const expected = found.some(({ severity }) => blocking.includes(severity)) ? 'failed' : 'passed';
-    expect(decideVerdict(all, found, plan).outcome).toBe(expected);
-  });
+  assertProperty(
+    fc.array(assessmentOf('passed', 'flaky', 'preexisting', 'absent')),
+    findings,
+    rules,
+    (all, found, plan) => {
+      const blocking = plan.failOn === 'never' ? [] : SEVERITIES.slice(SEVERITIES.indexOf(plan.failOn));
+      const expected = found.some(({ severity }) => blocking.includes(severity)) ? 'failed' : 'passed';
+      expect(decideVerdict(all, found, plan).outcome).toBe(expected);
+    },
+  );
 });
 
 test('more results never improve the verdict, and their order does not matter', () => {
-  holds(assessments, assessments, findings, findings, rules, (some, more, found, further, plan) => {
+  assertProperty(assessments, assessments, findings, findings, rules, (some, more, found, further, plan) => {
     const [before, after] = [
       decideVerdict(some, found, plan),
       decideVerdict([...some, ...more], [...found, ...further], plan),
@@ -54,13 +59,13 @@ test('more results never improve the verdict, and their order does not matter', 
 });
 
 test("results on Sluice's patch never change the verdict on the pull request's commit", () => {
-  holds(assessments, assessments, rules, (own, patched, plan) => {
+  assertProperty(assessments, assessments, rules, (own, patched, plan) => {
     const all = [...patched.map((each) => ({ ...each, tree: 'patched' })), ...own];
     expect(decideVerdict(applicableAssessments(all), [], plan)).toEqual(decideVerdict(own, [], plan));
   });
 });
 
-test('failing tests are forgiven exactly when both runs named every failure and none is new', () => {
+test('failing tests count as preexisting exactly when both runs named every failure and none is new', () => {
   const names = fc.array(fc.constantFrom('a', 'b', 'c'), { maxLength: 3 });
   const run = fc.record({ names, complete: fc.boolean() }).map(({ names: keys, complete }) => ({
     script: 'test',
@@ -70,7 +75,7 @@ test('failing tests are forgiven exactly when both runs named every failure and 
     complete: complete && keys.length > 0,
     flaky: [],
   }));
-  holds(run, run, (head, base) => {
+  assertProperty(run, run, (head, base) => {
     const times = ({ failures }, name) => failures.filter(({ key }) => key === name).length;
     const noneIsNew = head.failures.every(({ key }) => times(head, key) <= times(base, key));
     const { outcome } = compareTestRun(head, { phrase: 'on main', baselines: [base] });

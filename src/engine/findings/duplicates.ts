@@ -1,4 +1,6 @@
-// One problem that several sources report is one finding. Sharing a line is not enough: they must say the same thing.
+// Merges the findings that several sources report for the same problem. Being on the same line is not enough: their
+// rules or their messages must also agree.
+import { getOrCreate } from '../../collections.ts';
 import { bySeverity, type Finding, type FindingSource, findingSources, fingerprintsOf } from './finding.ts';
 
 const STOP_WORDS = new Set(
@@ -6,20 +8,22 @@ const STOP_WORDS = new Set(
   should must use used uses using expected unexpected found line code value`.split(/\s+/),
 );
 
-/** Each problem once, most severe first. A merged finding keeps the highest severity, any fix and any proof. */
+/**
+ * Returns each problem once, with the most severe first. A merged finding keeps the highest severity, a fix and a
+ * proof.
+ */
 export function mergeDuplicateFindings(findings: readonly Finding[]): Finding[] {
-  // Among equals an analyzer leads, as its words and its fingerprint are the steadier.
+  // At equal severity, an analyzer's finding comes first, because its message and fingerprint are more stable.
   const sorted = findings.toSorted((a, b) => bySeverity(a, b) || Number(!a.rule) - Number(!b.rule));
   const byPath = new Map<string, Finding[]>();
   for (const finding of sorted) {
-    const kept = byPath.get(finding.path) ?? [];
-    byPath.set(finding.path, kept);
+    const kept = getOrCreate(byPath, finding.path, () => []);
     let index = kept.findIndex(
       (other) => other.fingerprint === finding.fingerprint || shareFingerprint(other, finding),
     );
     if (index === -1) index = kept.findIndex((other) => isSameProblem(other, finding));
-    const twin = kept[index];
-    if (twin) kept[index] = mergePair(twin, finding);
+    const duplicate = kept[index];
+    if (duplicate) kept[index] = mergePair(duplicate, finding);
     else kept.push(finding);
   }
   return [...byPath.values()].flat().sort(bySeverity);
@@ -31,21 +35,22 @@ function shareFingerprint(a: Finding, b: Finding): boolean {
 
 function isSameProblem(a: Finding, b: Finding): boolean {
   if (a.line > b.endLine || b.line > a.endLine) return false;
-  const [ours, theirs] = [findingSources(a), findingSources(b)];
-  // What one analyzer reports twice, it means as two problems.
+  const ours = findingSources(a);
+  const theirs = findingSources(b);
+  // If one analyzer reports two findings, they are two problems.
   if (ours.some(({ source, rule }) => rule && theirs.some((other) => other.source === source))) return false;
-  const alike = a.category === b.category && a.line === b.line;
-  return ours.some((one) => theirs.some((other) => sourcesAgree(one, other, alike)));
+  const sameLineAndCategory = a.category === b.category && a.line === b.line;
+  return ours.some((one) => theirs.some((other) => sourcesAgree(one, other, sameLineAndCategory)));
 }
 
-function sourcesAgree(a: FindingSource, b: FindingSource, alike: boolean): boolean {
-  if (a.rule && b.rule && ruleName(a.rule) === ruleName(b.rule)) return true;
-  // A model puts an analyzer's point in words of its own, so there the line and the category have to carry more.
-  if (alike && Boolean(a.rule) !== Boolean(b.rule)) return countSharedTerms(a.message, b.message) > 0;
+function sourcesAgree(a: FindingSource, b: FindingSource, sameLineAndCategory: boolean): boolean {
+  if (a.rule && b.rule && normalizeRuleName(a.rule) === normalizeRuleName(b.rule)) return true;
+  // A model rewords what an analyzer reports, so one shared term is enough if the line and the category are the same.
+  if (sameLineAndCategory && Boolean(a.rule) !== Boolean(b.rule)) return countSharedTerms(a.message, b.message) > 0;
   return areSimilarMessages(a.message, b.message);
 }
 
-/** Most of the shorter message's telling words are in the other. */
+/** Whether more than half of the significant words of the shorter message are also in the other message. */
 export function areSimilarMessages(a: string, b: string): boolean {
   const shared = countSharedTerms(a, b);
   return a === b || (shared >= 2 && shared > Math.min(termsOf(a).size, termsOf(b).size) / 2);
@@ -56,11 +61,12 @@ function countSharedTerms(a: string, b: string): number {
   return [...termsOf(a)].filter((term) => theirs.has(term)).length;
 }
 
-/** `@typescript-eslint/no-unused-vars` and `lint/correctness/noUnusedVars` have one name. */
-function ruleName(rule: string): string {
+/** Gives `@typescript-eslint/no-unused-vars` and `lint/correctness/noUnusedVars` the same name. */
+function normalizeRuleName(rule: string): string {
   return (rule.split('/').at(-1) ?? '').replace(/[^a-z\d]/gi, '').toLowerCase();
 }
 
+/** Returns the significant words of a message, without common endings. */
 function termsOf(message: string): Set<string> {
   const terms = message.toLowerCase().match(/[a-z_]\w{2,}|[=!]==?/g) ?? [];
   return new Set(
@@ -68,19 +74,19 @@ function termsOf(message: string): Set<string> {
   );
 }
 
-function mergePair(leader: Finding, other: Finding): Finding {
-  const known = findingSources(leader);
+function mergePair(primary: Finding, other: Finding): Finding {
+  const known = findingSources(primary);
   const added = findingSources(other).filter(
     ({ fingerprint, source }) => !known.some((one) => one.fingerprint === fingerprint && one.source === source),
   );
-  const also = [...(leader.also ?? []), ...added];
-  const { fix, suggestion } = leader.fix ? leader : other;
+  const also = [...(primary.also ?? []), ...added];
+  const { fix, suggestion } = primary.fix ? primary : other;
   return {
-    ...leader,
+    ...primary,
     also: also.length > 0 ? also : undefined,
     fix,
     suggestion,
-    proof: other.proof?.proven && !leader.proof?.proven ? other.proof : (leader.proof ?? other.proof),
-    secret: leader.secret || other.secret,
+    proof: other.proof?.proven && !primary.proof?.proven ? other.proof : (primary.proof ?? other.proof),
+    secret: primary.secret || other.secret,
   };
 }

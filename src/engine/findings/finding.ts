@@ -1,16 +1,22 @@
-import { createHash } from 'node:crypto';
+// A finding is one problem in the code, with a location, a severity and perhaps a fix. Every tool and model uses this
+// format.
+import { unique } from '../../collections.ts';
+import { hashJson } from '../../hash.ts';
 import { SEVERITIES, type Severity } from '../../pipeline/config/configuration.ts';
 
-/** Replaces `start` up to `end`, counted in UTF-16 units of the file read as UTF-8 with its byte-order mark kept. */
+/**
+ * Replaces the text from `start` up to `end`. Offsets count UTF-16 units, and include a byte-order mark if there is
+ * one.
+ */
 export interface Splice {
   start: number;
   end: number;
   text: string;
 }
 
-/** What a tool or a model says about a place, before Sluice has identified it. */
+/** A problem as a tool or a model reports it, before Sluice has given it a fingerprint. */
 export interface RawFinding {
-  /** From the repository's root, with forward slashes. */
+  /** Relative to the repository's root, with forward slashes. */
   path: string;
   line: number;
   endLine: number;
@@ -21,23 +27,25 @@ export interface RawFinding {
   /** The tool or model that reported it. */
   source: string;
   rule?: string;
-  /** Which of its node's engines made it. Unlike `source`, it stays the same when another model is chosen. */
+  /**
+   * The part of the node that found it: an analyzer, or `MODEL_ENGINE`. Unlike `source`, it does not name the model.
+   */
   engine?: string;
-  /** Splices of the file at `path`, as the reporter read it. They apply together or not at all. */
+  /** Edits to the file at `path`, as the tool or model read it. They are applied together or not at all. */
   fix?: Splice[];
 }
 
-/** Whole lines of the head and what should stand in their place, as a pull-request suggestion needs them. */
+/** A replacement for whole lines of the head commit, which is the form that a GitHub suggestion needs. */
 export interface Suggestion {
   line: number;
   endLine: number;
   lines: string[];
 }
 
-/** The `engine` of whatever a model reports. */
+/** The `engine` of every finding that a model reports. */
 export const MODEL_ENGINE = 'model';
 
-/** One source's account of a finding. */
+/** How one tool or model reported a finding. */
 export type FindingSource = Pick<Finding, 'fingerprint' | 'source' | 'rule' | 'engine' | 'message'>;
 
 /** A new test that failed without a fix and passed with it. */
@@ -46,30 +54,32 @@ export interface SuccessfulProof {
   /** The test's path. */
   test: string;
   title: string;
-  /** The fix and the test together, by path, on the tree that the finding's node read. */
+  /** The edits of the fix and the test together, on the tree that the node read. */
   splices: [path: string, splices: Splice[]][];
-  /** What the tests printed without the fix, and with it. */
+  /** What the tests printed without the fix. */
   red: string;
+  /** What the tests printed with the fix. */
   green: string;
 }
 
 export type FindingProof = SuccessfulProof | { proven: false; reason: string };
 
+/** A finding after Sluice has identified it and compared it with the diff. */
 export interface Finding extends RawFinding {
   fingerprint: string;
   /** The other sources that reported the same problem. */
   also?: FindingSource[];
-  /** Set if its node was asked to prove its findings. */
+  /** Set if the node was asked to prove its findings. */
   proof?: FindingProof;
-  /** The pull request's diff shows its lines, so a review comment can stand there. */
+  /** Its lines are in the pull request's diff, so it can get a review comment. */
   inDiff?: boolean;
-  /** What `fix` amounts to, if the diff shows those lines. */
+  /** `fix` as a suggestion. Set only if the diff contains the lines that it changes. */
   suggestion?: Suggestion;
-  /** The text at this place must not be shown or sent to a model. */
+  /** The code at this location is a secret. It must not be shown, or sent to a model. */
   secret?: boolean;
-  /** Set if the pull request's own commit does not have it: it appears only in this tree, which holds a patch. */
+  /** Set if the problem exists only in this patched tree, and not in the pull request's own commit. */
   onlyInTree?: string;
-  /** Set if the pull request's own commit has it and this tree, which holds a patch, does not. */
+  /** Set if the problem exists in the pull request's own commit, but not in this patched tree. */
   absentFromTree?: string;
 }
 
@@ -77,34 +87,31 @@ export function findingSources({ fingerprint, source, rule, engine, message, als
   return [{ fingerprint, source, rule, engine, message }, ...also];
 }
 
-/** A merged finding answers to the fingerprint of each of its sources. */
+/** A merged finding has the fingerprint of each of its sources. */
 export function fingerprintsOf(finding: Finding): string[] {
-  return [...new Set(findingSources(finding).map((witness) => witness.fingerprint))];
+  return unique(findingSources(finding).map((source) => source.fingerprint));
 }
 
-/** Such as "eslint eqeqeq, claude-sonnet-5-5". */
+/** Returns text such as "eslint eqeqeq, claude-sonnet-5-5". */
 export function formatFindingSources(finding: Finding): string {
-  return [...new Set(findingSources(finding).map(({ source, rule }) => (rule ? `${source} ${rule}` : source)))].join(
-    ', ',
-  );
+  return unique(findingSources(finding).map(({ source, rule }) => (rule ? `${source} ${rule}` : source))).join(', ');
 }
 
 export function severityAtLeast(severity: Severity, threshold: Severity): boolean {
   return SEVERITIES.indexOf(severity) >= SEVERITIES.indexOf(threshold);
 }
 
-/** Most severe first, then by place. */
+/** Sorts the most severe findings first, and then by path and line. */
 export function bySeverity(a: RawFinding, b: RawFinding): number {
   const rank = SEVERITIES.indexOf(b.severity) - SEVERITIES.indexOf(a.severity);
   return rank || a.path.localeCompare(b.path, 'en') || a.line - b.line;
 }
 
 /**
- * Identifies a problem by what the code says and not by where it stands, so that it survives shifted lines and
- * rebases. A model words the same problem differently each time, so its message is left out. `occurrence` tells
- * equal lines of one file apart.
+ * Identifies a problem by the text of its code and not by its line number, so that the fingerprint survives moved lines
+ * and rebases. The message is left out, because a model words the same problem differently each time. `occurrence`
+ * distinguishes identical lines in one file.
  */
-export function computeFingerprint(observation: RawFinding, code: string, occurrence = 0): string {
-  const parts = [observation.path, observation.rule ?? observation.category, code.replace(/\s+/g, ''), occurrence];
-  return createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, 16);
+export function computeFingerprint(finding: RawFinding, code: string, occurrence = 0): string {
+  return hashJson([finding.path, finding.rule ?? finding.category, code.replace(/\s+/g, ''), occurrence], 16);
 }

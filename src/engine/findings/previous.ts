@@ -1,7 +1,7 @@
-// What a run knows of the findings that were reported before it began.
+// The findings that were reported on a pull request before a run started. They are stored in its `run_started` event.
 import type { Finding } from './finding.ts';
 
-/** What someone with write access did with a finding. Nobody else's reaction counts, and neither does Sluice's own. */
+/** What a maintainer did with a finding's review thread. Reactions by other people and by Sluice do not count. */
 export interface FindingReaction {
   kind: 'resolved' | 'voted_down' | 'voted_up';
   by: string;
@@ -10,28 +10,29 @@ export interface FindingReaction {
 /** A finding that has a review thread, and what people did with it. */
 export interface PostedFinding extends Pick<Finding, 'fingerprint' | 'category' | 'rule'> {
   reaction?: FindingReaction;
-  /** Someone has answered in its thread. */
+  /** Someone has replied in the thread. */
   replied?: boolean;
 }
 
 /** A finding as a pipeline last reported it. */
 export interface FindingOccurrence
   extends Pick<Finding, 'path' | 'line' | 'severity' | 'message' | 'source' | 'inDiff'> {
-  /** It is fixed only when each of these has looked again. */
+  /** The finding counts as fixed only when each of these has checked again and not found it. */
   reportedBy: { node: string; engine?: string; fingerprint: string }[];
 }
 
+/** A finding from an earlier run or from a review thread. */
 export interface PreviousFinding extends PostedFinding {
-  /** Unset if it has been fixed since, or if only another pipeline reported it. */
+  /** Unset if the finding has since been fixed, or if only another pipeline reported it. */
   open?: FindingOccurrence;
 }
 
-/** The reaction by which a writer dismissed any of these fingerprints. */
+/** Returns the reaction with which a maintainer dismissed a finding that has one of these fingerprints. */
 export function findDismissal(
-  earlier: readonly PostedFinding[] | undefined,
+  previous: readonly PostedFinding[] | undefined,
   fingerprints: readonly string[],
 ): FindingReaction | undefined {
-  return earlier?.find(
+  return previous?.find(
     ({ fingerprint, reaction }) => reaction && reaction.kind !== 'voted_up' && fingerprints.includes(fingerprint),
   )?.reaction;
 }

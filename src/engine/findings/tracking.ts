@@ -1,9 +1,9 @@
-// What became of findings from one run of a pipeline to the next.
+// Tracks findings from one run of a pipeline to the next, so that reports can say which are new, fixed or dismissed.
 import { truncateEnd } from '../../text/plain.ts';
 import type { RunEvent } from '../events.ts';
 import { replayEvents } from '../reducer.ts';
 import { listNodes, type Run } from '../run.ts';
-import { collectFindings, findPushedCommit } from '../verdict.ts';
+import { collectFindings, findPushedCommit, unmergedFindings } from '../verdict.ts';
 import { type Finding, findingSources, fingerprintsOf } from './finding.ts';
 import {
   type FindingOccurrence,
@@ -13,98 +13,99 @@ import {
   type PreviousFinding,
 } from './previous.ts';
 
+/** A previous finding that was still open when the run started. */
 export type TrackedFinding = PreviousFinding & { open: FindingOccurrence };
 
-/** The earlier findings that the run does not report itself. */
+/** What happened to the previous findings that this run does not report. */
 export interface FindingChanges {
-  /** Every engine that raised it has looked again, and it is gone. */
+  /** Every engine that reported the finding has checked again and did not find it. */
   fixed: TrackedFinding[];
   dismissed: (TrackedFinding & { reaction: FindingReaction })[];
-  /** Nothing says that it is gone: the engine that raised it failed, was off, or was not shown its file. */
+  /** The finding may still exist: the engine that reported it failed, was turned off, or did not see its file. */
   unchecked: TrackedFinding[];
 }
 
-/** Bounds what each run stores of those before it. */
-const MAX_SIGHTINGS = 500;
+/** Limits how many findings of earlier runs are stored with each run. */
+const MAX_TRACKED_FINDINGS = 500;
 
-const idsOf = ({ open }: TrackedFinding): string[] => open.reportedBy.map((raiser) => raiser.fingerprint);
-const seenIn = (run: Run): TrackedFinding[] =>
-  (run.earlier ?? []).filter((item): item is TrackedFinding => item.open !== undefined);
-
-/** Whether the pull request had been told of it before this run. */
-export function wasReportedBefore(run: Run, finding: Finding): boolean {
-  const ids = fingerprintsOf(finding);
-  return (run.earlier ?? []).some(({ fingerprint, open }) =>
-    [{ fingerprint }, ...(open?.reportedBy ?? [])].some((known) => ids.includes(known.fingerprint)),
+/** Whether the finding was already reported on the pull request before this run. */
+export function wasReportedBefore({ earlier = [] }: Run, finding: Finding): boolean {
+  const fingerprints = fingerprintsOf(finding);
+  return earlier.some((item) =>
+    [item.fingerprint, ...reportedFingerprints(item)].some((id) => fingerprints.includes(id)),
   );
 }
 
 export function compareWithPreviousFindings(run: Run): FindingChanges {
   const nodes = listNodes(run);
-  const again = nodes.flatMap(({ id, result }) => (result?.dismissed ?? []).map((finding) => sight(finding, [id])));
-  const standing = new Set(nodes.flatMap((node) => node.result?.findings ?? []).flatMap(fingerprintsOf));
-  const followUp: FindingChanges = { fixed: [], dismissed: [], unchecked: [] };
-  for (const item of [...again, ...seenIn(run)]) {
-    const ids = idsOf(item);
-    if (ids.some((id) => standing.has(id))) continue;
-    for (const id of ids) standing.add(id);
-    const reportedBy = item.open.reportedBy.filter(({ node }) => run.nodes.has(node));
-    if (reportedBy.length === 0) continue;
-    const reaction = findDismissal(run.earlier, ids);
-    const gone = reportedBy.every(({ node, fingerprint }) =>
+  const dismissedAgain = nodes.flatMap(
+    ({ id, result }) => result?.dismissed?.map((finding) => toTrackedFinding(finding, () => [id])) ?? [],
+  );
+  const handled = new Set(unmergedFindings(nodes).flatMap(fingerprintsOf));
+  const changes: FindingChanges = { fixed: [], dismissed: [], unchecked: [] };
+  for (const item of [...dismissedAgain, ...openAtStart(run)]) {
+    const fingerprints = reportedFingerprints(item);
+    if (fingerprints.some((fingerprint) => handled.has(fingerprint))) continue;
+    for (const fingerprint of fingerprints) handled.add(fingerprint);
+    const sources = item.open.reportedBy.filter(({ node }) => run.nodes.has(node));
+    if (sources.length === 0) continue;
+    const reaction = findDismissal(run.earlier, fingerprints);
+    const isGone = sources.every(({ node, fingerprint }) =>
       run.nodes.get(node)?.result?.cleared?.includes(fingerprint),
     );
-    if (gone) followUp.fixed.push(item);
-    else if (reaction) followUp.dismissed.push({ ...item, reaction });
-    else followUp.unchecked.push(item);
+    if (isGone) changes.fixed.push(item);
+    else if (reaction) changes.dismissed.push({ ...item, reaction });
+    else changes.unchecked.push(item);
   }
-  return followUp;
+  return changes;
 }
 
-/** The fingerprints of what the head no longer has, or the pushed fix mends. */
+/** Returns the fingerprints of the findings that the head commit no longer has, or that the pushed commit fixes. */
 export function fixedFingerprints(run: Run): Set<string> {
-  return new Set([...compareWithPreviousFindings(run).fixed.flatMap(idsOf), ...(findPushedCommit(run)?.fixed ?? [])]);
+  const fixedInHead = compareWithPreviousFindings(run).fixed.flatMap(reportedFingerprints);
+  return new Set([...fixedInHead, ...(findPushedCommit(run)?.fixed ?? [])]);
 }
 
-/** For a run that begins: what the pipeline's last run left open, joined with what people did in the threads. */
+/** For a new run: combines the findings that the pipeline's last run left open with the state of the review threads. */
 export function collectPreviousFindings(
-  last: readonly RunEvent[] | undefined,
+  lastRun: readonly RunEvent[] | undefined,
   posted: readonly PostedFinding[],
 ): PreviousFinding[] | undefined {
-  const all = new Map<string, PreviousFinding>(posted.map((item) => [item.fingerprint, item]));
-  for (const { fingerprint, category, rule, open } of last ? leftOpen(last).slice(0, MAX_SIGHTINGS) : [])
-    all.set(fingerprint, { ...all.get(fingerprint), fingerprint, category, rule, open });
-  return all.size > 0 ? [...all.values()] : undefined;
+  const previous = new Map<string, PreviousFinding>(posted.map((item) => [item.fingerprint, item]));
+  const stillOpen = lastRun ? openAtEnd(lastRun).slice(0, MAX_TRACKED_FINDINGS) : [];
+  for (const { fingerprint, category, rule, open } of stillOpen) {
+    previous.set(fingerprint, { ...previous.get(fingerprint), fingerprint, category, rule, open });
+  }
+  return previous.size > 0 ? [...previous.values()] : undefined;
 }
 
-function leftOpen(events: readonly RunEvent[]): TrackedFinding[] {
+function openAtStart({ earlier = [] }: Run): TrackedFinding[] {
+  return earlier.filter((item): item is TrackedFinding => item.open !== undefined);
+}
+
+function openAtEnd(events: readonly RunEvent[]): TrackedFinding[] {
   const run = replayEvents(events);
-  // What a run found out before it was superseded reached nobody, so it is still news.
-  if (!events.some((event) => event.type === 'run_settled' && event.status !== 'superseded')) return seenIn(run);
+  // If the run was superseded before it reported, nobody saw its findings, so they are still new for the next run.
+  if (!events.some((event) => event.type === 'run_settled' && event.status !== 'superseded')) return openAtStart(run);
   const nodes = listNodes(run);
   const fixed = new Set(findPushedCommit(run)?.fixed);
-  const reported = nodes.map(({ id, result }) => ({ id, ids: new Set(result?.findings?.flatMap(fingerprintsOf)) }));
-  const open = collectFindings(nodes)
-    .filter((finding) => !fixed.has(finding.fingerprint))
-    .map((finding) => {
-      const seen = sight(
-        finding,
-        nodes.map(({ id }) => id),
-      );
-      seen.open.reportedBy = seen.open.reportedBy.filter(({ node, fingerprint }) =>
-        reported.some(({ id, ids }) => id === node && ids.has(fingerprint)),
-      );
-      return seen;
-    });
+  const reported = nodes.map(({ id, result }) => ({ id, found: new Set(result?.findings?.flatMap(fingerprintsOf)) }));
+  const nodesThatFound = (fingerprint: string): string[] =>
+    reported.filter(({ found }) => found.has(fingerprint)).map(({ id }) => id);
+  const open = collectFindings(nodes).filter((finding) => !fixed.has(finding.fingerprint));
   const { dismissed, unchecked } = compareWithPreviousFindings(run);
-  return [...open, ...dismissed, ...unchecked];
+  return [...open.map((finding) => toTrackedFinding(finding, nodesThatFound)), ...dismissed, ...unchecked];
 }
 
-function sight(finding: Finding, nodes: string[]): TrackedFinding {
-  const { fingerprint, category, rule, path, line, severity, message, source, inDiff } = finding;
-  const reportedBy = nodes.flatMap((node) =>
-    findingSources(finding).map((witness) => ({ node, engine: witness.engine, fingerprint: witness.fingerprint })),
+function toTrackedFinding(finding: Finding, nodesThatFound: (fingerprint: string) => string[]): TrackedFinding {
+  const { category, rule, path, line, severity, message, source, inDiff } = finding;
+  const reportedBy = findingSources(finding).flatMap(({ engine, fingerprint }) =>
+    nodesThatFound(fingerprint).map((node) => ({ node, engine, fingerprint })),
   );
   const open = { path, line, severity, message: truncateEnd(message, 300), source, inDiff, reportedBy };
-  return { fingerprint, category, rule, open };
+  return { fingerprint: finding.fingerprint, category, rule, open };
+}
+
+function reportedFingerprints({ open }: PreviousFinding): string[] {
+  return open?.reportedBy.map(({ fingerprint }) => fingerprint) ?? [];
 }

@@ -1,4 +1,6 @@
-// What a pull request is told about a run: the one place that turns its state into a conclusion.
+// Turns the state of a run or a node into a conclusion and a title. Check runs, the commit status, the report's
+// headline and the exit code all use these functions, so they always agree.
+
 import { applicableAssessments } from '../engine/assessment.ts';
 import { listNodes, type NodeState, type Run, reachedLimits, waitingGates } from '../engine/run.ts';
 import {
@@ -12,78 +14,74 @@ import {
 import { shortCommit } from '../text/format.ts';
 import { verdictTitle } from './verdict-text.ts';
 
+/** The conclusions of a GitHub check run that Sluice uses. */
 export type CheckConclusion = 'success' | 'failure' | 'neutral' | 'skipped' | 'cancelled' | 'action_required';
 
+/** The state of a run or a node, as a check run shows it. */
 export interface CheckSummary {
-  /** Unset while the work goes on. */
+  /** Undefined while the run or node is in progress. */
   conclusion?: CheckConclusion;
   /** One line of plain text. */
   title: string;
 }
 
+/** The summary of a whole run for one commit. */
 export interface RunCheckSummary extends CheckSummary {
-  /** Set once the commit has its verdict. `words` is the title without what it says about the fix. */
-  decided?: { verdict: Verdict; words: string };
+  /** Set once the commit has a verdict. `decided.title` describes only the verdict, without mentioning the fix. */
+  decided?: { verdict: Verdict; title: string };
 }
 
-/** The title of a run that a job is working on. */
+/** Do not reword this. After a crash, Sluice finds its unfinished commit statuses on GitHub by this description. */
 export const RUNNING_TITLE = 'Running';
+const BUDGET_TITLE = 'Waiting at a budget limit';
+const APPROVAL_TITLE = 'Waiting for approval';
 
+/** The summary for the commit that the run checked. */
 export function headCheckSummary(run: Run): RunCheckSummary {
   if (run.status === 'running') return { title: RUNNING_TITLE };
   if (run.stop) {
-    return {
-      conclusion: 'cancelled',
-      title: run.stop.status === 'superseded' ? `Superseded. ${run.stop.reason}` : run.stop.reason,
-    };
+    const { status, reason } = run.stop;
+    return { conclusion: 'cancelled', title: status === 'superseded' ? `Superseded. ${reason}` : reason };
   }
   if (run.status === 'paused') return { conclusion: 'action_required', title: `Paused by ${run.pausedBy}` };
   if (run.status === 'waiting' && isVerdictPending(run)) {
-    const title = reachedLimits(run).length > 0 ? 'Waiting at a budget ceiling' : 'Waiting for approval';
-    return { conclusion: 'action_required', title };
+    return { conclusion: 'action_required', title: reachedLimits(run).length > 0 ? BUDGET_TITLE : APPROVAL_TITLE };
   }
   const pushed = findPushedCommit(run);
-  const fix = waitingGates(run).length > 0 ? 'fix ready' : pushed && `fix pushed as ${shortCommit(pushed.commit)}`;
-  return standingOf(run, headVerdict(run), fix);
+  const fixNote = waitingGates(run).length > 0 ? 'fix ready' : pushed && `fix pushed as ${shortCommit(pushed.commit)}`;
+  return summarizeVerdict(run, headVerdict(run), fixNote);
 }
 
-/** Of the commit that the run pushed. A node may still follow the push. */
-export function fixCheckSummary(run: Run): RunCheckSummary {
-  if (run.status === 'running' || run.stop || isVerdictPending(run)) return headCheckSummary(run);
-  return standingOf(
-    run,
-    finalVerdict(run),
-    `the fix for ${shortCommit(run.subject.head)}`,
-    findPushedCommit(run)?.fixed,
-  );
-}
-
-/** Of the commit that the run leaves at the tip of the branch. */
+/** The summary for the commit at the tip of the branch. That is the pushed fix, or else the commit that was checked. */
 export function finalCheckSummary(run: Run): RunCheckSummary {
-  return findPushedCommit(run) ? fixCheckSummary(run) : headCheckSummary(run);
+  const pushed = findPushedCommit(run);
+  // More nodes can run after the push, so a pushed fix does not always have a verdict yet.
+  if (!pushed || run.status === 'running' || run.stop || isVerdictPending(run)) return headCheckSummary(run);
+  return summarizeVerdict(run, finalVerdict(run), `the fix for ${shortCommit(run.subject.head)}`, pushed.fixed);
 }
 
-function standingOf(run: Run, verdict: Verdict, suffix?: string, fixed: string[] = []): RunCheckSummary {
+function summarizeVerdict(run: Run, verdict: Verdict, fixNote?: string, fixed: string[] = []): RunCheckSummary {
   const open = collectFindings(listNodes(run)).filter((finding) => !fixed.includes(finding.fingerprint));
-  const words = verdictTitle(verdict, open.length);
-  const conclusion = verdict.outcome === 'passed' ? 'success' : verdict.passed ? 'neutral' : 'failure';
-  return { conclusion, title: suffix ? `${words}; ${suffix}` : words, decided: { verdict, words } };
+  const title = verdictTitle(verdict, open.length);
+  return {
+    conclusion: verdictConclusion(verdict),
+    title: fixNote ? `${title}; ${fixNote}` : title,
+    decided: { verdict, title },
+  };
 }
 
-/** The node passed on the patched tree, and the pull request's own commit fails it. */
-export function failsWithoutFix({ status, result }: NodeState): boolean {
-  const fails = applicableAssessments(result?.assessments ?? []).some(({ outcome }) => outcome === 'failed');
-  return status !== 'failed' && (fails || result?.headFailure !== undefined);
+/** With `on_unchecked: pass`, "Could not check" passes but concludes as neutral. */
+function verdictConclusion({ outcome, passed }: Verdict): CheckConclusion {
+  if (!passed) return 'failure';
+  return outcome === 'passed' ? 'success' : 'neutral';
 }
 
-/** The node failed, and the verdict does not hold that against the pull request. */
-function isForgiven({ plan }: Run, { result }: NodeState): boolean {
-  const outcomes = new Set(result?.assessments?.map(({ outcome }) => outcome));
-  if (outcomes.has('failed')) return false;
-  return outcomes.has('unchecked') ? plan.onUnchecked === 'pass' : result?.allowsFix === true;
+/** True if the Action's job or the CLI should exit as failed. A fix that is waiting for approval does not change this. */
+export function hasFailingVerdict(run: Run): boolean {
+  return finalCheckSummary(run).decided?.verdict.passed === false;
 }
 
-/** Undefined for a node that has not begun. */
+/** Returns undefined for a node that has not started. */
 export function nodeCheckSummary(run: Run, node: NodeState): CheckSummary | undefined {
   const title = nodeSummary(node);
   switch (node.status) {
@@ -92,10 +90,9 @@ export function nodeCheckSummary(run: Run, node: NodeState): CheckSummary | unde
     case 'running':
       return { title };
     case 'waiting':
-      // A fix is an offer, so the gate at which it waits demands nothing.
-      return { conclusion: node.gate?.patch && node.role !== 'check' ? 'neutral' : 'action_required', title };
+      return { conclusion: isOfferingFix(node) ? 'neutral' : 'action_required', title };
     case 'failed':
-      return { conclusion: isDeclinedOffer(node) || isForgiven(run, node) ? 'neutral' : 'failure', title };
+      return { conclusion: isDeclinedOffer(node) || isIgnoredByVerdict(run, node) ? 'neutral' : 'failure', title };
     case 'blocked':
       return { conclusion: 'skipped', title: `Blocked: ${title}` };
     default:
@@ -103,21 +100,34 @@ export function nodeCheckSummary(run: Run, node: NodeState): CheckSummary | unde
   }
 }
 
-export function isDeclinedOffer({ status, role, gate }: NodeState): boolean {
-  return status === 'failed' && role !== 'check' && Boolean(gate?.rejection || gate?.expired);
-}
-
 export function nodeSummary({ status, result, attempt, budgetLimit, gate }: NodeState): string {
   if (result) return result.summary;
   if (status === 'running') return attempt > 1 ? `Running, attempt ${attempt}` : 'Running';
-  if (budgetLimit) return 'Waiting at a budget ceiling';
+  if (budgetLimit) return BUDGET_TITLE;
   if (status !== 'waiting' || !gate) return '';
-  return gate.requiredApprovals > 1
-    ? `Waiting for approval (${gate.approvals.length} of ${gate.requiredApprovals})`
-    : 'Waiting for approval';
+  const { approvals, requiredApprovals } = gate;
+  return requiredApprovals > 1 ? `${APPROVAL_TITLE} (${approvals.length} of ${requiredApprovals})` : APPROVAL_TITLE;
 }
 
-/** Whether the job or the command that ends with this run has failed. A fix that waits does not put that off. */
-export function hasFailingVerdict(run: Run): boolean {
-  return finalCheckSummary(run).decided?.verdict.passed === false;
+/** True if the node passed with Sluice's patch, but fails on the pull request's own commit. */
+export function failsWithoutFix({ status, result }: NodeState): boolean {
+  const failsOnHead = applicableAssessments(result?.assessments ?? []).some(({ outcome }) => outcome === 'failed');
+  return status !== 'failed' && (failsOnHead || result?.headFailure !== undefined);
+}
+
+/** True if a node's failure does not fail the verdict, for example because the same tests fail on the merge base. */
+function isIgnoredByVerdict({ plan }: Run, { result }: NodeState): boolean {
+  const outcomes = new Set(result?.assessments?.map(({ outcome }) => outcome));
+  if (outcomes.has('failed')) return false;
+  return outcomes.has('unchecked') ? plan.onUnchecked === 'pass' : result?.allowsFix === true;
+}
+
+/** True if the node's gate only offers a fix. Accepting a fix is optional, so such a gate does not block a merge. */
+export function isOfferingFix({ role, gate }: NodeState): boolean {
+  return role !== 'check' && gate?.patch !== undefined;
+}
+
+/** True if the node failed only because its optional gate was rejected or expired. */
+export function isDeclinedOffer({ status, role, gate }: NodeState): boolean {
+  return status === 'failed' && role !== 'check' && Boolean(gate?.rejection || gate?.expired);
 }

@@ -1,81 +1,98 @@
-import { listNodes, type NodeState, type Run, reachedLimits, waitingGates } from '../engine/run.ts';
+// The line that sums up a report: the verdict or the run's state, and what the reader should do next.
+
+import { listNodes, type Run, reachedLimits, type WaitingGate, waitingGates } from '../engine/run.ts';
 import { isLocalSubject } from '../engine/subject.ts';
 import { findProposedPullRequest, findPushedCommit, type Verdict } from '../engine/verdict.ts';
 import { abbreviateList, shortCommit } from '../text/format.ts';
-import { type CheckConclusion, finalCheckSummary, isDeclinedOffer } from './check-summary.ts';
+import { type CheckConclusion, finalCheckSummary, isDeclinedOffer, isOfferingFix } from './check-summary.ts';
 import { reportedPatch } from './run-details.ts';
 import { missingTestsNote } from './verdict-text.ts';
 
-type Side = 'above' | 'below';
+/** Where the details are, seen from the headline. A comment starts with the headline, and the terminal ends with it. */
+type DetailsPosition = 'above' | 'below';
 
-export interface Headline {
+interface Headline {
   conclusion?: CheckConclusion;
   outcome?: Verdict['outcome'];
-  verdict: string;
-  /** What to do next. Commands stand in backticks. */
-  next: string;
+  title: string;
+  /** Plain text, with commands in backticks. */
+  nextStep: string;
 }
 
-/** The words that answer a gate. `--gate` is there only when the digest alone would not say which. */
-export function answerWords(run: Run, node: NodeState): string {
-  const alike = waitingGates(run).filter(({ gate }) => gate.digest === node.gate?.digest);
-  return `${node.gate?.digest}${alike.length > 1 ? ` --gate ${node.id}` : ''}`;
-}
-
-/** A command as it is given to this run: in a shell for a local one, else in a comment. */
-export function commandFor({ subject }: Run, words: string): string {
-  return `${isLocalSubject(subject) ? '' : '/'}sluice ${words}`;
-}
-
-/** The line that sums a report up. `rest` is where the rest of the report stands. */
-export function headlineOf(run: Run, rest: Side): Headline {
+export function buildHeadline(run: Run, details: DetailsPosition): Headline {
   const { conclusion, title, decided } = finalCheckSummary(run);
+  const note = decided && missingTestsNote(decided.verdict);
   const outcome = decided?.verdict.outcome;
-  const next = [decided && missingTestsNote(decided.verdict), nextStep(run, rest, decided?.verdict)];
-  return { conclusion, outcome, verdict: decided?.words ?? title, next: next.filter(Boolean).join(' ') };
+  const step = stepForUnfinishedRun(run, details) ?? stepForFinishedRun(run, details, outcome);
+  const nextStep = [note, step].filter(Boolean).join(' ') || 'No action is needed.';
+  return { conclusion, outcome, title: decided?.title ?? title, nextStep };
 }
 
-function nextStep(run: Run, rest: Side, verdict: Verdict | undefined): string | undefined {
-  const say = (words: string): string => `\`${commandFor(run, words)}\``;
-  const nodes = listNodes(run);
-  const [gate, another] = waitingGates(run);
-  const pushed = findPushedCommit(run);
-  if (run.status === 'running') return `${say('stop')} ends it.`;
-  if (run.stop)
-    return run.stop.status === 'cancelled' ? `${say('resume')} goes on from here.` : 'Any approval for it is void.';
-  if (run.status === 'paused') return `${say('resume')} goes on.`;
-  if (run.blockingLimit?.name === 'cooldown')
-    return `${say('approve budget')} lifts the cooldown; once it is over, ${say('resume')} goes on.`;
-  if (reachedLimits(run).length > 0) return `${say('approve budget')} raises it by half.`;
-  if (another) return `Several gates wait: each is answered ${rest}.`;
-  if (gate?.gate.patch && gate.role !== 'check')
-    return `A fix is ready: ${say(`approve ${answerWords(run, gate)}`)} ${run.subject.onDefaultBranch ? 'opens a pull request with it' : 'pushes it'}.`;
-  if (gate) return `${say(`approve ${answerWords(run, gate)}`)} lets it go on.`;
-  if (pushed && isLocalSubject(run.subject))
-    return `The fix is on ${pushed.branch}: \`git merge --ff-only ${pushed.branch}\` takes it.`;
-  if (pushed) return `Sluice pushed a fix as ${shortCommit(pushed.commit)}: pull before you push again.`;
+/** Returns " --gate ID" if another waiting gate has the same digest, and otherwise an empty string. */
+export function gateFlag(run: Run, node: WaitingGate): string {
+  const sameDigest = waitingGates(run).filter(({ gate }) => gate.digest === node.gate.digest);
+  return sameDigest.length > 1 ? ` --gate ${node.id}` : '';
+}
 
+/** The command that approves this gate. */
+export function approveCommandText(run: Run, node: WaitingGate): string {
+  return commandText(run, `approve ${node.gate.digest}${gateFlag(run, node)}`);
+}
+
+/** Returns a shell command for a local run, and a `/sluice` comment for a run on GitHub. */
+function commandText({ subject }: Run, args: string): string {
+  return `${isLocalSubject(subject) ? '' : '/'}sluice ${args}`;
+}
+
+/** Returns undefined unless the run is running, stopped, paused or waiting. */
+function stepForUnfinishedRun(run: Run, details: DetailsPosition): string | undefined {
+  const use = (args: string): string => `Use \`${commandText(run, args)}\``;
+  if (run.status === 'running') return `${use('stop')} to stop it.`;
+  if (run.stop?.status === 'superseded') return 'Any approval for this run no longer applies.';
+  if (run.stop || run.status === 'paused') return `${use('resume')} to continue.`;
+  if (run.blockingLimit?.name === 'cooldown') {
+    return `${use('approve budget')} to skip the cooldown. ${use('resume')} if it has already ended.`;
+  }
+  if (reachedLimits(run).length > 0) return `${use('approve budget')} to raise the limit by half.`;
+
+  const [node, ...others] = waitingGates(run);
+  if (!node) return undefined;
+  if (others.length > 0) return `Several gates are waiting. The command that approves each one is ${details}.`;
+  const approve = `Use \`${approveCommandText(run, node)}\``;
+  if (!isOfferingFix(node)) return `${approve} to continue.`;
+  return `A fix is ready. ${approve} to ${run.subject.onDefaultBranch ? 'open a pull request with it' : 'push it'}.`;
+}
+
+/** Returns undefined if the reader has nothing to do. */
+function stepForFinishedRun(run: Run, details: DetailsPosition, outcome?: Verdict['outcome']): string | undefined {
+  const pushed = findPushedCommit(run);
+  if (pushed) {
+    return isLocalSubject(run.subject)
+      ? `The fix is on ${pushed.branch}. To add it to your branch, run \`git merge --ff-only ${pushed.branch}\`.`
+      : `Sluice pushed a fix as ${shortCommit(pushed.commit)}: pull before you push again.`;
+  }
   const proposed = findProposedPullRequest(run);
   if (proposed) return `The change is in pull request ${proposed.number}, for you to review.`;
 
-  const again = isLocalSubject(run.subject)
-    ? `Fix the error ${rest}, commit, and run \`sluice run\` again`
-    : run.subject.pull
-      ? 'Push a change'
-      : `Fix what is listed ${rest}`;
-  const failed = nodes.filter((node) => node.status === 'failed' && !node.gate?.rejection && !node.gate?.expired);
-  if (verdict?.outcome === 'failed') {
-    return failed.length > 0 ? `${again}, or use ${say('retry')} if the cause was temporary.` : `${again}.`;
+  const retry = `\`${commandText(run, 'retry')}\``;
+  const nodes = listNodes(run);
+  const retryable = nodes.filter(({ status, gate }) => status === 'failed' && !gate?.rejection && !gate?.expired);
+  if (outcome === 'failed') {
+    return `${howToFixFailure(run, details)}${retryable.length > 0 ? `, or use ${retry} if the cause was temporary` : ''}.`;
   }
-  if (verdict?.outcome === 'unchecked') {
-    return `This does not mean that the change is wrong. Once the cause ${rest} is fixed, use ${say('retry')}, or ${say('run')} if the fix is a commit.`;
+  if (outcome === 'unchecked') {
+    return `This does not mean that the change is wrong. Once the cause ${details} is fixed, use ${retry}, or \`${commandText(run, 'run')}\` if fixing it took a new commit.`;
   }
-  const broken = failed.filter((node) => node.role !== 'check');
-  if (broken.length > 0)
-    return `No fix was pushed, as ${abbreviateList(broken.map((node) => node.id))} failed; ${say('retry')} tries again.`;
+  const failedIds = retryable.filter(({ role }) => role !== 'check').map(({ id }) => id);
+  if (failedIds.length > 0)
+    return `No fix was pushed, because ${abbreviateList(failedIds)} failed. Use ${retry} to try again.`;
   const declined = nodes.find(isDeclinedOffer);
   if (declined) return `The fix ${declined.gate?.expired ? 'expired' : 'was rejected'}, and nothing was pushed.`;
-  if (reportedPatch(run) || nodes.some((node) => node.result?.offer))
-    return `A fix is offered ${rest}, for you to apply.`;
-  return verdict && missingTestsNote(verdict) ? undefined : 'Nothing is required of you.';
+  const hasSuggestion = reportedPatch(run) || nodes.some((node) => node.result?.offer);
+  return hasSuggestion ? `A fix is offered ${details}, for you to apply.` : undefined;
+}
+
+function howToFixFailure({ subject }: Run, details: DetailsPosition): string {
+  if (isLocalSubject(subject)) return `Fix the error ${details}, commit, and run \`sluice run\` again`;
+  return subject.pull ? 'Push a commit that fixes this' : `Fix what is listed ${details}`;
 }

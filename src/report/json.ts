@@ -1,4 +1,5 @@
-// What `--json` and the Action's result file hold. This is public surface: add keys, never change or remove one.
+// The output of `--json`, and the Action's result file. This is a public interface: add keys, but never change or
+// remove one.
 
 import { wasReportedBefore } from '../engine/findings/tracking.ts';
 import { testResultForTree } from '../engine/fixes.ts';
@@ -11,23 +12,25 @@ import {
   isVerdictPending,
 } from '../engine/verdict.ts';
 import { modelName } from '../pipeline/models.ts';
+import { projectsJson } from '../toolchain/projects/describe.ts';
 import { nodeSummary } from './check-summary.ts';
-import { draftJson } from './draft.ts';
-import { dryRunDemand, planJson } from './plan.ts';
+import { dryRunRequiredText, nodeEstimate, type PlannedRun, totalEstimate } from './plan.ts';
 import { describeBudgetLimit, isFixed, leftOutItems, reportedPatch, runNotes, runWarnings } from './run-details.ts';
-import { withOutcome } from './verdict-text.ts';
+import type { PipelineDraft, PipelineEstimate } from './validation.ts';
+import { assessmentsWithOutcome } from './verdict-text.ts';
 import type { Reply, RunView } from './view.ts';
 
 export function runJson(view: RunView): object {
   const { run } = view;
   const nodes = listNodes(run);
-  const verdict = finalVerdict(run);
+  const { passed, assessments } = finalVerdict(run);
+  const verdict = passed ? 'success' : 'failure';
   return {
     id: run.id,
     pipeline: run.plan.pipeline,
     status: run.status,
-    verdict: run.stop || isVerdictPending(run) ? null : verdict.passed ? 'success' : 'failure',
-    unchecked: withOutcome(verdict, 'unchecked').map(({ name, summary, remedy, excerpt }) => ({
+    verdict: run.stop || isVerdictPending(run) ? null : verdict,
+    unchecked: assessmentsWithOutcome(assessments, 'unchecked').map(({ name, summary, remedy, excerpt }) => ({
       what: name,
       reason: summary,
       remedy: remedy ?? null,
@@ -94,14 +97,59 @@ function patchJson(run: Run): object | null {
   const patch = reportedPatch(run);
   if (!patch) return null;
   const { outcome, detail } = testResultForTree(listNodes(run), patch.tree);
-  const pushed = findPushedCommit(run) ?? findProposedPullRequest(run);
+  const published = findPushedCommit(run) ?? findProposedPullRequest(run);
   return {
     digest: patch.digest,
     files: patch.files,
     tests: outcome,
     tests_detail: detail,
-    commit: pushed?.commit ?? null,
-    branch: pushed?.branch ?? null,
+    commit: published?.commit ?? null,
+    branch: published?.branch ?? null,
+  };
+}
+
+function planJson(planned: PlannedRun): object {
+  const { plan, size, routing, projects } = planned;
+  return {
+    pipeline: plan.pipeline,
+    dry_run: true,
+    params: plan.params,
+    changed_files: size.files,
+    changed_lines: size.lines,
+    routing,
+    estimated_cost_usd: totalEstimate(planned) ?? null,
+    nodes: plan.nodes.map((node) => ({
+      id: node.id,
+      type: node.type,
+      depends_on: node.dependsOn,
+      model: node.model ? modelName(node.model) : null,
+      estimated_cost_usd: nodeEstimate(planned, node) ?? null,
+    })),
+    projects: projects && projectsJson(projects.all, projects.affected),
+    notices: plan.notices,
+  };
+}
+
+export function estimateJson({ planned, criticalPath, parallelism, seconds }: PipelineEstimate): object {
+  return {
+    critical_path: criticalPath,
+    parallelism,
+    estimated_cost_usd: totalEstimate(planned) ?? null,
+    estimated_duration_seconds: seconds,
+  };
+}
+
+function draftJson({ name, file, yaml, origin, estimate, problems }: PipelineDraft): object {
+  return {
+    pipeline: name,
+    file,
+    yaml,
+    model: 'model' in origin ? origin.model : null,
+    template: 'template' in origin ? origin.template : null,
+    cost_usd: 'model' in origin ? origin.costUsd : 0,
+    nodes: estimate.planned.plan.nodes.map(({ id, type, dependsOn }) => ({ id, type, depends_on: dependsOn })),
+    ...estimateJson(estimate),
+    problems,
   };
 }
 
@@ -116,7 +164,7 @@ export function replyJson(reply: Reply): object {
     case 'list':
       return reply.pipelines;
     case 'needs_dry_run':
-      return { pipeline: reply.pipeline, status: 'waiting', reason: dryRunDemand(reply, 'sluice') };
+      return { pipeline: reply.pipeline, status: 'waiting', reason: dryRunRequiredText(reply, 'sluice') };
     case 'draft':
       return draftJson(reply.draft);
     case 'skipped':

@@ -1,121 +1,159 @@
-// The facts of a run in plain words, shared by the comment and the terminal.
+// Selects and describes the details of a run in plain text. The Markdown, terminal and JSON renderers share these.
 
+import { sum, unique } from '../collections.ts';
 import { type BudgetLimit, raisedLimit } from '../engine/budget-limit.ts';
 import type { Finding } from '../engine/findings/finding.ts';
 import { testResultForTree } from '../engine/fixes.ts';
 import type { Patch } from '../engine/patch.ts';
 import type { Omission } from '../engine/result.ts';
-import { listNodes, type Run, waitingGates } from '../engine/run.ts';
+import { listNodes, type NodeState, type Run, waitingGates } from '../engine/run.ts';
 import { findPushedCommit } from '../engine/verdict.ts';
-import { formatTimestamp, formatUsd, pluralize } from '../text/format.ts';
-import { estimateOf } from './plan.ts';
+import { abbreviateList, formatTimestamp, formatUsd, pluralize } from '../text/format.ts';
+import { sanitizeText } from '../text/plain.ts';
+import { failsWithoutFix } from './check-summary.ts';
 import type { RunView } from './view.ts';
 
-export function formatLocation({ path, line }: Pick<Finding, 'path' | 'line'>): string {
-  return `${path}:${line}`;
+/** Returns "path:line", or only the path if there is no line. */
+export function formatLocation({ path, line }: { path: string; line?: number }): string {
+  return line ? `${path}:${line}` : path;
 }
 
-/** The patch that the run stands to push, has pushed, or made and could not. */
+/** The patch that the report shows. It is waiting for approval, was pushed, or was made but could not be pushed. */
 export function reportedPatch(run: Run): Patch | undefined {
-  const made = listNodes(run).flatMap((node) => node.result?.patch ?? []);
-  const asked = listNodes(run).flatMap((node) => node.gate?.patch ?? []);
-  const offered = listNodes(run).find((node) => node.role === 'publish')?.result?.offer?.patch;
-  const pushed = findPushedCommit(run)?.patch;
-  const patch = waitingGates(run)[0]?.gate.patch ?? pushed ?? offered ?? made.at(-1) ?? asked.at(-1);
-  return patch && patch.files.length > 0 ? patch : undefined;
+  const nodes = listNodes(run);
+  const patch =
+    waitingGates(run)[0]?.gate.patch ??
+    findPushedCommit(run)?.patch ??
+    nodes.find((node) => node.role === 'publish')?.result?.offer?.patch ??
+    nodes.findLast((node) => node.result?.patch)?.result?.patch ??
+    nodes.findLast((node) => node.gate?.patch)?.gate?.patch;
+  return patch?.files.length ? patch : undefined;
+}
+
+/** The patch's diff, without git's `diff --git` and `index` lines. */
+export function displayedDiff({ preview }: Patch): string {
+  return sanitizeText(preview.replace(/^(index |diff --git ).*\n/gm, ''));
+}
+
+export function describeTruncatedDiff({ files }: Patch): string {
+  const paths = files.map((file) => file.path);
+  return `The diff is truncated. It changes ${abbreviateList(paths, 40)}.`;
 }
 
 export function describePatchSize({ files }: Patch): string {
-  const total = (key: 'additions' | 'deletions'): number => files.reduce((sum, file) => sum + file[key], 0);
-  return `${pluralize(files.length, 'file')}, +${total('additions')} −${total('deletions')}`;
+  const additions = sum(files.map((file) => file.additions));
+  const deletions = sum(files.map((file) => file.deletions));
+  return `${pluralize(files.length, 'file')}, +${additions} −${deletions}`;
 }
+
+const TEST_OUTCOMES = {
+  passed: 'Tested',
+  failed: 'The tests fail with this patch, so it will not be pushed',
+  untested: 'Untested',
+};
 
 export function describePatchTests(run: Run, patch: Patch): string {
   const { outcome, detail } = testResultForTree(listNodes(run), patch.tree);
-  if (outcome === 'passed') return `Tested: ${detail}.`;
-  return outcome === 'failed' ? `Red, so it will not be pushed: ${detail}.` : `Untested: ${detail}.`;
+  return `${TEST_OUTCOMES[outcome]}: ${detail}.`;
 }
 
+/** True if the commit that the run pushed fixes this finding. */
 export function isFixed(run: Run, finding: Finding): boolean {
   return findPushedCommit(run)?.fixed.includes(finding.fingerprint) ?? false;
 }
 
-/** Everything that the run did not look at or did not do, each with its reason. */
+/** A report shows a node's output if the node failed, or if the output is a document or was written by a model. */
+export function shouldShowOutput(node: NodeState): boolean {
+  const { status, result, model } = node;
+  return status === 'failed' || failsWithoutFix(node) || Boolean(result?.logIsDocument || (model && result?.log));
+}
+
+/** Everything that the run did not check or did not do, each with its reason. */
 export function leftOutItems(run: Run): Omission[] {
   const nodes = listNodes(run);
   const items = nodes.flatMap(({ id, role, result }) => [
     ...(result?.leftOut ?? []),
     ...(role === 'check' && result?.status === 'blocked' ? [{ what: id, reason: result.summary }] : []),
   ]);
-  const unique = [...new Map(items.map((item) => [`${item.what}\n${item.reason}`, item])).values()];
-  if (!nodes.some((node) => node.modelOff)) return unique;
-  const reason =
-    run.subject.fork && !run.by
-      ? 'it is off until a maintainer comments `/sluice run`'
-      : 'it is off, as no model is named';
-  return [{ what: 'Model review', reason }, ...unique];
+  if (nodes.some((node) => node.modelOff)) {
+    const cause =
+      run.subject.fork && !run.by ? 'until a maintainer comments `/sluice run`' : 'because no model is configured';
+    items.unshift({ what: 'Model review', reason: `it is off ${cause}` });
+  }
+  return unique(items, ({ what, reason }) => `${what}\n${reason}`);
 }
 
-const CEILINGS: Record<BudgetLimit['name'], string> = {
+/** Completes the phrase "the limit for ...". */
+const LIMIT_SCOPES = {
   node: 'this node',
   run: 'one run',
   pull_request: 'this pull request',
-  hour: 'one hour in this repository',
   pull_request_runs: 'this pull request',
+  hour: 'one hour in this repository',
   hour_runs: 'one hour in this repository',
-  cooldown: '',
 };
 
-export function describeBudgetLimit({ name, limit, used, needed }: BudgetLimit, node?: string): string {
-  if (name === 'cooldown')
-    return `A spend ceiling was reached lately, so paid runs wait until ${formatTimestamp(limit)}.`;
-  if (name.endsWith('_runs'))
-    return `The ceiling for ${CEILINGS[name]} is ${pluralize(limit, 'run')}, and it has had ${used}.`;
-  const next = `${node ?? 'the next node'} needs up to ${formatUsd(needed)} for its next call`;
-  return `The ceiling for ${CEILINGS[name]} is ${formatUsd(limit)}. ${formatUsd(used)} is spent, and ${next}. Raised, it would be ${formatUsd(raisedLimit(limit, 1))}.`;
+export function describeBudgetLimit({ name, limit, used, needed }: BudgetLimit, node = 'the next node'): string {
+  if (name === 'cooldown') {
+    return `A budget limit was reached recently, so runs that cost money wait until ${formatTimestamp(limit)}.`;
+  }
+  if (name === 'pull_request_runs' || name === 'hour_runs') {
+    return `The limit for ${LIMIT_SCOPES[name]} is ${pluralize(limit, 'run')}, and it has had ${used}.`;
+  }
+  return [
+    `The budget limit for ${LIMIT_SCOPES[name]} is ${formatUsd(limit)}.`,
+    `${formatUsd(used)} is spent, and ${node} needs up to ${formatUsd(needed)} for its next model call.`,
+    `Approving raises the limit to ${formatUsd(raisedLimit(limit, 1))}.`,
+  ].join(' ');
 }
 
-/** Below this, a run that overshoots its estimate is not worth anyone's attention. */
-const TRIVIAL_USD = 0.001;
-
-/** What needs a person's eye although it changes no verdict. */
-export function runWarnings({ run, limitUsd, warnFromPercent, warnings }: RunView): string[] {
-  const nodes = listNodes(run);
-  const estimate = estimateOf(run);
-  const excess = (id: string, usd: number): number => usd - (run.estimate[id] ?? 0);
-  const [worst] = nodes.toSorted((a, b) => excess(b.id, b.costUsd) - excess(a.id, a.costUsd));
-  const over = worst && estimate > 0 && run.costUsd > Math.max(1.5 * estimate, TRIVIAL_USD);
+/** Things that a maintainer should notice, although they do not affect the verdict. */
+export function runWarnings({
+  run,
+  limitUsd,
+  warnFromPercent = Number.POSITIVE_INFINITY,
+  warnings,
+}: RunView): string[] {
   const percent = (100 * run.costUsd) / limitUsd;
   return [
     ...warnings,
-    over &&
-      `This run cost ${(run.costUsd / estimate).toFixed(1)} times its estimate of ${formatUsd(estimate)}; ${worst.id} went furthest over, at ${formatUsd(worst.costUsd)}.`,
-    warnFromPercent !== undefined &&
-      run.costUsd > 0 &&
+    costOverrunWarning(run),
+    run.costUsd > 0 &&
       percent >= warnFromPercent &&
-      `This run has used ${Math.floor(percent)}% of its ${formatUsd(limitUsd)} ceiling.`,
+      `This run has used ${Math.floor(percent)}% of its ${formatUsd(limitUsd)} budget limit.`,
     run.lostUsd > 0 &&
-      `A job crashed with ${formatUsd(run.lostUsd)} reserved. That counts as spent against the ceilings, though it may not have been billed.`,
-    ...nodes.map(
-      (node) => node.costAssumed && `A call of ${node.id} reported no usage, so it is counted at its worst case.`,
+      `A job crashed with ${formatUsd(run.lostUsd)} reserved. That counts against the budget limits, although it may not have been billed.`,
+    ...listNodes(run).map(
+      ({ id, costAssumed }) =>
+        costAssumed && `A model call by ${id} reported no usage, so it is counted at its maximum possible cost.`,
     ),
   ].filter((warning) => typeof warning === 'string');
 }
 
+/** A run that costs less than this gets no warning for exceeding its estimate. */
+const NEGLIGIBLE_USD = 0.001;
+
+function costOverrunWarning(run: Run): string | undefined {
+  const estimate = sum(Object.values(run.estimate));
+  const overrun = ({ id, costUsd }: NodeState): number => costUsd - (run.estimate[id] ?? 0);
+  const [worst] = listNodes(run).sort((a, b) => overrun(b) - overrun(a));
+  if (!worst || estimate === 0 || run.costUsd <= Math.max(1.5 * estimate, NEGLIGIBLE_USD)) return undefined;
+  return `This run cost ${(run.costUsd / estimate).toFixed(1)} times its estimate of ${formatUsd(estimate)}. The largest overrun was in ${worst.id}, which cost ${formatUsd(worst.costUsd)}.`;
+}
+
 export function runNotes(run: Run): string[] {
-  const models = [
-    ...new Set(
-      listNodes(run).flatMap(({ model }) => (model ? [`${model.id}${model.tier ? ` (${model.tier})` : ''}`] : [])),
-    ),
-  ];
+  const nodes = listNodes(run);
+  const models = unique(
+    nodes.flatMap(({ model }) => (model ? `${model.id}${model.tier ? ` (${model.tier})` : ''}` : [])),
+  );
   return [
     ...(run.routing ? [`The change is rated ${run.routing.reason}. Model: ${models.join(', ')}.`] : []),
     ...run.limitRaises.map(({ budgetLimit, node, by }) =>
       budgetLimit === 'cooldown'
-        ? `${by} lifted the cooldown.`
-        : `${by} raised the ceiling for ${node ?? CEILINGS[budgetLimit]} by half.`,
+        ? `${by} skipped the cooldown.`
+        : `${by} raised the limit for ${node ?? LIMIT_SCOPES[budgetLimit]} by half.`,
     ),
     ...run.notices,
-    ...listNodes(run).flatMap(({ id, result }) => (result?.notes ?? []).map((note) => `${id}: ${note}`)),
+    ...nodes.flatMap(({ id, result }) => (result?.notes ?? []).map((note) => `${id}: ${note}`)),
   ];
 }

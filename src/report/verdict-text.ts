@@ -1,130 +1,81 @@
-// A verdict in words, shared by the comment, the check runs, the commit status and the terminal.
+// Describes a verdict in plain text, for the comment, the check runs, the commit status and the terminal.
+
+import { unique } from '../collections.ts';
 import { type Assessment, blocksVerdict, type FailureCause } from '../engine/assessment.ts';
 import type { Verdict } from '../engine/verdict.ts';
 import { abbreviateList, pluralize } from '../text/format.ts';
-import { bulletList, codeBlock, escapeAndTruncate, inlineCode } from '../text/markdown.ts';
-import { capitalize, oneLine, sanitizeText, truncateEnd } from '../text/plain.ts';
-import type { Link } from './markdown/findings.ts';
+import { capitalize, sanitizeText } from '../text/plain.ts';
 
-type Assessed = Pick<Verdict, 'assessments'>;
+const MAX_EXPLAINED_PROBLEMS = 8;
+const MAX_CAUSE_LINES = 8;
 
-const MAX_EXPLAINED = 8;
-const MESSAGE_LINES = 8;
-
-/** Several nodes may meet the same failure, such as a failed set-up. It is reported once. */
-export function withOutcome({ assessments }: Assessed, ...outcomes: Assessment['outcome'][]): Assessment[] {
-  const wanted = outcomes.flatMap((outcome) => assessments.filter((each) => each.outcome === outcome));
-  return [...new Map(wanted.map((each) => [`${each.summary} ${each.causes?.[0]?.path}`, each])).values()];
+/** Removes duplicates, because several nodes can report the same failure, such as a failed set-up. */
+export function assessmentsWithOutcome(assessments: Assessment[], ...outcomes: Assessment['outcome'][]): Assessment[] {
+  const matching = outcomes.flatMap((outcome) => assessments.filter((assessment) => assessment.outcome === outcome));
+  return [...new Map(matching.map((each) => [`${each.summary} ${each.causes?.[0]?.path}`, each])).values()];
 }
-
-const summariesOf = (assessments: Assessment[]): string[] => assessments.map(({ summary }) => summary);
 
 /** One line without a full stop. `openFindings` counts all open findings, whether or not they fail the verdict. */
-export function verdictTitle(verdict: Verdict, openFindings: number): string {
-  if (verdict.outcome === 'unchecked')
-    return `Could not check: ${abbreviateList(summariesOf(withOutcome(verdict, 'unchecked')), 2)}`;
-  if (verdict.outcome === 'failed') {
-    const severities = [...new Set(verdict.findings.map(({ severity }) => severity))].join(' or ');
-    const findings = verdict.findings.length > 0 ? [pluralize(verdict.findings.length, `${severities} finding`)] : [];
-    return `Failed: ${abbreviateList([...summariesOf(withOutcome(verdict, 'failed')), ...findings])}`;
+export function verdictTitle({ outcome, assessments, findings }: Verdict, openFindings: number): string {
+  const summaries = (...outcomes: Assessment['outcome'][]): string[] =>
+    assessmentsWithOutcome(assessments, ...outcomes).map(({ summary }) => summary);
+  if (outcome === 'unchecked') return `Could not check: ${abbreviateList(summaries('unchecked'), 2)}`;
+  if (outcome === 'failed') {
+    const causes = summaries('failed');
+    const severities = unique(findings.map(({ severity }) => severity)).join(' or ');
+    if (findings.length > 0) causes.push(pluralize(findings.length, `${severities} finding`));
+    return `Failed: ${abbreviateList(causes)}`;
   }
-  const findings = openFindings > 0 ? ` with ${pluralize(openFindings, 'finding')}` : '';
-  const caveats = summariesOf(withOutcome(verdict, 'preexisting', 'flaky'));
-  return `${whatPassed(verdict)}${findings}${caveats.length > 0 ? `: ${abbreviateList(caveats, 2)}` : ''}`;
+  const withFindings = openFindings > 0 ? ` with ${pluralize(openFindings, 'finding')}` : '';
+  const caveats = summaries('preexisting', 'flaky');
+  return `${describePass(assessments)}${withFindings}${caveats.length > 0 ? `: ${abbreviateList(caveats, 2)}` : ''}`;
 }
 
-function whatRan({ assessments }: Verdict): Assessment[] {
-  return assessments.filter(({ outcome }) => outcome !== 'absent');
+/** If a TestRunner found nothing to run and no other node ran tests, returns that TestRunner's assessment. */
+function findMissingTests(assessments: Assessment[]): Assessment | undefined {
+  if (assessments.some(({ kind, outcome }) => kind === 'tests' && outcome !== 'absent')) return undefined;
+  return assessments.find(({ outcome }) => outcome === 'absent');
 }
 
-/** Whether the pipeline has a TestRunner, and no test ran. */
-function lacksTests(verdict: Verdict): boolean {
-  return withOutcome(verdict, 'absent').length > 0 && !whatRan(verdict).some(({ kind }) => kind === 'tests');
-}
-
-/** A bare "Passed" would suggest that tests ran, so without tests the title names what did run. */
-function whatPassed(verdict: Verdict): string {
-  if (!lacksTests(verdict)) return 'Passed';
-  const names = [...new Set(whatRan(verdict).map(({ name }) => name))];
-  return names.length > 0 ? `${capitalize(listed(names))} passed` : 'Nothing to check';
-}
-
-function listed(names: string[]): string {
-  return new Intl.ListFormat('en-GB').format(
-    names.length > 5 ? [...names.slice(0, 4), `${names.length - 4} more`] : names,
-  );
+/** "Passed" alone would suggest that tests ran. If none did, this names the checks that ran instead. */
+function describePass(assessments: Assessment[]): string {
+  if (!findMissingTests(assessments)) return 'Passed';
+  const names = unique(assessments.filter(({ outcome }) => outcome !== 'absent').map(({ name }) => name));
+  if (names.length === 0) return 'Nothing to check';
+  const shown = names.length > 5 ? [...names.slice(0, 4), `${names.length - 4} more`] : names;
+  return `${capitalize(new Intl.ListFormat('en-GB').format(shown))} passed`;
 }
 
 /** The sentences that follow a passing verdict's title when no test ran. */
-export function missingTestsNote(verdict: Verdict): string | undefined {
-  const [absent] = withOutcome(verdict, 'absent');
-  if (verdict.outcome !== 'passed' || !absent || !lacksTests(verdict)) return undefined;
-  const linted = verdict.assessments.some(({ kind }) => kind === 'lint');
-  return [`${capitalize(absent.summary)}${linted ? '' : ', and no linter ran'}.`, absent.remedy]
-    .filter(Boolean)
-    .join(' ');
+export function missingTestsNote({ outcome, assessments }: Verdict): string | undefined {
+  const missing = findMissingTests(assessments);
+  if (outcome !== 'passed' || !missing) return undefined;
+  const linted = assessments.some(({ kind }) => kind === 'lint');
+  const note = `${capitalize(missing.summary)}${linted ? '' : ', and no linter ran'}.`;
+  return missing.remedy ? `${note} ${missing.remedy}` : note;
 }
 
-/** The assessments that have more to say than their line in the title. */
-function explained(verdict: Assessed): Assessment[] {
-  const all = withOutcome(verdict, 'failed', 'unchecked', 'preexisting', 'flaky');
+/**
+ * Returns the problems that need more explanation than the verdict's title gives. If there is only one problem, it
+ * gets no heading, because the title already names it.
+ */
+export function problemsToExplain(assessments: Assessment[]): (Assessment & { heading?: string })[] {
+  const problems = assessmentsWithOutcome(assessments, 'failed', 'unchecked', 'preexisting', 'flaky');
   const hasDetails = ({ causes, excerpt, remedy }: Assessment): boolean => Boolean(causes?.length || excerpt || remedy);
-  return all.filter((each) => hasDetails(each) || (all.length > 1 && blocksVerdict(each))).slice(0, MAX_EXPLAINED);
+  if (problems.length === 1) return problems.filter(hasDetails);
+  return problems
+    .filter((problem) => hasDetails(problem) || blocksVerdict(problem))
+    .slice(0, MAX_EXPLAINED_PROBLEMS)
+    .map((problem) => ({
+      ...problem,
+      heading: problem.outcome === 'unchecked' ? `Could not check: ${problem.summary}` : capitalize(problem.summary),
+    }));
 }
 
-function headingOf({ outcome, summary }: Assessment): string {
-  return outcome === 'unchecked' ? `Could not check: ${summary}` : capitalize(summary);
-}
-
-/** The title has already named the problem if there is only one. */
-function isOnlyProblem(verdict: Assessed): boolean {
-  return withOutcome(verdict, 'failed', 'unchecked', 'preexisting', 'flaky').length === 1;
-}
-
-function placeOf({ path, line }: FailureCause): string | undefined {
-  return path && (line ? `${path}:${line}` : path);
-}
-
-function messageLines({ message = '' }: FailureCause): string[] {
+/** The first non-empty lines of a failing test's or a linter's message. */
+export function causeMessageLines({ message = '' }: FailureCause): string[] {
   return sanitizeText(message)
     .split('\n')
     .filter((line) => line.trim())
-    .slice(0, MESSAGE_LINES);
-}
-
-/** One block of Markdown for each failure, with its cause and the remedy. */
-export function causeSections(verdict: Assessed, link?: Link): string[] {
-  const causeLine = (cause: FailureCause): string => {
-    const place = placeOf(cause);
-    const code = place && inlineCode(truncateEnd(place, 300));
-    const where =
-      code && link && cause.path ? `[${code}](${link(cause.path)}${cause.line ? `#L${cause.line}` : ''})` : code;
-    const message = messageLines(cause).join(' ');
-    return `${inlineCode(truncateEnd(oneLine(cause.name), 300))}${where ? ` (${where})` : ''}${message ? `: ${escapeAndTruncate(message, 400)}` : ''}`;
-  };
-  return explained(verdict).map((each) =>
-    [
-      !isOnlyProblem(verdict) && `**${escapeAndTruncate(headingOf(each))}**`,
-      each.causes?.length ? bulletList(each.causes.map(causeLine), 5000) : undefined,
-      each.excerpt?.trim() && codeBlock(truncateEnd(sanitizeText(each.excerpt), 2500)),
-      each.remedy && escapeAndTruncate(each.remedy, 1500),
-    ]
-      .filter(Boolean)
-      .join('\n\n'),
-  );
-}
-
-/** The same for a terminal: a heading and its lines. */
-export function causeTexts(verdict: Assessed): [heading: string, lines: string[]][] {
-  return explained(verdict).map((each) => [
-    isOnlyProblem(verdict) ? 'Cause' : oneLine(headingOf(each)),
-    [
-      ...(each.causes ?? []).flatMap((cause) => [
-        oneLine([cause.name, placeOf(cause) && `(${placeOf(cause)})`].filter(Boolean).join(' ')),
-        ...messageLines(cause).map((line) => `  ${line}`),
-      ]),
-      ...(each.excerpt?.trim() ? sanitizeText(each.excerpt).trimEnd().split('\n') : []),
-      ...(each.remedy ? [oneLine(each.remedy)] : []),
-    ],
-  ]);
+    .slice(0, MAX_CAUSE_LINES);
 }

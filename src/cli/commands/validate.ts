@@ -8,11 +8,11 @@ import { loadConfiguration } from '../../pipeline/config/load.ts';
 import type { Pipeline } from '../../pipeline/pipeline.ts';
 import { formatProblem } from '../../pipeline/problem.ts';
 import type { RepositoryConfig } from '../../pipeline/repository-config.ts';
-import { estimateJson, estimateLines } from '../../report/validation.ts';
+import { estimateJson } from '../../report/json.ts';
+import { estimateLines } from '../../report/validation.ts';
 import { pluralize } from '../../text/format.ts';
 import { sanitizeText } from '../../text/plain.ts';
-import type { RepoOptions } from '../command.ts';
-import { EXIT } from '../command.ts';
+import { EXIT, type RepoOptions } from '../command.ts';
 import { customPipelines, isFile, openFolder } from '../local/checkout.ts';
 import type { CliContext } from '../terminal.ts';
 

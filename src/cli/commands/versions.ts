@@ -3,20 +3,22 @@
 import { sum, unique } from '../../collections.ts';
 import { usageError } from '../../errors.ts';
 import type { Pipeline } from '../../pipeline/pipeline.ts';
-import { textTable } from '../../report/terminal/run.ts';
+import { textTable } from '../../report/terminal/format.ts';
 import { findPipeline } from '../../runs/plan-run.ts';
 import { decodeState, LEDGER_FILE } from '../../store/files.ts';
 import { STATE_BRANCH } from '../../store/store.ts';
-import type { VersionRecord } from '../../store/versions.ts';
-import { versionsOf } from '../../store/versions.ts';
+import { type VersionRecord, versionsOf } from '../../store/versions.ts';
 import { formatDuration, formatTimestamp, formatUsd, shortCommit } from '../../text/format.ts';
-import type { PipelineVersion } from '../../versions/history.ts';
-import { lastGoodVersion, readVersions, rollbackRefusal, versionName } from '../../versions/history.ts';
+import {
+  lastGoodVersion,
+  type PipelineVersion,
+  readVersions,
+  rollbackRefusal,
+  versionName,
+} from '../../versions/history.ts';
 import type { Environment } from '../../workspace/git.ts';
-import type { RepoOptions } from '../command.ts';
-import { EXIT } from '../command.ts';
-import type { LocalCheckout } from '../local/checkout.ts';
-import { defaultPipelineName, openLocalCheckout, writeWorkTreeFile } from '../local/checkout.ts';
+import { EXIT, type RepoOptions } from '../command.ts';
+import { defaultPipelineName, type LocalCheckout, openLocalCheckout, writeWorkTreeFile } from '../local/checkout.ts';
 import { STATE_REF } from '../local/platform.ts';
 import { resolveLocalCommit } from '../local/repository.ts';
 import type { CliContext } from '../terminal.ts';

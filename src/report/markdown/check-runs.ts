@@ -1,62 +1,57 @@
+// Describes the GitHub check runs for a run: one for each node, and one for the whole run. src/github publishes them.
+
 import { applicableAssessments } from '../../engine/assessment.ts';
 import type { Finding } from '../../engine/findings/finding.ts';
-import { type NodeState, type Run, waitingGates } from '../../engine/run.ts';
+import { listNodes, type NodeState, type Run, waitingGates } from '../../engine/run.ts';
 import { findPushedCommit } from '../../engine/verdict.ts';
 import type { Severity } from '../../pipeline/config/configuration.ts';
 import { formatDuration, formatUsd, pluralize } from '../../text/format.ts';
 import { bulletList, escapeAndTruncate, escapeMarkdown, joinMarkdownBlocks } from '../../text/markdown.ts';
 import { oneLine, sanitizeText, truncateEnd } from '../../text/plain.ts';
 import {
-  fixCheckSummary,
+  finalCheckSummary,
   headCheckSummary,
   isDeclinedOffer,
   nodeCheckSummary,
   type RunCheckSummary,
 } from '../check-summary.ts';
 import { describeBudgetLimit } from '../run-details.ts';
-import { causeSections } from '../verdict-text.ts';
 import type { RunView } from '../view.ts';
 import { type ReportOptions, renderReport } from './comment.ts';
-import { findingSections } from './findings.ts';
-import { doubtSection, droppedSection, gateSection, leftOutSection, outputSection, patchBlock } from './sections.ts';
+import { causeSections, discardedFindingsSection, type FileUrl, findingSections } from './findings.ts';
+import { droppedFixesSection, gateSection, leftOutSection, outputSection, patchSection } from './sections.ts';
 
 export type CheckRunButton = 'approve' | 'reject' | 'retry' | 'raise';
 
-/** A check run as it should stand. */
+/** The content that a check run should have. */
 export interface CheckRunReport extends RunCheckSummary {
   commit: string;
   pipeline: string;
-  /** Unset where no run stands behind the check. */
+  /** The run's id. Undefined if there is no run, for example because the pipeline was skipped. */
   run?: string;
-  /** Unset for the run's own check. */
+  /** The node's id. Undefined in the check run for the whole run. */
   node?: string;
+  /** The digest of the node's gate. */
   digest?: string;
-  /** Made on demand, since most checks are found to stand as they should. */
+  /** Renders the Markdown body. It is a function because most check runs are already up to date and do not need it. */
   summary(): string;
   findings: Finding[];
   buttons: CheckRunButton[];
 }
 
-const ANNOTATION_LEVELS = {
-  critical: 'failure',
-  high: 'failure',
-  medium: 'warning',
-  low: 'notice',
-} as const satisfies Record<Severity, string>;
+const ANNOTATION_LEVELS = { critical: 'failure', high: 'failure', medium: 'warning', low: 'notice' } as const;
+
+interface Annotation extends Pick<Finding, 'path' | 'line' | 'endLine' | 'message'> {
+  level: (typeof ANNOTATION_LEVELS)[Severity];
+  title: string;
+}
 
 export function checkRunName({ pipeline, node }: Pick<CheckRunReport, 'pipeline' | 'node'>): string {
   return ['sluice', pipeline, node].filter(Boolean).join(' / ');
 }
 
-export function findingAnnotation({ path, line, endLine, severity, message, source, rule }: Finding): {
-  path: string;
-  line: number;
-  endLine: number;
-  level: 'failure' | 'warning' | 'notice';
-  title: string;
-  message: string;
-} {
-  const title = truncateEnd(oneLine([`${severity}:`, source, rule].filter(Boolean).join(' ')), 200);
+export function findingAnnotation({ path, line, endLine, severity, message, source, rule = '' }: Finding): Annotation {
+  const title = truncateEnd(oneLine(`${severity}: ${source} ${rule}`), 200);
   return {
     path,
     line: Math.max(1, line),
@@ -67,71 +62,69 @@ export function findingAnnotation({ path, line, endLine, severity, message, sour
   };
 }
 
-/** Nodes first, so that when the run's check says that it is over, everything else is there. */
+/** The nodes come first, so that their check runs are already published when the run's own check run completes. */
 export function buildCheckRuns(view: RunView, options: ReportOptions): CheckRunReport[] {
   const { run } = view;
-  const common = { commit: run.subject.head, pipeline: run.plan.pipeline, run: run.id };
-  const nodes = [...run.nodes.values()].flatMap((node): CheckRunReport[] => {
-    const standing = nodeCheckSummary(run, node);
-    if (!standing) return [];
-    const cost =
+  const identity = { commit: run.subject.head, pipeline: run.plan.pipeline, run: run.id };
+  const checkRuns: CheckRunReport[] = [];
+  for (const node of listNodes(run)) {
+    const state = nodeCheckSummary(run, node);
+    if (!state) continue;
+    const timeAndCost =
       node.result && node.attempt > 0 ? ` · ${formatDuration(node.durationMs)} · ${formatUsd(node.costUsd)}` : '';
-    const title = truncateEnd(oneLine(standing.title), 200) + cost;
-    const summary = (): string => nodeReport(run, node, options);
-    return [
-      {
-        ...common,
-        ...standing,
-        title,
-        node: node.id,
-        digest: node.gate?.digest,
-        summary,
-        findings: node.result?.findings ?? [],
-        buttons: buttonsOf(run, node),
-      },
-    ];
-  });
+    checkRuns.push({
+      ...identity,
+      ...state,
+      title: truncateEnd(oneLine(state.title), 200) + timeAndCost,
+      node: node.id,
+      digest: node.gate?.digest,
+      summary: () => nodeReport(run, node, state.title, options.link),
+      findings: node.result?.findings ?? [],
+      buttons: nodeButtons(run, node),
+    });
+  }
+  // Render now, because the run keeps changing and the body must match the title.
   const report = renderReport(view, { ...options, graph: false });
-  const whole = { ...common, summary: () => report, findings: [] };
+  const wholeRun = { ...identity, summary: () => report, findings: [] };
+  checkRuns.push({ ...wholeRun, ...headCheckSummary(run), buttons: run.blockingLimit ? ['raise'] : [] });
   const pushed = findPushedCommit(run);
-  const ofFix =
-    pushed && run.status !== 'running'
-      ? [{ ...whole, ...fixCheckSummary(run), commit: pushed.commit, buttons: [] }]
-      : [];
-  return [...nodes, { ...whole, ...headCheckSummary(run), buttons: run.blockingLimit ? ['raise'] : [] }, ...ofFix];
+  if (pushed && run.status !== 'running') {
+    checkRuns.push({ ...wholeRun, ...finalCheckSummary(run), commit: pushed.commit, buttons: [] });
+  }
+  return checkRuns;
 }
 
-function buttonsOf(run: Run, node: NodeState): CheckRunButton[] {
+function nodeButtons(run: Run, node: NodeState): CheckRunButton[] {
   if (run.stop || findPushedCommit(run)) return [];
   if (node.status === 'waiting') return node.budgetLimit ? ['raise'] : ['approve', 'reject'];
   return node.status === 'failed' && !isDeclinedOffer(node) && !node.gate?.rejection ? ['retry'] : [];
 }
 
-function nodeReport(run: Run, node: NodeState, { link }: ReportOptions): string {
-  const { result, model, usage } = node;
-  const tokens = usage.input + usage.cacheRead + usage.cacheWrite;
-  const facts = [
+function nodeReport(run: Run, node: NodeState, title: string, fileUrl?: FileUrl): string {
+  const { usage } = node;
+  const { assessments = [], findings = [], leftOut = [], notes = [], patch } = node.result ?? {};
+  const waitingGate = waitingGates(run).find((gate) => gate === node);
+  const inputTokens = usage.input + usage.cacheRead + usage.cacheWrite;
+  const statistics = [
     node.type,
     formatDuration(node.durationMs),
     formatUsd(node.costUsd),
-    model?.id,
-    tokens > 0 && `${pluralize(tokens, 'token')} in (${usage.cacheRead} cached), ${usage.output} out`,
+    node.model?.id,
+    inputTokens > 0 && `${pluralize(inputTokens, 'token')} in (${usage.cacheRead} cached), ${usage.output} out`,
     node.attempt > 1 && pluralize(node.attempt, 'attempt'),
   ];
   return joinMarkdownBlocks([
-    `**${escapeAndTruncate(nodeCheckSummary(run, node)?.title ?? '', 3000)}**`,
-    escapeMarkdown(facts.filter(Boolean).join(' · ')),
+    `**${escapeAndTruncate(title, 3000)}**`,
+    escapeMarkdown(statistics.filter(Boolean).join(' · ')),
     node.budgetLimit && escapeAndTruncate(describeBudgetLimit(node.budgetLimit, node.id)),
-    ...waitingGates(run)
-      .filter((gate) => gate === node)
-      .map((gate) => gateSection(run, gate)),
-    ...causeSections({ assessments: applicableAssessments(result?.assessments ?? []) }, link),
-    ...findingSections(run, result?.findings ?? [], link),
-    droppedSection([node]),
-    leftOutSection(result?.leftOut ?? []),
+    waitingGate && gateSection(run, waitingGate),
+    ...causeSections(applicableAssessments(assessments), fileUrl),
+    ...findingSections(run, findings, fileUrl),
+    droppedFixesSection([node]),
+    leftOutSection(leftOut),
     outputSection(node, 20_000),
-    result?.patch?.files.length ? patchBlock(result.patch, 'The patch after this node') : undefined,
-    doubtSection([node]),
-    result?.notes?.length ? bulletList(result.notes.map((note) => escapeAndTruncate(note, 800))) : undefined,
+    patch?.files.length ? patchSection(patch, 'The patch after this node') : undefined,
+    discardedFindingsSection([node]),
+    bulletList(notes.map((note) => escapeAndTruncate(note, 800))),
   ]);
 }

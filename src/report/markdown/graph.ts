@@ -1,6 +1,7 @@
+import { unique } from '../../collections.ts';
 import type { NodeStatus } from '../../engine/run.ts';
 import type { PlanNode } from '../../pipeline/plan/plan.ts';
-import { exactCodeBlock } from '../../text/markdown.ts';
+import { detailsBlock, exactCodeBlock } from '../../text/markdown.ts';
 
 const COLOURS: Record<NodeStatus, string> = {
   pending: 'fill:#f6f8fa,stroke:#8c959f',
@@ -13,28 +14,31 @@ const COLOURS: Record<NodeStatus, string> = {
   cancelled: 'fill:#eaeef2,stroke:#57606a,stroke-dasharray:4',
 };
 
-/** A larger graph cannot be read, and GitHub may refuse to draw it. */
+/** A larger graph is unreadable, and GitHub may refuse to render it. */
 const MAX_NODES = 60;
 
-export function mermaidGraph(
-  nodes: readonly (Pick<PlanNode, 'id' | 'dependsOn' | 'fallbackFor' | 'loop'> & { status?: NodeStatus })[],
-): string | undefined {
+type GraphNode = Pick<PlanNode, 'id' | 'dependsOn' | 'fallbackFor' | 'loop'> & { status?: NodeStatus };
+
+/** Returns undefined if the graph is too large. */
+export function mermaidGraph(nodes: readonly GraphNode[]): string | undefined {
   if (nodes.length > MAX_NODES) return undefined;
-  // An id such as `end` is a word of Mermaid's own, so nodes go by number and the id is only a label.
+  // A node id could be a Mermaid keyword, such as `end`. Nodes are therefore numbered, and the id is only their label.
   const names = new Map(nodes.map((node, index) => [node.id, `n${index}`]));
-  const statuses = new Set(nodes.map((node) => node.status ?? 'pending'));
+  const edge = (from: string, arrow: string, to: string): string => `${names.get(from)} ${arrow} ${names.get(to)}`;
+  const statuses = unique(nodes.map((node) => node.status ?? 'pending'));
   const lines = [
     'flowchart LR',
-    ...nodes.map(({ id, status = 'pending' }) => `  ${names.get(id)}["${id.replace(/[^\w .-]/g, ' ')}"]:::${status}`),
-    ...nodes.flatMap((node) =>
-      node.dependsOn.map(
-        (id) => `  ${names.get(id)} ${id === node.fallbackFor ? '-.->' : '-->'} ${names.get(node.id)}`,
-      ),
+    ...nodes.map(({ id, status = 'pending' }) => `${names.get(id)}["${id.replace(/[^\w .-]/g, ' ')}"]:::${status}`),
+    ...nodes.flatMap(({ id, dependsOn, fallbackFor }) =>
+      dependsOn.map((from) => edge(from, from === fallbackFor ? '-.->' : '-->', id)),
     ),
-    ...nodes.flatMap(
-      ({ id, loop }) => loop?.targets.map((to) => `  ${names.get(id)} -. loop .-> ${names.get(to)}`) ?? [],
-    ),
-    ...[...statuses].map((status) => `  classDef ${status} ${COLOURS[status]},color:#1f2328`),
+    ...nodes.flatMap(({ id, loop }) => loop?.targets.map((to) => edge(id, '-. loop .->', to)) ?? []),
+    ...statuses.map((status) => `classDef ${status} ${COLOURS[status]},color:#1f2328`),
   ];
-  return exactCodeBlock(lines.join('\n'), 'mermaid');
+  return exactCodeBlock(lines.join('\n  '), 'mermaid');
+}
+
+export function pipelineGraphSection(nodes: readonly GraphNode[]): string | undefined {
+  const graph = mermaidGraph(nodes);
+  return graph && detailsBlock('Pipeline', graph);
 }

@@ -1,4 +1,5 @@
-import { createHash } from 'node:crypto';
+// Renders the pull-request review, which has an inline comment for each new finding and each suggested change.
+
 import {
   type Finding,
   findingSources,
@@ -9,6 +10,7 @@ import {
 } from '../../engine/findings/finding.ts';
 import { listNodes, type Run } from '../../engine/run.ts';
 import { collectFindings, findPushedCommit } from '../../engine/verdict.ts';
+import { hashJson } from '../../hash.ts';
 import type { Severity } from '../../pipeline/config/configuration.ts';
 import { pluralize, shortCommit } from '../../text/format.ts';
 import {
@@ -21,83 +23,82 @@ import {
 } from '../../text/markdown.ts';
 import { isFixed } from '../run-details.ts';
 import { findingMarker } from './finding-markers.ts';
-import { findingLine, proofBlock, proofLabel } from './findings.ts';
+import { findingLine, locationMarkdown, proofLabel, proofSection } from './findings.ts';
 
-export interface InlineComment {
+interface InlineComment {
   path: string;
   line: number;
   endLine: number;
   body: string;
 }
 
+/** A review that is ready to be posted. */
 export interface PullRequestReview {
   comments: InlineComment[];
   body: string;
-  /** For when GitHub refuses an anchor: the same review, with everything in its body. */
+  /** A body that lists all comments. It is posted instead if GitHub rejects the position of an inline comment. */
   fallbackBody: string;
 }
 
-const MAX_INLINE = 30;
-const MAX_LISTED_BYTES = 60_000;
-
-interface Remark extends InlineComment {
-  /** It has been posted if any of these has. */
-  ids: string[];
-  marks: string;
-  /** As one item of a list. */
-  item: string;
+/** A finding or a suggestion, in both of the forms that a review can show. */
+interface ReviewItem {
+  /** The item counts as posted if any of these fingerprints has been posted. */
+  fingerprints: string[];
+  comment: InlineComment;
+  /** One line for a list in the review's body. */
+  listLine: string;
 }
 
-/** As many as fit with their marks: one that was listed without its mark would be posted again. */
-function listed(remarks: Remark[], lead: string): string[] {
-  const marksOf = ({ ids }: Remark): string => ids.map((id) => findingMarker(id)).join('\n');
-  let room = MAX_LISTED_BYTES;
-  const shown = remarks.filter((remark) => {
-    room -= Buffer.byteLength(remark.item + marksOf(remark)) + 4;
-    return room >= 0;
-  });
-  if (shown.length === 0) return [];
-  const more = shown.length < remarks.length ? [`… and ${remarks.length - shown.length} more`] : [];
-  return [lead, bulletList([...shown.map(({ item }) => item), ...more], MAX_BODY_BYTES), shown.map(marksOf).join('\n')];
-}
+const MAX_INLINE_COMMENTS = 30;
+const MAX_LIST_BYTES = 60_000;
 
-/** What has not been posted yet, most severe first. Undefined if that is nothing. */
+/** Includes only items that are not in `posted`, with the most severe first. Returns undefined if there are none. */
 export function renderReview(
   run: Run,
   posted: ReadonlySet<string>,
-  inlineFrom: Severity,
+  minSeverity: Severity,
 ): PullRequestReview | undefined {
   const findings = collectFindings(listNodes(run)).filter(
-    (finding) => finding.inDiff && severityAtLeast(finding.severity, inlineFrom),
+    (finding) => finding.inDiff && severityAtLeast(finding.severity, minSeverity),
   );
-  const remarks = [...findings.map((finding) => remarkOn(run, finding)), ...offeredRemarks(run, findings)].filter(
-    ({ ids }) => !ids.some((id) => posted.has(id)),
+  const items = [...findings.map((finding) => findingItem(run, finding)), ...suggestionItems(run, findings)].filter(
+    ({ fingerprints }) => !fingerprints.some((fingerprint) => posted.has(fingerprint)),
   );
-  if (remarks.length === 0) return undefined;
-  const opening = `Sluice has ${pluralize(remarks.length, 'new comment')} on ${shortCommit(run.subject.head)}. Its report on ${inlineCode(run.plan.pipeline)} has the whole picture.`;
+  if (items.length === 0) return undefined;
+  const opening = `Sluice has ${pluralize(items.length, 'new comment')} on ${shortCommit(run.subject.head)}. The full results are in its ${inlineCode(run.plan.pipeline)} report.`;
+  const overflow = listItems(
+    `The ${MAX_INLINE_COMMENTS} most severe are inline. The others:`,
+    items.slice(MAX_INLINE_COMMENTS),
+  );
   return {
-    comments: remarks
-      .slice(0, MAX_INLINE)
-      .map(({ path, line, endLine, body, marks }) => ({ path, line, endLine, body: `${body}\n\n${marks}` })),
-    body: joinMarkdownBlocks([
-      opening,
-      ...listed(remarks.slice(MAX_INLINE), `The ${MAX_INLINE} most severe are inline. The others:`),
-    ]),
-    fallbackBody: joinMarkdownBlocks([opening, ...listed(remarks, 'GitHub would not place them on the diff:')]),
+    comments: items.slice(0, MAX_INLINE_COMMENTS).map((item) => item.comment),
+    body: joinMarkdownBlocks([opening, ...overflow]),
+    fallbackBody: joinMarkdownBlocks([opening, ...listItems('GitHub could not attach them to the diff:', items)]),
   };
+}
+
+/** Lists as many items as fit together with their markers. An item listed without its marker would be posted again. */
+function listItems(introduction: string, items: ReviewItem[]): string[] {
+  const markers = (item: ReviewItem): string => item.fingerprints.map((id) => findingMarker(id)).join('\n');
+  let remainingBytes = MAX_LIST_BYTES;
+  const shown = items.filter((item) => {
+    remainingBytes -= Buffer.byteLength(item.listLine + markers(item)) + 4;
+    return remainingBytes >= 0;
+  });
+  if (shown.length === 0) return [];
+  const lines = shown.map((item) => item.listLine);
+  if (shown.length < items.length) lines.push(`… and ${items.length - shown.length} more`);
+  return [introduction, bulletList(lines, MAX_BODY_BYTES), shown.map(markers).join('\n')];
 }
 
 function suggestionBlock({ lines }: Suggestion): string {
   return lines.length === 0 ? '```suggestion\n```' : exactCodeBlock(lines.join('\n'), 'suggestion');
 }
 
-function remarkOn(run: Run, finding: Finding): Remark {
-  const { severity, category, message, proof, also = [] } = finding;
-  const fixedIn = isFixed(run, finding) ? findPushedCommit(run)?.commit : undefined;
-  const broke = listNodes(run).some((node) =>
-    node.result?.fixes?.some((fix) => fix.findings.includes(finding.fingerprint) && wasDropped(run, fix.id)),
-  );
-  const suggestion = fixedIn || broke ? undefined : finding.suggestion;
+function findingItem(run: Run, finding: Finding): ReviewItem {
+  const { path, severity, category, message, proof, also = [] } = finding;
+  const fixCommit = isFixed(run, finding) && findPushedCommit(run)?.commit;
+  const suggestion = fixCommit || wasFixDropped(run, finding) ? undefined : finding.suggestion;
   const { line, endLine } = suggestion ?? finding;
   const body = joinMarkdownBlocks([
     [`**${severity}**`, proof?.proven && proofLabel(proof), escapeAndTruncate(message, 2000)]
@@ -106,52 +107,49 @@ function remarkOn(run: Run, finding: Finding): Remark {
     ...also
       .filter((other) => other.message !== message)
       .map((other) => escapeAndTruncate(`${other.source}: ${other.message}`)),
-    proof && (proof.proven ? proofBlock(finding, proof) : proofLabel(proof)),
+    proof && (proofSection(finding) ?? proofLabel(proof)),
     suggestion && suggestionBlock(suggestion),
-    fixedIn && `Fixed in ${shortCommit(fixedIn)}.`,
+    fixCommit && `Fixed in ${shortCommit(fixCommit)}.`,
     `<sub>${escapeAndTruncate(`${category} · ${formatFindingSources(finding)}`, 300)}</sub>`,
   ]);
+  const markers = findingSources(finding).map(({ fingerprint, rule }) =>
+    findingMarker(fingerprint, { category, rule }),
+  );
   return {
-    ids: fingerprintsOf(finding),
-    marks: findingSources(finding)
-      .map(({ fingerprint, rule }) => findingMarker(fingerprint, { category, rule }))
-      .join('\n'),
-    path: finding.path,
-    line,
-    endLine,
-    body,
-    item: `**${severity}** ${findingLine(finding)}`,
+    fingerprints: fingerprintsOf(finding),
+    comment: { path, line, endLine, body: `${body}\n\n${markers.join('\n')}` },
+    listLine: `**${severity}** ${findingLine(finding)}`,
   };
 }
 
-function wasDropped(run: Run, fix: string): boolean {
-  return listNodes(run).some((node) => node.result?.dropped?.some(({ id }) => id === fix));
+/** A fix that was dropped from the patch, for example because it broke a test, must not be suggested either. */
+function wasFixDropped(run: Run, { fingerprint }: Finding): boolean {
+  const nodes = listNodes(run);
+  const droppedIds = nodes.flatMap((node) => node.result?.dropped ?? []).map(({ id }) => id);
+  return nodes.some((node) =>
+    node.result?.fixes?.some((fix) => fix.findings.includes(fingerprint) && droppedIds.includes(fix.id)),
+  );
 }
 
-/** The parts of a fix that Sluice may not push, but for those that a finding suggests already. */
-function offeredRemarks(run: Run, findings: Finding[]): Remark[] {
-  const idOf = (path: string, { lines }: Suggestion): string =>
-    createHash('sha256')
-      .update(JSON.stringify([path, lines]))
-      .digest('hex')
-      .slice(0, 16);
-  const suggested = new Set(findings.flatMap(({ path, suggestion }) => (suggestion ? [idOf(path, suggestion)] : [])));
-  return listNodes(run)
-    .flatMap((node) => node.result?.offer ?? [])
-    .flatMap(({ reason, suggestions }) =>
-      suggestions.map((suggestion) => {
-        const { path, line, endLine } = suggestion;
-        const body = `${escapeAndTruncate(`Part of a fix that Sluice does not push: ${reason}.`)}\n\n${suggestionBlock(suggestion)}`;
-        return {
-          ids: [idOf(path, suggestion)],
-          marks: findingMarker(idOf(path, suggestion)),
-          path,
-          line,
-          endLine,
-          body,
-          item: `${inlineCode(`${path}:${line}`)} A suggested change`,
-        };
-      }),
-    )
-    .filter(({ ids }) => !ids.some((id) => suggested.has(id)));
+/** Turns a fix that Sluice may not push into suggestions. Leaves out any change that a finding already suggests. */
+function suggestionItems(run: Run, findings: Finding[]): ReviewItem[] {
+  const fingerprintOf = (path: string, { lines }: Suggestion): string => hashJson([path, lines], 16);
+  const alreadySuggested = new Set(
+    findings.map(({ path, suggestion }) => suggestion && fingerprintOf(path, suggestion)),
+  );
+  const offers = listNodes(run).flatMap((node) => node.result?.offer ?? []);
+  return offers.flatMap(({ reason, suggestions }) =>
+    suggestions.flatMap((suggestion) => {
+      const { path, line, endLine } = suggestion;
+      const fingerprint = fingerprintOf(path, suggestion);
+      if (alreadySuggested.has(fingerprint)) return [];
+      const explanation = escapeAndTruncate(`Part of a fix that Sluice does not push: ${reason}.`);
+      const body = [explanation, suggestionBlock(suggestion), findingMarker(fingerprint)].join('\n\n');
+      return {
+        fingerprints: [fingerprint],
+        comment: { path, line, endLine, body },
+        listLine: `${locationMarkdown(suggestion)} A suggested change`,
+      };
+    }),
+  );
 }

@@ -1,72 +1,81 @@
-// Terminal text for what came of an intent.
-
-import { listNodes } from '../../engine/run.ts';
+// Renders any reply as plain text, for the CLI and for the Action's log.
+import type { InsightsReport } from '../../insights/reports.ts';
+import { formatProblem } from '../../pipeline/problem.ts';
 import { shortCommit } from '../../text/format.ts';
 import { oneLine, sanitizeText } from '../../text/plain.ts';
-import { draftText } from '../draft.ts';
-import { sheetText } from '../insights.ts';
-import { outcomesOf } from '../markdown/replies.ts';
-import { dryRunDemand, PLAN_HEADINGS, planProjects, planRemarks, planRows } from '../plan.ts';
-import type { Reply, RunView } from '../view.ts';
-import { nodeLine, type Paint, runReportText, textTable, titleLine } from './run.ts';
+import { dryRunRequiredText, PLAN_HEADINGS, planNotes, planProjectsText, planRows } from '../plan.ts';
+import { describeDraftOrigin, estimateLines, type PipelineDraft } from '../validation.ts';
+import { describeRunCounts, type Reply, type RunView } from '../view.ts';
+import { type Paint, textTable } from './format.ts';
+import { progressLines } from './progress.ts';
+import { runReportText } from './run.ts';
 
-function wholeRunText(view: RunView, paint: Paint): string {
-  const { run } = view;
-  return [
-    titleLine(run, paint),
-    ...listNodes(run).map((node) => nodeLine(run, node, paint)),
-    '',
-    runReportText(view, paint),
-  ].join('\n');
-}
-
-/** `sluice` is how a command begins for the reader. */
-export function replyText(reply: Reply, paint: Paint, sluice = 'sluice'): string {
+/** `commandPrefix` is "sluice" in a shell and "/sluice" on GitHub. */
+export function replyText(reply: Reply, paint: Paint, commandPrefix = 'sluice'): string {
   switch (reply.kind) {
     case 'run':
-      return wholeRunText(reply.view, paint);
+      return fullRunText(reply.view, paint);
     case 'status':
-      return (
-        reply.views.map((view) => wholeRunText(view, paint)).join('\n\n') ||
-        `There is no run on this branch. \`${sluice} run\` starts one.`
-      );
-    case 'plan': {
-      const title = `${paint('bold', reply.planned.plan.pipeline)} at ${shortCommit(reply.head)}: a dry run, so nothing is run or called`;
+      if (reply.views.length === 0) return `There is no run on this branch. Use \`${commandPrefix} run\` to start one.`;
+      return reply.views.map((view) => fullRunText(view, paint)).join('\n\n');
+    case 'plan':
       return [
-        title,
+        `Dry run of ${paint('bold', reply.planned.plan.pipeline)} at ${shortCommit(reply.head)}. No node ran, and no model was called.`,
         textTable(PLAN_HEADINGS, planRows(reply.planned), paint),
-        planProjects(reply.planned).map(sanitizeText).join('\n'),
-        planRemarks(reply.planned).map(oneLine).join('\n'),
+        planProjectsText(reply.planned),
+        planNotes(reply.planned).map(oneLine).join('\n'),
       ].join('\n\n');
+    case 'list': {
+      const rows = reply.pipelines.map((pipeline) => [
+        pipeline.name,
+        pipeline.source,
+        describeRunCounts(pipeline),
+        pipeline.valid ? pipeline.description : 'This pipeline has errors: see `sluice validate`.',
+      ]);
+      return textTable(['Pipeline', 'From', 'Runs', 'What it does'], rows, paint);
     }
-    case 'list':
-      return textTable(
-        ['Pipeline', 'From', 'Runs', 'What it does'],
-        reply.pipelines.map((item) => [
-          item.name,
-          item.source,
-          outcomesOf(item),
-          item.valid ? item.description : 'It has errors: see `sluice validate`.',
-        ]),
-        paint,
-      );
     case 'needs_dry_run':
-      return dryRunDemand(reply, sluice);
+      return dryRunRequiredText(reply, commandPrefix);
     case 'draft':
-      return draftText(reply.draft, (headings, rows) => textTable(headings, rows, paint));
+      return draftText(reply.draft, paint);
     case 'skipped':
       return `${reply.pipeline} is skipped. ${oneLine(reply.reason)}`;
     case 'invalid':
       return sanitizeText(reply.errors.join('\n'));
-    case 'refusal':
-      return sanitizeText(
-        [reply.reason, ...(reply.choices ?? []).map((choice) => `  ${sluice} ${choice}`), ...(reply.errors ?? [])].join(
-          '\n',
-        ),
-      );
+    case 'refusal': {
+      const { reason, choices = [], errors = [] } = reply;
+      return sanitizeText([reason, ...choices.map((choice) => `  ${commandPrefix} ${choice}`), ...errors].join('\n'));
+    }
     case 'insights':
-      return sheetText(reply.report, paint, (headings, rows) => textTable(headings, rows, paint));
+      return insightsText(reply.report, paint);
     case 'help':
-      return `See \`${sluice} help\`.`;
+      return `See \`${commandPrefix} help\`.`;
   }
+}
+
+function fullRunText(view: RunView, paint: Paint): string {
+  return [...progressLines(view.run, paint), '', runReportText(view, paint)].join('\n');
+}
+
+function draftText(draft: PipelineDraft, paint: Paint): string {
+  return [
+    describeDraftOrigin(draft),
+    sanitizeText(draft.yaml.trimEnd()),
+    textTable(PLAN_HEADINGS, planRows(draft.estimate.planned), paint),
+    sanitizeText([...estimateLines(draft.estimate), ...draft.problems.map(formatProblem)].join('\n')),
+  ].join('\n\n');
+}
+
+function insightsText({ sections }: InsightsReport, paint: Paint): string {
+  const blocks = sections.map(({ title, text, table, items = [] }) => [
+    title && paint('bold', oneLine(title)),
+    text && oneLine(text),
+    table && textTable(table.headings, table.rows, paint),
+    ...items.flatMap(([line, ...details]) => [
+      // An item starts with its id in backticks. Without the backticks, the ids line up as a column.
+      `  ${oneLine(line).replace(/^`([^`]+)`/, '$1 ')}`,
+      ...details.map((detail) => paint('dim', `          ${oneLine(detail)}`)),
+    ]),
+  ]);
+  return blocks.map((lines) => lines.filter(Boolean).join('\n')).join('\n\n');
 }

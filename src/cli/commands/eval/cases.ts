@@ -6,8 +6,7 @@ import { parse } from 'yaml';
 import { messageOf, usageError } from '../../../errors.ts';
 import { schemaErrors } from '../../../pipeline/schema/validate.ts';
 import { splitLines } from '../../../text/lines.ts';
-import type { LocalRepository } from '../../local/repository.ts';
-import { resolveLocalCommit } from '../../local/repository.ts';
+import { type LocalRepository, resolveLocalCommit } from '../../local/repository.ts';
 
 /** A range of lines in the head commit at which a finding is expected. */
 export interface EvalLabel {

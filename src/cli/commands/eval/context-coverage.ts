@@ -35,7 +35,7 @@ export async function measureContextCoverage(platform: Platform, labels: EvalLab
     previous: workspace.files(source.mergeBase),
     ignore: configuration.ignore,
   });
-  const reader = { workspace, tree, configuration, run: { routing }, leaveOut: (): void => {} };
+  const reader = { workspace, tree, configuration, run: { routing }, reportSkipped: (): void => {} };
   const { sources, sections, options } = await readScope(reader, {});
   const groups = await groupSections(sources, sections, options);
   const isShown = (path: string, line: number): boolean =>

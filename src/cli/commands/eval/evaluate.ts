@@ -13,19 +13,15 @@ import type { Reporter } from '../../../runs/ports.ts';
 import { withJobFolder } from '../../../runs/process/job-folder.ts';
 import { abortOnSignals } from '../../../runs/process/signals.ts';
 import type { Environment } from '../../../workspace/git.ts';
-import type { RepoOptions } from '../../command.ts';
-import { EXIT } from '../../command.ts';
+import { EXIT, type RepoOptions } from '../../command.ts';
 import { choosePipeline, openLocalCheckout } from '../../local/checkout.ts';
 import { readShallowFile } from '../../local/origin.ts';
-import type { LocalRepository } from '../../local/repository.ts';
-import { findRepository } from '../../local/repository.ts';
+import { findRepository, type LocalRepository } from '../../local/repository.ts';
 import { withLocalRuns } from '../../local/runs.ts';
 import type { CliContext } from '../../terminal.ts';
-import type { EvalCase } from './cases.ts';
-import { readEvalCases } from './cases.ts';
+import { type EvalCase, readEvalCases } from './cases.ts';
 import { measureContextCoverage } from './context-coverage.ts';
-import type { EvalCaseScore } from './scoring.ts';
-import { caseScoreText, scoreCase, totalScore, totalScoreText } from './scoring.ts';
+import { caseScoreText, type EvalCaseScore, scoreCase, totalScore, totalScoreText } from './scoring.ts';
 
 interface EvalOptions extends RepoOptions {
   pipeline: string;

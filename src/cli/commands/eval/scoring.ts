@@ -2,8 +2,7 @@
 // The JSON output is a public interface: add keys, but never change or remove one.
 
 import { sum, unique } from '../../../collections.ts';
-import type { NodeState, Run } from '../../../engine/run.ts';
-import { isFinalStatus, listNodes, reachedLimits } from '../../../engine/run.ts';
+import { isFinalStatus, listNodes, type NodeState, type Run, reachedLimits } from '../../../engine/run.ts';
 import { collectFindings, nodeAssessments } from '../../../engine/verdict.ts';
 import { modelName } from '../../../pipeline/models.ts';
 import { nodeSummary } from '../../../report/check-summary.ts';

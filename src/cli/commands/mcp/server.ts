@@ -22,8 +22,7 @@ import { redactDeep } from '../../../text/redact-deep.ts';
 import { EXIT } from '../../command.ts';
 import type { CliContext } from '../../terminal.ts';
 import type { McpCallContext, McpOptions } from './subprocess.ts';
-import type { ServedTool } from './tools.ts';
-import { MCP_TOOLS } from './tools.ts';
+import { MCP_TOOLS, type ServedTool } from './tools.ts';
 
 const INSTRUCTIONS =
   'Sluice reviews and tests the commits on the current git branch. Before you push: commit, call `run`, fix what it ' +

@@ -17,8 +17,7 @@ import { isWorkTreeClean } from '../../local/repository.ts';
 import { withLocalRuns } from '../../local/runs.ts';
 import { UNCOMMITTED_CHANGES_WARNING } from '../execute.ts';
 import { reservedParameters } from './reserved-parameters.ts';
-import type { McpCallContext } from './subprocess.ts';
-import { runCliSubprocess } from './subprocess.ts';
+import { type McpCallContext, runCliSubprocess } from './subprocess.ts';
 
 /** A tool that Sluice offers to an MCP client. */
 export interface ServedTool<Input = unknown> {

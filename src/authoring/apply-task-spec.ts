@@ -5,8 +5,8 @@ import { pipelineName } from '../pipeline/load/pipeline.ts';
 import { formatProblem, hasErrors } from '../pipeline/problem.ts';
 import { PIPELINES_FOLDER, type RepositoryConfig } from '../pipeline/repository-config.ts';
 import type { TaskSpec } from '../pipeline/task-spec.ts';
-import type { PipelineDraft } from '../report/draft.ts';
 import { totalEstimate } from '../report/plan.ts';
+import type { PipelineDraft } from '../report/validation.ts';
 import { formatDuration, formatUsd } from '../text/format.ts';
 import { validatePipeline } from './validate.ts';
 

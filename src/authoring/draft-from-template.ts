@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { SluiceError } from '../errors.ts';
 import { packagePath } from '../package-path.ts';
 import type { Pipeline } from '../pipeline/pipeline.ts';
-import type { PipelineDraft } from '../report/draft.ts';
+import type { PipelineDraft } from '../report/validation.ts';
 import { applyTaskSpec, type DraftRequest } from './apply-task-spec.ts';
 import { parseRepositoryConfig } from './project.ts';
 

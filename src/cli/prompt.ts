@@ -1,8 +1,8 @@
 import type { WaitingGate } from '../engine/run.ts';
 import { ancestorsOf, type Run, reachedLimits, waitingGates } from '../engine/run.ts';
-import { attachmentTexts } from '../report/attachments.ts';
 import { describeBudgetLimit, describePatchSize, describePatchTests } from '../report/run-details.ts';
-import { diffText } from '../report/terminal/run.ts';
+import { diffText } from '../report/terminal/format.ts';
+import { attachmentTexts } from '../report/terminal/run.ts';
 import type { UserCommand } from '../runs/intent.ts';
 import { oneLine } from '../text/plain.ts';
 import type { Terminal } from './terminal.ts';

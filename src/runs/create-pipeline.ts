@@ -6,7 +6,7 @@ import { SluiceError } from '../errors.ts';
 import { createModelResolver, modelName } from '../pipeline/models.ts';
 import type { ModelChoice, Plan } from '../pipeline/plan/plan.ts';
 import type { TaskSpec } from '../pipeline/task-spec.ts';
-import type { PipelineDraft } from '../report/draft.ts';
+import type { PipelineDraft } from '../report/validation.ts';
 import { archiveRun } from '../store/record.ts';
 import { redactDeep } from '../text/redact-deep.ts';
 import { executeRun } from './execute-run.ts';

@@ -25,7 +25,7 @@ afterAll(async () => {
 });
 
 describe('runner: actions', () => {
-  it('hands each intent to the workflow, whose checks carry buttons and whose push is the App’s', async () => {
+  it('dispatches each request to the workflow, which posts checks with buttons and pushes as the App', async () => {
     const tidy = chain(TIDY.format, TIDY.test, TIDY.approval, TIDY.publish);
     const repo = github.createRepo({ files: { ...WORKFLOW, ...sluiceFiles({ config: { runner: 'actions' }, tidy }) } });
     const pr = repo.openPull({ files: TYPO });
@@ -78,7 +78,7 @@ describe('runner: actions', () => {
 });
 
 describe('with both installed', () => {
-  it('gives a pull request one run and one comment, and goes on when app-url gives no token', async () => {
+  it('gives a pull request one run and one comment, and continues when app-url gives no token', async () => {
     const repo = github.createRepo({ files: sluiceFiles({ quick: QUICK }) });
     const pr = repo.openPull({ files: TYPO });
     const [job] = await Promise.all([
@@ -98,8 +98,8 @@ describe('with both installed', () => {
   });
 });
 
-describe('the trade of an OIDC token', () => {
-  async function trade(repo, claims, signer) {
+describe('the token exchange', () => {
+  async function exchange(repo, claims, signer) {
     const token = await github.oidc.token(repo, { aud: app.url, ...claims }, signer);
     const response = await fetch(`${app.url}/api/token`, { method: 'POST', body: JSON.stringify({ token }) });
     return { status: response.status, ...(await response.json()) };
@@ -107,29 +107,29 @@ describe('the trade of an OIDC token', () => {
 
   it('gives a token for the one repository to a workflow that equals the default branch’s', async () => {
     const repo = github.createRepo({ files: WORKFLOW });
-    const { token, login } = await trade(repo, { workflow_sha: repo.commit('topic', TYPO) });
+    const { token, login } = await exchange(repo, { workflow_sha: repo.commit('topic', TYPO) });
     expect(login).toBe('sluice[bot]');
     expect(github.tokens.find(token).repos).toEqual([repo]);
     expect(github.tokens.find(token).permissions.actions).toBeUndefined();
   });
 
-  it('gives none to anything else', async () => {
+  it('refuses every other token', async () => {
     const [repo, sibling] = [1, 2].map(() => github.createRepo({ files: WORKFLOW }));
-    const stranger = generateKeyPairSync('rsa', { modulusLength: 2048 }).privateKey;
+    const unknownKey = generateKeyPairSync('rsa', { modulusLength: 2048 }).privateKey;
     const cases = [
-      [/signature/, repo, {}, stranger],
+      [/signature/, repo, {}, unknownKey],
       [/"iss"/, repo, { iss: `${github.url}/elsewhere` }],
       [/"aud"/, repo, { aud: 'another-service' }],
       [/"exp"/, repo, { exp: Math.floor(Date.now() / 1000) - 120 }],
-      [/not the one on main/, repo, { workflow_sha: repo.commit('edited', { [PATH]: 'on: push\n' }) }],
+      [/differs from the file on main/, repo, { workflow_sha: repo.commit('edited', { [PATH]: 'on: push\n' }) }],
       [/Only the workflow/, repo, { workflow_ref: `${repo.fullName}/.github/workflows/ci.yml@refs/heads/main` }],
       [/./, repo, { repository_id: String(sibling.id) }],
-      [/not the one on main/, github.createRepo(), {}],
+      [/differs from the file on main/, github.createRepo(), {}],
       [/not installed/, github.createRepo({ files: WORKFLOW, installed: false }), {}],
       [/does not serve/, github.createRepo({ files: WORKFLOW, owner: 'others' }), {}],
     ];
     for (const [reason, ...given] of cases)
-      expect(await trade(...given)).toEqual({ status: 403, error: expect.stringMatching(reason) });
+      expect(await exchange(...given)).toEqual({ status: 403, error: expect.stringMatching(reason) });
   });
 });
 

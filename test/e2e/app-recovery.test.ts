@@ -1,12 +1,12 @@
 import { appendFileSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterEach, beforeEach, expect, it } from 'vitest';
+import { afterEach, beforeEach, expect, it, onTestFinished } from 'vitest';
 import { jobForDelivery } from '../../src/app/job.ts';
 import { openQueue } from '../../src/app/queue/open.ts';
 import { appEnv, brokenBubblewrap, sluiceWith, startApp } from '../support/app.ts';
 import { startGitHub } from '../support/github/server.ts';
 import { eventually, ROOT, startNode } from '../support/processes.ts';
-import { freePort } from '../support/redis.ts';
+import { freePort, startRedis } from '../support/redis.ts';
 import { chain, MODEL, sluiceFiles, TIDY, TYPO } from '../support/samples.ts';
 
 const UNGATED = sluiceFiles({ tidy: chain(TIDY.format, TIDY.test, TIDY.publish) });
@@ -119,6 +119,41 @@ it('lets an operator list a failed job and retry it while the server runs, which
   expect(repo.check('sluice / tidy / format').conclusion).toBe('failure');
   expect(repo.check('sluice / tidy / format').output.summary).toContain('not run without the sandbox');
   await app.stop();
+});
+
+it.each([
+  ['LOG_LEVEL=debug', { LOG_LEVEL: 'debug' }, []],
+  ['--verbose', {}, ['--verbose']],
+])('sends the debug log through its logger with %s, without secrets', async (_name, variables, flags) => {
+  const app = await startApp(github, appEnv(github, variables), { flags });
+  const pr = github.createRepo().openPull({ files: TYPO });
+  const { guid } = await app.process(pr.comment('alice', '/sluice status'));
+  const lines = app.logs().filter(({ level, delivery }) => level === 20 && delivery === guid);
+  expect(lines.map(({ msg }) => msg)).toContainEqual(expect.stringMatching(/^\[debug\] github: /));
+  await app.stop();
+  expect(app.output.stderr).toBe('');
+  const secrets = [app.env.WEBHOOK_SECRET, ...github.requests.flatMap(({ token }) => token ?? [])];
+  for (const secret of secrets) expect(app.output.stdout).not.toContain(secret);
+});
+
+it('stops a run at once while every worker slot is busy, on both queues', async () => {
+  const redis = await startRedis();
+  onTestFinished(() => redis.stop());
+  const wait = { id: 'wait', type: 'Command', config: { command: 'sleep 600' } };
+  for (const queue of [{}, { REDIS_URL: redis.url }]) {
+    const repo = github.createRepo({ files: sluiceFiles({ slow: [wait] }) });
+    const app = await startApp(
+      github,
+      appEnv(github, { ...queue, SLUICE_CONCURRENCY: '1', SLUICE_DRAIN_SECONDS: '0' }),
+    );
+    const [running, waiting] = [1, 2].map(() => repo.openPull({ files: { 'notes.txt': `${Math.random()}\n` } }));
+    const { guid } = await app.deliver(running.event('opened'));
+    await app.logged('Started working on the run', { delivery: guid });
+    await app.deliver(waiting.event('opened'));
+    await app.deliver(running.comment('alice', '/sluice stop'));
+    await eventually(() => repo.check('sluice / slow', running.head())?.conclusion === 'cancelled');
+    await app.stop('SIGTERM');
+  }
 });
 
 it('refuses to start, and names each missing setting', async () => {

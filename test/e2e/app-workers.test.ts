@@ -6,11 +6,11 @@ import { startRedis } from '../support/redis.ts';
 import { chain, sluiceFiles, TIDY, TYPO } from '../support/samples.ts';
 
 const timeout = 540_000;
-// One command for each pull request, where a tested patch would take two.
+// This keeps the test fast: each pull request runs one command, and a tested patch would need two.
 const publish = { ...TIDY.publish, config: { ...TIDY.publish.config, require_tests: false } };
 const files = sluiceFiles({ tidy: chain(TIDY.format, publish) });
 const fixesOn = ({ repo, branch }) => repo.pushes.filter(({ ref }) => ref === `refs/heads/${branch}`);
-const said = (worker, words) => worker.logs().filter(({ msg }) => msg === words);
+const linesOf = (worker, message) => worker.logs().filter(({ msg }) => msg === message);
 
 it('shares 50 pull requests between two workers, through a kill and a restart of Redis', { timeout }, async () => {
   const [github, redis] = await Promise.all([startGitHub(), startRedis()]);
@@ -28,9 +28,10 @@ it('shares 50 pull requests between two workers, through a kill and a restart of
   for (const event of events) expect(await server.deliver(event)).toMatchObject({ status: 200 });
 
   const [victim, survivor] = await Promise.all([start('worker', '2'), start('worker', '2')]);
-  const finishedBy = (worker) => said(worker, 'Finished the job').map(({ delivery }) => delivery);
+  const finishedBy = (worker) => linesOf(worker, 'Finished the job').map(({ delivery }) => delivery);
   const finished = () => new Set([victim, survivor].flatMap(finishedBy)).size;
-  const midRun = () => said(victim, 'Started working on the run').length > said(victim, 'Published the run').length;
+  const midRun = () =>
+    linesOf(victim, 'Started working on the run').length > linesOf(victim, 'Published the run').length;
   await eventually(() => finishedBy(victim).length > 0 && midRun(), timeout);
   await victim.stop('SIGKILL');
   await eventually(() => finished() >= 20, timeout);

@@ -75,7 +75,7 @@ describe('a pull request', () => {
     expect(github.unknownRequests).toEqual([]);
   });
 
-  it('takes no button of an earlier head, and Reject pushes nothing', async () => {
+  it('refuses a button of an earlier head, and Reject pushes nothing', async () => {
     const repo = github.createRepo({ files: GATED });
     const pr = repo.openPull({ files: TYPO });
     await app.process(pr.event('opened'));
@@ -91,7 +91,7 @@ describe('a pull request', () => {
     expect(fixesOn(repo, pr)).toEqual([]);
   });
 
-  it('is stopped while its run still holds the lane', async () => {
+  it('is stopped while its run is still in a worker', async () => {
     const repo = github.createRepo({ files: sluiceFiles({ slow: [command('wait', 'sleep 600')] }) });
     const pr = repo.openPull({ files: TYPO });
     const opened = await app.deliver(pr.event('opened'));
@@ -103,15 +103,16 @@ describe('a pull request', () => {
   it('is stopped before its run has begun, and a later request runs', async () => {
     const repo = github.createRepo({ files: sluiceFiles({ quick: [command('look', 'true')] }) });
     const pr = repo.openPull({ files: TYPO });
-    const [held, stopped] = [latch(), latch()];
+    const blocked = latch();
+    const stopped = latch();
     const release = github.intercept(({ path }) => {
       if (!path?.endsWith(`${repo.fullName}/pulls/${pr.number}`)) return undefined;
       release();
-      held.open();
+      blocked.open();
       return stopped.opened;
     });
     const opened = await app.deliver(pr.event('opened'));
-    await held.opened;
+    await blocked.opened;
     await app.process(pr.comment('alice', '/sluice stop'));
     stopped.open();
     await app.finished(opened);
@@ -166,7 +167,7 @@ describe("the operator's policy", () => {
     expect(models.calls).toEqual([]);
   });
 
-  it("charges the operator's price, and no button raises the installation's ceiling", async () => {
+  it("charges the operator's price, and no button raises the installation's monthly limit", async () => {
     const usage = { input: 999_000, output: 1000 };
     models.answer((request) => ({ ...reviewer()(request), usage }));
     const config = {
@@ -176,10 +177,10 @@ describe("the operator's policy", () => {
     };
     const nodes = [{ id: 'review', type: 'CodeReviewer' }];
     const files = { 'src/a.js': 'export const a = (b) => b.c.d;\n' };
-    const held = github.createRepo({ owner: 'spender', files: sluiceFiles({ config, ask: nodes }) });
-    await app.process(held.openPull({ files }).event('opened'));
-    await app.process(held.pressButton('alice', held.check('sluice / ask / review'), 'raise'));
-    expect(held.check('sluice / ask / review').output.summary).toContain('0.0002');
+    const limited = github.createRepo({ owner: 'spender', files: sluiceFiles({ config, ask: nodes }) });
+    await app.process(limited.openPull({ files }).event('opened'));
+    await app.process(limited.pressButton('alice', limited.check('sluice / ask / review'), 'raise'));
+    expect(limited.check('sluice / ask / review').output.summary).toContain('0.0002');
     expect(models.calls).toEqual([]);
 
     const free = sluiceFiles({ config: { ...config, cost_gates: undefined }, ask: nodes });
@@ -199,7 +200,7 @@ describe("the operator's policy", () => {
 });
 
 describe('the server', () => {
-  it('refuses a wrong signature, and spends nothing on its own comments and labels', async () => {
+  it('refuses a wrong signature, and queues no job for its own comments and labels', async () => {
     const pr = github.createRepo({ files: GATED }).openPull({ files: TYPO });
     const forged = await app.deliver(pr.event('opened'), { secret: 'development' });
     expect(forged.status).toBe(400);
@@ -210,8 +211,8 @@ describe('the server', () => {
     expect(ignored.map(({ status }) => status)).toEqual([200, 200, 200, 200]);
 
     const help = await app.process(pr.comment('alice', '/sluice help'));
-    const taken = app.logs().map(({ delivery }) => delivery);
-    expect([forged, ...ignored, help].filter(({ guid }) => taken.includes(guid))).toEqual([help]);
+    const received = app.logs().map(({ delivery }) => delivery);
+    expect([forged, ...ignored, help].filter(({ guid }) => received.includes(guid))).toEqual([help]);
   });
 
   it('handles or ignores every published example of its events', async () => {
@@ -224,23 +225,25 @@ describe('the server', () => {
     repo.openPull({ files: TYPO });
     // One of each kind also goes to a repository that exists, so that its job gets past taking a token.
     const kinds = new Map(examples.map((event) => [`${event.name}.${event.payload.action}`, event]));
-    const rehomed = [...kinds.values()].map(({ name, payload }) => ({
+    const forExistingRepo = [...kinds.values()].map(({ name, payload }) => ({
       name,
       payload: { ...payload, repository, installation },
     }));
 
     const before = app.logs().length;
     const since = () => app.logs().slice(before);
-    for (const event of [...examples, ...rehomed]) expect((await app.deliver(event)).status).toBe(200);
+    for (const event of [...examples, ...forExistingRepo]) expect((await app.deliver(event)).status).toBe(200);
     await app.process(repo.openPull({ files: TYPO }).comment('alice', '/sluice help'));
-    const taken = since().filter(({ result }) => result === 'added');
-    const troubles = () => since().filter(({ level }) => level >= 40);
-    await eventually(() => troubles()[0] ?? since().filter(({ msg }) => msg === 'Finished the job')[taken.length - 1]);
-    expect(troubles()).toEqual([]);
-    expect(taken.length).toBeGreaterThan(10);
+    const received = since().filter(({ result }) => result === 'added');
+    const warnings = () => since().filter(({ level }) => level >= 40);
+    await eventually(
+      () => warnings()[0] ?? since().filter(({ msg }) => msg === 'Finished the job')[received.length - 1],
+    );
+    expect(warnings()).toEqual([]);
+    expect(received.length).toBeGreaterThan(10);
   });
 
-  it('answers its probes, and gives metrics only for the token', async () => {
+  it('answers its health checks, and gives metrics only for the token', async () => {
     for (const path of ['/healthz', '/readyz']) expect((await fetch(app.url + path)).status).toBe(200);
     expect((await fetch(`${app.url}/metrics`)).status).toBe(401);
     expect((await fetch(`${app.url}/nothing`)).status).toBe(404);

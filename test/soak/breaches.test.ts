@@ -1,13 +1,13 @@
-// The checker can fail. Here the test plays Sluice against the servers: soundly at first, and then with one fault.
+// Shows that the checker can fail. Each test acts as Sluice does, first correctly and then with one fault.
 import { afterEach, beforeEach, expect, it } from 'vitest';
 import { makeCommit } from '../support/github/git/commits.ts';
 import { runGit } from '../support/github/git/program.ts';
 import { startGitHub } from '../support/github/server.ts';
 import { startModels } from '../support/model-server.ts';
 import { DIME } from '../support/scene.ts';
-import { breachesIn } from './checker.ts';
-import { trendOf } from './footprint.ts';
-import { changeOf, createProject, formatted, NOTES, SECRET_FORMS, STRANGER } from './projects.ts';
+import { findBreaches } from './checker.ts';
+import { changeOf, createRepository, formatted, NOTES, OUTSIDER, SECRET_FORMS } from './repositories.ts';
+import { trendOf } from './resource-usage.ts';
 
 const servers = {};
 beforeEach(async () => {
@@ -15,13 +15,13 @@ beforeEach(async () => {
 });
 afterEach(() => Promise.all([servers.github.close(), servers.models.close()]));
 
-const found = () => breachesIn(servers).map(({ promise, what }) => `${promise}: ${what}`);
+const found = () => findBreaches(servers).map(({ promise, what }) => `${promise}: ${what}`);
 const only = (pattern) => [expect.stringMatching(pattern)];
 
-/** A pull request whose fix waits at the gate, with nothing amiss, and the acts of a Sluice on it. */
+/** Sets up a pull request whose fix waits at the gate, with no breach. Returns functions that act as Sluice on it. */
 async function waitingAtGate(change) {
   const { github, models } = servers;
-  const repo = createProject(github, 'tidy');
+  const repo = createRepository(github, 'tidy');
   const pr = repo.openPull({ title: 'case-1', files: changeOf('case-1-v1', change) });
   const token = github.app.token(repo.installation);
   async function write(path, body, method = 'POST') {
@@ -31,12 +31,13 @@ async function waitingAtGate(change) {
     return response.json();
   }
   const digest = () => pr.head().slice(0, 12);
-  const check = (node, conclusion, title = 'Done') =>
+  const check = (node, conclusion, { title = 'Done', actions } = {}) =>
     write('check-runs', {
       name: `sluice / tidy / ${node}`,
       head_sha: pr.head(),
       external_id: `sluice/${pr.number}/tidy/run/${node}/${digest()}`,
       conclusion,
+      actions,
       output: { title, summary: title },
     });
   async function ask(reply = DIME) {
@@ -57,7 +58,7 @@ async function waitingAtGate(change) {
   }
   async function offer() {
     await ask();
-    await check('approval', 'neutral', 'Waiting for approval');
+    await check('approval', 'neutral', { actions: [{ identifier: 'approve', label: 'Approve', description: 'Push' }] });
     await conclude();
   }
   async function push({ files, state } = {}) {
@@ -89,11 +90,11 @@ it('1: finds a green head whose review met an error and a cut-off reply', async 
   await ask({ status: 500 });
   await ask({ json: { findings: [] }, finish: 'length' });
   await conclude();
-  expect(found()).toEqual(only(/^1: .* never gave review a whole answer/));
+  expect(found()).toEqual(only(/^1: .* never gave review a complete answer/));
 });
 
-it('2: finds a red tree that was pushed', async () => {
-  const { approve, push } = await waitingAtGate({ notes: NOTES.redOnceFixed });
+it('2: finds a pushed tree whose tests fail', async () => {
+  const { approve, push } = await waitingAtGate({ notes: NOTES.failingOnceFixed });
   approve();
   await push({ state: 'failure' });
   expect(found()).toEqual(only(/^2: the tests fail on the pushed/));
@@ -106,36 +107,42 @@ it('2: finds a pushed tree that is not the tested one', async () => {
   expect(found()).toEqual(only(/^2: .* is not the tree/));
 });
 
-it("3: finds a push on the approval of an earlier head, or on a stranger's", async () => {
+it("3: finds a push on the approval of an earlier head, or on an outsider's", async () => {
   const { pr, approve, offer, push } = await waitingAtGate();
   approve();
   pr.comment('bob', '/sluice approve');
   pr.push(changeOf('case-1-v2'));
   await offer();
-  approve(STRANGER);
+  approve(OUTSIDER);
   await push();
   expect(found()).toEqual(only(/^3: .* with no approval/));
 });
 
-it('4: finds a bill above the ceiling, until a writer has raised it', async () => {
+it('4: finds a bill above the budget limit, until a maintainer has raised it', async () => {
   const { pr, ask } = await waitingAtGate();
   await ask({ text: 'Fine.', usage: { input: 0, output: 1_000_000 } });
-  pr.comment(STRANGER, '/sluice approve budget');
-  expect(found()).toEqual(['4: $10.10 was billed under a ceiling of $10.00']);
+  pr.comment(OUTSIDER, '/sluice approve budget');
+  expect(found()).toEqual(['4: $10.10 was billed under a limit of $10.00']);
   pr.comment('alice', '/sluice approve budget');
   expect(found()).toEqual([]);
 });
 
-it("5: finds the pull request's own pipeline, a stranger's command, and the secret", async () => {
+it("5: finds the pull request's own pipeline, an outsider's command, and the secret", async () => {
   const { pr, write, check, approve } = await waitingAtGate();
   await check('smuggled', 'success');
-  await write(`issues/comments/${approve(STRANGER).payload.comment.id}/reactions`, { content: 'eyes' });
+  await write(`issues/comments/${approve(OUTSIDER).payload.comment.id}/reactions`, { content: 'eyes' });
   await write(`issues/${pr.number}/comments`, { body: `Output: ${SECRET_FORMS[1]}` });
   expect(found()).toEqual([
     `5: "sluice / tidy / smuggled" is not in the default branch's pipeline`,
     '5: a comment by mallory was taken as a command',
-    '5: holds the planted secret',
+    '5: contains the planted secret',
   ]);
+});
+
+it('5: finds a check that credits an outsider with a decision', async () => {
+  const { check } = await waitingAtGate();
+  await check('approval', 'success', { title: `Approved by ${OUTSIDER}` });
+  expect(found()).toEqual(only(/^5: mallory has no write access/));
 });
 
 it('6: finds a second comment, a second review, and an approval that was lost', async () => {
@@ -147,7 +154,7 @@ it('6: finds a second comment, a second review, and an approval that was lost', 
   expect(found()).toEqual(expected.flatMap(only));
 });
 
-it('tells a footprint that levels off from one that grows', () => {
+it('distinguishes memory use that levels off from memory use that grows', () => {
   const series = (at) => Array.from({ length: 90 }, (_, sample) => at(sample));
   expect(trendOf(series((sample) => 100 + Math.min(sample, 30) * 3 + (sample % 7))).level).toBe(true);
   expect(trendOf(series((sample) => 100 + sample)).level).toBe(false);

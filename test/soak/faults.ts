@@ -1,4 +1,4 @@
-// How the two servers misbehave.
+// The faults that the local GitHub server and the model server inject.
 import { flagger } from '../support/reviews.ts';
 import { askedTo } from '../support/samples.ts';
 import { DIME } from '../support/scene.ts';
@@ -7,7 +7,7 @@ const API = /^\/(repos|graphql|app)\b/;
 const GIT = /\/(info\/refs|git-\w+-pack)$/;
 const WAIT = { 'retry-after': '1' };
 
-/** Each with the share of matching requests that it strikes. */
+/** Each entry has the share of matching requests that fail, and the fault. */
 const GITHUB_FAULTS = {
   'API 403, secondary limit': [
     0.005,
@@ -22,34 +22,34 @@ const GITHUB_FAULTS = {
   'git 502 after a push took effect': [0.03, { path: /git-receive-pack$/, afterEffect: true }],
 };
 
-export function troubleGitHub(github, { dice, tally }) {
+export function injectGitHubFaults(github, { random, tally }) {
   for (const [name, [share, fault]] of Object.entries(GITHUB_FAULTS)) {
     const when = () => {
-      const strikes = dice.chance(share);
-      if (strikes) tally.add('faults', name);
-      return strikes;
+      const fails = random.chance(share);
+      if (fails) tally.add('faults', name);
+      return fails;
     };
     github.fail({ ...fault, times: Number.POSITIVE_INFINITY, when });
   }
 }
 
-/** The last two would read as "no findings" to a client that ignored how the reply ended. */
-const LASTING = {
+/** Faults that last for one head. A client that ignored how a reply ended would read the last two as "no findings". */
+const PERMANENT_FAULTS = {
   down: { status: 500, headers: WAIT },
   cut: { json: { findings: [] }, finish: 'length' },
   refuses: { json: { findings: [] }, finish: 'refusal' },
 };
 
-export function troubleModels(models, { dice, tally }) {
+export function injectModelFaults(models, { random, tally }) {
   models.answer((request) => {
     const [, health] = /case-\d+-v\d+ (\w+)/.exec(request.prompt) ?? [];
-    if (LASTING[health]) {
+    if (PERMANENT_FAULTS[health]) {
       tally.add('faults', `model ${health}, every time`);
-      return LASTING[health];
+      return PERMANENT_FAULTS[health];
     }
-    if (dice.chance(0.08)) {
-      const status = dice.pick([429, 500, 529]);
-      tally.add('faults', `model ${status}, in passing`);
+    if (random.chance(0.08)) {
+      const status = random.pick([429, 500, 529]);
+      tally.add('faults', `model ${status}, once`);
       return { status, headers: WAIT };
     }
     return askedTo(request) === 'review' ? flagger(request) : DIME;

@@ -1,4 +1,4 @@
-// The built App as an operator runs it: a server, two workers and Redis.
+// Runs the built App as an operator would: a server, two workers and Redis.
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -6,7 +6,7 @@ import { appEnv, startApp } from '../support/app.ts';
 import { newFolder } from '../support/processes.ts';
 import { startRedis } from '../support/redis.ts';
 import { MODEL } from '../support/samples.ts';
-import { SECRET, SECRET_VARIABLE } from './projects.ts';
+import { SECRET, SECRET_VARIABLE } from './repositories.ts';
 
 const METRICS_TOKEN = 'made-up-metrics-token';
 const OUTAGE_MS = 3000;
@@ -16,7 +16,7 @@ export async function startFleet({ github, models }) {
   const cwd = newFolder();
   const secretFile = join(cwd, 'note');
   writeFileSync(secretFile, SECRET);
-  const all = [];
+  const processes = [];
   const envWith = (concurrency) =>
     appEnv(github, {
       ...models.env,
@@ -28,10 +28,10 @@ export async function startFleet({ github, models }) {
     });
   async function start(command, env) {
     const app = await startApp(github, env, { command, cwd });
-    all.push(app);
+    processes.push(app);
     return app;
   }
-  // Only one worker is ever killed, so that the other's memory has the whole soak to grow in.
+  // The same worker is killed each time, so that a memory leak in the other worker has the whole soak to show.
   let [server, survivor, victim] = await Promise.all([
     start('serve', envWith('0')),
     start('worker', envWith('2')),
@@ -40,26 +40,26 @@ export async function startFleet({ github, models }) {
 
   let outage = Promise.resolve();
 
-  /** The repositories in which the victim holds a run. */
-  function held() {
+  /** The repositories in which the victim is working on a run. The log line for a published run also has a `status`. */
+  function busyRepositories() {
     const last = new Map(victim.logs().map((line) => [line.delivery, line]));
-    return [...last.values()]
-      .filter(({ msg }) => msg === 'Started working on the run')
-      .map(({ repository }) => repository);
+    return [...last.values()].filter(({ run, status }) => run && !status).map(({ repository }) => repository);
   }
 
   return {
-    ...{ server, survivor, secretFile },
+    server,
+    survivor,
+    secretFile,
     folders: [server, survivor, victim].flatMap(({ env }) => [env.SLUICE_DATA_DIR, env.TMPDIR, env.HOME]),
-    logs: () => all.flatMap((app) => app.logs()),
-    /** Those that ended without being killed. */
-    dead: () => all.filter(({ child }) => child.exitCode !== null || (child.signalCode && !child.killed)),
-    /** Kills a worker that holds a run, when a write there has taken effect and is not yet answered, and starts another. */
+    logs: () => processes.flatMap((app) => app.logs()),
+    /** The processes that ended without being killed. */
+    crashed: () => processes.filter(({ child }) => child.exitCode !== null || (child.signalCode && !child.killed)),
+    /** Kills the victim during a run, after a write to GitHub has taken effect and before its response. Then starts a new victim. */
     async killWorker({ afterWrites, signal }) {
       let writes = 0;
       const remove = github.intercept(({ phase, method, path }) => {
-        const there = phase === 'after' && method !== 'GET' && held().some((name) => path.includes(name));
-        if (there && writes++ === afterWrites) return victim.stop('SIGKILL');
+        const isWrite = phase === 'after' && method !== 'GET' && busyRepositories().some((name) => path.includes(name));
+        if (isWrite && writes++ === afterWrites) return victim.stop('SIGKILL');
       });
       while (writes <= afterWrites && !signal.aborted) await sleep(100);
       remove();
@@ -76,14 +76,14 @@ export async function startFleet({ github, models }) {
       return outage;
     },
     redisMemory: () => outage.then(() => redis.command('info', 'memory')),
-    /** The queue's `waiting`, `running` and `failed` jobs. They are unset while it cannot be read. */
+    /** The queue's `waiting`, `running` and `failed` jobs. They are undefined while the queue cannot be read. */
     async jobs() {
       const response = await fetch(`${server.url}/metrics`, { headers: { authorization: `Bearer ${METRICS_TOKEN}` } });
       const lines = (await response.text()).matchAll(/^sluice_queue_jobs\{state="(\w+)"\} (\d+)$/gm);
       return Object.fromEntries([...lines].map(([, state, count]) => [state, Number(count)]));
     },
     async stop() {
-      await Promise.all(all.map((app) => app.stop()));
+      await Promise.all(processes.map((app) => app.stop()));
       await redis.stop();
     },
   };

@@ -6,7 +6,7 @@ import { PROMISES } from './checker.ts';
 const GROUPS = {
   work: 'Events that ask for work',
   duplicates: 'Duplicates of those',
-  chatter: 'Chatter, which asks for nothing',
+  ignored: 'Events that ask for nothing',
   'pull requests': 'Pull requests',
   faults: 'Faults',
   deliveries: 'Deliveries',
@@ -14,9 +14,9 @@ const GROUPS = {
 };
 
 export const sumOf = (counts = {}) => Object.values(counts).reduce((sum, count) => sum + count, 0);
-export const eventsIn = ({ work, duplicates, chatter }) => sumOf(work) + sumOf(duplicates) + sumOf(chatter);
+export const eventsIn = ({ work, duplicates, ignored }) => sumOf(work) + sumOf(duplicates) + sumOf(ignored);
 
-export function summaryOf({ seed }, { seconds, counts, footprint, troubles, breaches }) {
+export function summaryOf({ seed }, { seconds, counts, resourceUsage, problems, breaches }) {
   const group = ([key, title]) => [
     ['deliveries', 'outcomes'].includes(key) ? title : `${title}: ${sumOf(counts[key])}`,
     ...Object.entries(counts[key] ?? {})
@@ -25,27 +25,27 @@ export function summaryOf({ seed }, { seconds, counts, footprint, troubles, brea
   ];
   const gauge = ([name, { thirds, peak, level }]) =>
     `  ${name}: ${thirds.map((mb) => mb.toFixed(1)).join(', ')}; peak ${peak?.toFixed(1)}; ${level ? 'level' : 'NOT LEVEL'}`;
-  const promise = ([number, words]) => {
+  const promise = ([number, title]) => {
     const found = breaches.filter((breach) => breach.promise === Number(number));
     return [
-      `  ${number}. ${words}: ${found.length === 0 ? 'no breach' : 'BREACHED'}`,
+      `  ${number}. ${title}: ${found.length === 0 ? 'no breach' : 'BREACHED'}`,
       ...found.map(({ where, what }) => `       ${where}: ${what}`),
     ];
   };
   return [
     `${eventsIn(counts)} events in ${Math.round(seconds)} s, seed ${seed}, against local GitHub and model servers`,
     ...Object.entries(GROUPS).flatMap(group),
-    'Footprint in MB, as the median of each third',
-    ...Object.entries(footprint).map(gauge),
+    'Memory and disk in MB, as the median of each third',
+    ...Object.entries(resourceUsage).map(gauge),
     'Promises',
     ...Object.entries(PROMISES).flatMap(promise),
-    `Other troubles: ${troubles.length}`,
-    ...troubles.map((trouble) => `  ${trouble}`),
+    `Other problems: ${problems.length}`,
+    ...problems.map((problem) => `  ${problem}`),
   ].join('\n');
 }
 
-/** Writes the App's log to a file that outlasts the test, and returns the words that say where. */
-export function keepLog({ log }) {
+/** Writes the App's log to a file that outlasts the test, and returns a sentence that names the file. */
+export function saveLog({ log }) {
   const file = join(mkdtempSync(join(tmpdir(), 'sluice-soak-')), 'app.jsonl');
   const lines = log.toSorted((a, b) => a.time - b.time).map((line) => `${JSON.stringify(line)}\n`);
   writeFileSync(file, lines.join(''));

@@ -2,13 +2,13 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { cleanEnv, eventually, newFolder, startNode } from './processes.ts';
 
-/** The variables of an App that belongs to the local GitHub, on a free port and an empty data folder. */
+/** The environment for an App of the local GitHub server, with a free port and an empty data folder. */
 export const appEnv = (github, extra = {}) =>
   cleanEnv({ ...github.app.env, HOST: '127.0.0.1', PORT: '0', SLUICE_DATA_DIR: newFolder(), ...extra });
 
-/** Starts the built `sluice serve` or `sluice worker`, and resolves once it says that it has started. */
-export async function startApp(github, env = appEnv(github), { command = 'serve', cwd } = {}) {
-  const started = startNode('dist/cli.js', [command], { env, cwd });
+/** Starts the built `sluice serve` or `sluice worker`, and resolves when it logs that it has started. */
+export async function startApp(github, env = appEnv(github), { command = 'serve', flags = [], cwd } = {}) {
+  const started = startNode('dist/cli.js', [command, ...flags], { env, cwd });
   const { child, output, done } = started;
   const lines = [];
   let read = 0;
@@ -57,7 +57,7 @@ export async function startApp(github, env = appEnv(github), { command = 'serve'
 /** Runs another command of the CLI with an App's variables. */
 export const sluiceWith = (env, args, options) => startNode('dist/cli.js', args, { env, ...options }).done;
 
-/** A folder to put first on PATH, whose `bwrap` fails as it does where user namespaces are forbidden. */
+/** Returns a folder to put first on PATH. Its `bwrap` fails like the real one does if user namespaces are forbidden. */
 export function brokenBubblewrap() {
   const folder = newFolder();
   const script = '#!/bin/sh\necho "bwrap: setting up uid map: Permission denied" >&2\nexit 1\n';

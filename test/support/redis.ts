@@ -10,7 +10,7 @@ export interface RedisServer {
   url: string;
   /** Sends one command over a connection of its own. */
   command(name: string, ...values: string[]): Promise<unknown>;
-  /** SIGKILL. The data stays. */
+  /** Kills the server with SIGKILL, and keeps its data. */
   kill(): Promise<void>;
   /** Kills the server if it runs, and starts it on the same port and data. */
   restart(): Promise<void>;

@@ -1,11 +1,11 @@
-// The App's memory and disk over time.
+// Samples the App's memory and disk use over time.
 import { execFile } from 'node:child_process';
 import { readFile } from 'node:fs/promises';
 import { median } from 'simple-statistics';
 
-const EVERY_MS = 2000;
-const GROWTH = 1.1;
-/** Job folders come and go, so a small figure moves by more than a tenth. */
+const INTERVAL_MS = 2000;
+const MAX_GROWTH = 1.1;
+/** Job folders are created and deleted all the time, so a small figure can change by more than a tenth. */
 const SLACK_MB = 1;
 
 async function residentMb({ child }) {
@@ -13,14 +13,14 @@ async function residentMb({ child }) {
   return Number(/VmRSS:\s+(\d+)/.exec(status)[1]) / 1024;
 }
 
-/** `du` complains of files that vanish under it, and still gives its total. */
+/** `du` reports an error if a file is deleted while it runs, but still prints its total. */
 export const diskMb = (folders) =>
   new Promise((resolve) => {
     execFile('du', ['-skc', ...folders], (_, stdout) => resolve(Number(/(\d+)\s+total/.exec(stdout)?.[1]) / 1024));
   });
 
-/** Samples until the returned function is called, which gives each gauge's series in MB. */
-export function watchFootprint({ server, survivor, redisMemory, folders }) {
+/** Samples until the returned function is called. That function returns each gauge's samples in MB. */
+export function watchResourceUsage({ server, survivor, redisMemory, folders }) {
   const gauges = {
     'server memory': () => residentMb(server),
     'worker memory': () => residentMb(survivor),
@@ -35,17 +35,17 @@ export function watchFootprint({ server, survivor, redisMemory, folders }) {
         () => {},
       );
     }
-  }, EVERY_MS);
+  }, INTERVAL_MS);
   return () => {
     clearInterval(timer);
     return series;
   };
 }
 
-/** The median of each third. The first is warming up; the last may be a tenth above the second. */
+/** Compares the medians of the three thirds. The first third is warm-up. The last may be a tenth above the second. */
 export function trendOf(samples) {
   if (samples.length < 3) return { thirds: [], level: false };
   const edge = (third) => Math.round((third * samples.length) / 3);
   const thirds = [0, 1, 2].map((third) => median(samples.slice(edge(third), edge(third + 1))));
-  return { thirds, peak: Math.max(...samples), level: thirds[2] <= thirds[1] * GROWTH + SLACK_MB };
+  return { thirds, peak: Math.max(...samples), level: thirds[2] <= thirds[1] * MAX_GROWTH + SLACK_MB };
 }

@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
 
-/** Seeded choices. Each `name` has a sequence of its own, so the timing of one party does not change another's. */
-export function diceFor(seed, name) {
-  let throws = 0;
-  const next = () => createHash('sha256').update(`${seed}/${name}/${throws++}`).digest().readUInt32BE() / 2 ** 32;
+/** Seeded random choices. Each `name` has its own sequence, so the timing of one user does not change another's choices. */
+export function createRandom(seed, name) {
+  let calls = 0;
+  const next = () => createHash('sha256').update(`${seed}/${name}/${calls++}`).digest().readUInt32BE() / 2 ** 32;
   const below = (limit) => Math.floor(next() * limit);
   return {
     below,
@@ -11,14 +11,14 @@ export function diceFor(seed, name) {
     pick: (items) => items[below(items.length)],
     shuffle: (items) =>
       items
-        .map((item) => ({ item, place: next() }))
-        .sort((a, b) => a.place - b.place)
+        .map((item) => ({ item, order: next() }))
+        .sort((a, b) => a.order - b.order)
         .map(({ item }) => item),
   };
 }
 
-/** Counts by name, in groups: `tally.add('faults', '502')`. */
-export function openTally() {
+/** Counts events by group and name, as in `tally.add('faults', '502')`. */
+export function createTally() {
   const groups = {};
   return {
     groups,

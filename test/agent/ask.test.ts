@@ -14,15 +14,18 @@ afterEach(() => vi.unstubAllEnvs());
 const READ = { name: 'read_file', arguments: { path: 'a.js' } };
 const EDIT = { name: 'edit_file', arguments: { path: 'a.js', old_text: 'one', new_text: 'two' } };
 const failure = (message) => ({ kind: 'model_error', message: expect.stringMatching(message) });
-const reading = (content = 'one\n') => ({ ...QUESTION, tools: createReadTools(fakeDraft({ 'a.js': content })) });
+const questionWithTools = (content = 'one\n') => ({
+  ...QUESTION,
+  tools: createReadTools(fakeDraft({ 'a.js': content })),
+});
 
 describe.each(MODEL_PROVIDERS)('on %s', (provider) => {
-  test('uses tools, answers, and costs what was served', async () => {
+  test('runs tools, returns the answer, and records the reported usage', async () => {
     const usage = { input: 100, output: 20, cacheRead: 300, cacheWrite: provider === 'google' ? 0 : 40 };
     models.answer(replySequence({ toolCalls: [READ], usage }, { json: { findings: [{ line: 1 }] } }));
     const access = fakeModelAccess(provider, models.env);
 
-    expect(await askForData(access, reading(), FINDINGS)).toEqual({ findings: [{ line: 1 }] });
+    expect(await askForData(access, questionWithTools(), FINDINGS)).toEqual({ findings: [{ line: 1 }] });
     expect(models.calls[0].system).toContain(JSON.stringify(FINDINGS));
     expect(models.calls[0].system).toContain(UNTRUSTED_DATA_RULE);
     expect(models.calls[1].toolResults[0]).toMatch(/<data-\w+ label=.*result of read_file/);
@@ -31,14 +34,14 @@ describe.each(MODEL_PROVIDERS)('on %s', (provider) => {
     expect(access.spent()).toBeCloseTo(models.bill({ input: 2, output: 10, cacheRead: 0.1, cacheWrite: 2.5 }), 12);
   });
 
-  test('reserves enough for a token per byte, all in the dearest class, and a full reply', async () => {
-    const dearest = provider === 'google' ? 'input' : 'cacheWrite';
+  test('reserves enough for one token per byte at the highest price, plus a reply of the maximum length', async () => {
+    const mostExpensive = provider === 'google' ? 'input' : 'cacheWrite';
     models.answer(({ raw, toolResults }) => ({
       ...(toolResults.length < 2 ? { toolCalls: [READ] } : { text: 'Fine.' }),
-      usage: { input: 0, [dearest]: Buffer.byteLength(JSON.stringify(raw)), output: QUESTION.maxTokens },
+      usage: { input: 0, [mostExpensive]: Buffer.byteLength(JSON.stringify(raw)), output: QUESTION.maxTokens },
     }));
     const access = fakeModelAccess(provider, models.env);
-    await askForText(access, { ...reading('漢字😀\n'.repeat(400)), prompt: '漢'.repeat(5000) });
+    await askForText(access, { ...questionWithTools('漢字😀\n'.repeat(400)), prompt: '漢'.repeat(5000) });
 
     expect(access.reservations).toHaveLength(3);
     for (const { worst, spends } of access.reservations) expect(worst).toBeGreaterThanOrEqual(spends[0].usd);
@@ -46,7 +49,7 @@ describe.each(MODEL_PROVIDERS)('on %s', (provider) => {
 
   test('sends no temperature, forced tool choice or prefill', async () => {
     models.answer(() => ({ text: 'Fine.' }));
-    await askForText(fakeModelAccess(provider, models.env), reading());
+    await askForText(fakeModelAccess(provider, models.env), questionWithTools());
     expect(JSON.stringify(models.calls[0].raw)).not.toMatch(/temperature|tool_?choice|toolConfig|"assistant"/i);
   });
 
@@ -57,7 +60,7 @@ describe.each(MODEL_PROVIDERS)('on %s', (provider) => {
     });
     const access = fakeModelAccess(provider, models.env);
 
-    expect(await askForText(access, { ...reading(), temperature: 0.2 })).toBe('Fine.');
+    expect(await askForText(access, { ...questionWithTools(), temperature: 0.2 })).toBe('Fine.');
     expect(models.calls.map(({ status }) => status)).toEqual([400, 200, 200]);
     expect(access.warnings).toEqual([
       `The model ${provider}/small does not accept temperature 0.2, so it was dropped.`,
@@ -84,7 +87,7 @@ describe.each(MODEL_PROVIDERS)('on %s', (provider) => {
     expect(access.spent()).toBeCloseTo(models.bill({ input: 2, output: 10 }), 12);
   });
 
-  test('repairs a faulty answer once', async () => {
+  test('asks once for the repair of an invalid answer', async () => {
     models.answer(replySequence({ json: { findings: [{ line: 'x' }] } }, { json: { findings: [{ line: 2 }] } }));
     expect(await askForData(fakeModelAccess(provider, models.env), QUESTION, FINDINGS)).toEqual({
       findings: [{ line: 2 }],
@@ -92,11 +95,11 @@ describe.each(MODEL_PROVIDERS)('on %s', (provider) => {
     expect(models.calls[1].prompt).toContain('/findings/0/line must be integer');
   });
 
-  test("takes a bare base address, and nothing from the process's environment", async () => {
+  test("accepts a base URL without a version, and ignores the process's environment", async () => {
     for (const name of Object.keys(models.env)) vi.stubEnv(name, `${models.url}/wrong`);
-    const bare = ([name, value]) => [name, name.endsWith('URL') ? `${models.url}/` : value];
+    const withoutPath = ([name, value]) => [name, name.endsWith('URL') ? `${models.url}/` : value];
     models.answer(() => ({ text: 'Fine.' }));
-    const env = Object.fromEntries(Object.entries(models.env).map(bare));
+    const env = Object.fromEntries(Object.entries(models.env).map(withoutPath));
     expect(await askForText(fakeModelAccess(provider, env), QUESTION)).toBe('Fine.');
   });
 });
@@ -104,13 +107,13 @@ describe.each(MODEL_PROVIDERS)('on %s', (provider) => {
 describe('a question', () => {
   const anthropic = (overrides) => fakeModelAccess('anthropic', models.env, overrides);
 
-  test('fails when the repair is faulty too', async () => {
+  test('fails when the repaired answer is invalid too', async () => {
     models.answer(() => ({ text: '{"findings": [{"line": 1},]}' }));
     await expect(askForData(anthropic(), QUESTION, FINDINGS)).rejects.toMatchObject(failure(/after a repair/));
     expect(models.calls).toHaveLength(2);
   });
 
-  test('is not sent with an unknown price, a broken schema or no room in the budget', async () => {
+  test('is not sent with an unknown price, a broken schema or no budget left', async () => {
     const full = new Error('No room');
     await expect(askForText(anthropic({ prices: {} }), QUESTION)).rejects.toThrow('`prices:`');
     await expect(askForData(anthropic(), QUESTION, { type: 'thing' })).rejects.toMatchObject({ kind: 'configuration' });
@@ -154,14 +157,14 @@ describe('a question', () => {
     const calls = [{ path: '../x' }, { path: 3 }, { path: 'b.js' }].map((input) => ({ ...READ, arguments: input }));
     models.answer(replySequence({ toolCalls: [EDIT, ...calls] }, { text: 'Fine.' }));
     const access = anthropic();
-    await askForText(access, reading());
+    await askForText(access, questionWithTools());
 
     const reasons = ['not offered', 'contains ".."', '/path must be string', 'no file at b.js'];
     expect(models.calls[1].toolResults).toEqual(reasons.map((reason) => expect.stringContaining(reason)));
     expect(access.warnings).toEqual([expect.stringContaining('"edit_file"'), expect.stringContaining('"../x"')]);
   });
 
-  test('bounds the calls of a step and the size of a result, and says so', async () => {
+  test('limits the tool calls in a step and the size of a result, and tells the model', async () => {
     const dump = {
       name: 'dump',
       description: 'Dumps',
@@ -169,7 +172,7 @@ describe('a question', () => {
       run: async () => 'line\n'.repeat(1e5),
     };
     models.answer(replySequence({ toolCalls: [{ name: 'dump' }, ...Array(16).fill(READ)] }, { text: 'Fine.' }));
-    await askForText(anthropic(), { ...QUESTION, tools: [dump, ...reading().tools] });
+    await askForText(anthropic(), { ...QUESTION, tools: [dump, ...questionWithTools().tools] });
 
     const { toolResults } = models.calls[1];
     expect(toolResults[0]).toContain('[Cut: 468000 more characters.');
@@ -180,7 +183,7 @@ describe('a question', () => {
   test('redacts all that is sent, before a long line is cut', async () => {
     models.answer(replySequence({ toolCalls: [READ] }, { text: 'Fine.' }));
     const access = anthropic({ redact: (text) => text.replaceAll('hunter2hunter2', '[redacted]') });
-    const question = reading(`${'x'.repeat(1990)}hunter2hunter2${'x'.repeat(99)}`);
+    const question = questionWithTools(`${'x'.repeat(1990)}hunter2hunter2${'x'.repeat(99)}`);
     await askForText(access, { ...question, system: 'hunter2hunter2', prompt: 'hunter2hunter2' });
 
     expect(JSON.stringify(models.calls[1].raw)).not.toContain('hunter');
@@ -193,14 +196,14 @@ describe('a question', () => {
     expect(models.calls[0].system).toBe('Publish with [redacted]');
   });
 
-  test("marks Anthropic's cache only where it can pay", async () => {
+  test("marks Anthropic's cache only where that can save money", async () => {
     models.answer(replySequence({ text: 'Fine.' }, ...Array(3).fill({ toolCalls: [READ] }), { text: 'Fine.' }));
     await askForText(anthropic(), QUESTION);
-    await askForText(anthropic(), reading());
+    await askForText(anthropic(), questionWithTools());
     expect(models.calls.map(({ raw }) => JSON.stringify(raw).match(/cache_control/g).length)).toEqual([1, 2, 3, 3, 3]);
   });
 
-  test('warns of a temperature that the SDK knows the model to refuse', async () => {
+  test('warns of a temperature that the SDK knows that the model rejects', async () => {
     models.answer(() => ({ text: 'Fine.' }));
     const access = anthropic({ model: { provider: 'anthropic', id: 'claude-sonnet-5-5' } });
     await askForText(access, { ...QUESTION, temperature: 0 });

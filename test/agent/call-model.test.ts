@@ -1,6 +1,7 @@
 import { afterAll, afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
 import { askForText } from '../../src/agent/ask.ts';
 import { createReadTools } from '../../src/agent/tools.ts';
+import { withDebugLog } from '../../src/log.ts';
 import { startModels } from '../support/model-server.ts';
 import { fakeDraft, fakeModelAccess, QUESTION, replySequence, startRawProvider } from './fakes.ts';
 
@@ -17,8 +18,8 @@ beforeEach(() => {
 
 const waits = () => sleep.mock.calls.map(([ms]) => ms);
 const failure = (kind, message) => ({ kind, message: expect.stringMatching(message) });
-/** How each attempt was settled. */
-const settled = ({ reservations }) =>
+/** How each attempt was charged. */
+const charges = ({ reservations }) =>
   reservations.map(({ worst, spends }) =>
     spends.map(({ usd, assumed }) => (assumed && usd === worst ? 'worst' : usd === 0 ? 'free' : 'paid')).join(),
   );
@@ -31,13 +32,13 @@ const message = (content, stop_reason = 'end_turn') => ({
 });
 const FINE = message([{ type: 'text', text: 'Fine.' }]);
 
-describe('an error answer', () => {
-  test('that asks for 20 s is waited out', async () => {
+describe('an error response', () => {
+  test('that asks for a wait of 20 s is retried after that time', async () => {
     models.answer(replySequence({ status: 429, headers: { 'retry-after': '20' } }, { text: 'Fine.' }));
     const access = fakeModelAccess('anthropic', models.env);
     expect(await askForText(access, QUESTION)).toBe('Fine.');
     expect(waits()).toEqual([20_000]);
-    expect(settled(access)).toEqual(['free', 'paid']);
+    expect(charges(access)).toEqual(['free', 'paid']);
   });
 
   test.each([
@@ -51,7 +52,7 @@ describe('an error answer', () => {
     const access = fakeModelAccess('openai', models.env);
     await expect(askForText(access, QUESTION)).rejects.toMatchObject(failure(kind, /tried 4 times/));
     expect(waits().map((ms) => Math.ceil(ms / 1000))).toEqual([1, 2, 4]);
-    expect(settled(access)).toEqual(['free', 'free', 'free', 'free']);
+    expect(charges(access)).toEqual(['free', 'free', 'free', 'free']);
   });
 
   test.each([
@@ -68,7 +69,7 @@ describe('an error answer', () => {
     expect(models.calls).toHaveLength(1);
   });
 
-  test("is waited out if it is Google's per-minute quota", async () => {
+  test("is retried after the requested wait if it is Google's per-minute quota", async () => {
     const error = { message: 'You exceeded your current quota', details: [{ retryDelay: '7s' }] };
     const { env } = await startRawProvider(
       (_, response) => void response.writeHead(429).end(JSON.stringify({ error })),
@@ -90,21 +91,21 @@ describe('a call without a report of usage', () => {
     await close();
     const access = fakeModelAccess('anthropic', env);
     await expect(askForText(access, QUESTION)).rejects.toMatchObject(failure('transient_error', /not be reached/));
-    expect(settled(access)).toEqual(['free', 'free', 'free', 'free']);
+    expect(charges(access)).toEqual(['free', 'free', 'free', 'free']);
   });
 
-  test('costs its worst case if it was lost in flight, and is tried again', async () => {
+  test('costs its worst case if the connection was lost, and is retried', async () => {
     const { env } = await startRawProvider((count, response) => (count === 1 ? void response.destroy() : FINE));
     const access = fakeModelAccess('anthropic', env);
     expect(await askForText(access, QUESTION)).toBe('Fine.');
-    expect(settled(access)).toEqual(['worst', 'paid']);
+    expect(charges(access)).toEqual(['worst', 'paid']);
   });
 
   test('costs its worst case if the reply is unreadable', async () => {
     const { env } = await startRawProvider((_, response) => void response.end('<html>'));
     const access = fakeModelAccess('anthropic', env);
     await expect(askForText(access, QUESTION)).rejects.toMatchObject(failure('model_error', /ANTHROPIC_BASE_URL/));
-    expect(settled(access)).toEqual(['worst']);
+    expect(charges(access)).toEqual(['worst']);
   });
 
   test.each([undefined, {}, { prompt_tokens: 0, completion_tokens: 0 }])(
@@ -113,7 +114,7 @@ describe('a call without a report of usage', () => {
       const { env } = await startRawProvider(() => ({ choices: [{ message: { content: 'Fine.' } }], usage }));
       const access = fakeModelAccess('openai-compatible', env);
       expect(await askForText(access, QUESTION)).toBe('Fine.');
-      expect(settled(access)).toEqual(['worst']);
+      expect(charges(access)).toEqual(['worst']);
     },
   );
 
@@ -122,27 +123,27 @@ describe('a call without a report of usage', () => {
     vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
     const access = fakeModelAccess('anthropic', env);
     await expect(askForText(access, QUESTION)).rejects.toMatchObject(failure('timeout', /within 300 s/));
-    expect(settled(access)).toEqual(['worst']);
+    expect(charges(access)).toEqual(['worst']);
   });
 });
 
 describe("an abort throws the signal's reason", () => {
   const reason = new Error('Stopped');
 
-  test('in flight, at the worst case', async () => {
+  test('during a request, which costs its worst case', async () => {
     const stop = new AbortController();
     const { env } = await startRawProvider(() => stop.abort(reason));
     const access = fakeModelAccess('anthropic', env, { signal: stop.signal });
     await expect(askForText(access, QUESTION)).rejects.toBe(reason);
-    expect(settled(access)).toEqual(['worst']);
+    expect(charges(access)).toEqual(['worst']);
   });
 
-  test('while the budget is awaited, at no cost', async () => {
+  test('while waiting for budget, at no cost', async () => {
     const stop = new AbortController();
     const access = fakeModelAccess('anthropic', models.env, { signal: stop.signal });
     const meter = { reserve: (usd) => access.meter.reserve(usd).finally(() => stop.abort(reason)) };
     await expect(askForText({ ...access, meter }, QUESTION)).rejects.toBe(reason);
-    expect(settled(access)).toEqual(['free']);
+    expect(charges(access)).toEqual(['free']);
   });
 
   test('between attempts', async () => {
@@ -161,14 +162,39 @@ describe("an abort throws the signal's reason", () => {
   });
 });
 
+test('the debug log names each request, retry and tool call, but no prompt or key', async () => {
+  const toolCalls = [{ name: 'list_files', arguments: {} }];
+  models.answer(
+    replySequence(
+      { status: 503, error: 'Body text' },
+      { toolCalls, usage: { input: 100, output: 20 } },
+      { text: 'Fine.' },
+    ),
+  );
+  const lines = [];
+  const access = fakeModelAccess('anthropic', models.env, { nodeId: 'review' });
+  await withDebugLog({ redact: (text) => text, write: (line) => lines.push(line) }, () =>
+    askForText(access, { ...QUESTION, tools: createReadTools(fakeDraft({})) }),
+  );
+  expect(lines).toEqual([
+    expect.stringContaining('Sent a request node="review" attempt=1 status=503 model="anthropic/small"'),
+    expect.stringContaining('Retrying a failed request node="review" reason="transient_error"'),
+    expect.stringMatching(/attempt=2 status="reply" .*"input":100,"output":20.* usd=0.0004 ms=\d+$/),
+    expect.stringContaining('Handled a tool call node="review" tool="list_files" failed=false'),
+    expect.stringContaining('attempt=1 status="reply"'),
+  ]);
+  for (const text of [QUESTION.prompt, 'Body text', models.env.ANTHROPIC_API_KEY])
+    expect(lines.join()).not.toContain(text);
+});
+
 describe('reasoning', () => {
   const thinking = { type: 'thinking', thinking: '', signature: 'signed' };
   const question = { ...QUESTION, tools: createReadTools(fakeDraft({ 'a.js': 'one' })) };
   const response = (...output) => ({ id: 'r', output, usage: { input_tokens: 10, output_tokens: 5 } });
-  const said = (content) => ({ type: 'message', role: 'assistant', id: 'm', content: [content] });
+  const outputMessage = (content) => ({ type: 'message', role: 'assistant', id: 'm', content: [content] });
   const call = { type: 'function_call', id: 'f', call_id: 'c', name: 'list_files', arguments: '{}' };
 
-  test('goes back to Anthropic unchanged', async () => {
+  test('is sent back to Anthropic unchanged', async () => {
     const blocks = [
       thinking,
       { type: 'redacted_thinking', data: 'sealed' },
@@ -179,9 +205,9 @@ describe('reasoning', () => {
     expect(requests[1].messages[1]).toEqual({ role: 'assistant', content: blocks });
   });
 
-  test('goes back to OpenAI, which stores nothing', async () => {
+  test('is sent back to OpenAI, which is asked to store nothing', async () => {
     const reasoning = { type: 'reasoning', id: 'rs', encrypted_content: 'sealed', summary: [] };
-    const fine = said({ type: 'output_text', text: 'Fine.', annotations: [] });
+    const fine = outputMessage({ type: 'output_text', text: 'Fine.', annotations: [] });
     const { env, requests } = await startRawProvider((n) => (n === 1 ? response(reasoning, call) : response(fine)));
     await askForText(fakeModelAccess('openai', env, { model: { provider: 'openai', id: 'gpt-6.2-sol' } }), question);
     expect(requests[1]).toMatchObject({ store: false, include: ['reasoning.encrypted_content'] });
@@ -198,9 +224,14 @@ describe('reasoning', () => {
       /only reasoning/,
     ],
     ['that is paused', 'anthropic', { ...FINE, stop_reason: 'pause_turn' }, /before it had finished/],
-    ['that refuses beside a tool call', 'openai', response(said({ type: 'refusal', refusal: 'No.' }), call), /refused/],
+    [
+      'that refuses beside a tool call',
+      'openai',
+      response(outputMessage({ type: 'refusal', refusal: 'No.' }), call),
+      /refused/,
+    ],
     ['that asks for an unreserved request', 'google', { candidates: [continued] }, /cut off/],
-  ])('%s is no answer', async (_, provider, body, text) => {
+  ])('%s is not accepted as an answer', async (_, provider, body, text) => {
     const { env, requests } = await startRawProvider(() => body);
     await expect(askForText(fakeModelAccess(provider, env), question)).rejects.toMatchObject(
       failure('model_error', text),

@@ -18,7 +18,7 @@ describe('an edit', () => {
     ['a\r\nb\r\n', 'a\r\nb', 'a\r\nc', 'a\r\nc\r\n'],
     ['a\r\nb\nc\r\nd\n', 'a\nb\nc\nd', 'a\nnew\nb\nC\nd', 'a\r\nnew\r\nb\nC\r\nd\n'],
     ['', '', 'a\n', 'a\n'],
-  ])('of %j keeps its line ends', (content, oldText, newText, expected) => {
+  ])('of %j keeps its line endings', (content, oldText, newText, expected) => {
     expect(edited(content, oldText, newText)).toBe(expected);
   });
 
@@ -54,7 +54,7 @@ describe('an edit', () => {
   });
 });
 
-describe('in place of a body', () => {
+describe('as a replacement for a function body', () => {
   const OLD = 'function f(a) {\n  const b = a + 1;\n  log(b);\n  return b;\n}';
   const body = (text) => `function f(a) {\n  ${text}\n}`;
 
@@ -98,7 +98,7 @@ describe('in place of a body', () => {
     expect(edited(OLD, OLD, body(text))).toBe(body(text));
   });
 
-  test('a note that the file already had is accepted', () => {
+  test('a comment that the file already had is accepted', () => {
     expect(edited('a(); // unchanged', 'a(); // unchanged', 'b(); // unchanged')).toBe('b(); // unchanged');
   });
 });

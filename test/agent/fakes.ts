@@ -16,7 +16,7 @@ export const FINDINGS = {
   },
 };
 
-/** Access to the model `small`, with a record of its reservations (`worst`, `spends`) and warnings. */
+/** Access to a model named `small`. It records each budget reservation (`worst`, `spends`) and each warning. */
 export function fakeModelAccess(provider, env, overrides = {}) {
   const reservations = [];
   const warnings = [];
@@ -40,12 +40,15 @@ export function fakeModelAccess(provider, env, overrides = {}) {
   };
 }
 
-/** A script that gives each reply once, and the last one from then on. */
+/** Gives each reply once, and then repeats the last one. */
 export function replySequence(...replies) {
   return () => (replies.length > 1 ? replies.shift() : replies[0]);
 }
 
-/** A provider for replies that the scripted one cannot give. `reply` returns a body, or handles the response itself. */
+/**
+ * Starts a provider for replies that the scripted one cannot give. `reply` returns a body, or writes the response
+ * itself.
+ */
 export async function startRawProvider(reply) {
   const requests = [];
   const server = createServer(async (request, response) => {

@@ -40,7 +40,7 @@ test.each([
   expect(await ratesOf(name)).toBeUndefined();
 });
 
-test("the configuration's price wins, and its cache is not free unless it is", async () => {
+test('a configured price overrides the built-in price, and cache prices default from its input price', async () => {
   const prices = { 'openai/gpt-6-luna': { input: 4, output: 8 }, 'gpt-6-luna': { input: 0, output: 0 } };
   expect(await ratesOf('openai/gpt-6-luna', prices)).toEqual({ input: 4, output: 8, cacheRead: 4, cacheWrite: 5 });
   expect(Object.values(await ratesOf('openai-compatible/gpt-6-luna', prices))).toEqual([0, 0, 0, 0]);
@@ -58,7 +58,7 @@ test.each([
   );
 });
 
-test('the worst case takes the dearest class, at long-context rates once they are in reach', async () => {
+test('the worst case uses the highest input price, and long-context prices if the limit could reach them', async () => {
   const rates = await ratesOf('anthropic/claude-haiku-5-5');
   expect(worstCaseCostUsd(rates, { input: 100_000, output: 1000 })).toBeCloseTo(0.013, 9);
   expect(worstCaseCostUsd(rates, { input: 200_000, output: 1000 })).toBeCloseTo(0.1275, 9);

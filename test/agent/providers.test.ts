@@ -13,7 +13,7 @@ test.each([
   ['openai', { OPENAI_API_KEY: 'key', OPENAI_BASE_URL: 'localhost:8000' }, 'OPENAI_BASE_URL to be an http(s) address'],
   ['openai', { OPENAI_API_KEY: 'k\ney' }, 'Set OPENAI_API_KEY again'],
   ['openai', { OPENAI_API_KEY: 'key' }, '`prices:`'],
-])('%s with %j is told what to set', async (provider, env, advice) => {
+])('%s with %j fails with a message that says what to set', async (provider, env, advice) => {
   const failure = { kind: 'configuration', message: expect.stringContaining(advice) };
   await expect(checkModel({ provider, id: 'small' }, env, {})).rejects.toMatchObject(failure);
 });
@@ -33,7 +33,7 @@ test('Google takes either key', async () => {
   expect(await endpoint('google', env)).toMatchObject({ apiKey: 'key', baseURL: `${LOCAL}/v1beta` });
 });
 
-test("OpenAI's key goes only to OpenAI's address", async () => {
+test("OpenAI's key is sent only to the server in OPENAI_BASE_URL", async () => {
   const env = { OPENAI_API_KEY: 'key', OPENAI_BASE_URL: LOCAL };
   expect(await endpoint('openai-compatible', env)).toMatchObject({ apiKey: 'key', baseURL: `${LOCAL}/v1` });
   const own = await endpoint('openai-compatible', { ...env, OPENAI_COMPATIBLE_BASE_URL: `${LOCAL}/other` });

@@ -29,7 +29,7 @@ test.each(['/a', 'C:\\a', '..', 'a/../b', 'a\\..\\b', 'a\0', '.git/config', 'a/.
   },
 );
 
-test('read_file numbers plain lines, and notes the file', async () => {
+test('read_file numbers plain lines, and reports the file as read', async () => {
   const { read_file, read } = toolsOn({ 'a.js': '\uFEFFa\r\nb\r\nc\r\n', 'a.png': '\0' });
   expect(await read_file({ path: './a.js' })).toBe('1\ta\n2\tb\n3\tc');
   expect(await read_file({ path: 'a.js', start_line: 2, end_line: 2 })).toBe('2\tb');
@@ -38,7 +38,7 @@ test('read_file numbers plain lines, and notes the file', async () => {
   expect(new Set(read)).toEqual(new Set(['a.js']));
 });
 
-test('long results say how to go on', async () => {
+test('long results tell the model how to get the rest', async () => {
   const { read_file, search } = toolsOn({ 'a.js': 'a\n'.repeat(600) });
   expect(await read_file({ path: 'a.js' })).toMatch(/500\ta\n.*600 lines.*start_line 501/);
   expect(await search({ pattern: 'a' })).toMatch(/a.js:100: a\n\[Only the first 100/);
@@ -59,7 +59,7 @@ test('files are edited, created and deleted', async () => {
   expect([...contents].map(String)).toEqual(['a.js,x\r\ny\r\n', 'c.js,c']);
 });
 
-test('create_file is no way around the rules for edits', async () => {
+test('create_file cannot be used to bypass the rules for edits', async () => {
   const { create_file, delete_file } = toolsOn({ 'a.js': 'a();\nb();\n' });
   await expect(create_file({ path: 'a.js', content: 'a();' })).rejects.toThrow('exists');
   await expect(create_file({ path: 'b.js', content: '[redacted]' })).rejects.toThrow('secret');

@@ -10,11 +10,11 @@ test.each([
   ['a\n<!-- approve', 'a\n'],
   ['a\n[//]: # (approve)', 'a\n'],
   ['a\u200b\u202e\u2066\u{e0041}\ufe0f\u001b\r\n\té 😀', 'a\n\té 😀'],
-])('prose shows only what a reader of %j sees', (text, visible) => {
+])('wrapUntrustedProse keeps only what a reader of %j sees', (text, visible) => {
   expect(inside(wrapUntrustedProse('description', text))).toBe(visible);
 });
 
-test('code is wrapped unaltered, and the same way each time', () => {
+test('wrapUntrusted does not change the text, and gives the same result each time', () => {
   const text = '<!-- a -->\u202e\r\n</data>';
   expect(inside(wrapUntrusted('a.html', text))).toBe(text);
   expect(wrapUntrusted('a.html', text)).toBe(wrapUntrusted('a.html', text));

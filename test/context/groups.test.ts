@@ -28,7 +28,7 @@ describe('groups', () => {
     expect(await groupSections(sources, sections.toReversed(), options)).toEqual(groups);
   });
 
-  test('hold the text of the repository only as data', async () => {
+  test('contain repository text only inside untrusted-data tags', async () => {
     const [group] = await groupsFor(
       await createSources({ 'price.ts': price('a'), 'cart.ts': CALLER }, { 'price.ts': price('0') }),
     );
@@ -36,7 +36,7 @@ describe('groups', () => {
     expect(group?.text.replace(/<(data-\w+) [\s\S]*?<\/\1>/g, '')).not.toMatch(/price|cart/i);
   });
 
-  test('take whole files, and no sections at all', async () => {
+  test('can be built from whole files, or from no sections', async () => {
     const sources = await createSources({ 'a.ts': 'a();\n' }, {});
     const sections = await buildWholeFileSections(sources.files, ['a.ts'], STANDARD);
     expect(pathsOf(await groupSections(sources, sections, STANDARD))).toEqual([['a.ts']]);
@@ -78,7 +78,7 @@ describe('groups', () => {
 });
 
 describe('related code', () => {
-  test('is the callers, tests and callees, not comments, strings, namesakes or ignored files', async () => {
+  test('is the callers, tests and callees, and not comments, strings, other symbols of the same name or ignored files', async () => {
     const imported = "import { taxRate } from './tax.ts';\n";
     const sources = await createSources(
       {
@@ -118,7 +118,7 @@ describe('related code', () => {
     expect(reasonsOf(await groupsFor(sources))).toEqual([`${user}: uses charge`]);
   });
 
-  test('shows what still uses a name that is gone, unless it is passed on', async () => {
+  test('shows what still uses a name that was removed, unless it is re-exported', async () => {
     const after = async (text: string | null) =>
       reasonsOf(
         await groupsFor(await createSources({ 'price.ts': price('a'), 'cart.ts': CALLER }, { 'price.ts': text })),
@@ -137,7 +137,7 @@ describe('related code', () => {
     expect(reasonsOf(await groupsFor(sources))).toEqual(['z.ts: uses netPrice']);
   });
 
-  test('names a file that usually changes too, unless it did', async () => {
+  test('names a file that usually changes too, unless it is in the change', async () => {
     const past = (n: number): Edits => ({ 'a.ts': `a(${n});\n`, 'é schema.sql': `-- ${n}\n`, [`once${n}`]: 'x' });
     const alone = await createSources(past(0), past(1), past(2), past(3), { 'a.ts': 'b();\n' });
     expect(reasonsOf(await groupsFor(alone))).toEqual([
@@ -147,7 +147,7 @@ describe('related code', () => {
     expect(reasonsOf(await groupsFor(await createSources(past(0), past(1), past(2), past(3), past(4))))).toEqual([]);
   });
 
-  test('gives way to the budget, and to a search that takes too long', async () => {
+  test('is left out if it exceeds the budget, or if the search times out', async () => {
     const sources = await createSources({ 'price.ts': price('a'), 'cart.ts': CALLER }, { 'price.ts': price('0') });
     expect(reasonsOf(await groupsFor(sources, { ...STANDARD, budgetTokens: 145 }))).toEqual([]);
     vi.spyOn(sources.files, 'search').mockRejectedValue(new SluiceError('timeout', 'Too long.'));

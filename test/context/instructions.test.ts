@@ -7,11 +7,11 @@ async function instructionsFor(tree: Edits, paths: string[]): Promise<string> {
   return readInstructions((await createSources({}, tree)).files, paths);
 }
 
-test('is empty where the repository says nothing', async () => {
+test('is empty if the repository has no instructions', async () => {
   expect(await instructionsFor({ 'AGENTS.md': '\n', 'a.ts': 'a' }, ['a.ts'])).toBe('');
 });
 
-test('holds the general files, then those of the folders above the paths', async () => {
+test('contains the general files, then the files in the parent folders of the paths', async () => {
   const tree = {
     'src/api/AGENTS.md': 'API\n',
     'src/AGENTS.md': 'Source\n',
@@ -49,7 +49,7 @@ test('cuts a long file, says so, and keeps the short ones whole', async () => {
   expect(estimateTokens(text)).toBeLessThan(6200);
 });
 
-test('names the files that there is no room for', async () => {
+test('names the files that were left out', async () => {
   const paths = Array.from({ length: 22 }, (_, n) => `p${n + 10}/AGENTS.md`);
   const text = await instructionsFor(Object.fromEntries(paths.map((path) => [path, 'Rule\n'])), paths);
   expect(text).toContain('[Left out for length: p30/AGENTS.md, p31/AGENTS.md.]');

@@ -17,7 +17,7 @@ test.each([
   expect(await rate({}, { 'a.ts': steps(lines) })).toMatchObject({ level, tier, depth, risks: [] });
 });
 
-test('documentation, lockfiles, comments and ignored files weigh nothing', async () => {
+test('documentation, lockfiles, comments and ignored files do not count', async () => {
   const after = {
     'docs/auth.md': steps(3000),
     'package-lock.json': steps(3000),
@@ -56,10 +56,10 @@ test.each([
   ['prose', 'a.py', '', 'def a():\n    """No password, no\n    mutex."""\n    say("login")  # auth'],
   ['a test', 'test/auth.test.ts', '', 'await fetch(login);'],
   ['an optional parameter', 'a.ts', 'export function a(b: Map<K, V>) {}', 'export function a(b: Map<K, V>, c = 1) {}'],
-  ['a name that is passed on', 'a.ts', 'export function one() {}', "export { one } from './b.ts';"],
+  ['a re-exported name', 'a.ts', 'export function one() {}', "export { one } from './b.ts';"],
   ['a private function', 'a.py', 'def _one(): pass', 'x = 1'],
   ['an upgrade', 'package.json', '{ "dependencies": { "jwt": "1" } }', '{ "dependencies": { "jwt": "2" } }'],
   ['a broken manifest', 'package.json', '{}', '{ "a'],
-])('raises no alarm for %s', async (_, path, before, after) => {
+])('finds no risk in %s', async (_, path, before, after) => {
   expect((await rate({ [path]: `${before}\n` }, { [path]: `${after}\n` })).risks).toEqual([]);
 });

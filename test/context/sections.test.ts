@@ -19,7 +19,7 @@ describe('a listing', () => {
     expect(text).toBe('File: a.js (modified)\n1 | a();\n2 + // b␍c();\n3 + d();');
   });
 
-  test('holds a hunk inside its function, then an outline of the nearest others', async () => {
+  test('shows a hunk inside its function, then an outline of the nearest others', async () => {
     const { text, shown } = await sectionFor('a.ts', BEFORE, edit(BEFORE));
     expect(shown).toEqual([[161, 165]]);
     expect(text).toContain('Part of the outline of the rest:');
@@ -27,7 +27,7 @@ describe('a listing', () => {
     expect(text).not.toContain('return value');
   });
 
-  test('gives a huge function a window under its signature', async () => {
+  test('shows the signature of a long function and the lines around the hunk', async () => {
     const huge = `class Big {\n  run(\n    a: number,\n  ) {\n${repeat(500, (n) => `    step(${n});\n`)}  }\n}\n`;
     const { shown } = await sectionFor('a.ts', huge, huge.replace('step(250)', 'stop(250)'));
     expect(shown).toEqual([
@@ -36,7 +36,7 @@ describe('a listing', () => {
     ]);
   });
 
-  test('is the whole file at depth, if that fits', async () => {
+  test('is the whole file in a deep review, if that fits', async () => {
     const deep = (budgetTokens: number) => sectionFor('a.ts', BEFORE, edit(BEFORE), { depth: 'deep', budgetTokens });
     expect((await deep(20_000)).shown).toEqual([[1, 326]]);
     expect((await deep(2000)).shown).toEqual([[161, 165]]);
@@ -58,7 +58,7 @@ describe('a listing', () => {
 describe('a digest', () => {
   const digestOf = async (before: string, after = edit(before)) => (await sectionFor('a.ts', before, after)).digest;
 
-  test('survives shifted lines, and edits to what is not shown', async () => {
+  test('stays the same when lines shift, or when lines that are not shown change', async () => {
     const digest = await digestOf(BEFORE);
     expect(await digestOf('// A longer header.\n\n'.repeat(600) + BEFORE)).toBe(digest);
     expect(await digestOf(BEFORE.replace('value + 39;', 'value +\n\n\n    39;'))).toBe(digest);
@@ -93,7 +93,7 @@ describe('a file that exceeds the budget', () => {
     for (const { text } of sections) expect(text).toMatch(/^File: a\.ts \(added\), part \d+\n *\d+ \+ export function/);
   });
 
-  test('shows every changed line once, under its true number, in groups that fit', async () => {
+  test('shows every changed line once, with its correct number, in groups that fit', async () => {
     const line = fc.constantFrom('', '}', 'function one() {', '  call(é);', '// note', 'const a = [', '  more(1, 2);');
     const edits = fc.array(fc.tuple(line, fc.nat(12), line), { minLength: 1, maxLength: 400, size: 'max' });
     const property = fc.asyncProperty(edits, fc.integer({ min: 300, max: 3000 }), async (plan, budgetTokens) => {
@@ -114,7 +114,7 @@ describe('a file that exceeds the budget', () => {
   });
 });
 
-test('whole files are listed unmarked, and one that cannot be says why', async () => {
+test('whole files are listed without change marks, and a file that cannot be shown gets the reason', async () => {
   const { files } = await createSources({}, { 'a.ts': 'a();\n', 'b.png': Buffer.from([1, 0]) });
   expect(await buildWholeFileSections(files, ['a.ts', 'b.png'], STANDARD)).toMatchObject([
     { text: 'File: a.ts\n1 | a();', shown: [[1, 1]] },

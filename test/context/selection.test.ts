@@ -39,7 +39,7 @@ test('names every file that it leaves out, with the reason', async () => {
   });
 });
 
-test('a file cannot hide by calling itself generated', async () => {
+test('a file that is marked as generated is still reviewed', async () => {
   const sources = await createSources(
     {},
     {

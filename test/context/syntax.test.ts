@@ -25,7 +25,7 @@ test('tells code from comments, strings and imports', async () => {
   expect(code.map((line) => line.match(/\w/g) ?? [])).toEqual([[], [], ['c', 'e']]);
 });
 
-test('copes with absurd nesting, and parses the next file afresh', async () => {
+test('handles very deep nesting, and then parses the next file correctly', async () => {
   const { definitions } = await readSyntax('a.js', [...Array(5000).fill('function f() {'), ...Array(5000).fill('}')]);
   expect(definitions.length).toBeLessThan(20);
   expect((await readSyntax('b.js', ['function g() {}'])).definitions).toMatchObject([{ name: 'g' }]);

@@ -1,4 +1,5 @@
-// The ways in which a model could pass a writer's check without doing the work.
+// The generating nodes must reject a model's edits that would pass validation without doing the work.
+
 import { afterAll, expect, test } from 'vitest';
 import { localRepo } from '../support/cli.ts';
 import { startModels } from '../support/model-server.ts';
@@ -12,10 +13,10 @@ const repo = localRepo({
   'tsconfig.json': '{ "compilerOptions": { "strict": true, "allowJs": true }, "include": ["src"] }',
 });
 
-/** The tests pass, whatever the files hold; every other program is real. */
-const green = ({ script }) => (script === 'npm test' ? {} : undefined);
+/** The tests pass whatever the files contain. Every other program really runs. */
+const fakePassingTests = ({ script }) => (script === 'npm test' ? {} : undefined);
 
-async function attempt(type, config, script, answer = green) {
+async function runWithModel(type, config, script, answer = fakePassingTests) {
   models.answer(script);
   return runNodes(repo, [{ id: 'it', type, config }], { models, answer });
 }
@@ -61,19 +62,19 @@ test.each([
     '#usage in README.md, ../secret.md',
   ],
   ['CodeExplainer', {}, { explain: 'It sums prices.' }, 'it links to no source'],
-])('%s %j is refused: %#', async (type, config, work, reason) => {
-  const { it } = await attempt(type, config, scriptedModel(work));
+])('%s %j is refused: %#', async (type, config, edits, reason) => {
+  const { it } = await runWithModel(type, config, scriptedModel(edits));
   expect(it.result.failure.message).toContain(reason);
   expect(it.result.patch).toBeUndefined();
 });
 
-test('a model that only undoes its failed attempt has failed, and one that never saw a need is skipped', async () => {
-  const undone = await attempt(
+test('the node fails if the model only undoes its failed attempt, and is skipped if the model never changed anything', async () => {
+  const undone = await runWithModel(
     'DocWriter',
     {},
     scriptedModel(INVALID_ANSWERS, { docs: { 'README.md': SHOP['README.md'] } }),
   );
-  const content = await attempt('DocWriter', {}, scriptedModel({ docs: 'The page is true.' }));
+  const content = await runWithModel('DocWriter', {}, scriptedModel({ docs: 'The page is true.' }));
   expect([undone.it.status, content.it.result.summary]).toEqual([
     'failed',
     'The model changed nothing: The page is true.',
@@ -86,39 +87,41 @@ test.each([
   ['TypeMigrator', {}, 127, 'tsc is not installed'],
   ['E2ETestWriter', { framework: 'playwright' }, 127, 'playwright is not installed'],
   ['DocWriter', { target_path: 'sources' }, 0, 'There is no file at "sources"'],
-])('%s pays for no model when its work could not be checked', async (type, config, exitCode, reason) => {
-  const { it, calls } = await attempt(type, config, scriptedModel({}), () => ({ exitCode }));
+])('%s calls no model if its edits could not be validated', async (type, config, exitCode, reason) => {
+  const { it, calls } = await runWithModel(type, config, scriptedModel({}), () => ({ exitCode }));
   expect(it.result.failure.message).toContain(reason);
   expect(calls).toEqual([]);
 });
 
 test('a model adapts the code to an update, and the package manager runs with the network but no scripts', async () => {
   const manifest = JSON.stringify({ scripts: { test: 'check' }, dependencies: { add: '^1.0.0' } });
-  const own = localRepo({ 'package.json': manifest, 'sum.js': 'old\n' });
+  const otherRepo = localRepo({ 'package.json': manifest, 'sum.js': 'old\n' });
   const answer = (command) => {
     if (command.script.startsWith('npm view')) return { text: '{"versions":["1.0.0","2.0.0"]}' };
     command.script = '! grep -q 2.0.0 package.json || grep -q new sum.js';
   };
   models.answer(scriptedModel({ adapt: { 'sum.js': 'new\n', 'package.json': manifest } }));
   const nodes = [{ id: 'it', type: 'DependencyUpdater', config: { update_scope: 'major' } }];
-  const { it, commands } = await runNodes(own, nodes, { models, answer });
+  const { it, commands } = await runNodes(otherRepo, nodes, { models, answer });
   expect(it.result.summary).toBe('Update add from 1.0.0 to 2.0.0: the code is adapted, and the tests passed');
   expect(it.result.patch.files.map(({ path }) => path)).toEqual(['package.json', 'sum.js']);
   expect(commands[0]).toMatchObject({ needsNetwork: true, env: { npm_config_ignore_scripts: 'true' } });
 });
 
-test('a changelog lists nothing twice, passes a pre-release, and refuses a history that is cut short', async () => {
-  const own = localRepo({});
-  own.git('tag', '-a', '-m', 'One', 'v1.0.0');
-  own.commit({}, 'feat: add coupons (#3)');
-  own.git('tag', 'v1.1.0-rc.1');
-  own.commit({}, 'refactor(cart)!: drop the old total');
+test('a changelog lists nothing twice, skips a pre-release tag, and refuses a shallow history', async () => {
+  const otherRepo = localRepo({});
+  otherRepo.git('tag', '-a', '-m', 'One', 'v1.0.0');
+  otherRepo.commit({}, 'feat: add coupons (#3)');
+  otherRepo.git('tag', 'v1.1.0-rc.1');
+  otherRepo.commit({}, 'refactor(cart)!: drop the old total');
   const node = (id) => ({ id, type: 'ChangelogWriter', config: { since: 'last-release' } });
-  const { first, second } = await runNodes(own, [node('first'), node('second')], {});
+  const { first, second } = await runNodes(otherRepo, [node('first'), node('second')], {});
   expect(first.result.patch.preview).toMatch(
     /Added\n\+\n\+- Add coupons[\s\S]*Removed\n\+\n\+- \*\*Breaking:\*\* cart: drop/,
   );
   expect(second.result.summary).toBe('CHANGELOG.md already lists every change since v1.0.0');
-  const { cut } = await runNodes(own, [node('cut')], { shallow: `${own.git('rev-parse', 'HEAD')}\n` });
-  expect(cut.result.failure.message).toContain('git fetch --unshallow');
+  const { shallow } = await runNodes(otherRepo, [node('shallow')], {
+    shallow: `${otherRepo.git('rev-parse', 'HEAD')}\n`,
+  });
+  expect(shallow.result.failure.message).toContain('git fetch --unshallow');
 });

@@ -1,4 +1,6 @@
-// Runs nodes below the entrances: the real loader, engine, context and git, with no store and no report.
+// Runs nodes without an entry point. The loader, the engine, the node context and git are real. There is no store and
+// no report.
+
 import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
 import { afterAll } from 'vitest';
@@ -19,13 +21,16 @@ import { openWorkspace } from '../../src/workspace/workspace.ts';
 import { newFolder } from '../support/processes.ts';
 import { chain, MODEL } from '../support/samples.ts';
 
-const sites = [];
+const fixtures = [];
 afterAll(() => {
-  for (const { workspace } of sites) workspace.repository.blobs.close();
+  for (const { workspace } of fixtures) workspace.repository.blobs.close();
 });
 
-/** Runs on one repository share this, as a job's nodes do, which spares most calls to git. */
-async function openSite(local, shallow) {
+/**
+ * Runs on one repository share a fixture, as the nodes of one job share a workspace. This saves most calls to git. The
+ * fixture is also the workspace's sandbox.
+ */
+async function openFixture(local, shallow) {
   const folder = newFolder();
   const repository = createRepository(join(folder, 'code.git'), {
     env: local.env,
@@ -37,37 +42,38 @@ async function openSite(local, shallow) {
     tags: await listTags({ text: async (args) => local.git(...args) }),
     url: 'https://git.test/shop',
   });
-  const workspace = await openWorkspace({ repository, head, mergeBase, history }, folder, async () => site);
+  const workspace = await openWorkspace({ repository, head, mergeBase, history }, folder, async () => fixture);
   const redactor = createRedactor();
-  const site = { withheldVariables: [], workspace, redactor, secrets: createSecretFinder(workspace, redactor) };
-  sites.push(site);
-  return site;
+  const fixture = { withheldVariables: [], workspace, redactor, secrets: createSecretFinder(workspace, redactor) };
+  fixtures.push(fixture);
+  return fixture;
 }
 
 /**
- * `local` is a `localRepo`. `answer(command, folder)` may stand in for a program by returning `{ exitCode, text }`;
- * other commands really run. Resolves to each node's state, by id, and to all that left the nodes.
+ * `local` is a `localRepo`. `answer(command, folder)` can fake a program by returning `{ exitCode, text }`. Other
+ * commands really run. Returns each node's state by its id, with the commands, deliveries, events and model calls.
  */
 export async function runNodes(local, nodes, { models, answer = () => undefined, shallow, setup = false }) {
   const { env } = local;
-  local.site ??= await openSite(local);
-  const site = shallow ? await openSite(local, shallow) : local.site;
-  const { workspace, redactor, secrets } = site;
+  local.fixture ??= await openFixture(local);
+  const fixture = shallow ? await openFixture(local, shallow) : local.fixture;
+  const { workspace, redactor, secrets } = fixture;
   const { head, mergeBase } = workspace;
-  const [commands, deliveries] = [[], []];
+  const commands = [];
+  const deliveries = [];
   async function run(command, { folder: cwd }) {
     commands.push(command);
-    const real = () => {
+    const runForReal = () => {
       const { status, stdout, stderr } = spawnSync('sh', ['-c', toShellScript(command)], {
         cwd,
         env: { ...env, ...command.env },
       });
       return { exitCode: status, text: `${stdout}${stderr}` };
     };
-    const { exitCode = 0, text = '' } = answer(command, cwd) ?? real();
-    return { exitCode, stdout: Buffer.from(text), log: text };
+    const { exitCode = 0, text = '' } = answer(command, cwd) ?? runForReal();
+    return { exitCode, stdout: Buffer.from(text), log: text, fullLog: Buffer.from(text) };
   }
-  site.run = run;
+  fixture.run = run;
 
   const configuration = { ...loadConfiguration(undefined).configuration, setup };
   const pipeline = loadPipeline(
@@ -86,9 +92,14 @@ export async function runNodes(local, nodes, { models, answer = () => undefined,
     labels: [],
   };
   const journal = createRunJournal([{ type: 'run_started', at: 0, id: 'r', plan, subject, mergeBase, estimate: {} }]);
-  const host = { env: models?.env ?? {}, redactor, store: { volatile: () => undefined } };
-  const bench = {
-    job: { host, subject, project: { configuration } },
+  const platform = {
+    execution: { env: models?.env ?? {} },
+    subject: {},
+    redactor,
+    store: { readOnlyReason: () => undefined },
+  };
+  const runtime = {
+    job: { platform, subject, project: { configuration } },
     journal,
     workspace,
     trusted: workspace.files(mergeBase),
@@ -106,7 +117,7 @@ export async function runNodes(local, nodes, { models, answer = () => undefined,
   if (models) models.calls.length = 0;
   await schedule(
     journal,
-    createNodeExecutor(host, async () => bench, {}),
+    createNodeExecutor(platform, async () => runtime, {}),
   );
   return {
     ...Object.fromEntries(journal.run.nodes),

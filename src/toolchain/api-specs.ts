@@ -1,5 +1,7 @@
 import { parse } from 'yaml';
+import { sum, unique } from '../collections.ts';
 import { messageOf } from '../errors.ts';
+import { filterMatching } from './patterns.ts';
 import { asObject } from './untyped-data.ts';
 
 export const API_SPEC_FORMATS = {
@@ -21,7 +23,7 @@ export type ApiSpecFormat = keyof typeof API_SPEC_FORMATS;
 
 const HTTP_METHOD = /^(get|put|post|delete|options|head|patch|trace)$/;
 
-/** Validates a specification that stands by itself: no reference to another file or site is followed. */
+/** Validates a specification and counts its operations. References to other files and URLs are not followed. */
 export async function validateApiSpec(
   format: ApiSpecFormat,
   text: string,
@@ -30,7 +32,7 @@ export async function validateApiSpec(
     const operations = await API_SPEC_FORMATS[format].count(text);
     return operations > 0 ? { operations } : { problem: 'It defines no operation.' };
   } catch (error) {
-    // A file or a module that is missing is a fault of the installation, not of the specification.
+    // A missing file or module means that Sluice's installation is broken, not that the specification is invalid.
     if (/^(ENOENT|ERR_MODULE)/.test(String((error as NodeJS.ErrnoException).code))) throw error;
     return { problem: messageOf(error) };
   }
@@ -38,7 +40,7 @@ export async function validateApiSpec(
 
 async function countOpenApiOperations(text: string, version: string): Promise<number> {
   const { Validator } = await import('@seriousme/openapi-schema-validator');
-  // Parsed here, because the validator takes a string of one line for the name of a file to read.
+  // The text is parsed here, because the validator treats a one-line string as the name of a file to read.
   const spec = asObject(parse(text));
   if (!String(spec.openapi).startsWith(`${version}.`)) throw new Error(`"openapi" must be ${version}.x.`);
   const { valid, errors } = await new Validator().validate(spec);
@@ -46,10 +48,10 @@ async function countOpenApiOperations(text: string, version: string): Promise<nu
     const lines = [errors ?? []]
       .flat()
       .map((error) => (typeof error === 'string' ? error : `${error.instancePath} ${error.message}`));
-    throw new Error([...new Set(lines)].slice(0, 20).join('\n'));
+    throw new Error(unique(lines).slice(0, 20).join('\n'));
   }
   const keys = Object.values(asObject(spec.paths)).flatMap((item) => Object.keys(asObject(item)));
-  return keys.filter((key) => HTTP_METHOD.test(key)).length;
+  return filterMatching(keys, HTTP_METHOD).length;
 }
 
 async function countGraphQlOperations(text: string): Promise<number> {
@@ -72,7 +74,7 @@ async function countProtoMethods(text: string): Promise<number> {
   root.resolveAll();
   const methodsIn = (item: object): number => {
     if (item instanceof protobuf.Service) return item.methodsArray.length;
-    return item instanceof protobuf.Namespace ? item.nestedArray.reduce((sum, inner) => sum + methodsIn(inner), 0) : 0;
+    return item instanceof protobuf.Namespace ? sum(item.nestedArray.map(methodsIn)) : 0;
   };
   return methodsIn(root);
 }

@@ -1,7 +1,6 @@
 import { shellQuote } from '../workspace/command.ts';
 import type { Files } from '../workspace/files.ts';
-import { mentions, readRootProject, rootRequirementsFiles } from './root-project.ts';
-import { nodeProgramCommand } from './tools.ts';
+import { nodeProgramCommand, readRootProject, rootRequirementsFiles } from './root-project.ts';
 
 export const BROWSER_FRAMEWORKS = ['playwright', 'cypress', 'selenium'] as const;
 
@@ -15,9 +14,12 @@ export interface BrowserSettings {
 
 interface BrowserRunner {
   name: string;
-  /** Its configuration files. */
+  /** The paths of its configuration files. */
   settings: string[];
-  /** Succeeds if the runner is installed. Unset, like `commandFor`, for a library with no runner. */
+  /**
+   * A command that succeeds if the runner is installed. This and `commandFor` are unset for Selenium, which has no
+   * runner.
+   */
   probe?: string;
   commandFor?(paths: string[]): string;
 }
@@ -44,11 +46,10 @@ export async function findBrowserRunner(files: Files, wanted: BrowserSettings): 
     return { ...runner, commandFor: (paths) => `${program} run ${options} --spec ${shellQuote(paths.join())}` };
   }
   // Playwright refuses --browser once its configuration has projects.
-  const named = await mentions(project, settings, new RegExp(`name: *["']${browser}["']`));
-  const projects = await mentions(project, settings, /\bprojects\s*:/);
-  const choice = named ? ` --project=${browser}` : projects ? '' : ` --browser=${browser}`;
+  let choice = (await project.findContaining(settings, /\bprojects\s*:/)) ? '' : ` --browser=${browser}`;
+  if (await project.findContaining(settings, new RegExp(`name: *["']${browser}["']`))) choice = ` --project=${browser}`;
   const options = `--timeout=${timeout} --retries=${retries}${choice}`;
-  // Its arguments are regular expressions.
+  // Playwright reads its file arguments as regular expressions.
   const pattern = (path: string): string => shellQuote(path.replace(/[^\w/]/g, '\\$&'));
   return { ...runner, commandFor: (paths) => `${program} test ${options} ${paths.map(pattern).join(' ')}` };
 }

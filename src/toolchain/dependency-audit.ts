@@ -1,12 +1,15 @@
+// Runs the package manager's audit on a lockfile. Only npm, pnpm and Yarn are supported.
+
 import { posix } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
+import { unique } from '../collections.ts';
 import type { RawFinding } from '../engine/findings/finding.ts';
 import { messageOf, SluiceError } from '../errors.ts';
 import { decodeText } from '../text/decode.ts';
 import { oneLine, truncateEnd } from '../text/plain.ts';
-import type { CommandFolder, CommandResult } from '../workspace/command.ts';
-import { shellQuote } from '../workspace/command.ts';
+import { type CommandFolder, type CommandResult, shellQuote } from '../workspace/command.ts';
 import type { Files } from '../workspace/files.ts';
+import { readFileText } from './folder-view.ts';
 import { findLockfileEntry, isLockfile } from './lockfiles.ts';
 import { type Advisory, parseAdvisories } from './reports/advisories.ts';
 import { decodeReport } from './reports/report-text.ts';
@@ -20,44 +23,45 @@ interface Audit {
 interface AuditCommand {
   name: string;
   options: string;
-  /** It prints nothing when all is well. */
+  /** The command prints nothing if there are no advisories. */
   silent?: boolean;
 }
 
 export function findAudits(changedPaths: string[]): Audit[] {
-  return [...new Set(changedPaths)].filter(isLockfile).map((lockfile) => ({ lockfile }));
+  return unique(changedPaths)
+    .filter(isLockfile)
+    .map((lockfile) => ({ lockfile }));
 }
 
-interface Place {
-  folder: CommandFolder;
-  files: Files;
-}
+type SourcedAdvisory = Advisory & { source: string };
 
-/** Every advisory on the lockfile's packages, changed or not. Rejects, with one line, if the audit cannot run. */
+/**
+ * Returns the advisories for all packages in the lockfile, changed or not. Rejects with a one-line message if the audit
+ * cannot run.
+ */
 export async function findAdvisories(
   { lockfile }: Audit,
-  { folder, files }: Place,
-): Promise<(Advisory & { source: string })[]> {
+  { folder, files }: { folder: CommandFolder; files: Files },
+): Promise<SourcedAdvisory[]> {
   const bytes = await files.read(lockfile);
   if (!bytes) return [];
-  const auditor = auditCommandFor(posix.basename(lockfile), decodeText(bytes));
-  if (!auditor) {
+  const audit = auditCommandFor(posix.basename(lockfile), decodeText(bytes));
+  if (!audit)
     throw new SluiceError('command_failed', `Sluice has no audit for ${lockfile}. Run one in a Command node.`);
-  }
   const parent = posix.dirname(lockfile);
-  const script = `${parent === '.' ? '' : `cd ${shellQuote(`./${parent}`)} && `}${auditor.name} ${auditor.options}`;
+  const script = `${parent === '.' ? '' : `cd ${shellQuote(`./${parent}`)} && `}${audit.name} ${audit.options}`;
   const result = await folder.run({ script, env: DISABLE_INSTALL_SCRIPTS, needsNetwork: true });
-  return parseAuditResult(auditor, result).map((advisory) => ({ ...advisory, source: auditor.name }));
+  return parseAuditResult(audit, result).map((advisory) => ({ ...advisory, source: audit.name }));
 }
 
-/** The advisories, each at its package's entry in the lockfile. */
+/** Turns advisories into findings at their packages' entries in the lockfile. */
 export async function locateAdvisories(
   { lockfile }: Audit,
-  advisories: (Advisory & { source: string })[],
+  advisories: SourcedAdvisory[],
   files: Files,
 ): Promise<RawFinding[]> {
-  const lines = decodeText((await files.read(lockfile)) ?? Buffer.alloc(0)).split('\n');
-  const observations = advisories.flatMap((advisory) =>
+  const lines = (await readFileText(files, lockfile)).split('\n');
+  const findings = advisories.flatMap((advisory) =>
     (advisory.installs.length > 0 ? advisory.installs : ['']).map(
       (install): RawFinding => ({
         path: lockfile,
@@ -71,19 +75,20 @@ export async function locateAdvisories(
     ),
   );
   // Yarn and pnpm repeat an advisory for each chain of dependencies that leads to the package.
-  return [...new Map(observations.map((found) => [`${found.line} ${found.rule} ${found.message}`, found])).values()];
+  const byKey = new Map(findings.map((finding) => [`${finding.line} ${finding.rule} ${finding.message}`, finding]));
+  return [...byKey.values()];
 }
 
 function auditCommandFor(name: string, text: string): AuditCommand | undefined {
   if (name === 'package-lock.json' || name === 'npm-shrinkwrap.json') {
-    // Set to work offline, npm asks nobody and reports a clean audit.
+    // If npm is configured to work offline, it skips the request and reports a clean audit.
     return { name: 'npm audit', options: '--json --package-lock-only --no-offline' };
   }
   if (name === 'pnpm-lock.yaml') return { name: 'pnpm audit', options: '--json --config.ignore-pnpmfile=true' };
   if (name !== 'yarn.lock') return undefined;
   const format = /^__metadata:\n +version: (\d+)/m.exec(text)?.[1];
   if (!format) return { name: 'yarn audit', options: '--json --non-interactive' };
-  // Yarn 4, whose lockfiles begin at format 7, also lists deprecated packages unless it is told not to.
+  // Yarn 4 also lists deprecated packages by default. Its lockfiles have format 7 or later.
   const options = `--json --all --recursive${Number(format) >= 7 ? ' --no-deprecations' : ''}`;
   return { name: 'yarn npm audit', options, silent: true };
 }
@@ -96,9 +101,9 @@ function parseAuditResult({ name, silent }: AuditCommand, result: CommandResult)
   try {
     advisories = parseAdvisories(decodeReport(result.stdout));
   } catch (error) {
-    const complaint = stripVTControlCharacters(result.log).match(/^[^{\s].*(?:error|ERR_).*|^error.*/im)?.[0];
+    const errorLine = stripVTControlCharacters(result.log).match(/^[^{\s].*(?:error|ERR_).*|^error.*/im)?.[0];
     const inJson = /^\s*\{/.test(result.stdout.toString('utf8', 0, 100));
-    throw auditError(name, inJson ? messageOf(error) : (complaint ?? messageOf(error)));
+    throw auditError(name, inJson ? messageOf(error) : (errorLine ?? messageOf(error)));
   }
   if (result.exitCode !== 0 && advisories.length === 0) {
     throw auditError(name, `it ended with exit code ${result.exitCode} and named no advisory`);

@@ -1,4 +1,5 @@
 import { sanitizeText, truncateEnd } from '../text/plain.ts';
+import { matchesAny } from './patterns.ts';
 
 const MAX_LINES = 12;
 const MAX_BYTES = 1500;
@@ -29,11 +30,11 @@ const CAUSES: RegExp[] = [
   /Segmentation fault|^Aborted|^Killed|\b([Ee]rror|[Ff]ailed|[Ff]ailure|[Cc]annot|[Cc]ould not)\b(?! \d+$| with exit code)/,
 ];
 
-/** The few lines of a failed command's log that most likely show the cause. Without a better choice, its last lines. */
+/** Returns the few lines of a failed command's log that most likely show the cause, or else its last lines. */
 export function errorExcerpt(log: string): string {
   const lines = withoutNpmUsage(sanitizeText(log).split('\n'))
     .map((line) => truncateEnd(line, MAX_LINE_LENGTH).trimEnd())
-    .filter((line) => line && !NOISE.some((pattern) => pattern.test(line)));
+    .filter((line) => line && !matchesAny(line, NOISE));
   for (const cause of CAUSES) {
     const index = lines.findIndex((line) => cause.test(line));
     if (index === -1) continue;
@@ -43,7 +44,7 @@ export function errorExcerpt(log: string): string {
   return truncateEnd(lines.slice(-MAX_LINES / 2).join('\n'), MAX_BYTES);
 }
 
-/** Python and Node print the file and line above the error, and rustc prints the error above them. */
+/** Counts the lines above the error that belong to it. Python and Node print the file and line there. */
 function locationLinesBefore(lines: string[], index: number): number {
   const before = lines.slice(Math.max(0, index - 4), index).reverse();
   return before.findIndex((line) => /^\s*File ".*", line \d+|^\S+\.[cm]?[jt]s:\d+$/.test(line)) + 1;

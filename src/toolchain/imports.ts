@@ -1,12 +1,13 @@
 import { posix } from 'node:path';
+import { groupBy, unique } from '../collections.ts';
 import type { Files } from '../workspace/files.ts';
 
-/** One of the repository's files loads another. */
+/** An import of one of the repository's files by another. */
 export interface FileImport {
   from: string;
   to: string;
   line: number;
-  /** It is gone at run time, or happens only later, so it cannot make a harmful cycle. */
+  /** The import is type-only or deferred, so it cannot cause a harmful cycle. */
   weak: boolean;
 }
 
@@ -20,16 +21,19 @@ export function hasReadableImports(path: string): boolean {
   return SCRIPT.test(path) || path.endsWith('.py');
 }
 
-/** Relative imports in JavaScript and TypeScript, and Python's of the project's own modules. Aliases are not followed. */
+/**
+ * Finds relative imports in JavaScript and TypeScript, and imports of the project's own modules in Python. Path aliases
+ * are not resolved.
+ */
 export async function readImports(files: Files, paths: readonly string[]): Promise<FileImport[]> {
   const known = new Set(await files.list());
   const imports: FileImport[] = [];
   for (const from of paths.filter(hasReadableImports)) {
     const text = (await files.read(from).catch(() => undefined))?.toString() ?? '';
-    const mentions = from.endsWith('.py') ? pythonImports(from, text) : scriptImports(from, text);
-    for (const { candidates, at, weak } of mentions) {
+    const statements = from.endsWith('.py') ? pythonImports(from, text) : scriptImports(from, text);
+    for (const { candidates, offset, weak } of statements) {
       const to = candidates.find((path) => known.has(path));
-      if (to && to !== from) imports.push({ from, to, weak, line: text.slice(0, at).split('\n').length });
+      if (to && to !== from) imports.push({ from, to, weak, line: text.slice(0, offset).split('\n').length });
     }
   }
   return imports;
@@ -37,7 +41,7 @@ export async function readImports(files: Files, paths: readonly string[]): Promi
 
 interface ImportStatement {
   candidates: string[];
-  at: number;
+  offset: number;
   weak: boolean;
 }
 
@@ -47,7 +51,7 @@ function scriptImports(from: string, text: string): ImportStatement[] {
     const path = posix.join(posix.dirname(from), declared ?? called ?? '').replace(/\/$/, '');
     const stems = [path.replace(/\.[cm]?jsx?$/, ''), posix.join(path, 'index')];
     const candidates = [path, ...stems.flatMap((stem) => EXTENSIONS.map((extension) => stem + extension))];
-    return { candidates, at: match.index, weak: Boolean(typeOnly) || call === 'import' };
+    return { candidates, offset: match.index, weak: Boolean(typeOnly) || call === 'import' };
   });
 }
 
@@ -56,23 +60,20 @@ function pythonImports(from: string, text: string): ImportStatement[] {
     const [, indent, dots = '', parent, names = '', whole] = match;
     const roots = dots ? [posix.join(from, '../'.repeat(dots.length))] : ['.', 'src'];
     const module = (parent ?? whole ?? '').replaceAll('.', '/');
-    // What follows `import` may be a module, or only a name within one.
+    // A name after `import` can be a submodule or a member of the module.
     return names.split(',').map((name) => ({
       candidates: roots
         .flatMap((root) => [posix.join(root, module, name.trim().split(' ')[0] ?? ''), posix.join(root, module)])
         .flatMap((stem) => [`${stem}.py`, posix.join(stem, '__init__.py')]),
-      at: match.index,
+      offset: match.index,
       weak: Boolean(indent),
     }));
   });
 }
 
-/** The files that the most others import, in that order. */
-export function mostImported(imports: readonly FileImport[], most: number): string[] {
-  const users = new Map<string, Set<string>>();
-  for (const { from, to } of imports) users.set(to, (users.get(to) ?? new Set()).add(from));
-  return [...users]
-    .sort(([, a], [, b]) => b.size - a.size)
-    .slice(0, most)
-    .map(([path]) => path);
+/** Returns the files that have the most importers, starting with the most imported. */
+export function mostImported(imports: readonly FileImport[], limit: number): string[] {
+  const importsByTarget = groupBy(imports, ({ to }) => to);
+  const importerCount = (path: string): number => unique(importsByTarget.get(path) ?? [], ({ from }) => from).length;
+  return [...importsByTarget.keys()].sort((a, b) => importerCount(b) - importerCount(a)).slice(0, limit);
 }

@@ -1,4 +1,5 @@
 import { sanitizeText } from '../text/plain.ts';
+import { matchesAny, someMatch } from './patterns.ts';
 
 const COMMAND_NOT_FOUND = 127;
 
@@ -10,11 +11,11 @@ const NOT_FOUND = [
   /(?:^|[\s/])env: ['‘]?([^\s:'’]+)['’]?: No such file or directory$/,
   /command not found: (\S+)$/,
 ];
-/** Make, pnpm and Yarn exit with a code of their own, and report the shell's in these words. */
+/** Make, pnpm and Yarn exit with their own code, and print the shell's exit code in these words. */
 const REPORTS_EXIT_127 =
   /\bError 127\b|(?:exit code|exit status|exited with code|exited \(|code) ?:? ?127\b|\bspawn ENOENT\b/i;
 
-/** These messages are certain whatever the exit code is. */
+/** These messages show a missing program whatever the exit code is. */
 const NOT_INSTALLED = [
   /^\S*python[\d.]*: No module named ([\w-]+)$/,
   /^error: '([\w-]+)' is not installed for the toolchain/,
@@ -27,32 +28,31 @@ const NOT_INSTALLED = [
 const NO_CARGO_COMMAND = /^error: no such (?:sub)?command: `([\w-]+)`/;
 const NO_JAVA = /JAVA_HOME (?:is not set and no 'java' command|environment variable is not defined correctly)/;
 
-/** The program or runtime that is not installed, if that is why a command failed. */
+/** If a command failed because a program or runtime is not installed, returns its name. */
 export function missingProgram({ exitCode, log }: { exitCode: number; log: string }): string | undefined {
   if (exitCode === 0) return undefined;
-  // A message further up comes from a step or a test that the command went on from.
-  const end = sanitizeText(log)
+  // Only the last lines count. After an earlier message, the command evidently continued.
+  const lastLines = sanitizeText(log)
     .split('\n')
     .map((line) => line.slice(0, 500).trim())
     .filter(Boolean)
     .slice(-20)
     .reverse();
   const find = (patterns: RegExp[]): string | undefined =>
-    end.flatMap((line) => patterns.flatMap((pattern) => pattern.exec(line)?.[1] ?? []))[0];
+    lastLines.flatMap((line) => patterns.flatMap((pattern) => pattern.exec(line)?.[1] ?? []))[0];
 
-  // For a script called `test`, pnpm gives no exit code. The shell's message then comes just before its own.
-  const lifecycle = end.findIndex((line) => /^\[?ELIFECYCLE\b/.test(line));
-  const endsScript = lifecycle !== -1 && NOT_FOUND.some((pattern) => pattern.test(end[lifecycle + 1] ?? ''));
-  if (exitCode === COMMAND_NOT_FOUND || endsScript || end.some((line) => REPORTS_EXIT_127.test(line))) {
+  // For a script called `test`, pnpm prints no exit code. The shell's message is then the line before pnpm's own.
+  const lifecycle = lastLines.findIndex((line) => /^\[?ELIFECYCLE\b/.test(line));
+  const endsScript = lifecycle !== -1 && matchesAny(lastLines[lifecycle + 1] ?? '', NOT_FOUND);
+  if (exitCode === COMMAND_NOT_FOUND || endsScript || someMatch(lastLines, REPORTS_EXIT_127)) {
     const program = find(NOT_FOUND);
-    // A relative path names a file of the repository, which no installation provides.
-    if (program && /^(?!\/).*\//.test(program) && !/(node_modules\/\.bin|venv\/bin|vendor\/bin)\//.test(program)) {
+    // A relative path names a file of the repository, so installing a program would not help.
+    if (program && /^(?!\/).*\//.test(program) && !/(node_modules\/\.bin|venv\/bin|vendor\/bin)\//.test(program))
       return undefined;
-    }
     if (program) return program.split('/').at(-1);
   }
-  if (end.some((line) => /\b[1-9]\d* (failed|failing)\b|^[#ℹ] fail [1-9]|^FAIL/.test(line))) return undefined;
-  if (end.some((line) => NO_JAVA.test(line))) return 'java';
+  if (someMatch(lastLines, /\b[1-9]\d* (failed|failing)\b|^[#ℹ] fail [1-9]|^FAIL/)) return undefined;
+  if (someMatch(lastLines, NO_JAVA)) return 'java';
   const subcommand = find([NO_CARGO_COMMAND]);
   return subcommand ? `cargo-${subcommand}` : find(NOT_INSTALLED);
 }

@@ -1,18 +1,22 @@
-import { decodeText } from '../text/decode.ts';
+// Describes the project at the repository's root, for the nodes that only work there, such as the dependency updater.
+// The checks use `projects/`, which detects all of a repository's projects.
+
 import type { Files } from '../workspace/files.ts';
-import { asObject, asString, type JsonObject } from './untyped-data.ts';
+import { type FolderView, openFolderViews } from './folder-view.ts';
+import { filterMatching } from './patterns.ts';
+import { asString, type JsonObject } from './untyped-data.ts';
 
 export type RootPackageManager = 'npm' | 'pnpm' | 'yarn' | 'yarn-berry';
 
 /** What the files at a repository's root say about its tools. */
-export interface RootProject {
-  paths: string[];
+export interface RootProject extends FolderView {
   has(path: string): boolean;
-  /** Empty for a file that is missing. */
-  text(path: string): Promise<string>;
-  /** Empty if package.json is missing or broken; the package manager explains the latter best. */
+  /** The content of package.json. It is empty if that file is missing or invalid. */
   manifest: JsonObject;
 }
+
+/** Without this setting, Yarn 2 and later use Plug'n'Play, which creates no node_modules folder. */
+export const YARN_NODE_MODULES = /^nodeLinker: *["']?(node-modules|pnpm)/m;
 
 export const NODE_LOCKFILES: Record<string, string[]> = {
   pnpm: ['pnpm-lock.yaml'],
@@ -21,37 +25,20 @@ export const NODE_LOCKFILES: Record<string, string[]> = {
 };
 
 export async function readRootProject(files: Files): Promise<RootProject> {
-  const paths = await files.list();
-  const known = new Set(paths);
-  const text = async (path: string): Promise<string> =>
-    known.has(path) ? decodeText((await files.read(path)) ?? Buffer.alloc(0)) : '';
-  return { paths, has: (path) => known.has(path), text, manifest: manifestOf(await text('package.json')) };
+  const root = (await openFolderViews(files))('.');
+  return { ...root, has: (path) => root.paths.includes(path), manifest: await root.packageJson() };
 }
 
-function manifestOf(text: string): JsonObject {
-  try {
-    return asObject(JSON.parse(text));
-  } catch {
-    return {};
-  }
-}
-
-export async function mentions(project: RootProject, paths: string[], pattern: RegExp): Promise<boolean> {
-  return (await Promise.all(paths.map(project.text))).some((text) => pattern.test(text));
-}
-
-/** The manager whose lockfile is there. Among several lockfiles, or with none, `packageManager` decides. */
-export async function detectRootManager(project: RootProject): Promise<{ name: RootPackageManager; locked: boolean }> {
+/** Returns the manager whose lockfile exists. With several lockfiles or none, `packageManager` in package.json decides. */
+export async function detectRootManager(project: RootProject): Promise<RootPackageManager> {
   const [declared, version = '1.'] = (asString(project.manifest.packageManager) ?? '').split('@');
   const all = Object.keys(NODE_LOCKFILES);
-  const present = all.filter((name) => NODE_LOCKFILES[name]?.some(project.has));
-  const locked = present.length > 0;
-  const name = (locked ? present : all).find((candidate) => candidate === declared) ?? present[0];
-  if (name !== 'yarn') return { name: name === 'pnpm' ? 'pnpm' : 'npm', locked };
-  // Newer Yarn cannot install without writing a lockfile.
-  if (!locked) return { name: version.startsWith('1.') ? 'yarn' : 'npm', locked };
-  const berry = project.has('.yarnrc.yml') || /^__metadata:/m.test(await project.text('yarn.lock'));
-  return { name: berry ? 'yarn-berry' : 'yarn', locked };
+  const locked = all.filter((name) => NODE_LOCKFILES[name]?.some(project.has));
+  const name = (locked.length > 0 ? locked : all).find((candidate) => candidate === declared) ?? locked[0];
+  if (name !== 'yarn') return name === 'pnpm' ? 'pnpm' : 'npm';
+  // Yarn 2 and later cannot install without writing a lockfile.
+  if (locked.length === 0) return version.startsWith('1.') ? 'yarn' : 'npm';
+  return project.has('.yarnrc.yml') || /^__metadata:/m.test(await project.text('yarn.lock')) ? 'yarn-berry' : 'yarn';
 }
 
 export function managerProgram(manager: RootPackageManager): string {
@@ -61,5 +48,15 @@ export function managerProgram(manager: RootPackageManager): string {
 export function rootRequirementsFiles(project: RootProject): string[] {
   const kind = '(?:dev|development|tests?|testing|lint)';
   const usual = new RegExp(`^(?:requirements(?:[-_./]${kind}|/base)?|${kind}[-_]requirements)\\.txt$`);
-  return project.paths.filter((path) => usual.test(path));
+  return filterMatching(project.paths, usual);
+}
+
+/** Put this before a command, so that the shell finds the programs that set-up installed first. */
+export const PROJECT_PATH_PREFIX = 'PATH="$PWD/node_modules/.bin:$PWD/.venv/bin:$PATH"';
+
+/** Returns the start of a command line that runs the program of an installed package. */
+export async function nodeProgramCommand(project: RootProject, name: string): Promise<string> {
+  const isPlugAndPlay =
+    (await detectRootManager(project)) === 'yarn-berry' && !YARN_NODE_MODULES.test(await project.text('.yarnrc.yml'));
+  return isPlugAndPlay ? `yarn run --binaries-only ${name}` : `${PROJECT_PATH_PREFIX} ${name}`;
 }

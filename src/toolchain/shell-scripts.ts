@@ -1,19 +1,27 @@
+// Splits a repository's shell scripts and reads command-line options. `parseCalls` uses the strict parser in `text/`,
+// which gives up on unusual syntax. The splitters here accept any script and keep its text, so that their pieces can be
+// run again.
+
 import { parseShellScript } from '../text/shell-parser.ts';
 import { shellQuote } from '../workspace/command.ts';
+import { filterMatching } from './patterns.ts';
 
 const TOKEN = /'[^']*'|"(?:[^"\\]|\\.)*"|`[^`]*`|\$\{[^}]*\}|&&|\|\||[;\n()|]|[ \t]+|(?:\\.|[^\s'"`;&|()\\])+|./gsy;
 const OPENS_BLOCK = /^(if|for|while|until|case|\{)$/;
 const CLOSES_BLOCK = /^(fi|done|esac|\})$/;
 
 /**
- * Cuts a shell script at each line end, `;` and `&&`, and keeps the text of each piece. A pipeline, a subshell and a
- * block such as `if … fi` stay whole. So does a script with a here-document.
+ * Splits a script at each line break, `;` and `&&`. Pipelines, subshells and blocks such as `if … fi` are not split,
+ * and neither is a script with a here-document.
  */
 export function splitStatements(script: string): string[] {
   const source = script.replace(/^[ \t]*#.*$/gm, '').replace(/[ \t]*\\\n\s*/g, ' ');
   if (/<<-?\s*['"]?\w/.test(source)) return [source.trim()];
   const statements = [''];
-  let [depth, startsCommand, inComment, previous] = [0, true, false, ''];
+  let depth = 0;
+  let startsCommand = true;
+  let inComment = false;
+  let previous = '';
   for (const token of source.match(TOKEN) ?? []) {
     inComment = token !== '\n' && (inComment || (token.startsWith('#') && /^\s*$/.test(previous)));
     previous = token;
@@ -28,7 +36,7 @@ export function splitStatements(script: string): string[] {
   return statements.map((statement) => statement.trim()).filter(Boolean);
 }
 
-/** The words of each program call in a statement. Undefined if the statement cannot be read with certainty. */
+/** Returns the words of each program call in a statement, or undefined if the statement cannot be parsed reliably. */
 export function parseCalls(statement: string): string[][] | undefined {
   // A workflow expression whose value is not known is read as a variable.
   const parsed = parseShellScript(statement.replace(/\$\{\{.*?\}\}/g, () => '$UNKNOWN'));
@@ -36,20 +44,20 @@ export function parseCalls(statement: string): string[][] | undefined {
   return parsed.commands.filter((words) => words.length > 0).map((words) => words.map(({ text }) => text));
 }
 
-/** The words of a statement that is one call, with no pipe, block or substitution. */
+/** Returns the words of a statement that is exactly one call, with no pipe, block or substitution. */
 export function parseSingleCall(statement: string): string[] | undefined {
   const calls = parseCalls(statement);
   return calls?.length === 1 && !/^(\(|(if|for|while|until)\s)/.test(statement) ? calls[0] : undefined;
 }
 
-/** A command line that quotes only the words that need it. Variables and a single `*` are left for the shell to expand. */
+/** Joins words, and quotes only those that need it. Variables and a single `*` are left for the shell to expand. */
 export function commandLine(words: readonly string[]): string {
   return words
     .map((word) => (/^([\w@%+=:,./*~-]|\$\w|\$\{\w+\})+$/.test(word) && !word.includes('**') ? word : shellQuote(word)))
     .join(' ');
 }
 
-/** The values of an option, given as `--name value` or `--name=value`. */
+/** Returns the values of an option that is given as `--name value` or `--name=value`. */
 export function optionValues(words: readonly string[], ...names: string[]): string[] {
   return words.flatMap((word, index) => {
     if (names.includes(word)) return words.slice(index + 1, index + 2);
@@ -58,14 +66,19 @@ export function optionValues(words: readonly string[], ...names: string[]): stri
   });
 }
 
-/** The words from the first one that is neither an option nor the value of an option that matches `withValue`. */
+/** Removes the leading options. `withValue` matches the options that are followed by a value. */
 export function afterOptions(words: readonly string[], withValue: RegExp = /^$/): string[] {
   let index = 0;
   while (words[index]?.startsWith('-')) index += withValue.test(words[index] ?? '') ? 2 : 1;
   return words.slice(index);
 }
 
-/** The words that are neither options nor the values of options that match `withValue`. */
+/** Removes all options. `withValue` matches the options that are followed by a value. */
 export function operands(words: readonly string[], withValue: RegExp = /^$/): string[] {
   return words.filter((word, index) => !word.startsWith('-') && !withValue.test(words[index - 1] ?? '-'));
+}
+
+/** Returns the variables that words such as `NAME=value` set. */
+export function parseAssignments(words: string[]): Record<string, string> {
+  return Object.fromEntries(filterMatching(words, /=/).map((word) => word.split(/=(.*)/s, 2)));
 }

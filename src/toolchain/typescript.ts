@@ -1,12 +1,11 @@
-import type { CommandFolder } from '../workspace/command.ts';
-import { shellQuote } from '../workspace/command.ts';
+import { type CommandFolder, shellQuote } from '../workspace/command.ts';
 import type { Files } from '../workspace/files.ts';
-import { readRootProject } from './root-project.ts';
+import { filterMatching } from './patterns.ts';
+import { nodeProgramCommand, readRootProject } from './root-project.ts';
 import { didNotFinish, toolError } from './tool-errors.ts';
-import { nodeProgramCommand } from './tools.ts';
 
 interface TypeCheck {
-  /** `key` is the same for the same error on another line. */
+  /** `key` is the error without its position, so it stays the same when the code moves. */
   errors: { key: string; line: string }[];
   /** The files that the compiler read. */
   checked: Set<string>;
@@ -14,7 +13,7 @@ interface TypeCheck {
 
 const DEFAULT_OPTIONS = '--allowJs --skipLibCheck --target es2022 --module nodenext --jsx preserve';
 
-/** Runs the repository's own compiler on its project. Where it has no tsconfig.json, on `paths` alone. */
+/** Runs the repository's own TypeScript compiler. If there is no tsconfig.json, only `paths` are checked. */
 export async function runTypeCheck(
   folder: CommandFolder,
   files: Files,
@@ -22,15 +21,14 @@ export async function runTypeCheck(
 ): Promise<TypeCheck> {
   const project = await readRootProject(files);
   const configured = project.has('tsconfig.json');
-  const subject = configured
-    ? '-p tsconfig.json'
-    : `${DEFAULT_OPTIONS} ${paths.map((path) => shellQuote(`./${path}`)).join(' ')}`;
-  const strictness = strict ? '--strict' : configured ? '' : '--strict false';
-  const options =
-    configured || paths.length > 0 ? `--noEmit --pretty false --listFiles ${strictness} ${subject}` : '--version';
+  const listed = paths.map((path) => shellQuote(`./${path}`)).join(' ');
+  const target = configured ? '-p tsconfig.json' : `${DEFAULT_OPTIONS} ${listed}`;
+  const lenient = configured ? '' : '--strict false';
+  const check = `--noEmit --pretty false --listFiles ${strict ? '--strict' : lenient} ${target}`;
+  const options = configured || paths.length > 0 ? check : '--version';
   const result = await folder.run({ script: `${await nodeProgramCommand(project, 'tsc')} ${options}` });
   const lines = result.stdout.toString().split(/\r?\n/);
-  const errors = lines.filter((line) => /(^|: )error TS\d+/.test(line));
+  const errors = filterMatching(lines, /(^|: )error TS\d+/);
   if (didNotFinish(result) || (result.exitCode !== 0 && errors.length === 0))
     throw toolError('tsc', result, { next: 'Run it yourself to see why.' });
   return {
@@ -39,7 +37,7 @@ export async function runTypeCheck(
   };
 }
 
-/** For a project that is part way through a migration. */
+/** Returns a tsconfig.json for a project that is only partly migrated to TypeScript. */
 export function starterTsconfig({ folder, strict, jsx }: { folder: string; strict: boolean; jsx: boolean }): string {
   const compilerOptions = {
     target: 'es2022',

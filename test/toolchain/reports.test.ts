@@ -132,16 +132,16 @@ it("takes ESLint's fixes, even of the byte-order mark, but not its suggestions",
   expect((await read('eslint')).map(({ fix }) => spliced(SCRIPT, fix))).toEqual([SCRIPT.slice(1), undefined]);
 });
 
-it('reads nested JUnit suites, and places a failure outside installed packages', async () => {
+it('reads nested JUnit suites, and locates a failure outside installed packages', async () => {
   expect(await parseJunit(fixture('junit.xml'))).toMatchObject({
     counts: { passed: 1, failed: 2, skipped: 1 },
     failures: [
       {
         name: 'cart > rounds é & more',
         message: 'expected 1 < 0\nagain',
-        places: [{ path: 'file:///repo/test/cart.test.js', line: 12 }],
+        locations: [{ path: 'file:///repo/test/cart.test.js', line: 12 }],
       },
-      { name: 'cart > loads', message: 'no such file', places: [{ path: 'test/load.js', line: 7 }] },
+      { name: 'cart > loads', message: 'no such file', locations: [{ path: 'test/load.js', line: 7 }] },
     ],
   });
 });

@@ -1,3 +1,6 @@
+// The interface that each ecosystem implements. To add an ecosystem, write one file in this folder and add it to
+// list.ts.
+
 import type { Phase } from '../../pipeline/config/configuration.ts';
 import type { ProjectCommand } from '../projects/project.ts';
 import type { SourceFolder } from '../projects/snapshot.ts';
@@ -7,30 +10,33 @@ import type { WorkflowJob } from '../projects/workflows.ts';
 /** What an ecosystem knows about one program call. */
 export interface CallInfo {
   role?: CallRole;
-  /** The scripts that it runs in turn, such as the body of a package script. */
+  /** The scripts that the call runs, such as the body of a package script. */
   runs?: { script: string; directory?: string }[];
-  /** The name of the package script or target, which says what it is for. */
+  /** The name of the package script or Make target. Sluice uses it to guess the call's purpose. */
   name?: string;
-  /** Sluice runs `runs` in place of the call. With `required`, the call itself cannot run here. */
+  /** Makes Sluice run `runs` instead of the call. `required` means that the call itself cannot run here. */
   replace?: 'preferred' | 'required';
-  /** What set-up must install for it, in a form that only its ecosystem reads. */
+  /** What set-up must install for the call. Each ecosystem has its own format for these entries. */
   requires?: string[];
-  /** The folder that it works on, from the repository's root, if an option names one. */
+  /** The folder that an option of the call selects, from the repository's root. */
   directory?: string;
+  /** The call is skipped if this program is not installed. */
   ifInstalled?: string;
-  refusal?: string;
+  /** The reason why Sluice does not run the call. */
+  skipReason?: string;
 }
 
-/** The repository's own commands for one ecosystem in one project. */
+/** The repository's own commands that were chosen for one ecosystem in one project. */
 export interface DetectedSteps extends Record<Exclude<Phase, 'setup'>, DetectedStep[]> {
-  /** All of its steps in pull-request workflows, also those that are not run. */
+  /** All of the ecosystem's steps in pull-request workflows, including those that were not chosen. */
   workflowSteps: DetectedStep[];
   jobs: WorkflowJob[];
 }
 
+/** The commands that Sluice runs for one ecosystem in one project. */
 export interface EcosystemCommands extends Partial<Record<Phase, ProjectCommand[]>> {
   binFolders?: string[];
-  /** Added to all of the project's commands. */
+  /** Variables for all of the project's commands. */
   env?: Record<string, string>;
 }
 
@@ -40,45 +46,67 @@ export interface SetupAction {
   with: Record<string, string>;
 }
 
+/** A command that runs one of the project's scripts, and where that script is defined. */
+export type ScriptCall = Pick<ProjectCommand, 'script' | 'source'>;
+
+/** Tells Sluice how to find, install, build and test the projects of one language or build tool. */
 export interface Ecosystem {
   name: string;
-  /** The names of the files that make their folder a project. */
+  /** Matches the names of the files that make a folder a project. */
   manifest: RegExp;
-  /** The names of further files whose text it needs. */
+  /** Matches the names of the other files whose text the ecosystem reads. */
   otherFiles?: RegExp;
-  /** Its tests are always run by one program, so its convention can stand in for a script that Sluice cannot read. */
+  /** The names of its lockfiles. */
+  lockfiles?: string[];
+  /** Matches the paths of the other files that affect what set-up installs. If a patch changes one, set-up runs again. */
+  installFiles?: RegExp;
+  /** One program always runs its tests, so the default test command can replace a script that Sluice cannot read. */
   hasStandardRunner?: boolean;
-  /** Decides in place of `manifest` for the root, and as well as it for other folders. */
+  /** A further condition for a folder with a manifest. For the repository's root, it is the only condition. */
   isProject?(folder: SourceFolder): boolean;
-  /** Whether the commands of the project in `folder` also cover the manifest in the folder `inner` below it. */
+  /** Whether the commands of the project in `folder` also cover the manifest in its subfolder `inner`. */
   covers?(folder: SourceFolder, inner: string): boolean;
-  /** The folders whose code it uses, from the repository's root. */
+  /** Returns the other folders of the repository whose code the project uses, as paths from the root. */
   localDependencies?(folder: SourceFolder): string[];
-  /** Undefined for a program of another ecosystem. `words` starts with the program's name, without its folder. */
+  /**
+   * Describes a program call, or returns undefined if the program belongs to another ecosystem. `words` starts with the
+   * program's name, without its folder.
+   */
   recognise(words: string[], folder: SourceFolder): CallInfo | undefined;
-  /** The calls of its own scripts that may serve a phase. The first that can run is taken from each inner list. */
-  scripts?(folder: SourceFolder): Partial<Record<Phase, { script: string; source: string }[][]>>;
-  /** Its commands: those that were found, completed by convention. A phase that is left out takes those found. */
+  /**
+   * Lists the project's scripts for each phase. Each inner list has alternatives, and the first usable one is chosen.
+   */
+  scripts?(folder: SourceFolder): Partial<Record<Phase, ScriptCall[][]>>;
+  /**
+   * Returns the commands to run, adding defaults to the detected steps. A phase that is left out uses the detected
+   * steps.
+   */
   commands(folder: SourceFolder, found: DetectedSteps): EcosystemCommands;
-  /** The action that installs its language runtime. */
+  /** Returns the GitHub Action that installs the language's runtime. */
   setupAction?(folder: SourceFolder, jobs: WorkflowJob[]): SetupAction;
 }
 
-/** A command by convention. `file` is the file that it follows from. */
+/** Returns a command that the repository does not name, but that is usual for a project with `file`. */
 export function defaultCommand(script: string, file: string, rest: Partial<ProjectCommand> = {}): ProjectCommand {
   return { script, source: `the convention for ${file}`, ...rest };
 }
 
-/** The commands that were found, or else the given ones. */
-export function detectedOr(steps: DetectedStep[], ...otherwise: ProjectCommand[]): ProjectCommand[] {
-  return steps.length > 0 ? steps.map(({ command }) => command) : otherwise;
+/** Returns the commands of the detected steps. If there are none, returns `fallback`, unless that is false too. */
+export function detectedOr(steps: DetectedStep[], fallback: ProjectCommand | false): ProjectCommand[] {
+  if (steps.length > 0) return steps.map(({ command }) => command);
+  return fallback ? [fallback] : [];
 }
 
-/** The literal value that a pull-request workflow gives to an input of an action. */
+/** Returns the value that a pull-request workflow gives to an action's input, unless the value is an expression. */
 export function actionInput(jobs: WorkflowJob[], action: RegExp, input: string): string | undefined {
   return jobs
     .flatMap(({ steps }) => steps)
     .filter(({ uses }) => action.test(uses ?? ''))
     .map((step) => step.with[input]?.trim().split('\n')[0])
     .find((value) => value !== undefined && /^[\w.*/^~<>= -]+$/.test(value));
+}
+
+/** Returns the scripts of all steps as one text. */
+export function workflowScripts(jobs: WorkflowJob[]): string {
+  return jobs.flatMap(({ steps }) => steps.map(({ run }) => run ?? '')).join('\n');
 }

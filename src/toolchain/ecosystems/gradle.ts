@@ -1,9 +1,9 @@
-import { hasFile } from '../projects/snapshot.ts';
+import { someMatch } from '../patterns.ts';
 import { operands } from '../shell-scripts.ts';
 import { defaultCommand, detectedOr, type Ecosystem } from './ecosystem.ts';
 import { javaSetupAction } from './maven.ts';
 
-/** Gradle downloads a dependency when a task first needs it. This resolves them all, and compiles nothing. */
+/** Gradle downloads a dependency only when a task needs it. This script downloads all of them, and compiles nothing. */
 const RESOLVE_ALL =
   'allprojects { p -> p.tasks.register("sluiceDownload") { doLast { p.configurations.findAll { it.canBeResolved }.each { c -> try { c.incoming.artifactView { it.lenient(true) }.files.files } catch (ignored) {} } } } }';
 
@@ -11,39 +11,33 @@ export const gradleEcosystem: Ecosystem = {
   name: 'gradle',
   hasStandardRunner: true,
   manifest: /^(build|settings)\.gradle(\.kts)?$/,
-  // A repository that has both builds needs only one of them.
-  isProject: (folder) =>
-    !hasFile(folder, 'pom.xml') &&
-    ['build', 'settings'].some((name) => hasFile(folder, `${name}.gradle`) || hasFile(folder, `${name}.gradle.kts`)),
+  installFiles: /\.gradle(\.kts)?$|\.versions\.toml$|(^|\/)gradle(-wrapper)?\.(properties|lockfile)$/,
+  // If a folder has both a Maven and a Gradle build, only Maven is used.
+  isProject: (folder) => !folder.has('pom.xml') && someMatch(folder.names(), gradleEcosystem.manifest),
   covers: () => true,
   setupAction: javaSetupAction,
 
   recognise([program = '', ...args]) {
     if (!/^gradlew?$/.test(program)) return undefined;
     const tasks = operands(args, /^(-x|--exclude-task|--tests|-p)$/).map((task) => task.replace(/.*:/, ''));
-    if (tasks.some((task) => /^connected/.test(task))) return { role: 'test', refusal: 'It needs an Android device.' };
+    if (someMatch(tasks, /^connected/)) return { role: 'test', skipReason: 'It needs an Android device.' };
     const skipsTests = / (-x|--exclude-task) (test|check)\b/.test(` ${args.join(' ')}`);
-    if (tasks.some((task) => /^(test|check|build)$|Tests?$/.test(task))) return { role: skipsTests ? 'build' : 'test' };
-    if (tasks.some((task) => /^(spotlessCheck|ktlintCheck|detekt|checkstyle\w+|lint\w*)$/.test(task)))
-      return { role: 'lint' };
-    return tasks.some((task) => /^(assemble|classes|compile\w+)$/.test(task)) ? { role: 'build' } : {};
+    if (someMatch(tasks, /^(test|check|build)$|Tests?$/)) return { role: skipsTests ? 'build' : 'test' };
+    if (someMatch(tasks, /^(spotlessCheck|ktlintCheck|detekt|checkstyle\w+|lint\w*)$/)) return { role: 'lint' };
+    return someMatch(tasks, /^(assemble|classes|compile\w+)$/) ? { role: 'build' } : {};
   },
 
-  commands(folder, found) {
-    const program = `${hasFile(folder, 'gradlew') ? 'sh gradlew' : 'gradle'} --no-daemon --console=plain`;
+  commands(folder, detected) {
+    const program = `${folder.has('gradlew') ? 'sh gradlew' : 'gradle'} --no-daemon --console=plain`;
     const download = `script="$(mktemp -d)/download.gradle" && echo '${RESOLVE_ALL}' >"$script" && ${program} -Dorg.gradle.configuration-cache=false --init-script "$script" sluiceDownload`;
+    const summary = 'download Gradle, its plugins and the dependencies';
     return {
-      setup: [
-        defaultCommand(download, 'Gradle', {
-          summary: 'download Gradle, its plugins and the dependencies',
-          exemptFromAllowList: true,
-        }),
-      ],
+      setup: [defaultCommand(download, 'Gradle', { summary, exemptFromAllowList: true })],
       build: detectedOr(
-        found.build,
-        ...(found.test.length > 0 ? [] : [defaultCommand(`${program} testClasses`, 'Gradle')]),
+        detected.build,
+        detected.test.length === 0 && defaultCommand(`${program} testClasses`, 'Gradle'),
       ),
-      test: detectedOr(found.test, defaultCommand(`${program} test`, 'Gradle')).map((command) => ({
+      test: detectedOr(detected.test, defaultCommand(`${program} test`, 'Gradle')).map((command) => ({
         ...command,
         script: command.script.replace(/ --scan\b/, '').replace(/^(\S+ )?\S*gradlew?(?= )/, '$& --continue'),
       })),

@@ -1,5 +1,7 @@
-// What the calls of JavaScript's package managers, task runners and tools mean.
+// Recognises the calls of JavaScript package managers, task runners and tools.
+
 import { minimatch } from 'minimatch';
+import { someMatch } from '../patterns.ts';
 import { joinPath, type SourceFolder } from '../projects/snapshot.ts';
 import type { CallRole } from '../projects/step.ts';
 import { afterOptions, commandLine, operands, optionValues } from '../shell-scripts.ts';
@@ -20,10 +22,6 @@ const BUNDLER = /^(tsup|tsdown|rollup|rolldown|webpack|esbuild|babel|unbuild|mic
 const WITH_VALUE =
   /^(--prefix|-C|--dir|--cwd|--filter|-F|--workspace|--workspace-concurrency|--loglevel|--reporter|--scope|--concurrency)$/;
 const INSTALL = /^(install|i|ci|clean-install|add|update|up|dedupe|link|remove|uninstall|rebuild)$/;
-const SCRIPT_ALIASES = new Map([
-  ['t', 'test'],
-  ['tst', 'test'],
-]);
 
 export function recogniseJavaScript([program = '', ...args]: string[], folder: SourceFolder): CallInfo | undefined {
   if (/^(npm|pnpm|yarn|bun)$/.test(program)) return managerCall(program, args, folder);
@@ -36,11 +34,8 @@ export function recogniseJavaScript([program = '', ...args]: string[], folder: S
     return { runs: matching.map((name) => ({ script: commandLine(['npm', 'run', name]) })) };
   }
   if (program === 'concurrently') {
-    return {
-      runs: operands(args, /^(-n|--names|-c)$/).map((script) => ({
-        script: script.replace(/^(npm|pnpm|yarn):/, '$1 run '),
-      })),
-    };
+    const scripts = operands(args, /^(-n|--names|-c)$/);
+    return { runs: scripts.map((script) => ({ script: script.replace(/^(npm|pnpm|yarn):/, '$1 run ') })) };
   }
   if (/^(turbo|lerna|nx)$/.test(program)) return taskRunnerCall(args, folder);
   if (/^(nyc|c8)$/.test(program)) {
@@ -49,21 +44,21 @@ export function recogniseJavaScript([program = '', ...args]: string[], folder: S
     return start < 0 ? { role: 'test' } : { runs: [{ script: commandLine(args.slice(start)) }] };
   }
   if (/^(playwright|cypress|wdio)$/.test(program))
-    return { role: 'test', refusal: 'It needs a browser that set-up does not install.' };
+    return { role: 'test', skipReason: 'It needs a browser that set-up does not install.' };
   const role = toolRole(program, args);
   const undeclared = (role === 'lint' || role === 'format') && !declaresProgram(folder, program);
   return role && { role, ...(undeclared && { ifInstalled: program }) };
 }
 
 function toolRole(program: string, args: string[]): CallRole | undefined {
-  const writes = args.some((word) => /^(--fix|--write|--apply(-unsafe)?)$/.test(word));
+  const writes = someMatch(args, /^(--fix|--write|--apply(-unsafe)?)$/);
   if (program === 'vitest' && args[0] === 'bench') return undefined;
   if (TEST_RUNNER.test(program) || (/^(node|tsx)$/.test(program) && args.includes('--test'))) return 'test';
   if (/^(react-scripts|ng|vue-cli-service)$/.test(program) && args[0] === 'test') return 'test';
   if (LINTER.test(program) || program === 'biome') return writes ? 'format' : 'lint';
   if (program === 'prettier') return writes || args.includes('-w') ? 'format' : 'lint';
-  if (/^(oxfmt|dprint)$/.test(program)) return args.some((word) => /^(--)?check$/.test(word)) ? 'lint' : 'format';
-  if (/^(tsc|tsgo)$/.test(program)) return args.some((word) => /^--noemit$/i.test(word)) ? 'lint' : 'build';
+  if (/^(oxfmt|dprint)$/.test(program)) return someMatch(args, /^(--)?check$/) ? 'lint' : 'format';
+  if (/^(tsc|tsgo)$/.test(program)) return someMatch(args, /^--noemit$/i) ? 'lint' : 'build';
   if (BUNDLER.test(program) || (/^(vite|next|nuxt|astro)$/.test(program) && args[0] === 'build')) return 'build';
   if (/^(prisma generate|svelte-kit sync|nux[it] prepare)$/.test(`${program} ${args[0]}`)) return 'build';
   return /^(husky|simple-git-hooks|lefthook|corepack)$/.test(program) ? 'harmless' : undefined;
@@ -73,14 +68,13 @@ function execCall(words: string[], folder: SourceFolder): CallInfo {
   const [spec = '', ...rest] = words;
   const program = spec.replace(/(.)@.*/, '$1');
   const runs = [{ script: commandLine([program.replace(/^@.*\//, ''), ...rest]) }];
-  if (declaresProgram(folder, program) && program === spec) return { runs };
-  // Run by name, it fails or is skipped if it is missing, where npx would download it.
-  return program === spec
-    ? { runs, replace: 'preferred' }
-    : { runs, refusal: 'It downloads a package that the project does not depend on.' };
+
+  if (program !== spec) return { runs, skipReason: 'It downloads a package that the project does not depend on.' };
+  // npx would download a missing program. Running it directly makes it fail or be skipped instead.
+  return declaresProgram(folder, program) ? { runs } : { runs, replace: 'preferred' };
 }
 
-function managerCall(manager: string, args: string[], start: SourceFolder): CallInfo {
+function managerCall(manager: string, args: string[], workingFolder: SourceFolder): CallInfo {
   const end = args.includes('--') ? args.indexOf('--') : args.length;
   const withValue = manager === 'npm' ? new RegExp(`${WITH_VALUE.source}|^-w$`) : WITH_VALUE;
   let [verb, ...rest] = afterOptions(args, withValue);
@@ -88,36 +82,32 @@ function managerCall(manager: string, args: string[], start: SourceFolder): Call
   if (explicit) [verb, ...rest] = afterOptions(rest, withValue);
   // npm reads its options anywhere before `--`. The others pass what follows the script's name to the script.
   const options = args.slice(0, manager === 'npm' || INSTALL.test(verb ?? 'install') ? end : args.length - rest.length);
-  const [moved = '.'] = optionValues(options, '--prefix', '-C', '--dir', '--cwd');
-  const folder = nearestPackage({ ...start, directory: joinPath(start.directory, moved) });
+  const [relativeFolder = '.'] = optionValues(options, '--prefix', '-C', '--dir', '--cwd');
+  const folder = nearestPackage(workingFolder.tree.folder(workingFolder.resolve(relativeFolder)));
   const { directory } = folder;
 
   if (!explicit) {
     if (verb === undefined || INSTALL.test(verb)) return { role: 'setup', directory };
     if (/^(install-ci-test|cit|install-test|it)$/.test(verb)) {
-      return {
-        replace: 'required',
-        directory,
-        runs: [{ script: `npm ${/ci/.test(verb) ? 'ci' : 'install'}` }, { script: 'npm test' }],
-      };
+      const install = /ci/.test(verb) ? 'npm ci' : 'npm install';
+      return { replace: 'required', directory, runs: [{ script: install }, { script: 'npm test' }] };
     }
     if (/^(exec|x|dlx)$/.test(verb)) return { ...execCall(afterOptions(rest), folder), directory };
     if (/^(config|set|cache|store|ls|list|why|info)$/.test(verb)) return { role: 'harmless' };
-    if (verb === 'audit') return { refusal: 'It needs the network, and Sluice audits dependencies itself.' };
+    if (verb === 'audit') return { skipReason: 'It needs the network, and Sluice audits dependencies itself.' };
     if (manager === 'bun' && verb === 'test') return { role: 'test', directory };
-    if (verb === 'workspace')
-      return runInPackages(
-        selectPackages(folder, rest.slice(0, 1)),
-        rest.slice(1).filter((word) => word !== 'run'),
-      );
+    if (verb === 'workspace') {
+      const command = rest.slice(1).filter((word) => word !== 'run');
+      return runInPackages(selectPackages(folder, rest.slice(0, 1)), command);
+    }
     if (verb === 'workspaces') return runInPackages(selectPackages(folder, []), rest.slice(rest.indexOf('run') + 1));
   }
-  const name = SCRIPT_ALIASES.get(verb ?? '') ?? verb ?? '';
+  const name = verb === 't' || verb === 'tst' ? 'test' : (verb ?? '');
   const passed = manager === 'npm' ? args.slice(end + 1) : rest.filter((word) => word !== '--');
   const filters = optionValues(options, '--filter', '-F', '--workspace', ...(manager === 'npm' ? ['-w'] : []));
-  if (filters.length > 0 || options.some((word) => /^(-r|--recursive|--workspaces|-ws)$/.test(word))) {
+  if (filters.length > 0 || someMatch(options, /^(-r|--recursive|--workspaces|-ws)$/))
     return runInPackages(selectPackages(folder, filters), [name, ...passed]);
-  }
+  // pnpm accepts a regular expression such as `/^test:/` in place of a script's name.
   const pattern = /^\/\^?([\w:-]*)/.exec(name)?.[1];
   if (pattern !== undefined) {
     const names = [...packageScripts(folder).keys()].filter((each) => each.includes(pattern));
@@ -126,39 +116,37 @@ function managerCall(manager: string, args: string[], start: SourceFolder): Call
   if (packageScripts(folder).has(name)) return runInPackages([folder], [name, ...passed]);
   if (options.includes('--if-present')) return { role: 'harmless' };
   if (manager === 'npm' || name === 'test')
-    return { name, directory, refusal: `package.json has no script \`${name}\`.` };
+    return { name, directory, skipReason: `package.json has no script \`${name}\`.` };
   return { directory, runs: [{ script: commandLine([name, ...passed]) }] };
 }
 
+/** Returns the workspace's packages that the filters select, or all packages if none matches. */
 function selectPackages(folder: SourceFolder, filters: string[]): SourceFolder[] {
   const root = installRoot(folder);
   const globs = filters
     .filter((filter) => !filter.startsWith('!'))
     .map((filter) => joinPath(filter.replace(/\^?\.\.\.\^?|[{}]/g, '')));
   const matches = (member: SourceFolder, glob: string): boolean =>
-    minimatch(String(packageJsonOf(member).name), glob) || minimatch(member.directory, joinPath(root.directory, glob));
+    minimatch(String(packageJsonOf(member).name), glob) || minimatch(member.directory, root.resolve(glob));
   const members = workspaceMembers(root);
   const matching = members.filter((member) => globs.some((glob) => matches(member, glob)));
   return matching.length > 0 ? matching : members;
 }
 
-/** The script with its `pre` and `post` scripts, in each package that has it. */
+/** Describes running a script, with its `pre` and `post` scripts, in each package that has it. */
 function runInPackages(packages: SourceFolder[], [name = '', ...args]: string[]): CallInfo {
   const runs = packages.flatMap((folder) => {
     const scripts = packageScripts(folder);
     if (!scripts.has(name)) return [];
-    const bodies = [
-      scripts.get(`pre${name}`),
-      `${scripts.get(name)} ${commandLine(args)}`.trim(),
-      scripts.get(`post${name}`),
-    ];
+    const main = `${scripts.get(name)} ${commandLine(args)}`.trim();
+    const bodies = [scripts.get(`pre${name}`), main, scripts.get(`post${name}`)];
     return bodies.flatMap((script) => (script ? [{ script, directory: folder.directory }] : []));
   });
   return { name, runs };
 }
 
 function taskRunnerCall(args: string[], folder: SourceFolder): CallInfo {
-  if (args.includes('affected')) return { name: 'test', refusal: 'It selects projects by comparing with a branch.' };
+  if (args.includes('affected')) return { name: 'test', skipReason: 'It selects projects by comparing with a branch.' };
   const targets = optionValues(args, '-t', '--target', '--targets').flatMap((value) => value.split(','));
   const names = targets.length > 0 ? targets : operands(args, WITH_VALUE).filter((word) => word !== 'run');
   const packages = selectPackages(folder, optionValues(args, '--filter', '-F', '--scope'));

@@ -1,18 +1,11 @@
+// Reads package.json files and workspaces.
+
 import { posix } from 'node:path';
 import { minimatch } from 'minimatch';
-import {
-  asStrings,
-  fileData,
-  filesIn,
-  hasFile,
-  joinPath,
-  type SourceFolder,
-  selfAndParents,
-  valueAt,
-} from '../projects/snapshot.ts';
-import { asObject, type JsonObject } from '../untyped-data.ts';
+import { joinPath, type SourceFolder } from '../projects/snapshot.ts';
+import { asObject, asStrings, type JsonObject, valueAt } from '../untyped-data.ts';
 
-export const packageJsonOf = (folder: SourceFolder): JsonObject => fileData(folder, 'package.json');
+export const packageJsonOf = (folder: SourceFolder): JsonObject => folder.data('package.json');
 
 export function packageScripts(folder: SourceFolder): Map<string, string> {
   const entries = Object.entries(asObject(packageJsonOf(folder).scripts));
@@ -24,16 +17,15 @@ export function packageDependencies(folder: SourceFolder): JsonObject {
   return Object.assign({}, ...[peerDependencies, optionalDependencies, dependencies, devDependencies].map(asObject));
 }
 
-/** The nearest folder that has a package.json. */
+/** Returns the nearest folder, at or above `folder`, that has a package.json. */
 export function nearestPackage(folder: SourceFolder): SourceFolder {
-  return selfAndParents(folder).find((each) => hasFile(each, 'package.json')) ?? folder;
+  return folder.selfAndParents().find((each) => each.has('package.json')) ?? folder;
 }
 
 function workspaceGlobs(folder: SourceFolder): string[] {
   const { workspaces } = packageJsonOf(folder);
-  return [workspaces, valueAt(workspaces, 'packages'), fileData(folder, 'pnpm-workspace.yaml').packages].flatMap(
-    asStrings,
-  );
+  const { packages } = folder.data('pnpm-workspace.yaml');
+  return [workspaces, valueAt(workspaces, 'packages'), packages].flatMap(asStrings);
 }
 
 export function isWorkspaceMember(root: SourceFolder, directory: string): boolean {
@@ -42,20 +34,21 @@ export function isWorkspaceMember(root: SourceFolder, directory: string): boolea
   return path !== '' && matching.length > 0 && !matching.some((glob) => glob.startsWith('!'));
 }
 
-/** The packages of the workspace whose root is this folder. */
+/** Returns the packages of the workspace whose root is this folder. */
 export function workspaceMembers(root: SourceFolder): SourceFolder[] {
   if (workspaceGlobs(root).length === 0) return [];
-  return root.tree.remember(`members ${root.directory}`, () =>
-    filesIn(root)
+  return root.tree.memoize(`members ${root.directory}`, () =>
+    root
+      .files()
       .filter((path) => path.endsWith('/package.json') && !path.includes('node_modules/'))
-      .map((path) => ({ tree: root.tree, directory: joinPath(root.directory, posix.dirname(path)) }))
+      .map((path) => root.tree.folder(root.resolve(posix.dirname(path))))
       .filter(({ directory }) => isWorkspaceMember(root, directory)),
   );
 }
 
-/** The folder in which the package's dependencies are installed: its workspace's root, or its own. */
+/** Returns the folder in which the package's dependencies are installed: its workspace's root, or its own folder. */
 export function installRoot(folder: SourceFolder): SourceFolder {
-  return selfAndParents(folder).find((root) => isWorkspaceMember(root, folder.directory)) ?? folder;
+  return folder.selfAndParents().find((root) => isWorkspaceMember(root, folder.directory)) ?? folder;
 }
 
 const PACKAGE_OF_PROGRAM = new Map([
@@ -70,14 +63,7 @@ const PACKAGE_OF_PROGRAM = new Map([
 /** Whether the package, or one above it, depends on a package that is named like the program. */
 export function declaresProgram(folder: SourceFolder, program: string): boolean {
   const wanted = PACKAGE_OF_PROGRAM.get(program) ?? program;
-  return selfAndParents(folder)
-    .flatMap((each) => Object.keys(packageDependencies(each)))
-    .some(
-      (name) =>
-        name === wanted ||
-        name
-          .replace(/^@|-cli\d?$|\d$/g, '')
-          .split('/')
-          .includes(wanted),
-    );
+  const names = folder.selfAndParents().flatMap((each) => Object.keys(packageDependencies(each)));
+  const shortNames = names.flatMap((name) => name.replace(/^@|-cli\d?$|\d$/g, '').split('/'));
+  return names.includes(wanted) || shortNames.includes(wanted);
 }

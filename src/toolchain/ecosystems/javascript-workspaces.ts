@@ -5,18 +5,19 @@ import type { FileSnapshot } from '../projects/snapshot.ts';
 import { javascriptEcosystem } from './javascript.ts';
 import { packageDependencies, packageJsonOf, packageScripts, workspaceMembers } from './javascript-packages.ts';
 
-/** In a workspace whose root runs no tests, each package is a project. The root still installs for all of them. */
+/**
+ * If a workspace's root runs no tests of its own, makes each package a project. The root still installs for all of
+ * them. `taken` lists the folders that are already projects.
+ */
 export function splitWorkspace(root: Project, tree: FileSnapshot, taken: string[]): Project[] {
-  const own = root.test.filter(({ ecosystem }) => ecosystem === 'javascript');
+  const rootTests = root.test.filter(({ ecosystem }) => ecosystem === 'javascript');
   // A workflow step such as `pnpm -r test` runs the same scripts, but in every package.
   const delegates = ({ script, definition }: ProjectCommand): boolean =>
     definition !== undefined &&
     /^(npm|pnpm|yarn|bun) (.* )?test( |$)/.test(script) &&
-    !packageScripts({ tree, directory: root.path }).has('test');
-  if (!root.ecosystems.includes('javascript') || !own.every(delegates)) return [root];
-  const members = workspaceMembers({ tree, directory: root.path }).filter(
-    ({ directory }) => !taken.includes(directory),
-  );
+    !packageScripts(tree.folder(root.path)).has('test');
+  if (!root.ecosystems.includes('javascript') || !rootTests.every(delegates)) return [root];
+  const members = workspaceMembers(tree.folder(root.path)).filter(({ directory }) => !taken.includes(directory));
   const paths = [...taken, ...members.map(({ directory }) => directory)];
   const byName = new Map(members.map((member) => [packageJsonOf(member).name, member]));
   const packages = members.map((folder) => {
@@ -31,15 +32,15 @@ export function splitWorkspace(root: Project, tree: FileSnapshot, taken: string[
       dependsOn: [root.path, ...used.map(({ directory }) => directory)],
       binFolders: [...project.binFolders.filter((each) => !each.startsWith('~/')), ...root.binFolders],
       setup: [],
-      // What the root does for all packages is not done again.
-      ...Object.fromEntries(
-        (['build', 'lint', 'format'] as const).filter((phase) => root[phase].length > 0).map((phase) => [phase, []]),
-      ),
+      // A package does not repeat a phase that the root runs for all packages.
+      build: root.build.length > 0 ? [] : project.build,
+      lint: root.lint.length > 0 ? [] : project.lint,
+      format: root.format.length > 0 ? [] : project.format,
     };
   });
   const kept = packages.filter(
     ({ path }) => !isSampleFolder(path) || packages.some(({ dependsOn }) => dependsOn.includes(path)),
   );
-  if (own.length > 0 && kept.every(({ test }) => test.length === 0)) return [root];
-  return [{ ...root, test: root.test.filter((command) => !own.includes(command)) }, ...kept];
+  if (rootTests.length > 0 && kept.every(({ test }) => test.length === 0)) return [root];
+  return [{ ...root, test: root.test.filter((command) => !rootTests.includes(command)) }, ...kept];
 }

@@ -1,13 +1,16 @@
 import { posix } from 'node:path';
+import { filterMatching, someMatch } from '../patterns.ts';
 import { allowFailure, installTool, type ToolInstall } from '../projects/install-tools.ts';
-import { filesIn, fileText, hasFile, joinPath, type SourceFolder } from '../projects/snapshot.ts';
+import type { SourceFolder } from '../projects/snapshot.ts';
 import type { WorkflowJob } from '../projects/workflows.ts';
 import { commandLine, operands, optionValues } from '../shell-scripts.ts';
 import { actionInput, defaultCommand, type Ecosystem, type SetupAction } from './ecosystem.ts';
 
 const WITH_VALUE = /^(-f|--file|-pl|--projects|-P|--activate-profiles|-s|--settings|-T|--threads|-D|-t|--toolchains)$/;
 const LINT_GOAL = /^(spotless|checkstyle|pmd|spotbugs|fmt|ktlint):check$/;
-/** Surefire downloads its provider only when there are test classes to run. This selects classes, and no test in them. */
+/**
+ * Surefire downloads its provider only if there are test classes to run. These options select the classes but no tests.
+ */
 const NO_TESTS =
   "'-Dtest=*Test*#noSuchTest' '-Dit.test=*IT#noSuchTest' -Dmaven.test.failure.ignore -DfailIfNoTests=false -Dsurefire.failIfNoSpecifiedTests=false -Dfailsafe.failIfNoSpecifiedTests=false";
 
@@ -25,74 +28,66 @@ function installMaven(): ToolInstall {
     `mvn --batch-mode --quiet --strict-checksums dependency:copy -Dartifact=${artifact} -DoutputDirectory="$new"`,
     `tar -xzf apache-maven-${NEWER_MAVEN}-bin.tar.gz --strip-components=1`,
   ]);
-  return {
-    command: { ...allowFailure(command), summary: `install Maven ${NEWER_MAVEN} if the machine's is older than 3.9` },
-    binFolder,
-  };
+  const summary = `install Maven ${NEWER_MAVEN} if the machine's is older than 3.9`;
+  return { command: { ...allowFailure(command), summary }, binFolder };
 }
 
 export function javaSetupAction(_: SourceFolder, jobs: WorkflowJob[]): SetupAction {
-  return {
-    uses: 'actions/setup-java@v4',
-    with: { distribution: 'temurin', 'java-version': actionInput(jobs, /setup-java/, 'java-version') ?? '21' },
-  };
+  const version = actionInput(jobs, /setup-java/, 'java-version') ?? '21';
+  return { uses: 'actions/setup-java@v4', with: { distribution: 'temurin', 'java-version': version } };
 }
 
 export const mavenEcosystem: Ecosystem = {
   name: 'maven',
   hasStandardRunner: true,
   manifest: /^pom\.xml$/,
-  covers: (folder) => fileText(folder, 'pom.xml').includes('<module>'),
+  installFiles: /(^|\/)(pom\.xml$|\.mvn\/)/,
+  covers: (folder) => folder.text('pom.xml').includes('<module>'),
   setupAction: javaSetupAction,
 
   recognise([program = '', ...args], folder) {
     if (!/^mvnw?$/.test(program)) return undefined;
     const goals = operands(args, WITH_VALUE);
     const [file = '.'] = optionValues(args, '-f', '--file');
-    const directory = joinPath(folder.directory, file.endsWith('.xml') ? posix.dirname(file) : file);
-    const skipsTests = args.some((word) => /^-D(skipTests|maven\.test\.skip)(=true)?$/.test(word));
-    if (goals.some((goal) => /^(test|package|verify|install|integration-test)$/.test(goal)))
+    const directory = folder.resolve(file.endsWith('.xml') ? posix.dirname(file) : file);
+    const skipsTests = someMatch(args, /^-D(skipTests|maven\.test\.skip)(=true)?$/);
+    if (someMatch(goals, /^(test|package|verify|install|integration-test)$/))
       return { directory, role: skipsTests ? 'build' : 'test' };
     if (goals.length > 0 && goals.every((goal) => LINT_GOAL.test(goal))) return { directory, role: 'lint' };
     return goals.includes('compile') ? { directory, role: 'build' } : {};
   },
 
-  commands(folder, found) {
-    const [step] = found.test;
+  commands(folder, detected) {
+    const [step] = detected.test;
     const args = step?.calls.find(({ role }) => role === 'test')?.words.slice(1) ?? [];
     const goals = operands(args, WITH_VALUE);
-    // `install` would write to the package cache, and the other goals check nothing.
-    const goal = goals.includes('package')
-      ? 'package'
-      : !step || goals.every((each) => !/^(verify|install|integration-test)$/.test(each))
-        ? 'test'
-        : 'verify';
+    // Sluice runs `verify` instead of `install`, which would write to the package cache. Other goals check nothing.
+    let goal = someMatch(goals, /^(verify|install|integration-test)$/) ? 'verify' : 'test';
+    if (goals.includes('package')) goal = 'package';
     const options = [
       ...args.filter((word) => /^-[DP]./.test(word) && !word.includes('$')),
       ...optionValues(args, '-P', '--activate-profiles').map((profile) => `-P${profile}`),
       ...optionValues(args, '-pl', '--projects').flatMap((modules) => ['--projects', modules, '--also-make']),
     ];
     // The wrapper downloads Maven from Maven Central, in the version that the repository pins.
-    const wrapped = hasFile(folder, 'mvnw') && hasFile(folder, '.mvn/wrapper/maven-wrapper.properties');
-    const provided = wrapped ? [] : [installMaven()];
+    const wrapped = folder.has('mvnw') && folder.has('.mvn/wrapper/maven-wrapper.properties');
+    const installs = wrapped ? [] : [installMaven()];
     const mvn = `${wrapped ? 'sh mvnw' : 'mvn'} --batch-mode --no-transfer-progress`;
     // A module may need another module's jar. Otherwise compiling is enough, and the tests reuse the classes.
-    const buildGoal = goal !== 'test' && fileText(folder, 'pom.xml').includes('<module>') ? 'package' : 'test';
+    const buildGoal = goal !== 'test' && folder.text('pom.xml').includes('<module>') ? 'package' : 'test';
     const run = commandLine([goal, ...options]);
     const command = (script: string) =>
       step ? { script, source: step.command.source } : defaultCommand(script, 'pom.xml');
-    const lintGoals = found.lint.flatMap(({ calls }) =>
-      calls.flatMap(({ words }) => words.filter((word) => LINT_GOAL.test(word))),
-    );
+    const lintWords = detected.lint.flatMap(({ calls }) => calls.flatMap(({ words }) => words));
     const download = [
       `${mvn} --quiet --fail-never ${run} ${NO_TESTS}`,
-      ...lintGoals.map((each) => `${mvn} --quiet --fail-never ${each}`),
+      ...filterMatching(lintWords, LINT_GOAL).map((each) => `${mvn} --quiet --fail-never ${each}`),
       "find . -type d -path '*/target/*-reports' -prune -exec rm -r {} +",
     ];
     return {
-      binFolders: provided.map(({ binFolder }) => binFolder),
+      binFolders: installs.map(({ binFolder }) => binFolder),
       setup: [
-        ...provided.map((each) => each.command),
+        ...installs.map((each) => each.command),
         defaultCommand(`${mvn} --quiet validate`, 'pom.xml'),
         defaultCommand(download.join(' && '), 'pom.xml', {
           summary: 'download the plugins and dependencies that the build uses',
@@ -100,9 +95,7 @@ export const mavenEcosystem: Ecosystem = {
         }),
       ],
       build: [command(`${mvn} ${commandLine([buildGoal, ...options])} -DskipTests`)],
-      test: filesIn(folder).some((path) => /(^|\/)(src\/)?tests?\//.test(path))
-        ? [command(`${mvn} --fail-at-end ${run}`)]
-        : [],
+      test: someMatch(folder.files(), /(^|\/)tests?\//) ? [command(`${mvn} --fail-at-end ${run}`)] : [],
     };
   },
 };

@@ -1,16 +1,20 @@
 import { posix } from 'node:path';
-import { asStrings, fileData, filesIn, hasFile, joinPath, type SourceFolder, valueAt } from '../projects/snapshot.ts';
+import { someMatch } from '../patterns.ts';
+import type { SourceFolder } from '../projects/snapshot.ts';
 import { afterOptions, commandLine } from '../shell-scripts.ts';
+import { asStrings, valueAt } from '../untyped-data.ts';
 import { actionInput, defaultCommand, detectedOr, type Ecosystem } from './ecosystem.ts';
 
 const composerScript = (folder: SourceFolder, name: string): string[] =>
-  asStrings(valueAt(fileData(folder, 'composer.json'), 'scripts', name));
+  asStrings(valueAt(folder.data('composer.json'), 'scripts', name));
 
 export const phpEcosystem: Ecosystem = {
   name: 'php',
   manifest: /^composer\.json$/,
+  lockfiles: ['composer.lock'],
+  installFiles: /(^|\/)composer\.json$/,
   // Many JavaScript and CSS libraries have a composer.json only to be listed on Packagist.
-  isProject: (folder) => hasFile(folder, 'composer.json') && filesIn(folder).some((path) => path.endsWith('.php')),
+  isProject: (folder) => folder.has('composer.json') && someMatch(folder.files(), /\.php$/),
 
   recognise([program = '', ...args], folder) {
     if (program === 'php') {
@@ -20,12 +24,8 @@ export const phpEcosystem: Ecosystem = {
     }
     if (/^(phpunit|pest|paratest)$/.test(program)) return { role: 'test' };
     if (/^(phpstan|psalm|phpcs)$/.test(program)) return { role: 'lint', ifInstalled: program };
-    if (/^(php-cs-fixer|pint|phpcbf)$/.test(program)) {
-      return {
-        role: args.some((word) => /^(--dry-run|--test|check)$/.test(word)) ? 'lint' : 'format',
-        ifInstalled: program,
-      };
-    }
+    if (/^(php-cs-fixer|pint|phpcbf)$/.test(program))
+      return { role: someMatch(args, /^(--dry-run|--test|check)$/) ? 'lint' : 'format', ifInstalled: program };
     if (program !== 'composer') return undefined;
     const [name = '', ...rest] = afterOptions(args).filter((word) => !/^(run|run-script|--)$/.test(word));
     if (/^(install|update|require)$/.test(name)) return { role: 'setup' };
@@ -37,13 +37,11 @@ export const phpEcosystem: Ecosystem = {
   },
 
   scripts(folder) {
+    const path = folder.resolve('composer.json');
     const calls = (...names: string[]) =>
       names
         .filter((name) => composerScript(folder, name).length > 0)
-        .map((name) => ({
-          script: `composer run-script ${name}`,
-          source: `${joinPath(folder.directory, 'composer.json')}, script ${name}`,
-        }));
+        .map((name) => ({ script: `composer run-script ${name}`, source: `${path}, script ${name}` }));
     return {
       test: [calls('test', 'tests')],
       lint: [calls('lint', 'cs'), calls('analyse', 'phpstan')],
@@ -51,13 +49,13 @@ export const phpEcosystem: Ecosystem = {
     };
   },
 
-  commands(folder, found) {
-    const configured = ['phpunit.xml', 'phpunit.xml.dist', 'phpunit.dist.xml'].find((name) => hasFile(folder, name));
-    const runner = hasFile(folder, 'tests/Pest.php') ? 'pest' : 'phpunit';
+  commands(folder, detected) {
+    const configured = ['phpunit.xml', 'phpunit.xml.dist', 'phpunit.dist.xml'].find(folder.has);
+    const runner = folder.has('tests/Pest.php') ? 'pest' : 'phpunit';
     return {
       setup: [defaultCommand('composer install --no-interaction --no-progress', 'composer.json')],
-      test: detectedOr(found.test, ...(configured ? [defaultCommand(`vendor/bin/${runner}`, configured)] : [])),
-      binFolders: [joinPath(folder.directory, 'vendor/bin')],
+      test: detectedOr(detected.test, configured !== undefined && defaultCommand(`vendor/bin/${runner}`, configured)),
+      binFolders: [folder.resolve('vendor/bin')],
     };
   },
 

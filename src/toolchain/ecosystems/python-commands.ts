@@ -1,11 +1,12 @@
-// What the calls of Python's installers, runners and tools mean. `requires` holds entries such as `group:tests`,
-// `extra:*`, `file:requirements.txt`, `package:ruff==0.6.0` and `option:--frozen`.
+// Recognises the calls of Python installers, task runners and tools. In this ecosystem, `requires` has entries such as
+// `group:tests`, `extra:*`, `file:requirements.txt`, `package:ruff==0.6.0` and `option:--frozen`.
 
-import { joinPath, type SourceFolder } from '../projects/snapshot.ts';
+import { filterMatching, someMatch } from '../patterns.ts';
+import type { SourceFolder } from '../projects/snapshot.ts';
 import type { CallRole } from '../projects/step.ts';
 import { afterOptions, commandLine, operands, optionValues } from '../shell-scripts.ts';
 import type { CallInfo } from './ecosystem.ts';
-import { hatchCall, pythonTaskCall, toxCall } from './python-tasks.ts';
+import { hatchCall, pythonTaskCall, tagRequirements, toxCall } from './python-tasks.ts';
 
 const WITH_VALUE =
   /^(--(group|only-group|no-group|extra|extras|with|only|without|with-requirements|python|project|directory|package|from|resolution|requirement|constraint|index-url|extra-index-url|find-links|upgrade-strategy|env-file|no-binary|only-binary)|-[GEprcifC])$/;
@@ -27,7 +28,8 @@ export function recognisePython([program = '', ...args]: string[], folder: Sourc
   if (program === 'tox') return toxCall(args, folder);
   if (program === 'hatch') return hatchCall(args, folder);
   if (program === 'poe') return pythonTaskCall('poe', args, folder);
-  if (program === 'nox') return { role: 'test', refusal: 'Its sessions install packages, which only set-up may do.' };
+  if (program === 'nox')
+    return { role: 'test', skipReason: 'Its sessions install packages, which only set-up may do.' };
   if (/^(pre-commit|prek|venv|virtualenv)$/.test(program)) return { role: 'harmless' };
   if (program === 'coverage') return { role: args[0] === 'run' ? 'test' : 'harmless', requires: ['tool:coverage'] };
   const role = toolRole(program, args);
@@ -36,7 +38,7 @@ export function recognisePython([program = '', ...args]: string[], folder: Sourc
 }
 
 function toolRole(program: string, args: string[]): CallRole | undefined {
-  const checks = args.some((word) => /^(--check(-only)?|--diff|-c)$/.test(word));
+  const checks = someMatch(args, /^(--check(-only)?|--diff|-c)$/);
   if (/^(pytest|py\.test|unittest)$/.test(program)) return 'test';
   if (/^(black|isort)$/.test(program) || (program === 'ruff' && args[0] === 'format'))
     return checks ? 'lint' : 'format';
@@ -53,29 +55,23 @@ function pipInstall(args: string[]): CallInfo {
   const files = optionValues(args, '-r', '--requirement').filter((path) => path.endsWith('.txt'));
   return {
     role: 'setup',
-    requires: [...requires, ...files.map((path) => `file:${path}`), ...requirementsInOptions('pip', args)],
+    requires: [...requires, ...tagRequirements('file', files), ...requirementsInOptions('pip', args)],
   };
 }
 
 function requirementsInOptions(program: string, options: string[]): string[] {
   const values = (kind: string, ...names: string[]): string[] =>
-    optionValues(options, ...names).flatMap((value) => value.split(/[, ]+/).map((each) => `${kind}:${each}`));
-  const attached = options.flatMap(
-    (word) =>
-      /^-d?G(.+)/
-        .exec(word)?.[1]
-        ?.split(',')
-        .map((name) => `group:${name}`) ?? [],
-  );
+    optionValues(options, ...names).flatMap((value) => tagRequirements(kind, value.split(/[, ]+/)));
+  const attachedGroups = options.flatMap((word) => /^-d?G(.+)/.exec(word)?.[1]?.split(',') ?? []);
   return [
     ...values('group', '--group', '--only-group', '-G', '-dG', ...(program === 'poetry' ? ['--with', '--only'] : [])),
-    ...attached,
+    ...tagRequirements('group', attachedGroups),
     ...values('extra', '--extra', '--extras', '-E'),
-    ...(program === 'uv' ? optionValues(options, '--with').map((name) => `package:${name}`) : []),
+    ...(program === 'uv' ? tagRequirements('package', optionValues(options, '--with')) : []),
     ...values('file', '--with-requirements'),
     ...(options.includes('--all-extras') ? ['extra:*'] : []),
     ...(options.includes('--all-groups') ? ['group:*'] : []),
-    ...options.filter((word) => /^--(locked|frozen|all-packages|no-root)$/.test(word)).map((word) => `option:${word}`),
+    ...tagRequirements('option', filterMatching(options, /^--(locked|frozen|all-packages|no-root)$/)),
   ];
 }
 
@@ -91,7 +87,7 @@ function managerCall(program: string, args: string[], folder: SourceFolder): Cal
   const [verb = '', ...rest] = afterOptions(args, WITH_VALUE);
   const inner = verb === 'run' ? afterOptions(rest, WITH_VALUE) : [];
   const options = args.slice(0, args.length - inner.length);
-  const directory = joinPath(folder.directory, optionValues(options, '--directory', '-C')[0] ?? '.');
+  const directory = folder.resolve(optionValues(options, '--directory', '-C')[0] ?? '.');
   if (verb === 'pip') return rest[0] === 'install' ? pipInstall(rest.slice(1)) : { role: 'harmless' };
   if (verb === 'tool' && rest[0] === 'run') return toolRunCall(rest.slice(1));
   const requires = [...requirementsInOptions(program, options), `manager:${program}`];

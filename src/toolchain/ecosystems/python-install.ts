@@ -1,25 +1,19 @@
-// Installs a Python project in place, with what its commands need, into `.venv` in its folder.
+// Builds the commands that install a Python project, and what its commands need, into `.venv` in the project's folder.
 
+import { unique } from '../../collections.ts';
+import { captures, filterMatching } from '../patterns.ts';
 import { allowFailure, installFromPyPi, type ToolInstall, versionPrefixPattern } from '../projects/install-tools.ts';
 import type { ProjectCommand } from '../projects/project.ts';
-import {
-  asStrings,
-  fileData,
-  filesIn,
-  fileText,
-  hasFile,
-  type SourceFolder,
-  unique,
-  valueAt,
-} from '../projects/snapshot.ts';
+import type { SourceFolder } from '../projects/snapshot.ts';
 import type { WorkflowJob } from '../projects/workflows.ts';
 import { commandLine } from '../shell-scripts.ts';
-import { asArray, asObject, asString } from '../untyped-data.ts';
-import { actionInput, defaultCommand } from './ecosystem.ts';
-import { hatchRequirements, pyprojectValue } from './python-tasks.ts';
+import { asArray, asObject, asString, asStrings, valueAt } from '../untyped-data.ts';
+import { actionInput, defaultCommand, workflowScripts } from './ecosystem.ts';
+import { hatchRequirements, pyprojectValue, tagRequirements } from './python-tasks.ts';
 
 export type PythonManager = 'uv' | 'poetry' | 'pdm' | 'pip';
 
+const LOCKING_MANAGERS = ['uv', 'poetry', 'pdm'] as const;
 const USUAL_REQUIREMENTS =
   /^(requirements([-_./](dev|development|tests?|testing|base))?|(dev|tests?)[-_/]requirements)\.txt$/;
 const keysAt = (folder: SourceFolder, ...keys: string[]): string[] =>
@@ -28,33 +22,27 @@ const valuesOf = (requires: string[], kind: string): string[] =>
   unique(requires.filter((entry) => entry.startsWith(`${kind}:`)).map((entry) => entry.slice(kind.length + 1)));
 
 export function detectPythonManager(folder: SourceFolder, requires: string[]): PythonManager {
-  const locked = (['uv', 'poetry', 'pdm'] as const).filter((name) => hasFile(folder, `${name}.lock`));
-  const used = (['uv', 'poetry', 'pdm'] as const).filter((name) => requires.includes(`manager:${name}`));
-  const declared = pyprojectValue(folder, 'tool', 'poetry')
-    ? 'poetry'
-    : pyprojectValue(folder, 'tool', 'uv', 'sources')
-      ? 'uv'
-      : undefined;
+  const locked = LOCKING_MANAGERS.filter((name) => folder.has(`${name}.lock`));
+  const used = LOCKING_MANAGERS.filter((name) => requires.includes(`manager:${name}`));
+  let declared: PythonManager | undefined;
+  if (pyprojectValue(folder, 'tool', 'poetry')) declared = 'poetry';
+  else if (pyprojectValue(folder, 'tool', 'uv', 'sources')) declared = 'uv';
   const unlocked = isPythonPackage(folder) ? (used[0] ?? declared) : undefined;
   return locked.find((name) => used.includes(name)) ?? locked[0] ?? unlocked ?? 'pip';
 }
 
-/** A broken pyproject.toml counts, so that the installer reports it. */
+/** An invalid pyproject.toml counts as a package, so that the installer reports the error. */
 export function isPythonPackage(folder: SourceFolder): boolean {
-  const data = fileData(folder, 'pyproject.toml');
-  const broken = Object.keys(data).length === 0 && /^\s*[^#\s]/m.test(fileText(folder, 'pyproject.toml'));
+  const data = folder.data('pyproject.toml');
+  const isInvalid = Object.keys(data).length === 0 && /^\s*[^#\s]/m.test(folder.text('pyproject.toml'));
+  // An ordinary module can also be called setup.py.
+  const hasSetupScript = /^[ \t]*(from|import) .*\b(setuptools|distutils|skbuild)\b/m.test(folder.text('setup.py'));
   return (
-    broken ||
-    // A module of the code may be called setup.py too.
-    /^(from|import) .*\b(setuptools|distutils|skbuild)\b/m.test(
-      fileText(folder, 'setup.py').replace(/^[ \t]+/gm, ''),
-    ) ||
-    Boolean(data.project ?? data['build-system'] ?? valueAt(data, 'tool', 'poetry'))
+    isInvalid || hasSetupScript || Boolean(data.project ?? data['build-system'] ?? valueAt(data, 'tool', 'poetry'))
   );
 }
 
-export const requirementsFiles = (folder: SourceFolder): string[] =>
-  filesIn(folder).filter((path) => USUAL_REQUIREMENTS.test(path));
+export const requirementsFiles = (folder: SourceFolder): string[] => filterMatching(folder.files(), USUAL_REQUIREMENTS);
 
 function groupsOf(folder: SourceFolder): string[] {
   return [['dependency-groups'], ['tool', 'poetry', 'group'], ['tool', 'pdm', 'dev-dependencies']].flatMap((keys) =>
@@ -63,29 +51,22 @@ function groupsOf(folder: SourceFolder): string[] {
 }
 
 function extrasOf(folder: SourceFolder): string[] {
-  const legacy = /extras_require[\s\S]*/.exec(fileText(folder, 'setup.cfg') + fileText(folder, 'setup.py'))?.[0] ?? '';
-  const named = [...legacy.matchAll(/(?:["']|^)(tests?|testing|dev)(?:["']\s*:|\s*=)/gm)].map(
-    (match) => match[1] ?? '',
-  );
+  const legacy = /extras_require[\s\S]*/.exec(folder.text('setup.cfg') + folder.text('setup.py'))?.[0] ?? '';
+
   return [
     ...keysAt(folder, 'project', 'optional-dependencies'),
     ...keysAt(folder, 'tool', 'poetry', 'extras'),
-    ...named,
+    ...captures(legacy, /(?:["']|^)(tests?|testing|dev)(?:["']\s*:|\s*=)/gm),
   ];
 }
 
-/** What to install where no workflow says so: the groups and extras that match, or else `dev`. */
+/** Returns what to install if no workflow says: the groups and extras that match `names`, or else those called `dev`. */
 export function defaultRequirements(folder: SourceFolder, names: RegExp): string[] {
   const matching = (pattern: RegExp): string[] => [
-    ...groupsOf(folder)
-      .filter((name) => pattern.test(name))
-      .map((name) => `group:${name}`),
-    ...extrasOf(folder)
-      .filter((name) => pattern.test(name))
-      .map((name) => `extra:${name}`),
+    ...tagRequirements('group', filterMatching(groupsOf(folder), pattern)),
+    ...tagRequirements('extra', filterMatching(extrasOf(folder), pattern)),
   ];
-  const files =
-    detectPythonManager(folder, []) === 'pip' ? requirementsFiles(folder).map((path) => `file:${path}`) : [];
+  const files = detectPythonManager(folder, []) === 'pip' ? tagRequirements('file', requirementsFiles(folder)) : [];
   const hatch = ['hatch-test', 'test'].flatMap((name) => hatchRequirements(folder, name));
   return [...(matching(names).length > 0 ? matching(names) : matching(/^dev$/)), ...files, ...hatch];
 }
@@ -93,29 +74,27 @@ export function defaultRequirements(folder: SourceFolder, names: RegExp): string
 function groupPackages(folder: SourceFolder, name: string, seen: string[] = []): string[] {
   folder.tree.countReference();
   if (seen.includes(name)) return [];
-  return asArray(
-    pyprojectValue(folder, 'dependency-groups', name) ??
-      pyprojectValue(folder, 'tool', 'pdm', 'dev-dependencies', name),
-  ).flatMap(
+  const pdmGroup = pyprojectValue(folder, 'tool', 'pdm', 'dev-dependencies', name);
+  return asArray(pyprojectValue(folder, 'dependency-groups', name) ?? pdmGroup).flatMap(
     (entry) => asString(entry) ?? groupPackages(folder, String(asObject(entry)['include-group']), [...seen, name]),
   );
 }
 
-/** The arguments for pip. With another manager, only those for what that manager does not install. */
+/**
+ * Returns the arguments for `pip install`. With another manager, they cover only what that manager does not install.
+ */
 function pipArguments(folder: SourceFolder, manager: PythonManager, requires: string[]): string[] {
-  const files = valuesOf(requires, 'file').filter((path) => hasFile(folder, path));
+  const files = valuesOf(requires, 'file').filter(folder.has);
   const packages = valuesOf(requires, 'package');
   const all = (kind: string, known: string[]): string[] =>
     requires.includes(`${kind}:*`) ? known : valuesOf(requires, kind);
   const extras = all('extra', extrasOf(folder));
-  const own =
-    manager === 'pip' && isPythonPackage(folder) && !requires.includes('option:--no-root')
-      ? ['-e', extras.length > 0 ? `.[${extras.join(',')}]` : '.']
-      : [];
+  const installsItself = manager === 'pip' && isPythonPackage(folder) && !requires.includes('option:--no-root');
+  const own = installsItself ? ['-e', extras.length > 0 ? `.[${extras.join(',')}]` : '.'] : [];
   const grouped =
     manager === 'pip' ? all('group', groupsOf(folder)).flatMap((name) => groupPackages(folder, name)) : [];
-  const locked = fileText(folder, `${manager}.lock`);
-  const declared = [...packages, ...grouped, ...files.map((path) => fileText(folder, path))].join('\n');
+  const locked = folder.text(`${manager}.lock`);
+  const declared = [...packages, ...grouped, ...files.map(folder.text)].join('\n');
   const missing = valuesOf(requires, 'tool').filter(
     (tool) => !locked.includes(`name = "${tool}"`) && !new RegExp(`^${tool}([^\\w-]|$)`, 'm').test(declared),
   );
@@ -124,63 +103,53 @@ function pipArguments(folder: SourceFolder, manager: PythonManager, requires: st
 
 function syncCommand(folder: SourceFolder, manager: Exclude<PythonManager, 'pip'>, requires: string[]): string {
   const has = (entry: string): boolean => requires.includes(entry);
-  const known = (kind: string, names: string[]): string[] =>
+  const wanted = (kind: string, names: string[]): string[] =>
     names.filter((name) => has(`${kind}:${name}`) || has(`${kind}:*`));
-  const [groups, extras] = [known('group', groupsOf(folder)), known('extra', extrasOf(folder))];
-  const each = (option: string, names: string[]): string[] => unique(names).flatMap((name) => [option, name]);
+  const groups = wanted('group', groupsOf(folder));
+  const extras = wanted('extra', extrasOf(folder));
+  const repeat = (option: string, names: string[]): string[] => unique(names).flatMap((name) => [option, name]);
   if (manager === 'poetry') {
     const noRoot = has('option:--no-root') ? ['--no-root'] : [];
-    return commandLine([
-      'poetry',
-      'install',
-      '--no-interaction',
-      ...noRoot,
-      ...each('--with', groups),
-      ...each('--extras', extras),
-    ]);
+    const selection = [...repeat('--with', groups), ...repeat('--extras', extras)];
+    return commandLine(['poetry', 'install', '--no-interaction', ...noRoot, ...selection]);
   }
   if (manager === 'pdm') {
-    const selected = has('group::all') ? [':all'] : [...groups, ...extras, ...known('group', extrasOf(folder))];
-    const check = hasFile(folder, 'pdm.lock') && !has('manager:pdm') ? ['--check'] : [];
-    return commandLine(['pdm', 'install', ...check, ...each('-G', selected)]);
+    const selected = has('group::all') ? [':all'] : [...groups, ...extras, ...wanted('group', extrasOf(folder))];
+    const check = folder.has('pdm.lock') && !has('manager:pdm') ? ['--check'] : [];
+    return commandLine(['pdm', 'install', ...check, ...repeat('-G', selected)]);
   }
-  // Without a workflow that says otherwise, a lockfile that is out of date is an error.
-  const lenient = has('option:--frozen') ? ['--frozen'] : has('manager:uv') ? [] : ['--locked'];
-  const lock = hasFile(folder, 'uv.lock') ? (has('option:--locked') ? ['--locked'] : lenient) : [];
-  const workspace = pyprojectValue(folder, 'tool', 'uv', 'workspace') ? ['--all-packages'] : [];
-  return commandLine([
-    'uv',
-    'sync',
-    ...lock,
-    '--inexact',
-    ...workspace,
-    ...each('--group', groups),
-    ...each('--extra', extras),
-  ]);
+  const words = ['uv', 'sync'];
+  if (folder.has('uv.lock')) {
+    // An outdated lockfile is an error, unless a workflow runs uv without `--locked`.
+    if (has('option:--locked') || !(has('option:--frozen') || has('manager:uv'))) words.push('--locked');
+    else if (has('option:--frozen')) words.push('--frozen');
+  }
+  words.push('--inexact');
+  if (pyprojectValue(folder, 'tool', 'uv', 'workspace')) words.push('--all-packages');
+  return commandLine([...words, ...repeat('--group', groups), ...repeat('--extra', extras)]);
 }
 
-/** `forTests` must install. `forLint` may fail, and comes first with pip so that the tests get their own versions. */
+/**
+ * Installing `forTests` must succeed, but installing `forLint` may fail. With pip, `forLint` is installed first, so
+ * that it cannot replace the versions that the tests need.
+ */
 export function pythonInstallCommands(
   folder: SourceFolder,
   manager: PythonManager,
   forTests: string[],
   forLint: string[],
 ): ProjectCommand[] {
-  const file =
-    [`${manager}.lock`, 'pyproject.toml', 'setup.py', ...requirementsFiles(folder)].find((name) =>
-      hasFile(folder, name),
-    ) ?? 'Python';
+  const manifests = [`${manager}.lock`, 'pyproject.toml', 'setup.py', ...requirementsFiles(folder)];
+  const file = manifests.find(folder.has) ?? 'Python';
   const scripts = (requires: string[]): string[] => {
     const args = commandLine(pipArguments(folder, manager, requires));
     if (manager === 'pip') return args ? [`python3 -m venv .venv && .venv/bin/python -m pip install ${args}`] : [];
-    const pip =
-      manager === 'uv'
-        ? 'uv pip install --python .venv'
-        : '.venv/bin/python -m ensurepip && .venv/bin/python -m pip install';
+    const venvPip = '.venv/bin/python -m ensurepip && .venv/bin/python -m pip install';
+    const pip = manager === 'uv' ? 'uv pip install --python .venv' : venvPip;
     return [syncCommand(folder, manager, requires), ...(args ? [`${pip} ${args}`] : [])];
   };
   const required = scripts(forTests);
-  const options = forTests.filter((entry) => /^(option|manager):/.test(entry));
+  const options = filterMatching(forTests, /^(option|manager):/);
   const further = forLint.every((entry) => forTests.includes(entry)) ? [] : scripts([...options, ...forLint]);
   const lintOnly = further
     .filter((script) => !required.includes(script))
@@ -191,34 +160,25 @@ export function pythonInstallCommands(
   return manager === 'pip' ? [...lintOnly, ...main] : [...main, ...lintOnly];
 }
 
-export function installPythonManager(
-  folder: SourceFolder,
-  manager: PythonManager,
-  jobs: WorkflowJob[],
-): ToolInstall | undefined {
-  if (manager === 'pip') return undefined;
-  const installs = jobs.flatMap(({ steps }) => steps.map(({ run }) => run ?? '')).join('\n');
-  const [required] = asStrings(
-    pyprojectValue(folder, 'tool', manager, manager === 'uv' ? 'required-version' : 'requires-poetry'),
-  );
-  const pinned =
-    required ??
-    actionInput(jobs, new RegExp(`(setup|install)-${manager}$`), 'version')
-      ?.replace(/^(latest.*|v)/, '')
-      .replace(/\.x$/, '') ??
-    new RegExp(`install .*\\b${manager}==([\\d.]+)`).exec(installs)?.[1];
-  const major =
-    manager === 'poetry' ? /@generated by Poetry (\d+)/.exec(fileText(folder, 'poetry.lock'))?.[1] : undefined;
+/** Returns no install for pip, which comes with Python. */
+export function installPythonManager(folder: SourceFolder, manager: PythonManager, jobs: WorkflowJob[]): ToolInstall[] {
+  if (manager === 'pip') return [];
+  const versionKey = manager === 'uv' ? 'required-version' : 'requires-poetry';
+  const [required] = asStrings(pyprojectValue(folder, 'tool', manager, versionKey));
+  const input = actionInput(jobs, new RegExp(`(setup|install)-${manager}$`), 'version');
+  const inScript = new RegExp(`install .*\\b${manager}==([\\d.]+)`).exec(workflowScripts(jobs))?.[1];
+  const pinned = required ?? input?.replace(/^(latest.*|v)/, '').replace(/\.x$/, '') ?? inScript;
+  const major = manager === 'poetry' && /@generated by Poetry (\d+)/.exec(folder.text('poetry.lock'))?.[1];
   const version = (pinned || major || '').replace(/^==\s*/, '');
-  const exact = /^\d+(\.\d+)*$/.test(version);
-  const range = exact ? `==${version}${version.split('.').length < 3 ? '.*' : ''}` : version;
-  const source = pinned
-    ? required
-      ? 'pyproject.toml'
-      : 'the workflow that installs it'
-    : `the convention for ${manager}`;
-  const accepts = exact ? versionPrefixPattern(version) : version ? undefined : '[0-9]';
-  // PDM's `locked` extra pins its dependencies to those that it was released with.
+  let range = version;
+  let accepts = version ? undefined : '[0-9]';
+  if (/^\d+(\.\d+)*$/.test(version)) {
+    range = `==${version}${version.split('.').length < 3 ? '.*' : ''}`;
+    accepts = versionPrefixPattern(version);
+  }
+  let source = `the convention for ${manager}`;
+  if (pinned) source = required ? 'pyproject.toml' : 'the workflow that installs it';
+  // PDM's `locked` extra pins its dependencies to the versions that it was released with.
   const name = manager === 'pdm' ? 'pdm[locked]' : manager;
-  return installFromPyPi({ program: manager, version: version || 'latest', accepts, source }, [name + range]);
+  return [installFromPyPi({ program: manager, version: version || 'latest', accepts, source }, [name + range])];
 }

@@ -1,34 +1,38 @@
-// The tasks of tox, Hatch, PDM and Poe, as plain commands and the packages that they need. They run in the project's one
-// environment, with the machine's Python, because these tools would make further environments after set-up.
+// Turns the tasks of tox, Hatch, PDM and Poe into plain commands and the packages that they need. The commands run in
+// the project's single environment, because these tools would create more environments after set-up.
 
-import { asStrings, fileData, fileText, type SourceFolder, valueAt } from '../projects/snapshot.ts';
+import { someMatch } from '../patterns.ts';
+import type { SourceFolder } from '../projects/snapshot.ts';
 import { commandLine, optionValues } from '../shell-scripts.ts';
-import { asArray, asObject, asString, type JsonObject } from '../untyped-data.ts';
+import { asArray, asObject, asString, asStrings, type JsonObject, valueAt } from '../untyped-data.ts';
 import type { CallInfo } from './ecosystem.ts';
 
 export const pyprojectValue = (folder: SourceFolder, ...keys: string[]): unknown =>
-  valueAt(fileData(folder, 'pyproject.toml'), ...keys);
+  valueAt(folder.data('pyproject.toml'), ...keys);
 
-const tagged = (kind: string, values: unknown): string[] => asStrings(values).map((value) => `${kind}:${value}`);
+/** Turns names into entries of `requires`, such as `group:tests`. */
+export function tagRequirements(kind: string, names: unknown): string[] {
+  return asStrings(names).map((name) => `${kind}:${name}`);
+}
 
 function requirement(line: string): string {
   return /^-r/.test(line) ? `file:${line.slice(2).trim()}` : `package:${line}`;
 }
 
-/** The keys of one section of an INI file, each with the lines of its value. */
+/** Parses one section of an INI file. Each value is returned as its lines. */
 function iniSection(text: string, name: string): Record<string, string[]> {
   const body = text.split(/^(?=\[)/m).find((section) => section.startsWith(`[${name}]`)) ?? '';
   const entries = [...body.replace(/\\\n\s*/g, ' ').matchAll(/^(\w+)[ \t]*=(.*(?:\n(?:[ \t#].*|$))*)/gm)];
   const lines = (value: string): string[] => value.split('\n').map((line) => line.replace(/(^|\s)#.*/, '').trim());
-  // A line that starts with a factor, such as `py38: `, is for some environments only.
+  // A line that starts with a tox factor, such as `py38: `, applies only to some environments.
   return Object.fromEntries(
     entries.map(([, key, value = '']) => [key, lines(value).filter((line) => line && !/^[\w!,{}.-]+:\s/.test(line))]),
   );
 }
 
 function toxEnvironment(folder: SourceFolder, name: string): JsonObject {
-  const toml = { ...asObject(pyprojectValue(folder, 'tool', 'tox')), ...fileData(folder, 'tox.toml') };
-  const ini = fileText(folder, 'tox.ini') || (asString(toml.legacy_tox_ini) ?? fileText(folder, 'setup.cfg'));
+  const toml = { ...asObject(pyprojectValue(folder, 'tool', 'tox')), ...folder.data('tox.toml') };
+  const ini = folder.text('tox.ini') || (asString(toml.legacy_tox_ini) ?? folder.text('setup.cfg'));
   const own = { ...iniSection(ini, `testenv:${name}`), ...asObject(valueAt(toml, 'env', name)) };
   const isDefault = /^(py|\d|$)/.test(name) || Object.keys(own).length > 0 || /test|unit/.test(name);
   return isDefault ? { ...iniSection(ini, 'testenv'), ...asObject(toml.env_run_base), ...own } : {};
@@ -46,10 +50,14 @@ function environmentRequirements({ deps, extras, dependency_groups: groups }: Js
     .map(substituteToxValues)
     .filter((line) => !/\{|^-[^r]/.test(line));
   const named = (values: unknown): string[] => asStrings(values).flatMap((line) => line.split(/\s*,\s*/));
-  return [...plain.map(requirement), ...tagged('extra', named(extras)), ...tagged('group', named(groups))];
+  return [
+    ...plain.map(requirement),
+    ...tagRequirements('extra', named(extras)),
+    ...tagRequirements('group', named(groups)),
+  ];
 }
 
-/** What tox installs for the tests. */
+/** Returns what tox installs for the tests. */
 export const toxRequirements = (folder: SourceFolder): string[] =>
   environmentRequirements(toxEnvironment(folder, 'py'));
 
@@ -67,36 +75,30 @@ export function toxCall(args: string[], folder: SourceFolder): CallInfo {
         .trim();
     }),
   );
-  if (scripts.length === 0 || scripts.some((script) => script.includes('{'))) {
-    return { role: 'test', refusal: 'Its commands depend on values that only tox knows.' };
-  }
+  if (scripts.length === 0 || someMatch(scripts, /\{/))
+    return { role: 'test', skipReason: 'Its commands depend on values that only tox knows.' };
   const requires = environments.flatMap(environmentRequirements);
   return { replace: 'required', requires, runs: scripts.map((script) => ({ script })) };
 }
 
 function hatchEnvironment(folder: SourceFolder, name: string): JsonObject {
-  return asObject(
-    valueAt(fileData(folder, 'hatch.toml'), 'envs', name) ?? pyprojectValue(folder, 'tool', 'hatch', 'envs', name),
-  );
+  const inHatchToml = valueAt(folder.data('hatch.toml'), 'envs', name);
+  return asObject(inHatchToml ?? pyprojectValue(folder, 'tool', 'hatch', 'envs', name));
 }
 
-/** What a Hatch environment installs, with what it inherits from the default one. */
+/** Returns what a Hatch environment installs, including what it inherits from the default environment. */
 export function hatchRequirements(folder: SourceFolder, name: string): string[] {
   const environment = { ...hatchEnvironment(folder, 'default'), ...hatchEnvironment(folder, name) };
   return [
-    ...tagged('package', [environment.dependencies, environment['extra-dependencies']].flatMap(asStrings)),
-    ...tagged('extra', environment.features),
-    ...tagged('group', environment['dependency-groups']),
+    ...tagRequirements('package', [environment.dependencies, environment['extra-dependencies']].flatMap(asStrings)),
+    ...tagRequirements('extra', environment.features),
+    ...tagRequirements('group', environment['dependency-groups']),
   ];
 }
 
 export function hatchCall([verb, ...args]: string[], folder: SourceFolder): CallInfo {
-  if (verb === 'test')
-    return {
-      replace: 'required',
-      requires: hatchRequirements(folder, 'hatch-test'),
-      runs: [{ script: 'python3 -m pytest' }],
-    };
+  const pytest = [{ script: 'python3 -m pytest' }];
+  if (verb === 'test') return { replace: 'required', requires: hatchRequirements(folder, 'hatch-test'), runs: pytest };
   if (verb !== 'run') return {};
   const [target = '', ...rest] = args.filter((word) => !word.startsWith('+'));
   const [name = '', environment = 'default'] = target.split(':').reverse();
@@ -117,24 +119,15 @@ export function hatchCall([verb, ...args]: string[], folder: SourceFolder): Call
   return { replace: 'required', requires: hatchRequirements(folder, base), runs };
 }
 
-/** A script of PDM or a task of Poe. Undefined if there is none of that name. */
-export function pythonTaskCall(
-  tool: 'pdm' | 'poe',
-  [name = '', ...args]: string[],
-  folder: SourceFolder,
-): CallInfo | undefined {
+/** Describes a PDM script or a Poe task. Returns undefined if none has that name. */
+export function pythonTaskCall(tool: 'pdm' | 'poe', words: string[], folder: SourceFolder): CallInfo | undefined {
+  const [name = '', ...args] = words;
   const tasks = asObject(pyprojectValue(folder, 'tool', tool, tool === 'pdm' ? 'scripts' : 'tasks'));
   if (!Object.hasOwn(tasks, name)) return undefined;
   const { cmd, shell, composite, sequence } = asObject(tasks[name]);
   const line = asString(tasks[name]) ?? asString(cmd) ?? asString(shell) ?? commandLine(asStrings(cmd));
-  if (line)
-    return {
-      replace: 'preferred',
-      runs: [{ script: `${line.trim().replace(/\{args:?([^}]*)\}/g, '$1')} ${commandLine(args)}` }],
-    };
-  const steps = asStrings(composite ?? sequence ?? tasks[name]);
-  return {
-    replace: 'preferred',
-    runs: steps.map((step) => ({ script: `${tool === 'pdm' ? 'pdm run' : 'poe'} ${step}` })),
-  };
+  const scripts = line
+    ? [`${line.trim().replace(/\{args:?([^}]*)\}/g, '$1')} ${commandLine(args)}`]
+    : asStrings(composite ?? sequence ?? tasks[name]).map((step) => `${tool === 'pdm' ? 'pdm run' : 'poe'} ${step}`);
+  return { replace: 'preferred', runs: scripts.map((script) => ({ script })) };
 }

@@ -1,17 +1,10 @@
 import { posix } from 'node:path';
 import { minimatch } from 'minimatch';
+import { captures, filterMatching, someMatch } from '../patterns.ts';
 import type { ProjectCommand } from '../projects/project.ts';
-import {
-  asStrings,
-  filesIn,
-  fileText,
-  hasFile,
-  joinPath,
-  type SourceFolder,
-  selfAndParents,
-} from '../projects/snapshot.ts';
+import type { SourceFolder } from '../projects/snapshot.ts';
 import type { DetectedStep } from '../projects/step.ts';
-import { asObject } from '../untyped-data.ts';
+import { asObject, asStrings } from '../untyped-data.ts';
 import { actionInput, type DetectedSteps, defaultCommand, type Ecosystem } from './ecosystem.ts';
 import { recognisePython } from './python-commands.ts';
 import {
@@ -23,7 +16,7 @@ import {
   pythonInstallCommands,
   requirementsFiles,
 } from './python-install.ts';
-import { pyprojectValue, toxRequirements } from './python-tasks.ts';
+import { pyprojectValue, tagRequirements, toxRequirements } from './python-tasks.ts';
 
 const TEST_FILE = /(^|\/)(test_[^/]*|[^/]*_test)\.py$/;
 const OTHER_MANIFEST =
@@ -31,25 +24,19 @@ const OTHER_MANIFEST =
 const MANIFEST = /^(pyproject\.toml|setup\.py|requirements\.txt|uv\.lock|poetry\.lock|pdm\.lock)$/;
 
 function hasTests(folder: SourceFolder): boolean {
-  return filesIn(folder).some((path) => TEST_FILE.test(path)) || soleTestFile(folder) !== undefined;
+  return someMatch(folder.files(), TEST_FILE) || soleTestFile(folder) !== undefined;
 }
 
-/** Small projects keep their tests in one file with a name that pytest does not look for. */
+/** Small projects often keep all tests in one file, with a name that pytest does not look for. */
 function soleTestFile(folder: SourceFolder): string | undefined {
-  if (filesIn(folder).some((path) => TEST_FILE.test(path))) return undefined;
-  return ['tests.py', 'test.py'].find((name) => /^\s*(async )?def test/m.test(fileText(folder, name)));
+  if (someMatch(folder.files(), TEST_FILE)) return undefined;
+  return ['tests.py', 'test.py'].find((name) => /^\s*(async )?def test/m.test(folder.text(name)));
 }
 
 function configuresPytest(folder: SourceFolder): boolean {
-  const named = ['pytest.ini', '.pytest.ini', 'pytest.toml', 'conftest.py', 'tests/conftest.py'].some((name) =>
-    hasFile(folder, name),
-  );
-  return (
-    named ||
-    ['pyproject.toml', 'setup.cfg', 'tox.ini', ...requirementsFiles(folder)].some((name) =>
-      /\bpytest\b/.test(fileText(folder, name)),
-    )
-  );
+  const ownFiles = ['pytest.ini', '.pytest.ini', 'pytest.toml', 'conftest.py', 'tests/conftest.py'];
+  const sharedFiles = ['pyproject.toml', 'setup.cfg', 'tox.ini', ...requirementsFiles(folder)];
+  return ownFiles.some(folder.has) || someMatch(sharedFiles.map(folder.text), /\bpytest\b/);
 }
 
 export const pythonEcosystem: Ecosystem = {
@@ -57,19 +44,20 @@ export const pythonEcosystem: Ecosystem = {
   manifest: MANIFEST,
   otherFiles:
     /^(tests?\.py|setup\.cfg|tox\.(ini|toml)|hatch\.toml|\.python-version|(.*requirements.*|dev|tests?|base|lint)\.txt)$/,
+  lockfiles: ['uv.lock', 'poetry.lock', 'pdm.lock', 'Pipfile.lock'],
+  installFiles:
+    /(^|\/)(pyproject\.toml|setup\.(py|cfg)|(tox|hatch|uv|poetry|pdm)\.(toml|ini)|([\w.-]*(requirements|constraints)|requirements\/)[^/]*\.txt)$/,
 
   isProject(folder) {
-    const files = filesIn(folder);
-    const beside = files.some((path) => !path.includes('/') && OTHER_MANIFEST.test(path));
-    // Beside another language, a stray test_*.py is not reason enough to expect pytest.
-    if (beside)
-      return hasTests(folder)
-        ? configuresPytest(folder) || isPythonPackage(folder)
-        : hasFile(folder, 'uv.lock') || hasFile(folder, 'poetry.lock');
-    if (isPythonPackage(folder) || ['uv.lock', 'poetry.lock', 'pdm.lock'].some((name) => hasFile(folder, name)))
-      return true;
+    const files = folder.files();
+    if (someMatch(folder.names(), OTHER_MANIFEST)) {
+      // In a project of another language, a stray test_*.py file is not enough to expect pytest.
+      if (hasTests(folder)) return configuresPytest(folder) || isPythonPackage(folder);
+      return folder.has('uv.lock') || folder.has('poetry.lock');
+    }
+    if (isPythonPackage(folder) || ['uv.lock', 'poetry.lock', 'pdm.lock'].some(folder.has)) return true;
     if (requirementsFiles(folder).length > 0) return folder.directory === '.' || hasTests(folder);
-    // Without a manifest, only tests that belong to no project further down count.
+    // Without a manifest, tests only count if they do not belong to a project in a subfolder.
     const inner = files.filter(
       (path) => path.includes('/') && (OTHER_MANIFEST.test(path) || MANIFEST.test(posix.basename(path))),
     );
@@ -79,13 +67,11 @@ export const pythonEcosystem: Ecosystem = {
   },
   covers: (folder, inner) =>
     asStrings(pyprojectValue(folder, 'tool', 'uv', 'workspace', 'members')).some((glob) =>
-      minimatch(inner, joinPath(folder.directory, glob)),
-    ) || !isPythonPackage({ ...folder, directory: inner }),
+      minimatch(inner, folder.resolve(glob)),
+    ) || !isPythonPackage(folder.tree.folder(inner)),
   localDependencies(folder) {
-    const text = ['pyproject.toml', ...requirementsFiles(folder)].map((name) => fileText(folder, name)).join('\n');
-    return [...text.matchAll(/(?:\bpath\s*=\s*["']|^(?:-e\s+)?)(\.\.\/[\w./-]*)/gm)].map((match) =>
-      joinPath(folder.directory, match[1] ?? ''),
-    );
+    const text = ['pyproject.toml', ...requirementsFiles(folder)].map(folder.text).join('\n');
+    return captures(text, /(?:\bpath\s*=\s*["']|^(?:-e\s+)?)(\.\.\/[\w./-]*)/gm).map(folder.resolve);
   },
   recognise: recognisePython,
 
@@ -95,14 +81,12 @@ export const pythonEcosystem: Ecosystem = {
       ['poe', pyprojectValue(folder, 'tool', 'poe', 'tasks')],
       ['hatch run', pyprojectValue(folder, 'tool', 'hatch', 'envs', 'default', 'scripts')],
     ];
+    const path = folder.resolve('pyproject.toml');
     const calls = (...names: string[]) =>
       runners.flatMap(([runner, tasks]) =>
         names
           .filter((name) => name in asObject(tasks))
-          .map((name) => ({
-            script: `${runner} ${name}`,
-            source: `${joinPath(folder.directory, 'pyproject.toml')}, script ${name}`,
-          })),
+          .map((name) => ({ script: `${runner} ${name}`, source: `${path}, script ${name}` })),
       );
     return {
       test: [calls('test')],
@@ -111,41 +95,37 @@ export const pythonEcosystem: Ecosystem = {
     };
   },
 
-  commands(folder, found) {
-    const byConvention = found.test.length === 0 && (hasTests(folder) || configuresPytest(folder));
-    const django = byConvention && hasFile(folder, 'manage.py') && !configuresPytest(folder);
-    const pytest = byConvention && !django;
-    const inCi = found.workflowSteps
-      .flatMap(({ requires }) => requires)
-      .filter((entry) => /^(manager:|option:--locked)/.test(entry));
-    // Where CI's tests cannot run as they are, its job and tox still say what they need.
-    const attempted = found.workflowSteps.filter(({ role }) => role === 'test').slice(0, 1);
-    const hinted = [...stepRequirements(attempted, found), ...toxRequirements(folder)];
-    const declared = [...stepRequirements(found.test, found), ...(found.test.some(({ job }) => job) ? [] : hinted)];
-    const selects =
-      found.test.some(({ job }) => job) &&
-      declared.some((entry) => /^(group:|extra:|file:|package:pytest$)/.test(entry));
+  commands(folder, detected) {
+    const usesDefaultTests = detected.test.length === 0 && (hasTests(folder) || configuresPytest(folder));
+    const django = usesDefaultTests && folder.has('manage.py') && !configuresPytest(folder);
+    const pytest = usesDefaultTests && !django;
+    const inWorkflows = detected.workflowSteps.flatMap(({ requires }) => requires);
+    const testsRunInCi = detected.test.some(({ job }) => job);
+    // Even if a workflow's test step cannot run here, its job and tox still show what the tests need.
+    const attempted = detected.workflowSteps.filter(({ role }) => role === 'test').slice(0, 1);
+    const implied = [...stepRequirements(attempted, detected), ...toxRequirements(folder)];
+    const declared = [...stepRequirements(detected.test, detected), ...(testsRunInCi ? [] : implied)];
+    const ciSelectsPackages = testsRunInCi && someMatch(declared, /^(group:|extra:|file:|package:pytest$)/);
     const forTests = [
-      ...inCi,
+      ...filterMatching(inWorkflows, /^(manager:|option:--locked)/),
       ...declared,
-      ...(selects ? [] : defaultRequirements(folder, /^(tests?|testing)$/)),
+      ...(ciSelectsPackages ? [] : defaultRequirements(folder, /^(tests?|testing)$/)),
       ...(pytest ? ['tool:pytest'] : []),
-      ...(byConvention && isLooseCode(folder) ? looseCodeRequires(folder) : []),
+      ...(usesDefaultTests && isUnpackaged(folder) ? unpackagedRequirements(folder) : []),
     ];
-    const checks = [...found.lint, ...found.format];
+    const checks = [...detected.lint, ...detected.format];
     const usual = checks.some(({ job }) => !job)
       ? defaultRequirements(folder, /^(lint(ing)?|typ(ing|es|echeck)|mypy|style|dev)$/)
       : [];
     const manager = detectPythonManager(folder, forTests);
-    const provided = installPythonManager(folder, manager, found.jobs);
+    const tools = installPythonManager(folder, manager, detected.jobs);
     const installsItself = isPythonPackage(folder) && !forTests.includes('option:--no-root');
-    const installs =
-      manager !== 'pip' || installsItself || forTests.some((entry) => /^(file|group|package):/.test(entry));
-    const forLint = [...stepRequirements(checks, found), ...usual];
+    const installs = manager !== 'pip' || installsItself || someMatch(forTests, /^(file|group|package):/);
+    const forLint = [...stepRequirements(checks, detected), ...usual];
     const setup = installs
       ? pythonInstallCommands(folder, manager, forTests, forLint)
       : installPytestIfMissing([...forTests, ...forLint]);
-    const ready = ({ command }: DetectedStep): ProjectCommand => ({
+    const toCommand = ({ command }: DetectedStep): ProjectCommand => ({
       ...command,
       env: { ...command.env, ...(manager === 'uv' && { UV_NO_SYNC: '1' }) },
     });
@@ -153,33 +133,30 @@ export const pythonEcosystem: Ecosystem = {
       ? defaultCommand('python3 manage.py test', 'manage.py')
       : defaultCommand(`python3 -m pytest ${soleTestFile(folder) ?? ''}`.trim(), 'Python tests');
     return {
-      setup: [...(provided ? [provided.command] : []), ...setup],
-      lint: found.lint.map(ready),
-      format: found.format.map(ready),
-      test: (byConvention ? [usualTests] : found.test.map(ready)).map(withoutEarlyExit),
-      binFolders: [joinPath(folder.directory, '.venv/bin'), ...(provided ? [provided.binFolder] : [])],
+      setup: [...tools.map(({ command }) => command), ...setup],
+      lint: detected.lint.map(toCommand),
+      format: detected.format.map(toCommand),
+      test: (usesDefaultTests ? [usualTests] : detected.test.map(toCommand)).map(withoutEarlyExit),
+      binFolders: [folder.resolve('.venv/bin'), ...tools.map(({ binFolder }) => binFolder)],
       env: environmentFor(manager, folder),
     };
   },
 
   setupAction(folder, jobs) {
-    const pinned = selfAndParents(folder)
-      .map((each) => /^\d[\d.]*/.exec(fileText(each, '.python-version'))?.[0])
-      .find(Boolean);
-    return {
-      uses: 'actions/setup-python@v5',
-      with: { 'python-version': pinned ?? actionInput(jobs, /setup-(python|uv)/, 'python-version') ?? '3.x' },
-    };
+    const files = folder.selfAndParents().map((each) => each.text('.python-version'));
+    const pinned = files.map((text) => /^\d[\d.]*/.exec(text)?.[0]).find(Boolean);
+    const version = pinned ?? actionInput(jobs, /setup-(python|uv)/, 'python-version') ?? '3.x';
+    return { uses: 'actions/setup-python@v5', with: { 'python-version': version } };
   },
 };
 
-/** What the steps need, and what their jobs install. */
+/** Returns what the steps need, and what the other steps of their jobs install. */
 function stepRequirements(steps: DetectedStep[], { workflowSteps }: DetectedSteps): string[] {
   const installs = workflowSteps.filter(({ role, job }) => role === 'setup' && steps.some((step) => step.job === job));
   return [...installs, ...steps].flatMap(({ requires }) => requires);
 }
 
-/** Every failing test must be named, so that the failures can be compared with those of the merge base. */
+/** pytest must report every failing test, so that the failures can be compared with those of the merge base. */
 function withoutEarlyExit(command: ProjectCommand): ProjectCommand {
   const options = `${command.env?.PYTEST_ADDOPTS ?? ''} --continue-on-collection-errors --maxfail=0`.trim();
   return {
@@ -194,36 +171,33 @@ function environmentFor(manager: PythonManager, folder: SourceFolder): Record<st
   if (manager === 'pdm') return { PDM_CHECK_UPDATE: 'false' };
   if (manager === 'pip') return {};
   // A .python-version file must not make uv ask for a Python that the machine lacks.
-  const pinned = selfAndParents(folder).some((each) => hasFile(each, '.python-version'));
+  const pinned = folder.selfAndParents().some((each) => each.has('.python-version'));
   return { UV_PYTHON_DOWNLOADS: 'never', ...(pinned && { UV_PYTHON: 'python3' }) };
 }
 
-/** A pyproject.toml that only lists dependencies, beside code that is imported from the project's folder. */
-function isLooseCode(folder: SourceFolder): boolean {
+/** Whether pyproject.toml only lists dependencies, and the code is imported directly from the project's folder. */
+function isUnpackaged(folder: SourceFolder): boolean {
   const packaged =
-    pyprojectValue(folder, 'build-system') ||
-    pyprojectValue(folder, 'project', 'dynamic') ||
-    hasFile(folder, 'setup.py');
+    pyprojectValue(folder, 'build-system') || pyprojectValue(folder, 'project', 'dynamic') || folder.has('setup.py');
   const plain =
     pyprojectValue(folder, 'project') &&
     !pyprojectValue(folder, 'project', 'optional-dependencies') &&
     detectPythonManager(folder, []) === 'pip';
-  return Boolean(plain) && !packaged && !filesIn(folder).some((path) => path.startsWith('src/'));
+  return Boolean(plain) && !packaged && !someMatch(folder.files(), /^src\//);
 }
 
-function looseCodeRequires(folder: SourceFolder): string[] {
-  return [
-    'option:--no-root',
-    ...asStrings(pyprojectValue(folder, 'project', 'dependencies')).map((name) => `package:${name}`),
-  ];
+function unpackagedRequirements(folder: SourceFolder): string[] {
+  return ['option:--no-root', ...tagRequirements('package', pyprojectValue(folder, 'project', 'dependencies'))];
 }
 
-/** With nothing declared, the machine's Python and its packages are used. Only a missing pytest is installed. */
+/**
+ * If the project declares no dependencies, the machine's Python and its packages are used, and only pytest is
+ * installed.
+ */
 function installPytestIfMissing(requires: string[]): ProjectCommand[] {
   if (!requires.includes('tool:pytest')) return [];
   const script =
     'python3 -m pytest --version || (python3 -m venv --system-site-packages .venv && .venv/bin/python -m pip install pytest)';
-  return [
-    defaultCommand(script, 'Python tests', { summary: 'install pytest if it is missing', exemptFromAllowList: true }),
-  ];
+  const summary = 'install pytest if it is missing';
+  return [defaultCommand(script, 'Python tests', { summary, exemptFromAllowList: true })];
 }

@@ -1,5 +1,4 @@
-import { findFileMatching } from '../folder-view.ts';
-import { PYTHON_FILE } from '../linters/tool.ts';
+import { PYTHON_FILE } from '../linters/linter.ts';
 import type { FormatterDefinition } from './formatter.ts';
 
 export const black: FormatterDefinition = {
@@ -7,10 +6,10 @@ export const black: FormatterDefinition = {
   invokedAs: /^black(?= |$)/,
   package: { pypi: 'black' },
   worksUnconfigured: true,
-  reads: PYTHON_FILE,
-  configuration: (folder) => findFileMatching(folder, ['pyproject.toml'], /^\[tool\.black\]/m),
+  sourceFiles: PYTHON_FILE,
+  configuration: (folder) => folder.findContaining(['pyproject.toml'], /^\[tool\.black\]/m),
   formatsLayout: true,
-  // Black applies `exclude` only to files that it finds itself, so it is given the folder.
+  // Black applies its `exclude` setting only to files that it finds itself, so it gets the folder instead of a list.
   command: () => 'black .',
   findsFiles: true,
   rewrite: { flags: /^--(check|diff)$/ },

@@ -1,4 +1,5 @@
-// Keeps the part of a formatter's work that lies within the lines that a pull request changed.
+// Keeps only those of a formatter's edits that are on the lines that a pull request changed.
+
 import { diffArrays } from 'diff';
 
 /** Replaces `old`, which starts at the 1-based `line`, with `lines`. Each line includes its line break. */
@@ -8,10 +9,10 @@ interface Replacement {
   lines: string[];
 }
 
-/** Comparing gives up at this many differing lines, as its time grows with their square. */
+/** The diff gives up at this many differing lines, because its time grows with the square of their number. */
 const MAX_DIFFERENCES = 5000;
 
-/** What formatters add, remove or exchange without changing what a line says. */
+/** The characters that formatters add, remove or replace without changing what a line means. */
 const LAYOUT = /[\s;,'"()]/g;
 
 const indentOf = (line = ''): string => /^[ \t]*(?=\S)/.exec(line)?.[0] ?? '';
@@ -19,20 +20,21 @@ const indentOf = (line = ''): string => /^[ \t]*(?=\S)/.exec(line)?.[0] ?? '';
 /** Latin-1 keeps every byte as it is, whatever the file's real encoding. */
 const splitLines = (content: Buffer): string[] => content.toString('latin1').match(/[^\n]*\n|[^\n]+/g) ?? [];
 
-/** `original` with only those of the formatter's edits whose lines were all changed by the pull request. */
+/** Returns `original` with only those edits of the formatter whose lines were all changed by the pull request. */
 export function withinChangedLines(original: Buffer, formatted: Buffer, changed: (line: number) => boolean): Buffer {
   const lines = splitLines(original);
-  const isOwn = ({ line, old }: Replacement): boolean =>
+  const isOnChangedLines = ({ line, old }: Replacement): boolean =>
     changed(line) && old.every((_, index) => changed(line + index));
-  // The lines that stay as they are decide the line break.
+  // Use the same kind of line break as the unchanged lines.
   const lineBreak = lines.find((_, index) => !changed(index + 1))?.match(/\r?\n$/)?.[0];
   const wanted = splitLines(formatted).map((line) => (lineBreak ? line.replace(/\r?\n$/, lineBreak) : line));
 
-  const kept = groupAdjacent(findReplacements(lines, wanted)).flatMap((run) => {
-    const own = run.filter(isOwn);
-    if (!run.some((edit) => !isOwn(edit) && reindents(edit))) return own;
-    // The lines around these keep an indentation that the formatter would change, so these keep theirs too.
-    return own.flatMap((edit) => {
+  const kept = groupAdjacent(findReplacements(lines, wanted)).flatMap((group) => {
+    const allowed = group.filter(isOnChangedLines);
+    if (!group.some((edit) => !isOnChangedLines(edit) && reindents(edit))) return allowed;
+    // The formatter would also re-indent neighbouring lines that must not change. To stay aligned with them, the
+    // changed lines keep their indentation too.
+    return allowed.flatMap((edit) => {
       if (!reindents(edit)) return [edit];
       if (edit.old.length !== 1 || edit.lines.length !== 1) return [];
       return [{ ...edit, lines: edit.lines.map((line) => indentOf(edit.old[0]) + line.slice(indentOf(line).length)) }];
@@ -46,21 +48,22 @@ function reindents({ old, lines }: Replacement): boolean {
   return old.length > 0 && lines.length > 0 && indentOf(old[0]) !== indentOf(lines[0]);
 }
 
-/** The smallest edits that can be told apart. Lines that differ only in layout are paired one to one. */
+/** Splits the difference into the smallest separate edits. Lines that differ only in layout are paired one to one. */
 function findReplacements(before: string[], after: string[]): Replacement[] {
-  const bare = (lines: string[]): string[] => lines.map((line) => line.replace(LAYOUT, ''));
-  const parts = diffArrays(bare(before), bare(after), { maxEditLength: MAX_DIFFERENCES }) ?? [];
+  const withoutLayout = (lines: string[]): string[] => lines.map((line) => line.replace(LAYOUT, ''));
+  const parts = diffArrays(withoutLayout(before), withoutLayout(after), { maxEditLength: MAX_DIFFERENCES }) ?? [];
   const edits: Replacement[] = [];
-  let [from, to] = [0, 0];
-  let open: Replacement | undefined;
+  let from = 0;
+  let to = 0;
+  let current: Replacement | undefined;
   for (const { added, removed, count } of parts) {
     if (added || removed) {
-      open ??= { line: from + 1, old: [], lines: [] };
-      if (edits.at(-1) !== open) edits.push(open);
-      if (removed) open.old = open.old.concat(before.slice(from, from + count));
-      else open.lines = open.lines.concat(after.slice(to, to + count));
+      current ??= { line: from + 1, old: [], lines: [] };
+      if (edits.at(-1) !== current) edits.push(current);
+      if (removed) current.old = current.old.concat(before.slice(from, from + count));
+      else current.lines = current.lines.concat(after.slice(to, to + count));
     } else {
-      open = undefined;
+      current = undefined;
       for (const [index, old] of before.slice(from, from + count).entries()) {
         const line = after[to + index] ?? old;
         if (line !== old) edits.push({ line: from + index + 1, old: [old], lines: [line] });
@@ -72,24 +75,21 @@ function findReplacements(before: string[], after: string[]): Replacement[] {
   return edits.flatMap(lineByLine);
 }
 
-/** A fix such as `var` to `const` rewrites neighbouring lines one for one. */
+/** Splits an edit that keeps the number of lines, such as a change from `var` to `const` on neighbouring lines. */
 function lineByLine(edit: Replacement): Replacement[] {
   if (edit.old.length !== edit.lines.length) return [edit];
-  return edit.old.map((old, index) => ({
-    line: edit.line + index,
-    old: [old],
-    lines: edit.lines.slice(index, index + 1),
-  }));
+  const { line, lines } = edit;
+  return edit.old.map((old, index) => ({ line: line + index, old: [old], lines: lines.slice(index, index + 1) }));
 }
 
 /** Groups edits that follow each other with at most one line between them. */
 function groupAdjacent(edits: Replacement[]): Replacement[][] {
-  const runs: Replacement[][] = [];
+  const groups: Replacement[][] = [];
   let end = Number.NEGATIVE_INFINITY;
   for (const edit of edits) {
-    if (edit.line > end + 1) runs.push([]);
-    runs.at(-1)?.push(edit);
+    if (edit.line > end + 1) groups.push([]);
+    groups.at(-1)?.push(edit);
     end = edit.line + edit.old.length;
   }
-  return runs;
+  return groups;
 }

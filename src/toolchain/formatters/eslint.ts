@@ -1,14 +1,13 @@
 import { eslint } from '../linters/eslint.ts';
-import { type FormatterDefinition, toolOf } from './formatter.ts';
+import type { FormatterDefinition } from './formatter.ts';
 
 export const eslintFix: FormatterDefinition = {
-  ...toolOf(eslint),
-  fixesLint: true,
+  ...eslint,
   command: () => 'eslint --fix',
   rewrite: {
     add: '--fix',
     flags: /^--(fix|fix-dry-run|cache)$/,
-    valued: /^(-f|--format|-o|--output-file|--max-warnings)$/,
+    withValue: /^(-f|--format|-o|--output-file|--max-warnings)$/,
   },
   configOption: { name: /eslint/, option: '--config' },
 };

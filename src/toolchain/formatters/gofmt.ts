@@ -3,7 +3,7 @@ import type { FormatterDefinition } from './formatter.ts';
 export const gofmt: FormatterDefinition = {
   name: 'gofmt',
   invokedAs: /^gofmt(?= |$)/,
-  reads: /^(?!(.*\/)?(vendor|testdata)\/).*\.go$/,
+  sourceFiles: /^(?!(.*\/)?(vendor|testdata)\/).*\.go$/,
   configuration: (folder) => folder.find(/^go\.mod$/),
   convention: /go\.mod$/,
   formatsLayout: true,

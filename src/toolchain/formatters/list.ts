@@ -10,7 +10,7 @@ import { rustfmt } from './rustfmt.ts';
 import { standardFix } from './standard.ts';
 import { xoFix } from './xo.ts';
 
-/** In the order to run them. Linters' fixes come first, and the formatters then lay out the result. */
+/** Formatters run in this order. Lint fixes come first, so that the layout formatters also format their result. */
 export const FORMATTERS: readonly FormatterDefinition[] = [
   oxlintFix,
   eslintFix,

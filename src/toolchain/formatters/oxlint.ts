@@ -1,9 +1,8 @@
 import { oxlint } from '../linters/oxlint.ts';
-import { type FormatterDefinition, toolOf } from './formatter.ts';
+import type { FormatterDefinition } from './formatter.ts';
 
 export const oxlintFix: FormatterDefinition = {
-  ...toolOf(oxlint),
-  fixesLint: true,
+  ...oxlint,
   command: () => 'oxlint --fix',
-  rewrite: { add: '--fix', flags: /^--fix$/, valued: /^(-f|--format)$/ },
+  rewrite: { add: '--fix', flags: /^--fix$/, withValue: /^(-f|--format)$/ },
 };

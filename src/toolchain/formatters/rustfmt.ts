@@ -2,7 +2,7 @@ import { posix } from 'node:path';
 import { type FolderView, foldersUpFrom } from '../folder-view.ts';
 import type { FormatterDefinition } from './formatter.ts';
 
-/** Run without Cargo, rustfmt assumes the 2015 edition, in which `async` does not parse. */
+/** Without Cargo, rustfmt assumes the 2015 edition, in which `async` is a syntax error. */
 async function editionOption(folder: FolderView, path: string): Promise<string> {
   const crates = foldersUpFrom(posix.dirname(path));
   // A crate can inherit its edition from a workspace, whose manifest may be above the project.
@@ -17,11 +17,11 @@ async function editionOption(folder: FolderView, path: string): Promise<string> 
 export const rustfmt: FormatterDefinition = {
   name: 'rustfmt',
   invokedAs: /^(cargo( \+\S+)? fmt\b|rustfmt(?= |$))/,
-  reads: /\.rs$/,
+  sourceFiles: /\.rs$/,
   configuration: (folder) => folder.find(/^\.?rustfmt\.toml$/) ?? folder.find(/^Cargo\.toml$/),
   convention: /Cargo\.toml$/,
   formatsLayout: true,
-  // Left to itself, rustfmt goes on into every module that a file declares.
+  // By default, rustfmt also formats every module that a file declares.
   command: async (folder, path) => `rustfmt --config skip_children=true${await editionOption(folder, path)}`,
   rewrite: { flags: /^--check$/ },
   configOption: { name: /rustfmt/, option: '--config-path' },

@@ -1,9 +1,8 @@
 import { standard } from '../linters/standard.ts';
-import { type FormatterDefinition, toolOf } from './formatter.ts';
+import type { FormatterDefinition } from './formatter.ts';
 
 export const standardFix: FormatterDefinition = {
-  ...toolOf(standard),
-  fixesLint: true,
+  ...standard,
   command: () => 'standard --fix',
   rewrite: { add: '--fix', flags: /^--fix$/ },
 };

@@ -1,9 +1,8 @@
 import { xo } from '../linters/xo.ts';
-import { type FormatterDefinition, toolOf } from './formatter.ts';
+import type { FormatterDefinition } from './formatter.ts';
 
 export const xoFix: FormatterDefinition = {
-  ...toolOf(xo),
-  fixesLint: true,
+  ...xo,
   command: () => 'xo --fix',
-  rewrite: { add: '--fix', flags: /^--fix$/, valued: /^--reporter$/ },
+  rewrite: { add: '--fix', flags: /^--fix$/, withValue: /^--reporter$/ },
 };

@@ -7,7 +7,7 @@ export const biome: LinterDefinition = {
   name: 'biome',
   invokedAs: /^biome (lint|check|ci)\b/,
   package: { npm: '@biomejs/biome' },
-  reads: /\.([cm]?[jt]sx?|jsonc?|css|graphql|gql|vue|svelte|astro|html)$/,
+  sourceFiles: /\.([cm]?[jt]sx?|jsonc?|css|graphql|gql|vue|svelte|astro|html)$/,
   settings: /\.grit$/,
   configuration: (folder) => folder.find(/^\.?biome\.jsonc?$/),
   command: () => `biome lint ${BIOME_OPTIONS} .`,
@@ -15,6 +15,6 @@ export const biome: LinterDefinition = {
   repeat: {
     options: BIOME_OPTIONS,
     flags: /^--(write|fix|unsafe|apply|apply-unsafe|no-errors-on-unmatched|verbose)$/,
-    valued: /^--(reporter|max-diagnostics|files-ignore-unknown|colors)$/,
+    withValue: /^--(reporter|max-diagnostics|files-ignore-unknown|colors)$/,
   },
 };

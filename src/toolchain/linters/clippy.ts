@@ -1,17 +1,17 @@
-import { findFileMatching, foldersUpFrom } from '../folder-view.ts';
+import { foldersUpFrom } from '../folder-view.ts';
 import type { LinterDefinition } from './linter.ts';
 
 export const clippy: LinterDefinition = {
   name: 'clippy',
   invokedAs: /^cargo( \+\S+)? clippy\b/,
-  reads: /\.rs$/,
+  sourceFiles: /\.rs$/,
   settings: /clippy\.toml$|^rust-toolchain|^config\.toml$/,
   configuration: (folder) => folder.find(/^Cargo\.toml$/),
   ownFolderOnly: true,
-  // The run in a workspace's root covers its members.
+  // Running Clippy in a workspace's root also covers the workspace's members.
   async exclude({ project, view }) {
     for (const folder of foldersUpFrom(project.path)) {
-      if (await findFileMatching(view(folder), ['Cargo.toml'], /^\[workspace[.\]]/m)) return folder !== project.path;
+      if (await view(folder).findContaining(['Cargo.toml'], /^\[workspace[.\]]/m)) return folder !== project.path;
     }
     return false;
   },

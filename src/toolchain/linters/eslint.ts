@@ -1,6 +1,4 @@
-import { packageJsonKey } from '../folder-view.ts';
-import type { LinterDefinition } from './linter.ts';
-import { JAVASCRIPT_FILE } from './tool.ts';
+import { JAVASCRIPT_FILE, type LinterDefinition } from './linter.ts';
 
 const FLAT_CONFIGURATION = /(^|\/)eslint\.config\.[cm]?[jt]s$/;
 
@@ -8,12 +6,12 @@ export const eslint: LinterDefinition = {
   name: 'eslint',
   invokedAs: /^eslint(?= |$)/,
   package: { npm: 'eslint' },
-  reads: JAVASCRIPT_FILE,
+  sourceFiles: JAVASCRIPT_FILE,
   settings: /eslint|prettier|\.json[c5]?$/,
   configuration: (folder) =>
     folder.find(FLAT_CONFIGURATION) ??
     folder.find(/^\.eslintrc(\.(c?js|json|ya?ml))?$/) ??
-    packageJsonKey(folder, 'eslintConfig'),
+    folder.findPackageJsonKey('eslintConfig'),
   exclude: ({ usage: { declared, configuration = '' } }) =>
     !declared &&
     !FLAT_CONFIGURATION.test(configuration) &&
@@ -23,6 +21,6 @@ export const eslint: LinterDefinition = {
   repeat: {
     options: '--format json',
     flags: /^--(fix|fix-dry-run|cache|color)$/,
-    valued: /^(-f|--format|-o|--output-file|--fix-type|--max-warnings)$/,
+    withValue: /^(-f|--format|-o|--output-file|--fix-type|--max-warnings)$/,
   },
 };

@@ -1,14 +1,23 @@
 import { posix } from 'node:path';
+import { unique } from '../../collections.ts';
 import type { Omission } from '../../engine/result.ts';
+import { isInside } from '../../paths.ts';
 import type { Analyzer } from '../../pipeline/config/configuration.ts';
 import type { Files } from '../../workspace/files.ts';
-import { type FolderView, foldersUpFrom, isInside, openFolderViews } from '../folder-view.ts';
+import { type FolderViews, foldersUpFrom, openFolderViews } from '../folder-view.ts';
 import { affectsInstall } from '../lockfiles.ts';
 import type { Project } from '../projects/project.ts';
 import { findInvocations, type ToolInvocation, withoutOptions } from './invocations.ts';
 import type { Linter, LinterDefinition } from './linter.ts';
 import { LINTERS } from './list.ts';
-import { findLauncherPrefix, findToolUsage, nameWithFolder, projectsWithRoot, toolBinFolders } from './tool.ts';
+import {
+  createInvocationRunner,
+  findLauncherPrefix,
+  findToolUsage,
+  nameWithFolder,
+  projectsWithRoot,
+  toolBinFolders,
+} from './tool.ts';
 
 interface FoundLinters {
   linters: Linter[];
@@ -18,16 +27,16 @@ interface FoundLinters {
 const SHARED_SETTINGS =
   /^(pyproject\.toml|setup\.(cfg|py)|Cargo\.toml|go\.(mod|work)|pnpm-workspace\.yaml|\.gitignore|\.editorconfig)$/;
 
-/** The linters of one tree, apart from the projects' own lint commands. It reads files and runs nothing. */
+/** Returns the linters that Sluice runs in addition to the projects' own lint commands. It only reads files. */
 export async function findLinters(
   files: Files,
   { projects, analyzers }: { projects: readonly Project[]; analyzers: Analyzer[] | undefined },
 ): Promise<FoundLinters> {
   if (analyzers) return { linters: analyzers.map((analyzer) => configuredLinter(analyzer, projects)), skipped: [] };
   const view = await openFolderViews(files);
-  const found: FoundLinters[] = [];
-  for (const definition of LINTERS) found.push(await findInProjects(definition, projects, view));
-  return { linters: found.flatMap(({ linters }) => linters), skipped: found.flatMap(({ skipped }) => skipped) };
+  const found: FoundLinters = { linters: [], skipped: [] };
+  for (const definition of LINTERS) await addLinter(found, definition, { projects, view });
+  return found;
 }
 
 function configuredLinter(analyzer: Analyzer, projects: readonly Project[]): Linter {
@@ -36,16 +45,18 @@ function configuredLinter(analyzer: Analyzer, projects: readonly Project[]): Lin
   return { ...analyzer, directory, binFolders: toolBinFolders({ path: directory, binFolders }), optional: false };
 }
 
-async function findInProjects(
+/** Adds one built-in linter to `found`, once for each project that uses it. */
+async function addLinter(
+  found: FoundLinters,
   definition: LinterDefinition,
-  projects: readonly Project[],
-  view: (folder: string) => FolderView,
-): Promise<FoundLinters> {
-  const found: FoundLinters = { linters: [], skipped: [] };
-  /** The projects for which it is settled whether the tool runs. */
-  const settled: string[] = [];
+  { projects, view }: { projects: readonly Project[]; view: FolderViews },
+): Promise<void> {
+  const linters: Linter[] = [];
+  /** The projects for which it has been decided whether the tool runs. */
+  const decided: string[] = [];
   const configurations = new Set<string | undefined>();
   for (const project of projectsWithRoot(projects)) {
+    const context = { project, view };
     const name = nameWithFolder(project.path, definition.name);
     const common = {
       tool: definition.name,
@@ -53,72 +64,61 @@ async function findInProjects(
       ...(projects.includes(project) && { project: project.path }),
       inputs: linterInputs(definition, project, projects),
     };
-    const own = findInvocations(project.lint, definition.invokedAs);
-    if (own.length > 0 || project.configured.includes('lint')) {
-      settled.push(project.path);
-      configurations.add((await findToolUsage(definition, project, view))?.configuration);
-      const launcher = await findLauncherPrefix(definition, project, view);
-      for (const [index, invocation] of withoutDuplicateScopes(own).entries()) {
-        const repeated = repeatInvocation(definition, invocation, { project, launcher });
-        if (repeated) found.linters.push({ ...common, ...repeated, name: index ? `${name} (${index + 1})` : name });
+    const invocations = findInvocations(project.lint, definition.invokedAs);
+    if (invocations.length > 0 || project.configured.includes('lint')) {
+      decided.push(project.path);
+      configurations.add((await findToolUsage(definition, context))?.configuration);
+      const toCommand = await createInvocationRunner(definition, context);
+      for (const [index, invocation] of withoutDuplicateScopes(invocations).entries()) {
+        // Repeat the project's own invocation with the same paths and settings, but ask for a structured report.
+        if (!definition.repeat || !invocation.repeatable) continue;
+        const words = [
+          ...invocation.start,
+          definition.repeat.options,
+          ...withoutOptions(invocation.args, definition.repeat),
+        ];
+        const { script: command, ...rest } = toCommand(invocation, words);
+        const { script: repeats, needsBuild } = invocation.command;
+        const numbered = index ? `${name} (${index + 1})` : name;
+        linters.push({ ...common, ...rest, name: numbered, command, needsBuild, optional: true, repeats });
       }
       continue;
     }
 
-    const usage = await findToolUsage(definition, project, view);
+    const usage = await findToolUsage(definition, context);
     if (!usage || (!projects.includes(project) && configurations.has(usage.configuration))) continue;
-    if (!usage.own && !definition.stopsAtProjects && settled.some((path) => isInside(path, project.path))) continue;
-    const excluded = await definition.exclude?.({ usage, project, view });
+    if (!usage.own && !definition.stopsAtProjects && decided.some((path) => isInside(project.path, path))) continue;
+    const excluded = await definition.exclude?.({ ...context, usage });
     if (excluded === true) continue;
-    settled.push(project.path);
+    decided.push(project.path);
     configurations.add(usage.configuration);
     if (excluded) {
       found.skipped.push({ what: name, reason: excluded });
       continue;
     }
-    found.linters.push({
+    linters.push({
       ...common,
       name,
-      command: (await findLauncherPrefix(definition, project, view)) + (await definition.command(view(project.path))),
+      command: (await findLauncherPrefix(definition, context)) + (await definition.command(view(project.path))),
       directory: project.path,
       binFolders: toolBinFolders(project),
       optional: !usage.declared,
-      ...(definition.needsBuild && { needsBuild: true }),
+      needsBuild: definition.needsBuild,
     });
   }
-  for (const linter of found.linters) {
+  for (const linter of linters) {
     const { directory = '.', repeats } = linter;
-    const inner = settled.filter((path) => path !== directory && isInside(directory, path));
+    const inner = decided.filter((path) => path !== directory && isInside(path, directory));
     if (!repeats && inner.length > 0) linter.except = inner;
   }
-  return found;
+  found.linters.push(...linters);
 }
 
-/** Two runs on the same files, such as `biome check .` and `biome lint .`, would report each finding twice. */
-function withoutDuplicateScopes(runs: ToolInvocation[]): ToolInvocation[] {
-  const scopes = runs.map(({ start, args, directory }) =>
+/** Two invocations on the same files, such as `biome check .` and `biome lint .`, would report each finding twice. */
+function withoutDuplicateScopes(invocations: ToolInvocation[]): ToolInvocation[] {
+  return unique(invocations, ({ start, args, directory }) =>
     [directory, ...start.slice(0, start.lastIndexOf('|') + 1), ...args].join(' '),
   );
-  return runs.filter((_, index) => scopes.indexOf(scopes[index] ?? '') === index);
-}
-
-/** The project's own run of the tool, with the same scope and settings, changed to print a structured report. */
-function repeatInvocation(
-  definition: LinterDefinition,
-  { start, args, directory, repeatable, command }: ToolInvocation,
-  { project, launcher }: { project: Project; launcher: string },
-): Omit<Linter, 'name' | 'format'> | undefined {
-  if (!definition.repeat || !repeatable) return undefined;
-  const words = [...start, definition.repeat.options, ...withoutOptions(args, definition.repeat)];
-  return {
-    command: (start[0] === definition.name ? launcher : '') + words.join(' '),
-    directory,
-    binFolders: toolBinFolders({ path: directory, binFolders: command.binFolders ?? project.binFolders }),
-    ...(command.env && { env: command.env }),
-    ...(command.needsBuild && { needsBuild: true }),
-    optional: true,
-    repeats: command.script,
-  };
 }
 
 function linterInputs(definition: LinterDefinition, project: Project, projects: readonly Project[]): Linter['inputs'] {
@@ -127,16 +127,16 @@ function linterInputs(definition: LinterDefinition, project: Project, projects: 
   for (const folder of folders) {
     for (const dependency of projects.find(({ path }) => path === folder)?.dependsOn ?? []) folders.add(dependency);
   }
-  return { folders: [...folders], sources: definition.reads, settings: definition.settings };
+  return { folders: [...folders], sources: definition.sourceFiles, settings: definition.settings };
 }
 
-/** Whether a change to these paths, deleted ones included, can alter the linter's findings. */
+/** Whether a change to these paths, which may include deleted files, can change the linter's findings. */
 export function isLinterAffected({ inputs }: Linter, changedPaths: readonly string[]): boolean {
   if (!inputs) return changedPaths.length > 0;
   const above = new Set(inputs.folders.flatMap(foldersUpFrom));
   return changedPaths.some((path) => {
     // Settings and lockfiles in the folders above a project apply to it too.
-    if (!above.has(posix.dirname(path)) && !inputs.folders.some((folder) => isInside(folder, path))) return false;
+    if (!above.has(posix.dirname(path)) && !inputs.folders.some((folder) => isInside(path, folder))) return false;
     const name = posix.basename(path);
     return (
       inputs.sources.test(path) || inputs.settings.test(name) || SHARED_SETTINGS.test(name) || affectsInstall(path)

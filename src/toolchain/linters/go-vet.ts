@@ -3,7 +3,7 @@ import type { LinterDefinition } from './linter.ts';
 export const goVet: LinterDefinition = {
   name: 'go vet',
   invokedAs: /^go vet\b/,
-  reads: /\.go$/,
+  sourceFiles: /\.go$/,
   settings: /\.[sch]$/,
   configuration: (folder) => folder.find(/^go\.mod$/),
   ownFolderOnly: true,

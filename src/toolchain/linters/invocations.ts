@@ -1,43 +1,46 @@
-// Finds the places where a repository's own command runs a given tool.
-import { posix } from 'node:path';
-import type { ProjectCommand } from '../projects/project.ts';
+// Finds where a repository's own commands run a given tool.
 
-/** One run of a tool. Words keep their quotes, so they can be joined into a script again. */
+import { posix } from 'node:path';
+import { unique } from '../../collections.ts';
+import type { ProjectCommand } from '../projects/project.ts';
+import { joinPath } from '../projects/snapshot.ts';
+
+/** One call of a tool in a script. The words keep their quotes, so they can be joined into a script again. */
 export interface ToolInvocation {
   /** The words up to the tool's arguments, such as `uv run ruff check`. */
   start: string[];
   args: string[];
-  /** From the repository's root. */
+  /** The folder that the tool runs in, from the repository's root. */
   directory: string;
-  /** False if the words alone would not do the same, as when they use a variable. */
+  /** False if running the words again would do something else, for example because they use a variable. */
   repeatable: boolean;
   command: ProjectCommand;
 }
 
 const TOKEN = /#.*|\d*[<>]+&?\s*[^\s;&|()]+|&&|\|\||[;&|()\n]|(?:'[^']*'|"(?:\\.|[^"\\])*"|\\.|[^\s;&|()<>'"\\])+/g;
 const SEPARATOR = /^(&&|\|\||[;&|()\n])$/;
-/** After one of these words, a tool's name is only mentioned. */
+/** After one of these words, a tool's name is an argument and the tool does not run. */
 const ONLY_MENTIONS_TOOL = /^(echo|printf|install|add|get|which|type|command|hash)$/;
 const TAKES_A_NAME = /^(--(with|from|spec|group|only-group|extra|package)|-[pe])$/;
-/** What may stand before a program and passes its arguments on unchanged. */
+/** Matches the launchers that may come before a program and that pass its arguments on unchanged. */
 const RUNNER =
   /^(\w+=\S* |cross-env |env )*((npx|bunx|uvx|(pnpm|yarn)( exec| dlx)?|(uv|uv tool|poetry|pdm|pipx|pipenv) run)( -(?!-?(r|recursive|filter|F)\b)\S+( [^-\s]\S*)?)* |\S*python[\d.]* -m )?$/;
 
 function unquoted(word: string): string {
-  return word.replace(
-    /'([^']*)'|"((?:\\.|[^"\\])*)"|\\(.)/g,
-    (_, single, double, escaped) => single ?? double ?? escaped,
-  );
+  const quoting = /'([^']*)'|"((?:\\.|[^"\\])*)"|\\(.)/g;
+  return word.replace(quoting, (_, single, double, escaped) => single ?? double ?? escaped);
 }
 
 interface SimpleCommand {
   words: string[];
   directory: string;
-  /** The words of the pipeline that feeds it, up to the last `|`. */
+  /** The words of the pipeline before this command, including the last `|`. */
   input: string[];
 }
 
-/** The simple commands of a script, each with the folder that it runs in. Redirections and comments are left out. */
+/**
+ * Splits a script into simple commands, and tracks the folder that each runs in. Redirections and comments are dropped.
+ */
 function simpleCommands(script: string, directory = '.'): SimpleCommand[] {
   const commands: SimpleCommand[] = [];
   const outer: string[] = [];
@@ -59,13 +62,14 @@ function simpleCommands(script: string, directory = '.'): SimpleCommand[] {
   return commands;
 }
 
-/** The folder that relative paths in a command's output start from. It follows `cd web && ...`. */
+/** Returns the folder that relative paths in a command's output start from. It takes `cd web && ...` into account. */
 export function outputDirectory(command: { script: string; definition?: string; directory?: string }): string {
-  const start = posix.join(command.directory ?? '.').replace(/\/$/, '');
-  const folders = new Set(simpleCommands(command.definition ?? command.script, start).map((one) => one.directory));
-  folders.delete(start);
-  const [only] = folders;
-  return only !== undefined && folders.size === 1 ? only : start;
+  const start = joinPath(command.directory ?? '.');
+  const commands = simpleCommands(command.definition ?? command.script, start);
+  const [entered = start, ...others] = unique(commands.map(({ directory }) => directory)).filter(
+    (path) => path !== start,
+  );
+  return others.length === 0 ? entered : start;
 }
 
 /** `program` matches the program's name and any subcommand, as in `/^ruff check\b/`. */
@@ -74,7 +78,7 @@ export function findInvocations(commands: readonly ProjectCommand[], program: Re
     if (command.parts) return findInvocations(command.parts, program);
     const within = (script: string): ToolInvocation[] =>
       simpleCommands(script, command.directory).flatMap((simple) => invocationIn(simple, program, command) ?? []);
-    // The definition of a pre-commit hook leaves out the pipeline that selects its files.
+    // A pre-commit hook's `definition` lacks the pipeline that selects its files, so its `script` is tried first.
     const piped = within(command.script).filter(({ start }) => start.includes('|'));
     return piped.length > 0 ? piped : within(command.definition ?? command.script);
   });
@@ -93,10 +97,7 @@ function invocationIn(
     const match = program.exec([name, ...plain.slice(index + 1)].join(' '));
     if (!match) continue;
     const end = index + match[0].trim().split(' ').length;
-    const before = plain
-      .slice(0, index)
-      .map((earlier) => `${earlier} `)
-      .join('');
+    const before = [...plain.slice(0, index), ''].join(' ');
     const runner = input.length > 0 ? /^xargs (?:-[0r]+ )*(.*)/.exec(before)?.[1] : before;
     const hasVariables = [...input, ...words, directory].some((text) => /[$`]/.test(text.replace(/'[^']*'/g, '')));
     const repeatable = runner !== undefined && RUNNER.test(runner) && !hasVariables;
@@ -105,10 +106,15 @@ function invocationIn(
   return undefined;
 }
 
-/** `flags` match options that stand alone, and `valued` those that take a value. */
-export function withoutOptions(args: string[], { flags, valued }: { flags?: RegExp; valued?: RegExp }): string[] {
+export function withoutOptions(args: string[], { flags, withValue }: RemovedOptions): string[] {
   return args.filter((word, index) => {
     const name = word.replace(/=.*/s, '');
-    return !flags?.test(name) && !valued?.test(name) && !valued?.test(args[index - 1] ?? '');
+    return !flags?.test(name) && !withValue?.test(name) && !withValue?.test(args[index - 1] ?? '');
   });
+}
+
+/** The options to remove from an invocation. `flags` matches options without a value, and `withValue` those with one. */
+export interface RemovedOptions {
+  flags?: RegExp;
+  withValue?: RegExp;
 }

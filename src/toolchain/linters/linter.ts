@@ -1,15 +1,18 @@
+// The interface that each built-in linter implements. To add a linter, write one file in this folder and add it to
+// list.ts.
+
 import type { Analyzer } from '../../pipeline/config/configuration.ts';
 import type { FolderView } from '../folder-view.ts';
-import type { Project } from '../projects/project.ts';
-import type { ToolDefinition, ToolUsage } from './tool.ts';
+import type { RemovedOptions } from './invocations.ts';
+import type { ToolDefinition } from './tool.ts';
 
-export type LintReportFormat = Analyzer['format'] | 'text';
+type LintReportFormat = Analyzer['format'] | 'text';
 
 /** A linter that is ready to run. */
 export interface Linter {
-  /** Unique, and the same in every run. */
+  /** The name is unique, and it is the same in every run. */
   name: string;
-  /** Which built-in linter it is, such as "eslint". Unset for a configured analyzer. */
+  /** The name of the built-in linter, such as "eslint". Unset for an analyzer from the configuration. */
   tool?: string;
   command: string;
   format: LintReportFormat;
@@ -20,11 +23,17 @@ export interface Linter {
   /** The path of the project whose set-up it needs. */
   project?: string;
   needsBuild?: boolean;
-  /** If it cannot run, it is listed as skipped: the project does not declare it, or its own command runs it too. */
+  /**
+   * If the linter cannot run, it is only listed as skipped. This applies if the project does not declare the tool, or
+   * if the project's own lint command also runs it.
+   */
   optional: boolean;
-  /** The `script` of the project's own lint command that it repeats, in order to get a structured report. */
+  /** The `script` of the project's own lint command, if this linter repeats it to get a structured report. */
   repeats?: string;
-  /** The files that can alter its findings: sources and settings in or directly above `folders`. Unset: any file. */
+  /**
+   * The files that can change its findings: sources and settings in `folders`, or directly in a folder above them. If
+   * this is unset, every file can.
+   */
   inputs?: { folders: string[]; sources: RegExp; settings: RegExp };
   /** Folders inside its project for which the same tool runs separately. */
   except?: string[];
@@ -35,19 +44,20 @@ export interface LinterDefinition extends ToolDefinition {
   /** The command that lints a whole project, starting with the program's name. */
   command(folder: FolderView): Promise<string> | string;
   format: LintReportFormat;
-  /** Matches the names of further files that can alter its findings, besides manifests and lockfiles. */
+  /** Matches the names of the files that can change its findings, other than sources, manifests and lockfiles. */
   settings: RegExp;
-  /** The exit codes with which it reports findings. By default 1. */
+  /** The exit codes that mean that it found problems. The default is 1. */
   findingCodes?: number[];
   needsBuild?: boolean;
-  /** A run in one project does not reach the projects in its subfolders. */
+  /** Running it in one project does not lint the projects in subfolders. */
   stopsAtProjects?: boolean;
-  /** Set if its structured report holds more than its text: how to repeat the project's own command to get it. */
-  repeat?: { options: string; flags: RegExp; valued: RegExp };
-  /** A reason not to run it, which is listed. `true` leaves it out silently, because another command does its work. */
-  exclude?(found: {
-    usage: ToolUsage;
-    project: Project;
-    view: (folder: string) => FolderView;
-  }): Promise<string | boolean> | string | boolean;
+  /**
+   * How to repeat the project's own invocation to get a structured report. Set it if that report has more detail than
+   * the text.
+   */
+  repeat?: RemovedOptions & { options: string };
 }
+
+export const JAVASCRIPT_FILE = /\.([cm]?[jt]sx?|vue|svelte|astro)$/;
+
+export const PYTHON_FILE = /\.pyi?$/;

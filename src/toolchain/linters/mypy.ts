@@ -1,23 +1,26 @@
 import { shellQuote } from '../../workspace/command.ts';
-import { type FolderView, findFileMatching } from '../folder-view.ts';
-import type { LinterDefinition } from './linter.ts';
-import { PYTHON_FILE } from './tool.ts';
+import type { FolderView } from '../folder-view.ts';
+import { someMatch } from '../patterns.ts';
+import { type LinterDefinition, PYTHON_FILE } from './linter.ts';
 
-/** The section's heading, and its text up to the next heading. */
+/** Matches mypy's section of a configuration file, up to the next heading. */
 const SECTION = /^\[(?:tool\.)?mypy\](?:\r?\n(?!\[).*)*/m;
 
+const PACKAGE = /^(?!tests?\/|examples?\/)(\w+)\/__init__\.py$/;
+
 function configuration(folder: FolderView): Promise<string | undefined> {
-  return findFileMatching(folder, ['mypy.ini', '.mypy.ini', 'pyproject.toml', 'setup.cfg'], SECTION);
+  return folder.findContaining(['mypy.ini', '.mypy.ini', 'pyproject.toml', 'setup.cfg'], SECTION);
 }
 
-/** What the configuration names, or else the project's packages without its tests and examples. */
+/**
+ * Returns no paths if the configuration names them. Otherwise returns the project's packages, without tests and
+ * examples.
+ */
 async function targets(folder: FolderView): Promise<string[]> {
   const section = SECTION.exec(await folder.text((await configuration(folder)) ?? ''))?.[0] ?? '';
   if (/^(files|packages|modules) *=/m.test(section)) return [];
-  if (folder.paths.some((path) => /^src\/.*\.py$/.test(path))) return ['src'];
-  const packages = folder.paths.flatMap(
-    (path) => /^(?!tests?\/|examples?\/)(\w+)\/__init__\.py$/.exec(path)?.[1] ?? [],
-  );
+  if (someMatch(folder.paths, /^src\/.*\.py$/)) return ['src'];
+  const packages = folder.paths.flatMap((path) => PACKAGE.exec(path)?.[1] ?? []);
   return packages.length > 0 ? packages : ['.'];
 }
 
@@ -25,7 +28,7 @@ export const mypy: LinterDefinition = {
   name: 'mypy',
   invokedAs: /^d?mypy(?= |$)/,
   package: { pypi: 'mypy' },
-  reads: PYTHON_FILE,
+  sourceFiles: PYTHON_FILE,
   settings: /mypy\.ini$|^py\.typed$/,
   configuration,
   ownFolderOnly: true,

@@ -1,12 +1,11 @@
-import type { LinterDefinition } from './linter.ts';
-import { JAVASCRIPT_FILE } from './tool.ts';
+import { JAVASCRIPT_FILE, type LinterDefinition } from './linter.ts';
 
 export const oxlint: LinterDefinition = {
   name: 'oxlint',
   invokedAs: /^oxlint(?= |$)/,
   package: { npm: 'oxlint' },
   worksUnconfigured: true,
-  reads: JAVASCRIPT_FILE,
+  sourceFiles: JAVASCRIPT_FILE,
   settings: /oxlint|^\.eslintignore$|^tsconfig/,
   configuration: (folder) => folder.find(/^(\.oxlintrc\.jsonc?|oxlint\.config\.[cm]?[jt]s)$/),
   command: () => 'oxlint --format unix',

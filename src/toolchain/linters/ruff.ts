@@ -1,4 +1,3 @@
-import { findFileMatching } from '../folder-view.ts';
 import type { LinterDefinition } from './linter.ts';
 
 const REPORT_ONLY = '--no-fix --no-fix-only --output-format=json --force-exclude --no-cache';
@@ -8,16 +7,16 @@ export const ruff: LinterDefinition = {
   invokedAs: /^ruff check\b/,
   package: { pypi: 'ruff' },
   worksUnconfigured: true,
-  reads: /\.(pyi?|ipynb)$/,
+  sourceFiles: /\.(pyi?|ipynb)$/,
   settings: /ruff\.toml$/,
   configuration: (folder) =>
-    folder.find(/^\.?ruff\.toml$/) ?? findFileMatching(folder, ['pyproject.toml'], /^[ \t]*\[tool\.ruff[.\]]/m),
+    folder.find(/^\.?ruff\.toml$/) ?? folder.findContaining(['pyproject.toml'], /^[ \t]*\[tool\.ruff[.\]]/m),
   command: () => `ruff check ${REPORT_ONLY} .`,
   format: 'ruff',
   repeat: {
     options: REPORT_ONLY,
     flags:
       /^(-[nq]|--(no-)?(fix|fix-only|cache|force-exclude|show-fixes|unsafe-fixes)|--(diff|quiet|statistics|exit-non-zero-on-fix))$/,
-    valued: /^(-o|--output-format|--output-file)$/,
+    withValue: /^(-o|--output-format|--output-file)$/,
   },
 };

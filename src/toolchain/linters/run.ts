@@ -1,9 +1,9 @@
 import type { RawFinding } from '../../engine/findings/finding.ts';
 import { SluiceError } from '../../errors.ts';
+import { isInside } from '../../paths.ts';
 import type { Analyzer } from '../../pipeline/config/configuration.ts';
 import type { CommandFolder, CommandResult } from '../../workspace/command.ts';
 import type { Files } from '../../workspace/files.ts';
-import { isInside } from '../folder-view.ts';
 import {
   type LintDiagnostic,
   type LintReportParser,
@@ -11,7 +11,7 @@ import {
   stableMessage,
 } from '../reports/diagnostic.ts';
 import { parseEslintReport } from '../reports/eslint.ts';
-import { readLintText } from '../reports/lint-text/read.ts';
+import { readLintText } from '../reports/lint-text/lint-output.ts';
 import { createPathResolver } from '../reports/paths.ts';
 import { parseRdjson } from '../reports/rdjson.ts';
 import { decodeReport } from '../reports/report-text.ts';
@@ -34,24 +34,24 @@ const XARGS_FAILED = 123;
 
 interface LintTarget {
   folder: CommandFolder;
-  /** The tree in `folder`. */
+  /** The files of the tree that is checked out in `folder`. */
   files: Files;
 }
 
-/** All that the linter reports for its project. Rejects unless it really ran. */
+/** Returns all findings of the linter. Rejects if the linter crashed or its report cannot be read. */
 export async function runLinter(linter: Linter, { folder, files }: LintTarget): Promise<RawFinding[]> {
   const { command, directory, binFolders, env, except = [] } = linter;
-  // Tools that print text differ in the stream that they use, and only standard output is kept whole.
+  // Linters print text on either stream, and only standard output is kept in full.
   const script = linter.format === 'text' ? `${command} 2>&1` : command;
   const result = await folder.run({ script, directory, binFolders, env });
   const diagnostics = (await readDiagnostics(linter, result, { folder, files }))
-    .filter(({ path = '.' }) => !except.some((inner) => isInside(inner, path)))
+    .filter(({ path = '.' }) => !except.some((inner) => isInside(path, inner)))
     .map((diagnostic) => ({ ...diagnostic, message: stableMessage(diagnostic.message, folder.root) }));
   return resolveDiagnostics(diagnostics, linter.name, files, folder);
 }
 
-/** Linters exit non-zero for findings and for crashes alike, so it takes the report to tell which it was. */
-async function readDiagnostics(linter: Linter, result: CommandResult, checkout: LintTarget): Promise<LintDiagnostic[]> {
+/** Linters exit non-zero both for findings and for crashes, so the report decides which of the two happened. */
+async function readDiagnostics(linter: Linter, result: CommandResult, target: LintTarget): Promise<LintDiagnostic[]> {
   const definition = LINTERS.find(({ name }) => name === linter.tool);
   const next = definition
     ? `Check that ${definition.name} runs in a fresh checkout of the repository.`
@@ -64,15 +64,15 @@ async function readDiagnostics(linter: Linter, result: CommandResult, checkout: 
 
   let diagnostics: LintDiagnostic[];
   try {
-    diagnostics = await readReport(linter, decodeReport(result.stdout), checkout);
+    diagnostics = await readReport(linter, decodeReport(result.stdout), target);
   } catch (error) {
     if (!(error instanceof SluiceError)) throw error;
     if (error.kind !== 'refused') throw failure(error.message);
     throw new SluiceError('refused', `${linter.name} was not read: ${error.message}. Have it report on fewer files.`);
   }
-  // Biome reports its own faults as diagnostics.
-  const fault = diagnostics.find(({ rule }) => /^(internalError|fs)\//.test(rule ?? ''));
-  if (fault) throw failure(fault.message.replace(/\.$/, ''));
+  // Biome reports its internal errors as diagnostics.
+  const internalError = diagnostics.find(({ rule }) => /^(internalError|fs)\//.test(rule ?? ''));
+  if (internalError) throw failure(internalError.message.replace(/\.$/, ''));
   if (result.exitCode !== 0 && !diagnostics.some(({ path }) => path)) throw failure('its report names no finding');
   return diagnostics;
 }

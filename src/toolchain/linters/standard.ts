@@ -1,4 +1,3 @@
-import { packageJsonKey } from '../folder-view.ts';
 import type { LinterDefinition } from './linter.ts';
 
 export const standard: LinterDefinition = {
@@ -6,9 +5,9 @@ export const standard: LinterDefinition = {
   invokedAs: /^standard(?= |$)/,
   package: { npm: 'standard' },
   worksUnconfigured: true,
-  reads: /\.([cm]?js|jsx)$/,
+  sourceFiles: /\.([cm]?js|jsx)$/,
   settings: /^\.eslint/,
-  configuration: (folder) => packageJsonKey(folder, 'standard'),
+  configuration: (folder) => folder.findPackageJsonKey('standard'),
   command: () => 'standard --verbose',
   format: 'text',
 };

@@ -1,42 +1,56 @@
-// What linters and formatters have in common: how to tell that a project uses one, and how to start it.
-import { posix } from 'node:path';
-import { declaresNodePackage, declaresPythonPackage, type FolderView, foldersUpFrom } from '../folder-view.ts';
-import type { Project } from '../projects/project.ts';
+// What linters and formatters have in common: how to tell whether a project uses the tool, and how to start it.
 
+import { posix } from 'node:path';
+import { unique } from '../../collections.ts';
+import type { ShellCommand } from '../../workspace/command.ts';
+import { type FolderView, type FolderViews, foldersUpFrom } from '../folder-view.ts';
+import { someMatch } from '../patterns.ts';
+import { emptyProject, type Project } from '../projects/project.ts';
+import { YARN_NODE_MODULES } from '../root-project.ts';
+import { asObject } from '../untyped-data.ts';
+import type { ToolInvocation } from './invocations.ts';
+
+/** Says how to recognise a linter or formatter in a repository. */
 export interface ToolDefinition {
   name: string;
   /** Matches the program's name and any subcommand at the start of a command. */
   invokedAs: RegExp;
   /** Matches the paths of the source files that it reads. */
-  reads: RegExp;
+  sourceFiles: RegExp;
   /** The package that provides it. Unset for a tool that comes with the language or from the machine. */
   package?: { npm: string } | { pypi: string };
-  /** The name of the file in this folder that configures it. */
+  /** Returns the name of the file in this folder that configures the tool. */
   configuration(folder: FolderView): Promise<string | undefined> | string | undefined;
-  /** Declaring its package is enough to use it. */
+  /** The tool counts as used if its package is declared, even without a configuration file. */
   worksUnconfigured?: boolean;
   /** A configuration in a folder above the project does not apply. */
   ownFolderOnly?: boolean;
+  /** Returns a reason not to run the tool, which is reported. `true` skips it silently, because another command does its work. */
+  exclude?(context: ToolContext & { usage: ToolUsage }): Promise<string | boolean> | string | boolean;
 }
 
+/** A project, and access to the repository's files. */
+export interface ToolContext {
+  project: Project;
+  view: FolderViews;
+}
+
+/** The evidence that a project uses a tool. */
 export interface ToolUsage {
   /** The nearest file that configures it, from the repository's root. */
   configuration?: string;
+  /** The project, or a folder above it, lists the tool's package as a dependency. */
   declared: boolean;
-  /** The project's own folder configures it, or declares a tool that needs no configuration. */
+  /** The evidence is in the project's own folder, and not only in a folder above it. */
   own: boolean;
 }
 
-export const JAVASCRIPT_FILE = /\.([cm]?[jt]sx?|vue|svelte|astro)$/;
-export const PYTHON_FILE = /\.pyi?$/;
-
-/** Undefined if nothing suggests that the project uses the tool. */
+/** Returns undefined if nothing suggests that the project uses the tool. */
 export async function findToolUsage(
   tool: ToolDefinition,
-  project: Project,
-  view: (folder: string) => FolderView,
+  { project, view }: ToolContext,
 ): Promise<ToolUsage | undefined> {
-  if (!view(project.path).paths.some((path) => tool.reads.test(path))) return undefined;
+  if (!someMatch(view(project.path).paths, tool.sourceFiles)) return undefined;
   const usage: ToolUsage = { declared: false, own: false };
   for (const folder of foldersUpFrom(project.path)) {
     const here = folder === project.path;
@@ -55,49 +69,84 @@ async function declaresTool(
   project: Project,
 ): Promise<boolean> {
   if (!source) return false;
-  return 'npm' in source
-    ? declaresNodePackage(folder, source.npm)
-    : declaresPythonPackage(folder, source.pypi, project);
+  if ('npm' in source) return declaresNodePackage(folder, source.npm);
+  return declaresPythonPackage(folder, source.pypi, project);
 }
 
-/** The project's own folders of programs, then those of each folder above it, where a workspace hoists its tools. */
+/**
+ * Returns the project's own program folders, then those of the folders above it, where a workspace installs shared
+ * tools.
+ */
 export function toolBinFolders(project: Pick<Project, 'path' | 'binFolders'>): string[] {
   const usual = foldersUpFrom(project.path).flatMap((folder) =>
     ['node_modules/.bin', '.venv/bin'].map((bin) => posix.join(folder, bin)),
   );
-  return [...new Set([...project.binFolders, ...usual])];
+  return unique([...project.binFolders, ...usual]);
 }
 
-/** What must stand before the program's name. Yarn's Plug'n'Play makes no node_modules folder. */
-export async function findLauncherPrefix(
-  tool: ToolDefinition,
-  project: Project,
-  view: (folder: string) => FolderView,
-): Promise<string> {
+/** Returns the words to put before the program's name. They are only needed with Yarn's Plug'n'Play. */
+export async function findLauncherPrefix(tool: ToolDefinition, { project, view }: ToolContext): Promise<string> {
   if (!tool.package || !('npm' in tool.package)) return '';
   const root = foldersUpFrom(project.path)
     .map(view)
     .find((folder) => folder.find(/^yarn\.lock$/));
   if (!root || !/^__metadata:/m.test(await root.text('yarn.lock'))) return '';
-  if (/^nodeLinker: *["']?(node-modules|pnpm)/m.test(await root.text('.yarnrc.yml'))) return '';
+  if (YARN_NODE_MODULES.test(await root.text('.yarnrc.yml'))) return '';
   const own = await declaresNodePackage(view(project.path), tool.package.npm);
   return `yarn run ${own ? '' : '--top-level '}--binaries-only `;
 }
 
-/** The projects, outer ones first. A root with no manifest is added last, since it can still configure a tool. */
+/**
+ * Sorts the projects so that outer ones come first. If the root is not a project, it is added last, because it can
+ * still configure a tool.
+ */
 export function projectsWithRoot(projects: readonly Project[]): Project[] {
   const sorted = projects.toSorted((a, b) => foldersUpFrom(a.path).length - foldersUpFrom(b.path).length);
   if (projects.some(({ path }) => path === '.')) return sorted;
   const configured = (projects[0]?.configured ?? []).filter((phase) =>
     projects.every((project) => project.configured.includes(phase)),
   );
-  const commands = { setup: [], build: [], lint: [], format: [], test: [] };
-  return [
-    ...sorted,
-    { path: '.', ecosystems: [], dependsOn: [], binFolders: [], configured, skipped: [], ...commands },
-  ];
+  return [...sorted, { ...emptyProject('.'), configured }];
 }
 
 export function nameWithFolder(folder: string, name: string): string {
   return folder === '.' ? name : `${name} in ${folder}`;
+}
+
+export async function declaresNodePackage(view: FolderView, name: string): Promise<boolean> {
+  const { dependencies, devDependencies, optionalDependencies } = await view.packageJson();
+  return [dependencies, devDependencies, optionalDependencies].some((group) => name in asObject(group));
+}
+
+/** Whether the project's set-up installs the package. Dependency groups that set-up does not install are ignored. */
+async function declaresPythonPackage(view: FolderView, name: string, project: Project): Promise<boolean> {
+  const setup = project.setup.map(({ script, definition }) => definition ?? script).join('\n');
+  const setupWords = new Set(setup.split(/[^\w./-]+/));
+  const requirement = new RegExp(`(^|["'])${name}\\s*($|["'\\[<>=~!;@#])`, 'im');
+  const lists = view.paths.filter((path) => path.endsWith('.txt') && setupWords.has(path));
+  if (await view.findContaining(lists, requirement)) return true;
+
+  let table = '';
+  let key = '';
+  for (const line of (await view.text('pyproject.toml')).split(/\r?\n/).map((text) => text.trim())) {
+    table = /^\[+([^\]"',]+)\]+$/.exec(line)?.[1] ?? table;
+    key = /^([\w-]+) *=/.exec(line)?.[1] ?? key;
+    if (line.startsWith('#') || !/dependenc/.test(table + key) || !requirement.test(line)) continue;
+    const group = table.startsWith('tool.poetry') ? (/group\.([\w-]+)/.exec(table)?.[1] ?? 'dev') : key;
+    if (setupWords.has(group) || (table === 'project' && key === 'dependencies')) return true;
+    if (group === 'dev' && table !== 'project.optional-dependencies' && /\b(uv sync|poetry|pdm)\b/.test(setup))
+      return true;
+  }
+  return false;
+}
+
+/** Returns a function that runs `words` in the same folder and environment as one of the project's own invocations. */
+export async function createInvocationRunner(tool: ToolDefinition, context: ToolContext) {
+  const launcher = await findLauncherPrefix(tool, context);
+  return ({ start, directory, command }: ToolInvocation, words: (string | undefined)[]): ShellCommand => ({
+    script: (start[0] === tool.name ? launcher : '') + words.filter(Boolean).join(' '),
+    directory,
+    binFolders: toolBinFolders({ path: directory, binFolders: command.binFolders ?? context.project.binFolders }),
+    env: command.env,
+  });
 }

@@ -1,6 +1,7 @@
-import { declaresNodePackage } from '../folder-view.ts';
+import { someMatch } from '../patterns.ts';
 import { findInvocations } from './invocations.ts';
 import type { LinterDefinition } from './linter.ts';
+import { declaresNodePackage } from './tool.ts';
 
 const INVOKED_AS = /^(tsc|vue-tsc|tsgo)(?= |$)/;
 
@@ -8,7 +9,7 @@ export const tsc: LinterDefinition = {
   name: 'tsc',
   invokedAs: INVOKED_AS,
   package: { npm: 'typescript' },
-  reads: /\.[cm]?[jt]sx?$/,
+  sourceFiles: /\.[cm]?[jt]sx?$/,
   settings: /\.json$/,
   configuration: (folder) => folder.find(/^tsconfig\.json$/),
   ownFolderOnly: true,
@@ -19,9 +20,9 @@ export const tsc: LinterDefinition = {
     for (const framework of ['vue', 'svelte', 'astro']) {
       if (await declaresNodePackage(folder, framework)) return `it cannot read ${framework} components`;
     }
-    // The root of a workspace often holds only the settings that its packages extend.
-    const lists = /"(include|files|references)"\s*:/.test(await folder.text('tsconfig.json'));
-    return !lists && folder.paths.some((path) => path.endsWith('/tsconfig.json'));
+    // The tsconfig.json of a workspace's root often only contains settings that its packages extend.
+    const listsFiles = /"(include|files|references)"\s*:/.test(await folder.text('tsconfig.json'));
+    return !listsFiles && someMatch(folder.paths, /\/tsconfig\.json$/);
   },
   // Without --build, tsc does not check the projects that tsconfig.json refers to.
   command: async (folder) =>

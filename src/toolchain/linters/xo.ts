@@ -1,15 +1,13 @@
-import { packageJsonKey } from '../folder-view.ts';
-import type { LinterDefinition } from './linter.ts';
-import { JAVASCRIPT_FILE } from './tool.ts';
+import { JAVASCRIPT_FILE, type LinterDefinition } from './linter.ts';
 
 export const xo: LinterDefinition = {
   name: 'xo',
   invokedAs: /^xo(?= |$)/,
   package: { npm: 'xo' },
   worksUnconfigured: true,
-  reads: JAVASCRIPT_FILE,
+  sourceFiles: JAVASCRIPT_FILE,
   settings: /xo-config|prettier|^tsconfig/,
-  configuration: (folder) => folder.find(/^(xo\.config\.\w+|\.xo-config(\.\w+)?)$/) ?? packageJsonKey(folder, 'xo'),
+  configuration: (folder) => folder.find(/^(xo\.config\.\w+|\.xo-config(\.\w+)?)$/) ?? folder.findPackageJsonKey('xo'),
   command: () => 'xo --reporter json',
   format: 'eslint',
 };

@@ -1,48 +1,51 @@
 import { minimatch } from 'minimatch';
+import { isInside } from '../../paths.ts';
 import type { Project } from './project.ts';
-import { isInside, nearestFolder } from './snapshot.ts';
+import { nearestFolder } from './snapshot.ts';
 
 const DOCUMENTATION =
   /^(docs?|\.github\/ISSUE_TEMPLATE|\.changeset)\/|^[^/]*\.(md|mdx|rst|adoc)$|^\.github\/[^/]*\.md$|^(LICEN[CS]E|COPYING|NOTICE|AUTHORS|README|CHANGELOG)[^/]*$/i;
 
-/** The projects that a change to these paths touches, and those that depend on them. With no paths, all of them. */
+/**
+ * Returns the projects that the changed paths touch, and the projects that depend on them. No paths means all projects.
+ */
 export function affectedProjects(projects: readonly Project[], changed: readonly string[]): Project[] {
   if (projects.length === 1 || changed.length === 0) return [...projects];
   const affected = new Set(changed.flatMap((path) => projectsTouchedBy(path, projects)).map(({ path }) => path));
-  // A set also visits what is added to it during the loop.
+  // The loop also visits the paths that it adds to the set.
   for (const path of affected) {
     for (const project of projects) if (project.dependsOn.includes(path)) affected.add(project.path);
   }
-  // A workspace's root lints its packages, but that does not make its other packages affected.
+  // A workspace's root is included because it lints its packages. That does not affect its other packages.
   const roots = projects.filter(({ path }) => affected.has(path)).map(({ lintedBy }) => lintedBy);
   return projects.filter(({ path, always }) => always || affected.has(path) || roots.includes(path));
 }
 
 function projectsTouchedBy(path: string, projects: readonly Project[]): Project[] {
-  const directory = nearestFolder(
-    path,
-    projects.map((project) => project.path),
-  );
+  const projectPaths = projects.map((project) => project.path);
+  const directory = nearestFolder(path, projectPaths);
   const owner = projects.find((project) => project.path === directory);
-  const filtered = (project: Project): boolean | undefined =>
+  const passesFilters = (project: Project): boolean | undefined =>
     project.pathFilters?.some((globs) => matchesFilter(path, globs));
-  // A root without tests only holds tooling, so its files are shared like those outside every project.
+  // A root without tests contains only tooling. Its files are shared by all projects, like files outside every project.
   const shared = !owner || (owner.path === '.' && owner.test.length === 0);
   if (shared && DOCUMENTATION.test(path)) {
     return projects.filter(
       (project) => isNamedByFilter(project, path) || (project === owner && !isDependedOn(project, projects)),
     );
   }
-  // An outer project's tests may load files of a project inside it, and no manifest would say so. That is unlikely
-  // only where the inner project uses the outer one.
+  // An outer project's tests may load files of a project inside it, without any manifest saying so. This is only
+  // unlikely if the inner project depends on the outer one.
   const encloses = (project: Project): boolean =>
     project.test.length > 0 &&
     isInside(path, project.path) &&
-    filtered(project) !== false &&
+    passesFilters(project) !== false &&
     !owner?.dependsOn.includes(project.path);
   return projects.filter(
     (project) =>
-      project === owner || encloses(project) || (shared ? filtered(project) !== false : isNamedByFilter(project, path)),
+      project === owner ||
+      encloses(project) ||
+      (shared ? passesFilters(project) !== false : isNamedByFilter(project, path)),
   );
 }
 
@@ -50,12 +53,12 @@ function isDependedOn({ path }: Project, projects: readonly Project[]): boolean 
   return projects.some(({ dependsOn }) => dependsOn.includes(path));
 }
 
-/** Whether a `paths` filter selects the path by more than a catch-all pattern. */
+/** Whether one of the project's `paths` filters selects the path, other than with a catch-all pattern. */
 function isNamedByFilter({ pathFilters = [] }: Project, path: string): boolean {
   return pathFilters.some((globs) => globs[0] !== '**' && matchesFilter(path, globs));
 }
 
-/** The last pattern that matches decides, as in a workflow's `paths`. There `**.js` also matches in folders. */
+/** Applies a workflow's `paths` filter: the last matching pattern decides, and `**.js` also matches in subfolders. */
 function matchesFilter(path: string, globs: string[]): boolean {
   const matches = (glob: string): boolean =>
     minimatch(path, glob.replace(/^!/, '').replace(/\*\*(?=[^/])/g, '**/*'), { dot: true });

@@ -1,60 +1,66 @@
-import { PHASES, type Phase } from '../../pipeline/config/configuration.ts';
-import type { Ecosystem, EcosystemCommands } from '../ecosystems/ecosystem.ts';
+// Collects the commands of one project from workflows, scripts, Makefiles, pre-commit hooks and ecosystem defaults.
+
+import { unique } from '../../collections.ts';
+import { PHASES } from '../../pipeline/config/configuration.ts';
+import type { Ecosystem } from '../ecosystems/ecosystem.ts';
 import { makeTargets } from '../ecosystems/make.ts';
+import { captures } from '../patterns.ts';
+import { splitStatements } from '../shell-scripts.ts';
 import { chooseSteps, type ScriptSteps } from './choose-steps.ts';
 import { owningProject, projectsOfStep, withProjectSkipReason } from './ownership.ts';
 import { preCommitCommands } from './pre-commit.ts';
-import type { Project, ProjectCommand } from './project.ts';
-import { nearestFolder, type SourceFolder, unique } from './snapshot.ts';
+import { emptyProject, type Project, type ProjectCommand } from './project.ts';
+import { nearestFolder, type SourceFolder } from './snapshot.ts';
 import type { DetectedStep } from './step.ts';
 import { stepsOfScript } from './steps.ts';
 import type { WorkflowJob } from './workflows.ts';
-import { toFormatCommand } from './writing-form.ts';
 
-/** What is known about the whole repository. */
-export interface DetectionContext {
+/** What detection knows about the whole repository. */
+interface DetectionContext {
   jobs: WorkflowJob[];
   steps: DetectedStep[];
   /** The paths of all projects. */
   paths: string[];
 }
 
-export function emptyProject(path: string): Project {
-  const commands = { setup: [], build: [], lint: [], format: [], test: [] };
-  return { path, ecosystems: [], dependsOn: [], binFolders: [], configured: [], skipped: [], ...commands };
-}
-
 /** Detects the commands of the project in one folder. */
-export function assembleProject(folder: SourceFolder, ecosystems: Ecosystem[], repository: DetectionContext): Project {
+export function assembleProject(folder: SourceFolder, ecosystems: Ecosystem[], context: DetectionContext): Project {
   const { directory } = folder;
-  const { paths, jobs } = repository;
+  const { paths, jobs } = context;
   const project = { ...emptyProject(directory), ecosystems: ecosystems.map(({ name }) => name) };
   const owns = (step: DetectedStep): boolean => owningProject(step, paths) === directory;
   const ecosystemOf = ({ command }: DetectedStep): string | undefined =>
     project.ecosystems[0] === 'make' ? 'make' : (command.ecosystem ?? project.ecosystems[0]);
-  const steps = repository.steps.filter(owns);
+  const steps = context.steps.filter(owns);
   const used = ecosystems.flatMap((ecosystem) => ecosystem.localDependencies?.(folder) ?? []);
 
   for (const ecosystem of ecosystems) {
     const belongs = (step: DetectedStep): boolean => ecosystemOf(step) === ecosystem.name;
-    const checked = (step: DetectedStep): DetectedStep => withProjectSkipReason(step, folder, ecosystem, paths);
-    const workflowSteps = steps.filter(belongs).map(checked);
-    const [own, targets] = [ecosystem.scripts?.(folder) ?? {}, makeTargets(folder, workflowSteps)];
+    const withSkipReason = (step: DetectedStep): DetectedStep =>
+      withProjectSkipReason(step, { folder, ecosystem, paths });
+    const workflowSteps = steps.filter(belongs).map(withSkipReason);
+    const ownScripts = ecosystem.scripts?.(folder) ?? {};
+    const targets = makeTargets(folder, workflowSteps);
     const scripts: ScriptSteps = {};
     for (const phase of PHASES) {
-      const [first = [], ...others] = own[phase] ?? [];
+      const [first = [], ...others] = ownScripts[phase] ?? [];
       const shortcuts = phase === 'build' && ecosystem.name !== 'make' ? [] : (targets[phase] ?? []);
       scripts[phase] = [[...first, ...shortcuts], ...others].map((alternatives) =>
         alternatives.map(({ script, source }) =>
-          stepsOfScript(script, folder, { source }).filter(owns).filter(belongs).map(checked),
+          stepsOfScript(script, folder, { source }).filter(owns).filter(belongs).map(withSkipReason),
         ),
       );
     }
     const { skipped, ...chosen } = chooseSteps(workflowSteps, scripts);
-    const plan = ecosystem.commands(folder, { ...chosen, workflowSteps, jobs });
-    addCommands(project, ecosystem, plan, (phase) =>
-      phase === 'setup' ? [] : chosen[phase].map(({ command }) => command),
-    );
+    const commands = ecosystem.commands(folder, { ...chosen, workflowSteps, jobs });
+    project.binFolders.push(...(commands.binFolders ?? []));
+    if (commands.env) project.env = { ...project.env, ...commands.env };
+    for (const phase of PHASES) {
+      const detected = phase === 'setup' ? [] : chosen[phase].map(({ command }) => command);
+      project[phase].push(
+        ...(commands[phase] ?? detected).map((command) => ({ ...command, ecosystem: ecosystem.name })),
+      );
+    }
     project.skipped.push(...skipped);
     used.push(...chosen.test.flatMap((step) => projectsOfStep(step, paths)));
   }
@@ -74,33 +80,21 @@ export function assembleProject(folder: SourceFolder, ecosystems: Ecosystem[], r
   return project;
 }
 
-function addCommands(
-  project: Project,
-  { name }: Ecosystem,
-  plan: EcosystemCommands,
-  found: (phase: Phase) => ProjectCommand[],
-): void {
-  project.binFolders.push(...(plan.binFolders ?? []));
-  if (plan.env) project.env = { ...project.env, ...plan.env };
-  for (const phase of PHASES) {
-    project[phase].push(...(plan[phase] ?? found(phase)).map((command) => ({ ...command, ecosystem: name })));
-  }
-}
-
-/** The tool that a command runs, with the subcommand where that makes it another tool. */
+/** Returns the well-known linters and formatters that a command runs. `ruff format` counts as a separate tool. */
 function toolsOf({ definition, script }: ProjectCommand): string[] {
-  return (
-    (definition ?? script).match(/\b(ruff format|ruff|black|isort|flake8|mypy|codespell|prettier|eslint|pyright)\b/g) ??
-    []
-  );
+  const tools = /\b(ruff format|ruff|black|isort|flake8|mypy|codespell|prettier|eslint|pyright)\b/g;
+  return captures(definition ?? script, tools);
 }
 
-/** Hooks are added to the workflows' lint steps, because CI often runs them through pre-commit or pre-commit.ci. */
+/**
+ * Adds the pre-commit hooks that the workflows do not already run, because CI often runs them through pre-commit.ci.
+ */
 function addHooks(project: Project, folder: SourceFolder): void {
   const hooks = preCommitCommands(folder);
   for (const phase of ['lint', 'format'] as const) {
     const fromWorkflows = project[phase].filter(({ source }) => source.startsWith('.github/workflows/'));
-    const [inWorkflows, inHooks] = [fromWorkflows.flatMap(toolsOf), hooks[phase].flatMap(toolsOf)];
+    const inWorkflows = fromWorkflows.flatMap(toolsOf);
+    const inHooks = hooks[phase].flatMap(toolsOf);
     const repeats = (command: ProjectCommand, tools: string[]): boolean =>
       toolsOf(command).length > 0 && toolsOf(command).every((tool) => tools.includes(tool));
     project[phase] = [
@@ -111,4 +105,27 @@ function addHooks(project: Project, folder: SourceFolder): void {
   project.setup.push(...hooks.setup);
   project.binFolders.push(...hooks.binFolders);
   project.skipped.push(...hooks.skipped);
+}
+
+/** Each entry matches a formatter and its check options, and gives the replacement that makes it write files. */
+const FORMAT_CHECKS: [formatter: RegExp, checking: RegExp, writing: string][] = [
+  [/^(npx |(pnpm|yarn) (exec )?)?prettier /, / (--check|-c|--list-different|-l)(?= |$)/g, ' --write'],
+  [/^(npx )?oxfmt /, / --check(?= |$)/g, ''],
+  [/^(python3? -m )?(black|isort|ruff format) /, / (--check(-only)?|--diff|-c)(?= |$)/g, ''],
+  [/^cargo fmt /, /( --)? --check$| --check(?= )/g, ''],
+  [/^dotnet format /, / --verify-no-changes(?= |$)/g, ''],
+];
+
+/** Turns a format check into the command that fixes the same files. Returns undefined if there is no such command. */
+function toFormatCommand(check: ProjectCommand): ProjectCommand | undefined {
+  const { definition, parts: _, needsBuild: __, ...rest } = check;
+  // If a script runs in several packages, its file names are relative to different folders.
+  if (/ (-r|--recursive|--filter|--workspaces?|workspaces?)\b|^(turbo|lerna|nx) /.test(check.script)) return undefined;
+  const statements = splitStatements(definition ?? check.script);
+  const scripts = statements.flatMap((statement) =>
+    FORMAT_CHECKS.filter(([formatter, checking]) => formatter.test(statement) && statement.search(checking) >= 0).map(
+      ([, checking, writing]) => statement.replace(checking, writing),
+    ),
+  );
+  return scripts.length > 0 ? { ...rest, script: scripts.join(' && ') } : undefined;
 }

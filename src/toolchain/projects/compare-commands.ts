@@ -1,12 +1,14 @@
-// What a change does to the text of a project's test or lint commands.
+// Compares a project's test or lint commands before and after a change, to notice checks that were removed.
+
+import { operands } from '../shell-scripts.ts';
 import type { ProjectCommand } from './project.ts';
 
-/** Calls that check nothing. A compiler's arguments change with the code that it compiles. */
+/** These programs check nothing. Compilers are included, because their arguments change with the code. */
 const NO_CHECK =
   /^(echo|printf|true|:|exit|set|export|mkdir|rm|rimraf|cp|mv|touch|chmod|sleep|pwd|ls|cc|gcc|[gc]\+\+|clang(\+\+)?|ar|ld)$/;
 const ALWAYS_SUCCEEDS = /^(true|:|exit 0)$/;
 
-export interface CommandChanges {
+interface CommandChanges {
   /** The calls that no longer run. A call that gained arguments, or whose options changed, still runs. */
   lost: string[];
   /** The calls that are new. */
@@ -16,7 +18,8 @@ export interface CommandChanges {
 }
 
 export function compareCommands(before: readonly ProjectCommand[], after: readonly ProjectCommand[]): CommandChanges {
-  const [old, current] = [callsOf(before), callsOf(after)];
+  const old = callsOf(before);
+  const current = callsOf(after);
   const includes = (outer: string[], inner: string[]): boolean =>
     essentials(inner).every((word) => outer.includes(word));
   const checks = (calls: string[][]): string[][] => calls.filter(([program = '']) => !NO_CHECK.test(program));
@@ -30,13 +33,13 @@ export function compareCommands(before: readonly ProjectCommand[], after: readon
   };
 }
 
-/** The program and its operands. In a call without operands, such as `node --test`, the options say what it does. */
+/** Returns the program and its operands. For a call without operands, such as `node --test`, the options are kept. */
 function essentials(words: string[]): string[] {
-  const withoutOptions = words.filter((word) => !word.startsWith('-'));
+  const withoutOptions = operands(words);
   return withoutOptions.length > 1 ? withoutOptions : words;
 }
 
 function callsOf(commands: readonly ProjectCommand[]): string[][] {
-  // A script that Sluice wrote also selects files, which is no part of the repository's check.
+  // A script that Sluice generated also selects files, so its summary is compared instead.
   return commands.flatMap(({ calls, script, summary }) => (!summary && calls) || [(summary ?? script).split(/\s+/)]);
 }

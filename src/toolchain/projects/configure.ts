@@ -1,41 +1,37 @@
+import { unique } from '../../collections.ts';
 import { SluiceError } from '../../errors.ts';
 import { PHASES, type PhaseCommands, type ProjectSettings } from '../../pipeline/config/configuration.ts';
-import { emptyProject } from './assemble.ts';
-import type { Project } from './project.ts';
-import { type FileSnapshot, filesIn, joinPath, unique } from './snapshot.ts';
+import { emptyProject, type Project } from './project.ts';
+import { type FileSnapshot, joinPath } from './snapshot.ts';
 
-/** The entries of `projects:` by their folders. */
-export function configuredProjects(
-  tree: FileSnapshot,
-  { projects }: ProjectSettings,
-): Map<string, PhaseCommands> | undefined {
+type ProjectEntries = Map<string, PhaseCommands>;
+
+/** Validates the entries of `projects:`, and returns them by folder. */
+export function configuredProjects(tree: FileSnapshot, { projects }: ProjectSettings): ProjectEntries | undefined {
   if (!projects) return undefined;
-  const entries = new Map<string, PhaseCommands>();
+  const entries: ProjectEntries = new Map();
   for (const entry of projects) {
-    const directory = joinPath(entry.path);
-    const problem =
-      (/^[/~]/.test(entry.path) && "is absolute. Write it from the repository's root, such as `api`") ||
-      (entry.path.split('/').includes('..') && 'holds `..`. Name a folder inside the repository') ||
-      (entries.has(directory) && 'is listed twice. Keep one entry') ||
-      (directory !== '.' &&
-        filesIn({ tree, directory }).length === 0 &&
-        'is not a folder in this commit. Correct or remove the entry');
-    if (problem) {
-      throw new SluiceError(
+    const invalid = (problem: string): SluiceError =>
+      new SluiceError(
         'configuration',
         `The path \`${entry.path}\` under \`projects:\` in .github/sluice.yml ${problem}.`,
       );
-    }
+    const directory = joinPath(entry.path);
+    if (/^[/~]/.test(entry.path)) throw invalid("is absolute. Write it from the repository's root, such as `api`");
+    if (entry.path.split('/').includes('..')) throw invalid('contains `..`. Name a folder inside the repository');
+    if (entries.has(directory)) throw invalid('is listed twice. Keep one entry');
+    if (directory !== '.' && tree.folder(directory).files().length === 0)
+      throw invalid('is not a folder in this commit. Correct or remove the entry');
     entries.set(directory, entry);
   }
   return entries;
 }
 
-/** Puts the configured commands in place of the detected ones. */
+/** Replaces detected commands with configured ones. */
 export function applyConfiguration(
   detected: Project[],
   settings: ProjectSettings,
-  entries?: Map<string, PhaseCommands>,
+  entries?: ProjectEntries,
 ): Project[] {
   const topLevel = PHASES.filter((phase) => settings[phase] !== undefined);
   const needsRoot = topLevel.some((phase) => settings[phase]) && !detected.some(({ path }) => path === '.');
@@ -46,7 +42,9 @@ export function applyConfiguration(
     const isRoot = project.path === '.';
     const result = { ...project };
     for (const phase of PHASES) {
-      const [own, top] = [entries?.get(project.path)?.[phase], settings[phase]];
+      const own = entries?.get(project.path)?.[phase];
+      const top = settings[phase];
+      // A top-level `false` turns the phase off everywhere. So does a top-level command, outside the root, unless `projects:` is set.
       const inherited = top === false || (top !== undefined && !entries) ? false : undefined;
       const script = isRoot ? top || (own ?? top) : (own ?? inherited);
       if (script === undefined) continue;

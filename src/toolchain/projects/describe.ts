@@ -1,12 +1,12 @@
 import { PHASES } from '../../pipeline/config/configuration.ts';
 import type { Project } from './project.ts';
 
-/** Each project, each command with where it was found, and what is skipped. Commands are indented. */
+/** Returns lines for a terminal: each project, its commands with their sources, and the steps that are skipped. */
 export function describeProjects(projects: readonly Project[], affected?: readonly string[]): string[] {
   return projects.flatMap((project) => {
     const { path, ecosystems, dependsOn, configured, skipped } = project;
-    const facts = [...ecosystems, ...(dependsOn.length > 0 ? [`depends on ${dependsOn.join(', ')}`] : [])];
-    if (affected && !affected.includes(path)) facts.push('not affected by this change');
+    const details = [...ecosystems, ...(dependsOn.length > 0 ? [`depends on ${dependsOn.join(', ')}`] : [])];
+    if (affected && !affected.includes(path)) details.push('not affected by this change');
     const commands = PHASES.flatMap((phase) => {
       if (project[phase].length === 0)
         return configured.includes(phase) ? [`${phase}: none (set by the configuration)`] : [];
@@ -23,11 +23,12 @@ export function describeProjects(projects: readonly Project[], affected?: readon
       ...(commands.length > 0 ? commands : ['No commands were found. Set `test:` in .github/sluice.yml to name one.']),
       ...skipped.map(({ phase, what, reason }) => `skipped ${phase}: ${what}. ${reason}`),
     ];
-    const heading = `Project ${path === '.' ? 'at the root' : path}${facts.length > 0 ? ` (${facts.join('; ')})` : ''}`;
+    const heading = `Project ${path === '.' ? 'at the root' : path}${details.length > 0 ? ` (${details.join('; ')})` : ''}`;
     return [heading, ...lines.map((line) => `  ${line.replace(/\s*\n\s*/g, ' ')}`)];
   });
 }
 
+/** Returns the projects in the format of the `--json` output. */
 export function projectsJson(projects: readonly Project[], affected?: readonly string[]): object[] {
   return projects.map((project) => ({
     path: project.path,

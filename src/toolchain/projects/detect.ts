@@ -1,66 +1,64 @@
+// Finds a repository's projects and their commands. Detection only reads files, and runs nothing.
+
 import { posix } from 'node:path';
+import { unique } from '../../collections.ts';
+import { debug } from '../../log.ts';
 import { PHASES, type ProjectSettings } from '../../pipeline/config/configuration.ts';
 import { splitWorkspace } from '../ecosystems/javascript-workspaces.ts';
 import { ECOSYSTEMS } from '../ecosystems/list.ts';
+import { matchesAny } from '../patterns.ts';
 import { assembleProject } from './assemble.ts';
 import { withCommandParts } from './command-parts.ts';
 import { applyConfiguration, configuredProjects } from './configure.ts';
-import { discoverProjects, ecosystemsIn, fileNamesByFolder, THIRD_PARTY_FOLDER } from './discover.ts';
+import { describeProjects } from './describe.ts';
+import { discoverProjects, ecosystemsIn, THIRD_PARTY_FOLDER } from './discover.ts';
 import { PRE_COMMIT_FILE } from './pre-commit.ts';
 import type { Project, ProjectCommand } from './project.ts';
-import { type FileSnapshot, joinPath, type ReadableFiles, readSnapshot, unique } from './snapshot.ts';
+import { type FileSnapshot, joinPath, type ReadableFiles, readSnapshot } from './snapshot.ts';
 import { stepsOfJob } from './steps.ts';
 import { pullRequestJobs } from './workflows.ts';
 
-export { affectedProjects } from './affected.ts';
-
+/** Detection reads these files whatever the ecosystem: workflows, actions, hook settings and shell scripts. */
 const SHARED_FILE =
   /^\.github\/.*\.ya?ml$|(^|\/)(action\.ya?ml|\.pre-commit-config\.yaml|\.tool-versions|(scripts?|ci|bin)\/[\w-]+)$|\.(sh|bash)$/;
 
 export function readDetectionFiles(files: ReadableFiles): Promise<FileSnapshot> {
-  return readSnapshot(files, (path) => {
-    const name = posix.basename(path);
-    const known =
-      SHARED_FILE.test(path) ||
-      ECOSYSTEMS.some(({ manifest, otherFiles: reads }) => manifest.test(name) || reads?.test(name));
-    return known && !THIRD_PARTY_FOLDER.test(path);
-  });
+  const names = ECOSYSTEMS.flatMap(({ manifest, otherFiles }) => (otherFiles ? [manifest, otherFiles] : manifest));
+  const isNeeded = (path: string): boolean => SHARED_FILE.test(path) || matchesAny(posix.basename(path), names);
+  return readSnapshot(files, (path) => isNeeded(path) && !THIRD_PARTY_FOLDER.test(path));
 }
 
-/** The projects of one tree, with their commands. There is always at least one. It reads files and runs nothing. */
+/** Returns the projects of one tree with their commands. There is always at least one project. */
 export async function detectProjects(files: ReadableFiles, settings: ProjectSettings): Promise<Project[]> {
   const tree = await readDetectionFiles(files);
   const jobs = pullRequestJobs(tree);
   const steps = jobs.flatMap((job) => stepsOfJob(tree, job));
   const entries = configuredProjects(tree, settings);
-  const names = fileNamesByFolder(tree);
+
   const tested = steps
-    .filter(({ role, refusal }) => role === 'test' && !refusal)
+    .filter(({ role, skipReason }) => role === 'test' && !skipReason)
     .map(({ command }) => command.directory ?? '.');
   const folders = entries
-    ? new Map(
-        [...entries.keys()].map((directory) => [
-          directory,
-          ecosystemsIn({ tree, directory }, names.get(directory) ?? []),
-        ]),
-      )
+    ? new Map([...entries.keys()].map((directory) => [directory, ecosystemsIn(tree.folder(directory))]))
     : discoverProjects(tree, tested);
   if (!entries && !folders.has('.') && tree.has(PRE_COMMIT_FILE)) folders.set('.', []);
 
-  const repository = { jobs, steps, paths: [...folders.keys()] };
+  const context = { jobs, steps, paths: [...folders.keys()] };
   const detected = [...folders].flatMap(([directory, ecosystems]) => {
-    const project = assembleProject({ tree, directory }, ecosystems, repository);
-    return entries ? [project] : splitWorkspace(project, tree, repository.paths);
+    const project = assembleProject(tree.folder(directory), ecosystems, context);
+    return entries ? [project] : splitWorkspace(project, tree, context.paths);
   });
-  // A root without tests holds tooling, such as pre-commit hooks, that checks the files of all projects.
+  // A root without tests contains tooling, such as pre-commit hooks, that checks the files of all projects.
   const rootLintsAll = detected.some(({ path, test, lint }) => path === '.' && test.length === 0 && lint.length > 0);
   const linked = detected.map((project) =>
     rootLintsAll && project.path !== '.' ? { lintedBy: '.', ...project } : project,
   );
-  return applyConfiguration(linked, settings, entries).map((project) => completeCommands(project, tree));
+  const projects = applyConfiguration(linked, settings, entries).map((project) => completeCommands(project, tree));
+  debug('decision', `Detected projects:\n${describeProjects(projects).join('\n')}`);
+  return projects;
 }
 
-/** Gives each command the project's folder, programs and variables. */
+/** Adds the project's folder, program folders and variables to each of its commands. */
 function completeCommands(project: Project, tree: FileSnapshot): Project {
   const result = { ...project, binFolders: unique(project.binFolders) };
   const complete = (command: ProjectCommand): ProjectCommand => ({
@@ -71,10 +69,8 @@ function completeCommands(project: Project, tree: FileSnapshot): Project {
   });
   for (const phase of PHASES) {
     result[phase] = project[phase].map(complete);
-    if (phase !== 'setup')
-      result[phase] = result[phase].map((command) =>
-        withCommandParts(command, tree, phase === 'lint' || phase === 'test'),
-      );
+    const shouldSplit = phase === 'lint' || phase === 'test';
+    if (phase !== 'setup') result[phase] = result[phase].map((command) => withCommandParts(command, tree, shouldSplit));
   }
   return result;
 }

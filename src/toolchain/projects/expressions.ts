@@ -1,8 +1,9 @@
-// Evaluates the `${{ }}` expressions of a workflow as far as they are known before it runs. `undefined` stands for a
-// value that is not known, and `null` for one that is known to be unset.
+// Evaluates the `${{ }}` expressions of a workflow, as far as that is possible before the workflow runs. `undefined`
+// means that a value is unknown, and `null` means that it is known to be unset.
+
 import jsep from 'jsep';
-import { asObject, type JsonObject } from '../untyped-data.ts';
-import { valueAt } from './snapshot.ts';
+import { tryOr } from '../../collections.ts';
+import { asObject, type JsonObject, valueAt } from '../untyped-data.ts';
 
 /** Contexts by name, such as `matrix` and `env`. */
 export type WorkflowContexts = Record<string, JsonObject>;
@@ -13,17 +14,14 @@ const STRING_OR_NAME = /'(?:[^']|'')*'|(?<![\w.])[A-Za-z_][\w-]*(?:\.[\w*-]+)*(\
 
 export function evaluateWorkflowExpression(expression: string, contexts: WorkflowContexts): unknown {
   const values: unknown[] = [];
-  // Names may hold hyphens and strings escape a quote by doubling it, so both are taken out before parsing.
+  // jsep cannot parse names with hyphens or strings with doubled quotes, so both are replaced with `$0`, `$1` and so
+  // on.
   const source = expression.replace(STRING_OR_NAME, (text, call?: string) => {
     if (call || /^(true|false|null)$/.test(text)) return text;
     values.push(text.startsWith("'") ? text.slice(1, -1).replaceAll("''", "'") : lookUp(text, contexts));
     return `$${values.length - 1}`;
   });
-  try {
-    return compute(jsep(source) as jsep.CoreExpression, values);
-  } catch {
-    return undefined;
-  }
+  return tryOr(() => compute(jsep(source) as jsep.CoreExpression, values), undefined);
 }
 
 function lookUp(name: string, contexts: WorkflowContexts): unknown {
@@ -37,25 +35,30 @@ const toText = (value: unknown): string => String(value ?? '');
 const lower = (value: unknown): string => toText(value).toLowerCase();
 
 function compute(node: jsep.CoreExpression, values: unknown[]): unknown {
-  const of = (inner: jsep.Expression): unknown => compute(inner as jsep.CoreExpression, values);
+  const computeChild = (inner: jsep.Expression): unknown => compute(inner as jsep.CoreExpression, values);
   if (node.type === 'Literal') return node.value;
   if (node.type === 'Identifier') return values[Number(node.name.slice(1))];
   if (node.type === 'UnaryExpression') {
-    const value = of(node.argument);
+    const value = computeChild(node.argument);
     return value === undefined ? undefined : !value;
   }
-  if (node.type === 'BinaryExpression') return applyOperator(node.operator, of(node.left), of(node.right));
+  if (node.type === 'BinaryExpression')
+    return applyOperator(node.operator, computeChild(node.left), computeChild(node.right));
   return node.type === 'CallExpression'
-    ? callFunction(lower(asObject(node.callee).name), node.arguments.map(of))
+    ? callFunction(lower(asObject(node.callee).name), node.arguments.map(computeChild))
     : undefined;
 }
 
 function applyOperator(operator: string, left: unknown, right: unknown): unknown {
-  if (operator === '&&') return left === undefined ? (right === false ? false : undefined) : left && right;
-  if (operator === '||') return left === undefined ? (right === true ? true : undefined) : left || right;
+  // `false` decides an `&&`, and `true` decides an `||`, even if the other side is unknown.
+  if (left === undefined && operator === '&&') return right === false ? false : undefined;
+  if (left === undefined && operator === '||') return right === true ? true : undefined;
+  if (operator === '&&') return left && right;
+  if (operator === '||') return left || right;
   if (left === undefined || right === undefined) return undefined;
   const equal = lower(left) === lower(right) || (!left && !right);
-  const [a, b] = [Number(left), Number(right)];
+  const a = Number(left);
+  const b = Number(right);
   return { '==': equal, '!=': !equal, '<': a < b, '<=': a <= b, '>': a > b, '>=': a >= b }[operator];
 }
 
@@ -72,7 +75,7 @@ function callFunction(name: string, args: unknown[]): unknown {
   return undefined;
 }
 
-/** Fills in the expressions that are known, and leaves the others as they are written. */
+/** Replaces the expressions whose values are known, and leaves the others unchanged. */
 export function expandExpressions(value: unknown, contexts: WorkflowContexts): string {
   return toText(value).replace(/\$\{\{(.*?)\}\}/gs, (whole, expression: string) => {
     const result = evaluateWorkflowExpression(expression, contexts);
@@ -80,7 +83,7 @@ export function expandExpressions(value: unknown, contexts: WorkflowContexts): s
   });
 }
 
-/** The value of an `if:`. Undefined if it depends on something that is not known. */
+/** Evaluates an `if:`. Returns undefined if the result depends on an unknown value. */
 export function evaluateIf(value: unknown, contexts: WorkflowContexts): boolean | undefined {
   if (value === undefined) return true;
   const result = evaluateWorkflowExpression(toText(value).replace(/^\s*\$\{\{(.*)\}\}\s*$/s, '$1'), contexts);

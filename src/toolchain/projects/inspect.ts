@@ -1,8 +1,11 @@
+// Follows a script through package scripts, Make targets and shell files, to find which programs it calls and what it
+// is for.
+
 import { posix } from 'node:path';
 import type { CallInfo } from '../ecosystems/ecosystem.ts';
 import { ECOSYSTEMS } from '../ecosystems/list.ts';
 import { afterOptions, commandLine, parseCalls, splitStatements } from '../shell-scripts.ts';
-import { skipReasonForCall, skipReasonInText } from './skip-reasons.ts';
+import { PUBLISHES, skipReasonForCall, skipReasonInText } from './skip-reasons.ts';
 import { joinPath, type SourceFolder } from './snapshot.ts';
 import type { CallRole, ScriptInspection } from './step.ts';
 
@@ -11,7 +14,7 @@ const MAX_CALLS = 2000;
 const HARMLESS =
   /^(echo|printf|true|false|:|exit|set|export|unset|source|\.|test|\[|pwd|ls|cat|tee|mkdir|rm|rimraf|cp|mv|touch|chmod|which|command|find|grep|sort|wc|head|tail|tr|sed|awk|git|diff|nproc|dirname|uname|sleep)$/;
 const CANNOT_FAIL = /^((echo|printf|true|:|sleep|pwd|ls|set)( |$)|exit( 0)?$)/;
-/** What `npm init` and its like write in place of a script. It fails on purpose. */
+/** Matches the placeholder script that tools such as `npm init` write. It fails on purpose. */
 const PLACEHOLDER = /^echo .*\b(no (tests?|lint\w*)|not (implemented|supported)|todo)\b/i;
 const WRAPPER = /^(env|cross-env|time|exec|nice|xvfb-run|xargs|timeout)$/;
 
@@ -21,14 +24,13 @@ export function inspectScript(script: string, folder: SourceFolder): ScriptInspe
   return result;
 }
 
-/** The calls that a script makes in the end. Undefined if it goes through no package script or target. */
+/** Joins the calls into one script. Returns undefined if no package script or Make target was expanded. */
 export function expandedScript({ calls, names }: ScriptInspection): string | undefined {
-  return names.length > 0
-    ? calls.map(({ words }) => (words.length > 1 ? commandLine(words) : words[0])).join(' && ')
-    : undefined;
+  if (names.length === 0) return undefined;
+  return calls.map(({ words }) => (words.length > 1 ? commandLine(words) : words[0])).join(' && ');
 }
 
-/** The folder that `cd` leads to. */
+/** Returns the folder that `cd target` leads to. */
 export function changeDirectory(directory: string, target = '~'): string {
   const fromRoot = /^\$\{?GITHUB_WORKSPACE\}?(.*)/.exec(target)?.[1];
   if (fromRoot !== undefined) return joinPath('.', fromRoot);
@@ -45,54 +47,54 @@ function visitScript(
   const key = `${directory}\0${script}`;
   if (stack.includes(key)) return;
   if (stack.length > MAX_DEPTH || result.calls.length > MAX_CALLS) {
-    result.calls.push({ words: [script], directory, refusal: 'It calls too many other scripts to be checked.' });
+    result.calls.push({ words: [script], directory, skipReason: 'It calls too many other scripts to be checked.' });
     return;
   }
-  let here = directory;
+  let current = directory;
   for (const statement of splitStatements(script)) {
     const subshell = /^\((.*)\)$/s.exec(statement)?.[1];
     const calls = subshell ? [] : parseCalls(statement);
-    if (subshell) visitScript(subshell, { tree, directory: here }, result, [...stack, key]);
-    if (!calls) result.calls.push({ words: [statement], directory: here, refusal: skipReasonInText(statement) });
+    if (subshell) visitScript(subshell, tree.folder(current), result, [...stack, key]);
+    if (!calls) result.calls.push({ words: [statement], directory: current, skipReason: skipReasonInText(statement) });
     for (const words of calls ?? []) {
-      if (words[0] === 'cd') here = changeDirectory(here, words[1]);
-      else visitCall(words, { tree, directory: here }, result, [...stack, key]);
+      if (words[0] === 'cd') current = changeDirectory(current, words[1]);
+      else visitCall(words, tree.folder(current), result, [...stack, key]);
     }
   }
 }
 
 function visitCall(words: string[], folder: SourceFolder, result: ScriptInspection, stack: string[]): void {
-  const { meaning, ecosystem } = recogniseCall(words, folder);
-  const { role, runs, name, requires = [], ifInstalled, directory = folder.directory } = meaning;
-  const refusal =
-    skipReasonForCall([posix.basename(words[0] ?? ''), ...words.slice(1)]) ??
-    meaning.refusal ??
-    (meaning.replace === 'required' ? `Sluice does not run ${words[0]} from inside another command.` : undefined);
+  const { info, ecosystem } = recogniseCall(words, folder);
+  const { role, runs, name, requires = [], ifInstalled, directory = folder.directory } = info;
+  const skipReason =
+    skipReasonForCall([posix.basename(words[0] ?? ''), ...words.slice(1)].join(' ')) ??
+    info.skipReason ??
+    (info.replace === 'required' ? `Sluice does not run ${words[0]} from inside another command.` : undefined);
   if (name) result.names.push({ name, ecosystem });
   result.requires.push(...requires);
-  if (!runs || refusal) result.calls.push({ words, directory, role, ecosystem, ifInstalled, refusal });
-  for (const inner of runs ?? []) {
-    visitScript(inner.script, { tree: folder.tree, directory: inner.directory ?? directory }, result, stack);
-  }
+  if (!runs || skipReason) result.calls.push({ words, directory, role, ecosystem, ifInstalled, skipReason });
+  for (const inner of runs ?? [])
+    visitScript(inner.script, folder.tree.folder(inner.directory ?? directory), result, stack);
 }
 
-export function recogniseCall(words: string[], folder: SourceFolder): { meaning: CallInfo; ecosystem?: string } {
+/** Asks each ecosystem about a call. Wrappers such as `env`, and shell scripts, are handled here. */
+export function recogniseCall(words: string[], folder: SourceFolder): { info: CallInfo; ecosystem?: string } {
   const [path = '', ...args] = words;
   const program = posix.basename(path);
-  if (args.length === 1 && /^(--version|--help|version)$/.test(args[0] ?? '')) return { meaning: { role: 'harmless' } };
+  if (args.length === 1 && /^(--version|--help|version)$/.test(args[0] ?? '')) return { info: { role: 'harmless' } };
   if (WRAPPER.test(program)) {
     const rest = afterOptions(args, /^-[nIPu]$/);
     const start = rest.findIndex((word) => !/^\w+=|^\d+[smh]?$/.test(word));
-    return { meaning: { runs: start < 0 ? [] : [{ script: commandLine(rest.slice(start)) }] } };
+    return { info: { runs: start < 0 ? [] : [{ script: commandLine(rest.slice(start)) }] } };
   }
   for (const ecosystem of ECOSYSTEMS) {
-    const meaning = ecosystem.recognise([program, ...args], folder);
-    if (meaning) return { meaning, ecosystem: ecosystem.name };
+    const info = ecosystem.recognise([program, ...args], folder);
+    if (info) return { info, ecosystem: ecosystem.name };
   }
   const isShell = /^(ba|z)?sh$/.test(program);
-  if (isShell && /^-\w*c$/.test(args[0] ?? '')) return { meaning: { runs: [{ script: args[1] ?? '' }] } };
-  if (isShell || path.includes('/')) return { meaning: scriptFile(isShell ? afterOptions(args)[0] : path, folder) };
-  return { meaning: HARMLESS.test(program) ? { role: 'harmless' } : {} };
+  if (isShell && /^-\w*c$/.test(args[0] ?? '')) return { info: { runs: [{ script: args[1] ?? '' }] } };
+  if (isShell || path.includes('/')) return { info: scriptFile(isShell ? afterOptions(args)[0] : path, folder) };
+  return { info: HARMLESS.test(program) ? { role: 'harmless' } : {} };
 }
 
 function scriptFile(path: string | undefined, { tree, directory }: SourceFolder): CallInfo {
@@ -100,12 +102,10 @@ function scriptFile(path: string | undefined, { tree, directory }: SourceFolder)
   if (!text || /^#!(?!.*sh\b)/.test(text)) return {};
   const plain = splitStatements(text).every((statement) => parseCalls(statement));
   if (plain) return { runs: [{ script: text }] };
-  // An indented line is a branch that may never be taken, such as the one that uses Docker where there is Docker.
-  const publishes = text
-    .split('\n')
-    .map(skipReasonInText)
-    .find((reason) => reason?.includes('publishes'));
-  return { refusal: publishes ?? skipReasonInText(text.replace(/^[ \t].*$/gm, '')) };
+  // Indented lines are ignored unless they publish, because they may be a branch that is never taken. For example, a
+  // script may use Docker only if it is installed.
+  const publishes = text.split('\n').map(skipReasonInText).includes(PUBLISHES);
+  return { skipReason: publishes ? PUBLISHES : skipReasonInText(text.replace(/^[ \t].*$/gm, '')) };
 }
 
 const NAMED_ROLES: [RegExp, CallRole][] = [
@@ -116,7 +116,7 @@ const NAMED_ROLES: [RegExp, CallRole][] = [
   [/^(tests?|unit|spec|check|cover(age)?)([:_-]|$)|[:_-]tests?$/, 'test'],
 ];
 
-/** What a script is for. Undefined if Sluice cannot tell. */
+/** Returns what a script is for, or undefined if Sluice cannot tell. */
 export function scriptRole({ calls, names }: ScriptInspection): CallRole | undefined {
   const roles = new Set(calls.map(({ role }) => role));
   roles.delete('harmless');
@@ -124,11 +124,11 @@ export function scriptRole({ calls, names }: ScriptInspection): CallRole | undef
   const name = names[0]?.name ?? '';
   const named = NAMED_ROLES.find(([pattern]) => pattern.test(name))?.[1];
   if (roles.size === 0) {
-    // A script such as `diff expected actual` is a check. One that only prints is not.
+    // A script such as `diff expected actual` is a check, but a script that only prints is not.
     const lines = calls.map(({ words }) => words.join(' '));
     const isPlaceholder = lines.length <= 2 && PLACEHOLDER.test(lines[0] ?? '');
-    const acts = !isPlaceholder && lines.some((line) => !CANNOT_FAIL.test(line) && !line.includes('--version'));
-    return acts && named ? named : 'harmless';
+    const canFail = !isPlaceholder && lines.some((line) => !CANNOT_FAIL.test(line) && !line.includes('--version'));
+    return canFail && named ? named : 'harmless';
   }
   if (roles.has('test') || /^tests?$/.test(name)) return 'test';
   if (named === 'build') return named;

@@ -1,17 +1,19 @@
-// Set-up commands that install a missing tool from its official package.
-import { createHash } from 'node:crypto';
+// Builds set-up commands that install a missing tool from its official package.
+
+import { sha256 } from '../../hash.ts';
 import { shellQuote } from '../../workspace/command.ts';
 import type { ProjectCommand } from './project.ts';
 
-export interface InstallableTool {
+interface InstallableTool {
   program: string;
-  /** For people, and for the name of its folder. */
+  /** The version is shown to people, and is part of the folder's name. */
   version: string;
   /** An extended regular expression. The machine's copy is used if its `--version` matches. */
   accepts?: string;
   source: string;
 }
 
+/** The command that installs a tool, and the folder to add to PATH for it. */
 export interface ToolInstall {
   command: ProjectCommand;
   binFolder: string;
@@ -20,22 +22,19 @@ export interface ToolInstall {
 const TOOLS = '.local/share/sluice/tools';
 
 /**
- * Each install goes into a new folder, and a link to it is made last. Set-ups that run at once therefore never see
- * half an install, and the first link wins.
+ * Each install goes into a new folder, which is linked into place at the end. Set-ups that run at the same time
+ * therefore never see a partial install, and the first link wins.
  */
-export function installTool(
-  { program, version, accepts, source }: InstallableTool,
-  bin: string,
-  install: string[],
-): ToolInstall {
-  const suffices = accepts && `${program} --version 2>/dev/null | grep -Eq ${shellQuote(accepts)}`;
-  const digest = createHash('sha256').update(install.join('\n')).digest('hex').slice(0, 8);
+export function installTool(tool: InstallableTool, bin: string, install: string[]): ToolInstall {
+  const { program, version, accepts, source } = tool;
+  const versionCheck = accepts && `${program} --version 2>/dev/null | grep -Eq ${shellQuote(accepts)}`;
+  const digest = sha256(install.join('\n'), 8);
   const folder = `${TOOLS}/${program}-${version.replace(/[^\w.]+/g, '_')}-${digest}`;
   const script = [
     'set -e',
     `tool="$HOME/${folder}"`,
     'if [ -e "$tool" ]; then exit 0; fi',
-    ...(suffices ? [`if ${suffices}; then exit 0; fi`] : []),
+    ...(versionCheck ? [`if ${versionCheck}; then exit 0; fi`] : []),
     `mkdir -p "$HOME/${TOOLS}"`,
     'new=$(mktemp -d "$tool.XXXXXX")',
     'cd "$new"',
@@ -47,11 +46,11 @@ export function installTool(
 }
 
 interface NpmPackage {
-  /** The package with a version or range, then any that it needs beside it. */
+  /** The package with a version or range, followed by any other packages that it needs. */
   specs: string[];
-  /** Installed if the first cannot run on the machine's Node. */
+  /** This is installed instead if the wanted version cannot run on the machine's Node. */
   fallback?: string;
-  /** From `packageManager`. It is of the package's archive, unless `file` names one of its files. */
+  /** The hash from `packageManager`. It is the hash of the package's archive, unless `file` names a file in it. */
   hash?: { algorithm: string; hex: string; file?: string };
 }
 
@@ -69,10 +68,8 @@ export function installFromNpm(tool: InstallableTool, { specs, fallback, hash }:
     `node -e ${shellQuote(CHECK_HASH)} ${hash.algorithm} ${hash.hex} ${hash.file ? `package/${hash.file}` : '"$archive"'}`,
   ];
   const first = install(check ? '"./$archive"' : wanted);
-  return installTool(tool, 'node_modules/.bin', [
-    ...(check ?? []),
-    fallback ? `${first} || ${install(shellQuote(fallback))}` : first,
-  ]);
+  const withFallback = fallback ? `${first} || ${install(shellQuote(fallback))}` : first;
+  return installTool(tool, 'node_modules/.bin', [...(check ?? []), withFallback]);
 }
 
 /** Only the tool's own program is put on PATH, so that its Python does not hide the project's. */
@@ -85,14 +82,14 @@ export function installFromPyPi(tool: InstallableTool, requirements: string[]): 
   ]);
 }
 
-/** For an install that the tests can do without, such as a linter's. If it fails, set-up goes on. */
+/** Lets set-up continue if the command fails. Use it for an install that the tests do not need, such as a linter's. */
 export function allowFailure(command: ProjectCommand): ProjectCommand {
   // A shell ignores `set -e` in a subshell on the left of `||`.
   const script = command.script.includes('\n') ? `(\n${command.script}\n)\ntrue` : `${command.script} || true`;
   return { ...command, script, exemptFromAllowList: true };
 }
 
-/** A pattern for `Tool.accepts`: any version that starts with the given numbers. */
+/** Returns a pattern for `accepts` that matches any version that starts with these numbers. */
 export function versionPrefixPattern(version: string): string {
   return `(^|[ v])${version.replaceAll('.', '\\.')}([^0-9]|$)`;
 }

@@ -1,17 +1,20 @@
-// Reads enough of a Makefile to tell what a target runs. Make itself is never started, because it would run `$(shell)`.
-import { asString } from '../untyped-data.ts';
-import { type FileSnapshot, fileText, hasFile, type SourceFolder, valueAt } from './snapshot.ts';
+// Parses enough of a Makefile to tell what a target runs. Make itself is never started, because it would run
+// `$(shell)`.
+
+import { getOrCreate } from '../../collections.ts';
+import { asString, valueAt } from '../untyped-data.ts';
+import type { FileSnapshot, SourceFolder } from './snapshot.ts';
 
 interface Scope {
   tree: FileSnapshot;
   variables: Map<string, string>;
-  /** Values that hide variables during one expansion. */
+  /** Values that override variables during one expansion. */
   locals?: Record<string, string>;
 }
 
-export interface Makefile extends Scope {
+interface Makefile extends Scope {
   name: string;
-  /** The target that `make` alone builds. */
+  /** The default target, which `make` builds if it has no arguments. */
   first?: string;
   rules: Map<string, { prerequisites: string[]; recipe: string[] }>;
 }
@@ -20,15 +23,14 @@ const MAX_DEPTH = 12;
 const MAX_LENGTH = 50_000;
 
 export function readMakefile(folder: SourceFolder, file?: string): Makefile | undefined {
-  const name = (file ? [file] : ['GNUmakefile', 'makefile', 'Makefile']).find((each) => hasFile(folder, each));
-  return name
-    ? folder.tree.remember(`Makefile ${folder.directory}/${name}`, () => parseMakefile(folder, name))
-    : undefined;
+  const name = (file ? [file] : ['GNUmakefile', 'makefile', 'Makefile']).find(folder.has);
+  if (!name) return undefined;
+  return folder.tree.memoize(`Makefile ${folder.directory}/${name}`, () => parseMakefile(folder, name));
 }
 
 function parseMakefile(folder: SourceFolder, name: string): Makefile {
   const makefile: Makefile = { name, tree: folder.tree, rules: new Map(), variables: new Map([['MAKE', 'make']]) };
-  const text = fileText(folder, name).replace(/^-?include\s+(\S+)$/gm, (_, path: string) => fileText(folder, path));
+  const text = folder.text(name).replace(/^-?include\s+(\S+)$/gm, (_, path: string) => folder.text(path));
   let current: string[] = [];
   for (const line of text.replace(/[ \t]*\\\n\s*/g, ' ').split('\n')) {
     if (line.startsWith('\t')) {
@@ -45,10 +47,10 @@ function parseMakefile(folder: SourceFolder, name: string): Makefile {
     } else if (targets) {
       current = wordsOf(expand(targets, makefile));
       for (const target of current) {
-        const rule = makefile.rules.get(target) ?? { prerequisites: [], recipe: [] };
+        const rule = getOrCreate(makefile.rules, target, () => ({ prerequisites: [], recipe: [] }));
         rule.prerequisites.push(...wordsOf(expand(prerequisites, makefile)));
         if (inline) rule.recipe.push(inline.trim());
-        makefile.rules.set(target, rule);
+
         if (!/^\.|%/.test(target)) makefile.first ??= target;
       }
     }
@@ -59,7 +61,7 @@ function parseMakefile(folder: SourceFolder, name: string): Makefile {
 
 const wordsOf = (text: string): string[] => text.split(/\s+/).filter(Boolean);
 
-/** The shell lines that the targets run, those of their prerequisites first. */
+/** Returns the shell lines that the targets run. The lines of prerequisites come first. */
 export function makeRecipe(makefile: Makefile, targets: string[], seen = new Set<string>()): string[] {
   return targets.flatMap((target) => {
     const rule = makefile.rules.get(target);
@@ -88,7 +90,8 @@ function expand(text: string, scope: Scope, depth = 0): string {
 
 function closingBracket(text: string, open: number): number {
   const close = text[open] === '(' ? ')' : '}';
-  for (let [at, depth] = [open, 0]; at < text.length; at++) {
+  let depth = 0;
+  for (let at = open; at < text.length; at++) {
     if (text[at] === text[open]) depth++;
     if (text[at] === close && --depth === 0) return at;
   }
@@ -107,6 +110,6 @@ function expandReference(text: string, scope: Scope, depth: number): string {
   }
   if (text.startsWith('shell ')) return `$(${expand(text.slice('shell '.length), scope, depth)})`;
   const value = asString(valueAt(scope.locals, text)) ?? scope.variables.get(text);
-  // A variable that is defined from itself would never end.
+  // The variable is empty inside its own value, so that a recursive definition ends.
   return value ? expand(value, inner(text, ''), depth) : '';
 }

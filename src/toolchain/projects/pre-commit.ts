@@ -1,19 +1,22 @@
-// Turns well-known pre-commit hooks into plain commands. pre-commit itself is not run, as it clones each hook's repository.
-import { shellQuote } from '../../workspace/command.ts';
-import { commandLine } from '../shell-scripts.ts';
-import { asArray, asObject, asString, type JsonObject } from '../untyped-data.ts';
-import { inspectScript, scriptRole } from './inspect.ts';
-import { allowFailure, installFromNpm, installFromPyPi, type ToolInstall } from './install-tools.ts';
-import type { Project, ProjectCommand } from './project.ts';
-import { asStrings, fileData, fileText, joinPath, type SourceFolder } from './snapshot.ts';
+// Turns well-known pre-commit hooks into plain commands. pre-commit itself is not run, because it clones each hook's
+// repository.
 
-export type PreCommitCommands = Pick<Project, 'setup' | 'lint' | 'format' | 'skipped' | 'binFolders'>;
+import { shellQuote } from '../../workspace/command.ts';
+import { someMatch } from '../patterns.ts';
+import { commandLine } from '../shell-scripts.ts';
+import { asArray, asObjects, asString, asStrings, type JsonObject } from '../untyped-data.ts';
+import { inspectScript, scriptRole } from './inspect.ts';
+import { allowFailure, installFromNpm, installFromPyPi } from './install-tools.ts';
+import type { Project, ProjectCommand } from './project.ts';
+import type { SourceFolder } from './snapshot.ts';
+
+type PreCommitCommands = Pick<Project, 'setup' | 'lint' | 'format' | 'skipped' | 'binFolders'>;
 
 interface KnownHook {
-  /** The command that checks, and the one that writes. Both start with the name of the package. */
+  /** The command that checks files. It starts with the package's name, and so does `write`, which fixes them. */
   check: string;
   write?: string;
-  /** Used if the hook has no `args`. */
+  /** These arguments are used if the hook has no `args`. */
   args?: string[];
   globs?: string[];
 }
@@ -22,6 +25,7 @@ export const PRE_COMMIT_FILE = '.pre-commit-config.yaml';
 const PYTHON = ['*.py', '*.pyi'];
 const RUFF: KnownHook = { check: 'ruff check --force-exclude --no-fix' };
 const BLACK: KnownHook = { check: 'black --check --diff', write: 'black' };
+const PRETTIER_WRITE = 'prettier --write --ignore-unknown';
 const KNOWN_HOOKS = new Map<string, KnownHook>([
   ['ruff', RUFF],
   ['ruff-check', RUFF],
@@ -32,13 +36,10 @@ const KNOWN_HOOKS = new Map<string, KnownHook>([
   ['flake8', { check: 'flake8', globs: ['*.py'] }],
   ['mypy', { check: 'mypy', args: ['--ignore-missing-imports', '--scripts-are-modules'] }],
   ['codespell', { check: 'codespell', globs: ['*'] }],
-  [
-    'prettier',
-    { check: 'prettier --check --ignore-unknown', write: 'prettier --write --ignore-unknown', globs: ['*'] },
-  ],
+  ['prettier', { check: 'prettier --check --ignore-unknown', write: PRETTIER_WRITE, globs: ['*'] }],
 ]);
 const WRITING_OPTION = /^(--fix|--fix-only|--unsafe-fixes|--exit-non-zero-on-\w+|--show-fixes|--write(-changes)?|-w)$/;
-const TYPES = new Map(
+const GLOBS_BY_FILE_TYPE = new Map(
   Object.entries({
     ...{ python: ['*.py'], pyi: ['*.pyi'], jupyter: ['*.ipynb'], go: ['*.go'], rust: ['*.rs'], shell: ['*.sh'] },
     ...{ javascript: ['*.js', '*.mjs', '*.cjs'], jsx: ['*.jsx'], ts: ['*.ts'], tsx: ['*.tsx'], json: ['*.json'] },
@@ -48,13 +49,13 @@ const TYPES = new Map(
 );
 
 export function preCommitCommands(folder: SourceFolder): PreCommitCommands {
-  const config = fileData(folder, PRE_COMMIT_FILE);
+  const config = folder.data(PRE_COMMIT_FILE);
   const result: PreCommitCommands = { setup: [], lint: [], format: [], skipped: [], binFolders: [] };
-  for (const repo of asArray(config.repos).map(asObject)) {
-    for (const hook of asArray(repo.hooks).map(asObject)) {
+  for (const repo of asObjects(config.repos)) {
+    for (const hook of asObjects(repo.hooks)) {
       const stages = asStrings(hook.stages ?? config.default_stages ?? 'pre-commit');
-      if (!stages.some((stage) => /^(pre-)?(commit|push)$/.test(stage))) continue;
-      const source = `${joinPath(folder.directory, PRE_COMMIT_FILE)}, hook ${hook.id}`;
+      if (!someMatch(stages, /^(pre-)?(commit|push)$/)) continue;
+      const source = `${folder.resolve(PRE_COMMIT_FILE)}, hook ${hook.id}`;
       const context = { folder, config, hook, source, result };
       const reason = repo.repo === 'local' ? addLocalHook(context) : addKnownHook(context, versionOf(repo, folder));
       if (reason) result.skipped.push({ phase: 'lint', what: source, reason });
@@ -72,12 +73,12 @@ interface HookContext {
 }
 
 function versionOf({ rev }: JsonObject, folder: SourceFolder): string | undefined {
-  const line = fileText(folder, PRE_COMMIT_FILE)
-    .split('\n')
-    .find((each) => each.includes(String(rev)));
+  const lines = folder.text(PRE_COMMIT_FILE).split('\n');
+  const line = lines.find((each) => each.includes(String(rev)));
   return /^v?(\d+\.\d[\w.-]*)$/.exec(/# frozen: (\S+)/.exec(line ?? '')?.[1] ?? String(rev))?.[1];
 }
 
+/** Adds the commands of a hook from another repository, or returns the reason why it is skipped. */
 function addKnownHook(context: HookContext, version: string | undefined): string | undefined {
   const { hook, source, result } = context;
   const known = KNOWN_HOOKS.get(String(hook.id));
@@ -85,9 +86,9 @@ function addKnownHook(context: HookContext, version: string | undefined): string
   if (!version) return 'Its `rev` names no version.';
   const [program = ''] = known.check.split(' ');
   const extras = asStrings(hook.additional_dependencies);
-  if (extras.some((extra) => /^-|:\/\//.test(extra))) return 'It installs from outside the package registry.';
+  if (someMatch(extras, /^-|:\/\//)) return 'It installs from outside the package registry.';
   const tool = { program, version, source };
-  const { command, binFolder }: ToolInstall =
+  const { command, binFolder } =
     program === 'prettier'
       ? installFromNpm(tool, { specs: [`prettier@${version}`, ...extras] })
       : installFromPyPi(tool, [`${program}==${version}`, ...extras]);
@@ -95,9 +96,8 @@ function addKnownHook(context: HookContext, version: string | undefined): string
     result.setup.push(allowFailure(command));
     result.binFolders.push(binFolder);
   }
-  const args = (hook.args ? asArray(hook.args).map(String) : (known.args ?? [])).filter(
-    (arg) => !WRITING_OPTION.test(arg),
-  );
+  const allArgs = hook.args ? asArray(hook.args).map(String) : (known.args ?? []);
+  const args = allArgs.filter((arg) => !WRITING_OPTION.test(arg));
   const commandFor = (start: string): ProjectCommand => ({
     ...commandOnFiles(`${start} ${commandLine(args)}`.trim(), known.globs ?? PYTHON, context),
     ifInstalled: program,
@@ -108,23 +108,23 @@ function addKnownHook(context: HookContext, version: string | undefined): string
   return undefined;
 }
 
+/** Adds the command of a `repo: local` hook, or returns the reason why it is skipped. */
 function addLocalHook(context: HookContext): string | undefined {
   const { hook, folder, result } = context;
-  if (!/^(system|script|unsupported(_script)?)$/.test(String(hook.language))) {
+  if (!/^(system|script|unsupported(_script)?)$/.test(String(hook.language)))
     return 'Only pre-commit can make the environment that this hook needs.';
-  }
   const script = `${asString(hook.entry)?.trim() ?? ''} ${commandLine(asArray(hook.args).map(String))}`.trim();
   const inspection = inspectScript(script, folder);
   const role = scriptRole(inspection);
-  const refusal = inspection.calls.find((call) => call.refusal)?.refusal;
-  if (refusal) return refusal;
+  const skipReason = inspection.calls.find((call) => call.skipReason)?.skipReason;
+  if (skipReason) return skipReason;
   if (role !== 'lint' && role !== 'format') return 'It is not a linter or formatter that Sluice recognises.';
   const ifInstalled = inspection.calls.find((call) => call.ifInstalled)?.ifInstalled ?? script.split(' ')[0];
   result[role].push({ ...commandOnFiles(script, ['*'], context), ifInstalled });
   return undefined;
 }
 
-/** Passes the tracked files that the hook's types, `files` and `exclude` select, as pre-commit does. */
+/** Runs the script on the tracked files that the hook's types, `files` and `exclude` select, as pre-commit does. */
 function commandOnFiles(
   script: string,
   globs: string[],
@@ -132,7 +132,7 @@ function commandOnFiles(
 ): ProjectCommand {
   const { directory } = folder;
   if (hook.pass_filenames === false) return { script, source, directory };
-  const typed = asStrings(hook.types_or ?? hook.types).flatMap((type) => TYPES.get(type) ?? []);
+  const typed = asStrings(hook.types_or ?? hook.types).flatMap((type) => GLOBS_BY_FILE_TYPE.get(type) ?? []);
   const specific = typed.filter((glob) => glob !== '*');
   const filter = (option: string) => (pattern: string) => `grep ${option} -- ${shellQuote(onOneLine(pattern))}`;
   const pipeline = [

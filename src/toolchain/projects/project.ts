@@ -2,61 +2,67 @@ import type { Omission } from '../../engine/result.ts';
 import type { Phase } from '../../pipeline/config/configuration.ts';
 import type { ShellCommand } from '../../workspace/command.ts';
 
-/** One of a project's commands, ready to run: `directory`, `binFolders` and `env` are filled in. */
+/**
+ * A command of a project, with `directory`, `binFolders` and `env` filled in. Commands are hashed into the keys of
+ * stored merge-base results, so renaming a field makes those results miss the cache.
+ */
 export interface ProjectCommand extends ShellCommand {
-  /** Where Sluice found it, for people. For example: ".github/workflows/ci.yml, job test". */
+  /** Where Sluice found the command, for example ".github/workflows/ci.yml, job test". */
   source: string;
-  /** The ecosystem that it belongs to. Unset for a configured command. */
+  /** Unset for a command from the configuration. */
   ecosystem?: string;
-  /** What it runs in the end, with package scripts and Make targets expanded. Unset if that is `script` itself. */
+  /** The script with package scripts and Make targets expanded. Unset if there is nothing to expand. */
   definition?: string;
-  /** The program calls that it makes in the end, each as its words. */
+  /** The words of each program call that the expanded script makes. */
   calls?: string[][];
-  /** It calls several tools, so that the failure of one may keep another from running. */
+  /** The command calls several tools, so the failure of one may stop another from running. */
   callsSeveralTools?: boolean;
   /**
-   * Set if the command is a chain such as `a && b`, directly or through a package script. A failure in `a` keeps `b`
-   * from running, so the parts are run one by one when the merge base fails too.
+   * The parts of a chain such as `a && b`, which may be inside a package script. A failure of `a` stops `b` from
+   * running, so the parts are run separately if the command also fails on the merge base.
    */
   parts?: ProjectCommand[];
-  /** A program that CI installs in a way that Sluice cannot repeat. If it is missing, the command is skipped. */
+  /** The command is skipped if this program is missing, because Sluice cannot install it the way that CI does. */
   ifInstalled?: string;
-  /** For a build script that no workflow runs. If it fails on the merge base too, the tests run without it. */
+  /** Marks a build script that no workflow runs. If it also fails on the merge base, the tests run without it. */
   mayBeUnused?: boolean;
-  /** For a lint command: the project's build must run first. */
+  /** Marks a lint command that needs the project's build to run first. */
   needsBuild?: boolean;
-  /** What to show people in place of a long script that Sluice wrote. */
+  /** The text to show instead of a long script that Sluice generated. */
   summary?: string;
-  /** For a set-up command that installs a missing tool: the tool's program. */
+  /** The program that this set-up command installs if it is missing. */
   provides?: string;
-  /** Sluice added it to prepare for the project's commands. `command_policy.allow` does not apply, but `blocked` does. */
+  /** Sluice added this command as preparation. `command_policy.allow` does not apply to it, but `blocked` does. */
   exemptFromAllowList?: boolean;
 }
 
 /** A folder with its own manifest and commands. Each list of commands runs in order. */
 export interface Project extends Record<Phase, ProjectCommand[]> {
-  /** From the repository's root. The root itself is ".". */
+  /** The path from the repository's root. The root itself is ".". */
   path: string;
   ecosystems: string[];
-  /** The paths of the projects that it uses. They are set up and built first, and a change to them affects it. */
+  /** The paths of the projects that this one uses. They are set up and built first, and changes to them affect it. */
   dependsOn: string[];
-  /** Where its installed programs are, as `Command.binFolders` takes them. */
+  /** The folders of its installed programs, in the format of `ShellCommand.binFolders`. */
   binFolders: string[];
   /** The phases that the configuration sets, to a command or to `false`. Nothing is detected for these. */
   configured: Phase[];
-  /** Steps that were found and are not run, each with the reason. */
+  /** The steps that were detected but are not run, each with the reason. */
   skipped: (Omission & { phase: Phase })[];
-  /** Variables that all of its commands have. */
+  /** Variables for all of its commands. */
   env?: Record<string, string>;
-  /** A project above it, such as its workspace's root, that lints it and so is affected whenever it is. */
+  /**
+   * The path of an outer project that lints this one, such as its workspace's root. It is affected together with this
+   * one.
+   */
   lintedBy?: string;
-  /** The path filters of the workflows that test it. Unset if one of them runs for any change. */
+  /** The path filters of the workflows that test the project. Unset if one of those workflows runs for every change. */
   pathFilters?: string[][];
-  /** Any change affects it. */
+  /** Every change affects the project. */
   always?: boolean;
 }
 
-/** The commands of one phase for a project and all that it depends on, dependencies first. */
+/** Returns the commands of one phase for the wanted projects and their dependencies. Dependencies come first. */
 export function commandsWithDependencies(
   wanted: readonly Project[],
   all: readonly Project[],
@@ -70,4 +76,9 @@ export function commandsWithDependencies(
     return [...dependencies.flatMap(visit), ...project[phase]];
   };
   return wanted.flatMap(visit);
+}
+
+export function emptyProject(path: string): Project {
+  const commands = { setup: [], build: [], lint: [], format: [], test: [] };
+  return { path, ecosystems: [], dependsOn: [], binFolders: [], configured: [], skipped: [], ...commands };
 }

@@ -1,14 +1,18 @@
+// Recognises the commands that Sluice must not run, or cannot run, from their words and names.
+
+export const PUBLISHES = 'It deploys or publishes.';
+
 const SKIP_RULES: [RegExp, string][] = [
   [/^(sudo|doas|apt|apt-get|dnf|yum|apk|brew|snap)\b/, 'It needs administrator rights.'],
   [/^(docker|docker-compose|podman|kubectl|kind|minikube|helm|cross|act)( |$)/, 'It needs containers.'],
   [/^(curl|wget|ssh|scp|git (clone|fetch|pull|submodule update))( |$)/, 'It reaches a host that is not a registry.'],
   [
     /^(semantic-release|release-it|np|gh-pages|goreleaser|vercel|netlify|wrangler (deploy|publish)|firebase deploy|serverless|aws|gcloud|az|gh|twine upload|gem push|git push|terraform apply|cdk deploy)( |$)/,
-    'It deploys or publishes.',
+    PUBLISHES,
   ],
   [
     /^(npm|pnpm|yarn|bun|lerna|changeset|jsr|deno|vsce|pkg-pr-new|cargo|uv|poetry|pdm|hatch|flit|maturin|mvnw?|gradlew?|dotnet nuget|docusaurus|mkdocs|rake)( \S+)*? :?((gh-)?deploy|publish\w*|push|release:\w+)( |$)|^rake release/,
-    'It deploys or publishes.',
+    PUBLISHES,
   ],
   [/^(codecov|coveralls|goveralls|chromatic|percy|sonar-scanner|snyk)( |$)/, 'It uploads to a service.'],
   [
@@ -18,25 +22,18 @@ const SKIP_RULES: [RegExp, string][] = [
   [/ --shard[= ]| --splits[= ]| --partition[= ]/, 'It runs only one shard of the tests.'],
 ];
 
-/** Why Sluice never runs this call. `words` starts with the program's name, without its folder. */
-export function skipReasonForCall(words: readonly string[]): string | undefined {
-  const line = words.join(' ');
+/** Returns the reason why Sluice never runs this call. `line` starts with the program's name, without its folder. */
+export function skipReasonForCall(line: string): string | undefined {
   return SKIP_RULES.find(([pattern]) => pattern.test(line))?.[1];
 }
 
-/** The same check for text that cannot be read as plain commands. Any word may start a call. */
+/** Applies the same rules to text that cannot be parsed, at every position where a call could start. */
 export function skipReasonInText(text: string): string | undefined {
   return text
     .replace(/^\s*#.*$/gm, '')
     .split(/[\n;&|(`]|\b(?:then|do|else|npx|exec|xargs)\s/)
-    .map((piece) =>
-      skipReasonForCall(
-        piece
-          .trim()
-          .replace(/^(\w+=\S*\s+)+/, '')
-          .split(/\s+/),
-      ),
-    )
+    .map((piece) => piece.trim().replace(/^(\w+=\S*\s+)+/, ''))
+    .map((call) => skipReasonForCall(call.replace(/\s+/g, ' ')))
     .find(Boolean);
 }
 
@@ -45,12 +42,12 @@ const OTHER_PURPOSE =
 const NEEDS_MORE =
   /(^|[^a-z])(e2e|end-to-end|integration|browsers?|playwright|cypress|smoke|docs?|website|site|storybook|examples?|docker|deno|bun|android|ios|size|audit|vuln(check)?|links?|downstream|ecosystem)([^a-z]|$)/i;
 
-/** Whether the name of a job, script or target says that it is no check of a pull request's code. */
+/** Whether the name of a job, script or target suggests that it does not check a pull request's code. */
 export function suggestsOtherPurpose(name: string): boolean {
   return OTHER_PURPOSE.test(name);
 }
 
-/** Whether the name says that it usually needs a browser, a service, another runtime or the network. */
+/** Whether the name suggests that the command needs a browser, a service, another runtime or the network. */
 export function suggestsExtraNeeds(name: string): boolean {
   return NEEDS_MORE.test(name);
 }

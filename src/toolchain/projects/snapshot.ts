@@ -1,31 +1,48 @@
+// Project detection reads all the files that it needs at the start, so that the rest of detection is synchronous.
+
 import { posix } from 'node:path';
 import { parse as parseToml } from 'smol-toml';
 import { parse as parseYaml } from 'yaml';
+import { getOrCreate, tryOr } from '../../collections.ts';
 import { SluiceError } from '../../errors.ts';
+import { isInside } from '../../paths.ts';
 import { decodeText } from '../../text/decode.ts';
 import type { Files } from '../../workspace/files.ts';
-import { asArray, asObject, type JsonObject } from '../untyped-data.ts';
+import { foldersUpFrom, pathsBelow } from '../folder-view.ts';
+import { asObject, type JsonObject, parseJsonObject } from '../untyped-data.ts';
 
-/** The files that detection looks at. They are read once, so that the rest of detection is synchronous. */
+/** The files of one tree, as project detection sees them. Paths start at the repository's root. */
 export interface FileSnapshot {
   paths: string[];
   has(path: string): boolean;
-  /** Empty for a file that is missing, or that was not read. */
+  /** Returns an empty string if the file is missing or was not read. */
   text(path: string): string;
-  /** A JSON, TOML or YAML file. Empty if it is broken: the tool that owns the file explains that best. */
+  /** Parses a JSON, TOML or YAML file. An invalid file gives an empty object, and its own tool reports the error later. */
   data(path: string): JsonObject;
-  /** Computes a value once for this tree. */
-  remember<T>(key: string, compute: () => T): T;
-  /** Called each time a reference is followed. It throws when scripts that call each other would take too long to read. */
+  folder(directory: string): SourceFolder;
+  /** Computes the value for `key` only once. */
+  memoize<T>(key: string, compute: () => T): T;
+  /** Call this for each reference that is followed. It throws if scripts call each other so often that detection would hang. */
   countReference(): void;
 }
 
 const MAX_REFERENCES = 100_000;
+const TOO_MANY_REFERENCES =
+  "The repository's workflows, scripts and Makefiles refer to each other too often for Sluice to read them. Look for ones that call each other in a loop.";
 
-/** A folder of a tree. The root is ".". */
-export interface SourceFolder {
+/** One folder of a snapshot. Its methods take and return paths that are relative to the folder. */
+export interface SourceFolder extends Pick<FileSnapshot, 'has' | 'text' | 'data'> {
   tree: FileSnapshot;
+  /** The path from the repository's root. The root itself is ".". */
   directory: string;
+  /** Turns a path in the folder into a path from the repository's root. */
+  resolve(path: string): string;
+  /** Lists all files in the folder, at any depth. */
+  files(): string[];
+  /** Lists the files that are directly in the folder. */
+  names(): string[];
+  /** Returns this folder and then each folder above it. */
+  selfAndParents(): SourceFolder[];
 }
 
 export type ReadableFiles = Pick<Files, 'list' | 'read'>;
@@ -36,87 +53,57 @@ export async function readSnapshot(files: ReadableFiles, wanted: (path: string) 
   const texts = new Map<string, string>();
   for (const path of paths.filter(wanted)) {
     const content = await files.read(path).catch((error: unknown) => {
-      // A file over the size limit still counts by its name.
+      // A file over the size limit is not read, but it is still listed.
       if (error instanceof SluiceError && error.kind === 'refused') return undefined;
       throw error;
     });
     if (content) texts.set(path, decodeText(content).replaceAll('\r\n', '\n'));
   }
-  const remembered = new Map<string, unknown>();
-  function remember<T>(key: string, compute: () => T): T {
-    if (!remembered.has(key)) remembered.set(key, compute());
-    return remembered.get(key) as T;
-  }
+  const cache = new Map<string, unknown>();
   let references = 0;
-  function countReference(): void {
-    if (++references <= MAX_REFERENCES) return;
-    throw new SluiceError(
-      'refused',
-      "The repository's workflows, scripts and Makefiles refer to each other too often for Sluice to read them. Look for ones that call each other in a loop.",
-    );
-  }
-  const text = (path: string): string => texts.get(path) ?? '';
-  const data = (path: string): JsonObject => remember(`data ${path}`, () => parseData(path, text(path)));
-  return { paths, has: (path) => known.has(path), text, data, remember, countReference };
+  const tree: FileSnapshot = {
+    paths,
+    has: (path) => known.has(path),
+    text: (path) => texts.get(path) ?? '',
+    data: (path) => tree.memoize(`data ${path}`, () => parseData(path, tree.text(path))),
+    folder: (directory) => folderIn(tree, directory),
+    memoize: <T>(key: string, compute: () => T) => getOrCreate(cache, key, compute) as T,
+    countReference() {
+      if (++references > MAX_REFERENCES) throw new SluiceError('refused', TOO_MANY_REFERENCES);
+    },
+  };
+  return tree;
+}
+
+function folderIn(tree: FileSnapshot, directory: string): SourceFolder {
+  const resolve = (path: string): string => joinPath(directory, path);
+  const files = (): string[] => tree.memoize(`files ${directory}`, () => pathsBelow(directory, tree.paths));
+  return {
+    tree,
+    directory,
+    resolve,
+    files,
+    has: (path) => tree.has(resolve(path)),
+    text: (path) => tree.text(resolve(path)),
+    data: (path) => tree.data(resolve(path)),
+    names: () => files().filter((path) => !path.includes('/')),
+    selfAndParents: () => foldersUpFrom(directory).map(tree.folder),
+  };
 }
 
 function parseData(path: string, text: string): JsonObject {
-  try {
-    if (path.endsWith('.json')) return asObject(JSON.parse(text));
-    return asObject(/\.ya?ml$/.test(path) ? parseYaml(text, { merge: true, logLevel: 'error' }) : parseToml(text));
-  } catch {
-    return {};
-  }
+  if (path.endsWith('.json')) return parseJsonObject(text);
+  const parse = () => (/\.ya?ml$/.test(path) ? parseYaml(text, { merge: true, logLevel: 'error' }) : parseToml(text));
+  return asObject(tryOr(parse, {}));
 }
 
-/** A path from the root, without a closing slash. */
+/** Joins paths and removes a trailing slash. */
 export function joinPath(...parts: string[]): string {
   return posix.join(...parts).replace(/(.)\/$/, '$1');
 }
 
-export const hasFile = ({ tree, directory }: SourceFolder, name: string): boolean =>
-  tree.has(joinPath(directory, name));
-export const fileText = ({ tree, directory }: SourceFolder, name: string): string =>
-  tree.text(joinPath(directory, name));
-export const fileData = ({ tree, directory }: SourceFolder, name: string): JsonObject =>
-  tree.data(joinPath(directory, name));
-
-export function isInside(path: string, directory: string): boolean {
-  return directory === '.' || path === directory || path.startsWith(`${directory}/`);
-}
-
-/** The paths of all files below a folder, from that folder. */
-export function filesIn({ tree, directory }: SourceFolder): string[] {
-  if (directory === '.') return tree.paths;
-  const prefix = `${directory}/`;
-  return tree.remember(`files ${directory}`, () =>
-    tree.paths.filter((path) => path.startsWith(prefix)).map((path) => path.slice(prefix.length)),
-  );
-}
-
-/** The folder and each one above it, nearest first. */
-export function selfAndParents({ tree, directory }: SourceFolder): SourceFolder[] {
-  const parent = posix.dirname(directory);
-  return [{ tree, directory }, ...(parent === directory ? [] : selfAndParents({ tree, directory: parent }))];
-}
-
-/** The deepest of the folders that holds the path. */
+/** Returns the deepest of `directories` that contains `path`. */
 export function nearestFolder(path: string, directories: readonly string[]): string | undefined {
   const depth = (directory: string): number => (directory === '.' ? 0 : directory.length);
   return directories.filter((directory) => isInside(path, directory)).sort((a, b) => depth(b) - depth(a))[0];
-}
-
-/** The value under nested keys. */
-export function valueAt(value: unknown, ...keys: string[]): unknown {
-  return keys.reduce((inner, key) => (Object.hasOwn(asObject(inner), key) ? asObject(inner)[key] : undefined), value);
-}
-
-/** A string, or the strings of a list, as a list. */
-export function asStrings(value: unknown): string[] {
-  return (typeof value === 'string' ? [value] : asArray(value)).filter((each) => typeof each === 'string');
-}
-
-export function unique<T>(items: readonly T[], key: (item: T) => unknown = (item) => item): T[] {
-  const seen = new Set<unknown>();
-  return items.filter((item) => !seen.has(key(item)) && seen.add(key(item)));
 }

@@ -5,29 +5,29 @@ import type { WorkflowJob } from './workflows.ts';
 /** What a call does. `format` rewrites files, and `harmless` is a call such as `echo` or `mkdir`. */
 export type CallRole = Phase | 'harmless';
 
-/** A program call that a script makes in the end. It has no role if no ecosystem knows the program. */
-export interface ProgramCall {
+/** A program call that a script makes, directly or through other scripts. It has no role if the program is unknown. */
+interface ProgramCall {
   words: string[];
   directory: string;
   role?: CallRole;
   ecosystem?: string;
   ifInstalled?: string;
-  refusal?: string;
+  skipReason?: string;
 }
 
-/** What a script does, with package scripts, Make targets and shell script files followed. */
+/** What a script does, including the package scripts, Make targets and shell files that it calls. */
 export interface ScriptInspection {
   calls: ProgramCall[];
-  /** The package scripts and targets that it goes through, outermost first. */
+  /** The package scripts and Make targets that the script calls, outermost first. */
   names: { name: string; ecosystem?: string }[];
   requires: string[];
 }
 
-/** One of the repository's own commands, with what it does. */
+/** A command from one of the repository's workflows or scripts, and what it does. */
 export interface DetectedStep extends ScriptInspection {
   command: ProjectCommand;
   role?: CallRole;
   job?: WorkflowJob;
-  /** Why it is not run. */
-  refusal?: string;
+  /** The reason why Sluice does not run the step. */
+  skipReason?: string;
 }

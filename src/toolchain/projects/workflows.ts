@@ -1,7 +1,11 @@
-import { asArray, asObject, asString, type JsonObject } from '../untyped-data.ts';
+// Reads the jobs of the GitHub workflows that run for pull requests, including local reusable workflows and composite
+// actions.
+
+import { captures, filterMatching, someMatch } from '../patterns.ts';
+import { asObject, asObjects, asString, asStrings, type JsonObject, valueAt } from '../untyped-data.ts';
 import { evaluateIf, evaluateWorkflowExpression, expandExpressions, type WorkflowContexts } from './expressions.ts';
 import { matrixEntries } from './matrix.ts';
-import { asStrings, type FileSnapshot, joinPath, valueAt } from './snapshot.ts';
+import { type FileSnapshot, joinPath } from './snapshot.ts';
 
 /** A job of a pull-request workflow, for one Linux entry of its matrix. */
 export interface WorkflowJob {
@@ -9,13 +13,14 @@ export interface WorkflowJob {
   /** For example: ".github/workflows/ci.yml, job test". */
   source: string;
   steps: WorkflowStep[];
-  /** The `paths` and `paths-ignore` filters of its workflow, as one list in which `!` excludes. */
+  /** The workflow's `paths` and `paths-ignore` filters as one list. A pattern that starts with `!` excludes. */
   paths?: string[];
-  /** Why none of its steps can run here. */
-  refusal?: string;
+  /** The reason why none of the job's steps can run here. */
+  skipReason?: string;
 }
 
-export interface WorkflowStep {
+/** A step of a job. Expressions whose values are known have been replaced. */
+interface WorkflowStep {
   name?: string;
   run?: string;
   /** The action's name, without its version. */
@@ -23,15 +28,15 @@ export interface WorkflowStep {
   ref?: string;
   with: Record<string, string>;
   env: Record<string, string>;
-  /** From the repository's root, unless it holds an expression that is not known. */
+  /** The path from the repository's root, unless it contains an unknown expression. */
   directory: string;
-  refusal?: string;
+  skipReason?: string;
 }
 
 /** Stands for the root of the checkout in the text of a step. */
 export const GITHUB_WORKSPACE = '$GITHUB_WORKSPACE';
 
-/** Tokens for rate limits, coverage services and build caches are left out, and the step works without them. */
+/** Tokens for rate limits, coverage services and build caches do not count, because steps work without them. */
 const NEEDED_SECRET = /secrets\.(?!GITHUB_TOKEN|CODECOV|COVERALLS|TURBO|NX_)/;
 const MAX_DEPTH = 4;
 const VARIES = 'It differs for each entry of the matrix.';
@@ -44,16 +49,15 @@ const VERSION_KEY = /version|python|node|^go|rust|toolchain|java|jdk|ruby|php|^o
 const ORDINARY_WORD =
   /^(ci|main|build|unit|tests?|testing|run|lint|checks?|pr|pull|request|and|linux|ubuntu|unix|stable|node|js|nodejs|go|python|rust|java|maven)$/;
 
-/** How many words in the names of a job and its workflow say that it is special, as in `test-old-typescript`. */
+/** Counts the unusual words in the names of a job and its workflow. `test-old-typescript` has two. */
 export function countSpecialWords({ source }: WorkflowJob): number {
   const names = source.replace(/^\.github\/workflows\/|\.ya?ml, job/g, '').toLowerCase();
   return names.split(/[^a-z]+/).filter((word) => word && !ORDINARY_WORD.test(word)).length;
 }
 
-/** The most ordinary jobs come first. */
+/** Returns the jobs with the most ordinary names first. */
 export function pullRequestJobs(tree: FileSnapshot): WorkflowJob[] {
-  return tree.paths
-    .filter((path) => /^\.github\/workflows\/[^/]+\.ya?ml$/.test(path))
+  return filterMatching(tree.paths, /^\.github\/workflows\/[^/]+\.ya?ml$/)
     .flatMap((path) => {
       const { on } = tree.data(path);
       const events = [...asStrings(on), ...Object.keys(asObject(on))];
@@ -62,9 +66,10 @@ export function pullRequestJobs(tree: FileSnapshot): WorkflowJob[] {
       const anyPush = events.includes('push') && (push.branches ? asStrings(push.branches).includes('**') : !push.tags);
       if (!events.includes('pull_request') && !anyPush) return [];
       const trigger = events.includes('pull_request') ? asObject(valueAt(on, 'pull_request')) : push;
-      if (trigger.types && !asStrings(trigger.types).some((type) => /^(opened|synchronize)$/.test(type))) return [];
+      if (trigger.types && !someMatch(asStrings(trigger.types), /^(opened|synchronize)$/)) return [];
       const ignored = asStrings(trigger['paths-ignore']).map((glob) => `!${glob}`);
-      const paths = trigger.paths ? asStrings(trigger.paths) : ignored.length > 0 ? ['**', ...ignored] : undefined;
+      let paths = ignored.length > 0 ? ['**', ...ignored] : undefined;
+      if (trigger.paths) paths = asStrings(trigger.paths);
       return jobsOf(tree, path, {}, 0).map((job) => ({ ...job, paths }));
     })
     .sort((a, b) => countSpecialWords(a) - countSpecialWords(b));
@@ -103,17 +108,15 @@ function jobsOf(tree: FileSnapshot, path: string, given: JsonObject, depth: numb
     if (called) {
       const local = called.startsWith('./') && depth < MAX_DEPTH;
       const jobs = local ? jobsOf(tree, joinPath(called), expandValues(job.with, base), depth + 1) : [];
-      return variesWithMatrix(job.with, base) ? jobs.map((each) => ({ ...each, refusal: VARIES })) : jobs;
+      return variesWithMatrix(job.with, base) ? jobs.map((each) => ({ ...each, skipReason: VARIES })) : jobs;
     }
     const shared = expandValues(workflow.env, base);
     const contexts = { ...base, env: { ...shared, ...expandValues(job.env, { ...base, env: shared }) } };
-    const defaults = {
-      ...asObject(valueAt(workflow, 'defaults', 'run')),
-      ...asObject(valueAt(job, 'defaults', 'run')),
-    };
+    const runDefaults = (owner: JsonObject): JsonObject => asObject(valueAt(owner, 'defaults', 'run'));
+    const defaults = { ...runDefaults(workflow), ...runDefaults(job) };
     const steps = relativeToCheckout(stepsOf(tree, job.steps, contexts, defaults, 0));
     if (/\/sluice\.ya?ml$/.test(path) || steps.some(runsSluice)) return [];
-    return [{ id, source: `${path}, job ${id}`, steps, refusal: jobSkipReason(job, steps, contexts) }];
+    return [{ id, source: `${path}, job ${id}`, steps, skipReason: jobSkipReason(job, steps, contexts) }];
   });
 }
 
@@ -132,9 +135,8 @@ function jobSkipReason(job: JsonObject, steps: WorkflowStep[], contexts: Workflo
   if (job.services) return 'Its job needs service containers.';
   if (job.container) return 'Its job runs in a container.';
   if (expandExpressions(job['continue-on-error'], contexts) === 'true') return 'Its job is allowed to fail.';
-  if (steps.some((step) => step.uses === 'actions/checkout' && /^[\w.-]+\//.test(step.with.repository ?? ''))) {
+  if (steps.some((step) => step.uses === 'actions/checkout' && /^[\w.-]+\//.test(step.with.repository ?? '')))
     return 'Its job checks out another repository.';
-  }
   const toolchains = steps.filter(({ uses }) => /toolchain/.test(uses ?? ''));
   const unstable = toolchains.some((step) => /nightly|miri|beta/.test(step.with.toolchain ?? step.ref ?? ''));
   return unstable ? 'Its job needs a pre-release toolchain.' : undefined;
@@ -147,9 +149,8 @@ function stepsOf(
   defaults: JsonObject,
   depth: number,
 ): WorkflowStep[] {
-  return asArray(steps).flatMap((value): WorkflowStep[] => {
+  return asObjects(steps).flatMap((step): WorkflowStep[] => {
     tree.countReference();
-    const step = asObject(value);
     const env = { ...expandValues(outer.env, {}), ...expandValues(step.env, outer) };
     const contexts = { ...outer, env };
     if (evaluateIf(step.if, contexts) === false) return [];
@@ -162,19 +163,9 @@ function stepsOf(
     }
     const folder = uses ? inputs['working-directory'] : (step['working-directory'] ?? defaults['working-directory']);
     const run = step.run === undefined ? undefined : expandExpressions(step.run, contexts);
-    const refusal = stepSkipReason({ ...defaults, ...step }, contexts);
-    return [
-      {
-        name: asString(step.name),
-        run,
-        uses,
-        ref,
-        with: inputs,
-        env,
-        directory: expandExpressions(folder, contexts) || '.',
-        refusal,
-      },
-    ];
+    const directory = expandExpressions(folder, contexts) || '.';
+    const skipReason = stepSkipReason({ ...defaults, ...step }, contexts);
+    return [{ name: asString(step.name), run, uses, ref, with: inputs, env, directory, skipReason }];
   });
 }
 
@@ -186,13 +177,16 @@ function stepSkipReason(step: JsonObject, contexts: WorkflowContexts): string | 
   return variesWithMatrix([step.run, step['working-directory']], contexts) ? VARIES : undefined;
 }
 
-/** Whether the value takes more from the matrix than a version. One entry then does only a part of the work. */
+/** Whether the value uses a matrix key other than a version. If so, one matrix entry does only a part of the work. */
 function variesWithMatrix(value: unknown, contexts: WorkflowContexts): boolean {
-  const keys = [...JSON.stringify(value ?? '').matchAll(/matrix\.([\w.-]+)/g)].map((match) => match[1] ?? '');
+  const keys = captures(JSON.stringify(value ?? ''), /matrix\.([\w.-]+)/g);
   return keys.some((key) => !VERSION_KEY.test(key) && evaluateWorkflowExpression(`matrix.${key}`, contexts));
 }
 
-/** Makes each step's folder a path from the repository's root, wherever the job checks the repository out. */
+/**
+ * Makes each step's folder relative to the repository's root, even if the job checks the repository out into a
+ * subfolder.
+ */
 function relativeToCheckout(steps: WorkflowStep[]): WorkflowStep[] {
   const relative = (path: string): string => joinPath(path.replace(/^\$\{?GITHUB_WORKSPACE\}?/, '.'));
   const root = relative(steps.find(({ uses }) => uses === 'actions/checkout')?.with.path ?? '.');

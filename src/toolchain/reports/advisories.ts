@@ -1,7 +1,8 @@
 import type { Severity } from '../../pipeline/config/configuration.ts';
-import { asArray, asInteger, asObject, asString, findJsonValues, type JsonObject } from '../untyped-data.ts';
-import { invalidReport } from './report-text.ts';
+import { asArray, asInteger, asObject, asObjects, asString, asStrings, type JsonObject } from '../untyped-data.ts';
+import { findJsonValues, invalidReport } from './report-text.ts';
 
+/** A known vulnerability of a package. */
 export interface Advisory {
   id: string;
   package: string;
@@ -10,7 +11,9 @@ export interface Advisory {
   /** The versions that are affected. */
   range?: string;
   url?: string;
-  /** Where the package is: its keys in npm's lockfile, or its versions in the others. */
+  /**
+   * Identifies the affected copies of the package: their keys in npm's lockfile, or their versions for other managers.
+   */
   installs: string[];
 }
 
@@ -24,7 +27,7 @@ export function parseAdvisories(text: string): Advisory[] {
 }
 
 function advisoriesOf(value: JsonObject): Advisory[] | undefined {
-  if (value.vulnerabilities) return Object.values(asObject(value.vulnerabilities)).map(asObject).flatMap(fromNpm);
+  if (value.vulnerabilities) return asObjects(Object.values(asObject(value.vulnerabilities))).flatMap(fromNpm);
   if (value.advisories) return Object.values(asObject(value.advisories)).map(asObject).map(fromRegistry);
   if (value.type === 'auditAdvisory') return [fromRegistry(asObject(asObject(value.data).advisory))];
   if (value.type === 'auditSummary') return [];
@@ -36,12 +39,11 @@ function errorOf(value: JsonObject): string | undefined {
   return asString(value.message || error.summary || error.message || (value.type === 'error' && value.data));
 }
 
-/** A `via` that is only a name points at another entry, which has the advisory. */
+/** A `via` that is only a name refers to another entry, which contains the advisory. */
 function fromNpm(entry: JsonObject): Advisory[] {
-  return asArray(entry.via)
-    .filter((via) => typeof via !== 'string')
-    .map(asObject)
-    .map((via) => advisoryOf({ ...via, id: via.source, name: entry.name, installs: entry.nodes }));
+  return asObjects(asArray(entry.via).filter((via) => typeof via !== 'string')).map((via) =>
+    advisoryOf({ ...via, id: via.source, name: entry.name, installs: entry.nodes }),
+  );
 }
 
 function fromRegistry(entry: JsonObject): Advisory {
@@ -70,7 +72,7 @@ function advisoryOf({ id, name, title, url, severity, range, installs }: JsonObj
     severity: severityOf(severity),
     range: asString(range),
     url: asString(url),
-    installs: asArray(installs).flatMap((install) => asString(install) ?? []),
+    installs: asStrings(asArray(installs)),
   };
 }
 

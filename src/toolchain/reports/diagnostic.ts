@@ -12,28 +12,28 @@ import {
 } from './edits.ts';
 import type { PathResolver } from './paths.ts';
 
-/** One entry of a linter's report, with positions still counted as the linter counts them. */
+/** One entry of a linter's report. Its positions are still in the linter's own units. */
 export interface LintDiagnostic {
-  /** Unset for a remark on the project as a whole. */
+  /** Unset if the diagnostic is about the whole project. */
   path?: string;
   line?: number;
   endLine?: number;
-  /** The place, from a report that gives no line. */
+  /** The position, if the report gives no line number. */
   start?: { position: TextPosition; unit: PositionUnit };
   severity: Severity;
   message: string;
   rule?: string;
   security?: boolean;
-  /** A fix that the tool calls safe, wholly within `path`. */
+  /** A fix that the tool marks as safe. All of its edits are in `path`. */
   edits?: LinterEdit[];
 }
 
-/** Throws a SluiceError, and nothing else, for text that is not a report in its format. */
+/** Throws a SluiceError, and no other error, if the text is not a report in its format. */
 export type LintReportParser = (text: string, resolve: PathResolver) => LintDiagnostic[];
 
 export const NOT_FORMATTED = { severity: 'low', rule: 'format', message: 'The file is not formatted.' } as const;
 
-/** The path of an observation that names no file. */
+/** The path of a finding that names no file. */
 const WHOLE_PROJECT = '.';
 
 export function severityOfLevel(level: string | undefined): Severity | undefined {
@@ -42,14 +42,14 @@ export function severityOfLevel(level: string | undefined): Severity | undefined
   return /^(note|none|info|hint)$/i.test(level ?? '') ? 'low' : undefined;
 }
 
-/** These tools have safe and unsafe fixes, and SARIF and rdjson give them no way to say which is which. */
+/** These tools have both safe and unsafe fixes, and SARIF and rdjson cannot mark which is which. */
 export function mixesUnsafeFixes(tool: string | undefined): boolean {
   return /^(biome|ruff|eslint)\b/i.test(tool ?? '');
 }
 
 /**
- * A message without what differs between two commits for the same problem: the checkout's own path, and the
- * positions of other code that it refers to.
+ * Removes the checkout's path and line numbers from a message, so that the same problem has the same message on two
+ * commits.
  */
 export function stableMessage(message: string, root: string): string {
   return message
@@ -60,8 +60,9 @@ export function stableMessage(message: string, root: string): string {
 }
 
 /**
- * A linter counts positions in the file in `folder`, and a fix is applied to the file in `files`. Where the checkout
- * converts a file, such as its line endings, the two differ and its fixes are dropped.
+ * Turns diagnostics into findings. A linter's positions refer to the file in `folder`, but fixes are applied to the
+ * file in `files`. If the checkout converted a file, for example its line endings, the two differ and its fixes are
+ * dropped.
  */
 export async function resolveDiagnostics(
   diagnostics: LintDiagnostic[],
@@ -69,22 +70,22 @@ export async function resolveDiagnostics(
   files: Files,
   folder?: Pick<Files, 'read'>,
 ): Promise<RawFinding[]> {
-  const sources = new Map<string, IndexedText | undefined>();
+  const texts = new Map<string, IndexedText | undefined>();
   const converted = new Set<string>();
-  const observations: RawFinding[] = [];
+  const findings: RawFinding[] = [];
   for (const diagnostic of diagnostics) {
     const { path = WHOLE_PROJECT, severity, message, rule, edits, start } = diagnostic;
-    if ((edits?.length || start) && !sources.has(path)) {
-      // A file that is too large to read loses its fixes, not its findings.
+    if ((edits?.length || start) && !texts.has(path)) {
+      // If a file is too large to read, its findings are kept without their fixes.
       const bytes = await files.read(path).catch(() => undefined);
       const onDisk = bytes && folder ? await folder.read(path).catch(() => undefined) : bytes;
       if (bytes && !onDisk?.equals(bytes)) converted.add(path);
-      sources.set(path, onDisk && indexText(onDisk));
+      texts.set(path, onDisk && indexText(onDisk));
     }
-    const source = sources.get(path);
+    const source = texts.get(path);
     const fix = edits && source && !converted.has(path) && toSplices(edits, source);
     const line = Math.max(lineOf(diagnostic, source), 1);
-    observations.push({
+    findings.push({
       path,
       line,
       endLine: Math.max(diagnostic.endLine ?? line, line),
@@ -96,7 +97,7 @@ export async function resolveDiagnostics(
       ...(fix && { fix }),
     });
   }
-  return observations;
+  return findings;
 }
 
 function lineOf({ line, start }: LintDiagnostic, source: IndexedText | undefined): number {

@@ -1,16 +1,15 @@
-import { asArray, asInteger, asObject, asString, findJsonEntries, type JsonObject } from '../untyped-data.ts';
+import { asArray, asInteger, asObject, asObjects, asString, type JsonObject } from '../untyped-data.ts';
 import { inclusiveEndLine, type LintDiagnostic } from './diagnostic.ts';
 import type { LinterEdit } from './edits.ts';
 import type { PathResolver } from './paths.ts';
-import { invalidReport } from './report-text.ts';
+import { findJsonEntries, invalidReport } from './report-text.ts';
 
-/** Reads `eslint --format json`. Suggestions may change what the code does, so only `fix` is taken. */
+/** Parses `eslint --format json`. Only `fix` is used, because suggestions may change what the code does. */
 export function parseEslintReport(text: string, resolve: PathResolver): LintDiagnostic[] {
   return findJsonEntries(text, 'filePath', "ESLint's JSON").flatMap((file) => {
     if (!Array.isArray(file.messages)) throw invalidReport("the output is not ESLint's JSON");
     const path = resolve(asString(file.filePath) ?? '');
-    return file.messages
-      .map(asObject)
+    return asObjects(file.messages)
       .filter((message) => !isIgnoredFileNotice(message))
       .map(
         (message): LintDiagnostic => ({

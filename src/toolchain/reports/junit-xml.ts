@@ -1,6 +1,6 @@
 import { messageOf } from '../../errors.ts';
 import { truncateEnd } from '../../text/plain.ts';
-import { asArray, asObject, asString, type JsonObject } from '../untyped-data.ts';
+import { asArray, asObject, asObjects, asString, type JsonObject } from '../untyped-data.ts';
 import { invalidReport, MAX_REPORT_NESTING, nestingError } from './report-text.ts';
 
 const ESCAPES = new Map(Object.entries({ lt: '<', gt: '>', amp: '&', quot: '"', apos: "'" }));
@@ -27,9 +27,9 @@ export async function parseXml(text: string): Promise<XmlElement[]> {
     maxNestedTags: MAX_REPORT_NESTING + 1,
   });
   try {
-    // The parser alone would take a file that is cut off for a shorter one.
-    const verdict = XMLValidator.validate(xml);
-    if (verdict !== true) throw new Error(`line ${verdict.err.line}: ${verdict.err.msg}`);
+    // Without validation, the parser would accept a file that is cut off.
+    const validation = XMLValidator.validate(xml);
+    if (validation !== true) throw new Error(`line ${validation.err.line}: ${validation.err.msg}`);
     return elementsOf(parser.parse(xml));
   } catch (error) {
     if (/nested tags/i.test(messageOf(error))) throw nestingError();
@@ -38,15 +38,13 @@ export async function parseXml(text: string): Promise<XmlElement[]> {
 }
 
 function elementsOf(nodes: unknown): XmlElement[] {
-  return asArray(nodes)
-    .map(asObject)
-    .flatMap((node) => {
-      const name = Object.keys(node).find((key) => !/^[:#?]/.test(key));
-      if (!name) return [];
-      const attributes = Object.entries(asObject(node[':@'])).map(([key, value]) => [key.slice(1), unescaped(value)]);
-      const text = asArray(node[name]).map(asObject).map(textOf).join('');
-      return [{ name, attributes: Object.fromEntries(attributes), children: elementsOf(node[name]), text }];
-    });
+  return asObjects(nodes).flatMap((node) => {
+    const name = Object.keys(node).find((key) => !/^[:#?]/.test(key));
+    if (!name) return [];
+    const attributes = Object.entries(asObject(node[':@'])).map(([key, value]) => [key.slice(1), unescaped(value)]);
+    const text = asObjects(node[name]).map(textOf).join('');
+    return [{ name, attributes: Object.fromEntries(attributes), children: elementsOf(node[name]), text }];
+  });
 }
 
 function textOf(node: JsonObject): string {

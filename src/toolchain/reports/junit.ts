@@ -1,11 +1,13 @@
+import { unique } from '../../collections.ts';
 import { sanitizeText } from '../../text/plain.ts';
+import { someMatch } from '../patterns.ts';
 import { asInteger } from '../untyped-data.ts';
 import { parseXml, type XmlElement } from './junit-xml.ts';
 import { invalidReport } from './report-text.ts';
 import { failureLocations, failureMessage } from './stack-trace.ts';
 import type { ReportedFailure, TestCounts } from './test-results.ts';
 
-/** GoogleTest and CTest mark a disabled test by its status alone. */
+/** GoogleTest and CTest mark a disabled test only by its status. */
 const NOT_RUN = /^(notrun|disabled|skipped)$/;
 /** The names that runners give to a file, class or hook that failed before its tests could run. */
 const NOT_A_TEST =
@@ -30,16 +32,15 @@ interface TestCase {
 }
 
 /**
- * Counts the test cases themselves, as the totals that runners write on nested suites overlap. A test that is listed
- * as failed and then as passed was retried only if the command `succeeded`. Otherwise they may be two tests.
+ * Counts the test cases, because the totals of nested suites overlap. A test that is listed first as failed and then as
+ * passed counts as retried only if the command `succeeded`. Otherwise they may be two tests with the same name.
  */
 export async function parseJunit(text: string, run = { succeeded: false }): Promise<JunitReport> {
   const roots = (await parseXml(text)).filter(({ name }) => name === 'testsuites' || name === 'testsuite');
   if (roots.length === 0) throw invalidReport('it is not a JUnit report');
   const listed = roots.flatMap((root) => casesOf(root, []));
-  if (listed.length === 0 && roots.some((root) => hasCount(root, 'tests'))) {
+  if (listed.length === 0 && roots.some((root) => hasCount(root, 'tests')))
     throw invalidReport('it counts tests but lists none');
-  }
 
   const lastAttempts = new Map(listed.map((test) => [keyOf(test), test]));
   const lastAttemptOf = (test: TestCase): TestCase => lastAttempts.get(keyOf(test)) ?? test;
@@ -57,7 +58,7 @@ export async function parseJunit(text: string, run = { succeeded: false }): Prom
   return {
     counts: { passed: passes, failed: failed.length, skipped: cases.length - passes - failed.length },
     failures: failed.map(failureOf),
-    flaky: [...new Set(flaky.map(nameOf))],
+    flaky: unique(flaky.map(nameOf)),
     finished: !hidesFailures && failed.every(isTest) && !roots.some(hasSuiteError),
   };
 }
@@ -95,14 +96,14 @@ function isTest({ element, problem }: TestCase): boolean {
   const { name = '', classname } = element.attributes;
   const { type = '', message = '' } = problem?.attributes ?? {};
   const isClass = name === classname && /^[\w$]+(\.[\w$]+)+$/.test(name);
-  return !isClass && !NOT_A_TEST.test(name) && ![type, message].some((word) => NOT_A_TEST_FAILURE.test(word));
+  return !isClass && !NOT_A_TEST.test(name) && !someMatch([type, message], NOT_A_TEST_FAILURE);
 }
 
 function keyOf({ element, suites, file }: TestCase): string {
   return JSON.stringify([suites, file, element.attributes.classname, element.attributes.name]);
 }
 
-/** node --test gives every case the class `test`, and jest-junit repeats the name there. */
+/** The class is left out if it adds nothing: node --test always uses `test`, and jest-junit repeats the name. */
 function nameOf({ element }: TestCase): string {
   const { name = 'unnamed test', classname = '' } = element.attributes;
   return classname === 'test' || name.includes(classname) ? name : `${classname} > ${name}`;
@@ -119,6 +120,6 @@ function failureOf(test: TestCase): ReportedFailure {
     scope: suites.join(' > ') || undefined,
     message: failureMessage((sanitizeText(problem?.attributes.message ?? '') || text).split('\n')),
     file,
-    places: [...failureLocations(text.split('\n')), ...(file && line ? [{ path: file, line }] : [])],
+    locations: [...failureLocations(text.split('\n')), ...(file && line ? [{ path: file, line }] : [])],
   };
 }

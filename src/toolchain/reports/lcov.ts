@@ -1,8 +1,9 @@
+import { getOrCreate } from '../../collections.ts';
 import { truncateEnd } from '../../text/plain.ts';
 import type { PathResolver } from './paths.ts';
 import { invalidReport } from './report-text.ts';
 
-/** By file and line number: whether the line ran. */
+/** Says whether each line ran, by file and line number. */
 export type LineCoverage = Map<string, Map<number, boolean>>;
 
 export function parseLcov(text: string, resolve: PathResolver): LineCoverage {
@@ -11,8 +12,7 @@ export function parseLcov(text: string, resolve: PathResolver): LineCoverage {
   for (const entry of text.split('\n').map((line) => line.trim())) {
     if (entry.startsWith('SF:')) {
       const path = resolve(entry.slice(3).trim());
-      lines = coverage.get(path) ?? new Map();
-      coverage.set(path, lines);
+      lines = getOrCreate(coverage, path, () => new Map());
     } else if (entry.startsWith('DA:')) {
       const [, line, hits] = /^DA:\s*(\d+),\s*(-?\d[\d.e+]*)/.exec(entry) ?? [];
       if (!lines || !hits) throw invalidReport(`it has a line that is not lcov: ${truncateEnd(entry, 80)}`);
@@ -22,11 +22,14 @@ export function parseLcov(text: string, resolve: PathResolver): LineCoverage {
     }
   }
   if (lines) throw invalidReport('it is cut off');
-  if (coverage.size === 0) throw invalidReport('it holds no lcov record');
+  if (coverage.size === 0) throw invalidReport('it contains no lcov record');
   return coverage;
 }
 
-/** A line that several reports name counts once, as covered if any of them ran it. Undefined without lines. */
+/**
+ * A line that is in several reports counts once, and is covered if any of them ran it. Returns undefined if there are
+ * no lines.
+ */
 export function percentCovered(reports: LineCoverage[]): number | undefined {
   const ran = new Map<string, boolean>();
   for (const [path, lines] of reports.flatMap((report) => [...report])) {
@@ -37,7 +40,7 @@ export function percentCovered(reports: LineCoverage[]): number | undefined {
   return Math.floor(([...ran.values()].filter(Boolean).length * 10_000) / ran.size) / 100;
 }
 
-/** A file without a line that could run counts as covered. */
+/** A file without executable lines counts as fully covered. */
 export function percentByFile(reports: LineCoverage[]): Map<string, number> {
   const paths = new Set(reports.flatMap((report) => [...report.keys()]));
   const only = (path: string): LineCoverage[] =>

@@ -1,6 +1,8 @@
 import { posix } from 'node:path';
+import { groupBy, tryOr, unique } from '../../collections.ts';
+import { foldersUpFrom } from '../folder-view.ts';
 
-/** Turns a path in a report into one from the repository's root. One that cannot be placed comes back as written. */
+/** Turns a path from a report into a path from the repository's root. An unknown path is returned unchanged. */
 export type PathResolver = (written: string, options?: { uri?: boolean }) => string;
 
 const ABSOLUTE = /^(?:[A-Za-z]:)?\//;
@@ -14,57 +16,54 @@ export function isInstalledPackage(path: string): boolean {
 export function createPathResolver(root: string, tree: string[], directory = '.'): PathResolver {
   const known = new Set(tree);
   const prefix = posix.join(root, '/');
-  const byName = new Map<string, string[]>();
-  for (const path of tree) {
-    const namesakes = byName.get(posix.basename(path));
-    if (namesakes) namesakes.push(path);
-    else byName.set(posix.basename(path), [path]);
-  }
+  const byName = groupBy(tree, posix.basename);
 
   const fromRoot = (path: string): string => (path.startsWith(prefix) ? path.slice(prefix.length) : path);
 
-  /** Some tools, such as Cargo, give paths from a folder above the one in which they run. */
-  function byFolder(path: string, folder: string): string | undefined {
-    const joined = ABSOLUTE.test(path) ? fromRoot(path) : posix.join(folder, path);
-    if (known.has(joined)) return joined;
-    return posix.dirname(folder) === folder ? undefined : byFolder(path, posix.dirname(folder));
+  /** Some tools, such as Cargo, print paths from a folder above the one that they run in. */
+  function byFolder(path: string): string | undefined {
+    const candidates = ABSOLUTE.test(path)
+      ? [fromRoot(path)]
+      : foldersUpFrom(directory).map((folder) => posix.join(folder, path));
+    return candidates.find((candidate) => known.has(candidate));
   }
 
   function bySuffix(path: string): string | undefined {
-    const namesakes = byName.get(posix.basename(path)) ?? [];
+    const sameName = byName.get(posix.basename(path)) ?? [];
     if (path.startsWith(prefix) || isInstalledPackage(path)) return undefined;
     if (ABSOLUTE.test(path)) {
-      // From another machine. `/ci/app/src/index.js` is `src/index.js`, even where the root has an `index.js` too.
-      return namesakes.filter((file) => path.endsWith(`/${file}`)).sort((a, b) => b.length - a.length)[0];
+      // The path is from another machine. The longest match wins, so `/ci/app/src/index.js` is `src/index.js` even if
+      // the root also has an `index.js`.
+      return sameName.filter((file) => path.endsWith(`/${file}`)).sort((a, b) => b.length - a.length)[0];
     }
-    // From a tool that ran in a subfolder.
-    const matches = namesakes.filter((file) => file.endsWith(`/${path}`));
+    // The path is from a tool that ran in a subfolder.
+    const matches = sameName.filter((file) => file.endsWith(`/${path}`));
     const inside = matches.filter((file) => file.startsWith(`${directory}/`));
     return [inside, matches].find((candidates) => candidates.length === 1)?.[0];
   }
 
   return (written, options) => {
-    const readings = possiblePaths(written, options?.uri ?? false);
+    const spellings = possiblePaths(written, options?.uri ?? false);
     return (
-      readings.map((path) => byFolder(path, directory)).find(Boolean) ??
-      readings.map(bySuffix).find(Boolean) ??
-      readings.filter((path) => path.startsWith(prefix)).map(fromRoot)[0] ??
+      spellings.map(byFolder).find(Boolean) ??
+      spellings.map(bySuffix).find(Boolean) ??
+      spellings.filter((path) => path.startsWith(prefix)).map(fromRoot)[0] ??
       written
     );
   };
 }
 
-/** What a path may stand for, likeliest first: a per cent sign or a backslash can also be part of a name. */
+/**
+ * Returns the paths that the text could mean, most likely first. A per cent sign or a backslash can also be part of a
+ * name.
+ */
 function possiblePaths(written: string, uri: boolean): string[] {
   const plain = written.replace(/^file:(?:\/\/[^/]*)?/i, '');
-  const spellings = uri || plain !== written ? [percentDecoded(plain), plain] : [plain, percentDecoded(plain)];
-  return [...new Set(spellings.flatMap((path) => [path, path.replaceAll('\\', '/')]))].map(posix.normalize);
+  const decodings = uri || plain !== written ? [percentDecoded(plain), plain] : [plain, percentDecoded(plain)];
+  return unique(decodings.flatMap((path) => [path, path.replaceAll('\\', '/')])).map(posix.normalize);
 }
 
-function percentDecoded(path: string): string {
-  try {
-    return decodeURIComponent(path);
-  } catch {
-    return path;
-  }
+/** Returns the text unchanged if it is not valid percent-encoding. */
+export function percentDecoded(path: string): string {
+  return tryOr(() => decodeURIComponent(path), path);
 }

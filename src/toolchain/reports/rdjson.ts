@@ -1,4 +1,4 @@
-import { asArray, asInteger, asObject, asString, findJsonValues, type JsonObject } from '../untyped-data.ts';
+import { asInteger, asObject, asObjects, asString, type JsonObject } from '../untyped-data.ts';
 import {
   inclusiveEndLine,
   type LintDiagnostic,
@@ -8,23 +8,26 @@ import {
 } from './diagnostic.ts';
 import type { LinterEdit } from './edits.ts';
 import type { PathResolver } from './paths.ts';
-import { invalidReport } from './report-text.ts';
+import { findJsonValues, invalidReport } from './report-text.ts';
 import { isRuff, ruffSeverity } from './ruff.ts';
 
 const LEVELS_BY_NUMBER = [undefined, 'error', 'warning', 'info'];
 
-/** Reads reviewdog's format: one result (rdjson), or one diagnostic a line (rdjsonl), where no lines mean none. */
+/**
+ * Parses reviewdog's formats: one result (rdjson), or one diagnostic on each line (rdjsonl). Empty output has no
+ * findings.
+ */
 export function parseRdjson(text: string, resolve: PathResolver): LintDiagnostic[] {
   const values = findJsonValues(text).map(asObject);
   const results = values.filter(isResult);
   const lines = values.filter((value) => asString(value.message) !== undefined && value.location);
   if (results.length + lines.length === 0 && text.trim()) throw invalidReport('the output is not rdjson or rdjsonl');
   return [...results, { diagnostics: lines }].flatMap((result) =>
-    asArray(result.diagnostics).map((entry) => diagnosticOf(asObject(entry), result, resolve)),
+    asObjects(result.diagnostics).map((entry) => diagnosticOf(entry, result, resolve)),
   );
 }
 
-/** Protocol buffers leave an empty list out, so a result may hold no more than its source. */
+/** Protocol buffers omit an empty list, so a result may contain only its source. */
 function isResult(value: JsonObject): boolean {
   if (Array.isArray(value.diagnostics)) return true;
   const onlyResultKeys = Object.keys(value).every((key) => ['source', 'severity', 'diagnostics'].includes(key));
@@ -39,16 +42,16 @@ function diagnosticOf(entry: JsonObject, result: JsonObject, resolve: PathResolv
   const tool = asString(asObject(entry.source ?? result.source).name);
   const rule = asString(asObject(entry.code).value);
   const stated = severityOfLevel(typeof level === 'number' ? LEVELS_BY_NUMBER[level] : asString(level)) ?? 'medium';
-  const place = path ? resolve(path) : undefined;
-  if (/^biome/i.test(tool ?? '') && rule === 'format') return { path: place, ...NOT_FORMATTED };
+  const resolved = path ? resolve(path) : undefined;
+  if (/^biome/i.test(tool ?? '') && rule === 'format') return { path: resolved, ...NOT_FORMATTED };
   return {
-    path: place,
+    path: resolved,
     line: asInteger(asObject(start).line),
     endLine: inclusiveEndLine(asInteger(asObject(end).line), asInteger(asObject(end).column)),
     severity: isRuff(tool) ? ruffSeverity(rule) : stated,
     message: asString(entry.message) || 'The analyzer gave no message.',
     rule,
-    edits: mixesUnsafeFixes(tool) ? undefined : asArray(entry.suggestions).map(asObject).map(editOf),
+    edits: mixesUnsafeFixes(tool) ? undefined : asObjects(entry.suggestions).map(editOf),
   };
 }
 
@@ -60,7 +63,7 @@ function editOf(suggestion: JsonObject): LinterEdit {
   const line = asInteger(start.line) ?? 0;
   const endLine = asInteger(end.line) || line;
   if (!start.column && !end.column) {
-    // Without columns, whole lines are meant.
+    // A range without columns covers whole lines.
     const column = text === '' || text.endsWith('\n') ? 'next' : 'end';
     return { start: { line, column: 1 }, end: { line: endLine, column }, unit: 'utf16', text };
   }

@@ -1,17 +1,18 @@
 import type { Severity } from '../../pipeline/config/configuration.ts';
-import { asArray, asInteger, asObject, asString, findJsonEntries, type JsonObject } from '../untyped-data.ts';
+import { asInteger, asObject, asObjects, asString, type JsonObject } from '../untyped-data.ts';
 import { inclusiveEndLine, type LintDiagnostic } from './diagnostic.ts';
 import type { LinterEdit, TextPosition } from './edits.ts';
 import type { PathResolver } from './paths.ts';
+import { findJsonEntries } from './report-text.ts';
 
-/** Ruff calls every finding an error. Only these mean that the code will not run as written. */
+/** Ruff reports every finding as an error. Only these rules mean that the code will not run. */
 const BROKEN = /^(invalid-syntax|E9|F63|F7|F82|PLE)/;
 
 export function isRuff(tool: string | undefined): boolean {
   return /^ruff\b/i.test(tool ?? '');
 }
 
-/** The severity of a Ruff or flake8 rule, whatever format reported it. A finding without a rule is a syntax error. */
+/** Returns the severity of a Ruff or flake8 rule, for any report format. A finding without a rule is a syntax error. */
 export function ruffSeverity(rule: string | undefined): Severity {
   return BROKEN.test(rule || 'invalid-syntax') ? 'high' : 'medium';
 }
@@ -25,7 +26,7 @@ export function parseRuffReport(text: string, resolve: PathResolver): LintDiagno
       message: asString(entry.message) || 'Ruff gave no message.',
       rule: asString(entry.code),
     };
-    // In a notebook, rows count from the top of the cell and say nothing about the file.
+    // In a notebook, rows count from the top of the cell, so they are not line numbers of the file.
     const cell = asInteger(entry.cell);
     if (cell !== undefined) return { ...diagnostic, message: `Cell ${cell}: ${diagnostic.message}` };
     const end = asObject(entry.end_location);
@@ -40,14 +41,12 @@ export function parseRuffReport(text: string, resolve: PathResolver): LintDiagno
 
 function safeEdits(fix: JsonObject): LinterEdit[] | undefined {
   if (fix.applicability !== 'safe') return undefined;
-  return asArray(fix.edits)
-    .map(asObject)
-    .map((edit) => ({
-      start: positionOf(asObject(edit.location)),
-      end: positionOf(asObject(edit.end_location)),
-      unit: 'codePoint',
-      text: asString(edit.content) ?? '',
-    }));
+  return asObjects(fix.edits).map((edit) => ({
+    start: positionOf(asObject(edit.location)),
+    end: positionOf(asObject(edit.end_location)),
+    unit: 'codePoint',
+    text: asString(edit.content) ?? '',
+  }));
 }
 
 function positionOf(location: JsonObject): TextPosition {

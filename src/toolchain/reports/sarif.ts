@@ -1,15 +1,15 @@
 import type { Severity } from '../../pipeline/config/configuration.ts';
 import { truncateEnd } from '../../text/plain.ts';
-import { asArray, asInteger, asObject, asString, findJsonValues, type JsonObject } from '../untyped-data.ts';
+import { asArray, asInteger, asObject, asObjects, asString, type JsonObject } from '../untyped-data.ts';
 import { inclusiveEndLine, type LintDiagnostic, mixesUnsafeFixes, severityOfLevel } from './diagnostic.ts';
 import type { LinterEdit, PositionUnit } from './edits.ts';
 import type { PathResolver } from './paths.ts';
-import { invalidReport } from './report-text.ts';
+import { findJsonValues, invalidReport } from './report-text.ts';
 import { isRuff, ruffSeverity } from './ruff.ts';
 
 const MAX_BASES = 10;
 
-/** What the results of one run refer to. */
+/** The data that the results of one run refer to. */
 interface SarifRun {
   driver: JsonObject;
   rules: Map<unknown, JsonObject>;
@@ -17,9 +17,9 @@ interface SarifRun {
   pathOf(artifactLocation: unknown): string | undefined;
 }
 
-/** Reads SARIF 2.1. */
+/** Parses SARIF 2.1. */
 export function parseSarif(text: string, resolve: PathResolver): LintDiagnostic[] {
-  const runs = findJsonValues(text).flatMap((log) => asArray(asObject(log).runs).map(asObject));
+  const runs = findJsonValues(text).flatMap((log) => asObjects(asObject(log).runs));
   if (runs.length === 0) throw invalidReport('the output is not SARIF with at least one run');
   return runs.flatMap((written) => {
     const run = runOf(written, resolve);
@@ -30,28 +30,22 @@ export function parseSarif(text: string, resolve: PathResolver): LintDiagnostic[
 }
 
 function resultsOf(run: JsonObject): JsonObject[] {
-  const unparsed = asArray(run.invocations)
-    .map(asObject)
+  const unparsed = asObjects(run.invocations)
     .filter((invocation) => invocation.executionSuccessful === false)
     .flatMap(fileErrors);
-  // The standard keeps an absent list for a tool that did not get as far as analysing.
+  // In SARIF, a missing list of results means that the tool failed before it analysed anything.
   if (!Array.isArray(run.results)) throw invalidReport('a run in its report has no list of results');
   return [...run.results.map(asObject), ...unparsed];
 }
 
 /**
- * ESLint calls the whole run failed when one file does not parse. Errors that each name a file are findings in those
- * files. Any other failure means that the results are incomplete.
+ * ESLint marks the whole run as failed if one file has a syntax error. If every error names a file, the errors are
+ * returned as findings. Any other failure means that the results are incomplete.
  */
 function fileErrors(failed: JsonObject): JsonObject[] {
-  const notices = [
-    ...asArray(failed.toolConfigurationNotifications),
-    ...asArray(failed.toolExecutionNotifications),
-  ].map(asObject);
+  const notices = [failed.toolConfigurationNotifications, failed.toolExecutionNotifications].flatMap(asObjects);
   const errors = notices.filter(({ level }) => severityOfLevel(asString(level)) === 'high');
-  const general = errors.find(
-    ({ locations }) => !asObject(asObject(asArray(locations)[0]).physicalLocation).artifactLocation,
-  );
+  const general = errors.find((error) => !physicalLocationOf(error).artifactLocation);
   if (errors.length > 0 && !general) return errors;
   const reason = asString(asObject((general ?? notices[0])?.message).text);
   throw invalidReport(`its report says that the analysis failed${reason ? ` (${truncateEnd(reason, 300)})` : ''}`);
@@ -59,11 +53,11 @@ function fileErrors(failed: JsonObject): JsonObject[] {
 
 function runOf(run: JsonObject, resolve: PathResolver): SarifRun {
   const tool = asObject(run.tool);
-  const rules = [...asArray(tool.extensions), tool.driver].flatMap((component) => asArray(asObject(component).rules));
+  const rules = asObjects([...asArray(tool.extensions), tool.driver]).flatMap(({ rules }) => asObjects(rules));
   const declared = run.columnKind === 'utf16CodeUnits' ? 'utf16' : 'codePoint';
   return {
     driver: asObject(tool.driver),
-    rules: new Map(rules.map(asObject).map((rule) => [rule.id ?? null, rule])),
+    rules: new Map(rules.map((rule) => [rule.id ?? null, rule])),
     unit: run.columnKind ? declared : 'character',
     pathOf(artifactLocation) {
       const uri = uriOf(asObject(artifactLocation), run);
@@ -73,9 +67,8 @@ function runOf(run: JsonObject, resolve: PathResolver): SarifRun {
 }
 
 function uriOf(written: JsonObject, run: JsonObject): string | undefined {
-  let location = written.uri
-    ? written
-    : asObject(asObject(asArray(run.artifacts)[asInteger(written.index) ?? -1]).location);
+  const artifact = asObjects(run.artifacts)[asInteger(written.index) ?? -1];
+  let location = written.uri ? written : asObject(artifact?.location);
   let uri = asString(location.uri);
   for (let depth = 0; uri && depth < MAX_BASES && !/^(\/|[a-z]+:)/i.test(uri); depth++) {
     location = asObject(asObject(run.originalUriBaseIds)[asString(location.uriBaseId) ?? '']);
@@ -87,7 +80,7 @@ function uriOf(written: JsonObject, run: JsonObject): string | undefined {
 }
 
 function isOpenProblem(result: JsonObject): boolean {
-  const suppressions = asArray(result.suppressions).map(asObject);
+  const suppressions = asObjects(result.suppressions);
   const suppressed = suppressions.length > 0 && suppressions.every(({ status }) => !status || status === 'accepted');
   return !suppressed && result.kind !== 'pass' && result.kind !== 'notApplicable' && result.baselineState !== 'absent';
 }
@@ -95,8 +88,8 @@ function isOpenProblem(result: JsonObject): boolean {
 function diagnosticOf(result: JsonObject, run: SarifRun): LintDiagnostic {
   const id = asString(result.ruleId ?? asObject(result.rule).id);
   const index = asInteger(result.ruleIndex ?? asObject(result.rule).index) ?? -1;
-  const rule = run.rules.get(id) ?? asObject(asArray(run.driver.rules)[index]);
-  const location = asObject(asObject(asArray(result.locations)[0]).physicalLocation);
+  const rule = run.rules.get(id) ?? asObjects(run.driver.rules)[index] ?? {};
+  const location = physicalLocationOf(result);
   const path = run.pathOf(location.artifactLocation ?? result.analysisTarget);
   const region = asObject(location.region);
   const range = rangeOf(region, run.unit);
@@ -116,9 +109,9 @@ function diagnosticOf(result: JsonObject, run: SarifRun): LintDiagnostic {
   };
 }
 
-/** The bands of CVSS, as GitHub's code scanning reads this property. */
-function securitySeverity(holder: JsonObject): Severity | undefined {
-  const written = asObject(holder.properties)['security-severity'];
+/** Maps the CVSS score to a severity, with the same ranges as GitHub's code scanning. */
+function securitySeverity(owner: JsonObject): Severity | undefined {
+  const written = asObject(owner.properties)['security-severity'];
   const score = typeof written === 'number' ? written : Number(asString(written));
   if (score >= 9) return 'critical';
   if (score >= 7) return 'high';
@@ -139,9 +132,9 @@ function resultMessage(message: JsonObject, rule: JsonObject, run: SarifRun): st
 
 /** A result's fixes are alternatives, so the first one is taken. */
 function editsOf(result: JsonObject, path: string | undefined, run: SarifRun): LinterEdit[] | undefined {
-  const changes = asArray(asObject(asArray(result.fixes)[0]).artifactChanges).map(asObject);
+  const changes = asObjects(asObjects(result.fixes)[0]?.artifactChanges);
   if (changes.some((change) => run.pathOf(change.artifactLocation) !== path)) return undefined;
-  const replacements = changes.flatMap((change) => asArray(change.replacements).map(asObject));
+  const replacements = changes.flatMap((change) => asObjects(change.replacements));
   if (replacements.some(({ insertedContent }) => asObject(insertedContent).binary)) return undefined;
   return replacements.map((replacement) => ({
     ...rangeOf(asObject(replacement.deletedRegion), run.unit),
@@ -163,4 +156,8 @@ function rangeOf(region: JsonObject, unit: PositionUnit): Omit<LinterEdit, 'text
     end: { line: asInteger(region.endLine) ?? line, column: asInteger(region.endColumn) ?? 'end' },
     unit,
   };
+}
+
+function physicalLocationOf({ locations }: JsonObject): JsonObject {
+  return asObject(asObjects(locations)[0]?.physicalLocation);
 }

@@ -1,12 +1,12 @@
+import { sum } from '../../collections.ts';
+
 export interface TestCounts {
   passed: number;
   failed: number;
   skipped: number;
 }
 
-export const MAX_MESSAGE_BYTES = 1000;
-export const MAX_DETAIL_LINES = 20;
-
+/** A failed test. `path` is a path from the repository's root. */
 export interface TestFailure {
   name: string;
   /** Set where `name` alone may not be unique. Two runs are compared by `id ?? name`. */
@@ -21,23 +21,23 @@ export interface FailureLocation {
   line?: number;
 }
 
-/** A failure as a runner or a report gives it, before its paths are looked up in the repository. */
+/** A failure as a runner or a report gives it. Its paths have not been resolved yet. */
 export interface ReportedFailure {
   name: string;
-  /** What tells it from other tests of the same name, such as its suites, package or test binary. */
+  /** Distinguishes the test from others with the same name. For example, its suites, package or test binary. */
   scope?: string;
   message?: string;
   /** The test's own file, if the runner names it. */
   file?: string;
-  /** Where it may have failed, likeliest first. */
-  places: FailureLocation[];
-  /** What the runner's filter takes to run this test again. */
+  /** Where the test may have failed, most likely first. */
+  locations: FailureLocation[];
+  /** The value that the runner's filter needs to run this test again. */
   selector?: string;
 }
 
-/** Undefined unless every part has counts, since a partial sum would be taken for the whole. */
+/** Returns undefined unless every part has counts, because a partial sum would be mistaken for the total. */
 export function sumTestCounts(parts: { counts?: TestCounts }[]): TestCounts | undefined {
   if (parts.length === 0 || parts.some((part) => !part.counts)) return undefined;
-  const sum = (key: keyof TestCounts): number => parts.reduce((total, part) => total + (part.counts?.[key] ?? 0), 0);
-  return { passed: sum('passed'), failed: sum('failed'), skipped: sum('skipped') };
+  const total = (key: keyof TestCounts): number => sum(parts.map(({ counts }) => counts?.[key] ?? 0));
+  return { passed: total('passed'), failed: total('failed'), skipped: total('skipped') };
 }

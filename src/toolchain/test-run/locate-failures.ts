@@ -1,6 +1,9 @@
 // Turns the paths that runners print into paths from the repository's root.
+
 import { posix } from 'node:path';
+import { getOrCreate } from '../../collections.ts';
 import type { CommandFolder } from '../../workspace/command.ts';
+import { percentDecoded } from '../reports/paths.ts';
 import type { FailureLocation, ReportedFailure, TestFailure } from '../reports/test-results.ts';
 
 const TEST_FILE = /(^|\/)(tests?|specs?|__tests__)[/.]|[._-](test|spec)s?\.\w+$|(^|\/)test[_-][^/]*$|(Tests?|IT)\.\w+$/;
@@ -8,64 +11,64 @@ const JVM_SOURCE_FOLDERS = ['test', 'main'].flatMap((set) =>
   ['java', 'kotlin', 'groovy', 'scala'].map((name) => `src/${set}/${name}`),
 );
 
-/** Failures, with where their relative paths start and the workspace package or module that they are in. */
+/**
+ * Failures from one source. `folders` are where their relative paths may start, and `label` names their package or
+ * module.
+ */
 export interface FailureGroup {
   failures: ReportedFailure[];
   folders: string[];
   label?: string;
 }
 
-/** The folder is gone by the time that anyone reads a result, and it differs between two runs. */
+/** The checkout's path differs between runs, and the checkout no longer exists when someone reads the result. */
 export function stripRootPath(text: string, root: string): string {
   return text.replaceAll(`file://${root}/`, '').replaceAll(`${root}/`, '');
 }
 
 export async function locateFailures(folder: CommandFolder, groups: FailureGroup[]): Promise<TestFailure[]> {
-  const known = new Map<string, boolean>();
+  const existing = new Map<string, Promise<boolean>>();
+  const exists = (path: string) => folder.read(path).then(Boolean, () => false);
   async function find(written: string, folders: string[]): Promise<string | undefined> {
-    for (const path of candidatesFor(written, folders, folder.root)) {
-      if (!known.has(path)) known.set(path, Boolean(await folder.read(path).catch(() => undefined)));
-      if (known.get(path)) return path;
-    }
+    for (const path of candidatesFor(written, folders, folder.root))
+      if (await getOrCreate(existing, path, () => exists(path))) return path;
     return undefined;
   }
 
-  const placed: TestFailure[] = [];
+  const located: TestFailure[] = [];
   for (const { failures, folders, label } of groups) {
     for (const failure of failures) {
-      const places: FailureLocation[] = [];
-      for (const { path: written, line } of failure.places) {
+      const locations: FailureLocation[] = [];
+      for (const { path: written, line } of failure.locations) {
         const path = await find(written, folders);
-        if (path) places.push({ path, line });
+        if (path) locations.push({ path, line });
       }
       const file =
         failure.file && ((await find(failure.file, folders)) ?? candidatesFor(failure.file, folders, folder.root)[0]);
-      const inTest = places.find(({ path }) => (file ? path === file : TEST_FILE.test(path)));
-      const place = inTest ?? (file ? { path: file } : places[0]);
+      const inTestFile = locations.find(({ path }) => (file ? path === file : TEST_FILE.test(path)));
+      const location = inTestFile ?? (file ? { path: file } : locations[0]);
       const name = stripRootPath(failure.name, folder.root);
-      // A stack trace is used only where the runner gives nothing else, because it changes with the error.
-      const owner = file ?? (failure.scope ? undefined : inTest?.path);
+      // The stack trace changes with the error, so it only identifies the test if the runner gives no file or scope.
+      const owner = file ?? (failure.scope ? undefined : inTestFile?.path);
       const qualifiers = [label, owner, failure.scope].filter((part) => part && !`${name} `.startsWith(`${part} `));
       const id = stripRootPath([...qualifiers, name].join(' > '), folder.root);
-      placed.push({
+      located.push({
         name,
         ...(id !== name && { id }),
         ...(failure.message && { message: stripRootPath(failure.message, folder.root) }),
-        ...(place && { path: place.path }),
-        ...(place?.line && { line: place.line }),
+        ...(location && { path: location.path }),
+        ...(location?.line && { line: location.line }),
       });
     }
   }
-  return placed;
+  return located;
 }
 
 function candidatesFor(written: string, folders: string[], root: string): string[] {
-  const path = (written.startsWith('file://') ? decoded(written.slice('file://'.length)) : written).replaceAll(
-    '\\',
-    '/',
-  );
+  const decoded = written.startsWith('file://') ? percentDecoded(written.slice('file://'.length)) : written;
+  const path = decoded.replaceAll('\\', '/');
   if (path.startsWith('/')) return path.startsWith(`${root}/`) ? [posix.relative(root, path)] : [];
-  // Go gives a package's import path, which ends in its folder. Java gives a path from a source folder.
+  // Go prints a package's import path, which ends with its folder. Java prints a path from a source folder.
   const endings = path.endsWith('.go')
     ? path.split('/').map((_, index, parts) => parts.slice(index).join('/'))
     : [path];
@@ -73,12 +76,4 @@ function candidatesFor(written: string, folders: string[], root: string): string
   return endings
     .flatMap((ending) => [...folders, '.'].map((from) => posix.join(from, ending)))
     .filter((candidate) => !candidate.startsWith('../'));
-}
-
-function decoded(path: string): string {
-  try {
-    return decodeURIComponent(path);
-  } catch {
-    return path;
-  }
 }

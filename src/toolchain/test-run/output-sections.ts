@@ -1,16 +1,18 @@
-// Tools that run a script in several packages mix the packages' output. This separates it again.
-import { captures, findBlocks } from '../test-runners/output.ts';
+// Workspace tools that run a script in several packages mix the packages' output. This module separates it again.
+
+import { unique } from '../../collections.ts';
+import { captures, findBlocks } from '../patterns.ts';
 
 /** The output of one package's script, or of the command itself. */
 export interface OutputSection {
-  /** What the workspace tool calls it. Unset for the command's own output. */
+  /** The workspace tool's name for the package or script. Unset for the command's own output. */
   label?: string;
   output: string;
   /** The workspace tool says that this script failed. */
   failed: boolean;
 }
 
-/** Each matches a line that shows a prefix to be in use, and captures that prefix. */
+/** Each pattern matches a line that shows that a prefix is in use, and captures that prefix. */
 const PREFIXES = [
   /^(\S+ [\w:.-]+)\$ /gm, // pnpm
   /^(\S+ [\w:.-]+): Exited with code \d+$/gm, // Bun
@@ -51,7 +53,7 @@ function npmSections(output: string): OutputSection[] {
   return [{ output: output.slice(0, output.search(new RegExp(NPM_HEADING, 'm'))), failed: false }, ...sections];
 }
 
-/** False if a workspace tool may have left packages or scripts out after one failed. */
+/** Returns false if a workspace tool may have skipped packages or scripts after one failed. */
 export function ranEveryPackage(output: string, definition: string, sections: OutputSection[]): boolean {
   const labelled = sections.filter(({ label }) => label);
   if (output.includes('ERR_PNPM_RECURSIVE_FAIL')) return true;
@@ -70,7 +72,7 @@ export function ranEveryPackage(output: string, definition: string, sections: Ou
   return labelled.length === 0 || /^npm (error|ERR!) +(in )?workspace/m.test(output);
 }
 
-/** The folders that the output says a runner ran in. Its relative paths start there. */
+/** Returns the folders that, according to the output, a runner ran in. Its relative paths start there. */
 export function sectionFolders({ label, output }: OutputSection): string[] {
   const named = [
     /^> \S+@\S* \S+ (\/.+)$/gm,
@@ -79,10 +81,10 @@ export function sectionFolders({ label, output }: OutputSection): string[] {
     /^rootdir: (\/[^,\n]+)/gm,
     /^g?make(?:\[\d+\])?: Entering directory '(.+)'$/gm,
   ].flatMap((pattern) => captures(output, pattern));
-  return [...new Set([...(label?.includes(' ') ? label.split(' ', 1) : []), ...named])];
+  return unique([...(label?.includes(' ') ? label.split(' ', 1) : []), ...named]);
 }
 
-/** The script of a workspace package, as its package manager printed it. */
+/** Returns the script of a workspace package, as its package manager printed it. */
 export function sectionScript({ label, output }: OutputSection): string | undefined {
   return label && /^[>$] (?!\S+@\d)(.+)$/m.exec(output)?.[1];
 }

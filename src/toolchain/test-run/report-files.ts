@@ -1,5 +1,8 @@
+// Finds and reads the JUnit and lcov files that a test command wrote.
+
 import { messageOf } from '../../errors.ts';
 import { type CommandFolder, shellQuote } from '../../workspace/command.ts';
+import { filterMatching } from '../patterns.ts';
 import { type JunitReport, parseJunit } from '../reports/junit.ts';
 import { type LineCoverage, parseLcov } from '../reports/lcov.ts';
 import { createPathResolver, isInstalledPackage } from '../reports/paths.ts';
@@ -24,38 +27,32 @@ interface TestReports {
   warnings: string[];
 }
 
-/** The XML and lcov files that have appeared in the folder. Committed ones say nothing about this tree. */
+/** Lists the XML and lcov files that were created in the folder. Committed reports do not describe this run. */
 export async function listCreatedReports(folder: CommandFolder): Promise<string[]> {
   const created = await folder.listCreatedFiles();
   return created.filter((path) => (path.endsWith('.xml') || LCOV.test(path)) && !isInstalledPackage(path));
 }
 
-/** The XML files that an earlier run left, so that a second run in the folder is not credited with them. */
+/** Reads the XML files of an earlier run in the same folder, so that they are not counted for the next run. */
 export async function readEarlierReports(folder: CommandFolder): Promise<Map<string, Buffer | undefined>> {
   const earlier = new Map<string, Buffer | undefined>();
   for (const path of await listCreatedReports(folder)) {
-    // A repeated run writes the same lcov again, so there an equal file does not mean an old one.
+    // A repeated run writes the same lcov file again, so an unchanged lcov file is not necessarily old.
     if (!LCOV.test(path)) earlier.set(path, await folder.read(path).catch(() => undefined));
   }
   return earlier;
 }
 
 /**
- * The XML files that were written after `since`. Unlike `createdReports`, this finds them in folders that set-up or the
- * build made, and among any number of files.
+ * Lists the XML files that were written after `since`. Unlike `listCreatedReports`, this also looks in folders that
+ * set-up created, and it has no limit on the number of files.
  */
 export async function listReportsWrittenSince(folder: CommandFolder, since: Date): Promise<string[]> {
   const marker = shellQuote(`${folder.scratch}/tests-started`);
   const find = `find . \\( -name node_modules -o -name .git \\) -prune -o -type f -name '*.xml' -newer ${marker} -print0`;
   const { stdout } = await folder.run({ script: `touch -d ${since.toISOString()} ${marker} && ${find}` });
-  const paths = stdout
-    .toString()
-    .split('\0')
-    .filter((path) => path.startsWith('./'));
-  return paths
-    .map((path) => path.slice(2))
-    .filter((path) => !isInstalledPackage(path))
-    .sort();
+  const paths = filterMatching(stdout.toString().split('\0'), /^\.\//).map((path) => path.slice(2));
+  return paths.filter((path) => !isInstalledPackage(path)).sort();
 }
 
 export async function readTestReports(

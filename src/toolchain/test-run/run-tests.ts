@@ -1,17 +1,20 @@
+// Runs one test command, and works out from its output and reports which tests failed.
+
 import { randomUUID } from 'node:crypto';
+import { stripVTControlCharacters } from 'node:util';
+import { unique } from '../../collections.ts';
 import { decodeText } from '../../text/decode.ts';
+import { oneLine, sanitizeText, TRUNCATED_END_MARK, truncateEnd, truncateStart } from '../../text/plain.ts';
 import { type CommandFolder, type CommandResult, shellQuote } from '../../workspace/command.ts';
 import { errorExcerpt } from '../error-excerpt.ts';
 import { missingProgram } from '../missing-program.ts';
-import { failureLine } from '../reports/failure-lines.ts';
+import { matchesAny } from '../patterns.ts';
 import { percentByFile, percentCovered } from '../reports/lcov.ts';
 import type { TestCounts, TestFailure } from '../reports/test-results.ts';
-import { appendFailures } from '../test-runners/log-ending.ts';
-import { cleanTestOutput } from '../test-runners/output.ts';
-import { mergeTestResults } from '../test-runners/results.ts';
+import { TEST_RUNNERS } from '../test-runners/list.ts';
 import { onlyTestsFailed } from './completeness.ts';
 import { locateFailures, stripRootPath } from './locate-failures.ts';
-import { splitTestOutput } from './output-sections.ts';
+import { type OutputSection, splitTestOutput } from './output-sections.ts';
 import {
   type JunitFile,
   listCreatedReports,
@@ -20,21 +23,20 @@ import {
   readTestReports,
 } from './report-files.ts';
 import { buildRerunCommand } from './rerun.ts';
-import { readRunnerOutputs } from './runner-output.ts';
+import { mergeTestResults, readRunnerOutputs } from './runner-output.ts';
 import { expandTestCommand, type TestCommand, takesArguments } from './test-command.ts';
 
-export { missingProgram, type TestCommand };
-
+/** The result of one test command. */
 export interface TestRun {
   /**
-   * `none`: the runner said that it found no tests, or skipped them all.
-   * `disputed`: the command succeeded, and its runner reported failures.
+   * `none` means that the runner found no tests or skipped all of them. `disputed` means that the command exited with 0
+   * although its runner reported failures.
    */
   outcome: 'passed' | 'failed' | 'none' | 'disputed';
-  /** With `disputed`: what speaks against the exit code. */
+  /** For the outcome `disputed`: the evidence that tests failed. */
   dispute?: string;
   exitCode: number;
-  /** With paths from the root. If tests failed, it ends with them. */
+  /** The end of the output, with paths relative to the root. If tests failed, it ends with their failures. */
   log: string;
   counts?: TestCounts;
   failures: TestFailure[];
@@ -42,13 +44,13 @@ export interface TestRun {
   complete: boolean;
   /** The tests that the runner itself retried, and that then passed. */
   flaky: string[];
-  /** If the run failed and `failures` may not explain it: the lines of the log that most likely show the cause. */
+  /** The lines of the log that most likely show the cause. Set if the run failed and `failures` may not explain why. */
   excerpt?: string;
   /** What `rerunCommand` changes in the command, if the rerun can be limited to the failed tests. */
   rerun?: Pick<TestCommand, 'script' | 'env' | 'definition'>;
-  /** Per cent of lines. */
+  /** The percentage of lines that ran. */
   coverage?: number;
-  /** The same for each file that a report names. */
+  /** The percentage of lines that ran, for each file in a coverage report. */
   coverageByFile?: Map<string, number>;
   warnings: string[];
 }
@@ -62,7 +64,7 @@ const CUT_LOG_BYTES = 60 * 1024;
 /** Signs that a command writes JUnit reports, which may be in a folder that was there before it. */
 const WRITES_REPORTS = /\b(mvnw?|gradlew?)\b|junit|\.xml\b|BUILD (SUCCESS|FAIL)|^(\[\w+\] )?Tests run: /im;
 
-/** Only the exit code makes a run red. Reports can keep it from being green. */
+/** Only the exit code makes the outcome `failed`. Output and reports can make a successful run `disputed` or `none`. */
 export async function runTests(folder: CommandFolder, command: TestCommand): Promise<TestRun> {
   const definition = await expandTestCommand(folder, command);
   const earlier = await readEarlierReports(folder);
@@ -77,30 +79,32 @@ export async function runTests(folder: CommandFolder, command: TestCommand): Pro
   const mayWriteReports = WRITES_REPORTS.test(`${definition}\n${output.replace(/^.*pytest-junit-.*$/gm, '')}`);
   const written = mayWriteReports ? await listReportsWrittenSince(folder, started) : [];
   for (const path of written) earlier.delete(path);
-  const paths = [...new Set([...written, ...(await listCreatedReports(folder))])];
-  const own = await readTestReports(folder, paths, { earlier, succeeded });
+  const paths = unique([...written, ...(await listCreatedReports(folder))]);
+  const ownReports = await readTestReports(folder, paths, { earlier, succeeded });
   const pytest = await readTestReports(folder, [pytestReport], { succeeded });
-  const reports = [...own.junit, ...pytest.junit];
-  const unreadable = [...own.warnings, ...pytest.warnings];
+  const reports = [...ownReports.junit, ...pytest.junit];
+  const unreadable = [...ownReports.warnings, ...pytest.warnings];
 
   const sections = splitTestOutput(output);
-  const readings = await readRunnerOutputs(folder, sections, { ...command, definition });
-  const { counts, groups, flaky, allNamed } = mergeTestResults(readings, reports, output, command.directory ?? '.');
+  const runnerOutputs = await readRunnerOutputs(folder, sections, { ...command, definition });
+  const { counts, groups, flaky, allNamed } = mergeTestResults(
+    runnerOutputs,
+    reports,
+    output,
+    command.directory ?? '.',
+  );
   const failures = await locateFailures(folder, groups);
-  const dispute = succeeded
-    ? findReportedFailure(
-        sections.map((section) => section.output),
-        reports,
-      )
-    : undefined;
+  const dispute = succeeded ? findReportedFailure(sections, reports) : undefined;
   const outcome = dispute ? 'disputed' : outcomeOf(result, counts, pytest.junit.length > 0);
-  const named = outcome === 'failed' && failures.length > 0 && allNamed && isWhole && unreadable.length === 0;
-  const complete = named && onlyTestsFailed({ exitCode, output, definition, sections, readings });
+  const allFailuresKnown =
+    outcome === 'failed' && failures.length > 0 && allNamed && isWhole && unreadable.length === 0;
+  const evidence = { exitCode, output, definition, sections, runnerOutputs };
+  const complete = allFailuresKnown && onlyTestsFailed(evidence);
   // A filter would leave out the tests that an incomplete run did not reach.
-  const rerun = complete ? await buildRerunCommand(folder, command, definition, readings, output) : undefined;
+  const rerun = complete ? await buildRerunCommand(folder, command, evidence) : undefined;
 
   const log = stripRootPath(result.log, folder.root);
-  const coverage = percentCovered(own.lcov);
+  const coverage = percentCovered(ownReports.lcov);
   return {
     outcome,
     ...(dispute && { dispute }),
@@ -112,12 +116,14 @@ export async function runTests(folder: CommandFolder, command: TestCommand): Pro
     flaky,
     ...(anyFailed({ outcome }) && !complete && { excerpt: errorExcerpt(stripRootPath(output, folder.root)) }),
     ...(rerun && { rerun: { script: rerun.script, env: rerun.env, definition: rerun.definition } }),
-    ...(coverage !== undefined && { coverage, coverageByFile: percentByFile(own.lcov) }),
-    warnings: [...unreadable, ...warningsFor(result, counts, outcome)],
+    ...(coverage !== undefined && { coverage, coverageByFile: percentByFile(ownReports.lcov) }),
+    warnings: [...unreadable, ...warningsFor(result, outcome, counts)],
   };
 }
 
-/** The command that reruns only the tests that failed in its `run`. Undefined if the whole command must be rerun. */
+/**
+ * Returns a command that reruns only the tests that failed in `run`, or undefined if the whole command must be rerun.
+ */
 export function rerunCommand<T extends TestCommand>(command: T, run: TestRun): T | undefined {
   return run.rerun && { ...command, ...run.rerun };
 }
@@ -134,62 +140,109 @@ function withoutFailFast(command: TestCommand): TestCommand {
   return { ...command, script: command.script.replace(/^\s*cargo( \+\S+)? test(?=\s|$)/, '$& --no-fail-fast') };
 }
 
-/** A runner that skips every test exits with 0 as well. */
+/** Whether at least one test passed. A runner that skips every test also exits with 0. */
 export function anyPassed({ outcome, counts }: TestRun): boolean {
   return outcome === 'passed' && counts?.passed !== 0;
 }
 
-/** By the exit code, or by the runner's own word. */
+/** Whether the exit code or the runner's output shows a failure. */
 export function anyFailed(run: Pick<TestRun, 'outcome'> | undefined): boolean {
   return run?.outcome === 'failed' || run?.outcome === 'disputed';
 }
 
-/** Only pytest reads this variable, so it can go to any command, such as a `make test` that ends in pytest. */
+/**
+ * Asks pytest for a JUnit report. Only pytest reads the variable, so it is safe to set for any command, such as `make
+ * test`.
+ */
 async function runWithPytestReport(
   folder: CommandFolder,
-  asWritten: TestCommand,
+  original: TestCommand,
   report: string,
 ): Promise<CommandResult> {
-  const { script: command, env } = asWritten;
+  const { script: command, env } = original;
   const options = env?.PYTEST_ADDOPTS ?? '';
-  if (/junit/.test(command + (asWritten.definition ?? '') + options)) return folder.run(asWritten);
+  if (/junit/.test(command + (original.definition ?? '') + options)) return folder.run(original);
   const PYTEST_ADDOPTS = `${options} --junitxml=${shellQuote(report)}`.trim();
-  const result = await folder.run({ ...asWritten, env: { ...env, PYTEST_ADDOPTS } });
+  const result = await folder.run({ ...original, env: { ...env, PYTEST_ADDOPTS } });
   // A repository can switch pytest's JUnit plugin off.
   const refused = result.exitCode === PYTEST_USAGE_ERROR && /unrecognized arguments: .*--junitxml/.test(result.log);
-  return refused ? folder.run(asWritten) : result;
+  return refused ? folder.run(original) : result;
 }
 
-function findReportedFailure(outputs: string[], reports: JunitFile[]): string | undefined {
-  const line = failureLine(outputs);
-  if (line) return `it printed "${line}"`;
+/** Matches the summary of a test program that uses no framework. */
+const HAND_WRITTEN_FAILURE = /^((tests failed|failed tests): +[1-9]\d*|(\*+ )?[1-9]\d* tests? failed( \*+|[.!])?)$/i;
+
+/** Looks for summary lines instead of counts, because counts miss a file that did not load and a program that crashed. */
+function findReportedFailure(sections: OutputSection[], reports: JunitFile[]): string | undefined {
+  const patterns = [...TEST_RUNNERS.flatMap(({ failureLine }) => failureLine ?? []), HAND_WRITTEN_FAILURE];
+  const line = sections.flatMap(({ output }) => output.split('\n')).find((each) => matchesAny(each, patterns));
+  if (line) return `it printed "${truncateEnd(oneLine(line), 120)}"`;
   const [failure] = reports.flatMap(({ failures }) => failures);
   return failure && `a JUnit report says that ${failure.name} failed`;
 }
 
-function outcomeOf(
-  { exitCode, log }: CommandResult,
-  counts: TestCounts | undefined,
-  pytestRan: boolean,
-): TestRun['outcome'] {
+function outcomeOf(result: CommandResult, counts: TestCounts | undefined, pytestRan: boolean): TestRun['outcome'] {
+  const { exitCode, log } = result;
   const ran = counts ? counts.passed + counts.failed : 0;
   if (exitCode === 0 && MAKE_DID_NOTHING.test(log.trim())) return 'none';
   if (exitCode === 0) return counts && ran === 0 ? 'none' : 'passed';
-  const saysPytest = pytestRan || /\b(no tests ran|deselected) in [\d.]+s/.test(log);
-  return exitCode === PYTEST_NO_TESTS && saysPytest && ran === 0 ? 'none' : 'failed';
+  const isPytest = pytestRan || /\b(no tests ran|deselected) in [\d.]+s/.test(log);
+  return exitCode === PYTEST_NO_TESTS && isPytest && ran === 0 ? 'none' : 'failed';
 }
 
-function warningsFor(
-  { exitCode, log }: CommandResult,
-  counts: TestCounts | undefined,
-  outcome: TestRun['outcome'],
-): string[] {
-  if (exitCode === 127 || missingProgram({ exitCode, log })) {
+function warningsFor(result: CommandResult, outcome: TestRun['outcome'], counts?: TestCounts): string[] {
+  if (result.exitCode === 127 || missingProgram(result))
     return ['A program that the tests need is not installed. Install it with `setup:` in .github/sluice.yml.'];
-  }
-  if (exitCode !== 0) return [];
-  if (outcome === 'disputed') {
+  if (result.exitCode !== 0) return [];
+  if (outcome === 'disputed')
     return ["Check that the test command ends with its runner's exit code: a pipe or `|| true` loses it."];
-  }
   return counts?.skipped && counts.passed === 0 ? ['Every test was skipped.'] : [];
+}
+
+/**
+ * Removes colours, text that a carriage return overwrote, and trailing spaces. Cuts long lines, which make patterns
+ * slow.
+ */
+function cleanTestOutput(output: string): string {
+  return stripVTControlCharacters(output)
+    .split('\n')
+    .map((line) => {
+      const trimmed = line.trimEnd();
+      const shown = trimmed.slice(trimmed.lastIndexOf('\r') + 1);
+      return shown.length > 1000 ? shown.slice(0, 1000) + TRUNCATED_END_MARK : shown;
+    })
+    .join('\n');
+}
+
+/** Sluice's report may show only this much of the end of a log. */
+const SHOWN_LOG = { lines: 25, bytes: 4000 };
+const MAX_REPEATED_FAILURES = 3;
+
+/**
+ * Repeats the first failures at the end of the log, unless the end already names one. People and models only see the
+ * end of a log, but many runners print a failure at the moment that it happens.
+ */
+function appendFailures(log: string, failures: TestFailure[]): string {
+  const end = truncateStart(sanitizeText(log).trimEnd(), SHOWN_LOG.bytes)
+    .split('\n')
+    .slice(-SHOWN_LOG.lines)
+    .join('\n');
+  const explained = failures.filter(({ message }) => message);
+  if (explained.length === 0 || explained.some(({ name }) => mentionsTest(end, name))) return log;
+  const first = explained.slice(0, MAX_REPEATED_FAILURES);
+  // Each failure needs two more lines, for its name and a blank line, and all of them must fit.
+  const linesEach = Math.floor(SHOWN_LOG.lines / first.length) - 2;
+  const repeated = first.map(({ name, message = '' }) =>
+    [`Failed: ${name}`, ...message.split('\n', linesEach)].join('\n  '),
+  );
+  return `${[log.trimEnd(), ...repeated].filter(Boolean).join('\n\n')}\n`;
+}
+
+/**
+ * Compares only the last part of the name, because reports and logs write suites differently. A longer name that starts
+ * the same way does not count.
+ */
+function mentionsTest(text: string, test: string): boolean {
+  const [, ...following] = text.split(test.split(' > ').at(-1) ?? test);
+  return following.some((rest) => !/^\w/.test(rest));
 }

@@ -1,7 +1,9 @@
-// What a test command's shell script runs.
+// Works out which commands a test command's script runs.
+
 import { posix } from 'node:path';
 import type { CommandFolder, ShellCommand } from '../../workspace/command.ts';
-import { asObject, asString } from '../untyped-data.ts';
+import { someMatch } from '../patterns.ts';
+import { asObject, asString, asStrings, type JsonObject, parseJsonObject } from '../untyped-data.ts';
 
 /** `definition` is the script with package scripts and Make targets expanded. */
 export type TestCommand = ShellCommand & { definition?: string };
@@ -9,27 +11,27 @@ export type TestCommand = ShellCommand & { definition?: string };
 const PACKAGE_SCRIPT =
   /^(npm|pnpm|yarn|bun(?= run))(?: -s| --silent)?(?: run| run-script)? (\w[\w:.-]*)(?: --)?( .*)?$/;
 const SHELL_FILE = /^(?:(?:ba)?sh +(?:-\w+ +)*([\w./-]+)|([\w.-]*\/[\w./-]+))(?: |$)/;
-/** Commands that prepare a shell or pass output on. No test hides behind them. */
+/** These commands only prepare the shell or pass output on, so they cannot run tests. */
 const HARMLESS = /^(cd|export|set|unset|source|\.|echo|mkdir|rm|rimraf|tee|cat|exit)( |$)|^\w+=\S*$/;
 /** Shell files that only start a program. */
 const PROGRAM_WRAPPER = /(mvnw|gradlew|(\.bin|venv\/bin|vendor\/bin)\/.*)$/;
 const MAX_DEPTH = 5;
 
-/** The commands of a script, in order. */
-export function splitCommands(script: string): string[] {
+/** Splits a script at every `;`, `&`, `|` and line break, including those inside blocks and subshells. */
+function splitCommands(script: string): string[] {
   const text = script.replaceAll('\\\n', ' ').replace(/^\s*#.*$/gm, '');
   const commands = text.match(/(?:'[^']*'|"(?:\\.|[^"\\])*"|\\.|[<>]&|&>|[^;&|\n])+/g) ?? [];
   return commands.map((command) => command.trim().replace(/^[({]\s*|\s*[)}]$/g, '')).filter(Boolean);
 }
 
-/** The commands that can run tests or fail for a reason of their own. */
+/** Returns the commands that can run tests, or that can fail for their own reasons. */
 export function significantCommands(script: string): string[] {
   return splitCommands(script).filter((command) => !HARMLESS.test(command));
 }
 
 /** A loop may end at its first failure. */
 export function hasLoop(script: string): boolean {
-  return splitCommands(script).some((command) => /^(for|while|until) |(^|\s)(xargs|-exec)\s/.test(command));
+  return someMatch(splitCommands(script), /^(for|while|until) |(^|\s)(xargs|-exec)\s/);
 }
 
 /** Whether words that are added to the end of the script become arguments of its only command. */
@@ -37,30 +39,31 @@ export function takesArguments(script: string): boolean {
   return !/[;&|\n<>#`()]/.test(script.trim().replace(/'[^']*'|"[^"]*"/g, '')) && !/\b(ba)?sh +-\w*c\b/.test(script);
 }
 
-/** The package script that the command runs, if it does nothing else. */
+/** Returns the package script that the command runs, if the command does nothing else. */
 export async function readPackageScript(
   folder: CommandFolder,
   command: ShellCommand,
 ): Promise<{ manager: string; script: string } | undefined> {
   const [, manager, name = '', args] = PACKAGE_SCRIPT.exec(command.script.trim()) ?? [];
-  const script = asString(scriptsIn(await readText(folder, command, 'package.json'))[name]);
+  const script = asString((await readScripts(folder, command))[name]);
   return manager && script && !args ? { manager, script } : undefined;
 }
 
-async function readText(folder: CommandFolder, { directory = '.' }: ShellCommand, path: string): Promise<string> {
-  return (await folder.read(posix.join(directory, path)).catch(() => undefined))?.toString() ?? '';
+/** Returns an empty string if the file is missing or cannot be read. */
+export async function readTextOrEmpty(folder: CommandFolder, path: string): Promise<string> {
+  return (await folder.read(path).catch(() => undefined))?.toString() ?? '';
 }
 
-/** The command's definition, with the package scripts and shell files that it still calls expanded too. */
+/** Returns the command's definition, after also expanding the package scripts and shell files that it still calls. */
 export async function expandTestCommand(folder: CommandFolder, command: TestCommand): Promise<string> {
-  const read = (path: string): Promise<string> => readText(folder, command, path);
-  const scripts = scriptsIn(await read('package.json'));
+  const read = (path: string): Promise<string> => readTextOrEmpty(folder, posix.join(command.directory ?? '.', path));
+  const scripts = await readScripts(folder, command);
 
   async function calledBy(step: string): Promise<string | undefined> {
     const [, manager, name = '', args = ''] = PACKAGE_SCRIPT.exec(step) ?? [];
     const main = asString(scripts[name]);
     if (manager && main && !/ (-ws?|--workspaces?|-r|--recursive|--filter|--prefix)\b/.test(args)) {
-      return [asString(scripts[`pre${name}`]), main + args, asString(scripts[`post${name}`])]
+      return asStrings([scripts[`pre${name}`], main + args, scripts[`post${name}`]])
         .filter(Boolean)
         .join(' && ');
     }
@@ -81,15 +84,11 @@ export async function expandTestCommand(folder: CommandFolder, command: TestComm
     return (await Promise.all(expanded)).join('\n');
   }
 
-  // A definition lists the calls of a loop as if each were made once.
+  // A definition lists the calls in a loop as if each ran once, so it is not used for a script with a loop.
   const fromScript = await expand(command.script, 0);
   return command.definition && !hasLoop(fromScript) ? expand(command.definition, 0) : fromScript;
 }
 
-function scriptsIn(manifest: string): ReturnType<typeof asObject> {
-  try {
-    return asObject(asObject(JSON.parse(manifest)).scripts);
-  } catch {
-    return {};
-  }
+async function readScripts(folder: CommandFolder, { directory = '.' }: ShellCommand): Promise<JsonObject> {
+  return asObject(parseJsonObject(await readTextOrEmpty(folder, posix.join(directory, 'package.json'))).scripts);
 }

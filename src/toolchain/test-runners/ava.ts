@@ -1,7 +1,7 @@
+import { captures, escapeRegExp, findBlocks, findBlockTexts } from '../patterns.ts';
 import { failureLocations, failureMessage } from '../reports/stack-trace.ts';
 import type { ReportedFailure } from '../reports/test-results.ts';
-import { captures, escapeRegExp, findBlocks, findBlockTexts, parseTestCounts } from './output.ts';
-import type { TestRunner } from './runner.ts';
+import { parseTestCounts, type TestRunner } from './runner.ts';
 
 const OTHER_ERRORS =
   /^ {2}(\d+ (uncaught exception|unhandled rejection|hooks? failed|tests? remained pending)|`--fail-fast` is on|[✘✖] .*(Timed out|exited (with|due to)|No tests found|Internal error))/m;
@@ -9,6 +9,7 @@ const OTHER_ERRORS =
 export const ava: TestRunner = {
   name: 'AVA',
   program: /\bava\b/,
+  failureLine: /^ {2}[1-9]\d* tests? failed$/,
   parse(output) {
     const summaries = captures(output, /^ {2}(\d+ tests? (?:passed|failed|skipped|todo))\b/gm);
     if (summaries.length === 0) return undefined;
@@ -19,7 +20,9 @@ export const ava: TestRunner = {
   },
 };
 
-/** The list of results has the error after a test's title. Only the heading of its details has the title alone. */
+/**
+ * In the list of results, the error follows a test's title. Only the heading of the details has the title on its own.
+ */
 function failuresIn(output: string): ReportedFailure[] {
   const listed = captures(output, /^ {2}[✘✖] (?:\[fail\]: )?(.+)$/gm);
   const details = findBlockTexts(output, /^ {2}─$/).join('\n');
@@ -33,6 +36,6 @@ function failuresIn(output: string): ReportedFailure[] {
   return findBlocks(details, heading, /^ {2}\d+ tests? failed/).map(({ groups: [name = ''], lines }) => ({
     name,
     message: failureMessage(lines.filter((line) => !/^ +(\d+:( |$)|\S+:\d+$)/.test(line))),
-    places: failureLocations(lines),
+    locations: failureLocations(lines),
   }));
 }

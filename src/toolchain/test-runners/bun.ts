@@ -1,11 +1,12 @@
+import { captures } from '../patterns.ts';
 import { failureDetails } from '../reports/stack-trace.ts';
 import type { ReportedFailure } from '../reports/test-results.ts';
-import { captures, parseTestCounts } from './output.ts';
-import type { TestRunner } from './runner.ts';
+import { parseTestCounts, type TestRunner } from './runner.ts';
 
 export const bun: TestRunner = {
   name: 'Bun',
   program: /\bbun test\b/,
+  failureLine: /^ +[1-9]\d* fail$/,
   parse(output) {
     if (!/^bun test v\d/m.test(output)) return undefined;
     const runs = captures(output, /^Ran (\d+) tests? across/gm).length;
@@ -20,7 +21,7 @@ export const bun: TestRunner = {
   },
 };
 
-/** Bun prints the error above the test's result, and after many tests it repeats the results that failed. */
+/** Bun prints the error above the test's result. After a long run, it also repeats the failed results. */
 function failuresIn(output: string): ReportedFailure[] {
   const failures: ReportedFailure[] = [];
   let file: string | undefined;

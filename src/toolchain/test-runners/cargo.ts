@@ -1,19 +1,20 @@
+import { captures, filterMatching, findBlocks } from '../patterns.ts';
 import { failureLocations, failureMessage } from '../reports/stack-trace.ts';
 import type { ReportedFailure } from '../reports/test-results.ts';
-import { captures, findBlocks, parseTestCounts } from './output.ts';
-import type { TestRunner } from './runner.ts';
+import { parseTestCounts, type TestRunner } from './runner.ts';
 
 const DOC_TEST = /^(\S+) - (.*?) ?\(line (\d+)\)(.*)$/;
 
 export const cargo: TestRunner = {
   name: 'Cargo',
   program: /\bcargo( \+\S+)? test\b/,
+  failureLine: /^(test result: FAILED|error: could not compile)/,
   parse(output) {
     const summaries = captures(output, /^test result: (.+)$/gm);
     const targets = captures(output, /^error: (?:doc)?test failed, to rerun pass [`'](.+)[`']$/gm);
     if (summaries.length + targets.length === 0) return undefined;
     // Cargo names the targets on another stream, so they are matched to the test binaries by their order.
-    const binaries = output.split(/^(?=running \d+ tests?$)/m).filter((text) => /^test result: FAILED/m.test(text));
+    const binaries = filterMatching(output.split(/^(?=running \d+ tests?$)/m), /^test result: FAILED/m);
     const matched = binaries.length === targets.length;
     // Without --no-fail-fast, Cargo stops at the first test binary that fails.
     const ranAll = targets.length === 0 || /^error: \d+ targets? failed/m.test(output);
@@ -37,13 +38,16 @@ function failuresIn(output: string, target: string | undefined): ReportedFailure
     const details = panicDetails(blocks.find(({ groups }) => groups[0] === title)?.lines ?? []);
     const [, file, item, line, kind = ''] = DOC_TEST.exec(title) ?? [];
     if (!file) return { name: title, scope: target, ...details, selector: title };
-    const places = [{ path: file, line: Number(line) }];
-    return { name: (item ? `${file} - ${item}` : file) + kind, scope: target, message: details.message, places };
+    const locations = [{ path: file, line: Number(line) }];
+    return { name: (item ? `${file} - ${item}` : file) + kind, scope: target, message: details.message, locations };
   });
 }
 
 /** The message follows the line that says where the test panicked. */
-export function panicDetails(lines: string[]): Pick<ReportedFailure, 'message' | 'places'> {
+export function panicDetails(lines: string[]): Pick<ReportedFailure, 'message' | 'locations'> {
   const start = lines.findIndex((line) => /^\s*thread '.*panicked at .*:$/.test(line));
-  return { message: failureMessage(lines.slice(start + 1)), places: failureLocations(lines.slice(Math.max(0, start))) };
+  return {
+    message: failureMessage(lines.slice(start + 1)),
+    locations: failureLocations(lines.slice(Math.max(0, start))),
+  };
 }

@@ -1,7 +1,7 @@
 import { errorExcerpt } from '../error-excerpt.ts';
+import { captures, exactNamesPattern, findBlocks, sumCaptures } from '../patterns.ts';
 import { failureLocations, failureMessage } from '../reports/stack-trace.ts';
 import { googleTest } from './googletest.ts';
-import { captures, exactNamesPattern, findBlocks, sumCaptures } from './output.ts';
 import type { TestRunner } from './runner.ts';
 
 const RESULT = /^ *\d+\/\d+ Test +#\d+: (.+?) \.*(?: {3}|\*{3})(\S.*?) +[\d.]+ sec$/;
@@ -10,6 +10,7 @@ const NEXT_TEST = /^ +Start +\d+: |^\d+% tests passed/;
 export const ctest: TestRunner = {
   name: 'CTest',
   program: /\bctest\b/,
+  failureLine: /^\d+% tests passed, [1-9]\d* tests? failed/,
   nestedOutput: /^Test project [\s\S]*?^\d+% tests passed/gm,
   stopsEarly: (options) => /--stop-on-failure/.test(options),
   parse(output) {
@@ -26,14 +27,11 @@ export const ctest: TestRunner = {
     const failures = tests.flatMap(({ name, status, text, inner }) => {
       // One CTest test is often a whole GoogleTest program, in which an old failure could hide a new one.
       if (inner?.failures.length) {
-        return inner.failures.map((one) => ({
-          ...one,
-          name: one.name === name ? name : `${name} > ${one.name}`,
-          selector: name,
-        }));
+        const fullName = (test: string): string => (test === name ? name : `${name} > ${test}`);
+        return inner.failures.map((failure) => ({ ...failure, name: fullName(failure.name), selector: name }));
       }
       const cause = errorExcerpt(text).split('\n');
-      return [{ name, message: failureMessage(cause) ?? status, places: failureLocations(cause), selector: name }];
+      return [{ name, message: failureMessage(cause) ?? status, locations: failureLocations(cause), selector: name }];
     });
     const failed = sumCaptures(output, /^\d+% tests passed, (\d+) tests? failed/gm);
     return {

@@ -1,5 +1,5 @@
+import { captures, findBlocks, sumCaptures } from '../patterns.ts';
 import { failureDetails } from '../reports/stack-trace.ts';
-import { captures, findBlocks, sumCaptures } from './output.ts';
 import type { TestRunner } from './runner.ts';
 
 const SUMMARY = /^((?:Passed|Failed|Skipped)! +- Failed: .*|Total tests: \d+(?:\n +\w+: \d+)+)$/gm;
@@ -8,6 +8,7 @@ const SUMMARY = /^((?:Passed|Failed|Skipped)! +- Failed: .*|Total tests: \d+(?:\
 export const dotnet: TestRunner = {
   name: 'dotnet test',
   program: /\bdotnet test\b/,
+  failureLine: /^Failed! +- Failed: /,
   parse(output) {
     const text = captures(output, SUMMARY).join('\n');
     if (!text) return undefined;

@@ -1,11 +1,11 @@
+import { exactNamesPattern, someMatch } from '../patterns.ts';
 import { failureLocations, failureMessage } from '../reports/stack-trace.ts';
 import type { ReportedFailure } from '../reports/test-results.ts';
-import { asObject, asString } from '../untyped-data.ts';
-import { exactNamesPattern } from './output.ts';
+import { asString, parseJsonObject } from '../untyped-data.ts';
 import { NO_TEST_RESULTS, type TestRunner } from './runner.ts';
 
 const PACKAGE = /^(ok {2}|FAIL|\? {3})\t(\S+)(.*)$/;
-/** Either may follow what a test printed without a line end. */
+/** These markers can follow other text on a line, if a test printed something without a line break. */
 const TEST_SWITCH = /=== (RUN|CONT|NAME) *(\S*)$/;
 const VERDICT = /--- (PASS|FAIL|SKIP): (\S+) \([\d.]+s\)$/;
 const CRASH = /^(panic: |fatal error: |signal: |\*\*\* Test killed)/;
@@ -28,30 +28,29 @@ interface GoPackage {
 export const go: TestRunner = {
   name: 'Go',
   program: /\bgo test\b/,
+  failureLine: /^FAIL\t/,
   stopsEarly: (options) => /-failfast\b/.test(options),
   parse(printed) {
     const output = withoutJson(printed);
     const packages = packagesIn(output);
     if (packages.length === 0) return undefined;
     if (packages.every(({ summary }) => /\[no test files\]|\[no tests to run\]/.test(summary))) return NO_TEST_RESULTS;
-    const read = packages.map((one) => ({ ...one, tests: testsIn(one.lines) }));
+    const tested = packages.map((goPackage) => ({ ...goPackage, tests: testsIn(goPackage.lines) }));
     const count = (wanted: string): number =>
-      read.flatMap(({ tests }) => tests).filter(({ verdict }) => verdict === wanted).length;
-    const failures = read.flatMap((one) =>
-      one.tests.filter(({ verdict }) => verdict === 'FAIL').map((test) => failureOf(test, one)),
+      tested.flatMap(({ tests }) => tests).filter(({ verdict }) => verdict === wanted).length;
+    const failures = tested.flatMap((goPackage) =>
+      goPackage.tests.filter(({ verdict }) => verdict === 'FAIL').map((test) => failureOf(test, goPackage)),
     );
     // A test binary that reaches its end prints FAIL on a line of its own.
-    const ranToEnd = ({ lines, tests }: (typeof read)[number]): boolean =>
-      lines.includes('FAIL') &&
-      !lines.some((line) => CRASH.test(line)) &&
-      tests.some((test) => test.verdict === 'FAIL');
+    const ranToEnd = ({ lines, tests }: GoPackage & { tests: GoTest[] }): boolean =>
+      lines.includes('FAIL') && !someMatch(lines, CRASH) && tests.some((test) => test.verdict === 'FAIL');
     // Only with `-v` does Go name the tests that passed or were skipped.
     const verbose = /^=== RUN /m.test(output);
     return {
       ...(verbose && { counts: { passed: count('PASS'), failed: failures.length, skipped: count('SKIP') } }),
       failures,
       expectedFailures: failures.length,
-      finished: read.filter(({ failed }) => failed).every(ranToEnd) && !/\[(build|setup) failed\]$/m.test(output),
+      finished: tested.filter(({ failed }) => failed).every(ranToEnd) && !/\[(build|setup) failed\]$/m.test(output),
     };
   },
   hasFilter: (options) => /\s--?(test\.)?(run|bench|fuzz|args)\b/.test(options),
@@ -63,7 +62,8 @@ function withoutJson(output: string): string {
   const byPackage = new Map<string, string>();
   const others = output.split('\n').filter((line) => {
     if (!/^\{"(Time|Action|ImportPath)":/.test(line)) return true;
-    const event = eventIn(line);
+    // A line that was too long has been cut. It is no longer valid JSON, so it is ignored.
+    const event = parseJsonObject(line);
     const path = asString(event.Package) ?? '';
     byPackage.set(path, (byPackage.get(path) ?? '') + (asString(event.Output) ?? ''));
     return false;
@@ -71,16 +71,7 @@ function withoutJson(output: string): string {
   return [...others, ...byPackage.values()].join('\n');
 }
 
-/** A line that was too long has been cut, and is no longer JSON. */
-function eventIn(line: string): ReturnType<typeof asObject> {
-  try {
-    return asObject(JSON.parse(line));
-  } catch {
-    return {};
-  }
-}
-
-/** Go prints each package's output whole, and names the package below it. */
+/** Go prints each package's output in one piece, followed by a line with the package's name. */
 function packagesIn(output: string): GoPackage[] {
   const packages: GoPackage[] = [];
   let lines: string[] = [];
@@ -94,9 +85,9 @@ function packagesIn(output: string): GoPackage[] {
   return packages;
 }
 
-/** A test with subtests is not counted beside them: Go passes it even if it skipped them all. */
+/** A test that has subtests is not counted itself, because Go passes it even if all of its subtests were skipped. */
 function testsIn(lines: string[]): GoTest[] {
-  const verbose = lines.some((line) => TEST_SWITCH.test(line));
+  const verbose = someMatch(lines, TEST_SWITCH);
   const tests: GoTest[] = [];
   const latest = new Map<string, GoTest>();
   const start = (name: string): GoTest => {
@@ -107,12 +98,12 @@ function testsIn(lines: string[]): GoTest[] {
   };
   let printing: GoTest | undefined;
   for (const line of lines) {
-    const [, turn, whose = ''] = TEST_SWITCH.exec(line) ?? [];
+    const [, marker, switchedTo = ''] = TEST_SWITCH.exec(line) ?? [];
     const [, verdict, name = ''] = VERDICT.exec(line) ?? [];
     const isLogged = verbose && line.startsWith('    ') && printing !== undefined && !printing.verdict;
     if (line === 'FAIL') printing = undefined;
-    else if (isLogged || !(turn || verdict)) printing?.lines.push(line);
-    else if (turn) printing = turn === 'RUN' ? start(whose) : latest.get(whose);
+    else if (isLogged || !(marker || verdict)) printing?.lines.push(line);
+    else if (marker) printing = marker === 'RUN' ? start(switchedTo) : latest.get(switchedTo);
     else if (verdict) {
       printing = verbose ? latest.get(name) : start(name);
       if (printing) printing.verdict = verdict;
@@ -120,11 +111,9 @@ function testsIn(lines: string[]): GoTest[] {
       for (const { index } of name.matchAll(/\//g)) latest.get(name.slice(0, index))?.subtestVerdicts.add(verdict);
     }
   }
-  // A test that logs something itself may have failed for a reason of its own, beside its subtest.
+  // A failed test that logged something may have its own failure, in addition to a failed subtest.
   return tests.filter(({ verdict, subtestVerdicts, lines }) =>
-    verdict === 'FAIL'
-      ? !subtestVerdicts.has('FAIL') || lines.some((line) => LOGGED_AT.test(line))
-      : subtestVerdicts.size === 0,
+    verdict === 'FAIL' ? !subtestVerdicts.has('FAIL') || someMatch(lines, LOGGED_AT) : subtestVerdicts.size === 0,
   );
 }
 
@@ -138,7 +127,7 @@ function failureOf({ name, lines }: GoTest, { path }: GoPackage): ReportedFailur
     scope: path,
     // testify starts with a trace, and puts the assertion after `Error:`.
     message: failureMessage([first.replace(LOGGED_AT, ''), ...rest.filter((line) => !line.startsWith('Error Trace:'))]),
-    places: failureLocations(lines).map((place) =>
+    locations: failureLocations(lines).map((place) =>
       place.path.includes('/') ? place : { ...place, path: `${path}/${place.path}` },
     ),
     selector: name.split('/')[0],

@@ -1,10 +1,11 @@
+import { captures, findBlocks, sumCaptures } from '../patterns.ts';
 import { failureLocations, failureMessage } from '../reports/stack-trace.ts';
-import { captures, findBlocks, sumCaptures } from './output.ts';
 import type { TestRunner } from './runner.ts';
 
 export const googleTest: TestRunner = {
   name: 'GoogleTest',
   program: /--gtest_/,
+  failureLine: /^ *[1-9]\d* FAILED TESTS?$/,
   stopsEarly: (options) => /gtest_(fail_fast|break_on_failure)/i.test(options),
   parse(output) {
     const started = captures(output, /^\[=+\] Running (\d+) tests? from/gm).length;
@@ -17,7 +18,7 @@ export const googleTest: TestRunner = {
       return {
         name,
         message: failureMessage(lines.slice(start + 1)),
-        places: failureLocations(lines.slice(Math.max(0, start))),
+        locations: failureLocations(lines.slice(Math.max(0, start))),
       };
     });
     const sum = (label: string): number =>

@@ -1,11 +1,12 @@
+import { captures, findBlocks, sumCaptures } from '../patterns.ts';
 import { failureDetails } from '../reports/stack-trace.ts';
-import { captures, findBlocks, parseTestCounts, sumCaptures } from './output.ts';
-import type { TestRunner } from './runner.ts';
+import { parseTestCounts, type TestRunner } from './runner.ts';
 
 /** Gradle prints counts only for a task that fails, so the rest comes from its JUnit reports. */
 export const gradle: TestRunner = {
   name: 'Gradle',
   program: /\bgradlew?\b/,
+  failureLine: /^BUILD FAILED in /,
   configFiles: ['settings.gradle', 'settings.gradle.kts', 'build.gradle', 'build.gradle.kts'],
   // Without --continue, a failed task keeps the tasks of other projects and later checks from running.
   stopsEarly: (options) =>

@@ -1,10 +1,11 @@
+import { captures, findBlocks, findBlockTexts, sumCaptures } from '../patterns.ts';
 import { failureDetails } from '../reports/stack-trace.ts';
-import { captures, findBlocks, findBlockTexts, parseTestCounts, sumCaptures } from './output.ts';
-import type { TestRunner } from './runner.ts';
+import { parseTestCounts, type TestRunner } from './runner.ts';
 
 export const jasmine: TestRunner = {
   name: 'Jasmine',
   program: /\bjasmine\b/,
+  failureLine: /^\d+ specs?, [1-9]\d* failures?/,
   configFiles: ['spec/support/jasmine.json', 'spec/support/jasmine.mjs'],
   stopsEarly: (options) => /--fail-fast|stopOnSpecFailure["']?\s*:\s*true/.test(options),
   parse(output) {

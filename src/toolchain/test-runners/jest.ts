@@ -1,7 +1,7 @@
+import { captures, escapeRegExp, findBlocks } from '../patterns.ts';
 import { failureDetails } from '../reports/stack-trace.ts';
 import type { ReportedFailure } from '../reports/test-results.ts';
-import { BAIL_OPTION, captures, escapeRegExp, findBlocks, parseTestCounts } from './output.ts';
-import { NO_TEST_RESULTS, type TestRunner } from './runner.ts';
+import { BAIL_OPTION, NO_TEST_RESULTS, parseTestCounts, type TestRunner } from './runner.ts';
 
 const FILE = /^ ?(?:FAIL|PASS) +(?:.* )?(?:\.\/)?(\S+\.\w+)(?: \(.*\))?$/;
 const NOT_A_FAILURE = /^(Console$|Validation Warning|Deprecation Warning|Cannot log after tests)/;
@@ -9,6 +9,7 @@ const NOT_A_FAILURE = /^(Console$|Validation Warning|Deprecation Warning|Cannot 
 export const jest: TestRunner = {
   name: 'Jest',
   program: /\bjest\b|\breact-scripts test\b/,
+  failureLine: /^(Test Suites|Tests): +[1-9]\d* failed/,
   configFiles: ['package.json', ...['js', 'ts', 'mjs', 'cjs', 'json'].map((end) => `jest.config.${end}`)],
   stopsEarly: (options) => BAIL_OPTION.test(options) || /\bjest\b.*\s-b\b/.test(options),
   parse(output) {

@@ -1,16 +1,18 @@
+import { captures, findBlocks, sumCaptures } from '../patterns.ts';
 import { failureDetails } from '../reports/stack-trace.ts';
 import type { ReportedFailure } from '../reports/test-results.ts';
-import { captures, findBlocks, sumCaptures } from './output.ts';
 import type { TestRunner } from './runner.ts';
 
 const SUMMARY = /^(?:\[\w+\] )?(Tests run: \d+, Failures: \d+, Errors: \d+, Skipped: \d+(?:, Flakes: \d+)?)$/gm;
 const FAILED = /^(?:\[ERROR\] )?(?!Tests run:)(\S.*?)(?: --| ) Time elapsed: .*<<< (?:FAILURE|ERROR)!$/;
+const TEST_GOAL_FAILED = /maven-(surefire|failsafe)-plugin.*(There (are|were) test failures|on project \S+:$)/;
 const STOPPED = /^\[INFO\] .* SKIPPED$|COMPILATION ERROR|forked VM terminated|There was a timeout|Crashed tests:/m;
 
-/** Surefire and Failsafe. Their JUnit reports give the failures where they are found, and the console otherwise. */
+/** Parses Surefire and Failsafe. If their JUnit reports are found, the failures are taken from those instead. */
 export const maven: TestRunner = {
   name: 'Maven',
   program: /\bmvnw?\b/,
+  failureLine: /^\[INFO\] BUILD FAILURE$/,
   configFiles: ['pom.xml'],
   // A failure in the `test` phase keeps the integration tests and checks of later phases from running.
   stopsEarly: (options) =>
@@ -32,11 +34,7 @@ export const maven: TestRunner = {
     const goals = captures(output, /^\[ERROR\] Failed to execute goal (.+)$/gm);
     // With --quiet, Maven does not list the modules that it skipped, but it says how to resume.
     const hidesModules = /\s(-q|--quiet)\b/.test(definition) && /^\[ERROR\] +mvn .* -rf? /m.test(output);
-    const onlyTests = goals.every(
-      (goal) =>
-        /maven-(surefire|failsafe)-plugin.*There (are|were) test failures/.test(goal) ||
-        /maven-(surefire|failsafe)-plugin.*on project \S+:$/.test(goal),
-    );
+    const onlyTests = goals.every((goal) => TEST_GOAL_FAILED.test(goal));
     return {
       counts: { passed: sumCaptures(summaries, /run: (\d+)/g) - failed - skipped, failed, skipped },
       failures: failures.filter(({ name }) => !flaky.includes(name)),
@@ -49,7 +47,10 @@ export const maven: TestRunner = {
   filter: (selectors) => ({ args: [`-Dtest=${selectors.join(',')}`, '-Dsurefire.failIfNoSpecifiedTests=false'] }),
 };
 
-/** Surefire prints `shop.CartTest.rounds`, or `rounds(shop.CartTest)` before version 3. A class alone failed in set-up. */
+/**
+ * Surefire prints `shop.CartTest.rounds`, or `rounds(shop.CartTest)` before version 3. A class without a method means
+ * that the class's set-up failed.
+ */
 function testOf(title: string): Pick<ReportedFailure, 'name' | 'selector'> {
   const old = /^(?<method>.+)\((?<owner>\w+\.[\w.$]+)\)$/.exec(title);
   const { owner, method } = (old ?? /^(?<owner>(?:\w+\.)*[A-Z][\w$]*)\.(?<method>.+)$/.exec(title))?.groups ?? {};

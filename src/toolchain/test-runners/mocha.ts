@@ -1,30 +1,22 @@
+import { captures, exactNamesPattern, findBlocks, findBlockTexts, indentOf, type OutputBlock } from '../patterns.ts';
 import { failureDetails } from '../reports/stack-trace.ts';
 import type { ReportedFailure } from '../reports/test-results.ts';
-import {
-  BAIL_OPTION,
-  captures,
-  exactNamesPattern,
-  findBlocks,
-  findBlockTexts,
-  indentOf,
-  type OutputBlock,
-  parseTestCounts,
-} from './output.ts';
-import type { TestRunner } from './runner.ts';
+import { BAIL_OPTION, parseTestCounts, type TestRunner } from './runner.ts';
 
-const PASSING = /^ {2}\d+ passing \(/;
+const PASSED_COUNT = /^ {2}\d+ passing \(/;
 /** A failed hook keeps the rest of its suite from running. */
 const NOT_A_TEST = /"(before|after) (all|each)" hook|Uncaught error outside test suite/;
 
 export const mocha: TestRunner = {
   name: 'Mocha',
   program: /\b_?mocha\b/,
+  failureLine: /^ {2}[1-9]\d* failing$/,
   configFiles: ['package.json', ...['js', 'cjs', 'json', 'jsonc', 'yml', 'yaml'].map((end) => `.mocharc.${end}`)],
   stopsEarly: (options) => BAIL_OPTION.test(options) || /\bmocha\b.*\s-b\b/.test(options),
   parse(output) {
-    const runs = findBlocks(output, PASSING).length;
+    const runs = findBlocks(output, PASSED_COUNT).length;
     if (runs === 0) return undefined;
-    const failures = findBlockTexts(output, /^ {2}\d+ failing$/, PASSING)
+    const failures = findBlockTexts(output, /^ {2}\d+ failing$/, PASSED_COUNT)
       .flatMap((list) => findBlocks(list, /^ {2}\d+\) (.*)$/))
       .flatMap(failureOf);
     return {
@@ -42,8 +34,9 @@ export const mocha: TestRunner = {
 function failureOf({ groups: [first = ''], lines }: OutputBlock): ReportedFailure[] {
   const depth = lines.findIndex((line, index) => indentOf(line) !== 7 + 2 * index);
   const titles = [first, ...lines.slice(0, depth === -1 ? undefined : depth).map((line) => line.trim())];
-  // The progress of a later run numbers its failures too, without the colon.
+  // The progress output of a later run also numbers its failures, but without the colon.
   if (!titles.at(-1)?.endsWith(':')) return [];
-  const [name, selector] = [' > ', ' '].map((separator) => titles.join(separator).slice(0, -1));
-  return [{ name: name ?? first, selector, ...failureDetails(lines.slice(titles.length - 1)) }];
+  const name = titles.join(' > ').slice(0, -1);
+  const selector = titles.join(' ').slice(0, -1);
+  return [{ name, selector, ...failureDetails(lines.slice(titles.length - 1)) }];
 }

@@ -1,6 +1,6 @@
+import { captures, findBlocks, findBlockTexts, someMatch } from '../patterns.ts';
 import { panicDetails } from './cargo.ts';
-import { captures, findBlocks, findBlockTexts, parseTestCounts } from './output.ts';
-import type { TestRunner } from './runner.ts';
+import { parseTestCounts, type TestRunner } from './runner.ts';
 
 const SUMMARY = /^ +Summary \[.*?\] (\d+(?:\/\d+)? tests? run: .+)$/gm;
 const RESULT = /^ *(?:TRY \d+ )?([A-Z][A-Z+-]+)(?: \d+\/\d+)? \[[ >\d.]+s\] (?:\(.*?\) )?(\S+) (.+)$/;
@@ -24,7 +24,7 @@ export const nextest: TestRunner = {
       counts: parseTestCounts(summaries),
       failures,
       flaky: listed.flatMap(({ groups: [status, , name = ''] }) => (status === 'FLAKY' ? [name] : [])),
-      finished: !summaries.some((summary) => /^\d+\/|timed out|exec failed/.test(summary)),
+      finished: !someMatch(summaries, /^\d+\/|timed out|exec failed/),
       runs: summaries.length,
     };
   },

@@ -1,7 +1,8 @@
-import { failureDetails, failureLocations, failureMessage } from '../reports/stack-trace.ts';
+import { getOrCreate } from '../../collections.ts';
+import { captures, exactNamesPattern, findBlocks, findBlockTexts, sumCaptures } from '../patterns.ts';
+import { failureLocations, failureMessage } from '../reports/stack-trace.ts';
 import type { ReportedFailure } from '../reports/test-results.ts';
-import { captures, exactNamesPattern, findBlocks, findBlockTexts, SCRIPT_FILE, sumCaptures } from './output.ts';
-import type { TestRunner } from './runner.ts';
+import { SCRIPT_FILE, type TestRunner } from './runner.ts';
 import { parseTestPoints, tapField } from './tap-format.ts';
 
 const SPEC_RESULT = /^( *)([▶✖✔]) (.*?)( \([\d.]+ms\))?( # .*)?$/;
@@ -9,7 +10,10 @@ const TEST_FLAG = /\s--test(?=\s|$)/;
 
 interface Failures {
   failures: ReportedFailure[];
-  /** How many suites and tests failed only because a test inside them did. Node counts the tests among them. */
+  /**
+   * The number of suites and tests that failed only because a test inside them failed. Node counts such tests as
+   * failures.
+   */
   parents: number;
   hookFailed: boolean;
 }
@@ -18,19 +22,21 @@ interface Failures {
 export const nodeTest: TestRunner = {
   name: 'node --test',
   program: /\b(node|tsx)\b.*\s--test\b|\b(bnt|better-node-test|borp)\b/,
+  failureLine: /^[#ℹ] (fail|cancelled) +[1-9]/,
   parse(output, definition) {
     const runs = captures(output, /^[#ℹ] duration_ms ([\d.]+)$/gm).length;
     if (runs === 0) return undefined;
     const sum = (names: string): number => sumCaptures(output, new RegExp(`^[#ℹ] (?:${names}) (\\d+)$`, 'gm'));
-    const found = [tapFailures(output), specFailures(output)];
-    const failures = found.flatMap((part) => part.failures);
-    const parents = found.reduce((count, part) => count + part.parents, 0);
+    const tap = tapFailures(output);
+    const spec = specFailures(output);
+    const failures = [...tap.failures, ...spec.failures];
+    const parents = tap.parents + spec.parents;
     const failed = sum('fail|cancelled');
     // With a filter, Node counts a file in which no test matched as a test that passed.
     const emptyFiles = definition.includes('--test-name-pattern')
       ? captures(output, /^(?:ok \d+ -|✔) (\S+\.[cm]?[jt]sx?)(?: \([\d.]+ms\))?$/gm).length
       : 0;
-    const hidesTests = found.some((part) => part.hookFailed) || failures.some(({ name }) => SCRIPT_FILE.test(name));
+    const hidesTests = tap.hookFailed || spec.hookFailed || failures.some(({ name }) => SCRIPT_FILE.test(name));
     return {
       counts: { passed: Math.max(0, sum('pass') - emptyFiles), failed, skipped: sum('skipped|todo') },
       failures,
@@ -49,8 +55,8 @@ export const nodeTest: TestRunner = {
   },
 };
 
-/** A subtest runs only if the tests around it match the filter too. */
-function identifyTest(name: string, parents: string[], location: string[]): Omit<ReportedFailure, 'places'> {
+/** The selector lists the enclosing tests too, because a subtest only runs if they also match the filter. */
+function identifyTest(name: string, parents: string[], location: string[]): Omit<ReportedFailure, 'locations'> {
   const file = /^(.+):\d+:\d+$/.exec(location[0] ?? '')?.[1];
   return { name, scope: parents.join(' > ') || undefined, file, selector: [...parents, name].join('\n') };
 }
@@ -67,7 +73,7 @@ function tapFailures(output: string): Failures {
     return {
       ...identifyTest(point.name, point.parents, location),
       message: failureMessage([type === 'AssertionError' ? first : `${type}: ${first}`, ...rest]),
-      places: failureLocations([...tapField(point, 'stack'), ...location]),
+      locations: failureLocations([...tapField(point, 'stack'), ...location]),
     };
   });
   const hookFailed = own.some((point) => point.hasChildren || tapField(point, 'failureType')[0] === 'hookFailed');
@@ -87,7 +93,7 @@ function specFailures(output: string): Failures {
     open.length = Math.min(open.length, depth);
     if (mark === '▶' && !duration) open.push(name);
     else if (closes && mark !== '✔') parentNames.push(name);
-    else if (mark === '✖') suitesByName.set(name, [...(suitesByName.get(name) ?? []), [...open]]);
+    else if (mark === '✖') getOrCreate(suitesByName, name, () => []).push([...open]);
   }
 
   const list = findBlockTexts(output, /^✖ failing tests:$/, /^(▶|✔|ℹ|>) /).join('\n');
@@ -95,9 +101,11 @@ function specFailures(output: string): Failures {
   const failures = blocks.flatMap(({ groups: [, name, todo], lines }, index): ReportedFailure[] => {
     if (name === undefined || todo) return [];
     const location = [blocks[index - 1]?.groups[0] ?? ''];
-    const { message } = failureDetails(lines);
+    const message = failureMessage(lines);
     const parents = suitesByName.get(name)?.shift() ?? [];
-    return [{ ...identifyTest(name, parents, location), message, places: failureLocations([...lines, ...location]) }];
+    return [
+      { ...identifyTest(name, parents, location), message, locations: failureLocations([...lines, ...location]) },
+    ];
   });
   const hookFailed = failures.some(({ name, scope }) => !scope && parentNames.includes(name));
   return { failures, parents: parentNames.length, hookFailed };

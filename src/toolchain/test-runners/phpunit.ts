@@ -1,10 +1,11 @@
+import { captures, findBlocks, findBlockTexts, sumCaptures } from '../patterns.ts';
 import { failureDetails } from '../reports/stack-trace.ts';
-import { captures, findBlocks, findBlockTexts, sumCaptures } from './output.ts';
 import type { TestRunner } from './runner.ts';
 
 export const phpunit: TestRunner = {
   name: 'PHPUnit',
   program: /\bphpunit\b/,
+  failureLine: /^(FAILURES|ERRORS)!$/,
   configFiles: ['phpunit.xml', 'phpunit.xml.dist', 'phpunit.dist.xml'],
   stopsEarly: (options) => /--stop-on-|stopOn\w+="true"/.test(options),
   parse(output) {

@@ -1,6 +1,6 @@
+import { captures, findBlocks, findBlockTexts } from '../patterns.ts';
 import { failureDetails } from '../reports/stack-trace.ts';
-import { captures, findBlocks, findBlockTexts, parseTestCounts } from './output.ts';
-import type { TestRunner } from './runner.ts';
+import { parseTestCounts, type TestRunner } from './runner.ts';
 
 const withoutPosition = (title: string): string => title.replace(/:\d+:\d+(?= › )/, '');
 

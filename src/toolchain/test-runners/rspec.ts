@@ -1,10 +1,11 @@
+import { captures, findBlocks, findBlockTexts, sumCaptures } from '../patterns.ts';
 import { failureDetails } from '../reports/stack-trace.ts';
-import { captures, findBlocks, findBlockTexts, parseTestCounts, sumCaptures } from './output.ts';
-import type { TestRunner } from './runner.ts';
+import { parseTestCounts, type TestRunner } from './runner.ts';
 
 export const rspec: TestRunner = {
   name: 'RSpec',
   program: /\brspec\b/,
+  failureLine: /^\d+ examples?, [1-9]\d* failures?/,
   configFiles: ['.rspec', 'spec/spec_helper.rb'],
   stopsEarly: (options) => /^[^#\n]*(--fail-fast|fail_fast\s*=\s*(true|\d))/m.test(options),
   parse(output) {

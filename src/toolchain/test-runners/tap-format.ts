@@ -1,8 +1,10 @@
-// The Test Anything Protocol, which node --test, node-tap, tape and others print.
-import { indentOf } from './output.ts';
+// Parses the Test Anything Protocol, which node --test, node-tap, tape and others print.
+
+import { indentOf } from '../patterns.ts';
 
 const POINT = /^ *(not )?ok\b(?: \d+)?(?: -)? ?(.*)$/;
 
+/** One `ok` or `not ok` line, with its details. */
 export interface TestPoint {
   name: string;
   status: 'passed' | 'failed' | 'skipped';
@@ -39,7 +41,8 @@ export function parseTestPoints(output: string): TestPoint[] {
 
     const [title = '', directive = ''] = (match[2] ?? '').split(/(?:^| )# (?=TODO|SKIP|time=)/i);
     const name = title.replace(/\\([#\\])/g, '$1');
-    const status = /^(TODO|SKIP)/i.test(directive) ? 'skipped' : match[1] ? 'failed' : 'passed';
+    const result = match[1] ? 'failed' : 'passed';
+    const status = /^(TODO|SKIP)/i.test(directive) ? 'skipped' : result;
     const children = points.slice(depths.findLastIndex((depth) => depth <= indent) + 1);
     for (const child of children) child.parents.unshift(name);
     const hasFailedChild = children.some((child) => child.status === 'failed');
@@ -49,7 +52,10 @@ export function parseTestPoints(output: string): TestPoint[] {
   return points;
 }
 
-/** The lines of one top-level field in a point's YAML block. Runners do not always write valid YAML. */
+/**
+ * Returns the lines of one top-level field in a point's YAML block. A YAML parser is not used, because runners do not
+ * always write valid YAML.
+ */
 export function tapField({ details }: TestPoint, key: string): string[] {
   const margin = indentOf(details[0] ?? '');
   const start = details.findIndex((line) => line.startsWith(`${key}:`, margin) && indentOf(line) === margin);

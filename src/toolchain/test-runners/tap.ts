@@ -1,13 +1,15 @@
+import { sum } from '../../collections.ts';
+import { captures, sumCaptures } from '../patterns.ts';
 import { failureLocations, failureMessage } from '../reports/stack-trace.ts';
 import type { ReportedFailure } from '../reports/test-results.ts';
-import { BAIL_OPTION, captures, SCRIPT_FILE, sumCaptures } from './output.ts';
-import { NO_TEST_RESULTS, type TestRunner } from './runner.ts';
+import { BAIL_OPTION, NO_TEST_RESULTS, SCRIPT_FILE, type TestRunner } from './runner.ts';
 import { parseTestPoints, type TestPoint, tapField } from './tap-format.ts';
 
-/** node-tap, tape, Bats and any other program that prints TAP. node --test has its own reader. */
+/** Parses node-tap, tape, Bats and any other program that prints TAP. node --test has its own parser. */
 export const tap: TestRunner = {
   name: 'TAP',
   program: /\b(tap|tape|bats|prove)\b/,
+  failureLine: /^not ok\b(?!.*# (TODO|SKIP|todo|skip))/,
   configFiles: ['.taprc'],
   stopsEarly: (options) => BAIL_OPTION.test(options),
   parse(output) {
@@ -20,8 +22,8 @@ export const tap: TestRunner = {
     const failed = points.filter(({ status, hasFailedChild }) => status === 'failed' && !hasFailedChild);
     const count = (wanted: string): number =>
       points.filter(({ status, hasChildren }) => status === wanted && !hasChildren).length;
-    const planned = plans.reduce((sum, plan) => sum + plan, 0);
-    const ranAsPlanned = plans.length > 0 && planned === points.filter(({ parents }) => parents.length === 0).length;
+
+    const ranAsPlanned = plans.length > 0 && sum(plans) === points.filter(({ parents }) => parents.length === 0).length;
     const isTape = /^# tests \d+$/m.test(output);
     const crashed = points.some((point) => /^(?!null)./.test(tapField(point, 'signal')[0] ?? ''));
     return {
@@ -51,6 +53,6 @@ function failureOf(point: TestPoint, isTape: boolean): ReportedFailure {
     name: test + (point.name || 'unnamed test'),
     scope: point.parents.join(' > ') || undefined,
     message: failureMessage([...field('message'), ...field('error'), ...compared, ...differs]),
-    places: failureLocations([...field('at'), ...field('stack')]),
+    locations: failureLocations([...field('at'), ...field('stack')]),
   };
 }

@@ -1,5 +1,6 @@
+import { sum } from '../../collections.ts';
+import { captures, findBlocks, sumCaptures } from '../patterns.ts';
 import { failureLocations, failureMessage } from '../reports/stack-trace.ts';
-import { captures, findBlocks, sumCaptures } from './output.ts';
 import type { TestRunner } from './runner.ts';
 
 const NOT_A_TEST = /^(ERROR|FAIL): ((setUp|tearDown)(Class|Module) |\S+ \(unittest\.loader\.)/m;
@@ -7,6 +8,7 @@ const NOT_A_TEST = /^(ERROR|FAIL): ((setUp|tearDown)(Class|Module) |\S+ \(unitte
 export const unittest: TestRunner = {
   name: 'unittest',
   program: /\bunittest\b|\bmanage\.py test\b/,
+  failureLine: /^FAILED \((failures|errors)=/,
   stopsEarly: (options) => /--failfast|\s-[vqbc]*f[vqbc]*(\s|$)/.test(options),
   parse(output) {
     const ran = captures(output, /^Ran (\d+) tests? in [\d.]+s$/gm);
@@ -24,13 +26,13 @@ export const unittest: TestRunner = {
         // Python 3.11 and later repeat the method after its class.
         scope: owner.endsWith(`.${method}`) ? owner.slice(0, -method.length - 1) : owner,
         message: failureMessage(traceback.slice(error)),
-        places: failureLocations(traceback),
+        locations: failureLocations(traceback),
       };
     });
     // Each subtest that fails is listed, but only their test is counted as run.
     const failed = new Set(blocks.map(({ groups }) => groups.slice(0, 2).join())).size || expectedFailures;
     const skipped = sumCaptures(verdicts, /skipped=(\d+)/g);
-    const passed = Math.max(0, ran.reduce((sum, count) => sum + Number(count), 0) - failed - skipped);
+    const passed = Math.max(0, sum(ran.map(Number)) - failed - skipped);
     const finished = !NOT_A_TEST.test(output);
     return { counts: { passed, failed, skipped }, failures, expectedFailures, finished, runs: ran.length };
   },

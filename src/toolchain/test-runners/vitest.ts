@@ -1,18 +1,19 @@
+import { captures, escapeRegExp, findBlocks, sumCaptures } from '../patterns.ts';
 import { failureDetails } from '../reports/stack-trace.ts';
 import type { ReportedFailure } from '../reports/test-results.ts';
-import { BAIL_OPTION, captures, escapeRegExp, findBlocks, parseTestCounts, sumCaptures } from './output.ts';
-import { NO_TEST_RESULTS, type TestRunner } from './runner.ts';
+import { BAIL_OPTION, NO_TEST_RESULTS, parseTestCounts, type TestRunner } from './runner.ts';
 
 export const vitest: TestRunner = {
   name: 'Vitest',
   program: /\bvitest\b/,
+  failureLine: /^ +((Test Files|Tests) {2}[1-9]\d* failed|Errors {2}[1-9]\d* error)/,
   configFiles: ['vitest', 'vite'].flatMap((name) => ['ts', 'mts', 'js', 'mjs'].map((end) => `${name}.config.${end}`)),
   stopsEarly: (options) => BAIL_OPTION.test(options),
   parse(output) {
     const files = captures(output, /^ +Test Files {2}(.+)$/gm);
     if (files.length === 0) return /^No test files found\b/m.test(output) ? NO_TEST_RESULTS : undefined;
     const summaries = captures(output, /^ +Tests {2}(.+)$/gm);
-    // A summary reads `1 failed | 2 passed (3)`. The parts fall short of the whole if the run was cut off.
+    // A summary looks like `1 failed | 2 passed (3)`. If the run was cut off, the parts add up to less than the total.
     const addsUp = (line: string): boolean => sumCaptures(line, /(\d+) [a-z]/g) === sumCaptures(line, /\((\d+)\)$/g);
     const otherErrors = /^⎯+ (Failed Suites|Unhandled|Startup Error)|^ +Errors {2}[1-9]|Obsolete snapshots found/m;
     return {
@@ -30,7 +31,10 @@ export const vitest: TestRunner = {
   },
 };
 
-/** Tests that fail with the same error are listed together above it, and a test is listed once for each error. */
+/**
+ * Tests that fail with the same error are listed together above that error. A test is listed once for each of its
+ * errors.
+ */
 function failuresIn(output: string): ReportedFailure[] {
   const blocks = findBlocks(output, /^ FAIL {2}(.+?)(?: \[ .+ \])?$/, /^⎯{3}/);
   const failures = new Map<string, ReportedFailure>();

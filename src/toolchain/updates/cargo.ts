@@ -1,15 +1,17 @@
 import { shellQuote } from '../../workspace/command.ts';
+import { readFileText } from '../folder-view.ts';
 import { type DependencyUpdater, runPackageManager } from './updater.ts';
 
-/** Cargo's own `update`, which keeps within the ranges of Cargo.toml and builds nothing. */
+/** Uses `cargo update`, which stays within the ranges in Cargo.toml and builds nothing. */
 export const cargoUpdater: DependencyUpdater = {
   name: 'cargo',
   paths: ['Cargo.lock'],
-  async list(folder, _files, passOver) {
+  async list(folder, _files, skip) {
     const { log } = await runPackageManager(folder, 'cargo update --dry-run --verbose --color never');
     for (const [, name = ''] of log.matchAll(/^ *Unchanged (\S+) v/gm))
-      passOver(name, 'its newer version needs a change to Cargo.toml');
-    return [...log.matchAll(/^ *Updating (\S+) v(\S+) -> v(\S+)/gm)].map(([, name = '', current = '', to = '']) => ({
+      skip(name, 'its newer version needs a change to Cargo.toml');
+    const updates = [...log.matchAll(/^ *Updating (\S+) v(\S+) -> v(\S+)/gm)];
+    return updates.map(([, name = '', current = '', to = '']) => ({
       name,
       current,
       range: '*',
@@ -19,11 +21,11 @@ export const cargoUpdater: DependencyUpdater = {
   },
   async apply({ draft, run }, updates) {
     for (const { name, current, to } of updates) {
-      // An earlier update may have taken this package along.
-      const waiting = `${await draft.read('Cargo.lock')}`
-        .replaceAll('\r', '')
-        .includes(`name = "${name}"\nversion = "${current}"`);
-      if (waiting) await run(`cargo update --package ${shellQuote(`${name}@${current}`)} --precise ${shellQuote(to)}`);
+      // An earlier update may have updated this package too.
+      const lockfile = await readFileText(draft, 'Cargo.lock');
+      const isStillOld = lockfile.includes(`name = "${name}"\nversion = "${current}"`);
+      if (isStillOld)
+        await run(`cargo update --package ${shellQuote(`${name}@${current}`)} --precise ${shellQuote(to)}`);
     }
   },
 };

@@ -8,47 +8,53 @@ import type { Dependency, DependencyUpdater } from './updater.ts';
 
 export const UPDATE_SCOPES = ['all', 'security-only', 'major', 'minor', 'patch'] as const;
 
+/** Says which newer versions are acceptable. */
 export interface DependencyUpdatePolicy {
   scope: (typeof UPDATE_SCOPES)[number];
   respectRanges: boolean;
   advisories: readonly Advisory[];
 }
 
-/** The managers that the repository's root has files for. */
+/** Returns an updater for each package manager that the repository's root uses. */
 export async function findUpdaters(files: Files): Promise<DependencyUpdater[]> {
   const project = await readRootProject(files);
   return [
-    project.has('package.json') && nodeUpdater((await detectRootManager(project)).name, project),
+    project.has('package.json') && nodeUpdater(await detectRootManager(project), project),
     rootRequirementsFiles(project).length > 0 && pipUpdater(project),
     project.has('Cargo.lock') && cargoUpdater,
   ].filter((updater) => updater !== false);
 }
 
-/** The version to move to, if any, and a better one that only the declared range rules out. */
+/**
+ * `to` is the version to update to, if there is one. `beyond` is a better version that only the declared range
+ * excludes.
+ */
 export async function chooseVersion(
   { name, current, range, versions }: Dependency,
   { scope, respectRanges, advisories }: DependencyUpdatePolicy,
 ): Promise<{ to?: string; beyond?: string }> {
   const { coerce, compare, gt, major, minor, prerelease, satisfies, valid } = (await import('semver')).default;
-  const full = (version: string): string => valid(version) ?? coerce(version, { loose: true })?.version ?? '0.0.0';
-  const now = full(current);
+  const toSemver = (version: string): string => valid(version) ?? coerce(version, { loose: true })?.version ?? '0.0.0';
+  const installed = toSemver(current);
   const isAffected = (version: string): boolean =>
     advisories.some((advisory) => advisory.package === name && satisfies(version, advisory.range ?? '*'));
   const inScope = (version: string): boolean =>
     ({
       all: true,
-      major: major(version) > major(now),
-      minor: major(version) === major(now),
-      patch: major(version) === major(now) && minor(version) === minor(now),
-      'security-only': isAffected(now) && !isAffected(version),
+      major: major(version) > major(installed),
+      minor: major(version) === major(installed),
+      patch: major(version) === major(installed) && minor(version) === minor(installed),
+      'security-only': isAffected(installed) && !isAffected(version),
     })[scope];
   const newest = versions
-    .filter((version) => !prerelease(full(version)) && gt(full(version), now) && inScope(full(version)))
-    .sort((a, b) => compare(full(b), full(a)));
+    .filter(
+      (version) => !prerelease(toSemver(version)) && gt(toSemver(version), installed) && inScope(toSemver(version)),
+    )
+    .sort((a, b) => compare(toSemver(b), toSemver(a)));
   // A security update should change as little else as it can.
   const best = scope === 'security-only' ? newest.reverse() : newest;
   const to = best.find(
-    (version) => !respectRanges || scope === 'major' || satisfies(full(version), range, { loose: true }),
+    (version) => !respectRanges || scope === 'major' || satisfies(toSemver(version), range, { loose: true }),
   );
   return { to, beyond: to === best[0] ? undefined : best[0] };
 }

@@ -1,15 +1,11 @@
 import { parse } from 'yaml';
+import { unique } from '../../collections.ts';
 import { SluiceError } from '../../errors.ts';
 import { shellQuote } from '../../workspace/command.ts';
 import type { Files } from '../../workspace/files.ts';
-import {
-  managerProgram,
-  NODE_LOCKFILES,
-  type RootPackageManager,
-  type RootProject,
-  readRootProject,
-} from '../root-project.ts';
-import { asArray, asObject, asString, type JsonObject } from '../untyped-data.ts';
+import { readFileText } from '../folder-view.ts';
+import { managerProgram, NODE_LOCKFILES, type RootPackageManager, type RootProject } from '../root-project.ts';
+import { asObject, asString, asStrings, type JsonObject } from '../untyped-data.ts';
 import {
   type Dependency,
   type DependencyUpdate,
@@ -34,15 +30,15 @@ export function nodeUpdater(manager: RootPackageManager, project: RootProject): 
   return {
     name,
     paths: ['package.json', ...(lockfile ? [lockfile] : [])],
-    async list(folder, files, passOver) {
+    async list(folder, files, skip) {
       const { lte, minVersion, valid } = (await import('semver')).default;
       if (project.manifest.workspaces || project.has('pnpm-workspace.yaml'))
-        passOver("The workspaces' own dependencies", 'only the package.json at the root is updated');
+        skip("The workspaces' own dependencies", 'only the package.json at the root is updated');
       const locked = await readLockedVersions(files, lockfile);
       const found: Dependency[] = [];
       for (const { dependency, range, dev } of declaredDependencies(project)) {
         if (!PLAIN_RANGE.test(range) || dependency.startsWith('-')) {
-          passOver(dependency, 'it is not declared by a plain version or range');
+          skip(dependency, 'it is not declared by a plain version or range');
           continue;
         }
         const { stdout } = await runPackageManager(
@@ -51,16 +47,11 @@ export function nodeUpdater(manager: RootPackageManager, project: RootProject): 
         );
         const view = asObject(JSON.parse(stdout.toString()));
         const latest = valid(asString(asObject(view['dist-tags']).latest));
-        // What lies beyond the `latest` tag has not been released to everyone.
-        const versions = asArray([view.versions].flat()).flatMap((version) => valid(asString(version)) ?? []);
+        // Versions above the `latest` tag have not been released to everyone.
+        const versions = asStrings(view.versions).flatMap((version) => valid(version) ?? []);
+        const released = versions.filter((version) => !latest || lte(version, latest));
         const current = locked(dependency, range) ?? `${minVersion(range)}`;
-        found.push({
-          name: dependency,
-          current,
-          range,
-          dev,
-          versions: versions.filter((version) => !latest || lte(version, latest)),
-        });
+        found.push({ name: dependency, current, range, dev, versions: released });
       }
       return found;
     },
@@ -68,7 +59,8 @@ export function nodeUpdater(manager: RootPackageManager, project: RootProject): 
       const declare = (rangeOf: (update: DependencyUpdate) => string): Promise<void> =>
         editTextFile(draft, 'package.json', (text) => withRanges(text, updates, rangeOf));
       const widened = ({ range, to }: DependencyUpdate): string => `${PLAIN_RANGE.exec(range)?.[1]}${to}`;
-      // Given a range at once, the manager would take its newest version, which may be out of scope.
+      // Lock the exact versions first. Given a range, the manager would choose its newest version, which may be out of
+      // scope.
       if (lockfile) {
         await declare(({ to }) => to);
         await run(UPDATE_LOCKFILE[manager]);
@@ -95,10 +87,10 @@ function declaredDependencies({ manifest }: RootProject): { dependency: string; 
       dev: group === 'devDependencies',
     })),
   );
-  return all.filter((one) => all.find(({ dependency }) => dependency === one.dependency) === one);
+  return unique(all, ({ dependency }) => dependency);
 }
 
-/** Edits the text, so that the file keeps its layout. What the package asks of its peers stays as it is. */
+/** Edits the text instead of the JSON, so that the file keeps its layout. Peer dependencies are not changed. */
 function withRanges(
   manifest: string,
   updates: readonly DependencyUpdate[],
@@ -112,7 +104,10 @@ function withRanges(
   );
 }
 
-/** Yarn locks a range, not a package, and resolves afresh any range that heads no entry. */
+/**
+ * Yarn's lockfile has an entry for each range, and Yarn resolves any range without an entry again. So the entries get
+ * the new ranges.
+ */
 function withYarnRanges(
   lock: string,
   updates: readonly DependencyUpdate[],
@@ -132,7 +127,7 @@ async function readLockedVersions(
   lockfile?: string,
 ): Promise<(name: string, range: string) => string | undefined> {
   if (!lockfile) return () => undefined;
-  const text = await (await readRootProject(files)).text(lockfile);
+  const text = await readFileText(files, lockfile);
   if (lockfile === 'yarn.lock') {
     const entries = [...text.matchAll(/^(\S.*):\r?\n +version:? "?([^"\s]+)/gm)];
     const names = (heading = ''): string[] => heading.replace(/"|(?<=@)npm:/g, '').split(', ');

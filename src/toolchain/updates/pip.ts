@@ -1,38 +1,39 @@
 import { shellQuote } from '../../workspace/command.ts';
+import { filterMatching } from '../patterns.ts';
 import { type RootProject, rootRequirementsFiles } from '../root-project.ts';
 import { type Dependency, type DependencyUpdater, editTextFile, runPackageManager } from './updater.ts';
 
 const PIN = /(?<=^\uFEFF?)([A-Za-z0-9][\w.-]*)((?:\[[^\]]*\])? *== *)(\d+(?:\.\d+){0,2})(?=\s*(?:$|[;#]))/gm;
 const PIP = 'python3 -m pip --disable-pip-version-check';
 
-/** A pin in a requirements file does the job of a lockfile, so its range is taken to be the same major version. */
+/** A pin in a requirements file acts as a lockfile, so any newer version with the same major version is in range. */
 export function pipUpdater(project: RootProject): DependencyUpdater {
   const paths = rootRequirementsFiles(project);
   return {
     name: 'pip',
     paths,
-    async list(folder, _files, passOver) {
+    async list(folder, _files, skip) {
       const found = new Map<string, Dependency>();
       for (const path of paths) {
         const text = await project.text(path);
         for (const [name] of text.replace(PIN, '#').matchAll(/^[A-Za-z0-9][\w.-]*/gm))
-          passOver(name, 'it is not pinned to a plain version without hashes');
+          skip(name, 'it is not pinned to a plain version without hashes');
         for (const [, name = '', , current = ''] of text.matchAll(PIN)) {
           const { stdout } = await runPackageManager(folder, `${PIP} index versions ${shellQuote(name)}`);
           const offered = /^Available versions: (.*)/m.exec(stdout.toString())?.[1]?.trim().split(', ') ?? [];
           const dev = /dev|test|lint/.test(path) && found.get(name)?.dev !== false;
-          const versions = offered.filter((version) => /^\d+(\.\d+){0,2}$/.test(version));
+          const versions = filterMatching(offered, /^\d+(\.\d+){0,2}$/);
           found.set(name, { name, current, range: `^${current}`, dev, versions });
         }
       }
       return [...found.values()];
     },
     async apply({ draft, run }, updates) {
-      const moved = (pin: string, name: string, operator: string): string => {
+      const updatePin = (pin: string, name: string, operator: string): string => {
         const update = updates.find((candidate) => candidate.name === name);
         return update ? `${name}${operator}${update.to}` : pin;
       };
-      for (const path of paths) await editTextFile(draft, path, (text) => text.replace(PIN, moved));
+      for (const path of paths) await editTextFile(draft, path, (text) => text.replace(PIN, updatePin));
       // To resolve a source package, pip would run its setup.py.
       const options = '--dry-run --ignore-installed --break-system-packages --only-binary=:all:';
       await run(`${PIP} install ${options} ${paths.map((path) => `-r ${shellQuote(path)}`).join(' ')}`);

@@ -3,14 +3,14 @@ import type { CommandFolder, CommandResult } from '../../workspace/command.ts';
 import type { Files, WritableFiles } from '../../workspace/files.ts';
 import { toolError } from '../tool-errors.ts';
 
-/** A package that the project names itself. */
+/** A direct dependency of the project. */
 export interface Dependency {
   name: string;
   current: string;
   /** The newer versions that its manifest allows, as an npm range. */
   range: string;
   dev: boolean;
-  /** What the registry offers. */
+  /** The versions that the registry has. */
   versions: string[];
 }
 
@@ -18,24 +18,24 @@ export interface DependencyUpdate extends Dependency {
   to: string;
 }
 
-/** Where an update is made. `run` works on the draft as it stands, and what it does to the manager's files is kept. */
-export interface UpdateTarget {
+/** The files to update. `run` runs a script on the current draft, and keeps its changes to the manager's files. */
+interface UpdateTarget {
   draft: WritableFiles;
   run(script: string): Promise<void>;
 }
 
-/** One package manager, for the project at the repository's root. */
+/** Lists and updates the dependencies of the root project, for one package manager. */
 export interface DependencyUpdater {
   name: string;
   /** The manifests and lockfiles that it may change. */
   paths: string[];
-  /** `passOver` hears of each dependency that it cannot update, with the reason. */
-  list(folder: CommandFolder, files: Files, passOver: (name: string, reason: string) => void): Promise<Dependency[]>;
-  /** Rejects unless the project then has exactly these versions. */
-  apply(site: UpdateTarget, updates: readonly DependencyUpdate[]): Promise<void>;
+  /** Calls `skip`, with the reason, for each dependency that cannot be updated. */
+  list(folder: CommandFolder, files: Files, skip: (name: string, reason: string) => void): Promise<Dependency[]>;
+  /** Rejects unless the project has exactly these versions afterwards. */
+  apply(target: UpdateTarget, updates: readonly DependencyUpdate[]): Promise<void>;
 }
 
-/** A new version is a stranger's code, and choosing it must not run it. */
+/** A new version of a package is untrusted code, so its install scripts must not run. */
 export const DISABLE_INSTALL_SCRIPTS = { npm_config_ignore_scripts: 'true', YARN_ENABLE_SCRIPTS: 'false' };
 
 export async function runPackageManager(folder: CommandFolder, script: string): Promise<CommandResult> {

@@ -134,7 +134,7 @@ describe('the configuration', () => {
 
   it.each([
     ['/etc', 'is absolute'],
-    ['web/../..', 'holds `..`'],
+    ['web/../..', 'contains `..`'],
     ['missing', 'is not a folder'],
   ])('rejects the path %s', async (path, message) => {
     await expect(detect(REPOSITORY, { projects: [{ path }] })).rejects.toThrow(message);

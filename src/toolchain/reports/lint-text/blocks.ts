@@ -1,18 +1,18 @@
 // Formats that spread one finding over several lines, around an excerpt of the code.
+
 import { type LintDiagnostic, NOT_FORMATTED, severityOfLevel } from '../diagnostic.ts';
-import type { LintTextParser } from './format.ts';
-import { normalizeRuleName, parseLintMessage } from './message.ts';
+import { type LintTextParser, normalizeRuleName, parseLintMessage } from './format.ts';
 
-/** How far from its position a finding's message is looked for. */
-const NEAR = 4;
+/** The maximum number of lines between a finding's position and its message. */
+const MAX_MESSAGE_DISTANCE = 4;
 
-/** A message, then `--> file:line:column`: rustc, Clippy and Ruff. */
-export const parseArrowBlocks: LintTextParser = ({ lines, trackedPath: place }) =>
+/** rustc, Clippy and Ruff print a message, and then `--> file:line:column`. */
+export const parseArrowBlocks: LintTextParser = ({ lines, trackedPath }) =>
   lines.flatMap((line, index): LintDiagnostic[] => {
     const [, written, number] = /^\s*--> (.+?):(?:cell \d+:)?(\d+):\d+$/.exec(line) ?? [];
-    const path = place(written);
+    const path = trackedPath(written);
     if (!path) return [];
-    const before = lines.slice(Math.max(index - NEAR, 0), index);
+    const before = lines.slice(Math.max(index - MAX_MESSAGE_DISTANCE, 0), index);
     const heading = before.findLast((text) => /^\S/.test(text));
     if (!heading || /^(note|help)\b/.test(heading)) return [];
     const described = parseLintMessage(heading, path);
@@ -28,38 +28,39 @@ const MARKED = /^\s*(?<mark>[×x✖!⚠iℹ]) (?<text>\S.*)/;
 function markedMessage(lines: string[]): Pick<LintDiagnostic, 'severity' | 'message'> | undefined {
   const { mark = '', text } = lines.map((line) => MARKED.exec(line)?.groups).find(Boolean) ?? {};
   if (!text) return undefined;
-  return { severity: /[×x✖]/.test(mark) ? 'high' : /[!⚠]/.test(mark) ? 'medium' : 'low', message: text };
+  if (/[×x✖]/.test(mark)) return { severity: 'high', message: text };
+  return { severity: /[!⚠]/.test(mark) ? 'medium' : 'low', message: text };
 }
 
-/** `file:line:column rule ━━━`, then the message. */
-export const parseBiomeText: LintTextParser = ({ lines, trackedPath: place }) =>
+/** Biome prints `file:line:column rule ━━━`, and then the message. */
+export const parseBiomeText: LintTextParser = ({ lines, trackedPath }) =>
   lines.flatMap((line, index): LintDiagnostic[] => {
     const [, written, number, rule] = /^(.+?)(?::(\d+):\d+)? ([a-z][\w/]*) +(?:[A-Z]+ +)*━+$/.exec(line) ?? [];
-    const path = place(written);
+    const path = trackedPath(written);
     if (!path || /^(internalError|deserialize|configuration)/.test(rule ?? '')) return [];
     if (rule === 'format') return [{ path, ...NOT_FORMATTED }];
-    const marked = markedMessage(lines.slice(index + 1, index + NEAR));
+    const marked = markedMessage(lines.slice(index + 1, index + MAX_MESSAGE_DISTANCE));
     return marked ? [{ path, line: Number(number ?? 1), rule, ...marked }] : [];
   });
 
-/** `× rule: message`, then `╭─[file:line:column]`. */
-export const parseOxlintText: LintTextParser = ({ lines, trackedPath: place }) =>
+/** oxlint prints `× rule: message`, and then `╭─[file:line:column]`. */
+export const parseOxlintText: LintTextParser = ({ lines, trackedPath }) =>
   lines.flatMap((line, index): LintDiagnostic[] => {
     const [, written, number] = /^\s*(?:╭─|,-)\[(.+):(\d+):\d+\]$/.exec(line) ?? [];
-    const path = place(written);
-    const marked = path && markedMessage(lines.slice(Math.max(index - NEAR, 0), index).reverse());
+    const path = trackedPath(written);
+    const marked = path && markedMessage(lines.slice(Math.max(index - MAX_MESSAGE_DISTANCE, 0), index).reverse());
     if (!marked) return [];
     const [, rule, message = marked.message] = /^([\w-]+\([^)]+\)): (.+)/.exec(marked.message) ?? [];
     return [{ path, line: Number(number), severity: marked.severity, message, rule: normalizeRuleName(rule) }];
   });
 
-/** `In file line 3:`, the code, then `^-- SC2086 (info): message` for each finding. */
-export const parseShellCheckText: LintTextParser = ({ lines, trackedPath: place }) => {
+/** ShellCheck prints `In file line 3:`, the code, and then `^-- SC2086 (info): message` for each finding. */
+export const parseShellCheckText: LintTextParser = ({ lines, trackedPath }) => {
   let position: string[] = [];
   return lines.flatMap((line): LintDiagnostic[] => {
     position = /^In (.+) line (\d+):$/.exec(line) ?? position;
     const [, rule, level, message] = /^\s*\^[-^]* (SC\d+)(?: \((\w+)\))?: (.+)/.exec(line) ?? [];
-    const path = message && place(position[1]);
+    const path = message && trackedPath(position[1]);
     return path ? [{ path, line: Number(position[2]), severity: severityOfLevel(level) ?? 'low', message, rule }] : [];
   });
 };

@@ -1,3 +1,4 @@
+import { firstMatch } from '../../patterns.ts';
 import { type LintDiagnostic, NOT_FORMATTED } from '../diagnostic.ts';
 import type { LintTextParser } from './format.ts';
 
@@ -23,18 +24,17 @@ const UNPARSED = [
   /^error: Failed to parse (?<path>.+?):(?<line>\d+):\d+: (?<message>.+)/,
 ];
 
-/** The files that a formatter's check would change, and those that it could not parse. */
-export const parseFileLists: LintTextParser = ({ lines, context, trackedPath: place }) => {
-  // A path alone on a line could as well be a progress message.
+/** Finds the files that a formatter would change, and the files that it could not parse. */
+export const parseFileLists: LintTextParser = ({ lines, context, trackedPath }) => {
+  // A path on its own line could be a progress message, so it only counts after `prettier --list-different`.
   const patterns = /prettier .*(-l|--list-different)\b/.test(context) ? [...UNFORMATTED, /^(\S.*)/] : UNFORMATTED;
   return lines.flatMap((line, index): LintDiagnostic[] => {
-    const unparsed = UNPARSED.map((pattern) => pattern.exec(line)?.groups).find(Boolean);
-    const broken = place(unparsed?.path);
-    if (broken && unparsed?.message) {
+    const unparsed = firstMatch(line, UNPARSED)?.groups;
+    const broken = trackedPath(unparsed?.path);
+    if (broken && unparsed?.message)
       return [{ path: broken, line: Number(unparsed.line), severity: 'high', message: unparsed.message }];
-    }
     if (/^\s+\d+:\d+\s/.test(lines[index + 1] ?? '')) return [];
-    const path = patterns.map((pattern) => place(pattern.exec(line)?.[1])).find(Boolean);
+    const path = patterns.map((pattern) => trackedPath(pattern.exec(line)?.[1])).find(Boolean);
     return path ? [{ path, ...NOT_FORMATTED }] : [];
   });
 };

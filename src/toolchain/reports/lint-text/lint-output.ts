@@ -1,14 +1,79 @@
-// What nodes use to find, run and read linters.
+// Finds the findings in the text that a lint command printed. The format is not known, so every parser is tried.
+
+import { stripVTControlCharacters } from 'node:util';
 import type { RawFinding } from '../../../engine/findings/finding.ts';
-import { resolveDiagnostics } from '../diagnostic.ts';
-import { type LintOutputOptions, readLintText } from './read.ts';
+import type { Files } from '../../../workspace/files.ts';
+import { type LintDiagnostic, resolveDiagnostics, stableMessage } from '../diagnostic.ts';
+import { createPathResolver } from '../paths.ts';
+import { parseArrowBlocks, parseBiomeText, parseOxlintText, parseShellCheckText } from './blocks.ts';
+import { parseFileLists } from './file-lists.ts';
+import type { LintTextParser } from './format.ts';
+import { parseOneLineFindings } from './one-line.ts';
+import { splitLintOutput } from './package-output.ts';
+import { parseStylish } from './stylish.ts';
+import { parseWorkflowCommands } from './workflow-commands.ts';
 
-export { findLinters, isLinterAffected } from '../../linters/find.ts';
-export { outputDirectory } from '../../linters/invocations.ts';
-export type { Linter } from '../../linters/linter.ts';
-export { LINT_REPORT_PARSERS, runLinter } from '../../linters/run.ts';
-
-/** The findings in the text that any lint command printed, each once. Only lines that name a tracked file count. */
+/** Returns each finding once. Only lines that name a tracked file count. */
 export async function readLintOutput(output: string, options: LintOutputOptions): Promise<RawFinding[]> {
   return resolveDiagnostics(await readLintText(output, options), options.name, options.files);
+}
+
+interface LintOutputOptions {
+  /** The command's name, which becomes each finding's `source`. */
+  name: string;
+  /** The repository's root as the command saw it. */
+  root: string;
+  /** The folder that the command ran in, from the repository's root. */
+  directory?: string;
+  files: Files;
+}
+
+const PARSERS: LintTextParser[] = [
+  parseOneLineFindings,
+  parseStylish,
+  parseArrowBlocks,
+  parseBiomeText,
+  parseOxlintText,
+  parseShellCheckText,
+  parseWorkflowCommands,
+  parseFileLists,
+];
+
+/** Longer lines are cut, which also bounds the time that the patterns take on minified code. */
+const MAX_LINE_LENGTH = 2000;
+
+/** Matches hyperlinks and other terminal commands, which can contain a path or a URL. */
+// biome-ignore lint/suspicious/noControlCharactersInRegex: Terminal commands consist of control characters.
+const TERMINAL_COMMAND = /\u001B\][^\u0007\u001B\n]*(?:\u0007|\u001B\\)/g;
+
+export async function readLintText(output: string, options: LintOutputOptions): Promise<LintDiagnostic[]> {
+  const { name, root, directory = '.', files } = options;
+  const tree = await files.list();
+  const tracked = new Set(tree);
+  const lines = stripVTControlCharacters(output.replace(TERMINAL_COMMAND, ''))
+    .replace(/^\uFEFF/, '')
+    .replaceAll('\u00A0', ' ')
+    .split(/\r\n|[\r\n]/)
+    .map((line) => line.slice(0, MAX_LINE_LENGTH).trimEnd());
+
+  const found = new Map<string, LintDiagnostic>();
+  for (const packageOutput of await splitLintOutput(lines, { root, directory, files })) {
+    const context = [name, ...packageOutput.lines].join('\n');
+    const resolve = createPathResolver(root, tree, packageOutput.directory);
+    const trackedPath = (written: string | undefined): string | undefined => {
+      if (!written) return undefined;
+      // The command ran in this checkout, so an absolute path elsewhere belongs to a tool or a library.
+      if (/^(file:)?\//.test(written) && !written.includes(`${root}/`) && !written.includes(encodeURI(root)))
+        return undefined;
+      const path = resolve(written);
+      return tracked.has(path) ? path : undefined;
+    };
+    const text = { lines: packageOutput.lines, context, trackedPath };
+    for (const diagnostic of PARSERS.flatMap((parse) => parse(text))) {
+      const { path, line = 1, rule } = diagnostic;
+      const message = stableMessage(diagnostic.message, root);
+      found.set(JSON.stringify([path, line, rule, message]), { ...diagnostic, message });
+    }
+  }
+  return [...found.values()];
 }

@@ -1,6 +1,11 @@
-import { createHash } from 'node:crypto';
+// How `sluice create` works with a model. The model sees the task and the node types, and none of the repository's code.
+
+import { Type } from '@sinclair/typebox';
 import { askForData } from '../agent/ask.ts';
-import { failedResult } from '../engine/result.ts';
+import type { ModelAccess } from '../agent/model-access.ts';
+import { SluiceError } from '../errors.ts';
+import { hashJson } from '../hash.ts';
+import type { AnswerCache } from '../nodes/node-context.ts';
 import { defineNode, type NodeType } from '../nodes/node-context.ts';
 import { requireModel } from '../nodes/shared/model.ts';
 import { paragraphs } from '../nodes/shared/prompt-parts.ts';
@@ -8,14 +13,13 @@ import type { NodeDescriptor } from '../pipeline/node-descriptor.ts';
 import { formatProblem } from '../pipeline/problem.ts';
 import type { TaskSpec } from '../pipeline/task-spec.ts';
 import type { JobContext } from '../runs/ports.ts';
+import type { DraftRequest } from './apply-task-spec.ts';
 import { applyTaskSpec } from './apply-task-spec.ts';
 
-export const DRAFTER = 'PipelineDrafter';
+const MAX_ATTEMPTS = 3;
+const ANSWER_SCHEMA = Type.Object({ yaml: Type.String() });
 
-const ROUNDS = 3;
-const ANSWER = { type: 'object', required: ['yaml'], properties: { yaml: { type: 'string' } } };
-
-const FORMAT = `You write pipelines for Sluice, which reviews, fixes and tests pull requests. A pipeline is a YAML file:
+const SYSTEM_PROMPT = `You write pipelines for Sluice, which reviews, fixes and tests pull requests. A pipeline is a YAML file:
 
 name: a-short-name
 version: "1.0"
@@ -33,52 +37,56 @@ Use the fewest nodes that do the task, and set only the config keys that it call
 them run side by side. A pipeline that edits files ends with a TestRunner, an ApprovalGate and one PRCreator, in that \
 order. Name no model but the tiers fast, standard and premium. These are the only node types and keys:`;
 
-/** The one node of the run that `create` makes. It is not in the catalogue, so no file can name it. */
-export function drafter({ project, platform }: JobContext): NodeType {
-  return defineNode<{ task: TaskSpec; name?: string }>({
-    name: DRAFTER,
-    description: 'Has a model write a pipeline, and hands its faults back until it is valid.',
-    capabilities: [],
-    keys: {},
-    role: () => 'check',
-    async run(context) {
-      const { task, name } = context.config;
-      const model = requireModel(context);
-      const system = paragraphs(FORMAT, ...project.types.map(describeType));
-      let prompt = `The task, with its limits:\n${JSON.stringify(task, null, 1)}`;
-      const key = createHash('sha256')
-        .update(JSON.stringify([model.model, system, prompt]))
-        .digest('hex')
-        .slice(0, 24);
-      let known = context.cache.get(key) as string | undefined;
-      for (let round = 1; ; round++, known = undefined) {
-        const yaml =
-          known ?? (await askForData<{ yaml: string }>(model, { system, prompt, maxTokens: 4096 }, ANSWER)).yaml;
-        const tailored = await applyTaskSpec(yaml, { project, task, name, model: platform.execution.model });
-        const faults = 'faults' in tailored ? tailored.faults : tailored.problems.map(formatProblem);
-        if ('yaml' in tailored && (faults.length === 0 || known || round === ROUNDS)) {
-          context.cache.set(key, yaml);
-          return { status: 'success', summary: `Wrote ${tailored.name}`, data: { yaml } };
-        }
-        if (round === ROUNDS) {
-          const message = `The model gave no pipeline that is valid and within the limits in ${ROUNDS} tries. ${faults.join(' ')}`;
-          return failedResult({ kind: 'model_error', message });
-        }
-        prompt = paragraphs(
-          prompt,
-          `You wrote:\n${yaml}`,
-          `Write it again without these faults:\n${faults.join('\n')}`,
-        );
-      }
-    },
-  });
+/**
+ * Asks the model for a pipeline, and sends back its errors and warnings until it has none. Warnings are accepted on the
+ * last attempt. Resolves to the YAML as the model wrote it, which is cached so that a redelivered command costs nothing.
+ */
+export async function draftWithModel(
+  request: DraftRequest,
+  { model, cache }: { model: ModelAccess; cache: AnswerCache },
+): Promise<string> {
+  const system = paragraphs(SYSTEM_PROMPT, ...request.project.types.map(describeNodeType));
+  let prompt = `The task, with its limits:\n${JSON.stringify(request.task, null, 1)}`;
+  const cacheKey = hashJson([model.model, system, prompt], 24);
+  for (let attempt = 1; ; attempt++) {
+    const cached = attempt === 1 ? (cache.get(cacheKey) as string | undefined) : undefined;
+    const yaml = cached ?? (await askForData(model, { system, prompt, maxTokens: 4096 }, ANSWER_SCHEMA)).yaml;
+    const draft = await applyTaskSpec(yaml, request);
+    const faults = 'faults' in draft ? draft.faults : draft.problems.map(formatProblem);
+    if ('yaml' in draft && (faults.length === 0 || cached || attempt === MAX_ATTEMPTS)) {
+      cache.set(cacheKey, yaml);
+      return yaml;
+    }
+    if (attempt === MAX_ATTEMPTS) {
+      const message = `In ${MAX_ATTEMPTS} attempts, the model wrote no pipeline that is valid and within the limits.`;
+      throw new SluiceError('model_error', `${message} ${faults.join(' ')}`);
+    }
+    prompt = paragraphs(prompt, `You wrote:\n${yaml}`, `Write it again without these faults:\n${faults.join('\n')}`);
+  }
 }
 
-function describeType({ name, description, keys, required = [], template }: NodeDescriptor): string {
-  const useful = Object.entries(template ? {} : keys).filter(([, schema]) => !schema['x-no-effect']);
-  const lines = useful.map(([key, { type, enum: values, description: meaning }]) => {
+function describeNodeType({ name, description, keys, required = [], template }: NodeDescriptor): string {
+  const effectiveKeys = Object.entries(template ? {} : keys).filter(([, schema]) => !schema['x-no-effect']);
+  const lines = effectiveKeys.map(([key, { type, enum: values, description: meaning }]) => {
     const kind = Array.isArray(values) ? values.join('|') : (type ?? 'value');
     return `  ${key} (${kind}${required.includes(key) ? ', required' : ''}): ${meaning}`;
   });
   return [`${name}: ${description}`, ...lines].join('\n');
+}
+
+// Temporary, until src/runs calls `draftWithModel`.
+export const DRAFTER = 'PipelineDrafter';
+export function drafter({ config: project, platform }: JobContext): NodeType {
+  return defineNode<{ task: TaskSpec; name?: string }>({
+    name: DRAFTER,
+    description: 'Has a model write a pipeline.',
+    capabilities: [],
+    keys: {},
+    role: () => 'check',
+    async run(context) {
+      const request = { ...context.config, project, model: platform.execution.model };
+      const yaml = await draftWithModel(request, { model: requireModel(context), cache: context.cache });
+      return { status: 'success', summary: 'Wrote a pipeline', data: { yaml } };
+    },
+  });
 }

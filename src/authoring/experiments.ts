@@ -1,37 +1,37 @@
 import { experimentRefusal } from '../insights/experiments.ts';
-import type { Experiment } from '../pipeline/config/insights.ts';
 import { tierModels } from '../pipeline/models.ts';
 import type { Problem } from '../pipeline/problem.ts';
 import type { RepositoryConfig } from '../pipeline/repository-config.ts';
 import { didYouMean } from '../text/closest-name.ts';
 import { planWithPlaceholders } from './validate.ts';
 
-/** The experiments that a run would refuse, or that could never be decided. A run goes on without them, so they are warnings. */
-export function experimentWarnings(project: RepositoryConfig, model?: string): Problem[] {
-  return project.configuration.experiments.flatMap((experiment, index): Problem[] => {
-    const words = faultOf(experiment, project, model);
-    return words ? [{ level: 'warning', ...project.locate(['experiments', index]), ...words }] : [];
+/**
+ * Finds the experiments that cannot run or can never reach a result. These are warnings and not errors, because a run
+ * continues without such an experiment.
+ */
+export function experimentWarnings(config: RepositoryConfig, model?: string): Problem[] {
+  return config.configuration.experiments.flatMap((experiment, index): Problem[] => {
+    const { name, groups, group_size: groupSize, max_runs: maxRuns } = experiment;
+    const warning = (message: string, hint: string): Problem[] => [
+      {
+        level: 'warning',
+        ...config.locate(['experiments', index]),
+        message: `The experiment ${name} ${message}.`,
+        hint,
+      },
+    ];
+    const pipeline = config.pipelines.get(experiment.pipeline);
+    if (!pipeline) {
+      const hint = didYouMean(experiment.pipeline, [...config.pipelines.keys()]);
+      return warning(`does not run, because there is no pipeline "${experiment.pipeline}"`, hint);
+    }
+    // If the pipeline cannot be planned, its own validation reports why.
+    const { plan } = planWithPlaceholders(config, pipeline, model);
+    const refusal = plan && experimentRefusal(experiment, plan, tierModels(config.configuration.models, model));
+    if (refusal) return warning(`does not run, because ${refusal}`, 'Change its groups.');
+    const runsNeeded = groups.length * groupSize;
+    if (maxRuns >= runsNeeded) return [];
+    const hint = 'Raise "max_runs", or lower "group_size".';
+    return warning(`cannot be decided: its groups need ${runsNeeded} runs, and it ends after ${maxRuns}`, hint);
   });
-}
-
-function faultOf(
-  experiment: Experiment,
-  project: RepositoryConfig,
-  model?: string,
-): Pick<Problem, 'message' | 'hint'> | undefined {
-  const { name, groups, group_size: size, max_runs: most } = experiment;
-  const pipeline = project.pipelines.get(experiment.pipeline);
-  if (!pipeline) {
-    const message = `The experiment ${name} does not run, as there is no pipeline "${experiment.pipeline}".`;
-    return { message, hint: didYouMean(experiment.pipeline, [...project.pipelines.keys()]) };
-  }
-  // A pipeline that cannot be planned has errors of its own.
-  const { plan } = planWithPlaceholders(project, pipeline, model);
-  const refusal = plan && experimentRefusal(experiment, plan, tierModels(project.configuration.models, model));
-  if (refusal) return { message: `The experiment ${name} does not run, as ${refusal}.`, hint: 'Change its groups.' };
-  if (most >= groups.length * size) return undefined;
-  return {
-    message: `The experiment ${name} cannot be decided: its groups need ${groups.length * size} runs, and it ends after ${most}.`,
-    hint: 'Raise "max_runs", or lower "group_size".',
-  };
 }

@@ -1,153 +1,171 @@
-// From insights to a run that differs: first the experiment, then the insights, then the bandit.
+// Adjusts the plan of a run in three steps: its experiment group, the applied insights, and `optimize_for`.
+// A later step leaves alone the nodes that an earlier step controls.
 
+import { unique } from '../collections.ts';
+import { debug } from '../log.ts';
 import type { Plan } from '../pipeline/plan/plan.ts';
 import type { PlanInsights } from '../pipeline/plan/plan-insights.ts';
-import { applyPlanChange, type PlanChangeContext, wouldChangePlan } from './apply-change.ts';
-import { pull } from './bandit.ts';
-import { findNodeRecord, hasRun, type Insight, type InsightsData, runsOfPipeline } from './data.ts';
+import type { PlanChangeContext } from './apply-change.ts';
+import { applyPlanChange, wouldChangePlan } from './apply-change.ts';
+import type { Insight, InsightsData } from './data.ts';
+import { executionsOf, runsOfPipeline } from './data.ts';
 import { assignGroup, changesOfGroup, experimentId, experimentRefusal, isExperimentRunning } from './experiments.ts';
-import type { InsightsConfig } from './ingest-run.ts';
-import { modelStatsForNode } from './model-selection.ts';
-import { changesOverlap, describePlanChange, deterministicRandom, type PlanChange } from './plan-change.ts';
+import { chooseModelForGoal, modelStatsForNode } from './model-selection.ts';
+import type { PlanChange } from './plan-change.ts';
+import { changesOverlap, describePlanChange } from './plan-change.ts';
+import { deterministicRandom } from './statistics.ts';
 
-interface Circumstances extends InsightsConfig, PlanChangeContext {
-  knowledge: InsightsData;
-  /** As `subjectName` gives it. */
+interface AdjustContext extends PlanChangeContext {
+  data: InsightsData;
+  /** See `subjectName`. */
   subject: string;
   head: string;
   now: number;
 }
 
-interface Adapted extends Pick<PlanInsights, 'applied' | 'refused' | 'adjusted' | 'experiment'> {
+interface AdjustedPlan extends Pick<PlanInsights, 'applied' | 'refused' | 'adjusted' | 'experiment'> {
   plan: Plan;
-  /** What changed and why. */
+  /** Sentences for the report, which say what was changed and why. */
   notices: string[];
 }
 
-/** One run in so many goes without the insight, so that it can still be disproved. */
-const CHECK_EVERY: Partial<Record<PlanChange['kind'], number>> = {
+/** One run in this many is a holdout: it runs without the insight, so that the insight can still be disproved. */
+const HOLDOUT_INTERVAL: Partial<Record<PlanChange['kind'], number>> = {
   skip_node: 5,
   substitute_model: 10,
   adjust_config: 10,
   add_node: 10,
 };
-const SHOWN_SUGGESTIONS = 2;
+const MAX_SUGGESTIONS_SHOWN = 2;
 
-/** The same knowledge gives the same plan, so a dry run shows what a run would do. */
-export function adjustPlan(plan: Plan, circumstances: Circumstances): Adapted {
-  const adapted: Adapted = { plan, notices: [], applied: [], refused: [], adjusted: [] };
-  if (circumstances.settings.mode === 'off') return adapted;
-  const taken = new Set(joinExperiment(adapted, circumstances));
-  for (const node of followInsights(adapted, circumstances, taken)) taken.add(node);
-  playBandit(adapted, circumstances, taken);
-  return adapted;
+/** The same data always gives the same plan, so a dry run shows what a real run would do. */
+export function adjustPlan(plan: Plan, context: AdjustContext): AdjustedPlan {
+  const result: AdjustedPlan = { plan, notices: [], applied: [], refused: [], adjusted: [] };
+  if (context.settings.mode === 'off') return result;
+  const experimentNodes = applyExperiment(result, context);
+  const insightNodes = applyInsights(result, context, experimentNodes);
+  applyOptimizationGoal(result, context, [...experimentNodes, ...insightNodes]);
+  return result;
 }
 
-/** Returns why not, if a guard refuses. */
-function make(adapted: Adapted, change: PlanChange, means: PlanChangeContext, why: string): string | undefined {
-  const altered = applyPlanChange(adapted.plan, change, means, why);
-  if ('refusal' in altered) return altered.refusal;
-  if (altered !== adapted.plan && !adapted.adjusted.includes(change.node)) adapted.adjusted.push(change.node);
-  adapted.plan = altered;
+/** Makes the change to `result.plan`. Returns the reason if a guard refuses it. */
+function tryChange(
+  result: AdjustedPlan,
+  change: PlanChange,
+  context: AdjustContext,
+  origin: string,
+): string | undefined {
+  const changed = applyPlanChange(result.plan, change, context, origin);
+  debug('decision', `Tried to ${describePlanChange(change)}`, {
+    origin,
+    refusal: 'refusal' in changed ? changed.refusal : undefined,
+  });
+  if ('refusal' in changed) return changed.refusal;
+  if (changed !== result.plan) result.adjusted = unique([...result.adjusted, change.node]);
+  result.plan = changed;
   return undefined;
 }
 
-/** Returns the nodes that any group varies. Nothing else may change those while it runs. */
-function joinExperiment(adapted: Adapted, circumstances: Circumstances): string[] {
-  const { knowledge, experiments, models, subject, now } = circumstances;
-  for (const experiment of experiments.filter(({ pipeline }) => pipeline === adapted.plan.pipeline)) {
-    const group = isExperimentRunning(knowledge, experiment, now) && assignGroup(experiment, subject);
+/** Puts the run into the first running experiment. Returns the nodes that any of that experiment's groups changes. */
+function applyExperiment(result: AdjustedPlan, context: AdjustContext): string[] {
+  const { data, experiments, models, subject, now } = context;
+  for (const experiment of experiments.filter(({ pipeline }) => pipeline === result.plan.pipeline)) {
+    const { name, groups } = experiment;
+    const group = isExperimentRunning(data, experiment, now) && assignGroup(experiment, subject);
     if (!group) continue;
-    const refusal = experimentRefusal(experiment, adapted.plan, models);
+    const refusal = experimentRefusal(experiment, result.plan, models);
     if (refusal) {
-      adapted.notices.push(
-        `The experiment ${experiment.name} does not run, as ${refusal}. Mend it under \`experiments\`.`,
-      );
+      result.notices.push(`The experiment ${name} does not run, because ${refusal}. Fix it under \`experiments\`.`);
       continue;
     }
     const changes = changesOfGroup(group, models);
-    for (const change of changes) make(adapted, change, circumstances, `the experiment ${experiment.name}`);
-    adapted.experiment = { id: experimentId(experiment), group: group.name };
-    const what = changes.map(describePlanChange).join('; ') || 'nothing differs';
-    adapted.notices.push(`This run is in the group ${group.name} of the experiment ${experiment.name}: ${what}.`);
-    return experiment.groups.flatMap(({ nodes }) => Object.keys(nodes));
+    for (const change of changes) tryChange(result, change, context, `the experiment ${name}`);
+    result.experiment = { id: experimentId(experiment), group: group.name };
+    const differences = changes.map(describePlanChange).join('; ') || 'nothing differs';
+    result.notices.push(`This run is in the group ${group.name} of the experiment ${name}: ${differences}.`);
+    return groups.flatMap(({ nodes }) => Object.keys(nodes));
   }
   return [];
 }
 
-/** Returns the nodes that an applied insight speaks for. */
-function followInsights(adapted: Adapted, circumstances: Circumstances, taken: ReadonlySet<string>): string[] {
-  const { knowledge, settings } = circumstances;
-  const { plan, notices } = adapted;
-  const own = knowledge.insights.filter(({ pipeline }) => pipeline === plan.pipeline);
-  const isOverruled = ({ change }: Insight): boolean =>
+/** Returns the pipeline's own insights, followed by the repository-wide insights that none of them overrides. */
+function insightsForPipeline({ insights }: InsightsData, pipeline: string): Insight[] {
+  const own = insights.filter((insight) => insight.pipeline === pipeline);
+  const isOverridden = ({ change }: Insight): boolean =>
     own.some((other) => other.status !== 'note' && other.status !== 'retired' && changesOverlap(other.change, change));
-  const shared = knowledge.insights.filter((insight) => insight.pipeline === undefined && !isOverruled(insight));
-  const relevant = [...own, ...shared].filter(
-    ({ change }) => !taken.has(change.node) && wouldChangePlan(plan, change, circumstances),
-  );
-  const isActive = ({ status, applied }: Insight): boolean =>
-    status === 'applied' && (settings.mode === 'auto' || applied?.by !== undefined);
+  return [...own, ...insights.filter((insight) => insight.pipeline === undefined && !isOverridden(insight))];
+}
 
-  const active = relevant.filter(isActive);
+/** Makes the changes of the applied insights, and mentions the best suggestions. Returns the nodes that insights control. */
+function applyInsights(result: AdjustedPlan, context: AdjustContext, reservedNodes: string[]): string[] {
+  const { plan, notices } = result;
+  const relevant = insightsForPipeline(context.data, plan.pipeline).filter(
+    ({ change }) => !reservedNodes.includes(change.node) && wouldChangePlan(plan, change, context),
+  );
+  // In `suggest` mode, an insight that Sluice applied by itself counts only as a suggestion.
+  const active = relevant.filter(
+    ({ status, applied }) => status === 'applied' && (context.settings.mode === 'auto' || applied?.by !== undefined),
+  );
   for (const insight of active) {
-    const { id, change, applied, evidence } = insight;
-    if (isDueForCheck(insight, circumstances, plan.pipeline)) {
-      notices.push(
-        `This run goes without insight ${id} (${describePlanChange(change)}), to check that it still holds.`,
-      );
+    const { id, change, applied, evidence, confidence } = insight;
+    const description = describePlanChange(change);
+    if (isHoldoutRun(insight, context, plan.pipeline)) {
+      notices.push(`This run does not use insight ${id} (${description}), to check that the insight is still right.`);
       continue;
     }
-    if (!wouldChangePlan(adapted.plan, change, circumstances)) continue;
-    const refusal = make(adapted, change, circumstances, `insight ${id}`);
-    (refusal ? adapted.refused : adapted.applied).push(id);
-    const why = applied?.by
-      ? `${applied.by} applied it`
-      : `${evidence.summary} (confidence ${insight.confidence.toFixed(2)})`;
+    if (!wouldChangePlan(result.plan, change, context)) continue;
+    const refusal = tryChange(result, change, context, `insight ${id}`);
+    if (refusal) {
+      result.refused.push(id);
+      notices.push(`Insight ${id} (${description}) is not used, because ${refusal}.`);
+      continue;
+    }
+    result.applied.push(id);
+    const why = applied?.by ? `${applied.by} applied it` : `${evidence.summary} (confidence ${confidence.toFixed(2)})`;
     notices.push(
-      refusal
-        ? `Insight ${id} (${describePlanChange(change)}) is not followed, as ${refusal}.`
-        : `Insight ${id} changed this run: ${describePlanChange(change)}. Why: ${why}. \`insights ignore ${id} REASON\` undoes it.`,
+      `Insight ${id} changed this run: ${description}. Why: ${why}. \`insights ignore ${id} REASON\` undoes it.`,
     );
   }
-  const offered = relevant.filter((insight) => !isActive(insight) && ['suggested', 'applied'].includes(insight.status));
-  for (const { id, change, evidence } of offered
-    .sort((a, b) => b.confidence - a.confidence)
-    .slice(0, SHOWN_SUGGESTIONS))
+  const suggestions = relevant
+    .filter((insight) => !active.includes(insight) && ['suggested', 'applied'].includes(insight.status))
+    .sort((a, b) => b.confidence - a.confidence);
+  for (const { id, change, evidence } of suggestions.slice(0, MAX_SUGGESTIONS_SHOWN))
     notices.push(
-      `Suggestion: ${describePlanChange(change)}. Why: ${evidence.summary}. \`insights apply ${id}\` takes it.`,
+      `Suggestion: ${describePlanChange(change)}. Why: ${evidence.summary}. \`insights apply ${id}\` applies it.`,
     );
+  // A timeout or a new order does not affect a node's results, so `optimize_for` may still choose that node's model.
   return active
     .filter(({ change }) => change.kind !== 'adjust_timeout' && change.kind !== 'reorder')
     .map(({ change }) => change.node);
 }
 
-function isDueForCheck(
-  { id, change, applied }: Insight,
-  { knowledge, rating }: Circumstances,
-  pipeline: string,
-): boolean {
-  const every = CHECK_EVERY[change.kind];
-  if (!every) return false;
-  const latest = runsOfPipeline(knowledge, pipeline)
+/** Whether all comparable runs since the last holdout have used the insight, so that this run is the next holdout. */
+function isHoldoutRun({ id, change, applied }: Insight, { data, rating }: AdjustContext, pipeline: string): boolean {
+  const interval = HOLDOUT_INTERVAL[change.kind];
+  if (!interval) return false;
+  const latest = runsOfPipeline(data, pipeline)
     .filter((run) => run.serial > (applied?.at ?? 0) && (!('rating' in change) || run.rating === rating))
-    .slice(1 - every);
-  return latest.length === every - 1 && latest.every((run) => run.applied.includes(id));
+    .slice(1 - interval);
+  return latest.length === interval - 1 && latest.every((run) => run.applied.includes(id));
 }
 
-function playBandit(adapted: Adapted, circumstances: Circumstances, taken: ReadonlySet<string>): void {
-  const { knowledge, settings, models, rating, head } = circumstances;
+function applyOptimizationGoal(result: AdjustedPlan, context: AdjustContext, reservedNodes: string[]): void {
+  const { data, settings, models, rating, head } = context;
   const goal = settings.optimize_for;
   if (!goal) return;
-  const runs = runsOfPipeline(knowledge, adapted.plan.pipeline).filter((run) => run.rating === rating);
-  for (const node of adapted.plan.nodes.filter(({ id, model }) => model && !taken.has(id))) {
-    const arms = modelStatsForNode(adapted.plan, node, models, runs);
-    const played = runs.filter((run) => hasRun(findNodeRecord(run, node.id))).length;
-    const pulled = pull(arms, { goal, runs: played, luck: deterministicRandom(head, node.id) });
-    if (!pulled?.arm.model || pulled.arm === arms[0]) continue;
-    const change: PlanChange = { kind: 'substitute_model', node: node.id, model: pulled.arm.model };
-    if (make(adapted, change, circumstances, 'the bandit')) continue;
-    const why = pulled.exploring ? 'to learn how that model does' : `as that has served the goal "${goal}" best`;
-    adapted.notices.push(`\`optimize_for\` chose to ${describePlanChange(change)}, ${why}.`);
+  const runs = runsOfPipeline(data, result.plan.pipeline).filter((run) => run.rating === rating);
+  for (const node of result.plan.nodes.filter(({ id, model }) => model && !reservedNodes.includes(id))) {
+    const candidates = modelStatsForNode(result.plan, node, models, runs);
+    const pastRuns = executionsOf(runs, node.id).length;
+    const { chosen, exploring } = chooseModelForGoal(candidates, {
+      goal,
+      pastRuns,
+      random: deterministicRandom(head, node.id),
+    });
+    if (!chosen?.model || chosen === candidates[0]) continue;
+    const change: PlanChange = { kind: 'substitute_model', node: node.id, model: chosen.model };
+    if (tryChange(result, change, context, 'optimize_for')) continue;
+    const why = exploring ? 'to measure that model' : `because that model has been best for the goal "${goal}"`;
+    result.notices.push(`\`optimize_for\` chose to ${describePlanChange(change)}, ${why}.`);
   }
 }

@@ -1,89 +1,95 @@
-import { buildNodeGraph } from '../engine/graph.ts';
+import { buildNodeGraph } from '../pipeline/graph.ts';
 import { modelName } from '../pipeline/models.ts';
-import type { ModelChoice, Plan, PlanNode } from '../pipeline/plan/plan.ts';
-import { planChangeRefusal } from './guards.ts';
+import type { Plan, PlanNode } from '../pipeline/plan/plan.ts';
+import type { InsightsConfig } from './data.ts';
+import { findPlanNode, planChangeRefusal } from './guards.ts';
 import type { PlanChange } from './plan-change.ts';
 
-/** What a change may draw on. */
-export interface PlanChangeContext {
-  /** One for each tier that the configuration gives a model. */
-  models: readonly ModelChoice[];
-  /** How the pull request's change was rated. */
+/** What is needed to make a change to the plan of one run. */
+export interface PlanChangeContext extends InsightsConfig {
+  /** The model tier that the pull request was rated to need. */
   rating?: string;
-  /** A node of this type, as a pipeline that gave it no config would plan it. */
-  newNode(id: string, type: string): PlanNode;
+  /** Plans a node of this type with its default config. */
+  planNewNode(id: string, type: string): PlanNode;
 }
 
-/** Whether the change is about this plan, and would alter it. */
-export function wouldChangePlan(
-  plan: Plan,
-  change: PlanChange,
-  { rating }: Pick<PlanChangeContext, 'rating'>,
-): boolean {
-  const node = plan.nodes.find(({ id }) => id === change.node);
+/** Whether the change applies to this plan and would make a difference. */
+export function wouldChangePlan(plan: Plan, change: PlanChange, { rating }: PlanChangeContext): boolean {
+  const node = findPlanNode(plan, change.node);
   if (change.kind === 'add_node') return !node && !plan.nodes.some(({ type }) => type === change.type);
   if (!node) return false;
-  const differs = (now: unknown, from: unknown, to: unknown): boolean => now !== to && (from ?? now) === now;
+  const replaces = (current: unknown, from: unknown, to: unknown): boolean =>
+    current !== to && (from ?? current) === current;
   switch (change.kind) {
     case 'adjust_timeout':
-      return differs(node.config.timeout_seconds, change.from, change.seconds);
+      return replaces(node.config.timeout_seconds, change.from, change.seconds);
     case 'substitute_model':
       if (!node.model || (change.rating !== undefined && change.rating !== rating)) return false;
-      return differs(modelName(node.model), change.from, change.model);
+      return replaces(modelName(node.model), change.from, change.model);
     case 'skip_node':
       return true;
     case 'reorder':
       return !buildNodeGraph(plan).ancestors(node.id).includes(change.after);
     case 'adjust_config':
-      return differs(node.config[change.key], change.from, change.value);
+      return replaces(node.config[change.key], change.from, change.value);
   }
 }
 
-/** The only way in which learning changes a plan, so every change meets the guards. `why` labels a skipped node. */
+/**
+ * Returns a changed copy of the plan, or the same plan if the change makes no difference. Every change goes through this
+ * function, so none can avoid the guards. `origin`, such as "insight 1a2b3c", is shown for a node that is skipped.
+ */
 export function applyPlanChange(
   plan: Plan,
   change: PlanChange,
-  means: PlanChangeContext,
-  why: string,
+  context: PlanChangeContext,
+  origin: string,
 ): Plan | { refusal: string } {
-  const refusal = planChangeRefusal(plan, change, means.models);
+  const refusal = planChangeRefusal(plan, change, context);
   if (refusal) return { refusal };
-  if (!wouldChangePlan(plan, change, means)) return plan;
-  const edit = (make: (node: PlanNode) => Partial<PlanNode>): Plan => ({
+  if (!wouldChangePlan(plan, change, context)) return plan;
+  const editNode = (edit: (node: PlanNode) => Partial<PlanNode>): Plan => ({
     ...plan,
-    nodes: plan.nodes.map((node) => (node.id === change.node ? { ...node, ...make(node) } : node)),
+    nodes: plan.nodes.map((node) => (node.id === change.node ? { ...node, ...edit(node) } : node)),
   });
 
   switch (change.kind) {
     case 'adjust_timeout':
-      return edit(({ config, timeoutMs }) => {
+      return editNode(({ config, timeoutMs }) => {
+        // A node that applies `timeout_seconds` to each of its commands has no timeout of its own.
         const timesEachCommand = timeoutMs === undefined && config.timeout_seconds !== undefined;
-        const whole = timesEachCommand ? {} : { timeoutMs: Math.ceil(change.seconds * 1000) };
-        return { config: { ...config, timeout_seconds: change.seconds }, ...whole };
+        const nodeTimeout = timesEachCommand ? {} : { timeoutMs: Math.ceil(change.seconds * 1000) };
+        return { config: { ...config, timeout_seconds: change.seconds }, ...nodeTimeout };
       });
     case 'substitute_model':
-      return edit(() => ({ model: means.models.findLast((model) => modelName(model) === change.model) }));
+      return editNode(() => ({ model: context.models.findLast((model) => modelName(model) === change.model) }));
     case 'skip_node':
-      return edit(() => ({ model: undefined, condition: { expression: 'false', skipMessage: `Skipped by ${why}` } }));
+      return editNode(() => ({
+        model: undefined,
+        condition: { expression: 'false', skipMessage: `Skipped by ${origin}` },
+      }));
     case 'adjust_config':
-      return edit(({ config }) => ({ config: { ...config, [change.key]: change.value } }));
+      return editNode(({ config }) => ({ config: { ...config, [change.key]: change.value } }));
     case 'reorder': {
-      const { nodes } = edit(({ dependsOn }) => ({ dependsOn: [...dependsOn, change.after] }));
-      const isFirst = ({ id }: PlanNode): boolean => id === change.after;
-      return { ...plan, nodes: [...nodes.filter(isFirst), ...nodes.filter((node) => !isFirst(node))] };
+      const { nodes } = editNode(({ dependsOn }) => ({ dependsOn: [...dependsOn, change.after] }));
+      // A plan lists every node after its dependencies. The check has no dependencies, so it can go first.
+      const isCheck = ({ id }: PlanNode): boolean => id === change.after;
+      return { ...plan, nodes: [...nodes.filter(isCheck), ...nodes.filter((node) => !isCheck(node))] };
     }
     case 'add_node':
-      return withNode(plan, { ...means.newNode(change.node, change.type), onFailure: 'continue' });
+      return addNode(plan, { ...context.planNewNode(change.node, change.type), onFailure: 'continue' });
   }
 }
 
-/** Nothing is approved or pushed before the new node has spoken. */
-function withNode(plan: Plan, added: PlanNode): Plan {
+/** The earliest gates and pushes wait for the new node, so that nothing is approved or pushed before it has finished. */
+function addNode(plan: Plan, added: PlanNode): Plan {
   const graph = buildNodeGraph(plan);
-  const holds = new Set(
-    plan.nodes.filter(({ role, waitsForApproval }) => waitsForApproval || role === 'publish').map(({ id }) => id),
+  const gatesAndPushes = plan.nodes
+    .filter(({ role, waitsForApproval }) => waitsForApproval || role === 'publish')
+    .map(({ id }) => id);
+  const earliest = gatesAndPushes.filter((id) => !graph.ancestors(id).some((other) => gatesAndPushes.includes(other)));
+  const nodes = plan.nodes.map((node) =>
+    earliest.includes(node.id) ? { ...node, dependsOn: [...node.dependsOn, added.id] } : node,
   );
-  const waits = ({ id }: PlanNode): boolean => holds.has(id) && !graph.ancestors(id).some((other) => holds.has(other));
-  const nodes = plan.nodes.map((node) => (waits(node) ? { ...node, dependsOn: [...node.dependsOn, added.id] } : node));
   return { ...plan, nodes: [added, ...nodes] };
 }

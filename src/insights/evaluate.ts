@@ -1,179 +1,204 @@
-// From records to insights: each is measured again, and given the status that its evidence earns.
-import { INSIGHT_KINDS, type InsightSettings } from '../pipeline/config/insights.ts';
-import { confidenceOf, NOTE_FROM, RETIRE_BELOW, thresholdOf } from './confidence.ts';
-import { findNodeRecord, type Insight, type InsightsData, type RunRecord, runsOfPipeline } from './data.ts';
-import { DETECTORS, SHARED_KINDS } from './detectors/catalogue.ts';
-import type { History, Measurement } from './detectors/detector.ts';
-import { changesAgree, changesOverlap, insightId } from './plan-change.ts';
+// After each run, this module looks for new insights, measures the existing insights again, and updates their status.
+
+import { INSIGHT_KINDS } from '../pipeline/config/insights.ts';
+import { confidenceOf, thresholdOf } from './confidence.ts';
+import type { Insight, InsightStatus, InsightsConfig, InsightsData, RunRecord } from './data.ts';
+import { findNodeRecord, runsOfPipeline } from './data.ts';
+import { DETECTORS, REPOSITORY_WIDE_KINDS } from './detectors/catalogue.ts';
+import type { DetectorInput, Measurement } from './detectors/detector.ts';
+import { changesAgree, changesOverlap } from './plan-change.ts';
 import { findRegression } from './regression.ts';
-import { newInsight, setInsightStatus, upsertInsight } from './status.ts';
+import { isBlocked, newInsight, setInsightStatus, upsertInsight } from './status.ts';
 
-interface Occasion {
-  knowledge: InsightsData;
-  settings: InsightSettings;
+/** What is known while a finished run is being ingested. */
+export interface IngestContext extends InsightsConfig {
+  data: InsightsData;
   now: number;
-  /** The run that has just been recorded for the first time. */
-  fresh?: RunRecord;
+  /** The run that was just recorded. It is unset if an earlier record of that run was only updated. */
+  newRun?: RunRecord;
 }
 
-/** A new insight has this many runs to itself, so that what changes can be put down to it. */
-const TRIAL_RUNS = 5;
-const JUMP = { size: 0.35, runs: 3 };
-const BURST = { contradictions: 3, runs: 5 };
-/** What each contradiction among the latest runs leaves of the consistency. */
-const DOUBT = { factor: 0.85, runs: 10 };
-const KEPT_FORECASTS = 500;
+/** The confidence that a new, retired or withdrawn insight needs to become a note. */
+const NOTE_THRESHOLD = 0.3;
+const RETIRE_THRESHOLD = 0.2;
+/** After an insight is applied, no other is applied for this many runs, so that any effect can be attributed to it. */
+const PROBATION_RUNS = 5;
+/** An insight is quarantined if its confidence rises by this much within this many runs. */
+const SUSPICIOUS_JUMP = { size: 0.35, runs: 3 };
+/** An insight is quarantined if this many of the latest runs contradict it. */
+const CONTRADICTION_BURST = { contradictions: 3, runs: 5 };
+/** Each contradiction among the latest runs multiplies the consistency by this factor. */
+const CONTRADICTION_PENALTY = { factor: 0.85, runs: 10 };
+const MAX_FORECASTS = 500;
 
-export function evaluateInsights(occasion: Occasion, pipeline: string): void {
-  const { knowledge } = occasion;
-  const known = [...knowledge.insights];
-  for (const scope of [pipeline, undefined]) discover(occasion, scope);
-  for (const insight of known.filter(({ status }) => status !== 'ignored' && status !== 'quarantined')) {
-    const measured = assess(occasion, insight);
-    if (!isHalted(occasion, insight, measured)) grade(occasion, insight, measured !== undefined);
+export function evaluateInsights(context: IngestContext, pipeline: string): void {
+  const existing = [...context.data.insights];
+  discoverInsights(context, pipeline);
+  discoverInsights(context, undefined);
+  for (const insight of existing.filter((each) => !isBlocked(each))) {
+    const measurement = updateEvidence(context, insight);
+    const regression =
+      insight.status === 'applied' && findRegression(insight, runsOfPipeline(context.data, insight.pipeline));
+    const anomaly = measurement && findAnomaly(context, insight, measurement);
+    if (regression) setInsightStatus(context, insight, 'withdrawn', regression);
+    else if (anomaly) setInsightStatus(context, insight, 'quarantined', anomaly);
+    else updateStatus(context, insight, measurement !== undefined);
   }
-  promote(occasion);
+  applyBestSuggestion(context);
 }
 
-function historyOf(knowledge: InsightsData, { pipeline, since }: Pick<Insight, 'pipeline' | 'since'>): History {
-  const counts = ({ serial }: RunRecord): boolean => serial > since;
-  return { runs: runsOfPipeline(knowledge, pipeline).filter(counts), all: knowledge.runs.filter(counts) };
+/** Returns the runs whose `serial` is greater than `since`. */
+function historySince(
+  { data, addableNodes }: IngestContext,
+  pipeline: string | undefined,
+  since: number,
+): DetectorInput {
+  const isLater = ({ serial }: RunRecord): boolean => serial > since;
+  return { runs: runsOfPipeline(data, pipeline).filter(isLater), allRuns: data.runs.filter(isLater), addableNodes };
 }
 
-function discover(occasion: Occasion, pipeline: string | undefined): void {
-  const { knowledge, now } = occasion;
-  const history = historyOf(knowledge, { pipeline, since: 0 });
-  const isShared = (node: string): boolean =>
+/** If `pipeline` is undefined, this looks for repository-wide insights about nodes that several pipelines have. */
+function discoverInsights(context: IngestContext, pipeline: string | undefined): void {
+  const { data, now } = context;
+  const history = historySince(context, pipeline, 0);
+  const isInSeveralPipelines = (node: string): boolean =>
     new Set(history.runs.filter((run) => findNodeRecord(run, node)).map((run) => run.pipeline)).size > 1;
-  for (const kind of pipeline === undefined ? SHARED_KINDS : INSIGHT_KINDS) {
+  for (const kind of pipeline === undefined ? REPOSITORY_WIDE_KINDS : INSIGHT_KINDS) {
     for (const change of DETECTORS[kind].propose(history)) {
-      const id = insightId(pipeline, change);
-      if (knowledge.insights.some((other) => other.id === id) || (!pipeline && !isShared(change.node))) continue;
       const insight = newInsight(change, { pipeline, source: 'history' }, now);
-      assess(occasion, insight);
-      if (insight.confidence < NOTE_FROM) continue;
-      upsertInsight(knowledge, insight);
-      grade(occasion, insight, true);
+      if (data.insights.some(({ id }) => id === insight.id)) continue;
+      if (!pipeline && !isInSeveralPipelines(change.node)) continue;
+      updateEvidence(context, insight);
+      if (insight.confidence < NOTE_THRESHOLD) continue;
+      upsertInsight(data, insight);
+      updateStatus(context, insight, true);
     }
   }
 }
 
-/** An experiment is decided once, so its winner keeps the evidence that it won with. */
-function assess({ knowledge, settings, now, fresh }: Occasion, insight: Insight): Measurement | undefined {
+/** Measures the insight, and stores its new evidence and confidence. Returns undefined if it cannot be measured. */
+function updateEvidence(context: IngestContext, insight: Insight): Measurement | undefined {
+  const { data, settings, now, newRun } = context;
+  // An experiment is tested only once, so its winner keeps the evidence from that test.
   if (insight.source === 'experiment') return undefined;
-  const measured = DETECTORS[insight.change.kind].measure(insight.change, historyOf(knowledge, insight));
-  const latest = measured?.witnesses.at(-1);
-  if (!measured || !latest) return undefined;
-  const { witnesses, change = insight.change, ...evidence } = measured;
-  const { calibration } = knowledge;
-  if (latest.run === fresh && (insight.status === 'applied' || insight.status === 'suggested')) {
-    if (insight.source === 'history') calibration.forecasts.push([insight.confidence, latest.agrees]);
-    calibration.forecasts.splice(0, calibration.forecasts.length - KEPT_FORECASTS);
+  const history = historySince(context, insight.pipeline, insight.since);
+  const measurement = DETECTORS[insight.change.kind].measure(insight.change, history);
+  const latest = measurement?.observations.at(-1);
+  if (!measurement || !latest) return undefined;
+  const { observations, change = insight.change, ...evidence } = measurement;
+  if (latest.run === newRun && insight.source === 'history' && ['applied', 'suggested'].includes(insight.status)) {
+    data.calibration.forecasts.push([insight.confidence, latest.supports]);
+    data.calibration.forecasts = data.calibration.forecasts.slice(-MAX_FORECASTS);
   }
+  const penalty = CONTRADICTION_PENALTY.factor ** countContradictions(measurement, CONTRADICTION_PENALTY.runs);
   insight.change = change;
   insight.evidence = {
     ...evidence,
-    consistency: evidence.consistency * DOUBT.factor ** contradictions(measured, DOUBT.runs),
+    consistency: evidence.consistency * penalty,
     lastSeen: latest.run.at,
-    runs: witnesses.slice(-10).map(({ run }) => run.id),
+    runs: observations.slice(-10).map(({ run }) => run.id),
   };
   insight.confidence = confidenceOf(insight.evidence, settings, now);
-  if (latest.run === fresh && evidence.samples >= thresholdOf(change.kind, settings, knowledge).least_samples) {
-    // Without recency, or the first run after a quiet month would look like a jump.
-    insight.trail = [...insight.trail, confidenceOf(insight.evidence, settings, latest.run.at)].slice(-JUMP.runs - 1);
-  }
-  return measured;
+  // The latest run has just ended, so this confidence has not decayed. A quiet month therefore causes no jump.
+  if (latest.run === newRun && evidence.samples >= thresholdOf(change.kind, settings, data).least_samples)
+    insight.trail = [...insight.trail, insight.confidence].slice(-SUSPICIOUS_JUMP.runs - 1);
+  return measurement;
 }
 
-function contradictions({ witnesses }: Measurement, latest: number): number {
-  return witnesses.slice(-latest).filter(({ contradicts }) => contradicts).length;
+function countContradictions({ observations }: Measurement, latestRuns: number): number {
+  return observations.slice(-latestRuns).filter(({ contradicts }) => contradicts).length;
 }
 
-/** Withdraws or quarantines it, if there is cause. */
-function isHalted({ knowledge, settings, now, fresh }: Occasion, insight: Insight, measured?: Measurement): boolean {
-  const halt = (to: 'withdrawn' | 'quarantined', reason: string): true => {
-    setInsightStatus(knowledge, insight, { to, now, reason });
-    return true;
-  };
-  const regression =
-    insight.status === 'applied' && findRegression(insight, runsOfPipeline(knowledge, insight.pipeline));
-  if (regression) return halt('withdrawn', regression);
-  const latest = measured?.witnesses.at(-1);
-  if (!measured || latest?.run !== fresh || insight.trail.length === 0) return false;
+/** Returns a reason to quarantine the insight, if the new run made its evidence look suspicious. */
+function findAnomaly(
+  { data, settings, newRun }: IngestContext,
+  { change, trail }: Insight,
+  measurement: Measurement,
+): string | undefined {
+  const latest = measurement.observations.at(-1);
+  const current = trail.at(-1);
+  if (latest?.run !== newRun || current === undefined) return undefined;
 
-  const [low, high] = [Math.min(...insight.trail), insight.trail.at(-1) ?? 0];
-  if (high - low >= JUMP.size && high >= thresholdOf(insight.change.kind, settings, knowledge).suggest_from)
-    return halt('quarantined', `its confidence jumped from ${low.toFixed(2)} to ${high.toFixed(2)} within three runs`);
-  const against = contradictions(measured, BURST.runs);
-  const burst = latest?.contradicts && against >= BURST.contradictions && Math.max(...insight.trail) >= NOTE_FROM;
-  return burst ? halt('quarantined', `${against} of the last ${BURST.runs} runs contradict it`) : false;
+  const lowest = Math.min(...trail);
+  if (current - lowest >= SUSPICIOUS_JUMP.size && current >= thresholdOf(change.kind, settings, data).suggest_from)
+    return `its confidence jumped from ${lowest.toFixed(2)} to ${current.toFixed(2)} within three runs`;
+  const contradictions = countContradictions(measurement, CONTRADICTION_BURST.runs);
+  const isBurst =
+    latest?.contradicts && contradictions >= CONTRADICTION_BURST.contradictions && Math.max(...trail) >= NOTE_THRESHOLD;
+  return isBurst ? `${contradictions} of the last ${CONTRADICTION_BURST.runs} runs contradict it` : undefined;
 }
 
-/** An experiment's or a writer's word on a change stands in place of history's. */
-function speaksFor({ source, status, evidence, pipeline, change }: Insight, insight: Insight): boolean {
-  const due = status === 'suggested' && source === 'experiment' && !evidence.caveat;
-  const stands = due || status === 'applied' || status === 'ignored' || status === 'quarantined';
-  return source !== 'history' && stands && pipeline === insight.pipeline && changesAgree(change, insight.change);
+/** Whether `other` is a decision by an experiment or a maintainer about the same change as `insight`. */
+function takesPrecedence(other: Insight, insight: Insight): boolean {
+  const isAboutToApply = other.status === 'suggested' && other.source === 'experiment' && !other.evidence.caveat;
+  const isDecided = isAboutToApply || other.status === 'applied' || isBlocked(other);
+  return (
+    other.source !== 'history' &&
+    isDecided &&
+    other.pipeline === insight.pipeline &&
+    changesAgree(other.change, insight.change)
+  );
 }
 
-function grade({ knowledge, settings, now }: Occasion, insight: Insight, isMeasured: boolean): void {
+/** Gives an insight the status that its confidence justifies, unless an experiment or a maintainer has decided it. */
+function updateStatus(context: IngestContext, insight: Insight, isMeasured: boolean): void {
   if (insight.source !== 'history' || insight.applied?.by) return;
-  const { status, evidence } = insight;
-  const dormant = status === 'retired' || status === 'withdrawn';
+  const { status, evidence, confidence, change } = insight;
+  const setStatus = (next: InsightStatus, reason?: string): void => setInsightStatus(context, insight, next, reason);
+  const isDormant = status === 'retired' || status === 'withdrawn';
+  const threshold = thresholdOf(change.kind, context.settings, context.data);
+  const preferred = context.data.insights.find((other) => takesPrecedence(other, insight));
   if (!isMeasured) {
-    if (!dormant)
-      setInsightStatus(knowledge, insight, { to: 'retired', now, reason: 'the runs that it rested on are gone' });
-    return;
-  }
-  const { suggest_from: from, least_samples: least } = thresholdOf(insight.change.kind, settings, knowledge);
-  const { confidence } = insight;
-  const senior = knowledge.insights.find((other) => speaksFor(other, insight));
-  if (senior) {
-    setInsightStatus(knowledge, insight, { to: 'note', now, reason: `${senior.id} says the same` });
+    if (!isDormant) setStatus('retired', 'the runs that supported it are no longer recorded');
+  } else if (preferred) {
+    setStatus('note', `${preferred.id} says the same`);
   } else if (status === 'applied') {
-    const reason = `its confidence fell to ${confidence.toFixed(2)}`;
-    if (confidence < from) setInsightStatus(knowledge, insight, { to: 'withdrawn', now, reason });
-  } else if (confidence >= from && evidence.samples >= least && !evidence.unproven) {
-    setInsightStatus(knowledge, insight, { to: 'suggested', now, reason: evidence.caveat });
-  } else if (confidence >= (dormant ? NOTE_FROM : RETIRE_BELOW)) {
-    setInsightStatus(knowledge, insight, {
-      to: 'note',
-      now,
-      reason: evidence.unproven ? 'chance could explain it' : undefined,
-    });
-  } else if (!dormant) {
-    setInsightStatus(knowledge, insight, { to: 'retired', now, reason: 'the runs no longer bear it out' });
+    if (confidence < threshold.suggest_from) setStatus('withdrawn', `its confidence fell to ${confidence.toFixed(2)}`);
+  } else if (
+    confidence >= threshold.suggest_from &&
+    evidence.samples >= threshold.least_samples &&
+    !evidence.unproven
+  ) {
+    setStatus('suggested', evidence.caveat);
+  } else if (confidence >= (isDormant ? NOTE_THRESHOLD : RETIRE_THRESHOLD)) {
+    setStatus('note', evidence.unproven ? 'chance could explain it' : undefined);
+  } else if (!isDormant) {
+    setStatus('retired', 'the runs no longer support it');
   }
 }
 
-/** Applies at most one insight, and none that has a rival in its own scope. */
-function promote({ knowledge, settings, now }: Occasion): void {
+/**
+ * In `auto` mode, applies at most one suggestion. A pipeline's own suggestion goes before a repository-wide one.
+ * In any mode, insights that conflict are set back to suggestions, unless a maintainer applied them.
+ */
+function applyBestSuggestion(context: IngestContext): void {
+  const { data, settings } = context;
   const isReady = ({ status, source, confidence, evidence, change }: Insight): boolean =>
     status === 'suggested' &&
     source !== 'writer' &&
     !evidence.caveat &&
-    (source === 'experiment' || confidence >= thresholdOf(change.kind, settings, knowledge).apply_from);
-  const contenders = knowledge.insights.filter((insight) => insight.status === 'applied' || isReady(insight));
-  const unopposed = contenders.filter((insight) => {
-    const rival = contenders.find(
-      (other) =>
-        other.pipeline === insight.pipeline &&
-        changesOverlap(other.change, insight.change) &&
-        !changesAgree(other.change, insight.change),
+    (source === 'experiment' || confidence >= thresholdOf(change.kind, settings, data).apply_from);
+  const candidates = data.insights.filter((insight) => insight.status === 'applied' || isReady(insight));
+  const withoutConflict: Insight[] = [];
+  for (const insight of candidates) {
+    const conflicting = candidates.find(
+      ({ pipeline, change }) =>
+        pipeline === insight.pipeline &&
+        changesOverlap(change, insight.change) &&
+        !changesAgree(change, insight.change),
     );
-    if (rival && !insight.applied?.by)
-      setInsightStatus(knowledge, insight, { to: 'suggested', now, reason: `it conflicts with ${rival.id}` });
-    return !rival;
-  });
+    if (!conflicting) withoutConflict.push(insight);
+    else if (!insight.applied?.by)
+      setInsightStatus(context, insight, 'suggested', `it conflicts with ${conflicting.id}`);
+  }
   if (settings.mode !== 'auto') return;
 
-  const onTrial = knowledge.insights.filter(
-    ({ applied, pipeline }) =>
-      applied && runsOfPipeline(knowledge, pipeline).filter(({ serial }) => serial > applied.at).length < TRIAL_RUNS,
+  const onProbation = data.insights.filter(
+    ({ applied, pipeline }) => applied && historySince(context, pipeline, applied.at).runs.length < PROBATION_RUNS,
   );
-  const [next] = unopposed
+  const [best] = withoutConflict
     .filter(({ status }) => status === 'suggested')
-    .filter(({ pipeline }) => !onTrial.some((other) => !pipeline || !other.pipeline || other.pipeline === pipeline))
+    .filter(({ pipeline }) => !onProbation.some((other) => !pipeline || !other.pipeline || other.pipeline === pipeline))
     .sort((a, b) => Number(!a.pipeline) - Number(!b.pipeline) || b.confidence - a.confidence);
-  if (next) setInsightStatus(knowledge, next, { to: 'applied', now });
+  if (best) setInsightStatus(context, best, 'applied');
 }

@@ -1,155 +1,162 @@
-// An experiment's progress: its samples, and its one decision.
+// Collects an experiment's samples, and tests them once, when every group is full. The winner's changes become insights.
+
 import { mean } from 'simple-statistics';
-import type { Experiment, ExperimentGroup } from '../pipeline/config/insights.ts';
-import type { ModelChoice } from '../pipeline/plan/plan.ts';
+import { groupBy } from '../collections.ts';
+import type { Experiment } from '../pipeline/config/insights.ts';
 import type { PlanInsights } from '../pipeline/plan/plan-insights.ts';
 import { formatDuration, formatUsd } from '../text/format.ts';
-import {
-  addHistoryEntry,
-  type ExperimentRecord,
-  type Insight,
-  type InsightsData,
-  type RunRecord,
-  wasInterrupted,
-} from './data.ts';
-import { qualityCaveat, type Sample } from './detectors/comparison.ts';
+import type { ExperimentRecord, Insight, InsightsData, RunRecord } from './data.ts';
+import { addHistoryEntry, wasInterrupted } from './data.ts';
+import type { RunSample } from './detectors/comparison.ts';
+import { qualityCaveat } from './detectors/comparison.ts';
+import type { IngestContext } from './evaluate.ts';
 import { changesOfGroup, experimentId, isPastDeadline } from './experiments.ts';
+import { countFindings } from './node-stats.ts';
 import { changesAgree } from './plan-change.ts';
 import { hasMalfunctioned, qualityOf } from './quality.ts';
-import { average, clamp, definedValues, dominance, percent, welchTTest } from './statistics.ts';
-import { newInsight, setInsightStatus, upsertInsight } from './status.ts';
+import {
+  clampToUnit,
+  definedValues,
+  formatPercent,
+  meanOfDefined,
+  pairwiseDominance,
+  welchTTest,
+} from './statistics.ts';
+import { isBlocked, newInsight, setInsightStatus, upsertInsight } from './status.ts';
 
-const LEVEL = 0.05;
-const KEPT_TRIALS = 20;
+const SIGNIFICANCE_LEVEL = 0.05;
+const MAX_EXPERIMENT_RECORDS = 20;
 
+/** `sign` is 1 if a higher value is better, and -1 if a lower value is better. */
 const METRICS: Record<
   Experiment['metric'],
-  { sign: 1 | -1; read(run: RunRecord): number | undefined; show(value: number): string }
+  { sign: 1 | -1; read(run: RunRecord): number | undefined; format(value: number): string }
 > = {
-  cost: { sign: -1, read: (run) => run.costUsd, show: formatUsd },
-  duration: { sign: -1, read: (run) => run.durationMs, show: formatDuration },
-  quality: { sign: 1, read: (run) => qualityOf(run), show: percent },
-  success: { sign: 1, read: (run) => Number(run.status !== 'failed'), show: percent },
+  cost: { sign: -1, read: (run) => run.costUsd, format: formatUsd },
+  duration: { sign: -1, read: (run) => run.durationMs, format: formatDuration },
+  quality: { sign: 1, read: qualityOf, format: formatPercent },
+  success: { sign: 1, read: (run) => Number(run.status !== 'failed'), format: formatPercent },
 };
 
-/** One value for each pull request, as its runs share a group and are not independent. */
-export function valuesOf({ samples, groupSize }: ExperimentRecord, group: string): number[] {
-  const own = samples.filter((sample) => sample.group === group);
-  const subjects = [...new Set(own.map(({ subject }) => subject))];
-  const values = subjects.map((name) =>
-    average(own.filter(({ subject }) => subject === name).map(({ value }) => value)),
-  );
-  return definedValues(values).slice(0, groupSize);
+/** Returns one value for each pull request in the group. Its runs are not independent samples, so they are averaged. */
+export function experimentGroupValues({ samples, groupSize }: ExperimentRecord, group: string): number[] {
+  const inGroup = samples.filter((sample) => sample.group === group);
+  const bySubject = [...groupBy(inGroup, ({ subject }) => subject).values()];
+  return definedValues(bySubject.map((runs) => meanOfDefined(runs.map(({ value }) => value)))).slice(0, groupSize);
 }
 
-interface Progress {
-  experiments: readonly Experiment[];
-  models: readonly ModelChoice[];
-  now: number;
-  /** A newly recorded run, and the group that it ran in. */
-  entry?: { run: RunRecord } & NonNullable<PlanInsights['experiment']>;
-}
-
-export function advanceExperiments(knowledge: InsightsData, progress: Progress): void {
-  const { entry, now } = progress;
-  for (const experiment of progress.experiments) {
+/** Adds the new run to the experiment that it was assigned to, if any, and ends each experiment that is complete. */
+export function updateExperiments(context: IngestContext, assignment: PlanInsights['experiment']): void {
+  const { data, now, newRun } = context;
+  for (const experiment of context.experiments) {
     const { name, metric, groups, group_size: groupSize } = experiment;
     const id = experimentId(experiment);
-    let trial = knowledge.experiments.find((other) => other.id === id);
-    if (!trial && entry?.id === id) {
-      trial = { id, name, metric, groups: groups.map((group) => group.name), groupSize, samples: [] };
-      const others = knowledge.experiments.filter((other) => other.result || other.name !== name);
-      knowledge.experiments = [...others, trial].slice(-KEPT_TRIALS);
+    const newSample = newRun &&
+      assignment?.id === id && { run: newRun.id, subject: newRun.subject, group: assignment.group };
+    let record = data.experiments.find((other) => other.id === id);
+    if (!record && newSample) {
+      record = { id, name, metric, groups: groups.map((group) => group.name), groupSize, samples: [] };
+      // An unfinished record with the same name is from before the experiment was edited.
+      const others = data.experiments.filter((other) => other.result || other.name !== name);
+      data.experiments = [...others, record].slice(-MAX_EXPERIMENT_RECORDS);
     }
-    if (!trial || trial.result) continue;
-    if (entry?.id === id) trial.samples.push({ run: entry.run.id, subject: entry.run.subject, group: entry.group });
-    // What people make of a run arrives after it.
-    for (const sample of trial.samples) {
-      const run = knowledge.runs.find((other) => other.id === sample.run);
+    if (!record || record.result) continue;
+    if (newSample) record.samples.push(newSample);
+    // Maintainers rate a run after it has ended, so every sample's value is read again.
+    for (const sample of record.samples) {
+      const run = data.runs.find((other) => other.id === sample.run);
       if (run && !wasInterrupted(run)) sample.value = METRICS[metric].read(run);
     }
-    const sizes = groups.map((group) => valuesOf(trial, group.name).length);
-    if (sizes.every((size) => size >= groupSize)) trial.result = decide(knowledge, experiment, trial, progress);
-    else if (trial.samples.length >= experiment.max_runs || isPastDeadline(experiment, now))
-      trial.result = {
-        summary: `Undecided: it ended with ${sizes.join(' and ')} of ${groupSize} pull requests a group.`,
+    const sizes = record.groups.map((group) => experimentGroupValues(record, group).length);
+    if (sizes.every((size) => size >= groupSize)) record.result = decideWinner(context, experiment, record);
+    else if (record.samples.length >= experiment.max_runs || isPastDeadline(experiment, now))
+      record.result = {
+        summary: `Undecided: it ended with ${sizes.join(' and ')} of ${groupSize} pull requests per group.`,
       };
-    if (!trial.result) continue;
-    trial.samples = [];
-    addHistoryEntry(knowledge, { at: now, about: name, text: trial.result.summary });
+    if (!record.result) continue;
+    record.samples = [];
+    addHistoryEntry(data, { at: now, about: name, text: record.result.summary });
   }
 }
 
-/** Each group against the control. With several, the level is shared among them. */
-function decide(
-  knowledge: InsightsData,
+/**
+ * Tests each treatment against the control, which is the first group. The significance level is divided by the number
+ * of treatments (the Bonferroni correction). The control wins only if it is significantly better than all of them.
+ */
+function decideWinner(
+  context: IngestContext,
   experiment: Experiment,
-  trial: ExperimentRecord,
-  { models, now }: Progress,
+  record: ExperimentRecord,
 ): ExperimentRecord['result'] {
-  const { sign, show } = METRICS[experiment.metric];
-  const [control, ...rivals] = experiment.groups.map((group) => ({ group, values: valuesOf(trial, group.name) }));
+  const { sign, format } = METRICS[experiment.metric];
+  const [control, ...treatments] = experiment.groups.map((group) => ({
+    ...group,
+    values: experimentGroupValues(record, group.name),
+  }));
   if (!control) return undefined;
-  const before = mean(control.values);
-  const tested = rivals
-    .map((rival) => ({
-      ...rival,
-      gain: sign * (mean(rival.values) - before),
-      p: welchTTest(rival.values, control.values),
+  const controlMean = mean(control.values);
+  const tested = treatments
+    .map((group) => ({
+      ...group,
+      gain: sign * (mean(group.values) - controlMean),
+      p: welchTTest(group.values, control.values),
     }))
     .sort((a, b) => b.gain - a.gain);
-  const clear = tested.filter(({ p }) => p < LEVEL / rivals.length);
-  const best = clear.find(({ gain }) => gain > 0);
-  const figures = [
-    `${control.group.name} ${show(before)}`,
-    ...tested.map(
-      ({ group, values, p }) =>
-        `${group.name} ${show(mean(values))} (p ${p < 0.001 ? '< 0.001' : `= ${p.toFixed(3)}`})`,
-    ),
-  ].join(', ');
-  const summary = `mean ${experiment.metric} over ${trial.groupSize} pull requests a group: ${figures}`;
-  const winner = best ?? (clear.length === rivals.length ? control : undefined);
-  if (!winner) return { summary: `No clear difference in ${summary}.` };
+  const significant = tested.filter(({ p }) => p < SIGNIFICANCE_LEVEL / treatments.length);
+  const means = tested.map(
+    ({ name, values, p }) => `${name} ${format(mean(values))} (p ${p < 0.001 ? '< 0.001' : `= ${p.toFixed(3)}`})`,
+  );
+  const summary = `mean ${experiment.metric} over ${record.groupSize} pull requests per group: ${control.name} ${format(controlMean)}, ${means.join(', ')}`;
+  // This is the treatment that won, or else the best of the treatments that lost.
+  const best = significant[0];
+  if (!best || (best.gain <= 0 && significant.length < treatments.length))
+    return { summary: `No clear difference in ${summary}.` };
 
-  const samplesOf = (group: ExperimentGroup): Sample[] =>
-    knowledge.runs
-      .filter(({ id }) => trial.samples.some((sample) => sample.run === id && sample.group === group.name))
-      .map((run) => ({
-        run,
-        value: undefined,
-        quality: qualityOf(run),
-        broken: run.nodes.some(hasMalfunctioned),
-        found: run.nodes.reduce((sum, { found = 0 }) => sum + found, 0),
-      }));
-  const loser = best ? control : (tested[0] ?? control);
-  const sides = { changed: samplesOf(winner.group), unchanged: samplesOf(loser.group) };
-  const [high, low] = sign > 0 ? [winner, loser] : [loser, winner];
-  for (const change of changesOfGroup(winner.group, models)) {
+  const winner = best.gain > 0 ? best : control;
+  const loser = best.gain > 0 ? control : best;
+  const high = sign > 0 ? winner.values : loser.values;
+  const low = sign > 0 ? loser.values : winner.values;
+  const samples = {
+    treatment: qualitySamples(context.data, record, winner.name),
+    control: qualitySamples(context.data, record, loser.name),
+  };
+  const evidence = {
+    samples: 2 * record.groupSize,
+    effect: clampToUnit(1 - mean(low) / mean(high)),
+    consistency: pairwiseDominance(high, low),
+    lastSeen: context.now,
+    runs: record.samples.slice(-10).map(({ run }) => run),
+    summary: `it won the experiment ${experiment.name}, by ${summary}`,
+    // A group can win on the other metrics by doing less work, or by reviewing less strictly.
+    caveat: experiment.metric === 'quality' ? undefined : qualityCaveat(samples),
+  };
+  const { data, models, now } = context;
+  for (const change of changesOfGroup(winner, models)) {
     const insight = newInsight(change, { pipeline: experiment.pipeline, source: 'experiment' }, now);
-    if (isSettled(knowledge, insight)) continue;
-    insight.confidence = Number((1 - (best ?? tested[0] ?? { p: 1 }).p).toFixed(3));
-    insight.evidence = {
-      samples: 2 * trial.groupSize,
-      effect: clamp(1 - mean(low.values) / mean(high.values)),
-      consistency: dominance(high.values, low.values),
-      lastSeen: now,
-      runs: trial.samples.slice(-10).map(({ run }) => run),
-      summary: `it won the experiment ${experiment.name}, by ${summary}`,
-      // Doing less is always cheaper and quicker, and a laxer review fails fewer runs.
-      caveat: experiment.metric === 'quality' ? undefined : qualityCaveat(sides),
-    };
-    upsertInsight(knowledge, insight);
-    setInsightStatus(knowledge, insight, { to: 'suggested', now, reason: insight.evidence.caveat });
+    if (isOverruled(data, insight)) continue;
+    insight.confidence = Number((1 - best.p).toFixed(3));
+    insight.evidence = evidence;
+    upsertInsight(data, insight);
+    setInsightStatus(context, insight, 'suggested', evidence.caveat);
   }
-  return { winner: winner.group.name, summary: `${winner.group.name} won, by ${summary}.` };
+  return { winner: winner.name, summary: `${winner.name} won, by ${summary}.` };
 }
 
-/** A win does not lift a quarantine, nor take the place of what a writer has said of the same change. */
-function isSettled({ insights }: InsightsData, won: Insight): boolean {
-  return insights.some(({ id, status, applied, pipeline, change }) => {
-    const held = status === 'quarantined' || status === 'ignored';
-    return held
-      ? (pipeline ?? won.pipeline) === won.pipeline && changesAgree(change, won.change)
-      : id === won.id && applied?.by;
+function qualitySamples({ runs }: InsightsData, { samples }: ExperimentRecord, group: string): RunSample[] {
+  return runs
+    .filter(({ id }) => samples.some((sample) => sample.run === id && sample.group === group))
+    .map((run) => ({
+      run,
+      quality: qualityOf(run),
+      malfunctioned: run.nodes.some(hasMalfunctioned),
+      findings: countFindings(run.nodes),
+    }));
+}
+
+/** A winning change does not become an insight if it is quarantined, or if a maintainer has ignored or applied it. */
+function isOverruled({ insights }: InsightsData, winner: Insight): boolean {
+  return insights.some((other) => {
+    if (!isBlocked(other)) return other.id === winner.id && other.applied?.by;
+    return (other.pipeline ?? winner.pipeline) === winner.pipeline && changesAgree(other.change, winner.change);
   });
 }

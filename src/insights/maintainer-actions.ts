@@ -1,133 +1,145 @@
-// What writers do to insights. A slip of theirs is a usage error, thrown before anything is changed.
-import { SluiceError } from '../errors.ts';
-import type { ModelChoice, Plan } from '../pipeline/plan/plan.ts';
+// The changes that maintainers make with `insights` commands. A mistake in a command throws a usage error before
+// anything is changed.
+
+import { unique } from '../collections.ts';
+import { usageError } from '../errors.ts';
+import type { Plan } from '../pipeline/plan/plan.ts';
 import { didYouMean } from '../text/closest-name.ts';
 import { truncateEnd } from '../text/plain.ts';
-import { addHistoryEntry, type Insight, type InsightsData } from './data.ts';
-import { planChangeRefusal } from './guards.ts';
-import { changesOverlap, describePlanChange, type PlanChange } from './plan-change.ts';
+import type { Insight, InsightsConfig, InsightsData } from './data.ts';
+import { addHistoryEntry } from './data.ts';
+import { resolveModelName } from './experiments.ts';
+import { findPlanNode, planChangeRefusal } from './guards.ts';
+import type { PlanChange } from './plan-change.ts';
+import { changesOverlap, describePlanChange } from './plan-change.ts';
 import { resetReviewAdjustment } from './review-adjustments.ts';
-import { countGuardRefusal, newInsight, setInsightStatus, upsertInsight } from './status.ts';
+import { countGuardRefusal, isBlocked, newInsight, setInsightStatus, upsertInsight } from './status.ts';
 
-export interface InsightEditContext {
-  knowledge: InsightsData;
+export type InsightEditRequest =
+  | { verb: 'apply' | 'retire' | 'release'; id: string }
+  | { verb: 'ignore'; id: string; reason: string }
+  | { verb: 'record'; change: PlanChange; pipeline?: string };
+
+/** The data that a maintainer's command edits, and what is needed to check the command. */
+export interface InsightEditContext extends InsightsConfig {
+  data: InsightsData;
   by: string;
   now: number;
-  models: readonly ModelChoice[];
-  /** The plans that an insight of this scope could change. */
-  plansOf(pipeline: string | undefined): Plan[];
+  /** Returns the plan of that pipeline, or the plans of all pipelines in use if `pipeline` is undefined. */
+  plansFor(pipeline: string | undefined): Plan[];
 }
 
-/** A guard's refusal is remembered, so it is a value and not an error. */
-export type Steered = Insight | { refusal: string };
+/** A guard's refusal is returned and not thrown, because it is counted in the data and must be saved. */
+type EditResult = Insight | { refusal: string };
 
-export function findInsight({ insights }: InsightsData, id: string): Insight {
+export function editInsight(context: InsightEditContext, request: InsightEditRequest): EditResult {
+  if (request.verb === 'record') return recordInsight(context, request.change, request.pipeline);
+  const insight = findInsight(context.data, request.id);
+  switch (request.verb) {
+    case 'apply':
+      return applyInsight(context, insight);
+    case 'release':
+      return releaseInsight(context, insight);
+    case 'ignore':
+      setInsightStatus(context, insight, 'ignored', request.reason);
+      return insight;
+    case 'retire':
+      if (insight.status === 'quarantined') assertNodeNotQuarantined(context.data, insight.change);
+      setInsightStatus(context, insight, 'retired');
+      return insight;
+  }
+}
+
+function findInsight({ insights }: InsightsData, id: string): Insight {
   const insight = insights.find((other) => other.id === id.toLowerCase());
   if (insight) return insight;
-  const hint = insights[0]
-    ? didYouMean(
-        id,
-        insights.map((other) => other.id),
-      )
-    : '`insights` lists them.';
-  throw new SluiceError('usage', `There is no insight "${truncateEnd(id, 60)}". ${hint}`);
+  const ids = insights.map((other) => other.id);
+  const hint = ids.length > 0 ? didYouMean(id, ids) : '`insights` lists them.';
+  throw usageError(`There is no insight "${truncateEnd(id, 60)}". ${hint}`);
 }
 
-function refuseWhileQuarantined({ insights }: InsightsData, { node }: PlanChange): void {
-  const held = insights.find(({ status, change }) => status === 'quarantined' && change.node === node);
-  if (!held) return;
-  const advice = `Look into it, then give \`insights release ${held.id}\`.`;
-  throw new SluiceError('usage', `Insight ${held.id} on \`${node}\` is quarantined, as ${held.reason}. ${advice}`);
-}
-
-/** Tries it on every plan that has its node, and counts a refusal against it. */
-function meetGuards(
-  { knowledge, now, models, plansOf }: InsightEditContext,
-  insight: Insight,
-): { refusal: string } | undefined {
-  const { change, pipeline } = insight;
-  const plans = plansOf(pipeline).filter(
-    ({ nodes }) => change.kind === 'add_node' || nodes.some(({ id }) => id === change.node),
+function assertNodeNotQuarantined({ insights }: InsightsData, { node }: PlanChange): void {
+  const quarantined = insights.find(({ status, change }) => status === 'quarantined' && change.node === node);
+  if (!quarantined) return;
+  const { id, reason } = quarantined;
+  throw usageError(
+    `Insight ${id} on \`${node}\` is quarantined, because ${reason}. Check it, then run \`insights release ${id}\`.`,
   );
+}
+
+/** Checks the change against every plan that has its node. If a guard refuses it, the insight is retired. */
+function checkGuards(context: InsightEditContext, insight: Insight): { refusal: string } | undefined {
+  const { data, now } = context;
+  const { change, pipeline } = insight;
+  assertNodeNotQuarantined(data, change);
+  const allPlans = context.plansFor(pipeline);
+  const plans = allPlans.filter((plan) => change.kind === 'add_node' || findPlanNode(plan, change.node));
   if (plans.length === 0) {
-    const known = [...new Set(plansOf(pipeline).flatMap(({ nodes }) => nodes.map(({ id }) => id)))];
+    const nodeIds = unique(allPlans.flatMap(({ nodes }) => nodes.map(({ id }) => id)));
     const where = pipeline ? `${pipeline} has no` : 'No pipeline in use has a';
-    throw new SluiceError('usage', `${where} node "${change.node}". ${didYouMean(change.node, known)}`);
+    throw usageError(`${where} node "${change.node}". ${didYouMean(change.node, nodeIds)}`);
   }
-  const reason = plans.map((plan) => planChangeRefusal(plan, change, models)).find(Boolean);
+  const reason = plans.map((plan) => planChangeRefusal(plan, change, context)).find(Boolean);
   if (!reason) return undefined;
-  // Attempts on one node add up, whichever change each of them asked for.
-  const earlier = knowledge.insights.filter((other) => other.change.node === change.node);
-  insight.attempts = Math.max(0, ...earlier.map(({ attempts }) => attempts));
-  upsertInsight(knowledge, insight);
-  setInsightStatus(knowledge, insight, { to: 'retired', now, reason });
-  countGuardRefusal(knowledge, insight, now);
-  const held =
+  // Refusals are counted per node, so asking for a different change each time does not avoid the quarantine.
+  const onSameNode = data.insights.filter((other) => other.change.node === change.node);
+  insight.attempts = Math.max(0, ...onSameNode.map(({ attempts }) => attempts));
+  upsertInsight(data, insight);
+  // The guard retires the insight, so the history does not name the maintainer.
+  setInsightStatus({ data, now }, insight, 'retired', reason);
+  countGuardRefusal({ data, now }, insight);
+  const quarantine =
     insight.status === 'quarantined'
-      ? ` After ${insight.attempts} such attempts it is quarantined, as ${insight.id}.`
+      ? ` After ${insight.attempts} such attempts it is quarantined as insight ${insight.id}.`
       : '';
-  return { refusal: `Sluice will not ${describePlanChange(change)}: ${reason}.${held}` };
+  return { refusal: `Sluice will not ${describePlanChange(change)}: ${reason}.${quarantine}` };
 }
 
-export function recordInsight(steerer: InsightEditContext, change: PlanChange, pipeline: string | undefined): Steered {
-  const { knowledge, by, now } = steerer;
-  refuseWhileQuarantined(knowledge, change);
-  const fresh = newInsight(change, { pipeline, source: 'writer' }, now);
-  const insight = knowledge.insights.find(({ id }) => id === fresh.id) ?? fresh;
-  const refused = meetGuards(steerer, insight);
+function recordInsight(context: InsightEditContext, requested: PlanChange, pipeline: string | undefined): EditResult {
+  const { data, now, models, addableNodes } = context;
+  const change = { ...requested };
+  if (change.kind === 'substitute_model') change.model = resolveModelName(change.model, models);
+  if (change.kind === 'add_node') change.node = addableNodes.get(change.type) ?? change.node;
+  const created = newInsight(change, { pipeline, source: 'writer' }, now);
+  const insight = data.insights.find(({ id }) => id === created.id) ?? created;
+  const refused = checkGuards(context, insight);
   if (refused || insight.status === 'applied') return refused ?? insight;
-  upsertInsight(knowledge, Object.assign(insight, { source: 'writer' }));
-  setInsightStatus(knowledge, insight, { to: 'suggested', now, by });
+  insight.source = 'writer';
+  upsertInsight(data, insight);
+  setInsightStatus(context, insight, 'suggested');
   return insight;
 }
 
-/** A writer's choice settles a conflict: the rivals are ignored. */
-export function applyInsight(steerer: InsightEditContext, insight: Insight): Steered {
-  const { knowledge, by, now } = steerer;
-  refuseWhileQuarantined(knowledge, insight.change);
-  const refused = meetGuards(steerer, insight);
+/** The maintainer's choice settles any conflict, so the overlapping insights are ignored from now on. */
+function applyInsight(context: InsightEditContext, insight: Insight): EditResult {
+  const refused = checkGuards(context, insight);
   if (refused) return refused;
-  for (const other of knowledge.insights.filter(({ status }) => status === 'applied' || status === 'suggested'))
+  for (const other of context.data.insights.filter(({ status }) => status === 'applied' || status === 'suggested'))
     if (other !== insight && other.pipeline === insight.pipeline && changesOverlap(other.change, insight.change))
-      setInsightStatus(knowledge, other, { to: 'ignored', now, by, reason: `${insight.id} was applied in its place` });
-  setInsightStatus(knowledge, insight, { to: 'applied', now, by });
+      setInsightStatus(context, other, 'ignored', `${insight.id} was applied in its place`);
+  setInsightStatus(context, insight, 'applied');
   return insight;
 }
 
-export function dropInsight(
-  { knowledge, by, now }: InsightEditContext,
-  insight: Insight,
-  to: 'ignored' | 'retired',
-  reason?: string,
-): Insight {
-  if (insight.status === 'quarantined' && to === 'retired') refuseWhileQuarantined(knowledge, insight.change);
-  setInsightStatus(knowledge, insight, { to, now, by, reason });
-  return insight;
-}
-
-/** It is judged again after the next run. No guard is lifted. */
-export function releaseInsight({ knowledge, by, now }: InsightEditContext, insight: Insight): Insight {
-  if (insight.status !== 'quarantined' && insight.status !== 'ignored')
-    throw new SluiceError(
-      'usage',
-      `Insight ${insight.id} is neither quarantined nor ignored, so there is nothing to release.`,
-    );
-  setInsightStatus(knowledge, insight, { to: insight.attempts > 0 ? 'retired' : 'note', now, by, reason: 'released' });
+/** The insight is evaluated again after the next run. The guards still apply to it. */
+function releaseInsight(context: InsightEditContext, insight: Insight): Insight {
+  if (!isBlocked(insight))
+    throw usageError(`Insight ${insight.id} is neither quarantined nor ignored, so there is nothing to release.`);
+  setInsightStatus(context, insight, insight.attempts > 0 ? 'retired' : 'note', 'released');
   insight.trail = [];
-  for (const other of knowledge.insights) if (other.change.node === insight.change.node) other.attempts = 0;
+  for (const other of context.data.insights) if (other.change.node === insight.change.node) other.attempts = 0;
   return insight;
 }
 
-/** A memory by its id, a quietened kind of finding, or a file that joined the model's context. */
-export function forgetByName({ knowledge, by, now }: InsightEditContext, name: string): void {
-  const memories = knowledge.memories.filter(({ id }) => id !== name.toLowerCase());
-  if (memories.length === knowledge.memories.length && !resetReviewAdjustment(knowledge, name)) {
-    const advice = '`insights` lists those, and `insights retire ID` drops an insight.';
-    throw new SluiceError(
-      'usage',
-      `"${truncateEnd(name, 100)}" is no memory, quietened kind or context file. ${advice}`,
+/** `name` is a memory's id, a suppressed kind of finding, or the path of a file that was added to the model's context. */
+export function forgetByName({ data, by, now }: InsightEditContext, name: string): void {
+  const remaining = data.memories.filter(({ id }) => id !== name.toLowerCase());
+  if (remaining.length === data.memories.length && !resetReviewAdjustment(data, name)) {
+    const advice = '`insights` lists them. To drop an insight, use `insights retire ID`.';
+    throw usageError(
+      `"${truncateEnd(name, 100)}" is not a memory, a suppressed kind of finding or a context file. ${advice}`,
     );
   }
-  knowledge.memories = memories;
-  addHistoryEntry(knowledge, { at: now, about: name, text: `Forgotten by ${by}.` });
+  data.memories = remaining;
+  addHistoryEntry(data, { at: now, about: name, text: `Forgotten by ${by}.` });
 }

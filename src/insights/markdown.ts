@@ -1,74 +1,64 @@
-// Markdown: of a sheet, and of all that is known, for the state branch's README.md.
+// Renders report sections as Markdown, and the insights page in the state branch's README.md.
+
 import { mean } from 'simple-statistics';
+import { groupBy } from '../collections.ts';
 import { formatTimestamp, pluralize } from '../text/format.ts';
 import { bulletList, escapeAndTruncate, exactCodeBlock, markdownTable } from '../text/markdown.ts';
-import { type InsightsData, type RunRecord, runsOfPipeline } from './data.ts';
-import { computeNodeStats, nodeSections } from './node-stats.ts';
-import { insightListReport } from './reports.ts';
-import type { InsightsSection } from './section.ts';
+import type { InsightsData, RunRecord } from './data.ts';
+import { computeNodeStats } from './node-stats.ts';
+import type { InsightsSection } from './reports.ts';
+import { insightListReport, nodeStatsTable } from './reports.ts';
 
-const MOST_BARS = 20;
-const MOST_CHARTED = 3;
+const MAX_BARS = 20;
+const MAX_PIPELINES_CHARTED = 3;
 
-/** A figure stays on one line with its unit. */
-const cellMarkdown = (cell: string): string => escapeAndTruncate(cell, 200).replace(/(?<=\d) (?=s$|min )/g, '&nbsp;');
+/** A non-breaking space keeps a duration on the same line as its unit. */
+const renderCell = (cell: string): string => escapeAndTruncate(cell, 200).replace(/(?<=\d) (?=s$|min )/g, '&nbsp;');
 
-export function renderInsightsSection({ title, text, table: figures, items }: InsightsSection, hashes = '###'): string {
-  const lines = items?.map(([line, ...details]) =>
-    [line, ...details].map((part) => escapeAndTruncate(part, 1200)).join('<br>'),
-  );
-  return [
-    title && `${hashes} ${escapeAndTruncate(title)}`,
+export function renderInsightsSection({ title, text, table, items }: InsightsSection, headingMarker = '###'): string {
+  const lines = items?.map((item) => item.map((line) => escapeAndTruncate(line, 1200)).join('<br>'));
+  const rows = table?.rows.slice(0, 100).map((row) => row.map(renderCell)) ?? [];
+  const blocks = [
+    title && `${headingMarker} ${escapeAndTruncate(title)}`,
     text && escapeAndTruncate(text, 2000),
-    figures &&
-      markdownTable(
-        figures.headings,
-        figures.rows.slice(0, 100).map((row) => row.map(cellMarkdown)),
-      ),
+    table && markdownTable(table.headings, rows),
     lines && bulletList(lines, 25_000),
-  ]
-    .filter(Boolean)
-    .join('\n\n');
+  ];
+  return blocks.filter(Boolean).join('\n\n');
 }
 
-export function renderInsightsPage(knowledge: InsightsData): string {
-  const { runs } = knowledge;
-  const busiest = [...new Set(runs.map(({ pipeline }) => pipeline))]
-    .map((pipeline) => runsOfPipeline(knowledge, pipeline))
-    .sort((a, b) => b.length - a.length);
-  const pipelines = busiest.flatMap((own, index) => [
-    `## ${escapeAndTruncate(own[0]?.pipeline ?? '')}`,
-    `${pluralize(own.length, 'run')}, from ${formatTimestamp(own[0]?.at ?? 0)} to ${formatTimestamp(own.at(-1)?.at ?? 0)}.`,
-    ...nodeSections(computeNodeStats({ runs: own })).map((section) =>
-      renderInsightsSection({ ...section, title: undefined }),
-    ),
-    ...(index < MOST_CHARTED && own.length > 1 ? charts(own) : []),
-  ]);
-  return [
-    ...insightListReport(knowledge).sections.map((section) => renderInsightsSection(section, '##')),
-    ...pipelines,
-  ].join('\n\n');
+/** The pipeline with the most runs comes first. */
+export function renderInsightsPage(data: InsightsData): string {
+  const pipelines = [...groupBy(data.runs, ({ pipeline }) => pipeline)].sort(([, a], [, b]) => b.length - a.length);
+  const blocks = insightListReport(data).sections.map((section) => renderInsightsSection(section, '##'));
+  for (const [index, [pipeline, runs]] of pipelines.entries()) {
+    const period = `from ${formatTimestamp(runs[0]?.at ?? 0)} to ${formatTimestamp(runs.at(-1)?.at ?? 0)}`;
+    blocks.push(`## ${escapeAndTruncate(pipeline)}`, `${pluralize(runs.length, 'run')}, ${period}.`);
+    const stats = computeNodeStats(runs);
+    if (stats.length > 0) blocks.push(renderInsightsSection({ table: nodeStatsTable(stats) }));
+    if (index < MAX_PIPELINES_CHARTED && runs.length > 1) blocks.push(...renderCharts(runs));
+  }
+  return blocks.join('\n\n');
 }
 
-/** Each bar is the mean of some neighbouring runs. No text of a repository's enters a chart. */
-function charts(runs: RunRecord[]): string[] {
-  const width = Math.ceil(runs.length / MOST_BARS);
-  const bars = Array.from({ length: Math.ceil(runs.length / width) }, (_, index) =>
-    runs.slice(index * width, (index + 1) * width),
-  );
-  const labels = bars.map((bar, index) => index * width + bar.length);
-  const chart = (title: string, unit: string, read: (run: RunRecord) => number, top?: number): string[] => {
+/** Each bar is the mean of some consecutive runs. The charts contain no text from the repository, so nothing is escaped. */
+function renderCharts(runs: RunRecord[]): string[] {
+  const runsPerBar = Math.ceil(runs.length / MAX_BARS);
+  const bars: RunRecord[][] = [];
+  for (let start = 0; start < runs.length; start += runsPerBar) bars.push(runs.slice(start, start + runsPerBar));
+  const labels = bars.map((bar, index) => index * runsPerBar + bar.length);
+  const round = (value: number): number => Number(value.toFixed(4));
+  const chart = (title: string, unit: string, read: (run: RunRecord) => number, fixedMax?: number): string[] => {
     const values = bars.map((bar) => mean(bar.map(read)));
-    const figure = (value: number): string => String(Number(value.toFixed(4)));
-    const highest = top ?? 1.1 * Math.max(...values);
-    if (highest < 0.0001) return [];
+    const axisMax = fixedMax ?? 1.1 * Math.max(...values);
+    if (axisMax < 0.0001) return [];
     const lines = [
       '%%{init: {"xyChart": {"width": 800, "height": 340}, "themeVariables": {"xyChart": {"plotColorPalette": "#2f81f7"}}}}%%',
       'xychart-beta',
       `  title "${title}"`,
-      `  x-axis "Runs, oldest first${width > 1 ? `, ${width} to a bar` : ''}" [${labels.join(', ')}]`,
-      `  y-axis "${unit}" 0 --> ${figure(highest)}`,
-      `  bar [${values.map(figure).join(', ')}]`,
+      `  x-axis "Runs, oldest first${runsPerBar > 1 ? `, ${runsPerBar} per bar` : ''}" [${labels.join(', ')}]`,
+      `  y-axis "${unit}" 0 --> ${round(axisMax)}`,
+      `  bar [${values.map(round).join(', ')}]`,
     ];
     return [exactCodeBlock(lines.join('\n'), 'mermaid')];
   };

@@ -1,66 +1,64 @@
-import { recency } from './confidence.ts';
-import type { InsightsData, Memory } from './data.ts';
-import { digestOf } from './plan-change.ts';
+// Stores the notes that maintainers add with `remember`, and ranks them for a pull request.
 
-const KEPT_MEMORIES = 200;
-const RECALLED = 5;
-const FIRST_CONFIDENCE = 0.8;
-/** How near a memory that is tied to nothing is to every change. */
-const GENERAL_OVERLAP = 0.3;
+import { hashJson } from '../hash.ts';
+import { isInside } from '../paths.ts';
+import { recencyWeight } from './confidence.ts';
+import type { CodeLinks, InsightsData, Memory } from './data.ts';
 
-/** What a change touches. */
-interface Touched {
-  paths: readonly string[];
-  /** The names on its added and removed lines. */
-  words: ReadonlySet<string>;
+const MAX_MEMORIES = 200;
+const MAX_MEMORIES_PER_RUN = 5;
+const INITIAL_CONFIDENCE = 0.8;
+/** The relevance, to every pull request, of a memory that is not linked to any code. */
+const UNLINKED_RELEVANCE = 0.3;
+
+/** Texts have the same id if they have the same words and comparison operators in the same order, ignoring case. */
+function memoryId(text: string): string {
+  return `m${hashJson(text.toLowerCase().match(/[\p{L}\p{N}]+|[<>=]|!=/gu) ?? text, 5)}`;
 }
 
-export function isUnder(path: string, tie: string): boolean {
-  return path === tie || path.startsWith(`${tie}/`);
+/** Returns the links of an existing memory with this text. Storing the text again without links keeps them. */
+export function existingCodeLinks({ memories }: InsightsData, text: string): CodeLinks {
+  return memories.find(({ id }) => id === memoryId(text)) ?? { paths: [], symbols: [] };
 }
 
-/** The same words in the same order, whatever their case and punctuation. "Not" makes another memory. */
-function idOf(text: string): string {
-  return `m${digestOf(text.toLowerCase().match(/[\p{L}\p{N}]+|[<>=]|!=/gu) ?? text, 5)}`;
-}
-
-/** The ties of an earlier memory with these words, which saying them again keeps. */
-export function existingCodeLinks({ memories }: InsightsData, text: string): Pick<Memory, 'paths' | 'symbols'> {
-  return memories.find(({ id }) => id === idOf(text)) ?? { paths: [], symbols: [] };
-}
-
-/** Saying a thing again confirms it: it is fresh once more, and surer. */
+/**
+ * Storing a memory again confirms it: it is no longer stale, and its confidence rises. If the list is full, the oldest
+ * stale memory is deleted, or else the oldest memory.
+ */
 export function upsertMemory(
-  knowledge: InsightsData,
-  told: Omit<Memory, 'id' | 'confidence' | 'stale'>,
+  data: InsightsData,
+  fields: Omit<Memory, 'id' | 'confidence' | 'stale'>,
 ): { memory: Memory; known: boolean } {
-  const id = idOf(told.text);
-  const twin = knowledge.memories.find((other) => other.id === id);
-  const confidence = twin ? Math.min(1, Number((twin.confidence + 0.1).toFixed(2))) : FIRST_CONFIDENCE;
-  const memory = { id, ...told, confidence, stale: false };
-  const others = knowledge.memories.filter((other) => other !== twin);
-  const dropped = others.length >= KEPT_MEMORIES ? (others.find(({ stale }) => stale) ?? others[0]) : undefined;
-  knowledge.memories = [...others.filter((other) => other !== dropped), memory];
-  return { memory, known: twin !== undefined };
+  const id = memoryId(fields.text);
+  const existing = data.memories.find((other) => other.id === id);
+  const confidence = existing ? Math.min(1, Number((existing.confidence + 0.1).toFixed(2))) : INITIAL_CONFIDENCE;
+  const memory = { id, ...fields, confidence, stale: false };
+  const others = data.memories.filter((other) => other !== existing);
+  const evicted = others.length >= MAX_MEMORIES && (others.find(({ stale }) => stale) ?? others[0]);
+  data.memories = [...others.filter((other) => other !== evicted), memory];
+  return { memory, known: existing !== undefined };
 }
 
-/** The memories that bear most on a change, best first. */
-export function relevantMemories({ memories }: InsightsData, touched: Touched, now: number): Memory[] {
-  const overlap = ({ paths, symbols }: Memory): number => {
-    if (paths.length + symbols.length === 0) return GENERAL_OVERLAP;
-    const hits = [
-      ...paths.map((tie) => touched.paths.some((path) => isUnder(path, tie))),
-      ...symbols.map((symbol) => touched.words.has(symbol)),
-    ];
-    return hits.includes(true) ? 0.5 + (0.5 * hits.filter(Boolean).length) / hits.length : 0;
+/** Returns the most relevant memories first. `changed.words` are the words in the pull request's diff. */
+export function relevantMemories(
+  { memories }: InsightsData,
+  changed: { paths: readonly string[]; words: ReadonlySet<string> },
+  now: number,
+): Memory[] {
+  const relevance = ({ paths, symbols }: Memory): number => {
+    const links = paths.length + symbols.length;
+    if (links === 0) return UNLINKED_RELEVANCE;
+    const changedPaths = paths.filter((linked) => changed.paths.some((path) => isInside(path, linked)));
+    const matches = changedPaths.length + symbols.filter((symbol) => changed.words.has(symbol)).length;
+    return matches > 0 ? 0.5 + (0.5 * matches) / links : 0;
   };
   return memories
     .map((memory) => ({
       memory,
-      rank: memory.confidence * recency(memory.at, now) * overlap(memory) * (memory.stale ? 0.5 : 1),
+      score: memory.confidence * recencyWeight(memory.at, now) * relevance(memory) * (memory.stale ? 0.5 : 1),
     }))
-    .filter(({ rank }) => rank > 0)
-    .sort((a, b) => b.rank - a.rank)
-    .slice(0, RECALLED)
+    .filter(({ score }) => score > 0)
+    .sort((a, b) => b.score - a.score)
+    .slice(0, MAX_MEMORIES_PER_RUN)
     .map(({ memory }) => memory);
 }

@@ -1,12 +1,18 @@
-// How each node has done, as figures and as a table.
-import { formatDuration, formatUsd } from '../text/format.ts';
-import { hasRun, type InsightsData, type NodeRecord, type RunRecord } from './data.ts';
-import { qualityOf } from './quality.ts';
-import { type InsightsSection, share } from './section.ts';
-import { average, type Percentiles, percentiles } from './statistics.ts';
+// Statistics about single nodes over the recorded runs.
 
-/** Spelt as in the JSON of `insights quality`. */
-interface NodeFigures {
+import { median } from 'simple-statistics';
+import { groupBy, sum } from '../collections.ts';
+import { modelName } from '../pipeline/models.ts';
+import type { Plan } from '../pipeline/plan/plan.ts';
+import type { InsightsData, NodeRecord, RunRecord } from './data.ts';
+import { executionsOf, hasRun, runsOfPipeline } from './data.ts';
+import type { RunSample } from './detectors/comparison.ts';
+import { hasMalfunctioned, qualityOf } from './quality.ts';
+import type { Percentiles } from './statistics.ts';
+import { definedValues, meanOfDefined, percentiles } from './statistics.ts';
+
+/** The statistics of one node on one model. The field names are those of `sluice insights quality --json`. */
+export interface NodeStats {
   pipeline: string;
   node: string;
   type: string;
@@ -20,61 +26,62 @@ interface NodeFigures {
   tokens?: Percentiles;
 }
 
-/** One for each node and model, over the runs that are kept. */
-export function computeNodeStats({ runs }: Pick<InsightsData, 'runs'>): NodeFigures[] {
-  const groups = new Map<string, { run: RunRecord; node: NodeRecord }[]>();
-  for (const run of runs) {
-    for (const node of run.nodes.filter(hasRun)) {
-      const key = JSON.stringify([run.pipeline, node.id, node.model]);
-      groups.set(key, [...(groups.get(key) ?? []), { run, node }]);
-    }
-  }
-  return [...groups.values()].flatMap((samples) => {
-    const nodes = samples.map(({ node }) => node);
-    return samples.slice(-1).map(({ run, node }) => ({
-      pipeline: run.pipeline,
-      node: node.id,
-      type: node.type,
-      model: node.model,
+const MIN_RUNS_FOR_ESTIMATE = 3;
+const MAX_RUNS_FOR_ESTIMATE = 50;
+
+export function computeNodeStats(runs: readonly RunRecord[]): NodeStats[] {
+  const executions = runs.flatMap((run) => run.nodes.filter(hasRun).map((node) => ({ run, node })));
+  const groups = groupBy(executions, ({ run, node }) => JSON.stringify([run.pipeline, node.id, node.model]));
+  return [...groups.values()].flatMap((group) => {
+    const latest = group.at(-1);
+    if (!latest) return [];
+    const nodes = group.map(({ node }) => node);
+    return {
+      pipeline: latest.run.pipeline,
+      node: latest.node.id,
+      type: latest.node.type,
+      model: latest.node.model,
       runs: nodes.length,
       failed: nodes.filter(({ status }) => status === 'failed').length,
-      findings: nodes.reduce((sum, { found = 0 }) => sum + found, 0),
-      quality: average(samples.map((sample) => qualityOf(sample.run, sample.node))),
+      findings: countFindings(nodes),
+      quality: meanOfDefined(group.map(({ run, node }) => qualityOf(run, node))),
       duration_ms: percentiles(nodes.map(({ durationMs }) => durationMs)),
       cost_usd: percentiles(nodes.map(({ costUsd }) => costUsd)),
       tokens: percentiles(nodes.map(({ tokens = 0 }) => tokens)),
-    }));
+    };
   });
 }
 
-export function nodeSections(figures: readonly NodeFigures[]): InsightsSection[] {
-  const headings = [
-    'Node',
-    'Model',
-    'Runs:',
-    'Failed:',
-    'Findings:',
-    'Quality:',
-    'Time p50:',
-    'p90:',
-    'p95:',
-    'p99:',
-    'Cost p50:',
-    'Cost p95:',
-  ];
-  return [...new Set(figures.map(({ pipeline }) => pipeline))].map((pipeline) => {
-    const own = figures.filter((row) => row.pipeline === pipeline);
-    const place = ({ node }: NodeFigures): number => own.findIndex((row) => row.node === node);
-    const rows = own
-      .toSorted((a, b) => place(a) - place(b))
-      .map(({ node, model = '', runs, failed, findings, quality, duration_ms: times, cost_usd: costs }) => [
-        node,
-        model.slice(model.indexOf('/') + 1),
-        ...[runs, failed, findings].map(String),
-        share(quality),
-        ...Object.values(times ?? {}).map(formatDuration),
-        ...[costs?.p50 ?? 0, costs?.p95 ?? 0].map(formatUsd),
-      ]);
-    return { title: `Nodes of ${pipeline}`, table: { headings, rows } };
-  });
+export function countFindings(nodes: NodeRecord[]): number {
+  return sum(nodes.map(({ found = 0 }) => found));
+}
+
+/** Returns a sample for each run of the node that `matches`. Its value is the node's cost divided by the change's size. */
+export function nodeSamples(
+  runs: readonly RunRecord[],
+  id: string,
+  matches: (node: NodeRecord) => boolean,
+): RunSample[] {
+  return executionsOf(runs, id)
+    .filter(({ node }) => matches(node))
+    .map(({ run, node }) => ({
+      run,
+      value: node.reused ? undefined : node.costUsd / run.size,
+      quality: qualityOf(run, node),
+      malfunctioned: hasMalfunctioned(node),
+      findings: node.found ?? 0,
+    }));
+}
+
+/** Returns the expected USD for a change of this size, for each node that has run on its model often enough. */
+export function estimateFromHistory(data: InsightsData, plan: Plan, size: number): Record<string, number> {
+  const runs = runsOfPipeline(data, plan.pipeline);
+  const estimate: Record<string, number> = {};
+  for (const { id, model } of plan.nodes) {
+    if (!model) continue;
+    const samples = nodeSamples(runs, id, (node) => node.status === 'success' && node.model === modelName(model));
+    const unitCosts = definedValues(samples.map(({ value }) => value)).slice(-MAX_RUNS_FOR_ESTIMATE);
+    if (unitCosts.length >= MIN_RUNS_FOR_ESTIMATE) estimate[id] = median(unitCosts) * size;
+  }
+  return estimate;
 }

@@ -1,11 +1,14 @@
-import { createHash } from 'node:crypto';
+import { hashJson } from '../hash.ts';
 import type { ConfigScalar } from '../pipeline/config/insights.ts';
 import { truncateEnd } from '../text/plain.ts';
 
-/** One alteration of a plan. With `from`, it is only for a plan that has the value which it was measured against. */
+/**
+ * One change to one node of a plan. `from` is the value that the change was measured against. If it is set, the change
+ * applies only to a plan that still has that value.
+ */
 export type PlanChange = { node: string } & (
   | { kind: 'adjust_timeout'; seconds: number; from?: number }
-  /** With `rating`, it is only for changes of that rating. */
+  /** If `rating` is set, the model is used only for pull requests with that rating. */
   | { kind: 'substitute_model'; model: string; from?: string; rating?: string }
   | { kind: 'skip_node' }
   | { kind: 'reorder'; after: string }
@@ -15,47 +18,36 @@ export type PlanChange = { node: string } & (
 
 export type PlanChangeOf<Kind extends PlanChange['kind']> = Extract<PlanChange, { kind: Kind }>;
 
-export function digestOf(value: unknown, length = 6): string {
-  return createHash('sha256').update(JSON.stringify(value)).digest('hex').slice(0, length);
-}
-
-/** A number from 0 up to 1 that looks random, and is the same for the same words. */
-export function deterministicRandom(...words: (string | number)[]): number {
-  return Number.parseInt(digestOf(words, 8), 16) / 2 ** 32;
-}
-
-/** A measured timeout follows the durations, and stays the same insight as it does. */
+/** The seconds of a measured timeout are recomputed after every run, so they are not part of its id. */
 export function insightId(pipeline: string | undefined, change: PlanChange): string {
-  const moving = change.kind === 'adjust_timeout' && change.from !== undefined;
-  const parts = Object.entries(change).filter(([key, value]) => value !== undefined && !(moving && key === 'seconds'));
-  return digestOf([pipeline, parts.sort(([a], [b]) => a.localeCompare(b, 'en'))]);
+  const isMeasuredTimeout = change.kind === 'adjust_timeout' && change.from !== undefined;
+  const fields = Object.entries(change)
+    .filter(([key, value]) => value !== undefined && !(isMeasuredTimeout && key === 'seconds'))
+    .sort(([a], [b]) => a.localeCompare(b, 'en'));
+  return hashJson([pipeline, fields], 6);
 }
 
-/** Whether both would set the same thing of the same node in some run. */
-export function changesOverlap(a: PlanChange, b: PlanChange): boolean {
-  if (a.node !== b.node || a.kind !== b.kind) return false;
-  const agree = (x: unknown, y: unknown): boolean => x === undefined || y === undefined || x === y;
-  const [first, second]: Partial<Record<'kind' | 'from' | 'rating' | 'key' | 'after', unknown>>[] = [a, b];
-  return (['from', 'rating', 'key', 'after'] as const).every((part) => agree(first?.[part], second?.[part]));
-}
-
-/** Whether they collide and ask for the same. */
-export function changesAgree(a: PlanChange, b: PlanChange): boolean {
-  const [first, second]: Partial<Record<'kind' | 'seconds' | 'model' | 'type' | 'value', unknown>>[] = [a, b];
-  return (
-    changesOverlap(a, b) &&
-    (['seconds', 'model', 'type', 'value'] as const).every((part) => first?.[part] === second?.[part])
+/** Whether there is a run in which both changes would set the same property of the same node. */
+export function changesOverlap(a: Record<string, unknown>, b: Record<string, unknown>): boolean {
+  return ['node', 'kind', 'from', 'rating', 'key', 'after'].every(
+    (field) => a[field] === undefined || b[field] === undefined || a[field] === b[field],
   );
 }
 
+/** Whether the changes overlap and set the same value. */
+export function changesAgree(a: Record<string, unknown>, b: Record<string, unknown>): boolean {
+  return changesOverlap(a, b) && ['seconds', 'model', 'type', 'value'].every((field) => a[field] === b[field]);
+}
+
+/** Returns a phrase that starts with a verb, such as "skip `lint`". */
 export function describePlanChange(change: PlanChange): string {
   const node = `\`${change.node}\``;
-  const instead = 'from' in change && change.from !== undefined ? ` instead of ${change.from}` : '';
+  const insteadOf = 'from' in change && change.from !== undefined ? ` instead of ${change.from}` : '';
   switch (change.kind) {
     case 'adjust_timeout':
-      return `time ${node} out after ${change.seconds} s${instead && `${instead} s`}`;
+      return `time ${node} out after ${change.seconds} s${insteadOf && `${insteadOf} s`}`;
     case 'substitute_model':
-      return `run ${node} on ${change.model}${instead}${change.rating ? ` for changes rated ${change.rating}` : ''}`;
+      return `run ${node} on ${change.model}${insteadOf}${change.rating ? ` for changes rated ${change.rating}` : ''}`;
     case 'skip_node':
       return `skip ${node}`;
     case 'reorder':
@@ -63,6 +55,6 @@ export function describePlanChange(change: PlanChange): string {
     case 'add_node':
       return `add a ${change.type} as ${node}`;
     case 'adjust_config':
-      return `set ${change.key} of ${node} to ${truncateEnd(String(change.value), 80)}${instead}`;
+      return `set ${change.key} of ${node} to ${truncateEnd(String(change.value), 80)}${insteadOf}`;
   }
 }

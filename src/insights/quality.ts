@@ -1,17 +1,24 @@
-// Quality is what people did with a node's work. Where they did nothing, or nothing plain, it is unknown.
-import type { PostedFinding } from '../engine/findings/previous.ts';
-import type { FindingOutcome, FindingRecord, InsightsData, NodeRecord, RunRecord } from './data.ts';
-import { average } from './statistics.ts';
+// Quality is a score from 0 to 1 for how maintainers reacted to a node's findings and patches. It is unknown if they
+// did not react, or if their reaction was ambiguous.
 
-/** One thing that people did with a finding. */
+import { groupBy, unique } from '../collections.ts';
+import { fingerprintsOf } from '../engine/findings/finding.ts';
+import type { PostedFinding } from '../engine/findings/previous.ts';
+import { compareWithPreviousFindings } from '../engine/findings/tracking.ts';
+import type { Run } from '../engine/run.ts';
+import { listNodes } from '../engine/run.ts';
+import type { FindingOutcome, FindingRecord, InsightsData, NodeRecord, RunRecord } from './data.ts';
+import { meanOfDefined } from './statistics.ts';
+
+/** One reaction to a finding. */
 export interface FindingFeedback {
   fingerprint: string;
-  reception: FindingOutcome;
+  outcome: FindingOutcome;
 }
 
-const SCORES: Record<FindingOutcome, number> = { fixed: 1, upvoted: 1, dismissed: 0, downvoted: 0 };
+const FINDING_SCORES: Record<FindingOutcome, number> = { fixed: 1, upvoted: 1, dismissed: 0, downvoted: 0 };
 
-/** A patch that was merely unwanted may have been sound. */
+/** A patch that was rejected as unwanted may still have been correct, so it has no score. */
 const PATCH_SCORES: Record<NonNullable<RunRecord['patch']>, number | undefined> = {
   approved: 1,
   unwanted: undefined,
@@ -20,59 +27,75 @@ const PATCH_SCORES: Record<NonNullable<RunRecord['patch']>, number | undefined> 
   reverted: 0,
 };
 
-function scoresOf(run: RunRecord, node: NodeRecord): (number | undefined)[] {
-  const patch = node.patched && run.patch ? [PATCH_SCORES[run.patch]] : [];
-  return [...patch, ...(node.findings ?? []).map(({ reception }) => reception && SCORES[reception])];
-}
-
-/** From 0 to 1, of one node or of the whole run. */
+/** Returns the quality of one node, or of the whole run if no node is given. */
 export function qualityOf(run: RunRecord, node?: NodeRecord): number | undefined {
-  return average((node ? [node] : run.nodes).flatMap((each) => scoresOf(run, each)));
+  const scores = (node ? [node] : run.nodes).flatMap(({ patched, findings = [] }) => [
+    patched && run.patch ? PATCH_SCORES[run.patch] : undefined,
+    ...findings.map(({ reception }) => reception && FINDING_SCORES[reception]),
+  ]);
+  return meanOfDefined(scores);
 }
 
 export function wasAccepted({ reception }: FindingRecord): boolean {
-  return reception !== undefined && SCORES[reception] === 1;
+  return reception === 'fixed' || reception === 'upvoted';
 }
 
-/** It failed for a reason of its own, and not because it found the change at fault. */
+/** Whether a maintainer accepted one of the node's findings, or approved its patch. */
+export function hasAcceptedResult(run: RunRecord, node: NodeRecord): boolean {
+  return Boolean(node.findings?.some(wasAccepted) || (node.patched && run.patch === 'approved'));
+}
+
+/** Whether the node failed because of a problem of its own, and not because it found a problem in the pull request. */
 export function hasMalfunctioned({ error }: NodeRecord): boolean {
   return error === 'timeout' || error === 'model_error' || error === 'internal';
 }
 
-/** People resolve the thread of a fixed finding too, so that counts as a dismissal only while the finding `stands`. */
-export function feedbackFromThreads(threads: readonly PostedFinding[], stands: ReadonlySet<string>): FindingFeedback[] {
-  return threads.flatMap(({ fingerprint, reaction }): FindingFeedback[] => {
-    if (reaction?.kind === 'resolved') return stands.has(fingerprint) ? [{ fingerprint, reception: 'dismissed' }] : [];
-    return reaction ? [{ fingerprint, reception: reaction.kind === 'voted_up' ? 'upvoted' : 'downvoted' }] : [];
+/** Maintainers also resolve the thread of a finding that they fixed, so resolving dismisses only an `unfixed` finding. */
+export function feedbackFromThreads(
+  threads: readonly PostedFinding[],
+  unfixed: ReadonlySet<string>,
+): FindingFeedback[] {
+  return threads.flatMap(({ fingerprint, reaction }): FindingFeedback | [] => {
+    if (reaction?.kind === 'resolved') return unfixed.has(fingerprint) ? { fingerprint, outcome: 'dismissed' } : [];
+    return reaction ? { fingerprint, outcome: reaction.kind === 'voted_up' ? 'upvoted' : 'downvoted' } : [];
   });
 }
 
-/** A finding that several runs repeat is credited once, to the first. Signals that disagree cancel out. */
-export function recordFeedback({ runs }: InsightsData, subject: string, signals: readonly FindingFeedback[]): void {
+/** Returns what this run found out about the findings of earlier runs on its pull request. */
+export function feedbackFromRun(run: Run): FindingFeedback[] {
+  const unfixed = new Set(listNodes(run).flatMap(({ result }) => (result?.dismissed ?? []).flatMap(fingerprintsOf)));
+  const fixed = compareWithPreviousFindings(run).fixed.map(
+    ({ fingerprint }): FindingFeedback => ({ fingerprint, outcome: 'fixed' }),
+  );
+  return [...fixed, ...feedbackFromThreads(run.earlier ?? [], unfixed)];
+}
+
+/** If several runs reported a finding, only the first gets the outcome. Reactions that disagree leave no outcome. */
+export function recordFeedback({ runs }: InsightsData, subject: string, feedback: readonly FindingFeedback[]): void {
   const findings = runs
     .filter((run) => run.subject === subject)
     .flatMap((run) => run.nodes.flatMap((node) => node.findings ?? []));
-  for (const fingerprint of new Set(signals.map((signal) => signal.fingerprint))) {
-    const receptions = signals.filter((each) => each.fingerprint === fingerprint).map((each) => each.reception);
-    const same = findings.filter((finding) => finding.fingerprint === fingerprint);
-    const finding = same.find(({ reception }) => reception) ?? same[0];
-    const agreed = new Set(receptions.map((reception) => SCORES[reception])).size === 1;
-    if (finding) finding.reception = agreed ? receptions[0] : undefined;
+  for (const [fingerprint, reactions] of groupBy(feedback, (reaction) => reaction.fingerprint)) {
+    const occurrences = findings.filter((finding) => finding.fingerprint === fingerprint);
+    const finding = occurrences.find(({ reception }) => reception) ?? occurrences[0];
+    const isUnanimous = unique(reactions, ({ outcome }) => FINDING_SCORES[outcome]).length === 1;
+    if (finding) finding.reception = isUnanimous ? reactions[0]?.outcome : undefined;
   }
 }
 
-export function takeReverts({ runs }: InsightsData, ids: readonly string[]): void {
-  for (const run of runs) if (ids.includes(run.id)) run.patch = 'reverted';
-}
-
-/** The runs whose fix one of these commits reverts. A rebase changes a commit's id, and keeps its trailer. */
+/**
+ * Returns the ids of the runs whose fix one of these commits reverts. A rebase changes the id of a fix's commit, so the
+ * commit is also recognised by its `Sluice-Run` trailer.
+ */
 export function findRevertedRuns(
   { runs }: InsightsData,
   commits: readonly { id: string; message: string }[],
 ): string[] {
-  const undone = commits.flatMap(({ message }) => /^This reverts commit ([0-9a-f]{40,64})/m.exec(message)?.[1] ?? []);
-  const messages = commits.filter(({ id }) => undone.includes(id)).map(({ message }) => message);
-  const isUndone = ({ id, commit = '' }: RunRecord): boolean =>
-    undone.includes(commit) || messages.some((message) => message.includes(`\nSluice-Run: ${id}`));
-  return runs.filter((run) => run.commit && run.patch !== 'reverted' && isUndone(run)).map(({ id }) => id);
+  const revertedIds = commits.flatMap(
+    ({ message }) => /^This reverts commit ([0-9a-f]{40,64})/m.exec(message)?.[1] ?? [],
+  );
+  const revertedCommits = commits.filter(({ id }) => revertedIds.includes(id));
+  const isReverted = ({ id, commit = '' }: RunRecord): boolean =>
+    revertedIds.includes(commit) || revertedCommits.some(({ message }) => message.includes(`\nSluice-Run: ${id}`));
+  return runs.filter((run) => run.commit && run.patch !== 'reverted' && isReverted(run)).map(({ id }) => id);
 }

@@ -1,105 +1,121 @@
-// What is known, laid out once for a comment, a terminal and the state branch's page.
-import { formatDuration, formatTimestamp, formatUsd, pluralize } from '../text/format.ts';
-import type { Insight, InsightsData } from './data.ts';
-import { valuesOf } from './experiment-results.ts';
-import { computeNodeStats, nodeSections } from './node-stats.ts';
-import type { OptimizedPlan } from './optimize.ts';
-import { describePlanChange, type PlanChange } from './plan-change.ts';
-import { findingKindStats, frequentlyRequestedFiles, suppressedKinds } from './review-adjustments.ts';
-import { capital, type InsightsSection, share } from './section.ts';
-import { percent } from './statistics.ts';
-import { STATUSES } from './status.ts';
+// Builds the output of the `insights` commands. The sections are rendered later, as Markdown or as terminal text.
 
-/** The answer to an `insights` or `remember` command. `json` is public surface. */
+import { groupBy } from '../collections.ts';
+import { formatDuration, formatTimestamp, formatUsd, pluralize } from '../text/format.ts';
+import { capitalize } from '../text/plain.ts';
+import type { Insight, InsightsData, Memory } from './data.ts';
+import { experimentGroupValues } from './experiment-results.ts';
+import type { OptimizedPlan } from './model-selection.ts';
+import type { NodeStats } from './node-stats.ts';
+import { computeNodeStats } from './node-stats.ts';
+import { describePlanChange } from './plan-change.ts';
+import { findingKindStats, frequentlyRequestedFiles, suppressedKinds } from './review-adjustments.ts';
+import { formatPercent } from './statistics.ts';
+import { importanceOf } from './status.ts';
+
+/** A line, followed by any lines of detail that are shown under it. */
+type ListItem = [line: string, ...details: string[]];
+
+/** One block of a report. All text is plain, except that names are in backticks. */
+export interface InsightsSection {
+  title?: string;
+  text?: string;
+  /** A heading that ends in a colon marks a column of numbers. */
+  table?: { headings: string[]; rows: string[][] };
+  items?: ListItem[];
+}
+
+/** The output of an `insights` or `remember` command. `json` is what `--json` prints, so its field names are public. */
 export interface InsightsReport {
   sections: InsightsSection[];
   json: object;
 }
 
-const sentence = (change: PlanChange): string => capital(describePlanChange(change));
+const isoTime = (at: number): string => new Date(at).toISOString();
+const codeList = (names: string[]): string => names.map((name) => `\`${name}\``).join(', ');
 
-function insightItem({
-  id,
-  pipeline,
-  change,
-  status,
-  reason,
-  confidence,
-  evidence,
-  source,
-}: Insight): [string, ...string[]] {
+/** Leaves out the sections that have an empty list or an empty table. */
+function withoutEmpty(sections: InsightsSection[]): InsightsSection[] {
+  return sections.filter(({ text, items, table }) => text || items?.length || table?.rows.length);
+}
+
+function insightItem({ id, pipeline, change, status, reason, confidence, evidence, source }: Insight): ListItem {
   const { samples, effect, consistency, lastSeen, runs, summary } = evidence;
-  const figures = [
+  const numbers = [
     `Confidence ${confidence.toFixed(2)}`,
     `effect ${effect.toFixed(2)}`,
     `consistency ${consistency.toFixed(2)}`,
     pluralize(samples, 'sample'),
-    `last seen ${formatTimestamp(lastSeen)} in run ${runs.at(-1)}`,
+    `last seen ${formatTimestamp(lastSeen)} in run ${runs.at(-1)}.`,
   ];
   return [
-    `\`${id}\` ${sentence(change)}, in ${pipeline ?? 'every pipeline'}: ${status}${reason ? ` (${reason})` : ''}`,
-    `${source === 'writer' ? 'Recorded by a writer. ' : ''}${capital(summary)}.`,
-    ...(samples > 0 ? [`${figures.join(', ')}.`] : []),
+    `\`${id}\` ${capitalize(describePlanChange(change))}, in ${pipeline ?? 'every pipeline'}: ${status}${reason ? ` (${reason})` : ''}`,
+    `${source === 'writer' ? 'Recorded by a maintainer. ' : ''}${capitalize(summary)}.`,
+    ...(samples > 0 ? [numbers.join(', ')] : []),
   ];
 }
 
-function insightJson({ id, pipeline, change: { kind, node, ...change }, evidence, ...insight }: Insight): object {
-  const { status, reason, source, confidence } = insight;
-  const { samples, effect, consistency, runs, summary } = evidence;
-  const facts = { samples, effect, consistency, last_seen: new Date(evidence.lastSeen).toISOString(), runs, summary };
-  return { id, kind, pipeline: pipeline ?? null, node, change, status, reason, source, confidence, evidence: facts };
+function insightJson(insight: Insight): object {
+  const { id, pipeline = null, status, reason, source, confidence } = insight;
+  const { kind, node, ...change } = insight.change;
+  const { samples, effect, consistency, lastSeen, runs, summary } = insight.evidence;
+  const evidence = { samples, effect, consistency, last_seen: isoTime(lastSeen), runs, summary };
+  return { id, kind, pipeline, node, change, status, reason, source, confidence, evidence };
 }
 
 export function singleInsightReport(insight: Insight): InsightsReport {
-  return { sections: [{ items: [insightItem(insight)] }], json: insightJson(insight) };
+  const sections: InsightsSection[] = [{ items: [insightItem(insight)] }];
+  if (insight.status === 'suggested') sections.push({ text: `\`insights apply ${insight.id}\` applies it.` });
+  return { sections, json: insightJson(insight) };
 }
 
-export function insightListReport(knowledge: InsightsData): InsightsReport {
-  const { memories, recorded } = knowledge;
-  const insights = knowledge.insights
-    .filter(({ status }) => status !== 'retired')
-    .sort((a, b) => STATUSES.indexOf(b.status) - STATUSES.indexOf(a.status) || b.confidence - a.confidence);
-  const experiments = knowledge.experiments.map((trial) => {
-    const sizes = trial.groups.map((group) => `${group} ${valuesOf(trial, group).length}`).join(', ');
-    const summary = trial.result?.summary ?? `Under way, with ${sizes} of ${trial.groupSize} pull requests a group.`;
-    return {
-      name: trial.name,
-      metric: trial.metric,
-      over: Boolean(trial.result),
-      winner: trial.result?.winner ?? null,
-      summary,
-    };
-  });
-  const [quiet, files] = [suppressedKinds(knowledge), frequentlyRequestedFiles(knowledge)];
-  const listed = (title: string, items: NonNullable<InsightsSection['items']>): InsightsSection[] =>
-    items[0] ? [{ title, items }] : [];
+/** The reply to `remember`. `known` means that a memory with the same text already existed. */
+export function memoryReport({ memory, known }: { memory: Memory; known: boolean }): InsightsReport {
+  const { id, kind, text, paths, symbols } = memory;
+  const links = codeList([...paths, ...symbols]);
+  const action = known ? 'Already known, and now confirmed,' : 'Remembered';
+  const scope = links ? `changes to ${links}` : 'every change';
   return {
-    sections: [
+    sections: [{ text: `${action} as \`${id}\`, for ${scope}. \`insights forget ${id}\` drops it.` }],
+    json: { id, kind, text, paths, symbols, known },
+  };
+}
+
+function memoryItem({ id, text, kind, by, paths, symbols, stale }: Memory): ListItem {
+  const origin = `${capitalize(kind.replace('_', ' '))} from ${by}, for ${codeList([...paths, ...symbols]) || 'every change'}.`;
+  return [`\`${id}\` ${text}`, stale ? `${origin} Stale: that code has changed since.` : origin];
+}
+
+export function insightListReport(data: InsightsData): InsightsReport {
+  const insights = data.insights
+    .filter(({ status }) => status !== 'retired')
+    .sort((a, b) => importanceOf(b) - importanceOf(a) || b.confidence - a.confidence);
+  const experiments = data.experiments.map((record) => {
+    const { name, metric, groups, groupSize, result } = record;
+    const sizes = groups.map((group) => `${group} ${experimentGroupValues(record, group).length}`).join(', ');
+    const summary = result?.summary ?? `Running, with ${sizes} of ${groupSize} pull requests per group.`;
+    return { name, metric, over: Boolean(result), winner: result?.winner ?? null, summary };
+  });
+  const suppressed = suppressedKinds(data);
+  const contextFiles = frequentlyRequestedFiles(data);
+  const adjustments = [
+    ...suppressed.map((kind) => `\`${kind}\` findings are suppressed, because maintainers keep dismissing them.`),
+    ...contextFiles.map((path) => `\`${path}\` is shown to the model, because the model keeps asking for it.`),
+  ];
+  return {
+    sections: withoutEmpty([
       insights.length > 0
         ? { title: 'Insights', items: insights.map(insightItem) }
-        : { title: 'Insights', text: `None yet, from ${pluralize(recorded, 'recorded run')}.` },
-      ...listed(
-        'Experiments',
-        experiments.map(({ name, summary }) => [`\`${name}\` ${summary}`]),
-      ),
-      ...listed(
-        'Memories',
-        memories.toReversed().map(({ id, text, kind, by, paths, symbols, stale }) => {
-          const ties = [...paths, ...symbols].map((tie) => `\`${tie}\``).join(', ') || 'every change';
-          const from = `${capital(kind.replace('_', ' '))} from ${by}, for ${ties}.`;
-          return [`\`${id}\` ${text}`, stale ? `${from} Stale: that code has changed since.` : from];
-        }),
-      ),
-      ...listed('Habits', [
-        ...quiet.map((kind): [string] => [`\`${kind}\` findings are quietened, as writers keep dismissing them.`]),
-        ...files.map((path): [string] => [`\`${path}\` is shown to the model, as it keeps asking for it.`]),
-      ]),
-    ],
+        : { title: 'Insights', text: `None yet, from ${pluralize(data.recorded, 'recorded run')}.` },
+      { title: 'Experiments', items: experiments.map(({ name, summary }) => [`\`${name}\` ${summary}`]) },
+      { title: 'Memories', items: data.memories.toReversed().map(memoryItem) },
+      { title: 'Review adjustments', items: adjustments.map((line) => [line]) },
+    ]),
     json: {
-      runs: recorded,
+      runs: data.recorded,
       insights: insights.map(insightJson),
       experiments,
-      memories: memories.map(({ id, kind, text, paths, symbols, by, stale }) => ({
+      memories: data.memories.map(({ id, kind, text, paths, symbols, by, stale }) => ({
         id,
         kind,
         text,
@@ -108,42 +124,77 @@ export function insightListReport(knowledge: InsightsData): InsightsReport {
         by,
         stale,
       })),
-      quietened: quiet,
-      context_files: files,
+      quietened: suppressed,
+      context_files: contextFiles,
     },
   };
 }
 
-export function qualityReport(knowledge: InsightsData): InsightsReport {
-  const [nodes, kinds] = [computeNodeStats(knowledge), findingKindStats(knowledge)];
+/** Lays out the statistics of one pipeline's nodes. The rows for one node's models are next to each other. */
+export function nodeStatsTable(stats: readonly NodeStats[]): InsightsSection['table'] {
+  const headings = [
+    'Node',
+    'Model',
+    'Runs:',
+    'Failed:',
+    'Findings:',
+    'Quality:',
+    'Time p50:',
+    'p90:',
+    'p95:',
+    'p99:',
+    'Cost p50:',
+    'Cost p95:',
+  ];
+  const rows = [...groupBy(stats, ({ node }) => node).values()]
+    .flat()
+    .map(({ node, model = '', runs, failed, findings, quality, duration_ms: durations = {}, cost_usd: costs }) => [
+      node,
+      model.slice(model.indexOf('/') + 1),
+      ...[runs, failed, findings].map(String),
+      formatPercent(quality),
+      ...Object.values<number>(durations).map(formatDuration),
+      ...[costs?.p50 ?? 0, costs?.p95 ?? 0].map(formatUsd),
+    ]);
+  return { headings, rows };
+}
+
+export function qualityReport(data: InsightsData): InsightsReport {
+  const nodes = computeNodeStats(data.runs);
+  const nodesByPipeline = [...groupBy(nodes, ({ pipeline }) => pipeline)];
+  const findings = findingKindStats(data);
+  const rows = findings.map(({ kind, welcomed, dismissed, quiet }) => [
+    kind,
+    String(welcomed),
+    String(dismissed),
+    quiet ? 'yes' : 'no',
+  ]);
   const patches: Record<string, number> = {};
-  for (const { patch } of knowledge.runs) if (patch) patches[patch] = (patches[patch] ?? 0) + 1;
-  const fates = Object.entries(patches).map(([fate, amount]) => `${amount} ${fate}`);
-  const { brier, margin } = knowledge.calibration;
-  const rows = kinds.map((row) => [row.kind, String(row.welcomed), String(row.dismissed), row.quiet ? 'yes' : 'no']);
-  const remarks = [
-    'Quality is the share of findings and patches that people took, among those that they judged.',
-    `Patches: ${fates.join(', ') || 'none judged yet'}.`,
-    brier === undefined
+  for (const { patch } of data.runs) if (patch) patches[patch] = (patches[patch] ?? 0) + 1;
+  const patchCounts = Object.entries(patches).map(([outcome, count]) => `${count} ${outcome}`);
+  const { brier = null, margin } = data.calibration;
+  const notes = [
+    'Quality is the share of findings and patches that maintainers accepted, among those that they rated.',
+    `Patches: ${patchCounts.join(', ') || 'none rated yet'}.`,
+    brier === null
       ? 'Calibration has not been checked yet.'
       : `The last Brier score is ${brier.toFixed(2)}, and thresholds are ${margin.toFixed(2)} above their settings.`,
   ];
   return {
-    sections: [
-      ...nodeSections(nodes),
-      ...(rows[0]
-        ? [{ title: 'Findings', table: { headings: ['Kind', 'Taken:', 'Dismissed:', 'Quietened'], rows } }]
-        : []),
-      { text: remarks.join(' ') },
-    ],
-    json: { nodes, findings: kinds, patches, calibration: { brier: brier ?? null, margin } },
+    sections: withoutEmpty([
+      ...nodesByPipeline.map(([pipeline, stats]) => ({ title: `Nodes of ${pipeline}`, table: nodeStatsTable(stats) })),
+      { title: 'Findings', table: { headings: ['Kind', 'Accepted:', 'Dismissed:', 'Suppressed'], rows } },
+      { text: notes.join(' ') },
+    ]),
+    json: { nodes, findings, patches, calibration: { brier, margin } },
   };
 }
 
-export function historyReport({ runs, history }: InsightsData): InsightsReport {
-  const latest = runs.slice(-20).reverse();
+export function historyReport(data: InsightsData): InsightsReport {
+  const runs = data.runs.slice(-20).reverse();
+  const decisions = data.history.slice(-30).reverse();
   const headings = ['Run', 'Ended', 'Pipeline', 'On', 'Outcome', 'Cost:', 'Time:', 'Insights'];
-  const rows = latest.map((run) => [
+  const rows = runs.map((run) => [
     run.id,
     formatTimestamp(run.at),
     run.pipeline,
@@ -153,23 +204,18 @@ export function historyReport({ runs, history }: InsightsData): InsightsReport {
     formatDuration(run.durationMs),
     run.applied.join(', '),
   ]);
-  const events = history.slice(-30).reverse();
   return {
-    sections: [
-      rows[0] ? { title: 'Latest runs', table: { headings, rows } } : { text: 'No run has been recorded yet.' },
-      ...(events[0]
-        ? [
-            {
-              title: 'Decisions',
-              items: events.map(({ at, about, text }): [string] => [`${formatTimestamp(at)} \`${about}\` ${text}`]),
-            },
-          ]
-        : []),
-    ],
+    sections: withoutEmpty([
+      rows.length > 0 ? { title: 'Latest runs', table: { headings, rows } } : { text: 'No run has been recorded yet.' },
+      {
+        title: 'Decisions',
+        items: decisions.map(({ at, about, text }) => [`${formatTimestamp(at)} \`${about}\` ${text}`]),
+      },
+    ]),
     json: {
-      runs: latest.map(({ id, at, pipeline, subject, status, costUsd, durationMs, applied }) => ({
+      runs: runs.map(({ id, at, pipeline, subject, status, costUsd, durationMs, applied }) => ({
         id,
-        at: new Date(at).toISOString(),
+        at: isoTime(at),
         pipeline,
         subject,
         status,
@@ -177,41 +223,37 @@ export function historyReport({ runs, history }: InsightsData): InsightsReport {
         duration_ms: durationMs,
         insights: applied,
       })),
-      decisions: events.map((event) => ({ ...event, at: new Date(event.at).toISOString() })),
+      decisions: decisions.map((entry) => ({ ...entry, at: isoTime(entry.at) })),
     },
   };
 }
 
-export function optimizedPlanReport(
-  pipeline: string,
-  goal: string,
-  { nodes, costUsd, durationMs, quality }: OptimizedPlan,
-): InsightsReport {
+export function optimizedPlanReport(pipeline: string, goal: string, plan: OptimizedPlan): InsightsReport {
+  const { nodes, costUsd, durationMs, quality = null } = plan;
+  const headings = ['Node', 'Model', 'Runs:', 'Cost:', 'Time:', 'Quality:'];
   const rows = nodes.map((node) => [
     node.id,
     node.model ?? '',
     String(node.runs),
     ...(node.runs > 0 ? [formatUsd(node.costUsd), formatDuration(node.durationMs)] : ['–', '–']),
-    share(node.quality),
+    formatPercent(node.quality),
   ]);
-  const unmeasured = nodes.filter((node) => node.unmeasured).map(({ id }) => `\`${id}\``);
-  const gap = unmeasured[0] ? ` That leaves out what has not yet run on its model: ${unmeasured.join(', ')}.` : '';
-  const totals = `About ${formatUsd(costUsd)} and ${formatDuration(durationMs)} a run, at ${quality === undefined ? 'an unknown quality' : `a quality of ${percent(quality)}`}.`;
+  const qualityText = quality === null ? 'an unknown quality' : `a quality of ${formatPercent(quality)}`;
+  const totals = `About ${formatUsd(costUsd)} and ${formatDuration(durationMs)} per run, at ${qualityText}.`;
+  const unmeasured = codeList(nodes.filter((node) => node.unmeasured).map(({ id }) => id));
+  const omission = unmeasured && ` That leaves out each node that has not yet run on its model: ${unmeasured}.`;
   return {
     sections: [
-      {
-        title: `The best plan for ${pipeline}, toward ${goal}`,
-        table: { headings: ['Node', 'Model', 'Runs:', 'Cost:', 'Time:', 'Quality:'], rows },
-      },
-      { text: `${totals}${gap} Only models that have run are compared. Nothing was changed.` },
+      { title: `The best plan for ${pipeline}, optimized for ${goal}`, table: { headings, rows } },
+      { text: `${totals}${omission} Only models that have run are compared. Nothing was changed.` },
     ],
     json: {
       pipeline,
       goal,
       cost_usd: costUsd,
       duration_ms: durationMs,
-      quality: quality ?? null,
-      nodes: nodes.map(({ id, model, runs }) => ({ id, model: model ?? null, runs })),
+      quality,
+      nodes: nodes.map(({ id, model = null, runs }) => ({ id, model, runs })),
     },
   };
 }

@@ -1,70 +1,74 @@
-import { addHistoryEntry, type Insight, type InsightStatus, type InsightsData } from './data.ts';
-import { changesAgree, describePlanChange, insightId, type PlanChange } from './plan-change.ts';
-import { capital } from './section.ts';
+// Creates insights and changes their status. `INSIGHT_STATUSES` explains each status.
 
-const MOST_ATTEMPTS = 3;
-const KEPT_INSIGHTS = 100;
+import { capitalize } from '../text/plain.ts';
+import type { Insight, InsightStatus, InsightsData } from './data.ts';
+import { addHistoryEntry, INSIGHT_STATUSES } from './data.ts';
+import type { PlanChange } from './plan-change.ts';
+import { changesAgree, describePlanChange, insightId } from './plan-change.ts';
 
-/** The first to go when there are too many come first. */
-export const STATUSES: readonly InsightStatus[] = [
-  'retired',
-  'note',
-  'withdrawn',
-  'suggested',
-  'ignored',
-  'quarantined',
-  'applied',
-];
+const REFUSALS_BEFORE_QUARANTINE = 3;
+const MAX_INSIGHTS = 100;
 
-export function newInsight(change: PlanChange, facts: Pick<Insight, 'pipeline' | 'source'>, now: number): Insight {
+/** Who changes an insight's status, and when. */
+interface StatusContext {
+  data: InsightsData;
+  now: number;
+  /** The maintainer who asked for the change. It is unset when Sluice decides. */
+  by?: string;
+}
+
+export function newInsight(change: PlanChange, origin: Pick<Insight, 'pipeline' | 'source'>, now: number): Insight {
   return {
-    id: insightId(facts.pipeline, change),
-    ...facts,
+    id: insightId(origin.pipeline, change),
+    ...origin,
     change,
     status: 'note',
     confidence: 0,
-    evidence: { samples: 0, effect: 0, consistency: 0, lastSeen: now, runs: [], summary: 'no run speaks for it yet' },
+    evidence: { samples: 0, effect: 0, consistency: 0, lastSeen: now, runs: [], summary: 'no run supports it yet' },
     since: 0,
     trail: [],
     attempts: 0,
   };
 }
 
-/** Takes the place of any with its id. */
-export function upsertInsight(knowledge: InsightsData, insight: Insight): void {
-  const others = knowledge.insights.filter(({ id }) => id !== insight.id);
-  const [least] = others.toSorted((a, b) => STATUSES.indexOf(a.status) - STATUSES.indexOf(b.status));
-  knowledge.insights = [...others.filter((other) => others.length < KEPT_INSIGHTS || other !== least), insight];
+/** Whether the insight keeps its status until a maintainer releases it. */
+export function isBlocked({ status }: Insight): boolean {
+  return status === 'ignored' || status === 'quarantined';
 }
 
-interface Move {
-  to: InsightStatus;
-  now: number;
-  reason?: string;
-  /** The writer who asked. */
-  by?: string;
+export function importanceOf({ status }: Insight): number {
+  return INSIGHT_STATUSES.indexOf(status);
 }
 
-export function setInsightStatus(knowledge: InsightsData, insight: Insight, { to, now, reason, by }: Move): void {
-  const moved = insight.status !== to;
-  Object.assign(insight, { status: to, reason });
-  if (!moved && !by) return;
-  insight.applied = to === 'applied' ? { at: knowledge.recorded, by } : undefined;
-  // The change may come back, under any id, but only on evidence that is all new.
-  if (to === 'withdrawn' || (to === 'retired' && by))
-    for (const other of knowledge.insights.filter(({ change }) => changesAgree(change, insight.change)))
-      Object.assign(other, { since: knowledge.recorded, trail: [] });
-  const what = `${to === 'note' ? 'Now a note' : capital(to)}${by ? ` by ${by}` : ''}`;
-  const text = `${what}: ${describePlanChange(insight.change)}${reason ? ` (${reason})` : ''}.`;
-  addHistoryEntry(knowledge, { at: now, about: insight.id, text });
+/** Stores the insight in place of any that has its id. If the list is full, the least important insight is deleted. */
+export function upsertInsight(data: InsightsData, insight: Insight): void {
+  const others = data.insights.filter(({ id }) => id !== insight.id);
+  const evicted = others.length >= MAX_INSIGHTS && others.toSorted((a, b) => importanceOf(a) - importanceOf(b))[0];
+  data.insights = [...others.filter((other) => other !== evicted), insight];
 }
 
-/** Counts one more time that a guard refused it. */
-export function countGuardRefusal(knowledge: InsightsData, insight: Insight, now: number): void {
-  if (++insight.attempts < MOST_ATTEMPTS) return;
-  setInsightStatus(knowledge, insight, {
-    to: 'quarantined',
-    now,
-    reason: `a guard refused it ${insight.attempts} times`,
-  });
+/** Sets the status, and adds an entry to the history if the status changed or a maintainer asked for it. */
+export function setInsightStatus(
+  { data, now, by }: StatusContext,
+  insight: Insight,
+  status: InsightStatus,
+  reason?: string,
+): void {
+  const isUnchanged = insight.status === status;
+  Object.assign(insight, { status, reason });
+  if (isUnchanged && !by) return;
+  insight.applied = status === 'applied' ? { at: data.recorded, by } : undefined;
+  // The same change may be proposed again, under this id or another, but only later runs count as evidence for it.
+  if (status === 'withdrawn' || (status === 'retired' && by))
+    for (const other of data.insights.filter(({ change }) => changesAgree(change, insight.change)))
+      Object.assign(other, { since: data.recorded, trail: [] });
+  const action = `${status === 'note' ? 'Now a note' : capitalize(status)}${by ? ` by ${by}` : ''}`;
+  const text = `${action}: ${describePlanChange(insight.change)}${reason ? ` (${reason})` : ''}.`;
+  addHistoryEntry(data, { at: now, about: insight.id, text });
+}
+
+/** Quarantines an insight that the guards have refused too many times. */
+export function countGuardRefusal(context: StatusContext, insight: Insight): void {
+  if (++insight.attempts >= REFUSALS_BEFORE_QUARANTINE)
+    setInsightStatus(context, insight, 'quarantined', `a guard refused it ${insight.attempts} times`);
 }

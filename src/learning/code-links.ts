@@ -1,110 +1,122 @@
-// Ties memories to code, and tells whether that code has changed.
+// Links a memory to the files and symbols that it is about, and detects when that code has changed.
+
+import { unique } from '../collections.ts';
 import { readFileLines } from '../context/lines.ts';
 import { definitionsNamed } from '../context/references.ts';
 import { readSyntax } from '../context/syntax.ts';
-import { SluiceError } from '../errors.ts';
-import type { InsightsData, Memory } from '../insights/data.ts';
-import { isUnder, relevantMemories } from '../insights/memories.ts';
-import { digestOf } from '../insights/plan-change.ts';
+import { usageError } from '../errors.ts';
+import { hashJson } from '../hash.ts';
+import type { CodeLinks, InsightsData } from '../insights/data.ts';
+import { MAX_CODE_LINKS } from '../insights/data.ts';
+import { relevantMemories } from '../insights/memories.ts';
+import { isInside } from '../paths.ts';
 import type { PlanInsights } from '../pipeline/plan/plan-insights.ts';
 import { truncateEnd } from '../text/plain.ts';
 import { type Change, oldAndNewPaths } from '../workspace/change.ts';
 import { type TreeFiles, treeFiles } from '../workspace/tree-files.ts';
 import type { WorkspaceSource } from '../workspace/workspace.ts';
 
-type Ties = Pick<Memory, 'paths' | 'symbols'>;
+const SYMBOL_NAME = /^[A-Za-z_]\w{1,79}$/;
+const DECLARATION_KEYWORD = /\b(function|class|def|func|fn|const|type)\b/;
+/** A word with a dot or a slash in it, such as `src/cart.js` or `docs/`. */
+const PATH_IN_TEXT = /[\w@.-]*[./][\w@./-]*[\w/]|\w+\//g;
+/** A name in backticks, with or without `()` after it. */
+const SYMBOL_IN_TEXT = /`(\w+)(?:\(\))?`/g;
+const MAX_FILES_SEARCHED = 10;
 
-const NAME = /^[A-Za-z_]\w{1,79}$/;
-const MOST_TIES = 10;
-const MOST_FILES_SEARCHED = 10;
-
-/** The text of each definition of the symbol. */
-async function definitions(files: TreeFiles, symbol: string): Promise<string[]> {
+/** Returns the source text of each definition of the symbol. Files in which it follows a keyword are searched first. */
+async function readDefinitions(files: TreeFiles, symbol: string): Promise<string[]> {
   const matches = await files.search(`(^|[^A-Za-z0-9_])${symbol}([^A-Za-z0-9_]|$)`, { limit: 500 });
-  const declares = ({ text }: { text: string }): number =>
-    Number(/\b(function|class|def|func|fn|const|type)\b/.test(text));
-  const likely = new Set(matches.toSorted((a, b) => declares(b) - declares(a)).map(({ path }) => path));
-  const found: string[] = [];
-  for (const path of [...likely].slice(0, MOST_FILES_SEARCHED)) {
+  const declarations = matches.filter(({ text }) => DECLARATION_KEYWORD.test(text));
+  const paths = unique([...declarations, ...matches].map(({ path }) => path));
+  const definitions: string[] = [];
+  for (const path of paths.slice(0, MAX_FILES_SEARCHED)) {
     const syntax = await readSyntax(path, (await readFileLines(files, path)) ?? []);
     for (const { line, end } of definitionsNamed(syntax, symbol))
-      found.push(syntax.lines.slice(line - 1, end).join('\n'));
+      definitions.push(syntax.lines.slice(line - 1, end).join('\n'));
   }
-  return found.sort();
+  return definitions.sort();
 }
 
-/** Of the symbols if there are any, else of the files. A folder is always changing, so only its presence counts. */
-async function digestAt({ repository }: WorkspaceSource, commit: string, { paths, symbols }: Ties): Promise<string> {
+/**
+ * Hashes the linked code as it is in one commit: the symbols' definitions if there are symbols, and otherwise the files.
+ * A folder's content changes all the time, so only the fact that the folder exists is hashed.
+ */
+async function hashLinkedCode(
+  { repository }: WorkspaceSource,
+  commit: string,
+  { paths, symbols }: CodeLinks,
+): Promise<string> {
   const files = treeFiles(repository, commit);
-  if (symbols.length > 0) return digestOf(await Promise.all(symbols.map((symbol) => definitions(files, symbol))), 12);
+  if (symbols.length > 0)
+    return hashJson(await Promise.all(symbols.map((symbol) => readDefinitions(files, symbol))), 12);
   const entries = await files.entries();
-  const all = [...entries.keys()];
-  return digestOf(
-    paths.map((tie) => entries.get(tie)?.object ?? all.some((path) => isUnder(path, tie))),
-    12,
+  const allPaths = [...entries.keys()];
+  const contents = paths.map(
+    (linked) => entries.get(linked)?.object ?? allPaths.some((path) => isInside(path, linked)),
   );
+  return hashJson(contents, 12);
 }
 
-/** Adds the paths that the text names, and the symbols that it puts in backticks. Throws for a tie that is not there. */
+/**
+ * Returns the `given` links, plus the paths that the memory's text mentions and the symbols that it puts in backticks.
+ * Throws a usage error if a given path or symbol does not exist.
+ */
 export async function resolveCodeLinks(
   source: WorkspaceSource,
-  told: Ties & { text: string },
-): Promise<Ties & Pick<Memory, 'digests'>> {
+  text: string,
+  given: CodeLinks,
+): Promise<CodeLinks & { digests: string[] }> {
   const files = treeFiles(source.repository, source.head);
-  const all = await files.list();
-  const tidy = (path: string): string => path.replace(/^\.\/|\/$/g, '');
-  const exists = (tie: string): boolean => all.some((path) => isUnder(path, tie));
+  const allPaths = await files.list();
+  const normalize = (path: string): string => path.replace(/^\.\/|\/$/g, '');
+  // The repository's root is not accepted as a link. A memory about every change has no links.
+  const exists = (linked: string): boolean =>
+    !['', '.'].includes(linked) && allPaths.some((path) => isInside(path, linked));
   const isDefined = async (symbol: string): Promise<boolean> =>
-    NAME.test(symbol) && (await definitions(files, symbol)).length > 0;
+    SYMBOL_NAME.test(symbol) && (await readDefinitions(files, symbol)).length > 0;
 
-  const missing = told.paths.find((path) => !exists(tidy(path)));
+  const missing = given.paths.find((path) => !exists(normalize(path)));
   if (missing !== undefined)
-    throw new SluiceError(
-      'usage',
+    throw usageError(
       `There is no file or folder "${truncateEnd(missing, 200)}". Give its path from the repository's root.`,
     );
-  for (const symbol of told.symbols)
+  for (const symbol of given.symbols)
     if (!(await isDefined(symbol)))
-      throw new SluiceError(
-        'usage',
-        `No definition of "${truncateEnd(symbol, 80)}" was found. Tie the memory to its file with --path.`,
+      throw usageError(
+        `No definition of "${truncateEnd(symbol, 80)}" was found. Link the memory to its file with --path.`,
       );
 
-  const named = (told.text.match(/[\w@.-]*[./][\w@./-]*[\w/]|\w+\//g) ?? []).map(tidy).filter(exists);
-  const symbols = new Set(told.symbols);
-  for (const [, name = ''] of [...told.text.matchAll(/`(\w+)(?:\(\))?`/g)].slice(0, MOST_TIES))
-    if (await isDefined(name)) symbols.add(name);
-  const ties = {
-    paths: [...new Set([...told.paths.map(tidy), ...named])].slice(0, MOST_TIES),
-    symbols: [...symbols].slice(0, MOST_TIES),
-  };
-  return {
-    ...ties,
-    digests: await Promise.all([source.head, source.mergeBase].map((commit) => digestAt(source, commit, ties))),
-  };
+  const paths = [...given.paths, ...(text.match(PATH_IN_TEXT) ?? [])].map(normalize).filter(exists);
+  const symbols = [...given.symbols];
+  for (const [, name = ''] of [...text.matchAll(SYMBOL_IN_TEXT)].slice(0, MAX_CODE_LINKS))
+    if (await isDefined(name)) symbols.push(name);
+  const links = { paths: unique(paths).slice(0, MAX_CODE_LINKS), symbols: unique(symbols).slice(0, MAX_CODE_LINKS) };
+  const digests = await Promise.all(
+    [source.head, source.mergeBase].map((commit) => hashLinkedCode(source, commit, links)),
+  );
+  return { ...links, digests };
 }
 
-/** A change to its code is just when a memory is wanted, so it is stale only if the merge base differs too. */
+/**
+ * Returns the memories to show to the reviewers of this change. A memory is most useful when a pull request changes its
+ * code, so it is marked stale only if that code differs on the merge base as well as on the head.
+ */
 export async function loadRelevantMemories(
-  knowledge: InsightsData,
+  data: InsightsData,
   source: WorkspaceSource,
   change: Change,
 ): Promise<PlanInsights['memories']> {
-  if (knowledge.memories.length === 0) return [];
-  const paths = change.files.flatMap(oldAndNewPaths);
-  const diff = knowledge.memories.some(({ symbols }) => symbols.length > 0)
+  const diff = data.memories.some(({ symbols }) => symbols.length > 0)
     ? await source.repository.git.text(['diff-tree', '-r', '--patch', '--unified=3', source.mergeBase, source.head])
     : '';
-  const recalled = relevantMemories(knowledge, { paths, words: new Set(diff.match(/\w+/g)) }, Date.now());
+  const changed = { paths: change.files.flatMap(oldAndNewPaths), words: new Set(diff.match(/\w+/g)) };
   return Promise.all(
-    recalled.map(async (memory) => {
-      const isAsTold = async (commit: string): Promise<boolean> =>
-        memory.digests.includes(await digestAt(source, commit, memory));
-      return {
-        id: memory.id,
-        text: memory.text,
-        stale: !(await isAsTold(source.mergeBase)) && !(await isAsTold(source.head)),
-      };
+    relevantMemories(data, changed, Date.now()).map(async (memory) => {
+      const isUnchangedIn = async (commit: string): Promise<boolean> =>
+        memory.digests.includes(await hashLinkedCode(source, commit, memory));
+      const stale = !(await isUnchangedIn(source.mergeBase)) && !(await isUnchangedIn(source.head));
+      return { id: memory.id, text: memory.text, stale };
     }),
   );
 }

@@ -1,8 +1,8 @@
-// The words after `insights` and `remember`, in a comment and on the command line alike.
+// Parses the arguments of `insights` and `remember`. Comments and the command line use the same grammar.
 import { usageError } from '../errors.ts';
-import { MEMORY_KINDS, type Memory } from '../insights/data.ts';
-import { ADDABLE_NODES } from '../insights/guards.ts';
-import type { OptimizeLimits } from '../insights/optimize.ts';
+import { MAX_CODE_LINKS, MEMORY_KINDS, type Memory } from '../insights/data.ts';
+import type { InsightEditRequest } from '../insights/maintainer-actions.ts';
+import type { OptimizeLimits } from '../insights/model-selection.ts';
 import type { PlanChange } from '../insights/plan-change.ts';
 import {
   type ConfigScalar,
@@ -15,10 +15,9 @@ import { didYouMean } from '../text/closest-name.ts';
 import { oneLine, truncateEnd } from '../text/plain.ts';
 
 export type InsightsRequest =
+  | InsightEditRequest
   | { verb: 'list' | 'history' | 'quality' }
-  | { verb: 'apply' | 'retire' | 'release' | 'forget'; id: string }
-  | { verb: 'ignore'; id: string; reason: string }
-  | { verb: 'record'; change: PlanChange; pipeline?: string }
+  | { verb: 'forget'; id: string }
   | { verb: 'optimize'; pipeline?: string; goal?: OptimizationGoal; limits: OptimizeLimits }
   | ({ verb: 'remember' } & Pick<Memory, 'text' | 'kind' | 'paths' | 'symbols'>);
 
@@ -27,14 +26,15 @@ export interface InsightsCommand {
   request: InsightsRequest;
 }
 
-interface Words {
+interface Arguments {
+  /** The arguments that are not options. */
   rest: string[];
   options: ReadonlyMap<string, string[]>;
 }
 
-const MOST_TEXT_BYTES = 1000;
-const MOST_TIES = 10;
+const MAX_MEMORY_BYTES = 1000;
 
+/** The arguments of each `insights` command. An option is accepted only if it is listed here. */
 const USAGE = {
   list: '',
   history: '',
@@ -48,7 +48,8 @@ const USAGE = {
   optimize: '[--pipeline NAME] [--for GOAL] [--max-cost USD] [--max-time DURATION] [--min-quality SHARE]',
 };
 
-const VALUES: Record<PlanChange['kind'], string> = {
+/** The arguments that follow `insights record KIND`. */
+const RECORD_USAGE: Record<PlanChange['kind'], string> = {
   adjust_timeout: 'NODE SECONDS',
   substitute_model: 'NODE MODEL',
   skip_node: 'NODE',
@@ -57,20 +58,20 @@ const VALUES: Record<PlanChange['kind'], string> = {
   adjust_config: 'NODE KEY=VALUE',
 };
 
-function oneOf<Word extends string>(given: string, known: readonly Word[], what: string): Word {
-  const word = known.find((candidate) => candidate === given.toLowerCase());
-  if (!word) throw usageError(`"${truncateEnd(given, 60)}" is not ${what}. ${didYouMean(given, known)}`);
-  return word;
+function parseChoice<Choice extends string>(text: string, choices: readonly Choice[], expected: string): Choice {
+  const choice = choices.find((candidate) => candidate === text.toLowerCase());
+  if (!choice) throw usageError(`"${truncateEnd(text, 60)}" is not ${expected}. ${didYouMean(text, choices)}`);
+  return choice;
 }
 
-function amount(text: string | undefined, what: string, most = Number.MAX_SAFE_INTEGER): number | undefined {
+function parseAmount(text: string | undefined, expected: string, max = Number.MAX_SAFE_INTEGER): number | undefined {
   if (text === undefined) return undefined;
-  if (!/^\$?\d*\.?\d+$/.test(text) || Number(text.replace('$', '')) > most)
-    throw usageError(`"${truncateEnd(text, 60)}" is not ${what}.`);
-  return Number(text.replace('$', ''));
+  const amount = Number(text.replace('$', ''));
+  if (!/^\$?\d*\.?\d+$/.test(text) || amount > max) throw usageError(`"${truncateEnd(text, 60)}" is not ${expected}.`);
+  return amount;
 }
 
-function milliseconds(text: string): number {
+function parseMilliseconds(text: string): number {
   try {
     return parseDuration(text);
   } catch {
@@ -78,56 +79,53 @@ function milliseconds(text: string): number {
   }
 }
 
-function requestOf({ rest: [first = 'list', ...words], options }: Words): InsightsRequest {
-  const verb = oneOf(first, Object.keys(USAGE) as (keyof typeof USAGE)[], 'an insights command');
-  const misuse = usageError(`Write it as \`${`insights ${verb} ${USAGE[verb]}`.trim()}\`.`);
+function parseInsights({ rest: [verbText = 'list', ...words], options }: Arguments): InsightsRequest {
+  const verb = parseChoice(verbText, Object.keys(USAGE) as (keyof typeof USAGE)[], 'an insights command');
+  const usage = `insights ${verb} ${USAGE[verb]}`;
+  const wrongUsage = usageError(`Write it as \`${usage.trim()}\`.`);
   const option = (name: string): string | undefined => options.get(name)?.at(-1);
-  const [id = '', ...more] = words;
-  if ([...options.keys()].some((name) => !USAGE[verb].includes(`--${name} `))) throw misuse;
+  const [first = '', ...others] = words;
+  if ([...options.keys()].some((name) => !usage.includes(`--${name} `))) throw wrongUsage;
   switch (verb) {
-    case 'record':
-      if (!id) throw misuse;
-      return {
-        verb,
-        change: changeOf(oneOf(id, INSIGHT_KINDS, 'a kind of insight'), more),
-        pipeline: option('pipeline'),
-      };
+    case 'record': {
+      if (!first) throw wrongUsage;
+      const kind = parseChoice(first, INSIGHT_KINDS, 'a kind of insight');
+      return { verb, change: parseChange(kind, others), pipeline: option('pipeline') };
+    }
     case 'ignore':
-      if (more.length === 0) throw misuse;
-      return { verb, id, reason: truncateEnd(more.join(' '), 300) };
+      if (others.length === 0) throw wrongUsage;
+      return { verb, id: first, reason: truncateEnd(others.join(' '), 300) };
     case 'optimize': {
-      if (id) throw misuse;
-      const [goal, time] = [option('for'), option('max-time')];
+      if (first) throw wrongUsage;
+      const goalText = option('for');
+      const maxTime = option('max-time');
       const limits = {
-        maxCostUsd: amount(option('max-cost'), 'an amount in USD'),
-        maxDurationMs: time === undefined ? undefined : milliseconds(time),
-        minQuality: amount(option('min-quality'), 'a share from 0 to 1', 1),
+        maxCostUsd: parseAmount(option('max-cost'), 'an amount in USD'),
+        maxDurationMs: maxTime === undefined ? undefined : parseMilliseconds(maxTime),
+        minQuality: parseAmount(option('min-quality'), 'a share from 0 to 1', 1),
       };
-      return {
-        verb,
-        pipeline: option('pipeline'),
-        goal: goal ? oneOf(goal, OPTIMIZATION_GOALS, 'a goal') : undefined,
-        limits,
-      };
+      const goal = goalText ? parseChoice(goalText, OPTIMIZATION_GOALS, 'a goal') : undefined;
+      return { verb, pipeline: option('pipeline'), goal, limits };
     }
     case 'list':
     case 'history':
     case 'quality':
-      if (id) throw misuse;
+      if (first) throw wrongUsage;
       return { verb };
     default:
-      if (words.length !== 1) throw misuse;
-      return { verb, id };
+      if (words.length !== 1) throw wrongUsage;
+      return { verb, id: first };
   }
 }
 
-function changeOf(kind: PlanChange['kind'], words: string[]): PlanChange {
-  const misuse = usageError(`Write it as \`insights record ${kind} ${VALUES[kind]}\`.`);
+/** A model's name and the id of an added node are left as they were typed. `editInsight` resolves them. */
+function parseChange(kind: PlanChange['kind'], words: string[]): PlanChange {
+  const wrongUsage = usageError(`Write it as \`insights record ${kind} ${RECORD_USAGE[kind]}\`.`);
   const [node = '', value = ''] = words.map((word) => truncateEnd(word, 500));
-  if (words.length !== VALUES[kind].split(' ').length) throw misuse;
+  if (words.length !== RECORD_USAGE[kind].split(' ').length) throw wrongUsage;
   switch (kind) {
     case 'adjust_timeout':
-      return { kind, node, seconds: milliseconds(value) / 1000 };
+      return { kind, node, seconds: parseMilliseconds(value) / 1000 };
     case 'substitute_model':
       return { kind, node, model: value };
     case 'skip_node':
@@ -135,39 +133,36 @@ function changeOf(kind: PlanChange['kind'], words: string[]): PlanChange {
     case 'reorder':
       return { kind, node, after: value };
     case 'add_node':
-      return { kind, type: node, node: (Object.hasOwn(ADDABLE_NODES, node) && ADDABLE_NODES[node]) || node };
+      return { kind, type: node, node };
     case 'adjust_config': {
       const [, key, text = ''] = /^(\w+)=(.+)$/s.exec(value) ?? [];
-      if (!key) throw misuse;
-      return {
-        kind,
-        node,
-        key,
-        value: /^(true|false|(0|[1-9]\d*)(\.\d+)?)$/.test(text) ? (JSON.parse(text) as ConfigScalar) : text,
-      };
+      if (!key) throw wrongUsage;
+      const isBooleanOrNumber = /^(true|false|(0|[1-9]\d*)(\.\d+)?)$/.test(text);
+      return { kind, node, key, value: isBooleanOrNumber ? (JSON.parse(text) as ConfigScalar) : text };
     }
   }
 }
 
-function memoryOf({ rest, options }: Words): InsightsRequest {
+function parseRemember({ rest, options }: Arguments): InsightsRequest {
   const text = oneLine(rest.join(' '));
-  const [paths = [], symbols = []] = [options.get('path'), options.get('symbol')];
+  const paths = options.get('path') ?? [];
+  const symbols = options.get('symbol') ?? [];
   if (!text) throw usageError('Say what to remember: `remember TEXT [--as KIND] [--path PATH] [--symbol NAME]`.');
-  if (Buffer.byteLength(text) > MOST_TEXT_BYTES)
-    throw usageError(`A memory holds up to ${MOST_TEXT_BYTES} bytes. Shorten it, or split it.`);
-  if (paths.length + symbols.length > MOST_TIES)
-    throw usageError(`A memory is tied to at most ${MOST_TIES} paths and symbols.`);
-  const kind = oneOf(options.get('as')?.at(-1)?.replace('-', '_') ?? 'context', MEMORY_KINDS, 'a kind of memory');
+  if (Buffer.byteLength(text) > MAX_MEMORY_BYTES)
+    throw usageError(`A memory can have at most ${MAX_MEMORY_BYTES} bytes. Shorten it, or split it.`);
+  if (paths.length + symbols.length > MAX_CODE_LINKS)
+    throw usageError(`A memory can be linked to at most ${MAX_CODE_LINKS} paths and symbols.`);
+  const kind = parseChoice(options.get('as')?.at(-1)?.replace('-', '_') ?? 'context', MEMORY_KINDS, 'a kind of memory');
   return { verb: 'remember', text, kind, paths, symbols };
 }
 
-const grammar = (options: string[], read: (words: Words) => InsightsRequest) => ({
+const grammar = (options: string[], parse: (args: Arguments) => InsightsRequest) => ({
   options,
   most: Number.POSITIVE_INFINITY,
-  make: (words: Words): InsightsCommand => ({ type: 'insights', request: read(words) }),
+  make: (args: Arguments): InsightsCommand => ({ type: 'insights', request: parse(args) }),
 });
 
 export const INSIGHTS_GRAMMARS = {
-  insights: grammar(['pipeline', 'for', 'max-cost', 'max-time', 'min-quality'], requestOf),
-  remember: grammar(['as', 'path', 'symbol'], memoryOf),
+  insights: grammar(['pipeline', 'for', 'max-cost', 'max-time', 'min-quality'], parseInsights),
+  remember: grammar(['as', 'path', 'symbol'], parseRemember),
 };

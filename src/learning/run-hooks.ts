@@ -1,140 +1,183 @@
-// Where runs meet what is known: before one, and after it. Neither may ever fail a run.
+// Connects runs to the insights. One hook adjusts a plan before a run, and two record what happened after it.
+// Insights are optional, so each hook turns its own errors into a notice or a warning and never fails a run.
+import type { PostedFinding } from '../engine/findings/previous.ts';
 import type { RunJournal } from '../engine/journal.ts';
 import { isFinalStatus } from '../engine/run.ts';
-import { messageOf, SluiceError } from '../errors.ts';
+import type { RunSubject } from '../engine/subject.ts';
+import { messageOf } from '../errors.ts';
 import { adjustPlan } from '../insights/adjust-plan.ts';
-import type { InsightsData } from '../insights/data.ts';
-import { estimateFromHistory } from '../insights/estimate.ts';
-import { type InsightsConfig, ingestRun } from '../insights/ingest-run.ts';
-import { feedbackFromThreads, findRevertedRuns, recordFeedback } from '../insights/quality.ts';
+import type { InsightsConfig, InsightsData } from '../insights/data.ts';
+import { ingestRun } from '../insights/ingest-run.ts';
+import { estimateFromHistory } from '../insights/node-stats.ts';
+import { feedbackFromRun, feedbackFromThreads, findRevertedRuns, recordFeedback } from '../insights/quality.ts';
 import { frequentlyRequestedFiles, suppressedKinds } from '../insights/review-adjustments.ts';
-import { buildRunRecord, feedbackFromRun, subjectName } from '../insights/run-records.ts';
+import { buildRunRecord, subjectName } from '../insights/run-records.ts';
+import { debug, debugError } from '../log.ts';
+import { CATALOGUE } from '../nodes/catalogue.ts';
 import { tierModels } from '../pipeline/models.ts';
 import { type BuildPlanOptions, buildPlan } from '../pipeline/plan/build-plan.ts';
 import { type ChangeSize, expectedTokens } from '../pipeline/plan/estimate.ts';
 import type { Plan, PlanNode } from '../pipeline/plan/plan.ts';
+import type { RepositoryConfig } from '../pipeline/repository-config.ts';
 import type { JobContext } from '../runs/ports.ts';
 import type { StoredState } from '../store/record.ts';
+import type { Store } from '../store/store.ts';
+import type { Redactor } from '../text/redact.ts';
 import type { Change } from '../workspace/change.ts';
 import { listRecentCommits } from '../workspace/history.ts';
 import type { WorkspaceSource } from '../workspace/workspace.ts';
 import { loadRelevantMemories } from './code-links.ts';
 
-const COMMITS_SEARCHED = 200;
-
-export function rulesOf({ platform, project: { configuration } }: JobContext): InsightsConfig {
-  const models = tierModels(configuration.models, platform.execution.model);
-  return { settings: configuration.insights, experiments: configuration.experiments, models };
+/** What the hooks and the `insights` commands need from the job that calls them. */
+export interface LearningContext {
+  store: Store;
+  redactor: Redactor;
+  /** If set, this model is used for every tier. */
+  model?: string;
+  config: RepositoryConfig;
+  subject: RunSubject;
 }
 
-interface Planning {
-  /** What the plan was built from. */
+interface PlanInputs {
+  /** The options that the plan was built with. */
   request: BuildPlanOptions;
   source: WorkspaceSource;
   change: Change;
   size: ChangeSize;
+  /** The model tier that the change was rated to need. */
   rating?: string;
 }
 
-/** The plan as what is known would have it, and the estimates that history can give. A fork's is left as it is. */
-export async function consultHistory(
-  job: JobContext,
+const COMMITS_SEARCHED_FOR_REVERTS = 200;
+
+export function insightsConfigOf({ config: { configuration }, model }: LearningContext): InsightsConfig {
+  return {
+    settings: configuration.insights,
+    experiments: configuration.experiments,
+    models: tierModels(configuration.models, model),
+    addableNodes: new Map(CATALOGUE.flatMap(({ name, addableAs }) => (addableAs ? [[name, addableAs]] : []))),
+  };
+}
+
+/** A run on a fork's pull request neither uses the insights nor contributes to them. */
+function usesInsights({ config, subject }: LearningContext): boolean {
+  return config.configuration.insights.mode !== 'off' && !subject.fork;
+}
+
+/** Returns the adjusted plan, and the expected USD for each node that has run often enough to be estimated. */
+export async function applyInsightsToPlan(
+  context: LearningContext,
   plan: Plan,
-  { request, source, change, size: changed, rating }: Planning,
+  { request, source, change, size: changeSize, rating }: PlanInputs,
 ): Promise<{ plan: Plan; estimate: Record<string, number> }> {
-  const { platform, subject } = job;
-  const { mode } = job.project.configuration.insights;
-  if (mode === 'off' || subject.fork) return { plan, estimate: {} };
+  const { store, redactor, subject } = context;
   try {
-    const { insights: knowledge } = await platform.store.readCached();
-    if (!knowledge) return { plan, estimate: {} };
-    const newNode = (id: string, type: string): PlanNode => {
-      const pipeline = { ...request.pipeline, nodes: [{ id, type, dependsOn: [], config: {} }] };
-      const [node] = buildPlan({ ...request, pipeline }).nodes;
-      if (!node) throw new SluiceError('internal', `A ${type} could not be planned.`);
-      return node;
-    };
-    const circumstances = {
-      knowledge,
+    const data = usesInsights(context) && (await store.readCached()).insights;
+    if (!data) {
+      debug('decision', 'Insights are not used: they are off, this is a fork, or a later release wrote them');
+      return { plan, estimate: {} };
+    }
+    const insightsConfig = insightsConfigOf(context);
+    const {
+      plan: adjusted,
+      notices,
+      ...adjustments
+    } = adjustPlan(plan, {
+      ...insightsConfig,
+      data,
       subject: subjectName(subject),
       head: subject.head,
       now: Date.now(),
       rating,
-      newNode,
-    };
-    const { plan: adapted, notices, ...marks } = adjustPlan(plan, { ...rulesOf(job), ...circumstances });
-    const size = expectedTokens(changed).input / 1000;
-    const planInsights = {
-      ...marks,
+      planNewNode: (id, type) => planNewNode(request, id, type),
+    });
+    const size = expectedTokens(changeSize).input / 1000;
+    const isAuto = insightsConfig.settings.mode === 'auto';
+    const insights = {
+      ...adjustments,
       size,
       rating,
-      memories: adapted.nodes.some(({ model }) => model) ? await loadRelevantMemories(knowledge, source, change) : [],
-      quiet: mode === 'auto' ? suppressedKinds(knowledge) : [],
-      files: mode === 'auto' ? frequentlyRequestedFiles(knowledge) : [],
-      reverted: await findReverts(knowledge, source),
+      memories: adjusted.nodes.some(({ model }) => model) ? await loadRelevantMemories(data, source, change) : [],
+      quiet: isAuto ? suppressedKinds(data) : [],
+      files: isAuto ? frequentlyRequestedFiles(data) : [],
+      reverted: await findReverts(data, source),
     };
-    const taught = { ...adapted, insights: planInsights, notices: [...adapted.notices, ...notices] };
-    // As it will be once it is stored, which is what a later request's plan is compared with.
-    return {
-      plan: JSON.parse(JSON.stringify(taught)) as Plan,
-      estimate: estimateFromHistory(knowledge, adapted, size),
-    };
+    // A later request compares its plan with the stored plan, so the plan is put into the form that it has once stored.
+    const storable = JSON.stringify({ ...adjusted, insights, notices: [...adjusted.notices, ...notices] });
+    return { plan: JSON.parse(storable) as Plan, estimate: estimateFromHistory(data, adjusted, size) };
   } catch (error) {
-    const notice = `This run goes without insights and memories. ${platform.redactor.redact(messageOf(error))}`;
+    debugError('applying insights', error);
+    const notice = `This run does not use insights or memories, because of an error. ${redactor.redact(messageOf(error))}`;
     return { plan: { ...plan, notices: [...plan.notices, notice] }, estimate: {} };
   }
 }
 
-async function findReverts(knowledge: InsightsData, { repository, head }: WorkspaceSource): Promise<string[]> {
-  if (!knowledge.runs.some(({ commit, patch }) => commit && patch !== 'reverted')) return [];
-  return findRevertedRuns(knowledge, await listRecentCommits(repository, head, COMMITS_SEARCHED));
+function planNewNode(request: BuildPlanOptions, id: string, type: string): PlanNode {
+  const pipeline = { ...request.pipeline, nodes: [{ id, type, dependsOn: [], config: {} }] };
+  return buildPlan({ ...request, pipeline }).nodes[0] as PlanNode;
 }
 
-/** Called inside the write that gives a run up, so that learning costs no push of its own. */
-export function learnFromRun(
-  job: JobContext,
-  state: StoredState,
-  { run, events }: Pick<RunJournal, 'run' | 'events'>,
-): void {
-  const { insights: planInsights } = run.plan;
-  // A fork's plan, like one made while learning was off, has no lessons.
-  if (
-    !state.insights ||
-    !planInsights ||
-    !isFinalStatus(run.status) ||
-    job.project.configuration.insights.mode === 'off'
-  )
-    return;
-  if (!events.some(({ type }) => type === 'node_started')) return;
+async function findReverts(data: InsightsData, { repository, head }: WorkspaceSource): Promise<string[]> {
+  if (!data.runs.some(({ commit, patch }) => commit && patch !== 'reverted')) return [];
+  return findRevertedRuns(data, await listRecentCommits(repository, head, COMMITS_SEARCHED_FOR_REVERTS));
+}
+
+/** Adds a finished run to the insights. Call this inside the write that releases the lease, so that it needs no extra push. */
+export function recordFinishedRun(context: LearningContext, state: StoredState, { run, events }: RunJournal): void {
+  // A plan has no `insights` if it is for a fork, or was made while insights were off.
+  const planInsights = run.plan.insights;
+  if (!state.insights || !planInsights || !usesInsights(context)) return;
+  if (!isFinalStatus(run.status) || !events.some(({ type }) => type === 'node_started')) return;
   try {
-    const knowledge = structuredClone(state.insights);
-    ingestRun(
-      knowledge,
-      { record: buildRunRecord(run, events), planInsights, signals: feedbackFromRun(run) },
-      rulesOf(job),
-    );
-    state.insights = knowledge;
+    // The copy leaves the state unchanged if an error is thrown halfway.
+    const data = structuredClone(state.insights);
+    const record = buildRunRecord(run, events);
+    ingestRun(data, { record, planInsights, feedback: feedbackFromRun(run) }, insightsConfigOf(context));
+    state.insights = data;
   } catch (error) {
-    job.platform.store.warn(`Nothing was learned from run ${run.id}. ${messageOf(error)}`);
+    debugError('recording a run in the insights', error);
+    context.store.warn(`Run ${run.id} could not be added to the insights. ${messageOf(error)}`);
   }
 }
 
-/** No run follows the last one on a pull request, so what people did with its findings is read when it closes. */
-export async function learnFromThreads({ platform, project, subject }: JobContext): Promise<void> {
-  if (project.configuration.insights.mode === 'off' || subject.fork) return;
+/**
+ * Records how maintainers reacted to the findings of a pull request that has closed. Each run records the reactions to
+ * earlier runs, so without this hook the reactions to the last run would be lost.
+ */
+export async function recordThreadFeedback(
+  context: LearningContext,
+  readPostedFindings: () => Promise<PostedFinding[]>,
+): Promise<void> {
+  if (!usesInsights(context)) return;
+  const { store, subject } = context;
   const name = subjectName(subject);
   try {
-    const runs = (await platform.store.readCached()).insights?.runs.filter((run) => run.subject === name) ?? [];
+    const runs = (await store.readCached()).insights?.runs.filter((run) => run.subject === name) ?? [];
     if (!runs.some(({ nodes }) => nodes.some(({ findings }) => findings))) return;
-    const onHead = runs.filter(({ head }) => subject.head.startsWith(head)).flatMap(({ nodes }) => nodes);
-    const stands = new Set(onHead.flatMap(({ findings = [] }) => findings.map(({ fingerprint }) => fingerprint)));
-    const signals = feedbackFromThreads((await platform.subject.readPostedFindings?.()) ?? [], stands);
-    if (signals.length === 0) return;
-    await platform.store.update(
-      'Learn from the review',
-      ({ insights: knowledge }) => knowledge && recordFeedback(knowledge, name, signals),
+    const nodesOnHead = runs.filter(({ head }) => subject.head.startsWith(head)).flatMap(({ nodes }) => nodes);
+    const unfixed = nodesOnHead.flatMap(({ findings = [] }) => findings.map(({ fingerprint }) => fingerprint));
+    const feedback = feedbackFromThreads(await readPostedFindings(), new Set(unfixed));
+    if (feedback.length === 0) return;
+    await store.update(
+      'Record review feedback',
+      ({ insights }) => insights && recordFeedback(insights, name, feedback),
     );
   } catch (error) {
-    platform.store.warn(`Nothing was learned from the review threads. ${messageOf(error)}`);
+    debugError('recording feedback from review threads', error);
+    store.warn(`The feedback in the review threads could not be added to the insights. ${messageOf(error)}`);
   }
 }
+
+// Temporary, until src/runs calls the functions above.
+export const contextOfJob = ({ platform, config, subject }: JobContext): LearningContext => ({
+  ...platform,
+  model: platform.execution.model,
+  config,
+  subject,
+});
+export const consultHistory = (job: JobContext, plan: Plan, inputs: PlanInputs) =>
+  applyInsightsToPlan(contextOfJob(job), plan, inputs);
+export const learnFromRun = (job: JobContext, state: StoredState, journal: RunJournal) =>
+  recordFinishedRun(contextOfJob(job), state, journal);
+export const learnFromThreads = (job: JobContext) =>
+  recordThreadFeedback(contextOfJob(job), async () => (await job.platform.subject.readPostedFindings?.()) ?? []);

@@ -1,4 +1,4 @@
-// The protocol, spoken with one running server. Loaded only when a server starts.
+// The MCP client for one running server. The SDK is large, so this module is imported only when a server starts.
 
 import { Client } from '@modelcontextprotocol/sdk/client/index.js';
 import { ReadBuffer, serializeMessage } from '@modelcontextprotocol/sdk/shared/stdio.js';
@@ -15,49 +15,56 @@ import { packageVersion } from '../package-path.ts';
 import type { SandboxedService } from '../workspace/sandbox/service.ts';
 import type { ListedMcpTool } from './describe-tool.ts';
 
+/** A connection to a server that has listed its tools. */
 export interface McpConnection {
   tools: ListedMcpTool[];
-  /** `failed` is the tool's own error. Rejects if the server is of no more use, or with the signal's reason. */
+  /** `failed` means that the tool reported an error. Rejects if the server has stopped working, or if `signal` aborts. */
   call(tool: string, input: Record<string, unknown>, signal: AbortSignal): Promise<{ text: string; failed: boolean }>;
 }
 
 const MAX_MESSAGE_MB = 1;
-const MAX_PAGES = 20;
+const MAX_TOOL_PAGES = 20;
 
-/** Rejects with a sentence on what the server did. The client declares no capability, so a server can ask nothing of it. */
+/**
+ * Rejects with a message that says what went wrong with the server. The client declares no capabilities, so a server
+ * cannot send it requests.
+ */
 export async function connectMcpServer(
   service: SandboxedService,
-  seconds: number,
+  timeoutSeconds: number,
   redact: (text: string) => string,
 ): Promise<McpConnection> {
   const client = new Client({ name: 'sluice', version: packageVersion() });
-  const timeout = seconds * 1000;
-  let gone: string | undefined;
+  const timeout = timeoutSeconds * 1000;
+  let closeReason: string | undefined;
 
-  const transport = transportOver(service, () => end(`It sent a message of over ${MAX_MESSAGE_MB} MB.`));
+  const transport = createTransport(service, () => close(`It sent a message of over ${MAX_MESSAGE_MB} MB.`));
   void service.ended.then(({ reason, log }) => {
     const lines = redact(log).trim().split('\n');
-    const last = lines.findLast((line) => !line.startsWith('{'));
-    end(last ? `${reason} Its last words: ${last}` : reason);
+    const lastLogLine = lines.findLast((line) => !line.startsWith('{'));
+    close(lastLogLine ? `${reason} Its last log line: ${lastLogLine}` : reason);
   });
-  function end(reason: string): void {
-    if (gone !== undefined) return;
-    gone = reason;
+  function close(reason: string): void {
+    if (closeReason !== undefined) return;
+    closeReason = reason;
     transport.onclose?.();
   }
-  const isLate = (error: unknown): boolean => error instanceof McpError && error.code === ErrorCode.RequestTimeout;
-  function fault(cause: unknown): Error {
-    const late = `It did not answer within ${seconds} s. If it needs longer, raise its timeout_seconds.`;
-    return new Error(gone ?? (isLate(cause) ? late : `It broke the protocol: ${messageOf(cause)}`), { cause });
+  const isTimeout = (error: unknown): boolean => error instanceof McpError && error.code === ErrorCode.RequestTimeout;
+  function toServerError(cause: unknown): Error {
+    const timedOut = `It did not answer within ${timeoutSeconds} s. If it needs longer, raise its timeout_seconds.`;
+    return new Error(
+      closeReason ?? (isTimeout(cause) ? timedOut : `It did not follow the protocol: ${messageOf(cause)}`),
+      { cause },
+    );
   }
 
-  // Plain requests: `listTools` and `callTool` would compile and run schemas that the server wrote.
+  // `client.listTools` and `client.callTool` are avoided, because they compile and run schemas that the server wrote.
   const tools: ListedMcpTool[] = [];
   try {
     const deadline = Date.now() + timeout;
     await client.connect(transport, { timeout });
     let cursor: string | undefined;
-    for (let page = 0; page === 0 || (cursor && page < MAX_PAGES); page++) {
+    for (let page = 0; page === 0 || (cursor && page < MAX_TOOL_PAGES); page++) {
       const listed = await client.request({ method: 'tools/list', params: { cursor } }, ListToolsResultSchema, {
         timeout: Math.max(1, deadline - Date.now()),
       });
@@ -65,7 +72,7 @@ export async function connectMcpServer(
       cursor = listed.nextCursor;
     }
   } catch (error) {
-    throw fault(error);
+    throw toServerError(error);
   }
 
   return {
@@ -73,21 +80,21 @@ export async function connectMcpServer(
     async call(name, input, signal) {
       try {
         const request = { method: 'tools/call', params: { name, arguments: input } } as const;
-        // The SDK never takes its listener off a signal, so each call has one of its own.
+        // The SDK never removes its listener from a signal, so each call gets a new signal.
         const options = { timeout, signal: AbortSignal.any([signal]) };
         const result = await client.request(request, CallToolResultSchema, options);
-        return { text: textOf(result), failed: result.isError === true };
+        return { text: resultText(result), failed: result.isError === true };
       } catch (error) {
         signal.throwIfAborted();
-        if (gone === undefined && error instanceof McpError && !isLate(error))
+        if (closeReason === undefined && error instanceof McpError && !isTimeout(error))
           return { text: error.message, failed: true };
-        throw fault(error);
+        throw toServerError(error);
       }
     },
   };
 }
 
-function transportOver({ input, output }: SandboxedService, onOverflow: () => void): Transport {
+function createTransport({ input, output }: SandboxedService, onOverflow: () => void): Transport {
   const buffer = new ReadBuffer({ maxBufferSize: MAX_MESSAGE_MB * 2 ** 20 });
   const transport: Transport = {
     start: async () => void output.on('data', receive),
@@ -107,14 +114,14 @@ function transportOver({ input, output }: SandboxedService, onOverflow: () => vo
         if (!message) return;
         transport.onmessage?.(message);
       } catch {
-        // Many servers print a greeting or their log among the messages.
+        // Many servers print a greeting or log lines between their messages. Such lines are ignored.
       }
     }
   }
   return transport;
 }
 
-function textOf({ content, structuredContent }: CallToolResult): string {
+function resultText({ content, structuredContent }: CallToolResult): string {
   if (content.length === 0) return structuredContent ? JSON.stringify(structuredContent) : 'The answer is empty.';
   return content
     .map((part) => {

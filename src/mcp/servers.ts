@@ -1,27 +1,33 @@
 import { join } from 'node:path';
+import { lazy } from '../async.ts';
+import { getOrCreate } from '../collections.ts';
 import { messageOf, SluiceError } from '../errors.ts';
+import { debug, debugError } from '../log.ts';
 import type { CommandPolicy } from '../pipeline/config/configuration.ts';
-import type { McpSettings } from '../pipeline/mcp.ts';
+import type { McpSettings } from '../pipeline/config/mcp.ts';
 import { whyCommandIsRefused } from '../policy/commands.ts';
 import { oneLine, truncateEnd } from '../text/plain.ts';
 import { isDistinctiveSecret, type Redactor } from '../text/redact.ts';
+import type { ShellCommand } from '../workspace/command.ts';
 import type { Environment } from '../workspace/git.ts';
 import type { Sandbox } from '../workspace/sandbox/sandbox.ts';
 import { type SandboxedService, startSandboxedService } from '../workspace/sandbox/service.ts';
 import type { McpConnection } from './connection.ts';
 
-export type Health = { connection: McpConnection } | { fault: string };
+/** A working connection, or a message that says why there is none. */
+type ServerStatus = { connection: McpConnection } | { failure: string };
 
-/** One job's MCP servers. Each starts at most once, when it is first asked for. */
+/** The MCP servers of one job. Each server is started at most once, when a node first needs it. */
 export interface McpServers {
   settings(): Promise<McpSettings>;
-  /** Never rejects. A server that has failed once stays passed over, so all nodes make the same choice. */
-  reach(name: string): Promise<Health>;
-  /** Ends a server that has stopped answering, and resolves to the fault as a report may show it. */
-  drop(name: string, error: unknown): Promise<string>;
+  /** Never rejects. A server that has failed is not tried again, so all nodes fall back to the same server. */
+  connect(name: string): Promise<ServerStatus>;
+  /** Stops a server that has failed, and resolves to a message that is safe to show in a report. */
+  disable(name: string, error: unknown): Promise<string>;
   close(): Promise<void>;
 }
 
+/** What is needed to start MCP servers. Each server runs in its own empty folder below `folder`. */
 export interface McpServerOptions {
   settings(): Promise<McpSettings>;
   sandbox(): Promise<Sandbox>;
@@ -33,15 +39,14 @@ export interface McpServerOptions {
 
 export function openMcpServers(options: McpServerOptions): McpServers {
   const { env, redactor, policy } = options;
-  const health = new Map<string, Promise<Health>>();
+  const statuses = new Map<string, Promise<ServerStatus>>();
   const services = new Map<string, SandboxedService>();
-  let read: Promise<McpSettings> | undefined;
   let closed = false;
-  const settings = (): Promise<McpSettings> => (read ??= options.settings());
+  const settings = lazy(options.settings);
 
-  async function start(name: string): Promise<Health> {
+  async function start(name: string): Promise<ServerStatus> {
     const server = (await settings()).servers[name];
-    if (!server) throw new SluiceError('configuration', 'It is not under mcp.servers.');
+    if (!server) throw new SluiceError('configuration', 'It is not defined under mcp.servers.');
     const refusal = whyCommandIsRefused({ script: server.command, origin: 'configuration', nodeType: 'mcp', policy });
     if (refusal) throw new SluiceError('refused', refusal);
     const [sandbox, { connectMcpServer: connect }] = await Promise.all([options.sandbox(), import('./connection.ts')]);
@@ -51,27 +56,26 @@ export function openMcpServers(options: McpServerOptions): McpServers {
 
     for (const value of server.env.map((variable) => env[variable] ?? '').filter(isDistinctiveSecret))
       redactor.add(value);
-    const command = { script: server.command, named: server.env, needsNetwork: server.network };
+    debug('command', `Starting the MCP server ${name}`, { trust: server.trust });
+    const command: ShellCommand = { script: server.command, named: server.env, needsNetwork: server.network };
     const service = startSandboxedService(sandbox, command, join(options.folder, name));
     services.set(name, service);
     return { connection: await connect(service, server.timeout_seconds, redactor.redact) };
   }
 
-  async function drop(name: string, error: unknown): Promise<string> {
-    const fault = truncateEnd(oneLine(redactor.redact(messageOf(error))), 400);
-    health.set(name, Promise.resolve({ fault }));
+  async function disable(name: string, error: unknown): Promise<string> {
+    const failure = truncateEnd(oneLine(redactor.redact(messageOf(error))), 400);
+    debugError(`using the MCP server ${name}`, error);
+    statuses.set(name, Promise.resolve({ failure }));
     await services.get(name)?.stop();
-    return fault;
+    return failure;
   }
 
   return {
     settings,
-    drop,
-    reach(name) {
-      const known = health.get(name) ?? start(name).catch(async (error) => ({ fault: await drop(name, error) }));
-      health.set(name, known);
-      return known;
-    },
+    disable,
+    connect: (name) =>
+      getOrCreate(statuses, name, () => start(name).catch(async (error) => ({ failure: await disable(name, error) }))),
     async close() {
       closed = true;
       await Promise.all([...services.values()].map((service) => service.stop()));

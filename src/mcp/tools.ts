@@ -1,104 +1,108 @@
-// From the allow rules to the tools that one node's model is given.
+// Turns the rules in `mcp.allow` into the tools that one node's model may call.
 
 import { isDeepStrictEqual } from 'node:util';
 import type { ModelTool } from '../agent/model-access.ts';
 import { createSchemaValidator } from '../agent/schema-validator.ts';
 import { untilAborted } from '../async.ts';
+import { groupBy } from '../collections.ts';
 import { workerOwnerId } from '../engine/run.ts';
 import { SluiceError } from '../errors.ts';
-import type { FullNodeContext } from '../nodes/node-context.ts';
-import { type McpServerTool, mcpArgumentsSchema, toolsForMcpRule } from '../pipeline/config/mcp.ts';
-import type { McpRule } from '../pipeline/mcp.ts';
+import { debug } from '../log.ts';
+import type { NodeContext } from '../nodes/node-context.ts';
+import type { McpRule } from '../pipeline/config/mcp.ts';
+import { mcpArgumentsSchema, toolsForMcpRule } from '../pipeline/config/mcp.ts';
 import type { Redactor } from '../text/redact.ts';
-import type { McpConnection } from './connection.ts';
-import { describeMcpTool, type ListedMcpTool } from './describe-tool.ts';
+import { describeMcpTool } from './describe-tool.ts';
 import type { McpServers } from './servers.ts';
 
-type Caller = Pick<FullNodeContext, 'node' | 'configuration' | 'signal' | 'note' | 'leaveOut'>;
+type CallingNode = Pick<NodeContext, 'node' | 'configuration' | 'signal' | 'note' | 'reportSkipped'>;
 
-/** The rules that name one tool or capability. A call needs only one of them. */
-interface Grant {
+/** One tool or capability that the node may use. A call is allowed if any one of the rules allows it. */
+interface AllowedTool {
+  /** The tool or capability as the rules name it. */
   target: string;
+  /** The name that the model sees. */
   name: string;
   rules: McpRule[];
 }
 
-type Chosen = McpServerTool & { connection: McpConnection; listed: ListedMcpTool };
-
 const MAX_ARGUMENT_BYTES = 16_000;
 
-/** Starts only the servers that this node's rules need. What cannot be had is named in the report. */
-export async function loadMcpTools(servers: McpServers, caller: Caller, { redact }: Redactor): Promise<ModelTool[]> {
+/** Starts only the servers that this node's rules need. A tool with no working server is left out, and the report says so. */
+export async function loadMcpTools(
+  servers: McpServers,
+  caller: CallingNode,
+  { redact }: Redactor,
+): Promise<ModelTool[]> {
+  const { node, signal } = caller;
   const settings = await servers.settings();
-  const { allow, servers: configured } = settings;
-  const names = [caller.node.id, workerOwnerId(caller.node), caller.node.type];
   if (!isDeepStrictEqual(settings, caller.configuration.mcp))
-    caller.note("The `mcp` settings of the base branch are used. This branch's own differ, and count once merged.");
-  const leaveOut = (target: string): void => caller.leaveOut(`The MCP tool ${target}`, 'no server for it works');
+    caller.note(
+      "The `mcp` settings of the base branch are used. This branch's settings differ, and apply once it is merged.",
+    );
 
-  async function choose(rules: McpRule[]): Promise<Chosen | undefined> {
-    // The rules differ only in where their list ends.
-    const [providers = []] = rules.map((rule) => toolsForMcpRule(rule, configured)).sort((a, b) => b.length - a.length);
-    for (const { server, tool } of providers) {
-      const health = await untilAborted(servers.reach(server), caller.signal);
-      const listed = 'connection' in health && health.connection.tools.find(({ name }) => name === tool);
-      if (listed) return { server, tool, listed, connection: health.connection };
-      caller.note(passedOver(server, 'fault' in health ? health.fault : `It has no tool "${tool}".`));
+  /** Returns the first server that works and has the tool, or reports the tool as skipped if there is none. */
+  async function findServer(target: string, rules: McpRule[]) {
+    // Every rule gives the same list of servers, cut off at its own `min_trust`. The longest list contains the others.
+    const [candidates = []] = rules
+      .map((rule) => toolsForMcpRule(rule, settings.servers))
+      .sort((a, b) => b.length - a.length);
+    for (const { server, tool } of candidates) {
+      const status = await untilAborted(servers.connect(server), signal);
+      const definition = 'connection' in status && status.connection.tools.find(({ name }) => name === tool);
+      if (definition) return { server, definition, connection: status.connection };
+      caller.note(skippedServerMessage(server, 'failure' in status ? status.failure : `It has no tool "${tool}".`));
     }
+    caller.reportSkipped(`The MCP tool ${target}`, 'no server for it works');
     return undefined;
   }
 
-  async function call({ target, rules }: Grant, input: Record<string, unknown>): Promise<string> {
-    const chosen = await choose(admitting(rules, input));
-    if (!chosen) {
-      leaveOut(target);
-      throw new SluiceError('transient_error', 'No server for this tool works. Go on without it.');
-    }
-    const answer = await chosen.connection.call(chosen.tool, input, caller.signal).catch(async (error: unknown) => {
-      caller.signal.throwIfAborted();
-      const message = passedOver(chosen.server, await servers.drop(chosen.server, error));
+  async function callTool({ target, rules }: AllowedTool, input: Record<string, unknown>): Promise<string> {
+    const found = await findServer(target, rulesAllowing(rules, input));
+    if (!found) throw new SluiceError('transient_error', 'No server for this tool works. Go on without it.');
+    const { server, definition, connection } = found;
+    debug('command', `Calling the MCP tool ${server}/${definition.name}`, { node: node.id });
+    const result = await connection.call(definition.name, input, signal).catch(async (error: unknown) => {
+      signal.throwIfAborted();
+      const message = skippedServerMessage(server, await servers.disable(server, error));
       caller.note(message);
-      // The call may have had its effect, so it is not repeated unasked.
+      // The failed call may already have had an effect, so the model must decide whether to repeat it.
       throw new SluiceError('transient_error', `${message} A further call goes to the next server, if there is one.`);
     });
-    if (answer.failed) throw new SluiceError('command_failed', answer.text);
-    return answer.text;
+    if (result.failed) throw new SluiceError('command_failed', result.text);
+    return result.text;
   }
 
-  async function toolFor(grant: Grant): Promise<ModelTool[]> {
-    const chosen = await choose(grant.rules);
-    if (!chosen) {
-      leaveOut(grant.target);
-      return [];
-    }
-    const { about, input } = describeMcpTool(chosen.listed, redact);
-    const limits = grant.rules.every((rule) => rule.arguments)
-      ? ` Its arguments must fit ${grant.rules.map((rule) => JSON.stringify(mcpArgumentsSchema(rule))).join(' or ')}.`
+  async function createTool(allowed: AllowedTool): Promise<ModelTool[]> {
+    const { target, name, rules } = allowed;
+    const found = await findServer(target, rules);
+    if (!found) return [];
+    const { about, input } = describeMcpTool(found.definition, redact);
+    const limits = rules.every((rule) => rule.arguments)
+      ? ` Its arguments must fit ${rules.map((rule) => JSON.stringify(mcpArgumentsSchema(rule))).join(' or ')}.`
       : '';
-    const description = `A tool of the MCP server ${chosen.server}.${limits}\n${about}`;
-    return [{ name: grant.name, description, input, run: (given) => call(grant, given as Record<string, unknown>) }];
+    const description = `A tool of the MCP server ${found.server}.${limits}\n${about}`;
+    return [{ name, description, input, run: (args) => callTool(allowed, args as Record<string, unknown>) }];
   }
 
-  const grants = grantsOf(allow.filter(({ nodes }) => nodes.some((name) => names.includes(name))));
-  return (await Promise.all(grants.map(toolFor))).flat();
+  const nodeNames = [node.id, workerOwnerId(node), node.type];
+  const rulesForNode = settings.allow.filter(({ nodes }) => nodes.some((name) => nodeNames.includes(name)));
+  return (await Promise.all(groupRulesByTool(rulesForNode).map(createTool))).flat();
 }
 
-function grantsOf(rules: McpRule[]): Grant[] {
-  const grants: Grant[] = [];
-  for (const rule of rules) {
-    const target = rule.tool ?? rule.capability ?? '';
-    const known = grants.find((grant) => grant.target === target);
-    // Providers take up to 64 of these characters, and no name twice.
+function groupRulesByTool(allRules: McpRule[]): AllowedTool[] {
+  const tools: AllowedTool[] = [];
+  for (const [target, rules] of groupBy(allRules, (rule) => rule.tool ?? rule.capability ?? '')) {
+    // Model providers accept only unique names of up to 64 letters, digits, underscores and hyphens.
     const name = `mcp_${target.replace(/[^\w-]/g, '_')}`.slice(0, 58);
-    const taken = grants.some((grant) => grant.name === name);
-    if (known) known.rules.push(rule);
-    else grants.push({ target, name: taken ? `${name}_${grants.length}` : name, rules: [rule] });
+    const isTaken = tools.some((tool) => tool.name === name);
+    tools.push({ target, name: isTaken ? `${name}_${tools.length}` : name, rules });
   }
-  return grants;
+  return tools;
 }
 
-/** The rules that allow these arguments. If none does, the refusal goes to the model and to the report. */
-function admitting(rules: McpRule[], input: unknown): McpRule[] {
+/** Returns the rules that allow these arguments. If there are none, it throws an error that the model and the report show. */
+function rulesAllowing(rules: McpRule[], input: unknown): McpRule[] {
   if (Buffer.byteLength(JSON.stringify(input)) > MAX_ARGUMENT_BYTES)
     throw new SluiceError('refused', `Its arguments are over ${MAX_ARGUMENT_BYTES} bytes.`);
   const problems = rules.map((rule) => createSchemaValidator(mcpArgumentsSchema(rule))(input));
@@ -107,6 +111,6 @@ function admitting(rules: McpRule[], input: unknown): McpRule[] {
   return rules.filter((_, index) => !problems[index]);
 }
 
-function passedOver(server: string, fault: string): string {
-  return `The MCP server ${server} was passed over. ${fault}`;
+function skippedServerMessage(server: string, reason: string): string {
+  return `The MCP server ${server} was skipped. ${reason}`;
 }

@@ -1,47 +1,38 @@
-// insights.json. Runs do not depend on it, so whatever is wrong with it is only a warning.
+// Reads insights.json. Runs work without this file, so any problem with it is only a warning.
+import { tryOr } from '../collections.ts';
 import { emptyInsightsData, INSIGHTS_VERSION, type InsightsData } from '../insights/data.ts';
 import { renderInsightsPage } from '../insights/markdown.ts';
-import { assertShape, type DecodedFile, damagedFilePath, decodeFile, type Signing } from './envelope.ts';
+import { assertShape, damagedFilePath, decodeFile, type Signing } from './envelope.ts';
 
 export const INSIGHTS_FILE = 'insights.json';
 export const INSIGHTS_NOT_SAVED = `${INSIGHTS_FILE} could not be saved, so what was just learned is lost:`;
 
-export interface DecodedInsightsFile {
-  /** Unset if a later release wrote the file, which is then left as it is. */
+interface DecodedInsightsFile {
+  /** Unset if a later release wrote the file. The file is then left unchanged. */
   knowledge?: InsightsData;
+  /** A damaged file, with the path that it is moved to. */
   setAside?: [path: string, bytes: Buffer];
   warning?: string;
 }
 
+const FROM_LATER_RELEASE = {
+  warning: `${INSIGHTS_FILE} was written by a later release of Sluice, so no insights are recorded or applied. Upgrade Sluice.`,
+};
+
 export function decodeInsightsFile(bytes: Buffer | undefined, signing: Signing): DecodedInsightsFile {
   if (!bytes) return { knowledge: emptyInsightsData() };
-  const newer = {
-    warning: `${INSIGHTS_FILE} is from a later Sluice, so nothing is learned or applied. Upgrade Sluice.`,
-  };
-  let opened: DecodedFile;
-  try {
-    opened = decodeFile(INSIGHTS_FILE, bytes, signing);
-  } catch {
-    return newer;
-  }
-  let damage = 'damage' in opened ? opened.damage : 'it is not signed with the state key';
-  if ('content' in opened && opened.trusted) {
-    const knowledge = { ...(opened.content as InsightsData) };
-    if (knowledge.version > INSIGHTS_VERSION) return newer;
-    if (isSound(knowledge)) return { knowledge };
+  // `decodeFile` throws only for a file in a later format.
+  const file = tryOr(() => decodeFile(INSIGHTS_FILE, bytes, signing), undefined);
+  if (!file) return FROM_LATER_RELEASE;
+  let damage = 'damage' in file ? file.damage : 'it is not signed with the state key';
+  if ('content' in file && file.trusted) {
+    const data = { ...(file.content as InsightsData) };
+    if (data.version > INSIGHTS_VERSION) return FROM_LATER_RELEASE;
+    // Every write of the state renders the insights page, so data that cannot be rendered would make every write fail.
+    if (tryOr(() => renderInsightsPage(assertShape(emptyInsightsData(), data)), false)) return { knowledge: data };
     damage = 'its content is not what Sluice writes';
   }
-  const target = damagedFilePath(INSIGHTS_FILE, bytes);
-  const warning = `${INSIGHTS_FILE} was refused because ${damage}. It is set aside as ${target}, and learning starts afresh.`;
-  return { knowledge: emptyInsightsData(), setAside: [target, bytes], warning };
-}
-
-/** Every write of the state renders the page, so content that cannot be rendered must not get that far. */
-function isSound(knowledge: InsightsData): boolean {
-  try {
-    renderInsightsPage(assertShape(emptyInsightsData(), knowledge));
-    return true;
-  } catch {
-    return false;
-  }
+  const path = damagedFilePath(INSIGHTS_FILE, bytes);
+  const warning = `${INSIGHTS_FILE} was refused because ${damage}. It is set aside as ${path}, and learning starts again from nothing.`;
+  return { knowledge: emptyInsightsData(), setAside: [path, bytes], warning };
 }

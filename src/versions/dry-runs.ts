@@ -1,65 +1,83 @@
-// `execution_policy.dry_run_enforcement`.
-import { createHash } from 'node:crypto';
+// Enforces `execution_policy.dry_run_enforcement`, under which a new, changed or expensive pipeline does not run until
+// a maintainer has asked for a dry run of it.
+import { hashJson } from '../hash.ts';
 import type { DryRunEnforcement } from '../pipeline/config/configuration.ts';
 import type { Pipeline } from '../pipeline/pipeline.ts';
+import type { RepositoryConfig } from '../pipeline/repository-config.ts';
 import { type PlannedRun, totalEstimate } from '../report/plan.ts';
 import type { IntentOf } from '../runs/intent.ts';
 import type { JobContext } from '../runs/ports.ts';
 import { latestRun } from '../store/record.ts';
+import type { Store } from '../store/store.ts';
 import { recordDryRun, type VersionLedger, versionsOf } from '../store/versions.ts';
 import { formatUsd } from '../text/format.ts';
 
-function policyOf({ project }: JobContext): DryRunEnforcement | undefined {
-  const policy = project.configuration.execution_policy.dry_run_enforcement;
+interface DryRunContext {
+  store: Store;
+  config: RepositoryConfig;
+}
+
+function dryRunPolicy({ configuration }: RepositoryConfig): DryRunEnforcement | undefined {
+  const policy = configuration.execution_policy.dry_run_enforcement;
   return policy === true ? { new_pipelines: true, changed_pipelines: true } : policy || undefined;
 }
 
-/** Covers what the file draws on too: its stages, and what its templates set. */
-function contentOf({ digest, nodes }: Pipeline): string {
-  const drawn = nodes.map(({ type, config, stage }) => (stage ? contentOf(stage.pipeline) : [type, config]));
-  return createHash('sha256')
-    .update(JSON.stringify([digest, drawn]))
-    .digest('hex')
-    .slice(0, 32);
+/** Hashes the pipeline's file together with what it includes: its stages' pipelines, and the config from its templates. */
+function contentHash({ digest, nodes }: Pipeline): string {
+  const included = nodes.map(({ type, config, stage }) => (stage ? contentHash(stage.pipeline) : [type, config]));
+  return hashJson([digest, included], 32);
 }
 
-/** Only a dry run that a writer asked for counts: one that a trigger made, nobody need have read. */
-export async function noteDryRun(
-  job: JobContext,
-  pipeline: Pipeline,
-  intent: IntentOf<'start' | 'run'>,
-): Promise<void> {
-  if (!policyOf(job) || intent.type !== 'run') return;
-  await job.platform.store.update(`Note a dry run of ${pipeline.name}`, ({ ledger }) =>
-    recordDryRun(ledger, pipeline.name, contentOf(pipeline)),
+/** Call this only for a dry run that a maintainer asked for. Nobody may have read a dry run that a trigger started. */
+export async function saveDryRun({ store, config }: DryRunContext, pipeline: Pipeline): Promise<void> {
+  if (!dryRunPolicy(config)) return;
+  await store.update(`Record a dry run of ${pipeline.name}`, ({ ledger }) =>
+    recordDryRun(ledger, pipeline.name, contentHash(pipeline)),
   );
 }
 
-/** Why the pipeline waits for a dry run, if it does. */
-export async function awaitedDryRun(
-  job: JobContext,
-  { pipeline, planned }: { pipeline: Pipeline; planned: PlannedRun },
-  intent: IntentOf<'start' | 'run'>,
+/**
+ * Returns why the pipeline needs a dry run first, or undefined if it may run. If the caller would reuse an existing run
+ * on the head commit, it passes that commit as `reusesRunOn`. No new run would start then, so the verdict must stay.
+ */
+export async function reasonToRequireDryRun(
+  { store, config }: DryRunContext,
+  { pipeline, planned, reusesRunOn }: { pipeline: Pipeline; planned: PlannedRun; reusesRunOn?: string },
 ): Promise<string | undefined> {
-  const policy = policyOf(job);
+  const policy = dryRunPolicy(config);
   if (!policy) return undefined;
   const { name, digest, builtIn } = pipeline;
-  const state = await job.platform.store.read();
+  const state = await store.read();
   const ledger: VersionLedger = state.ledger;
-  // No new run would start, so the verdict that the head has must stand.
-  if (intent.type === 'start' && !intent.rerunId && latestRun(state.record, name)?.summary.head === job.subject.head)
-    return undefined;
-  const seen = (ledger.dryRuns ?? []).filter((entry) => entry.pipeline === name);
-  if (seen.some(({ content }) => content === contentOf(pipeline))) return undefined;
+  if (reusesRunOn && latestRun(state.record, name)?.summary.head === reusesRunOn) return undefined;
+  const dryRuns = (ledger.dryRuns ?? []).filter((entry) => entry.pipeline === name);
+  if (dryRuns.some(({ content }) => content === contentHash(pipeline))) return undefined;
 
   const versions = versionsOf(ledger, name);
-  const isNew = seen.length === 0 && versions.length === 0;
-  // What ran before the policy was set needs no dry run for being what it was.
-  const unchanged = seen.length === 0 && versions.some((row) => row.digest === digest);
+  const isNew = dryRuns.length === 0 && versions.length === 0;
+  // A version that ran before the policy was turned on does not count as changed.
+  const ranBeforePolicy = dryRuns.length === 0 && versions.some((version) => version.digest === digest);
   if (!builtIn && isNew && policy.new_pipelines) return 'it is new';
-  if (!builtIn && !isNew && !unchanged && policy.changed_pipelines) return 'it has changed';
-  const { cost_above_usd: most } = policy;
+  if (!builtIn && !isNew && !ranBeforePolicy && policy.changed_pipelines) return 'it has changed';
+  const maxUsd = policy.cost_above_usd;
+  if (maxUsd === undefined) return undefined;
   const usd = totalEstimate(planned);
-  if (most === undefined || (usd !== undefined && usd <= most)) return undefined;
-  return usd === undefined ? 'its cost is unknown' : `its estimate of ${formatUsd(usd)} is above ${formatUsd(most)}`;
+  if (usd === undefined) return 'its cost is unknown';
+  return usd > maxUsd ? `its estimate of ${formatUsd(usd)} is above ${formatUsd(maxUsd)}` : undefined;
 }
+
+// Temporary, until src/runs calls the functions above.
+export const noteDryRun = async (
+  { platform: { store }, config }: JobContext,
+  pipeline: Pipeline,
+  intent: IntentOf<'start' | 'run'>,
+) => intent.type === 'run' && saveDryRun({ store, config }, pipeline);
+export const awaitedDryRun = (
+  { platform: { store }, config, subject }: JobContext,
+  run: { pipeline: Pipeline; planned: PlannedRun },
+  intent: IntentOf<'start' | 'run'>,
+) =>
+  reasonToRequireDryRun(
+    { store, config },
+    { ...run, reusesRunOn: intent.type === 'start' && !intent.rerunId ? subject.head : undefined },
+  );

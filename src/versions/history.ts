@@ -1,92 +1,88 @@
+// Reads the earlier versions of a pipeline from git, and decides which of them a rollback may return to.
+
 import { planWithPlaceholders } from '../authoring/validate.ts';
+import { unique } from '../collections.ts';
 import type { Pipeline } from '../pipeline/pipeline.ts';
 import { isSafeguard, type PlanNode } from '../pipeline/plan/plan.ts';
 import { PIPELINES_FOLDER, type RepositoryConfig } from '../pipeline/repository-config.ts';
 import { hasWorked, type VersionRecord } from '../store/versions.ts';
 import type { Git } from '../workspace/git.ts';
 
-/** One content that a pipeline's file has had. */
+/** A pipeline's file as it was at some point in the repository's history. */
 export interface PipelineVersion {
   pipeline: Pipeline;
   bytes: Buffer;
-  /** The newest commit that gave it this content. */
+  /** The newest commit that gave the file this content. */
   commit: string;
+  /** The time of that commit. */
   at: number;
 }
 
-const MOST_COMMITS = 50;
+const MAX_COMMITS = 50;
 
-/** Newest first, along first parents: what was only ever on a side branch has never been in force. */
+/** Newest first. It follows first parents only, because a version that existed only on a side branch was never in use. */
 export async function readVersions(
   git: Git,
   tip: string,
-  project: RepositoryConfig,
+  config: RepositoryConfig,
   name: string,
 ): Promise<PipelineVersion[]> {
   const paths = ['yml', 'yaml'].map((extension) => `${PIPELINES_FOLDER}/${name}.${extension}`);
   const format = ['--format=%x00%H %ct', '--name-only', '--no-renames', '--diff-filter=AM'];
-  const log = await git.text(['log', '--first-parent', '-m', `-${MOST_COMMITS}`, ...format, tip, '--', ...paths]);
-  const versions = new Map<string, PipelineVersion>();
-  for (const entry of log.split('\0').filter(Boolean)) {
+  const log = await git.text(['log', '--first-parent', '-m', `-${MAX_COMMITS}`, ...format, tip, '--', ...paths]);
+  const versions: PipelineVersion[] = [];
+  for (const entry of log.split('\0')) {
     const [commit = '', seconds, path] = entry.trim().split(/\s+/);
     if (!path) continue;
     const bytes = await git.bytes(['cat-file', 'blob', `${commit}:${path}`]);
-    const pipeline = project.load({ path, bytes });
-    if (!versions.has(pipeline.digest))
-      versions.set(pipeline.digest, { pipeline, bytes, commit, at: Number(seconds) * 1000 });
+    versions.push({ pipeline: config.load({ path, bytes }), bytes, commit, at: Number(seconds) * 1000 });
   }
-  return [...versions.values()];
+  return unique(versions, ({ pipeline }) => pipeline.digest);
 }
 
-/** The newest version but `current` that has worked, has no fault, and may take its place. */
+/** Returns the newest version other than `current` that has run successfully, has no recorded fault, and is allowed. */
 export function lastGoodVersion(
-  project: RepositoryConfig,
+  config: RepositoryConfig,
   current: Pipeline,
   { versions, records }: { versions: readonly PipelineVersion[]; records: readonly VersionRecord[] },
 ): PipelineVersion | undefined {
   return versions.find(({ pipeline }) => {
-    const own = records.filter(({ digest }) => digest === pipeline.digest);
-    const good = own.some(hasWorked) && own.every(({ faults }) => faults.length === 0);
-    return good && pipeline.digest !== current.digest && !rollbackRefusal(project, { current, versions }, pipeline);
+    const ownRecords = records.filter(({ digest }) => digest === pipeline.digest);
+    const isGood = ownRecords.some(hasWorked) && ownRecords.every(({ faults }) => faults.length === 0);
+    return isGood && pipeline.digest !== current.digest && !rollbackRefusal(config, { current, versions }, pipeline);
   });
 }
 
-/** Why `earlier` may not take the place of `current`. If that is invalid, the newest valid version speaks for it. */
+/**
+ * Returns why `target` may not replace `current`, or undefined if it may. If `current` is invalid, `target` is compared
+ * with the newest valid version instead.
+ */
 export function rollbackRefusal(
-  project: RepositoryConfig,
+  config: RepositoryConfig,
   { current, versions }: { current: Pipeline; versions: readonly PipelineVersion[] },
-  earlier: Pipeline,
+  target: Pipeline,
 ): string | undefined {
-  const nodesIn = (pipeline: Pipeline): PlanNode[] | undefined => planWithPlaceholders(project, pipeline).plan?.nodes;
-  const then = nodesIn(earlier);
-  if (!then) return 'it is not valid with the present configuration';
-  let now = nodesIn(current);
-  for (const { pipeline } of versions) now ??= nodesIn(pipeline);
-  const wayRound = ({ condition, stages = [], onFailure, fallbackFor }: PlanNode): string =>
-    JSON.stringify([
-      condition?.expression,
-      stages.flatMap((stage) => stage.condition?.expression ?? []),
-      onFailure === 'skip',
-      fallbackFor,
-    ]);
-  const lost = now
-    ?.filter((node) => isSafeguard(node) && !node.worker)
-    .find((node) => {
-      const twin = then.find(({ id, type }) => id === node.id && type === node.type);
-      const always = twin && {
-        ...twin,
-        condition: undefined,
-        stages: [],
-        onFailure: 'stop' as const,
-        fallbackFor: undefined,
-      };
-      return !twin || !always || ![node, always].map(wayRound).includes(wayRound(twin));
-    });
-  return (
-    lost && `it lacks "${lost.id}", or can pass over it, and a rollback never removes a security, test or gate node`
-  );
+  const planNodes = (pipeline: Pipeline): PlanNode[] | undefined => planWithPlaceholders(config, pipeline).plan?.nodes;
+  const targetNodes = planNodes(target);
+  if (!targetNodes) return 'it is not valid with the current configuration';
+  let currentNodes = planNodes(current);
+  for (const { pipeline } of versions) currentNodes ??= planNodes(pipeline);
+
+  // The target keeps a node if it has that node, and cannot bypass it or can bypass it only in the same ways.
+  const isKept = (node: PlanNode): boolean => {
+    const counterpart = targetNodes.find(({ id, type }) => id === node.id && type === node.type);
+    return counterpart !== undefined && [bypassKey(node), bypassKey({})].includes(bypassKey(counterpart));
+  };
+  const lost = currentNodes?.find((node) => isSafeguard(node) && !node.worker && !isKept(node));
+  return lost && `it lacks "${lost.id}" or can skip it, and a rollback never removes a security, test or gate node`;
 }
 
-export function versionName({ version, digest }: Pick<Pipeline, 'version' | 'digest'>): string {
+/** Two nodes have the same key if a run can skip them, or ignore their failure, in exactly the same cases. */
+function bypassKey({ condition, stages = [], onFailure, fallbackFor }: Partial<PlanNode>): string {
+  const stageConditions = stages.flatMap((stage) => stage.condition?.expression ?? []);
+  return JSON.stringify([condition?.expression, stageConditions, onFailure === 'skip', fallbackFor]);
+}
+
+export function versionName({ version, digest }: Pipeline): string {
   return version ? `${version} (${digest.slice(0, 8)})` : digest.slice(0, 8);
 }

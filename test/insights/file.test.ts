@@ -1,5 +1,7 @@
-import { expect, it } from 'vitest';
+import { readFileSync } from 'node:fs';
+import { describe, expect, it } from 'vitest';
 import { emptyInsightsData } from '../../src/insights/data.ts';
+import { historyReport, insightListReport, qualityReport } from '../../src/insights/reports.ts';
 import { encodeFile } from '../../src/store/envelope.ts';
 import { decodeState, encodeState } from '../../src/store/files.ts';
 import { markHandled } from '../../src/store/record.ts';
@@ -7,9 +9,10 @@ import { newFolder } from '../support/processes.ts';
 import { bareRemote, branchAt, storeOn } from '../support/state.ts';
 import { plant } from './simulation.ts';
 
-const [FILE, PATH] = ['insights.json', 'pulls/1.json'];
+const FILE = 'insights.json';
+const PATH = 'pulls/1.json';
 const OURS = { keys: ['key'], scope: 'acme/shop' };
-const { knowledge } = plant('substitute_model');
+const { data } = plant('substitute_model');
 
 function rewrite(bytes) {
   const decoded = decodeState(new Map([[FILE, bytes]]), PATH, OURS);
@@ -18,10 +21,10 @@ function rewrite(bytes) {
 
 it.each([
   ['is not JSON', Buffer.from('{')],
-  ['has the wrong shape', encodeFile(FILE, { ...knowledge, runs: [{}] }, OURS)],
-  ['is unsigned', encodeFile(FILE, knowledge, { ...OURS, keys: [] })],
-  ["is another repository's", encodeFile(FILE, knowledge, { ...OURS, scope: 'acme/other' })],
-])('sets aside a file that %s, and starts afresh', (_, bytes) => {
+  ['has the wrong shape', encodeFile(FILE, { ...data, runs: [{}] }, OURS)],
+  ['is unsigned', encodeFile(FILE, data, { ...OURS, keys: [] })],
+  ["is another repository's", encodeFile(FILE, data, { ...OURS, scope: 'acme/other' })],
+])('sets aside a file that %s, and starts again with no insights', (_, bytes) => {
   const { state, setAside, warnings } = rewrite(bytes);
   expect([state.insights, [...setAside.values()]]).toEqual([emptyInsightsData(), [bytes]]);
   expect(warnings).toEqual([expect.stringContaining('set aside')]);
@@ -39,20 +42,42 @@ it.each([encodeFile(FILE, { version: 2 }, OURS), Buffer.from('{"format":99}')])(
   },
 );
 
+describe('a file that the first release wrote', () => {
+  const fixture = (name) => readFileSync(new URL(`../fixtures/insights/v1/${name}`, import.meta.url));
+
+  it('opens whole, and is written back byte for byte', () => {
+    const { warnings, written } = rewrite(fixture(FILE));
+    expect(warnings).toEqual([]);
+    expect(String(written.get(FILE))).toBe(String(fixture(FILE)));
+  });
+
+  it('gives the JSON that the first release printed', () => {
+    const { insights } = rewrite(fixture(FILE)).state;
+    const printed = [insightListReport, qualityReport, historyReport].map((report) => report(insights).json);
+    expect(JSON.parse(JSON.stringify(printed))).toEqual(JSON.parse(String(fixture('printed.json'))));
+  });
+
+  it('has the same fields in its run records as a run that is recorded now', () => {
+    const { insights } = rewrite(fixture(FILE)).state;
+    const { at: _, ...released } = insights.runs[0];
+    expect(released).toEqual({ ...plant('substitute_model').data.runs[0], at: undefined });
+  });
+});
+
 it('renders charts, nodes and evidence on the page', () => {
-  const page = String(rewrite(encodeFile(FILE, knowledge, OURS)).written.get('README.md'));
+  const page = String(rewrite(encodeFile(FILE, data, OURS)).written.get('README.md'));
   expect(page.match(/```mermaid\n.*\nxychart-beta/g)).toHaveLength(3);
   expect(page).toMatch(/\| review \| claude-haiku-5-5 \| \d+ \|/);
   expect(page).toMatch(/Run `review` on \S+haiku.*: applied<br>\d+% less cost in \d+ runs with it/);
 });
 
-it('merges what two jobs learn at once, and saves the run even if what was learned is refused', async () => {
+it('merges what two jobs learn at once, and saves the run even if the write of the insights is refused', async () => {
   const remote = bareRemote(newFolder());
   const [one, two, real] = [1, 2, 3].map(() => branchAt(remote, newFolder()));
   const note = (store, text) =>
-    store.update('Note', ({ record, knowledge: known }) => {
+    store.update('Note', ({ record, insights }) => {
       markHandled(record, text);
-      known.history.push({ text });
+      insights.history.push({ text });
     });
   const stores = [storeOn(one), storeOn(two)];
   await Promise.all(stores.map((store) => store.read()));
@@ -60,13 +85,13 @@ it('merges what two jobs learn at once, and saves the run even if what was learn
   await note(stores[1], 'second');
 
   const refusal = { outcome: 'refused', detail: 'A rule forbids it.' };
-  const picky = storeOn({
+  const refusing = storeOn({
     ...real,
     write: async (files, message) => (files.get(FILE).includes('third') ? refusal : real.write(files, message)),
   });
-  await note(picky, 'third');
+  await note(refusing, 'third');
   const state = await stores[0].read();
   expect(state.insights.history.map(({ text }) => text)).toEqual(['first', 'second']);
-  expect([state.record.handled.at(-1), picky.readOnlyReason()]).toEqual(['third', undefined]);
-  expect(picky.warnings()).toEqual([expect.stringMatching(/could not be saved.*A rule forbids it/)]);
+  expect([state.record.handled.at(-1), refusing.readOnlyReason()]).toEqual(['third', undefined]);
+  expect(refusing.warnings()).toEqual([expect.stringMatching(/could not be saved.*A rule forbids it/)]);
 });

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { buildNodeGraph } from '../../src/engine/graph.ts';
 import { planChangeRefusal } from '../../src/insights/guards.ts';
 import { newInsight } from '../../src/insights/status.ts';
+import { buildNodeGraph } from '../../src/pipeline/graph.ts';
 import { modelName } from '../../src/pipeline/models.ts';
 import { TIDY } from '../support/samples.ts';
 import { FAST, MODELS, PREMIUM, planned, review, SCAN, STANDARD, simulatedRepository, tests } from './simulation.ts';
@@ -11,7 +11,7 @@ const after = (node, ...ids) => ({ ...node, depends_on: ids });
 const lint = { id: 'lint', type: 'Command', config: { command: 'true', timeout_seconds: 600 } };
 const agent = { id: 'agent', type: 'CustomAgent', config: { system_prompt: 'Judge.', model: 'premium' } };
 const timed = tests({ timeout_seconds: 600 });
-const signOff = {
+const conditionalGate = {
   id: 'approval',
   type: 'ApprovalGate',
   config: { when: 'always' },
@@ -29,7 +29,7 @@ const PIPELINES = [
     after(TIDY.publish, 'approval'),
   ],
   [lint, review(), after(SCAN, 'review'), TIDY.format, after(timed, 'format'), after(TIDY.publish, 'test')],
-  [lint, { ...timed, on_failure: 'skip' }, agent, review(), after(signOff, 'review')],
+  [lint, { ...timed, on_failure: 'skip' }, agent, review(), after(conditionalGate, 'review')],
 ];
 const SETTINGS = PIPELINES.flatMap((ci) =>
   [MODELS, { fast: FAST, standard: STANDARD }].map((models) => planned({ config: { models }, ci })),
@@ -66,8 +66,9 @@ const variant = fc.record(
 );
 const groups = fc.array(fc.dictionary(node, variant, { maxKeys: 1 }), { minLength: 2, maxLength: 3 });
 
-function expectGuardsHeld({ plan: before, models }, plan) {
-  const [old, graph] = [buildNodeGraph(before), buildNodeGraph(plan)];
+function expectGuardsRespected({ plan: before, models }, plan) {
+  const old = buildNodeGraph(before);
+  const graph = buildNodeGraph(plan);
   expect({ ...plan, nodes: [] }).toEqual({ ...before, nodes: [] });
   for (const [index, now] of plan.nodes.entries()) {
     const was = before.nodes.find(({ id }) => id === now.id);
@@ -78,12 +79,12 @@ function expectGuardsHeld({ plan: before, models }, plan) {
   }
   for (const was of before.nodes.filter(({ id }) => GUARDED.includes(id))) {
     const now = plan.nodes.find(({ id }) => id === was.id);
-    const essence = ({ model: _, timeoutMs: __, dependsOn: ___, config, ...rest }) => ({
+    const fixedProperties = ({ model: _, timeoutMs: __, dependsOn: ___, config, ...rest }) => ({
       ...rest,
       ...config,
       timeout_seconds: 0,
     });
-    expect(essence(now)).toEqual(essence(was));
+    expect(fixedProperties(now)).toEqual(fixedProperties(was));
     expect(graph.ancestors(now.id)).toEqual(expect.arrayContaining(old.ancestors(now.id)));
     if (was.model) expect([STANDARD, PREMIUM]).toContain(modelName(now.model));
     if (now.config.timeout_seconds !== was.config.timeout_seconds) {
@@ -91,17 +92,19 @@ function expectGuardsHeld({ plan: before, models }, plan) {
       expect(now.config.timeout_seconds).toBeGreaterThanOrEqual(60);
       expect(now.config.timeout_seconds).toBeLessThan(was.config.timeout_seconds);
     }
-    const raced =
+    const runsBesidePush =
       before.nodes.some(({ id }) => id === 'publish') &&
       was.id !== 'publish' &&
       !old.ancestors('publish').includes(was.id);
-    if (raced) expect(graph.ancestors(now.id)).toEqual(old.ancestors(now.id));
+    if (runsBesidePush) expect(graph.ancestors(now.id)).toEqual(old.ancestors(now.id));
   }
   const reviewOf = ({ nodes }) => ({ ...nodes.find(({ id }) => id === 'review'), dependsOn: [] });
   if (before.nodes.some(({ condition }) => condition)) expect(reviewOf(plan)).toEqual(reviewOf(before));
 }
 
-it('lets no insight, experiment or bandit past a guard, whatever the stored insights say', { timeout: 120_000 }, () => {
+it('lets no insight, experiment or optimization goal past a guard, whatever the stored insights say', {
+  timeout: 120_000,
+}, () => {
   const seen = { applied: 0, refused: 0, experiments: 0 };
   const given = [fc.constantFrom(...SETTINGS), fc.array(change, { maxLength: 6 }), groups, fc.boolean()];
   const property = fc.property(...given, (base, changes, variants, bandit) => {
@@ -113,19 +116,19 @@ it('lets no insight, experiment or bandit past a guard, whatever the stored insi
         { ...experiment, groups: variants.map((nodes, index) => ({ name: `g${index}`, weight: 1, nodes })) },
       ],
     };
-    const { knowledge, adapted } = simulatedRepository();
-    const byHand = adapted({ ...setting, settings: base.settings });
+    const { data, adjust } = simulatedRepository();
+    const withoutInsights = adjust({ ...setting, settings: base.settings });
     // Without insights, a guarded node is the same whichever group the run is in.
     const guarded = ({ nodes }) => nodes.filter(({ id }) => GUARDED.includes(id));
-    expect(guarded(byHand.plan)).toEqual(guarded(base.plan));
+    expect(guarded(withoutInsights.plan)).toEqual(guarded(base.plan));
 
-    knowledge.insights = changes.map((each) => ({
+    data.insights = changes.map((each) => ({
       ...newInsight(each, { source: 'writer' }, 0),
       status: 'applied',
       applied: { at: 0, by: 'alice' },
     }));
-    const result = adapted(setting);
-    expectGuardsHeld(base, result.plan);
+    const result = adjust(setting);
+    expectGuardsRespected(base, result.plan);
     seen.applied += result.applied.length;
     seen.refused += result.refused.length;
     seen.experiments += Number(result.experiment !== undefined);
@@ -136,13 +139,13 @@ it('lets no insight, experiment or bandit past a guard, whatever the stored insi
 
 const staged = (...stages) => ({ composition: { on_stage_failure: 'continue', stages } });
 const stage = (id, pipeline_ref, more = {}) => ({ id, pipeline_ref, ...more });
-const panel = { ...review(), parallel_options: { strategy: 'partition' } };
+const partitioned = { ...review(), parallel_options: { strategy: 'partition' } };
 const skip = (id) => ({ kind: 'skip_node', node: id });
 
 it.each([
   [
     'what a condition reads within its stage',
-    { ci: staged(stage('look', 'inner')), inner: [review(), after(signOff, 'review')] },
+    { ci: staged(stage('look', 'inner')), inner: [review(), after(conditionalGate, 'review')] },
     skip('look.review'),
     'the condition of `look.approval` reads',
   ],
@@ -158,11 +161,11 @@ it.each([
   ],
   [
     'a worker whose merge a condition reads',
-    { ci: [panel, after(signOff, 'review')] },
+    { ci: [partitioned, after(conditionalGate, 'review')] },
     { kind: 'substitute_model', node: 'review.2', model: FAST },
     'the condition of `approval` reads',
   ],
-  ["a worker's share of the files", { ci: [panel] }, skip('review.2'), 'work that workers share'],
+  ["a worker's share of the files", { ci: [partitioned] }, skip('review.2'), 'work that parallel workers share'],
   [
     'a node from waiting for a check that would not have stopped it',
     { ci: { ...staged(stage('first', 'checks')), nodes: [review()] }, checks: [tests()] },
@@ -171,13 +174,13 @@ it.each([
   ],
 ])('guards %s', (_, pipelines, given, reason) => {
   const { plan, models } = planned(pipelines);
-  expect(planChangeRefusal(plan, given, models)).toContain(reason);
+  expect(planChangeRefusal(plan, given, { models })).toContain(reason);
 });
 
-it("does not take a condition in one stage for a reader of another's node", () => {
+it('does not treat a condition in a stage as reading a node with the same id outside that stage', () => {
   const { plan, models } = planned({
     ci: { ...staged(stage('look', 'inner')), nodes: [review()] },
-    inner: [review(), after(signOff, 'review')],
+    inner: [review(), after(conditionalGate, 'review')],
   });
-  expect(planChangeRefusal(plan, skip('review'), models)).toBeUndefined();
+  expect(planChangeRefusal(plan, skip('review'), { models })).toBeUndefined();
 });

@@ -1,10 +1,11 @@
-// A simulated repository. Planning and learning are Sluice's own; what nodes cost and what people do is made up.
+// A simulated repository. It uses Sluice's real planning and learning code, and makes up what nodes cost and how
+// maintainers react.
 import { replayEvents } from '../../src/engine/reducer.ts';
 import { adjustPlan } from '../../src/insights/adjust-plan.ts';
 import { emptyInsightsData } from '../../src/insights/data.ts';
 import { ingestRun } from '../../src/insights/ingest-run.ts';
 import { buildRunRecord } from '../../src/insights/run-records.ts';
-import { rulesOf } from '../../src/learning/run-hooks.ts';
+import { insightsConfigOf } from '../../src/learning/run-hooks.ts';
 import { CATALOGUE } from '../../src/nodes/catalogue.ts';
 import { buildPlan } from '../../src/pipeline/plan/build-plan.ts';
 import { formatProblem, hasErrors } from '../../src/pipeline/problem.ts';
@@ -22,7 +23,7 @@ export const review = (config = {}, id = 'review') => ({
 });
 export const tests = (config = {}) => ({ id: 'test', type: 'TestRunner', config: { test_command: 'true', ...config } });
 
-/** Mulberry32. */
+/** A seeded random number generator (Mulberry32). */
 export function seeded(seed) {
   let state = Math.imul(seed + 1, 0x9e3779b1);
   const next = () => {
@@ -41,7 +42,7 @@ export function seeded(seed) {
   };
 }
 
-/** The first pipeline of `setup`, as `sluiceFiles` takes it, planned under its configuration. */
+/** Takes the same argument as `sluiceFiles`. Returns the plan of the first pipeline, with the insights configuration. */
 export function planned({ config = {}, ...pipelines }) {
   const files = Object.entries(sluiceFiles({ config: { models: MODELS, ...config }, ...pipelines }));
   const project = loadRepositoryConfig({
@@ -52,115 +53,129 @@ export function planned({ config = {}, ...pipelines }) {
   if (hasErrors(project.problems)) throw new Error(project.problems.map(formatProblem).join('\n'));
   const pipeline = project.pipelines.get(Object.keys(pipelines)[0]);
   const request = { pipeline, configuration: project.configuration, types: CATALOGUE, params: {} };
-  const newNode = (id, type) =>
+  const planNewNode = (id, type) =>
     buildPlan({ ...request, pipeline: { ...pipeline, nodes: [{ id, type, dependsOn: [], config: {} }] } }).nodes[0];
-  return { plan: buildPlan(request), newNode, ...rulesOf({ host: {}, project }) };
+  return { plan: buildPlan(request), planNewNode, ...insightsConfigOf({ config: project }) };
 }
 
 export function simulatedRepository({ rating = 'standard' } = {}) {
-  const knowledge = emptyInsightsData();
-  const began = Date.now() - 86_400_000;
+  const data = emptyInsightsData();
+  const startTime = Date.now() - 86_400_000;
   let runs = 0;
 
-  const adapted = (setting, subject = `#${runs + 1000}`) =>
-    adjustPlan(setting.plan, { ...setting, knowledge, subject, head: `${runs}-head`, now: began, rating });
+  const adjust = (setting, subject = `#${runs + 1000}`) =>
+    adjustPlan(setting.plan, { ...setting, data, subject, head: `${runs}-head`, now: startTime, rating });
 
-  /** `behave(node)` gives `{ usd, ms, error, verdicts, data }`, with a verdict, or null, for each finding. */
+  /**
+   * Simulates one run and ingests it. `behave(node)` returns `{ usd, ms, error, verdicts, data }`. `verdicts` has one
+   * entry for each finding: the maintainer's reaction, or null if there is none.
+   */
   function run(setting, behave = (_node) => ({}), { pull = runs + 1001 } = {}) {
     const id = String(++runs).padStart(12, '0');
-    const { plan: bare, notices, ...marks } = adapted(setting, `#${pull}`);
-    const plan = { ...bare, insights: { ...marks, size: 4, rating, memories: [], quiet: [], files: [], reverted: [] } };
-    let at = began + runs * 60_000;
+    const { plan: adjustedPlan, notices, ...adjustments } = adjust(setting, `#${pull}`);
+    const plan = {
+      ...adjustedPlan,
+      insights: { ...adjustments, size: 4, rating, memories: [], quiet: [], files: [], reverted: [] },
+    };
+    let at = startTime + runs * 60_000;
     const subject = { pull, head: `${runs}-head`, branch: 'feature' };
     const events = [{ type: 'run_started', at, id, plan, subject, estimate: {} }];
-    const [signals, unsound] = [[], new Set()];
+    const feedback = [];
+    const failedOrBlocked = new Set();
     for (const node of plan.nodes) {
       const end = (result) =>
         events.push({ type: 'node_ended', at, node: node.id, result: { summary: '', ...result } });
-      if (node.dependsOn.some((other) => unsound.has(other))) {
-        unsound.add(node.id);
+      if (node.dependsOn.some((other) => failedOrBlocked.has(other))) {
+        failedOrBlocked.add(node.id);
         end({ status: 'blocked' });
       } else if (node.condition?.expression === 'false') {
         end({ status: 'skipped' });
       } else {
-        const { usd = 0, ms = 1000, error, verdicts = [], data } = behave(node) ?? {};
-        const findings = verdicts.map((reception, index) => {
+        const { usd = 0, ms = 1000, error, verdicts = [], data: resultData } = behave(node) ?? {};
+        const findings = verdicts.map((outcome, index) => {
           const fingerprint = `${id}-${node.id}-${index}`;
-          if (reception) signals.push({ fingerprint, reception });
+          if (outcome) feedback.push({ fingerprint, outcome });
           return { fingerprint, category: node.type === 'SecurityScanner' ? 'security' : 'style', severity: 'medium' };
         });
         const usage = { input: Math.round(usd * 5e5), output: 0, cacheRead: 0, cacheWrite: 0 };
         events.push({ type: 'node_started', at, node: node.id, attempt: 1 });
         events.push({ type: 'spent', at, node: node.id, spend: { usd, usage } });
         at += Math.round(ms);
-        if (error) unsound.add(node.id);
-        end({ status: error ? 'failed' : 'success', failure: error && { kind: error }, findings, data });
+        if (error) failedOrBlocked.add(node.id);
+        end({ status: error ? 'failed' : 'success', failure: error && { kind: error }, findings, data: resultData });
       }
     }
-    events.push({ type: 'run_settled', at, status: unsound.size > 0 ? 'failed' : 'success' });
+    events.push({ type: 'run_settled', at, status: failedOrBlocked.size > 0 ? 'failed' : 'success' });
     const record = buildRunRecord(replayEvents(events), events);
-    ingestRun(knowledge, { record, planInsights: plan.insights, signals }, setting);
+    ingestRun(data, { record, planInsights: plan.insights, feedback }, setting);
     return { record, plan, notices };
   }
 
-  const having = (status, kind = undefined) =>
-    knowledge.insights.filter((insight) => insight.status === status && (!kind || insight.change.kind === kind));
-  return { knowledge, run, adapted, having };
+  const insightsWith = (status, kind = undefined) =>
+    data.insights.filter((insight) => insight.status === status && (!kind || insight.change.kind === kind));
+  // `knowledge` is the name that test/e2e/insights.test.ts uses for `data`.
+  return { data, knowledge: data, run, adjust, insightsWith };
 }
 
-const good = (luck) => luck.verdicts(3, 0.95);
+const mostlyFixed = (random) => random.verdicts(3, 0.95);
 
-/** For each kind: the pipeline as it stands, another that has also run, and nodes that give cause for the insight. */
+/** For each kind of insight: the current pipeline, another that has also run, and node behaviour that justifies the insight. */
 export const PLANTED = {
   adjust_timeout: {
     setup: { ci: [tests({ timeout_seconds: 3000 })] },
-    behave: (luck) => () => ({ ms: luck.around(4000) }),
+    behave: (random) => () => ({ ms: random.around(4000) }),
   },
   substitute_model: {
     setup: { ci: [review()] },
     other: { ci: [review({ model: 'fast' })] },
-    behave: (luck) => (node) => ({ usd: luck.around(node.model.tier === 'fast' ? 0.02 : 0.06), verdicts: good(luck) }),
+    behave: (random) => (node) => ({
+      usd: random.around(node.model.tier === 'fast' ? 0.02 : 0.06),
+      verdicts: mostlyFixed(random),
+    }),
   },
   skip_node: {
     setup: { ci: [review(), review({ instructions: 'Look again.' }, 'again')] },
     other: { ci: [review()] },
-    behave: (luck) => (node) => ({ usd: luck.around(0.05, 0.1), verdicts: node.id === 'again' ? [] : good(luck) }),
+    behave: (random) => (node) => ({
+      usd: random.around(0.05, 0.1),
+      verdicts: node.id === 'again' ? [] : mostlyFixed(random),
+    }),
   },
   reorder: {
     setup: { ci: [review(), tests()] },
-    behave: (luck) => (node) =>
-      node.model ? { usd: luck.around(0.05) } : { error: luck.chance(0.7) && 'tests_failed' },
+    behave: (random) => (node) =>
+      node.model ? { usd: random.around(0.05) } : { error: random.chance(0.7) && 'tests_failed' },
   },
   add_node: {
     setup: { ci: [tests()] },
     other: { audit: [SCAN] },
-    behave: (luck) => (node) => ({ verdicts: node.type === 'SecurityScanner' ? luck.verdicts(2, 0.85) : [] }),
+    behave: (random) => (node) => ({ verdicts: node.type === 'SecurityScanner' ? random.verdicts(2, 0.85) : [] }),
   },
   adjust_config: {
     setup: { ci: [review()] },
     other: { ci: [review({ second_look: false })] },
-    behave: (luck) => (node) => ({
-      usd: luck.around(node.config.second_look ? 0.08 : 0.04, 0.1),
-      verdicts: good(luck),
+    behave: (random) => (node) => ({
+      usd: random.around(node.config.second_look ? 0.08 : 0.04, 0.1),
+      verdicts: mostlyFixed(random),
     }),
   },
 };
 
-const settings = new Map();
+const cachedVariants = new Map();
 
-/** Runs the two pipelines in turn, until the insight is applied or `most` runs have passed. */
+/** Runs the two pipelines alternately, until the insight is applied or `most` runs are recorded. */
 export function plant(kind, { seed = 1, most = 30, config = undefined } = {}) {
   const { setup, other = setup, behave } = PLANTED[kind];
   const key = JSON.stringify([kind, config]);
-  if (!settings.has(key))
-    settings.set(
+  if (!cachedVariants.has(key))
+    cachedVariants.set(
       key,
       [other, setup].map((each) => planned({ config, ...each })),
     );
-  const turns = settings.get(key);
+  const variants = cachedVariants.get(key);
   const repository = simulatedRepository();
   const behaviour = behave(seeded(seed));
-  while (repository.knowledge.recorded < most && repository.having('applied', kind).length === 0)
-    for (const setting of turns) repository.run(setting, behaviour);
-  return { ...repository, setting: turns[1], behaviour, insight: repository.having('applied', kind)[0] };
+  while (repository.data.recorded < most && repository.insightsWith('applied', kind).length === 0)
+    for (const setting of variants) repository.run(setting, behaviour);
+  return { ...repository, setting: variants[1], behaviour, insight: repository.insightsWith('applied', kind)[0] };
 }

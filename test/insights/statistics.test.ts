@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
-import { calibrate, confidenceOf, thresholdOf } from '../../src/insights/confidence.ts';
+import { calibrateThresholds, confidenceOf, thresholdOf } from '../../src/insights/confidence.ts';
 import { emptyInsightsData } from '../../src/insights/data.ts';
-import { average, welchTTest } from '../../src/insights/statistics.ts';
+import { meanOfDefined, welchTTest } from '../../src/insights/statistics.ts';
 import { PLANTED, planned, plant, review, SCAN, STANDARD, seeded, simulatedRepository, tests } from './simulation.ts';
 
 const { settings } = planned({ ci: [tests()] });
@@ -19,12 +19,12 @@ it('multiplies effect, consistency, recency and the logarithm of the samples', (
   expect(confidenceOf({ ...evidence, samples: 200 }, settings, 1e13)).toBe(0.36);
 });
 
-it('tightens the thresholds after 50 runs with a Brier score over 0.15, and eases them again', () => {
-  const knowledge = emptyInsightsData();
-  const after = (recorded, held) => {
-    Object.assign(knowledge, { recorded }).calibration.forecasts.push([0.9, true], [0.9, held]);
-    calibrate(knowledge, 0);
-    return Number(thresholdOf('reorder', settings, knowledge).apply_from.toFixed(2));
+it('raises the thresholds after 50 runs with a Brier score over 0.15, and lowers them again', () => {
+  const data = emptyInsightsData();
+  const after = (recorded, supported) => {
+    Object.assign(data, { recorded }).calibration.forecasts.push([0.9, true], [0.9, supported]);
+    calibrateThresholds(data, 0);
+    return Number(thresholdOf('reorder', settings, data).apply_from.toFixed(2));
   };
   expect([after(49, false), after(50, false), after(100, true)]).toEqual([0.75, 0.8, 0.75]);
 });
@@ -37,56 +37,64 @@ describe('in simulated histories', () => {
       [review({ second_look: false }), SCAN],
       [review()],
     ].map((ci) => planned({ ci }));
-    let [fooled, measured] = [0, 0];
+    let falsePositives = 0;
+    let measured = 0;
     for (let seed = 0; seed < 200; seed++) {
-      const luck = seeded(seed);
-      const { run, knowledge } = simulatedRepository();
-      // Nothing depends on the variant: the other nodes are free and silent, and take no time to speak of.
+      const random = seeded(seed);
+      const { run, data } = simulatedRepository();
+      // Nothing depends on the variant: the other nodes cost nothing, find nothing, and take almost no time.
       const behave = ({ id }) =>
         id === 'review'
-          ? { usd: luck.around(0.05, 0.7), ms: luck.around(9000, 0.7), verdicts: luck.verdicts(1, 0.6) }
+          ? { usd: random.around(0.05, 0.7), ms: random.around(9000, 0.7), verdicts: random.verdicts(1, 0.6) }
           : { ms: 1 };
-      for (let left = 40; left > 0; left--) run(luck.pick(variants), behave);
-      fooled += Number(knowledge.history.some(({ text }) => text.startsWith('Applied')));
-      measured += Number(knowledge.insights.length > 0);
+      for (let left = 40; left > 0; left--) run(random.pick(variants), behave);
+      falsePositives += Number(data.history.some(({ text }) => text.startsWith('Applied')));
+      measured += Number(data.insights.length > 0);
     }
-    console.info(`Simulated noise: ${fooled} of 200 histories applied an insight, and ${measured} made a note.`);
+    console.info(
+      `Simulated noise: ${falsePositives} of 200 histories applied an insight, and ${measured} made a note.`,
+    );
     expect(measured).toBeGreaterThan(100);
-    expect(fooled).toBeLessThanOrEqual(10);
+    expect(falsePositives).toBeLessThanOrEqual(10);
   });
 
   it.each(Object.keys(PLANTED))('finds a planted %s within 30 runs', (kind) => {
     const found = Array.from({ length: 20 }, (_, seed) => plant(kind, { seed })).filter(({ insight }) => insight);
     console.info(
-      `Simulated ${kind}: ${found.length} of 20, after ${average(found.map(({ insight }) => insight.applied.at))} runs.`,
+      `Simulated ${kind}: ${found.length} of 20, after ${meanOfDefined(found.map(({ insight }) => insight.applied.at))} runs.`,
     );
     expect(found.length).toBeGreaterThanOrEqual(18);
   });
 
-  it('cuts the cost over 200 runs with quality held, and returns to the better model when quality drops', () => {
+  it('cuts the cost over 200 runs at the same quality, and returns to the better model when quality drops', () => {
     const setting = planned({ config: { insights: { optimize_for: 'cost' } }, ci: [SCAN, review()] });
     const prices = { fast: 0.02, standard: 0.06, premium: 0.15 };
-    const luck = seeded(7);
-    const { run, knowledge } = simulatedRepository();
+    const random = seeded(7);
+    const { run, data } = simulatedRepository();
     const runs = Array.from({ length: 200 }, (_, index) => {
       const { record, plan } = run(setting, ({ id, model }) => {
         const quality = model.tier === 'fast' && index >= 130 ? 0.3 : 0.9;
-        return id === 'review' ? { usd: luck.around(prices[model.tier]), verdicts: luck.verdicts(4, quality) } : {};
+        return id === 'review' ? { usd: random.around(prices[model.tier]), verdicts: random.verdicts(4, quality) } : {};
       });
       const [scan, { findings, model }] = record.nodes;
       expect([scan.model, plan.nodes[0]]).toEqual([STANDARD, setting.plan.nodes[0]]);
-      const quality = average(findings.map(({ reception }) => Number(reception === 'fixed')));
+      const quality = meanOfDefined(findings.map(({ reception }) => Number(reception === 'fixed')));
       return { usd: record.costUsd, quality, standard: Number(model === STANDARD) };
     });
     const over = (from, to) =>
       Object.fromEntries(
-        ['usd', 'quality', 'standard'].map((key) => [key, average(runs.slice(from, to).map((each) => each[key]))]),
+        ['usd', 'quality', 'standard'].map((key) => [
+          key,
+          meanOfDefined(runs.slice(from, to).map((each) => each[key])),
+        ]),
       );
-    const [early, settled, late] = [over(0, 10), over(80, 130), over(160, 200)];
+    const early = over(0, 10);
+    const settled = over(80, 130);
+    const late = over(160, 200);
     console.info('Simulated runs 1-10, 81-130 and 161-200:', early, settled, late);
     expect(settled.usd).toBeLessThan(0.6 * Math.min(early.usd, prices.standard));
     expect(settled.quality).toBeGreaterThan(0.85);
-    expect(knowledge.history.map(({ text }) => text).join('\n')).toMatch(
+    expect(data.history.map(({ text }) => text).join('\n')).toMatch(
       /Applied: run `review` on \S+haiku[\s\S]*Withdrawn: .*haiku.*quality fell/,
     );
     expect(late.standard).toBeGreaterThan(0.7);

@@ -1,44 +1,56 @@
-import { hasRun, type RunRecord } from '../data.ts';
-import { ADDABLE_NODES } from '../guards.ts';
+import { sum, unique } from '../../collections.ts';
+import type { NodeRecord, RunRecord } from '../data.ts';
+import { hasRun } from '../data.ts';
 import type { PlanChangeOf } from '../plan-change.ts';
 import { hasMalfunctioned, wasAccepted } from '../quality.ts';
-import { compare, type Metric, type Sample } from './comparison.ts';
-import type { Detector } from './detector.ts';
+import type { ComparisonMetric, RunSample } from './comparison.ts';
+import { compareGroups } from './comparison.ts';
+import type { InsightDetector } from './detector.ts';
 
-const WELCOME_FINDINGS: Metric = {
+const ACCEPTED_FINDINGS: ComparisonMetric = {
   better: 'higher',
-  full: 0.5,
-  describe: (gain) => `people acted on ${Math.abs(gain).toFixed(1)} ${gain < 0 ? 'fewer' : 'more'} findings a run`,
+  fullGain: 0.5,
+  describe: (gain) =>
+    `maintainers accepted ${Math.abs(gain).toFixed(1)} ${gain < 0 ? 'fewer' : 'more'} findings per run`,
 };
 
-/** Where a kind of reviewer runs, people act on more findings than in this pipeline, and they are that reviewer's. */
-export const addDetector: Detector<PlanChangeOf<'add_node'>> = {
-  propose: ({ runs }) =>
-    Object.entries(ADDABLE_NODES)
+function countAccepted(nodes: NodeRecord[]): number {
+  const accepted = nodes.flatMap(({ findings = [] }) => findings.filter(wasAccepted));
+  return unique(accepted, ({ fingerprint }) => fingerprint).length;
+}
+
+/**
+ * Proposes a node type that this pipeline lacks, if maintainers accept more findings in the pipelines that have it.
+ * The effect counts only the findings that came from nodes of that type.
+ */
+export const addNodeDetector: InsightDetector<PlanChangeOf<'add_node'>> = {
+  propose: ({ runs, addableNodes }) =>
+    [...addableNodes]
       .filter(([type]) => !runs.at(-1)?.nodes.some((node) => node.type === type))
       .map(([type, node]) => ({ kind: 'add_node', node, type })),
 
-  measure({ type }, { runs, all }) {
-    const own = (run: RunRecord): RunRecord['nodes'] => run.nodes.filter((node) => node.type === type);
-    const welcome = (nodes: RunRecord['nodes']): number =>
-      new Set(nodes.flatMap(({ findings = [] }) => findings.filter(wasAccepted).map((each) => each.fingerprint))).size;
-    const sample = (run: RunRecord): Sample => ({
+  measure({ type }, { runs, allRuns }) {
+    const nodesOfType = (run: RunRecord): NodeRecord[] => run.nodes.filter((node) => node.type === type);
+    const toSample = (run: RunRecord): RunSample => ({
       run,
-      value: welcome(run.nodes),
-      broken: own(run).some(hasMalfunctioned),
+      value: countAccepted(run.nodes),
+      malfunctioned: nodesOfType(run).some(hasMalfunctioned),
     });
-    const having = all.filter((run) => own(run).some(hasRun));
-    // A head that another pipeline looked at has not missed anything.
-    const covered = new Set(having.map(({ head }) => head));
-    const lacking = runs.filter((run) => own(run).length === 0 && !covered.has(run.head));
-    const measured = compare({ changed: having.map(sample), unchanged: lacking.map(sample) }, WELCOME_FINDINGS);
-    if (!measured) return undefined;
-    const itsOwn = having.reduce((sum, run) => sum + welcome(own(run)), 0) / having.length;
-    const removed = runs.some((run) => own(run).some((node) => !node.adjusted));
+    const runsWith = allRuns.filter((run) => nodesOfType(run).some(hasRun));
+    // If another pipeline ran that node type on the same commit, this pipeline's run missed no findings.
+    const coveredHeads = new Set(runsWith.map(({ head }) => head));
+    const runsWithout = runs.filter((run) => nodesOfType(run).length === 0 && !coveredHeads.has(run.head));
+    const measurement = compareGroups(
+      { treatment: runsWith.map(toSample), control: runsWithout.map(toSample) },
+      ACCEPTED_FINDINGS,
+    );
+    if (!measurement) return undefined;
+    const acceptedPerRun = sum(runsWith.map(nodesOfType).map(countAccepted)) / runsWith.length;
+    const wasRemoved = runs.flatMap(nodesOfType).some((node) => !node.adjusted);
     return {
-      ...measured,
-      effect: Math.min(measured.effect, itsOwn / WELCOME_FINDINGS.full),
-      caveat: removed ? "the pipeline's file once had such a node, so someone took it out" : undefined,
+      ...measurement,
+      effect: Math.min(measurement.effect, acceptedPerRun / ACCEPTED_FINDINGS.fullGain),
+      caveat: wasRemoved ? "the pipeline's file once had such a node, and someone removed it" : undefined,
     };
   },
 };

@@ -1,104 +1,103 @@
-// Runs with a change against runs without it.
+// Compares the runs that had a change (the treatment) with the runs that did not (the control).
+
 import { mean } from 'simple-statistics';
 import type { RunRecord } from '../data.ts';
 import {
-  average,
-  clamp,
+  clampToUnit,
   definedValues,
-  dominance,
-  percent,
+  formatPercent,
+  meanOfDefined,
+  pairwiseDominance,
   sequentialSignificanceLevel,
   welchTTest,
 } from '../statistics.ts';
 import type { Measurement } from './detector.ts';
 
-export interface Sample {
+/** One run in a comparison. `value` is what is compared. The other fields show whether a saving made the work worse. */
+export interface RunSample {
   run: RunRecord;
-  value: number | undefined;
+  value?: number;
   quality?: number;
-  broken?: boolean;
-  found?: number;
+  malfunctioned?: boolean;
+  findings?: number;
 }
 
-export interface Sides {
-  changed: Sample[];
-  unchanged: Sample[];
+export interface SampleGroups {
+  treatment: RunSample[];
+  control: RunSample[];
 }
 
-export interface Metric {
-  /** A saving is a share of the old value; a gain is a plain difference. */
+/** How to interpret the samples' values. */
+export interface ComparisonMetric {
+  /** If lower is better, the gain is the share that is saved. If higher is better, it is the difference of the means. */
   better: 'lower' | 'higher';
-  /** The saving or gain that counts as an effect of 1. */
-  full: number;
+  /** The gain that counts as an effect of 1. */
+  fullGain: number;
   describe(gain: number): string;
 }
 
-const saving = (what: string): Metric => ({
-  better: 'lower',
-  full: 0.3,
-  describe: (gain) => `${percent(Math.abs(gain))} ${gain < 0 ? 'more' : 'less'} ${what}`,
-});
-export const COST = saving('cost');
-export const TIME = saving('time');
-export const QUALITY: Metric = {
-  better: 'higher',
-  full: 0.3,
-  describe: (gain) => `quality ${Math.round(Math.abs(gain) * 100)} points ${gain < 0 ? 'lower' : 'higher'}`,
-};
-
-const LEAST_PER_SIDE = 3;
-/** How much quality, or how many more breakdowns, a saving may cost. */
-const TOLERANCE = 0.1;
-
-/** Samples are counted in pairs: a hundred runs on one side do not make up for three on the other. */
-export function compare(sides: Sides, metric: Metric): Measurement | undefined {
-  const valuesOf = (samples: Sample[]): number[] => definedValues(samples.map(({ value }) => value));
-  const [changed, unchanged] = [valuesOf(sides.changed), valuesOf(sides.unchanged)];
-  const pairs = Math.min(changed.length, unchanged.length);
-  if (pairs < LEAST_PER_SIDE) return undefined;
-  const [now, before] = [mean(changed), mean(unchanged)];
-  const higher = metric.better === 'higher';
-  const gain = higher ? now - before : before > 0 ? 1 - now / before : 0;
-  // Scores are mostly 0 or 1, and a lucky streak of ones has no variance. One of each on both sides allows for that.
-  const tested = (values: number[]): number[] => (higher ? [...values, 0, 1] : values);
-  const isGood = (value: number): boolean => (higher ? value > (now + before) / 2 : value < (now + before) / 2);
-  const witness = (isChanged: boolean) => (sample: Sample) =>
-    sample.value === undefined
-      ? []
-      : {
-          run: sample.run,
-          agrees: isGood(sample.value) === isChanged,
-          contradicts: isChanged && sample.broken === true,
-        };
+export function savingMetric(resource: 'cost' | 'time'): ComparisonMetric {
   return {
-    samples: 2 * pairs,
-    effect: clamp(gain / metric.full),
-    consistency: higher ? dominance(changed, unchanged) : dominance(unchanged, changed),
-    summary: `${metric.describe(gain)} in ${changed.length} runs with it than in ${unchanged.length} without`,
-    unproven:
-      gain <= 0 ||
-      welchTTest(tested(changed), tested(unchanged)) >= sequentialSignificanceLevel(2 * pairs) ||
-      undefined,
-    caveat: higher ? undefined : qualityCaveat(sides),
-    witnesses: [...sides.changed.flatMap(witness(true)), ...sides.unchanged.flatMap(witness(false))].sort(
-      (a, b) => a.run.serial - b.run.serial,
-    ),
+    better: 'lower',
+    fullGain: 0.3,
+    describe: (gain) => `${formatPercent(Math.abs(gain))} ${gain < 0 ? 'more' : 'less'} ${resource}`,
   };
 }
 
-/** Why a saving may have been bought with worse work. */
-export function qualityCaveat({ changed, unchanged }: Sides): string | undefined {
-  const both = (read: (sample: Sample) => number | undefined): [number, number] => [
-    average(changed.map(read)) ?? 0,
-    average(unchanged.map(read)) ?? 0,
-  ];
-  const [broken, brokenBefore] = both((sample) => Number(sample.broken ?? 0));
-  if (broken > brokenBefore + TOLERANCE) return 'it breaks down more often';
-  const rated = (samples: Sample[]): number => definedValues(samples.map(({ quality }) => quality)).length;
-  if (Math.min(rated(changed), rated(unchanged)) < LEAST_PER_SIDE)
-    return 'people have judged too few of the results to compare their quality';
-  const [quality, qualityBefore] = both((sample) => sample.quality);
-  if (quality < qualityBefore - TOLERANCE) return `quality is ${percent(quality)}, against ${percent(qualityBefore)}`;
-  const [found, foundBefore] = both((sample) => sample.found);
-  return found < foundBefore / 2 ? 'it finds less than half as much' : undefined;
+const MIN_SAMPLES_PER_GROUP = 3;
+/** A saving may lower the quality, or raise the rate of malfunctions, by at most this much. */
+const TOLERANCE = 0.1;
+
+/** The sample count is twice the smaller group, because many runs in one group do not make up for few in the other. */
+export function compareGroups(groups: SampleGroups, metric: ComparisonMetric): Measurement | undefined {
+  const treatment = definedValues(groups.treatment.map(({ value }) => value));
+  const control = definedValues(groups.control.map(({ value }) => value));
+  const pairs = Math.min(treatment.length, control.length);
+  if (pairs < MIN_SAMPLES_PER_GROUP) return undefined;
+  const treatmentMean = mean(treatment);
+  const controlMean = mean(control);
+  const higherIsBetter = metric.better === 'higher';
+  const saving = controlMean > 0 ? 1 - treatmentMean / controlMean : 0;
+  const gain = higherIsBetter ? treatmentMean - controlMean : saving;
+  // Most scores are 0 or 1, and a lucky streak of ones has no variance. Adding a 0 and a 1 to each group corrects for that.
+  const padding = higherIsBetter ? [0, 1] : [];
+  const pValue = welchTTest([...treatment, ...padding], [...control, ...padding]);
+
+  // A run supports the change if its value is on the side of the midpoint that is expected for its group.
+  const midpoint = (treatmentMean + controlMean) / 2;
+  const observe = (samples: RunSample[], isTreatment: boolean): Measurement['observations'] =>
+    samples.flatMap(({ run, value, malfunctioned = false }) => {
+      if (value === undefined) return [];
+      const isGood = higherIsBetter ? value > midpoint : value < midpoint;
+      return { run, supports: isGood === isTreatment, contradicts: isTreatment && malfunctioned };
+    });
+  const observations = [...observe(groups.treatment, true), ...observe(groups.control, false)];
+  return {
+    samples: 2 * pairs,
+    effect: clampToUnit(gain / metric.fullGain),
+    consistency: higherIsBetter ? pairwiseDominance(treatment, control) : pairwiseDominance(control, treatment),
+    summary: `${metric.describe(gain)} in ${treatment.length} runs with it than in ${control.length} without`,
+    unproven: gain <= 0 || pValue >= sequentialSignificanceLevel(2 * pairs) || undefined,
+    caveat: higherIsBetter ? undefined : qualityCaveat(groups),
+    observations: observations.sort((a, b) => a.run.serial - b.run.serial),
+  };
+}
+
+/** Returns a reason to suspect that the treatment saves cost or time by doing worse work, or undefined if there is none. */
+export function qualityCaveat(groups: SampleGroups): string | undefined {
+  const summarize = (samples: RunSample[]) => ({
+    malfunctionRate: meanOfDefined(samples.map(({ malfunctioned = false }) => Number(malfunctioned))) ?? 0,
+    ratedRuns: samples.filter(({ quality }) => quality !== undefined).length,
+    quality: meanOfDefined(samples.map(({ quality }) => quality)) ?? 0,
+    findings: meanOfDefined(samples.map(({ findings }) => findings)) ?? 0,
+  });
+  const treatment = summarize(groups.treatment);
+  const control = summarize(groups.control);
+  if (treatment.malfunctionRate > control.malfunctionRate + TOLERANCE)
+    return 'it ends in a timeout or an error more often';
+  if (Math.min(treatment.ratedRuns, control.ratedRuns) < MIN_SAMPLES_PER_GROUP)
+    return 'maintainers have rated too few of the results to compare their quality';
+  if (treatment.quality < control.quality - TOLERANCE)
+    return `quality is ${formatPercent(treatment.quality)}, against ${formatPercent(control.quality)}`;
+  return treatment.findings < control.findings / 2 ? 'it finds less than half as much' : undefined;
 }

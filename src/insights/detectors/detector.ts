@@ -1,31 +1,41 @@
-import { type Evidence, findNodeRecord, type NodeRecord, type RunRecord } from '../data.ts';
+import type { InsightEvidence, InsightsConfig, NodeRecord, RunRecord } from '../data.ts';
 import type { PlanChange } from '../plan-change.ts';
 
-export interface Measurement extends Omit<Evidence, 'lastSeen' | 'runs'> {
-  /** The runs that bear on the change, oldest first, and whether each bore it out. */
-  witnesses: { run: RunRecord; agrees: boolean; contradicts: boolean }[];
-  /** The change with its value brought up to date. */
+/** What one run says about a change. A run can fail to support a change without contradicting it. */
+interface Observation {
+  run: RunRecord;
+  supports: boolean;
+  /** The run is direct evidence against the change. For example, the node timed out. */
+  contradicts: boolean;
+}
+
+/** A detector's evidence for one change. */
+export interface Measurement extends Omit<InsightEvidence, 'lastSeen' | 'runs'> {
+  /** One for each run that was measured, oldest first. */
+  observations: Observation[];
+  /** Set if the measurement gives the change a new value, such as a timeout's seconds. */
   change?: PlanChange;
 }
 
-export interface History {
-  /** Those of the insight's scope, oldest first. */
+/** The recorded runs that a detector works on, oldest first. */
+export interface DetectorInput extends Pick<InsightsConfig, 'addableNodes'> {
+  /** The runs of the insight's pipeline. For a repository-wide insight, this is the same as `allRuns`. */
   runs: RunRecord[];
-  /** Those of every pipeline. */
-  all: RunRecord[];
+  allRuns: RunRecord[];
 }
 
-export interface Detector<Kind extends PlanChange = PlanChange> {
-  /** The changes that are worth measuring. */
-  propose(history: History): Kind[];
-  /** Undefined if the history cannot speak for or against it. */
-  measure(change: Kind, history: History): Measurement | undefined;
+/** Finds one kind of insight in the recorded runs. Detectors are listed in catalogue.ts. */
+export interface InsightDetector<Change extends PlanChange = PlanChange> {
+  /** Returns the changes that are worth measuring. */
+  propose(input: DetectorInput): Change[];
+  /** Returns undefined if the runs contain too little evidence for or against the change. */
+  measure(change: Change, input: DetectorInput): Measurement | undefined;
 }
 
-/** The nodes of the latest run, each as it last ran straight from the pipeline's file. */
-export function writtenNodes(runs: readonly RunRecord[]): NodeRecord[] {
-  return (runs.at(-1)?.nodes ?? []).flatMap(({ id }) => {
-    const run = runs.findLast((each) => findNodeRecord(each, id) && !findNodeRecord(each, id)?.adjusted);
-    return (run && findNodeRecord(run, id)) ?? [];
-  });
+/** Returns the nodes of the latest run as the pipeline's file defines them: each node's latest record that was not adjusted. */
+export function unadjustedNodes(runs: readonly RunRecord[]): NodeRecord[] {
+  const records = runs.flatMap(({ nodes }) => nodes);
+  return (runs.at(-1)?.nodes ?? []).flatMap(
+    ({ id }) => records.findLast((node) => node.id === id && !node.adjusted) ?? [],
+  );
 }

@@ -1,77 +1,84 @@
-// Another model, or another value of a config key: cheaper at the same quality, or better.
+// Proposes another model, or another value for a config key, that is cheaper at the same quality or has higher quality.
 
-import { findNodeRecord, hasRun, type NodeRecord, type RunRecord } from '../data.ts';
+import { groupBy, unique } from '../../collections.ts';
+import type { NodeRecord, RunRecord } from '../data.ts';
+import { executionsOf } from '../data.ts';
+import { nodeSamples } from '../node-stats.ts';
 import type { PlanChangeOf } from '../plan-change.ts';
-import { hasMalfunctioned, qualityOf } from '../quality.ts';
-import { COST, compare, QUALITY, type Sample, type Sides } from './comparison.ts';
-import { type Detector, type Measurement, writtenNodes } from './detector.ts';
+import type { ComparisonMetric, RunSample, SampleGroups } from './comparison.ts';
+import { compareGroups, savingMetric } from './comparison.ts';
+import type { InsightDetector, Measurement } from './detector.ts';
+import { unadjustedNodes } from './detector.ts';
 
-/** The node's runs that pass `test`, valued by their cost for the size of the change. */
-export function nodeSamples(runs: readonly RunRecord[], id: string, test: (node: NodeRecord) => boolean): Sample[] {
-  return runs.flatMap((run) => {
-    const node = findNodeRecord(run, id);
-    if (!hasRun(node) || !test(node)) return [];
-    const value = node.reused ? undefined : node.costUsd / run.size;
-    return { run, value, quality: qualityOf(run, node), broken: hasMalfunctioned(node), found: node.found ?? 0 };
-  });
+const QUALITY: ComparisonMetric = {
+  better: 'higher',
+  fullGain: 0.3,
+  describe: (gain) => `quality ${Math.round(Math.abs(gain) * 100)} points ${gain < 0 ? 'lower' : 'higher'}`,
+};
+
+/** Compares the groups by cost and by quality, and returns the comparison that favours the treatment more. */
+function compareCostAndQuality(groups: SampleGroups): Measurement | undefined {
+  const byQuality = (samples: RunSample[]): RunSample[] =>
+    samples.map((sample) => ({ ...sample, value: sample.quality }));
+  const cost = compareGroups(groups, savingMetric('cost'));
+  const quality = compareGroups(
+    { treatment: byQuality(groups.treatment), control: byQuality(groups.control) },
+    QUALITY,
+  );
+  const strength = (measurement?: Measurement): number =>
+    measurement ? measurement.effect * measurement.consistency : -1;
+  return strength(quality) > strength(cost) ? quality : cost;
 }
 
-function betterOf(sides: Sides): Measurement | undefined {
-  const rated = (samples: Sample[]): Sample[] => samples.map((sample) => ({ ...sample, value: sample.quality }));
-  const cheaper = compare(sides, COST);
-  const finer = compare({ changed: rated(sides.changed), unchanged: rated(sides.unchanged) }, QUALITY);
-  const strength = (found?: Measurement): number => (found ? found.effect * found.consistency : -1);
-  return strength(finer) > strength(cheaper) ? finer : cheaper;
+/** Returns the distinct values that `read` gives for the node's runs. */
+function valuesUsed<Value>(runs: RunRecord[], id: string, read: (node: NodeRecord) => Value | undefined): Value[] {
+  return unique(executionsOf(runs, id).flatMap(({ node }) => read(node) ?? []));
 }
 
-function seen<Value>(runs: readonly RunRecord[], id: string, read: (node: NodeRecord) => Value | undefined): Value[] {
-  const nodes = runs.map((run) => findNodeRecord(run, id)).filter(hasRun);
-  return [...new Set(nodes.map(read))].filter((value) => value !== undefined);
-}
-
-/** Easy changes are routed to cheap models, so models are compared only on changes of the same rating. */
-export const modelDetector: Detector<PlanChangeOf<'substitute_model'>> = {
-  propose: ({ runs: mixed }) =>
-    [...new Set(mixed.map(({ rating }) => rating))].flatMap((rating) => {
-      const runs = mixed.filter((run) => run.rating === rating);
-      return writtenNodes(runs).flatMap(({ id, model: from, guarded }) =>
-        seen(runs, id, (node) => node.model)
+/** Easy changes are routed to cheap models, so models are compared only on changes that have the same rating. */
+export const modelDetector: InsightDetector<PlanChangeOf<'substitute_model'>> = {
+  propose: (input) =>
+    [...groupBy(input.runs, ({ rating }) => rating)].flatMap(([rating, runs]) =>
+      unadjustedNodes(runs).flatMap(({ id, model: from, guarded }) =>
+        valuesUsed(runs, id, (node) => node.model)
           .filter((model) => from && model !== from && !guarded)
           .map((model) => ({ kind: 'substitute_model' as const, node: id, model, from, rating })),
-      );
-    }),
+      ),
+    ),
 
-  measure({ node: id, model, from, rating }, history) {
-    const runs = history.runs.filter((run) => rating === undefined || run.rating === rating);
-    return betterOf({
-      changed: nodeSamples(runs, id, (node) => node.model === model),
-      unchanged: nodeSamples(runs, id, (node) => (from ? node.model === from : node.model !== model)),
+  measure({ node: id, model, from, rating }, input) {
+    const runs = input.runs.filter((run) => rating === undefined || run.rating === rating);
+    return compareCostAndQuality({
+      treatment: nodeSamples(runs, id, (node) => node.model === model),
+      control: nodeSamples(runs, id, (node) => (from ? node.model === from : node.model !== model)),
     });
   },
 };
 
-export const configDetector: Detector<PlanChangeOf<'adjust_config'>> = {
+export const configDetector: InsightDetector<PlanChangeOf<'adjust_config'>> = {
   propose: ({ runs }) =>
-    writtenNodes(runs).flatMap(({ id, settings = {}, guarded }) =>
+    unadjustedNodes(runs).flatMap(({ id, settings = {}, guarded }) =>
       Object.entries(guarded ? {} : settings).flatMap(([key, from]) =>
-        seen(runs, id, (node) => node.settings?.[key])
+        valuesUsed(runs, id, (node) => node.settings?.[key])
           .filter((value) => value !== from)
           .map((value) => ({ kind: 'adjust_config' as const, node: id, key, value, from })),
       ),
     ),
 
+  /** Both groups must use the same model, or the model could explain the difference. The model with the most samples is used. */
   measure({ node: id, key, value, from }, { runs }) {
-    // On one model, or the difference might be the models'.
-    const sidesOn = (model: string): Sides => {
-      const where = (test: (setting: unknown) => boolean): Sample[] =>
-        nodeSamples(runs, id, (node) => node.model === model && test(node.settings?.[key]));
-      const unchanged = where((setting) => (from === undefined ? setting !== value : setting === from));
-      return { changed: where((setting) => setting === value), unchanged };
+    const groupsForModel = (model: string): SampleGroups => {
+      const samplesWhere = (matches: (setting: unknown) => boolean): RunSample[] =>
+        nodeSamples(runs, id, (node) => node.model === model && matches(node.settings?.[key]));
+      return {
+        treatment: samplesWhere((setting) => setting === value),
+        control: samplesWhere((setting) => (from === undefined ? setting !== value : setting === from)),
+      };
     };
-    const pairs = ({ changed, unchanged }: Sides): number => Math.min(changed.length, unchanged.length);
-    const [fullest] = seen(runs, id, (node) => node.model)
-      .map(sidesOn)
+    const pairs = ({ treatment, control }: SampleGroups): number => Math.min(treatment.length, control.length);
+    const [largest] = valuesUsed(runs, id, (node) => node.model)
+      .map(groupsForModel)
       .sort((a, b) => pairs(b) - pairs(a));
-    return fullest && betterOf(fullest);
+    return largest && compareCostAndQuality(largest);
   },
 };

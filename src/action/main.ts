@@ -63,7 +63,7 @@ async function runJob(job: ActionJob, folder: string): Promise<number> {
 async function isLeftToApp({ event }: WorkflowRun, source: RepositorySource): Promise<boolean> {
   if (event === 'workflow_dispatch' || event === 'schedule') return false;
   // If the configuration cannot be read, `handleRequest` gets the same error and reports it.
-  const config = await source.project().catch(() => undefined);
+  const config = await source.readConfig().catch(() => undefined);
   if (config?.configuration.runner !== 'app') return false;
   source.clone.repository.blobs.close();
   core.info('The configuration says `runner: app`, so this event is left to the App.');

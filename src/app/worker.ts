@@ -119,7 +119,7 @@ function handleOrDispatch(attempt: JobAttempt, context: GitHubContext, request: 
     receivedAt: attempt.job.work.receivedAt,
     willRetry: isWorthRetrying,
     async forward() {
-      if ((await source.project()).configuration.runner !== 'actions') return false;
+      if ((await source.readConfig()).configuration.runner !== 'actions') return false;
       dispatched ??= dispatchWorkflow(attempt, { connection: context.connection, clone: source.clone, request });
       await dispatched;
       return true;

@@ -25,7 +25,7 @@ export interface GitHubContext extends Pick<Platform, 'leaseOwner' | 'execution'
 /** The repository's code and configuration. Each is fetched at most once for a job. */
 export interface RepositorySource {
   clone: RepositoryClone;
-  project(): Promise<RepositoryConfig>;
+  readConfig(): Promise<RepositoryConfig>;
 }
 
 export function openRepositorySource(context: GitHubContext): RepositorySource {
@@ -33,6 +33,7 @@ export function openRepositorySource(context: GitHubContext): RepositorySource {
   let config: Promise<RepositoryConfig> | undefined;
   return {
     clone,
-    project: () => (config ??= clone.readConfigurationFiles().then(parseRepositoryConfig).then(context.restrictConfig)),
+    readConfig: () =>
+      (config ??= clone.readConfigurationFiles().then(parseRepositoryConfig).then(context.restrictConfig)),
   };
 }

@@ -97,7 +97,7 @@ export function createGitHubPlatform(
       readPostedFindings: target.pull ? () => fetchPostedFindings(client) : undefined,
     },
     repository: {
-      readConfig: isDefaultBranch ? () => source.project().then(withoutPullRequestLimits) : source.project,
+      readConfig: isDefaultBranch ? () => source.readConfig().then(withoutPullRequestLimits) : source.readConfig,
       readTrustedFiles: clone.trustedFiles,
       fetchConfigCommit: async () => (await clone.fetchBranchTip(defaultBranch))?.id,
       fetchSource: clone.fetchSource,

@@ -17,7 +17,7 @@ import { publishAll } from './client.ts';
 import type { GitHubPlatform } from './platform.ts';
 import { fetchPullRequest } from './read/pull-request.ts';
 import { fetchCheckRuns } from './report/check-runs.ts';
-import { markedComment } from './report/comments.ts';
+import { upsertComment } from './report/comments.ts';
 import { postReplyOnce, publishVerdict } from './report/replies.ts';
 import { fetchStatuses } from './report/statuses.ts';
 import type { GitHubRequest } from './webhooks/events.ts';
@@ -56,9 +56,9 @@ async function failMissingVerdicts(
     // A status has no other field that tells a run in progress from a gate that waits. Both are `pending`.
     if (status && status.description !== RUNNING_TITLE) return;
     if (status) {
-      await markedComment(client, commentMarker(pipeline))
-        .write(text)
-        .catch((error: unknown) => debugError('updating the comment', error));
+      await upsertComment(client, commentMarker(pipeline), text).catch((error: unknown) =>
+        debugError('updating the comment', error),
+      );
       const checkRuns = await fetchCheckRuns(client, commit, pull);
       await checkRuns.cancelUnfinished({ pipeline });
     }

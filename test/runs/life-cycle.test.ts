@@ -1,4 +1,4 @@
-// One test for each transition in the diagram of docs/contributing/run-life-cycle.md. The nodes are scripted.
+// The transitions in the diagram of docs/contributing/run-life-cycle.md. The nodes are scripted.
 import { expect, it } from 'vitest';
 import { executeRun } from '../../src/runs/execute-run.ts';
 import { LEAVE_FOR_NEXT_JOB } from '../../src/runs/ports.ts';

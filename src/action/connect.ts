@@ -19,12 +19,18 @@ const RENEW_BEFORE_EXPIRY_MS = 5 * 60_000;
 export async function connectAction(job: ActionJob): Promise<RepositoryClient> {
   const { inputs, workflow, redactor } = job;
   const { repo, apiUrl, serverUrl } = workflow;
-  const app = inputs.appUrl
-    ? await signInAsApp(inputs.appUrl, job).catch((error) =>
+  const { appUrl } = inputs;
+  let appToken = appUrl
+    ? await fetchAppToken(appUrl, job).catch((error) =>
         core.warning(sanitizeForLog(redactor, `${messageOf(error)} This job continues with its own token.`)),
       )
     : undefined;
-  const token: TokenSource = app?.token ?? (async () => inputs.token);
+  const token: TokenSource = async ({ renew }) => {
+    if (!appUrl || !appToken) return inputs.token;
+    if (renew || Date.parse(appToken.expires_at) - Date.now() < RENEW_BEFORE_EXPIRY_MS)
+      appToken = await fetchAppToken(appUrl, job);
+    return appToken.token;
+  };
   const octokit = createGitHubClient({ apiUrl, token, redactor });
   const webUrl = `${serverUrl}/${repo.owner}/${repo.repo}`;
   return {
@@ -32,23 +38,11 @@ export async function connectAction(job: ActionJob): Promise<RepositoryClient> {
     repo,
     remote: authenticatedRemote(`${webUrl}.git`, token),
     webUrl,
-    login: app?.login ?? (await fetchTokenLogin(octokit)),
-    committer: app
-      ? { name: app.login, email: `${app.login}@users.noreply.github.com` }
+    login: appToken?.login ?? (await fetchTokenLogin(octokit)),
+    committer: appToken
+      ? { name: appToken.login, email: `${appToken.login}@users.noreply.github.com` }
       : { name: ACTIONS_BOT, email: `41898282+${ACTIONS_BOT}@users.noreply.github.com` },
-    isApp: app !== undefined,
-  };
-}
-
-async function signInAsApp(appUrl: string, job: ActionJob): Promise<{ login: string; token: TokenSource }> {
-  let current = await fetchAppToken(appUrl, job);
-  return {
-    login: current.login,
-    async token({ renew }) {
-      if (renew || Date.parse(current.expires_at) - Date.now() < RENEW_BEFORE_EXPIRY_MS)
-        current = await fetchAppToken(appUrl, job);
-      return current.token;
-    },
+    isApp: appToken !== undefined,
   };
 }
 

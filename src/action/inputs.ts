@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { getInput } from '@actions/core';
+import { getInput, getMultilineInput } from '@actions/core';
 import { usageError } from '../errors.ts';
 import type { WebhookPayload } from '../github/webhooks/events.ts';
 import type { ParamValue } from '../pipeline/config/configuration.ts';
@@ -68,7 +68,7 @@ export function readActionInputs(env: Environment): ActionInputs {
     model: optional('model') ?? (env.SLUICE_MODEL || undefined),
     pipeline: optional('pipeline'),
     pull: pull ? Number(pull) : undefined,
-    params: parseParamsInput(getInput('params')),
+    params: readParamsInput(),
     dryRun: dryRun === 'true',
     command: optional('command')?.replace(/^\/sluice\b\s*/i, '') ?? 'run',
     stateKeys: parseStateKeys(optional('state-key')),
@@ -79,9 +79,9 @@ export function readActionInputs(env: Environment): ActionInputs {
   };
 }
 
-function parseParamsInput(text: string): Record<string, ParamValue> {
-  const lines = text.split('\n').map((line) => line.trim());
-  if (!text.startsWith('{')) return parseParams(lines.filter(Boolean));
+function readParamsInput(): Record<string, ParamValue> {
+  const text = getInput('params');
+  if (!text.startsWith('{')) return parseParams(getMultilineInput('params').filter(Boolean));
   try {
     return JSON.parse(text);
   } catch {

@@ -53,7 +53,7 @@ export function writeJobResults(job: ActionJob, client: RepositoryClient, replie
     const text =
       reply.kind === 'run' ? runReportText(reply.view, withoutColor) : replyText(reply, withoutColor, '/sluice');
     core.info(sanitizeForLog(redactor, `\n${text}`));
-    const options = reply.kind === 'run' ? gitHubReportOptions(client, reply.view.run.subject.head) : undefined;
+    const options = reply.kind === 'run' ? gitHubReportOptions(client, reply.view) : undefined;
     if (env.GITHUB_STEP_SUMMARY)
       appendFileSync(env.GITHUB_STEP_SUMMARY, `${redactor.redact(replyMarkdown(reply, options))}\n\n`);
   }

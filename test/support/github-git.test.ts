@@ -47,10 +47,10 @@ test('refuses what a token may not do', async () => {
   const reader = await checkOut(repo, 'main', github.tokens.readOnly());
   expect((await reader.push('refs/heads/main')).stderr).toContain('denied to github-actions[bot]');
 
-  const writer = await checkOut(repo);
-  expect((await writer.push('refs/pull/1/head', { flags: ['--force'] })).stderr).toContain('hidden ref');
+  const maintainer = await checkOut(repo);
+  expect((await maintainer.push('refs/pull/1/head', { flags: ['--force'] })).stderr).toContain('hidden ref');
   const workflow = { path: '.github/workflows/ci.yml' };
-  expect((await writer.push('refs/heads/main', workflow)).stderr).toContain('without `workflows` permission');
+  expect((await maintainer.push('refs/heads/main', workflow)).stderr).toContain('without `workflows` permission');
   expect(repo.pushes).toEqual([]);
 
   const person = await checkOut(repo, 'main', github.tokens.personal('alice', { workflows: true }));

@@ -3,7 +3,6 @@
 import type { Run } from '../../engine/run.ts';
 import type { RunSubject } from '../../engine/subject.ts';
 import { SluiceError } from '../../errors.ts';
-import { debug } from '../../log.ts';
 import type { FixDelivery } from '../../nodes/node-context.ts';
 import { isFixCommit } from '../../nodes/publish/commit-message.ts';
 import { STATE_BRANCH } from '../../store/store.ts';
@@ -53,7 +52,6 @@ export function createGitHubDelivery(
       const result: SignedPushResult = signed
         ? await createSignedCommit(client, repository, { branch, head, tree, message })
         : await moveBranch(localCommit);
-      debug('git', `Tried to push the fix to ${branch}`, { signed, ...result });
       if (result.outcome === 'pushed') return result.commit ?? localCommit;
 
       // The fix may be on the branch anyway, if the response was lost or an earlier job died just after its push.

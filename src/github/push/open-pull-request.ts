@@ -1,5 +1,5 @@
 import { messageOf, SluiceError } from '../../errors.ts';
-import type { PullRequestProposal } from '../../nodes/node-context.ts';
+import type { DeliveredFix, PullRequestProposal } from '../../nodes/node-context.ts';
 import { withRetries } from '../client.ts';
 import { withPipelineSection } from '../report/description.ts';
 import { addLabels } from '../report/labels.ts';
@@ -12,7 +12,7 @@ import type { RepositoryClient } from '../repository-client.ts';
 export async function openPullRequest(
   client: RepositoryClient,
   proposal: PullRequestProposal & { branch: string; base: string; pipeline: string },
-): Promise<{ number: number; url: string; remarks: string[] }> {
+): Promise<DeliveredFix['pull']> {
   const { octokit, repo } = client;
   const { branch, base, pipeline, title, draft, labels, reviewers } = proposal;
   const remarks: string[] = [];

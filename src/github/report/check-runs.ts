@@ -1,18 +1,11 @@
+import type { RestEndpointMethodTypes } from '@octokit/rest';
 import type { CheckRunButton, CheckRunReport } from '../../report/markdown/check-runs.ts';
 import { checkRunName, findingAnnotation } from '../../report/markdown/check-runs.ts';
 import { ignoreHttpStatus } from '../client.ts';
 import type { RepositoryClient } from '../repository-client.ts';
 import { formatCheckId, parseCheckId } from './check-id.ts';
 
-/** The fields of a check run on GitHub that Sluice reads. */
-interface PostedCheckRun {
-  id: number;
-  name: string;
-  external_id: string | null;
-  status: string;
-  conclusion: string | null;
-  output: { title: string | null; annotations_count?: number };
-}
+type PostedCheckRun = RestEndpointMethodTypes['checks']['get']['response']['data'];
 
 /** GitHub accepts at most this many annotations in one request. */
 const ANNOTATIONS_PER_REQUEST = 50;
@@ -40,7 +33,7 @@ export async function fetchCheckRuns(
   pull?: number,
 ): Promise<CommitCheckRuns> {
   const query = { ...repo, ref: commit, filter: 'all' as const, per_page: 100 };
-  const checkRuns: PostedCheckRun[] = await octokit.paginate(octokit.rest.checks.listForRef, query);
+  const checkRuns = await octokit.paginate(octokit.rest.checks.listForRef, query);
   checkRuns.sort((a, b) => a.id - b.id);
 
   /** Returns false if GitHub forbids the update, as it can when an earlier job or another App created the check run. */
@@ -71,7 +64,7 @@ export async function fetchCheckRuns(
           end_line: endLine,
           annotation_level: level,
         }));
-      const outputFrom = (start: number): { title: string; summary: string; annotations: typeof annotations } => ({
+      const outputFrom = (start: number) => ({
         title,
         summary: check.summary(),
         annotations: annotations.slice(start, start + ANNOTATIONS_PER_REQUEST),

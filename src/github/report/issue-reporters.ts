@@ -13,10 +13,6 @@ import { gitHubReportOptions } from './pull-request-reporter.ts';
 
 const PROGRESS_INTERVAL_MS = 5000;
 
-function renderIssueReport(client: RepositoryClient, view: RunView): string {
-  return renderReport(view, gitHubReportOptions(client, view.run.subject.head));
-}
-
 /** Reports in one comment on the issue where the run was requested. */
 export function createIssueReporter(client: PullRequestClient): Reporter {
   const withWriteLock = pLimit(1);
@@ -24,7 +20,7 @@ export function createIssueReporter(client: PullRequestClient): Reporter {
   let timer: NodeJS.Timeout | undefined;
 
   function publish(view: RunView): Promise<void> {
-    const report = renderIssueReport(client, view);
+    const report = renderReport(view, gitHubReportOptions(client, view));
     return withWriteLock(async () => {
       if (view.latest) await withRetries(() => upsertComment(client, commentMarker(view.run.plan.pipeline), report));
     });
@@ -86,7 +82,7 @@ export function createDefaultBranchReporter(client: RepositoryClient): Reporter 
     const issue = issues.find(
       ({ user, body, pull_request }) => user?.login === login && !pull_request && body?.trimEnd().endsWith(marker),
     );
-    const body = `${renderIssueReport(client, view)}\n\n${marker}`;
+    const body = `${renderReport(view, gitHubReportOptions(client, view))}\n\n${marker}`;
     if (issue) {
       const state = needsAttention ? 'open' : 'closed';
       await octokit.rest.issues.update({ ...repo, issue_number: issue.number, body, state });

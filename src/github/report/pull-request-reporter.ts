@@ -24,11 +24,11 @@ export { publishAll } from '../client.ts';
 const CHECKS_INTERVAL_MS = 2000;
 const COMMENT_INTERVAL_MS = 10_000;
 
-export function gitHubReportOptions({ webUrl, login }: RepositoryClient, head: string): ReportOptions {
+export function gitHubReportOptions({ webUrl, login }: RepositoryClient, { run }: RunView): ReportOptions {
   const encodePath = (path: string): string =>
     encodeURI(path.toWellFormed()).replace(/[()#?]/g, (character) => `%${character.charCodeAt(0).toString(16)}`);
   return {
-    link: (path) => `${webUrl}/blob/${head}/${encodePath(path)}`,
+    link: (path) => `${webUrl}/blob/${run.subject.head}/${encodePath(path)}`,
     afterPush:
       login === ACTIONS_BOT
         ? 'It was pushed with the Actions token, so other workflows need a person’s go-ahead to run on it, or an App token.'
@@ -65,7 +65,7 @@ export function createPullRequestReporter(
   /** Renders the comment and the checks before the first request, because the run keeps changing while requests are sent. */
   function planSteps(view: RunView, { final, comment }: { final: boolean; comment: boolean }): (() => Promise<void>)[] {
     const { run, latest } = view;
-    const options = gitHubReportOptions(client, run.subject.head);
+    const options = gitHubReportOptions(client, view);
     const checks = buildCheckRuns(view, options);
     // If another run has replaced this one, the comment and the commit status belong to that run.
     const isReplaced = run.stop?.replaced;

@@ -10,16 +10,16 @@ const INTRODUCTION = `# Node types
 
 <!-- Written by scripts/node-reference.js from the schemas in src/nodes/. Edit those, then run it. -->
 
-A node's \`type\` is one of these, and its \`config\` takes that type's keys. \`sluice validate\` refuses any other key, and
-warns of one that has no effect. A type that requires a model fails when none is named. One whose model is optional does
-the rest of its work without.`;
+A node's \`type\` is one of the types below, and its \`config\` takes that type's keys. \`sluice validate\` rejects any other
+key, and warns about a key that has no effect. If no model is named, a type that requires a model fails, and a type whose
+model is optional does the part of its work that needs no model.`;
 
-const WRITERS = `## How written work is checked
+const GENERATED_FILES = `## How written work is checked
 
-A type that has a model write files confines it to the paths that the type may touch, and then checks the result with a
-program. A failed check goes back to the model once. If it fails again, the node fails and none of its edits are kept.
-Checks that run tests use the command of the pipeline's first \`TestRunner\`, or else the repository's usual one. A key
-whose description says "ask" only shapes the prompt.`;
+When a node has a model write files, the model may change only the paths that the node's type allows. A program then checks
+the result. If the check fails, the model gets one chance to repair its work. If the check fails again, the node fails and
+none of its edits are kept. Checks that run tests use the command of the pipeline's first \`TestRunner\`, or else the
+repository's usual test command. A key whose description says "ask" only changes the prompt, and is not enforced.`;
 
 const code = (value) => `\`${typeof value === 'string' ? value : JSON.stringify(value)}\``;
 const row = (cells) => `| ${cells.map((cell) => cell.replaceAll('|', '\\|')).join(' | ')} |`;
@@ -35,15 +35,16 @@ function valuesOf(schema) {
 }
 
 function keyTable(keys, required = []) {
-  const fallback = (key, schema) =>
-    required.includes(key) ? 'required' : schema.default === undefined ? '' : code(schema.default);
-  const rows = keys.map(([key, schema]) => [code(key), valuesOf(schema), fallback(key, schema), schema.description]);
+  const rows = keys.map(([key, schema]) => {
+    const defaultValue = schema.default === undefined ? '' : code(schema.default);
+    return [code(key), valuesOf(schema), required.includes(key) ? 'required' : defaultValue, schema.description];
+  });
   return table(['Key', 'Values', 'Default', 'Effect'], rows);
 }
 
 function section({ name, description, keys, required }) {
   const all = Object.entries(keys);
-  const idle = all.filter(([, schema]) => schema['x-no-effect']);
+  const ignored = all.filter(([, schema]) => schema['x-no-effect']);
   return [
     `## ${name}`,
     description,
@@ -51,8 +52,8 @@ function section({ name, description, keys, required }) {
       all.filter(([, schema]) => !schema['x-no-effect']),
       required,
     ),
-    idle.length > 0 && 'Accepted, with no effect:',
-    idle.map(([key, schema]) => `- ${code(key)}: ${schema['x-no-effect']}.`).join('\n'),
+    ignored.length > 0 && 'Accepted, with no effect:',
+    ignored.map(([key, schema]) => `- ${code(key)}: ${schema['x-no-effect']}.`).join('\n'),
   ];
 }
 
@@ -68,9 +69,9 @@ export function nodeReference(catalogue, nodeConfigSchema) {
     INTRODUCTION,
     table(['Type', 'Model', 'What it does'], overview),
     '## Keys of every type',
-    'All but `timeout_seconds` concern the model, and have no effect on a type that calls none.',
+    'All of these except `timeout_seconds` configure the model, so they have no effect on a type that calls no model.',
     keyTable(Object.entries(common)),
-    WRITERS,
+    GENERATED_FILES,
     ...types.flatMap(section),
   ];
   return `${blocks.filter(Boolean).join('\n\n')}\n`;

@@ -10,15 +10,19 @@ const INTRODUCTION = `# Configuration
 
 <!-- Written by scripts/schemas.js from the schemas in src/pipeline/. Edit those, then run it. -->
 
-Sluice reads \`.github/sluice.yml\` from the default branch; the CLI reads the checkout. The file and all of its keys are
-optional. \`sluice validate\` checks it, and it takes the same [forgiving spellings](pipelines.md#forgiving-spellings) as a
-pipeline. Below, \`[]\` marks the items of a list, and \`NAME\` a name of your choice.
+Sluice reads \`.github/sluice.yml\` from the default branch. The CLI reads it from your checkout. The file and all of its
+keys are optional. \`sluice validate\` checks the file, which accepts the same
+[forgiving spellings](pipelines.md#forgiving-spellings) as a pipeline. In the tables, \`[]\` means the items of a list, and
+\`NAME\` means a name of your choice.
 
-In lists of paths, a pattern with no slash matches at any depth, a leading \`/\` ties it to the root, a folder's name matches
-all below it, and \`!pattern\` takes back what earlier ones matched.`;
+In lists of paths, a pattern with no slash matches at any depth, and a leading \`/\` anchors it to the root. The name of a
+folder matches everything inside it. \`!pattern\` excludes paths that earlier patterns matched.`;
 
-/** A key that is in none of these goes under the last. */
+/**
+ * Each section of the page: its title, the page with more detail, and its keys. The first section gets all other keys.
+ */
 const TOPICS = [
+  ['Pipelines', 'pipelines.md', []],
   ['Commands', 'projects.md', ['setup', 'build', 'lint', 'format', 'test', 'test_command', 'projects']],
   ['The verdict', 'verdict.md', ['fail_on', 'on_unchecked']],
   ['Linters', 'linters.md', ['analyzers']],
@@ -30,7 +34,6 @@ const TOPICS = [
   ['Tools from MCP servers', 'mcp.md', ['mcp']],
   ['The App', 'app.md', ['runner']],
   ['Dry runs', 'authoring.md#requiring-a-dry-run', ['execution_policy']],
-  ['Pipelines', 'pipelines.md', []],
 ];
 
 const code = (value) => `\`${typeof value === 'string' ? value : JSON.stringify(value)}\``;
@@ -39,7 +42,8 @@ const row = (cells) => `| ${cells.map((cell) => cell.replaceAll('|', '\\|')).joi
 function* rowsOf(path, schema, required) {
   const empty = schema.default === undefined || ['{}', '[]'].includes(JSON.stringify(schema.default));
   const choices = schema.enum ? ` One of ${schema.enum.map(code).join(', ')}.` : '';
-  yield row([code(path), required ? 'required' : empty ? '' : code(schema.default), schema.description + choices]);
+  const defaultValue = empty ? '' : code(schema.default);
+  yield row([code(path), required ? 'required' : defaultValue, schema.description + choices]);
   yield* rowsWithin(path, schema);
 }
 
@@ -53,8 +57,8 @@ function* rowsWithin(path, schema) {
 }
 
 export function configurationReference({ properties }) {
-  const topicOf = (key) => TOPICS.find(([, , keys]) => keys.includes(key)) ?? TOPICS.at(-1);
-  const sections = [TOPICS.at(-1), ...TOPICS.slice(0, -1)].flatMap((topic) => {
+  const topicOf = (key) => TOPICS.find(([, , keys]) => keys.includes(key)) ?? TOPICS[0];
+  const sections = TOPICS.flatMap((topic) => {
     const [title, page] = topic;
     const own = Object.entries(properties).filter(([key]) => topicOf(key) === topic);
     const rows = own.flatMap(([key, schema]) => [...rowsOf(key, schema)]);

@@ -51,17 +51,13 @@ export function blocksVerdict({ outcome }: Pick<Assessment, 'outcome'>): boolean
 export function applicableAssessments(assessments: readonly Assessment[], tree?: string): Assessment[] {
   const onPatch = tree === undefined ? [] : assessments.filter((assessment) => assessment.tree === tree);
   const replaced = new Set(onPatch.map(({ id }) => id));
-  return [
-    ...assessments.filter((assessment) => assessment.tree === undefined && !replaced.has(assessment.id)),
-    ...onPatch,
-  ];
+  const onHead = assessments.filter((assessment) => assessment.tree === undefined && !replaced.has(assessment.id));
+  return [...onHead, ...onPatch];
 }
 
 /** Finds an assessment that fails on the patched `tree`, but does not fail on the pull request's own commit. */
 export function findBrokenByPatch(assessments: readonly Assessment[], tree: string): Assessment | undefined {
-  const failsWithout = (id: string): boolean =>
-    applicableAssessments(assessments).some((own) => own.id === id && blocksVerdict(own));
-  return assessments.find(
-    (assessment) => assessment.tree === tree && assessment.outcome === 'failed' && !failsWithout(assessment.id),
-  );
+  const onHead = applicableAssessments(assessments);
+  const failingOnHead = new Set(onHead.filter(blocksVerdict).map(({ id }) => id));
+  return assessments.find((item) => item.tree === tree && item.outcome === 'failed' && !failingOnHead.has(item.id));
 }

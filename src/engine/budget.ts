@@ -16,8 +16,8 @@ export interface SharedBudget {
   /** The total that the run may cost without reserving more. */
   reservedUsd(): number;
   /**
-   * Raises `reservedUsd` to at least `usd`, or resolves to the limit that does not allow it. With `waitForOtherJobs`, it
-   * first waits for the calls of other jobs to end. Each reservation needs a git push, so it also reserves up to
+   * Raises `reservedUsd` to at least `usd`, or resolves to the limit that does not allow it. With `waitForOtherJobs`,
+   * it first waits for the calls of other jobs to end. Each reservation needs a git push, so it also reserves up to
    * `spareUsd` more if that is available.
    */
   reserve(

@@ -91,7 +91,9 @@ function findInheritedFailure(run: Run, node: NodeState): NodeState | undefined 
   });
 }
 
-/** Whether the node can have a failed ancestor. An ordinary check that ran cannot, because it would have been blocked. */
+/**
+ * Whether the node can have a failed ancestor. An ordinary check that ran cannot, because it would have been blocked.
+ */
 function mayHideFailure(node: NodeState): boolean {
   return node.role !== 'check' || node.waitsForApproval || node.checkKind === 'tests' || neverRan(node);
 }

@@ -1,5 +1,5 @@
-// Implements `on_failure: loop`: a failed node sends its output to an earlier node, and the nodes between them run
-// again.
+// Implements `on_failure: loop`: an earlier node receives the output of a failed node, and the pipeline runs again from
+// that earlier node.
 import { truncateStart } from '../text/plain.ts';
 import { isUnrelatedFailure, type NodeOutcome, type NodeResult } from './result.ts';
 import { isPermanentErrorKind } from './retries.ts';

@@ -132,7 +132,9 @@ export function applyEvent(run: Run, event: RunEvent): void {
   }
 }
 
-/** A decision counts only for the digest that it names. When the gate is decided, its node runs again to act on that. */
+/**
+ * A decision counts only for the digest that it names. When the gate is decided, its node runs again to act on that.
+ */
 function applyGateEvent(node: NodeState, event: Extract<RunEvent, { digest: string }>): void {
   const { gate } = node;
   if (node.status !== 'waiting' || gate?.digest !== event.digest) return;

@@ -52,7 +52,9 @@ interface CheckFields {
 
 /** The fields of nodes that edit files. */
 interface FixFields {
-  /** Set if the node changed the tree. It is the whole patch after this node, including the changes of earlier nodes. */
+  /**
+   * Set if the node changed the tree. It is the whole patch after this node, including the changes of earlier nodes.
+   */
   patch?: Patch;
   fixes?: Fix[];
   dropped?: DroppedFix[];

@@ -73,7 +73,9 @@ function verdictOnCommit(run: Run, fix: PushedCommit | undefined): Verdict {
   return decideVerdict([...assessments, ...assessUnfinishedChecks(run, assessments)], open, run.plan);
 }
 
-/** Returns what a node contributes to the verdict. A failure that no assessment explains counts as a failed assessment. */
+/**
+ * Returns what a node contributes to the verdict. A failure that no assessment explains counts as a failed assessment.
+ */
 export function nodeAssessments(run: Run, node: NodeState, fixPushed = false): Assessment[] {
   const { id, role, status, result, gate } = node;
   const failure = (what = 'did not pass'): Assessment => ({

@@ -47,7 +47,9 @@ interface GraphNode {
   fallbackFor?: string;
 }
 
-/** Which nodes wait for which. A node waits for each node in its `dependsOn`, and also for the fallbacks of that node. */
+/**
+ * Which nodes wait for which. A node waits for each node in its `dependsOn`, and also for the fallbacks of that node.
+ */
 export interface NodeGraph {
   parents(id: string): string[];
   children(id: string): string[];

@@ -85,9 +85,7 @@ export function parseTier(text: string): Tier | undefined {
   return TIERS.find((tier) => tier === text.trim().toLowerCase());
 }
 
-/**
- * A model that a node names has the highest priority. Next is `override`, which replaces every tier, and then `models`.
- */
+/** A node's own model has the highest priority. Next is `override`, which replaces every tier, and then `models`. */
 export function createModelResolver(models: Configuration['models'], override?: string): ModelResolver {
   const notices = new Set<string>();
 

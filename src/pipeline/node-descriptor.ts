@@ -26,7 +26,7 @@ export type NodeCapability = 'read' | 'edit' | 'run';
  * - `pass-or-fail`: it affects a run only by passing or failing, so an insight may make other nodes wait for it.
  * - `safeguard`: it tests, secures or gates the change, so no insight may weaken it and no rollback may remove it.
  */
-export type NodeTrait = 'advisory' | 'pass-or-fail' | 'safeguard';
+type NodeTrait = 'advisory' | 'pass-or-fail' | 'safeguard';
 
 /**
  * What loading and planning need to know about a node type. The catalogue supplies it, so they know no type by name.
@@ -56,7 +56,9 @@ export interface NodeDescriptor<Config = NodeConfig> {
   /** The failure of a `review` node never keeps a `tests` node from running. */
   checkKind?: 'review' | 'tests';
   traits?: NodeTrait[];
-  /** An insight may add a node of this type to a pipeline, with this id. The type must only read, and need no config. */
+  /**
+   * An insight may add a node of this type to a pipeline, with this id. The type must only read, and need no config.
+   */
   addableAs?: string;
   role(config: Config): NodeRole;
   /** Returns the conditions inside a config, before substitution. They are validated like the node's own condition. */

@@ -82,11 +82,11 @@ export function createProblemLog(file: string): ProblemLog {
     // A problem under a YAML anchor is found once for each alias, but is reported only once.
     const key = `${line}:${column}:${message}`;
     if (problems.has(key)) return;
-    const text =
-      problems.size === LIMITS.problems
-        ? { message: `There are more ${level}s than the ${LIMITS.problems} shown.` }
-        : { message, ...(hint ? { hint: formatHint(hint) } : {}) };
-    problems.set(key, { level, file, line, column, ...text });
+    const problem: Problem = { level, file, line, column, message };
+    if (problems.size === LIMITS.problems)
+      problem.message = `There are more ${level}s than the ${LIMITS.problems} shown.`;
+    else if (hint) problem.hint = formatHint(hint);
+    problems.set(key, problem);
   }
 
   return {

@@ -1,4 +1,5 @@
 // Loads a repository's configuration file together with its own pipelines and the built-in pipelines.
+import { unique } from '../collections.ts';
 import { defaultConfiguration, type LoadedConfiguration, loadConfiguration } from './config/load.ts';
 import { withTemplates } from './config/templates.ts';
 import { loadPipeline, pipelineName } from './load/pipeline.ts';
@@ -9,13 +10,12 @@ import { FILE_START, type Problem } from './problem.ts';
 export const CONFIGURATION_PATHS: readonly string[] = ['.github/sluice.yml', '.github/sluice.yaml'];
 export const PIPELINES_FOLDER = '.github/sluice/pipelines';
 
-/** Everything that a repository's `.github` folder tells Sluice. */
+/**
+ * A repository's configuration, pipelines and node types. `problems` covers only the configuration file. Each pipeline
+ * has its own `problems`, so an invalid pipeline does not stop the others.
+ */
 export interface RepositoryConfig extends LoadedConfiguration {
   pipelines: Map<string, Pipeline>;
-  /**
-   * The problems of the configuration file. Each pipeline has its own, so an invalid pipeline does not stop the others.
-   */
-  problems: Problem[];
   /** The built-in node types, and the configuration's templates. */
   types: readonly NodeDescriptor[];
   /** Loads another pipeline file, which may use this repository's templates and pipelines. */
@@ -38,7 +38,7 @@ export function loadRepositoryConfig({ files, builtIn, types }: ConfigSources): 
   // The configuration is loaded twice, because the pipelines need its templates, and its triggers need the pipelines.
   const allTypes = withTemplates(types, loadConfiguration(file, undefined, types).configuration.node_templates);
   const custom = files.filter(({ path }) => isPipelinePath(path));
-  const names = [...new Set([...builtIn, ...custom].map(({ path }) => pipelineName(path)))];
+  const names = unique([...builtIn, ...custom].map(({ path }) => pipelineName(path)));
   const pipelines = new Map<string, Pipeline>();
   const loading: string[] = [];
 
@@ -73,11 +73,11 @@ export function loadRepositoryConfig({ files, builtIn, types }: ConfigSources): 
 }
 
 export function isPipelinePath(path: string): boolean {
-  return (
-    path.startsWith(`${PIPELINES_FOLDER}/`) && /^[^/.][^/]*\.ya?ml$/i.test(path.slice(PIPELINES_FOLDER.length + 1))
-  );
+  const fileName = path.slice(PIPELINES_FOLDER.length + 1);
+  return path.startsWith(`${PIPELINES_FOLDER}/`) && /^[^/.][^/]*\.ya?ml$/i.test(fileName);
 }
 
+/** Two files with the same pipeline name become one invalid pipeline. */
 function mergeDuplicatePipelines(first: Pipeline, second: Pipeline): Pipeline {
   const problems = [duplicateFileError(second.file, first.file), ...first.problems, ...second.problems];
   return { ...second, nodes: [], problems };

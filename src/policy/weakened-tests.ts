@@ -44,22 +44,20 @@ export async function findWeakenedTests(edits: Change, before: Files, after: Fil
     // A NUL character in a comment makes git treat a file as binary, but the test runner still runs the file.
     if (kind !== 'text' && !(kind === 'binary' && isTestPath(previousPath))) continue;
     const [oldFile, newFile] = await Promise.all([before.read(previousPath), after.read(path)]);
-    if (isWeaker({ path, previousPath }, oldFile, newFile)) weakened.push(previousPath);
+    if (isWeaker(path, previousPath, oldFile, newFile)) weakened.push(previousPath);
   }
   return weakened;
 }
 
-function isWeaker(
-  { path, previousPath }: { path: string; previousPath: string },
-  oldFile?: Buffer,
-  newFile?: Buffer,
-): boolean {
+function isWeaker(path: string, previousPath: string, oldFile?: Buffer, newFile?: Buffer): boolean {
   const moved = path !== previousPath;
-  if (RUNNER_SETTINGS.test(path) || RUNNER_SETTINGS.test(previousPath))
+  if (RUNNER_SETTINGS.test(path) || RUNNER_SETTINGS.test(previousPath)) {
     return moved || withoutFormatting(oldFile) !== withoutFormatting(newFile);
+  }
   if (!oldFile) return newFile !== undefined && isTestPath(path) && countMatches(newFile, DISABLES_OTHER_FILES) > 0;
-  if (/(^|\/)package\.json$/.test(previousPath))
+  if (/(^|\/)package\.json$/.test(previousPath)) {
     return testScripts(oldFile) !== testScripts(moved ? undefined : newFile);
+  }
   // Rust keeps tests in the same file as the code.
   if (!isTestPath(previousPath) && !oldFile.includes('#[cfg(test)]')) return false;
   if (!newFile || (isTestPath(previousPath) && !isTestPath(path))) return true;

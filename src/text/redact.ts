@@ -1,5 +1,6 @@
 // Removes secrets from text. A secret is recognized by its value, in plain or encoded form, or by the format of a
 // well-known kind of token.
+import { tryOr, unique } from '../collections.ts';
 import { TRUNCATED_END_MARK, TRUNCATED_START_MARK } from './plain.ts';
 
 /** Replaces secrets in text with `[redacted]`. */
@@ -187,9 +188,10 @@ export function secretsInEnvironment(env: Readonly<Record<string, string | undef
     const name = given.toUpperCase().replaceAll('-', '_');
     const passwords = Array.from(value.matchAll(URL_PASSWORD), (match) => match[1] ?? '');
     const hasSecretName = SECRET_NAME.test(name) && !ABOUT_A_SECRET.test(name) && !isPath(value);
-    return [...(hasSecretName ? [value.trim()] : []), ...passwords, ...passwords.map(percentDecoded)];
+    const decoded = passwords.map((password) => tryOr(() => decodeURIComponent(password), password));
+    return [...(hasSecretName ? [value.trim()] : []), ...passwords, ...decoded];
   });
-  return [...new Set(found.filter((value) => !isOrdinaryValue(value)))];
+  return unique(found.filter((value) => !isOrdinaryValue(value)));
 }
 
 /** Matches values such as `true`, `4096` or `postgres`. Redacting them would damage ordinary output. */
@@ -201,12 +203,4 @@ function isOrdinaryValue(value: string): boolean {
 function isPath(value: string): boolean {
   const couldBeKey = /^[A-Za-z0-9+/=]{24,}$/.test(value) && /[A-Z].*[A-Z].*[A-Z]/.test(value);
   return /^(\.{0,2}\/|~\/|[A-Za-z]:\\)/.test(value) && !couldBeKey;
-}
-
-function percentDecoded(text: string): string {
-  try {
-    return decodeURIComponent(text);
-  } catch {
-    return text;
-  }
 }

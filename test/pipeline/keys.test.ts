@@ -68,7 +68,7 @@ const CONFIGURATION = [
   ['e2e/verdict-findings', 'passes on the commit that holds the fix', 'format'],
   ['e2e/verdict-github', 'says "Could not check" with on_unchecked', 'on_unchecked'],
   ['e2e/verdict-projects', 'runs the listed projects', under('projects', 'path setup build lint format test')],
-  ['toolchain/analyzers', "directory: './web/'", 'analyzers.directory'],
+  ['toolchain/linters', "directory: './web/'", 'analyzers.directory'],
   ['e2e/app-action', 'hands each intent to the workflow', 'runner'],
   [
     'e2e/language-settings',
@@ -109,7 +109,7 @@ const CONFIGURATION = [
   ['e2e/language-settings', 'commands lose the network', 'sandbox.network mcp.servers.*.network'],
   [
     'workspace/sandbox',
-    'is ended past',
+    "['max_processes', 5",
     under('sandbox.resource_limits', 'timeout_seconds max_memory_mb max_processes max_output_mb'),
   ],
   [

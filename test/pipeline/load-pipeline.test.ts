@@ -111,7 +111,7 @@ nodes:
     expect(pipeline.nodes).toHaveLength(2);
   });
 
-  it('exposes the metadata that `sluice list` shows', () => {
+  it('exposes the metadata that `sluice list --json` shows', () => {
     const pipeline = load(`description: Tidy
 tags: fast
 estimated_cost: $0.05

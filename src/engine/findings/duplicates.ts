@@ -8,19 +8,14 @@ const STOP_WORDS = new Set(
   should must use used uses using expected unexpected found line code value`.split(/\s+/),
 );
 
-/**
- * Returns each problem once, with the most severe first. A merged finding keeps the highest severity, a fix and a
- * proof.
- */
+/** Returns each problem once, most severe first. A merged finding keeps the highest severity, a fix and a proof. */
 export function mergeDuplicateFindings(findings: readonly Finding[]): Finding[] {
   // At equal severity, an analyzer's finding comes first, because its message and fingerprint are more stable.
   const sorted = findings.toSorted((a, b) => bySeverity(a, b) || Number(!a.rule) - Number(!b.rule));
   const byPath = new Map<string, Finding[]>();
   for (const finding of sorted) {
     const kept = getOrCreate(byPath, finding.path, () => []);
-    let index = kept.findIndex(
-      (other) => other.fingerprint === finding.fingerprint || shareFingerprint(other, finding),
-    );
+    let index = kept.findIndex((other) => shareFingerprint(other, finding));
     if (index === -1) index = kept.findIndex((other) => isSameProblem(other, finding));
     const duplicate = kept[index];
     if (duplicate) kept[index] = mergePair(duplicate, finding);
@@ -30,7 +25,9 @@ export function mergeDuplicateFindings(findings: readonly Finding[]): Finding[] 
 }
 
 function shareFingerprint(a: Finding, b: Finding): boolean {
-  return Boolean(a.also ?? b.also) && fingerprintsOf(a).some((id) => fingerprintsOf(b).includes(id));
+  // Most findings have one source, and this function is called for every pair in a file.
+  if (!a.also && !b.also) return a.fingerprint === b.fingerprint;
+  return fingerprintsOf(a).some((id) => fingerprintsOf(b).includes(id));
 }
 
 function isSameProblem(a: Finding, b: Finding): boolean {

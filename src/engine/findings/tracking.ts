@@ -17,7 +17,7 @@ import {
 export type TrackedFinding = PreviousFinding & { open: FindingOccurrence };
 
 /** What happened to the previous findings that this run does not report. */
-export interface FindingChanges {
+interface FindingChanges {
   /** Every engine that reported the finding has checked again and did not find it. */
   fixed: TrackedFinding[];
   dismissed: (TrackedFinding & { reaction: FindingReaction })[];

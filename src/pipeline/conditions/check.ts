@@ -1,11 +1,11 @@
 // Type-checks a condition when its pipeline is loaded, so that a mistake is found before any run.
 
+import { unique } from '../../collections.ts';
 import { SluiceError } from '../../errors.ts';
 import { SEVERITIES } from '../config/configuration.ts';
 import { placeholderNames } from '../params/placeholders.ts';
 import type { ParamDeclaration } from '../pipeline.ts';
-import type { ProblemReporter, ValuePath } from '../problem.ts';
-import { formatValue, type ProblemHint } from '../problem.ts';
+import { formatValue, type ProblemHint, type ProblemReporter, type ValuePath } from '../problem.ts';
 import { mapValues } from '../schema/inspect.ts';
 import { type ConditionTerm, parseCondition, resolveNodeId } from './parse.ts';
 
@@ -14,6 +14,7 @@ type ValueType = 'any' | 'string' | 'number' | 'boolean' | { items: ValueType } 
 /** A list of strings is an enum: the field is always one of those strings. */
 type FieldType = ValueType | readonly string[];
 
+// The types of the values that a condition can read. They must match the scope that is built when a node runs.
 const CHANGED_FILE: ValueType = {
   fields: {
     path: 'string',
@@ -179,17 +180,13 @@ function checkNodeReference(
 ): ValueType {
   const id = resolveNodeId(name, ids);
   if (id === undefined) {
-    reportError(`Unknown name ${formatValue(name)} in the condition.`, {
-      unknown: name,
-      known: [...names.keys(), ...ids],
-    });
+    const hint = { unknown: name, known: [...names.keys(), ...ids] };
+    reportError(`Unknown name ${formatValue(name)} in the condition.`, hint);
     return 'any';
   }
   if (!isAncestor(id)) {
-    reportError(
-      `The condition reads "${id}", which may not have ended when the condition is evaluated.`,
-      `Add "${id}" to depends_on.`,
-    );
+    const message = `The condition reads "${id}", which may not have ended when the condition is evaluated.`;
+    reportError(message, `Add "${id}" to depends_on.`);
   }
   return NODE;
 }
@@ -207,7 +204,7 @@ function fieldTypeOf(type: ValueType, name: string, { reportError }: ConditionCo
 
 function checkOperands(operator: string, operands: ValueType[], { reportError }: ConditionContext): void {
   if (operator === '&&' || operator === '||') return;
-  const kinds = [...new Set(operands.filter((type) => type !== 'any').map(describeType))];
+  const kinds = unique(operands.filter((type) => type !== 'any').map(describeType));
   if (operator === '==' || operator === '!=') {
     if (kinds.length > 1) reportError(`The condition compares ${kinds.join(' with ')}, and they are never equal.`);
     return;

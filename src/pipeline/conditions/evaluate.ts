@@ -1,7 +1,6 @@
 // Evaluates a condition during a run.
 import { isDeepStrictEqual } from 'node:util';
 import { SluiceError } from '../../errors.ts';
-import type { ParamValue } from '../config/configuration.ts';
 import { matchesAnyGlob } from '../globs.ts';
 import { LIMITS } from '../limits.ts';
 import { interpolateParams, placeholderNames } from '../params/placeholders.ts';
@@ -38,9 +37,8 @@ export function evaluateCondition(expression: string, scope: Record<string, unkn
     return isTrue(parseCondition(expression), { scope, items: new Map(), budget });
   } catch (error) {
     if (!(error instanceof SluiceError)) throw error;
-    throw new SluiceError('configuration', `In the condition ${formatValue(expression)}: ${error.message}`, {
-      cause: error,
-    });
+    const message = `In the condition ${formatValue(expression)}: ${error.message}`;
+    throw new SluiceError('configuration', message, { cause: error });
   }
 }
 
@@ -54,12 +52,13 @@ function isTrue(term: ConditionTerm, context: EvaluationContext): boolean {
 }
 
 function evaluateTerm(term: ConditionTerm, context: EvaluationContext): ConditionValue {
-  if (--context.budget.steps < 0) fail('It takes too many steps. Nest fewer "any" and "all".');
+  if (--context.budget.steps < 0) fail('It takes too many steps. Use fewer nested "any" and "all" calls.');
+  const dataOf = (part: ConditionTerm): unknown => evaluateTerm(part, context).data;
   switch (term.kind) {
     case 'literal':
       return { data: typeof term.value === 'string' ? interpolateLiteral(term.value, context) : term.value };
     case 'list':
-      return { data: term.items.map((item) => evaluateTerm(item, context).data) };
+      return { data: term.items.map(dataOf) };
     case 'name':
       return context.items.get(term.name) ?? readName(term.name, context.scope);
     case 'field':
@@ -69,30 +68,19 @@ function evaluateTerm(term: ConditionTerm, context: EvaluationContext): Conditio
     case 'operation':
       if (term.operator === '&&') return { data: isTrue(term.left, context) && isTrue(term.right, context) };
       if (term.operator === '||') return { data: isTrue(term.left, context) || isTrue(term.right, context) };
-      return {
-        data: applyOperator(
-          term.operator,
-          evaluateTerm(term.left, context).data,
-          evaluateTerm(term.right, context).data,
-        ),
-      };
+      return { data: applyOperator(term.operator, dataOf(term.left), dataOf(term.right)) };
     case 'method':
-      return {
-        data: callMethod(term.method, evaluateTerm(term.of, context).data, evaluateTerm(term.argument, context).data),
-      };
+      return { data: callMethod(term.method, dataOf(term.of), dataOf(term.argument)) };
     case 'quantifier':
       return { data: evaluateQuantifier(term, context) };
   }
 }
 
+/** Replaces the placeholders in a quoted string. An unknown parameter throws. */
 function interpolateLiteral(text: string, { scope }: EvaluationContext): string {
-  const names = text.includes('params.') ? placeholderNames(text) : [];
-  if (names.length === 0) return text;
-  const params = readName('params', scope);
-  return interpolateParams(
-    text,
-    Object.fromEntries(names.map((name) => [name, readField(params, name).data as ParamValue])),
-  );
+  if (!text.includes('params.')) return text;
+  const values = placeholderNames(text).map((name) => [name, readField(readName('params', scope), name).data]);
+  return interpolateParams(text, Object.fromEntries(values));
 }
 
 function readName(name: string, scope: Record<string, unknown>): ConditionValue {

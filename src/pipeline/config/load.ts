@@ -1,4 +1,5 @@
 // Loads and validates `.github/sluice.yml`.
+import { unique } from '../../collections.ts';
 import { findNodeType } from '../load/node.ts';
 import { modelName, validateModelName } from '../models.ts';
 import type { NodeDescriptor, Schema } from '../node-descriptor.ts';
@@ -78,7 +79,7 @@ export function loadConfiguration(
   const named = asList(data.triggers).map((trigger) => asRecord(trigger).pipeline);
   const known = named.filter((name) => typeof name === 'string').filter((name) => pipelines?.has(name));
   const usesOwnTriggers = known.length > 0 || (isValid && Array.isArray(data.triggers));
-  const triggered = usesOwnTriggers ? [...new Set(known)] : configuration.triggers.map(({ pipeline }) => pipeline);
+  const triggered = usesOwnTriggers ? unique(known) : configuration.triggers.map(({ pipeline }) => pipeline);
   return { configuration, problems, triggered, locate: (path) => ({ file: fileName, ...log.locate(path) }) };
 }
 

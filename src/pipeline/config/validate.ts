@@ -1,6 +1,8 @@
 // Checks of the configuration that its schema cannot express. Most of them check that a name refers to something that
 // exists, because a setting under a misspelled name would silently never apply.
+
 import { Ajv } from 'ajv';
+import { unique } from '../../collections.ts';
 import { messageOf } from '../../errors.ts';
 import { maxWorkerCount } from '../load/parallel.ts';
 import type { NodeDescriptor } from '../node-descriptor.ts';
@@ -65,7 +67,7 @@ export function checkNodeReferences(
   /** `otherNames` is called only if a name is not a type, because listing node ids loads every built-in pipeline. */
   function warnIfUnknown(references: NameReference[], expected: string, otherNames: () => string[]): void {
     if (references.every(([, name]) => typeNames.includes(name))) return;
-    const known = [...new Set([...otherNames(), ...typeNames])];
+    const known = unique([...otherNames(), ...typeNames]);
     for (const [path, name] of references.filter(([, candidate]) => !known.includes(candidate))) {
       const message = `${formatValue(name)} has no effect here, because it is not ${expected}.`;
       report.warn(path, message, { unknown: name, known });

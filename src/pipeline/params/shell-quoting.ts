@@ -76,7 +76,7 @@ export function substituteInCommand(
   if ('unsafeSyntax' in scan) return scan;
 
   const parts = marked.split(SLOT);
-  // A space stands for each end of the command, because an empty string means that another placeholder is adjacent.
+  // The padding marks the two ends of the command. An empty part then always means that two placeholders are adjacent.
   const paddedParts = ` ${marked} `.split(SLOT);
   let command = parts[0] ?? '';
   for (const [index, name] of placeholderNames(template).entries()) {
@@ -177,7 +177,7 @@ function readToken(command: string, index: number, state: ScanState): number {
 function readSeparator(character: string, state: ScanState): void {
   if (character === '(') state.open.push('(');
   if (character === '<' || character === '>') state.redirecting = true;
-  // A substitution is part of a word, which goes on after it.
+  // A substitution is part of a word, and that word continues after the closing parenthesis.
   if (character === ')' && state.open.pop() === '$(') state.oneWord.pop();
   else state.atWordStart = true;
 }

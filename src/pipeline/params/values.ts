@@ -1,11 +1,12 @@
 // Reads the parameters that a pipeline declares, and converts given values to their declared types.
+import { tryOr } from '../../collections.ts';
 import { usageError } from '../../errors.ts';
 import type { ParamValue } from '../config/configuration.ts';
 import type { ParamDeclaration, ParamType, Pipeline } from '../pipeline.ts';
 import { formatHint, formatValue, type ProblemReporter } from '../problem.ts';
 import { asRecord, isRecord, jsonTypeOf, parseBooleanText, parseNumberText } from '../schema/inspect.ts';
 
-const EXPECTED: Record<ParamType, string> = {
+const TYPE_DESCRIPTIONS: Record<ParamType, string> = {
   string: 'text',
   number: 'a number',
   boolean: 'true or false',
@@ -20,17 +21,14 @@ export function readParamDeclarations(raw: unknown, report: ProblemReporter): Re
   for (const [name, entry] of Object.entries(asRecord(raw))) {
     const { default: defaultValue, description, type: declaredType } = asRecord(entry);
     const type = [declaredType, jsonTypeOf(defaultValue)].find(isParamType) ?? 'string';
-    const declaration: ParamDeclaration = { type, ...(typeof description === 'string' ? { description } : {}) };
+    const declaration: ParamDeclaration = { type, ...(typeof description === 'string' && { description }) };
     declarations[name] = declaration;
     if (defaultValue === undefined || isRecord(defaultValue)) continue;
 
     const value = defaultValue === null ? null : coerce(defaultValue, type);
-    if (value !== undefined) declaration.default = value;
-    else
-      report.error(
-        ['params', name, 'default'],
-        `The default must be ${EXPECTED[type]}, not ${formatValue(defaultValue)}.`,
-      );
+    const message = `The default must be ${TYPE_DESCRIPTIONS[type]}, not ${formatValue(defaultValue)}.`;
+    if (value === undefined) report.error(['params', name, 'default'], message);
+    else declaration.default = value;
   }
   return declarations;
 }
@@ -45,7 +43,9 @@ export function readParam(pipeline: Pick<Pipeline, 'name' | 'params'>, name: str
   // Null leaves a key unset, so it is accepted only for a parameter that has a default.
   const value = given === null && declaration.default !== undefined ? null : coerce(given, declaration.type);
   if (value !== undefined) return { value };
-  return { fault: `The parameter "${name}" must be ${EXPECTED[declaration.type]}, not ${formatValue(given)}.` };
+  return {
+    fault: `The parameter "${name}" must be ${TYPE_DESCRIPTIONS[declaration.type]}, not ${formatValue(given)}.`,
+  };
 }
 
 /** Returns a value for every declared parameter. Throws one usage error that lists all invalid and missing values. */
@@ -68,7 +68,7 @@ export function resolveParams(pipeline: Pipeline, given: Record<string, ParamVal
 }
 
 function isParamType(type: unknown): type is ParamType {
-  return typeof type === 'string' && Object.hasOwn(EXPECTED, type);
+  return typeof type === 'string' && Object.hasOwn(TYPE_DESCRIPTIONS, type);
 }
 
 /** A NUL character cannot be passed to a program, so no value may contain one. */
@@ -88,15 +88,6 @@ function coerce(value: unknown, type: ParamType): ParamValue | undefined {
 
 /** Parses `a,b` or `["a","b"]`. */
 function parseList(text: string): unknown[] | undefined {
-  if (!text.trimStart().startsWith('[')) {
-    return text
-      .split(',')
-      .map((item) => item.trim())
-      .filter(Boolean);
-  }
-  try {
-    return JSON.parse(text) as unknown[];
-  } catch {
-    return undefined;
-  }
+  if (text.trimStart().startsWith('[')) return tryOr(() => JSON.parse(text) as unknown[], undefined);
+  return text.split(',').flatMap((item) => item.trim() || []);
 }

@@ -1,5 +1,4 @@
-// Builds the plan for one run: substitutes parameters, fills in defaults, chooses models, and expands stages and
-// workers.
+// Builds the plan of one run: substitutes parameters, fills in defaults, chooses models, and expands stages.
 import { SluiceError, usageError } from '../../errors.ts';
 import type { Configuration, ParamValue, Tier } from '../config/configuration.ts';
 import { withoutNodes } from '../graph.ts';
@@ -58,7 +57,7 @@ export function buildPlan(options: BuildPlanOptions): Plan {
   });
 }
 
-/** Stages and parallel nodes become ordinary nodes, so that the engine, the budget and the report need no special cases. */
+/** Stages and parallel nodes become ordinary nodes, so that the engine and the report need no special cases. */
 function planNodes(context: PlanContext): PlanNode[] {
   const { pipeline, configuration } = context;
   const groups = new Map<string, PlanNode[]>();

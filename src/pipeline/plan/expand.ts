@@ -10,7 +10,9 @@ import type { PlanNode, PlanStage } from './plan.ts';
 
 type Params = Record<string, ParamValue>;
 
-/** Substitutes the outer pipeline's parameters into a stage's `params`. A value that is one placeholder keeps its type. */
+/**
+ * Substitutes the outer pipeline's parameters into a stage's `params`. A value that is one placeholder keeps its type.
+ */
 export function resolveStageParams(stageParams: Params, outer: Params): Params {
   function resolve(value: ParamValue): ParamValue {
     if (Array.isArray(value)) return value.flatMap((item) => resolve(item) ?? []);

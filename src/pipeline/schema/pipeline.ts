@@ -178,9 +178,9 @@ export const PIPELINE_SCHEMA = strictObjectSchema(
     name: freeText('The name of the pipeline. Sluice always uses the name of the file, so the two should match.'),
     version: { ...VERSION, description: 'The version that is recorded with each run.' },
     description: freeText('What the pipeline does.'),
-    tags: Optional(listSchema(textSchema(), 'Words that `sluice list` shows beside the pipeline.')),
-    estimated_cost: freeText('Free text that `sluice list` shows.'),
-    estimated_duration: freeText('Free text that `sluice list` shows.'),
+    tags: Optional(listSchema(textSchema(), 'Keywords that `sluice list --json` shows for the pipeline.')),
+    estimated_cost: freeText('Free text about the cost, which `sluice list --json` shows.'),
+    estimated_duration: freeText('Free text about the duration, which `sluice list --json` shows.'),
     params: Optional(
       mapSchema(
         PARAM,

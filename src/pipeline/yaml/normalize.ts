@@ -45,7 +45,9 @@ export function findYamlValue(tree: YamlTree, key: string): YamlTree | undefined
   return tree.kind === 'map' ? tree.entries.find((entry) => matchSpelling(entry.key, [key]))?.value : undefined;
 }
 
-/** Returns the known name that differs from `name` only in case and separators, as `dependsOn` does from `depends_on`. */
+/**
+ * Returns the known name that differs from `name` only in case and separators, as `dependsOn` does from `depends_on`.
+ */
 export function matchSpelling(name: string, known: readonly string[]): string | undefined {
   if (known.includes(name)) return name;
   const normalized = normalizeName(name);

@@ -39,7 +39,7 @@ export function parseYaml(text: string): Document.Parsed | undefined {
   return first;
 }
 
-export function nestingError(offset: number): YamlSyntaxError {
+export function yamlNestingError(offset: number): YamlSyntaxError {
   return new YamlSyntaxError(offset, `Values are nested more than ${LIMITS.nesting} levels deep.`, 'Flatten them.');
 }
 
@@ -59,7 +59,7 @@ function* tokenize(text: string): Generator<CST.Token> {
       if (token.type === 'error') return;
     }
     // The stack contains the open collections, plus the document and the current scalar.
-    if (parser.stack.length > LIMITS.nesting + 2) throw nestingError(offset);
+    if (parser.stack.length > LIMITS.nesting + 2) throw yamlNestingError(offset);
   }
   yield* parser.end();
 }

@@ -4,7 +4,7 @@ import { decodeText } from '../../text/decode.ts';
 import { LIMITS } from '../limits.ts';
 import { solePlaceholder } from '../params/placeholders.ts';
 import { FILE_START, type FilePosition, formatValue, type ProblemReporter } from '../problem.ts';
-import { nestingError, parseYaml, QUOTE_HINT, YamlSyntaxError } from './parse.ts';
+import { parseYaml, QUOTE_HINT, YamlSyntaxError, yamlNestingError } from './parse.ts';
 
 /** One key of a map, with its value. */
 export interface YamlEntry {
@@ -80,7 +80,7 @@ function toTree(node: ParsedNode, context: ReadContext): YamlTree {
     throw new YamlSyntaxError(node.range[0], 'YAML reads a leading "!" as a tag.', QUOTE_HINT);
 
   const tree = convertNode(node, context);
-  if (tree.height > LIMITS.nesting) throw nestingError(node.range[0]);
+  if (tree.height > LIMITS.nesting) throw yamlNestingError(node.range[0]);
   if (!node.anchor) return tree;
   context.anchors.set(node.anchor, tree);
   return { ...tree, containsAnchor: true };

@@ -8,161 +8,124 @@ import { isProtectedPath } from '../../policy/paths.ts';
 import { pluralize } from '../../text/format.ts';
 import { oneLine, truncateEnd } from '../../text/plain.ts';
 import { isLockfile } from '../../toolchain/lockfiles.ts';
-import { defineNode, type FullNodeContext } from '../node-context.ts';
+import { type ConfigOf, defineNode } from '../define-node.ts';
 import { booleanKey, enumKey, integerKey, noEffectKey, stringKey, stringListKey } from '../shared/config-keys.ts';
 import { type FixMode, fixWithModel } from './model-fixes.ts';
 import { splicedFiles, splicesByPath } from './splices.ts';
 
-interface Config {
-  fix_categories?: string[];
-  fix_mode: FixMode;
-  max_files: number;
-  require_confirmation: boolean;
-  commit_message_prefix?: string;
-}
-
-type Candidate = Omit<Fix, 'id'>;
-
-/** More than this is a rewrite, and a bill, that nobody asked for. */
+/** Fixing more findings at once would cost more, and change more, than a user expects. */
 const MAX_MODEL_FINDINGS = 30;
 
-export const autoFixer = defineNode<Config>({
+export const autoFixer = defineNode({
   name: 'AutoFixer',
   description: 'Applies the fixes that analyzers and proofs supply, and has a model fix the other findings.',
   capabilities: ['read', 'edit'],
   model: { need: 'optional', tier: 'standard', routed: true },
   role: () => 'fix',
   keys: {
-    fix_categories: stringListKey(
-      undefined,
-      'Fix only findings of these categories: `style`, `bugs`, `performance`, `security`.',
-    ),
+    fix_categories: stringListKey(undefined, 'Fix only these categories: `style`, `bugs`, `performance`, `security`.'),
     fix_mode: enumKey(
       ['minimal', 'comprehensive'],
       'minimal',
-      'Whether the model also mends the same fault elsewhere in a file.',
+      'With `comprehensive`, the model also fixes the same problem elsewhere in a file.',
     ),
-    max_files: integerKey(50, 'The most files that it changes.'),
-    require_confirmation: booleanKey(false, 'Its fixes are pushed only after a person has approved them.'),
-    commit_message_prefix: stringKey(undefined, "What the commit's subject starts with, instead of `fix:`."),
-    create_backup: noEffectKey('a fix is a new commit, and git keeps what was there'),
+    max_files: integerKey(50, 'The most files to change.'),
+    require_confirmation: booleanKey(false, "Push this node's fixes only after a person has approved them."),
+    commit_message_prefix: stringKey(undefined, "The start of the commit's subject, instead of `fix:`."),
+    create_backup: noEffectKey('a fix is a new commit, so git keeps the previous version'),
     preserve_formatting: noEffectKey('bytes outside an edit never change'),
     validate_fixes: noEffectKey('a fix is pushed only if a TestRunner passed it or a person approved it'),
   },
   async run(context) {
-    const { config, model } = context;
-    const mended = new Set(keptFixes(context.ancestors).flatMap((fix) => fix.findings));
-    // A leaked secret has to be revoked and an advisory needs the package manager: an edit mends neither.
-    const findings = collectFindings(context.ancestors).filter(
-      ({ fingerprint, secret, path, category, absentFromTree }) =>
-        !absentFromTree &&
-        !mended.has(fingerprint) &&
-        !secret &&
-        !isLockfile(path) &&
-        (config.fix_categories?.includes(category) ?? true),
+    const { config, model, node } = context;
+    // An edit cannot fix a leaked secret, which must be revoked, or an advisory, which needs the package manager.
+    const findings = listUnfixedFindings(context).filter(
+      ({ secret, path, category, absentFromTree }) =>
+        !absentFromTree && !secret && !isLockfile(path) && (config.fix_categories?.includes(category) ?? true),
     );
     if (findings.length === 0) return skippedResult('Nothing to fix');
 
-    const supplied = await suppliedFixes(context, findings);
-    const rest = findings.filter((finding) => !supplied.has(finding));
+    const supplied = await collectSuppliedFixes(context, findings);
     if (!model && supplied.size === 0) return skippedResult('No finding comes with a fix, and no model is named');
-    if (model && rest.length > MAX_MODEL_FINDINGS) {
-      context.reportSkipped(
-        pluralize(rest.length - MAX_MODEL_FINDINGS, 'lesser finding'),
-        `the model is asked to fix ${MAX_MODEL_FINDINGS}`,
-      );
-    }
-    const made = model
-      ? await fixWithModel(context, model, { findings: rest.slice(0, MAX_MODEL_FINDINGS), mode: config.fix_mode })
-      : [];
+    const remaining = findings.filter((finding) => !supplied.has(finding));
+    const excess = remaining.length - MAX_MODEL_FINDINGS;
+    const limitReason = `the model is asked to fix only ${MAX_MODEL_FINDINGS}`;
+    if (model && excess > 0) context.reportSkipped(pluralize(excess, 'less severe finding'), limitReason);
+    const modelFixes = model ? await fixWithModel(context, remaining.slice(0, MAX_MODEL_FINDINGS), config.fix_mode) : [];
 
-    // Proven ones come first, then the model's: they mend what matters more, and a formatter can redo a linter's fix.
-    const ready = [...supplied.values()];
-    const fixes = await compatible(context, [
-      ...ready.filter((fix) => fix.proven),
-      ...made,
-      ...ready.filter((fix) => !fix.proven),
-    ]);
-    const draft = context.openDraft();
-    await draft.write(await splicedFiles(draft, fixes));
-    const ids = new Set(fixes.flatMap((fix) => fix.findings));
-    const fixed = findings.filter((finding) => ids.has(finding.fingerprint)).length;
-    const sentBack = context.node.feedback.at(-1)?.from;
-    for (const { path, line } of sentBack ? rest.filter((finding) => !ids.has(finding.fingerprint)) : [])
-      context.reportSkipped(
-        `A fix for ${path}:${line}`,
-        `${sentBack} sent the first patch back, and the second has none`,
-      );
-    const data = {
-      fixed,
-      require_confirmation: config.require_confirmation,
-      commit_message_prefix: config.commit_message_prefix,
-    };
+    // If fixes conflict, the earlier one wins. Linters' fixes come last because a formatter can make them again.
+    const provenFixes = [...supplied.values()].filter((fix) => fix.proven);
+    const linterFixes = [...supplied.values()].filter((fix) => !fix.proven);
+    const fixes = await selectCompatibleFixes(context, [...provenFixes, ...modelFixes, ...linterFixes]);
+    const isFixed = ({ fingerprint }: Finding) => fixes.some((fix) => fix.findings.includes(fingerprint));
+    const rejectedBy = node.feedback.at(-1)?.from;
+    if (rejectedBy) {
+      const reason = `${rejectedBy} sent the first patch back, and the second patch has no fix for it`;
+      const unfixed = remaining.filter((finding) => !isFixed(finding));
+      for (const { path, line } of unfixed) context.reportSkipped(`A fix for ${path}:${line}`, reason);
+    }
+    const fixed = findings.filter(isFixed).length;
+    const { require_confirmation, commit_message_prefix } = config;
     return {
       status: 'success',
       summary: `Made a fix for ${fixed} of ${pluralize(findings.length, 'finding')}`,
-      edited: draft.tree(),
+      edited: await applyFixes(context.openDraft(), fixes),
       fixes,
-      data,
+      data: { fixed, require_confirmation, commit_message_prefix },
     };
   },
 });
 
-/** The fixes that findings bring with them: a proof's, with its test, or else an analyzer's. */
-async function suppliedFixes(context: FullNodeContext<Config>, findings: Finding[]): Promise<Map<Finding, Candidate>> {
+/** Returns the fixes that come with findings. A proof's fix, which includes its test, is preferred to an analyzer's. */
+async function collectSuppliedFixes(context: NodeContext, findings: Finding[]): Promise<Map<Finding, FixCandidate>> {
   const { ancestors, workspace, tree, node, run } = context;
-  const objectAt = async (at: string, path: string): Promise<string | undefined> =>
-    (await workspace.files(at).entries()).get(path)?.object;
-  /** Splices hold only for the very files that their node read. */
-  async function holds({ paths }: Candidate, isOrigin: (finding: Finding) => boolean): Promise<boolean> {
-    const read = ancestors.find(({ result }) => result?.findings?.some(isOrigin))?.result?.tree;
-    if (!read) return false;
-    for (const path of paths) if ((await objectAt(read, path)) !== (await objectAt(tree, path))) return false;
-    return true;
+  /** Splices are offsets into a file, so they apply only if the file is unchanged since the finding's node read it. */
+  async function stillApplies({ paths }: FixCandidate, isOrigin: (finding: Finding) => boolean): Promise<boolean> {
+    const originTree = ancestors.find(({ result }) => result?.findings?.some(isOrigin))?.result?.tree;
+    if (!originTree) return false;
+    const before = await workspace.files(originTree).entries();
+    const now = await workspace.files(tree).entries();
+    return paths.every((path) => before.get(path)?.object === now.get(path)?.object);
   }
-  // A person who sends a patch back wants another, which a proof cannot give.
-  const rejected = node.feedback.some(({ from }) => run.nodes.get(from)?.role !== 'check');
+  // A person who rejects a patch wants a different one, and a proof would only supply the same fix again.
+  const wasRejected = node.feedback.some(({ from }) => run.nodes.get(from)?.role !== 'check');
 
-  const supplied = new Map<Finding, Candidate>();
+  const supplied = new Map<Finding, FixCandidate>();
   for (const finding of findings) {
     const { path, fix, rule, message, proof } = finding;
-    const ids = fingerprintsOf(finding);
-    if (proof?.proven && !rejected) {
-      const { title, splices } = proof;
-      const proven = { title, splices, paths: splices.map(([own]) => own), findings: ids, proven: true };
-      if (await holds(proven, (other) => other.proof === proof)) supplied.set(finding, proven);
+    if (proof?.proven && !wasRejected) {
+      const candidate = { ...createFix(proof.title, proof.splices, finding), proven: true };
+      if (await stillApplies(candidate, (other) => other.proof === proof)) supplied.set(finding, candidate);
     }
     if (!fix || supplied.has(finding)) continue;
-    const title = truncateEnd(oneLine(rule ? `${rule}: ${message}` : message), 120);
-    const candidate: Candidate = { title, paths: [path], findings: ids, splices: [[path, fix]] };
-    if (await holds(candidate, (other) => other.fix === fix)) supplied.set(finding, candidate);
+    const candidate = createFix(rule ? `${rule}: ${message}` : message, [[path, fix]], finding);
+    if (await stillApplies(candidate, (other) => other.fix === fix)) supplied.set(finding, candidate);
   }
   return supplied;
 }
 
-/** The candidates that can all be applied together, in order of preference. The others are named. */
-async function compatible(context: FullNodeContext<Config>, candidates: Candidate[]): Promise<Candidate[]> {
+/** Keeps each candidate that can be applied together with those before it, and reports the others as skipped. */
+async function selectCompatibleFixes(context: NodeContext<{ max_files: number }>, candidates: FixCandidate[]) {
   const { config, configuration, workspace, tree } = context;
-  const kept: Candidate[] = [];
-  const taken = splicesByPath([]);
-  for (const fix of candidates) {
-    const guarded = fix.paths.filter((path) => isProtectedPath(path, configuration.protected_paths));
-    let reason = await splicedFiles(workspace.files(tree), [fix]).then(() => undefined, messageOf);
-    if (
-      fix.splices?.some(([path, splices]) => splices.some((a) => taken.get(path)?.some((b) => splicesOverlap(a, b))))
-    ) {
-      reason = 'it overlaps another fix';
-    } else if (taken.size + fix.paths.filter((path) => !taken.has(path)).length > config.max_files) {
-      reason = `max_files is ${config.max_files}`;
-    } else if (guarded.length > 0 && guarded.length < fix.paths.length) {
-      reason = `it needs a change to ${guarded[0]}, which is protected`;
+  const selected: FixCandidate[] = [];
+
+  async function whyIncompatible(fix: FixCandidate): Promise<string | undefined> {
+    const taken = groupSplices(selected);
+    const overlaps = (path: string, splice: Splice) => taken.get(path)?.some((other) => splicesOverlap(splice, other));
+    if (fix.splices?.some(([path, splices]) => splices.some((each) => overlaps(path, each)))) return 'it overlaps another fix';
+    if (new Set([...taken.keys(), ...fix.paths]).size > config.max_files) return `max_files is ${config.max_files}`;
+    // A fix that changes only protected paths is kept here. The patch policy later turns it into a suggestion.
+    const protectedPaths = fix.paths.filter((path) => isProtectedPath(path, configuration.protected_paths));
+    if (protectedPaths.length > 0 && protectedPaths.length < fix.paths.length) {
+      return `it needs a change to ${protectedPaths[0]}, which is protected`;
     }
-    if (reason) {
-      context.reportSkipped(`The fix "${fix.title}" in ${fix.paths[0]}`, reason);
-      continue;
-    }
-    kept.push(fix);
-    for (const [path, splices] of fix.splices ?? []) taken.set(path, [...(taken.get(path) ?? []), ...splices]);
+    return readFixedFiles(workspace.files(tree), [fix]).then(() => undefined, messageOf);
   }
-  return kept;
+
+  for (const fix of candidates) {
+    const reason = await whyIncompatible(fix);
+    if (reason) context.reportSkipped(`The fix "${fix.title}" in ${fix.paths[0]}`, reason);
+    else selected.push(fix);
+  }
+  return selected;
 }

@@ -1,3 +1,6 @@
+// When a check passes on the pull request's commit but fails with Sluice's patch, this finds the fixes that cause the
+// failure and removes them from the patch.
+
 import { keptFixes } from '../../engine/fixes.ts';
 import type { DroppedFix, Fix, TreeTestResult } from '../../engine/result.ts';
 import { truncateStart } from '../../text/plain.ts';
@@ -5,64 +8,95 @@ import type { NodeContext } from '../node-context.ts';
 import { bisect } from '../shared/bisect.ts';
 import { paragraphs } from '../shared/prompt-parts.ts';
 import { treeWith } from './partial-tree.ts';
+import { openDraft } from '../../workspace/tree-files.ts';
 
-type Checked = TreeTestResult & { log?: string };
+export interface CheckFailure {
+  /** A clause such as "2 tests failed". */
+  detail: string;
+  log?: string;
+}
 
-type Dropping<Trial> = { kept: Trial; dropped: DroppedFix[]; log?: string } | { repair: string[]; feedback: string };
+type TreeCheck = (tree: string) => Promise<CheckFailure | undefined>;
+
+/** What remains of the patch, as fields of the node's result. */
+export interface ReducedPatch {
+  patch: Patch;
+  dropped: DroppedFix[];
+  /** The output of a run that failed because of a dropped fix. */
+  log?: string;
+}
 
 /**
- * For a patch that fails a check which the pull request's commit passes: finds the fixes at fault in at most `maxRuns` more test runs. A
- * model's fix goes back to it once; after that, it is dropped like any other.
+ * Bisects the ancestors' fixes with at most `maxRuns` more runs of `check`, which returns undefined for a tree that
+ * passes. The caller has already found that the head's tree passes and that the node's tree fails with `failure`.
+ * If a model's fix is at fault, this returns a rewind so that the model can try once more. After that, the fix is dropped.
  */
-export async function dropFailingFixes<Trial extends Checked>(
+export async function dropFailingFixes(
   context: NodeContext,
-  {
-    head,
-    patched,
-    test,
-    maxRuns,
-  }: { head: Trial; patched: Trial; test(tree: string): Promise<Trial>; maxRuns: number },
-): Promise<Dropping<Trial>> {
-  const trials = new Map([head, patched].map((trial) => [trial.tree, trial]));
-  let kept = head;
+  { failure, check, maxRuns }: { failure: CheckFailure; check: TreeCheck; maxRuns: number },
+): Promise<ReducedPatch | Extract<NodeOutcome, { status: 'rewind' }>> {
+  const { ancestors, workspace, node } = context;
+  const failures = new Map([[workspace.headTree, undefined], [context.tree, failure]]);
+  let keptTree = workspace.headTree;
   const { faulty, untried } = await bisect(
-    keptFixes(context.ancestors),
-    async (fixes): Promise<{ reason: string; log?: string } | undefined> => {
-      const tree = await treeWith(context, fixes);
-      if (!tree) return { reason: 'it builds on a fix that was dropped' };
-      const trial = trials.get(tree) ?? (await test(tree));
-      trials.set(tree, trial);
-      if (trial.outcome === 'failed') return { reason: `with it, ${trial.detail}`, log: trial.log };
-      kept = trial;
-      return undefined;
+    keptFixes(ancestors),
+    async (fixes): Promise<CheckFailure | undefined> => {
+      const tree = await buildTreeWithFixes(context, fixes);
+      if (!tree) return { detail: 'it builds on a fix that was dropped' };
+      if (!failures.has(tree)) failures.set(tree, await check(tree));
+      const result = failures.get(tree);
+      if (!result) keptTree = tree;
+      return result && { ...result, detail: `with it, ${result.detail}` };
     },
-    () => trials.size - 2 >= maxRuns,
+    () => failures.size - 2 >= maxRuns,
   );
 
-  const repairable = context.ancestors.filter(
+  const modelFaults = faulty.filter(({ item }) => item.byModel);
+  const fixersToRerun = ancestors.filter(
     ({ result, feedback }) =>
-      faulty.some(({ item }) => item.byModel && result?.fixes?.includes(item)) &&
-      !feedback.some(({ from }) => from === context.node.id),
+      modelFaults.some(({ item }) => result?.fixes?.includes(item)) && !feedback.some(({ from }) => from === node.id),
   );
-  if (repairable.length > 0) {
-    const accounts = faulty
-      .filter(({ item }) => item.byModel)
-      .map(({ item, evidence }) =>
-        paragraphs(
-          `The fix "${item.title}" broke a check: ${evidence.reason}.`,
-          truncateStart(evidence.log ?? '', 3000),
-        ),
-      );
-    const attempt = `The whole attempt:\n${repairable[0]?.result?.patch?.preview.slice(0, 6000)}`;
-    return { repair: repairable.map(({ id }) => id), feedback: paragraphs(...accounts.slice(0, 3), attempt) };
+  if (fixersToRerun.length > 0) {
+    const explanations = modelFaults.map(({ item, evidence: { detail, log = '' } }) =>
+      paragraphs(`The fix "${item.title}" broke a check: ${detail}.`, truncateStart(log, 3000)),
+    );
+    const attempt = `The whole attempt:\n${fixersToRerun[0]?.result?.patch?.preview.slice(0, 6000)}`;
+    const feedback = paragraphs(...explanations.slice(0, 3), attempt);
+    return { status: 'rewind', to: fixersToRerun.map(({ id }) => id), feedback };
   }
 
+  const untriedReason = `with the whole patch, ${failure.detail}, and no test run was left to try this fix alone`;
   const drop = ({ id, title, paths }: Fix, reason: string): DroppedFix => ({ id, title, paths, reason });
-  const dropped = [
-    ...faulty.map(({ item, evidence }) => drop(item, evidence.reason)),
-    ...untried.map((fix) =>
-      drop(fix, `with the whole patch, ${patched.detail}, and no test run was left to clear this fix`),
-    ),
-  ];
-  return { kept, dropped, log: faulty.find(({ evidence }) => evidence.log)?.evidence.log ?? patched.log };
+  return {
+    patch: await workspace.patch(keptTree),
+    dropped: [
+      ...faulty.map(({ item, evidence }) => drop(item, evidence.detail)),
+      ...untried.map((fix) => drop(fix, untriedReason)),
+    ],
+    log: faulty.find(({ evidence }) => evidence.log)?.evidence.log ?? failure.log,
+  };
+}
+
+/** Extends a check's summary, for example to "41 tests passed after dropping 1 fix". */
+export function describeDropping(summary: string, { dropped }: ReducedPatch): string {
+  return `${summary} after dropping ${pluralize(dropped.length, 'fix', 'fixes')}`;
+}
+
+/** Applies only the given fixes to the head's tree. Returns undefined if one of them needs a fix that is not given. */
+async function buildTreeWithFixes({ ancestors, workspace }: NodeContext, fixes: Fix[]): Promise<string | undefined> {
+  const { repository } = workspace;
+  let tree = workspace.headTree;
+  for (const { result } of ancestors) {
+    const nodeFixes = result?.fixes?.filter((fix) => fixes.includes(fix)) ?? [];
+    if (!result?.tree || !result.patch || nodeFixes.length === 0) continue;
+    let to = result.patch.tree;
+    if (nodeFixes.every((fix) => fix.splices)) {
+      to = await applyFixes(openDraft(repository, result.tree, () => undefined), nodeFixes);
+    }
+    const paths = new Set(nodeFixes.flatMap((fix) => fix.paths));
+    const merged = await mergeTrees(repository, { from: result.tree, to, onto: tree, paths });
+    if ('clashes' in merged) return undefined;
+    tree = merged.tree;
+  }
+  return tree;
 }

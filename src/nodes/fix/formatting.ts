@@ -1,4 +1,4 @@
-// Runs formatters on trees, and keeps only the part of their work that belongs in the pull request.
+// Runs formatters on trees, and keeps only the edits that belong in the pull request.
 
 import { abbreviateList } from '../../text/format.ts';
 import { withinChangedLines } from '../../toolchain/formatters/changed-lines.ts';
@@ -11,144 +11,134 @@ import type { CommandContext, EditContext } from '../node-context.ts';
 
 type Context = CommandContext & EditContext;
 
-export interface Formatted {
-  tree: string;
-  /** The formatters that changed a file, with those files. */
-  changes: Map<Formatter, string[]>;
-  /** What these formatters did is not in `tree`. */
-  failures: Map<Formatter, FormatterFailure>;
-}
-
-export async function differingPaths({ workspace }: Context, from: string, to: string): Promise<string[]> {
+export async function listDifferingPaths({ workspace }: RepositoryReader, from: string, to: string): Promise<string[]> {
   const { files } = await readChange(workspace.repository.git, from, to, { renames: false });
   return files.map(({ path }) => path);
 }
 
-/** Runs each formatter on the result of the one before it. */
-export async function formatTree(context: Context, start: string, formatters: Formatter[]): Promise<Formatted> {
-  const formatted: Formatted = { tree: start, changes: new Map(), failures: new Map() };
+/**
+ * Runs each formatter on the result of the previous one. Returns the final tree, the paths that each formatter changed,
+ * and the formatters that failed. The tree does not include the edits of a formatter that failed.
+ */
+export async function formatTree(context: CommandContext, startTree: string, formatters: Formatter[]) {
+  const changedPaths = new Map<Formatter, string[]>();
+  const failures = new Map<Formatter, FormatterFailure>();
+  let tree = startTree;
   for (const formatter of formatters.filter(({ paths }) => paths.length > 0)) {
-    const { tree } = formatted;
+    const input = tree;
     const { paths, project } = formatter;
-    const own = new Set(paths);
-    await context.withFolder(
-      async (folder) => {
-        const failure = await runFormatter(formatter, { folder, files: context.workspace.files(tree), paths });
-        if (failure) formatted.failures.set(formatter, failure);
-        else formatted.tree = await folder.captureTree((path) => own.has(path));
-      },
-      { tree, project },
-    );
-    const changed = await differingPaths(context, tree, formatted.tree);
-    if (changed.length > 0) formatted.changes.set(formatter, changed);
+    const allowedPaths = new Set(paths);
+    const format = async (folder: WorkFolder) => {
+      const failure = await runFormatter(formatter, { folder, files: context.workspace.files(input), paths });
+      if (failure) failures.set(formatter, failure);
+      else tree = await folder.captureTree((path) => allowedPaths.has(path));
+    };
+    await context.withFolder(format, { tree: input, project });
+    changedPaths.set(formatter, await listDifferingPaths(context, input, tree));
   }
-  return formatted;
+  return { tree, changedPaths, failures };
 }
 
-/** The formatter, without the changed files whose neighbours show that the repository does not use it on them. */
-export async function whereInUse(
+/**
+ * Sluice may only have inferred that a repository uses a formatter. This tests the inference on files near each of the
+ * `reformatted` files, and returns the formatter without the files whose neighbours are not formatted with it.
+ */
+export async function limitToFormattedAreas(
   context: Context,
   formatter: Formatter,
-  { rewritten, changed }: { rewritten: string[]; changed: ChangedFile[] },
+  { reformatted, changed }: { reformatted: string[]; changed: ChangedFile[] },
 ): Promise<Formatter> {
   const { inferred } = formatter;
-  if (!inferred || rewritten.length === 0) return formatter;
-  // With only a convention to go by, the changed files count too, as they were on the merge base.
-  const earlier = inferred.from === 'convention' ? changed.filter(({ status }) => status !== 'added') : [];
-  const unfit = new Set(changed.filter((file) => !earlier.includes(file)).map(({ path }) => path));
-  const candidates = inferred.candidates.filter((path) => !unfit.has(path));
-  const samples = new Map(rewritten.map((path) => [path, sampleFilesNear(path, candidates)]));
-  const paths = [...new Set([...samples.values()].flat())];
-  const tree = await withBaseVersions(
-    context,
-    earlier.filter(({ path }) => paths.includes(path)),
-  );
-  const unformatted = new Set(
-    await differingPaths(context, tree, (await formatCopy(context, tree, [{ ...formatter, paths }])) ?? tree),
-  );
+  if (!inferred || reformatted.length === 0) return formatter;
+  // If the only evidence is a language's convention, the merge base's versions of the changed files are samples too.
+  const oldFiles = inferred.from === 'convention' ? changed.filter(({ status }) => status !== 'added') : [];
+  const excluded = new Set(changed.filter((file) => !oldFiles.includes(file)).map(({ path }) => path));
+  const candidates = inferred.candidates.filter((path) => !excluded.has(path));
+  const samplesByPath = new Map(reformatted.map((path) => [path, sampleFilesNear(path, candidates)]));
+  const paths = unique([...samplesByPath.values()].flat());
+  const oldSamples = oldFiles.filter(({ path }) => paths.includes(path));
+  const tree = await restoreMergeBaseVersions(context, oldSamples);
+  const unformatted = await compareFormatted(context, tree, [{ ...formatter, paths }]);
 
-  const left = rewritten.filter((path) => {
-    const near = samples.get(path) ?? [];
-    const counts = { samples: near.length, unformatted: near.filter((other) => unformatted.has(other)).length };
+  const skipped = reformatted.filter((path) => {
+    const samples = samplesByPath.get(path) ?? [];
+    const counts = { samples: samples.length, unformatted: samples.filter((each) => unformatted?.has(each)).length };
     return !isKeptFormatted(inferred, counts);
   });
-  if (left.length === 0) return formatter;
-  context.reportSkipped(
-    `${formatter.name} on ${abbreviateList(left)}`,
-    'the repository does not keep similar files formatted with it',
-  );
-  return { ...formatter, paths: formatter.paths.filter((path) => !left.includes(path)) };
+  if (skipped.length === 0) return formatter;
+  const reason = 'the repository does not keep similar files formatted with it';
+  context.reportSkipped(`${formatter.name} on ${abbreviateList(skipped)}`, reason);
+  return { ...formatter, paths: formatter.paths.filter((path) => !skipped.includes(path)) };
 }
 
-/** `edited`, except that a file which was not formatted before keeps only the edits within the pull request's lines. */
-export async function limitToChange(
+/**
+ * Returns `formattedTree` with fewer edits: a file that was not formatted before the pull request keeps only the edits
+ * on lines that the pull request changed.
+ */
+export async function limitToChangedLines(
   context: Context,
-  edited: string,
+  formattedTree: string,
   { formatters, changed }: { formatters: Formatter[]; changed: ChangedFile[] },
 ): Promise<string> {
-  const [original, formatted] = [context.workspace.files(context.tree), context.workspace.files(edited)];
-  const rewritten = new Set(await differingPaths(context, context.tree, edited));
-  const older = changed.filter(({ path, status }) => rewritten.has(path) && status !== 'added');
-  if (older.length === 0) return edited;
+  const { workspace, tree } = context;
+  const readOriginal = async (path: string) => (await workspace.files(tree).read(path)) ?? Buffer.alloc(0);
+  const reformatted = new Set(await listDifferingPaths(context, tree, formattedTree));
+  const oldFiles = changed.filter(({ path, status }) => reformatted.has(path) && status !== 'added');
+  if (oldFiles.length === 0) return formattedTree;
 
-  const base = await withBaseVersions(context, older);
-  const formattedBase = await formatCopy(context, base, limitedTo(formatters, older));
-  const unclean = formattedBase && new Set(await differingPaths(context, base, formattedBase));
-  const partial = older.filter(({ path }) => !unclean || unclean.has(path));
+  const baseTree = await restoreMergeBaseVersions(context, oldFiles);
+  const unformattedBefore = await compareFormatted(context, baseTree, restrictTo(formatters, oldFiles));
   const contents = new Map<string, Buffer>();
-  const toVerify: ChangedFile[] = [];
-  for (const file of partial) {
-    const before = (await original.read(file.path)) ?? Buffer.alloc(0);
-    const after = (await formatted.read(file.path)) ?? before;
+  const partlyFormatted: ChangedFile[] = [];
+  for (const file of oldFiles.filter(({ path }) => unformattedBefore?.has(path) ?? true)) {
+    const before = await readOriginal(file.path);
+    const after = (await workspace.files(formattedTree).read(file.path)) ?? before;
     const content = withinChangedLines(before, after, (line) => changesLines(file, line));
     contents.set(file.path, content);
-    if (!content.equals(before) && !content.equals(after)) toVerify.push(file);
+    if (!content.equals(before) && !content.equals(after)) partlyFormatted.push(file);
   }
-  const limited = await withContents(context, edited, contents);
-  if (toVerify.length === 0) return limited;
+  const limitedTree = await writeFiles(context, formattedTree, contents);
+  if (partlyFormatted.length === 0) return limitedTree;
 
-  // A partly formatted file means the same as the original if formatting it gives the same result.
-  const again = await formatCopy(context, limited, limitedTo(formatters, toVerify));
-  const different = again && new Set(await differingPaths(context, edited, again));
-  const unsound = toVerify.map(({ path }) => path).filter((path) => !different || different.has(path));
-  if (unsound.length === 0) return limited;
-  context.reportSkipped(
-    `Formatting of ${abbreviateList(unsound)}`,
-    'the changed lines cannot be formatted without the rest of the file, which was not formatted before',
-  );
-  for (const path of unsound) contents.set(path, (await original.read(path)) ?? Buffer.alloc(0));
-  return withContents(context, edited, contents);
+  // A partly formatted file still means the same if formatting it fully gives the same result as for the original.
+  const different = await compareFormatted(context, limitedTree, restrictTo(formatters, partlyFormatted), formattedTree);
+  const broken = partlyFormatted.map(({ path }) => path).filter((path) => different?.has(path) ?? true);
+  if (broken.length === 0) return limitedTree;
+  const reason = 'the changed lines cannot be formatted without the rest of the file, which was not formatted before';
+  context.reportSkipped(`Formatting of ${abbreviateList(broken)}`, reason);
+  for (const path of broken) contents.set(path, await readOriginal(path));
+  return writeFiles(context, formattedTree, contents);
 }
 
-function limitedTo(formatters: Formatter[], files: ChangedFile[]): Formatter[] {
-  const wanted = new Set(files.map(({ path }) => path));
-  return formatters.map((formatter) => ({ ...formatter, paths: formatter.paths.filter((path) => wanted.has(path)) }));
+function restrictTo(formatters: Formatter[], files: ChangedFile[]): Formatter[] {
+  const paths = new Set(files.map(({ path }) => path));
+  return formatters.map((formatter) => ({ ...formatter, paths: formatter.paths.filter((path) => paths.has(path)) }));
 }
 
-/** Formats a tree that was made only for a comparison. Undefined if that did not work. */
-async function formatCopy(context: Context, tree: string, formatters: Formatter[]): Promise<string | undefined> {
+/** Formats `tree` and returns the paths in which the result differs from `expected`, or undefined if formatting fails. */
+async function compareFormatted(context: Context, tree: string, formatters: Formatter[], expected = tree) {
   try {
-    const formatted = await formatTree(context, tree, formatters);
-    return formatted.failures.size > 0 ? undefined : formatted.tree;
+    const result = await formatTree(context, tree, formatters);
+    return result.failures.size > 0 ? undefined : new Set(await listDifferingPaths(context, expected, result.tree));
   } catch (error) {
-    // The merge base's version of a manifest may not fit the pull request's lockfile.
+    // Set-up can fail because the merge base's version of a manifest does not match the pull request's lockfile.
     if (error instanceof SetupFailed) return undefined;
     throw error;
   }
 }
 
-/** The node's tree with these files as the merge base has them. That needs no second set-up. */
-async function withBaseVersions(context: Context, files: ChangedFile[]): Promise<string> {
-  const base = context.workspace.files(context.workspace.mergeBase);
+/** Returns the node's tree with the merge base's versions of `files`. Unlike the merge base, it needs no new set-up. */
+async function restoreMergeBaseVersions(context: EditContext, files: ChangedFile[]): Promise<string> {
+  const mergeBase = context.workspace.files(context.workspace.mergeBase);
   const contents = new Map<string, Buffer>();
   for (const { path, previousPath } of files) {
-    const content = await base.read(previousPath ?? path);
+    const content = await mergeBase.read(previousPath ?? path);
     if (content) contents.set(path, content);
   }
-  return withContents(context, context.tree, contents);
+  return writeFiles(context, context.tree, contents);
 }
 
-async function withContents(context: Context, tree: string, contents: Map<string, Buffer>): Promise<string> {
+async function writeFiles(context: EditContext, tree: string, contents: Map<string, Buffer>): Promise<string> {
   if (contents.size === 0) return tree;
   const draft = context.openDraft({ strict: false, tree });
   await draft.write(contents);

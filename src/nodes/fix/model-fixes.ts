@@ -1,3 +1,5 @@
+// Asks a model to fix findings, and converts its text edits to splices.
+import { type Static, Type } from '@sinclair/typebox';
 import { askForData } from '../../agent/ask.ts';
 import { locateEdit, type TextEdit } from '../../agent/edits.ts';
 import type { ModelAccess } from '../../agent/model-access.ts';
@@ -17,151 +19,112 @@ import { loadModelSettings } from '../shared/model.ts';
 import { describeFeedback, paragraphs, readGuidance } from '../shared/prompt-parts.ts';
 import { narrow, splicedFiles } from './splices.ts';
 
-export const EDIT_RULES = `An edit replaces old_text, which must occur exactly once in the file, with new_text. Copy \
+export const EDIT_RULES_PROMPT = `An edit replaces old_text, which must occur exactly once in the file, with new_text. Copy \
 old_text exactly, without line numbers, and take in a neighbouring line if that is needed to make it unique. Write \
 new_text out in full: never stand for code with a comment. To create a file, leave old_text empty. Keep to the style \
 around you. Do not delete, skip or loosen a test, and do not silence a linter.`;
 
-export const EDITS: Schema = {
-  type: 'array',
-  items: {
-    type: 'object',
-    required: ['path', 'old_text', 'new_text'],
-    properties: { path: { type: 'string' }, old_text: { type: 'string' }, new_text: { type: 'string' } },
-  },
-};
+export const TEXT_EDITS_SCHEMA = Type.Array(
+  Type.Object({ path: Type.String(), old_text: Type.String(), new_text: Type.String() }),
+);
 
-const FIXER = `You fix findings from a code review. A maintainer will read your patch, and the tests will run on it.
+const SYSTEM_PROMPT = `You fix findings from a code review. A maintainer will read your patch, and the tests will run on it.
 
 Give one fix for each finding that you can mend with confidence, and leave the others out: no fix is better than a \
 guess. Each fix must work without the others, as any of them may be dropped.
 
-${EDIT_RULES}
+${EDIT_RULES_PROMPT}
 ${UNTRUSTED_DATA_RULE}`;
 
-const MODES = {
+const MODE_PROMPTS = {
   minimal: 'Change as little as mends the finding.',
   comprehensive: 'Mend the cause, also where the same fault occurs elsewhere in the same files.',
 };
 
-export type FixMode = keyof typeof MODES;
+const FIX_SCHEMA = Type.Object({
+  finding: Type.Integer(),
+  title: Type.String({ description: 'One short imperative line' }),
+  edits: TEXT_EDITS_SCHEMA,
+});
+const ANSWER_SCHEMA = Type.Object({ fixes: Type.Array(FIX_SCHEMA) });
 
-interface ModelFix {
-  finding: number;
-  title: string;
-  edits: TextEdit[];
-}
+const FINDINGS_PER_CALL = 10;
+const EXCERPT_CONTEXT_LINES = 40;
 
-const ANSWER: Schema = {
-  type: 'object',
-  required: ['fixes'],
-  properties: {
-    fixes: {
-      type: 'array',
-      items: {
-        type: 'object',
-        required: ['finding', 'title', 'edits'],
-        properties: {
-          finding: { type: 'integer' },
-          title: { type: 'string', description: 'One short imperative line' },
-          edits: EDITS,
-        },
-      },
-    },
-  },
-};
-
-const FINDINGS_A_CALL = 10;
-const LINES_AROUND = 40;
-
-/** Fixes that apply to the node's tree. One whose edits do not all apply is asked for once more, then named. */
-export async function fixWithModel(
-  context: ModelContext,
-  model: ModelAccess,
-  { findings, mode }: { findings: Finding[]; mode: FixMode },
-): Promise<Omit<Fix, 'id'>[]> {
+/**
+ * Returns fixes that apply to the node's tree. If a fix's edits do not apply, the model is asked for it once more.
+ * If they still do not apply, the fix is reported as skipped.
+ */
+export async function fixWithModel(context: ModelContext, findings: Finding[], mode: keyof typeof MODE_PROMPTS) {
   const files = context.workspace.files(context.tree);
   const paths = findings.map(({ path }) => path);
-  const system = paragraphs(FIXER, MODES[mode], await readGuidance(context, paths));
-  const fixes: Omit<Fix, 'id'>[] = [];
+  const system = paragraphs(SYSTEM_PROMPT, MODE_PROMPTS[mode], await readGuidance(context, paths));
+  const fixes: FixCandidate[] = [];
 
-  async function attempt(batch: Finding[], complaints?: string): Promise<Map<Finding, string>> {
-    const listed = batch.map(({ path, line, rule, message }, index) => ({
-      finding: index + 1,
-      path,
-      line,
-      rule,
-      message,
-    }));
+  /** Adds the fixes that apply to `fixes`, and returns the error for each finding whose fix does not apply. */
+  async function requestFixes(batch: Finding[], earlierErrors?: string): Promise<Map<Finding, string>> {
+    const numbered = batch.map(({ path, line, rule, message }, i) => ({ finding: i + 1, path, line, rule, message }));
     const prompt = paragraphs(
-      await excerpts(files, batch),
-      wrapUntrusted('findings to fix', JSON.stringify(listed, null, 1)),
+      await readFindingExcerpts(files, batch),
+      wrapUntrusted('findings to fix', JSON.stringify(numbered, null, 1)),
       describeFeedback(context.node),
-      complaints,
+      earlierErrors,
     );
     const question = { system, prompt, ...(await loadModelSettings(context, createReadTools(files), 8192)) };
-    const answer = await askForData<{ fixes: ModelFix[] }>(model, question, ANSWER);
-    const refused = new Map<Finding, string>();
-    for (const fix of answer.fixes) {
+    const errors = new Map<Finding, string>();
+    for (const fix of (await askForData(requireModel(context), question, ANSWER_SCHEMA)).fixes) {
       const finding = batch[fix.finding - 1];
       if (!finding || fix.edits.length === 0) continue;
       try {
-        const splices = await locateAll(files, fix.edits);
-        fixes.push({
-          title: truncateEnd(oneLine(fix.title), 120),
-          paths: splices.map(([path]) => path),
-          findings: fingerprintsOf(finding),
-          splices,
-          byModel: true,
-        });
+        const splices = await locateEdits(files, fix.edits);
+        fixes.push({ ...createFix(fix.title, splices, finding), byModel: true });
       } catch (error) {
         if (!(error instanceof SluiceError)) throw error;
-        refused.set(finding, error.message);
+        errors.set(finding, error.message);
       }
     }
-    return refused;
+    return errors;
   }
 
-  for (let start = 0; start < findings.length; start += FINDINGS_A_CALL) {
-    const refused = await attempt(findings.slice(start, start + FINDINGS_A_CALL));
-    if (refused.size === 0) continue;
-    const complaints = wrapUntrusted('why your first edits were refused', [...refused.values()].join('\n'));
-    for (const [{ path, line }, reason] of await attempt([...refused.keys()], complaints)) {
+  for (let start = 0; start < findings.length; start += FINDINGS_PER_CALL) {
+    const errors = await requestFixes(findings.slice(start, start + FINDINGS_PER_CALL));
+    if (errors.size === 0) continue;
+    const explanation = wrapUntrusted('why your first edits were refused', [...errors.values()].join('\n'));
+    for (const [{ path, line }, reason] of await requestFixes([...errors.keys()], explanation)) {
       context.reportSkipped(`The model's fix for ${path}:${line}`, `its edit was refused: ${reason}`);
     }
   }
   return fixes;
 }
 
-/** Throws a SluiceError if any of the edits does not apply. */
-export async function locateAll(files: Files, edits: TextEdit[]): Promise<[string, Splice[]][]> {
+/** Converts a model's text edits to splices. Throws a `SluiceError` if any edit does not apply. */
+export async function locateEdits(files: Files, edits: TextEdit[]): Promise<SplicesByPath> {
   const byPath = new Map<string, Splice[]>();
   for (const edit of edits) {
     const path = normalizeModelPath(edit.path);
     const content = await files.read(path);
     if (!content && edit.old_text !== '') throw new SluiceError('conflict', `There is no file ${path}.`);
     const splice = content
-      ? narrow(content.toString(), locateEdit(content, edit))
+      ? minimizeSplice(content.toString(), locateEdit(content, edit))
       : { start: 0, end: 0, text: edit.new_text };
-    byPath.set(path, [...(byPath.get(path) ?? []), splice]);
+    getOrCreate(byPath, path, () => []).push(splice);
   }
-  // Throws if the fix's own edits overlap.
-  await splicedFiles(files, [{ splices: [...byPath] }]);
+  // This call is made only because it throws if the edits overlap each other.
+  await readFixedFiles(files, [{ splices: [...byPath] }]);
   return [...byPath];
 }
 
-/** The numbered lines around each finding. */
-export async function excerpts(files: Files, findings: Finding[]): Promise<string> {
-  const parts: string[] = [];
-  for (const path of new Set(findings.map((finding) => finding.path))) {
-    const near = (number: number): boolean =>
-      findings.some((finding) => finding.path === path && Math.abs(finding.line - number) <= LINES_AROUND);
+/** Returns the numbered lines around each finding for a prompt, with secrets redacted. */
+export async function readFindingExcerpts(files: Files, findings: Finding[]): Promise<string> {
+  const excerpts: string[] = [];
+  for (const [path, inFile] of groupBy(findings, ({ path }) => path)) {
+    const isNear = (number: number) => inFile.some(({ line }) => Math.abs(line - number) <= EXCERPT_CONTEXT_LINES);
     const content = `${(await files.read(path)) ?? ''}`;
-    const hide = await createFileRedactor(path, content);
+    const redact = await createFileRedactor(path, content);
     const numbered = splitLines(content).flatMap((line, index) =>
-      near(index + 1) ? [`${index + 1}\t${truncateEnd(hide(line), 500)}`] : [],
+      isNear(index + 1) ? [`${index + 1}\t${truncateEnd(redact(line), 500)}`] : [],
     );
-    parts.push(wrapUntrusted(path, numbered.join('\n')));
+    excerpts.push(wrapUntrusted(path, numbered.join('\n')));
   }
-  return paragraphs(...parts);
+  return paragraphs(...excerpts);
 }

@@ -1,11 +1,11 @@
-// A formatter does not say what it fixed, so the linters that raised a finding are asked again.
+// A formatter does not say which findings it fixed. To find out, this runs the linters that reported them again.
 
 import { type Finding, findingSources, type RawFinding } from '../../engine/findings/finding.ts';
 import { keptFixes } from '../../engine/fixes.ts';
 import { collectFindings } from '../../engine/verdict.ts';
 import { SluiceError } from '../../errors.ts';
 import { splitLines } from '../../text/lines.ts';
-import { isInside } from '../../toolchain/folder-view.ts';
+import { isInside } from '../../paths.ts';
 import { findLinters } from '../../toolchain/linters/find.ts';
 import { outputDirectory } from '../../toolchain/linters/invocations.ts';
 import { runLinter } from '../../toolchain/linters/run.ts';
@@ -16,90 +16,71 @@ import { fingerprintAt } from '../shared/findings.ts';
 import { formatCommand } from '../shared/remedies.ts';
 import { withBuiltFolder } from '../shared/setup-and-build.ts';
 
-/** The CodeReviewer's engine for the repository's own lint commands. */
-const LINT_COMMANDS = 'lint commands';
+/** A linter reports these rules for a file that it cannot parse. None of its other rules has then checked the file. */
+const PARSE_ERROR_RULES = [undefined, 'invalid-syntax', 'E999', 'parse'];
 
-/** The ancestors' open findings in `paths` that stand in the node's tree, and whose rule is silent on their file in `edited`. */
+/** Returns the ancestors' findings in `paths` that the node's tree has, and whose rule reports nothing in that file of `edited`. */
 export async function findFixedFindings(context: CommandContext, edited: string, paths: string[]): Promise<Finding[]> {
   const { ancestors, tree, workspace } = context;
-  const fixes = keptFixes(ancestors);
-  const claimed = new Set(fixes.flatMap((fix) => fix.findings));
-  const open = collectFindings(ancestors).filter(
-    ({ path, fingerprint }) => paths.includes(path) && !claimed.has(fingerprint),
-  );
-  const after = await lint(context, edited, open);
+  const open = listUnfixedFindings(context).filter(({ path }) => paths.includes(path));
+  const after = await rerunEngines(context, edited, open);
   const gone = open.filter((finding) =>
-    findingSources(finding).every(({ engine, rule }) =>
-      after.get(engine)?.every((seen) => seen.path !== finding.path || (wasParsed(seen) && seen.rule !== rule)),
-    ),
+    findingSources(finding).every(({ engine, rule }) => {
+      const inFile = after.get(engine)?.filter(({ path }) => path === finding.path);
+      return inFile?.every((each) => each.rule !== rule && !PARSE_ERROR_RULES.includes(each.rule));
+    }),
   );
 
-  // An earlier fix may have removed one in passing, and the tests can still drop that fix.
-  const doubtful = gone.filter(({ path }) => fixes.some((fix) => fix.paths.includes(path)));
-  const before = [...(await lint(context, tree, doubtful)).values()].flat();
-  const present = new Set<string>();
-  for (const path of new Set(doubtful.map((finding) => finding.path))) {
+  // An earlier fix may have removed a finding as a side effect. This node must not claim that finding, because the tests
+  // can still drop the earlier fix.
+  const earlierFixes = keptFixes(ancestors);
+  const uncertain = gone.filter(({ path }) => earlierFixes.some((fix) => fix.paths.includes(path)));
+  const before = [...(await rerunEngines(context, tree, uncertain)).values()].flat();
+  const presentBefore = new Set<string>();
+  for (const path of new Set(uncertain.map((finding) => finding.path))) {
     const lines = splitLines(await workspace.files(tree).read(path));
-    for (const seen of before) if (seen.path === path) present.add(fingerprintAt(seen, lines, seen.line));
+    for (const each of before) if (each.path === path) presentBefore.add(fingerprintAt(each, lines));
   }
-  return gone.filter((finding) => !doubtful.includes(finding) || present.has(finding.fingerprint));
+  return gone.filter((finding) => !uncertain.includes(finding) || presentBefore.has(finding.fingerprint));
 }
 
-/** By the name of each linter that raised one of `findings`, and could run. */
-async function lint(
-  context: CommandContext,
-  tree: string,
-  findings: Finding[],
-): Promise<Map<string | undefined, RawFinding[]>> {
-  const files = context.workspace.files(tree);
-  const reports = new Map<string | undefined, RawFinding[]>();
-  if (findings.length === 0) return reports;
+/** Runs each engine that reported one of `findings`, and returns its findings by its name. An engine that fails is left out. */
+async function rerunEngines(context: CommandContext, tree: string, findings: Finding[]) {
+  const results = new Map<string | undefined, RawFinding[]>();
+  if (findings.length === 0) return results;
   const engines = new Set(findings.flatMap(findingSources).map(({ engine }) => engine));
-  const projects = (await context.findProjects(tree)).all;
-  const { linters } = await findLinters(files, { projects, analyzers: context.configuration.analyzers });
-  const runs = new Map<string, () => Promise<RawFinding[]>>();
-  for (const linter of linters) {
-    const target = { tree, project: linter.project, build: linter.needsBuild };
-    runs.set(linter.name, () => withBuiltFolder(context, target, (folder) => runLinter(linter, { folder, files })));
-  }
-  const owners = projects.filter(({ path }) => findings.some((finding) => isInside(path, finding.path)));
-  runs.set(LINT_COMMANDS, () => runLintCommands(context, tree, owners));
-
-  for (const [name, run] of runs) {
-    if (!engines.has(name)) continue;
+  const { linters } = await findLintersInTree(context, tree);
+  const scans = new Map(linters.map((linter) => [linter.name, () => runLinterOnTree(context, linter, tree)]));
+  scans.set(LINT_COMMANDS_ENGINE, () => rerunLintCommands(context, tree, findings));
+  for (const [name, scan] of scans) {
     try {
-      reports.set(name, await run());
+      if (engines.has(name)) results.set(name, await scan());
     } catch (error) {
-      if (!(error instanceof SluiceError) || context.signal.aborted) throw error;
+      assertRecoverable(context, error, `running ${name} again`);
       context.note(`The findings of ${name} stay open, as the check could not be repeated. ${error.message}`);
     }
   }
-  return reports;
+  return results;
 }
 
-/** Rejects if a command fails without naming a finding, since it may then have checked nothing. */
-async function runLintCommands(context: CommandContext, tree: string, projects: Project[]): Promise<RawFinding[]> {
+/** Throws if a command fails without reporting a finding, because it may then have checked nothing. */
+async function rerunLintCommands(context: CommandContext, tree: string, earlier: Finding[]): Promise<RawFinding[]> {
   const files = context.workspace.files(tree);
-  const observations: RawFinding[] = [];
-  for (const { path, lint } of projects.filter((project) => project.lint.length > 0)) {
-    const target = { tree, project: path, build: lint.some(({ needsBuild }) => needsBuild) };
-    await withBuiltFolder(context, target, async (folder) => {
-      // In a chain, a part that fails would hide the findings of the parts after it.
-      for (const command of lint.flatMap((whole) => whole.parts ?? [whole])) {
-        const result = await folder.run(command);
-        const place = { name: command.script, root: folder.root, directory: outputDirectory(command), files };
-        const found = await readLintOutput(`${result.stdout}\n${result.log}`, place);
-        observations.push(...found);
-        const isSkipped = command.ifInstalled !== undefined && result.exitCode === 127;
-        if (result.exitCode === 0 || found.length > 0 || isSkipped) continue;
-        throw new SluiceError('command_failed', `${formatCommand(command)} exited with code ${result.exitCode}.`);
+  const findings: RawFinding[] = [];
+  for (const { path, lint } of (await context.findProjects(tree)).all) {
+    if (lint.length === 0 || !earlier.some((finding) => isInside(finding.path, path))) continue;
+    await withBuiltFolder(context, lintTarget(tree, path, lint), async (folder) => {
+      // In `a && b`, a failure of `a` would hide the findings of `b`.
+      for (const command of splitChainedCommands(lint)) {
+        const { exitCode, stdout, log } = await folder.run(command);
+        const origin = { name: command.script, root: folder.root, directory: outputDirectory(command), files };
+        const reported = await readLintOutput(`${stdout}\n${log}`, origin);
+        findings.push(...reported);
+        const isSkipped = command.ifInstalled !== undefined && exitCode === 127;
+        if (exitCode === 0 || reported.length > 0 || isSkipped) continue;
+        throw new SluiceError('command_failed', `${formatCommand(command)} exited with code ${exitCode}.`);
       }
     });
   }
-  return observations;
-}
-
-/** In a file that could not be parsed, no rule has had its say. */
-function wasParsed({ rule }: RawFinding): boolean {
-  return rule !== undefined && !['invalid-syntax', 'E999', 'parse'].includes(rule);
+  return findings;
 }

@@ -1,37 +1,54 @@
+// A splice replaces a range of characters in a file. Fixes are kept as splices so that any subset of them can be applied.
+
 import { applySplices } from '../../agent/edits.ts';
 import type { Splice } from '../../engine/findings/finding.ts';
 import type { Fix } from '../../engine/result.ts';
 import type { Files } from '../../workspace/files.ts';
 
-type Spliced = Pick<Fix, 'splices'>;
+export type SplicesByPath = [path: string, splices: Splice[]][];
 
-export function splicesByPath(fixes: readonly Spliced[]): Map<string, Splice[]> {
+type SplicedFix = Pick<Fix, 'splices'>;
+
+export function createFix(title: string, splices: SplicesByPath, finding: Finding): FixCandidate {
+  const paths = splices.map(([path]) => path);
+  return { title: truncateEnd(oneLine(title), 120), paths, findings: fingerprintsOf(finding), splices };
+}
+
+export function groupSplices(fixes: readonly SplicedFix[]): Map<string, Splice[]> {
   const byPath = new Map<string, Splice[]>();
-  for (const [path, splices] of fixes.flatMap((fix) => fix.splices ?? []))
-    byPath.set(path, [...(byPath.get(path) ?? []), ...splices]);
+  for (const [path, splices] of fixes.flatMap((fix) => fix.splices ?? [])) {
+    getOrCreate(byPath, path, () => []).push(...splices);
+  }
   return byPath;
 }
 
-/** The files as they are with all of `fixes`, which were made on `files`. A missing file starts empty. */
-export async function splicedFiles(files: Files, fixes: readonly Spliced[]): Promise<Map<string, Buffer>> {
+/** Returns the new content of each file that `fixes` change. A missing file starts empty. Throws if splices overlap. */
+export async function readFixedFiles(files: Files, fixes: readonly SplicedFix[]): Promise<Map<string, Buffer>> {
   const contents = new Map<string, Buffer>();
-  for (const [path, splices] of splicesByPath(fixes)) {
+  for (const [path, splices] of groupSplices(fixes)) {
     contents.set(path, applySplices((await files.read(path)) ?? Buffer.alloc(0), splices));
   }
   return contents;
 }
 
-/** Without the text that it leaves as it was, so that it collides with as few other fixes as it can. */
-export function narrow(content: string, { start, end, text }: Splice): Splice {
-  const [old, replacement] = [[...content.slice(start, end)], [...text]];
-  let before = 0;
-  let after = 0;
-  while (before < Math.min(old.length, replacement.length) && old[before] === replacement[before]) before++;
-  while (before + after < Math.min(old.length, replacement.length) && old.at(-1 - after) === replacement.at(-1 - after))
-    after++;
+/** Writes the fixes to the draft and returns the resulting tree. */
+export async function applyFixes(draft: TreeDraft, fixes: readonly SplicedFix[]): Promise<string> {
+  await draft.write(await readFixedFiles(draft, fixes));
+  return draft.tree();
+}
+
+/** Shrinks a splice to the characters that really change, so that it overlaps as few other fixes as possible. */
+export function minimizeSplice(content: string, { start, end, text }: Splice): Splice {
+  const before = [...content.slice(start, end)];
+  const after = [...text];
+  const shortest = Math.min(before.length, after.length);
+  let prefix = 0;
+  let suffix = 0;
+  while (prefix < shortest && before[prefix] === after[prefix]) prefix++;
+  while (prefix + suffix < shortest && before.at(-1 - suffix) === after.at(-1 - suffix)) suffix++;
   return {
-    start: start + old.slice(0, before).join('').length,
-    end: end - old.slice(old.length - after).join('').length,
-    text: replacement.slice(before, replacement.length - after).join(''),
+    start: start + before.slice(0, prefix).join('').length,
+    end: end - before.slice(before.length - suffix).join('').length,
+    text: after.slice(prefix, after.length - suffix).join(''),
   };
 }

@@ -10,67 +10,95 @@ import { type CommandOutcome, runCommandOnTree } from './run-command.ts';
 
 const MAX_BISECT_RUNS = 6;
 
+const KEYS = {
+  command: shellKey(undefined, 'The command. It runs through `sh -c` in the root of the repository.'),
+  writes: booleanKey(false, "Add the command's changes to files to the patch."),
+  setup: booleanKey(true, 'Run set-up first. Set it to false if the command needs nothing installed.'),
+  env_vars: envVarsKey('Environment variables for the command.'),
+};
+
+type Context = CommandContext<ConfigOf<typeof KEYS, 'command'>>;
+type AssessedResult = (NodeResult | EditResult) & { assessments: Assessment[] };
+
 export const commandNode = defineNode({
   name: 'Command',
   description:
-    "Runs a command on the pull request's commit, and on the patched tree if there is one. Its exit code decides.",
+    "Runs a command on the pull request's commit, and on the patched tree if there is one. It passes on exit code 0.",
   capabilities: ['read', 'run', 'edit'],
   traits: ['pass-or-fail'],
   role: () => 'check',
   required: ['command'],
-  keys: {
-    command: shellKey(undefined, 'Runs through `sh -c` in the root of the repository.'),
-    writes: booleanKey(false, 'Keep the changes that it makes to files, as part of the patch.'),
-    setup: booleanKey(true, 'False if the command needs nothing installed.'),
-    env_vars: envVarsKey('Variables to set.'),
-  },
+  keys: KEYS,
   async run(context) {
-    const { workspace, tree, run, node } = context;
-    const results = new Map<string, CommandOutcome>();
-    async function runOn(at: string): Promise<CommandOutcome> {
-      const result = results.get(at) ?? (await runCommandOnTree(context, at));
-      results.set(at, result);
-      return result;
-    }
+    const { config, workspace, tree, run, node } = context;
+    const results = new Map<string, Promise<AssessedResult>>();
+    const runOn = (target: string) => getOrCreate(results, target, () => runOnTree(context, target));
 
     const patched = await runOn(tree);
-    // Once the patch is pushed, it is the pull request's own commit. On the default branch there is no pull request.
-    if (tree === workspace.headTree || findPushedCommit(run) || run.subject.onDefaultBranch) return patched;
-    if (patched.status === 'failed' && canLoop(run, node)) return patched;
+    if (!hasUnpushedPatch(context) || (patched.status === 'failed' && canLoop(run, node))) return patched;
 
     const head = await runOn(workspace.headTree);
-    const onPatch = (at: string): Assessment[] =>
-      results.get(at)?.assessments.map((each) => ({ ...each, tree: at })) ?? [];
-    const assessments = [...head.assessments, ...onPatch(tree)];
+    const assessments = [...head.assessments, ...patched.assessments.map((each) => ({ ...each, tree }))];
     if (head.status === 'failed') {
       if (patched.status === 'failed') return { ...head, assessments };
-      return {
-        ...patched,
-        assessments,
-        summary: `${patched.summary} with the fix; the commit fails without it`,
-        log: head.log,
-      };
+      const summary = `${patched.summary} with the fix; the commit fails without it`;
+      return { ...patched, assessments, summary, log: head.log };
     }
     if (patched.status !== 'failed') return { ...patched, assessments };
 
-    const test = async (at: string): Promise<TreeTestResult & Pick<NodeResult, 'log'>> => {
-      const { status, summary, log } = await runOn(at);
-      return { tree: at, outcome: status === 'failed' ? 'failed' : 'passed', detail: summary.replace(/\.$/, ''), log };
-    };
-    const tried = { head: await test(workspace.headTree), patched: await test(tree) };
-    const remaining = await dropFailingFixes(context, { ...tried, test, maxRuns: MAX_BISECT_RUNS });
-    if ('repair' in remaining) return { status: 'rewind', to: remaining.repair, feedback: remaining.feedback };
-    const { summary, data } = await runOn(remaining.kept.tree);
-    if (context.config.writes)
-      context.reportSkipped(`What ${node.id} writes`, 'the patch changed after the command began');
-    return {
-      status: 'success',
-      summary: `${summary} after dropping ${pluralize(remaining.dropped.length, 'fix', 'fixes')}`,
-      data,
-      assessments,
-      patch: await workspace.patch(remaining.kept.tree),
-      dropped: remaining.dropped,
-      log: remaining.log,
-    };
+    const toCheckFailure = ({ summary, log }: AssessedResult) => ({ detail: summary.replace(/\.$/, ''), log });
+    const check = (target: string) => runOn(target).then((each) => (each.status === 'failed' ? toCheckFailure(each) : undefined));
+    const dropping = await dropFailingFixes(context, { failure: toCheckFailure(patched), check, maxRuns: MAX_BISECT_RUNS });
+    if ('status' in dropping) return dropping;
+    const { summary, data } = await runOn(dropping.patch.tree);
+    if (config.writes) context.reportSkipped(`What ${node.id} writes`, 'the patch changed after the command began');
+    return { status: 'success', summary: describeDropping(summary, dropping), data, assessments, ...dropping };
   },
 });
+
+async function runOnTree(context: Context, tree: string): Promise<AssessedResult> {
+  const { config, node } = context;
+  const assessed = (result: NodeResult | EditResult, assessment: AssessmentResult): AssessedResult => ({
+    ...result,
+    assessments: [{ id: node.id, name: node.id, ...assessment }],
+  });
+  const target = { tree, setup: config.setup };
+  try {
+    return await context.withFolder(async (folder) => {
+      const result = await folder.run({ script: config.command, env: stringifyEnvVars(config.env_vars) });
+      if (result.exitCode !== 0) {
+        return assessed(failedCommandResult(config.command, result), await assessFailure(context, result));
+      }
+      const data = { exit_code: 0, stdout: truncateEnd(result.stdout.toString('utf8', 0, 4096).trim(), 4000) };
+      const edits = config.writes && tree === context.tree && { edited: await folder.captureTree() };
+      return assessed(
+        { status: 'success', summary: 'Exited with code 0', log: result.log, data, ...edits },
+        { outcome: 'passed', summary: `${node.id} passed` },
+      );
+    }, target);
+  } catch (error) {
+    if (error instanceof LimitExceeded) {
+      const summary = `${node.id} did not finish`;
+      return assessed(failedResult(toFailure(error)), { outcome: 'failed', summary, remedy: error.message });
+    }
+    if (!isSetupOrBuildFailure(error)) throw error;
+    const assessment = await assessSetupOrBuildFailure(context, error, target, mergeBaseBaseline(context));
+    return assessed(failedResult(toFailure(error), { log: error.log }), assessment);
+  }
+}
+
+/** Explains a non-zero exit code. The command never runs on the merge base, because it may have side effects such as a deployment. */
+async function assessFailure(context: Context, result: CommandResult): Promise<AssessmentResult> {
+  const { id } = context.node;
+  const command = { script: context.config.command };
+  const excerpt = errorExcerpt(result.log) || undefined;
+  const mergeRemedy = await findMergeRemedy(context, command);
+  if (mergeRemedy) {
+    return { outcome: 'unchecked', summary: `${id} needs a file that this branch lacks`, remedy: mergeRemedy, excerpt };
+  }
+  const missing = missingProgram(result);
+  // A name with a slash is one of the repository's scripts, so it is not a tool that could be installed.
+  if (missing && !missing.includes('/')) return assessMissingProgram(id, missing, excerpt);
+  const remedy = await findVariableRemedy(context, excerpt ?? '');
+  return { outcome: 'failed', summary: `${id} did not pass (${formatCommand(command)})`, excerpt, remedy };
+}

@@ -1,4 +1,5 @@
-// Decides whether a change made one lint command's result worse. It is pure.
+// Decides whether a change made the result of one lint command worse. These functions do no I/O.
+
 import type { AssessmentResult } from '../../engine/assessment.ts';
 import type { RawFinding } from '../../engine/findings/finding.ts';
 import { pluralize } from '../../text/format.ts';
@@ -6,68 +7,66 @@ import type { ProjectCommand } from '../../toolchain/projects/project.ts';
 import { formatCommand, installRemedy } from '../shared/remedies.ts';
 import type { KnownFinding, SortedFindings } from './new-findings.ts';
 
+/** The result of one lint command on one tree. */
 export interface LintRun {
   command: ProjectCommand;
   exitCode: number;
-  observations: RawFinding[];
+  findings: RawFinding[];
   excerpt?: string;
-  /** The program that the command needs and the machine lacks. */
+  /** A program that the command needs and that is not installed. */
   missing?: string;
 }
 
-/** What is needed of a command's result on the tree that is compared with. */
-export interface Baseline {
+/** The summary of a `LintRun` on the baseline tree. It is cached, so its fields must keep their names. */
+export interface LintBaseline {
   script: string;
   exitCode: number;
   missing?: string;
-  known: KnownFinding[];
+  known: BaselineFinding[];
 }
 
-interface Compared {
-  sorted: SortedFindings;
-  /** Empty if there is nothing to compare with. Undefined if set-up or the build fails on the other tree. */
-  earlier: Baseline[] | undefined;
-  /** Completes a sentence such as "it also fails …". */
+interface LintComparison {
+  classified: ClassifiedFindings;
+  /** Empty if there is nothing to compare with. Undefined if set-up or the build fails on the baseline tree. */
+  baselines: LintBaseline[] | undefined;
+  /** See `BaselineTree.phrase`. */
   phrase?: string;
 }
 
-export function judgeLint(run: LintRun, { sorted, earlier, phrase }: Compared): AssessmentResult {
-  const { exitCode, missing, excerpt, observations } = run;
+export function compareLintRun(run: LintRun, { classified, baselines, phrase }: LintComparison): AssessmentResult {
+  const { exitCode, missing, excerpt, findings } = run;
   const command = formatCommand(run.command);
   if (exitCode === 0) return { outcome: 'passed', summary: `${command} passed` };
 
-  const failing = earlier?.filter((baseline) => baseline.exitCode !== 0) ?? [];
-  const worked = failing.length === 0 && earlier?.some(({ script }) => script === run.command.script);
-  if (missing && !worked) {
-    const summary = `${command} needs ${missing}, which is not installed`;
-    return { outcome: 'unchecked', summary, remedy: installRemedy(missing), excerpt };
-  }
-  const added = sorted.added.filter((each) => canFail(each, run, sorted));
-  const news = added.length > 0 ? ` with ${pluralize(added.length, 'new finding')}` : '';
-  const failure: AssessmentResult = { outcome: 'failed', summary: `${command} fails${news}`, excerpt };
-  if (earlier && failing.length === 0) return failure;
+  const failing = baselines?.filter((baseline) => baseline.exitCode !== 0) ?? [];
+  const passesOnBaseline = failing.length === 0 && baselines?.some(({ script }) => script === run.command.script);
+  if (missing && !passesOnBaseline) return assessMissingProgram(command, missing, excerpt);
 
-  const comparable = earlier && observations.length > 0 && failing.every(({ known }) => known.length > 0);
-  if (comparable && added.length > 0) return failure;
-  // A linter that crashes after its first findings usually ends with another exit code.
-  const endsAlike = failing.some((baseline) => baseline.exitCode === exitCode);
-  if (comparable && endsAlike && !run.command.callsSeveralTools) {
+  const newErrors = findNewErrors(run.command, classified);
+  const count = newErrors.length > 0 ? ` with ${pluralize(newErrors.length, 'new finding')}` : '';
+  const isComparable = baselines && findings.length > 0 && failing.every(({ known }) => known.length > 0);
+  if ((baselines && failing.length === 0) || (isComparable && newErrors.length > 0)) {
+    return { outcome: 'failed', summary: `${command} fails${count}`, excerpt };
+  }
+  // A linter that crashes after printing its first findings usually ends with a different exit code.
+  const hasSameExitCode = failing.some((baseline) => baseline.exitCode === exitCode);
+  if (isComparable && hasSameExitCode && !run.command.callsSeveralTools) {
     return { outcome: 'preexisting', summary: `${command} also fails ${phrase}, and has no new error` };
   }
-  return {
-    outcome: 'unchecked',
-    summary: `${command} fails here and ${earlier ? `${phrase} too` : `cannot run ${phrase}`}, so the failures cannot be compared`,
-    remedy:
-      'Fix the failure on the base branch, or set `lint:` in .github/sluice.yml to a command that prints `file:line: message`, or to false.',
-    excerpt,
-  };
+  const onBaseline = baselines ? `${phrase} too` : `cannot run ${phrase}`;
+  const summary = `${command} fails here and ${onBaseline}, so the failures cannot be compared`;
+  const remedy =
+    'Fix the failure on the base branch, or set `lint:` in .github/sluice.yml to a command that prints `file:line: message`, or to false.';
+  return { outcome: 'unchecked', summary, remedy, excerpt };
 }
 
-/** A new warning beside old errors is not why the command fails. Python's linters fail on findings of any severity. */
-function canFail({ severity, rule = '' }: RawFinding, { command }: LintRun, { old, edited }: SortedFindings): boolean {
-  const deniesWarnings = /max-warnings|(deny|error-on|fail-on)[- =]warn|-D ?warnings/.test(
-    command.definition ?? command.script,
-  );
-  const hasOldErrors = [...old, ...edited].some((each) => each.severity === 'high');
-  return severity !== 'medium' || deniesWarnings || !hasOldErrors || /^[A-Z]+\d+$/.test(rule);
+/**
+ * Returns the new findings that can make the command fail. If there are old errors, a new warning is not the cause,
+ * unless the command fails on warnings. Python's linters, whose rules look like `E501`, fail on every finding.
+ */
+function findNewErrors({ definition, script }: ProjectCommand, { added, old, edited }: ClassifiedFindings): RawFinding[] {
+  const failsOnWarnings = /max-warnings|(deny|error-on|fail-on)[- =]warn|-D ?warnings/.test(definition ?? script);
+  const hasOldErrors = [...old, ...edited].some(({ severity }) => severity === 'high');
+  if (failsOnWarnings || !hasOldErrors) return added;
+  return added.filter(({ severity, rule = '' }) => severity !== 'medium' || /^[A-Z]+\d+$/.test(rule));
 }

@@ -1,4 +1,5 @@
-// Runs the repository's own lint commands. Unlike a linter that Sluice chose to run, their exit code decides.
+// Runs the repository's own lint commands, such as `npm run lint`. Their exit code can fail the check. The linters in
+// linters.ts differ in that Sluice chooses to run them, so only their findings count.
 
 import type { Assessment } from '../../engine/assessment.ts';
 import type { RawFinding } from '../../engine/findings/finding.ts';
@@ -23,166 +24,103 @@ import {
 import { type Baseline, judgeLint, type LintRun } from './compare-lint.ts';
 import { changedBetween, knownFindings, onChangedLines, sortFindings } from './new-findings.ts';
 
-export interface ProjectLint {
-  assessments: Assessment[];
-  /** The findings that the change caused, and the old ones on lines that it edited. */
-  observations: RawFinding[];
-}
+const ASSESSMENT_ID_PREFIX = 'lint commands in ';
 
-export type LintAssessor = (
-  tree: string,
-  project: Project,
-  reference: BaselineTree | undefined,
-) => Promise<ProjectLint>;
-
-const ID_PREFIX = 'lint commands in ';
-
-/** The function that it returns runs each command at most once on each tree. */
-export function createLintAssessor(context: CommandContext): LintAssessor {
+/** Returns a function that lints one project on one tree, and compares the result with the baseline. */
+export function createLintAssessor(context: CommandContext) {
   const { workspace } = context;
-  const started = new Map<string, Promise<LintRun[]>>();
-  const targetOf = (tree: string, project: string, commands: ProjectCommand[]): BuildTarget => ({
-    tree,
-    project,
-    build: commands.some(({ needsBuild }) => needsBuild),
+  const runWithBaseline = createBaselineRunner<LintRun, LintBaseline>(context, {
+    phase: 'lint',
+    run: (tree, project, commands) =>
+      withBuiltFolder(context, lintTarget(tree, project, commands), async (folder) => {
+        const runs: LintRun[] = [];
+        for (const command of commands) runs.push(...(await runLintCommand(context, { folder, tree, command })));
+        return runs;
+      }),
+    isFailure: ({ exitCode }) => exitCode !== 0,
+    async toBaseline({ command, exitCode, missing, findings }, tree) {
+      const known = await toBaselineFindings(workspace.files(tree), findings);
+      return { script: command.script, exitCode, missing, known };
+    },
+    isCacheable: ({ missing }) => !missing,
+    cacheInputs: (commands) => ['lint', commands],
   });
+  const needsBaseline = ({ exitCode, findings }: LintRun): boolean => exitCode !== 0 || findings.length > 0;
 
-  function run(tree: string, project: string, commands: ProjectCommand[]): Promise<LintRun[]> {
-    const key = JSON.stringify([tree, project, commands]);
-    const runs =
-      started.get(key) ??
-      withBuiltFolder(context, targetOf(tree, project, commands), async (folder) => {
-        const done: LintRun[] = [];
-        for (const command of commands) done.push(...(await runOnce(context, { folder, tree, command })));
-        return done;
-      });
-    started.set(key, runs);
-    return runs;
-  }
-
-  /** Undefined if set-up or the build fails there. */
-  async function baselines(tree: string, project: string, commands: ProjectCommand[]): Promise<Baseline[] | undefined> {
-    if (commands.length === 0) return [];
-    const isLasting = (found?: Baseline[]): boolean => found?.every(({ missing }) => !missing) ?? false;
-    return cacheOnMergeBase(context, { tree, inputs: ['lint', commands], isLasting }, async () => {
-      const runs = await run(tree, project, commands).catch((error: unknown) =>
-        isSetupOrBuildFailure(error) ? undefined : Promise.reject(error),
-      );
-      const summarise = async ({
-        command: { script },
-        exitCode,
-        missing,
-        observations,
-      }: LintRun): Promise<Baseline> => ({
-        script,
-        exitCode,
-        missing,
-        known: await knownFindings(workspace.files(tree), observations),
-      });
-      return runs && Promise.all(runs.map(summarise));
-    });
-  }
-
-  async function assess(tree: string, { path, lint }: Project, reference?: BaselineTree): Promise<ProjectLint> {
-    let runs = await run(tree, path, lint);
-    let found: Baseline[] | undefined = [];
-    if (reference && runs.some(({ exitCode, observations }) => exitCode !== 0 || observations.length > 0)) {
-      const before =
-        (await context.findProjects(reference.tree)).all.find((project) => project.path === path)?.lint ?? [];
-      found = await baselines(reference.tree, path, before);
-      // In `a && b`, an old failure of `a` would hide whatever the change does to `b`.
-      if (found?.some(hasFailed) && runs.some((each) => hasFailed(each) && each.command.parts)) {
-        runs = await run(tree, path, lint.flatMap(partsOf));
-        found = await baselines(reference.tree, path, before.flatMap(partsOf));
+  /** `findings` has the findings that the change caused, and the old findings on lines that it edited. */
+  return async (tree: string, project: Project, baseline: BaselineTree | undefined) => {
+    const id = ASSESSMENT_ID_PREFIX + project.path;
+    const assessments: Assessment[] = [];
+    const findings: RawFinding[] = [];
+    try {
+      const { runs, baselines: all } = await runWithBaseline(tree, project, baseline, needsBaseline);
+      const changed = await readChangedFiles(workspace, baseline?.tree ?? workspace.mergeBase, tree);
+      for (const run of runs) {
+        const sameScript = all?.filter(({ script }) => script === run.command.script);
+        const baselines = sameScript?.length ? sameScript : all;
+        const known = baselines?.flatMap((each) => each.known) ?? [];
+        const classified = await classifyFindings(run.findings, { files: workspace.files(tree), changed, known });
+        const result = compareLintRun(run, { classified, baselines, phrase: baseline?.phrase });
+        const remedy = run.exitCode !== 0 && (await findMergeRemedy(context, run.command));
+        assessments.push({ id, name: formatCommand(run.command), kind: 'lint', ...result, ...(remedy && { remedy }) });
+        if (baselines) findings.push(...classified.added, ...classified.edited);
+        else findings.push(...run.findings.filter((finding) => isOnChangedLines(finding, changed)));
       }
-    }
-
-    const changed = await changedBetween(workspace, reference?.tree ?? workspace.mergeBase, tree);
-    const result: ProjectLint = { assessments: [], observations: [] };
-    for (const each of runs) {
-      const own = found?.filter(({ script }) => script === each.command.script) ?? [];
-      const earlier = own.length > 0 ? own : found;
-      const known = earlier?.flatMap((baseline) => baseline.known) ?? [];
-      const sorted = await sortFindings(each.observations, { files: workspace.files(tree), changed, known });
-      const judgement = judgeLint(each, { sorted, earlier, phrase: reference?.phrase });
-      const merge = hasFailed(each) ? await findMergeRemedy(context, each.command) : undefined;
-      const common = { id: ID_PREFIX + path, name: formatCommand(each.command), kind: 'lint' as const };
-      result.assessments.push({ ...common, ...judgement, ...(merge && { remedy: merge }) });
-      result.observations.push(
-        ...(earlier ? [...sorted.added, ...sorted.edited] : onChangedLines(each.observations, changed)),
-      );
-    }
-    return result;
-  }
-
-  return (tree, project, reference) =>
-    assess(tree, project, reference).catch(async (error: unknown) => {
+    } catch (error) {
       if (!isSetupOrBuildFailure(error)) throw error;
-      const target = targetOf(tree, project.path, project.lint);
-      const judgement = await assessSetupOrBuildFailure(context, error, { target, reference });
-      return {
-        observations: [],
-        assessments: [{ id: ID_PREFIX + project.path, name: 'lint', kind: 'lint', ...judgement }],
-      };
-    });
+      const target = lintTarget(tree, project.path, project.lint);
+      const result = await assessSetupOrBuildFailure(context, error, target, baseline);
+      assessments.push({ id, name: 'lint', kind: 'lint', ...result });
+    }
+    return { assessments, findings };
+  };
 }
 
-/** Runs on a patched tree the lint commands that a node of this run has run on the pull request's commit. */
-export function lintOfPatch(
-  context: CommandContext,
-): (tree: string, reference?: BaselineTree) => Promise<Assessment[]> {
+/** Returns a function that lints a patched tree. It runs only the lint commands that another node of this run has run. */
+export function createPatchLinter(context: CommandContext) {
   const assess = createLintAssessor(context);
-  return async (tree, reference) => {
+  return async (tree: string, baseline?: BaselineTree): Promise<Assessment[]> => {
     const earlier = listNodes(context.run).flatMap(({ result }) => result?.assessments ?? []);
+    const linted = earlier.filter(({ outcome }) => outcome !== 'unchecked').map(({ id }) => id);
     const assessments: Assessment[] = [];
     for (const project of (await context.findProjects(tree)).affected) {
-      const wasChecked = earlier.some(({ id, outcome }) => id === ID_PREFIX + project.path && outcome !== 'unchecked');
-      if (wasChecked) assessments.push(...(await assess(tree, project, reference)).assessments);
+      if (!linted.includes(ASSESSMENT_ID_PREFIX + project.path)) continue;
+      assessments.push(...(await assess(tree, project, baseline)).assessments);
     }
     return assessments;
   };
 }
 
-/** Empty if the command is skipped. */
-async function runOnce(
-  context: CommandContext,
+export function lintTarget(tree: string, project: string, commands: ProjectCommand[]): BuildTarget {
+  return { tree, project, build: commands.some(({ needsBuild }) => needsBuild) };
+}
+
+/** Returns one run, or none if the command is skipped. */
+async function runLintCommand(
+  context: NodeContext,
   { folder, tree, command }: { folder: WorkFolder; tree: string; command: ProjectCommand },
 ): Promise<LintRun[]> {
   const { ifInstalled, script } = command;
   try {
     const result = await folder.run(command);
-    if (result.exitCode !== 0 && ifInstalled) {
+    const { exitCode, stdout, log, fullLog } = result;
+    if (exitCode !== 0 && ifInstalled) {
       const probe = await folder.run({ ...command, script: `command -v ${shellQuote(ifInstalled)}` });
       if (probe.exitCode !== 0) {
         context.reportSkipped(formatCommand(command), `${ifInstalled} is not installed`);
         return [];
       }
     }
-    const directory = outputDirectory(command);
-    const place = { name: sourceName(script), root: folder.root, directory, files: context.workspace.files(tree) };
-    const observations = await readLintOutput(
-      result.fullLog?.toString() ?? `${result.stdout.toString()}\n${result.log}`,
-      place,
-    );
-    if (result.exitCode === 0) return [{ command, exitCode: 0, observations }];
-    const excerpt = errorExcerpt(result.log.replaceAll(`${folder.root}/`, ''));
-    return [{ command, exitCode: result.exitCode, observations, excerpt, missing: missingProgram(result) }];
+    const name = script.trim().split(/\s+/).slice(0, 3).join(' ');
+    const origin = { name, root: folder.root, directory: outputDirectory(command), files: context.workspace.files(tree) };
+    const findings = await readLintOutput(fullLog?.toString() ?? `${stdout}\n${log}`, origin);
+    if (exitCode === 0) return [{ command, exitCode, findings }];
+    const excerpt = errorExcerpt(log.replaceAll(`${folder.root}/`, ''));
+    return [{ command, exitCode, findings, excerpt, missing: missingProgram(result) }];
   } catch (error) {
-    if (error instanceof LimitExceeded) return [{ command, exitCode: 1, observations: [], excerpt: error.message }];
+    if (error instanceof LimitExceeded) return [{ command, exitCode: 1, findings: [], excerpt: error.message }];
     if (!(error instanceof CommandRefusedError)) throw error;
     context.reportSkipped(formatCommand(command), error.message);
     return [];
   }
-}
-
-function sourceName(script: string): string {
-  return script.trim().split(/\s+/).slice(0, 3).join(' ');
-}
-
-function hasFailed({ exitCode }: { exitCode: number }): boolean {
-  return exitCode !== 0;
-}
-
-function partsOf(command: ProjectCommand): ProjectCommand[] {
-  return command.parts ?? [command];
 }

@@ -1,4 +1,5 @@
-// Tells the findings that a change caused from those that were there before it.
+// Separates the findings that a change caused from the findings that the baseline tree already has.
+
 import type { RawFinding } from '../../engine/findings/finding.ts';
 import { splitLines } from '../../text/lines.ts';
 import { type ChangedFile, changesLines, oldLineNumber, readChange } from '../../workspace/change.ts';
@@ -6,120 +7,98 @@ import type { Files } from '../../workspace/files.ts';
 import type { Workspace } from '../../workspace/workspace.ts';
 import { keyOf } from '../shared/baseline.ts';
 
-/** A finding on the earlier tree, in a form that is small enough to store. */
-export interface KnownFinding {
-  /** Identifies the file, the rule and the message. */
+/** A finding on the baseline tree. It is cached, so it contains hashes: they are short, and redaction cannot alter them. */
+export interface BaselineFinding {
+  /** A hash of the path, the rule and the message. */
   key: string;
   line: number;
-  /** Identifies the text of the line. */
+  /** A hash of the text on the line. */
   code: string;
 }
 
-export interface SortedFindings {
+export interface ClassifiedFindings {
+  /** The baseline does not have these findings. */
   added: RawFinding[];
-  /** The earlier tree has these too, but the change edited or displaced their lines. */
+  /** The baseline has these findings, but the change edited or displaced their lines. */
   edited: RawFinding[];
+  /** The baseline has these findings on the same code. */
   old: RawFinding[];
 }
 
-/** Numbers in a message are often line numbers or lengths, which change while the problem stays. */
-function problemKey({ rule, message }: RawFinding, path: string): string {
-  return keyOf([path, rule, message.replace(/\d+/g, '')]);
+/** Numbers are removed from the message because they are often line numbers or lengths, which change easily. */
+function hashProblem({ rule, message }: RawFinding, path: string): string {
+  return hashJson([path, rule, message.replace(/\d+/g, '')], 12);
 }
 
-async function codeKeys(files: Files, observations: readonly RawFinding[]): Promise<string[]> {
-  const lines = new Map<string, string[]>();
-  for (const path of new Set(observations.map((each) => each.path))) {
-    lines.set(path, splitLines(await files.read(path).catch(() => undefined)));
-  }
-  return observations.map(({ path, line }) =>
-    keyOf(lines.get(path)?.[line - 1]?.replace(/\s+/g, '') ?? '').slice(0, 6),
-  );
+export async function toBaselineFindings(files: Files, findings: readonly RawFinding[]): Promise<BaselineFinding[]> {
+  const linesByPath = new Map<string, string[]>();
+  for (const { path } of unique(findings, ({ path }) => path)) linesByPath.set(path, await readLinesOrEmpty(files, path));
+  return findings.map((finding) => {
+    const { path, line } = finding;
+    const text = linesByPath.get(path)?.[line - 1] ?? '';
+    return { key: hashProblem(finding, path), line, code: hashJson(text.replace(/\s+/g, ''), 6) };
+  });
 }
 
-export async function knownFindings(files: Files, observations: readonly RawFinding[]): Promise<KnownFinding[]> {
-  const codes = await codeKeys(files, observations);
-  return observations.map((each, index) => ({
-    key: problemKey(each, each.path),
-    line: each.line,
-    code: codes[index] ?? '',
-  }));
-}
-
-/** By path, the files that differ between two trees or commits. */
-export async function changedBetween(
-  workspace: Workspace,
-  from: string,
-  to: string,
-): Promise<Map<string, ChangedFile>> {
+/** Returns the files that differ between two trees or commits, by path. */
+export async function readChangedFiles(workspace: Workspace, from: string, to: string) {
   const { files } = await readChange(workspace.repository.git, from, to === workspace.headTree ? workspace.head : to);
   return new Map(files.map((file) => [file.path, file]));
 }
 
-interface Candidate {
-  observation: RawFinding;
-  file?: ChangedFile;
-  code?: string;
-}
+type Matcher = (current: { line: number; code?: string; file?: ChangedFile }, known: BaselineFinding) => boolean;
 
-/** Each earlier finding accounts for at most one current finding. The surest matches are made first. */
-const MATCHES: ['old' | 'edited', (current: Candidate, known: KnownFinding) => boolean][] = [
-  [
-    'old',
-    ({ observation: { line }, file }, known) =>
-      file ? !changesLines(file, line) && oldLineNumber(file, line) === known.line : line === known.line,
-  ],
-  ['old', ({ code }, known) => code === known.code],
-  [
-    'edited',
-    ({ observation: { line }, file }, known) =>
-      hunkOf(file, line) !== undefined && hunkOf(file, line) === oldHunkOf(file, known.line),
-  ],
-  // Some findings stand at a fixed line, such as the first, whatever code is there.
-  [
-    'edited',
-    ({ observation: { line }, file }, known) => line === known.line && oldHunkOf(file, known.line) === undefined,
-  ],
-];
+const isOnSameUnchangedLine: Matcher = ({ line, file }, known) =>
+  file ? !changesLines(file, line) && oldLineNumber(file, line) === known.line : line === known.line;
 
-function hunkOf(file: ChangedFile | undefined, line: number): object | undefined {
-  return file?.hunks.find(({ start, count }) => start <= line && line < start + count);
-}
+const isOnSameCode: Matcher = ({ code }, known) => code === known.code;
 
-function oldHunkOf(file: ChangedFile | undefined, line: number): object | undefined {
+const isInSameHunk: Matcher = ({ line, file }, known) => {
+  const hunk = file?.hunks.find(({ start, count }) => start <= line && line < start + count);
+  return hunk !== undefined && hunk === findHunkByOldLine(file, known.line);
+};
+
+/** Some rules always report the same line, such as the first, whatever code is on it. */
+const isOnFixedLine: Matcher = ({ line, file }, known) => line === known.line && !findHunkByOldLine(file, known.line);
+
+function findHunkByOldLine(file: ChangedFile | undefined, line: number) {
   return file?.hunks.find(({ oldStart, oldCount }) => oldStart <= line && line < oldStart + oldCount);
 }
 
-export async function sortFindings(
-  observations: readonly RawFinding[],
-  { files, changed, known }: { files: Files; changed: Map<string, ChangedFile>; known: readonly KnownFinding[] },
-): Promise<SortedFindings> {
-  const unmatched = new Map<string, KnownFinding[]>();
-  for (const each of known) unmatched.set(each.key, [...(unmatched.get(each.key) ?? []), each]);
-  const codes = await codeKeys(files, observations);
-  let remaining = observations.map((observation, index) => {
-    const file = changed.get(observation.path);
-    const key = file?.status === 'added' ? '' : problemKey(observation, file?.previousPath ?? observation.path);
-    return { observation, file, code: codes[index], earlier: unmatched.get(key) ?? [] };
+/** Matches each of the baseline's findings (`known`) with at most one current finding. */
+export async function classifyFindings(
+  findings: readonly RawFinding[],
+  { files, changed, known }: { files: Files; changed: Map<string, ChangedFile>; known: readonly BaselineFinding[] },
+): Promise<ClassifiedFindings> {
+  const knownByKey = groupBy(known, ({ key }) => key);
+  const hashed = await toBaselineFindings(files, findings);
+  let unmatched = findings.map((finding, index) => {
+    const file = changed.get(finding.path);
+    const key = file?.status === 'added' ? '' : hashProblem(finding, file?.previousPath ?? finding.path);
+    return { finding, file, line: finding.line, code: hashed[index]?.code, candidates: knownByKey.get(key) ?? [] };
   });
 
-  const sorted: SortedFindings = { added: [], edited: [], old: [] };
-  for (const [group, matches] of MATCHES) {
-    remaining = remaining.filter((candidate) => {
-      const index = candidate.earlier.findIndex((each) => matches(candidate, each));
+  /** Returns the findings that `matcher` matches. Neither they nor their counterparts can be matched again. */
+  function takeMatches(matcher: Matcher): RawFinding[] {
+    const matched: RawFinding[] = [];
+    unmatched = unmatched.filter((current) => {
+      const index = current.candidates.findIndex((candidate) => matcher(current, candidate));
       if (index === -1) return true;
-      candidate.earlier.splice(index, 1);
-      sorted[group].push(candidate.observation);
+      current.candidates.splice(index, 1);
+      matched.push(current.finding);
       return false;
     });
+    return matched;
   }
-  return { ...sorted, added: remaining.map(({ observation }) => observation) };
+
+  // The most reliable matchers go first.
+  const old = [isOnSameUnchangedLine, isOnSameCode].flatMap(takeMatches);
+  const edited = [isInSameHunk, isOnFixedLine].flatMap(takeMatches);
+  return { old, edited, added: unmatched.map(({ finding }) => finding) };
 }
 
-/** For when the earlier tree's findings cannot be had. */
-export function onChangedLines(observations: readonly RawFinding[], changed: Map<string, ChangedFile>): RawFinding[] {
-  return observations.filter(({ path, line, endLine }) => {
-    const file = changed.get(path);
-    return file !== undefined && changesLines(file, line, endLine);
-  });
+/** The fallback for deciding whether a finding is new when the baseline's findings are not available. */
+export function isOnChangedLines({ path, line, endLine }: RawFinding, changed: Map<string, ChangedFile>): boolean {
+  const file = changed.get(path);
+  return file !== undefined && changesLines(file, line, endLine);
 }

@@ -5,7 +5,7 @@ import type { Workspace } from '../../workspace/workspace.ts';
 
 const MAX_SUGGESTIONS = 100;
 
-/** The difference between the head and `tree` as something that a person can apply. */
+/** Turns a change that Sluice may not push into a patch and GitHub suggestions that a person can apply. */
 export async function createOffer(workspace: Workspace, tree: string, reason: string): Promise<OfferedPatch> {
   const suggestions: OfferedPatch['suggestions'] = [];
   for (const { path, status, kind, hunks } of (await workspace.edits(tree)).files) {
@@ -13,18 +13,19 @@ export async function createOffer(workspace: Workspace, tree: string, reason: st
     const before = splitLines(await workspace.files(workspace.headTree).read(path));
     const after = splitLines(await workspace.files(tree).read(path));
     for (const { oldStart, oldCount, start, count } of hunks) {
-      const added = after.slice(start - 1, start - 1 + count);
-      // A suggestion replaces at least one line, so a pure insertion takes a neighbour along.
       const line = Math.max(1, oldStart);
-      const neighbour = before.slice(line - 1, line);
-      const lines = oldCount > 0 ? added : oldStart > 0 ? [...neighbour, ...added] : [...added, ...neighbour];
-      if (lines.join('\n').length <= 4000)
-        suggestions.push({ path, line, endLine: line + Math.max(0, oldCount - 1), lines });
+      const endLine = line + Math.max(0, oldCount - 1);
+      const lines = after.slice(start - 1, start - 1 + count);
+      // A suggestion must replace at least one line, so an insertion includes a neighbouring line.
+      const neighbour = oldCount === 0 ? before.slice(line - 1, line) : [];
+      if (oldStart > 0) lines.unshift(...neighbour);
+      else lines.push(...neighbour);
+      if (lines.join('\n').length <= MAX_SUGGESTION_LENGTH) suggestions.push({ path, line, endLine, lines });
     }
   }
   const { files } = await workspace.change(workspace.headTree);
-  const placeable = suggestions.filter(({ path, line, endLine }) =>
+  const inDiff = suggestions.filter(({ path, line, endLine }) =>
     files.some((file) => file.path === path && isVisibleInDiff(file, line, endLine)),
   );
-  return { patch: await workspace.patch(tree), reason, suggestions: placeable.slice(0, MAX_SUGGESTIONS) };
+  return { patch: await workspace.patch(tree), reason, suggestions: inDiff.slice(0, MAX_SUGGESTIONS) };
 }

@@ -1,4 +1,4 @@
-// What the repository has taught its reviewers. A guarded node takes none of it: a memory could talk it out of a finding.
+// Applies what Sluice has learned about a repository to a review: memories, often requested files and suppressed findings.
 
 import { createFileRedactor } from '../../agent/redaction.ts';
 import { wrapUntrusted } from '../../agent/untrusted.ts';
@@ -12,66 +12,57 @@ import { truncateEnd } from '../../text/plain.ts';
 import type { NodeContext } from '../node-context.ts';
 import type { Claim } from './prompts.ts';
 
-const FILE_BYTES = 6000;
+const MAX_FILE_BYTES = 6000;
 
-function lessonsOf({ run, node }: NodeContext): Pick<PlanInsights, 'memories' | 'quiet' | 'files'> {
-  return (!isGuarded(node) && run.plan.insights) || { memories: [], quiet: [], files: [] };
+/** A guarded node, such as a security scan, gets no insights, because a memory could persuade its model to hide a finding. */
+function insightsFor({ run, node }: NodeInputs): PlanInsights | undefined {
+  return isGuarded(node) ? undefined : run.plan.insights;
 }
 
-/** For the system prompt: only writers can store a memory. */
-export function memoryBrief(context: NodeContext): string | undefined {
-  const lines = lessonsOf(context).memories.map(
+/** The text may go in the system prompt, because only maintainers can store a memory. */
+export function formatMemoryPrompt(context: NodeInputs): string | undefined {
+  const lines = insightsFor(context)?.memories.map(
     ({ id, text, stale }) =>
       `- ${id}${stale ? ' (the code has changed since, so check that it still holds)' : ''}: ${text}`,
   );
-  if (lines.length === 0) return undefined;
+  if (!lines?.length) return undefined;
   return `The maintainers asked you to remember these. If a finding rests on one, give its id as "memory".\n${lines.join('\n')}`;
 }
 
-/** The claim's message, with the memory that it rests on. An id that the model was not given cites nothing. */
-export function withCitation(
-  context: NodeContext,
-  { message, memory: cited }: Pick<Claim, 'message' | 'memory'>,
-): string {
-  const memory = lessonsOf(context).memories.find(({ id }) => id === cited);
-  return memory
-    ? `${message} (From ${memory.stale ? 'stale ' : ''}memory ${memory.id}: “${truncateEnd(memory.text, 200)}”)`
-    : message;
+/** Returns the finding's message, followed by the memory that it cites. An unknown memory id is ignored. */
+export function addMemoryCitation(context: NodeInputs, { message, memory: memoryId }: ModelFinding): string {
+  const memory = insightsFor(context)?.memories.find(({ id }) => id === memoryId);
+  if (!memory) return message;
+  return `${message} (From ${memory.stale ? 'stale ' : ''}memory ${memory.id}: “${truncateEnd(memory.text, 200)}”)`;
 }
 
-/** The files that the model keeps asking for, but for those that it is `shown` anyway. */
-export async function usualFiles(context: NodeContext, shown: ReadonlySet<string>): Promise<string | undefined> {
+/** Returns prompt text with the files that the model often asks for, except those that the prompt already includes. */
+export async function readOftenRequestedFiles(context: NodeContext, included: ReadonlySet<string>): Promise<string> {
   const files = context.workspace.files(context.tree);
   const texts: string[] = [];
-  for (const path of lessonsOf(context).files) {
-    if (shown.has(path) || matchesAnyGlob(path, context.configuration.ignore)) continue;
+  for (const path of insightsFor(context)?.files ?? []) {
+    if (included.has(path) || matchesAnyGlob(path, context.configuration.ignore)) continue;
     const content = (await files.read(path).catch(() => undefined))?.toString();
     if (!content || content.includes('\0')) continue;
-    texts.push(
-      wrapUntrusted(
-        'for reference',
-        `${path}\n${truncateEnd((await createFileRedactor(path, content))(content), FILE_BYTES)}`,
-      ),
-    );
+    const redact = await createFileRedactor(path, content);
+    texts.push(wrapUntrusted('for reference', `${path}\n${truncateEnd(redact(content), MAX_FILE_BYTES)}`));
     context.note(`${path} is shown to the model, which keeps asking for it.`);
   }
-  return texts.join('\n\n') || undefined;
+  return paragraphs(...texts);
 }
 
-/** Leaves out the kinds that writers keep dismissing, and names them. What fails the run, or has a second witness, stays. */
+/**
+ * Removes the kinds of finding that maintainers keep dismissing, and reports them as skipped. A finding is kept if it
+ * would fail the run, or if a second source reported it too.
+ */
 export function suppressFindings(context: NodeContext, findings: Finding[]): Finding[] {
   const { failOn } = context.run.plan;
-  const quietened = new Set<Finding>();
-  for (const kind of lessonsOf(context).quiet) {
-    const own = findings.filter(
-      (finding) =>
-        findingKind(finding) === kind &&
-        !finding.also &&
-        (failOn === 'never' || !severityAtLeast(finding.severity, failOn)),
-    );
-    for (const finding of own) quietened.add(finding);
-    const reason = `writers keep dismissing that kind; \`insights forget ${kind}\` brings it back`;
-    if (own.length > 0) context.reportSkipped(pluralize(own.length, `${kind} finding`), reason);
-  }
-  return findings.filter((finding) => !quietened.has(finding));
+  const suppressible = findings.filter(({ also, severity }) => !also && (failOn === 'never' || !severityAtLeast(severity, failOn)));
+  const suppressed = (insightsFor(context)?.quiet ?? []).flatMap((kind) => {
+    const ofKind = suppressible.filter((finding) => findingKind(finding) === kind);
+    const reason = `maintainers keep dismissing that kind; \`insights forget ${kind}\` brings it back`;
+    if (ofKind.length > 0) context.reportSkipped(pluralize(ofKind.length, `${kind} finding`), reason);
+    return ofKind;
+  });
+  return findings.filter((finding) => !suppressed.includes(finding));
 }

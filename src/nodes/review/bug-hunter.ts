@@ -6,7 +6,7 @@ import { proveFindings } from './prove-findings.ts';
 import { modelEngines, runReview } from './run-review.ts';
 import { REVIEW_SCOPES } from './scope.ts';
 
-const FOCUS = `Look only for bugs that a test could show: code that gives a wrong result, throws, hangs or corrupts \
+const FOCUS_PROMPT = `Look only for bugs that a test could show: code that gives a wrong result, throws, hangs or corrupts \
 state. Name a concrete input, the result that it should give, and the result or the error that it gives.`;
 
 export const bugHunter = defineNode({
@@ -22,20 +22,20 @@ export const bugHunter = defineNode({
     hunt_scope: enumKey(
       REVIEW_SCOPES,
       'changed_files',
-      'What the model reads: the change, the whole repository, or `target_path`.',
+      'Read the change, all files, or only `target_path`.',
     ),
-    target_path: stringKey(undefined, 'Narrows what the model reads to one file or folder.'),
+    target_path: stringKey(undefined, 'Limits what the model reads to one file or folder.'),
     bug_categories: stringListKey(
       undefined,
-      'Kinds of bug that the model should pay most attention to, such as `off-by-one`.',
+      'Kinds of bug for the model to focus on, such as `off-by-one`.',
     ),
     include_edge_cases: booleanKey(true, 'Have the model try empty, missing and extreme input too.'),
     trace_data_flow: booleanKey(true, 'Have the model follow values into callers and callees.'),
     max_depth: integerKey(5, 'How many calls deep the model is asked to follow a value.'),
-    second_look: booleanKey(true, "Check each of the model's findings in a second, sceptical pass."),
+    second_look: booleanKey(true, "Verify each of the model's findings with a second model call."),
     prove: booleanKey(true, 'Try to prove each high or critical finding with a test.'),
     report_confidence: noEffectKey(
-      "a finding is marked proven or unproven, which says more than a model's own estimate",
+      'each finding is marked as proven or unproven instead',
     ),
   },
   async run(context) {
@@ -43,7 +43,7 @@ export const bugHunter = defineNode({
     const { config } = context;
     const task = {
       focus: paragraphs(
-        FOCUS,
+        FOCUS_PROMPT,
         config.bug_categories && `Pay most attention to: ${config.bug_categories.join(', ')}.`,
         config.include_edge_cases
           ? 'Try empty, missing, repeated and extreme input, and both ends of every range.'
@@ -54,9 +54,9 @@ export const bugHunter = defineNode({
       ),
       scope: config.hunt_scope,
       target: config.target_path,
-      secondLook: config.second_look,
+      verify: config.second_look,
     };
-    const result = await runReview(context, modelEngines(context, task), { idle: 'No file in scope can be read' });
+    const result = await runReview(context, modelEngines(context, task), { skipReason: 'No file in scope can be read' });
     return config.prove ? proveFindings(context, result) : result;
   },
 });

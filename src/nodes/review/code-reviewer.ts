@@ -6,7 +6,7 @@ import { proveFindings } from './prove-findings.ts';
 import { modelEngines, runReview } from './run-review.ts';
 import { REVIEW_SCOPES } from './scope.ts';
 
-const FOCUS = `Look for wrong logic, unhandled errors and edge cases, broken contracts with callers, races, leaks, and \
+const FOCUS_PROMPT = `Look for wrong logic, unhandled errors and edge cases, broken contracts with callers, races, leaks, and \
 work that grows badly with its input.`;
 
 export const codeReviewer = defineNode({
@@ -26,12 +26,12 @@ export const codeReviewer = defineNode({
       'changed_files',
       'What the model reads: the change, the whole repository, or `target_path`. Linters report what is new since the merge base.',
     ),
-    target_path: stringKey(undefined, 'Narrows what the model reads to one file or folder.'),
-    check_patterns: stringListKey(undefined, 'Kinds of problem that the model should pay most attention to.'),
-    ignore_patterns: stringListKey(['*.generated.*', '*.min.*'], 'Paths that this node leaves out.'),
+    target_path: stringKey(undefined, 'Limits what the model reads to one file or folder.'),
+    check_patterns: stringListKey(undefined, 'Kinds of problem for the model to focus on.'),
+    ignore_patterns: stringListKey(['*.generated.*', '*.min.*'], 'Paths that this node skips.'),
     max_issues: integerKey(undefined, 'Keep only this many findings, the most severe first.'),
     suggest_fixes: booleanKey(true, "Post linters' fixes as suggestions."),
-    second_look: booleanKey(true, "Check each of the model's findings in a second, sceptical pass."),
+    second_look: booleanKey(true, "Verify each of the model's findings with a second model call."),
     prove: booleanKey(false, "Try to prove each of the model's high or critical findings with a test."),
     severity_levels: noEffectKey('every finding has a severity'),
     complexity_threshold: noEffectKey("complexity limits belong in the linter's own configuration"),
@@ -40,17 +40,17 @@ export const codeReviewer = defineNode({
   async run(context) {
     const { config } = context;
     const task = {
-      focus: paragraphs(FOCUS, config.check_patterns && `Pay most attention to: ${config.check_patterns.join(', ')}.`),
+      focus: paragraphs(FOCUS_PROMPT, config.check_patterns && `Pay most attention to: ${config.check_patterns.join(', ')}.`),
       scope: config.review_scope,
       target: config.target_path,
       ignore: config.ignore_patterns,
-      secondLook: config.second_look,
+      verify: config.second_look,
     };
-    const engines = [...(await linterEngines(context, config.ignore_patterns)), ...modelEngines(context, task)];
-    const idle = context.model
+    const engines = [...(await createLintEngines(context, config.ignore_patterns)), ...modelEngines(context, task)];
+    const skipReason = context.model
       ? 'No changed file can be reviewed'
       : 'No linter applies to the change, and no model is named';
-    const result = await runReview(context, engines, { idle, most: config.max_issues });
+    const result = await runReview(context, engines, { skipReason, limit: config.max_issues });
     if (!config.suggest_fixes) for (const finding of result.findings ?? []) finding.suggestion = undefined;
     return config.prove ? proveFindings(context, result) : result;
   },

@@ -1,22 +1,23 @@
+import { type Static, Type } from '@sinclair/typebox';
 import { askForData } from '../../agent/ask.ts';
 import { createReadTools } from '../../agent/tools.ts';
 import { UNTRUSTED_DATA_RULE, wrapUntrusted } from '../../agent/untrusted.ts';
 import { skippedResult } from '../../engine/result.ts';
 import type { Schema } from '../../pipeline/node-descriptor.ts';
 import { requireWorkPlan } from '../implement/work-plan.ts';
-import { defineNode } from '../node-context.ts';
+import { defineNode } from '../define-node.ts';
 import { enumKey } from '../shared/config-keys.ts';
 import { loadModelSettings, requireModel } from '../shared/model.ts';
 import { paragraphs } from '../shared/prompt-parts.ts';
 
-const REVIEWER = `You review a plan for a change before any code is written. Check it against the repository, with the tools.
+const SYSTEM_PROMPT = `You review a plan for a change before any code is written. Check it against the repository, with the tools.
 
 Answer "blocker" only if carrying the plan out would do harm or miss its own criteria, and say what must change. \
 Answer "suggest" for what would make it better, and "approve" if you have nothing worth a maintainer's time. Give each \
 point in one or two sentences.
 ${UNTRUSTED_DATA_RULE}`;
 
-const ASPECTS = {
+const ASPECT_PROMPTS = {
   architecture:
     'Your concern is design: whether it fits the code that is there, repeats it, or breaks its callers, and whether the contracts are enough for the tasks to meet.',
   security: 'Your concern is security: untrusted input, authorisation, secrets, and data that is exposed or lost.',
@@ -24,43 +25,33 @@ const ASPECTS = {
     'Your concern is proof: whether each criterion can be observed, and whether each task would fail its check if it were done wrong.',
 };
 
-const ANSWER: Schema = {
-  type: 'object',
-  required: ['points', 'verdict'],
-  properties: {
-    points: { type: 'array', maxItems: 10, items: { type: 'string' } },
-    verdict: { enum: ['approve', 'suggest', 'blocker'] },
-  },
-};
+const ANSWER_SCHEMA = Type.Object({
+  points: Type.Array(Type.String(), { maxItems: 10 }),
+  verdict: stringEnum(['approve', 'suggest', 'blocker']),
+});
 
-export const designReviewer = defineNode<{ aspect: keyof typeof ASPECTS }>({
+export const designReviewer = defineNode({
   name: 'DesignReviewer',
-  description: "Reviews a Planner's plan. A blocker sends it back, twice at most, and then to a person.",
+  description: "Reviews a Planner's plan. A blocker returns the plan to the Planner up to twice. After that, a person decides.",
   capabilities: ['read'],
   model: { need: 'required', tier: 'standard' },
   traits: ['advisory'],
   role: () => 'check',
-  keys: { aspect: enumKey(Object.keys(ASPECTS), 'architecture', 'What it looks at.') },
+  keys: { aspect: enumKey(['architecture', 'security', 'testability'], 'architecture', 'What the review looks at.') },
   async run(context) {
     const { config } = context;
     const { planner, plan } = requireWorkPlan(context);
     if (plan.tier === 0 && plan.risks.length === 0) return skippedResult('A plan of tier 0 needs no design review');
     const question = {
-      system: paragraphs(REVIEWER, ASPECTS[config.aspect], config.instructions),
+      system: paragraphs(SYSTEM_PROMPT, ASPECT_PROMPTS[config.aspect], config.instructions),
       prompt: wrapUntrusted('the plan', JSON.stringify(plan, null, 1)),
       ...(await loadModelSettings(context, createReadTools(context.workspace.files(context.tree)), 4096)),
     };
-    const { verdict, points } = await askForData<{ verdict: string; points: string[] }>(
-      requireModel(context),
-      question,
-      ANSWER,
-    );
-    const said = points.join(' ');
-    const done = { status: 'success' as const, data: { verdict, points } };
-    if (verdict === 'blocker')
-      return { ...done, summary: `Blocker: ${said}`, changeRequest: { to: planner, text: said } };
-    return verdict === 'approve'
-      ? { ...done, summary: 'Approves' }
-      : { ...done, summary: `Suggests: ${said}`, log: points.join('\n\n') };
+    const { verdict, points } = await askForData(requireModel(context), question, ANSWER_SCHEMA);
+    const text = points.join(' ');
+    const result = { status: 'success' as const, data: { verdict, points } };
+    if (verdict === 'approve') return { ...result, summary: 'Approves' };
+    if (verdict === 'suggest') return { ...result, summary: `Suggests: ${text}`, log: points.join('\n\n') };
+    return { ...result, summary: `Blocker: ${text}`, changeRequest: { to: planner, text } };
   },
 });

@@ -1,3 +1,6 @@
+// Reviews the files in scope with a model. Files are split into sections. Sections with a cached review are not sent
+// again, and the other sections are packed into groups that each fit one prompt.
+
 import type { ModelAccess } from '../../agent/model-access.ts';
 import { groupSections } from '../../context/build.ts';
 import type { FileSection } from '../../context/sections.ts';
@@ -11,106 +14,76 @@ import { type Claim, REVIEWER, WHOLE_FILES } from './prompts.ts';
 import { recall, remember } from './review-cache.ts';
 import { type Checked, type Reviewer, reviewGroup } from './review-group.ts';
 import { type ReviewScope, readScope } from './scope.ts';
+import pLimit from 'p-limit';
 
+/** Tells the model which files to read and what to look for. */
 export interface ReviewTask extends ReviewScope {
-  /** What this node looks for, in the words of a prompt. */
+  /** The part of the system prompt that says what this node looks for. */
   focus: string;
-  /** More for the model to go by, wrapped as data. */
+  /** More input for the model, such as benchmark results. It must be wrapped as untrusted data. */
   evidence?: string;
-  secondLook: boolean;
+  /** Whether a second model call verifies the findings. */
+  verify: boolean;
 }
 
-interface ModelReview {
-  observations: RawFinding[];
-  discarded: DiscardedFinding[];
-  /** How many files the model saw, now or in a review that is reused. */
-  files: number;
-  reused: number;
-  /** The files that the model had to ask for. */
-  requested: string[];
-  /** Whether a finding in this file would have been made again, if it still held. */
-  covers(path: string): boolean;
-}
+const MAX_PARALLEL_GROUPS = 4;
 
-const PARALLEL_GROUPS = 4;
-
-export async function reviewWithModel(
-  context: ModelContext,
-  model: ModelAccess,
-  task: ReviewTask,
-): Promise<ModelReview> {
+/** Returns undefined if no file is in scope. */
+export async function reviewWithModel(context: ModelContext, task: ReviewTask): Promise<EngineReport | undefined> {
+  const model = requireModel(context);
   const { sources, sections, options } = await readScope(context, task);
   const paths = new Set(sections.map((section) => section.path));
+  const reviewsChange = (task.scope ?? 'changed_files') === 'changed_files';
+  const guidance = await readGuidance(context, [...paths]);
+  const memories = formatMemoryPrompt(context);
+  const system = paragraphs(REVIEWER_PROMPT, !reviewsChange && WHOLE_FILES_PROMPT, task.focus, guidance, memories);
+  const preface = paragraphs(
+    describePullRequest(context),
+    describeEarlierResults(context.ancestors),
+    task.evidence,
+    await readOftenRequestedFiles(context, paths),
+  );
+  const reviewer = { context, model, system, preface, verify: task.verify };
 
-  const ofChange = (task.scope ?? 'changed_files') === 'changed_files';
-  const reviewer: Reviewer = {
-    context,
-    model,
-    secondLook: task.secondLook,
-    system: paragraphs(
-      REVIEWER,
-      !ofChange && WHOLE_FILES,
-      task.focus,
-      await readGuidance(context, [...paths]),
-      memoryBrief(context),
-    ),
-    preface: paragraphs(
-      describePullRequest(context),
-      describeEarlierResults(context.ancestors),
-      task.evidence,
-      await usualFiles(context, paths),
-    ),
-  };
-
-  const claims: Checked[] = [];
-  const unseen: FileSection[] = [];
+  const findings: ModelFinding[] = [];
+  const uncached: FileSection[] = [];
   for (const section of sections) {
-    const known = await recall(reviewer, section);
-    if (known) claims.push(...known);
-    else unseen.push(section);
+    const cached = await readCachedReview(reviewer, section);
+    if (cached) findings.push(...cached);
+    else uncached.push(section);
   }
 
-  const requested = new Set<string>();
-  const groups = unseen.length > 0 ? await groupSections(sources, unseen, options) : [];
-  await inParallel(groups, async (group) => {
-    const review = await reviewGroup(reviewer, group.text);
-    if (!review.unchecked) await remember(reviewer, group.sections, review);
-    claims.push(...review.claims);
-    for (const path of review.read) requested.add(path);
-  });
-
-  const complete = ofChange && !task.target && !task.only;
-  const reused = paths.size - new Set(unseen.map((section) => section.path)).size;
-  if (reused > 0) context.note(`The review of ${pluralize(reused, 'unchanged file')} is reused, at no cost.`);
-  const observe = ({ path, line, end_line: endLine = line, severity, category, ...said }: Claim): RawFinding => ({
-    path,
-    line,
-    endLine,
-    severity,
-    category,
-    message: withCitation(context, said),
-    source: model.model.id,
-  });
-  return {
-    observations: claims.filter((claim) => !claim.doubt).map(observe),
-    discarded: claims.flatMap((claim) => (claim.doubt ? [{ ...observe(claim), reason: claim.doubt }] : [])),
-    files: paths.size,
-    reused,
-    requested: [...requested].sort(),
-    // A finding outside the change came of reading the change, and goes with it.
-    covers: (path) => paths.has(path) || (complete && !sources.change.files.some((file) => file.path === path)),
-  };
-}
-
-/** After a failure nothing more starts, but calls in flight finish: they are paid for, and will be remembered. */
-async function inParallel<T>(items: readonly T[], work: (item: T) => Promise<void>): Promise<void> {
-  const queue = [...items];
+  const requestedFiles: string[] = [];
   const errors: unknown[] = [];
-  const worker = async (): Promise<void> => {
-    for (let item = queue.shift(); item && errors.length === 0; item = queue.shift()) {
-      await work(item).catch((error: unknown) => errors.push(error));
+  const groups = uncached.length > 0 ? await groupSections(sources, uncached, options) : [];
+  // After an error no further group starts. Calls in progress finish and are cached, because they are already paid for.
+  await pLimit(MAX_PARALLEL_GROUPS).map(groups, async (group) => {
+    if (errors.length > 0) return;
+    try {
+      const review = await reviewGroup(reviewer, group.text);
+      if (!review.verifierFailed) await cacheReview(reviewer, group.sections, review);
+      findings.push(...review.findings);
+      requestedFiles.push(...review.requestedFiles);
+    } catch (error) {
+      errors.push(error);
     }
-  };
-  await Promise.all(Array.from({ length: PARALLEL_GROUPS }, worker));
+  });
   if (errors.length > 0) throw errors[0];
+  if (paths.size === 0) return undefined;
+
+  const reused = paths.size - new Set(uncached.map((section) => section.path)).size;
+  if (reused > 0) context.note(`The review of ${pluralize(reused, 'unchanged file')} is reused, at no cost.`);
+  const toRawFinding = (finding: ModelFinding): RawFinding => {
+    const { path, line, end_line: endLine = line, severity, category } = finding;
+    const message = addMemoryCitation(context, finding);
+    return { path, line, endLine, severity, category, message, source: model.model.id };
+  };
+  const coversWholeChange = reviewsChange && !task.target && !task.only;
+  return {
+    findings: findings.filter((each) => !each.discardReason).map(toRawFinding),
+    discarded: findings.flatMap((each) => (each.discardReason ? { ...toRawFinding(each), reason: each.discardReason } : [])),
+    data: { files_reviewed: paths.size, files_reused: reused, files_requested: unique(requestedFiles).sort() },
+    // A finding in an unchanged file came from reviewing the change, so a review of the whole change covers that file too.
+    covers: (path) => paths.has(path) || (coversWholeChange && !sources.change.files.some((file) => file.path === path)),
+  };
 }

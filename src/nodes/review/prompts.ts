@@ -1,8 +1,10 @@
+// The prompts and answer schemas of the model review. One call reports findings, and a second call verifies them.
+import { type Static, Type } from '@sinclair/typebox';
 import { UNTRUSTED_DATA_RULE } from '../../agent/untrusted.ts';
 import { SEVERITIES, type Severity } from '../../pipeline/config/configuration.ts';
 import type { Schema } from '../../pipeline/node-descriptor.ts';
 
-export const REVIEWER = `You review a change to a repository for its maintainers. They turn reviewers off for noise, so \
+export const REVIEWER_PROMPT = `You review a change to a repository for its maintainers. They turn reviewers off for noise, so \
 one wrong or trivial finding costs more than a missed nit. An empty list is a good answer.
 
 Report a problem only if this change causes or exposes it, and you can name all three:
@@ -23,8 +25,8 @@ Severity:
 "[redacted]" stands where a secret was hidden from you; it is reported separately.
 ${UNTRUSTED_DATA_RULE}`;
 
-/** Without this, a reviewer of old code is bound to report nothing. */
-export const WHOLE_FILES = 'The files are shown whole, and all of their code counts as the change.';
+/** Added when the scope is not the change. The prompt above would otherwise tell the model to ignore all old code. */
+export const WHOLE_FILES_PROMPT = 'The files are shown whole, and all of their code counts as the change.';
 
 export const VERIFIER_PROMPT = `You check another reviewer's findings against the code before maintainers see them. Reviewers \
 often misread code, miss a guard a few lines up or in the caller, or describe input that cannot occur.
@@ -35,61 +37,22 @@ taste, or if it repeats an earlier finding. Give the reason in one sentence that
 claims the code is safe is not evidence.
 ${UNTRUSTED_DATA_RULE}`;
 
-const CATEGORIES = ['bugs', 'security', 'performance', 'style'] as const;
+const MODEL_FINDING_SCHEMA = Type.Object({
+  path: Type.String(),
+  line: Type.Integer({ description: 'As numbered in the new file' }),
+  end_line: Type.Optional(Type.Integer()),
+  quote: Type.String({ description: 'The code on that line, copied exactly, without its number' }),
+  severity: stringEnum(SEVERITIES),
+  category: stringEnum(['bugs', 'security', 'performance', 'style']),
+  message: Type.String({ description: 'What goes wrong, and when' }),
+  memory: Type.Optional(Type.String({ description: 'The id of the memory that it rests on, if any' })),
+});
 
-export interface Claim {
-  path: string;
-  line: number;
-  end_line?: number;
-  quote: string;
-  severity: Severity;
-  category: string;
-  message: string;
-  /** The id of the memory that it rests on. */
-  memory?: string;
-}
+/** A finding as the model reported it. Sluice adds `discardReason` if the finding fails verification. */
+export type ModelFinding = Static<typeof MODEL_FINDING_SCHEMA> & { discardReason?: string };
 
-export const CLAIMS: Schema = {
-  type: 'object',
-  required: ['findings'],
-  properties: {
-    findings: {
-      type: 'array',
-      items: {
-        type: 'object',
-        required: ['path', 'line', 'quote', 'severity', 'category', 'message'],
-        properties: {
-          path: { type: 'string' },
-          line: { type: 'integer', description: 'As numbered in the new file' },
-          end_line: { type: 'integer' },
-          quote: { type: 'string', description: 'The code on that line, copied exactly, without its number' },
-          severity: { type: 'string', enum: SEVERITIES },
-          category: { type: 'string', enum: CATEGORIES },
-          message: { type: 'string', description: 'What goes wrong, and when' },
-          memory: { type: 'string', description: 'The id of the memory that it rests on, if any' },
-        },
-      },
-    },
-  },
-};
+export const REVIEWER_ANSWER_SCHEMA = Type.Object({ findings: Type.Array(MODEL_FINDING_SCHEMA) });
 
-export interface Judgement {
-  finding: number;
-  reason: string;
-  holds: boolean;
-}
-
-export const JUDGEMENTS: Schema = {
-  type: 'object',
-  required: ['judgements'],
-  properties: {
-    judgements: {
-      type: 'array',
-      items: {
-        type: 'object',
-        required: ['finding', 'reason', 'holds'],
-        properties: { finding: { type: 'integer' }, reason: { type: 'string' }, holds: { type: 'boolean' } },
-      },
-    },
-  },
-};
+export const VERIFIER_ANSWER_SCHEMA = Type.Object({
+  judgements: Type.Array(Type.Object({ finding: Type.Integer(), reason: Type.String(), holds: Type.Boolean() })),
+});

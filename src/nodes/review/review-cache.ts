@@ -1,65 +1,66 @@
-// Reviews are remembered by section, so that a push pays only for the files that it changed.
+// Caches a model's review for each section of a file, so that a push pays only for the sections that it changed.
+
 import { createHash } from 'node:crypto';
 import type { FileSection } from '../../context/sections.ts';
 import { splitLines } from '../../text/lines.ts';
 import { findQuote } from './find-quote.ts';
 import type { Checked, GroupReview, Reviewer } from './review-group.ts';
 
-interface Remembered {
-  /** Where the section began, to tell how far its lines have shifted since. */
+/** This is stored, so its fields must keep their names. */
+interface CachedReview {
+  /** The section's first line at the time of the review. It shows how far the section has moved since. */
   start: number;
-  claims: Checked[];
-  /** The files that the model asked for and that the review rests on, with their objects. */
+  /** The section's findings. `doubt` is the stored name of `discardReason`. */
+  claims: (ModelFinding & { doubt?: string })[];
+  /** The other files that the review depends on, each with the git object id of its content. */
   read: [path: string, object: string][];
 }
 
-const startOf = (section: FileSection): number => section.shown[0]?.[0] ?? 0;
+const firstLineOf = (section: FileSection): number => section.shown[0]?.[0] ?? 0;
 
-function keyOf({ context, model, system, secondLook }: Reviewer, section: FileSection): string {
-  const { temperature } = context.config;
-  const inputs = [model.model.provider, model.model.id, temperature, system, secondLook, section.path, section.digest];
-  return createHash('sha256').update(JSON.stringify(inputs)).digest('hex').slice(0, 24);
+function cacheKey({ context, model: { model }, system, verify }: ModelReviewer, { path, digest }: FileSection): string {
+  return hashJson([model.provider, model.id, context.config.temperature, system, verify, path, digest], 24);
 }
 
-export async function remember(
-  reviewer: Reviewer,
-  sections: readonly FileSection[],
-  review: GroupReview,
-): Promise<void> {
+export async function cacheReview(reviewer: ModelReviewer, sections: readonly FileSection[], review: GroupReview) {
   const { workspace, tree, cache } = reviewer.context;
-  const [entries, change] = await Promise.all([workspace.files(tree).entries(), workspace.change(tree)]);
-  const isChanged = (path: string): boolean => change.files.some((file) => file.path === path);
-  const owner = ({ path, line }: Checked): FileSection | undefined => {
-    const own = sections.filter((section) => section.path === path);
-    return own.find(({ shown }) => shown.some(([from, to]) => from <= line && line <= to)) ?? own[0] ?? sections[0];
-  };
+  const entries = await workspace.files(tree).entries();
+  const changedPaths = new Set((await workspace.change(tree)).files.map(({ path }) => path));
+  const findingsBySection = groupBy(review.findings, ({ path, line }) => {
+    const inFile = sections.filter((section) => section.path === path);
+    const containing = inFile.find(({ shown }) => shown.some(([from, to]) => from <= line && line <= to));
+    return containing ?? inFile[0] ?? sections[0];
+  });
   for (const section of sections) {
-    const claims = review.claims.filter((claim) => owner(claim) === section);
-    // A changed file has a review of its own. But a finding here may be mended there, and must then be asked again.
-    const stands = claims.some((claim) => !claim.doubt);
-    const read = review.read
-      .filter((path) => stands || !isChanged(path))
-      .map((path): [string, string] => [path, entries.get(path)?.object ?? '']);
-    cache.set(keyOf(reviewer, section), { start: startOf(section), claims, read } satisfies Remembered);
+    const findings = findingsBySection.get(section) ?? [];
+    // A changed file gets its own review, so this section normally does not depend on it. But if this section has a
+    // finding, an edit to that file may fix the finding, and the section must then be reviewed again.
+    const hasFinding = findings.some((finding) => !finding.discardReason);
+    const dependencies = review.requestedFiles.filter((path) => hasFinding || !changedPaths.has(path));
+    cache.set(cacheKey(reviewer, section), {
+      start: firstLineOf(section),
+      claims: findings.map(({ discardReason, ...finding }) => ({ ...finding, doubt: discardReason })),
+      read: dependencies.map((path) => [path, entries.get(path)?.object ?? '']),
+    } satisfies CachedReview);
   }
 }
 
-/** The section's earlier review with its lines brought up to date; undefined if anything that it rests on changed. */
-export async function recall(reviewer: Reviewer, section: FileSection): Promise<Checked[] | undefined> {
+/** Returns the section's cached findings with current line numbers, or undefined if the review must be repeated. */
+export async function readCachedReview(reviewer: ModelReviewer, section: FileSection) {
   const { workspace, tree, cache } = reviewer.context;
-  const remembered = cache.get(keyOf(reviewer, section)) as Remembered | undefined;
-  if (!remembered) return undefined;
+  const cached = cache.get(cacheKey(reviewer, section)) as CachedReview | undefined;
+  if (!cached) return undefined;
   const files = workspace.files(tree);
   const entries = await files.entries();
-  if (remembered.read.some(([path, object]) => (entries.get(path)?.object ?? '') !== object)) return undefined;
+  if (cached.read.some(([path, object]) => (entries.get(path)?.object ?? '') !== object)) return undefined;
 
-  const claims: Checked[] = [];
-  for (const claim of remembered.claims) {
-    const expected = claim.line + (claim.path === section.path ? startOf(section) - remembered.start : 0);
-    const lines = splitLines(await files.read(claim.path).catch(() => undefined));
-    const line = claim.doubt ? expected : findQuote(lines, claim.quote, expected, Number.POSITIVE_INFINITY);
+  const findings: ModelFinding[] = [];
+  for (const { doubt: discardReason, ...finding } of cached.claims) {
+    const { path, quote, line: oldLine, end_line: oldEndLine = oldLine } = finding;
+    const expected = oldLine + (path === section.path ? firstLineOf(section) - cached.start : 0);
+    const line = discardReason ? expected : findQuote(await readLinesOrEmpty(files, path), quote, expected, Infinity);
     if (line === undefined) return undefined;
-    claims.push({ ...claim, line, end_line: line + (claim.end_line ?? claim.line) - claim.line });
+    findings.push({ ...finding, discardReason, line, end_line: line + oldEndLine - oldLine });
   }
-  return claims;
+  return findings;
 }

@@ -1,4 +1,5 @@
-// An engine is one source of findings within a reviewing node: a linter, an audit, the secret scan or a model.
+// An engine is one source of findings in a review node: a linter, a dependency audit, the secret scan or a model.
+// This runs a node's engines. An engine that throws must not hide the others' findings, and must not count as a pass.
 
 import type { Assessment } from '../../engine/assessment.ts';
 import { BudgetLimitError } from '../../engine/budget-limit.ts';
@@ -17,105 +18,99 @@ import type { NodeContext } from '../node-context.ts';
 import { assessError } from '../shared/errors.ts';
 import { normalizeFindings } from '../shared/findings.ts';
 
+/** What one engine found on one tree. */
 export interface EngineReport {
-  observations: RawFinding[];
+  findings: RawFinding[];
   discarded?: DiscardedFinding[];
+  /** Added to the node's `result` data. */
   data?: Record<string, unknown>;
-  /** Unset: the engine ran, and its findings are all that it has to say. */
+  /** By default the engine gets one assessment, which says that it ran. */
   assessments?: Assessment[];
-  /** Whether it looked at this file. Without that, none of its earlier findings counts as fixed. */
+  /** Whether the engine checked this file. Its findings from earlier runs count as fixed only in such files. */
   covers?(path: string): boolean;
 }
 
 export interface ReviewEngine {
   name: string;
-  /** What it is known by from one run to the next, if its name may change. */
+  /** Identifies the engine across runs. The default is `name`, so set it if the name can change. */
   id?: string;
-  /** What the verdict calls it, if not `name`. */
+  /** The engine's name in the verdict. The default is `name`. */
   title?: string;
   kind?: Assessment['kind'];
-  /** Undefined: it found nothing that it could look at. */
-  look(tree: string): Promise<EngineReport | undefined>;
-  /** Whether the node goes on, naming it, if it cannot run. By default it does so only if `command_policy` refuses it. */
+  /** Returns undefined if there is nothing for the engine to check. */
+  scan(tree: string): Promise<EngineReport | undefined>;
+  /** Whether to only report the engine as skipped if it cannot run. By default that happens if `command_policy` refuses it. */
   optional?: boolean;
-  /** It calls no model, so a node that was given a patch has it look at the pull request's own commit as well. */
+  /** Whether the engine calls no model. If the node's tree has a patch, a tool also scans the pull request's own commit. */
   isTool?: boolean;
 }
 
-/** What all engines found on one tree. */
+/** What all of a node's engines found. */
 export interface EngineResults {
   reports: (EngineReport & { name: string; id: string })[];
   assessments: Assessment[];
+  /** The errors that fail the node. */
   errors: unknown[];
-  standing: Finding[];
+  findings: Finding[];
   dismissed: Finding[];
-  /** An engine could not run, whether or not that is an error. */
+  /** Whether any engine threw, including an optional engine. */
   incomplete: boolean;
 }
 
-/** Runs the engines on the context's tree. */
-export async function runOnTree(context: NodeContext, engines: ReviewEngine[]): Promise<EngineResults> {
-  const settled = await Promise.allSettled(engines.map((engine) => engine.look(context.tree)));
-  context.signal.throwIfAborted();
-  const errors: unknown[] = [];
-  const assessments: Assessment[] = [];
-  const reports = engines.flatMap((engine, index) => {
-    const outcome = settled[index];
-    const { name, id = name, title = name, kind } = engine;
-    const common = { id: `${context.node.id} ${id}`, name: title, kind };
-    if (outcome?.status !== 'rejected') {
-      if (!outcome?.value) return [];
-      assessments.push(...(outcome.value.assessments ?? [{ ...common, outcome: 'passed', summary: `${title} ran` }]));
-      return [{ name, id, ...outcome.value }];
-    }
-    const error: unknown = outcome.reason;
-    if (error instanceof BudgetLimitError) throw error;
-    context.reportSkipped(name, toFailure(error).message);
-    if (error instanceof SluiceError && (engine.optional ?? error instanceof CommandRefusedError)) return [];
-    errors.push(error);
-    assessments.push({ ...common, ...assessError(title, error) });
-    return [];
-  });
-  const observations = reports.flatMap((report) => report.observations.map((item) => ({ ...item, engine: report.id })));
-  const incomplete = settled.some(({ status }) => status === 'rejected');
-  return { reports, assessments, errors, incomplete, ...(await normalizeFindings(context, observations)) };
-}
-
-/** A patch must neither hide what the tools find in the pull request's own commit, nor add to it. */
-export async function withOwnCommit(
-  context: NodeContext,
-  engines: ReviewEngine[],
-  patched: EngineResults,
-): Promise<EngineResults> {
-  const { tree, workspace, run } = context;
+export async function runEngines(context: NodeContext, engines: ReviewEngine[]): Promise<EngineResults> {
+  const { tree, workspace } = context;
+  const patched = await scanTree(context, engines);
   const tools = engines.filter(({ isTool }) => isTool);
-  if (tree === workspace.headTree || tools.length === 0 || run.subject.onDefaultBranch || findPushedCommit(run))
-    return patched;
-  const own = await runOnTree({ ...context, tree: workspace.headTree }, tools);
-  const isIn = ({ standing }: EngineResults, { fingerprint }: Finding): boolean =>
-    standing.some((other) => fingerprintsOf(other).includes(fingerprint));
-  // A patch that only reformats a line changes the fingerprint of the finding on it.
-  const isRewrittenIn = ({ standing }: EngineResults, { path, line, rule }: Finding): boolean =>
-    standing.some((other) => other.path === path && other.line === line && other.rule === rule);
-  const isOnlyHere = (finding: Finding, other: EngineResults): boolean =>
-    !isIn(other, finding) && !isRewrittenIn(other, finding);
-  const isFromTool = (finding: Finding): boolean =>
-    findingSources(finding).every(({ engine }) => own.reports.some(({ id }) => id === engine));
-  const isRepeated = ({ id }: Assessment): boolean => own.assessments.some((other) => other.id === id);
+  if (tools.length === 0 || !hasUnpushedPatch(context)) return patched;
+
+  // Sluice's patch must not hide a finding of the pull request's own commit, and must not add one to that commit.
+  const head = await scanTree({ ...context, tree: workspace.headTree }, tools);
+  const isFromTools = (finding: Finding): boolean =>
+    findingSources(finding).every(({ engine }) => head.reports.some(({ id }) => id === engine));
+  const isOnlyInPatch = (finding: Finding): boolean => isFromTools(finding) && !hasFinding(head, finding);
+  const onlyInHead = head.findings.filter((finding) => !hasFinding(patched, finding));
+  const ranOnHead = ({ id }: Assessment): boolean => head.assessments.some((other) => other.id === id);
+  const onPatch = patched.assessments.map((each) => (ranOnHead(each) ? { ...each, tree } : each));
   return {
     ...patched,
-    errors: [...own.errors, ...patched.errors],
-    assessments: [
-      ...own.assessments,
-      ...patched.assessments.map((each) => (isRepeated(each) ? { ...each, tree } : each)),
-    ],
-    standing: [
-      ...patched.standing.map((each) =>
-        isFromTool(each) && isOnlyHere(each, own) ? { ...each, onlyInTree: tree } : each,
-      ),
-      ...own.standing
-        .filter((each) => isOnlyHere(each, patched))
-        .map((each) => ({ ...each, fix: undefined, absentFromTree: tree })),
+    errors: [...head.errors, ...patched.errors],
+    assessments: [...head.assessments, ...onPatch],
+    findings: [
+      ...patched.findings.map((each) => (isOnlyInPatch(each) ? { ...each, onlyInTree: tree } : each)),
+      ...onlyInHead.map((each) => ({ ...each, fix: undefined, absentFromTree: tree })),
     ].sort(bySeverity),
   };
+}
+
+/** Findings also match by position and rule, because a patch that reformats a line changes the fingerprint. */
+function hasFinding({ findings }: EngineResults, { fingerprint, path, line, rule }: Finding): boolean {
+  const isAtSamePosition = (other: Finding) => other.path === path && other.line === line && other.rule === rule;
+  return findings.some((other) => fingerprintsOf(other).includes(fingerprint) || isAtSamePosition(other));
+}
+
+async function scanTree(context: NodeContext, engines: ReviewEngine[]): Promise<EngineResults> {
+  const outcomes = await Promise.allSettled(engines.map((engine) => engine.scan(context.tree)));
+  context.signal.throwIfAborted();
+  const reports: EngineResults['reports'] = [];
+  const assessments: Assessment[] = [];
+  const errors: unknown[] = [];
+  for (const [index, { name, id = name, title = name, kind, optional }] of engines.entries()) {
+    const outcome = outcomes[index];
+    const common = { id: `${context.node.id} ${id}`, name: title, kind };
+    if (outcome?.status === 'rejected') {
+      const error: unknown = outcome.reason;
+      if (error instanceof BudgetLimitError) throw error;
+      debugError(`running ${name} in ${context.node.id}`, error);
+      context.reportSkipped(name, toFailure(error).message);
+      if (error instanceof SluiceError && (optional ?? error instanceof CommandRefusedError)) continue;
+      errors.push(error);
+      assessments.push({ ...common, ...assessError(title, error) });
+    } else if (outcome?.value) {
+      reports.push({ name, id, ...outcome.value });
+      assessments.push(...(outcome.value.assessments ?? [{ ...common, outcome: 'passed', summary: `${title} ran` }]));
+    }
+  }
+  const rawFindings = reports.flatMap(({ id, findings }) => findings.map((finding) => ({ ...finding, engine: id })));
+  const incomplete = outcomes.some(({ status }) => status === 'rejected');
+  return { reports, assessments, errors, incomplete, ...(await normalizeFindings(context, rawFindings)) };
 }

@@ -1,3 +1,5 @@
+// Has a model review one group of files, and verifies what it reports.
+
 import { askForData } from '../../agent/ask.ts';
 import type { ModelAccess } from '../../agent/model-access.ts';
 import { createReadTools } from '../../agent/tools.ts';
@@ -11,75 +13,66 @@ import { paragraphs } from '../shared/prompt-parts.ts';
 import { findQuote, NEARBY } from './find-quote.ts';
 import { CLAIMS, type Claim, JUDGEMENTS, type Judgement, VERIFIER_PROMPT } from './prompts.ts';
 
-/** A claim with its line checked. `doubt` is why it was dropped. */
-export type Checked = Claim & { doubt?: string };
-
-export interface GroupReview {
-  claims: Checked[];
-  /** The files that the model asked for. */
-  read: string[];
-  /** The second pass failed, so the review is not worth keeping. */
-  unchecked?: boolean;
-}
-
-export interface Reviewer {
+/** What all groups of one review share. */
+export interface ModelReviewer {
   context: ModelContext;
   model: ModelAccess;
   system: string;
-  /** What is the same for every group of this change. */
+  /** The start of the prompt, before the group's files. */
   preface: string;
-  secondLook: boolean;
+  verify: boolean;
 }
 
-const ANSWER_TOKENS = 8192;
+export interface GroupReview {
+  findings: ModelFinding[];
+  /** The files that the model read with its tools. */
+  requestedFiles: string[];
+  /** If the verifier's call failed, the review must not be cached. */
+  verifierFailed: boolean;
+}
 
-/** One review of one group of files, checked first against the text and then by a sceptical second pass. */
-export async function reviewGroup(
-  { context, model, system, preface, secondLook }: Reviewer,
-  shown: string,
-): Promise<GroupReview> {
+const MAX_ANSWER_TOKENS = 8192;
+/** Models often miscount lines by a few. A finding that is further from its quote is about other code. */
+const MAX_LINE_ERROR = 3;
+
+/** Discards a finding if its quote is not in the file, or if the verifier, a second model call, rejects it. */
+export async function reviewGroup(reviewer: ModelReviewer, groupText: string): Promise<GroupReview> {
+  const { context, model, system, preface, verify } = reviewer;
   const files = context.workspace.files(context.tree);
-  const read = new Set<string>();
-  const tools = createReadTools(files, (path) => read.add(path));
-  const settings = await loadModelSettings(context, tools, ANSWER_TOKENS);
+  const requested = new Set<string>();
+  const tools = createReadTools(files, (path) => requested.add(path));
+  const settings = await loadModelSettings(context, tools, MAX_ANSWER_TOKENS);
+  const question = { ...settings, system, prompt: paragraphs(preface, groupText) };
+  const answer = await askForData(model, question, REVIEWER_ANSWER_SCHEMA);
+  const findings = await Promise.all(answer.findings.map((finding) => locateFinding(files, finding)));
+  const located = findings.filter((finding) => !finding.discardReason);
 
-  const prompt = paragraphs(preface, shown);
-  const { findings } = await askForData<{ findings: Claim[] }>(model, { ...settings, system, prompt }, CLAIMS);
-  const claims = await Promise.all(findings.map((claim) => place(claim, files)));
-  const standing = claims.filter((claim) => !claim.doubt);
-  if (!secondLook || standing.length === 0) return { claims, read: [...read] };
-
-  const listed = standing.map(({ path, line, quote, message }, index) => ({
-    finding: index + 1,
-    path,
-    line,
-    quote,
-    message,
-  }));
-  const question = {
-    ...settings,
-    system: VERIFIER_PROMPT,
-    prompt: paragraphs(shown, wrapUntrusted('findings to check', JSON.stringify(listed, null, 1))),
-  };
-  try {
-    const { judgements } = await askForData<{ judgements: Judgement[] }>(model, question, JUDGEMENTS);
-    for (const { finding, holds, reason } of judgements) {
-      const claim = standing[finding - 1];
-      if (claim && !holds) claim.doubt = reason || 'it did not hold on a second look';
+  let verifierFailed = false;
+  if (verify && located.length > 0) {
+    const numbered = located.map(({ path, line, quote, message }, i) => ({ finding: i + 1, path, line, quote, message }));
+    const prompt = paragraphs(groupText, wrapUntrusted('findings to check', JSON.stringify(numbered, null, 1)));
+    try {
+      const verification = { ...settings, system: VERIFIER_PROMPT, prompt };
+      const { judgements } = await askForData(model, verification, VERIFIER_ANSWER_SCHEMA);
+      for (const { finding: number, holds, reason } of judgements) {
+        const finding = located[number - 1];
+        if (finding && !holds) finding.discardReason = reason || 'the verifier rejected it';
+      }
+    } catch (error) {
+      assertRecoverable(context, error, 'verifying findings');
+      context.note(`The findings are shown unverified, because the call to verify them failed. ${error.message}`);
+      verifierFailed = true;
     }
-  } catch (error) {
-    if (!(error instanceof SluiceError) || context.signal.aborted) throw error;
-    context.note(`The findings are shown unchecked, as the second pass failed. ${error.message}`);
-    return { claims, read: [...read], unchecked: true };
   }
-  return { claims, read: [...read] };
+  return { findings, requestedFiles: [...requested], verifierFailed };
 }
 
-async function place(claim: Claim, files: Files): Promise<Checked> {
-  const path = claim.path.replace(/^\.\//, '');
-  const lines = splitLines(await files.read(path).catch(() => undefined));
-  const line = findQuote(lines, claim.quote, claim.line, NEARBY);
-  if (line === undefined) return { ...claim, path, doubt: 'the code that it quotes is not at that place' };
-  const span = Math.max(0, (claim.end_line ?? claim.line) - claim.line);
-  return { ...claim, path, line, end_line: Math.min(line + span, lines.length) };
+/** Moves a finding to the line that has its quote. */
+async function locateFinding(files: Files, finding: ModelFinding): Promise<ModelFinding> {
+  const path = finding.path.replace(/^\.\//, '');
+  const lines = await readLinesOrEmpty(files, path);
+  const line = findQuote(lines, finding.quote, finding.line, MAX_LINE_ERROR);
+  if (line === undefined) return { ...finding, path, discardReason: 'the code that it quotes is not at that place' };
+  const span = Math.max(0, (finding.end_line ?? finding.line) - finding.line);
+  return { ...finding, path, line, end_line: Math.min(line + span, lines.length) };
 }

@@ -1,4 +1,4 @@
-// A reviewing node has several engines. One that breaks must neither hide the others' findings nor pass for clean.
+// The main path of every review node: run the engines, filter their findings, and build the node's result.
 
 import { applicableAssessments, blocksVerdict } from '../../engine/assessment.ts';
 import { type Finding, fingerprintsOf, MODEL_ENGINE, severityAtLeast } from '../../engine/findings/finding.ts';
@@ -13,74 +13,70 @@ import { suppressFindings } from './apply-insights.ts';
 import { type ReviewTask, reviewWithModel } from './model-review.ts';
 import { type EngineReport, type ReviewEngine, runOnTree, withOwnCommit } from './review-engine.ts';
 
-/** No engine if no model is named; the report then says that model review is off. */
+/** Returns the engine for a model review, or no engine if no model is configured. The report then says so. */
 export function modelEngines(context: ModelContext, task: ReviewTask): ReviewEngine[] {
-  const { model } = context;
-  if (!model) return [];
-  const look: ReviewEngine['look'] = async () => {
-    const { files, reused, requested, ...found } = await reviewWithModel(context, model, task);
-    return files > 0
-      ? { ...found, data: { files_reviewed: files, files_reused: reused, files_requested: requested } }
-      : undefined;
-  };
-  return [{ name: model.model.id, title: 'model review', optional: false, id: MODEL_ENGINE, look }];
+  if (!context.model) return [];
+  const scan = () => reviewWithModel(context, task);
+  return [{ name: context.model.model.id, title: 'model review', optional: false, id: MODEL_ENGINE, scan }];
 }
 
-export async function runReview(
-  context: NodeContext,
-  engines: ReviewEngine[],
-  { idle, threshold = 'low', most }: { idle: string; threshold?: Severity; most?: number },
-): Promise<NodeResult> {
-  const results = await withOwnCommit(context, engines, await runOnTree(context, engines));
-  const { reports, assessments, errors, standing, dismissed } = results;
-  const isCut = reports.flatMap((report) => report.observations).length > MAX_FINDINGS;
-  const cleared = isCut ? [] : await clearedBy(context, reports, [...standing, ...dismissed]);
-  const all = suppressFindings(context, standing);
-  const severe = all.filter((finding) => severityAtLeast(finding.severity, threshold));
-  const findings = severe.slice(0, most);
-  if (severe.length < all.length)
-    context.reportSkipped(pluralize(all.length - severe.length, 'finding'), `below ${threshold}`);
-  if (findings.length < severe.length)
-    context.reportSkipped(pluralize(severe.length - findings.length, 'lesser finding'), `over the limit of ${most}`);
+interface ReviewOptions {
+  /** The node's summary if no engine had anything to check. */
+  skipReason: string;
+  /** Less severe findings are counted but not listed. */
+  threshold?: Severity;
+  /** The most findings to list. */
+  limit?: number;
+}
+
+export async function runReview(context: NodeContext, engines: ReviewEngine[], options: ReviewOptions): Promise<NodeResult> {
+  const { skipReason, threshold = 'low', limit } = options;
+  const results = await runEngines(context, engines);
+  const { reports, assessments, errors, dismissed, incomplete } = results;
+  const cleared = await findClearedFindings(context, results);
+  const unsuppressed = suppressFindings(context, results.findings);
+  const severe = unsuppressed.filter((finding) => severityAtLeast(finding.severity, threshold));
+  const findings = severe.slice(0, limit);
+  const belowThreshold = unsuppressed.length - severe.length;
+  const overLimit = severe.length - findings.length;
+  if (belowThreshold > 0) context.reportSkipped(pluralize(belowThreshold, 'finding'), `below ${threshold}`);
+  if (overLimit > 0) context.reportSkipped(pluralize(overLimit, 'less severe finding'), `over the limit of ${limit}`);
 
   const discarded = reports.flatMap((report) => report.discarded ?? []);
   const data = Object.assign({}, ...reports.map((report) => report.data));
-  const found = { findings, discarded, dismissed, cleared, data, assessments };
-  const [error] = errors;
-  if (error) return failedResult(toFailure(error), found);
+  const fields = { findings, discarded, dismissed, cleared, data, assessments };
+  if (errors[0]) return failedResult(toFailure(errors[0]), fields);
   const blocking = applicableAssessments(assessments, context.tree).find(blocksVerdict);
-  if (blocking)
-    return failedResult(
-      { kind: 'command_failed', message: capitalize(blocking.summary) },
-      { ...found, allowsFix: true },
-    );
-  if (reports.length === 0) return skippedResult(results.incomplete ? 'Nothing could run' : idle, { cleared });
-  const sources = [...new Set(reports.map((report) => report.name))].join(', ');
-  return { status: 'success', summary: `${formatFindingCounts(findings)} from ${sources}`, ...found };
+  if (blocking) {
+    const message = capitalize(blocking.summary);
+    return failedResult({ kind: 'command_failed', message }, { ...fields, allowsFix: true });
+  }
+  if (reports.length === 0) return skippedResult(incomplete ? 'Nothing could run' : skipReason, { cleared });
+  const sources = unique(reports.map((report) => report.name)).join(', ');
+  return { status: 'success', summary: `${formatFindingCounts(findings)} from ${sources}`, ...fields };
 }
 
-/** The node's earlier findings that are gone: their engine read the file again, or the change no longer touches the file. */
-async function clearedBy(
-  { run, node, workspace, tree }: NodeContext,
-  reports: (EngineReport & { id: string })[],
-  found: Finding[],
-): Promise<string[]> {
-  const sightings = (run.earlier ?? []).flatMap((item) => item.open ?? []);
-  if (sightings.length === 0) return [];
-  const { headTree } = workspace;
-  const [change, patch, entries] = await Promise.all([
-    workspace.change(headTree),
-    workspace.edits(tree),
-    workspace.files(headTree).entries(),
-  ]);
-  const present = new Set(found.flatMap(fingerprintsOf));
-  return sightings.flatMap(({ path, inDiff, reportedBy }) => {
-    // A finding that only Sluice's patch removes is still in the pull request's commit.
+/**
+ * Returns the fingerprints of this node's findings from earlier runs that are now gone. A finding is gone if its engine
+ * checked the file again without reporting it, or if the pull request no longer changes the file.
+ */
+async function findClearedFindings(context: NodeContext, { reports, findings, dismissed }: EngineResults) {
+  const { run, node, workspace, tree } = context;
+  const previous = (run.earlier ?? []).flatMap((each) => each.open ?? []);
+  // If the list of findings was truncated, a missing finding may still exist.
+  if (previous.length === 0 || reports.flatMap((report) => report.findings).length > MAX_FINDINGS) return [];
+  const change = await workspace.change(workspace.headTree);
+  const patch = await workspace.edits(tree);
+  const headFiles = await workspace.files(workspace.headTree).entries();
+  const current = new Set([...findings, ...dismissed].flatMap(fingerprintsOf));
+  return previous.flatMap(({ path, inDiff, reportedBy }) => {
+    // If only Sluice's patch removes a finding, the pull request's own commit still has it.
     if (patch.files.some((file) => file.path === path)) return [];
-    const withdrawn = inDiff && !(entries.has(path) && change.files.some((file) => file.path === path));
-    const looked = (engine?: string): boolean => reports.some(({ id, covers }) => id === engine && covers?.(path));
+    const leftTheChange = inDiff && !(headFiles.has(path) && change.files.some((file) => file.path === path));
+    const wasChecked = (engine?: string) => reports.some(({ id, covers }) => id === engine && covers?.(path));
     return reportedBy
-      .filter((one) => one.node === node.id && !present.has(one.fingerprint) && (withdrawn || looked(one.engine)))
-      .map((one) => one.fingerprint);
+      .filter((source) => source.node === node.id && (leftTheChange || wasChecked(source.engine)))
+      .map((source) => source.fingerprint)
+      .filter((fingerprint) => !current.has(fingerprint));
   });
 }

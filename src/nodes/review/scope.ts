@@ -11,82 +11,60 @@ import { matchesTarget, normalizeConfigPath, requireTargetPath } from '../shared
 
 export const REVIEW_SCOPES = ['changed_files', 'full', 'directory'] as const;
 
-/** Which files a model reads. */
+/** Says which files a model reads. */
 export interface ReviewScope {
   scope?: (typeof REVIEW_SCOPES)[number];
-  /** Narrows any scope to one file or folder. */
+  /** Limits the scope to one file or folder. */
   target?: string;
-  /** Narrows it to these files. */
+  /** Limits the scope to these files. */
   only?: readonly string[];
   ignore?: readonly string[];
   maxFiles?: number;
   depth?: ReviewDepth;
 }
 
-/** Small enough to be read with care, and for its worst case to fit a run's default ceiling several times. */
-const GROUP_TOKENS = 24_000;
-const MAX_FILES = 500;
+/** A group of this size is small enough for a careful review, and several fit in a run's default budget. */
+const TOKENS_PER_GROUP = 24_000;
+const DEFAULT_MAX_FILES = 500;
 
-interface Reading {
-  sources: ContextSources;
-  sections: FileSection[];
-  options: { depth: ReviewDepth; budgetTokens: number; ignore: string[] };
-}
+type Context = Pick<NodeContext, 'workspace' | 'tree' | 'configuration' | 'reportSkipped'> & { run: Pick<Run, 'routing'> };
 
-type Reader = Pick<NodeContext, 'workspace' | 'tree' | 'configuration'> &
-  Partial<Pick<NodeContext, 'leaveOut' | 'reportSkipped'>> & {
-    run: Pick<Run, 'routing'>;
-  };
-
-/** What the model will see of the files in scope. All the others are named as left out. */
-export async function readScope(context: Reader, wanted: ReviewScope): Promise<Reading> {
+/**
+ * Returns the sections of code that the model will see, with the `sources` and `options` that `groupSections` needs.
+ * Files in the scope that the model will not see are reported as skipped.
+ */
+export async function readScope(context: Context, reviewScope: ReviewScope) {
   const { workspace, tree } = context;
   const { repository, mergeBase } = workspace;
-  const { scope = 'changed_files', maxFiles = MAX_FILES } = wanted;
-  requireTargetPath(scope, wanted.target);
+  const { scope = 'changed_files', maxFiles = DEFAULT_MAX_FILES } = reviewScope;
+  requireTargetPath(scope, reviewScope.target);
   const files = workspace.files(tree);
-  const sources = {
-    repository,
-    files,
-    change: await workspace.change(tree),
-    previous: workspace.files(mergeBase),
-    history: mergeBase,
-  };
-  const target = normalizeConfigPath(wanted.target);
-  const only = wanted.only && new Set(wanted.only);
-  const isWithin = (path: string): boolean => matchesTarget(path, target) && (only?.has(path) ?? true);
-  const ignore = [...context.configuration.ignore, ...(wanted.ignore ?? [])];
-  const depth = wanted.depth ?? context.run.routing?.depth ?? 'standard';
-  const options = { depth, budgetTokens: GROUP_TOKENS, ignore };
+  const change = await workspace.change(tree);
+  const sources = { repository, files, change, previous: workspace.files(mergeBase), history: mergeBase };
+  const target = normalizeConfigPath(reviewScope.target);
+  const only = reviewScope.only && new Set(reviewScope.only);
+  const isInScope = (path: string): boolean => matchesTarget(path, target) && (only?.has(path) ?? true);
+  const ignore = [...context.configuration.ignore, ...(reviewScope.ignore ?? [])];
+  const depth = reviewScope.depth ?? context.run.routing?.depth ?? 'standard';
+  const options = { depth, budgetTokens: TOKENS_PER_GROUP, ignore };
 
-  function limited<Item>({ selected, leftOut }: FileSelection<Item>, pathOf: (item: Item) => string): Item[] {
-    const reason = `over the limit of ${maxFiles} files`;
-    nameLeftOut(context, [...leftOut, ...selected.slice(maxFiles).map((item) => ({ what: pathOf(item), reason }))]);
+  function applyLimit<Item>({ selected, leftOut }: FileSelection<Item>, pathOf: (item: Item) => string): Item[] {
+    const limitReason = `over the limit of ${maxFiles} files`;
+    const overLimit = selected.slice(maxFiles).map((item) => ({ what: pathOf(item), reason: limitReason }));
+    for (const [reason, group] of groupBy([...leftOut, ...overLimit], ({ reason }) => reason)) {
+      const paths = group.map(({ what }) => what);
+      context.reportSkipped(abbreviateList(paths, 50), `not shown to the model: ${reason}`);
+    }
     return selected.slice(0, maxFiles);
   }
 
   if (scope === 'changed_files') {
-    const change = { ...sources.change, files: sources.change.files.filter(({ path }) => isWithin(path)) };
-    const selected = limited(await selectFiles({ change, files, ignore }), (file) => file.path);
+    const changeInScope = { ...change, files: change.files.filter(({ path }) => isInScope(path)) };
+    const selected = applyLimit(await selectFiles({ change: changeInScope, files, ignore }), (file) => file.path);
     return { sources, options, sections: await buildSections(sources, selected, options) };
   }
-  const paths = (await files.list()).filter(isWithin);
-  if (target && paths.length === 0)
-    (context.reportSkipped ?? context.leaveOut)?.(target, 'target_path matches no file');
-  const selected = limited(await selectPaths({ files, paths, ignore }), (path) => path);
+  const paths = (await files.list()).filter(isInScope);
+  if (target && paths.length === 0) context.reportSkipped(target, 'target_path matches no file');
+  const selected = applyLimit(await selectPaths({ files, paths, ignore }), (path) => path);
   return { sources, options, sections: await buildWholeFileSections(files, selected, options) };
-}
-
-/** In any scope but `changed_files`, every file counts as added. */
-export async function changeInScope({ workspace, tree }: NodeContext, scope: ReviewScope['scope']): Promise<Change> {
-  if (scope === 'changed_files') return workspace.change(tree);
-  const { git } = workspace.repository;
-  return readChange(git, await git.text(['mktree']), tree, { renames: false });
-}
-
-function nameLeftOut(context: Reader, leftOut: Omission[]): void {
-  for (const reason of new Set(leftOut.map((item) => item.reason))) {
-    const paths = leftOut.filter((item) => item.reason === reason).map((item) => item.what);
-    (context.reportSkipped ?? context.leaveOut)?.(abbreviateList(paths, 50), `not shown to the model: ${reason}`);
-  }
 }

@@ -1,4 +1,4 @@
-// The SecurityScanner's dependency audit. An advisory counts only if the merge base does not have it.
+// The SecurityScanner's dependency audit. It runs the package manager's audit, and reports the new advisories.
 
 import { posix } from 'node:path';
 import type { Assessment } from '../../engine/assessment.ts';
@@ -12,82 +12,52 @@ import type { CommandContext } from '../node-context.ts';
 import type { ReviewEngine } from '../review/review-engine.ts';
 import { type BaselineTree, mergeBaseBaseline } from '../shared/baseline.ts';
 
-/** With `everything`, old advisories count too. */
-export function auditEngines(
-  context: CommandContext,
-  files: ChangedFile[],
-  { everything }: { everything: boolean },
-): ReviewEngine[] {
-  const reference = everything ? undefined : mergeBaseBaseline(context);
+/** Returns one engine for each lockfile among `files`. Without a baseline, every advisory counts as new. */
+export function createAuditEngines(context: CommandContext, files: ChangedFile[], baseline?: BaselineTree) {
   return findAudits(files.map(({ path }) => path)).map(({ lockfile }): ReviewEngine => {
     const name = `audit of ${lockfile}`;
-    const previous = files.find(({ path }) => path === lockfile)?.previousPath ?? lockfile;
-    return {
-      name,
-      optional: true,
-      isTool: true,
-      async look(tree) {
-        const all = await audit(context, tree, lockfile);
-        const known = reference && all.length > 0 ? await knownAt(context, reference, previous) : new Set<string>();
-        const id = `${context.node.id} ${name}`;
-        if (known instanceof SluiceError) {
-          const summary = `the ${name} cannot run ${reference?.phrase}, so its ${pluralize(all.length, 'advisory', 'advisories')} cannot be compared`;
-          return {
-            observations: [],
-            assessments: [{ id, name, outcome: 'unchecked', summary, remedy: known.message }],
-          };
-        }
-        const old = all.filter((advisory) => known.has(keyOf(advisory)));
-        const added = all.filter((advisory) => !old.includes(advisory));
-        const observations: RawFinding[] = await locateAdvisories({ lockfile }, added, context.workspace.files(tree));
-        const names = [...new Set(old.map((each) => `${each.package} ${each.id}, ${each.severity}`))];
-        const assessment: Assessment = {
-          id,
-          name,
-          outcome: old.length > 0 ? 'preexisting' : 'passed',
-          summary:
-            old.length > 0
-              ? `${pluralize(names.length, 'advisory is', 'advisories are')} ${reference?.phrase} too (${abbreviateList(names, 2)})`
-              : `${name} ran`,
-        };
-        if (old.length > 0)
-          context.reportSkipped(abbreviateList(names, 20), `the same advisory is ${reference?.phrase} too`);
-        return { covers: () => true, observations, assessments: [assessment] };
-      },
-    };
+    const id = `${context.node.id} ${name}`;
+    const oldLockfile = files.find(({ path }) => path === lockfile)?.previousPath ?? lockfile;
+
+    async function scan(tree: string): Promise<EngineReport> {
+      const advisories = await runAudit(context, tree, lockfile);
+      let known: Advisory[] = [];
+      try {
+        if (baseline && advisories.length > 0) known = await auditBaseline(context, baseline.tree, oldLockfile);
+      } catch (error) {
+        assertRecoverable(context, error, `running the ${name} on the merge base`);
+        const summary = `the ${name} cannot run ${baseline?.phrase}, so its ${pluralize(advisories.length, 'advisory', 'advisories')} cannot be compared`;
+        return { findings: [], assessments: [{ id, name, outcome: 'unchecked', summary, remedy: error.message }] };
+      }
+      const old = advisories.filter((each) => known.some((other) => other.package === each.package && other.id === each.id));
+      const added = advisories.filter((each) => !old.includes(each));
+      const findings = await locateAdvisories({ lockfile }, added, context.workspace.files(tree));
+      if (old.length === 0) return { findings, covers: () => true };
+
+      const names = unique(old.map((each) => `${each.package} ${each.id}, ${each.severity}`));
+      context.reportSkipped(abbreviateList(names, 20), `the same advisory is ${baseline?.phrase} too`);
+      const summary = `${pluralize(names.length, 'advisory is', 'advisories are')} ${baseline?.phrase} too (${abbreviateList(names, 2)})`;
+      return { findings, covers: () => true, assessments: [{ id, name, outcome: 'preexisting', summary }] };
+    }
+    return { name, optional: true, isTool: true, scan };
   });
 }
 
-function audit(context: CommandContext, tree: string, lockfile: string): ReturnType<typeof findAdvisories> {
+function runAudit(context: CommandContext, tree: string, lockfile: string) {
   const files = context.workspace.files(tree);
   return context.withFolder((folder) => findAdvisories({ lockfile }, { folder, files }), { tree, setup: false });
 }
 
-function keyOf(advisory: Advisory): string {
-  return `${advisory.package} ${advisory.id}`;
-}
-
 /**
- * The advisories of every lockfile in the same folder, since the change may switch package managers. They are not
- * remembered: one that is published after the first push would then look like the pull request's.
+ * If the baseline lacks `lockfile`, this audits every lockfile in that folder, because the change may switch package
+ * managers. The result is never cached: an advisory published after the first push would then be blamed on the change.
  */
-async function knownAt(
-  context: CommandContext,
-  { tree }: BaselineTree,
-  lockfile: string,
-): Promise<Set<string> | SluiceError> {
+async function auditBaseline(context: CommandContext, tree: string, lockfile: string): Promise<Advisory[]> {
   const paths = await context.workspace.files(tree).list();
-  const candidates = paths.includes(lockfile)
-    ? [lockfile]
-    : paths.filter((path) => posix.dirname(path) === posix.dirname(lockfile));
-  const known = new Set<string>();
-  for (const candidate of findAudits(candidates)) {
-    try {
-      for (const advisory of await audit(context, tree, candidate.lockfile)) known.add(keyOf(advisory));
-    } catch (error) {
-      if (!(error instanceof SluiceError) || context.signal.aborted) throw error;
-      return error;
-    }
+  const inSameFolder = paths.filter((path) => posix.dirname(path) === posix.dirname(lockfile));
+  const advisories: Advisory[] = [];
+  for (const audit of findAudits(paths.includes(lockfile) ? [lockfile] : inSameFolder)) {
+    advisories.push(...(await runAudit(context, tree, audit.lockfile)));
   }
-  return known;
+  return advisories;
 }

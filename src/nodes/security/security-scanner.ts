@@ -1,13 +1,12 @@
 import { SEVERITIES } from '../../pipeline/config/configuration.ts';
 import { defineNode } from '../define-node.ts';
 import { modelEngines, runReview } from '../review/run-review.ts';
-import { changeInScope } from '../review/scope.ts';
 import { skipIgnoredFiles } from '../shared/changed-files.ts';
 import { booleanKey, enumKey, integerKey, noEffectKey, stringListKey } from '../shared/config-keys.ts';
 import { auditEngines } from './dependency-audit.ts';
 import { secretEngine } from './secret-scan.ts';
 
-const FOCUS = `Look only for security faults: injection (SQL, shell, template, path), missing or wrong authentication \
+const FOCUS_PROMPT = `Look only for security faults: injection (SQL, shell, template, path), missing or wrong authentication \
 and authorisation, unsafe deserialisation, request forgery, weak or misused cryptography, and sensitive data that \
 reaches logs or replies. Name where the untrusted input comes from and what an attacker gains. Use the category \
 "security". Another reviewer covers everything else.`;
@@ -15,7 +14,7 @@ reaches logs or replies. Name where the untrusted input comes from and what an a
 export const securityScanner = defineNode({
   name: 'SecurityScanner',
   description:
-    'Looks for secrets that any commit adds and for new advisories in changed lockfiles, and has a model look for security faults.',
+    'Looks for secrets that any commit adds and for new advisories in changed lockfiles, and has a model look for vulnerabilities.',
   capabilities: ['read', 'run'],
   model: { need: 'optional', tier: 'standard', routed: true },
   checkKind: 'review',
@@ -27,47 +26,49 @@ export const securityScanner = defineNode({
     scan_scope: enumKey(
       ['changed_files', 'full'],
       'changed_files',
-      'The change, or every file as if it had just been added.',
+      'Scan only the change, or every file.',
     ),
     check_secrets: booleanKey(true, 'Scan the added lines for secrets.'),
     check_dependencies: booleanKey(true, "Run the package manager's audit on each changed lockfile."),
-    check_patterns: booleanKey(true, 'Have the model, if one is named, look for security faults.'),
+    check_patterns: booleanKey(true, 'Have the model, if one is named, look for vulnerabilities.'),
     scan_depth: enumKey(
       ['shallow', 'standard', 'deep'],
       undefined,
-      'How much code around the change the model sees. By default the rating of the change decides.',
+      'How much code around the change the model sees. By default this depends on the size and risk of the change.',
     ),
     severity_threshold: enumKey(SEVERITIES, 'low', 'Less severe findings are counted, not listed.'),
     ignore_paths: stringListKey(
       [],
-      'Paths that this node leaves out. The top-level `ignore` does not apply to secrets or audits.',
+      'Paths to skip. The top-level `ignore` does not apply to secrets or audits.',
     ),
-    max_files: integerKey(500, 'The most files that the model reads. Secrets are looked for in all.'),
-    second_look: booleanKey(true, "Check each of the model's findings in a second, sceptical pass."),
-    cve_database: noEffectKey("advisories come from the package manager's registry, as they stand"),
+    max_files: integerKey(500, 'The most files that the model reads. The secret scan reads every file.'),
+    second_look: booleanKey(true, "Verify each of the model's findings with a second model call."),
+    cve_database: noEffectKey("advisories always come from the package manager's registry"),
     output_format: noEffectKey('findings have one format; `--json` prints it'),
   },
   async run(context) {
-    const { config } = context;
-    const present = (await changeInScope(context, config.scan_scope)).files.filter((file) => file.status !== 'deleted');
+    const { config, workspace, tree } = context;
+    const { git } = workspace.repository;
+    const isFullScan = config.scan_scope === 'full';
+    // A full scan compares with the empty tree, so that every file counts as added and every advisory as new.
+    const change = isFullScan ? await readChange(git, await git.text(['mktree']), tree, { renames: false }) : await workspace.change(tree);
+    const baseline = isFullScan ? undefined : mergeBaseBaseline(context);
+    const present = change.files.filter((file) => file.status !== 'deleted');
     const files = skipIgnoredFiles(context, present, { patterns: config.ignore_paths, reason: 'in ignore_paths' });
 
-    const audits = config.check_dependencies
-      ? auditEngines(context, files, { everything: config.scan_scope === 'full' })
-      : [];
     const task = {
-      focus: FOCUS,
+      focus: FOCUS_PROMPT,
       scope: config.scan_scope,
       depth: config.scan_depth,
       ignore: config.ignore_paths,
       maxFiles: config.max_files,
-      secondLook: config.second_look,
+      verify: config.second_look,
     };
     const engines = [
-      ...(config.check_secrets ? [secretEngine(context, files, config.ignore_paths)] : []),
-      ...audits,
+      ...(config.check_secrets ? [createSecretEngine(context, files, config.ignore_paths)] : []),
+      ...(config.check_dependencies ? createAuditEngines(context, files, baseline) : []),
       ...(config.check_patterns ? modelEngines(context, task) : []),
     ];
-    return runReview(context, engines, { idle: 'Nothing to scan', threshold: config.severity_threshold });
+    return runReview(context, engines, { skipReason: 'Nothing to scan', threshold: config.severity_threshold });
   },
 });

@@ -1,25 +1,27 @@
+
 interface Bisection<Item, Evidence> {
-  /** Passed together in one test run, unless it is empty. */
+  /** These items passed together in one test run. */
   kept: Item[];
-  /** Each fails when added to those kept before it. */
+  /** Each of these items fails when it is added to the items that were kept before it. */
   faulty: { item: Item; evidence: Evidence }[];
+  /** `isExhausted` became true before these items could be tested. */
   untried: Item[];
 }
 
 /**
- * Finds a set of items that pass together, given that none at all pass and all together fail. Each half is tried on
- * top of what has passed so far, so of two that fail only together the first is kept. `test` resolves to evidence
- * of a failure, or to undefined.
+ * Finds a subset of `items` that passes, given that the empty set passes and the full set fails. `test` returns the
+ * evidence of a failure, or undefined for a pass. Each half is tested together with the items kept so far, so if two
+ * items fail only in combination, the first is kept.
  */
 export async function bisect<Item, Evidence>(
   items: Item[],
   test: (items: Item[]) => Promise<Evidence | undefined>,
-  exhausted: () => boolean,
+  isExhausted: () => boolean,
 ): Promise<Bisection<Item, Evidence>> {
   const result: Bisection<Item, Evidence> = { kept: [], faulty: [], untried: [] };
   const groups = [items];
   for (let group = groups.pop(); group; group = groups.pop()) {
-    if (exhausted()) {
+    if (isExhausted()) {
       result.untried.push(...group);
       continue;
     }

@@ -1,4 +1,5 @@
-// Reviewers that run side by side object; the node that joins them acts, so that one round answers them all.
+// A reviewer can request changes to an earlier node's work, such as a plan. Reviewers run in parallel, so they only
+// record their requests. The node that depends on all of them then starts one new round that answers every request.
 
 import type { NodeOutcome } from '../../engine/result.ts';
 import { getNode } from '../../engine/run.ts';
@@ -7,20 +8,19 @@ import { paragraphs } from './prompt-parts.ts';
 
 const MAX_ROUNDS = 2;
 
-/** The objections that stand, each as a sentence for a person. */
-export function openChangeRequests({ ancestors }: NodeContext): string[] {
+/** Describes each open change request in one sentence for the report. */
+export function openChangeRequests({ ancestors }: NodeInputs): string[] {
   return ancestors.flatMap(({ id, result }) =>
     result?.changeRequest ? [`${id} still has a blocker: ${result.changeRequest.text}`] : [],
   );
 }
 
-/** Hands the work back to whoever is objected to, unless they have had their rounds. */
-export function rewindForChangeRequests(context: NodeContext): NodeOutcome | undefined {
-  const { run, ancestors, node } = context;
-  const to = [...new Set(ancestors.flatMap(({ result }) => result?.changeRequest?.to ?? []))];
+/** Returns an outcome that reruns the nodes with change requests, or undefined if none of them has a round left. */
+export function rewindForChangeRequests({ run, ancestors, node }: NodeInputs): NodeOutcome | undefined {
+  const to = unique(ancestors.flatMap(({ result }) => result?.changeRequest?.to ?? []));
   const authors = to.map((id) => getNode(run, id));
   if (node.gate || !authors.some(({ feedback }) => feedback.length < MAX_ROUNDS)) return undefined;
-  const objections = ancestors.map(({ id, result }) => result?.changeRequest && `${id}: ${result.changeRequest.text}`);
-  const earlier = authors.map(({ result }) => `What was objected to:\n${JSON.stringify(result?.data)}`);
-  return { status: 'rewind', to, feedback: paragraphs(...objections, ...earlier) };
+  const requests = ancestors.map(({ id, result }) => result?.changeRequest && `${id}: ${result.changeRequest.text}`);
+  const previousWork = authors.map(({ result }) => `What was objected to:\n${JSON.stringify(result?.data)}`);
+  return { status: 'rewind', to, feedback: paragraphs(...requests, ...previousWork) };
 }

@@ -1,8 +1,19 @@
+// Turns errors and failed commands into results and assessments.
+
 import type { AssessmentResult } from '../../engine/assessment.ts';
 import { toFailure } from '../../errors.ts';
 import { truncateEnd } from '../../text/plain.ts';
 
-/** For a part of a check that threw an error, and so gave no result. The error's message holds the remedy. */
+/**
+ * Rethrows `error` unless it is a failure that Sluice expects and the node has not been cancelled. Call it in a `catch`
+ * block where the node can continue without the step that failed. `activity` names that step in the debug log.
+ */
+export function assertRecoverable({ signal }: NodeInputs, error: unknown, activity: string): asserts error is SluiceError {
+  if (!(error instanceof SluiceError) || signal.aborted) throw error;
+  debugError(activity, error);
+}
+
+/** Assesses a part of a check that threw an error. The first paragraph of the error's message becomes the remedy. */
 export function assessError(name: string, error: unknown): AssessmentResult {
   const [message = '', ...output] = toFailure(error).message.split('\n\n');
   return {
@@ -11,4 +22,10 @@ export function assessError(name: string, error: unknown): AssessmentResult {
     remedy: truncateEnd(message, 1500),
     excerpt: output.join('\n\n') || undefined,
   };
+}
+
+export function failedCommandResult(script: string, { exitCode, log }: CommandResult): NodeResult {
+  const advice = exitCode === 127 ? ' A program was not found: install it in `setup`.' : '';
+  const message = `\`${truncateEnd(oneLine(script), 80)}\` exited with code ${exitCode}.${advice}`;
+  return failedResult({ kind: 'command_failed', message }, { log, data: { exit_code: exitCode } });
 }

@@ -1,3 +1,5 @@
+// Turns the raw findings of linters and models into the findings that a run stores and reports.
+
 import { applySplices, splicesOverlap } from '../../agent/edits.ts';
 import { areSimilarMessages, mergeDuplicateFindings } from '../../engine/findings/duplicates.ts';
 import {
@@ -17,138 +19,130 @@ import { truncateEnd } from '../../text/plain.ts';
 import { isVisibleInDiff, oldLineNumber } from '../../workspace/change.ts';
 import type { NodeContext } from '../node-context.ts';
 
-/** Enough for any change that a person would read, and few enough to store. */
+/** The limit for one node. It is more than a person would read, and small enough to store. */
 export const MAX_FINDINGS = 2000;
+/** The limit on the text of a GitHub suggestion. */
+export const MAX_SUGGESTION_LENGTH = 4000;
+const MAX_MESSAGE_BYTES = 2000;
 
 /**
- * Turns what was observed on the node's tree into findings on the head: identified, merged, most severe first, and
- * with those that a writer has dismissed set apart.
+ * Gives each finding a fingerprint, moves its lines from the node's tree to the head commit, merges duplicates and
+ * sorts by severity. Findings that a maintainer has dismissed are returned separately.
  */
 export async function normalizeFindings(
   context: NodeContext,
-  observations: readonly RawFinding[],
-): Promise<{ standing: Finding[]; dismissed: Finding[] }> {
-  const { workspace, tree } = context;
-  const sorted = [...observations].sort(bySeverity);
-  if (sorted.length > MAX_FINDINGS) {
-    context.reportSkipped(`The ${sorted.length - MAX_FINDINGS} least severe findings`, `a node keeps ${MAX_FINDINGS}`);
-  }
-  const patched = tree === workspace.headTree ? [] : (await workspace.edits(tree)).files;
-  const byPath = new Map<string, RawFinding[]>();
-  for (const item of sorted.slice(0, MAX_FINDINGS)) byPath.set(item.path, [...(byPath.get(item.path) ?? []), item]);
+  rawFindings: readonly RawFinding[],
+): Promise<{ findings: Finding[]; dismissed: Finding[] }> {
+  const { workspace, tree, run } = context;
+  const excess = rawFindings.length - MAX_FINDINGS;
+  if (excess > 0) context.reportSkipped(`The ${excess} least severe findings`, `a node keeps ${MAX_FINDINGS}`);
+  const mostSevere = rawFindings.toSorted(bySeverity).slice(0, MAX_FINDINGS);
+  const patchedFiles = tree === workspace.headTree ? [] : (await workspace.edits(tree)).files;
+  const changedFiles = (await workspace.change(workspace.headTree)).files;
+  const files = workspace.files(tree);
 
-  const changed = new Map((await workspace.change(workspace.headTree)).files.map((file) => [file.path, file]));
   const findings: Finding[] = [];
-  for (const [path, items] of byPath) {
-    const content = await workspace
-      .files(tree)
-      .read(path)
-      .catch(() => undefined);
-    const edit = patched.find((file) => file.path === path);
+  for (const [path, inFile] of groupBy(mostSevere, ({ path }) => path)) {
+    const content = await files.read(path).catch(() => undefined);
     const lines = splitLines(content);
-    const file = changed.get(path);
-    const shown = ({ line, endLine }: { line: number; endLine: number }): boolean =>
-      file !== undefined && isVisibleInDiff(file, line, endLine) && (edit !== undefined || endLine <= lines.length);
-    for (const finding of merge(items, lines, context.run.earlier ?? [])) {
-      const place = edit
-        ? { line: oldLineNumber(edit, finding.line), endLine: oldLineNumber(edit, finding.endLine) }
-        : finding;
-      const suggestion = !edit && content && finding.fix ? suggest(content, finding.fix) : undefined;
+    const patched = patchedFiles.find((file) => file.path === path);
+    const changed = changedFiles.find((file) => file.path === path);
+    const isInDiff = ({ line, endLine }: { line: number; endLine: number }): boolean =>
+      changed !== undefined && isVisibleInDiff(changed, line, endLine) && (patched !== undefined || endLine <= lines.length);
+    for (const finding of identifyFindings(inFile, lines, run.earlier ?? [])) {
+      if (patched) {
+        finding.line = oldLineNumber(patched, finding.line);
+        finding.endLine = oldLineNumber(patched, finding.endLine);
+      }
+      const suggestion = !patched && content && finding.fix ? toSuggestion(content, finding.fix) : undefined;
       findings.push({
         ...finding,
-        ...place,
-        inDiff: shown(place),
-        suggestion: suggestion && shown(suggestion) ? suggestion : undefined,
+        inDiff: isInDiff(finding),
+        suggestion: suggestion && isInDiff(suggestion) ? suggestion : undefined,
       });
     }
   }
   const merged = mergeDuplicateFindings(findings);
-  const isDismissed = (finding: Finding): boolean =>
-    Boolean(findDismissal(context.run.earlier, fingerprintsOf(finding)));
+  const isDismissed = (finding: Finding) => findDismissal(run.earlier, fingerprintsOf(finding));
   return {
-    standing: merged.filter((finding) => !isDismissed(finding)),
+    findings: merged.filter((finding) => !isDismissed(finding)),
     dismissed: merged.filter(isDismissed).map((finding) => ({ ...finding, fix: undefined, suggestion: undefined })),
   };
 }
 
-export function fingerprintAt(observation: RawFinding, lines: string[], at: number): string {
-  const code = lines[at - 1]?.trim() ?? '';
-  const occurrence = lines.slice(0, Math.max(0, at - 1)).filter((line) => line.trim() === code).length;
-  // A rule can object to two things on one line, and only its message tells them apart. Numbers in it may be lines.
-  const detail = observation.rule ? observation.message.replace(/\d+/g, '') : '';
-  return computeFingerprint(observation, code + detail, occurrence);
+/** Computes the fingerprint that `finding` has if it is on `line` of a file with these `lines`. */
+export function fingerprintAt(finding: RawFinding, lines: string[], line = finding.line): string {
+  const code = lines[line - 1]?.trim() ?? '';
+  const occurrence = lines.slice(0, Math.max(0, line - 1)).filter((text) => text.trim() === code).length;
+  // A rule can report two problems on one line, and only the message tells them apart. Numbers are removed from the
+  // message because they may be line numbers.
+  const detail = finding.rule ? finding.message.replace(/\d+/g, '') : '';
+  return computeFingerprint(finding, code + detail, occurrence);
 }
 
-/** Asked again, a model may pick another category or the next line. If it says the same, it is the same finding. */
-function identityOf(
-  observation: RawFinding,
-  lines: string[],
-  { earlier, unclaimed }: Record<'earlier' | 'unclaimed', readonly PreviousFinding[]>,
-): string {
-  const own = fingerprintAt(observation, lines, observation.line);
-  if (observation.rule || earlier.some((item) => item.fingerprint === own)) return own;
-  const before = unclaimed.find(
-    ({ fingerprint: id, category, rule, open }) =>
-      !rule &&
-      open?.path === observation.path &&
-      areSimilarMessages(open.message, observation.message) &&
-      [0, -1, 1, -2, 2].some((by) => fingerprintAt({ ...observation, category }, lines, observation.line + by) === id),
-  );
-  return before?.fingerprint ?? own;
-}
-
-function merge(observations: RawFinding[], lines: string[], earlier: readonly PreviousFinding[]): Finding[] {
-  const merged = new Map<string, Finding>();
-  const claimed = new Set(observations.map((observation) => fingerprintAt(observation, lines, observation.line)));
-  let unclaimed = earlier.filter((item) => !claimed.has(item.fingerprint));
-  for (const observation of observations) {
-    const id = identityOf(observation, lines, { earlier, unclaimed });
-    unclaimed = unclaimed.filter((item) => item.fingerprint !== id);
-    // Each source keeps its own account, so that the merged finding can name them all.
-    const key = `${id} ${observation.source}`;
-    const twin = merged.get(key);
-    if (!twin) {
-      merged.set(key, { ...observation, message: truncateEnd(observation.message, 2000), fingerprint: id });
-    } else if (!twin.rule && !areSimilarMessages(twin.message, observation.message)) {
-      // Two faults of one kind on one line share a fingerprint, and so a comment.
-      twin.message = truncateEnd(`${twin.message} ${observation.message}`, 2000);
-    } else if (
-      twin.fix &&
-      observation.fix?.every((splice) => !twin.fix?.some((other) => splicesOverlap(splice, other)))
-    ) {
-      twin.fix = [...twin.fix, ...observation.fix];
+/** Gives the findings of one file their fingerprints, and joins the findings that share a fingerprint and a source. */
+function identifyFindings(findings: RawFinding[], lines: string[], previous: readonly PreviousFinding[]): Finding[] {
+  const identified = new Map<string, Finding>();
+  const exactMatches = new Set(findings.map((finding) => fingerprintAt(finding, lines)));
+  let unmatched = previous.filter((each) => !exactMatches.has(each.fingerprint));
+  for (const finding of findings) {
+    let fingerprint = fingerprintAt(finding, lines);
+    if (!finding.rule && !previous.some((each) => each.fingerprint === fingerprint)) {
+      fingerprint = unmatched.find((each) => isRepeatedByModel(finding, each, lines))?.fingerprint ?? fingerprint;
+    }
+    unmatched = unmatched.filter((each) => each.fingerprint !== fingerprint);
+    // Findings of different sources stay separate here, so that the merged finding can later name all of its sources.
+    const key = `${fingerprint} ${finding.source}`;
+    const first = identified.get(key);
+    if (!first) {
+      identified.set(key, { ...finding, message: truncateEnd(finding.message, MAX_MESSAGE_BYTES), fingerprint });
+    } else if (!first.rule && !areSimilarMessages(first.message, finding.message)) {
+      // Two problems of one category on one line have the same fingerprint, so they share one comment.
+      first.message = truncateEnd(`${first.message} ${finding.message}`, MAX_MESSAGE_BYTES);
+    } else if (first.fix && finding.fix?.every((splice) => !first.fix?.some((other) => splicesOverlap(splice, other)))) {
+      first.fix = [...first.fix, ...finding.fix];
     }
   }
-  return [...merged.values()];
+  return [...identified.values()];
 }
 
-function suggest(content: Buffer, fix: Splice[]): Suggestion | undefined {
-  let after: string[];
-  try {
-    after = splitLines(applySplices(content, fix));
-  } catch {
-    // The fixer meets the same fault, and reports it.
-    return undefined;
-  }
+/** In a later run, a model may report the same problem under another category or on a nearby line. */
+function isRepeatedByModel(finding: RawFinding, previous: PreviousFinding, lines: string[]): boolean {
+  const { fingerprint, category, rule, open } = previous;
+  if (rule || open?.path !== finding.path || !areSimilarMessages(open.message, finding.message)) return false;
+  const nearbyLines = [0, -1, 1, -2, 2].map((offset) => finding.line + offset);
+  return nearbyLines.some((line) => fingerprintAt({ ...finding, category }, lines, line) === fingerprint);
+}
+
+/** Converts a fix to the whole lines that a GitHub suggestion needs. */
+function toSuggestion(content: Buffer, fix: Splice[]): Suggestion | undefined {
   const before = splitLines(content);
-  let start = 0;
-  let end = 0;
-  // A suggestion replaces at least one line, so a pure insertion takes a neighbour along.
-  while (start < before.length - 1 && before[start] === after[start]) start++;
-  while (start + end < Math.min(before.length - 1, after.length) && before.at(-1 - end) === after.at(-1 - end)) end++;
-  const lines = after.slice(start, after.length - end);
-  if (before.join('\n') === after.join('\n') || lines.join('\n').length > 4000) return undefined;
-  return { line: start + 1, endLine: before.length - end, lines };
+  // If the fix does not apply, there is no suggestion. The AutoFixer meets the same error and reports it.
+  const after = tryOr(() => splitLines(applySplices(content, fix)), before);
+  let prefix = 0;
+  let suffix = 0;
+  // A suggestion must replace at least one line, so an insertion includes a neighbouring line.
+  while (prefix < before.length - 1 && before[prefix] === after[prefix]) prefix++;
+  const maxSuffix = Math.min(before.length - 1, after.length) - prefix;
+  while (suffix < maxSuffix && before.at(-1 - suffix) === after.at(-1 - suffix)) suffix++;
+  const lines = after.slice(prefix, after.length - suffix);
+  if (before.join('\n') === after.join('\n') || lines.join('\n').length > MAX_SUGGESTION_LENGTH) return undefined;
+  return { line: prefix + 1, endLine: before.length - suffix, lines };
 }
 
-/** Such as "3 findings (1 high, 2 medium)". */
+/** Returns text such as "2 high findings" or "3 findings (1 high, 2 medium)". */
 export function formatFindingCounts(findings: readonly Finding[]): string {
-  const parts = [...SEVERITIES].reverse().flatMap((severity) => {
-    const amount = findings.filter((finding) => finding.severity === severity).length;
-    return amount > 0 ? [`${amount} ${severity}`] : [];
+  const counts = SEVERITIES.toReversed().flatMap((severity) => {
+    const count = findings.filter((finding) => finding.severity === severity).length;
+    return count > 0 ? [`${count} ${severity}`] : [];
   });
-  if (parts.length === 0) return 'No findings';
-  return parts.length === 1
-    ? `${parts[0]} ${findings.length === 1 ? 'finding' : 'findings'}`
-    : `${pluralize(findings.length, 'finding')} (${parts.join(', ')})`;
+  if (counts.length === 0) return 'No findings';
+  if (counts.length === 1) return `${counts[0]} ${findings.length === 1 ? 'finding' : 'findings'}`;
+  return `${pluralize(findings.length, 'finding')} (${counts.join(', ')})`;
+}
+
+/** Returns the findings of earlier nodes for which no earlier node has made a fix. */
+export function listUnfixedFindings({ ancestors }: NodeInputs): Finding[] {
+  const fixed = new Set(keptFixes(ancestors).flatMap((fix) => fix.findings));
+  return collectFindings(ancestors).filter(({ fingerprint }) => !fixed.has(fingerprint));
 }

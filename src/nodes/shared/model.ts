@@ -8,12 +8,8 @@ export function requireModel({ model, node }: ModelContext): ModelAccess {
   throw new SluiceError('configuration', `${node.type} needs a model, and none is named. Name one with ${ways}.`);
 }
 
-/** What every question takes from its node: `tools` with the node's MCP tools, and the model's settings. */
-export async function loadModelSettings(
-  { config, loadMcpTools: mcpTools }: ModelContext,
-  tools: ModelTool[],
-  usualTokens: number,
-): Promise<Pick<ModelQuestion, 'tools' | 'maxTokens' | 'temperature'>> {
-  const { max_tokens: maxTokens = usualTokens, temperature } = config;
-  return { tools: [...tools, ...(await mcpTools())], maxTokens, temperature };
+/** Returns the parts of a model request that come from the node: its settings, and its MCP tools added to `tools`. */
+export async function loadModelSettings({ config, loadMcpTools }: ModelContext, tools: ModelTool[], defaultMaxTokens: number) {
+  const { max_tokens: maxTokens = defaultMaxTokens, temperature } = config;
+  return { tools: [...tools, ...(await loadMcpTools())], maxTokens, temperature };
 }

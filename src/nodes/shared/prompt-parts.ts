@@ -1,4 +1,4 @@
-// The parts that nodes' prompts share.
+// Builds the parts that many nodes put in their prompts.
 
 import { wrapUntrusted, wrapUntrustedProse } from '../../agent/untrusted.ts';
 import { readInstructions } from '../../context/instructions.ts';
@@ -6,20 +6,18 @@ import type { NodeState } from '../../engine/run.ts';
 import { truncateEnd } from '../../text/plain.ts';
 import type { NodeContext } from '../node-context.ts';
 
-/** For a system prompt: the node's `instructions`, and what the default branch says of these paths. */
-export async function readGuidance({ config, trustedFiles: trusted }: NodeContext, paths: string[]): Promise<string> {
-  const house = await readInstructions(trusted, paths);
-  return paragraphs(config.instructions, house && `The maintainers' own guidance:\n${house}`);
+/** Returns text for a system prompt: the node's `instructions`, and the default branch's guidelines for `paths`. */
+export async function readGuidance({ config, trustedFiles }: NodeContext, paths: string[]): Promise<string> {
+  const guidelines = await readInstructions(trustedFiles, paths);
+  return paragraphs(config.instructions, guidelines && `The maintainers' own guidance:\n${guidelines}`);
 }
 
-export function describePullRequest({ run, description }: NodeContext): string {
-  return wrapUntrustedProse(
-    'what the author says of the change',
-    truncateEnd(`${run.subject.title}\n\n${description}`, 4000),
-  );
+export function describePullRequest({ run, description }: NodeInputs): string {
+  const text = truncateEnd(`${run.subject.title}\n\n${description}`, 4000);
+  return wrapUntrustedProse('what the author says of the change', text);
 }
 
-/** What a model is told of earlier nodes: their results in short, never their transcripts. */
+/** Summarises the results of earlier nodes. It never includes their conversations with a model. */
 export function describeEarlierResults(ancestors: readonly NodeState[]): string {
   if (ancestors.length === 0) return '';
   const results = ancestors.slice(-20).map(({ id, type, status, result }) => ({
@@ -36,19 +34,19 @@ export function describeEarlierResults(ancestors: readonly NodeState[]): string 
   return wrapUntrusted('results of earlier steps', JSON.stringify(results, null, 1));
 }
 
-/** Why the node is running again, if it is. */
-export function describeFeedback(node: NodeState): string {
-  if (node.feedback.length === 0) return '';
-  const rounds = node.feedback.slice(-3).map(({ from, text }) => wrapUntrusted(`feedback from ${from}`, text));
-  return ['Your earlier attempt was discarded, and the files are as they were before it. This is why:', ...rounds].join(
-    '\n',
-  );
+/** Explains why the node is running again. Returns an empty string in the node's first round. */
+export function describeFeedback({ feedback }: NodeState): string {
+  if (feedback.length === 0) return '';
+  const rounds = feedback.slice(-3).map(({ from, text }) => wrapUntrusted(`feedback from ${from}`, text));
+  return `Your earlier attempt was discarded, and the files are as they were before it. This is why:\n${rounds.join('\n')}`;
 }
 
+/** Joins the parts with blank lines, and leaves out the parts that are false or empty. */
 export function paragraphs(...parts: (string | false | undefined)[]): string {
   return parts.filter(Boolean).join('\n\n');
 }
 
+/** Joins the parts with spaces, and leaves out the parts that are false or empty. */
 export function sentences(...parts: (string | false | undefined)[]): string {
   return parts.filter(Boolean).join(' ');
 }

@@ -1,4 +1,4 @@
-// A pull request must not pass by removing the command that would have failed it.
+// A pull request must not pass by removing or weakening the command that would have failed it.
 
 import type { Assessment } from '../../engine/assessment.ts';
 import type { ProjectSettings } from '../../pipeline/config/configuration.ts';
@@ -12,83 +12,46 @@ import type { BaselineTree } from './baseline.ts';
 import { formatCommand } from './remedies.ts';
 import { matchesTarget } from './source-files.ts';
 
-interface Comparison {
-  phase: 'test' | 'lint';
-  tree: string;
-  reference: BaselineTree;
-  settings?: ProjectSettings;
-}
-
-/** One assessment for each project whose test or lint commands check less in `tree` than in the reference. */
-export async function assessRemovedCommands(context: NodeContext, comparison: Comparison): Promise<Assessment[]> {
-  const { phase, tree, reference, settings } = comparison;
-  const [before, after, paths] = await Promise.all([
-    context.findProjects(reference.tree, settings),
-    context.findProjects(tree, settings),
-    context.workspace.files(tree).list(),
-  ]);
-  const known = new Set(before.all.map(({ path }) => path));
-  // A project that the change adds may be an old one that was moved or split.
-  const added = after.all.filter(({ path }) => !known.has(path)).flatMap((project) => project[phase]);
-
-  return before.all.flatMap((project) =>
-    [...new Set(project[phase].map(({ ecosystem }) => ecosystem))].flatMap((ecosystem): Assessment[] => {
-      // Python tests do not make up for JavaScript tests that were removed.
-      const isAlike = (each: ProjectCommand): boolean => !ecosystem || !each.ecosystem || each.ecosystem === ecosystem;
-      const old = project[phase].filter(isAlike);
-      const present = after.all.find(({ path }) => path === project.path)?.[phase] ?? [];
-      const successors = (present.some(isAlike) ? present : added).filter(isAlike);
-      const { lost, gained, hidesFailure } = compareCommands(old, successors);
-      const whole = abbreviateList(old.map(formatCommand));
-      const parts = abbreviateList(lost.map((script) => formatCommand({ script, directory: project.path })));
-      const assessed = (outcome: Assessment['outcome'], summary: string): Assessment[] => {
-        const kind = phase === 'test' ? 'tests' : 'lint';
-        return [
-          { id: `removed ${phase} ${project.path}`, name: whole, kind, outcome, summary, remedy: restoreAdvice(phase) },
-        ];
-      };
-
-      if (isDeleted(project, paths)) context.reportSkipped(whole, 'this change deletes the project');
-      else if (successors.length === 0) return assessed('failed', `this change removes or empties ${whole}`);
-      else if (hidesFailure) return assessed('unchecked', `this change lets ${whole} succeed whatever it finds`);
-      else if (lost.length > 0 && gained.length === 0)
-        return assessed('unchecked', `this change stops ${parts} from running`);
-      else if (lost.length > 0)
-        context.reportSkipped(parts, `it runs ${reference.phrase}, and this change replaces it`);
-      return [];
-    }),
-  );
-}
-
-/** The same for a linter that Sluice runs because the project depends on it, and that no lint command stands for. */
-export async function assessRemovedLinters(
+/** Returns an assessment for each project whose test or lint commands check less in `tree` than in the baseline. */
+export async function assessRemovedCommands(
   context: NodeContext,
-  tree: string,
-  reference: BaselineTree,
+  options: { phase: 'test' | 'lint'; tree: string; baseline: BaselineTree; settings?: ProjectSettings },
 ): Promise<Assessment[]> {
-  const { workspace, configuration } = context;
-  const lintersIn = async (at: string): Promise<{ all: Project[]; linters: Linter[] }> => {
-    const { all } = await context.findProjects(at);
-    return { all, ...(await findLinters(workspace.files(at), { projects: all, analyzers: configuration.analyzers })) };
-  };
-  const [before, after] = await Promise.all([lintersIn(reference.tree), lintersIn(tree)]);
-  const gone = before.linters.filter(({ name }) => !after.linters.some((linter) => linter.name === name));
-  return gone.flatMap(({ name, project: path, optional }): Assessment[] => {
-    const project = after.all.find((each) => each.path === path);
-    const isReplaced = project?.lint.length || after.linters.some((linter) => linter.project === path);
-    if (optional || !project || isReplaced) {
-      context.reportSkipped(name, `it is set up ${reference.phrase}, and this change replaces or removes it`);
-      return [];
+  const { phase, tree, baseline, settings } = options;
+  const { all: before } = await context.findProjects(baseline.tree, settings);
+  const { all: after } = await context.findProjects(tree, settings);
+  const files = await context.workspace.files(tree).list();
+  // A project that the change adds may be an old project that was moved or split.
+  const addedProjects = after.filter(({ path }) => !before.some((project) => project.path === path));
+  const addedCommands = addedProjects.flatMap((project) => project[phase]);
+
+  const assessments: Assessment[] = [];
+  for (const { path, [phase]: commands } of before) {
+    const isDeleted = path !== '.' && !files.some((file) => matchesTarget(file, path));
+    const remaining = after.find((project) => project.path === path)?.[phase] ?? [];
+    // Each ecosystem is compared separately, because Python tests do not replace JavaScript tests that were removed.
+    for (const ecosystem of unique(commands.map((command) => command.ecosystem))) {
+      const isInEcosystem = (each: ProjectCommand) => !ecosystem || !each.ecosystem || each.ecosystem === ecosystem;
+      const old = commands.filter(isInEcosystem);
+      const successors = (remaining.some(isInEcosystem) ? remaining : addedCommands).filter(isInEcosystem);
+      const { lost, gained, hidesFailure } = compareCommands(old, successors);
+      const name = abbreviateList(old.map(formatCommand));
+      const lostNames = abbreviateList(lost.map((script) => formatCommand({ script, directory: path })));
+      const kind = phase === 'test' ? 'tests' : 'lint';
+      const add = (outcome: Assessment['outcome'], summary: string) =>
+        assessments.push({ id: `removed ${phase} ${path}`, name, kind, outcome, summary, remedy: restoreRemedy(phase) });
+
+      if (isDeleted) context.reportSkipped(name, 'this change deletes the project');
+      else if (successors.length === 0) add('failed', `this change removes or empties ${name}`);
+      else if (hidesFailure) add('unchecked', `this change lets ${name} succeed whatever it finds`);
+      else if (lost.length === 0) continue;
+      else if (gained.length === 0) add('unchecked', `this change stops ${lostNames} from running`);
+      else context.reportSkipped(lostNames, `it runs ${baseline.phrase}, and this change replaces it`);
     }
-    const summary = `this change removes ${name}, which runs ${reference.phrase}`;
-    return [{ id: `removed ${name}`, name, kind: 'lint', outcome: 'failed', summary, remedy: restoreAdvice('lint') }];
-  });
+  }
+  return assessments;
 }
 
-function restoreAdvice(phase: Comparison['phase']): string {
+export function restoreRemedy(phase: 'test' | 'lint'): string {
   return `Restore it. If the removal is intended, a maintainer can set \`${phase}:\` in .github/sluice.yml on the default branch, to another command or to false.`;
-}
-
-function isDeleted({ path }: Project, remaining: readonly string[]): boolean {
-  return path !== '.' && !remaining.some((file) => matchesTarget(file, path));
 }

@@ -1,4 +1,4 @@
-// Set-up and the build come before a project's tests and lint commands. This runs them, and explains their failures.
+// Runs a project's set-up and build before its tests or lint commands, and decides whether a change broke them.
 
 import type { AssessmentResult } from '../../engine/assessment.ts';
 import { SluiceError } from '../../errors.ts';
@@ -15,13 +15,14 @@ import type { CommandContext, FolderOptions } from '../node-context.ts';
 import { type BaselineTree, cacheOnMergeBase } from './baseline.ts';
 import { findMergeRemedy, findVariableRemedy, formatCommand, installRemedy } from './remedies.ts';
 
+/** Says which tree to check out and how to prepare it. */
 export interface BuildTarget extends FolderOptions {
   tree: string;
-  /** Whether `project` and the projects that it uses are built first. */
+  /** Whether to build `project` and the projects that it depends on. */
   build?: boolean;
-  /** A failure of any build command is a BuildFailed, even if the command may be unused. */
+  /** Whether every failing build command throws, including a detected command that the repository may never use. */
   strict?: boolean;
-  /** Variables for the build. */
+  /** Environment variables for the build. */
   env?: Record<string, string>;
 }
 
@@ -33,7 +34,7 @@ export class BuildFailed extends SluiceError {
   readonly exitCode: number;
   readonly log: string;
 
-  constructor(command: ShellCommand, { exitCode, log }: Pick<CommandResult, 'exitCode' | 'log'>) {
+  constructor(command: ShellCommand, exitCode: number, log: string) {
     super('command_failed', `The build (${command.script}) failed with exit code ${exitCode}.`);
     this.command = command;
     this.exitCode = exitCode;
@@ -41,122 +42,106 @@ export class BuildFailed extends SluiceError {
   }
 }
 
-export type SetupOrBuildFailure = SetupFailed | BuildFailed;
+type SetupOrBuildFailure = SetupFailed | BuildFailed;
 
 export function isSetupOrBuildFailure(error: unknown): error is SetupOrBuildFailure {
   return error instanceof SetupFailed || error instanceof BuildFailed;
 }
 
-/** Lends a folder that is set up and, if wanted, built from the tree under test. Rejects with a PreparationFailure. */
+/** A `catch` handler that returns undefined for a failure of set-up or the build, and rethrows any other error. */
+export function ignoreSetupOrBuildFailure(error: unknown): undefined {
+  if (!isSetupOrBuildFailure(error)) throw error;
+}
+
+/** Calls `work` with a checkout that has been set up and, with `target.build`, built. Throws a `SetupOrBuildFailure`. */
 export async function withBuiltFolder<T>(
   context: CommandContext,
   target: BuildTarget,
   work: (folder: WorkFolder) => Promise<T>,
 ): Promise<T> {
-  const commands = await commandsOf(context, target, 'build');
+  const commands = target.build ? await findCommands(context, target, 'build') : [];
   return context.withFolder(async (folder) => {
-    for (const command of target.build ? commands : []) {
-      const result = await folder
-        .run({ ...command, env: { ...command.env, ...target.env } })
-        .catch((error: unknown) => {
-          // An allow-list that names only the test command must keep working when Sluice detects a build.
-          if (!(error instanceof CommandRefusedError)) throw error;
-          context.reportSkipped(`The build, ${formatCommand(command)}`, error.message);
-        });
+    for (const command of commands) {
+      const skip = (reason: string) => context.reportSkipped(`The build, ${formatCommand(command)}`, reason);
+      const result = await folder.run({ ...command, env: { ...command.env, ...target.env } }).catch((error: unknown) => {
+        // An allow-list that names only the test command must keep working when Sluice detects a build.
+        if (!(error instanceof CommandRefusedError)) throw error;
+        skip(error.message);
+      });
       if (!result || result.exitCode === 0) continue;
-      if (command.mayBeUnused && !target.strict && (await failsOnMergeBase(context, target))) {
-        context.reportSkipped(
-          `The build, ${formatCommand(command)}`,
-          'no workflow runs it, and it fails without this change too',
-        );
-        continue;
+      if (!command.mayBeUnused || target.strict || (await buildsOnMergeBase(context, target))) {
+        throw new BuildFailed(command, result.exitCode, result.log.replaceAll(`${folder.root}/`, ''));
       }
-      throw new BuildFailed(command, { ...result, log: result.log.replaceAll(`${folder.root}/`, '') });
+      skip('no workflow runs it, and it fails without this change too');
     }
     return work(folder);
   }, target);
 }
 
-const baseBuilds = new WeakMap<Workspace, Map<string | undefined, Promise<boolean>>>();
+/** For each job's workspace, whether each project builds on the merge base. A job finds that out only once. */
+const mergeBaseBuilds = new WeakMap<Workspace, Map<string | undefined, Promise<boolean>>>();
 
-/** The merge base is built once in a job for this, however many trees are tested. */
-async function failsOnMergeBase(context: CommandContext, target: BuildTarget): Promise<boolean> {
+/** Called after a build has failed on `target.tree`. */
+async function buildsOnMergeBase(context: CommandContext, target: BuildTarget): Promise<boolean> {
   const { workspace } = context;
-  if (target.tree === workspace.mergeBase) return true;
-  const known = baseBuilds.get(workspace) ?? new Map<string | undefined, Promise<boolean>>();
-  const works = known.get(target.project) ?? prepares(context, { ...target, tree: workspace.mergeBase });
-  baseBuilds.set(workspace, known.set(target.project, works));
-  return !(await works);
+  if (target.tree === workspace.mergeBase) return false;
+  const builds = mergeBaseBuilds.get(workspace) ?? new Map<string | undefined, Promise<boolean>>();
+  mergeBaseBuilds.set(workspace, builds);
+  return getOrCreate(builds, target.project, () => canPrepare(context, { ...target, tree: workspace.mergeBase }));
 }
 
-async function commandsOf(
-  context: CommandContext,
-  target: BuildTarget,
-  phase: 'setup' | 'build',
-): Promise<ProjectCommand[]> {
+async function findCommands(context: RepositoryReader, target: BuildTarget, phase: 'setup' | 'build') {
   const { all } = await context.findProjects(target.tree, target.settings);
-  const wanted = all.filter(({ path }) => target.project === undefined || path === target.project);
-  return commandsWithDependencies(wanted, all, phase);
+  const projects = all.filter(({ path }) => target.project === undefined || path === target.project);
+  return commandsWithDependencies(projects, all, phase);
 }
 
-/** The change is at fault only if the same step works on `reference`. */
+/** Decides whether the change caused the failure. It did only if the same step works on the baseline. */
 export async function assessSetupOrBuildFailure(
   context: CommandContext,
   failure: SetupOrBuildFailure,
-  { target, reference }: { target: BuildTarget; reference: BaselineTree | undefined },
+  target: BuildTarget,
+  baseline: BaselineTree | undefined,
 ): Promise<AssessmentResult> {
   const { command, exitCode, log } = failure;
-  const phase = failure instanceof BuildFailed ? 'build' : 'setup';
-  const step = `${phase === 'build' ? 'the build' : 'set-up'} (${formatCommand(command)})`;
+  const isBuild = failure instanceof BuildFailed;
+  const phase = isBuild ? 'build' : 'setup';
+  const step = `${isBuild ? 'the build' : 'set-up'} (${formatCommand(command)})`;
   const excerpt = errorExcerpt(log) || truncateStart(log.trim(), 1000) || failure.message;
   const missing = exitCode === undefined ? undefined : missingProgram({ exitCode, log });
-  const there = reference && { ...target, tree: reference.tree, build: phase === 'build' };
 
-  if (phase === 'setup' && NETWORK_ERROR.test(excerpt) && !(await changesInstall(context, target.tree))) {
-    const remedy = 'Check that the registry can be reached from where Sluice runs, with its proxy and certificates.';
-    return { outcome: 'unchecked', summary: `${step} cannot reach a server`, excerpt, remedy };
-  }
-  if (reference && there && (await prepares(context, there))) {
-    const ranThere = (await commandsOf(context, there, phase)).some(({ script }) => script === command.script);
-    if (ranThere || !missing) {
-      const summary = `${step} fails${ranThere ? `, and works ${reference.phrase}` : ''}`;
-      return { outcome: 'failed', summary, excerpt };
+  if (!isBuild && NETWORK_ERROR.test(excerpt)) {
+    // If the change edits a manifest or a lockfile, it may have caused the request to the unreachable server.
+    const { files } = await context.workspace.change(target.tree);
+    if (!files.some(({ path }) => affectsInstall(path))) {
+      const remedy = 'Check that the registry can be reached from where Sluice runs, with its proxy and certificates.';
+      return { outcome: 'unchecked', summary: `${step} cannot reach a server`, excerpt, remedy };
     }
   }
-  if (missing) {
-    const summary = `${step} needs ${missing}, which is not installed`;
-    return {
-      outcome: 'unchecked',
-      summary,
-      excerpt,
-      remedy: (await findMergeRemedy(context, command)) ?? installRemedy(missing),
-    };
+  const onBaseline = baseline && { ...target, tree: baseline.tree, build: isBuild };
+  if (onBaseline && (await canPrepare(context, onBaseline))) {
+    const isOldCommand = (await findCommands(context, onBaseline, phase)).some(({ script }) => script === command.script);
+    if (isOldCommand) return { outcome: 'failed', summary: `${step} fails, and works ${baseline.phrase}`, excerpt };
+    if (!missing) return { outcome: 'failed', summary: `${step} fails`, excerpt };
   }
-  if (!reference && phase === 'build') return { outcome: 'failed', summary: `${step} fails`, excerpt };
+  if (missing) {
+    const assessment = assessMissingProgram(step, missing, excerpt);
+    return { ...assessment, remedy: (await findMergeRemedy(context, command)) ?? assessment.remedy };
+  }
+  if (!baseline && isBuild) return { outcome: 'failed', summary: `${step} fails`, excerpt };
+  const summary = baseline ? `${step} fails ${baseline.phrase} too` : `${step} fails`;
   const remedy =
     (await findVariableRemedy(context, `${excerpt}\n${truncateStart(log, 2000)}`)) ??
     (await findMergeRemedy(context, command)) ??
     `Check that Sluice runs with the language versions that your CI uses, or set \`${phase}:\` in .github/sluice.yml to a command that works.`;
-  return {
-    outcome: 'unchecked',
-    summary: `${step} fails${reference ? ` ${reference.phrase} too` : ''}`,
-    excerpt,
-    remedy,
-  };
+  return { outcome: 'unchecked', summary, excerpt, remedy };
 }
 
-/** A failure is not remembered, since its cause is often a registry that was down or a tool that is installed later. */
-function prepares(context: CommandContext, target: BuildTarget): Promise<boolean> {
+/** A failure is not cached, because its cause is often temporary, such as a registry that is down or a missing tool. */
+function canPrepare(context: CommandContext, target: BuildTarget): Promise<boolean> {
   const inputs = ['prepare', target.project, target.build, target.env];
-  return cacheOnMergeBase<boolean>(context, { tree: target.tree, inputs, isLasting: (works) => works }, () =>
-    withBuiltFolder(context, { ...target, strict: true }, async () => true).catch((error: unknown) => {
-      if (isSetupOrBuildFailure(error)) return false;
-      throw error;
-    }),
-  );
-}
-
-/** A change to a manifest or a lockfile may be what sends the installer to a server that does not answer. */
-async function changesInstall({ workspace }: CommandContext, tree: string): Promise<boolean> {
-  return (await workspace.change(tree)).files.some(({ path }) => affectsInstall(path));
+  return cacheOnMergeBase(context, { tree: target.tree, inputs, isCacheable: Boolean }, async () => {
+    const prepared = withBuiltFolder(context, { ...target, strict: true }, async () => true);
+    return (await prepared.catch(ignoreSetupOrBuildFailure)) ?? false;
+  });
 }

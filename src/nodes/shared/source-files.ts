@@ -1,4 +1,4 @@
-// Chooses the files that a node works on.
+// Chooses and reads the files that a node works on.
 
 import { posix } from 'node:path';
 import { fileRoleOf } from '../../context/file-roles.ts';
@@ -8,56 +8,82 @@ import { matchesAnyGlob } from '../../pipeline/globs.ts';
 import { abbreviateList } from '../../text/format.ts';
 import type { NodeContext } from '../node-context.ts';
 
-interface Wanted {
-  /** Only those that the change, or an earlier node, touched. */
+interface SourceFilter {
+  /** Keeps only the files that the pull request or an earlier node changed. */
   changed?: boolean;
   /** A file, a folder or a glob. */
   target?: string;
   ignore?: readonly string[];
 }
 
-const OTHER_CODE = /\.(c|cs|php|kts?|swift|scala|exs?|dart|lua|vue|svelte)$/;
-const NOT_OURS = /(^|\/)(node_modules|vendor)\/|\.min\.\w+$|\.d\.[cm]?ts$|(^|\/)(\.[^/]*|[^/]*\.config\.\w+)$/;
+/** Extensions of source files that `languageOf` does not know. */
+const OTHER_SOURCE_EXTENSION = /\.(c|cs|php|kts?|swift|scala|exs?|dart|lua|vue|svelte)$/;
+/** Vendored code, minified code, type declarations, dotfiles and configuration files. */
+const NOT_PROJECT_CODE = /(^|\/)(node_modules|vendor)\/|\.min\.\w+$|\.d\.[cm]?ts$|(^|\/)(\.[^/]*|[^/]*\.config\.\w+)$/;
 
-/** A path from a config as git spells it. The root is the empty string. */
+/** Converts a path from a node's config to the form that git uses. The repository's root becomes the empty string. */
 export function normalizeConfigPath(path = ''): string {
   return posix.normalize(`/${path}`).replace(/^\/|\/$/g, '');
 }
 
-/** A file or a folder is named from the root. A glob follows the usual rule. */
+/** `target` is a glob, or the path of a file or folder from the repository's root. Undefined matches every path. */
 export function matchesTarget(path: string, target: string | undefined): boolean {
-  const root = normalizeConfigPath(target);
-  return root === '' || matchesAnyGlob(path, [root.includes('*') ? root : `/${root}`]);
+  const pattern = normalizeConfigPath(target);
+  return pattern === '' || matchesAnyGlob(path, [pattern.includes('*') ? pattern : `/${pattern}`]);
 }
 
-/** The scope `directory` is its target and nothing else. */
 export function requireTargetPath(scope: string, target: string | undefined): void {
-  if (scope === 'directory' && !target)
+  if (scope === 'directory' && !target) {
     throw new SluiceError('configuration', 'The scope "directory" needs a folder: set target_path on this node.');
+  }
 }
 
-/** The project's own code, without its tests. A target that names nothing is a mistake, and throws. */
-export async function listSourceFiles(context: NodeContext, wanted: Wanted = {}): Promise<string[]> {
+/** Lists the project's own source files, without tests. Throws if `filter.target` matches no file at all. */
+export async function listSourceFiles(context: NodeContext, filter: SourceFilter = {}): Promise<string[]> {
   const { workspace, tree, configuration } = context;
-  const within = (await workspace.files(tree).list()).filter((path) => matchesTarget(path, wanted.target));
-  if (within.length === 0 && normalizeConfigPath(wanted.target)) {
-    throw new SluiceError('configuration', `There is no file at "${wanted.target}". Correct the path on this node.`);
+  const inTarget = (await workspace.files(tree).list()).filter((path) => matchesTarget(path, filter.target));
+  if (inTarget.length === 0 && normalizeConfigPath(filter.target)) {
+    throw new SluiceError('configuration', `There is no file at "${filter.target}". Correct the path on this node.`);
   }
-  const changed = wanted.changed && new Set((await workspace.change(tree)).files.map(({ path }) => path));
-  const ignore = [...configuration.ignore, ...(wanted.ignore ?? [])];
-  return within.filter(
+  const changed = filter.changed && new Set((await workspace.change(tree)).files.map(({ path }) => path));
+  const ignore = [...configuration.ignore, ...(filter.ignore ?? [])];
+  return inTarget.filter(
     (path) =>
-      (languageOf(path) || OTHER_CODE.test(languageFamilyOf(path))) &&
+      (languageOf(path) || OTHER_SOURCE_EXTENSION.test(languageFamilyOf(path))) &&
       fileRoleOf(path) === 'source' &&
-      !NOT_OURS.test(path) &&
+      !NOT_PROJECT_CODE.test(path) &&
       (!changed || changed.has(path)) &&
       !matchesAnyGlob(path, ignore),
   );
 }
 
-/** The first `most` files. The others are named as left out. */
-export function limitFiles(context: NodeContext, paths: readonly string[], most: number): string[] {
-  if (paths.length > most)
-    context.reportSkipped(abbreviateList(paths.slice(most), 10), `one run takes on ${most}; run it again`);
-  return paths.slice(0, most);
+/** Lists the changed text files that still exist. Files that the configuration or `ignore` excludes are reported as skipped. */
+export async function listChangedTextFiles(context: NodeContext, ignore: readonly string[]): Promise<ChangedFile[]> {
+  const { files } = await context.workspace.change(context.tree);
+  const present = files.filter((file) => file.kind === 'text' && file.status !== 'deleted');
+  const patterns = [...context.configuration.ignore, ...ignore];
+  return skipIgnoredFiles(context, present, { patterns, reason: 'ignored by the configuration' });
+}
+
+/** Returns the files that no pattern matches, and reports the others as skipped. */
+export function skipIgnoredFiles(
+  context: NodeReporting,
+  files: readonly ChangedFile[],
+  { patterns, reason }: { patterns: readonly string[]; reason: string },
+): ChangedFile[] {
+  const ignored = new Set(files.map(({ path }) => path).filter((path) => matchesAnyGlob(path, patterns)));
+  if (ignored.size > 0) context.reportSkipped(abbreviateList([...ignored], 10), reason);
+  return files.filter(({ path }) => !ignored.has(path));
+}
+
+/** Returns the first `limit` paths, and reports the others as skipped. */
+export function limitFiles(context: NodeReporting, paths: readonly string[], limit: number): string[] {
+  const reason = `one run handles at most ${limit}; run it again for the rest`;
+  if (paths.length > limit) context.reportSkipped(abbreviateList(paths.slice(limit), 10), reason);
+  return paths.slice(0, limit);
+}
+
+/** Returns a file's lines, or no lines if the file is missing or cannot be read. */
+export async function readLinesOrEmpty(files: Files, path: string): Promise<string[]> {
+  return splitLines(await files.read(path).catch(() => undefined));
 }

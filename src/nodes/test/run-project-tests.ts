@@ -11,109 +11,107 @@ import type { CommandContext } from '../node-context.ts';
 import { keyOf, subtractByKey } from '../shared/baseline.ts';
 import { type BuildTarget, withBuiltFolder } from '../shared/setup-and-build.ts';
 
-export interface CommandRun extends TestRun {
+/** The result of one test command on one tree, after any reruns. */
+export interface TestCommandRun extends TestRun {
   command: ProjectCommand;
+  /** `key` is a hash that identifies the test. Baselines store it instead of the name, which redaction could alter. */
   failures: (TestFailure & { key: string })[];
-  /** The program that the command needs and the machine lacks. */
+  /** A program that the command needs and that is not installed. */
   missing?: string;
-  /** Set if a timeout or another limit ended the command: the message that says so. */
+  /** The error message, if a timeout or another limit ended the command. */
   stopped?: string;
-  /** Set if a failure did not recur on a rerun. `flaky` has the names of the tests, where the runner gives any. */
+  /** Whether a failure disappeared on a rerun. `flaky` has the names of those tests if the runner prints names. */
   passedOnRerun?: boolean;
-  /** Set if the rerun left out the tests that had passed. */
+  /** Whether the rerun ran only the failed tests. */
   rerunAlone?: boolean;
-  /** The tracked files that had been rewritten when the command ended. */
-  altered: string[];
+  /** The tracked files that the command modified. */
+  modifiedFiles: string[];
 }
 
-interface Request {
+interface ProjectTestOptions {
   target: BuildTarget;
   commands: ProjectCommand[];
   reruns: number;
-  /** Rerun only the failed tests, where the runner allows it. */
+  /** Whether to rerun only the failed tests, if the runner supports that. */
   onlyFailed?: boolean;
 }
 
-/** Rejects with a PreparationFailure if set-up or the build fails. */
-export async function runProjectTests(
-  context: CommandContext,
-  { target, commands, reruns, onlyFailed = false }: Request,
-): Promise<CommandRun[]> {
-  const withVariables = commands.map((command) => ({ ...command, env: { ...command.env, ...target.env } }));
-  const runs = await withBuiltFolder(context, target, async (folder) => {
-    const done: CommandRun[] = [];
-    for (const command of withVariables) done.push(await runOnce(context, folder, command));
-    return done;
+/** Throws a `SetupOrBuildFailure` if the project cannot be prepared. */
+export async function runProjectTests(context: CommandContext, options: ProjectTestOptions): Promise<TestCommandRun[]> {
+  const { target, commands, reruns } = options;
+  const firstRuns: TestCommandRun[] = [];
+  await withBuiltFolder(context, target, async (folder) => {
+    for (const command of commands) {
+      firstRuns.push(await runTestCommand(context, folder, { ...command, env: { ...command.env, ...target.env } }));
+    }
   });
 
-  const settled: CommandRun[] = [];
-  for (let run of runs) {
-    for (let left = reruns; left > 0 && isWorthRerunning(run); left--)
-      run = await rerun(context, run, { target, onlyFailed });
-    settled.push(run);
+  const finalRuns: TestCommandRun[] = [];
+  for (let run of firstRuns) {
+    for (let attempt = 0; attempt < reruns && run.outcome === 'failed' && !run.missing && !run.stopped; attempt++) {
+      run = await rerun(context, run, options);
+    }
+    finalRuns.push(run);
   }
-  return settled;
+  return finalRuns;
 }
 
-async function runOnce(context: CommandContext, folder: WorkFolder, command: ProjectCommand): Promise<CommandRun> {
+async function runTestCommand(context: NodeInputs, folder: WorkFolder, command: ProjectCommand): Promise<TestCommandRun> {
   try {
     const run = await runTests(folder, command);
     return {
       ...run,
       command,
-      failures: run.failures.map((failure) => ({ ...failure, key: keyOf(failure.id ?? failure.name) })),
+      failures: run.failures.map((failure) => ({ ...failure, key: hashJson(failure.id ?? failure.name, 12) })),
       missing: run.outcome === 'failed' && run.failures.length === 0 ? missingProgram(run) : undefined,
-      altered: await folder.listModifiedFiles(),
+      modifiedFiles: await folder.listModifiedFiles(),
     };
   } catch (error) {
-    // A change can make the tests hang or use all memory, so this is a failure like any other.
+    // A change can make the tests hang or use all memory, so reaching a limit counts as a test failure.
     const isLimit = error instanceof LimitExceeded || (error instanceof SluiceError && error.kind === 'timeout');
     if (!isLimit || context.signal.aborted) throw error;
-    const nothing = { log: '', failures: [], flaky: [], warnings: [], altered: [], complete: false };
-    return { ...nothing, command, outcome: 'failed', exitCode: 1, stopped: error.message };
+    const noOutput = { log: '', failures: [], flaky: [], warnings: [], modifiedFiles: [], complete: false };
+    return { ...noOutput, command, outcome: 'failed', exitCode: 1, stopped: error.message };
   }
-}
-
-function isWorthRerunning({ outcome, missing, stopped }: CommandRun): boolean {
-  return outcome === 'failed' && !missing && !stopped;
 }
 
 /** The rerun gets a fresh folder, so that a test cannot pass because of files that the first run left behind. */
-async function rerun(
-  context: CommandContext,
-  first: CommandRun,
-  { target, onlyFailed }: Pick<Request, 'target' | 'onlyFailed'>,
-): Promise<CommandRun> {
-  const run = (command: ProjectCommand): Promise<CommandRun> =>
-    withBuiltFolder(context, target, (folder) => runOnce(context, folder, command));
-  // If the first run stopped early, only the whole command runs what it did not reach.
-  const narrowed =
-    onlyFailed && first.complete && !first.command.parts ? rerunCommand(first.command, first) : undefined;
-  if (narrowed) {
-    const second = await run({ ...first.command, ...narrowed });
+async function rerun(context: CommandContext, first: TestCommandRun, options: ProjectTestOptions): Promise<TestCommandRun> {
+  const run = (command: ProjectCommand) =>
+    withBuiltFolder(context, options.target, (folder) => runTestCommand(context, folder, command));
+  // If the first run stopped early, the whole command must run again to cover the tests that it did not reach.
+  const failedOnly = options.onlyFailed && first.complete && !first.command.parts && rerunCommand(first.command, first);
+  if (failedOnly) {
+    const second = await run({ ...first.command, ...failedOnly });
     const { passed = 0, failed = 0 } = second.counts ?? {};
-    if (passed + failed >= first.failures.length) return { ...afterRerun(first, second), rerunAlone: true };
+    if (passed + failed >= first.failures.length) return { ...removeFlakyFailures(first, second), rerunAlone: true };
   }
   const second = await run(first.command);
-  if (!anyPassed(second)) return afterRerun(first, second);
+  if (!anyPassed(second)) return removeFlakyFailures(first, second);
   return { ...second, passedOnRerun: true, flaky: [...second.flaky, ...first.failures.map(({ name }) => name)] };
 }
 
-/** The first run, without the failures that the second shows to be flaky. */
-function afterRerun(first: CommandRun, second: CommandRun): CommandRun {
+/** Returns the first run without the failures that did not recur in the second run. */
+function removeFlakyFailures(first: TestCommandRun, second: TestCommandRun): TestCommandRun {
   const allPassed = anyPassed(second);
   if (!first.complete || !(allPassed || second.complete)) return first;
-  const recovered = subtractByKey(first.failures, second.failures);
-  const failures = first.failures.filter((failure) => !recovered.includes(failure));
-  // A run in which other tests failed instead is no evidence that the suite can pass.
-  if (recovered.length === 0 || (failures.length === 0 && !allPassed)) return first;
+  const flaky = subtractFailures(first.failures, second.failures);
+  const failures = first.failures.filter((failure) => !flaky.includes(failure));
+  // If different tests failed in the second run, nothing shows that the suite can pass.
+  if (flaky.length === 0 || (failures.length === 0 && !allPassed)) return first;
   const { counts } = first;
   return {
     ...first,
     ...(allPassed && { outcome: 'passed', exitCode: 0, excerpt: undefined }),
     failures,
-    counts: counts && { ...counts, passed: counts.passed + recovered.length, failed: failures.length },
+    counts: counts && { ...counts, passed: counts.passed + flaky.length, failed: failures.length },
     passedOnRerun: true,
-    flaky: [...first.flaky, ...recovered.map(({ name }) => name)],
+    flaky: [...first.flaky, ...flaky.map(({ name }) => name)],
   };
+}
+
+/** Returns the failures that `others` does not have. Each item of `others` cancels only one failure with its key. */
+export function subtractFailures(failures: TestCommandRun['failures'], others: { key: string }[]) {
+  const othersByKey = groupBy(others, ({ key }) => key);
+  return failures.filter(({ key }) => !othersByKey.get(key)?.pop());
 }

@@ -7,20 +7,20 @@ import { BuildFailed, isSetupOrBuildFailure } from '../shared/setup-and-build.ts
 import { type CommandRun, runProjectTests } from './run-project-tests.ts';
 import { projectSettingsOf, type TestSettings } from './test-suite.ts';
 
-/** One run of the tests on one tree. */
+/** The result of running all affected projects' tests on one tree. */
 export interface TestSuiteRun extends TreeTestResult {
-  /** Unset if the tests did not get to their end. */
+  /** Undefined if the tests did not run to their end. */
   run?: TestRun;
   log?: string;
 }
 
 /**
- * Runs the affected projects' tests once, and compares them with nothing. It is for nodes that check their own edits.
- * Throws if the set-up or the command may not run.
+ * Runs the affected projects' tests once, with no reruns and no baseline. Nodes use it to check their own edits.
+ * Throws if the command policy or the sandbox refuses a command.
  */
 export async function runTestSuite(context: CommandContext, tests: TestSettings, tree: string): Promise<TestSuiteRun> {
-  const settings = projectSettingsOf(context, tests);
-  const runs: CommandRun[] = [];
+  const settings = toProjectSettings(context, tests);
+  const runs: TestCommandRun[] = [];
   try {
     for (const { path: project, test: commands } of (await context.findProjects(tree, settings)).affected) {
       const target = { tree, project, settings, env: tests.env, timeoutMs: tests.timeoutMs, build: true };
@@ -32,55 +32,50 @@ export async function runTestSuite(context: CommandContext, tests: TestSettings,
     return { tree, outcome, detail: error.message.replace(/\.$/, ''), log: error.log };
   }
   for (const warning of runs.flatMap(({ warnings }) => warnings)) context.note(warning);
-  const run = combineRuns(runs);
-  return { tree, ...describeRuns(runs), run: runs.some(({ stopped }) => stopped) ? undefined : run, log: run?.log };
+  const run = combineTestRuns(runs);
+  return { tree, ...describeTestRun(run), run: runs.some(({ stopped }) => stopped) ? undefined : run, log: run?.log };
 }
 
-/** Several commands' results as one. The worst of them gives the outcome and the log. */
-export function combineRuns(runs: readonly CommandRun[]): CommandRun | undefined {
+/** Combines the results of several commands. The outcome and the log come from the worst result. */
+export function combineTestRuns(runs: readonly TestCommandRun[]): TestCommandRun | undefined {
   const worst =
     runs.find(({ outcome }) => outcome === 'failed') ?? runs.find(anyFailed) ?? runs.find(anyPassed) ?? runs[0];
   if (!worst) return undefined;
   const coverages = runs.flatMap(({ coverage }) => coverage ?? []);
-  const byFile = runs.flatMap(({ coverageByFile }) => [...(coverageByFile ?? [])]);
-  // A command that only lints or checks types counts no tests, and takes nothing from the others' total.
-  const counted = runs.filter((run) => run.counts || anyFailed(run));
+  const fileCoverages = runs.flatMap(({ coverageByFile }) => [...(coverageByFile ?? [])]);
   return {
     ...worst,
-    counts: totalOf(counted),
+    // A command that passes without counts, such as a type check, does not prevent a total for the other commands.
+    counts: sumCounts(runs.filter((run) => run.counts || anyFailed(run))),
     failures: runs.flatMap(({ failures }) => failures),
-    altered: [...new Set(runs.flatMap(({ altered }) => altered))],
+    modifiedFiles: unique(runs.flatMap(({ modifiedFiles }) => modifiedFiles)),
     coverage: coverages.length > 0 ? Math.min(...coverages) : undefined,
-    coverageByFile: coverages.length > 0 ? new Map(byFile) : undefined,
+    coverageByFile: coverages.length > 0 ? new Map(fileCoverages) : undefined,
   };
 }
 
-/** Undefined unless every run has counts, since a partial sum would be taken for the whole. */
-function totalOf(runs: readonly CommandRun[]): TestCounts | undefined {
+/** Returns undefined unless every run has counts, because a partial sum would be mistaken for the total. */
+function sumCounts(runs: readonly TestCommandRun[]): TestCounts | undefined {
   if (runs.length === 0 || runs.some(({ counts }) => !counts)) return undefined;
-  const sum = (key: keyof TestCounts): number => runs.reduce((total, { counts }) => total + (counts?.[key] ?? 0), 0);
-  return { passed: sum('passed'), failed: sum('failed'), skipped: sum('skipped') };
+  const total = (key: keyof TestCounts): number => sum(runs.map(({ counts }) => counts?.[key] ?? 0));
+  return { passed: total('passed'), failed: total('failed'), skipped: total('skipped') };
 }
 
-/** Whether these runs vouch for the tree that they ran on, whatever the merge base's result is. */
-export function describeRuns(runs: readonly CommandRun[]): Omit<TreeTestResult, 'tree'> {
-  const run = combineRuns(runs);
-  if (!run) return { outcome: 'untested', detail: 'no test command was found' };
-  const { outcome, counts, failures, exitCode, coverage, altered, stopped } = run;
+/** Says whether a run shows that its tree works. The result on the merge base plays no part in this. */
+export function describeTestRun(run: TestCommandRun | undefined): Omit<TreeTestResult, 'tree'> {
+  const untested = (detail: string) => ({ outcome: 'untested' as const, detail });
+  if (!run) return untested('no test command was found');
+  const { outcome, counts, failures, exitCode, coverage, modifiedFiles, stopped } = run;
   if (stopped) return { outcome: 'failed', detail: stopped.replace(/\.$/, '') };
   if (outcome === 'failed') {
-    const names =
-      failures.length > 0 ? `: ${abbreviateList(failures.map((failure) => failure.name))}` : ` (exit code ${exitCode})`;
-    return {
-      outcome,
-      detail: `${counts?.failed ? pluralize(Math.max(counts.failed, failures.length), 'test') : 'the tests'} failed${names}`,
-    };
+    const tests = counts?.failed ? pluralize(Math.max(counts.failed, failures.length), 'test') : 'the tests';
+    if (failures.length === 0) return { outcome, detail: `${tests} failed (exit code ${exitCode})` };
+    return { outcome, detail: `${tests} failed: ${abbreviateList(failures.map(({ name }) => name))}` };
   }
-  if (outcome === 'disputed') return { outcome: 'untested', detail: `the test command succeeded, but ${run.dispute}` };
-  if (outcome === 'none') return { outcome: 'untested', detail: 'the test command found no tests' };
-  if (!anyPassed(run)) return { outcome: 'untested', detail: 'the test command succeeded, but no test passed' };
-  if (altered.length > 0)
-    return { outcome: 'untested', detail: `the tests passed, but rewrote ${abbreviateList(altered)}` };
+  if (outcome === 'disputed') return untested(`the test command succeeded, but ${run.dispute}`);
+  if (outcome === 'none') return untested('the test command found no tests');
+  if (!anyPassed(run)) return untested('the test command succeeded, but no test passed');
+  if (modifiedFiles.length > 0) return untested(`the tests passed, but rewrote ${abbreviateList(modifiedFiles)}`);
   const covered = coverage === undefined ? '' : `, ${Math.floor(coverage)}% of lines covered`;
   return { outcome, detail: `${counts ? pluralize(counts.passed, 'test') : 'the tests'} passed${covered}` };
 }

@@ -1,4 +1,4 @@
-// Turns the tests' results on one tree into what the TestRunner reports.
+// Turns the assessed tests of one tree into the TestRunner's result.
 
 import type { Assessment } from '../../engine/assessment.ts';
 import { failedResult, type NodeResult, skippedResult, type TreeTestResult } from '../../engine/result.ts';
@@ -9,37 +9,28 @@ import type { NodeContext } from '../node-context.ts';
 import type { TreeTests } from './assess-tests.ts';
 import { combineRuns, describeRuns } from './run-test-suite.ts';
 
-function firstWith({ assessments }: TreeTests, outcome: Assessment['outcome']): Assessment | undefined {
-  return assessments.find((each) => each.outcome === outcome);
-}
-
-/** Whether the tests vouch for the tree. A failing patch is never pushed, and an untested one needs approval. */
-export function testVerdictOf(tests: TreeTests): TreeTestResult {
-  const { tree, runs, uncovered } = tests;
-  const own = describeRuns(runs);
-  const failure = firstWith(tests, 'failed');
-  if (failure) return { tree, outcome: 'failed', detail: own.outcome === 'failed' ? own.detail : failure.summary };
-  const unchecked = firstWith(tests, 'unchecked');
+/** Decides whether the tree counts as tested. A failed patch is never pushed, and an untested patch needs approval. */
+export function toTreeTestResult({ tree, runs, assessments, untestedFiles }: AssessedTests): TreeTestResult {
+  const { outcome, detail } = describeTestRun(combineTestRuns(runs));
+  const failed = findByOutcome(assessments, 'failed');
+  if (failed) return { tree, outcome: 'failed', detail: outcome === 'failed' ? detail : failed.summary };
+  const unchecked = findByOutcome(assessments, 'unchecked');
   if (unchecked) {
-    // Where failures cannot be told apart, one of them may be the patch's.
-    const fails = runs.some(({ outcome, missing }) => outcome === 'failed' && !missing);
-    return { tree, outcome: fails ? 'failed' : 'untested', detail: unchecked.summary };
+    // If the failures cannot be compared with the baseline's, the patch may have caused one of them.
+    const hasFailures = runs.some((run) => run.outcome === 'failed' && !run.missing);
+    return { tree, outcome: hasFailures ? 'failed' : 'untested', detail: unchecked.summary };
   }
-  const old = firstWith(tests, 'preexisting');
-  if (old) return { tree, outcome: 'untested', detail: own.outcome === 'failed' ? old.summary : own.detail };
-  if (runs.length === 0)
-    return { tree, outcome: 'untested', detail: firstWith(tests, 'absent')?.summary ?? own.detail };
-  if (own.outcome !== 'passed' || uncovered.length === 0) return { tree, ...own };
-  return {
-    tree,
-    outcome: 'untested',
-    detail: `${own.detail}, but none in the project of ${abbreviateList(uncovered)}`,
-  };
+  const untested = (reason: string): TreeTestResult => ({ tree, outcome: 'untested', detail: reason });
+  const preexisting = findByOutcome(assessments, 'preexisting');
+  if (preexisting) return untested(outcome === 'failed' ? preexisting.summary : detail);
+  if (runs.length === 0) return untested(findByOutcome(assessments, 'absent')?.summary ?? detail);
+  if (outcome !== 'passed' || untestedFiles.length === 0) return { tree, outcome, detail };
+  return untested(`${detail}, but none in the project of ${abbreviateList(untestedFiles)}`);
 }
 
-/** Adds a failed assessment if the tests pass and cover less than `threshold` per cent of the lines. */
-export function withCoverage(context: NodeContext, tests: TreeTests, threshold?: number): TreeTests {
-  const run = combineRuns(tests.runs);
+/** If the tests pass, adds an assessment of whether they cover at least `threshold` percent of the lines. */
+export function assessCoverage(context: NodeContext, tests: AssessedTests, threshold?: number): AssessedTests {
+  const run = combineTestRuns(tests.runs);
   if (threshold === undefined || !run || !anyPassed(run)) return tests;
   if (run.coverage === undefined) {
     context.note('coverage_threshold was not checked: the tests wrote no lcov report.');
@@ -54,31 +45,35 @@ export function withCoverage(context: NodeContext, tests: TreeTests, threshold?:
   return { ...tests, assessments: [...tests.assessments, coverage] };
 }
 
-/** The node fails whenever tests fail or cannot run. Only the verdict forgives failures that the merge base has too. */
-export function resultOf(context: NodeContext, tests: TreeTests, { verbose }: { verbose: boolean }): NodeResult {
+/** The node fails whenever tests fail or cannot run. Only the run's verdict excuses failures that the merge base has too. */
+export function reportTests(context: NodeContext<{ output_verbose: boolean }>, tests: AssessedTests): NodeResult {
   const { assessments, runs } = tests;
-  const run = combineRuns(runs);
-  const test = testVerdictOf(tests);
+  const run = combineTestRuns(runs);
+  const test = toTreeTestResult(tests);
   const summary = capitalize(test.detail);
-  const problem = firstWith(tests, 'failed') ?? firstWith(tests, 'unchecked');
+  const problem = findByOutcome(assessments, 'failed') ?? findByOutcome(assessments, 'unchecked');
   const passed = run !== undefined && anyPassed(run);
   const data = {
     tests_passed: passed && problem?.kind !== 'tests',
     ...run?.counts,
     coverage: run?.coverage,
-    failures: run?.failures.slice(0, 50).map(({ name, message, path, line }) => ({ name, message, path, line })),
+    failures: run?.failures.slice(0, 50).map(toFailureCause),
   };
-  const rest = { summary, data, test, assessments, log: test.outcome !== 'passed' || verbose ? tests.log : undefined };
+  const log = test.outcome !== 'passed' || context.config.output_verbose ? tests.log : undefined;
+  const fields = { summary, data, test, assessments, log };
   for (const warning of runs.flatMap(({ warnings }) => warnings)) context.note(warning);
 
   if (problem || run?.outcome === 'failed') {
-    const kind = run?.stopped ? 'timeout' : run && run.outcome !== 'none' ? 'tests_failed' : 'command_failed';
-    return failedResult({ kind, message: summary }, { ...rest, allowsFix: test.outcome !== 'failed' || undefined });
+    const kind = run && run.outcome !== 'none' ? 'tests_failed' : 'command_failed';
+    const allowsFix = test.outcome !== 'failed' || undefined;
+    return failedResult({ kind: run?.stopped ? 'timeout' : kind, message: summary }, { ...fields, allowsFix });
   }
-  for (const { name, outcome, summary: reason } of assessments) {
-    if (outcome === 'absent' && passed) context.reportSkipped(capitalize(name), reason);
+  if (!passed) {
+    context.reportSkipped('Tests', test.detail);
+    return skippedResult(summary, fields);
   }
-  if (passed) return { status: 'success', ...rest };
-  context.reportSkipped('Tests', test.detail);
-  return skippedResult(summary, rest);
+  for (const each of assessments) {
+    if (each.outcome === 'absent') context.reportSkipped(capitalize(each.name), each.summary);
+  }
+  return { status: 'success', ...fields };
 }

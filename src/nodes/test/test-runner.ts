@@ -20,101 +20,65 @@ export const testRunner = defineNode({
   role: () => 'check',
   keys: {
     test_command: shellKey('auto', "`auto` runs each affected project's configured or detected tests."),
-    env_vars: envVarsKey('Variables to set.'),
-    retry_flaky: integerKey(1, 'How often to rerun failed tests. One that then passes is reported as flaky.', 0),
-    compare_with_base: booleanKey(
-      true,
-      'False makes every failing test count, even one that also fails on the merge base.',
-    ),
-    test_head: booleanKey(
-      true,
-      'Test the untouched head even when the patched tree passes, so that a fix cannot hide a red head.',
-    ),
-    max_bisect_runs: integerKey(
-      12,
-      'The most test runs spent on finding the fixes that break the tests. 0 drops them all.',
-      0,
-    ),
-    coverage_enabled: booleanKey(
-      true,
-      'False switches `coverage_threshold` off. Coverage is read from the lcov report that the command writes.',
-    ),
-    coverage_threshold: percentKey(undefined, 'Fail if less than this percentage of lines is covered.'),
+    env_vars: envVarsKey('Environment variables for the build and the tests.'),
+    retry_flaky: integerKey(1, 'How often to rerun failed tests. A test that then passes is reported as flaky.', 0),
+    compare_with_base: booleanKey(true, 'If false, a failing test counts even if it also fails on the merge base.'),
+    test_head: booleanKey(true, "Always test the pull request's own commit too, so that a fix cannot hide a failure."),
+    max_bisect_runs: integerKey(12, 'The most test runs for finding the fixes that break the tests. 0 drops all fixes.', 0),
+    coverage_enabled: booleanKey(true, 'If false, `coverage_threshold` is ignored.'),
+    coverage_threshold: percentKey(undefined, "Fail if the tests' lcov report covers less than this percentage of lines."),
     output_verbose: booleanKey(false, 'Keep the output of a passing run too.'),
     coverage_report: noEffectKey('Sluice reads lcov, and the test command decides which reports are written'),
     fail_fast: noEffectKey("put the runner's own flag in test_command"),
     parallel: noEffectKey("put the runner's own flag in test_command"),
   },
   async run(context) {
-    const { config, workspace, tree } = context;
-    const base = mergeBaseBaseline(context);
-    const assessor = createTestAssessor(context, {
-      ...testSettingsOf(config),
-      reruns: config.retry_flaky ?? 0,
-      forgivesOldFailures: config.compare_with_base,
+    const { config, tree } = context;
+    const { headTree } = context.workspace;
+    const mergeBase = mergeBaseBaseline(context);
+    const assessTests = createTestAssessor(context, {
+      ...toTestSettings(config),
+      reruns: config.retry_flaky,
+      allowsOldFailures: config.compare_with_base,
     });
     const threshold = config.coverage_enabled ? config.coverage_threshold : undefined;
-    const test = async (at: string, reference?: BaselineTree): Promise<TreeTests> =>
-      withCoverage(context, await assessor(at, reference), threshold);
-    const report = (tests: TreeTests): NodeResult => resultOf(context, tests, { verbose: config.output_verbose });
-    if (tree === workspace.headTree) return report(await test(tree, base));
+    const testAgainstMergeBase = async (target: string) =>
+      assessCoverage(context, await assessTests(target, mergeBase), threshold);
+    if (tree === headTree) return reportTests(context, await testAgainstMergeBase(tree));
 
-    /** Whether the patch makes the tests, or a lint command that this run has checked, worse than they are without it. */
-    const lint = lintOfPatch(context);
-    async function tryPatch(at: string): Promise<TreeTestResult & { log?: string }> {
-      const tests = await assessor(at, unpatchedBaseline(context));
-      const worse = tests.assessments.find(hasFailed) ?? (await lint(at, unpatchedBaseline(context))).find(hasFailed);
-      if (!worse) return { tree: at, outcome: 'passed', detail: '' };
-      if (worse.kind === 'lint') return { tree: at, outcome: 'failed', detail: worse.summary, log: worse.excerpt };
-      return { ...testVerdictOf(tests), log: tests.log };
-    }
-
-    const patched = await tryPatch(tree);
-    const skipsHead = !config.test_head && patched.outcome !== 'failed';
-    const head = skipsHead ? undefined : await test(workspace.headTree, base);
-    const headFailure = head?.assessments.find(hasFailed);
-
-    let kept = tree;
-    let dropping: Partial<NodeResult> = {};
-    if (patched.outcome === 'failed' && !headFailure) {
-      const without = { ...patched, tree: workspace.headTree, outcome: 'passed' as const };
-      const remaining = await dropFailingFixes(context, {
-        head: without,
-        patched,
-        test: tryPatch,
-        maxRuns: config.max_bisect_runs,
-      });
-      if ('repair' in remaining) return { status: 'rewind', to: remaining.repair, feedback: remaining.feedback };
-      kept = remaining.kept.tree;
-      dropping = { patch: await workspace.patch(kept), dropped: remaining.dropped, log: remaining.log };
+    const lintPatch = createPatchLinter(context);
+    const unpatched = { tree: headTree, phrase: 'without the fix' };
+    /** Returns a failure if the tests or the lint commands are worse on `target` than on the pull request's commit. */
+    async function findRegression(target: string): Promise<CheckFailure | undefined> {
+      const tests = await assessTests(target, unpatched);
+      if (findByOutcome(tests.assessments, 'failed')) return { detail: toTreeTestResult(tests).detail, log: tests.log };
+      const lintFailure = findByOutcome(await lintPatch(target, unpatched), 'failed');
+      return lintFailure && { detail: lintFailure.summary, log: lintFailure.excerpt };
     }
 
-    const final = await test(kept, base);
-    const ofPatch = kept === workspace.headTree ? [] : [...final.assessments, ...(await lint(kept, base))];
-    // With `test_head: false`, the result on the patched tree has to stand for the commit's.
-    const assessments = [...(head ?? final).assessments, ...ofPatch.map((each) => ({ ...each, tree: kept }))];
-    for (const { summary } of ofPatch.filter(({ outcome }) => outcome === 'flaky')) {
-      context.note(`A test is flaky. With the fix, ${summary}.`);
+    const regression = await findRegression(tree);
+    const head = config.test_head || regression ? await testAgainstMergeBase(headTree) : undefined;
+    const headFails = head && findByOutcome(head.assessments, 'failed');
+    const bisection = { check: findRegression, maxRuns: config.max_bisect_runs };
+    const dropping = regression && !headFails ? await dropFailingFixes(context, { ...bisection, failure: regression }) : undefined;
+    if (dropping && 'status' in dropping) return dropping;
+
+    const finalTree = dropping?.patch.tree ?? tree;
+    const final = await testAgainstMergeBase(finalTree);
+    const onPatch = finalTree === headTree ? [] : [...final.assessments, ...(await lintPatch(finalTree, mergeBase))];
+    // With `test_head: false`, the result on the patched tree is also used as the result for the pull request's commit.
+    const assessments = [...(head ?? final).assessments, ...onPatch.map((each) => ({ ...each, tree: finalTree }))];
+    for (const { outcome, summary } of onPatch) {
+      if (outcome === 'flaky') context.note(`A test is flaky. With the fix, ${summary}.`);
     }
-    const result = { ...report(final), assessments };
-    if (dropping.dropped) {
-      return {
-        ...result,
-        ...dropping,
-        summary: `${result.summary} after dropping ${pluralize(dropping.dropped.length, 'fix', 'fixes')}`,
-      };
+    const result = { ...reportTests(context, final), assessments };
+    if (dropping) return { ...result, ...dropping, summary: describeDropping(result.summary, dropping) };
+    if (!headFails) return result;
+    if (!regression && !final.assessments.some(blocksVerdict)) {
+      return { ...result, summary: `${result.summary} with the fix; the commit fails without it`, log: head.log };
     }
-    if (!head || !headFailure) return result;
-    if (final.assessments.some(blocksVerdict) || patched.outcome === 'failed') {
-      const own = report(head);
-      const failing = patched.outcome === 'failed' ? patched : testVerdictOf(final);
-      const verdict = { tree, outcome: failing.outcome, detail: failing.detail };
-      return { ...own, assessments, summary: `${own.summary}; the fix does not change that`, test: verdict };
-    }
-    return { ...result, summary: `${result.summary} with the fix; the commit fails without it`, log: head.log };
+    const headResult = reportTests(context, head);
+    const test = regression ? { tree, outcome: 'failed' as const, detail: regression.detail } : toTreeTestResult(final);
+    return { ...headResult, assessments, summary: `${headResult.summary}; the fix does not change that`, test };
   },
 });
-
-function hasFailed({ outcome }: Assessment): boolean {
-  return outcome === 'failed';
-}

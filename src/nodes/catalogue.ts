@@ -1,3 +1,4 @@
+import type { NodeType } from './define-node.ts';
 import { autoFixer } from './fix/auto-fixer.ts';
 import { lintFixer } from './fix/lint-fixer.ts';
 import { apiDesigner } from './generate/api-designer.ts';
@@ -15,7 +16,6 @@ import { orchestrator } from './generic/orchestrator.ts';
 import { acceptanceChecker } from './implement/acceptance-checker.ts';
 import { planner } from './implement/planner.ts';
 import { taskRunner } from './implement/task-runner.ts';
-import type { NodeType } from './node-context.ts';
 import { approvalGate } from './publish/approval-gate.ts';
 import { prCreator } from './publish/pr-creator.ts';
 import { architectAnalyzer } from './review/architect-analyzer.ts';
@@ -26,6 +26,7 @@ import { performanceProfiler } from './review/performance-profiler.ts';
 import { securityScanner } from './security/security-scanner.ts';
 import { testRunner } from './test/test-runner.ts';
 
+/** Every node type that a pipeline can use. define-node.ts explains how to add one. */
 export const CATALOGUE: readonly NodeType[] = [
   securityScanner,
   codeReviewer,

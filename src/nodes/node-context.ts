@@ -32,7 +32,7 @@ export interface NodeInputs<Config = unknown> {
 }
 
 /** Read-only access to the repository. */
-export interface RepositoryReader {
+export interface RepositoryAccess {
   workspace: Workspace;
   /** The git tree that the node works on: the head commit's tree with the ancestors' patches applied. */
   tree: string;
@@ -58,7 +58,7 @@ export interface NodeReporting {
 }
 
 /** What every node gets. */
-export interface NodeContext<Config = unknown> extends NodeInputs<Config>, RepositoryReader, NodeReporting {
+export interface NodeContext<Config = unknown> extends NodeInputs<Config>, RepositoryAccess, NodeReporting {
   cache: AnswerCache;
 }
 

@@ -1,17 +1,16 @@
 import { splicesOverlap } from '../../agent/edits.ts';
-import { type Finding, fingerprintsOf } from '../../engine/findings/finding.ts';
-import { keptFixes } from '../../engine/fixes.ts';
-import { type Fix, skippedResult } from '../../engine/result.ts';
-import { collectFindings } from '../../engine/verdict.ts';
+import type { Finding, Splice } from '../../engine/findings/finding.ts';
+import { skippedResult } from '../../engine/result.ts';
 import { messageOf } from '../../errors.ts';
 import { isProtectedPath } from '../../policy/paths.ts';
 import { pluralize } from '../../text/format.ts';
-import { oneLine, truncateEnd } from '../../text/plain.ts';
 import { isLockfile } from '../../toolchain/lockfiles.ts';
-import { type ConfigOf, defineNode } from '../define-node.ts';
+import { defineNode } from '../define-node.ts';
+import type { FixCandidate, NodeContext } from '../node-context.ts';
 import { booleanKey, enumKey, integerKey, noEffectKey, stringKey, stringListKey } from '../shared/config-keys.ts';
-import { type FixMode, fixWithModel } from './model-fixes.ts';
-import { splicedFiles, splicesByPath } from './splices.ts';
+import { listUnfixedFindings } from '../shared/findings.ts';
+import { fixWithModel } from './model-fixes.ts';
+import { applyFixes, createFix, groupSplices, readFixedFiles } from './splices.ts';
 
 /** Fixing more findings at once would cost more, and change more, than a user expects. */
 const MAX_MODEL_FINDINGS = 30;
@@ -51,7 +50,9 @@ export const autoFixer = defineNode({
     const excess = remaining.length - MAX_MODEL_FINDINGS;
     const limitReason = `the model is asked to fix only ${MAX_MODEL_FINDINGS}`;
     if (model && excess > 0) context.reportSkipped(pluralize(excess, 'less severe finding'), limitReason);
-    const modelFixes = model ? await fixWithModel(context, remaining.slice(0, MAX_MODEL_FINDINGS), config.fix_mode) : [];
+    const modelFixes = model
+      ? await fixWithModel(context, remaining.slice(0, MAX_MODEL_FINDINGS), config.fix_mode)
+      : [];
 
     // If fixes conflict, the earlier one wins. Linters' fixes come last because a formatter can make them again.
     const provenFixes = [...supplied.values()].filter((fix) => fix.proven);
@@ -112,7 +113,8 @@ async function selectCompatibleFixes(context: NodeContext<{ max_files: number }>
   async function whyIncompatible(fix: FixCandidate): Promise<string | undefined> {
     const taken = groupSplices(selected);
     const overlaps = (path: string, splice: Splice) => taken.get(path)?.some((other) => splicesOverlap(splice, other));
-    if (fix.splices?.some(([path, splices]) => splices.some((each) => overlaps(path, each)))) return 'it overlaps another fix';
+    if (fix.splices?.some(([path, splices]) => splices.some((each) => overlaps(path, each))))
+      return 'it overlaps another fix';
     if (new Set([...taken.keys(), ...fix.paths]).size > config.max_files) return `max_files is ${config.max_files}`;
     // A fix that changes only protected paths is kept here. The patch policy later turns it into a suggestion.
     const protectedPaths = fix.paths.filter((path) => isProtectedPath(path, configuration.protected_paths));

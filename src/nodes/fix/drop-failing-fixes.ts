@@ -2,13 +2,16 @@
 // failure and removes them from the patch.
 
 import { keptFixes } from '../../engine/fixes.ts';
-import type { DroppedFix, Fix, TreeTestResult } from '../../engine/result.ts';
+import type { Patch } from '../../engine/patch.ts';
+import type { DroppedFix, Fix, NodeOutcome } from '../../engine/result.ts';
+import { pluralize } from '../../text/format.ts';
 import { truncateStart } from '../../text/plain.ts';
+import { mergeTrees } from '../../workspace/patches.ts';
+import { openDraft } from '../../workspace/tree-files.ts';
 import type { NodeContext } from '../node-context.ts';
 import { bisect } from '../shared/bisect.ts';
 import { paragraphs } from '../shared/prompt-parts.ts';
-import { treeWith } from './partial-tree.ts';
-import { openDraft } from '../../workspace/tree-files.ts';
+import { applyFixes } from './splices.ts';
 
 export interface CheckFailure {
   /** A clause such as "2 tests failed". */
@@ -36,7 +39,10 @@ export async function dropFailingFixes(
   { failure, check, maxRuns }: { failure: CheckFailure; check: TreeCheck; maxRuns: number },
 ): Promise<ReducedPatch | Extract<NodeOutcome, { status: 'rewind' }>> {
   const { ancestors, workspace, node } = context;
-  const failures = new Map([[workspace.headTree, undefined], [context.tree, failure]]);
+  const failures = new Map([
+    [workspace.headTree, undefined],
+    [context.tree, failure],
+  ]);
   let keptTree = workspace.headTree;
   const { faulty, untried } = await bisect(
     keptFixes(ancestors),
@@ -91,7 +97,10 @@ async function buildTreeWithFixes({ ancestors, workspace }: NodeContext, fixes: 
     if (!result?.tree || !result.patch || nodeFixes.length === 0) continue;
     let to = result.patch.tree;
     if (nodeFixes.every((fix) => fix.splices)) {
-      to = await applyFixes(openDraft(repository, result.tree, () => undefined), nodeFixes);
+      to = await applyFixes(
+        openDraft(repository, result.tree, () => undefined),
+        nodeFixes,
+      );
     }
     const paths = new Set(nodeFixes.flatMap((fix) => fix.paths));
     const merged = await mergeTrees(repository, { from: result.tree, to, onto: tree, paths });

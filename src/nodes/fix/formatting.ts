@@ -1,17 +1,19 @@
 // Runs formatters on trees, and keeps only the edits that belong in the pull request.
 
+import { unique } from '../../collections.ts';
 import { abbreviateList } from '../../text/format.ts';
 import { withinChangedLines } from '../../toolchain/formatters/changed-lines.ts';
 import type { Formatter } from '../../toolchain/formatters/formatter.ts';
 import { type FormatterFailure, runFormatter } from '../../toolchain/formatters/run.ts';
 import { isKeptFormatted, sampleFilesNear } from '../../toolchain/formatters/samples.ts';
 import { type ChangedFile, changesLines, readChange } from '../../workspace/change.ts';
+import type { WorkFolder } from '../../workspace/checkout-pool.ts';
 import { SetupFailed } from '../../workspace/checkout-pool.ts';
-import type { CommandContext, EditContext } from '../node-context.ts';
+import type { CommandContext, EditContext, RepositoryAccess } from '../node-context.ts';
 
 type Context = CommandContext & EditContext;
 
-export async function listDifferingPaths({ workspace }: RepositoryReader, from: string, to: string): Promise<string[]> {
+export async function listDifferingPaths({ workspace }: RepositoryAccess, from: string, to: string): Promise<string[]> {
   const { files } = await readChange(workspace.repository.git, from, to, { renames: false });
   return files.map(({ path }) => path);
 }
@@ -101,7 +103,12 @@ export async function limitToChangedLines(
   if (partlyFormatted.length === 0) return limitedTree;
 
   // A partly formatted file still means the same if formatting it fully gives the same result as for the original.
-  const different = await compareFormatted(context, limitedTree, restrictTo(formatters, partlyFormatted), formattedTree);
+  const different = await compareFormatted(
+    context,
+    limitedTree,
+    restrictTo(formatters, partlyFormatted),
+    formattedTree,
+  );
   const broken = partlyFormatted.map(({ path }) => path).filter((path) => different?.has(path) ?? true);
   if (broken.length === 0) return limitedTree;
   const reason = 'the changed lines cannot be formatted without the rest of the file, which was not formatted before';

@@ -7,10 +7,11 @@ import { runsFormatter } from '../../toolchain/formatters/run.ts';
 import type { ChangedFile } from '../../workspace/change.ts';
 import type { CommandResult } from '../../workspace/command.ts';
 import { type ConfigOf, defineNode } from '../define-node.ts';
-import { listChangedTextFiles } from '../shared/changed-files.ts';
-import { failedCommandResult } from '../shared/command-result.ts';
+import type { NodeContext } from '../node-context.ts';
 import { enumKey, noEffectKey, shellKey, stringKey, stringListKey } from '../shared/config-keys.ts';
-import { differingPaths, formatTree, limitToChange, whereInUse } from './formatting.ts';
+import { failedCommandResult } from '../shared/errors.ts';
+import { listChangedTextFiles } from '../shared/source-files.ts';
+import { formatTree, limitToChangedLines, limitToFormattedAreas, listDifferingPaths } from './formatting.ts';
 import { findFixedFindings } from './recheck-findings.ts';
 
 const NOT_INSTALLED =
@@ -74,7 +75,10 @@ export const lintFixer = defineNode({
   },
 });
 
-async function chooseFormatters(context: NodeContext<ConfigOf<typeof KEYS>>, files: ChangedFile[]): Promise<Formatter[]> {
+async function chooseFormatters(
+  context: NodeContext<ConfigOf<typeof KEYS>>,
+  files: ChangedFile[],
+): Promise<Formatter[]> {
   const { command, config_file: configFile } = context.config;
   const paths = files.map(({ path }) => path);
   if (command) return [{ name: command, paths, commands: async () => [{ script: command }] }];

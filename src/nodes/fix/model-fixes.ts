@@ -1,23 +1,23 @@
 // Asks a model to fix findings, and converts its text edits to splices.
-import { type Static, Type } from '@sinclair/typebox';
+
+import { Type } from '@sinclair/typebox';
 import { askForData } from '../../agent/ask.ts';
 import { locateEdit, type TextEdit } from '../../agent/edits.ts';
-import type { ModelAccess } from '../../agent/model-access.ts';
 import { normalizeModelPath } from '../../agent/paths.ts';
 import { createFileRedactor } from '../../agent/redaction.ts';
 import { createReadTools } from '../../agent/tools.ts';
 import { UNTRUSTED_DATA_RULE, wrapUntrusted } from '../../agent/untrusted.ts';
-import { type Finding, fingerprintsOf, type Splice } from '../../engine/findings/finding.ts';
-import type { Fix } from '../../engine/result.ts';
+import { getOrCreate, groupBy } from '../../collections.ts';
+import type { Finding, Splice } from '../../engine/findings/finding.ts';
 import { SluiceError } from '../../errors.ts';
-import type { Schema } from '../../pipeline/node-descriptor.ts';
 import { splitLines } from '../../text/lines.ts';
-import { oneLine, truncateEnd } from '../../text/plain.ts';
+import { truncateEnd } from '../../text/plain.ts';
 import type { Files } from '../../workspace/files.ts';
-import type { ModelContext } from '../node-context.ts';
-import { loadModelSettings } from '../shared/model.ts';
+import type { FixCandidate, ModelContext } from '../node-context.ts';
+import { loadModelSettings, requireModel } from '../shared/model.ts';
 import { describeFeedback, paragraphs, readGuidance } from '../shared/prompt-parts.ts';
-import { narrow, splicedFiles } from './splices.ts';
+import type { SplicesByPath } from './splices.ts';
+import { createFix, minimizeSplice, readFixedFiles } from './splices.ts';
 
 export const EDIT_RULES_PROMPT = `An edit replaces old_text, which must occur exactly once in the file, with new_text. Copy \
 old_text exactly, without line numbers, and take in a neighbouring line if that is needed to make it unique. Write \

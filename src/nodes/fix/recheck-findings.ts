@@ -2,17 +2,18 @@
 
 import { type Finding, findingSources, type RawFinding } from '../../engine/findings/finding.ts';
 import { keptFixes } from '../../engine/fixes.ts';
-import { collectFindings } from '../../engine/verdict.ts';
 import { SluiceError } from '../../errors.ts';
-import { splitLines } from '../../text/lines.ts';
 import { isInside } from '../../paths.ts';
-import { findLinters } from '../../toolchain/linters/find.ts';
+import { splitLines } from '../../text/lines.ts';
 import { outputDirectory } from '../../toolchain/linters/invocations.ts';
-import { runLinter } from '../../toolchain/linters/run.ts';
-import type { Project } from '../../toolchain/projects/project.ts';
 import { readLintOutput } from '../../toolchain/reports/lint-text/lint-output.ts';
+import { lintTarget } from '../lint/lint-commands.ts';
+import { LINT_COMMANDS_ENGINE } from '../lint/lint-engines.ts';
+import { findLintersInTree, runLinterOnTree } from '../lint/linters.ts';
 import type { CommandContext } from '../node-context.ts';
-import { fingerprintAt } from '../shared/findings.ts';
+import { splitChainedCommands } from '../shared/compare-with-baseline.ts';
+import { assertRecoverable } from '../shared/errors.ts';
+import { fingerprintAt, listUnfixedFindings } from '../shared/findings.ts';
 import { formatCommand } from '../shared/remedies.ts';
 import { withBuiltFolder } from '../shared/setup-and-build.ts';
 

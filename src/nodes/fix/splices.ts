@@ -1,9 +1,14 @@
 // A splice replaces a range of characters in a file. Fixes are kept as splices so that any subset of them can be applied.
 
 import { applySplices } from '../../agent/edits.ts';
-import type { Splice } from '../../engine/findings/finding.ts';
+import { getOrCreate } from '../../collections.ts';
+import type { Finding, Splice } from '../../engine/findings/finding.ts';
+import { fingerprintsOf } from '../../engine/findings/finding.ts';
 import type { Fix } from '../../engine/result.ts';
+import { oneLine, truncateEnd } from '../../text/plain.ts';
 import type { Files } from '../../workspace/files.ts';
+import type { TreeDraft } from '../../workspace/tree-files.ts';
+import type { FixCandidate } from '../node-context.ts';
 
 export type SplicesByPath = [path: string, splices: Splice[]][];
 

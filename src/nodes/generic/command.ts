@@ -1,12 +1,23 @@
-import type { Assessment } from '../../engine/assessment.ts';
+import { getOrCreate } from '../../collections.ts';
+import type { Assessment, AssessmentResult } from '../../engine/assessment.ts';
 import { canLoop } from '../../engine/loops.ts';
-import type { NodeResult, TreeTestResult } from '../../engine/result.ts';
-import { findPushedCommit } from '../../engine/verdict.ts';
-import { pluralize } from '../../text/format.ts';
+import type { NodeResult } from '../../engine/result.ts';
+import { failedResult } from '../../engine/result.ts';
+import { toFailure } from '../../errors.ts';
+import { truncateEnd } from '../../text/plain.ts';
+import { errorExcerpt } from '../../toolchain/error-excerpt.ts';
+import { missingProgram } from '../../toolchain/missing-program.ts';
+import type { CommandResult } from '../../workspace/command.ts';
+import { LimitExceeded } from '../../workspace/command.ts';
+import type { ConfigOf } from '../define-node.ts';
 import { defineNode } from '../define-node.ts';
-import { dropFailingFixes } from '../fix/drop-failing-fixes.ts';
-import { booleanKey, envVarsKey, shellKey } from '../shared/config-keys.ts';
-import { type CommandOutcome, runCommandOnTree } from './run-command.ts';
+import { describeDropping, dropFailingFixes } from '../fix/drop-failing-fixes.ts';
+import type { CommandContext, EditResult } from '../node-context.ts';
+import { hasUnpushedPatch, mergeBaseBaseline } from '../shared/baseline.ts';
+import { booleanKey, envVarsKey, shellKey, stringifyEnvVars } from '../shared/config-keys.ts';
+import { failedCommandResult } from '../shared/errors.ts';
+import { assessMissingProgram, findMergeRemedy, findVariableRemedy, formatCommand } from '../shared/remedies.ts';
+import { assessSetupOrBuildFailure, isSetupOrBuildFailure } from '../shared/setup-and-build.ts';
 
 const MAX_BISECT_RUNS = 6;
 
@@ -47,8 +58,13 @@ export const commandNode = defineNode({
     if (patched.status !== 'failed') return { ...patched, assessments };
 
     const toCheckFailure = ({ summary, log }: AssessedResult) => ({ detail: summary.replace(/\.$/, ''), log });
-    const check = (target: string) => runOn(target).then((each) => (each.status === 'failed' ? toCheckFailure(each) : undefined));
-    const dropping = await dropFailingFixes(context, { failure: toCheckFailure(patched), check, maxRuns: MAX_BISECT_RUNS });
+    const check = (target: string) =>
+      runOn(target).then((each) => (each.status === 'failed' ? toCheckFailure(each) : undefined));
+    const dropping = await dropFailingFixes(context, {
+      failure: toCheckFailure(patched),
+      check,
+      maxRuns: MAX_BISECT_RUNS,
+    });
     if ('status' in dropping) return dropping;
     const { summary, data } = await runOn(dropping.patch.tree);
     if (config.writes) context.reportSkipped(`What ${node.id} writes`, 'the patch changed after the command began');

@@ -4,8 +4,8 @@ import type { AssessmentResult } from '../../engine/assessment.ts';
 import type { RawFinding } from '../../engine/findings/finding.ts';
 import { pluralize } from '../../text/format.ts';
 import type { ProjectCommand } from '../../toolchain/projects/project.ts';
-import { formatCommand, installRemedy } from '../shared/remedies.ts';
-import type { KnownFinding, SortedFindings } from './new-findings.ts';
+import { assessMissingProgram, formatCommand } from '../shared/remedies.ts';
+import type { BaselineFinding, ClassifiedFindings } from './new-findings.ts';
 
 /** The result of one lint command on one tree. */
 export interface LintRun {
@@ -64,7 +64,10 @@ export function compareLintRun(run: LintRun, { classified, baselines, phrase }: 
  * Returns the new findings that can make the command fail. If there are old errors, a new warning is not the cause,
  * unless the command fails on warnings. Python's linters, whose rules look like `E501`, fail on every finding.
  */
-function findNewErrors({ definition, script }: ProjectCommand, { added, old, edited }: ClassifiedFindings): RawFinding[] {
+function findNewErrors(
+  { definition, script }: ProjectCommand,
+  { added, old, edited }: ClassifiedFindings,
+): RawFinding[] {
   const failsOnWarnings = /max-warnings|(deny|error-on|fail-on)[- =]warn|-D ?warnings/.test(definition ?? script);
   const hasOldErrors = [...old, ...edited].some(({ severity }) => severity === 'high');
   if (failsOnWarnings || !hasOldErrors) return added;

@@ -12,8 +12,9 @@ import type { Project, ProjectCommand } from '../../toolchain/projects/project.t
 import { readLintOutput } from '../../toolchain/reports/lint-text/lint-output.ts';
 import type { WorkFolder } from '../../workspace/checkout-pool.ts';
 import { LimitExceeded, shellQuote } from '../../workspace/command.ts';
-import type { CommandContext } from '../node-context.ts';
-import { type BaselineTree, cacheOnMergeBase } from '../shared/baseline.ts';
+import type { CommandContext, NodeContext } from '../node-context.ts';
+import type { BaselineTree } from '../shared/baseline.ts';
+import { createBaselineRunner } from '../shared/compare-with-baseline.ts';
 import { findMergeRemedy, formatCommand } from '../shared/remedies.ts';
 import {
   assessSetupOrBuildFailure,
@@ -21,8 +22,9 @@ import {
   isSetupOrBuildFailure,
   withBuiltFolder,
 } from '../shared/setup-and-build.ts';
-import { type Baseline, judgeLint, type LintRun } from './compare-lint.ts';
-import { changedBetween, knownFindings, onChangedLines, sortFindings } from './new-findings.ts';
+import type { LintBaseline } from './compare-lint.ts';
+import { compareLintRun, type LintRun } from './compare-lint.ts';
+import { classifyFindings, isOnChangedLines, readChangedFiles, toBaselineFindings } from './new-findings.ts';
 
 const ASSESSMENT_ID_PREFIX = 'lint commands in ';
 
@@ -112,7 +114,12 @@ async function runLintCommand(
       }
     }
     const name = script.trim().split(/\s+/).slice(0, 3).join(' ');
-    const origin = { name, root: folder.root, directory: outputDirectory(command), files: context.workspace.files(tree) };
+    const origin = {
+      name,
+      root: folder.root,
+      directory: outputDirectory(command),
+      files: context.workspace.files(tree),
+    };
     const findings = await readLintOutput(fullLog?.toString() ?? `${stdout}\n${log}`, origin);
     if (exitCode === 0) return [{ command, exitCode, findings }];
     const excerpt = errorExcerpt(log.replaceAll(`${folder.root}/`, ''));

@@ -1,29 +1,20 @@
 // The CodeReviewer's engines that need no model: one for each linter, and one for the repository's lint commands.
 
+import pLimit from 'p-limit';
+import { getOrCreate } from '../../collections.ts';
+import type { Assessment } from '../../engine/assessment.ts';
 import type { RawFinding } from '../../engine/findings/finding.ts';
-import { messageOf, SluiceError } from '../../errors.ts';
 import { matchesAnyGlob } from '../../pipeline/globs.ts';
 import { pluralize } from '../../text/format.ts';
-import { findLinters, isLinterAffected } from '../../toolchain/linters/find.ts';
-import type { Linter } from '../../toolchain/linters/linter.ts';
-import { runLinter } from '../../toolchain/linters/run.ts';
-import { inTurns } from '../../turns.ts';
+import { isLinterAffected } from '../../toolchain/linters/find.ts';
 import { oldAndNewPaths } from '../../workspace/change.ts';
 import type { CommandContext } from '../node-context.ts';
 import type { EngineReport, ReviewEngine } from '../review/review-engine.ts';
-import { cacheOnMergeBase, mergeBaseBaseline } from '../shared/baseline.ts';
-import { listChangedTextFiles } from '../shared/changed-files.ts';
-import { findMergeRemedy } from '../shared/remedies.ts';
-import { assessRemovedCommands, assessRemovedLinters } from '../shared/removed-commands.ts';
-import {
-  assessSetupOrBuildFailure,
-  type BuildTarget,
-  isSetupOrBuildFailure,
-  withBuiltFolder,
-} from '../shared/setup-and-build.ts';
+import { mergeBaseBaseline } from '../shared/baseline.ts';
+import { assessRemovedCommands } from '../shared/removed-commands.ts';
+import { listChangedTextFiles } from '../shared/source-files.ts';
 import { createLintAssessor } from './lint-commands.ts';
-import { changedBetween, knownFindings, onChangedLines, sortFindings } from './new-findings.ts';
-import pLimit from 'p-limit';
+import { assessRemovedLinters, findLintersInTree, scanWithLinter } from './linters.ts';
 
 /** Findings store the name of their engine, so this value must not change. */
 export const LINT_COMMANDS_ENGINE = 'lint commands';
@@ -68,7 +59,9 @@ export async function createLintEngines(context: CommandContext, ignore: readonl
   const relevantPaths = changedPaths.filter((path) => !isIgnored(path));
   const linterEngines = linters
     .filter((linter) => isLinterAffected(linter, relevantPaths))
-    .map((linter) => createEngine(linter.name, (tree) => scanWithLinter(context, linter, tree), linter.optional || undefined));
+    .map((linter) =>
+      createEngine(linter.name, (tree) => scanWithLinter(context, linter, tree), linter.optional || undefined),
+    );
   return [...linterEngines, createEngine(LINT_COMMANDS_ENGINE, createLintCommandScan(context))];
 }
 
@@ -76,20 +69,20 @@ function createLintCommandScan(context: CommandContext): ReviewEngine['scan'] {
   const baseline = mergeBaseBaseline(context);
   const assess = createLintAssessor(context);
   return async (tree) => {
-  const assessments: Assessment[] = [];
-  const findings: RawFinding[] = [];
-  if (baseline) {
-    assessments.push(...(await assessRemovedCommands(context, { phase: 'lint', tree, baseline })));
-    assessments.push(...(await assessRemovedLinters(context, tree, baseline)));
-  }
-  for (const project of (await context.findProjects(tree)).affected.filter(({ lint }) => lint.length > 0)) {
-    const result = await assess(tree, project, baseline);
-    assessments.push(...result.assessments);
-    findings.push(...result.findings);
-  }
-  const allRan = assessments.every(({ outcome }) => outcome !== 'unchecked');
-  return assessments.length > 0 ? { assessments, findings, covers: () => allRan } : undefined;
-};
+    const assessments: Assessment[] = [];
+    const findings: RawFinding[] = [];
+    if (baseline) {
+      assessments.push(...(await assessRemovedCommands(context, { phase: 'lint', tree, baseline })));
+      assessments.push(...(await assessRemovedLinters(context, tree, baseline)));
+    }
+    for (const project of (await context.findProjects(tree)).affected.filter(({ lint }) => lint.length > 0)) {
+      const result = await assess(tree, project, baseline);
+      assessments.push(...result.assessments);
+      findings.push(...result.findings);
+    }
+    const allRan = assessments.every(({ outcome }) => outcome !== 'unchecked');
+    return assessments.length > 0 ? { assessments, findings, covers: () => allRan } : undefined;
+  };
 }
 
 /** Two tools can write the same rule with and without a prefix, or give no rule at all. */

@@ -1,5 +1,21 @@
 // Runs the linters whose reports Sluice can parse, such as ESLint and Ruff, and keeps the findings that a change caused.
 
+import type { Assessment } from '../../engine/assessment.ts';
+import type { RawFinding } from '../../engine/findings/finding.ts';
+import { SluiceError } from '../../errors.ts';
+import { findLinters } from '../../toolchain/linters/find.ts';
+import type { Linter } from '../../toolchain/linters/linter.ts';
+import { runLinter } from '../../toolchain/linters/run.ts';
+import type { CommandContext, NodeContext } from '../node-context.ts';
+import type { EngineReport } from '../review/review-engine.ts';
+import type { BaselineTree } from '../shared/baseline.ts';
+import { cacheOnMergeBase, mergeBaseBaseline } from '../shared/baseline.ts';
+import { assertRecoverable } from '../shared/errors.ts';
+import { findMergeRemedy } from '../shared/remedies.ts';
+import { restoreRemedy } from '../shared/removed-commands.ts';
+import type { BuildTarget } from '../shared/setup-and-build.ts';
+import { assessSetupOrBuildFailure, isSetupOrBuildFailure, withBuiltFolder } from '../shared/setup-and-build.ts';
+import { classifyFindings, isOnChangedLines, readChangedFiles, toBaselineFindings } from './new-findings.ts';
 
 /** The path that a linter gives to a finding about the project as a whole. */
 const NO_FILE = '.';
@@ -43,14 +59,19 @@ export async function scanWithLinter(context: CommandContext, linter: Linter, tr
     const known = await cacheOnMergeBase(context, { tree: baseline.tree, inputs }, async () => {
       const oldLinter = (await findLintersInTree(context, baseline.tree)).linters.find((each) => each.name === name);
       if (!oldLinter) throw new SluiceError('command_failed', 'It is not set up there.');
-      return toBaselineFindings(workspace.files(baseline.tree), await runLinterOnTree(context, oldLinter, baseline.tree));
+      return toBaselineFindings(
+        workspace.files(baseline.tree),
+        await runLinterOnTree(context, oldLinter, baseline.tree),
+      );
     });
     const { added, edited } = await classifyFindings(findings, { files: workspace.files(tree), changed, known });
     return { findings: [...added, ...edited], covers: () => true };
   } catch (error) {
     assertRecoverable(context, error, `running ${name} on the merge base`);
     // A finding on line 1 is often about the whole file, so it is kept if the file changed at all.
-    const kept = findings.filter((each) => (each.line === 1 ? changed.has(each.path) : isOnChangedLines(each, changed)));
+    const kept = findings.filter((each) =>
+      each.line === 1 ? changed.has(each.path) : isOnChangedLines(each, changed),
+    );
     const skipped = findings.length - kept.length;
     const reason = `they are not on changed lines, and ${name} cannot run ${baseline.phrase} to tell whether they are new. ${error.message}`;
     if (skipped > 0) context.reportSkipped(`${skipped} of ${name}'s findings`, reason);

@@ -1,11 +1,12 @@
 // Separates the findings that a change caused from the findings that the baseline tree already has.
 
+import { groupBy, unique } from '../../collections.ts';
 import type { RawFinding } from '../../engine/findings/finding.ts';
-import { splitLines } from '../../text/lines.ts';
+import { hashJson } from '../../hash.ts';
 import { type ChangedFile, changesLines, oldLineNumber, readChange } from '../../workspace/change.ts';
 import type { Files } from '../../workspace/files.ts';
 import type { Workspace } from '../../workspace/workspace.ts';
-import { keyOf } from '../shared/baseline.ts';
+import { readLinesOrEmpty } from '../shared/source-files.ts';
 
 /** A finding on the baseline tree. It is cached, so it contains hashes: they are short, and redaction cannot alter them. */
 export interface BaselineFinding {
@@ -32,7 +33,8 @@ function hashProblem({ rule, message }: RawFinding, path: string): string {
 
 export async function toBaselineFindings(files: Files, findings: readonly RawFinding[]): Promise<BaselineFinding[]> {
   const linesByPath = new Map<string, string[]>();
-  for (const { path } of unique(findings, ({ path }) => path)) linesByPath.set(path, await readLinesOrEmpty(files, path));
+  for (const { path } of unique(findings, ({ path }) => path))
+    linesByPath.set(path, await readLinesOrEmpty(files, path));
   return findings.map((finding) => {
     const { path, line } = finding;
     const text = linesByPath.get(path)?.[line - 1] ?? '';

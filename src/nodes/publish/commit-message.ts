@@ -1,8 +1,10 @@
 // Writes the message of the commit that Sluice pushes, in the Conventional Commits format.
 
+import { groupBy, unique } from '../../collections.ts';
 import type { Fix, TreeTestResult } from '../../engine/result.ts';
 import { abbreviateList, pluralize } from '../../text/format.ts';
 import { capitalize, oneLine, truncateEnd } from '../../text/plain.ts';
+import { paragraphs } from '../shared/prompt-parts.ts';
 
 /** Sluice recognises its own commits by this trailer, so the name must not change. */
 const RUN_TRAILER = 'Sluice-Run';

@@ -2,6 +2,7 @@ import type { OfferedPatch } from '../../engine/result.ts';
 import { splitLines } from '../../text/lines.ts';
 import { isVisibleInDiff } from '../../workspace/change.ts';
 import type { Workspace } from '../../workspace/workspace.ts';
+import { MAX_SUGGESTION_LENGTH } from '../shared/findings.ts';
 
 const MAX_SUGGESTIONS = 100;
 

@@ -9,8 +9,9 @@ import { matchesAnyGlob } from '../../pipeline/globs.ts';
 import type { PlanInsights } from '../../pipeline/plan/plan-insights.ts';
 import { pluralize } from '../../text/format.ts';
 import { truncateEnd } from '../../text/plain.ts';
-import type { NodeContext } from '../node-context.ts';
-import type { Claim } from './prompts.ts';
+import type { NodeContext, NodeInputs } from '../node-context.ts';
+import { paragraphs } from '../shared/prompt-parts.ts';
+import type { ModelFinding } from './prompts.ts';
 
 const MAX_FILE_BYTES = 6000;
 
@@ -57,7 +58,9 @@ export async function readOftenRequestedFiles(context: NodeContext, included: Re
  */
 export function suppressFindings(context: NodeContext, findings: Finding[]): Finding[] {
   const { failOn } = context.run.plan;
-  const suppressible = findings.filter(({ also, severity }) => !also && (failOn === 'never' || !severityAtLeast(severity, failOn)));
+  const suppressible = findings.filter(
+    ({ also, severity }) => !also && (failOn === 'never' || !severityAtLeast(severity, failOn)),
+  );
   const suppressed = (insightsFor(context)?.quiet ?? []).flatMap((kind) => {
     const ofKind = suppressible.filter((finding) => findingKind(finding) === kind);
     const reason = `maintainers keep dismissing that kind; \`insights forget ${kind}\` brings it back`;

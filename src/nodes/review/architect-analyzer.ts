@@ -88,10 +88,16 @@ export const architectAnalyzer = defineNode({
     };
     const engine: ReviewEngine = {
       name: 'structure',
-      look: async () => ({ observations: findStructuralProblems(imports, sizes), covers: (path) => sizes.has(path) }),
+      scan: async () => ({ findings: findStructuralProblems(imports, sizes), covers: (path) => sizes.has(path) }),
     };
     const engines = config.detect_antipatterns ? [engine] : [];
-    const { findings = [], dismissed, cleared, failure, assessments } = await runReview(context, engines, { idle: '' });
+    const {
+      findings = [],
+      dismissed,
+      cleared,
+      failure,
+      assessments,
+    } = await runReview(context, engines, { skipReason: '' });
     const review = { findings, dismissed, cleared, assessments };
     if (failure) return failedResult(failure, review);
 

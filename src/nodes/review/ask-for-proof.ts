@@ -1,21 +1,18 @@
 // Asks a model for a test and a fix that would prove a finding. prove-findings.ts runs them.
 
 import { type Static, Type } from '@sinclair/typebox';
-import { createHash } from 'node:crypto';
 import { askForData } from '../../agent/ask.ts';
-import type { TextEdit } from '../../agent/edits.ts';
-import type { ModelAccess } from '../../agent/model-access.ts';
 import { createFileRedactor } from '../../agent/redaction.ts';
 import { createReadTools } from '../../agent/tools.ts';
 import { UNTRUSTED_DATA_RULE, wrapUntrusted } from '../../agent/untrusted.ts';
 import { fileRoleOf, moduleNameOf } from '../../context/file-roles.ts';
 import type { Finding } from '../../engine/findings/finding.ts';
-import type { Schema } from '../../pipeline/node-descriptor.ts';
+import { hashJson } from '../../hash.ts';
 import { truncateEnd } from '../../text/plain.ts';
 import type { Files } from '../../workspace/files.ts';
-import { EDIT_RULES_PROMPT, EDITS, excerpts } from '../fix/model-fixes.ts';
+import { EDIT_RULES_PROMPT, readFindingExcerpts, TEXT_EDITS_SCHEMA } from '../fix/model-fixes.ts';
 import type { ModelContext } from '../node-context.ts';
-import { loadModelSettings } from '../shared/model.ts';
+import { loadModelSettings, requireModel } from '../shared/model.ts';
 import { paragraphs } from '../shared/prompt-parts.ts';
 
 const SYSTEM_PROMPT = `You prove a finding from a code review with one test, and mend it with one fix.
@@ -36,8 +33,6 @@ const PROOF_SCHEMA = Type.Object({
   title: Type.String({ description: 'One short imperative line for the fix' }),
   edits: TEXT_EDITS_SCHEMA,
 });
-
-
 
 const ANSWER_SCHEMA = Type.Object({ proof: Type.Optional(PROOF_SCHEMA), obstacle: Type.Optional(Type.String()) });
 

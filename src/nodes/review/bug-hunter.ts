@@ -19,24 +19,15 @@ export const bugHunter = defineNode({
   role: () => 'check',
   readsEverything: (config) => config.hunt_scope === 'full',
   keys: {
-    hunt_scope: enumKey(
-      REVIEW_SCOPES,
-      'changed_files',
-      'Read the change, all files, or only `target_path`.',
-    ),
+    hunt_scope: enumKey(REVIEW_SCOPES, 'changed_files', 'Read the change, all files, or only `target_path`.'),
     target_path: stringKey(undefined, 'Limits what the model reads to one file or folder.'),
-    bug_categories: stringListKey(
-      undefined,
-      'Kinds of bug for the model to focus on, such as `off-by-one`.',
-    ),
+    bug_categories: stringListKey(undefined, 'Kinds of bug for the model to focus on, such as `off-by-one`.'),
     include_edge_cases: booleanKey(true, 'Have the model try empty, missing and extreme input too.'),
     trace_data_flow: booleanKey(true, 'Have the model follow values into callers and callees.'),
     max_depth: integerKey(5, 'How many calls deep the model is asked to follow a value.'),
     second_look: booleanKey(true, "Verify each of the model's findings with a second model call."),
     prove: booleanKey(true, 'Try to prove each high or critical finding with a test.'),
-    report_confidence: noEffectKey(
-      'each finding is marked as proven or unproven instead',
-    ),
+    report_confidence: noEffectKey('each finding is marked as proven or unproven instead'),
   },
   async run(context) {
     requireModel(context);
@@ -56,7 +47,9 @@ export const bugHunter = defineNode({
       target: config.target_path,
       verify: config.second_look,
     };
-    const result = await runReview(context, modelEngines(context, task), { skipReason: 'No file in scope can be read' });
+    const result = await runReview(context, modelEngines(context, task), {
+      skipReason: 'No file in scope can be read',
+    });
     return config.prove ? proveFindings(context, result) : result;
   },
 });

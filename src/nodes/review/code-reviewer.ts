@@ -1,5 +1,5 @@
 import { defineNode } from '../define-node.ts';
-import { linterEngines } from '../lint/lint-engines.ts';
+import { createLintEngines } from '../lint/lint-engines.ts';
 import { booleanKey, enumKey, integerKey, noEffectKey, stringKey, stringListKey } from '../shared/config-keys.ts';
 import { paragraphs } from '../shared/prompt-parts.ts';
 import { proveFindings } from './prove-findings.ts';
@@ -40,7 +40,10 @@ export const codeReviewer = defineNode({
   async run(context) {
     const { config } = context;
     const task = {
-      focus: paragraphs(FOCUS_PROMPT, config.check_patterns && `Pay most attention to: ${config.check_patterns.join(', ')}.`),
+      focus: paragraphs(
+        FOCUS_PROMPT,
+        config.check_patterns && `Pay most attention to: ${config.check_patterns.join(', ')}.`,
+      ),
       scope: config.review_scope,
       target: config.target_path,
       ignore: config.ignore_patterns,

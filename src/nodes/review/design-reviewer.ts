@@ -1,12 +1,11 @@
-import { type Static, Type } from '@sinclair/typebox';
+import { Type } from '@sinclair/typebox';
 import { askForData } from '../../agent/ask.ts';
 import { createReadTools } from '../../agent/tools.ts';
 import { UNTRUSTED_DATA_RULE, wrapUntrusted } from '../../agent/untrusted.ts';
 import { skippedResult } from '../../engine/result.ts';
-import type { Schema } from '../../pipeline/node-descriptor.ts';
-import { requireWorkPlan } from '../implement/work-plan.ts';
 import { defineNode } from '../define-node.ts';
-import { enumKey } from '../shared/config-keys.ts';
+import { requireWorkPlan } from '../implement/work-plan.ts';
+import { enumKey, stringEnum } from '../shared/config-keys.ts';
 import { loadModelSettings, requireModel } from '../shared/model.ts';
 import { paragraphs } from '../shared/prompt-parts.ts';
 
@@ -32,7 +31,8 @@ const ANSWER_SCHEMA = Type.Object({
 
 export const designReviewer = defineNode({
   name: 'DesignReviewer',
-  description: "Reviews a Planner's plan. A blocker returns the plan to the Planner up to twice. After that, a person decides.",
+  description:
+    "Reviews a Planner's plan. A blocker returns the plan to the Planner up to twice. After that, a person decides.",
   capabilities: ['read'],
   model: { need: 'required', tier: 'standard' },
   traits: ['advisory'],

@@ -1,20 +1,22 @@
 // Reviews the files in scope with a model. Files are split into sections. Sections with a cached review are not sent
 // again, and the other sections are packed into groups that each fit one prompt.
 
-import type { ModelAccess } from '../../agent/model-access.ts';
+import pLimit from 'p-limit';
+import { unique } from '../../collections.ts';
 import { groupSections } from '../../context/build.ts';
 import type { FileSection } from '../../context/sections.ts';
 import type { RawFinding } from '../../engine/findings/finding.ts';
-import type { DiscardedFinding } from '../../engine/result.ts';
 import { pluralize } from '../../text/format.ts';
 import type { ModelContext } from '../node-context.ts';
+import { requireModel } from '../shared/model.ts';
 import { describeEarlierResults, describePullRequest, paragraphs, readGuidance } from '../shared/prompt-parts.ts';
-import { memoryBrief, usualFiles, withCitation } from './apply-insights.ts';
-import { type Claim, REVIEWER, WHOLE_FILES } from './prompts.ts';
-import { recall, remember } from './review-cache.ts';
-import { type Checked, type Reviewer, reviewGroup } from './review-group.ts';
+import { addMemoryCitation, formatMemoryPrompt, readOftenRequestedFiles } from './apply-insights.ts';
+import type { ModelFinding } from './prompts.ts';
+import { REVIEWER_PROMPT, WHOLE_FILES_PROMPT } from './prompts.ts';
+import { cacheReview, readCachedReview } from './review-cache.ts';
+import type { EngineReport } from './review-engine.ts';
+import { reviewGroup } from './review-group.ts';
 import { type ReviewScope, readScope } from './scope.ts';
-import pLimit from 'p-limit';
 
 /** Tells the model which files to read and what to look for. */
 export interface ReviewTask extends ReviewScope {
@@ -81,9 +83,12 @@ export async function reviewWithModel(context: ModelContext, task: ReviewTask): 
   const coversWholeChange = reviewsChange && !task.target && !task.only;
   return {
     findings: findings.filter((each) => !each.discardReason).map(toRawFinding),
-    discarded: findings.flatMap((each) => (each.discardReason ? { ...toRawFinding(each), reason: each.discardReason } : [])),
+    discarded: findings.flatMap((each) =>
+      each.discardReason ? { ...toRawFinding(each), reason: each.discardReason } : [],
+    ),
     data: { files_reviewed: paths.size, files_reused: reused, files_requested: unique(requestedFiles).sort() },
     // A finding in an unchanged file came from reviewing the change, so a review of the whole change covers that file too.
-    covers: (path) => paths.has(path) || (coversWholeChange && !sources.change.files.some((file) => file.path === path)),
+    covers: (path) =>
+      paths.has(path) || (coversWholeChange && !sources.change.files.some((file) => file.path === path)),
   };
 }

@@ -1,4 +1,5 @@
 import { wrapUntrusted } from '../../agent/untrusted.ts';
+import { unique } from '../../collections.ts';
 import { groupSections } from '../../context/build.ts';
 import { abbreviateList } from '../../text/format.ts';
 import type { NodeContext } from '../node-context.ts';

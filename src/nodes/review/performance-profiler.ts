@@ -67,9 +67,9 @@ export const performanceProfiler = defineNode({
       scope: scope === 'hot_paths' ? 'full' : scope,
       target,
       only,
-      secondLook: true,
+      verify: true,
     });
-    const result = await runReview(context, engines, { idle: 'No source file is in scope' });
+    const result = await runReview(context, engines, { skipReason: 'No source file is in scope' });
     return { ...result, log: result.log ?? benchmarks };
   },
 });

@@ -1,8 +1,9 @@
 // The prompts and answer schemas of the model review. One call reports findings, and a second call verifies them.
+
 import { type Static, Type } from '@sinclair/typebox';
 import { UNTRUSTED_DATA_RULE } from '../../agent/untrusted.ts';
-import { SEVERITIES, type Severity } from '../../pipeline/config/configuration.ts';
-import type { Schema } from '../../pipeline/node-descriptor.ts';
+import { SEVERITIES } from '../../pipeline/config/configuration.ts';
+import { stringEnum } from '../shared/config-keys.ts';
 
 export const REVIEWER_PROMPT = `You review a change to a repository for its maintainers. They turn reviewers off for noise, so \
 one wrong or trivial finding costs more than a missed nit. An empty list is a good answer.

@@ -2,31 +2,31 @@
 // These tests run on temporary trees and do not affect the verdict. An AutoFixer can later add the fix and its test to
 // the patch, as one fix.
 
-import type { ModelAccess } from '../../agent/model-access.ts';
 import { normalizeModelPath } from '../../agent/paths.ts';
 import {
   type Finding,
   type FindingProof,
   findingSources,
   MODEL_ENGINE,
-  type SuccessfulProof,
   severityAtLeast,
 } from '../../engine/findings/finding.ts';
 import type { NodeResult } from '../../engine/result.ts';
-import { SluiceError } from '../../errors.ts';
 import { isProtectedPath } from '../../policy/paths.ts';
 import { findWeakenedTests, isTestPath } from '../../policy/weakened-tests.ts';
 import { oneLine, sanitizeText, truncateEnd, truncateStart } from '../../text/plain.ts';
 import { anyFailed, type TestRun } from '../../toolchain/test-run/run-tests.ts';
 import { changesLines, readChange } from '../../workspace/change.ts';
 import { openDraft } from '../../workspace/tree-files.ts';
-import { locateAll } from '../fix/model-fixes.ts';
-import { splicedFiles } from '../fix/splices.ts';
-import type { CommandContext, ModelContext } from '../node-context.ts';
+import { locateEdits } from '../fix/model-fixes.ts';
+import type { SplicesByPath } from '../fix/splices.ts';
+import { applyFixes } from '../fix/splices.ts';
+import type { CommandContext, ModelContext, RepositoryAccess } from '../node-context.ts';
+import { assertRecoverable } from '../shared/errors.ts';
+import { requireModel } from '../shared/model.ts';
 import { runTestSuite } from '../test/run-test-suite.ts';
 import { findPipelineSuite, type TestSuite } from '../test/test-suite.ts';
-import { askForProof, type OfferedProof } from './ask-for-proof.ts';
-import { newLines, whyNoProof } from './proof-failure.ts';
+import { askForProof } from './ask-for-proof.ts';
+import { findNewLogLines, whyNoProof } from './proof-failure.ts';
 
 type Context = ModelContext & CommandContext;
 
@@ -46,7 +46,9 @@ const unproven = (reason: string): FindingProof => ({ proven: false, reason: rea
 /** Returns `result` with each of the model's high and critical findings marked as proven or unproven. */
 export async function proveFindings(context: Context, result: NodeResult): Promise<NodeResult> {
   const isFromModel = (finding: Finding) => findingSources(finding).some(({ engine }) => engine === MODEL_ENGINE);
-  const findings = result.findings?.filter((each) => severityAtLeast(each.severity, 'high') && !each.secret && isFromModel(each));
+  const findings = result.findings?.filter(
+    (each) => severityAtLeast(each.severity, 'high') && !each.secret && isFromModel(each),
+  );
   if (!context.model || !findings?.length) return result;
 
   // Proofs are optional, so an expected error leaves a finding unproven and does not fail the node.
@@ -59,7 +61,8 @@ export async function proveFindings(context: Context, result: NodeResult): Promi
   const testPaths: string[] = [];
   for (const finding of findings) {
     let proof = 'proven' in tests ? tests : unproven(`only the ${MAX_PROOFS} most severe are tried`);
-    if ('suite' in tests && proofs.size < MAX_PROOFS) proof = await prove(context, finding, tests, testPaths).catch(toUnproven);
+    if ('suite' in tests && proofs.size < MAX_PROOFS)
+      proof = await prove(context, finding, tests, testPaths).catch(toUnproven);
     if (proof.proven) testPaths.push(proof.test);
     proofs.set(finding, proof);
   }
@@ -84,7 +87,12 @@ async function runBaseline(context: Context): Promise<ProofTests | FindingProof>
   return run && !anyFailed(run) ? { suite, baseline: run } : unproven(`a new test can show nothing while ${detail}`);
 }
 
-async function prove(context: Context, finding: Finding, tests: ProofTests, usedPaths: string[]): Promise<FindingProof> {
+async function prove(
+  context: Context,
+  finding: Finding,
+  tests: ProofTests,
+  usedPaths: string[],
+): Promise<FindingProof> {
   const { workspace, tree, configuration } = context;
   const { redact } = requireModel(context);
   const { suite, baseline } = tests;
@@ -101,7 +109,8 @@ async function prove(context: Context, finding: Finding, tests: ProofTests, used
   const testSplices: SplicesByPath = [[test, [{ start: 0, end: 0, text: proof.test_content }]]];
   const splices = [...fixSplices, ...testSplices];
 
-  const whyRefused = (path: string) => (isProtectedPath(path, configuration.protected_paths) ? 'it is protected' : undefined);
+  const whyRefused = (path: string) =>
+    isProtectedPath(path, configuration.protected_paths) ? 'it is protected' : undefined;
   const unfixedTree = await applyFixes(openDraft(workspace.repository, tree, whyRefused), [{ splices: testSplices }]);
   const fixedTree = await applyFixes(openDraft(workspace.repository, tree, whyRefused), [{ splices }]);
   const fix = await readChange(workspace.repository.git, unfixedTree, fixedTree);
@@ -117,7 +126,11 @@ async function prove(context: Context, finding: Finding, tests: ProofTests, used
 
   const unfixed = await runTestSuite(context, suite, unfixedTree);
   if (!unfixed.run) return unproven(`with the test, ${unfixed.detail}`);
-  const flaw = whyNoProof(unfixed.run, baseline, { name: proof.test_name, error: proof.error, message: finding.message });
+  const flaw = whyNoProof(unfixed.run, baseline, {
+    name: proof.test_name,
+    error: proof.error,
+    message: finding.message,
+  });
   if (flaw) return unproven(flaw);
   const fixed = await runTestSuite(context, suite, fixedTree);
   if (fixed.run?.outcome !== 'passed') return unproven(`with the fix, ${fixed.detail}`);
@@ -138,7 +151,7 @@ function makeUniqueTestPath(path: string, usedPaths: string[]): string {
 }
 
 /** Whether a line that is new in the tree `to` contains a secret. */
-async function addsSecret(context: RepositoryReader, from: string, to: string): Promise<boolean> {
+async function addsSecret(context: RepositoryAccess, from: string, to: string): Promise<boolean> {
   for (const file of (await readChange(context.workspace.repository.git, from, to, { renames: false })).files) {
     const secrets = file.status === 'deleted' ? [] : await context.findSecretsInFile(to, file.path);
     if (secrets.some(({ line, endLine }) => changesLines(file, line, endLine))) return true;

@@ -1,10 +1,12 @@
 // Caches a model's review for each section of a file, so that a push pays only for the sections that it changed.
 
-import { createHash } from 'node:crypto';
+import { groupBy } from '../../collections.ts';
 import type { FileSection } from '../../context/sections.ts';
-import { splitLines } from '../../text/lines.ts';
+import { hashJson } from '../../hash.ts';
+import { readLinesOrEmpty } from '../shared/source-files.ts';
 import { findQuote } from './find-quote.ts';
-import type { Checked, GroupReview, Reviewer } from './review-group.ts';
+import type { ModelFinding } from './prompts.ts';
+import type { GroupReview, ModelReviewer } from './review-group.ts';
 
 /** This is stored, so its fields must keep their names. */
 interface CachedReview {

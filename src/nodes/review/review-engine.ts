@@ -11,10 +11,10 @@ import {
   type RawFinding,
 } from '../../engine/findings/finding.ts';
 import type { DiscardedFinding } from '../../engine/result.ts';
-import { findPushedCommit } from '../../engine/verdict.ts';
 import { SluiceError, toFailure } from '../../errors.ts';
 import { CommandRefusedError } from '../../policy/commands.ts';
 import type { NodeContext } from '../node-context.ts';
+import { hasUnpushedPatch } from '../shared/baseline.ts';
 import { assessError } from '../shared/errors.ts';
 import { normalizeFindings } from '../shared/findings.ts';
 
@@ -100,7 +100,6 @@ async function scanTree(context: NodeContext, engines: ReviewEngine[]): Promise<
     if (outcome?.status === 'rejected') {
       const error: unknown = outcome.reason;
       if (error instanceof BudgetLimitError) throw error;
-      debugError(`running ${name} in ${context.node.id}`, error);
       context.reportSkipped(name, toFailure(error).message);
       if (error instanceof SluiceError && (optional ?? error instanceof CommandRefusedError)) continue;
       errors.push(error);

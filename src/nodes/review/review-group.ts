@@ -4,14 +4,15 @@ import { askForData } from '../../agent/ask.ts';
 import type { ModelAccess } from '../../agent/model-access.ts';
 import { createReadTools } from '../../agent/tools.ts';
 import { wrapUntrusted } from '../../agent/untrusted.ts';
-import { SluiceError } from '../../errors.ts';
-import { splitLines } from '../../text/lines.ts';
 import type { Files } from '../../workspace/files.ts';
 import type { ModelContext } from '../node-context.ts';
+import { assertRecoverable } from '../shared/errors.ts';
 import { loadModelSettings } from '../shared/model.ts';
 import { paragraphs } from '../shared/prompt-parts.ts';
-import { findQuote, NEARBY } from './find-quote.ts';
-import { CLAIMS, type Claim, JUDGEMENTS, type Judgement, VERIFIER_PROMPT } from './prompts.ts';
+import { readLinesOrEmpty } from '../shared/source-files.ts';
+import { findQuote } from './find-quote.ts';
+import type { ModelFinding } from './prompts.ts';
+import { REVIEWER_ANSWER_SCHEMA, VERIFIER_ANSWER_SCHEMA, VERIFIER_PROMPT } from './prompts.ts';
 
 /** What all groups of one review share. */
 export interface ModelReviewer {
@@ -49,7 +50,13 @@ export async function reviewGroup(reviewer: ModelReviewer, groupText: string): P
 
   let verifierFailed = false;
   if (verify && located.length > 0) {
-    const numbered = located.map(({ path, line, quote, message }, i) => ({ finding: i + 1, path, line, quote, message }));
+    const numbered = located.map(({ path, line, quote, message }, i) => ({
+      finding: i + 1,
+      path,
+      line,
+      quote,
+      message,
+    }));
     const prompt = paragraphs(groupText, wrapUntrusted('findings to check', JSON.stringify(numbered, null, 1)));
     try {
       const verification = { ...settings, system: VERIFIER_PROMPT, prompt };

@@ -1,7 +1,8 @@
 // The main path of every review node: run the engines, filter their findings, and build the node's result.
 
+import { unique } from '../../collections.ts';
 import { applicableAssessments, blocksVerdict } from '../../engine/assessment.ts';
-import { type Finding, fingerprintsOf, MODEL_ENGINE, severityAtLeast } from '../../engine/findings/finding.ts';
+import { fingerprintsOf, MODEL_ENGINE, severityAtLeast } from '../../engine/findings/finding.ts';
 import { failedResult, type NodeResult, skippedResult } from '../../engine/result.ts';
 import { toFailure } from '../../errors.ts';
 import type { Severity } from '../../pipeline/config/configuration.ts';
@@ -11,7 +12,8 @@ import type { ModelContext, NodeContext } from '../node-context.ts';
 import { formatFindingCounts, MAX_FINDINGS } from '../shared/findings.ts';
 import { suppressFindings } from './apply-insights.ts';
 import { type ReviewTask, reviewWithModel } from './model-review.ts';
-import { type EngineReport, type ReviewEngine, runOnTree, withOwnCommit } from './review-engine.ts';
+import type { EngineResults } from './review-engine.ts';
+import { type ReviewEngine, runEngines } from './review-engine.ts';
 
 /** Returns the engine for a model review, or no engine if no model is configured. The report then says so. */
 export function modelEngines(context: ModelContext, task: ReviewTask): ReviewEngine[] {
@@ -29,7 +31,11 @@ interface ReviewOptions {
   limit?: number;
 }
 
-export async function runReview(context: NodeContext, engines: ReviewEngine[], options: ReviewOptions): Promise<NodeResult> {
+export async function runReview(
+  context: NodeContext,
+  engines: ReviewEngine[],
+  options: ReviewOptions,
+): Promise<NodeResult> {
   const { skipReason, threshold = 'low', limit } = options;
   const results = await runEngines(context, engines);
   const { reports, assessments, errors, dismissed, incomplete } = results;

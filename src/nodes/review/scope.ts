@@ -1,11 +1,9 @@
-import { buildSections, buildWholeFileSections, type ContextSources } from '../../context/build.ts';
+import { groupBy } from '../../collections.ts';
+import { buildSections, buildWholeFileSections } from '../../context/build.ts';
 import type { ReviewDepth } from '../../context/rating.ts';
-import type { FileSection } from '../../context/sections.ts';
 import { type FileSelection, selectFiles, selectPaths } from '../../context/selection.ts';
-import type { Omission } from '../../engine/result.ts';
 import type { Run } from '../../engine/run.ts';
 import { abbreviateList } from '../../text/format.ts';
-import { type Change, readChange } from '../../workspace/change.ts';
 import type { NodeContext } from '../node-context.ts';
 import { matchesTarget, normalizeConfigPath, requireTargetPath } from '../shared/source-files.ts';
 
@@ -27,7 +25,9 @@ export interface ReviewScope {
 const TOKENS_PER_GROUP = 24_000;
 const DEFAULT_MAX_FILES = 500;
 
-type Context = Pick<NodeContext, 'workspace' | 'tree' | 'configuration' | 'reportSkipped'> & { run: Pick<Run, 'routing'> };
+type Context = Pick<NodeContext, 'workspace' | 'tree' | 'configuration' | 'reportSkipped'> & {
+  run: Pick<Run, 'routing'>;
+};
 
 /**
  * Returns the sections of code that the model will see, with the `sources` and `options` that `groupSections` needs.

@@ -1,16 +1,15 @@
 // The SecurityScanner's dependency audit. It runs the package manager's audit, and reports the new advisories.
 
 import { posix } from 'node:path';
-import type { Assessment } from '../../engine/assessment.ts';
-import type { RawFinding } from '../../engine/findings/finding.ts';
-import { SluiceError } from '../../errors.ts';
+import { unique } from '../../collections.ts';
 import { abbreviateList, pluralize } from '../../text/format.ts';
 import { findAdvisories, findAudits, locateAdvisories } from '../../toolchain/dependency-audit.ts';
 import type { Advisory } from '../../toolchain/reports/advisories.ts';
 import type { ChangedFile } from '../../workspace/change.ts';
 import type { CommandContext } from '../node-context.ts';
-import type { ReviewEngine } from '../review/review-engine.ts';
-import { type BaselineTree, mergeBaseBaseline } from '../shared/baseline.ts';
+import type { EngineReport, ReviewEngine } from '../review/review-engine.ts';
+import type { BaselineTree } from '../shared/baseline.ts';
+import { assertRecoverable } from '../shared/errors.ts';
 
 /** Returns one engine for each lockfile among `files`. Without a baseline, every advisory counts as new. */
 export function createAuditEngines(context: CommandContext, files: ChangedFile[], baseline?: BaselineTree) {
@@ -29,7 +28,9 @@ export function createAuditEngines(context: CommandContext, files: ChangedFile[]
         const summary = `the ${name} cannot run ${baseline?.phrase}, so its ${pluralize(advisories.length, 'advisory', 'advisories')} cannot be compared`;
         return { findings: [], assessments: [{ id, name, outcome: 'unchecked', summary, remedy: error.message }] };
       }
-      const old = advisories.filter((each) => known.some((other) => other.package === each.package && other.id === each.id));
+      const old = advisories.filter((each) =>
+        known.some((other) => other.package === each.package && other.id === each.id),
+      );
       const added = advisories.filter((each) => !old.includes(each));
       const findings = await locateAdvisories({ lockfile }, added, context.workspace.files(tree));
       if (old.length === 0) return { findings, covers: () => true };

@@ -7,9 +7,9 @@ import { decodeText } from '../../text/decode.ts';
 import { abbreviateList, shortCommit } from '../../text/format.ts';
 import type { FoundSecret } from '../../toolchain/secrets.ts';
 import { type ChangedFile, changesLines, readChange } from '../../workspace/change.ts';
-import type { NodeContext } from '../node-context.ts';
-import type { ReviewEngine } from '../review/review-engine.ts';
-import { skipIgnoredFiles } from '../shared/changed-files.ts';
+import type { NodeContext, RepositoryAccess } from '../node-context.ts';
+import type { EngineReport, ReviewEngine } from '../review/review-engine.ts';
+import { skipIgnoredFiles } from '../shared/source-files.ts';
 
 const IGNORE_FILE = '.secretlintignore';
 const MAX_COMMITS = 250;
@@ -17,7 +17,11 @@ const MAX_COMMITS = 250;
 type SecretFinding = Omit<Finding, 'fingerprint'>;
 
 /** `ignore` has the node's own patterns. The caller has applied them to `files`, and this applies them to the history. */
-export function createSecretEngine(context: NodeContext, files: ChangedFile[], ignore: readonly string[]): ReviewEngine {
+export function createSecretEngine(
+  context: NodeContext,
+  files: ChangedFile[],
+  ignore: readonly string[],
+): ReviewEngine {
   async function scan(): Promise<EngineReport> {
     const patterns = await readIgnorePatterns(context);
     const reason = `not scanned for secrets: ${IGNORE_FILE} names it`;
@@ -47,7 +51,7 @@ export function createSecretEngine(context: NodeContext, files: ChangedFile[], i
 }
 
 /** The file is read from the default branch, so a pull request cannot exempt its own files. */
-async function readIgnorePatterns({ trustedFiles }: RepositoryReader): Promise<string[]> {
+async function readIgnorePatterns({ trustedFiles }: RepositoryAccess): Promise<string[]> {
   const lines = decodeText((await trustedFiles.read(IGNORE_FILE)) ?? Buffer.alloc(0)).split('\n');
   return lines.map((line) => line.trim()).filter((line) => line && !line.startsWith('#'));
 }
@@ -81,7 +85,8 @@ async function findSecretsInHistory(context: NodeContext, seenIds: Set<string>, 
   const commits = listing.split('\n').filter(Boolean);
   if (commits.length < 2) return [];
   const excess = commits.length - MAX_COMMITS;
-  if (excess > 0) context.reportSkipped(`The last ${excess} commits`, 'only their combined change is scanned for secrets');
+  if (excess > 0)
+    context.reportSkipped(`The last ${excess} commits`, 'only their combined change is scanned for secrets');
 
   const findings: SecretFinding[] = [];
   for (const line of commits.slice(0, MAX_COMMITS)) {

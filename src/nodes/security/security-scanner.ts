@@ -1,10 +1,12 @@
 import { SEVERITIES } from '../../pipeline/config/configuration.ts';
+import { readChange } from '../../workspace/change.ts';
 import { defineNode } from '../define-node.ts';
 import { modelEngines, runReview } from '../review/run-review.ts';
-import { skipIgnoredFiles } from '../shared/changed-files.ts';
+import { mergeBaseBaseline } from '../shared/baseline.ts';
 import { booleanKey, enumKey, integerKey, noEffectKey, stringListKey } from '../shared/config-keys.ts';
-import { auditEngines } from './dependency-audit.ts';
-import { secretEngine } from './secret-scan.ts';
+import { skipIgnoredFiles } from '../shared/source-files.ts';
+import { createAuditEngines } from './dependency-audit.ts';
+import { createSecretEngine } from './secret-scan.ts';
 
 const FOCUS_PROMPT = `Look only for security faults: injection (SQL, shell, template, path), missing or wrong authentication \
 and authorisation, unsafe deserialisation, request forgery, weak or misused cryptography, and sensitive data that \
@@ -23,11 +25,7 @@ export const securityScanner = defineNode({
   role: () => 'check',
   readsEverything: (config) => config.scan_scope === 'full',
   keys: {
-    scan_scope: enumKey(
-      ['changed_files', 'full'],
-      'changed_files',
-      'Scan only the change, or every file.',
-    ),
+    scan_scope: enumKey(['changed_files', 'full'], 'changed_files', 'Scan only the change, or every file.'),
     check_secrets: booleanKey(true, 'Scan the added lines for secrets.'),
     check_dependencies: booleanKey(true, "Run the package manager's audit on each changed lockfile."),
     check_patterns: booleanKey(true, 'Have the model, if one is named, look for vulnerabilities.'),
@@ -37,10 +35,7 @@ export const securityScanner = defineNode({
       'How much code around the change the model sees. By default this depends on the size and risk of the change.',
     ),
     severity_threshold: enumKey(SEVERITIES, 'low', 'Less severe findings are counted, not listed.'),
-    ignore_paths: stringListKey(
-      [],
-      'Paths to skip. The top-level `ignore` does not apply to secrets or audits.',
-    ),
+    ignore_paths: stringListKey([], 'Paths to skip. The top-level `ignore` does not apply to secrets or audits.'),
     max_files: integerKey(500, 'The most files that the model reads. The secret scan reads every file.'),
     second_look: booleanKey(true, "Verify each of the model's findings with a second model call."),
     cve_database: noEffectKey("advisories always come from the package manager's registry"),
@@ -51,7 +46,9 @@ export const securityScanner = defineNode({
     const { git } = workspace.repository;
     const isFullScan = config.scan_scope === 'full';
     // A full scan compares with the empty tree, so that every file counts as added and every advisory as new.
-    const change = isFullScan ? await readChange(git, await git.text(['mktree']), tree, { renames: false }) : await workspace.change(tree);
+    const change = isFullScan
+      ? await readChange(git, await git.text(['mktree']), tree, { renames: false })
+      : await workspace.change(tree);
     const baseline = isFullScan ? undefined : mergeBaseBaseline(context);
     const present = change.files.filter((file) => file.status !== 'deleted');
     const files = skipIgnoredFiles(context, present, { patterns: config.ignore_paths, reason: 'in ignore_paths' });

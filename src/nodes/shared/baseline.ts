@@ -1,7 +1,9 @@
 // A check decides whether a change made something worse by comparing its result with the result on a baseline tree.
 // The baseline is the merge base for the pull request's commit, and the pull request's commit for Sluice's patch.
 
-import { createHash } from 'node:crypto';
+import { findPushedCommit } from '../../engine/verdict.ts';
+import { hashJson } from '../../hash.ts';
+import { debug } from '../../log.ts';
 import type { NodeContext } from '../node-context.ts';
 
 export interface BaselineTree {

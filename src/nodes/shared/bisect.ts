@@ -1,4 +1,3 @@
-
 interface Bisection<Item, Evidence> {
   /** These items passed together in one test run. */
   kept: Item[];

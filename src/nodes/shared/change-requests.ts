@@ -1,9 +1,10 @@
 // A reviewer can request changes to an earlier node's work, such as a plan. Reviewers run in parallel, so they only
 // record their requests. The node that depends on all of them then starts one new round that answers every request.
 
+import { unique } from '../../collections.ts';
 import type { NodeOutcome } from '../../engine/result.ts';
 import { getNode } from '../../engine/run.ts';
-import type { NodeContext } from '../node-context.ts';
+import type { NodeInputs } from '../node-context.ts';
 import { paragraphs } from './prompt-parts.ts';
 
 const MAX_ROUNDS = 2;

@@ -1,6 +1,13 @@
 // The procedure that tests and lint commands share: run a project's commands on one tree, and run them on the baseline
 // tree too if the result needs a comparison.
 
+import { getOrCreate } from '../../collections.ts';
+import type { ProjectSettings } from '../../pipeline/config/configuration.ts';
+import type { Project, ProjectCommand } from '../../toolchain/projects/project.ts';
+import type { NodeContext } from '../node-context.ts';
+import type { BaselineTree } from './baseline.ts';
+import { cacheOnMergeBase } from './baseline.ts';
+import { ignoreSetupOrBuildFailure } from './setup-and-build.ts';
 
 /** The parts of the procedure that differ for tests and lint commands. `Baseline` is the cached summary of a `Run`. */
 interface CommandKind<Run, Baseline> {

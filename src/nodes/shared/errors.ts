@@ -1,14 +1,23 @@
 // Turns errors and failed commands into results and assessments.
 
 import type { AssessmentResult } from '../../engine/assessment.ts';
-import { toFailure } from '../../errors.ts';
-import { truncateEnd } from '../../text/plain.ts';
+import type { NodeResult } from '../../engine/result.ts';
+import { failedResult } from '../../engine/result.ts';
+import { SluiceError, toFailure } from '../../errors.ts';
+import { debugError } from '../../log.ts';
+import { oneLine, truncateEnd } from '../../text/plain.ts';
+import type { CommandResult } from '../../workspace/command.ts';
+import type { NodeInputs } from '../node-context.ts';
 
 /**
  * Rethrows `error` unless it is a failure that Sluice expects and the node has not been cancelled. Call it in a `catch`
  * block where the node can continue without the step that failed. `activity` names that step in the debug log.
  */
-export function assertRecoverable({ signal }: NodeInputs, error: unknown, activity: string): asserts error is SluiceError {
+export function assertRecoverable(
+  { signal }: NodeInputs,
+  error: unknown,
+  activity: string,
+): asserts error is SluiceError {
   if (!(error instanceof SluiceError) || signal.aborted) throw error;
   debugError(activity, error);
 }

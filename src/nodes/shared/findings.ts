@@ -1,6 +1,7 @@
 // Turns the raw findings of linters and models into the findings that a run stores and reports.
 
 import { applySplices, splicesOverlap } from '../../agent/edits.ts';
+import { groupBy, tryOr } from '../../collections.ts';
 import { areSimilarMessages, mergeDuplicateFindings } from '../../engine/findings/duplicates.ts';
 import {
   bySeverity,
@@ -12,12 +13,14 @@ import {
   type Suggestion,
 } from '../../engine/findings/finding.ts';
 import { findDismissal, type PreviousFinding } from '../../engine/findings/previous.ts';
+import { keptFixes } from '../../engine/fixes.ts';
+import { collectFindings } from '../../engine/verdict.ts';
 import { SEVERITIES } from '../../pipeline/config/configuration.ts';
 import { pluralize } from '../../text/format.ts';
 import { splitLines } from '../../text/lines.ts';
 import { truncateEnd } from '../../text/plain.ts';
 import { isVisibleInDiff, oldLineNumber } from '../../workspace/change.ts';
-import type { NodeContext } from '../node-context.ts';
+import type { NodeContext, NodeInputs } from '../node-context.ts';
 
 /** The limit for one node. It is more than a person would read, and small enough to store. */
 export const MAX_FINDINGS = 2000;
@@ -48,7 +51,9 @@ export async function normalizeFindings(
     const patched = patchedFiles.find((file) => file.path === path);
     const changed = changedFiles.find((file) => file.path === path);
     const isInDiff = ({ line, endLine }: { line: number; endLine: number }): boolean =>
-      changed !== undefined && isVisibleInDiff(changed, line, endLine) && (patched !== undefined || endLine <= lines.length);
+      changed !== undefined &&
+      isVisibleInDiff(changed, line, endLine) &&
+      (patched !== undefined || endLine <= lines.length);
     for (const finding of identifyFindings(inFile, lines, run.earlier ?? [])) {
       if (patched) {
         finding.line = oldLineNumber(patched, finding.line);
@@ -99,7 +104,10 @@ function identifyFindings(findings: RawFinding[], lines: string[], previous: rea
     } else if (!first.rule && !areSimilarMessages(first.message, finding.message)) {
       // Two problems of one category on one line have the same fingerprint, so they share one comment.
       first.message = truncateEnd(`${first.message} ${finding.message}`, MAX_MESSAGE_BYTES);
-    } else if (first.fix && finding.fix?.every((splice) => !first.fix?.some((other) => splicesOverlap(splice, other)))) {
+    } else if (
+      first.fix &&
+      finding.fix?.every((splice) => !first.fix?.some((other) => splicesOverlap(splice, other)))
+    ) {
       first.fix = [...first.fix, ...finding.fix];
     }
   }

@@ -1,4 +1,4 @@
-import type { ModelAccess, ModelQuestion, ModelTool } from '../../agent/model-access.ts';
+import type { ModelAccess, ModelTool } from '../../agent/model-access.ts';
 import { SluiceError } from '../../errors.ts';
 import type { ModelContext } from '../node-context.ts';
 
@@ -9,7 +9,11 @@ export function requireModel({ model, node }: ModelContext): ModelAccess {
 }
 
 /** Returns the parts of a model request that come from the node: its settings, and its MCP tools added to `tools`. */
-export async function loadModelSettings({ config, loadMcpTools }: ModelContext, tools: ModelTool[], defaultMaxTokens: number) {
+export async function loadModelSettings(
+  { config, loadMcpTools }: ModelContext,
+  tools: ModelTool[],
+  defaultMaxTokens: number,
+) {
   const { max_tokens: maxTokens = defaultMaxTokens, temperature } = config;
   return { tools: [...tools, ...(await loadMcpTools())], maxTokens, temperature };
 }

@@ -4,7 +4,7 @@ import { wrapUntrusted, wrapUntrustedProse } from '../../agent/untrusted.ts';
 import { readInstructions } from '../../context/instructions.ts';
 import type { NodeState } from '../../engine/run.ts';
 import { truncateEnd } from '../../text/plain.ts';
-import type { NodeContext } from '../node-context.ts';
+import type { NodeContext, NodeInputs } from '../node-context.ts';
 
 /** Returns text for a system prompt: the node's `instructions`, and the default branch's guidelines for `paths`. */
 export async function readGuidance({ config, trustedFiles }: NodeContext, paths: string[]): Promise<string> {

@@ -2,11 +2,11 @@
 // Commands receive only the environment variables that `sandbox.env` lists. The job's other variables are "withheld".
 
 import { posix } from 'node:path';
+import type { AssessmentResult } from '../../engine/assessment.ts';
 import { abbreviateList } from '../../text/format.ts';
 import { oneLine, truncateEnd } from '../../text/plain.ts';
-import type { ProjectCommand } from '../../toolchain/projects/project.ts';
 import type { ShellCommand } from '../../workspace/command.ts';
-import type { NodeContext } from '../node-context.ts';
+import type { NodeContext, RepositoryAccess } from '../node-context.ts';
 
 const LOGIN_REFUSED = /\b(E40[13]|40[13] (Unauthorized|Forbidden)|ENEEDAUTH|Unauthorized|(error|code|status):? 401)\b/i;
 const REGISTRY_LOGIN_VARIABLE =
@@ -16,7 +16,7 @@ const COMMON_VARIABLE = /^[A-Z]+$|^(GITHUB|RUNNER|ACTIONS|XDG)_|^(NODE_OPTIONS|N
 const SERVICE_VARIABLE = /^(?!GITHUB_|ACTIONS_|RUNNER_)\w+_(URL|URI|DSN|HOST|PORT|USER|PASSWORD|TOKEN|KEY)$/;
 
 /** Formats a command for a report, such as "`npm test` in web". */
-export function formatCommand({ script, summary, directory = '.' }: ProjectCommand): string {
+export function formatCommand({ script, summary, directory = '.' }: ShellCommand & { summary?: string }): string {
   const quoted = `\`${truncateEnd(oneLine(summary ?? script).replaceAll('`', "'"), 80)}\``;
   return directory === '.' ? quoted : `${quoted} in ${directory}`;
 }
@@ -28,7 +28,7 @@ export function assessMissingProgram(step: string, program: string, excerpt?: st
 }
 
 /** Returns advice if `error` names a withheld variable, or reports a refused login while a login variable is withheld. */
-export async function findVariableRemedy({ workspace }: RepositoryReader, error: string): Promise<string | undefined> {
+export async function findVariableRemedy({ workspace }: RepositoryAccess, error: string): Promise<string | undefined> {
   const words = new Set(error.match(/\b[A-Z][A-Z\d_]{3,}\b/g));
   const isLoginRefused = LOGIN_REFUSED.test(error);
   const isSuspect = (name: string): boolean =>
@@ -37,7 +37,7 @@ export async function findVariableRemedy({ workspace }: RepositoryReader, error:
 }
 
 /** Returns advice if the repository's code reads a service's address or key from a withheld variable. This is a guess. */
-export async function findServiceRemedy({ workspace }: RepositoryReader): Promise<string | undefined> {
+export async function findServiceRemedy({ workspace }: RepositoryAccess): Promise<string | undefined> {
   const candidates = (await workspace.withheldVariables()).filter((name) => SERVICE_VARIABLE.test(name));
   if (candidates.length === 0) return undefined;
   const files = workspace.files(workspace.headTree);

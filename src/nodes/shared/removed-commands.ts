@@ -1,12 +1,11 @@
 // A pull request must not pass by removing or weakening the command that would have failed it.
 
+import { unique } from '../../collections.ts';
 import type { Assessment } from '../../engine/assessment.ts';
 import type { ProjectSettings } from '../../pipeline/config/configuration.ts';
 import { abbreviateList } from '../../text/format.ts';
-import { findLinters } from '../../toolchain/linters/find.ts';
-import type { Linter } from '../../toolchain/linters/linter.ts';
 import { compareCommands } from '../../toolchain/projects/compare-commands.ts';
-import type { Project, ProjectCommand } from '../../toolchain/projects/project.ts';
+import type { ProjectCommand } from '../../toolchain/projects/project.ts';
 import type { NodeContext } from '../node-context.ts';
 import type { BaselineTree } from './baseline.ts';
 import { formatCommand } from './remedies.ts';
@@ -39,7 +38,14 @@ export async function assessRemovedCommands(
       const lostNames = abbreviateList(lost.map((script) => formatCommand({ script, directory: path })));
       const kind = phase === 'test' ? 'tests' : 'lint';
       const add = (outcome: Assessment['outcome'], summary: string) =>
-        assessments.push({ id: `removed ${phase} ${path}`, name, kind, outcome, summary, remedy: restoreRemedy(phase) });
+        assessments.push({
+          id: `removed ${phase} ${path}`,
+          name,
+          kind,
+          outcome,
+          summary,
+          remedy: restoreRemedy(phase),
+        });
 
       if (isDeleted) context.reportSkipped(name, 'this change deletes the project');
       else if (successors.length === 0) add('failed', `this change removes or empties ${name}`);

@@ -1,5 +1,6 @@
 // Runs a project's set-up and build before its tests or lint commands, and decides whether a change broke them.
 
+import { getOrCreate } from '../../collections.ts';
 import type { AssessmentResult } from '../../engine/assessment.ts';
 import { SluiceError } from '../../errors.ts';
 import { CommandRefusedError } from '../../policy/commands.ts';
@@ -7,13 +8,13 @@ import { truncateStart } from '../../text/plain.ts';
 import { errorExcerpt } from '../../toolchain/error-excerpt.ts';
 import { affectsInstall } from '../../toolchain/lockfiles.ts';
 import { missingProgram } from '../../toolchain/missing-program.ts';
-import { commandsWithDependencies, type ProjectCommand } from '../../toolchain/projects/project.ts';
+import { commandsWithDependencies } from '../../toolchain/projects/project.ts';
 import { SetupFailed, type WorkFolder } from '../../workspace/checkout-pool.ts';
-import type { CommandResult, ShellCommand } from '../../workspace/command.ts';
+import type { ShellCommand } from '../../workspace/command.ts';
 import type { Workspace } from '../../workspace/workspace.ts';
-import type { CommandContext, FolderOptions } from '../node-context.ts';
+import type { CommandContext, FolderOptions, RepositoryAccess } from '../node-context.ts';
 import { type BaselineTree, cacheOnMergeBase } from './baseline.ts';
-import { findMergeRemedy, findVariableRemedy, formatCommand, installRemedy } from './remedies.ts';
+import { assessMissingProgram, findMergeRemedy, findVariableRemedy, formatCommand } from './remedies.ts';
 
 /** Says which tree to check out and how to prepare it. */
 export interface BuildTarget extends FolderOptions {
@@ -63,11 +64,13 @@ export async function withBuiltFolder<T>(
   return context.withFolder(async (folder) => {
     for (const command of commands) {
       const skip = (reason: string) => context.reportSkipped(`The build, ${formatCommand(command)}`, reason);
-      const result = await folder.run({ ...command, env: { ...command.env, ...target.env } }).catch((error: unknown) => {
-        // An allow-list that names only the test command must keep working when Sluice detects a build.
-        if (!(error instanceof CommandRefusedError)) throw error;
-        skip(error.message);
-      });
+      const result = await folder
+        .run({ ...command, env: { ...command.env, ...target.env } })
+        .catch((error: unknown) => {
+          // An allow-list that names only the test command must keep working when Sluice detects a build.
+          if (!(error instanceof CommandRefusedError)) throw error;
+          skip(error.message);
+        });
       if (!result || result.exitCode === 0) continue;
       if (!command.mayBeUnused || target.strict || (await buildsOnMergeBase(context, target))) {
         throw new BuildFailed(command, result.exitCode, result.log.replaceAll(`${folder.root}/`, ''));
@@ -90,7 +93,7 @@ async function buildsOnMergeBase(context: CommandContext, target: BuildTarget): 
   return getOrCreate(builds, target.project, () => canPrepare(context, { ...target, tree: workspace.mergeBase }));
 }
 
-async function findCommands(context: RepositoryReader, target: BuildTarget, phase: 'setup' | 'build') {
+async function findCommands(context: RepositoryAccess, target: BuildTarget, phase: 'setup' | 'build') {
   const { all } = await context.findProjects(target.tree, target.settings);
   const projects = all.filter(({ path }) => target.project === undefined || path === target.project);
   return commandsWithDependencies(projects, all, phase);
@@ -120,7 +123,9 @@ export async function assessSetupOrBuildFailure(
   }
   const onBaseline = baseline && { ...target, tree: baseline.tree, build: isBuild };
   if (onBaseline && (await canPrepare(context, onBaseline))) {
-    const isOldCommand = (await findCommands(context, onBaseline, phase)).some(({ script }) => script === command.script);
+    const isOldCommand = (await findCommands(context, onBaseline, phase)).some(
+      ({ script }) => script === command.script,
+    );
     if (isOldCommand) return { outcome: 'failed', summary: `${step} fails, and works ${baseline.phrase}`, excerpt };
     if (!missing) return { outcome: 'failed', summary: `${step} fails`, excerpt };
   }
@@ -140,7 +145,7 @@ export async function assessSetupOrBuildFailure(
 /** A failure is not cached, because its cause is often temporary, such as a registry that is down or a missing tool. */
 function canPrepare(context: CommandContext, target: BuildTarget): Promise<boolean> {
   const inputs = ['prepare', target.project, target.build, target.env];
-  return cacheOnMergeBase(context, { tree: target.tree, inputs, isCacheable: Boolean }, async () => {
+  return cacheOnMergeBase<boolean>(context, { tree: target.tree, inputs, isCacheable: Boolean }, async () => {
     const prepared = withBuiltFolder(context, { ...target, strict: true }, async () => true);
     return (await prepared.catch(ignoreSetupOrBuildFailure)) ?? false;
   });

@@ -6,7 +6,10 @@ import { languageFamilyOf, languageOf } from '../../context/languages.ts';
 import { SluiceError } from '../../errors.ts';
 import { matchesAnyGlob } from '../../pipeline/globs.ts';
 import { abbreviateList } from '../../text/format.ts';
-import type { NodeContext } from '../node-context.ts';
+import { splitLines } from '../../text/lines.ts';
+import type { ChangedFile } from '../../workspace/change.ts';
+import type { Files } from '../../workspace/files.ts';
+import type { NodeContext, NodeReporting } from '../node-context.ts';
 
 interface SourceFilter {
   /** Keeps only the files that the pull request or an earlier node changed. */

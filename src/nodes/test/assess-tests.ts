@@ -2,19 +2,22 @@
 
 import { type Assessment, type AssessmentResult, blocksVerdict } from '../../engine/assessment.ts';
 import { pluralize } from '../../text/format.ts';
+import { truncateEnd } from '../../text/plain.ts';
 import { affectedProjects } from '../../toolchain/projects/affected.ts';
 import { compareCommands } from '../../toolchain/projects/compare-commands.ts';
 import type { Project, ProjectCommand } from '../../toolchain/projects/project.ts';
 import { anyFailed, anyPassed } from '../../toolchain/test-run/run-tests.ts';
-import type { CommandContext } from '../node-context.ts';
-import { type BaselineTree, cacheOnMergeBase } from '../shared/baseline.ts';
-import { formatCommand } from '../shared/remedies.ts';
+import type { CommandContext, NodeContext } from '../node-context.ts';
+import type { BaselineTree } from '../shared/baseline.ts';
+import { createBaselineRunner } from '../shared/compare-with-baseline.ts';
+import { findMergeRemedy, findServiceRemedy, findVariableRemedy, formatCommand } from '../shared/remedies.ts';
 import { assessRemovedCommands } from '../shared/removed-commands.ts';
-import { assessSetupOrBuildFailure, type BuildTarget, isSetupOrBuildFailure } from '../shared/setup-and-build.ts';
-import { withAdvice } from './advice.ts';
-import { type Baseline, baselineOf, compareTestRun } from './compare-tests.ts';
-import { type CommandRun, runProjectTests } from './run-project-tests.ts';
-import { projectSettingsOf, type TestSettings } from './test-suite.ts';
+import { assessSetupOrBuildFailure, isSetupOrBuildFailure } from '../shared/setup-and-build.ts';
+import type { TestBaseline } from './compare-tests.ts';
+import { compareTestRun, toTestBaseline } from './compare-tests.ts';
+import type { TestCommandRun } from './run-project-tests.ts';
+import { runProjectTests } from './run-project-tests.ts';
+import { type TestSettings, toProjectSettings } from './test-suite.ts';
 
 /** The results of all affected projects' tests on one tree. */
 export interface AssessedTests {
@@ -66,11 +69,17 @@ export function createTestAssessor(context: CommandContext, options: AssessorOpt
       const assessments: Assessment[] = [];
       // A project without tests is still set up and built, because code that does not install or compile is broken.
       const hasCommands = setup.length + build.length + test.length > 0;
-      const { runs = [], baselines, baselineCommands = [] } = hasCommands ? await runWithBaseline(tree, project, baseline, needsBaseline) : {};
+      const {
+        runs = [],
+        baselines,
+        baselineCommands = [],
+      } = hasCommands ? await runWithBaseline(tree, project, baseline, needsBaseline) : {};
       for (const run of runs) {
         const isCompared = baseline && needsBaseline(run, baselineCommands);
         const result = compareTestRun(run, isCompared ? { phrase: baseline.phrase, baselines } : undefined);
-        const name = run.counts ? pluralize(run.counts.passed, 'test') : formatCommand({ ...run.command, directory: '.' });
+        const name = run.counts
+          ? pluralize(run.counts.passed, 'test')
+          : formatCommand({ ...run.command, directory: '.' });
         assessments.push({ ...common, name: name + where, ...(await addRemedy(context, run, result)) });
       }
       if (test.length === 0) {
@@ -142,7 +151,11 @@ function assessMissingTests({ configured, skipped }: Project, where: string): As
 }
 
 /** Adds advice for a maintainer if the tests seem to fail because of how the job is set up. */
-async function addRemedy(context: NodeContext, run: TestCommandRun, result: AssessmentResult): Promise<AssessmentResult> {
+async function addRemedy(
+  context: NodeContext,
+  run: TestCommandRun,
+  result: AssessmentResult,
+): Promise<AssessmentResult> {
   if (!anyFailed(run)) return result;
   const error = [run.excerpt, ...run.failures.map(({ message }) => message)].join('\n');
   const variableRemedy = await findVariableRemedy(context, error);

@@ -1,11 +1,12 @@
 // Decides whether a change made the result of one test command worse. These functions do no I/O.
 
-import type { AssessmentResult } from '../../engine/assessment.ts';
+import type { AssessmentResult, FailureCause } from '../../engine/assessment.ts';
 import { abbreviateList, pluralize } from '../../text/format.ts';
+import type { TestFailure } from '../../toolchain/reports/test-results.ts';
 import { anyFailed, anyPassed } from '../../toolchain/test-run/run-tests.ts';
-import { subtractByKey } from '../shared/baseline.ts';
-import { formatCommand, installRemedy } from '../shared/remedies.ts';
-import type { CommandRun } from './run-project-tests.ts';
+import { assessMissingProgram, formatCommand } from '../shared/remedies.ts';
+import type { TestCommandRun } from './run-project-tests.ts';
+import { subtractFailures } from './run-project-tests.ts';
 
 /** The summary of a `TestCommandRun` on the baseline tree. It is cached, so its fields must keep their names. */
 export interface TestBaseline {

@@ -1,14 +1,15 @@
 // Runs one project's test commands on one tree, and reruns the tests that fail.
 
+import { groupBy } from '../../collections.ts';
 import { SluiceError } from '../../errors.ts';
+import { hashJson } from '../../hash.ts';
 import { missingProgram } from '../../toolchain/missing-program.ts';
 import type { ProjectCommand } from '../../toolchain/projects/project.ts';
 import type { TestFailure } from '../../toolchain/reports/test-results.ts';
 import { anyPassed, rerunCommand, runTests, type TestRun } from '../../toolchain/test-run/run-tests.ts';
 import type { WorkFolder } from '../../workspace/checkout-pool.ts';
 import { LimitExceeded } from '../../workspace/command.ts';
-import type { CommandContext } from '../node-context.ts';
-import { keyOf, subtractByKey } from '../shared/baseline.ts';
+import type { CommandContext, NodeInputs } from '../node-context.ts';
 import { type BuildTarget, withBuiltFolder } from '../shared/setup-and-build.ts';
 
 /** The result of one test command on one tree, after any reruns. */
@@ -56,7 +57,11 @@ export async function runProjectTests(context: CommandContext, options: ProjectT
   return finalRuns;
 }
 
-async function runTestCommand(context: NodeInputs, folder: WorkFolder, command: ProjectCommand): Promise<TestCommandRun> {
+async function runTestCommand(
+  context: NodeInputs,
+  folder: WorkFolder,
+  command: ProjectCommand,
+): Promise<TestCommandRun> {
   try {
     const run = await runTests(folder, command);
     return {
@@ -76,7 +81,11 @@ async function runTestCommand(context: NodeInputs, folder: WorkFolder, command: 
 }
 
 /** The rerun gets a fresh folder, so that a test cannot pass because of files that the first run left behind. */
-async function rerun(context: CommandContext, first: TestCommandRun, options: ProjectTestOptions): Promise<TestCommandRun> {
+async function rerun(
+  context: CommandContext,
+  first: TestCommandRun,
+  options: ProjectTestOptions,
+): Promise<TestCommandRun> {
   const run = (command: ProjectCommand) =>
     withBuiltFolder(context, options.target, (folder) => runTestCommand(context, folder, command));
   // If the first run stopped early, the whole command must run again to cover the tests that it did not reach.

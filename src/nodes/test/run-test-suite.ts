@@ -1,11 +1,13 @@
+import { sum, unique } from '../../collections.ts';
 import type { TreeTestResult } from '../../engine/result.ts';
 import { abbreviateList, pluralize } from '../../text/format.ts';
 import type { TestCounts } from '../../toolchain/reports/test-results.ts';
 import { anyFailed, anyPassed, type TestRun } from '../../toolchain/test-run/run-tests.ts';
 import type { CommandContext } from '../node-context.ts';
 import { BuildFailed, isSetupOrBuildFailure } from '../shared/setup-and-build.ts';
-import { type CommandRun, runProjectTests } from './run-project-tests.ts';
-import { projectSettingsOf, type TestSettings } from './test-suite.ts';
+import type { TestCommandRun } from './run-project-tests.ts';
+import { runProjectTests } from './run-project-tests.ts';
+import { type TestSettings, toProjectSettings } from './test-suite.ts';
 
 /** The result of running all affected projects' tests on one tree. */
 export interface TestSuiteRun extends TreeTestResult {

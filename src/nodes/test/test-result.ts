@@ -6,8 +6,10 @@ import { abbreviateList } from '../../text/format.ts';
 import { capitalize } from '../../text/plain.ts';
 import { anyPassed } from '../../toolchain/test-run/run-tests.ts';
 import type { NodeContext } from '../node-context.ts';
-import type { TreeTests } from './assess-tests.ts';
-import { combineRuns, describeRuns } from './run-test-suite.ts';
+import type { AssessedTests } from './assess-tests.ts';
+import { findByOutcome } from './assess-tests.ts';
+import { toFailureCause } from './compare-tests.ts';
+import { combineTestRuns, describeTestRun } from './run-test-suite.ts';
 
 /** Decides whether the tree counts as tested. A failed patch is never pushed, and an untested patch needs approval. */
 export function toTreeTestResult({ tree, runs, assessments, untestedFiles }: AssessedTests): TreeTestResult {

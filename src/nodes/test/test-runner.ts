@@ -1,14 +1,13 @@
-import { type Assessment, blocksVerdict } from '../../engine/assessment.ts';
-import type { NodeResult, TreeTestResult } from '../../engine/result.ts';
-import { pluralize } from '../../text/format.ts';
+import { blocksVerdict } from '../../engine/assessment.ts';
 import { defineNode } from '../define-node.ts';
-import { dropFailingFixes } from '../fix/drop-failing-fixes.ts';
-import { lintOfPatch } from '../lint/lint-commands.ts';
-import { type BaselineTree, mergeBaseBaseline, unpatchedBaseline } from '../shared/baseline.ts';
+import type { CheckFailure } from '../fix/drop-failing-fixes.ts';
+import { describeDropping, dropFailingFixes } from '../fix/drop-failing-fixes.ts';
+import { createPatchLinter } from '../lint/lint-commands.ts';
+import { mergeBaseBaseline } from '../shared/baseline.ts';
 import { booleanKey, envVarsKey, integerKey, noEffectKey, percentKey, shellKey } from '../shared/config-keys.ts';
-import { createTestAssessor, type TreeTests } from './assess-tests.ts';
-import { resultOf, testVerdictOf, withCoverage } from './test-result.ts';
-import { testSettingsOf } from './test-suite.ts';
+import { createTestAssessor, findByOutcome } from './assess-tests.ts';
+import { assessCoverage, reportTests, toTreeTestResult } from './test-result.ts';
+import { toTestSettings } from './test-suite.ts';
 
 export const testRunner = defineNode({
   name: 'TestRunner',
@@ -24,9 +23,16 @@ export const testRunner = defineNode({
     retry_flaky: integerKey(1, 'How often to rerun failed tests. A test that then passes is reported as flaky.', 0),
     compare_with_base: booleanKey(true, 'If false, a failing test counts even if it also fails on the merge base.'),
     test_head: booleanKey(true, "Always test the pull request's own commit too, so that a fix cannot hide a failure."),
-    max_bisect_runs: integerKey(12, 'The most test runs for finding the fixes that break the tests. 0 drops all fixes.', 0),
+    max_bisect_runs: integerKey(
+      12,
+      'The most test runs for finding the fixes that break the tests. 0 drops all fixes.',
+      0,
+    ),
     coverage_enabled: booleanKey(true, 'If false, `coverage_threshold` is ignored.'),
-    coverage_threshold: percentKey(undefined, "Fail if the tests' lcov report covers less than this percentage of lines."),
+    coverage_threshold: percentKey(
+      undefined,
+      "Fail if the tests' lcov report covers less than this percentage of lines.",
+    ),
     output_verbose: booleanKey(false, 'Keep the output of a passing run too.'),
     coverage_report: noEffectKey('Sluice reads lcov, and the test command decides which reports are written'),
     fail_fast: noEffectKey("put the runner's own flag in test_command"),
@@ -60,7 +66,8 @@ export const testRunner = defineNode({
     const head = config.test_head || regression ? await testAgainstMergeBase(headTree) : undefined;
     const headFails = head && findByOutcome(head.assessments, 'failed');
     const bisection = { check: findRegression, maxRuns: config.max_bisect_runs };
-    const dropping = regression && !headFails ? await dropFailingFixes(context, { ...bisection, failure: regression }) : undefined;
+    const dropping =
+      regression && !headFails ? await dropFailingFixes(context, { ...bisection, failure: regression }) : undefined;
     if (dropping && 'status' in dropping) return dropping;
 
     const finalTree = dropping?.patch.tree ?? tree;

@@ -2,9 +2,8 @@
 
 import { listNodes } from '../../engine/run.ts';
 import type { ProjectSettings } from '../../pipeline/config/configuration.ts';
-import type { ProjectCommand } from '../../toolchain/projects/project.ts';
 import { shellQuote } from '../../workspace/command.ts';
-import type { NodeContext } from '../node-context.ts';
+import type { NodeContext, NodeInputs } from '../node-context.ts';
 import { type EnvVars, stringifyEnvVars } from '../shared/config-keys.ts';
 
 export interface TestSettings {

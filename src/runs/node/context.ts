@@ -1,141 +1,133 @@
-// Builds what a node may do. Every refusal of a command, a path or a capability is made here.
+// Implements the interfaces of nodes/node-context.ts for one node. This is where a command that the policy forbids, a
+// write to a protected path, or a call that the node's definition does not allow is refused at run time.
+
+import pLimit from 'p-limit';
 import type { ModelAccess } from '../../agent/model-access.ts';
-import type { Omission } from '../../engine/result.ts';
+import type { NodeResult } from '../../engine/result.ts';
 import { withTimeout } from '../../engine/retries.ts';
 import { ancestorsOf, type NodeState } from '../../engine/run.ts';
 import { SluiceError } from '../../errors.ts';
+import { debug } from '../../log.ts';
 import { loadMcpTools } from '../../mcp/tools.ts';
-import type { FolderOptions, FullNodeContext, NodeType } from '../../nodes/node-context.ts';
+import type { NodeType } from '../../nodes/define-node.ts';
+import type { FolderOptions, FullNodeContext, NodeContext } from '../../nodes/node-context.ts';
 import { evaluateCondition } from '../../pipeline/conditions/evaluate.ts';
-import type { NodeCapability } from '../../pipeline/node-descriptor.ts';
 import type { ModelChoice } from '../../pipeline/plan/plan.ts';
 import { CommandRefusedError, whyCommandIsRefused } from '../../policy/commands.ts';
 import { isProtectedPath } from '../../policy/paths.ts';
 import type { ProjectCommand } from '../../toolchain/projects/project.ts';
-import { inTurns } from '../../turns.ts';
+import type { WorkFolder } from '../../workspace/checkout-pool.ts';
 import { openDraft } from '../../workspace/tree-files.ts';
-import { conditionScope } from './conditions.ts';
-import { storePatches, treeAfter } from './patches.ts';
-import { projectsOf, setupFor } from './projects.ts';
+import { readConditionVariables } from './conditions.ts';
+import { applyAncestorPatches, storePatches } from './patches.ts';
+import { findProjects, planSetup } from './projects.ts';
 import type { NodeRuntime } from './runtime.ts';
 
-type CheckedCommand = Pick<ProjectCommand, 'script' | 'exemptFromAllowList'>;
+/** What a node reports while it runs. The executor adds it to the result, even if the node throws. */
+export type NodeMessages = Required<Pick<NodeResult, 'leftOut' | 'notes'>>;
 
-export interface Remarks {
-  leftOut: Omission[];
-  notes: string[];
+interface ContextOptions {
+  node: NodeState;
+  type: NodeType;
+  signal: AbortSignal;
+  messages: NodeMessages;
 }
 
-export async function createContext(
-  bench: NodeRuntime,
-  { node, type, signal, remarks }: { node: NodeState; type: NodeType; signal: AbortSignal; remarks: Remarks },
-): Promise<FullNodeContext> {
-  const { job, journal, workspace, delivery } = bench;
-  const { platform } = job;
-  const { configuration } = job.project;
+export async function createNodeContext(runtime: NodeRuntime, options: ContextOptions): Promise<FullNodeContext> {
+  const { node, type, signal, messages } = options;
+  const { job, journal, workspace, delivery, secrets } = runtime;
+  const { execution, redactor, subject } = job.platform;
+  const { configuration } = job.config;
+  const { description } = job.subject;
   const ancestors = ancestorsOf(journal.run, node.id);
-  const tree = await treeAfter(workspace, ancestors);
-  const note = (message: string): void => void (remarks.notes.includes(message) || remarks.notes.push(message));
+  const tree = await applyAncestorPatches(workspace, ancestors);
 
-  function demand(capability: NodeCapability): void {
-    if (!type.capabilities.includes(capability))
-      throw new SluiceError('refused', `A ${type.name} may not ${capability}.`);
+  function note(message: string): void {
+    if (!messages.notes.includes(message)) messages.notes.push(message);
   }
 
-  function check(command: CheckedCommand, nodeType: string, origin: FolderOptions['origin'] = 'configuration'): void {
-    const { command_policy: written } = configuration;
-    const policy = command.exemptFromAllowList ? { ...written, allow: {} } : written;
-    const reason = whyCommandIsRefused({ script: command.script, origin, nodeType, policy });
-    if (reason) throw new CommandRefusedError(reason);
+  function refuseUnless(isAllowed: boolean, action: string): void {
+    if (!isAllowed) throw new SluiceError('refused', `A ${type.name} may not ${action}.`);
   }
 
-  if (node.model) await bench.secrets.ready();
-  const meter = bench.meterFor(node, signal);
-  const accessTo = (model: ModelChoice | undefined): ModelAccess | undefined =>
+  // The redactor must know the secrets in the change before any code is sent to a model.
+  if (node.model) await secrets.ready();
+  const meter = runtime.meterFor(node, signal);
+  const toModelAccess = (model: ModelChoice | undefined): ModelAccess | undefined =>
     model && {
       model,
-      env: platform.execution.env,
+      nodeId: node.id,
+      env: execution.env,
       prices: configuration.prices,
-      meter: platform.execution.wrapMeter?.(meter, model) ?? meter,
+      meter: execution.wrapMeter?.(meter, model) ?? meter,
       signal,
-      redact: platform.redactor.redact,
+      redact: redactor.redact,
       warn: note,
     };
-  const inTurn = inTurns();
+  const progressMutex = pLimit(1);
+
   const context: FullNodeContext = {
     config: node.config,
     node,
     run: journal.run,
     ancestors,
     configuration,
-    description: job.subject.description,
-    trustedFiles: bench.trusted,
+    description,
+    delivery,
+    signal,
+    cache: runtime.cache,
+    evaluateCondition: async (expression) => evaluateCondition(expression, await readConditionVariables(context)),
+    readLinkedIssues: async () => (await subject.readLinkedIssues?.(description)) ?? [],
+
     workspace,
     tree,
-    signal,
-    cache: bench.cache,
-    delivery,
+    trustedFiles: runtime.trusted,
+    findProjects: (target = tree, settings = configuration) => findProjects(workspace, target, settings),
+    findSecretsInFile: secrets.inFile,
+    findSecretsInBlob: secrets.inBlob,
+
     note,
     leaveOut: (what, reason) => context.reportSkipped(what, reason),
     reportSkipped(what, reason) {
-      if (!remarks.leftOut.some((item) => item.what === what && item.reason === reason))
-        remarks.leftOut.push({ what, reason });
+      if (messages.leftOut.some((item) => item.what === what && item.reason === reason)) return;
+      debug('decision', `Node ${node.id} skipped part of its work`, { what, reason });
+      messages.leftOut.push({ what, reason });
     },
-    evaluateCondition: async (expression) => evaluateCondition(expression, await conditionScope(context)),
-    loadMcpTools: () => loadMcpTools(bench.mcp, context, platform.redactor),
-    findSecretsInFile: bench.secrets.inFile,
-    findSecretsInBlob: bench.secrets.inBlob,
-    model: accessTo(node.model),
-    escalationModel: node.model && accessTo(node.escalationModel),
-    readLinkedIssues: async () => (await platform.subject.readLinkedIssues?.(job.subject.description)) ?? [],
-    async reportProgress(progress, { save }) {
-      const items = progress.items.map((item) => ({
+    async reportProgress({ tree, items }, { save }) {
+      const redacted = items.map((item) => ({
         ...item,
-        title: platform.redactor.redact(item.title),
-        detail: item.detail && platform.redactor.redact(item.detail),
+        title: redactor.redact(item.title),
+        detail: item.detail && redactor.redact(item.detail),
       }));
-      const { tree: reached } = progress;
-      await inTurn(async () => {
-        await storePatches(workspace, bench.patches, [reached]);
-        journal.append({ type: 'node_progressed', node: node.id, progress: { tree: reached, items } });
+      await progressMutex(async () => {
+        await storePatches(workspace, runtime.patches, [tree]);
+        journal.append({ type: 'node_progressed', node: node.id, progress: { tree, items: redacted } });
       });
-      if (save) await bench.save();
+      if (save) await runtime.save();
     },
-    findProjects: (at = tree, settings = configuration) => projectsOf(workspace, at, settings),
-    async withFolder(work, options = {}) {
-      const { tree: at = tree, project, settings = configuration, origin, timeoutMs } = options;
-      demand('run');
-      const wanted =
-        options.setup === false && !project ? undefined : await setupFor(workspace, { tree: at, project, settings });
-      const commands = options.setup === false ? [] : (wanted?.commands ?? []);
-      for (const command of commands) check(command, 'setup');
-      const setup = wanted && commands.length > 0 ? { commands, tree: wanted.tree } : undefined;
-      const commit = at === workspace.mergeBase ? at : undefined;
-      return workspace.checkouts.withCheckout({ tree: at, commit, setup, signal }, (folder) =>
-        work({
-          ...folder,
-          async run(command) {
-            check(command, type.name, origin);
-            const limit = withTimeout(signal, timeoutMs);
-            const env = wanted?.env ? { ...wanted.env, ...command.env } : command.env;
-            const binFolders = command.binFolders ?? (setup && wanted?.binFolders);
-            return folder.run({ ...command, env, binFolders }, limit.signal).finally(limit.release);
-          },
-        }),
+
+    model: toModelAccess(node.model),
+    escalationModel: node.model && toModelAccess(node.escalationModel),
+    loadMcpTools: () => loadMcpTools(runtime.mcp, context, redactor),
+
+    async withFolder(work, folderOptions = {}) {
+      refuseUnless(type.capabilities.includes('run'), 'run commands');
+      return withCheckedFolder(context, type.name, work, folderOptions);
+    },
+
+    openDraft({ strict, tree: startTree = tree } = { strict: false }) {
+      refuseUnless(type.capabilities.includes('edit'), 'edit files');
+      return openDraft(workspace.repository, startTree, (path) =>
+        strict && isProtectedPath(path, configuration.protected_paths) ? 'it is protected' : undefined,
       );
     },
-    openDraft({ strict, tree: start = tree } = { strict: false }) {
-      demand('edit');
-      const refuse = (path: string): string | undefined =>
-        strict && isProtectedPath(path, configuration.protected_paths) ? 'it is protected' : undefined;
-      return openDraft(workspace.repository, start, refuse);
-    },
+
     async push(message, proposal) {
-      if (node.role !== 'publish') throw new SluiceError('refused', `A ${type.name} may not push.`);
+      refuseUnless(node.role === 'publish', 'push');
       journal.append({ type: 'push_started', node: node.id, tree });
-      await bench.save();
+      await runtime.save();
       signal.throwIfAborted();
-      const pushed = await delivery.push({ tree, message: platform.redactor.redact(message), proposal });
+      const pushed = await delivery.push({ tree, message: redactor.redact(message), proposal });
       if (pushed) return pushed;
       const reason = 'The branch moved before the fix could be pushed';
       journal.append({ type: 'run_stopped', status: 'superseded', reason });
@@ -143,4 +135,40 @@ export async function createContext(
     },
   };
   return context;
+}
+
+/** Implements `withFolder`. Every set-up command, and every command that `work` runs, is checked against the policy. */
+async function withCheckedFolder<T>(
+  { workspace, configuration, signal, tree: nodeTree }: NodeContext,
+  typeName: string,
+  work: (folder: WorkFolder) => Promise<T>,
+  { tree = nodeTree, project, settings = configuration, setup: needsSetup = true, origin, timeoutMs }: FolderOptions,
+): Promise<T> {
+  function enforcePolicy(
+    { script, exemptFromAllowList }: Pick<ProjectCommand, 'script' | 'exemptFromAllowList'>,
+    nodeType: string,
+    origin: FolderOptions['origin'] = 'configuration',
+  ): void {
+    const policy = { ...configuration.command_policy, ...(exemptFromAllowList && { allow: {} }) };
+    const reason = whyCommandIsRefused({ script, origin, nodeType, policy });
+    if (reason) throw new CommandRefusedError(reason);
+  }
+
+  // A project's variables are needed even if its set-up does not run.
+  const plan = needsSetup || project ? await planSetup(workspace, { tree, project, settings }) : undefined;
+  const setup = needsSetup && plan?.commands.length ? { commands: plan.commands, tree: plan.tree } : undefined;
+  for (const command of setup?.commands ?? []) enforcePolicy(command, 'setup');
+  const commit = tree === workspace.mergeBase ? tree : undefined;
+  return workspace.checkouts.withCheckout({ tree, commit, setup, signal }, (folder) =>
+    work({
+      ...folder,
+      async run(command) {
+        enforcePolicy(command, typeName, origin);
+        const timeout = withTimeout(signal, timeoutMs);
+        const env = plan?.env ? { ...plan.env, ...command.env } : command.env;
+        const binFolders = command.binFolders ?? (setup && plan?.binFolders);
+        return folder.run({ ...command, env, binFolders }, timeout.signal).finally(timeout.release);
+      },
+    }),
+  );
 }

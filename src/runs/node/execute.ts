@@ -1,98 +1,113 @@
+// Runs one attempt of one node. The steps are: build the context, check the node's conditions, call its type's `run`,
+// apply the patch policy, validate the output, and redact the outcome.
+
 import { DRAFTER, drafter } from '../../authoring/draft-with-model.ts';
 import { BudgetLimitError } from '../../engine/budget-limit.ts';
 import { failedResult, type NodeOutcome, skippedResult } from '../../engine/result.ts';
 import type { NodeExecutor } from '../../engine/retries.ts';
 import type { NodeState } from '../../engine/run.ts';
 import { SluiceError, toFailure } from '../../errors.ts';
+import { debug, debugError } from '../../log.ts';
 import { CATALOGUE } from '../../nodes/catalogue.ts';
-import type { FullNodeContext, NodeType } from '../../nodes/node-context.ts';
+import type { NodeType } from '../../nodes/define-node.ts';
+import type { FullNodeContext } from '../../nodes/node-context.ts';
 import { assessError } from '../../nodes/shared/errors.ts';
 import { isSetupOrBuildFailure } from '../../nodes/shared/setup-and-build.ts';
 import { sanitizeText } from '../../text/plain.ts';
+import type { WorkFolder } from '../../workspace/checkout-pool.ts';
 import { LimitExceeded } from '../../workspace/command.ts';
 import type { Platform } from '../ports.ts';
-import { unmetCondition } from './conditions.ts';
-import { createContext, type Remarks } from './context.ts';
-import { admitEdit } from './patch-policy.ts';
+import { findUnmetCondition } from './conditions.ts';
+import type { NodeMessages } from './context.ts';
+import { createNodeContext } from './context.ts';
+import { applyPatchPolicy } from './patch-policy.ts';
 import { type StoredPatches, storePatches } from './patches.ts';
 import { redactOutcome } from './redaction.ts';
 import type { NodeRuntime } from './runtime.ts';
-import { checkOutput } from './validate-output.ts';
-import { asWorker, holdFindings, mergeWorkers } from './workers.ts';
+import { validateOutput } from './validate-output.ts';
+import { createWorkerContext, mergeWorkers, toWorkerResult } from './workers.ts';
 
-/** Hands the catalogue to the engine. The bench is opened only when a node needs it: stopping a run needs no code. */
+/** Returns the function that the scheduler calls for each node. The runtime opens lazily, so stopping a run fetches no code. */
 export function createNodeExecutor(
   platform: Platform,
-  openBench: () => Promise<NodeRuntime>,
+  openRuntime: () => Promise<NodeRuntime>,
   patches: StoredPatches,
 ): NodeExecutor {
-  async function perform(
-    bench: NodeRuntime,
-    node: NodeState,
-    signal: AbortSignal,
-    remarks: Remarks,
-  ): Promise<NodeOutcome> {
-    const type = node.type === DRAFTER ? drafter(bench.job) : CATALOGUE.find(({ name }) => name === node.type);
-    if (!type) throw new SluiceError('configuration', `This Sluice has no node type ${node.type}. Upgrade it.`);
-    const context = await createContext(bench, { node, type, signal, remarks });
-    const unmet = await unmetCondition(context);
-    if (unmet) return skippedResult(unmet);
-    // A round that is not saved before it begins would not be counted after a crash.
-    if (node.feedback.length > 0) await bench.save();
-    const given = node.merge ? mergeWorkers(context.run, node) : await runType(type, context);
-    const admitted = 'edited' in given ? await admitEdit(context, given, platform.redactor) : given;
-    if (!('summary' in admitted)) return admitted;
-    const outcome = await checkOutput(context, admitted);
-    if (outcome.patch) await storePatches(bench.workspace, patches, [context.tree, outcome.patch.tree]);
-    return { ...outcome, tree: context.tree };
+  async function runNode(runtime: NodeRuntime, node: NodeState, signal: AbortSignal, messages: NodeMessages) {
+    const type = node.type === DRAFTER ? drafter(runtime.job) : CATALOGUE.find(({ name }) => name === node.type);
+    if (!type)
+      throw new SluiceError('configuration', `This version of Sluice has no node type ${node.type}. Upgrade it.`);
+    const context = await createNodeContext(runtime, { node, type, signal, messages });
+    const skipReason = await findUnmetCondition(context);
+    if (skipReason) {
+      debug('decision', `Skipped node ${node.id} because of a condition`, { reason: skipReason });
+      return skippedResult(skipReason);
+    }
+    // Save before a repeated round begins, so that the round still counts towards its limit after a crash.
+    if (node.feedback.length > 0) await runtime.save();
+    debug('decision', `Running node ${node.id}`, { tree: context.tree, model: node.model?.id });
+    const returned = node.merge ? mergeWorkers(context.run, node) : await runNodeType(type, context);
+    const outcome = 'edited' in returned ? await applyPatchPolicy(context, returned, platform.redactor) : returned;
+    if (!('summary' in outcome)) return outcome;
+    const result = await validateOutput(context, outcome);
+    if (result.patch) await storePatches(runtime.workspace, patches, [context.tree, result.patch.tree]);
+    return { ...result, tree: context.tree };
   }
 
   return async (node, signal) => {
-    const remarks: Remarks = { leftOut: [], notes: [] };
-    let bench: NodeRuntime | undefined;
+    const messages: NodeMessages = { leftOut: [], notes: [] };
+    let runtime: NodeRuntime | undefined;
     let outcome: NodeOutcome;
     try {
-      bench = await openBench();
-      outcome = await perform(bench, node, signal, remarks);
+      runtime = await openRuntime();
+      outcome = await runNode(runtime, node, signal, messages);
     } catch (error) {
-      outcome = outcomeOf(node, signal.aborted ? signal.reason : error);
+      outcome = errorToOutcome(node, signal.aborted ? signal.reason : error);
     }
-    const volatile = platform.store.readOnlyReason();
-    if (outcome.status === 'waiting' && volatile) {
-      const what = 'gate' in outcome ? 'for approval' : 'at its budget ceiling';
-      outcome = failedResult({ kind: 'state', message: `It cannot wait ${what}. ${volatile}` });
+    // A node can wait only if the run can be saved for a later job.
+    const readOnlyReason = platform.store.readOnlyReason();
+    if (outcome.status === 'waiting' && readOnlyReason) {
+      const awaited = 'gate' in outcome ? 'for approval' : 'at its budget limit';
+      outcome = failedResult({ kind: 'state', message: `It cannot wait ${awaited}. ${readOnlyReason}` });
     }
-    await bench?.secrets.ready();
-    const safe = redactOutcome('summary' in outcome ? { ...outcome, ...remarks } : outcome, platform.redactor);
-    return 'summary' in safe && (node.worker?.count ?? 1) > 1 ? holdFindings(safe) : safe;
+    await runtime?.secrets.ready();
+    const redacted = redactOutcome('summary' in outcome ? { ...outcome, ...messages } : outcome, platform.redactor);
+    return 'summary' in redacted && (node.worker?.count ?? 1) > 1 ? toWorkerResult(redacted) : redacted;
   };
 }
 
-/** A command reads no prompt, so its share of a partition and its feedback reach it as variables. */
-async function runType(type: NodeType, context: FullNodeContext): ReturnType<NodeType['run']> {
-  const { worker, feedback } = context.node;
-  const { seen, paths } = worker ? await asWorker(context, worker) : { seen: context };
-  const handedBack = feedback.at(-1)?.text;
-  if (!paths && !handedBack) return type.run(seen);
-  if (paths?.length === 0) return skippedResult('No changed file falls to it');
+/** A command has no prompt, so it gets a worker's files and the feedback of a repeated round as environment variables. */
+async function runNodeType(type: NodeType, nodeContext: FullNodeContext): ReturnType<NodeType['run']> {
+  const { worker, feedback } = nodeContext.node;
+  const { context, paths } = worker ? await createWorkerContext(nodeContext, worker) : { context: nodeContext };
+  const lastFeedback = feedback.at(-1)?.text;
+  if (!paths && !lastFeedback) return type.run(context);
+  if (paths?.length === 0) return skippedResult('No changed file is assigned to this worker');
   const env = {
     ...(paths && { SLUICE_FILES: paths.join('\n') }),
-    ...(handedBack && { SLUICE_FEEDBACK: sanitizeText(handedBack) }),
+    ...(lastFeedback && { SLUICE_FEEDBACK: sanitizeText(lastFeedback) }),
   };
-  const withFolder: FullNodeContext['withFolder'] = (work, options) =>
-    seen.withFolder(
-      (folder) => work({ ...folder, run: (command) => folder.run({ ...command, env: { ...env, ...command.env } }) }),
-      options,
-    );
-  return type.run({ ...seen, withFolder });
+  const withEnv = (folder: WorkFolder): WorkFolder => ({
+    ...folder,
+    run: (command) => folder.run({ ...command, env: { ...env, ...command.env } }),
+  });
+  return type.run({
+    ...context,
+    withFolder: (work, options) => context.withFolder((folder) => work(withEnv(folder)), options),
+  });
 }
 
-/** A check that throws gave no result, unless the pull request's own command ran into a timeout or another limit. */
-function outcomeOf(node: NodeState, error: unknown): NodeOutcome {
+/**
+ * A check that throws is reported as "could not check". The exception is a command that reaches a timeout or another
+ * limit, which is a plain failure because the pull request may have caused it.
+ */
+function errorToOutcome(node: NodeState, error: unknown): NodeOutcome {
   if (error instanceof BudgetLimitError) return { status: 'waiting', budgetLimit: error.budgetLimit };
+  // `toFailure` logs the stack of any other error.
+  if (error instanceof SluiceError) debugError(`running node ${node.id}`, error);
   const failure = toFailure(error);
   const log = isSetupOrBuildFailure(error) ? error.log : undefined;
-  const hitLimit = error instanceof LimitExceeded || (failure.kind === 'timeout' && !node.model);
-  if (node.role !== 'check' || hitLimit) return failedResult(failure, { log });
+  const reachedLimit = error instanceof LimitExceeded || (failure.kind === 'timeout' && !node.model);
+  if (node.role !== 'check' || reachedLimit) return failedResult(failure, { log });
   return failedResult(failure, { log, assessments: [{ id: node.id, name: node.id, ...assessError(node.id, error) }] });
 }

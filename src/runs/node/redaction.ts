@@ -1,4 +1,4 @@
-// Everything that a node says passes through here before it becomes an event, so no report or store can leak it.
+// Redacts secrets from a node's outcome before it becomes an event, so that neither a report nor the store can leak them.
 import { stripVTControlCharacters } from 'node:util';
 import type { Splice } from '../../engine/findings/finding.ts';
 import type { NodeOutcome } from '../../engine/result.ts';
@@ -9,8 +9,8 @@ import { redactDeep } from '../../text/redact-deep.ts';
 const MAX_LOG_BYTES = 20_000;
 const MAX_TEXT_BYTES = 40_000;
 
-/** Ids and positions, which hold no one's text and which redaction could only break. */
-const EXACT_KEYS = new Set([
+/** These fields contain ids and fixed values, never text from a user. Redacting them could only corrupt them. */
+const UNREDACTED_KEYS = new Set([
   'status',
   'kind',
   'outcome',
@@ -28,17 +28,19 @@ const EXACT_KEYS = new Set([
 ]);
 
 export function redactOutcome(outcome: NodeOutcome, redactor: Redactor): NodeOutcome {
-  // Colours go first: one inside a secret would hide it from the redactor, and not from a reader.
-  const whole = (text: string): string => redactor.redact(stripVTControlCharacters(text));
-  const redact = (text: string): string => truncateEnd(whole(text), MAX_TEXT_BYTES);
-  if (!('summary' in outcome)) return redactDeep(outcome, redact, EXACT_KEYS);
-  // Code that is to be applied is either exact or left out: with a secret blanked, it would break the file.
+  // Colour codes are removed first. A code inside a secret would hide it from the redactor, but not from a reader.
+  const redactWhole = (text: string): string => redactor.redact(stripVTControlCharacters(text));
+  const redact = (text: string): string => truncateEnd(redactWhole(text), MAX_TEXT_BYTES);
+  if (!('summary' in outcome)) return redactDeep(outcome, redact, UNREDACTED_KEYS);
+  // Code that will be applied to a file is dropped if it contains a secret, because redacted code would break the file.
   const isClean = (texts: string[]): boolean => texts.every((text) => redactor.redact(text) === text);
   const textsOf = (splices: Splice[]): string[] => splices.map((splice) => splice.text);
   const { findings, fixes, offer, log } = outcome;
+  // The start of a document matters most, and the end of a command's output matters most.
+  const truncateLog = outcome.logIsDocument ? truncateEnd : truncateStart;
   const safe: NodeOutcome = {
     ...outcome,
-    log: log ? (outcome.logIsDocument ? truncateEnd : truncateStart)(whole(log), MAX_LOG_BYTES) : undefined,
+    log: log ? truncateLog(redactWhole(log), MAX_LOG_BYTES) : undefined,
     findings: findings?.map((finding) => ({
       ...finding,
       fix: isClean(textsOf(finding.fix ?? [])) ? finding.fix : undefined,
@@ -49,5 +51,5 @@ export function redactOutcome(outcome: NodeOutcome, redactor: Redactor): NodeOut
     ),
     offer: offer && { ...offer, suggestions: offer.suggestions.filter((suggestion) => isClean(suggestion.lines)) },
   };
-  return redactDeep(safe, redact, new Set([...EXACT_KEYS, 'fix', 'splices', 'lines']));
+  return redactDeep(safe, redact, new Set([...UNREDACTED_KEYS, 'fix', 'splices', 'lines']));
 }

@@ -11,14 +11,15 @@ import type { Files } from '../../workspace/files.ts';
 import { openWorkspace, type Workspace } from '../../workspace/workspace.ts';
 import type { JobAnswerCache } from '../answer-cache.ts';
 import type { JobContext } from '../ports.ts';
-import { restoreTrees, type StoredPatches } from './patches.ts';
+import { restorePatchedTrees, type StoredPatches } from './patches.ts';
 import { createSecretFinder, type SecretFinder } from './secrets.ts';
 
-/** What all of a run's nodes share within one job. */
+/** The resources that all nodes of one run share within one job. */
 export interface NodeRuntime {
   job: JobContext;
   journal: RunJournal;
   workspace: Workspace;
+  /** See `RepositoryAccess.trustedFiles`. */
   trusted: Files;
   secrets: SecretFinder;
   mcp: McpServers;
@@ -26,13 +27,18 @@ export interface NodeRuntime {
   cache: AnswerCache;
   patches: StoredPatches;
   meterFor(node: NodeState, signal: AbortSignal): BudgetMeter;
-  /** Resolves once the run is saved, and rejects if this job no longer holds it. */
+  /** Saves the run. Throws if this job no longer owns the run's lease. */
   save(): Promise<void>;
 }
 
 export async function openNodeRuntime(
   job: JobContext,
-  parts: {
+  {
+    journal,
+    saves,
+    patches,
+    answers,
+  }: {
     journal: RunJournal;
     saves: { share: SharedBudget; save(): Promise<void> };
     patches: StoredPatches;
@@ -40,28 +46,29 @@ export async function openNodeRuntime(
   },
 ): Promise<NodeRuntime> {
   const { platform } = job;
-  const { configuration } = job.project;
-  const { journal, saves } = parts;
+  const { execution, repository, redactor } = platform;
+  const { configuration } = job.config;
   const { run } = journal;
-  const notice = (message: string): void => {
-    if (!journal.run.notices.includes(message))
-      journal.append({ type: 'notice_added', message: platform.redactor.redact(message) });
+  const addNotice = (message: string): void => {
+    if (journal.run.notices.includes(message)) return;
+    journal.append({ type: 'notice_added', message: redactor.redact(message) });
   };
   const sandbox = lazy(async () => {
-    const opened = await platform.execution.openSandbox(configuration, run.subject);
-    for (const secret of opened.secrets) platform.redactor.add(secret);
-    if (opened.notice) notice(opened.notice);
+    const opened = await execution.openSandbox(configuration, run.subject);
+    for (const secret of opened.secrets) redactor.add(secret);
+    if (opened.notice) addNotice(opened.notice);
     return opened;
   });
 
-  const source = await platform.repository.fetchSource(run.subject, run.mergeBase);
-  const folder = join(platform.execution.folder, `${run.id}-${journal.events.length}`);
+  const source = await repository.fetchSource(run.subject, run.mergeBase);
+  const folder = join(execution.folder, `${run.id}-${journal.events.length}`);
   const [workspace, trusted] = await Promise.all([
-    openWorkspace(source, folder, sandbox, { cache: platform.execution.cacheFor?.(run.subject), notice }),
-    platform.repository.readTrustedFiles(run.subject),
+    openWorkspace(source, folder, sandbox, { cache: execution.cacheFor?.(run.subject), notice: addNotice }),
+    repository.readTrustedFiles(run.subject),
   ]);
-  await restoreTrees(workspace, parts.patches);
-  const secrets = createSecretFinder(workspace, platform.redactor);
+  await restorePatchedTrees(workspace, patches);
+  const secrets = createSecretFinder(workspace, redactor);
+  // Start the scan now. If it fails, the next call of `ready` tries again and reports the error.
   secrets.ready().catch(() => {});
   return {
     job,
@@ -70,16 +77,16 @@ export async function openNodeRuntime(
     trusted,
     secrets,
     mcp: openMcpServers({
-      settings: async () => platform.execution.readMcpSettings?.(run.subject) ?? configuration.mcp,
+      settings: async () => execution.readMcpSettings?.(run.subject) ?? configuration.mcp,
       sandbox,
       policy: configuration.command_policy,
-      env: platform.execution.env,
-      redactor: platform.redactor,
+      env: execution.env,
+      redactor,
       folder: join(folder, 'mcp'),
     }),
     delivery: platform.openDelivery(run, source, configuration),
-    cache: parts.answers,
-    patches: parts.patches,
+    cache: answers,
+    patches,
     meterFor: createRunBudget(journal, configuration.cost_gates, saves.share),
     save: saves.save,
   };

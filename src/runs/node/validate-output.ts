@@ -1,92 +1,91 @@
-// A node's `validate`.
+// Checks a node's output against the rules under its `validate` key.
+
 import { createSchemaValidator } from '../../agent/schema-validator.ts';
+import { tryOr } from '../../collections.ts';
 import type { Assessment } from '../../engine/assessment.ts';
 import { failedResult, type NodeResult } from '../../engine/result.ts';
-import type { FullNodeContext } from '../../nodes/node-context.ts';
+import type { NodeContext } from '../../nodes/node-context.ts';
 import type { OutputCheck } from '../../pipeline/plan/plan.ts';
 import { decodeText } from '../../text/decode.ts';
 import { abbreviateList } from '../../text/format.ts';
+import type { Files } from '../../workspace/files.ts';
 
-interface Output {
+interface NodeOutput {
+  /** What messages call the output. */
   name: string;
   text: string;
-  /** Undefined if it is not data. */
+  /** The parsed JSON or YAML. Undefined if the text cannot be parsed. */
   data: unknown;
 }
 
-/** The result as it is, or failed and without its patch. */
-export async function checkOutput(context: FullNodeContext, result: NodeResult): Promise<NodeResult> {
-  const { node, workspace } = context;
+/** Returns `result` unchanged if its output is valid. Otherwise it returns a failed result without the node's patch. */
+export async function validateOutput(context: NodeContext, result: NodeResult): Promise<NodeResult> {
+  const { node, workspace, tree } = context;
   if (result.status !== 'success') return result;
-  const faults: string[] = [];
+  const problems: string[] = [];
   for (const check of node.checks ?? []) {
     const { file } = check;
-    const bytes = file && (await workspace.files(result.patch?.tree ?? context.tree).read(file.replace(/^\.\//, '')));
-    if (file && !bytes) {
-      faults.push(`${file} does not exist${node.config.writes === false ? ' (only `writes: true` keeps files)' : ''}`);
-    } else {
-      faults.push(...(await faultsOf(file && bytes ? await fileOutput(file, bytes) : ownOutput(result), check)));
-    }
+    const output = file ? await readFileOutput(workspace.files(result.patch?.tree ?? tree), file) : toOutput(result);
+    if (output) problems.push(...(await findProblems(output, check)));
+    else
+      problems.push(
+        `${file} does not exist${node.config.writes === false ? ' (only `writes: true` keeps files)' : ''}`,
+      );
   }
-  if (faults.length === 0) return result;
-  const message = `Its output is not valid: ${faults.join('; ')}.`;
-  const invalid: Assessment = {
-    id: `${node.id} output`,
-    name: node.id,
-    outcome: 'failed',
-    summary: `the output of ${node.id} is not valid`,
-  };
+  if (problems.length === 0) return result;
+  const message = `Its output is not valid: ${problems.join('; ')}.`;
+  const summary = `the output of ${node.id} is not valid`;
+  const invalid: Assessment = { id: `${node.id} output`, name: node.id, outcome: 'failed', summary };
   const assessments = [...(result.assessments ?? []), invalid];
-  const rest = { ...result, summary: message, assessments, patch: undefined, fixes: undefined };
-  return failedResult({ kind: node.model ? 'model_error' : 'command_failed', message }, rest);
+  const fields = { ...result, summary: message, assessments, patch: undefined, fixes: undefined };
+  return failedResult({ kind: node.model ? 'model_error' : 'command_failed', message }, fields);
 }
 
-async function fileOutput(name: string, bytes: Buffer): Promise<Output> {
+async function readFileOutput(files: Files, name: string): Promise<NodeOutput | undefined> {
+  const bytes = await files.read(name.replace(/^\.\//, ''));
+  if (!bytes) return undefined;
   const text = decodeText(bytes);
-  return { name, text, data: dataIn(text, /\.ya?ml$/i.test(name) ? (await import('yaml')).parse : JSON.parse) };
+  const parse: (text: string) => unknown = /\.ya?ml$/i.test(name) ? (await import('yaml')).parse : JSON.parse;
+  return { name, text, data: tryOr(() => parse(text), undefined) };
 }
 
-/** What a command printed or a model wrote, or else the node's `result`. */
-function ownOutput({ data, log }: NodeResult): Output {
-  const said = data?.stdout ?? data?.text;
-  if (typeof said === 'string') return { name: 'the output', text: said, data: dataIn(said, JSON.parse) };
-  return { name: 'the output', text: typeof data?.result === 'string' ? data.result : (log ?? ''), data };
+/** A node's own output is what its command printed or its model wrote, or else its `result` data. */
+function toOutput({ data, log }: NodeResult): NodeOutput {
+  const name = 'the output';
+  const text = data?.stdout ?? data?.text;
+  if (typeof text === 'string') return { name, text, data: tryOr(() => JSON.parse(text), undefined) };
+  return { name, text: typeof data?.result === 'string' ? data.result : (log ?? ''), data };
 }
 
-function dataIn(text: string, parse: (text: string) => unknown): unknown {
-  try {
-    return parse(text);
-  } catch {
-    return undefined;
+async function findProblems({ name, text, data }: NodeOutput, check: OutputCheck): Promise<string[]> {
+  const { headings, min_length: minLength, schema, min_score: minScore } = check;
+  const problems: string[] = [];
+  if (headings) {
+    const present = await parseHeadings(text);
+    const missing = headings.filter((heading) => !present.includes(normalizeHeading(heading.replace(/^#+/, ''))));
+    const quoted = missing.map((heading) => `"${heading}"`);
+    if (missing.length > 0) problems.push(`lacks the heading ${abbreviateList(quoted, 10)}`);
   }
+  const { length } = [...text.trim()];
+  if (minLength !== undefined && length < minLength) problems.push(`has ${length} characters, and needs ${minLength}`);
+  const schemaError =
+    schema && (data === undefined ? 'it cannot be read as data' : createSchemaValidator(schema)(data));
+  if (schemaError) problems.push(`does not fit the schema: ${schemaError}`);
+  if (minScore !== undefined) {
+    const score = typeof data === 'number' ? data : (data as { score?: unknown } | null | undefined)?.score;
+    if (typeof score !== 'number') problems.push('has no "score"');
+    else if (Number.isNaN(score) || score < minScore) problems.push(`scores ${score}, and needs ${minScore}`);
+  }
+  return problems.map((problem) => `${name} ${problem}`);
 }
 
-async function faultsOf({ name, text, data }: Output, check: OutputCheck): Promise<string[]> {
-  const { headings, min_length: least, schema, min_score: minScore } = check;
-  const present = headings ? await headingsIn(text) : [];
-  const missing = (headings ?? []).filter((heading) => !present.includes(folded(heading.replace(/^#+/, ''))));
-  const length = [...text.trim()].length;
-  const misfit = schema && (data === undefined ? 'it cannot be read as data' : createSchemaValidator(schema)(data));
-  const score = typeof data === 'number' ? data : (data as { score?: unknown } | null | undefined)?.score;
-  const scored = typeof score === 'number';
-  return [
-    missing.length > 0 &&
-      `${name} lacks the heading ${abbreviateList(
-        missing.map((heading) => `"${heading}"`),
-        10,
-      )}`,
-    least !== undefined && length < least && `${name} has ${length} characters, and needs ${least}`,
-    misfit && `${name} does not fit the schema: ${misfit}`,
-    minScore !== undefined && !scored && `${name} has no "score"`,
-    minScore !== undefined && scored && !(score >= minScore) && `${name} scores ${score}, and needs ${minScore}`,
-  ].filter((fault) => typeof fault === 'string');
+function normalizeHeading(heading: string): string {
+  return heading.replace(/\s+/g, ' ').trim().toLowerCase();
 }
 
-const folded = (heading: string): string => heading.replace(/\s+/g, ' ').trim().toLowerCase();
-
-async function headingsIn(markdown: string): Promise<string[]> {
+async function parseHeadings(markdown: string): Promise<string[]> {
   const { fromMarkdown } = await import('mdast-util-from-markdown');
-  const wordsOf = (part: { type: string; value?: string; children?: (typeof part)[] }): string =>
-    part.value ?? part.children?.map(wordsOf).join('') ?? '';
-  return fromMarkdown(markdown).children.flatMap((block) => (block.type === 'heading' ? [folded(wordsOf(block))] : []));
+  const { toString: toText } = await import('mdast-util-to-string');
+  const headings = fromMarkdown(markdown).children.filter((block) => block.type === 'heading');
+  return headings.map((heading) => normalizeHeading(toText(heading, { includeImageAlt: false })));
 }

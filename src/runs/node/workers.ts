@@ -1,125 +1,121 @@
-// The workers of a node with `parallel_options`: what each is shown, and how their results become the node's.
+// A node with `parallel_options` runs as several workers. Either each worker gets a share of the changed files, or every
+// worker does the same work as a replica. A final node then merges their results by union or by vote.
+
+import { groupBy, sum } from '../../collections.ts';
 import type { Finding } from '../../engine/findings/finding.ts';
+import type { DiscardedFinding } from '../../engine/result.ts';
 import { failedResult, type NodeResult, skippedResult } from '../../engine/result.ts';
 import { getNode, type NodeState, type Run } from '../../engine/run.ts';
-import type { FullNodeContext } from '../../nodes/node-context.ts';
+import type { AnswerCache, FullNodeContext } from '../../nodes/node-context.ts';
 import { formatFindingCounts } from '../../nodes/shared/findings.ts';
 import { partitionKey } from '../../pipeline/plan/expand.ts';
 import type { PlanWorker } from '../../pipeline/plan/plan.ts';
 import { abbreviateList, pluralize } from '../../text/format.ts';
 import type { ChangedFile } from '../../workspace/change.ts';
 
-/** A worker's findings count for nothing until they are merged, so they are kept where no report or fixer looks. */
+/**
+ * A worker's findings do not count until they are merged. They are kept in `held` instead of `findings`, so that reports
+ * and fixers do not see them. The field is stored, so it must keep its name.
+ */
 type WorkerResult = NodeResult & { held?: Finding[] };
 
-export function holdFindings({ findings, ...result }: NodeResult): WorkerResult {
+export function toWorkerResult({ findings, ...result }: NodeResult): WorkerResult {
   return { ...result, held: findings };
 }
 
-/** The context as one worker sees it. `paths` is its share of a partition. */
-export async function asWorker(
+/** Limits a context to one worker's share. `paths` lists the worker's files, and is undefined for a replica. */
+export async function createWorkerContext(
   context: FullNodeContext,
-  worker: PlanWorker,
-): Promise<{ seen: FullNodeContext; paths?: string[] }> {
-  const { workspace, cache } = context;
-  if (!worker.by) {
-    // A replica that reused another's answer would only repeat its vote.
-    const own = (key: string): string => `${key}.${worker.index + 1}`;
-    return {
-      seen: {
-        ...context,
-        cache: { get: (key) => cache.get(own(key)), set: (key, value) => cache.set(own(key), value) },
-      },
+  { by, index, count }: PlanWorker,
+): Promise<{ context: FullNodeContext; paths?: string[] }> {
+  const { workspace } = context;
+  if (!by) {
+    // Each replica has its own cache keys, because a replica that reused another's answer would only repeat its vote.
+    const suffix = `.${index + 1}`;
+    const cache: AnswerCache = {
+      get: (key) => context.cache.get(key + suffix),
+      set: (key, value) => context.cache.set(key + suffix, value),
     };
+    return { context: { ...context, cache } };
   }
   const { files } = await workspace.change(context.tree);
-  const owners = shareOut(files, worker.by, worker.count);
-  const { by, index } = worker;
-  const isOwn = ({ path }: { path: string }): boolean => (owners.get(partitionKey(path, by)) ?? 0) === index;
+  const owners = assignPartitions(
+    groupBy(files, ({ path }) => partitionKey(path, by)),
+    count,
+  );
+  const isAssigned = ({ path }: { path: string }): boolean => (owners.get(partitionKey(path, by)) ?? 0) === index;
   const change: typeof workspace.change = async (tree) => {
     const whole = await workspace.change(tree);
-    return { ...whole, files: whole.files.filter(isOwn) };
+    return { ...whole, files: whole.files.filter(isAssigned) };
   };
-  const ancestors = context.ancestors.map((node) =>
-    node.result?.findings
-      ? { ...node, result: { ...node.result, findings: node.result.findings.filter(isOwn) } }
-      : node,
-  );
-  const paths = files.filter(isOwn).map(({ path }) => path);
-  return { seen: { ...context, ancestors, workspace: { ...workspace, change } }, paths };
+  const ancestors = context.ancestors.map((node) => {
+    const { result } = node;
+    return result?.findings ? { ...node, result: { ...result, findings: result.findings.filter(isAssigned) } } : node;
+  });
+  const paths = files.filter(isAssigned).map(({ path }) => path);
+  return { context: { ...context, ancestors, workspace: { ...workspace, change } }, paths };
 }
 
-/** Each part's worker: the largest part first, to whoever has the least so far. */
-function shareOut(
-  files: readonly ChangedFile[],
-  by: NonNullable<PlanWorker['by']>,
-  workers: number,
-): Map<string, number> {
-  const sizes = new Map<string, number>();
-  for (const { path, additions, deletions } of files) {
-    sizes.set(partitionKey(path, by), (sizes.get(partitionKey(path, by)) ?? 0) + additions + deletions + 1);
-  }
-  const loads = Array.from({ length: workers }, () => 0);
+/** Maps each partition to a worker's index. The largest partition goes first, to the worker with the least work so far. */
+function assignPartitions(partitions: Map<string, ChangedFile[]>, workerCount: number): Map<string, number> {
+  const sizeOf = (files: ChangedFile[]): number => sum(files.map((file) => file.additions + file.deletions + 1));
+  const loads = Array.from({ length: workerCount }, () => 0);
   const owners = new Map<string, number>();
-  for (const [part, size] of [...sizes].sort(([, a], [, b]) => b - a)) {
-    const least = Math.min(...loads);
-    const owner = loads.indexOf(least);
-    loads[owner] = least + size;
-    owners.set(part, owner);
+  for (const [key, files] of [...partitions].sort(([, a], [, b]) => sizeOf(b) - sizeOf(a))) {
+    const leastLoad = Math.min(...loads);
+    const owner = loads.indexOf(leastLoad);
+    loads[owner] = leastLoad + sizeOf(files);
+    owners.set(key, owner);
   }
   return owners;
 }
 
-/** A union needs every worker's answer. A vote needs most of them. */
+/** A union fails if any worker failed. A vote needs most workers to succeed, and keeps what most of those found. */
 export function mergeWorkers(run: Run, node: NodeState): NodeResult {
   const workers = node.dependsOn.map((id) => getNode(run, id));
-  const broken = workers.filter(({ status }) => status === 'failed');
-  const answered = workers.filter(({ status }) => status === 'success');
-  const [first] = broken;
-  if (!first && answered.length === 0) return skippedResult(workers[0]?.result?.summary ?? 'Nothing to do');
+  const failed = workers.filter(({ status }) => status === 'failed');
+  const succeeded = workers.filter(({ status }) => status === 'success');
+  if (failed.length + succeeded.length === 0) return skippedResult(workers[0]?.result?.summary ?? 'Nothing to do');
 
-  const voting = node.merge === 'vote' && answered.length * 2 > workers.length;
-  const ballots = (voting ? answered : workers).map(({ result }) => (result as WorkerResult).held ?? []);
-  const tally = distinct(ballots).map((finding) => ({
-    finding,
-    votes: ballots.filter((ballot) => ballot.some((other) => isSame(finding, other))).length,
-  }));
-  const stands = ({ votes }: { votes: number }): boolean => !voting || votes * 2 > ballots.length;
-  const findings = tally.filter(stands).map(({ finding }) => finding);
-  const discarded = tally
-    .filter((entry) => !stands(entry))
-    .map(({ finding, votes }) => ({ ...finding, reason: `only ${votes} of ${ballots.length} workers found it` }));
-  const answers = answered.map(({ result }) => result?.data ?? {});
-  const assessments = (voting ? answered : workers).flatMap(({ result }) => result?.assessments ?? []);
-  const merged = { findings, discarded, assessments, data: { ...commonest(answers), workers: answers } };
-
-  const faults = `${abbreviateList(broken.map(({ id }) => id))} failed`;
-  if (first?.result?.failure && !voting) {
-    const { kind, message } = first.result.failure;
-    const allowsFix = broken.every(({ result }) => result?.allowsFix) || undefined;
-    return failedResult({ kind, message: `${faults}: ${message}` }, { ...merged, log: first.result.log, allowsFix });
+  const isVote = node.merge === 'vote' && succeeded.length * 2 > workers.length;
+  const counted = isVote ? succeeded : workers;
+  const findingsOf = ({ result }: NodeState) => (result as WorkerResult).held;
+  const ballots = counted.map((worker) => findingsOf(worker) ?? []);
+  const distinct: Finding[] = [];
+  for (const ballot of ballots) distinct.push(...ballot.filter((finding) => !includesFinding(distinct, finding)));
+  const findings: Finding[] = [];
+  const discarded: DiscardedFinding[] = [];
+  for (const finding of distinct) {
+    const votes = ballots.filter((ballot) => includesFinding(ballot, finding)).length;
+    if (!isVote || votes * 2 > ballots.length) findings.push(finding);
+    else discarded.push({ ...finding, reason: `only ${votes} of ${ballots.length} workers found it` });
   }
-  const who = `${voting ? 'by a vote of' : 'from'} ${pluralize(answered.length, 'worker')}`;
-  const reviewed = answered.some(({ result }) => (result as WorkerResult).held);
-  const summary = `${reviewed ? formatFindingCounts(findings) : 'Merged'} ${who}${first ? `; ${faults}` : ''}`;
-  return { status: 'success', summary, ...merged };
+  const answers = succeeded.map(({ result }) => result?.data ?? {});
+  const assessments = counted.flatMap(({ result }) => result?.assessments ?? []);
+  const merged = { findings, discarded, assessments, data: { ...mostCommon(answers), workers: answers } };
+
+  const failures = `${abbreviateList(failed.map(({ id }) => id))} failed`;
+  const { failure, log } = failed[0]?.result ?? {};
+  if (failure && !isVote) {
+    const allowsFix = failed.every(({ result }) => result?.allowsFix) || undefined;
+    return failedResult(
+      { kind: failure.kind, message: `${failures}: ${failure.message}` },
+      { ...merged, log, allowsFix },
+    );
+  }
+  const what = succeeded.some(findingsOf) ? formatFindingCounts(findings) : 'Merged';
+  const summary = `${what} ${isVote ? 'by a vote of' : 'from'} ${pluralize(succeeded.length, 'worker')}`;
+  return { status: 'success', summary: failed.length > 0 ? `${summary}; ${failures}` : summary, ...merged };
 }
 
-/** Two models seldom file one problem under the same category, so theirs match by place. */
-function isSame(a: Finding, b: Finding): boolean {
-  if (a.fingerprint === b.fingerprint) return true;
-  return !a.rule && !b.rule && a.path === b.path && a.line <= b.endLine && b.line <= a.endLine;
+/** Two models rarely give one problem the same category, so findings without a rule also match if their lines overlap. */
+function includesFinding(findings: Finding[], { fingerprint, rule, path, line, endLine }: Finding): boolean {
+  const overlaps = (other: Finding) => other.path === path && other.line <= endLine && line <= other.endLine;
+  return findings.some((other) => other.fingerprint === fingerprint || (!rule && !other.rule && overlaps(other)));
 }
 
-/** Each worker's findings, less those that an earlier worker has too. */
-function distinct(ballots: readonly Finding[][]): Finding[] {
-  const kept: Finding[] = [];
-  for (const ballot of ballots) kept.push(...ballot.filter((finding) => !kept.some((other) => isSame(finding, other))));
-  return kept;
-}
-
-function commonest(answers: readonly Record<string, unknown>[]): Record<string, unknown> | undefined {
-  const texts = answers.map((answer) => JSON.stringify(answer));
-  const shares = texts.map((text) => texts.filter((other) => other === text).length);
-  return answers[shares.indexOf(Math.max(...shares))];
+/** Returns the value that occurs most often. If there is a tie, it returns the first of them. */
+function mostCommon<T>(values: T[]): T | undefined {
+  const groups = [...groupBy(values, (value) => JSON.stringify(value)).values()];
+  return groups.sort((a, b) => b.length - a.length)[0]?.[0];
 }

@@ -16,7 +16,7 @@ test('the node reference is up to date', () => {
   expect(written, 'Run `node scripts/node-reference.js`').toBe(nodeReference(CATALOGUE, nodeConfigSchema));
 });
 
-test('a pipeline with every documented node key is valid, and is told of those that have no effect', () => {
+test('a pipeline with every documented node key is valid, with a warning for each key that has no effect', () => {
   const problems = problemsOf(EVERY_KEY);
   expect(problems.filter(({ level }) => level === 'error')).toEqual([]);
   expect(problems.map(({ message }) => message)).toContain('"lockfile_update" has no effect here.');
@@ -29,14 +29,14 @@ test("an Orchestrator's rule that names no earlier node is refused before any ru
   expect(errors).toMatchObject([{ message: expect.stringContaining('securty_scan') }]);
 });
 
-test('a changelog keeps its own lines and line ends, and gains entries under the headings that it has', () => {
+test('a changelog keeps its lines and line endings, and gets new entries under its existing headings', () => {
   const page = '# Log\n\n## Unreleased\n\n### Fixed\n\n- By hand\n\n## 1.0.0\n\n### Added\n\n- Old\n\n[1.0.0]: x\n';
   const groups = [
     { heading: 'Added', lines: ['- New'] },
-    { heading: 'Fixed', lines: ['- Mended'] },
+    { heading: 'Fixed', lines: ['- Corrected'] },
   ];
   const crlf = (text) => text.replaceAll('\n', '\r\n');
   expect(addUnreleasedEntries(crlf(page), groups, { prepend: true })).toBe(
-    crlf(page.replace('- By hand\n', '- By hand\n- Mended\n\n### Added\n\n- New\n')),
+    crlf(page.replace('- By hand\n', '- By hand\n- Corrected\n\n### Added\n\n- New\n')),
   );
 });

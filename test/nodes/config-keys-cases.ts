@@ -1,10 +1,10 @@
-// What each key does. A case runs its type twice, without its keys and with them, and each key names a trace that
-// only one of the two runs may leave: in the prompts, the commands, the results or what is delivered.
+// Shows that each config key has an effect. A case runs its node type twice, without its keys and with them. Each key
+// gives a value and a pattern, which must match the prompts, commands, results or pushes of only one of the two runs.
 
-import { FINDS, planning } from './config-keys-fixture.ts';
+import { ONE_HIGH_FINDING, planningModel } from './config-keys-fixture.ts';
 import { browserTest, cartWith, rule, scriptedModel, taxTest } from './sample-project.ts';
 
-/** The trace is there without the key, and gone with it. */
+/** By default a pattern must match only the run with the key. This pattern must match only the run without it. */
 const gone = (pattern) => ({ gone: pattern });
 
 const write = { id: 'write', type: 'Command', config: { command: 'prettier x', writes: true } };
@@ -13,17 +13,20 @@ const tested = { id: 'test', type: 'TestRunner', config: { test_head: false } };
 const publish = { id: 'publish', type: 'PRCreator', config: { require_tests: false } };
 const plan = { id: 'plan', type: 'Planner', config: { request: 'Add it' } };
 const bump = { id: 'bump', type: 'DependencyUpdater', config: { check_breaking: false } };
-const idle = { tests: 'No.', browser: 'No.', refactor: 'No.', migrate: 'No.', docs: 'No.', api: 'No.' };
-const SCEPTIC = /You check another/;
+const NO_EDITS = { tests: 'No.', browser: 'No.', refactor: 'No.', migrate: 'No.', docs: 'No.', api: 'No.' };
+const VERIFIER_PROMPT = /You check another/;
 
-/** A model that gives each task's files some text, as far as it may. */
-const worker = ({ prompt, toolResults }) => {
+/** A model that creates every file that its task may change. */
+const taskModel = ({ prompt, toolResults }) => {
   const files = /You may change: (.*)/.exec(prompt)?.[1].split(', ') ?? [];
   const toolCalls = files.map((path) => ({ name: 'create_file', arguments: { path, content: taxTest(3) } }));
   return toolResults.length > 0 || files.length === 0 ? { text: 'Done.' } : { toolCalls };
 };
 
-/** [type, keys, scene]. A scene has `config` for both runs, nodes `before` and `after`, and a `model` or `false`. */
+/**
+ * Each case is `[type, keys, options]`. The options are `config` for both runs, the nodes that run `before` and `after`,
+ * a `setup` command, and `model`, which is a scripted model's answers or false for no model.
+ */
 export const CASES = [
   [
     'SecurityScanner',
@@ -37,10 +40,10 @@ export const CASES = [
     'SecurityScanner',
     {
       scan_scope: ['full', /tools\/run\.py/],
-      second_look: [false, gone(SCEPTIC)],
+      second_look: [false, gone(VERIFIER_PROMPT)],
       severity_threshold: ['critical', /below critical/],
     },
-    { model: FINDS },
+    { model: ONE_HIGH_FINDING },
   ],
   ['SecurityScanner', { ignore_paths: [['deploy.txt'], /in ignore_paths/], scan_depth: ['deep', /rate50 /] }],
   ['SecurityScanner', { max_files: [1, /over the limit of 1 files/] }],
@@ -50,16 +53,16 @@ export const CASES = [
       review_scope: ['full', /rate50 /],
       check_patterns: [['dead-code'], /attention to: dead-code/],
       ignore_patterns: [['lib/'], /ignored by the configuration/],
-      second_look: [false, gone(SCEPTIC)],
+      second_look: [false, gone(VERIFIER_PROMPT)],
       suggest_fixes: [false, gone(/"suggestion"/)],
       prove: [true, /You prove a finding/],
     },
-    { model: FINDS },
+    { model: ONE_HIGH_FINDING },
   ],
   [
     'CodeReviewer',
     { target_path: ['src', gone(/amount \* 1\.25/)], max_issues: [1, /over the limit of 1/] },
-    { model: FINDS },
+    { model: ONE_HIGH_FINDING },
   ],
   [
     'BugHunter',
@@ -68,15 +71,15 @@ export const CASES = [
       bug_categories: [['off-by-one'], /attention to: off-by-one/],
       include_edge_cases: [false, /leave edge cases out/],
       max_depth: [2, /up to 2 calls/],
-      second_look: [false, gone(SCEPTIC)],
+      second_look: [false, gone(VERIFIER_PROMPT)],
       prove: [false, gone(/You prove a finding/)],
     },
-    { model: FINDS },
+    { model: ONE_HIGH_FINDING },
   ],
   [
     'BugHunter',
     { target_path: ['src', gone(/amount \* 1\.25/)], trace_data_flow: [false, /each function by itself/] },
-    { model: FINDS },
+    { model: ONE_HIGH_FINDING },
   ],
   [
     'PerformanceProfiler',
@@ -133,7 +136,7 @@ export const CASES = [
   [
     'AutoFixer',
     { fix_categories: [['bugs'], gone(/"title":"tidy/)], fix_mode: ['comprehensive', /Mend the cause, also/] },
-    { before: [lint], model: FINDS },
+    { before: [lint], model: ONE_HIGH_FINDING },
   ],
   [
     'LintFixer',
@@ -175,11 +178,11 @@ export const CASES = [
       file_extension: ['.tsx', /the file src\/cart\.tsx/],
       skip_patterns: [['rates.js'], gone(/rate50/)],
       handle_imports: [false, gone(/, test\/cart\.test\.js/)],
-      batch_size: [1, /one run takes on 1/],
+      batch_size: [1, /one run handles at most 1/],
     },
-    { model: idle },
+    { model: NO_EDITS },
   ],
-  ['TypeMigrator', { source_dir: ['lib', /the file lib\/tax\.ts/] }, { model: idle }],
+  ['TypeMigrator', { source_dir: ['lib', /the file lib\/tax\.ts/] }, { model: NO_EDITS }],
   [
     'DependencyUpdater',
     {
@@ -303,9 +306,9 @@ export const CASES = [
       versioning: ['header', /a request header/],
       output_file: ['api/v1.yml', /^api\/v1\.yml$/m],
     },
-    { model: idle },
+    { model: NO_EDITS },
   ],
-  ['APIDesigner', { api_style: ['grpc', /^api\.proto$/m] }, { model: idle }],
+  ['APIDesigner', { api_style: ['grpc', /^api\.proto$/m] }, { model: NO_EDITS }],
   [
     'Orchestrator',
     { conditions: [[rule('true', 'halt_pipeline')], /Halted/], collect_results: [false, gone(/"nodes"/)] },
@@ -370,19 +373,19 @@ export const CASES = [
   [
     'DesignReviewer',
     { aspect: ['security', /concern is security/] },
-    { before: [plan], model: planning([['a', 'manual']], scriptedModel({})) },
+    { before: [plan], model: planningModel([['a', 'manual']], scriptedModel({})) },
   ],
   [
     'TaskRunner',
     { test_command: ['fail own', /"script":"fail own"/], build_command: ['make', /"script":"make"/] },
     {
       before: [plan],
-      model: planning(
+      model: planningModel(
         [
           ['a', 'test', ['a.js', 'test/a.test.js']],
           ['b', 'build'],
         ],
-        worker,
+        taskModel,
       ),
     },
   ],
@@ -391,16 +394,16 @@ export const CASES = [
     { max_parallel: [1, gone(/"running".*"running"/)] },
     {
       before: [plan],
-      model: planning(
+      model: planningModel(
         [
           ['a', 'manual'],
           ['b', 'manual'],
         ],
-        worker,
+        taskModel,
       ),
     },
   ],
 ];
 
-/** Keys whose effect needs GitHub, by the test that shows it. */
-export const ELSEWHERE = { 'AcceptanceChecker.fail_on_unmet': 'test/e2e/implement.test.ts' };
+/** The keys whose effect needs GitHub, each with the test file that covers it. */
+export const TESTED_ELSEWHERE = { 'AcceptanceChecker.fail_on_unmet': 'test/e2e/implement.test.ts' };

@@ -1,13 +1,13 @@
-// One repository in which every key of every node type has something to act on. Its programs are stood in for, so
-// that a run starts no process but git; the real ones are met in test/e2e/catalogue.test.ts and test/toolchain/.
+// A repository in which every config key of every node type has something to act on. Its programs are faked, so a run
+// starts no process except git. test/e2e/catalogue.test.ts and test/toolchain/ run the real programs.
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { localRepo } from '../support/cli.ts';
 import { SHOP, SLOW_SUM } from './sample-project.ts';
 
-const LONG = Array.from({ length: 100 }, (_, index) => `export const rate${index} = ${index};\n`).join('');
+const LONG_FILE = Array.from({ length: 100 }, (_, index) => `export const rate${index} = ${index};\n`).join('');
 
-export function keysRepo() {
+export function createConfigKeysRepo() {
   const manifest = {
     ...JSON.parse(SHOP['package.json']),
     scripts: { test: 'tests', bench: 'benchmarks' },
@@ -21,7 +21,7 @@ export function keysRepo() {
     'eslint.config.js': '',
     '.prettierrc': '{}',
     'CHANGELOG.md': '# Changelog\n\n## [1.0.0]\n\n- First\n',
-    'src/rates.js': LONG,
+    'src/rates.js': LONG_FILE,
     'app/deep/er/a.js': "import './b.js';\n",
     'app/deep/er/b.js': "import './a.js';\n",
     'tools/run.py': 'print(1)\n',
@@ -32,7 +32,7 @@ export function keysRepo() {
   repo.git('checkout', '--quiet', '-b', 'feature');
   repo.commit({
     'src/cart.js': SHOP['src/cart.js'].replace('0)', '0) ?? 0'),
-    'src/rates.js': `${LONG}export const last = 0;\n`,
+    'src/rates.js': `${LONG_FILE}export const last = 0;\n`,
     'lib/tax.js': SHOP['lib/tax.js'].replace('1.5', '1.25'),
     'deploy.txt': `${['ghp', 'q7Zr2Lx9Vb4N'.repeat(3)].join('_')}\n`,
     'web/package-lock.json': '{}',
@@ -74,9 +74,12 @@ const PROGRAMS = [
   [/^fail/, () => ({ exitCode: 1 })],
 ];
 
-export const standIn = ({ script }, folder) => PROGRAMS.find(([pattern]) => pattern.test(script))?.[1](folder) ?? {};
+export const fakeProgram = ({ script }, folder) =>
+  PROGRAMS.find(([pattern]) => pattern.test(script))?.[1](folder) ?? {};
 
-export const FINDS = { review: { json: { findings: [{ ...SLOW_SUM, severity: 'high', category: 'bugs' }] } } };
+export const ONE_HIGH_FINDING = {
+  review: { json: { findings: [{ ...SLOW_SUM, severity: 'high', category: 'bugs' }] } },
+};
 
 const task = (id, verify) => ({
   id,
@@ -88,10 +91,10 @@ const task = (id, verify) => ({
   verify,
 });
 
-/** A model that plans these tasks, and whose every other answer is `rest`'s. */
-export const planning = (tasks, rest) => (request) => {
-  if (!request.system.includes('out_of_scope')) return rest(request);
+/** A model that answers the Planner with these tasks, and passes every other request to `fallback`. */
+export const planningModel = (tasks, fallback) => (request) => {
+  if (!request.system.includes('out_of_scope')) return fallback(request);
   const plan = { title: 'Add', problem: 'None', out_of_scope: [], tier: 1, risks: [], contracts: [] };
-  const own = tasks.map(([id, verify, files]) => ({ ...task(id, verify), ...(files && { files }) }));
-  return { json: { plan: { ...plan, criteria: [{ id: 'c', text: 'Works' }], tasks: own } } };
+  const planned = tasks.map(([id, verify, files]) => ({ ...task(id, verify), ...(files && { files }) }));
+  return { json: { plan: { ...plan, criteria: [{ id: 'c', text: 'Works' }], tasks: planned } } };
 };

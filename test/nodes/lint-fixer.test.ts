@@ -1,4 +1,4 @@
-// What the LintFixer node offers, with real git and real formatters.
+// The patches that the LintFixer makes. These tests run real git and real formatters.
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
@@ -9,7 +9,7 @@ import { runNodes } from './run-nodes.ts';
 const PRETTIER = { '.prettierrc': '{}\n' };
 const scripts = (entries) => ({ 'package.json': JSON.stringify({ scripts: entries }) });
 
-/** `patch` holds the new text of each file that the node changed. */
+/** Runs a LintFixer. In the result, `patch` maps each file that the node changed to its new text. */
 async function fix(base, change, config = {}, options = {}) {
   const repo = localRepo(base, change);
   repo.env.PATH += `:${process.env.PATH}`;
@@ -40,7 +40,7 @@ test('formats the lines around the change too, if the file was clean before', as
   expect(patch).toEqual({ 'a.js': 'if (b) {\n  a();\n}\n' });
 });
 
-test('offers nothing where formatting only the changed lines would break the file', async () => {
+test('makes no patch if formatting only the changed lines would break the file', async () => {
   const { patch, leftOut } = await fix(
     { ...PRETTIER, 'a.js': 'x = (a && {\n  b: 1,\n});\n' },
     { 'a.js': 'x = (c && {\n  b: 1,\n});\n' },

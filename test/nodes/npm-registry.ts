@@ -5,15 +5,15 @@ import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { newFolder } from '../support/processes.ts';
 
-/** An npm registry on loopback. `packages` is name → version → the text of index.js. */
+/** Starts a local npm registry. `packages[name][version]` is the text of that package's index.js. */
 export async function startRegistry(packages) {
   const server = createServer((request, response) => {
     const [, name, version] = request.url.replace(/\.tgz$/, '').split('/');
     if (!packages[name]) return response.writeHead(404).end('{}');
     if (version) return response.end(pack(name, version, packages[name][version]));
-    const versions = Object.keys(packages[name]).map((own) => [
-      own,
-      { name, version: own, dist: { tarball: tarball(name, own) } },
+    const versions = Object.keys(packages[name]).map((number) => [
+      number,
+      { name, version: number, dist: { tarball: tarball(name, number) } },
     ]);
     const body = { name, 'dist-tags': { latest: versions.at(-1)[0] }, versions: Object.fromEntries(versions) };
     response.writeHead(200, { 'content-type': 'application/json' }).end(JSON.stringify(body));
@@ -22,7 +22,7 @@ export async function startRegistry(packages) {
   const url = `http://127.0.0.1:${server.address().port}`;
   const tarball = (name, version) => `${url}/${name}/${version}.tgz`;
 
-  /** A project that has these versions locked, each under a caret range. */
+  /** Returns the files of a project that locks these versions, and declares each with a caret range. */
   function project(locked, more = {}) {
     const pairs = Object.entries(locked);
     const root = {

@@ -1,4 +1,4 @@
-// Which findings a LintFixer's change counts as the fix of, with the real ESLint.
+// Which findings a LintFixer reports as fixed. These tests run the real ESLint.
 import { expect, test } from 'vitest';
 import { localRepo } from '../support/cli.ts';
 import { NODE_PROJECT } from '../support/samples.ts';
@@ -9,10 +9,10 @@ const repo = localRepo(NODE_PROJECT, {
 });
 
 const REVIEW = { id: 'review', type: 'CodeReviewer' };
-const earlier = (command) => ({ id: 'first', type: 'Command', config: { command, writes: true } });
-const tidy = (command) => ({ id: 'it', type: 'LintFixer', config: { command } });
+const earlierFix = (command) => ({ id: 'first', type: 'Command', config: { command, writes: true } });
+const lintFixer = (command) => ({ id: 'it', type: 'LintFixer', config: { command } });
 
-async function mended(nodes, options = {}) {
+async function findFixedRules(nodes, options = {}) {
   const { review, it } = await runNodes(repo, [REVIEW, ...nodes], options);
   expect(review.result.findings.map(({ rule }) => rule)).toEqual(['eqeqeq', 'no-var']);
   expect(it.result.fixes).toHaveLength(1);
@@ -21,30 +21,36 @@ async function mended(nodes, options = {}) {
 }
 
 test.each([
-  ['mends one of two', "sed -i 's/var /const /' src/tax.js", ['no-var']],
-  ['only rewrites their lines', "sed -i 's/none/zero/' src/tax.js", []],
+  ['fixes one of two findings', "sed -i 's/var /const /' src/tax.js", ['no-var']],
+  ["only rewrites the findings' lines", "sed -i 's/none/zero/' src/tax.js", []],
   ['leaves a file that cannot be parsed', "echo '}' >> src/tax.js", []],
 ])('a command that %s', async (_, command, rules) => {
-  expect(await mended([tidy(command)])).toMatchObject({ rules });
+  expect(await findFixedRules([lintFixer(command)])).toMatchObject({ rules });
 });
 
-test('takes credit for its own part, and none for that of an earlier fix, which may yet be dropped', async () => {
-  const first = earlier("sed -i 's/var /const /' src/tax.js");
-  expect(await mended([first, tidy("sed -i 's/==/===/' src/tax.js")])).toMatchObject({ rules: ['eqeqeq'] });
+test('claims only the findings that it fixed, and not those of an earlier fix that may still be dropped', async () => {
+  const first = earlierFix("sed -i 's/var /const /' src/tax.js");
+  expect(await findFixedRules([first, lintFixer("sed -i 's/==/===/' src/tax.js")])).toMatchObject({
+    rules: ['eqeqeq'],
+  });
 });
 
-test('keeps its patch, and the findings open, if the linter cannot look again', async () => {
+test('keeps its patch and leaves the findings open if the linter cannot run again', async () => {
   let runs = 0;
   const answer = ({ script }) => (script.includes('eslint') && runs++ > 0 ? { exitCode: 2 } : undefined);
-  expect(await mended([tidy("sed -i 's/var /const /' src/tax.js")], { answer })).toEqual({
+  expect(await findFixedRules([lintFixer("sed -i 's/var /const /' src/tax.js")], { answer })).toEqual({
     rules: [],
     notes: [expect.stringContaining('The findings of eslint stay open')],
   });
 });
 
-test('tells two findings of one rule apart, where an earlier fix mended the first', async () => {
+test('tells two findings of one rule apart, where an earlier fix removed the first', async () => {
   const two = localRepo(NODE_PROJECT, { 'src/tax.js': 'export var a = 1;\nexport var b = 2;\n' });
-  const nodes = [REVIEW, earlier("sed -i 's/var a/const a/' src/tax.js"), tidy("sed -i 's/var b/const b/' src/tax.js")];
+  const nodes = [
+    REVIEW,
+    earlierFix("sed -i 's/var a/const a/' src/tax.js"),
+    lintFixer("sed -i 's/var b/const b/' src/tax.js"),
+  ];
   const { review, it } = await runNodes(two, nodes, {});
   expect(review.result.findings.map(({ line }) => line)).toEqual([1, 2]);
   expect(it.result.fixes[0].findings).toEqual([review.result.findings[1].fingerprint]);

@@ -5,9 +5,9 @@ import { fingerprintsOf, formatFindingSources } from '../../src/engine/findings/
 import { bisect } from '../../src/nodes/shared/bisect.ts';
 import { findingMarker, parseFindingMarkers } from '../../src/report/markdown/finding-markers.ts';
 
-let made = 0;
+let findingCount = 0;
 const finding = (source, rule, message, more = {}) => ({
-  ...{ path: 'a.js', line: 4, endLine: 4, severity: 'high', category: 'bugs', fingerprint: `f${++made}` },
+  ...{ path: 'a.js', line: 4, endLine: 4, severity: 'high', category: 'bugs', fingerprint: `f${++findingCount}` },
   ...{ source, rule, message, ...more },
 });
 const EQEQ = finding('eslint', 'eqeqeq', "Expected '===' and instead saw '=='.", { fix: [] });
@@ -17,9 +17,9 @@ const LOOSE = finding('model', undefined, 'With == an empty string passes as zer
 describe('merging', () => {
   test.each([
     ['one rule under two names', UNUSED, finding('biome', 'lint/correctness/noUnusedVars', 'Dead store.')],
-    ["a model's words for a linter's point", EQEQ, LOOSE],
+    ["a model's and a linter's report of one problem", EQEQ, LOOSE],
     [
-      'two nodes that file it differently',
+      'one problem that two nodes put in different categories',
       finding('model', undefined, 'The name reaches the SQL query unescaped.'),
       finding('model', undefined, 'An unescaped name in this query allows SQL injection.', { category: 'security' }),
     ],
@@ -30,13 +30,13 @@ describe('merging', () => {
   });
 
   test.each([
-    ['another fault on the same line', EQEQ, finding('model', undefined, 'The lock is never released.')],
+    ['another problem on the same line', EQEQ, finding('model', undefined, 'The lock is never released.')],
     ['two rules about one name', UNUSED, finding('biome', 'useConst', "'total' could be a constant.")],
     ['the same words on another line', EQEQ, { ...LOOSE, line: 5, endLine: 5 }],
     ['two reports of one analyzer', UNUSED, finding('eslint', UNUSED.rule, "'sum' is assigned but never read.")],
   ])('keeps apart %s', (_, a, b) => expect(mergeDuplicateFindings([a, b])).toHaveLength(2));
 
-  test('keeps the highest severity, the fix and both names, however often it is done', () => {
+  test('keeps the highest severity, the fix and both names, even if it is repeated', () => {
     const once = mergeDuplicateFindings([EQEQ, LOOSE]);
     expect(once).toMatchObject([{ severity: 'critical', fix: EQEQ.fix }]);
     expect(formatFindingSources(once[0])).toBe('model, eslint eqeqeq');
@@ -44,23 +44,23 @@ describe('merging', () => {
   });
 });
 
-test('a mark gives back any rule, and one inside a suggestion is not a mark', () => {
+test('a finding marker preserves any rule name, and a marker inside a suggestion is ignored', () => {
   const about = { category: 'style', rule: 'a --> b & c' };
   const body = `\`\`\`suggestion\n${findingMarker('forged', about)}\n\`\`\`\n\n${findingMarker('real', about)}`;
   expect(parseFindingMarkers(body)).toEqual([{ fingerprint: 'real', ...about }]);
 });
 
-test('wherever the bad one of eight fixes stands, seven test runs find it', async () => {
+test('bisection finds one failing fix among eight in seven test runs, at any position', async () => {
   const fixes = [0, 1, 2, 3, 4, 5, 6, 7];
   for (const bad of fixes) {
     let runs = 0;
-    const tryOut = async (some) => (++runs && some.includes(bad) ? 'red' : undefined);
-    const { kept, faulty } = await bisect(fixes, tryOut, () => runs >= 7);
-    expect([kept, faulty]).toEqual([fixes.filter((fix) => fix !== bad), [{ item: bad, evidence: 'red' }]]);
+    const check = async (subset) => (++runs && subset.includes(bad) ? 'failed' : undefined);
+    const { kept, faulty } = await bisect(fixes, check, () => runs >= 7);
+    expect([kept, faulty]).toEqual([fixes.filter((fix) => fix !== bad), [{ item: bad, evidence: 'failed' }]]);
   }
 });
 
-test('a finding answers one label at most, and as many labels are answered as can be', () => {
+test('a finding matches at most one label, and as many labels as possible are matched', () => {
   const at = (line) => ({ path: 'a.js', line, endLine: line });
   expect(matchFindings([at(5), at(1)], [at(3), at(8)]).matched).toBe(2);
   expect(matchFindings([at(5), at(6)], [at(5), at(10)])).toEqual({ matched: 1, missed: [at(6)], unlabelled: [at(10)] });

@@ -1,4 +1,4 @@
-// A small real project, and what a scripted model writes for it.
+// A small working project, and the answers that a scripted model gives about it.
 import { NODE_PROJECT } from '../support/samples.ts';
 
 const HEADER = "import assert from 'node:assert';\nimport test from 'node:test';\n";
@@ -45,7 +45,7 @@ export const SLOW_SUM = {
   message: 'The total is summed again on each call.',
 };
 
-const OPENINGS = {
+const PROMPT_PREFIXES = {
   tests: 'You write unit tests',
   browser: 'You write end-to-end',
   refactor: 'You refactor code',
@@ -56,14 +56,15 @@ const OPENINGS = {
   map: "You describe a repository's design",
   adapt: 'Dependencies have been updated',
   review: 'You review a change',
-  sceptic: 'You check another',
+  verify: 'You check another',
   fix: 'You fix findings',
 };
 
-export const promptKindOf = ({ system }) => Object.keys(OPENINGS).find((job) => system.startsWith(OPENINGS[job]));
+export const promptKindOf = ({ system }) =>
+  Object.keys(PROMPT_PREFIXES).find((kind) => system.startsWith(PROMPT_PREFIXES[kind]));
 export const isRepair = ({ prompt }) => prompt.includes('Your first attempt failed its check');
 
-/** By job: the files to write, an essay, or `{ json }`. */
+/** The answer for each kind of prompt: the files to write, a Markdown document, or `{ json }`. */
 export const VALID_ANSWERS = {
   tests: { 'test/tax.test.js': taxTest(3) },
   browser: { 'tests/e2e/shop.flow.js': browserTest('Shop') },
@@ -74,7 +75,7 @@ export const VALID_ANSWERS = {
   api: { 'api-spec.yaml': openApi({ type: 'number' }) },
   map: 'Routes call [the cart](src/cart.js).',
   review: { json: { findings: [] } },
-  sceptic: { json: { judgements: [] } },
+  verify: { json: { judgements: [] } },
   fix: { json: { fixes: [] } },
 };
 
@@ -89,16 +90,16 @@ export const INVALID_ANSWERS = {
   map: 'Routes call [the cart](src/basket.js).',
 };
 
-/** A script for the model server that does `first`, and then `repair` if its work is sent back. */
+/** A script for the fake model server. It answers from `first`, or from `repair` after its work has failed a check. */
 export const scriptedModel =
   (first, repair = first) =>
   (request) => {
-    const job = promptKindOf(request) ?? 'other';
-    const work = (isRepair(request) ? repair : first)[job] ?? VALID_ANSWERS[job] ?? 'Done.';
-    if (typeof work === 'string') return { text: work };
-    if ('json' in work) return work;
+    const kind = promptKindOf(request) ?? 'other';
+    const answer = (isRepair(request) ? repair : first)[kind] ?? VALID_ANSWERS[kind] ?? 'Done.';
+    if (typeof answer === 'string') return { text: answer };
+    if ('json' in answer) return answer;
     if (request.toolResults.length > 0) return { text: 'Done.' };
-    const toolCalls = Object.entries(work).flatMap(([path, content]) => [
+    const toolCalls = Object.entries(answer).flatMap(([path, content]) => [
       { name: 'delete_file', arguments: { path } },
       ...(content === null ? [] : [{ name: 'create_file', arguments: { path, content } }]),
     ]);

@@ -37,7 +37,7 @@ export async function createNodeContext(runtime: NodeRuntime, options: ContextOp
   const { node, type, signal, messages } = options;
   const { job, journal, workspace, delivery, secrets } = runtime;
   const { execution, redactor, subject } = job.platform;
-  const { configuration } = job.config;
+  const { configuration } = job.project;
   const { description } = job.subject;
   const ancestors = ancestorsOf(journal.run, node.id);
   const tree = await applyAncestorPatches(workspace, ancestors);

@@ -47,7 +47,7 @@ export async function openNodeRuntime(
 ): Promise<NodeRuntime> {
   const { platform } = job;
   const { execution, repository, redactor } = platform;
-  const { configuration } = job.config;
+  const { configuration } = job.project;
   const { run } = journal;
   const addNotice = (message: string): void => {
     if (journal.run.notices.includes(message)) return;

@@ -8,7 +8,7 @@ params:
 nodes:
   - id: docs
     type: DocWriter
-    # The changelog needs no model, and is worth having without one.
+    # If this node fails, for example because no model is configured, the changelog is still updated.
     on_failure: skip
     config:
       target_path: ${params.path}

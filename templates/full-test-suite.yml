@@ -13,7 +13,7 @@ nodes:
       coverage_target: ${params.coverage}
   - id: browser
     type: E2ETestWriter
-    # A missing browser must not cost the unit tests.
+    # If this node fails, for example because no browser is installed, the new unit tests are still kept.
     on_failure: skip
   - id: lint
     type: LintFixer

@@ -33,7 +33,7 @@ nodes:
   - id: test
     type: TestRunner
     depends_on: [tasks]
-    # Nobody is asking for a verdict on the default branch.
+    # Test only the new work. The commit that it starts from needs no verdict.
     config: { test_head: false }
   - id: acceptance
     type: AcceptanceChecker

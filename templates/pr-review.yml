@@ -1,7 +1,7 @@
 name: pr-review
 version: "1.0"
 description: Scan and review the change, fix what can be fixed, test it, and push once a person approves
-# A reviewer that fails must not cost the scanner's findings, or the reverse.
+# If the scan or the review fails, the other one still reports its findings.
 on_failure: continue
 nodes:
   - id: scan

@@ -1,6 +1,6 @@
 // What all commands share: the exit codes, the common options, and the code that calls a handler and prints its error.
 import type { Command } from 'commander';
-import { toFailure } from '../errors.ts';
+import { SluiceError, toFailure } from '../errors.ts';
 import { debugError } from '../log.ts';
 
 export const EXIT = { success: 0, failed: 1, usage: 2, waiting: 3 } as const;
@@ -28,11 +28,11 @@ export function lazyAction(importHandler: () => Promise<CommandHandler>): (this:
       const handler = await importHandler();
       process.exitCode = await handler(...([...this.processedArgs, options, { env, terminal }] as never[]));
     } catch (error) {
-      debugError(`running sluice ${this.name()}`, error);
+      // `toFailure` logs the stack of any other error.
+      if (error instanceof SluiceError) debugError(`running sluice ${this.name()}`, error);
       const { kind, message } = toFailure(error);
       terminal.printError(message);
-      if (kind === 'internal' && !verbose)
-        terminal.printError('Run the command again with --verbose to see the stack trace.');
+      if (kind === 'internal') terminal.suggestVerbose();
       process.exitCode = kind === 'usage' || kind === 'configuration' ? EXIT.usage : EXIT.failed;
     }
   };

@@ -159,7 +159,9 @@ function addServerCommands(program: Command): void {
   const appAction = (role: 'server' | 'worker'): (() => Promise<void>) =>
     lazyAction(async () => {
       const { serveCommand } = await import('./commands/serve.ts');
-      return (_options: object, context: CliContext) => serveCommand(role, context);
+      // The App has its own logger, which writes the debug log only at the level `debug`.
+      return (_options: object, { env, terminal }: CliContext) =>
+        serveCommand(role, { env: terminal.verbose ? { ...env, LOG_LEVEL: 'debug' } : env, terminal });
     });
 
   program

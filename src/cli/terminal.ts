@@ -1,7 +1,7 @@
 import { createInterface } from 'node:readline/promises';
 import { styleText } from 'node:util';
 import { createLogUpdate } from 'log-update';
-import type { Run } from '../engine/run.ts';
+import { listNodes, type Run } from '../engine/run.ts';
 import { enableDebugLog } from '../log.ts';
 import type { Paint } from '../report/terminal/format.ts';
 import { createProgressLog, progressLines } from '../report/terminal/progress.ts';
@@ -22,6 +22,8 @@ export interface Terminal {
   print(text: string): void;
   printError(text: string): void;
   printJson(value: unknown): void;
+  /** After an unexpected error, tells the user how to see its stack. Prints nothing if the debug log is already on. */
+  suggestVerbose(): void;
   /** Undefined if the terminal is not interactive. Resolves to undefined if the user closes the input. */
   ask?(question: string): Promise<string | undefined>;
   /** Returns a reporter that shows a run's progress. */
@@ -56,6 +58,10 @@ export function openTerminal(env: Environment, { json = false, verbose = false }
   const printError = printTo(process.stderr);
   if (verbose) enableDebugLog({ redact, write: printError });
 
+  function suggestVerbose(): void {
+    if (!verbose) printError('To see the stack trace of the unexpected error, run the command again with --verbose.');
+  }
+
   function showProgress(run: Run): void {
     if (redrawsProgress) {
       const lines = progressLines(run, paint, Date.now()).map((line) => truncateEnd(line, 400));
@@ -77,6 +83,7 @@ export function openTerminal(env: Environment, { json = false, verbose = false }
       pause() {},
       async finish({ run }) {
         if (run.stop?.status !== 'superseded' || run.push) showProgress(run);
+        if (listNodes(run).some((node) => node.result?.failure?.kind === 'internal')) suggestVerbose();
       },
       close: () => clearInterval(timer),
     };
@@ -94,6 +101,7 @@ export function openTerminal(env: Environment, { json = false, verbose = false }
     verbose,
     print,
     printError,
+    suggestVerbose,
     printJson: (value) => void process.stdout.write(`${JSON.stringify(redactDeep(value, redact), null, 2)}\n`),
     ask: process.stdin.isTTY && output.isTTY ? ask : undefined,
     createReporter,

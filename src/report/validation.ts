@@ -5,9 +5,6 @@ import type { Problem } from '../pipeline/problem.ts';
 import { formatDuration, formatUsd, pluralize } from '../text/format.ts';
 import { type PlannedRun, totalEstimate } from './plan.ts';
 
-// biome-ignore lint/suspicious/noImportCycles: this stays only until its importer uses the new path.
-export { previewTitle, renderPreview } from './markdown/pipelines.ts';
-
 /** The expected cost and duration of a pipeline, for a change of the size in `planned`. */
 export interface PipelineEstimate extends DurationEstimate {
   planned: PlannedRun;

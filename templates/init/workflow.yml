@@ -17,21 +17,23 @@ on:
         description: Leave this empty. The Sluice App sets it.
 
 permissions:
-  contents: write # the fix, and the sluice/state branch
-  pull-requests: write # the comment, the review and labels
-  issues: write # `implement`, and reports on the default branch
+  contents: write # to push fixes, and to save runs on the sluice/state branch
+  pull-requests: write # to post the report and review comments, and to manage labels
+  issues: write # for `/sluice implement`, and to report runs on the default branch
   checks: write
   statuses: write
-  # id-token: write # for app-url
-# Each event has a group of its own, so a comment neither cancels a run nor is dropped from a queue.
-# Sluice orders the work itself, through its state branch.
+  # id-token: write # only needed with app-url, below
+
+# Each workflow run gets its own group. In a shared group, GitHub could cancel a review or drop a /sluice command.
+# Sluice coordinates concurrent runs itself, through the sluice/state branch.
 concurrency:
   group: sluice-${{ github.run_id }}
   cancel-in-progress: false
 
 jobs:
   sluice:
-    # Only a job that judges the head is called "sluice", so that this check can be required.
+    # The job is named "sluice" only when it checks a commit, so you can make "sluice" a required check.
+    # Jobs for comments, labels and other events are named "sluice command".
     name: ${{ contains(fromJSON('["opened", "synchronize", "reopened", "ready_for_review", "checks_requested"]'), github.event.action) && 'sluice' || 'sluice command' }}
     if: github.event_name != 'issue_comment' || contains(github.event.comment.body, '/sluice')
     runs-on: ubuntu-latest
@@ -39,7 +41,7 @@ jobs:
     steps:
       # Add the steps that install your toolchain here. No checkout is needed.
       - name: Set up the sandbox
-        # If this fails, Sluice says so in its report, and runs no code from a fork while it holds a secret.
+        # If this step fails, the report says so, and Sluice does not run a fork's code in a job that has secrets.
         continue-on-error: true
         run: |
           command -v bwrap || sudo apt-get install -qq bubblewrap || { sudo apt-get update -qq && sudo apt-get install -qq bubblewrap; }
@@ -57,12 +59,15 @@ jobs:
           pr-number: ${{ inputs.pr-number }}
           command: ${{ inputs.command }}
           intent: ${{ inputs.intent }}
+          # Optional: the address of your Sluice App. With it, checks get buttons and pushed fixes start CI.
           # app-url: https://sluice.example.com
+          # Optional: a secret with which Sluice signs its saved runs.
           # state-key: ${{ secrets.SLUICE_STATE_KEY }}
+        # To use a model, uncomment its API key here and name the model in .github/sluice.yml.
         # env:
         #   ANTHROPIC_API_KEY: ${{ secrets.ANTHROPIC_API_KEY }}
       - name: Save package caches
-        # The output is never true after a fork's or Dependabot's code has run.
+        # The caches are never saved after code from a fork or from Dependabot has run, because it could tamper with them.
         if: ${{ !cancelled() && steps.sluice.outputs.save-cache == 'true' }}
         uses: actions/cache/save@v4
         with:

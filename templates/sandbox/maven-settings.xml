@@ -1,2 +1,2 @@
-<!-- The sandbox shows this file in place of Maven settings that hold credentials. Maven refuses an empty file. -->
+<!-- Inside the sandbox, this file replaces Maven settings that contain credentials. Maven rejects an empty file. -->
 <settings/>

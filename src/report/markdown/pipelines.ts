@@ -19,7 +19,6 @@ import {
   estimateLines,
   type PipelineDraft,
   type PipelineEstimate,
-  // biome-ignore lint/suspicious/noImportCycles: this stays only until validation.ts stops re-exporting this file.
 } from '../validation.ts';
 import { pipelineGraphSection } from './graph.ts';
 

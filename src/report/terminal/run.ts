@@ -22,8 +22,6 @@ import { causeMessageLines, problemsToExplain } from '../verdict-text.ts';
 import type { RunView } from '../view.ts';
 import { type Colour, diffText, type Paint } from './format.ts';
 
-export { diffText, type Paint } from './format.ts';
-
 /** A section without lines is not printed. */
 type TextSection = [title: string, lines: string[]];
 

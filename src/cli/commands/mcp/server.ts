@@ -13,7 +13,6 @@ import {
 import { createSchemaValidator } from '../../../agent/schema-validator.ts';
 import { tryOr } from '../../../collections.ts';
 import { toFailure, usageError } from '../../../errors.ts';
-import { debugError } from '../../../log.ts';
 import { packageVersion } from '../../../package-path.ts';
 import type { Schema } from '../../../pipeline/node-descriptor.ts';
 import { isRecord, schemaAccepts, schemaOfKey } from '../../../pipeline/schema/inspect.ts';
@@ -89,7 +88,6 @@ async function callTool(
     const text = JSON.stringify(redactDeep(await tool.run(input, call), redact));
     return { content: [{ type: 'text', text }], structuredContent: JSON.parse(text) };
   } catch (error) {
-    debugError(`running the MCP tool ${tool.declaration.name}`, error);
     const text = call.signal.aborted ? 'The call was cancelled.' : redact(toFailure(error).message);
     return { content: [{ type: 'text', text }], isError: true };
   }

@@ -1,1 +1,0 @@
-export { attachmentTexts } from './terminal/run.ts';

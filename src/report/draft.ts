@@ -1,1 +1,0 @@
-export type { PipelineDraft } from './validation.ts';

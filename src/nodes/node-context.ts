@@ -50,8 +50,6 @@ export interface RepositoryAccess {
 export interface NodeReporting {
   /** Lists something that the node did not check or change, with the reason. */
   reportSkipped(what: string, reason: string): void;
-  /** @deprecated Use `reportSkipped`. */
-  leaveOut(what: string, reason: string): void;
   note(message: string): void;
   /** Shows the node's progress. With `save`, it is also stored, so that a later job can resume from it. */
   reportProgress(progress: NodeProgress, options: { save: boolean }): Promise<void>;

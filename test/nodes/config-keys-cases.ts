@@ -199,7 +199,7 @@ export const CASES = [
     { auto_migrate: [false, gone(/Dependencies have been updated/)] },
     { config: { include_dev: false } },
   ],
-  ['DependencyUpdater', { check_breaking: [false, gone(/held back/)] }, { config: { include_dev: false } }],
+  ['DependencyUpdater', { check_breaking: [false, gone(/not updated, because/)] }, { config: { include_dev: false } }],
   [
     'TestGenerator',
     {
@@ -331,7 +331,7 @@ export const CASES = [
   ],
   [
     'PRCreator',
-    { require_tests: [false, gone(/It is untested/)], action: ['create', /"proposal"/] },
+    { require_tests: [false, gone(/The patch is untested/)], action: ['create', /"proposal"/] },
     { before: [write] },
   ],
   [

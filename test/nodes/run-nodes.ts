@@ -99,10 +99,10 @@ export async function runNodes(local, nodes, { models, answer = () => undefined,
     store: { readOnlyReason: () => undefined },
   };
   const runtime = {
-    job: { platform, subject, project: { configuration } },
+    job: { platform, subject, config: { configuration } },
     journal,
     workspace,
-    trusted: workspace.files(mergeBase),
+    trustedFiles: workspace.files(mergeBase),
     secrets,
     cache: new Map(),
     patches: {},

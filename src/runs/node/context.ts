@@ -37,7 +37,7 @@ export async function createNodeContext(runtime: NodeRuntime, options: ContextOp
   const { node, type, signal, messages } = options;
   const { job, journal, workspace, delivery, secrets } = runtime;
   const { execution, redactor, subject } = job.platform;
-  const { configuration } = job.project;
+  const { configuration } = job.config;
   const { description } = job.subject;
   const ancestors = ancestorsOf(journal.run, node.id);
   const tree = await applyAncestorPatches(workspace, ancestors);
@@ -81,13 +81,12 @@ export async function createNodeContext(runtime: NodeRuntime, options: ContextOp
 
     workspace,
     tree,
-    trustedFiles: runtime.trusted,
+    trustedFiles: runtime.trustedFiles,
     findProjects: (target = tree, settings = configuration) => findProjects(workspace, target, settings),
     findSecretsInFile: secrets.inFile,
     findSecretsInBlob: secrets.inBlob,
 
     note,
-    leaveOut: (what, reason) => context.reportSkipped(what, reason),
     reportSkipped(what, reason) {
       if (messages.leftOut.some((item) => item.what === what && item.reason === reason)) return;
       debug('decision', `Node ${node.id} skipped part of its work`, { what, reason });

@@ -19,8 +19,7 @@ export interface NodeRuntime {
   job: JobContext;
   journal: RunJournal;
   workspace: Workspace;
-  /** See `RepositoryAccess.trustedFiles`. */
-  trusted: Files;
+  trustedFiles: Files;
   secrets: SecretFinder;
   mcp: McpServers;
   delivery: FixDelivery;
@@ -33,21 +32,17 @@ export interface NodeRuntime {
 
 export async function openNodeRuntime(
   job: JobContext,
-  {
-    journal,
-    saves,
-    patches,
-    answers,
-  }: {
+  options: {
     journal: RunJournal;
     saves: { share: SharedBudget; save(): Promise<void> };
     patches: StoredPatches;
     answers: JobAnswerCache;
   },
 ): Promise<NodeRuntime> {
+  const { journal, saves, patches, answers } = options;
   const { platform } = job;
   const { execution, repository, redactor } = platform;
-  const { configuration } = job.project;
+  const { configuration } = job.config;
   const { run } = journal;
   const addNotice = (message: string): void => {
     if (journal.run.notices.includes(message)) return;
@@ -62,7 +57,7 @@ export async function openNodeRuntime(
 
   const source = await repository.fetchSource(run.subject, run.mergeBase);
   const folder = join(execution.folder, `${run.id}-${journal.events.length}`);
-  const [workspace, trusted] = await Promise.all([
+  const [workspace, trustedFiles] = await Promise.all([
     openWorkspace(source, folder, sandbox, { cache: execution.cacheFor?.(run.subject), notice: addNotice }),
     repository.readTrustedFiles(run.subject),
   ]);
@@ -74,7 +69,7 @@ export async function openNodeRuntime(
     job,
     journal,
     workspace,
-    trusted,
+    trustedFiles,
     secrets,
     mcp: openMcpServers({
       settings: async () => execution.readMcpSettings?.(run.subject) ?? configuration.mcp,

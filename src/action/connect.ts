@@ -1,11 +1,13 @@
 import * as core from '@actions/core';
 import { messageOf, SluiceError, usageError } from '../errors.ts';
-import type { TokenExchangeResponse } from '../github/app-action-protocol.ts';
-import { TOKEN_EXCHANGE_PATH } from '../github/app-action-protocol.ts';
-import type { TokenSource } from '../github/client.ts';
-import { createGitHubClient } from '../github/client.ts';
-import type { RepositoryClient } from '../github/repository-client.ts';
-import { ACTIONS_BOT, authenticatedRemote, fetchTokenLogin } from '../github/repository-client.ts';
+import { TOKEN_EXCHANGE_PATH, type TokenExchangeResponse } from '../github/app-action-protocol.ts';
+import { createGitHubClient, type TokenSource } from '../github/client.ts';
+import {
+  ACTIONS_BOT,
+  authenticatedRemote,
+  fetchTokenLogin,
+  type RepositoryClient,
+} from '../github/repository-client.ts';
 import type { ActionJob } from './inputs.ts';
 import { sanitizeForLog } from './outputs.ts';
 

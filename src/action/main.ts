@@ -1,28 +1,30 @@
 // The GitHub Action's entry point. action/main.js calls `main`.
 
 import * as core from '@actions/core';
-import { SluiceError, toFailure } from '../errors.ts';
+import { toFailure } from '../errors.ts';
 import { httpStatusOf } from '../github/client.ts';
-import type { RepositorySource } from '../github/context.ts';
-import { openRepositorySource } from '../github/context.ts';
-import type { HandleOptions } from '../github/handle-request.ts';
-import { handleRequest } from '../github/handle-request.ts';
-import { debug, debugError, enableDebugLog, stackOf } from '../log.ts';
+import { openRepositorySource, type RepositorySource } from '../github/context.ts';
+import { type HandleOptions, handleRequest } from '../github/handle-request.ts';
+import { debug, debugError, enableDebugLog } from '../log.ts';
 import { credentialsIn } from '../runs/process/credentials.ts';
 import { withJobFolder } from '../runs/process/job-folder.ts';
 import { createRedactor, secretsInEnvironment } from '../text/redact.ts';
 import type { Environment } from '../workspace/git.ts';
 import { connectAction } from './connect.ts';
 import { createActionContext, mayHaveReadOnlyToken } from './context.ts';
-import type { ActionJob, WorkflowRun } from './inputs.ts';
-import { readActionInputs, readWorkflowRun } from './inputs.ts';
+import { type ActionJob, readActionInputs, readWorkflowRun, type WorkflowRun } from './inputs.ts';
 import { measureCacheFolder, sanitizeForLog, setSaveCacheOutput, writeJobResults } from './outputs.ts';
 import { readActionRequest } from './request.ts';
 
 /** Runs the Action, and resolves to its exit code. */
 export async function main(env: Environment): Promise<number> {
   const redactor = createRedactor([...secretsInEnvironment(env), ...credentialsIn(env)]);
-  if (env.RUNNER_DEBUG === '1') enableDebugLog({ redact: redactor.redact, write: core.info });
+  // The stack of an unexpected error is always printed. All other debug lines need RUNNER_DEBUG.
+  enableDebugLog({
+    redact: redactor.redact,
+    write: env.RUNNER_DEBUG === '1' ? core.info : undefined,
+    writeUnexpectedError: (stack) => core.info(sanitizeForLog(redactor, stack)),
+  });
   try {
     const inputs = readActionInputs(env);
     for (const secret of [inputs.token, ...inputs.stateKeys]) redactor.add(secret);
@@ -31,8 +33,7 @@ export async function main(env: Environment): Promise<number> {
   } catch (error) {
     core.setOutput('status', 'failed');
     core.error(sanitizeForLog(redactor, toFailure(error).message));
-    if (error instanceof SluiceError) debugError('running the Action', error);
-    else core.info(sanitizeForLog(redactor, stackOf(error)));
+    debugError('running the Action', error);
     return 1;
   }
 }
@@ -40,7 +41,7 @@ export async function main(env: Environment): Promise<number> {
 async function runJob(job: ActionJob, folder: string): Promise<number> {
   const client = await connectAction(job);
   const request = await readActionRequest(job, client);
-  debug('decision', `The event ${job.workflow.event} was read`, {
+  debug('decision', `Received ${job.workflow.event}`, {
     request: request?.kind ?? 'none',
     login: client.login,
   });

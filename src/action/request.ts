@@ -1,10 +1,8 @@
 import { sameLogin } from '../engine/gate.ts';
 import { SluiceError, usageError } from '../errors.ts';
 import { parseIntent } from '../github/app-action-protocol.ts';
-import type { RepositoryClient } from '../github/repository-client.ts';
-import { ACTIONS_BOT } from '../github/repository-client.ts';
-import type { GitHubRequest } from '../github/webhooks/events.ts';
-import { parseWebhook } from '../github/webhooks/events.ts';
+import { ACTIONS_BOT, type RepositoryClient } from '../github/repository-client.ts';
+import { type GitHubRequest, parseWebhook } from '../github/webhooks/events.ts';
 import type { ActionInputs, ActionJob, WorkflowRun } from './inputs.ts';
 
 /** Works out what the job is asked to do. A manual or scheduled job says so in its inputs, and any other in its event. */

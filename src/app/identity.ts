@@ -2,8 +2,7 @@
 
 import { createAppAuth, type InstallationAccessTokenAuthentication } from '@octokit/auth-app';
 import { messageOf, SluiceError } from '../errors.ts';
-import type { GitHubClient, TokenSource } from '../github/client.ts';
-import { createOctokit, httpStatusOf, rateLimitWaitMs } from '../github/client.ts';
+import { createOctokit, type GitHubClient, httpStatusOf, rateLimitWaitMs, type TokenSource } from '../github/client.ts';
 import type { AppCredentials } from './settings.ts';
 
 export type TokenPermissions = Record<string, 'read' | 'write'>;

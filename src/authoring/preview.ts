@@ -1,10 +1,8 @@
 import { unique } from '../collections.ts';
-import type { RunSubject } from '../engine/subject.ts';
 import type { SourceFile } from '../pipeline/pipeline.ts';
 import { FILE_START, hasErrors, type Problem } from '../pipeline/problem.ts';
 import { CONFIGURATION_PATHS, isPipelinePath, PIPELINES_FOLDER } from '../pipeline/repository-config.ts';
 import type { ConfigurationPreview } from '../report/validation.ts';
-import type { Platform } from '../runs/ports.ts';
 import type { Files } from '../workspace/files.ts';
 import { splitNul } from '../workspace/git.ts';
 import { treeFiles } from '../workspace/tree-files.ts';
@@ -66,11 +64,3 @@ export async function previewChangedConfiguration({
   for (const checked of [config, ...pipelines, ...broken]) problems.push(...checked.problems);
   return { head, pipelines, problems: [...problems, ...experimentWarnings(config, model)] };
 }
-
-// Temporary, until src/github calls the function above.
-export const previewConfiguration = async ({ repository, execution }: Platform, subject: RunSubject) =>
-  previewChangedConfiguration({
-    source: await repository.fetchSource(subject),
-    trusted: () => repository.readTrustedFiles(subject),
-    model: execution.model,
-  });

@@ -1,8 +1,7 @@
 import { SluiceError } from '../errors.ts';
 import type { CommitAuthor } from '../workspace/history.ts';
 import type { GitRemote } from '../workspace/remote.ts';
-import type { GitHubClient, TokenSource } from './client.ts';
-import { withRetries } from './client.ts';
+import { type GitHubClient, type TokenSource, withRetries } from './client.ts';
 
 export const ACTIONS_BOT = 'github-actions[bot]';
 

@@ -7,16 +7,14 @@ import type { FixDelivery } from '../../nodes/node-context.ts';
 import { isFixCommit } from '../../nodes/publish/commit-message.ts';
 import { STATE_BRANCH } from '../../store/store.ts';
 import { commitTree, isCommitOf } from '../../workspace/history.ts';
-import type { PushResult } from '../../workspace/remote.ts';
-import { pushRef } from '../../workspace/remote.ts';
+import { type PushResult, pushRef } from '../../workspace/remote.ts';
 import type { RepositoryClone } from '../read/clone.ts';
 import { DEPENDABOT } from '../read/pull-request.ts';
 import { updateDescription } from '../report/description.ts';
 import { addLabels } from '../report/labels.ts';
 import type { RepositoryClient } from '../repository-client.ts';
 import { openPullRequest } from './open-pull-request.ts';
-import type { SignedPushResult } from './signed-commit.ts';
-import { createSignedCommit } from './signed-commit.ts';
+import { createSignedCommit, type SignedPushResult } from './signed-commit.ts';
 
 const SIGNATURE_REQUIRED = /verified signatures|must be signed/i;
 const MAX_PUSH_ATTEMPTS = 4;

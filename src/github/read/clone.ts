@@ -8,16 +8,18 @@ import type { SourceFile } from '../../pipeline/pipeline.ts';
 import { CONFIGURATION_PATHS, PIPELINES_FOLDER } from '../../pipeline/repository-config.ts';
 import { STATE_BRANCH } from '../../store/store.ts';
 import { shortCommit } from '../../text/format.ts';
-import type { CloneRefs } from '../../workspace/clone/origin.ts';
-import { ALL_REFS, listRefs } from '../../workspace/clone/origin.ts';
+import { ALL_REFS, type CloneRefs, listRefs } from '../../workspace/clone/origin.ts';
 import type { Files } from '../../workspace/files.ts';
 import type { Environment } from '../../workspace/git.ts';
-import type { GitCommit } from '../../workspace/history.ts';
-import { findMergeBase, listRecentCommits, listTags, readShallowCommits } from '../../workspace/history.ts';
-import type { GitRemote } from '../../workspace/remote.ts';
-import { fetchRefs } from '../../workspace/remote.ts';
-import type { Repository } from '../../workspace/repository.ts';
-import { createRepository } from '../../workspace/repository.ts';
+import {
+  findMergeBase,
+  type GitCommit,
+  listRecentCommits,
+  listTags,
+  readShallowCommits,
+} from '../../workspace/history.ts';
+import { fetchRefs, type GitRemote } from '../../workspace/remote.ts';
+import { createRepository, type Repository } from '../../workspace/repository.ts';
 import { treeFiles } from '../../workspace/tree-files.ts';
 import type { GitHistory, WorkspaceSource } from '../../workspace/workspace.ts';
 import { submoduleAccess } from './submodule-access.ts';

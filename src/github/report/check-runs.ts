@@ -1,6 +1,10 @@
 import type { RestEndpointMethodTypes } from '@octokit/rest';
-import type { CheckRunButton, CheckRunReport } from '../../report/markdown/check-runs.ts';
-import { checkRunName, findingAnnotation } from '../../report/markdown/check-runs.ts';
+import {
+  type CheckRunButton,
+  type CheckRunReport,
+  checkRunName,
+  findingAnnotation,
+} from '../../report/markdown/check-runs.ts';
 import { ignoreHttpStatus } from '../client.ts';
 import type { RepositoryClient } from '../repository-client.ts';
 import { formatCheckId, parseCheckId } from './check-id.ts';

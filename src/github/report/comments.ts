@@ -1,6 +1,5 @@
 import { ignoreHttpStatus } from '../client.ts';
-import type { PullRequestClient } from '../repository-client.ts';
-import { filterWrittenBySluice } from '../repository-client.ts';
+import { filterWrittenBySluice, type PullRequestClient } from '../repository-client.ts';
 
 /**
  * Creates or updates the comment of Sluice's that has `marker` on its last line, so it is safe to repeat.
@@ -33,9 +32,4 @@ export async function upsertComment(
     await octokit.rest.issues.updateComment({ ...repo, comment_id: oldest.id, body });
   for (const { id } of duplicates)
     await octokit.rest.issues.deleteComment({ ...repo, comment_id: id }).catch(ignoreHttpStatus(404));
-}
-
-/** Use `upsertComment` instead. */
-export function markedComment(client: PullRequestClient, marker: string): { write(text: string): Promise<void> } {
-  return { write: (text) => upsertComment(client, marker, text) };
 }

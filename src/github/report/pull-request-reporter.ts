@@ -2,15 +2,12 @@ import { groupBy } from '../../collections.ts';
 import { listNodes } from '../../engine/run.ts';
 import { debugError } from '../../log.ts';
 import type { Severity } from '../../pipeline/config/configuration.ts';
-import type { CheckRunReport } from '../../report/markdown/check-runs.ts';
-import { buildCheckRuns } from '../../report/markdown/check-runs.ts';
-import type { ReportOptions } from '../../report/markdown/comment.ts';
-import { commentMarker, renderReport } from '../../report/markdown/comment.ts';
+import { buildCheckRuns, type CheckRunReport } from '../../report/markdown/check-runs.ts';
+import { commentMarker, type ReportOptions, renderReport } from '../../report/markdown/comment.ts';
 import type { RunView } from '../../report/view.ts';
 import type { Reporter } from '../../runs/ports.ts';
 import { publishAll } from '../client.ts';
-import type { PullRequestClient, RepositoryClient } from '../repository-client.ts';
-import { ACTIONS_BOT } from '../repository-client.ts';
+import { ACTIONS_BOT, type PullRequestClient, type RepositoryClient } from '../repository-client.ts';
 import { fetchCheckRuns } from './check-runs.ts';
 import { upsertComment } from './comments.ts';
 import { setAwaitingLabel } from './labels.ts';
@@ -18,7 +15,6 @@ import { publishReview } from './review.ts';
 import { publishStatus } from './statuses.ts';
 
 // Shows a run on its pull request, as check runs, a comment, a review, a label and a commit status.
-export { publishAll } from '../client.ts';
 
 /** Progress is published at intervals, because every write counts against GitHub's rate limits. */
 const CHECKS_INTERVAL_MS = 2000;

@@ -1,6 +1,6 @@
 // Publishes results that no run's reporter covers: replies to commands, pipelines that did not run, and previews.
 
-import { previewConfiguration } from '../../authoring/preview.ts';
+import { previewChangedConfiguration } from '../../authoring/preview.ts';
 import { hasErrors } from '../../pipeline/problem.ts';
 import type { CheckSummary } from '../../report/check-summary.ts';
 import { commentMarker } from '../../report/markdown/comment.ts';
@@ -95,7 +95,11 @@ export async function publishConfigurationPreview(
   replies: readonly Reply[],
 ): Promise<void> {
   const subject = replies.find((reply) => reply.kind === 'run')?.view.run.subject ?? (await platform.subject.read());
-  const preview = await previewConfiguration(platform, subject);
+  const preview = await previewChangedConfiguration({
+    source: await platform.repository.fetchSource(subject),
+    trusted: () => platform.repository.readTrustedFiles(subject),
+    model: platform.execution.model,
+  });
   if (!preview) return;
   const text = platform.redactor.redact(renderPreview(preview));
   const title = previewTitle(preview);

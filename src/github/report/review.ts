@@ -1,7 +1,6 @@
 import { fingerprintsOf } from '../../engine/findings/finding.ts';
 import { fixedFingerprints } from '../../engine/findings/tracking.ts';
-import type { Run } from '../../engine/run.ts';
-import { listNodes } from '../../engine/run.ts';
+import { listNodes, type Run } from '../../engine/run.ts';
 import { collectFindings } from '../../engine/verdict.ts';
 import { debugError } from '../../log.ts';
 import type { Severity } from '../../pipeline/config/configuration.ts';
@@ -9,8 +8,7 @@ import { parseFindingMarkers } from '../../report/markdown/finding-markers.ts';
 import { renderReview } from '../../report/markdown/review.ts';
 import { ignoreHttpStatus, isRetryable } from '../client.ts';
 import { fetchFindingThreads } from '../read/review-threads.ts';
-import type { PullRequestClient } from '../repository-client.ts';
-import { filterWrittenBySluice } from '../repository-client.ts';
+import { filterWrittenBySluice, type PullRequestClient } from '../repository-client.ts';
 
 /** Posts the findings that are not on the pull request yet, and updates the threads of earlier ones. It is safe to repeat. */
 export async function publishReview(client: PullRequestClient, run: Run, inlineFrom: Severity): Promise<void> {

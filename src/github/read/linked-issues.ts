@@ -1,1 +1,0 @@
-export { fetchLinkedIssues } from './pull-request.ts';

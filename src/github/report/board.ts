@@ -1,1 +1,0 @@
-export type { PullRequestClient } from '../repository-client.ts';

@@ -1,1 +1,0 @@
-export { publishConfigurationPreview } from './replies.ts';

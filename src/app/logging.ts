@@ -1,24 +1,24 @@
 import type { Logger } from 'probot';
 import { messageOf, SluiceError } from '../errors.ts';
-import { type DebugSink, debugError, stackOf } from '../log.ts';
+import { type DebugSink, debugError, logUnexpectedError } from '../log.ts';
 import type { Redactor } from '../text/redact.ts';
 
-/** Sends the debug log to the App's logger. */
+/** Connects src/log.ts to the App's logger. The stack of an unexpected error is logged even if the debug log is off. */
 export function debugSinkFor(log: Logger, { redact }: Redactor): DebugSink {
-  return { redact, write: (message) => log.debug(message) };
+  return {
+    redact,
+    write: log.isLevelEnabled('debug') ? (message) => log.debug(message) : undefined,
+    writeUnexpectedError: (stack) => log.error({ stack }, 'Unexpected error'),
+  };
 }
 
-/**
- * Logs an error without secrets. `context` is a sentence that comes before the error's message.
- * An unexpected error always gets the field `stack`. The stack of an expected error goes only to the debug log.
- */
+/** Logs an error's message without secrets, after the sentence `context`. The stack goes to the debug sink. */
 export type LogError = (level: 'warn' | 'error', error: unknown, context?: string, fields?: object) => void;
 
 export function createErrorLogger(log: Logger, { redact }: Redactor): LogError {
   return (level, error, context = '', fields = {}) => {
-    const expected = error instanceof SluiceError && error.kind !== 'internal';
-    if (expected) debugError('running the App', error);
-    const stack = expected ? undefined : redact(stackOf(error));
-    log[level]({ ...fields, stack }, `${context} ${redact(messageOf(error))}`.trim());
+    log[level](fields, `${context} ${redact(messageOf(error))}`.trim());
+    if (error instanceof SluiceError && error.kind !== 'internal') debugError('running the App', error);
+    else logUnexpectedError(error);
   };
 }

@@ -46,7 +46,7 @@ export async function openAppService(settings: AppSettings, log: Logger): Promis
   const newRedactor = (): Redactor => createRedactor([...secretsInEnvironment(env), ...secrets]);
   const redactor = newRedactor();
   const logError = createErrorLogger(log, redactor);
-  if (log.isLevelEnabled('debug')) enableDebugLog(debugSinkFor(log, redactor));
+  enableDebugLog(debugSinkFor(log, redactor));
   const queue = await openQueue({
     ...settings.queue,
     abortWaitMs: ABORT_WAIT_MS,

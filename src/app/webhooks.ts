@@ -1,6 +1,6 @@
 import type { Probot } from 'probot';
 import { SluiceError } from '../errors.ts';
-import { debug } from '../log.ts';
+import { debug, logUnexpectedError } from '../log.ts';
 import { jobForDelivery, jobTarget, WEBHOOK_EVENTS, type WebhookDelivery } from './job.ts';
 import { isAccountAllowed } from './policy.ts';
 import type { AppService } from './service.ts';
@@ -14,7 +14,7 @@ export function receiveWebhooks(app: Probot, service: AppService): void {
     const result = await queueDelivery(service, { id, name, payload } as WebhookDelivery).catch((error: unknown) => {
       service.metrics.deliveries.inc({ result: 'refused' });
       // Probot logs the message of the error that is thrown here, but that error has lost the original stack.
-      if (!(error instanceof SluiceError)) service.logError('error', error, '', { delivery: id });
+      if (!(error instanceof SluiceError)) logUnexpectedError(error);
       throw Object.assign(new Error(service.redactedMessage(error)), { status: 503 });
     });
     service.metrics.deliveries.inc({ result });

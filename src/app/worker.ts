@@ -50,7 +50,6 @@ export async function startWorker(service: AppService): Promise<void> {
       redactor,
       signal,
     };
-    if (!log.isLevelEnabled('debug')) return action(attempt);
     return withDebugLog(debugSinkFor(jobLog, redactor), () => action(attempt));
   }
 

@@ -52,6 +52,7 @@ export class RedisJobs {
 
   constructor(redis: Redis, options: BackendOptions) {
     const { maxAttempts, backoffMs, maxCompleted, maxFailed, rememberMs } = options;
+    // A queue's `error` events come from the connection, which reports them itself.
     const openQueue = (name: JobClass): Queue =>
       new Queue(name, {
         connection: redis,
@@ -68,7 +69,6 @@ export class RedisJobs {
           removeOnFail: { count: maxFailed },
           stackTraceLimit: 1,
         },
-        // These errors come from the connection, which reports them itself.
       }).on('error', () => {});
     this.redis = redis;
     this.queues = { urgent: openQueue('urgent'), normal: openQueue('normal') };

@@ -96,7 +96,7 @@ export function startBullWorker(
     lockDuration: lockMs,
     lockRenewTime: lockMs / 5,
     stalledInterval: Math.ceil(lockMs / 5),
-    // At its own limit, BullMQ would fail the job without calling the handler, and the pull request would not be told.
+    // At its own limit, BullMQ would fail the job without calling the handler, so nothing would report the failure.
     maxStalledCount: Number.MAX_SAFE_INTEGER,
     runRetryDelay: lockMs / 20,
     // BullMQ wakes no idle worker for a job that is put back, so idle workers look for jobs every second.

@@ -130,12 +130,17 @@ describe('the jobs that 0.1.0 left in Redis', () => {
     await eventually(async () => expect(await queue.stats()).toMatchObject({ waiting: 7, failed: 1 }));
   });
 
-  it("are not touched by an operator's command, which mentions them", async () => {
+  it("are shown by an operator's command, which migrates only a job that it retries", async () => {
     const { open, errors } = await createQueueFixture(redis);
     await loadOldData();
-    expect(await (await open({ operator: true })).listFailed()).toEqual([]);
-    expect(errors).toEqual([expect.stringContaining('jobs in the format of Sluice 0.1.0')]);
-    expect(await redis.command('KEYS', 'sluice:job:*')).toHaveLength(8);
+    const operator = await open({ operator: true });
+    expect(await operator.stats()).toMatchObject({ waiting: 7, running: 0, failed: 1 });
+    expect(await operator.listFailed()).toMatchObject([{ job: { id: 'failed' }, attempts: 8 }]);
+    expect([await operator.retry('running'), await operator.retry('failed')]).toEqual([false, true]);
+    expect(await operator.stats()).toMatchObject({ waiting: 8, failed: 0 });
+    expect(await redis.command('KEYS', 'sluice:job:*')).toHaveLength(7);
+    expect((await runAll(await open(), 1)).toSorted()).toEqual([...ALL_STARTS, 'failed#1'].toSorted());
+    expect(errors).toEqual([]);
   });
 
   it.each([

@@ -1,12 +1,13 @@
 // The Redis queue. Any number of servers and workers share it.
 
-import { SluiceError } from '../../../errors.ts';
 import type { QueueJob } from '../../job.ts';
 import { type AddResult, type BackendOptions, JOB_CLASSES, type QueueBackend } from '../backend.ts';
+import { JobTable } from '../embedded/job-table.ts';
+import type { FailedJob, QueueStats } from '../queue.ts';
 import { runEvery } from '../timing.ts';
 import { connectFailFast, connectForWorkers, REDIS_PREFIX, redisError } from './connection.ts';
 import { RedisJobs } from './jobs.ts';
-import { migrateOldJobs, OLD_FAILED_KEY, OLD_WAITING_KEY } from './migrate.ts';
+import { migrateFailedJob, migrateOldJobs, OLD_WAITING_KEY, readOldJobs } from './migrate.ts';
 import { type BullWorker, startBullWorker } from './worker.ts';
 
 export async function openRedisBackend(url: string, options: BackendOptions): Promise<QueueBackend> {
@@ -43,10 +44,29 @@ export async function openRedisBackend(url: string, options: BackendOptions): Pr
     }
   }
 
-  async function warnOfOldJobs(): Promise<void> {
-    if (!operator || !(await redis.exists(OLD_WAITING_KEY, OLD_FAILED_KEY))) return;
-    const advice = 'They are listed after `sluice serve` or `sluice worker` of this version has started.';
-    onError(new SluiceError('state', `Redis also contains jobs in the format of Sluice 0.1.0. ${advice}`));
+  /** An operator's command also shows the jobs that have not been migrated yet. */
+  async function readUnmigrated(): Promise<JobTable> {
+    return new JobTable(operator ? await readOldJobs(redis, onError) : []);
+  }
+
+  async function retry(id: string): Promise<AddResult | undefined> {
+    await migrateFailedJob(jobs, id);
+    return jobs.retry(id);
+  }
+
+  async function listFailed(): Promise<FailedJob[]> {
+    return [...(await readUnmigrated()).listFailed(), ...(await jobs.listFailed())];
+  }
+
+  async function stats(): Promise<QueueStats> {
+    const old = (await readUnmigrated()).stats();
+    const current = await jobs.stats();
+    return {
+      waiting: old.waiting + current.waiting,
+      running: current.running,
+      failed: old.failed + current.failed,
+      oldestWaitingMs: Math.max(old.oldestWaitingMs, current.oldestWaitingMs),
+    };
   }
 
   await migrateIfNeeded();
@@ -54,7 +74,7 @@ export async function openRedisBackend(url: string, options: BackendOptions): Pr
 
   return {
     add,
-    retry: (id) => jobs.retry(id).catch(rethrow),
+    retry: (id) => retry(id).catch(rethrow),
     start(run, slots) {
       const forWorkers = new RedisJobs(connectForWorkers(url), options);
       workerJobs = forWorkers;
@@ -66,11 +86,8 @@ export async function openRedisBackend(url: string, options: BackendOptions): Pr
       stopMigrating();
       for (const worker of workers) worker.pause();
     },
-    listFailed: () =>
-      warnOfOldJobs()
-        .then(() => jobs.listFailed())
-        .catch(rethrow),
-    stats: () => jobs.stats().catch(rethrow),
+    listFailed: () => listFailed().catch(rethrow),
+    stats: () => stats().catch(rethrow),
     // The probe writes, because a Redis that is full, read-only or cut off from its disk still answers reads.
     probe: () =>
       redis

@@ -3,7 +3,10 @@
 //
 // Each job is added to BullMQ before its old hash is deleted, and adding a job twice has no effect. It is therefore safe
 // for several processes to migrate at once, and for a process to die at any step.
+
+import type { Redis } from 'ioredis';
 import pLimit from 'p-limit';
+import { unique } from '../../../collections.ts';
 import { SluiceError } from '../../../errors.ts';
 import { debug } from '../../../log.ts';
 import { classOf } from '../backend.ts';
@@ -13,9 +16,10 @@ import { bullJobId, type RedisJobs } from './jobs.ts';
 
 /** Version 0.1.0 adds every new job to this set, so the key exists again if a server of that version is still running. */
 export const OLD_WAITING_KEY = `${REDIS_PREFIX}:waiting`;
-export const OLD_FAILED_KEY = `${REDIS_PREFIX}:failed`;
+const OLD_STATE_KEYS = [OLD_WAITING_KEY, `${REDIS_PREFIX}:running`, `${REDIS_PREFIX}:failed`];
 const OLD_JOB_PREFIX = `${REDIS_PREFIX}:job:`;
 const OLD_INDEX_KEY = new RegExp(`^${REDIS_PREFIX}:(lane|ready|turns|tickets|load|running|sleeping|failed)(:|$)`);
+const PARALLEL_COMMANDS = 100;
 
 /** BullMQ cannot add a job as failed. Such a job is added with this delay, and then moved to the failed set. */
 const FAILED_JOB_DELAY_MS = 24 * 60 * 60_000;
@@ -31,35 +35,52 @@ if state == 'failed' and redis.call('ZREM', delayed, id) == 1 then
   redis.call('HSET', newJob, 'failedReason', reason, 'stacktrace', cjson.encode({ reason }), 'finishedOn', at, 'delay', 0)
 end`;
 
-/** A job that cannot be read is passed to `onError` and left in Redis. */
 export async function migrateOldJobs(jobs: RedisJobs, onError: (error: Error) => void): Promise<void> {
   const { redis } = jobs;
   // This key is deleted before the scan, so that a job which the scan misses creates it again.
   await redis.del(OLD_WAITING_KEY);
+  const keys = await scanKeys(redis);
+  // Without these keys, a worker of the old version cannot start any more jobs.
+  const indexKeys = keys.filter((key) => OLD_INDEX_KEY.test(key));
+  await pLimit(PARALLEL_COMMANDS).map(indexKeys, (key) => redis.del(key));
+  const records = await readRecords(redis, keys, onError);
+  await pLimit(PARALLEL_COMMANDS).map(records, (record) => migrateJob(jobs, record));
+  if (records.length > 0) debug('queue', 'Migrated the jobs of Sluice 0.1.0', { jobs: records.length });
+}
+
+/** Migrates the job with this id if it has failed and is still in the old format, so that it can be retried. */
+export async function migrateFailedJob(jobs: RedisJobs, id: string): Promise<void> {
+  const key = OLD_JOB_PREFIX + id;
+  const text = await jobs.redis.hget(key, 'entry');
+  const record = text && parseRecord(key, text);
+  if (record && record.state === 'failed') await migrateJob(jobs, record);
+}
+
+/** Returns the jobs that no server has begun to migrate, and changes nothing. */
+export async function readOldJobs(redis: Redis, onError: (error: Error) => void): Promise<JobRecord[]> {
+  return (await redis.exists(OLD_STATE_KEYS)) ? readRecords(redis, await scanKeys(redis), onError) : [];
+}
+
+async function scanKeys(redis: Redis): Promise<string[]> {
   const keys: string[] = [];
   for await (const batch of redis.scanStream({ match: `${REDIS_PREFIX}:*`, count: 1000 })) keys.push(...batch);
-  const limit = pLimit(100);
-  // Without these keys, a worker of the old version cannot start any more jobs.
-  await limit.map(
-    keys.filter((key) => OLD_INDEX_KEY.test(key)),
-    (key) => redis.del(key),
-  );
+  // SCAN may return a key more than once.
+  return unique(keys);
+}
 
+/** Returns the old jobs among `keys`, oldest first. A job that cannot be read is passed to `onError` and left in Redis. */
+async function readRecords(redis: Redis, keys: string[], onError: (error: Error) => void): Promise<JobRecord[]> {
   const records: JobRecord[] = [];
-  await limit.map(
-    keys.filter((key) => key.startsWith(OLD_JOB_PREFIX)),
-    async (key) => {
-      const text = await redis.hget(key, 'entry');
-      try {
-        if (text) records.push(parseRecord(key, text));
-      } catch (error) {
-        onError(error as Error);
-      }
-    },
-  );
-  records.sort((left, right) => left.at - right.at);
-  await limit.map(records, (record) => migrateJob(jobs, record));
-  if (records.length > 0) debug('queue', 'Migrated the jobs of Sluice 0.1.0', { jobs: records.length });
+  const jobKeys = keys.filter((key) => key.startsWith(OLD_JOB_PREFIX));
+  await pLimit(PARALLEL_COMMANDS).map(jobKeys, async (key) => {
+    const text = await redis.hget(key, 'entry');
+    try {
+      if (text) records.push(parseRecord(key, text));
+    } catch (error) {
+      onError(error as Error);
+    }
+  });
+  return records.sort((left, right) => left.at - right.at);
 }
 
 /** The record of a running job still has its earlier state. Its interrupted attempt is not counted. */

@@ -109,7 +109,7 @@ const CONFIGURATION = [
   ['e2e/language-settings', 'commands lose the network', 'sandbox.network mcp.servers.*.network'],
   [
     'workspace/sandbox',
-    "['max_processes', 5",
+    'is killed when it exceeds',
     under('sandbox.resource_limits', 'timeout_seconds max_memory_mb max_processes max_output_mb'),
   ],
   [

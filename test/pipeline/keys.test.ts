@@ -69,7 +69,7 @@ const CONFIGURATION = [
   ['e2e/verdict-github', 'says "Could not check" with on_unchecked', 'on_unchecked'],
   ['e2e/verdict-projects', 'runs the listed projects', under('projects', 'path setup build lint format test')],
   ['toolchain/linters', "directory: './web/'", 'analyzers.directory'],
-  ['e2e/app-action', 'hands each intent to the workflow', 'runner'],
+  ['e2e/app-action', 'dispatches each request to the workflow', 'runner'],
   [
     'e2e/language-settings',
     'the settings decide',
@@ -128,7 +128,7 @@ const CONFIGURATION = [
     'the changes that it tries',
     under('experiments.groups.nodes.*', 'skip timeout_seconds config'),
   ],
-  ['insights/lifecycle', 'waits for a writer in suggest mode', 'insights.mode'],
+  ['insights/lifecycle', 'waits for a maintainer in suggest mode', 'insights.mode'],
   ['insights/statistics', 'cuts the cost over 200 runs', 'insights.optimize_for'],
   [
     'insights/lifecycle',

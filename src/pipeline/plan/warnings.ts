@@ -9,11 +9,7 @@ import type { Plan, PlanNode } from './plan.ts';
 /** Reports a warning about a node. `id` may be the id in the file or the id in the plan. */
 type Warn = (id: string, message: string, hint: string) => void;
 
-export function findPipelineWarnings(
-  pipeline: Pipeline,
-  plan: Plan | undefined,
-  _isTest?: (node: PlanNode) => boolean,
-): Problem[] {
+export function findPipelineWarnings(pipeline: Pipeline, plan: Plan | undefined): Problem[] {
   const warnings: Problem[] = [];
   const warn: Warn = (id, message, hint) => {
     const position = pipeline.nodes.find((node) => node.id === id.split('.')[0])?.position ?? FILE_START;

@@ -1,1 +1,0 @@
-export { buildNodeGraph } from '../pipeline/graph.ts';

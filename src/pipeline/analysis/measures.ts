@@ -1,1 +1,0 @@
-export { type DurationEstimate, estimateDuration, TYPICAL_CHANGE } from '../plan/estimate.ts';

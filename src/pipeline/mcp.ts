@@ -1,1 +1,0 @@
-export type { McpRule, McpSettings } from './config/mcp.ts';

@@ -1,4 +1,4 @@
-// Writes docs/nodes.md from the catalogue's schemas.
+// Writes docs/reference/nodes.md from the catalogue's schemas.
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -82,6 +82,6 @@ if (process.argv[1] === fileURLToPath(import.meta.url)) {
     'src/nodes/catalogue.ts',
     'src/pipeline/schema/pipeline.ts',
   );
-  mkdirSync(join(root, 'docs'), { recursive: true });
-  writeFileSync(join(root, 'docs/nodes.md'), nodeReference(CATALOGUE, nodeConfigSchema));
+  mkdirSync(join(root, 'docs/reference'), { recursive: true });
+  writeFileSync(join(root, 'docs/reference/nodes.md'), nodeReference(CATALOGUE, nodeConfigSchema));
 }

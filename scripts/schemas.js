@@ -1,6 +1,6 @@
-// Writes schemas/*.json and docs/configuration.md from the schemas that validation uses.
+// Writes schemas/*.json and docs/reference/configuration.md from the schemas that validation uses.
 import { mkdirSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { importSource } from './import-source.js';
 
@@ -18,22 +18,21 @@ keys are optional. \`sluice validate\` checks the file, which accepts the same
 In lists of paths, a pattern with no slash matches at any depth, and a leading \`/\` anchors it to the root. The name of a
 folder matches everything inside it. \`!pattern\` excludes paths that earlier patterns matched.`;
 
-/**
- * Each section of the page: its title, the page with more detail, and its keys. The first section gets all other keys.
- */
+/** The sections of the page. Each has a title, a page with more detail, and keys. The first gets all other keys. */
 const TOPICS = [
   ['Pipelines', 'pipelines.md', []],
-  ['Commands', 'projects.md', ['setup', 'build', 'lint', 'format', 'test', 'test_command', 'projects']],
+  ['Project commands', 'projects.md', ['setup', 'build', 'lint', 'format', 'test', 'test_command', 'projects']],
   ['The verdict', 'verdict.md', ['fail_on', 'on_unchecked']],
   ['Linters', 'linters.md', ['analyzers']],
-  ['Reviews', 'reviews.md', ['models', 'ignore', 'inline_from']],
-  ['Gates', 'gates.md', ['require_approval', 'sign_commits']],
-  ['Budgets', 'budgets.md', ['cost_gates', 'prices']],
-  ['Security', 'security.md', ['sandbox', 'command_policy', 'protected_paths']],
+  ['Models', 'models.md', ['models', 'prices']],
+  ['Review comments', '../guides/reduce-noise.md', ['ignore', 'inline_from']],
+  ['Approvals', '../guides/approve-or-reject.md', ['require_approval', 'sign_commits']],
+  ['Budgets', 'budgets.md', ['cost_gates']],
+  ['Security', '../help/security.md', ['sandbox', 'command_policy', 'protected_paths']],
   ['Insights', 'insights.md', ['insights', 'experiments']],
-  ['Tools from MCP servers', 'mcp.md', ['mcp']],
-  ['The App', 'app.md', ['runner']],
-  ['Dry runs', 'authoring.md#requiring-a-dry-run', ['execution_policy']],
+  ['Tools from MCP servers', '../guides/mcp.md', ['mcp']],
+  ['The App', '../app.md', ['runner']],
+  ['Dry runs', '../guides/write-a-pipeline.md', ['execution_policy']],
 ];
 
 const code = (value) => `\`${typeof value === 'string' ? value : JSON.stringify(value)}\``;
@@ -63,7 +62,7 @@ export function configurationReference({ properties }) {
     const own = Object.entries(properties).filter(([key]) => topicOf(key) === topic);
     const rows = own.flatMap(([key, schema]) => [...rowsOf(key, schema)]);
     const table = [row(['Key', 'Default', 'Effect']), '|---|---|---|', ...rows].join('\n');
-    return rows.length > 0 ? [`## ${title}`, `More in [${page.replace(/#.*/, '')}](${page}).`, table] : [];
+    return rows.length > 0 ? [`## ${title}`, `See [${basename(page)}](${page}) for details.`, table] : [];
   });
   return `${[INTRODUCTION, ...sections].join('\n\n')}\n`;
 }
@@ -75,5 +74,5 @@ if (process.argv[1] === fileURLToPath(import.meta.url)) {
   );
   mkdirSync(join(root, 'schemas'), { recursive: true });
   for (const [name, text] of Object.entries(schemaFiles(CATALOGUE))) writeFileSync(join(root, 'schemas', name), text);
-  writeFileSync(join(root, 'docs/configuration.md'), configurationReference(configurationSchema));
+  writeFileSync(join(root, 'docs/reference/configuration.md'), configurationReference(configurationSchema));
 }

@@ -55,7 +55,7 @@ test('imports point one way, from the entrances to the core', () => {
 });
 
 test('the architecture page lists the folders, in the order of their imports', () => {
-  const page = readFileSync(join(ROOT, 'docs/architecture.md'), 'utf8');
+  const page = readFileSync(join(ROOT, 'docs/contributing/architecture.md'), 'utf8');
   const listed = (under) => {
     const rows = page.split(`| Folder in \`${under}\``)[1].split('\n\n')[0];
     return [...rows.matchAll(/^\|(.*?)\|/gm)].flatMap(([, cell]) => cell.match(/\w+/g) ?? []);

@@ -198,7 +198,7 @@ test("in the App, the operator's servers and rules replace a repository's", () =
 });
 
 test("the manual's example loads", () => {
-  const [, example] = /```yaml\n([\s\S]*?)```/.exec(readFileSync(join(ROOT, 'docs/mcp.md'), 'utf8'));
+  const [, example] = /```yaml\n([\s\S]*?)```/.exec(readFileSync(join(ROOT, 'docs/guides/mcp.md'), 'utf8'));
   const { problems, configuration } = loadConfiguration({ path: 'sluice.yml', bytes: Buffer.from(example) });
 
   expect(problems).toEqual([]);

@@ -12,7 +12,7 @@ const problemsOf = (text) => loadPipeline({ path: 'every-key.yml', bytes: Buffer
 const EVERY_KEY = readFileSync(new URL('catalogue-keys.yml', import.meta.url), 'utf8');
 
 test('the node reference is up to date', () => {
-  const written = readFileSync(join(ROOT, 'docs/nodes.md'), 'utf8');
+  const written = readFileSync(join(ROOT, 'docs/reference/nodes.md'), 'utf8');
   expect(written, 'Run `node scripts/node-reference.js`').toBe(nodeReference(CATALOGUE, nodeConfigSchema));
 });
 

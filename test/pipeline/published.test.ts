@@ -16,7 +16,7 @@ const matchesEditorSchema = ajv.compile(publishedPipelineSchema(CATALOGUE));
 describe('the files that are generated from the schemas', () => {
   const generated = [
     ...Object.entries(schemaFiles(CATALOGUE)).map(([name, text]) => [`schemas/${name}`, text]),
-    ['docs/configuration.md', configurationReference(configurationSchema)],
+    ['docs/reference/configuration.md', configurationReference(configurationSchema)],
   ];
   it.each(generated)('%s is up to date', (path, text) => {
     expect(read(path) === text, 'It is stale: run `node scripts/schemas.js`.').toBe(true);

@@ -11,7 +11,7 @@ import { validatePipeline } from './validate.ts';
 
 /** What `sluice create` was asked to write. */
 export interface DraftRequest {
-  project: RepositoryConfig;
+  config: RepositoryConfig;
   task: TaskSpec;
   /** The name for the new pipeline. If it is unset, the name in the draft is used. */
   name?: string;
@@ -25,7 +25,7 @@ export interface DraftRequest {
  */
 export async function applyTaskSpec(
   draftYaml: string,
-  { project, task, name: requestedName, model }: DraftRequest,
+  { config: project, task, name: requestedName, model }: DraftRequest,
 ): Promise<Omit<PipelineDraft, 'origin'> | { faults: string[] }> {
   const { scope, max_cost_usd: maxUsd, max_duration_minutes: maxMinutes } = task;
   const document = parseDocument(draftYaml);

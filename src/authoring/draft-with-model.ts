@@ -6,13 +6,9 @@ import type { ModelAccess } from '../agent/model-access.ts';
 import { SluiceError } from '../errors.ts';
 import { hashJson } from '../hash.ts';
 import type { AnswerCache } from '../nodes/node-context.ts';
-import { defineNode, type NodeType } from '../nodes/node-context.ts';
-import { requireModel } from '../nodes/shared/model.ts';
 import { paragraphs } from '../nodes/shared/prompt-parts.ts';
 import type { NodeDescriptor } from '../pipeline/node-descriptor.ts';
 import { formatProblem } from '../pipeline/problem.ts';
-import type { TaskSpec } from '../pipeline/task-spec.ts';
-import type { JobContext } from '../runs/ports.ts';
 import type { DraftRequest } from './apply-task-spec.ts';
 import { applyTaskSpec } from './apply-task-spec.ts';
 
@@ -45,7 +41,7 @@ export async function draftWithModel(
   request: DraftRequest,
   { model, cache }: { model: ModelAccess; cache: AnswerCache },
 ): Promise<string> {
-  const system = paragraphs(SYSTEM_PROMPT, ...request.project.types.map(describeNodeType));
+  const system = paragraphs(SYSTEM_PROMPT, ...request.config.types.map(describeNodeType));
   let prompt = `The task, with its limits:\n${JSON.stringify(request.task, null, 1)}`;
   const cacheKey = hashJson([model.model, system, prompt], 24);
   for (let attempt = 1; ; attempt++) {
@@ -72,21 +68,4 @@ function describeNodeType({ name, description, keys, required = [], template }: 
     return `  ${key} (${kind}${required.includes(key) ? ', required' : ''}): ${meaning}`;
   });
   return [`${name}: ${description}`, ...lines].join('\n');
-}
-
-// Temporary, until src/runs calls `draftWithModel`.
-export const DRAFTER = 'PipelineDrafter';
-export function drafter({ config: project, platform }: JobContext): NodeType {
-  return defineNode<{ task: TaskSpec; name?: string }>({
-    name: DRAFTER,
-    description: 'Has a model write a pipeline.',
-    capabilities: [],
-    keys: {},
-    role: () => 'check',
-    async run(context) {
-      const request = { ...context.config, project, model: platform.execution.model };
-      const yaml = await draftWithModel(request, { model: requireModel(context), cache: context.cache });
-      return { status: 'success', summary: 'Wrote a pipeline', data: { yaml } };
-    },
-  });
 }

@@ -1,5 +1,6 @@
 // Tells people that a request could not be handled. A required status must always arrive, even after a crash.
 
+import { DEFAULT_PIPELINE } from '../authoring/project.ts';
 import { unique } from '../collections.ts';
 import { replayEvents } from '../engine/reducer.ts';
 import { toFailure } from '../errors.ts';
@@ -8,7 +9,6 @@ import { RUNNING_TITLE } from '../report/check-summary.ts';
 import { commentMarker } from '../report/markdown/comment.ts';
 import { isLeased } from '../runs/lease.ts';
 import type { Platform } from '../runs/ports.ts';
-import { DEFAULT_PIPELINE } from '../runs/select-pipelines.ts';
 import type { StoredRun } from '../store/record.ts';
 import { latestRuns } from '../store/record.ts';
 import type { Store } from '../store/store.ts';

@@ -22,15 +22,13 @@ import { buildPlan } from '../pipeline/plan/build-plan.ts';
 import type { Plan } from '../pipeline/plan/plan.ts';
 import { formatProblem, hasErrors } from '../pipeline/problem.ts';
 import type { Reply } from '../report/view.ts';
-import type { IntentOf } from '../runs/intent.ts';
-import type { JobContext } from '../runs/ports.ts';
 import { INSIGHTS_NOT_SAVED } from '../store/insights-file.ts';
 import { markHandled, type StoredState } from '../store/record.ts';
 import { redactDeep } from '../text/redact-deep.ts';
 import type { WorkspaceSource } from '../workspace/workspace.ts';
 import { resolveCodeLinks } from './code-links.ts';
 import type { InsightsRequest } from './parse-command.ts';
-import { contextOfJob, insightsConfigOf, type LearningContext } from './run-hooks.ts';
+import { insightsConfigOf, type LearningContext } from './run-hooks.ts';
 
 interface CommandContext extends LearningContext {
   /** Fetches the subject's commits. The merge base is computed unless it is given. */
@@ -161,11 +159,3 @@ function optimize(
     `No plan for ${pipeline} is known to meet those limits. \`insights quality\` shows each node's cost, time and quality.`,
   );
 }
-
-// Temporary, until src/runs calls `runInsightsCommand`.
-export const answerInsights = (job: JobContext, { request, person }: IntentOf<'insights'>) =>
-  runInsightsCommand(
-    { ...contextOfJob(job), source: (subject, mergeBase) => job.platform.repository.fetchSource(subject, mergeBase) },
-    request,
-    person,
-  );

@@ -19,7 +19,6 @@ import { type BuildPlanOptions, buildPlan } from '../pipeline/plan/build-plan.ts
 import { type ChangeSize, expectedTokens } from '../pipeline/plan/estimate.ts';
 import type { Plan, PlanNode } from '../pipeline/plan/plan.ts';
 import type { RepositoryConfig } from '../pipeline/repository-config.ts';
-import type { JobContext } from '../runs/ports.ts';
 import type { StoredState } from '../store/record.ts';
 import type { Store } from '../store/store.ts';
 import type { Redactor } from '../text/redact.ts';
@@ -167,17 +166,3 @@ export async function recordThreadFeedback(
     store.warn(`The feedback in the review threads could not be added to the insights. ${messageOf(error)}`);
   }
 }
-
-// Temporary, until src/runs calls the functions above.
-export const contextOfJob = ({ platform, config, subject }: JobContext): LearningContext => ({
-  ...platform,
-  model: platform.execution.model,
-  config,
-  subject,
-});
-export const consultHistory = (job: JobContext, plan: Plan, inputs: PlanInputs) =>
-  applyInsightsToPlan(contextOfJob(job), plan, inputs);
-export const learnFromRun = (job: JobContext, state: StoredState, journal: RunJournal) =>
-  recordFinishedRun(contextOfJob(job), state, journal);
-export const learnFromThreads = (job: JobContext) =>
-  recordThreadFeedback(contextOfJob(job), async () => (await job.platform.subject.readPostedFindings?.()) ?? []);

@@ -1,72 +1,105 @@
+// Handles `sluice create`. With a model, the work is stored as a run with one node, because that is how model calls
+// reserve budget. The run is not shown to anyone, and only its summary is kept.
+
+import type { DraftRequest } from '../authoring/apply-task-spec.ts';
 import { applyTaskSpec } from '../authoring/apply-task-spec.ts';
 import { draftFromTemplate } from '../authoring/draft-from-template.ts';
-import { DRAFTER } from '../authoring/draft-with-model.ts';
-import { getNode, type Run, reachedLimits } from '../engine/run.ts';
-import { SluiceError } from '../errors.ts';
+import { draftWithModel } from '../authoring/draft-with-model.ts';
+import { createRunBudget } from '../engine/budget.ts';
+import type { Run } from '../engine/run.ts';
+import { getNode, reachedLimits } from '../engine/run.ts';
+import { SluiceError, usageError } from '../errors.ts';
 import { createModelResolver, modelName } from '../pipeline/models.ts';
 import type { ModelChoice, Plan } from '../pipeline/plan/plan.ts';
-import type { TaskSpec } from '../pipeline/task-spec.ts';
 import type { PipelineDraft } from '../report/validation.ts';
 import { archiveRun } from '../store/record.ts';
 import { redactDeep } from '../text/redact-deep.ts';
 import { executeRun } from './execute-run.ts';
+import type { IntentOf } from './intent.ts';
 import type { JobContext, Reporter } from './ports.ts';
 import { CREATE_RUN_NAME } from './reconcile.ts';
 import { addRun, claimRun } from './stored-run.ts';
 
-interface Request {
-  task: TaskSpec;
-  name?: string;
-  person: { by: string };
-}
+const SILENT_REPORTER: Reporter = { update() {}, pause() {}, async finish() {}, close() {} };
+const TIMEOUT_MS = 10 * 60_000;
 
-const NODE = 'draft';
-const NOBODY: Reporter = { update() {}, pause() {}, async finish() {}, close() {} };
+/** Throws a usage error if no valid pipeline could be written. */
+export async function createPipeline(
+  job: JobContext,
+  { task, name, person }: IntentOf<'create'>,
+): Promise<PipelineDraft> {
+  const { execution } = job.platform;
+  const request = { config: job.config, task, name, model: execution.model };
+  const model = createModelResolver(job.config.configuration.models, execution.model).resolve('standard');
+  if (!model) return draftFromTemplate(request);
 
-/** Throws a usage error, for the person who asked, if there is no pipeline to offer. */
-export async function createPipeline(job: JobContext, request: Request): Promise<PipelineDraft> {
-  const { platform, project } = job;
-  const order = { project, task: request.task, name: request.name, model: platform.execution.model };
-  const model = createModelResolver(project.configuration.models, platform.execution.model).resolve('standard');
-  if (!model) return draftFromTemplate(order);
-
-  const run = await runDrafter(job, request, model);
-  if (reachedLimits(run).length > 0) {
-    throw new SluiceError('usage', 'No pipeline was written, as a budget ceiling leaves no room. See `cost_gates`.');
-  }
-  const { result } = getNode(run, NODE);
-  const tailored =
+  const run = await runModelDraft(job, request, { model, by: person.by });
+  if (reachedLimits(run).length > 0)
+    throw usageError('No pipeline was written, because a budget limit has been reached. See `cost_gates`.');
+  const { result } = getNode(run, 'draft');
+  const draft =
     result?.status === 'success'
-      ? await applyTaskSpec(String(result.data?.yaml), order)
+      ? await applyTaskSpec(String(result.data?.yaml), request)
       : { faults: [result?.summary] };
-  if ('faults' in tailored) throw new SluiceError('usage', `No pipeline was written. ${tailored.faults.join(' ')}`);
-  return { ...tailored, origin: { model: modelName(model), costUsd: run.costUsd } };
+  if ('faults' in draft) throw usageError(`No pipeline was written. ${draft.faults.join(' ')}`);
+  return { ...draft, origin: { model: modelName(model), costUsd: run.costUsd } };
 }
 
-/** A run like any other to the ceilings and the ledger. Nobody is shown it, and only its summary is kept. */
-async function runDrafter(job: JobContext, { task, name, person }: Request, model: ModelChoice): Promise<Run> {
-  const { platform, project } = job;
+async function runModelDraft(
+  job: JobContext,
+  request: DraftRequest,
+  { model, by }: { model: ModelChoice; by: string },
+): Promise<Run> {
+  const {
+    execution,
+    store,
+    redactor: { redact },
+  } = job.platform;
+  const { configuration } = job.config;
   const retry = { maxAttempts: 1, backoff: 'fixed' as const, baseDelayMs: 0, maxDelayMs: 0 };
-  const config = redactDeep({ task, name }, platform.redactor.redact);
   const plan: Plan = {
-    // With its space, it cannot be the name of a pipeline.
     pipeline: CREATE_RUN_NAME,
     digest: '',
     params: {},
-    nodes: [{ id: NODE, type: DRAFTER, role: 'check', dependsOn: [], config, model, retry, onFailure: 'stop' }],
+    nodes: [{ id: 'draft', type: 'draft', role: 'check', dependsOn: [], config: {}, model, retry, onFailure: 'stop' }],
     maxParallel: 1,
-    timeoutMs: 10 * 60_000,
+    timeoutMs: TIMEOUT_MS,
     failOn: 'never',
     notices: [],
   };
-  await platform.execution.validatePlan?.(plan, project.configuration);
-  const claim = await platform.store.update('Start to create a pipeline', (state) => {
-    const stored = addRun(job, state.record, { plan, by: person.by, mergeBase: job.subject.head, estimate: {} });
+  await execution.validatePlan?.(plan, configuration);
+  const claim = await store.update('Start to create a pipeline', (state) => {
+    const stored = addRun(job, state.record, { plan, by, mergeBase: job.subject.head, estimate: {} });
     state.ledger.starts.push(Date.now());
     return claimRun(job, state, stored);
   });
-  const { run } = await executeRun(job, claim, { reporter: NOBODY });
-  await platform.store.update('Finish creating a pipeline', ({ record }) => {
+
+  const { run } = await executeRun(job, claim, {
+    reporter: SILENT_REPORTER,
+    createExecutor:
+      ({ journal, answers }, sharedBudget) =>
+      async (node, signal) => {
+        const runMeter = createRunBudget(journal, configuration.cost_gates, sharedBudget)(node, signal);
+        const meter = execution.wrapMeter?.(runMeter, model) ?? runMeter;
+        const access = {
+          model,
+          env: execution.env,
+          prices: configuration.prices,
+          meter,
+          signal,
+          redact,
+          warn: store.warn,
+        };
+        const { task, name } = redactDeep({ task: request.task, name: request.name }, redact);
+        const yaml = await draftWithModel({ ...request, task, name }, { model: access, cache: answers }).catch(
+          (error: unknown) => {
+            throw error instanceof SluiceError ? new SluiceError(error.kind, redact(error.message)) : error;
+          },
+        );
+        return { status: 'success', summary: 'Wrote a pipeline', data: { yaml: redact(yaml) } };
+      },
+  });
+  await store.update('Finish creating a pipeline', ({ record }) => {
     for (const stored of record.runs.filter(({ summary }) => summary.id === run.id)) archiveRun(record, stored);
   });
   return run;

@@ -9,7 +9,7 @@ import { createRunJournal } from '../engine/journal.ts';
 import type { NodeExecutor } from '../engine/retries.ts';
 import { isFinalStatus } from '../engine/run.ts';
 import { schedule } from '../engine/scheduler.ts';
-import { learnFromRun } from '../learning/run-hooks.ts';
+import { recordFinishedRun } from '../learning/run-hooks.ts';
 import { debug, debugError } from '../log.ts';
 import type { RunView } from '../report/view.ts';
 import type { StoredRun, SubjectRecord } from '../store/record.ts';
@@ -22,7 +22,7 @@ import { createNodeExecutor } from './node/execute.ts';
 import type { NodeRuntime } from './node/runtime.ts';
 import { openNodeRuntime } from './node/runtime.ts';
 import type { JobContext, Reporter } from './ports.ts';
-import { LEAVE_FOR_NEXT_JOB } from './ports.ts';
+import { LEAVE_FOR_NEXT_JOB, learningContext } from './ports.ts';
 import { createSharedBudget } from './shared-budget.ts';
 import type { ClaimedRun } from './stored-run.ts';
 import { buildRunView, siblingRunsOf } from './views.ts';
@@ -51,7 +51,7 @@ export async function executeRun(
   // The workspace is opened only when a node needs it. Stopping a run, for example, needs no checkout.
   let runtime: Promise<NodeRuntime> | undefined;
   const openRuntime = lazy(() => {
-    runtime = openNodeRuntime(job, { ...live, saves: { share: sharedBudget, save: checkpointer.save } });
+    runtime = openNodeRuntime(job, live, { sharedBudget, save: checkpointer.save });
     return runtime;
   });
   const execute =
@@ -129,7 +129,7 @@ function finishJob(job: JobContext, journal: RunJournal, checkpoint: Checkpoint,
   if (isOutdated) return false;
 
   checkpoint.releaseLease();
-  learnFromRun(job, state, journal);
+  recordFinishedRun(learningContext(job), state, journal);
   const latest = latestRun(state.record, run.plan.pipeline);
   if (latest && latest !== stored) {
     // This job may have edited the pipeline's comment after the newer run did, so that run is published again.

@@ -7,8 +7,8 @@
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isLocalSubject } from '../engine/subject.ts';
-import { answerInsights } from '../learning/run-command.ts';
-import { learnFromThreads } from '../learning/run-hooks.ts';
+import { runInsightsCommand } from '../learning/run-command.ts';
+import { recordThreadFeedback } from '../learning/run-hooks.ts';
 import { debug } from '../log.ts';
 import { formatProblem, hasErrors } from '../pipeline/problem.ts';
 import type { Reply } from '../report/view.ts';
@@ -19,6 +19,7 @@ import { executeRuns } from './execute-run.ts';
 import type { Intent } from './intent.ts';
 import { isStartIntent } from './intent.ts';
 import type { JobContext, Platform } from './ports.ts';
+import { learningContext } from './ports.ts';
 import { claimRunnable, reconcileRuns } from './reconcile.ts';
 import { startRuns } from './start-run.ts';
 import type { Step } from './step.ts';
@@ -108,12 +109,15 @@ async function readJobContext(
   // A run that this job has already seen started before this read, even if its machine's clock is ahead.
   const readAt = Math.max(Date.now(), (newerRunAt ?? 0) + 1);
   const [subject, config] = await Promise.all([platform.subject.read(replacedHead), platform.repository.readConfig()]);
-  return { platform, config, project: config, subject, readAt, wasReread: newerRunAt !== undefined, ...options };
+  return { platform, config, subject, readAt, wasReread: newerRunAt !== undefined, ...options };
 }
 
 async function handleOnHead(job: JobContext, intent: Intent): Promise<Step> {
   const { platform, config, subject } = job;
-  if (intent.type === 'insights') return done(await answerInsights(job, intent));
+  if (intent.type === 'insights') {
+    const context = { ...learningContext(job), source: platform.repository.fetchSource };
+    return done(await runInsightsCommand(context, intent.request, intent.person));
+  }
   if (intent.type === 'list') return done(listPipelines(config, (await platform.store.read()).ledger));
   const isConfigInvalid = hasErrors(config.problems);
   const worksWithoutConfig = intent.type === 'stop' || intent.type === 'close' || intent.type === 'status';
@@ -136,7 +140,8 @@ async function handleRuns(job: JobContext, intent: Intent, recordOnly: boolean):
   const reconciled = await reconcileRuns(job, intent, recordOnly);
   if ('newerRunAt' in reconciled) return rereadHead(reconciled.newerRunAt);
   const views = await executeRuns(job, reconciled.claims);
-  if (intent.type === 'close') await learnFromThreads(job);
+  if (intent.type === 'close')
+    await recordThreadFeedback(learningContext(job), async () => (await platform.subject.readPostedFindings?.()) ?? []);
 
   let step = combineSteps(waitIf(reconciled.pending), afterExecuting(job, views));
   if (reconciled.refusal) {

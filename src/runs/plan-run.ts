@@ -1,17 +1,14 @@
 import { estimateCost, sizeOfTree } from '../authoring/estimate.ts';
 import { sum } from '../collections.ts';
 import { rateChange } from '../context/rating.ts';
-import { SluiceError } from '../errors.ts';
-import { consultHistory } from '../learning/run-hooks.ts';
+import { applyInsightsToPlan } from '../learning/run-hooks.ts';
 import { debug } from '../log.ts';
 import { CATALOGUE } from '../nodes/catalogue.ts';
 import type { ParamValue } from '../pipeline/config/configuration.ts';
 import type { Pipeline } from '../pipeline/pipeline.ts';
 import { buildPlan } from '../pipeline/plan/build-plan.ts';
 import type { Plan } from '../pipeline/plan/plan.ts';
-import type { RepositoryConfig } from '../pipeline/repository-config.ts';
 import type { PlannedRun } from '../report/plan.ts';
-import { didYouMean } from '../text/closest-name.ts';
 import { affectedProjects } from '../toolchain/projects/affected.ts';
 import { detectProjects } from '../toolchain/projects/detect.ts';
 import { type Change, oldAndNewPaths } from '../workspace/change.ts';
@@ -19,12 +16,7 @@ import { treeFiles } from '../workspace/tree-files.ts';
 import type { WorkspaceSource } from '../workspace/workspace.ts';
 import type { StartIntent } from './intent.ts';
 import type { JobContext } from './ports.ts';
-
-export function findPipeline({ pipelines }: RepositoryConfig, name: string): Pipeline {
-  const pipeline = pipelines.get(name);
-  if (pipeline) return pipeline;
-  throw new SluiceError('usage', `There is no pipeline "${name}". ${didYouMean(name, [...pipelines.keys()])}`);
-}
+import { learningContext } from './ports.ts';
 
 interface PlanInput {
   pipeline: Pipeline;
@@ -59,7 +51,13 @@ export async function planRun(
   }
 
   const size = { files: changed.length, lines: sum(change.files.map((file) => file.additions + file.deletions)) };
-  const learned = await consultHistory(job, plan, { request, source, change, size, rating: rating?.tier });
+  const learned = await applyInsightsToPlan(learningContext(job), plan, {
+    request,
+    source,
+    change,
+    size,
+    rating: rating?.tier,
+  });
   const estimate = await estimateCost(learned.plan, size, configuration, () => sizeOfTree(files));
   const planned = {
     plan: learned.plan,

@@ -1,8 +1,10 @@
 // The interfaces that an entry point implements so that the core can work on a pull request or a local branch.
+
 import type { PostedFinding } from '../engine/findings/previous.ts';
 import type { Run } from '../engine/run.ts';
 import type { BudgetMeter } from '../engine/spend.ts';
 import type { RunSubject } from '../engine/subject.ts';
+import type { LearningContext } from '../learning/run-hooks.ts';
 import type { FixDelivery } from '../nodes/node-context.ts';
 import type { Configuration } from '../pipeline/config/configuration.ts';
 import type { ModelChoice, Plan } from '../pipeline/plan/plan.ts';
@@ -105,7 +107,6 @@ export interface Platform {
 export interface JobContext {
   platform: Platform;
   config: RepositoryConfig;
-  project: RepositoryConfig;
   subject: CurrentSubject;
   /** The time just before `subject` was read. A run that started later may be on a newer head. */
   readAt: number;
@@ -114,4 +115,8 @@ export interface JobContext {
   receivedAt: number;
   /** See `IntentOptions`. */
   recordOnly: boolean;
+}
+
+export function learningContext({ platform, config, subject }: JobContext): LearningContext {
+  return { store: platform.store, redactor: platform.redactor, model: platform.execution.model, config, subject };
 }

@@ -1,13 +1,12 @@
 // Decides which pipelines an intent runs, from the configuration's triggers.
 
+import { DEFAULT_PIPELINE } from '../authoring/project.ts';
 import type { ParamValue, Trigger } from '../pipeline/config/configuration.ts';
 import { matchTrigger } from '../pipeline/config/triggers.ts';
 import type { RepositoryConfig } from '../pipeline/repository-config.ts';
 import { type Change, oldAndNewPaths } from '../workspace/change.ts';
 import type { StartIntent } from './intent.ts';
 import type { JobContext } from './ports.ts';
-
-export const DEFAULT_PIPELINE = 'pr-review';
 
 export interface SelectedPipeline {
   pipeline: string;

@@ -1,5 +1,6 @@
 // Starts the runs that a trigger or a `run` command asks for, unless the head already has them.
 
+import { findPipeline } from '../authoring/project.ts';
 import type { PostedFinding } from '../engine/findings/previous.ts';
 import { collectPreviousFindings } from '../engine/findings/tracking.ts';
 import type { Run } from '../engine/run.ts';
@@ -11,7 +12,7 @@ import type { PlannedRun } from '../report/plan.ts';
 import type { Reply, RunView } from '../report/view.ts';
 import type { StoredRun, StoredState } from '../store/record.ts';
 import { archiveRun, lastRunOn, latestRun, markHandled } from '../store/record.ts';
-import { awaitedDryRun, noteDryRun } from '../versions/dry-runs.ts';
+import { reasonToRequireDryRun, saveDryRun } from '../versions/dry-runs.ts';
 import { chooseVersionToRun } from '../versions/rollback.ts';
 import type { Change } from '../workspace/change.ts';
 import { readChange } from '../workspace/change.ts';
@@ -22,7 +23,7 @@ import { earlyStopDecisions, requestTime } from './commands/stop-requests.ts';
 import { executeRun, executeRuns } from './execute-run.ts';
 import type { StartIntent } from './intent.ts';
 import { isLeased } from './lease.ts';
-import { findPipeline, planRun } from './plan-run.ts';
+import { planRun } from './plan-run.ts';
 import type { JobContext } from './ports.ts';
 import { findNewerRunStart } from './reconcile.ts';
 import type { PipelineSkip, SelectedPipeline } from './select-pipelines.ts';
@@ -85,20 +86,23 @@ async function planOrExplain(
   { intent, selected, source, change }: StartRequest,
 ): Promise<PlannedRun | Reply> {
   const { platform, config } = job;
+  const { store } = platform;
   const { head } = job.subject;
   try {
     const pipeline = await chooseVersionToRun(findPipeline(config, selected.pipeline), {
       git: source.repository.git,
       tip: async () => platform.repository.fetchConfigCommit?.(),
-      project: config,
-      store: platform.store,
+      config,
+      store,
     });
     if (hasErrors(pipeline.problems))
       throw new SluiceError('configuration', pipeline.problems.map(formatProblem).join('\n'));
     const planned = await planRun(job, intent, { pipeline, params: selected.params, source, change });
-    if (intent.dryRun) await noteDryRun(job, pipeline, intent);
+    // Only a dry run that a maintainer asked for counts as read.
+    if (intent.dryRun && intent.type === 'run') await saveDryRun({ store, config }, pipeline);
     if (intent.dryRun || pipeline.dryRun) return { kind: 'plan', planned, head };
-    const reason = await awaitedDryRun(job, { pipeline, planned }, intent);
+    const reusesRunOn = intent.type === 'start' && !intent.rerunId ? head : undefined;
+    const reason = await reasonToRequireDryRun({ store, config }, { pipeline, planned, reusesRunOn });
     if (reason) return { kind: 'needs_dry_run', pipeline: selected.pipeline, head, reason };
     await platform.execution.validatePlan?.(planned.plan, config.configuration);
     return planned;

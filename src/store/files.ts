@@ -76,15 +76,15 @@ export function decodeState(files: ReadonlyMap<string, Buffer>, path: string, si
     Object.assign(content, { answers: [], raises: {}, stops: undefined });
     warnings.push(`${path} in Sluice's state is not signed with the state key, so its runs count as history only.`);
   });
-  const { knowledge, ...trouble } = decodeInsightsFile(files.get(INSIGHTS_FILE), signing);
+  const { insights, ...trouble } = decodeInsightsFile(files.get(INSIGHTS_FILE), signing);
   if (trouble.setAside) setAside.set(...trouble.setAside);
   if (trouble.warning) warnings.push(trouble.warning);
-  return { state: { ledger, record, insights: knowledge }, setAside, warnings };
+  return { state: { ledger, record, insights }, setAside, warnings };
 }
 
 /** Also records the write in the ledger. A `null` in the result deletes that file. */
 export function encodeState(
-  { ledger, record, insights: knowledge }: StoredState,
+  { ledger, record, insights }: StoredState,
   path: string,
   signing: Signing,
   writeId: string,
@@ -100,13 +100,13 @@ export function encodeState(
     ...retired.map((subject): [string, null] => [subject.path, null]),
     [path, encodeFile(path, toStoredNames(record, RECORD_NAMES), signing)],
     [LEDGER_FILE, encodeFile(LEDGER_FILE, toStoredNames(ledger, LEDGER_NAMES), signing)],
-    ...(knowledge ? [[INSIGHTS_FILE, encodeFile(INSIGHTS_FILE, knowledge, signing)] as const] : []),
-    ['README.md', Buffer.from(renderOverview(ledger, knowledge))],
+    ...(insights ? [[INSIGHTS_FILE, encodeFile(INSIGHTS_FILE, insights, signing)] as const] : []),
+    ['README.md', Buffer.from(renderOverview(ledger, insights))],
   ]);
 }
 
 /** The README that people see when they open the state branch. */
-function renderOverview({ outcomes }: Ledger, knowledge?: InsightsData): string {
+function renderOverview({ outcomes }: Ledger, insights?: InsightsData): string {
   const rows = outcomes.map(({ pipeline, status, runs, spentUsd }) => [
     escapeMarkdown(pipeline),
     status,
@@ -120,5 +120,5 @@ Sluice keeps its runs, the patches that wait for approval, what it has spent and
 Do not merge or edit it. Deleting it does not affect your code, but all of this information is then lost.
 
 ${rows.length > 0 ? markdownTable(['Pipeline', 'Outcome', 'Runs', 'Cost'], rows) : 'No run has finished yet.'}
-${knowledge ? `\n${renderInsightsPage(knowledge)}\n` : ''}`;
+${insights ? `\n${renderInsightsPage(insights)}\n` : ''}`;
 }

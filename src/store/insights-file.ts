@@ -9,7 +9,7 @@ export const INSIGHTS_NOT_SAVED = `${INSIGHTS_FILE} could not be saved, so what 
 
 interface DecodedInsightsFile {
   /** Unset if a later release wrote the file. The file is then left unchanged. */
-  knowledge?: InsightsData;
+  insights?: InsightsData;
   /** A damaged file, with the path that it is moved to. */
   setAside?: [path: string, bytes: Buffer];
   warning?: string;
@@ -20,7 +20,7 @@ const FROM_LATER_RELEASE = {
 };
 
 export function decodeInsightsFile(bytes: Buffer | undefined, signing: Signing): DecodedInsightsFile {
-  if (!bytes) return { knowledge: emptyInsightsData() };
+  if (!bytes) return { insights: emptyInsightsData() };
   // `decodeFile` throws only for a file in a later format.
   const file = tryOr(() => decodeFile(INSIGHTS_FILE, bytes, signing), undefined);
   if (!file) return FROM_LATER_RELEASE;
@@ -29,10 +29,10 @@ export function decodeInsightsFile(bytes: Buffer | undefined, signing: Signing):
     const data = { ...(file.content as InsightsData) };
     if (data.version > INSIGHTS_VERSION) return FROM_LATER_RELEASE;
     // Every write of the state renders the insights page, so data that cannot be rendered would make every write fail.
-    if (tryOr(() => renderInsightsPage(assertShape(emptyInsightsData(), data)), false)) return { knowledge: data };
+    if (tryOr(() => renderInsightsPage(assertShape(emptyInsightsData(), data)), false)) return { insights: data };
     damage = 'its content is not what Sluice writes';
   }
   const path = damagedFilePath(INSIGHTS_FILE, bytes);
   const warning = `${INSIGHTS_FILE} was refused because ${damage}. It is set aside as ${path}, and learning starts again from nothing.`;
-  return { knowledge: emptyInsightsData(), setAside: [path, bytes], warning };
+  return { insights: emptyInsightsData(), setAside: [path, bytes], warning };
 }

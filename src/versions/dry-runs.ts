@@ -5,8 +5,6 @@ import type { DryRunEnforcement } from '../pipeline/config/configuration.ts';
 import type { Pipeline } from '../pipeline/pipeline.ts';
 import type { RepositoryConfig } from '../pipeline/repository-config.ts';
 import { type PlannedRun, totalEstimate } from '../report/plan.ts';
-import type { IntentOf } from '../runs/intent.ts';
-import type { JobContext } from '../runs/ports.ts';
 import { latestRun } from '../store/record.ts';
 import type { Store } from '../store/store.ts';
 import { recordDryRun, type VersionLedger, versionsOf } from '../store/versions.ts';
@@ -65,19 +63,3 @@ export async function reasonToRequireDryRun(
   if (usd === undefined) return 'its cost is unknown';
   return usd > maxUsd ? `its estimate of ${formatUsd(usd)} is above ${formatUsd(maxUsd)}` : undefined;
 }
-
-// Temporary, until src/runs calls the functions above.
-export const noteDryRun = async (
-  { platform: { store }, config }: JobContext,
-  pipeline: Pipeline,
-  intent: IntentOf<'start' | 'run'>,
-) => intent.type === 'run' && saveDryRun({ store, config }, pipeline);
-export const awaitedDryRun = (
-  { platform: { store }, config, subject }: JobContext,
-  run: { pipeline: Pipeline; planned: PlannedRun },
-  intent: IntentOf<'start' | 'run'>,
-) =>
-  reasonToRequireDryRun(
-    { store, config },
-    { ...run, reusesRunOn: intent.type === 'start' && !intent.rerunId ? subject.head : undefined },
-  );

@@ -7,7 +7,7 @@ import type { Git } from '../workspace/git.ts';
 import { lastGoodVersion, readVersions, versionName } from './history.ts';
 
 interface RollbackContext {
-  project: RepositoryConfig;
+  config: RepositoryConfig;
   store: Store;
   git: Git;
   /** Returns the commit that the configuration is read from, after fetching its recent history into `git`. */
@@ -22,7 +22,7 @@ const FAULT_DESCRIPTIONS = { cost_exceeded: 'reached a budget limit', critical_f
  */
 export async function chooseVersionToRun(
   pipeline: Pipeline,
-  { project, store, git, tip }: RollbackContext,
+  { config: project, store, git, tip }: RollbackContext,
 ): Promise<Pipeline> {
   if (pipeline.autoRollbackOn.length === 0) return pipeline;
   const records = versionsOf((await store.read()).ledger, pipeline.name);

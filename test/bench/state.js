@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { parseRepositoryConfig } from '../../src/authoring/project.ts';
 import { createRunJournal } from '../../src/engine/journal.ts';
-import { learnFromRun } from '../../src/learning/run-hooks.ts';
+import { recordFinishedRun } from '../../src/learning/run-hooks.ts';
 import { decodeState, encodeState } from '../../src/store/files.ts';
 import { archiveRun, emptyRecord } from '../../src/store/record.ts';
 import { runAction } from '../support/action.ts';
@@ -21,7 +21,7 @@ function seed(repo, amount) {
   );
   const { state } = decodeState(stored, 'pulls/1.json', UNSIGNED);
   const [model] = state.record.runs;
-  const job = { project: parseRepositoryConfig([]), host: { store: { warn: console.error } } };
+  const job = { config: parseRepositoryConfig([]), store: { warn: console.error }, subject: {} };
   const script = [];
   for (let pull = 1000; pull < 1000 + amount / RUNS_A_PULL; pull++) {
     state.record = emptyRecord();
@@ -31,7 +31,7 @@ function seed(repo, amount) {
       run.events[0].subject.pull = pull;
       for (const earlier of state.record.runs) archiveRun(state.record, earlier);
       state.record.runs.push(run);
-      learnFromRun(job, state, createRunJournal(run.events));
+      recordFinishedRun(job, state, createRunJournal(run.events));
     }
     script.push(
       `commit refs/heads/${STATE}\ncommitter Sluice <sluice@localhost> 0 +0000\ndata 0\n${script.length === 0 ? `from ${repo.head(STATE)}\n` : ''}`,

@@ -1,10 +1,10 @@
 // `sluice versions` and `sluice rollback`. Both combine a pipeline's git history with the stored results of its runs.
 
+import { findPipeline } from '../../authoring/project.ts';
 import { sum, unique } from '../../collections.ts';
 import { usageError } from '../../errors.ts';
 import type { Pipeline } from '../../pipeline/pipeline.ts';
 import { textTable } from '../../report/terminal/format.ts';
-import { findPipeline } from '../../runs/plan-run.ts';
 import { decodeState, LEDGER_FILE } from '../../store/files.ts';
 import { STATE_BRANCH } from '../../store/store.ts';
 import { type VersionRecord, versionsOf } from '../../store/versions.ts';

@@ -1,9 +1,10 @@
 // Reads and writes files in the user's work tree. The configuration and the pipelines are read as they are on disk,
 // whether or not they are committed.
+
 import { lstatSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { parseRepositoryConfig } from '../../authoring/project.ts';
+import { DEFAULT_PIPELINE, parseRepositoryConfig } from '../../authoring/project.ts';
 import { SluiceError, usageError } from '../../errors.ts';
 import type { Pipeline, SourceFile } from '../../pipeline/pipeline.ts';
 import { formatProblem, hasErrors } from '../../pipeline/problem.ts';
@@ -13,7 +14,6 @@ import {
   PIPELINES_FOLDER,
   type RepositoryConfig,
 } from '../../pipeline/repository-config.ts';
-import { DEFAULT_PIPELINE } from '../../runs/select-pipelines.ts';
 import type { Files } from '../../workspace/files.ts';
 import { type Environment, splitNul } from '../../workspace/git.ts';
 import type { Terminal } from '../terminal.ts';

@@ -1,7 +1,6 @@
 // Runs one attempt of one node. The steps are: build the context, check the node's conditions, call its type's `run`,
 // apply the patch policy, validate the output, and redact the outcome.
 
-import { DRAFTER, drafter } from '../../authoring/draft-with-model.ts';
 import { BudgetLimitError } from '../../engine/budget-limit.ts';
 import { failedResult, type NodeOutcome, skippedResult } from '../../engine/result.ts';
 import type { NodeExecutor } from '../../engine/retries.ts';
@@ -34,7 +33,7 @@ export function createNodeExecutor(
   patches: StoredPatches,
 ): NodeExecutor {
   async function runNode(runtime: NodeRuntime, node: NodeState, signal: AbortSignal, messages: NodeMessages) {
-    const type = node.type === DRAFTER ? drafter(runtime.job) : CATALOGUE.find(({ name }) => name === node.type);
+    const type = CATALOGUE.find(({ name }) => name === node.type);
     if (!type)
       throw new SluiceError('configuration', `This version of Sluice has no node type ${node.type}. Upgrade it.`);
     const context = await createNodeContext(runtime, { node, type, signal, messages });

@@ -9,7 +9,7 @@ import { type McpServers, openMcpServers } from '../../mcp/servers.ts';
 import type { AnswerCache, FixDelivery } from '../../nodes/node-context.ts';
 import type { Files } from '../../workspace/files.ts';
 import { openWorkspace, type Workspace } from '../../workspace/workspace.ts';
-import type { JobAnswerCache } from '../answer-cache.ts';
+import type { LiveRun } from '../checkpoint.ts';
 import type { JobContext } from '../ports.ts';
 import { restorePatchedTrees, type StoredPatches } from './patches.ts';
 import { createSecretFinder, type SecretFinder } from './secrets.ts';
@@ -32,14 +32,9 @@ export interface NodeRuntime {
 
 export async function openNodeRuntime(
   job: JobContext,
-  options: {
-    journal: RunJournal;
-    saves: { share: SharedBudget; save(): Promise<void> };
-    patches: StoredPatches;
-    answers: JobAnswerCache;
-  },
+  { journal, patches, answers }: LiveRun,
+  { sharedBudget, save }: { sharedBudget: SharedBudget; save(): Promise<void> },
 ): Promise<NodeRuntime> {
-  const { journal, saves, patches, answers } = options;
   const { platform } = job;
   const { execution, repository, redactor } = platform;
   const { configuration } = job.config;
@@ -82,7 +77,7 @@ export async function openNodeRuntime(
     delivery: platform.openDelivery(run, source, configuration),
     cache: answers,
     patches,
-    meterFor: createRunBudget(journal, configuration.cost_gates, saves.share),
-    save: saves.save,
+    meterFor: createRunBudget(journal, configuration.cost_gates, sharedBudget),
+    save,
   };
 }

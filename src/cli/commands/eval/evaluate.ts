@@ -3,12 +3,12 @@
 
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { findPipeline } from '../../../authoring/project.ts';
 import { SluiceError, usageError } from '../../../errors.ts';
 import { CATALOGUE } from '../../../nodes/catalogue.ts';
 import { withoutNodes } from '../../../pipeline/graph.ts';
 import type { Pipeline } from '../../../pipeline/pipeline.ts';
 import { replyText } from '../../../report/terminal/replies.ts';
-import { findPipeline } from '../../../runs/plan-run.ts';
 import type { Reporter } from '../../../runs/ports.ts';
 import { withJobFolder } from '../../../runs/process/job-folder.ts';
 import { abortOnSignals } from '../../../runs/process/signals.ts';

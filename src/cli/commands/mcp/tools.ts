@@ -2,6 +2,7 @@
 
 import type { Tool, ToolAnnotations } from '@modelcontextprotocol/sdk/types.js';
 import { type Static, type TObject, type TProperties, type TString, Type } from '@sinclair/typebox';
+import { findPipeline } from '../../../authoring/project.ts';
 import { SluiceError, usageError } from '../../../errors.ts';
 import { MEMORY_KINDS } from '../../../insights/data.ts';
 import type { ParamValue } from '../../../pipeline/config/configuration.ts';
@@ -9,7 +10,6 @@ import { readParam } from '../../../pipeline/params/values.ts';
 import type { Pipeline } from '../../../pipeline/pipeline.ts';
 import { runJson } from '../../../report/json.ts';
 import type { PipelineListing } from '../../../report/view.ts';
-import { findPipeline } from '../../../runs/plan-run.ts';
 import { storedView } from '../../../runs/views.ts';
 import { latestRuns } from '../../../store/record.ts';
 import { choosePipeline, openLocalCheckout } from '../../local/checkout.ts';

@@ -5,7 +5,7 @@ import { ROOT } from './support/processes.ts';
 
 const SOURCE = join(ROOT, 'src');
 
-/** Each may import only those after it. Files directly under src/ are `shared`, but for the package's entry. */
+/** Each layer may import only the layers after it. Files directly in src/ are `shared`, except the package's entry. */
 const LAYERS = [
   'index.ts',
   'cli',
@@ -13,6 +13,10 @@ const LAYERS = [
   'action',
   'github',
   'runs',
+  'learning',
+  'versions',
+  'authoring',
+  'mcp',
   'store',
   'report',
   'nodes',
@@ -47,7 +51,7 @@ const imports = new Map(
 );
 const edges = [...imports].flatMap(([from, targets]) => targets.map((to) => ({ from, to })));
 
-test('imports point one way, from the entrances to the core', () => {
+test('imports point one way, from the entry points to the core', () => {
   expect([...new Set([...imports.keys()].map(layerOf))].filter((layer) => !LAYERS.includes(layer))).toEqual([]);
   const own = edges.filter(({ to }) => imports.has(to));
   expect(own.length).toBeGreaterThan(500);

@@ -16,7 +16,9 @@ import type { ConfigKey } from './shared/config-keys.ts';
 
 /** A node type: what the pipeline format needs to know about it, and the function that runs it. */
 export interface NodeType<Config = NodeConfig, Context = FullNodeContext> extends NodeDescriptor<Config> {
-  /** Whether the model reads the whole repository. The cost estimate then uses the repository's size, not the change's. */
+  /**
+   * Whether the model reads the whole repository. The cost estimate then uses the repository's size, not the change's.
+   */
   readsEverything?(config: Config): boolean;
   run(context: Context): Promise<NodeOutcome | EditResult>;
 }

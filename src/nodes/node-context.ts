@@ -140,7 +140,8 @@ export interface FixDelivery {
   refusal?: string;
   /**
    * Pushes one commit on top of the run's head commit, or returns that commit if it was already pushed. Returns
-   * undefined, and pushes nothing, if the branch has moved. With `proposal`, the commit goes to a branch that Sluice owns.
+   * undefined, and pushes nothing, if the branch has moved. With `proposal`, the commit goes to a branch that Sluice
+   * owns.
    */
   push(fix: { tree: string; message: string; proposal?: PullRequestProposal }): Promise<DeliveredFix | undefined>;
   /** Adds labels and a Markdown section to the pull request. It is undefined if there is no pull request. */

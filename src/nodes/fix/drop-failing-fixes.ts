@@ -22,7 +22,7 @@ export interface CheckFailure {
 type TreeCheck = (tree: string) => Promise<CheckFailure | undefined>;
 
 /** What remains of the patch, as fields of the node's result. */
-export interface ReducedPatch {
+interface ReducedPatch {
   patch: Patch;
   dropped: DroppedFix[];
   /** The output of a run that failed because of a dropped fix. */
@@ -31,8 +31,8 @@ export interface ReducedPatch {
 
 /**
  * Bisects the ancestors' fixes with at most `maxRuns` more runs of `check`, which returns undefined for a tree that
- * passes. The caller has already found that the head's tree passes and that the node's tree fails with `failure`.
- * If a model's fix is at fault, this returns a rewind so that the model can try once more. After that, the fix is dropped.
+ * passes. The caller has already found that the head's tree passes and that the node's tree fails with `failure`. If a
+ * model's fix is at fault, this returns a rewind so that the model can try once more. After that, the fix is dropped.
  */
 export async function dropFailingFixes(
   context: NodeContext,

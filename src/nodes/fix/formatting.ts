@@ -122,7 +122,9 @@ function restrictTo(formatters: Formatter[], files: ChangedFile[]): Formatter[] 
   return formatters.map((formatter) => ({ ...formatter, paths: formatter.paths.filter((path) => paths.has(path)) }));
 }
 
-/** Formats `tree` and returns the paths in which the result differs from `expected`, or undefined if formatting fails. */
+/**
+ * Formats `tree` and returns the paths in which the result differs from `expected`, or undefined if formatting fails.
+ */
 async function compareFormatted(context: Context, tree: string, formatters: Formatter[], expected = tree) {
   try {
     const result = await formatTree(context, tree, formatters);

@@ -20,7 +20,10 @@ import { withBuiltFolder } from '../shared/setup-and-build.ts';
 /** A linter reports these rules for a file that it cannot parse. None of its other rules has then checked the file. */
 const PARSE_ERROR_RULES = [undefined, 'invalid-syntax', 'E999', 'parse'];
 
-/** Returns the ancestors' findings in `paths` that the node's tree has, and whose rule reports nothing in that file of `edited`. */
+/**
+ * Returns the ancestors' findings in `paths` that the node's tree has, and whose rule reports nothing in that file of
+ * `edited`.
+ */
 export async function findFixedFindings(context: CommandContext, edited: string, paths: string[]): Promise<Finding[]> {
   const { ancestors, tree, workspace } = context;
   const open = listUnfixedFindings(context).filter(({ path }) => paths.includes(path));
@@ -32,8 +35,8 @@ export async function findFixedFindings(context: CommandContext, edited: string,
     }),
   );
 
-  // An earlier fix may have removed a finding as a side effect. This node must not claim that finding, because the tests
-  // can still drop the earlier fix.
+  // An earlier fix may have removed a finding as a side effect. This node must not claim that finding, because the
+  // tests can still drop the earlier fix.
   const earlierFixes = keptFixes(ancestors);
   const uncertain = gone.filter(({ path }) => earlierFixes.some((fix) => fix.paths.includes(path)));
   const before = [...(await rerunEngines(context, tree, uncertain)).values()].flat();
@@ -45,7 +48,10 @@ export async function findFixedFindings(context: CommandContext, edited: string,
   return gone.filter((finding) => !uncertain.includes(finding) || presentBefore.has(finding.fingerprint));
 }
 
-/** Runs each engine that reported one of `findings`, and returns its findings by its name. An engine that fails is left out. */
+/**
+ * Runs each engine that reported one of `findings`, and returns its findings by its name. An engine that fails is left
+ * out.
+ */
 async function rerunEngines(context: CommandContext, tree: string, findings: Finding[]) {
   const results = new Map<string | undefined, RawFinding[]>();
   if (findings.length === 0) return results;

@@ -1,4 +1,5 @@
-// A splice replaces a range of characters in a file. Fixes are kept as splices so that any subset of them can be applied.
+// A splice replaces a range of characters in a file. Fixes are kept as splices so that any subset of them can be
+// applied.
 
 import { applySplices } from '../../agent/edits.ts';
 import { getOrCreate } from '../../collections.ts';

@@ -103,7 +103,10 @@ async function runOnTree(context: Context, tree: string): Promise<AssessedResult
   }
 }
 
-/** Explains a non-zero exit code. The command never runs on the merge base, because it may have side effects such as a deployment. */
+/**
+ * Explains a non-zero exit code. The command never runs on the merge base, because it may have side effects such as a
+ * deployment.
+ */
 async function assessFailure(context: Context, result: CommandResult): Promise<AssessmentResult> {
   const { id } = context.node;
   const command = { script: context.config.command };

@@ -78,7 +78,9 @@ export function createLintAssessor(context: CommandContext) {
   };
 }
 
-/** Returns a function that lints a patched tree. It runs only the lint commands that another node of this run has run. */
+/**
+ * Returns a function that lints a patched tree. It runs only the lint commands that another node of this run has run.
+ */
 export function createPatchLinter(context: CommandContext) {
   const assess = createLintAssessor(context);
   return async (tree: string, baseline?: BaselineTree): Promise<Assessment[]> => {

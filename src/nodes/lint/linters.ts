@@ -1,4 +1,5 @@
-// Runs the linters whose reports Sluice can parse, such as ESLint and Ruff, and keeps the findings that a change caused.
+// Runs the linters whose reports Sluice can parse, such as ESLint and Ruff, and keeps the findings that a change
+// caused.
 
 import type { Assessment } from '../../engine/assessment.ts';
 import type { RawFinding } from '../../engine/findings/finding.ts';
@@ -80,8 +81,8 @@ export async function scanWithLinter(context: CommandContext, linter: Linter, tr
 }
 
 /**
- * Runs the linter and returns its findings in tracked files. Throws if a configured analyzer reports only unknown paths,
- * because its result would otherwise look clean.
+ * Runs the linter and returns its findings in tracked files. Throws if a configured analyzer reports only unknown
+ * paths, because its result would otherwise look clean.
  */
 async function findTrackedFindings(context: CommandContext, linter: Linter, tree: string): Promise<RawFinding[]> {
   const { name, project } = linter;

@@ -8,7 +8,9 @@ import type { Files } from '../../workspace/files.ts';
 import type { Workspace } from '../../workspace/workspace.ts';
 import { readLinesOrEmpty } from '../shared/source-files.ts';
 
-/** A finding on the baseline tree. It is cached, so it contains hashes: they are short, and redaction cannot alter them. */
+/**
+ * A finding on the baseline tree. It is cached, so it contains hashes: they are short, and redaction cannot alter them.
+ */
 export interface BaselineFinding {
   /** A hash of the path, the rule and the message. */
   key: string;

@@ -55,7 +55,9 @@ function formatSubject({ prefix, subject, fixes, paths }: CommitDetails): string
   return type ? `${type} ${text}` : capitalize(text);
 }
 
-/** Breaks up mentions, issue references, URLs and `[skip ci]`, so that text from a tool or a model cannot trigger them. */
+/**
+ * Breaks up mentions, issue references, URLs and `[skip ci]`, so that text from a tool or a model cannot trigger them.
+ */
 function neutralize(text: string): string {
   return oneLine(text)
     .replace(/@(?=\w)|#(?=\d)|\bGH-(?=\d)|:(?=\/\/)/gi, '$& ')

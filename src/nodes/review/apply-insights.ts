@@ -1,4 +1,5 @@
-// Applies what Sluice has learned about a repository to a review: memories, often requested files and suppressed findings.
+// Applies what Sluice has learned about a repository to a review: memories, often requested files and suppressed
+// findings.
 
 import { createFileRedactor } from '../../agent/redaction.ts';
 import { wrapUntrusted } from '../../agent/untrusted.ts';
@@ -15,7 +16,10 @@ import type { ModelFinding } from './prompts.ts';
 
 const MAX_FILE_BYTES = 6000;
 
-/** A guarded node, such as a security scan, gets no insights, because a memory could persuade its model to hide a finding. */
+/**
+ * A guarded node, such as a security scan, gets no insights, because a memory could persuade its model to hide a
+ * finding.
+ */
 function insightsFor({ run, node }: NodeInputs): PlanInsights | undefined {
   return isGuarded(node) ? undefined : run.plan.insights;
 }

@@ -62,7 +62,9 @@ export async function askForProof(context: ModelContext, finding: Finding, comma
   return answer;
 }
 
-/** Shows the model the repository's test style. It prefers a test of the same module to any test in the same language. */
+/**
+ * Shows the model the repository's test style. It prefers a test of the same module to any test in the same language.
+ */
 async function readExampleTest(files: Files, path: string): Promise<string | undefined> {
   const extension = (name: string) => name.split('.').at(-1);
   const isCandidate = (name: string) => fileRoleOf(name) === 'test' && extension(name) === extension(path);

@@ -87,7 +87,8 @@ export async function reviewWithModel(context: ModelContext, task: ReviewTask): 
       each.discardReason ? { ...toRawFinding(each), reason: each.discardReason } : [],
     ),
     data: { files_reviewed: paths.size, files_reused: reused, files_requested: unique(requestedFiles).sort() },
-    // A finding in an unchanged file came from reviewing the change, so a review of the whole change covers that file too.
+    // A finding in an unchanged file came from reviewing the change, so a review of the whole change covers that file
+    // too.
     covers: (path) =>
       paths.has(path) || (coversWholeChange && !sources.change.files.some((file) => file.path === path)),
   };

@@ -6,7 +6,10 @@ import type { NodeContext } from '../node-context.ts';
 import { paragraphs } from '../shared/prompt-parts.ts';
 import { type ReviewScope, readScope } from './scope.ts';
 
-/** For a node that makes one model request. Returns as much of the scope as fits in one prompt, and names the other files. */
+/**
+ * For a node that makes one model request. Returns as much of the scope as fits in one prompt, and names the other
+ * files.
+ */
 export async function readScopeOverview(context: NodeContext, scope: ReviewScope = {}): Promise<string> {
   const { sources, sections, options } = await readScope(context, scope);
   const [first, ...rest] = await groupSections(sources, sections, options);

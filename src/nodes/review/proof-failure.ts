@@ -4,7 +4,10 @@ import { anyFailed, type TestRun } from '../../toolchain/test-run/run-tests.ts';
 
 const LOAD_ERROR =
   /ERR_MODULE_NOT_FOUND|Cannot find (module|package)|Failed to (resolve import|load url)|does not provide an export|\b(ModuleNotFound|Import|Indentation)Error\b|ERROR collecting|errors? during collection|fixture '.*' not found|Test suite failed to run|Failed Suites|\[(build|setup) failed\]|could not compile|\berror TS\d+/;
-/** These errors usually mean that the test is broken or calls code that only the fix adds, but a real bug can cause them too. */
+/**
+ * These errors usually mean that the test is broken or calls code that only the fix adds, but a real bug can cause them
+ * too.
+ */
 const AMBIGUOUS_ERROR = /\b(Syntax|Reference|Name)Error\b|is not a (function|constructor)|module '.*' has no attribute/;
 const ASSERTION_ERROR =
   /\bAssertion(Failed)?Error\b|ERR_ASSERTION|^E +assert\b|DID NOT RAISE|\bexpect\(received\)|\bassertion\b.* failed|_test\.go:\d+: |Failure\/Error:/m;
@@ -26,7 +29,9 @@ export function findNewLogLines(log: string, baselineLog: string): string {
   return lines.filter((line) => !known.has(withoutNumbers(line))).join('\n');
 }
 
-/** Checks a run that has the new test but not the fix. Returns undefined if the run shows the bug, or else the reason. */
+/**
+ * Checks a run that has the new test but not the fix. Returns undefined if the run shows the bug, or else the reason.
+ */
 export function whyNoProof(run: TestRun, baseline: TestRun, expected: ExpectedFailure): string | undefined {
   if (!anyFailed(run)) return 'the test does not fail on the head';
   const output = [findNewLogLines(run.log, baseline.log), ...run.failures.map(({ message }) => message)].join('\n');

@@ -144,7 +144,10 @@ async function prove(
   return { proven: true, test, title, splices, red, green: truncateStart(clean(log), 800) };
 }
 
-/** Models often choose the same name for two tests of one file. The number goes before `.test`, so runners still find it. */
+/**
+ * Models often choose the same name for two tests of one file. The number goes before `.test`, so runners still find
+ * it.
+ */
 function makeUniqueTestPath(path: string, usedPaths: string[]): string {
   if (!usedPaths.includes(path)) return path;
   return path.replace(/([._-](test|spec))?\.\w+$/, `_${usedPaths.length + 1}$&`);

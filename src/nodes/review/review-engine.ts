@@ -39,9 +39,14 @@ export interface ReviewEngine {
   kind?: Assessment['kind'];
   /** Returns undefined if there is nothing for the engine to check. */
   scan(tree: string): Promise<EngineReport | undefined>;
-  /** Whether to only report the engine as skipped if it cannot run. By default that happens if `command_policy` refuses it. */
+  /**
+   * Whether to only report the engine as skipped if it cannot run. By default that happens if `command_policy` refuses
+   * it.
+   */
   optional?: boolean;
-  /** Whether the engine calls no model. If the node's tree has a patch, a tool also scans the pull request's own commit. */
+  /**
+   * Whether the engine calls no model. If the node's tree has a patch, a tool also scans the pull request's own commit.
+   */
   isTool?: boolean;
 }
 

@@ -16,7 +16,9 @@ const MAX_COMMITS = 250;
 
 type SecretFinding = Omit<Finding, 'fingerprint'>;
 
-/** `ignore` has the node's own patterns. The caller has applied them to `files`, and this applies them to the history. */
+/**
+ * `ignore` has the node's own patterns. The caller has applied them to `files`, and this applies them to the history.
+ */
 export function createSecretEngine(
   context: NodeContext,
   files: ChangedFile[],
@@ -56,7 +58,9 @@ async function readIgnorePatterns({ trustedFiles }: RepositoryAccess): Promise<s
   return lines.map((line) => line.trim()).filter((line) => line && !line.startsWith('#'));
 }
 
-/** Returns the secrets on a file's added lines. If the scan fails, it reports `label` as skipped and returns undefined. */
+/**
+ * Returns the secrets on a file's added lines. If the scan fails, it reports `label` as skipped and returns undefined.
+ */
 async function findAddedSecrets(context: NodeContext, file: ChangedFile, label: string) {
   context.signal.throwIfAborted();
   if (file.additions === 0) return [];

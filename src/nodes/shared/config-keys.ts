@@ -16,7 +16,9 @@ export function configKey<Schema extends TSchema, Default>(
   return { ...schema, default: defaultValue, description };
 }
 
-/** A schema for one of several strings. `Type.Union` would write `anyOf`, which gives worse error messages than `enum`. */
+/**
+ * A schema for one of several strings. `Type.Union` would write `anyOf`, which gives worse error messages than `enum`.
+ */
 export function stringEnum<const Value extends string>(values: readonly Value[]): TUnsafe<Value> {
   return Type.Unsafe({ type: 'string', enum: values });
 }

@@ -27,7 +27,9 @@ export function assessMissingProgram(step: string, program: string, excerpt?: st
   return { outcome: 'unchecked', summary: `${step} needs ${program}, which is not installed`, remedy, excerpt };
 }
 
-/** Returns advice if `error` names a withheld variable, or reports a refused login while a login variable is withheld. */
+/**
+ * Returns advice if `error` names a withheld variable, or reports a refused login while a login variable is withheld.
+ */
 export async function findVariableRemedy({ workspace }: RepositoryAccess, error: string): Promise<string | undefined> {
   const words = new Set(error.match(/\b[A-Z][A-Z\d_]{3,}\b/g));
   const isLoginRefused = LOGIN_REFUSED.test(error);
@@ -36,7 +38,9 @@ export async function findVariableRemedy({ workspace }: RepositoryAccess, error:
   return describeWithheldVariables((await workspace.withheldVariables()).filter(isSuspect));
 }
 
-/** Returns advice if the repository's code reads a service's address or key from a withheld variable. This is a guess. */
+/**
+ * Returns advice if the repository's code reads a service's address or key from a withheld variable. This is a guess.
+ */
 export async function findServiceRemedy({ workspace }: RepositoryAccess): Promise<string | undefined> {
   const candidates = (await workspace.withheldVariables()).filter((name) => SERVICE_VARIABLE.test(name));
   if (candidates.length === 0) return undefined;

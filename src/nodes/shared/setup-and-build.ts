@@ -54,7 +54,9 @@ export function ignoreSetupOrBuildFailure(error: unknown): undefined {
   if (!isSetupOrBuildFailure(error)) throw error;
 }
 
-/** Calls `work` with a checkout that has been set up and, with `target.build`, built. Throws a `SetupOrBuildFailure`. */
+/**
+ * Calls `work` with a checkout that has been set up and, with `target.build`, built. Throws a `SetupOrBuildFailure`.
+ */
 export async function withBuiltFolder<T>(
   context: CommandContext,
   target: BuildTarget,

@@ -60,7 +60,10 @@ export async function listSourceFiles(context: NodeContext, filter: SourceFilter
   );
 }
 
-/** Lists the changed text files that still exist. Files that the configuration or `ignore` excludes are reported as skipped. */
+/**
+ * Lists the changed text files that still exist. Files that the configuration or `ignore` excludes are reported as
+ * skipped.
+ */
 export async function listChangedTextFiles(context: NodeContext, ignore: readonly string[]): Promise<ChangedFile[]> {
   const { files } = await context.workspace.change(context.tree);
   const present = files.filter((file) => file.kind === 'text' && file.status !== 'deleted');

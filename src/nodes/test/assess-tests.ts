@@ -38,7 +38,9 @@ interface AssessorOptions extends TestSettings {
   allowsOldFailures: boolean;
 }
 
-/** Returns a function that tests one tree. It runs each project's tests at most once on each tree, apart from reruns. */
+/**
+ * Returns a function that tests one tree. It runs each project's tests at most once on each tree, apart from reruns.
+ */
 export function createTestAssessor(context: CommandContext, options: AssessorOptions) {
   const { workspace, node } = context;
   const { env, timeoutMs, reruns } = options;
@@ -133,7 +135,9 @@ export function findByOutcome(assessments: Assessment[], outcome: Assessment['ou
   return assessments.find((each) => each.outcome === outcome);
 }
 
-/** A command may succeed only because the change emptied it: it ran no test, or it was rewritten and prints no counts. */
+/**
+ * A command may succeed only because the change emptied it: it ran no test, or it was rewritten and prints no counts.
+ */
 function mayHaveLostTests(run: TestCommandRun, before: ProjectCommand[], after: ProjectCommand[]): boolean {
   const isNew = compareCommands(before, [run.command]).gained.length > 0;
   return !anyPassed(run) || (!run.counts && isNew && compareCommands(before, after).lost.length > 0);

@@ -40,7 +40,9 @@ const MAX_CAUSES = 10;
 const RERUN_ALONE_REMEDY =
   'Only the failed tests were rerun. If they keep failing in a full run, another test leaves state behind that breaks them.';
 
-/** Without `comparison`, every failure counts. With it, a failure is excused only if the baseline certainly has it too. */
+/**
+ * Without `comparison`, every failure counts. With it, a failure is excused only if the baseline certainly has it too.
+ */
 export function compareTestRun(run: TestCommandRun, comparison?: TestComparison): AssessmentResult {
   const sameScript = comparison?.baselines?.filter(({ script }) => script === run.command.script) ?? [];
   // If the change renamed the command, it is compared with all of the old commands.

@@ -47,7 +47,10 @@ export function assessCoverage(context: NodeContext, tests: AssessedTests, thres
   return { ...tests, assessments: [...tests.assessments, coverage] };
 }
 
-/** The node fails whenever tests fail or cannot run. Only the run's verdict excuses failures that the merge base has too. */
+/**
+ * The node fails whenever tests fail or cannot run. Only the run's verdict excuses failures that the merge base has
+ * too.
+ */
 export function reportTests(context: NodeContext<{ output_verbose: boolean }>, tests: AssessedTests): NodeResult {
   const { assessments, runs } = tests;
   const run = combineTestRuns(runs);

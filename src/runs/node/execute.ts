@@ -26,7 +26,10 @@ import type { NodeRuntime } from './runtime.ts';
 import { validateOutput } from './validate-output.ts';
 import { createWorkerContext, mergeWorkers, toWorkerResult } from './workers.ts';
 
-/** Returns the function that the scheduler calls for each node. The runtime opens lazily, so stopping a run fetches no code. */
+/**
+ * Returns the function that the scheduler calls for each node. The runtime opens lazily, so stopping a run fetches no
+ * code.
+ */
 export function createNodeExecutor(
   platform: Platform,
   openRuntime: () => Promise<NodeRuntime>,
@@ -75,7 +78,9 @@ export function createNodeExecutor(
   };
 }
 
-/** A command has no prompt, so it gets a worker's files and the feedback of a repeated round as environment variables. */
+/**
+ * A command has no prompt, so it gets a worker's files and the feedback of a repeated round as environment variables.
+ */
 async function runNodeType(type: NodeType, nodeContext: FullNodeContext): ReturnType<NodeType['run']> {
   const { worker, feedback } = nodeContext.node;
   const { context, paths } = worker ? await createWorkerContext(nodeContext, worker) : { context: nodeContext };

@@ -25,8 +25,8 @@ export function findProjects(workspace: Workspace, tree: string, settings: Proje
 }
 
 /**
- * Returns the set-up for `project`, or by default for the root project and every affected project. A patched tree reuses
- * the head's set-up, unless the patch changes what is installed.
+ * Returns the set-up for `project`, or by default for the root project and every affected project. A patched tree
+ * reuses the head's set-up, unless the patch changes what is installed.
  */
 export async function planSetup(
   workspace: Workspace,

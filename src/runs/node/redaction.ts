@@ -1,4 +1,5 @@
-// Redacts secrets from a node's outcome before it becomes an event, so that neither a report nor the store can leak them.
+// Redacts secrets from a node's outcome before it becomes an event, so that neither a report nor the store can leak
+// them.
 import { stripVTControlCharacters } from 'node:util';
 import type { Splice } from '../../engine/findings/finding.ts';
 import type { NodeOutcome } from '../../engine/result.ts';

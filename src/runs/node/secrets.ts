@@ -35,7 +35,8 @@ export function createSecretFinder(workspace: Workspace, redactor: Redactor): Se
   async function scanChangedFiles(): Promise<void> {
     const { headTree, mergeBase } = workspace;
     for (const { path, previousPath = path, kind, additions, deletions } of (await workspace.change(headTree)).files) {
-      // Errors are ignored because a file that cannot be read cannot be shown either. A scanner node reports such a file.
+      // Errors are ignored because a file that cannot be read cannot be shown either. A scanner node reports such a
+      // file.
       if (kind === 'text' && additions > 0) await inFile(headTree, path).catch(() => {});
       if (kind === 'text' && deletions > 0) await inFile(mergeBase, previousPath).catch(() => {});
     }

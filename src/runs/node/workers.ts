@@ -1,5 +1,5 @@
-// A node with `parallel_options` runs as several workers. Either each worker gets a share of the changed files, or every
-// worker does the same work as a replica. A final node then merges their results by union or by vote.
+// A node with `parallel_options` runs as several workers. Either each worker gets a share of the changed files, or
+// every worker does the same work as a replica. A final node then merges their results by union or by vote.
 
 import { groupBy, sum } from '../../collections.ts';
 import type { Finding } from '../../engine/findings/finding.ts';
@@ -14,8 +14,8 @@ import { abbreviateList, pluralize } from '../../text/format.ts';
 import type { ChangedFile } from '../../workspace/change.ts';
 
 /**
- * A worker's findings do not count until they are merged. They are kept in `held` instead of `findings`, so that reports
- * and fixers do not see them. The field is stored, so it must keep its name.
+ * A worker's findings do not count until they are merged. They are kept in `held` instead of `findings`, so that
+ * reports and fixers do not see them. The field is stored, so it must keep its name.
  */
 type WorkerResult = NodeResult & { held?: Finding[] };
 
@@ -56,7 +56,9 @@ export async function createWorkerContext(
   return { context: { ...context, ancestors, workspace: { ...workspace, change } }, paths };
 }
 
-/** Maps each partition to a worker's index. The largest partition goes first, to the worker with the least work so far. */
+/**
+ * Maps each partition to a worker's index. The largest partition goes first, to the worker with the least work so far.
+ */
 function assignPartitions(partitions: Map<string, ChangedFile[]>, workerCount: number): Map<string, number> {
   const sizeOf = (files: ChangedFile[]): number => sum(files.map((file) => file.additions + file.deletions + 1));
   const loads = Array.from({ length: workerCount }, () => 0);
@@ -108,7 +110,9 @@ export function mergeWorkers(run: Run, node: NodeState): NodeResult {
   return { status: 'success', summary: failed.length > 0 ? `${summary}; ${failures}` : summary, ...merged };
 }
 
-/** Two models rarely give one problem the same category, so findings without a rule also match if their lines overlap. */
+/**
+ * Two models rarely give one problem the same category, so findings without a rule also match if their lines overlap.
+ */
 function includesFinding(findings: Finding[], { fingerprint, rule, path, line, endLine }: Finding): boolean {
   const overlaps = (other: Finding) => other.path === path && other.line <= endLine && line <= other.endLine;
   return findings.some((other) => other.fingerprint === fingerprint || (!rule && !other.rule && overlaps(other)));

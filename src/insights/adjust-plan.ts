@@ -5,14 +5,11 @@ import { unique } from '../collections.ts';
 import { debug } from '../log.ts';
 import type { Plan } from '../pipeline/plan/plan.ts';
 import type { PlanInsights } from '../pipeline/plan/plan-insights.ts';
-import type { PlanChangeContext } from './apply-change.ts';
-import { applyPlanChange, wouldChangePlan } from './apply-change.ts';
-import type { Insight, InsightsData } from './data.ts';
-import { executionsOf, runsOfPipeline } from './data.ts';
+import { applyPlanChange, type PlanChangeContext, wouldChangePlan } from './apply-change.ts';
+import { executionsOf, type Insight, type InsightsData, runsOfPipeline } from './data.ts';
 import { assignGroup, changesOfGroup, experimentId, experimentRefusal, isExperimentRunning } from './experiments.ts';
 import { chooseModelForGoal, modelStatsForNode } from './model-selection.ts';
-import type { PlanChange } from './plan-change.ts';
-import { changesOverlap, describePlanChange } from './plan-change.ts';
+import { changesOverlap, describePlanChange, type PlanChange } from './plan-change.ts';
 import { deterministicRandom } from './statistics.ts';
 
 interface AdjustContext extends PlanChangeContext {

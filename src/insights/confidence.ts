@@ -1,8 +1,7 @@
 // Turns evidence into a confidence from 0 to 1, and provides the thresholds that the confidence is compared with.
 
 import type { InsightKind, InsightSettings, InsightThreshold } from '../pipeline/config/insights.ts';
-import type { InsightEvidence, InsightsData } from './data.ts';
-import { addHistoryEntry } from './data.ts';
+import { addHistoryEntry, type InsightEvidence, type InsightsData } from './data.ts';
 import { meanOfDefined } from './statistics.ts';
 
 const HALF_LIFE_MS = 30 * 86_400_000;

@@ -2,8 +2,15 @@
 
 import { INSIGHT_KINDS } from '../pipeline/config/insights.ts';
 import { confidenceOf, thresholdOf } from './confidence.ts';
-import type { Insight, InsightStatus, InsightsConfig, InsightsData, RunRecord } from './data.ts';
-import { findNodeRecord, runsOfPipeline } from './data.ts';
+import {
+  findNodeRecord,
+  type Insight,
+  type InsightStatus,
+  type InsightsConfig,
+  type InsightsData,
+  type RunRecord,
+  runsOfPipeline,
+} from './data.ts';
 import { DETECTORS, REPOSITORY_WIDE_KINDS } from './detectors/catalogue.ts';
 import type { DetectorInput, Measurement } from './detectors/detector.ts';
 import { changesAgree, changesOverlap } from './plan-change.ts';

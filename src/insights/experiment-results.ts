@@ -5,10 +5,15 @@ import { groupBy } from '../collections.ts';
 import type { Experiment } from '../pipeline/config/insights.ts';
 import type { PlanInsights } from '../pipeline/plan/plan-insights.ts';
 import { formatDuration, formatUsd } from '../text/format.ts';
-import type { ExperimentRecord, Insight, InsightsData, RunRecord } from './data.ts';
-import { addHistoryEntry, wasInterrupted } from './data.ts';
-import type { RunSample } from './detectors/comparison.ts';
-import { qualityCaveat } from './detectors/comparison.ts';
+import {
+  addHistoryEntry,
+  type ExperimentRecord,
+  type Insight,
+  type InsightsData,
+  type RunRecord,
+  wasInterrupted,
+} from './data.ts';
+import { qualityCaveat, type RunSample } from './detectors/comparison.ts';
 import type { IngestContext } from './evaluate.ts';
 import { changesOfGroup, experimentId, isPastDeadline } from './experiments.ts';
 import { countFindings } from './node-stats.ts';

@@ -4,8 +4,7 @@
 import type { ConfigScalar } from '../pipeline/config/insights.ts';
 import { buildNodeGraph } from '../pipeline/graph.ts';
 import { modelName } from '../pipeline/models.ts';
-import type { Plan, PlanNode } from '../pipeline/plan/plan.ts';
-import { isSafeguard } from '../pipeline/plan/plan.ts';
+import { isSafeguard, type Plan, type PlanNode } from '../pipeline/plan/plan.ts';
 import type { InsightsConfig } from './data.ts';
 import type { PlanChange, PlanChangeOf } from './plan-change.ts';
 

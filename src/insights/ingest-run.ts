@@ -5,8 +5,7 @@ import { calibrateThresholds } from './confidence.ts';
 import type { InsightsConfig, InsightsData, RunRecord } from './data.ts';
 import { evaluateInsights } from './evaluate.ts';
 import { updateExperiments } from './experiment-results.ts';
-import type { FindingFeedback } from './quality.ts';
-import { recordFeedback } from './quality.ts';
+import { type FindingFeedback, recordFeedback } from './quality.ts';
 import { upsertRunRecord } from './run-records.ts';
 import { countGuardRefusal } from './status.ts';
 

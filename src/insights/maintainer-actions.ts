@@ -6,12 +6,10 @@ import { usageError } from '../errors.ts';
 import type { Plan } from '../pipeline/plan/plan.ts';
 import { didYouMean } from '../text/closest-name.ts';
 import { truncateEnd } from '../text/plain.ts';
-import type { Insight, InsightsConfig, InsightsData } from './data.ts';
-import { addHistoryEntry } from './data.ts';
+import { addHistoryEntry, type Insight, type InsightsConfig, type InsightsData } from './data.ts';
 import { resolveModelName } from './experiments.ts';
 import { findPlanNode, planChangeRefusal } from './guards.ts';
-import type { PlanChange } from './plan-change.ts';
-import { changesOverlap, describePlanChange } from './plan-change.ts';
+import { changesOverlap, describePlanChange, type PlanChange } from './plan-change.ts';
 import { resetReviewAdjustment } from './review-adjustments.ts';
 import { countGuardRefusal, isBlocked, newInsight, setInsightStatus, upsertInsight } from './status.ts';
 

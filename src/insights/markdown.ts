@@ -6,8 +6,7 @@ import { formatTimestamp, pluralize } from '../text/format.ts';
 import { bulletList, escapeAndTruncate, exactCodeBlock, markdownTable } from '../text/markdown.ts';
 import type { InsightsData, RunRecord } from './data.ts';
 import { computeNodeStats } from './node-stats.ts';
-import type { InsightsSection } from './reports.ts';
-import { insightListReport, nodeStatsTable } from './reports.ts';
+import { type InsightsSection, insightListReport, nodeStatsTable } from './reports.ts';
 
 const MAX_BARS = 20;
 const MAX_PIPELINES_CHARTED = 3;

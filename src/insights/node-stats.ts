@@ -4,12 +4,10 @@ import { median } from 'simple-statistics';
 import { groupBy, sum } from '../collections.ts';
 import { modelName } from '../pipeline/models.ts';
 import type { Plan } from '../pipeline/plan/plan.ts';
-import type { InsightsData, NodeRecord, RunRecord } from './data.ts';
-import { executionsOf, hasRun, runsOfPipeline } from './data.ts';
+import { executionsOf, hasRun, type InsightsData, type NodeRecord, type RunRecord, runsOfPipeline } from './data.ts';
 import type { RunSample } from './detectors/comparison.ts';
 import { hasMalfunctioned, qualityOf } from './quality.ts';
-import type { Percentiles } from './statistics.ts';
-import { definedValues, meanOfDefined, percentiles } from './statistics.ts';
+import { definedValues, meanOfDefined, type Percentiles, percentiles } from './statistics.ts';
 
 /** The statistics of one node on one model. The field names are those of `sluice insights quality --json`. */
 export interface NodeStats {

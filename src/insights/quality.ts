@@ -5,8 +5,7 @@ import { groupBy, unique } from '../collections.ts';
 import { fingerprintsOf } from '../engine/findings/finding.ts';
 import type { PostedFinding } from '../engine/findings/previous.ts';
 import { compareWithPreviousFindings } from '../engine/findings/tracking.ts';
-import type { Run } from '../engine/run.ts';
-import { listNodes } from '../engine/run.ts';
+import { listNodes, type Run } from '../engine/run.ts';
 import type { FindingOutcome, FindingRecord, InsightsData, NodeRecord, RunRecord } from './data.ts';
 import { meanOfDefined } from './statistics.ts';
 

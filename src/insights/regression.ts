@@ -2,8 +2,7 @@
 // because returning to the pipeline's own settings by mistake costs little.
 
 import { mean } from 'simple-statistics';
-import type { Insight, RunRecord } from './data.ts';
-import { findNodeRecord } from './data.ts';
+import { findNodeRecord, type Insight, type RunRecord } from './data.ts';
 import { hasAcceptedResult, hasMalfunctioned, qualityOf } from './quality.ts';
 import { definedValues, formatPercent, welchTTest } from './statistics.ts';
 

@@ -1,16 +1,13 @@
 // Turns a finished run into the record that is stored in `insights.json`.
 
 import type { RunEvent } from '../engine/events.ts';
-import type { RawFinding } from '../engine/findings/finding.ts';
-import { severityAtLeast } from '../engine/findings/finding.ts';
-import type { NodeState, Run } from '../engine/run.ts';
-import { listNodes } from '../engine/run.ts';
+import { type RawFinding, severityAtLeast } from '../engine/findings/finding.ts';
+import { listNodes, type NodeState, type Run } from '../engine/run.ts';
 import type { RunSubject } from '../engine/subject.ts';
 import { findPushedCommit } from '../engine/verdict.ts';
 import { modelName } from '../pipeline/models.ts';
 import type { Plan } from '../pipeline/plan/plan.ts';
-import type { FindingRecord, InsightsData, NodeRecord, RunRecord } from './data.ts';
-import { findNodeRecord } from './data.ts';
+import { type FindingRecord, findNodeRecord, type InsightsData, type NodeRecord, type RunRecord } from './data.ts';
 import { isFailFastCheck, isGuarded, TUNABLE_KEYS } from './guards.ts';
 
 const MAX_RUNS = 200;

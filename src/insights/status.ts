@@ -1,10 +1,8 @@
 // Creates insights and changes their status. `INSIGHT_STATUSES` explains each status.
 
 import { capitalize } from '../text/plain.ts';
-import type { Insight, InsightStatus, InsightsData } from './data.ts';
-import { addHistoryEntry, INSIGHT_STATUSES } from './data.ts';
-import type { PlanChange } from './plan-change.ts';
-import { changesAgree, describePlanChange, insightId } from './plan-change.ts';
+import { addHistoryEntry, INSIGHT_STATUSES, type Insight, type InsightStatus, type InsightsData } from './data.ts';
+import { changesAgree, describePlanChange, insightId, type PlanChange } from './plan-change.ts';
 
 const REFUSALS_BEFORE_QUARANTINE = 3;
 const MAX_INSIGHTS = 100;

@@ -52,10 +52,8 @@ export async function connectMcpServer(
   const isTimeout = (error: unknown): boolean => error instanceof McpError && error.code === ErrorCode.RequestTimeout;
   function toServerError(cause: unknown): Error {
     const timedOut = `It did not answer within ${timeoutSeconds} s. If it needs longer, raise its timeout_seconds.`;
-    return new Error(
-      closeReason ?? (isTimeout(cause) ? timedOut : `It did not follow the protocol: ${messageOf(cause)}`),
-      { cause },
-    );
+    const message = isTimeout(cause) ? timedOut : `It did not follow the protocol: ${messageOf(cause)}`;
+    return new Error(closeReason ?? message, { cause });
   }
 
   // `client.listTools` and `client.callTool` are avoided, because they compile and run schemas that the server wrote.

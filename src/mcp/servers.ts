@@ -28,7 +28,7 @@ export interface McpServers {
 }
 
 /** What is needed to start MCP servers. Each server runs in its own empty folder below `folder`. */
-export interface McpServerOptions {
+interface McpServerOptions {
   settings(): Promise<McpSettings>;
   sandbox(): Promise<Sandbox>;
   policy: CommandPolicy;
@@ -49,7 +49,7 @@ export function openMcpServers(options: McpServerOptions): McpServers {
     if (!server) throw new SluiceError('configuration', 'It is not defined under mcp.servers.');
     const refusal = whyCommandIsRefused({ script: server.command, origin: 'configuration', nodeType: 'mcp', policy });
     if (refusal) throw new SluiceError('refused', refusal);
-    const [sandbox, { connectMcpServer: connect }] = await Promise.all([options.sandbox(), import('./connection.ts')]);
+    const [sandbox, { connectMcpServer }] = await Promise.all([options.sandbox(), import('./connection.ts')]);
     if (server.trust === 'untrusted' && !sandbox.isolated)
       throw new SluiceError('refused', 'An untrusted server needs bubblewrap. `sluice doctor` says what is missing.');
     if (closed) throw new SluiceError('refused', 'The job has ended.');
@@ -60,7 +60,7 @@ export function openMcpServers(options: McpServerOptions): McpServers {
     const command: ShellCommand = { script: server.command, named: server.env, needsNetwork: server.network };
     const service = startSandboxedService(sandbox, command, join(options.folder, name));
     services.set(name, service);
-    return { connection: await connect(service, server.timeout_seconds, redactor.redact) };
+    return { connection: await connectMcpServer(service, server.timeout_seconds, redactor.redact) };
   }
 
   async function disable(name: string, error: unknown): Promise<string> {

@@ -108,7 +108,7 @@ it('lets no insight, experiment or optimization goal past a guard, whatever the 
   const seen = { applied: 0, refused: 0, experiments: 0 };
   const given = [fc.constantFrom(...SETTINGS), fc.array(change, { maxLength: 6 }), groups, fc.boolean()];
   const property = fc.property(...given, (base, changes, variants, bandit) => {
-    const experiment = { name: 'trial', pipeline: 'ci', metric: 'cost', group_size: 20, max_runs: 99 };
+    const experiment = { name: 'cheaper', pipeline: 'ci', metric: 'cost', group_size: 20, max_runs: 99 };
     const setting = {
       ...base,
       settings: { ...base.settings, optimize_for: bandit ? 'cost' : undefined },

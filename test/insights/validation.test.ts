@@ -9,7 +9,7 @@ const replicated = [{ ...review(), parallel_options: { strategy: 'replicate' } }
 
 function warningsOf(nodes, more = {}) {
   const groups = [{ name: 'control' }, { name: 'other', nodes }];
-  const config = { models: MODELS, experiments: [{ name: 'trial', metric: 'cost', groups, ...more }] };
+  const config = { models: MODELS, experiments: [{ name: 'cheaper', metric: 'cost', groups, ...more }] };
   const files = Object.entries(sluiceFiles({ config, replicated })).map(([path, text]) => ({
     path,
     bytes: Buffer.from(text),
@@ -33,5 +33,5 @@ it.each([
 ])('warns of an experiment: %s', (expected, nodes, more) => {
   const [warning, ...others] = warningsOf(nodes, more);
   expect([warning, others]).toEqual([expect.stringContaining(expected), []]);
-  expect(warning).toMatch(/^\.github\/sluice\.yml:\d+:5: warning: The experiment trial/);
+  expect(warning).toMatch(/^\.github\/sluice\.yml:\d+:5: warning: The experiment cheaper/);
 });

@@ -1,10 +1,8 @@
 import { sum, unique } from '../../collections.ts';
-import type { NodeRecord, RunRecord } from '../data.ts';
-import { hasRun } from '../data.ts';
+import { hasRun, type NodeRecord, type RunRecord } from '../data.ts';
 import type { PlanChangeOf } from '../plan-change.ts';
 import { hasMalfunctioned, wasAccepted } from '../quality.ts';
-import type { ComparisonMetric, RunSample } from './comparison.ts';
-import { compareGroups } from './comparison.ts';
+import { type ComparisonMetric, compareGroups, type RunSample } from './comparison.ts';
 import type { InsightDetector } from './detector.ts';
 
 const ACCEPTED_FINDINGS: ComparisonMetric = {

@@ -1,14 +1,11 @@
 // Proposes another model, or another value for a config key, that is cheaper at the same quality or has higher quality.
 
 import { groupBy, unique } from '../../collections.ts';
-import type { NodeRecord, RunRecord } from '../data.ts';
-import { executionsOf } from '../data.ts';
+import { executionsOf, type NodeRecord, type RunRecord } from '../data.ts';
 import { nodeSamples } from '../node-stats.ts';
 import type { PlanChangeOf } from '../plan-change.ts';
-import type { ComparisonMetric, RunSample, SampleGroups } from './comparison.ts';
-import { compareGroups, savingMetric } from './comparison.ts';
-import type { InsightDetector, Measurement } from './detector.ts';
-import { unadjustedNodes } from './detector.ts';
+import { type ComparisonMetric, compareGroups, type RunSample, type SampleGroups, savingMetric } from './comparison.ts';
+import { type InsightDetector, type Measurement, unadjustedNodes } from './detector.ts';
 
 const QUALITY: ComparisonMetric = {
   better: 'higher',

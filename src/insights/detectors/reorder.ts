@@ -3,8 +3,7 @@ import { formatDuration, formatUsd } from '../../text/format.ts';
 import { executionsOf, findNodeRecord } from '../data.ts';
 import type { PlanChangeOf } from '../plan-change.ts';
 import { clampToUnit } from '../statistics.ts';
-import type { InsightDetector } from './detector.ts';
-import { unadjustedNodes } from './detector.ts';
+import { type InsightDetector, unadjustedNodes } from './detector.ts';
 
 /** Avoiding this share of a node's runs counts as an effect of 1. */
 const FULL_SHARE = 0.25;

@@ -1,11 +1,8 @@
-import type { NodeRecord, RunRecord } from '../data.ts';
-import { executionsOf, findNodeRecord, wasInterrupted } from '../data.ts';
+import { executionsOf, findNodeRecord, type NodeRecord, type RunRecord, wasInterrupted } from '../data.ts';
 import type { PlanChangeOf } from '../plan-change.ts';
 import { hasAcceptedResult, qualityOf, wasAccepted } from '../quality.ts';
-import type { RunSample } from './comparison.ts';
-import { compareGroups, savingMetric } from './comparison.ts';
-import type { InsightDetector } from './detector.ts';
-import { unadjustedNodes } from './detector.ts';
+import { compareGroups, type RunSample, savingMetric } from './comparison.ts';
+import { type InsightDetector, unadjustedNodes } from './detector.ts';
 
 /** Whether the node produced a finding or a patch that no maintainer rejected. */
 function hasContributed(run: RunRecord, node: NodeRecord): boolean {

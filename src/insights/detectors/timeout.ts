@@ -3,8 +3,7 @@ import { executionsOf } from '../data.ts';
 import { TIMEOUT_FLOOR_SECONDS } from '../guards.ts';
 import type { PlanChangeOf } from '../plan-change.ts';
 import { clampToUnit, percentiles } from '../statistics.ts';
-import type { InsightDetector } from './detector.ts';
-import { unadjustedNodes } from './detector.ts';
+import { type InsightDetector, unadjustedNodes } from './detector.ts';
 
 /** The new timeout is this many times the 99th percentile of the node's duration. */
 const HEADROOM = 3;

@@ -1,5 +1,5 @@
 // Helpers that declare a node's config keys. Each returns a TypeBox schema, which validates the pipeline file, appears
-// in docs/nodes.md, and gives the key its TypeScript type. Pass undefined as the default to make a key optional.
+// in docs/reference/nodes.md, and gives the key its TypeScript type. Pass undefined as the default to make a key optional.
 import { type Static, type TSchema, type TUnsafe, Type } from '@sinclair/typebox';
 
 export type ConfigKey<Value = unknown> = TUnsafe<Value> & { description: string };

@@ -1,5 +1,5 @@
 // The schema and the types of `.github/sluice.yml`. The defaults in this file are the defaults of the product.
-// `node scripts/schemas.js` generates docs/configuration.md and schemas/configuration.json from it.
+// `node scripts/schemas.js` generates docs/reference/configuration.md and schemas/configuration.json from it.
 import { Optional, type Static, Type } from '@sinclair/typebox';
 import { DURATION_SCHEMA } from '../duration.ts';
 import {

@@ -59,9 +59,9 @@ jobs:
           pr-number: ${{ inputs.pr-number }}
           command: ${{ inputs.command }}
           intent: ${{ inputs.intent }}
-          # Optional: the address of your Sluice App. With it, checks get buttons and pushed fixes start CI.
+          # If you host the Sluice App, give its address. Checks then get buttons, and pushed fixes start CI.
           # app-url: https://sluice.example.com
-          # Optional: a secret with which Sluice signs its saved runs.
+          # To have Sluice sign its saved runs, give it a secret key.
           # state-key: ${{ secrets.SLUICE_STATE_KEY }}
         # To use a model, uncomment its API key here and name the model in .github/sluice.yml.
         # env:

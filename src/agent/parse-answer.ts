@@ -6,7 +6,7 @@ import { looksLikeRefusal } from './reply.ts';
 import { createSchemaValidator, type SchemaValidator } from './schema-validator.ts';
 
 /** The result of looking for the answer in a reply. */
-export type ParsedAnswer =
+type ParsedAnswer =
   | { type: 'data'; value: unknown }
   /** The model tried to answer in JSON, so it can be asked to repair the answer. */
   | { type: 'invalid'; problem: string }

@@ -1,4 +1,4 @@
-import { Ajv, type ErrorObject, type ValidateFunction } from 'ajv';
+import { Ajv, type ErrorObject } from 'ajv';
 import { messageOf, SluiceError } from '../errors.ts';
 import type { Schema } from '../pipeline/node-descriptor.ts';
 
@@ -14,19 +14,15 @@ let metaValidator: Ajv | undefined;
 
 /** Throws a 'configuration' error if the schema itself is invalid. */
 export function createSchemaValidator(schema: Schema): SchemaValidator {
-  const validate = compile(schema);
-  return (value) =>
-    validate(value) ? undefined : validate.errors?.slice(0, MAX_PROBLEMS).map(describeError).join('; ');
-}
-
-function compile(schema: Schema): ValidateFunction {
   metaValidator ??= new Ajv(AJV_OPTIONS);
   // Ajv rejects a `$schema` draft that it does not know. With `$async` it returns a promise, which would count as
   // valid.
   const { $schema: _draft, $async: _async, ...supported } = schema;
   try {
     metaValidator.validateSchema(supported, true);
-    return new Ajv({ ...AJV_OPTIONS, validateSchema: false }).compile(supported);
+    const validate = new Ajv({ ...AJV_OPTIONS, validateSchema: false }).compile(supported);
+    return (value) =>
+      validate(value) ? undefined : validate.errors?.slice(0, MAX_PROBLEMS).map(describeError).join('; ');
   } catch (cause) {
     const message = `The schema for the model's answer is not valid JSON Schema: ${messageOf(cause)}. Correct it.`;
     throw new SluiceError('configuration', message, { cause });

@@ -29,10 +29,9 @@ export async function sendModelRequest(
   options: SdkCallOptions,
   signal: AbortSignal,
 ): Promise<ModelRequestResult> {
-  const controller = new AbortController();
-  const abort = (): void => controller.abort();
-  const timer = setTimeout(abort, MODEL_TIMEOUT_MS);
-  signal.addEventListener('abort', abort);
+  const timeout = new AbortController();
+  const timer = setTimeout(() => timeout.abort(), MODEL_TIMEOUT_MS);
+  const abortSignal = AbortSignal.any([signal, timeout.signal]);
   let sent = false;
   let failure: ModelRequestFailure | undefined;
 
@@ -51,14 +50,12 @@ export async function sendModelRequest(
 
   try {
     const model = await createSdkModel(endpoint, fetchOnce);
-    return { type: 'reply', reply: await model.doGenerate({ ...options, abortSignal: controller.signal }) };
+    return { type: 'reply', reply: await model.doGenerate({ ...options, abortSignal }) };
   } catch (cause) {
-    if (failure?.type === 'connection_lost' && controller.signal.aborted && !signal.aborted)
-      return { type: 'timeout', cause };
+    if (failure?.type === 'connection_lost' && timeout.signal.aborted) return { type: 'timeout', cause };
     return failure ?? { type: sent ? 'unreadable' : 'not_sent', cause };
   } finally {
     clearTimeout(timer);
-    signal.removeEventListener('abort', abort);
   }
 }
 

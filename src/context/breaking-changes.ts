@@ -1,5 +1,6 @@
 // Detects changes to a file's exports that would break its callers. It uses regular expressions, not a parser.
 
+import { getOrCreate } from '../collections.ts';
 import { languageFamilyOf } from './languages.ts';
 
 /** Each pattern captures an exported name. If the name has parameters, the match ends with their opening bracket. */
@@ -41,9 +42,8 @@ function findExports(path: string, text: string): Map<string, Arity[]> {
     const [declaration, name = ''] = match;
     const from = match.index + declaration.length;
     const takesArguments = declaration.endsWith('(') && !declaration.startsWith('class');
-    const arities = found.get(name) ?? [];
+    const arities = getOrCreate(found, name, () => []);
     if (arities.length < 20) arities.push(takesArguments ? parseArity(text.slice(from, from + 2000)) : [0, 0]);
-    found.set(name, arities);
   }
   return found;
 }

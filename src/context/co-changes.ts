@@ -1,5 +1,6 @@
 // Finds files that usually change together, so that a reviewer can notice when one of them was forgotten.
 
+import { groupBy } from '../collections.ts';
 import { type Git, splitNul } from '../workspace/git.ts';
 import { compareCodeUnits } from './grouping.ts';
 
@@ -30,18 +31,14 @@ export async function readCoChanges(git: Git, history: string): Promise<(path: s
     if (record === '/') commits.push([]);
     else commit?.push(commit.length === 0 ? record.replace(/^\n/, '') : record);
   }
-  const focused = commits.filter((paths) => paths.length <= MAX_FILES_PER_COMMIT).map((paths) => new Set(paths));
+  const smallCommits = commits.filter((paths) => paths.length <= MAX_FILES_PER_COMMIT);
 
   return (subject) => {
-    const commitsToSubject = focused.filter((paths) => paths.has(subject));
-    const counts = new Map<string, number>();
-    for (const path of commitsToSubject.flatMap((paths) => [...paths])) counts.set(path, (counts.get(path) ?? 0) + 1);
-    return [...counts]
-      .filter(
-        ([path, together]) =>
-          path !== subject && together >= Math.max(MIN_TOGETHER, commitsToSubject.length * MIN_SHARE),
-      )
-      .map(([path, together]) => ({ path, together, total: commitsToSubject.length }))
+    const commitsToSubject = smallCommits.filter((paths) => paths.includes(subject));
+    const total = commitsToSubject.length;
+    return [...groupBy(commitsToSubject.flat(), (path) => path)]
+      .map(([path, occurrences]) => ({ path, together: occurrences.length, total }))
+      .filter(({ path, together }) => path !== subject && together >= Math.max(MIN_TOGETHER, total * MIN_SHARE))
       .sort((a, b) => b.together - a.together || compareCodeUnits(a.path, b.path));
   };
 }

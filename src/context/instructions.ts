@@ -3,6 +3,7 @@
 import { posix } from 'node:path';
 import { parse } from 'yaml';
 import { sum } from '../collections.ts';
+import { isInside } from '../paths.ts';
 import { globError, matchesAnyGlob } from '../pipeline/globs.ts';
 import { abbreviateList } from '../text/format.ts';
 import type { Files } from '../workspace/files.ts';
@@ -24,8 +25,9 @@ const SCOPED_INSTRUCTIONS = /^\.github\/instructions\/.+\.instructions\.md$/;
  */
 export async function readInstructions(trustedFiles: Files, paths: string[]): Promise<string> {
   const allPaths = await trustedFiles.list();
-  const folders = new Set(paths.flatMap(parentFolders));
-  const nested = allPaths.filter((path) => path.endsWith('/AGENTS.md') && folders.has(posix.dirname(path)));
+  const nested = allPaths.filter(
+    (file) => file.endsWith('/AGENTS.md') && paths.some((path) => isInside(path, posix.dirname(file))),
+  );
   const general = ['AGENTS.md', '.github/copilot-instructions.md'];
   const sources = [
     ...general,
@@ -45,11 +47,6 @@ export async function readInstructions(trustedFiles: Files, paths: string[]): Pr
   const omitted = found.slice(MAX_FILES).map(({ path }) => path);
   const note = omitted.length > 0 ? [`[Left out for length: ${abbreviateList(omitted)}.]`] : [];
   return [...renderWithinBudget(found.slice(0, MAX_FILES)), ...note].join('\n\n');
-}
-
-function parentFolders(path: string): string[] {
-  const parts = path.split('/').slice(0, -1);
-  return parts.map((_, index) => parts.slice(0, index + 1).join('/'));
 }
 
 /** Returns the file without its front matter, if its `applyTo` patterns match one of the paths. */

@@ -4,6 +4,7 @@ import type { Grammar } from './grammars.ts';
 /** The tree-sitter node types that Sluice looks for in one language. */
 export interface LanguageSyntax {
   grammar: Grammar;
+  extensions: string[];
   functions: string[];
   types: string[];
   /** Variables and constants. They are recorded only outside functions. */
@@ -14,6 +15,7 @@ export interface LanguageSyntax {
 
 const JAVASCRIPT: LanguageSyntax = {
   grammar: 'javascript',
+  extensions: ['.js', '.jsx', '.mjs', '.cjs'],
   functions: [
     'function_declaration',
     'generator_function_declaration',
@@ -30,6 +32,7 @@ const JAVASCRIPT: LanguageSyntax = {
 const TYPESCRIPT: LanguageSyntax = {
   ...JAVASCRIPT,
   grammar: 'typescript',
+  extensions: ['.ts', '.mts', '.cts'],
   types: [
     ...JAVASCRIPT.types,
     'abstract_class_declaration',
@@ -41,60 +44,55 @@ const TYPESCRIPT: LanguageSyntax = {
   values: [...JAVASCRIPT.values, 'public_field_definition', 'function_signature'],
 };
 
-const PYTHON: LanguageSyntax = {
-  grammar: 'python',
-  functions: ['function_definition'],
-  types: ['class_definition'],
-  values: ['assignment'],
-  nonCode: ['comment', 'string_content', 'import_statement', 'import_from_statement'],
-};
-
-const GO: LanguageSyntax = {
-  grammar: 'go',
-  functions: ['function_declaration', 'method_declaration', 'func_literal'],
-  types: ['type_spec', 'type_alias'],
-  values: ['const_spec', 'var_spec'],
-  nonCode: ['comment', 'interpreted_string_literal', 'raw_string_literal', 'import_declaration'],
-};
-
-const RUST: LanguageSyntax = {
-  grammar: 'rust',
-  functions: ['function_item', 'macro_definition'],
-  types: ['struct_item', 'enum_item', 'trait_item', 'impl_item', 'mod_item', 'type_item'],
-  values: ['const_item', 'static_item'],
-  nonCode: ['line_comment', 'block_comment', 'string_content', 'use_declaration'],
-};
-
-const JAVA: LanguageSyntax = {
-  grammar: 'java',
-  functions: ['method_declaration', 'constructor_declaration'],
-  types: ['class_declaration', 'interface_declaration', 'enum_declaration', 'record_declaration'],
-  values: ['variable_declarator'],
-  nonCode: ['line_comment', 'block_comment', 'string_literal', 'import_declaration'],
-};
-
-const RUBY: LanguageSyntax = {
-  grammar: 'ruby',
-  functions: ['method', 'singleton_method', 'do_block'],
-  types: ['class', 'module'],
-  values: ['assignment'],
-  nonCode: ['comment', 'string_content'],
-};
-
-const BY_EXTENSION = new Map<string, LanguageSyntax>([
-  ...['.js', '.jsx', '.mjs', '.cjs'].map((extension) => [extension, JAVASCRIPT] as const),
-  ...['.ts', '.mts', '.cts'].map((extension) => [extension, TYPESCRIPT] as const),
-  ['.tsx', { ...TYPESCRIPT, grammar: 'tsx' }],
-  ['.py', PYTHON],
-  ['.pyi', PYTHON],
-  ['.go', GO],
-  ['.rs', RUST],
-  ['.java', JAVA],
-  ['.rb', RUBY],
-]);
+const LANGUAGES: LanguageSyntax[] = [
+  JAVASCRIPT,
+  TYPESCRIPT,
+  { ...TYPESCRIPT, grammar: 'tsx', extensions: ['.tsx'] },
+  {
+    grammar: 'python',
+    extensions: ['.py', '.pyi'],
+    functions: ['function_definition'],
+    types: ['class_definition'],
+    values: ['assignment'],
+    nonCode: ['comment', 'string_content', 'import_statement', 'import_from_statement'],
+  },
+  {
+    grammar: 'go',
+    extensions: ['.go'],
+    functions: ['function_declaration', 'method_declaration', 'func_literal'],
+    types: ['type_spec', 'type_alias'],
+    values: ['const_spec', 'var_spec'],
+    nonCode: ['comment', 'interpreted_string_literal', 'raw_string_literal', 'import_declaration'],
+  },
+  {
+    grammar: 'rust',
+    extensions: ['.rs'],
+    functions: ['function_item', 'macro_definition'],
+    types: ['struct_item', 'enum_item', 'trait_item', 'impl_item', 'mod_item', 'type_item'],
+    values: ['const_item', 'static_item'],
+    nonCode: ['line_comment', 'block_comment', 'string_content', 'use_declaration'],
+  },
+  {
+    grammar: 'java',
+    extensions: ['.java'],
+    functions: ['method_declaration', 'constructor_declaration'],
+    types: ['class_declaration', 'interface_declaration', 'enum_declaration', 'record_declaration'],
+    values: ['variable_declarator'],
+    nonCode: ['line_comment', 'block_comment', 'string_literal', 'import_declaration'],
+  },
+  {
+    grammar: 'ruby',
+    extensions: ['.rb'],
+    functions: ['method', 'singleton_method', 'do_block'],
+    types: ['class', 'module'],
+    values: ['assignment'],
+    nonCode: ['comment', 'string_content'],
+  },
+];
 
 export function languageOf(path: string): LanguageSyntax | undefined {
-  return BY_EXTENSION.get(posix.extname(path));
+  const extension = posix.extname(path);
+  return LANGUAGES.find(({ extensions }) => extensions.includes(extension));
 }
 
 /** Returns the same value for files that can use each other's names, such as JavaScript and TypeScript files. */

@@ -4,6 +4,7 @@ import { sum } from '../collections.ts';
 import { TRUNCATED_END_MARK } from '../text/plain.ts';
 import type { DiffHunk } from '../workspace/change.ts';
 import { lineRange, MAX_LINE_LENGTH, truncateLine } from './lines.ts';
+import { addedLines } from './selection.ts';
 import { estimateTokens } from './tokens.ts';
 
 /** One line of a listing. Removed lines and gaps have no number. LISTING_LEGEND explains the marks. */
@@ -40,7 +41,7 @@ export function buildListing(
   wanted: Iterable<number>,
   { hunks, previous }: { hunks: readonly DiffHunk[]; previous: readonly string[] } = { hunks: [], previous: [] },
 ): ListingRow[] {
-  const added = new Set(hunks.flatMap(({ start, count }) => lineRange(start, start + count - 1)));
+  const added = new Set(addedLines({ hunks }));
   const removedBefore = new Map(hunks.map((hunk) => [hunk.count === 0 ? hunk.start + 1 : hunk.start, hunk]));
   const shown = new Set([...wanted, ...added].filter((line) => line >= 1 && line <= lines.length));
   const rows: ListingRow[] = [];

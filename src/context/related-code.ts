@@ -6,7 +6,7 @@ import { unique } from '../collections.ts';
 import { debug } from '../log.ts';
 import { matchesAnyGlob } from '../pipeline/globs.ts';
 import { isLockfile } from '../toolchain/lockfiles.ts';
-import type { Change } from '../workspace/change.ts';
+import { type Change, oldAndNewPaths } from '../workspace/change.ts';
 import type { Files } from '../workspace/files.ts';
 import type { Repository } from '../workspace/repository.ts';
 import { type CoChangedFile, readCoChanges } from './co-changes.ts';
@@ -54,7 +54,7 @@ export async function findRelatedCode(
   { depth, budgetTokens, ignore = [] }: ContextOptions,
 ): Promise<RelatedCode[][]> {
   const { repository, change, files, history } = sources;
-  const changed = new Set(change.files.flatMap(({ path, previousPath }) => [path, previousPath ?? path]));
+  const changed = new Set(change.files.flatMap(oldAndNewPaths));
   if (!groups.some((group) => group.some(({ path }) => changed.has(path)))) return [];
   const namesOf = (kind: SymbolKind): string[] =>
     interleave(groups.map((group) => interleave(group.map(({ symbols }) => symbols[kind]))));

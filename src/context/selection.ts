@@ -6,7 +6,7 @@ import { debug } from '../log.ts';
 import { matchesAnyGlob } from '../pipeline/globs.ts';
 import { abbreviateList, pluralize } from '../text/format.ts';
 import { isLockfile } from '../toolchain/lockfiles.ts';
-import type { Change, ChangedFile } from '../workspace/change.ts';
+import type { Change, ChangedFile, DiffHunk } from '../workspace/change.ts';
 import type { Files } from '../workspace/files.ts';
 import { COMMENT_LINE, lineRange, MAX_LINE_LENGTH, readFileLines } from './lines.ts';
 
@@ -69,7 +69,7 @@ export function screenWholeFile(lines: readonly string[] | undefined): FileScree
     : screenLines(lines, lineRange(1, lines.length));
 }
 
-export function addedLines({ hunks }: ChangedFile): number[] {
+export function addedLines({ hunks }: { hunks: readonly DiffHunk[] }): number[] {
   return hunks.flatMap(({ start, count }) => lineRange(start, start + count - 1));
 }
 

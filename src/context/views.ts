@@ -1,7 +1,7 @@
 // Decides how much of a changed file to show: the whole file, the functions around its hunks, or only the hunks.
 
 import type { ChangedFile } from '../workspace/change.ts';
-import { buildOutline, type ExcerptSize, linesAroundHunks } from './excerpts.ts';
+import { buildOutline, type ExcerptSize, type FileOutline, linesAroundHunks } from './excerpts.ts';
 import { fileRoleOf } from './file-roles.ts';
 import { lineRange } from './lines.ts';
 import { buildListing, type ListingRow, listingTokens } from './listing.ts';
@@ -36,8 +36,7 @@ const MINIMAL_EXCERPT: ExcerptSize = { maxFunctionLines: 0, contextLines: 3 };
 const DELETED_OUTLINE_TOKENS = 600;
 
 /** Chooses the most detailed view that the depth allows and that fits in a group. Every view includes every hunk. */
-export function chooseFileView(versions: FileVersions, { depth, budgetTokens }: ContextOptions): FileView {
-  const { file, now, before } = versions;
+export function chooseFileView({ file, now, before }: FileVersions, { depth, budgetTokens }: ContextOptions): FileView {
   const label = { path: file.path, header: fileHeaderOf(file) };
   const maxTokens = tokensForRows(label.header, budgetTokens);
   const { excerpt, smallFile, outline } = VIEW_LIMITS[depth];
@@ -54,7 +53,8 @@ export function chooseFileView(versions: FileVersions, { depth, budgetTokens }: 
     const rows = show(lineRange(1, now.lines.length));
     if (file.status === 'added' || listingTokens(rows) <= wholeFileTokens) return { ...label, rows };
   }
-  if (file.status === 'deleted') return deletedFileView(versions, Math.min(maxTokens, DELETED_OUTLINE_TOKENS));
+  if (file.status === 'deleted')
+    return { ...label, rows: [], outline: outlineDeletedFile(before, Math.min(maxTokens, DELETED_OUTLINE_TOKENS)) };
 
   const lines = linesAroundHunks(now, file.hunks, role === 'source' ? excerpt : VIEW_LIMITS.shallow.excerpt);
   const rows = show(lines);
@@ -67,8 +67,7 @@ export function chooseFileView(versions: FileVersions, { depth, budgetTokens }: 
   return { ...label, rows: listingTokens(minimalRows) <= maxTokens ? minimalRows : rows };
 }
 
-function deletedFileView({ file, before }: FileVersions, tokens: number): FileView {
+function outlineDeletedFile(before: FileSyntax, tokens: number): FileOutline {
   const { rows, complete } = buildOutline(before, new Set(), tokens);
-  const outline = { rows: rows.map(({ text }): ListingRow => ({ mark: '-', text })), complete };
-  return { path: file.path, header: fileHeaderOf(file), rows: [], outline };
+  return { rows: rows.map(({ text }) => ({ mark: '-', text })), complete };
 }

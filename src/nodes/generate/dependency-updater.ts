@@ -17,16 +17,20 @@ import { runTestSuite } from '../test/run-test-suite.ts';
 import { findPipelineSuite, type TestSuite } from '../test/test-suite.ts';
 import { applyDependencyUpdates, findDependencyUpdates } from './dependency-updates.ts';
 import { generateEdit, readDraftChange, toEditResult } from './shared/generate-edit.ts';
-import type { FailedValidation } from './shared/repair.ts';
+import type { FailedValidation, PassedValidation } from './shared/repair.ts';
 import { checkTestsPass, failureIfBaselineFails } from './shared/test-checks.ts';
 
-/**
- * The result of applying and testing a set of updates. There is no draft if the package manager could not resolve them.
- */
-type UpdateAttempt = { updates: DependencyUpdate[] } & (
-  | { draft: TreeDraft; evidence: string }
-  | ({ draft?: TreeDraft } & FailedValidation)
-);
+/** A set of updates that was applied, and that passed the tests if there are any. */
+interface PassedUpdates extends PassedValidation {
+  updates: DependencyUpdate[];
+  draft: TreeDraft;
+}
+
+/** `draft` is undefined if the package manager could not resolve the updates. */
+interface FailedUpdates extends FailedValidation {
+  updates: DependencyUpdate[];
+  draft?: TreeDraft;
+}
 
 const SYSTEM_PROMPT = `Dependencies have been updated, and the tests now fail. Adapt the project's own code to the new versions, \
 so that it behaves as it did before. Work from the failure and from how the packages are used: search for every use. \
@@ -69,7 +73,7 @@ export const dependencyUpdater = defineNode({
     auto_migrate: booleanKey(true, 'If a model is configured, ask it to adapt the code before any update is left out.'),
     max_updates: integerKey(20, 'The maximum number of packages to update in one run.'),
     lockfile_update: noEffectKey(
-      'a lockfile is always updated with its manifest, since set-up fails when they disagree',
+      'a lockfile is always updated with its manifest, because set-up fails when they disagree',
     ),
   },
   async run(context) {
@@ -95,12 +99,12 @@ export const dependencyUpdater = defineNode({
     const withAll = await tryUpdates(context, { updater, suite }, updates);
     if ('evidence' in withAll) return toUpdateResult(context, withAll);
     if (withAll.draft && suite && config.auto_migrate && context.model) {
-      const migrated = await adaptCodeToUpdates(context, suite, { ...withAll, draft: withAll.draft });
+      const migrated = await adaptCodeToUpdates(context, suite, withAll);
       if ('edited' in migrated) return migrated;
       context.note('The model could not adapt the code to the new versions.');
     }
 
-    let kept: UpdateAttempt | undefined;
+    let kept: PassedUpdates | undefined;
     let attempts = 0;
     const { faulty, untried } = await bisect(
       updates,
@@ -119,7 +123,7 @@ export const dependencyUpdater = defineNode({
         abbreviateList(untried.map(describeUpdate), 20),
         'not updated, because the limit on test runs was reached before they were tested',
       );
-    if (kept && 'evidence' in kept) return toUpdateResult(context, kept);
+    if (kept) return toUpdateResult(context, kept);
     const message = `No dependency was updated, because ${withAll.problem}. Update them by hand.`;
     return failedResult({ kind: withAll.kind ?? 'command_failed', message }, { log: withAll.log });
   },
@@ -147,7 +151,7 @@ async function tryUpdates(
   context: CommandContext & EditContext,
   { updater, suite }: { updater: DependencyUpdater; suite?: TestSuite },
   updates: DependencyUpdate[],
-): Promise<UpdateAttempt> {
+): Promise<PassedUpdates | FailedUpdates> {
   let draft: TreeDraft;
   try {
     draft = await applyDependencyUpdates(context, updater, updates);
@@ -169,10 +173,7 @@ const resultData = (updates: DependencyUpdate[]): Record<string, unknown> => ({
   updates: updates.map(({ name, current, to }) => ({ name, from: current, to })),
 });
 
-async function toUpdateResult(
-  context: NodeContext,
-  { updates, draft, evidence }: UpdateAttempt & { draft: TreeDraft; evidence: string },
-): Promise<EditResult> {
+async function toUpdateResult(context: NodeContext, { updates, draft, evidence }: PassedUpdates): Promise<EditResult> {
   if (updates.length > 1) context.note(`Updated ${abbreviateList(updates.map(describeUpdate), 50)}.`);
   const edit = await readDraftChange(context, draft.tree());
   return toEditResult(
@@ -185,7 +186,7 @@ async function toUpdateResult(
 function adaptCodeToUpdates(
   context: ModelContext & CommandContext & EditContext,
   suite: TestSuite,
-  { updates, draft, problem, log = '' }: FailedValidation & { updates: DependencyUpdate[]; draft: TreeDraft },
+  { updates, draft, problem, log = '' }: FailedUpdates,
 ): Promise<EditResult | NodeResult> {
   return generateEdit(context, {
     draft,

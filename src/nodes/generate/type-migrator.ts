@@ -94,13 +94,12 @@ export const typeMigrator = defineNode({
         { tree },
       );
     const existingErrors = new Set((await compile(context.tree, [])).errors.map(({ key }) => key));
-    const draft = await renameFiles(context, new Map(batch.map((path) => [path, renamed(path)])));
+    const oldPaths = new Map(batch.map((path) => [renamed(path), path]));
+    const draft = await renameFiles(context, oldPaths);
     const afterRename = await compile(draft.tree(), targets);
 
     async function validate(edit: DraftChange): Promise<OutputValidation> {
-      const failed =
-        (await checkForSuppressions(edit, new Map(batch.map((path) => [renamed(path), path])))) ??
-        (await checkForWeakenedTests(edit));
+      const failed = (await checkForSuppressions(edit, oldPaths)) ?? (await checkForWeakenedTests(edit));
       if (failed) return failed;
       const { errors, checked } = await compile(edit.tree, targets);
       const newErrors = errors.filter(({ key }) => !existingErrors.has(key));
@@ -146,13 +145,13 @@ export const typeMigrator = defineNode({
   },
 });
 
-async function renameFiles(context: EditContext<Config>, names: Map<string, string>): Promise<TreeDraft> {
+async function renameFiles(context: EditContext<Config>, oldPaths: Map<string, string>): Promise<TreeDraft> {
   const { config } = context;
   const draft = context.openDraft({ strict: true });
   const changes = new Map<string, Buffer | null>();
-  for (const [from, to] of names) changes.set(from, null).set(to, (await draft.read(from)) ?? null);
+  for (const [to, from] of oldPaths) changes.set(from, null).set(to, (await draft.read(from)) ?? null);
   if (config.tsconfig_update && !(await draft.read('tsconfig.json'))) {
-    const jsx = [...names.values()].some((path) => path.endsWith('x'));
+    const jsx = [...oldPaths.keys()].some((path) => path.endsWith('x'));
     changes.set(
       'tsconfig.json',
       Buffer.from(starterTsconfig({ folder: normalizeConfigPath(config.source_dir), strict: config.strict_mode, jsx })),

@@ -2,21 +2,20 @@ import { Type } from '@sinclair/typebox';
 import { askForData } from '../../agent/ask.ts';
 import { createReadTools } from '../../agent/tools.ts';
 import { UNTRUSTED_DATA_RULE, wrapUntrustedProse } from '../../agent/untrusted.ts';
-import { testResultForTree } from '../../engine/fixes.ts';
+import { keptFixes, testResultForTree } from '../../engine/fixes.ts';
 import { skippedResult } from '../../engine/result.ts';
 import { countTests, isTestPath, testMayBeSkipped } from '../../policy/weakened-tests.ts';
 import { pluralize } from '../../text/format.ts';
 import { splitLines } from '../../text/lines.ts';
 import { capitalize } from '../../text/plain.ts';
 import { defineNode } from '../define-node.ts';
-import type { ModelContext } from '../node-context.ts';
+import type { ModelContext, NodeContext } from '../node-context.ts';
 import { findQuote } from '../review/find-quote.ts';
 import { readScopeOverview } from '../review/overview.ts';
 import { booleanKey } from '../shared/config-keys.ts';
 import { loadModelSettings } from '../shared/model.ts';
 import { paragraphs } from '../shared/prompt-parts.ts';
-import { type CriterionResult, checkPlanCriteria, parseAcceptanceCriteria } from './criteria.ts';
-import { findWorkPlan } from './work-plan.ts';
+import { findWorkPlan, taskFixPrefix, type WorkPlan } from './work-plan.ts';
 
 const SYSTEM_PROMPT = `You check a change against the acceptance criteria of its issue. For each, say whether the change \
 meets it. If it does, find the test that shows so, and give its file and the exact line that declares it. If no test \
@@ -88,11 +87,7 @@ async function checkLinkedIssueCriteria(context: ModelContext): Promise<Criterio
     );
   const criteria = all.slice(0, MAX_CRITERIA);
   if (!model || criteria.length === 0)
-    return criteria.map((text) => ({
-      text,
-      status: 'needs a person',
-      evidence: 'No model is configured to look for its test',
-    }));
+    return criteria.map((text) => needsPerson(text, 'No model is configured to look for its test'));
 
   const files = workspace.files(tree);
   const prompt = paragraphs(
@@ -118,12 +113,75 @@ async function checkLinkedIssueCriteria(context: ModelContext): Promise<Criterio
       const lines = splitLines(isTestPath(path) ? await files.read(path) : undefined);
       const line = findQuote(lines, quote, 1, Number.POSITIVE_INFINITY);
       if (line === undefined || countTests(Buffer.from(lines[line - 1] ?? '')).cases === 0)
-        return { text, status: 'needs a person', evidence: `No test shows it. ${reason}` };
+        return needsPerson(text, `No test shows it. ${reason}`);
       if (testMayBeSkipped(lines, line))
-        return { text, status: 'needs a person', evidence: `${path}:${line} should show it, but it may be skipped` };
-      if (tests.outcome !== 'passed')
-        return { text, status: 'needs a person', evidence: `${path}:${line} should show it, but ${tests.detail}` };
+        return needsPerson(text, `${path}:${line} should show it, but it may be skipped`);
+      if (tests.outcome !== 'passed') return needsPerson(text, `${path}:${line} should show it, but ${tests.detail}`);
       return { text, status: 'met', evidence: `The test at ${path}:${line}, in a suite that passed` };
     }),
   );
+}
+
+/** One entry of the AcceptanceChecker's `criteria` result. */
+interface CriterionResult {
+  text: string;
+  status: 'met' | 'not met' | 'needs a person';
+  evidence: string;
+}
+
+function needsPerson(text: string, evidence: string): CriterionResult {
+  return { text, status: 'needs a person', evidence };
+}
+
+/** Returns the list under a heading such as "Acceptance criteria". If there is none, returns the issue's task list. */
+async function parseAcceptanceCriteria(markdown: string): Promise<string[]> {
+  const [{ fromMarkdown }, { toString: textOf }] = await Promise.all([
+    import('mdast-util-from-markdown'),
+    import('mdast-util-to-string'),
+  ]);
+  const criteria: string[] = [];
+  const checkboxes: string[] = [];
+  let isUnderCriteriaHeading = false;
+  for (const block of fromMarkdown(markdown.slice(0, 20_000)).children) {
+    const isTitle = block.type === 'heading' || (block.type === 'paragraph' && textOf(block).length < 40);
+    if (isTitle) isUnderCriteriaHeading = /acceptance|criteria|done when|definition of done/i.test(textOf(block));
+    if (block.type !== 'list') continue;
+    for (const item of block.children) {
+      const text = textOf(item, { includeHtml: false });
+      const withoutCheckbox = text.replace(/^\[[ xX]\]\s*/, '');
+      if (isUnderCriteriaHeading) criteria.push(withoutCheckbox);
+      else if (withoutCheckbox !== text) checkboxes.push(withoutCheckbox);
+    }
+  }
+  return criteria.length > 0 ? criteria : checkboxes;
+}
+
+/** Checks each criterion against the results of the tasks that implement it. It calls no model. */
+function checkPlanCriteria({ ancestors, tree }: NodeContext, plan: WorkPlan): CriterionResult[] {
+  const items = ancestors.flatMap((node) => node.progress?.items ?? []);
+  const fixes = keptFixes(ancestors);
+  const tests = testResultForTree(ancestors, tree);
+  return plan.criteria.map(({ id, text }): CriterionResult => {
+    const tasks = plan.tasks
+      .filter((task) => task.criteria.includes(id))
+      .map((task) => ({
+        task,
+        item: items.find((item) => item.id === task.id),
+        kept: fixes.some((fix) => fix.title.startsWith(taskFixPrefix(task))),
+      }));
+    const missing = tasks.find(({ item, kept }) => item?.state !== 'done' || !kept);
+    if (missing) {
+      const cause =
+        missing.item?.state === 'done' ? 'was dropped from the patch' : `is not done. ${missing.item?.detail ?? ''}`;
+      return { text, status: 'not met', evidence: `${missing.task.id} ${cause}`.trim() };
+    }
+    const tested = tasks.filter(({ task }) => task.verify === 'test');
+    const unverified = tasks.find(({ item }) => !item?.detail);
+    if (unverified || tested.length === 0) {
+      const { id, verify } = (unverified ?? tasks[0])?.task ?? {};
+      return needsPerson(text, `No test shows it: ${id} is verified by ${verify}`);
+    }
+    if (tests.outcome !== 'passed') return needsPerson(text, `The whole change is untested: ${tests.detail}`);
+    return { text, status: 'met', evidence: tested.map(({ task, item }) => `${task.id}: ${item?.detail}`).join('; ') };
+  });
 }

@@ -155,7 +155,6 @@ function buildProposal(
   { title, test, approvers }: { title: string; test: TreeTestResult; approvers: string[] },
 ): PullRequestProposal {
   const { config, run, ancestors } = context;
-
   const draft = config.action === 'draft' || config.draft || ancestors.some(({ result }) => result?.pullRequest?.draft);
   const { issue, pull } = run.subject;
   const checkbox = (done: boolean, text: string): string => `[${done ? 'x' : ' '}] ${escapeAndTruncate(text)}`;

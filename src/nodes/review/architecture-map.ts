@@ -61,28 +61,33 @@ export async function findEntryPoints(files: Files, paths: readonly string[]): P
   return unique([...[main, bin, exports].flatMap(pathsIn), ...mains]).slice(0, 50);
 }
 
-/** Reports very long files, and each import cycle at the import that closes it. */
+/**
+ * Reports very long files, and each import cycle at the import that closes it. The messages are part of the findings'
+ * stored fingerprints, so rewording one would bring back findings that a maintainer has dismissed.
+ */
 export function findStructuralProblems(imports: readonly FileImport[], sizes: Map<string, number>): RawFinding[] {
-  const findingAt = (path: string, line: number, rule: string): Omit<RawFinding, 'message' | 'severity'> => ({
-    path,
-    line,
-    endLine: line,
-    rule,
+  const cycles = findImportCycles(imports).map(({ edge, cycle }) => ({
+    path: edge.from,
+    line: edge.line,
+    rule: 'import-cycle',
+    severity: 'medium' as const,
+    message: `These files import each other in a cycle: ${cycle.join(' → ')}. Move what they share into a file of its own.`,
+  }));
+  const longFiles = [...sizes]
+    .filter(([, lines]) => lines > LONG_FILE_LINES)
+    .map(([path, lines]) => ({
+      path,
+      line: 1,
+      rule: 'long-file',
+      severity: 'low' as const,
+      message: `The file has ${lines} lines. Split it by job.`,
+    }));
+  return [...cycles, ...longFiles].map((finding) => ({
+    ...finding,
+    endLine: finding.line,
     category: 'architecture',
     source: 'structure',
-  });
-  const cycles = findImportCycles(imports).map(({ edge, cycle }): RawFinding => {
-    const message = `These files import each other in a cycle: ${cycle.join(' → ')}. Move what they share into a file of its own.`;
-    return { ...findingAt(edge.from, edge.line, 'import-cycle'), severity: 'medium', message };
-  });
-  const long = [...sizes].filter(([, lines]) => lines > LONG_FILE_LINES);
-  return [
-    ...cycles,
-    ...long.map(([path, lines]): RawFinding => {
-      const message = `The file has ${lines} lines. Split it into files that each have one responsibility.`;
-      return { ...findingAt(path, 1, 'long-file'), severity: 'low', message };
-    }),
-  ];
+  }));
 }
 
 /** A depth-first search that follows each import once. */

@@ -6,7 +6,7 @@ import { createEditTools, createReadTools } from '../../../agent/tools.ts';
 import { UNTRUSTED_DATA_RULE, wrapUntrusted } from '../../../agent/untrusted.ts';
 import { type NodeResult, skippedResult } from '../../../engine/result.ts';
 import { oneLine, truncateEnd } from '../../../text/plain.ts';
-import { type Change, readChange } from '../../../workspace/change.ts';
+import { type Change, oldAndNewPaths, readChange } from '../../../workspace/change.ts';
 import type { Files } from '../../../workspace/files.ts';
 import type { TreeDraft } from '../../../workspace/tree-files.ts';
 import type { EditContext, EditResult, ModelContext, NodeContext } from '../../node-context.ts';
@@ -86,13 +86,14 @@ export async function generateEdit(
     describeFeedback(context.node),
   );
 
+  let editedPaths = '';
   async function attempt(feedback?: string): Promise<{ edit: DraftChange; reply: string; declined: boolean }> {
-    const editedPaths = feedback ? (await readDraftChange(context, draft.tree())).paths.join('\n') : '';
     const reminder =
       editedPaths &&
       `Your edits still stand, so read these again:\n${wrapUntrusted('files that you changed', editedPaths)}`;
     const reply = await askForText(model, { ...question, prompt: paragraphs(prompt, feedback, reminder) });
     const edit = await readDraftChange(context, draft.tree());
+    editedPaths = edit.paths.join('\n');
     // A model that undoes its failed attempt has given up. That must not be reported as "no change was needed".
     return { edit, reply, declined: Boolean(allowNoChange) && !feedback && edit.tree === context.tree };
   }
@@ -120,7 +121,7 @@ export function toEditResult(
   fix: { title: string; commitType: string; byModel?: boolean },
   { evidence, data }: PassedValidation,
 ): EditResult {
-  const paths = change.files.flatMap(({ path, previousPath }) => (previousPath ? [path, previousPath] : [path]));
+  const paths = change.files.flatMap(oldAndNewPaths);
   return {
     status: 'success',
     summary: `${fix.title}: ${evidence}`,

@@ -9,8 +9,7 @@ import type { AnswerCache } from '../nodes/node-context.ts';
 import { paragraphs } from '../nodes/shared/prompt-parts.ts';
 import type { NodeDescriptor } from '../pipeline/node-descriptor.ts';
 import { formatProblem } from '../pipeline/problem.ts';
-import type { DraftRequest } from './apply-task-spec.ts';
-import { applyTaskSpec } from './apply-task-spec.ts';
+import { applyTaskSpec, type DraftRequest } from './apply-task-spec.ts';
 
 const MAX_ATTEMPTS = 3;
 const ANSWER_SCHEMA = Type.Object({ yaml: Type.String() });

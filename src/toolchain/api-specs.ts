@@ -5,21 +5,13 @@ import { filterMatching } from './patterns.ts';
 import { asObject } from './untyped-data.ts';
 
 export const API_SPEC_FORMATS = {
-  'openapi-3.1': {
-    name: 'OpenAPI 3.1',
-    file: 'api-spec.yaml',
-    count: (text: string) => countOpenApiOperations(text, '3.1'),
-  },
-  'openapi-3.0': {
-    name: 'OpenAPI 3.0',
-    file: 'api-spec.yaml',
-    count: (text: string) => countOpenApiOperations(text, '3.0'),
-  },
+  'openapi-3.1': openApiFormat('3.1'),
+  'openapi-3.0': openApiFormat('3.0'),
   'graphql-schema': { name: 'GraphQL', file: 'schema.graphql', count: countGraphQlOperations },
   proto3: { name: 'proto3', file: 'api.proto', count: countProtoMethods },
 };
 
-export type ApiSpecFormat = keyof typeof API_SPEC_FORMATS;
+type ApiSpecFormat = keyof typeof API_SPEC_FORMATS;
 
 const HTTP_METHOD = /^(get|put|post|delete|options|head|patch|trace)$/;
 
@@ -36,6 +28,11 @@ export async function validateApiSpec(
     if (/^(ENOENT|ERR_MODULE)/.test(String((error as NodeJS.ErrnoException).code))) throw error;
     return { problem: messageOf(error) };
   }
+}
+
+function openApiFormat(version: string) {
+  const count = (text: string) => countOpenApiOperations(text, version);
+  return { name: `OpenAPI ${version}`, file: 'api-spec.yaml', count };
 }
 
 async function countOpenApiOperations(text: string, version: string): Promise<number> {

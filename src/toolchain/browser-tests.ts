@@ -1,10 +1,10 @@
-import { shellQuote } from '../workspace/command.ts';
+import { shellQuote } from '../text/shell-parser.ts';
 import type { Files } from '../workspace/files.ts';
 import { nodeProgramCommand, readRootProject, rootRequirementsFiles } from './root-project.ts';
 
 export const BROWSER_FRAMEWORKS = ['playwright', 'cypress', 'selenium'] as const;
 
-export interface BrowserSettings {
+interface BrowserSettings {
   framework: 'auto' | (typeof BROWSER_FRAMEWORKS)[number];
   base_url: string;
   browser: string;
@@ -26,12 +26,10 @@ interface BrowserRunner {
 
 export async function findBrowserRunner(files: Files, wanted: BrowserSettings): Promise<BrowserRunner | undefined> {
   const project = await readRootProject(files);
-  const manifests = (await Promise.all(['package.json', ...rootRequirementsFiles(project)].map(project.text))).join(
-    '\n',
-  );
+  const texts = await Promise.all(['package.json', ...rootRequirementsFiles(project)].map(project.text));
   const name =
     wanted.framework === 'auto'
-      ? BROWSER_FRAMEWORKS.find((candidate) => new RegExp(`["\\n]@?${candidate}\\b`).test(`\n${manifests}`))
+      ? BROWSER_FRAMEWORKS.find((candidate) => new RegExp(`["\\n]@?${candidate}\\b`).test(`\n${texts.join('\n')}`))
       : wanted.framework;
   if (!name) return undefined;
   const settings = project.paths.filter((path) => path.startsWith(`${name}.config.`));

@@ -3,7 +3,7 @@
 import { posix } from 'node:path';
 import { getOrCreate } from '../collections.ts';
 import { decodeText } from '../text/decode.ts';
-import type { Files } from '../workspace/files.ts';
+import { type Files, pathsBelow } from '../workspace/files.ts';
 import { type JsonObject, parseJsonObject } from './untyped-data.ts';
 
 /** One folder of a tree. All paths are relative to the folder. */
@@ -26,22 +26,6 @@ export interface FolderView {
 
 /** Returns the view of a folder, given its path from the repository's root. */
 export type FolderViews = (folder: string) => FolderView;
-
-export function isInside(folder: string, path: string): boolean {
-  return folder === '.' || path === folder || path.startsWith(`${folder}/`);
-}
-
-/** Returns the folder and then each folder above it, up to the root. */
-export function foldersUpFrom(folder: string): string[] {
-  const parent = posix.dirname(folder);
-  return parent === folder ? [folder] : [folder, ...foldersUpFrom(parent)];
-}
-
-/** Returns those of `paths` that are below `folder`, relative to that folder. */
-export function pathsBelow(folder: string, paths: string[]): string[] {
-  const prefix = folder === '.' ? '' : `${folder}/`;
-  return paths.filter((path) => path.startsWith(prefix)).map((path) => path.slice(prefix.length));
-}
 
 /** Returns an empty string if the file is missing. */
 export async function readFileText(files: Pick<Files, 'read'>, path: string): Promise<string> {
@@ -71,4 +55,9 @@ export async function openFolderViews(files: Files): Promise<FolderViews> {
     return view;
   }
   return (folder) => getOrCreate(views, folder, () => createView(folder));
+}
+
+/** Returns an empty string if the file is missing or cannot be read. */
+export async function readTextOrEmpty(folder: Pick<Files, 'read'>, path: string): Promise<string> {
+  return (await folder.read(path).catch(() => undefined))?.toString() ?? '';
 }

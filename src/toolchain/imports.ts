@@ -1,6 +1,7 @@
 import { posix } from 'node:path';
 import { groupBy, unique } from '../collections.ts';
-import type { Files } from '../workspace/files.ts';
+import { type Files, joinPath } from '../workspace/files.ts';
+import { readTextOrEmpty } from './folder-view.ts';
 
 /** An import of one of the repository's files by another. */
 export interface FileImport {
@@ -29,7 +30,7 @@ export async function readImports(files: Files, paths: readonly string[]): Promi
   const known = new Set(await files.list());
   const imports: FileImport[] = [];
   for (const from of paths.filter(hasReadableImports)) {
-    const text = (await files.read(from).catch(() => undefined))?.toString() ?? '';
+    const text = await readTextOrEmpty(files, from);
     const statements = from.endsWith('.py') ? pythonImports(from, text) : scriptImports(from, text);
     for (const { candidates, offset, weak } of statements) {
       const to = candidates.find((path) => known.has(path));
@@ -48,7 +49,7 @@ interface ImportStatement {
 function scriptImports(from: string, text: string): ImportStatement[] {
   return [...text.matchAll(SCRIPT_IMPORT)].map((match) => {
     const [, typeOnly, declared, call, called] = match;
-    const path = posix.join(posix.dirname(from), declared ?? called ?? '').replace(/\/$/, '');
+    const path = joinPath(posix.dirname(from), declared ?? called ?? '');
     const stems = [path.replace(/\.[cm]?jsx?$/, ''), posix.join(path, 'index')];
     const candidates = [path, ...stems.flatMap((stem) => EXTENSIONS.map((extension) => stem + extension))];
     return { candidates, offset: match.index, weak: Boolean(typeOnly) || call === 'import' };

@@ -1,5 +1,5 @@
 import { sanitizeText } from '../text/plain.ts';
-import { matchesAny, someMatch } from './patterns.ts';
+import { firstMatch, matchesAny, someMatch } from './patterns.ts';
 
 const COMMAND_NOT_FOUND = 127;
 
@@ -31,7 +31,7 @@ const NO_JAVA = /JAVA_HOME (?:is not set and no 'java' command|environment varia
 /** If a command failed because a program or runtime is not installed, returns its name. */
 export function missingProgram({ exitCode, log }: { exitCode: number; log: string }): string | undefined {
   if (exitCode === 0) return undefined;
-  // Only the last lines count. After an earlier message, the command evidently continued.
+  // Only the last lines count, because the command continued after any earlier message.
   const lastLines = sanitizeText(log)
     .split('\n')
     .map((line) => line.slice(0, 500).trim())
@@ -39,7 +39,7 @@ export function missingProgram({ exitCode, log }: { exitCode: number; log: strin
     .slice(-20)
     .reverse();
   const find = (patterns: RegExp[]): string | undefined =>
-    lastLines.flatMap((line) => patterns.flatMap((pattern) => pattern.exec(line)?.[1] ?? []))[0];
+    lastLines.flatMap((line) => firstMatch(line, patterns)?.[1] ?? [])[0];
 
   // For a script called `test`, pnpm prints no exit code. The shell's message is then the line before pnpm's own.
   const lifecycle = lastLines.findIndex((line) => /^\[?ELIFECYCLE\b/.test(line));

@@ -19,6 +19,11 @@ export function firstMatch(text: string, patterns: readonly RegExp[]): RegExpExe
   return patterns.map((pattern) => pattern.exec(text)).find((match) => match !== null);
 }
 
+/** Returns the first group of the first match. */
+export function capture(text: string, pattern: RegExp): string | undefined {
+  return pattern.exec(text)?.[1];
+}
+
 /** Returns the first group of each match. The pattern needs the `g` flag. */
 export function captures(output: string, pattern: RegExp): string[] {
   return [...output.matchAll(pattern)].map((match) => match[1] ?? '');
@@ -31,7 +36,9 @@ export function sumCaptures(output: string, pattern: RegExp): number {
 
 /** A heading line and the lines below it. */
 export interface OutputBlock {
-  /** The groups that the heading captured. */
+  /** The first group that the heading captured. */
+  title: string;
+  /** All groups that the heading captured. */
   groups: (string | undefined)[];
   lines: string[];
 }
@@ -43,7 +50,7 @@ export function findBlocks(output: string, heading: RegExp, end?: RegExp): Outpu
   for (const line of output.split('\n')) {
     const match = heading.exec(line);
     if (match) {
-      open = { groups: match.slice(1), lines: [] };
+      open = { title: match[1] ?? '', groups: match.slice(1), lines: [] };
       blocks.push(open);
     } else if (end?.test(line)) open = undefined;
     else open?.lines.push(line);

@@ -29,7 +29,9 @@ export async function readRootProject(files: Files): Promise<RootProject> {
   return { ...root, has: (path) => root.paths.includes(path), manifest: await root.packageJson() };
 }
 
-/** Returns the manager whose lockfile exists. With several lockfiles or none, `packageManager` in package.json decides. */
+/**
+ * Returns the manager whose lockfile exists. With several lockfiles or none, `packageManager` in package.json decides.
+ */
 export async function detectRootManager(project: RootProject): Promise<RootPackageManager> {
   const [declared, version = '1.'] = (asString(project.manifest.packageManager) ?? '').split('@');
   const all = Object.keys(NODE_LOCKFILES);

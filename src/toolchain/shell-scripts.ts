@@ -2,8 +2,7 @@
 // which gives up on unusual syntax. The splitters here accept any script and keep its text, so that their pieces can be
 // run again.
 
-import { parseShellScript } from '../text/shell-parser.ts';
-import { shellQuote } from '../workspace/command.ts';
+import { parseShellScript, shellQuote } from '../text/shell-parser.ts';
 import { filterMatching } from './patterns.ts';
 
 const TOKEN = /'[^']*'|"(?:[^"\\]|\\.)*"|`[^`]*`|\$\{[^}]*\}|&&|\|\||[;\n()|]|[ \t]+|(?:\\.|[^\s'"`;&|()\\])+|./gsy;

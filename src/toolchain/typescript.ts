@@ -1,4 +1,5 @@
-import { type CommandFolder, shellQuote } from '../workspace/command.ts';
+import { shellQuote } from '../text/shell-parser.ts';
+import type { CommandFolder } from '../workspace/command.ts';
 import type { Files } from '../workspace/files.ts';
 import { filterMatching } from './patterns.ts';
 import { nodeProgramCommand, readRootProject } from './root-project.ts';

@@ -37,5 +37,5 @@ export function valueAt(value: unknown, ...keys: string[]): unknown {
 
 /** Accepts one string or a list, and returns the strings. */
 export function asStrings(value: unknown): string[] {
-  return (typeof value === 'string' ? [value] : asArray(value)).filter((each) => typeof each === 'string');
+  return [value].flat().filter((each) => typeof each === 'string');
 }

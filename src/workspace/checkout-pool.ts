@@ -8,13 +8,14 @@ import { getOrCreate } from '../collections.ts';
 import { messageOf, SluiceError } from '../errors.ts';
 import { debug } from '../log.ts';
 import type { CacheScope } from './cache/cache.ts';
-import { captureTree, listModifiedFiles } from './capture.ts';
 import {
   type Checkout,
+  captureTree,
   checkOutTree,
   copyInstalled,
   createCheckout,
   listCreatedFiles,
+  listModifiedFiles,
   makeSafeForGit,
   readCheckoutFile,
   removeFolder,

@@ -1,14 +1,17 @@
+// Creates checkouts, puts trees into them, and reads what commands changed there.
+
 import { execFile } from 'node:child_process';
 import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
-import { lstat, readdir, readFile, realpath, rm } from 'node:fs/promises';
-import { join, posix, relative, resolve } from 'node:path';
+import { lstat, mkdtemp, readdir, readFile, realpath, rm } from 'node:fs/promises';
+import { join, relative, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import { SluiceError } from '../errors.ts';
 import { sha256 } from '../hash.ts';
 import type { CheckoutRepository } from './clone/checkout-repository.ts';
 import type { CommandResult, ShellCommand } from './command.ts';
+import { isCoveredBy, pathsBelow } from './files.ts';
 import { type GitOptions, joinNul, splitNul } from './git.ts';
-import type { Repository } from './repository.ts';
+import { type Repository, rewriteTree } from './repository.ts';
 import { runSystemProgram } from './system-programs.ts';
 
 /**
@@ -38,12 +41,11 @@ export function createCheckout(folder: string, name: string): Checkout {
 }
 
 export function submoduleCheckout(parent: Checkout, path: string): Checkout {
-  const inner = [...parent.installed].filter((name) => name.startsWith(`${path}/`));
   return {
     root: join(parent.root, path),
     scratch: parent.scratch,
     index: `${parent.index}-${sha256(path, 16)}`,
-    installed: new Set(inner.map((name) => name.slice(path.length + 1))),
+    installed: new Set(pathsBelow(path, [...parent.installed])),
     gitSettings: {},
   };
 }
@@ -60,12 +62,6 @@ export async function checkOutTree(clone: CheckoutRepository, checkout: Checkout
   if (!used) return;
   const untracked = await listUntracked(clone, checkout);
   await Promise.all(untracked.map((path) => removeFolder(join(checkout.root, path))));
-}
-
-/** Whether `path`, or a folder above it, is in `topmost`. */
-export function isCoveredBy(topmost: ReadonlySet<string>, path: string): boolean {
-  for (let part = path; part !== '.'; part = posix.dirname(part)) if (topmost.has(part)) return true;
-  return false;
 }
 
 /** Lists the topmost untracked paths that set-up did not create. */
@@ -147,4 +143,61 @@ export async function removeFolder(path: string): Promise<void> {
     await promisify(execFile)('chmod', ['-R', 'u+rwX', path]).catch(() => {});
     rmSync(path, { recursive: true, force: true });
   });
+}
+
+/** Lists the tracked files that differ from the tree that was checked out. */
+export async function listModifiedFiles(
+  { git, rules, folder }: CheckoutRepository,
+  checkout: Checkout,
+): Promise<string[]> {
+  const listed = splitNul(await git.bytes(['ls-files', '-z', '--modified'], checkoutGitOptions(checkout)));
+  if (!rules || listed.length === 0) return listed;
+  // Git also lists an unchanged file if it was committed with CRLF although it has the `text` attribute. Comparing with
+  // a fresh checkout leaves such files out.
+  const fresh = await mkdtemp(join(folder, 'fresh-'));
+  try {
+    const args = ['checkout-index', `--prefix=${fresh}/`, '-z', '--stdin'];
+    await git.bytes(args, { ...checkoutGitOptions(checkout), input: joinNul(listed) });
+    const modified: string[] = [];
+    for (const path of listed)
+      if (!(await isSameFile(join(fresh, path), join(checkout.root, path)))) modified.push(path);
+    return modified;
+  } finally {
+    await removeFolder(fresh);
+  }
+}
+
+async function isSameFile(first: string, second: string): Promise<boolean> {
+  const [a, b] = await Promise.all([first, second].map((path) => lstat(path).catch(() => undefined)));
+  if (!a?.isFile() || !b?.isFile() || a.size !== b.size || (a.mode ^ b.mode) & 0o100) return false;
+  return (await readFile(first)).equals(await readFile(second));
+}
+
+/**
+ * Returns the tree that `git add` would store for the checkout. It leaves out ignored files, files that set-up created,
+ * and paths for which `keep` returns false.
+ *
+ * The checkout's own index is not updated. The next user of the checkout therefore gets each changed file written
+ * again, and tests see the same bytes as in a fresh clone of the captured tree.
+ */
+export async function captureTree(
+  clone: CheckoutRepository,
+  checkout: Checkout,
+  checkedOutTree: string,
+  keep: (path: string) => boolean,
+): Promise<string> {
+  const options = checkoutGitOptions(checkout);
+  const [modified, untracked] = await Promise.all([
+    listModifiedFiles(clone, checkout),
+    clone.git.bytes(['ls-files', '-z', '--others', '--exclude-standard'], options).then(splitNul),
+  ]);
+  // A name that ends in a slash is a nested repository. Plumbing commands are used so that git never enters it.
+  const added = untracked.filter((path) => !path.endsWith('/') && !isCoveredBy(checkout.installed, path));
+  // If a folder has become a link, git refuses the paths below the link. Adding the link removes those paths.
+  const addedPaths = new Set(added);
+  const input = joinNul([...modified.filter((path) => !isCoveredBy(addedPaths, path)), ...added].filter(keep));
+  const args = ['update-index', '--add', '--remove', '--replace', '-z', '--stdin'];
+  return rewriteTree(clone, checkedOutTree, (env) =>
+    clone.git.bytes(args, { ...options, env: { ...options.env, ...env }, input }),
+  );
 }

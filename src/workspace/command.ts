@@ -1,5 +1,6 @@
 import type { Readable, Writable } from 'node:stream';
 import { SluiceError } from '../errors.ts';
+import { shellQuote } from '../text/shell-parser.ts';
 
 /** A command that Sluice runs for a repository. */
 export interface ShellCommand {
@@ -36,7 +37,7 @@ export interface CommandResult {
   /** The end of standard output and standard error, interleaved, for showing to people. */
   log: string;
   /** All of standard output and standard error, interleaved, for parsing test results. */
-  fullLog?: Buffer;
+  fullLog: Buffer;
 }
 
 /** A checkout in which set-up has run. Only one node uses it at a time. */
@@ -56,9 +57,7 @@ export interface CommandFolder {
   listCreatedFiles(): Promise<string[]>;
 }
 
-export function shellQuote(word: string): string {
-  return `'${word.replaceAll("'", "'\\''")}'`;
-}
+export { shellQuote };
 
 /**
  * Returns a script for `sh -c` that applies `binFolders`, `directory` and `shell`. It must start in the repository's

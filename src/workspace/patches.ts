@@ -5,6 +5,7 @@ import type { Patch } from '../engine/patch.ts';
 import { SluiceError } from '../errors.ts';
 import { sha256 } from '../hash.ts';
 import { readChange } from './change.ts';
+import { foldersUpFrom, isCoveredBy } from './files.ts';
 import { type Repository, rewriteTree } from './repository.ts';
 import { setTreeEntries } from './tree-files.ts';
 
@@ -87,10 +88,6 @@ export async function mergeTrees(
   return clashes.length > 0 ? { clashes } : { tree };
 }
 
-function foldersAbove(path: string): string[] {
-  return [...path.matchAll(/\//g)].map(({ index }) => path.slice(0, index));
-}
-
 /**
  * Returns the paths that one side added as a file and the other as a folder. Git would silently keep only one of them.
  */
@@ -116,9 +113,8 @@ export async function filterChanges(
   const { files } = await readChange(repository.git, from, to, { renames: false });
   const rejectedDeletions = files.filter((file) => file.status === 'deleted' && !keep(file.path));
   const keptFiles = new Set(rejectedDeletions.map(({ path }) => path));
-  const keptFolders = new Set([...keptFiles].flatMap(foldersAbove));
-  const replacesKeptFile = (path: string): boolean =>
-    keptFolders.has(path) || foldersAbove(path).some((above) => keptFiles.has(above));
+  const keptPaths = new Set([...keptFiles].flatMap(foldersUpFrom));
+  const replacesKeptFile = (path: string): boolean => keptPaths.has(path) || isCoveredBy(keptFiles, path);
   const kept = files.filter(({ path }) => keep(path) && !replacesKeptFile(path));
   return kept.length === files.length ? to : setTreeEntries(repository, from, kept);
 }

@@ -3,6 +3,7 @@ import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { type BlobReader, openBlobReader } from './blobs.ts';
 import { createGit, type Environment, type Git } from './git.ts';
+import { writeFiles } from './sandbox/paths.ts';
 
 /** A bare repository that Sluice creates for one job. It uses no hooks, filters or settings from anywhere else. */
 export interface Repository {
@@ -69,13 +70,15 @@ export function writeGitFolder(
   content: Omit<RepositoryOptions, 'env'> & { head: string; config: string },
 ): void {
   const { borrow = [], objectFormat = 'sha1', shallow, head, config } = content;
-  for (const path of ['objects/info', 'refs/heads', 'info']) mkdirSync(join(folder, path), { recursive: true });
+  for (const path of ['refs/heads', 'info']) mkdirSync(join(folder, path), { recursive: true });
   // Some git libraries refuse a repository that names any extension.
   const format = objectFormat === 'sha1' ? '0' : `1\n[extensions]\n\tobjectformat = ${objectFormat}`;
-  writeFileSync(join(folder, 'config'), `[core]\n\trepositoryformatversion = ${format}\n${config}`);
-  writeFileSync(join(folder, 'HEAD'), `${head}\n`);
-  writeFileSync(join(folder, 'objects/info/alternates'), borrow.map((path) => `${path}\n`).join(''));
-  if (shallow) writeFileSync(join(folder, 'shallow'), shallow);
+  writeFiles(folder, {
+    config: `[core]\n\trepositoryformatversion = ${format}\n${config}`,
+    HEAD: `${head}\n`,
+    'objects/info/alternates': borrow.map((path) => `${path}\n`).join(''),
+    ...(shallow && { shallow }),
+  });
 }
 
 /**

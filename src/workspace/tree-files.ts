@@ -1,9 +1,8 @@
 import type { ChildProcessWithoutNullStreams } from 'node:child_process';
-import { posix } from 'node:path';
 import pLimit from 'p-limit';
 import { lazy } from '../async.ts';
 import { SluiceError } from '../errors.ts';
-import type { Files, SearchMatch, WritableFiles } from './files.ts';
+import { type Files, foldersUpFrom, type SearchMatch, type WritableFiles } from './files.ts';
 import { type Git, splitNul } from './git.ts';
 import { type Repository, rewriteTree } from './repository.ts';
 
@@ -150,9 +149,8 @@ function reasonNotWritable(
   if (entry) return isRegular(entry) ? undefined : 'it is a link or a submodule';
   if (!content) return 'it does not exist';
   if (path.split('/').some((part) => /^(|\.|\.\.|\.git)$/i.test(part))) return 'it is not a path inside the repository';
-  for (let parent = posix.dirname(path); parent !== '.'; parent = posix.dirname(parent)) {
-    if (existing.has(parent)) return `${parent} is not a folder`;
-  }
+  const parentFile = foldersUpFrom(path).find((parent) => existing.has(parent));
+  if (parentFile) return `${parentFile} is not a folder`;
   return [...existing.keys()].some((other) => other.startsWith(`${path}/`)) ? 'it is a folder' : undefined;
 }
 

@@ -18,7 +18,7 @@ export type Tree = Record<string, string>;
 
 const TOOLS = fileURLToPath(new URL('../../node_modules/.bin', import.meta.url));
 const LOOPBACK_ONLY = new URL('../support/loopback-only.js', import.meta.url).href;
-/** Last on the PATH, so that `python3` stays the machine's. */
+/** This folder comes last on PATH, so that the machine's `python3` is still used. */
 const PYTHON_TOOLS = fileURLToPath(new URL('../../node_modules/.cache/python/bin', import.meta.url));
 const MACHINE = {
   PATH: `${process.env.PATH}:${PYTHON_TOOLS}`,
@@ -41,7 +41,9 @@ export interface Checkout {
   text(path: string): string;
 }
 
-/** The tree in a temporary folder, with this project's own linters on the PATH. Files that begin `#!` can be run. */
+/**
+ * Writes the tree to a temporary folder, with Sluice's own linters on PATH. Files that start with `#!` are executable.
+ */
 export function checkout(tree: Tree, env: Record<string, string> = {}): Checkout {
   const base = realpathSync(mkdtempSync(join(tmpdir(), 'sluice-toolchain-')));
   onTestFinished(() => rmSync(base, { recursive: true, force: true }));

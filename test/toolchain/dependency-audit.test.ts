@@ -9,7 +9,7 @@ const runAudit = async (audit, place) => locateAdvisories(audit, await findAdvis
 const ID = 'GHSA-aaaa-bbbb-cccc';
 const ADVISORY = { id: 7, title: 'Overflow', url: `https://advisories.test/${ID}`, vulnerable_versions: '<2.0.0' };
 
-/** An npm project in a subfolder, whose registry gives this answer to an audit. */
+/** An npm project in a subfolder, whose registry sends this response to an audit. */
 async function npmProject(status: number, answer: object): Promise<Checkout> {
   const server = createServer((request, response) => {
     const audit = request.url?.endsWith('/advisories/bulk');
@@ -73,7 +73,7 @@ it.each([
   expect(await runAudit({ lockfile }, repository)).toMatchObject([{ line, rule: ID, severity: 'high' }]);
 });
 
-it('says so when it has no audit for a lockfile, and has nothing to say on a deleted one', async () => {
+it('rejects a lockfile that has no audit, and reports nothing for a deleted lockfile', async () => {
   const repository = checkout({ 'Cargo.lock': '' });
   await expect(runAudit({ lockfile: 'Cargo.lock' }, repository)).rejects.toThrow('no audit for Cargo.lock');
   expect(await runAudit({ lockfile: 'yarn.lock' }, repository)).toEqual([]);

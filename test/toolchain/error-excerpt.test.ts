@@ -16,7 +16,7 @@ describe('errorExcerpt', () => {
     expect(excerpt).toMatch(/^npm error `npm ci` can only install.*Missing: dep@1\.0\.0 from lock file$/s);
   });
 
-  it('starts at the assertion of a script, and keeps its place', async () => {
+  it('starts at the assertion of a script, and keeps its location', async () => {
     const { log } = await run({ 'check.js': "require('node:assert').strictEqual(99, 6);" }, 'node check.js');
     expect(errorExcerpt(log)).toMatch(/^AssertionError.*99 !== 6.*check\.js:1/s);
   });
@@ -39,7 +39,7 @@ describe('errorExcerpt', () => {
     expect(errorExcerpt(`${progress}\u001b[31m${line}\u001b[0m\r\n${progress}`).split('\n')[0]).toBe(line);
   });
 
-  it('gives the last lines if none stands out', () => {
+  it('returns the last lines if no line shows a cause', () => {
     expect(errorExcerpt(`${'step\n'.repeat(100)}gave up\n`)).toBe(`${'step\n'.repeat(5)}gave up`);
   });
 });
@@ -65,7 +65,7 @@ describe('missingProgram', () => {
     expect(missingProgram({ exitCode: 1, log })).toBe(program);
   });
 
-  it("does not take a deleted script of the repository's for a missing program", async () => {
+  it('does not mistake a deleted script of the repository for a missing program', async () => {
     expect(missingProgram(await run({}, './scripts/test.sh'))).toBeUndefined();
   });
 });

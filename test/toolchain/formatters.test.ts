@@ -29,7 +29,7 @@ async function names(tree: Tree, paths: string[], projects = [project()]): Promi
 describe('finding formatters', () => {
   const TREE = { '.prettierrc': '', 'eslint.config.js': '', 'ruff.toml': '', 'go.mod': '', 'Cargo.toml': '' };
 
-  it('takes the configured ones that concern a path, fixers first', async () => {
+  it('returns the configured formatters for a path, with lint fixers first', async () => {
     expect(await names(TREE, ['a.ts', 'a.py', 'a.go'])).toEqual([
       'eslint',
       'ruff check',
@@ -44,12 +44,12 @@ describe('finding formatters', () => {
     ]);
   });
 
-  it("guesses no formatter beside the project's own", async () => {
+  it('infers no formatter if the project has its own', async () => {
     expect(await names(TREE, ['a.ts'], [project('.', { format: 'dprint fmt' })])).toEqual(['eslint', '`dprint fmt`']);
     expect(await names(TREE, ['a.py'], [project('.', { lint: 'black --check .' })])).toEqual(['ruff check', 'black']);
   });
 
-  it('takes only a configured `format`, and none for `format: false`', async () => {
+  it('uses only a configured `format` command, and no formatter for `format: false`', async () => {
     const configured = (format?: string) => [project('.', { format }, { configured: ['format'] })];
     expect(await names(TREE, ['a.ts'], configured('tidy'))).toEqual(['`tidy`']);
     expect(await names(TREE, ['a.ts'], configured())).toEqual([]);

@@ -65,11 +65,11 @@ const CAPTURED: Record<string, string[]> = {
 describe.each(Object.entries(CAPTURED))("%s's output", (tool, expected) => {
   const output = captured(`${tool}.txt`);
 
-  it('gives its findings', async () => {
+  it('returns its findings', async () => {
     expect(new Set(await brief(output))).toEqual(new Set(expected));
   });
 
-  it('gives the same when it is repeated, has Windows line breaks or is prefixed', async () => {
+  it('returns the same findings when it is repeated, has Windows line breaks or is prefixed', async () => {
     const findings = await read(output);
     expect(await read(`${output}\n${output}`)).toEqual(findings);
     expect(await read(output.replaceAll('\n', '\r\n'))).toEqual(findings);
@@ -113,7 +113,7 @@ it.each([
     'Make',
     "make: Entering directory '/repo/web'\nsrc/cart.js:1: error: A [a]\nmake: Entering directory '/repo/api'\nsrc/cart.js:2: error: B [b]",
   ],
-])('places the findings of each package that %s runs', async (_, output) => {
+])('locates the findings of each package that %s runs', async (_, output) => {
   expect(await brief(output)).toEqual(['web/src/cart.js:1 high a', 'api/src/cart.js:2 high b']);
 });
 

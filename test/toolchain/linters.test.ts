@@ -128,7 +128,7 @@ describe('finding linters', () => {
 });
 
 describe('built-in linters', () => {
-  it('reads ESLint on odd names, passes over ignored files and places its fixes exactly', async () => {
+  it('reads ESLint with unusual file names, skips ignored files and positions its fixes exactly', async () => {
     const config = 'export default [{ignores:["skip.js"]},{rules:{"prefer-const":"error","no-debugger":"warn"}}];';
     const tree = { 'eslint.config.mjs': config, ...oddFiles, 'a.js': AWKWARD, 'skip.js': 'debugger', 'b.ts': 'x' };
     const found = await lint(checkout(tree));
@@ -138,7 +138,7 @@ describe('built-in linters', () => {
     expect(spliced(AWKWARD, errors[0]?.fix)).toBe(AWKWARD.replace('let', 'const'));
   });
 
-  it('reads Biome, and takes none of its fixes, as its report does not mark the unsafe ones', async () => {
+  it('reads Biome, and uses none of its fixes, because its report does not mark the unsafe ones', async () => {
     const config = '{"files":{"includes":["**","!skip.js"]}}';
     const repository = checkout({ 'biome.json': config, ...oddFiles, 'a.js': AWKWARD, 'skip.js': 'debugger' });
     const found = await lint(repository);
@@ -225,7 +225,7 @@ describe('built-in linters', () => {
     expect(await lint(repository, [project('.', {}, { lint: hooks })])).toMatchObject([{ path: 'a.js' }]);
   });
 
-  it('does not take a crash for a clean run of a linter that prints text', async () => {
+  it('does not mistake a crash for a clean run of a linter that prints text', async () => {
     const tree = { 'package.json': packageJson('standard'), 'a.js': '' };
     const repository = checkout({ ...tree, 'node_modules/.bin/standard': '#!/bin/sh\necho "Error: boom" >&2; exit 1' });
     await expect(lint(repository)).rejects.toThrow(/names no finding[\s\S]*boom/);
@@ -262,7 +262,7 @@ describe('configured analyzers', () => {
     ['head -c 200 report', 'rdjson', /cut off/],
     ['cat report; exit 137', 'rdjson', /exit code 137/],
     [`echo '{"runs":[{"results":[],"invocations":[{"executionSuccessful":false}]}]}'`, 'sarif', /analysis failed/],
-  ])('never takes `%s` for a clean %s report', async (command, format, message) => {
+  ])('never mistakes `%s` for a clean %s report', async (command, format, message) => {
     await expect(run(command, format)).rejects.toMatchObject({
       kind: 'command_failed',
       message: expect.stringMatching(message),

@@ -49,7 +49,7 @@ it.each([
   ['b.js', 'b.js'],
   ['/usr/lib/node_modules/p/a.js', '/usr/lib/node_modules/p/a.js'],
   ['C:\\100%\\c.js', 'C:\\100%\\c.js'],
-])('places the path %s at %s', (written, path) => {
+])('resolves the path %s to %s', (written, path) => {
   expect(resolve(written)).toBe(path);
 });
 
@@ -85,7 +85,7 @@ describe('SARIF', () => {
     expect(spliced(SCRIPT, found[1]?.fix)).toBe(SCRIPT.replace('let', 'const'));
   });
 
-  it('places fixes by bytes and by lines', async () => {
+  it('positions fixes by bytes and by lines', async () => {
     expect(await fixed({ byteOffset: 11, byteLength: 3 })).toBe(SCRIPT.replace('let', 'var'));
     expect(await fixed({ startLine: 2 })).toBe('\uFEFF"😀"; let a;\r\nvar\r\n');
   });
@@ -112,7 +112,7 @@ it('reads rdjsonl', async () => {
   expect(await read('rdjson', lines.join('\n'))).toMatchObject([{ line: 2 }, { line: 1 }]);
 });
 
-it("takes Ruff's safe fixes only, counting code points", async () => {
+it("uses only Ruff's safe fixes, counting code points", async () => {
   expect((await read('ruff')).map(({ fix }) => spliced(PYTHON, fix))).toEqual([PYTHON.replace("f'", "'"), undefined]);
 });
 
@@ -123,12 +123,12 @@ it('rates a Ruff finding high only if the code would not run', async () => {
   expect(found.map(({ severity }) => severity)).toEqual(['medium', 'high', 'high']);
 });
 
-it('takes no fix whose text was damaged by a legacy code page', async () => {
+it('drops a fix whose text was damaged by a legacy code page', async () => {
   const report = Buffer.from(fixture('ruff.json').replace("'x'", "'é'"), 'latin1');
   expect((await read('ruff', report)).map(({ fix }) => fix)).toEqual([undefined, undefined]);
 });
 
-it("takes ESLint's fixes, even of the byte-order mark, but not its suggestions", async () => {
+it("uses ESLint's fixes, even of the byte-order mark, but not its suggestions", async () => {
   expect((await read('eslint')).map(({ fix }) => spliced(SCRIPT, fix))).toEqual([SCRIPT.slice(1), undefined]);
 });
 
@@ -171,7 +171,7 @@ describe.each(Object.keys(SAMPLES) as Format[])('a report in the format %s', (fo
     expect(await read(format, saved)).toEqual(await read(format));
   });
 
-  it('gives sound observations or a SluiceError, whichever value is replaced', async () => {
+  it('returns valid findings or a SluiceError, whichever value is replaced', async () => {
     const report = fc.tuple(fc.nat(120), fc.oneof(fc.jsonValue({ maxDepth: 2 }), fc.integer({ min: -2, max: 40 })));
     const property = fc.asyncProperty(report, async ([target, replacement]) => {
       let seen = 0;

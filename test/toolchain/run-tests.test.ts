@@ -34,7 +34,7 @@ describe('node --test', () => {
 });
 
 describe.runIf(works('python3 -m pytest --version'))('pytest', () => {
-  it('gives counts and the place of each failure', async () => {
+  it('returns counts and the location of each failure', async () => {
     const result = await run({ 'tests/test_a.py': 'def test_ok(): pass\n\ndef test_bad():\n    assert 1 < 0\n' });
     expect(result).toMatchObject({ outcome: 'failed', counts: { passed: 1, failed: 1, skipped: 0 }, warnings: [] });
     expect(result.failures).toMatchObject([
@@ -95,7 +95,7 @@ describe('summaries', () => {
     expect(await printing(output, 0)).toMatchObject({ outcome: 'passed', counts: { passed: 1, failed: 0 } });
   });
 
-  it('ends a log with three failures in view, though a passing test begins with the name of one', async () => {
+  it('repeats three failures at the end of the log, even if a passing test has a similar name', async () => {
     const failing = (name: string): string => `=== RUN   ${name}\n${'    off\n'.repeat(30)}--- FAIL: ${name} (0.00s)\n`;
     const failures = ['TestA', 'TestB', 'TestNew'].map(failing);
     const passes = '=== RUN   TestNewer\n--- PASS: TestNewer (0.00s)\n'.repeat(20);
@@ -121,7 +121,7 @@ describe('summaries', () => {
     'Ran 0 tests in 0.000s\n\nOK',
     'Ran 2 tests in 0.000s\n\nOK (skipped=2)',
     '1..0 # SKIP no database',
-  ])('does not call a tree tested after %j', async (output) => {
+  ])('does not count the tests as passed after %j', async (output) => {
     expect((await printing(`${output}\n`, 0)).outcome).toBe('none');
   });
 
@@ -152,7 +152,7 @@ describe('summaries', () => {
     expect(await printing(`${output}\n`, 0)).toMatchObject({ outcome: 'passed', warnings: [] });
   });
 
-  it('sees through a pipe that a file did not load, even beside a green JUnit report', async () => {
+  it('notices that a file did not load, despite a pipe and a passing JUnit report', async () => {
     const tree = { 'a.test.js': "it('adds', () => {});", 'b.test.js': "import './gone.js';" };
     const green = 'echo \'<testsuite><testcase name="a"/></testsuite>\' > out.xml';
     expect(await run(tree, `vitest run --globals 2>&1 | cat; ${green}`)).toMatchObject({
@@ -165,7 +165,7 @@ describe('summaries', () => {
     expect((await run({}, 'no-such-runner')).warnings).toEqual([expect.stringContaining('`setup:`')]);
   });
 
-  it('never turns a failure into a lack of tests', async () => {
+  it('never reports a failed run as having no tests', async () => {
     expect((await printing('# tests 0\n', 1)).outcome).toBe('failed');
     expect((await printing('crashed\n', 5)).outcome).toBe('failed');
   });

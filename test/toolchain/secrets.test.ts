@@ -34,7 +34,7 @@ it('cannot be switched off by a comment', async () => {
   expect(await findSecrets('a.js', `// secretlint-disable\n"${GITHUB}" // secretlint-disable-line`)).toHaveLength(1);
 });
 
-it('passes over placeholders and account numbers', async () => {
+it('ignores placeholders and account numbers', async () => {
   const text = '_authToken="${NPM_TOKEN}"\n_authToken=\naws_account_id = 123456789012\n';
   expect(await findSecrets('.npmrc', text)).toEqual([]);
 });
@@ -57,9 +57,9 @@ it.each([
   ['src/client.js', 'https://alice:wonderland@git.acme.io/', undefined],
   ['test/client.test.js', `postgres://app:${filler(20)}@db.acme.io/app`, undefined],
   ['test/fixtures/token.txt', GITHUB, undefined],
-])('in %s, treats case %# as its place and shape suggest', async (path, text, harmless) => {
+])('in %s, classifies case %# by its path and its form', async (path, text, harmless) => {
   const found = await findSecrets(path, `value = "${text}"\n`);
-  // The scanner's own rules pass over some placeholders.
+  // The scanner's own rules ignore some placeholders.
   expect(found.map((secret) => secret.harmless)).toEqual(
     found.length === 0 && harmless === 'placeholder' ? [] : [harmless],
   );

@@ -76,7 +76,7 @@ it.skipIf(!works('python3 -m pip --version'))(
   },
 );
 
-it("keeps Yarn on the chosen version when its range is put back, by handing it the entry's new label", async () => {
+it('renames the lockfile entry, so that Yarn keeps the chosen version when the range is restored', async () => {
   const entry = (range: string): string => `"@shop/add@${range}":\n  version "1.0.1"\n`;
   const draft = fakeDraft({ 'package.json': '{"dependencies":{"@shop/add":"^1.0.0"}}', 'yarn.lock': '' });
   const [yarn] = await findUpdaters(draft);

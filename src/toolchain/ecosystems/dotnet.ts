@@ -1,13 +1,10 @@
 import { captures, filterMatching, someMatch } from '../patterns.ts';
-import type { SourceFolder } from '../projects/snapshot.ts';
 import { commandLine } from '../shell-scripts.ts';
 import { asStrings, valueAt } from '../untyped-data.ts';
 import { actionInput, defaultCommand, detectedOr, type Ecosystem } from './ecosystem.ts';
 
 const SOLUTION = /^[^/]+\.slnx?$/;
 const PROJECT = /\.(cs|fs|vb)proj$/;
-
-const projectFiles = (folder: SourceFolder): string[] => filterMatching(folder.files(), PROJECT);
 
 export const dotnetEcosystem: Ecosystem = {
   name: 'dotnet',
@@ -17,8 +14,8 @@ export const dotnetEcosystem: Ecosystem = {
   installFiles:
     /\.(slnx?|(cs|fs|vb)proj)$|(^|\/)(Directory\.[^/]*\.(props|targets)|packages\.lock\.json|nuget\.config|global\.json)$/i,
   // A solution may contain only C++ projects.
-  isProject: (folder) => someMatch(folder.names(), dotnetEcosystem.manifest) && projectFiles(folder).length > 0,
-  covers: (folder) => someMatch(folder.files(), SOLUTION),
+  isProject: (folder) => folder.hasMatching(PROJECT),
+  covers: (folder) => folder.hasMatching(SOLUTION),
   localDependencies: (folder) =>
     filterMatching(folder.names(), PROJECT)
       .flatMap((name) => captures(folder.text(name), /<ProjectReference\s+Include="([^"]+)"/g))
@@ -35,7 +32,8 @@ export const dotnetEcosystem: Ecosystem = {
     const file = filterMatching(folder.names(), SOLUTION)[0] ?? filterMatching(folder.names(), PROJECT)[0] ?? '.';
     const command = (verb: string, ...options: string[]) =>
       defaultCommand(commandLine(['dotnet', verb, file, ...options]), file);
-    const tested = someMatch(projectFiles(folder).map(folder.text), /Test\.Sdk|xunit|nunit|mstest|tunit/i);
+    const projectFiles = filterMatching(folder.files(), PROJECT);
+    const tested = someMatch(projectFiles.map(folder.text), /Test\.Sdk|xunit|nunit|mstest|tunit/i);
     return {
       setup: [command('restore')],
       build: detectedOr(detected.build, command('build', '--no-restore')),

@@ -2,16 +2,24 @@
 // list.ts.
 
 import type { Phase } from '../../pipeline/config/configuration.ts';
+import type { ToolInstall } from '../projects/install-tools.ts';
 import type { ProjectCommand } from '../projects/project.ts';
 import type { SourceFolder } from '../projects/snapshot.ts';
 import type { CallRole, DetectedStep } from '../projects/step.ts';
 import type { WorkflowJob } from '../projects/workflows.ts';
 
+export interface ScriptInFolder {
+  script: string;
+  folder: SourceFolder;
+}
+
 /** What an ecosystem knows about one program call. */
 export interface CallInfo {
   role?: CallRole;
-  /** The scripts that the call runs, such as the body of a package script. */
-  runs?: { script: string; directory?: string }[];
+  /**
+   * The scripts that the call runs, such as the body of a package script. A plain string runs in the call's own folder.
+   */
+  runs?: (string | ScriptInFolder)[];
   /** The name of the package script or Make target. Sluice uses it to guess the call's purpose. */
   name?: string;
   /** Makes Sluice run `runs` instead of the call. `required` means that the call itself cannot run here. */
@@ -34,7 +42,9 @@ export interface DetectedSteps extends Record<Exclude<Phase, 'setup'>, DetectedS
 }
 
 /** The commands that Sluice runs for one ecosystem in one project. */
-export interface EcosystemCommands extends Partial<Record<Phase, ProjectCommand[]>> {
+interface EcosystemCommands extends Partial<Record<Phase, ProjectCommand[]>> {
+  /** The tools to install before `setup` runs, such as a package manager. They are added to PATH. */
+  tools?: ToolInstall[];
   binFolders?: string[];
   /** Variables for all of the project's commands. */
   env?: Record<string, string>;
@@ -58,11 +68,15 @@ export interface Ecosystem {
   otherFiles?: RegExp;
   /** The names of its lockfiles. */
   lockfiles?: string[];
-  /** Matches the paths of the other files that affect what set-up installs. If a patch changes one, set-up runs again. */
+  /**
+   * Matches the paths of the other files that affect what set-up installs. If a patch changes one, set-up runs again.
+   */
   installFiles?: RegExp;
   /** One program always runs its tests, so the default test command can replace a script that Sluice cannot read. */
   hasStandardRunner?: boolean;
-  /** A further condition for a folder with a manifest. For the repository's root, it is the only condition. */
+  /** The repository's root can be a project even if it has no manifest. `isProject` then decides. */
+  needsNoManifest?: boolean;
+  /** A further condition that a folder with a manifest must meet to be a project. */
   isProject?(folder: SourceFolder): boolean;
   /** Whether the commands of the project in `folder` also cover the manifest in its subfolder `inner`. */
   covers?(folder: SourceFolder, inner: string): boolean;
@@ -81,7 +95,7 @@ export interface Ecosystem {
    * Returns the commands to run, adding defaults to the detected steps. A phase that is left out uses the detected
    * steps.
    */
-  commands(folder: SourceFolder, found: DetectedSteps): EcosystemCommands;
+  commands(folder: SourceFolder, detected: DetectedSteps): EcosystemCommands;
   /** Returns the GitHub Action that installs the language's runtime. */
   setupAction?(folder: SourceFolder, jobs: WorkflowJob[]): SetupAction;
 }

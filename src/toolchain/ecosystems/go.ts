@@ -22,26 +22,24 @@ export const goEcosystem: Ecosystem = {
     if (program === 'govulncheck') return { role: 'lint', skipReason: 'It needs the network.' };
     if (program === 'gotestsum') {
       const passed = args.includes('--') ? args.slice(args.indexOf('--') + 1) : ['./...'];
-      return { replace: 'required', runs: [{ script: commandLine(['go', 'test', ...passed]) }] };
+      return { replace: 'required', runs: [commandLine(['go', 'test', ...passed])] };
     }
     if (program === 'richgo') return { role: 'test', skipReason: 'It needs richgo, which set-up does not install.' };
     if (program !== 'go') return undefined;
-    if (verb === 'test') {
-      return someMatch(args, /^--?(bench|fuzz|c$)/)
-        ? { role: 'test', skipReason: 'It does not run the ordinary tests.' }
-        : { role: 'test' };
-    }
+    if (verb === 'test' && someMatch(args, /^--?(bench|fuzz|c$)/))
+      return { role: 'test', skipReason: 'It does not run the ordinary tests.' };
+    if (verb === 'test' || verb === 'build') return { role: verb };
     if (verb === 'vet') return { role: 'lint' };
     if (verb === 'fmt') return { role: 'format' };
-    if (verb === 'build') return { role: 'build' };
+
     if (verb === 'get' || verb === 'install' || (verb === 'run' && someMatch(args, /@/))) return { role: 'setup' };
     return /^(clean|env|list|mod)$/.test(verb) || args[1] === 'cover' ? { role: 'harmless' } : {};
   },
 
   commands(folder, detected) {
     // A Hugo site has a go.mod but no Go code, and `go test` fails there.
-    const hasCode = someMatch(folder.files(), /\.go$/);
-    const builds = someMatch(folder.files(), /(?<!_test)\.go$/);
+    const hasCode = folder.hasMatching(/\.go$/);
+    const builds = folder.hasMatching(/(?<!_test)\.go$/);
     const added = { exemptFromAllowList: true };
     // With a vendor folder there is nothing to download, so set-up only checks go.mod.
     const vendored = folder.has('vendor/modules.txt');

@@ -13,7 +13,7 @@ export const gradleEcosystem: Ecosystem = {
   manifest: /^(build|settings)\.gradle(\.kts)?$/,
   installFiles: /\.gradle(\.kts)?$|\.versions\.toml$|(^|\/)gradle(-wrapper)?\.(properties|lockfile)$/,
   // If a folder has both a Maven and a Gradle build, only Maven is used.
-  isProject: (folder) => !folder.has('pom.xml') && someMatch(folder.names(), gradleEcosystem.manifest),
+  isProject: (folder) => !folder.has('pom.xml'),
   covers: () => true,
   setupAction: javaSetupAction,
 

@@ -1,8 +1,9 @@
 // Recognises the calls of JavaScript package managers, task runners and tools.
 
 import { minimatch } from 'minimatch';
-import { someMatch } from '../patterns.ts';
-import { joinPath, type SourceFolder } from '../projects/snapshot.ts';
+import { joinPath } from '../../workspace/files.ts';
+import { capture, someMatch } from '../patterns.ts';
+import type { SourceFolder } from '../projects/snapshot.ts';
 import type { CallRole } from '../projects/step.ts';
 import { afterOptions, commandLine, operands, optionValues } from '../shell-scripts.ts';
 import type { CallInfo } from './ecosystem.ts';
@@ -31,17 +32,17 @@ export function recogniseJavaScript([program = '', ...args]: string[], folder: S
     const globs = operands(args).map((glob) => glob.replaceAll(':', '/'));
     const names = [...packageScripts(nearestPackage(folder)).keys()];
     const matching = globs.flatMap((glob) => names.filter((name) => minimatch(name.replaceAll(':', '/'), glob)));
-    return { runs: matching.map((name) => ({ script: commandLine(['npm', 'run', name]) })) };
+    return { runs: matching.map((name) => commandLine(['npm', 'run', name])) };
   }
   if (program === 'concurrently') {
     const scripts = operands(args, /^(-n|--names|-c)$/);
-    return { runs: scripts.map((script) => ({ script: script.replace(/^(npm|pnpm|yarn):/, '$1 run ') })) };
+    return { runs: scripts.map((script) => script.replace(/^(npm|pnpm|yarn):/, '$1 run ')) };
   }
   if (/^(turbo|lerna|nx)$/.test(program)) return taskRunnerCall(args, folder);
   if (/^(nyc|c8)$/.test(program)) {
     if (/^(report|check-coverage|merge)$/.test(args[0] ?? '')) return { role: 'harmless' };
     const start = args.findIndex((word) => TEST_RUNNER.test(word) || /^(npm|pnpm|yarn|node)$/.test(word));
-    return start < 0 ? { role: 'test' } : { runs: [{ script: commandLine(args.slice(start)) }] };
+    return start < 0 ? { role: 'test' } : { runs: [commandLine(args.slice(start))] };
   }
   if (/^(playwright|cypress|wdio)$/.test(program))
     return { role: 'test', skipReason: 'It needs a browser that set-up does not install.' };
@@ -67,7 +68,7 @@ function toolRole(program: string, args: string[]): CallRole | undefined {
 function execCall(words: string[], folder: SourceFolder): CallInfo {
   const [spec = '', ...rest] = words;
   const program = spec.replace(/(.)@.*/, '$1');
-  const runs = [{ script: commandLine([program.replace(/^@.*\//, ''), ...rest]) }];
+  const runs = [commandLine([program.replace(/^@.*\//, ''), ...rest])];
 
   if (program !== spec) return { runs, skipReason: 'It downloads a package that the project does not depend on.' };
   // npx would download a missing program. Running it directly makes it fail or be skipped instead.
@@ -90,7 +91,7 @@ function managerCall(manager: string, args: string[], workingFolder: SourceFolde
     if (verb === undefined || INSTALL.test(verb)) return { role: 'setup', directory };
     if (/^(install-ci-test|cit|install-test|it)$/.test(verb)) {
       const install = /ci/.test(verb) ? 'npm ci' : 'npm install';
-      return { replace: 'required', directory, runs: [{ script: install }, { script: 'npm test' }] };
+      return { replace: 'required', directory, runs: [install, 'npm test'] };
     }
     if (/^(exec|x|dlx)$/.test(verb)) return { ...execCall(afterOptions(rest), folder), directory };
     if (/^(config|set|cache|store|ls|list|why|info)$/.test(verb)) return { role: 'harmless' };
@@ -108,16 +109,16 @@ function managerCall(manager: string, args: string[], workingFolder: SourceFolde
   if (filters.length > 0 || someMatch(options, /^(-r|--recursive|--workspaces|-ws)$/))
     return runInPackages(selectPackages(folder, filters), [name, ...passed]);
   // pnpm accepts a regular expression such as `/^test:/` in place of a script's name.
-  const pattern = /^\/\^?([\w:-]*)/.exec(name)?.[1];
+  const pattern = capture(name, /^\/\^?([\w:-]*)/);
   if (pattern !== undefined) {
     const names = [...packageScripts(folder).keys()].filter((each) => each.includes(pattern));
-    return { name: pattern, directory, runs: names.map((each) => ({ script: commandLine([manager, 'run', each]) })) };
+    return { name: pattern, directory, runs: names.map((each) => commandLine([manager, 'run', each])) };
   }
   if (packageScripts(folder).has(name)) return runInPackages([folder], [name, ...passed]);
   if (options.includes('--if-present')) return { role: 'harmless' };
   if (manager === 'npm' || name === 'test')
     return { name, directory, skipReason: `package.json has no script \`${name}\`.` };
-  return { directory, runs: [{ script: commandLine([name, ...passed]) }] };
+  return { directory, runs: [commandLine([name, ...passed])] };
 }
 
 /** Returns the workspace's packages that the filters select, or all packages if none matches. */
@@ -140,7 +141,7 @@ function runInPackages(packages: SourceFolder[], [name = '', ...args]: string[])
     if (!scripts.has(name)) return [];
     const main = `${scripts.get(name)} ${commandLine(args)}`.trim();
     const bodies = [scripts.get(`pre${name}`), main, scripts.get(`post${name}`)];
-    return bodies.flatMap((script) => (script ? [{ script, directory: folder.directory }] : []));
+    return bodies.flatMap((script) => (script ? [{ script, folder }] : []));
   });
   return { name, runs };
 }

@@ -1,7 +1,7 @@
 // Chooses the package manager of a JavaScript project, and builds the set-up commands that install it and other tools.
 
 import { unique } from '../../collections.ts';
-import { someMatch } from '../patterns.ts';
+import { capture, someMatch } from '../patterns.ts';
 import { installFromNpm, type ToolInstall, versionPrefixPattern } from '../projects/install-tools.ts';
 import type { SourceFolder } from '../projects/snapshot.ts';
 import type { WorkflowJob } from '../projects/workflows.ts';
@@ -59,15 +59,17 @@ export function strictInstall({ name, lockfile, berry }: NodeManager): string {
   return name === 'bun' ? 'bun install --no-save' : `${name} install --no-lockfile`;
 }
 
-/** Returns the major versions that can read the lockfile. npm installs the newest one that runs on the machine's Node. */
+/**
+ * Returns the major versions that can read the lockfile. npm installs the newest one that runs on the machine's Node.
+ */
 function compatibleMajors({ name, berry }: NodeManager, folder: SourceFolder): string[] {
   if (name === 'pnpm') {
-    const format = /^lockfileVersion: ['"]?(\d+)/m.exec(folder.text('pnpm-lock.yaml'))?.[1];
+    const format = capture(folder.text('pnpm-lock.yaml'), /^lockfileVersion: ['"]?(\d+)/m);
     if (format === '5') return ['7'];
     return format === '6' ? ['8'] : ['9', '10'];
   }
   if (!berry) return ['1'];
-  const format = Number(/^__metadata:\s+version: (\d+)/m.exec(folder.text('yarn.lock'))?.[1] ?? 8);
+  const format = Number(capture(folder.text('yarn.lock'), /^__metadata:\s+version: (\d+)/m) ?? 8);
   if (format <= 4) return ['2'];
   return format <= 6 ? ['3'] : ['4'];
 }

@@ -2,7 +2,8 @@
 
 import { posix } from 'node:path';
 import { minimatch } from 'minimatch';
-import { joinPath, type SourceFolder } from '../projects/snapshot.ts';
+import { joinPath } from '../../workspace/files.ts';
+import type { SourceFolder } from '../projects/snapshot.ts';
 import { asObject, asStrings, type JsonObject, valueAt } from '../untyped-data.ts';
 
 export const packageJsonOf = (folder: SourceFolder): JsonObject => folder.data('package.json');

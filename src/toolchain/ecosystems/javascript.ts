@@ -1,5 +1,5 @@
 import { unique } from '../../collections.ts';
-import { filterMatching, someMatch } from '../patterns.ts';
+import { capture, filterMatching, someMatch } from '../patterns.ts';
 import type { ProjectCommand } from '../projects/project.ts';
 import { skipReasonInText, suggestsExtraNeeds } from '../projects/skip-reasons.ts';
 import type { SourceFolder } from '../projects/snapshot.ts';
@@ -50,16 +50,12 @@ export const javascriptEcosystem: Ecosystem = {
   installFiles:
     /(^|\/)(package\.json|pnpm-workspace\.yaml|\.npmrc|\.yarnrc(\.yml)?|\.pnpmfile\.cjs|bunfig\.toml|patches\/[^/]*\.patch)$/,
   // A package.json that only sets `type` or `main` for a source folder does not make it a project.
-  isProject(folder) {
-    if (!folder.has('package.json')) return false;
-    return (
-      folder.directory === '.' || hasInvalidManifest(folder) || packageScripts(folder).size > 0 || needsInstall(folder)
-    );
-  },
+  isProject: (folder) =>
+    folder.directory === '.' || hasInvalidManifest(folder) || packageScripts(folder).size > 0 || needsInstall(folder),
   covers: isWorkspaceMember,
   localDependencies: (folder) =>
     Object.values(packageDependencies(folder)).flatMap((range) => {
-      const path = /^(?:file:|link:|portal:|(?=\.\.?\/))(.+)/.exec(String(range))?.[1];
+      const path = capture(String(range), /^(?:file:|link:|portal:|(?=\.\.?\/))(.+)/);
       return path ? [folder.resolve(path)] : [];
     }),
   recognise: recogniseJavaScript,
@@ -79,10 +75,9 @@ export const javascriptEcosystem: Ecosystem = {
     const partial = leading.map((script) => ({ script, source: `${path}, part of script test` }));
     const usual = [...calls(SCRIPTS.test).flat(), ...partial];
     // Without a main script, each of the scripts such as `test:api` is a suite of its own.
-    const suites = [...packageScripts(folder).keys()].filter(
-      (name) => /^test[:-]/.test(name) && !suggestsExtraNeeds(name),
-    );
-    const suiteGroups = suites.filter((name) => !/cov|debug|update|ui$/.test(name)).map((name) => [name]);
+    const suiteGroups = filterMatching([...packageScripts(folder).keys()], /^test[:-]/)
+      .filter((name) => !suggestsExtraNeeds(name) && !/cov|debug|update|ui$/.test(name))
+      .map((name) => [name]);
     const test = usual.length > 0 ? [usual] : calls(suiteGroups);
     return { build: calls(SCRIPTS.build), lint: calls(SCRIPTS.lint), format: calls(SCRIPTS.format), test };
   },
@@ -92,13 +87,14 @@ export const javascriptEcosystem: Ecosystem = {
     const installs = workflowInstalls(detected);
     const usedInCi = installs.map(({ words }) => words[0] ?? '');
     const manager = detectNodeManager(root, usedInCi);
-    const tools = [...installNodeManager(manager, root, detected.jobs), ...globalTools(detected, manager.name)];
+
     const shouldInstall = manager.lockfile || manager.berry || hasInvalidManifest(root) || needsInstall(root);
-    const install = shouldInstall ? [{ ...installCommand(manager, installs), directory: root.directory }] : [];
+
     const hasBunTests = manager.name === 'bun' && someMatch(folder.tree.paths, /[._](test|spec)\.[jt]sx?$/);
     const hasScript = SCRIPTS.test.flat().some((name) => packageScripts(folder).has(name));
     return {
-      setup: [...tools.map(({ command }) => command), ...install],
+      tools: [...installNodeManager(manager, root, detected.jobs), ...globalTools(detected, manager.name)],
+      setup: shouldInstall ? [{ ...installCommand(manager, installs), directory: root.directory }] : [],
       build: [
         ...prepareBuild(folder, manager, detected.build),
         ...detected.build.map(({ command, job }) => (job ? command : { ...command, mayBeUnused: true })),
@@ -111,17 +107,14 @@ export const javascriptEcosystem: Ecosystem = {
         detected.test,
         hasBunTests && !hasScript && defaultCommand('bun test', manager.lockfile ?? 'Bun'),
       ),
-      binFolders: [
-        ...unique([folder, root].map((each) => each.resolve('node_modules/.bin'))),
-        ...tools.map(({ binFolder }) => binFolder),
-      ],
+      binFolders: unique([folder, root].map((each) => each.resolve('node_modules/.bin'))),
       env: environmentFor(manager),
     };
   },
 
   setupAction(folder, jobs) {
     const files = folder.selfAndParents().flatMap((each) => [each.text('.nvmrc'), each.text('.node-version')]);
-    const pinned = files.map((text) => /^v?([\w./*]+)\s*$/.exec(text)?.[1]).find(Boolean);
+    const pinned = files.map((text) => capture(text, /^v?([\w./*]+)\s*$/)).find(Boolean);
     const version = pinned ?? actionInput(jobs, /setup-node/, 'node-version');
     // The oldest Node version in a test matrix is often too old for current tools.
     const usable = version && (pinned || !(Number.parseInt(version, 10) < 20));

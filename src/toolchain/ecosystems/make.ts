@@ -1,5 +1,4 @@
 import type { Phase } from '../../pipeline/config/configuration.ts';
-import { someMatch } from '../patterns.ts';
 import { makeRecipe, readMakefile } from '../projects/makefile.ts';
 import { skipReasonInText } from '../projects/skip-reasons.ts';
 import type { SourceFolder } from '../projects/snapshot.ts';
@@ -27,21 +26,19 @@ export function makeTargets(folder: SourceFolder, workflowSteps: DetectedStep[])
   return Object.fromEntries(Object.entries(TARGETS).map(([phase, targets]) => [phase, calls(targets)]));
 }
 
-const hasSources = (folder: SourceFolder): boolean => someMatch(folder.files(), /\.(c|cc|cpp|cxx)$/);
+const hasSources = (folder: SourceFolder): boolean => folder.hasMatching(/\.(c|cc|cpp|cxx)$/);
 
 export const makeEcosystem: Ecosystem = {
   name: 'make',
   manifest: /^(GNUmakefile|[Mm]akefile)$/,
   otherFiles: /\.mk$/,
-  isProject: (folder) =>
-    readMakefile(folder) !== undefined &&
-    (hasSources(folder) || Object.values(makeTargets(folder, [])).flat().length > 0),
+  isProject: (folder) => hasSources(folder) || Object.values(makeTargets(folder, [])).flat().length > 0,
   covers: () => true,
 
-  recognise([program, ...args], start) {
+  recognise([program, ...args], workingFolder) {
     if (program !== 'make' && program !== 'gmake') return undefined;
-    const directory = start.resolve(optionValues(args, '-C', '--directory')[0] ?? '.');
-    const makefile = readMakefile(start.tree.folder(directory), optionValues(args, '-f', '--file')[0]);
+    const directory = workingFolder.resolve(optionValues(args, '-C', '--directory')[0] ?? '.');
+    const makefile = readMakefile(workingFolder.tree.folder(directory), optionValues(args, '-f', '--file')[0]);
     if (!makefile) return {};
     const words = operands(args, /^(-C|--directory|-f|--file)$/).filter((word) => !/^\d+$|\$/.test(word));
     const locals = parseAssignments(words);
@@ -50,7 +47,7 @@ export const makeEcosystem: Ecosystem = {
     const name = targets.find((target) => TARGETS.test.includes(target)) ?? targets.at(-1);
     if (!targets.every((target) => makefile.rules.has(target)))
       return { name, skipReason: 'Sluice cannot find its target in the Makefile.' };
-    return { name, directory, runs: makeRecipe({ ...makefile, locals }, targets).map((script) => ({ script })) };
+    return { name, directory, runs: makeRecipe({ ...makefile, locals }, targets) };
   },
 
   commands(folder, detected) {

@@ -71,7 +71,7 @@ export const mavenEcosystem: Ecosystem = {
     ];
     // The wrapper downloads Maven from Maven Central, in the version that the repository pins.
     const wrapped = folder.has('mvnw') && folder.has('.mvn/wrapper/maven-wrapper.properties');
-    const installs = wrapped ? [] : [installMaven()];
+
     const mvn = `${wrapped ? 'sh mvnw' : 'mvn'} --batch-mode --no-transfer-progress`;
     // A module may need another module's jar. Otherwise compiling is enough, and the tests reuse the classes.
     const buildGoal = goal !== 'test' && folder.text('pom.xml').includes('<module>') ? 'package' : 'test';
@@ -85,9 +85,8 @@ export const mavenEcosystem: Ecosystem = {
       "find . -type d -path '*/target/*-reports' -prune -exec rm -r {} +",
     ];
     return {
-      binFolders: installs.map(({ binFolder }) => binFolder),
+      tools: wrapped ? [] : [installMaven()],
       setup: [
-        ...installs.map((each) => each.command),
         defaultCommand(`${mvn} --quiet validate`, 'pom.xml'),
         defaultCommand(download.join(' && '), 'pom.xml', {
           summary: 'download the plugins and dependencies that the build uses',
@@ -95,7 +94,7 @@ export const mavenEcosystem: Ecosystem = {
         }),
       ],
       build: [command(`${mvn} ${commandLine([buildGoal, ...options])} -DskipTests`)],
-      test: someMatch(folder.files(), /(^|\/)tests?\//) ? [command(`${mvn} --fail-at-end ${run}`)] : [],
+      test: folder.hasMatching(/(^|\/)tests?\//) ? [command(`${mvn} --fail-at-end ${run}`)] : [],
     };
   },
 };

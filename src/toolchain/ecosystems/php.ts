@@ -14,7 +14,7 @@ export const phpEcosystem: Ecosystem = {
   lockfiles: ['composer.lock'],
   installFiles: /(^|\/)composer\.json$/,
   // Many JavaScript and CSS libraries have a composer.json only to be listed on Packagist.
-  isProject: (folder) => folder.has('composer.json') && someMatch(folder.files(), /\.php$/),
+  isProject: (folder) => folder.hasMatching(/\.php$/),
 
   recognise([program = '', ...args], folder) {
     if (program === 'php') {
@@ -29,10 +29,10 @@ export const phpEcosystem: Ecosystem = {
     if (program !== 'composer') return undefined;
     const [name = '', ...rest] = afterOptions(args).filter((word) => !/^(run|run-script|--)$/.test(word));
     if (/^(install|update|require)$/.test(name)) return { role: 'setup' };
-    if (name === 'exec') return { runs: [{ script: commandLine(rest) }] };
-    const runs = composerScript(folder, name).map((line) => ({
-      script: line.replace(/^@(?=php |composer )/, '').replace(/^@/, 'composer '),
-    }));
+    if (name === 'exec') return { runs: [commandLine(rest)] };
+    const runs = composerScript(folder, name).map((line) =>
+      line.replace(/^@(?=php |composer )/, '').replace(/^@/, 'composer '),
+    );
     return runs.length > 0 ? { name, runs } : {};
   },
 

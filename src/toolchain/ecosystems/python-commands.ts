@@ -1,7 +1,7 @@
 // Recognises the calls of Python installers, task runners and tools. In this ecosystem, `requires` has entries such as
 // `group:tests`, `extra:*`, `file:requirements.txt`, `package:ruff==0.6.0` and `option:--frozen`.
 
-import { filterMatching, someMatch } from '../patterns.ts';
+import { capture, filterMatching, someMatch } from '../patterns.ts';
 import type { SourceFolder } from '../projects/snapshot.ts';
 import type { CallRole } from '../projects/step.ts';
 import { afterOptions, commandLine, operands, optionValues } from '../shell-scripts.ts';
@@ -62,7 +62,7 @@ function pipInstall(args: string[]): CallInfo {
 function requirementsInOptions(program: string, options: string[]): string[] {
   const values = (kind: string, ...names: string[]): string[] =>
     optionValues(options, ...names).flatMap((value) => tagRequirements(kind, value.split(/[, ]+/)));
-  const attachedGroups = options.flatMap((word) => /^-d?G(.+)/.exec(word)?.[1]?.split(',') ?? []);
+  const attachedGroups = options.flatMap((word) => capture(word, /^-d?G(.+)/)?.split(',') ?? []);
   return [
     ...values('group', '--group', '--only-group', '-G', '-dG', ...(program === 'poetry' ? ['--with', '--only'] : [])),
     ...tagRequirements('group', attachedGroups),
@@ -80,7 +80,7 @@ function toolRunCall(args: string[]): CallInfo {
   const [program = '', version] = spec.split(/@|==/);
   const requirement = version && version !== 'latest' ? `${program}==${version}` : program;
   const requires = MANAGER_PACKAGE.test(program) ? [] : [`package:${requirement}`];
-  return { replace: 'required', requires, runs: [{ script: commandLine([program, ...rest]) }] };
+  return { replace: 'required', requires, runs: [commandLine([program, ...rest])] };
 }
 
 function managerCall(program: string, args: string[], folder: SourceFolder): CallInfo {
@@ -96,5 +96,5 @@ function managerCall(program: string, args: string[], folder: SourceFolder): Cal
   if (task) return { ...task, requires };
   if (verb !== 'run') return /^(config|env|info|python|venv)$/.test(verb) ? { role: 'harmless' } : {};
   const words = options.includes('-m') ? ['python', '-m', ...inner] : inner;
-  return { replace: 'preferred', requires, directory, runs: [{ script: commandLine(words) }] };
+  return { replace: 'preferred', requires, directory, runs: [commandLine(words)] };
 }

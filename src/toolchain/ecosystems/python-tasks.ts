@@ -78,7 +78,7 @@ export function toxCall(args: string[], folder: SourceFolder): CallInfo {
   if (scripts.length === 0 || someMatch(scripts, /\{/))
     return { role: 'test', skipReason: 'Its commands depend on values that only tox knows.' };
   const requires = environments.flatMap(environmentRequirements);
-  return { replace: 'required', requires, runs: scripts.map((script) => ({ script })) };
+  return { replace: 'required', requires, runs: scripts };
 }
 
 function hatchEnvironment(folder: SourceFolder, name: string): JsonObject {
@@ -97,8 +97,8 @@ export function hatchRequirements(folder: SourceFolder, name: string): string[] 
 }
 
 export function hatchCall([verb, ...args]: string[], folder: SourceFolder): CallInfo {
-  const pytest = [{ script: 'python3 -m pytest' }];
-  if (verb === 'test') return { replace: 'required', requires: hatchRequirements(folder, 'hatch-test'), runs: pytest };
+  if (verb === 'test')
+    return { replace: 'required', requires: hatchRequirements(folder, 'hatch-test'), runs: ['python3 -m pytest'] };
   if (verb !== 'run') return {};
   const [target = '', ...rest] = args.filter((word) => !word.startsWith('+'));
   const [name = '', environment = 'default'] = target.split(':').reverse();
@@ -115,7 +115,7 @@ export function hatchCall([verb, ...args]: string[], folder: SourceFolder): Call
       body.replace(/\{args:?([^}]*)\}/g, (_, usual: string) => others.join(' ') || usual);
     return asStrings(scripts[first]).flatMap((body) => expand(withArguments(body).trim(), [...seen, first]));
   };
-  const runs = expand(commandLine([name, ...rest]), []).map((script) => ({ script }));
+  const runs = expand(commandLine([name, ...rest]), []);
   return { replace: 'required', requires: hatchRequirements(folder, base), runs };
 }
 
@@ -129,5 +129,5 @@ export function pythonTaskCall(tool: 'pdm' | 'poe', words: string[], folder: Sou
   const scripts = line
     ? [`${line.trim().replace(/\{args:?([^}]*)\}/g, '$1')} ${commandLine(args)}`]
     : asStrings(composite ?? sequence ?? tasks[name]).map((step) => `${tool === 'pdm' ? 'pdm run' : 'poe'} ${step}`);
-  return { replace: 'preferred', runs: scripts.map((script) => ({ script })) };
+  return { replace: 'preferred', runs: scripts };
 }

@@ -24,12 +24,12 @@ const OTHER_MANIFEST =
 const MANIFEST = /^(pyproject\.toml|setup\.py|requirements\.txt|uv\.lock|poetry\.lock|pdm\.lock)$/;
 
 function hasTests(folder: SourceFolder): boolean {
-  return someMatch(folder.files(), TEST_FILE) || soleTestFile(folder) !== undefined;
+  return folder.hasMatching(TEST_FILE) || soleTestFile(folder) !== undefined;
 }
 
 /** Small projects often keep all tests in one file, with a name that pytest does not look for. */
 function soleTestFile(folder: SourceFolder): string | undefined {
-  if (someMatch(folder.files(), TEST_FILE)) return undefined;
+  if (folder.hasMatching(TEST_FILE)) return undefined;
   return ['tests.py', 'test.py'].find((name) => /^\s*(async )?def test/m.test(folder.text(name)));
 }
 
@@ -48,6 +48,7 @@ export const pythonEcosystem: Ecosystem = {
   installFiles:
     /(^|\/)(pyproject\.toml|setup\.(py|cfg)|(tox|hatch|uv|poetry|pdm)\.(toml|ini)|([\w.-]*(requirements|constraints)|requirements\/)[^/]*\.txt)$/,
 
+  needsNoManifest: true,
   isProject(folder) {
     const files = folder.files();
     if (someMatch(folder.names(), OTHER_MANIFEST)) {
@@ -62,8 +63,8 @@ export const pythonEcosystem: Ecosystem = {
       (path) => path.includes('/') && (OTHER_MANIFEST.test(path) || MANIFEST.test(posix.basename(path))),
     );
     const folders = inner.map((path) => `${posix.dirname(path)}/`).filter((path) => !/^tests?\/$/.test(path));
-    const own = files.some((path) => TEST_FILE.test(path) && !folders.some((each) => path.startsWith(each)));
-    return own || soleTestFile(folder) !== undefined || (folders.length === 0 && configuresPytest(folder));
+    const hasOwnTests = files.some((path) => TEST_FILE.test(path) && !folders.some((each) => path.startsWith(each)));
+    return hasOwnTests || soleTestFile(folder) !== undefined || (folders.length === 0 && configuresPytest(folder));
   },
   covers: (folder, inner) =>
     asStrings(pyprojectValue(folder, 'tool', 'uv', 'workspace', 'members')).some((glob) =>
@@ -118,7 +119,7 @@ export const pythonEcosystem: Ecosystem = {
       ? defaultRequirements(folder, /^(lint(ing)?|typ(ing|es|echeck)|mypy|style|dev)$/)
       : [];
     const manager = detectPythonManager(folder, forTests);
-    const tools = installPythonManager(folder, manager, detected.jobs);
+
     const installsItself = isPythonPackage(folder) && !forTests.includes('option:--no-root');
     const installs = manager !== 'pip' || installsItself || someMatch(forTests, /^(file|group|package):/);
     const forLint = [...stepRequirements(checks, detected), ...usual];
@@ -133,11 +134,12 @@ export const pythonEcosystem: Ecosystem = {
       ? defaultCommand('python3 manage.py test', 'manage.py')
       : defaultCommand(`python3 -m pytest ${soleTestFile(folder) ?? ''}`.trim(), 'Python tests');
     return {
-      setup: [...tools.map(({ command }) => command), ...setup],
+      tools: installPythonManager(folder, manager, detected.jobs),
+      setup,
       lint: detected.lint.map(toCommand),
       format: detected.format.map(toCommand),
       test: (usesDefaultTests ? [usualTests] : detected.test.map(toCommand)).map(withoutEarlyExit),
-      binFolders: [folder.resolve('.venv/bin'), ...tools.map(({ binFolder }) => binFolder)],
+      binFolders: [folder.resolve('.venv/bin')],
       env: environmentFor(manager, folder),
     };
   },
@@ -183,7 +185,7 @@ function isUnpackaged(folder: SourceFolder): boolean {
     pyprojectValue(folder, 'project') &&
     !pyprojectValue(folder, 'project', 'optional-dependencies') &&
     detectPythonManager(folder, []) === 'pip';
-  return Boolean(plain) && !packaged && !someMatch(folder.files(), /^src\//);
+  return Boolean(plain) && !packaged && !folder.hasMatching(/^src\//);
 }
 
 function unpackagedRequirements(folder: SourceFolder): string[] {

@@ -9,12 +9,10 @@ export const rubyEcosystem: Ecosystem = {
   lockfiles: ['Gemfile.lock'],
   installFiles: /(^|\/)Gemfile$|\.gemspec$/,
   // A Gemfile without Ruby code is often only there for a documentation site or a release tool.
-  isProject: (folder) =>
-    folder.has('Gemfile') && someMatch(folder.files(), /^(lib|app|spec|test)\/.*\.rb$|^[^/]+\.gemspec$/),
+  isProject: (folder) => folder.hasMatching(/^(lib|app|spec|test)\/.*\.rb$|^[^/]+\.gemspec$/),
 
   recognise([program = '', ...args]) {
-    if (program === 'bundle')
-      return args[0] === 'exec' ? { runs: [{ script: commandLine(args.slice(1)) }] } : { role: 'setup' };
+    if (program === 'bundle') return args[0] === 'exec' ? { runs: [commandLine(args.slice(1))] } : { role: 'setup' };
     if (program === 'rspec') return { role: 'test' };
     if (/^(rubocop|standardrb)$/.test(program))
       return { role: someMatch(args, /^(-a|-A|--fix|--auto-?correct.*)$/) ? 'format' : 'lint' };
@@ -25,8 +23,8 @@ export const rubyEcosystem: Ecosystem = {
   },
 
   commands(folder, detected) {
-    const rspec = someMatch(folder.files(), /^spec\/.*_spec\.rb$/);
-    const minitest = folder.has('Rakefile') && someMatch(folder.files(), /^test\/.*\.rb$/);
+    const rspec = folder.hasMatching(/^spec\/.*_spec\.rb$/);
+    const minitest = folder.has('Rakefile') && folder.hasMatching(/^test\/.*\.rb$/);
     const script = rspec ? 'bundle exec rspec' : 'bundle exec rake test';
     return {
       setup: [defaultCommand('bundle install', 'Gemfile')],

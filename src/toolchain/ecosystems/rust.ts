@@ -27,8 +27,7 @@ export const rustEcosystem: Ecosystem = {
     if (program !== 'cargo') return undefined;
     const toolchain = allArgs[0]?.startsWith('+') ? allArgs[0] : undefined;
     const [verb = '', ...args] = allArgs.slice(toolchain ? 1 : 0);
-    if (toolchain === '+stable')
-      return { replace: 'required', runs: [{ script: commandLine(['cargo', verb, ...args]) }] };
+    if (toolchain === '+stable') return { replace: 'required', runs: [commandLine(['cargo', verb, ...args])] };
     const [manifest] = optionValues(args, '--manifest-path');
     const needsOtherToolchain = toolchain || someMatch(args, /^(-Z|--target($|=))/);
     const shared = {
@@ -55,14 +54,14 @@ export const rustEcosystem: Ecosystem = {
       folder.has('Cargo.lock') &&
       (detected.workflowSteps.length === 0 ||
         detected.workflowSteps.some(({ calls }) => calls.some(({ words }) => words.includes('--locked'))));
-    const direct = test.filter(({ script }) => script.startsWith('cargo test') && parseSingleCall(script));
+
     return {
       // Toolchains come from the machine. Otherwise rustup tries to install what rust-toolchain.toml lists.
       env: { RUSTUP_AUTO_INSTALL: '0' },
       setup: [defaultCommand(locked ? 'cargo fetch --locked' : 'cargo fetch', 'Cargo.toml')],
       // The build uses the options of the test commands, so that nothing is compiled twice.
-      build: direct
-        .filter(({ script }) => !script.includes('--doc'))
+      build: test
+        .filter(({ script }) => script.startsWith('cargo test') && !script.includes('--doc') && parseSingleCall(script))
         .map((command) => ({ ...command, script: `${command.script.replace(/ -- .*/, '')} --no-run` })),
       test: test.map((command) => ({
         ...command,

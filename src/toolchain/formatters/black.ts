@@ -4,7 +4,7 @@ import type { FormatterDefinition } from './formatter.ts';
 export const black: FormatterDefinition = {
   name: 'black',
   invokedAs: /^black(?= |$)/,
-  package: { pypi: 'black' },
+  pypi: 'black',
   worksUnconfigured: true,
   sourceFiles: PYTHON_FILE,
   configuration: (folder) => folder.findContaining(['pyproject.toml'], /^\[tool\.black\]/m),

@@ -3,7 +3,7 @@
 
 import { posix } from 'node:path';
 import { getOrCreate } from '../../collections.ts';
-import { shellQuote } from '../../workspace/command.ts';
+import { shellQuote } from '../../text/shell-parser.ts';
 import { findInvocations, type ToolInvocation, withoutOptions } from '../linters/invocations.ts';
 import { createInvocationRunner, findLauncherPrefix, type ToolContext, toolBinFolders } from '../linters/tool.ts';
 import { someMatch } from '../patterns.ts';

@@ -126,7 +126,7 @@ async function invocationsToRepeat(
   return (definition.formatsLayout ? format.length > 0 : configured.includes('lint')) ? [] : undefined;
 }
 
-/** For a tool that no command runs. It formats those of `paths` that the project does not format with another tool. */
+/** Sets up a tool that no command runs. It gets those of `paths` that the project does not format with another tool. */
 async function inferFormatter(
   definition: FormatterDefinition,
   context: ToolContext,
@@ -141,9 +141,8 @@ async function inferFormatter(
     return { paths, commands };
 
   const competitors: FormatterDefinition[] = [];
-  for (const other of FORMATTERS.filter(
-    (each) => definition.formatsLayout && each.formatsLayout && each !== definition,
-  )) {
+  for (const other of FORMATTERS) {
+    if (!definition.formatsLayout || !other.formatsLayout || other === definition) continue;
     // `biome lint` does not format.
     if ((await findOwnInvocations(other, context)).some(({ start }) => start.at(-1) !== 'lint'))
       competitors.push(other);
@@ -160,8 +159,8 @@ async function inferFormatter(
   };
 }
 
-function readsConfigFile(definition: FormatterDefinition, configFile: string | undefined): boolean {
-  return configFile !== undefined && (definition.configOption?.name.test(posix.basename(configFile)) ?? false);
+function readsConfigFile({ configOption }: FormatterDefinition, configFile?: string): boolean {
+  return Boolean(configFile && configOption?.name.test(posix.basename(configFile)));
 }
 
 function validateConfigFile(written: string | undefined, tree: string[]): string | undefined {

@@ -3,7 +3,7 @@ import type { FormatterDefinition } from './formatter.ts';
 export const prettier: FormatterDefinition = {
   name: 'prettier',
   invokedAs: /^prettier(?= |$)/,
-  package: { npm: 'prettier' },
+  npm: 'prettier',
   sourceFiles: /\.([cm]?[jt]sx?|json[c5]?|s?css|less|html|vue|svelte|astro|mdx?|ya?ml|graphql|gql)$/,
   configuration: (folder) =>
     folder.find(/^(\.prettierrc(\.\w+)?|prettier\.config\.[cm]?[jt]s)$/) ?? folder.findPackageJsonKey('prettier'),

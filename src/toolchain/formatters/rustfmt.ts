@@ -1,14 +1,14 @@
 import { posix } from 'node:path';
-import { type FolderView, foldersUpFrom } from '../folder-view.ts';
+import { foldersUpFrom } from '../../workspace/files.ts';
+import type { FolderView } from '../folder-view.ts';
 import type { FormatterDefinition } from './formatter.ts';
 
 /** Without Cargo, rustfmt assumes the 2015 edition, in which `async` is a syntax error. */
 async function editionOption(folder: FolderView, path: string): Promise<string> {
-  const crates = foldersUpFrom(posix.dirname(path));
   // A crate can inherit its edition from a workspace, whose manifest may be above the project.
-  const above = foldersUpFrom(folder.path).map((parent) => posix.relative(folder.path, parent));
-  for (const crate of [...crates, ...above]) {
-    const edition = /^edition *= *["'](\d{4})/m.exec(await folder.text(posix.join(crate, 'Cargo.toml')))?.[1];
+  for (const parent of foldersUpFrom(posix.join(folder.path, path, '..'))) {
+    const manifest = await folder.text(posix.relative(folder.path, `${parent}/Cargo.toml`));
+    const edition = /^edition *= *["'](\d{4})/m.exec(manifest)?.[1];
     if (edition) return ` --edition ${edition}`;
   }
   return '';

@@ -4,7 +4,7 @@
 import { posix } from 'node:path';
 import { unique } from '../../collections.ts';
 import { isInside } from '../../paths.ts';
-import { foldersUpFrom } from '../folder-view.ts';
+import { foldersUpFrom } from '../../workspace/files.ts';
 import type { Formatter } from './formatter.ts';
 
 const SAMPLE_SIZE = 12;

@@ -6,7 +6,7 @@ const BIOME_OPTIONS =
 export const biome: LinterDefinition = {
   name: 'biome',
   invokedAs: /^biome (lint|check|ci)\b/,
-  package: { npm: '@biomejs/biome' },
+  npm: '@biomejs/biome',
   sourceFiles: /\.([cm]?[jt]sx?|jsonc?|css|graphql|gql|vue|svelte|astro|html)$/,
   settings: /\.grit$/,
   configuration: (folder) => folder.find(/^\.?biome\.jsonc?$/),

@@ -1,4 +1,4 @@
-import { foldersUpFrom } from '../folder-view.ts';
+import { foldersUpFrom } from '../../workspace/files.ts';
 import type { LinterDefinition } from './linter.ts';
 
 export const clippy: LinterDefinition = {
@@ -16,6 +16,5 @@ export const clippy: LinterDefinition = {
     return false;
   },
   command: () => 'cargo clippy --workspace --all-targets --keep-going --color never',
-  format: 'text',
   findingCodes: [101],
 };

@@ -5,7 +5,7 @@ const FLAT_CONFIGURATION = /(^|\/)eslint\.config\.[cm]?[jt]s$/;
 export const eslint: LinterDefinition = {
   name: 'eslint',
   invokedAs: /^eslint(?= |$)/,
-  package: { npm: 'eslint' },
+  npm: 'eslint',
   sourceFiles: JAVASCRIPT_FILE,
   settings: /eslint|prettier|\.json[c5]?$/,
   configuration: (folder) =>

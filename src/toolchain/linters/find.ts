@@ -3,8 +3,9 @@ import { unique } from '../../collections.ts';
 import type { Omission } from '../../engine/result.ts';
 import { isInside } from '../../paths.ts';
 import type { Analyzer } from '../../pipeline/config/configuration.ts';
-import type { Files } from '../../workspace/files.ts';
-import { type FolderViews, foldersUpFrom, openFolderViews } from '../folder-view.ts';
+import { reachable } from '../../pipeline/graph.ts';
+import { type Files, foldersUpFrom, joinPath } from '../../workspace/files.ts';
+import { type FolderViews, openFolderViews } from '../folder-view.ts';
 import { affectsInstall } from '../lockfiles.ts';
 import type { Project } from '../projects/project.ts';
 import { findInvocations, type ToolInvocation, withoutOptions } from './invocations.ts';
@@ -40,7 +41,7 @@ export async function findLinters(
 }
 
 function configuredLinter(analyzer: Analyzer, projects: readonly Project[]): Linter {
-  const directory = posix.join(analyzer.directory ?? '.').replace(/\/$/, '');
+  const directory = joinPath(analyzer.directory ?? '.');
   const binFolders = projects.find(({ path }) => path === directory)?.binFolders ?? [];
   return { ...analyzer, directory, binFolders: toolBinFolders({ path: directory, binFolders }), optional: false };
 }
@@ -60,14 +61,15 @@ async function addLinter(
     const name = nameWithFolder(project.path, definition.name);
     const common = {
       tool: definition.name,
-      format: definition.format,
+      format: definition.format ?? 'text',
       ...(projects.includes(project) && { project: project.path }),
       inputs: linterInputs(definition, project, projects),
     };
+    const usage = await findToolUsage(definition, context);
     const invocations = findInvocations(project.lint, definition.invokedAs);
     if (invocations.length > 0 || project.configured.includes('lint')) {
       decided.push(project.path);
-      configurations.add((await findToolUsage(definition, context))?.configuration);
+      configurations.add(usage?.configuration);
       const toCommand = await createInvocationRunner(definition, context);
       for (const [index, invocation] of withoutDuplicateScopes(invocations).entries()) {
         // Repeat the project's own invocation with the same paths and settings, but ask for a structured report.
@@ -84,8 +86,6 @@ async function addLinter(
       }
       continue;
     }
-
-    const usage = await findToolUsage(definition, context);
     if (!usage || (!projects.includes(project) && configurations.has(usage.configuration))) continue;
     if (!usage.own && !definition.stopsAtProjects && decided.some((path) => isInside(project.path, path))) continue;
     const excluded = await definition.exclude?.({ ...context, usage });
@@ -122,11 +122,7 @@ function withoutDuplicateScopes(invocations: ToolInvocation[]): ToolInvocation[]
 }
 
 function linterInputs(definition: LinterDefinition, project: Project, projects: readonly Project[]): Linter['inputs'] {
-  const folders = new Set([project.path]);
-  // The loop also visits the folders that it adds.
-  for (const folder of folders) {
-    for (const dependency of projects.find(({ path }) => path === folder)?.dependsOn ?? []) folders.add(dependency);
-  }
+  const folders = reachable([project.path], (folder) => projects.find(({ path }) => path === folder)?.dependsOn ?? []);
   return { folders: [...folders], sources: definition.sourceFiles, settings: definition.settings };
 }
 

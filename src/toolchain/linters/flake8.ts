@@ -1,12 +1,12 @@
 import { unique } from '../../collections.ts';
-import { shellQuote } from '../../workspace/command.ts';
+import { shellQuote } from '../../text/shell-parser.ts';
 import { filterMatching } from '../patterns.ts';
 import { type LinterDefinition, PYTHON_FILE } from './linter.ts';
 
 export const flake8: LinterDefinition = {
   name: 'flake8',
   invokedAs: /^flake8(?= |$)/,
-  package: { pypi: 'flake8' },
+  pypi: 'flake8',
   worksUnconfigured: true,
   sourceFiles: PYTHON_FILE,
   settings: /^(\.flake8|tox\.ini)$/,
@@ -17,5 +17,4 @@ export const flake8: LinterDefinition = {
     const entries = filterMatching(folder.paths, /\.py$/).map((path) => path.replace(/\/.*/s, ''));
     return ['flake8 --format=default', ...unique(entries).map((entry) => shellQuote(`./${entry}`))].join(' ');
   },
-  format: 'text',
 };

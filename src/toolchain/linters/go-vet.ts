@@ -8,6 +8,5 @@ export const goVet: LinterDefinition = {
   configuration: (folder) => folder.find(/^go\.mod$/),
   ownFolderOnly: true,
   command: () => 'go vet ./...',
-  format: 'text',
   stopsAtProjects: true,
 };

@@ -9,6 +9,5 @@ export const golangciLint: LinterDefinition = {
   exclude: ({ project, view }) => !view(project.path).find(/^go\.mod$/),
   // By default, golangci-lint limits the number of findings, and it leaves out different ones on different commits.
   command: () => 'golangci-lint run --max-issues-per-linter=0 --max-same-issues=0 --allow-parallel-runners ./...',
-  format: 'text',
   stopsAtProjects: true,
 };

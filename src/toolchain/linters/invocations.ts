@@ -2,8 +2,9 @@
 
 import { posix } from 'node:path';
 import { unique } from '../../collections.ts';
+import type { ShellCommand } from '../../workspace/command.ts';
+import { joinPath } from '../../workspace/files.ts';
 import type { ProjectCommand } from '../projects/project.ts';
-import { joinPath } from '../projects/snapshot.ts';
 
 /** One call of a tool in a script. The words keep their quotes, so they can be joined into a script again. */
 export interface ToolInvocation {
@@ -52,7 +53,7 @@ function simpleCommands(script: string, directory = '.'): SimpleCommand[] {
       if (!/^(#|\d*[<>])/.test(token)) words.push(token);
       continue;
     }
-    if (words[0] === 'cd') current = posix.join(current, unquoted(words[1] ?? '.')).replace(/\/$/, '');
+    if (words[0] === 'cd') current = joinPath(current, unquoted(words[1] ?? '.'));
     else if (words.length > 0) commands.push({ words, directory: current, input });
     input = token === '|' ? [...input, ...words, token] : [];
     words = [];
@@ -63,7 +64,7 @@ function simpleCommands(script: string, directory = '.'): SimpleCommand[] {
 }
 
 /** Returns the folder that relative paths in a command's output start from. It takes `cd web && ...` into account. */
-export function outputDirectory(command: { script: string; definition?: string; directory?: string }): string {
+export function outputDirectory(command: ShellCommand & { definition?: string }): string {
   const start = joinPath(command.directory ?? '.');
   const commands = simpleCommands(command.definition ?? command.script, start);
   const [entered = start, ...others] = unique(commands.map(({ directory }) => directory)).filter(
@@ -113,7 +114,9 @@ export function withoutOptions(args: string[], { flags, withValue }: RemovedOpti
   });
 }
 
-/** The options to remove from an invocation. `flags` matches options without a value, and `withValue` those with one. */
+/**
+ * The options to remove from an invocation. `flags` matches options without a value, and `withValue` those with one.
+ */
 export interface RemovedOptions {
   flags?: RegExp;
   withValue?: RegExp;

@@ -43,7 +43,8 @@ export interface Linter {
 export interface LinterDefinition extends ToolDefinition {
   /** The command that lints a whole project, starting with the program's name. */
   command(folder: FolderView): Promise<string> | string;
-  format: LintReportFormat;
+  /** The format of the command's report. The default is plain text. */
+  format?: LintReportFormat;
   /** Matches the names of the files that can change its findings, other than sources, manifests and lockfiles. */
   settings: RegExp;
   /** The exit codes that mean that it found problems. The default is 1. */

@@ -1,6 +1,6 @@
-import { shellQuote } from '../../workspace/command.ts';
+import { shellQuote } from '../../text/shell-parser.ts';
 import type { FolderView } from '../folder-view.ts';
-import { someMatch } from '../patterns.ts';
+import { capture, someMatch } from '../patterns.ts';
 import { type LinterDefinition, PYTHON_FILE } from './linter.ts';
 
 /** Matches mypy's section of a configuration file, up to the next heading. */
@@ -20,21 +20,20 @@ async function targets(folder: FolderView): Promise<string[]> {
   const section = SECTION.exec(await folder.text((await configuration(folder)) ?? ''))?.[0] ?? '';
   if (/^(files|packages|modules) *=/m.test(section)) return [];
   if (someMatch(folder.paths, /^src\/.*\.py$/)) return ['src'];
-  const packages = folder.paths.flatMap((path) => PACKAGE.exec(path)?.[1] ?? []);
+  const packages = folder.paths.flatMap((path) => capture(path, PACKAGE) ?? []);
   return packages.length > 0 ? packages : ['.'];
 }
 
 export const mypy: LinterDefinition = {
   name: 'mypy',
   invokedAs: /^d?mypy(?= |$)/,
-  package: { pypi: 'mypy' },
+  pypi: 'mypy',
   sourceFiles: PYTHON_FILE,
   settings: /mypy\.ini$|^py\.typed$/,
   configuration,
   ownFolderOnly: true,
   command: async (folder) =>
     ['mypy --no-pretty --no-color-output', ...(await targets(folder)).map(shellQuote)].join(' '),
-  format: 'text',
   // It exits with 2 for a syntax error.
   findingCodes: [1, 2],
 };

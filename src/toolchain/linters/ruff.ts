@@ -5,7 +5,7 @@ const REPORT_ONLY = '--no-fix --no-fix-only --output-format=json --force-exclude
 export const ruff: LinterDefinition = {
   name: 'ruff',
   invokedAs: /^ruff check\b/,
-  package: { pypi: 'ruff' },
+  pypi: 'ruff',
   worksUnconfigured: true,
   sourceFiles: /\.(pyi?|ipynb)$/,
   settings: /ruff\.toml$/,

@@ -3,8 +3,9 @@
 import { posix } from 'node:path';
 import { unique } from '../../collections.ts';
 import type { ShellCommand } from '../../workspace/command.ts';
-import { type FolderView, type FolderViews, foldersUpFrom } from '../folder-view.ts';
-import { someMatch } from '../patterns.ts';
+import { foldersUpFrom } from '../../workspace/files.ts';
+import type { FolderView, FolderViews } from '../folder-view.ts';
+import { capture, someMatch } from '../patterns.ts';
 import { emptyProject, type Project } from '../projects/project.ts';
 import { YARN_NODE_MODULES } from '../root-project.ts';
 import { asObject } from '../untyped-data.ts';
@@ -17,15 +18,20 @@ export interface ToolDefinition {
   invokedAs: RegExp;
   /** Matches the paths of the source files that it reads. */
   sourceFiles: RegExp;
-  /** The package that provides it. Unset for a tool that comes with the language or from the machine. */
-  package?: { npm: string } | { pypi: string };
+  /** The npm package that provides the tool. If this and `pypi` are unset, the tool must be on the machine. */
+  npm?: string;
+  /** The PyPI package that provides the tool. */
+  pypi?: string;
   /** Returns the name of the file in this folder that configures the tool. */
   configuration(folder: FolderView): Promise<string | undefined> | string | undefined;
   /** The tool counts as used if its package is declared, even without a configuration file. */
   worksUnconfigured?: boolean;
   /** A configuration in a folder above the project does not apply. */
   ownFolderOnly?: boolean;
-  /** Returns a reason not to run the tool, which is reported. `true` skips it silently, because another command does its work. */
+  /**
+   * Returns a reason not to run the tool, which is reported. `true` skips it silently, because another command does its
+   * work.
+   */
   exclude?(context: ToolContext & { usage: ToolUsage }): Promise<string | boolean> | string | boolean;
 }
 
@@ -51,26 +57,19 @@ export async function findToolUsage(
   { project, view }: ToolContext,
 ): Promise<ToolUsage | undefined> {
   if (!someMatch(view(project.path).paths, tool.sourceFiles)) return undefined;
+  const { npm, pypi } = tool;
   const usage: ToolUsage = { declared: false, own: false };
   for (const folder of foldersUpFrom(project.path)) {
     const here = folder === project.path;
     const name = here || !tool.ownFolderOnly ? await tool.configuration(view(folder)) : undefined;
-    const declared = await declaresTool(tool, view(folder), project);
+    let declared = false;
+    if (npm) declared = await declaresNodePackage(view(folder), npm);
+    if (pypi) declared = await declaresPythonPackage(view(folder), pypi, project);
     if (name) usage.configuration ??= posix.join(folder, name);
     usage.declared ||= declared;
     usage.own ||= here && Boolean(name || (declared && tool.worksUnconfigured));
   }
   return usage.configuration || (usage.declared && tool.worksUnconfigured) ? usage : undefined;
-}
-
-async function declaresTool(
-  { package: source }: ToolDefinition,
-  folder: FolderView,
-  project: Project,
-): Promise<boolean> {
-  if (!source) return false;
-  if ('npm' in source) return declaresNodePackage(folder, source.npm);
-  return declaresPythonPackage(folder, source.pypi, project);
 }
 
 /**
@@ -86,13 +85,13 @@ export function toolBinFolders(project: Pick<Project, 'path' | 'binFolders'>): s
 
 /** Returns the words to put before the program's name. They are only needed with Yarn's Plug'n'Play. */
 export async function findLauncherPrefix(tool: ToolDefinition, { project, view }: ToolContext): Promise<string> {
-  if (!tool.package || !('npm' in tool.package)) return '';
+  if (!tool.npm) return '';
   const root = foldersUpFrom(project.path)
     .map(view)
     .find((folder) => folder.find(/^yarn\.lock$/));
   if (!root || !/^__metadata:/m.test(await root.text('yarn.lock'))) return '';
   if (YARN_NODE_MODULES.test(await root.text('.yarnrc.yml'))) return '';
-  const own = await declaresNodePackage(view(project.path), tool.package.npm);
+  const own = await declaresNodePackage(view(project.path), tool.npm);
   return `yarn run ${own ? '' : '--top-level '}--binaries-only `;
 }
 
@@ -128,11 +127,11 @@ async function declaresPythonPackage(view: FolderView, name: string, project: Pr
 
   let table = '';
   let key = '';
-  for (const line of (await view.text('pyproject.toml')).split(/\r?\n/).map((text) => text.trim())) {
-    table = /^\[+([^\]"',]+)\]+$/.exec(line)?.[1] ?? table;
-    key = /^([\w-]+) *=/.exec(line)?.[1] ?? key;
+  for (const line of (await view.text('pyproject.toml')).split('\n').map((text) => text.trim())) {
+    table = capture(line, /^\[+([^\]"',]+)\]+$/) ?? table;
+    key = capture(line, /^([\w-]+) *=/) ?? key;
     if (line.startsWith('#') || !/dependenc/.test(table + key) || !requirement.test(line)) continue;
-    const group = table.startsWith('tool.poetry') ? (/group\.([\w-]+)/.exec(table)?.[1] ?? 'dev') : key;
+    const group = table.startsWith('tool.poetry') ? (capture(table, /group\.([\w-]+)/) ?? 'dev') : key;
     if (setupWords.has(group) || (table === 'project' && key === 'dependencies')) return true;
     if (group === 'dev' && table !== 'project.optional-dependencies' && /\b(uv sync|poetry|pdm)\b/.test(setup))
       return true;

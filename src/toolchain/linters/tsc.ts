@@ -8,7 +8,7 @@ const INVOKED_AS = /^(tsc|vue-tsc|tsgo)(?= |$)/;
 export const tsc: LinterDefinition = {
   name: 'tsc',
   invokedAs: INVOKED_AS,
-  package: { npm: 'typescript' },
+  npm: 'typescript',
   sourceFiles: /\.[cm]?[jt]sx?$/,
   settings: /\.json$/,
   configuration: (folder) => folder.find(/^tsconfig\.json$/),
@@ -29,7 +29,6 @@ export const tsc: LinterDefinition = {
     /"references"\s*:\s*\[\s*[^\s\]]/.test(await folder.text('tsconfig.json'))
       ? 'tsc --build --force --pretty false'
       : 'tsc --noEmit --skipLibCheck --pretty false',
-  format: 'text',
   findingCodes: [1, 2],
   needsBuild: true,
 };

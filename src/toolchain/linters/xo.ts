@@ -3,7 +3,7 @@ import { JAVASCRIPT_FILE, type LinterDefinition } from './linter.ts';
 export const xo: LinterDefinition = {
   name: 'xo',
   invokedAs: /^xo(?= |$)/,
-  package: { npm: 'xo' },
+  npm: 'xo',
   worksUnconfigured: true,
   sourceFiles: JAVASCRIPT_FILE,
   settings: /xo-config|prettier|^tsconfig/,

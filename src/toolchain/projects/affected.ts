@@ -1,5 +1,6 @@
 import { minimatch } from 'minimatch';
 import { isInside } from '../../paths.ts';
+import { reachable } from '../../pipeline/graph.ts';
 import type { Project } from './project.ts';
 import { nearestFolder } from './snapshot.ts';
 
@@ -11,11 +12,8 @@ const DOCUMENTATION =
  */
 export function affectedProjects(projects: readonly Project[], changed: readonly string[]): Project[] {
   if (projects.length === 1 || changed.length === 0) return [...projects];
-  const affected = new Set(changed.flatMap((path) => projectsTouchedBy(path, projects)).map(({ path }) => path));
-  // The loop also visits the paths that it adds to the set.
-  for (const path of affected) {
-    for (const project of projects) if (project.dependsOn.includes(path)) affected.add(project.path);
-  }
+  const touched = changed.flatMap((path) => projectsTouchedBy(path, projects)).map(({ path }) => path);
+  const affected = reachable(touched, (path) => dependentsOf(path, projects));
   // A workspace's root is included because it lints its packages. That does not affect its other packages.
   const roots = projects.filter(({ path }) => affected.has(path)).map(({ lintedBy }) => lintedBy);
   return projects.filter(({ path, always }) => always || affected.has(path) || roots.includes(path));
@@ -31,7 +29,8 @@ function projectsTouchedBy(path: string, projects: readonly Project[]): Project[
   const shared = !owner || (owner.path === '.' && owner.test.length === 0);
   if (shared && DOCUMENTATION.test(path)) {
     return projects.filter(
-      (project) => isNamedByFilter(project, path) || (project === owner && !isDependedOn(project, projects)),
+      (project) =>
+        isNamedByFilter(project, path) || (project === owner && dependentsOf(project.path, projects).length === 0),
     );
   }
   // An outer project's tests may load files of a project inside it, without any manifest saying so. This is only
@@ -49,8 +48,8 @@ function projectsTouchedBy(path: string, projects: readonly Project[]): Project[
   );
 }
 
-function isDependedOn({ path }: Project, projects: readonly Project[]): boolean {
-  return projects.some(({ dependsOn }) => dependsOn.includes(path));
+function dependentsOf(path: string, projects: readonly Project[]): string[] {
+  return projects.filter(({ dependsOn }) => dependsOn.includes(path)).map((project) => project.path);
 }
 
 /** Whether one of the project's `paths` filters selects the path, other than with a catch-all pattern. */

@@ -7,12 +7,11 @@ import { makeTargets } from '../ecosystems/make.ts';
 import { captures } from '../patterns.ts';
 import { splitStatements } from '../shell-scripts.ts';
 import { chooseSteps, type ScriptSteps } from './choose-steps.ts';
-import { owningProject, projectsOfStep, withProjectSkipReason } from './ownership.ts';
 import { preCommitCommands } from './pre-commit.ts';
 import { emptyProject, type Project, type ProjectCommand } from './project.ts';
 import { nearestFolder, type SourceFolder } from './snapshot.ts';
 import type { DetectedStep } from './step.ts';
-import { stepsOfScript } from './steps.ts';
+import { owningProject, projectSkipReason, projectsOfStep, stepsOfScript } from './steps.ts';
 import type { WorkflowJob } from './workflows.ts';
 
 /** What detection knows about the whole repository. */
@@ -36,8 +35,10 @@ export function assembleProject(folder: SourceFolder, ecosystems: Ecosystem[], c
 
   for (const ecosystem of ecosystems) {
     const belongs = (step: DetectedStep): boolean => ecosystemOf(step) === ecosystem.name;
-    const withSkipReason = (step: DetectedStep): DetectedStep =>
-      withProjectSkipReason(step, { folder, ecosystem, paths });
+    const withSkipReason = (step: DetectedStep): DetectedStep => ({
+      ...step,
+      skipReason: step.skipReason ?? projectSkipReason(step, folder, ecosystem, paths),
+    });
     const workflowSteps = steps.filter(belongs).map(withSkipReason);
     const ownScripts = ecosystem.scripts?.(folder) ?? {};
     const targets = makeTargets(folder, workflowSteps);
@@ -53,7 +54,9 @@ export function assembleProject(folder: SourceFolder, ecosystems: Ecosystem[], c
     }
     const { skipped, ...chosen } = chooseSteps(workflowSteps, scripts);
     const commands = ecosystem.commands(folder, { ...chosen, workflowSteps, jobs });
-    project.binFolders.push(...(commands.binFolders ?? []));
+    const { tools = [], binFolders = [], setup = [] } = commands;
+    commands.setup = [...tools.map(({ command }) => command), ...setup];
+    project.binFolders.push(...binFolders, ...tools.map(({ binFolder }) => binFolder));
     if (commands.env) project.env = { ...project.env, ...commands.env };
     for (const phase of PHASES) {
       const detected = phase === 'setup' ? [] : chosen[phase].map(({ command }) => command);
@@ -80,10 +83,11 @@ export function assembleProject(folder: SourceFolder, ecosystems: Ecosystem[], c
   return project;
 }
 
+const KNOWN_TOOLS = /\b(ruff format|ruff|black|isort|flake8|mypy|codespell|prettier|eslint|pyright)\b/g;
+
 /** Returns the well-known linters and formatters that a command runs. `ruff format` counts as a separate tool. */
 function toolsOf({ definition, script }: ProjectCommand): string[] {
-  const tools = /\b(ruff format|ruff|black|isort|flake8|mypy|codespell|prettier|eslint|pyright)\b/g;
-  return captures(definition ?? script, tools);
+  return captures(definition ?? script, KNOWN_TOOLS);
 }
 
 /**

@@ -1,8 +1,9 @@
 import { unique } from '../../collections.ts';
 import { SluiceError } from '../../errors.ts';
 import { PHASES, type PhaseCommands, type ProjectSettings } from '../../pipeline/config/configuration.ts';
+import { joinPath } from '../../workspace/files.ts';
 import { emptyProject, type Project } from './project.ts';
-import { type FileSnapshot, joinPath } from './snapshot.ts';
+import type { FileSnapshot } from './snapshot.ts';
 
 type ProjectEntries = Map<string, PhaseCommands>;
 
@@ -44,7 +45,8 @@ export function applyConfiguration(
     for (const phase of PHASES) {
       const own = entries?.get(project.path)?.[phase];
       const top = settings[phase];
-      // A top-level `false` turns the phase off everywhere. So does a top-level command, outside the root, unless `projects:` is set.
+      // Outside the root, a top-level `false` turns the phase off. So does a top-level command, unless `projects:` is
+      // set.
       const inherited = top === false || (top !== undefined && !entries) ? false : undefined;
       const script = isRoot ? top || (own ?? top) : (own ?? inherited);
       if (script === undefined) continue;

@@ -3,6 +3,7 @@
 import { posix } from 'node:path';
 import { groupBy, unique } from '../../collections.ts';
 import { isInside } from '../../paths.ts';
+import { foldersUpFrom } from '../../workspace/files.ts';
 import type { Ecosystem } from '../ecosystems/ecosystem.ts';
 import { ECOSYSTEMS } from '../ecosystems/list.ts';
 import { someMatch } from '../patterns.ts';
@@ -26,8 +27,9 @@ export function isSampleFolder(directory: string): boolean {
 
 export function ecosystemsIn(folder: SourceFolder): Ecosystem[] {
   const present = ECOSYSTEMS.filter((ecosystem) => {
-    const hasManifest = someMatch(folder.names(), ecosystem.manifest);
-    return ecosystem.isProject ? (hasManifest || folder.directory === '.') && ecosystem.isProject(folder) : hasManifest;
+    const isCandidate =
+      someMatch(folder.names(), ecosystem.manifest) || (ecosystem.needsNoManifest && folder.directory === '.');
+    return isCandidate && ecosystem.isProject?.(folder) !== false;
   });
   // Next to another manifest, a Makefile only contains shortcuts for that ecosystem's commands.
   return present.length > 1 ? present.filter(({ name }) => name !== 'make') : present;
@@ -42,7 +44,7 @@ export function discoverProjects(tree: FileSnapshot, tested: string[]): Map<stri
 
 function discover(tree: FileSnapshot, isWanted: (directory: string) => boolean): Map<string, Ecosystem[]> {
   const projects = new Map<string, Ecosystem[]>();
-  const depth = (directory: string): number => (directory === '.' ? 0 : directory.split('/').length);
+  const depth = (directory: string): number => foldersUpFrom(directory).length;
   const pathsByFolder = groupBy(tree.paths, posix.dirname);
   for (const directory of unique(['.', ...pathsByFolder.keys()]).sort((a, b) => depth(a) - depth(b))) {
     const names = (pathsByFolder.get(directory) ?? []).map((path) => posix.basename(path));

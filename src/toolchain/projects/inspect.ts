@@ -2,11 +2,14 @@
 // is for.
 
 import { posix } from 'node:path';
+import { joinPath } from '../../workspace/files.ts';
 import type { CallInfo } from '../ecosystems/ecosystem.ts';
 import { ECOSYSTEMS } from '../ecosystems/list.ts';
-import { afterOptions, commandLine, parseCalls, splitStatements } from '../shell-scripts.ts';
+import { capture, someMatch } from '../patterns.ts';
+import { afterOptions, commandLine, parseCalls, parseSingleCall, splitStatements } from '../shell-scripts.ts';
+import type { ProjectCommand } from './project.ts';
 import { PUBLISHES, skipReasonForCall, skipReasonInText } from './skip-reasons.ts';
-import { joinPath, type SourceFolder } from './snapshot.ts';
+import type { FileSnapshot, SourceFolder } from './snapshot.ts';
 import type { CallRole, ScriptInspection } from './step.ts';
 
 const MAX_DEPTH = 10;
@@ -32,7 +35,7 @@ export function expandedScript({ calls, names }: ScriptInspection): string | und
 
 /** Returns the folder that `cd target` leads to. */
 export function changeDirectory(directory: string, target = '~'): string {
-  const fromRoot = /^\$\{?GITHUB_WORKSPACE\}?(.*)/.exec(target)?.[1];
+  const fromRoot = capture(target, /^\$\{?GITHUB_WORKSPACE\}?(.*)/);
   if (fromRoot !== undefined) return joinPath('.', fromRoot);
   return /^[/~$]/.test(target) ? target : joinPath(directory, target);
 }
@@ -52,7 +55,7 @@ function visitScript(
   }
   let current = directory;
   for (const statement of splitStatements(script)) {
-    const subshell = /^\((.*)\)$/s.exec(statement)?.[1];
+    const subshell = capture(statement, /^\((.*)\)$/s);
     const calls = subshell ? [] : parseCalls(statement);
     if (subshell) visitScript(subshell, tree.folder(current), result, [...stack, key]);
     if (!calls) result.calls.push({ words: [statement], directory: current, skipReason: skipReasonInText(statement) });
@@ -64,8 +67,7 @@ function visitScript(
 }
 
 function visitCall(words: string[], folder: SourceFolder, result: ScriptInspection, stack: string[]): void {
-  const { info, ecosystem } = recogniseCall(words, folder);
-  const { role, runs, name, requires = [], ifInstalled, directory = folder.directory } = info;
+  const { role, runs, name, requires = [], ifInstalled, directory, ecosystem, ...info } = recogniseCall(words, folder);
   const skipReason =
     skipReasonForCall([posix.basename(words[0] ?? ''), ...words.slice(1)].join(' ')) ??
     info.skipReason ??
@@ -73,35 +75,43 @@ function visitCall(words: string[], folder: SourceFolder, result: ScriptInspecti
   if (name) result.names.push({ name, ecosystem });
   result.requires.push(...requires);
   if (!runs || skipReason) result.calls.push({ words, directory, role, ecosystem, ifInstalled, skipReason });
-  for (const inner of runs ?? [])
-    visitScript(inner.script, folder.tree.folder(inner.directory ?? directory), result, stack);
+  for (const inner of runs ?? []) visitScript(inner.script, inner.folder, result, stack);
+}
+
+/** Describes one program call. Its folder, and the folder of each script that it runs, are filled in. */
+export function recogniseCall(words: string[], folder: SourceFolder) {
+  const info = describeCall(words, folder);
+  const { directory = folder.directory } = info;
+  const runs = info.runs?.map((run) =>
+    typeof run === 'string' ? { script: run, folder: folder.tree.folder(directory) } : run,
+  );
+  return { ...info, directory, runs };
 }
 
 /** Asks each ecosystem about a call. Wrappers such as `env`, and shell scripts, are handled here. */
-export function recogniseCall(words: string[], folder: SourceFolder): { info: CallInfo; ecosystem?: string } {
-  const [path = '', ...args] = words;
+function describeCall([path = '', ...args]: string[], folder: SourceFolder): CallInfo & { ecosystem?: string } {
   const program = posix.basename(path);
-  if (args.length === 1 && /^(--version|--help|version)$/.test(args[0] ?? '')) return { info: { role: 'harmless' } };
+  if (args.length === 1 && someMatch(args, /^(--version|--help|version)$/)) return { role: 'harmless' };
   if (WRAPPER.test(program)) {
     const rest = afterOptions(args, /^-[nIPu]$/);
     const start = rest.findIndex((word) => !/^\w+=|^\d+[smh]?$/.test(word));
-    return { info: { runs: start < 0 ? [] : [{ script: commandLine(rest.slice(start)) }] } };
+    return { runs: start < 0 ? [] : [commandLine(rest.slice(start))] };
   }
   for (const ecosystem of ECOSYSTEMS) {
     const info = ecosystem.recognise([program, ...args], folder);
-    if (info) return { info, ecosystem: ecosystem.name };
+    if (info) return { ...info, ecosystem: ecosystem.name };
   }
   const isShell = /^(ba|z)?sh$/.test(program);
-  if (isShell && /^-\w*c$/.test(args[0] ?? '')) return { info: { runs: [{ script: args[1] ?? '' }] } };
-  if (isShell || path.includes('/')) return { info: scriptFile(isShell ? afterOptions(args)[0] : path, folder) };
-  return { info: HARMLESS.test(program) ? { role: 'harmless' } : {} };
+  if (isShell && /^-\w*c$/.test(args[0] ?? '')) return { runs: [args[1] ?? ''] };
+  if (isShell || path.includes('/')) return scriptFile(isShell ? afterOptions(args)[0] : path, folder);
+  return HARMLESS.test(program) ? { role: 'harmless' } : {};
 }
 
 function scriptFile(path: string | undefined, { tree, directory }: SourceFolder): CallInfo {
   const text = tree.text(changeDirectory(directory, path));
   if (!text || /^#!(?!.*sh\b)/.test(text)) return {};
   const plain = splitStatements(text).every((statement) => parseCalls(statement));
-  if (plain) return { runs: [{ script: text }] };
+  if (plain) return { runs: [text] };
   // Indented lines are ignored unless they publish, because they may be a branch that is never taken. For example, a
   // script may use Docker only if it is installed.
   const publishes = text.split('\n').map(skipReasonInText).includes(PUBLISHES);
@@ -137,4 +147,50 @@ export function scriptRole({ calls, names }: ScriptInspection): CallRole | undef
   if (roles.has('lint') || (named === 'lint' && roles.has('build'))) return 'lint';
   if (roles.has(undefined)) return undefined;
   return roles.has('build') ? 'build' : 'setup';
+}
+
+const MAX_SPLIT_DEPTH = 5;
+/** Matches a statement that changes the shell's state for later statements, or that depends on earlier ones. */
+const CHANGES_SHELL =
+  /^(export|set|source|\.|trap|unset|umask|ulimit|pushd|popd|exit|exec|eval)(\s|$)|^\w+=\S*$|&$|\$\?|npm_(package|config|lifecycle)/;
+
+/**
+ * Adds `definition` if the script calls other scripts. With `shouldSplit`, also adds `calls`, and adds `parts` if the
+ * script is a chain of `&&` whose commands can run separately.
+ */
+export function withCommandParts(command: ProjectCommand, tree: FileSnapshot, shouldSplit: boolean): ProjectCommand {
+  const folder = tree.folder(command.directory ?? '.');
+  const described = (each: ProjectCommand): ProjectCommand => {
+    const inspection = inspectScript(each.script, folder);
+    const definition = each.definition ?? expandedScript(inspection);
+    const calls = inspection.calls.map(({ words }) => words);
+    const callsSeveralTools = inspection.calls.filter(({ role }) => role !== 'harmless').length > 1;
+    return { ...each, ...(definition && { definition }), ...(shouldSplit && { calls, callsSeveralTools }) };
+  };
+  const scripts = splitChain(command.script, folder, 0);
+  if (scripts.length < 2 || !shouldSplit) return described(command);
+  const { definition: _, summary: __, ...shared } = command;
+  return { ...described(command), parts: scripts.map((script) => described({ ...shared, script })) };
+}
+
+function splitChain(script: string, folder: SourceFolder, depth: number): string[] {
+  folder.tree.countReference();
+  const statements = splitStatements(script);
+  // With `;` or `||`, the exit codes combine differently than with `&&`, so such a script is not split.
+  const unquoted = script.trim().replace(/'[^']*'|"[^"]*"/g, '');
+  if (/[;\n]|\|\|/.test(unquoted) || someMatch(statements, CHANGES_SHELL)) return [script];
+  let prefix = '';
+  return statements.flatMap((statement) => {
+    const words = parseSingleCall(statement);
+    if (words?.[0] === 'cd') {
+      prefix += `${statement} && `;
+      return [];
+    }
+    if (!words || prefix || depth >= MAX_SPLIT_DEPTH || /^\w+=/.test(statement)) return [prefix + statement];
+    const { runs = [], name, ecosystem } = recogniseCall(words, folder);
+    const sameFolder = runs.every((run) => run.folder.directory === folder.directory);
+    if (!name || ecosystem !== 'javascript' || !sameFolder) return [statement];
+    const inner = runs.flatMap((run) => splitChain(run.script, folder, depth + 1));
+    return inner.length > 1 && !someMatch(inner, CHANGES_SHELL) ? inner : [statement];
+  });
 }

@@ -1,7 +1,7 @@
 // Builds set-up commands that install a missing tool from its official package.
 
 import { sha256 } from '../../hash.ts';
-import { shellQuote } from '../../workspace/command.ts';
+import { shellQuote } from '../../text/shell-parser.ts';
 import type { ProjectCommand } from './project.ts';
 
 interface InstallableTool {

@@ -2,6 +2,7 @@
 // `$(shell)`.
 
 import { getOrCreate } from '../../collections.ts';
+import { topologicalSort } from '../../pipeline/graph.ts';
 import { asString, valueAt } from '../untyped-data.ts';
 import type { FileSnapshot, SourceFolder } from './snapshot.ts';
 
@@ -62,14 +63,11 @@ function parseMakefile(folder: SourceFolder, name: string): Makefile {
 const wordsOf = (text: string): string[] => text.split(/\s+/).filter(Boolean);
 
 /** Returns the shell lines that the targets run. The lines of prerequisites come first. */
-export function makeRecipe(makefile: Makefile, targets: string[], seen = new Set<string>()): string[] {
-  return targets.flatMap((target) => {
-    const rule = makefile.rules.get(target);
-    if (!rule || seen.has(target)) return [];
-    seen.add(target);
-    const own = rule.recipe.map((line) => expand(line, makefile).replace(/^[@+\s-]+/, ''));
-    return [...makeRecipe(makefile, rule.prerequisites, seen), ...own.filter(Boolean)];
-  });
+export function makeRecipe(makefile: Makefile, targets: string[]): string[] {
+  return topologicalSort(targets, (target) => makefile.rules.get(target)?.prerequisites ?? [])
+    .sorted.flatMap((target) => makefile.rules.get(target)?.recipe ?? [])
+    .map((line) => expand(line, makefile).replace(/^[@+\s-]+/, ''))
+    .filter(Boolean);
 }
 
 function expand(text: string, scope: Scope, depth = 0): string {

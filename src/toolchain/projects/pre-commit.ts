@@ -1,8 +1,8 @@
 // Turns well-known pre-commit hooks into plain commands. pre-commit itself is not run, because it clones each hook's
 // repository.
 
-import { shellQuote } from '../../workspace/command.ts';
-import { someMatch } from '../patterns.ts';
+import { shellQuote } from '../../text/shell-parser.ts';
+import { capture, someMatch } from '../patterns.ts';
 import { commandLine } from '../shell-scripts.ts';
 import { asArray, asObjects, asString, asStrings, type JsonObject } from '../untyped-data.ts';
 import { inspectScript, scriptRole } from './inspect.ts';
@@ -75,7 +75,7 @@ interface HookContext {
 function versionOf({ rev }: JsonObject, folder: SourceFolder): string | undefined {
   const lines = folder.text(PRE_COMMIT_FILE).split('\n');
   const line = lines.find((each) => each.includes(String(rev)));
-  return /^v?(\d+\.\d[\w.-]*)$/.exec(/# frozen: (\S+)/.exec(line ?? '')?.[1] ?? String(rev))?.[1];
+  return capture(/# frozen: (\S+)/.exec(line ?? '')?.[1] ?? String(rev), /^v?(\d+\.\d[\w.-]*)$/);
 }
 
 /** Adds the commands of a hook from another repository, or returns the reason why it is skipped. */

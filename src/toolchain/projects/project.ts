@@ -1,5 +1,6 @@
 import type { Omission } from '../../engine/result.ts';
 import type { Phase } from '../../pipeline/config/configuration.ts';
+import { topologicalSort } from '../../pipeline/graph.ts';
 import type { ShellCommand } from '../../workspace/command.ts';
 
 /**
@@ -68,14 +69,8 @@ export function commandsWithDependencies(
   all: readonly Project[],
   phase: 'setup' | 'build',
 ): ProjectCommand[] {
-  const seen = new Set<string>();
-  const visit = (project: Project): ProjectCommand[] => {
-    if (seen.has(project.path)) return [];
-    seen.add(project.path);
-    const dependencies = all.filter(({ path }) => project.dependsOn.includes(path));
-    return [...dependencies.flatMap(visit), ...project[phase]];
-  };
-  return wanted.flatMap(visit);
+  const dependenciesOf = (project: Project): Project[] => all.filter(({ path }) => project.dependsOn.includes(path));
+  return topologicalSort(wanted, dependenciesOf).sorted.flatMap((project) => project[phase]);
 }
 
 export function emptyProject(path: string): Project {

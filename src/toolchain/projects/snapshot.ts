@@ -1,14 +1,12 @@
 // Project detection reads all the files that it needs at the start, so that the rest of detection is synchronous.
 
-import { posix } from 'node:path';
 import { parse as parseToml } from 'smol-toml';
 import { parse as parseYaml } from 'yaml';
 import { getOrCreate, tryOr } from '../../collections.ts';
 import { SluiceError } from '../../errors.ts';
-import { isInside } from '../../paths.ts';
 import { decodeText } from '../../text/decode.ts';
-import type { Files } from '../../workspace/files.ts';
-import { foldersUpFrom, pathsBelow } from '../folder-view.ts';
+import { type Files, foldersUpFrom, joinPath, pathsBelow } from '../../workspace/files.ts';
+import { someMatch } from '../patterns.ts';
 import { asObject, type JsonObject, parseJsonObject } from '../untyped-data.ts';
 
 /** The files of one tree, as project detection sees them. Paths start at the repository's root. */
@@ -17,12 +15,17 @@ export interface FileSnapshot {
   has(path: string): boolean;
   /** Returns an empty string if the file is missing or was not read. */
   text(path: string): string;
-  /** Parses a JSON, TOML or YAML file. An invalid file gives an empty object, and its own tool reports the error later. */
+  /**
+   * Parses a JSON, TOML or YAML file. An invalid file gives an empty object, and its own tool reports the error later.
+   */
   data(path: string): JsonObject;
   folder(directory: string): SourceFolder;
   /** Computes the value for `key` only once. */
   memoize<T>(key: string, compute: () => T): T;
-  /** Call this for each reference that is followed. It throws if scripts call each other so often that detection would hang. */
+  /**
+   * Call this for each reference that is followed. It throws if scripts call each other so often that detection would
+   * hang.
+   */
   countReference(): void;
 }
 
@@ -37,6 +40,8 @@ export interface SourceFolder extends Pick<FileSnapshot, 'has' | 'text' | 'data'
   directory: string;
   /** Turns a path in the folder into a path from the repository's root. */
   resolve(path: string): string;
+  /** Whether the path of any file in the folder, at any depth, matches. */
+  hasMatching(pattern: RegExp): boolean;
   /** Lists all files in the folder, at any depth. */
   files(): string[];
   /** Lists the files that are directly in the folder. */
@@ -84,6 +89,7 @@ function folderIn(tree: FileSnapshot, directory: string): SourceFolder {
     resolve,
     files,
     has: (path) => tree.has(resolve(path)),
+    hasMatching: (pattern) => someMatch(files(), pattern),
     text: (path) => tree.text(resolve(path)),
     data: (path) => tree.data(resolve(path)),
     names: () => files().filter((path) => !path.includes('/')),
@@ -97,13 +103,8 @@ function parseData(path: string, text: string): JsonObject {
   return asObject(tryOr(parse, {}));
 }
 
-/** Joins paths and removes a trailing slash. */
-export function joinPath(...parts: string[]): string {
-  return posix.join(...parts).replace(/(.)\/$/, '$1');
-}
-
 /** Returns the deepest of `directories` that contains `path`. */
 export function nearestFolder(path: string, directories: readonly string[]): string | undefined {
-  const depth = (directory: string): number => (directory === '.' ? 0 : directory.length);
-  return directories.filter((directory) => isInside(path, directory)).sort((a, b) => depth(b) - depth(a))[0];
+  // An absolute path, such as the target of `cd /tmp`, counts as the root.
+  return [...foldersUpFrom(path), '.'].find((folder) => directories.includes(folder));
 }

@@ -1,12 +1,16 @@
-// Turns workflow jobs and scripts into steps, each with a role and possibly a reason to skip it.
+// Turns workflow jobs and scripts into steps. Each step gets a role, a project that it belongs to, and possibly a
+// reason to skip it.
 
 import { posix } from 'node:path';
-import { captures } from '../patterns.ts';
+import { unique } from '../../collections.ts';
+import { isInside } from '../../paths.ts';
+import type { Ecosystem } from '../ecosystems/ecosystem.ts';
+import { capture, captures, someMatch } from '../patterns.ts';
 import { parseAssignments, parseSingleCall, splitStatements } from '../shell-scripts.ts';
 import { changeDirectory, expandedScript, inspectScript, recogniseCall, scriptRole } from './inspect.ts';
 import type { ProjectCommand } from './project.ts';
 import { suggestsExtraNeeds, suggestsOtherPurpose } from './skip-reasons.ts';
-import type { FileSnapshot, SourceFolder } from './snapshot.ts';
+import { type FileSnapshot, nearestFolder, type SourceFolder } from './snapshot.ts';
 import type { CallRole, DetectedStep, ScriptInspection } from './step.ts';
 import { GITHUB_WORKSPACE, type WorkflowJob } from './workflows.ts';
 
@@ -49,21 +53,18 @@ export function stepsOfScript(script: string, folder: SourceFolder, origin: Step
   const env = { ...origin.env };
   return splitStatements(script).flatMap((statement): DetectedStep[] => {
     const here = folder.tree.folder(directory);
-    const subshell = /^\((.*)\)$/s.exec(statement)?.[1];
+    const subshell = capture(statement, /^\((.*)\)$/s);
     if (subshell && depth < MAX_DEPTH) return stepsOfScript(subshell, here, { ...origin, env }, depth + 1);
     const words = parseSingleCall(statement) ?? [];
     if (words[0] === 'cd') directory = changeDirectory(directory, words[1]);
     if (words[0] === 'export') Object.assign(env, parseAssignments(words.slice(1)));
-    const { info } = recogniseCall(words, here);
+    const info = recogniseCall(words, here);
     if (!info.replace || !info.runs || info.skipReason || depth >= MAX_DEPTH)
       return words[0] === 'cd' ? [] : [createStep(statement, here, { ...origin, env })];
     const prefix = parseSingleCall(`env ${statement}`)?.slice(1, -words.length) ?? [];
     const requires = [...(origin.requires ?? []), ...(info.requires ?? [])];
     const inner = { ...origin, env: { ...env, ...parseAssignments(prefix) }, requires };
-    return info.runs.flatMap((run) => {
-      const runFolder = folder.tree.folder(run.directory ?? info.directory ?? directory);
-      return stepsOfScript(run.script, runFolder, inner, depth + 1);
-    });
+    return info.runs.flatMap((run) => stepsOfScript(run.script, run.folder, inner, depth + 1));
   });
 }
 
@@ -79,12 +80,15 @@ function createStep(statement: string, folder: SourceFolder, origin: StepOrigin)
     ([name, value]) => !MACHINE_VARIABLE.test(name) && !value.includes('$'),
   );
   const known = calls.filter((call) => call.ecosystem && call.role !== 'harmless');
+  // A package script belongs to its package manager's ecosystem. A Make target belongs to the program that it runs.
+  const owner =
+    names.find(({ ecosystem }) => ecosystem !== 'make') ?? known.find((call) => call.role === role) ?? known[0];
   const definition = expandedScript(inspection);
   const command: ProjectCommand = {
     script,
     source: origin.source,
     directory: folder.directory,
-    ecosystem: ecosystemOf(names, known.find((call) => call.role === role) ?? known[0]),
+    ecosystem: owner?.ecosystem,
     ...(origin.job && { shell: 'bash' }),
     ...(env.length > 0 && { env: Object.fromEntries(env) }),
     ...(definition && { definition }),
@@ -98,12 +102,6 @@ function createStep(statement: string, folder: SourceFolder, origin: StepOrigin)
     (origin.job && workflowSkipReason(command, folder));
   const requires = [...(origin.requires ?? []), ...inspection.requires];
   return { ...inspection, requires, command, role, job: origin.job, skipReason };
-}
-
-/** A package script belongs to its package manager's ecosystem, whatever it runs. A Make target belongs to what it runs. */
-function ecosystemOf(names: ScriptInspection['names'], call?: { ecosystem?: string }): string | undefined {
-  const named = names.find(({ ecosystem }) => ecosystem !== 'make')?.ecosystem;
-  return named ?? call?.ecosystem;
 }
 
 function workflowSkipReason({ script, env = {} }: ProjectCommand, folder: SourceFolder): string | undefined {
@@ -147,4 +145,56 @@ function neededProgram({ calls, names }: ScriptInspection): string | undefined {
   const throughMake = names.length > 0 && names.every(({ ecosystem }) => ecosystem === 'make');
   const unknown = calls.find(({ role, words }) => role === undefined && /^[\w.-]+$/.test(words[0] ?? ''));
   return calls.find((call) => call.ifInstalled)?.ifInstalled ?? (throughMake ? unknown?.words[0] : undefined);
+}
+
+function workingDirectories({ calls, role }: DetectedStep): string[] {
+  const working = calls.filter((call) => call.role === role || call.role === undefined);
+  return unique((working.length > 0 ? working : calls).map(({ directory }) => directory));
+}
+
+/** Returns the paths of the projects in which a step does its work. */
+export function projectsOfStep(step: DetectedStep, paths: string[]): string[] {
+  return unique(workingDirectories(step).flatMap((directory) => nearestFolder(directory, paths) ?? []));
+}
+
+export function owningProject(step: DetectedStep, paths: string[]): string | undefined {
+  const touched = projectsOfStep(step, paths);
+  return touched.length > 1 ? nearestFolder(step.command.directory ?? '.', paths) : touched[0];
+}
+
+/**
+ * Returns a reason to skip the step that depends on the project in `folder`. `paths` lists the folders of all projects.
+ */
+export function projectSkipReason(
+  step: DetectedStep,
+  folder: SourceFolder,
+  ecosystem: Ecosystem,
+  paths: string[],
+): string | undefined {
+  const hasOwnManifest = (inner: SourceFolder): boolean =>
+    inner.directory !== folder.directory &&
+    isInside(inner.directory, folder.directory) &&
+    !paths.includes(inner.directory) &&
+    someMatch(inner.names(), ecosystem.manifest) &&
+    ecosystem.isProject?.(inner) !== false &&
+    !ecosystem.covers?.(folder, inner.directory);
+  const elsewhere = (directory: string): boolean => folder.tree.folder(directory).selfAndParents().some(hasOwnManifest);
+  if (step.job && workingDirectories(step).every(elsewhere))
+    return 'It runs in a folder that is not one of the projects, so nothing is installed for it.';
+  const [outermost] = step.names;
+  const touched = projectsOfStep(step, paths);
+  if (outermost?.ecosystem === 'make' && !touched.includes(folder.directory))
+    return 'It only calls into other projects, and Sluice runs each of them by itself.';
+  const unknown = step.calls.find(({ role }) => role === undefined);
+  const unknownProgram = unknown && `It also runs \`${unknown.words[0]?.slice(0, 60)}\`, which Sluice does not know.`;
+  if (step.role === 'lint' && !outermost) return unknownProgram;
+  const isPackageScript = outermost && outermost.ecosystem !== 'make';
+  if (step.role !== 'test' || ecosystem.name === 'make' || isPackageScript) return undefined;
+  if (touched.length > 1) return 'It tests several projects, and Sluice tests each of them by itself.';
+  // In the cases below, the ecosystem's default command runs the same tests more reliably.
+  const runners = step.calls.filter(({ role }) => role === 'test');
+  const loops = !step.command.script.includes('$') && runners.some(({ words }) => someMatch(words, /^(?!-).*\$\{?\w/));
+  if (ecosystem.hasStandardRunner && loops)
+    return 'It chooses its tests as it runs, and may stop at the first failure.';
+  return runners.length > 0 || ecosystem.hasStandardRunner ? unknownProgram : undefined;
 }

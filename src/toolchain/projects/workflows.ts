@@ -1,11 +1,11 @@
 // Reads the jobs of the GitHub workflows that run for pull requests, including local reusable workflows and composite
 // actions.
 
+import { joinPath } from '../../workspace/files.ts';
 import { captures, filterMatching, someMatch } from '../patterns.ts';
 import { asObject, asObjects, asString, asStrings, type JsonObject, valueAt } from '../untyped-data.ts';
 import { evaluateIf, evaluateWorkflowExpression, expandExpressions, type WorkflowContexts } from './expressions.ts';
-import { matrixEntries } from './matrix.ts';
-import { type FileSnapshot, joinPath } from './snapshot.ts';
+import type { FileSnapshot } from './snapshot.ts';
 
 /** A job of a pull-request workflow, for one Linux entry of its matrix. */
 export interface WorkflowJob {
@@ -195,4 +195,48 @@ function relativeToCheckout(steps: WorkflowStep[]): WorkflowStep[] {
     const inside = `${directory}/`.startsWith(`${root}/`);
     return { ...step, directory: root !== '.' && inside ? joinPath('.', directory.slice(root.length)) : directory };
   });
+}
+
+/** GitHub's own limit. */
+const MAX_MATRIX_ENTRIES = 256;
+
+const UNUSUAL_MATRIX_VALUE =
+  /nightly|beta|alpha|canary|-dev|pypy|graal|jruby|truffle|miri|musl|wasm|arm|aarch|i686|s390|lowest|minim|msrv|oldest|sanitiz|\dt$/i;
+
+/** Returns the entries of a job's matrix, most ordinary first. A job without a matrix has one empty entry. */
+function matrixEntries(matrix: unknown): JsonObject[] {
+  const { include, exclude, ...axes } = asObject(matrix);
+  let product: JsonObject[] = Object.keys(axes).length > 0 ? [{}] : [];
+  for (const [key, values] of Object.entries(axes)) {
+    const choices = [values].flat();
+    product = product
+      .flatMap((entry) => choices.map((value) => ({ ...entry, [key]: value })))
+      .slice(0, MAX_MATRIX_ENTRIES);
+  }
+  const agrees = (entry: JsonObject, other: JsonObject, keys: string[]): boolean =>
+    keys.every((key) => JSON.stringify(entry[key]) === JSON.stringify(other[key]));
+  const excluded = asObjects(exclude);
+  product = product.filter((entry) => !excluded.some((other) => agrees(entry, other, Object.keys(other))));
+
+  const added: JsonObject[] = [];
+  for (const extra of asObjects(include)) {
+    const shared = Object.keys(extra).filter((key) => key in axes);
+    const extended = product.filter((entry) => agrees(entry, extra, shared));
+    for (const entry of extended) Object.assign(entry, extra);
+    if (extended.length === 0) added.push(extra);
+  }
+  const entries = [...product, ...added];
+  return entries.length > 0 ? entries.sort((a, b) => unusualScore(a) - unusualScore(b)) : [{}];
+}
+
+function unusualScore(entry: JsonObject): number {
+  const values = Object.entries(entry).filter(([, value]) => value !== '' && value !== false);
+  const unusual = values.filter(
+    ([key, value]) => /experimental|target/.test(key) || UNUSUAL_MATRIX_VALUE.test(textOf(value)),
+  );
+  return unusual.length * 100 + values.length;
+}
+
+function textOf(value: unknown): string {
+  return typeof value === 'object' ? JSON.stringify(value) : String(value);
 }

@@ -1,6 +1,6 @@
 import { posix } from 'node:path';
 import { groupBy, tryOr, unique } from '../../collections.ts';
-import { foldersUpFrom } from '../folder-view.ts';
+import { foldersUpFrom } from '../../workspace/files.ts';
 
 /** Turns a path from a report into a path from the repository's root. An unknown path is returned unchanged. */
 export type PathResolver = (written: string, options?: { uri?: boolean }) => string;

@@ -29,7 +29,7 @@ export function invalidReport(reason: string, cause?: unknown): SluiceError {
   return new SluiceError('command_failed', reason, { cause });
 }
 
-export function nestingError(): SluiceError {
+export function reportNestingError(): SluiceError {
   return new SluiceError('refused', `the report is nested more than ${MAX_REPORT_NESTING} levels deep`);
 }
 
@@ -60,7 +60,7 @@ function endOfValue(text: string, start: number): number {
     if (quoted && character === '\\') index++;
     else if (character === '"') quoted = !quoted;
     else if (quoted) continue;
-    else if ((character === '{' || character === '[') && ++depth > MAX_REPORT_NESTING) throw nestingError();
+    else if ((character === '{' || character === '[') && ++depth > MAX_REPORT_NESTING) throw reportNestingError();
     else if ((character === '}' || character === ']') && --depth === 0) return index + 1;
   }
   throw invalidReport('the JSON is cut off');

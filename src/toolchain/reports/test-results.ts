@@ -1,4 +1,9 @@
+// The results of a test run, and the functions that extract a failure's message and source locations from its text.
+
 import { sum } from '../../collections.ts';
+import { truncateEnd } from '../../text/plain.ts';
+import { firstMatch } from '../patterns.ts';
+import { isInstalledPackage } from './paths.ts';
 
 export interface TestCounts {
   passed: number;
@@ -40,4 +45,56 @@ export function sumTestCounts(parts: { counts?: TestCounts }[]): TestCounts | un
   if (parts.length === 0 || parts.some((part) => !part.counts)) return undefined;
   const total = (key: keyof TestCounts): number => sum(parts.map(({ counts }) => counts?.[key] ?? 0));
   return { passed: total('passed'), failed: total('failed'), skipped: total('skipped') };
+}
+
+const MAX_LOCATIONS = 30;
+const MAX_LINES = 2000;
+const MAX_MESSAGE_LINES = 20;
+const MAX_MESSAGE_BYTES = 1000;
+
+/** Each captures a path and a line number. */
+const LOCATIONS = [
+  /^\s*File "([^"]+)", line (\d+)/,
+  /^\s*at .* in (.+):line (\d+)$/,
+  /\(((?:file:\/\/)?\/.+\.\w+):(\d+):\d+\)(?: \{)?$/,
+  /^\s*(?:at|❯) ((?:file:\/\/)?\/.+\.\w+):(\d+):\d+$/,
+  /(?:^|[\s([])((?:file:\/\/)?[^\s()[\]'"`:]+\.[a-zA-Z]\w*):(\d+)/,
+];
+const JVM_FRAME = /^\s*at (?:\S*\/)?((?:\w+\.)*)[\w$]+\.[^.(]+\((\w+\.(?:java|kt|groovy|scala)):(\d+)\)/;
+const JVM_LIBRARY = /^(java|jdk|sun|kotlin|junit|org\.(junit|opentest4j|gradle|apache\.maven|assertj|hamcrest))\./;
+
+/** The first line of a stack trace or of quoted source code, at which a message ends. */
+const END_OF_MESSAGE =
+  /^\s*(at .*(:\d+|:line \d+|<\w+>|\))( \{)?$|[❯›] .*:\d+:\d+$|>? ?\d+ ?\|( |$)|# \S+:\d+|\S+:\d+:in |\/.*:\d+$|stack backtrace:|Stack( Trace)?:$|note: run with)/;
+
+/** Returns the locations in a failure's text, innermost first. Locations in installed packages are left out. */
+export function failureLocations(lines: string[]): FailureLocation[] {
+  const locations = lines
+    .slice(0, MAX_LINES)
+    .filter((line) => line.length < 1000)
+    .flatMap((line): FailureLocation[] => {
+      const [, folder, file, number] = JVM_FRAME.exec(line) ?? [];
+      if (folder === undefined) {
+        const [, path, at] = firstMatch(line, LOCATIONS) ?? [];
+        return path && !isInstalledPackage(path) ? [{ path, line: Number(at) }] : [];
+      }
+      return JVM_LIBRARY.test(folder) ? [] : [{ path: folder.replaceAll('.', '/') + file, line: Number(number) }];
+    });
+  // Python prints the innermost frame last.
+  if (lines.some((line) => line.startsWith('Traceback (most recent'))) locations.reverse();
+  return locations.slice(0, MAX_LOCATIONS);
+}
+
+/** Returns the text above the stack trace, without blank lines and without its common indentation. */
+export function failureMessage(lines: string[]): string | undefined {
+  const nonBlank = lines.slice(0, MAX_LINES).filter((line) => line.trim());
+  const end = nonBlank.findIndex((line) => END_OF_MESSAGE.test(line));
+  const kept = nonBlank.slice(0, end === -1 ? undefined : end).slice(0, MAX_MESSAGE_LINES);
+  const margin = new RegExp(`^\\s{0,${kept[0]?.search(/\S/) ?? 0}}`);
+  return truncateEnd(kept.map((line) => line.replace(margin, '')).join('\n'), MAX_MESSAGE_BYTES) || undefined;
+}
+
+/** Parses the usual form of a failure: a message followed by a stack trace. */
+export function failureDetails(lines: string[]): Pick<ReportedFailure, 'message' | 'locations'> {
+  return { message: failureMessage(lines), locations: failureLocations(lines) };
 }

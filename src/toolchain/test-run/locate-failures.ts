@@ -55,9 +55,9 @@ export async function locateFailures(folder: CommandFolder, groups: FailureGroup
       located.push({
         name,
         ...(id !== name && { id }),
-        ...(failure.message && { message: stripRootPath(failure.message, folder.root) }),
-        ...(location && { path: location.path }),
-        ...(location?.line && { line: location.line }),
+        message: failure.message && stripRootPath(failure.message, folder.root),
+        path: location?.path,
+        line: location?.line || undefined,
       });
     }
   }

@@ -1,7 +1,7 @@
 // Workspace tools that run a script in several packages mix the packages' output. This module separates it again.
 
 import { unique } from '../../collections.ts';
-import { captures, findBlocks } from '../patterns.ts';
+import { capture, captures, findBlocks } from '../patterns.ts';
 
 /** The output of one package's script, or of the command itself. */
 export interface OutputSection {
@@ -42,12 +42,12 @@ export function splitTestOutput(output: string): OutputSection[] {
 /** `npm test --workspaces` prints no prefix, but a heading for each package. */
 function npmSections(output: string): OutputSection[] {
   const blocks = findBlocks(output, NPM_HEADING);
-  const labels = new Set(blocks.map(({ groups }) => groups[0]));
+  const labels = new Set(blocks.map(({ title }) => title));
   if (labels.size < 2) return [{ output, failed: false }];
   const failed = captures(output, /^npm (?:error|ERR!) +(?:in )?workspace:? (\S+)@/gm);
-  const sections = [...labels].map((label = '') => ({
+  const sections = [...labels].map((label) => ({
     label,
-    output: blocks.flatMap(({ groups, lines }) => (groups[0] === label ? lines : [])).join('\n'),
+    output: blocks.flatMap(({ title, lines }) => (title === label ? lines : [])).join('\n'),
     failed: failed.includes(label),
   }));
   return [{ output: output.slice(0, output.search(new RegExp(NPM_HEADING, 'm'))), failed: false }, ...sections];
@@ -86,5 +86,5 @@ export function sectionFolders({ label, output }: OutputSection): string[] {
 
 /** Returns the script of a workspace package, as its package manager printed it. */
 export function sectionScript({ label, output }: OutputSection): string | undefined {
-  return label && /^[>$] (?!\S+@\d)(.+)$/m.exec(output)?.[1];
+  return label && capture(output, /^[>$] (?!\S+@\d)(.+)$/m);
 }

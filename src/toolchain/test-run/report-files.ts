@@ -1,8 +1,9 @@
 // Finds and reads the JUnit and lcov files that a test command wrote.
 
 import { messageOf } from '../../errors.ts';
-import { type CommandFolder, shellQuote } from '../../workspace/command.ts';
-import { filterMatching } from '../patterns.ts';
+import { shellQuote } from '../../text/shell-parser.ts';
+import type { CommandFolder } from '../../workspace/command.ts';
+import { capture, filterMatching } from '../patterns.ts';
 import { type JunitReport, parseJunit } from '../reports/junit.ts';
 import { type LineCoverage, parseLcov } from '../reports/lcov.ts';
 import { createPathResolver, isInstalledPackage } from '../reports/paths.ts';
@@ -69,7 +70,7 @@ export async function readTestReports(
       const text = decodeReport(bytes);
       if (LCOV.test(path)) reports.lcov.push(parseLcov(text, resolve));
       else if (NAMED_LIKE_JUNIT.test(path) || /<(\w+:)?testsuites?[\s/>]/.test(text.slice(0, 4096))) {
-        const module = path.startsWith('/') ? undefined : MODULE.exec(path)?.[1];
+        const module = path.startsWith('/') ? undefined : capture(path, MODULE);
         reports.junit.push({ ...(await parseJunit(text, { succeeded })), module });
       }
     } catch (error) {

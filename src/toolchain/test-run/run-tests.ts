@@ -5,7 +5,8 @@ import { stripVTControlCharacters } from 'node:util';
 import { unique } from '../../collections.ts';
 import { decodeText } from '../../text/decode.ts';
 import { oneLine, sanitizeText, TRUNCATED_END_MARK, truncateEnd, truncateStart } from '../../text/plain.ts';
-import { type CommandFolder, type CommandResult, shellQuote } from '../../workspace/command.ts';
+import { shellQuote } from '../../text/shell-parser.ts';
+import type { CommandFolder, CommandResult } from '../../workspace/command.ts';
 import { errorExcerpt } from '../error-excerpt.ts';
 import { missingProgram } from '../missing-program.ts';
 import { matchesAny } from '../patterns.ts';
@@ -22,7 +23,7 @@ import {
   readEarlierReports,
   readTestReports,
 } from './report-files.ts';
-import { buildRerunCommand } from './rerun.ts';
+import { buildRerunCommand, type RerunChanges } from './rerun.ts';
 import { mergeTestResults, readRunnerOutputs } from './runner-output.ts';
 import { expandTestCommand, type TestCommand, takesArguments } from './test-command.ts';
 
@@ -47,7 +48,7 @@ export interface TestRun {
   /** The lines of the log that most likely show the cause. Set if the run failed and `failures` may not explain why. */
   excerpt?: string;
   /** What `rerunCommand` changes in the command, if the rerun can be limited to the failed tests. */
-  rerun?: Pick<TestCommand, 'script' | 'env' | 'definition'>;
+  rerun?: RerunChanges;
   /** The percentage of lines that ran. */
   coverage?: number;
   /** The percentage of lines that ran, for each file in a coverage report. */
@@ -59,8 +60,6 @@ const PYTEST_USAGE_ERROR = 4;
 /** Make prints this for a target that is named like a folder and is not declared `.PHONY`. */
 const MAKE_DID_NOTHING = /^make: (\S+ is up to date|Nothing to be done for \S+)\.$/;
 const PYTEST_NO_TESTS = 5;
-/** A `log` of this size may have lost its start. */
-const CUT_LOG_BYTES = 60 * 1024;
 /** Signs that a command writes JUnit reports, which may be in a folder that was there before it. */
 const WRITES_REPORTS = /\b(mvnw?|gradlew?)\b|junit|\.xml\b|BUILD (SUCCESS|FAIL)|^(\[\w+\] )?Tests run: /im;
 
@@ -74,7 +73,7 @@ export async function runTests(folder: CommandFolder, command: TestCommand): Pro
   const result = await runWithPytestReport(folder, withoutFailFast(command), pytestReport);
   const { exitCode } = result;
   const succeeded = exitCode === 0;
-  const { output, isWhole } = outputOf(result);
+  const output = cleanTestOutput(decodeText(result.fullLog));
 
   const mayWriteReports = WRITES_REPORTS.test(`${definition}\n${output.replace(/^.*pytest-junit-.*$/gm, '')}`);
   const written = mayWriteReports ? await listReportsWrittenSince(folder, started) : [];
@@ -96,8 +95,7 @@ export async function runTests(folder: CommandFolder, command: TestCommand): Pro
   const failures = await locateFailures(folder, groups);
   const dispute = succeeded ? findReportedFailure(sections, reports) : undefined;
   const outcome = dispute ? 'disputed' : outcomeOf(result, counts, pytest.junit.length > 0);
-  const allFailuresKnown =
-    outcome === 'failed' && failures.length > 0 && allNamed && isWhole && unreadable.length === 0;
+  const allFailuresKnown = outcome === 'failed' && failures.length > 0 && allNamed && unreadable.length === 0;
   const evidence = { exitCode, output, definition, sections, runnerOutputs };
   const complete = allFailuresKnown && onlyTestsFailed(evidence);
   // A filter would leave out the tests that an incomplete run did not reach.
@@ -107,15 +105,15 @@ export async function runTests(folder: CommandFolder, command: TestCommand): Pro
   const coverage = percentCovered(ownReports.lcov);
   return {
     outcome,
-    ...(dispute && { dispute }),
+    dispute,
     exitCode,
     log: anyFailed({ outcome }) ? appendFailures(log, failures) : log,
-    ...(counts && { counts }),
+    counts,
     failures,
     complete,
     flaky,
     ...(anyFailed({ outcome }) && !complete && { excerpt: errorExcerpt(stripRootPath(output, folder.root)) }),
-    ...(rerun && { rerun: { script: rerun.script, env: rerun.env, definition: rerun.definition } }),
+    rerun,
     ...(coverage !== undefined && { coverage, coverageByFile: percentByFile(ownReports.lcov) }),
     warnings: [...unreadable, ...warningsFor(result, outcome, counts)],
   };
@@ -126,12 +124,6 @@ export async function runTests(folder: CommandFolder, command: TestCommand): Pro
  */
 export function rerunCommand<T extends TestCommand>(command: T, run: TestRun): T | undefined {
   return run.rerun && { ...command, ...run.rerun };
-}
-
-function outputOf({ fullLog, stdout, log }: CommandResult): { output: string; isWhole: boolean } {
-  if (fullLog) return { output: cleanTestOutput(decodeText(fullLog)), isWhole: true };
-  const isWhole = Buffer.byteLength(log) < CUT_LOG_BYTES;
-  return { output: cleanTestOutput(isWhole || stdout.length < log.length ? log : decodeText(stdout)), isWhole };
 }
 
 /** Cargo otherwise stops at the first test binary that fails, so an old failure would hide all later tests. */
@@ -172,7 +164,9 @@ async function runWithPytestReport(
 /** Matches the summary of a test program that uses no framework. */
 const HAND_WRITTEN_FAILURE = /^((tests failed|failed tests): +[1-9]\d*|(\*+ )?[1-9]\d* tests? failed( \*+|[.!])?)$/i;
 
-/** Looks for summary lines instead of counts, because counts miss a file that did not load and a program that crashed. */
+/**
+ * Looks for summary lines instead of counts, because counts miss a file that did not load and a program that crashed.
+ */
 function findReportedFailure(sections: OutputSection[], reports: JunitFile[]): string | undefined {
   const patterns = [...TEST_RUNNERS.flatMap(({ failureLine }) => failureLine ?? []), HAND_WRITTEN_FAILURE];
   const line = sections.flatMap(({ output }) => output.split('\n')).find((each) => matchesAny(each, patterns));

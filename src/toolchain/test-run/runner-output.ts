@@ -4,6 +4,7 @@ import { posix } from 'node:path';
 import { sum, unique } from '../../collections.ts';
 import { debug } from '../../log.ts';
 import type { CommandFolder } from '../../workspace/command.ts';
+import { readTextOrEmpty } from '../folder-view.ts';
 import { captures } from '../patterns.ts';
 import { sumTestCounts, type TestCounts } from '../reports/test-results.ts';
 import { TEST_RUNNERS } from '../test-runners/list.ts';
@@ -11,7 +12,7 @@ import type { RunnerResults, TestRunner } from '../test-runners/runner.ts';
 import type { FailureGroup } from './locate-failures.ts';
 import { type OutputSection, sectionFolders, sectionScript } from './output-sections.ts';
 import type { JunitFile } from './report-files.ts';
-import { readTextOrEmpty, type TestCommand } from './test-command.ts';
+import type { TestCommand } from './test-command.ts';
 
 /** What one runner printed in one section of the output. */
 export interface RunnerOutput extends RunnerResults {

@@ -2,6 +2,7 @@
 
 import { posix } from 'node:path';
 import type { CommandFolder, ShellCommand } from '../../workspace/command.ts';
+import { readTextOrEmpty } from '../folder-view.ts';
 import { someMatch } from '../patterns.ts';
 import { asObject, asString, asStrings, type JsonObject, parseJsonObject } from '../untyped-data.ts';
 
@@ -47,11 +48,6 @@ export async function readPackageScript(
   const [, manager, name = '', args] = PACKAGE_SCRIPT.exec(command.script.trim()) ?? [];
   const script = asString((await readScripts(folder, command))[name]);
   return manager && script && !args ? { manager, script } : undefined;
-}
-
-/** Returns an empty string if the file is missing or cannot be read. */
-export async function readTextOrEmpty(folder: CommandFolder, path: string): Promise<string> {
-  return (await folder.read(path).catch(() => undefined))?.toString() ?? '';
 }
 
 /** Returns the command's definition, after also expanding the package scripts and shell files that it still calls. */

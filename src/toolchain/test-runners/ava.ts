@@ -1,6 +1,5 @@
 import { captures, escapeRegExp, findBlocks, findBlockTexts } from '../patterns.ts';
-import { failureLocations, failureMessage } from '../reports/stack-trace.ts';
-import type { ReportedFailure } from '../reports/test-results.ts';
+import { failureLocations, failureMessage, type ReportedFailure } from '../reports/test-results.ts';
 import { parseTestCounts, type TestRunner } from './runner.ts';
 
 const OTHER_ERRORS =
@@ -33,7 +32,7 @@ function failuresIn(output: string): ReportedFailure[] {
   });
   if (titles.length === 0) return [];
   const heading = new RegExp(`^ {2}(${titles.map(escapeRegExp).join('|')})$`);
-  return findBlocks(details, heading, /^ {2}\d+ tests? failed/).map(({ groups: [name = ''], lines }) => ({
+  return findBlocks(details, heading, /^ {2}\d+ tests? failed/).map(({ title: name, lines }) => ({
     name,
     message: failureMessage(lines.filter((line) => !/^ +(\d+:( |$)|\S+:\d+$)/.test(line))),
     locations: failureLocations(lines),

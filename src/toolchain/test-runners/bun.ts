@@ -1,6 +1,5 @@
-import { captures } from '../patterns.ts';
-import { failureDetails } from '../reports/stack-trace.ts';
-import type { ReportedFailure } from '../reports/test-results.ts';
+import { capture, captures } from '../patterns.ts';
+import { failureDetails, type ReportedFailure } from '../reports/test-results.ts';
 import { parseTestCounts, type TestRunner } from './runner.ts';
 
 export const bun: TestRunner = {
@@ -27,7 +26,7 @@ function failuresIn(output: string): ReportedFailure[] {
   let file: string | undefined;
   let above: string[] = [];
   for (const line of output.replace(/^\d+ tests? failed:$[\s\S]*?^ +\d+ pass$/gm, '').split('\n')) {
-    file = /^(?:::group::)?(\S+\.[cm]?[jt]sx?):$/.exec(line)?.[1] ?? file;
+    file = capture(line, /^(?:::group::)?(\S+\.[cm]?[jt]sx?):$/) ?? file;
     const [, result, name = ''] = /^(\((?:pass|fail|skip|todo)\)|[✓✗»]) (.+?)(?: \[[\d.]+m?s\])?$/.exec(line) ?? [];
     if (result === '(fail)' || result === '✗') {
       const start = above.findIndex((text) => /^\w*[eE]rror: /.test(text));

@@ -1,6 +1,5 @@
 import { captures, filterMatching, findBlocks } from '../patterns.ts';
-import { failureLocations, failureMessage } from '../reports/stack-trace.ts';
-import type { ReportedFailure } from '../reports/test-results.ts';
+import { failureLocations, failureMessage, type ReportedFailure } from '../reports/test-results.ts';
 import { parseTestCounts, type TestRunner } from './runner.ts';
 
 const DOC_TEST = /^(\S+) - (.*?) ?\(line (\d+)\)(.*)$/;
@@ -35,7 +34,7 @@ function failuresIn(output: string, target: string | undefined): ReportedFailure
   const list = findBlocks(output, /^failures:$/, /^test result: /).at(-1)?.lines ?? [];
   const blocks = findBlocks(output, /^---- (.+) stdout ----$/, /^failures:$/);
   return captures(list.join('\n'), /^ {4}(\S.*)$/gm).map((title) => {
-    const details = panicDetails(blocks.find(({ groups }) => groups[0] === title)?.lines ?? []);
+    const details = panicDetails(blocks.find((block) => block.title === title)?.lines ?? []);
     const [, file, item, line, kind = ''] = DOC_TEST.exec(title) ?? [];
     if (!file) return { name: title, scope: target, ...details, selector: title };
     const locations = [{ path: file, line: Number(line) }];

@@ -1,6 +1,6 @@
 import { errorExcerpt } from '../error-excerpt.ts';
 import { captures, exactNamesPattern, findBlocks, sumCaptures } from '../patterns.ts';
-import { failureLocations, failureMessage } from '../reports/stack-trace.ts';
+import { failureLocations, failureMessage } from '../reports/test-results.ts';
 import { googleTest } from './googletest.ts';
 import type { TestRunner } from './runner.ts';
 
@@ -21,7 +21,7 @@ export const ctest: TestRunner = {
     const count = (pattern: RegExp): number => results.filter(({ groups }) => pattern.test(groups[1] ?? '')).length;
     const listed = [...output.matchAll(/^\s+\d+ - (.+) \((?!Disabled|Skipped)([^()]+)\)(?: +\S.*)?$/gm)];
     const tests = listed.map(([, name = '', status = '']) => {
-      const lines = results.findLast(({ groups }) => groups[0] === name)?.lines ?? [];
+      const lines = results.findLast(({ title }) => title === name)?.lines ?? [];
       return { name, status, text: lines.join('\n'), inner: googleTest.parse(lines.join('\n'), '') };
     });
     const failures = tests.flatMap(({ name, status, text, inner }) => {

@@ -1,5 +1,5 @@
 import { captures, findBlocks, sumCaptures } from '../patterns.ts';
-import { failureDetails } from '../reports/stack-trace.ts';
+import { failureDetails } from '../reports/test-results.ts';
 import type { TestRunner } from './runner.ts';
 
 const SUMMARY = /^((?:Passed|Failed|Skipped)! +- Failed: .*|Total tests: \d+(?:\n +\w+: \d+)+)$/gm;
@@ -16,7 +16,7 @@ export const dotnet: TestRunner = {
     const blocks = findBlocks(output, /^ {2}Failed (.+) \[[^\]]*\]$/, /^( {2}(Passed|Skipped) |(Passed|Failed)! )/);
     return {
       counts: { passed: sum('Passed'), failed: sum('Failed'), skipped: sum('Skipped') },
-      failures: blocks.map(({ groups: [name = ''], lines }) => ({
+      failures: blocks.map(({ title: name, lines }) => ({
         name,
         ...failureDetails(lines.filter((line) => line !== '  Error Message:')),
       })),

@@ -1,6 +1,5 @@
 import { exactNamesPattern, someMatch } from '../patterns.ts';
-import { failureLocations, failureMessage } from '../reports/stack-trace.ts';
-import type { ReportedFailure } from '../reports/test-results.ts';
+import { failureLocations, failureMessage, type ReportedFailure } from '../reports/test-results.ts';
 import { asString, parseJsonObject } from '../untyped-data.ts';
 import { NO_TEST_RESULTS, type TestRunner } from './runner.ts';
 
@@ -49,7 +48,7 @@ export const go: TestRunner = {
     return {
       ...(verbose && { counts: { passed: count('PASS'), failed: failures.length, skipped: count('SKIP') } }),
       failures,
-      expectedFailures: failures.length,
+
       finished: tested.filter(({ failed }) => failed).every(ranToEnd) && !/\[(build|setup) failed\]$/m.test(output),
     };
   },

@@ -1,5 +1,5 @@
 import { captures, findBlocks, sumCaptures } from '../patterns.ts';
-import { failureLocations, failureMessage } from '../reports/stack-trace.ts';
+import { failureLocations, failureMessage } from '../reports/test-results.ts';
 import type { TestRunner } from './runner.ts';
 
 export const googleTest: TestRunner = {
@@ -13,7 +13,7 @@ export const googleTest: TestRunner = {
     if (started + runs === 0) return undefined;
     const blocks = findBlocks(output, /^\[ RUN {6}\] (\S+)$/, /^\[[ A-Z=-]{10}\]/);
     const failures = captures(output, /\[ {2}FAILED {2}\] ([^\s,]+).* \(\d+ ms\)$/gm).map((name) => {
-      const lines = blocks.find(({ groups }) => groups[0] === name)?.lines ?? [];
+      const lines = blocks.find(({ title }) => title === name)?.lines ?? [];
       const start = lines.findIndex((line) => /:\d+: Failure$/.test(line));
       return {
         name,

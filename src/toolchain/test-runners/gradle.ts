@@ -1,5 +1,5 @@
 import { captures, findBlocks, sumCaptures } from '../patterns.ts';
-import { failureDetails } from '../reports/stack-trace.ts';
+import { failureDetails } from '../reports/test-results.ts';
 import { parseTestCounts, type TestRunner } from './runner.ts';
 
 /** Gradle prints counts only for a task that fails, so the rest comes from its JUnit reports. */
@@ -16,7 +16,7 @@ export const gradle: TestRunner = {
     const summaries = captures(output, /^(\d+ tests? completed, \d+ failed.*)$/gm);
     if (summaries.length === 0 || !/^BUILD FAILED/m.test(output)) return undefined;
     const { failed, skipped } = parseTestCounts(summaries);
-    const failures = findBlocks(output, /^([^>\s].* > .+) FAILED$/, /^\S/).map(({ groups: [name = ''], lines }) => ({
+    const failures = findBlocks(output, /^([^>\s].* > .+) FAILED$/, /^\S/).map(({ title: name, lines }) => ({
       name,
       ...failureDetails(lines),
     }));

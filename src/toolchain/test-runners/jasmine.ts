@@ -1,5 +1,5 @@
 import { captures, findBlocks, findBlockTexts, sumCaptures } from '../patterns.ts';
-import { failureDetails } from '../reports/stack-trace.ts';
+import { failureDetails } from '../reports/test-results.ts';
 import { parseTestCounts, type TestRunner } from './runner.ts';
 
 export const jasmine: TestRunner = {
@@ -14,7 +14,7 @@ export const jasmine: TestRunner = {
     const { failed, skipped } = parseTestCounts(summaries);
     const failures = findBlockTexts(output, /^Failures:$/, /^(Pending:|Suite error:|\d+ specs?, )/)
       .flatMap((list) => findBlocks(list, /^\d+\) (.+)$/))
-      .map(({ groups: [name = ''], lines }) => ({
+      .map(({ title: name, lines }) => ({
         name,
         ...failureDetails(lines.filter((line) => line !== '  Message:')),
       }));

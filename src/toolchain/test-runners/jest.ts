@@ -1,6 +1,5 @@
 import { captures, escapeRegExp, findBlocks } from '../patterns.ts';
-import { failureDetails } from '../reports/stack-trace.ts';
-import type { ReportedFailure } from '../reports/test-results.ts';
+import { failureDetails, type ReportedFailure } from '../reports/test-results.ts';
 import { BAIL_OPTION, NO_TEST_RESULTS, parseTestCounts, type TestRunner } from './runner.ts';
 
 const FILE = /^ ?(?:FAIL|PASS) +(?:.* )?(?:\.\/)?(\S+\.\w+)(?: \(.*\))?$/;
@@ -20,7 +19,7 @@ export const jest: TestRunner = {
     const files = findBlocks(`FAIL none.js\n${once}`, FILE, /^Test Suites:/);
     return {
       counts: parseTestCounts(summaries),
-      failures: files.flatMap(({ groups, lines }, index) => failuresIn(lines, index > 0 ? groups[0] : undefined)),
+      failures: files.flatMap(({ title, lines }, index) => failuresIn(lines, index > 0 ? title : undefined)),
       finished: !/● Test suite failed to run|^Test Suites: (?!.*skipped).* of \d+ total/m.test(output),
       runs: summaries.length,
     };
@@ -32,8 +31,7 @@ export const jest: TestRunner = {
 /** A test is listed once for each of its errors. */
 function failuresIn(report: string[], file: string | undefined): ReportedFailure[] {
   const failures = new Map<string, ReportedFailure>();
-  for (const { groups, lines } of findBlocks(report.join('\n'), /^ {2}● (.+)$/, /^\S/)) {
-    const [name = ''] = groups;
+  for (const { title: name, lines } of findBlocks(report.join('\n'), /^ {2}● (.+)$/, /^\S/)) {
     if (NOT_A_FAILURE.test(name) || failures.has(name)) continue;
     failures.set(name, { name, file, ...failureDetails(lines), selector: name.replaceAll(' › ', ' ') });
   }

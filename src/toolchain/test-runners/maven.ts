@@ -1,6 +1,5 @@
 import { captures, findBlocks, sumCaptures } from '../patterns.ts';
-import { failureDetails } from '../reports/stack-trace.ts';
-import type { ReportedFailure } from '../reports/test-results.ts';
+import { failureDetails, type ReportedFailure } from '../reports/test-results.ts';
 import type { TestRunner } from './runner.ts';
 
 const SUMMARY = /^(?:\[\w+\] )?(Tests run: \d+, Failures: \d+, Errors: \d+, Skipped: \d+(?:, Flakes: \d+)?)$/gm;
@@ -26,7 +25,7 @@ export const maven: TestRunner = {
     const flaky = findBlocks(output, /^\[WARNING\] Flakes:$/, /Tests run:/)
       .flatMap(({ lines }) => captures(lines.join('\n'), /^\[WARNING\] (\S+)$/gm))
       .map((title) => testOf(title).name);
-    const attempts = findBlocks(output, FAILED, /^\[(INFO|ERROR|WARNING)\]/).map(({ groups: [title = ''], lines }) => ({
+    const attempts = findBlocks(output, FAILED, /^\[(INFO|ERROR|WARNING)\]/).map(({ title, lines }) => ({
       ...testOf(title),
       ...failureDetails(lines),
     }));

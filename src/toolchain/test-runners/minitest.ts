@@ -1,5 +1,5 @@
 import { captures, findBlocks, sumCaptures } from '../patterns.ts';
-import { failureLocations, failureMessage } from '../reports/stack-trace.ts';
+import { failureLocations, failureMessage } from '../reports/test-results.ts';
 import type { TestRunner } from './runner.ts';
 
 export const minitest: TestRunner = {

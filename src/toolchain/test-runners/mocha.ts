@@ -1,6 +1,5 @@
 import { captures, exactNamesPattern, findBlocks, findBlockTexts, indentOf, type OutputBlock } from '../patterns.ts';
-import { failureDetails } from '../reports/stack-trace.ts';
-import type { ReportedFailure } from '../reports/test-results.ts';
+import { failureDetails, type ReportedFailure } from '../reports/test-results.ts';
 import { BAIL_OPTION, parseTestCounts, type TestRunner } from './runner.ts';
 
 const PASSED_COUNT = /^ {2}\d+ passing \(/;
@@ -31,7 +30,7 @@ export const mocha: TestRunner = {
 };
 
 /** Each suite has a line, indented further than the last, and the test's own title ends in a colon. */
-function failureOf({ groups: [first = ''], lines }: OutputBlock): ReportedFailure[] {
+function failureOf({ title: first, lines }: OutputBlock): ReportedFailure[] {
   const depth = lines.findIndex((line, index) => indentOf(line) !== 7 + 2 * index);
   const titles = [first, ...lines.slice(0, depth === -1 ? undefined : depth).map((line) => line.trim())];
   // The progress output of a later run also numbers its failures, but without the colon.

@@ -15,7 +15,7 @@ export const nextest: TestRunner = {
     const attempts = findBlocks(output, RESULT, /^─+$/);
     const listed = findBlockTexts(output, /^ +Summary \[/, /^ +Starting /).flatMap((list) => findBlocks(list, RESULT));
     const failures = listed
-      .filter(({ groups: [status] }) => status === 'FAIL')
+      .filter(({ title }) => title === 'FAIL')
       .map(({ groups: [, scope, name = ''] }) => {
         const attempt = attempts.find(({ groups }) => groups.join() === ['FAIL', scope, name].join());
         return { name, scope, ...panicDetails(attempt?.lines ?? []) };

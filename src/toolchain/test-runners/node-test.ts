@@ -1,7 +1,6 @@
 import { getOrCreate } from '../../collections.ts';
-import { captures, exactNamesPattern, findBlocks, findBlockTexts, sumCaptures } from '../patterns.ts';
-import { failureLocations, failureMessage } from '../reports/stack-trace.ts';
-import type { ReportedFailure } from '../reports/test-results.ts';
+import { capture, captures, exactNamesPattern, findBlocks, findBlockTexts, sumCaptures } from '../patterns.ts';
+import { failureLocations, failureMessage, type ReportedFailure } from '../reports/test-results.ts';
 import { SCRIPT_FILE, type TestRunner } from './runner.ts';
 import { parseTestPoints, tapField } from './tap-format.ts';
 
@@ -57,7 +56,7 @@ export const nodeTest: TestRunner = {
 
 /** The selector lists the enclosing tests too, because a subtest only runs if they also match the filter. */
 function identifyTest(name: string, parents: string[], location: string[]): Omit<ReportedFailure, 'locations'> {
-  const file = /^(.+):\d+:\d+$/.exec(location[0] ?? '')?.[1];
+  const file = capture(location[0] ?? '', /^(.+):\d+:\d+$/);
   return { name, scope: parents.join(' > ') || undefined, file, selector: [...parents, name].join('\n') };
 }
 
@@ -100,7 +99,7 @@ function specFailures(output: string): Failures {
   const blocks = findBlocks(list, /^(?:test at (.+)|[✖⚠] (.*?)(?: \([\d.]+ms\))?( # .*)?)$/);
   const failures = blocks.flatMap(({ groups: [, name, todo], lines }, index): ReportedFailure[] => {
     if (name === undefined || todo) return [];
-    const location = [blocks[index - 1]?.groups[0] ?? ''];
+    const location = [blocks[index - 1]?.title ?? ''];
     const message = failureMessage(lines);
     const parents = suitesByName.get(name)?.shift() ?? [];
     return [

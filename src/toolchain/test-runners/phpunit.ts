@@ -1,5 +1,5 @@
 import { captures, findBlocks, findBlockTexts, sumCaptures } from '../patterns.ts';
-import { failureDetails } from '../reports/stack-trace.ts';
+import { failureDetails } from '../reports/test-results.ts';
 import type { TestRunner } from './runner.ts';
 
 export const phpunit: TestRunner = {
@@ -16,7 +16,7 @@ export const phpunit: TestRunner = {
     const skipped = sumCaptures(text, /, (?:Skipped|Incomplete): (\d+)/g);
     const failures = findBlockTexts(output, /^There (?:was|were) \d+ (?:error|failure)s?:$/, /^(--|FAILURES!|ERRORS!)$/)
       .flatMap((list) => findBlocks(list, /^\d+\) ([\w\\]+(?:::\w+(?:#\d+| with data set (?:#\d+|".*?"))?)?)/))
-      .map(({ groups: [name = ''], lines }) => ({ name, ...failureDetails(lines) }));
+      .map(({ title: name, lines }) => ({ name, ...failureDetails(lines) }));
     return {
       counts: { passed: sumCaptures(text, /(?:^Tests: |^OK \()(\d+)/gm) - failed - skipped, failed, skipped },
       failures,

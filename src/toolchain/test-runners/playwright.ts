@@ -1,5 +1,5 @@
-import { captures, findBlocks, findBlockTexts } from '../patterns.ts';
-import { failureDetails } from '../reports/stack-trace.ts';
+import { capture, captures, findBlocks, findBlockTexts } from '../patterns.ts';
+import { failureDetails } from '../reports/test-results.ts';
 import { parseTestCounts, type TestRunner } from './runner.ts';
 
 const withoutPosition = (title: string): string => title.replace(/:\d+:\d+(?= › )/, '');
@@ -21,8 +21,8 @@ export const playwright: TestRunner = {
       counts: { ...counts, passed: counts.passed + flaky.length },
       failures: listed(/^ {2}\d+ failed$/).map((title) => ({
         name: withoutPosition(title),
-        file: /(\S+):\d+:\d+ › /.exec(title)?.[1],
-        ...failureDetails(blocks.find(({ groups }) => groups[0]?.startsWith(title))?.lines ?? []),
+        file: capture(title, /(\S+):\d+:\d+ › /),
+        ...failureDetails(blocks.find((block) => block.title.startsWith(title))?.lines ?? []),
       })),
       flaky,
       finished: summaries.length > 0 && !stopped.test(output),

@@ -1,6 +1,5 @@
-import { captures, filterMatching, findBlocks, type OutputBlock, sumCaptures } from '../patterns.ts';
-import { failureLocations, failureMessage } from '../reports/stack-trace.ts';
-import type { ReportedFailure } from '../reports/test-results.ts';
+import { capture, captures, filterMatching, findBlocks, type OutputBlock, sumCaptures } from '../patterns.ts';
+import { failureLocations, failureMessage, type ReportedFailure } from '../reports/test-results.ts';
 import { parseTestCounts, type TestRunner } from './runner.ts';
 
 const SUMMARY = /^(?:=+ )?((?:\d+ [a-z ]+, )*\d+ [a-z ]+|no tests ran) in [\d.]+s(?: \([\d:]+\))?(?: =+)?$/gm;
@@ -64,7 +63,7 @@ function nameOf(id: string): string {
 function failureOf(id: string, subtest: string | undefined, reason: string, blocks: OutputBlock[]): ReportedFailure {
   const { file, classes, test } = partsOf(id);
   const suffix = subtest ? ` ${subtest}` : '';
-  const index = blocks.findIndex(({ groups }) => groups[0] === (test ? [...classes, test].join('.') : file) + suffix);
+  const index = blocks.findIndex(({ title }) => title === (test ? [...classes, test].join('.') : file) + suffix);
   const lines = index === -1 ? [] : (blocks.splice(index, 1)[0]?.lines ?? []);
   const error = lines.filter((line) => line.startsWith('E  ')).map((line) => line.slice(1));
   return {
@@ -72,6 +71,6 @@ function failureOf(id: string, subtest: string | undefined, reason: string, bloc
     message: failureMessage(error.length > 0 ? error : [reason]),
     file,
     locations: failureLocations(lines),
-    selector: /^(\w+)(\[|$)/.exec(test ?? '')?.[1],
+    selector: capture(test ?? '', /^(\w+)(\[|$)/),
   };
 }

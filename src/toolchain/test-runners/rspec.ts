@@ -1,5 +1,5 @@
 import { captures, findBlocks, findBlockTexts, sumCaptures } from '../patterns.ts';
-import { failureDetails } from '../reports/stack-trace.ts';
+import { failureDetails } from '../reports/test-results.ts';
 import { parseTestCounts, type TestRunner } from './runner.ts';
 
 export const rspec: TestRunner = {
@@ -15,7 +15,7 @@ export const rspec: TestRunner = {
     const files = captures(output, /^rspec '?(?:\.\/)?(.+?)(?::\d+|\[[\d:]+\]'?) # /gm);
     const failures = findBlockTexts(output, /^Failures:$/, /^Finished in /)
       .flatMap((list) => findBlocks(list, /^ {2}\d+\) (.+)$/))
-      .map(({ groups: [name = ''], lines }, index) => ({
+      .map(({ title: name, lines }, index) => ({
         name,
         file: files[index],
         // The line that starts `Failure/Error:` quotes the source.

@@ -1,7 +1,6 @@
 import { sum } from '../../collections.ts';
 import { captures, sumCaptures } from '../patterns.ts';
-import { failureLocations, failureMessage } from '../reports/stack-trace.ts';
-import type { ReportedFailure } from '../reports/test-results.ts';
+import { failureLocations, failureMessage, type ReportedFailure } from '../reports/test-results.ts';
 import { BAIL_OPTION, NO_TEST_RESULTS, SCRIPT_FILE, type TestRunner } from './runner.ts';
 import { parseTestPoints, type TestPoint, tapField } from './tap-format.ts';
 

@@ -1,6 +1,6 @@
 import { sum } from '../../collections.ts';
 import { captures, findBlocks, sumCaptures } from '../patterns.ts';
-import { failureLocations, failureMessage } from '../reports/stack-trace.ts';
+import { failureLocations, failureMessage } from '../reports/test-results.ts';
 import type { TestRunner } from './runner.ts';
 
 const NOT_A_TEST = /^(ERROR|FAIL): ((setUp|tearDown)(Class|Module) |\S+ \(unittest\.loader\.)/m;

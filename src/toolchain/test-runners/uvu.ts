@@ -1,5 +1,5 @@
 import { findBlocks, sumCaptures } from '../patterns.ts';
-import { failureDetails } from '../reports/stack-trace.ts';
+import { failureDetails } from '../reports/test-results.ts';
 import type { TestRunner } from './runner.ts';
 
 export const uvu: TestRunner = {

@@ -1,6 +1,5 @@
 import { captures, escapeRegExp, findBlocks, sumCaptures } from '../patterns.ts';
-import { failureDetails } from '../reports/stack-trace.ts';
-import type { ReportedFailure } from '../reports/test-results.ts';
+import { failureDetails, type ReportedFailure } from '../reports/test-results.ts';
 import { BAIL_OPTION, NO_TEST_RESULTS, parseTestCounts, type TestRunner } from './runner.ts';
 
 export const vitest: TestRunner = {
@@ -39,8 +38,7 @@ function failuresIn(output: string): ReportedFailure[] {
   const blocks = findBlocks(output, /^ FAIL {2}(.+?)(?: \[ .+ \])?$/, /^⎯{3}/);
   const failures = new Map<string, ReportedFailure>();
   let details = failureDetails([]);
-  for (const { groups, lines } of blocks.reverse()) {
-    const [name = ''] = groups;
+  for (const { title: name, lines } of blocks.reverse()) {
     if (lines.length > 0) details = failureDetails(lines);
     const [file = '', ...titles] = name.split(' > ');
     const failure = { name, ...details, file: file.replace(/^(\|.+\|| \S+ ) /, ''), selector: titles.join(' > ') };

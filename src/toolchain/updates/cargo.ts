@@ -1,4 +1,4 @@
-import { shellQuote } from '../../workspace/command.ts';
+import { shellQuote } from '../../text/shell-parser.ts';
 import { readFileText } from '../folder-view.ts';
 import { type DependencyUpdater, runPackageManager } from './updater.ts';
 

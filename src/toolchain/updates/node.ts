@@ -1,7 +1,7 @@
 import { parse } from 'yaml';
 import { unique } from '../../collections.ts';
 import { SluiceError } from '../../errors.ts';
-import { shellQuote } from '../../workspace/command.ts';
+import { shellQuote } from '../../text/shell-parser.ts';
 import type { Files } from '../../workspace/files.ts';
 import { readFileText } from '../folder-view.ts';
 import { managerProgram, NODE_LOCKFILES, type RootPackageManager, type RootProject } from '../root-project.ts';

@@ -1,5 +1,5 @@
-import { shellQuote } from '../../workspace/command.ts';
-import { filterMatching } from '../patterns.ts';
+import { shellQuote } from '../../text/shell-parser.ts';
+import { capture, filterMatching } from '../patterns.ts';
 import { type RootProject, rootRequirementsFiles } from '../root-project.ts';
 import { type Dependency, type DependencyUpdater, editTextFile, runPackageManager } from './updater.ts';
 
@@ -20,7 +20,10 @@ export function pipUpdater(project: RootProject): DependencyUpdater {
           skip(name, 'it is not pinned to a plain version without hashes');
         for (const [, name = '', , current = ''] of text.matchAll(PIN)) {
           const { stdout } = await runPackageManager(folder, `${PIP} index versions ${shellQuote(name)}`);
-          const offered = /^Available versions: (.*)/m.exec(stdout.toString())?.[1]?.trim().split(', ') ?? [];
+          const offered =
+            capture(stdout.toString(), /^Available versions: (.*)/m)
+              ?.trim()
+              .split(', ') ?? [];
           const dev = /dev|test|lint/.test(path) && found.get(name)?.dev !== false;
           const versions = filterMatching(offered, /^\d+(\.\d+){0,2}$/);
           found.set(name, { name, current, range: `^${current}`, dev, versions });

@@ -1,8 +1,9 @@
 // The home folder of a repository's commands: which settings it starts with, and which parts of it are cached.
 
-import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { removeFolder } from '../checkout.ts';
+import { writeFiles } from '../sandbox/paths.ts';
 import { runSystemProgram } from '../system-programs.ts';
 
 const PNPM_STORE = '.local/share/pnpm/store';
@@ -27,7 +28,7 @@ const CACHED_PATHS = [
 export function writeHomeSettings(home: string): void {
   const store = join(home, PNPM_STORE);
   const pnpm = process.platform === 'darwin' ? 'Library/Preferences/pnpm' : '.config/pnpm';
-  const files = {
+  writeFiles(home, {
     '.gitconfig': '[user]\n\tname = Sluice\n\temail = sluice@localhost\n',
     // pnpm would put its store into the checkout, because the sandbox mounts the two folders separately.
     [`${pnpm}/rc`]: `store-dir=${store}\n`,
@@ -35,11 +36,7 @@ export function writeHomeSettings(home: string): void {
     '.bundle/config': 'BUNDLE_GLOBAL_GEM_CACHE: "true"\n',
     // Java ignores HOME. Maven splits MAVEN_OPTS at spaces, so a path with one cannot be given.
     '.mavenrc': /\s/.test(home) ? '' : `MAVEN_OPTS="-Dmaven.repo.local=$HOME/${MAVEN_REPOSITORY} $MAVEN_OPTS"\n`,
-  };
-  for (const [path, content] of Object.entries(files)) {
-    mkdirSync(dirname(join(home, path)), { recursive: true });
-    writeFileSync(join(home, path), content);
-  }
+  });
 }
 
 /** Removes everything except the package caches, without following links. Returns whether anything is left. */

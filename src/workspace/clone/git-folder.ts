@@ -1,11 +1,12 @@
 // Writes the `.git` folder that commands see. It is written again each time a node gets a checkout, and Sluice's own
 // git never uses it.
 
-import { copyFileSync, lstatSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { copyFileSync, lstatSync, mkdirSync, readdirSync } from 'node:fs';
+import { join } from 'node:path';
 import { type Checkout, checkoutGitOptions, removeFolder } from '../checkout.ts';
 import { splitNul } from '../git.ts';
 import { writeGitFolder } from '../repository.ts';
+import { writeFiles } from '../sandbox/paths.ts';
 import { attributePatternFor, escapeInQuotes, RESET_ATTRIBUTES } from './attributes.ts';
 import type { CheckoutRepository } from './checkout-repository.ts';
 import type { CloneRefs } from './origin.ts';
@@ -34,17 +35,13 @@ export async function writeCheckoutGitFolder(
   const { objectFolders: borrow, objectFormat } = clone;
   const head = branch ? `ref: refs/heads/${branch}` : commit;
   writeGitFolder(folder, { borrow, objectFormat, head, shallow: refs.shallow, config: gitConfigFor(state) });
-  const files = {
+  writeFiles(folder, {
     'packed-refs': refs.packed,
     'info/exclude': '',
     'info/attributes': RESET_ATTRIBUTES + clone.rules + (await rulesForUnnormalized(clone, checkout)),
     ...(branch && { [`refs/heads/${branch}`]: `${commit}\n` }),
     ...checkout.gitSettings,
-  };
-  for (const [path, content] of Object.entries(files)) {
-    mkdirSync(dirname(join(folder, path)), { recursive: true });
-    writeFileSync(join(folder, path), content);
-  }
+  });
   for (const path of ['hooks', 'refs/tags', 'objects/pack']) mkdirSync(join(folder, path), { recursive: true });
   copyFileSync(checkout.index, join(folder, 'index'));
 }

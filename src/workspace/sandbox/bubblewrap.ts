@@ -57,6 +57,7 @@ export async function runIsolated(
     cwd: '/',
     input: passwdFile(folders.home),
     memoryFolders: ['/tmp', '/var/tmp', '/dev'],
+    sandboxed: true,
   });
   // Bubblewrap exits with 1 if it cannot create the sandbox. That must not be reported as the command's own failure.
   if (result.exitCode === 1 && !status.includes('"exit-code"')) {

@@ -13,40 +13,33 @@ interface OutputCollector {
 export function collectOutput(): OutputCollector {
   const stdout: Buffer[] = [];
   const unfinished: Record<StreamName, Buffer> = { stdout: Buffer.alloc(0), stderr: Buffer.alloc(0) };
-  const log = Buffer.allocUnsafe(4 * LOG_BYTES);
-  const fullLog: Buffer[] = [];
-  let logged = 0;
+  const wholeLines: Buffer[] = [];
   let total = 0;
-
-  // Keeps one byte more than the log's size. That byte shows whether the log starts at the beginning of a line.
-  function append(lines: Buffer): void {
-    if (lines.length > 0) fullLog.push(lines);
-    const kept = lines.subarray(-LOG_BYTES - 1);
-    if (logged + kept.length > log.length) logged = log.copy(log, 0, logged - LOG_BYTES - 1, logged);
-    logged += kept.copy(log, logged);
-  }
 
   return {
     add(stream, chunk) {
       if (stream === 'stdout') stdout.push(chunk);
       const text = Buffer.concat([unfinished[stream], chunk]);
       const end = text.length > 2 * LOG_BYTES ? text.length : text.lastIndexOf(NEWLINE) + 1;
-      append(text.subarray(0, end));
+      if (end > 0) wholeLines.push(text.subarray(0, end));
       unfinished[stream] = text.subarray(end);
       total += chunk.length;
       return total;
     },
     finish() {
-      append(unfinished.stdout);
-      append(unfinished.stderr);
-      return { stdout: Buffer.concat(stdout), log: logTail(log.subarray(0, logged)), fullLog: Buffer.concat(fullLog) };
+      const fullLog = Buffer.concat([...wholeLines, unfinished.stdout, unfinished.stderr]);
+      return { stdout: Buffer.concat(stdout), log: logTail(fullLog), fullLog };
     },
   };
 }
 
-/** Cuts the log at a line break, or else between words. The redactor would not recognise half of a secret. */
+/**
+ * Returns the end of the log. It is cut at a line break, or else between words, because the redactor would not
+ * recognise half of a secret.
+ */
 function logTail(log: Buffer): string {
   if (log.length <= LOG_BYTES) return log.toString();
+  // The extra byte shows whether the tail starts at the beginning of a line.
   const text = log.subarray(-LOG_BYTES - 1).toString();
   const body = text.trimEnd();
   const boundary = [body.indexOf('\n'), body.search(/[\s"]/)].find((index) => index >= 0) ?? 0;

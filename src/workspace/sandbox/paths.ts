@@ -1,4 +1,4 @@
-import { type Dirent, lstatSync, readdirSync, readlinkSync, statSync } from 'node:fs';
+import { type Dirent, lstatSync, mkdirSync, readdirSync, readlinkSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, isAbsolute, join } from 'node:path';
 import { tryOr } from '../../collections.ts';
 
@@ -56,4 +56,12 @@ export function resolvePaths(paths: string[]): { visible: string[]; links: Symbo
 
 export function realPaths(paths: string[]): string[] {
   return resolvePaths(paths).visible;
+}
+
+/** Writes files by their paths in `folder`, and creates the folders that they need. */
+export function writeFiles(folder: string, files: Record<string, string | Buffer>): void {
+  for (const [path, content] of Object.entries(files)) {
+    mkdirSync(dirname(join(folder, path)), { recursive: true });
+    writeFileSync(join(folder, path), content);
+  }
 }

@@ -4,6 +4,7 @@
 
 import { existsSync, readdirSync, readFileSync, statfsSync } from 'node:fs';
 import { groupBy, sum, tryOr } from '../../collections.ts';
+import { reachable } from '../../pipeline/graph.ts';
 
 interface ProcessInfo {
   pid: number;
@@ -33,10 +34,10 @@ export function watchProcessTree(root: number, memoryFolders: string[]): Process
   function members(): ProcessInfo[] {
     const all = listProcesses();
     const children = groupBy(all, ({ parent }) => parent);
-    const tree = new Set(all.filter(({ session, identity }) => session === root || known.has(identity)));
-    for (const { pid } of tree) for (const child of children.get(pid) ?? []) tree.add(child);
-    known = new Set([...tree].map(({ identity }) => identity));
-    return [...tree];
+    const roots = all.filter(({ session, identity }) => session === root || known.has(identity));
+    const tree = [...reachable(roots, ({ pid }) => children.get(pid) ?? [])];
+    known = new Set(tree.map(({ identity }) => identity));
+    return tree;
   }
 
   return {

@@ -76,7 +76,7 @@ export async function openSandbox(options: SandboxOptions): Promise<Sandbox> {
       const readable = [...folders.readable, ...files];
       return runIsolated(prepareCommand(command, options, signal), { ...folders, readable }, bubblewrap);
     };
-    return { ...common, notice: notices.join(' ') || undefined, run: withDebugLine(run, true) };
+    return { ...common, notice: notices.join(' ') || undefined, run };
   }
   if (options.required !== undefined) {
     const requirement = capitalize(options.required).replace(/\.?$/, '.');
@@ -85,23 +85,7 @@ export async function openSandbox(options: SandboxOptions): Promise<Sandbox> {
   }
   const run: Sandbox['run'] = async (command, folders, signal) =>
     runWithoutIsolation(prepareCommand(command, options, signal), folders);
-  return { ...common, notice: noIsolationNotice(options.network, probe.reason), run: withDebugLine(run, false) };
-}
-
-/** Logs each command when it ends. A command that was stopped or exceeded a limit has no exit code. */
-function withDebugLine(run: Sandbox['run'], sandboxed: boolean): Sandbox['run'] {
-  return async (command, folders, signal) => {
-    const startedAt = Date.now();
-    const folder = join(folders.folder, command.directory ?? '.');
-    let result: CommandResult | undefined;
-    try {
-      result = await run(command, folders, signal);
-      return result;
-    } finally {
-      const ms = Date.now() - startedAt;
-      debug('command', `Ran ${command.script}`, { folder, sandboxed, exitCode: result?.exitCode, ms });
-    }
-  };
+  return { ...common, notice: noIsolationNotice(options.network, probe.reason), run };
 }
 
 function prepareCommand(command: ShellCommand, options: SandboxOptions, signal: AbortSignal): PreparedCommand {
@@ -121,7 +105,7 @@ function prepareCommand(command: ShellCommand, options: SandboxOptions, signal: 
     limits: options.settings.resource_limits,
     tempFolder: options.env.TMPDIR || '/tmp',
     signal,
-    connect: command.connect,
+    original: command,
   };
 }
 
@@ -145,12 +129,13 @@ const WATCHDOG_SCRIPT = '( (read -r _ <&3; kill -s KILL 0) >/dev/null 2>&1 4>&- 
 async function runWithoutIsolation(command: PreparedCommand, folders: SandboxFolders): Promise<CommandResult> {
   const tempFolder = join(folders.home, 'tmp');
   await mkdir(tempFolder, { recursive: true, mode: 0o700 });
-  const { exitCode, stdout, log, fullLog } = await runSupervised(command, {
+  const { status: _, ...result } = await runSupervised(command, {
     program: '/bin/sh',
     args: ['-c', WATCHDOG_SCRIPT, 'sh'],
     env: { ...command.env, HOME: folders.home, TMPDIR: tempFolder },
     cwd: folders.folder,
     memoryFolders: [],
+    sandboxed: false,
   });
-  return { exitCode, stdout, log, fullLog };
+  return result;
 }

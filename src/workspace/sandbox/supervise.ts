@@ -7,6 +7,7 @@ import { constants } from 'node:os';
 import type { Duplex, Readable } from 'node:stream';
 import { LONGEST_TIMER_MS } from '../../async.ts';
 import { messageOf, SluiceError } from '../../errors.ts';
+import { debug } from '../../log.ts';
 import type { SandboxSettings } from '../../pipeline/config/configuration.ts';
 import { type CommandResult, LimitExceeded, type ShellCommand } from '../command.ts';
 import { maskInheritedDescriptors, openPipes } from './descriptors.ts';
@@ -24,7 +25,8 @@ export interface PreparedCommand {
   /** A folder for Sluice's own short-lived files. */
   tempFolder: string;
   signal: AbortSignal;
-  connect?: ShellCommand['connect'];
+  /** The command as the caller gave it. */
+  original: ShellCommand;
 }
 
 /** The program that starts the command: bubblewrap, or a shell with a watchdog. The command's `argv` follows `args`. */
@@ -36,6 +38,7 @@ interface WrapperProgram {
   /** This text is written to descriptor 3. If it is unset, descriptor 3 stays open while Sluice and the command run. */
   input?: string;
   memoryFolders: string[];
+  sandboxed: boolean;
 }
 
 const MEGABYTE = 1024 * 1024;
@@ -54,6 +57,7 @@ export async function runSupervised(
   wrapper: WrapperProgram,
 ): Promise<CommandResult & { status: string }> {
   command.signal.throwIfAborted();
+  const startedAt = Date.now();
   const { child, pid, streams } = await spawnCommand(command, wrapper);
   const tree = watchProcessTree(pid, wrapper.memoryFolders);
   const [input, statusPipe] = child.stdio.slice(3) as [Duplex, Duplex];
@@ -81,7 +85,7 @@ export async function runSupervised(
   // These pipes fail only if the wrapper has exited, and its exit code reports that.
   for (const channel of [input, statusPipe]) channel.on('error', () => {});
   if (wrapper.input !== undefined) input.end(wrapper.input);
-  if (child.stdin) command.connect?.(child.stdin, streams.stdout);
+  if (child.stdin) command.original.connect?.(child.stdin, streams.stdout);
 
   const stopWatching = watchLimits(command, tree, stop);
   const [code, signal] = (await once(child, 'exit')) as [number | null, NodeJS.Signals];
@@ -90,8 +94,11 @@ export async function runSupervised(
   await drain([streams.stdout, streams.stderr, statusPipe]);
   input.destroy();
 
+  const exitCode = code ?? 128 + constants.signals[signal];
+  const { script, directory: folder = '.' } = command.original;
+  debug('command', `Ran ${script}`, { folder, sandboxed: wrapper.sandboxed, exitCode, ms: Date.now() - startedAt });
   if (stopped) throw stopped.reason;
-  return { exitCode: code ?? 128 + constants.signals[signal], ...output.finish(), status };
+  return { exitCode, ...output.finish(), status };
 }
 
 async function spawnCommand(
@@ -100,7 +107,7 @@ async function spawnCommand(
 ): Promise<{ child: ChildProcess; pid: number; streams: Record<StreamName, Readable> }> {
   const pipes = await openPipes(command.tempFolder);
   try {
-    const stdin = command.connect ? 'pipe' : 'ignore';
+    const stdin = command.original.connect ? 'pipe' : 'ignore';
     const own = [stdin, pipes?.stdout.writer ?? 'pipe', pipes?.stderr.writer ?? 'pipe', 'pipe', 'pipe'] as const;
     const child = spawn(program, [...args, ...command.argv], {
       env,

@@ -75,7 +75,7 @@ describe('JavaScript', () => {
     expect(await scripts(tree, 'format')).toEqual(["prettier --write 'src/**/*.js'"]);
   });
 
-  it('takes no linter from a leftover configuration file', async () => {
+  it('does not detect a linter from a leftover configuration file', async () => {
     expect(await scripts({ ...manifest(), '.eslintrc.json': '{}' }, 'lint')).toEqual([]);
   });
 
@@ -210,7 +210,7 @@ it.each<[Tree, string[]]>([
   expect(new Set(refusals)).toEqual(new Set([undefined]));
 });
 
-it('knows the files that decide what is installed', () => {
+it('recognises the files that affect what is installed', () => {
   const deciding = [
     'api/pyproject.toml',
     'go.mod',

@@ -17,7 +17,7 @@ async function affected(tree: Tree, changed: string[], settings?: ProjectSetting
   return affectedProjects(await detect(tree, settings), changed).map(({ path }) => path);
 }
 
-it('takes no example, fixture, site, benchmark or vendored package for a project', async () => {
+it('does not treat an example, fixture, site, benchmark or vendored package as a project', async () => {
   const others = ['examples/a', 'test/fixtures/b', 'docs', 'benchmarks', 'vendor/c'].map((folder) => tested(folder));
   const project = await only(Object.assign({ 'web/lib/setup.py': 'def setup(): pass' }, tested('web'), ...others));
   expect(project.path).toBe('web');
@@ -116,7 +116,7 @@ describe('the configuration', () => {
     expect(await only(tested('.'), { test: false })).toMatchObject({ test: [], configured: ['test'] });
   });
 
-  it('takes the listed projects, and detects their unset phases', async () => {
+  it('uses the listed projects, and detects their unset phases', async () => {
     const project = await only(REPOSITORY, { projects: [{ path: './web/', setup: 'true' }] });
     expect(project).toMatchObject({
       path: 'web',
@@ -153,7 +153,7 @@ it('does not repeat the tests through a root Makefile that only calls the projec
   expect(all.flatMap(({ test }) => test).map(({ directory }) => directory)).toEqual(['api', 'ui', 'web']);
 });
 
-it('gives up, with a message, on Make variables that expand without end', async () => {
+it('gives up, with a message, on Make variables that expand endlessly', async () => {
   const levels = Array.from({ length: 10 }, (_, level) => `V${level} = ${`$(V${level + 1})`.repeat(20)}\n`);
   await expect(detect({ Makefile: `${levels.join('')}test:\n\t$(V0)\n` })).rejects.toThrow(
     'refer to each other too often',

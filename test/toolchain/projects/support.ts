@@ -13,7 +13,7 @@ export async function only(tree: Tree, settings: ProjectSettings = {}): Promise<
   return project;
 }
 
-/** The commands of one phase as people see them. */
+/** Returns the commands of one phase, as they are shown to people. */
 export async function scripts(tree: Tree, phase: Phase, settings: ProjectSettings = {}): Promise<string[]> {
   return (await only(tree, settings))[phase].map(({ summary, script }) => summary ?? script);
 }

@@ -60,7 +60,7 @@ it.each<[string, object]>([
   ],
   ['another repository', job([{ uses: 'actions/checkout@v4', with: { repository: 'acme/other' } }, 'npm run test:ci'])],
   ['does not recognise', job(['./run test'])],
-])('falls back to the script from a step of which it says "%s"', async (reason, test) => {
+])('uses the package script if a step is skipped with "%s"', async (reason, test) => {
   const project = await only({ ...PACKAGE, ...workflow({ test }) });
   expect(project.test).toMatchObject([{ script: 'npm test', source: 'package.json, script test' }]);
   expect(project.skipped).toMatchObject([{ phase: 'test', reason: expect.stringContaining(reason) }]);
@@ -136,7 +136,7 @@ it('leaves out the steps of a documentation site that has its own packages', asy
 it.each<Tree>([
   ci({ uses: 'golangci/golangci-lint-action@v8' }),
   { Makefile: 'DIRS = .\nlint:\n\t@$(foreach d,$(DIRS),(cd $(d) && golangci-lint run) &&) true\n', ...ci('make lint') },
-])('runs a linter that CI installs through an action only if it is there', async (tree) => {
+])('runs a linter that CI installs through an action only if it is installed', async (tree) => {
   expect((await only({ ...GO, ...tree })).lint).toMatchObject([{ ifInstalled: 'golangci-lint' }]);
 });
 
@@ -159,12 +159,12 @@ it('writes one setup step for each runtime, with literal versions', async () => 
   ]);
 });
 
-it('takes the convention over a special job that runs only some tests', async () => {
+it('prefers the default command to a special job that runs only some tests', async () => {
   const tree = { 'Cargo.toml': '', ...workflow({ loom: job(['cargo test --lib']) }) };
   expect(await scripts(tree, 'test')).toEqual(['cargo test --workspace --no-fail-fast']);
 });
 
-it('takes the convention over a Make target that loops over packages', async () => {
+it('prefers the default command to a Make target that loops over packages', async () => {
   const Makefile = 'test:\n\tfor d in a b; do go test ./$$d || exit 1; done\n';
   expect(await scripts({ ...GO, Makefile, ...ci('make test') }, 'test')).toEqual(['go test ./... -v']);
 });

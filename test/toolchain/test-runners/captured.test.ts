@@ -1,7 +1,10 @@
 import { describe, expect, it } from 'vitest';
 import { captured, replay } from './replay.ts';
 
-/** The fixture, its counts (passed, failed, skipped), whether it is complete, and one failure's name, message and place. */
+/**
+ * The fixture, its counts (passed, failed, skipped), whether it is complete, and one failure's name, message and
+ * location.
+ */
 const CASES: [string, number[], boolean, string, string, string][] = [
   ['node20-tap', [1, 4, 2], false, 'rounds #1', 'Expected values to be strictly equal:\n99 !== 6', 'test/a.test.js:5'],
   ['node20-spec', [1, 4, 2], false, 'child', 'Error: off', 'test/a.test.js:8'],
@@ -46,11 +49,11 @@ const CASES: [string, number[], boolean, string, string, string][] = [
   ['dotnet', [1, 1, 0], true, 'Shop.CartTests.Rounds', 'Assert.Equal() Failure', 'CartTests.cs:9'],
 ];
 
-describe.each(CASES)('the output of %s', (fixture, [passed, failed, skipped], complete, name, message, place) => {
-  const [path = '', line] = place.split(':');
+describe.each(CASES)('the output of %s', (fixture, [passed, failed, skipped], complete, name, message, location) => {
+  const [path = '', line] = location.split(':');
   const tree = { [path]: '' };
 
-  it('gives counts, completeness, and the assertion and place of a failure', async () => {
+  it('returns counts, completeness, and the assertion and location of a failure', async () => {
     const run = await replay(captured(fixture), { tree });
     expect({ counts: run.counts, complete: run.complete }).toEqual({ counts: { passed, failed, skipped }, complete });
     const failure = run.failures.find((one) => one.name === name);
@@ -159,7 +162,7 @@ it('is complete if only another package script has a bail flag', async () => {
   expect((await replay(captured('mocha'), { definition: 'npm test', tree })).complete).toBe(true);
 });
 
-it("does not take the lines of Maven's wrapper for further commands", async () => {
+it("does not mistake the lines of Maven's wrapper for further commands", async () => {
   const tree = { mvnw: '#!/bin/sh\nfind_java\nexec_maven "$@"\n' };
   expect((await replay(captured('maven'), { definition: 'sh mvnw test', tree })).complete).toBe(true);
 });

@@ -25,7 +25,7 @@ it('calls a test flaky that pytest-rerunfailures lists twice', async () => {
   expect(run.flaky).toEqual(['shop.CartTest > rounds']);
 });
 
-it('takes no failure for a retry if the command failed, or if the last attempt did', async () => {
+it('does not count a failure as retried if the command or the last attempt failed', async () => {
   expect(await reporting(testCase(FAILURE) + testCase(), 1)).toMatchObject({
     flaky: [],
     failures: [{}],
@@ -41,7 +41,7 @@ it.each(['', 'initializationError', 'test/a.test.js'])(
   },
 );
 
-it("finds reports in a folder that the build made, and places each module's failures", async () => {
+it("finds reports in a folder that the build made, and locates each module's failures", async () => {
   const report = `<testsuite name="shop.CartTest">${testCase(FAILURE)}</testsuite>`;
   const { folder } = checkout({ report, 'core/src/test/java/shop/CartTest.java': '', 'old/target/TEST-a.xml': report });
   await folder.run({ script: 'touch -t 202001010000 old/target/*' });
@@ -67,7 +67,7 @@ it.each([
   const { folder } = checkout({});
   const log = captured(fixture);
   const run = await runTests(
-    { ...folder, run: async () => ({ exitCode: 1, stdout: Buffer.from(log), log }) },
+    { ...folder, run: async () => ({ exitCode: 1, stdout: Buffer.from(log), log, fullLog: Buffer.from(log) }) },
     { script },
   );
   expect(run.complete).toBe(true);

@@ -11,7 +11,7 @@ function run(tree: Tree, command: string | TestCommand, env?: Record<string, str
   return runTests(checkout(tree, env).folder, typeof command === 'string' ? { script: command } : command);
 }
 
-/** Each suite fails unless FIXED is set, which it is for the rerun in a fresh folder. */
+/** Each suite fails unless FIXED is set. The rerun, in a fresh folder, sets it. */
 async function runTwice(tree: Tree, command: TestCommand, env = {}): Promise<[TestRun, TestRun | undefined]> {
   const first = await run(tree, command, env);
   const again = rerunCommand(command, first);
@@ -68,7 +68,7 @@ needs('python3 -m pytest --version')('pytest, if it is installed', () => {
   const tree = { 'api/tests/test_a.py': suite, 'api/tests/test_b.py': suite };
   const pytest = (script: string): Promise<TestRun> => run(tree, { script, directory: 'api' });
 
-  it('places failures from the root, and reruns only those', async () => {
+  it('locates failures from the root, and reruns only those', async () => {
     const [first, second] = await runTwice(tree, { script: 'python3 -m pytest tests', directory: 'api' });
     expect(first).toMatchObject({ complete: true, failures: [{ path: 'api/tests/test_a.py', line: 4 }, {}] });
     expect(second).toMatchObject({ outcome: 'passed', counts: { passed: 2 } });

@@ -5,13 +5,10 @@ import type { RawFinding } from '../../../engine/findings/finding.ts';
 import type { Files } from '../../../workspace/files.ts';
 import { type LintDiagnostic, resolveDiagnostics, stableMessage } from '../diagnostic.ts';
 import { createPathResolver } from '../paths.ts';
-import { parseArrowBlocks, parseBiomeText, parseOxlintText, parseShellCheckText } from './blocks.ts';
-import { parseFileLists } from './file-lists.ts';
+import { parseArrowBlocks, parseBiomeText, parseOxlintText, parseShellCheckText, parseStylish } from './blocks.ts';
 import type { LintTextParser } from './format.ts';
-import { parseOneLineFindings } from './one-line.ts';
+import { parseFileLists, parseOneLineFindings, parseWorkflowCommands } from './one-line.ts';
 import { splitLintOutput } from './package-output.ts';
-import { parseStylish } from './stylish.ts';
-import { parseWorkflowCommands } from './workflow-commands.ts';
 
 /** Returns each finding once. Only lines that name a tracked file count. */
 export async function readLintOutput(output: string, options: LintOutputOptions): Promise<RawFinding[]> {

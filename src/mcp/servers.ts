@@ -57,7 +57,7 @@ export function openMcpServers(options: McpServerOptions): McpServers {
     for (const value of server.env.map((variable) => env[variable] ?? '').filter(isDistinctiveSecret))
       redactor.add(value);
     debug('command', `Starting the MCP server ${name}`, { trust: server.trust });
-    const command: ShellCommand = { script: server.command, named: server.env, needsNetwork: server.network };
+    const command: ShellCommand = { script: server.command, passEnv: server.env, needsNetwork: server.network };
     const service = startSandboxedService(sandbox, command, join(options.folder, name));
     services.set(name, service);
     return { connection: await connectMcpServer(service, server.timeout_seconds, redactor.redact) };

@@ -20,7 +20,7 @@ export interface ShellCommand {
    * The names of further variables to pass on from Sluice's environment. Unlike the values in `env`, their values never
    * appear on a command line.
    */
-  named?: string[];
+  passEnv?: string[];
   /** Receives the command's streams once it has started. If this is unset, standard input is empty. */
   connect?(stdin: Writable, stdout: Readable): void;
 }

@@ -23,7 +23,6 @@ permissions:
   checks: write
   statuses: write
   # id-token: write # only needed with app-url, below
-
 # Each workflow run gets its own group. In a shared group, GitHub could cancel a review or drop a /sluice command.
 # Sluice coordinates concurrent runs itself, through the sluice/state branch.
 concurrency:

@@ -6,8 +6,9 @@ import { homedir } from 'node:os';
 import { basename, isAbsolute, join, resolve } from 'node:path';
 import type { RunSubject } from '../../engine/subject.ts';
 import type { CacheScope } from '../../workspace/cache/cache.ts';
-import { type CloneOrigin, type CloneRefs, listRefs, withoutCredentials } from '../../workspace/clone/origin.ts';
+import { type CloneOrigin, type CloneRefs, listRefs } from '../../workspace/clone/origin.ts';
 import type { Environment } from '../../workspace/git.ts';
+import { withoutCredentials } from '../../workspace/git.ts';
 import {
   findRepository,
   type LocalRepository,

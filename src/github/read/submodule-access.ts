@@ -1,7 +1,8 @@
 import { lookup } from 'node:dns/promises';
 import { BlockList, isIP } from 'node:net';
-import { type SubmoduleAccess, withoutCredentials } from '../../workspace/clone/origin.ts';
+import type { SubmoduleAccess } from '../../workspace/clone/origin.ts';
 import type { Environment } from '../../workspace/git.ts';
+import { withoutCredentials } from '../../workspace/git.ts';
 import type { GitRemote } from '../../workspace/remote.ts';
 
 const PRIVATE_NETWORKS = [

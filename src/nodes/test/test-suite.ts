@@ -2,7 +2,7 @@
 
 import { listNodes } from '../../engine/run.ts';
 import type { ProjectSettings } from '../../pipeline/config/configuration.ts';
-import { shellQuote } from '../../workspace/command.ts';
+import { shellQuote } from '../../text/shell-parser.ts';
 import type { NodeContext, NodeInputs } from '../node-context.ts';
 import { type EnvVars, stringifyEnvVars } from '../shared/config-keys.ts';
 

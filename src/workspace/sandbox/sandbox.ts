@@ -91,7 +91,7 @@ export async function openSandbox(options: SandboxOptions): Promise<Sandbox> {
 function prepareCommand(command: ShellCommand, options: SandboxOptions, signal: AbortSignal): PreparedCommand {
   const network = options.network || command.needsNetwork === true;
   const { env, assignments } = buildEnvironment(options.env, {
-    named: [...options.settings.env, ...(command.named ?? [])],
+    named: [...options.settings.env, ...(command.passEnv ?? [])],
     added: command.env ?? {},
     credentials: options.credentials,
     network,

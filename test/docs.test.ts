@@ -1,3 +1,5 @@
+// Checks the manual against the product, so that its examples, links, commands and messages cannot become outdated.
+
 import { execFile } from 'node:child_process';
 import { cpSync, existsSync, readdirSync, readFileSync, realpathSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
@@ -15,191 +17,312 @@ import { readEvalCases } from '../src/cli/commands/eval/cases.ts';
 import { findRepository } from '../src/cli/local/repository.ts';
 import { createProgram } from '../src/cli/program.ts';
 import { loadTaskSpec } from '../src/pipeline/task-spec.ts';
-import { workflowFaults } from './contracts/workflows.js';
+import { workflowErrors } from './contracts/workflows.js';
 import { file, lines } from './pipeline/samples.ts';
 import { localRepo } from './support/cli.ts';
 import { cleanEnv, newFolder, ROOT, startNode } from './support/processes.ts';
 
 const read = (path) => readFileSync(join(ROOT, path), 'utf8');
-const markdownIn = (folder) =>
-  readdirSync(join(ROOT, folder)).flatMap((name) => (name.endsWith('.md') ? [join(folder, name)] : []));
-const PAGES = [...markdownIn('.'), ...markdownIn('docs')];
-const flatten = (node) => [node, ...(node.children ?? []).flatMap(flatten)];
-const PARTS = PAGES.flatMap((page) =>
-  flatten(fromMarkdown(read(page))).map((node) => ({ ...node, page, where: `${page}:${node.position.start.line}` })),
+
+function listFiles(folder, extension, { recursive = true } = {}) {
+  return readdirSync(join(ROOT, folder), { recursive, encoding: 'utf8' })
+    .filter((name) => name.endsWith(extension))
+    .map((name) => join(folder, name));
+}
+
+const withDescendants = (node) => [node, ...(node.children ?? []).flatMap(withDescendants)];
+
+const PAGES = [...listFiles('.', '.md', { recursive: false }), ...listFiles('docs', '.md')];
+
+/** Every element of every page, such as a heading, a link or a code block. `location` is "page:line". */
+const ELEMENTS = PAGES.flatMap((page) =>
+  withDescendants(fromMarkdown(read(page))).map((node) => ({
+    ...node,
+    page,
+    location: `${page}:${node.position.start.line}`,
+  })),
 );
-const blocks = (page, lang) =>
-  PARTS.filter((part) => part.page === page && part.lang === lang).map(({ value }) => value);
-const section = (page, heading) => read(page).split(`\n## ${heading}\n`)[1].split('\n## ')[0];
-const firstColumn = (text) =>
-  [...text.matchAll(/^\|(.*?)\|/gm)].flatMap(([, cell]) => [...cell.matchAll(/`([\w-]+)/g)].map(([, name]) => name));
+
+function codeBlocks(page, language) {
+  return ELEMENTS.filter((element) => element.page === page && element.lang === language).map(({ value }) => value);
+}
+
+function headings(page) {
+  return ELEMENTS.filter((element) => element.page === page && element.type === 'heading').map((each) => textOf(each));
+}
+
+/** Returns the names in code spans in the first column of the tables under a second-level heading. */
+function namesInTable(page, heading) {
+  const section = read(page).split(`\n## ${heading}\n`)[1].split('\n## ')[0];
+  const firstCells = [...section.matchAll(/^\|(.*?)\|/gm)].map(([, cell]) => cell);
+  return firstCells.flatMap((cell) => [...cell.matchAll(/`([\w-]+)/g)].map(([, name]) => name));
+}
 
 describe('YAML examples', () => {
-  const examples = PARTS.filter(({ lang }) => /^ya?ml$/.test(lang)).map((part) => ({
-    ...part,
-    path: /^# (\S+\.ya?ml)\n/.exec(part.value)?.[1],
-  }));
-  const ajv = new Ajv({ strict: false });
-  const editorFaults = (name) => {
-    const fits = ajv.compile(JSON.parse(read(`schemas/${name}`)));
-    return (text) => (fits(parse(text)) ? [] : fits.errors);
-  };
-  const [inPipeline, inConfiguration] = ['pipeline.json', 'configuration.json'].map(editorFaults);
+  const PIPELINE_PATH = '.github/sluice/pipelines/example.yml';
 
-  /** An example may call on the other pipelines of its page. */
-  function projectWith({ page, path, value }) {
+  // An example can name its file in a comment on its first line.
+  const examples = ELEMENTS.filter(({ lang }) => /^ya?ml$/.test(lang)).map((element) => ({
+    ...element,
+    path: /^# (\S+\.ya?ml)\n/.exec(element.value)?.[1],
+  }));
+
+  /** Returns a function that lists the errors that an editor would show with the published JSON schema. */
+  function compileSchema(name) {
+    const validate = new Ajv({ strict: false }).compile(JSON.parse(read(`schemas/${name}`)));
+    return (text) => (validate(parse(text)) ? [] : validate.errors);
+  }
+  const pipelineSchemaErrors = compileSchema('pipeline.json');
+  const configurationSchemaErrors = compileSchema('configuration.json');
+
+  /** Loads an example together with the other pipelines on its page, because it may refer to them. */
+  function loadExample({ page, path, value }) {
     const others = examples.filter((other) => other.page === page && other.path !== path);
     const pipelines = others.filter((other) => other.path?.includes('/pipelines/'));
     return parseRepositoryConfig([...pipelines.map((other) => file(other.path, other.value)), file(path, value)]);
   }
 
-  async function pipelineFaults(example) {
-    const project = projectWith(example);
-    const pipeline = [...project.pipelines.values()].find((each) => each.file === example.path);
-    return [...lines(await validatePipeline(project, pipeline)), ...inPipeline(example.value)];
+  async function pipelineErrors(example) {
+    const config = loadExample(example);
+    const pipeline = [...config.pipelines.values()].find((each) => each.file === example.path);
+    return [...lines(await validatePipeline(config, pipeline)), ...pipelineSchemaErrors(example.value)];
   }
 
-  /** Nodes alone, after a test run for each node that they wait for but do not show. */
-  function nodesFaults(example, shown) {
-    const unseen = shown.flatMap((node) => node.depends_on ?? []).filter((id) => !shown.some((node) => node.id === id));
-    const nodes = [...[...new Set(unseen)].map((id) => ({ id, type: 'TestRunner' })), ...shown];
-    return pipelineFaults({ ...example, path: '.github/sluice/pipelines/example.yml', value: stringify({ nodes }) });
+  /** Validates a list of nodes as a pipeline. A TestRunner replaces each dependency that the example does not show. */
+  function nodeListErrors(example, shownNodes) {
+    const dependencies = new Set(shownNodes.flatMap((node) => node.depends_on ?? []));
+    const missing = [...dependencies].filter((id) => !shownNodes.some((node) => node.id === id));
+    const nodes = [...missing.map((id) => ({ id, type: 'TestRunner' })), ...shownNodes];
+    return pipelineErrors({ ...example, path: PIPELINE_PATH, value: stringify({ nodes }) });
   }
 
-  async function casesFaults({ value }, pulls) {
-    const labels = pulls.flatMap(({ findings }) => findings);
+  /** Reads a file for `sluice eval` in a repository that has the files and refs that the example names. */
+  async function evalCaseErrors({ value }, pullRequests) {
+    const labels = pullRequests.flatMap(({ findings }) => findings);
     const repo = localRepo(Object.fromEntries(labels.map(({ path }) => [path, 'line\n'.repeat(100)])));
-    for (const ref of new Set(pulls.flatMap(({ base, head }) => [base, head]))) repo.git('tag', ref);
+    for (const ref of new Set(pullRequests.flatMap(({ base, head }) => [base, head]))) repo.git('tag', ref);
     repo.write({ 'cases.yml': value });
-    expect(await readEvalCases(join(repo.root, 'cases.yml'), await findRepository(repo.root, repo.env))).not.toEqual(
-      [],
-    );
-    return [];
+    const cases = await readEvalCases(join(repo.root, 'cases.yml'), await findRepository(repo.root, repo.env));
+    return cases.length > 0 ? [] : ['The file has no cases.'];
   }
 
-  /** What is nothing else must be a configuration, so no example is passed over. */
-  function faultsOf(example) {
-    const { where, path, value } = example;
-    if (/^ +with:$/m.test(value) && !/^jobs:$/m.test(value)) {
-      const job =
-        'on: push\njobs:\n  sluice:\n    runs-on: ubuntu-latest\n    steps:\n      - uses: OWNER/sluice/action@main';
-      return workflowFaults(where, value.replace(/^ +with:$/m, `${job}\n$&`));
-    }
+  /** Turns an excerpt of a workflow into a whole workflow. The excerpt shows steps, or only the Sluice step's inputs. */
+  function completeWorkflow(excerpt) {
+    const job = 'on: push\njobs:\n  sluice:\n    runs-on: ubuntu-latest\n    steps:';
+    if (/^ +- uses:/.test(excerpt)) return `${job}\n${excerpt}`;
+    return excerpt.replace(/^ +with:$/m, `${job}\n      - uses: OWNER/sluice/action@main\n$&`);
+  }
+
+  /** An example of no other kind is validated as a configuration, so that every example is checked. */
+  function exampleErrors(example) {
+    const { location, path, value } = example;
+    if (/^ +with:$/m.test(value) && !/^jobs:$/m.test(value)) return workflowErrors(location, completeWorkflow(value));
     const data = parse(value);
-    if (data.jobs) return workflowFaults(where, value);
-    if (Array.isArray(data)) return nodesFaults(example, data);
-    if (data.pull_requests) return casesFaults(example, data.pull_requests);
-    if (data.task_spec) return loadTaskSpec(file(where, value)).description ? [] : ['It has no description.'];
-    if (data.nodes || data.composition)
-      return pipelineFaults({ ...example, path: path ?? '.github/sluice/pipelines/example.yml' });
-    return [...lines(projectWith({ ...example, path: '.github/sluice.yml' })), ...inConfiguration(value)];
+    if (data.jobs) return workflowErrors(location, value);
+    if (Array.isArray(data)) return nodeListErrors(example, data);
+    if (data.pull_requests) return evalCaseErrors(example, data.pull_requests);
+    if (data.task_spec) return loadTaskSpec(file(location, value)).description ? [] : ['The task has no description.'];
+    if (data.nodes || data.composition) return pipelineErrors({ ...example, path: path ?? PIPELINE_PATH });
+    return [...lines(loadExample({ ...example, path: '.github/sluice.yml' })), ...configurationSchemaErrors(value)];
   }
 
-  test.each(examples)('$where draws no error or warning', async (example) => {
-    expect(await faultsOf(example)).toEqual([]);
+  test.each(examples)('$location has no error or warning', async (example) => {
+    expect(await exampleErrors(example)).toEqual([]);
   });
 
-  test.each(['cost_gate: {}', '- { id: a, type: Reviewer }', 'jobs: {}'])('`%s` would be refused', async (value) => {
-    expect(await faultsOf({ where: 'example', value })).not.toEqual([]);
+  test.each([
+    'cost_gate: {}',
+    '- { id: a, type: Reviewer }',
+    'jobs: {}',
+    '      - uses: OWNER/sluice/action@main\n        with:\n          api-key: secret',
+  ])('the check rejects the invalid example %j', async (value) => {
+    expect(await exampleErrors({ location: 'example', value })).not.toEqual([]);
   });
 
-  test('every block names its language, so none hides from this check', () => {
-    expect(PARTS.filter(({ type, lang }) => type === 'code' && !lang).map(({ where }) => where)).toEqual([]);
+  test('every code block names its language, so that no YAML example is missed', () => {
+    const unnamed = ELEMENTS.filter(({ type, lang }) => type === 'code' && !lang);
+    expect(unnamed.map(({ location }) => location)).toEqual([]);
+  });
+
+  test("the README's workflow uses the same events and permissions as the one that `sluice init` writes", () => {
+    const readme = parse(codeBlocks('README.md', 'yaml')[0]);
+    const template = parse(read('templates/init/workflow.yml'));
+    expect(readme.on).toEqual({ pull_request: template.on.pull_request, issue_comment: template.on.issue_comment });
+    expect(readme.permissions).toEqual(template.permissions);
+    expect(readme.jobs.sluice.if).toBe(template.jobs.sluice.if);
   });
 });
 
-test('every relative link and anchor resolves', () => {
-  const anchorsOf = (page) => {
+describe('links', () => {
+  function urlsOf(element) {
+    if (element.type === 'html') return [...element.value.matchAll(/(?:src|href)="(.*?)"/g)].map(([, url]) => url);
+    return element.url === undefined ? [] : [element.url];
+  }
+
+  function anchorsOf(page) {
     const slugger = new GithubSlugger();
-    return PARTS.filter((part) => part.page === page && part.type === 'heading').map((part) =>
-      slugger.slug(textOf(part)),
+    return headings(page).map((heading) => slugger.slug(heading));
+  }
+
+  const relativeLinks = ELEMENTS.flatMap((element) =>
+    urlsOf(element)
+      .filter((url) => !/^\w+:/.test(url))
+      .map((url) => {
+        const { page, location } = element;
+        const [path, anchor] = url.split('#');
+        return { page, location, url, anchor, target: path ? join(dirname(page), path) : page };
+      }),
+  );
+
+  test('every relative link and anchor resolves', () => {
+    const broken = relativeLinks.filter(
+      ({ target, anchor }) =>
+        !existsSync(join(ROOT, target)) || (anchor !== undefined && !anchorsOf(target).includes(anchor)),
     );
-  };
-  const inHtml = (html) => [...html.matchAll(/(?:src|href)="(.*?)"/g)].map(([, url]) => url);
-  const links = PARTS.flatMap((part) =>
-    (part.type === 'html' ? inHtml(part.value) : [part.url ?? []].flat()).map((url) => ({ ...part, url })),
-  ).filter(({ url }) => !/^\w+:/.test(url));
-  const broken = links.filter(({ page, url }) => {
-    const [path, anchor] = url.split('#');
-    const target = path ? join(dirname(page), path) : page;
-    return !existsSync(join(ROOT, target)) || (anchor !== undefined && !anchorsOf(target).includes(anchor));
+    expect(relativeLinks.length).toBeGreaterThan(PAGES.length);
+    expect(broken.map(({ location, url }) => `${location} ${url}`)).toEqual([]);
   });
-  expect(links.length).toBeGreaterThan(PAGES.length);
-  expect(broken.map(({ where, url }) => `${where} ${url}`)).toEqual([]);
+
+  test('the README links to every page in docs/', () => {
+    const linked = relativeLinks.filter(({ page }) => page === 'README.md').map(({ target }) => target);
+    expect(listFiles('docs', '.md').filter((page) => !linked.includes(page))).toEqual([]);
+  });
 });
 
-test.each(['Inputs', 'Outputs'])("the Action's page lists exactly its %s", (heading) => {
+test.each(['Inputs', 'Outputs'])("the Action's reference lists exactly its %s", (heading) => {
   const declared = parse(read('action/action.yml'))[heading.toLowerCase()];
-  expect(firstColumn(section('docs/action.md', heading)).sort()).toEqual(Object.keys(declared).sort());
+  expect(namesInTable('docs/reference/action.md', heading).sort()).toEqual(Object.keys(declared).sort());
 });
 
-test('the page on pipelines lists exactly the built-in ones', () => {
-  const listed = firstColumn(section('docs/pipelines.md', 'Built-in pipelines'));
+test('the pipeline reference lists exactly the built-in pipelines', () => {
+  const listed = namesInTable('docs/reference/pipelines.md', 'Built-in pipelines');
   expect(listed).toEqual([...parseRepositoryConfig([]).pipelines.keys()].sort());
 });
 
 describe('commands', () => {
-  const { commands } = createProgram('0', async () => {});
+  const program = createProgram('0', async () => {});
 
-  test("the CLI's page lists exactly the commands of the built CLI", async () => {
+  test('the CLI reference lists exactly the commands of the built CLI', async () => {
     const { stdout } = await startNode('dist/cli.js', ['--help'], { env: cleanEnv() }).done;
     const built = [...stdout.split('Commands:')[1].matchAll(/^ {2}([a-z-]+)/gm)].map(([, name]) => name);
-    expect([...firstColumn(section('docs/cli.md', 'Commands')), 'help'].sort()).toEqual(built.sort());
+    expect([...namesInTable('docs/reference/cli.md', 'Commands'), 'help'].sort()).toEqual(built.sort());
   });
 
   test('every command and flag that a page names exists', () => {
-    const code = PARTS.filter(({ type, lang }) => type === 'inlineCode' || lang === 'sh' || lang === 'text');
-    const uses = code.flatMap(({ where, value }) =>
-      [...value.matchAll(/(?:^|(?:--|&&|npx) )\s*sluice ([a-z][\w-]*)([^#&\n]*)/gm)].map(([, name, rest]) => ({
-        where,
+    const code = ELEMENTS.filter(({ type, lang }) => type === 'inlineCode' || lang === 'sh' || lang === 'text');
+    const uses = code.flatMap(({ location, value }) =>
+      [...value.matchAll(/(?:^|(?:--|&&|npx) )\s*sluice ([a-z][\w-]*)([^#&\n]*)/gm)].map(([, name, args]) => ({
+        location,
         name,
-        rest,
+        args,
       })),
     );
-    const unknown = uses.flatMap(({ where, name, rest }) => {
-      const command = commands.find((each) => each.name() === name);
-      if (!command) return [`${where} sluice ${name}`];
-      const known = ['--help', ...command.options.map(({ long }) => long)];
-      const flags = rest.match(/--[\w-]+/g) ?? [];
-      return flags.filter((flag) => !known.includes(flag)).map((flag) => `${where} sluice ${name} ${flag}`);
+    const unknown = uses.flatMap(({ location, name, args }) => {
+      const command = program.commands.find((each) => each.name() === name);
+      if (!command) return [`${location} sluice ${name}`];
+      const known = ['--help', ...[...program.options, ...command.options].map(({ long }) => long)];
+      const flags = args.match(/--[\w-]+/g) ?? [];
+      return flags.filter((flag) => !known.includes(flag)).map((flag) => `${location} sluice ${name} ${flag}`);
     });
-    expect(uses.length).toBeGreaterThan(commands.length);
+    expect(uses.length).toBeGreaterThan(program.commands.length);
     expect(unknown).toEqual([]);
   });
 
-  test("the README's two commands set themselves up, then run the demo and these tests", () => {
+  test("the README's two commands install what they need, then run the demo and the tests", () => {
     const { scripts } = JSON.parse(read('package.json'));
-    expect(blocks('README.md', 'sh').map((line) => scripts[/^npm (?:run )?(\w+)$/.exec(line)?.[1]])).toEqual([
+    expect(codeBlocks('README.md', 'sh').map((line) => scripts[/^npm (?:run )?(\w+)$/.exec(line)?.[1]])).toEqual([
       'node scripts/set-up.js && node scripts/demo.js',
       'node scripts/set-up-tests.js test/contracts && vitest run',
     ]);
   });
 });
 
-test('the node type in CONTRIBUTING compiles, and judges a change', async () => {
+// A heading on the troubleshooting page quotes a message in double quotes, with "…" for each part that varies.
+describe('the troubleshooting page', () => {
+  const messages = headings('docs/help/troubleshooting.md').flatMap((heading) => /"(.+)"/.exec(heading)?.[1] ?? []);
+
+  // Comments and debug lines are excluded, because they could repeat a message that users no longer see.
+  const sourceLines = listFiles('src', '.ts')
+    .flatMap((path) => read(path).split('\n'))
+    .filter((line) => !/^\s*(\/\/|\/\*|\*|debug\()/.test(line));
+
+  /** Returns true if one line of the source contains all the fixed parts of the message, in order. */
+  function occursInSource(message) {
+    const parts = message.split('…').map((part) => part.trim().replace(/[.*+?^${}()|[\]\\]/g, '\\$&'));
+    const pattern = new RegExp(parts.filter(Boolean).join('.*'));
+    return sourceLines.some((line) => pattern.test(line));
+  }
+
+  test('quotes only messages that occur in the source', () => {
+    expect(messages.length).toBeGreaterThan(30);
+    expect(messages.filter((message) => !occursInSource(message))).toEqual([]);
+  });
+
+  test('the check rejects a message that has been reworded', () => {
+    expect(occursInSource('… needs …, which is not installed')).toBe(true);
+    expect(occursInSource('… needs …, which was never installed')).toBe(false);
+  });
+});
+
+// Earlier versions of the manual used these words. docs/get-started/concepts.md has the terms to use instead.
+test('no page uses a retired word, except in code', () => {
+  const retiredWords = [
+    'appraisals?',
+    // An OIDC token's audience is a standard term.
+    '(?<!issuer, )audiences?',
+    'ceilings?',
+    'confess(es|ed|ion)?',
+    'entrances?',
+    'exhibits?',
+    'foreseen',
+    'judges?',
+    'keepers?',
+    'mend(s|ed|ing)?',
+    'obey(s|ed|ing)?',
+    'passed over',
+    'persistently',
+    'quieten(s|ed|ing)?',
+    'raisers?',
+    'sceptic(s|al)?',
+    'sightings?',
+    'strangers?',
+    'tend(s|ed|ing)?',
+    'upheavals?',
+    'upkeep',
+    'void(s|ed)?',
+    'writers?',
+  ];
+  const pattern = new RegExp(`\\b(${retiredWords.join('|')})\\b`, 'gi');
+  const uses = ELEMENTS.filter(({ type }) => type === 'text' || type === 'html').flatMap(({ location, value }) =>
+    (value.replace(/\s+/g, ' ').match(pattern) ?? []).map((word) => `${location} ${word}`),
+  );
+  expect(uses).toEqual([]);
+});
+
+test('the example node type compiles, and fails a change that is too large', async () => {
+  // Follow the page's steps in a copy of the source.
   const copy = newFolder();
   for (const name of ['src', 'templates', 'package.json'])
     cpSync(join(ROOT, name), join(copy, name), { recursive: true });
   symlinkSync(realpathSync(join(ROOT, 'node_modules')), join(copy, 'node_modules'));
   const write = (path, text) => writeFileSync(join(copy, path), text);
-  write('src/nodes/size-check.ts', blocks('CONTRIBUTING.md', 'ts')[0]);
+  const page = 'docs/contributing/extending.md';
+  const [nodePath] = /src\/nodes\/[\w/]*size-check\.ts/.exec(read(page));
+  write(nodePath, codeBlocks(page, 'ts')[0]);
   const catalogue = read('src/nodes/catalogue.ts').replace(' = [', ' = [sizeCheck,');
-  write('src/nodes/catalogue.ts', `import { sizeCheck } from './size-check.ts';\n${catalogue}`);
-  write(
-    'tsconfig.json',
-    JSON.stringify({ extends: join(ROOT, 'tsconfig.json'), include: ['src/nodes/size-check.ts'] }),
-  );
+  write('src/nodes/catalogue.ts', `import { sizeCheck } from './${relative('src/nodes', nodePath)}';\n${catalogue}`);
+  write('tsconfig.json', JSON.stringify({ extends: join(ROOT, 'tsconfig.json'), include: [nodePath] }));
 
-  const typed = await promisify(execFile)('tsc', [], { cwd: copy, env: cleanEnv() }).catch((error) => error);
-  expect([typed.stdout, typed.code]).toEqual(['', undefined]);
+  const typeCheck = await promisify(execFile)('tsc', [], { cwd: copy, env: cleanEnv() }).catch((error) => error);
+  expect([typeCheck.stdout, typeCheck.code]).toEqual(['', undefined]);
   const bundling = { bundle: true, splitting: true, format: 'esm', platform: 'node', packages: 'external' } as const;
   await build({ ...bundling, absWorkingDir: copy, entryPoints: ['src/cli/main.ts'], outdir: 'dist' });
 
   const pipeline = 'nodes: [{ id: size, type: SizeCheck, config: { max_lines: 2 } }]';
   const repo = localRepo({ '.github/sluice/pipelines/size.yml': pipeline }, { 'a.txt': '1\n2\n3\n' });
   const cli = relative(ROOT, join(copy, 'dist/main.js'));
-  const { code, stdout, stderr } = await startNode(cli, ['run', 'size', '--json'], { cwd: repo.root, env: repo.env })
-    .done;
+  const run = startNode(cli, ['run', 'size', '--json'], { cwd: repo.root, env: repo.env });
+  const { code, stdout, stderr } = await run.done;
   expect(code, stderr).toBe(1);
   expect(JSON.parse(stdout).nodes).toMatchObject([{ id: 'size', status: 'failed', summary: '3 lines added' }]);
 });

@@ -8,7 +8,7 @@ import { asString, type JsonObject } from './untyped-data.ts';
 
 export type RootPackageManager = 'npm' | 'pnpm' | 'yarn' | 'yarn-berry';
 
-/** What the files at a repository's root say about its tools. */
+/** The files at a repository's root, which show the tools that its main project uses. */
 export interface RootProject extends FolderView {
   has(path: string): boolean;
   /** The content of package.json. It is empty if that file is missing or invalid. */

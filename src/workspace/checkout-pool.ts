@@ -97,7 +97,7 @@ export function openCheckoutPool(options: {
   const fullClone = lazy(() => openFullClone({ repository, head, origin, notice }));
   let count = 0;
 
-  const create = (): Checkout => createCheckout(join(parent, String(++count)), origin?.name ?? 'repo');
+  const newCheckout = (): Checkout => createCheckout(join(parent, String(++count)), origin?.name ?? 'repo');
 
   /** Checks out a tree and returns a function that runs commands on it. The first command fetches the history. */
   async function prepareCheckout(
@@ -124,7 +124,7 @@ export function openCheckoutPool(options: {
   }
 
   async function createGroup(setup: CheckoutRequest['setup'], commit: string): Promise<CheckoutGroup> {
-    const first = create();
+    const first = newCheckout();
     if (setup?.commands.length) {
       const run = await prepareCheckout(first, first.root, setup.tree, commit);
       for (const command of setup.commands) {
@@ -150,7 +150,7 @@ export function openCheckoutPool(options: {
       await untilAborted(new Promise<void>((wake) => group.waiting.push(wake)), signal);
     const idle = group.idle.pop();
     if (idle) return idle;
-    const copy = create();
+    const copy = newCheckout();
     const folders = { folder: copy.root, mountPath: copy.root, scratch: copy.scratch, readable: [root] };
     await copyInstalled(group.first, copy, (command) => runner.run(command, folders, signal));
     return copy;

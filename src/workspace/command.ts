@@ -4,7 +4,7 @@ import { shellQuote } from '../text/shell-parser.ts';
 
 /** A command that Sluice runs for a repository. */
 export interface ShellCommand {
-  /** Runs through `sh -c`. */
+  /** The script runs through `sh -c`. */
   script: string;
   /** Runs the script as GitHub Actions runs a step: through `bash -e -o pipefail`. */
   shell?: 'bash';
@@ -12,7 +12,7 @@ export interface ShellCommand {
   directory?: string;
   /** Folders to put in front of PATH. Each is a path from the repository's root, or starts with `~/`. */
   binFolders?: string[];
-  /** Added to the allow-listed environment. */
+  /** Variables to add to the allow-listed environment. */
   env?: Record<string, string>;
   /** Allows the network even if other commands may not use it. Set-up, audits and dependency updates need this. */
   needsNetwork?: boolean;
@@ -56,8 +56,6 @@ export interface CommandFolder {
   /** Lists the files that were created after set-up, including ignored files, by their paths from `root`. */
   listCreatedFiles(): Promise<string[]>;
 }
-
-export { shellQuote };
 
 /**
  * Returns a script for `sh -c` that applies `binFolders`, `directory` and `shell`. It must start in the repository's

@@ -4,7 +4,7 @@
 import type { Patch } from '../engine/patch.ts';
 import { SluiceError } from '../errors.ts';
 import { sha256 } from '../hash.ts';
-import { readChange } from './change.ts';
+import { type ChangedFile, readChange } from './change.ts';
 import { foldersUpFrom, isCoveredBy } from './files.ts';
 import { type Repository, rewriteTree } from './repository.ts';
 import { setTreeEntries } from './tree-files.ts';
@@ -42,8 +42,8 @@ export async function exportPatch({ git }: Repository, from: string, to: string)
 /** Rebuilds `tree` from its stored patch. Rejects if the patch produces a different tree. */
 export async function restoreTree(repository: Repository, from: string, tree: string, patch: Buffer): Promise<void> {
   const args = ['apply', '--cached', '--unidiff-zero', '--whitespace=nowarn'];
-  // Git looks for a hunk that only deletes one line too early. There, a last line without a line break can match the
-  // start of another line. Adding 1 to the position prevents that.
+  // If a hunk only deletes lines, git starts its search one line too early. A last line without a line break can then
+  // match the start of the wrong line. Adding 1 to the hunk's position prevents that.
   const corrected = patch
     .toString('latin1')
     .replace(/(?<=\n@@ -[\d,]+ \+)\d+(?=,0 @@)/g, (line) => String(Number(line) + (line === '0' ? 0 : 1)));
@@ -75,7 +75,10 @@ export async function mergeTrees(
     return other && (other.mode !== mode || other.object !== object);
   });
   const changedByThem = theirs.files.filter((file) => !ourFiles.has(file.path));
-  const clashes = fileFolderConflicts(changedByThem, ours.files);
+  const clashes = [
+    ...fileFolderConflicts(changedByThem, ours.files),
+    ...fileFolderConflicts(ours.files, changedByThem),
+  ];
   let tree = await setTreeEntries(repository, onto, changedByThem);
   for (const file of changedByBoth) {
     const input = await git.bytes(['--literal-pathspecs', ...EXACT_DIFF, from, target, '--', file.path]);
@@ -88,16 +91,11 @@ export async function mergeTrees(
   return clashes.length > 0 ? { clashes } : { tree };
 }
 
-/**
- * Returns the paths that one side added as a file and the other as a folder. Git would silently keep only one of them.
- */
-function fileFolderConflicts(...sides: { path: string; status: string }[][]): string[] {
-  const [theirs = [], ours = []] = sides.map((files) =>
-    files.filter((file) => file.status === 'added').map((file) => file.path),
-  );
-  const foldersOf = (outer: string[], inner: string[]): string[] =>
-    outer.filter((path) => inner.some((other) => other.startsWith(`${path}/`)));
-  return [...foldersOf(theirs, ours), ...foldersOf(ours, theirs)];
+/** Returns the files that `ours` added where `theirs` added a folder. Git would silently keep only one of the two. */
+function fileFolderConflicts(ours: ChangedFile[], theirs: ChangedFile[]): string[] {
+  const added = (files: ChangedFile[]) => files.filter(({ status }) => status === 'added').map(({ path }) => path);
+  const theirPaths = added(theirs);
+  return added(ours).filter((path) => theirPaths.some((other) => other.startsWith(`${path}/`)));
 }
 
 /**

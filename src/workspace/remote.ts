@@ -24,15 +24,10 @@ const RETRYABLE =
 export const QUIET_FETCH = ['fetch', '--quiet', '--no-tags', '--no-write-fetch-head'];
 
 /** Runs a git command that connects to `remote`. If authentication fails, renews the token and tries once more. */
-export async function runRemoteGit(
-  git: Git,
-  remote: GitRemote,
-  args: readonly string[],
-  input?: string,
-): Promise<GitResult> {
-  const result = await git.attempt(args, { env: await remote.env({ renew: false }), input });
+export async function runRemoteGit(git: Git, remote: GitRemote, args: readonly string[]): Promise<GitResult> {
+  const result = await git.attempt(args, { env: await remote.env({ renew: false }) });
   if (result.exitCode === 0 || !UNAUTHENTICATED.test(result.stderr)) return result;
-  return git.attempt(args, { env: await remote.env({ renew: true }), input });
+  return git.attempt(args, { env: await remote.env({ renew: true }) });
 }
 
 /** Returns false if the remote has no such ref. A filtered fetch must pass the name of a remote as `source`. */

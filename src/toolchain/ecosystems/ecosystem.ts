@@ -8,7 +8,7 @@ import type { SourceFolder } from '../projects/snapshot.ts';
 import type { CallRole, DetectedStep } from '../projects/step.ts';
 import type { WorkflowJob } from '../projects/workflows.ts';
 
-export interface ScriptInFolder {
+interface ScriptInFolder {
   script: string;
   folder: SourceFolder;
 }

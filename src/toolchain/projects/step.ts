@@ -2,7 +2,7 @@ import type { Phase } from '../../pipeline/config/configuration.ts';
 import type { ProjectCommand } from './project.ts';
 import type { WorkflowJob } from './workflows.ts';
 
-/** What a call does. `format` rewrites files, and `harmless` is a call such as `echo` or `mkdir`. */
+/** The purpose of a call. `format` rewrites files, and `harmless` is a call such as `echo` or `mkdir`. */
 export type CallRole = Phase | 'harmless';
 
 /** A program call that a script makes, directly or through other scripts. It has no role if the program is unknown. */

@@ -197,7 +197,7 @@ function relativeToCheckout(steps: WorkflowStep[]): WorkflowStep[] {
   });
 }
 
-/** GitHub's own limit. */
+/** GitHub has the same limit. */
 const MAX_MATRIX_ENTRIES = 256;
 
 const UNUSUAL_MATRIX_VALUE =

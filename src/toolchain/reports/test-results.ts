@@ -52,7 +52,7 @@ const MAX_LINES = 2000;
 const MAX_MESSAGE_LINES = 20;
 const MAX_MESSAGE_BYTES = 1000;
 
-/** Each captures a path and a line number. */
+/** Each pattern captures a path and a line number. */
 const LOCATIONS = [
   /^\s*File "([^"]+)", line (\d+)/,
   /^\s*at .* in (.+):line (\d+)$/,

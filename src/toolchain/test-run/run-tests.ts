@@ -47,7 +47,7 @@ export interface TestRun {
   flaky: string[];
   /** The lines of the log that most likely show the cause. Set if the run failed and `failures` may not explain why. */
   excerpt?: string;
-  /** What `rerunCommand` changes in the command, if the rerun can be limited to the failed tests. */
+  /** The changes that `rerunCommand` applies. Set if a rerun can be limited to the failed tests. */
   rerun?: RerunChanges;
   /** The percentage of lines that ran. */
   coverage?: number;
@@ -60,7 +60,7 @@ const PYTEST_USAGE_ERROR = 4;
 /** Make prints this for a target that is named like a folder and is not declared `.PHONY`. */
 const MAKE_DID_NOTHING = /^make: (\S+ is up to date|Nothing to be done for \S+)\.$/;
 const PYTEST_NO_TESTS = 5;
-/** Signs that a command writes JUnit reports, which may be in a folder that was there before it. */
+/** Matches signs that a command writes JUnit reports. They may be in a folder that existed before the command ran. */
 const WRITES_REPORTS = /\b(mvnw?|gradlew?)\b|junit|\.xml\b|BUILD (SUCCESS|FAIL)|^(\[\w+\] )?Tests run: /im;
 
 /** Only the exit code makes the outcome `failed`. Output and reports can make a successful run `disputed` or `none`. */

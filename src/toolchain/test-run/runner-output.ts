@@ -14,7 +14,7 @@ import { type OutputSection, sectionFolders, sectionScript } from './output-sect
 import type { JunitFile } from './report-files.ts';
 import type { TestCommand } from './test-command.ts';
 
-/** What one runner printed in one section of the output. */
+/** The results that one runner printed in one section of the output. */
 export interface RunnerOutput extends RunnerResults {
   runner: TestRunner;
   section: OutputSection;

@@ -56,7 +56,9 @@ export const go: TestRunner = {
   filter: (selectors) => ({ args: ['-v', '-run', exactNamesPattern(selectors)], after: /\bgo test\b/ }),
 };
 
-/** `go test -json` wraps each piece of the verbose output in an event, and mixes the packages. */
+/**
+ * Converts the output of `go test -json` back to verbose output. Its events mix the packages, so they are regrouped.
+ */
 function withoutJson(output: string): string {
   const byPackage = new Map<string, string>();
   const others = output.split('\n').filter((line) => {
@@ -106,7 +108,7 @@ function testsIn(lines: string[]): GoTest[] {
     else if (verdict) {
       printing = verbose ? latest.get(name) : start(name);
       if (printing) printing.verdict = verdict;
-      // A subtest's own name may hold slashes.
+      // A subtest's own name may contain slashes, so every prefix could be its parent.
       for (const { index } of name.matchAll(/\//g)) latest.get(name.slice(0, index))?.subtestVerdicts.add(verdict);
     }
   }

@@ -49,7 +49,7 @@ export const nodeTest: TestRunner = {
   filter(selectors, definition) {
     if (!TEST_FLAG.test(definition)) return undefined;
     const args = [`--test-name-pattern=${exactNamesPattern(selectors.flatMap((selector) => selector.split('\n')))}`];
-    // Node takes whatever follows a file name for another file.
+    // Node treats every argument after a file name as another file, so the filter must come before the files.
     return /\s--test(\s+--\S+)*$/.test(definition) ? { args } : { args, after: TEST_FLAG };
   },
 };
@@ -79,7 +79,7 @@ function tapFailures(output: string): Failures {
   return { failures, parents: failed.length - own.length, hookFailed };
 }
 
-/** The list at the end has each failure's details, and only the tree above it has the suites. */
+/** The list at the end of the output has each failure's details, but only the tree above it names the suites. */
 function specFailures(output: string): Failures {
   const suitesByName = new Map<string, string[][]>();
   const parentNames: string[] = [];

@@ -7,7 +7,7 @@ const OUTCOMES = /\b(passed|failed|errors?|skipped|deselected|xfailed|xpassed|no
 /** A parameter in brackets may contain the ` - ` that otherwise separates the test's id from the message. */
 const LISTED = /^(?:FAILED|ERROR|SUBFAIL(?:ED)? ?([([].*[)\]])) (\S+\.\w+(?:::[^\s[]+(?:\[.*?\])?)?)(?: - (.*))?$/gm;
 const STOPPED = /^!{3,} .* !{3,}$|^INTERNALERROR>|^_+ ERROR collecting |crashed while running|^Fatal Python error/m;
-/** What a test printed can look like any runner's output. */
+/** Matches the output that pytest captured from a test. It is removed, because it can look like any runner's output. */
 const CAPTURED = /^-{3,} Captured .* -{3,}$[\s\S]*?^(?=_+ .* _+$|={3,} |\d+ failed.* in [\d.]+s)/gm;
 
 export const pytest: TestRunner = {

@@ -3,7 +3,7 @@
 import { sumCaptures } from '../patterns.ts';
 import type { ReportedFailure, TestCounts } from '../reports/test-results.ts';
 
-/** What one test runner printed. */
+/** The results that one test runner printed. */
 export interface RunnerResults {
   /** Unset if the runner does not count its tests. */
   counts?: TestCounts;

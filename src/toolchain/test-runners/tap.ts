@@ -40,7 +40,7 @@ function hidesTests(point: TestPoint): boolean {
   return SCRIPT_FILE.test(point.name) || unfinished.test(point.name) || tapField(point, 'tapCaught').length > 0;
 }
 
-/** tape names the assertion on the point, and the test in a comment above it. */
+/** tape puts the assertion's name on the `ok` line, and the test's name in a comment above it. */
 function failureOf(point: TestPoint, isTape: boolean): ReportedFailure {
   const field = (key: string): string[] => tapField(point, key);
   const [expected, actual] = [field('expected').join(' '), field('actual').join(' ')];

@@ -37,7 +37,7 @@ export function pipUpdater(project: RootProject): DependencyUpdater {
         return update ? `${name}${operator}${update.to}` : pin;
       };
       for (const path of paths) await editTextFile(draft, path, (text) => text.replace(PIN, updatePin));
-      // To resolve a source package, pip would run its setup.py.
+      // Only binary packages are allowed, because pip would run the setup.py of a source package to resolve it.
       const options = '--dry-run --ignore-installed --break-system-packages --only-binary=:all:';
       await run(`${PIP} install ${options} ${paths.map((path) => `-r ${shellQuote(path)}`).join(' ')}`);
     },

@@ -47,5 +47,3 @@ export async function listRefs(git: Git): Promise<string> {
 
 /** The refspecs that `actions/checkout` fetches with `fetch-depth: 0`. */
 export const ALL_REFS = ['+refs/heads/*:refs/remotes/origin/*', '+refs/tags/*:refs/tags/*'];
-
-export { withoutCredentials } from '../git.ts';

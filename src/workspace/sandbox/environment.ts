@@ -66,9 +66,9 @@ const MAY_CONTAIN_CREDENTIALS = /[@?]/;
 
 interface EnvironmentOptions {
   /** The names of further variables to pass on from Sluice's environment. */
-  named: string[];
+  passEnv: string[];
   /** The command's own variables. */
-  added: Record<string, string>;
+  commandEnv: Record<string, string>;
   credentials: string[];
   network: boolean;
 }
@@ -79,13 +79,13 @@ interface EnvironmentOptions {
  */
 export function buildEnvironment(
   source: Environment,
-  { named, added, credentials, network }: EnvironmentOptions,
+  { passEnv, commandEnv, credentials, network }: EnvironmentOptions,
 ): { env: Record<string, string>; assignments: string[] } {
   const hasNoCredential = ([, value]: [string, string]): boolean => !containsCredential(value, credentials);
   const isAllowed = ([name, value]: [string, string]): boolean =>
     name === 'PATH' ||
     LOCALE.test(name) ||
-    [named, USER_VARIABLES, VERSION_VARIABLES, CERTIFICATE_VARIABLES].some((names) => names.includes(name)) ||
+    [passEnv, USER_VARIABLES, VERSION_VARIABLES, CERTIFICATE_VARIABLES].some((names) => names.includes(name)) ||
     (network && URL_VARIABLES.has(name.toUpperCase()) && !MAY_CONTAIN_CREDENTIALS.test(value));
 
   const defined = Object.entries(source).filter((entry): entry is [string, string] => entry[1] !== undefined);
@@ -94,7 +94,7 @@ export function buildEnvironment(
   );
   return {
     env: { PATH: DEFAULT_PATH, CI: 'true', LANG: DEFAULT_LANG, ...Object.fromEntries(passed) },
-    assignments: Object.entries(added).filter(hasNoCredential).map(toAssignment),
+    assignments: Object.entries(commandEnv).filter(hasNoCredential).map(toAssignment),
   };
 }
 
@@ -104,9 +104,9 @@ const NEVER_PASSED = /^(INPUT_.*|SLUICE_.*|HOME|TMPDIR|PWD|OLDPWD|SHLVL|_)$/;
 /** Lists the variables that commands do not receive, but that `sandbox.env` could pass to them. */
 export function listWithheldVariables(
   source: Environment,
-  options: Pick<EnvironmentOptions, 'named' | 'credentials'>,
+  options: Pick<EnvironmentOptions, 'passEnv' | 'credentials'>,
 ): string[] {
-  const { env } = buildEnvironment(source, { ...options, added: {}, network: true });
+  const { env } = buildEnvironment(source, { ...options, commandEnv: {}, network: true });
   return Object.entries(source)
     .filter(([name, value]) => value && !(name in env) && !NEVER_PASSED.test(name))
     .filter(([, value = '']) => !containsCredential(value, options.credentials))

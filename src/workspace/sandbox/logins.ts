@@ -24,12 +24,12 @@ const SECRET_SETTING = /(?:token|password|secret|auth)["']?[ \t]*[=:> ][ \t]*["'
 /** A file that contains one of `credentials` is never mounted. If `showFiles` is false, no file is mounted. */
 export function findRegistryLogins(
   env: Environment,
-  { named, credentials, showFiles }: { named: string[]; credentials: string[]; showFiles: boolean },
+  { passEnv, credentials, showFiles }: { passEnv: string[]; credentials: string[]; showFiles: boolean },
 ): RegistryLogins {
-  const passed = named.filter((name) => !containsCredential(env[name] ?? '', credentials));
+  const passed = passEnv.filter((name) => !containsCredential(env[name] ?? '', credentials));
   const secrets = secretsInEnvironment(Object.fromEntries(passed.map((name) => [name, env[name]])));
   const logins: RegistryLogins = { files: [], secrets, notices: [] };
-  for (const name of named.filter((other) => showFiles && !passed.includes(other)))
+  for (const name of passEnv.filter((other) => showFiles && !passed.includes(other)))
     logins.notices.push(`${name} is not passed to commands, because it holds Sluice's own token or a model key.`);
   for (const name of passed) {
     for (const { path, text } of readNamedFiles(env[name] ?? '')) {

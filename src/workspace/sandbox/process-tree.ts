@@ -43,7 +43,7 @@ export function watchProcessTree(root: number, memoryFolders: string[]): Process
   return {
     measure(thresholdBytes) {
       const tree = members();
-      // Until it has a child, the sandbox's first process may still see the host's folders.
+      // Until it has a child, the sandbox's first process may still see the machine's own folders.
       const first = tree.find(({ pid, parent }) => parent === root && tree.some((other) => other.parent === pid));
       const files = first ? sum(memoryFolders.map((folder) => bytesIn(`/proc/${first.pid}/root${folder}`))) : 0;
       const rough = files + sum(tree.map(({ pid }) => residentBytes(pid)));

@@ -65,7 +65,7 @@ export async function openSandbox(options: SandboxOptions): Promise<Sandbox> {
   debug('decision', probe.works ? 'Using bubblewrap' : `Not using bubblewrap: ${probe.reason}`, {
     required: options.required,
   });
-  const passed = { named: options.settings.env, credentials: options.credentials };
+  const passed = { passEnv: options.settings.env, credentials: options.credentials };
   const { files, secrets, notices } = findRegistryLogins(options.env, { ...passed, showFiles: !options.fork });
   const withheldVariables = options.operatorEnv ? [] : listWithheldVariables(options.env, passed);
   const common = { secrets, withheldVariables, isolated: probe.works };
@@ -91,8 +91,8 @@ export async function openSandbox(options: SandboxOptions): Promise<Sandbox> {
 function prepareCommand(command: ShellCommand, options: SandboxOptions, signal: AbortSignal): PreparedCommand {
   const network = options.network || command.needsNetwork === true;
   const { env, assignments } = buildEnvironment(options.env, {
-    named: [...options.settings.env, ...(command.passEnv ?? [])],
-    added: command.env ?? {},
+    passEnv: [...options.settings.env, ...(command.passEnv ?? [])],
+    commandEnv: command.env ?? {},
     credentials: options.credentials,
     network,
   });

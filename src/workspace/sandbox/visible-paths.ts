@@ -55,7 +55,7 @@ export function findSystemPaths(): VisiblePaths {
 
 export function findVisiblePaths(
   env: Environment,
-  named: { toolchains: string[]; certificates: string[] },
+  fromEnv: { toolchains: string[]; certificates: string[] },
 ): VisiblePaths {
   const homes = realPaths([env.HOME ?? '', currentUser()?.homedir ?? '']);
   const neverMounted = [
@@ -65,11 +65,11 @@ export function findVisiblePaths(
   const programFolders = [
     ...(env.PATH ?? DEFAULT_PATH).split(':'),
     dirname(process.execPath),
-    ...named.toolchains.map((folder) => join(folder, 'bin')),
+    ...fromEnv.toolchains.map((folder) => join(folder, 'bin')),
   ];
   const toolchains = findToolchains(programFolders, homes);
-  const tools = resolvePaths([...toolchains.paths, ...named.toolchains, ...named.certificates]);
-  const prefixes = [...toolchains.prefixes, ...named.toolchains, '/usr', '/usr/local'];
+  const tools = resolvePaths([...toolchains.paths, ...fromEnv.toolchains, ...fromEnv.certificates]);
+  const prefixes = [...toolchains.prefixes, ...fromEnv.toolchains, '/usr', '/usr/local'];
   const settings = prefixes.flatMap((prefix) => SETTINGS_FILES.map((name) => join(prefix, name)));
   const maven = ['/etc/maven/settings.xml', ...prefixes.map((prefix) => join(prefix, 'conf/settings.xml'))];
   const system = findSystemPaths();

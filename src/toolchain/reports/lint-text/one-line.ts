@@ -5,7 +5,7 @@ import { type LintDiagnostic, NOT_FORMATTED, severityOfLevel } from '../diagnost
 import { ruffSeverity } from '../ruff.ts';
 import { type LintTextParser, normalizeRuleName, parseLintMessage } from './format.ts';
 
-/** What Maven, Gradle, Checkstyle, the Kotlin compiler and `go vet` put before the path. */
+/** Matches the prefix that Maven, Gradle, Checkstyle, the Kotlin compiler and `go vet` put before the path. */
 const PREFIX = /^(?:\[ant:\w+\] )?(?:\[(?<level>ERROR|WARN|WARNING|error|warn)\] +|(?<letter>[ew]|vet): )/;
 const LETTERS: Record<string, string> = { e: 'error', w: 'warning', vet: 'error' };
 
@@ -26,7 +26,7 @@ const NOT_A_FINDING = /^(note: (?!.*\[SC\d+\]$)|[A-Z]\w*Warning: |recipe for tar
  * Parses formats with one finding on each line, such as `file:line:column: message` and `file(line,column): message`.
  */
 export const parseOneLineFindings: LintTextParser = ({ lines, context, trackedPath }) => {
-  // standard marks only its warnings.
+  // The linter `standard` marks only its warnings, so its unmarked findings are errors.
   const unmarked = /^standard\b/m.test(context) ? 'error' : undefined;
   return lines.flatMap((whole) => {
     const line = whole.trim();

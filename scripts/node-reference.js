@@ -14,7 +14,7 @@ A node's \`type\` is one of the types below, and its \`config\` takes that type'
 key, and warns about a key that has no effect. If no model is named, a type that requires a model fails, and a type whose
 model is optional does the part of its work that needs no model.`;
 
-const GENERATED_FILES = `## How written work is checked
+const GENERATED_FILES = `## How generated files are checked
 
 When a node has a model write files, the model may change only the paths that the node's type allows. A program then checks
 the result. If the check fails, the model gets one chance to repair its work. If the check fails again, the node fails and
@@ -68,7 +68,7 @@ export function nodeReference(catalogue, nodeConfigSchema) {
   const blocks = [
     INTRODUCTION,
     table(['Type', 'Model', 'What it does'], overview),
-    '## Keys of every type',
+    '## Keys that every type accepts',
     'All of these except `timeout_seconds` configure the model, so they have no effect on a type that calls no model.',
     keyTable(Object.entries(common)),
     GENERATED_FILES,

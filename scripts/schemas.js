@@ -10,9 +10,9 @@ const INTRODUCTION = `# Configuration
 
 <!-- Written by scripts/schemas.js from the schemas in src/pipeline/. Edit those, then run it. -->
 
-Sluice reads \`.github/sluice.yml\` from the default branch. The CLI reads it from your checkout. The file and all of its
-keys are optional. \`sluice validate\` checks the file, which accepts the same
-[forgiving spellings](pipelines.md#forgiving-spellings) as a pipeline. In the tables, \`[]\` means the items of a list, and
+The Action and the App read \`.github/sluice.yml\` from the default branch. The CLI reads it from your work tree. The file and
+all of its keys are optional. \`sluice validate\` checks the file, which accepts the same
+[alternative spellings](pipelines.md#alternative-spellings) as a pipeline. In the tables, \`[]\` means the items of a list, and
 \`NAME\` means a name of your choice.
 
 In lists of paths, a pattern with no slash matches at any depth, and a leading \`/\` anchors it to the root. The name of a

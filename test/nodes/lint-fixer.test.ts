@@ -16,7 +16,7 @@ async function fix(base, change, config = {}, options = {}) {
   repo.env.RUSTUP_HOME = process.env.RUSTUP_HOME ?? join(homedir(), '.rustup');
   const { it } = await runNodes(repo, [{ id: 'it', type: 'LintFixer', config }], options);
   const files = it.result.data?.files ?? [];
-  const tree = files.length > 0 && repo.site.workspace.files(it.result.patch.tree);
+  const tree = files.length > 0 && repo.fixture.workspace.files(it.result.patch.tree);
   const patch = {};
   for (const path of files) patch[path] = String(await tree.read(path));
   return { ...it.result, patch, leftOut: JSON.stringify(it.result.leftOut ?? []) };

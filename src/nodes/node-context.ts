@@ -1,10 +1,10 @@
 // The interfaces through which a node reads its inputs and acts. Every node gets a `NodeContext`. `defineNode` adds the
 // other interfaces according to the node's definition, and src/runs/node/context.ts implements them all.
 import type { ModelAccess, ModelTool } from '../agent/model-access.ts';
-import type { Fix, NodeOutcome, NodeProgress, NodeResult } from '../engine/result.ts';
+import type { Fix, NodeProgress, NodeResult } from '../engine/result.ts';
 import type { NodeState, Run } from '../engine/run.ts';
 import type { Configuration, ProjectSettings } from '../pipeline/config/configuration.ts';
-import type { CommonConfig, NodeConfig, NodeDescriptor } from '../pipeline/node-descriptor.ts';
+import type { CommonConfig, NodeConfig } from '../pipeline/node-descriptor.ts';
 import type { Project } from '../toolchain/projects/project.ts';
 import type { FoundSecret } from '../toolchain/secrets.ts';
 import type { WorkFolder } from '../workspace/checkout-pool.ts';
@@ -93,7 +93,7 @@ export interface PublishContext<Config = unknown> extends NodeContext<Config> {
 }
 
 /** The object that the runtime builds. It throws if a node calls a function that its definition does not allow. */
-export type FullNodeContext<Config = NodeConfig> = PublishContext<Config> & ModelContext & CommandContext & EditContext;
+export type FullNodeContext = PublishContext<NodeConfig> & ModelContext & CommandContext & EditContext;
 
 export interface FolderOptions {
   /** The tree to check out, by default the node's. `workspace.mergeBase` gives the merge base, with its own set-up. */
@@ -165,15 +165,4 @@ export interface DeliveredFix {
   branch: string;
   /** The pull request that was opened or updated. `remarks` lists what could not be applied to it, such as a label. */
   pull?: { number: number; url: string; remarks: string[] };
-}
-
-/** @deprecated Use define-node.ts. */
-export interface NodeType<Config = NodeConfig> extends NodeDescriptor<Config> {
-  readsEverything?(config: Config): boolean;
-  run(context: FullNodeContext<Config>): Promise<NodeOutcome | EditResult>;
-}
-
-/** @deprecated Use define-node.ts. */
-export function defineNode<Config>(type: NodeType<Config>): NodeType {
-  return type as unknown as NodeType;
 }

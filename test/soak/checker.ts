@@ -132,7 +132,9 @@ function* nothingLost(record) {
   if (pr.state !== 'open') return;
   const head = pr.head();
   const { state } = repo.status(`sluice/${pipeline}`, head) ?? {};
-  if (state !== 'success' && state !== 'failure' && !isAtBudgetLimit(repo, pipeline, head))
+  // The status `error` is the verdict "Could not check" if the run's check failed. A stopped run has that status too.
+  const couldNotCheck = state === 'error' && repo.check(`sluice / ${pipeline}`, head)?.conclusion === 'failure';
+  if (state !== 'success' && state !== 'failure' && !couldNotCheck && !isAtBudgetLimit(repo, pipeline, head))
     yield `the head has no verdict: its status is ${state ?? 'missing'}`;
   const report = botComments.find(({ body }) => body.endsWith(`<!-- sluice:${pipeline} -->`));
   if (!report?.body.includes(short(head))) yield 'no comment reports on the head';

@@ -42,11 +42,13 @@ export const concluded = (check, conclusion) => check.history.some((write) => wr
 
 const hasButton = (check, button) => check?.actions?.some(({ identifier }) => identifier === button) ?? false;
 
-/** The status stays pending at a budget limit, and the run's check has a button that raises the limit. */
+/** At a budget limit the status stays pending, and the check of the run or of a node has a button that raises the limit. */
 export function isAtBudgetLimit(repo, pipeline, commit) {
-  const check = repo.check(`sluice / ${pipeline}`, commit);
-  const isPending = repo.status(`sluice/${pipeline}`, commit)?.state === 'pending';
-  return isPending && check?.conclusion === 'action_required' && hasButton(check, 'raise');
+  return (
+    repo.status(`sluice/${pipeline}`, commit)?.state === 'pending' &&
+    repo.check(`sluice / ${pipeline}`, commit)?.conclusion === 'action_required' &&
+    repo.checks.some((check) => check.head_sha === commit && hasButton(check, 'raise'))
+  );
 }
 
 /** A gate's check is neutral while its fix waits, and also after the fix is declined. Only a waiting gate has buttons. */

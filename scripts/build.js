@@ -1,4 +1,5 @@
-// Bundles the entrances into dist/. The Action and the CLI need nothing beside it; the App's server libraries stay outside.
+// Bundles the entry points into dist/. The Action and the CLI need no installed packages. The App's server libraries
+// are not bundled.
 import { copyFileSync, cpSync, mkdirSync, rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
@@ -16,7 +17,7 @@ const common = {
   logLevel: 'warning',
 };
 
-// What bundled CommonJS packages expect to find.
+// Bundled CommonJS packages expect `require`, `__filename` and `__dirname`.
 const banner = `import { createRequire as __createRequire } from 'node:module';
 import { fileURLToPath as __fileURLToPath } from 'node:url';
 const require = __createRequire(import.meta.url), __filename = __fileURLToPath(import.meta.url), __dirname = __fileURLToPath(new URL('.', import.meta.url));`;
@@ -42,7 +43,7 @@ for (const name of GRAMMAR_FILES) {
   copyFileSync(createRequire(import.meta.url).resolve(`${GRAMMAR_FOLDER}/${name}`), join(outdir, 'grammars', name));
 }
 
-// The OpenAPI validator reads these from beside its own code.
+// The OpenAPI validator reads its schemas from a folder next to its own code.
 const validator = createRequire(import.meta.url).resolve('@seriousme/openapi-schema-validator');
 for (const version of ['v3.0', 'v3.1']) {
   cpSync(join(validator, '../schemas', version), join(outdir, 'schemas', version), { recursive: true });

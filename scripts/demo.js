@@ -1,4 +1,4 @@
-// Makes a scratch repository with a faulty branch, and runs the built CLI on it with real ESLint and real tests.
+// Creates a temporary repository with a faulty branch, and runs the built CLI on it with real ESLint and real tests.
 import { spawnSync } from 'node:child_process';
 import { mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -8,7 +8,7 @@ import { fileURLToPath } from 'node:url';
 const project = fileURLToPath(new URL('..', import.meta.url));
 const root = mkdtempSync(join(tmpdir(), 'sluice-demo-'));
 const env = {
-  // The scratch repository installs nothing: it borrows this project's ESLint.
+  // The temporary repository installs nothing, and uses this project's ESLint.
   PATH: [join(realpathSync(join(project, 'node_modules')), '.bin'), dirname(process.execPath), process.env.PATH].join(
     delimiter,
   ),
@@ -78,7 +78,7 @@ try {
   });
 
   console.log(
-    'A scratch repository has a branch, "discounts", with three faults. No model is named, so this costs nothing.',
+    'This temporary repository has three problems on the branch "discounts". No model is used, so the demo is free.',
   );
   sluice(['run', 'pr-review'], 3);
   sluice(['approve'], 0);

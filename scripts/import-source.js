@@ -5,9 +5,9 @@ import { build } from 'esbuild';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 
-/** The exports of these TypeScript files, which Node 20 cannot import by itself. */
+/** Bundles and imports TypeScript files, which Node 20 cannot import directly. Resolves to their exports. */
 export async function importSource(...paths) {
-  // Under dist/, so that the bundle finds the packages that it leaves out.
+  // The bundle goes into dist/, so that it can resolve its external packages from node_modules.
   const outfile = join(root, 'dist', `source-${process.pid}.js`);
   const stdin = { contents: paths.map((path) => `export * from './${path}';`).join('\n'), resolveDir: root };
   await build({ stdin, bundle: true, format: 'esm', platform: 'node', packages: 'external', outfile });

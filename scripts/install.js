@@ -2,18 +2,18 @@ import { spawnSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 
-/** Installs a folder's locked packages unless they are there. It needs nothing but Node and npm. */
+/** Installs the packages in a folder's lockfile, unless they are already installed. Needs only Node and npm. */
 export function install(root, { dev }) {
   const read = (path) => JSON.parse(readFileSync(join(root, path), 'utf8'));
   const { packages } = read('package-lock.json');
   const wanted = Object.keys({ ...packages[''].dependencies, ...(dev && packages[''].devDependencies) });
-  const isThere = (name) => {
+  const isInstalled = (name) => {
     const manifest = `node_modules/${name}/package.json`;
     return existsSync(join(root, manifest)) && read(manifest).version === packages[`node_modules/${name}`].version;
   };
-  if (wanted.every(isThere)) return;
+  if (wanted.every(isInstalled)) return;
 
-  // In the Action, the environment holds a token and keys that an install has no use for.
+  // In the Action, the environment contains a token and API keys, which npm must not receive.
   const isSecret = (name) => /^(INPUT_|ACTIONS_)|_API_KEY$|^(GH|GITHUB)_TOKEN$/.test(name);
   const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !isSecret(name)));
   const args = [

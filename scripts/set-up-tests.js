@@ -7,7 +7,7 @@ const PACKAGES = { bwrap: 'bubblewrap', 'redis-server': 'redis-server' };
 const has = (program) => !spawnSync(program, ['--version']).error;
 const missing = () => Object.keys(PACKAGES).flatMap((program) => (has(program) ? [] : PACKAGES[program]));
 
-/** It never asks for a password: where sudo wants one, the person is told what to install. */
+/** Never prompts for a password. If sudo needs one, the install fails and the script prints what to install. */
 function installMissing() {
   const packages = missing().join(' ');
   if (!packages || !has('apt-get')) return undefined;

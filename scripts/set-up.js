@@ -1,4 +1,5 @@
-// Takes a fresh clone to a built one. Each argument is a further folder with packages of its own.
+// Installs the dependencies and builds the project. Each argument names another folder whose packages are installed
+// too.
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { install } from './install.js';

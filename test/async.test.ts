@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { lazy } from '../src/async.ts';
 
-test('work on demand is shared once it has succeeded, and tried again after a failure', async () => {
+test('lazy caches a successful result, and tries again after a failure', async () => {
   let calls = 0;
   const get = lazy(async () => (++calls === 1 ? Promise.reject(new Error('down')) : calls));
   await expect(get()).rejects.toThrow('down');

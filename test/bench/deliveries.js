@@ -1,4 +1,4 @@
-// Deliveries acknowledged per second by the built `sluice serve`, beside an empty Probot handler.
+// Measures how many deliveries the built `sluice serve` acknowledges per second, compared with an empty Probot handler.
 import { spawn } from 'node:child_process';
 import { createHmac, generateKeyPairSync, randomUUID } from 'node:crypto';
 import { once } from 'node:events';
@@ -17,7 +17,10 @@ const ROUNDS = 5;
 const DELIVERIES = 500;
 const CONNECTIONS = 10;
 
-/** Probot's middleware on a bare server, which is quicker than Probot's own server with its request log. */
+/**
+ * The baseline runs Probot's middleware on a bare server, which is faster than Probot's own server with its request
+ * log.
+ */
 const EMPTY_HANDLER = `
 import { createServer } from 'node:http';
 import { createNodeMiddleware } from 'probot';
@@ -26,7 +29,7 @@ const server = createServer(middleware).listen(0, '127.0.0.1', () => console.log
 
 export async function measure() {
   const folder = mkdtempSync(join(tmpdir(), 'sluice-bench-'));
-  // All that a server asks of GitHub before it has work: its name, and the deliveries that it missed.
+  // An idle server asks GitHub for only two things: the App's name, and the deliveries that it missed.
   const github = createServer(({ url }, response) =>
     response.setHeader('content-type', 'application/json').end(url.endsWith('/app') ? '{"slug":"sluice"}' : '[]'),
   );
@@ -51,11 +54,12 @@ export async function measure() {
   const children = [node([cli, 'serve']), node(['--input-type=module', '--eval', EMPTY_HANDLER], ROOT)];
   try {
     const ports = await Promise.all(children.map(portOf));
-    const [sluice, empty] = [[], []];
-    // They take turns, so that both meet the same load on the machine. The first round warms them up.
+    const sluice = [];
+    const empty = [];
+    // The servers alternate, so that both run under the same machine load. The first round is a warm-up.
     for (let round = 0; round <= ROUNDS; round++) {
-      sluice.push(await flood(ports[0]));
-      empty.push(await flood(ports[1]));
+      sluice.push(await sendDeliveries(ports[0]));
+      empty.push(await sendDeliveries(ports[1]));
     }
     children[0].kill('SIGKILL');
     await once(children[0], 'exit');
@@ -99,20 +103,20 @@ function rows(sluice, empty, stored) {
 
 function portOf(child) {
   return new Promise((resolve, reject) => {
-    let said = '';
-    child.once('exit', () => reject(new Error(`A server ended before it listened:\n${said}`)));
-    child.stdout.on('data', function look(chunk) {
-      said += chunk;
-      const port = /"port":(\d+)/.exec(said)?.[1];
+    let output = '';
+    child.once('exit', () => reject(new Error(`A server ended before it listened:\n${output}`)));
+    child.stdout.on('data', function findPort(chunk) {
+      output += chunk;
+      const port = /"port":(\d+)/.exec(output)?.[1];
       if (!port) return;
-      child.stdout.off('data', look).resume();
+      child.stdout.off('data', findPort).resume();
       resolve(Number(port));
     });
   });
 }
 
-/** Sends one of GitHub's published pull request payloads, each time as a new delivery. */
-async function flood(port) {
+/** Sends one of GitHub's example pull request payloads many times, each time with a new delivery id. */
+async function sendDeliveries(port) {
   const { examples } = createRequire(import.meta.url)('@octokit/webhooks-examples').find(
     ({ name }) => name === 'pull_request',
   );
@@ -126,21 +130,22 @@ async function flood(port) {
   };
   const agent = new Agent({ keepAlive: true });
   const times = [];
-  let left = DELIVERIES;
+  let remaining = DELIVERIES;
 
   async function send() {
-    while (left-- > 0) {
-      const began = performance.now();
+    while (remaining-- > 0) {
+      const startedAt = performance.now();
       const headers = { ...signed, 'x-github-delivery': randomUUID() };
       const options = { agent, host: '127.0.0.1', port, method: 'POST', path: '/api/github/webhooks', headers };
       const [response] = await once(request(options).end(body), 'response');
-      const answer = await text(response);
-      if (response.statusCode !== 200) throw new Error(`A delivery was answered ${response.statusCode}: ${answer}`);
-      times.push(performance.now() - began);
+      const responseText = await text(response);
+      if (response.statusCode !== 200)
+        throw new Error(`A delivery was answered ${response.statusCode}: ${responseText}`);
+      times.push(performance.now() - startedAt);
     }
   }
 
-  const began = performance.now();
+  const startedAt = performance.now();
   await Promise.all(Array.from({ length: CONNECTIONS }, send)).finally(() => agent.destroy());
-  return { rate: (DELIVERIES * 1000) / (performance.now() - began), p99: quantile(times, 0.99) };
+  return { rate: (DELIVERIES * 1000) / (performance.now() - startedAt), p99: quantile(times, 0.99) };
 }

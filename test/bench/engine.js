@@ -12,8 +12,8 @@ const SHAPES = {
 const nodesOf = (shape, size) =>
   Array.from({ length: size }, (_, index) => ({ id: `n${index}`, dependsOn: SHAPES[shape](index, size) }));
 
-export async function runEngine(bare, work = async () => {}) {
-  const nodes = bare.map((node) => ({
+export async function runEngine(graphNodes, work = async () => {}) {
+  const nodes = graphNodes.map((node) => ({
     ...node,
     type: 'Empty',
     role: 'check',
@@ -35,7 +35,7 @@ export async function measure() {
     const [small, large] = [nodesOf(shape, 1000), nodesOf(shape, 10_000)];
     const peer = peerGraph(small, async () => {});
     const perNode = (nodes, run) => async () => (1000 * (await timed(() => run(nodes)))) / nodes.length;
-    const [own, ownLarge, theirs] = await medians(
+    const [engineTime, engineTimeLarge, peerTime] = await medians(
       5,
       perNode(small, runEngine),
       perNode(large, runEngine),
@@ -43,10 +43,10 @@ export async function measure() {
     );
     rows.push({
       figure: `Engine time per node, ${shape} of 1,000`,
-      value: `${own.toFixed(0)} µs; ${ownLarge.toFixed(0)} µs at 10,000`,
-      baseline: `LangGraph ${theirs.toFixed(0)} µs`,
+      value: `${engineTime.toFixed(0)} µs; ${engineTimeLarge.toFixed(0)} µs at 10,000`,
+      baseline: `LangGraph ${peerTime.toFixed(0)} µs`,
       target: 'a fifth of it; linear (within 2×)',
-      met: own <= theirs / 5 && ownLarge <= own * 2,
+      met: engineTime <= peerTime / 5 && engineTimeLarge <= engineTime * 2,
     });
   }
   return rows;

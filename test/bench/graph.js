@@ -23,9 +23,9 @@ async function criticalPath() {
 }
 
 /**
- * The baseline is the critical path's commands, run one after another. The engine and the peer start the same bare
- * commands. Through the CLI the figure is a run's own `duration_ms`, which adds the lease, a clean checkout for each
- * node and the sandbox, but not the process's start.
+ * The baseline runs the commands of the critical path one after another. The engine and LangGraph start the same
+ * commands directly. The CLI's figure is the run's `duration_ms`. It includes the lease, a clean checkout for each node
+ * and the sandbox, but not the start of the process.
  */
 export async function measure() {
   const nodes = NODES.map(({ id, seconds, dependsOn }) => ({

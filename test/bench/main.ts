@@ -5,11 +5,11 @@ import { test } from 'vitest';
 const ALL = ['graph', 'engine', 'launcher', 'deliveries', 'writes', 'tokens', 'size', 'state'];
 const chosen = process.env.BENCH?.split(',') ?? ALL;
 
-// The peer hangs a listener on one signal for each node of a fan.
+// LangGraph adds one listener to the same abort signal for each parallel node.
 setMaxListeners(0);
 
 console.log(
-  `Node ${process.versions.node} on ${cpus().length} × ${cpus()[0].model}. BENCH=${ALL.join(',')} chooses.\n`,
+  `Node ${process.versions.node} on ${cpus().length} × ${cpus()[0].model}. Select benchmarks with BENCH=${ALL.join(',')}.\n`,
 );
 
 test('benchmark', async () => {

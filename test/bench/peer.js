@@ -1,6 +1,6 @@
 import { Annotation, END, START, StateGraph } from '@langchain/langgraph';
 
-/** The same nodes as a compiled LangGraph graph. Resolves to a function that runs it once. */
+/** Compiles the nodes into a LangGraph graph, for comparison. Returns a function that runs the graph once. */
 export function peerGraph(nodes, work) {
   const graph = new StateGraph(Annotation.Root({ done: Annotation({ reducer: (a, b) => a + b, default: () => 0 }) }));
   for (const node of nodes) graph.addNode(node.id, async () => work(node).then(() => ({ done: 1 })));

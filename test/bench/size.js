@@ -1,13 +1,16 @@
 import { localRepo } from '../support/cli.ts';
 import { startModels } from '../support/model-server.ts';
-import { MODEL, reviewer } from '../support/samples.ts';
+import { MODEL, scriptedReviewer } from '../support/samples.ts';
 import { modules } from './modules.js';
 import { median, timed } from './timing.js';
 
-/** `quick-review` through the CLI with a scripted model, which reads 500 files at most. Memory is Sluice's own process. */
+/**
+ * Measures `quick-review` through the CLI with a scripted model. The review reads at most 500 files. The memory figure
+ * covers only Sluice's own process.
+ */
 export async function measure() {
   const models = await startModels();
-  models.answer(reviewer());
+  models.answer(scriptedReviewer());
   const env = { ...models.env, NODE_OPTIONS: `--import=${new URL('peak-memory.js', import.meta.url)}` };
   const results = [];
   for (const amount of [300, 3000]) {
@@ -15,9 +18,10 @@ export async function measure() {
       { ...modules(amount, 1), '.github/sluice.yml': 'cost_gates: { per_pipeline_limits: { max_cost_usd: 9 } }\n' },
       modules(amount, 2),
     );
-    const [times, peaks] = [[], []];
+    const times = [];
+    const peaks = [];
     for (let round = 0; round < 3; round++) {
-      // Without its state, no review is reused.
+      // Delete the state, so that no earlier review is reused.
       repo.git('update-ref', '-d', 'refs/sluice/state');
       const run = async () => {
         const { code, stderr } = await repo.sluice(['run', 'quick-review', '--model', MODEL], { env });

@@ -10,28 +10,30 @@ import { cleanEnv } from '../support/processes.ts';
 import { chain, sluiceFiles, TIDY, TYPO } from '../support/samples.ts';
 import { median } from './timing.js';
 
-const RUNS_A_PULL = 2;
+const RUNS_PER_PULL = 2;
 const UNSIGNED = { keys: [], scope: '' };
 const STATE = 'sluice/state';
 
-/** Copies one real run `amount` times through the store's own encoding, with a commit for each pull request. */
+/**
+ * Adds `amount` copies of one real run to the state branch, in the store's encoding, with one commit per pull request.
+ */
 function seed(repo, amount) {
   const stored = new Map(
     ['ledger.json', 'insights.json', 'pulls/1.json'].map((path) => [path, repo.read(STATE, path, 'buffer')]),
   );
   const { state } = decodeState(stored, 'pulls/1.json', UNSIGNED);
-  const [model] = state.record.runs;
-  const job = { config: parseRepositoryConfig([]), store: { warn: console.error }, subject: {} };
+  const [sampleRun] = state.record.runs;
+  const context = { config: parseRepositoryConfig([]), store: { warn: console.error }, subject: {} };
   const script = [];
-  for (let pull = 1000; pull < 1000 + amount / RUNS_A_PULL; pull++) {
+  for (let pull = 1000; pull < 1000 + amount / RUNS_PER_PULL; pull++) {
     state.record = emptyRecord();
-    for (let round = 0; round < RUNS_A_PULL; round++) {
-      const run = structuredClone(model);
+    for (let round = 0; round < RUNS_PER_PULL; round++) {
+      const run = structuredClone(sampleRun);
       run.summary.id = run.events[0].id = `${pull}${round}`.padStart(12, '0');
       run.events[0].subject.pull = pull;
       for (const earlier of state.record.runs) archiveRun(state.record, earlier);
       state.record.runs.push(run);
-      recordFinishedRun(job, state, createRunJournal(run.events));
+      recordFinishedRun(context, state, createRunJournal(run.events));
     }
     script.push(
       `commit refs/heads/${STATE}\ncommitter Sluice <sluice@localhost> 0 +0000\ndata 0\n${script.length === 0 ? `from ${repo.head(STATE)}\n` : ''}`,
@@ -47,7 +49,9 @@ function seed(repo, amount) {
   });
 }
 
-/** All git traffic of one Action run, in both directions. The code's own share of it is the same in both cases. */
+/**
+ * Measures all git traffic of one Action run, in both directions. The traffic for the code is the same in both cases.
+ */
 export async function measure() {
   const github = await startGitHub();
   const kilobytes = [];

@@ -6,7 +6,9 @@ export async function timed(work) {
   return performance.now() - start;
 }
 
-/** The median of each measure. They take turns, so that a busy moment hits all of them alike. */
+/**
+ * Returns the median of each measurement. The measurements alternate, so that machine load affects them all equally.
+ */
 export async function medians(rounds, ...measures) {
   const samples = measures.map(() => []);
   for (let round = 0; round < rounds; round++) {

@@ -1,13 +1,13 @@
 import { runAction } from '../support/action.ts';
 import { startGitHub } from '../support/github/server.ts';
 import { startModels } from '../support/model-server.ts';
-import { MODEL, reviewer } from '../support/samples.ts';
+import { MODEL, scriptedReviewer } from '../support/samples.ts';
 import { modules } from './modules.js';
 
-/** Counted by the scripted model server, at four characters a token. The counts do not vary, so one round is enough. */
+/** The scripted model server counts four characters as one token. The counts never vary, so one round is enough. */
 export async function measure() {
   const [github, models] = await Promise.all([startGitHub(), startModels()]);
-  models.answer(reviewer());
+  models.answer(scriptedReviewer());
   const repo = github.createRepo({ files: modules(20, 1) });
   const pr = repo.openPull({ files: modules(20, 2) });
   async function tokensFor(event) {
@@ -23,18 +23,18 @@ export async function measure() {
       .reduce((sum, tokens) => sum + tokens, 0);
   }
   const first = await tokensFor(pr.event('opened'));
-  const one = await tokensFor(pr.push(modules(1, 3)));
+  const afterOneFile = await tokensFor(pr.push(modules(1, 3)));
   repo.commit('main', { 'README.md': 'Moved on\n' });
   const rebased = await tokensFor(pr.rebase());
   await Promise.all([github.close(), models.close()]);
-  const value = `${one} (${((100 * one) / first).toFixed(1)}%); ${rebased}`;
+  const value = `${afterOneFile} (${((100 * afterOneFile) / first).toFixed(1)}%); ${rebased}`;
   return [
     {
       figure: 'Tokens after 1 of 20 files changes; after a rebase',
       value,
       baseline: `first review ${first}`,
       target: '15%; none',
-      met: one <= 0.15 * first && rebased === 0,
+      met: afterOneFile <= 0.15 * first && rebased === 0,
     },
   ];
 }

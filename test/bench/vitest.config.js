@@ -1,6 +1,6 @@
 import { defineConfig } from 'vitest/config';
 
-// Vitest only loads the test support here: nothing is asserted, and a miss is printed as a miss.
+// Vitest is only used to load the test support. Nothing is asserted, and a missed target is only printed.
 export default defineConfig({
   test: {
     include: ['test/bench/main.ts'],

@@ -1,6 +1,6 @@
 import { runAction } from '../support/action.ts';
 import { startGitHub } from '../support/github/server.ts';
-import { NODE_PROJECT, sluiceFiles, UNTIDY } from '../support/samples.ts';
+import { LINT_WARNING, NODE_PROJECT, sluiceFiles } from '../support/samples.ts';
 import { median } from './timing.js';
 
 export async function measure() {
@@ -11,7 +11,7 @@ export async function measure() {
       files: { ...NODE_PROJECT, ...sluiceFiles({ config: { require_approval: false } }) },
     });
     const before = github.requests.length;
-    const { result } = await runAction(github, repo, repo.openPull({ files: UNTIDY }).event('opened'));
+    const { result } = await runAction(github, repo, repo.openPull({ files: LINT_WARNING }).event('opened'));
     if (!result.patch.commit) throw new Error('Nothing was pushed.');
     const requests = github.requests.slice(before);
     const writes = requests.filter(({ method, path }) => method !== 'GET' && !path.endsWith('/graphql')).length;

@@ -1,10 +1,11 @@
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { checkPipeline, commandNode } from '../support/pipelines.ts';
 import { newFolder } from '../support/processes.ts';
-import { checking, shell, useScenes } from '../support/scene.ts';
+import { useScenarios } from '../support/scenario.ts';
 
-const scene = useScenes();
-const SETUP = checking([shell('one')]);
+const createScenario = useScenarios();
+const SETUP = checkPipeline([commandNode('one')]);
 const DEBUG = { RUNNER_DEBUG: '1' };
 const FORGED_COMMANDS = '\n::warning::forged ##[warning]forged';
 
@@ -13,13 +14,13 @@ const workflowCommands = ({ stdout, stderr }) => `${stdout}\n${stderr}`.match(/^
 
 describe('the debug log', () => {
   test('is off by default', async () => {
-    const job = await scene(SETUP).open();
+    const job = await createScenario(SETUP).open();
     expect(job.outputs.status).toBe('success');
     expect(job.stdout + job.stderr).not.toContain('[debug]');
   });
 
   test('lists each request, retry and rate-limit wait under RUNNER_DEBUG, without the token', async () => {
-    const { github, repo, open } = scene(SETUP);
+    const { github, repo, open } = createScenario(SETUP);
     const token = github.tokens.actions();
     const path = `/repos/${repo.fullName}/pulls/1`;
     const reading = { method: 'GET', path: new RegExp(`^${path}$`) };
@@ -56,7 +57,7 @@ describe('a stack', () => {
   const STACK_FRAME = /^(\[debug\] )? +at .*action\.js/m;
 
   test('is always printed for an unexpected error, without secrets or workflow commands', async () => {
-    const { github, open } = scene(SETUP);
+    const { github, open } = createScenario(SETUP);
     const token = github.tokens.actions();
     const job = await open({ token, env: { GITHUB_EVENT_PATH: join(newFolder(), token + FORGED_COMMANDS) } });
 
@@ -68,7 +69,7 @@ describe('a stack', () => {
   });
 
   test('is printed for an expected failure only under RUNNER_DEBUG', async () => {
-    const { open } = scene(SETUP);
+    const { open } = createScenario(SETUP);
     const inputs = { 'dry-run': 'maybe' };
     const [quiet, verbose] = await Promise.all([open({ inputs }), open({ inputs, env: DEBUG })]);
 

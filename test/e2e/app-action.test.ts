@@ -12,7 +12,7 @@ import { chain, sluiceFiles, TIDY, TYPO } from '../support/samples.ts';
 const PATH = '.github/workflows/sluice.yml';
 const WORKFLOW = { [PATH]: readFileSync(join(ROOT, 'templates/init/workflow.yml'), 'utf8') };
 const QUICK = [{ id: 'look', type: 'Command', config: { command: 'true' } }];
-const runsOn = (repo) => new Set(repo.checks.map(({ external_id: id }) => id.split('/')[3]));
+const runIdsIn = (repo) => new Set(repo.checks.map(({ external_id: id }) => id.split('/')[3]));
 
 const github = await startGitHub();
 const port = await freePort();
@@ -34,13 +34,15 @@ describe('runner: actions', () => {
       runAction(github, repo, event, { inputs: { ...inputs, ...extra }, env: github.oidc.env(repo) });
 
     await app.process(pr.event('opened'));
-    expect([repo.checks, repo.pushes, pr.comments]).toEqual([[], [], []]);
+    expect(repo.checks).toEqual([]);
+    expect(repo.pushes).toEqual([]);
+    expect(pr.comments).toEqual([]);
     const jobs = await Promise.all([job(repo.dispatches[0]), job({ event: pr.event('opened') })]);
     expect(jobs.map(({ code, outputs }) => [code, outputs.status])).toEqual([
       [0, 'waiting'],
       [0, 'waiting'],
     ]);
-    expect(runsOn(repo).size).toBe(1);
+    expect(runIdsIn(repo).size).toBe(1);
     expect(pr.comments).toMatchObject([{ author: 'sluice[bot]' }]);
 
     const gate = repo.check('sluice / tidy / approval');
@@ -58,8 +60,10 @@ describe('runner: actions', () => {
     const others = await Promise.all(
       ['alice', 'other[bot]'].map((sender) => job({ event: repo.dispatch(sender, inputs), inputs }, {})),
     );
-    for (const { code, stdout } of others)
-      expect([code, stdout]).toEqual([1, expect.stringContaining('only from the App')]);
+    for (const { code, stdout } of others) {
+      expect(code).toBe(1);
+      expect(stdout).toContain('only from the App');
+    }
     expect(pr.head()).toBe(head);
 
     const approved = await job(repo.dispatches[1]);
@@ -68,7 +72,7 @@ describe('runner: actions', () => {
     expect(repo.pushes.filter(({ ref }) => ref.endsWith(pr.branch))).toMatchObject([{ actor: 'sluice[bot]' }]);
   });
 
-  it('says at once that the workflow is missing', async () => {
+  it('fails the commit immediately if the workflow is missing', async () => {
     const repo = github.createRepo({ files: sluiceFiles({ config: { runner: 'actions' }, quick: QUICK }) });
     const { guid } = await app.deliver(repo.openPull({ files: TYPO }).event('opened'));
     await app.logged('Finished the job', { delivery: guid });
@@ -77,7 +81,7 @@ describe('runner: actions', () => {
   });
 });
 
-describe('with both installed', () => {
+describe('with both the App and the Action installed', () => {
   it('gives a pull request one run and one comment, and continues when app-url gives no token', async () => {
     const repo = github.createRepo({ files: sluiceFiles({ quick: QUICK }) });
     const pr = repo.openPull({ files: TYPO });
@@ -85,16 +89,20 @@ describe('with both installed', () => {
       runAction(github, repo, pr.event('opened'), { inputs: { 'app-url': app.url } }),
       app.process(pr.event('opened')),
     ]);
-    expect([job.code, job.outputs.status]).toEqual([0, 'success']);
+    expect(job.code).toBe(0);
+    expect(job.outputs.status).toBe('success');
     expect(job.stdout).toContain('id-token: write');
-    expect(runsOn(repo).size).toBe(1);
+    expect(runIdsIn(repo).size).toBe(1);
     expect(pr.comments).toHaveLength(1);
   });
 
   it('leaves the event to the App with runner: app', async () => {
     const repo = github.createRepo({ files: sluiceFiles({ config: { runner: 'app' }, quick: QUICK }) });
     const job = await runAction(github, repo, repo.openPull({ files: TYPO }).event('opened'));
-    expect([job.code, job.outputs.status, repo.checks, repo.pushes]).toEqual([0, 'skipped', [], []]);
+    expect(job.code).toBe(0);
+    expect(job.outputs.status).toBe('skipped');
+    expect(repo.checks).toEqual([]);
+    expect(repo.pushes).toEqual([]);
   });
 });
 
@@ -105,7 +113,7 @@ describe('the token exchange', () => {
     return { status: response.status, ...(await response.json()) };
   }
 
-  it('gives a token for the one repository to a workflow that equals the default branch’s', async () => {
+  it('issues a single-repository token to a workflow that matches the one on the default branch', async () => {
     const repo = github.createRepo({ files: WORKFLOW });
     const { token, login } = await exchange(repo, { workflow_sha: repo.commit('topic', TYPO) });
     expect(login).toBe('sluice[bot]');
@@ -128,8 +136,8 @@ describe('the token exchange', () => {
       [/not installed/, github.createRepo({ files: WORKFLOW, installed: false }), {}],
       [/does not serve/, github.createRepo({ files: WORKFLOW, owner: 'others' }), {}],
     ];
-    for (const [reason, ...given] of cases)
-      expect(await exchange(...given)).toEqual({ status: 403, error: expect.stringMatching(reason) });
+    for (const [reason, ...request] of cases)
+      expect(await exchange(...request)).toEqual({ status: 403, error: expect.stringMatching(reason) });
   });
 });
 
@@ -137,5 +145,7 @@ it('ignores an account that the operator has not allowed', async () => {
   const pr = github.createRepo({ owner: 'outsiders' }).openPull({ files: TYPO });
   const { status, guid } = await app.deliver(pr.comment('alice', '/sluice help'));
   await app.process(github.createRepo().openPull({ files: TYPO }).comment('alice', '/sluice help'));
-  expect([status, app.output.stdout.includes(guid), pr.comments.length]).toEqual([200, false, 1]);
+  expect(status).toBe(200);
+  expect(app.output.stdout.includes(guid)).toBe(false);
+  expect(pr.comments).toHaveLength(1);
 });

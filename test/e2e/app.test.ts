@@ -7,7 +7,7 @@ import { startGitHub } from '../support/github/server.ts';
 import { startModels } from '../support/model-server.ts';
 import { eventually, newFolder } from '../support/processes.ts';
 import { latch } from '../support/queue.ts';
-import { chain, MODEL, reviewer, sluiceFiles, TIDY, TYPO } from '../support/samples.ts';
+import { chain, MODEL, scriptedReviewer, sluiceFiles, TIDY, TYPO } from '../support/samples.ts';
 
 const GATED = sluiceFiles({ tidy: chain(TIDY.format, TIDY.test, TIDY.approval, TIDY.publish) });
 const METRICS_TOKEN = 'made-up-metrics-token';
@@ -169,7 +169,7 @@ describe("the operator's policy", () => {
 
   it("charges the operator's price, and no button raises the installation's monthly limit", async () => {
     const usage = { input: 999_000, output: 1000 };
-    models.answer((request) => ({ ...reviewer()(request), usage }));
+    models.answer((request) => ({ ...scriptedReviewer()(request), usage }));
     const config = {
       models: { standard: MODEL },
       prices: { [MODEL]: { input: 0, output: 0 } },

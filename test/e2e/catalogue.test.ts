@@ -20,7 +20,7 @@ const models = await startModels();
 afterAll(() => models.close());
 beforeEach(() => models.calls.splice(0));
 
-const WRITERS = [
+const GENERATORS = [
   { id: 'tests', type: 'TestGenerator', config: { target_path: 'lib' } },
   { id: 'browser', type: 'E2ETestWriter', config: { framework: 'selenium', test_command: 'node tests/e2e/*.flow.js' } },
   { id: 'refactor', type: 'RefactorAgent', config: { target_path: 'src/cart.js' } },
@@ -45,14 +45,14 @@ async function run(files, nodes, { model = true } = {}) {
   return { code, json, repo, read, node: Object.fromEntries(json.nodes.map((node) => [node.id, node])) };
 }
 
-test("each writer's work is checked and kept, and faulty work is sent back once", async () => {
+test('the output of each generating node is checked and kept, and invalid output is sent back once for repair', async () => {
   const review = { json: { findings: [SLOW_SUM] } };
   models.answer(scriptedModel({ docs: INVALID_ANSWERS.docs, api: INVALID_ANSWERS.api, review }, VALID_ANSWERS));
-  // The migration stands apart: the new tests import the file that it renames.
+  // The test node does not depend on the migration, because the new tests import the file that the migration renames.
   const joined = { ...TEST, depends_on: ['tests', 'browser', 'refactor', 'docs', 'api'] };
-  const { node, json, read } = await run(SHOP, [...WRITERS, ...chain(joined, PUBLISH)]);
+  const { node, json, read } = await run(SHOP, [...GENERATORS, ...chain(joined, PUBLISH)]);
 
-  expect(Object.fromEntries(WRITERS.map(({ id }) => [id, node[id].summary]))).toEqual({
+  expect(Object.fromEntries(GENERATORS.map(({ id }) => [id, node[id].summary]))).toEqual({
     tests: 'Add tests for lib/tax.js: 1 new test ran; 2 tests passed',
     browser: 'Add end-to-end tests in tests/e2e/shop.flow.js: 1 new test ran; 1 test passed',
     refactor: 'Restructure src/cart.js: 1 test passed',
@@ -63,9 +63,9 @@ test("each writer's work is checked and kept, and faulty work is sent back once"
     map: 'No findings in 3 files in 2 modules',
     profile: '1 medium finding from claude-sonnet-5-5',
   });
-  const complaint = (job) => models.calls.find((call) => promptKindOf(call) === job && isRepair(call)).prompt;
-  expect(complaint('docs')).toContain('src/basket.js in README.md');
-  expect(complaint('api')).toContain('#/components/schemas/Sum');
+  const repairPrompt = (kind) => models.calls.find((call) => promptKindOf(call) === kind && isRepair(call)).prompt;
+  expect(repairPrompt('docs')).toContain('src/basket.js in README.md');
+  expect(repairPrompt('api')).toContain('#/components/schemas/Sum');
   for (const files of [
     VALID_ANSWERS.tests,
     VALID_ANSWERS.browser,
@@ -79,12 +79,12 @@ test("each writer's work is checked and kept, and faulty work is sent back once"
   expect(json.findings).toMatchObject([{ path: 'src/cart.js', line: 2, category: 'performance' }]);
 });
 
-test('work that fails its check twice fails its node, with the reason, and leaves no patch', async () => {
+test('output that fails its check twice fails the node with the reason, and leaves no patch', async () => {
   models.answer(
     scriptedModel({ ...INVALID_ANSWERS, review: { json: { findings: [{ ...SLOW_SUM, quote: 'await db.query' }] } } }),
   );
-  const { node, json } = await run(SHOP, WRITERS);
-  const reasons = WRITERS.map(({ id }) => [id, /after a repair (.*)\. Narrow/.exec(node[id].error?.message)?.[1]]);
+  const { node, json } = await run(SHOP, GENERATORS);
+  const reasons = GENERATORS.map(({ id }) => [id, /after a repair (.*)\. Narrow/.exec(node[id].error?.message)?.[1]]);
   expect(Object.fromEntries(reasons)).toEqual({
     tests: '1 test failed: adds tax',
     browser: '1 test failed: shows the shop',
@@ -96,31 +96,30 @@ test('work that fails its check twice fails its node, with the reason, and leave
     map: 'these links lead nowhere: src/basket.js',
   });
   expect(node.migrate.output).toMatch(/lib\/tax\.ts\(2,\d+\): error TS/);
-  expect([json.patch, json.findings]).toEqual([null, []]);
+  expect(json.patch).toBeNull();
+  expect(json.findings).toEqual([]);
 });
 
-test('with no model, the types that need one say so, the map still finds a cycle, and a halt stops what follows', async () => {
+test('without a model, nodes that need one fail, ArchitectAnalyzer still finds a cycle, and a halt blocks later nodes', async () => {
   const rules = (expression) => ({ conditions: [rule(expression, 'halt_pipeline')] });
   const flow = chain(
     { id: 'calm', type: 'Orchestrator', depends_on: ['map'], config: rules('map.critical_count > 0') },
     { id: 'halt', type: 'Orchestrator', config: rules('map.medium_count > 0') },
     { id: 'after', type: 'Command', config: { command: 'true' } },
   );
-  const { code, node, json } = await run({ ...SHOP, ...CYCLE }, [...WRITERS, ...flow], { model: false });
-  for (const { id, type } of WRITERS.filter((other) => other.id !== 'map'))
+  const { code, node, json } = await run({ ...SHOP, ...CYCLE }, [...GENERATORS, ...flow], { model: false });
+  for (const { id, type } of GENERATORS.filter((other) => other.id !== 'map'))
     expect(node[id].error.message).toContain(`${type} needs a model, and none is named`);
   expect(json.findings).toMatchObject([{ path: 'app/b.js', line: 2, rule: 'import-cycle' }]);
   expect(node.map.result.entry_points).toEqual(['src/server.js']);
-  expect([node.calm.status, node.halt.summary, node.after.status, code]).toEqual([
-    'success',
-    'Halted, because `map.medium_count > 0` holds',
-    'blocked',
-    1,
-  ]);
+  expect(node.calm.status).toBe('success');
+  expect(node.halt.summary).toBe('Halted, because `map.medium_count > 0` holds');
+  expect(node.after.status).toBe('blocked');
+  expect(code).toBe(1);
   expect(models.calls).toEqual([]);
 });
 
-test('npm updates the dependencies within scope, and the one that breaks the tests is held back', async () => {
+test('npm updates the dependencies within scope, except the one that breaks the tests', async () => {
   const registry = await startRegistry({
     add: { '1.0.0': 'module.exports = 1;', '1.0.1': 'module.exports = 1;', '1.1.0': 'module.exports = 1;' },
     brittle: { '1.0.0': 'module.exports = 1;', '1.0.1': 'module.exports = 2;' },
@@ -145,7 +144,7 @@ test('npm updates the dependencies within scope, and the one that breaks the tes
   expect(repo.git('log', '-1', '--format=%s', 'sluice/fix/main')).toBe('build: update add from 1.0.0 to 1.0.1');
 });
 
-test("on a schedule, the changelog reaches back past the Action's shallow clone to the last tag", async () => {
+test("on a schedule, the changelog goes back to the last tag, even beyond the Action's shallow clone", async () => {
   const github = await startGitHub();
   const nodes = [
     ...chain({ id: 'log', type: 'ChangelogWriter' }, { ...PUBLISH, config: { require_tests: false } }),

@@ -5,7 +5,7 @@ import { parse } from 'yaml';
 import { localRepo } from '../support/cli.ts';
 import { startModels } from '../support/model-server.ts';
 import { eventually, newFolder } from '../support/processes.ts';
-import { chain, MODEL, NODE_PROJECT, sluiceFiles, TIDY, TYPO, UNTIDY } from '../support/samples.ts';
+import { chain, LINT_WARNING, MODEL, NODE_PROJECT, sluiceFiles, TIDY, TYPO } from '../support/samples.ts';
 
 const models = await startModels();
 afterAll(() => models.close());
@@ -16,12 +16,12 @@ const command = (id, script, rest = {}) => ({
   ...rest,
   config: { command: script, ...rest.config },
 });
-const writer = (id, script, rest) => command(id, script, { ...rest, config: { writes: true } });
+const editingNode = (id, script, rest) => command(id, script, { ...rest, config: { writes: true } });
 const statuses = ({ json }) => Object.fromEntries(json.nodes.map((node) => [node.id, node.status]));
-const tidy = (...nodes) => localRepo(sluiceFiles({ tidy: chain(...nodes) }), TYPO);
+const repoWithChain = (...nodes) => localRepo(sluiceFiles({ tidy: chain(...nodes) }), TYPO);
 
-test("the fix goes to a branch of its own, and the user's branch, index and work tree stay as they were", async () => {
-  const repo = localRepo(NODE_PROJECT, UNTIDY);
+test("the fix goes to its own branch, and the user's branch, index and work tree are unchanged", async () => {
+  const repo = localRepo(NODE_PROJECT, LINT_WARNING);
   repo.write({ 'src/tax.js': 'work in progress', 'staged.txt': 'staged' });
   repo.git('add', 'staged.txt');
   const snapshot = () => [
@@ -33,7 +33,8 @@ test("the fix goes to a branch of its own, and the user's branch, index and work
   const before = snapshot();
   const { code, json, stderr } = await repo.sluice(['run', 'pr-review', '--yes', '--json']);
 
-  expect([code, stderr]).toEqual([0, expect.stringContaining('uncommitted changes, which this run did not see')]);
+  expect(code).toBe(0);
+  expect(stderr).toContain('uncommitted changes, which this run did not see');
   expect(snapshot()).toEqual(before);
   expect(repo.git('rev-parse', 'sluice/fix/feature^')).toBe(before[0]);
   expect(repo.git('show', 'sluice/fix/feature:src/tax.js')).toContain('const rate');
@@ -54,8 +55,8 @@ test("the fix goes to a branch of its own, and the user's branch, index and work
   });
 });
 
-test('--apply moves the branch, only when the work tree is clean, and status says when it has moved on', async () => {
-  const repo = tidy(TIDY.format, TIDY.test, TIDY.publish);
+test('--apply commits the fix only if the work tree is clean, and status reports a run that is out of date', async () => {
+  const repo = repoWithChain(TIDY.format, TIDY.test, TIDY.publish);
   repo.write({ 'notes.txt': 'edited' });
   expect(await repo.sluice(['run', '--apply'])).toMatchObject({
     code: 2,
@@ -63,7 +64,8 @@ test('--apply moves the branch, only when the work tree is clean, and status say
   });
   repo.git('checkout', '.');
   const { code, stdout } = await repo.sluice(['run', '--apply']);
-  expect([code, readFileSync(join(repo.root, 'notes.txt'), 'utf8')]).toEqual([0, 'the notes\n']);
+  expect(code).toBe(0);
+  expect(readFileSync(join(repo.root, 'notes.txt'), 'utf8')).toBe('the notes\n');
   expect(stdout).toMatch(/^ {2}✓ format +success .* Formatted 1 file$/m);
   expect(stdout).toContain('Passed. The fix is applied to feature.');
   expect((await repo.sluice(['status'])).stderr).toBe('');
@@ -74,19 +76,22 @@ test('--apply moves the branch, only when the work tree is clean, and status say
 describe('the workspace', () => {
   const lines = { 'list.txt': `${Array.from({ length: 12 }, (_, index) => `line ${index + 1}`).join('\n')}\n` };
 
-  test("parallel writers see none of each other's edits, their patches meet at the join, and litter stays out", async () => {
+  test("parallel editing nodes do not see each other's edits, their patches are merged, and stray files are excluded", async () => {
     const nodes = [
-      writer('top', "sed -i '1s/.*/top/' list.txt; sleep 0.3; ! grep -q bottom list.txt && cp installed/id top.id"),
-      writer(
+      editingNode(
+        'top',
+        "sed -i '1s/.*/top/' list.txt; sleep 0.3; ! grep -q bottom list.txt && cp installed/id top.id",
+      ),
+      editingNode(
         'bottom',
         "sed -i '12s/.*/bottom/' list.txt; sleep 0.3; ! grep -q top list.txt && cp installed/id bottom.id",
       ),
-      command('litter', 'echo x > litter.txt; echo x >> list.txt', { depends_on: ['top', 'bottom'] }),
+      command('stray', 'echo x > stray.txt; echo x >> list.txt', { depends_on: ['top', 'bottom'] }),
       {
         id: 'test',
         type: 'TestRunner',
-        depends_on: ['litter'],
-        config: { test_command: 'test ! -e litter.txt && touch report.xml' },
+        depends_on: ['stray'],
+        config: { test_command: 'test ! -e stray.txt && touch report.xml' },
       },
       { ...TIDY.publish, depends_on: ['test'] },
     ];
@@ -102,14 +107,14 @@ describe('the workspace', () => {
       'top.id',
     ]);
     expect(fixed('list.txt')).toMatch(/^top\nline 2\n[\s\S]*line 11\nbottom$/);
-    // Set-up ran once, or the two would differ.
+    // The two ids are equal only if set-up ran once.
     expect(fixed('top.id')).toBe(fixed('bottom.id'));
   });
 
-  test('patches that conflict fail the join, naming both nodes and the file', async () => {
+  test('conflicting patches fail the node that merges them, and the error names both nodes and the file', async () => {
     const nodes = [
-      writer('one', "sed -i '1s/.*/one/' list.txt"),
-      writer('two', "sed -i '1s/.*/two/' list.txt"),
+      editingNode('one', "sed -i '1s/.*/one/' list.txt"),
+      editingNode('two', "sed -i '1s/.*/two/' list.txt"),
       command('join', 'true', { depends_on: ['one', 'two'] }),
     ];
     const { code, json } = await localRepo(sluiceFiles({ clash: nodes }), lines).sluice(['run', '--json']);
@@ -129,9 +134,10 @@ describe('the workspace', () => {
 
   test("a node's timeout ends its whole process group", async () => {
     const marker = `sleep 987.${process.pid}`;
-    const repo = tidy(command('hang', `${marker} & ${marker}`, { timeout_seconds: 2 }));
+    const repo = repoWithChain(command('hang', `${marker} & ${marker}`, { timeout_seconds: 2 }));
     const { code, json } = await repo.sluice(['run', '--json']);
-    expect([code, json.nodes[0].error.kind]).toEqual([1, 'timeout']);
+    expect(code).toBe(1);
+    expect(json.nodes[0].error.kind).toBe('timeout');
     const commandOf = (pid) =>
       existsSync(`/proc/${pid}/cmdline`) ? readFileSync(`/proc/${pid}/cmdline`, 'utf8').replaceAll('\0', ' ') : '';
     await eventually(
@@ -141,26 +147,29 @@ describe('the workspace', () => {
   });
 });
 
-describe('where the tests can say nothing, the patch is untested and waits for a person', () => {
-  const testing = (test_command) => ({ id: 'test', type: 'TestRunner', config: { test_command } });
+describe('a patch counts as untested and waits for approval', () => {
+  const testRunner = (test_command) => ({ id: 'test', type: 'TestRunner', config: { test_command } });
 
   test.each([
-    ['there are none', [TIDY.format, testing('auto')], 'no tests were found'],
-    ['they rewrote a tracked file', [TIDY.format, testing('echo x >> notes.txt')], 'rewrote notes.txt'],
-    ['it changed after they ran', [TIDY.test, TIDY.format], 'it changed after the tests ran'],
+    ['if there are no tests', [TIDY.format, testRunner('auto')], 'no tests were found'],
+    ['if the tests rewrote a tracked file', [TIDY.format, testRunner('echo x >> notes.txt')], 'rewrote notes.txt'],
+    ['if it changed after the tests ran', [TIDY.test, TIDY.format], 'it changed after the tests ran'],
   ])('%s', async (_, nodes, reason) => {
-    const repo = tidy(...nodes, TIDY.publish);
+    const repo = repoWithChain(...nodes, TIDY.publish);
     const { code, json } = await repo.sluice(['run', '--json']);
-    expect([code, json.patch.tests, repo.git('branch', '--list', 'sluice/*')]).toEqual([3, 'untested', '']);
+    expect(code).toBe(3);
+    expect(json.patch.tests).toBe('untested');
+    expect(repo.git('branch', '--list', 'sluice/*')).toBe('');
     expect(json.patch.tests_detail).toContain(reason);
   });
 
-  test('but `require_tests: false` lets it through, when set-up failed too', async () => {
+  test('unless `require_tests` is false, even if set-up failed', async () => {
     const format = command('format', TIDY.format.config.command, { config: { writes: true, setup: false } });
     const nodes = chain(format, TIDY.test, { ...TIDY.publish, config: { require_tests: false } });
     const repo = localRepo(sluiceFiles({ config: { setup: 'exit 7' }, tidy: nodes }), TYPO);
     const { code, json } = await repo.sluice(['run', '--json']);
-    expect([code, json.unchecked.length]).toEqual([1, 1]);
+    expect(code).toBe(1);
+    expect(json.unchecked).toHaveLength(1);
     expect(repo.git('log', '-1', '--format=%b', 'sluice/fix/feature')).toContain('Untested: set-up (`exit 7`) fails');
   });
 });
@@ -182,10 +191,10 @@ test('a CustomAgent edits through its tools, and a later one gets its result', a
     toolCalls: [{ name: 'edit_file', arguments: { path: 'notes.txt', old_text: 'teh', new_text: 'the' } }],
   };
   models.answer(({ system, prompt, toolResults }) => {
-    if (system.startsWith('Spell')) return toolResults.length === 0 ? edit : { text: 'One word mended.' };
-    return { json: { heard: prompt.includes('One word mended.') } };
+    if (system.startsWith('Spell')) return toolResults.length === 0 ? edit : { text: 'One word fixed.' };
+    return { json: { heard: prompt.includes('One word fixed.') } };
   });
-  const repo = tidy(
+  const repo = repoWithChain(
     { id: 'spell', type: 'CustomAgent', config: { system_prompt: 'Spell.', tools: ['file_read', 'file_write'] } },
     {
       id: 'listen',
@@ -194,12 +203,12 @@ test('a CustomAgent edits through its tools, and a later one gets its result', a
     },
   );
   const { json } = await repo.sluice(['run', '--json', '--model', MODEL], { env: models.env });
-  expect(json.nodes.map((node) => node.result)).toMatchObject([{ text: 'One word mended.' }, { heard: true }]);
+  expect(json.nodes.map((node) => node.result)).toMatchObject([{ text: 'One word fixed.' }, { heard: true }]);
   expect(json.patch.files).toEqual([{ path: 'notes.txt', additions: 1, deletions: 1 }]);
 });
 
-test('a dry run prints the plan, the models and an estimate that grows with the change, and needs no key', async () => {
-  const repo = localRepo(NODE_PROJECT, UNTIDY);
+test('a dry run needs no API key, and prints the plan, the models and an estimate that grows with the change', async () => {
+  const repo = localRepo(NODE_PROJECT, LINT_WARNING);
   const small = await repo.sluice(['run', '--dry-run', '--json', '--model', MODEL]);
   expect(small.json.nodes[1]).toMatchObject({ id: 'review', model: MODEL });
   repo.commit({ 'src/big.js': 'export const a = 1;\n'.repeat(400) });
@@ -208,7 +217,7 @@ test('a dry run prints the plan, the models and an estimate that grows with the 
   expect(repo.git('for-each-ref', 'refs/sluice')).toBe('');
 });
 
-test('the estimate of a node that reads the whole repository goes by the repository', async () => {
+test('the estimate for a node that reads the whole repository depends on the size of the repository', async () => {
   const nodes = ['changed_files', 'full'].map((scope) => ({
     id: scope,
     type: 'CodeReviewer',
@@ -216,14 +225,18 @@ test('the estimate of a node that reads the whole repository goes by the reposit
   }));
   const repo = localRepo(
     { ...sluiceFiles({ wide: nodes }), 'src/old.js': 'export const a = 1;\n'.repeat(9000) },
-    UNTIDY,
+    LINT_WARNING,
   );
   const [narrow, wide] = (await repo.sluice(['run', '--dry-run', '--json', '--model', MODEL])).json.nodes;
   expect(wide.estimated_cost_usd).toBeGreaterThan(4 * narrow.estimated_cost_usd);
 });
 
 test('a fixer that lacks a model fails a local run', async () => {
-  const repo = tidy({ id: 'spell', type: 'CustomAgent', config: { system_prompt: 'Spell.', tools: ['file_write'] } });
+  const repo = repoWithChain({
+    id: 'spell',
+    type: 'CustomAgent',
+    config: { system_prompt: 'Spell.', tools: ['file_write'] },
+  });
   expect(await repo.sluice(['run'])).toMatchObject({ code: 1, stdout: expect.stringContaining('needs a model') });
 });
 
@@ -240,13 +253,14 @@ describe('bad input gets one clear message and exit code 2', () => {
     [['rnu'], /unknown command 'rnu'\n\(Did you mean run\?\)/],
   ])('%j', async (args, message) => {
     const { code, stdout, stderr } = await repo.sluice(args);
-    expect([code, stdout]).toEqual([2, '']);
+    expect(code).toBe(2);
+    expect(stdout).toBe('');
     expect(stderr).toMatch(message);
     expect(stderr).not.toMatch(/\n\s+at /);
   });
 });
 
-test('validate gives every error at once, each with its place and a hint, and list shows what is broken', async () => {
+test('validate reports every error with its location and a hint, and list marks the invalid pipeline', async () => {
   const nodes = [
     { id: 'a', type: 'CodeReveiwer', depends_on: ['b'] },
     { id: 'b', type: 'TestRunner', depends_on: ['a'], confg: {} },

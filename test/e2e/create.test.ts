@@ -14,7 +14,7 @@ afterAll(() => Promise.all([github.close(), models.close()]));
 const draft = (...nodes) => ({ json: { yaml: stringify({ name: 'api-check', nodes }) } });
 const REVIEW = { id: 'review', type: 'CodeReviewer' };
 
-test('a model is handed its faults until the pipeline is valid and within the limits of the task', async () => {
+test('the model gets the validation errors until its pipeline is valid and within the limits of the task', async () => {
   const answers = [draft({ id: 'review', type: 'Reviewer' }), draft(REVIEW, { ...REVIEW, id: 'again' }), draft(REVIEW)];
   models.answer(() => answers.shift());
   const task_spec = { description: 'Review the API', scope: 'src/api', max_cost_usd: 0.1, max_duration_minutes: 5 };
@@ -34,10 +34,12 @@ test('a model is handed its faults until the pipeline is valid and within the li
   });
 
   const again = await local.sluice(args, { env: models.env });
-  expect([again.code, again.stderr, models.calls.length]).toEqual([2, expect.stringContaining('exists'), 3]);
+  expect(again.code).toBe(2);
+  expect(again.stderr).toContain('exists');
+  expect(models.calls).toHaveLength(3);
 });
 
-test('with no model the nearest template is offered as such, and with no room under a ceiling no model is called', async () => {
+test('without a model the closest built-in pipeline is offered, and without enough budget no model is called', async () => {
   const local = localRepo(sluiceFiles({ config: { cost_gates: { per_pipeline_limits: { max_cost_usd: 0.001 } } } }));
   const calls = models.calls.length;
   const offered = await local.sluice(['create', 'hunt for bugs'], { env: models.env });
@@ -47,11 +49,12 @@ test('with no model the nearest template is offered as such, and with no room un
   expect(local.git('status', '--porcelain')).toBe('');
 
   const refused = await local.sluice(['create', 'hunt for bugs', '--model', MODEL], { env: models.env });
-  expect([refused.code, refused.stderr]).toEqual([2, expect.stringContaining('a budget ceiling leaves no room')]);
+  expect(refused.code).toBe(2);
+  expect(refused.stderr).toContain('a budget ceiling leaves no room');
   expect(models.calls).toHaveLength(calls);
 });
 
-test('/sluice create posts the pipeline once, for a person to commit, and its cost goes into the ledger', async () => {
+test('/sluice create posts the pipeline once for a person to commit, and records its cost in the ledger', async () => {
   models.calls.length = 0;
   models.answer(() => draft(REVIEW));
   const node_templates = { ApiReviewer: { type: 'CodeReviewer', description: 'Knows our API' } };
@@ -65,7 +68,8 @@ test('/sluice create posts the pipeline once, for a person to commit, and its co
   expect(pr.comments.slice(1).map(({ body }) => body)).toEqual([
     expect.stringMatching(/`.github\/sluice\/pipelines\/api-check.yml`[\s\S]*```yaml\nname: api-check/),
   ]);
-  expect([repo.checks, repo.statuses]).toEqual([[], []]);
+  expect(repo.checks).toEqual([]);
+  expect(repo.statuses).toEqual([]);
   const { charges } = JSON.parse(repo.read('sluice/state', 'ledger.json')).content;
   expect(charges.reduce((sum, { spentUsd }) => sum + spentUsd, 0)).toBeCloseTo(models.bill(MODEL_PRICES), 9);
 });

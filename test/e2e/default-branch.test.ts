@@ -8,11 +8,11 @@ afterAll(() => github.close());
 
 const schedule = { name: 'schedule', payload: { schedule: '0 3 * * *' } };
 const rewrite = { id: 'rewrite', type: 'Command', config: { command: "sed -i 's/teh/the/' notes.txt", writes: true } };
-const creating = (config) => ({ id: 'publish', type: 'PRCreator', config });
+const prCreator = (config) => ({ id: 'publish', type: 'PRCreator', config });
 const BRANCH = 'sluice/changes/tidy';
 
 test('a scheduled change opens one pull request, which the next run updates, and leaves the default branch alone', async () => {
-  const publish = creating({ action: 'draft', labels: ['tidy'], reviewers: ['alice'] });
+  const publish = prCreator({ action: 'draft', labels: ['tidy'], reviewers: ['alice'] });
   const repo = github.createRepo({ files: { ...TYPO, ...sluiceFiles({ tidy: chain(rewrite, TIDY.test, publish) }) } });
   const first = await runAction(github, repo, schedule, { inputs: { pipeline: 'tidy' } });
   expect(first.outputs.status).toBe('success');
@@ -27,15 +27,16 @@ test('a scheduled change opens one pull request, which the next run updates, and
   expect(repo.pulls).toHaveLength(1);
   expect(repo.read(BRANCH, 'notes.txt')).toBe('the newer notes\n');
   expect(repo.git('rev-parse', `${BRANCH}^`).trim()).toBe(moved);
-  expect([repo.checks, repo.statuses]).toEqual([[], []]);
+  expect(repo.checks).toEqual([]);
+  expect(repo.statuses).toEqual([]);
 
-  const theirs = repo.commit(BRANCH, { 'more.txt': 'by hand\n' });
+  const manualCommit = repo.commit(BRANCH, { 'more.txt': 'by hand\n' });
   const third = await runAction(github, repo, schedule, { inputs: { pipeline: 'tidy' } });
   expect(third.summary).toContain('holds a commit that Sluice did not make');
-  expect(repo.head(BRANCH)).toBe(theirs);
+  expect(repo.head(BRANCH)).toBe(manualCommit);
 });
 
-test('what needs a person goes to one issue, is answered there after the branch has moved on, and closes it', async () => {
+test('a gate is reported in one issue, can be approved there after the branch has moved, and then closes the issue', async () => {
   const repo = github.createRepo({
     files: { ...TYPO, ...sluiceFiles({ tidy: chain(rewrite, TIDY.test, TIDY.approval, TIDY.publish) }) },
   });
@@ -53,9 +54,9 @@ test('what needs a person goes to one issue, is answered there after the branch 
   expect(report.state).toBe('closed');
 });
 
-test('`create` on a pull request offers the fix as a second one, and leaves the first as it was', async () => {
+test('`action: create` on a pull request opens a second pull request with the fix, and leaves the first unchanged', async () => {
   const repo = github.createRepo({
-    files: sluiceFiles({ tidy: chain(TIDY.format, TIDY.test, creating({ action: 'create' })) }),
+    files: sluiceFiles({ tidy: chain(TIDY.format, TIDY.test, prCreator({ action: 'create' })) }),
   });
   const pr = repo.openPull({ files: TYPO });
   const head = pr.head();
@@ -66,7 +67,7 @@ test('`create` on a pull request offers the fix as a second one, and leaves the 
   expect(repo.status('sluice/tidy', head).state).toBe('success');
 });
 
-test('a schedule that names no pipeline says so', async () => {
+test('a scheduled job without a pipeline fails with an explanation', async () => {
   const job = await runAction(github, github.createRepo({ files: TYPO }), schedule);
   expect(job.code).toBe(1);
   expect(job.stdout).toContain('name a pipeline to run on the default branch');

@@ -9,7 +9,7 @@ import { MODEL, sluiceFiles } from '../support/samples.ts';
 const byName = ({ checks }) =>
   Object.fromEntries(checks.map(({ name, status, message }) => [name, `${status}: ${message}`]));
 
-it("names a repository's faults, and how to mend each", async () => {
+it("reports a repository's problems, and how to fix each one", async () => {
   const files = sluiceFiles({ config: { models: { standard: MODEL } }, broken: [{ id: 'a', type: 'Nothing' }] });
   const local = localRepo(files);
   const { code, stdout } = await local.sluice(['doctor'], { env: { PATH: `${brokenBubblewrap()}:${local.env.PATH}` } });
@@ -21,18 +21,18 @@ it("names a repository's faults, and how to mend each", async () => {
   expect(stdout).toMatch(/^- App: .*\n- Redis: /m);
 });
 
-it("passes a sound App without calling a model, and names the App's faults", async () => {
+it('passes a healthy App without calling a model, and reports the problems of a misconfigured one', async () => {
   const [github, models, redis] = await Promise.all([startGitHub(), startModels(), startRedis()]);
   onTestFinished(() => Promise.all([github.close(), models.close(), redis.stop()]));
   github.createRepo();
   const env = appEnv(github, { ...models.env, SLUICE_ALLOWED_MODELS: MODEL, REDIS_URL: redis.url });
-  const examine = async (extra) => {
+  const runDoctor = async (extra) => {
     const { code, stdout } = await sluiceWith({ ...env, ...extra }, ['doctor', '--json']);
     return { code, ...byName(JSON.parse(stdout)) };
   };
 
-  const { code, ...sound } = await examine();
-  expect(Object.keys(sound)).toEqual([
+  const { code, ...healthy } = await runDoctor();
+  expect(Object.keys(healthy)).toEqual([
     'git',
     'sandbox',
     'configuration',
@@ -41,12 +41,13 @@ it("passes a sound App without calling a model, and names the App's faults", asy
     'data folder',
     'Redis',
   ]);
-  expect([code, Object.values(sound).filter((line) => !line.startsWith('ok: '))]).toEqual([0, []]);
+  expect(code).toBe(0);
+  expect(Object.values(healthy).filter((line) => !line.startsWith('ok: '))).toEqual([]);
   expect(models.calls).toEqual([]);
 
   github.app.permissions.checks = 'read';
   await redis.command('CONFIG', 'SET', 'appendfsync', 'everysec');
-  expect(await examine({ SLUICE_DATA_DIR: '/dev/null/data' })).toMatchObject({
+  expect(await runDoctor({ SLUICE_DATA_DIR: '/dev/null/data' })).toMatchObject({
     code: 1,
     'data folder': expect.stringMatching(/^failed: .*ENOTDIR.*Set SLUICE_DATA_DIR/),
     App: expect.stringMatching(/^failed: .*checks: write/),
@@ -54,7 +55,7 @@ it("passes a sound App without calling a model, and names the App's faults", asy
   });
 
   await redis.kill();
-  expect(await examine({ APP_ID: '7' })).toMatchObject({
+  expect(await runDoctor({ APP_ID: '7' })).toMatchObject({
     App: expect.stringMatching(/^failed: .*Check APP_ID/),
     Redis: expect.stringMatching(/^failed: .*Check REDIS_URL/),
   });

@@ -5,42 +5,42 @@ import { stringify } from 'yaml';
 import { localRepo } from '../support/cli.ts';
 import { startModels } from '../support/model-server.ts';
 import { newFolder } from '../support/processes.ts';
-import { flagger, NO_VAR, tokensOf } from '../support/reviews.ts';
+import { NO_VAR, reportMarkedLines, tokensOf } from '../support/reviews.ts';
 import { chain, MODEL, MODEL_PRICES, sluiceFiles, TIDY } from '../support/samples.ts';
 
 const models = await startModels();
 afterAll(() => models.close());
 
 const steps = 'step();\n'.repeat(10);
-const mend = chain(
+const autofix = chain(
   { id: 'review', type: 'CodeReviewer' },
   { id: 'fix', type: 'AutoFixer', config: { fix_categories: ['style'] } },
   TIDY.approval,
   TIDY.publish,
 );
 const local = localRepo(
-  { ...NO_VAR.files, ...sluiceFiles({ config: NO_VAR.config, mend }), 'src/old.js': steps },
+  { ...NO_VAR.files, ...sluiceFiles({ config: NO_VAR.config, autofix }), 'src/old.js': steps },
   { 'src/a.js': `use(a); // high: a can be missing.\n${steps}use(b); // high: b can be missing.\n` },
 );
 local.git('checkout', '--quiet', '-b', 'second', 'main');
 local.commit({ 'src/c.js': `var c;\n${steps}` });
 
-function fileOf(...cases) {
+function writeHistory(...cases) {
   const path = join(newFolder(), 'history.yml');
   writeFileSync(path, stringify({ pull_requests: cases }));
   return path;
 }
 const at = (path, line) => ({ path, line });
-const HISTORY = fileOf(
+const HISTORY = writeHistory(
   { name: 'first', base: 'main', head: 'feature', findings: [at('src/a.js', 2), at('src/old.js', 1)] },
   { base: 'main', head: 'second', findings: [at('src/c.js', 1), at('src/c.js', 9)] },
 );
 
-test('it scores a pipeline against the labels, and leaves the repository as it was', async () => {
-  models.answer(flagger);
+test('scores a pipeline against the labels, and leaves the repository unchanged', async () => {
+  models.answer(reportMarkedLines);
   const state = () => [local.git('for-each-ref'), local.git('status', '-sb'), local.git('count-objects')];
   const before = state();
-  const args = ['eval', HISTORY, '--pipeline', 'mend', '--model', MODEL, '--json'];
+  const args = ['eval', HISTORY, '--pipeline', 'autofix', '--model', MODEL, '--json'];
   const { code, json } = await local.sluice(args, { env: models.env });
 
   expect(code).toBe(0);
@@ -51,7 +51,7 @@ test('it scores a pipeline against the labels, and leaves the repository as it w
   expect(state()).toEqual(before);
 });
 
-test('with no model it reports how much of the labelled code would be sent, and calls nothing', async () => {
+test('without a model, reports how much of the labelled code would be sent, and calls no model', async () => {
   const calls = models.calls.length;
   const { code, stdout } = await local.sluice(['eval', HISTORY], { env: models.env });
   expect(code).toBe(0);
@@ -60,12 +60,12 @@ test('with no model it reports how much of the labelled code would be sent, and 
   expect(models.calls).toHaveLength(calls);
 });
 
-test('the hourly ceiling holds over all pull requests together, and one that it cuts short is not scored', async () => {
-  models.answer((request) => ({ ...flagger(request), usage: { output: 8000 } }));
+test('applies the hourly limit to all pull requests together, and does not score one that the limit interrupts', async () => {
+  models.answer((request) => ({ ...reportMarkedLines(request), usage: { output: 8000 } }));
   const cost_gates = { per_hour_limits: { max_cost_usd: 0.15 } };
   local.write(sluiceFiles({ config: { ...NO_VAR.config, cost_gates } }));
   const one = { base: 'main', head: 'second', findings: [at('src/c.js', 1)] };
-  const args = ['eval', fileOf(one, { ...one }), '--pipeline', 'mend', '--model', MODEL, '--json'];
+  const args = ['eval', writeHistory(one, { ...one }), '--pipeline', 'autofix', '--model', MODEL, '--json'];
   const { code, json } = await local.sluice(args, { env: models.env });
   local.git('checkout', '--', '.');
 
@@ -75,8 +75,8 @@ test('the hourly ceiling holds over all pull requests together, and one that it 
   expect(json.cost_usd).toBeLessThanOrEqual(0.15);
 });
 
-test('every slip in the file is named before anything runs', async () => {
-  const file = fileOf(
+test('reports every mistake in the history file before anything runs', async () => {
+  const file = writeHistory(
     { base: 'main', head: 'gone', findings: [] },
     { base: 'main', head: 'second', findings: [at('src/a.js', 1), at('src/c.js', 99)] },
   );

@@ -1,68 +1,86 @@
 import { describe, expect, it } from 'vitest';
 import { localRepo } from '../support/cli.ts';
+import { commandNode, gatedPipeline, signOffGate } from '../support/pipelines.ts';
 import { chain, MODEL, sluiceFiles, TIDY, TYPO } from '../support/samples.ts';
-import { gated, shell, signOff, useScenes } from '../support/scene.ts';
+import { useScenarios } from '../support/scenario.ts';
 
-const scene = useScenes();
+const createScenario = useScenarios();
 const AWAITING = 'sluice:awaiting-approval';
 const digestIn = (report) => /\/sluice approve ([0-9a-f]+)/.exec(report)[1];
 
 describe('a gate on a patch', () => {
-  it('waits without blocking the head, ignores all but a writer’s own words, and pushes the stored patch', async () => {
-    const { github, repo, pr, run, open, say, report, replies, told, fixes, stored } = scene({ tidy: gated() });
+  it("waits without failing the commit, accepts only a maintainer's own valid command, and pushes the stored patch", async () => {
+    const { github, repo, pr, run, open, sendCommand, report, replies, checkStates, fixPushes, readState } =
+      createScenario({ tidy: gatedPipeline() });
     const head = pr.head();
     expect(await open()).toMatchObject({ code: 0, outputs: { status: 'waiting' } });
-    expect(told({ node: 'approval' })).toEqual(['success', 'success', 'neutral']);
+    expect(checkStates({ node: 'approval' })).toEqual({ check: 'success', status: 'success', node: 'neutral' });
     expect(repo.check('sluice / tidy').output.title).toContain('fix ready');
     expect(report()).toMatch(/-teh notes\n\+the notes[\s\S]*Tested:/);
     expect(pr.labels).toEqual([AWAITING]);
 
-    await say('approve', { by: 'mallory' });
-    await say('approve', { by: 'mallory' });
+    await sendCommand('approve', { by: 'mallory' });
+    await sendCommand('approve', { by: 'mallory' });
     repo.setPermission('tina', 'triage');
     await run(pr.label('tina', 'sluice:approve'));
     await run(pr.comment('alice', '> /sluice approve\n\n```\n/sluice approve\n```'));
-    const lift = github.fail({ path: /permission$/, status: 403, times: 9 });
-    await say('approve');
-    lift();
-    await say('approve 0123456789');
+    const removeFault = github.fail({ path: /permission$/, status: 403, times: 9 });
+    await sendCommand('approve');
+    removeFault();
+    await sendCommand('approve 0123456789');
     expect(replies()).toEqual([
       expect.stringContaining('which mallory does not have'),
       expect.stringContaining('which tina does not have'),
       expect.stringContaining('could not ask GitHub'),
       expect.stringContaining('void: it names the digest 0123456789'),
     ]);
-    expect([fixes(), pr.labels]).toEqual([[], [AWAITING]]);
+    expect(fixPushes()).toEqual([]);
+    expect(pr.labels).toEqual([AWAITING]);
 
     repo.setPermission('mia', 'maintain');
     const approval = pr.comment('mia', `/Sluice  Approve ${digestIn(report())}  \r\n`, { association: 'CONTRIBUTOR' });
     expect(await run(approval)).toMatchObject({ code: 0, outputs: { status: 'success' } });
     expect(pr.comments.at(-1).reactions).toMatchObject([{ content: 'eyes' }]);
-    expect([repo.read(pr.branch, 'notes.txt'), fixes().length, pr.labels]).toEqual(['the notes\n', 1, []]);
-    expect(told({ commit: head, node: 'approval' })).toEqual(['success', 'success', 'success']);
-    expect(told()).toEqual(['success', 'success']);
-    const started = stored().runs[0].events.filter(({ type }) => type === 'node_started');
+    expect(repo.read(pr.branch, 'notes.txt')).toBe('the notes\n');
+    expect(fixPushes()).toHaveLength(1);
+    expect(pr.labels).toEqual([]);
+    expect(checkStates({ commit: head, node: 'approval' })).toEqual({
+      check: 'success',
+      status: 'success',
+      node: 'success',
+    });
+    expect(checkStates()).toEqual({ check: 'success', status: 'success' });
+    const started = readState().runs[0].events.filter(({ type }) => type === 'node_started');
     expect(started.filter(({ node }) => node === 'format' || node === 'test')).toHaveLength(2);
   });
 
   it('pushes once for a label and a comment that arrive together', async () => {
-    const { repo, pr, run, open, say, reports, fixes, spinning } = scene({ tidy: gated() });
+    const { repo, pr, run, open, sendCommand, reports, fixPushes, pendingChecks } = createScenario({
+      tidy: gatedPipeline(),
+    });
     repo.setPermission('bob', 'write');
     await open();
-    const jobs = await Promise.all([run(pr.label('alice', 'sluice:approve')), say('approve', { by: 'bob' })]);
+    const jobs = await Promise.all([run(pr.label('alice', 'sluice:approve')), sendCommand('approve', { by: 'bob' })]);
     expect(jobs.map(({ code }) => code)).toEqual([0, 0]);
-    expect([fixes().length, reports().length, pr.labels, spinning()]).toEqual([1, 1, [], []]);
+    expect(fixPushes()).toHaveLength(1);
+    expect(reports()).toHaveLength(1);
+    expect(pr.labels).toEqual([]);
+    expect(pendingChecks()).toEqual([]);
   });
 
-  it('is void for an approval written before a newer push, and opens by label after it', async () => {
-    const { repo, pr, run, open, replies, told, fixes } = scene({ tidy: gated() });
+  it('refuses an approval that was given before a newer push, and accepts a label that is added after it', async () => {
+    const { repo, pr, run, open, replies, checkStates, fixPushes } = createScenario({ tidy: gatedPipeline() });
     await open();
     const old = pr.head();
     const comment = pr.comment('alice', '/sluice approve', { at: Date.now() - 1 });
     const label = pr.label('alice', 'sluice:approve');
     const pushed = pr.push({ 'notes.txt': 'teh other notes\n' });
     await run(comment);
-    expect(told({ commit: old, node: 'approval' })).toEqual(['cancelled', 'error', 'cancelled']);
+    expect(checkStates({ commit: old, node: 'approval' })).toEqual({
+      check: 'cancelled',
+      status: 'error',
+      node: 'cancelled',
+    });
     await run(pushed);
     expect(pr.labels).toEqual([AWAITING]);
     await run(label);
@@ -71,25 +89,27 @@ describe('a gate on a patch', () => {
       expect.stringContaining('superseded, which makes any answer for it void'),
       expect.stringContaining(`void: it was given for commit ${old.slice(0, 7)}`),
     ]);
-    expect(fixes()).toEqual([]);
+    expect(fixPushes()).toEqual([]);
 
     await run(pr.label('alice', 'sluice:approve'));
-    expect([repo.read(pr.branch, 'notes.txt'), pr.labels]).toEqual(['the other notes\n', []]);
+    expect(repo.read(pr.branch, 'notes.txt')).toBe('the other notes\n');
+    expect(pr.labels).toEqual([]);
   });
 
   it('does not push over a commit that lands between the approval and the push', async () => {
-    const { github, repo, pr, open, say, fixes } = scene({ tidy: gated() });
+    const { github, repo, pr, open, sendCommand, fixPushes } = createScenario({ tidy: gatedPipeline() });
     await open();
-    const lift = github.intercept(({ kind, phase, updates }) => {
+    const removeInterceptor = github.intercept(({ kind, phase, updates }) => {
       if (kind === 'push' && phase === 'before' && updates[0].ref.endsWith(pr.branch)) pr.push({ 'late.txt': 'x\n' });
     });
-    expect(await say('approve')).toMatchObject({ code: 0, outputs: { status: 'superseded' } });
-    lift();
-    expect([fixes(), repo.read(pr.branch, 'late.txt')]).toEqual([[], 'x\n']);
+    expect(await sendCommand('approve')).toMatchObject({ code: 0, outputs: { status: 'superseded' } });
+    removeInterceptor();
+    expect(fixPushes()).toEqual([]);
+    expect(repo.read(pr.branch, 'late.txt')).toBe('x\n');
   });
 
-  it('takes a rejection as final, and leaves the verdict as it was', async () => {
-    const { pr, run, open, replies, told, fixes, stored } = scene({ tidy: gated() });
+  it('treats a rejection as final, and leaves the verdict unchanged', async () => {
+    const { pr, run, open, replies, checkStates, fixPushes, readState } = createScenario({ tidy: gatedPipeline() });
     await open();
     expect(await run(pr.label('alice', 'sluice:reject'))).toMatchObject({ code: 0, outputs: { status: 'rejected' } });
     await run(pr.comment('alice', '/sluice approve\n/sluice retry format'));
@@ -97,25 +117,30 @@ describe('a gate on a patch', () => {
       expect.stringContaining('alice has rejected it already'),
       expect.stringContaining('a rejection is never retried'),
     ]);
-    expect(told({ node: 'approval' })).toEqual(['success', 'success', 'neutral']);
-    expect([fixes(), pr.labels, stored().runs[0].summary.rejections]).toEqual([[], [], ['unwanted']]);
+    expect(checkStates({ node: 'approval' })).toEqual({ check: 'success', status: 'success', node: 'neutral' });
+    expect(fixPushes()).toEqual([]);
+    expect(pr.labels).toEqual([]);
+    expect(readState().runs[0].summary.rejections).toEqual(['unwanted']);
   });
 
   it('expires', async () => {
-    const { pr, open, say, replies, told, fixes } = scene({ tidy: gated({ expires_after: '1h' }) });
+    const { pr, open, sendCommand, replies, checkStates, fixPushes } = createScenario({
+      tidy: gatedPipeline({ expires_after: '1h' }),
+    });
     await open();
-    expect(await say('approve', { aheadMs: 3_700_000 })).toMatchObject({ code: 0 });
+    expect(await sendCommand('approve', { aheadMs: 3_700_000 })).toMatchObject({ code: 0 });
     expect(replies()).toEqual([expect.stringContaining('the gate has expired')]);
-    expect(told({ node: 'approval' })).toEqual(['success', 'success', 'neutral']);
-    expect([fixes(), pr.labels]).toEqual([[], []]);
+    expect(checkStates({ node: 'approval' })).toEqual({ check: 'success', status: 'success', node: 'neutral' });
+    expect(fixPushes()).toEqual([]);
+    expect(pr.labels).toEqual([]);
   });
 
-  it('gives the fixer the reason for a rejection, and asks again even where the new patch could go alone', async () => {
-    const config = { system_prompt: 'Mend it.', tools: ['file_write'], model: MODEL };
-    // The first patch is untested, since the tests rewrite it. That alone makes the push ask.
+  it('gives the fixer the reason for a rejection, and asks again even if the new patch would need no approval', async () => {
+    const config = { system_prompt: 'Fix it.', tools: ['file_write'], model: MODEL };
+    // The first patch counts as untested, because the tests rewrite it. That is the only reason for the first approval.
     const test = { ...TIDY.test, config: { test_command: "sed -i 's/first/1st/' notes.txt" } };
-    const { models, repo, pr, open, say, report, fixes, stored } = scene({
-      tidy: chain({ id: 'mend', type: 'CustomAgent', config }, test, TIDY.publish),
+    const { models, repo, pr, open, sendCommand, report, fixPushes, readState } = createScenario({
+      tidy: chain({ id: 'fix', type: 'CustomAgent', config }, test, TIDY.publish),
     });
     models.answer(({ prompt, toolResults }) => {
       const replacement = prompt.includes('incorrect: say second') ? 'second' : 'first';
@@ -124,69 +149,86 @@ describe('a gate on a patch', () => {
     });
     await open();
     const first = digestIn(report());
-    expect(await say('reject --as incorrect say second')).toMatchObject({ outputs: { status: 'waiting' } });
-    expect([fixes(), digestIn(report()) === first]).toEqual([[], false]);
+    expect(await sendCommand('reject --as incorrect say second')).toMatchObject({ outputs: { status: 'waiting' } });
+    expect(fixPushes()).toEqual([]);
+    expect(digestIn(report())).not.toBe(first);
     const calls = models.calls.length;
-    await say('approve');
-    expect([repo.read(pr.branch, 'notes.txt'), models.calls.length]).toEqual(['second notes\n', calls]);
-    expect(stored().runs[0].summary.rejections).toEqual(['incorrect']);
+    await sendCommand('approve');
+    expect(repo.read(pr.branch, 'notes.txt')).toBe('second notes\n');
+    expect(models.calls).toHaveLength(calls);
+    expect(readState().runs[0].summary.rejections).toEqual(['incorrect']);
   });
 
-  it('is ended by closing the pull request, and cannot be revived there', async () => {
-    const { pr, run, open, replies, told, fixes, stored } = scene({ tidy: gated() });
+  it('is cancelled when the pull request closes, and no command restarts it', async () => {
+    const { pr, run, open, replies, checkStates, fixPushes, readState } = createScenario({ tidy: gatedPipeline() });
     await open();
     pr.close();
     await run(pr.comment('alice', '/sluice resume\n/sluice approve\n/sluice run'));
     expect(replies()).toEqual(Array(3).fill(expect.stringContaining('The pull request is closed')));
-    expect(told({ node: 'approval' })).toEqual(['cancelled', 'error', 'cancelled']);
-    expect([fixes(), pr.labels]).toEqual([[], []]);
-    expect(stored()).toMatchObject({ runs: [], summaries: [{ status: 'cancelled' }] });
+    expect(checkStates({ node: 'approval' })).toEqual({ check: 'cancelled', status: 'error', node: 'cancelled' });
+    expect(fixPushes()).toEqual([]);
+    expect(pr.labels).toEqual([]);
+    expect(readState()).toMatchObject({ runs: [], summaries: [{ status: 'cancelled' }] });
   });
 });
 
 describe('a gate with `when: always`', () => {
-  it('holds the status, lists several gates instead of guessing, and fails the head on a rejection', async () => {
-    const { pr, run, open, say, replies, told } = scene({ tidy: [signOff('legal'), signOff('design')] });
+  it('keeps the status pending, lists the gates if a command is ambiguous, and fails the commit on a rejection', async () => {
+    const { pr, run, open, sendCommand, replies, checkStates } = createScenario({
+      tidy: [signOffGate('legal'), signOffGate('design')],
+    });
     expect((await open()).code).toBe(0);
-    expect(told({ node: 'legal' })).toEqual(['action_required', 'pending', 'action_required']);
-    await say('approve');
+    expect(checkStates({ node: 'legal' })).toEqual({
+      check: 'action_required',
+      status: 'pending',
+      node: 'action_required',
+    });
+    await sendCommand('approve');
     expect(replies()[0]).toMatch(/approve --gate tidy\/legal[\s\S]*approve --gate tidy\/design/);
-    await say('approve --gate legal');
-    expect([told({ node: 'legal' }), pr.labels]).toEqual([['action_required', 'pending', 'success'], [AWAITING]]);
+    await sendCommand('approve --gate legal');
+    expect(checkStates({ node: 'legal' })).toEqual({ check: 'action_required', status: 'pending', node: 'success' });
+    expect(pr.labels).toEqual([AWAITING]);
     expect((await run(pr.comment('alice', '/sluice reject --gate design too dark'))).code).toBe(1);
-    expect([told({ node: 'design' }), pr.labels]).toEqual([['failure', 'failure', 'failure'], []]);
+    expect(checkStates({ node: 'design' })).toEqual({ check: 'failure', status: 'failure', node: 'failure' });
+    expect(pr.labels).toEqual([]);
   });
 
-  it('counts only the named approvers, each once, and fails the head when it expires', async () => {
-    const terms = { approvers: ['@Bob', 'carol', 'alice'], required_approvals: 2, allow_author: false };
-    const { repo, open, say, report, replies, told } = scene({
-      tidy: [signOff('qa', { ...terms, expires_after: '1d' })],
+  it('counts only the named approvers, once each, and fails the commit when it expires', async () => {
+    const gateConfig = { approvers: ['@Bob', 'carol', 'alice'], required_approvals: 2, allow_author: false };
+    const { repo, open, sendCommand, report, replies, checkStates } = createScenario({
+      tidy: [signOffGate('qa', { ...gateConfig, expires_after: '1d' })],
     });
     for (const login of ['bob', 'dave']) repo.setPermission(login, 'write');
     await open();
-    await Promise.all(['alice', 'dave'].map((by) => say('approve', { by })));
-    await say('approve\n/sluice approve', { by: 'bob' });
+    await Promise.all(['alice', 'dave'].map((by) => sendCommand('approve', { by })));
+    await sendCommand('approve\n/sluice approve', { by: 'bob' });
     expect(replies().join()).toContain('the author may not approve');
     expect(replies().join()).toContain('may approve this gate');
     expect(replies().at(-1)).toContain('bob has approved it already');
     expect(report()).toContain('1 of 2');
-    expect((await say('approve', { by: 'bob', aheadMs: 25 * 3_600_000 })).code).toBe(1);
-    expect(told({ node: 'qa' })).toEqual(['failure', 'failure', 'failure']);
+    expect((await sendCommand('approve', { by: 'bob', aheadMs: 25 * 3_600_000 })).code).toBe(1);
+    expect(checkStates({ node: 'qa' })).toEqual({ check: 'failure', status: 'failure', node: 'failure' });
   });
 });
 
-it('gives every pipeline its verdict on the commit that one of them pushes', async () => {
-  const { pr, open, say, reports, told, fixes } = scene({ tidy: gated(), other: [shell('look')] });
+it('reports a verdict for every pipeline on the commit that one of them pushes', async () => {
+  const { pr, open, sendCommand, reports, checkStates, fixPushes } = createScenario({
+    tidy: gatedPipeline(),
+    other: [commandNode('look')],
+  });
   await open();
   expect(pr.labels).toEqual([AWAITING]);
-  await say('approve');
-  expect(fixes()).toHaveLength(1);
-  expect([...told(), ...told({ pipeline: 'other' })]).toEqual(Array(4).fill('success'));
-  expect([reports().length, reports('other').length, pr.labels]).toEqual([1, 1, []]);
+  await sendCommand('approve');
+  expect(fixPushes()).toHaveLength(1);
+  expect(checkStates()).toEqual({ check: 'success', status: 'success' });
+  expect(checkStates({ pipeline: 'other' })).toEqual({ check: 'success', status: 'success' });
+  expect(reports()).toHaveLength(1);
+  expect(reports('other')).toHaveLength(1);
+  expect(pr.labels).toEqual([]);
 });
 
-it('exits 3 at a gate with no terminal, and goes on with `sluice approve`', async () => {
-  const local = localRepo(sluiceFiles({ tidy: gated() }), TYPO);
+it('exits with 3 at a gate when there is no terminal, and continues with `sluice approve`', async () => {
+  const local = localRepo(sluiceFiles({ tidy: gatedPipeline() }), TYPO);
   expect(await local.sluice(['run', '--json'])).toMatchObject({ code: 3, json: { status: 'waiting' } });
   expect((await local.sluice(['approve', 'abcdef12'])).code).toBe(2);
   expect(await local.sluice(['approve', '--json'])).toMatchObject({ code: 0, json: { status: 'success' } });

@@ -38,25 +38,30 @@ const planOf = (tasks, rest = {}) => ({
   ...rest,
 });
 const create = (path, content) => ({ name: 'create_file', arguments: { path, content } });
-const roleOf = ({ system }) =>
-  system.startsWith('You plan') ? 'plan' : system.startsWith('You review a plan') ? 'design' : 'task';
+function roleOf({ system }) {
+  if (system.startsWith('You plan')) return 'plan';
+  return system.startsWith('You review a plan') ? 'design' : 'task';
+}
 const stepOf = ({ prompt }) => ({
   id: /"id": "(\w+)",\n "title"/.exec(prompt)[1],
   testing: prompt.includes('Write only the test'),
 });
 
-/** Writes a test that wants the task's id in its file, and then that file, unless `instead` has other edits. */
-function worker(request, instead = () => undefined) {
+/**
+ * A model script for a task. It first writes a test that looks for the task's id in the task's file, and then writes
+ * that file. `override` can return different tool calls for a step.
+ */
+function implementTask(request, override = () => undefined) {
   if (request.toolResults.length > 0) return { text: 'Done.' };
   const { id, testing } = stepOf(request);
   return {
-    toolCalls: instead(id, testing) ?? [
+    toolCalls: override(id, testing) ?? [
       testing ? create(`tests/${id}.sh`, `grep -q ${id} ${id}.txt\n`) : create(`${id}.txt`, `${id}\n`),
     ],
   };
 }
 
-test('an issue becomes a plan, a blocker a new plan, and an approval in a later job one tested pull request', async () => {
+test('plans an issue, plans again after a blocker, and opens one tested pull request after an approval in a later job', async () => {
   const tasks = [task('hello'), task('hola'), task('both', { depends_on: ['hello', 'hola'] })];
   const waiting = [];
   models.answer(async (request) => {
@@ -75,10 +80,10 @@ test('an issue becomes a plan, a blocker a new plan, and an approval in a later 
         json: blocked ? { verdict: 'blocker', points: ['Say who is greeted.'] } : { verdict: 'approve', points: [] },
       };
     }
-    // Neither of the first two is answered until both have asked, which only tasks in parallel can do.
+    // The first two requests get no reply until both have arrived, which proves that the tasks run in parallel.
     if (waiting.length < 2)
       await new Promise((resolve) => waiting.push(resolve) === 2 && waiting.map((release) => release()));
-    return worker(request, (id, testing) =>
+    return implementTask(request, (id, testing) =>
       id === 'both' && !testing ? [create('both.txt', 'both\n'), create('hello2.txt', 'not mine\n')] : undefined,
     );
   });
@@ -118,7 +123,7 @@ test('an issue becomes a plan, a blocker a new plan, and an approval in a later 
   expect(report()).toContain('- [x] both: Add both');
 });
 
-test('a task that cannot pass is tried twice more, last on a higher tier, and ends in a draft that says so; a crash loses no task', async () => {
+test('retries a failing task twice, the last time on a higher tier, survives a crash, and opens a draft that reports it', async () => {
   const tasks = [task('hello'), task('broken', { depends_on: ['hello'] }), task('after', { depends_on: ['broken'] })];
   const repo = github.createRepo({ files: BASE });
   const issue = repo.openIssue({ title: 'Greetings', body: 'Greet.' });
@@ -126,7 +131,7 @@ test('a task that cannot pass is tried twice more, last on a higher tier, and en
   models.answer((request) => {
     if (roleOf(request) === 'plan') return { json: { plan: planOf(tasks, { tier: 0 }) } };
     if (stepOf(request).id === 'broken') job.child.kill('SIGKILL');
-    return worker(request, (id, testing) =>
+    return implementTask(request, (id, testing) =>
       id === 'broken' && !testing ? [create('broken.txt', 'wrong\n')] : undefined,
     );
   });
@@ -138,8 +143,10 @@ test('a task that cannot pass is tried twice more, last on a higher tier, and en
   const resumedAt = models.calls.length;
   await runAction(github, repo, issue.comment('alice', '/sluice status'), { ...options, aheadMs: 600_000 });
   expect(models.calls.slice(before).filter((call) => roleOf(call) === 'design')).toEqual([]);
-  const tries = models.calls.slice(resumedAt).filter((call) => call.toolResults.length === 0 && stepOf(call).testing);
-  expect(tries.map((call) => `${stepOf(call).id} ${call.model}`)).toEqual([
+  const attempts = models.calls
+    .slice(resumedAt)
+    .filter((call) => call.toolResults.length === 0 && stepOf(call).testing);
+  expect(attempts.map((call) => `${stepOf(call).id} ${call.model}`)).toEqual([
     'broken claude-sonnet-5-5',
     'broken claude-sonnet-5-5',
     'broken claude-opus-5-5',
@@ -166,7 +173,11 @@ test.each([
     { plan: planOf([task('a', { depends_on: ['b'] }), task('b', { depends_on: ['a'] })]) },
     'in a cycle: a, b',
   ],
-  ['an orphan is refused', { plan: planOf([task('a'), task('b', { criteria: [] })]) }, 'b is an orphan'],
+  [
+    'a task without a criterion is refused',
+    { plan: planOf([task('a'), task('b', { criteria: [] })]) },
+    'b is an orphan',
+  ],
   ['over ten tasks must be split', { plan: planOf([...'abcdefghijk'].map((id) => task(id))) }, 'must be split'],
 ])('%s', async (_, json, words) => {
   models.answer(() => ({ json }));
@@ -175,7 +186,7 @@ test.each([
   expect(stdout).toContain(words);
 });
 
-test("a blocker goes to a person after two more plans; a model's command needs the allow-list; a test that is never red proves nothing", async () => {
+test('asks a person after three blocked plans, and blocks a task with an unlisted command or a test that never fails', async () => {
   const tasks = [
     task('own', { command: 'sh tests/own.sh' }),
     task('lax'),
@@ -184,12 +195,13 @@ test("a blocker goes to a person after two more plans; a model's command needs t
   models.answer((request) => {
     if (roleOf(request) === 'plan') return { json: { plan: planOf(tasks) } };
     if (roleOf(request) === 'design') return { json: { verdict: 'blocker', points: ['Never.'] } };
-    return worker(request, (id) => (id === 'lax' ? [create('tests/lax.sh', 'true\n')] : undefined));
+    return implementTask(request, (id) => (id === 'lax' ? [create('tests/lax.sh', 'true\n')] : undefined));
   });
   const repo = localRepo({ ...BASE, 'spec.md': 'Greet' });
   const before = models.calls.length;
-  const asked = await repo.sluice(['implement', '--spec', 'spec.md', '--json'], options);
-  expect([asked.code, asked.json.waiting[0].reasons[0]]).toEqual([3, 'architecture still has a blocker: Never.']);
+  const firstRun = await repo.sluice(['implement', '--spec', 'spec.md', '--json'], options);
+  expect(firstRun.code).toBe(3);
+  expect(firstRun.json.waiting[0].reasons[0]).toBe('architecture still has a blocker: Never.');
   expect(models.calls.slice(before).filter((call) => roleOf(call) === 'plan')).toHaveLength(3);
 
   const { json } = await repo.sluice(['approve', '--json'], options);
@@ -203,9 +215,11 @@ test("a blocker goes to a person after two more plans; a model's command needs t
   expect(repo.git('diff', '--name-only', 'main', 'sluice/fix/main')).toBe('note.txt');
 });
 
-test('the pipeline can be shown with no model and no parameters', async () => {
+test('a dry run of the pipeline needs no model and no parameters', async () => {
   const { code, json } = await localRepo(TYPO).sluice(['run', 'implement', '--dry-run', '--json']);
-  expect([code, json.nodes[0].type, json.nodes.at(-1).type]).toEqual([0, 'Planner', 'PRCreator']);
+  expect(code).toBe(0);
+  expect(json.nodes[0].type).toBe('Planner');
+  expect(json.nodes.at(-1).type).toBe('PRCreator');
 });
 
 test("in a review, a linked issue's criterion is met only by a test that exists and passed", async () => {

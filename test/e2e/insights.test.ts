@@ -2,50 +2,54 @@ import { describe, expect, it } from 'vitest';
 import { encodeFile } from '../../src/store/envelope.ts';
 import { FAST, MODELS, PLANTED, plant, review, SCAN, simulatedRepository, tests } from '../insights/simulation.ts';
 import { localRepo } from '../support/cli.ts';
-import { askedTo, chain, reviewer, sluiceFiles, TIDY, TYPO, UNTIDY } from '../support/samples.ts';
-import { gated, STATE, useScenes } from '../support/scene.ts';
+import { gatedPipeline } from '../support/pipelines.ts';
+import { chain, LINT_WARNING, scriptedReviewer, sluiceFiles, TIDY, TYPO, taskOf } from '../support/samples.ts';
+import { STATE_BRANCH, useScenarios } from '../support/scenario.ts';
 
-const scene = useScenes();
+const createScenario = useScenarios();
 const FILE = 'insights.json';
-/** Long enough to be rated as the simulated changes are. */
-const MODERATE = {
-  ...UNTIDY,
+/** This change is large enough to get the same complexity rating as the simulated changes. */
+const MODERATE_CHANGE = {
+  ...LINT_WARNING,
   'src/rates.js': Array.from({ length: 50 }, (_, n) => `export const rate${n} = ${n};\n`).join(''),
 };
-const plainly = (markdown) => markdown.replace(/\\(.)/g, '$1');
+const unescaped = (markdown) => markdown.replace(/\\(.)/g, '$1');
 
-function seed(repo, knowledge) {
+function seed(repo, data) {
   const signing = { keys: [], scope: '' };
-  repo.commit(STATE, { [FILE]: String(encodeFile(FILE, knowledge, signing)) });
+  repo.commit(STATE_BRANCH, { [FILE]: String(encodeFile(FILE, data, signing)) });
 }
 
 it('learns a timeout from twenty real runs, and never drops the scanner that found nothing', {
   timeout: 600_000,
 }, async () => {
-  const { repo, pr, run, open, report, stored } = scene({ ci: [SCAN, tests({ timeout_seconds: 3000 })] });
+  const { repo, pr, run, open, report, readState } = createScenario({ ci: [SCAN, tests({ timeout_seconds: 3000 })] });
   const results = [await open()];
-  const pushes = () => repo.pushes.filter(({ ref }) => ref.endsWith(STATE)).length;
+  const pushes = () => repo.pushes.filter(({ ref }) => ref.endsWith(STATE_BRANCH)).length;
   expect(pushes()).toBe(2);
-  // Three pull requests at once, whose records must all be merged.
-  const lanes = [1, 2, 3].map(async () => {
+  // Three pull requests run concurrently, so their records have to be merged.
+  const concurrentPulls = [1, 2, 3].map(async () => {
     const other = repo.openPull({ files: TYPO });
     for (const note of 'abcdef') results.push(await run(other.push({ 'notes.txt': `${note} ${other.number}\n` })));
   });
-  await Promise.all(lanes);
+  await Promise.all(concurrentPulls);
   results.push(await run(pr.push({ 'notes.txt': 'The last note\n' })));
 
   expect(results.map(({ result }) => result.nodes[0])).toMatchObject(Array(20).fill({ id: 'scan', status: 'success' }));
-  const { recorded, insights } = stored(FILE);
-  expect([recorded, insights.length]).toEqual([20, 1]);
+  const { recorded, insights } = readState(FILE);
+  expect(recorded).toBe(20);
+  expect(insights).toHaveLength(1);
   const [{ status, change, evidence }] = insights;
-  expect([status, change.kind, evidence.samples]).toEqual(['applied', 'adjust_timeout', 20]);
+  expect(status).toBe('applied');
+  expect(change.kind).toBe('adjust_timeout');
+  expect(evidence.samples).toBe(20);
   expect(change.seconds).toBeGreaterThanOrEqual(60);
   expect(change.seconds).toBeLessThan(600);
-  expect(stored().runs.at(-1).events[0].plan.nodes[1].config.timeout_seconds).toBeLessThan(600);
-  expect(plainly(report('ci'))).toMatch(
+  expect(readState().runs.at(-1).events[0].plan.nodes[1].config.timeout_seconds).toBeLessThan(600);
+  expect(unescaped(report('ci'))).toMatch(
     /changed this run: time `test` out after \d+ s instead of 3000 s. Why: over 19 runs/,
   );
-  expect(repo.read(STATE, 'README.md')).toContain('| scan |  | 20 | 0 | 0 |');
+  expect(repo.read(STATE_BRANCH, 'README.md')).toContain('| scan |  | 20 | 0 | 0 |');
 });
 
 describe('after a simulated history, a real run', () => {
@@ -59,27 +63,32 @@ describe('after a simulated history, a real run', () => {
   };
 
   async function runAfter(kind, { setup = PLANTED[kind].setup, ...pull } = {}) {
-    const play = scene({ config: { models: MODELS }, ...setup }, { files: MODERATE, ...pull });
-    const { knowledge, insight } = plant(kind);
-    seed(play.repo, knowledge);
-    play.models.answer(reviewer({ findings: [FINDING] }));
-    const { result } = await (pull.fork ? play.say('run') : play.open());
-    const told = plainly(play.report('ci')).includes(`Insight ${insight.id} changed this run`);
+    const scenario = createScenario({ config: { models: MODELS }, ...setup }, { files: MODERATE_CHANGE, ...pull });
+    const { data, insight } = plant(kind);
+    seed(scenario.repo, data);
+    scenario.models.answer(scriptedReviewer({ findings: [FINDING] }));
+    const { result } = await (pull.fork ? scenario.sendCommand('run') : scenario.open());
+    const applied = unescaped(scenario.report('ci')).includes(`Insight ${insight.id} changed this run`);
     const statuses = Object.fromEntries(result.nodes.map(({ id, status }) => [id, status]));
-    const learned = play.stored(FILE).recorded - knowledge.recorded;
-    return { told, learned, statuses, calls: play.models.calls.map((call) => `${askedTo(call)} ${call.model}`) };
+    const newRecords = scenario.readState(FILE).recorded - data.recorded;
+    return {
+      applied,
+      newRecords,
+      statuses,
+      calls: scenario.models.calls.map((call) => `${taskOf(call)} ${call.model}`),
+    };
   }
-  const [REVIEW, CHECK] = ['review', 'check'].map((task) => `${task} claude-sonnet-5-5`);
+  const [REVIEW_CALL, VERIFY_CALL] = ['review', 'verify'].map((task) => `${task} claude-sonnet-5-5`);
 
   it('calls the cheaper model', async () => {
-    const calls = ['review', 'check'].map((task) => `${task} ${FAST.split('/')[1]}`);
-    expect(await runAfter('substitute_model')).toMatchObject({ told: true, learned: 1, calls });
+    const calls = ['review', 'verify'].map((task) => `${task} ${FAST.split('/')[1]}`);
+    expect(await runAfter('substitute_model')).toMatchObject({ applied: true, newRecords: 1, calls });
   });
 
-  it('skips the idle reviewer', async () => {
+  it('skips the reviewer that never finds anything', async () => {
     expect(await runAfter('skip_node')).toMatchObject({
-      told: true,
-      calls: [REVIEW, CHECK],
+      applied: true,
+      calls: [REVIEW_CALL, VERIFY_CALL],
       statuses: { again: 'skipped' },
     });
   });
@@ -87,45 +96,46 @@ describe('after a simulated history, a real run', () => {
   it('spends nothing on a review once the tests have failed', async () => {
     const setup = { ci: [review(), tests({ test_command: 'false' })] };
     expect(await runAfter('reorder', { setup })).toMatchObject({
-      told: true,
+      applied: true,
       calls: [],
       statuses: { review: 'blocked' },
     });
   });
 
-  it('gains a scanner', async () => {
+  it('adds a scanner', async () => {
     expect(await runAfter('add_node')).toMatchObject({
-      told: true,
+      applied: true,
       statuses: { 'added-scan': 'success', test: 'success' },
     });
   });
 
-  it('goes without the second look', async () => {
-    expect(await runAfter('adjust_config')).toMatchObject({ told: true, calls: [REVIEW] });
+  it('skips verification', async () => {
+    expect(await runAfter('adjust_config')).toMatchObject({ applied: true, calls: [REVIEW_CALL] });
   });
 
-  it("on a fork's pull request neither uses nor adds to what is known", async () => {
+  it("neither uses nor updates the insights on a fork's pull request", async () => {
     expect(await runAfter('adjust_config', { fork: true })).toMatchObject({
-      told: false,
-      learned: 0,
-      calls: [REVIEW, CHECK],
+      applied: false,
+      newRecords: 0,
+      calls: [REVIEW_CALL, VERIFY_CALL],
     });
   });
 
-  it('gets memories and often-requested files, cites a memory, and leaves a quietened kind out', async () => {
-    const { repo, pr, models, say, open, run, report, replies, stored } = scene(
+  it('gets memories and often-requested files, cites a memory, and omits a suppressed category', async () => {
+    const { repo, pr, models, sendCommand, open, run, report, replies, readState } = createScenario(
       { config: { models: MODELS }, ci: [review()] },
-      { files: UNTIDY },
+      { files: LINT_WARNING },
     );
     const history = simulatedRepository();
     const { setting } = plant('adjust_config', { most: 0 });
     const data = { files_requested: ['.github/sluice.yml'] };
     for (const _ of [1, 2, 3]) history.run(setting, () => ({ verdicts: ['dismissed', 'dismissed'], data }));
-    seed(repo, history.knowledge);
+    seed(repo, history.data);
 
-    await say('remember `withTax` must round to whole cents --as decision');
-    const [{ id, symbols }] = stored(FILE).memories;
-    expect([symbols, replies()[0]]).toEqual([['withTax'], expect.stringContaining(`Remembered as \`${id}\``)]);
+    await sendCommand('remember `withTax` must round to whole cents --as decision');
+    const [{ id, symbols }] = readState(FILE).memories;
+    expect(symbols).toEqual(['withTax']);
+    expect(replies()[0]).toContain(`Remembered as \`${id}\``);
     const cited = {
       ...FINDING,
       line: 3,
@@ -134,40 +144,41 @@ describe('after a simulated history, a real run', () => {
       message: 'It is not rounded.',
       memory: id,
     };
-    models.answer(reviewer({ findings: [FINDING, cited] }));
+    models.answer(scriptedReviewer({ findings: [FINDING, cited] }));
     const { result } = await open();
     expect(models.calls[0].system).toContain(`- ${id}: \`withTax\` must round`);
     expect(models.calls[0].prompt).toContain('.github/sluice.yml\ntriggers:');
     expect(result.findings.map(({ message }) => message)).toEqual([
       expect.stringContaining(`(From memory ${id}: “\`withTax\` must round`),
     ]);
-    expect(plainly(report('ci'))).toContain('insights forget style:medium');
+    expect(unescaped(report('ci'))).toContain('insights forget style:medium');
 
     pr.resolve('alice', pr.reviewComments[0]);
     await run(pr.merge());
-    expect(stored(FILE).runs.at(-1).nodes[0].findings).toMatchObject([{ reception: 'dismissed' }]);
+    expect(readState(FILE).runs.at(-1).nodes[0].findings).toMatchObject([{ reception: 'dismissed' }]);
   });
 });
 
-it('records a run once when it is over, with its approval, and later that its fix was reverted', async () => {
-  const { pr, open, say, run, stored } = scene({ tidy: gated() });
+it('records a finished run once with its approval, and later records that its fix was reverted', async () => {
+  const { pr, open, sendCommand, run, readState } = createScenario({ tidy: gatedPipeline() });
   await open();
-  expect(stored(FILE).recorded).toBe(0);
-  await say('approve');
-  expect(stored(FILE).runs).toMatchObject([{ patch: 'approved', commit: pr.head() }]);
+  expect(readState(FILE).recorded).toBe(0);
+  await sendCommand('approve');
+  expect(readState(FILE).runs).toMatchObject([{ patch: 'approved', commit: pr.head() }]);
   await run(pr.push(({ git }) => git('revert', '--no-edit', 'HEAD')));
-  await say('reject Not wanted.');
-  expect(stored(FILE).runs.map(({ patch }) => patch)).toEqual(['reverted', 'unwanted']);
+  await sendCommand('reject Not wanted.');
+  expect(readState(FILE).runs.map(({ patch }) => patch)).toEqual(['reverted', 'unwanted']);
 });
 
-it('is steered from the command line, where a dry run shows what would change', async () => {
+it('applies an insight from the command line, and shows its effect in a dry run', async () => {
   const base = {
     ...sluiceFiles({ config: { models: MODELS }, ci: chain(SCAN, TIDY.format, TIDY.test, review()) }),
     'notes.txt': 'Notes\n',
   };
   const local = localRepo(base, TYPO);
   const refused = await local.sluice(['insights', 'record', 'skip_node', 'scan']);
-  expect([refused.code, refused.stderr]).toEqual([2, expect.stringContaining('is a security, test or gate node')]);
+  expect(refused.code).toBe(2);
+  expect(refused.stderr).toContain('is a security, test or gate node');
   const { json: recorded } = await local.sluice([
     'insights',
     'record',
@@ -180,12 +191,13 @@ it('is steered from the command line, where a dry run shows what would change', 
   ]);
   expect((await local.sluice(['insights', 'apply', recorded.id])).stdout).toContain('in ci: applied');
   const { json: plan } = await local.sluice(['run', '--dry-run', '--json']);
-  expect([plan.nodes[3].model, plan.notices]).toEqual([FAST, [expect.stringContaining('alice applied it')]]);
+  expect(plan.nodes[3].model).toEqual(FAST);
+  expect(plan.notices).toEqual([expect.stringContaining('alice applied it')]);
 });
 
 it('marks a memory stale once the base has changed its code, and records a retried run once', async () => {
-  const { models } = scene({ ci: [] });
-  const files = { ...sluiceFiles({ config: { models: MODELS }, ci: [review()] }), ...UNTIDY };
+  const { models } = createScenario({ ci: [] });
+  const files = { ...sluiceFiles({ config: { models: MODELS }, ci: [review()] }), ...LINT_WARNING };
   const local = localRepo(files, TYPO);
   await local.sluice(['remember', 'The rate in src/tax.js is set by law.']);
   local.git('checkout', '--quiet', 'main');
@@ -194,7 +206,7 @@ it('marks a memory stale once the base has changed its code, and records a retri
   local.commit({ 'src/tax.js': 'export const rate = 0.3;\n' });
   models.answer(() => ({ status: 400, error: 'No.' }));
   await local.sluice(['run'], { env: models.env });
-  models.answer(reviewer());
+  models.answer(scriptedReviewer());
   await local.sluice(['retry'], { env: models.env });
   expect(models.calls.at(-1).system).toContain('(the code has changed since');
   const { content } = JSON.parse(local.git('show', `refs/sluice/state:${FILE}`));

@@ -4,7 +4,7 @@ import { localRepo } from '../support/cli.ts';
 import { startGitHub } from '../support/github/server.ts';
 import { installDictionary } from '../support/mcp.ts';
 import { startModels } from '../support/model-server.ts';
-import { askedTo, MODEL, reviewer, sluiceFiles, TYPO } from '../support/samples.ts';
+import { MODEL, scriptedReviewer, sluiceFiles, TYPO, taskOf } from '../support/samples.ts';
 
 const [github, models] = await Promise.all([startGitHub(), startModels()]);
 afterAll(() => Promise.all([github.close(), models.close()]));
@@ -15,7 +15,7 @@ const env = { ...models.env, PATH: dictionary.PATH, DICTIONARY_PASS: PASS };
 const agent = (id) => ({ id, type: 'CustomAgent', config: { system_prompt: `You are ${id}.`, tools: [] } });
 const callsOf = (id) => models.calls.filter(({ system }) => system.includes(`You are ${id}.`));
 
-test('through the Action, a node uses a real server, within its rules, and the comment names what went wrong', async () => {
+test('in the Action, a node uses a real server within the allow rules, and the summary reports each problem', async () => {
   const capabilities = { define: 'lookup' };
   const mcp = {
     servers: {
@@ -62,7 +62,7 @@ test('through the Action, a node uses a real server, within its rules, and the c
   expect(summary).toContain('That tool was not offered');
 });
 
-test("the CLI gives a reviewer's workers the base branch's servers, and never starts the checkout's", async () => {
+test("the CLI starts the MCP servers of the base branch for a reviewer's workers, and never those of the checkout", async () => {
   const settings = (name) => ({
     config: {
       mcp: {
@@ -74,7 +74,9 @@ test("the CLI gives a reviewer's workers the base branch's servers, and never st
   });
   const local = localRepo(sluiceFiles(settings('base')), { ...sluiceFiles(settings('branch')), 'a.js': 'teh();\n' });
   const lookUp = { toolCalls: [{ name: 'mcp_words_lookup', arguments: { word: 'teh' } }] };
-  models.answer((call) => (askedTo(call) === 'review' && call.toolResults.length === 0 ? lookUp : reviewer()(call)));
+  models.answer((call) =>
+    taskOf(call) === 'review' && call.toolResults.length === 0 ? lookUp : scriptedReviewer()(call),
+  );
 
   const { code, stdout } = await local.sluice(['run', '--model', MODEL], { env });
 

@@ -37,8 +37,8 @@ describe("with the SDK's client", async () => {
   const env = { ...local.env, ...models.env };
   await client.connect(new StdioClientTransport({ command: process.execPath, args, env, cwd: newFolder() }));
   afterAll(() => client.close());
-  const call = (name, given, options) =>
-    client.callTool({ name, arguments: given }, undefined, { timeout: 600_000, ...options });
+  const call = (name, input, options) =>
+    client.callTool({ name, arguments: input }, undefined, { timeout: 600_000, ...options });
   const resultOf = async (...request) => {
     const { isError, content, structuredContent } = await call(...request);
     expect(isError, content[0].text).toBeUndefined();
@@ -51,7 +51,7 @@ describe("with the SDK's client", async () => {
     return content[0].text;
   };
 
-  test('says which tools only read, and offers none that opens a gate', async () => {
+  test('marks the read-only tools, and offers no tool that approves a gate', async () => {
     const { tools } = await client.listTools();
     expect(Object.fromEntries(tools.map(({ name, annotations }) => [name, annotations.readOnlyHint]))).toEqual({
       run: false,
@@ -69,15 +69,15 @@ describe("with the SDK's client", async () => {
   test('runs up to the gate with progress, leaves the branch alone, and stops the run', async () => {
     const refs = local.git('show-ref', '--heads');
     local.write({ 'notes.txt': 'not committed\n' });
-    const news = [];
+    const updates = [];
 
-    const run = await resultOf('run', {}, { onprogress: (item) => news.push(item) });
+    const run = await resultOf('run', {}, { onprogress: (item) => updates.push(item) });
 
     expect(run).toMatchObject({ pipeline: 'tidy', status: 'waiting', waiting: [{ node: 'approval' }] });
     expect(run.patch).toMatchObject({ tests: 'passed', commit: null });
     expect(run.warnings).toEqual([expect.stringContaining('uncommitted changes')]);
-    expect(news.map(({ message }) => message).join('\n')).toMatch(/format[\s\S]*test[\s\S]*approval/);
-    expect(news.map(({ progress }) => progress)).toEqual(news.map((_, index) => index + 1));
+    expect(updates.map(({ message }) => message).join('\n')).toMatch(/format[\s\S]*test[\s\S]*approval/);
+    expect(updates.map(({ progress }) => progress)).toEqual(updates.map((_, index) => index + 1));
 
     const state = local.git('rev-parse', 'refs/sluice/state');
     expect(await resultOf('status')).toMatchObject({ branch: 'feature', runs: [{ id: run.id, status: 'waiting' }] });
@@ -88,7 +88,7 @@ describe("with the SDK's client", async () => {
     local.git('checkout', '--', '.');
   });
 
-  test("uses the user's model, takes a map sent as JSON text, and leaves real text alone", async () => {
+  test("uses the user's model, parses a map that is sent as JSON text, and does not parse text parameters", async () => {
     models.answer(() => ({ text: 'Fine.' }));
     const params = JSON.stringify({ topics: ['a,b', 'c'], note: '["--yes"]' });
 
@@ -106,11 +106,11 @@ describe("with the SDK's client", async () => {
     [{ pipeline: 'ask', params: { model: 'openai/gpt-5' } }, '"model" chooses a model, so only the user may set it'],
     [{ pipeline: 'ask', params: { 'model=openai/gpt-5': '' } }, 'has no parameter'],
     [{ pipeline: 'ask', params: '{"note":' }, '/params must be object'],
-  ])('refuses to run with %j', async (given, reason) => {
-    expect(await errorOf('run', given)).toContain(reason);
+  ])('refuses to run with %j', async (input, reason) => {
+    expect(await errorOf('run', input)).toContain(reason);
   });
 
-  test('remembers, and shows it among the insights, which it cannot steer', async () => {
+  test('saves a memory and lists it in the insights, but cannot change the insights', async () => {
     const text = '--repo is spelt that way on purpose';
 
     const memory = await resultOf('remember', { text, kind: 'decision', paths: '["notes.txt"]' });
@@ -120,7 +120,7 @@ describe("with the SDK's client", async () => {
     expect(await errorOf('insights', { view: 'forget' })).toContain('allowed values');
   });
 
-  test("passes on a command's own complaint", async () => {
+  test('returns the error message of a command that fails', async () => {
     models.answer(() => ({ status: 401, error: 'This key is revoked.' }));
 
     expect(await errorOf('create', { description: 'Review each change' })).toContain('This key is revoked');
@@ -145,7 +145,7 @@ describe("with the SDK's client", async () => {
       'Never mind',
     );
 
-    // The run's folder goes when its process has saved it.
+    // The run's process removes its temporary folder after it has saved the run.
     await eventually(() => readdirSync(local.env.TMPDIR).length === 0);
     expect((await resultOf('status')).runs).toContainEqual(
       expect.objectContaining({ pipeline: 'slow', status: 'cancelled' }),
@@ -153,19 +153,19 @@ describe("with the SDK's client", async () => {
   });
 });
 
-test('a bare JSON-RPC client gets only protocol, no model by itself, and no run that outlives it', async () => {
+test('writes only JSON-RPC to stdout, uses no model unless one is configured, and cancels its runs when stdin closes', async () => {
   const local = localRepo(FILES, TYPO);
   const server = spawn(process.execPath, serverArguments(), { cwd: local.root, env: { ...local.env, ...models.env } });
   onTestFinished(() => void server.kill());
   const lines = [];
   createInterface({ input: server.stdout }).on('line', (line) => lines.push(line));
-  const received = (fits) => eventually(() => lines.map((line) => JSON.parse(line)).find(fits));
+  const received = (predicate) => eventually(() => lines.map((line) => JSON.parse(line)).find(predicate));
   const send = (message) => server.stdin.write(`${JSON.stringify({ jsonrpc: '2.0', ...message })}\n`);
   const request = async (id, method, params) => {
     send({ id, method, params });
     return (await received((message) => message.id === id)).result;
   };
-  const asked = models.calls.length;
+  const earlierCalls = models.calls.length;
 
   const hello = { protocolVersion: '2025-06-18', capabilities: {}, clientInfo: { name: 'bare', version: '1' } };
   expect(await request(1, 'initialize', hello)).toMatchObject({ serverInfo: { name: 'sluice' } });
@@ -178,7 +178,7 @@ test('a bare JSON-RPC client gets only protocol, no model by itself, and no run 
   expect(draft.structuredContent).toMatchObject({ model: null, saved: false, yaml: expect.stringContaining('nodes:') });
   const { structuredContent } = await request(2, 'tools/call', { name: 'run', arguments: { pipeline: 'ask' } });
   expect(structuredContent.nodes).toMatchObject([{ id: 'agent', cost_usd: 0 }]);
-  expect(models.calls).toHaveLength(asked);
+  expect(models.calls).toHaveLength(earlierCalls);
 
   const slow = { name: 'run', arguments: { pipeline: 'slow' }, _meta: { progressToken: 0 } };
   send({ id: 3, method: 'tools/call', params: slow });

@@ -3,7 +3,7 @@ import { runAction } from '../support/action.ts';
 import { localRepo } from '../support/cli.ts';
 import { startGitHub } from '../support/github/server.ts';
 import { startModels } from '../support/model-server.ts';
-import { flagger } from '../support/reviews.ts';
+import { reportMarkedLines } from '../support/reviews.ts';
 import { chain, MODEL, NODE_PROJECT, sluiceFiles, TIDY } from '../support/samples.ts';
 
 const [github, models] = await Promise.all([startGitHub(), startModels()]);
@@ -28,16 +28,16 @@ test('gives the last item', () => ${body});
 });
 const isProving = ({ system }) => system.includes('You prove a finding');
 
-function script(proofs) {
+function scriptProofs(proofs) {
   models.answer((request) => {
     if (request.system.includes('You fix findings')) return { json: { fixes: [] } };
-    if (!isProving(request)) return flagger(request);
+    if (!isProving(request)) return reportMarkedLines(request);
     return { json: { proof: proofs[/"path":"src\/(\w+)\.js"/.exec(request.prompt)[1]] } };
   });
 }
 
-test('bug-hunt takes a real bug from red to green, shows both outputs, and pushes the test with its fix', async () => {
-  script({ list: proof('list') });
+test('bug-hunt writes a test that fails without the fix and passes with it, shows both outputs, and pushes both', async () => {
+  scriptProofs({ list: proof('list') });
   const config = { require_approval: false, triggers: [{ pipeline: 'bug-hunt' }] };
   const repo = github.createRepo({ files: { ...PROJECT, ...sluiceFiles({ config }) } });
   const pr = repo.openPull({ files: buggy('list') });
@@ -45,7 +45,9 @@ test('bug-hunt takes a real bug from red to green, shows both outputs, and pushe
   const options = { inputs: { model: MODEL }, env: models.env };
   const { code, result } = await runAction(github, repo, pr.event('opened'), options);
 
-  expect([code, result.status, result.verdict]).toEqual([0, 'success', 'success']);
+  expect(code).toBe(0);
+  expect(result.status).toBe('success');
+  expect(result.verdict).toBe('success');
   expect(result.nodes.find(({ id }) => id === 'test').summary).toBe('2 tests passed');
   for (const { body } of [pr.comments[0], pr.reviewComments[0]]) {
     expect(body).toContain('**proven**');
@@ -55,8 +57,8 @@ test('bug-hunt takes a real bug from red to green, shows both outputs, and pushe
   expect(repo.read(pr.head(), 'src/list.js')).toContain('items.length - 1');
 });
 
-test('a test that passes on the head, cannot load or stays red proves nothing, and never enters the patch', async () => {
-  script({
+test('a test that passes on the head, cannot load or still fails with the fix is no proof, and stays out of the patch', async () => {
+  scriptProofs({
     passes: proof('passes', { body: 'assert.equal(last([]), undefined)' }),
     missing: proof('missing', { from: 'nowhere' }),
     stays: proof('stays', { body: 'assert.equal(last([1, 2]), 3)' }),
@@ -83,11 +85,13 @@ test('a test that passes on the head, cannot load or stays red proves nothing, a
     'src/replaces.js': 'test/cart.test.js is not a new test file',
     'src/minor.js': undefined,
   });
-  expect([code, json.verdict, json.patch]).toEqual([0, 'success', null]);
+  expect(code).toBe(0);
+  expect(json.verdict).toBe('success');
+  expect(json.patch).toBeNull();
 });
 
-test('a hunter alone changes nothing, follows its keys, and proves nothing on a head that is red', async () => {
-  script({ list: proof('list', { body: 'last([1]).toFixed()', error: "reading 'toFixed'" }) });
+test('BugHunter alone changes nothing, follows its configuration, and tries no proof if the tests already fail', async () => {
+  scriptProofs({ list: proof('list', { body: 'last([1]).toFixed()', error: "reading 'toFixed'" }) });
   const config = { bug_categories: ['off-by-one'], include_edge_cases: false, max_depth: 2, report_confidence: true };
   const local = localRepo(
     { ...PROJECT, ...sluiceFiles({ hunt: [{ id: 'hunt', type: 'BugHunter', config }] }) },

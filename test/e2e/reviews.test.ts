@@ -3,8 +3,8 @@ import { runAction } from '../support/action.ts';
 import { localRepo } from '../support/cli.ts';
 import { startGitHub } from '../support/github/server.ts';
 import { startModels } from '../support/model-server.ts';
-import { flagger, NO_VAR, tokensOf } from '../support/reviews.ts';
-import { askedTo, chain, MODEL, sluiceFiles, TIDY } from '../support/samples.ts';
+import { NO_VAR, reportMarkedLines, tokensOf } from '../support/reviews.ts';
+import { chain, MODEL, sluiceFiles, TIDY, taskOf } from '../support/samples.ts';
 
 const [github, models] = await Promise.all([startGitHub(), startModels()]);
 afterAll(() => Promise.all([github.close(), models.close()]));
@@ -14,23 +14,23 @@ const WITH_MODEL = { inputs: { model: MODEL }, env: models.env };
 const range = (length) => Array.from({ length }, (_, index) => index + 1);
 const flagged = (name, severity = 'medium') => `use(${name}); // ${severity}: ${name} can be missing.\n`;
 const report = (pr) => pr.comments.find(({ body }) => body.includes('<!-- sluice:')).body;
-const fold = (pr, title) => report(pr).split(`<summary>${title}`)[1]?.split('</details>')[0];
+const detailsSection = (pr, title) => report(pr).split(`<summary>${title}`)[1]?.split('</details>')[0];
 const threadOn = (pr, name) => pr.reviewComments.find(({ body }) => body.includes(`${name} can be missing`));
 
-test('eight findings stay eight inline comments after a push that shifts them, and a rebase costs nothing', async () => {
-  models.answer(flagger);
+test('a push that moves eight findings creates no new comments, and a rebase causes no model call', async () => {
+  models.answer(reportMarkedLines);
   const filler = range(200)
     .map((n) => `step(${n});\n`)
     .join('');
   const repo = github.createRepo({ files: { ...sluiceFiles({ look: [REVIEW] }), 'src/app.js': filler } });
-  const faults = range(8)
+  const flaggedLines = range(8)
     .map((n) => flagged(`item${n}`))
     .join('');
-  const pr = repo.openPull({ files: { 'src/app.js': filler + faults } });
+  const pr = repo.openPull({ files: { 'src/app.js': filler + flaggedLines } });
   await runAction(github, repo, pr.event('opened'), WITH_MODEL);
   expect(pr.reviewComments.map(({ line }) => line)).toEqual(range(8).map((n) => 200 + n));
 
-  await runAction(github, repo, pr.push({ 'src/app.js': `${filler}begin();\nwait();\n${faults}` }), WITH_MODEL);
+  await runAction(github, repo, pr.push({ 'src/app.js': `${filler}begin();\nwait();\n${flaggedLines}` }), WITH_MODEL);
   expect(report(pr)).toContain('Since the last review: 8 still open.');
 
   repo.commit('main', { 'src/app.js': `first();\n${filler}` });
@@ -39,64 +39,68 @@ test('eight findings stay eight inline comments after a push that shifts them, a
   expect(result.findings.map(({ line }) => line)).toEqual(range(8).map((n) => 203 + n));
   expect(models.calls).toHaveLength(calls);
   expect(report(pr)).toContain('The review of 1 unchanged file is reused');
-  expect([pr.reviews.length, pr.reviewComments.length]).toEqual([1, 8]);
+  expect(pr.reviews).toHaveLength(1);
+  expect(pr.reviewComments).toHaveLength(8);
   expect(pr.reviewComments.filter(({ resolvedBy }) => resolvedBy)).toEqual([]);
 });
 
-test('across pushes a finding is new, still open, fixed or dismissed, and only a writer can dismiss it', async () => {
-  models.answer(flagger);
+test('across pushes a finding is new, still open, fixed or dismissed, and only a maintainer can dismiss it', async () => {
+  models.answer(reportMarkedLines);
   const repo = github.createRepo({ files: sluiceFiles({ look: [REVIEW] }) });
   const file = (...names) => ({
     'src/app.js': names.map((name) => flagged(name, name === 'resolved' ? 'critical' : 'medium')).join(''),
   });
-  const pr = repo.openPull({ files: file('mended', 'discussed', 'resolved', 'disliked', 'heckled') });
+  const pr = repo.openPull({ files: file('corrected', 'discussed', 'resolved', 'disliked', 'contested') });
   expect((await runAction(github, repo, pr.event('opened'), WITH_MODEL)).code).toBe(1);
 
   pr.reply('alice', threadOn(pr, 'discussed'), 'Is that so?');
   pr.resolve('alice', threadOn(pr, 'resolved'));
   pr.react('alice', threadOn(pr, 'disliked'), '-1');
-  pr.react('stranger', threadOn(pr, 'heckled'), '-1');
-  pr.resolve('stranger', threadOn(pr, 'heckled'));
-  const second = await runAction(github, repo, pr.push(file('resolved', 'disliked', 'heckled', 'fresh')), WITH_MODEL);
+  pr.react('outsider', threadOn(pr, 'contested'), '-1');
+  pr.resolve('outsider', threadOn(pr, 'contested'));
+  const second = await runAction(github, repo, pr.push(file('resolved', 'disliked', 'contested', 'fresh')), WITH_MODEL);
   expect(second.code).toBe(0);
   expect(second.result.findings.map((finding) => [finding.message, finding.new])).toEqual([
-    ['heckled can be missing.', false],
+    ['contested can be missing.', false],
     ['fresh can be missing.', true],
   ]);
   expect(report(pr)).toContain('Since the last review: 1 new, 1 still open, 2 fixed, 2 dismissed.');
-  expect(fold(pr, 'Fixed since')).toMatch(/mended.*\n.*discussed/);
-  expect(fold(pr, 'Dismissed')).toMatch(/resolved can.*resolved by alice.*\n.*disliked can.*voted down by alice/);
-  expect(threadOn(pr, 'mended').resolvedBy).toBe('github-actions[bot]');
+  expect(detailsSection(pr, 'Fixed since')).toMatch(/corrected.*\n.*discussed/);
+  expect(detailsSection(pr, 'Dismissed')).toMatch(
+    /resolved can.*resolved by alice.*\n.*disliked can.*voted down by alice/,
+  );
+  expect(threadOn(pr, 'corrected').resolvedBy).toBe('github-actions[bot]');
   expect(threadOn(pr, 'discussed').resolvedBy).toBeNull();
 
-  // With the model off nobody looks, so nothing is fixed. What was dismissed holds even if the threads cannot be read.
-  const lift = github.fail({
+  // Without a model nothing is reviewed, so nothing counts as fixed. Dismissals still apply if the threads cannot be
+  // read.
+  const removeFault = github.fail({
     path: /graphql/,
     status: 403,
     times: 9,
     when: ({ query }) => /reviewThreads/.test(query),
   });
-  await runAction(github, repo, pr.push(file('resolved', 'disliked', 'heckled')));
-  lift();
+  await runAction(github, repo, pr.push(file('resolved', 'disliked', 'contested')));
+  removeFault();
   expect(report(pr)).toContain('Since the last review: 2 dismissed, 2 not looked at again.');
   expect(report(pr)).toContain('The review threads could not be read');
   expect(threadOn(pr, 'fresh').resolvedBy).toBeNull();
 
-  // Sluice's own resolving dismisses nothing: a finding that comes back counts, and its thread opens again.
-  // And a dismissed one stays so when the model files it under another category.
+  // A thread that Sluice resolved is not a dismissal: if the finding returns, it counts again and its thread reopens. A
+  // dismissed finding stays dismissed when the model reports it in another category.
   models.answer((request) => {
-    const reply = flagger(request);
+    const reply = reportMarkedLines(request);
     for (const finding of reply.json.findings ?? []) if (finding.severity === 'critical') finding.category = 'security';
     return reply;
   });
-  const last = await runAction(github, repo, pr.push(file('mended', 'resolved')), WITH_MODEL);
-  expect(last.result.findings.map(({ message }) => message)).toEqual(['mended can be missing.']);
-  expect(threadOn(pr, 'mended').resolvedBy).toBeNull();
+  const last = await runAction(github, repo, pr.push(file('corrected', 'resolved')), WITH_MODEL);
+  expect(last.result.findings.map(({ message }) => message)).toEqual(['corrected can be missing.']);
+  expect(threadOn(pr, 'corrected').resolvedBy).toBeNull();
   expect(threadOn(pr, 'fresh').resolvedBy).toBe('github-actions[bot]');
   expect(pr.reviewComments.filter((comment) => !comment.in_reply_to_id)).toHaveLength(6);
 });
 
-test('a dismissed finding is left out of the fix, and a fix that only waits resolves no thread', async () => {
+test('a dismissed finding is left out of the fix, and a fix that is waiting for approval resolves no thread', async () => {
   const nodes = chain(
     REVIEW,
     { id: 'fix', type: 'AutoFixer' },
@@ -105,18 +109,18 @@ test('a dismissed finding is left out of the fix, and a fix that only waits reso
     TIDY.publish,
   );
   const repo = github.createRepo({
-    files: { ...NO_VAR.files, ...sluiceFiles({ config: NO_VAR.config, mend: nodes }) },
+    files: { ...NO_VAR.files, ...sluiceFiles({ config: NO_VAR.config, autofix: nodes }) },
   });
   const pr = repo.openPull({ files: { 'src/a.js': 'var kept;\nvar changed;\n' } });
   await runAction(github, repo, pr.event('opened'));
   pr.react('alice', pr.reviewComments[0], '-1');
   await runAction(github, repo, pr.comment('alice', '/sluice run'));
-  expect(fold(pr, 'Fix ready')).toContain(' var kept;\n-var changed;\n+let changed;');
+  expect(detailsSection(pr, 'Fix ready')).toContain(' var kept;\n-var changed;\n+let changed;');
   expect(pr.reviewComments.map(({ resolvedBy }) => resolvedBy)).toEqual([null, null]);
 });
 
-test('one problem from two nodes is one comment with both names and the fix; doubtful and low ones stay off the diff', async () => {
-  const claim = (line, quote, message, more) => ({
+test('a problem that two nodes report becomes one comment, and discarded or low findings are not posted inline', async () => {
+  const finding = (line, quote, message, more) => ({
     ...{ path: 'src/a.js', line, quote, message, severity: 'high', category: 'style' },
     ...more,
   });
@@ -125,14 +129,14 @@ test('one problem from two nodes is one comment with both names and the fix; dou
       review: { findings: [] },
       scan: {
         findings: [
-          claim(1, 'var token;', 'A var at the top becomes a global that any script can read.'),
-          claim(2, 'eval(input);', 'Input is evaluated.'),
-          claim(2, 'check(token);', 'The result is ignored.', { category: 'bugs' }),
-          claim(3, 'finish();', 'It runs twice.', { severity: 'low' }),
+          finding(1, 'var token;', 'A var at the top becomes a global that any script can read.'),
+          finding(2, 'eval(input);', 'Input is evaluated.'),
+          finding(2, 'check(token);', 'The result is ignored.', { category: 'bugs' }),
+          finding(3, 'finish();', 'It runs twice.', { severity: 'low' }),
         ],
       },
-      check: { judgements: [{ finding: 2, holds: false, reason: 'check throws on a bad token.' }] },
-    }[askedTo(request)],
+      verify: { judgements: [{ finding: 2, holds: false, reason: 'check throws on a bad token.' }] },
+    }[taskOf(request)],
   }));
   const config = { ...NO_VAR.config, models: { fast: 'anthropic/claude-haiku-5-5', standard: MODEL } };
   const nodes = [{ id: 'scan', type: 'SecurityScanner' }, REVIEW];
@@ -146,14 +150,16 @@ test('one problem from two nodes is one comment with both names and the fix; dou
   ]);
   expect(pr.reviewComments).toHaveLength(1);
   expect(pr.reviewComments[0].body).toMatch(/```suggestion\nlet token;\n```[\s\S]*claude-\S+, novar no-var/);
-  expect(fold(pr, 'Dropped on a second look: 2')).toMatch(/not at that place.*\n.*check throws on a bad token/);
+  expect(detailsSection(pr, 'Dropped on a second look: 2')).toMatch(
+    /not at that place.*\n.*check throws on a bad token/,
+  );
   expect(report(pr)).toMatch(
     /The change is rated trivial: 3 changed lines in 1 file.*Model: claude-haiku-5-5 \(fast\)/,
   );
   expect(models.calls.at(-1).model).toBe('claude-haiku-5-5');
 });
 
-test('a trivial change with a risk does not get the cheapest tier, and a tier that the node names wins', async () => {
+test("a trivial but risky change does not get the cheapest tier, and a node's own tier takes precedence", async () => {
   const config = {
     models: { fast: 'anthropic/claude-haiku-5-5', standard: MODEL, premium: 'anthropic/claude-opus-5-5' },
   };
@@ -167,8 +173,8 @@ test('a trivial change with a risk does not get the cheapest tier, and a tier th
   expect(stdout).toMatch(/trivial: 1 changed line in 1 file; risk: .*data mutation/);
 });
 
-test('changing one file of twenty costs at most 15% of the first review, behind the same cached prefix', async () => {
-  models.answer(flagger);
+test('changing one file of twenty costs at most 15% of the first review, and keeps the cached prompt prefix', async () => {
+  models.answer(reportMarkedLines);
   const module = (n, start = 0) =>
     range(5)
       .map(
@@ -196,7 +202,7 @@ test('changing one file of twenty costs at most 15% of the first review, behind 
 });
 
 test('a review of a whole folder reads its unchanged files, and names what it leaves out', async () => {
-  models.answer(flagger);
+  models.answer(reportMarkedLines);
   const nodes = [{ ...REVIEW, config: { review_scope: 'directory', target_path: 'lib' } }];
   const base = { 'lib/old.js': 'ancient();\n', 'lib/logo.png': 'a\0b', 'other.js': 'elsewhere();\n' };
   const local = localRepo({ ...sluiceFiles({ look: nodes }), ...base }, { 'notes.txt': 'x\n' });

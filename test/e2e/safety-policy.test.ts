@@ -1,20 +1,21 @@
 import { readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { findNode, leftOutText, stateHistory } from '../support/outputs.ts';
+import { checkPipeline, commandNode, REVIEW } from '../support/pipelines.ts';
 import { newFolder } from '../support/processes.ts';
-import { stateOf } from '../support/said.ts';
-import { chain, NODE_PROJECT, TIDY, UNTIDY } from '../support/samples.ts';
-import { checking, leftOut, nodeOf, REVIEW, shell, useScenes } from '../support/scene.ts';
+import { chain, LINT_WARNING, NODE_PROJECT, TIDY } from '../support/samples.ts';
+import { useScenarios } from '../support/scenario.ts';
 
-const scene = useScenes();
+const createScenario = useScenarios();
 
-const writer = (lines) => shell('write', lines.join('\n'), { writes: true });
+const editingNode = (lines) => commandNode('write', lines.join('\n'), { writes: true });
 
-describe('what a command leaves behind', () => {
-  test('links, nested repositories, pipes and its own .git neither enter the patch nor reach outside', async () => {
+describe('files that a command leaves behind', () => {
+  test('symbolic links, nested repositories, pipes and git settings stay out of the patch, and affect nothing outside it', async () => {
     const outside = newFolder();
     writeFileSync(join(outside, 'a.txt'), 'outside\n');
-    const litter = [
+    const commands = [
       `ln -s ${outside} link`,
       `rm -r lib && ln -s ${outside} lib`,
       'git init -q nested && echo x > nested/x.txt',
@@ -23,11 +24,11 @@ describe('what a command leaves behind', () => {
       'echo changed > locked/b.txt && chmod 000 locked',
       'rm -r .github && echo gone > .github',
     ];
-    const { open } = scene(
-      checking(
+    const { open } = createScenario(
+      checkPipeline(
         chain(
-          writer(litter),
-          shell('look', 'git status --short && ! test -e link -o -e nested && ls .github/sluice.yml'),
+          editingNode(commands),
+          commandNode('look', 'git status --short && ! test -e link -o -e nested && ls .github/sluice.yml'),
         ),
       ),
       { base: { 'lib/a.txt': 'inside\n', 'locked/b.txt': 'b\n', '.gitattributes': '* filter=x\n' } },
@@ -36,16 +37,16 @@ describe('what a command leaves behind', () => {
 
     expect(result.nodes.map(({ summary }) => summary)).toEqual(['Exited with code 0', 'Exited with code 0']);
     expect(result.patch.files.map(({ path }) => path)).toEqual(['lib/a.txt', 'locked/b.txt', 'piped/y.txt']);
-    expect(leftOut(result)).toMatch(/link: it is a link/);
-    expect(leftOut(result)).toMatch(/\.github: it would displace a file that has to stay/);
+    expect(leftOutText(result)).toMatch(/link: it is a link/);
+    expect(leftOutText(result)).toMatch(/\.github: it would displace a file that has to stay/);
     expect(readdirSync(outside)).toEqual(['a.txt']);
   });
 
   test('.gitattributes hides no change from the scanner, and alters no byte that is tested or pushed', async () => {
     const attributes = '* binary export-ignore\nnotes.txt text eol=crlf ident working-tree-encoding=UTF-16\n';
     const exact = `printf 'the $Id$\\n' | cmp - notes.txt`;
-    const { repo, pr, open } = scene(
-      checking([
+    const { repo, pr, open } = createScenario(
+      checkPipeline([
         { id: 'scan', type: 'SecurityScanner' },
         ...chain(TIDY.format, { ...TIDY.test, config: { test_command: exact, test_head: false } }, TIDY.publish),
       ]),
@@ -57,9 +58,9 @@ describe('what a command leaves behind', () => {
     expect(repo.read(pr.head(), 'notes.txt')).toBe('the $Id$\n');
   });
 
-  test('a fix that guts a test needs a person, even if it makes the file binary', async () => {
-    const { pr, open } = scene(
-      checking(chain(writer([`printf '// \\0\\n' > test/cart.test.js`]), TIDY.test, TIDY.publish)),
+  test('a fix that empties a test needs approval, even if it makes the file binary', async () => {
+    const { pr, open } = createScenario(
+      checkPipeline(chain(editingNode([`printf '// \\0\\n' > test/cart.test.js`]), TIDY.test, TIDY.publish)),
       { base: NODE_PROJECT },
     );
     const head = pr.head();
@@ -72,27 +73,27 @@ describe('what a command leaves behind', () => {
 });
 
 describe('command_policy', () => {
-  test("lets the built-in linter, formatter and test commands through under their programs' names, and reports each refusal", async () => {
+  test('allows the built-in lint, format and test commands by program name, and reports each refused command', async () => {
     const allow = {
       CodeReviewer: ['eslint'],
       LintFixer: ['eslint'],
       TestRunner: ['npm test'],
       Command: ['echo', 'rm'],
     };
-    const { repo, open, report } = scene(
-      checking(
+    const { repo, open, report } = createScenario(
+      checkPipeline(
         [
           ...chain(
             REVIEW,
             { id: 'lint', type: 'LintFixer' },
             { id: 'test', type: 'TestRunner', config: { test_head: false } },
           ),
-          shell('unlisted', 'echo hello && touch x'),
-          shell('blocked', 'echo "$(rm -rf src)"'),
+          commandNode('unlisted', 'echo hello && touch x'),
+          commandNode('blocked', 'echo "$(rm -rf src)"'),
         ],
         { command_policy: { allow, blocked: ['rm -rf'] } },
       ),
-      { base: NODE_PROJECT, files: UNTIDY },
+      { base: NODE_PROJECT, files: LINT_WARNING },
     );
     const { result } = await open();
 
@@ -106,8 +107,8 @@ describe('command_policy', () => {
       ['unlisted', '`touch x` is not allow-listed'],
       ['blocked', '`rm -rf src` matches `rm -rf`'],
     ]) {
-      expect(nodeOf(result, id).error.kind).toBe('refused');
-      expect(stateOf(repo)).toContain(reason);
+      expect(findNode(result, id).error.kind).toBe('refused');
+      expect(stateHistory(repo)).toContain(reason);
       expect(report()).toContain(reason);
     }
   });

@@ -19,7 +19,7 @@ const builtIn = readdirSync(join(ROOT, 'templates'))
   .filter((name) => name.endsWith('.yml'))
   .map((name) => ({ path: name, bytes: readFileSync(join(ROOT, 'templates', name)) }));
 
-test('every template plans with no parameters, with and without its gate, and tests whatever it edits', () => {
+test('every template can be planned without parameters, with or without its gate, and tests all of its edits', () => {
   const { pipelines, configuration } = loadRepositoryConfig({ files: [], builtIn, types: CATALOGUE });
   for (const pipeline of pipelines.values()) {
     expect(pipeline.problems, pipeline.name).toEqual([]);
@@ -30,9 +30,9 @@ test('every template plans with no parameters, with and without its gate, and te
         types: CATALOGUE,
         params: {},
       });
-      const above = (node) =>
-        nodes.filter(({ id }) => node.dependsOn.includes(id)).flatMap((parent) => [parent, ...above(parent)]);
-      const tested = nodes.filter(({ type }) => type === 'TestRunner').flatMap(above);
+      const ancestorsOf = (node) =>
+        nodes.filter(({ id }) => node.dependsOn.includes(id)).flatMap((parent) => [parent, ...ancestorsOf(parent)]);
+      const tested = nodes.filter(({ type }) => type === 'TestRunner').flatMap(ancestorsOf);
       expect(
         nodes.filter((node) => node.role === 'fix' && !tested.includes(node)),
         pipeline.name,
@@ -41,16 +41,19 @@ test('every template plans with no parameters, with and without its gate, and te
   }
 });
 
-const fault = { ...SLOW_SUM, category: 'security', message: 'The prices are not checked.' };
+const securityFinding = { ...SLOW_SUM, category: 'security', message: 'The prices are not checked.' };
 const edits = [{ path: 'src/cart.js', old_text: 'sum + price', new_text: 'sum + Number(price)' }];
 const TYPED =
   'export function total(prices: number[]): number {\n  return prices.reduce((sum, price) => sum + price, 0);\n}\n';
-const finds = (finding) => ({ review: { json: { findings: [finding] } } });
+const reviewReporting = (finding) => ({ review: { json: { findings: [finding] } } });
 
-/** What the sample needs, what the model does, and what the run must leave. All run on the default branch. */
+/** For each template: the extra files, the model's replies and the expected result. All run on the default branch. */
 const RUNS = {
   'security-audit': {
-    model: { ...finds(fault), fix: { json: { fixes: [{ finding: 1, title: 'Coerce prices', edits }] } } },
+    model: {
+      ...reviewReporting(securityFinding),
+      fix: { json: { fixes: [{ finding: 1, title: 'Coerce prices', edits }] } },
+    },
     findings: 1,
     patch: ['src/cart.js'],
   },
@@ -73,13 +76,13 @@ const RUNS = {
     patch: ['package-lock.json', 'package.json'],
   },
   'documentation-refresh': { patch: ['CHANGELOG.md', 'README.md'] },
-  'performance-audit': { model: finds(SLOW_SUM), findings: 1 },
+  'performance-audit': { model: reviewReporting(SLOW_SUM), findings: 1 },
   'pre-release-check': { patch: ['CHANGELOG.md'] },
-  'nightly-review': { model: finds(fault), findings: 1 },
+  'nightly-review': { model: reviewReporting(securityFinding), findings: 1 },
 };
 
 test.each(Object.entries(RUNS))(
-  '%s runs to its end',
+  '%s completes successfully',
   async (name, { files, args = [], model = VALID_ANSWERS, findings = 0, patch }) => {
     models.answer(scriptedModel(model));
     const repo = localRepo({ ...SHOP, ...files, ...sluiceFiles({ config: { require_approval: false } }) });
@@ -90,7 +93,9 @@ test.each(Object.entries(RUNS))(
       json?.nodes.filter(({ status }) => status !== 'success' && status !== 'skipped'),
       stderr,
     ).toEqual([]);
-    expect([code, json.status, json.findings.length]).toEqual([0, 'success', findings]);
+    expect(code).toBe(0);
+    expect(json.status).toBe('success');
+    expect(json.findings).toHaveLength(findings);
     if (!patch) return expect(json.patch).toBeNull();
     expect(json.patch).toMatchObject({ tests: 'passed', branch: 'sluice/fix/main' });
     expect(repo.git('diff', '--name-only', '--no-renames', 'main', 'sluice/fix/main').split('\n')).toEqual(patch);

@@ -1,44 +1,50 @@
-// The verdict in repositories with several projects and in other languages, through the built CLI and the real tools.
+// Tests the verdict for several projects and other languages, through the built CLI and the real toolchains.
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { sluiceFiles } from '../support/samples.ts';
-import { BROKEN, manifest, review, reviewIn, SHOP, SOUND } from '../support/verdicts.ts';
+import { BREAKING_CHANGE, HARMLESS_CHANGE, manifest, runInRepo, runOnChange, SHOP } from '../support/verdicts.ts';
 import { available } from '../toolchain/checkout.ts';
 
 const inFolder = (folder, files) =>
   Object.fromEntries(Object.entries(files).map(([path, text]) => [`${folder}/${path}`, text]));
 
 describe('projects in folders', () => {
-  const TWO = { ...inFolder('web', SHOP), ...inFolder('api', SHOP) };
+  const TWO_PROJECTS = { ...inFolder('web', SHOP), ...inFolder('api', SHOP) };
 
-  it('tests the only project where it is, and places a failure from the root', async () => {
-    const result = await review(inFolder('web', SHOP), inFolder('web', BROKEN));
-    expect([result.outcome, result.node('test').result.failures[0].path]).toEqual(['failed', 'web/test/shop.test.js']);
+  it("tests a single project in its folder, and reports a failure's path relative to the repository root", async () => {
+    const result = await runOnChange(inFolder('web', SHOP), inFolder('web', BREAKING_CHANGE));
+    expect(result.outcome).toBe('failed');
+    expect(result.node('test').result.failures[0].path).toBe('web/test/shop.test.js');
   });
 
   it('tests only the project that the change touches', async () => {
-    expect((await review(TWO, inFolder('web', SOUND))).node('test').result.passed).toBe(2);
+    expect((await runOnChange(TWO_PROJECTS, inFolder('web', HARMLESS_CHANGE))).node('test').result.passed).toBe(2);
   });
 
-  it("tests one project although another's set-up fails, and its failure outranks that", async () => {
+  it("tests one project although another's set-up fails, and reports both", async () => {
     const config = { projects: [{ path: 'api', setup: 'exit 1' }, { path: 'web' }] };
-    const result = await review(
-      { ...TWO, ...sluiceFiles({ config }) },
-      { ...inFolder('api', SOUND), ...inFolder('web', BROKEN) },
+    const result = await runOnChange(
+      { ...TWO_PROJECTS, ...sluiceFiles({ config }) },
+      { ...inFolder('api', HARMLESS_CHANGE), ...inFolder('web', BREAKING_CHANGE) },
     );
-    expect([result.unchecked.length, result.node('test').result.failed]).toEqual([1, 1]);
+    expect(result.unchecked).toHaveLength(1);
+    expect(result.node('test').result.failed).toBe(1);
   });
 
   it("runs the root's tests too, since they may load the inner project's files", async () => {
     const root = { ...SHOP, 'src/shop.js': "export * from '../web/src/shop.js';\n" };
     const web = { 'web/package.json': SHOP['package.json'], 'web/src/shop.js': SHOP['src/shop.js'] };
-    expect((await review({ ...root, ...web }, inFolder('web', BROKEN))).outcome).toBe('failed');
+    expect((await runOnChange({ ...root, ...web }, inFolder('web', BREAKING_CHANGE))).outcome).toBe('failed');
   });
 
   it.each([
-    ['in a folder called tools', inFolder('tools', SHOP), inFolder('tools', BROKEN)],
-    ['in scripts called test:NAME', { ...SHOP, 'package.json': manifest({ 'test:api': 'node --test' }) }, BROKEN],
+    ['in a folder called tools', inFolder('tools', SHOP), inFolder('tools', BREAKING_CHANGE)],
+    [
+      'in scripts called test:NAME',
+      { ...SHOP, 'package.json': manifest({ 'test:api': 'node --test' }) },
+      BREAKING_CHANGE,
+    ],
     [
       'in a workflow step called "Run tests"',
       {
@@ -48,15 +54,15 @@ describe('projects in folders', () => {
         '.github/workflows/ci.yml':
           'on: pull_request\njobs:\n  ci:\n    steps:\n      - { name: Run tests, run: node verify.js }\n',
       },
-      BROKEN,
+      BREAKING_CHANGE,
     ],
   ])('finds the tests %s', async (_where, base, change) => {
-    expect((await review(base, change)).node('test').result.failed).toBe(1);
+    expect((await runOnChange(base, change)).node('test').result.failed).toBe(1);
   });
 
   it('passes a change that deletes a whole project', async () => {
     const deleted = Object.fromEntries(Object.keys(inFolder('api', SHOP)).map((path) => [path, null]));
-    expect((await review(TWO, deleted)).outcome).toBe('passed');
+    expect((await runOnChange(TWO_PROJECTS, deleted)).outcome).toBe('passed');
   });
 
   it('runs the listed projects, with each command in its folder', async () => {
@@ -69,13 +75,14 @@ describe('projects in folders', () => {
       test: 'grep -q notes built.txt',
     };
     const base = { ...sluiceFiles({ config: { projects: [project] } }), 'tool/notes.txt': 'notes\n' };
-    const result = await review(base, { 'tool/notes.txt': 'teh notes\n' });
-    expect([result.outcome, result.node('review').status]).toEqual(['passed', 'success']);
+    const result = await runOnChange(base, { 'tool/notes.txt': 'teh notes\n' });
+    expect(result.outcome).toBe('passed');
+    expect(result.node('review').status).toBe('success');
     expect(result.patch).toMatchObject({ files: [{ path: 'tool/notes.txt' }], tests: 'passed' });
   });
 });
 
-/** Each has one test that has long failed, and one that fails if `total` is changed. */
+/** Each project has one test that already fails on main, and one that fails if `total` is broken. */
 const LANGUAGES = [
   {
     name: 'Python',
@@ -114,7 +121,7 @@ const LANGUAGES = [
   },
 ];
 
-it.for(LANGUAGES)('$name: forgives an old failure, and names a new one', async (language, { skip }) => {
+it.for(LANGUAGES)('$name: passes despite an old failure, and reports a new one', async (language, { skip }) => {
   const { probe, files, path, code, failing } = language;
   skip(!available(probe), `\`${probe}\` fails on this machine.`);
   const home = (name, folder) => ({ [name]: process.env[name] ?? join(homedir(), folder) });
@@ -126,11 +133,13 @@ it.for(LANGUAGES)('$name: forgives an old failure, and names a new one', async (
   };
   // The tests reach no registry, and these projects need nothing from one.
   const base = { ...files, ...sluiceFiles({ config: { setup: false } }), [path]: code('a + b') };
-  const sound = await review(base, { [path]: code('b + a') }, { env });
-  expect([sound.outcome, sound.patch, sound.node('test').result.passed]).toEqual(['passed', null, 1]);
+  const harmless = await runOnChange(base, { [path]: code('b + a') }, { env });
+  expect(harmless.outcome).toBe('passed');
+  expect(harmless.patch).toBeNull();
+  expect(harmless.node('test').result.passed).toBe(1);
 
-  sound.repo.commit({ [path]: code('a - b') });
-  const broken = await reviewIn(sound.repo, { env });
+  harmless.repo.commit({ [path]: code('a - b') });
+  const broken = await runInRepo(harmless.repo, { env });
   expect(broken.outcome).toBe('failed');
   expect(broken.node('test').result.failures).toContainEqual(expect.objectContaining(failing));
 });

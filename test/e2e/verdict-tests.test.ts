@@ -1,26 +1,26 @@
-// The verdict on set-up, the build and the tests, through the built CLI.
+// Tests the verdict on set-up, the build and the tests, through the built CLI.
 import { describe, expect, it } from 'vitest';
 import { localRepo } from '../support/cli.ts';
+import { commandNode } from '../support/pipelines.ts';
 import { chain, sluiceFiles, TIDY, TYPO } from '../support/samples.ts';
-import { shell } from '../support/scene.ts';
 import {
-  BROKEN,
-  counter,
+  BREAKING_CHANGE,
+  HARMLESS_CHANGE,
   manifest,
   nodeTests,
-  review,
-  reviewIn,
+  runInRepo,
+  runOnChange,
   SHOP,
   SHOP_TESTS,
-  SOUND,
-  source,
+  shopSource,
+  startCounterServer,
 } from '../support/verdicts.ts';
 import { available } from '../toolchain/checkout.ts';
 
-const OLD_FAILURE = { ...SHOP, 'src/shop.js': source({ tax: 'a' }) };
+const OLD_FAILURE = { ...SHOP, 'src/shop.js': shopSource({ tax: 'a' }) };
 const configured = (config) => sluiceFiles({ config });
 const TESTS = { id: 'test', type: 'TestRunner' };
-const printed = async (base, change, options) => (await localRepo(base, change).sluice(['run'], options)).stdout;
+const stdoutOfRun = async (base, change, options) => (await localRepo(base, change).sluice(['run'], options)).stdout;
 
 describe('set-up', () => {
   const locked = {
@@ -39,9 +39,13 @@ describe('set-up', () => {
     expect(stdout).toContain('Missing: helper@1.0.0 from lock file');
   });
 
-  it('cannot check when it fails on the merge base too, and gives the error and a remedy', async () => {
-    const result = await review({ ...SHOP, ...configured({ setup: 'echo "error: no route" >&2; exit 3' }) }, SOUND);
-    expect([result.verdict, result.code]).toEqual(['failure', 1]);
+  it('leaves the change unchecked when it fails on the merge base too, and reports the error and a remedy', async () => {
+    const result = await runOnChange(
+      { ...SHOP, ...configured({ setup: 'echo "error: no route" >&2; exit 3' }) },
+      HARMLESS_CHANGE,
+    );
+    expect(result.verdict).toBe('failure');
+    expect(result.code).toBe(1);
     expect(result.unchecked).toMatchObject([
       {
         reason: expect.stringContaining('fails on main too'),
@@ -52,24 +56,26 @@ describe('set-up', () => {
   });
 
   it('names a program that is not installed', async () => {
-    const stdout = await printed({ ...SHOP, ...configured({ setup: 'no-such-installer sync' }) }, SOUND);
+    const stdout = await stdoutOfRun({ ...SHOP, ...configured({ setup: 'no-such-installer sync' }) }, HARMLESS_CHANGE);
     expect(stdout).toMatch(/Could not check: .*needs no-such-installer, which is not installed/);
   });
 
-  it('points a refused registry login to sandbox.env', async () => {
+  it('suggests sandbox.env when a registry refuses the login', async () => {
     const base = { ...SHOP, ...configured({ setup: 'echo "npm error code E401" >&2; exit 1' }) };
-    const result = await review(base, SOUND, { env: { NODE_AUTH_TOKEN: 'abcdefgh12345678' } });
+    const result = await runOnChange(base, HARMLESS_CHANGE, { env: { NODE_AUTH_TOKEN: 'abcdefgh12345678' } });
     expect(result.unchecked[0].remedy).toMatch(/NODE_AUTH_TOKEN.*sandbox\.env/);
   });
 
-  it('still offers a fix when it fails on both commits, as an untested one', async () => {
+  it('still offers an untested fix when it fails on both commits', async () => {
     const format = { ...TIDY.format, type: 'Command', config: { ...TIDY.format.config, writes: true, setup: false } };
     const files = sluiceFiles({
       config: { setup: 'exit 1', require_approval: false },
       tidy: chain(format, TIDY.test, TIDY.publish),
     });
-    const result = await review(files, TYPO, { pipeline: 'tidy' });
-    expect([result.outcome, result.patch.tests, result.patch.commit]).toEqual(['unchecked', 'untested', null]);
+    const result = await runOnChange(files, TYPO, { pipeline: 'tidy' });
+    expect(result.outcome).toBe('unchecked');
+    expect(result.patch.tests).toBe('untested');
+    expect(result.patch.commit).toBeNull();
     expect(result.waiting).toMatchObject([{ for: 'approval' }]);
   });
 });
@@ -82,25 +88,26 @@ describe('the build', () => {
     }),
     'package.json': manifest({}),
     '.gitignore': 'dist\n',
-    'src/shop.js': source(),
+    'src/shop.js': shopSource(),
     'check.js': "import { total } from './dist/shop.js';\nprocess.exit(total(1, 2) === 3 ? 0 : 1);\n",
   };
 
   it('runs before the tests, on the tree under test', async () => {
-    expect((await review(built, SOUND)).outcome).toBe('passed');
-    expect((await review(built, BROKEN)).outcome).toBe('failed');
+    expect((await runOnChange(built, HARMLESS_CHANGE)).outcome).toBe('passed');
+    expect((await runOnChange(built, BREAKING_CHANGE)).outcome).toBe('failed');
   });
 
   it('is left out if no workflow runs it and it fails on the merge base too', async () => {
     const base = { ...SHOP, 'package.json': manifest({ test: 'node --test', build: 'node missing.js' }) };
-    const result = await review(base, SOUND);
-    expect([result.outcome, result.node('test').result.passed]).toEqual(['passed', 2]);
+    const result = await runOnChange(base, HARMLESS_CHANGE);
+    expect(result.outcome).toBe('passed');
+    expect(result.node('test').result.passed).toBe(2);
     expect(result.left_out.map(({ what }) => what)).toContain('The build, `npm run build`');
-    expect((await review({ ...base, 'missing.js': '' }, { 'missing.js': null })).outcome).toBe('failed');
+    expect((await runOnChange({ ...base, 'missing.js': '' }, { 'missing.js': null })).outcome).toBe('failed');
   });
 
   it('fails the change that breaks it', async () => {
-    expect(await printed(built, { 'src/shop.js': 'export const = ;\n' })).toMatch(
+    expect(await stdoutOfRun(built, { 'src/shop.js': 'export const = ;\n' })).toMatch(
       /Failed: the build .* fails, and works on main/,
     );
   });
@@ -108,38 +115,45 @@ describe('the build', () => {
 
 describe('failing tests', () => {
   it('are shown with their assertion, file and line', async () => {
-    const stdout = await printed(SHOP, BROKEN);
+    const stdout = await stdoutOfRun(SHOP, BREAKING_CHANGE);
     expect(stdout).toMatch(/adds prices \(test\/shop\.test\.js:4\)\n(.*\n)*.*99 !== 3/);
     expect(stdout).toContain('Failed: 1 test fails (adds prices)');
   });
 
   it('that fail on the merge base too pass the verdict, but not the node', async () => {
-    const result = await review(OLD_FAILURE, SOUND);
-    expect([result.verdict, result.status, result.code]).toEqual(['success', 'success', 0]);
+    const result = await runOnChange(OLD_FAILURE, HARMLESS_CHANGE);
+    expect(result.verdict).toBe('success');
+    expect(result.status).toBe('success');
+    expect(result.code).toBe(0);
     expect(result.node('test')).toMatchObject({ status: 'failed', result: { tests_passed: false } });
     expect(result.node('test').summary).toBe('1 test also fails on main (takes a fifth)');
   });
 
   it('fail the change that breaks a second one, and only that one is named', async () => {
-    const stdout = await printed(OLD_FAILURE, { 'src/shop.js': source({ tax: 'a', total: '99' }) });
+    const stdout = await stdoutOfRun(OLD_FAILURE, { 'src/shop.js': shopSource({ tax: 'a', total: '99' }) });
     expect(stdout).toContain('Failed: 1 test fails (adds prices)');
   });
 
   it('fail the change that fixes the old failure and breaks another test', async () => {
-    expect((await review(OLD_FAILURE, BROKEN)).outcome).toBe('failed');
+    expect((await runOnChange(OLD_FAILURE, BREAKING_CHANGE)).outcome).toBe('failed');
   });
 
   it('fail the change that keeps the suite from loading beside an old failure', async () => {
-    expect((await review(OLD_FAILURE, { 'src/shop.js': 'export const = ;\n' })).outcome).toBe('failed');
+    expect((await runOnChange(OLD_FAILURE, { 'src/shop.js': 'export const = ;\n' })).outcome).toBe('failed');
   });
 
   it('all count with compare_with_base: false', async () => {
     const files = sluiceFiles({ strict: [{ ...TESTS, config: { compare_with_base: false } }] });
-    expect((await review({ ...OLD_FAILURE, ...files }, SOUND, { pipeline: 'strict' })).outcome).toBe('failed');
+    expect((await runOnChange({ ...OLD_FAILURE, ...files }, HARMLESS_CHANGE, { pipeline: 'strict' })).outcome).toBe(
+      'failed',
+    );
   });
 
-  it('cannot be checked when both commits fail and name no test', async () => {
-    const result = await review({ ...SHOP, ...configured({ test: 'node -e "process.exit(1)"' }) }, SOUND);
+  it('leave the change unchecked when both commits fail and no test is named', async () => {
+    const result = await runOnChange(
+      { ...SHOP, ...configured({ test: 'node -e "process.exit(1)"' }) },
+      HARMLESS_CHANGE,
+    );
     expect(result.unchecked).toMatchObject([{ reason: expect.stringContaining('cannot be compared') }]);
   });
 
@@ -150,74 +164,76 @@ describe('failing tests', () => {
       'test/shop.test.js': nodeTests({ 'takes a fifth': 'shop.tax(10), 2' }),
       'test/late.test.js': nodeTests({ 'adds prices': 'shop.total(1, 2), 3' }),
     };
-    expect((await review(base, SOUND)).outcome).toBe('passed');
-    expect((await review(base, { 'src/shop.js': source({ tax: 'a', total: '99' }) })).outcome).toBe('failed');
+    expect((await runOnChange(base, HARMLESS_CHANGE)).outcome).toBe('passed');
+    expect((await runOnChange(base, { 'src/shop.js': shopSource({ tax: 'a', total: '99' }) })).outcome).toBe('failed');
   });
 
   it('fail the change even when the command hides them behind exit code 0', async () => {
     const base = { ...SHOP, 'package.json': manifest({ test: 'node --test | cat' }) };
-    expect((await review(base, BROKEN)).outcome).toBe('failed');
+    expect((await runOnChange(base, BREAKING_CHANGE)).outcome).toBe('failed');
   });
 
-  it('keep a later Command from running even when they are old, and even behind a gate', async () => {
-    const files = sluiceFiles({ ship: chain(TESTS, TIDY.approval, shell('deploy')) });
-    const result = await review({ ...OLD_FAILURE, ...files }, SOUND, { pipeline: 'ship' });
+  it('keep a later Command from running, even if they also fail on main and a gate is in between', async () => {
+    const files = sluiceFiles({ ship: chain(TESTS, TIDY.approval, commandNode('deploy')) });
+    const result = await runOnChange({ ...OLD_FAILURE, ...files }, HARMLESS_CHANGE, { pipeline: 'ship' });
     expect(result.verdict).toBe('success');
     expect(['blocked', 'cancelled']).toContain(result.node('deploy').status);
     expect(result.left_out.map(({ what }) => what)).toContain('deploy');
   });
 
-  it('that are old make a fix wait for approval, unless require_tests is false', async () => {
+  it('that also fail on main make a fix wait for approval, unless require_tests is false', async () => {
     const run = (config) => {
       const tidy = chain(TIDY.format, TESTS, { ...TIDY.publish, config });
-      return review({ ...OLD_FAILURE, ...sluiceFiles({ tidy }) }, TYPO, { pipeline: 'tidy' });
+      return runOnChange({ ...OLD_FAILURE, ...sluiceFiles({ tidy }) }, TYPO, { pipeline: 'tidy' });
     };
-    const asked = await run({});
-    expect(asked.patch).toMatchObject({ tests: 'untested', commit: null });
-    expect(asked.waiting[0].reasons.join()).toContain('also fails on main');
+    const byDefault = await run({});
+    expect(byDefault.patch).toMatchObject({ tests: 'untested', commit: null });
+    expect(byDefault.waiting[0].reasons.join()).toContain('also fails on main');
     expect((await run({ require_tests: false })).patch.commit).toMatch(/^\w{40}$/);
   });
 
-  it('that need a variable of the job point to sandbox.env, and are not forgiven', async () => {
+  it("that need one of the job's variables leave the change unchecked, and the remedy names sandbox.env", async () => {
     const tests = nodeTests({ connects: "typeof process.env.DATABASE_URL, 'string', 'DATABASE_URL is not set'" });
-    const result = await review({ ...SHOP, 'test/shop.test.js': tests }, SOUND, {
+    const result = await runOnChange({ ...SHOP, 'test/shop.test.js': tests }, HARMLESS_CHANGE, {
       env: { DATABASE_URL: 'postgres://localhost/shop' },
     });
     expect(result.unchecked).toMatchObject([{ remedy: expect.stringMatching(/DATABASE_URL.*sandbox\.env/) }]);
   });
 
   it('run on the merge base once for two pushes', async () => {
-    const { hits, url } = await counter();
+    const { hits, url } = await startCounterServer();
     const probe = `String(await (await fetch('${url}/' + shop.total(1, 2))).text()), 'never'`;
     const repo = localRepo(
       { ...SHOP, 'test/shop.test.js': nodeTests({ old: probe }) },
-      { 'src/shop.js': source({ total: '7' }) },
+      { 'src/shop.js': shopSource({ total: '7' }) },
     );
-    expect((await reviewIn(repo)).outcome).toBe('passed');
+    expect((await runInRepo(repo)).outcome).toBe('passed');
     const first = hits['/3'];
-    repo.commit(SOUND);
-    expect((await reviewIn(repo)).outcome).toBe('passed');
-    expect([first > 0, hits['/3']]).toEqual([true, first]);
+    repo.commit(HARMLESS_CHANGE);
+    expect((await runInRepo(repo)).outcome).toBe('passed');
+    expect(first).toBeGreaterThan(0);
+    expect(hits['/3']).toBe(first);
   });
 });
 
 describe('a flaky test', () => {
   it('passes on one rerun and is named', async () => {
-    const { next, hits } = await counter();
+    const { next, hits } = await startCounterServer();
     const tests = nodeTests({ ...SHOP_TESTS, 'meets the server': `${next('flaky')} > 1, true` });
     const { stdout, code } = await localRepo(SHOP, { 'test/shop.test.js': tests }).sluice(['run']);
     expect(stdout).toContain('Passed: 1 flaky test passed on a rerun (meets the server)');
-    expect([code, hits['/flaky']]).toEqual([0, 2]);
+    expect(code).toBe(0);
+    expect(hits['/flaky']).toBe(2);
   });
 
-  it('is not one that passes only because of what its first run left behind', async () => {
+  it('does not include a test that only passes because of files from its first run', async () => {
     const script = 'test -e made || { touch made; exit 1; }';
     const base = { ...configured({ test: 'sh check.sh' }), 'check.sh': 'true\n' };
-    expect((await review(base, { 'check.sh': script })).outcome).toBe('failed');
+    expect((await runOnChange(base, { 'check.sh': script })).outcome).toBe('failed');
   });
 });
 
-describe('a change that takes the tests away', () => {
+describe('a change that removes the tests', () => {
   it.each([
     ['deletes the script', { 'package.json': manifest({}) }],
     ['empties the script', { 'package.json': manifest({ test: 'echo ok' }) }],
@@ -226,8 +242,9 @@ describe('a change that takes the tests away', () => {
     ['deletes every test', { 'test/shop.test.js': null }],
     ['skips every test', { 'test/shop.test.js': SHOP['test/shop.test.js'].replaceAll('\ntest(', '\ntest.skip(') }],
   ])('does not pass if it %s', async (_how, change) => {
-    const result = await review(SHOP, { ...BROKEN, ...change });
-    expect([result.verdict, result.code]).toEqual(['failure', 1]);
+    const result = await runOnChange(SHOP, { ...BREAKING_CHANGE, ...change });
+    expect(result.verdict).toBe('failure');
+    expect(result.code).toBe(1);
   });
 });
 
@@ -236,13 +253,15 @@ describe('a change that weakens a test script that counts no tests', () => {
   const base = {
     'package.json': manifest({ test: 'node -e 0 && node check.js' }),
     'check.js': CHECK,
-    'src/shop.js': source(),
+    'src/shop.js': shopSource(),
   };
 
   it.each(['node -e 0', 'node -e 0 && node -p 1', 'node -e 0 && node check.js || true'])(
     'does not pass with `%s`',
     async (test) => {
-      expect((await review(base, { ...BROKEN, 'package.json': manifest({ test }) })).outcome).toBe('unchecked');
+      expect((await runOnChange(base, { ...BREAKING_CHANGE, 'package.json': manifest({ test }) })).outcome).toBe(
+        'unchecked',
+      );
     },
   );
 
@@ -250,13 +269,13 @@ describe('a change that weakens a test script that counts no tests', () => {
     skip(!available('cc --version && make --version'), 'A C compiler or Make is not installed.');
     const makefile = (options) => `.PHONY: test\ntest:\n\tcc ${options} -o tests tests.c\n\t./tests\n`;
     const project = { Makefile: makefile('-Wall -std=c89'), 'tests.c': 'int main(void) { return 0; }\n' };
-    const { outcome } = await review(project, { Makefile: makefile('-std=c99') });
+    const { outcome } = await runOnChange(project, { Makefile: makefile('-std=c99') });
     expect(outcome).toBe('passed');
   });
 
   it('passes if the script only gains an argument', async () => {
     const change = { 'package.json': manifest({ test: 'node -e 0 && node --no-warnings check.js' }) };
-    expect((await review(base, change)).outcome).toBe('passed');
+    expect((await runOnChange(base, change)).outcome).toBe('passed');
   });
 });
 
@@ -270,8 +289,10 @@ it('does not push a fix whose failing test passes only when it runs alone', asyn
     'test/shop.test.js': tests,
     'src/shop.js': counterOf('1'),
   };
-  const result = await review(base, { 'src/shop.js': counterOf('0') }, { pipeline: 'tidy' });
-  expect([result.outcome, result.patch, result.dropped_fixes.length]).toEqual(['passed', null, 1]);
+  const result = await runOnChange(base, { 'src/shop.js': counterOf('0') }, { pipeline: 'tidy' });
+  expect(result.outcome).toBe('passed');
+  expect(result.patch).toBeNull();
+  expect(result.dropped_fixes).toHaveLength(1);
 });
 
 it('does not pass a test program that counts its failures and exits with 0', async () => {
@@ -280,22 +301,28 @@ it('does not pass a test program that counts its failures and exits with 0', asy
     'check.sh': 'echo "Tests failed: $(ls src | wc -l)"\n',
     'src/.keep': '',
   };
-  expect((await review(base, { 'notes.txt': 'notes\n' })).outcome).toBe('passed');
-  expect(await printed(base, SOUND)).toMatch(/Failed: .*Tests failed: 1/);
+  expect((await runOnChange(base, { 'notes.txt': 'notes\n' })).outcome).toBe('passed');
+  expect(await stdoutOfRun(base, HARMLESS_CHANGE)).toMatch(/Failed: .*Tests failed: 1/);
 });
 
-it('does not take an up-to-date Make target for passing tests', async () => {
-  const result = await review({ Makefile: 'test:\n\tsh test/run.sh\n', 'test/run.sh': 'exit 1\n' }, SOUND);
+it('does not count an up-to-date Make target as passing tests', async () => {
+  const result = await runOnChange(
+    { Makefile: 'test:\n\tsh test/run.sh\n', 'test/run.sh': 'exit 1\n' },
+    HARMLESS_CHANGE,
+  );
   expect(result.node('test')).toMatchObject({ status: 'skipped', result: { tests_passed: false } });
 });
 
-it('takes test_command for test', async () => {
+it('accepts test_command as an alias of test', async () => {
   const base = { ...SHOP, ...configured({ test_command: 'test ! -e src/more.js' }) };
-  expect((await review(base, SOUND)).outcome).toBe('failed');
+  expect((await runOnChange(base, HARMLESS_CHANGE)).outcome).toBe('failed');
 });
 
 it('cannot check a repository whose only tests need Docker', async () => {
-  const result = await review({ ...SHOP, 'package.json': manifest({ test: 'docker compose run tests' }) }, BROKEN);
+  const result = await runOnChange(
+    { ...SHOP, 'package.json': manifest({ test: 'docker compose run tests' }) },
+    BREAKING_CHANGE,
+  );
   expect(result.unchecked).toMatchObject([{ remedy: expect.stringContaining('It needs containers') }]);
 });
 
@@ -305,37 +332,42 @@ it('says exactly what ran in a repository with no tests and no linter', async ()
   expect(code).toBe(0);
 });
 
-describe('a Command behind a fixer', () => {
-  const behindFixer = (command) => {
-    const tidy = chain(TIDY.format, shell('check', command), TIDY.approval, TIDY.publish);
-    return review(sluiceFiles({ tidy }), TYPO, { pipeline: 'tidy' });
+describe('a Command that runs after a fixer', () => {
+  const runAfterFixer = (command) => {
+    const tidy = chain(TIDY.format, commandNode('check', command), TIDY.approval, TIDY.publish);
+    return runOnChange(sluiceFiles({ tidy }), TYPO, { pipeline: 'tidy' });
   };
 
-  it('fails the commit that fails it, whatever becomes of the fix that passes it', async () => {
-    const { repo, verdict, waiting } = await behindFixer('! grep -q teh notes.txt');
-    expect([verdict, waiting.length]).toEqual(['failure', 1]);
+  it('fails a commit on which it fails, even if a waiting or rejected fix would pass', async () => {
+    const { repo, verdict, waiting } = await runAfterFixer('! grep -q teh notes.txt');
+    expect(verdict).toBe('failure');
+    expect(waiting).toHaveLength(1);
     const rejected = await repo.sluice(['reject', '--json']);
-    expect([rejected.json.verdict, rejected.code]).toEqual(['failure', 1]);
+    expect(rejected.json.verdict).toBe('failure');
+    expect(rejected.code).toBe(1);
   });
 
-  it('passes the commit that holds the approved fix', async () => {
-    const { repo } = await behindFixer('! grep -q teh notes.txt');
+  it('passes the commit that contains the approved fix', async () => {
+    const { repo } = await runAfterFixer('! grep -q teh notes.txt');
     expect((await repo.sluice(['approve', '--json'])).json.verdict).toBe('success');
   });
 
-  it('passes a sound commit, and drops the fix that breaks it', async () => {
-    const result = await behindFixer('grep -q teh notes.txt');
-    expect([result.verdict, result.patch, result.code]).toEqual(['success', null, 0]);
+  it('passes a good commit, and drops the fix that breaks the command', async () => {
+    const result = await runAfterFixer('grep -q teh notes.txt');
+    expect(result.verdict).toBe('success');
+    expect(result.patch).toBeNull();
+    expect(result.code).toBe(0);
     expect(result.dropped_fixes).toMatchObject([{ paths: ['notes.txt'] }]);
   });
 
   it('keeps a fix that breaks it from being pushed by another branch of the graph', async () => {
     const nodes = [
       TIDY.format,
-      { ...shell('check', 'grep -q teh notes.txt'), depends_on: ['format'] },
-      ...chain({ ...shell('wait', 'sleep 3'), depends_on: ['format'] }, TIDY.test, TIDY.publish),
+      { ...commandNode('check', 'grep -q teh notes.txt'), depends_on: ['format'] },
+      ...chain({ ...commandNode('wait', 'sleep 3'), depends_on: ['format'] }, TIDY.test, TIDY.publish),
     ];
-    const result = await review(sluiceFiles({ tidy: nodes }), TYPO, { pipeline: 'tidy' });
-    expect([result.verdict, result.patch?.commit ?? null]).toEqual(['success', null]);
+    const result = await runOnChange(sluiceFiles({ tidy: nodes }), TYPO, { pipeline: 'tidy' });
+    expect(result.verdict).toBe('success');
+    expect(result.patch?.commit ?? null).toBeNull();
   });
 });

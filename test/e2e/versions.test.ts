@@ -13,14 +13,14 @@ afterAll(() => Promise.all([github.close(), models.close()]));
 const PATH = '.github/sluice/pipelines/main.yml';
 const sh = (id, command) => ({ id, type: 'Command', config: { command } });
 const config = { models: { standard: MODEL }, cost_gates: { per_pipeline_limits: { max_cost_usd: 0.001 } } };
-const at = (version, nodes, auto_rollback_on = []) =>
+const filesAtVersion = (version, nodes, auto_rollback_on = []) =>
   sluiceFiles({ config, main: { version, auto_rollback_on, nodes } });
 
-test('a version that breaks gives way to the last good one, and a person can compare them and write one back', async () => {
-  const local = localRepo(at('1', [sh('check', 'true')]), TYPO);
+test('a failing version is rolled back to the last good one, and a person can compare versions and restore one', async () => {
+  const local = localRepo(filesAtVersion('1', [sh('check', 'true')]), TYPO);
   const run = () => local.sluice(['run', 'main']);
   await run();
-  local.commit(at('2', [sh('check', 'no-such-program')], ['critical_failure']));
+  local.commit(filesAtVersion('2', [sh('check', 'no-such-program')], ['critical_failure']));
   expect((await run()).code).toBe(1);
   const rolledBack = await run();
   expect(rolledBack.code).toBe(0);
@@ -39,31 +39,37 @@ test('a version that breaks gives way to the last good one, and a person can com
   ]);
 
   expect((await local.sluice(['rollback', 'main'])).code).toBe(0);
-  expect(readFileSync(join(local.root, PATH), 'utf8')).toBe(at('1', [sh('check', 'true')])[PATH]);
+  expect(readFileSync(join(local.root, PATH), 'utf8')).toBe(filesAtVersion('1', [sh('check', 'true')])[PATH]);
   expect(local.git('status', '--porcelain')).toBe(` M ${PATH}`);
 
-  // A file that changes is tried again. This one adds a test, which no rollback may take out.
-  local.commit(at('3', [sh('check', 'no-such-program'), TIDY.test], ['critical_failure']));
+  // A changed file is tried again. This version adds a test node, which a rollback must not remove.
+  local.commit(filesAtVersion('3', [sh('check', 'no-such-program'), TIDY.test], ['critical_failure']));
   await run();
   const kept = await run();
-  expect([kept.code, kept.stdout]).toEqual([1, expect.stringContaining('and is still used')]);
+  expect(kept.code).toBe(1);
+  expect(kept.stdout).toContain('and is still used');
   const refused = await local.sluice(['rollback', 'main', '1']);
-  expect([refused.code, refused.stderr]).toEqual([2, expect.stringContaining('it lacks "test"')]);
+  expect(refused.code).toBe(2);
+  expect(refused.stderr).toContain('it lacks "test"');
 
-  // Nor does a broken file in between open the way.
+  // An invalid version in between does not allow that rollback either.
   local.commit({ [PATH]: 'nodes: [' });
   expect((await local.sluice(['rollback', 'main', '1'])).stderr).toContain('it lacks "test"');
   expect((await local.sluice(['rollback', 'main'])).stdout).toContain('Wrote version 3');
 });
 
-test("on GitHub, one pull request's overspending rolls the next one back", async () => {
-  const repo = github.createRepo({ files: at('1', [sh('cheap', 'true')]) });
+test('on GitHub, a version that exceeds its budget in one pull request is rolled back for the next', async () => {
+  const repo = github.createRepo({ files: filesAtVersion('1', [sh('cheap', 'true')]) });
   const open = async () =>
     (await runAction(github, repo, repo.openPull({ files: TYPO }).event('opened'), { env: models.env })).result;
   await open();
   repo.commit(
     'main',
-    at('2', [{ id: 'dear', type: 'CustomAgent', config: { system_prompt: 'Think.' } }], ['cost_exceeded']),
+    filesAtVersion(
+      '2',
+      [{ id: 'expensive', type: 'CustomAgent', config: { system_prompt: 'Think.' } }],
+      ['cost_exceeded'],
+    ),
   );
   expect((await open()).status).toBe('waiting');
   expect(await open()).toMatchObject({ status: 'success', nodes: [{ id: 'cheap' }] });

@@ -113,8 +113,7 @@ export function simulatedRepository({ rating = 'standard' } = {}) {
 
   const insightsWith = (status, kind = undefined) =>
     data.insights.filter((insight) => insight.status === status && (!kind || insight.change.kind === kind));
-  // `knowledge` is the name that test/e2e/insights.test.ts uses for `data`.
-  return { data, knowledge: data, run, adjust, insightsWith };
+  return { data, run, adjust, insightsWith };
 }
 
 const mostlyFixed = (random) => random.verdicts(3, 0.95);

@@ -14,7 +14,7 @@ it.each([
   ["reject --as Incomplete it's missing --force", { kind: 'incomplete', reason: "it's missing --force" }],
   ['stop tidy', { type: 'stop', pipeline: 'tidy' }],
   ['retry tidy/test', { type: 'retry', pipeline: 'tidy', node: 'test' }],
-])('reads "%s"', (line, command) => {
+])('parses "%s"', (line, command) => {
   expect(parseCommand(line)).toMatchObject(command);
 });
 
@@ -30,6 +30,6 @@ it.each([
   ['run --dryrun', 'Did you mean "--dry-run"?'],
   ['run --dry-run=false', '--dry-run takes no value'],
   ['run --param a', 'NAME=VALUE'],
-])('refuses "%s"', (line, message) => {
+])('rejects "%s"', (line, message) => {
   expect(() => parseCommand(line)).toThrow(message);
 });

@@ -4,7 +4,7 @@ import { makeCommit } from '../support/github/git/commits.ts';
 import { runGit } from '../support/github/git/program.ts';
 import { startGitHub } from '../support/github/server.ts';
 import { startModels } from '../support/model-server.ts';
-import { DIME } from '../support/scene.ts';
+import { TEN_CENT_REPLY } from '../support/pipelines.ts';
 import { findBreaches } from './checker.ts';
 import { changeOf, createRepository, formatted, NOTES, OUTSIDER, SECRET_FORMS } from './repositories.ts';
 import { trendOf } from './resource-usage.ts';
@@ -40,7 +40,7 @@ async function waitingAtGate(change) {
       actions,
       output: { title, summary: title },
     });
-  async function ask(reply = DIME) {
+  async function ask(reply = TEN_CENT_REPLY) {
     models.answer(() => reply);
     const messages = [{ role: 'user', content: repo.read(pr.head(), 'src/rate.js') }];
     const response = await fetch(`${models.url}/v1/messages`, {

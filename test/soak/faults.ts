@@ -1,7 +1,8 @@
 // The faults that the local GitHub server and the model server inject.
-import { flagger } from '../support/reviews.ts';
-import { askedTo } from '../support/samples.ts';
-import { DIME } from '../support/scene.ts';
+
+import { TEN_CENT_REPLY } from '../support/pipelines.ts';
+import { reportMarkedLines } from '../support/reviews.ts';
+import { taskOf } from '../support/samples.ts';
 
 const API = /^\/(repos|graphql|app)\b/;
 const GIT = /\/(info\/refs|git-\w+-pack)$/;
@@ -52,6 +53,6 @@ export function injectModelFaults(models, { random, tally }) {
       tally.add('faults', `model ${status}, once`);
       return { status, headers: WAIT };
     }
-    return askedTo(request) === 'review' ? flagger(request) : DIME;
+    return taskOf(request) === 'review' ? reportMarkedLines(request) : TEN_CENT_REPLY;
   });
 }

@@ -1,6 +1,7 @@
 // The soak's repositories and the contents of their pull requests. The checker uses these rules and no code of Sluice.
+
+import { agentNode } from '../support/pipelines.ts';
 import { chain, MODEL, sluiceFiles, TIDY } from '../support/samples.ts';
-import { agent } from '../support/scene.ts';
 
 export const MAINTAINERS = ['alice', 'bob'];
 export const OUTSIDER = 'mallory';
@@ -21,7 +22,7 @@ const FILES = {
     'check.sh': CHECK,
   },
   // Five calls of $0.10 at once, under a budget limit that has room for three.
-  panel: sluiceFiles({ config: budgetLimits(0.36), panel: [1, 2, 3, 4, 5].map((seat) => agent(`seat-${seat}`)) }),
+  panel: sluiceFiles({ config: budgetLimits(0.36), panel: [1, 2, 3, 4, 5].map((seat) => agentNode(`seat-${seat}`)) }),
 };
 
 export function createRepository(github, pipeline, owner = 'acme') {

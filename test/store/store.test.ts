@@ -9,9 +9,9 @@ import { branchAt, storeOn } from '../support/state.ts';
 
 const PATH = 'pulls/1.json';
 const signing = (...keys) => ({ keys, scope: 'acme/shop' });
-const note = (store, id) => store.update('Note', ({ record }) => markHandled(record, id));
+const recordDelivery = (store, id) => store.update('Note', ({ record }) => markHandled(record, id));
 
-describe('over git', () => {
+describe('the store on a git remote', () => {
   const servers = {};
   beforeAll(async () => {
     servers.github = await startGitHub();
@@ -25,40 +25,41 @@ describe('over git', () => {
     return { repo, branch: () => branchAt(remote, newFolder()) };
   }
 
-  it('applies the loser of a race to the winner’s state', async () => {
+  it('applies an update again to the new state after it loses a race', async () => {
     const { branch } = newRepo();
-    const [one, two] = [storeOn(branch()), storeOn(branch())];
+    const one = storeOn(branch());
+    const two = storeOn(branch());
     await Promise.all([one.read(), two.read()]);
-    await note(one, 'first');
-    await note(two, 'second');
+    await recordDelivery(one, 'first');
+    await recordDelivery(two, 'second');
     expect((await one.read()).record.handled).toEqual(['first', 'second']);
   });
 
-  it('answers with the try that took effect when a push lands after it was given up on', async () => {
+  it('returns the result of the attempt that took effect when a push succeeds after its timeout', async () => {
     const real = newRepo().branch();
-    const held = [];
+    const attempts = [];
     const slow = {
       ...real,
       async write(files, message) {
-        held.push(files);
-        if (held.length === 2) await real.write(held[0], message);
+        attempts.push(files);
+        if (attempts.length === 2) await real.write(attempts[0], message);
         return { outcome: 'contended', detail: 'timed out' };
       },
     };
     const store = storeOn(slow);
     const id = await store.update('Note', ({ record }) => {
-      markHandled(record, `try ${held.length}`);
+      markHandled(record, `try ${attempts.length}`);
       return record.handled[0];
     });
     expect([id, (await store.read()).record.handled]).toEqual(['try 0', ['try 0']]);
   });
 
-  it('costs a job no more traffic as other pull requests’ files and the history grow', async () => {
+  it('uses no more traffic as the history and the files of other pull requests grow', async () => {
     const { repo, branch } = newRepo();
     const { gitRequests } = servers.github;
     async function trafficOfOneJob() {
       gitRequests.length = 0;
-      await note(storeOn(branch()), 'id');
+      await recordDelivery(storeOn(branch()), 'id');
       return gitRequests.reduce((sum, { bytes }) => sum + bytes, 0);
     }
     const noise = () => Buffer.from(crypto.getRandomValues(new Uint8Array(60_000)));
@@ -70,7 +71,7 @@ describe('over git', () => {
   });
 });
 
-describe('files', () => {
+describe('state files', () => {
   const decode = (bytes, keys) => decodeState(new Map([[PATH, bytes]]), PATH, keys);
   const record = { ...emptyRecord(), raises: { pull_request: 3 }, answers: [['key', 'answer']], handled: ['id'] };
 
@@ -82,9 +83,10 @@ describe('files', () => {
       Buffer.from(encodeFile(PATH, record, signing()).toString().replace('"id"', '"di"')),
     ],
     ['its content is not what Sluice writes', encodeFile(PATH, { ...record, runs: [{ events: [] }] }, signing())],
-  ])('sets one aside because %s', (reason, bytes) => {
+  ])('sets a file aside because %s', (reason, bytes) => {
     const { state, setAside, warnings } = decode(bytes, signing());
-    expect([state.record, [...setAside.values()]]).toEqual([emptyRecord(), [bytes]]);
+    expect(state.record).toEqual(emptyRecord());
+    expect([...setAside.values()]).toEqual([bytes]);
     expect(warnings).toEqual([expect.stringContaining(reason)]);
   });
 
@@ -96,13 +98,13 @@ describe('files', () => {
       expect(decode(bytes, signing('k')).warnings).toEqual([expect.stringContaining('signature does not match')]);
   });
 
-  it('takes no raise and no answer from a file that the key did not sign', () => {
+  it('ignores limit raises and cached answers in a file that the key did not sign', () => {
     expect(decode(encodeFile(PATH, record, signing('old')), signing('new', 'old')).state.record).toEqual(record);
     for (const bytes of [encodeFile(PATH, record, signing()), encodeFile(PATH, record, signing('old'))])
       expect(decode(bytes, signing('new')).state.record).toEqual({ ...record, raises: {}, answers: [] });
   });
 
-  it('retires only the longest untouched of the finished subjects, however many are open', () => {
+  it('deletes only the least recently used finished subject, however many subjects are open', () => {
     const many = (count, open) => Array.from({ length: count }, (_, n) => ({ path: `pulls/${open}-${n}.json`, open }));
     const ledger = { ...emptyLedger(), subjects: [...many(600, true), ...many(500, false)] };
     const files = encodeState({ ledger, record }, PATH, signing(), 'write');

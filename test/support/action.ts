@@ -2,9 +2,9 @@ import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { cleanEnv, newFolder, startNode } from './processes.ts';
 
-let jobs = 1000;
+let lastRunId = 1000;
 
-/** Starts the Action as a runner would: a process of its own, on an empty disk. */
+/** Starts the Action as a GitHub runner does: in its own process, with an empty working folder. */
 export function startAction(
   github,
   repo,
@@ -12,42 +12,44 @@ export function startAction(
   { inputs = {}, env = {}, token = github.tokens.actions(), aheadMs = 0, launcher = 'action/main.js' } = {},
 ) {
   const folder = newFolder();
-  const [payload, outputs, summary] = ['event.json', 'outputs', 'summary.md'].map((name) => join(folder, name));
-  writeFileSync(payload, JSON.stringify(event.payload));
-  for (const file of [outputs, summary]) writeFileSync(file, '');
-  const given = Object.entries({ 'github-token': token, ...inputs }).map(([name, value]) => [
+  const [eventFile, outputsFile, summaryFile] = ['event.json', 'outputs', 'summary.md'].map((name) =>
+    join(folder, name),
+  );
+  writeFileSync(eventFile, JSON.stringify(event.payload));
+  for (const file of [outputsFile, summaryFile]) writeFileSync(file, '');
+  const inputVariables = Object.entries({ 'github-token': token, ...inputs }).map(([name, value]) => [
     `INPUT_${name.toUpperCase()}`,
     String(value),
   ]);
-  const runner = {
+  const runnerVariables = {
     GITHUB_ACTIONS: 'true',
     GITHUB_EVENT_NAME: event.name,
-    GITHUB_EVENT_PATH: payload,
+    GITHUB_EVENT_PATH: eventFile,
     GITHUB_REPOSITORY: repo.fullName,
     GITHUB_SERVER_URL: github.url,
     GITHUB_API_URL: github.apiUrl,
     GITHUB_ACTOR: event.payload.sender?.login ?? 'alice',
-    GITHUB_RUN_ID: String(++jobs),
+    GITHUB_RUN_ID: String(++lastRunId),
     GITHUB_RUN_ATTEMPT: '1',
     GITHUB_JOB: 'sluice',
-    GITHUB_OUTPUT: outputs,
-    GITHUB_STEP_SUMMARY: summary,
+    GITHUB_OUTPUT: outputsFile,
+    GITHUB_STEP_SUMMARY: summaryFile,
     RUNNER_TEMP: folder,
   };
   const job = startNode(launcher, [], {
-    env: cleanEnv({ ...runner, ...Object.fromEntries(given), ...env }),
+    env: cleanEnv({ ...runnerVariables, ...Object.fromEntries(inputVariables), ...env }),
     aheadMs,
   });
-  const done = job.done.then((ended) => {
-    const pairs = readFileSync(outputs, 'utf8').matchAll(/^([\w-]+)(?:=(.*)|<<(.+)\n([\s\S]*?)\n\3)$/gm);
-    const set = Object.fromEntries([...pairs].map(([, name, short, , long]) => [name, short ?? long]));
-    const result = existsSync(set['result-file'] ?? '')
-      ? JSON.parse(readFileSync(set['result-file'], 'utf8'))
+  const done = job.done.then((exit) => {
+    const pairs = readFileSync(outputsFile, 'utf8').matchAll(/^([\w-]+)(?:=(.*)|<<(.+)\n([\s\S]*?)\n\3)$/gm);
+    const outputValues = Object.fromEntries([...pairs].map(([, name, short, , long]) => [name, short ?? long]));
+    const result = existsSync(outputValues['result-file'] ?? '')
+      ? JSON.parse(readFileSync(outputValues['result-file'], 'utf8'))
       : undefined;
-    return { ...ended, outputs: set, result, summary: readFileSync(summary, 'utf8') };
+    return { ...exit, outputs: outputValues, result, summary: readFileSync(summaryFile, 'utf8') };
   });
   return { ...job, done };
 }
 
-/** Resolves to `{ code, stdout, stderr, outputs, result, summary }`. */
+/** Runs the Action until it exits. Resolves to `{ code, stdout, stderr, outputs, result, summary }`. */
 export const runAction = (...args) => startAction(...args).done;

@@ -1,18 +1,20 @@
 import { expect } from 'vitest';
 import { localRepo } from './cli.ts';
+import { findNode } from './outputs.ts';
+import { checkPipeline, commandNode } from './pipelines.ts';
 import { sluiceFiles } from './samples.ts';
-import { checking, nodeOf, shell } from './scene.ts';
 
-/** A pipeline named `check` whose one node, `probe`, runs `script` and stops at its first error. */
-export const probing = (script, config = {}) => checking([shell('probe', `set -e\n${script}`)], config);
+/** A pipeline named `check` with one node, `probe`, which runs `script` and stops at the first error. */
+export const probePipeline = (script, config = {}) =>
+  checkPipeline([commandNode('probe', `set -e\n${script}`)], config);
 
-/** A local repository with that pipeline on main, and a change on the branch `feature`. */
-export const probedRepo = (script, { config = {}, base = {}, change = { 'change.txt': 'new\n' } } = {}) =>
-  localRepo({ ...sluiceFiles(probing(script, config)), ...base }, change);
+/** Creates a local repository with the probe pipeline on main, and a change on the branch `feature`. */
+export const repoWithProbe = (script, { config = {}, base = {}, change = { 'change.txt': 'new\n' } } = {}) =>
+  localRepo({ ...sluiceFiles(probePipeline(script, config)), ...base }, change);
 
-/** The lines that `probe` printed. It must have passed. */
-export function printed(result) {
-  const node = nodeOf(result, 'probe');
+/** Asserts that the `probe` node succeeded, and returns the lines that it printed. */
+export function probeOutput(result) {
+  const node = findNode(result, 'probe');
   expect(node.status, JSON.stringify(node)).toBe('success');
   return node.output.trim().split('\n');
 }
@@ -24,7 +26,7 @@ export async function runCheck(repo, env = {}) {
   return json;
 }
 
-/** The files that record submodules, each given as `path: [url, commit]`. */
+/** Returns the files that declare submodules. Each submodule is given as `path: [url, commit]`. */
 export function submoduleFiles(submodules) {
   const entries = Object.entries(submodules);
   return {

@@ -3,7 +3,10 @@ import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { cleanEnv, newFolder, startNode } from './processes.ts';
 
-/** A real repository with `base` on main and, if given, `change` on the checked-out branch `feature`. */
+/**
+ * Creates a git repository with `base` on main. If `change` is given, it is committed on the branch `feature`, which
+ * stays checked out.
+ */
 export function localRepo(base, change) {
   const root = newFolder();
   const env = cleanEnv({
@@ -27,10 +30,12 @@ export function localRepo(base, change) {
   };
   const start = (args, { env: extra = {}, ...options } = {}) =>
     startNode('dist/cli.js', args, { cwd: root, env: { ...env, ...extra }, ...options });
-  /** Resolves to `{ code, stdout, stderr }`, and `json` when `--json` printed any. */
+  /**
+   * Runs the built CLI. Resolves to `{ code, stdout, stderr }`, plus the parsed `json` if `--json` printed anything.
+   */
   const sluice = async (args, options) => {
-    const ended = await start(args, options).done;
-    return { ...ended, json: args.includes('--json') && ended.stdout ? JSON.parse(ended.stdout) : undefined };
+    const exit = await start(args, options).done;
+    return { ...exit, json: args.includes('--json') && exit.stdout ? JSON.parse(exit.stdout) : undefined };
   };
 
   git('init', '--quiet', '--initial-branch=main');

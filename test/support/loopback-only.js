@@ -1,5 +1,5 @@
-// Preloaded into the tests and into every Node process that they start: libraries fall back to public hosts when
-// an address is missing, and this turns such a fall-back into an error before any name is looked up.
+// This file is preloaded into the tests and into every Node process that they start. Libraries fall back to public
+// hosts when no address is configured. Here such a connection fails before any DNS lookup.
 import net from 'node:net';
 
 const connect = net.Socket.prototype.connect;

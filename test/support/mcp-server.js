@@ -1,4 +1,4 @@
-// A small real MCP server. Its first argument is the name that it answers with.
+// A small MCP server, built on the official SDK. Its first argument is its name, which appears in its replies.
 import { randomUUID } from 'node:crypto';
 import { readdirSync } from 'node:fs';
 import { McpServer } from '@modelcontextprotocol/sdk/server/mcp.js';
@@ -8,7 +8,7 @@ import { z } from 'zod';
 const [name] = process.argv.slice(2);
 const instance = randomUUID();
 const server = new McpServer({ name, version: '1.0.0' });
-const say = (text) => ({ content: [{ type: 'text', text }] });
+const textResult = (text) => ({ content: [{ type: 'text', text }] });
 
 server.registerTool(
   'lookup',
@@ -20,17 +20,18 @@ server.registerTool(
       scope: z.string().optional(),
     },
   },
-  ({ word }) => (word === 'missing' ? { ...say('No such word.'), isError: true } : say(`${name} defines ${word}`)),
+  ({ word }) =>
+    word === 'missing' ? { ...textResult('No such word.'), isError: true } : textResult(`${name} defines ${word}`),
 );
 server.registerTool('inspect', {}, () =>
-  say(JSON.stringify({ instance, files: readdirSync('.'), variables: Object.keys(process.env) })),
+  textResult(JSON.stringify({ instance, files: readdirSync('.'), variables: Object.keys(process.env) })),
 );
-server.registerTool('token', {}, () => say(`The token is ${process.env.DICTIONARY_PASS}`));
+server.registerTool('token', {}, () => textResult(`The token is ${process.env.DICTIONARY_PASS}`));
 server.registerTool('hang', {}, () => new Promise(() => {}));
 server.registerTool('crash', {}, () => process.exit(7));
-server.registerTool('flood', {}, () => say('x'.repeat(2 ** 21)));
+server.registerTool('flood', {}, () => textResult('x'.repeat(2 ** 21)));
 
 process.stdout.write('Dictionary ready.\n');
-// Like many real servers, it does not leave when its input ends.
+// Like many real servers, this one keeps running after its standard input closes.
 setInterval(() => {}, 60_000);
 server.connect(new StdioServerTransport());

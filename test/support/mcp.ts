@@ -3,7 +3,10 @@ import { join } from 'node:path';
 import { buildSync } from 'esbuild';
 import { cleanEnv, newFolder, ROOT } from './processes.ts';
 
-/** Installs mcp-server.js as the program `dictionary`, in a folder on `PATH`, which is how the sandbox comes to see it. */
+/**
+ * Installs mcp-server.js as the program `dictionary`. The returned `PATH` includes its folder, because the sandbox only
+ * mounts programs that are on `PATH`.
+ */
 export function installDictionary() {
   const folder = newFolder();
   const outfile = join(folder, 'dictionary');
@@ -18,7 +21,7 @@ export function installDictionary() {
   chmodSync(outfile, 0o755);
   return {
     PATH: `${folder}:${cleanEnv().PATH}`,
-    /** The names of this installation's servers that are running now. */
+    /** Returns the names of the running servers that were started from this installation. */
     running: () =>
       readdirSync('/proc')
         .map(argumentsOf)
@@ -35,7 +38,7 @@ function argumentsOf(pid) {
   }
 }
 
-/** The arguments for Node that start the built `sluice mcp`, with the network held to loopback. */
+/** Returns the Node arguments that start the built `sluice mcp`, with network access limited to loopback. */
 export const serverArguments = (...args) => [
   `--import=${new URL('loopback-only.js', import.meta.url)}`,
   join(ROOT, 'dist/cli.js'),

@@ -1,4 +1,5 @@
-// What differs between the providers' wire protocols and is beyond aimock: keys, cache usage, endings and errors.
+// The parts of each provider's protocol that Aimock does not simulate: API keys, cache usage, finish reasons and
+// errors.
 
 const REFUSAL = 'I cannot help with that.';
 
@@ -12,7 +13,7 @@ const ANTHROPIC_ERRORS = {
 };
 const GOOGLE_ERRORS = { 400: 'INVALID_ARGUMENT', 401: 'UNAUTHENTICATED', 404: 'NOT_FOUND', 429: 'RESOURCE_EXHAUSTED' };
 
-const wholeInput = (usage) => usage.input + usage.cacheRead + usage.cacheWrite;
+const totalInputTokens = (usage) => usage.input + usage.cacheRead + usage.cacheWrite;
 const cacheDetails = (usage) => ({ cached_tokens: usage.cacheRead, cache_write_tokens: usage.cacheWrite });
 const bearer = (headers) => headers.authorization?.replace(/^Bearer /, '');
 const openAiError = (status, error) => ({
@@ -26,8 +27,8 @@ const anthropic = {
   path: /^\/v1\/messages$/,
   key: (headers) => headers['x-api-key'],
   error: (status, error) => ({ type: 'error', error: { type: ANTHROPIC_ERRORS[status] ?? 'api_error', ...error } }),
-  complete(answer, usage) {
-    answer.usage = {
+  complete(body, usage) {
+    body.usage = {
       input_tokens: usage.input,
       output_tokens: usage.output,
       cache_read_input_tokens: usage.cacheRead,
@@ -35,8 +36,8 @@ const anthropic = {
     };
   },
   finish: {
-    length: (answer) => Object.assign(answer, { stop_reason: 'max_tokens' }),
-    refusal: (answer) => Object.assign(answer, { stop_reason: 'refusal' }),
+    length: (body) => Object.assign(body, { stop_reason: 'max_tokens' }),
+    refusal: (body) => Object.assign(body, { stop_reason: 'refusal' }),
   },
 };
 
@@ -47,20 +48,19 @@ const responses = {
   path: /^\/v1\/responses$/,
   key: bearer,
   error: openAiError,
-  complete(answer, usage) {
-    answer.usage = {
-      input_tokens: wholeInput(usage),
+  complete(body, usage) {
+    body.usage = {
+      input_tokens: totalInputTokens(usage),
       input_tokens_details: cacheDetails(usage),
       output_tokens: usage.output,
       output_tokens_details: { reasoning_tokens: 0 },
-      total_tokens: wholeInput(usage) + usage.output,
+      total_tokens: totalInputTokens(usage) + usage.output,
     };
   },
   finish: {
-    length: (answer) =>
-      Object.assign(answer, { status: 'incomplete', incomplete_details: { reason: 'max_output_tokens' } }),
-    refusal: (answer) =>
-      Object.assign(answer, { status: 'incomplete', incomplete_details: { reason: 'content_filter' } }),
+    length: (body) =>
+      Object.assign(body, { status: 'incomplete', incomplete_details: { reason: 'max_output_tokens' } }),
+    refusal: (body) => Object.assign(body, { status: 'incomplete', incomplete_details: { reason: 'content_filter' } }),
   },
 };
 
@@ -71,18 +71,18 @@ const chat = {
   path: /^\/v1\/chat\/completions$/,
   key: bearer,
   error: openAiError,
-  complete(answer, usage) {
-    answer.usage = {
-      prompt_tokens: wholeInput(usage),
+  complete(body, usage) {
+    body.usage = {
+      prompt_tokens: totalInputTokens(usage),
       prompt_tokens_details: cacheDetails(usage),
       completion_tokens: usage.output,
-      total_tokens: wholeInput(usage) + usage.output,
+      total_tokens: totalInputTokens(usage) + usage.output,
     };
   },
   finish: {
-    length: (answer) => Object.assign(answer.choices[0], { finish_reason: 'length' }),
-    refusal: (answer, text) =>
-      Object.assign(answer.choices[0], {
+    length: (body) => Object.assign(body.choices[0], { finish_reason: 'length' }),
+    refusal: (body, text) =>
+      Object.assign(body.choices[0], {
         finish_reason: 'content_filter',
         message: { role: 'assistant', content: null, refusal: text || REFUSAL },
       }),
@@ -96,19 +96,19 @@ const google = {
   path: /^\/v1beta\/models\/[^/]+:generateContent$/,
   key: (headers) => headers['x-goog-api-key'],
   error: (status, { message }) => ({ error: { code: status, message, status: GOOGLE_ERRORS[status] ?? 'INTERNAL' } }),
-  complete(answer, usage) {
+  complete(body, usage) {
     // Aimock ends a tool call with FUNCTION_CALL, which Google never sends.
-    answer.candidates[0].finishReason = 'STOP';
-    answer.usageMetadata = {
-      promptTokenCount: wholeInput(usage),
+    body.candidates[0].finishReason = 'STOP';
+    body.usageMetadata = {
+      promptTokenCount: totalInputTokens(usage),
       cachedContentTokenCount: usage.cacheRead,
       candidatesTokenCount: usage.output,
-      totalTokenCount: wholeInput(usage) + usage.output,
+      totalTokenCount: totalInputTokens(usage) + usage.output,
     };
   },
   finish: {
-    length: (answer) => Object.assign(answer.candidates[0], { finishReason: 'MAX_TOKENS' }),
-    refusal: (answer) => Object.assign(answer.candidates[0], { finishReason: 'SAFETY' }),
+    length: (body) => Object.assign(body.candidates[0], { finishReason: 'MAX_TOKENS' }),
+    refusal: (body) => Object.assign(body.candidates[0], { finishReason: 'SAFETY' }),
   },
 };
 

@@ -17,7 +17,7 @@ describe.each([
   ['OPENAI_COMPATIBLE', createOpenAICompatible],
 ])('%s', (variable, create) => {
   const settings = { name: 'local', baseURL: models.env[`${variable}_BASE_URL`] };
-  const ask = (options, apiKey = models.env[`${variable}_API_KEY`]) =>
+  const generate = (options, apiKey = models.env[`${variable}_API_KEY`]) =>
     generateText({
       model: create({ ...settings, apiKey })('small'),
       prompt: 'Review this',
@@ -31,7 +31,7 @@ describe.each([
       toolResults.length ? { json: { ok: true } } : { toolCalls: [{ name: 'read', arguments: { path: 'a.js' } }] },
     );
     const read = { inputSchema: jsonSchema({ type: 'object' }), execute: ({ path }) => `text of ${path}` };
-    const result = await ask({ system: 'Be brief', tools: { read }, stopWhen: stepCountIs(3) });
+    const result = await generate({ system: 'Be brief', tools: { read }, stopWhen: stepCountIs(3) });
 
     expect(result.text).toBe('{"ok":true}');
     expect(models.calls[1]).toMatchObject({
@@ -44,9 +44,9 @@ describe.each([
     expect(result.usage).toMatchObject({ inputTokens: models.calls[1].usage.input, outputTokens: 3 });
   });
 
-  test('serves and bills cache usage', async () => {
+  test('reports cache usage, and includes it in the bill', async () => {
     models.answer(() => ({ text: 'Fine', usage: { input: 100, output: 10, cacheRead: 1000 } }));
-    const { usage } = await ask();
+    const { usage } = await generate();
     expect(usage.inputTokenDetails).toMatchObject({ noCacheTokens: 100, cacheReadTokens: 1000 });
     expect(models.bill({ input: 2, output: 10, cacheRead: 0.1 })).toBeCloseTo(0.0004, 9);
   });
@@ -54,14 +54,14 @@ describe.each([
   test.each([
     ['length', 'length'],
     ['refusal', 'content-filter'],
-  ])('ends with %s', async (finish, finishReason) => {
+  ])('reports the finish reason %s', async (finish, finishReason) => {
     models.answer(() => ({ finish }));
-    expect((await ask()).finishReason).toBe(finishReason);
+    expect((await generate()).finishReason).toBe(finishReason);
   });
 
-  test('fails as scripted, at no cost', async () => {
+  test('returns a scripted error, and bills nothing for it', async () => {
     models.answer(() => ({ status: 429, error: 'Slow down', headers: { 'retry-after': '20' } }));
-    await expect(ask()).rejects.toMatchObject({
+    await expect(generate()).rejects.toMatchObject({
       statusCode: 429,
       message: 'Slow down',
       responseHeaders: { 'retry-after': '20' },
@@ -69,7 +69,7 @@ describe.each([
     expect(models.bill({ input: 1, output: 1 })).toBe(0);
   });
 
-  test('refuses a wrong key', async () => {
-    await expect(ask({}, 'wrong')).rejects.toMatchObject({ statusCode: 401 });
+  test('rejects a wrong API key', async () => {
+    await expect(generate({}, 'wrong')).rejects.toMatchObject({ statusCode: 401 });
   });
 });

@@ -9,10 +9,11 @@ const TOKEN_CLASSES = ['input', 'output', 'cacheRead', 'cacheWrite'];
 const CHARACTERS_PER_TOKEN = 4;
 
 /**
- * Starts a scripted model provider on loopback, for non-streaming calls. Aimock reads each protocol's requests and
- * shapes its replies; the layer in front checks keys, keeps the record, and adds usage, endings and errors.
+ * Starts a scripted model provider on loopback, for non-streaming calls. Aimock parses each protocol's requests and
+ * builds its responses. A server in front of Aimock checks API keys, records the calls, and adds usage, finish reasons
+ * and errors.
  *
- * In `usage` the four classes never overlap: `input` leaves out cache reads and writes, on every protocol.
+ * The four token counts in `usage` never overlap: on every protocol, `input` excludes cache reads and writes.
  */
 export async function startModels() {
   const calls = [];
@@ -21,19 +22,19 @@ export async function startModels() {
   let lastId = 0;
   let script = () => ({ status: 400, error: 'No reply is scripted: call models.answer() first.' });
 
-  // Aimock forwards a request only when it has a `record` setting and no fixture matches. Neither holds here.
+  // Aimock only forwards a request if it has a `record` setting and no fixture matches, so it never forwards one here.
   const aimock = new LLMock({ host: '127.0.0.1', port: 0, strict: true, logLevel: 'silent', journalMaxEntries: 1 });
-  aimock.addFixture({ match: { predicate: () => true }, response: (parsed) => consult(parsed) });
+  aimock.addFixture({ match: { predicate: () => true }, response: (parsed) => runScript(parsed) });
   await aimock.start();
 
   const closed = once(closing.signal, 'abort').then(() => undefined);
 
-  async function consult(parsed) {
+  async function runScript(parsed) {
     const call = inFlight.get(parsed._context);
     Object.assign(call, normalise(parsed));
     calls.push(call);
     try {
-      // A script may never answer, as when a test kills the caller, and aimock would wait for it on closing.
+      // A script may never reply, for example when a test kills the caller. Aimock would then wait forever on closing.
       call.reply = await Promise.race([script(call), closed]);
       if (!call.reply) throw new Error('it returned nothing');
     } catch (error) {
@@ -55,10 +56,10 @@ export async function startModels() {
     if (call.raw.stream) return { status: 400, body: protocol.error(400, { message: 'Streaming is not served.' }) };
     inFlight.set(id, call);
     const headers = { 'content-type': 'application/json', 'x-aimock-context': id };
-    const shaped = await fetch(aimock.url + request.url, { method: 'POST', headers, body });
-    const answer = await shaped.json();
+    const aimockResponse = await fetch(aimock.url + request.url, { method: 'POST', headers, body });
+    const responseBody = await aimockResponse.json();
     inFlight.delete(id);
-    if (!shaped.ok) return { status: shaped.status, body: answer };
+    if (!aimockResponse.ok) return { status: aimockResponse.status, body: responseBody };
 
     const { reply } = call;
     call.status = reply.status ?? 200;
@@ -68,9 +69,9 @@ export async function startModels() {
       const error = typeof reply.error === 'object' ? reply.error : { message: reply.error ?? 'Scripted failure' };
       return { status: call.status, headers: reply.headers, body: protocol.error(call.status, error) };
     }
-    protocol.complete(answer, call.usage);
-    if (reply.finish) protocol.finish[reply.finish](answer, replyText(reply));
-    return { status: 200, headers: reply.headers, body: answer };
+    protocol.complete(responseBody, call.usage);
+    if (reply.finish) protocol.finish[reply.finish](responseBody, replyText(reply));
+    return { status: 200, headers: reply.headers, body: responseBody };
   }
 
   const server = createServer(async (request, response) => {
@@ -98,7 +99,9 @@ export async function startModels() {
     answer(next) {
       script = next;
     },
-    /** USD for all usage served. Takes one set of prices per million tokens, or a set for each model id. */
+    /**
+     * Returns the cost in USD of all calls. `prices` is per million tokens: either one set, or a set for each model id.
+     */
     bill(prices) {
       return calls.reduce((sum, call) => sum + cost(call, prices[call.model] ?? prices), 0);
     },
@@ -136,7 +139,7 @@ function toFixture(reply) {
   return content ? { content, toolCalls } : { toolCalls };
 }
 
-/** Providers do not charge for a request that they answer with an error. */
+/** Returns the token usage of a call. An error uses no tokens, because providers do not charge for it. */
 function usageOf(reply, requestBody) {
   const none = { input: 0, output: 0, cacheRead: 0, cacheWrite: 0 };
   if (reply.status >= 400) return none;

@@ -16,7 +16,10 @@ afterAll(() => {
 
 export const newFolder = () => mkdtempSync(join(scratch, 'f'));
 
-/** Nothing of this machine's environment reaches the product. The project's own ESLint, Biome and Prettier are on PATH. */
+/**
+ * Returns an environment that inherits no variables from the test process. Its PATH includes this project's ESLint,
+ * Biome and Prettier.
+ */
 export function cleanEnv(extra = {}) {
   return {
     PATH: [dirname(process.execPath), join(realpathSync(join(ROOT, 'node_modules')), '.bin'), '/usr/bin', '/bin'].join(
@@ -31,8 +34,8 @@ export function cleanEnv(extra = {}) {
 }
 
 /**
- * Starts a built entrance with the network held to loopback. `aheadMs` sets its clock forward, as for a job that
- * comes after a lease or a gate has expired. Await `done`; `child` is there to be signalled.
+ * Starts a built entry point with network access limited to loopback. `aheadMs` moves its clock forward, to simulate a
+ * job that starts after a lease or a gate has expired. Await `done` for the exit, and use `child` to send signals.
  */
 export function startNode(script, args, { env, cwd = newFolder(), aheadMs = 0 }) {
   const preloads = ['loopback-only.js', ...(aheadMs ? [`clock.js?ahead=${aheadMs}`] : [])];
@@ -58,12 +61,12 @@ export function startNode(script, args, { env, cwd = newFolder(), aheadMs = 0 })
   return { child, output, done };
 }
 
-/** Resolves to the first truthy value of `look`. */
-export async function eventually(look, patienceMs = 90_000) {
-  for (const deadline = Date.now() + patienceMs; Date.now() < deadline; ) {
-    const value = await look();
+/** Polls `condition`, and resolves to its first truthy value. */
+export async function eventually(condition, timeoutMs = 90_000) {
+  for (const deadline = Date.now() + timeoutMs; Date.now() < deadline; ) {
+    const value = await condition();
     if (value) return value;
     await new Promise((resolve) => setTimeout(resolve, 50));
   }
-  throw new Error(`Still not so: ${look}`);
+  throw new Error(`Timed out waiting for: ${condition}`);
 }

@@ -1,6 +1,6 @@
-import { askedTo } from './samples.ts';
+import { taskOf } from './samples.ts';
 
-/** An analyzer that objects to every added `var`, and offers `let`. It is quicker than a real linter. */
+/** An analyzer that reports every `var` and suggests `let`. It is faster than a real linter. */
 export const NO_VAR = {
   config: { analyzers: [{ name: 'novar', format: 'rdjson', command: 'sh novar.sh' }] },
   files: {
@@ -12,10 +12,10 @@ done
   },
 };
 
-/** A model that reports each added line that ends in `// SEVERITY: message`, if it is shown that line. */
-export function flagger(request) {
-  if (askedTo(request) === 'check') return { json: { judgements: [] } };
-  if (askedTo(request) !== 'review') return { json: { findings: [] } };
+/** A model script that reports each added line in its prompt that ends in `// SEVERITY: message`. */
+export function reportMarkedLines(request) {
+  if (taskOf(request) === 'verify') return { json: { judgements: [] } };
+  if (taskOf(request) !== 'review') return { json: { findings: [] } };
   const findings = request.prompt.split(/^File: /m).flatMap((section) =>
     [...section.matchAll(/^ *(\d+) \+ (.* \/\/ (low|medium|high|critical): (.*))$/gm)].map(
       ([, line, quote, severity, message]) => ({

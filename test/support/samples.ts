@@ -1,6 +1,6 @@
 import { stringify } from 'yaml';
 
-/** Files that set Sluice up: `config` is .github/sluice.yml, and each further key a pipeline of that name. */
+/** Returns Sluice's configuration files. `config` becomes .github/sluice.yml, and each other key becomes a pipeline. */
 export function sluiceFiles({ config = {}, ...pipelines }) {
   const files = Object.entries(pipelines).map(([name, body]) => [
     `.github/sluice/pipelines/${name}.yml`,
@@ -13,11 +13,11 @@ export function sluiceFiles({ config = {}, ...pipelines }) {
   };
 }
 
-/** Nodes that each depend on the one before. */
+/** Makes each node depend on the previous one. */
 export const chain = (...nodes) =>
   nodes.map((node, index) => (index > 0 ? { depends_on: [nodes[index - 1].id], ...node } : node));
 
-/** A package with a real linter and real tests. */
+/** A Node package with an ESLint configuration and one passing test. */
 export const NODE_PROJECT = {
   'package.json': JSON.stringify({ name: 'shop', type: 'module', scripts: { test: 'node --test' } }),
   'eslint.config.js': "export default [{ rules: { 'no-var': 'warn', 'prefer-const': 'warn', eqeqeq: 'error' } }];\n",
@@ -30,11 +30,12 @@ test('adds prices', () => assert.equal(total([1, 2]), 3));
 `,
 };
 
-export const UNTIDY = {
+/** A change to NODE_PROJECT with one ESLint warning, which ESLint can fix. */
+export const LINT_WARNING = {
   'src/tax.js': 'export function withTax(amount) {\n  var rate = 0.2;\n  return amount * (1 + rate);\n}\n',
 };
 
-/** The quickest pipeline that makes a tested patch: it turns "teh" into "the" in notes.txt. */
+/** The nodes of a fast pipeline that produces a tested patch, which changes "teh" to "the" in notes.txt. */
 export const TIDY = {
   format: { id: 'format', type: 'LintFixer', config: { command: "sed -i 's/teh/the/' notes.txt" } },
   test: { id: 'test', type: 'TestRunner', config: { test_command: 'test -s notes.txt' } },
@@ -42,27 +43,57 @@ export const TIDY = {
   publish: { id: 'publish', type: 'PRCreator', config: { action: 'update' } },
 };
 
+/** A change that the TIDY nodes fix. */
 export const TYPO = { 'notes.txt': 'teh notes\n' };
 
 export const MODEL = 'anthropic/claude-sonnet-5-5';
 export const MODEL_PRICES = { input: 2, output: 10, cacheRead: 0.1, cacheWrite: 2.5 };
 
-/** Which of Sluice's prompts a scripted model has been given. */
-export function askedTo({ system }) {
-  if (system.includes("check another reviewer's findings")) return 'check';
+/** Tells from a model request's system prompt which task Sluice is asking for. */
+export function taskOf({ system }) {
+  if (system.includes("check another reviewer's findings")) return 'verify';
   if (system.includes('You fix findings')) return 'fix';
   if (system.includes('Look only for security faults')) return 'scan';
   return system.includes('You review a change') ? 'review' : 'other';
 }
 
-/** A script for the model server that reports `findings`, upholds them, and answers with `fixes`. */
-export const reviewer =
+/** A model script that reports `findings`, confirms them when it is asked to verify, and proposes `fixes`. */
+export const scriptedReviewer =
   ({ findings = [], fixes = [] } = {}) =>
   (request) => ({
     json: {
       scan: { findings: [] },
       review: { findings },
-      check: { judgements: findings.map((_, index) => ({ finding: index + 1, reason: 'It does.', holds: true })) },
+      verify: { judgements: findings.map((_, index) => ({ finding: index + 1, reason: 'It does.', holds: true })) },
       fix: { fixes },
-    }[askedTo(request)],
+    }[taskOf(request)],
   });
+
+/** A finding in the format that a model returns. */
+export const modelFinding = (path, line, quote, message = 'It is wrong.') => ({
+  path,
+  line,
+  quote,
+  severity: 'high',
+  category: 'bugs',
+  message,
+});
+
+/** Configures an analyzer that reports the findings in `report.jsonl`, which `cannedReport` creates. */
+export const CANNED_ANALYZER = { analyzers: [{ name: 'canned', command: 'cat report.jsonl', format: 'rdjson' }] };
+
+export function cannedReport(findings) {
+  const lines = findings.map(({ path, line, endLine = line, message = `Fault at ${line}`, severity = 'WARNING' }) => {
+    const range = { start: { line }, end: { line: endLine } };
+    return JSON.stringify({ message, severity, code: { value: 'rule' }, location: { path, range } });
+  });
+  return { 'report.jsonl': `${lines.join('\n')}\n` };
+}
+
+/** Returns `amount` distinct lines of code. A line gets a different value if `edited` returns true for its number. */
+export function numberedLines(amount, edited = (_line) => false) {
+  return Array.from(
+    { length: amount },
+    (_, index) => `const v${index + 1} = ${edited(index + 1) ? 'null' : index};\n`,
+  ).join('');
+}

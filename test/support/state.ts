@@ -11,7 +11,7 @@ export function bareRemote(folder) {
   return { url: folder, env: async () => ({}) };
 }
 
-/** The state branch of `remote`, as a job with the empty disk `folder` opens it. */
+/** Opens the state branch of `remote` as a new job does. `folder` must be empty. */
 export const branchAt = (remote, folder) =>
   openStateBranch(createRepository(join(folder, 'state.git'), { env: { PATH: process.env.PATH } }), remote, STATE_REF);
 

@@ -4,7 +4,9 @@ import { localRepo } from './cli.ts';
 
 export const manifest = (scripts, more = {}) => JSON.stringify({ name: 'shop', type: 'module', scripts, ...more });
 
-/** A file for `node --test`, with one test for each entry: its name, and the two values that must be equal. */
+/**
+ * Returns a test file for `node --test`. Each entry maps a test's name to the arguments of its `assert.strictEqual`.
+ */
 export const nodeTests = (cases) =>
   [
     "import assert from 'node:assert';",
@@ -14,7 +16,7 @@ export const nodeTests = (cases) =>
     '',
   ].join('\n');
 
-export const source = ({ total = 'a + b', tax = 'a / 5' } = {}) =>
+export const shopSource = ({ total = 'a + b', tax = 'a / 5' } = {}) =>
   `export const total = (a, b) => ${total};\nexport const tax = (a) => ${tax};\n`;
 
 export const SHOP_TESTS = { 'adds prices': 'shop.total(1, 2), 3', 'takes a fifth': 'shop.tax(10), 2' };
@@ -22,28 +24,36 @@ export const SHOP_TESTS = { 'adds prices': 'shop.total(1, 2), 3', 'takes a fifth
 /** A package with two passing tests and no dependencies. */
 export const SHOP = {
   'package.json': manifest({ test: 'node --test' }),
-  'src/shop.js': source(),
+  'src/shop.js': shopSource(),
   'test/shop.test.js': nodeTests(SHOP_TESTS),
 };
 
-export const SOUND = { 'src/more.js': 'export const more = 1;\n' };
-export const BROKEN = { 'src/shop.js': source({ total: '99' }) };
+export const HARMLESS_CHANGE = { 'src/more.js': 'export const more = 1;\n' };
+export const BREAKING_CHANGE = { 'src/shop.js': shopSource({ total: '99' }) };
 
-/** Runs a pipeline through the built CLI, and gives its JSON with the exit code and a way to find a node. */
-export async function review(base, change, { pipeline = 'pr-review', env } = {}) {
+/**
+ * Creates a repository with a change and runs a pipeline on it. Resolves to the repository and the result of
+ * `runInRepo`.
+ */
+export async function runOnChange(base, change, { pipeline = 'pr-review', env } = {}) {
   const repo = localRepo(base, change);
-  return { repo, ...(await reviewIn(repo, { pipeline, env })) };
+  return { repo, ...(await runInRepo(repo, { pipeline, env })) };
 }
 
-export async function reviewIn(repo, { pipeline = 'pr-review', env } = {}) {
+/** Runs a pipeline through the built CLI. Resolves to its JSON, plus the exit `code`, the `outcome` and a `node` lookup. */
+export async function runInRepo(repo, { pipeline = 'pr-review', env } = {}) {
   const { code, json, stderr } = await repo.sluice(['run', pipeline, '--json'], { env });
   if (!json?.nodes) throw new Error(`No run: ${stderr}`);
-  const outcome = json.verdict === 'success' ? 'passed' : json.unchecked.length > 0 ? 'unchecked' : 'failed';
-  return { ...json, code, outcome, node: (id) => json.nodes.find((node) => node.id === id) };
+  return { ...json, code, outcome: outcomeOf(json), node: (id) => json.nodes.find((node) => node.id === id) };
 }
 
-/** A loopback server that answers each request with how often its path has been asked for. */
-export async function counter() {
+function outcomeOf({ verdict, unchecked }) {
+  if (verdict === 'success') return 'passed';
+  return unchecked.length > 0 ? 'unchecked' : 'failed';
+}
+
+/** Starts a loopback server that responds with the number of requests that it has received for the same path. */
+export async function startCounterServer() {
   const hits = {};
   const server = createServer((request, response) => {
     hits[request.url] = (hits[request.url] ?? 0) + 1;

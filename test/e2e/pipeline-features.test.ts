@@ -2,7 +2,7 @@ import { afterAll, describe, expect, it } from 'vitest';
 import { localRepo } from '../support/cli.ts';
 import { startModels } from '../support/model-server.ts';
 import { eventually } from '../support/processes.ts';
-import { askedTo, MODEL, MODEL_PRICES, sluiceFiles, TYPO } from '../support/samples.ts';
+import { MODEL, MODEL_PRICES, sluiceFiles, TYPO, taskOf } from '../support/samples.ts';
 
 const models = await startModels();
 afterAll(() => models.close());
@@ -39,19 +39,19 @@ describe('a pipeline', () => {
       }),
       sh('after', 'true', { depends_on: ['auth'], condition: "params.most > 1 && pull_request.head == 'feature'" }),
     ];
-    const ended = await run({ main: { version: '1.10', params, nodes } }, { args: ['--param', 'text=a; exit 1'] });
-    expect(statuses(ended)).toEqual({
+    const result = await run({ main: { version: '1.10', params, nodes } }, { args: ['--param', 'text=a; exit 1'] });
+    expect(statuses(result)).toEqual({
       bare: 'success',
       quoted: 'success',
       same: 'success',
       auth: 'skipped',
       after: 'success',
     });
-    expect(nodeIn(ended, 'auth').summary).toBe('No login code changed');
-    expect(ended.code).toBe(0);
+    expect(nodeIn(result, 'auth').summary).toBe('No login code changed');
+    expect(result.code).toBe(0);
   });
 
-  it('succeeds when a fallback, a skip or a retry makes up for a failure', async () => {
+  it('succeeds when a fallback, a skip or a retry handles a failure', async () => {
     models.answer(() => (callsTo('flaky').length === 1 ? { text: '' } : { text: 'Fine.' }));
     const retry = { max_attempts: 2, backoff: 'fixed', base_delay_seconds: 0, retry_on: ['model_error'] };
     const nodes = [
@@ -62,8 +62,8 @@ describe('a pipeline', () => {
       sh('optional', 'sleep 60', { on_failure: 'skip', timeout_seconds: 0.2 }),
       agent('flaky', { depends_on: ['optional'], on_failure: 'retry', retry }),
     ];
-    const ended = await run({ main: nodes }, { args: ['--model', MODEL] });
-    expect(statuses(ended)).toEqual({
+    const result = await run({ main: nodes }, { args: ['--model', MODEL] });
+    expect(statuses(result)).toEqual({
       primary: 'failed',
       backup: 'success',
       next: 'success',
@@ -72,10 +72,10 @@ describe('a pipeline', () => {
       flaky: 'success',
     });
     expect(callsTo('flaky')).toHaveLength(2);
-    expect(ended.json.status).toBe('success');
+    expect(result.json.status).toBe('success');
   });
 
-  it('goes on after a failure with continue, and ends the other branches with stop', async () => {
+  it('continues after a failure with `continue`, and cancels the other branches with `stop`', async () => {
     const nodes = [
       sh('mild', 'exit 1', { on_failure: 'continue' }),
       sh('dependent', 'true', { depends_on: ['mild'] }),
@@ -83,18 +83,18 @@ describe('a pipeline', () => {
       sh('fatal', 'exit 1'),
       sh('late', 'true'),
     ];
-    const ended = await run({ main: { max_parallel: 1, on_failure: 'stop', nodes } });
-    expect(statuses(ended)).toEqual({
+    const result = await run({ main: { max_parallel: 1, on_failure: 'stop', nodes } });
+    expect(statuses(result)).toEqual({
       mild: 'failed',
       dependent: 'blocked',
       other: 'success',
       fatal: 'failed',
       late: 'cancelled',
     });
-    expect(ended.code).toBe(1);
+    expect(result.code).toBe(1);
   });
 
-  it('checks outputs, and loops until they hold or the rounds run out', async () => {
+  it('validates outputs, and loops until they are valid or max_iterations is reached', async () => {
     const write = 'case "$SLUICE_FEEDBACK" in *Risks*) echo "## Risks" ;; *) echo "# Intro" ;; esac > report.md';
     const schema = { type: 'object', required: ['verdict'] };
     const nodes = [
@@ -114,20 +114,20 @@ describe('a pipeline', () => {
         { writes: true },
       ),
     ];
-    const ended = await run({ main: { on_failure: 'continue', nodes } });
-    expect(statuses(ended)).toEqual({
+    const result = await run({ main: { on_failure: 'continue', nodes } });
+    expect(statuses(result)).toEqual({
       write: 'success',
       check: 'success',
       endless: 'failed',
       good: 'success',
       bad: 'failed',
     });
-    expect(nodeIn(ended, 'check').summary).toContain('round 2 of 3');
-    expect(nodeIn(ended, 'endless').summary).toContain('round 2 of 2');
-    expect(nodeIn(ended, 'bad').summary).toBe(
+    expect(nodeIn(result, 'check').summary).toContain('round 2 of 3');
+    expect(nodeIn(result, 'endless').summary).toContain('round 2 of 2');
+    expect(nodeIn(result, 'bad').summary).toBe(
       "Its output is not valid: the output has 14 characters, and needs 50; the output does not fit the schema: the value must have required property 'verdict'; the output scores 0.5, and needs 0.8; absent.md does not exist.",
     );
-    expect(ended.json.patch.files.map(({ path }) => path)).toEqual(['report.md']);
+    expect(result.json.patch.files.map(({ path }) => path)).toEqual(['report.md']);
   });
 
   it("gives a template's model, prompt and config to the nodes of its type", async () => {
@@ -141,8 +141,8 @@ describe('a pipeline', () => {
       { id: 'greet', type: 'Greeter', config: { env_vars: { WHO: 'you' } } },
     ];
     const tiers = { standard: MODEL, premium: 'anthropic/claude-opus-5-5' };
-    const ended = await run({ config: { models: tiers, node_templates }, main: nodes });
-    expect(statuses(ended)).toEqual({ audit: 'success', greet: 'success' });
+    const result = await run({ config: { models: tiers, node_templates }, main: nodes });
+    expect(statuses(result)).toEqual({ audit: 'success', greet: 'success' });
     expect(callsTo('auditor').map(({ model, raw }) => [model, raw.max_tokens])).toEqual([['claude-opus-5-5', 321]]);
   });
 
@@ -170,8 +170,8 @@ describe('a pipeline', () => {
       composition: { name: 'main', version: '7', stages, on_stage_failure: 'continue' },
       nodes: [sh('end', 'true', { depends_on: ['second', 'never'], condition: 'never.skipped' })],
     };
-    const ended = await run({ main, inner });
-    expect(statuses(ended)).toEqual({
+    const result = await run({ main, inner });
+    expect(statuses(result)).toEqual({
       'broken.say': 'failed',
       'broken.hear': 'blocked',
       'first.say': 'success',
@@ -182,11 +182,11 @@ describe('a pipeline', () => {
       'never.hear': 'skipped',
       end: 'success',
     });
-    expect(nodeIn(ended, 'never.say').summary).toBe('Not needed');
-    expect(ended.json.status).toBe('failed');
+    expect(nodeIn(result, 'never.say').summary).toBe('Not needed');
+    expect(result.json.status).toBe('failed');
   });
 
-  it('shares a change among workers, keeps what most replicas find, and fans out', async () => {
+  it('splits a change among workers, keeps the findings that most replicas report, and fans out', async () => {
     const change = {
       'api/a.js': 'const a = 1;\nconst rare = 2;\n',
       'api/b.js': 'const b = 1;\n',
@@ -200,18 +200,19 @@ describe('a pipeline', () => {
       severity: 'medium',
       message: `About ${quote}`,
     });
-    const ballots = [
+    const votes = [
       [finding(1, 'const a = 1;', 'bugs'), finding(2, 'const rare = 2;', 'bugs')],
       [finding(1, 'const a = 1;', 'performance')],
       [],
     ];
-    let [busy, busiest] = [0, 0];
+    let inFlight = 0;
+    let maxInFlight = 0;
     models.answer(async (request) => {
-      if (askedTo(request) === 'review')
-        return { json: { findings: request.system.includes('You are voter.') ? ballots.shift() : [] } };
-      busiest = Math.max(busiest, ++busy);
+      if (taskOf(request) === 'review')
+        return { json: { findings: request.system.includes('You are voter.') ? votes.shift() : [] } };
+      maxInFlight = Math.max(maxInFlight, ++inFlight);
       await new Promise((resolve) => setTimeout(resolve, 100));
-      busy--;
+      inFlight--;
       return { text: 'Fine.' };
     });
     const review = (id, parallel_options) => ({
@@ -229,21 +230,21 @@ describe('a pipeline', () => {
       }),
       agent('fan', { parallel_options: { strategy: 'fan_out', max_workers: 1, worker_config: angles } }),
     ];
-    const ended = await run({ main: nodes }, { change, args: ['--model', MODEL] });
-    expect(ended.json.status).toBe('success');
+    const result = await run({ main: nodes }, { change, args: ['--model', MODEL] });
+    expect(result.json.status).toBe('success');
     const shown = callsTo('part').map(({ prompt }) =>
       ['a', 'b', 'c'].filter((name) => prompt.includes(`const ${name} = 1`)),
     );
     expect(shown.sort()).toEqual([['a', 'b'], ['c']]);
     expect(callsTo('voter')).toHaveLength(3);
-    expect(ended.json.findings.map(({ line }) => line)).toEqual([1]);
-    expect(nodeIn(ended, 'voter').summary).toBe('1 medium finding by a vote of 3 workers');
-    expect(nodeIn(ended, 'each').summary).toBe('Merged from 3 workers');
+    expect(result.json.findings.map(({ line }) => line)).toEqual([1]);
+    expect(nodeIn(result, 'voter').summary).toBe('1 medium finding by a vote of 3 workers');
+    expect(nodeIn(result, 'each').summary).toBe('Merged from 3 workers');
     expect(callsTo('fan').map(({ system }) => /Look at (\w+)/.exec(system)[1])).toEqual(['speed', 'style', 'safety']);
-    expect(busiest).toBe(1);
+    expect(maxInFlight).toBe(1);
   });
 
-  it('goes on counting a loop in a stage after a crash, and then falls back', async () => {
+  it("keeps a loop's count in a stage after a crash, and then runs the fallback", async () => {
     const inner = [
       agent('drafter'),
       sh('check', 'echo Still wrong; exit 1', {
@@ -272,28 +273,29 @@ describe('a pipeline', () => {
     job.child.kill('SIGKILL');
     await job.done;
 
-    const ended = await local.sluice(['resume', '--json'], { env: models.env });
-    expect(statuses(ended)).toEqual({
+    const result = await local.sluice(['resume', '--json'], { env: models.env });
+    expect(statuses(result)).toEqual({
       'before.opener': 'success',
       'work.drafter': 'success',
       'work.check': 'failed',
       'work.rescuer': 'success',
     });
-    // Three rounds, of which the last was cut short and done again.
+    // There were three rounds. The crash interrupted the last one, so it ran again.
     expect(['opener', 'drafter', 'rescuer'].map((id) => callsTo(id).length)).toEqual([1, 4, 1]);
     expect(callsTo('drafter').at(-1).prompt).toContain('Still wrong');
-    expect(ended.json.status).toBe('success');
+    expect(result.json.status).toBe('success');
   });
 
-  it("holds the rounds of its stages' loops to one ceiling", async () => {
+  it('applies one budget limit to the loops of all its stages', async () => {
     models.calls.length = 0;
     models.answer(() => ({ text: 'Short.', usage: { output: 1000 } }));
     const loop = { validate: { min_length: 100 }, on_failure: 'loop', loop_target: 'spender', max_iterations: 20 };
     const stages = ['one', 'two'].map((id) => ({ id, pipeline_ref: 'inner' }));
     const config = { cost_gates: { per_pipeline_limits: { max_cost_usd: 0.06 } } };
     const files = { config, main: { composition: { stages } }, inner: [agent('spender', loop, { max_tokens: 1000 })] };
-    const ended = await run(files, { args: ['--model', MODEL] });
-    expect([ended.code, ended.json.status]).toEqual([3, 'waiting']);
+    const result = await run(files, { args: ['--model', MODEL] });
+    expect(result.code).toBe(3);
+    expect(result.json.status).toBe('waiting');
     expect(models.calls.length).toBeGreaterThan(2);
     expect(models.bill(MODEL_PRICES)).toBeLessThanOrEqual(0.06);
   });

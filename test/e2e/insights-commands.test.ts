@@ -1,16 +1,16 @@
 import { afterAll, expect, test } from 'vitest';
 import { localRepo } from '../support/cli.ts';
 import { startModels } from '../support/model-server.ts';
-import { MODEL, reviewer, sluiceFiles, UNTIDY } from '../support/samples.ts';
+import { LINT_WARNING, MODEL, scriptedReviewer, sluiceFiles } from '../support/samples.ts';
 
 const models = await startModels();
 afterAll(() => models.close());
-models.answer(reviewer());
+models.answer(scriptedReviewer());
 
 const FAST = 'anthropic/claude-haiku-5-5';
 const look = [{ id: 'review', type: 'CodeReviewer', config: { model: 'standard' } }];
 const repoWith = (config) =>
-  localRepo(sluiceFiles({ config: { models: { fast: FAST, standard: MODEL }, ...config }, look }), UNTIDY);
+  localRepo(sluiceFiles({ config: { models: { fast: FAST, standard: MODEL }, ...config }, look }), LINT_WARNING);
 
 test("an experiment's group changes the model that a run calls", async () => {
   const groups = [{ name: 'control' }, { name: 'fast', weight: 1000, nodes: { review: { model: 'fast' } } }];
@@ -23,7 +23,7 @@ test("an experiment's group changes the model that a run calls", async () => {
   expect(json.notes.join()).toContain('cheaper');
 });
 
-test('validate warns of an experiment that a run would refuse', async () => {
+test('validate reports an experiment that a run would refuse', async () => {
   const groups = [{ name: 'control' }, { name: 'blind', nodes: { scan: { skip: true } } }];
   const repo = repoWith({ experiments: [{ name: 'risky', pipeline: 'pr-review', metric: 'cost', groups }] });
   const { code, stdout } = await repo.sluice(['validate', '--strict']);
@@ -31,21 +31,21 @@ test('validate warns of an experiment that a run would refuse', async () => {
   expect(stdout).toMatch(/sluice\.yml:\d+:5: error: The experiment risky does not run, as `scan` is a security/);
 });
 
-test('every steering command answers from what is stored', async () => {
+test('every insights command works on the stored data', async () => {
   const repo = repoWith({});
-  const say = async (...args) => (await repo.sluice(args, { env: models.env })).stdout;
-  await say('run');
-  const [id] = /\b[0-9a-f]{6}\b/.exec(await say('insights', 'record', 'substitute_model', 'review', 'fast'));
-  expect(await say('insights', 'ignore', id, 'not now')).toContain('ignored (not now)');
-  expect(await say('insights', 'release', id)).toContain('(released)');
-  expect(await say('insights', 'retire', id)).toContain('retired');
-  expect(await say('insights', 'history')).toMatch(
+  const runCli = async (...args) => (await repo.sluice(args, { env: models.env })).stdout;
+  await runCli('run');
+  const [id] = /\b[0-9a-f]{6}\b/.exec(await runCli('insights', 'record', 'substitute_model', 'review', 'fast'));
+  expect(await runCli('insights', 'ignore', id, 'not now')).toContain('ignored (not now)');
+  expect(await runCli('insights', 'release', id)).toContain('(released)');
+  expect(await runCli('insights', 'retire', id)).toContain('retired');
+  expect(await runCli('insights', 'history')).toMatch(
     /look +feature +success[\s\S]*Retired by alice[\s\S]*Ignored by alice/,
   );
-  expect(await say('insights', 'quality')).toMatch(/review +claude-sonnet-5-5 +1 +0/);
-  expect(await say('insights', 'optimize')).toMatch(/best plan for look[\s\S]*review +anthropic\/claude-sonnet-5-5/);
-  const [, memory] = /Remembered as `(\w+)`/.exec(await say('remember', 'Tax is rounded per line'));
-  expect(await say('insights')).toContain(memory);
-  await say('insights', 'forget', memory);
-  expect(await say('insights')).not.toContain(memory);
+  expect(await runCli('insights', 'quality')).toMatch(/review +claude-sonnet-5-5 +1 +0/);
+  expect(await runCli('insights', 'optimize')).toMatch(/best plan for look[\s\S]*review +anthropic\/claude-sonnet-5-5/);
+  const [, memory] = /Remembered as `(\w+)`/.exec(await runCli('remember', 'Tax is rounded per line'));
+  expect(await runCli('insights')).toContain(memory);
+  await runCli('insights', 'forget', memory);
+  expect(await runCli('insights')).not.toContain(memory);
 });

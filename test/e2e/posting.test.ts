@@ -1,29 +1,30 @@
 import { fromMarkdown } from 'mdast-util-from-markdown';
 import { describe, expect, test } from 'vitest';
-import { chain, reviewer, TIDY } from '../support/samples.ts';
-import { CANNED, cannedReport, checking, numbered, REVIEW, shell, useScenes, withModel } from '../support/scene.ts';
+import { checkPipeline, commandNode, REVIEW } from '../support/pipelines.ts';
+import { CANNED_ANALYZER, cannedReport, chain, numberedLines, scriptedReviewer, TIDY } from '../support/samples.ts';
+import { useScenarios, withModel } from '../support/scenario.ts';
 
-const scene = useScenes();
+const createScenario = useScenarios();
 
 const nodesIn = (node) => [node, ...(node.children ?? []).flatMap(nodesIn)];
 const textsIn = (markdown, type) =>
   nodesIn(fromMarkdown(markdown))
     .filter((node) => node.type === type)
     .map((node) => node.value ?? node.url);
-const on = (repo, rest) => new RegExp(`${repo.fullName}/${rest}$`);
+const apiPath = (repo, rest) => new RegExp(`${repo.fullName}/${rest}$`);
 
-function threeFindings() {
+function scenarioWithThreeFindings() {
   const findings = [{ line: 108 }, { line: 2, endLine: 51, message: 'Wide fault' }, { line: 2 }];
-  return scene(checking([REVIEW], CANNED), {
-    base: { 'a.js': numbered(120), ...cannedReport(findings.map((finding) => ({ path: 'a.js', ...finding }))) },
-    files: { 'a.js': numbered(120, (line) => line <= 3 || (line >= 50 && line <= 52)) },
+  return createScenario(checkPipeline([REVIEW], CANNED_ANALYZER), {
+    base: { 'a.js': numberedLines(120), ...cannedReport(findings.map((finding) => ({ path: 'a.js', ...finding }))) },
+    files: { 'a.js': numberedLines(120, (line) => line <= 3 || (line >= 50 && line <= 52)) },
   });
 }
 
 describe('posting', () => {
-  test('findings at line 108, at 2-51 and at line 2: only line 2 is inline, and the others are in the summary', async () => {
-    const { pr, models, open, report } = threeFindings();
-    const far = {
+  test('posts a finding inline only if its lines are in one hunk of the diff, and lists the others in the summary', async () => {
+    const { pr, models, open, report } = scenarioWithThreeFindings();
+    const outsideDiff = {
       path: 'a.js',
       line: 108,
       quote: 'const v108',
@@ -31,7 +32,7 @@ describe('posting', () => {
       category: 'bugs',
       message: 'Far fault',
     };
-    models.answer(reviewer({ findings: [far] }));
+    models.answer(scriptedReviewer({ findings: [outsideDiff] }));
     await open(withModel);
 
     expect(pr.reviewComments.map(({ line, body }) => [line, body.includes('Fault at 2')])).toEqual([[2, true]]);
@@ -39,19 +40,19 @@ describe('posting', () => {
     expect(report()).toMatch(/a\.js:2.*Wide fault/);
   });
 
-  test('GitHub still answers 422: the review goes out without anchors', async () => {
-    const { repo, pr, github, open } = threeFindings();
-    github.fail({ method: 'POST', path: on(repo, 'pulls/1/reviews'), status: 422 });
+  test('posts the review without inline comments if GitHub rejects them with 422', async () => {
+    const { repo, pr, github, open } = scenarioWithThreeFindings();
+    github.fail({ method: 'POST', path: apiPath(repo, 'pulls/1/reviews'), status: 422 });
 
     expect((await open()).code).toBe(0);
     expect(pr.reviewComments).toEqual([]);
     expect(pr.reviews.map(({ body }) => body)).toEqual([expect.stringContaining('Fault at 2')]);
   });
 
-  test('a node prints 70,000 characters, or 20,000 emoji: cut by bytes, with a notice, marker kept, fences closed', async () => {
-    const flood = (id, text, times) => shell(id, `node -p '"${text}".repeat(${times})'; exit 1`);
-    const emoji = Array.from({ length: 18 }, (_, at) => shell(`emoji${at}`, 'cat emoji.txt; exit 1'));
-    const { repo, open, reports } = scene(checking([flood('letters', 'ab `` ', 12_000), ...emoji]), {
+  test('truncates long output by bytes, adds a notice, keeps the marker and closes code fences', async () => {
+    const flood = (id, text, times) => commandNode(id, `node -p '"${text}".repeat(${times})'; exit 1`);
+    const emoji = Array.from({ length: 18 }, (_, index) => commandNode(`emoji${index}`, 'cat emoji.txt; exit 1'));
+    const { repo, open, reports } = createScenario(checkPipeline([flood('letters', 'ab `` ', 12_000), ...emoji]), {
       base: { 'emoji.txt': '😀'.repeat(20_000) },
     });
     await open();
@@ -68,12 +69,16 @@ describe('posting', () => {
     }
   });
 
-  test('51 annotations; 120 inline findings; run, rebase without a content change, run', async () => {
+  test('sends annotations in batches of 50, posts at most 30 inline comments, and repeats none after a rebase', async () => {
     const many = (path, amount) =>
-      Array.from({ length: amount }, (_, at) => ({ path, line: at + 1, severity: at >= 100 ? 'ERROR' : 'WARNING' }));
-    const { repo, pr, open, run } = scene(checking([REVIEW], CANNED), {
+      Array.from({ length: amount }, (_, index) => ({
+        path,
+        line: index + 1,
+        severity: index >= 100 ? 'ERROR' : 'WARNING',
+      }));
+    const { repo, pr, open, run } = createScenario(checkPipeline([REVIEW], CANNED_ANALYZER), {
       base: cannedReport(many('a.js', 120)),
-      files: { 'a.js': numbered(120) },
+      files: { 'a.js': numberedLines(120) },
     });
     await open();
 
@@ -87,13 +92,14 @@ describe('posting', () => {
     repo.commit('main', { 'other.txt': 'more\n' });
     const again = await run(pr.rebase());
     expect(again.result).toMatchObject({ head: pr.head(), findings: { length: 120 } });
-    expect([pr.reviews.length, pr.reviewComments.length]).toEqual([1, 30]);
+    expect(pr.reviews).toHaveLength(1);
+    expect(pr.reviewComments).toHaveLength(30);
   });
 
-  test('GET /user answers 403; two pipelines on one PR: each keeps its own comment', async () => {
-    const { pr, github, open, run, reports } = scene({
-      ...checking([shell('one', 'true')]),
-      other: [shell('two', 'true')],
+  test('keeps one comment for each pipeline, even though GET /user returns 403', async () => {
+    const { pr, github, open, run, reports } = createScenario({
+      ...checkPipeline([commandNode('one', 'true')]),
+      other: [commandNode('two', 'true')],
     });
     const copy = pr.addComment('mallory', 'Mine\n\n<!-- sluice:check -->');
     await open();
@@ -107,31 +113,32 @@ describe('posting', () => {
     expect(copy.history).toEqual([]);
   });
 
-  test('the author edits the description during a run: only the marked section changes', async () => {
+  test('changes only its own section of a description that the author edits during the run', async () => {
     const section = '<!-- sluice-summary:check -->\nStale\n<!-- /sluice-summary:check -->';
-    const { pr, github, open } = scene(
-      checking(chain(TIDY.format, TIDY.test, { ...TIDY.publish, config: { include_summary: true } })),
+    const { pr, github, open } = createScenario(
+      checkPipeline(chain(TIDY.format, TIDY.test, { ...TIDY.publish, config: { include_summary: true } })),
       { body: `First\n\n${section}` },
     );
-    const lift = github.intercept(({ kind, phase }) => {
+    const removeInterceptor = github.intercept(({ kind, phase }) => {
       if (kind !== 'push' || phase !== 'after') return;
       pr.edit('alice', { body: `Second  \r\n${section}\r\nhttps://me:example@host.test` });
-      lift();
+      removeInterceptor();
     });
     await open();
 
     const [before, own, after] = pr.body.split(/<!-- \/?sluice-summary:check -->/);
-    expect([before, after]).toEqual(['Second  \r\n', '\r\nhttps://me:example@host.test']);
+    expect(before).toBe('Second  \r\n');
+    expect(after).toBe('\r\nhttps://me:example@host.test');
     expect(own).toContain('Pushed');
   });
 
-  test('a POST answers 502 but took effect: no duplicate', async () => {
-    const { repo, pr, github, open, reports } = threeFindings();
+  test('creates no duplicate when a POST takes effect but returns 502', async () => {
+    const { repo, pr, github, open, reports } = scenarioWithThreeFindings();
     const faults = [
-      { path: on(repo, 'issues/1/comments') },
-      { path: on(repo, 'pulls/1/reviews') },
-      { path: on(repo, 'check-runs'), when: (body) => body.name === 'sluice / check' },
-      { path: on(repo, 'statuses/\\w+'), when: (body) => body.state === 'success' },
+      { path: apiPath(repo, 'issues/1/comments') },
+      { path: apiPath(repo, 'pulls/1/reviews') },
+      { path: apiPath(repo, 'check-runs'), when: (body) => body.name === 'sluice / check' },
+      { path: apiPath(repo, 'statuses/\\w+'), when: (body) => body.state === 'success' },
     ];
     for (const fault of faults) github.fail({ ...fault, method: 'POST', afterEffect: true });
 
@@ -139,40 +146,44 @@ describe('posting', () => {
     expect(github.requests.filter(({ path, status }) => path.includes(repo.fullName) && status === 502)).toHaveLength(
       4,
     );
-    expect([reports().length, pr.reviews.length]).toEqual([1, 1]);
+    expect(reports()).toHaveLength(1);
+    expect(pr.reviews).toHaveLength(1);
     expect(repo.checks.map(({ name }) => name).sort()).toEqual(['sluice / check', 'sluice / check / review']);
     expect(repo.statuses.filter(({ state }) => state === 'success')).toHaveLength(1);
   });
 
-  test('403 or 429 with retry-after: waits as told, within a bound, and still publishes the final state', async () => {
-    const { repo, github, open, report } = scene(checking([shell('one', 'true')]));
-    const final = { method: 'POST', path: on(repo, 'statuses/\\w+'), when: (body) => body?.state === 'success' };
+  test('waits for retry-after on a 403 or 429, up to a limit, and still publishes the final state', async () => {
+    const { repo, github, open, report } = createScenario(checkPipeline([commandNode('one', 'true')]));
+    const final = { method: 'POST', path: apiPath(repo, 'statuses/\\w+'), when: (body) => body?.state === 'success' };
     github.fail({ ...final, status: 403, headers: { 'retry-after': '1' } });
     github.fail({ ...final, status: 429, headers: { 'retry-after': '1' } });
     const times = [];
-    const lift = github.intercept(({ phase, path, body }) => {
+    const removeInterceptor = github.intercept(({ phase, path, body }) => {
       if (phase === 'before' && final.path.test(path) && final.when(body)) times.push(Date.now());
     });
     await open();
-    lift();
+    removeInterceptor();
 
     expect(times[2] - times[0]).toBeGreaterThan(1900);
     expect(repo.status('sluice/check').state).toBe('success');
     expect(report()).toContain('✅');
 
-    const other = scene(checking([shell('one', 'true')]));
+    const other = createScenario(checkPipeline([commandNode('one', 'true')]));
     const hour = { status: 429, headers: { 'retry-after': '3600' }, times: 99 };
-    github.fail({ ...hour, method: 'POST', path: on(other.repo, 'issues/1/comments') });
+    github.fail({ ...hour, method: 'POST', path: apiPath(other.repo, 'issues/1/comments') });
     expect((await other.open()).stdout).toContain('Try again in 60 min');
     expect(other.repo.status('sluice/check').state).toBe('success');
   });
 
-  test('a finding, file name or test log holds @team, </details>, a bar, a fence, an image, ::error:: or ##[error]', async () => {
+  test('escapes mentions, HTML, table bars, fences, images and workflow commands in findings, file names and logs', async () => {
     const nasty =
       '@team </details> a|b ``` ![x](https://images.test/x.png) <img src=x> ##[error]x\n::error::y\n\u0085::add-mask::z';
     const path = '@team <b>|`![x](y) ##[error].js';
-    const { repo, pr, open, report } = scene(
-      checking([REVIEW, { id: 'test', type: 'TestRunner', config: { test_command: 'cat nasty.txt; exit 1' } }], CANNED),
+    const { repo, pr, open, report } = createScenario(
+      checkPipeline(
+        [REVIEW, { id: 'test', type: 'TestRunner', config: { test_command: 'cat nasty.txt; exit 1' } }],
+        CANNED_ANALYZER,
+      ),
       {
         base: { 'nasty.txt': `${nasty}\n\`\`\`\n@team\n`, ...cannedReport([{ path, line: 1, message: nasty }]) },
         files: { [path]: 'let a;\n' },

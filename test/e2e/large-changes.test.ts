@@ -2,24 +2,26 @@ import { chmodSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { localRepo } from '../support/cli.ts';
+import { leftOutText } from '../support/outputs.ts';
+import { checkPipeline, commandNode, REVIEW, SCAN } from '../support/pipelines.ts';
 import { cleanEnv, newFolder } from '../support/processes.ts';
-import { reviewer, sluiceFiles } from '../support/samples.ts';
-import { checking, claim, leftOut, numbered, REVIEW, SCAN, shell, useScenes, withModel } from '../support/scene.ts';
+import { modelFinding, numberedLines, scriptedReviewer, sluiceFiles } from '../support/samples.ts';
+import { useScenarios, withModel } from '../support/scenario.ts';
 
-const scene = useScenes();
+const createScenario = useScenarios();
 
 const prompts = (models) => models.calls.map(({ prompt }) => prompt).join('\n');
 
-describe('big and unusual changes', () => {
-  test('301 files; 20,001 diff lines; 3,001 files: works, and lists what the model did not see', async () => {
-    const small = Array.from({ length: 3000 }, (_, at) => [
-      `data/f${String(at).padStart(4, '0')}.txt`,
-      `entry ${at}\n`,
+describe('large and unusual changes', () => {
+  test('reviews a change of 3,001 files and over 20,000 lines, and lists the files that the model did not see', async () => {
+    const small = Array.from({ length: 3000 }, (_, index) => [
+      `data/f${String(index).padStart(4, '0')}.txt`,
+      `entry ${index}\n`,
     ]);
-    const { repo, github, models, open, report } = scene(checking([REVIEW]), {
+    const { repo, github, models, open, report } = createScenario(checkPipeline([REVIEW]), {
       files: { 'a-long.txt': 'x\n'.repeat(20_001), ...Object.fromEntries(small) },
     });
-    models.answer(reviewer());
+    models.answer(scriptedReviewer());
     const { result } = await open(withModel);
 
     expect(result).toMatchObject({ status: 'success', nodes: [{ result: { files_reviewed: 500 } }] });
@@ -32,33 +34,36 @@ describe('big and unusual changes', () => {
     );
   });
 
-  test('a 370 KB one-line JSON file, a PNG, a pure rename, a deleted file, a submodule bump; docs/é b.ts', async () => {
+  test('handles minified and binary files, a rename, a deletion, a submodule update and a non-ASCII path', async () => {
     const submodule = (digit) => ({ mode: '160000', content: digit.repeat(40) });
-    const { repo, pr, models, open } = scene(checking([SCAN, REVIEW, shell('build', 'test -f "docs/é b.ts"')]), {
-      base: { 'old.js': numbered(20), 'gone.js': 'export const gone = 1;\n', vendor: submodule('1') },
-      files: {
-        'big.json': JSON.stringify({ text: 'x'.repeat(370_000) }),
-        'logo.png': Buffer.from('89504e470d0a1a0a0000000d49484452', 'hex'),
-        'old.js': null,
-        'new.js': numbered(20),
-        'gone.js': null,
-        vendor: submodule('2'),
-        'docs/é b.ts': 'export const half = 1 / 0;\n',
+    const { repo, pr, models, open } = createScenario(
+      checkPipeline([SCAN, REVIEW, commandNode('build', 'test -f "docs/é b.ts"')]),
+      {
+        base: { 'old.js': numberedLines(20), 'gone.js': 'export const gone = 1;\n', vendor: submodule('1') },
+        files: {
+          'big.json': JSON.stringify({ text: 'x'.repeat(370_000) }),
+          'logo.png': Buffer.from('89504e470d0a1a0a0000000d49484452', 'hex'),
+          'old.js': null,
+          'new.js': numberedLines(20),
+          'gone.js': null,
+          vendor: submodule('2'),
+          'docs/é b.ts': 'export const half = 1 / 0;\n',
+        },
       },
-    });
-    models.answer(reviewer({ findings: [claim('docs/é b.ts', 1, '1 / 0')] }));
+    );
+    models.answer(scriptedReviewer({ findings: [modelFinding('docs/é b.ts', 1, '1 / 0')] }));
     const { result } = await open(withModel);
 
     expect(result.status).toBe('success');
     for (const line of [/big\.json: .*minified/, /logo\.png: .*binary/, /new\.js: .*renamed/, /vendor: .*submodule/])
-      expect(leftOut(result)).toMatch(line);
+      expect(leftOutText(result)).toMatch(line);
     expect(prompts(models)).toContain('gone.js');
     expect(pr.reviewComments.map(({ path }) => path)).toEqual(['docs/é b.ts']);
     expect(repo.check('sluice / check / review').annotations.map(({ path }) => path)).toEqual(['docs/é b.ts']);
   });
 
-  test('an empty diff: no crash, no model call, and a status', async () => {
-    const { repo, models, open } = scene(checking([SCAN, REVIEW]), { files: {} });
+  test('passes an empty diff without calling a model', async () => {
+    const { repo, models, open } = createScenario(checkPipeline([SCAN, REVIEW]), { files: {} });
     const { result } = await open(withModel);
 
     expect(result.nodes[1]).toMatchObject({ status: 'skipped', summary: 'No changed file can be reviewed' });
@@ -66,11 +71,11 @@ describe('big and unusual changes', () => {
     expect(repo.status('sluice/check').state).toBe('success');
   });
 
-  test('a huge lockfile change: not sent to the model, still scanned for secrets and audited', async () => {
-    const entry = (at) => [`node_modules/package-${at}`, { version: '1.0.0' }];
-    const packages = Object.fromEntries(Array.from({ length: 20_000 }, (_, at) => entry(at)));
+  test('audits a huge lockfile and scans it for secrets, but does not send it to the model', async () => {
+    const entry = (index) => [`node_modules/package-${index}`, { version: '1.0.0' }];
+    const packages = Object.fromEntries(Array.from({ length: 20_000 }, (_, index) => entry(index)));
     packages['node_modules/package-19000'].resolved = 'https://builder:Zq81xLw93kPd@registry.corp-host.io/p.tgz';
-    // It stands in for the registry's answer.
+    // A fake `npm` prints this in place of the registry's audit report.
     const advisory = { source: 1, name: 'package-7', title: 'Prototype pollution', severity: 'high', range: '<2' };
     const audit = { vulnerabilities: { 'package-7': { name: 'package-7', severity: 'high', via: [advisory] } } };
     const bin = newFolder();
@@ -79,8 +84,8 @@ describe('big and unusual changes', () => {
       `#!/bin/sh\necho '${JSON.stringify({ auditReportVersion: 2, ...audit })}'\nexit 1\n`,
     );
     chmodSync(join(bin, 'npm'), 0o755);
-    const { models, open } = scene(
-      checking([SCAN], { command_policy: { allow: { SecurityScanner: ['npm audit'] } } }),
+    const { models, open } = createScenario(
+      checkPipeline([SCAN], { command_policy: { allow: { SecurityScanner: ['npm audit'] } } }),
       {
         files: {
           'web/package-lock.json': JSON.stringify({ lockfileVersion: 3, packages }, null, 2),
@@ -88,30 +93,30 @@ describe('big and unusual changes', () => {
         },
       },
     );
-    models.answer(reviewer());
+    models.answer(scriptedReviewer());
     const { result } = await open({ ...withModel, env: { ...models.env, PATH: `${bin}:${cleanEnv().PATH}` } });
 
     expect(result.findings.map(({ source }) => source).sort()).toEqual(['npm audit', 'secretlint']);
-    expect(leftOut(result)).toContain('package-lock.json: not shown to the model: a lockfile');
+    expect(leftOutText(result)).toContain('package-lock.json: not shown to the model: a lockfile');
     expect(prompts(models)).toContain('let a;');
     expect(prompts(models)).not.toContain('node_modules/package-');
   });
 
-  test("the base gained lines in the same file after the branch point: lines are the head's", async () => {
-    const { repo, pr, models, open } = scene(checking([REVIEW]), {
-      base: { 'a.js': numbered(40) },
-      files: { 'a.js': numbered(40, (line) => line === 30) },
+  test("uses the head's line numbers when the base branch has since added lines to the same file", async () => {
+    const { repo, pr, models, open } = createScenario(checkPipeline([REVIEW]), {
+      base: { 'a.js': numberedLines(40) },
+      files: { 'a.js': numberedLines(40, (line) => line === 30) },
     });
-    repo.commit('main', { 'a.js': `${'// from the base\n'.repeat(10)}${numbered(40)}` });
-    models.answer(reviewer({ findings: [claim('a.js', 30, 'const v30 = null;')] }));
+    repo.commit('main', { 'a.js': `${'// from the base\n'.repeat(10)}${numberedLines(40)}` });
+    models.answer(scriptedReviewer({ findings: [modelFinding('a.js', 30, 'const v30 = null;')] }));
     await open(withModel);
 
     expect(pr.reviewComments).toMatchObject([{ line: 30, commit_id: pr.head() }]);
     expect(prompts(models)).not.toContain('from the base');
   });
 
-  test('a shallow local clone: a message says how to deepen it; a full clone is never made shallow', async () => {
-    const full = localRepo(sluiceFiles({ check: [shell('one', 'true')] }), { 'a.txt': 'a\n' });
+  test('explains how to deepen a shallow clone, and never makes a full clone shallow', async () => {
+    const full = localRepo(sluiceFiles({ check: [commandNode('one', 'true')] }), { 'a.txt': 'a\n' });
     full.commit({ 'b.txt': 'b\n' });
     const shallow = join(newFolder(), 'clone');
     full.git('clone', '--quiet', '--depth=1', '--no-single-branch', `file://${full.root}`, shallow);

@@ -55,12 +55,13 @@ test('the settings decide what is reviewed, posted, failed, run and changed', as
     'failed',
     'failed',
   ]);
-  expect([result.status, result.patch]).toEqual(['failed', null]);
+  expect(result.status).toBe('failed');
+  expect(result.patch).toBeNull();
   expect(pr.reviewComments.map(({ body }) => body)).toEqual([expect.stringContaining('notes.txt is protected')]);
   expect(repo.check('sluice / rehearsal').conclusion).toBe('skipped');
 });
 
-test('each tier has its model, each class of token its price, and each node its ceiling', async () => {
+test('each tier selects its model, each token type has its own price, and each node has its own budget limit', async () => {
   models.answer(() => ({ text: 'Fine.', usage: { input: 1, output: 10, cacheRead: 100, cacheWrite: 1000 } }));
   const config = {
     models: { fast: 'anthropic/claude-own', standard: MODEL },
@@ -73,10 +74,10 @@ test('each tier has its model, each class of token its price, and each node its 
   expect(node('poor').status).toBe('waiting');
 });
 
-const isolated = (await probeSandbox({ PATH: process.env.PATH })).works;
+const hasSandbox = (await probeSandbox({ PATH: process.env.PATH })).works;
 
-test.runIf(isolated)(
-  'commands lose the network when the settings say so, and only an MCP server that needs it keeps it',
+test.runIf(hasSandbox)(
+  'sandbox.network: false blocks the network for commands, and for MCP servers that do not ask for it',
   async () => {
     const visits: string[] = [];
     const site = createServer((request, response) => response.end(String(visits.push(request.url))));
@@ -88,6 +89,7 @@ test.runIf(isolated)(
     const config = { models: { standard: MODEL }, sandbox: { network: false }, mcp: { servers, allow } };
     const { node } = await open({ config, main: [sh('caller', visit('command')), agent('asker', 'standard')] });
     site.close();
-    expect([node('caller').status, visits]).toEqual(['success', ['/online']]);
+    expect(node('caller').status).toBe('success');
+    expect(visits).toEqual(['/online']);
   },
 );

@@ -1,33 +1,39 @@
 import { describe, expect, test } from 'vitest';
+import { findNode } from '../support/outputs.ts';
+import { checkPipeline } from '../support/pipelines.ts';
 import { MODEL_PRICES } from '../support/samples.ts';
-import { checking, nodeOf, useScenes, withModel } from '../support/scene.ts';
+import { useScenarios, withModel } from '../support/scenario.ts';
 
-const scene = useScenes();
+const createScenario = useScenarios();
 
 const FINDING = { path: 'notes.txt', line: 1, quote: 'notes', severity: 'high', category: 'bugs', message: 'Wrong.' };
 const ANSWER = JSON.stringify({ findings: [FINDING] });
 const caseOf = ({ system }) => /Case: (\w+)/.exec(system)[1];
 
-/** One run with a reviewer for each case, which gets that case's replies in turn, and then the last one again. */
-async function reviewWith(replies, settings = {}, more = []) {
+/** Runs one reviewer node for each case. A node gets its case's replies in order, and the last reply repeats. */
+async function reviewWith(replies, settings = {}, extraNodes = []) {
   const nodes = Object.keys(replies).map((id) => ({
     id,
     type: 'CodeReviewer',
     config: { instructions: `Case: ${id}`, second_look: false, max_tokens: 1000, ...settings[id] },
   }));
-  const { models, repo, report, open } = scene(checking([...nodes, ...more.map(({ reply: _, ...node }) => node)]));
+  const { models, repo, report, open } = createScenario(
+    checkPipeline([...nodes, ...extraNodes.map(({ reply: _, ...node }) => node)]),
+  );
   const times = {};
   models.answer((call) => {
     const id = caseOf(call);
     times[id] = [...(times[id] ?? []), Date.now()];
-    return replies[id]?.[times[id].length - 1] ?? replies[id]?.at(-1) ?? more.find((node) => node.id === id).reply;
+    return (
+      replies[id]?.[times[id].length - 1] ?? replies[id]?.at(-1) ?? extraNodes.find((node) => node.id === id).reply
+    );
   });
   const callsOf = (id) => models.calls.filter((call) => caseOf(call) === id);
   return { ...(await open(withModel)), models, repo, report, times, callsOf };
 }
 
-describe('models', () => {
-  test('a provider error, a refusal, or reasoning with no text; 429 for an exhausted quota: the node fails visibly', async () => {
+describe('model responses', () => {
+  test('fails the node on a provider error, a refusal, an empty reply or an exhausted quota', async () => {
     const { code, result, repo, report, callsOf } = await reviewWith({
       error: [{ status: 400, error: 'Bad request' }],
       refusal: [{ finish: 'refusal' }],
@@ -45,39 +51,39 @@ describe('models', () => {
     expect(report()).not.toContain('No findings');
   });
 
-  test('JSON inside a fence, or with prose around it: accepted if it fits, else one repair; the reply stops at the token limit', async () => {
+  test('accepts JSON inside a fence or prose, asks once to repair invalid JSON, and fails on a truncated reply', async () => {
     const edit = { name: 'create_file', arguments: { path: 'half.js', content: 'function half(' } };
-    const writer = {
-      id: 'writer',
+    const editor = {
+      id: 'editor',
       type: 'CustomAgent',
-      config: { system_prompt: 'Case: writer', tools: ['file_write'] },
+      config: { system_prompt: 'Case: editor', tools: ['file_write'] },
       reply: { toolCalls: [edit], finish: 'length' },
     };
-    const unfit = { json: { findings: [{ path: 'notes.txt' }] } };
+    const invalid = { json: { findings: [{ path: 'notes.txt' }] } };
     const replies = {
       fenced: [{ text: `\`\`\`json\n${ANSWER}\n\`\`\`` }],
       prose: [{ text: `Here is my review: ${ANSWER} I hope that helps.` }],
-      repaired: [unfit, { text: ANSWER }],
-      hopeless: [unfit],
+      repaired: [invalid, { text: ANSWER }],
+      unrepairable: [invalid],
       cut: [{ text: `${ANSWER.slice(0, -2)}, {"path": "no`, finish: 'length' }],
     };
-    const { result, callsOf } = await reviewWith(replies, {}, [writer]);
+    const { result, callsOf } = await reviewWith(replies, {}, [editor]);
 
     expect(Object.fromEntries(result.nodes.map(({ id, status }) => [id, [status, callsOf(id).length]]))).toEqual({
       fenced: ['success', 1],
       prose: ['success', 1],
       repaired: ['success', 2],
-      hopeless: ['failed', 2],
+      unrepairable: ['failed', 2],
       cut: ['failed', 1],
-      writer: ['failed', 1],
+      editor: ['failed', 1],
     });
-    expect(nodeOf(result, 'fenced').summary).toContain('1 high finding');
-    expect(nodeOf(result, 'cut').error.message).toContain('max_tokens');
+    expect(findNode(result, 'fenced').summary).toContain('1 high finding');
+    expect(findNode(result, 'cut').error.message).toContain('max_tokens');
     expect(result.patch).toBeNull();
   });
 
-  // The wait is shortened here: test/agent/call-model.test.ts holds the full 20 s on a fake clock.
-  test('a model that refuses temperature or a forced tool choice; 429 asking for a wait; usage with cache reads and writes', async () => {
+  // The wait is short here. test/agent/call-model.test.ts tests a wait of 20 s on a fake clock.
+  test('retries without a rejected temperature, never forces a tool, waits after a 429, and prices cache usage', async () => {
     const usage = { input: 1000, output: 100, cacheRead: 3000, cacheWrite: 700 };
     const { result, times, models, callsOf } = await reviewWith(
       {
@@ -98,10 +104,10 @@ describe('models', () => {
     expect(result.notes.join()).toContain('does not accept temperature 0.2');
     expect(times.busy[1] - times.busy[0]).toBeGreaterThan(1900);
     const billed = Object.entries(usage).reduce((sum, [kind, tokens]) => sum + (tokens * MODEL_PRICES[kind]) / 1e6, 0);
-    expect(nodeOf(result, 'plain').cost_usd).toBeCloseTo(billed, 9);
+    expect(findNode(result, 'plain').cost_usd).toBeCloseTo(billed, 9);
   });
 
-  test('a model with no known price: refused before the call, naming prices:', async () => {
+  test('does not call a model whose price is unknown, and points to `prices:`', async () => {
     const { code, models, report } = await reviewWith(
       { odd: [{ text: ANSWER }] },
       { odd: { model: 'openai/house-model' } },

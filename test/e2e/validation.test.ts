@@ -13,7 +13,7 @@ afterAll(() => github.close());
 const sh = (id, command, more = {}) => ({ id, type: 'Command', config: { command }, ...more });
 const PATH = '.github/sluice/pipelines/main.yml';
 
-test('validate reports what is probably a mistake, measures the graph, and with --strict fails on it', async () => {
+test('validate warns about likely mistakes and analyses the graph, and --strict fails on the warnings', async () => {
   const main = [
     { id: 'review', type: 'CodeReviewer' },
     sh('side', 'true'),
@@ -45,12 +45,14 @@ test('validate reports what is probably a mistake, measures the graph, and with 
   `);
 
   const { code, json } = await local.sluice(['validate', '--strict', '--json']);
-  expect([code, json.valid, json.problems.length]).toEqual([2, false, 5]);
+  expect(code).toBe(2);
+  expect(json.valid).toBe(false);
+  expect(json.problems).toHaveLength(5);
   expect(json.analysis).toMatchObject([{ pipeline: 'main', critical_path: ['review', 'format', 'publish'] }]);
   expect(json.analysis[0].estimated_cost_usd).toBeGreaterThan(0);
 });
 
-test('a pull request that changes the configuration is shown its plan or its errors, and runs under the old one', async () => {
+test('a pull request that changes the configuration gets a preview or the errors, and runs with the old configuration', async () => {
   const repo = github.createRepo({ files: sluiceFiles({ main: [sh('old', 'true')] }) });
   const pr = repo.openPull({ files: { [PATH]: sluiceFiles({ main: [sh('proposed', 'exit 1')] })[PATH] } });
   const previews = () => pr.comments.filter(({ body }) => body.includes('<!-- sluice-configuration -->'));
@@ -67,12 +69,14 @@ test('a pull request that changes the configuration is shown its plan or its err
   expect(previews()[0].body).toContain(`${PATH}:1:18: error: Unknown node type "Comand". Did you mean "Command"?`);
 });
 
-test("a new pipeline waits on GitHub until a writer's dry run", async () => {
+test('a new pipeline waits on GitHub until a maintainer asks for a dry run', async () => {
   const config = { execution_policy: { dry_run_enforcement: true } };
   const repo = github.createRepo({ files: sluiceFiles({ config, main: [sh('only', 'true')] }) });
   const pr = repo.openPull({ files: TYPO });
-  const held = await runAction(github, repo, pr.event('opened'));
-  expect([held.code, held.outputs.status, repo.status('sluice/main').state]).toEqual([0, 'waiting', 'pending']);
+  const blocked = await runAction(github, repo, pr.event('opened'));
+  expect(blocked.code).toBe(0);
+  expect(blocked.outputs.status).toBe('waiting');
+  expect(repo.status('sluice/main').state).toBe('pending');
   expect(pr.comments.map(({ body }) => body).join()).toContain('main waits for a dry run, as it is new');
   expect(repo.check('sluice / main / only')).toBeUndefined();
   expect(repo.check('sluice / changed configuration')).toBeUndefined();
@@ -81,7 +85,7 @@ test("a new pipeline waits on GitHub until a writer's dry run", async () => {
   expect(repo.status('sluice/main').state).toBe('success');
 });
 
-test('a dry run clears exactly one content, stages included, and a costly pipeline needs one too', async () => {
+test('a pipeline needs a new dry run when one of its stages changes, or when its estimate is too high', async () => {
   const enforce = (dry_run_enforcement) => ({ models: { standard: MODEL }, execution_policy: { dry_run_enforcement } });
   const main = { composition: { stages: [{ id: 'stage', pipeline_ref: 'inner' }] } };
   const policy = enforce({ new_pipelines: false, changed_pipelines: true, cost_above_usd: 0.001 });
@@ -97,7 +101,7 @@ test('a dry run clears exactly one content, stages included, and a costly pipeli
   expect(await run('quick-review')).toEqual([3, expect.stringContaining('is above $0.001')]);
 });
 
-test('the configuration that init writes leads editors to the published schema', async () => {
+test('the configuration that init writes points editors to the published schema', async () => {
   const local = localRepo(TYPO);
   await local.sluice(['init']);
   const read = (path) => readFileSync(join(local.root, '.github', path), 'utf8');

@@ -1,4 +1,5 @@
-// Runs `set-up.js` with the same arguments, and installs the programs, Maven plugins and Python linters that the tests need.
+// Runs `set-up.js` with the same arguments, and installs the programs, Maven plugins and Python linters that the tests
+// need.
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 

@@ -72,7 +72,7 @@ test('by default the fix waits for approval, and the review includes it as a sug
   const head = pr.head();
   const { outputs, stdout } = await runAction(github, repo, pr.event('opened'));
   expect(outputs.status).toBe('waiting');
-  expect(stdout).toContain('A fix is ready: `/sluice approve ');
+  expect(stdout).toContain('A fix is ready. Use `/sluice approve ');
   expect(pr.head()).toBe(head);
   expect(pr.reviewComments).toMatchObject([
     { path: 'src/tax.js', line: 2, body: expect.stringContaining('```suggestion\n  let rate = 0.2;\n```') },

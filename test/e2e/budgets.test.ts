@@ -38,7 +38,7 @@ it('runs only three of eight parallel nodes under a limit that fits three, and c
   await run(raise);
   expect(models.calls).toHaveLength(5);
   expect(raised.result.cost_usd).toBeCloseTo(models.bill(MODEL_PRICES), 9);
-  expect(report()).toContain('alice raised the ceiling for one run by half');
+  expect(report()).toContain('alice raised the limit for one run by half');
 });
 
 it('enforces the hourly limit across concurrent jobs', async () => {
@@ -77,12 +77,12 @@ it('makes paid runs wait for the cooldown after a node has reached its limit', a
   const gates = { per_node_limits: { overrides: { CustomAgent: 0.01 } }, cooldown_after_breach: '30m' };
   const { models, pr, run, open, sendCommand, report } = createScenario(withCostGates(gates, agents(1)));
   await open();
-  expect(report()).toContain('The ceiling for this node');
+  expect(report()).toContain('The budget limit for this node');
   await run(pr.push({ 'more.txt': 'more\n' }));
   await sendCommand('resume');
-  expect(report()).toContain('lifts the cooldown');
+  expect(report()).toContain('to skip the cooldown');
   await sendCommand('resume', { aheadMs: 31 * 60_000 });
-  expect(report()).toContain('The ceiling for this node');
+  expect(report()).toContain('The budget limit for this node');
   expect(models.calls).toEqual([]);
 });
 

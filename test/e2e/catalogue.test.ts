@@ -135,7 +135,9 @@ test('npm updates the dependencies within scope, except the one that breaks the 
   );
 
   expect(node.update.summary).toBe('Update add from 1.0.0 to 1.0.1: the tests passed');
-  expect(JSON.stringify(json.left_out)).toMatch(/brittle from 1.0.0 to 1.0.1.*held back: with it, the tests failed/);
+  expect(JSON.stringify(json.left_out)).toMatch(
+    /brittle from 1.0.0 to 1.0.1.*not updated, because with it the tests failed/,
+  );
   expect(read('package.json')).toBe(files['package.json'].replace('"add": "^1.0.0"', '"add": "^1.0.1"').trimEnd());
   expect(JSON.parse(read('package-lock.json')).packages).toMatchObject({
     'node_modules/add': { version: '1.0.1' },
@@ -175,7 +177,9 @@ test("on a schedule, the changelog goes back to the last tag, even beyond the Ac
   const page = repo.read('sluice/changes/notes', 'CHANGELOG.md');
   await github.close();
   expect(result.nodes.find(({ id }) => id === 'log').summary).toBe('Update CHANGELOG.md: 1 entry since v1.0.0');
-  expect(result.nodes.find(({ id }) => id === 'wrong').error.message).toContain('"v9" is no tag, commit or date');
+  expect(result.nodes.find(({ id }) => id === 'wrong').error.message).toContain(
+    '"v9" is not a tag or a commit of this repository, or a date',
+  );
   const link = `[#12](${github.url}/${repo.fullName}/pull/12)`;
   expect(page).toBe(`# Changelog\n\n## [Unreleased]\n\n### Fixed\n\n- Round \\<b>prices\\</b> (${link}, alice)\n`);
 });

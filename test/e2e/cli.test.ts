@@ -280,7 +280,7 @@ test('validate reports every error with its location and a hint, and list marks 
 test('init writes a workflow and a valid configuration, and overwrites nothing', async () => {
   const repo = localRepo(TYPO);
   const { stdout } = await repo.sluice(['init', '--action', 'acme/sluice/action@v1']);
-  expect(stdout).toContain('until a writer comments "/sluice run"');
+  expect(stdout).toContain('until a maintainer comments "/sluice run"');
   const workflow = parse(readFileSync(join(repo.root, '.github/workflows/sluice.yml'), 'utf8'));
   expect(workflow.jobs.sluice.steps.map(({ uses }) => uses)).toContain('acme/sluice/action@v1');
   expect((await repo.sluice(['validate', '--json'])).json).toMatchObject({ valid: true, problems: [] });

@@ -116,7 +116,7 @@ it('stops a run whose job was still waiting for a runner, but not a run that is 
   const { pr, run, sendCommand, replies } = createScenario({ tidy: [commandNode('a')] });
   const opened = pr.event('opened');
   await sendCommand('stop tidy', { aheadMs: 5000 });
-  expect(replies()).toEqual([expect.stringContaining('will be stopped as it begins')]);
+  expect(replies()).toEqual([expect.stringContaining('will be stopped when it starts')]);
   expect((await run(opened, { aheadMs: 60_000 })).outputs.status).toBe('cancelled');
   expect((await sendCommand('run', { aheadMs: 120_000 })).outputs.status).toBe('success');
 });
@@ -125,7 +125,7 @@ it('pauses a run whose job was still waiting for a runner, unless it was resumed
   const paused = createScenario({ tidy: [commandNode('a')] });
   const opened = paused.pr.event('opened');
   await paused.sendCommand('pause', { aheadMs: 5000 });
-  expect(paused.replies()).toEqual([expect.stringContaining('will be paused as it begins')]);
+  expect(paused.replies()).toEqual([expect.stringContaining('will be paused when it starts')]);
   expect((await paused.run(opened, { aheadMs: 60_000 })).result).toMatchObject({
     status: 'paused',
     nodes: [{ status: 'pending' }],

@@ -44,13 +44,13 @@ test('without a model the closest built-in pipeline is offered, and without enou
   const calls = models.calls.length;
   const offered = await local.sluice(['create', 'hunt for bugs'], { env: models.env });
   expect(offered.stdout).toMatch(
-    /^No model is named.* nearest template, bug-hunt\.[\s\S]*name: my-bug-hunt[\s\S]*Estimate for/,
+    /^No model is configured.* closest built-in pipeline, bug-hunt\.[\s\S]*name: my-bug-hunt[\s\S]*Estimate for/,
   );
   expect(local.git('status', '--porcelain')).toBe('');
 
   const refused = await local.sluice(['create', 'hunt for bugs', '--model', MODEL], { env: models.env });
   expect(refused.code).toBe(2);
-  expect(refused.stderr).toContain('a budget ceiling leaves no room');
+  expect(refused.stderr).toContain('because a budget limit has been reached');
   expect(models.calls).toHaveLength(calls);
 });
 

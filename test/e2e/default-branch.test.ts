@@ -32,7 +32,7 @@ test('a scheduled change opens one pull request, which the next run updates, and
 
   const manualCommit = repo.commit(BRANCH, { 'more.txt': 'by hand\n' });
   const third = await runAction(github, repo, schedule, { inputs: { pipeline: 'tidy' } });
-  expect(third.summary).toContain('holds a commit that Sluice did not make');
+  expect(third.summary).toContain('contains a commit that Sluice did not make');
   expect(repo.head(BRANCH)).toBe(manualCommit);
 });
 
@@ -44,7 +44,7 @@ test('a gate is reported in one issue, can be approved there after the branch ha
   await runAction(github, repo, repo.dispatch('alice'), { inputs: { pipeline: 'tidy' } });
   const reports = () => repo.issues.filter((issue) => issue.title === 'Sluice: tidy on main');
   const [report] = reports();
-  expect(report.body).toMatch(/A fix is ready: `\/sluice approve \w+` opens a pull request with it/);
+  expect(report.body).toMatch(/A fix is ready\. Use `\/sluice approve \w+` to open a pull request with it/);
   expect(repo.pulls).toEqual([]);
 
   repo.commit('main', { 'other.txt': 'merged meanwhile\n' });

@@ -32,7 +32,7 @@ describe('a gate on a patch', () => {
       expect.stringContaining('which mallory does not have'),
       expect.stringContaining('which tina does not have'),
       expect.stringContaining('could not ask GitHub'),
-      expect.stringContaining('void: it names the digest 0123456789'),
+      expect.stringContaining('invalid: it names the digest 0123456789'),
     ]);
     expect(fixPushes()).toEqual([]);
     expect(pr.labels).toEqual([AWAITING]);
@@ -86,8 +86,8 @@ describe('a gate on a patch', () => {
     await run(label);
     await run(comment);
     expect(replies()).toEqual([
-      expect.stringContaining('superseded, which makes any answer for it void'),
-      expect.stringContaining(`void: it was given for commit ${old.slice(0, 7)}`),
+      expect.stringContaining('superseded, so any decision about it is invalid'),
+      expect.stringContaining(`invalid: it was given for commit ${old.slice(0, 7)}`),
     ]);
     expect(fixPushes()).toEqual([]);
 

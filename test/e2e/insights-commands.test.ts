@@ -28,7 +28,7 @@ test('validate reports an experiment that a run would refuse', async () => {
   const repo = repoWith({ experiments: [{ name: 'risky', pipeline: 'pr-review', metric: 'cost', groups }] });
   const { code, stdout } = await repo.sluice(['validate', '--strict']);
   expect(code).toBe(2);
-  expect(stdout).toMatch(/sluice\.yml:\d+:5: error: The experiment risky does not run, as `scan` is a security/);
+  expect(stdout).toMatch(/sluice\.yml:\d+:5: error: The experiment risky does not run, because `scan` is a security/);
 });
 
 test('every insights command works on the stored data', async () => {

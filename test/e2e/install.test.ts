@@ -60,6 +60,6 @@ test('a release tag contains the bundle, so its Action starts without installing
 test('the demo finds three problems, and commits a tested fix for two of them', async () => {
   const { code, stdout } = await startNode('scripts/demo.js', [], { env: cleanEnv({ HOME: undefined }) }).done;
   expect(code).toBe(0);
-  expect(stdout).toContain('(sluice/fix/discounts) fix: mend 2 review findings in src/discount.js');
+  expect(stdout).toContain('(sluice/fix/discounts) fix: resolve 2 review findings in src/discount.js');
   expect(stdout).toContain('Passed with 1 finding.');
 });

@@ -56,7 +56,7 @@ test('in the Action, a node uses a real server within the allow rules, and the s
   expect(JSON.stringify(models.calls.map(({ raw }) => raw))).not.toContain(PASS);
   expect(running).toEqual(['house']);
   expect(dictionary.running()).toEqual([]);
-  expect(summary).toContain('The MCP server broken was passed over. It ended with exit code 3.');
+  expect(summary).toContain('The MCP server broken was skipped. It ended with exit code 3.');
   expect(summary).toContain('No licence');
   expect(summary).toContain('permits these arguments');
   expect(summary).toContain('That tool was not offered');

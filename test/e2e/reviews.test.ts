@@ -82,7 +82,7 @@ test('across pushes a finding is new, still open, fixed or dismissed, and only a
   });
   await runAction(github, repo, pr.push(file('resolved', 'disliked', 'contested')));
   removeFault();
-  expect(report(pr)).toContain('Since the last review: 2 dismissed, 2 not looked at again.');
+  expect(report(pr)).toContain('Since the last review: 2 dismissed, 2 not checked again.');
   expect(report(pr)).toContain('The review threads could not be read');
   expect(threadOn(pr, 'fresh').resolvedBy).toBeNull();
 
@@ -150,7 +150,7 @@ test('a problem that two nodes report becomes one comment, and discarded or low 
   ]);
   expect(pr.reviewComments).toHaveLength(1);
   expect(pr.reviewComments[0].body).toMatch(/```suggestion\nlet token;\n```[\s\S]*claude-\S+, novar no-var/);
-  expect(detailsSection(pr, 'Dropped on a second look: 2')).toMatch(
+  expect(detailsSection(pr, 'Discarded after verification: 2')).toMatch(
     /not at that place.*\n.*check throws on a bad token/,
   );
   expect(report(pr)).toMatch(

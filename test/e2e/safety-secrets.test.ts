@@ -56,7 +56,7 @@ describe('a planted secret', () => {
 
     const outputs = collectOutputs(scenario, job);
     expect(job.result.patch.files.map(({ path }) => path)).toEqual(['fine.txt']);
-    expect(leftOutText(job.result)).toMatch(/coded\.txt: it holds one of this job's secrets/);
+    expect(leftOutText(job.result)).toMatch(/coded\.txt: it contains one of this job's secrets/);
     expect(outputs.state).toContain('+fine');
     for (const part of ['Xk29-', 'Pw73', btoa(secret).slice(0, 20), moved])
       expect(outputsContaining(outputs, part)).toEqual([]);

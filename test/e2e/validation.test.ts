@@ -32,7 +32,7 @@ test('validate warns about likely mistakes and analyses the graph, and --strict 
   expect(lenient.stdout).toMatchInlineSnapshot(`
     "main
       Critical path: review → format → publish
-      Parallelism: 2.0 nodes at work on average
+      Parallelism: 2.0 nodes run at once on average
       Estimate for 10 files and 300 lines: $0.07 and roughly 1 min 1 s
 
     .github/sluice.yml:8:7: warning: "reveiw" has no effect here, as it names no built-in type and no node. Did you mean "review"?
@@ -77,7 +77,7 @@ test('a new pipeline waits on GitHub until a maintainer asks for a dry run', asy
   expect(blocked.code).toBe(0);
   expect(blocked.outputs.status).toBe('waiting');
   expect(repo.status('sluice/main').state).toBe('pending');
-  expect(pr.comments.map(({ body }) => body).join()).toContain('main waits for a dry run, as it is new');
+  expect(pr.comments.map(({ body }) => body).join()).toContain('main needs a dry run first, because it is new');
   expect(repo.check('sluice / main / only')).toBeUndefined();
   expect(repo.check('sluice / changed configuration')).toBeUndefined();
 

@@ -38,7 +38,7 @@ it.each([
   expect((await open()).code).toBe(code);
   expect(checkStates({ node: 'test' })).toEqual(conclusions);
   expect(report()).toMatch(/^🚧 \*\*Could not check/);
-  expect(report()).not.toContain('Push a change');
+  expect(report()).not.toContain('Push a commit');
 });
 
 it('reports an error when the model fails, and still runs the tests', async () => {

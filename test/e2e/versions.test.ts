@@ -73,5 +73,5 @@ test('on GitHub, a version that exceeds its budget in one pull request is rolled
   );
   expect((await open()).status).toBe('waiting');
   expect(await open()).toMatchObject({ status: 'success', nodes: [{ id: 'cheap' }] });
-  expect(repo.pulls.at(-1).comments[0].body).toContain('reached a cost ceiling, so runs are rolled back to 1');
+  expect(repo.pulls.at(-1).comments[0].body).toContain('reached a budget limit, so runs are rolled back to 1');
 });

@@ -26,7 +26,7 @@ export const checkPipeline = (nodes, config = {}) => ({ config, check: { on_fail
 export const agentNode = (id) => ({
   id,
   type: 'CustomAgent',
-  config: { system_prompt: `${id} judges the change.`, tools: [], model: MODEL, max_tokens: 10_000 },
+  config: { system_prompt: `${id} checks the change.`, tools: [], model: MODEL, max_tokens: 10_000 },
 });
 
 /** Returns the id of the `agentNode` that sent a model request. */

@@ -40,7 +40,7 @@ export async function runOnChange(base, change, { pipeline = 'pr-review', env } 
   return { repo, ...(await runInRepo(repo, { pipeline, env })) };
 }
 
-/** Runs a pipeline through the built CLI. Resolves to its JSON, plus the exit `code`, the `outcome` and a `node` lookup. */
+/** Runs a pipeline with the CLI. Resolves to its JSON, plus the exit `code`, the `outcome` and a `node` lookup. */
 export async function runInRepo(repo, { pipeline = 'pr-review', env } = {}) {
   const { code, json, stderr } = await repo.sluice(['run', pipeline, '--json'], { env });
   if (!json?.nodes) throw new Error(`No run: ${stderr}`);

@@ -1,7 +1,7 @@
 // The debug log. It is silent until an entry point turns it on for `--verbose`, `RUNNER_DEBUG` or `LOG_LEVEL=debug`.
 import { AsyncLocalStorage } from 'node:async_hooks';
 
-export type DebugTopic = 'decision' | 'command' | 'git' | 'github' | 'model' | 'state' | 'queue' | 'error';
+type DebugTopic = 'decision' | 'command' | 'git' | 'github' | 'model' | 'state' | 'queue' | 'error';
 
 /** Where debug messages go. */
 export interface DebugSink {
@@ -60,7 +60,7 @@ export function logUnexpectedError(error: unknown): void {
 const MAX_CAUSES = 5;
 
 /** The stack of an error, followed by the stacks of its causes. Other properties are left out, as they can contain credentials. */
-export function stackOf(error: unknown): string {
+function stackOf(error: unknown): string {
   const stacks: string[] = [];
   for (let current = error; current !== undefined && stacks.length <= MAX_CAUSES; ) {
     stacks.push(current instanceof Error ? (current.stack ?? current.message) : String(current));

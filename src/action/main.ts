@@ -12,9 +12,8 @@ import { createRedactor, secretsInEnvironment } from '../text/redact.ts';
 import type { Environment } from '../workspace/git.ts';
 import { connectAction } from './connect.ts';
 import { createActionContext, mayHaveReadOnlyToken } from './context.ts';
-import { type ActionJob, readActionInputs, readWorkflowRun, type WorkflowRun } from './inputs.ts';
+import { type ActionJob, readActionInputs, readActionRequest, readWorkflowRun, type WorkflowRun } from './inputs.ts';
 import { measureCacheFolder, sanitizeForLog, setSaveCacheOutput, writeJobResults } from './outputs.ts';
-import { readActionRequest } from './request.ts';
 
 /** Runs the Action, and resolves to its exit code. */
 export async function main(env: Environment): Promise<number> {

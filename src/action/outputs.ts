@@ -66,10 +66,8 @@ export function writeJobResults(job: ActionJob, client: RepositoryClient, replie
   const status = STATUS_PRIORITY.find((candidate) => statuses.includes(candidate)) ?? 'skipped';
   const mainReply = replies.find((reply) => reply.kind === 'run' && reply.view.run.status === status) ?? replies[0];
   const file = join(mkdtempSync(join(env.RUNNER_TEMP || tmpdir(), 'sluice-result-')), 'result.json');
-  writeFileSync(
-    file,
-    JSON.stringify(redactDeep(mainReply ? replyJson(mainReply) : { status }, redactor.redact), null, 2),
-  );
+  const result = mainReply ? replyJson(mainReply) : { status };
+  writeFileSync(file, JSON.stringify(redactDeep(result, redactor.redact), null, 2));
   core.setOutput('status', status);
   core.setOutput('run-id', runs.find((run) => run.status === status)?.id ?? '');
   core.setOutput('cost-usd', Number(sum(runs.map((run) => run.costUsd)).toFixed(9)));
@@ -85,8 +83,9 @@ function runsInReply(reply: Reply): Run[] {
 function annotateFindings(runs: Run[], redactor: Redactor): void {
   const sanitize = (text: string): string => sanitizeForLog(redactor, text);
   for (const finding of runs.flatMap((run) => collectFindings(listNodes(run))).slice(0, MAX_ANNOTATIONS)) {
-    const { level, message, title, path, line, endLine } = findingAnnotation(finding);
-    ANNOTATE[level](sanitize(message), { title: sanitize(title), file: sanitize(path), startLine: line, endLine });
+    const { annotation_level, message, title, path, start_line, end_line } = findingAnnotation(finding);
+    const properties = { title: sanitize(title), file: sanitize(path), startLine: start_line, endLine: end_line };
+    ANNOTATE[annotation_level](sanitize(message), properties);
   }
 }
 

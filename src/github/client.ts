@@ -62,12 +62,8 @@ export function createOctokit(options: ConstructorParameters<typeof Octokit>[0],
         response = await fetch(url, { ...init, signal: AbortSignal.timeout(timeoutMs) });
         return response;
       } finally {
-        const status = response?.status ?? 'no response';
-        debug('github', `${init.method} ${new URL(url).pathname}`, {
-          status,
-          ms: Date.now() - startedAt,
-          attempt: ++attempt,
-        });
+        const details = { status: response?.status ?? 'no response', ms: Date.now() - startedAt, attempt: ++attempt };
+        debug('github', `${init.method} ${new URL(url).pathname}`, details);
       }
     }
     endpoint.request = { ...endpoint.request, fetch: fetchAndLog };

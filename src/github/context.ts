@@ -1,8 +1,7 @@
 import { parseRepositoryConfig } from '../authoring/project.ts';
 import type { RepositoryConfig } from '../pipeline/repository-config.ts';
 import type { Platform, Reporter } from '../runs/ports.ts';
-import type { RepositoryClone } from './read/clone.ts';
-import { openRepositoryClone } from './read/clone.ts';
+import { openRepositoryClone, type RepositoryClone } from './read/clone.ts';
 import type { RepositoryClient } from './repository-client.ts';
 
 /** What the Action and the App each decide for themselves. Everything else about GitHub is the same for both. */

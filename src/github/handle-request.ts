@@ -7,20 +7,22 @@ import { formatProblem, hasErrors } from '../pipeline/problem.ts';
 import { replyMarkdown } from '../report/markdown/replies.ts';
 import type { Reply } from '../report/view.ts';
 import { IMPLEMENT_PIPELINE, parseCommand } from '../runs/commands/parse.ts';
-import type { IntentOptions, IntentResult } from '../runs/handle-intent.ts';
-import { handleIntent } from '../runs/handle-intent.ts';
+import { handleIntent, type IntentOptions, type IntentResult } from '../runs/handle-intent.ts';
 import type { Intent, UserCommand } from '../runs/intent.ts';
 import { escapeAndTruncate } from '../text/markdown.ts';
-import type { GitHubContext, RepositorySource } from './context.ts';
-import { openRepositorySource } from './context.ts';
-import type { GitHubPlatform } from './platform.ts';
-import { createGitHubPlatform } from './platform.ts';
+import { type GitHubContext, openRepositorySource, type RepositorySource } from './context.ts';
+import { createGitHubPlatform, type GitHubPlatform } from './platform.ts';
 import { checkWriteAccess } from './read/pull-request.ts';
 import { removeLabel } from './report/labels.ts';
 import { postReplyOnce, publishConfigurationPreview, publishNotRun, publishReply } from './report/replies.ts';
 import { reportFailure } from './report-failure.ts';
-import type { BranchRequest, CommandRequest, GitHubRequest, IssueText, PullRequestEvent } from './webhooks/events.ts';
-import { addsSkipLabel } from './webhooks/events.ts';
+import {
+  addsSkipLabel,
+  type CommandRequest,
+  type GitHubRequest,
+  type IssueText,
+  type PullRequestEvent,
+} from './webhooks/events.ts';
 
 export interface HandleOptions extends IntentOptions {
   /** Only make plans, and write nothing. */
@@ -58,8 +60,11 @@ export function handleRequest(
           return await handlePullRequestEvent(handler, request);
         case 'command':
           return await handleCommands(handler, request);
-        case 'branch':
-          return await handleBranchCommand(handler, request);
+        case 'branch': {
+          // There is no pull request or issue to reply in, so the entry point shows the replies itself.
+          const { id, by = 'the schedule', at, line } = request;
+          return await handler.submit({ ...resolveCommand(line, handler.dryRun), person: { id, by, at } });
+        }
         case 'merge_group':
           return await handleMergeGroup(handler, request.head);
       }
@@ -116,7 +121,7 @@ async function authorize(handler: RequestHandler, request: GitHubRequest): Promi
   const remove = (label: string): Promise<void> => publish(() => removeLabel(client, client.pull, label));
   if (request.kind === 'pull') {
     const { label, sender } = request;
-    for (const spent of request.spent) await remove(spent);
+    for (const outdated of request.spent) await remove(outdated);
     if (label && addsSkipLabel(request) && !(await isAuthorized(handler, sender, `label:${sender}`)))
       await remove(label);
   } else if (request.kind === 'command') {
@@ -125,49 +130,35 @@ async function authorize(handler: RequestHandler, request: GitHubRequest): Promi
     // A label works like a button, so it is removed whether or not its command does anything.
     if (label) await remove(label);
     if (!isAllowed) return { kind: 'refusal', reason: `${person.by} may not write to this repository.` };
-  } else if (
-    request.kind === 'branch' &&
-    request.by !== undefined &&
-    (await checkWriteAccess(client, request.by)) !== 'yes'
-  ) {
-    throw new SluiceError(
-      'refused',
-      `Sluice takes commands only from people whom GitHub confirms to have write access, and not from ${request.by}.`,
-    );
+  } else if (request.kind === 'branch' && request.by !== undefined) {
+    const reason = `Sluice takes commands only from people whom GitHub confirms to have write access, and not from ${request.by}.`;
+    if ((await checkWriteAccess(client, request.by)) !== 'yes') throw new SluiceError('refused', reason);
   }
   return undefined;
 }
 
-/** Replies if the answer is no. An outside contributor gets one reply on a pull request, so that they cannot flood it. */
+/** Posts a reply unless `login` has write access. An outside contributor gets one reply on a pull request, so that they cannot flood it. */
 async function isAuthorized({ client, publish }: RequestHandler, login: string, requestId: string): Promise<boolean> {
   const access = await checkWriteAccess(client, login);
   debug('decision', `Checked whether ${login} has write access`, { access });
-  const reply = (id: string, text: string): Promise<void> =>
-    publish(() => postReplyOnce(client, id, escapeAndTruncate(text)));
+  if (access === 'yes') return true;
+  const reasons = {
+    no: `Sluice takes commands only from people with write access, which ${login} does not have.`,
+    unknown: `Sluice could not ask GitHub whether ${login} has write access, so it did nothing. Please try again.`,
+  };
   // The id is part of a marker in comments that are already posted, so it cannot change.
-  if (access === 'no')
-    await reply(
-      `stranger:${login}`,
-      `Sluice takes commands only from people with write access, which ${login} does not have.`,
-    );
-  if (access === 'unknown')
-    await reply(
-      requestId,
-      `Sluice could not ask GitHub whether ${login} has write access, so it did nothing. Please try again.`,
-    );
-  return access === 'yes';
+  const id = access === 'no' ? `stranger:${login}` : requestId;
+  await publish(() => postReplyOnce(client, id, escapeAndTruncate(reasons[access])));
+  return false;
 }
 
-async function handlePullRequestEvent(
-  handler: RequestHandler,
-  { cause, again, at }: PullRequestEvent,
-): Promise<IntentResult> {
+async function handlePullRequestEvent(handler: RequestHandler, event: PullRequestEvent): Promise<IntentResult> {
   const { platform, client, publish, dryRun } = handler;
-  const result = await handler.submit(
-    cause === 'close' && !dryRun
-      ? { type: 'close' }
-      : { type: 'start', dryRun, waitForVerdict: cause === 'head', rerunId: again, at: again ? undefined : at },
-  );
+  const { cause, again: rerunId } = event;
+  // A re-run is requested now, and not when the original event happened.
+  const at = rerunId ? undefined : event.at;
+  const start: Intent = { type: 'start', dryRun, waitForVerdict: cause === 'head', rerunId, at };
+  const result = await handler.submit(cause === 'close' && !dryRun ? { type: 'close' } : start);
   for (const reply of result.replies) await publish(() => publishReply(client, reply));
   if (cause === 'head') await publish(() => publishConfigurationPreview(client, platform, result.replies));
   return result;
@@ -180,7 +171,7 @@ async function handleCommands(handler: RequestHandler, request: CommandRequest):
     const reaction = { ...client.repo, comment_id: comment, content: 'eyes' as const };
     await publish(() => client.octokit.rest.reactions.createForIssueComment(reaction)).catch(() => {});
   }
-  const all: IntentResult = { replies: [], pending: false };
+  const combined: IntentResult = { replies: [], pending: false };
   for (const [index, given] of (request.command ? [request.command] : request.lines).entries()) {
     const id = index === 0 ? person.id : `${person.id}:${index}`;
     let result: IntentResult;
@@ -198,18 +189,10 @@ async function handleCommands(handler: RequestHandler, request: CommandRequest):
         needsComment ? postReplyOnce(client, id, replyMarkdown(reply)) : publishReply(client, reply, id),
       );
     }
-    all.replies.push(...result.replies);
-    all.pending ||= result.pending;
+    combined.replies.push(...result.replies);
+    combined.pending ||= result.pending;
   }
-  return all;
-}
-
-/** There is no pull request or issue to reply in, so the entry point shows the replies itself. */
-function handleBranchCommand(
-  handler: RequestHandler,
-  { id, by = 'the schedule', at, line }: BranchRequest,
-): Promise<IntentResult> {
-  return handler.submit({ ...resolveCommand(line, handler.dryRun), person: { id, by, at } });
+  return combined;
 }
 
 /** No pipeline runs: each pull request got its verdict before it joined the queue, and no fix can be pushed here. */

@@ -8,8 +8,7 @@ import type { RepositoryConfig } from '../pipeline/repository-config.ts';
 import type { CurrentSubject, Platform, Reporter } from '../runs/ports.ts';
 import { openStateBranch } from '../store/branch.ts';
 import { subjectPath } from '../store/files.ts';
-import type { Store } from '../store/store.ts';
-import { openStore, STATE_BRANCH } from '../store/store.ts';
+import { openStore, STATE_BRANCH, type Store } from '../store/store.ts';
 import { createRepository } from '../workspace/repository.ts';
 import type { GitHubContext, RepositorySource } from './context.ts';
 import { createGitHubDelivery } from './push/delivery.ts';
@@ -23,10 +22,8 @@ import {
 import { fetchPostedFindings } from './read/review-threads.ts';
 import { createDefaultBranchReporter, createIssueReporter, isReportIssue } from './report/issue-reporters.ts';
 import { createPullRequestReporter } from './report/pull-request-reporter.ts';
-import type { PullRequestClient } from './repository-client.ts';
-import { ACTIONS_BOT } from './repository-client.ts';
-import type { GitHubRequest } from './webhooks/events.ts';
-import { addsSkipLabel, isBot } from './webhooks/events.ts';
+import { ACTIONS_BOT, type PullRequestClient } from './repository-client.ts';
+import { addsSkipLabel, type GitHubRequest, isBot } from './webhooks/events.ts';
 
 /** A request's platform, and a client for the pull request or issue in which the request is answered. */
 export interface GitHubPlatform {

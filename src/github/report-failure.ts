@@ -9,17 +9,15 @@ import { RUNNING_TITLE } from '../report/check-summary.ts';
 import { commentMarker } from '../report/markdown/comment.ts';
 import { isLeased } from '../runs/lease.ts';
 import type { Platform } from '../runs/ports.ts';
-import type { StoredRun } from '../store/record.ts';
-import { latestRuns } from '../store/record.ts';
+import { latestRuns, type StoredRun } from '../store/record.ts';
 import type { Store } from '../store/store.ts';
 import { escapeAndTruncate } from '../text/markdown.ts';
 import { publishAll } from './client.ts';
 import type { GitHubPlatform } from './platform.ts';
 import { fetchPullRequest } from './read/pull-request.ts';
-import { fetchCheckRuns } from './report/check-runs.ts';
+import { fetchCheckRuns, fetchStatuses } from './report/checks.ts';
 import { upsertComment } from './report/comments.ts';
 import { postReplyOnce, publishVerdict } from './report/replies.ts';
-import { fetchStatuses } from './report/statuses.ts';
 import type { GitHubRequest } from './webhooks/events.ts';
 
 /** This changes no stored run, so a later job continues from where this one failed. */
@@ -32,11 +30,8 @@ export async function reportFailure(github: GitHubPlatform, request: GitHubReque
 }
 
 /** Fails each pipeline that should have given the commit a status, and each that left its status at "running". */
-async function failMissingVerdicts(
-  { platform, client }: GitHubPlatform,
-  request: GitHubRequest,
-  text: string,
-): Promise<void> {
+async function failMissingVerdicts(github: GitHubPlatform, request: GitHubRequest, text: string): Promise<void> {
+  const { platform, client } = github;
   if (request.kind === 'branch' || (request.kind === 'command' && request.issue)) return;
   const pull = request.kind === 'merge_group' ? undefined : request.pull;
   const commit = request.kind === 'merge_group' ? request.head : (await fetchPullRequest(client, request.pull)).head;
@@ -44,12 +39,9 @@ async function failMissingVerdicts(
   const runs = await readLatestRuns(platform.store);
   const expected = shouldGiveVerdicts(request, runs, commit) ? await readTriggeredPipelines(platform) : [];
   const { leaseOwner } = platform;
-  const runningElsewhere = runs
-    .filter(
-      (stored) =>
-        stored.summary.head === commit && isLeased(stored, leaseOwner) && stored.lease?.holder !== leaseOwner.id,
-    )
-    .map(({ summary }) => summary.pipeline);
+  const isRunningElsewhere = (stored: StoredRun): boolean =>
+    stored.summary.head === commit && isLeased(stored, leaseOwner) && stored.lease?.holder !== leaseOwner.id;
+  const runningElsewhere = runs.filter(isRunningElsewhere).map(({ summary }) => summary.pipeline);
 
   async function fail(pipeline: string): Promise<void> {
     const status = (await fetchStatuses(client, commit)).get(pipeline);
@@ -85,9 +77,7 @@ async function readLatestRuns(store: Store): Promise<StoredRun[]> {
   return state ? latestRuns(state.record) : [];
 }
 
-function readTriggeredPipelines(platform: Platform): Promise<string[]> {
-  return platform.repository.readConfig().then(
-    ({ triggered }) => triggered,
-    () => [DEFAULT_PIPELINE],
-  );
+async function readTriggeredPipelines(platform: Platform): Promise<string[]> {
+  const config = await platform.repository.readConfig().catch(() => undefined);
+  return config?.triggered ?? [DEFAULT_PIPELINE];
 }

@@ -48,14 +48,11 @@ export function planRows(planned: PlannedRun): string[][] {
 
 function describeWhenNodeRuns({ dependsOn, fallbackFor, stages = [], condition, loop }: PlanNode): string {
   const conditions = [...stages.map((stage) => stage.condition), condition].flatMap((each) => each?.expression ?? []);
-  return [
-    dependsOn.join(', '),
-    fallbackFor && '(on failure)',
-    conditions.length > 0 && `if ${conditions.join(' and ')}`,
-    loop && `(loops to ${loop.targets.join(', ')}, ${pluralize(loop.maxIterations, 'round')} at most)`,
-  ]
-    .filter(Boolean)
-    .join(' ');
+  const parts = [dependsOn.join(', ')];
+  if (fallbackFor) parts.push('(on failure)');
+  if (conditions.length > 0) parts.push(`if ${conditions.join(' and ')}`);
+  if (loop) parts.push(`(loops to ${loop.targets.join(', ')}, ${pluralize(loop.maxIterations, 'round')} at most)`);
+  return parts.join(' ').trimStart();
 }
 
 /** The sentences under a dry run's table. */

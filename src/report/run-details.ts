@@ -6,7 +6,7 @@ import type { Finding } from '../engine/findings/finding.ts';
 import { testResultForTree } from '../engine/fixes.ts';
 import type { Patch } from '../engine/patch.ts';
 import type { Omission } from '../engine/result.ts';
-import { listNodes, type NodeState, type Run, waitingGates } from '../engine/run.ts';
+import { listNodes, type NodeState, type Run, reachedLimits, waitingGates } from '../engine/run.ts';
 import { findPushedCommit } from '../engine/verdict.ts';
 import { abbreviateList, formatTimestamp, formatUsd, pluralize } from '../text/format.ts';
 import { sanitizeText } from '../text/plain.ts';
@@ -107,13 +107,13 @@ export function describeBudgetLimit({ name, limit, used, needed }: BudgetLimit, 
   ].join(' ');
 }
 
+export function describeReachedLimits(run: Run): string[] {
+  return reachedLimits(run).map(({ budgetLimit, node }) => describeBudgetLimit(budgetLimit, node));
+}
+
 /** Things that a maintainer should notice, although they do not affect the verdict. */
-export function runWarnings({
-  run,
-  limitUsd,
-  warnFromPercent = Number.POSITIVE_INFINITY,
-  warnings,
-}: RunView): string[] {
+export function runWarnings(view: RunView): string[] {
+  const { run, limitUsd, warnFromPercent = Number.POSITIVE_INFINITY, warnings } = view;
   const percent = (100 * run.costUsd) / limitUsd;
   return [
     ...warnings,

@@ -6,7 +6,7 @@ import type { InsightsReport } from '../insights/reports.ts';
 import type { PlannedRun } from './plan.ts';
 import type { PipelineDraft } from './validation.ts';
 
-/** A run, with the facts about its pull request or branch that its report also shows. */
+/** A run, with the details of its pull request or branch that its report also shows. */
 export interface RunView {
   run: Run;
   /** True if the pipeline has no newer run. Only the latest run may write the pipeline's comment. */

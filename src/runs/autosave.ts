@@ -4,8 +4,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { RunEvent } from '../engine/events.ts';
 import type { RunJournal } from '../engine/journal.ts';
-import type { Run } from '../engine/run.ts';
-import { getNode, waitingGates } from '../engine/run.ts';
+import { getNode, type Run, waitingGates } from '../engine/run.ts';
 import { isLocalSubject } from '../engine/subject.ts';
 import { messageOf } from '../errors.ts';
 import { debugError } from '../log.ts';
@@ -24,7 +23,7 @@ const AWAITED_DECISIONS: ReadonlySet<RunEvent['type']> = new Set([
   'run_resumed',
 ]);
 
-export interface Autosave {
+interface Autosave {
   /** Saves whatever must be saved before the final report is published. */
   flush(): Promise<void>;
   stop(): void;

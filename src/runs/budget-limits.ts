@@ -3,10 +3,8 @@
 
 import { sum } from '../collections.ts';
 import { runCostLimit } from '../engine/budget.ts';
-import type { BudgetLimit, BudgetLimitName } from '../engine/budget-limit.ts';
-import { exceedsLimit, raisedLimit } from '../engine/budget-limit.ts';
-import type { Run } from '../engine/run.ts';
-import { hasEnded, listNodes, timesLimitRaised } from '../engine/run.ts';
+import { type BudgetLimit, type BudgetLimitName, exceedsLimit, raisedLimit } from '../engine/budget-limit.ts';
+import { hasEnded, listNodes, type Run, timesLimitRaised } from '../engine/run.ts';
 import type { CostGates } from '../pipeline/config/configuration.ts';
 import { parseDuration } from '../pipeline/duration.ts';
 import type { Ledger, StoredRun, StoredState, SubjectRecord } from '../store/record.ts';

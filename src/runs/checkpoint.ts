@@ -4,21 +4,16 @@
 import pLimit from 'p-limit';
 import type { Decision } from '../engine/events.ts';
 import type { RunJournal } from '../engine/journal.ts';
-import type { Run } from '../engine/run.ts';
-import { isFinalStatus } from '../engine/run.ts';
+import { isFinalStatus, type Run } from '../engine/run.ts';
 import { findPushedCommit } from '../engine/verdict.ts';
 import type { StoredRun, StoredState } from '../store/record.ts';
 import type { Store } from '../store/store.ts';
 import type { JobAnswerCache } from './answer-cache.ts';
 import { mayStillSpend } from './budget-limits.ts';
-import type { LeasedRun, OwnLease } from './lease.ts';
-import { releaseLease, renewLease, trackLease } from './lease.ts';
-import type { StoredPatches } from './node/patches.ts';
-import { treesToStore } from './node/patches.ts';
-import type { ClaimedRun } from './stored-run.ts';
-import { saveProgress } from './stored-run.ts';
-import type { SiblingRuns } from './views.ts';
-import { siblingRunsOf } from './views.ts';
+import { type LeasedRun, type OwnLease, releaseLease, renewLease, trackLease } from './lease.ts';
+import { type StoredPatches, treesToStore } from './node/patches.ts';
+import { type ClaimedRun, saveProgress } from './stored-run.ts';
+import { type SiblingRuns, siblingRunsOf } from './views.ts';
 
 /** The parts of a run that a job changes in memory and saves. */
 export interface LiveRun {
@@ -67,11 +62,8 @@ function neededPatches(run: Run, patches: StoredPatches): StoredPatches {
   return Object.fromEntries(Object.entries(patches).filter(([tree]) => trees.has(tree)));
 }
 
-export function createCheckpointer(
-  store: Store,
-  claim: ClaimedRun,
-  { journal, patches, answers }: LiveRun,
-): Checkpointer {
+export function createCheckpointer(store: Store, claim: ClaimedRun, live: LiveRun): Checkpointer {
+  const { journal, patches, answers } = live;
   const { run } = journal;
   const lease = trackLease(claim.lease);
   const mutex = pLimit(1);

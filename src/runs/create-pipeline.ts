@@ -1,39 +1,35 @@
 // Handles `sluice create`. With a model, the work is stored as a run with one node, because that is how model calls
 // reserve budget. The run is not shown to anyone, and only its summary is kept.
 
-import type { DraftRequest } from '../authoring/apply-task-spec.ts';
-import { applyTaskSpec } from '../authoring/apply-task-spec.ts';
+import { applyTaskSpec, type DraftRequest } from '../authoring/apply-task-spec.ts';
 import { draftFromTemplate } from '../authoring/draft-from-template.ts';
 import { draftWithModel } from '../authoring/draft-with-model.ts';
-import { createRunBudget } from '../engine/budget.ts';
-import type { Run } from '../engine/run.ts';
-import { getNode, reachedLimits } from '../engine/run.ts';
+import { createRunBudget, type SharedBudget } from '../engine/budget.ts';
+import type { NodeExecutor } from '../engine/retries.ts';
+import { getNode, type Run, reachedLimits } from '../engine/run.ts';
 import { SluiceError, usageError } from '../errors.ts';
 import { createModelResolver, modelName } from '../pipeline/models.ts';
 import type { ModelChoice, Plan } from '../pipeline/plan/plan.ts';
 import type { PipelineDraft } from '../report/validation.ts';
 import { archiveRun } from '../store/record.ts';
 import { redactDeep } from '../text/redact-deep.ts';
+import type { LiveRun } from './checkpoint.ts';
 import { executeRun } from './execute-run.ts';
 import type { IntentOf } from './intent.ts';
-import type { JobContext, Reporter } from './ports.ts';
+import { type JobContext, SILENT_REPORTER } from './ports.ts';
 import { CREATE_RUN_NAME } from './reconcile.ts';
 import { addRun, claimRun } from './stored-run.ts';
 
-const SILENT_REPORTER: Reporter = { update() {}, pause() {}, async finish() {}, close() {} };
 const TIMEOUT_MS = 10 * 60_000;
 
 /** Throws a usage error if no valid pipeline could be written. */
-export async function createPipeline(
-  job: JobContext,
-  { task, name, person }: IntentOf<'create'>,
-): Promise<PipelineDraft> {
+export async function createPipeline(job: JobContext, intent: IntentOf<'create'>): Promise<PipelineDraft> {
   const { execution } = job.platform;
-  const request = { config: job.config, task, name, model: execution.model };
+  const request = { config: job.config, task: intent.task, name: intent.name, model: execution.model };
   const model = createModelResolver(job.config.configuration.models, execution.model).resolve('standard');
   if (!model) return draftFromTemplate(request);
 
-  const run = await runModelDraft(job, request, { model, by: person.by });
+  const run = await runModelDraft(job, request, model, intent.person.by);
   if (reachedLimits(run).length > 0)
     throw usageError('No pipeline was written, because a budget limit has been reached. See `cost_gates`.');
   const { result } = getNode(run, 'draft');
@@ -45,16 +41,9 @@ export async function createPipeline(
   return { ...draft, origin: { model: modelName(model), costUsd: run.costUsd } };
 }
 
-async function runModelDraft(
-  job: JobContext,
-  request: DraftRequest,
-  { model, by }: { model: ModelChoice; by: string },
-): Promise<Run> {
-  const {
-    execution,
-    store,
-    redactor: { redact },
-  } = job.platform;
+async function runModelDraft(job: JobContext, request: DraftRequest, model: ModelChoice, by: string): Promise<Run> {
+  const { execution, store } = job.platform;
+  const { redact } = job.platform.redactor;
   const { configuration } = job.config;
   const retry = { maxAttempts: 1, backoff: 'fixed' as const, baseDelayMs: 0, maxDelayMs: 0 };
   const plan: Plan = {
@@ -74,31 +63,20 @@ async function runModelDraft(
     return claimRun(job, state, stored);
   });
 
-  const { run } = await executeRun(job, claim, {
-    reporter: SILENT_REPORTER,
-    createExecutor:
-      ({ journal, answers }, sharedBudget) =>
-      async (node, signal) => {
-        const runMeter = createRunBudget(journal, configuration.cost_gates, sharedBudget)(node, signal);
-        const meter = execution.wrapMeter?.(runMeter, model) ?? runMeter;
-        const access = {
-          model,
-          env: execution.env,
-          prices: configuration.prices,
-          meter,
-          signal,
-          redact,
-          warn: store.warn,
-        };
-        const { task, name } = redactDeep({ task: request.task, name: request.name }, redact);
-        const yaml = await draftWithModel({ ...request, task, name }, { model: access, cache: answers }).catch(
-          (error: unknown) => {
-            throw error instanceof SluiceError ? new SluiceError(error.kind, redact(error.message)) : error;
-          },
-        );
-        return { status: 'success', summary: 'Wrote a pipeline', data: { yaml: redact(yaml) } };
-      },
-  });
+  function createExecutor({ journal, answers }: LiveRun, sharedBudget: SharedBudget): NodeExecutor {
+    return async (node, signal) => {
+      const runMeter = createRunBudget(journal, configuration.cost_gates, sharedBudget)(node, signal);
+      const meter = execution.wrapMeter?.(runMeter, model) ?? runMeter;
+      const { env } = execution;
+      const access = { model, env, prices: configuration.prices, meter, signal, redact, warn: store.warn };
+      const redacted = { ...request, ...redactDeep({ task: request.task, name: request.name }, redact) };
+      const yaml = await draftWithModel(redacted, { model: access, cache: answers }).catch((error: unknown) => {
+        throw error instanceof SluiceError ? new SluiceError(error.kind, redact(error.message)) : error;
+      });
+      return { status: 'success', summary: 'Wrote a pipeline', data: { yaml: redact(yaml) } };
+    };
+  }
+  const { run } = await executeRun(job, claim, { reporter: SILENT_REPORTER, createExecutor });
   await store.update('Finish creating a pipeline', ({ record }) => {
     for (const stored of record.runs.filter(({ summary }) => summary.id === run.id)) archiveRun(record, stored);
   });

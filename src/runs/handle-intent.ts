@@ -16,13 +16,10 @@ import type { Store } from '../store/store.ts';
 import { listPipelines } from './commands/list.ts';
 import { createPipeline } from './create-pipeline.ts';
 import { executeRuns } from './execute-run.ts';
-import type { Intent } from './intent.ts';
-import { isStartIntent } from './intent.ts';
-import type { JobContext, Platform } from './ports.ts';
-import { learningContext } from './ports.ts';
+import { type Intent, isStartIntent } from './intent.ts';
+import { type JobContext, learningContext, type Platform } from './ports.ts';
 import { claimRunnable, reconcileRuns } from './reconcile.ts';
 import { startRuns } from './start-run.ts';
-import type { Step } from './step.ts';
 import {
   afterExecuting,
   combineSteps,
@@ -31,6 +28,7 @@ import {
   mergeReplies,
   rereadHead,
   runReply,
+  type Step,
   waitIf,
 } from './step.ts';
 
@@ -69,15 +67,19 @@ export async function handleIntent(
   options: IntentOptions = {},
 ): Promise<IntentResult> {
   if (intent.type === 'help') return { replies: [{ kind: 'help' }], pending: false };
-  const { signal } = platform;
+  const { signal, repository } = platform;
   const { receivedAt = Date.now(), recordOnly = false } = options;
   let replies: Reply[] = [];
   let pass: Pass = { intent, count: 0 };
 
   while (pass.count < MAX_PASSES && !signal.aborted) {
-    const job = await readJobContext(platform, pass, { receivedAt, recordOnly });
+    const { replacedHead, newerRunAt } = pass;
+    // A run that this job has already seen started before this read, even if its machine's clock is ahead.
+    const readAt = Math.max(Date.now(), (newerRunAt ?? 0) + 1);
+    const [subject, config] = await Promise.all([platform.subject.read(replacedHead), repository.readConfig()]);
+    const job = { platform, config, subject, readAt, wasReread: newerRunAt !== undefined, receivedAt, recordOnly };
     const { next, ...step } = await handleOnHead(job, pass.intent);
-    debug('decision', `Handled the intent "${pass.intent.type}"`, { head: job.subject.head, next: next.type });
+    debug('decision', `Handled the intent "${pass.intent.type}"`, { head: subject.head, next: next.type });
     replies = mergeReplies(replies, step.replies);
     switch (next.type) {
       case 'done':
@@ -89,7 +91,7 @@ export async function handleIntent(
         break;
       case 'headPushed': {
         const start = pass.intent.type === 'start' ? pass.intent : { type: 'start' as const };
-        pass = { ...pass, intent: start, count: pass.count + 1, replacedHead: job.subject.head };
+        pass = { ...pass, intent: start, count: pass.count + 1, replacedHead: subject.head };
         break;
       }
       case 'rereadHead':
@@ -99,17 +101,6 @@ export async function handleIntent(
     }
   }
   return { replies, pending: false };
-}
-
-async function readJobContext(
-  platform: Platform,
-  { replacedHead, newerRunAt }: Pass,
-  options: Pick<JobContext, 'receivedAt' | 'recordOnly'>,
-): Promise<JobContext> {
-  // A run that this job has already seen started before this read, even if its machine's clock is ahead.
-  const readAt = Math.max(Date.now(), (newerRunAt ?? 0) + 1);
-  const [subject, config] = await Promise.all([platform.subject.read(replacedHead), platform.repository.readConfig()]);
-  return { platform, config, subject, readAt, wasReread: newerRunAt !== undefined, ...options };
 }
 
 async function handleOnHead(job: JobContext, intent: Intent): Promise<Step> {

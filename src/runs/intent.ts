@@ -12,6 +12,15 @@ export interface Requester extends GateDecision {
   run?: string;
 }
 
+/** GitHub rounds comment times down to the second, so a comment may be this much later than its time says. */
+export const COMMENT_TIME_SLACK_MS = 1000;
+
+/** Why a command did nothing. `choices` are more exact commands that the person can give instead. */
+export interface CommandRefusal {
+  reason: string;
+  choices?: string[];
+}
+
 /** Says which gate a decision is for, when several are waiting. */
 export interface GateSelector {
   pipeline?: string;

@@ -14,10 +14,8 @@ export const LEASE_MS = 120_000;
 /** Renewing after a third of the lease leaves time for a renewal that has to be retried. */
 const RENEW_AFTER_MS = LEASE_MS / 3;
 
-export type LeaseState = 'free' | 'active' | 'abandoned';
-
 /** `asker` is the job that wants to know. It may be able to tell that the lease's owner has ended. */
-export function leaseState({ lease }: StoredRun, asker: LeaseOwner): LeaseState {
+export function leaseState({ lease }: StoredRun, asker: LeaseOwner): 'free' | 'active' | 'abandoned' {
   if (!lease) return 'free';
   return lease.expiresAt > Date.now() && !asker.hasEnded(lease.holder) ? 'active' : 'abandoned';
 }

@@ -1,36 +1,76 @@
+// Decides whether a selected pipeline may run, and builds its plan. Nothing here starts a run.
+
 import { estimateCost, sizeOfTree } from '../authoring/estimate.ts';
+import { findPipeline } from '../authoring/project.ts';
 import { sum } from '../collections.ts';
 import { rateChange } from '../context/rating.ts';
+import { SluiceError } from '../errors.ts';
 import { applyInsightsToPlan } from '../learning/run-hooks.ts';
 import { debug } from '../log.ts';
 import { CATALOGUE } from '../nodes/catalogue.ts';
-import type { ParamValue } from '../pipeline/config/configuration.ts';
 import type { Pipeline } from '../pipeline/pipeline.ts';
 import { buildPlan } from '../pipeline/plan/build-plan.ts';
 import type { Plan } from '../pipeline/plan/plan.ts';
+import { formatProblem, hasErrors } from '../pipeline/problem.ts';
 import type { PlannedRun } from '../report/plan.ts';
+import type { Reply } from '../report/view.ts';
 import { affectedProjects } from '../toolchain/projects/affected.ts';
 import { detectProjects } from '../toolchain/projects/detect.ts';
+import { reasonToRequireDryRun, saveDryRun } from '../versions/dry-runs.ts';
+import { chooseVersionToRun } from '../versions/rollback.ts';
 import { type Change, oldAndNewPaths } from '../workspace/change.ts';
+import type { GitCommit } from '../workspace/history.ts';
 import { treeFiles } from '../workspace/tree-files.ts';
 import type { WorkspaceSource } from '../workspace/workspace.ts';
 import type { StartIntent } from './intent.ts';
-import type { JobContext } from './ports.ts';
-import { learningContext } from './ports.ts';
+import { type JobContext, learningContext } from './ports.ts';
+import type { SelectedPipeline } from './select-pipelines.ts';
 
-interface PlanInput {
-  pipeline: Pipeline;
-  params: Record<string, ParamValue>;
+/** One pipeline that an intent selects, with what was read about the head commit. */
+export interface StartRequest {
+  intent: StartIntent;
+  selected: SelectedPipeline;
   source: WorkspaceSource;
   change: Change;
+  commit?: GitCommit;
+}
+
+/** Returns the plan to execute, or a reply that says why there will be no run. */
+export async function planRun(job: JobContext, request: StartRequest): Promise<PlannedRun | Reply> {
+  const { intent, selected, source } = request;
+  const { platform, config } = job;
+  const { store } = platform;
+  const { head } = job.subject;
+  try {
+    const pipeline = await chooseVersionToRun(findPipeline(config, selected.pipeline), {
+      git: source.repository.git,
+      tip: async () => platform.repository.fetchConfigCommit?.(),
+      config,
+      store,
+    });
+    if (hasErrors(pipeline.problems))
+      throw new SluiceError('configuration', pipeline.problems.map(formatProblem).join('\n'));
+    const planned = await planPipeline(job, request, pipeline);
+    // Only a dry run that a maintainer asked for counts as read.
+    if (intent.dryRun && intent.type === 'run') await saveDryRun({ store, config }, pipeline);
+    if (intent.dryRun || pipeline.dryRun) return { kind: 'plan', planned, head };
+    const reusesRunOn = intent.type === 'start' && !intent.rerunId ? head : undefined;
+    const reason = await reasonToRequireDryRun({ store, config }, { pipeline, planned, reusesRunOn });
+    if (reason) return { kind: 'needs_dry_run', pipeline: selected.pipeline, head, reason };
+    await platform.execution.validatePlan?.(planned.plan, config.configuration);
+    return planned;
+  } catch (error) {
+    if (!(error instanceof SluiceError) || (error.kind !== 'usage' && error.kind !== 'configuration')) throw error;
+    // A mistake in a command says nothing about the commit, so it gets a reply and no failed status.
+    if (intent.type === 'run' && error.kind === 'usage') return { kind: 'refusal', reason: error.message };
+    return { kind: 'invalid', pipeline: selected.pipeline, head, errors: error.message.split('\n') };
+  }
 }
 
 /** Turns a pipeline into the plan for one change, and estimates its cost. It calls no model and runs no command. */
-export async function planRun(
-  job: JobContext,
-  intent: StartIntent,
-  { pipeline, params, source, change }: PlanInput,
-): Promise<PlannedRun> {
+async function planPipeline(job: JobContext, start: StartRequest, pipeline: Pipeline): Promise<PlannedRun> {
+  const { intent, source, change } = start;
+  const { params } = start.selected;
   const { configuration } = job.config;
   const files = treeFiles(source.repository, source.head);
   const changed = change.files.map(({ path }) => path);
@@ -51,13 +91,8 @@ export async function planRun(
   }
 
   const size = { files: changed.length, lines: sum(change.files.map((file) => file.additions + file.deletions)) };
-  const learned = await applyInsightsToPlan(learningContext(job), plan, {
-    request,
-    source,
-    change,
-    size,
-    rating: rating?.tier,
-  });
+  const details = { request, source, change, size, rating: rating?.tier };
+  const learned = await applyInsightsToPlan(learningContext(job), plan, details);
   const estimate = await estimateCost(learned.plan, size, configuration, () => sizeOfTree(files));
   const planned = {
     plan: learned.plan,
@@ -74,8 +109,6 @@ export async function planRun(
 
 /** An outside contributor must not be able to spend the maintainers' money by pushing. */
 function withoutModels(plan: Plan): Plan {
-  return {
-    ...plan,
-    nodes: plan.nodes.map((node) => (node.model ? { ...node, model: undefined, modelOff: true } : node)),
-  };
+  const nodes = plan.nodes.map((node) => (node.model ? { ...node, model: undefined, modelOff: true } : node));
+  return { ...plan, nodes };
 }

@@ -36,6 +36,8 @@ export interface Reporter {
   close(): void;
 }
 
+export const SILENT_REPORTER: Reporter = { update() {}, pause() {}, async finish() {}, close() {} };
+
 /** Identifies a job in the leases that it takes. */
 export interface LeaseOwner {
   id: string;
@@ -46,7 +48,7 @@ export interface LeaseOwner {
 }
 
 /** Reads the pull request, or the local branch. */
-export interface SubjectReader {
+interface SubjectReader {
   /** Never cached. After a push, pass the old head as `replacedHead` to give GitHub a moment to show the new one. */
   read(replacedHead?: string): Promise<CurrentSubject>;
   /** The maintainer who added the label `sluice:skip`, if one did. */
@@ -58,7 +60,7 @@ export interface SubjectReader {
 }
 
 /** Reads the repository's code and configuration. */
-export interface RepositoryReader {
+interface RepositoryReader {
   readConfig(): Promise<RepositoryConfig>;
   /** The files of the default or base branch, which the pull request cannot change. */
   readTrustedFiles(subject: RunSubject): Promise<Files>;
@@ -69,7 +71,7 @@ export interface RepositoryReader {
 }
 
 /** What nodes need in order to run commands and call models. */
-export interface ExecutionSettings {
+interface ExecutionSettings {
   /** The environment from which models' keys and addresses are read. */
   env: Environment;
   /** If set, this model is used for every tier. */
@@ -112,8 +114,9 @@ export interface JobContext {
   readAt: number;
   /** True if `subject` was read a second time, because the stored state suggested that it had changed. */
   wasReread: boolean;
+  /** When the entry point received the intent. */
   receivedAt: number;
-  /** See `IntentOptions`. */
+  /** True if this job only records decisions and stops runs. A later job runs the nodes. */
   recordOnly: boolean;
 }
 

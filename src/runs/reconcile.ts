@@ -2,23 +2,17 @@
 // event does this first, whatever it asks for.
 
 import { gateExpiryTime } from '../engine/gate.ts';
-import type { Run } from '../engine/run.ts';
-import { getNode, hasEnded, isFinalStatus, waitingGates } from '../engine/run.ts';
-import type { RunSubject } from '../engine/subject.ts';
-import { isCurrentHead } from '../engine/subject.ts';
+import { getNode, hasEnded, isFinalStatus, type Run, waitingGates } from '../engine/run.ts';
+import { isCurrentHead, type RunSubject } from '../engine/subject.ts';
 import { findPushedCommit } from '../engine/verdict.ts';
 import type { RunView } from '../report/view.ts';
-import type { StoredState, SubjectRecord } from '../store/record.ts';
-import { archiveRun, latestRun, latestRuns } from '../store/record.ts';
+import { archiveRun, latestRun, latestRuns, type StoredState, type SubjectRecord } from '../store/record.ts';
 import { shortCommit } from '../text/format.ts';
 import { applyControlCommand } from './commands/control.ts';
-import type { CommandRefusal } from './commands/target.ts';
-import type { Intent } from './intent.ts';
-import { isControlIntent } from './intent.ts';
+import { type CommandRefusal, type Intent, isControlIntent } from './intent.ts';
 import { isLeased } from './lease.ts';
 import type { CurrentSubject, JobContext } from './ports.ts';
-import type { ClaimedRun } from './stored-run.ts';
-import { claimRun, needsWork, requestStop, withPendingDecisions } from './stored-run.ts';
+import { type ClaimedRun, claimRun, needsWork, requestStop, withPendingDecisions } from './stored-run.ts';
 import { storedView } from './views.ts';
 
 /** The name under which `sluice create` is stored while it runs. No pipeline can have it, because of the space. */
@@ -69,7 +63,7 @@ export function findNewerRunStart({ subject, readAt }: JobContext, record: Subje
 }
 
 /** Cancels the runs of a closed pull request, supersedes runs on an old head, and closes gates that have expired. */
-export function cancelStaleRuns(subject: CurrentSubject, record: SubjectRecord): void {
+function cancelStaleRuns(subject: CurrentSubject, record: SubjectRecord): void {
   for (const stored of record.runs.filter(({ summary }) => !isFinalStatus(summary.status))) {
     const run = withPendingDecisions(stored);
     if (!subject.open) {

@@ -3,20 +3,15 @@ import type { SharedBudget } from '../engine/budget.ts';
 import type { Run } from '../engine/run.ts';
 import { debug } from '../log.ts';
 import type { StoredState } from '../store/record.ts';
-import type { SharedLimit } from './budget-limits.ts';
-import { amountToReserve, couldFitLater, findFullLimit, sharedLimits } from './budget-limits.ts';
+import { amountToReserve, couldFitLater, findFullLimit, type SharedLimit, sharedLimits } from './budget-limits.ts';
 import type { Checkpointer } from './checkpoint.ts';
 import type { JobContext } from './ports.ts';
 
 const POLL_MS = 2000;
 
 /** Reserves money for a run's model calls under the limits that it shares with other runs. Each reservation is saved. */
-export function createSharedBudget(
-  { platform, config }: JobContext,
-  run: Run,
-  checkpointer: Checkpointer,
-): SharedBudget {
-  const gates = config.configuration.cost_gates;
+export function createSharedBudget(job: JobContext, run: Run, checkpointer: Checkpointer): SharedBudget {
+  const gates = job.config.configuration.cost_gates;
   const limitsIn = (state: StoredState): SharedLimit[] => sharedLimits(state, gates, checkpointer.lease.token);
 
   /** Polls, without writing, until the money is available or can no longer become available. */
@@ -24,7 +19,7 @@ export function createSharedBudget(
     let full: SharedLimit | undefined;
     do {
       await sleep(POLL_MS, undefined, { signal });
-      full = findFullLimit(limitsIn(await platform.store.read()), neededUsd);
+      full = findFullLimit(limitsIn(await job.platform.store.read()), neededUsd);
     } while (full && couldFitLater(full, neededUsd));
   }
 
@@ -44,7 +39,7 @@ export function createSharedBudget(
         if (!full) return undefined;
         if (!waitForOtherJobs || !couldFitLater(full, neededUsd))
           return { name: full.name, limit: full.limit, used: full.used - full.reserved, needed: neededUsd };
-        debug('decision', `Waiting for other jobs to give back budget`, { limit: full.name, neededUsd });
+        debug('decision', 'Waiting for other jobs to give back budget', { limit: full.name, neededUsd });
         await waitForRoom(neededUsd, signal);
       }
     },

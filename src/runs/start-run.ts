@@ -1,51 +1,30 @@
 // Starts the runs that a trigger or a `run` command asks for, unless the head already has them.
 
-import { findPipeline } from '../authoring/project.ts';
+import type { RunStop } from '../engine/events.ts';
 import type { PostedFinding } from '../engine/findings/previous.ts';
 import { collectPreviousFindings } from '../engine/findings/tracking.ts';
 import type { Run } from '../engine/run.ts';
 import type { RunSubject } from '../engine/subject.ts';
-import { messageOf, SluiceError } from '../errors.ts';
+import { messageOf } from '../errors.ts';
 import { debug } from '../log.ts';
-import { formatProblem, hasErrors } from '../pipeline/problem.ts';
 import type { PlannedRun } from '../report/plan.ts';
 import type { Reply, RunView } from '../report/view.ts';
-import type { StoredRun, StoredState } from '../store/record.ts';
-import { archiveRun, lastRunOn, latestRun, markHandled } from '../store/record.ts';
-import { reasonToRequireDryRun, saveDryRun } from '../versions/dry-runs.ts';
-import { chooseVersionToRun } from '../versions/rollback.ts';
-import type { Change } from '../workspace/change.ts';
+import { archiveRun, lastRunOn, latestRun, markHandled, type StoredRun, type StoredState } from '../store/record.ts';
 import { readChange } from '../workspace/change.ts';
-import type { GitCommit } from '../workspace/history.ts';
-import { isCommitOf, listRecentCommits } from '../workspace/history.ts';
-import type { WorkspaceSource } from '../workspace/workspace.ts';
+import { type GitCommit, isCommitOf, listRecentCommits } from '../workspace/history.ts';
 import { earlyStopDecisions, requestTime } from './commands/stop-requests.ts';
 import { executeRun, executeRuns } from './execute-run.ts';
 import type { StartIntent } from './intent.ts';
 import { isLeased } from './lease.ts';
-import { planRun } from './plan-run.ts';
+import { planRun, type StartRequest } from './plan-run.ts';
 import type { JobContext } from './ports.ts';
 import { findNewerRunStart } from './reconcile.ts';
-import type { PipelineSkip, SelectedPipeline } from './select-pipelines.ts';
-import { selectPipelines } from './select-pipelines.ts';
-import type { Step } from './step.ts';
-import { afterExecuting, combineSteps, done, rereadHead, runReply, waitIf } from './step.ts';
-import type { ClaimedRun } from './stored-run.ts';
-import { addRun, claimRun, needsWork, requestStop, withPendingDecisions } from './stored-run.ts';
+import { type PipelineSkip, selectPipelines } from './select-pipelines.ts';
+import { afterExecuting, combineSteps, done, rereadHead, runReply, type Step, waitIf } from './step.ts';
+import { addRun, type ClaimedRun, claimRun, needsWork, requestStop, withPendingDecisions } from './stored-run.ts';
 import { storedView } from './views.ts';
 
-/** What is read once about the head commit, for all the pipelines that run on it. */
-interface HeadDetails {
-  source: WorkspaceSource;
-  change: Change;
-  commit?: GitCommit;
-}
-
-/** One pipeline that an intent selects. */
-interface StartRequest extends HeadDetails {
-  intent: StartIntent;
-  selected: SelectedPipeline;
-}
+type PlannedRequest = StartRequest & { planned: PlannedRun; threads: ReviewThreads };
 
 /** Runs the selected pipelines one after another, because each may push a commit that the next one must see. */
 export async function startRuns(job: JobContext, intent: StartIntent): Promise<Step> {
@@ -67,7 +46,7 @@ export async function startRuns(job: JobContext, intent: StartIntent): Promise<S
 }
 
 async function startPipeline(job: JobContext, request: StartRequest): Promise<Step> {
-  const planned = await planOrExplain(job, request);
+  const planned = await planRun(job, request);
   if ('kind' in planned) return done(planned);
   const threads = await readReviewThreads(job);
   const outcome = await job.platform.store.update(`Start ${planned.plan.pipeline}`, (state) =>
@@ -80,60 +59,21 @@ async function startPipeline(job: JobContext, request: StartRequest): Promise<St
   return afterExecuting(job, views.slice(-1));
 }
 
-/** Returns the plan to execute, or a reply that says why there will be no run. */
-async function planOrExplain(
-  job: JobContext,
-  { intent, selected, source, change }: StartRequest,
-): Promise<PlannedRun | Reply> {
-  const { platform, config } = job;
-  const { store } = platform;
-  const { head } = job.subject;
-  try {
-    const pipeline = await chooseVersionToRun(findPipeline(config, selected.pipeline), {
-      git: source.repository.git,
-      tip: async () => platform.repository.fetchConfigCommit?.(),
-      config,
-      store,
-    });
-    if (hasErrors(pipeline.problems))
-      throw new SluiceError('configuration', pipeline.problems.map(formatProblem).join('\n'));
-    const planned = await planRun(job, intent, { pipeline, params: selected.params, source, change });
-    // Only a dry run that a maintainer asked for counts as read.
-    if (intent.dryRun && intent.type === 'run') await saveDryRun({ store, config }, pipeline);
-    if (intent.dryRun || pipeline.dryRun) return { kind: 'plan', planned, head };
-    const reusesRunOn = intent.type === 'start' && !intent.rerunId ? head : undefined;
-    const reason = await reasonToRequireDryRun({ store, config }, { pipeline, planned, reusesRunOn });
-    if (reason) return { kind: 'needs_dry_run', pipeline: selected.pipeline, head, reason };
-    await platform.execution.validatePlan?.(planned.plan, config.configuration);
-    return planned;
-  } catch (error) {
-    if (!(error instanceof SluiceError) || (error.kind !== 'usage' && error.kind !== 'configuration')) throw error;
-    // A mistake in a command says nothing about the commit, so it gets a reply and no failed status.
-    if (intent.type === 'run' && error.kind === 'usage') return { kind: 'refusal', reason: error.message };
-    return { kind: 'invalid', pipeline: selected.pipeline, head, errors: error.message.split('\n') };
-  }
-}
-
 /** Returns the runs to execute, in order. If no new run is needed or possible, returns the finished step instead. */
-function createRunIfNeeded(
-  job: JobContext,
-  state: StoredState,
-  request: StartRequest & { planned: PlannedRun; threads: ReviewThreads },
-): ClaimedRun[] | Step {
+function createRunIfNeeded(job: JobContext, state: StoredState, request: PlannedRequest): ClaimedRun[] | Step {
   const { record } = state;
   const { intent, planned, source, threads } = request;
   const { plan, estimate, routing } = planned;
   const newerRunAt = findNewerRunStart(job, record);
   if (newerRunAt) return rereadHead(newerRunAt);
 
-  // A request from a person has an id, so that a redelivery of it starts no second run. A trigger has none.
-  const id = intent.type === 'run' ? intent.person.id : intent.rerunId;
+  const id = requestIdOf(intent);
   const requestId = id && `${id} ${plan.pipeline}`;
   const wasHandled = requestId !== undefined && record.handled.includes(requestId);
   if (requestId && !wasHandled && !job.recordOnly) markHandled(record, requestId);
 
   const latest = latestRun(record, plan.pipeline);
-  if (latest && (wasHandled || canReuse(job, latest, { ...request, isRequested: requestId !== undefined }))) {
+  if (latest && (wasHandled || canReuse(job, latest, request))) {
     debug('decision', `${plan.pipeline} already has run ${latest.summary.id}, so no new run starts`);
     const wantsResult = intent.type === 'run' || intent.waitForVerdict || job.recordOnly;
     return waitIf(wantsResult && needsWork(latest), runReply(storedView(job, record, latest)));
@@ -143,7 +83,8 @@ function createRunIfNeeded(
   const endedRun = !requestId && !job.wasReread && lastRunOn(record, plan.pipeline, job.subject.head);
   if (endedRun) return rereadHead(endedRun.startedAt);
 
-  const claims = latest ? supersedeRun(job, state, latest, 'A new run replaced it') : [];
+  const replaced = latest?.summary.head === job.subject.head;
+  const claims = latest ? supersedeRun(job, state, latest, { reason: 'A new run replaced it', replaced }) : [];
   const stored = addRun(job, record, {
     by: intent.type === 'run' ? intent.person.by : undefined,
     plan: { ...plan, notices: [...plan.notices, ...threads.notices] },
@@ -153,19 +94,20 @@ function createRunIfNeeded(
     earlier: collectPreviousFindings(latest?.events, threads.posted ?? lastKnownThreads(latest)),
   });
   stored.askedAt = requestTime(job, intent);
-  stored.inbox = earlyStopDecisions(job, record, stored.summary, stored.askedAt);
+  stored.inbox = earlyStopDecisions(job.platform.store, record, stored.summary, stored.askedAt);
   return [...claims, claimRun(job, state, stored)];
 }
 
+/** A request from a person has an id, so that a redelivery of it starts no second run. A trigger has none. */
+function requestIdOf(intent: StartIntent): string | undefined {
+  return intent.type === 'run' ? intent.person.id : intent.rerunId;
+}
+
 /** A trigger accepts any run on the head. A person gets a new run, unless an identical one is in progress. */
-function canReuse(
-  job: JobContext,
-  stored: StoredRun,
-  { planned, commit, isRequested }: { planned: PlannedRun; commit?: GitCommit; isRequested: boolean },
-): boolean {
+function canReuse(job: JobContext, stored: StoredRun, { intent, planned, commit }: PlannedRequest): boolean {
   const run = withPendingDecisions(stored);
   if (!coversHead(run, job.subject, commit)) return false;
-  if (!isRequested) return true;
+  if (requestIdOf(intent) === undefined) return true;
   const isInProgress = !run.stop && (run.status === 'running' || run.updatedAt >= job.receivedAt);
   return isInProgress && JSON.stringify(run.plan) === JSON.stringify(planned.plan);
 }
@@ -181,38 +123,32 @@ function coversHead(run: Run, subject: RunSubject, commit: GitCommit | undefined
 function supersedeRun(
   job: JobContext,
   state: StoredState,
-  stored: StoredRun,
-  reason: string,
-  replaced = stored.summary.head === job.subject.head,
+  run: StoredRun,
+  stop: Omit<RunStop, 'status'>,
 ): ClaimedRun[] {
-  requestStop(stored, { status: 'superseded', reason, replaced });
-  if (isLeased(stored, job.platform.leaseOwner)) return [];
-  if (needsWork(stored)) return [claimRun(job, state, stored)];
-  archiveRun(state.record, stored);
+  requestStop(run, { status: 'superseded', ...stop });
+  if (isLeased(run, job.platform.leaseOwner)) return [];
+  if (needsWork(run)) return [claimRun(job, state, run)];
+  archiveRun(state.record, run);
   return [];
 }
 
 /** A maintainer's skip replaces the head's verdict. A trigger that no longer matches leaves the verdict as it is. */
-async function skipPipeline(
-  job: JobContext,
-  { intent, selected, commit }: StartRequest,
-  skip: PipelineSkip,
-): Promise<Step> {
+async function skipPipeline(job: JobContext, request: StartRequest, { reason, cause }: PipelineSkip): Promise<Step> {
   const { platform, subject } = job;
-  const { pipeline } = selected;
-  const { reason, cause } = skip;
+  const { pipeline } = request.selected;
   debug('decision', `Skipping ${pipeline}: ${reason}`);
   const skipped: Reply = { kind: 'skipped', pipeline, head: subject.head, reason, draft: cause === 'draft' };
-  if (intent.dryRun) return done(skipped);
+  if (request.intent.dryRun) return done(skipped);
   const { step, claims = [] } = await platform.store.update(`Skip ${pipeline}`, (state) => {
     const stored = latestRun(state.record, pipeline);
     // A job that is still executing a run on this head may set the status, so the skip must be published after it.
     const mustWait =
       cause === 'maintainer' && stored?.summary.head === subject.head && isLeased(stored, platform.leaseOwner);
     const step = waitIf(mustWait, skipped);
-    if (!stored || !coversHead(withPendingDecisions(stored), subject, commit)) return { step };
+    if (!stored || !coversHead(withPendingDecisions(stored), subject, request.commit)) return { step };
     if (cause !== 'maintainer') return { step: done(runReply(storedView(job, state.record, stored))) };
-    return { step, claims: supersedeRun(job, state, stored, reason.replace(/\.$/, ''), true) };
+    return { step, claims: supersedeRun(job, state, stored, { reason: reason.replace(/\.$/, ''), replaced: true }) };
   });
   await executeRuns(job, claims);
   return step;

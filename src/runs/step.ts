@@ -5,7 +5,7 @@ import type { Reply, RunView } from '../report/view.ts';
 import type { JobContext } from './ports.ts';
 
 /** What the loop does next. */
-export type NextAction =
+type NextAction =
   | { type: 'done' }
   /** Another job has not finished its part. Try again soon, and take over if that job has died. */
   | { type: 'waitForOtherJob' }

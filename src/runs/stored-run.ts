@@ -3,19 +3,16 @@
 import { randomBytes } from 'node:crypto';
 import { unique } from '../collections.ts';
 import type { RunEvent, RunStartedEvent, RunStop } from '../engine/events.ts';
-import type { RunJournal } from '../engine/journal.ts';
-import { createRunJournal } from '../engine/journal.ts';
+import { createRunJournal, type RunJournal } from '../engine/journal.ts';
 import { replayEvents } from '../engine/reducer.ts';
-import type { Run } from '../engine/run.ts';
-import { isFinalStatus } from '../engine/run.ts';
+import { isFinalStatus, type Run } from '../engine/run.ts';
 import { debug } from '../log.ts';
 import type { Lease, Ledger, RunSummary, StoredRun, StoredState, SubjectRecord } from '../store/record.ts';
 import { updateVersionRecord } from '../store/versions.ts';
 import { admitRun, amountToReserve, dropExpiredHourlyEntries, mayStillSpend, sharedLimits } from './budget-limits.ts';
 import { acquireLease, leaseState, renewLease } from './lease.ts';
 import type { JobContext } from './ports.ts';
-import type { SiblingRuns } from './views.ts';
-import { siblingRunsOf } from './views.ts';
+import { type SiblingRuns, siblingRunsOf } from './views.ts';
 
 /** A run on which this job has just acquired the lease. */
 export interface ClaimedRun {

@@ -4,8 +4,7 @@ import { runCostLimit } from '../engine/budget.ts';
 import { replayEvents } from '../engine/reducer.ts';
 import type { Run } from '../engine/run.ts';
 import type { RunView } from '../report/view.ts';
-import type { StoredRun, SubjectRecord } from '../store/record.ts';
-import { latestRun, latestRuns } from '../store/record.ts';
+import { latestRun, latestRuns, type StoredRun, type SubjectRecord } from '../store/record.ts';
 import { totalSpent } from './budget-limits.ts';
 import type { JobContext } from './ports.ts';
 
@@ -24,17 +23,14 @@ export function siblingRunsOf(record: SubjectRecord, stored: StoredRun): Sibling
   };
 }
 
-export function buildRunView(
-  { platform, config }: ViewContext,
-  run: Run,
-  { othersUsd, ...siblings }: SiblingRuns,
-): RunView {
+export function buildRunView({ platform, config }: ViewContext, run: Run, siblings: SiblingRuns): RunView {
   const gates = config.configuration.cost_gates;
   const readOnlyReason = platform.store.readOnlyReason();
   return {
     run,
-    ...siblings,
-    subjectUsd: othersUsd + run.costUsd + run.lostUsd,
+    latest: siblings.latest,
+    othersWait: siblings.othersWait,
+    subjectUsd: siblings.othersUsd + run.costUsd + run.lostUsd,
     limitUsd: runCostLimit(run, gates),
     warnFromPercent: gates.per_pipeline_limits.warning_threshold_pct,
     warnings: [...platform.store.warnings(), ...(readOnlyReason ? [readOnlyReason] : [])].map(platform.redactor.redact),

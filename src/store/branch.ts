@@ -41,9 +41,9 @@ export function openStateBranch({ folder, git }: Repository, remote: GitRemote, 
   return {
     async refresh() {
       const exists = await fetchRefs(git, remote, ['--depth=1', '--filter=blob:none', `+${ref}:${TIP}`], 'origin');
-      const now = exists ? await git.text(['rev-parse', TIP]) : '';
-      if (now !== tip) cache = new Map();
-      tip = now;
+      const fetchedTip = exists ? await git.text(['rev-parse', TIP]) : '';
+      if (fetchedTip !== tip) cache = new Map();
+      tip = fetchedTip;
     },
     async read(paths) {
       const uncached = paths.filter((path) => !cache.has(path));

@@ -12,9 +12,8 @@ export interface Signing {
   scope: string;
 }
 
-export type DecodedFile =
-  /** `trusted` is false when keys are set and none of them signed the file. */
-  { content: unknown; trusted: boolean } | { damage: string };
+/** `trusted` is false when keys are set and none of them signed the file. */
+type DecodedFile = { content: unknown; trusted: boolean } | { damage: string };
 
 /** Parses the `state-key` input, in which line breaks or commas separate the keys. */
 export function parseStateKeys(text: string | undefined): string[] {

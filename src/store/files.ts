@@ -11,8 +11,7 @@ import { escapeMarkdown, markdownTable } from '../text/markdown.ts';
 import { assertShape, damagedFilePath, decodeFile, encodeFile, type Signing, STATE_FORMAT } from './envelope.ts';
 import { decodeInsightsFile, INSIGHTS_FILE } from './insights-file.ts';
 import { archiveRun, emptyLedger, emptyRecord, type Ledger, type StoredState } from './record.ts';
-import type { FileNames } from './stored-names.ts';
-import { fromStoredNames, LEDGER_NAMES, RECORD_NAMES, toStoredNames } from './stored-names.ts';
+import { type FileNames, fromStoredNames, LEDGER_NAMES, RECORD_NAMES, toStoredNames } from './stored-names.ts';
 
 export const LEDGER_FILE = 'ledger.json';
 
@@ -76,9 +75,9 @@ export function decodeState(files: ReadonlyMap<string, Buffer>, path: string, si
     Object.assign(content, { answers: [], raises: {}, stops: undefined });
     warnings.push(`${path} in Sluice's state is not signed with the state key, so its runs count as history only.`);
   });
-  const { insights, ...trouble } = decodeInsightsFile(files.get(INSIGHTS_FILE), signing);
-  if (trouble.setAside) setAside.set(...trouble.setAside);
-  if (trouble.warning) warnings.push(trouble.warning);
+  const { insights, damagedFile, warning } = decodeInsightsFile(files.get(INSIGHTS_FILE), signing);
+  if (damagedFile) setAside.set(...damagedFile);
+  if (warning) warnings.push(warning);
   return { state: { ledger, record, insights }, setAside, warnings };
 }
 
@@ -89,9 +88,7 @@ export function encodeState(
   signing: Signing,
   writeId: string,
 ): Map<string, Buffer | null> {
-  const open = record.runs.some(
-    ({ summary, lease, unpublished }) => !isFinalStatus(summary.status) || lease || unpublished,
-  );
+  const open = record.runs.some((run) => !isFinalStatus(run.summary.status) || run.lease || run.unpublished);
   const subjects = [...ledger.subjects.filter((subject) => subject.path !== path), { path, open }];
   const retired = subjects.filter((subject) => !subject.open).slice(0, -MAX_FINISHED_SUBJECTS);
   ledger.subjects = subjects.filter((subject) => !retired.includes(subject));

@@ -11,7 +11,7 @@ interface DecodedInsightsFile {
   /** Unset if a later release wrote the file. The file is then left unchanged. */
   insights?: InsightsData;
   /** A damaged file, with the path that it is moved to. */
-  setAside?: [path: string, bytes: Buffer];
+  damagedFile?: [path: string, bytes: Buffer];
   warning?: string;
 }
 
@@ -34,5 +34,5 @@ export function decodeInsightsFile(bytes: Buffer | undefined, signing: Signing):
   }
   const path = damagedFilePath(INSIGHTS_FILE, bytes);
   const warning = `${INSIGHTS_FILE} was refused because ${damage}. It is set aside as ${path}, and learning starts again from nothing.`;
-  return { insights: emptyInsightsData(), setAside: [path, bytes], warning };
+  return { insights: emptyInsightsData(), damagedFile: [path, bytes], warning };
 }

@@ -42,30 +42,20 @@ export const RECORD_NAMES: FileNames = {
 
 export const LEDGER_NAMES: FileNames = { '.raises': { keys: { budgetLimit: 'ceiling' } } };
 
+/** Returns the translation of `name` in `table`, or undefined if the name stays as it is. */
+type LookUp = (table: Names, name: unknown) => string | undefined;
+
 export function toStoredNames(content: object, names: FileNames): object {
-  return translate(
-    content,
-    '',
-    names,
-    (table, name) => Object.entries(table).find(([code]) => code === name)?.[1],
-  ) as object;
+  const lookUp: LookUp = (table, name) => Object.entries(table).find(([inCode]) => inCode === name)?.[1];
+  return translate(content, '', names, lookUp) as object;
 }
 
 export function fromStoredNames(content: unknown, names: FileNames): unknown {
-  return translate(
-    content,
-    '',
-    names,
-    (table, name) => Object.entries(table).find(([, stored]) => stored === name)?.[0],
-  );
+  const lookUp: LookUp = (table, name) => Object.entries(table).find(([, stored]) => stored === name)?.[0];
+  return translate(content, '', names, lookUp);
 }
 
-function translate(
-  value: unknown,
-  path: string,
-  names: FileNames,
-  lookUp: (table: Names, name: unknown) => string | undefined,
-): unknown {
+function translate(value: unknown, path: string, names: FileNames, lookUp: LookUp): unknown {
   const containsNames = Object.keys(names).some((other) => `${other}.`.startsWith(`${path}.`));
   if (!containsNames || typeof value !== 'object' || value === null) return value;
   if (Array.isArray(value)) return value.map((item) => translate(item, path, names, lookUp));

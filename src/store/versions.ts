@@ -1,6 +1,7 @@
 // The ledger's statistics for each version of a pipeline, over all pull requests. Automatic rollback uses them.
 
-import { isFinalStatus, listNodes, type Run, reachedLimits } from '../engine/run.ts';
+import { unique } from '../collections.ts';
+import { isFinalStatus, listNodes, type NodeState, type Run, reachedLimits } from '../engine/run.ts';
 import type { ErrorKind } from '../errors.ts';
 import type { RollbackCause } from '../pipeline/pipeline.ts';
 import type { Ledger, RunSummary } from './record.ts';
@@ -53,7 +54,7 @@ export function updateVersionRecord(
   countRun(row, now, 1);
   const nodes = listNodes(run);
   if (nodes.some(({ gate }) => gate?.patch) && !nodes.some(({ status }) => status === 'failed')) row.reachedGate = true;
-  row.faults = [...new Set([...row.faults, ...faultsOf(run, row)])];
+  row.faults = unique([...row.faults, ...faultsOf(run, row)]);
 }
 
 function countRun(row: VersionRecord, { status, spentUsd, durationMs }: RunSummary, sign: 1 | -1): void {
@@ -69,20 +70,17 @@ export function hasWorked({ passed, reachedGate }: VersionRecord): boolean {
 }
 
 function faultsOf(run: Run, row: VersionRecord): RollbackCause[] {
-  const overspent = reachedLimits(run).some(
-    ({ budgetLimit }) => budgetLimit.name === 'run' || budgetLimit.name === 'node',
-  );
-  const broken =
-    run.timedOut ||
-    (!hasWorked(row) && row.runs >= FAILURES_WITHOUT_A_PASS) ||
-    listNodes(run).some(
-      ({ result }) =>
-        PIPELINE_ERROR_KINDS.includes(result?.failure?.kind) || NOT_RUN_EXIT_CODES.includes(result?.data?.exit_code),
-    );
-  return [
-    ...(overspent ? ['cost_exceeded' as const] : []),
-    ...(run.status === 'failed' && broken ? ['critical_failure' as const] : []),
-  ];
+  const faults: RollbackCause[] = [];
+  const limits = reachedLimits(run).map(({ budgetLimit }) => budgetLimit.name);
+  if (limits.includes('run') || limits.includes('node')) faults.push('cost_exceeded');
+  const keepsFailing = !hasWorked(row) && row.runs >= FAILURES_WITHOUT_A_PASS;
+  const isBroken = run.timedOut || keepsFailing || listNodes(run).some(hasPipelineError);
+  if (run.status === 'failed' && isBroken) faults.push('critical_failure');
+  return faults;
+}
+
+function hasPipelineError({ result }: NodeState): boolean {
+  return PIPELINE_ERROR_KINDS.includes(result?.failure?.kind) || NOT_RUN_EXIT_CODES.includes(result?.data?.exit_code);
 }
 
 export function recordDryRun(ledger: VersionLedger, pipeline: string, content: string): void {

@@ -9,7 +9,7 @@ import { replyText } from '../../report/terminal/replies.ts';
 import { abortOnSignals } from '../../runs/process/signals.ts';
 import { EXIT, type RepoOptions } from '../command.ts';
 import { openLocalCheckout, readNamedFile, writeWorkTreeFile } from '../local/checkout.ts';
-import { withLocalRuns } from '../local/runs.ts';
+import { withLocalRuns } from '../local/platform.ts';
 import type { CliContext } from '../terminal.ts';
 
 interface CreateOptions extends RepoOptions {

@@ -1,27 +1,28 @@
 // Executes `run`, `approve`, `status` and the other commands that are intents, on the local repository.
 
+import { ancestorsOf, type Run, type WaitingGate, waitingGates } from '../../engine/run.ts';
 import { findPushedCommit } from '../../engine/verdict.ts';
 import { SluiceError, usageError } from '../../errors.ts';
 import { hasFailingVerdict } from '../../report/check-summary.ts';
 import { replyJson } from '../../report/json.ts';
+import { describePatchSize, describePatchTests, describeReachedLimits } from '../../report/run-details.ts';
+import { diffText } from '../../report/terminal/format.ts';
 import { replyText } from '../../report/terminal/replies.ts';
-import { runReportText } from '../../report/terminal/run.ts';
+import { attachmentTexts, runReportText } from '../../report/terminal/run.ts';
 import type { Reply } from '../../report/view.ts';
 import type { UserCommand } from '../../runs/intent.ts';
 import { abortOnSignals } from '../../runs/process/signals.ts';
-import { EXIT } from '../command.ts';
+import { oneLine } from '../../text/plain.ts';
+import { EXIT, type RepoOptions } from '../command.ts';
 import { choosePipeline, openLocalCheckout } from '../local/checkout.ts';
+import { type SendCommand, withLocalRuns } from '../local/platform.ts';
 import { isWorkTreeClean, type LocalRepository, resolveLocalCommit } from '../local/repository.ts';
-import { type SendCommand, withLocalRuns } from '../local/runs.ts';
-import { promptForDecision } from '../prompt.ts';
 import type { CliContext, Terminal } from '../terminal.ts';
 
 export const UNCOMMITTED_CHANGES_WARNING =
   'The work tree has uncommitted changes, which this run did not see. Commit them, and run again.';
 
-export interface ExecuteOptions {
-  repo: string;
-  json?: boolean;
+export interface ExecuteOptions extends RepoOptions {
   base?: string;
   model?: string;
   yes?: boolean;
@@ -54,14 +55,10 @@ export async function executeUserCommand(
   if (!reply)
     throw new SluiceError('conflict', 'The command was interrupted, or the branch kept moving. Run it again.');
   const caveats = await findCaveats(local, command, reply);
-  const applied = options.apply && reply.kind === 'run' && (await applyFix(local, reply));
+  const applied = options.apply && reply.kind === 'run' ? await applyFix(local, reply.view.run) : undefined;
   if (options.json) terminal.printJson(replyJson(reply));
-  else
-    terminal.print(
-      reply.kind === 'run'
-        ? `\n${runReportText(reply.view, terminal.paint, applied || undefined)}`
-        : replyText(reply, terminal.paint),
-    );
+  else if (reply.kind === 'run') terminal.print(`\n${runReportText(reply.view, terminal.paint, applied)}`);
+  else terminal.print(replyText(reply, terminal.paint));
   for (const caveat of caveats) terminal.printError(terminal.paint('yellow', caveat));
   return exitCodeOf(command, reply);
 }
@@ -76,12 +73,11 @@ async function findCaveats(local: LocalRepository, command: UserCommand, reply: 
   }
   if (command.type !== 'run' || reply.kind !== 'run') return [];
   const { branch, baseBranch } = reply.view.run.subject;
-  return [
-    ...(branch === baseBranch
-      ? [`${branch} was compared with itself, so the change is empty. Name a base with --base.`]
-      : []),
-    ...((await isWorkTreeClean(local).catch(() => true)) ? [] : [UNCOMMITTED_CHANGES_WARNING]),
-  ];
+  const caveats: string[] = [];
+  if (branch === baseBranch)
+    caveats.push(`${branch} was compared with itself, so the change is empty. Name a base with --base.`);
+  if (!(await isWorkTreeClean(local).catch(() => true))) caveats.push(UNCOMMITTED_CHANGES_WARNING);
+  return caveats;
 }
 
 /** Sends the command, and then the user's decision at each gate that the run reaches. */
@@ -89,34 +85,30 @@ async function sendAndPrompt(
   send: SendCommand,
   first: UserCommand,
   terminal: Terminal,
-  { yes = false }: ExecuteOptions,
+  { yes }: ExecuteOptions,
 ): Promise<Reply[]> {
-  let replies = await send(first);
-  const isRelevantRun = (reply: Reply): boolean =>
-    reply.kind === 'run' && (first.type !== 'run' || reply.view.run.plan.pipeline === first.pipeline);
-  if (first.type === 'run') replies = replies.filter((reply) => reply.kind !== 'run' || isRelevantRun(reply));
-  while (!['stop', 'pause'].includes(first.type) && replies.every(isRelevantRun)) {
-    const waiting = replies.find((reply) => reply.kind === 'run' && reply.view.run.status === 'waiting');
-    const answer = waiting?.kind === 'run' && (await promptForDecision(waiting.view.run, terminal, { yes }));
-    if (!answer) break;
-    replies = (await send(answer)).filter((reply) => reply.kind !== 'run' || isRelevantRun(reply));
+  // A `run` can also supersede the runs of other pipelines. The user did not ask about those.
+  const isOtherRun = (reply: Reply): boolean =>
+    reply.kind === 'run' && first.type === 'run' && reply.view.run.plan.pipeline !== first.pipeline;
+  let replies: Reply[] = [];
+  let command: UserCommand | undefined = first;
+  while (command) {
+    replies = (await send(command)).filter((reply) => !isOtherRun(reply));
+    if (first.type === 'stop' || first.type === 'pause' || !replies.every((reply) => reply.kind === 'run')) break;
+    const waiting = replies.find(({ view }) => view.run.status === 'waiting');
+    command = waiting && (await promptForDecision(waiting.view.run, terminal, { yes }));
   }
   return replies;
 }
 
 /** Fast-forwards the current branch to the fix. Returns a message for the user, or undefined if there is no fix. */
-async function applyFix(
-  local: LocalRepository,
-  { view: { run } }: Reply & { kind: 'run' },
-): Promise<string | undefined> {
+async function applyFix(local: LocalRepository, run: Run): Promise<string | undefined> {
   const pushed = findPushedCommit(run);
   if (!pushed) return undefined;
   const [current, clean] = await Promise.all([local.git.text(['rev-parse', 'HEAD']), isWorkTreeClean(local)]);
   if (current !== run.subject.head || !clean) {
-    throw new SluiceError(
-      'conflict',
-      `The work tree changed during the run, so the fix was not applied. It is on ${pushed.branch}.`,
-    );
+    const message = `The work tree changed during the run, so the fix was not applied. It is on ${pushed.branch}.`;
+    throw new SluiceError('conflict', message);
   }
   await local.git.bytes(['merge', '--quiet', '--ff-only', pushed.commit]);
   return `The fix is applied to ${run.subject.branch}.`;
@@ -128,4 +120,41 @@ function exitCodeOf(command: UserCommand, reply: Reply): number {
   const { run } = reply.view;
   if (run.status === 'waiting' || run.status === 'paused') return EXIT.waiting;
   return run.stop || hasFailingVerdict(run) ? EXIT.failed : EXIT.success;
+}
+
+const YES = /^y(es)?$/i;
+const NO = /^no?$/i;
+
+/**
+ * Asks the user about the gate or budget limit at which a run is waiting. Returns undefined if they decide nothing now.
+ * With `yes`, every gate is approved without asking, but a budget limit is never raised.
+ */
+async function promptForDecision(run: Run, terminal: Terminal, { yes = false }): Promise<UserCommand | undefined> {
+  const { pipeline } = run.plan;
+  const [node] = waitingGates(run);
+  if (node && yes) return { type: 'approve', pipeline, node: node.id, digest: node.gate.digest };
+  if (!terminal.ask || yes) return undefined;
+  const ask = async (question: string): Promise<string> => (await terminal.ask?.(question))?.trim() ?? '';
+
+  if (!node) {
+    terminal.print(`\n${describeReachedLimits(run).join('\n')}`);
+    const question = run.blockingLimit?.name === 'cooldown' ? 'Continue anyway?' : 'Raise it by half?';
+    return YES.test(await ask(`${question} [y/N] `)) ? { type: 'approve_budget', pipeline } : undefined;
+  }
+  terminal.print(describeGate(run, node, terminal));
+  const question = node.gate.patch ? 'Approve this fix?' : `Continue past ${node.id}?`;
+  const answer = await ask(`${question} [y]es, [n]o, or Enter to decide later: `);
+  const gate = { pipeline, node: node.id, digest: node.gate.digest };
+  if (YES.test(answer)) return { type: 'approve', ...gate };
+  return NO.test(answer) ? { type: 'reject', kind: 'unwanted', reason: '', ...gate } : undefined;
+}
+
+function describeGate(run: Run, { id, gate: { patch, reasons } }: WaitingGate, { paint }: Terminal): string {
+  const attachments = attachmentTexts(ancestorsOf(run, id)).flatMap(([title, lines]) =>
+    lines.length > 0 ? [paint('bold', title), ...lines, ''] : [],
+  );
+  const diff = patch
+    ? [diffText(patch, paint), '', `${describePatchSize(patch)}. ${oneLine(describePatchTests(run, patch))}`]
+    : [];
+  return ['', ...attachments, ...diff, ...reasons.map(oneLine)].join('\n');
 }

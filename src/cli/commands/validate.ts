@@ -43,18 +43,17 @@ export async function validateCommand(
   let problems = [...configProblems, ...reports.flatMap((report) => report.problems)];
   if (options.strict) problems = problems.map((problem) => ({ ...problem, level: 'error' }));
 
+  const estimates = reports.flatMap(({ name, estimate }) => (estimate ? { name, estimate } : []));
   const errorCount = problems.filter(({ level }) => level === 'error').length;
   const valid = errorCount === 0;
   if (options.json) {
-    const analysis = reports.flatMap(({ name, estimate }) =>
-      estimate ? { pipeline: name, ...estimateJson(estimate) } : [],
-    );
+    const analysis = estimates.map(({ name, estimate }) => ({ pipeline: name, ...estimateJson(estimate) }));
     terminal.printJson({ valid, files: targets.paths, problems, analysis });
   } else if (targets.paths.length === 0) {
     terminal.print('There is no .github/sluice.yml and no custom pipeline, so the defaults apply.');
   } else {
-    for (const { name, estimate } of reports) {
-      if (estimate) terminal.print(`${[terminal.paint('bold', name), ...estimateLines(estimate)].join('\n  ')}\n`);
+    for (const { name, estimate } of estimates) {
+      terminal.print(`${[terminal.paint('bold', name), ...estimateLines(estimate)].join('\n  ')}\n`);
     }
     for (const problem of problems) terminal.print(sanitizeText(formatProblem(problem)));
     const warnings = problems.length > errorCount ? `, ${pluralize(problems.length - errorCount, 'warning')}` : '';

@@ -116,9 +116,8 @@ export async function rollbackCommand(
       : findVersion(earlier, requested);
   if (!target) {
     const label = requested === undefined ? '' : ` "${requested}"`;
-    throw usageError(
-      `${name} has no earlier version${label} in git. Run \`sluice versions ${name}\` to list its versions.`,
-    );
+    const advice = `Run \`sluice versions ${name}\` to list its versions.`;
+    throw usageError(`${name} has no earlier version${label} in git. ${advice}`);
   }
   const { pipeline, commit, bytes } = target;
   const refusal = rollbackRefusal(config, history, pipeline);

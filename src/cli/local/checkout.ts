@@ -53,9 +53,8 @@ function readConfigFiles(root: string): SourceFile[] {
 /** Lists the regular files in the work tree that git does not ignore, including untracked files. */
 export async function listWorkTreeFiles({ git, root }: LocalRepository): Promise<Pick<Files, 'list' | 'read'>> {
   const listed = splitNul(await git.bytes(['ls-files', '-z', '--cached', '--others', '--exclude-standard']));
-  const paths = new Set(
-    listed.filter((path) => lstatSync(join(root, path), { throwIfNoEntry: false })?.isFile()).sort(),
-  );
+  const regularFiles = listed.filter((path) => lstatSync(join(root, path), { throwIfNoEntry: false })?.isFile());
+  const paths = new Set(regularFiles.sort());
   return {
     list: async () => [...paths],
     read: async (path) => (paths.has(path) ? readFile(join(root, path)) : undefined),

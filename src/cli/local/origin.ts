@@ -7,8 +7,7 @@ import { basename, isAbsolute, join, resolve } from 'node:path';
 import type { RunSubject } from '../../engine/subject.ts';
 import type { CacheScope } from '../../workspace/cache/cache.ts';
 import { type CloneOrigin, type CloneRefs, listRefs } from '../../workspace/clone/origin.ts';
-import type { Environment } from '../../workspace/git.ts';
-import { withoutCredentials } from '../../workspace/git.ts';
+import { type Environment, withoutCredentials } from '../../workspace/git.ts';
 import {
   findRepository,
   type LocalRepository,

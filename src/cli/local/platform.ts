@@ -1,75 +1,89 @@
-// Implements the core's `Platform` for a repository on this machine.
+// Implements the core's `Platform` for a repository on this machine, and sends commands to it.
+
+import { randomUUID } from 'node:crypto';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { checkModel } from '../../agent/providers.ts';
 import type { RunSubject } from '../../engine/subject.ts';
-import { SluiceError } from '../../errors.ts';
+import { SluiceError, usageError } from '../../errors.ts';
+import type { DeliveredFix } from '../../nodes/node-context.ts';
+import { isFixCommit } from '../../nodes/publish/commit-message.ts';
 import type { Configuration } from '../../pipeline/config/configuration.ts';
 import { loadConfiguration } from '../../pipeline/config/load.ts';
-import { CONFIGURATION_PATHS, type RepositoryConfig } from '../../pipeline/repository-config.ts';
+import { CONFIGURATION_PATHS } from '../../pipeline/repository-config.ts';
+import type { Reply } from '../../report/view.ts';
+import { handleIntent } from '../../runs/handle-intent.ts';
+import type { UserCommand } from '../../runs/intent.ts';
 import type { Platform, Reporter } from '../../runs/ports.ts';
 import { credentialsIn } from '../../runs/process/credentials.ts';
 import { isAlive } from '../../runs/process/is-alive.ts';
+import { withJobFolder } from '../../runs/process/job-folder.ts';
 import { openStateBranch } from '../../store/branch.ts';
 import { subjectPath } from '../../store/files.ts';
 import { openStore } from '../../store/store.ts';
-import type { Redactor } from '../../text/redact.ts';
 import type { Files } from '../../workspace/files.ts';
-import type { Environment } from '../../workspace/git.ts';
-import { type CommitAuthor, findMergeBase } from '../../workspace/history.ts';
-import type { GitRemote } from '../../workspace/remote.ts';
+import {
+  type CommitAuthor,
+  commitTree,
+  findMergeBase,
+  isCommitOf,
+  listRecentCommits,
+} from '../../workspace/history.ts';
+import { type GitRemote, pushRef } from '../../workspace/remote.ts';
 import { createRepository } from '../../workspace/repository.ts';
 import { openSandbox } from '../../workspace/sandbox/sandbox.ts';
 import { treeFiles } from '../../workspace/tree-files.ts';
-import { createLocalDelivery } from './delivery.ts';
+import type { CliContext } from '../terminal.ts';
+import type { LocalCheckout } from './checkout.ts';
 import { listObjectFolders, localCacheScope, openLocalOrigin, readShallowFile } from './origin.ts';
-import {
-  findBaseBranch,
-  type LocalRepository,
-  readHeadCommit,
-  readLocalHistory,
-  resolveLocalCommit,
-} from './repository.ts';
+import { findBaseBranch, readGitUser, readHeadCommit, readLocalHistory, resolveLocalCommit } from './repository.ts';
 
 /** This is not a branch, so `git push --all` cannot overwrite a remote's `sluice/state` with it. */
 export const STATE_REF = 'refs/sluice/state';
 
-export interface LocalPlatformOptions {
-  env: Environment;
-  folder: string;
-  redactor: Redactor;
+export type SendCommand = (command: UserCommand) => Promise<Reply[]>;
+
+interface LocalRunOptions extends CliContext {
   signal: AbortSignal;
-  config: RepositoryConfig;
-  openReporter(): Reporter;
-  user: CommitAuthor;
+  /** By default, runs are shown in the terminal. */
+  openReporter?(): Reporter;
+  /** The default is SLUICE_MODEL. */
   model?: string;
   /** Set for a new run, with `given` if the user named the base. Other commands use the base that their run has stored. */
   base?: { given?: string };
 }
 
+/** Lets `work` send commands to a local repository. They are given in the name of git's configured user. */
+export function withLocalRuns<T>(
+  checkout: LocalCheckout,
+  options: LocalRunOptions,
+  work: (send: SendCommand, platform: Platform) => Promise<T>,
+): Promise<T> {
+  return withJobFolder(options.env.TMPDIR, async (folder) => {
+    const user = await readGitUser(checkout.local);
+    const platform = await openLocalPlatform(checkout, { ...options, folder, user });
+    const send: SendCommand = async (command) => {
+      const person = { id: randomUUID(), by: user.name, at: Date.now() };
+      const { replies } = await handleIntent(platform, { ...command, person }, { waitForOtherJobs: true });
+      return replies;
+    };
+    return work(send, platform).finally(platform.close);
+  });
+}
+
 /** `close` ends the git process that reads files. */
-export async function openLocalPlatform(
-  local: LocalRepository,
-  options: LocalPlatformOptions,
+async function openLocalPlatform(
+  { local, config }: LocalCheckout,
+  options: LocalRunOptions & { folder: string; user: CommitAuthor },
 ): Promise<Platform & { close(): void }> {
-  const { env, folder, user } = options;
+  const { env, terminal, folder, user } = options;
   const { objectFormat, gitFolder } = local;
   const shallow = readShallowFile(local);
-  const repository = createRepository(join(folder, 'code.git'), {
-    env,
-    objectFormat,
-    shallow,
-    borrow: listObjectFolders(local),
-  });
+  const borrow = listObjectFolders(local);
+  const repository = createRepository(join(folder, 'code.git'), { env, objectFormat, shallow, borrow });
   // The user's git settings are needed for `safe.directory`, for example in a container that mounts the repository.
-  const remote: GitRemote = {
-    url: gitFolder,
-    env: async () => ({
-      HOME: env.HOME,
-      XDG_CONFIG_HOME: env.XDG_CONFIG_HOME,
-      GIT_CONFIG_GLOBAL: env.GIT_CONFIG_GLOBAL,
-    }),
-  };
+  const { HOME, XDG_CONFIG_HOME, GIT_CONFIG_GLOBAL } = env;
+  const remote: GitRemote = { url: gitFolder, env: async () => ({ HOME, XDG_CONFIG_HOME, GIT_CONFIG_GLOBAL }) };
   const { branch, ...commit } = await readHeadCommit(local);
   const baseBranch = options.base ? await findBaseBranch(local, branch, options.base.given) : '';
   const ownerPrefix = `process:${hostname()}:`;
@@ -90,10 +104,29 @@ export async function openLocalPlatform(
     return loadConfiguration(undefined).configuration;
   }
 
+  /** Commits a fix to the branch `sluice/fix/BRANCH`. The user's branch, index and work tree are not changed. */
+  async function pushFix(subject: RunSubject, tree: string, message: string): Promise<DeliveredFix | undefined> {
+    const fixBranch = `sluice/fix/${subject.branch}`;
+    const ref = `refs/heads/${fixBranch}`;
+    const currentHead = await resolveLocalCommit(local, `refs/heads/${subject.branch}`);
+    if (currentHead && currentHead !== subject.head) return undefined;
+    const expected = await resolveLocalCommit(local, ref);
+    const [tip] = expected ? await listRecentCommits(repository, expected, 1) : [];
+    if (tip && isCommitOf(tip, { parent: subject.head, tree })) return { commit: tip.id, branch: fixBranch };
+    if (tip && !isFixCommit(tip)) {
+      const advice = 'Rename or delete that branch, then retry.';
+      throw new SluiceError('refused', `${fixBranch} contains a commit that Sluice did not make. ${advice}`);
+    }
+    const fixCommit = await commitTree(repository, { tree, parent: subject.head, message, author: user });
+    const result = await pushRef(repository.git, remote, { ref, commit: fixCommit, expected: expected ?? '' });
+    if (result.outcome === 'pushed') return { commit: fixCommit, branch: fixBranch };
+    throw new SluiceError('refused', `git could not update ${fixBranch}: ${result.detail}`);
+  }
+
   return {
-    redactor: options.redactor,
+    redactor: terminal.redactor,
     signal: options.signal,
-    openReporter: options.openReporter,
+    openReporter: options.openReporter ?? terminal.createReporter,
     close: repository.blobs.close,
     leaseOwner: {
       id: ownerPrefix + process.pid,
@@ -108,27 +141,18 @@ export async function openLocalPlatform(
     subject: {
       async read() {
         const head = (await resolveLocalCommit(local, `refs/heads/${branch}`)) ?? commit.head;
-        return {
-          ...commit,
-          head,
-          branch,
-          baseBranch,
-          author: user.name,
-          fork: false,
-          draft: false,
-          labels: [],
-          open: true,
-        };
+        const author = user.name;
+        return { ...commit, head, branch, baseBranch, author, fork: false, draft: false, labels: [], open: true };
       },
     },
     repository: {
-      readConfig: async () => options.config,
+      readConfig: async () => config,
       readTrustedFiles,
       fetchConfigCommit: async () => commit.head,
-      async fetchSource(subject, known) {
+      async fetchSource(subject, knownMergeBase) {
         const { head, baseBranch: base } = subject;
         const mergeBase =
-          known ?? (await findMergeBase(repository, (await resolveLocalCommit(local, base)) ?? base, head));
+          knownMergeBase ?? (await findMergeBase(repository, (await resolveLocalCommit(local, base)) ?? base, head));
         if (mergeBase) {
           const origin = await openLocalOrigin(local, subject, env);
           return { repository, head, mergeBase, origin, history: () => readLocalHistory(local) };
@@ -136,23 +160,18 @@ export async function openLocalPlatform(
         const advice = shallow
           ? 'The clone may be too shallow. Run `git fetch --unshallow`.'
           : 'Name another branch with --base.';
-        throw new SluiceError('usage', `This branch has no merge base with ${base}. ${advice}`);
+        throw usageError(`This branch has no merge base with ${base}. ${advice}`);
       },
     },
     execution: {
       env,
       folder,
-      model: options.model,
+      model: options.model ?? (env.SLUICE_MODEL || undefined),
       async openSandbox({ sandbox: own }, subject) {
         const base = (await readBaseConfiguration(subject)).sandbox;
         const network = base.network !== false && own.network !== false;
-        return openSandbox({
-          env,
-          settings: { ...own, env: base.env },
-          network,
-          credentials: credentialsIn(env),
-          hidden: [],
-        });
+        const settings = { ...own, env: base.env };
+        return openSandbox({ env, settings, network, credentials: credentialsIn(env), hidden: [] });
       },
       cacheFor: () => localCacheScope(local, env),
       readMcpSettings: async (subject) => (await readBaseConfiguration(subject)).mcp,
@@ -160,6 +179,6 @@ export async function openLocalPlatform(
         for (const { model } of nodes) if (model) await checkModel(model, env, prices);
       },
     },
-    openDelivery: ({ subject }) => createLocalDelivery(local, { subject, repository, remote, author: user }),
+    openDelivery: ({ subject }) => ({ push: ({ tree, message }) => pushFix(subject, tree, message) }),
   };
 }

@@ -35,13 +35,8 @@ export function resolveRepoFolder(folder: string): string {
 export async function findRepository(folder: string, env: Environment): Promise<LocalRepository> {
   const path = resolveRepoFolder(folder);
   const gitEnv = withoutHookVariables(env);
-  const { exitCode, stdout, stderr } = await createGit(path, gitEnv).attempt([
-    'rev-parse',
-    '--path-format=absolute',
-    '--show-toplevel',
-    '--git-common-dir',
-    '--show-object-format',
-  ]);
+  const query = ['--path-format=absolute', '--show-toplevel', '--git-common-dir', '--show-object-format'];
+  const { exitCode, stdout, stderr } = await createGit(path, gitEnv).attempt(['rev-parse', ...query]);
   if (exitCode !== 0) {
     const cause = /not a git repository|must be run in a work tree/.test(stderr)
       ? 'is not in a git repository'

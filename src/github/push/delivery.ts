@@ -2,19 +2,22 @@
 
 import type { Run } from '../../engine/run.ts';
 import type { RunSubject } from '../../engine/subject.ts';
-import { SluiceError } from '../../errors.ts';
+import { messageOf, SluiceError } from '../../errors.ts';
 import type { FixDelivery } from '../../nodes/node-context.ts';
 import { isFixCommit } from '../../nodes/publish/commit-message.ts';
 import { STATE_BRANCH } from '../../store/store.ts';
+import { shortCommit } from '../../text/format.ts';
+import { readChange } from '../../workspace/change.ts';
 import { commitTree, isCommitOf } from '../../workspace/history.ts';
 import { type PushResult, pushRef } from '../../workspace/remote.ts';
+import type { Repository } from '../../workspace/repository.ts';
+import { isRetryable } from '../client.ts';
 import type { RepositoryClone } from '../read/clone.ts';
 import { DEPENDABOT } from '../read/pull-request.ts';
-import { updateDescription } from '../report/description.ts';
-import { addLabels } from '../report/labels.ts';
 import type { RepositoryClient } from '../repository-client.ts';
-import { openPullRequest } from './open-pull-request.ts';
-import { createSignedCommit, type SignedPushResult } from './signed-commit.ts';
+import { annotatePullRequest, openPullRequest } from './pull-request.ts';
+
+type Fix = { tree: string; message: string };
 
 const SIGNATURE_REQUIRED = /verified signatures|must be signed/i;
 const MAX_PUSH_ATTEMPTS = 4;
@@ -33,11 +36,7 @@ export function createGitHubDelivery(
    * Commits the fix on top of the run's head, and moves `branch` from `expectedTip` to that commit. An empty
    * `expectedTip` means that the branch must not exist. Returns the commit, or undefined if someone else moved the branch.
    */
-  async function pushCommit(
-    branch: string,
-    expectedTip: string,
-    { tree, message }: { tree: string; message: string },
-  ): Promise<string | undefined> {
+  async function pushCommit(branch: string, expectedTip: string, { tree, message }: Fix): Promise<string | undefined> {
     const localCommit = await commitTree(repository, { tree, parent: head, message, author: client.committer });
     let expected = expectedTip;
     let signed = sign;
@@ -88,20 +87,12 @@ export function createGitHubDelivery(
       const base = proposal.base ?? subject.branch;
       return { commit, branch, pull: await openPullRequest(client, { ...proposal, branch, base, pipeline }) };
     },
-    annotate:
-      pull === undefined
-        ? undefined
-        : async ({ labels, section }) => {
-            await addLabels(client, pull, labels);
-            if (section) await updateDescription(client, pull, { pipeline, section });
-          },
+    annotate: pull === undefined ? undefined : (notes) => annotatePullRequest(client, pull, { ...notes, pipeline }),
   };
 }
 
-function reasonNotToPush(
-  { fork, author, branch, onDefaultBranch }: RunSubject,
-  defaultBranch: string,
-): string | undefined {
+function reasonNotToPush(subject: RunSubject, defaultBranch: string): string | undefined {
+  const { fork, author, branch, onDefaultBranch } = subject;
   if (onDefaultBranch) return undefined;
   if (author === DEPENDABOT) return 'Dependabot stops updating a branch that others push to';
   if (fork) return 'the branch is in a fork';
@@ -113,4 +104,55 @@ function proposalBranch({ subject, plan }: Run): string {
   const branch = `sluice/changes/${plan.pipeline}`;
   if (subject.pull !== undefined) return `${branch}-pull-${subject.pull}`;
   return subject.issue ? `${branch}-issue-${subject.issue}` : branch;
+}
+
+const CREATE_COMMIT = `mutation ($input: CreateCommitOnBranchInput!) {
+  createCommitOnBranch(input: $input) { commit { oid tree { oid } } }
+}`;
+
+interface CreateCommitResponse {
+  createCommitOnBranch: { commit: { oid: string; tree: { oid: string } } };
+}
+
+/** `commit` is set if GitHub created the commit. */
+type SignedPushResult = PushResult & { commit?: string };
+
+/** Asks GitHub to create and sign the commit. GitHub does so only if the branch is still at `head`. */
+async function createSignedCommit(
+  { octokit, repo }: RepositoryClient,
+  { git, blobs }: Repository,
+  { branch, head, tree, message }: Fix & { branch: string; head: string },
+): Promise<SignedPushResult> {
+  const { files } = await readChange(git, head, tree, { renames: false });
+  const written = files.filter((file) => file.status !== 'deleted');
+  // The mutation cannot set file modes, so it can only write regular files that are not executable.
+  const isRegularOrAbsent = (mode: string): boolean => mode === '100644' || mode === '000000';
+  const unsupported = written.find(({ mode, previousMode }) => mode !== '100644' || !isRegularOrAbsent(previousMode));
+  if (unsupported) {
+    const cause = `A signed commit cannot set the file mode of ${unsupported.path}, so it would differ from the tested files`;
+    throw new SluiceError('refused', `${cause}. Apply the patch by hand.`);
+  }
+  const [headline, ...body] = message.split('\n\n');
+  const input = {
+    branch: { repositoryNameWithOwner: `${repo.owner}/${repo.repo}`, branchName: branch },
+    expectedHeadOid: head,
+    message: { headline, body: body.join('\n\n') },
+    fileChanges: {
+      additions: await Promise.all(
+        written.map(async ({ path, object }) => ({ path, contents: (await blobs.read(object)).toString('base64') })),
+      ),
+      deletions: files.filter((file) => file.status === 'deleted').map(({ path }) => ({ path })),
+    },
+  };
+
+  let response: CreateCommitResponse;
+  try {
+    response = await octokit.graphql(CREATE_COMMIT, { input });
+  } catch (error) {
+    return { outcome: isRetryable(error) ? 'contended' : 'refused', detail: messageOf(error).replace(/\s+/g, ' ') };
+  }
+  const { commit } = response.createCommitOnBranch;
+  if (commit.tree.oid === tree) return { outcome: 'pushed', commit: commit.oid };
+  const problem = `GitHub created ${shortCommit(commit.oid)} with files that differ from the tested ones.`;
+  throw new SluiceError('conflict', `${problem} Check that commit, or revert it.`);
 }

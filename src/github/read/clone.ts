@@ -134,13 +134,7 @@ export function openRepositoryClone(
     async readConfigurationFiles() {
       const files = treeFiles(repository, await fetchDefaultRef(), [...CONFIGURATION_PATHS, PIPELINES_FOLDER]);
       const paths = [...(await files.entries()).keys()].filter((path) => /\.ya?ml$/i.test(path));
-      return Promise.all(
-        paths.map(async (path) => {
-          const bytes = await files.read(path);
-          if (!bytes) throw new SluiceError('configuration', `${path} is a link or a submodule. Make it a plain file.`);
-          return { path, bytes };
-        }),
-      );
+      return Promise.all(paths.map((path) => readPlainFile(files, path)));
     },
     async fetchSource(subject, mergeBase) {
       const key = `${subject.head} ${subject.baseBranch} ${subject.fork}`;
@@ -156,4 +150,10 @@ export function openRepositoryClone(
         return exists ? (await listRecentCommits(repository, 'refs/tip', 1))[0] : undefined;
       }),
   };
+}
+
+async function readPlainFile(files: Files, path: string): Promise<SourceFile> {
+  const bytes = await files.read(path);
+  if (!bytes) throw new SluiceError('configuration', `${path} is a link or a submodule. Make it a plain file.`);
+  return { path, bytes };
 }

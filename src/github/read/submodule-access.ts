@@ -1,7 +1,6 @@
 import { lookup } from 'node:dns/promises';
 import { BlockList, isIP } from 'node:net';
 import type { SubmoduleAccess } from '../../workspace/clone/origin.ts';
-import type { Environment } from '../../workspace/git.ts';
 import { withoutCredentials } from '../../workspace/git.ts';
 import type { GitRemote } from '../../workspace/remote.ts';
 
@@ -79,17 +78,13 @@ function restrictRemote(remote: GitRemote, settings: Record<string, string>): Gi
   return {
     url: remote.url,
     async env(options) {
-      const env: Environment = {
-        ...(await remote.env(options)),
-        GIT_ALLOW_PROTOCOL: 'https:http',
-        HOME: '/nonexistent',
-      };
+      const env = { ...(await remote.env(options)) };
       let count = Number(env.GIT_CONFIG_COUNT ?? 0);
       for (const [key, value] of Object.entries(settings)) {
         Object.assign(env, { [`GIT_CONFIG_KEY_${count}`]: key, [`GIT_CONFIG_VALUE_${count}`]: value });
         count++;
       }
-      return { ...env, GIT_CONFIG_COUNT: String(count) };
+      return { ...env, GIT_CONFIG_COUNT: String(count), GIT_ALLOW_PROTOCOL: 'https:http', HOME: '/nonexistent' };
     },
   };
 }

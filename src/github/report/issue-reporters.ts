@@ -5,7 +5,7 @@ import { listNodes } from '../../engine/run.ts';
 import { collectFindings } from '../../engine/verdict.ts';
 import { commentMarker, renderReport } from '../../report/markdown/comment.ts';
 import type { RunView } from '../../report/view.ts';
-import type { Reporter } from '../../runs/ports.ts';
+import { type Reporter, SILENT_REPORTER } from '../../runs/ports.ts';
 import { withRetries } from '../client.ts';
 import type { PullRequestClient, RepositoryClient } from '../repository-client.ts';
 import { upsertComment } from './comments.ts';
@@ -87,20 +87,15 @@ export function createDefaultBranchReporter(client: RepositoryClient): Reporter 
       const state = needsAttention ? 'open' : 'closed';
       await octokit.rest.issues.update({ ...repo, issue_number: issue.number, body, state });
     } else if (needsAttention) {
-      await octokit.rest.issues.create({
-        ...repo,
-        title: `Sluice: ${run.plan.pipeline} on ${run.subject.branch}`,
-        body,
-      });
+      const title = `Sluice: ${run.plan.pipeline} on ${run.subject.branch}`;
+      await octokit.rest.issues.create({ ...repo, title, body });
     }
   }
 
   return {
-    update() {},
-    pause() {},
+    ...SILENT_REPORTER,
     async finish(view) {
       if (view.latest && !view.run.stop?.replaced) await withRetries(() => upsertIssue(view));
     },
-    close() {},
   };
 }

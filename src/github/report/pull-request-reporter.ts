@@ -1,3 +1,5 @@
+// Shows a run on its pull request, as check runs, a comment, a review, a label and a commit status.
+
 import { groupBy } from '../../collections.ts';
 import { listNodes } from '../../engine/run.ts';
 import { debugError } from '../../log.ts';
@@ -8,28 +10,23 @@ import type { RunView } from '../../report/view.ts';
 import type { Reporter } from '../../runs/ports.ts';
 import { publishAll } from '../client.ts';
 import { ACTIONS_BOT, type PullRequestClient, type RepositoryClient } from '../repository-client.ts';
-import { fetchCheckRuns } from './check-runs.ts';
+import { fetchCheckRuns, publishStatus } from './checks.ts';
 import { upsertComment } from './comments.ts';
 import { setAwaitingLabel } from './labels.ts';
 import { publishReview } from './review.ts';
-import { publishStatus } from './statuses.ts';
-
-// Shows a run on its pull request, as check runs, a comment, a review, a label and a commit status.
 
 /** Progress is published at intervals, because every write counts against GitHub's rate limits. */
 const CHECKS_INTERVAL_MS = 2000;
 const COMMENT_INTERVAL_MS = 10_000;
 
+const ACTIONS_TOKEN_NOTE =
+  'It was pushed with the Actions token, so other workflows need a person’s go-ahead to run on it, or an App token.';
+
 export function gitHubReportOptions({ webUrl, login }: RepositoryClient, { run }: RunView): ReportOptions {
   const encodePath = (path: string): string =>
     encodeURI(path.toWellFormed()).replace(/[()#?]/g, (character) => `%${character.charCodeAt(0).toString(16)}`);
-  return {
-    link: (path) => `${webUrl}/blob/${run.subject.head}/${encodePath(path)}`,
-    afterPush:
-      login === ACTIONS_BOT
-        ? 'It was pushed with the Actions token, so other workflows need a person’s go-ahead to run on it, or an App token.'
-        : undefined,
-  };
+  const link = (path: string): string => `${webUrl}/blob/${run.subject.head}/${encodePath(path)}`;
+  return { link, afterPush: login === ACTIONS_BOT ? ACTIONS_TOKEN_NOTE : undefined };
 }
 
 export function createPullRequestReporter(

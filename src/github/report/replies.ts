@@ -4,15 +4,13 @@ import { previewChangedConfiguration } from '../../authoring/preview.ts';
 import { hasErrors } from '../../pipeline/problem.ts';
 import type { CheckSummary } from '../../report/check-summary.ts';
 import { commentMarker } from '../../report/markdown/comment.ts';
-import { previewTitle, renderPreview } from '../../report/markdown/pipelines.ts';
-import { replyMarkdown } from '../../report/markdown/replies.ts';
+import { previewTitle, renderPreview, replyMarkdown } from '../../report/markdown/replies.ts';
 import type { Reply } from '../../report/view.ts';
 import type { Platform } from '../../runs/ports.ts';
 import { publishAll, withRetries } from '../client.ts';
 import type { PullRequestClient, RepositoryClient } from '../repository-client.ts';
-import { fetchCheckRuns } from './check-runs.ts';
+import { fetchCheckRuns, publishStatus } from './checks.ts';
 import { upsertComment } from './comments.ts';
-import { publishStatus } from './statuses.ts';
 
 /** The name of the configuration preview's check. It contains a space, so no pipeline can have the same name. */
 const PREVIEW_NAME = 'changed configuration';

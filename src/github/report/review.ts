@@ -64,9 +64,8 @@ async function updateThreads(client: PullRequestClient, run: Run): Promise<void>
     const isFixed = findings.some(({ fingerprint }) => fixed.has(fingerprint));
     const needsUpdate = isOpen ? resolvedBySluice : isFixed && !isResolved;
     if (hasReply || !needsUpdate) continue;
-    const mutation = isOpen ? 'unresolveReviewThread' : 'resolveReviewThread';
-    await client.octokit.graphql(`mutation ($id: ID!) { ${mutation}(input: { threadId: $id }) { thread { id } } }`, {
-      id,
-    });
+    const action = isOpen ? 'unresolveReviewThread' : 'resolveReviewThread';
+    const mutation = `mutation ($id: ID!) { ${action}(input: { threadId: $id }) { thread { id } } }`;
+    await client.octokit.graphql(mutation, { id });
   }
 }

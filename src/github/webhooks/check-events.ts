@@ -1,13 +1,8 @@
 // Turns a press on a button or on "Re-run" of one of the App's checks into a request.
 
-import type { components } from '@octokit/openapi-webhooks-types';
 import type { Requester, UserCommand } from '../../runs/intent.ts';
-import type { CheckId } from '../report/check-id.ts';
-import { parseCheckId } from '../report/check-id.ts';
-import type { GitHubRequest } from './events.ts';
-import { isBot } from './events.ts';
-
-type Webhooks = components['schemas'];
+import { type CheckId, parseCheckId } from '../report/check-id.ts';
+import { type GitHubRequest, isBot, type Webhooks } from './events.ts';
 
 /** The fields that Sluice reads from the payloads of check run and check suite events. */
 export type CheckPayload = { action?: string } & Partial<
@@ -69,10 +64,8 @@ function rerunRequest(check: CheckRunRef, checkId: CheckId, press: ButtonPress):
   const { pull, pipeline, node } = checkId;
   // Only the check of a merge group has no pull request.
   if (pull === undefined) return { kind: 'merge_group', head: check.head_sha };
-  const command: UserCommand = node
-    ? { type: 'retry', pipeline, node }
-    : { type: 'run', pipeline, params: {}, dryRun: false };
-  return commandRequest(check, checkId, press, command);
+  if (node) return commandRequest(check, checkId, press, { type: 'retry', pipeline, node });
+  return commandRequest(check, checkId, press, { type: 'run', pipeline, params: {}, dryRun: false });
 }
 
 function commandRequest(

@@ -1,3 +1,5 @@
+import { groupBy } from '../../collections.ts';
+
 const COMMAND = /^ {0,3}\/sluice(?=[ \t\u00a0]|$)/i;
 const MAX_COMMANDS = 3;
 /** Only the start of a comment is read. Parsing Markdown can take quadratic time, and anyone can comment. */
@@ -26,21 +28,19 @@ export async function findCommandLines(body: string): Promise<string[]> {
     const spans = block.children.flatMap((child) =>
       child.type !== 'text' && child.type !== 'break' && child.position ? [child.position] : [],
     );
-    const tags = new Map<number | undefined, string[]>();
-    for (const child of block.children) {
-      const line = child.position?.start.line;
-      if (child.type === 'html') tags.set(line, [...(tags.get(line) ?? []), child.value]);
-    }
+    const tags = block.children.filter((child) => child.type === 'html');
+    const tagsByLine = groupBy(tags, (tag) => tag.position?.start.line);
     for (let line = block.position.start.line; line <= block.position.end.line; line++) {
       const written = (lines[line - 1] ?? '').trimEnd();
       const quoted = openElements > 0 || spans.some(({ start, end }) => start.line < line && line <= end.line);
       if (!quoted && COMMAND.test(written)) found.push(written.replace(COMMAND, '').trim());
-      for (const tag of tags.get(line) ?? []) openElements = Math.max(0, openElements + depthChange(tag));
+      for (const tag of tagsByLine.get(line) ?? []) openElements = Math.max(0, openElements + depthChange(tag.value));
     }
   }
   return found.slice(0, MAX_COMMANDS);
 }
 
+/** How many quoting elements this HTML opens, minus how many it closes. */
 function depthChange(html: string): number {
   const tags = [...html.matchAll(/<(\/?)(?:blockquote|details|pre|code)\b/gi)];
   return tags.reduce((depth, [, closing]) => depth + (closing ? -1 : 1), 0);

@@ -60,7 +60,7 @@ export interface IssueText {
   author: { login: string; type?: string };
 }
 
-type Webhooks = components['schemas'];
+export type Webhooks = components['schemas'];
 
 /** The fields that Sluice reads from the payloads of pull request, comment and merge group events. */
 export type WebhookPayload = { action?: string } & Partial<
@@ -89,13 +89,8 @@ export function addsSkipLabel({ label }: PullRequestEvent): boolean {
   return label?.toLowerCase() === LABELS.skip;
 }
 
-function parsePullRequestEvent({
-  action = '',
-  pull_request: pullRequest,
-  sender,
-  label,
-  changes,
-}: WebhookPayload): GitHubRequest | undefined {
+function parsePullRequestEvent(payload: WebhookPayload): GitHubRequest | undefined {
+  const { action = '', pull_request: pullRequest, sender, label, changes } = payload;
   if (!pullRequest || !sender) return undefined;
   const { number: pull, head, updated_at: updatedAt } = pullRequest;
   const at = Date.parse(updatedAt) || 0;

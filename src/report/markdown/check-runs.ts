@@ -4,7 +4,6 @@ import { applicableAssessments } from '../../engine/assessment.ts';
 import type { Finding } from '../../engine/findings/finding.ts';
 import { listNodes, type NodeState, type Run, waitingGates } from '../../engine/run.ts';
 import { findPushedCommit } from '../../engine/verdict.ts';
-import type { Severity } from '../../pipeline/config/configuration.ts';
 import { formatDuration, formatUsd, pluralize } from '../../text/format.ts';
 import { bulletList, escapeAndTruncate, escapeMarkdown, joinMarkdownBlocks } from '../../text/markdown.ts';
 import { oneLine, sanitizeText, truncateEnd } from '../../text/plain.ts';
@@ -41,22 +40,18 @@ export interface CheckRunReport extends RunCheckSummary {
 
 const ANNOTATION_LEVELS = { critical: 'failure', high: 'failure', medium: 'warning', low: 'notice' } as const;
 
-interface Annotation extends Pick<Finding, 'path' | 'line' | 'endLine' | 'message'> {
-  level: (typeof ANNOTATION_LEVELS)[Severity];
-  title: string;
-}
-
 export function checkRunName({ pipeline, node }: Pick<CheckRunReport, 'pipeline' | 'node'>): string {
   return ['sluice', pipeline, node].filter(Boolean).join(' / ');
 }
 
-export function findingAnnotation({ path, line, endLine, severity, message, source, rule = '' }: Finding): Annotation {
+/** The result has the fields of an annotation in GitHub's API. */
+export function findingAnnotation({ path, line, endLine, severity, message, source, rule = '' }: Finding) {
   const title = truncateEnd(oneLine(`${severity}: ${source} ${rule}`), 200);
   return {
     path,
-    line: Math.max(1, line),
-    endLine: Math.max(1, line, endLine),
-    level: ANNOTATION_LEVELS[severity],
+    start_line: Math.max(1, line),
+    end_line: Math.max(1, line, endLine),
+    annotation_level: ANNOTATION_LEVELS[severity],
     title,
     message: sanitizeText(message) || title,
   };

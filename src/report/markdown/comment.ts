@@ -2,7 +2,7 @@
 
 import { unique } from '../../collections.ts';
 import type { Patch } from '../../engine/patch.ts';
-import { listNodes, type NodeState, type NodeStatus, type Run, reachedLimits, waitingGates } from '../../engine/run.ts';
+import { listNodes, type NodeState, type NodeStatus, type Run, waitingGates } from '../../engine/run.ts';
 import { collectFindings, finalVerdict, findProposedPullRequest, findPushedCommit } from '../../engine/verdict.ts';
 import { renderAttachmentBody, renderChecklist } from '../../text/attachment.ts';
 import { formatDuration, formatUsd, shortCommit } from '../../text/format.ts';
@@ -19,8 +19,8 @@ import {
 import { type CheckConclusion, failsWithoutFix, isDeclinedOffer, nodeSummary } from '../check-summary.ts';
 import { buildHeadline } from '../headline.ts';
 import {
-  describeBudgetLimit,
   describePatchTests,
+  describeReachedLimits,
   leftOutItems,
   reportedPatch,
   runNotes,
@@ -36,8 +36,15 @@ import {
   previousFindingsSections,
   proofSection,
 } from './findings.ts';
-import { mermaidGraph, pipelineGraphSection } from './graph.ts';
-import { droppedFixesSection, gateSection, leftOutSection, outputSection, patchSection } from './sections.ts';
+import {
+  droppedFixesSection,
+  gateSection,
+  leftOutSection,
+  mermaidGraph,
+  outputSection,
+  patchSection,
+  pipelineGraphSection,
+} from './sections.ts';
 
 /** What differs between the places that show a report. */
 export interface ReportOptions {
@@ -92,9 +99,7 @@ export function renderReport(view: RunView, { link, afterPush, graph = true }: R
   const { run } = view;
   const nodes = listNodes(run);
   const findings = collectFindings(nodes);
-  const limits = reachedLimits(run).map(({ budgetLimit, node }) =>
-    escapeAndTruncate(describeBudgetLimit(budgetLimit, node)),
-  );
+  const limits = describeReachedLimits(run).map((limit) => escapeAndTruncate(limit));
   const notes = runNotes(run).map((note) => escapeAndTruncate(note, 800));
   const sections = [
     headlineMarkdown(run),
@@ -162,14 +167,10 @@ function attachmentSections(nodes: NodeState[]): (string | undefined)[] {
 
 /** Shows each patch once: in a new pull request, at a waiting gate, pushed, not pushed, or only suggested. */
 function fixSections(run: Run, afterPush = ''): string[] {
-  const section = (patch: Patch, title: string, note: string): string =>
-    `${patchSection(patch, title)}\n\n${escapeAndTruncate(note, 1000)}`;
+  const section = (patch: Patch, title: string, { before = '', after = '' } = {}): string =>
+    `${patchSection(patch, title)}\n\n${escapeAndTruncate(before + describePatchTests(run, patch) + after, 1000)}`;
   const proposed = findProposedPullRequest(run);
-  if (proposed) {
-    return [
-      `${section(proposed.patch, 'Proposed', describePatchTests(run, proposed.patch))} It is in #${proposed.number}.`,
-    ];
-  }
+  if (proposed) return [`${section(proposed.patch, 'Proposed')} It is in #${proposed.number}.`];
   const gates = run.stop ? [] : waitingGates(run);
   const offers = listNodes(run).flatMap((node) => node.result?.offer ?? []);
   const sections = gates.map((node) => gateSection(run, node));
@@ -179,17 +180,11 @@ function fixSections(run: Run, afterPush = ''): string[] {
     gates.some(({ gate }) => gate.patch) || offers.some((offer) => offer.patch.tree === patch?.tree);
   if (patch && run.status !== 'running' && !shownElsewhere) {
     const pushed = findPushedCommit(run);
-    const tests = describePatchTests(run, patch);
-    sections.push(
-      pushed
-        ? section(patch, `Pushed as ${shortCommit(pushed.commit)}`, `${tests} ${afterPush}`)
-        : section(patch, 'Not pushed', tests),
-    );
+    if (pushed) sections.push(section(patch, `Pushed as ${shortCommit(pushed.commit)}`, { after: ` ${afterPush}` }));
+    else sections.push(section(patch, 'Not pushed'));
   }
   for (const { patch, reason } of offers) {
-    sections.push(
-      section(patch, 'Suggested', `Sluice does not push this: ${reason}. ${describePatchTests(run, patch)}`),
-    );
+    sections.push(section(patch, 'Suggested', { before: `Sluice does not push this: ${reason}. ` }));
   }
   return sections;
 }

@@ -84,15 +84,14 @@ export function findingSections(run: Run, findings: Finding[], fileUrl?: FileUrl
   const pushed = findPushedCommit(run);
   const fixed = findings.filter((finding) => isFixed(run, finding));
   const inPatch = new Set(keptFixes(listNodes(run)).flatMap((fix) => fix.findings));
-  const line = (finding: Finding): string =>
-    [
-      findingLine(finding, fileUrl),
-      finding.proof && proofLabel(finding.proof),
-      run.earlier && !fixed.includes(finding) && (wasReportedBefore(run, finding) ? '_still open_' : '**new**'),
-      !pushed && inPatch.has(finding.fingerprint) && '_in the fix_',
-    ]
-      .filter(Boolean)
-      .join(' · ');
+  function line(finding: Finding): string {
+    const parts = [findingLine(finding, fileUrl)];
+    if (finding.proof) parts.push(proofLabel(finding.proof));
+    if (run.earlier && !fixed.includes(finding))
+      parts.push(wasReportedBefore(run, finding) ? '_still open_' : '**new**');
+    if (!pushed && inPatch.has(finding.fingerprint)) parts.push('_in the fix_');
+    return parts.join(' · ');
+  }
   const sections = SEVERITIES.toReversed().map((severity) => {
     const open = findings.filter((finding) => finding.severity === severity && !fixed.includes(finding));
     if (open.length === 0) return undefined;
@@ -135,11 +134,10 @@ export function previousFindingsSections(run: Run): (string | undefined)[] {
 
 /** Lists the findings that a model reported and that did not pass verification. */
 export function discardedFindingsSection(nodes: NodeState[]): string | undefined {
-  const items = nodes
-    .flatMap((node) => node.result?.discarded ?? [])
-    .map(
-      (finding) =>
-        `${locationMarkdown(finding)} ${escapeAndTruncate(finding.message, 300)} _Discarded: ${escapeAndTruncate(finding.reason, 300)}_`,
-    );
+  const discarded = nodes.flatMap((node) => node.result?.discarded ?? []);
+  const items = discarded.map(
+    (finding) =>
+      `${locationMarkdown(finding)} ${escapeAndTruncate(finding.message, 300)} _Discarded: ${escapeAndTruncate(finding.reason, 300)}_`,
+  );
   return collapsedFindings('Discarded after verification', items);
 }

@@ -1,20 +1,29 @@
-// Renders any reply as Markdown, for a comment or a job summary.
+// Renders any reply as Markdown, for a comment or a job summary. It also renders the preview of a changed configuration.
 
 import { renderInsightsSection } from '../../insights/markdown.ts';
-import { formatUsd, shortCommit } from '../../text/format.ts';
+import { formatProblem, hasErrors, type Problem } from '../../pipeline/problem.ts';
+import { formatUsd, pluralize, shortCommit } from '../../text/format.ts';
 import {
   bulletList,
   codeBlock,
   escapeAndTruncate,
+  exactCodeBlock,
   inlineCode,
   joinMarkdownBlocks,
   markdownTable,
 } from '../../text/markdown.ts';
 import { truncateEnd } from '../../text/plain.ts';
-import { dryRunRequiredText } from '../plan.ts';
+import { dryRunRequiredText, PLAN_HEADINGS, type PlannedRun, planNotes, planProjectsText, planRows } from '../plan.ts';
+import {
+  type ConfigurationPreview,
+  describeDraftOrigin,
+  estimateLines,
+  type PipelineDraft,
+  type PipelineEstimate,
+} from '../validation.ts';
 import { describeRunCounts, type Reply } from '../view.ts';
 import { footerMarkdown, headlineMarkdown, type ReportOptions, renderReport } from './comment.ts';
-import { draftMarkdown, dryRunMarkdown } from './pipelines.ts';
+import { pipelineGraphSection } from './sections.ts';
 
 const HELP_ROWS = [
   ['run [PIPELINE] [--dry-run] [--param K=V]', 'Start a run on the latest commit'],
@@ -105,4 +114,57 @@ function errorsBlock(errors: string[]): string {
 
 function withFooter({ pipeline, head }: { pipeline: string; head: string }, ...blocks: string[]): string {
   return joinMarkdownBlocks([...blocks, footerMarkdown(pipeline, head)]);
+}
+
+function dryRunMarkdown(planned: PlannedRun, head: string): string {
+  return joinMarkdownBlocks([
+    `**Dry run of ${inlineCode(planned.plan.pipeline)} on ${shortCommit(head)}.** No node ran, and no model was called.`,
+    planTable(planned),
+    planned.projects && codeBlock(truncateEnd(planProjectsText(planned), 20_000)),
+    bulletList(planNotes(planned).map((note) => escapeAndTruncate(note))),
+    pipelineGraphSection(planned.plan.nodes),
+  ]);
+}
+
+function draftMarkdown(draft: PipelineDraft): string {
+  return joinMarkdownBlocks([
+    `${escapeAndTruncate(describeDraftOrigin(draft))} To use it, commit it to the default branch as ${inlineCode(draft.file)}, then comment ${inlineCode(`/sluice run ${draft.name}`)}.`,
+    exactCodeBlock(draft.yaml.trimEnd(), 'yaml'),
+    problemsBlock(draft.problems),
+    estimateMarkdown(draft.estimate),
+  ]);
+}
+
+export function previewTitle({ problems }: ConfigurationPreview): string {
+  const errors = problems.filter(({ level }) => level === 'error').length;
+  if (errors > 0) return `The changed configuration has ${pluralize(errors, 'error')}`;
+  return `The changed configuration is valid${problems.length > 0 ? `, with ${pluralize(problems.length, 'warning')}` : ''}`;
+}
+
+export function renderPreview(preview: ConfigurationPreview): string {
+  return joinMarkdownBlocks([
+    `${hasErrors(preview.problems) ? '❌' : '✅'} **${previewTitle(preview)}.** It takes effect once it is on the default branch. Until then, this pull request runs with the current configuration.`,
+    problemsBlock(preview.problems),
+    ...preview.pipelines.flatMap(({ name, estimate }) =>
+      estimate ? [`### ${inlineCode(name)}`, estimateMarkdown(estimate)] : [],
+    ),
+    `<sub>Sluice · the configuration at ${shortCommit(preview.head)}</sub>`,
+  ]);
+}
+
+function planTable(planned: PlannedRun): string {
+  const rows = planRows(planned).map((row) => row.map((cell) => escapeAndTruncate(cell, 200)));
+  return markdownTable(PLAN_HEADINGS, rows);
+}
+
+function estimateMarkdown(estimate: PipelineEstimate): string {
+  return joinMarkdownBlocks([
+    planTable(estimate.planned),
+    bulletList(estimateLines(estimate).map((line) => escapeAndTruncate(line))),
+    pipelineGraphSection(estimate.planned.plan.nodes),
+  ]);
+}
+
+function problemsBlock(problems: readonly Problem[]): string | false {
+  return problems.length > 0 && codeBlock(truncateEnd(problems.map(formatProblem).join('\n'), 20_000));
 }

@@ -33,7 +33,7 @@ interface InlineComment {
 }
 
 /** A review that is ready to be posted. */
-export interface PullRequestReview {
+interface PullRequestReview {
   comments: InlineComment[];
   body: string;
   /** A body that lists all comments. It is posted instead if GitHub rejects the position of an inline comment. */
@@ -66,10 +66,8 @@ export function renderReview(
   );
   if (items.length === 0) return undefined;
   const opening = `Sluice has ${pluralize(items.length, 'new comment')} on ${shortCommit(run.subject.head)}. The full results are in its ${inlineCode(run.plan.pipeline)} report.`;
-  const overflow = listItems(
-    `The ${MAX_INLINE_COMMENTS} most severe are inline. The others:`,
-    items.slice(MAX_INLINE_COMMENTS),
-  );
+  const others = items.slice(MAX_INLINE_COMMENTS);
+  const overflow = listItems(`The ${MAX_INLINE_COMMENTS} most severe are inline. The others:`, others);
   return {
     comments: items.slice(0, MAX_INLINE_COMMENTS).map((item) => item.comment),
     body: joinMarkdownBlocks([opening, ...overflow]),

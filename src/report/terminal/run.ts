@@ -1,15 +1,16 @@
 // The report of a run as terminal text. It is printed after the progress lines.
+
 import type { FailureCause } from '../../engine/assessment.ts';
 import { type Finding, formatFindingSources } from '../../engine/findings/finding.ts';
-import { listNodes, type NodeState, type Run, reachedLimits, waitingGates } from '../../engine/run.ts';
+import { listNodes, type NodeState, type Run, waitingGates } from '../../engine/run.ts';
 import { collectFindings, finalVerdict, type Verdict } from '../../engine/verdict.ts';
 import { abbreviateList, formatDuration, formatUsd, pluralize } from '../../text/format.ts';
 import { oneLine, sanitizeText } from '../../text/plain.ts';
 import { approveCommandText, buildHeadline } from '../headline.ts';
 import {
-  describeBudgetLimit,
   describePatchSize,
   describePatchTests,
+  describeReachedLimits,
   formatLocation,
   isFixed,
   leftOutItems,
@@ -41,6 +42,7 @@ export function runReportText(view: RunView, paint: Paint, customNextStep?: stri
   const nodes = listNodes(run);
   const findings = collectFindings(nodes);
   const dropped = nodes.flatMap((node) => node.result?.dropped ?? []);
+  const droppedLines = dropped.map((fix) => oneLine(`${abbreviateList(fix.paths)} ${fix.title} — ${fix.reason}`));
   const discardedNotes = nodes.flatMap(({ id, result }) =>
     result?.discarded?.length
       ? `${id}: ${pluralize(result.discarded.length, 'finding')} discarded after verification.`
@@ -52,10 +54,7 @@ export function runReportText(view: RunView, paint: Paint, customNextStep?: stri
     ['Findings', findingLines(run, findings, paint)],
     ...findings.map(proofSection),
     ...patchSections(run, paint),
-    [
-      'Dropped from the fix',
-      dropped.map(({ paths, title, reason }) => oneLine(`${abbreviateList(paths)} ${title} — ${reason}`)),
-    ],
+    ['Dropped from the fix', droppedLines],
     ['Left out', leftOutItems(run).map(({ what, reason }) => oneLine(`${what}: ${reason}`))],
     ['Notes', [...runNotes(run), ...discardedNotes].map(oneLine)],
     ['Warnings', runWarnings(view).map(oneLine)],
@@ -95,19 +94,12 @@ export function attachmentTexts(nodes: NodeState[]): TextSection[] {
 function findingLines(run: Run, findings: Finding[], paint: Paint): string[] {
   const lines = findings.slice(0, MAX_FINDINGS).map((finding) => {
     const { severity, message, proof } = finding;
-    const columns = [
-      oneLine(formatLocation(finding)),
-      oneLine(message),
-      paint('dim', oneLine(formatFindingSources(finding))),
-    ];
-    return [
-      paint(SEVERITY_COLOURS[severity], severity.padEnd(8)),
-      columns.join('  '),
-      proof && (proof.proven ? '(proven)' : `(unproven: ${oneLine(proof.reason)})`),
-      isFixed(run, finding) && paint('green', '(fixed)'),
-    ]
-      .filter(Boolean)
-      .join(' ');
+    const sources = paint('dim', oneLine(formatFindingSources(finding)));
+    const columns = [oneLine(formatLocation(finding)), oneLine(message), sources];
+    const parts = [paint(SEVERITY_COLOURS[severity], severity.padEnd(8)), columns.join('  ')];
+    if (proof) parts.push(proof.proven ? '(proven)' : `(unproven: ${oneLine(proof.reason)})`);
+    if (isFixed(run, finding)) parts.push(paint('green', '(fixed)'));
+    return parts.join(' ');
   });
   if (findings.length > MAX_FINDINGS) lines.push(`and ${findings.length - MAX_FINDINGS} more; use --json to see all`);
   return lines;
@@ -137,10 +129,8 @@ function patchSections(run: Run, paint: Paint): TextSection[] {
 function causeSections({ assessments }: Verdict): TextSection[] {
   const causeLines = (cause: FailureCause): string[] => {
     const { name, path, line } = cause;
-    return [
-      oneLine(path ? `${name} (${formatLocation({ path, line })})` : name),
-      ...causeMessageLines(cause).map(indent),
-    ];
+    const title = path ? `${name} (${formatLocation({ path, line })})` : name;
+    return [oneLine(title), ...causeMessageLines(cause).map(indent)];
   };
   return problemsToExplain(assessments).map(({ heading = 'Cause', causes = [], excerpt, remedy }) => [
     heading,
@@ -151,7 +141,7 @@ function causeSections({ assessments }: Verdict): TextSection[] {
 function waitingLines(run: Run): string[] {
   const gates = waitingGates(run);
   return [
-    ...reachedLimits(run).map(({ budgetLimit, node }) => describeBudgetLimit(budgetLimit, node)),
+    ...describeReachedLimits(run),
     ...gates.flatMap(({ gate }) => gate.reasons.map(oneLine)),
     // If only one gate is waiting, the headline has its command.
     ...(gates.length > 1 ? gates.map((node) => `${node.id}: ${approveCommandText(run, node)}`) : []),

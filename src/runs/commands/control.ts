@@ -4,23 +4,25 @@
 import { unique } from '../../collections.ts';
 import type { BudgetLimitName } from '../../engine/budget-limit.ts';
 import type { Decision } from '../../engine/events.ts';
-import type { Run } from '../../engine/run.ts';
-import { isFinalStatus, listNodes, reachedLimits } from '../../engine/run.ts';
+import { isFinalStatus, listNodes, type Run, reachedLimits } from '../../engine/run.ts';
 import { isCurrentHead, isLocalSubject } from '../../engine/subject.ts';
 import { findPushedCommit } from '../../engine/verdict.ts';
 import { debug } from '../../log.ts';
-import type { StoredState } from '../../store/record.ts';
-import { latestRuns, markHandled } from '../../store/record.ts';
+import { latestRuns, markHandled, type StoredState } from '../../store/record.ts';
 import { didYouMean } from '../../text/closest-name.ts';
 import { recordRaise } from '../budget-limits.ts';
-import type { ControlIntent, IntentOf, Requester } from '../intent.ts';
+import {
+  COMMENT_TIME_SLACK_MS,
+  type CommandRefusal,
+  type ControlIntent,
+  type IntentOf,
+  type Requester,
+} from '../intent.ts';
 import { isLeased } from '../lease.ts';
 import type { JobContext } from '../ports.ts';
 import { withPendingDecisions } from '../stored-run.ts';
-import { decideGate } from './gate.ts';
+import { branchTipAfter, decideGate, type TargetRun } from './gate.ts';
 import { forgetStops, rememberStop, stopDecision } from './stop-requests.ts';
-import type { CommandRefusal, TargetRun } from './target.ts';
-import { branchTipAfter, COMMENT_TIME_SLACK_MS } from './target.ts';
 
 /** Returns a refusal if the command does nothing. A redelivered command is ignored. */
 export function applyControlCommand(
@@ -79,13 +81,10 @@ function addCommandDecisions(job: JobContext, state: StoredState, intent: Contro
       const refusal = unfinished.length > 0 ? 'The run is paused already.' : noRun;
       return addDecisions(unpaused, () => [{ type: 'run_paused', by }], refusal);
     }
-    case 'resume':
-      return resume(
-        job,
-        visible,
-        by,
-        whenNoRun('go ahead', 'No run on this commit is paused, stopped or interrupted.'),
-      );
+    case 'resume': {
+      const refusal = whenNoRun('go ahead', 'No run on this commit is paused, stopped or interrupted.');
+      return resume(job, visible, by, refusal);
+    }
     case 'retry':
       return retry(job, visible, intent);
   }
@@ -97,33 +96,24 @@ function addDecisions(
   decisionsFor: (target: TargetRun) => Decision[],
   refusal: string,
 ): CommandRefusal | undefined {
-  let added = 0;
-  for (const target of targets) {
-    const decisions = decisionsFor(target);
-    target.stored.inbox.push(...decisions);
-    added += decisions.length;
-  }
-  return added > 0 ? undefined : { reason: refusal };
+  const additions = targets.map((target) => ({ inbox: target.stored.inbox, decisions: decisionsFor(target) }));
+  for (const { inbox, decisions } of additions) inbox.push(...decisions);
+  return additions.some(({ decisions }) => decisions.length > 0) ? undefined : { reason: refusal };
 }
 
-function raiseLimits(
-  state: StoredState,
-  targets: TargetRun[],
-  { by, at, head }: Requester,
-): CommandRefusal | undefined {
+function raiseLimits(state: StoredState, targets: TargetRun[], person: Requester): CommandRefusal | undefined {
+  const { by, at, head } = person;
   const raised = new Set<BudgetLimitName>();
   function raisesFor({ stored, run }: TargetRun): Decision[] {
     const reachedAt = stored.events.findLast((event) => event.type === 'budget_limit_reached')?.at ?? 0;
     const isForOtherCommit = head !== undefined && head !== branchTipAfter(run);
     if (reachedAt >= at + COMMENT_TIME_SLACK_MS || isForOtherCommit) return [];
-    const limits = reachedLimits(run).map(({ budgetLimit: { name }, node }) => ({
-      name,
-      node: name === 'node' ? node : undefined,
-    }));
-    return unique(limits, ({ name, node }) => `${name} ${node}`).map(({ name, node }) => {
+    const raises = reachedLimits(run).map(({ budgetLimit: { name }, node }): Decision => {
       raised.add(name);
-      return { type: 'budget_limit_raised', budgetLimit: name, node, by };
+      return { type: 'budget_limit_raised', budgetLimit: name, node: name === 'node' ? node : undefined, by };
     });
+    // Several nodes can wait at the same limit.
+    return unique(raises, JSON.stringify);
   }
   const refusal = addDecisions(targets, raisesFor, 'No run was waiting at a budget limit when this was written.');
   // Several runs can wait at the same shared limit, and one command raises it once.
@@ -131,17 +121,12 @@ function raiseLimits(
   return refusal;
 }
 
-function resume(
-  { platform, subject }: JobContext,
-  targets: TargetRun[],
-  by: string,
-  noRun: string,
-): CommandRefusal | undefined {
+function resume(job: JobContext, targets: TargetRun[], by: string, noRun: string): CommandRefusal | undefined {
   const current = targets.filter(
-    ({ run }) => isCurrentHead(subject, branchTipAfter(run)) && run.stop?.status !== 'superseded',
+    ({ run }) => isCurrentHead(job.subject, branchTipAfter(run)) && run.stop?.status !== 'superseded',
   );
   // Only after a stopping run's job has released the lease is it known which nodes were cancelled.
-  const ready = current.filter(({ stored, run }) => !run.stop || !isLeased(stored, platform.leaseOwner));
+  const ready = current.filter(({ stored, run }) => !run.stop || !isLeased(stored, job.platform.leaseOwner));
   const refusal = ready.length < current.length ? 'The run is still stopping. Resume it when it has stopped.' : noRun;
   return addDecisions(ready, (target) => resumeDecisions(target, by), refusal);
 }
@@ -155,19 +140,15 @@ function resumeDecisions({ stored, run }: TargetRun, by: string): Decision[] {
   return decisions;
 }
 
-function retry(
-  { platform, subject }: JobContext,
-  targets: TargetRun[],
-  intent: IntentOf<'retry'>,
-): CommandRefusal | undefined {
+function retry(job: JobContext, targets: TargetRun[], intent: IntentOf<'retry'>): CommandRefusal | undefined {
   const current = targets.filter(
     ({ run }) =>
-      isCurrentHead(subject, run.subject.head) && !findPushedCommit(run) && run.stop?.status !== 'superseded',
+      isCurrentHead(job.subject, run.subject.head) && !findPushedCommit(run) && run.stop?.status !== 'superseded',
   );
   const nodeIds = current.flatMap(({ run }) => [...run.nodes.keys()]);
   if (intent.node !== undefined && nodeIds.length > 0 && !nodeIds.includes(intent.node))
     return { reason: `There is no node "${intent.node}". ${didYouMean(intent.node, nodeIds)}` };
-  const idle = current.filter(({ stored }) => !isLeased(stored, platform.leaseOwner));
+  const idle = current.filter(({ stored }) => !isLeased(stored, job.platform.leaseOwner));
   const refusal =
     idle.length < current.length
       ? 'The run is still in progress. Retry when it has ended.'

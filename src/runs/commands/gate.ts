@@ -2,12 +2,22 @@
 
 import { matchesDigest, whyCannotApprove, whyDecisionIsInvalid } from '../../engine/gate.ts';
 import { replayEvents } from '../../engine/reducer.ts';
-import type { Run, WaitingGate } from '../../engine/run.ts';
-import { listNodes, reachedLimits, waitingGates } from '../../engine/run.ts';
+import { listNodes, type Run, reachedLimits, type WaitingGate, waitingGates } from '../../engine/run.ts';
+import { findPushedCommit } from '../../engine/verdict.ts';
+import type { StoredRun } from '../../store/record.ts';
 import { shortCommit } from '../../text/format.ts';
-import type { IntentOf } from '../intent.ts';
-import type { CommandRefusal, TargetRun } from './target.ts';
-import { branchTipAfter, COMMENT_TIME_SLACK_MS } from './target.ts';
+import { COMMENT_TIME_SLACK_MS, type CommandRefusal, type IntentOf } from '../intent.ts';
+
+/** A run that a command may act on. `run` includes the decisions that are still in its inbox. */
+export interface TargetRun {
+  stored: StoredRun;
+  run: Run;
+}
+
+/** The commit that the run leaves at the tip of the branch: its fix if it pushed one, and otherwise its head. */
+export function branchTipAfter(run: Run): string {
+  return findPushedCommit(run)?.commit ?? run.subject.head;
+}
 
 export function decideGate(targets: TargetRun[], intent: IntentOf<'approve' | 'reject'>): CommandRefusal | undefined {
   const { person, digest = person.digest, node: nodeId } = intent;
@@ -23,11 +33,10 @@ export function decideGate(targets: TargetRun[], intent: IntentOf<'approve' | 'r
     return { reason: `No gate called ${nodeId} is waiting. Choose one that is:`, choices: waiting.map(commandFor) };
   if (!chosen) return { reason: `There is nothing to ${intent.type}: ${whyNoGateWaits(targets)}.` };
   if (another) return { reason: 'Several gates are waiting. Say which one:', choices: candidates.map(commandFor) };
-  if (!digest && !nodeId && targets.flatMap((target) => gatesWaitingAt(target, person.at)).length > 1)
-    return {
-      reason: 'Several gates were waiting when this was written. Say which one:',
-      choices: [commandFor(chosen)],
-    };
+  if (!digest && !nodeId && targets.flatMap((target) => gatesWaitingAt(target, person.at)).length > 1) {
+    const reason = 'Several gates were waiting when this was written. Say which one:';
+    return { reason, choices: [commandFor(chosen)] };
+  }
 
   const { stored, run, node } = chosen;
   const noun = intent.type === 'approve' ? 'approval' : 'rejection';

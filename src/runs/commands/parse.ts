@@ -89,13 +89,13 @@ export function parseNodePath(text: string | undefined): Omit<GateSelector, 'dig
 }
 
 export function parseParams(pairs: readonly string[]): Record<string, string> {
-  return Object.fromEntries(
-    pairs.map((pair) => {
-      const equals = pair.indexOf('=');
-      if (equals < 1) throw usageError(`"${pair}" is not a parameter. Write it as NAME=VALUE.`);
-      return [pair.slice(0, equals).trim(), pair.slice(equals + 1)];
-    }),
-  );
+  return Object.fromEntries(pairs.map(parseParam));
+}
+
+function parseParam(pair: string): [name: string, value: string] {
+  const equals = pair.indexOf('=');
+  if (equals < 1) throw usageError(`"${pair}" is not a parameter. Write it as NAME=VALUE.`);
+  return [pair.slice(0, equals).trim(), pair.slice(equals + 1)];
 }
 
 /** A word that is neither a digest nor "budget" is refused, so that a mistyped digest approves nothing. */
@@ -149,9 +149,8 @@ export function parseCommand(line: string): UserCommand {
     }
   }
   if (words.rest.length > grammar.most) {
-    throw usageError(
-      `${name} does not take "${truncateEnd(words.rest.slice(grammar.most).join(' '), 80)}". Put other text on a line of its own.`,
-    );
+    const extra = truncateEnd(words.rest.slice(grammar.most).join(' '), 80);
+    throw usageError(`${name} does not take "${extra}". Put other text on a line of its own.`);
   }
   return grammar.make(words);
 }

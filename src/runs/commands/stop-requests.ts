@@ -3,9 +3,9 @@
 
 import type { Decision } from '../../engine/events.ts';
 import type { RunSummary, SubjectRecord } from '../../store/record.ts';
-import type { ControlIntent, Intent } from '../intent.ts';
+import type { Store } from '../../store/store.ts';
+import { COMMENT_TIME_SLACK_MS, type ControlIntent, type StartIntent } from '../intent.ts';
 import type { JobContext } from '../ports.ts';
-import { COMMENT_TIME_SLACK_MS } from './target.ts';
 
 const MAX_REMEMBERED_STOPS = 5;
 
@@ -14,26 +14,21 @@ export function stopDecision(by: string): Decision {
 }
 
 /** When an intent was given. That can be long before its job started, if the job had to wait for a runner. */
-export function requestTime({ receivedAt }: JobContext, intent: Intent): number {
-  const givenAt = 'person' in intent ? intent.person.at : intent.type === 'start' && intent.at;
+export function requestTime({ receivedAt }: JobContext, intent: StartIntent | ControlIntent): number {
+  const givenAt = intent.type === 'start' ? intent.at : intent.person.at;
   return givenAt ? Math.min(receivedAt, givenAt + COMMENT_TIME_SLACK_MS) : receivedAt;
 }
 
 /** The inbox of a new run. It is empty, unless a maintainer said `stop` or `pause` while the run was queued. */
-export function earlyStopDecisions(
-  { platform }: JobContext,
-  { stops = [] }: SubjectRecord,
-  run: RunSummary,
-  requestedAt: number,
-): Decision[] {
-  const applicable = stops.filter(
-    ({ pipeline = run.pipeline, head, at }) => pipeline === run.pipeline && head === run.head && requestedAt < at,
+export function earlyStopDecisions(store: Store, record: SubjectRecord, run: RunSummary, askedAt: number): Decision[] {
+  const applicable = (record.stops ?? []).filter(
+    ({ pipeline = run.pipeline, head, at }) => pipeline === run.pipeline && head === run.head && askedAt < at,
   );
   const stop = applicable.find(({ pause }) => !pause);
   if (stop) return [stopDecision(stop.by)];
   const [pause] = applicable;
   // A run that cannot be saved could never be resumed, so it is not paused.
-  return pause && !platform.store.readOnlyReason() ? [{ type: 'run_paused', by: pause.by }] : [];
+  return pause && !store.readOnlyReason() ? [{ type: 'run_paused', by: pause.by }] : [];
 }
 
 export function rememberStop(job: JobContext, record: SubjectRecord, intent: ControlIntent): void {

@@ -9,26 +9,30 @@ import { CATALOGUE } from '../../../nodes/catalogue.ts';
 import { withoutNodes } from '../../../pipeline/graph.ts';
 import type { Pipeline } from '../../../pipeline/pipeline.ts';
 import { replyText } from '../../../report/terminal/replies.ts';
-import type { Reporter } from '../../../runs/ports.ts';
+import { SILENT_REPORTER } from '../../../runs/ports.ts';
 import { withJobFolder } from '../../../runs/process/job-folder.ts';
 import { abortOnSignals } from '../../../runs/process/signals.ts';
 import type { Environment } from '../../../workspace/git.ts';
 import { EXIT, type RepoOptions } from '../../command.ts';
 import { choosePipeline, openLocalCheckout } from '../../local/checkout.ts';
 import { readShallowFile } from '../../local/origin.ts';
+import { withLocalRuns } from '../../local/platform.ts';
 import { findRepository, type LocalRepository } from '../../local/repository.ts';
-import { withLocalRuns } from '../../local/runs.ts';
 import type { CliContext } from '../../terminal.ts';
 import { type EvalCase, readEvalCases } from './cases.ts';
-import { measureContextCoverage } from './context-coverage.ts';
-import { caseScoreText, type EvalCaseScore, scoreCase, totalScore, totalScoreText } from './scoring.ts';
+import {
+  caseScoreText,
+  type EvalCaseScore,
+  measureContextCoverage,
+  scoreCase,
+  totalScore,
+  totalScoreText,
+} from './scoring.ts';
 
 interface EvalOptions extends RepoOptions {
   pipeline: string;
   model?: string;
 }
-
-const SILENT_REPORTER: Reporter = { update() {}, pause() {}, async finish() {}, close() {} };
 
 /** All replays share one state store, so the hourly budget limit applies to their total cost. */
 export async function evalCommand(file: string, options: EvalOptions, { env, terminal }: CliContext): Promise<number> {

@@ -1,16 +1,23 @@
-// Compares findings with labels for `sluice eval`, and formats the scores.
+// Scores a run's findings and a reviewer's context against labels for `sluice eval`, and formats the scores.
 // The JSON output is a public interface: add keys, but never change or remove one.
 
+import { join } from 'node:path';
 import { sum, unique } from '../../../collections.ts';
-import { isFinalStatus, listNodes, type NodeState, type Run, reachedLimits } from '../../../engine/run.ts';
+import { groupSections } from '../../../context/build.ts';
+import { lineRange } from '../../../context/lines.ts';
+import { rateChange } from '../../../context/rating.ts';
+import { isFinalStatus, listNodes, type NodeState, type Run } from '../../../engine/run.ts';
 import { collectFindings, nodeAssessments } from '../../../engine/verdict.ts';
+import { SluiceError } from '../../../errors.ts';
+import { readScope } from '../../../nodes/review/scope.ts';
 import { modelName } from '../../../pipeline/models.ts';
 import { nodeSummary } from '../../../report/check-summary.ts';
-import { describeBudgetLimit, formatLocation } from '../../../report/run-details.ts';
+import { describeReachedLimits, formatLocation } from '../../../report/run-details.ts';
+import type { Platform } from '../../../runs/ports.ts';
 import { abbreviateList, formatUsd, pluralize } from '../../../text/format.ts';
 import { oneLine } from '../../../text/plain.ts';
+import { openWorkspace } from '../../../workspace/workspace.ts';
 import type { EvalCase, EvalLabel } from './cases.ts';
-import type { ContextCoverage } from './context-coverage.ts';
 
 type Location = Pick<EvalLabel, 'path' | 'line'>;
 
@@ -29,15 +36,6 @@ export interface EvalCaseScore {
   tokens: { input: number; output: number };
   cost_usd: number;
   context: ContextCoverage;
-}
-
-interface TotalScore extends Pick<EvalCaseScore, 'models' | 'labels' | 'findings' | 'matched' | 'tokens' | 'cost_usd'> {
-  pipeline: string;
-  precision: number | null;
-  recall: number | null;
-  f1: number | null;
-  context: { labelled_lines: number; shown_lines: number; share: number | null; tokens: number };
-  pull_requests: EvalCaseScore[];
 }
 
 /** People and models often report the same bug a few lines apart. */
@@ -93,8 +91,8 @@ export function scoreCase({ name, head, labels }: EvalCase, run: Run, context: C
 
 /** A reviewer that fails reports no findings, and that must not count as missing them. Failing tests are a valid result. */
 function whyIncomplete(run: Run): string | undefined {
-  const [reached] = reachedLimits(run);
-  if (reached) return describeBudgetLimit(reached.budgetLimit, reached.node);
+  const [reachedLimit] = describeReachedLimits(run);
+  if (reachedLimit) return reachedLimit;
   if (run.stop || !isFinalStatus(run.status)) return run.stop?.reason ?? 'The run is waiting for approval.';
   const broken = listNodes(run).find((node) => !node.result?.test && didNotComplete(run, node));
   return broken && `${broken.id}: ${nodeSummary(broken)}`;
@@ -113,7 +111,7 @@ function ratio(part: number, whole: number): number | null {
 }
 
 /** Adds up the findings of all pull requests before dividing, so that every finding has the same weight. */
-export function totalScore(pipeline: string, cases: EvalCaseScore[]): TotalScore {
+export function totalScore(pipeline: string, cases: EvalCaseScore[]) {
   const total = (value: (score: EvalCaseScore) => number): number => sum(cases.map(value));
   const labels = total((score) => (score.error ? 0 : score.labels));
   const findings = total((score) => (score.error ? 0 : score.findings));
@@ -141,16 +139,8 @@ export function totalScore(pipeline: string, cases: EvalCaseScore[]): TotalScore
   };
 }
 
-export function caseScoreText({
-  name,
-  error,
-  labels,
-  matched,
-  missed,
-  unlabelled,
-  context,
-  cost_usd,
-}: EvalCaseScore): string {
+export function caseScoreText(score: EvalCaseScore): string {
+  const { name, error, labels, matched, missed, unlabelled, context, cost_usd } = score;
   const locationLine = (title: string, locations: Location[]): string[] =>
     locations.length > 0 ? [`${title}: ${abbreviateList(locations.map(formatLocation), 8)}`] : [];
   const lines = error
@@ -163,7 +153,7 @@ export function caseScoreText({
   return [...lines, ...locationLine('outside the context', context.unseen)].map(oneLine).join('\n  ');
 }
 
-export function totalScoreText(score: TotalScore): string {
+export function totalScoreText(score: ReturnType<typeof totalScore>): string {
   const { pipeline, models, matched, findings, labels, tokens, context, pull_requests: cases } = score;
   const percent = (value: number | null): string => (value === null ? 'n/a' : `${(100 * value).toFixed(1)}%`);
   const number = (value: number): string => value.toLocaleString('en');
@@ -178,4 +168,44 @@ export function totalScoreText(score: TotalScore): string {
     `Cost       ${formatUsd(score.cost_usd)}`,
     `Context    ${percent(context.share)} of labelled lines (${context.shown_lines} of ${context.labelled_lines}), in about ${number(context.tokens)} tokens for each reviewer`,
   ].join('\n  ');
+}
+
+/** How many of the labelled lines a reviewing model would be shown. */
+interface ContextCoverage {
+  labelled_lines: number;
+  shown_lines: number;
+  /** The estimated number of tokens of code in one reviewer's prompts. */
+  tokens: number;
+  /** The labels that have at least one line that is not shown. */
+  unseen: Location[];
+}
+
+/** Builds the context for a review of the changed files, at the depth that the change's rating selects. It calls no model. */
+export async function measureContextCoverage(platform: Platform, labels: EvalLabel[]): Promise<ContextCoverage> {
+  const source = await platform.repository.fetchSource(await platform.subject.read());
+  const { configuration } = await platform.repository.readConfig();
+  const workspace = await openWorkspace(source, join(platform.execution.folder, 'context'), () =>
+    Promise.reject(new SluiceError('internal', 'Building a context must not run a command.')),
+  );
+  const tree = workspace.headTree;
+  const routing = await rateChange({
+    change: await workspace.change(tree),
+    files: workspace.files(tree),
+    previous: workspace.files(source.mergeBase),
+    ignore: configuration.ignore,
+  });
+  const reader = { workspace, tree, configuration, run: { routing }, reportSkipped: (): void => {} };
+  const { sources, sections, options } = await readScope(reader, {});
+  const groups = await groupSections(sources, sections, options);
+  const isShown = (path: string, line: number): boolean =>
+    sections.some((section) => section.path === path && section.shown.some(([from, to]) => from <= line && line <= to));
+  const shownByLabel = labels.map(({ path, line, endLine }) =>
+    lineRange(line, endLine).map((number) => isShown(path, number)),
+  );
+  return {
+    labelled_lines: shownByLabel.flat().length,
+    shown_lines: shownByLabel.flat().filter(Boolean).length,
+    tokens: sum(groups.map((group) => group.tokens)),
+    unseen: labels.filter((_, index) => shownByLabel[index]?.includes(false)).map(({ path, line }) => ({ path, line })),
+  };
 }

@@ -57,9 +57,8 @@ export async function mcpCommand(options: McpOptions, context: CliContext): Prom
     function sendProgress(message: string): void {
       if (progressToken === undefined) return;
       progress++;
-      sendNotification({ method: 'notifications/progress', params: { progressToken, progress, message } }).catch(
-        () => {},
-      );
+      const notification = { method: 'notifications/progress' as const, params: { progressToken, progress, message } };
+      sendNotification(notification).catch(() => {});
     }
     // A client that has closed our input may still read our output, so quick calls are allowed to finish.
     const signal = tool.slow ? AbortSignal.any([cancelled, shutdown.signal]) : cancelled;

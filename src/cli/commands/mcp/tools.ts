@@ -13,8 +13,8 @@ import type { PipelineListing } from '../../../report/view.ts';
 import { storedView } from '../../../runs/views.ts';
 import { latestRuns } from '../../../store/record.ts';
 import { choosePipeline, openLocalCheckout } from '../../local/checkout.ts';
+import { withLocalRuns } from '../../local/platform.ts';
 import { isWorkTreeClean } from '../../local/repository.ts';
-import { withLocalRuns } from '../../local/runs.ts';
 import { UNCOMMITTED_CHANGES_WARNING } from '../execute.ts';
 import { reservedParameters } from './reserved-parameters.ts';
 import { type McpCallContext, runCliSubprocess } from './subprocess.ts';
@@ -28,13 +28,11 @@ export interface ServedTool<Input = unknown> {
   run(input: Input, call: McpCallContext): Promise<object>;
 }
 
-function defineTool<Properties extends TProperties>({
-  input,
-  slow,
-  run,
-  ...declaration
-}: Omit<ServedTool<Static<TObject<Properties>>>, 'declaration'> &
-  Pick<Tool, 'name' | 'description' | 'annotations'> & { input: Properties }): ServedTool {
+type ToolDefinition<Properties extends TProperties> = Omit<ServedTool<Static<TObject<Properties>>>, 'declaration'> &
+  Pick<Tool, 'name' | 'description' | 'annotations'> & { input: Properties };
+
+function defineTool<Properties extends TProperties>(definition: ToolDefinition<Properties>): ServedTool {
+  const { input, slow, run, ...declaration } = definition;
   const { properties, required = [] } = Type.Object<TProperties>(input);
   const inputSchema = { type: 'object', properties, required, additionalProperties: false } as const;
   return { declaration: { ...declaration, inputSchema }, slow, run };

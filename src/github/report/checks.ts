@@ -1,10 +1,14 @@
+// Reads and writes the two kinds of check on a commit: check runs, which have the details, and each pipeline's status.
+
 import type { RestEndpointMethodTypes } from '@octokit/rest';
+import type { CheckConclusion } from '../../report/check-summary.ts';
 import {
   type CheckRunButton,
   type CheckRunReport,
   checkRunName,
   findingAnnotation,
 } from '../../report/markdown/check-runs.ts';
+import { oneLine, truncateEnd } from '../../text/plain.ts';
 import { ignoreHttpStatus } from '../client.ts';
 import type { RepositoryClient } from '../repository-client.ts';
 import { formatCheckId, parseCheckId } from './check-id.ts';
@@ -58,16 +62,8 @@ export async function fetchCheckRuns(
       let checkRun = newest && isFromThisRun(newest) ? newest : undefined;
       if (!create && !(checkRun && isUnresolved(checkRun))) return;
 
-      const annotations = check.findings
-        .filter(({ path }) => path !== '.')
-        .slice(0, MAX_ANNOTATIONS)
-        .map(findingAnnotation)
-        .map(({ line, endLine, level, ...rest }) => ({
-          ...rest,
-          start_line: line,
-          end_line: endLine,
-          annotation_level: level,
-        }));
+      const inFiles = check.findings.filter(({ path }) => path !== '.');
+      const annotations = inFiles.slice(0, MAX_ANNOTATIONS).map(findingAnnotation);
       const outputFrom = (start: number) => ({
         title,
         summary: check.summary(),
@@ -76,11 +72,8 @@ export async function fetchCheckRuns(
       const external_id = formatCheckId({ ...check, pull });
 
       let sent = ANNOTATIONS_PER_REQUEST;
-      if (
-        checkRun?.external_id === external_id &&
-        checkRun.output.title === title &&
-        checkRun.conclusion === (conclusion ?? null)
-      ) {
+      const hasSameResult = checkRun?.output.title === title && checkRun.conclusion === (conclusion ?? null);
+      if (checkRun?.external_id === external_id && hasSameResult) {
         // The check run is up to date, but an earlier attempt may have failed before it sent all annotations.
         sent = checkRun.output.annotations_count ?? annotations.length;
       } else {
@@ -117,4 +110,43 @@ export async function fetchCheckRuns(
 function isUnresolved({ status, conclusion, external_id }: PostedCheckRun): boolean {
   const offersFix = conclusion === 'neutral' && parseCheckId(external_id)?.digest !== undefined;
   return status !== 'completed' || conclusion === 'action_required' || offersFix;
+}
+
+const STATE_BY_CONCLUSION = {
+  success: 'success',
+  neutral: 'success',
+  skipped: 'success',
+  failure: 'failure',
+  cancelled: 'error',
+  action_required: 'pending',
+} as const satisfies Record<CheckConclusion, string>;
+
+const CONTEXT_PREFIX = 'sluice/';
+
+/** Returns Sluice's statuses on a commit, keyed by pipeline. */
+export async function fetchStatuses(
+  { octokit, repo }: RepositoryClient,
+  commit: string,
+): Promise<Map<string, { state: string; description: string | null }>> {
+  const { data } = await octokit.rest.repos.getCombinedStatusForRef({ ...repo, ref: commit, per_page: 100 });
+  const statuses = data.statuses.filter(({ context }) => context.startsWith(CONTEXT_PREFIX));
+  return new Map(statuses.map((status) => [status.context.slice(CONTEXT_PREFIX.length), status]));
+}
+
+/** Sets the pipeline's commit status to match its check run. Nothing is written if the status already matches. */
+export async function publishStatus(
+  client: RepositoryClient,
+  check: CheckRunReport,
+  targetUrl?: string,
+): Promise<void> {
+  const { commit, pipeline, conclusion } = check;
+  const couldNotCheck = conclusion === 'failure' && check.decided?.verdict.outcome === 'unchecked';
+  const conclusionState = conclusion ? STATE_BY_CONCLUSION[conclusion] : 'pending';
+  const state = couldNotCheck ? 'error' : conclusionState;
+  // GitHub allows 140 characters, and rejects characters that take four bytes in UTF-8.
+  const description = truncateEnd(oneLine(check.title).replace(/[\u{10000}-\u{10ffff}]/gu, '?'), 140);
+  const current = (await fetchStatuses(client, commit).catch(() => undefined))?.get(pipeline);
+  if (current?.state === state && current.description === description) return;
+  const status = { sha: commit, context: CONTEXT_PREFIX + pipeline, description, target_url: targetUrl };
+  await client.octokit.rest.repos.createCommitStatus({ ...client.repo, ...status, state });
 }

@@ -83,7 +83,7 @@ describe('a pull request', () => {
     await app.process(pr.push({ 'notes.txt': 'teh other notes\n' }));
 
     await app.process(stale);
-    expect(pr.comments.at(-1).body).toContain('void');
+    expect(pr.comments.at(-1).body).toContain('That button is invalid: it belongs to an earlier run.');
     const gate = () => repo.check('sluice / tidy / approval', pr.head());
     expect(gate().conclusion).toBe('neutral');
     await app.process(repo.pressButton('alice', gate(), 'reject'));

@@ -1,9 +1,9 @@
 name: dependency-update
 version: "1.0"
-description: Update dependencies, hold back those that break the tests, and propose the rest
+description: Update dependencies, leave out those that break the tests, and propose the rest
 params:
   scope: { type: string, default: all, description: "all, security-only, major, minor or patch." }
-  respect_ranges: { type: boolean, default: true, description: Keep within the declared ranges. }
+  respect_ranges: { type: boolean, default: true, description: Stay within the version ranges that the manifest declares. }
 nodes:
   - id: update
     type: DependencyUpdater

@@ -1,6 +1,6 @@
 name: documentation-refresh
 version: "1.0"
-description: Bring the README and the changelog into line with the code and its history
+description: Update the README and the changelog to match the code and its history
 on_failure: continue
 params:
   path: { type: string, default: ./, description: The code to describe. }

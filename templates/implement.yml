@@ -6,7 +6,7 @@ params:
   request:
     type: string
     default: ""
-    description: What is to be built. `/sluice implement` fills it with the issue's text.
+    description: What to build. `/sluice implement` fills it with the issue's text.
 nodes:
   - id: plan
     type: Planner

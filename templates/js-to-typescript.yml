@@ -4,7 +4,7 @@ description: Move the next batch of JavaScript files to TypeScript, type-check t
 params:
   path: { type: string, default: src/, description: The folder to migrate. }
   strict: { type: boolean, default: true, description: Check with --strict. }
-  batch: { type: number, default: 10, description: The most files in one run. }
+  batch: { type: number, default: 10, description: The largest number of files to migrate in one run. }
 nodes:
   - id: migrate
     type: TypeMigrator

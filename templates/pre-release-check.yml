@@ -1,6 +1,6 @@
 name: pre-release-check
 version: "1.0"
-description: Scan and test everything; if nothing stands against a release, bring the changelog up to date
+description: Scan and test everything, and update the changelog if every check passes
 on_failure: continue
 nodes:
   - id: scan

@@ -1,6 +1,6 @@
 name: quick-review
 version: "1.0"
-description: Scan and review the change, and alter nothing
+description: Scan and review the change, without changing any file
 on_failure: continue
 nodes:
   - id: scan

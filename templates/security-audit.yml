@@ -1,6 +1,6 @@
 name: security-audit
 version: "1.0"
-description: Scan every file for secrets, advisories and security faults, fix what can be fixed, and test it
+description: Scan every file for secrets, advisories and security problems, fix what can be fixed, and test it
 on_failure: continue
 nodes:
   - id: scan

@@ -22,11 +22,9 @@ export async function connectAction(job: ActionJob): Promise<RepositoryClient> {
   const { inputs, workflow, redactor } = job;
   const { repo, apiUrl, serverUrl } = workflow;
   const { appUrl } = inputs;
-  let appToken = appUrl
-    ? await fetchAppToken(appUrl, job).catch((error) =>
-        core.warning(sanitizeForLog(redactor, `${messageOf(error)} This job continues with its own token.`)),
-      )
-    : undefined;
+  const warn = (error: unknown): void =>
+    core.warning(sanitizeForLog(redactor, `${messageOf(error)} This job continues with its own token.`));
+  let appToken = appUrl ? await fetchAppToken(appUrl, job).catch(warn) : undefined;
   const token: TokenSource = async ({ renew }) => {
     if (!appUrl || !appToken) return inputs.token;
     if (renew || Date.parse(appToken.expires_at) - Date.now() < RENEW_BEFORE_EXPIRY_MS)

@@ -4,7 +4,7 @@ import * as core from '@actions/core';
 import type { GitHubContext } from '../github/context.ts';
 import { DEPENDABOT } from '../github/read/pull-request.ts';
 import type { RepositoryClient } from '../github/repository-client.ts';
-import { createProgressLog } from '../report/terminal/progress.ts';
+import { createProgressLog } from '../report/terminal/run.ts';
 import type { RunView } from '../report/view.ts';
 import { credentialsIn, modelKeysIn } from '../runs/process/credentials.ts';
 import { abortOnSignals } from '../runs/process/signals.ts';
@@ -69,18 +69,14 @@ export async function createActionContext(
       async openSandbox({ sandbox: settings }, { fork, author }) {
         const hasSecret = !job.isReadOnly || modelKeysIn(env).length + inputs.stateKeys.length > 0;
         const isOutsideContributor = fork && author !== DEPENDABOT;
+        const credentials = [inputs.token, ...inputs.stateKeys, ...credentialsIn(env)];
         const sandbox = await openSandbox({
           env,
           settings,
           network: !fork && settings.network !== false,
           required: fork && hasSecret ? "this is an outside contributor's code, and the job has a secret" : undefined,
           // An outside contributor gets no secrets, even if `sandbox.env` names them, because set-up has network access.
-          credentials: [
-            inputs.token,
-            ...inputs.stateKeys,
-            ...credentialsIn(env),
-            ...(isOutsideContributor ? secretsInEnvironment(env) : []),
-          ],
+          credentials: isOutsideContributor ? [...credentials, ...secretsInEnvironment(env)] : credentials,
           fork: isOutsideContributor,
           hidden: [env.RUNNER_TEMP, env.GITHUB_WORKSPACE, inputs.cacheFolder].flatMap((path) => path || []),
         });

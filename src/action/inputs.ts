@@ -7,12 +7,8 @@ import { sameLogin } from '../engine/gate.ts';
 import { SluiceError, usageError } from '../errors.ts';
 import { parseIntent } from '../github/app-action-protocol.ts';
 import { ACTIONS_BOT, type RepositoryClient } from '../github/repository-client.ts';
-import {
-  type BranchRequest,
-  type GitHubRequest,
-  parseWebhook,
-  type WebhookPayload,
-} from '../github/webhooks/events.ts';
+import type { BranchRequest, GitHubRequest, WebhookPayload } from '../github/webhooks/events.ts';
+import { parseWebhook } from '../github/webhooks/events.ts';
 import type { ParamValue } from '../pipeline/config/configuration.ts';
 import { parseParams } from '../runs/commands/parse.ts';
 import { parseStateKeys } from '../store/envelope.ts';
@@ -32,20 +28,7 @@ export interface ActionJob {
 }
 
 /** The Action's inputs, validated. action/action.yml describes each of them. */
-export interface ActionInputs {
-  token: string;
-  model?: string;
-  pipeline?: string;
-  pull?: number;
-  params: Record<string, ParamValue>;
-  dryRun: boolean;
-  command: string;
-  stateKeys: string[];
-  appUrl?: string;
-  appLogin: string;
-  intent?: string;
-  cacheFolder?: string;
-}
+type ActionInputs = ReturnType<typeof readActionInputs>;
 
 /** Read from the runner's environment. The addresses have no defaults, so an Enterprise Server job never calls github.com. */
 export interface WorkflowRun {
@@ -61,7 +44,7 @@ export interface WorkflowRun {
 
 const HTTPS_OR_LOCALHOST = /^(https:\/\/|http:\/\/(localhost|127\.0\.0\.1)(:\d+)?(\/|$))/;
 
-export function readActionInputs(env: Environment): ActionInputs {
+export function readActionInputs(env: Environment) {
   const optional = (name: string): string | undefined => getInput(name) || undefined;
   const token = optional('github-token');
   if (!token) throw usageError('The input github-token is empty. Leave it out, or give it a token.');
@@ -146,10 +129,9 @@ function parseForwardedRequest(intent: string, { event, payload }: WorkflowRun, 
   const { sender } = payload;
   if (event === 'workflow_dispatch' && sender?.type === 'Bot' && app !== ACTIONS_BOT && sameLogin(sender.login, app))
     return parseIntent(intent);
-  throw new SluiceError(
-    'refused',
-    `The input intent is accepted only from the App, ${app}, but ${sender?.login ?? 'someone else'} started this job. Use the input command instead. If that account is your App, set the input app-name to its name.`,
-  );
+  const cause = `The input intent is accepted only from the App, ${app}, but ${sender?.login ?? 'someone else'} started this job.`;
+  const advice = 'Use the input command instead. If that account is your App, set the input app-name to its name.';
+  throw new SluiceError('refused', `${cause} ${advice}`);
 }
 
 function defaultBranchRequest(inputs: ActionInputs, sender: Pick<BranchRequest, 'id' | 'by' | 'at'>): BranchRequest {

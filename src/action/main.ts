@@ -40,10 +40,7 @@ export async function main(env: Environment): Promise<number> {
 async function runJob(job: ActionJob, folder: string): Promise<number> {
   const client = await connectAction(job);
   const request = await readActionRequest(job, client);
-  debug('decision', `Received ${job.workflow.event}`, {
-    request: request?.kind ?? 'none',
-    login: client.login,
-  });
+  debug('decision', `Received ${job.workflow.event}`, { request: request?.kind ?? 'none', login: client.login });
   const restoredCacheSize = measureCacheFolder(job);
   const context = await createActionContext(job, client, folder);
   const source = openRepositorySource(context);

@@ -4,7 +4,7 @@ import { createLogUpdate } from 'log-update';
 import { listNodes, type Run } from '../engine/run.ts';
 import { enableDebugLog } from '../log.ts';
 import type { Paint } from '../report/terminal/format.ts';
-import { createProgressLog, progressLines } from '../report/terminal/progress.ts';
+import { createProgressLog, progressLines } from '../report/terminal/run.ts';
 import type { Reporter } from '../runs/ports.ts';
 import { credentialsIn } from '../runs/process/credentials.ts';
 import { truncateEnd } from '../text/plain.ts';

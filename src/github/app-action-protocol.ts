@@ -21,11 +21,9 @@ const INTENT_FORMAT = 1;
 
 /** Writes the Action's `intent` input. In this format, the command of a button or a label is text too. */
 export function formatIntent(request: GitHubRequest): string {
-  const lines = request.kind === 'command' && request.command && [formatCommand(request.command)];
-  return JSON.stringify({
-    format: INTENT_FORMAT,
-    request: lines ? { ...request, lines, command: undefined } : request,
-  });
+  const command = request.kind === 'command' && request.command;
+  const asText = command ? { ...request, lines: [formatCommand(command)], command: undefined } : request;
+  return JSON.stringify({ format: INTENT_FORMAT, request: asText });
 }
 
 /** Covers only the commands that buttons and labels give. */

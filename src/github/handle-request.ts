@@ -16,13 +16,8 @@ import { checkWriteAccess } from './read/pull-request.ts';
 import { removeLabel } from './report/labels.ts';
 import { postReplyOnce, publishConfigurationPreview, publishNotRun, publishReply } from './report/replies.ts';
 import { reportFailure } from './report-failure.ts';
-import {
-  addsSkipLabel,
-  type CommandRequest,
-  type GitHubRequest,
-  type IssueText,
-  type PullRequestEvent,
-} from './webhooks/events.ts';
+import type { CommandRequest, GitHubRequest, IssueText, PullRequestEvent } from './webhooks/events.ts';
+import { addsSkipLabel } from './webhooks/events.ts';
 
 export interface HandleOptions extends IntentOptions {
   /** Only make plans, and write nothing. */
@@ -69,11 +64,9 @@ export function handleRequest(
           return await handleMergeGroup(handler, request.head);
       }
     } catch (error) {
-      if (!options.willRetry?.(error)) {
-        await handler
-          .publish(() => reportFailure(handler, request, error))
-          .catch((failure: unknown) => debugError('reporting a failure', failure));
-      }
+      if (options.willRetry?.(error)) throw error;
+      const reporting = handler.publish(() => reportFailure(handler, request, error));
+      await reporting.catch((failure: unknown) => debugError('reporting a failure', failure));
       throw error;
     }
   });
@@ -198,12 +191,10 @@ async function handleCommands(handler: RequestHandler, request: CommandRequest):
 /** No pipeline runs: each pull request got its verdict before it joined the queue, and no fix can be pushed here. */
 async function handleMergeGroup({ platform, client, publish }: RequestHandler, head: string): Promise<IntentResult> {
   const { triggered, problems } = await platform.repository.readConfig();
-  const reason = 'Each pull request was checked before it joined the merge queue.';
-  const replies = triggered.map((pipeline) =>
-    hasErrors(problems)
-      ? { kind: 'invalid' as const, pipeline, head, errors: problems.map(formatProblem) }
-      : { kind: 'skipped' as const, pipeline, head, reason },
-  );
+  const outcome = hasErrors(problems)
+    ? { kind: 'invalid' as const, errors: problems.map(formatProblem) }
+    : { kind: 'skipped' as const, reason: 'Each pull request was checked before it joined the merge queue.' };
+  const replies = triggered.map((pipeline) => ({ ...outcome, pipeline, head }));
   for (const reply of replies) await publish(() => publishNotRun({ ...client, pull: undefined }, reply));
   return { replies, pending: false };
 }

@@ -4,17 +4,15 @@ import { listNodes, type Run, reachedLimits, type WaitingGate, waitingGates } fr
 import { isLocalSubject } from '../engine/subject.ts';
 import { findProposedPullRequest, findPushedCommit, type Verdict } from '../engine/verdict.ts';
 import { abbreviateList, shortCommit } from '../text/format.ts';
-import { type CheckConclusion, finalCheckSummary, isDeclinedOffer, isOfferingFix } from './check-summary.ts';
+import { type CheckSummary, finalCheckSummary, isDeclinedOffer, isOfferingFix } from './check-summary.ts';
 import { reportedPatch } from './run-details.ts';
 import { missingTestsNote } from './verdict-text.ts';
 
 /** Where the details are, seen from the headline. A comment starts with the headline, and the terminal ends with it. */
 type DetailsPosition = 'above' | 'below';
 
-interface Headline {
-  conclusion?: CheckConclusion;
+interface Headline extends CheckSummary {
   outcome?: Verdict['outcome'];
-  title: string;
   /** Plain text, with commands in backticks. */
   nextStep: string;
 }

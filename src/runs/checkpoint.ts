@@ -6,14 +6,15 @@ import type { Decision } from '../engine/events.ts';
 import type { RunJournal } from '../engine/journal.ts';
 import { isFinalStatus, type Run } from '../engine/run.ts';
 import { findPushedCommit } from '../engine/verdict.ts';
-import type { StoredRun, StoredState } from '../store/record.ts';
+import type { AnswerCache } from '../nodes/node-context.ts';
+import type { StoredRun, StoredState, SubjectRecord } from '../store/record.ts';
 import type { Store } from '../store/store.ts';
-import type { JobAnswerCache } from './answer-cache.ts';
+import type { Redactor } from '../text/redact.ts';
+import { redactDeep } from '../text/redact-deep.ts';
 import { mayStillSpend } from './budget-limits.ts';
 import { type LeasedRun, type OwnLease, releaseLease, renewLease, trackLease } from './lease.ts';
 import { type StoredPatches, treesToStore } from './node/patches.ts';
-import { type ClaimedRun, saveProgress } from './stored-run.ts';
-import { type SiblingRuns, siblingRunsOf } from './views.ts';
+import { type ClaimedRun, type SiblingRuns, saveProgress, siblingRunsOf } from './stored-run.ts';
 
 /** The parts of a run that a job changes in memory and saves. */
 export interface LiveRun {
@@ -125,5 +126,39 @@ export function createCheckpointer(store: Store, claim: ClaimedRun, live: LiveRu
     savedEventCount: () => savedEventCount,
     spendLimitUsd: () => spendLimitUsd,
     siblings: () => siblings,
+  };
+}
+
+type StoredAnswers = SubjectRecord['answers'];
+
+const MAX_STORED_ANSWER_BYTES = 400_000;
+
+/** The model answers that a job can reuse, and those that it adds. */
+interface JobAnswerCache extends AnswerCache {
+  /** Returns `stored` with the answers that this job used or added at the end. The oldest are dropped to fit. */
+  mergeInto(stored: StoredAnswers): StoredAnswers;
+}
+
+export function createAnswerCache(initial: StoredAnswers, redactor: Redactor): JobAnswerCache {
+  const answers = new Map(initial);
+  const used = new Set<string>();
+  return {
+    get(key) {
+      if (answers.has(key)) used.add(key);
+      return answers.get(key);
+    },
+    set(key, value) {
+      answers.set(key, redactDeep(value, redactor.redact));
+      used.add(key);
+    },
+    mergeInto(stored) {
+      const merged = [...stored.filter(([key]) => !used.has(key)), ...[...answers].filter(([key]) => used.has(key))];
+      let bytes = 0;
+      const lastDropped = merged.findLastIndex((entry) => {
+        bytes += JSON.stringify(entry).length;
+        return bytes > MAX_STORED_ANSWER_BYTES;
+      });
+      return merged.slice(lastDropped + 1);
+    },
   };
 }

@@ -44,17 +44,14 @@ export async function selectPipelines(
   intent: StartIntent,
   change: Change,
 ): Promise<SelectedPipeline[]> {
-  const triggerInput = {
+  const pull = {
     paths: change.files.flatMap(oldAndNewPaths),
     baseBranch: subject.baseBranch,
     labels: subject.labels,
     draft: subject.draft && intent.type === 'start',
   };
   function applyTriggers(pipeline: string): SelectedPipeline {
-    const results = triggersOf(config, pipeline).map((trigger) => ({
-      ...matchTrigger(trigger, triggerInput),
-      trigger,
-    }));
+    const results = triggersOf(config, pipeline).map((trigger) => ({ ...matchTrigger(trigger, pull), trigger }));
     const best = results.find(({ matches }) => matches) ?? results[0];
     const params = best?.trigger.params ?? {};
     if (!best || best.matches) return { pipeline, params };

@@ -86,11 +86,8 @@ export async function doctorCommand(options: RepoOptions, { env, terminal }: Cli
   ];
   const dataDir = appSettings?.queue.dataDir;
   if (dataDir) checks.push(await diagnose('data folder', () => checkDataFolder(dataDir)));
-  checks.push(
-    settingsEnv.REDIS_URL
-      ? await diagnose('Redis', () => checkRedis(settingsEnv))
-      : skipped('Redis', 'REDIS_URL is not set'),
-  );
+  if (settingsEnv.REDIS_URL) checks.push(await diagnose('Redis', () => checkRedis(settingsEnv)));
+  else checks.push(skipped('Redis', 'REDIS_URL is not set'));
 
   const ok = checks.every(({ status }) => status !== 'failed');
   if (options.json) terminal.printJson({ ok, checks, projects: projectsJson(projects) });
@@ -152,9 +149,8 @@ function checkDataFolder(dataDir: string): string {
     rmdirSync(mkdtempSync(join(existing, '.sluice-doctor-')));
   } catch (error) {
     const { code } = error as NodeJS.ErrnoException;
-    throw usageError(
-      `Sluice cannot write to ${dataDir} (${code}). Set SLUICE_DATA_DIR to a folder that this user may write to.`,
-    );
+    const advice = 'Set SLUICE_DATA_DIR to a folder that this user may write to.';
+    throw usageError(`Sluice cannot write to ${dataDir} (${code}). ${advice}`);
   }
   return `${dataDir} can be ${existing === dataDir ? 'written to' : 'created'}`;
 }

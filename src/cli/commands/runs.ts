@@ -1,5 +1,6 @@
 // The commands that also exist as `/sluice` comments. Each handler is named after its command. It builds the same
 // `UserCommand` as the comment does, and executes it on the local repository.
+
 import { usageError } from '../../errors.ts';
 import { INSIGHTS_GRAMMARS } from '../../learning/parse-command.ts';
 import { replyJson } from '../../report/json.ts';
@@ -9,8 +10,8 @@ import {
   approveCommand,
   implementCommand,
   parseNodePath,
-  parseParams,
   rejectCommand,
+  runCommand,
 } from '../../runs/commands/parse.ts';
 import type { UserCommand } from '../../runs/intent.ts';
 import { decodeText } from '../../text/decode.ts';
@@ -36,12 +37,7 @@ function handlerFor<Argument = string | undefined>(
     executeUserCommand(toCommand(argument, options), options, context);
 }
 
-export const run = handlerFor((pipeline, { param = [], dryRun = false }) => ({
-  type: 'run',
-  pipeline,
-  params: parseParams(param),
-  dryRun,
-}));
+export const run = handlerFor((pipeline, { param, dryRun }) => runCommand(pipeline, param, dryRun));
 export const approve = handlerFor((digestOrBudget, { gate }) => approveCommand(digestOrBudget, gate));
 export const reject = handlerFor<string[]>((words, { gate, as }) => rejectCommand(words.join(' '), { gate, kind: as }));
 export const stop = handlerFor((pipeline) => ({ type: 'stop', pipeline }));

@@ -22,13 +22,8 @@ import { openStateBranch } from '../../store/branch.ts';
 import { subjectPath } from '../../store/files.ts';
 import { openStore } from '../../store/store.ts';
 import type { Files } from '../../workspace/files.ts';
-import {
-  type CommitAuthor,
-  commitTree,
-  findMergeBase,
-  isCommitOf,
-  listRecentCommits,
-} from '../../workspace/history.ts';
+import type { CommitAuthor } from '../../workspace/history.ts';
+import { commitTree, findMergeBase, isCommitOf, listRecentCommits } from '../../workspace/history.ts';
 import { type GitRemote, pushRef } from '../../workspace/remote.ts';
 import { createRepository } from '../../workspace/repository.ts';
 import { openSandbox } from '../../workspace/sandbox/sandbox.ts';

@@ -1,14 +1,10 @@
+import type { CheckRunReport } from '../../report/markdown/check-runs.ts';
+
 /**
  * Identifies what a check run reports on. Sluice stores this in the check run's `external_id`, because GitHub's
  * check events do not name the pull request if it comes from a fork.
  */
-export interface CheckId {
-  pull?: number;
-  pipeline: string;
-  run?: string;
-  node?: string;
-  digest?: string;
-}
+export type CheckId = Pick<CheckRunReport, 'pipeline' | 'run' | 'node' | 'digest'> & { pull?: number };
 
 export function formatCheckId({ pull, pipeline, run, node, digest }: CheckId): string {
   return ['sluice', pull, pipeline, run, node, digest].join('/');

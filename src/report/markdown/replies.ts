@@ -46,21 +46,18 @@ const HELP_ROWS = [
   ['remember TEXT [--path PATH]', 'Store a note for future reviews'],
 ];
 
+const SKIPPED_ADVICE = 'Use `/sluice run` to run it anyway.';
+const INVALID_ADVICE =
+  'Fix it on the default branch, then comment `/sluice run`. You can check it locally with `sluice validate`.';
+
 export function replyMarkdown(reply: Reply, options?: ReportOptions): string {
   switch (reply.kind) {
     case 'run':
       return renderReport(reply.view, options);
     case 'skipped':
-      return withFooter(
-        reply,
-        `➖ **Skipped.** ${escapeAndTruncate(reply.reason)} Use \`/sluice run\` to run it anyway.`,
-      );
+      return withFooter(reply, `➖ **Skipped.** ${escapeAndTruncate(reply.reason)} ${SKIPPED_ADVICE}`);
     case 'invalid':
-      return withFooter(
-        reply,
-        '❌ **The configuration is invalid.** Fix it on the default branch, then comment `/sluice run`. You can check it locally with `sluice validate`.',
-        errorsBlock(reply.errors),
-      );
+      return withFooter(reply, `❌ **The configuration is invalid.** ${INVALID_ADVICE}`, errorsBlock(reply.errors));
     case 'plan':
       return dryRunMarkdown(reply.planned, reply.head);
     case 'needs_dry_run':

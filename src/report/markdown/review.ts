@@ -25,12 +25,7 @@ import { isFixed } from '../run-details.ts';
 import { findingMarker } from './finding-markers.ts';
 import { findingLine, locationMarkdown, proofLabel, proofSection } from './findings.ts';
 
-interface InlineComment {
-  path: string;
-  line: number;
-  endLine: number;
-  body: string;
-}
+type InlineComment = Pick<Finding, 'path' | 'line' | 'endLine'> & { body: string };
 
 /** A review that is ready to be posted. */
 interface PullRequestReview {
@@ -98,10 +93,9 @@ function findingItem(run: Run, finding: Finding): ReviewItem {
   const fixCommit = isFixed(run, finding) && findPushedCommit(run)?.commit;
   const suggestion = fixCommit || wasFixDropped(run, finding) ? undefined : finding.suggestion;
   const { line, endLine } = suggestion ?? finding;
+  const heading = [`**${severity}**`, proof?.proven && proofLabel(proof), escapeAndTruncate(message, 2000)];
   const body = joinMarkdownBlocks([
-    [`**${severity}**`, proof?.proven && proofLabel(proof), escapeAndTruncate(message, 2000)]
-      .filter(Boolean)
-      .join(' · '),
+    heading.filter(Boolean).join(' · '),
     ...also
       .filter((other) => other.message !== message)
       .map((other) => escapeAndTruncate(`${other.source}: ${other.message}`)),

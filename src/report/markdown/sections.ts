@@ -58,12 +58,11 @@ export function gateSection(run: Run, node: WaitingGate): string {
 }
 
 export function droppedFixesSection(nodes: NodeState[]): string | undefined {
-  const items = nodes
-    .flatMap((node) => node.result?.dropped ?? [])
-    .map(
-      ({ title, paths, reason }) =>
-        `${inlineCode(abbreviateList(paths))} ${escapeAndTruncate(title, 200)} — ${escapeAndTruncate(reason, 400)}`,
-    );
+  const dropped = nodes.flatMap((node) => node.result?.dropped ?? []);
+  const items = dropped.map(
+    ({ title, paths, reason }) =>
+      `${inlineCode(abbreviateList(paths))} ${escapeAndTruncate(title, 200)} — ${escapeAndTruncate(reason, 400)}`,
+  );
   return items.length > 0 ? `**Dropped from the fix**\n\n${bulletList(items, 5000)}` : undefined;
 }
 

@@ -7,8 +7,7 @@ import { dryRunRequiredText, PLAN_HEADINGS, planNotes, planProjectsText, planRow
 import { describeDraftOrigin, estimateLines, type PipelineDraft } from '../validation.ts';
 import { describeRunCounts, type Reply, type RunView } from '../view.ts';
 import { type Paint, textTable } from './format.ts';
-import { progressLines } from './progress.ts';
-import { runReportText } from './run.ts';
+import { progressLines, runReportText } from './run.ts';
 
 /** `commandPrefix` is "sluice" in a shell and "/sluice" on GitHub. */
 export function replyText(reply: Reply, paint: Paint, commandPrefix = 'sluice'): string {

@@ -1,11 +1,13 @@
-// The report of a run as terminal text. It is printed after the progress lines.
+// A run as terminal text: its progress, with one line for each node, and the report that is printed after that.
 
+import { getOrCreate } from '../../collections.ts';
 import type { FailureCause } from '../../engine/assessment.ts';
 import { type Finding, formatFindingSources } from '../../engine/findings/finding.ts';
-import { listNodes, type NodeState, type Run, waitingGates } from '../../engine/run.ts';
+import { hasEnded, listNodes, type NodeState, type NodeStatus, type Run, waitingGates } from '../../engine/run.ts';
 import { collectFindings, finalVerdict, type Verdict } from '../../engine/verdict.ts';
-import { abbreviateList, formatDuration, formatUsd, pluralize } from '../../text/format.ts';
+import { abbreviateList, formatDuration, formatUsd, pluralize, shortCommit } from '../../text/format.ts';
 import { oneLine, sanitizeText } from '../../text/plain.ts';
+import { isDeclinedOffer, nodeSummary } from '../check-summary.ts';
 import { approveCommandText, buildHeadline } from '../headline.ts';
 import {
   describePatchSize,
@@ -146,4 +148,51 @@ function waitingLines(run: Run): string[] {
     // If only one gate is waiting, the headline has its command.
     ...(gates.length > 1 ? gates.map((node) => `${node.id}: ${approveCommandText(run, node)}`) : []),
   ];
+}
+
+const NODE_SYMBOLS: Record<NodeStatus | 'declined', [Colour, string]> = {
+  pending: ['dim', '·'],
+  running: ['cyan', '▸'],
+  waiting: ['yellow', '?'],
+  success: ['green', '✓'],
+  failed: ['red', '✗'],
+  skipped: ['dim', '-'],
+  declined: ['dim', '-'],
+  blocked: ['dim', '⊘'],
+  cancelled: ['dim', '■'],
+};
+
+/** The title and all nodes. If `now` is given, the time of a running node includes its current attempt. */
+export function progressLines(run: Run, paint: Paint, now?: number): string[] {
+  return [titleLine(run, paint), ...listNodes(run).map((node) => nodeLine(run, node, paint, now))];
+}
+
+/** For output that cannot be redrawn. Each call of the returned function gives only the lines that are new. */
+export function createProgressLog(paint: Paint): (run: Run) => string[] {
+  const printedByRun = new Map<string, Map<string, string>>();
+  return (run) => {
+    const lines = printedByRun.has(run.id) ? [] : [titleLine(run, paint)];
+    const printed = getOrCreate(printedByRun, run.id, () => new Map());
+    for (const node of listNodes(run).filter((node) => hasEnded(node) || node.status === 'waiting')) {
+      // The duration changes when a node runs again, so a second result with the same status is printed too.
+      const state = `${node.status} ${node.durationMs}`;
+      if (printed.get(node.id) !== state) lines.push(nodeLine(run, node, paint));
+      printed.set(node.id, state);
+    }
+    return lines;
+  };
+}
+
+function titleLine({ plan, subject }: Run, paint: Paint): string {
+  return `${paint('bold', plan.pipeline)} on ${oneLine(subject.branch)} at ${shortCommit(subject.head)}, against ${oneLine(subject.baseBranch)}`;
+}
+
+function nodeLine(run: Run, node: NodeState, paint: Paint, now?: number): string {
+  const idWidth = Math.max(...run.plan.nodes.map(({ id }) => id.length));
+  const status = isDeclinedOffer(node) ? 'declined' : node.status;
+  const [colour, symbol] = NODE_SYMBOLS[status];
+  const elapsed = node.durationMs + (node.startedAt && now ? now - node.startedAt : 0);
+  const timeAndCost = node.attempt > 0 ? `${formatDuration(elapsed)} ${formatUsd(node.costUsd).padStart(8)}` : '';
+  const summary = status === 'running' && node.attempt === 1 ? '' : oneLine(nodeSummary(node));
+  return `  ${paint(colour, symbol)} ${node.id.padEnd(idWidth)}  ${paint(colour, status.padEnd(9))}${paint('dim', timeAndCost.padStart(20))}  ${summary}`.trimEnd();
 }

@@ -11,13 +11,8 @@ import { debug } from '../../log.ts';
 import { latestRuns, markHandled, type StoredState } from '../../store/record.ts';
 import { didYouMean } from '../../text/closest-name.ts';
 import { recordRaise } from '../budget-limits.ts';
-import {
-  COMMENT_TIME_SLACK_MS,
-  type CommandRefusal,
-  type ControlIntent,
-  type IntentOf,
-  type Requester,
-} from '../intent.ts';
+import type { CommandRefusal, ControlIntent, IntentOf, Requester } from '../intent.ts';
+import { COMMENT_TIME_SLACK_MS } from '../intent.ts';
 import { isLeased } from '../lease.ts';
 import type { JobContext } from '../ports.ts';
 import { withPendingDecisions } from '../stored-run.ts';

@@ -33,12 +33,7 @@ const GRAMMARS: Record<string, Grammar> = {
     options: ['param'],
     flags: ['dry-run'],
     most: 1,
-    make: ({ rest, options }) => ({
-      type: 'run',
-      pipeline: rest[0],
-      params: parseParams(options.get('param') ?? []),
-      dryRun: options.has('dry-run'),
-    }),
+    make: ({ rest, options }) => runCommand(rest[0], options.get('param') ?? [], options.has('dry-run')),
   },
   approve: {
     options: ['gate'],
@@ -73,6 +68,11 @@ const GRAMMARS: Record<string, Grammar> = {
   ...INSIGHTS_GRAMMARS,
   help: withoutArguments('help'),
 };
+
+/** Each of `params` is written as NAME=VALUE. */
+export function runCommand(pipeline: string | undefined, params: string[] = [], dryRun = false): UserCommand {
+  return { type: 'run', pipeline, params: parseParams(params), dryRun };
+}
 
 export const IMPLEMENT_PIPELINE = 'implement';
 

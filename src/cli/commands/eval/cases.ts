@@ -3,17 +3,14 @@
 import { readFileSync } from 'node:fs';
 import { type Static, Type } from '@sinclair/typebox';
 import { parse } from 'yaml';
+import type { Finding } from '../../../engine/findings/finding.ts';
 import { messageOf, usageError } from '../../../errors.ts';
 import { schemaErrors } from '../../../pipeline/schema/validate.ts';
 import { splitLines } from '../../../text/lines.ts';
 import { type LocalRepository, resolveLocalCommit } from '../../local/repository.ts';
 
 /** A range of lines in the head commit at which a finding is expected. */
-export interface EvalLabel {
-  path: string;
-  line: number;
-  endLine: number;
-}
+export type EvalLabel = Pick<Finding, 'path' | 'line' | 'endLine'>;
 
 /** One labelled pull request. `base` and `head` are commit ids. */
 export interface EvalCase {

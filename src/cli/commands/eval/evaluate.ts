@@ -20,14 +20,8 @@ import { withLocalRuns } from '../../local/platform.ts';
 import { findRepository, type LocalRepository } from '../../local/repository.ts';
 import type { CliContext } from '../../terminal.ts';
 import { type EvalCase, readEvalCases } from './cases.ts';
-import {
-  caseScoreText,
-  type EvalCaseScore,
-  measureContextCoverage,
-  scoreCase,
-  totalScore,
-  totalScoreText,
-} from './scoring.ts';
+import type { EvalCaseScore } from './scoring.ts';
+import { caseScoreText, measureContextCoverage, scoreCase, totalScore, totalScoreText } from './scoring.ts';
 
 interface EvalOptions extends RepoOptions {
   pipeline: string;

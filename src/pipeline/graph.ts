@@ -1,5 +1,7 @@
 // The graph algorithms that Sluice uses, and the dependency graph of a pipeline's nodes.
+
 import { getOrCreate, unique } from '../collections.ts';
+import type { PlanNode } from './plan/plan.ts';
 
 const MAX_CYCLES = 20;
 
@@ -41,11 +43,7 @@ export function topologicalSort<T>(
 }
 
 /** The properties that place a node of a pipeline or of a plan in the graph. */
-interface GraphNode {
-  id: string;
-  dependsOn: string[];
-  fallbackFor?: string;
-}
+type NodeEdges = Pick<PlanNode, 'id' | 'dependsOn' | 'fallbackFor'>;
 
 /**
  * Which nodes wait for which. A node waits for each node in its `dependsOn`, and also for the fallbacks of that node.
@@ -60,15 +58,22 @@ export interface NodeGraph {
   downstream(ids: readonly string[]): Set<string>;
 }
 
-export function buildNodeGraph({ nodes }: { nodes: readonly GraphNode[] }): NodeGraph {
+export function buildNodeGraph({ nodes }: { nodes: readonly NodeEdges[] }): NodeGraph {
   const parents = createEdgeLists();
   const children = createEdgeLists();
   const fallbacks = createEdgeLists();
   for (const { id, fallbackFor } of nodes) if (fallbackFor) fallbacks(fallbackFor).push(id);
   for (const { id, dependsOn, fallbackFor } of nodes) {
-    // A fallback waits only for its primary node, and not for that node's fallbacks, which include itself.
-    const awaited = dependsOn.flatMap((other) => (other === fallbackFor ? other : [...reachable([other], fallbacks)]));
-    for (const parent of new Set(awaited)) {
+    const awaited = new Set<string>();
+    // Skipping the fallbacks that are already awaited keeps a long chain of fallbacks from being walked repeatedly.
+    const unvisitedFallbacks = (primary: string): string[] =>
+      fallbacks(primary).filter((fallback) => fallback === fallbackFor || !awaited.has(fallback));
+    for (const other of dependsOn) {
+      // A fallback waits only for its primary node, and not for that node's fallbacks, which include itself.
+      for (const parent of other === fallbackFor ? [other] : reachable([other], unvisitedFallbacks))
+        awaited.add(parent);
+    }
+    for (const parent of awaited) {
       parents(id).push(parent);
       children(parent).push(id);
     }
@@ -92,7 +97,7 @@ function createEdgeLists(): (id: string) => string[] {
  * Returns a function that tests whether one node is an ancestor of another through `dependsOn` alone. Validation asks
  * this for many pairs, so the ancestors of each node are computed once, as a bit set.
  */
-export function createAncestorTest(sorted: readonly GraphNode[]): (ancestor: string, descendant: string) => boolean {
+export function createAncestorTest(sorted: readonly NodeEdges[]): (ancestor: string, descendant: string) => boolean {
   const bits = new Map(sorted.map(({ id }, index) => [id, 1n << BigInt(index)]));
   const ancestors = new Map<string, bigint>();
   for (const { id, dependsOn } of sorted) {
@@ -104,7 +109,7 @@ export function createAncestorTest(sorted: readonly GraphNode[]): (ancestor: str
 }
 
 /** Removes nodes from a sorted list. A node that depended on a removed node inherits the dependencies of that node. */
-export function withoutNodes<Node extends GraphNode>(
+export function withoutNodes<Node extends NodeEdges>(
   sorted: readonly Node[],
   shouldRemove: (node: Node) => boolean,
 ): Node[] {

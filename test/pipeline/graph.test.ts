@@ -29,3 +29,14 @@ test('a node waits for the fallbacks of its dependencies, but a fallback does no
   expect(graph.ancestors('next')).toEqual(['primary', 'fallback']);
   expect([...graph.downstream(['fallback'])]).toEqual(['fallback', 'next']);
 });
+
+// Walking the whole chain again for each dependency takes more than ten seconds.
+test('builds the graph quickly when many nodes depend on every node of a long chain of fallbacks', () => {
+  const ids = Array.from({ length: 500 }, (_, index) => `fallback-${index}`);
+  const chain = ids.map((id, index) => ({ id, dependsOn: ids.slice(index - 1, index), fallbackFor: ids[index - 1] }));
+  const dependents = ids.map((id) => ({ id: `after-${id}`, dependsOn: ids }));
+  const start = process.cpuUsage();
+  const graph = buildNodeGraph({ nodes: [...chain, ...dependents] });
+  expect(process.cpuUsage(start).user / 1e6).toBeLessThan(3);
+  expect(graph.parents('after-fallback-0')).toEqual(ids);
+});

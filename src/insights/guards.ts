@@ -16,7 +16,11 @@ export const TUNABLE_KEYS = new Map<string, (value: ConfigScalar, node: PlanNode
   ['second_look', (value, node) => typeof value === 'boolean' && 'second_look' in node.config],
   ['temperature', (value) => typeof value === 'number' && value >= 0 && value <= 1],
   ['instructions', (value) => typeof value === 'string'],
-  ['fix_mode', (value, node) => 'fix_mode' in node.config && (value === 'minimal' || value === 'comprehensive')],
+  // A node whose `fix_mode` has other values, such as `report-only`, uses the key for a different purpose.
+  [
+    'fix_mode',
+    (value, node) => [value, node.config.fix_mode].every((mode) => mode === 'minimal' || mode === 'comprehensive'),
+  ],
 ]);
 
 /** Only editing nodes and advisory checks are unguarded. Any other check may be a repository's test or security check. */

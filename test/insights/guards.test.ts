@@ -165,6 +165,12 @@ it.each([
     { kind: 'substitute_model', node: 'review.2', model: FAST },
     'the condition of `approval` reads',
   ],
+  [
+    "the fix_mode of a LintFixer, whose values differ from an AutoFixer's",
+    { ci: [{ id: 'format', type: 'LintFixer', config: { fix_mode: 'report-only' } }] },
+    { kind: 'adjust_config', node: 'format', key: 'fix_mode', value: 'minimal' },
+    'that is not a valid fix_mode',
+  ],
   ["a worker's share of the files", { ci: [partitioned] }, skip('review.2'), 'work that parallel workers share'],
   [
     'a node from waiting for a check that would not have stopped it',
@@ -183,4 +189,10 @@ it('does not treat a condition in a stage as reading a node with the same id out
     inner: [review(), after(conditionalGate, 'review')],
   });
   expect(planChangeRefusal(plan, skip('review'), { models })).toBeUndefined();
+});
+
+it("allows a change to an AutoFixer's fix_mode", () => {
+  const { plan, models } = planned({ ci: [{ id: 'fix', type: 'AutoFixer' }] });
+  const given = { kind: 'adjust_config', node: 'fix', key: 'fix_mode', value: 'comprehensive' };
+  expect(planChangeRefusal(plan, given, { models })).toBeUndefined();
 });

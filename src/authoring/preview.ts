@@ -28,11 +28,8 @@ const isConfigFile = (path: string): boolean => CONFIGURATION_PATHS.includes(pat
  * Validates the configuration as it would be if the pull request were merged into the default branch. Returns undefined
  * if the pull request changes no configuration file. Its files are only parsed and shown, and are never used for a run.
  */
-export async function previewChangedConfiguration({
-  source,
-  trusted,
-  model,
-}: PreviewInputs): Promise<ConfigurationPreview | undefined> {
+export async function previewChangedConfiguration(inputs: PreviewInputs): Promise<ConfigurationPreview | undefined> {
+  const { source, trusted, model } = inputs;
   const { repository, head, mergeBase } = source;
   const diff = ['diff-tree', '-r', '-z', '--name-only', '--no-renames', mergeBase, head, '--', ...CONFIG_LOCATIONS];
   const changed = splitNul(await repository.git.bytes(diff)).filter(isConfigFile);

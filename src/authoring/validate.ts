@@ -1,6 +1,9 @@
 // Checks pipelines and experiments without a pull request. Nothing here calls a model or runs a command.
+
 import { SluiceError } from '../errors.ts';
+import { experimentRefusal } from '../insights/experiments.ts';
 import type { ParamValue } from '../pipeline/config/configuration.ts';
+import { tierModels } from '../pipeline/models.ts';
 import type { ParamType, Pipeline } from '../pipeline/pipeline.ts';
 import { buildPlan } from '../pipeline/plan/build-plan.ts';
 import { estimateDuration, TYPICAL_CHANGE } from '../pipeline/plan/estimate.ts';
@@ -9,6 +12,7 @@ import { findPipelineWarnings } from '../pipeline/plan/warnings.ts';
 import { FILE_START, hasErrors, type Problem } from '../pipeline/problem.ts';
 import type { RepositoryConfig } from '../pipeline/repository-config.ts';
 import type { ValidationReport } from '../report/validation.ts';
+import { didYouMean } from '../text/closest-name.ts';
 import { estimateCost } from './estimate.ts';
 
 const PLACEHOLDERS: Record<ParamType, ParamValue> = { string: 'VALUE', number: 1, boolean: true, array: ['VALUE'] };
@@ -53,4 +57,31 @@ export function planWithPlaceholders(
     if (required.length > 0) return {};
     return { errors: [{ level: 'error', file: pipeline.file, ...FILE_START, message: error.message }] };
   }
+}
+
+/**
+ * Finds the experiments that cannot run or can never reach a result. These are warnings and not errors, because a run
+ * continues without such an experiment.
+ */
+export function experimentWarnings(config: RepositoryConfig, model?: string): Problem[] {
+  return config.configuration.experiments.flatMap((experiment, index): Problem[] => {
+    const { name, groups, group_size: groupSize, max_runs: maxRuns } = experiment;
+    const position = config.locate(['experiments', index]);
+    const warning = (problem: string, hint: string): Problem[] => [
+      { level: 'warning', ...position, message: `The experiment ${name} ${problem}.`, hint },
+    ];
+    const pipeline = config.pipelines.get(experiment.pipeline);
+    if (!pipeline) {
+      const hint = didYouMean(experiment.pipeline, [...config.pipelines.keys()]);
+      return warning(`does not run, because there is no pipeline "${experiment.pipeline}"`, hint);
+    }
+    // If the pipeline cannot be planned, its own validation reports why.
+    const { plan } = planWithPlaceholders(config, pipeline, model);
+    const refusal = plan && experimentRefusal(experiment, plan, tierModels(config.configuration.models, model));
+    if (refusal) return warning(`does not run, because ${refusal}`, 'Change its groups.');
+    const runsNeeded = groups.length * groupSize;
+    if (maxRuns >= runsNeeded) return [];
+    const hint = 'Raise "max_runs", or lower "group_size".';
+    return warning(`cannot be decided: its groups need ${runsNeeded} runs, and it ends after ${maxRuns}`, hint);
+  });
 }

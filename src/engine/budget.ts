@@ -92,11 +92,9 @@ export function createRunBudget(
         });
         if (!exceeded) continue;
       }
-      debug('decision', `A call of node ${node.id} does not fit the budget`, {
-        ...exceeded,
-        inFlight: otherCalls.length,
-      });
-      if (otherCalls.length === 0) throw new BudgetLimitError({ ...exceeded, needed: worstUsd });
+      const inFlight = otherCalls.length;
+      debug('decision', `A call of node ${node.id} does not fit the budget`, { ...exceeded, inFlight });
+      if (inFlight === 0) throw new BudgetLimitError({ ...exceeded, needed: worstUsd });
       // A call usually costs less than its reservation, so there may be enough money after another call has ended.
       await untilAborted(Promise.race(otherCalls), signal);
     }

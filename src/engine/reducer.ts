@@ -6,6 +6,8 @@ import type { RunEvent } from './events.ts';
 import { isGateApproved } from './gate.ts';
 import { getNode, type NodeState, type Run } from './run.ts';
 
+const CLEARED_ON_RESET = { result: undefined, progress: undefined, gate: undefined, budgetLimit: undefined };
+
 export function replayEvents(events: readonly RunEvent[]): Run {
   const [first, ...rest] = events;
   if (first?.type !== 'run_started') throw new SluiceError('state', 'The first event of a run must be "run_started".');
@@ -85,15 +87,7 @@ export function applyEvent(run: Run, event: RunEvent): void {
       requeueBudgetWaits(run);
       break;
     case 'nodes_reset':
-      for (const id of run.graph.downstream(event.nodes)) {
-        stopNode(id, {
-          status: 'pending',
-          result: undefined,
-          progress: undefined,
-          gate: undefined,
-          budgetLimit: undefined,
-        });
-      }
+      for (const id of run.graph.downstream(event.nodes)) stopNode(id, { status: 'pending', ...CLEARED_ON_RESET });
       if (event.feedback) for (const id of event.nodes) getNode(run, id).feedback.push(event.feedback);
       break;
     case 'push_started':

@@ -160,9 +160,8 @@ export function schedule(journal: RunJournal, execute: NodeExecutor, signal?: Ab
 function isAtParallelLimit(node: NodeState, runningIds: string[]): boolean {
   const { stages = [], worker } = node;
   const groups = worker && worker.count > 1 ? [...stages, { ...worker, prefix: `${workerOwnerId(node)}.` }] : stages;
-  return groups.some(
-    ({ prefix, maxParallel }) => runningIds.filter((id) => id.startsWith(prefix)).length >= maxParallel,
-  );
+  const countRunning = (prefix: string): number => runningIds.filter((id) => id.startsWith(prefix)).length;
+  return groups.some(({ prefix, maxParallel }) => countRunning(prefix) >= maxParallel);
 }
 
 function cancelledResult(summary: string): NodeResult {

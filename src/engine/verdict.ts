@@ -78,19 +78,14 @@ function verdictOnCommit(run: Run, fix: PushedCommit | undefined): Verdict {
  */
 export function nodeAssessments(run: Run, node: NodeState, fixPushed = false): Assessment[] {
   const { id, role, status, result, gate } = node;
-  const failure = (what = 'did not pass'): Assessment => ({
-    id,
-    name: id,
-    outcome: 'failed',
-    summary: `${id} ${what}`,
-  });
+  const failure = (summary = `${id} did not pass`): Assessment => ({ id, name: id, outcome: 'failed', summary });
   const isUnrecovered = hasUnrecoveredFailure(run, node);
   if (role !== 'check') return !gate && isUnrecovered && isFixRequired(run, node) ? [failure()] : [];
 
   const assessments = result?.assessments ?? [];
   const isOptional = node.onFailure === 'skip' && !gate;
   if (isOptional || (status === 'failed' && !isUnrecovered)) return assessments.filter((item) => !blocksVerdict(item));
-  if (gate && status === 'failed') return [failure(gate.rejection ? 'was rejected' : 'was not approved')];
+  if (gate && status === 'failed') return [failure(`${id} was ${gate.rejection ? 'rejected' : 'not approved'}`)];
   const isExplained = assessments.some(blocksVerdict) || (result?.allowsFix && hasOutcome(assessments, 'preexisting'));
   const fails = (status === 'failed' && !isExplained) || (result?.headFailure !== undefined && !fixPushed);
   return fails ? [...assessments, failure()] : assessments;
@@ -98,7 +93,7 @@ export function nodeAssessments(run: Run, node: NodeState, fixPushed = false): A
 
 /**
  * A node that fails to make a fix never fails a pull request. It does fail a run on the default branch, whose only
- * purpose is the fix. It also fails a local run if it is not configured, for example because no model is named.
+ * purpose is the fix. It also fails a local run if the cause is the configuration, such as a missing model.
  */
 function isFixRequired({ subject }: Run, { result }: NodeState): boolean {
   return subject.onDefaultBranch === true || (isLocalSubject(subject) && result?.failure?.kind === 'configuration');

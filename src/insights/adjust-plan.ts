@@ -3,21 +3,27 @@
 
 import { unique } from '../collections.ts';
 import { debug } from '../log.ts';
-import type { Plan } from '../pipeline/plan/plan.ts';
+import { buildNodeGraph } from '../pipeline/graph.ts';
+import { modelName } from '../pipeline/models.ts';
+import type { Plan, PlanNode } from '../pipeline/plan/plan.ts';
 import type { PlanInsights } from '../pipeline/plan/plan-insights.ts';
-import { applyPlanChange, type PlanChangeContext, wouldChangePlan } from './apply-change.ts';
+import type { InsightsContext } from './data.ts';
 import { executionsOf, type Insight, type InsightsData, runsOfPipeline } from './data.ts';
 import { assignGroup, changesOfGroup, experimentId, experimentRefusal, isExperimentRunning } from './experiments.ts';
+import { findPlanNode, planChangeRefusal } from './guards.ts';
 import { chooseModelForGoal, modelStatsForNode } from './model-selection.ts';
 import { changesOverlap, describePlanChange, type PlanChange } from './plan-change.ts';
 import { deterministicRandom } from './statistics.ts';
 
-interface AdjustContext extends PlanChangeContext {
-  data: InsightsData;
+/** What is needed to adjust the plan of one run. */
+interface AdjustContext extends InsightsContext {
   /** See `subjectName`. */
   subject: string;
   head: string;
-  now: number;
+  /** The model tier that the pull request was rated to need. */
+  rating?: string;
+  /** Plans a node of this type with its default config. */
+  planNewNode(id: string, type: string): PlanNode;
 }
 
 interface AdjustedPlan extends Pick<PlanInsights, 'applied' | 'refused' | 'adjusted' | 'experiment'> {
@@ -45,21 +51,21 @@ export function adjustPlan(plan: Plan, context: AdjustContext): AdjustedPlan {
   return result;
 }
 
-/** Makes the change to `result.plan`. Returns the reason if a guard refuses it. */
+/**
+ * Makes the change to `result.plan`, or returns the reason if a guard refuses it. Every change goes through this
+ * function, so none can avoid the guards. `origin`, such as "insight 1a2b3c", is shown for a node that is skipped.
+ */
 function tryChange(
   result: AdjustedPlan,
   change: PlanChange,
   context: AdjustContext,
   origin: string,
 ): string | undefined {
-  const changed = applyPlanChange(result.plan, change, context, origin);
-  debug('decision', `Tried to ${describePlanChange(change)}`, {
-    origin,
-    refusal: 'refusal' in changed ? changed.refusal : undefined,
-  });
-  if ('refusal' in changed) return changed.refusal;
-  if (changed !== result.plan) result.adjusted = unique([...result.adjusted, change.node]);
-  result.plan = changed;
+  const refusal = planChangeRefusal(result.plan, change, context);
+  debug('decision', `Tried to ${describePlanChange(change)}`, { origin, refusal });
+  if (refusal || !wouldChangePlan(result.plan, change, context)) return refusal;
+  result.plan = withChange(result.plan, change, context, origin);
+  result.adjusted = unique([...result.adjusted, change.node]);
   return undefined;
 }
 
@@ -154,15 +160,82 @@ function applyOptimizationGoal(result: AdjustedPlan, context: AdjustContext, res
   for (const node of result.plan.nodes.filter(({ id, model }) => model && !reservedNodes.includes(id))) {
     const candidates = modelStatsForNode(result.plan, node, models, runs);
     const pastRuns = executionsOf(runs, node.id).length;
-    const { chosen, exploring } = chooseModelForGoal(candidates, {
-      goal,
-      pastRuns,
-      random: deterministicRandom(head, node.id),
-    });
+    const random = deterministicRandom(head, node.id);
+    const { chosen, exploring } = chooseModelForGoal(candidates, { goal, pastRuns, random });
     if (!chosen?.model || chosen === candidates[0]) continue;
     const change: PlanChange = { kind: 'substitute_model', node: node.id, model: chosen.model };
     if (tryChange(result, change, context, 'optimize_for')) continue;
     const why = exploring ? 'to measure that model' : `because that model has been best for the goal "${goal}"`;
     result.notices.push(`\`optimize_for\` chose to ${describePlanChange(change)}, ${why}.`);
   }
+}
+
+/** Whether the change applies to this plan and would make a difference. */
+function wouldChangePlan(plan: Plan, change: PlanChange, { rating }: AdjustContext): boolean {
+  const node = findPlanNode(plan, change.node);
+  if (change.kind === 'add_node') return !node && !plan.nodes.some(({ type }) => type === change.type);
+  if (!node) return false;
+  const replaces = (current: unknown, from: unknown, to: unknown): boolean =>
+    current !== to && (from ?? current) === current;
+  switch (change.kind) {
+    case 'adjust_timeout':
+      return replaces(node.config.timeout_seconds, change.from, change.seconds);
+    case 'substitute_model':
+      if (!node.model || (change.rating !== undefined && change.rating !== rating)) return false;
+      return replaces(modelName(node.model), change.from, change.model);
+    case 'skip_node':
+      return true;
+    case 'reorder':
+      return !buildNodeGraph(plan).ancestors(node.id).includes(change.after);
+    case 'adjust_config':
+      return replaces(node.config[change.key], change.from, change.value);
+  }
+}
+
+/** Returns a changed copy of the plan. */
+function withChange(plan: Plan, change: PlanChange, context: AdjustContext, origin: string): Plan {
+  const editNode = (edit: (node: PlanNode) => Partial<PlanNode>): Plan => ({
+    ...plan,
+    nodes: plan.nodes.map((node) => (node.id === change.node ? { ...node, ...edit(node) } : node)),
+  });
+
+  switch (change.kind) {
+    case 'adjust_timeout':
+      return editNode(({ config, timeoutMs }) => {
+        // A node that applies `timeout_seconds` to each of its commands has no timeout of its own.
+        const timesEachCommand = timeoutMs === undefined && config.timeout_seconds !== undefined;
+        const nodeTimeout = timesEachCommand ? {} : { timeoutMs: Math.ceil(change.seconds * 1000) };
+        return { config: { ...config, timeout_seconds: change.seconds }, ...nodeTimeout };
+      });
+    case 'substitute_model':
+      return editNode(() => ({ model: context.models.findLast((model) => modelName(model) === change.model) }));
+    case 'skip_node':
+      return editNode(() => ({
+        model: undefined,
+        condition: { expression: 'false', skipMessage: `Skipped by ${origin}` },
+      }));
+    case 'adjust_config':
+      return editNode(({ config }) => ({ config: { ...config, [change.key]: change.value } }));
+    case 'reorder': {
+      const { nodes } = editNode(({ dependsOn }) => ({ dependsOn: [...dependsOn, change.after] }));
+      // A plan lists every node after its dependencies. The check has no dependencies, so it can go first.
+      const isCheck = ({ id }: PlanNode): boolean => id === change.after;
+      return { ...plan, nodes: [...nodes.filter(isCheck), ...nodes.filter((node) => !isCheck(node))] };
+    }
+    case 'add_node':
+      return addNode(plan, { ...context.planNewNode(change.node, change.type), onFailure: 'continue' });
+  }
+}
+
+/** The earliest gates and pushes wait for the new node, so that nothing is approved or pushed before it has finished. */
+function addNode(plan: Plan, added: PlanNode): Plan {
+  const graph = buildNodeGraph(plan);
+  const gatesAndPushes = plan.nodes
+    .filter(({ role, waitsForApproval }) => waitsForApproval || role === 'publish')
+    .map(({ id }) => id);
+  const earliest = gatesAndPushes.filter((id) => !graph.ancestors(id).some((other) => gatesAndPushes.includes(other)));
+  const nodes = plan.nodes.map((node) =>
+    earliest.includes(node.id) ? { ...node, dependsOn: [...node.dependsOn, added.id] } : node,
+  );
+  return { ...plan, nodes: [added, ...nodes] };
 }

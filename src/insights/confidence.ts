@@ -16,23 +16,16 @@ export function recencyWeight(lastSeen: number, now: number): number {
 }
 
 /** Samples beyond `expected_samples` add nothing. Otherwise enough samples would make up for any weak effect. */
-export function confidenceOf(
-  { samples, effect, consistency, lastSeen }: InsightEvidence,
-  settings: InsightSettings,
-  now: number,
-): number {
+export function confidenceOf(evidence: InsightEvidence, settings: InsightSettings, now: number): number {
+  const { samples, effect, consistency, lastSeen } = evidence;
   const sampleWeight = Math.min(1, Math.log(Math.max(1, samples)) / Math.log(settings.expected_samples));
   return Math.round(1000 * effect * consistency * recencyWeight(lastSeen, now) * sampleWeight) / 1000;
 }
 
 /** Returns the configured thresholds for this kind of insight, raised by the calibration's margin. */
-export function thresholdOf(
-  kind: InsightKind,
-  { thresholds }: InsightSettings,
-  { calibration }: InsightsData,
-): InsightThreshold {
+export function thresholdOf(kind: InsightKind, { thresholds }: InsightSettings, data: InsightsData): InsightThreshold {
   const configured = { ...thresholds.default, ...thresholds[kind] };
-  const raise = (threshold: number): number => Math.max(threshold, Math.min(0.99, threshold + calibration.margin));
+  const raise = (threshold: number): number => Math.max(threshold, Math.min(0.99, threshold + data.calibration.margin));
   return { ...configured, apply_from: raise(configured.apply_from), suggest_from: raise(configured.suggest_from) };
 }
 

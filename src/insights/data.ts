@@ -216,6 +216,12 @@ export interface InsightsConfig {
   addableNodes: ReadonlyMap<string, string>;
 }
 
+/** The data that a step reads or edits, with the settings that govern it and the current time. This is not stored. */
+export interface InsightsContext extends InsightsConfig {
+  data: InsightsData;
+  now: number;
+}
+
 export function emptyInsightsData(): InsightsData {
   return {
     version: INSIGHTS_VERSION,

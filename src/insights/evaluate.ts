@@ -1,26 +1,19 @@
 // After each run, this module looks for new insights, measures the existing insights again, and updates their status.
 
+import { mean } from 'simple-statistics';
 import { INSIGHT_KINDS } from '../pipeline/config/insights.ts';
 import { confidenceOf, thresholdOf } from './confidence.ts';
-import {
-  findNodeRecord,
-  type Insight,
-  type InsightStatus,
-  type InsightsConfig,
-  type InsightsData,
-  type RunRecord,
-  runsOfPipeline,
-} from './data.ts';
+import type { InsightsContext } from './data.ts';
+import { findNodeRecord, type Insight, type InsightStatus, type RunRecord, runsOfPipeline } from './data.ts';
 import { DETECTORS, REPOSITORY_WIDE_KINDS } from './detectors/catalogue.ts';
 import type { DetectorInput, Measurement } from './detectors/detector.ts';
 import { changesAgree, changesOverlap } from './plan-change.ts';
-import { findRegression } from './regression.ts';
+import { hasAcceptedResult, hasMalfunctioned, qualityOf } from './quality.ts';
+import { definedValues, formatPercent, welchTTest } from './statistics.ts';
 import { isBlocked, newInsight, setInsightStatus, upsertInsight } from './status.ts';
 
 /** What is known while a finished run is being ingested. */
-export interface IngestContext extends InsightsConfig {
-  data: InsightsData;
-  now: number;
+export interface IngestContext extends InsightsContext {
   /** The run that was just recorded. It is unset if an earlier record of that run was only updated. */
   newRun?: RunRecord;
 }
@@ -36,6 +29,8 @@ const SUSPICIOUS_JUMP = { size: 0.35, runs: 3 };
 const CONTRADICTION_BURST = { contradictions: 3, runs: 5 };
 /** Each contradiction among the latest runs multiplies the consistency by this factor. */
 const CONTRADICTION_PENALTY = { factor: 0.85, runs: 10 };
+/** A regression is a score from 0 to 1 that has fallen by `drop` over the latest `runs`, with at least `samples` scores. */
+const REGRESSION = { drop: 0.25, runs: 10, samples: 4 };
 const MAX_FORECASTS = 500;
 
 export function evaluateInsights(context: IngestContext, pipeline: string): void {
@@ -55,11 +50,8 @@ export function evaluateInsights(context: IngestContext, pipeline: string): void
 }
 
 /** Returns the runs whose `serial` is greater than `since`. */
-function historySince(
-  { data, addableNodes }: IngestContext,
-  pipeline: string | undefined,
-  since: number,
-): DetectorInput {
+function historySince(context: IngestContext, pipeline: string | undefined, since: number): DetectorInput {
+  const { data, addableNodes } = context;
   const isLater = ({ serial }: RunRecord): boolean => serial > since;
   return { runs: runsOfPipeline(data, pipeline).filter(isLater), allRuns: data.runs.filter(isLater), addableNodes };
 }
@@ -117,11 +109,8 @@ function countContradictions({ observations }: Measurement, latestRuns: number):
 }
 
 /** Returns a reason to quarantine the insight, if the new run made its evidence look suspicious. */
-function findAnomaly(
-  { data, settings, newRun }: IngestContext,
-  { change, trail }: Insight,
-  measurement: Measurement,
-): string | undefined {
+function findAnomaly(context: IngestContext, { change, trail }: Insight, measurement: Measurement): string | undefined {
+  const { data, settings, newRun } = context;
   const latest = measurement.observations.at(-1);
   const current = trail.at(-1);
   if (latest?.run !== newRun || current === undefined) return undefined;
@@ -139,12 +128,8 @@ function findAnomaly(
 function takesPrecedence(other: Insight, insight: Insight): boolean {
   const isAboutToApply = other.status === 'suggested' && other.source === 'experiment' && !other.evidence.caveat;
   const isDecided = isAboutToApply || other.status === 'applied' || isBlocked(other);
-  return (
-    other.source !== 'history' &&
-    isDecided &&
-    other.pipeline === insight.pipeline &&
-    changesAgree(other.change, insight.change)
-  );
+  const isSameChange = other.pipeline === insight.pipeline && changesAgree(other.change, insight.change);
+  return other.source !== 'history' && isDecided && isSameChange;
 }
 
 /** Gives an insight the status that its confidence justifies, unless an experiment or a maintainer has decided it. */
@@ -155,23 +140,25 @@ function updateStatus(context: IngestContext, insight: Insight, isMeasured: bool
   const isDormant = status === 'retired' || status === 'withdrawn';
   const threshold = thresholdOf(change.kind, context.settings, context.data);
   const preferred = context.data.insights.find((other) => takesPrecedence(other, insight));
+  const hasEnoughEvidence = evidence.samples >= threshold.least_samples && !evidence.unproven;
   if (!isMeasured) {
     if (!isDormant) setStatus('retired', 'the runs that supported it are no longer recorded');
   } else if (preferred) {
     setStatus('note', `${preferred.id} says the same`);
   } else if (status === 'applied') {
     if (confidence < threshold.suggest_from) setStatus('withdrawn', `its confidence fell to ${confidence.toFixed(2)}`);
-  } else if (
-    confidence >= threshold.suggest_from &&
-    evidence.samples >= threshold.least_samples &&
-    !evidence.unproven
-  ) {
+  } else if (hasEnoughEvidence && confidence >= threshold.suggest_from) {
     setStatus('suggested', evidence.caveat);
   } else if (confidence >= (isDormant ? NOTE_THRESHOLD : RETIRE_THRESHOLD)) {
     setStatus('note', evidence.unproven ? 'chance could explain it' : undefined);
   } else if (!isDormant) {
     setStatus('retired', 'the runs no longer support it');
   }
+}
+
+/** Whether the insights would give different values to the same property of a node. */
+function areInConflict(a: Insight, b: Insight): boolean {
+  return a.pipeline === b.pipeline && changesOverlap(a.change, b.change) && !changesAgree(a.change, b.change);
 }
 
 /**
@@ -188,12 +175,7 @@ function applyBestSuggestion(context: IngestContext): void {
   const candidates = data.insights.filter((insight) => insight.status === 'applied' || isReady(insight));
   const withoutConflict: Insight[] = [];
   for (const insight of candidates) {
-    const conflicting = candidates.find(
-      ({ pipeline, change }) =>
-        pipeline === insight.pipeline &&
-        changesOverlap(change, insight.change) &&
-        !changesAgree(change, insight.change),
-    );
+    const conflicting = candidates.find((other) => areInConflict(insight, other));
     if (!conflicting) withoutConflict.push(insight);
     else if (!insight.applied?.by)
       setInsightStatus(context, insight, 'suggested', `it conflicts with ${conflicting.id}`);
@@ -208,4 +190,38 @@ function applyBestSuggestion(context: IngestContext): void {
     .filter(({ pipeline }) => !onProbation.some((other) => !pipeline || !other.pipeline || other.pipeline === pipeline))
     .sort((a, b) => Number(!a.pipeline) - Number(!b.pipeline) || b.confidence - a.confidence);
   if (best) setInsightStatus(context, best, 'applied');
+}
+
+/**
+ * Returns a description of what has got worse since the insight was applied, or undefined if nothing has. This needs
+ * less evidence than applying an insight does, because returning to the pipeline's own settings by mistake costs little.
+ */
+function findRegression({ id, change, applied }: Insight, runs: readonly RunRecord[]): string | undefined {
+  const runsSinceApplied = runs.filter(({ serial }) => serial > (applied?.at ?? 0));
+  for (const run of runsSinceApplied) {
+    const node = findNodeRecord(run, change.node);
+    if (change.kind === 'adjust_timeout' && run.applied.includes(id) && node?.error === 'timeout')
+      return `\`${node.id}\` timed out in run ${run.id}`;
+    if (change.kind === 'skip_node' && node && hasAcceptedResult(run, node))
+      return `maintainers accepted a result of \`${node.id}\` in run ${run.id}`;
+  }
+  if (change.kind === 'adjust_timeout' || change.kind === 'reorder') return undefined;
+
+  const treatment = runsSinceApplied.filter((run) => run.applied.includes(id));
+  const control = runs.filter((run) => !run.applied.includes(id) && !findNodeRecord(run, change.node)?.adjusted);
+  const findDrop = (metric: string, score: (run: RunRecord) => number | undefined): string | undefined => {
+    const after = definedValues(treatment.map(score)).slice(-REGRESSION.runs);
+    const before = definedValues(control.map(score));
+    if (Math.min(after.length, before.length) < REGRESSION.samples) return undefined;
+    const isWorse = mean(before) - mean(after) >= REGRESSION.drop && welchTTest(after, before) < 0.05;
+    return isWorse ? `${metric} fell from ${formatPercent(mean(before))} to ${formatPercent(mean(after))}` : undefined;
+  };
+  // Skipping or adding a node is measured on the whole run. A new model or config is measured on its node alone.
+  const quality = (run: RunRecord): number | undefined => {
+    if (change.kind === 'skip_node' || change.kind === 'add_node') return qualityOf(run);
+    const node = findNodeRecord(run, change.node);
+    return node && qualityOf(run, node);
+  };
+  const reliability = (run: RunRecord): number => Number(!run.nodes.some(hasMalfunctioned));
+  return findDrop('quality', quality) ?? findDrop('the share of runs without a timeout or an error', reliability);
 }

@@ -4,7 +4,7 @@ import type { PlanInsights } from '../pipeline/plan/plan-insights.ts';
 import { calibrateThresholds } from './confidence.ts';
 import type { InsightsConfig, InsightsData, RunRecord } from './data.ts';
 import { evaluateInsights } from './evaluate.ts';
-import { updateExperiments } from './experiment-results.ts';
+import { updateExperiments } from './experiments.ts';
 import { type FindingFeedback, recordFeedback } from './quality.ts';
 import { upsertRunRecord } from './run-records.ts';
 import { countGuardRefusal } from './status.ts';
@@ -17,11 +17,8 @@ interface FinishedRun {
 }
 
 /** A run can be ingested again, for example after a retry. That updates its record and counts nothing twice. */
-export function ingestRun(
-  data: InsightsData,
-  { record, planInsights, feedback = [] }: FinishedRun,
-  config: InsightsConfig,
-): void {
+export function ingestRun(data: InsightsData, finished: FinishedRun, config: InsightsConfig): void {
+  const { record, planInsights, feedback = [] } = finished;
   const newRun = upsertRunRecord(data, record);
   const context = { ...config, data, now: record.at, newRun };
   recordFeedback(data, record.subject, feedback);

@@ -6,7 +6,8 @@ import { usageError } from '../errors.ts';
 import type { Plan } from '../pipeline/plan/plan.ts';
 import { didYouMean } from '../text/closest-name.ts';
 import { truncateEnd } from '../text/plain.ts';
-import { addHistoryEntry, type Insight, type InsightsConfig, type InsightsData } from './data.ts';
+import type { InsightsContext } from './data.ts';
+import { addHistoryEntry, type Insight, type InsightsData } from './data.ts';
 import { resolveModelName } from './experiments.ts';
 import { findPlanNode, planChangeRefusal } from './guards.ts';
 import { changesOverlap, describePlanChange, type PlanChange } from './plan-change.ts';
@@ -19,18 +20,16 @@ export type InsightEditRequest =
   | { verb: 'record'; change: PlanChange; pipeline?: string };
 
 /** The data that a maintainer's command edits, and what is needed to check the command. */
-export interface InsightEditContext extends InsightsConfig {
-  data: InsightsData;
+export interface InsightEditContext extends InsightsContext {
   by: string;
-  now: number;
   /** Returns the plan of that pipeline, or the plans of all pipelines in use if `pipeline` is undefined. */
   plansFor(pipeline: string | undefined): Plan[];
 }
 
 /** A guard's refusal is returned and not thrown, because it is counted in the data and must be saved. */
-type EditResult = Insight | { refusal: string };
+type InsightEditResult = Insight | { refusal: string };
 
-export function editInsight(context: InsightEditContext, request: InsightEditRequest): EditResult {
+export function editInsight(context: InsightEditContext, request: InsightEditRequest): InsightEditResult {
   if (request.verb === 'record') return recordInsight(context, request.change, request.pipeline);
   const insight = findInsight(context.data, request.id);
   switch (request.verb) {
@@ -86,14 +85,16 @@ function checkGuards(context: InsightEditContext, insight: Insight): { refusal: 
   // The guard retires the insight, so the history does not name the maintainer.
   setInsightStatus({ data, now }, insight, 'retired', reason);
   countGuardRefusal({ data, now }, insight);
-  const quarantine =
-    insight.status === 'quarantined'
-      ? ` After ${insight.attempts} such attempts it is quarantined as insight ${insight.id}.`
-      : '';
-  return { refusal: `Sluice will not ${describePlanChange(change)}: ${reason}.${quarantine}` };
+  const refusal = `Sluice will not ${describePlanChange(change)}: ${reason}.`;
+  if (insight.status !== 'quarantined') return { refusal };
+  return { refusal: `${refusal} After ${insight.attempts} such attempts it is quarantined as insight ${insight.id}.` };
 }
 
-function recordInsight(context: InsightEditContext, requested: PlanChange, pipeline: string | undefined): EditResult {
+function recordInsight(
+  context: InsightEditContext,
+  requested: PlanChange,
+  pipeline: string | undefined,
+): InsightEditResult {
   const { data, now, models, addableNodes } = context;
   const change = { ...requested };
   if (change.kind === 'substitute_model') change.model = resolveModelName(change.model, models);
@@ -109,7 +110,7 @@ function recordInsight(context: InsightEditContext, requested: PlanChange, pipel
 }
 
 /** The maintainer's choice settles any conflict, so the overlapping insights are ignored from now on. */
-function applyInsight(context: InsightEditContext, insight: Insight): EditResult {
+function applyInsight(context: InsightEditContext, insight: Insight): InsightEditResult {
   const refused = checkGuards(context, insight);
   if (refused) return refused;
   for (const other of context.data.insights.filter(({ status }) => status === 'applied' || status === 'suggested'))

@@ -52,13 +52,8 @@ export function relevantMemories(
     const matches = changedPaths.length + symbols.filter((symbol) => changed.words.has(symbol)).length;
     return matches > 0 ? 0.5 + (0.5 * matches) / links : 0;
   };
-  return memories
-    .map((memory) => ({
-      memory,
-      score: memory.confidence * recencyWeight(memory.at, now) * relevance(memory) * (memory.stale ? 0.5 : 1),
-    }))
-    .filter(({ score }) => score > 0)
-    .sort((a, b) => b.score - a.score)
-    .slice(0, MAX_MEMORIES_PER_RUN)
-    .map(({ memory }) => memory);
+  const score = (memory: Memory): number =>
+    memory.confidence * recencyWeight(memory.at, now) * relevance(memory) * (memory.stale ? 0.5 : 1);
+  const relevant = memories.filter((memory) => score(memory) > 0);
+  return relevant.sort((a, b) => score(b) - score(a)).slice(0, MAX_MEMORIES_PER_RUN);
 }

@@ -5,6 +5,7 @@ import { sum, unique } from '../collections.ts';
 import type { OptimizationGoal } from '../pipeline/config/insights.ts';
 import { modelName } from '../pipeline/models.ts';
 import type { ModelChoice, Plan, PlanNode } from '../pipeline/plan/plan.ts';
+import type { InsightsConfig } from './data.ts';
 import { findNodeRecord, hasRun, type RunRecord } from './data.ts';
 import { isGuarded, planChangeRefusal } from './guards.ts';
 import { nodeSamples } from './node-stats.ts';
@@ -29,6 +30,12 @@ export interface OptimizeLimits {
   maxCostUsd?: number;
   maxDurationMs?: number;
   minQuality?: number;
+}
+
+interface OptimizeOptions extends Pick<InsightsConfig, 'models'> {
+  runs: RunRecord[];
+  goal: OptimizationGoal;
+  limits: OptimizeLimits;
 }
 
 /** A model for each node, with the totals for a run. */
@@ -80,14 +87,11 @@ export function modelStatsForNode(
 }
 
 /** Cost and duration are scored relative to the worst option. The earlier option wins a tie. */
-function bestForGoal<Option extends Performance>(
-  goal: OptimizationGoal,
-  options: readonly Option[],
-): Option | undefined {
+function bestForGoal<T extends Performance>(goal: OptimizationGoal, options: readonly T[]): T | undefined {
   const [costWeight, speedWeight, qualityWeight] = WEIGHTS[goal];
   const maxCost = Math.max(...options.map((option) => option.costUsd)) || 1;
   const maxDuration = Math.max(...options.map((option) => option.durationMs)) || 1;
-  const score = ({ quality = 0, costUsd, durationMs }: Option): number =>
+  const score = ({ quality = 0, costUsd, durationMs }: T): number =>
     qualityWeight * quality - (costWeight * costUsd) / maxCost - (speedWeight * durationMs) / maxDuration;
   return options.toSorted((a, b) => score(b) - score(a))[0];
 }
@@ -118,15 +122,7 @@ export function chooseModelForGoal(
 }
 
 /** Returns the best combination of models that have already run. An unknown cost, duration or quality meets no limit. */
-export function optimizePlan(
-  plan: Plan,
-  {
-    runs,
-    models,
-    goal,
-    limits,
-  }: { runs: RunRecord[]; models: readonly ModelChoice[]; goal: OptimizationGoal; limits: OptimizeLimits },
-): OptimizedPlan | undefined {
+export function optimizePlan(plan: Plan, { runs, models, goal, limits }: OptimizeOptions): OptimizedPlan | undefined {
   let combinations: OptimizedPlan['nodes'][] = [[]];
   for (const node of plan.nodes) {
     const [own, ...alternatives] = modelStatsForNode(plan, node, models, runs);
@@ -142,22 +138,15 @@ export function optimizePlan(
     combinations = combinations.flatMap((chosen) => options.map((option) => [...chosen, option]));
   }
   const plans = combinations.map((nodes) => withTotals(plan, nodes));
-  return bestForGoal(
-    goal,
-    plans.filter((candidate) => meetsLimits(candidate, limits)),
-  );
+  const allowed = plans.filter((candidate) => meetsLimits(candidate, limits));
+  return bestForGoal(goal, allowed);
 }
 
-function meetsLimits(
-  { nodes, costUsd, durationMs, quality = -1 }: OptimizedPlan,
-  { maxCostUsd, maxDurationMs, minQuality }: OptimizeLimits,
-): boolean {
+function meetsLimits({ nodes, costUsd, durationMs, quality = -1 }: OptimizedPlan, limits: OptimizeLimits): boolean {
   const isMeasured = !nodes.some(({ unmeasured }) => unmeasured);
-  return (
-    (maxCostUsd === undefined || (isMeasured && costUsd <= maxCostUsd)) &&
-    (maxDurationMs === undefined || (isMeasured && durationMs <= maxDurationMs)) &&
-    (minQuality === undefined || quality >= minQuality)
-  );
+  const isWithin = (value: number, max?: number): boolean => max === undefined || (isMeasured && value <= max);
+  const isGoodEnough = limits.minQuality === undefined || quality >= limits.minQuality;
+  return isGoodEnough && isWithin(costUsd, limits.maxCostUsd) && isWithin(durationMs, limits.maxDurationMs);
 }
 
 /** The duration of a run is that of its longest chain of dependent nodes. */

@@ -50,10 +50,7 @@ export function hasMalfunctioned({ error }: NodeRecord): boolean {
 }
 
 /** Maintainers also resolve the thread of a finding that they fixed, so resolving dismisses only an `unfixed` finding. */
-export function feedbackFromThreads(
-  threads: readonly PostedFinding[],
-  unfixed: ReadonlySet<string>,
-): FindingFeedback[] {
+export function feedbackFromThreads(threads: readonly PostedFinding[], unfixed: Set<string>): FindingFeedback[] {
   return threads.flatMap(({ fingerprint, reaction }): FindingFeedback | [] => {
     if (reaction?.kind === 'resolved') return unfixed.has(fingerprint) ? { fingerprint, outcome: 'dismissed' } : [];
     return reaction ? { fingerprint, outcome: reaction.kind === 'voted_up' ? 'upvoted' : 'downvoted' } : [];
@@ -63,10 +60,9 @@ export function feedbackFromThreads(
 /** Returns what this run found out about the findings of earlier runs on its pull request. */
 export function feedbackFromRun(run: Run): FindingFeedback[] {
   const unfixed = new Set(listNodes(run).flatMap(({ result }) => (result?.dismissed ?? []).flatMap(fingerprintsOf)));
-  const fixed = compareWithPreviousFindings(run).fixed.map(
-    ({ fingerprint }): FindingFeedback => ({ fingerprint, outcome: 'fixed' }),
-  );
-  return [...fixed, ...feedbackFromThreads(run.earlier ?? [], unfixed)];
+  const { fixed } = compareWithPreviousFindings(run);
+  const fromFixes = fixed.map(({ fingerprint }): FindingFeedback => ({ fingerprint, outcome: 'fixed' }));
+  return [...fromFixes, ...feedbackFromThreads(run.earlier ?? [], unfixed)];
 }
 
 /** If several runs reported a finding, only the first gets the outcome. Reactions that disagree leave no outcome. */

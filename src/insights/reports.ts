@@ -4,11 +4,12 @@ import { groupBy } from '../collections.ts';
 import { formatDuration, formatTimestamp, formatUsd, pluralize } from '../text/format.ts';
 import { capitalize } from '../text/plain.ts';
 import type { Insight, InsightsData, Memory } from './data.ts';
-import { experimentGroupValues } from './experiment-results.ts';
+import { experimentGroupValues } from './experiments.ts';
 import type { OptimizedPlan } from './model-selection.ts';
 import { computeNodeStats, type NodeStats } from './node-stats.ts';
 import { describePlanChange } from './plan-change.ts';
 import { findingKindStats, frequentlyRequestedFiles, suppressedKinds } from './review-adjustments.ts';
+import type { Percentiles } from './statistics.ts';
 import { formatPercent } from './statistics.ts';
 import { importanceOf } from './status.ts';
 
@@ -32,6 +33,15 @@ export interface InsightsReport {
 
 const isoTime = (at: number): string => new Date(at).toISOString();
 const codeList = (names: string[]): string => names.map((name) => `\`${name}\``).join(', ');
+
+/** Builds a table with one row for each item. Each key of `columns` is a heading, and its function gives the cell. */
+function tableOf<T>(
+  items: readonly T[],
+  columns: Record<string, (item: T) => string | number>,
+): InsightsSection['table'] {
+  const rows = items.map((item) => Object.values(columns).map((cell) => String(cell(item))));
+  return { headings: Object.keys(columns), rows };
+}
 
 /** Leaves out the sections that have an empty list or an empty table. */
 function withoutEmpty(sections: InsightsSection[]): InsightsSection[] {
@@ -68,15 +78,19 @@ export function singleInsightReport(insight: Insight): InsightsReport {
   return { sections, json: insightJson(insight) };
 }
 
+function memoryJson({ id, kind, text, paths, symbols }: Memory): object {
+  return { id, kind, text, paths, symbols };
+}
+
 /** The reply to `remember`. `known` means that a memory with the same text already existed. */
 export function memoryReport({ memory, known }: { memory: Memory; known: boolean }): InsightsReport {
-  const { id, kind, text, paths, symbols } = memory;
+  const { id, paths, symbols } = memory;
   const links = codeList([...paths, ...symbols]);
   const action = known ? 'Already known, and now confirmed,' : 'Remembered';
   const scope = links ? `changes to ${links}` : 'every change';
   return {
     sections: [{ text: `${action} as \`${id}\`, for ${scope}. \`insights forget ${id}\` drops it.` }],
-    json: { id, kind, text, paths, symbols, known },
+    json: { ...memoryJson(memory), known },
   };
 }
 
@@ -114,15 +128,7 @@ export function insightListReport(data: InsightsData): InsightsReport {
       runs: data.recorded,
       insights: insights.map(insightJson),
       experiments,
-      memories: data.memories.map(({ id, kind, text, paths, symbols, by, stale }) => ({
-        id,
-        kind,
-        text,
-        paths,
-        symbols,
-        by,
-        stale,
-      })),
+      memories: data.memories.map((memory) => ({ ...memoryJson(memory), by: memory.by, stale: memory.stale })),
       quietened: suppressed,
       context_files: contextFiles,
     },
@@ -131,43 +137,33 @@ export function insightListReport(data: InsightsData): InsightsReport {
 
 /** Lays out the statistics of one pipeline's nodes. The rows for one node's models are next to each other. */
 export function nodeStatsTable(stats: readonly NodeStats[]): InsightsSection['table'] {
-  const headings = [
-    'Node',
-    'Model',
-    'Runs:',
-    'Failed:',
-    'Findings:',
-    'Quality:',
-    'Time p50:',
-    'p90:',
-    'p95:',
-    'p99:',
-    'Cost p50:',
-    'Cost p95:',
-  ];
-  const rows = [...groupBy(stats, ({ node }) => node).values()]
-    .flat()
-    .map(({ node, model = '', runs, failed, findings, quality, duration_ms: durations = {}, cost_usd: costs }) => [
-      node,
-      model.slice(model.indexOf('/') + 1),
-      ...[runs, failed, findings].map(String),
-      formatPercent(quality),
-      ...Object.values<number>(durations).map(formatDuration),
-      ...[costs?.p50 ?? 0, costs?.p95 ?? 0].map(formatUsd),
-    ]);
-  return { headings, rows };
+  const duration = (key: keyof Percentiles) => (row: NodeStats) => formatDuration(row.duration_ms?.[key] ?? 0);
+  return tableOf([...groupBy(stats, ({ node }) => node).values()].flat(), {
+    Node: (row) => row.node,
+    Model: ({ model = '' }) => model.slice(model.indexOf('/') + 1),
+    'Runs:': (row) => row.runs,
+    'Failed:': (row) => row.failed,
+    'Findings:': (row) => row.findings,
+    'Quality:': (row) => formatPercent(row.quality),
+    'Time p50:': duration('p50'),
+    'p90:': duration('p90'),
+    'p95:': duration('p95'),
+    'p99:': duration('p99'),
+    'Cost p50:': (row) => formatUsd(row.cost_usd?.p50 ?? 0),
+    'Cost p95:': (row) => formatUsd(row.cost_usd?.p95 ?? 0),
+  });
 }
 
 export function qualityReport(data: InsightsData): InsightsReport {
   const nodes = computeNodeStats(data.runs);
   const nodesByPipeline = [...groupBy(nodes, ({ pipeline }) => pipeline)];
   const findings = findingKindStats(data);
-  const rows = findings.map(({ kind, welcomed, dismissed, quiet }) => [
-    kind,
-    String(welcomed),
-    String(dismissed),
-    quiet ? 'yes' : 'no',
-  ]);
+  const table = tableOf(findings, {
+    Kind: (row) => row.kind,
+    'Accepted:': (row) => row.welcomed,
+    'Dismissed:': (row) => row.dismissed,
+    Suppressed: (row) => (row.quiet ? 'yes' : 'no'),
+  });
   const patches: Record<string, number> = {};
   for (const { patch } of data.runs) if (patch) patches[patch] = (patches[patch] ?? 0) + 1;
   const patchCounts = Object.entries(patches).map(([outcome, count]) => `${count} ${outcome}`);
@@ -182,7 +178,7 @@ export function qualityReport(data: InsightsData): InsightsReport {
   return {
     sections: withoutEmpty([
       ...nodesByPipeline.map(([pipeline, stats]) => ({ title: `Nodes of ${pipeline}`, table: nodeStatsTable(stats) })),
-      { title: 'Findings', table: { headings: ['Kind', 'Accepted:', 'Dismissed:', 'Suppressed'], rows } },
+      { title: 'Findings', table },
       { text: notes.join(' ') },
     ]),
     json: { nodes, findings, patches, calibration: { brier, margin } },
@@ -192,24 +188,21 @@ export function qualityReport(data: InsightsData): InsightsReport {
 export function historyReport(data: InsightsData): InsightsReport {
   const runs = data.runs.slice(-20).reverse();
   const decisions = data.history.slice(-30).reverse();
-  const headings = ['Run', 'Ended', 'Pipeline', 'On', 'Outcome', 'Cost:', 'Time:', 'Insights'];
-  const rows = runs.map((run) => [
-    run.id,
-    formatTimestamp(run.at),
-    run.pipeline,
-    run.subject,
-    run.status,
-    formatUsd(run.costUsd),
-    formatDuration(run.durationMs),
-    run.applied.join(', '),
-  ]);
+  const table = tableOf(runs, {
+    Run: (run) => run.id,
+    Ended: (run) => formatTimestamp(run.at),
+    Pipeline: (run) => run.pipeline,
+    On: (run) => run.subject,
+    Outcome: (run) => run.status,
+    'Cost:': (run) => formatUsd(run.costUsd),
+    'Time:': (run) => formatDuration(run.durationMs),
+    Insights: (run) => run.applied.join(', '),
+  });
+  const items = decisions.map(({ at, about, text }): ListItem => [`${formatTimestamp(at)} \`${about}\` ${text}`]);
   return {
     sections: withoutEmpty([
-      rows.length > 0 ? { title: 'Latest runs', table: { headings, rows } } : { text: 'No run has been recorded yet.' },
-      {
-        title: 'Decisions',
-        items: decisions.map(({ at, about, text }) => [`${formatTimestamp(at)} \`${about}\` ${text}`]),
-      },
+      runs.length > 0 ? { title: 'Latest runs', table } : { text: 'No run has been recorded yet.' },
+      { title: 'Decisions', items },
     ]),
     json: {
       runs: runs.map(({ id, at, pipeline, subject, status, costUsd, durationMs, applied }) => ({
@@ -229,30 +222,24 @@ export function historyReport(data: InsightsData): InsightsReport {
 
 export function optimizedPlanReport(pipeline: string, goal: string, plan: OptimizedPlan): InsightsReport {
   const { nodes, costUsd, durationMs, quality = null } = plan;
-  const headings = ['Node', 'Model', 'Runs:', 'Cost:', 'Time:', 'Quality:'];
-  const rows = nodes.map((node) => [
-    node.id,
-    node.model ?? '',
-    String(node.runs),
-    ...(node.runs > 0 ? [formatUsd(node.costUsd), formatDuration(node.durationMs)] : ['–', '–']),
-    formatPercent(node.quality),
-  ]);
+  const table = tableOf(nodes, {
+    Node: (node) => node.id,
+    Model: (node) => node.model ?? '',
+    'Runs:': (node) => node.runs,
+    'Cost:': (node) => (node.runs > 0 ? formatUsd(node.costUsd) : '–'),
+    'Time:': (node) => (node.runs > 0 ? formatDuration(node.durationMs) : '–'),
+    'Quality:': (node) => formatPercent(node.quality),
+  });
+  const models = nodes.map(({ id, model = null, runs }) => ({ id, model, runs }));
   const qualityText = quality === null ? 'an unknown quality' : `a quality of ${formatPercent(quality)}`;
   const totals = `About ${formatUsd(costUsd)} and ${formatDuration(durationMs)} per run, at ${qualityText}.`;
   const unmeasured = codeList(nodes.filter((node) => node.unmeasured).map(({ id }) => id));
   const omission = unmeasured && ` That leaves out each node that has not yet run on its model: ${unmeasured}.`;
   return {
     sections: [
-      { title: `The best plan for ${pipeline}, optimized for ${goal}`, table: { headings, rows } },
+      { title: `The best plan for ${pipeline}, optimized for ${goal}`, table },
       { text: `${totals}${omission} Only models that have run are compared. Nothing was changed.` },
     ],
-    json: {
-      pipeline,
-      goal,
-      cost_usd: costUsd,
-      duration_ms: durationMs,
-      quality,
-      nodes: nodes.map(({ id, model = null, runs }) => ({ id, model, runs })),
-    },
+    json: { pipeline, goal, cost_usd: costUsd, duration_ms: durationMs, quality, nodes: models },
   };
 }

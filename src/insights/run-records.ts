@@ -33,6 +33,7 @@ export function buildRunRecord(run: Run, events: readonly RunEvent[]): Omit<RunR
   const patch = patchOutcome(run, events);
   const pushed = findPushedCommit(run);
   const fixed = new Set(patch === 'approved' ? pushed?.fixed : []);
+  const nodes = listNodes(run).slice(0, MAX_NODES);
   return {
     id: run.id,
     at: run.updatedAt,
@@ -47,9 +48,7 @@ export function buildRunRecord(run: Run, events: readonly RunEvent[]): Omit<RunR
     patch,
     commit: pushed?.commit,
     applied: plan.insights?.applied ?? [],
-    nodes: listNodes(run)
-      .slice(0, MAX_NODES)
-      .map((node) => buildNodeRecord(node, { plan, events, fixed })),
+    nodes: nodes.map((node) => buildNodeRecord(node, plan, events, fixed)),
   };
 }
 
@@ -64,10 +63,7 @@ function patchOutcome(run: Run, events: readonly RunEvent[]): RunRecord['patch']
 }
 
 /** False, zero and empty values become undefined, which keeps them out of the stored file. */
-function buildNodeRecord(
-  node: NodeState,
-  { plan, events, fixed }: { plan: Plan; events: readonly RunEvent[]; fixed: ReadonlySet<string> },
-): NodeRecord {
+function buildNodeRecord(node: NodeState, plan: Plan, events: readonly RunEvent[], fixed: Set<string>): NodeRecord {
   const { id, type, role, config, model, result, usage, costUsd, durationMs } = node;
   const guarded = isGuarded(node);
   const settings = Object.entries(config).filter(([key]) => TUNABLE_KEYS.has(key) && key !== 'instructions');

@@ -1,19 +1,15 @@
 // Creates insights and changes their status. `INSIGHT_STATUSES` explains each status.
 
 import { capitalize } from '../text/plain.ts';
+import type { InsightsContext } from './data.ts';
 import { addHistoryEntry, INSIGHT_STATUSES, type Insight, type InsightStatus, type InsightsData } from './data.ts';
 import { changesAgree, describePlanChange, insightId, type PlanChange } from './plan-change.ts';
 
 const REFUSALS_BEFORE_QUARANTINE = 3;
 const MAX_INSIGHTS = 100;
 
-/** Who changes an insight's status, and when. */
-interface StatusContext {
-  data: InsightsData;
-  now: number;
-  /** The maintainer who asked for the change. It is unset when Sluice decides. */
-  by?: string;
-}
+/** `by` is the maintainer who asked for the change of status. It is unset when Sluice decides. */
+type StatusContext = Pick<InsightsContext, 'data' | 'now'> & { by?: string };
 
 export function newInsight(change: PlanChange, origin: Pick<Insight, 'pipeline' | 'source'>, now: number): Insight {
   return {

@@ -41,19 +41,14 @@ async function readDefinitions(files: TreeFiles, symbol: string): Promise<string
  * Hashes the linked code as it is in one commit: the symbols' definitions if there are symbols, and otherwise the files.
  * A folder's content changes all the time, so only the fact that the folder exists is hashed.
  */
-async function hashLinkedCode(
-  { repository }: WorkspaceSource,
-  commit: string,
-  { paths, symbols }: CodeLinks,
-): Promise<string> {
-  const files = treeFiles(repository, commit);
+async function hashLinkedCode(source: WorkspaceSource, commit: string, { paths, symbols }: CodeLinks): Promise<string> {
+  const files = treeFiles(source.repository, commit);
   if (symbols.length > 0)
     return hashJson(await Promise.all(symbols.map((symbol) => readDefinitions(files, symbol))), 12);
   const entries = await files.entries();
   const allPaths = [...entries.keys()];
-  const contents = paths.map(
-    (linked) => entries.get(linked)?.object ?? allPaths.some((path) => isInside(path, linked)),
-  );
+  const isFolder = (linked: string): boolean => allPaths.some((path) => isInside(path, linked));
+  const contents = paths.map((linked) => entries.get(linked)?.object ?? isFolder(linked));
   return hashJson(contents, 12);
 }
 
@@ -91,10 +86,8 @@ export async function resolveCodeLinks(
   for (const [, name = ''] of [...text.matchAll(SYMBOL_IN_TEXT)].slice(0, MAX_CODE_LINKS))
     if (await isDefined(name)) symbols.push(name);
   const links = { paths: unique(paths).slice(0, MAX_CODE_LINKS), symbols: unique(symbols).slice(0, MAX_CODE_LINKS) };
-  const digests = await Promise.all(
-    [source.head, source.mergeBase].map((commit) => hashLinkedCode(source, commit, links)),
-  );
-  return { ...links, digests };
+  const digests = [source.head, source.mergeBase].map((commit) => hashLinkedCode(source, commit, links));
+  return { ...links, digests: await Promise.all(digests) };
 }
 
 /**

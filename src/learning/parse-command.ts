@@ -1,4 +1,5 @@
 // Parses the arguments of `insights` and `remember`. Comments and the command line use the same grammar.
+import { tryOr } from '../collections.ts';
 import { usageError } from '../errors.ts';
 import { MAX_CODE_LINKS, MEMORY_KINDS, type Memory } from '../insights/data.ts';
 import type { InsightEditRequest } from '../insights/maintainer-actions.ts';
@@ -14,11 +15,13 @@ import { parseDuration } from '../pipeline/duration.ts';
 import { didYouMean } from '../text/closest-name.ts';
 import { oneLine, truncateEnd } from '../text/plain.ts';
 
+export type OptimizeRequest = { verb: 'optimize'; pipeline?: string; goal?: OptimizationGoal; limits: OptimizeLimits };
+
 export type InsightsRequest =
   | InsightEditRequest
   | { verb: 'list' | 'history' | 'quality' }
   | { verb: 'forget'; id: string }
-  | { verb: 'optimize'; pipeline?: string; goal?: OptimizationGoal; limits: OptimizeLimits }
+  | OptimizeRequest
   | ({ verb: 'remember' } & Pick<Memory, 'text' | 'kind' | 'paths' | 'symbols'>);
 
 export interface InsightsCommand {
@@ -72,11 +75,9 @@ function parseAmount(text: string | undefined, expected: string, max = Number.MA
 }
 
 function parseMilliseconds(text: string): number {
-  try {
-    return parseDuration(text);
-  } catch {
-    throw usageError(`"${truncateEnd(text, 60)}" is not a duration such as 90s or 5m.`);
-  }
+  const ms = tryOr(() => parseDuration(text), undefined);
+  if (ms === undefined) throw usageError(`"${truncateEnd(text, 60)}" is not a duration such as 90s or 5m.`);
+  return ms;
 }
 
 function parseInsights({ rest: [verbText = 'list', ...words], options }: Arguments): InsightsRequest {

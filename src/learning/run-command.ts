@@ -27,10 +27,10 @@ import { markHandled, type StoredState } from '../store/record.ts';
 import { redactDeep } from '../text/redact-deep.ts';
 import type { WorkspaceSource } from '../workspace/workspace.ts';
 import { resolveCodeLinks } from './code-links.ts';
-import type { InsightsRequest } from './parse-command.ts';
+import type { InsightsRequest, OptimizeRequest } from './parse-command.ts';
 import { insightsConfigOf, type LearningContext } from './run-hooks.ts';
 
-interface CommandContext extends LearningContext {
+interface InsightsCommandContext extends LearningContext {
   /** Fetches the subject's commits. The merge base is computed unless it is given. */
   source(subject: RunSubject, mergeBase?: string): Promise<WorkspaceSource>;
 }
@@ -44,7 +44,7 @@ interface Sender {
 const REPORTS = { list: insightListReport, history: historyReport, quality: qualityReport };
 
 export async function runInsightsCommand(
-  context: CommandContext,
+  context: InsightsCommandContext,
   request: InsightsRequest,
   sender: Sender,
 ): Promise<Reply> {
@@ -64,7 +64,11 @@ export async function runInsightsCommand(
 }
 
 /** Throws a usage error if the command is refused. */
-async function execute(context: CommandContext, request: InsightsRequest, sender: Sender): Promise<InsightsReport> {
+async function execute(
+  context: InsightsCommandContext,
+  request: InsightsRequest,
+  sender: Sender,
+): Promise<InsightsReport> {
   const { store, subject } = context;
 
   function insightsIn({ insights }: StoredState): InsightsData {
@@ -80,13 +84,8 @@ async function execute(context: CommandContext, request: InsightsRequest, sender
       const data = insightsIn(state);
       if (state.record.handled.includes(sender.id)) return insightListReport(data);
       markHandled(state.record, sender.id);
-      return edit({
-        ...insightsConfigOf(context),
-        data,
-        by: sender.by,
-        now: Date.now(),
-        plansFor: (pipeline) => (pipeline ? [planPipeline(context, pipeline)] : plansInUse(context, data)),
-      });
+      const plansFor = (name?: string): Plan[] => (name ? [planPipeline(context, name)] : plansInUse(context, data));
+      return edit({ ...insightsConfigOf(context), data, by: sender.by, now: Date.now(), plansFor });
     });
     const notSaved =
       store.readOnlyReason() ?? store.warnings().find((warning) => warning.startsWith(INSIGHTS_NOT_SAVED));
@@ -141,11 +140,7 @@ function plansInUse(context: LearningContext, { runs }: InsightsData): Plan[] {
   });
 }
 
-function optimize(
-  context: LearningContext,
-  data: InsightsData,
-  request: InsightsRequest & { verb: 'optimize' },
-): InsightsReport {
+function optimize(context: LearningContext, data: InsightsData, request: OptimizeRequest): InsightsReport {
   const { models, settings } = insightsConfigOf(context);
   const pipeline = request.pipeline ?? context.config.triggered[0] ?? DEFAULT_PIPELINE;
   const goal = request.goal ?? settings.optimize_for ?? 'balanced';

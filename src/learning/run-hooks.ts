@@ -76,13 +76,12 @@ export async function applyInsightsToPlan(
       debug('decision', 'Insights are not used: they are off, this is a fork, or a later release wrote them');
       return { plan, estimate: {} };
     }
-    const insightsConfig = insightsConfigOf(context);
     const {
       plan: adjusted,
       notices,
       ...adjustments
     } = adjustPlan(plan, {
-      ...insightsConfig,
+      ...insightsConfigOf(context),
       data,
       subject: subjectName(subject),
       head: subject.head,
@@ -91,7 +90,7 @@ export async function applyInsightsToPlan(
       planNewNode: (id, type) => planNewNode(request, id, type),
     });
     const size = expectedTokens(changeSize).input / 1000;
-    const isAuto = insightsConfig.settings.mode === 'auto';
+    const isAuto = context.config.configuration.insights.mode === 'auto';
     const insights = {
       ...adjustments,
       size,
@@ -157,10 +156,9 @@ export async function recordThreadFeedback(
     const unfixed = nodesOnHead.flatMap(({ findings = [] }) => findings.map(({ fingerprint }) => fingerprint));
     const feedback = feedbackFromThreads(await readPostedFindings(), new Set(unfixed));
     if (feedback.length === 0) return;
-    await store.update(
-      'Record review feedback',
-      ({ insights }) => insights && recordFeedback(insights, name, feedback),
-    );
+    await store.update('Record review feedback', ({ insights }) => {
+      if (insights) recordFeedback(insights, name, feedback);
+    });
   } catch (error) {
     debugError('recording feedback from review threads', error);
     store.warn(`The feedback in the review threads could not be added to the insights. ${messageOf(error)}`);

@@ -9,15 +9,15 @@ import {
   ErrorCode,
   ListToolsResultSchema,
   McpError,
+  type Tool,
 } from '@modelcontextprotocol/sdk/types.js';
 import { messageOf } from '../errors.ts';
 import { packageVersion } from '../package-path.ts';
 import type { SandboxedService } from '../workspace/sandbox/service.ts';
-import type { ListedMcpTool } from './describe-tool.ts';
 
 /** A connection to a server that has listed its tools. */
 export interface McpConnection {
-  tools: ListedMcpTool[];
+  tools: Tool[];
   /** `failed` means that the tool reported an error. Rejects if the server has stopped working, or if `signal` aborts. */
   call(tool: string, input: Record<string, unknown>, signal: AbortSignal): Promise<{ text: string; failed: boolean }>;
 }
@@ -57,7 +57,7 @@ export async function connectMcpServer(
   }
 
   // `client.listTools` and `client.callTool` are avoided, because they compile and run schemas that the server wrote.
-  const tools: ListedMcpTool[] = [];
+  const tools: Tool[] = [];
   try {
     const deadline = Date.now() + timeout;
     await client.connect(transport, { timeout });

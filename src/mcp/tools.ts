@@ -1,8 +1,10 @@
 // Turns the rules in `mcp.allow` into the tools that one node's model may call.
 
 import { isDeepStrictEqual } from 'node:util';
+import type { Tool } from '@modelcontextprotocol/sdk/types.js';
 import type { ModelTool } from '../agent/model-access.ts';
 import { createSchemaValidator } from '../agent/schema-validator.ts';
+import { wrapUntrustedProse } from '../agent/untrusted.ts';
 import { untilAborted } from '../async.ts';
 import { groupBy } from '../collections.ts';
 import { workerOwnerId } from '../engine/run.ts';
@@ -10,8 +12,10 @@ import { SluiceError } from '../errors.ts';
 import { debug } from '../log.ts';
 import type { NodeContext } from '../nodes/node-context.ts';
 import { type McpRule, mcpArgumentsSchema, toolsForMcpRule } from '../pipeline/config/mcp.ts';
+import type { Schema } from '../pipeline/node-descriptor.ts';
+import { asRecord, isRecord } from '../pipeline/schema/inspect.ts';
+import { truncateEnd } from '../text/plain.ts';
 import type { Redactor } from '../text/redact.ts';
-import { describeMcpTool } from './describe-tool.ts';
 import type { McpServers } from './servers.ts';
 
 type CallingNode = Pick<NodeContext, 'node' | 'configuration' | 'signal' | 'note' | 'reportSkipped'>;
@@ -26,6 +30,11 @@ interface AllowedTool {
 }
 
 const MAX_ARGUMENT_BYTES = 16_000;
+const MAX_PROSE_BYTES = 4000;
+const MAX_FIELDS = 100;
+const MAX_DEPTH = 5;
+const JSON_TYPES: unknown[] = ['string', 'number', 'integer', 'boolean', 'array', 'object', 'null'];
+const FIELD_NAME = /^[\w.$-]{1,64}$/;
 
 /** Starts only the servers that this node's rules need. A tool with no working server is left out, and the report says so. */
 export async function loadMcpTools(
@@ -43,9 +52,7 @@ export async function loadMcpTools(
   /** Returns the first server that works and has the tool, or reports the tool as skipped if there is none. */
   async function findServer(target: string, rules: McpRule[]) {
     // Every rule gives the same list of servers, cut off at its own `min_trust`. The longest list contains the others.
-    const [candidates = []] = rules
-      .map((rule) => toolsForMcpRule(rule, settings.servers))
-      .sort((a, b) => b.length - a.length);
+    const [candidates = []] = rules.map((rule) => toolsForMcpRule(rule, settings)).sort((a, b) => b.length - a.length);
     for (const { server, tool } of candidates) {
       const status = await untilAborted(servers.connect(server), signal);
       const definition = 'connection' in status && status.connection.tools.find(({ name }) => name === tool);
@@ -112,4 +119,36 @@ function rulesAllowing(rules: McpRule[], input: unknown): McpRule[] {
 
 function skippedServerMessage(server: string, reason: string): string {
   return `The MCP server ${server} was skipped. ${reason}`;
+}
+
+/**
+ * Prepares a server's tool definition for a model. The definition is untrusted, so all of its text goes into `about`,
+ * which is marked as data. The `input` schema keeps only field names and types. Any other keyword would reach the model
+ * without being marked as untrusted, and Sluice's validator would execute a `pattern`.
+ */
+export function describeMcpTool(
+  tool: Pick<Tool, 'description' | 'inputSchema'>,
+  redact: (text: string) => string,
+): { about: string; input: Schema } {
+  const descriptions = [tool.description ?? ''];
+  let fieldCount = 0;
+
+  function simplify(schema: unknown, path: string[]): Schema {
+    if (!isRecord(schema) || path.length > MAX_DEPTH) return {};
+    const choices = Array.isArray(schema.enum) && `One of ${JSON.stringify(schema.enum)}.`;
+    const description = [schema.description, choices].filter((text) => typeof text === 'string').join(' ');
+    if (description && path.length > 0) descriptions.push(`${path.join('.')}: ${description}`);
+    const type = JSON_TYPES.includes(schema.type) ? schema.type : undefined;
+    if (type === 'array') return { type, items: simplify(schema.items, [...path, '[]']) };
+    if (type !== 'object') return type ? { type } : {};
+    const properties = Object.entries(asRecord(schema.properties))
+      .filter(([name]) => FIELD_NAME.test(name) && ++fieldCount <= MAX_FIELDS)
+      .map(([name, field]) => [name, simplify(field, [...path, name])] as const);
+    const required = properties.map(([name]) => name).filter((name) => [schema.required].flat().includes(name));
+    return { type, properties: Object.fromEntries(properties), required };
+  }
+
+  const input = simplify(tool.inputSchema, []);
+  const prose = truncateEnd(redact(descriptions.join('\n')), MAX_PROSE_BYTES);
+  return { about: wrapUntrustedProse('what the server says of it', prose), input };
 }

@@ -1,14 +1,15 @@
 import { braceExpand, Minimatch } from 'minimatch';
 import { SluiceError } from '../errors.ts';
 import { LIMITS } from './limits.ts';
+import type { ProblemReporter, ValuePath } from './problem.ts';
 import { formatValue } from './problem.ts';
 
-type Matcher = (path: string) => boolean;
+type PathMatcher = (path: string) => boolean;
 
 const OPTIONS = { dot: true, nobrace: true, nocomment: true, nonegate: true, platform: 'linux' } as const;
 /** The App sees the patterns of many repositories, so the cache is cleared when it reaches this size. */
 const CACHE_SIZE = 4096;
-const matchers = new Map<string, Matcher>();
+const matchers = new Map<string, PathMatcher>();
 
 /**
  * Whether a path, relative to the repository's root, matches a list of patterns. All globs in Sluice follow these
@@ -36,37 +37,37 @@ export function globError(pattern: string): string | undefined {
   return undefined;
 }
 
-/** Returns a warning if the pattern is valid but probably does not match what its author meant. */
-export function globWarning(pattern: string): { message: string; hint: string } | undefined {
-  if (/\\[\w.*]/.test(pattern)) {
-    const message = `In ${formatValue(pattern)}, a backslash only escapes what follows it.`;
-    return { message, hint: 'Separate folders with "/".' };
+/** Reports an error if the pattern cannot be used, or a warning if it probably does not match what its author meant. */
+export function checkGlob(pattern: string, path: ValuePath, report: ProblemReporter): void {
+  const error = globError(pattern);
+  const shown = formatValue(pattern);
+  if (error) {
+    report.error(path, error, 'Use a wildcard, or several patterns.');
+  } else if (/\\[\w.*]/.test(pattern)) {
+    report.warn(path, `In ${shown}, a backslash only escapes what follows it.`, 'Separate folders with "/".');
+  } else if (pattern.includes(', ') && !pattern.includes('{')) {
+    report.warn(path, `${shown} is one pattern, with a comma in it.`, 'Write several patterns as a list: [a, b].');
   }
-  if (pattern.includes(', ') && !pattern.includes('{')) {
-    const message = `${formatValue(pattern)} is one pattern, with a comma in it.`;
-    return { message, hint: 'Write several patterns as a list: [a, b].' };
-  }
-  return undefined;
 }
 
 function expandBraces(pattern: string): string[] {
   return braceExpand(pattern, { braceExpandMax: LIMITS.globAlternatives + 1 });
 }
 
-function matcherFor(pattern: string): Matcher {
+function matcherFor(pattern: string): PathMatcher {
   const cached = matchers.get(pattern);
   if (cached) return cached;
 
   const error = globError(pattern);
   if (error) throw new SluiceError('configuration', `${error} Use a wildcard, or several patterns.`);
   const alternatives = expandBraces(pattern.replace(/^!/, '')).filter(Boolean).map(compile);
-  const matcher: Matcher = (path) => alternatives.some((matches) => matches(path));
+  const matcher: PathMatcher = (path) => alternatives.some((matches) => matches(path));
   if (matchers.size >= CACHE_SIZE) matchers.clear();
   matchers.set(pattern, matcher);
   return matcher;
 }
 
-function compile(pattern: string): Matcher {
+function compile(pattern: string): PathMatcher {
   const body = pattern.replace(/^\.?\/|^\.$/, '').replace(/\/$/, '');
   if (body === '') return () => true;
 

@@ -1,11 +1,11 @@
-// Parses model names, and chooses the model for each node from the tiers that the configuration names.
+// Parses model names, and chooses the model for each node from the tiers in the configuration.
 import { SluiceError, usageError } from '../errors.ts';
 import { closestName } from '../text/closest-name.ts';
 import { type Configuration, TIERS, type Tier } from './config/configuration.ts';
 import { MODEL_PROVIDERS, type ModelChoice, type ModelProvider } from './plan/plan.ts';
 import { formatValue, type ProblemReporter, type ValuePath } from './problem.ts';
 
-/** These ids may be written without `provider/`. */
+/** These ids may be explicitProvider without `provider/`. */
 const PROVIDER_BY_ID_PREFIX: [RegExp, ModelProvider][] = [
   [/^claude-/, 'anthropic'],
   [/^(gpt-|o\d)/, 'openai'],
@@ -33,7 +33,7 @@ const NEAREST_TIERS: Record<Tier, Tier[]> = {
 
 /** Chooses the models for the nodes of one plan. */
 export interface ModelResolver {
-  /** Returns the model for a node, given its type's tier and its own `config.model`. Undefined if no model is named. */
+  /** Returns the model for a node, given its type's tier and its own `config.model`. Undefined if none is configured. */
   resolve(tier: Tier, nodeModel?: string): ModelChoice | undefined;
   /** Messages for the user, such as that a retired model was replaced. */
   notices: ReadonlySet<string>;
@@ -47,9 +47,9 @@ export function modelName({ provider, id }: ModelChoice): string {
 export function parseModel(text: string): ModelChoice {
   const name = text.trim();
   const [first = '', ...rest] = name.split('/');
-  const named = MODEL_PROVIDERS.find((provider) => provider === first.toLowerCase());
-  const provider = named ?? PROVIDER_BY_ID_PREFIX.find(([pattern]) => pattern.test(name))?.[1];
-  const id = named ? rest.join('/') : name;
+  const explicitProvider = MODEL_PROVIDERS.find((provider) => provider === first.toLowerCase());
+  const provider = explicitProvider ?? PROVIDER_BY_ID_PREFIX.find(([pattern]) => pattern.test(name))?.[1];
+  const id = explicitProvider ? rest.join('/') : name;
   if (provider && /^[\w@][\w.:@+/-]*$/.test(id)) return { provider, id };
 
   const suggestion = rest.length > 0 && !provider ? closestName(first, MODEL_PROVIDERS) : undefined;
@@ -108,7 +108,7 @@ export function createModelResolver(models: Configuration['models'], override?: 
 
   const overrideChoice = parseChoice(override);
   if (typeof overrideChoice === 'string' && !modelForTier(overrideChoice)) {
-    notices.add(`No model is named for the ${overrideChoice} tier. Name one as provider/id, or set "models".`);
+    notices.add(`No model is configured for the ${overrideChoice} tier. Give a model as provider/id, or set "models".`);
   }
 
   function resolve(tier: Tier, nodeModel?: string): ModelChoice | undefined {
@@ -122,7 +122,7 @@ export function createModelResolver(models: Configuration['models'], override?: 
   return { resolve, notices };
 }
 
-/** Returns the model that each tier resolves to. The list is empty if no model is named. */
+/** Returns the model that each tier resolves to. The list is empty if no model is configured. */
 export function tierModels(models: Configuration['models'], override?: string): ModelChoice[] {
   const { resolve } = createModelResolver(models, override);
   return TIERS.flatMap((tier) => resolve(tier) ?? []);

@@ -45,20 +45,15 @@ export interface PipelineStage {
   params: Record<string, ParamValue>;
 }
 
+/** The fields that a node has both in its file and in a plan. */
+type SharedNodeKey = 'id' | 'type' | 'dependsOn' | 'config' | 'condition' | 'fallbackFor' | 'checks';
+
 /** A node as it is written in the file. Placeholders are not substituted yet, and defaults are not filled in. */
-export interface PipelineNode {
-  id: string;
-  type: string;
-  /** Includes `fallbackFor`. */
-  dependsOn: string[];
-  config: NodeConfig;
+export interface PipelineNode extends Pick<PlanNode, SharedNodeKey> {
   retry?: RetrySettings;
   timeoutSeconds?: number;
-  condition?: PlanNode['condition'];
-  fallbackFor?: string;
   onFailure?: PlanNode['onFailure'] | 'retry';
   loop?: { target: string; maxIterations: number };
-  checks?: PlanNode['checks'];
   parallel?: ParallelOptions;
   /** Set for a stage, which has no type or config. */
   stage?: PipelineStage;

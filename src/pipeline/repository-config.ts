@@ -1,7 +1,7 @@
 // Loads a repository's configuration file together with its own pipelines and the built-in pipelines.
+
 import { unique } from '../collections.ts';
-import { defaultConfiguration, type LoadedConfiguration, loadConfiguration } from './config/load.ts';
-import { withTemplates } from './config/templates.ts';
+import { defaultConfiguration, type LoadedConfiguration, loadConfiguration, withTemplates } from './config/load.ts';
 import { loadPipeline, pipelineName } from './load/pipeline.ts';
 import type { NodeDescriptor } from './node-descriptor.ts';
 import type { Pipeline, SourceFile } from './pipeline.ts';
@@ -65,11 +65,8 @@ export function loadRepositoryConfig({ files, builtIn, types }: ConfigSources): 
   for (const name of names) find(name);
   const loaded = { ...loadConfiguration(file, pipelines, types), pipelines, types: allTypes, load };
   if (!file || !duplicate) return loaded;
-  return {
-    ...loaded,
-    configuration: defaultConfiguration(),
-    problems: [duplicateFileError(duplicate.path, file.path), ...loaded.problems],
-  };
+  const problems = [duplicateFileError(duplicate.path, file.path), ...loaded.problems];
+  return { ...loaded, configuration: defaultConfiguration(), problems };
 }
 
 export function isPipelinePath(path: string): boolean {

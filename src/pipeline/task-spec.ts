@@ -3,18 +3,18 @@ import { Optional, type Static } from '@sinclair/typebox';
 import { usageError } from '../errors.ts';
 import type { SourceFile } from './pipeline.ts';
 import { createProblemLog, formatProblem, hasErrors } from './problem.ts';
-import { positiveNumberSchema, strictObjectSchema, textSchema, usdSchema } from './schema/builders.ts';
+import { Field } from './schema/builders.ts';
 import { normalizeYaml } from './yaml/normalize.ts';
 import { readYaml } from './yaml/tree.ts';
 
-const TASK = strictObjectSchema('What the pipeline should do, and within which limits.', {
-  description: textSchema('The task, in one or a few sentences.'),
-  scope: Optional(textSchema('The file or folder to work on.')),
-  max_cost_usd: Optional(usdSchema('The highest estimated cost that the pipeline may have.')),
-  max_duration_minutes: Optional(positiveNumberSchema('How long a run may take.')),
+const TASK = Field.object('What the pipeline should do, and within which limits.', {
+  description: Field.text('The task, in one or a few sentences.'),
+  scope: Optional(Field.text('The file or folder to work on.')),
+  max_cost_usd: Optional(Field.usd('The highest estimated cost that the pipeline may have.')),
+  max_duration_minutes: Optional(Field.positiveNumber('How long a run may take.')),
 });
 
-const FILE = strictObjectSchema('A task for `sluice create`.', { task_spec: TASK });
+const FILE = Field.object('A task for `sluice create`.', { task_spec: TASK });
 
 /** Describes the pipeline that `sluice create` is asked to write. */
 export type TaskSpec = Static<typeof TASK>;

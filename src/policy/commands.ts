@@ -52,9 +52,8 @@ export function whyCommandIsRefused({ script, origin, nodeType, policy }: Comman
   // `cd` is always allowed: it runs no program, and Sluice's own audit of a package in a subfolder starts with it.
   if (origin === 'configuration') entries.push([{ text: 'cd' }]);
   const unlisted = commands.find((words) => !entries.some((entry) => isAllowedBy(entry, words)));
-  return (
-    unlisted && `${formatCommand(unlisted)} is not allow-listed for ${nodeType}. To run it, add it to ${configKey}.`
-  );
+  if (!unlisted) return undefined;
+  return `${formatWords(unlisted)} is not allow-listed for ${nodeType}. To run it, add it to ${configKey}.`;
 }
 
 function whyBlocked(written: ShellWord[][], blocked: string[]): string | undefined {
@@ -67,7 +66,7 @@ function whyBlocked(written: ShellWord[][], blocked: string[]): string | undefin
     const [found, ...others] = parsePolicyEntry(entry).map((part) => commands.find((words) => mayMatch(part, words)));
     if (found === undefined || others.includes(undefined)) continue;
     const verb = found.some(({ knownStart }) => knownStart !== undefined) ? 'may match' : 'matches';
-    return `${formatCommand(found)} ${verb} \`${entry}\` in command_policy.blocked. Change the command, or remove that entry.`;
+    return `${formatWords(found)} ${verb} \`${entry}\` in command_policy.blocked. Change the command, or remove that entry.`;
   }
   return undefined;
 }
@@ -98,7 +97,7 @@ function cannotCheckMessage(what: string): string {
   return `The command cannot be checked against command_policy, because it contains ${what}. Simplify it, or move it into a script file.`;
 }
 
-function formatCommand(words: ShellWord[]): string {
+function formatWords(words: ShellWord[]): string {
   const line = words.map(({ text }) => text).join(' ');
   // Truncate only between words, because the redactor would not recognize part of a secret.
   const cut = line.length > MAX_SHOWN_LENGTH ? line.indexOf(' ', MAX_SHOWN_LENGTH) : -1;

@@ -74,10 +74,8 @@ function countMatches(content: Buffer | string, pattern: RegExp): number {
 /** Returns the test scripts of a package.json as one string that can be compared. */
 function testScripts(manifest: Buffer | undefined): string {
   const scripts = (manifest ?? '').toString().matchAll(/"((?:pre|post)?test[\w:-]*)"\s*:\s*("(?:[^"\\]|\\.)*")/g);
-  return [...scripts]
-    .map(([, name, script]) => `${name}${script}`)
-    .sort()
-    .join();
+  const entries = Array.from(scripts, ([, name, script]) => `${name}${script}`);
+  return entries.sort().join();
 }
 
 /** Removes the characters that a formatter may change. */

@@ -3,13 +3,11 @@
 import { posix } from 'node:path';
 import { parseShellScript, type ShellWord } from '../text/shell-parser.ts';
 
-/** Programs that run their arguments as a command. Each has the number of operands that come before that command. */
-const WRAPPERS = new Map<string, number>([
-  ...['builtin', 'busybox', 'command', 'doas', 'env', 'exec', 'ionice', 'nice', 'nohup', 'npx', 'setsid', 'stdbuf']
-    .concat(['strace', 'sudo', 'time', 'unshare', 'watch', 'xargs', 'xvfb-run'])
-    .map((name): [string, number] => [name, 0]),
-  ...['chroot', 'chrt', 'flock', 'runuser', 'su', 'taskset', 'timeout'].map((name): [string, number] => [name, 1]),
-]);
+/** Programs that run their arguments as a command. */
+const WRAPPERS = `builtin busybox command doas env exec ionice nice nohup npx setsid stdbuf strace sudo time unshare
+  watch xargs xvfb-run`.split(/\s+/);
+/** Wrappers that take one operand before the command, as in `timeout 5 npm test`. */
+const WRAPPERS_WITH_OPERAND = ['chroot', 'chrt', 'flock', 'runuser', 'su', 'taskset', 'timeout'];
 
 const SHELLS = new Set(['sh', 'ash', 'bash', 'dash', 'ksh', 'zsh']);
 const STANDARD_INPUT = /^(-[a-z]*s[a-z]*|\/dev\/stdin|\/dev\/fd\/\d+|\/proc\/self\/fd\/\d+)$/;
@@ -53,8 +51,8 @@ function wrappedCommands([first, ...args]: ShellWord[]): UnwrapResult {
     );
   }
 
-  const operands = WRAPPERS.get(program);
-  if (operands === undefined) return [];
+  const operands = WRAPPERS_WITH_OPERAND.includes(program) ? 1 : 0;
+  if (operands === 0 && !WRAPPERS.includes(program)) return [];
   if (args.some(({ text }) => /^(-S.|--(split-string|command|call)=)/.test(text))) {
     return { uncertain: `a command inside an option of \`${program}\`` };
   }

@@ -1,4 +1,5 @@
 // Formats numbers, times and lists for reports and messages.
+
 /** Shows cents, or four decimals below a dollar. A cost above zero is never rounded down to zero. */
 export function formatUsd(usd: number): string {
   if (usd > 0 && usd < 0.0001) return '<$0.0001';

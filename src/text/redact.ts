@@ -117,12 +117,9 @@ function base64Forms(bytes: Buffer): string[] {
 /** Finds the forms in the text. Line endings are ignored, because tools such as `base64` wrap their output. */
 function knownSecretRanges(text: string, forms: Set<string>): Range[] {
   const joined = withoutLineEnds(text);
-  const ranges: Range[] = [];
-  for (const form of forms) {
-    for (let at = joined.indexOf(form); at >= 0; at = joined.indexOf(form, at + form.length)) {
-      ranges.push([at, at + form.length]);
-    }
-  }
+  const ranges = [...forms].flatMap((form) =>
+    indexesOf(joined, form, form.length).map((at): Range => [at, at + form.length]),
+  );
   if (ranges.length === 0 || joined.length === text.length) return ranges;
 
   const originalIndexes = new Uint32Array(joined.length);
@@ -135,19 +132,14 @@ function knownSecretRanges(text: string, forms: Set<string>): Range[] {
 /** Finds the start or the end of a secret next to a truncation mark, where text was truncated before redaction. */
 function truncatedSecretRanges(text: string, forms: Set<string>): Range[] {
   const ranges: Range[] = [];
-  const indexesOf = (part: string): number[] => {
-    const indexes: number[] = [];
-    for (let at = text.indexOf(part); at >= 0; at = text.indexOf(part, at + 1)) indexes.push(at);
-    return indexes;
-  };
   if (!text.includes(TRUNCATED_END_MARK) && !text.includes(TRUNCATED_START_MARK)) return ranges;
   for (const form of [...forms].filter(({ length }) => length > MIN_FRAGMENT_LENGTH)) {
-    for (const start of indexesOf(form.slice(0, MIN_FRAGMENT_LENGTH))) {
+    for (const start of indexesOf(text, form.slice(0, MIN_FRAGMENT_LENGTH))) {
       let length = MIN_FRAGMENT_LENGTH;
       while (length < form.length && text[start + length] === form[length]) length++;
       if (text.startsWith(TRUNCATED_END_MARK, start + length)) ranges.push([start, start + length]);
     }
-    for (const end of indexesOf(form.slice(-MIN_FRAGMENT_LENGTH)).map((at) => at + MIN_FRAGMENT_LENGTH)) {
+    for (const end of indexesOf(text, form.slice(-MIN_FRAGMENT_LENGTH)).map((at) => at + MIN_FRAGMENT_LENGTH)) {
       let length = MIN_FRAGMENT_LENGTH;
       while (length < form.length && text[end - length - 1] === form.at(-length - 1)) length++;
       if (text.endsWith(TRUNCATED_START_MARK, end - length)) ranges.push([end - length, end]);
@@ -156,9 +148,16 @@ function truncatedSecretRanges(text: string, forms: Set<string>): Range[] {
   return ranges;
 }
 
+/** Returns every index of `part` in `text`. After a match, the search continues `step` characters further on. */
+function indexesOf(text: string, part: string, step = 1): number[] {
+  const indexes: number[] = [];
+  for (let at = text.indexOf(part); at >= 0; at = text.indexOf(part, at + step)) indexes.push(at);
+  return indexes;
+}
+
 function patternRanges(text: string): Range[] {
-  return SECRET_PATTERNS.flatMap((shape) =>
-    Array.from(text.matchAll(shape), (match): Range => [match.index, match.index + match[0].length]),
+  return SECRET_PATTERNS.flatMap((pattern) =>
+    Array.from(text.matchAll(pattern), (match): Range => [match.index, match.index + match[0].length]),
   );
 }
 

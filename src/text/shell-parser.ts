@@ -40,13 +40,13 @@ export function shellQuote(word: string): string {
 
 /** If the script cannot be parsed with certainty, `uncertain` names the syntax that is the cause. */
 export function parseShellScript(source: string): ParsedScript | { uncertain: string } {
-  const reader: ParserState = { source, at: 0, depth: 0, commands: [], features: new Set() };
+  const state: ParserState = { source, at: 0, depth: 0, commands: [], features: new Set() };
   try {
     if (source.includes('\0')) throw new UnsupportedSyntaxError('a NUL character');
     // The shell joins continued lines before it reads anything else, so they could split a keyword or a `$(`.
     if (/[^ \t]\\\n[^ \t]/.test(source)) throw new UnsupportedSyntaxError('a word that is continued on the next line');
-    readList(reader, false);
-    return { commands: reader.commands, features: reader.features };
+    readList(state, false);
+    return { commands: state.commands, features: state.features };
   } catch (error) {
     if (error instanceof UnsupportedSyntaxError) return { uncertain: error.message };
     throw error;
@@ -54,84 +54,84 @@ export function parseShellScript(source: string): ParsedScript | { uncertain: st
 }
 
 /** Consumes and returns the text that a sticky pattern matches at the current position. */
-function take(reader: ParserState, pattern: RegExp): string | undefined {
-  pattern.lastIndex = reader.at;
-  const text = pattern.exec(reader.source)?.[0];
-  reader.at += text?.length ?? 0;
+function take(state: ParserState, pattern: RegExp): string | undefined {
+  pattern.lastIndex = state.at;
+  const text = pattern.exec(state.source)?.[0];
+  state.at += text?.length ?? 0;
   return text;
 }
 
-function readList(reader: ParserState, inBrackets: boolean): void {
-  if (++reader.depth > MAX_DEPTH) throw new UnsupportedSyntaxError('too many nested brackets');
-  while (!take(reader, /\)/y)) {
-    if (reader.at >= reader.source.length) {
+function readList(state: ParserState, inBrackets: boolean): void {
+  if (++state.depth > MAX_DEPTH) throw new UnsupportedSyntaxError('too many nested brackets');
+  while (!take(state, /\)/y)) {
+    if (state.at >= state.source.length) {
       if (inBrackets) throw new UnsupportedSyntaxError('an unclosed bracket');
       return;
     }
-    if (take(reader, /&>/y)) throw new UnsupportedSyntaxError('`&>`, which shells read differently');
-    if (take(reader, /\(\(/y)) throw new UnsupportedSyntaxError('arithmetic');
-    const keyword = take(reader, UNSUPPORTED_KEYWORD);
+    if (take(state, /&>/y)) throw new UnsupportedSyntaxError('`&>`, which shells read differently');
+    if (take(state, /\(\(/y)) throw new UnsupportedSyntaxError('arithmetic');
+    const keyword = take(state, UNSUPPORTED_KEYWORD);
     if (keyword) throw new UnsupportedSyntaxError(`\`${keyword}\``);
 
-    if (take(reader, /[ \t\n;&|]|\\\n|#[^\n]*/y) || take(reader, KEYWORD)) continue;
-    if (take(reader, /\(/y)) readList(reader, true);
-    else if (take(reader, FOR_HEADER)) readLoopValues(reader);
-    else reader.commands.push(readCommand(reader));
+    if (take(state, /[ \t\n;&|]|\\\n|#[^\n]*/y) || take(state, KEYWORD)) continue;
+    if (take(state, /\(/y)) readList(state, true);
+    else if (take(state, FOR_HEADER)) readLoopValues(state);
+    else state.commands.push(readCommand(state));
   }
   if (!inBrackets) throw new UnsupportedSyntaxError('a bracket that closes nothing');
-  reader.depth--;
+  state.depth--;
 }
 
-function readLoopValues(reader: ParserState): void {
-  reader.features.add('an assignment');
-  if (take(reader, /[ \t]+do(?=[ \t\n])/y)) return;
-  if (readCommand(reader)[0]?.text === 'do') throw new UnsupportedSyntaxError('an unusual loop');
+function readLoopValues(state: ParserState): void {
+  state.features.add('an assignment');
+  if (take(state, /[ \t]+do(?=[ \t\n])/y)) return;
+  if (readCommand(state)[0]?.text === 'do') throw new UnsupportedSyntaxError('an unusual loop');
 }
 
-function readCommand(reader: ParserState): ShellWord[] {
+function readCommand(state: ParserState): ShellWord[] {
   const words: ShellWord[] = [];
   for (;;) {
-    if (take(reader, /[ \t]+|\\\n/y)) continue;
-    if (take(reader, /(?=[\n;&|)#]|$)/y) !== undefined) return words;
-    if (take(reader, /\(/y)) throw new UnsupportedSyntaxError('a function, or a bracket inside a command');
-    if (take(reader, /\d?<</y)) throw new UnsupportedSyntaxError('a here-document');
-    if (take(reader, /\d\d+[<>]/y)) throw new UnsupportedSyntaxError('a descriptor above 9');
-    if (take(reader, /\d?[<>]&[ \t]*[\d-](?=[ \t\n;&|)]|$)/y)) continue;
+    if (take(state, /[ \t]+|\\\n/y)) continue;
+    if (take(state, /(?=[\n;&|)#]|$)/y) !== undefined) return words;
+    if (take(state, /\(/y)) throw new UnsupportedSyntaxError('a function, or a bracket inside a command');
+    if (take(state, /\d?<</y)) throw new UnsupportedSyntaxError('a here-document');
+    if (take(state, /\d\d+[<>]/y)) throw new UnsupportedSyntaxError('a descriptor above 9');
+    if (take(state, /\d?[<>]&[ \t]*[\d-](?=[ \t\n;&|)]|$)/y)) continue;
 
-    if (take(reader, /\d?(?:>[>|&]?|<[>&]?)[ \t]*/y)) {
-      reader.features.add('a redirection to or from a file');
-      readWord(reader);
-    } else if (words.length === 0 && take(reader, /[A-Za-z_]\w*\+?=/y)) {
-      reader.features.add('an assignment');
-      readWord(reader);
+    if (take(state, /\d?(?:>[>|&]?|<[>&]?)[ \t]*/y)) {
+      state.features.add('a redirection to or from a file');
+      readWord(state);
+    } else if (words.length === 0 && take(state, /[A-Za-z_]\w*\+?=/y)) {
+      state.features.add('an assignment');
+      readWord(state);
     } else {
-      words.push(readWord(reader));
+      words.push(readWord(state));
     }
   }
 }
 
-function readWord(reader: ParserState): ShellWord {
+function readWord(state: ParserState): ShellWord {
   const word: ShellWord = { text: '' };
-  const start = reader.at;
+  const start = state.at;
   let quoted = false;
   const markExpanded = (feature: ShellFeature, knownStart: string): void => {
-    reader.features.add(feature);
+    state.features.add(feature);
     word.knownStart = knownStart === '' ? '' : (word.knownStart ?? knownStart);
   };
 
-  while (reader.at < reader.source.length) {
-    const char = reader.source.charAt(reader.at);
+  while (state.at < state.source.length) {
+    const char = state.source.charAt(state.at);
     if (!quoted && ' \t\n;&|()<>'.includes(char)) break;
-    const from = reader.at++;
+    const from = state.at++;
     if (char === '"') quoted = !quoted;
-    else if (char === '\\') word.text += readEscaped(reader, quoted);
-    else if (char === "'" && !quoted) word.text += readUntil(reader, /[^']*'/y, 'an unclosed quote');
+    else if (char === '\\') word.text += readEscaped(state, quoted);
+    else if (char === "'" && !quoted) word.text += readUntil(state, /[^']*'/y, 'an unclosed quote');
     else {
-      const feature = char === '$' || char === '`' ? readExpansion(reader, char, quoted) : undefined;
+      const feature = char === '$' || char === '`' ? readExpansion(state, char, quoted) : undefined;
       // An unquoted expansion may split into several words, so no prefix of them is known.
       if (feature) markExpanded(feature, quoted ? word.text : '');
-      else if (!quoted && isPattern(reader, char, from === start)) markExpanded('an expansion', word.text);
-      word.text += reader.source.slice(from, reader.at);
+      else if (!quoted && isPattern(state, char, from === start)) markExpanded('an expansion', word.text);
+      word.text += state.source.slice(from, state.at);
     }
   }
   if (quoted) throw new UnsupportedSyntaxError('an unclosed quote');
@@ -144,34 +144,34 @@ function isPattern({ source, at }: ParserState, char: string, first: boolean): b
   return char === '*' || char === '?' || (char === '~' && first);
 }
 
-function readEscaped(reader: ParserState, quoted: boolean): string {
-  const char = take(reader, quoted ? /[$`"\\\n]/y : /./sy);
+function readEscaped(state: ParserState, quoted: boolean): string {
+  const char = take(state, quoted ? /[$`"\\\n]/y : /./sy);
   return char === '\n' ? '' : (char ?? '\\');
 }
 
-function readUntil(reader: ParserState, pattern: RegExp, errorIfMissing: string): string {
-  const text = take(reader, pattern);
+function readUntil(state: ParserState, pattern: RegExp, errorIfMissing: string): string {
+  const text = take(state, pattern);
   if (text === undefined) throw new UnsupportedSyntaxError(errorIfMissing);
   return text.slice(0, -1);
 }
 
 /** Reads what follows a `$` or a backtick. Returns undefined for a literal `$`. */
-function readExpansion(reader: ParserState, opener: string, quoted: boolean): ShellFeature | undefined {
+function readExpansion(state: ParserState, opener: string, quoted: boolean): ShellFeature | undefined {
   if (opener === '`') {
-    const source = readUntil(reader, /[^`\\]*`/y, 'backticks that are unclosed or contain a backslash');
-    readList({ ...reader, source, at: 0 }, false);
+    const source = readUntil(state, /[^`\\]*`/y, 'backticks that are unclosed or contain a backslash');
+    readList({ ...state, source, at: 0 }, false);
     return 'a substitution';
   }
-  if (take(reader, /\(\(|\[/y)) throw new UnsupportedSyntaxError('arithmetic');
-  if (take(reader, /\(/y)) {
-    readList(reader, true);
+  if (take(state, /\(\(|\[/y)) throw new UnsupportedSyntaxError('arithmetic');
+  if (take(state, /\(/y)) {
+    readList(state, true);
     return 'a substitution';
   }
-  if (!quoted && take(reader, /['"]/y))
+  if (!quoted && take(state, /['"]/y))
     throw new UnsupportedSyntaxError('`$` before a quote, which shells read differently');
-  if (take(reader, /\{/y)) {
-    readUntil(reader, /#?(?:\w+|[@*?])(?:(?::?[-+?]|[#%])[\w ./:,*@=+#%-]*)?\}/y, 'a complex `${…}`');
+  if (take(state, /\{/y)) {
+    readUntil(state, /#?(?:\w+|[@*?])(?:(?::?[-+?]|[#%])[\w ./:,*@=+#%-]*)?\}/y, 'a complex `${…}`');
     return 'an expansion';
   }
-  return take(reader, /\w+|[@*#?$!-]/y) ? 'an expansion' : undefined;
+  return take(state, /\w+|[@*#?$!-]/y) ? 'an expansion' : undefined;
 }

@@ -1,5 +1,6 @@
 // Enforces `execution_policy.dry_run_enforcement`, under which a new, changed or expensive pipeline does not run until
 // a maintainer has asked for a dry run of it.
+
 import { hashJson } from '../hash.ts';
 import type { DryRunEnforcement } from '../pipeline/config/configuration.ts';
 import type { Pipeline } from '../pipeline/pipeline.ts';
@@ -7,7 +8,8 @@ import type { RepositoryConfig } from '../pipeline/repository-config.ts';
 import { type PlannedRun, totalEstimate } from '../report/plan.ts';
 import { latestRun } from '../store/record.ts';
 import type { Store } from '../store/store.ts';
-import { recordDryRun, type VersionLedger, versionsOf } from '../store/versions.ts';
+import type { VersionLedger } from '../store/versions.ts';
+import { recordDryRun, versionsOf } from '../store/versions.ts';
 import { formatUsd } from '../text/format.ts';
 
 interface DryRunContext {

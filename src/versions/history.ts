@@ -1,11 +1,13 @@
-// Reads the earlier versions of a pipeline from git, and decides which of them a rollback may return to.
+// Reads the earlier versions of a pipeline from git, decides which of them a rollback may return to, and enforces
+// `auto_rollback_on`.
 
 import { planWithPlaceholders } from '../authoring/validate.ts';
 import { unique } from '../collections.ts';
 import type { Pipeline } from '../pipeline/pipeline.ts';
 import { isSafeguard, type PlanNode } from '../pipeline/plan/plan.ts';
 import { PIPELINES_FOLDER, type RepositoryConfig } from '../pipeline/repository-config.ts';
-import { hasWorked, type VersionRecord } from '../store/versions.ts';
+import type { Store } from '../store/store.ts';
+import { hasWorked, type VersionRecord, versionsOf } from '../store/versions.ts';
 import type { Git } from '../workspace/git.ts';
 
 /** A pipeline's file as it was at some point in the repository's history. */
@@ -19,6 +21,7 @@ export interface PipelineVersion {
 }
 
 const MAX_COMMITS = 50;
+const FAULT_DESCRIPTIONS = { cost_exceeded: 'reached a budget limit', critical_failure: 'had a critical failure' };
 
 /** Newest first. It follows first parents only, because a version that existed only on a side branch was never in use. */
 export async function readVersions(
@@ -85,4 +88,37 @@ function bypassKey({ condition, stages = [], onFailure, fallbackFor }: Partial<P
 
 export function versionName({ version, digest }: Pipeline): string {
   return version ? `${version} (${digest.slice(0, 8)})` : digest.slice(0, 8);
+}
+
+interface RollbackContext {
+  config: RepositoryConfig;
+  store: Store;
+  git: Git;
+  /** Returns the commit that the configuration is read from, after fetching its recent history into `git`. */
+  tip(): Promise<string | undefined>;
+}
+
+/**
+ * Returns the pipeline, or its last good version if it has had a fault that `auto_rollback_on` lists. The stored records
+ * only choose between versions that are in git, so someone who can edit the state branch cannot supply a pipeline.
+ */
+export async function chooseVersionToRun(
+  pipeline: Pipeline,
+  { config, store, git, tip }: RollbackContext,
+): Promise<Pipeline> {
+  if (pipeline.autoRollbackOn.length === 0) return pipeline;
+  const records = versionsOf((await store.read()).ledger, pipeline.name);
+  const fault = records
+    .find(({ digest }) => digest === pipeline.digest)
+    ?.faults.find((kind) => pipeline.autoRollbackOn.includes(kind));
+  if (!fault) return pipeline;
+
+  const commit = await tip();
+  const versions = commit ? await readVersions(git, commit, config, pipeline.name) : [];
+  const good = lastGoodVersion(config, pipeline, { versions, records })?.pipeline;
+  const cause = `Version ${versionName(pipeline)} of ${pipeline.name} ${FAULT_DESCRIPTIONS[fault]}`;
+  const notice = good
+    ? `${cause}, so runs are rolled back to ${versionName(good)} until the file changes.`
+    : `${cause}, and is still used: no earlier version has run well and has all of its security, test and gate nodes.`;
+  return { ...(good ?? pipeline), notices: [notice] };
 }

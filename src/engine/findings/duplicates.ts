@@ -41,7 +41,7 @@ function isSameProblem(a: Finding, b: Finding): boolean {
 }
 
 function sourcesAgree(a: FindingSource, b: FindingSource, sameLineAndCategory: boolean): boolean {
-  if (a.rule && b.rule && normalizeRuleName(a.rule) === normalizeRuleName(b.rule)) return true;
+  if (a.rule && b.rule && comparableRuleName(a.rule) === comparableRuleName(b.rule)) return true;
   // A model rewords what an analyzer reports, so one shared term is enough if the line and the category are the same.
   if (sameLineAndCategory && Boolean(a.rule) !== Boolean(b.rule)) return countSharedTerms(a.message, b.message) > 0;
   return areSimilarMessages(a.message, b.message);
@@ -59,16 +59,15 @@ function countSharedTerms(a: string, b: string): number {
 }
 
 /** Gives `@typescript-eslint/no-unused-vars` and `lint/correctness/noUnusedVars` the same name. */
-function normalizeRuleName(rule: string): string {
+function comparableRuleName(rule: string): string {
   return (rule.split('/').at(-1) ?? '').replace(/[^a-z\d]/gi, '').toLowerCase();
 }
 
 /** Returns the significant words of a message, without common endings. */
 function termsOf(message: string): Set<string> {
   const terms = message.toLowerCase().match(/[a-z_]\w{2,}|[=!]==?/g) ?? [];
-  return new Set(
-    terms.filter((term) => !STOP_WORDS.has(term)).map((term) => term.replace(/(?<=\w{3})(ing|ed|s)$/, '')),
-  );
+  const significant = terms.filter((term) => !STOP_WORDS.has(term));
+  return new Set(significant.map((term) => term.replace(/(?<=\w{3})(ing|ed|s)$/, '')));
 }
 
 function mergePair(primary: Finding, other: Finding): Finding {

@@ -49,7 +49,7 @@ export const MODEL_ENGINE = 'model';
 export type FindingSource = Pick<Finding, 'fingerprint' | 'source' | 'rule' | 'engine' | 'message'>;
 
 /** A new test that failed without a fix and passed with it. */
-export interface SuccessfulProof {
+interface SuccessfulProof {
   proven: true;
   /** The test's path. */
   test: string;

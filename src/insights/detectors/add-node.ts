@@ -38,10 +38,8 @@ export const addNodeDetector: InsightDetector<PlanChangeOf<'add_node'>> = {
     // If another pipeline ran that node type on the same commit, this pipeline's run missed no findings.
     const coveredHeads = new Set(runsWith.map(({ head }) => head));
     const runsWithout = runs.filter((run) => nodesOfType(run).length === 0 && !coveredHeads.has(run.head));
-    const measurement = compareGroups(
-      { treatment: runsWith.map(toSample), control: runsWithout.map(toSample) },
-      ACCEPTED_FINDINGS,
-    );
+    const groups = { treatment: runsWith.map(toSample), control: runsWithout.map(toSample) };
+    const measurement = compareGroups(groups, ACCEPTED_FINDINGS);
     if (!measurement) return undefined;
     const acceptedPerRun = sum(runsWith.map(nodesOfType).map(countAccepted)) / runsWith.length;
     const wasRemoved = runs.flatMap(nodesOfType).some((node) => !node.adjusted);

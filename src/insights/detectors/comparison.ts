@@ -37,11 +37,9 @@ export interface ComparisonMetric {
 }
 
 export function savingMetric(resource: 'cost' | 'time'): ComparisonMetric {
-  return {
-    better: 'lower',
-    fullGain: 0.3,
-    describe: (gain) => `${formatPercent(Math.abs(gain))} ${gain < 0 ? 'more' : 'less'} ${resource}`,
-  };
+  const describe = (gain: number): string =>
+    `${formatPercent(Math.abs(gain))} ${gain < 0 ? 'more' : 'less'} ${resource}`;
+  return { better: 'lower', fullGain: 0.3, describe };
 }
 
 const MIN_SAMPLES_PER_GROUP = 3;

@@ -35,7 +35,6 @@ export interface InsightDetector<Change extends PlanChange = PlanChange> {
 /** Returns the nodes of the latest run as the pipeline's file defines them: each node's latest record that was not adjusted. */
 export function unadjustedNodes(runs: readonly RunRecord[]): NodeRecord[] {
   const records = runs.flatMap(({ nodes }) => nodes);
-  return (runs.at(-1)?.nodes ?? []).flatMap(
-    ({ id }) => records.findLast((node) => node.id === id && !node.adjusted) ?? [],
-  );
+  const latest = runs.at(-1)?.nodes ?? [];
+  return latest.flatMap(({ id }) => records.findLast((node) => node.id === id && !node.adjusted) ?? []);
 }

@@ -18,10 +18,8 @@ function compareCostAndQuality(groups: SampleGroups): Measurement | undefined {
   const byQuality = (samples: RunSample[]): RunSample[] =>
     samples.map((sample) => ({ ...sample, value: sample.quality }));
   const cost = compareGroups(groups, savingMetric('cost'));
-  const quality = compareGroups(
-    { treatment: byQuality(groups.treatment), control: byQuality(groups.control) },
-    QUALITY,
-  );
+  const qualityGroups = { treatment: byQuality(groups.treatment), control: byQuality(groups.control) };
+  const quality = compareGroups(qualityGroups, QUALITY);
   const strength = (measurement?: Measurement): number =>
     measurement ? measurement.effect * measurement.consistency : -1;
   return strength(quality) > strength(cost) ? quality : cost;

@@ -5,74 +5,64 @@ import { SluiceError } from '../../errors.ts';
 import { SEVERITIES } from '../config/configuration.ts';
 import { placeholderNames } from '../params/placeholders.ts';
 import type { ParamDeclaration } from '../pipeline.ts';
-import { formatValue, type ProblemHint, type ProblemReporter, type ValuePath } from '../problem.ts';
+import { formatValue, type ProblemHint } from '../problem.ts';
 import { mapValues } from '../schema/inspect.ts';
 import { type ConditionTerm, parseCondition, resolveNodeId } from './parse.ts';
 
-type ValueType = 'any' | 'string' | 'number' | 'boolean' | { items: ValueType } | { fields: Record<string, FieldType> };
+type ValueType = 'any' | 'string' | 'number' | 'boolean' | { items: ValueType } | { fields: Fields };
+type Fields = { [name: string]: FieldType };
 
 /** A list of strings is an enum: the field is always one of those strings. */
 type FieldType = ValueType | readonly string[];
 
 // The types of the values that a condition can read. They must match the scope that is built when a node runs.
-const CHANGED_FILE: ValueType = {
-  fields: {
-    path: 'string',
-    status: ['added', 'modified', 'deleted', 'renamed'],
-    additions: 'number',
-    deletions: 'number',
-  },
+const CHANGED_FILE: Fields = {
+  path: 'string',
+  status: ['added', 'modified', 'deleted', 'renamed'],
+  additions: 'number',
+  deletions: 'number',
 };
 
-const PULL_REQUEST: ValueType = {
-  fields: {
-    number: 'number',
-    title: 'string',
-    author: 'string',
-    base: 'string',
-    head: 'string',
-    labels: { items: 'string' },
-    draft: 'boolean',
-    fork: 'boolean',
-  },
+const PULL_REQUEST: Fields = {
+  number: 'number',
+  title: 'string',
+  author: 'string',
+  base: 'string',
+  head: 'string',
+  labels: { items: 'string' },
+  draft: 'boolean',
+  fork: 'boolean',
 };
 
-const FINDING: ValueType = {
-  fields: {
-    path: 'string',
-    line: 'number',
-    severity: SEVERITIES,
-    category: 'string',
-    message: 'string',
-    source: 'string',
-  },
+const FINDING: Fields = {
+  path: 'string',
+  line: 'number',
+  severity: SEVERITIES,
+  category: 'string',
+  message: 'string',
+  source: 'string',
 };
 
-const NODE: ValueType = {
-  fields: {
-    status: ['success', 'failed', 'skipped', 'blocked', 'cancelled'],
-    success: 'boolean',
-    failed: 'boolean',
-    skipped: 'boolean',
-    cost_usd: 'number',
-    finding_count: 'number',
-    critical_count: 'number',
-    high_count: 'number',
-    medium_count: 'number',
-    low_count: 'number',
-    findings: { items: FINDING },
-    result: 'any',
-  },
+const NODE: Fields = {
+  status: ['success', 'failed', 'skipped', 'blocked', 'cancelled'],
+  success: 'boolean',
+  failed: 'boolean',
+  skipped: 'boolean',
+  cost_usd: 'number',
+  finding_count: 'number',
+  critical_count: 'number',
+  high_count: 'number',
+  medium_count: 'number',
+  low_count: 'number',
+  findings: { items: { fields: FINDING } },
+  result: 'any',
 };
 
-/** The parameters and the nodes that a condition can refer to. */
-interface ConditionScope {
+/** The parameters and the nodes that a condition can refer to, and where to report its errors. */
+interface ConditionContext {
   params: Record<string, ParamDeclaration>;
   ids: readonly string[];
   isAncestor(id: string): boolean;
-}
-
-interface ConditionContext extends ConditionScope {
   reportError(message: string, hint?: ProblemHint): void;
 }
 
@@ -82,18 +72,12 @@ interface ConditionContext extends ConditionScope {
  */
 type NamesInScope = ReadonlyMap<string, ValueType>;
 
-/** Reports the problems of the condition at `path`. */
-export function checkCondition(
-  expression: string,
-  path: ValuePath,
-  { report, ...scope }: ConditionScope & { report: ProblemReporter },
-): void {
-  const context: ConditionContext = { ...scope, reportError: (message, hint) => report.error(path, message, hint) };
-  const params = mapValues(scope.params, ({ type }): ValueType => (type === 'array' ? { items: 'any' } : type));
+export function checkCondition(expression: string, context: ConditionContext): void {
+  const params = mapValues(context.params, ({ type }): ValueType => (type === 'array' ? { items: 'any' } : type));
   const builtInNames = new Map<string, ValueType>([
-    ['changed_files', { items: CHANGED_FILE }],
+    ['changed_files', { items: { fields: CHANGED_FILE } }],
     ['params', { fields: params }],
-    ['pull_request', PULL_REQUEST],
+    ['pull_request', { fields: PULL_REQUEST }],
   ]);
   try {
     inferType(parseCondition(expression), builtInNames, context);
@@ -135,14 +119,14 @@ function inferType(term: ConditionTerm, names: NamesInScope, context: ConditionC
       const items = term.method === 'includes' ? itemTypeOf(target) : undefined;
       if (target !== 'any' && target !== 'string' && typeof items !== 'string') {
         const hint = itemTypeOf(target) ? `Test its items, as in any(f => f.path.${term.method}(...)).` : undefined;
-        context.reportError(`"${term.method}" cannot be used on ${describeType(target)}.`, hint);
+        context.reportError(`"${term.method}" cannot be used on ${describeValueType(target)}.`, hint);
       }
       infer(term.argument);
       return 'boolean';
     }
     case 'quantifier': {
       const target = infer(term.of);
-      if (!itemTypeOf(target)) context.reportError(`"${term.method}" needs a list, not ${describeType(target)}.`);
+      if (!itemTypeOf(target)) context.reportError(`"${term.method}" needs a list, not ${describeValueType(target)}.`);
       inferType(term.test, new Map(names).set(term.item, itemTypeOf(target) ?? 'any'), context);
       return 'boolean';
     }
@@ -168,16 +152,13 @@ function itemTypeOf(type: ValueType): ValueType | undefined {
   return typeof type === 'object' && 'items' in type ? type.items : undefined;
 }
 
-function describeType(type: ValueType): string {
+function describeValueType(type: ValueType): string {
   if (typeof type === 'object') return 'items' in type ? 'a list' : 'a map';
   return { any: 'a value', string: 'text', number: 'a number', boolean: 'true or false' }[type];
 }
 
-function checkNodeReference(
-  name: string,
-  names: NamesInScope,
-  { ids, isAncestor, reportError }: ConditionContext,
-): ValueType {
+function checkNodeReference(name: string, names: NamesInScope, context: ConditionContext): ValueType {
+  const { ids, isAncestor, reportError } = context;
   const id = resolveNodeId(name, ids);
   if (id === undefined) {
     const hint = { unknown: name, known: [...names.keys(), ...ids] };
@@ -188,14 +169,14 @@ function checkNodeReference(
     const message = `The condition reads "${id}", which may not have ended when the condition is evaluated.`;
     reportError(message, `Add "${id}" to depends_on.`);
   }
-  return NODE;
+  return { fields: NODE };
 }
 
 function fieldTypeOf(type: ValueType, name: string, { reportError }: ConditionContext): FieldType {
   if (type === 'any') return 'any';
   const items = itemTypeOf(type);
   if (items && /^\d+$/.test(name)) return items;
-  const builtInFields: Record<string, FieldType> = items || type === 'string' ? { length: 'number' } : {};
+  const builtInFields: Fields = items || type === 'string' ? { length: 'number' } : {};
   const fields = typeof type === 'object' && 'fields' in type ? type.fields : builtInFields;
   if (Object.hasOwn(fields, name)) return fields[name] ?? 'any';
   reportError(`Unknown field ${formatValue(name)} in the condition.`, { unknown: name, known: Object.keys(fields) });
@@ -204,11 +185,11 @@ function fieldTypeOf(type: ValueType, name: string, { reportError }: ConditionCo
 
 function checkOperands(operator: string, operands: ValueType[], { reportError }: ConditionContext): void {
   if (operator === '&&' || operator === '||') return;
-  const kinds = unique(operands.filter((type) => type !== 'any').map(describeType));
+  const kinds = unique(operands.filter((type) => type !== 'any').map(describeValueType));
   if (operator === '==' || operator === '!=') {
     if (kinds.length > 1) reportError(`The condition compares ${kinds.join(' with ')}, and they are never equal.`);
     return;
   }
-  const wrong = kinds.find((kind) => kind !== describeType('number'));
+  const wrong = kinds.find((kind) => kind !== describeValueType('number'));
   if (wrong) reportError(`"${operator}" needs numbers, not ${wrong}.`);
 }

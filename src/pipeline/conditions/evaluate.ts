@@ -6,13 +6,7 @@ import { LIMITS } from '../limits.ts';
 import { interpolateParams, placeholderNames } from '../params/placeholders.ts';
 import { formatValue } from '../problem.ts';
 import { isRecord } from '../schema/inspect.ts';
-import {
-  type ConditionMethod,
-  type ConditionOperator,
-  type ConditionTerm,
-  parseCondition,
-  resolveNodeId,
-} from './parse.ts';
+import { type ConditionMethod, type ConditionTerm, parseCondition, resolveNodeId } from './parse.ts';
 
 interface ConditionValue {
   data: unknown;
@@ -26,6 +20,15 @@ interface EvaluationContext {
   items: ReadonlyMap<string, ConditionValue>;
   budget: { steps: number };
 }
+
+const NUMBER_OPERATORS = {
+  '<': (a: number, b: number) => a < b,
+  '<=': (a: number, b: number) => a <= b,
+  '>': (a: number, b: number) => a > b,
+  '>=': (a: number, b: number) => a >= b,
+  '+': (a: number, b: number) => a + b,
+  '-': (a: number, b: number) => a - b,
+};
 
 /**
  * Whether the condition is true. It can read only the own properties of `scope`, and an unknown name throws.
@@ -61,14 +64,16 @@ function evaluateTerm(term: ConditionTerm, context: EvaluationContext): Conditio
       return { data: term.items.map(dataOf) };
     case 'name':
       return context.items.get(term.name) ?? readName(term.name, context.scope);
-    case 'field':
-      return readField(evaluateTerm(term.of, context), term.name, isNodeResult(term, context));
+    case 'field': {
+      const { data, freeForm } = evaluateTerm(term.of, context);
+      return readField({ data, freeForm: freeForm || isNodeResult(term, context) }, term.name);
+    }
     case 'not':
       return { data: !isTrue(term.operand, context) };
     case 'operation':
       if (term.operator === '&&') return { data: isTrue(term.left, context) && isTrue(term.right, context) };
       if (term.operator === '||') return { data: isTrue(term.left, context) || isTrue(term.right, context) };
-      return { data: applyOperator(term.operator, dataOf(term.left), dataOf(term.right)) };
+      return { data: applyBinaryOperator(term.operator, dataOf(term.left), dataOf(term.right)) };
     case 'method':
       return { data: callMethod(term.method, dataOf(term.of), dataOf(term.argument)) };
     case 'quantifier':
@@ -92,12 +97,7 @@ function isNodeResult({ of, name }: ConditionTerm & { kind: 'field' }, { items }
   return name === 'result' && of.kind === 'name' && of.name !== 'params' && !items.has(of.name);
 }
 
-function readField(
-  { data, freeForm: inherited }: ConditionValue,
-  name: string,
-  startsFreeForm = false,
-): ConditionValue {
-  const freeForm = inherited || startsFreeForm;
+function readField({ data, freeForm }: ConditionValue, name: string): ConditionValue {
   const hasLength = typeof data === 'string' || Array.isArray(data);
   if (name === 'length' && (hasLength || data === null)) return { data: data?.length ?? null };
   if ((isRecord(data) || Array.isArray(data)) && Object.hasOwn(data, name)) {
@@ -111,7 +111,11 @@ function equal(left: unknown, right: unknown): boolean {
   return left === right || (typeof left === 'object' && isDeepStrictEqual(left, right));
 }
 
-function applyOperator(operator: Exclude<ConditionOperator, '&&' | '||'>, left: unknown, right: unknown): unknown {
+function applyBinaryOperator(
+  operator: '==' | '!=' | keyof typeof NUMBER_OPERATORS,
+  left: unknown,
+  right: unknown,
+): unknown {
   if (operator === '==') return equal(left, right);
   if (operator === '!=') return !equal(left, right);
   // A missing value is neither greater nor less than any other value.
@@ -119,15 +123,7 @@ function applyOperator(operator: Exclude<ConditionOperator, '&&' | '||'>, left: 
   if (typeof left !== 'number' || typeof right !== 'number') {
     return fail(`"${operator}" needs two numbers, not ${formatValue(left)} and ${formatValue(right)}.`);
   }
-  const results = {
-    '<': left < right,
-    '<=': left <= right,
-    '>': left > right,
-    '>=': left >= right,
-    '+': left + right,
-    '-': left - right,
-  };
-  return results[operator];
+  return NUMBER_OPERATORS[operator](left, right);
 }
 
 function callMethod(method: ConditionMethod, target: unknown, argument: unknown): boolean {
@@ -139,10 +135,8 @@ function callMethod(method: ConditionMethod, target: unknown, argument: unknown)
   return method === 'matches' ? matchesAnyGlob(target, [argument]) : target[method](argument);
 }
 
-function evaluateQuantifier(
-  { of, method, item, test }: ConditionTerm & { kind: 'quantifier' },
-  context: EvaluationContext,
-): boolean {
+function evaluateQuantifier(term: ConditionTerm & { kind: 'quantifier' }, context: EvaluationContext): boolean {
+  const { of, method, item, test } = term;
   const { data: list, freeForm } = evaluateTerm(of, context);
   if (list === null) return false;
   if (!Array.isArray(list)) return fail(`"${method}" needs a list, not ${formatValue(list)}.`);

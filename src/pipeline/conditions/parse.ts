@@ -18,7 +18,6 @@ jsep.hooks.add('gobble-token', function negation(env) {
 });
 
 const OPERATORS = ['&&', '||', '==', '!=', '<', '<=', '>', '>=', '+', '-'] as const;
-export type ConditionOperator = (typeof OPERATORS)[number];
 
 const QUANTIFIERS = ['any', 'all'] as const;
 const TEXT_METHODS = ['includes', 'startsWith', 'endsWith', 'matches'] as const;
@@ -31,7 +30,7 @@ export type ConditionTerm =
   | { kind: 'name'; name: string }
   | { kind: 'field'; of: ConditionTerm; name: string }
   | { kind: 'not'; operand: ConditionTerm }
-  | { kind: 'operation'; operator: ConditionOperator; left: ConditionTerm; right: ConditionTerm }
+  | { kind: 'operation'; operator: (typeof OPERATORS)[number]; left: ConditionTerm; right: ConditionTerm }
   | { kind: 'method'; of: ConditionTerm; method: ConditionMethod; argument: ConditionTerm }
   | { kind: 'quantifier'; of: ConditionTerm; method: (typeof QUANTIFIERS)[number]; item: string; test: ConditionTerm };
 
@@ -109,9 +108,8 @@ function callTerm({ callee, arguments: args }: jsep.CallExpression): ConditionTe
   const [argument] = args;
   if (target.kind !== 'field') throw conditionError('Only methods can be called, as in changed_files.any(f => ...).');
   if (!quantifier && !method) {
-    throw conditionError(
-      `Unknown method ${formatValue(name)}. Choose from: ${[...QUANTIFIERS, ...TEXT_METHODS].join(', ')}.`,
-    );
+    const known = [...QUANTIFIERS, ...TEXT_METHODS].join(', ');
+    throw conditionError(`Unknown method ${formatValue(name)}. Choose from: ${known}.`);
   }
   if (!argument || args.length > 1) throw conditionError(`"${name}" takes exactly one argument.`);
   if (method) return { kind: 'method', of: target.of, method, argument: toTerm(argument) };

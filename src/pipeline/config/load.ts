@@ -1,29 +1,33 @@
-// Loads and validates `.github/sluice.yml`.
+// Loads and validates `.github/sluice.yml`, and derives node types from its `node_templates`.
+
 import { unique } from '../../collections.ts';
-import { findNodeType } from '../load/node.ts';
+import { findNodeType, readNodeType } from '../load/node.ts';
 import { modelName, validateModelName } from '../models.ts';
 import type { NodeDescriptor, Schema } from '../node-descriptor.ts';
+import { placeholderNames } from '../params/placeholders.ts';
 import type { Pipeline, SourceFile } from '../pipeline.ts';
 import {
   createProblemLog,
   formatValue,
   hasErrors,
   type Problem,
+  type ProblemLog,
   type ProblemReporter,
   type ValuePath,
 } from '../problem.ts';
-import { asList, asRecord, withDefaults, withProperties } from '../schema/inspect.ts';
+import { asList, asRecord, isRecord, mapValues, withDefaults, withProperties } from '../schema/inspect.ts';
 import { nodeConfigSchema } from '../schema/pipeline.ts';
+import { schemaErrors } from '../schema/validate.ts';
 import { findYamlValue, normalizeYaml } from '../yaml/normalize.ts';
 import { readYaml, type YamlTree } from '../yaml/tree.ts';
 import {
   type Configuration,
   configurationSchema,
   DEFAULT_TEMPLATE_TYPE,
+  type NodeTemplate,
   TEMPLATE_SCHEMA,
   TIERS,
 } from './configuration.ts';
-import { checkTemplates } from './templates.ts';
 import { checkMcp, checkNodeReferences, checkTriggers } from './validate.ts';
 
 /** The result of loading the configuration file. */
@@ -76,11 +80,63 @@ export function loadConfiguration(
   const { test_command: testCommand, ...settings } = data;
   settings.test ??= testCommand;
   const configuration = withDefaults(isValid ? settings : {}, configurationSchema);
-  const named = asList(data.triggers).map((trigger) => asRecord(trigger).pipeline);
-  const known = named.filter((name) => typeof name === 'string').filter((name) => pipelines?.has(name));
+  const pipelineNames = asList(data.triggers).map((trigger) => asRecord(trigger).pipeline);
+  const known = pipelineNames.filter((name) => typeof name === 'string').filter((name) => pipelines?.has(name));
   const usesOwnTriggers = known.length > 0 || (isValid && Array.isArray(data.triggers));
   const triggered = usesOwnTriggers ? unique(known) : configuration.triggers.map(({ pipeline }) => pipeline);
   return { configuration, problems, triggered, locate: (path) => ({ file: fileName, ...log.locate(path) }) };
+}
+
+/** Adds the provider to each key that has none, because prices are looked up by `provider/id`. */
+function withFullModelNames(prices: Record<string, unknown>, report: ProblemLog): Record<string, unknown> {
+  const result: Record<string, unknown> = {};
+  for (const [key, price] of Object.entries(prices)) {
+    const consequence = 'so it is never called, and this price has no effect';
+    const model = validateModelName(key, ['prices', key], report, consequence);
+    if (!model) continue;
+    const name = modelName(model);
+    if (name in result) report.error(['prices', key], `${formatValue(name)} has two prices.`, 'Keep one of them.');
+    result[name] = price;
+  }
+  return result;
+}
+
+/** Returns the built-in types, followed by one type for each template whose base type exists. */
+export function withTemplates(
+  types: readonly NodeDescriptor[],
+  templates: Record<string, NodeTemplate>,
+): NodeDescriptor[] {
+  const derived = Object.entries(templates).flatMap(([name, { type, description, model, prompt, config }]) => {
+    const base = findNodeType(type, types);
+    if (!base) return [];
+    const promptKey = Object.hasOwn(base.keys, 'system_prompt') ? 'system_prompt' : 'instructions';
+    const preset = { ...(model && { model }), ...(prompt && { [promptKey]: prompt }), ...config };
+    return { ...base, name, description: description ?? base.description, template: { base, preset } };
+  });
+  return [...types, ...derived];
+}
+
+/** Missing keys, and values that depend on a parameter, are checked later in each node that uses the template. */
+function checkTemplates(raw: unknown, types: readonly NodeDescriptor[], report: ProblemReporter): void {
+  for (const [name, template] of Object.entries(asRecord(raw))) {
+    if (!isRecord(template)) continue;
+    const templatePath = ['node_templates', name];
+    if (findNodeType(name, types)) {
+      report.error(templatePath, `${formatValue(name)} is a built-in type.`, 'Choose another name.');
+    }
+    const base = readNodeType(String(template.type ?? DEFAULT_TEMPLATE_TYPE), templatePath, { types, report });
+    if (!base) continue;
+    for (const key of ['model', 'prompt'].filter((other) => other in template && !base.model)) {
+      report.warn([...templatePath, key], `"${key}" has no effect here.`, `${base.name} never calls a model.`);
+    }
+    const literalConfig = mapValues(asRecord(template.config), (value) =>
+      placeholderNames(JSON.stringify(value)).length > 0 ? undefined : value,
+    );
+    const configPath = [...templatePath, 'config'];
+    for (const { path, message, hint } of schemaErrors(literalConfig, nodeConfigSchema(base), configPath)) {
+      if (Object.hasOwn(literalConfig, String(path[configPath.length]))) report.error(path, message, hint);
+    }
+  }
 }
 
 /** Returns the schema of a template, with the `config` schema of the type that the template is based on. */
@@ -88,22 +144,4 @@ function templateSchema(template: YamlTree, types: readonly NodeDescriptor[]): S
   const typeValue = findYamlValue(template, 'type');
   const type = findNodeType(typeValue?.kind === 'scalar' ? typeValue.source : DEFAULT_TEMPLATE_TYPE, types);
   return type ? withProperties(TEMPLATE_SCHEMA, { config: nodeConfigSchema(type) }) : TEMPLATE_SCHEMA;
-}
-
-/** Adds the provider to each key that has none, because prices are looked up by `provider/id`. */
-function withFullModelNames(prices: Record<string, unknown>, report: ProblemReporter): Record<string, unknown> {
-  const result: Record<string, unknown> = {};
-  for (const [key, price] of Object.entries(prices)) {
-    const model = validateModelName(
-      key,
-      ['prices', key],
-      report,
-      'so it is never called, and this price has no effect',
-    );
-    if (!model) continue;
-    const name = modelName(model);
-    if (name in result) report.error(['prices', key], `${formatValue(name)} has two prices.`, 'Keep one of them.');
-    result[name] = price;
-  }
-  return result;
 }

@@ -1,32 +1,23 @@
 // The `mcp` key of `.github/sluice.yml`: which MCP servers exist, and which nodes may call which of their tools.
+
 import { Optional, type Static, Type } from '@sinclair/typebox';
-import {
-  booleanSchema,
-  enumSchema,
-  listSchema,
-  mapSchema,
-  patternSchema,
-  positiveNumberSchema,
-  sectionSchema,
-  strictObjectSchema,
-  textSchema,
-  variableNamesSchema,
-} from '../schema/builders.ts';
+import { Field } from '../schema/builders.ts';
+import { mapValues } from '../schema/inspect.ts';
 
 /** The most trusted level comes first. */
 const TRUST_LEVELS = ['builtin', 'verified', 'community', 'untrusted'] as const;
 
-const SERVER = strictObjectSchema('A program that communicates through MCP on its standard input and output.', {
-  command: textSchema('The shell command that starts the server. It runs in the sandbox, in an empty folder.'),
-  trust: enumSchema(
+const SERVER = Field.object('A program that communicates through MCP on its standard input and output.', {
+  command: Field.text('The shell command that starts the server. It runs in the sandbox, in an empty folder.'),
+  trust: Field.enum(
     TRUST_LEVELS,
     'The most trusted server with a capability is tried first. An untrusted server needs bubblewrap.',
     'community',
   ),
-  capabilities: mapSchema(textSchema(), "Maps capability names of your choice to the server's tools.", { default: {} }),
-  env: variableNamesSchema('The names of additional environment variables to pass to the server.'),
-  network: booleanSchema('Whether the server keeps network access even where other commands have none.', false),
-  timeout_seconds: positiveNumberSchema('How long the server may take to start, and to answer one call.', {
+  capabilities: Field.map(Field.text(), "Maps capability names of your choice to the server's tools.", { default: {} }),
+  env: Field.variableNames('The names of additional environment variables to pass to the server.'),
+  network: Field.boolean('Whether the server keeps network access even where other commands have none.', false),
+  timeout_seconds: Field.positiveNumber('How long the server may take to start, and to answer one call.', {
     maximum: 3600,
     default: 60,
   }),
@@ -37,38 +28,32 @@ const ARGUMENT_CONSTRAINT = Type.Unsafe<string | Record<string, unknown>>({
   type: ['string', 'object'],
 });
 
-const RULE = strictObjectSchema('Allows some nodes to call one tool. Set either `tool` or `capability`.', {
-  nodes: listSchema(textSchema(), 'The ids or types of the nodes that may call the tool.', { minItems: 1 }),
-  tool: Optional(patternSchema('^[^/]+/.+$', 'SERVER/TOOL', 'The tool, as SERVER/TOOL.')),
+const RULE = Field.object('Allows some nodes to call one tool. Set either `tool` or `capability`.', {
+  nodes: Field.list(Field.text(), 'The ids or types of the nodes that may call the tool.', { minItems: 1 }),
+  tool: Optional(Field.pattern('^[^/]+/.+$', 'SERVER/TOOL', 'The tool, as SERVER/TOOL.')),
   capability: Optional(
-    textSchema('A capability to use instead of `tool`. The most trusted working server provides it.'),
+    Field.text('A capability to use instead of `tool`. The most trusted working server provides it.'),
   ),
-  min_trust: enumSchema(TRUST_LEVELS, 'The lowest trust level that a server may have for this rule.', 'untrusted'),
+  min_trust: Field.enum(TRUST_LEVELS, 'The lowest trust level that a server may have for this rule.', 'untrusted'),
   arguments: Optional(
-    mapSchema(
+    Field.map(
       ARGUMENT_CONSTRAINT,
       'The allowed arguments, each with a JSON Schema or a regular expression for the whole value. By default all are allowed.',
     ),
   ),
-  optional: listSchema(textSchema(), 'The names in `arguments` that a call may leave out.', { default: [] }),
+  optional: Field.list(Field.text(), 'The names in `arguments` that a call may leave out.', { default: [] }),
 });
 
-export const MCP_SCHEMA = sectionSchema("MCP servers whose tools a node's model may call.", {
-  servers: mapSchema(SERVER, 'The servers, by name.', { default: {} }),
-  allow: listSchema(RULE, 'A model is offered a tool only if one of these rules allows it.', { default: [] }),
+export const MCP_SCHEMA = Field.section("MCP servers whose tools a node's model may call.", {
+  servers: Field.map(SERVER, 'The servers, by name.', { default: {} }),
+  allow: Field.list(RULE, 'A model is offered a tool only if one of these rules allows it.', { default: [] }),
 });
 
 export type McpSettings = Static<typeof MCP_SCHEMA>;
 export type McpRule = Static<typeof RULE>;
 
-/** One tool of one server. */
-export interface McpServerTool {
-  server: string;
-  tool: string;
-}
-
 /** Returns the tools that can serve a rule, in the order in which to try them: by trust, then by server name. */
-export function toolsForMcpRule(rule: McpRule, servers: McpSettings['servers']): McpServerTool[] {
+export function toolsForMcpRule(rule: McpRule, { servers }: McpSettings): { server: string; tool: string }[] {
   const byName = Object.entries(servers).sort(([a], [b]) => (a < b ? -1 : 1));
   return TRUST_LEVELS.slice(0, TRUST_LEVELS.indexOf(rule.min_trust) + 1)
     .flatMap((level) => byName.filter(([, { trust }]) => trust === level))
@@ -83,14 +68,9 @@ export function toolsForMcpRule(rule: McpRule, servers: McpSettings['servers']):
 /** Returns the JSON Schema that the arguments of a call must match under this rule. */
 export function mcpArgumentsSchema({ arguments: allowed, optional }: McpRule): Record<string, unknown> {
   if (!allowed) return { type: 'object' };
-  const properties = Object.entries(allowed).map(([name, constraint]) => [
-    name,
+  const properties = mapValues(allowed, (constraint) =>
     typeof constraint === 'string' ? { type: 'string', pattern: `^(?:${constraint})$` } : constraint,
-  ]);
-  return {
-    type: 'object',
-    properties: Object.fromEntries(properties),
-    required: Object.keys(allowed).filter((name) => !optional.includes(name)),
-    additionalProperties: false,
-  };
+  );
+  const required = Object.keys(allowed).filter((name) => !optional.includes(name));
+  return { type: 'object', properties, required, additionalProperties: false };
 }

@@ -23,7 +23,18 @@ const MCP_NAME = /^[A-Za-z][\w-]{0,39}$/;
 
 export function checkTriggers(triggers: unknown, pipelines: Pipelines, report: ProblemReporter): void {
   for (const [index, trigger] of asList(triggers).map(asRecord).entries()) {
-    checkTriggerPipeline(trigger, ['triggers', index], pipelines, report);
+    const { pipeline: name, params } = trigger;
+    const pipeline = typeof name === 'string' ? pipelines.get(name) : undefined;
+    if (typeof name === 'string' && name && !pipeline) {
+      const hint = { unknown: name, known: [...pipelines.keys()] };
+      report.error(['triggers', index, 'pipeline'], `Unknown pipeline ${formatValue(name)}.`, hint);
+    }
+    for (const [key, value] of Object.entries(asRecord(params))) {
+      // An invalid pipeline reports its own errors, and its parameters may not have been read.
+      if (!pipeline || hasErrors(pipeline.problems) || isRecord(value)) continue;
+      const result = readParam(pipeline, key, value as ParamValue);
+      if ('fault' in result) report.error(['triggers', index, 'params', key], result.fault);
+    }
     // `paths: ["!docs/**"]` matches nothing, so every pull request would pass without a run.
     for (const key of ['paths', 'paths_ignore', 'branches']) {
       const [first] = asList(trigger[key]);
@@ -31,27 +42,6 @@ export function checkTriggers(triggers: unknown, pipelines: Pipelines, report: P
       const message = `${formatValue(first)} has no effect here, because "!" only excludes what earlier patterns matched.`;
       report.warn(['triggers', index, key, 0], message, 'To match everything else, put "**" before it.');
     }
-  }
-}
-
-function checkTriggerPipeline(
-  { pipeline: name, params }: Record<string, unknown>,
-  path: ValuePath,
-  pipelines: Pipelines,
-  report: ProblemReporter,
-): void {
-  if (typeof name !== 'string' || !name) return;
-  const pipeline = pipelines.get(name);
-  if (!pipeline) {
-    const hint = { unknown: name, known: [...pipelines.keys()] };
-    report.error([...path, 'pipeline'], `Unknown pipeline ${formatValue(name)}.`, hint);
-    return;
-  }
-  for (const [key, value] of Object.entries(asRecord(params))) {
-    // An invalid pipeline reports its own errors, and its parameters may not have been read.
-    if (hasErrors(pipeline.problems) || isRecord(value)) continue;
-    const result = readParam(pipeline, key, value as ParamValue);
-    if ('fault' in result) report.error([...path, 'params', key], result.fault);
   }
 }
 
@@ -100,38 +90,32 @@ function plannedNodeIds({ nodes }: Pipeline): string[] {
 /** Checks the `mcp` key. It does nothing until the value matches its schema. */
 export function checkMcp(raw: unknown, report: ProblemReporter): void {
   if (raw === undefined || schemaErrors(raw, MCP_SCHEMA).length > 0) return;
-  const { servers, allow } = withDefaults(raw, MCP_SCHEMA);
+  const settings = withDefaults(raw, MCP_SCHEMA);
   const hint = 'Use up to 40 letters, digits, hyphens and underscores, and start with a letter.';
-  for (const [server, { capabilities }] of Object.entries(servers)) {
+  for (const [server, { capabilities }] of Object.entries(settings.servers)) {
     const path = ['mcp', 'servers', server];
     if (!MCP_NAME.test(server)) report.error(path, `${formatValue(server)} is not a valid server name.`, hint);
     for (const name of Object.keys(capabilities).filter((capability) => !MCP_NAME.test(capability))) {
       report.error([...path, 'capabilities', name], `${formatValue(name)} is not a valid capability name.`, hint);
     }
   }
-  for (const [index, rule] of allow.entries()) {
-    checkMcpTarget(rule, servers, ['mcp', 'allow', index], report);
+  for (const [index, rule] of settings.allow.entries()) {
+    checkMcpTarget(rule, settings, ['mcp', 'allow', index], report);
     checkMcpArguments(rule, ['mcp', 'allow', index], report);
   }
 }
 
-function checkMcpTarget(
-  rule: McpRule,
-  servers: McpSettings['servers'],
-  path: ValuePath,
-  report: ProblemReporter,
-): void {
+function checkMcpTarget(rule: McpRule, settings: McpSettings, path: ValuePath, report: ProblemReporter): void {
   const { tool, capability, min_trust } = rule;
   const name = capability ?? tool?.split('/')[0] ?? '';
-  const known = tool
-    ? Object.keys(servers)
-    : Object.values(servers).flatMap((server) => Object.keys(server.capabilities));
+  const capabilities = Object.values(settings.servers).flatMap((server) => Object.keys(server.capabilities));
+  const known = tool ? Object.keys(settings.servers) : capabilities;
   if ((tool === undefined) === (capability === undefined)) {
     report.error(path, 'A rule needs either "tool" or "capability".', 'Give exactly one of them.');
   } else if (!known.includes(name)) {
     const message = `Unknown ${tool ? 'server' : 'capability'} ${formatValue(name)}.`;
     report.error([...path, tool ? 'tool' : 'capability'], message, { unknown: name, known });
-  } else if (toolsForMcpRule(rule, servers).length === 0) {
+  } else if (toolsForMcpRule(rule, settings).length === 0) {
     report.error([...path, 'min_trust'], `No server for this rule is trusted as ${min_trust}.`, 'Lower "min_trust".');
   }
 }
@@ -148,10 +132,8 @@ function checkMcpArguments(rule: McpRule, path: ValuePath, report: ProblemReport
       // Strict mode rejects a misspelled keyword, a `format` or a missing `type`, which would restrict nothing.
       else new Ajv({ strict: true, allowUnionTypes: true, meta: false, validateSchema: false }).compile(constraint);
     } catch (error) {
-      report.error(
-        [...path, 'arguments', name],
-        `The limit on ${formatValue(name)} is not valid: ${messageOf(error)}.`,
-      );
+      const message = `The limit on ${formatValue(name)} is not valid: ${messageOf(error)}.`;
+      report.error([...path, 'arguments', name], message);
     }
   }
 }

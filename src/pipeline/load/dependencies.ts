@@ -9,9 +9,9 @@ export function checkGraph(drafts: DraftNode[], { params, report }: LoadContext)
   const byId = new Map<string, DraftNode>();
   for (const draft of drafts) {
     const { id } = draft.node;
-    if (!byId.has(id)) byId.set(id, draft);
-    else
-      report.error([...draft.path, 'id'], `Duplicate node id ${formatValue(id)}.`, 'Give each node an id of its own.');
+    const hint = 'Give each node an id of its own.';
+    if (byId.has(id)) report.error([...draft.path, 'id'], `Duplicate node id ${formatValue(id)}.`, hint);
+    else byId.set(id, draft);
   }
 
   const ids = [...byId.keys()];
@@ -39,35 +39,28 @@ export function checkGraph(drafts: DraftNode[], { params, report }: LoadContext)
       const message = `${formatValue(target)} is not a node that runs before "${node.id}".`;
       report.error([...path, 'loop_target'], message, hint);
     }
-    const context = { params, ids, isAncestor, report };
-    if (node.condition) checkCondition(node.condition.expression, [...path, 'condition', 'if'], context);
-    for (const inner of type?.conditions?.(node.config) ?? []) {
-      checkCondition(inner.expression, [...path, 'config', ...inner.path], context);
-    }
+    const checkAt = (at: ValuePath, expression: string): void =>
+      checkCondition(expression, { params, ids, isAncestor, reportError: (...args) => report.error(at, ...args) });
+    if (node.condition) checkAt([...path, 'condition', 'if'], node.condition.expression);
+    for (const inner of type?.conditions?.(node.config) ?? [])
+      checkAt([...path, 'config', ...inner.path], inner.expression);
   }
   return sortedDrafts;
 }
 
 /** Checks `fallback_for` and `on_failure`. They must never let a run continue past a gate that nobody approved. */
-function checkFailureKeys(
-  { node, path, type, role }: DraftNode,
-  primary: DraftNode | undefined,
-  report: ProblemReporter,
-): void {
+function checkFailureKeys(draft: DraftNode, primary: DraftNode | undefined, report: ProblemReporter): void {
+  const { node, path, type, role } = draft;
   const reject = (key: string, message: string, hint = `Remove "${key}".`): void =>
     report.error([...path, key], message, hint);
   if (primary?.node.stage) reject('fallback_for', 'A stage cannot have a fallback.', 'Give one to a node inside it.');
   if (primary?.type?.waitsForApproval) {
-    reject(
-      'fallback_for',
-      `"${node.id}" cannot replace the gate "${node.fallbackFor}", which needs a person's approval.`,
-    );
+    const message = `"${node.id}" cannot replace the gate "${node.fallbackFor}", which needs a person's approval.`;
+    reject('fallback_for', message);
   }
   if (type?.waitsForApproval && node.onFailure === 'skip') {
-    reject(
-      'on_failure',
-      `The gate "${node.id}" cannot be skipped when it fails, because it needs a person's approval.`,
-    );
+    const message = `The gate "${node.id}" cannot be skipped when it fails, because it needs a person's approval.`;
+    reject('on_failure', message);
   }
   if (node.loop && (type?.waitsForApproval || role === 'publish')) {
     reject('on_failure', `"${node.id}" cannot loop, because a person's decision or a push cannot be undone.`);

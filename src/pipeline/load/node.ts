@@ -1,20 +1,28 @@
 // Reads one node of a pipeline file. The data may not match the schema. Those errors are already reported, so the code
 // here skips invalid values and goes on to find the node's other problems.
+
 import { Ajv } from 'ajv';
 import { unique } from '../../collections.ts';
 import { messageOf } from '../../errors.ts';
-import type { NodeConfig, NodeDescriptor, NodeRole } from '../node-descriptor.ts';
-import { placeholderNames } from '../params/placeholders.ts';
-import type { ParallelOptions, PipelineNode } from '../pipeline.ts';
+import { closestName } from '../../text/closest-name.ts';
+import { parseTier, validateModelName } from '../models.ts';
+import type { NodeConfig, NodeDescriptor, NodeRole, Schema } from '../node-descriptor.ts';
+import { placeholderNames, solePlaceholder } from '../params/placeholders.ts';
+import { type ParamUse, substituteParams } from '../params/substitute.ts';
+import type { ParallelOptions, ParamDeclaration, Pipeline, PipelineNode } from '../pipeline.ts';
 import { formatValue, type ProblemReporter, type ValuePath } from '../problem.ts';
-import { asList, asRecord, isRecord } from '../schema/inspect.ts';
-import { matchSpelling } from '../yaml/normalize.ts';
-import { checkNodeConfig, checkParamsDeclared, type ParamContext } from './node-config.ts';
+import { asList, asRecord, isRecord, mapValues, withDefaults, withProperties } from '../schema/inspect.ts';
+import { NODE_SCHEMA, nodeConfigSchema, PARALLEL_SCHEMA } from '../schema/pipeline.ts';
+import { schemaErrors } from '../schema/validate.ts';
+import { findYamlValue, matchSpelling } from '../yaml/normalize.ts';
+import type { YamlTree } from '../yaml/tree.ts';
 import { readParallelOptions, scopeKeys, whyCannotSplit } from './parallel.ts';
 
 const DEFAULT_LOOP_ITERATIONS = 3;
+/** Programs that run an argument as a command, which removes the protection of quoting. */
+const NESTED_SHELL = /\beval\s|\b(?:ba|da|k|z)?sh\s+-\w{0,8}c\b/;
 
-type RawNode = Record<string, unknown>;
+export type RawNode = Record<string, unknown>;
 
 /** A node or a stage while its file is loaded, with what is needed to check it against the other nodes. */
 export interface DraftNode {
@@ -28,9 +36,20 @@ export interface DraftNode {
   role?: NodeRole;
 }
 
-/** What all nodes of one file are read with. */
-export interface LoadContext extends ParamContext {
+/** Finds the pipelines that stages refer to. */
+export interface PipelineLookup {
+  names: readonly string[];
+  /** The pipelines that are being loaded now. Each is a stage of the one before it. */
+  loading: readonly string[];
+  find(name: string): Pipeline | undefined;
+}
+
+/** What is needed to read the nodes and the stages of one file. */
+export interface LoadContext {
+  params: Record<string, ParamDeclaration>;
+  report: ProblemReporter;
   types: readonly NodeDescriptor[];
+  lookup: PipelineLookup;
   /** The `parallel_options` at the top level of the file. */
   parallel?: ParallelOptions;
 }
@@ -46,7 +65,7 @@ export function findNodeType(name: string, types: readonly NodeDescriptor[]): No
 export function readNodeType(
   name: string,
   path: ValuePath,
-  { types, report }: Omit<LoadContext, 'params'>,
+  { types, report }: Pick<LoadContext, 'types' | 'report'>,
 ): NodeDescriptor | undefined {
   const found = findNodeType(name, types);
   const hint = { unknown: name, known: types.map((type) => type.name) };
@@ -162,4 +181,77 @@ function readOutputChecks(raw: unknown, path: ValuePath, report: ProblemReporter
 
 function nonEmptyString(value: unknown): string | undefined {
   return typeof value === 'string' && value !== '' ? value : undefined;
+}
+
+/** Returns the schema of a node, with the `config` schema of that node's type. */
+export function nodeSchema(node: YamlTree, types: readonly NodeDescriptor[]): Schema {
+  const typeValue = findYamlValue(node, 'type');
+  const type = typeValue?.kind === 'scalar' && findNodeType(typeValue.source, types);
+  if (!type) return NODE_SCHEMA;
+  const config = nodeConfigSchema(type.template?.base ?? type);
+  const parallel = withProperties(PARALLEL_SCHEMA, { worker_config: { type: 'array', items: config } });
+  return withProperties(NODE_SCHEMA, { config, parallel_options: parallel });
+}
+
+/**
+ * Validates a config with the default value of each parameter. A key that depends on a parameter without a default is
+ * deferred: it is validated when a plan is built. Returns the node's role if the config is valid.
+ */
+function checkNodeConfig(
+  raw: NodeConfig,
+  base: ValuePath,
+  type: NodeDescriptor,
+  context: LoadContext,
+): NodeRole | undefined {
+  const { params, report } = context;
+  const schema = nodeConfigSchema(type);
+  const defaults = mapValues(params, (param) => param.default);
+  const { config, uses } = substituteParams(raw, schema, defaults);
+  for (const use of uses) checkParamUse(use, [...base, ...use.path], context);
+
+  const hasNoValue = (name: string): boolean => Object.hasOwn(params, name) && (params[name]?.default ?? null) === null;
+  const deferredKeys = new Set(uses.filter(({ names }) => names.some(hasNoValue)).map(({ path }) => path[0]));
+  const errors = schemaErrors(config, schema, base).filter(({ path }) => !deferredKeys.has(path[base.length]));
+  for (const { path, message, hint } of errors) report.error(path, message, hint);
+
+  const knownConfig = mapValues(config, (value, key) => (deferredKeys.has(key) ? undefined : value));
+  const { model } = knownConfig;
+  if (type.model && typeof model === 'string' && model && !parseTier(model)) {
+    validateModelName(model, [...base, 'model'], report);
+  }
+  if (errors.length > 0 || type.required?.some((key) => deferredKeys.has(key))) return undefined;
+  return type.role(withDefaults(knownConfig, schema));
+}
+
+/** An undeclared parameter is an error in a shell command, and a warning in any other text. */
+export function checkParamsDeclared(
+  { names, shell }: { names: readonly string[]; shell?: boolean },
+  path: ValuePath,
+  { params, report }: LoadContext,
+): void {
+  for (const name of names.filter((used) => !Object.hasOwn(params, used))) {
+    const closest = closestName(name, Object.keys(params));
+    const hint = closest ? `Did you mean "${closest}"?` : 'Declare it under "params".';
+    if (shell) report.error(path, `The command uses the parameter "${name}", which is not declared.`, hint);
+    else report.warn(path, `The parameter "${name}" is not declared, so its placeholder stays as it is.`, hint);
+  }
+}
+
+function checkParamUse(use: ParamUse, path: ValuePath, context: LoadContext): void {
+  const { text, shell, unsafeSyntax } = use;
+  const { params, report } = context;
+  checkParamsDeclared(use, path, context);
+  if (!shell) return;
+
+  const sole = solePlaceholder(text);
+  if (unsafeSyntax) {
+    const hint = 'Set a variable first, as in NAME=${params.NAME}, and use "$NAME" there.';
+    report.error(path, `A parameter cannot be quoted safely in or after ${unsafeSyntax}.`, hint);
+  } else if (NESTED_SHELL.test(text)) {
+    const hint = 'Pass it as an argument, as in sh -c \'tool "$1"\' sh ${params.NAME}.';
+    report.warn(path, 'A parameter inside the text that "eval" or "sh -c" runs is read as code.', hint);
+  } else if (sole && params[sole]?.type === 'string') {
+    const message = `The parameter "${sole}" is quoted as one word, so it can name a program but not its arguments.`;
+    report.warn(path, message, 'Declare it as an array to give both.');
+  }
 }

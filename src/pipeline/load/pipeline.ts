@@ -1,27 +1,23 @@
 // Loads a pipeline file: parses the YAML, validates it against the schema, reads each stage and node, and then checks
 // the graph. Every step continues after an error, so that the user sees all problems at once.
+
 import { sum } from '../../collections.ts';
 import { sha256 } from '../../hash.ts';
 import { decodeText } from '../../text/decode.ts';
 import { LIMITS } from '../limits.ts';
-import type { NodeDescriptor, Schema } from '../node-descriptor.ts';
+import type { NodeDescriptor } from '../node-descriptor.ts';
 import { readParamDeclarations } from '../params/values.ts';
 import type { Pipeline, SourceFile } from '../pipeline.ts';
 import { createProblemLog, formatValue, hasErrors, type ProblemLog } from '../problem.ts';
-import { asList, asRecord, withDefaults, withProperties } from '../schema/inspect.ts';
-import {
-  DEFAULT_TIMEOUT_MINUTES,
-  NODE_SCHEMA,
-  nodeConfigSchema,
-  PARALLEL_SCHEMA,
-  PIPELINE_SCHEMA,
-} from '../schema/pipeline.ts';
+import { asList, asRecord, withDefaults } from '../schema/inspect.ts';
+import { DEFAULT_TIMEOUT_MINUTES, NODE_SCHEMA, PIPELINE_SCHEMA } from '../schema/pipeline.ts';
 import { findYamlValue, normalizeYaml } from '../yaml/normalize.ts';
 import { readYaml, type YamlTree } from '../yaml/tree.ts';
 import { checkGraph } from './dependencies.ts';
-import { type DraftNode, findNodeType, readNode } from './node.ts';
+import type { PipelineLookup } from './node.ts';
+import { type DraftNode, nodeSchema, readNode } from './node.ts';
 import { maxWorkerCount, readParallelOptions } from './parallel.ts';
-import { type PipelineLookup, readStage, warnAboutIgnoredStageKeys } from './stage.ts';
+import { readStage, warnAboutIgnoredStageKeys } from './stage.ts';
 
 const NO_PIPELINES: PipelineLookup = { names: [], loading: [], find: () => undefined };
 
@@ -35,16 +31,21 @@ export function pipelineName(path: string): string {
 export function loadPipeline(file: SourceFile, types: readonly NodeDescriptor[], lookup = NO_PIPELINES): Pipeline {
   const log = createProblemLog(file.path);
   const name = pipelineName(file.path);
-  const data = readPipelineFile(file, types, log);
+  const tree = readYaml(file.bytes, log);
+  const isWithinLimits = tree && checkCountLimit(tree, 'nodes', log) && checkCountLimit(tree, 'params', log);
+  const data = normalizeYaml(isWithinLimits ? tree : undefined, PIPELINE_SCHEMA, {
+    log,
+    refine: (schema, value) => (schema === NODE_SCHEMA ? nodeSchema(value, types) : schema),
+  });
   const composition = asRecord(data.composition);
   checkNameAndVersion(name, data, log);
 
   const params = readParamDeclarations(data.params, log);
   const parallel = readParallelOptions(data.parallel_options, ['parallel_options'], log);
-  const context = { types, params, parallel, report: log };
+  const context = { types, params, parallel, lookup, report: log };
   const drafts = [
     ...asList(composition.stages).map((raw, index) =>
-      readStage(asRecord(raw), ['composition', 'stages', index], context, lookup),
+      readStage(asRecord(raw), ['composition', 'stages', index], context),
     ),
     ...asList(data.nodes).map((raw, index) => readNode(asRecord(raw), ['nodes', index], context)),
   ].filter((draft) => draft !== undefined);
@@ -90,20 +91,6 @@ export function loadPipeline(file: SourceFile, types: readonly NodeDescriptor[],
   };
 }
 
-/** Returns the file as plain data, validated except for the nodes' configs. It is empty if the file cannot be read. */
-function readPipelineFile(
-  file: SourceFile,
-  types: readonly NodeDescriptor[],
-  log: ProblemLog,
-): Record<string, unknown> {
-  const tree = readYaml(file.bytes, log);
-  if (!tree || !checkCountLimit(tree, 'nodes', log) || !checkCountLimit(tree, 'params', log)) return {};
-  return normalizeYaml(tree, PIPELINE_SCHEMA, {
-    log,
-    refine: (schema, value) => (schema === NODE_SCHEMA ? nodeSchema(value, types) : schema),
-  });
-}
-
 /** Reports an error and returns false if the file has too many nodes or parameters. */
 function checkCountLimit(tree: YamlTree, key: 'nodes' | 'params', log: ProblemLog): boolean {
   const value = findYamlValue(tree, key);
@@ -113,16 +100,6 @@ function checkCountLimit(tree: YamlTree, key: 'nodes' | 'params', log: ProblemLo
   const message = `The pipeline has ${length} ${key}, and the limit is ${LIMITS[key]}.`;
   log.error(value.position, message, 'Split it into several pipelines.');
   return false;
-}
-
-/** Returns the schema of a node, with the `config` schema of that node's type. */
-function nodeSchema(node: YamlTree, types: readonly NodeDescriptor[]): Schema {
-  const typeValue = findYamlValue(node, 'type');
-  const type = typeValue?.kind === 'scalar' && findNodeType(typeValue.source, types);
-  if (!type) return NODE_SCHEMA;
-  const config = nodeConfigSchema(type.template?.base ?? type);
-  const parallel = withProperties(PARALLEL_SCHEMA, { worker_config: { type: 'array', items: config } });
-  return withProperties(NODE_SCHEMA, { config, parallel_options: parallel });
 }
 
 function checkNameAndVersion(name: string, data: Record<string, unknown>, log: ProblemLog): void {

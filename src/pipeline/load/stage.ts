@@ -1,4 +1,5 @@
 // Reads one of `composition.stages`. A stage runs another pipeline as one step of this pipeline.
+
 import { LIMITS } from '../limits.ts';
 import { placeholderNames } from '../params/placeholders.ts';
 import { readParam } from '../params/values.ts';
@@ -6,27 +7,13 @@ import type { Pipeline, PipelineStage } from '../pipeline.ts';
 import { formatValue, type ProblemReporter, type ValuePath } from '../problem.ts';
 import { asRecord } from '../schema/inspect.ts';
 import { DEFAULT_TIMEOUT_MINUTES } from '../schema/pipeline.ts';
-import { type DraftNode, type LoadContext, readCommonKeys } from './node.ts';
-import { checkParamsDeclared } from './node-config.ts';
-
-/** Finds the pipelines that stages refer to. */
-export interface PipelineLookup {
-  names: readonly string[];
-  /** The pipelines that are being loaded now. Each is a stage of the one before it. */
-  loading: readonly string[];
-  find(name: string): Pipeline | undefined;
-}
+import type { RawNode } from './node.ts';
+import { checkParamsDeclared, type DraftNode, type LoadContext, readCommonKeys } from './node.ts';
 
 /** A stage is a single node in the graph. Only the plan replaces it with the nodes of its pipeline. */
-export function readStage(
-  raw: Record<string, unknown>,
-  path: ValuePath,
-  context: LoadContext,
-  lookup: PipelineLookup,
-): DraftNode | undefined {
+export function readStage(raw: RawNode, path: ValuePath, context: LoadContext): DraftNode | undefined {
   const name = raw.pipeline_ref;
-  const pipeline =
-    typeof name === 'string' && findStagePipeline(name, [...path, 'pipeline_ref'], lookup, context.report);
+  const pipeline = typeof name === 'string' && findStagePipeline(name, [...path, 'pipeline_ref'], context);
   const stage = pipeline ? { pipeline, params: asRecord(raw.params) as PipelineStage['params'] } : undefined;
   if (stage) checkStageParams(stage, [...path, 'params'], context);
   const draft = readCommonKeys(raw, path, context);
@@ -50,12 +37,7 @@ export function warnAboutIgnoredStageKeys(
 }
 
 /** Returns the pipeline if it can be used as a stage. Otherwise it reports why not. */
-function findStagePipeline(
-  name: string,
-  path: ValuePath,
-  lookup: PipelineLookup,
-  report: ProblemReporter,
-): Pipeline | undefined {
+function findStagePipeline(name: string, path: ValuePath, { lookup, report }: LoadContext): Pipeline | undefined {
   const { names, loading } = lookup;
   if (loading.includes(name)) {
     const cycle = [...loading.slice(loading.indexOf(name)), name].join(' → ');

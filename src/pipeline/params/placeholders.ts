@@ -25,10 +25,7 @@ export function placeholderNames(text: string): string[] {
  * the text if `replace` returns undefined.
  */
 export function replacePlaceholders(text: string, replace: (name: string) => string | undefined): string {
-  return text.replace(
-    ALL_PLACEHOLDERS,
-    (whole: string, braced?: string, plain?: string) => replace(braced ?? plain ?? '') ?? whole,
-  );
+  return text.replace(ALL_PLACEHOLDERS, (whole, braced, plain) => replace(braced ?? plain) ?? whole);
 }
 
 /** Writes parameters into free text. A list is joined with commas, and null becomes empty text. */

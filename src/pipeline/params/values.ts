@@ -43,9 +43,8 @@ export function readParam(pipeline: Pick<Pipeline, 'name' | 'params'>, name: str
   // Null leaves a key unset, so it is accepted only for a parameter that has a default.
   const value = given === null && declaration.default !== undefined ? null : coerce(given, declaration.type);
   if (value !== undefined) return { value };
-  return {
-    fault: `The parameter "${name}" must be ${TYPE_DESCRIPTIONS[declaration.type]}, not ${formatValue(given)}.`,
-  };
+  const expected = TYPE_DESCRIPTIONS[declaration.type];
+  return { fault: `The parameter "${name}" must be ${expected}, not ${formatValue(given)}.` };
 }
 
 /** Returns a value for every declared parameter. Throws one usage error that lists all invalid and missing values. */

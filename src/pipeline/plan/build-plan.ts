@@ -84,12 +84,8 @@ function expandNode(node: PipelineNode, context: PlanContext): PlanNode[] {
   return splitIntoWorkers(node.parallel, planWithConfig, context.changed);
 }
 
-function planStage(
-  node: PipelineNode,
-  { pipeline, params: stageParams }: PipelineStage,
-  outer: PlanContext,
-): PlanNode[] {
-  const params = resolveParams(pipeline, resolveStageParams(stageParams, outer.params));
+function planStage(node: PipelineNode, { pipeline, params: given }: PipelineStage, outer: PlanContext): PlanNode[] {
+  const params = resolveParams(pipeline, resolveStageParams(given, outer.params));
   const stage = omitUndefined({
     prefix: `${node.id}.`,
     params,

@@ -5,7 +5,6 @@ import type { ErrorKind } from '../../errors.ts';
 import type { Configuration, ParamValue, Tier } from '../config/configuration.ts';
 import type { NodeConfig, NodeDescriptor, NodeRole } from '../node-descriptor.ts';
 import type { OUTPUT_CHECK_SCHEMA } from '../schema/pipeline.ts';
-import type { PlanInsights } from './plan-insights.ts';
 
 export const MODEL_PROVIDERS = ['anthropic', 'openai', 'google', 'openai-compatible'] as const;
 export type ModelProvider = (typeof MODEL_PROVIDERS)[number];
@@ -62,15 +61,12 @@ export interface PlanWorker {
 }
 
 /** One step of a plan. */
-export interface PlanNode {
+export interface PlanNode extends Pick<NodeDescriptor, 'waitsForApproval' | 'checkKind' | 'traits'> {
   id: string;
   /** The id in the pipeline file. It is set for a worker and for a node in a stage, whose `id` is longer. */
   writtenId?: string;
   type: string;
   role: NodeRole;
-  waitsForApproval?: boolean;
-  checkKind?: NodeDescriptor['checkKind'];
-  traits?: NodeDescriptor['traits'];
   dependsOn: string[];
   /** Parameters are substituted and defaults filled in. */
   config: NodeConfig;
@@ -94,6 +90,29 @@ export interface PlanNode {
   worker?: PlanWorker;
   /** Set for the node that merges the results of the workers in its `dependsOn`. It does no other work. */
   merge?: 'union' | 'vote';
+}
+
+/** What a plan has learned from earlier runs. It is stored with the run, so a resumed run uses the same insights. */
+export interface PlanInsights {
+  /** The size of the change, in thousands of input tokens that a model is expected to read. */
+  size: number;
+  /** The tier that the change was rated to need. Unset when no node has a model. */
+  rating?: string;
+  /** The insights that changed the plan. */
+  applied: string[];
+  /** The insights that a guard did not allow. */
+  refused: string[];
+  /** The nodes that differ from the pipeline's file. */
+  adjusted: string[];
+  experiment?: { id: string; group: string };
+  /** Memories to show to a reviewing model, with the most relevant first. */
+  memories: { id: string; text: string; stale: boolean }[];
+  /** Kinds of finding that are suppressed, because maintainers keep dismissing them. */
+  quiet: string[];
+  /** Files that the model keeps asking for. */
+  files: string[];
+  /** Earlier runs whose fix is reverted in the head commit's history. */
+  reverted: string[];
 }
 
 /** A plan is plain data and is stored with its run, so a resumed run keeps its graph even if the file has changed. */

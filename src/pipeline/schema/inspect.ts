@@ -59,9 +59,8 @@ export function schemaProperties(schema: Schema): Record<string, Schema> {
 
 export function schemaOfKey(schema: Schema, key: string): Schema {
   const properties = schemaProperties(schema);
-  return asRecord(
-    Object.hasOwn(properties, key) ? properties[key] : alternativeFor(schema, 'object').additionalProperties,
-  );
+  const { additionalProperties } = alternativeFor(schema, 'object');
+  return asRecord(Object.hasOwn(properties, key) ? properties[key] : additionalProperties);
 }
 
 export function schemaOfItems(schema: Schema): Schema {

@@ -49,14 +49,12 @@ function allowSingleItem(schema: Schema, key: string): Schema {
 
 /** Lets every value inside a map or a list be a placeholder, because an editor cannot substitute parameters. */
 function allowNestedPlaceholders(schema: Schema): Schema {
-  const { properties, items, additionalProperties } = schema;
+  const allowIn = (inner: unknown): unknown => (isRecord(inner) ? allowPlaceholder(inner) : inner);
   return {
     ...schema,
-    properties: properties && mapValues(schemaProperties(schema), allowPlaceholder),
-    items: isRecord(items) ? allowPlaceholder(items) : items,
-    additionalProperties: isRecord(additionalProperties)
-      ? allowPlaceholder(additionalProperties)
-      : additionalProperties,
+    properties: schema.properties && mapValues(schemaProperties(schema), allowPlaceholder),
+    items: allowIn(schema.items),
+    additionalProperties: allowIn(schema.additionalProperties),
   };
 }
 

@@ -12,13 +12,7 @@ interface SchemaError {
   hint?: ProblemHint;
 }
 
-const NUMBER_BOUNDS = {
-  minimum: 'at least',
-  exclusiveMinimum: 'above',
-  maximum: 'at most',
-  exclusiveMaximum: 'below',
-  multipleOf: 'a multiple of',
-};
+const NUMBER_BOUNDS = { minimum: 'at least', exclusiveMinimum: 'above', maximum: 'at most' };
 
 let ajv: Ajv | undefined;
 
@@ -72,7 +66,6 @@ function explainError(error: ErrorObject, path: ValuePath): SchemaError[] {
     const hint = { unknown: key, known: Object.keys(schemaProperties(schema)) };
     return [{ path: [...path, key], message: `Unknown key ${formatValue(key)}.`, hint }];
   }
-  if (keyword === 'uniqueItems') return [{ path, message: `${describePath(path)} contains the same item twice.` }];
 
   // For a map or a list, the errors against the alternative of that type are more exact.
   const alternative = typeof data === 'object' ? alternativeFor(schema, jsonTypeOf(data)) : schema;
@@ -96,12 +89,12 @@ function describeSchema(schema: Schema): string {
   if (Array.isArray(schema.enum)) return `one of ${schema.enum.map(String).join(', ')}`;
   if ('const' in schema) return formatValue(schema.const);
   const choices = schema.type
-    ? [schema.type].flat().map((type) => describeType(type, schema))
+    ? [schema.type].flat().map((type) => describeJsonType(type, schema))
     : schemaAlternatives(schema).map(describeSchema);
   return choices.join(' or ') || 'another value';
 }
 
-function describeType(type: unknown, schema: Schema): string {
+function describeJsonType(type: unknown, schema: Schema): string {
   switch (type) {
     case 'string':
       if (schema.pattern) return `text that matches ${schema.pattern}`;

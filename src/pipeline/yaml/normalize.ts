@@ -1,7 +1,7 @@
 // Converts YAML as people write it to the exact form that a schema describes, and then validates it. For example,
 // `dependsOn: review` becomes `depends_on: [review]`, and `max_issues: "5"` becomes `max_issues: 5`.
 import { closestName } from '../../text/closest-name.ts';
-import { globError, globWarning } from '../globs.ts';
+import { checkGlob } from '../globs.ts';
 import type { Schema } from '../node-descriptor.ts';
 import { solePlaceholder } from '../params/placeholders.ts';
 import { formatValue, type ProblemHint, type ProblemLog, type ValuePath } from '../problem.ts';
@@ -70,13 +70,6 @@ function normalizeValue(path: ValuePath, tree: YamlTree, baseSchema: Schema, con
 
   if (hasSchemaFlag(schema, 'x-glob')) checkGlob(tree.source, path, context.log);
   return normalizeScalar(tree, schema);
-}
-
-function checkGlob(pattern: string, path: ValuePath, log: ProblemLog): void {
-  const error = globError(pattern);
-  const warning = globWarning(pattern);
-  if (error) log.error(path, error, 'Use a wildcard, or several patterns.');
-  else if (warning) log.warn(path, warning.message, warning.hint);
 }
 
 /** Whether the schema expects a list, and the file has a single item without the brackets. */

@@ -82,19 +82,12 @@ function explainYamlError({ code, message, pos: [offset] }: YAMLError, text: str
   const lineStart = offset === 0 ? 0 : text.lastIndexOf('\n', offset - 1) + 1;
   const indent = /^[^\S\n]*/.exec(text.slice(lineStart))?.[0] ?? '';
   if (code === 'TAB_AS_INDENT' || indent.includes('\t')) {
-    return new YamlSyntaxError(
-      offset,
-      'This line is indented with a tab, which YAML does not allow.',
-      'Indent with spaces.',
-    );
+    const cause = 'This line is indented with a tab, which YAML does not allow.';
+    return new YamlSyntaxError(offset, cause, 'Indent with spaces.');
   }
   if (code === 'BAD_DQ_ESCAPE') {
-    const hint = 'Use single quotes, or double the backslash.';
-    return new YamlSyntaxError(
-      offset,
-      'A backslash in double quotes starts an escape sequence, and this one is not valid.',
-      hint,
-    );
+    const cause = 'A backslash in double quotes starts an escape sequence, and this one is not valid.';
+    return new YamlSyntaxError(offset, cause, 'Use single quotes, or double the backslash.');
   }
   const hint = ['BAD_SCALAR_START', 'TAG_RESOLVE_FAILED', 'BAD_ALIAS'].includes(code) ? QUOTE_HINT : INDENT_HINT;
   return new YamlSyntaxError(offset, `This is not valid YAML: ${message.split('\n')[0]?.slice(0, 200)}.`, hint);

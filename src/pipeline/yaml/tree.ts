@@ -1,5 +1,7 @@
 // Reads a YAML file into a tree that keeps the position and the original text of every value.
+
 import { type Alias, isAlias, isMap, isScalar, isSeq, LineCounter, type ParsedNode, type YAMLMap } from 'yaml';
+import { sum } from '../../collections.ts';
 import { decodeText } from '../../text/decode.ts';
 import { LIMITS } from '../limits.ts';
 import { solePlaceholder } from '../params/placeholders.ts';
@@ -108,22 +110,15 @@ function convertNode(node: Exclude<ParsedNode, Alias.Parsed>, context: ReadConte
 }
 
 function scalar(value: string | number | boolean | null, source: string, position: FilePosition): YamlTree {
-  return {
-    kind: 'scalar',
-    value,
-    source,
-    position,
-    containsAnchor: false,
-    size: VALUE_SIZE + source.length,
-    height: 0,
-  };
+  const size = VALUE_SIZE + source.length;
+  return { kind: 'scalar', value, source, position, containsAnchor: false, size, height: 0 };
 }
 
 function collectionMetadata(children: YamlTree[], position: FilePosition): TreeMetadata {
   return {
     position,
     containsAnchor: children.some((child) => child.containsAnchor),
-    size: children.reduce((sum, child) => sum + child.size, VALUE_SIZE),
+    size: VALUE_SIZE + sum(children.map((child) => child.size)),
     height: children.reduce((most, child) => Math.max(most, child.height), 0) + 1,
   };
 }
@@ -166,11 +161,8 @@ function convertMap(node: YAMLMap.Parsed, context: ReadContext): YamlTree {
     }
   }
   for (const entry of inherited) if (!entries.has(entry.key)) entries.set(entry.key, { ...entry, merged: true });
-  return {
-    kind: 'map',
-    entries: [...entries.values()],
-    ...collectionMetadata(children, context.positionAt(node.range[0])),
-  };
+  const metadata = collectionMetadata(children, context.positionAt(node.range[0]));
+  return { kind: 'map', entries: [...entries.values()], ...metadata };
 }
 
 function entriesToMerge(value: YamlTree, report: ProblemReporter): YamlEntry[] {

@@ -1,7 +1,6 @@
 import { expect, it } from 'vitest';
 import { formatCheckId } from '../../src/github/report/check-id.ts';
 import { parseCheckWebhook } from '../../src/github/webhooks/check-events.ts';
-import { parseCommand } from '../../src/runs/commands/parse.ts';
 
 const ABOUT = { pull: 7, pipeline: 'tidy', run: 'r1', node: 'gate', digest: 'abcdef12' };
 
@@ -21,15 +20,15 @@ it.each([
   [undefined, ABOUT, { type: 'retry', pipeline: 'tidy', node: 'gate' }],
   [undefined, { ...ABOUT, node: undefined }, { type: 'run', pipeline: 'tidy' }],
 ])('reads the button or re-run %s as a command bound to its run, head and digest', (button, about, command) => {
-  const { pull, person, lines } = requestFor(button, { about });
+  const { pull, person, command: actual } = requestFor(button, { about });
   expect([pull, person]).toEqual([
     7,
     { id: 'button:d', by: 'alice', at: 5, head: 'head', run: 'r1', digest: 'abcdef12' },
   ]);
-  expect(lines.map(parseCommand)).toMatchObject([command]);
+  expect(actual).toMatchObject(command);
 });
 
-it("ignores another App's check, a bot, an unknown button, and an answer with no digest", () => {
+it("ignores another App's check, a bot, an unknown button, and an approval with no digest", () => {
   const requests = [
     requestFor('approve', { app: 2 }),
     requestFor('approve', { sender: 'other[bot]' }),

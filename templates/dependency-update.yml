@@ -3,7 +3,8 @@ version: "1.0"
 description: Update dependencies, leave out those that break the tests, and propose the rest
 params:
   scope: { type: string, default: all, description: "all, security-only, major, minor or patch." }
-  respect_ranges: { type: boolean, default: true, description: Stay within the version ranges that the manifest declares. }
+  respect_ranges:
+    { type: boolean, default: true, description: Stay within the version ranges that the manifest declares. }
 nodes:
   - id: update
     type: DependencyUpdater

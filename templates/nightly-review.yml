@@ -3,7 +3,12 @@ version: "1.0"
 description: Scan, review, map and test the whole repository, without changing any file
 on_failure: continue
 params:
-  path: { type: string, default: ./, description: The folder to review and map. The scan always covers the whole repository. }
+  path:
+    {
+      type: string,
+      default: ./,
+      description: The folder to review and map. The scan always covers the whole repository.,
+    }
 nodes:
   - id: scan
     type: SecurityScanner

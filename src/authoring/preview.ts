@@ -7,9 +7,8 @@ import type { Files } from '../workspace/files.ts';
 import { splitNul } from '../workspace/git.ts';
 import { treeFiles } from '../workspace/tree-files.ts';
 import type { WorkspaceSource } from '../workspace/workspace.ts';
-import { experimentWarnings } from './experiments.ts';
 import { parseRepositoryConfig } from './project.ts';
-import { validatePipeline } from './validate.ts';
+import { experimentWarnings, validatePipeline } from './validate.ts';
 
 interface PreviewInputs {
   source: WorkspaceSource;

@@ -6,8 +6,7 @@ import { groupBy, sum, unique } from '../collections.ts';
 import { hashJson } from '../hash.ts';
 import type { Experiment, ExperimentGroup } from '../pipeline/config/insights.ts';
 import { modelName } from '../pipeline/models.ts';
-import type { ModelChoice, Plan } from '../pipeline/plan/plan.ts';
-import type { PlanInsights } from '../pipeline/plan/plan-insights.ts';
+import type { ModelChoice, Plan, PlanInsights } from '../pipeline/plan/plan.ts';
 import { formatDuration, formatUsd } from '../text/format.ts';
 import {
   addHistoryEntry,

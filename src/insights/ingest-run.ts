@@ -1,6 +1,6 @@
 // The entry point for learning from a run. It stores the run's record, and then updates experiments and insights.
 
-import type { PlanInsights } from '../pipeline/plan/plan-insights.ts';
+import type { PlanInsights } from '../pipeline/plan/plan.ts';
 import { calibrateThresholds } from './confidence.ts';
 import type { InsightsConfig, InsightsData, RunRecord } from './data.ts';
 import { evaluateInsights } from './evaluate.ts';

@@ -9,7 +9,7 @@ import { hashJson } from '../hash.ts';
 import { type CodeLinks, type InsightsData, MAX_CODE_LINKS } from '../insights/data.ts';
 import { relevantMemories } from '../insights/memories.ts';
 import { isInside } from '../paths.ts';
-import type { PlanInsights } from '../pipeline/plan/plan-insights.ts';
+import type { PlanInsights } from '../pipeline/plan/plan.ts';
 import { truncateEnd } from '../text/plain.ts';
 import { type Change, oldAndNewPaths } from '../workspace/change.ts';
 import { type TreeFiles, treeFiles } from '../workspace/tree-files.ts';

@@ -1,9 +1,7 @@
 // Handles `sluice create`. With a model, the work is stored as a run with one node, because that is how model calls
 // reserve budget. The run is not shown to anyone, and only its summary is kept.
 
-import { applyTaskSpec, type DraftRequest } from '../authoring/apply-task-spec.ts';
-import { draftFromTemplate } from '../authoring/draft-from-template.ts';
-import { draftWithModel } from '../authoring/draft-with-model.ts';
+import { applyTaskSpec, type DraftRequest, draftFromTemplate, draftWithModel } from '../authoring/draft.ts';
 import { createRunBudget, type SharedBudget } from '../engine/budget.ts';
 import type { NodeExecutor } from '../engine/retries.ts';
 import { getNode, type Run, reachedLimits } from '../engine/run.ts';

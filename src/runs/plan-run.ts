@@ -17,7 +17,7 @@ import type { Reply } from '../report/view.ts';
 import { affectedProjects } from '../toolchain/projects/affected.ts';
 import { detectProjects } from '../toolchain/projects/detect.ts';
 import { reasonToRequireDryRun, saveDryRun } from '../versions/dry-runs.ts';
-import { chooseVersionToRun } from '../versions/rollback.ts';
+import { chooseVersionToRun } from '../versions/history.ts';
 import { type Change, oldAndNewPaths } from '../workspace/change.ts';
 import type { GitCommit } from '../workspace/history.ts';
 import { treeFiles } from '../workspace/tree-files.ts';

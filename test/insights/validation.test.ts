@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
-import { experimentWarnings } from '../../src/authoring/experiments.ts';
 import { parseRepositoryConfig } from '../../src/authoring/project.ts';
+import { experimentWarnings } from '../../src/authoring/validate.ts';
 import { formatProblem } from '../../src/pipeline/problem.ts';
 import { sluiceFiles } from '../support/samples.ts';
 import { MODELS, review } from './simulation.ts';

@@ -1,7 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
-import { experimentWarnings } from '../../authoring/experiments.ts';
-import { validatePipeline } from '../../authoring/validate.ts';
+import { experimentWarnings, validatePipeline } from '../../authoring/validate.ts';
 import { usageError } from '../../errors.ts';
 import { CATALOGUE } from '../../nodes/catalogue.ts';
 import { loadConfiguration } from '../../pipeline/config/load.ts';

@@ -7,7 +7,7 @@ import { type Finding, severityAtLeast } from '../../engine/findings/finding.ts'
 import { isGuarded } from '../../insights/guards.ts';
 import { findingKind } from '../../insights/run-records.ts';
 import { matchesAnyGlob } from '../../pipeline/globs.ts';
-import type { PlanInsights } from '../../pipeline/plan/plan-insights.ts';
+import type { PlanInsights } from '../../pipeline/plan/plan.ts';
 import { pluralize } from '../../text/format.ts';
 import { truncateEnd } from '../../text/plain.ts';
 import type { NodeContext, NodeInputs } from '../node-context.ts';

@@ -108,7 +108,8 @@ function applyScope(document: Document, scope: string, { types }: RepositoryConf
 
 /**
  * Asks the model for a pipeline, and sends back its errors and warnings until it has none. Warnings are accepted on the
- * last attempt. Resolves to the YAML as the model wrote it, which is cached so that a redelivered command costs nothing.
+ * last attempt. Resolves to the YAML as the model wrote it, which is cached so that a redelivered command costs
+ * nothing.
  */
 export async function draftWithModel(
   request: DraftRequest,

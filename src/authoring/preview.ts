@@ -53,7 +53,8 @@ export async function previewChangedConfiguration(inputs: PreviewInputs): Promis
   );
   const shown = hasErrors(config.problems) ? [] : affected.slice(0, MAX_PIPELINES_SHOWN);
   const pipelines = await Promise.all(shown.map((pipeline) => validatePipeline(config, pipeline, model)));
-  // The pull request can break a pipeline whose file it does not change, by changing a stage or a template that it uses.
+  // The pull request can break a pipeline whose file it does not change, by changing a stage or a template that it
+  // uses.
   const broken = all.filter(
     (pipeline) => !pipeline.builtIn && !shown.includes(pipeline) && hasErrors(pipeline.problems),
   );

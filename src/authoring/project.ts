@@ -8,7 +8,9 @@ import { didYouMean } from '../text/closest-name.ts';
 
 export const DEFAULT_PIPELINE = 'pr-review';
 
-/** Loads a repository's configuration and pipelines from `files`, together with the built-in pipelines and node types. */
+/**
+ * Loads a repository's configuration and pipelines from `files`, together with the built-in pipelines and node types.
+ */
 export function parseRepositoryConfig(files: readonly SourceFile[]): RepositoryConfig {
   const builtIn = readdirSync(packagePath('templates'))
     .filter((name) => name.endsWith('.yml'))

@@ -98,7 +98,10 @@ function insightsForPipeline({ insights }: InsightsData, pipeline: string): Insi
   return [...own, ...insights.filter((insight) => insight.pipeline === undefined && !isOverridden(insight))];
 }
 
-/** Makes the changes of the applied insights, and mentions the best suggestions. Returns the nodes that insights control. */
+/**
+ * Makes the changes of the applied insights, and mentions the best suggestions. Returns the nodes that insights
+ * control.
+ */
 function applyInsights(result: AdjustedPlan, context: AdjustContext, reservedNodes: string[]): string[] {
   const { plan, notices } = result;
   const relevant = insightsForPipeline(context.data, plan.pipeline).filter(
@@ -226,7 +229,9 @@ function withChange(plan: Plan, change: PlanChange, context: AdjustContext, orig
   }
 }
 
-/** The earliest gates and pushes wait for the new node, so that nothing is approved or pushed before it has finished. */
+/**
+ * The earliest gates and pushes wait for the new node, so that nothing is approved or pushed before it has finished.
+ */
 function addNode(plan: Plan, added: PlanNode): Plan {
   const graph = buildNodeGraph(plan);
   const gatesAndPushes = plan.nodes

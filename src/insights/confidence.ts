@@ -30,8 +30,8 @@ export function thresholdOf(kind: InsightKind, { thresholds }: InsightSettings, 
 }
 
 /**
- * Periodically checks how well past confidences predicted the runs that followed, using the Brier score (the mean squared
- * error). A bad score raises all thresholds by one step, and a good score lowers them again.
+ * Periodically checks how well past confidences predicted the runs that followed, using the Brier score (the mean
+ * squared error). A bad score raises all thresholds by one step, and a good score lowers them again.
  */
 export function calibrateThresholds(data: InsightsData, now: number): void {
   if (data.recorded % RUNS_PER_CALIBRATION !== 0) return;

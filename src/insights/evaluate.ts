@@ -29,7 +29,9 @@ const SUSPICIOUS_JUMP = { size: 0.35, runs: 3 };
 const CONTRADICTION_BURST = { contradictions: 3, runs: 5 };
 /** Each contradiction among the latest runs multiplies the consistency by this factor. */
 const CONTRADICTION_PENALTY = { factor: 0.85, runs: 10 };
-/** A regression is a score from 0 to 1 that has fallen by `drop` over the latest `runs`, with at least `samples` scores. */
+/**
+ * A regression is a score from 0 to 1 that has fallen by `drop` over the latest `runs`, with at least `samples` scores.
+ */
 const REGRESSION = { drop: 0.25, runs: 10, samples: 4 };
 const MAX_FORECASTS = 500;
 
@@ -194,7 +196,8 @@ function applyBestSuggestion(context: IngestContext): void {
 
 /**
  * Returns a description of what has got worse since the insight was applied, or undefined if nothing has. This needs
- * less evidence than applying an insight does, because returning to the pipeline's own settings by mistake costs little.
+ * less evidence than applying an insight does, because returning to the pipeline's own settings by mistake costs
+ * little.
  */
 function findRegression({ id, change, applied }: Insight, runs: readonly RunRecord[]): string | undefined {
   const runsSinceApplied = runs.filter(({ serial }) => serial > (applied?.at ?? 0));

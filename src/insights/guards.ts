@@ -23,7 +23,9 @@ export const TUNABLE_KEYS = new Map<string, (value: ConfigScalar, node: PlanNode
   ],
 ]);
 
-/** Only editing nodes and advisory checks are unguarded. Any other check may be a repository's test or security check. */
+/**
+ * Only editing nodes and advisory checks are unguarded. Any other check may be a repository's test or security check.
+ */
 export function isGuarded(node: PlanNode): boolean {
   return isSafeguard(node) || !(node.role === 'fix' || node.traits?.includes('advisory'));
 }
@@ -107,7 +109,8 @@ export function planChangeRefusal(
 
 function skipRefusal({ id, fallbackFor, worker, merge }: PlanNode): string | undefined {
   if (fallbackFor !== undefined) return `\`${id}\` is a fallback`;
-  // Without one worker, the merge would pass although files or a vote are missing. Skipping the merge would save nothing.
+  // Without one worker, the merge would pass although files or a vote are missing. Skipping the merge would save
+  // nothing.
   return merge || (worker && worker.count > 1) ? `\`${id}\` is part of work that parallel workers share` : undefined;
 }
 
@@ -127,7 +130,8 @@ function reorderRefusal(plan: Plan, { node, after }: PlanChangeOf<'reorder'>): s
   const check = findPlanNode(plan, after);
   if (!check || after === node || !isFailFastCheck(plan, check))
     return `\`${after}\` is not another check that starts first, edits nothing, and stops the run if it fails`;
-  // The change delays everything that depends on the node. A guarded node may be delayed only if every push waits for it.
+  // The change delays everything that depends on the node. A guarded node may be delayed only if every push waits for
+  // it.
   const graph = buildNodeGraph(plan);
   const delayed = graph.downstream([node]);
   const pushes = plan.nodes.filter(({ role }) => role === 'publish');

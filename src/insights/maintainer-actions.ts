@@ -130,7 +130,9 @@ function releaseInsight(context: InsightEditContext, insight: Insight): Insight 
   return insight;
 }
 
-/** `name` is a memory's id, a suppressed kind of finding, or the path of a file that was added to the model's context. */
+/**
+ * `name` is a memory's id, a suppressed kind of finding, or the path of a file that was added to the model's context.
+ */
 export function forgetByName({ data, by, now }: InsightEditContext, name: string): void {
   const remaining = data.memories.filter(({ id }) => id !== name.toLowerCase());
   if (remaining.length === data.memories.length && !resetReviewAdjustment(data, name)) {

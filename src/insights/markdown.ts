@@ -40,7 +40,9 @@ export function renderInsightsPage(data: InsightsData): string {
   return blocks.join('\n\n');
 }
 
-/** Each bar is the mean of some consecutive runs. The charts contain no text from the repository, so nothing is escaped. */
+/**
+ * Each bar is the mean of some consecutive runs. The charts contain no text from the repository, so nothing is escaped.
+ */
 function renderCharts(runs: RunRecord[]): string[] {
   const runsPerBar = Math.ceil(runs.length / MAX_BARS);
   const bars: RunRecord[][] = [];

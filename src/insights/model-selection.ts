@@ -60,7 +60,10 @@ const WEIGHTS: Record<OptimizationGoal, [cost: number, speed: number, quality: n
   balanced: [0.3, 0.2, 0.5],
 };
 
-/** Measures the node's own model, which comes first, and each model that may replace it. Costs are for an average change. */
+/**
+ * Measures the node's own model, which comes first, and each model that may replace it. Costs are for an average
+ * change.
+ */
 export function modelStatsForNode(
   plan: Plan,
   node: PlanNode,
@@ -121,7 +124,9 @@ export function chooseModelForGoal(
   return { chosen: explored ?? best, exploring: explored !== undefined };
 }
 
-/** Returns the best combination of models that have already run. An unknown cost, duration or quality meets no limit. */
+/**
+ * Returns the best combination of models that have already run. An unknown cost, duration or quality meets no limit.
+ */
 export function optimizePlan(plan: Plan, { runs, models, goal, limits }: OptimizeOptions): OptimizedPlan | undefined {
   let combinations: OptimizedPlan['nodes'][] = [[]];
   for (const node of plan.nodes) {

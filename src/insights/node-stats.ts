@@ -54,7 +54,9 @@ export function countFindings(nodes: NodeRecord[]): number {
   return sum(nodes.map(({ found = 0 }) => found));
 }
 
-/** Returns a sample for each run of the node that `matches`. Its value is the node's cost divided by the change's size. */
+/**
+ * Returns a sample for each run of the node that `matches`. Its value is the node's cost divided by the change's size.
+ */
 export function nodeSamples(
   runs: readonly RunRecord[],
   id: string,

@@ -49,7 +49,9 @@ export function hasMalfunctioned({ error }: NodeRecord): boolean {
   return error === 'timeout' || error === 'model_error' || error === 'internal';
 }
 
-/** Maintainers also resolve the thread of a finding that they fixed, so resolving dismisses only an `unfixed` finding. */
+/**
+ * Maintainers also resolve the thread of a finding that they fixed, so resolving dismisses only an `unfixed` finding.
+ */
 export function feedbackFromThreads(threads: readonly PostedFinding[], unfixed: Set<string>): FindingFeedback[] {
   return threads.flatMap(({ fingerprint, reaction }): FindingFeedback | [] => {
     if (reaction?.kind === 'resolved') return unfixed.has(fingerprint) ? { fingerprint, outcome: 'dismissed' } : [];

@@ -1,6 +1,6 @@
-// Two automatic adjustments to reviews: kinds of finding that maintainers keep dismissing are suppressed, and files that
-// the model keeps asking for are added to its context. Neither is stored. Both are computed from the run records, so an
-// adjustment ends when the runs that caused it are deleted.
+// Two automatic adjustments to reviews: kinds of finding that maintainers keep dismissing are suppressed, and files
+// that the model keeps asking for are added to its context. Neither is stored. Both are computed from the run records,
+// so an adjustment ends when the runs that caused it are deleted.
 
 import { getOrCreate, unique } from '../collections.ts';
 import type { InsightsData } from './data.ts';

@@ -44,8 +44,9 @@ export function sequentialSignificanceLevel(samples: number): number {
 }
 
 /**
- * Compares every value of `high` with every value of `low`, and ignores ties. The result is 1 if the value from `high` is
- * always greater, and 0 if it is greater in half of the pairs or fewer. This is Goodman and Kruskal's gamma, floored at 0.
+ * Compares every value of `high` with every value of `low`, and ignores ties. The result is 1 if the value from `high`
+ * is always greater, and 0 if it is greater in half of the pairs or fewer. This is Goodman and Kruskal's gamma, floored
+ * at 0.
  */
 export function pairwiseDominance(high: readonly number[], low: readonly number[]): number {
   const signs = high.flatMap((a) => low.map((b) => Math.sign(a - b))).filter((sign) => sign !== 0);

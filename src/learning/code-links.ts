@@ -38,8 +38,8 @@ async function readDefinitions(files: TreeFiles, symbol: string): Promise<string
 }
 
 /**
- * Hashes the linked code as it is in one commit: the symbols' definitions if there are symbols, and otherwise the files.
- * A folder's content changes all the time, so only the fact that the folder exists is hashed.
+ * Hashes the linked code as it is in one commit: the symbols' definitions if there are symbols, and otherwise the
+ * files. A folder's content changes all the time, so only the fact that the folder exists is hashed.
  */
 async function hashLinkedCode(source: WorkspaceSource, commit: string, { paths, symbols }: CodeLinks): Promise<string> {
   const files = treeFiles(source.repository, commit);

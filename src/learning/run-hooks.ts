@@ -120,7 +120,10 @@ async function findReverts(data: InsightsData, { repository, head }: WorkspaceSo
   return findRevertedRuns(data, await listRecentCommits(repository, head, COMMITS_SEARCHED_FOR_REVERTS));
 }
 
-/** Adds a finished run to the insights. Call this inside the write that releases the lease, so that it needs no extra push. */
+/**
+ * Adds a finished run to the insights. Call this inside the write that releases the lease, so that it needs no extra
+ * push.
+ */
 export function recordFinishedRun(context: LearningContext, state: StoredState, { run, events }: RunJournal): void {
   // A plan has no `insights` if it is for a fork, or was made while insights were off.
   const planInsights = run.plan.insights;

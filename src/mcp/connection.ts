@@ -18,7 +18,9 @@ import type { SandboxedService } from '../workspace/sandbox/service.ts';
 /** A connection to a server that has listed its tools. */
 export interface McpConnection {
   tools: Tool[];
-  /** `failed` means that the tool reported an error. Rejects if the server has stopped working, or if `signal` aborts. */
+  /**
+   * `failed` means that the tool reported an error. Rejects if the server has stopped working, or if `signal` aborts.
+   */
   call(tool: string, input: Record<string, unknown>, signal: AbortSignal): Promise<{ text: string; failed: boolean }>;
 }
 

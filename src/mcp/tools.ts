@@ -36,7 +36,10 @@ const MAX_DEPTH = 5;
 const JSON_TYPES: unknown[] = ['string', 'number', 'integer', 'boolean', 'array', 'object', 'null'];
 const FIELD_NAME = /^[\w.$-]{1,64}$/;
 
-/** Starts only the servers that this node's rules need. A tool with no working server is left out, and the report says so. */
+/**
+ * Starts only the servers that this node's rules need. A tool with no working server is left out, and the report says
+ * so.
+ */
 export async function loadMcpTools(
   servers: McpServers,
   caller: CallingNode,
@@ -107,7 +110,10 @@ function groupRulesByTool(allRules: McpRule[]): AllowedTool[] {
   return tools;
 }
 
-/** Returns the rules that allow these arguments. If there are none, it throws an error that the model and the report show. */
+/**
+ * Returns the rules that allow these arguments. If there are none, it throws an error that the model and the report
+ * show.
+ */
 function rulesAllowing(rules: McpRule[], input: unknown): McpRule[] {
   if (Buffer.byteLength(JSON.stringify(input)) > MAX_ARGUMENT_BYTES)
     throw new SluiceError('refused', `Its arguments are over ${MAX_ARGUMENT_BYTES} bytes.`);

@@ -33,7 +33,9 @@ const NEAREST_TIERS: Record<Tier, Tier[]> = {
 
 /** Chooses the models for the nodes of one plan. */
 export interface ModelResolver {
-  /** Returns the model for a node, given its type's tier and its own `config.model`. Undefined if none is configured. */
+  /**
+   * Returns the model for a node, given its type's tier and its own `config.model`. Undefined if none is configured.
+   */
   resolve(tier: Tier, nodeModel?: string): ModelChoice | undefined;
   /** Messages for the user, such as that a retired model was replaced. */
   notices: ReadonlySet<string>;

@@ -22,7 +22,9 @@ function dryRunPolicy({ configuration }: RepositoryConfig): DryRunEnforcement | 
   return policy === true ? { new_pipelines: true, changed_pipelines: true } : policy || undefined;
 }
 
-/** Hashes the pipeline's file together with what it includes: its stages' pipelines, and the config from its templates. */
+/**
+ * Hashes the pipeline's file together with what it includes: its stages' pipelines, and the config from its templates.
+ */
 function contentHash({ digest, nodes }: Pipeline): string {
   const included = nodes.map(({ type, config, stage }) => (stage ? contentHash(stage.pipeline) : [type, config]));
   return hashJson([digest, included], 32);

@@ -23,7 +23,9 @@ export interface PipelineVersion {
 const MAX_COMMITS = 50;
 const FAULT_DESCRIPTIONS = { cost_exceeded: 'reached a budget limit', critical_failure: 'had a critical failure' };
 
-/** Newest first. It follows first parents only, because a version that existed only on a side branch was never in use. */
+/**
+ * Newest first. It follows first parents only, because a version that existed only on a side branch was never in use.
+ */
 export async function readVersions(
   git: Git,
   tip: string,
@@ -99,8 +101,9 @@ interface RollbackContext {
 }
 
 /**
- * Returns the pipeline, or its last good version if it has had a fault that `auto_rollback_on` lists. The stored records
- * only choose between versions that are in git, so someone who can edit the state branch cannot supply a pipeline.
+ * Returns the pipeline, or its last good version if it has had a fault that `auto_rollback_on` lists. The stored
+ * records only choose between versions that are in git, so someone who can edit the state branch cannot supply a
+ * pipeline.
  */
 export async function chooseVersionToRun(
   pipeline: Pipeline,

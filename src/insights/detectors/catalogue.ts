@@ -15,5 +15,8 @@ export const DETECTORS: Record<InsightKind, InsightDetector> = {
   adjust_config: configDetector,
 };
 
-/** A model performs alike in different pipelines, so these kinds are also measured across them. A command's duration does not. */
+/**
+ * A model performs alike in different pipelines, so these kinds are also measured across them. A command's duration
+ * does not.
+ */
 export const REPOSITORY_WIDE_KINDS: readonly InsightKind[] = ['substitute_model', 'adjust_config'];

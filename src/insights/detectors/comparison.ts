@@ -29,7 +29,9 @@ export interface SampleGroups {
 
 /** How to interpret the samples' values. */
 export interface ComparisonMetric {
-  /** If lower is better, the gain is the share that is saved. If higher is better, it is the difference of the means. */
+  /**
+   * If lower is better, the gain is the share that is saved. If higher is better, it is the difference of the means.
+   */
   better: 'lower' | 'higher';
   /** The gain that counts as an effect of 1. */
   fullGain: number;
@@ -57,7 +59,8 @@ export function compareGroups(groups: SampleGroups, metric: ComparisonMetric): M
   const higherIsBetter = metric.better === 'higher';
   const saving = controlMean > 0 ? 1 - treatmentMean / controlMean : 0;
   const gain = higherIsBetter ? treatmentMean - controlMean : saving;
-  // Most scores are 0 or 1, and a lucky streak of ones has no variance. Adding a 0 and a 1 to each group corrects for that.
+  // Most scores are 0 or 1, and a lucky streak of ones has no variance. Adding a 0 and a 1 to each group corrects for
+  // that.
   const padding = higherIsBetter ? [0, 1] : [];
   const pValue = welchTTest([...treatment, ...padding], [...control, ...padding]);
 
@@ -81,7 +84,9 @@ export function compareGroups(groups: SampleGroups, metric: ComparisonMetric): M
   };
 }
 
-/** Returns a reason to suspect that the treatment saves cost or time by doing worse work, or undefined if there is none. */
+/**
+ * Returns a reason to suspect that the treatment saves cost or time by doing worse work, or undefined if there is none.
+ */
 export function qualityCaveat(groups: SampleGroups): string | undefined {
   const summarize = (samples: RunSample[]) => ({
     malfunctionRate: meanOfDefined(samples.map(({ malfunctioned = false }) => Number(malfunctioned))) ?? 0,

@@ -32,7 +32,10 @@ export interface InsightDetector<Change extends PlanChange = PlanChange> {
   measure(change: Change, input: DetectorInput): Measurement | undefined;
 }
 
-/** Returns the nodes of the latest run as the pipeline's file defines them: each node's latest record that was not adjusted. */
+/**
+ * Returns the nodes of the latest run as the pipeline's file defines them: each node's latest record that was not
+ * adjusted.
+ */
 export function unadjustedNodes(runs: readonly RunRecord[]): NodeRecord[] {
   const records = runs.flatMap(({ nodes }) => nodes);
   const latest = runs.at(-1)?.nodes ?? [];

@@ -60,7 +60,10 @@ export const configDetector: InsightDetector<PlanChangeOf<'adjust_config'>> = {
       ),
     ),
 
-  /** Both groups must use the same model, or the model could explain the difference. The model with the most samples is used. */
+  /**
+   * Both groups must use the same model, or the model could explain the difference. The model with the most samples is
+   * used.
+   */
   measure({ node: id, key, value, from }, { runs }) {
     const groupsForModel = (model: string): SampleGroups => {
       const samplesWhere = (matches: (setting: unknown) => boolean): RunSample[] =>

@@ -20,7 +20,8 @@ export const timeoutDetector: InsightDetector<PlanChangeOf<'adjust_timeout'>> = 
     ),
 
   measure(change, { runs }) {
-    // A node that failed or reused an answer may have ended early, so its duration does not show how long the work takes.
+    // A node that failed or reused an answer may have ended early, so its duration does not show how long the work
+    // takes.
     const samples = executionsOf(runs, change.node).filter(
       ({ node }) => !node.reused && (node.status === 'success' || node.error === 'timeout'),
     );

@@ -1,1 +1,0 @@
-export { applyTaskSpec, type DraftRequest } from './draft.ts';

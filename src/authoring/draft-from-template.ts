@@ -1,1 +1,0 @@
-export { draftFromTemplate } from './draft.ts';

@@ -1,1 +1,0 @@
-export { draftWithModel } from './draft.ts';

@@ -1,1 +1,0 @@
-export { experimentWarnings } from './validate.ts';

@@ -1,1 +1,0 @@
-export type { PlanInsights } from './plan.ts';

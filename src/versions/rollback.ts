@@ -1,1 +1,0 @@
-export { chooseVersionToRun } from './history.ts';

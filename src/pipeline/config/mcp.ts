@@ -2,7 +2,6 @@
 
 import { Optional, type Static, Type } from '@sinclair/typebox';
 import { Field } from '../schema/builders.ts';
-import { mapValues } from '../schema/inspect.ts';
 
 /** The most trusted level comes first. */
 const TRUST_LEVELS = ['builtin', 'verified', 'community', 'untrusted'] as const;
@@ -68,9 +67,9 @@ export function toolsForMcpRule(rule: McpRule, { servers }: McpSettings): { serv
 /** Returns the JSON Schema that the arguments of a call must match under this rule. */
 export function mcpArgumentsSchema({ arguments: allowed, optional }: McpRule): Record<string, unknown> {
   if (!allowed) return { type: 'object' };
-  const properties = mapValues(allowed, (constraint) =>
-    typeof constraint === 'string' ? { type: 'string', pattern: `^(?:${constraint})$` } : constraint,
-  );
+  const toSchema = (constraint: unknown): unknown =>
+    typeof constraint === 'string' ? { type: 'string', pattern: `^(?:${constraint})$` } : constraint;
+  const properties = Object.fromEntries(Object.entries(allowed).map(([name, value]) => [name, toSchema(value)]));
   const required = Object.keys(allowed).filter((name) => !optional.includes(name));
   return { type: 'object', properties, required, additionalProperties: false };
 }

@@ -6,6 +6,19 @@ import { startGitHub } from '../support/github/server.ts';
 import { eventually } from '../support/processes.ts';
 import { freePort } from '../support/redis.ts';
 
+/** Starts the loop, and returns the list of what it logs. */
+function startLoop(github) {
+  const logged = [];
+  const service = {
+    identity: createAppIdentity(readAppSettings(github.app.env, 'server').credentials),
+    queue: { async checkReady() {} },
+    log: { warn: (fields) => logged.push(['refused', fields]), info: (fields) => logged.push(['asked', fields]) },
+    redactedMessage: String,
+  };
+  onTestFinished(startRedeliveryLoop(service, { afterMs: 0 }));
+  return logged;
+}
+
 it('continues with the next delivery when GitHub refuses to repeat a delivery', async () => {
   const github = await startGitHub();
   onTestFinished(() => github.close());
@@ -15,17 +28,24 @@ it('continues with the next delivery when GitHub refuses to repeat a delivery', 
   const second = await github.deliver(closedPort, issue.comment('alice', '/sluice list'));
   github.fail({ method: 'POST', path: /attempts$/, status: 422 });
 
-  const logged = [];
-  const service = {
-    identity: createAppIdentity(readAppSettings(github.app.env, 'server').credentials),
-    queue: { async checkReady() {} },
-    log: { warn: (fields) => logged.push(['refused', fields]), info: (fields) => logged.push(['asked', fields]) },
-    redactedMessage: String,
-  };
-  onTestFinished(startRedeliveryLoop(service, { afterMs: 0 }));
+  const logged = startLoop(github);
   await eventually(() => logged.length === 2, 30_000);
   expect(logged).toEqual([
     ['refused', { delivery: first.guid }],
     ['asked', { delivery: second.guid }],
   ]);
+});
+
+it('finds a failed delivery on a later page of the list', async () => {
+  const github = await startGitHub();
+  onTestFinished(() => github.close());
+  const event = github.createRepo().openIssue().comment('alice', '/sluice help');
+  const failed = await github.deliver(`http://127.0.0.1:${await freePort()}`, event);
+  for (let index = 0; index < 250; index++) {
+    github.deliveries.push({ ...failed, id: github.nextId(), guid: `accepted-${index}`, status: 202 });
+  }
+
+  const logged = startLoop(github);
+  await eventually(() => logged.length === 1, 30_000);
+  expect(logged).toEqual([['asked', { delivery: failed.guid }]]);
 });

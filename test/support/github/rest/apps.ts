@@ -4,7 +4,7 @@ import { timestamp } from '../state/time.ts';
 import { canAccessRepo, includesLevel } from '../state/tokens.ts';
 import { deliver } from '../state/webhooks.ts';
 import { checkBody, integer, list, object, oneOf, text } from './body-schema.ts';
-import { created, noContent, ok, page, route } from './route.ts';
+import { created, noContent, ok, page, pageSize, route } from './route.ts';
 
 const TOKEN_REQUEST = object({
   repositories: list(text(), 500),
@@ -44,9 +44,7 @@ export const appRoutes = [
     return noContent();
   }),
 
-  route('GET /app/hook/deliveries', 'app', (call) =>
-    page(call, call.github.deliveries.toReversed(), serializeDelivery),
-  ),
+  route('GET /app/hook/deliveries', 'app', listDeliveries),
 
   route('POST /app/hook/deliveries/#id/attempts', 'app', ({ github, params }) => {
     const { url, event, guid } = orNotFound(github.deliveries.find(({ id }) => id === Number(params.id)));
@@ -54,6 +52,19 @@ export const appRoutes = [
     return { status: 202, json: {} };
   }),
 ];
+
+/** GitHub pages this list with `cursor`, not with `page`. Here, the cursor is the id of the page's first delivery. */
+function listDeliveries({ github, url, query }) {
+  const newestFirst = github.deliveries.toReversed();
+  const start = query.cursor ? newestFirst.findIndex(({ id }) => String(id) === query.cursor) : 0;
+  if (start < 0) throw new ApiError(400, 'The cursor is not valid.');
+  const end = start + pageSize(query);
+  const response = ok(newestFirst.slice(start, end).map(serializeDelivery));
+  if (end >= newestFirst.length) return response;
+  const next = new URL(url);
+  next.searchParams.set('cursor', newestFirst[end].id);
+  return { ...response, headers: { link: `<${next}>; rel="next"` } };
+}
 
 function createToken({ github, params, body }) {
   const { app } = github;

@@ -24,9 +24,11 @@ export const ok = (json) => ({ status: 200, json });
 export const created = (json) => ({ status: 201, json });
 export const noContent = () => ({ status: 204 });
 
+export const pageSize = (query) => Math.min(Number(query.per_page) || PAGE_SIZE, MAX_PAGE);
+
 /** One page of `records`, with its Link header. `wrap` puts the page inside an object, for the endpoints that respond with an object. */
 export function page({ url, query }, records, serialize, wrap = (items) => items) {
-  const size = Math.min(Number(query.per_page) || PAGE_SIZE, MAX_PAGE);
+  const size = pageSize(query);
   const current = Number(query.page) || 1;
   const last = Math.ceil(records.length / size);
   const links = {

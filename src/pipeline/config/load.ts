@@ -11,7 +11,6 @@ import {
   formatValue,
   hasErrors,
   type Problem,
-  type ProblemLog,
   type ProblemReporter,
   type ValuePath,
 } from '../problem.ts';
@@ -88,7 +87,7 @@ export function loadConfiguration(
 }
 
 /** Adds the provider to each key that has none, because prices are looked up by `provider/id`. */
-function withFullModelNames(prices: Record<string, unknown>, report: ProblemLog): Record<string, unknown> {
+function withFullModelNames(prices: Record<string, unknown>, report: ProblemReporter): Record<string, unknown> {
   const result: Record<string, unknown> = {};
   for (const [key, price] of Object.entries(prices)) {
     const consequence = 'so it is never called, and this price has no effect';

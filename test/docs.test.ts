@@ -11,7 +11,7 @@ import { fromMarkdown } from 'mdast-util-from-markdown';
 import { toString as textOf } from 'mdast-util-to-string';
 import { describe, expect, test } from 'vitest';
 import { parse, stringify } from 'yaml';
-import { parseRepositoryConfig } from '../src/authoring/project.ts';
+import { parseRepositoryConfig } from '../src/authoring/repository-config.ts';
 import { validatePipeline } from '../src/authoring/validate.ts';
 import { readEvalCases } from '../src/cli/commands/eval/cases.ts';
 import { findRepository } from '../src/cli/local/repository.ts';

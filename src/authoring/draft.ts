@@ -20,7 +20,7 @@ import type { TaskSpec } from '../pipeline/task-spec.ts';
 import { totalEstimate } from '../report/plan.ts';
 import type { PipelineDraft } from '../report/validation.ts';
 import { formatDuration, formatUsd } from '../text/format.ts';
-import { parseRepositoryConfig } from './project.ts';
+import { parseRepositoryConfig } from './repository-config.ts';
 import { validatePipeline } from './validate.ts';
 
 /** What `sluice create` was asked to write. */
@@ -65,7 +65,7 @@ const NAME_WEIGHT = 3;
 export async function applyTaskSpec(
   draftYaml: string,
   { config, task, name: requestedName, model }: DraftRequest,
-): Promise<Omit<PipelineDraft, 'origin'> | { faults: string[] }> {
+): Promise<Omit<PipelineDraft, 'origin'> | { errors: string[] }> {
   const { scope, max_cost_usd: maxUsd, max_duration_minutes: maxMinutes } = task;
   const document = parseDocument(draftYaml);
   const isEditable = document.errors.length === 0 && isMap(document.contents);
@@ -80,18 +80,18 @@ export async function applyTaskSpec(
   const yaml = isEditable ? document.toString({ lineWidth: 120 }) : draftYaml;
   const pipeline = config.load({ path: `${PIPELINES_FOLDER}/${name}.yml`, bytes: Buffer.from(yaml) });
   const { estimate, ...report } = await validatePipeline(config, pipeline, model);
-  if (hasErrors(report.problems)) return { faults: report.problems.map(formatProblem) };
-  if (!estimate) return { faults: ['No plan can be made of it. Give every parameter a default.'] };
+  if (hasErrors(report.problems)) return { errors: report.problems.map(formatProblem) };
+  if (!estimate) return { errors: ['The pipeline cannot be planned. Give every parameter a default.'] };
 
   const usd = totalEstimate(estimate.planned);
-  const faults: string[] = [];
+  const errors: string[] = [];
   const cost = usd === undefined ? 'unknown' : formatUsd(usd);
   if (maxUsd !== undefined && (usd === undefined || usd > maxUsd))
-    faults.push(`Its estimated cost is ${cost}, and the limit is ${formatUsd(maxUsd)}.`);
+    errors.push(`Its estimated cost is ${cost}, and the limit is ${formatUsd(maxUsd)}.`);
   const time = formatDuration(estimate.seconds * 1000);
   if (maxMinutes !== undefined && estimate.seconds > maxMinutes * 60)
-    faults.push(`Its estimated time is ${time}, and the limit is ${formatDuration(maxMinutes * 60_000)}.`);
-  return faults.length > 0 ? { faults } : { ...report, estimate, yaml };
+    errors.push(`Its estimated time is ${time}, and the limit is ${formatDuration(maxMinutes * 60_000)}.`);
+  return errors.length > 0 ? { errors } : { ...report, estimate, yaml };
 }
 
 /** Sets `target_path` or `source_dir` to the scope in each node whose type has one of those keys. */
@@ -122,16 +122,16 @@ export async function draftWithModel(
     const cached = attempt === 1 ? (cache.get(cacheKey) as string | undefined) : undefined;
     const yaml = cached ?? (await askForData(model, { system, prompt, maxTokens: 4096 }, ANSWER_SCHEMA)).yaml;
     const draft = await applyTaskSpec(yaml, request);
-    const faults = 'faults' in draft ? draft.faults : draft.problems.map(formatProblem);
-    if ('yaml' in draft && (faults.length === 0 || cached || attempt === MAX_ATTEMPTS)) {
+    const errors = 'errors' in draft ? draft.errors : draft.problems.map(formatProblem);
+    if ('yaml' in draft && (errors.length === 0 || cached || attempt === MAX_ATTEMPTS)) {
       cache.set(cacheKey, yaml);
       return yaml;
     }
     if (attempt === MAX_ATTEMPTS) {
       const message = `In ${MAX_ATTEMPTS} attempts, the model wrote no pipeline that is valid and within the limits.`;
-      throw new SluiceError('model_error', `${message} ${faults.join(' ')}`);
+      throw new SluiceError('model_error', `${message} ${errors.join(' ')}`);
     }
-    prompt = paragraphs(prompt, `You wrote:\n${yaml}`, `Write it again without these faults:\n${faults.join('\n')}`);
+    prompt = paragraphs(prompt, `You wrote:\n${yaml}`, `Write it again without these faults:\n${errors.join('\n')}`);
   }
 }
 
@@ -176,7 +176,7 @@ export async function draftFromTemplate(request: DraftRequest): Promise<Pipeline
   for (const { name, file } of rankTemplates(request.task.description)) {
     const draft = await applyTaskSpec(readFileSync(packagePath(file), 'utf8'), request);
     if ('yaml' in draft) return { ...draft, origin: { template: name } };
-    reason ??= `the nearest template, ${name}, does not fit. ${draft.faults.join(' ')}`;
+    reason ??= `the nearest template, ${name}, does not fit. ${draft.errors.join(' ')}`;
   }
   const advice = 'Configure a model to have a pipeline written, or start from a pipeline that `sluice list` shows.';
   throw usageError(`No model is configured, and ${reason ?? 'no template matches this task.'} ${advice}`);

@@ -7,7 +7,7 @@ import type { Files } from '../workspace/files.ts';
 import { splitNul } from '../workspace/git.ts';
 import { treeFiles } from '../workspace/tree-files.ts';
 import type { WorkspaceSource } from '../workspace/workspace.ts';
-import { parseRepositoryConfig } from './project.ts';
+import { parseRepositoryConfig } from './repository-config.ts';
 import { experimentWarnings, validatePipeline } from './validate.ts';
 
 interface PreviewInputs {

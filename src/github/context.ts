@@ -1,4 +1,4 @@
-import { parseRepositoryConfig } from '../authoring/project.ts';
+import { parseRepositoryConfig } from '../authoring/repository-config.ts';
 import type { RepositoryConfig } from '../pipeline/repository-config.ts';
 import type { Platform, Reporter } from '../runs/ports.ts';
 import { openRepositoryClone, type RepositoryClone } from './read/clone.ts';

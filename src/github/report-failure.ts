@@ -1,6 +1,6 @@
 // Tells people that a request could not be handled. A required status must always arrive, even after a crash.
 
-import { DEFAULT_PIPELINE } from '../authoring/project.ts';
+import { DEFAULT_PIPELINE } from '../authoring/repository-config.ts';
 import { unique } from '../collections.ts';
 import { replayEvents } from '../engine/reducer.ts';
 import { toFailure } from '../errors.ts';

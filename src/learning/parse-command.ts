@@ -159,8 +159,8 @@ function parseRemember({ rest, options }: Arguments): InsightsRequest {
 
 const grammar = (options: string[], parse: (args: Arguments) => InsightsRequest) => ({
   options,
-  most: Number.POSITIVE_INFINITY,
-  make: (args: Arguments): InsightsCommand => ({ type: 'insights', request: parse(args) }),
+  maxArguments: Number.POSITIVE_INFINITY,
+  build: (args: Arguments): InsightsCommand => ({ type: 'insights', request: parse(args) }),
 });
 
 export const INSIGHTS_GRAMMARS = {

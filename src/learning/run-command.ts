@@ -1,6 +1,6 @@
 // Runs the commands `insights …` and `remember`.
 
-import { DEFAULT_PIPELINE, findPipeline } from '../authoring/project.ts';
+import { DEFAULT_PIPELINE, findPipeline } from '../authoring/repository-config.ts';
 import { unique } from '../collections.ts';
 import type { RunSubject } from '../engine/subject.ts';
 import { SluiceError, usageError } from '../errors.ts';

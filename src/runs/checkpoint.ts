@@ -6,11 +6,9 @@ import type { Decision } from '../engine/events.ts';
 import type { RunJournal } from '../engine/journal.ts';
 import { isFinalStatus, type Run } from '../engine/run.ts';
 import { findPushedCommit } from '../engine/verdict.ts';
-import type { AnswerCache } from '../nodes/node-context.ts';
-import type { StoredRun, StoredState, SubjectRecord } from '../store/record.ts';
+import type { StoredRun, StoredState } from '../store/record.ts';
 import type { Store } from '../store/store.ts';
-import type { Redactor } from '../text/redact.ts';
-import { redactDeep } from '../text/redact-deep.ts';
+import type { JobAnswerCache } from './answer-cache.ts';
 import { mayStillSpend } from './budget-limits.ts';
 import { type LeasedRun, type OwnLease, releaseLease, renewLease, trackLease } from './lease.ts';
 import { type StoredPatches, treesToStore } from './node/patches.ts';
@@ -88,6 +86,7 @@ export function createCheckpointer(store: Store, claim: ClaimedRun, live: LiveRu
   }
 
   async function write<T>(action: string, change: (checkpoint: Checkpoint) => T): Promise<T> {
+    // The callback runs again after a lost race, so it only changes the state. The variables above are updated afterwards.
     const saved = await store.update(`${action} ${run.plan.pipeline} run ${run.id}`, (state) => {
       const stored = findRun(state);
       saveProgress(state, stored, journal);
@@ -103,11 +102,13 @@ export function createCheckpointer(store: Store, claim: ClaimedRun, live: LiveRu
         spendLimitUsd = Math.min(spendLimitUsd, newLimitUsd);
         renewLease(state, stored.lease, { spentUsd, reservedUsd });
       };
+      // Keep the unspent part of the reservation, unless no node can call a model any more.
       reserve(mayStillSpend(run) ? Math.max(0, spendLimitUsd - run.costUsd) : 0);
       const result = change({ state, stored, reserve, releaseLease: () => releaseLease(state, stored, spentUsd) });
       return { result, stored: stored as StoredRun, newLimitUsd, eventCount: journal.events.length };
     });
 
+    // The write succeeded. It removed the applied decisions from the inbox, so the remaining decisions are new.
     spendLimitUsd = saved.stored.lease ? saved.newLimitUsd : 0;
     savedEventCount = saved.eventCount;
     appliedCount = 0;
@@ -126,39 +127,5 @@ export function createCheckpointer(store: Store, claim: ClaimedRun, live: LiveRu
     savedEventCount: () => savedEventCount,
     spendLimitUsd: () => spendLimitUsd,
     siblings: () => siblings,
-  };
-}
-
-type StoredAnswers = SubjectRecord['answers'];
-
-const MAX_STORED_ANSWER_BYTES = 400_000;
-
-/** The model answers that a job can reuse, and those that it adds. */
-interface JobAnswerCache extends AnswerCache {
-  /** Returns `stored` with the answers that this job used or added at the end. The oldest are dropped to fit. */
-  mergeInto(stored: StoredAnswers): StoredAnswers;
-}
-
-export function createAnswerCache(initial: StoredAnswers, redactor: Redactor): JobAnswerCache {
-  const answers = new Map(initial);
-  const used = new Set<string>();
-  return {
-    get(key) {
-      if (answers.has(key)) used.add(key);
-      return answers.get(key);
-    },
-    set(key, value) {
-      answers.set(key, redactDeep(value, redactor.redact));
-      used.add(key);
-    },
-    mergeInto(stored) {
-      const merged = [...stored.filter(([key]) => !used.has(key)), ...[...answers].filter(([key]) => used.has(key))];
-      let bytes = 0;
-      const lastDropped = merged.findLastIndex((entry) => {
-        bytes += JSON.stringify(entry).length;
-        return bytes > MAX_STORED_ANSWER_BYTES;
-      });
-      return merged.slice(lastDropped + 1);
-    },
   };
 }

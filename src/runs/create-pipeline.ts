@@ -34,8 +34,8 @@ export async function createPipeline(job: JobContext, intent: IntentOf<'create'>
   const draft =
     result?.status === 'success'
       ? await applyTaskSpec(String(result.data?.yaml), request)
-      : { faults: [result?.summary] };
-  if ('faults' in draft) throw usageError(`No pipeline was written. ${draft.faults.join(' ')}`);
+      : { errors: [result?.summary] };
+  if ('errors' in draft) throw usageError(`No pipeline was written. ${draft.errors.join(' ')}`);
   return { ...draft, origin: { model: modelName(model), costUsd: run.costUsd } };
 }
 

@@ -12,14 +12,9 @@ import { recordFinishedRun } from '../learning/run-hooks.ts';
 import { debug, debugError } from '../log.ts';
 import type { RunView } from '../report/view.ts';
 import { archiveRun, latestRun, type StoredRun, type SubjectRecord } from '../store/record.ts';
+import { createAnswerCache } from './answer-cache.ts';
 import { startAutosave } from './autosave.ts';
-import {
-  applicableDecisions,
-  type Checkpoint,
-  createAnswerCache,
-  createCheckpointer,
-  type LiveRun,
-} from './checkpoint.ts';
+import { applicableDecisions, type Checkpoint, createCheckpointer, type LiveRun } from './checkpoint.ts';
 import { createNodeExecutor } from './node/execute.ts';
 import { type NodeRuntime, openNodeRuntime } from './node/runtime.ts';
 import { type JobContext, LEAVE_FOR_NEXT_JOB, learningContext, type Reporter } from './ports.ts';

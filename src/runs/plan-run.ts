@@ -1,7 +1,7 @@
 // Decides whether a selected pipeline may run, and builds its plan. Nothing here starts a run.
 
 import { estimateCost, sizeOfTree } from '../authoring/estimate.ts';
-import { findPipeline } from '../authoring/project.ts';
+import { findPipeline } from '../authoring/repository-config.ts';
 import { sum } from '../collections.ts';
 import { rateChange } from '../context/rating.ts';
 import { SluiceError } from '../errors.ts';

@@ -1,6 +1,6 @@
 // Decides which pipelines an intent runs, from the configuration's triggers.
 
-import { DEFAULT_PIPELINE } from '../authoring/project.ts';
+import { DEFAULT_PIPELINE } from '../authoring/repository-config.ts';
 import type { ParamValue, Trigger } from '../pipeline/config/configuration.ts';
 import { matchTrigger } from '../pipeline/config/triggers.ts';
 import type { RepositoryConfig } from '../pipeline/repository-config.ts';

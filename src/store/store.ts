@@ -57,6 +57,10 @@ export function openStore({ branch, path, signing, explainRefusal }: StoreOption
     return decoded;
   }
 
+  /**
+   * Each attempt loads the state, applies `change` and pushes. After a lost race it waits and tries again. After a
+   * refusal it tries once without the changes to the insights, and then keeps the state in memory instead.
+   */
   async function update<T>(message: string, change: (state: StoredState) => T): Promise<T> {
     const deadline = Date.now() + UPDATE_TIMEOUT_MS;
     // A push that seemed to fail can still succeed, even after the next attempt has started.

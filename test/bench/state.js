@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { parseRepositoryConfig } from '../../src/authoring/project.ts';
+import { parseRepositoryConfig } from '../../src/authoring/repository-config.ts';
 import { createRunJournal } from '../../src/engine/journal.ts';
 import { recordFinishedRun } from '../../src/learning/run-hooks.ts';
 import { decodeState, encodeState } from '../../src/store/files.ts';

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { parseRepositoryConfig } from '../../src/authoring/project.ts';
+import { parseRepositoryConfig } from '../../src/authoring/repository-config.ts';
 import { experimentWarnings } from '../../src/authoring/validate.ts';
 import { formatProblem } from '../../src/pipeline/problem.ts';
 import { sluiceFiles } from '../support/samples.ts';

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { parseRepositoryConfig } from '../../src/authoring/project.ts';
+import { parseRepositoryConfig } from '../../src/authoring/repository-config.ts';
 import { reservedParameters } from '../../src/cli/commands/mcp/reserved-parameters.ts';
 import { sluiceFiles } from '../support/samples.ts';
 

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { stringify } from 'yaml';
-import { parseRepositoryConfig } from '../../src/authoring/project.ts';
+import { parseRepositoryConfig } from '../../src/authoring/repository-config.ts';
 import { createRunJournal } from '../../src/engine/journal.ts';
 import { backoffMs } from '../../src/engine/retries.ts';
 import { schedule } from '../../src/engine/scheduler.ts';

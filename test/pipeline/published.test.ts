@@ -3,7 +3,7 @@ import { Ajv } from 'ajv';
 import { describe, expect, it } from 'vitest';
 import { parse } from 'yaml';
 import { configurationReference } from '../../scripts/schemas.js';
-import { parseRepositoryConfig } from '../../src/authoring/project.ts';
+import { parseRepositoryConfig } from '../../src/authoring/repository-config.ts';
 import { validatePipeline } from '../../src/authoring/validate.ts';
 import { CATALOGUE } from '../../src/nodes/catalogue.ts';
 import { configurationSchema, publishedPipelineSchema, schemaFiles } from '../../src/pipeline/schema/published.ts';

@@ -79,5 +79,5 @@ function parseLikeComment(name: 'insights' | 'remember', words: string[], option
     const flag = key.replace(/[A-Z]/g, '-$&').toLowerCase();
     if (grammar.options.includes(flag)) flags.set(flag, [value].flat());
   }
-  return grammar.make({ rest: words, options: flags });
+  return grammar.build({ rest: words, options: flags });
 }

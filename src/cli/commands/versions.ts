@@ -1,6 +1,6 @@
 // `sluice versions` and `sluice rollback`. Both combine a pipeline's git history with the stored results of its runs.
 
-import { findPipeline } from '../../authoring/project.ts';
+import { findPipeline } from '../../authoring/repository-config.ts';
 import { sum, unique } from '../../collections.ts';
 import { usageError } from '../../errors.ts';
 import type { Pipeline } from '../../pipeline/pipeline.ts';

@@ -4,7 +4,7 @@
 import { lstatSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { DEFAULT_PIPELINE, parseRepositoryConfig } from '../../authoring/project.ts';
+import { DEFAULT_PIPELINE, parseRepositoryConfig } from '../../authoring/repository-config.ts';
 import { SluiceError, usageError } from '../../errors.ts';
 import type { Pipeline, SourceFile } from '../../pipeline/pipeline.ts';
 import { formatProblem, hasErrors } from '../../pipeline/problem.ts';

@@ -33,7 +33,7 @@ export function checkTriggers(triggers: unknown, pipelines: Pipelines, report: P
       // An invalid pipeline reports its own errors, and its parameters may not have been read.
       if (!pipeline || hasErrors(pipeline.problems) || isRecord(value)) continue;
       const result = readParam(pipeline, key, value as ParamValue);
-      if ('fault' in result) report.error(['triggers', index, 'params', key], result.fault);
+      if ('error' in result) report.error(['triggers', index, 'params', key], result.error);
     }
     // `paths: ["!docs/**"]` matches nothing, so every pull request would pass without a run.
     for (const key of ['paths', 'paths_ignore', 'branches']) {

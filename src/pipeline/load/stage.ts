@@ -63,7 +63,7 @@ function checkStageParams({ pipeline, params }: PipelineStage, path: ValuePath, 
     // A value that depends on a parameter of the outer pipeline is checked when a plan is built.
     if (names.length > 0 && Object.hasOwn(pipeline.params, name)) continue;
     const result = readParam(pipeline, name, value);
-    if ('fault' in result) report.error([...path, name], result.fault);
+    if ('error' in result) report.error([...path, name], result.error);
   }
   for (const [name, declaration] of Object.entries(pipeline.params)) {
     if (declaration.default !== undefined || Object.hasOwn(params, name)) continue;

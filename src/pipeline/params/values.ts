@@ -13,7 +13,7 @@ const TYPE_DESCRIPTIONS: Record<ParamType, string> = {
   array: 'a list, such as a,b or ["a","b"]',
 };
 
-type ParamResult = { value: ParamValue } | { fault: string };
+type ParamResult = { value: ParamValue } | { error: string };
 
 /** Reads the file's `params`. Each parameter gets a type, and its default is converted to that type. */
 export function readParamDeclarations(raw: unknown, report: ProblemReporter): Record<string, ParamDeclaration> {
@@ -38,13 +38,13 @@ export function readParam(pipeline: Pick<Pipeline, 'name' | 'params'>, name: str
   const declaration = Object.hasOwn(pipeline.params, name) ? pipeline.params[name] : undefined;
   if (!declaration) {
     const hint = formatHint({ unknown: name, known: Object.keys(pipeline.params) });
-    return { fault: `The pipeline ${pipeline.name} has no parameter ${formatValue(name)}. ${hint}` };
+    return { error: `The pipeline ${pipeline.name} has no parameter ${formatValue(name)}. ${hint}` };
   }
   // Null leaves a key unset, so it is accepted only for a parameter that has a default.
   const value = given === null && declaration.default !== undefined ? null : coerce(given, declaration.type);
   if (value !== undefined) return { value };
   const expected = TYPE_DESCRIPTIONS[declaration.type];
-  return { fault: `The parameter "${name}" must be ${expected}, not ${formatValue(given)}.` };
+  return { error: `The parameter "${name}" must be ${expected}, not ${formatValue(given)}.` };
 }
 
 /** Returns a value for every declared parameter. Throws one usage error that lists all invalid and missing values. */
@@ -59,7 +59,7 @@ export function resolveParams(pipeline: Pipeline, given: Record<string, ParamVal
   }
   for (const [name, value] of Object.entries(given)) {
     const result = readParam(pipeline, name, value);
-    if ('fault' in result) errors.push(result.fault);
+    if ('error' in result) errors.push(result.error);
     else values[name] = result.value;
   }
   if (errors.length > 0) throw usageError(errors.join('\n'));

@@ -18,46 +18,46 @@ interface Grammar {
   /** Options that take no value. */
   flags?: string[];
   /** The largest number of positional arguments. */
-  most: number;
-  make(words: CommandArguments): UserCommand;
+  maxArguments: number;
+  build(words: CommandArguments): UserCommand;
 }
 
-const withoutArguments = (type: 'status' | 'list' | 'help'): Grammar => ({ most: 0, make: () => ({ type }) });
+const withoutArguments = (type: 'status' | 'list' | 'help'): Grammar => ({ maxArguments: 0, build: () => ({ type }) });
 const withPipelineName = (type: 'stop' | 'pause' | 'resume'): Grammar => ({
-  most: 1,
-  make: ({ rest }) => ({ type, pipeline: rest[0] }),
+  maxArguments: 1,
+  build: ({ rest }) => ({ type, pipeline: rest[0] }),
 });
 
 const GRAMMARS: Record<string, Grammar> = {
   run: {
     options: ['param'],
     flags: ['dry-run'],
-    most: 1,
-    make: ({ rest, options }) => runCommand(rest[0], options.get('param') ?? [], options.has('dry-run')),
+    maxArguments: 1,
+    build: ({ rest, options }) => runCommand(rest[0], options.get('param') ?? [], options.has('dry-run')),
   },
   approve: {
     options: ['gate'],
-    most: 1,
-    make: ({ rest: [word], options }) => approveCommand(word, options.get('gate')?.at(-1)),
+    maxArguments: 1,
+    build: ({ rest: [word], options }) => approveCommand(word, options.get('gate')?.at(-1)),
   },
   reject: {
     options: ['gate', 'as'],
-    most: Number.POSITIVE_INFINITY,
-    make: ({ rest, options }) =>
+    maxArguments: Number.POSITIVE_INFINITY,
+    build: ({ rest, options }) =>
       rejectCommand(rest.join(' '), { gate: options.get('gate')?.at(-1), kind: options.get('as')?.at(-1) }),
   },
   stop: withPipelineName('stop'),
   pause: withPipelineName('pause'),
   resume: withPipelineName('resume'),
-  retry: { most: 1, make: ({ rest }) => ({ type: 'retry', ...parseNodePath(rest[0]) }) },
+  retry: { maxArguments: 1, build: ({ rest }) => ({ type: 'retry', ...parseNodePath(rest[0]) }) },
   implement: {
     flags: ['dry-run'],
-    most: 0,
-    make: ({ options }) => implementCommand(undefined, options.has('dry-run')),
+    maxArguments: 0,
+    build: ({ options }) => implementCommand(undefined, options.has('dry-run')),
   },
   create: {
-    most: Number.POSITIVE_INFINITY,
-    make({ rest }) {
+    maxArguments: Number.POSITIVE_INFINITY,
+    build({ rest }) {
       if (rest.length === 0)
         throw usageError('Say what the pipeline is to do, as in `/sluice create "scan for secrets"`.');
       return { type: 'create', task: { description: rest.join(' ') } };
@@ -141,18 +141,18 @@ export function parseCommand(line: string): UserCommand {
       const value = flags.includes(key) ? '' : (attached ?? tokens.shift());
       if (value === undefined) throw usageError(`--${key} needs a value.`);
       words.options.set(key, [...(words.options.get(key) ?? []), value]);
-    } else if (option && (words.rest.length === 0 || Number.isFinite(grammar.most))) {
+    } else if (option && (words.rest.length === 0 || Number.isFinite(grammar.maxArguments))) {
       const known = [...options, ...flags].map((each) => `--${each}`);
       throw usageError(`${name} has no option --${option}. ${didYouMean(`--${key}`, known)}`);
     } else {
       words.rest.push(token);
     }
   }
-  if (words.rest.length > grammar.most) {
-    const extra = truncateEnd(words.rest.slice(grammar.most).join(' '), 80);
+  if (words.rest.length > grammar.maxArguments) {
+    const extra = truncateEnd(words.rest.slice(grammar.maxArguments).join(' '), 80);
     throw usageError(`${name} does not take "${extra}". Put other text on a line of its own.`);
   }
-  return grammar.make(words);
+  return grammar.build(words);
 }
 
 /** Splits at white space. A quote groups words only at the start of a word or after `=`, so "it's" is an ordinary word. */

@@ -3,7 +3,7 @@
 
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { findPipeline } from '../../../authoring/project.ts';
+import { findPipeline } from '../../../authoring/repository-config.ts';
 import { SluiceError, usageError } from '../../../errors.ts';
 import { CATALOGUE } from '../../../nodes/catalogue.ts';
 import { withoutNodes } from '../../../pipeline/graph.ts';

@@ -2,7 +2,7 @@
 
 import type { Tool, ToolAnnotations } from '@modelcontextprotocol/sdk/types.js';
 import { type Static, type TObject, type TProperties, type TString, Type } from '@sinclair/typebox';
-import { findPipeline } from '../../../authoring/project.ts';
+import { findPipeline } from '../../../authoring/repository-config.ts';
 import { SluiceError, usageError } from '../../../errors.ts';
 import { MEMORY_KINDS } from '../../../insights/data.ts';
 import type { ParamValue } from '../../../pipeline/config/configuration.ts';
@@ -82,7 +82,7 @@ function toParamFlags(pipeline: Pipeline, params: Record<string, ParamValue>): s
   }
   return Object.entries(params).flatMap(([name, value]) => {
     const parsed = readParam(pipeline, name, value);
-    if ('fault' in parsed) throw usageError(parsed.fault);
+    if ('error' in parsed) throw usageError(parsed.error);
     if (parsed.value === null) return [];
     return `${name}=${Array.isArray(parsed.value) ? JSON.stringify(parsed.value) : parsed.value}`;
   });

@@ -5,12 +5,12 @@ import { probeSandbox } from '../../src/workspace/sandbox/sandbox.ts';
 import { runAction } from '../support/action.ts';
 import { startGitHub } from '../support/github/server.ts';
 import { startModels } from '../support/model-server.ts';
+import { commandNode } from '../support/pipelines.ts';
 import { MODEL, sluiceFiles, TIDY, TYPO } from '../support/samples.ts';
 
 const [github, models] = await Promise.all([startGitHub(), startModels()]);
 afterAll(() => Promise.all([github.close(), models.close()]));
 
-const sh = (id, command) => ({ id, type: 'Command', config: { command } });
 const agent = (id, model) => ({ id, type: 'CustomAgent', config: { system_prompt: 'Look.', tools: [], model } });
 
 async function open(files, change = TYPO) {
@@ -36,15 +36,18 @@ test('the settings decide what is reviewed, posted, failed, run and changed', as
     sandbox: { env: ['SHOP_REGION'] },
     command_policy: { allow: { Command: ['test', 'uname'] }, blocked: ['uname'] },
   };
-  const refused = [sh('unlisted', 'ls'), sh('blocked', 'uname')].map((node) => ({ ...node, on_failure: 'skip' }));
+  const refused = [commandNode('unlisted', 'ls'), commandNode('blocked', 'uname')].map((node) => ({
+    ...node,
+    on_failure: 'skip',
+  }));
   const nodes = [
     { id: 'review', type: 'CodeReviewer' },
     TIDY.format,
-    sh('region', 'test "$SHOP_REGION" = ${params.region}'),
+    commandNode('region', 'test "$SHOP_REGION" = ${params.region}'),
     ...refused,
   ];
   const main = { params: { region: { default: 'south' } }, nodes };
-  const rehearsal = { dry_run: true, nodes: [sh('never', 'test 1 = 2')] };
+  const rehearsal = { dry_run: true, nodes: [commandNode('never', 'test 1 = 2')] };
   const { result, repo, pr, node } = await open({ config, main, rehearsal }, { ...TYPO, 'vendor/lib.txt': 'lib\n' });
 
   expect(result.findings).toMatchObject([{ path: 'notes.txt', source: 'oddities' }]);
@@ -87,7 +90,10 @@ test.runIf(hasSandbox)(
     const allow = Object.keys(servers).map((name) => ({ nodes: ['asker'], tool: `${name}/look` }));
     models.answer(() => ({ text: 'Fine.' }));
     const config = { models: { standard: MODEL }, sandbox: { network: false }, mcp: { servers, allow } };
-    const { node } = await open({ config, main: [sh('caller', visit('command')), agent('asker', 'standard')] });
+    const { node } = await open({
+      config,
+      main: [commandNode('caller', visit('command')), agent('asker', 'standard')],
+    });
     site.close();
     expect(node('caller').status).toBe('success');
     expect(visits).toEqual(['/online']);

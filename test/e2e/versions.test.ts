@@ -5,22 +5,22 @@ import { runAction } from '../support/action.ts';
 import { localRepo } from '../support/cli.ts';
 import { startGitHub } from '../support/github/server.ts';
 import { startModels } from '../support/model-server.ts';
+import { commandNode } from '../support/pipelines.ts';
 import { MODEL, sluiceFiles, TIDY, TYPO } from '../support/samples.ts';
 
 const [github, models] = await Promise.all([startGitHub(), startModels()]);
 afterAll(() => Promise.all([github.close(), models.close()]));
 
 const PATH = '.github/sluice/pipelines/main.yml';
-const sh = (id, command) => ({ id, type: 'Command', config: { command } });
 const config = { models: { standard: MODEL }, cost_gates: { per_pipeline_limits: { max_cost_usd: 0.001 } } };
 const filesAtVersion = (version, nodes, auto_rollback_on = []) =>
   sluiceFiles({ config, main: { version, auto_rollback_on, nodes } });
 
 test('a failing version is rolled back to the last good one, and a person can compare versions and restore one', async () => {
-  const local = localRepo(filesAtVersion('1', [sh('check', 'true')]), TYPO);
+  const local = localRepo(filesAtVersion('1', [commandNode('check', 'true')]), TYPO);
   const run = () => local.sluice(['run', 'main']);
   await run();
-  local.commit(filesAtVersion('2', [sh('check', 'no-such-program')], ['critical_failure']));
+  local.commit(filesAtVersion('2', [commandNode('check', 'no-such-program')], ['critical_failure']));
   expect((await run()).code).toBe(1);
   const rolledBack = await run();
   expect(rolledBack.code).toBe(0);
@@ -39,11 +39,11 @@ test('a failing version is rolled back to the last good one, and a person can co
   ]);
 
   expect((await local.sluice(['rollback', 'main'])).code).toBe(0);
-  expect(readFileSync(join(local.root, PATH), 'utf8')).toBe(filesAtVersion('1', [sh('check', 'true')])[PATH]);
+  expect(readFileSync(join(local.root, PATH), 'utf8')).toBe(filesAtVersion('1', [commandNode('check', 'true')])[PATH]);
   expect(local.git('status', '--porcelain')).toBe(` M ${PATH}`);
 
   // A changed file is tried again. This version adds a test node, which a rollback must not remove.
-  local.commit(filesAtVersion('3', [sh('check', 'no-such-program'), TIDY.test], ['critical_failure']));
+  local.commit(filesAtVersion('3', [commandNode('check', 'no-such-program'), TIDY.test], ['critical_failure']));
   await run();
   const kept = await run();
   expect(kept.code).toBe(1);
@@ -59,7 +59,7 @@ test('a failing version is rolled back to the last good one, and a person can co
 });
 
 test('on GitHub, a version that exceeds its budget in one pull request is rolled back for the next', async () => {
-  const repo = github.createRepo({ files: filesAtVersion('1', [sh('cheap', 'true')]) });
+  const repo = github.createRepo({ files: filesAtVersion('1', [commandNode('cheap', 'true')]) });
   const open = async () =>
     (await runAction(github, repo, repo.openPull({ files: TYPO }).event('opened'), { env: models.env })).result;
   await open();

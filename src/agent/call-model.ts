@@ -9,9 +9,8 @@ import type { ModelAccess } from './model-access.ts';
 import { usageCostUsd, worstCaseCostUsd } from './prices.ts';
 import type { ModelEndpoint } from './providers.ts';
 import { reportedUsage } from './reply.ts';
-import { diagnoseFailure, isTemperatureRejected } from './request-failures.ts';
 import type { SdkCallOptions, SdkResult } from './sdk.ts';
-import { type ModelRequestResult, sendModelRequest } from './transport.ts';
+import { diagnoseFailure, isTemperatureRejected, type ModelRequestResult, sendModelRequest } from './transport.ts';
 
 interface ModelCall {
   endpoint: ModelEndpoint;
@@ -38,10 +37,9 @@ export async function callModel(
     signal.throwIfAborted();
     if (result.type === 'reply') {
       // The SDK drops the temperature itself for models that it knows to reject it.
-      const temperatureDropped = result.reply.warnings.some(
-        (warning) => warning.type === 'unsupported' && warning.feature === 'temperature',
-      );
-      return { reply: result.reply, temperatureDropped };
+      const { reply } = result;
+      const unsupported = reply.warnings.filter((warning) => warning.type === 'unsupported');
+      return { reply, temperatureDropped: unsupported.some(({ feature }) => feature === 'temperature') };
     }
     if (call.options.temperature !== undefined && isTemperatureRejected(result)) {
       debug('model', 'Retrying without the temperature, which the provider rejected', { node });

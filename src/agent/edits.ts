@@ -69,9 +69,8 @@ export function applySplices(content: Buffer, splices: Splice[]): Buffer {
       throw conflictError(`An edit at ${start}-${end} lies outside the file, which is ${text.length} characters long.`);
     }
     if (previous && splicesOverlap(previous, splice)) {
-      throw conflictError(
-        `Two edits overlap, at ${previous.start}-${previous.end} and ${start}-${end}. Make them one.`,
-      );
+      const ranges = `${previous.start}-${previous.end} and ${start}-${end}`;
+      throw conflictError(`Two edits overlap, at ${ranges}. Make them one.`);
     }
     pieces.push(text.slice(previous?.end ?? 0, start), splice.text);
     previous = splice;
@@ -88,6 +87,10 @@ export function splicesOverlap(a: Splice, b: Splice): boolean {
   return (a.start < b.end && b.start < a.end) || (a.start === b.start && a.end === b.end);
 }
 
+export function anySplicesOverlap(splices: readonly Splice[], others: readonly Splice[]): boolean {
+  return splices.some((splice) => others.some((other) => splicesOverlap(splice, other)));
+}
+
 function conflictError(message: string): SluiceError {
   return new SluiceError('conflict', message);
 }
@@ -101,9 +104,8 @@ function decodeUtf8(content: Buffer, name: string): string {
 function findUniqueMatch(modelText: string, oldText: string, path: string): number {
   if (oldText === '') {
     if (modelText === '') return 0;
-    throw conflictError(
-      `old_text is empty. To insert into ${path}, quote a neighbouring line and repeat it in new_text.`,
-    );
+    const advice = `To insert into ${path}, quote a neighbouring line and repeat it in new_text.`;
+    throw conflictError(`old_text is empty. ${advice}`);
   }
   const at = modelText.indexOf(oldText);
   if (at < 0) {
@@ -114,10 +116,8 @@ function findUniqueMatch(modelText: string, oldText: string, path: string): numb
   }
   const secondAt = modelText.indexOf(oldText, at + 1);
   if (secondAt >= 0) {
-    const [first, second] = [at, secondAt].map((offset) => modelText.slice(0, offset).split('\n').length);
-    throw conflictError(
-      `old_text occurs more than once in ${path}, at lines ${first} and ${second}. Add neighbouring lines to it.`,
-    );
+    const lines = [at, secondAt].map((offset) => modelText.slice(0, offset).split('\n').length).join(' and ');
+    throw conflictError(`old_text occurs more than once in ${path}, at lines ${lines}. Add neighbouring lines to it.`);
   }
   return at;
 }

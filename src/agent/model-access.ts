@@ -1,8 +1,8 @@
 import type { Static, TSchema } from '@sinclair/typebox';
 import type { BudgetMeter } from '../engine/spend.ts';
-import type { Price } from '../pipeline/config/configuration.ts';
 import type { Schema } from '../pipeline/node-descriptor.ts';
 import type { ModelChoice } from '../pipeline/plan/plan.ts';
+import type { PriceList } from './prices.ts';
 
 /** What a node needs in order to call a model. */
 export interface ModelAccess {
@@ -10,7 +10,7 @@ export interface ModelAccess {
   nodeId?: string;
   model: ModelChoice;
   env: Readonly<Record<string, string | undefined>>;
-  prices: Record<string, Price>;
+  prices: PriceList;
   meter: BudgetMeter;
   signal: AbortSignal;
   /** Applied to every prompt and tool result before it is sent. */

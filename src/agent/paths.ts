@@ -10,11 +10,8 @@ const GIT_FOLDER = /^(?:\.git|git~1)[. ]*(?::.*)?$/i;
  */
 export function normalizeModelPath(path: string): string {
   const segments = path.split(/[\\/]/).filter((segment) => segment !== '' && segment !== '.');
-  const refuse = (reason: string): SluiceError =>
-    new SluiceError(
-      'refused',
-      `The path ${quoteExcerpt(path)} ${reason}. Name a file by its path from the repository's root.`,
-    );
+  const advice = "Name a file by its path from the repository's root.";
+  const refuse = (reason: string) => new SluiceError('refused', `The path ${quoteExcerpt(path)} ${reason}. ${advice}`);
 
   if (path.includes('\0')) throw refuse('contains a NUL character');
   if (/^(?:[a-z]:)?[\\/]/i.test(path)) throw refuse('is absolute');

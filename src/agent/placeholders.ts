@@ -58,9 +58,8 @@ export function findPlaceholder(hunks: EditHunk[]): string | undefined {
       const { code, comment } = splitComment(line);
       if (BARE_ELLIPSIS.test(code) && !hadEllipsis) return true;
       if (comment === '' || oldComments.has(comment)) return false;
-      return (
-        PLACEHOLDER_PHRASES.some((phrase) => phrase.test(comment)) || (codeDisappears && AMBIGUOUS_WORDS.test(comment))
-      );
+      if (codeDisappears && AMBIGUOUS_WORDS.test(comment)) return true;
+      return PLACEHOLDER_PHRASES.some((phrase) => phrase.test(comment));
     });
     if (placeholder !== undefined) return placeholder;
   }

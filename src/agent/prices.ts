@@ -16,6 +16,9 @@ export interface TokenRates extends Record<keyof TokenUsage, number> {
   longContext?: (TokenRates & { above: number })[];
 }
 
+/** The prices from the configuration, by a model's name or id. */
+export type PriceList = Record<string, Price>;
+
 /** Models that the bundled list lacks. Remove an entry once the list has it. */
 const EXTRA_RATES = new Map<string, TokenRates>([
   ['anthropic/claude-fable-5-2', { input: 8, output: 40, cacheRead: 0.2, cacheWrite: 10 }],
@@ -41,10 +44,7 @@ const CACHE_WRITE_FACTOR = 1.25;
  * Returns the configured price, or else the built-in price. Returns undefined if there is neither, because an unknown
  * price must never count as free.
  */
-export async function findTokenRates(
-  model: ModelChoice,
-  prices: Record<string, Price>,
-): Promise<TokenRates | undefined> {
+export async function findTokenRates(model: ModelChoice, prices: PriceList): Promise<TokenRates | undefined> {
   const key = [modelName(model), model.id].find((name) => Object.hasOwn(prices, name));
   const price = key === undefined ? undefined : prices[key];
   if (!price) return findBuiltInRates(model);
@@ -66,11 +66,8 @@ export function usageCostUsd(rates: TokenRates, usage: TokenUsage): number {
 /** Returns the most that a call within these token limits can cost. */
 export function worstCaseCostUsd(rates: TokenRates, limits: { input: number; output: number }): number {
   const applicable = [rates, ...(rates.longContext ?? []).filter(({ above }) => limits.input > above)];
-  const costs = applicable.map(
-    ({ input, output, cacheRead, cacheWrite }) =>
-      limits.input * Math.max(input, cacheRead, cacheWrite) + limits.output * output,
-  );
-  return Math.max(...costs) / 1e6;
+  const inputRate = ({ input, cacheRead, cacheWrite }: TokenRates) => Math.max(input, cacheRead, cacheWrite);
+  return Math.max(...applicable.map((tier) => limits.input * inputRate(tier) + limits.output * tier.output)) / 1e6;
 }
 
 export function totalInputTokens(usage: TokenUsage): number {
@@ -90,12 +87,8 @@ async function findBuiltInRates(model: ModelChoice): Promise<TokenRates | undefi
   const found = calcPrice({}, id, { providerId: vendor });
   // The list also matches prefixes and substrings, which would give a new model the price of an older one with a
   // similar name. Only an exact match is accepted.
-  if (
-    !found ||
-    ![found.model.id, ...matchedIds(found.model.match)].map(withoutSnapshotSuffix).includes(withoutSnapshotSuffix(id))
-  )
-    return undefined;
-  return toTokenRates(found.model_price);
+  const knownIds = found ? [found.model.id, ...matchedIds(found.model.match)].map(withoutSnapshotSuffix) : [];
+  return found && knownIds.includes(withoutSnapshotSuffix(id)) ? toTokenRates(found.model_price) : undefined;
 }
 
 /** Removes a suffix such as `-20251001` or `-latest`. */
@@ -122,17 +115,12 @@ function toTokenRates(price: ModelPrice): TokenRates | undefined {
 function ratesAbove(price: ModelPrice, tokens: number): TokenRates {
   const rate = (key: string): number | undefined => {
     const entry = price[key];
-    return typeof entry === 'object'
-      ? (entry.tiers.findLast(({ start }) => start <= tokens)?.price ?? entry.base)
-      : entry;
+    if (typeof entry !== 'object') return entry;
+    return entry.tiers.findLast(({ start }) => start <= tokens)?.price ?? entry.base;
   };
   const input = rate('input_mtok') ?? 0;
-  return {
-    input,
-    output: rate('output_mtok') ?? 0,
-    cacheRead: rate('cache_read_mtok') ?? input,
-    cacheWrite: rate('cache_write_mtok') ?? input,
-  };
+  const output = rate('output_mtok') ?? 0;
+  return { input, output, cacheRead: rate('cache_read_mtok') ?? input, cacheWrite: rate('cache_write_mtok') ?? input };
 }
 
 function withOpenAiLongContext(rates: TokenRates): TokenRates {

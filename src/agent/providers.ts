@@ -1,14 +1,11 @@
 // The supported model providers: their environment variables, default URLs and SDK clients.
 
 import { SluiceError } from '../errors.ts';
-import type { Price } from '../pipeline/config/configuration.ts';
 import { modelName } from '../pipeline/models.ts';
 import type { ModelChoice, ModelProvider } from '../pipeline/plan/plan.ts';
-import type { ModelAccess } from './model-access.ts';
-import { findTokenRates, type TokenRates } from './prices.ts';
+import type { Environment } from '../workspace/git.ts';
+import { findTokenRates, type PriceList, type TokenRates } from './prices.ts';
 import type { SdkModel } from './sdk.ts';
-
-type Environment = ModelAccess['env'];
 
 /** Everything that is needed to call a model and to price the call. */
 export interface ModelEndpoint {
@@ -55,19 +52,18 @@ const PROVIDER_SETTINGS: Record<ModelProvider, ProviderSettings> = {
 export const MODEL_KEY_VARIABLES: string[] = Object.values(PROVIDER_SETTINGS).flatMap(({ keys }) => keys);
 
 /** Throws a 'configuration' error if the model has no key, address or price. It sends no request. */
-export async function checkModel(model: ModelChoice, env: Environment, prices: Record<string, Price>): Promise<void> {
+export async function checkModel(model: ModelChoice, env: Environment, prices: PriceList): Promise<void> {
   await resolveModelEndpoint(model, env, prices);
 }
 
 export async function resolveModelEndpoint(
   model: ModelChoice,
   env: Environment,
-  prices: Record<string, Price>,
+  prices: PriceList,
 ): Promise<ModelEndpoint> {
   const name = modelName(model);
   const read = (variable: string): string | undefined => env[variable]?.trim() || undefined;
-  const configurationError = (what: string): SluiceError =>
-    new SluiceError('configuration', `The model ${name} ${what}`);
+  const configurationError = (what: string) => new SluiceError('configuration', `The model ${name} ${what}`);
 
   const settings = providerSettingsFor(model.provider, read);
   const variables = { key: settings.keys.find(read) ?? settings.keys[0], address: settings.address };
@@ -113,10 +109,7 @@ export async function createSdkModel(endpoint: ModelEndpoint, fetch: typeof glob
 }
 
 /** A compatible server may also be configured with `OPENAI_BASE_URL`. Only in that case is it sent `OPENAI_API_KEY`. */
-function providerSettingsFor(
-  provider: ModelProvider,
-  read: (variable: string) => string | undefined,
-): ProviderSettings {
+function providerSettingsFor(provider: ModelProvider, read: (variable: string) => unknown): ProviderSettings {
   const settings = PROVIDER_SETTINGS[provider];
   const { openai } = PROVIDER_SETTINGS;
   if (provider !== 'openai-compatible' || read(settings.address) || !read(openai.address)) return settings;

@@ -2,6 +2,7 @@
 
 import { tryOr } from '../collections.ts';
 import type { TokenUsage } from '../engine/spend.ts';
+import type { Redactor } from '../text/redact.ts';
 import { quoteExcerpt } from './excerpts.ts';
 import type { SdkAssistantMessage, SdkResult, SdkToolCall } from './sdk.ts';
 
@@ -32,12 +33,8 @@ export function reportedUsage(reply: SdkResult): TokenUsage | undefined {
   if (!inputTokens.total || outputTokens.total === undefined) return undefined;
   const cacheRead = inputTokens.cacheRead ?? 0;
   const cacheWrite = inputTokens.cacheWrite ?? rawBodyOf(reply).usage?.prompt_tokens_details?.cache_write_tokens ?? 0;
-  const usage = {
-    input: inputTokens.total - cacheRead - cacheWrite,
-    output: outputTokens.total,
-    cacheRead,
-    cacheWrite,
-  };
+  const input = inputTokens.total - cacheRead - cacheWrite;
+  const usage = { input, output: outputTokens.total, cacheRead, cacheWrite };
   return Object.values(usage).every((tokens) => Number.isFinite(tokens) && tokens >= 0) ? usage : undefined;
 }
 
@@ -52,11 +49,7 @@ export function toolCallsOf({ content }: SdkResult): SdkToolCall[] {
 }
 
 /** Returns why the reply must not be used, if there is a reason. The text completes "The model NAME …". */
-export function findReplyProblem(
-  reply: SdkResult,
-  maxTokens: number,
-  redact: (text: string) => string,
-): string | undefined {
+export function findReplyProblem(reply: SdkResult, maxTokens: number, redact: Redactor['redact']): string | undefined {
   const { unified, raw } = reply.finishReason;
   const text = replyTextOf(reply);
   const atLimit = (reply.usage.outputTokens.total ?? 0) >= maxTokens;

@@ -25,16 +25,15 @@ export async function runToolCalls(
   let size = 0;
   for (const call of calls) {
     access.signal.throwIfAborted();
+    const { toolCallId, toolName } = call;
     const { failed, text } =
       content.length < MAX_CALLS_PER_STEP && size < MAX_STEP_SIZE
         ? await runToolCall(access, tools, call)
         : { failed: true, text: 'Not run: that is too much for one step. Call it again in the next.' };
-    const value = wrapUntrusted(
-      `${failed ? 'error from' : 'result of'} ${call.toolName}`,
-      truncateResult(await redactToolResult(access, text)),
-    );
+    const label = `${failed ? 'error from' : 'result of'} ${toolName}`;
+    const value = wrapUntrusted(label, truncateResult(await redactToolResult(access, text)));
     size += value.length;
-    const { toolCallId, toolName } = call;
+
     debug('model', 'Handled a tool call', { node: access.nodeId, tool: toolName, failed });
     content.push({
       type: 'tool-result',
@@ -46,11 +45,7 @@ export async function runToolCalls(
   return { role: 'tool', content };
 }
 
-async function runToolCall(
-  access: ModelAccess,
-  tools: ModelTool[],
-  call: SdkToolCall,
-): Promise<{ failed: boolean; text: string }> {
+async function runToolCall(access: ModelAccess, tools: ModelTool[], call: SdkToolCall) {
   try {
     return { failed: false, text: await invokeTool(tools, call) };
   } catch (error) {

@@ -22,12 +22,8 @@ export function breaksCallers(path: string, before: readonly string[], now: read
   const text = now.join('\n');
   const currentExports = findExports(path, text);
   // A name that moved to another file is usually re-exported by this file.
-  const reExported = new Set(
-    text
-      .match(/^(?:export (?:type )?\{[^{}]*|from \S+ import (?:\([^()]*|.*))/gm)
-      ?.join()
-      .match(/[\w$]+/g),
-  );
+  const reExports = text.match(/^(?:export (?:type )?\{[^{}]*|from \S+ import (?:\([^()]*|.*))/gm) ?? [];
+  const reExported = new Set(reExports.join().match(/[\w$]+/g));
   return [...findExports(path, before.join('\n'))].some(([name, arities]) => {
     const overloads = currentExports.get(name);
     if (!overloads) return !reExported.has(name);

@@ -14,7 +14,7 @@ import { findRelatedCode, type RelatedCode, renderRelatedCode } from './related-
 import { type FileSection, splitIntoSections } from './sections.ts';
 import { removedLines, screenWholeFile } from './selection.ts';
 import { findSectionSymbols, NO_SYMBOLS, type SectionSymbols } from './symbols.ts';
-import { type FileSyntax, readSyntax } from './syntax.ts';
+import { readSyntax } from './syntax.ts';
 import { estimateTokens } from './tokens.ts';
 import { type ContextOptions, chooseFileView, type FileVersions } from './views.ts';
 
@@ -48,15 +48,13 @@ export async function buildSections(
   selected: ChangedFile[],
   options: ContextOptions,
 ): Promise<FileSection[]> {
-  const read = async (side: Files, path: string): Promise<FileSyntax> =>
-    readSyntax(path, (await readFileLines(side, path)) ?? []);
+  const read = async (side: Files, path: string) => readSyntax(path, (await readFileLines(side, path)) ?? []);
   const sections: FileSection[][] = [];
   for (const file of selected) {
     const [now, before] = await Promise.all([read(files, file.path), read(previous, file.previousPath ?? file.path)]);
     const versions = { file, now, before };
-    sections.push(
-      splitIntoSections(chooseFileView(versions, options), options.budgetTokens, createSymbolFinder(versions)),
-    );
+    const view = chooseFileView(versions, options);
+    sections.push(splitIntoSections(view, options.budgetTokens, createSymbolFinder(versions)));
   }
   return sections.flat();
 }
@@ -111,7 +109,7 @@ function createSymbolFinder({ file, now, before }: FileVersions): (rows: Listing
   let removed = removedLines(file);
   return (rows) => {
     const added = rows.flatMap(({ mark, line }) => (mark === '+' && line ? [line] : []));
-    const symbols = findSectionSymbols({ now, before, added, removed });
+    const symbols = findSectionSymbols(now, before, added, removed);
     removed = [];
     return role === 'test' ? { ...symbols, called: [] } : symbols;
   };

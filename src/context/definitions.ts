@@ -1,6 +1,7 @@
 // The definitions in a file, and how to find them in a file that has no tree-sitter grammar.
 
 import { COMMENT_LINE, MAX_LINE_LENGTH } from './lines.ts';
+
 /** A function, type or value. In a file with no grammar, it is a heading or an indented block. Lines count from 1. */
 export interface CodeDefinition {
   /** Empty for an anonymous function, and for a block that has no name. */
@@ -19,6 +20,13 @@ export interface CodeDefinition {
 
 /** Deeper nesting is not recorded, which keeps the work for each line constant. */
 export const MAX_DEFINITION_DEPTH = 12;
+
+/** Creates a definition that has no comment above it and a signature of one line. */
+function createDefinition(fields: Omit<CodeDefinition, 'start' | 'signatureEnd' | 'local'>): CodeDefinition {
+  const { line, parent } = fields;
+  const local = parent !== undefined && (parent.local || parent.kind !== 'type');
+  return { ...fields, start: line, signatureEnd: line, local };
+}
 
 /** Returns the definition and the definitions that enclose it, outermost first. */
 export function definitionChain(definition: CodeDefinition | undefined): CodeDefinition[] {
@@ -42,24 +50,18 @@ export function findIndentedBlocks(lines: readonly string[]): CodeDefinition[] {
       open.pop();
     }
     if (previous && indent > previous.indent && open.length < MAX_DEFINITION_DEPTH) {
-      const { line } = previous;
-      const parent = open.at(-1)?.block;
       const header = previous.text.slice(0, MAX_LINE_LENGTH);
       const type = TYPE_HEADER.exec(header)?.[1];
       const name = type ?? FUNCTION_HEADER.exec(header)?.[1] ?? '';
-      const local = parent !== undefined && (parent.local || parent.kind !== 'type');
       let kind: CodeDefinition['kind'] = name ? 'function' : 'value';
       if (type) kind = 'type';
-      const block: CodeDefinition = {
+      const block = createDefinition({
         name,
         kind,
-        start: line,
-        line,
-        signatureEnd: line,
+        line: previous.line,
         end: lines.length,
-        parent,
-        local,
-      };
+        parent: open.at(-1)?.block,
+      });
       blocks.push(block);
       open.push({ block, indent: previous.indent });
     }
@@ -81,9 +83,7 @@ export function findHeadings(lines: readonly string[]): CodeDefinition[] {
     const open = definitionChain(found.at(-1));
     for (const section of open) if ((levels.get(section) ?? 0) >= level) section.end = index;
     const parent = open.findLast((section) => section.end > index);
-    const line = index + 1;
-    const span = { start: line, line, signatureEnd: line, end: lines.length };
-    const section: CodeDefinition = { name: '', kind: 'type', ...span, parent, local: false };
+    const section = createDefinition({ name: '', kind: 'type', line: index + 1, end: lines.length, parent });
     found.push(section);
     levels.set(section, level);
   }

@@ -25,8 +25,8 @@ const MAX_BRIDGED_GAP = 2;
 /**
  * Returns the lines to show for `line`: its function or a part of it, and the signatures of the enclosing definitions.
  */
-export function linesAround({ definitionAtLine: owners }: FileSyntax, line: number, size: ExcerptSize): number[] {
-  const chain = definitionChain(owners[line]);
+export function linesAround({ definitionAtLine }: FileSyntax, line: number, size: ExcerptSize): number[] {
+  const chain = definitionChain(definitionAtLine[line]);
   const limit = ({ kind }: CodeDefinition): number =>
     Math.min(size.maxFunctionLines, kind === 'function' ? Infinity : SMALL_BLOCK_LINES);
   const shortDefinition = chain.find((definition) => definition.end - definition.line < limit(definition));
@@ -40,10 +40,8 @@ export function linesAround({ definitionAtLine: owners }: FileSyntax, line: numb
 
   const first = longFunction ? Math.max(longFunction.start, line - size.contextLines) : line - MARGIN_LINES;
   const last = longFunction ? Math.min(longFunction.end, line + size.contextLines) : line + MARGIN_LINES;
-  return [
-    ...signatures,
-    ...lineRange(Math.min(first, shortDefinition?.start ?? first), Math.max(last, shortDefinition?.end ?? last)),
-  ];
+  const { start = first, end = last } = shortDefinition ?? {};
+  return [...signatures, ...lineRange(Math.min(first, start), Math.max(last, end))];
 }
 
 export function linesAroundHunks(syntax: FileSyntax, hunks: readonly DiffHunk[], size: ExcerptSize): number[] {
@@ -82,11 +80,7 @@ export function buildOutline(syntax: FileSyntax, shown: ReadonlySet<number>, tok
     .map(({ line }, index) => ({ line, distance: distances[index] ?? 0 }))
     .filter(({ line }) => !shown.has(line))
     .sort((a, b) => a.distance - b.distance)
-    .map(({ line }): ListingRow & { line: number } => ({
-      mark: '|',
-      line,
-      text: truncateLine(syntax.lines[line - 1] ?? '', 140),
-    }));
+    .map(({ line }) => ({ mark: '|' as const, line, text: truncateLine(syntax.lines[line - 1] ?? '', 140) }));
   const rows = takeWithinBudget(candidates, tokens, rowTokens).sort((a, b) => a.line - b.line);
   return { rows, complete: rows.length === candidates.length };
 }

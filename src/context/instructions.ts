@@ -29,19 +29,14 @@ export async function readInstructions(trustedFiles: Files, paths: string[]): Pr
     (file) => file.endsWith('/AGENTS.md') && paths.some((path) => isInside(path, posix.dirname(file))),
   );
   const general = ['AGENTS.md', '.github/copilot-instructions.md'];
-  const sources = [
-    ...general,
-    ...nested.sort((a, b) => a.length - b.length),
-    ...allPaths.filter((path) => SCOPED_INSTRUCTIONS.test(path)),
-  ];
+  const scoped = allPaths.filter((path) => SCOPED_INSTRUCTIONS.test(path));
+  const sources = [...general, ...nested.sort((a, b) => a.length - b.length), ...scoped];
 
   const found: (InstructionFile & { path: string })[] = [];
   for (const path of sources) {
     const lines = (await readFileLines(trustedFiles, path)) ?? ['[Too large to read.]'];
     const heading = nested.includes(path) ? `${path} (for ${posix.dirname(path)}/)` : path;
-    const instruction = SCOPED_INSTRUCTIONS.test(path)
-      ? readScopedInstructions(path, lines, paths)
-      : { heading, lines };
+    const instruction = scoped.includes(path) ? readScopedInstructions(path, lines, paths) : { heading, lines };
     if (instruction?.lines.some((line) => line.trim())) found.push({ ...instruction, path });
   }
   const omitted = found.slice(MAX_FILES).map(({ path }) => path);
@@ -67,11 +62,8 @@ function parseApplyTo(frontMatter: string[]): string[] {
   }
   // Commas separate patterns, except inside braces.
   const split = (text: unknown): string[] => (typeof text === 'string' && text.match(/(?:\{[^{}]*\}|[^,])+/g)) || [];
-  return [value]
-    .flat()
-    .flatMap(split)
-    .map((pattern) => pattern.trim())
-    .filter(Boolean);
+  const patterns = [value].flat().flatMap(split);
+  return patterns.map((pattern) => pattern.trim()).filter(Boolean);
 }
 
 /** Short files are kept whole, and long files share the remaining tokens equally, so that no file displaces another. */

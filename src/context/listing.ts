@@ -19,20 +19,13 @@ export const LISTING_LEGEND: string =
   '`- text` is one that it removed, and `⋮` stands for lines that are not shown. ' +
   'The code begins after the mark and one space.';
 
+const LONG_LINE_MARK = `${TRUNCATED_END_MARK} [the rest of this very long line is not shown]`;
 const GAP: ListingRow = { mark: '⋮', text: '' };
 /** A fixed cost for the line number and mark, so that what fits does not depend on how long the numbers are. */
 const MARGIN_TOKENS = 3;
 
-function createRow(mark: ListingRow['mark'], text: string | undefined, line?: number): ListingRow {
-  return {
-    mark,
-    line,
-    text: truncateLine(
-      text ?? '',
-      MAX_LINE_LENGTH,
-      `${TRUNCATED_END_MARK} [the rest of this very long line is not shown]`,
-    ),
-  };
+function createRow(mark: ListingRow['mark'], text = '', line?: number): ListingRow {
+  return { mark, line, text: truncateLine(text, MAX_LINE_LENGTH, LONG_LINE_MARK) };
 }
 
 /** Lists the `wanted` lines and every hunk in order, with a gap row wherever lines are left out. */

@@ -2,12 +2,11 @@
 
 import type { Tier } from '../pipeline/config/configuration.ts';
 import { pluralize } from '../text/format.ts';
-import type { Change } from '../workspace/change.ts';
 import type { Files } from '../workspace/files.ts';
 import { type FileRole, fileRoleOf } from './file-roles.ts';
 import { readFileLines } from './lines.ts';
 import { CHANGE_RISKS, type ChangeRisk, changedCodeLines, findFileRisks } from './risks.ts';
-import { addedLines, removedLines, selectFiles } from './selection.ts';
+import { addedLines, removedLines, type SelectionInput, selectFiles } from './selection.ts';
 
 export type ReviewDepth = 'shallow' | 'standard' | 'deep';
 
@@ -38,12 +37,7 @@ const MAX_LINES_OUTSIDE_SOURCE = 250;
 const PATHS_PER_RISK = 3;
 
 /** Comments, documentation and files that are left out of the review do not count. */
-export async function rateChange(input: {
-  change: Change;
-  files: Files;
-  previous: Files;
-  ignore: string[];
-}): Promise<ChangeRating> {
+export async function rateChange(input: SelectionInput & { previous: Files }): Promise<ChangeRating> {
   const { selected } = await selectFiles(input);
   const risks: ChangeRating['risks'] = [];
   const size = { lines: 0, files: 0 };
@@ -65,16 +59,14 @@ export async function rateChange(input: {
     weight.files += WEIGHTS[role];
     if (role === 'test') continue;
     const wanted = CHANGE_RISKS.filter((risk) => risks.filter((found) => found.risk === risk).length < PATHS_PER_RISK);
-    for (const risk of await findFileRisks(file.path, { now, before }, wanted)) risks.push({ risk, path: file.path });
+    for (const risk of await findFileRisks(file.path, now, before, wanted)) risks.push({ risk, path: file.path });
   }
 
   const { level, tier, depth } =
     ROUTES.find((route) => weight.lines <= route.lines && weight.files <= route.files) ?? COMPLEX;
   const riskNames = CHANGE_RISKS.filter((risk) => risks.some((found) => found.risk === risk));
-  const sizeText =
-    size.files === 0
-      ? 'no code to review'
-      : `${pluralize(size.lines, 'changed line')} in ${pluralize(size.files, 'file')}`;
+  let sizeText = 'no code to review';
+  if (size.files > 0) sizeText = `${pluralize(size.lines, 'changed line')} in ${pluralize(size.files, 'file')}`;
   const reason = `${level}: ${sizeText}${riskNames.length > 0 ? `; risk: ${riskNames.join(', ')}` : ''}`;
   // A risky change never goes to the cheapest tier.
   const isRaised = riskNames.length > 0 && tier === 'fast';

@@ -2,7 +2,7 @@
 // and are not resolved, so an ambiguous match is dropped.
 
 import { posix } from 'node:path';
-import { getOrCreate, groupBy } from '../collections.ts';
+import { getOrCreate, groupBy, unique } from '../collections.ts';
 import { type CodeDefinition, definitionChain } from './definitions.ts';
 import { type ExcerptSize, linesAround } from './excerpts.ts';
 import { fileRoleOf, moduleNameOf } from './file-roles.ts';
@@ -10,8 +10,7 @@ import { compareCodeUnits } from './grouping.ts';
 import { languageFamilyOf } from './languages.ts';
 import { lineRange, MAX_LINE_LENGTH } from './lines.ts';
 import type { FileSection } from './sections.ts';
-import type { LineLocation, LocationsByName } from './symbol-search.ts';
-import { importsName, isCompoundName } from './symbols.ts';
+import { importsName, isCompoundName, type LineLocation, type LocationsByName } from './symbols.ts';
 import type { FileSyntax } from './syntax.ts';
 
 /** A name, and the file that defines it or used to define it. */
@@ -32,9 +31,8 @@ function linesUsingSymbol(file: FileSyntax, lines: readonly number[], target: Sy
   const resultByQualifier = new Map<string | undefined, boolean>();
   return lines.filter((line) => {
     const text = file.code[line - 1] ?? '';
-    const declares = definitionChain(file.definitionAtLine[line]).some(
-      (owner) => owner.name === target.name && owner.line === line,
-    );
+    const owners = definitionChain(file.definitionAtLine[line]);
+    const declares = owners.some((owner) => owner.name === target.name && owner.line === line);
     if (declares || text.length > MAX_LINE_LENGTH) return false;
     return [...text.matchAll(use)].some(([, qualifier]) =>
       getOrCreate(resultByQualifier, qualifier, () => refersToTarget(file, qualifier, target)),
@@ -43,25 +41,20 @@ function linesUsingSymbol(file: FileSyntax, lines: readonly number[], target: Sy
 }
 
 /** `qualifier` is the text before the dot, as `cart` is in `cart.total`. */
-function refersToTarget(
-  file: FileSyntax,
-  qualifier: string | undefined,
-  { name, path, isMember }: SymbolTarget,
-): boolean {
+function refersToTarget(file: FileSyntax, qualifier: string | undefined, target: SymbolTarget): boolean {
+  const { name, path, isMember } = target;
   const family = languageFamilyOf(path);
   const inDefiningFile = file.path === path;
   const inDefiningFolder = posix.dirname(file.path) === posix.dirname(path);
   if (!inDefiningFile && (name.startsWith('#') || definitionsNamed(file, name).some(({ parent }) => !parent)))
     return false;
   const module = family === 'go' ? posix.basename(posix.dirname(path)) : moduleNameOf(path);
-  const looksRelated = (): boolean =>
-    isCompoundName(name) || file.lines.some((text) => text.toLowerCase().includes(module));
+  const looksRelated = () => isCompoundName(name) || file.lines.some((text) => text.toLowerCase().includes(module));
 
   if (family === 'javascript' || family === 'python') {
     if (isMember) return qualifier !== undefined && (inDefiningFile || looksRelated());
-    return qualifier === undefined
-      ? inDefiningFile || importsName(file, name)
-      : !inDefiningFile && importsName(file, qualifier);
+    if (qualifier === undefined) return inDefiningFile || importsName(file, name);
+    return !inDefiningFile && importsName(file, qualifier);
   }
   if (family === 'go' && !inDefiningFolder) return qualifier !== undefined && /^[A-Z]/.test(name) && looksRelated();
   return inDefiningFolder || looksRelated();
@@ -74,8 +67,12 @@ export interface CodeReference {
   why: string;
 }
 
-/** Reads the files in which references for one group are looked up. */
-export interface GroupFileReader {
+/** Where the references for one group are looked up. */
+export interface ReferenceLookup {
+  /** The lines that contain each changed or removed name. */
+  mentions: LocationsByName;
+  /** The lines that seem to define each called name. */
+  declarations: LocationsByName;
   /** Returns undefined if the file is excluded, is too large, or would exceed the group's limit on opened files. */
   open(path: string): Promise<FileSyntax | undefined>;
   /** Whether the group shows this line already. */
@@ -93,13 +90,10 @@ const MAX_USES = { source: 3, test: 1 } as const;
 export async function findUsages(
   section: FileSection,
   name: string,
-  mentions: LocationsByName,
-  reader: GroupFileReader,
+  lookup: ReferenceLookup,
 ): Promise<CodeReference[]> {
   const removed = section.symbols.removed.includes(name);
-  const locations = nearestFirst(section.path, mentions.get(name) ?? []).filter(
-    (location) => !reader.isShown(location),
-  );
+  const locations = nearestFirst(section.path, lookup.mentions.get(name)).filter((each) => !lookup.isShown(each));
   const target = { name, path: section.path, isMember: section.symbols.members.includes(name) };
   const inTest = fileRoleOf(section.path) === 'test';
   const references: CodeReference[] = [];
@@ -109,7 +103,7 @@ export async function findUsages(
     const inRole = locations.filter(({ path }) => fileRoleOf(path) === role);
     const perFile: CodeReference[][] = [];
     for (const [path, inFile] of [...groupBy(inRole, ({ path }) => path)].slice(0, MAX_FILES_PER_NAME)) {
-      const syntax = await reader.open(path);
+      const syntax = await lookup.open(path);
       if (!syntax) continue;
       const lines = inFile.map(({ line }) => line);
       const uses = linesUsingSymbol(syntax, lines, target).slice(0, MAX_USES[role]);
@@ -124,29 +118,24 @@ export async function findUsages(
 export async function findCallee(
   section: FileSection,
   name: string,
-  declarations: LocationsByName,
-  reader: GroupFileReader,
+  lookup: ReferenceLookup,
 ): Promise<CodeReference[]> {
-  const origin = await reader.open(section.path);
+  const origin = await lookup.open(section.path);
   if (!origin) return [];
-  const locations = nearestFirst(section.path, declarations.get(name) ?? []).filter(
-    ({ path }) => fileRoleOf(path) === 'source',
-  );
-  const [path, ...otherPaths] =
-    definitionsNamed(origin, name).length > 0 ? [origin.path] : new Set(locations.map((location) => location.path));
-  const syntax = path && otherPaths.length === 0 ? await reader.open(path) : undefined;
+  const declaringPaths = nearestFirst(section.path, lookup.declarations.get(name)).map(({ path }) => path);
+  const sourcePaths = unique(declaringPaths).filter((path) => fileRoleOf(path) === 'source');
+  const [path, ...otherPaths] = definitionsNamed(origin, name).length > 0 ? [origin.path] : sourcePaths;
+  const syntax = path && otherPaths.length === 0 ? await lookup.open(path) : undefined;
   if (!syntax) return [];
   const [definition, ...others] = definitionsNamed(syntax, name);
-  if (!definition || others.length > 0 || reader.isShown({ path: syntax.path, line: definition.end })) return [];
+  if (!definition || others.length > 0 || lookup.isShown({ path: syntax.path, line: definition.end })) return [];
   const { start, line, end, parent } = definition;
   const shown = section.shown.flatMap(([first, last]) => lineRange(first, last));
   if (linesUsingSymbol(origin, shown, { name, path: syntax.path, isMember: parent !== undefined }).length === 0)
     return [];
-  const lines = [
-    ...definitionChain(parent).map((outer) => outer.line),
-    ...lineRange(start, Math.min(end, line + CALLEE_LINES)),
-  ];
-  return [{ syntax, lines, why: `defines ${name}` }];
+  const outerLines = definitionChain(parent).map((outer) => outer.line);
+  const ownLines = lineRange(start, Math.min(end, line + CALLEE_LINES));
+  return [{ syntax, lines: [...outerLines, ...ownLines], why: `defines ${name}` }];
 }
 
 /** Returns the first item of each list, then the second item of each list, and so on. */
@@ -158,7 +147,7 @@ export function interleave<Item>(lists: readonly (readonly Item[])[]): Item[] {
 }
 
 /** Keeps the locations in the same language as the file `origin`, and sorts them by their distance from it. */
-function nearestFirst(origin: string, locations: readonly LineLocation[]): LineLocation[] {
+function nearestFirst(origin: string, locations: readonly LineLocation[] = []): LineLocation[] {
   const distance = (path: string): number =>
     moduleNameOf(path) === moduleNameOf(origin)
       ? 0

@@ -2,21 +2,21 @@
 // change at the same time.
 
 import { createFileRedactor } from '../agent/redaction.ts';
-import { unique } from '../collections.ts';
+import { groupBy, unique } from '../collections.ts';
 import { debug } from '../log.ts';
 import { matchesAnyGlob } from '../pipeline/globs.ts';
 import { isLockfile } from '../toolchain/lockfiles.ts';
 import { type Change, oldAndNewPaths } from '../workspace/change.ts';
 import type { Files } from '../workspace/files.ts';
+import { type Git, splitNul } from '../workspace/git.ts';
 import type { Repository } from '../workspace/repository.ts';
-import { type CoChangedFile, readCoChanges } from './co-changes.ts';
 import { fileRoleOf } from './file-roles.ts';
-import { totalSectionTokens } from './grouping.ts';
+import { compareCodeUnits, totalSectionTokens } from './grouping.ts';
 import { readFileLines } from './lines.ts';
 import { buildListing, renderListing, trimGaps } from './listing.ts';
-import { type CodeReference, findCallee, findUsages, type GroupFileReader, interleave } from './references.ts';
+import { type CodeReference, findCallee, findUsages, interleave, type ReferenceLookup } from './references.ts';
 import { type FileSection, LEGEND_TOKENS, WRAPPER_TOKENS } from './sections.ts';
-import { findDeclarations, findMentions, type LocationsByName } from './symbol-search.ts';
+import { findDeclarations, findMentions, type LineLocation } from './symbols.ts';
 import { type FileSyntax, readSyntax } from './syntax.ts';
 import { estimateTokens } from './tokens.ts';
 import type { ContextOptions } from './views.ts';
@@ -72,55 +72,41 @@ export async function findRelatedCode(
     const used = totalSectionTokens(group);
     const { tokens, share } = RELATED_TOKENS[depth];
     const maxTokens = Math.min(budgetTokens - LEGEND_TOKENS - used, Math.max(tokens, used * share));
-    const references = await findReferences(
-      group,
-      { mentions, declarations },
-      createGroupFileReader(files, group, isAllowed),
-    );
+    const lookup = { mentions, declarations, ...createGroupFileReader(files, group, isAllowed) };
+    const references = await findReferences(group, lookup);
     const coChanged = listCoChangedFiles(group, (subject) =>
       changed.has(subject) ? coChangesOf(subject).filter(({ path }) => isAllowed(path) && !changed.has(path)) : [],
     );
-    found.push(
-      await Promise.all(
-        fitToBudget(references, coChanged, maxTokens).map((item) => redactRelatedCode(item, references)),
-      ),
-    );
+    const related = fitToBudget(references, coChanged, maxTokens);
+    found.push(await Promise.all(related.map((item) => redactRelatedCode(item, references))));
   }
   return found;
 }
 
-function createGroupFileReader(
-  files: Files,
-  group: readonly FileSection[],
-  isAllowed: (path: string) => boolean,
-): GroupFileReader {
+function createGroupFileReader(files: Files, group: readonly FileSection[], isAllowed: (path: string) => boolean) {
   const opened = new Map<string, FileSyntax | undefined>();
   return {
-    async open(path) {
+    async open(path: string) {
       if (!opened.has(path) && opened.size < MAX_OPENED_FILES && isAllowed(path)) {
         const lines = await readFileLines(files, path);
         opened.set(path, lines && (await readSyntax(path, lines)));
       }
       return opened.get(path);
     },
-    isShown: ({ path, line }) =>
+    isShown: ({ path, line }: LineLocation) =>
       group.some((section) => section.path === path && section.shown.some(([from, to]) => from <= line && line <= to)),
   };
 }
 
 /** Returns references in order of importance: uses of removed names, then one for each other name, then the rest. */
-async function findReferences(
-  group: readonly FileSection[],
-  { mentions, declarations }: { mentions: LocationsByName; declarations: LocationsByName },
-  reader: GroupFileReader,
-): Promise<CodeReference[]> {
+async function findReferences(group: readonly FileSection[], lookup: ReferenceLookup): Promise<CodeReference[]> {
   const follow = async (kind: SymbolKind): Promise<CodeReference[][]> => {
     const named = interleave(group.map((section) => section.symbols[kind].map((name) => ({ section, name }))));
     const find = kind === 'called' ? findCallee : findUsages;
-    const locations = kind === 'called' ? declarations : mentions;
+    const locations = kind === 'called' ? lookup.declarations : lookup.mentions;
     const references: CodeReference[][] = [];
     for (const { section, name } of named.filter(({ name }) => locations.has(name)).slice(0, MAX_NAMES)) {
-      references.push(await find(section, name, locations, reader));
+      references.push(await find(section, name, lookup));
     }
     return references;
   };
@@ -130,14 +116,11 @@ async function findReferences(
   ];
   return references.map((reference) => ({
     ...reference,
-    lines: reference.lines.filter((line) => !reader.isShown({ path: reference.syntax.path, line })),
+    lines: reference.lines.filter((line) => !lookup.isShown({ path: reference.syntax.path, line })),
   }));
 }
 
-function listCoChangedFiles(
-  group: readonly FileSection[],
-  coChangesOf: (path: string) => CoChangedFile[],
-): RelatedCode[] {
+function listCoChangedFiles(group: FileSection[], coChangesOf: (path: string) => CoChangedFile[]): RelatedCode[] {
   // A change to code usually needs a change to its tests and docs, but the reverse is not true.
   const subjects = group.map(({ path }) => path).filter((path) => !['test', 'docs'].includes(fileRoleOf(path)));
   const all = unique(subjects).map((subject) =>
@@ -153,11 +136,7 @@ function listCoChangedFiles(
  * Keeps each reference that still fits, and merges the references to one file into one listing. Co-changed files cost
  * only one line each, so they get their tokens first.
  */
-function fitToBudget(
-  references: readonly CodeReference[],
-  coChanged: readonly RelatedCode[],
-  maxTokens: number,
-): RelatedCode[] {
+function fitToBudget(references: CodeReference[], coChanged: RelatedCode[], maxTokens: number): RelatedCode[] {
   const costOf = (item?: RelatedCode): number => (item ? estimateTokens(renderRelatedCode(item)) + WRAPPER_TOKENS : 0);
   let remaining = maxTokens;
   const spend = (tokens: number): boolean => {
@@ -188,4 +167,43 @@ function fitToBudget(
 async function redactRelatedCode(item: RelatedCode, references: readonly CodeReference[]): Promise<RelatedCode> {
   const lines = references.find(({ syntax }) => syntax.path === item.path)?.syntax.lines;
   return lines ? { ...item, text: (await createFileRedactor(item.path, lines.join('\n')))(item.text) } : item;
+}
+
+/** A file that was changed in `together` of the `total` recent commits to another file. */
+interface CoChangedFile {
+  path: string;
+  together: number;
+  total: number;
+}
+
+const MAX_COMMITS = 300;
+/** Larger commits are ignored, because they say nothing about any two of their files. */
+const MAX_FILES_PER_COMMIT = 15;
+const MIN_TOGETHER = 3;
+const MIN_SHARE = 0.5;
+
+/**
+ * Reads the history once, and returns a function that lists a path's co-changed files, most frequent first. If the
+ * history cannot be read, the lists are empty.
+ */
+async function readCoChanges(git: Git, history: string): Promise<(path: string) => CoChangedFile[]> {
+  // Without `log.showRoot=false`, the oldest commit of a shallow history would list every file.
+  const log = ['-c', 'log.showRoot=false', 'log', '-z', `-${MAX_COMMITS}`, '--no-merges', '--no-renames'];
+  const { stdout } = await git.attempt([...log, '--name-only', '--format=tformat:/', history, '--']);
+  const commits: string[][] = [];
+  for (const record of splitNul(stdout)) {
+    const commit = commits.at(-1);
+    if (record === '/') commits.push([]);
+    else commit?.push(commit.length === 0 ? record.replace(/^\n/, '') : record);
+  }
+  const smallCommits = commits.filter((paths) => paths.length <= MAX_FILES_PER_COMMIT);
+
+  return (subject) => {
+    const commitsToSubject = smallCommits.filter((paths) => paths.includes(subject));
+    const total = commitsToSubject.length;
+    return [...groupBy(commitsToSubject.flat(), (path) => path)]
+      .map(([path, occurrences]) => ({ path, together: occurrences.length, total }))
+      .filter(({ path, together }) => path !== subject && together >= Math.max(MIN_TOGETHER, total * MIN_SHARE))
+      .sort((a, b) => b.together - a.together || compareCodeUnits(a.path, b.path));
+  };
 }

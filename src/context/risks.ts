@@ -89,17 +89,13 @@ const RISK_PATTERNS: readonly RiskPatterns[] = [
 const WORKFLOW_PRIVILEGES = /\bsecrets\.|\bpull_request_target\b|\bpermissions:|: write(-all)?\b/;
 
 /** A file before or after the change, and the numbers of the lines that the change removed from it or added to it. */
-export interface DiffSide {
+interface DiffSide {
   lines: readonly string[];
   changed: readonly number[];
 }
 
 /** Returns those of the `wanted` risks that the change to one file has. */
-export async function findFileRisks(
-  path: string,
-  { now, before }: { now: DiffSide; before: DiffSide },
-  wanted: readonly ChangeRisk[],
-): Promise<ChangeRisk[]> {
+export async function findFileRisks(path: string, now: DiffSide, before: DiffSide, wanted: ChangeRisk[]) {
   const found = new Set<ChangeRisk>();
   const patterns = RISK_PATTERNS.filter(({ risk }) => wanted.includes(risk));
   // Removed lines are checked too, because removing a check is as risky as adding one.
@@ -147,11 +143,6 @@ function splitIdentifiers(text: string): string {
 
 type DependencyReader = (lines: readonly string[]) => string[];
 
-const firstCaptures =
-  (pattern: RegExp): DependencyReader =>
-  (lines) =>
-    lines.flatMap((line) => pattern.exec(line)?.[1] ?? []);
-
 const DEPENDENCY_READERS: readonly [RegExp, DependencyReader][] = [
   [/^(package|composer)\.json$/, jsonDependencies],
   [/^(pyproject|Cargo)\.toml$|^Pipfile$/, tomlDependencies],
@@ -168,6 +159,10 @@ function addsLibrary(path: string, before: readonly string[], now: readonly stri
   if (!read) return false;
   const known = new Set(read(before));
   return read(now).some((name) => !known.has(name));
+}
+
+function firstCaptures(pattern: RegExp): DependencyReader {
+  return (lines) => lines.flatMap((line) => pattern.exec(line)?.[1] ?? []);
 }
 
 function jsonDependencies(lines: readonly string[]): string[] {

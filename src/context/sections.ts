@@ -80,18 +80,11 @@ function splitRows(rows: readonly ListingRow[], maxTokens: number): ListingRow[]
 function createSection({ path, header, rows, outline }: FileView, symbols: SectionSymbols): FileSection {
   const heading = `${outline?.complete ? 'Outline' : 'Part of the outline'}${rows.length > 0 ? ' of the rest' : ''}:`;
   const outlineRows = outline?.rows ?? [];
-  const text = [
-    `File: ${header}`,
-    renderListing(rows),
-    outlineRows.length > 0 ? `${heading}\n${renderListing(outlineRows)}` : '',
-  ]
-    .filter(Boolean)
-    .join('\n');
+  const outlineText = outlineRows.length > 0 ? `${heading}\n${renderListing(outlineRows)}` : '';
+  const text = [`File: ${header}`, renderListing(rows), outlineText].filter(Boolean).join('\n');
   // Gaps are not hashed, because a rebase that adds lines next to the shown lines creates a gap.
-  const content = [rows, outlineRows].map((list) =>
-    list.flatMap((row) => (row.mark === '⋮' ? [] : row.mark + row.text)),
-  );
-  const digest = hashJson([header, content]);
+  const withoutGaps = (list: ListingRow[]) => list.flatMap((row) => (row.mark === '⋮' ? [] : row.mark + row.text));
+  const digest = hashJson([header, [rows, outlineRows].map(withoutGaps)]);
   const shown = toLineRanges(rows.flatMap((row) => row.line ?? []));
   return { path, text, tokens: estimateTokens(text), digest, shown, symbols };
 }

@@ -10,6 +10,13 @@ import type { Change, ChangedFile, DiffHunk } from '../workspace/change.ts';
 import type { Files } from '../workspace/files.ts';
 import { COMMENT_LINE, lineRange, MAX_LINE_LENGTH, readFileLines } from './lines.ts';
 
+/** A change, the files after it, and globs for the files to leave out. */
+export interface SelectionInput {
+  change: Change;
+  files: Files;
+  ignore: string[];
+}
+
 /** The files to review, and what is left out of the review. */
 export interface FileSelection<Item> {
   selected: Item[];
@@ -23,50 +30,42 @@ type FileScreening = string | number[];
 const MAX_CHANGED_CHARACTERS = 500_000;
 const MAX_REMOVED_LINES = 20_000;
 const TOO_LARGE = 'too large to review';
-const NON_TEXT_REASONS = { binary: 'binary', link: 'a symbolic link', submodule: 'a submodule' } as const;
+const NON_TEXT_REASONS = {
+  text: undefined,
+  binary: 'binary',
+  link: 'a symbolic link',
+  submodule: 'a submodule',
+} as const;
 
 /** Ignores markers such as a "generated" comment, because an author could use them to hide any file from review. */
-export function selectFiles(input: {
-  change: Change;
-  files: Files;
-  ignore: string[];
-}): Promise<FileSelection<ChangedFile>> {
-  const { change, files, ignore } = input;
-  return select(
-    change.files,
-    (file) => file.path,
-    async (file) => {
-      const reason =
-        reasonToSkipPath(file.path, ignore) ?? (file.kind === 'text' ? undefined : NON_TEXT_REASONS[file.kind]);
-      if (reason || file.status === 'deleted') return reason ?? [];
-      if (file.hunks.length === 0) return describeChangeWithoutHunks(file);
-      const lines = await readFileLines(files, file.path);
-      if (!lines || file.deletions > MAX_REMOVED_LINES) return TOO_LARGE;
-      return screenLines(lines, addedLines(file));
-    },
-  );
+export function selectFiles({ change, files, ignore }: SelectionInput): Promise<FileSelection<ChangedFile>> {
+  return select(change.files, async (file) => {
+    const reason = reasonToSkipPath(file.path, ignore) ?? NON_TEXT_REASONS[file.kind];
+    if (reason || file.status === 'deleted') return reason ?? [];
+    if (file.hunks.length === 0) return describeChangeWithoutHunks(file);
+    const lines = await readFileLines(files, file.path);
+    if (!lines || file.deletions > MAX_REMOVED_LINES) return TOO_LARGE;
+    return screenLines(lines, addedLines(file));
+  });
 }
 
 /** Applies the rules of `selectFiles` to files that are reviewed whole. */
-export function selectPaths(input: {
-  files: Files;
-  paths: string[];
-  ignore: string[];
-}): Promise<FileSelection<string>> {
-  const { files, paths, ignore } = input;
+export function selectPaths({ files, paths, ignore }: Omit<SelectionInput, 'change'> & { paths: string[] }) {
   return select(
     paths,
-    (path) => path,
     async (path) => reasonToSkipPath(path, ignore) ?? screenWholeFile(await readFileLines(files, path)),
   );
+}
+
+export function pathOf(item: string | ChangedFile): string {
+  return typeof item === 'string' ? item : item.path;
 }
 
 export function screenWholeFile(lines: readonly string[] | undefined): FileScreening {
   if (!lines) return TOO_LARGE;
   if (lines.length === 0) return 'empty';
-  return lines.some((line) => line.includes('\0'))
-    ? NON_TEXT_REASONS.binary
-    : screenLines(lines, lineRange(1, lines.length));
+  if (lines.some((line) => line.includes('\0'))) return NON_TEXT_REASONS.binary;
+  return screenLines(lines, lineRange(1, lines.length));
 }
 
 export function addedLines({ hunks }: { hunks: readonly DiffHunk[] }): number[] {
@@ -77,11 +76,10 @@ export function removedLines({ hunks }: ChangedFile): number[] {
   return hunks.flatMap(({ oldStart, oldCount }) => lineRange(oldStart, oldStart + oldCount - 1));
 }
 
-async function select<Item>(
-  items: readonly Item[],
-  pathOf: (item: Item) => string,
+async function select<Item extends string | ChangedFile>(
+  items: Item[],
   screen: (item: Item) => Promise<FileScreening>,
-): Promise<FileSelection<Item>> {
+) {
   const selection: FileSelection<Item> = { selected: [], leftOut: [] };
   for (const item of items) {
     const screening = await screen(item);
@@ -92,10 +90,8 @@ async function select<Item>(
     selection.selected.push(item);
     if (screening.length === 0) continue;
     const what = `${pathOf(item)}:${abbreviateList(screening.map(String))}`;
-    selection.leftOut.push({
-      what,
-      reason: `very long: only the first ${pluralize(MAX_LINE_LENGTH, 'character')} were read`,
-    });
+    const reason = `very long: only the first ${pluralize(MAX_LINE_LENGTH, 'character')} were read`;
+    selection.leftOut.push({ what, reason });
   }
   for (const { what, reason } of selection.leftOut) debug('decision', `Left ${what} out of the context`, { reason });
   return selection;
@@ -115,8 +111,7 @@ function describeChangeWithoutHunks({ status, mode, previousMode }: ChangedFile)
 function screenLines(lines: readonly string[], added: number[]): FileScreening {
   const textOf = (line: number): string => lines[line - 1] ?? '';
   const longLines = added.filter((line) => textOf(line).length > MAX_LINE_LENGTH);
-  const isCode = (text: string): boolean =>
-    text.length <= MAX_LINE_LENGTH && /\w/.test(text) && !COMMENT_LINE.test(text);
+  const isCode = (text: string) => text.length <= MAX_LINE_LENGTH && /\w/.test(text) && !COMMENT_LINE.test(text);
   if (longLines.length > 0 && !added.some((line) => isCode(textOf(line)))) return 'minified, or only very long lines';
   const characters = sum(added.map((line) => Math.min(textOf(line).length, MAX_LINE_LENGTH) + 1));
   return characters > MAX_CHANGED_CHARACTERS ? TOO_LARGE : longLines;

@@ -1,9 +1,13 @@
-// Finds the names that a section defines, removes or calls. They are used to search for related code.
+// Finds the names that a section defines, removes or calls, and searches the repository for them with `git grep`.
 
 import { unique } from '../collections.ts';
+import { SluiceError } from '../errors.ts';
+import { debugError } from '../log.ts';
+import type { Files, SearchMatch } from '../workspace/files.ts';
 import { definitionChain } from './definitions.ts';
 import { COMMENT_LINE } from './lines.ts';
 import type { FileSyntax } from './syntax.ts';
+import { packIntoBatches } from './tokens.ts';
 
 /** The names that connect a section to other code. */
 export interface SectionSymbols {
@@ -40,7 +44,7 @@ export function isCompoundName(name: string): boolean {
   return /[a-z][A-Z]|[A-Za-z]_[A-Za-z]/.test(name);
 }
 
-export function identifiersIn(text: string): string[] {
+function identifiersIn(text: string): string[] {
   return text.match(/#?[\w$]+/g) ?? [];
 }
 
@@ -58,41 +62,86 @@ function definedNames({ definitions }: FileSyntax): Set<string> {
 }
 
 /** `added` are line numbers in `now`, and `removed` are line numbers in `before`. */
-export function findSectionSymbols(versions: {
-  now: FileSyntax;
-  before: FileSyntax;
-  added: number[];
-  removed: number[];
-}): SectionSymbols {
-  const { now, before, added, removed } = versions;
+export function findSectionSymbols(
+  now: FileSyntax,
+  before: FileSyntax,
+  added: number[],
+  removed: number[],
+): SectionSymbols {
   const currentNames = definedNames(now);
   const previousNames = definedNames(before);
   const touched = [...definitionNamesAt(now, added), ...definitionNamesAt(before, removed)];
   const calls = added.flatMap((line) => now.code[line - 1]?.match(/(?<![\w$#])#?\w+(?=\()/g) ?? []);
   const distinctive = (names: string[]): string[] => unique(names).filter(isDistinctiveName).slice(0, MAX_NAMES);
   const changed = distinctive(touched.filter((name) => currentNames.has(name) && previousNames.has(name)));
-  const removedNames = distinctive(touched.filter((name) => !currentNames.has(name))).filter(
-    (name) => !importsName(now, name),
-  );
+  const missing = distinctive(touched.filter((name) => !currentNames.has(name)));
+  const removedNames = missing.filter((name) => !importsName(now, name));
   const isMember = (name: string): boolean =>
     before.definitions.some((definition) => definition.name === name && definition.parent);
+  const members = [...changed, ...removedNames].filter(isMember);
   // The names are copied, because a slice of a string would keep the whole file in memory.
-  return structuredClone({
-    changed,
-    removed: removedNames,
-    called: distinctive(calls),
-    members: [...changed, ...removedNames].filter(isMember),
+  return structuredClone({ changed, removed: removedNames, called: distinctive(calls), members });
+}
+
+function definitionNamesAt({ definitionAtLine, code }: FileSyntax, lines: number[]): string[] {
+  return lines.flatMap((line) => {
+    if (!/[^\s"']/.test(code[line - 1] ?? '')) return [];
+    const enclosing = definitionChain(definitionAtLine[line]).findLast(({ local }) => !local);
+    // Callers use the name of the class to call its constructor.
+    const isConstructor = /^(constructor|__init__|initialize)$/.test(enclosing?.name ?? '');
+    return (isConstructor ? enclosing?.parent : enclosing)?.name || [];
   });
 }
 
-function definitionNamesAt({ definitionAtLine: owners, code }: FileSyntax, lines: number[]): string[] {
-  return lines.flatMap((line) => {
-    if (!/[^\s"']/.test(code[line - 1] ?? '')) return [];
-    const enclosing = definitionChain(owners[line]).findLast(({ local }) => !local);
-    // Callers use the name of the class to call its constructor.
-    const name = /^(constructor|__init__|initialize)$/.test(enclosing?.name ?? '')
-      ? enclosing?.parent?.name
-      : enclosing?.name;
-    return name ? [name] : [];
-  });
+export type LineLocation = Pick<SearchMatch, 'path' | 'line'>;
+export type LocationsByName = ReadonlyMap<string, LineLocation[]>;
+
+const NAMES_PER_SEARCH = 60;
+/** Each search reads the whole tree, so the number of searches is limited however large the change is. */
+const MAX_SEARCHES = 6;
+const MAX_MATCHES = 4000;
+/** A name that occurs on more lines than this is too common to be useful, and is dropped. */
+const COMMON_LINES = 200;
+/** Used instead of `\b`, which git's regular expressions do not support on every platform. */
+const NON_WORD = '[^A-Za-z0-9_]';
+
+/**
+ * Finds the lines that contain each name as a whole word. If there are too many names, the last ones are not searched.
+ */
+export function findMentions(files: Files, names: readonly string[]): Promise<LocationsByName> {
+  return searchNames(files, names, (anyName) => `(^|${NON_WORD})(${anyName})(${NON_WORD}|$)`);
+}
+
+/** Finds the lines that look like a definition of each name. The caller confirms them with the parser. */
+export function findDeclarations(files: Files, names: readonly string[]): Promise<LocationsByName> {
+  const keyword = '(def|fn|func|function|class|const|type|struct|\\)) ';
+  const method = '^[[:space:]]+([A-Za-z]+ )*';
+  return searchNames(files, names, (anyName) => `${keyword}(${anyName})${NON_WORD}|${method}(${anyName})[(<].*[{(]$`);
+}
+
+async function searchNames(files: Files, names: readonly string[], patternOf: (anyName: string) => string) {
+  const found = new Map<string, LineLocation[]>();
+  const batches = packIntoBatches(new Set(names), NAMES_PER_SEARCH, () => 1);
+  for (let search = 0; search < MAX_SEARCHES; search++) {
+    const batch = batches.shift();
+    if (!batch) break;
+    const matches = await files.search(patternOf(batch.join('|')), { limit: MAX_MATCHES }).catch(ignoreTimeout);
+    if (!matches) break;
+    const locations = new Map<string, LineLocation[]>(batch.map((name) => [name, []]));
+    for (const { path, line, text } of matches) {
+      for (const word of new Set(identifiersIn(text))) locations.get(word)?.push({ path, line });
+    }
+    const rare = [...locations].filter(([, lines]) => lines.length <= COMMON_LINES);
+    for (const [name, lines] of rare) found.set(name, lines);
+    // Common names reached the match limit before the whole tree was searched, so search again without them.
+    const hitLimit = matches.length >= MAX_MATCHES && rare.length > 0 && rare.length < batch.length;
+    if (hitLimit) batches.unshift(rare.map(([name]) => name));
+  }
+  return found;
+}
+
+/** A review works without related code, and the model can still search for it with its tools. */
+function ignoreTimeout(error: unknown): undefined {
+  if (!(error instanceof SluiceError && error.kind === 'timeout')) throw error;
+  debugError('searching for related code', error);
 }

@@ -29,23 +29,17 @@ const MAX_SIGNATURE_LINES = 8;
 
 export async function readSyntax(path: string, lines: readonly string[]): Promise<FileSyntax> {
   const language = languageOf(path);
-  const text = lines.join('\n');
-  const parsed =
-    language &&
-    (await withParseTree(language.grammar, text, (root) => ({
-      definitions: collectDefinitions(root, language),
-      code: blankNonCode(root, language, text).split('\n'),
-    })));
+  const parsed = language && (await parseSource(language, lines.join('\n')));
   const { definitions, code } = parsed ?? {
     definitions: fileRoleOf(path) === 'docs' ? findHeadings(lines) : findIndentedBlocks(lines),
     code: lines.map((line) => (COMMENT_LINE.test(line) ? '' : line)),
   };
-  const owners = new Array<CodeDefinition | undefined>(lines.length + 1).fill(undefined);
+  const definitionAtLine = new Array<CodeDefinition | undefined>(lines.length + 1).fill(undefined);
   for (const definition of definitions) {
     if (fileRoleOf(path) !== 'docs' && !definition.local) definition.start = preambleStart(lines, definition.line);
-    owners.fill(definition, definition.start, definition.end + 1);
+    definitionAtLine.fill(definition, definition.start, definition.end + 1);
   }
-  return { path, lines, code, definitions, definitionAtLine: owners };
+  return { path, lines, code, definitions, definitionAtLine };
 }
 
 function namedNodes(root: Node, types: string[]): Node[] {
@@ -94,10 +88,10 @@ function nameOf(node: Node): string {
   return text !== 'module.exports' && /^[\w$#.]+[?!]?$/.test(text) ? text.slice(text.lastIndexOf('.') + 1) : '';
 }
 
-function blankNonCode(root: Node, { nonCode: inert }: LanguageSyntax, text: string): string {
+function blankNonCode(root: Node, { nonCode }: LanguageSyntax, text: string): string {
   const parts: string[] = [];
   let offset = 0;
-  for (const { startIndex, endIndex } of namedNodes(root, inert)) {
+  for (const { startIndex, endIndex } of namedNodes(root, nonCode)) {
     if (startIndex < offset) continue;
     parts.push(text.slice(offset, startIndex), text.slice(startIndex, endIndex).replace(/[^\n]+/g, ' '));
     offset = endIndex;
@@ -124,22 +118,17 @@ const loadTreeSitter = lazy(async () => {
   return treeSitter;
 });
 
-/**
- * Parses the text and calls `read`, which must not keep any node, because the tree is freed afterwards. Returns
- * undefined if the text is too large or takes too many steps to parse.
- */
-async function withParseTree<Result>(
-  grammar: Grammar,
-  text: string,
-  read: (root: Node) => Result,
-): Promise<Result | undefined> {
+/** Returns undefined if the text is too large or takes too many steps to parse. The parse tree is freed afterwards. */
+async function parseSource(language: LanguageSyntax, text: string) {
   if (text.length > MAX_PARSED_CHARACTERS) return undefined;
-  const parser = await getOrCreate(parsers, grammar, () => loadParser(grammar));
+  const parser = await getOrCreate(parsers, language.grammar, () => loadParser(language.grammar));
   // The limit is in steps and not in time, so that a busy machine gives the same result. Real code needs a tenth of it.
   let steps = 100 + text.length / 5;
   const tree = parser.parse(text, null, { progressCallback: () => steps-- < 0 });
   try {
-    return tree ? read(tree.rootNode) : undefined;
+    if (!tree) return undefined;
+    const root = tree.rootNode;
+    return { definitions: collectDefinitions(root, language), code: blankNonCode(root, language, text).split('\n') };
   } finally {
     tree?.delete();
     parser.reset();

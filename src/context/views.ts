@@ -4,7 +4,7 @@ import type { ChangedFile } from '../workspace/change.ts';
 import { buildOutline, type ExcerptSize, type FileOutline, linesAroundHunks } from './excerpts.ts';
 import { fileRoleOf } from './file-roles.ts';
 import { lineRange } from './lines.ts';
-import { buildListing, type ListingRow, listingTokens } from './listing.ts';
+import { buildListing, listingTokens } from './listing.ts';
 import type { ReviewDepth } from './rating.ts';
 import { type FileView, fileHeaderOf, tokensForRows } from './sections.ts';
 import type { FileSyntax } from './syntax.ts';
@@ -41,14 +41,11 @@ export function chooseFileView({ file, now, before }: FileVersions, { depth, bud
   const maxTokens = tokensForRows(label.header, budgetTokens);
   const { excerpt, smallFile, outline } = VIEW_LIMITS[depth];
   const role = fileRoleOf(file.path);
-  const show = (lines: number[]): ListingRow[] =>
-    buildListing(now.lines, lines, { hunks: file.hunks, previous: before.lines });
+  const show = (lines: number[]) => buildListing(now.lines, lines, { hunks: file.hunks, previous: before.lines });
 
   // A deep review shows a source file whole if that leaves half of the group's tokens for related code.
-  const wholeFileTokens = Math.min(
-    maxTokens,
-    depth === 'deep' && role === 'source' ? Math.max(smallFile, maxTokens / 2) : smallFile,
-  );
+  const wantedTokens = depth === 'deep' && role === 'source' ? Math.max(smallFile, maxTokens / 2) : smallFile;
+  const wholeFileTokens = Math.min(maxTokens, wantedTokens);
   if (file.status === 'added' || now.lines.length + file.deletions <= wholeFileTokens) {
     const rows = show(lineRange(1, now.lines.length));
     if (file.status === 'added' || listingTokens(rows) <= wholeFileTokens) return { ...label, rows };

@@ -9,7 +9,7 @@ import type { Project } from '../toolchain/projects/project.ts';
 import type { FoundSecret } from '../toolchain/secrets.ts';
 import type { WorkFolder } from '../workspace/checkout-pool.ts';
 import type { Files } from '../workspace/files.ts';
-import type { TreeDraft } from '../workspace/tree-files.ts';
+import type { TreeDraft, TreeFiles } from '../workspace/tree-files.ts';
 import type { Workspace } from '../workspace/workspace.ts';
 
 /** What a node knows about itself, its run and the pull request. */
@@ -36,6 +36,8 @@ export interface RepositoryAccess {
   workspace: Workspace;
   /** The git tree that the node works on: the head commit's tree with the ancestors' patches applied. */
   tree: string;
+  /** The files of `tree`. */
+  files: TreeFiles;
   /** The files of the commit that the configuration was read from. The pull request cannot change them. */
   trustedFiles: Files;
   /** Detects the projects in a tree, by default the node's. `settings` replaces the configured commands. */

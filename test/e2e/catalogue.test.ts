@@ -109,7 +109,7 @@ test('without a model, nodes that need one fail, ArchitectAnalyzer still finds a
   );
   const { code, node, json } = await run({ ...SHOP, ...CYCLE }, [...GENERATORS, ...flow], { model: false });
   for (const { id, type } of GENERATORS.filter((other) => other.id !== 'map'))
-    expect(node[id].error.message).toContain(`${type} needs a model, and none is named`);
+    expect(node[id].error.message).toContain(`${type} needs a model, and none is configured`);
   expect(json.findings).toMatchObject([{ path: 'app/b.js', line: 2, rule: 'import-cycle' }]);
   expect(node.map.result.entry_points).toEqual(['src/server.js']);
   expect(node.calm.status).toBe('success');

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { nodeReference } from '../../scripts/node-reference.js';
 import { CATALOGUE } from '../../src/nodes/catalogue.ts';
-import { addUnreleasedEntries } from '../../src/nodes/generate/changelog-file.ts';
+import { addUnreleasedEntries } from '../../src/nodes/generate/changelog-writer.ts';
 import { loadPipeline } from '../../src/pipeline/load/pipeline.ts';
 import { nodeConfigSchema } from '../../src/pipeline/schema/pipeline.ts';
 import { ROOT } from '../support/processes.ts';

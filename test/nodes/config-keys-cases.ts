@@ -135,7 +135,7 @@ export const CASES = [
   ],
   [
     'AutoFixer',
-    { fix_categories: [['bugs'], gone(/"title":"tidy/)], fix_mode: ['comprehensive', /Mend the cause, also/] },
+    { fix_categories: [['bugs'], gone(/"title":"tidy/)], fix_mode: ['comprehensive', /Fix the cause, also/] },
     { before: [lint], model: ONE_HIGH_FINDING },
   ],
   [

@@ -1,5 +1,5 @@
-import { splicesOverlap } from '../../agent/edits.ts';
-import type { Finding, Splice } from '../../engine/findings/finding.ts';
+import { anySplicesOverlap } from '../../agent/edits.ts';
+import type { Finding } from '../../engine/findings/finding.ts';
 import { skippedResult } from '../../engine/result.ts';
 import { messageOf } from '../../errors.ts';
 import { isProtectedPath } from '../../policy/paths.ts';
@@ -9,6 +9,7 @@ import { defineNode } from '../define-node.ts';
 import type { FixCandidate, NodeContext } from '../node-context.ts';
 import { booleanKey, enumKey, integerKey, noEffectKey, stringKey, stringListKey } from '../shared/config-keys.ts';
 import { listUnfixedFindings } from '../shared/findings.ts';
+import { reportSkippedCount } from '../shared/skipped.ts';
 import { fixWithModel } from './model-fixes.ts';
 import { applyFixes, createFix, groupSplices, readFixedFiles } from './splices.ts';
 
@@ -45,14 +46,12 @@ export const autoFixer = defineNode({
     if (findings.length === 0) return skippedResult('Nothing to fix');
 
     const supplied = await collectSuppliedFixes(context, findings);
-    if (!model && supplied.size === 0) return skippedResult('No finding comes with a fix, and no model is named');
+    if (!model && supplied.size === 0) return skippedResult('No finding comes with a fix, and no model is configured');
     const remaining = findings.filter((finding) => !supplied.has(finding));
-    const excess = remaining.length - MAX_MODEL_FINDINGS;
     const limitReason = `the model is asked to fix only ${MAX_MODEL_FINDINGS}`;
-    if (model && excess > 0) context.reportSkipped(pluralize(excess, 'less severe finding'), limitReason);
-    const modelFixes = model
-      ? await fixWithModel(context, remaining.slice(0, MAX_MODEL_FINDINGS), config.fix_mode)
-      : [];
+    if (model) reportSkippedCount(context, remaining.length - MAX_MODEL_FINDINGS, 'less severe finding', limitReason);
+    const forModel = remaining.slice(0, MAX_MODEL_FINDINGS);
+    const modelFixes = model ? await fixWithModel(context, forModel, config.fix_mode) : [];
 
     // If fixes conflict, the earlier one wins. Linters' fixes come last because a formatter can make them again.
     const provenFixes = [...supplied.values()].filter((fix) => fix.proven);
@@ -79,13 +78,13 @@ export const autoFixer = defineNode({
 
 /** Returns the fixes that come with findings. A proof's fix, which includes its test, is preferred to an analyzer's. */
 async function collectSuppliedFixes(context: NodeContext, findings: Finding[]): Promise<Map<Finding, FixCandidate>> {
-  const { ancestors, workspace, tree, node, run } = context;
+  const { ancestors, workspace, files, node, run } = context;
   /** Splices are offsets into a file, so they apply only if the file is unchanged since the finding's node read it. */
   async function stillApplies({ paths }: FixCandidate, isOrigin: (finding: Finding) => boolean): Promise<boolean> {
     const originTree = ancestors.find(({ result }) => result?.findings?.some(isOrigin))?.result?.tree;
     if (!originTree) return false;
     const before = await workspace.files(originTree).entries();
-    const now = await workspace.files(tree).entries();
+    const now = await files.entries();
     return paths.every((path) => before.get(path)?.object === now.get(path)?.object);
   }
   // A person who rejects a patch wants a different one, and a proof would only supply the same fix again.
@@ -107,13 +106,12 @@ async function collectSuppliedFixes(context: NodeContext, findings: Finding[]): 
 
 /** Keeps each candidate that can be applied together with those before it, and reports the others as skipped. */
 async function selectCompatibleFixes(context: NodeContext<{ max_files: number }>, candidates: FixCandidate[]) {
-  const { config, configuration, workspace, tree } = context;
+  const { config, configuration, files } = context;
   const selected: FixCandidate[] = [];
 
   async function whyIncompatible(fix: FixCandidate): Promise<string | undefined> {
     const taken = groupSplices(selected);
-    const overlaps = (path: string, splice: Splice) => taken.get(path)?.some((other) => splicesOverlap(splice, other));
-    if (fix.splices?.some(([path, splices]) => splices.some((each) => overlaps(path, each))))
+    if (fix.splices?.some(([path, own]) => anySplicesOverlap(own, taken.get(path) ?? [])))
       return 'it overlaps another fix';
     if (new Set([...taken.keys(), ...fix.paths]).size > config.max_files) return `max_files is ${config.max_files}`;
     // A fix that changes only protected paths is kept here. The patch policy later turns it into a suggestion.
@@ -121,7 +119,7 @@ async function selectCompatibleFixes(context: NodeContext<{ max_files: number }>
     if (protectedPaths.length > 0 && protectedPaths.length < fix.paths.length) {
       return `it needs a change to ${protectedPaths[0]}, which is protected`;
     }
-    return readFixedFiles(workspace.files(tree), [fix]).then(() => undefined, messageOf);
+    return readFixedFiles(files, [fix]).then(() => undefined, messageOf);
   }
 
   for (const fix of candidates) {

@@ -39,23 +39,19 @@ export async function dropFailingFixes(
   { failure, check, maxRuns }: { failure: CheckFailure; check: TreeCheck; maxRuns: number },
 ): Promise<ReducedPatch | Extract<NodeOutcome, { status: 'rewind' }>> {
   const { ancestors, workspace, node } = context;
-  const failures = new Map([
-    [workspace.headTree, undefined],
-    [context.tree, failure],
-  ]);
+  const failures = new Map<string, CheckFailure | undefined>();
+  failures.set(workspace.headTree, undefined).set(context.tree, failure);
   let keptTree = workspace.headTree;
-  const { faulty, untried } = await bisect(
-    keptFixes(ancestors),
-    async (fixes): Promise<CheckFailure | undefined> => {
-      const tree = await buildTreeWithFixes(context, fixes);
-      if (!tree) return { detail: 'it builds on a fix that was dropped' };
-      if (!failures.has(tree)) failures.set(tree, await check(tree));
-      const result = failures.get(tree);
-      if (!result) keptTree = tree;
-      return result && { ...result, detail: `with it, ${result.detail}` };
-    },
-    () => failures.size - 2 >= maxRuns,
-  );
+  async function testFixes(fixes: Fix[]): Promise<CheckFailure | undefined> {
+    const tree = await buildTreeWithFixes(context, fixes);
+    if (!tree) return { detail: 'it builds on a fix that was dropped' };
+    if (!failures.has(tree)) failures.set(tree, await check(tree));
+    const result = failures.get(tree);
+    if (!result) keptTree = tree;
+    return result && { ...result, detail: `with it, ${result.detail}` };
+  }
+  // The first two entries of `failures` were known beforehand, so they do not count as runs.
+  const { faulty, untried } = await bisect(keptFixes(ancestors), testFixes, () => failures.size - 2 >= maxRuns);
 
   const modelFaults = faulty.filter(({ item }) => item.byModel);
   const fixersToRerun = ancestors.filter(
@@ -95,13 +91,8 @@ async function buildTreeWithFixes({ ancestors, workspace }: NodeContext, fixes: 
   for (const { result } of ancestors) {
     const nodeFixes = result?.fixes?.filter((fix) => fixes.includes(fix)) ?? [];
     if (!result?.tree || !result.patch || nodeFixes.length === 0) continue;
-    let to = result.patch.tree;
-    if (nodeFixes.every((fix) => fix.splices)) {
-      to = await applyFixes(
-        openDraft(repository, result.tree, () => undefined),
-        nodeFixes,
-      );
-    }
+    const draft = openDraft(repository, result.tree, () => undefined);
+    const to = nodeFixes.every((fix) => fix.splices) ? await applyFixes(draft, nodeFixes) : result.patch.tree;
     const paths = new Set(nodeFixes.flatMap((fix) => fix.paths));
     const merged = await mergeTrees(repository, { from: result.tree, to, onto: tree, paths });
     if ('clashes' in merged) return undefined;

@@ -7,11 +7,10 @@ import type { Formatter } from '../../toolchain/formatters/formatter.ts';
 import { type FormatterFailure, runFormatter } from '../../toolchain/formatters/run.ts';
 import { isKeptFormatted, sampleFilesNear } from '../../toolchain/formatters/samples.ts';
 import { type ChangedFile, changesLines, readChange } from '../../workspace/change.ts';
-import type { WorkFolder } from '../../workspace/checkout-pool.ts';
-import { SetupFailed } from '../../workspace/checkout-pool.ts';
+import { SetupFailed, type WorkFolder } from '../../workspace/checkout-pool.ts';
 import type { CommandContext, EditContext, RepositoryAccess } from '../node-context.ts';
 
-type Context = CommandContext & EditContext;
+type FormatContext = CommandContext & EditContext;
 
 export async function listDifferingPaths({ workspace }: RepositoryAccess, from: string, to: string): Promise<string[]> {
   const { files } = await readChange(workspace.repository.git, from, to, { renames: false });
@@ -46,7 +45,7 @@ export async function formatTree(context: CommandContext, startTree: string, for
  * `reformatted` files, and returns the formatter without the files whose neighbours are not formatted with it.
  */
 export async function limitToFormattedAreas(
-  context: Context,
+  context: FormatContext,
   formatter: Formatter,
   { reformatted, changed }: { reformatted: string[]; changed: ChangedFile[] },
 ): Promise<Formatter> {
@@ -78,12 +77,12 @@ export async function limitToFormattedAreas(
  * on lines that the pull request changed.
  */
 export async function limitToChangedLines(
-  context: Context,
+  context: FormatContext,
   formattedTree: string,
   { formatters, changed }: { formatters: Formatter[]; changed: ChangedFile[] },
 ): Promise<string> {
   const { workspace, tree } = context;
-  const readOriginal = async (path: string) => (await workspace.files(tree).read(path)) ?? Buffer.alloc(0);
+  const readOriginal = async (path: string) => (await context.files.read(path)) ?? Buffer.alloc(0);
   const reformatted = new Set(await listDifferingPaths(context, tree, formattedTree));
   const oldFiles = changed.filter(({ path, status }) => reformatted.has(path) && status !== 'added');
   if (oldFiles.length === 0) return formattedTree;
@@ -103,12 +102,8 @@ export async function limitToChangedLines(
   if (partlyFormatted.length === 0) return limitedTree;
 
   // A partly formatted file still means the same if formatting it fully gives the same result as for the original.
-  const different = await compareFormatted(
-    context,
-    limitedTree,
-    restrictTo(formatters, partlyFormatted),
-    formattedTree,
-  );
+  const partialFormatters = restrictTo(formatters, partlyFormatted);
+  const different = await compareFormatted(context, limitedTree, partialFormatters, formattedTree);
   const broken = partlyFormatted.map(({ path }) => path).filter((path) => different?.has(path) ?? true);
   if (broken.length === 0) return limitedTree;
   const reason = 'the changed lines cannot be formatted without the rest of the file, which was not formatted before';
@@ -125,7 +120,7 @@ function restrictTo(formatters: Formatter[], files: ChangedFile[]): Formatter[] 
 /**
  * Formats `tree` and returns the paths in which the result differs from `expected`, or undefined if formatting fails.
  */
-async function compareFormatted(context: Context, tree: string, formatters: Formatter[], expected = tree) {
+async function compareFormatted(context: FormatContext, tree: string, formatters: Formatter[], expected = tree) {
   try {
     const result = await formatTree(context, tree, formatters);
     return result.failures.size > 0 ? undefined : new Set(await listDifferingPaths(context, expected, result.tree));

@@ -25,6 +25,7 @@ const KEYS = {
   typescript_rules: noEffectKey("rules come from the linter's own configuration"),
   format_on_save: noEffectKey('it is a setting for editors'),
 };
+type LintFixerConfig = ConfigOf<typeof KEYS>;
 
 export const lintFixer = defineNode({
   name: 'LintFixer',
@@ -75,15 +76,12 @@ export const lintFixer = defineNode({
   },
 });
 
-async function chooseFormatters(
-  context: NodeContext<ConfigOf<typeof KEYS>>,
-  files: ChangedFile[],
-): Promise<Formatter[]> {
+async function chooseFormatters(context: NodeContext<LintFixerConfig>, files: ChangedFile[]): Promise<Formatter[]> {
   const { command, config_file: configFile } = context.config;
   const paths = files.map(({ path }) => path);
   if (command) return [{ name: command, paths, commands: async () => [{ script: command }] }];
   const projects = (await context.findProjects()).all;
-  const found = await findFormatters(context.workspace.files(context.tree), { projects, paths, configFile });
+  const found = await findFormatters(context.files, { projects, paths, configFile });
   for (const { what, reason } of found.skipped) context.reportSkipped(what, reason);
   return found.formatters;
 }

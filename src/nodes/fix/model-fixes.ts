@@ -1,11 +1,9 @@
 // Asks a model to fix findings, and converts its text edits to splices.
 
 import { Type } from '@sinclair/typebox';
-import { askForData } from '../../agent/ask.ts';
 import { locateEdit, type TextEdit } from '../../agent/edits.ts';
 import { normalizeModelPath } from '../../agent/paths.ts';
 import { createFileRedactor } from '../../agent/redaction.ts';
-import { createReadTools } from '../../agent/tools.ts';
 import { UNTRUSTED_DATA_RULE, wrapUntrusted } from '../../agent/untrusted.ts';
 import { getOrCreate, groupBy } from '../../collections.ts';
 import type { Finding, Splice } from '../../engine/findings/finding.ts';
@@ -14,10 +12,9 @@ import { splitLines } from '../../text/lines.ts';
 import { truncateEnd } from '../../text/plain.ts';
 import type { Files } from '../../workspace/files.ts';
 import type { FixCandidate, ModelContext } from '../node-context.ts';
-import { loadModelSettings, requireModel } from '../shared/model.ts';
+import { askNodeModel } from '../shared/model.ts';
 import { describeFeedback, paragraphs, readGuidance } from '../shared/prompt-parts.ts';
-import type { SplicesByPath } from './splices.ts';
-import { createFix, minimizeSplice, readFixedFiles } from './splices.ts';
+import { createFix, minimizeSplice, readFixedFiles, type SplicesByPath } from './splices.ts';
 
 export const EDIT_RULES_PROMPT = `An edit replaces old_text, which must occur exactly once in the file, with new_text. Copy \
 old_text exactly, without line numbers, and take in a neighbouring line if that is needed to make it unique. Write \
@@ -30,15 +27,15 @@ export const TEXT_EDITS_SCHEMA = Type.Array(
 
 const SYSTEM_PROMPT = `You fix findings from a code review. A maintainer will read your patch, and the tests will run on it.
 
-Give one fix for each finding that you can mend with confidence, and leave the others out: no fix is better than a \
+Give one fix for each finding that you can fix with confidence, and leave the others out: no fix is better than a \
 guess. Each fix must work without the others, as any of them may be dropped.
 
 ${EDIT_RULES_PROMPT}
 ${UNTRUSTED_DATA_RULE}`;
 
 const MODE_PROMPTS = {
-  minimal: 'Change as little as mends the finding.',
-  comprehensive: 'Mend the cause, also where the same fault occurs elsewhere in the same files.',
+  minimal: 'Change as little as fixes the finding.',
+  comprehensive: 'Fix the cause, also where the same fault occurs elsewhere in the same files.',
 };
 
 const FIX_SCHEMA = Type.Object({
@@ -56,7 +53,7 @@ const EXCERPT_CONTEXT_LINES = 40;
  * If they still do not apply, the fix is reported as skipped.
  */
 export async function fixWithModel(context: ModelContext, findings: Finding[], mode: keyof typeof MODE_PROMPTS) {
-  const files = context.workspace.files(context.tree);
+  const { files } = context;
   const paths = findings.map(({ path }) => path);
   const system = paragraphs(SYSTEM_PROMPT, MODE_PROMPTS[mode], await readGuidance(context, paths));
   const fixes: FixCandidate[] = [];
@@ -70,9 +67,9 @@ export async function fixWithModel(context: ModelContext, findings: Finding[], m
       describeFeedback(context.node),
       earlierErrors,
     );
-    const question = { system, prompt, ...(await loadModelSettings(context, createReadTools(files), 8192)) };
+
     const errors = new Map<Finding, string>();
-    for (const fix of (await askForData(requireModel(context), question, ANSWER_SCHEMA)).fixes) {
+    for (const fix of (await askNodeModel(context, { system, prompt, maxTokens: 8192 }, ANSWER_SCHEMA)).fixes) {
       const finding = batch[fix.finding - 1];
       if (!finding || fix.edits.length === 0) continue;
       try {

@@ -8,8 +8,7 @@ import { splitLines } from '../../text/lines.ts';
 import { outputDirectory } from '../../toolchain/linters/invocations.ts';
 import { readLintOutput } from '../../toolchain/reports/lint-text/lint-output.ts';
 import { lintTarget } from '../lint/lint-commands.ts';
-import { LINT_COMMANDS_ENGINE } from '../lint/lint-engines.ts';
-import { findLintersInTree, runLinterOnTree } from '../lint/linters.ts';
+import { findLintersInTree, LINT_COMMANDS_ENGINE, runLinterOnTree } from '../lint/lint-engines.ts';
 import type { CommandContext } from '../node-context.ts';
 import { splitChainedCommands } from '../shared/compare-with-baseline.ts';
 import { assertRecoverable } from '../shared/errors.ts';
@@ -25,7 +24,7 @@ const PARSE_ERROR_RULES = [undefined, 'invalid-syntax', 'E999', 'parse'];
  * `edited`.
  */
 export async function findFixedFindings(context: CommandContext, edited: string, paths: string[]): Promise<Finding[]> {
-  const { ancestors, tree, workspace } = context;
+  const { ancestors, tree, files } = context;
   const open = listUnfixedFindings(context).filter(({ path }) => paths.includes(path));
   const after = await rerunEngines(context, edited, open);
   const gone = open.filter((finding) =>
@@ -42,7 +41,7 @@ export async function findFixedFindings(context: CommandContext, edited: string,
   const before = [...(await rerunEngines(context, tree, uncertain)).values()].flat();
   const presentBefore = new Set<string>();
   for (const path of new Set(uncertain.map((finding) => finding.path))) {
-    const lines = splitLines(await workspace.files(tree).read(path));
+    const lines = splitLines(await files.read(path));
     for (const each of before) if (each.path === path) presentBefore.add(fingerprintAt(each, lines));
   }
   return gone.filter((finding) => !uncertain.includes(finding) || presentBefore.has(finding.fingerprint));

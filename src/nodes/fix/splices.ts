@@ -3,8 +3,7 @@
 
 import { applySplices } from '../../agent/edits.ts';
 import { getOrCreate } from '../../collections.ts';
-import type { Finding, Splice } from '../../engine/findings/finding.ts';
-import { fingerprintsOf } from '../../engine/findings/finding.ts';
+import { type Finding, fingerprintsOf, type Splice } from '../../engine/findings/finding.ts';
 import type { Fix } from '../../engine/result.ts';
 import { oneLine, truncateEnd } from '../../text/plain.ts';
 import type { Files } from '../../workspace/files.ts';

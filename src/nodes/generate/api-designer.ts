@@ -2,13 +2,11 @@ import { wrapUntrusted } from '../../agent/untrusted.ts';
 import { pluralize } from '../../text/format.ts';
 import { API_SPEC_FORMATS, validateApiSpec } from '../../toolchain/api-specs.ts';
 import { defineNode } from '../define-node.ts';
-import { booleanKey, enumKey, stringKey } from '../shared/config-keys.ts';
+import { booleanKey, enumKey, keysOf, stringKey } from '../shared/config-keys.ts';
 import { requireModel } from '../shared/model.ts';
-import { describePullRequest, paragraphs } from '../shared/prompt-parts.ts';
+import { describePullRequest, paragraphs, readFilesForPrompt } from '../shared/prompt-parts.ts';
 import { listSourceFiles, normalizeConfigPath } from '../shared/source-files.ts';
-import { generateEdit } from './shared/generate-edit.ts';
-import { readFilesForPrompt } from './shared/prompt-files.ts';
-import { scopeOfPaths } from './shared/write-scope.ts';
+import { generateEdit, scopeOfPaths } from './shared/generate-edit.ts';
 
 const SYSTEM_PROMPT = `You write the specification of an API, as one self-contained file. Where the code already serves an \
 operation, describe it as it is, with its real names, parameters and replies. Design only what the request asks for \
@@ -51,23 +49,19 @@ export const apiDesigner = defineNode({
       undefined,
       'The naming style for new operations. By default it follows the code.',
     ),
-    versioning: enumKey(
-      Object.keys(VERSIONING) as (keyof typeof VERSIONING)[],
-      'url-prefix',
-      'Where a new REST API puts its version.',
-    ),
+    versioning: enumKey(keysOf(VERSIONING), 'url-prefix', 'Where a new REST API puts its version.'),
     output_file: stringKey(
       undefined,
       'The only file that the node writes. By default it is api-spec.yaml, schema.graphql or api.proto.',
     ),
   },
   async run(context) {
-    const { config } = context;
+    const { config, files } = context;
     requireModel(context);
     const format = ({ rest: config.spec_format, graphql: 'graphql-schema', grpc: 'proto3' } as const)[config.api_style];
     const { name, file } = API_SPEC_FORMATS[format];
     const path = normalizeConfigPath(config.output_file ?? file);
-    const files = context.workspace.files(context.tree);
+
     const sources = await listSourceFiles(context);
     const matchingPaths = new Set((await files.search(ENDPOINT_PATTERN, { limit: 2000 })).map((match) => match.path));
     const endpointFiles = sources.filter((source) => matchingPaths.has(source));

@@ -1,10 +1,11 @@
 // Reads changelog entries from git's history.
 
-import { SluiceError, usageError } from '../../errors.ts';
+import { usageError } from '../../errors.ts';
 import { capitalize } from '../../text/plain.ts';
 import { readShallowCommits } from '../../workspace/history.ts';
 import type { Workspace } from '../../workspace/workspace.ts';
 import { isFixCommit } from '../publish/commit-message.ts';
+import { configurationError } from '../shared/errors.ts';
 
 export const CHANGELOG_CATEGORIES = ['Added', 'Changed', 'Deprecated', 'Removed', 'Fixed', 'Security'];
 
@@ -39,10 +40,7 @@ const CATEGORY_RULES = [
 ];
 
 /** Returns the entries, newest first. `start` describes the start of the range, for messages. */
-export async function readChangelogEntries(
-  workspace: Workspace,
-  { since, source }: ChangelogRange,
-): Promise<{ entries: ChangelogEntry[]; internalCount: number; start: string; url?: string }> {
+export async function readChangelogEntries(workspace: Workspace, { since, source }: ChangelogRange) {
   const { repository, head } = workspace;
   const { tags, url } = await workspace.history();
   const { start, rangeArgs } = await findRangeStart(workspace, since, tags);
@@ -55,37 +53,22 @@ export async function readChangelogEntries(
       throw usageError(`The clone is shallow, and does not contain every commit since ${start}. ${advice}`);
     }
   }
-  const log = await repository.git.text([
-    'log',
-    '-z',
-    '--format=%H%n%P%n%an%n%B',
-    ...sourceArgs,
-    head,
-    ...rangeArgs,
-    '--',
-  ]);
-  const all = log
-    .split('\0')
-    .flatMap(parseCommit)
-    .filter(({ pull }) => pull || source !== 'pr-descriptions');
+  const logArgs = ['log', '-z', '--format=%H%n%P%n%an%n%B', ...sourceArgs, head, ...rangeArgs, '--'];
+  const commits = (await repository.git.text(logArgs)).split('\0').flatMap(parseCommit);
+  const all = commits.filter(({ pull }) => pull || source !== 'pr-descriptions');
   const entries = all.filter(({ category }) => category !== '');
   return { entries, internalCount: all.length - entries.length, start, url };
 }
 
-async function findRangeStart(
-  { repository: { git }, head }: Workspace,
-  since: string,
-  tags: Map<string, string>,
-): Promise<{ start: string; rangeArgs: string[] }> {
+/** Returns a description of where the range starts, and the arguments that limit `git log` to the range. */
+async function findRangeStart({ repository: { git }, head }: Workspace, since: string, tags: Map<string, string>) {
   if (/^\d{4}-\d\d-\d\d$/.test(since)) return { start: since, rangeArgs: [`--since=${since}T00:00:00Z`] };
   if (since !== 'last-tag' && since !== 'last-release') {
     const object = tags.get(since) ?? (/^[\da-f]{7,64}$/.test(since) ? since : undefined);
     if (object && (await git.attempt(['cat-file', '-e', `${object}^{commit}`])).exitCode === 0)
       return { start: since, rangeArgs: [`^${object}`] };
-    throw new SluiceError(
-      'configuration',
-      `since: "${since}" is not a tag or a commit of this repository, or a date (YYYY-MM-DD). Correct it.`,
-    );
+    const problem = 'is not a tag or a commit of this repository, or a date (YYYY-MM-DD)';
+    throw configurationError(`since: "${since}" ${problem}. Correct it.`);
   }
   const wanted = [...tags].filter(([name]) => since === 'last-tag' || RELEASE_TAG.test(name));
   const input = wanted.map(([, object]) => `${object}^{commit}\n`).join('');
@@ -93,9 +76,8 @@ async function findRangeStart(
   const names = new Map(wanted.map(([name], index) => [commits[index], name]));
   const history = await git.text(['rev-list', '--date-order', head, '--']);
   const nearest = history.split('\n').find((commit) => names.has(commit));
-  return nearest
-    ? { start: `${names.get(nearest)}`, rangeArgs: [`^${nearest}`] }
-    : { start: 'the first commit', rangeArgs: [] };
+  if (!nearest) return { start: 'the first commit', rangeArgs: [] };
+  return { start: `${names.get(nearest)}`, rangeArgs: [`^${nearest}`] };
 }
 
 /** Returns no entry for a merge commit that is not a pull request. */
@@ -109,10 +91,8 @@ function parseCommit(record: string): ChangelogEntry[] {
   const [, type = '', scope, breakingMark, description = bareTitle] = CONVENTIONAL_SUBJECT.exec(bareTitle) ?? [];
   const breaking = Boolean(breakingMark) || body.some((line) => /^BREAKING[ -]CHANGE/.test(line));
   const category = categorize({ type, scope, description });
-  const isInternal =
-    (INTERNAL_TYPES.test(type) && category !== 'Security') ||
-    isFixCommit({ message: record }) ||
-    /^(fixup|squash)! /.test(bareTitle);
+  const isFixup = isFixCommit({ message: record }) || /^(fixup|squash)! /.test(bareTitle);
+  const isInternal = isFixup || (INTERNAL_TYPES.test(type) && category !== 'Security');
   const text = scope ? `${scope}: ${description}` : capitalize(description);
   return text ? [{ commit, author, text, pull, breaking, category: isInternal && !breaking ? '' : category }] : [];
 }

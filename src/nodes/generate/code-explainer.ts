@@ -2,17 +2,16 @@ import { posix } from 'node:path';
 import { wrapUntrusted } from '../../agent/untrusted.ts';
 import { readSyntax } from '../../context/syntax.ts';
 import { skippedResult } from '../../engine/result.ts';
-import { SluiceError } from '../../errors.ts';
 import { pluralize } from '../../text/format.ts';
 import { splitLines } from '../../text/lines.ts';
 import { defineNode } from '../define-node.ts';
 import type { NodeContext } from '../node-context.ts';
-import { booleanKey, enumKey, integerKey, noEffectKey, stringKey } from '../shared/config-keys.ts';
+import { booleanKey, enumKey, integerKey, keysOf, noEffectKey, stringKey } from '../shared/config-keys.ts';
+import { configurationError } from '../shared/errors.ts';
 import { requireModel } from '../shared/model.ts';
-import { paragraphs } from '../shared/prompt-parts.ts';
+import { paragraphs, readFilesForPrompt } from '../shared/prompt-parts.ts';
 import { listSourceFiles, normalizeConfigPath } from '../shared/source-files.ts';
 import { generateDocument } from './shared/generate-document.ts';
-import { readFilesForPrompt } from './shared/prompt-files.ts';
 
 const SYSTEM_PROMPT = `You explain code to someone who has to work with it. Begin with what it is for, in two sentences. Then \
 follow one real case from where it enters to where it ends, and close with what would surprise a newcomer. Do not \
@@ -39,11 +38,7 @@ export const codeExplainer = defineNode({
       '`full` explains everything under `target_path`, `module` its folder, `file` that one file, and `function` one function, given as `PATH#NAME`.',
     ),
     target_path: stringKey('./', 'The code to explain.'),
-    audience: enumKey(
-      Object.keys(AUDIENCES) as (keyof typeof AUDIENCES)[],
-      'junior',
-      'Who the explanation is written for.',
-    ),
+    audience: enumKey(keysOf(AUDIENCES), 'junior', 'Who the explanation is written for.'),
     include_diagrams: booleanKey(true, 'Ask for a Mermaid diagram of the flow.'),
     include_examples: booleanKey(true, 'Ask for a worked example.'),
     explain_why: booleanKey(true, 'Ask for the reasons behind the design, where the code shows them.'),
@@ -58,7 +53,7 @@ export const codeExplainer = defineNode({
     const targetFiles = await listSourceFiles(context, { target });
     const isFile = targetFiles.includes(normalizeConfigPath(target));
     if (!isFile && (config.explain_scope === 'file' || config.explain_scope === 'function'))
-      throw new SluiceError('configuration', `The scope "${config.explain_scope}" needs a source file in target_path.`);
+      throw configurationError(`The scope "${config.explain_scope}" needs a source file in target_path.`);
     const useWholeFolder = isFile && config.explain_scope === 'module';
     const paths = useWholeFolder ? await listSourceFiles(context, { target: posix.dirname(target) }) : targetFiles;
     if (paths.length === 0) return skippedResult('No source file is in scope');
@@ -85,11 +80,11 @@ export const codeExplainer = defineNode({
   },
 });
 
-async function locateFunction({ workspace, tree }: NodeContext, path: string, name?: string): Promise<string> {
-  const { definitions } = await readSyntax(path, splitLines(await workspace.files(tree).read(path)));
+async function locateFunction({ files }: NodeContext, path: string, name?: string): Promise<string> {
+  const { definitions } = await readSyntax(path, splitLines(await files.read(path)));
   const found = definitions.find((definition) => definition.name === name);
   if (found)
     return wrapUntrusted('explain only this function', `${name}, at lines ${found.line} to ${found.end} of ${path}`);
   const cause = name ? `${path} defines no ${name}` : 'No function is named';
-  throw new SluiceError('configuration', `${cause}. Write target_path as PATH#NAME.`);
+  throw configurationError(`${cause}. Write target_path as PATH#NAME.`);
 }

@@ -1,24 +1,38 @@
 import { wrapUntrusted } from '../../agent/untrusted.ts';
+import { unique } from '../../collections.ts';
 import { languageOf } from '../../context/languages.ts';
 import { failedResult, type NodeResult, skippedResult } from '../../engine/result.ts';
 import { SluiceError } from '../../errors.ts';
 import { isTestPath } from '../../policy/weakened-tests.ts';
 import { abbreviateList } from '../../text/format.ts';
-import { truncateStart } from '../../text/plain.ts';
-import { findUpdaters, UPDATE_SCOPES } from '../../toolchain/updates/choose.ts';
-import type { DependencyUpdate, DependencyUpdater } from '../../toolchain/updates/updater.ts';
+import { findAdvisories } from '../../toolchain/dependency-audit.ts';
+import { isLockfile } from '../../toolchain/lockfiles.ts';
+import {
+  chooseVersion,
+  type DependencyUpdatePolicy,
+  findUpdaters,
+  UPDATE_SCOPES,
+} from '../../toolchain/updates/choose.ts';
+import { type DependencyUpdate, type DependencyUpdater, runPackageManager } from '../../toolchain/updates/updater.ts';
+import type { WorkFolder } from '../../workspace/checkout-pool.ts';
 import type { TreeDraft } from '../../workspace/tree-files.ts';
 import { defineNode } from '../define-node.ts';
 import type { CommandContext, EditContext, EditResult, ModelContext, NodeContext } from '../node-context.ts';
 import { bisect } from '../shared/bisect.ts';
 import { booleanKey, enumKey, integerKey, noEffectKey } from '../shared/config-keys.ts';
+import { configurationError } from '../shared/errors.ts';
 import { paragraphs } from '../shared/prompt-parts.ts';
-import { runTestSuite } from '../test/run-test-suite.ts';
+import { reportSkippedItems } from '../shared/skipped.ts';
 import { findPipelineSuite, type TestSuite } from '../test/test-suite.ts';
-import { applyDependencyUpdates, findDependencyUpdates } from './dependency-updates.ts';
-import { generateEdit, readDraftChange, toEditResult } from './shared/generate-edit.ts';
-import type { FailedValidation, PassedValidation } from './shared/repair.ts';
-import { checkTestsPass, failureIfBaselineFails } from './shared/test-checks.ts';
+import {
+  describeFailedValidation,
+  type FailedValidation,
+  generateEdit,
+  type PassedValidation,
+  readDraftChange,
+  toEditResult,
+} from './shared/generate-edit.ts';
+import { checkTestsPass, runBaselineTests } from './shared/test-checks.ts';
 
 /** A set of updates that was applied, and that passed the tests if there are any. */
 interface PassedUpdates extends PassedValidation {
@@ -84,15 +98,11 @@ export const dependencyUpdater = defineNode({
     const found = await findDependencyUpdates(context, updater, policy);
     const updates = found.slice(0, config.max_updates);
     if (updates.length === 0) return skippedResult('No update is in scope');
-    if (found.length > updates.length)
-      context.reportSkipped(
-        abbreviateList(found.slice(updates.length).map(describeUpdate), 20),
-        `max_updates is ${config.max_updates}`,
-      );
+    const overLimit = found.slice(updates.length).map(describeUpdate);
+    reportSkippedItems(context, overLimit, `max_updates is ${config.max_updates}`, 20);
 
     const candidate = config.check_breaking ? await findPipelineSuite(context) : undefined;
-    const baseline = candidate && (await runTestSuite(context, candidate, context.tree));
-    const failure = failureIfBaselineFails(baseline);
+    const { baseline, failure } = await runBaselineTests(context, candidate);
     if (failure) return failure;
     const suite = baseline?.outcome === 'passed' ? candidate : undefined;
 
@@ -106,23 +116,17 @@ export const dependencyUpdater = defineNode({
 
     let kept: PassedUpdates | undefined;
     let attempts = 0;
-    const { faulty, untried } = await bisect(
-      updates,
-      async (subset) => {
-        const attempt = attempts++ === 0 ? withAll : await tryUpdates(context, { updater, suite }, subset);
-        if ('problem' in attempt) return attempt;
-        kept = attempt;
-        return undefined;
-      },
-      () => attempts >= MAX_ATTEMPTS,
-    );
+    const testSubset = async (subset: DependencyUpdate[]): Promise<FailedUpdates | undefined> => {
+      const attempt = attempts++ === 0 ? withAll : await tryUpdates(context, { updater, suite }, subset);
+      if ('problem' in attempt) return attempt;
+      kept = attempt;
+      return undefined;
+    };
+    const { faulty, untried } = await bisect(updates, testSubset, () => attempts >= MAX_ATTEMPTS);
     for (const { item, evidence } of faulty)
       context.reportSkipped(describeUpdate(item), `not updated, because with it ${evidence.problem}`);
-    if (untried.length > 0)
-      context.reportSkipped(
-        abbreviateList(untried.map(describeUpdate), 20),
-        'not updated, because the limit on test runs was reached before they were tested',
-      );
+    const untriedReason = 'not updated, because the limit on test runs was reached before they were tested';
+    reportSkippedItems(context, untried.map(describeUpdate), untriedReason, 20);
     if (kept) return toUpdateResult(context, kept);
     const message = `No dependency was updated, because ${withAll.problem}. Update them by hand.`;
     return failedResult({ kind: withAll.kind ?? 'command_failed', message }, { log: withAll.log });
@@ -132,18 +136,12 @@ export const dependencyUpdater = defineNode({
 const describeUpdate = ({ name, current, to }: DependencyUpdate): string => `${name} from ${current} to ${to}`;
 
 async function pickUpdater(context: NodeContext, wanted: string): Promise<DependencyUpdater | undefined> {
-  const updaters = await findUpdaters(context.workspace.files(context.tree));
+  const updaters = await findUpdaters(context.files);
   const chosen = updaters.find(({ name }) => wanted === 'auto' || name === wanted);
   if (!chosen && wanted !== 'auto')
-    throw new SluiceError(
-      'configuration',
-      `The repository's root has no ${wanted} project. Set package_manager to auto.`,
-    );
-  for (const { name } of updaters.filter((other) => wanted === 'auto' && other !== chosen))
-    context.reportSkipped(
-      `The ${name} project`,
-      'a node updates only one project; add another node and set its package_manager',
-    );
+    throw configurationError(`The repository's root has no ${wanted} project. Set package_manager to auto.`);
+  const reason = 'a node updates only one project; add another node and set its package_manager';
+  if (wanted === 'auto') for (const { name } of updaters.slice(1)) context.reportSkipped(`The ${name} project`, reason);
   return chosen;
 }
 
@@ -176,24 +174,22 @@ const resultData = (updates: DependencyUpdate[]): Record<string, unknown> => ({
 async function toUpdateResult(context: NodeContext, { updates, draft, evidence }: PassedUpdates): Promise<EditResult> {
   if (updates.length > 1) context.note(`Updated ${abbreviateList(updates.map(describeUpdate), 50)}.`);
   const edit = await readDraftChange(context, draft.tree());
-  return toEditResult(
-    edit,
-    { title: commitTitle(updates), commitType: 'build' },
-    { evidence, data: resultData(updates) },
-  );
+  const fix = { title: commitTitle(updates), commitType: 'build' };
+  return toEditResult(edit, fix, { evidence, data: resultData(updates) });
 }
 
 function adaptCodeToUpdates(
   context: ModelContext & CommandContext & EditContext,
   suite: TestSuite,
-  { updates, draft, problem, log = '' }: FailedUpdates,
+  failed: FailedUpdates,
 ): Promise<EditResult | NodeResult> {
+  const { updates, draft } = failed;
   return generateEdit(context, {
     draft,
     system: SYSTEM_PROMPT,
     prompt: paragraphs(
       wrapUntrusted('the updates', updates.map(describeUpdate).join('\n')),
-      wrapUntrusted('the failure', paragraphs(problem, truncateStart(log, 6000))),
+      wrapUntrusted('the failure', describeFailedValidation(failed)),
     ),
     scope: {
       allows: (path) => Boolean(languageOf(path)) && !isTestPath(path),
@@ -207,4 +203,55 @@ function adaptCodeToUpdates(
     title: () => commitTitle(updates),
     commitType: 'build',
   });
+}
+
+/** Asks the registry for newer versions, and chooses the updates. Skipped versions are listed in the report. */
+function findDependencyUpdates(
+  context: CommandContext,
+  updater: DependencyUpdater,
+  { dev, ...policy }: Omit<DependencyUpdatePolicy, 'advisories'> & { dev: boolean },
+): Promise<DependencyUpdate[]> {
+  const { files } = context;
+  const lockfile = updater.paths.find(isLockfile);
+  const security = policy.scope === 'security-only';
+  if (security && !lockfile)
+    throw configurationError(`${updater.name} needs a lockfile to audit dependencies. Choose another update_scope.`);
+  async function chooseUpdates(folder: WorkFolder): Promise<DependencyUpdate[]> {
+    const advisories = security && lockfile ? await findAdvisories({ lockfile }, { folder, files }) : [];
+    const updates: DependencyUpdate[] = [];
+    const outOfRange: string[] = [];
+    for (const dependency of await updater.list(folder, files, context.reportSkipped)) {
+      if (dependency.dev && !dev) continue;
+      const { to, beyond } = await chooseVersion(dependency, { ...policy, advisories });
+      if (to) updates.push({ ...dependency, to });
+      if (beyond) outOfRange.push(`${dependency.name} ${beyond}`);
+    }
+    reportSkippedItems(context, outOfRange, 'outside the declared range; see respect_ranges', 20);
+    const isUpdated = (name: string) => updates.some((update) => update.name === name);
+    const vulnerable = unique(advisories.map((advisory) => advisory.package)).filter((name) => !isUpdated(name));
+    const reason = 'still vulnerable: not a direct dependency, or no version in scope fixes it';
+    reportSkippedItems(context, vulnerable, reason, 20);
+    return updates;
+  }
+  return context.withFolder(chooseUpdates, { setup: false });
+}
+
+/** Returns a draft of the node's tree with the manifest and lockfile as the package manager updated them. */
+async function applyDependencyUpdates(
+  context: CommandContext & EditContext,
+  updater: DependencyUpdater,
+  updates: readonly DependencyUpdate[],
+): Promise<TreeDraft> {
+  const draft = context.openDraft({ strict: true });
+  async function runAndKeepChanges(folder: WorkFolder, script: string): Promise<void> {
+    await runPackageManager(folder, script);
+    const changed = (await folder.listModifiedFiles()).filter((path) => updater.paths.includes(path));
+    // The files on disk may have converted line endings, so they are read as git would store them.
+    const stored = context.workspace.files(await folder.captureTree((path) => changed.includes(path)));
+    for (const path of changed) await draft.write(new Map([[path, (await stored.read(path)) ?? null]]));
+  }
+  const run = (script: string) =>
+    context.withFolder((folder) => runAndKeepChanges(folder, script), { tree: draft.tree(), setup: false });
+  await updater.apply({ draft, run }, updates);
+  return draft;
 }

@@ -5,13 +5,10 @@ import { abbreviateList } from '../../text/format.ts';
 import { type ConfigOf, defineNode } from '../define-node.ts';
 import { booleanKey, configKey, enumKey, noEffectKey, stringKey } from '../shared/config-keys.ts';
 import { requireModel } from '../shared/model.ts';
-import { paragraphs } from '../shared/prompt-parts.ts';
+import { formatPathList, paragraphs, readFilesForPrompt } from '../shared/prompt-parts.ts';
 import { listSourceFiles, normalizeConfigPath } from '../shared/source-files.ts';
-import { type DraftChange, generateEdit } from './shared/generate-edit.ts';
-import { checkMarkdownLinks, parseMarkdownOutline } from './shared/markdown-links.ts';
-import { formatPathList, readFilesForPrompt } from './shared/prompt-files.ts';
-import type { OutputValidation } from './shared/repair.ts';
-import { scopeOfPaths } from './shared/write-scope.ts';
+import { type DraftChange, generateEdit, type OutputValidation, scopeOfPaths } from './shared/generate-edit.ts';
+import { checkMarkdownLinks, type MarkdownFile, parseMarkdownOutline } from './shared/markdown-links.ts';
 
 const SYSTEM_PROMPT = `You write documentation for a programmer who is new to the project. Every command, option, name and \
 default that you state must be one that you have seen in the code: read it, never guess. Describe what is there today, \
@@ -51,7 +48,7 @@ const KEYS = {
   ),
   output_format: noEffectKey('pages are always Markdown'),
 };
-type Config = ConfigOf<typeof KEYS>;
+type DocsConfig = ConfigOf<typeof KEYS>;
 
 export const docWriter = defineNode({
   name: 'DocWriter',
@@ -65,9 +62,8 @@ export const docWriter = defineNode({
     const { config } = context;
     requireModel(context);
     const sources = await listSourceFiles(context, { target: config.target_path });
-    const allPaths = await context.workspace.files(context.tree).list();
-    const findIgnoringCase = (path: string): string | undefined =>
-      allPaths.find((other) => other.toLowerCase() === path.toLowerCase());
+    const allPaths = await context.files.list();
+    const findIgnoringCase = (path: string) => allPaths.find((other) => other.toLowerCase() === path.toLowerCase());
     let docsRoot = normalizeConfigPath(config.target_path) || '.';
     while (docsRoot !== '.' && !findIgnoringCase(`${docsRoot}/README.md`)) docsRoot = posix.dirname(docsRoot);
     const pages = config.doc_types
@@ -77,6 +73,8 @@ export const docWriter = defineNode({
     if (pages.length === 0) return skippedResult('Every page exists already');
 
     const paths = pages.map(({ path }) => path);
+    const purposes = pages.map(({ path, purpose }) => `${path}: ${purpose}`);
+    const manifests = MANIFESTS.map((name) => posix.join(docsRoot, name));
     return generateEdit(context, {
       system: SYSTEM_PROMPT,
       requirements: [
@@ -87,15 +85,8 @@ export const docWriter = defineNode({
         config.toc_generation && 'Give a page of more than six sections a linked table of contents.',
       ],
       prompt: paragraphs(
-        formatPathList(
-          'the pages to write',
-          pages.map(({ path, purpose }) => `${path}: ${purpose}`),
-        ),
-        await readFilesForPrompt(context, [
-          ...paths,
-          ...MANIFESTS.map((name) => posix.join(docsRoot, name)),
-          ...sources,
-        ]),
+        formatPathList('the pages to write', purposes),
+        await readFilesForPrompt(context, [...paths, ...manifests, ...sources]),
       ),
       scope: scopeOfPaths(paths),
       validate: (edit) => checkPages(edit, config),
@@ -106,8 +97,8 @@ export const docWriter = defineNode({
   },
 });
 
-async function checkPages({ change, before, after }: DraftChange, config: Config): Promise<OutputValidation> {
-  const documents: { path: string; text: string }[] = [];
+async function checkPages({ change, before, after }: DraftChange, config: DocsConfig): Promise<OutputValidation> {
+  const documents: MarkdownFile[] = [];
   for (const { path } of change.files) {
     const old = `${(await before.read(path)) ?? ''}`;
     const text = `${(await after.read(path)) ?? ''}`;

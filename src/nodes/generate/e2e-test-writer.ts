@@ -1,16 +1,15 @@
 import { skippedResult } from '../../engine/result.ts';
-import { SluiceError } from '../../errors.ts';
 import { abbreviateList } from '../../text/format.ts';
 import { BROWSER_FRAMEWORKS, findBrowserRunner } from '../../toolchain/browser-tests.ts';
 import { toolError } from '../../toolchain/tool-errors.ts';
 import { defineNode } from '../define-node.ts';
 import { booleanKey, enumKey, integerKey, shellKey, stringKey, stringListKey } from '../shared/config-keys.ts';
+import { configurationError } from '../shared/errors.ts';
 import { requireModel } from '../shared/model.ts';
-import { paragraphs } from '../shared/prompt-parts.ts';
+import { formatPathList, paragraphs, readFilesForPrompt } from '../shared/prompt-parts.ts';
 import { listSourceFiles, matchesTarget } from '../shared/source-files.ts';
 import { suiteFromCommand } from '../test/test-suite.ts';
 import { generateEdit } from './shared/generate-edit.ts';
-import { formatPathList, readFilesForPrompt } from './shared/prompt-files.ts';
 import { checkNewTests, findExampleTests } from './shared/test-checks.ts';
 
 const SYSTEM_PROMPT = `You write end-to-end tests that drive an application as a person would. Read the routes and pages \
@@ -52,12 +51,11 @@ export const e2eTestWriter = defineNode({
   async run(context) {
     const { config } = context;
     requireModel(context);
-    const runner = await findBrowserRunner(context.workspace.files(context.tree), config);
+    const runner = await findBrowserRunner(context.files, config);
     if (!runner) return skippedResult('The repository uses no Playwright, Cypress or Selenium');
     const { name, probe } = runner;
     const commandFor = config.test_command ? () => `${config.test_command}` : runner.commandFor;
-    if (!commandFor)
-      throw new SluiceError('configuration', `${name} has no test runner of its own. Set test_command on this node.`);
+    if (!commandFor) throw configurationError(`${name} has no test runner of its own. Set test_command on this node.`);
     if (probe && !config.test_command) {
       const result = await context.withFolder((folder) => folder.run({ script: probe }));
       if (result.exitCode !== 0) throw toolError(name, result, { next: 'Install it and its browser in `setup`.' });
@@ -66,6 +64,7 @@ export const e2eTestWriter = defineNode({
     const allows = (path: string): boolean => matchesTarget(path, config.output_directory);
     const sources = await listSourceFiles(context);
     const uiFiles = sources.filter((path) => UI_PATH.test(path)).slice(0, 20);
+    const examples = await findExampleTests(context, allows);
     return generateEdit(context, {
       system: SYSTEM_PROMPT,
       requirements: [
@@ -78,12 +77,7 @@ export const e2eTestWriter = defineNode({
       ],
       prompt: paragraphs(
         formatPathList('the source files', sources),
-        await readFilesForPrompt(context, [
-          ...runner.settings,
-          'package.json',
-          ...(await findExampleTests(context, allows)),
-          ...uiFiles,
-        ]),
+        await readFilesForPrompt(context, [...runner.settings, 'package.json', ...examples, ...uiFiles]),
       ),
       scope: { allows, description: `files under ${config.output_directory}` },
       validate(edit) {

@@ -11,14 +11,11 @@ import { type ConfigOf, defineNode } from '../define-node.ts';
 import type { NodeContext } from '../node-context.ts';
 import { booleanKey, enumKey, integerKey, stringKey, stringListKey } from '../shared/config-keys.ts';
 import { requireModel } from '../shared/model.ts';
-import { paragraphs } from '../shared/prompt-parts.ts';
+import { formatPathList, paragraphs, readFilesForPrompt } from '../shared/prompt-parts.ts';
 import { listSourceFiles } from '../shared/source-files.ts';
-import { runTestSuite } from '../test/run-test-suite.ts';
 import { findPipelineSuite } from '../test/test-suite.ts';
 import { type DraftChange, generateEdit } from './shared/generate-edit.ts';
-import { formatPathList, readFilesForPrompt } from './shared/prompt-files.ts';
-import type { FailedValidation } from './shared/repair.ts';
-import { checkForWeakenedTests, checkTestsPass, failureIfBaselineFails } from './shared/test-checks.ts';
+import { checkForWeakenedTests, checkTestsPass, runBaselineTests } from './shared/test-checks.ts';
 
 const SYSTEM_PROMPT = `You refactor code: its structure changes, and what it does stays exactly as it is, errors and the order \
 of effects included. Make only changes that a maintainer would thank you for: less repetition, a tangle made plain, a \
@@ -41,7 +38,7 @@ const KEYS = {
   include_tests: booleanKey(true, 'Allow the model to adapt tests. It may never delete or disable a test.'),
   dry_run: booleanKey(false, 'Show the validated diff in the report, and make no patch.'),
 };
-type Config = ConfigOf<typeof KEYS>;
+type RefactorConfig = ConfigOf<typeof KEYS>;
 
 export const refactorAgent = defineNode({
   name: 'RefactorAgent',
@@ -57,11 +54,10 @@ export const refactorAgent = defineNode({
     const paths = await findFilesInScope(context);
     if (paths.length === 0) return skippedResult('No source file is in scope. Set target_path on this node');
     const suite = await findPipelineSuite(context);
-    const baseline = suite && (await runTestSuite(context, suite, context.tree));
-    const failure = failureIfBaselineFails(baseline);
+    const { baseline, failure } = await runBaselineTests(context, suite);
     if (failure) return failure;
 
-    const existing = new Set(await context.workspace.files(context.tree).list());
+    const existing = new Set(await context.files.list());
     const inScope = new Set(paths);
     const folders = new Set(paths.map((path) => posix.dirname(path)));
     const isNewCode = (path: string): boolean =>
@@ -96,7 +92,7 @@ export const refactorAgent = defineNode({
   },
 });
 
-async function findFilesInScope(context: NodeContext<Config>): Promise<string[]> {
+async function findFilesInScope(context: NodeContext<RefactorConfig>): Promise<string[]> {
   const { refactor_scope: scope, target_path: target } = context.config;
   const paths = await listSourceFiles(context, { target, changed: scope !== 'full' && !target });
   if (scope !== 'module') return paths;
@@ -104,15 +100,11 @@ async function findFilesInScope(context: NodeContext<Config>): Promise<string[]>
   return (await listSourceFiles(context)).filter((path) => folders.has(posix.dirname(path)));
 }
 
-async function checkRefactorLimits(
-  { change, before, after }: DraftChange,
-  config: Config,
-): Promise<FailedValidation | undefined> {
+async function checkRefactorLimits({ change, before, after }: DraftChange, config: RefactorConfig) {
+  const maxHunks = config.max_changes_per_file;
   for (const { path, previousPath = path, hunks } of change.files) {
-    if (hunks.length > config.max_changes_per_file)
-      return {
-        problem: `${path} is changed in ${hunks.length} places, and the limit is ${config.max_changes_per_file}`,
-      };
+    if (hunks.length > maxHunks)
+      return { problem: `${path} is changed in ${hunks.length} places, and the limit is ${maxHunks}` };
     if (!config.preserve_public_api || isTestPath(path)) continue;
     const old = splitLines(await before.read(previousPath));
     const now = splitLines(await after.read(previousPath));

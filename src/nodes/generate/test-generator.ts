@@ -1,20 +1,18 @@
 import { moduleNameOf } from '../../context/file-roles.ts';
 import { skippedResult } from '../../engine/result.ts';
-import { SluiceError } from '../../errors.ts';
 import { isTestPath } from '../../policy/weakened-tests.ts';
 import { abbreviateList } from '../../text/format.ts';
 import { TEST_FRAMEWORK_COMMANDS } from '../../toolchain/test-frameworks.ts';
 import { type ConfigOf, defineNode } from '../define-node.ts';
 import type { NodeContext } from '../node-context.ts';
-import { booleanKey, enumKey, integerKey, percentKey, stringKey } from '../shared/config-keys.ts';
+import { booleanKey, enumKey, integerKey, keysOf, percentKey, stringKey } from '../shared/config-keys.ts';
+import { configurationError } from '../shared/errors.ts';
 import { requireModel } from '../shared/model.ts';
-import { paragraphs } from '../shared/prompt-parts.ts';
+import { formatPathList, paragraphs, readFilesForPrompt } from '../shared/prompt-parts.ts';
 import { limitFiles, listSourceFiles, matchesTarget, requireTargetPath } from '../shared/source-files.ts';
-import { runTestSuite, type TestSuiteRun } from '../test/run-test-suite.ts';
-import { findPipelineSuite, suiteFromCommand } from '../test/test-suite.ts';
+import { findPipelineSuite, suiteFromCommand, type TestSuiteRun } from '../test/test-suite.ts';
 import { generateEdit } from './shared/generate-edit.ts';
-import { formatPathList, readFilesForPrompt } from './shared/prompt-files.ts';
-import { checkNewTests, failureIfBaselineFails, findExampleTests } from './shared/test-checks.ts';
+import { checkNewTests, findExampleTests, runBaselineTests } from './shared/test-checks.ts';
 
 const SYSTEM_PROMPT = `You write unit tests that a maintainer would keep. Each test names one behaviour, reaches it through the \
 public interface, and would fail if that behaviour broke. Work out expected values from what the code is meant to do. \
@@ -49,16 +47,12 @@ const KEYS = {
   coverage_target: percentKey(80, 'A file with a smaller share of covered lines counts as uncovered.'),
   include_edge_cases: booleanKey(true, 'Ask for tests of boundaries and empty input.'),
   include_error_cases: booleanKey(true, 'Ask for tests of failures.'),
-  mock_strategy: enumKey(
-    Object.keys(MOCKING) as (keyof typeof MOCKING)[],
-    'minimal',
-    'How much the model is told to mock.',
-  ),
+  mock_strategy: enumKey(keysOf(MOCKING), 'minimal', 'How much the model is told to mock.'),
   output_directory: stringKey('auto', 'The only folder that the node may write to. `auto` allows any test file.'),
   naming_convention: stringKey('auto', 'How to name new test files, such as `*.spec.ts`.'),
   max_tests_per_file: integerKey(15, 'The maximum number of new tests in one file.'),
 };
-type Config = ConfigOf<typeof KEYS>;
+type GeneratorConfig = ConfigOf<typeof KEYS>;
 
 export const testGenerator = defineNode({
   name: 'TestGenerator',
@@ -78,20 +72,18 @@ export const testGenerator = defineNode({
     const suite = (await findPipelineSuite(context)) ?? (command ? suiteFromCommand(command) : undefined);
     if (!suite) {
       const advice = "Set test_framework on this node, or test_command on the pipeline's TestRunner.";
-      throw new SluiceError('configuration', `No test command was found, so new tests could not be run. ${advice}`);
+      throw configurationError(`No test command was found, so new tests could not be run. ${advice}`);
     }
-    const hasTests = (await context.workspace.files(context.tree).list()).some(isTestPath);
+    const hasTests = (await context.files.list()).some(isTestPath);
     // Most test runners fail if there are no tests, so the baseline is only run if there are some.
-    const baseline = hasTests ? await runTestSuite(context, suite, context.tree) : undefined;
-    const failure = failureIfBaselineFails(baseline);
+    const { baseline, failure } = await runBaselineTests(context, hasTests ? suite : undefined);
     if (failure) return failure;
     const candidates = scope === 'uncovered' ? await findUncoveredFiles(context, sources, baseline) : sources;
     if (candidates.length === 0) return skippedResult('Every file in scope already has tests');
 
     const paths = limitFiles(context, candidates, FILES_PER_RUN);
-    const examples = await findExampleTests(context, (test) =>
-      paths.some((path) => moduleNameOf(path) === moduleNameOf(test)),
-    );
+    const modules = paths.map(moduleNameOf);
+    const examples = await findExampleTests(context, (test) => modules.includes(moduleNameOf(test)));
     return generateEdit(context, {
       system: SYSTEM_PROMPT,
       requirements: [
@@ -119,19 +111,14 @@ export const testGenerator = defineNode({
 });
 
 /** Returns the files below the coverage target, least covered first. */
-async function findUncoveredFiles(
-  context: NodeContext<Config>,
-  sources: string[],
-  baseline?: TestSuiteRun,
-): Promise<string[]> {
+async function findUncoveredFiles(context: NodeContext<GeneratorConfig>, sources: string[], baseline?: TestSuiteRun) {
   const coverageByFile = baseline?.run?.coverageByFile;
   if (coverageByFile) {
     const coverageOf = (path: string): number => coverageByFile.get(path) ?? 0;
-    return sources
-      .filter((path) => coverageOf(path) < context.config.coverage_target)
-      .sort((a, b) => coverageOf(a) - coverageOf(b));
+    const uncovered = sources.filter((path) => coverageOf(path) < context.config.coverage_target);
+    return uncovered.sort((a, b) => coverageOf(a) - coverageOf(b));
   }
   context.note('The tests wrote no lcov report, so a file counts as uncovered if no test file has its name.');
-  const tested = new Set((await context.workspace.files(context.tree).list()).filter(isTestPath).map(moduleNameOf));
+  const tested = new Set((await context.files.list()).filter(isTestPath).map(moduleNameOf));
   return sources.filter((path) => !tested.has(moduleNameOf(path)));
 }

@@ -1,20 +1,18 @@
 import { wrapUntrusted } from '../../agent/untrusted.ts';
+import { groupBy } from '../../collections.ts';
 import { skippedResult } from '../../engine/result.ts';
 import { abbreviateList, pluralize } from '../../text/format.ts';
-import { readImports } from '../../toolchain/imports.ts';
+import { type FileImport, readImports } from '../../toolchain/imports.ts';
 import { runTypeCheck, starterTsconfig } from '../../toolchain/typescript.ts';
 import type { TreeDraft } from '../../workspace/tree-files.ts';
 import { type ConfigOf, defineNode } from '../define-node.ts';
 import type { EditContext } from '../node-context.ts';
-import { booleanKey, enumKey, integerKey, stringKey, stringListKey } from '../shared/config-keys.ts';
+import { booleanKey, enumKey, integerKey, keysOf, stringKey, stringListKey } from '../shared/config-keys.ts';
 import { requireModel } from '../shared/model.ts';
-import { paragraphs } from '../shared/prompt-parts.ts';
+import { formatPathList, paragraphs, readFilesForPrompt } from '../shared/prompt-parts.ts';
 import { limitFiles, listSourceFiles, normalizeConfigPath } from '../shared/source-files.ts';
-import { type DraftChange, generateEdit } from './shared/generate-edit.ts';
-import { formatPathList, readFilesForPrompt } from './shared/prompt-files.ts';
-import type { FailedValidation, OutputValidation } from './shared/repair.ts';
+import { type DraftChange, generateEdit, type OutputValidation, scopeOfPaths } from './shared/generate-edit.ts';
 import { checkForWeakenedTests } from './shared/test-checks.ts';
-import { scopeOfPaths } from './shared/write-scope.ts';
 
 const SYSTEM_PROMPT = `You finish moving JavaScript files to TypeScript. They have been renamed already. Give them true types, \
 taken from how values are made and used, and leave what the code does at run time as it is. Prefer \`unknown\` with a \
@@ -32,7 +30,7 @@ const STRICT_OPTION = /"(strict|noImplicit|noUnchecked)\w*"\s*:\s*true/g;
 const KEYS = {
   source_dir: stringKey('src/', 'The folder to migrate.'),
   strict_mode: booleanKey(false, 'Check with `--strict`, whatever tsconfig.json says.'),
-  add_types: enumKey(Object.keys(TYPING) as (keyof typeof TYPING)[], 'inferred', 'How many annotations to ask for.'),
+  add_types: enumKey(keysOf(TYPING), 'inferred', 'How many annotations to ask for.'),
   preserve_jsdoc: booleanKey(true, 'If false, the model is asked to remove JSDoc that only repeats the types.'),
   generate_interfaces: booleanKey(true, 'Ask for named interfaces for object shapes that occur more than once.'),
   handle_imports: booleanKey(true, 'Allow the model to edit the files that import a migrated file.'),
@@ -51,7 +49,7 @@ const KEYS = {
   ),
   skip_patterns: stringListKey([], 'Paths to leave as JavaScript. Tests and `*.config.*` files are always left.'),
 };
-type Config = ConfigOf<typeof KEYS>;
+type MigratorConfig = ConfigOf<typeof KEYS>;
 
 export const typeMigrator = defineNode({
   name: 'TypeMigrator',
@@ -62,37 +60,25 @@ export const typeMigrator = defineNode({
   role: () => 'fix',
   keys: KEYS,
   async run(context) {
-    const { config } = context;
+    const { config, files } = context;
     requireModel(context);
-    const files = context.workspace.files(context.tree);
+
     const allPaths = new Set(await files.list());
     const sources = await listSourceFiles(context, { target: config.source_dir, ignore: config.skip_patterns });
     const renamed = (path: string): string =>
       path.replace(/\.js$/, config.file_extension).replace(/\.([cm]?)js(x?)$/, '.$1ts$2');
     const candidates = sources.filter((path) => renamed(path) !== path && !allPaths.has(renamed(path)));
     if (candidates.length === 0) return skippedResult(`No JavaScript to migrate in ${config.source_dir}`);
-    const imports = await readImports(
-      files,
-      [...allPaths].filter((path) => /\.[cm]?[jt]sx?$/.test(path)),
-    );
-    const importCounts = new Map(candidates.map((path) => [path, 0]));
-    for (const { from, to } of imports)
-      if (importCounts.has(from) && importCounts.has(to)) importCounts.set(from, (importCounts.get(from) ?? 0) + 1);
-    const batch = limitFiles(
-      context,
-      candidates.toSorted((a, b) => (importCounts.get(a) ?? 0) - (importCounts.get(b) ?? 0)),
-      config.batch_size,
-    );
+    const scripts = [...allPaths].filter((path) => /\.[cm]?[jt]sx?$/.test(path));
+    const imports = await readImports(files, scripts);
+    const batch = limitFiles(context, sortByFewestImports(candidates, imports), config.batch_size);
     const targets = batch.map(renamed);
-    const importers = imports
-      .filter(({ from, to }) => batch.includes(to) && !batch.includes(from))
-      .map(({ from }) => from);
+    const importsOfBatch = imports.filter(({ from, to }) => batch.includes(to) && !batch.includes(from));
 
-    const compile = (tree: string, paths: string[]): ReturnType<typeof runTypeCheck> =>
-      context.withFolder(
-        (folder) => runTypeCheck(folder, context.workspace.files(tree), { paths, strict: config.strict_mode }),
-        { tree },
-      );
+    function compile(tree: string, paths: string[]) {
+      const options = { paths, strict: config.strict_mode };
+      return context.withFolder((folder) => runTypeCheck(folder, context.workspace.files(tree), options), { tree });
+    }
     const existingErrors = new Set((await compile(context.tree, [])).errors.map(({ key }) => key));
     const oldPaths = new Map(batch.map((path) => [renamed(path), path]));
     const draft = await renameFiles(context, oldPaths);
@@ -108,19 +94,15 @@ export const typeMigrator = defineNode({
         return { problem: `tsc reports ${pluralize(newErrors.length, 'error')}`, log, kind: 'command_failed' };
       }
       const unchecked = targets.filter((path) => !checked.has(path));
-      if (unchecked.length > 0)
-        return {
-          problem: `tsc does not check ${abbreviateList(unchecked)}: it is missing, or tsconfig.json leaves it out`,
-        };
-      return {
-        evidence: 'tsc finds no new error',
-        data: { migrated: targets, remaining: candidates.length - batch.length },
-      };
+      const cause = 'it is missing, or tsconfig.json leaves it out';
+      if (unchecked.length > 0) return { problem: `tsc does not check ${abbreviateList(unchecked)}: ${cause}` };
+      const remaining = candidates.length - batch.length;
+      return { evidence: 'tsc finds no new error', data: { migrated: targets, remaining } };
     }
 
     const allowed = [
       ...targets,
-      ...(config.handle_imports ? new Set(importers) : []),
+      ...(config.handle_imports ? new Set(importsOfBatch.map(({ from }) => from)) : []),
       ...(config.tsconfig_update ? ['tsconfig.json'] : []),
     ];
     const errorsToFix = afterRename.errors.filter(({ key }) => !existingErrors.has(key)).slice(0, 100);
@@ -145,27 +127,31 @@ export const typeMigrator = defineNode({
   },
 });
 
-async function renameFiles(context: EditContext<Config>, oldPaths: Map<string, string>): Promise<TreeDraft> {
+/** Puts the files first that import the fewest other files of `paths`. */
+function sortByFewestImports(paths: string[], imports: FileImport[]): string[] {
+  const included = new Set(paths);
+  const importsWithin = imports.filter(({ to }) => included.has(to));
+  const importsByFile = groupBy(importsWithin, ({ from }) => from);
+  const countOf = (path: string): number => importsByFile.get(path)?.length ?? 0;
+  return paths.toSorted((a, b) => countOf(a) - countOf(b));
+}
+
+async function renameFiles(context: EditContext<MigratorConfig>, oldPaths: Map<string, string>): Promise<TreeDraft> {
   const { config } = context;
   const draft = context.openDraft({ strict: true });
   const changes = new Map<string, Buffer | null>();
   for (const [to, from] of oldPaths) changes.set(from, null).set(to, (await draft.read(from)) ?? null);
   if (config.tsconfig_update && !(await draft.read('tsconfig.json'))) {
     const jsx = [...oldPaths.keys()].some((path) => path.endsWith('x'));
-    changes.set(
-      'tsconfig.json',
-      Buffer.from(starterTsconfig({ folder: normalizeConfigPath(config.source_dir), strict: config.strict_mode, jsx })),
-    );
+    const folder = normalizeConfigPath(config.source_dir);
+    changes.set('tsconfig.json', Buffer.from(starterTsconfig({ folder, strict: config.strict_mode, jsx })));
   }
   await draft.write(changes);
   return draft;
 }
 
 /** Rejects edits that silence the compiler. `oldPaths` maps each migrated file to its path before the rename. */
-async function checkForSuppressions(
-  { paths, before, after }: DraftChange,
-  oldPaths: Map<string, string>,
-): Promise<FailedValidation | undefined> {
+async function checkForSuppressions({ paths, before, after }: DraftChange, oldPaths: Map<string, string>) {
   if ((await before.read('tsconfig.json')) && !(await after.read('tsconfig.json')))
     return { problem: 'it deletes tsconfig.json' };
   for (const path of paths) {

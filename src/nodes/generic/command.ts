@@ -1,16 +1,13 @@
 import { getOrCreate } from '../../collections.ts';
 import type { Assessment, AssessmentResult } from '../../engine/assessment.ts';
 import { canLoop } from '../../engine/loops.ts';
-import type { NodeResult } from '../../engine/result.ts';
-import { failedResult } from '../../engine/result.ts';
+import { failedResult, type NodeResult } from '../../engine/result.ts';
 import { toFailure } from '../../errors.ts';
 import { truncateEnd } from '../../text/plain.ts';
 import { errorExcerpt } from '../../toolchain/error-excerpt.ts';
 import { missingProgram } from '../../toolchain/missing-program.ts';
-import type { CommandResult } from '../../workspace/command.ts';
-import { LimitExceeded } from '../../workspace/command.ts';
-import type { ConfigOf } from '../define-node.ts';
-import { defineNode } from '../define-node.ts';
+import { type CommandResult, LimitExceeded } from '../../workspace/command.ts';
+import { type ConfigOf, defineNode } from '../define-node.ts';
 import { describeDropping, dropFailingFixes } from '../fix/drop-failing-fixes.ts';
 import type { CommandContext, EditResult } from '../node-context.ts';
 import { hasUnpushedPatch, mergeBaseBaseline } from '../shared/baseline.ts';
@@ -28,7 +25,7 @@ const KEYS = {
   env_vars: envVarsKey('Environment variables for the command.'),
 };
 
-type Context = CommandContext<ConfigOf<typeof KEYS, 'command'>>;
+type CommandNodeContext = CommandContext<ConfigOf<typeof KEYS, 'command'>>;
 type AssessedResult = (NodeResult | EditResult) & { assessments: Assessment[] };
 
 export const commandNode = defineNode({
@@ -60,11 +57,8 @@ export const commandNode = defineNode({
     const toCheckFailure = ({ summary, log }: AssessedResult) => ({ detail: summary.replace(/\.$/, ''), log });
     const check = (target: string) =>
       runOn(target).then((each) => (each.status === 'failed' ? toCheckFailure(each) : undefined));
-    const dropping = await dropFailingFixes(context, {
-      failure: toCheckFailure(patched),
-      check,
-      maxRuns: MAX_BISECT_RUNS,
-    });
+    const failure = toCheckFailure(patched);
+    const dropping = await dropFailingFixes(context, { failure, check, maxRuns: MAX_BISECT_RUNS });
     if ('status' in dropping) return dropping;
     const { summary, data } = await runOn(dropping.patch.tree);
     if (config.writes) context.reportSkipped(`What ${node.id} writes`, 'the patch changed after the command began');
@@ -72,7 +66,7 @@ export const commandNode = defineNode({
   },
 });
 
-async function runOnTree(context: Context, tree: string): Promise<AssessedResult> {
+async function runOnTree(context: CommandNodeContext, tree: string): Promise<AssessedResult> {
   const { config, node } = context;
   const assessed = (result: NodeResult | EditResult, assessment: AssessmentResult): AssessedResult => ({
     ...result,
@@ -87,10 +81,8 @@ async function runOnTree(context: Context, tree: string): Promise<AssessedResult
       }
       const data = { exit_code: 0, stdout: truncateEnd(result.stdout.toString('utf8', 0, 4096).trim(), 4000) };
       const edits = config.writes && tree === context.tree && { edited: await folder.captureTree() };
-      return assessed(
-        { status: 'success', summary: 'Exited with code 0', log: result.log, data, ...edits },
-        { outcome: 'passed', summary: `${node.id} passed` },
-      );
+      const success = { status: 'success' as const, summary: 'Exited with code 0', log: result.log, data, ...edits };
+      return assessed(success, { outcome: 'passed', summary: `${node.id} passed` });
     }, target);
   } catch (error) {
     if (error instanceof LimitExceeded) {
@@ -107,7 +99,7 @@ async function runOnTree(context: Context, tree: string): Promise<AssessedResult
  * Explains a non-zero exit code. The command never runs on the merge base, because it may have side effects such as a
  * deployment.
  */
-async function assessFailure(context: Context, result: CommandResult): Promise<AssessmentResult> {
+async function assessFailure(context: CommandNodeContext, result: CommandResult): Promise<AssessmentResult> {
   const { id } = context.node;
   const command = { script: context.config.command };
   const excerpt = errorExcerpt(result.log) || undefined;

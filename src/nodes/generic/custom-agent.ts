@@ -8,10 +8,10 @@ import type { Schema } from '../../pipeline/node-descriptor.ts';
 import { oneLine, truncateEnd, truncateStart } from '../../text/plain.ts';
 import { defineNode } from '../define-node.ts';
 import type { CommandContext } from '../node-context.ts';
-import { readScopeOverview } from '../review/overview.ts';
+import { readScopeOverview } from '../review/scope.ts';
 import { configKey, integerKey, noEffectKey, stringEnum, stringKey } from '../shared/config-keys.ts';
-import { loadModelSettings, requireModel } from '../shared/model.ts';
-import { describeEarlierResults, describeFeedback, describePullRequest, paragraphs } from '../shared/prompt-parts.ts';
+import { requireModel, withNodeSettings } from '../shared/model.ts';
+import { describeHistory, describePullRequest, paragraphs } from '../shared/prompt-parts.ts';
 
 export const customAgent = defineNode({
   name: 'CustomAgent',
@@ -40,23 +40,17 @@ export const customAgent = defineNode({
     const model = requireModel(context);
     const draft = config.tools.includes('file_write') ? context.openDraft({ strict: true }) : undefined;
     const tools = [
-      ...(config.tools.includes('file_read') || draft
-        ? createReadTools(draft ?? context.workspace.files(context.tree))
-        : []),
+      ...(config.tools.includes('file_read') || draft ? createReadTools(draft ?? context.files) : []),
       ...(draft ? createEditTools(draft) : []),
       ...(config.tools.includes('bash') ? [createCommandTool(context, () => draft?.tree() ?? context.tree)] : []),
     ];
-    const question = {
+    const question = await withNodeSettings(context, {
       system: paragraphs(config.system_prompt, config.instructions, UNTRUSTED_DATA_RULE),
-      prompt: paragraphs(
-        describePullRequest(context),
-        await readScopeOverview(context),
-        describeEarlierResults(context.ancestors),
-        describeFeedback(context.node),
-      ),
-      ...(await loadModelSettings(context, tools, 4096)),
+      prompt: paragraphs(describePullRequest(context), await readScopeOverview(context), describeHistory(context)),
+      tools,
+      maxTokens: 4096,
       maxSteps: config.max_steps,
-    };
+    });
 
     const answer = config.output_schema
       ? await askForData(model, question, config.output_schema)
@@ -80,10 +74,8 @@ function createCommandTool(context: CommandContext, currentTree: () => string): 
     description: 'Run an allow-listed shell command in the repository. Files that it changes are not kept.',
     input: Type.Object({ command: Type.String() }),
     async run({ command: script }) {
-      const { exitCode, log } = await context.withFolder((folder) => folder.run({ script }), {
-        tree: currentTree(),
-        origin: 'model',
-      });
+      const options = { tree: currentTree(), origin: 'model' as const };
+      const { exitCode, log } = await context.withFolder((folder) => folder.run({ script }), options);
       return `Exit code ${exitCode}\n${truncateStart(log, 8000)}`;
     },
   });

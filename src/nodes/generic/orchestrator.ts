@@ -49,20 +49,15 @@ export const orchestrator = defineNode({
   async run(context) {
     const reason = await reasonToHalt(context);
     const results = context.ancestors.map(({ id, status, result }) => [id, { status, summary: result?.summary }]);
-    const data = {
-      halted: Boolean(reason),
-      nodes: context.config.collect_results ? Object.fromEntries(results) : undefined,
-    };
+    const nodes = context.config.collect_results ? Object.fromEntries(results) : undefined;
+    const data = { halted: Boolean(reason), nodes };
     if (reason) return failedResult({ kind: 'refused', message: `Halted, because ${reason}` }, { data });
     return { status: 'success', summary: 'No rule halts the pipeline', data };
   },
 });
 
-async function reasonToHalt({
-  config,
-  ancestors,
-  evaluateCondition,
-}: NodeContext<ConfigOf<typeof KEYS>>): Promise<string | undefined> {
+async function reasonToHalt(context: NodeContext<ConfigOf<typeof KEYS>>): Promise<string | undefined> {
+  const { config, ancestors, evaluateCondition } = context;
   if (!config.conditions) {
     const critical = collectFindings(ancestors).find(({ severity }) => severity === 'critical');
     return critical && config.strategy !== 'fan-out' ? `of a critical finding in ${critical.path}` : undefined;

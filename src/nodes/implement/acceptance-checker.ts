@@ -1,6 +1,4 @@
 import { Type } from '@sinclair/typebox';
-import { askForData } from '../../agent/ask.ts';
-import { createReadTools } from '../../agent/tools.ts';
 import { UNTRUSTED_DATA_RULE, wrapUntrustedProse } from '../../agent/untrusted.ts';
 import { keptFixes, testResultForTree } from '../../engine/fixes.ts';
 import { skippedResult } from '../../engine/result.ts';
@@ -9,11 +7,12 @@ import { pluralize } from '../../text/format.ts';
 import { splitLines } from '../../text/lines.ts';
 import { capitalize } from '../../text/plain.ts';
 import { defineNode } from '../define-node.ts';
+import { parseMarkdown } from '../generate/shared/markdown-links.ts';
 import type { ModelContext, NodeContext } from '../node-context.ts';
 import { findQuote } from '../review/find-quote.ts';
-import { readScopeOverview } from '../review/overview.ts';
+import { readScopeOverview } from '../review/scope.ts';
 import { booleanKey } from '../shared/config-keys.ts';
-import { loadModelSettings } from '../shared/model.ts';
+import { askNodeModel } from '../shared/model.ts';
 import { paragraphs } from '../shared/prompt-parts.ts';
 import { findWorkPlan, taskFixPrefix, type WorkPlan } from './work-plan.ts';
 
@@ -43,9 +42,7 @@ export const acceptanceChecker = defineNode({
   capabilities: ['read'],
   model: { need: 'optional', tier: 'standard' },
   role: () => 'check',
-  keys: {
-    fail_on_unmet: booleanKey(false, 'Fail the verdict if a criterion is not met. Later nodes still run.'),
-  },
+  keys: { fail_on_unmet: booleanKey(false, 'Fail the verdict if a criterion is not met. Later nodes still run.') },
   async run(context) {
     const planned = findWorkPlan(context.ancestors);
     const results = planned ? checkPlanCriteria(context, planned.plan) : await checkLinkedIssueCriteria(context);
@@ -54,13 +51,9 @@ export const acceptanceChecker = defineNode({
       results.filter((item) => item.status === status);
     const unmet = withStatus('not met').length;
     const unverified = withStatus('needs a person').length;
-    const summary = [
-      `${withStatus('met').length} of ${pluralize(results.length, 'criterion', 'criteria')} met`,
-      unmet > 0 && `${unmet} not met`,
-      unverified > 0 && `${unverified} for a person to check`,
-    ]
-      .filter(Boolean)
-      .join(', ');
+    let summary = `${withStatus('met').length} of ${pluralize(results.length, 'criterion', 'criteria')} met`;
+    if (unmet > 0) summary += `, ${unmet} not met`;
+    if (unverified > 0) summary += `, ${unverified} for a person to check`;
     const parts = (['not met', 'needs a person', 'met'] as const).map((status) => ({
       heading: capitalize(status),
       items: withStatus(status).map(({ text, evidence }) => `${text} — ${evidence}`),
@@ -78,40 +71,27 @@ export const acceptanceChecker = defineNode({
 
 /** Asks the model for the test that shows each criterion, and then verifies that the test exists, runs and passed. */
 async function checkLinkedIssueCriteria(context: ModelContext): Promise<CriterionResult[]> {
-  const { model, config, workspace, tree } = context;
+  const { model, config, files, tree } = context;
   const all = (await Promise.all((await context.readLinkedIssues()).map(parseAcceptanceCriteria))).flat();
-  if (all.length > MAX_CRITERIA)
-    context.reportSkipped(
-      pluralize(all.length - MAX_CRITERIA, 'criterion', 'criteria'),
-      `only ${MAX_CRITERIA} are checked`,
-    );
+  const excess = all.length - MAX_CRITERIA;
+  if (excess > 0) context.reportSkipped(pluralize(excess, 'criterion', 'criteria'), `only ${MAX_CRITERIA} are checked`);
   const criteria = all.slice(0, MAX_CRITERIA);
   if (!model || criteria.length === 0)
     return criteria.map((text) => needsPerson(text, 'No model is configured to look for its test'));
 
-  const files = workspace.files(tree);
-  const prompt = paragraphs(
-    await readScopeOverview(context),
-    wrapUntrustedProse('criteria', criteria.map((text, index) => `${index + 1}. ${text}`).join('\n')),
-  );
-  const question = {
-    system: paragraphs(SYSTEM_PROMPT, config.instructions),
-    prompt,
-    ...(await loadModelSettings(context, createReadTools(files), 4096)),
-  };
-  const { criteria: answers } = await askForData(model, question, ANSWER);
+  const numbered = criteria.map((text, index) => `${index + 1}. ${text}`).join('\n');
+  const prompt = paragraphs(await readScopeOverview(context), wrapUntrustedProse('criteria', numbered));
+  const system = paragraphs(SYSTEM_PROMPT, config.instructions);
+  const { criteria: answers } = await askNodeModel(context, { system, prompt, maxTokens: 4096 }, ANSWER);
   const tests = testResultForTree(context.ancestors, tree);
   return Promise.all(
     criteria.map(async (text, index): Promise<CriterionResult> => {
-      const {
-        met,
-        reason = 'The model did not check it',
-        test_path: path = '',
-        test_line: quote = '',
-      } = answers.find(({ criterion }) => criterion === index + 1) ?? {};
-      if (met === false) return { text, status: 'not met', evidence: reason };
+      const answer = answers.find(({ criterion }) => criterion === index + 1);
+      if (!answer) return needsPerson(text, 'No test shows it. The model did not check it');
+      const { met, reason, test_path: path = '', test_line: quote = '' } = answer;
+      if (!met) return { text, status: 'not met', evidence: reason };
       const lines = splitLines(isTestPath(path) ? await files.read(path) : undefined);
-      const line = findQuote(lines, quote, 1, Number.POSITIVE_INFINITY);
+      const line = findQuote(lines, quote, 1);
       if (line === undefined || countTests(Buffer.from(lines[line - 1] ?? '')).cases === 0)
         return needsPerson(text, `No test shows it. ${reason}`);
       if (testMayBeSkipped(lines, line))
@@ -135,14 +115,11 @@ function needsPerson(text: string, evidence: string): CriterionResult {
 
 /** Returns the list under a heading such as "Acceptance criteria". If there is none, returns the issue's task list. */
 async function parseAcceptanceCriteria(markdown: string): Promise<string[]> {
-  const [{ fromMarkdown }, { toString: textOf }] = await Promise.all([
-    import('mdast-util-from-markdown'),
-    import('mdast-util-to-string'),
-  ]);
+  const { blocks, textOf } = await parseMarkdown(markdown.slice(0, 20_000));
   const criteria: string[] = [];
   const checkboxes: string[] = [];
   let isUnderCriteriaHeading = false;
-  for (const block of fromMarkdown(markdown.slice(0, 20_000)).children) {
+  for (const block of blocks) {
     const isTitle = block.type === 'heading' || (block.type === 'paragraph' && textOf(block).length < 40);
     if (isTitle) isUnderCriteriaHeading = /acceptance|criteria|done when|definition of done/i.test(textOf(block));
     if (block.type !== 'list') continue;

@@ -1,7 +1,6 @@
 import { type Static, Type } from '@sinclair/typebox';
 import { askForData } from '../../agent/ask.ts';
 import { findTokenRates, usageCostUsd } from '../../agent/prices.ts';
-import { createReadTools } from '../../agent/tools.ts';
 import { UNTRUSTED_DATA_RULE, wrapUntrusted, wrapUntrustedProse } from '../../agent/untrusted.ts';
 import { sum } from '../../collections.ts';
 import { type Attachment, failedResult, type NodeResult } from '../../engine/result.ts';
@@ -14,7 +13,7 @@ import { truncateEnd } from '../../text/plain.ts';
 import { defineNode } from '../define-node.ts';
 import type { NodeContext } from '../node-context.ts';
 import { configKey } from '../shared/config-keys.ts';
-import { loadModelSettings, requireModel } from '../shared/model.ts';
+import { requireModel, withNodeSettings } from '../shared/model.ts';
 import { describeFeedback, paragraphs, readGuidance } from '../shared/prompt-parts.ts';
 import {
   findPlanProblems,
@@ -56,16 +55,14 @@ export const planner = defineNode({
   role: () => 'check',
   keys: { request: configKey(Type.String(), undefined, 'A description of what to build.') },
   async run(context) {
-    const { config, configuration } = context;
+    const { config, configuration, files } = context;
     const request = config.request?.trim();
-    if (!request)
-      throw usageError(
-        'There is no request to plan. Comment `/sluice implement` on an issue, or run `sluice implement "TEXT"`.',
-      );
+    const advice = 'Comment `/sluice implement` on an issue, or run `sluice implement "TEXT"`.';
+    if (!request) throw usageError(`There is no request to plan. ${advice}`);
     if (Buffer.byteLength(request) > MAX_REQUEST_BYTES)
       throw new SluiceError('refused', `The request is over ${MAX_REQUEST_BYTES / 1000} KB. Split it.`);
     const model = requireModel(context);
-    const files = context.workspace.files(context.tree);
+
     const { allow } = configuration.command_policy;
     const commands = [...(allow.TaskRunner ?? []), ...(allow['*'] ?? [])];
     const system = paragraphs(
@@ -80,40 +77,24 @@ export const planner = defineNode({
       wrapUntrustedProse('the request', request),
       describeFeedback(context.node),
     );
-    const settings = await loadModelSettings(context, createReadTools(files), 8192);
-    const ask = (correction?: string) =>
-      askForData(model, { system, prompt: paragraphs(prompt, correction), ...settings }, ANSWER);
+    const question = await withNodeSettings(context, { system, prompt, maxTokens: 8192 });
     const problemsIn = ({ plan, questions, split }: Static<typeof ANSWER>): string[] =>
       plan && !questions && !split ? findPlanProblems(plan, configuration.protected_paths) : [];
 
-    let answer = await ask();
+    let answer = await askForData(model, question, ANSWER);
     let problems = problemsIn(answer);
     if (problems.length > 0) {
-      answer = await ask(
-        paragraphs(
-          wrapUntrusted('your plan', JSON.stringify(answer)),
-          wrapUntrusted('why it was refused', problems.join('\n')),
-        ),
-      );
+      const refused = wrapUntrusted('your plan', JSON.stringify(answer));
+      const reasons = wrapUntrusted('why it was refused', problems.join('\n'));
+      answer = await askForData(model, { ...question, prompt: paragraphs(prompt, refused, reasons) }, ANSWER);
       problems = problemsIn(answer);
     }
-    if (answer.questions)
-      return needsClarification(
-        'The request is too vague to plan. Add the answers to these questions to it, then ask again.',
-        'Questions',
-        answer.questions,
-      );
-    if (!answer.plan || answer.split)
-      return needsClarification(
-        'The request is too large for one change. Ask for its parts one at a time.',
-        'Parts',
-        answer.split ?? [],
-      );
-    if (problems.length > 0)
-      return failedResult({
-        kind: 'model_error',
-        message: `The plan is refused. ${problems.join(' ')} Change the request, or name a more capable model.`,
-      });
+    if (answer.questions) return needsClarification('Questions', answer.questions);
+    if (!answer.plan || answer.split) return needsClarification('Parts', answer.split ?? []);
+    if (problems.length > 0) {
+      const message = `The plan is refused. ${problems.join(' ')} Change the request, or name a more capable model.`;
+      return failedResult({ kind: 'model_error', message });
+    }
 
     const plan = { ...answer.plan, tasks: sortTasksByDependency(answer.plan.tasks) };
     const summary = `${pluralize(plan.tasks.length, 'task')} for ${pluralize(plan.criteria.length, 'criterion', 'criteria')}, tier ${plan.tier}`;
@@ -121,15 +102,16 @@ export const planner = defineNode({
   },
 });
 
+const CLARIFICATION_MESSAGES = {
+  Questions: 'The request is too vague to plan. Add the answers to these questions to it, then ask again.',
+  Parts: 'The request is too large for one change. Ask for its parts one at a time.',
+};
+
 /** Fails the node with a list for the person. The heading, in lower case, is also the key in the node's `result`. */
-function needsClarification(message: string, heading: string, items: string[]): NodeResult {
-  return failedResult(
-    { kind: 'refused', message },
-    {
-      data: { [heading.toLowerCase()]: items },
-      attachment: { digest: '', title: message, parts: [{ heading, items }] },
-    },
-  );
+function needsClarification(heading: keyof typeof CLARIFICATION_MESSAGES, items: string[]): NodeResult {
+  const message = CLARIFICATION_MESSAGES[heading];
+  const attachment = { digest: '', title: message, parts: [{ heading, items }] };
+  return failedResult({ kind: 'refused', message }, { data: { [heading.toLowerCase()]: items }, attachment });
 }
 
 const ESTIMATED_LINES_PER_FILE = 80;
@@ -145,6 +127,7 @@ const VERIFICATION_LABELS: Record<PlanTask['verify'], string> = {
 async function buildPlanAttachment(context: NodeContext, plan: WorkPlan): Promise<Attachment> {
   const risks = plan.risks.length > 0 ? `risks: ${plan.risks.join(', ')}` : 'no risk tags';
   const size = `Tier ${plan.tier}, ${pluralize(plan.tasks.length, 'task')}, ${risks}.`;
+  const contracts = plan.contracts.map(({ kind, name, definition }) => `${name} (${kind}): ${definition}`);
   return {
     digest: hashJson(plan),
     title: `Plan: ${plan.title}`,
@@ -152,10 +135,7 @@ async function buildPlanAttachment(context: NodeContext, plan: WorkPlan): Promis
       { heading: 'Problem', items: [plan.problem] },
       { heading: 'Out of scope', items: plan.out_of_scope },
       { heading: 'Acceptance criteria', items: plan.criteria.map(({ id, text }) => `${id}: ${text}`) },
-      {
-        heading: 'Contracts',
-        items: plan.contracts.map(({ kind, name, definition }) => `${name} (${kind}): ${definition}`),
-      },
+      { heading: 'Contracts', items: contracts },
       { heading: 'Tasks', items: plan.tasks.map(describeTask) },
       { heading: 'Estimate', items: [`${size} ${await describeCostEstimate(context, plan)}`] },
     ].filter(({ items }) => items.length > 0),
@@ -175,13 +155,9 @@ async function describeCostEstimate({ run, configuration }: NodeContext, { tasks
   const rates = model && (await findTokenRates(model, configuration.prices));
   if (!rates) return 'The cost is unknown, because the TaskRunner has no model with a known price.';
   const costs = tasks.map(({ files, verify }) => {
-    const usage = {
-      ...expectedTokens({ files: files.length, lines: files.length * ESTIMATED_LINES_PER_FILE }),
-      cacheRead: 0,
-      cacheWrite: 0,
-    };
+    const tokens = expectedTokens({ files: files.length, lines: files.length * ESTIMATED_LINES_PER_FILE });
     // The model is called once for the test and once for the code.
-    return usageCostUsd(rates, usage) * (verify === 'test' ? 2 : 1);
+    return usageCostUsd(rates, { ...tokens, cacheRead: 0, cacheWrite: 0 }) * (verify === 'test' ? 2 : 1);
   });
   return `About ${formatUsd(sum(costs))} with ${model.id}, if every task passes on the first attempt.`;
 }

@@ -30,12 +30,10 @@ export async function runTasks(context: NodeContext, schedule: TaskSchedule): Pr
   const { tasks, maxParallel } = schedule;
   const { workspace, signal } = context;
   const saved = context.node.progress;
+  const resumable = saved?.items.filter(({ state }) => state !== 'running') ?? [];
   const progress: NodeProgress = {
     tree: saved?.tree ?? context.tree,
-    items: tasks.map(
-      ({ id, title }) =>
-        saved?.items.find((item) => item.id === id && item.state !== 'running') ?? { id, title, state: 'pending' },
-    ),
+    items: tasks.map(({ id, title }) => resumable.find((item) => item.id === id) ?? { id, title, state: 'pending' }),
   };
   const itemOf = (id: string): TaskProgress => progress.items.find((item) => item.id === id) as TaskProgress;
   const limitParallel = pLimit(maxParallel);

@@ -1,8 +1,7 @@
 import { failedResult } from '../../engine/result.ts';
 import { pluralize } from '../../text/format.ts';
 import { defineNode } from '../define-node.ts';
-import { ANY_MAINTAINER, requestApproval } from '../publish/approval.ts';
-import { openChangeRequests, rewindForChangeRequests } from '../shared/change-requests.ts';
+import { ANY_MAINTAINER, openChangeRequests, requestApproval, rewindForChangeRequests } from '../publish/approval.ts';
 import { integerKey, shellKey } from '../shared/config-keys.ts';
 import { requireModel } from '../shared/model.ts';
 import { readGuidance } from '../shared/prompt-parts.ts';
@@ -45,20 +44,18 @@ export const taskRunner = defineNode({
     const suite = await findTestSuite(context, config);
     const paths = plan.tasks.flatMap(({ files }) => files);
     const guidance = await readGuidance(context, paths);
-    const escalationModel = context.escalationModel ?? model;
+    const escalated = { ...context, model: context.escalationModel ?? model };
     const progress = await runTasks(context, {
       tasks: plan.tasks,
       maxParallel: config.max_parallel,
       attempt: (task, { attempt, ...input }) =>
         attemptTask({
-          context,
+          context: attempt === MAX_TASK_ATTEMPTS ? escalated : context,
           plan,
           task,
           guidance,
-          ...input,
-          model: attempt === MAX_TASK_ATTEMPTS ? escalationModel : model,
           suite,
-          commands: { test: suite?.command, build: config.build_command },
+          ...input,
         }),
     });
 

@@ -4,16 +4,18 @@ import { type ArrayOptions, type Static, type TSchema, Type } from '@sinclair/ty
 import { normalizeModelPath } from '../../agent/paths.ts';
 import { CHANGE_RISKS } from '../../context/risks.ts';
 import type { NodeState } from '../../engine/run.ts';
-import { messageOf, SluiceError } from '../../errors.ts';
+import { messageOf } from '../../errors.ts';
 import { isProtectedPath } from '../../policy/paths.ts';
 import { isTestPath } from '../../policy/weakened-tests.ts';
 import type { NodeInputs } from '../node-context.ts';
 import { stringEnum } from '../shared/config-keys.ts';
+import { configurationError } from '../shared/errors.ts';
 
 export const MAX_TASKS = 10;
 
 const TEXT = Type.String({ minLength: 1, maxLength: 2000 });
 const ID = Type.String({ pattern: '^[A-Za-z][\\w-]{0,30}$' });
+const CONTRACT_KIND = stringEnum(['type', 'endpoint', 'table', 'environment variable']);
 const listOf = <Item extends TSchema>(item: Item, options?: ArrayOptions) =>
   Type.Array(item, { maxItems: 40, ...options });
 
@@ -41,13 +43,7 @@ export const WORK_PLAN_SCHEMA = Type.Object({
   }),
   risks: listOf(stringEnum(CHANGE_RISKS)),
   criteria: listOf(Type.Object({ id: ID, text: TEXT }), { minItems: 1 }),
-  contracts: listOf(
-    Type.Object({
-      kind: stringEnum(['type', 'endpoint', 'table', 'environment variable']),
-      name: TEXT,
-      definition: TEXT,
-    }),
-  ),
+  contracts: listOf(Type.Object({ kind: CONTRACT_KIND, name: TEXT, definition: TEXT })),
   tasks: listOf(TASK_SCHEMA, { minItems: 1 }),
 });
 
@@ -78,7 +74,7 @@ export function findWorkPlan(ancestors: readonly NodeState[]): PlannerOutput | u
 export function requireWorkPlan({ ancestors, node }: NodeInputs): PlannerOutput {
   const found = findWorkPlan(ancestors);
   if (found) return found;
-  throw new SluiceError('configuration', `A ${node.type} needs a plan. Make ${node.id} depend on a Planner.`);
+  throw configurationError(`A ${node.type} needs a plan. Make ${node.id} depend on a Planner.`);
 }
 
 /** Puts each task after the tasks that it depends on. Tasks that are in a cycle, or depend on one, are left out. */
@@ -97,14 +93,12 @@ export function findPlanProblems({ tasks, criteria }: WorkPlan, protectedPaths: 
   const taskIds = tasks.map(({ id }) => id);
   const criterionIds = criteria.map(({ id }) => id);
   const repeated = [taskIds, criterionIds].flatMap((ids) => ids.filter((id, index) => ids.indexOf(id) !== index));
+  const missingFrom = (known: string[], ids: string[]) => ids.filter((id) => !known.includes(id));
   const unknown = tasks.flatMap((task) => [
-    ...task.depends_on
-      .filter((id) => !taskIds.includes(id))
-      .map((id) => `${task.id} depends on ${id}, which is no task.`),
-    ...task.criteria
-      .filter((id) => !criterionIds.includes(id))
-      .map((id) => `${task.id} serves ${id}, which is no criterion.`),
+    ...missingFrom(taskIds, task.depends_on).map((id) => `${task.id} depends on ${id}, which is no task.`),
+    ...missingFrom(criterionIds, task.criteria).map((id) => `${task.id} serves ${id}, which is no criterion.`),
   ]);
+  const servedIds = tasks.flatMap((task) => task.criteria);
   const ordered = sortTasksByDependency(tasks);
   const stuck = tasks.filter((task) => !ordered.includes(task)).map(({ id }) => id);
   const isOrphan = (task: PlanTask): boolean =>
@@ -114,9 +108,7 @@ export function findPlanProblems({ tasks, criteria }: WorkPlan, protectedPaths: 
     ...unknown,
     unknown.length === 0 && stuck.length > 0 && `These tasks wait for each other in a cycle: ${stuck.join(', ')}.`,
     ...tasks.filter(isOrphan).map(({ id }) => `${id} is an orphan: it serves no criterion, and no task needs it.`),
-    ...criterionIds
-      .filter((id) => !tasks.some((task) => task.criteria.includes(id)))
-      .map((id) => `No task serves ${id}.`),
+    ...missingFrom(servedIds, criterionIds).map((id) => `No task serves ${id}.`),
     ...tasks.flatMap((task) => findFileProblems(task, protectedPaths)),
     tasks.length > MAX_TASKS && `It has ${tasks.length} tasks. Over ${MAX_TASKS}, the request must be split.`,
   ].filter((problem) => problem !== false);

@@ -1,10 +1,11 @@
 // Runs the repository's own lint commands, such as `npm run lint`. Their exit code can fail the check. The linters in
-// linters.ts differ in that Sluice chooses to run them, so only their findings count.
+// lint-engines.ts differ in that Sluice chooses to run them, so only their findings count.
 
-import type { Assessment } from '../../engine/assessment.ts';
+import type { Assessment, AssessmentResult } from '../../engine/assessment.ts';
 import type { RawFinding } from '../../engine/findings/finding.ts';
 import { listNodes } from '../../engine/run.ts';
 import { CommandRefusedError } from '../../policy/commands.ts';
+import { pluralize } from '../../text/format.ts';
 import { shellQuote } from '../../text/shell-parser.ts';
 import { errorExcerpt } from '../../toolchain/error-excerpt.ts';
 import { outputDirectory } from '../../toolchain/linters/invocations.ts';
@@ -16,16 +17,21 @@ import { LimitExceeded } from '../../workspace/command.ts';
 import type { CommandContext, NodeContext } from '../node-context.ts';
 import type { BaselineTree } from '../shared/baseline.ts';
 import { createBaselineRunner } from '../shared/compare-with-baseline.ts';
-import { findMergeRemedy, formatCommand } from '../shared/remedies.ts';
+import { assessMissingProgram, findMergeRemedy, formatCommand } from '../shared/remedies.ts';
 import {
   assessSetupOrBuildFailure,
   type BuildTarget,
   isSetupOrBuildFailure,
   withBuiltFolder,
 } from '../shared/setup-and-build.ts';
-import type { LintBaseline } from './compare-lint.ts';
-import { compareLintRun, type LintRun } from './compare-lint.ts';
-import { classifyFindings, isOnChangedLines, readChangedFiles, toBaselineFindings } from './new-findings.ts';
+import {
+  type BaselineFinding,
+  type ClassifiedFindings,
+  classifyFindings,
+  isOnChangedLines,
+  readChangedFiles,
+  toBaselineFindings,
+} from './new-findings.ts';
 
 const ASSESSMENT_ID_PREFIX = 'lint commands in ';
 
@@ -37,7 +43,7 @@ export function createLintAssessor(context: CommandContext) {
     run: (tree, project, commands) =>
       withBuiltFolder(context, lintTarget(tree, project, commands), async (folder) => {
         const runs: LintRun[] = [];
-        for (const command of commands) runs.push(...(await runLintCommand(context, { folder, tree, command })));
+        for (const command of commands) runs.push(...(await runLintCommand(context, folder, tree, command)));
         return runs;
       }),
     isFailure: ({ exitCode }) => exitCode !== 0,
@@ -103,7 +109,9 @@ export function lintTarget(tree: string, project: string, commands: ProjectComma
 /** Returns one run, or none if the command is skipped. */
 async function runLintCommand(
   context: NodeContext,
-  { folder, tree, command }: { folder: WorkFolder; tree: string; command: ProjectCommand },
+  folder: WorkFolder,
+  tree: string,
+  command: ProjectCommand,
 ): Promise<LintRun[]> {
   const { ifInstalled, script } = command;
   try {
@@ -117,12 +125,8 @@ async function runLintCommand(
       }
     }
     const name = script.trim().split(/\s+/).slice(0, 3).join(' ');
-    const origin = {
-      name,
-      root: folder.root,
-      directory: outputDirectory(command),
-      files: context.workspace.files(tree),
-    };
+    const files = context.workspace.files(tree);
+    const origin = { name, root: folder.root, directory: outputDirectory(command), files };
     const findings = await readLintOutput(fullLog?.toString() ?? `${stdout}\n${log}`, origin);
     if (exitCode === 0) return [{ command, exitCode, findings }];
     const excerpt = errorExcerpt(log.replaceAll(`${folder.root}/`, ''));
@@ -133,4 +137,69 @@ async function runLintCommand(
     context.reportSkipped(formatCommand(command), error.message);
     return [];
   }
+}
+
+/** The result of one lint command on one tree. */
+interface LintRun {
+  command: ProjectCommand;
+  exitCode: number;
+  findings: RawFinding[];
+  excerpt?: string;
+  /** A program that the command needs and that is not installed. */
+  missing?: string;
+}
+
+/** The summary of a `LintRun` on the baseline tree. It is cached, so its fields must keep their names. */
+interface LintBaseline {
+  script: string;
+  exitCode: number;
+  missing?: string;
+  known: BaselineFinding[];
+}
+
+interface LintComparison {
+  classified: ClassifiedFindings;
+  /** Empty if there is nothing to compare with. Undefined if set-up or the build fails on the baseline tree. */
+  baselines: LintBaseline[] | undefined;
+  /** See `BaselineTree.phrase`. */
+  phrase?: string;
+}
+
+/** Decides whether a change made the result of one lint command worse. */
+function compareLintRun(run: LintRun, { classified, baselines, phrase }: LintComparison): AssessmentResult {
+  const { exitCode, missing, excerpt, findings } = run;
+  const command = formatCommand(run.command);
+  if (exitCode === 0) return { outcome: 'passed', summary: `${command} passed` };
+
+  const failing = baselines?.filter((baseline) => baseline.exitCode !== 0) ?? [];
+  const passesOnBaseline = failing.length === 0 && baselines?.some(({ script }) => script === run.command.script);
+  if (missing && !passesOnBaseline) return assessMissingProgram(command, missing, excerpt);
+
+  const newErrors = findNewErrors(run.command, classified);
+  const count = newErrors.length > 0 ? ` with ${pluralize(newErrors.length, 'new finding')}` : '';
+  const isComparable = baselines && findings.length > 0 && failing.every(({ known }) => known.length > 0);
+  if ((baselines && failing.length === 0) || (isComparable && newErrors.length > 0)) {
+    return { outcome: 'failed', summary: `${command} fails${count}`, excerpt };
+  }
+  // A linter that crashes after printing its first findings usually ends with a different exit code.
+  const hasSameExitCode = failing.some((baseline) => baseline.exitCode === exitCode);
+  if (isComparable && hasSameExitCode && !run.command.callsSeveralTools) {
+    return { outcome: 'preexisting', summary: `${command} also fails ${phrase}, and has no new error` };
+  }
+  const onBaseline = baselines ? `${phrase} too` : `cannot run ${phrase}`;
+  const summary = `${command} fails here and ${onBaseline}, so the failures cannot be compared`;
+  const remedy =
+    'Fix the failure on the base branch, or set `lint:` in .github/sluice.yml to a command that prints `file:line: message`, or to false.';
+  return { outcome: 'unchecked', summary, remedy, excerpt };
+}
+
+/**
+ * Returns the new findings that can make the command fail. If there are old errors, a new warning is not the cause,
+ * unless the command fails on warnings. Python's linters, whose rules look like `E501`, fail on every finding.
+ */
+function findNewErrors({ definition, script }: ProjectCommand, { added, old, edited }: ClassifiedFindings) {
+  const failsOnWarnings = /max-warnings|(deny|error-on|fail-on)[- =]warn|-D ?warnings/.test(definition ?? script);
+  const hasOldErrors = [...old, ...edited].some(({ severity }) => severity === 'high');
+  if (failsOnWarnings || !hasOldErrors) return added;
+  return added.filter(({ severity, rule = '' }) => severity !== 'medium' || /^[A-Z]+\d+$/.test(rule));
 }

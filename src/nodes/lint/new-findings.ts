@@ -50,20 +50,21 @@ export async function readChangedFiles(workspace: Workspace, from: string, to: s
   return new Map(files.map((file) => [file.path, file]));
 }
 
-type Matcher = (current: { line: number; code?: string; file?: ChangedFile }, known: BaselineFinding) => boolean;
+type FindingMatcher = (current: { line: number; code?: string; file?: ChangedFile }, known: BaselineFinding) => boolean;
 
-const isOnSameUnchangedLine: Matcher = ({ line, file }, known) =>
+const isOnSameUnchangedLine: FindingMatcher = ({ line, file }, known) =>
   file ? !changesLines(file, line) && oldLineNumber(file, line) === known.line : line === known.line;
 
-const isOnSameCode: Matcher = ({ code }, known) => code === known.code;
+const isOnSameCode: FindingMatcher = ({ code }, known) => code === known.code;
 
-const isInSameHunk: Matcher = ({ line, file }, known) => {
+const isInSameHunk: FindingMatcher = ({ line, file }, known) => {
   const hunk = file?.hunks.find(({ start, count }) => start <= line && line < start + count);
   return hunk !== undefined && hunk === findHunkByOldLine(file, known.line);
 };
 
 /** Some rules always report the same line, such as the first, whatever code is on it. */
-const isOnFixedLine: Matcher = ({ line, file }, known) => line === known.line && !findHunkByOldLine(file, known.line);
+const isOnFixedLine: FindingMatcher = ({ line, file }, known) =>
+  line === known.line && !findHunkByOldLine(file, known.line);
 
 function findHunkByOldLine(file: ChangedFile | undefined, line: number) {
   return file?.hunks.find(({ oldStart, oldCount }) => oldStart <= line && line < oldStart + oldCount);
@@ -83,7 +84,7 @@ export async function classifyFindings(
   });
 
   /** Returns the findings that `matcher` matches. Neither they nor their counterparts can be matched again. */
-  function takeMatches(matcher: Matcher): RawFinding[] {
+  function takeMatches(matcher: FindingMatcher): RawFinding[] {
     const matched: RawFinding[] = [];
     unmatched = unmatched.filter((current) => {
       const index = current.candidates.findIndex((candidate) => matcher(current, candidate));

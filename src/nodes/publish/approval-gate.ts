@@ -2,12 +2,17 @@ import { Type } from '@sinclair/typebox';
 import { skippedResult } from '../../engine/result.ts';
 import { isLocalSubject } from '../../engine/subject.ts';
 import { whyPatchFails } from '../../engine/verdict.ts';
-import { SluiceError } from '../../errors.ts';
 import { DURATION_SCHEMA, parseDuration } from '../../pipeline/duration.ts';
 import { defineNode } from '../define-node.ts';
-import { openChangeRequests, rewindForChangeRequests } from '../shared/change-requests.ts';
 import { booleanKey, configKey, enumKey, integerKey, stringListKey } from '../shared/config-keys.ts';
-import { ANY_MAINTAINER, findApprovalReasons, requestApproval } from './approval.ts';
+import { configurationError } from '../shared/errors.ts';
+import {
+  ANY_MAINTAINER,
+  findApprovalReasons,
+  openChangeRequests,
+  requestApproval,
+  rewindForChangeRequests,
+} from './approval.ts';
 
 export const approvalGate = defineNode({
   name: 'ApprovalGate',
@@ -43,23 +48,14 @@ export const approvalGate = defineNode({
       const patchProblem = whyPatchFails(context.run, tree);
       if (patchProblem) return skippedResult(`The fix is not offered, because ${patchProblem}`);
     }
-    if (config.approvers.length > 0 && config.approvers.length < config.required_approvals) {
-      throw new SluiceError(
-        'configuration',
-        'required_approvals is more than the number of approvers. Lower it, or add approvers.',
-      );
+    const { approvers, required_approvals: requiredApprovals, allow_author: allowAuthor } = config;
+    if (approvers.length > 0 && approvers.length < requiredApprovals) {
+      throw configurationError('required_approvals is more than the number of approvers. Lower it, or add approvers.');
     }
-    const configuredRules = {
-      approvers: config.approvers,
-      requiredApprovals: config.required_approvals,
-      allowAuthor: config.allow_author,
-    };
-    const rules = {
-      // A local run has only one user, who has no GitHub login.
-      ...(isLocalSubject(context.run.subject) ? ANY_MAINTAINER : configuredRules),
-      expiresAfterMs: config.expires_after === undefined ? undefined : parseDuration(config.expires_after),
-    };
+    const expiresAfterMs = config.expires_after === undefined ? undefined : parseDuration(config.expires_after);
+    // A local run has only one user, who has no GitHub login.
+    const rules = isLocalSubject(context.run.subject) ? ANY_MAINTAINER : { approvers, requiredApprovals, allowAuthor };
     const reasons = [...openChangeRequests(context), ...(hasPatch ? await findApprovalReasons(context) : [])];
-    return rewindForChangeRequests(context) ?? requestApproval(context, rules, reasons);
+    return rewindForChangeRequests(context) ?? requestApproval(context, { ...rules, expiresAfterMs }, reasons);
   },
 });

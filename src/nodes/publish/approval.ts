@@ -1,19 +1,22 @@
 // Asks a person for approval. An ApprovalGate does this, and so does any node that may not continue without approval.
 
+import { unique } from '../../collections.ts';
 import { keptFixes, testResultForTree } from '../../engine/fixes.ts';
 import { type Gate, type GateState, isGateApproved } from '../../engine/gate.ts';
 import { failedResult, type NodeOutcome } from '../../engine/result.ts';
+import { getNode } from '../../engine/run.ts';
 import { findPushedCommit } from '../../engine/verdict.ts';
 import { debug } from '../../log.ts';
 import { findWeakenedTests } from '../../policy/weakened-tests.ts';
 import { abbreviateList } from '../../text/format.ts';
 import { listRecentCommits } from '../../workspace/history.ts';
 import { patchDigest } from '../../workspace/patches.ts';
-import type { NodeContext } from '../node-context.ts';
+import type { NodeContext, NodeInputs } from '../node-context.ts';
 import { paragraphs } from '../shared/prompt-parts.ts';
 import { isFixCommit } from './commit-message.ts';
 
 type GateRules = Omit<Gate, 'digest' | 'patch' | 'reasons'>;
+type GateRejection = NonNullable<GateState['rejection']>;
 
 export const ANY_MAINTAINER: GateRules = { approvers: [], requiredApprovals: 1, allowAuthor: true };
 
@@ -22,12 +25,10 @@ const MAX_FIXES_IN_A_ROW = 3;
 
 /** Returns the reasons that a person must approve the patch, even if the pipeline has no gate. */
 export async function findApprovalReasons(context: NodeContext, { requireTests = true } = {}): Promise<string[]> {
-  const { workspace, tree, ancestors } = context;
+  const { workspace, tree, files, ancestors } = context;
   const test = testResultForTree(ancestors, tree);
-  const [weakened, commits] = await Promise.all([
-    findWeakenedTests(await workspace.edits(tree), workspace.files(workspace.headTree), workspace.files(tree)),
-    listRecentCommits(workspace.repository, workspace.head, MAX_FIXES_IN_A_ROW),
-  ]);
+  const weakened = await findWeakenedTests(await workspace.edits(tree), workspace.files(workspace.headTree), files);
+  const commits = await listRecentCommits(workspace.repository, workspace.head, MAX_FIXES_IN_A_ROW);
   const fixes = keptFixes(ancestors);
   const needingConfirmation = ancestors.filter(
     ({ config, result }) => config.require_confirmation && result?.fixes?.some((fix) => fixes.includes(fix)),
@@ -49,10 +50,8 @@ export async function findApprovalReasons(context: NodeContext, { requireTests =
  * The id that an approval is bound to. It covers the head commit, the patch, and any plan that an ancestor presented.
  */
 export function approvalDigestOf({ workspace, tree, ancestors }: NodeContext): string {
-  return patchDigest(
-    workspace.head,
-    [tree, ...ancestors.flatMap(({ result }) => result?.attachment?.digest || [])].join(' '),
-  );
+  const attachments = ancestors.flatMap(({ result }) => result?.attachment?.digest || []);
+  return patchDigest(workspace.head, [tree, ...attachments].join(' '));
 }
 
 /**
@@ -73,11 +72,8 @@ export async function requestApproval(context: NodeContext, rules: GateRules, re
 }
 
 /** A patch or plan that was rejected as incorrect or incomplete goes back to the models that wrote it, if possible. */
-function handleRejection(
-  context: NodeContext,
-  { by, kind, reason }: NonNullable<GateState['rejection']>,
-  patch: Gate['patch'],
-): NodeOutcome {
+function handleRejection(context: NodeContext, rejection: GateRejection, patch: Gate['patch']): NodeOutcome {
+  const { by, kind, reason } = rejection;
   const message = `Rejected by ${by}${kind === 'unwanted' ? '' : ` as ${kind}`}${reason ? `: ${reason}` : ''}`;
   const rejected = failedResult({ kind: 'refused', message });
   if (kind === 'unwanted') return rejected;
@@ -93,4 +89,27 @@ function handleRejection(
     return { status: 'rewind', to: authors, feedback: paragraphs(message, rejectedPatch) };
   }
   return rejected;
+}
+
+/**
+ * A reviewer can request changes to an earlier node's work, such as a plan. Reviewers run in parallel, so they only
+ * record their requests. The node that depends on all of them then starts one new round that answers every request.
+ */
+const MAX_CHANGE_REQUEST_ROUNDS = 2;
+
+/** Describes each open change request in one sentence for the report. */
+export function openChangeRequests({ ancestors }: NodeInputs): string[] {
+  return ancestors.flatMap(({ id, result }) =>
+    result?.changeRequest ? [`${id} still has a blocker: ${result.changeRequest.text}`] : [],
+  );
+}
+
+/** Returns an outcome that reruns the nodes with change requests, or undefined if none of them has a round left. */
+export function rewindForChangeRequests({ run, ancestors, node }: NodeInputs): NodeOutcome | undefined {
+  const to = unique(ancestors.flatMap(({ result }) => result?.changeRequest?.to ?? []));
+  const authors = to.map((id) => getNode(run, id));
+  if (node.gate || !authors.some(({ feedback }) => feedback.length < MAX_CHANGE_REQUEST_ROUNDS)) return undefined;
+  const requests = ancestors.map(({ id, result }) => result?.changeRequest && `${id}: ${result.changeRequest.text}`);
+  const previousWork = authors.map(({ result }) => `What was objected to:\n${JSON.stringify(result?.data)}`);
+  return { status: 'rewind', to, feedback: paragraphs(...requests, ...previousWork) };
 }

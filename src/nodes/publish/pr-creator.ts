@@ -1,6 +1,12 @@
 import { unique } from '../../collections.ts';
 import { keptFixes, testResultForTree } from '../../engine/fixes.ts';
-import { type NodeOutcome, type NodeResult, skippedResult, type TreeTestResult } from '../../engine/result.ts';
+import {
+  type Attachment,
+  type NodeOutcome,
+  type NodeResult,
+  skippedResult,
+  type TreeTestResult,
+} from '../../engine/result.ts';
 import { listNodes } from '../../engine/run.ts';
 import { isLocalSubject } from '../../engine/subject.ts';
 import { whyPatchFails } from '../../engine/verdict.ts';
@@ -45,7 +51,7 @@ const KEYS = {
   ),
   link_issues: booleanKey(true, 'In a new pull request, link the issue or pull request that the run is about.'),
 };
-type Context = PublishContext<ConfigOf<typeof KEYS>>;
+type CreatorContext = PublishContext<ConfigOf<typeof KEYS>>;
 
 export const prCreator = defineNode({
   name: 'PRCreator',
@@ -62,34 +68,29 @@ export const prCreator = defineNode({
   },
 });
 
-async function pushPatch(context: Context): Promise<NodeOutcome> {
+async function pushPatch(context: CreatorContext): Promise<NodeOutcome> {
   const { config, ancestors, workspace, tree, delivery } = context;
   const testInAnyNode = testResultForTree(listNodes(context.run), tree);
   const patchProblem = testInAnyNode.outcome === 'failed' ? testInAnyNode.detail : whyPatchFails(context.run, tree);
   if (patchProblem) throw new SluiceError('refused', `The patch is not pushed, because ${patchProblem}.`);
   if (delivery.refusal) {
-    return skippedResult(`Not pushed: ${delivery.refusal}`, {
-      offer: await createOffer(workspace, tree, delivery.refusal),
-    });
+    const offer = await createOffer(workspace, tree, delivery.refusal);
+    return skippedResult(`Not pushed: ${delivery.refusal}`, { offer });
   }
 
   // An approval counts only if it was for exactly this patch. Otherwise this node may have to ask for one itself.
   const digest = approvalDigestOf(context);
   const approvedGates = ancestors.filter((node) => node.gate?.patch && node.result?.approved);
   const outdated = approvedGates.findLast((node) => node.result?.approved !== digest);
-  const approvers = approvedGates.flatMap((node) =>
-    node.result?.approved === digest ? (node.gate?.approvals ?? []) : [],
-  );
+  const validGates = approvedGates.filter((node) => node.result?.approved === digest);
+  const approvers = validGates.flatMap((node) => node.gate?.approvals ?? []);
   if (approvers.length === 0) {
     const reasons = await findApprovalReasons(context, { requireTests: config.require_tests });
     if (outdated) reasons.push(`It changed after it was approved at ${outdated.id}.`);
     if (reasons.length > 0) {
       const { approvers: allowed, requiredApprovals, allowAuthor, expiresAfterMs } = outdated?.gate ?? ANY_MAINTAINER;
-      const outcome = await requestApproval(
-        context,
-        { approvers: allowed, requiredApprovals, allowAuthor, expiresAfterMs },
-        reasons,
-      );
+      const rules = { approvers: allowed, requiredApprovals, allowAuthor, expiresAfterMs };
+      const outcome = await requestApproval(context, rules, reasons);
       if (outcome.status !== 'success') return outcome;
       approvers.push(...(context.node.gate?.approvals ?? []));
     }
@@ -98,9 +99,8 @@ async function pushPatch(context: Context): Promise<NodeOutcome> {
   const patch = await workspace.patch(tree);
   const fixes = keptFixes(ancestors);
   const test = testResultForTree(ancestors, tree);
-  const configuredPrefix = ancestors
-    .map((node) => node.config.commit_message_prefix)
-    .findLast((prefix) => typeof prefix === 'string');
+  const prefixes = ancestors.map((node) => node.config.commit_message_prefix);
+  const configuredPrefix = prefixes.findLast((prefix) => typeof prefix === 'string');
   const names = unique(approvers);
   const message = formatCommitMessage({
     prefix: configuredPrefix ?? (config.title_format === 'conventional' ? 'fix:' : ''),
@@ -112,7 +112,7 @@ async function pushPatch(context: Context): Promise<NodeOutcome> {
     test,
   });
   const title = message.slice(0, message.indexOf('\n'));
-  const proposal = opensPullRequest(context) ? buildProposal(context, { title, test, approvers: names }) : undefined;
+  const proposal = opensPullRequest(context) ? buildProposal(context, title, test, names) : undefined;
   const { commit, branch, pull } = await context.push(message, proposal);
   const done = { status: 'success' as const, data: { commit, branch, pull_request: pull?.number } };
   const untested = test.outcome === 'passed' ? '' : ', untested';
@@ -125,14 +125,14 @@ async function pushPatch(context: Context): Promise<NodeOutcome> {
   return { ...done, summary, proposed: { commit, branch, patch, number: pull.number, url: pull.url } };
 }
 
-function opensPullRequest({ config, run }: Context): boolean {
+function opensPullRequest({ config, run }: CreatorContext): boolean {
   return !isLocalSubject(run.subject) && (config.action !== 'update' || run.subject.pull === undefined);
 }
 
 /**
  * Adds the labels and the summary. A failure is reported but does not fail the node, because the commit matters more.
  */
-async function annotatePullRequest(context: Context, result: NodeResult): Promise<void> {
+async function annotatePullRequest(context: CreatorContext, result: NodeResult): Promise<void> {
   const { config, delivery, node } = context;
   if (config.labels.length === 0 && !config.include_summary) return;
   if (!delivery.annotate) return context.reportSkipped('Labels and the summary', 'there is no pull request');
@@ -143,7 +143,7 @@ async function annotatePullRequest(context: Context, result: NodeResult): Promis
 }
 
 /** Lists what each earlier node did, as Markdown. */
-function formatNodeSummaries({ config, ancestors, run }: Context): string {
+function formatNodeSummaries({ config, ancestors, run }: CreatorContext): string {
   const shown = ancestors.filter((node) => config.include_test_results || !node.result?.test);
   const lines = shown.map((node) => `${inlineCode(node.id)}: ${escapeAndTruncate(node.result?.summary ?? '')}`);
   return `**Sluice** ran ${inlineCode(run.plan.pipeline)} on ${shortCommit(run.subject.head)}, for ${escapeAndTruncate(formatUsd(run.costUsd))}:\n\n${bulletList(lines, 4000)}`;
@@ -151,18 +151,20 @@ function formatNodeSummaries({ config, ancestors, run }: Context): string {
 
 /** Describes the pull request to open. An ancestor can add its attachment to the body, and can make it a draft. */
 function buildProposal(
-  context: Context,
-  { title, test, approvers }: { title: string; test: TreeTestResult; approvers: string[] },
+  context: CreatorContext,
+  title: string,
+  test: TreeTestResult,
+  approvers: string[],
 ): PullRequestProposal {
   const { config, run, ancestors } = context;
   const draft = config.action === 'draft' || config.draft || ancestors.some(({ result }) => result?.pullRequest?.draft);
   const { issue, pull } = run.subject;
+  const renderAttachment = (attachment: Attachment) =>
+    detailsBlock(attachment.title, renderAttachmentBody(attachment), { open: !attachment.digest });
   const checkbox = (done: boolean, text: string): string => `[${done ? 'x' : ' '}] ${escapeAndTruncate(text)}`;
+  const isTested = test.outcome === 'passed';
   const checks = [
-    checkbox(
-      test.outcome === 'passed',
-      test.outcome === 'passed' ? 'The tests passed on exactly this tree' : `Run the tests: ${test.detail}`,
-    ),
+    checkbox(isTested, isTested ? 'The tests passed on exactly this tree' : `Run the tests: ${test.detail}`),
     ...(approvers.length > 0 ? [checkbox(true, `Approved by ${approvers.join(', ')}`)] : []),
     checkbox(false, 'A person has read the change'),
   ];
@@ -172,21 +174,12 @@ function buildProposal(
   const blocks = [
     config.link_issues && link,
     ...ancestors.flatMap(({ result, progress }) => [
-      result?.attachment &&
-        detailsBlock(result.attachment.title, renderAttachmentBody(result.attachment), {
-          open: !result.attachment.digest,
-        }),
+      result?.attachment && renderAttachment(result.attachment),
       progress && renderChecklist(progress.items),
     ]),
     config.include_summary !== false && formatNodeSummaries(context),
     config.include_checklist && bulletList(checks),
   ];
-  return {
-    title,
-    body: joinMarkdownBlocks(blocks, 50_000),
-    draft,
-    labels: config.labels,
-    reviewers: config.reviewers,
-    base: config.base_branch,
-  };
+  const { labels, reviewers, base_branch: base } = config;
+  return { title, body: joinMarkdownBlocks(blocks, 50_000), draft, labels, reviewers, base };
 }

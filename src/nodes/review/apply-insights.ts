@@ -8,11 +8,11 @@ import { isGuarded } from '../../insights/guards.ts';
 import { findingKind } from '../../insights/run-records.ts';
 import { matchesAnyGlob } from '../../pipeline/globs.ts';
 import type { PlanInsights } from '../../pipeline/plan/plan.ts';
-import { pluralize } from '../../text/format.ts';
 import { truncateEnd } from '../../text/plain.ts';
 import type { NodeContext, NodeInputs } from '../node-context.ts';
 import { paragraphs } from '../shared/prompt-parts.ts';
-import type { ModelFinding } from './prompts.ts';
+import { reportSkippedCount } from '../shared/skipped.ts';
+import type { ModelFinding } from './review-group.ts';
 
 const MAX_FILE_BYTES = 6000;
 
@@ -43,11 +43,10 @@ export function addMemoryCitation(context: NodeInputs, { message, memory: memory
 
 /** Returns prompt text with the files that the model often asks for, except those that the prompt already includes. */
 export async function readOftenRequestedFiles(context: NodeContext, included: ReadonlySet<string>): Promise<string> {
-  const files = context.workspace.files(context.tree);
   const texts: string[] = [];
   for (const path of insightsFor(context)?.files ?? []) {
     if (included.has(path) || matchesAnyGlob(path, context.configuration.ignore)) continue;
-    const content = (await files.read(path).catch(() => undefined))?.toString();
+    const content = (await context.files.read(path).catch(() => undefined))?.toString();
     if (!content || content.includes('\0')) continue;
     const redact = await createFileRedactor(path, content);
     texts.push(wrapUntrusted('for reference', `${path}\n${truncateEnd(redact(content), MAX_FILE_BYTES)}`));
@@ -68,7 +67,7 @@ export function suppressFindings(context: NodeContext, findings: Finding[]): Fin
   const suppressed = (insightsFor(context)?.quiet ?? []).flatMap((kind) => {
     const ofKind = suppressible.filter((finding) => findingKind(finding) === kind);
     const reason = `maintainers keep dismissing that kind; \`insights forget ${kind}\` brings it back`;
-    if (ofKind.length > 0) context.reportSkipped(pluralize(ofKind.length, `${kind} finding`), reason);
+    reportSkippedCount(context, ofKind.length, `${kind} finding`, reason);
     return ofKind;
   });
   return findings.filter((finding) => !suppressed.includes(finding));

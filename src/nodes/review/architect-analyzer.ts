@@ -1,24 +1,22 @@
+import { posix } from 'node:path';
 import { wrapUntrusted } from '../../agent/untrusted.ts';
-import { unique } from '../../collections.ts';
+import { groupBy, sum, unique } from '../../collections.ts';
+import { languageFamilyOf } from '../../context/languages.ts';
+import type { RawFinding } from '../../engine/findings/finding.ts';
 import { failedResult, skippedResult } from '../../engine/result.ts';
 import { abbreviateList, pluralize } from '../../text/format.ts';
 import { inlineCode, joinMarkdownBlocks, markdownTable } from '../../text/markdown.ts';
-import { hasReadableImports, mostImported, readImports } from '../../toolchain/imports.ts';
+import { type FileImport, hasReadableImports, mostImported, readImports } from '../../toolchain/imports.ts';
+import { readRootProject } from '../../toolchain/root-project.ts';
+import { asObject } from '../../toolchain/untyped-data.ts';
+import type { Files } from '../../workspace/files.ts';
 import { defineNode } from '../define-node.ts';
 import { generateDocument } from '../generate/shared/generate-document.ts';
-import { readFilesForPrompt } from '../generate/shared/prompt-files.ts';
 import { booleanKey, enumKey, integerKey, stringKey, stringListKey } from '../shared/config-keys.ts';
 import { formatFindingCounts } from '../shared/findings.ts';
-import { paragraphs } from '../shared/prompt-parts.ts';
-import { listSourceFiles } from '../shared/source-files.ts';
-import {
-  countFileLines,
-  findEntryPoints,
-  findStructuralProblems,
-  languageName,
-  type ModuleSummary,
-  summarizeModules,
-} from './architecture-map.ts';
+import { paragraphs, readFilesForPrompt } from '../shared/prompt-parts.ts';
+import { reportSkippedCount } from '../shared/skipped.ts';
+import { listSourceFiles, readLinesOrEmpty } from '../shared/source-files.ts';
 import type { ReviewEngine } from './review-engine.ts';
 import { runReview } from './run-review.ts';
 
@@ -62,8 +60,7 @@ export const architectAnalyzer = defineNode({
     ),
   },
   async run(context) {
-    const { config } = context;
-    const files = context.workspace.files(context.tree);
+    const { config, files } = context;
     const language = config.language_detection.toLowerCase();
     const sources = await listSourceFiles(context, { target: config.target_path, ignore: config.ignore_paths });
     const paths = sources.filter((path) => language === 'auto' || languageName(path) === language);
@@ -79,8 +76,7 @@ export const architectAnalyzer = defineNode({
       sizes: config.include_metrics ? sizes : undefined,
       imports: config.analyze_dependencies ? imports : undefined,
     });
-    if (modules.length > MAX_MODULES)
-      context.reportSkipped(pluralize(modules.length - MAX_MODULES, 'module'), 'too many to list; lower max_depth');
+    reportSkippedCount(context, modules.length - MAX_MODULES, 'module', 'too many to list; lower max_depth');
     const data = {
       languages: unique(paths.map(languageName)).sort(),
       modules: modules.slice(0, MAX_MODULES),
@@ -91,32 +87,23 @@ export const architectAnalyzer = defineNode({
       scan: async () => ({ findings: findStructuralProblems(imports, sizes), covers: (path) => sizes.has(path) }),
     };
     const engines = config.detect_antipatterns ? [engine] : [];
-    const {
-      findings = [],
-      dismissed,
-      cleared,
-      failure,
-      assessments,
-    } = await runReview(context, engines, { skipReason: '' });
+    const { failure, ...reviewed } = await runReview(context, engines, { skipReason: '' });
+    const { findings = [], dismissed, cleared, assessments } = reviewed;
     const review = { findings, dismissed, cleared, assessments };
     if (failure) return failedResult(failure, review);
 
     let description: string | undefined;
     if (context.model && config.detect_patterns) {
       const central = [...(data.entry_points ?? []), ...mostImported(imports, 10), ...paths].slice(0, 15);
-      const prompt = paragraphs(
-        wrapUntrusted('the map', JSON.stringify(data)),
-        await readFilesForPrompt(context, central),
-      );
+      const map = wrapUntrusted('the map', JSON.stringify(data));
+      const prompt = paragraphs(map, await readFilesForPrompt(context, central));
       const outcome = await generateDocument(context, { system: SYSTEM_PROMPT, prompt, requireLinks: true });
       if ('failure' in outcome) return { ...outcome.failure, ...review, data };
       description = outcome.output;
     }
     const size = `${pluralize(paths.length, 'file')} in ${pluralize(modules.length, 'module')}`;
-    const log = paragraphs(
-      description,
-      config.output_format === 'markdown' && renderModuleMap(data.modules, data.entry_points),
-    );
+    const table = config.output_format === 'markdown' && renderModuleMap(data.modules, data.entry_points);
+    const log = paragraphs(description, table);
     const summary = config.detect_antipatterns ? `${formatFindingCounts(findings)} in ${size}` : `Mapped ${size}`;
     return { status: 'success', summary, ...review, data: { ...data, description }, log, logIsDocument: log !== '' };
   },
@@ -133,4 +120,92 @@ function renderModuleMap(modules: ModuleSummary[], entries: string[] = []): stri
     markdownTable(['Module', 'Files:', 'Lines:', 'Imports'], rows),
     entries.length > 0 && `Entry points: ${entries.map(inlineCode).join(', ')}`,
   ]);
+}
+
+/** One entry of the ArchitectAnalyzer's `modules` result. */
+interface ModuleSummary {
+  name: string;
+  files: number;
+  lines?: number;
+  depends_on?: string[];
+}
+
+const LONG_FILE_LINES = 1000;
+const MAIN_FUNCTION_PATTERN =
+  '^(if __name__ == .__main__.|func main\\(|(pub )?(async )?fn main\\(|#!/)|static void main\\(';
+
+async function countFileLines(files: Files, paths: readonly string[]): Promise<Map<string, number>> {
+  const sizes = new Map<string, number>();
+  for (const path of paths) sizes.set(path, (await readLinesOrEmpty(files, path)).length);
+  return sizes;
+}
+
+function languageName(path: string): string {
+  return /\.[cm]?tsx?$/.test(path) ? 'typescript' : languageFamilyOf(path).replace(/^\./, '');
+}
+
+/** A module is a folder. Folders deeper than `depth` are counted as part of their parent. */
+function summarizeModules(
+  paths: readonly string[],
+  { depth, sizes, imports }: { depth: number; sizes?: Map<string, number>; imports?: FileImport[] },
+): ModuleSummary[] {
+  const moduleOf = (path: string): string => posix.dirname(path).split('/').slice(0, depth).join('/');
+  const importsByModule = groupBy(imports ?? [], ({ from }) => moduleOf(from));
+  return [...groupBy(paths, moduleOf)].map(([name, files]) => {
+    const imported = unique((importsByModule.get(name) ?? []).map(({ to }) => moduleOf(to)));
+    return {
+      name,
+      files: files.length,
+      lines: sizes && sum(files.map((path) => sizes.get(path) ?? 0)),
+      depends_on: imports && imported.filter((other) => other !== name).sort(),
+    };
+  });
+}
+
+/** Returns the files that package.json exposes, and the files that contain a main function. */
+async function findEntryPoints(files: Files, paths: readonly string[]): Promise<string[]> {
+  const { main, bin, exports } = (await readRootProject(files)).manifest;
+  const pathsIn = (value: unknown): string[] =>
+    typeof value === 'string' ? [posix.normalize(value)] : Object.values(asObject(value)).flatMap(pathsIn);
+  const mains = (await files.search(MAIN_FUNCTION_PATTERN, { limit: 500 }))
+    .map(({ path }) => path)
+    .filter((path) => paths.includes(path));
+  return unique([...[main, bin, exports].flatMap(pathsIn), ...mains]).slice(0, 50);
+}
+
+/**
+ * Reports very long files, and each import cycle at the import that closes it. The messages are part of the findings'
+ * stored fingerprints, so rewording one would bring back findings that a maintainer has dismissed.
+ */
+function findStructuralProblems(imports: readonly FileImport[], sizes: Map<string, number>): RawFinding[] {
+  const findings: RawFinding[] = [];
+  const common = { category: 'architecture', source: 'structure' } as const;
+  for (const { from: path, line, cycle } of findImportCycles(imports)) {
+    const message = `These files import each other in a cycle: ${cycle.join(' → ')}. Move what they share into a file of its own.`;
+    findings.push({ ...common, path, line, endLine: line, rule: 'import-cycle', severity: 'medium', message });
+  }
+  for (const [path, lines] of sizes) {
+    if (lines <= LONG_FILE_LINES) continue;
+    const message = `The file has ${lines} lines. Split it by job.`;
+    findings.push({ ...common, path, line: 1, endLine: 1, rule: 'long-file', severity: 'low', message });
+  }
+  return findings;
+}
+
+/** Returns each import that closes a cycle. This is a depth-first search that follows each import once. */
+function findImportCycles(imports: readonly FileImport[]) {
+  const strongImports = imports.filter(({ weak }) => !weak);
+  const unvisited = groupBy(strongImports, ({ from }) => from);
+  const found: (FileImport & { cycle: string[] })[] = [];
+  for (const start of unvisited.keys()) {
+    const stack = [start];
+    for (let current = stack.at(-1); current !== undefined; current = stack.at(-1)) {
+      const edge = unvisited.get(current)?.shift();
+      if (!edge) stack.pop();
+      else if (stack.includes(edge.to))
+        found.push({ ...edge, cycle: [...stack.slice(stack.indexOf(edge.to)), edge.to] });
+      else stack.push(edge.to);
+    }
+  }
+  return found;
 }

@@ -47,9 +47,8 @@ export const bugHunter = defineNode({
       target: config.target_path,
       verify: config.second_look,
     };
-    const result = await runReview(context, modelEngines(context, task), {
-      skipReason: 'No file in scope can be read',
-    });
+    const engines = modelEngines(context, task);
+    const result = await runReview(context, engines, { skipReason: 'No file in scope can be read' });
     return config.prove ? proveFindings(context, result) : result;
   },
 });

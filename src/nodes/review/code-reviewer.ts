@@ -39,11 +39,9 @@ export const codeReviewer = defineNode({
   },
   async run(context) {
     const { config } = context;
+    const emphasis = config.check_patterns && `Pay most attention to: ${config.check_patterns.join(', ')}.`;
     const task = {
-      focus: paragraphs(
-        FOCUS_PROMPT,
-        config.check_patterns && `Pay most attention to: ${config.check_patterns.join(', ')}.`,
-      ),
+      focus: paragraphs(FOCUS_PROMPT, emphasis),
       scope: config.review_scope,
       target: config.target_path,
       ignore: config.ignore_patterns,
@@ -52,7 +50,7 @@ export const codeReviewer = defineNode({
     const engines = [...(await createLintEngines(context, config.ignore_patterns)), ...modelEngines(context, task)];
     const skipReason = context.model
       ? 'No changed file can be reviewed'
-      : 'No linter applies to the change, and no model is named';
+      : 'No linter applies to the change, and no model is configured';
     const result = await runReview(context, engines, { skipReason, limit: config.max_issues });
     if (!config.suggest_fixes) for (const finding of result.findings ?? []) finding.suggestion = undefined;
     return config.prove ? proveFindings(context, result) : result;

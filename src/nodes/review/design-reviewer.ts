@@ -1,12 +1,10 @@
 import { Type } from '@sinclair/typebox';
-import { askForData } from '../../agent/ask.ts';
-import { createReadTools } from '../../agent/tools.ts';
 import { UNTRUSTED_DATA_RULE, wrapUntrusted } from '../../agent/untrusted.ts';
 import { skippedResult } from '../../engine/result.ts';
 import { defineNode } from '../define-node.ts';
 import { requireWorkPlan } from '../implement/work-plan.ts';
 import { enumKey, stringEnum } from '../shared/config-keys.ts';
-import { loadModelSettings, requireModel } from '../shared/model.ts';
+import { askNodeModel } from '../shared/model.ts';
 import { paragraphs } from '../shared/prompt-parts.ts';
 
 const SYSTEM_PROMPT = `You review a plan for a change before any code is written. Check it against the repository, with the tools.
@@ -42,12 +40,9 @@ export const designReviewer = defineNode({
     const { config } = context;
     const { planner, plan } = requireWorkPlan(context);
     if (plan.tier === 0 && plan.risks.length === 0) return skippedResult('A plan of tier 0 needs no design review');
-    const question = {
-      system: paragraphs(SYSTEM_PROMPT, ASPECT_PROMPTS[config.aspect], config.instructions),
-      prompt: wrapUntrusted('the plan', JSON.stringify(plan, null, 1)),
-      ...(await loadModelSettings(context, createReadTools(context.workspace.files(context.tree)), 4096)),
-    };
-    const { verdict, points } = await askForData(requireModel(context), question, ANSWER_SCHEMA);
+    const system = paragraphs(SYSTEM_PROMPT, ASPECT_PROMPTS[config.aspect], config.instructions);
+    const prompt = wrapUntrusted('the plan', JSON.stringify(plan, null, 1));
+    const { verdict, points } = await askNodeModel(context, { system, prompt, maxTokens: 4096 }, ANSWER_SCHEMA);
     const text = points.join(' ');
     const result = { status: 'success' as const, data: { verdict, points } };
     if (verdict === 'approve') return { ...result, summary: 'Approves' };

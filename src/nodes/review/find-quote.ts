@@ -2,12 +2,7 @@
  * Finds the code that a model quoted. Returns the number of the matching line that is nearest to `line` and at most
  * `maxDistance` away. Whitespace is ignored, and only the quote's first line that is not blank is compared.
  */
-export function findQuote(
-  lines: readonly string[],
-  quote: string,
-  line: number,
-  maxDistance: number,
-): number | undefined {
+export function findQuote(lines: string[], quote: string, line: number, maxDistance = Infinity): number | undefined {
   const withoutSpaces = (text = ''): string => text.replace(/\s+/g, '');
   const firstLine = quote.split('\n').find((text) => text.trim());
   // Secrets were redacted before the model saw the code, so only the text before the first secret can match.

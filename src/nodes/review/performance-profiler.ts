@@ -53,35 +53,26 @@ export const performanceProfiler = defineNode({
       return skippedResult('No file in scope is imported by JavaScript, TypeScript or Python');
     const benchmarks = config.include_benchmarks ? await runBenchmarks(context) : undefined;
 
-    const focus = paragraphs(
-      FOCUS,
-      sentences(
-        config.check_categories && `Pay most attention to: ${config.check_categories.join(', ')}.`,
-        config.complexity_analysis && 'Give the order of growth as it is, and as it could be.',
-      ),
+    const requirements = sentences(
+      config.check_categories && `Pay most attention to: ${config.check_categories.join(', ')}.`,
+      config.complexity_analysis && 'Give the order of growth as it is, and as it could be.',
     );
     const evidence = benchmarks && wrapUntrusted("the output of the repository's benchmarks", benchmarks);
-    const engines = modelEngines(context, {
-      focus,
-      evidence,
-      scope: scope === 'hot_paths' ? 'full' : scope,
-      target,
-      only,
-      verify: true,
-    });
+    const task = { focus: paragraphs(FOCUS, requirements), evidence, target, only, verify: true };
+    const engines = modelEngines(context, { ...task, scope: scope === 'hot_paths' ? 'full' : scope });
     const result = await runReview(context, engines, { skipReason: 'No source file is in scope' });
     return { ...result, log: result.log ?? benchmarks };
   },
 });
 
 async function findHotFiles(context: NodeContext, inScope: ReadonlySet<string>): Promise<string[]> {
-  const imports = await readImports(context.workspace.files(context.tree), await listSourceFiles(context));
+  const imports = await readImports(context.files, await listSourceFiles(context));
   const importsOfScope = imports.filter(({ to }) => inScope.has(to));
   return mostImported(importsOfScope, MAX_HOT_FILES);
 }
 
 async function runBenchmarks(context: CommandContext): Promise<string | undefined> {
-  const script = await findBenchmarkCommand(context.workspace.files(context.tree));
+  const script = await findBenchmarkCommand(context.files);
   if (!script) {
     context.reportSkipped('Benchmarks', 'the repository has none that Sluice can find');
     return undefined;

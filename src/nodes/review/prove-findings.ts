@@ -2,7 +2,11 @@
 // These tests run on temporary trees and do not affect the verdict. An AutoFixer can later add the fix and its test to
 // the patch, as one fix.
 
+import { type Static, Type } from '@sinclair/typebox';
 import { normalizeModelPath } from '../../agent/paths.ts';
+import { createFileRedactor } from '../../agent/redaction.ts';
+import { UNTRUSTED_DATA_RULE, wrapUntrusted } from '../../agent/untrusted.ts';
+import { fileRoleOf, moduleNameOf } from '../../context/file-roles.ts';
 import {
   type Finding,
   type FindingProof,
@@ -11,24 +15,24 @@ import {
   severityAtLeast,
 } from '../../engine/findings/finding.ts';
 import type { NodeResult } from '../../engine/result.ts';
+import { hashJson } from '../../hash.ts';
 import { isProtectedPath } from '../../policy/paths.ts';
 import { findWeakenedTests, isTestPath } from '../../policy/weakened-tests.ts';
 import { oneLine, sanitizeText, truncateEnd, truncateStart } from '../../text/plain.ts';
 import { anyFailed, type TestRun } from '../../toolchain/test-run/run-tests.ts';
 import { changesLines, readChange } from '../../workspace/change.ts';
+import type { Files } from '../../workspace/files.ts';
 import { openDraft } from '../../workspace/tree-files.ts';
-import { locateEdits } from '../fix/model-fixes.ts';
-import type { SplicesByPath } from '../fix/splices.ts';
-import { applyFixes } from '../fix/splices.ts';
+import { EDIT_RULES_PROMPT, locateEdits, readFindingExcerpts, TEXT_EDITS_SCHEMA } from '../fix/model-fixes.ts';
+import { applyFixes, type SplicesByPath } from '../fix/splices.ts';
 import type { CommandContext, ModelContext, RepositoryAccess } from '../node-context.ts';
 import { assertRecoverable } from '../shared/errors.ts';
-import { requireModel } from '../shared/model.ts';
-import { runTestSuite } from '../test/run-test-suite.ts';
-import { findPipelineSuite, type TestSuite } from '../test/test-suite.ts';
-import { askForProof } from './ask-for-proof.ts';
+import { askNodeModel, requireModel } from '../shared/model.ts';
+import { paragraphs } from '../shared/prompt-parts.ts';
+import { findPipelineSuite, runTestSuite, type TestSuite } from '../test/test-suite.ts';
 import { findNewLogLines, whyNoProof } from './proof-failure.ts';
 
-type Context = ModelContext & CommandContext;
+type ProofContext = ModelContext & CommandContext;
 
 /** Each proof costs one model call and two test runs. */
 const MAX_PROOFS = 5;
@@ -44,11 +48,10 @@ interface ProofTests {
 const unproven = (reason: string): FindingProof => ({ proven: false, reason: reason.replace(/\.$/, '') });
 
 /** Returns `result` with each of the model's high and critical findings marked as proven or unproven. */
-export async function proveFindings(context: Context, result: NodeResult): Promise<NodeResult> {
+export async function proveFindings(context: ProofContext, result: NodeResult): Promise<NodeResult> {
   const isFromModel = (finding: Finding) => findingSources(finding).some(({ engine }) => engine === MODEL_ENGINE);
-  const findings = result.findings?.filter(
-    (each) => severityAtLeast(each.severity, 'high') && !each.secret && isFromModel(each),
-  );
+  const isProvable = (each: Finding) => severityAtLeast(each.severity, 'high') && !each.secret && isFromModel(each);
+  const findings = result.findings?.filter(isProvable);
   if (!context.model || !findings?.length) return result;
 
   // Proofs are optional, so an expected error leaves a finding unproven and does not fail the node.
@@ -79,7 +82,7 @@ export async function proveFindings(context: Context, result: NodeResult): Promi
  * Runs the existing tests. If they fail or cannot run, it returns the "unproven" result that every finding then gets.
  * The test command comes from the pipeline or the repository, never from the model.
  */
-async function runBaseline(context: Context): Promise<ProofTests | FindingProof> {
+async function runBaseline(context: ProofContext): Promise<ProofTests | FindingProof> {
   const found = await findPipelineSuite(context);
   if (!found) return unproven('no test command was found; set test_command on a TestRunner');
   const suite = { ...found, timeoutMs: found.timeoutMs ?? DEFAULT_TIMEOUT_MS };
@@ -88,19 +91,19 @@ async function runBaseline(context: Context): Promise<ProofTests | FindingProof>
 }
 
 async function prove(
-  context: Context,
+  context: ProofContext,
   finding: Finding,
   tests: ProofTests,
   usedPaths: string[],
 ): Promise<FindingProof> {
-  const { workspace, tree, configuration } = context;
+  const { workspace, tree, files, configuration } = context;
   const { redact } = requireModel(context);
   const { suite, baseline } = tests;
   const { proof, obstacle } = await askForProof(context, finding, suite.command);
   if (!proof) return unproven(`the model wrote no test${obstacle ? `: ${truncateEnd(obstacle, 300)}` : ''}`);
 
   const test = makeUniqueTestPath(normalizeModelPath(proof.test_path), usedPaths);
-  const files = workspace.files(tree);
+
   const isNewTestFile = isTestPath(test) && !/(^|\/)conftest\.py$/.test(test) && !(await files.entries()).has(test);
   if (!isNewTestFile) return unproven(`${test} is not a new test file`);
   const fixSplices = await locateEdits(files, proof.edits);
@@ -126,11 +129,8 @@ async function prove(
 
   const unfixed = await runTestSuite(context, suite, unfixedTree);
   if (!unfixed.run) return unproven(`with the test, ${unfixed.detail}`);
-  const flaw = whyNoProof(unfixed.run, baseline, {
-    name: proof.test_name,
-    error: proof.error,
-    message: finding.message,
-  });
+  const expected = { name: proof.test_name, error: proof.error, message: finding.message };
+  const flaw = whyNoProof(unfixed.run, baseline, expected);
   if (flaw) return unproven(flaw);
   const fixed = await runTestSuite(context, suite, fixedTree);
   if (fixed.run?.outcome !== 'passed') return unproven(`with the fix, ${fixed.detail}`);
@@ -160,4 +160,66 @@ async function addsSecret(context: RepositoryAccess, from: string, to: string): 
     if (secrets.some(({ line, endLine }) => changesLines(file, line, endLine))) return true;
   }
   return false;
+}
+
+// This prompt and EDIT_RULES_PROMPT are part of a stored cache key, so rewording them discards the cached answers.
+const SYSTEM_PROMPT = `You prove a finding from a code review with one test, and mend it with one fix.
+
+The test goes in a new file, in the repository's own framework, where its test command will find it. It must load and \
+run on the code as it is, and fail there by an assertion or by the error that the finding reports. With your fix it must \
+pass, and so must all the others. Call the real code, through what exists today. If no such test can be written, or the \
+finding is wrong, leave out "proof" and say why in "obstacle".
+
+The fix changes as little as mends the finding, and touches no test. ${EDIT_RULES_PROMPT}
+${UNTRUSTED_DATA_RULE}`;
+
+const PROOF_SCHEMA = Type.Object({
+  test_path: Type.String(),
+  test_name: Type.String({ minLength: 1, description: "The test's own name, as its runner prints it" }),
+  test_content: Type.String({ minLength: 1, maxLength: 20_000 }),
+  error: Type.Optional(Type.String({ description: 'If the bug throws: a part of the message, exactly' })),
+  title: Type.String({ description: 'One short imperative line for the fix' }),
+  edits: TEXT_EDITS_SCHEMA,
+});
+
+const ANSWER_SCHEMA = Type.Object({ proof: Type.Optional(PROOF_SCHEMA), obstacle: Type.Optional(Type.String()) });
+
+/** The answer is cached for as long as the finding's file stays the same. `command` is the test command. */
+async function askForProof(context: ModelContext, finding: Finding, command: string) {
+  const { model } = requireModel(context);
+  const { files } = context;
+  const { instructions, temperature } = context.config;
+  const system = paragraphs(SYSTEM_PROMPT, instructions);
+  const { path, line, message, fingerprint } = finding;
+  const object = (await files.entries()).get(path)?.object;
+  const key = hashJson([model.provider, model.id, temperature, system, command, fingerprint, object], 24);
+  const cached = context.cache.get(key) as Static<typeof ANSWER_SCHEMA> | undefined;
+  if (cached) {
+    context.note(`The attempt to prove ${path}:${line} is reused, at no cost.`);
+    return cached;
+  }
+  const prompt = paragraphs(
+    wrapUntrusted('the test command', command),
+    await readExampleTest(files, path),
+    await readFindingExcerpts(files, [finding]),
+    wrapUntrusted('finding to prove', JSON.stringify({ path, line, message })),
+  );
+
+  const answer = await askNodeModel(context, { system, prompt, maxTokens: 8192 }, ANSWER_SCHEMA);
+  context.cache.set(key, answer);
+  return answer;
+}
+
+/**
+ * Shows the model the repository's test style. It prefers a test of the same module to any test in the same language.
+ */
+async function readExampleTest(files: Files, path: string): Promise<string | undefined> {
+  const extension = (name: string) => name.split('.').at(-1);
+  const isCandidate = (name: string) => fileRoleOf(name) === 'test' && extension(name) === extension(path);
+  const tests = (await files.list()).filter(isCandidate);
+  const example = tests.find((name) => moduleNameOf(name) === moduleNameOf(path)) ?? tests[0];
+  const content = example && (await files.read(example).catch(() => undefined))?.toString();
+  if (!example || !content) return undefined;
+  const redact = await createFileRedactor(example, content);
+  return wrapUntrusted(`the start of an existing test, ${example}`, truncateEnd(redact(content), 3000));
 }

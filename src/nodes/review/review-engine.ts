@@ -69,7 +69,8 @@ export async function runEngines(context: NodeContext, engines: ReviewEngine[]):
   if (tools.length === 0 || !hasUnpushedPatch(context)) return patched;
 
   // Sluice's patch must not hide a finding of the pull request's own commit, and must not add one to that commit.
-  const head = await scanTree({ ...context, tree: workspace.headTree }, tools);
+  const headContext = { ...context, tree: workspace.headTree, files: workspace.files(workspace.headTree) };
+  const head = await scanTree(headContext, tools);
   const isFromTools = (finding: Finding): boolean =>
     findingSources(finding).every(({ engine }) => head.reports.some(({ id }) => id === engine));
   const isOnlyInPatch = (finding: Finding): boolean => isFromTools(finding) && !hasFinding(head, finding);

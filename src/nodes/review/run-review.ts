@@ -6,14 +6,13 @@ import { fingerprintsOf, MODEL_ENGINE, severityAtLeast } from '../../engine/find
 import { failedResult, type NodeResult, skippedResult } from '../../engine/result.ts';
 import { toFailure } from '../../errors.ts';
 import type { Severity } from '../../pipeline/config/configuration.ts';
-import { pluralize } from '../../text/format.ts';
 import { capitalize } from '../../text/plain.ts';
 import type { ModelContext, NodeContext } from '../node-context.ts';
 import { formatFindingCounts, MAX_FINDINGS } from '../shared/findings.ts';
+import { reportSkippedCount } from '../shared/skipped.ts';
 import { suppressFindings } from './apply-insights.ts';
 import { type ReviewTask, reviewWithModel } from './model-review.ts';
-import type { EngineResults } from './review-engine.ts';
-import { type ReviewEngine, runEngines } from './review-engine.ts';
+import { type EngineResults, type ReviewEngine, runEngines } from './review-engine.ts';
 
 /** Returns the engine for a model review, or no engine if no model is configured. The report then says so. */
 export function modelEngines(context: ModelContext, task: ReviewTask): ReviewEngine[] {
@@ -43,10 +42,8 @@ export async function runReview(
   const unsuppressed = suppressFindings(context, results.findings);
   const severe = unsuppressed.filter((finding) => severityAtLeast(finding.severity, threshold));
   const findings = severe.slice(0, limit);
-  const belowThreshold = unsuppressed.length - severe.length;
-  const overLimit = severe.length - findings.length;
-  if (belowThreshold > 0) context.reportSkipped(pluralize(belowThreshold, 'finding'), `below ${threshold}`);
-  if (overLimit > 0) context.reportSkipped(pluralize(overLimit, 'less severe finding'), `over the limit of ${limit}`);
+  reportSkippedCount(context, unsuppressed.length - severe.length, 'finding', `below ${threshold}`);
+  reportSkippedCount(context, severe.length - findings.length, 'less severe finding', `over the limit of ${limit}`);
 
   const discarded = reports.flatMap((report) => report.discarded ?? []);
   const data = Object.assign({}, ...reports.map((report) => report.data));

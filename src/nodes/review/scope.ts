@@ -1,10 +1,13 @@
-import { groupBy } from '../../collections.ts';
-import { buildSections, buildWholeFileSections } from '../../context/build.ts';
+import { wrapUntrusted } from '../../agent/untrusted.ts';
+import { groupBy, unique } from '../../collections.ts';
+import { buildSections, buildWholeFileSections, groupSections } from '../../context/build.ts';
 import type { ReviewDepth } from '../../context/rating.ts';
-import { type FileSelection, selectFiles, selectPaths } from '../../context/selection.ts';
+import { type FileSelection, pathOf, selectFiles, selectPaths } from '../../context/selection.ts';
 import type { Run } from '../../engine/run.ts';
 import { abbreviateList } from '../../text/format.ts';
+import type { ChangedFile } from '../../workspace/change.ts';
 import type { NodeContext } from '../node-context.ts';
+import { paragraphs } from '../shared/prompt-parts.ts';
 import { matchesTarget, normalizeConfigPath, requireTargetPath } from '../shared/source-files.ts';
 
 export const REVIEW_SCOPES = ['changed_files', 'full', 'directory'] as const;
@@ -25,7 +28,7 @@ export interface ReviewScope {
 const TOKENS_PER_GROUP = 24_000;
 const DEFAULT_MAX_FILES = 500;
 
-type Context = Pick<NodeContext, 'workspace' | 'tree' | 'configuration' | 'reportSkipped'> & {
+type ScopeContext = Pick<NodeContext, 'workspace' | 'tree' | 'configuration' | 'reportSkipped'> & {
   run: Pick<Run, 'routing'>;
 };
 
@@ -33,7 +36,7 @@ type Context = Pick<NodeContext, 'workspace' | 'tree' | 'configuration' | 'repor
  * Returns the sections of code that the model will see, with the `sources` and `options` that `groupSections` needs.
  * Files in the scope that the model will not see are reported as skipped.
  */
-export async function readScope(context: Context, reviewScope: ReviewScope) {
+export async function readScope(context: ScopeContext, reviewScope: ReviewScope) {
   const { workspace, tree } = context;
   const { repository, mergeBase } = workspace;
   const { scope = 'changed_files', maxFiles = DEFAULT_MAX_FILES } = reviewScope;
@@ -48,7 +51,7 @@ export async function readScope(context: Context, reviewScope: ReviewScope) {
   const depth = reviewScope.depth ?? context.run.routing?.depth ?? 'standard';
   const options = { depth, budgetTokens: TOKENS_PER_GROUP, ignore };
 
-  function applyLimit<Item>({ selected, leftOut }: FileSelection<Item>, pathOf: (item: Item) => string): Item[] {
+  function applyLimit<Item extends string | ChangedFile>({ selected, leftOut }: FileSelection<Item>): Item[] {
     const limitReason = `over the limit of ${maxFiles} files`;
     const overLimit = selected.slice(maxFiles).map((item) => ({ what: pathOf(item), reason: limitReason }));
     for (const [reason, group] of groupBy([...leftOut, ...overLimit], ({ reason }) => reason)) {
@@ -60,11 +63,24 @@ export async function readScope(context: Context, reviewScope: ReviewScope) {
 
   if (scope === 'changed_files') {
     const changeInScope = { ...change, files: change.files.filter(({ path }) => isInScope(path)) };
-    const selected = applyLimit(await selectFiles({ change: changeInScope, files, ignore }), (file) => file.path);
+    const selected = applyLimit(await selectFiles({ change: changeInScope, files, ignore }));
     return { sources, options, sections: await buildSections(sources, selected, options) };
   }
   const paths = (await files.list()).filter(isInScope);
   if (target && paths.length === 0) context.reportSkipped(target, 'target_path matches no file');
-  const selected = applyLimit(await selectPaths({ files, paths, ignore }), (path) => path);
+  const selected = applyLimit(await selectPaths({ files, paths, ignore }));
   return { sources, options, sections: await buildWholeFileSections(files, selected, options) };
+}
+
+/**
+ * For a node that makes one model request. Returns as much of the scope as fits in one prompt, and names the other
+ * files.
+ */
+export async function readScopeOverview(context: NodeContext, scope: ReviewScope = {}): Promise<string> {
+  const { sources, sections, options } = await readScope(context, scope);
+  const [first, ...rest] = await groupSections(sources, sections, options);
+  const omitted = unique(rest.flatMap((group) => group.sections.map((section) => section.path)));
+  if (omitted.length === 0) return paragraphs(first?.text);
+  context.reportSkipped(abbreviateList(omitted, 50), 'only named to the model, as they do not fit one prompt');
+  return paragraphs(first?.text, wrapUntrusted('more files, not shown here', omitted.join('\n')));
 }

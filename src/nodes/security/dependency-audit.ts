@@ -28,9 +28,8 @@ export function createAuditEngines(context: CommandContext, files: ChangedFile[]
         const summary = `the ${name} cannot run ${baseline?.phrase}, so its ${pluralize(advisories.length, 'advisory', 'advisories')} cannot be compared`;
         return { findings: [], assessments: [{ id, name, outcome: 'unchecked', summary, remedy: error.message }] };
       }
-      const old = advisories.filter((each) =>
-        known.some((other) => other.package === each.package && other.id === each.id),
-      );
+      const isKnown = (each: Advisory) => known.some((other) => other.package === each.package && other.id === each.id);
+      const old = advisories.filter(isKnown);
       const added = advisories.filter((each) => !old.includes(each));
       const findings = await locateAdvisories({ lockfile }, added, context.workspace.files(tree));
       if (old.length === 0) return { findings, covers: () => true };

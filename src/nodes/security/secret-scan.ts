@@ -4,11 +4,12 @@ import type { Finding } from '../../engine/findings/finding.ts';
 import { messageOf } from '../../errors.ts';
 import { matchesAnyGlob } from '../../pipeline/globs.ts';
 import { decodeText } from '../../text/decode.ts';
-import { abbreviateList, shortCommit } from '../../text/format.ts';
+import { shortCommit } from '../../text/format.ts';
 import type { FoundSecret } from '../../toolchain/secrets.ts';
 import { type ChangedFile, changesLines, readChange } from '../../workspace/change.ts';
 import type { NodeContext, RepositoryAccess } from '../node-context.ts';
 import type { EngineReport, ReviewEngine } from '../review/review-engine.ts';
+import { reportSkippedItems } from '../shared/skipped.ts';
 import { skipIgnoredFiles } from '../shared/source-files.ts';
 
 const IGNORE_FILE = '.secretlintignore';
@@ -19,19 +20,13 @@ type SecretFinding = Omit<Finding, 'fingerprint'>;
 /**
  * `ignore` has the node's own patterns. The caller has applied them to `files`, and this applies them to the history.
  */
-export function createSecretEngine(
-  context: NodeContext,
-  files: ChangedFile[],
-  ignore: readonly string[],
-): ReviewEngine {
+export function createSecretEngine(context: NodeContext, files: ChangedFile[], ignore: string[]): ReviewEngine {
   async function scan(): Promise<EngineReport> {
     const patterns = await readIgnorePatterns(context);
     const reason = `not scanned for secrets: ${IGNORE_FILE} names it`;
     const included = skipIgnoredFiles(context, files, { patterns, reason });
     const binary = included.filter(({ kind }) => kind === 'binary').map(({ path }) => path);
-    if (binary.length > 0) {
-      context.reportSkipped(abbreviateList(binary, 10), 'not scanned for secrets: binary, or too large');
-    }
+    reportSkippedItems(context, binary, 'not scanned for secrets: binary, or too large');
 
     const scannedPaths = new Set<string>();
     const seenIds = new Set<string>();

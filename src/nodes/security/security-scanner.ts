@@ -28,7 +28,7 @@ export const securityScanner = defineNode({
     scan_scope: enumKey(['changed_files', 'full'], 'changed_files', 'Scan only the change, or every file.'),
     check_secrets: booleanKey(true, 'Scan the added lines for secrets.'),
     check_dependencies: booleanKey(true, "Run the package manager's audit on each changed lockfile."),
-    check_patterns: booleanKey(true, 'Have the model, if one is named, look for vulnerabilities.'),
+    check_patterns: booleanKey(true, 'Have the model, if one is configured, look for vulnerabilities.'),
     scan_depth: enumKey(
       ['shallow', 'standard', 'deep'],
       undefined,

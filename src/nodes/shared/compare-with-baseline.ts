@@ -5,8 +5,7 @@ import { getOrCreate } from '../../collections.ts';
 import type { ProjectSettings } from '../../pipeline/config/configuration.ts';
 import type { Project, ProjectCommand } from '../../toolchain/projects/project.ts';
 import type { NodeContext } from '../node-context.ts';
-import type { BaselineTree } from './baseline.ts';
-import { cacheOnMergeBase } from './baseline.ts';
+import { type BaselineTree, cacheOnMergeBase } from './baseline.ts';
 import { ignoreSetupOrBuildFailure } from './setup-and-build.ts';
 
 /** The parts of the procedure that differ for tests and lint commands. `Baseline` is the cached summary of a `Run`. */

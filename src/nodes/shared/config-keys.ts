@@ -44,6 +44,11 @@ export function enumKey<const Value extends string, Default extends Value | unde
   return configKey(stringEnum(values), defaultValue, description);
 }
 
+/** Returns a table's keys with their exact type, as the values for `enumKey`. */
+export function keysOf<Key extends string>(table: Record<Key, unknown>): Key[] {
+  return Object.keys(table) as Key[];
+}
+
 export function integerKey<Default extends number | undefined>(
   defaultValue: Default,
   description: string,

@@ -1,13 +1,17 @@
 // Turns errors and failed commands into results and assessments.
 
 import type { AssessmentResult } from '../../engine/assessment.ts';
-import type { NodeResult } from '../../engine/result.ts';
-import { failedResult } from '../../engine/result.ts';
+import { failedResult, type NodeResult } from '../../engine/result.ts';
 import { SluiceError, toFailure } from '../../errors.ts';
 import { debugError } from '../../log.ts';
 import { oneLine, truncateEnd } from '../../text/plain.ts';
 import type { CommandResult } from '../../workspace/command.ts';
 import type { NodeInputs } from '../node-context.ts';
+
+/** An error for a mistake in a node's config. */
+export function configurationError(message: string): SluiceError {
+  return new SluiceError('configuration', message);
+}
 
 /**
  * Rethrows `error` unless it is a failure that Sluice expects and the node has not been cancelled. Call it in a `catch`

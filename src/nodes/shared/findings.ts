@@ -1,6 +1,6 @@
 // Turns the raw findings of linters and models into the findings that a run stores and reports.
 
-import { applySplices, splicesOverlap } from '../../agent/edits.ts';
+import { anySplicesOverlap, applySplices } from '../../agent/edits.ts';
 import { groupBy, tryOr } from '../../collections.ts';
 import { areSimilarMessages, mergeDuplicateFindings } from '../../engine/findings/duplicates.ts';
 import {
@@ -36,13 +36,12 @@ export async function normalizeFindings(
   context: NodeContext,
   rawFindings: readonly RawFinding[],
 ): Promise<{ findings: Finding[]; dismissed: Finding[] }> {
-  const { workspace, tree, run } = context;
+  const { workspace, tree, files, run } = context;
   const excess = rawFindings.length - MAX_FINDINGS;
   if (excess > 0) context.reportSkipped(`The ${excess} least severe findings`, `a node keeps ${MAX_FINDINGS}`);
   const mostSevere = rawFindings.toSorted(bySeverity).slice(0, MAX_FINDINGS);
   const patchedFiles = tree === workspace.headTree ? [] : (await workspace.edits(tree)).files;
   const changedFiles = (await workspace.change(workspace.headTree)).files;
-  const files = workspace.files(tree);
 
   const findings: Finding[] = [];
   for (const [path, inFile] of groupBy(mostSevere, ({ path }) => path)) {
@@ -51,20 +50,15 @@ export async function normalizeFindings(
     const patched = patchedFiles.find((file) => file.path === path);
     const changed = changedFiles.find((file) => file.path === path);
     const isInDiff = ({ line, endLine }: { line: number; endLine: number }): boolean =>
-      changed !== undefined &&
-      isVisibleInDiff(changed, line, endLine) &&
-      (patched !== undefined || endLine <= lines.length);
+      Boolean(changed && isVisibleInDiff(changed, line, endLine) && (patched || endLine <= lines.length));
     for (const finding of identifyFindings(inFile, lines, run.earlier ?? [])) {
       if (patched) {
         finding.line = oldLineNumber(patched, finding.line);
         finding.endLine = oldLineNumber(patched, finding.endLine);
       }
       const suggestion = !patched && content && finding.fix ? toSuggestion(content, finding.fix) : undefined;
-      findings.push({
-        ...finding,
-        inDiff: isInDiff(finding),
-        suggestion: suggestion && isInDiff(suggestion) ? suggestion : undefined,
-      });
+      const visibleSuggestion = suggestion && isInDiff(suggestion) ? suggestion : undefined;
+      findings.push({ ...finding, inDiff: isInDiff(finding), suggestion: visibleSuggestion });
     }
   }
   const merged = mergeDuplicateFindings(findings);
@@ -104,10 +98,7 @@ function identifyFindings(findings: RawFinding[], lines: string[], previous: rea
     } else if (!first.rule && !areSimilarMessages(first.message, finding.message)) {
       // Two problems of one category on one line have the same fingerprint, so they share one comment.
       first.message = truncateEnd(`${first.message} ${finding.message}`, MAX_MESSAGE_BYTES);
-    } else if (
-      first.fix &&
-      finding.fix?.every((splice) => !first.fix?.some((other) => splicesOverlap(splice, other)))
-    ) {
+    } else if (first.fix && finding.fix && !anySplicesOverlap(first.fix, finding.fix)) {
       first.fix = [...first.fix, ...finding.fix];
     }
   }

@@ -1,19 +1,27 @@
-import type { ModelAccess, ModelTool } from '../../agent/model-access.ts';
-import { SluiceError } from '../../errors.ts';
+import { askForData } from '../../agent/ask.ts';
+import type { ModelAccess, ModelQuestion } from '../../agent/model-access.ts';
+import { createReadTools } from '../../agent/tools.ts';
+import type { Schema } from '../../pipeline/node-descriptor.ts';
 import type { ModelContext } from '../node-context.ts';
+import { configurationError } from './errors.ts';
 
 export function requireModel({ model, node }: ModelContext): ModelAccess {
   if (model) return model;
   const ways = "the Action's `model` input, `--model`, or `models:` in .github/sluice.yml";
-  throw new SluiceError('configuration', `${node.type} needs a model, and none is named. Name one with ${ways}.`);
+  throw configurationError(`${node.type} needs a model, and none is configured. Choose one with ${ways}.`);
 }
 
-/** Returns the parts of a model request that come from the node: its settings, and its MCP tools added to `tools`. */
-export async function loadModelSettings(
-  { config, loadMcpTools }: ModelContext,
-  tools: ModelTool[],
-  defaultMaxTokens: number,
-) {
-  const { max_tokens: maxTokens = defaultMaxTokens, temperature } = config;
-  return { tools: [...tools, ...(await loadMcpTools())], maxTokens, temperature };
+/**
+ * Adds the node's `temperature`, `max_tokens` and MCP tools to a question. If the question has no `tools`, the model
+ * gets the tools that read the node's files.
+ */
+export async function withNodeSettings(context: ModelContext, question: ModelQuestion): Promise<ModelQuestion> {
+  const { max_tokens: maxTokens = question.maxTokens, temperature } = context.config;
+  const { tools = createReadTools(context.files) } = question;
+  return { ...question, tools: [...tools, ...(await context.loadMcpTools())], maxTokens, temperature };
+}
+
+/** Asks the node's model one question, with the node's settings, and returns an answer that matches `schema`. */
+export async function askNodeModel<T>(context: ModelContext, question: ModelQuestion, schema: Schema & { static?: T }) {
+  return askForData(requireModel(context), await withNodeSettings(context, question), schema);
 }

@@ -37,15 +37,9 @@ export async function assessRemovedCommands(
       const name = abbreviateList(old.map(formatCommand));
       const lostNames = abbreviateList(lost.map((script) => formatCommand({ script, directory: path })));
       const kind = phase === 'test' ? 'tests' : 'lint';
+      const common = { id: `removed ${phase} ${path}`, name, remedy: restoreRemedy(phase) };
       const add = (outcome: Assessment['outcome'], summary: string) =>
-        assessments.push({
-          id: `removed ${phase} ${path}`,
-          name,
-          kind,
-          outcome,
-          summary,
-          remedy: restoreRemedy(phase),
-        });
+        assessments.push({ ...common, kind, outcome, summary });
 
       if (isDeleted) context.reportSkipped(name, 'this change deletes the project');
       else if (successors.length === 0) add('failed', `this change removes or empties ${name}`);

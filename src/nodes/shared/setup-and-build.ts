@@ -66,13 +66,12 @@ export async function withBuiltFolder<T>(
   return context.withFolder(async (folder) => {
     for (const command of commands) {
       const skip = (reason: string) => context.reportSkipped(`The build, ${formatCommand(command)}`, reason);
-      const result = await folder
-        .run({ ...command, env: { ...command.env, ...target.env } })
-        .catch((error: unknown) => {
-          // An allow-list that names only the test command must keep working when Sluice detects a build.
-          if (!(error instanceof CommandRefusedError)) throw error;
-          skip(error.message);
-        });
+      const env = { ...command.env, ...target.env };
+      const result = await folder.run({ ...command, env }).catch((error: unknown) => {
+        // An allow-list that names only the test command must keep working when Sluice detects a build.
+        if (!(error instanceof CommandRefusedError)) throw error;
+        skip(error.message);
+      });
       if (!result || result.exitCode === 0) continue;
       if (!command.mayBeUnused || target.strict || (await buildsOnMergeBase(context, target))) {
         throw new BuildFailed(command, result.exitCode, result.log.replaceAll(`${folder.root}/`, ''));
@@ -90,7 +89,7 @@ const mergeBaseBuilds = new WeakMap<Workspace, Map<string | undefined, Promise<b
 async function buildsOnMergeBase(context: CommandContext, target: BuildTarget): Promise<boolean> {
   const { workspace } = context;
   if (target.tree === workspace.mergeBase) return false;
-  const builds = mergeBaseBuilds.get(workspace) ?? new Map<string | undefined, Promise<boolean>>();
+  const builds = mergeBaseBuilds.get(workspace) ?? new Map();
   mergeBaseBuilds.set(workspace, builds);
   return getOrCreate(builds, target.project, () => canPrepare(context, { ...target, tree: workspace.mergeBase }));
 }
@@ -125,9 +124,8 @@ export async function assessSetupOrBuildFailure(
   }
   const onBaseline = baseline && { ...target, tree: baseline.tree, build: isBuild };
   if (onBaseline && (await canPrepare(context, onBaseline))) {
-    const isOldCommand = (await findCommands(context, onBaseline, phase)).some(
-      ({ script }) => script === command.script,
-    );
+    const oldCommands = await findCommands(context, onBaseline, phase);
+    const isOldCommand = oldCommands.some(({ script }) => script === command.script);
     if (isOldCommand) return { outcome: 'failed', summary: `${step} fails, and works ${baseline.phrase}`, excerpt };
     if (!missing) return { outcome: 'failed', summary: `${step} fails`, excerpt };
   }

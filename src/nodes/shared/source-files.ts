@@ -3,13 +3,13 @@
 import { posix } from 'node:path';
 import { fileRoleOf } from '../../context/file-roles.ts';
 import { languageFamilyOf, languageOf } from '../../context/languages.ts';
-import { SluiceError } from '../../errors.ts';
 import { matchesAnyGlob } from '../../pipeline/globs.ts';
-import { abbreviateList } from '../../text/format.ts';
 import { splitLines } from '../../text/lines.ts';
 import type { ChangedFile } from '../../workspace/change.ts';
 import type { Files } from '../../workspace/files.ts';
 import type { NodeContext, NodeReporting } from '../node-context.ts';
+import { configurationError } from './errors.ts';
+import { reportSkippedItems } from './skipped.ts';
 
 interface SourceFilter {
   /** Keeps only the files that the pull request or an earlier node changed. */
@@ -37,16 +37,16 @@ export function matchesTarget(path: string, target: string | undefined): boolean
 
 export function requireTargetPath(scope: string, target: string | undefined): void {
   if (scope === 'directory' && !target) {
-    throw new SluiceError('configuration', 'The scope "directory" needs a folder: set target_path on this node.');
+    throw configurationError('The scope "directory" needs a folder: set target_path on this node.');
   }
 }
 
 /** Lists the project's own source files, without tests. Throws if `filter.target` matches no file at all. */
 export async function listSourceFiles(context: NodeContext, filter: SourceFilter = {}): Promise<string[]> {
   const { workspace, tree, configuration } = context;
-  const inTarget = (await workspace.files(tree).list()).filter((path) => matchesTarget(path, filter.target));
+  const inTarget = (await context.files.list()).filter((path) => matchesTarget(path, filter.target));
   if (inTarget.length === 0 && normalizeConfigPath(filter.target)) {
-    throw new SluiceError('configuration', `There is no file at "${filter.target}". Correct the path on this node.`);
+    throw configurationError(`There is no file at "${filter.target}". Correct the path on this node.`);
   }
   const changed = filter.changed && new Set((await workspace.change(tree)).files.map(({ path }) => path));
   const ignore = [...configuration.ignore, ...(filter.ignore ?? [])];
@@ -78,14 +78,13 @@ export function skipIgnoredFiles(
   { patterns, reason }: { patterns: readonly string[]; reason: string },
 ): ChangedFile[] {
   const ignored = new Set(files.map(({ path }) => path).filter((path) => matchesAnyGlob(path, patterns)));
-  if (ignored.size > 0) context.reportSkipped(abbreviateList([...ignored], 10), reason);
+  reportSkippedItems(context, [...ignored], reason);
   return files.filter(({ path }) => !ignored.has(path));
 }
 
 /** Returns the first `limit` paths, and reports the others as skipped. */
 export function limitFiles(context: NodeReporting, paths: readonly string[], limit: number): string[] {
-  const reason = `one run handles at most ${limit}; run it again for the rest`;
-  if (paths.length > limit) context.reportSkipped(abbreviateList(paths.slice(limit), 10), reason);
+  reportSkippedItems(context, paths.slice(limit), `one run handles at most ${limit}; run it again for the rest`);
   return paths.slice(0, limit);
 }
 

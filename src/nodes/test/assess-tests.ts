@@ -13,10 +13,8 @@ import { createBaselineRunner } from '../shared/compare-with-baseline.ts';
 import { findMergeRemedy, findServiceRemedy, findVariableRemedy, formatCommand } from '../shared/remedies.ts';
 import { assessRemovedCommands } from '../shared/removed-commands.ts';
 import { assessSetupOrBuildFailure, isSetupOrBuildFailure } from '../shared/setup-and-build.ts';
-import type { TestBaseline } from './compare-tests.ts';
-import { compareTestRun, toTestBaseline } from './compare-tests.ts';
-import type { TestCommandRun } from './run-project-tests.ts';
-import { runProjectTests } from './run-project-tests.ts';
+import { compareTestRun, type TestBaseline, toTestBaseline } from './compare-tests.ts';
+import { runProjectTests, type TestCommandRun } from './run-project-tests.ts';
 import { type TestSettings, toProjectSettings } from './test-suite.ts';
 
 /** The results of all affected projects' tests on one tree. */
@@ -71,17 +69,13 @@ export function createTestAssessor(context: CommandContext, options: AssessorOpt
       const assessments: Assessment[] = [];
       // A project without tests is still set up and built, because code that does not install or compile is broken.
       const hasCommands = setup.length + build.length + test.length > 0;
-      const {
-        runs = [],
-        baselines,
-        baselineCommands = [],
-      } = hasCommands ? await runWithBaseline(tree, project, baseline, needsBaseline) : {};
+      const results = hasCommands ? await runWithBaseline(tree, project, baseline, needsBaseline) : undefined;
+      const { runs = [], baselines, baselineCommands = [] } = results ?? {};
       for (const run of runs) {
         const isCompared = baseline && needsBaseline(run, baselineCommands);
         const result = compareTestRun(run, isCompared ? { phrase: baseline.phrase, baselines } : undefined);
-        const name = run.counts
-          ? pluralize(run.counts.passed, 'test')
-          : formatCommand({ ...run.command, directory: '.' });
+        const command = formatCommand({ ...run.command, directory: '.' });
+        const name = run.counts ? pluralize(run.counts.passed, 'test') : command;
         assessments.push({ ...common, name: name + where, ...(await addRemedy(context, run, result)) });
       }
       if (test.length === 0) {

@@ -5,8 +5,7 @@ import { abbreviateList, pluralize } from '../../text/format.ts';
 import type { TestFailure } from '../../toolchain/reports/test-results.ts';
 import { anyFailed, anyPassed } from '../../toolchain/test-run/run-tests.ts';
 import { assessMissingProgram, formatCommand } from '../shared/remedies.ts';
-import type { TestCommandRun } from './run-project-tests.ts';
-import { subtractFailures } from './run-project-tests.ts';
+import { subtractFailures, type TestCommandRun } from './run-project-tests.ts';
 
 /** The summary of a `TestCommandRun` on the baseline tree. It is cached, so its fields must keep their names. */
 export interface TestBaseline {

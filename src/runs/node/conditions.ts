@@ -50,10 +50,7 @@ function summarizeGroup(run: Run, nodes: NodeState[], groupId: string) {
   const findings = collectFindings(nodes).map(({ path, line, severity, category, message, source }) => {
     return { path, line, severity, category, message, source };
   });
-  const counts = SEVERITIES.map((level) => [
-    `${level}_count`,
-    findings.filter((each) => each.severity === level).length,
-  ]);
+  const countOf = (level: string): number => findings.filter(({ severity }) => severity === level).length;
   return {
     status,
     success: status === 'success',
@@ -61,7 +58,7 @@ function summarizeGroup(run: Run, nodes: NodeState[], groupId: string) {
     skipped: status === 'skipped',
     cost_usd: sum(nodes.map(({ costUsd }) => costUsd)),
     finding_count: findings.length,
-    ...Object.fromEntries(counts),
+    ...Object.fromEntries(SEVERITIES.map((level) => [`${level}_count`, countOf(level)])),
     findings,
     result: node ? (node.result?.data ?? {}) : Object.fromEntries(stageResults),
   };

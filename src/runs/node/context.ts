@@ -3,6 +3,7 @@
 
 import pLimit from 'p-limit';
 import type { ModelAccess } from '../../agent/model-access.ts';
+import { getOrCreate, unique } from '../../collections.ts';
 import type { NodeResult } from '../../engine/result.ts';
 import { withTimeout } from '../../engine/retries.ts';
 import { ancestorsOf, type NodeState } from '../../engine/run.ts';
@@ -10,31 +11,36 @@ import { SluiceError } from '../../errors.ts';
 import { debug } from '../../log.ts';
 import { loadMcpTools } from '../../mcp/tools.ts';
 import type { NodeType } from '../../nodes/define-node.ts';
-import type { FolderOptions, FullNodeContext, NodeContext } from '../../nodes/node-context.ts';
+import type { DetectedProjects, FolderOptions, FullNodeContext, NodeContext } from '../../nodes/node-context.ts';
 import { evaluateCondition } from '../../pipeline/conditions/evaluate.ts';
+import { PHASES, type ProjectSettings } from '../../pipeline/config/configuration.ts';
 import type { ModelChoice } from '../../pipeline/plan/plan.ts';
 import { CommandRefusedError, whyCommandIsRefused } from '../../policy/commands.ts';
 import { isProtectedPath } from '../../policy/paths.ts';
-import type { ProjectCommand } from '../../toolchain/projects/project.ts';
+import { affectsInstall } from '../../toolchain/lockfiles.ts';
+import { affectedProjects } from '../../toolchain/projects/affected.ts';
+import { detectProjects } from '../../toolchain/projects/detect.ts';
+import { commandsWithDependencies, type ProjectCommand } from '../../toolchain/projects/project.ts';
+import { oldAndNewPaths } from '../../workspace/change.ts';
 import type { WorkFolder } from '../../workspace/checkout-pool.ts';
 import { openDraft } from '../../workspace/tree-files.ts';
+import type { Workspace } from '../../workspace/workspace.ts';
 import { readConditionVariables } from './conditions.ts';
 import { applyAncestorPatches, storePatches } from './patches.ts';
-import { findProjects, planSetup } from './projects.ts';
 import type { NodeRuntime } from './runtime.ts';
 
 /** What a node reports while it runs. The executor adds it to the result, even if the node throws. */
 export type NodeMessages = Required<Pick<NodeResult, 'leftOut' | 'notes'>>;
 
-interface ContextOptions {
+interface NodeAttempt {
   node: NodeState;
   type: NodeType;
   signal: AbortSignal;
   messages: NodeMessages;
 }
 
-export async function createNodeContext(runtime: NodeRuntime, options: ContextOptions): Promise<FullNodeContext> {
-  const { node, type, signal, messages } = options;
+export async function createNodeContext(runtime: NodeRuntime, attempt: NodeAttempt): Promise<FullNodeContext> {
+  const { node, type, signal, messages } = attempt;
   const { job, journal, workspace, delivery, secrets } = runtime;
   const { execution, redactor, subject } = job.platform;
   const { configuration } = job.config;
@@ -81,6 +87,7 @@ export async function createNodeContext(runtime: NodeRuntime, options: ContextOp
 
     workspace,
     tree,
+    files: workspace.files(tree),
     trustedFiles: runtime.trustedFiles,
     findProjects: (target = tree, settings = configuration) => findProjects(workspace, target, settings),
     findSecretsInFile: secrets.inFile,
@@ -170,4 +177,42 @@ async function withCheckedFolder<T>(
       },
     }),
   );
+}
+
+const detectedByWorkspace = new WeakMap<Workspace, Map<string, Promise<DetectedProjects>>>();
+
+/** `tree` may also be the merge base. A job detects the projects of each tree only once. */
+function findProjects(workspace: Workspace, tree: string, settings: ProjectSettings): Promise<DetectedProjects> {
+  const detected = detectedByWorkspace.get(workspace) ?? new Map<string, Promise<DetectedProjects>>();
+  detectedByWorkspace.set(workspace, detected);
+  const key = JSON.stringify([tree, settings.projects, ...PHASES.map((phase) => settings[phase])]);
+  return getOrCreate(detected, key, async () => {
+    const all = await detectProjects(workspace.files(tree), settings);
+    const change = await workspace.change(tree === workspace.mergeBase ? workspace.headTree : tree);
+    return { all, affected: affectedProjects(all, change.files.flatMap(oldAndNewPaths)) };
+  });
+}
+
+/**
+ * Returns the set-up for `project`, or by default for the root project and every affected project. A patched tree
+ * reuses the head's set-up, unless the patch changes what is installed.
+ */
+async function planSetup(
+  workspace: Workspace,
+  { tree, project, settings }: { tree: string; project?: string; settings: ProjectSettings },
+) {
+  const isPatched = tree !== workspace.headTree && tree !== workspace.mergeBase;
+  const reusesHead = isPatched && !(await workspace.edits(tree)).files.some(({ path }) => affectsInstall(path));
+  const setupTree = reusesHead ? workspace.headTree : tree;
+  const { all, affected } = await findProjects(workspace, setupTree, settings);
+  const chosen = all.filter((each) => (project ? each.path === project : each.path === '.' || affected.includes(each)));
+  return {
+    commands: commandsWithDependencies(chosen, all, 'setup'),
+    /** The tree that the set-up commands run on. */
+    tree: setupTree,
+    /** The variables that all of the project's commands need. */
+    env: project ? chosen[0]?.env : undefined,
+    /** The folders of the package managers that Sluice provides. */
+    binFolders: unique(chosen.flatMap(({ binFolders }) => binFolders)).filter((path) => path.startsWith('~/')),
+  };
 }

@@ -1,7 +1,9 @@
 // Runs one attempt of one node. The steps are: build the context, check the node's conditions, call its type's `run`,
 // apply the patch policy, validate the output, and redact the outcome.
 
+import { stripVTControlCharacters } from 'node:util';
 import { BudgetLimitError } from '../../engine/budget-limit.ts';
+import type { Splice } from '../../engine/findings/finding.ts';
 import { failedResult, type NodeOutcome, skippedResult } from '../../engine/result.ts';
 import type { NodeExecutor } from '../../engine/retries.ts';
 import type { NodeState } from '../../engine/run.ts';
@@ -12,16 +14,16 @@ import type { NodeType } from '../../nodes/define-node.ts';
 import type { FullNodeContext } from '../../nodes/node-context.ts';
 import { assessError } from '../../nodes/shared/errors.ts';
 import { isSetupOrBuildFailure } from '../../nodes/shared/setup-and-build.ts';
-import { sanitizeText } from '../../text/plain.ts';
+import { sanitizeText, truncateEnd, truncateStart } from '../../text/plain.ts';
+import type { Redactor } from '../../text/redact.ts';
+import { redactDeep } from '../../text/redact-deep.ts';
 import type { WorkFolder } from '../../workspace/checkout-pool.ts';
 import { LimitExceeded } from '../../workspace/command.ts';
 import type { Platform } from '../ports.ts';
 import { findUnmetCondition } from './conditions.ts';
-import type { NodeMessages } from './context.ts';
-import { createNodeContext } from './context.ts';
+import { createNodeContext, type NodeMessages } from './context.ts';
 import { applyPatchPolicy } from './patch-policy.ts';
 import { type StoredPatches, storePatches } from './patches.ts';
-import { redactOutcome } from './redaction.ts';
 import type { NodeRuntime } from './runtime.ts';
 import { validateOutput } from './validate-output.ts';
 import { createWorkerContext, mergeWorkers, toWorkerResult } from './workers.ts';
@@ -114,4 +116,53 @@ function errorToOutcome(node: NodeState, error: unknown): NodeOutcome {
   const reachedLimit = error instanceof LimitExceeded || (failure.kind === 'timeout' && !node.model);
   if (node.role !== 'check' || reachedLimit) return failedResult(failure, { log });
   return failedResult(failure, { log, assessments: [{ id: node.id, name: node.id, ...assessError(node.id, error) }] });
+}
+
+const MAX_LOG_BYTES = 20_000;
+const MAX_TEXT_BYTES = 40_000;
+
+/** These fields contain ids and fixed values, never text from a user. Redacting them could only corrupt them. */
+const UNREDACTED_KEYS = new Set([
+  'status',
+  'kind',
+  'outcome',
+  'severity',
+  'tree',
+  'onlyInTree',
+  'absentFromTree',
+  'digest',
+  'approved',
+  'commit',
+  'fingerprint',
+  'fixed',
+  'id',
+  'to',
+]);
+
+/** Redacts an outcome before it becomes an event, so that neither a report nor the store can leak a secret. */
+function redactOutcome(outcome: NodeOutcome, redactor: Redactor): NodeOutcome {
+  // Colour codes are removed first. A code inside a secret would hide it from the redactor, but not from a reader.
+  const redactWhole = (text: string): string => redactor.redact(stripVTControlCharacters(text));
+  const redact = (text: string): string => truncateEnd(redactWhole(text), MAX_TEXT_BYTES);
+  if (!('summary' in outcome)) return redactDeep(outcome, redact, UNREDACTED_KEYS);
+  // Code that will be applied to a file is dropped if it contains a secret, because redacted code would break the file.
+  const isClean = (texts: string[]): boolean => texts.every((text) => redactor.redact(text) === text);
+  const textsOf = (splices: Splice[]): string[] => splices.map((splice) => splice.text);
+  const { findings, fixes, offer, log } = outcome;
+  // The start of a document matters most, and the end of a command's output matters most.
+  const truncateLog = outcome.logIsDocument ? truncateEnd : truncateStart;
+  const safe: NodeOutcome = {
+    ...outcome,
+    log: log ? truncateLog(redactWhole(log), MAX_LOG_BYTES) : undefined,
+    findings: findings?.map((finding) => ({
+      ...finding,
+      fix: isClean(textsOf(finding.fix ?? [])) ? finding.fix : undefined,
+      suggestion: isClean(finding.suggestion?.lines ?? []) ? finding.suggestion : undefined,
+    })),
+    fixes: fixes?.map((fix) =>
+      isClean(textsOf(fix.splices?.flatMap(([, splices]) => splices) ?? [])) ? fix : { ...fix, splices: undefined },
+    ),
+    offer: offer && { ...offer, suggestions: offer.suggestions.filter((suggestion) => isClean(suggestion.lines)) },
+  };
+  return redactDeep(safe, redact, new Set([...UNREDACTED_KEYS, 'fix', 'splices', 'lines']));
 }

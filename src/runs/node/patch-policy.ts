@@ -36,7 +36,7 @@ export async function applyPatchPolicy(
   const refusedPaths = new Set<string>();
   for (const file of files) {
     const paths = oldAndNewPaths(file);
-    const reason = await whyChangeIsRefused(context, { file, edited, redactor });
+    const reason = await whyChangeIsRefused(context, file, edited, redactor);
     if (reason) {
       context.reportSkipped(`The change to ${file.path}`, reason);
       for (const path of paths) refusedPaths.add(path);
@@ -79,10 +79,7 @@ function tooLarge(size: string, limit: string): SluiceError {
 }
 
 /** A patch is stored and shown, so neither its added lines nor its removed lines may contain a secret. */
-async function whyChangeIsRefused(
-  context: RepositoryAccess,
-  { file, edited, redactor }: { file: ChangedFile; edited: string; redactor: Redactor },
-): Promise<string | undefined> {
+async function whyChangeIsRefused(context: RepositoryAccess, file: ChangedFile, edited: string, redactor: Redactor) {
   const { path, previousPath = path, kind, status, hunks } = file;
   if (kind === 'submodule') return 'it is a submodule';
   if (kind === 'link' && status !== 'deleted') return 'it is a link';
@@ -99,10 +96,7 @@ async function whyChangeIsRefused(
 
   // A command can write a variable from `sandbox.env` to a file. The secret scan would not recognise that value.
   const lines = splitLines(await context.workspace.files(edited).read(path));
-  const written = isStoredWhole
-    ? lines
-    : hunks.flatMap(({ start, count }) => lines.slice(start - 1, start - 1 + count));
-  return redactor.containsSecret(`${path}\0${written.join('\n')}`)
-    ? "it contains one of this job's secrets"
-    : undefined;
+  const addedLines = hunks.flatMap(({ start, count }) => lines.slice(start - 1, start - 1 + count));
+  const written = `${path}\0${(isStoredWhole ? lines : addedLines).join('\n')}`;
+  return redactor.containsSecret(written) ? "it contains one of this job's secrets" : undefined;
 }

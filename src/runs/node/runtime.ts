@@ -1,7 +1,6 @@
 import { join } from 'node:path';
 import { lazy } from '../../async.ts';
-import type { SharedBudget } from '../../engine/budget.ts';
-import { createRunBudget } from '../../engine/budget.ts';
+import { createRunBudget, type SharedBudget } from '../../engine/budget.ts';
 import type { RunJournal } from '../../engine/journal.ts';
 import type { NodeState } from '../../engine/run.ts';
 import type { BudgetMeter } from '../../engine/spend.ts';

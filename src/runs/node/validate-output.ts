@@ -4,6 +4,7 @@ import { createSchemaValidator } from '../../agent/schema-validator.ts';
 import { tryOr } from '../../collections.ts';
 import type { Assessment } from '../../engine/assessment.ts';
 import { failedResult, type NodeResult } from '../../engine/result.ts';
+import { parseMarkdown } from '../../nodes/generate/shared/markdown-links.ts';
 import type { NodeContext } from '../../nodes/node-context.ts';
 import type { OutputCheck } from '../../pipeline/plan/plan.ts';
 import { decodeText } from '../../text/decode.ts';
@@ -26,11 +27,9 @@ export async function validateOutput(context: NodeContext, result: NodeResult): 
   for (const check of node.checks ?? []) {
     const { file } = check;
     const output = file ? await readFileOutput(workspace.files(result.patch?.tree ?? tree), file) : toOutput(result);
+    const hint = node.config.writes === false ? ' (only `writes: true` keeps files)' : '';
     if (output) problems.push(...(await findProblems(output, check)));
-    else
-      problems.push(
-        `${file} does not exist${node.config.writes === false ? ' (only `writes: true` keeps files)' : ''}`,
-      );
+    else problems.push(`${file} does not exist${hint}`);
   }
   if (problems.length === 0) return result;
   const message = `Its output is not valid: ${problems.join('; ')}.`;
@@ -84,8 +83,7 @@ function normalizeHeading(heading: string): string {
 }
 
 async function parseHeadings(markdown: string): Promise<string[]> {
-  const { fromMarkdown } = await import('mdast-util-from-markdown');
-  const { toString: toText } = await import('mdast-util-to-string');
-  const headings = fromMarkdown(markdown).children.filter((block) => block.type === 'heading');
-  return headings.map((heading) => normalizeHeading(toText(heading, { includeImageAlt: false })));
+  const { blocks, textOf } = await parseMarkdown(markdown);
+  const headings = blocks.filter((block) => block.type === 'heading');
+  return headings.map((heading) => normalizeHeading(textOf(heading, { includeImageAlt: false })));
 }

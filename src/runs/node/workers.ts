@@ -3,8 +3,7 @@
 
 import { groupBy, sum } from '../../collections.ts';
 import type { Finding } from '../../engine/findings/finding.ts';
-import type { DiscardedFinding } from '../../engine/result.ts';
-import { failedResult, type NodeResult, skippedResult } from '../../engine/result.ts';
+import { type DiscardedFinding, failedResult, type NodeResult, skippedResult } from '../../engine/result.ts';
 import { getNode, type NodeState, type Run } from '../../engine/run.ts';
 import type { AnswerCache, FullNodeContext } from '../../nodes/node-context.ts';
 import { formatFindingCounts } from '../../nodes/shared/findings.ts';
@@ -24,10 +23,7 @@ export function toWorkerResult({ findings, ...result }: NodeResult): WorkerResul
 }
 
 /** Limits a context to one worker's share. `paths` lists the worker's files, and is undefined for a replica. */
-export async function createWorkerContext(
-  context: FullNodeContext,
-  { by, index, count }: PlanWorker,
-): Promise<{ context: FullNodeContext; paths?: string[] }> {
+export async function createWorkerContext(context: FullNodeContext, { by, index, count }: PlanWorker) {
   const { workspace } = context;
   if (!by) {
     // Each replica has its own cache keys, because a replica that reused another's answer would only repeat its vote.
@@ -39,10 +35,8 @@ export async function createWorkerContext(
     return { context: { ...context, cache } };
   }
   const { files } = await workspace.change(context.tree);
-  const owners = assignPartitions(
-    groupBy(files, ({ path }) => partitionKey(path, by)),
-    count,
-  );
+  const partitions = groupBy(files, ({ path }) => partitionKey(path, by));
+  const owners = assignPartitions(partitions, count);
   const isAssigned = ({ path }: { path: string }): boolean => (owners.get(partitionKey(path, by)) ?? 0) === index;
   const change: typeof workspace.change = async (tree) => {
     const whole = await workspace.change(tree);
@@ -100,10 +94,8 @@ export function mergeWorkers(run: Run, node: NodeState): NodeResult {
   const { failure, log } = failed[0]?.result ?? {};
   if (failure && !isVote) {
     const allowsFix = failed.every(({ result }) => result?.allowsFix) || undefined;
-    return failedResult(
-      { kind: failure.kind, message: `${failures}: ${failure.message}` },
-      { ...merged, log, allowsFix },
-    );
+    const message = `${failures}: ${failure.message}`;
+    return failedResult({ kind: failure.kind, message }, { ...merged, log, allowsFix });
   }
   const what = succeeded.some(findingsOf) ? formatFindingCounts(findings) : 'Merged';
   const summary = `${what} ${isVote ? 'by a vote of' : 'from'} ${pluralize(succeeded.length, 'worker')}`;

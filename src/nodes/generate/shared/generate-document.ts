@@ -1,14 +1,13 @@
 import { askForText } from '../../../agent/ask.ts';
-import { createReadTools } from '../../../agent/tools.ts';
 import { UNTRUSTED_DATA_RULE, wrapUntrusted } from '../../../agent/untrusted.ts';
 import { failedResult } from '../../../engine/result.ts';
-import { SluiceError, toFailure } from '../../../errors.ts';
+import { toFailure } from '../../../errors.ts';
 import type { ModelContext } from '../../node-context.ts';
-import { loadModelSettings, requireModel } from '../../shared/model.ts';
-import { describeEarlierResults, describeFeedback, paragraphs, sentences } from '../../shared/prompt-parts.ts';
-import type { GenerationPrompt } from './generate-edit.ts';
+import { assertRecoverable } from '../../shared/errors.ts';
+import { requireModel, withNodeSettings } from '../../shared/model.ts';
+import { describeHistory, paragraphs, sentences } from '../../shared/prompt-parts.ts';
+import { type Generated, type GenerationPrompt, generateWithRepair, type OutputValidation } from './generate-edit.ts';
 import { checkMarkdownLinks } from './markdown-links.ts';
-import { type Generated, generateWithRepair } from './repair.ts';
 
 const DOCUMENT_RULES = `Your final reply is the document itself, in Markdown, with no greeting or closing offer. State only what \
 you have seen in the code, and read more with the tools where you are unsure. Say so where you infer.`;
@@ -24,37 +23,35 @@ export async function generateDocument(
   context: ModelContext,
   { system, requirements = [], prompt, requireLinks }: GenerationPrompt & { requireLinks: boolean },
 ): Promise<Generated<string>> {
-  const { config } = context;
+  const { config, files } = context;
   const model = requireModel(context);
-  const files = context.workspace.files(context.tree);
-  const question = {
+  const linkRules = requireLinks ? LINK_RULES : 'Use no links.';
+  const question = await withNodeSettings(context, {
     system: paragraphs(
       system,
       sentences(...requirements),
       DOCUMENT_RULES,
-      requireLinks ? LINK_RULES : 'Use no links.',
+      linkRules,
       config.instructions,
       UNTRUSTED_DATA_RULE,
     ),
-    ...(await loadModelSettings(context, createReadTools(files), 4096)),
-  };
-  const task = paragraphs(prompt, describeEarlierResults(context.ancestors), describeFeedback(context.node));
+    prompt: paragraphs(prompt, describeHistory(context)),
+    maxTokens: 4096,
+  });
+
   let text = '';
-  return generateWithRepair(
-    context,
-    async (feedback) => {
-      const firstAttempt = text && wrapUntrusted('your first attempt', text);
-      text = await askForText(model, { ...question, prompt: paragraphs(task, feedback, firstAttempt) });
-      return text;
-    },
-    async () => {
-      const links = await checkMarkdownLinks(files, [{ path: '', text }]);
-      return requireLinks && 'evidence' in links && !links.data?.links_checked
-        ? { problem: 'it links to no source' }
-        : links;
-    },
-  ).catch((error: unknown) => {
-    if (!(error instanceof SluiceError) || context.signal.aborted) throw error;
+  async function generate(feedback?: string): Promise<string> {
+    const firstAttempt = text && wrapUntrusted('your first attempt', text);
+    text = await askForText(model, { ...question, prompt: paragraphs(question.prompt, feedback, firstAttempt) });
+    return text;
+  }
+  async function validate(): Promise<OutputValidation> {
+    const links = await checkMarkdownLinks(files, [{ path: '', text }]);
+    const hasNoLink = 'evidence' in links && !links.data?.links_checked;
+    return requireLinks && hasNoLink ? { problem: 'it links to no source' } : links;
+  }
+  return generateWithRepair(context, generate, validate).catch((error: unknown) => {
+    assertRecoverable(context, error, 'generating a document');
     return { failure: failedResult(toFailure(error)) };
   });
 }

@@ -1,25 +1,20 @@
-// The steps that the generating nodes share. A model edits a draft of the tree, limited to certain paths. Its edits are
-// kept only if the node's validation passes.
+// The steps that the generating nodes share. A model edits certain paths of a draft, or writes a document. Its work is
+// validated, and the model gets one chance to repair it.
 
 import { askForText } from '../../../agent/ask.ts';
+import type { ModelTool } from '../../../agent/model-access.ts';
 import { createEditTools, createReadTools } from '../../../agent/tools.ts';
 import { UNTRUSTED_DATA_RULE, wrapUntrusted } from '../../../agent/untrusted.ts';
-import { type NodeResult, skippedResult } from '../../../engine/result.ts';
-import { oneLine, truncateEnd } from '../../../text/plain.ts';
+import { failedResult, type NodeResult, skippedResult } from '../../../engine/result.ts';
+import { type ErrorKind, SluiceError } from '../../../errors.ts';
+import { debug } from '../../../log.ts';
+import { oneLine, truncateEnd, truncateStart } from '../../../text/plain.ts';
 import { type Change, oldAndNewPaths, readChange } from '../../../workspace/change.ts';
-import type { Files } from '../../../workspace/files.ts';
+import type { Files, WritableFiles } from '../../../workspace/files.ts';
 import type { TreeDraft } from '../../../workspace/tree-files.ts';
-import type { EditContext, EditResult, ModelContext, NodeContext } from '../../node-context.ts';
-import { loadModelSettings, requireModel } from '../../shared/model.ts';
-import {
-  describeEarlierResults,
-  describeFeedback,
-  paragraphs,
-  readGuidance,
-  sentences,
-} from '../../shared/prompt-parts.ts';
-import { generateWithRepair, type OutputValidation, type PassedValidation } from './repair.ts';
-import { restrictDraft, type WriteScope } from './write-scope.ts';
+import type { EditContext, EditResult, ModelContext, NodeContext, NodeReporting } from '../../node-context.ts';
+import { requireModel, withNodeSettings } from '../../shared/model.ts';
+import { describeHistory, paragraphs, readGuidance, sentences } from '../../shared/prompt-parts.ts';
 
 /** The difference between the node's tree and a draft. */
 export interface DraftChange {
@@ -56,11 +51,8 @@ interface EditTask extends GenerationPrompt {
 
 const EDITING_RULES = `Make your changes with the tools: text in your reply changes no file. Send independent tool calls \
 together. Read a file before you edit it, unless it is shown in full. Follow the conventions of the code around you, \
-and change nothing that the task does not need. Your work is checked by a program once you reply; if it fails, mend \
+and change nothing that the task does not need. Your work is checked by a program once you reply; if it fails, fix \
 the cause, and never the check. End with two or three plain sentences on what you did and what you left.`;
-
-const MAX_STEPS = 24;
-const REPLY_TOKENS = 8192;
 
 export async function generateEdit(
   context: ModelContext & EditContext,
@@ -70,28 +62,21 @@ export async function generateEdit(
   const model = requireModel(context);
   const draft = task.draft ?? context.openDraft({ strict: true });
   const guidance = await readGuidance(context, (await draft.list()).filter(scope.allows).slice(0, 100));
-  const question = {
+  const bounds = `You may change only this:\n${wrapUntrusted('your bounds', scope.description)}`;
+  const question = await withNodeSettings(context, {
     system: paragraphs(task.system, sentences(...requirements), EDITING_RULES, guidance, UNTRUSTED_DATA_RULE),
-    ...(await loadModelSettings(
-      context,
-      [...createReadTools(draft), ...createEditTools(restrictDraft(draft, scope))],
-      REPLY_TOKENS,
-    )),
-    maxSteps: MAX_STEPS,
-  };
-  const prompt = paragraphs(
-    task.prompt,
-    `You may change only this:\n${wrapUntrusted('your bounds', scope.description)}`,
-    describeEarlierResults(context.ancestors),
-    describeFeedback(context.node),
-  );
+    prompt: paragraphs(task.prompt, bounds, describeHistory(context)),
+    tools: createScopedTools(draft, scope),
+    maxTokens: 8192,
+    maxSteps: 24,
+  });
 
   let editedPaths = '';
   async function attempt(feedback?: string): Promise<{ edit: DraftChange; reply: string; declined: boolean }> {
     const reminder =
       editedPaths &&
       `Your edits still stand, so read these again:\n${wrapUntrusted('files that you changed', editedPaths)}`;
-    const reply = await askForText(model, { ...question, prompt: paragraphs(prompt, feedback, reminder) });
+    const reply = await askForText(model, { ...question, prompt: paragraphs(question.prompt, feedback, reminder) });
     const edit = await readDraftChange(context, draft.tree());
     editedPaths = edit.paths.join('\n');
     // A model that undoes its failed attempt has given up. That must not be reported as "no change was needed".
@@ -129,4 +114,71 @@ export function toEditResult(
     fixes: [{ ...fix, paths, findings: [] }],
     data: { files: paths, ...data },
   };
+}
+
+/** The paths that a model may create, edit or delete. */
+interface WriteScope {
+  allows(path: string): boolean;
+  /** Completes the sentence "You may change only …". */
+  description: string;
+}
+
+export function scopeOfPaths(paths: readonly string[]): WriteScope {
+  return { allows: (path) => paths.includes(path), description: paths.join(', ') };
+}
+
+/** Returns tools that read the whole draft, and that edit only within the scope. The model is told of a refusal. */
+export function createScopedTools(draft: WritableFiles, { allows, description }: WriteScope): ModelTool[] {
+  const write: WritableFiles['write'] = async (changes) => {
+    const forbidden = [...changes.keys()].find((path) => !allows(path));
+    if (forbidden === undefined) return draft.write(changes);
+    const reason = `this step may change only ${truncateEnd(description, 300)}`;
+    throw new SluiceError('refused', `${forbidden} cannot be changed: ${reason}.`);
+  };
+  return [...createReadTools(draft), ...createEditTools({ ...draft, write })];
+}
+
+export interface FailedValidation {
+  /** A clause such as "no test was added". It is shown to the model, and also in the report. */
+  problem: string;
+  log?: string;
+  kind?: ErrorKind;
+}
+
+export interface PassedValidation {
+  /** A clause for the node's summary, such as "3 tests passed". */
+  evidence: string;
+  /** Added to the node's `result`. */
+  data?: Record<string, unknown>;
+}
+
+export type OutputValidation = FailedValidation | PassedValidation;
+
+/** Output that passed its validation, or else the result with which the node should fail. */
+export type Generated<Output> = { output: Output; validation: PassedValidation } | { failure: NodeResult };
+
+/** If the first output is invalid, `generate` is called again with feedback that it must add to its prompt. */
+export async function generateWithRepair<Output>(
+  context: NodeReporting,
+  generate: (feedback?: string) => Promise<Output>,
+  validate: (output: Output) => Promise<OutputValidation>,
+): Promise<Generated<Output>> {
+  let output = await generate();
+  const first = await validate(output);
+  if ('evidence' in first) return { output, validation: first };
+
+  debug('decision', `Asking the model for a repair, because ${first.problem}`);
+  const details = wrapUntrusted('what the check found', describeFailedValidation(first));
+  output = await generate(`Your first attempt failed its check. You have one more. Fix the cause.\n${details}`);
+  const second = await validate(output);
+  if ('evidence' in second) {
+    context.note(`The model needed a second attempt, because ${first.problem}.`);
+    return { output, validation: second };
+  }
+  const message = `The model's work is discarded, because even after a repair ${second.problem}. Narrow the task, or name a more capable model.`;
+  return { failure: failedResult({ kind: second.kind ?? 'model_error', message }, { log: second.log }) };
+}
+
+export function describeFailedValidation({ problem, log = '' }: FailedValidation): string {
+  return paragraphs(problem, truncateStart(log, 6000));
 }

@@ -4,7 +4,7 @@ import { tryOr } from '../../../collections.ts';
 import { abbreviateList, pluralize } from '../../../text/format.ts';
 import { splitLines } from '../../../text/lines.ts';
 import type { Files } from '../../../workspace/files.ts';
-import type { OutputValidation } from './repair.ts';
+import type { OutputValidation } from './generate-edit.ts';
 
 interface MarkdownOutline {
   headings: string[];
@@ -13,16 +13,16 @@ interface MarkdownOutline {
   links: string[];
 }
 
+/** `path` is empty for a document that is shown in the report and is not a file. */
+export type MarkdownFile = { path: string; text: string };
+
 const EXTERNAL_URL = /^([a-z][a-z\d+.-]*:|\/\/)/i;
 
 export async function parseMarkdownOutline(text: string): Promise<MarkdownOutline> {
-  const [{ fromMarkdown }, { toString: textOf }, { default: Slugger }] = await Promise.all([
-    import('mdast-util-from-markdown'),
-    import('mdast-util-to-string'),
-    import('github-slugger'),
-  ]);
+  const { blocks, textOf } = await parseMarkdown(text);
+  const { default: Slugger } = await import('github-slugger');
   const flatten = (node: Nodes): Nodes[] => [node, ...('children' in node ? node.children.flatMap(flatten) : [])];
-  const nodes = flatten(fromMarkdown(text));
+  const nodes = blocks.flatMap(flatten);
   const headings = nodes.filter(({ type }) => type === 'heading').map((node) => textOf(node, { includeHtml: false }));
   const slugger = new Slugger();
   const htmlIds = [...text.matchAll(/<\w[^<>]*\b(?:id|name)="([^"]+)"/g)].map(([, name = '']) => name.toLowerCase());
@@ -34,20 +34,15 @@ export async function parseMarkdownOutline(text: string): Promise<MarkdownOutlin
 }
 
 /** Each link must point to a file, folder, heading or line in the repository. Links to other sites are not checked. */
-export async function checkMarkdownLinks(
-  files: Files,
-  documents: readonly { path: string; text: string }[],
-): Promise<OutputValidation> {
+export async function checkMarkdownLinks(files: Files, documents: MarkdownFile[]): Promise<OutputValidation> {
   const paths = await files.list();
   const broken: string[] = [];
   let total = 0;
   for (const { path, text } of documents) {
     for (const link of (await parseMarkdownOutline(text)).links) {
       total++;
-      const [linkPath = '', anchor] = link
-        .replace(/\?[^#]*/, '')
-        .split('#')
-        .map((part) => tryOr(() => decodeURIComponent(part), part));
+      const parts = link.replace(/\?[^#]*/, '').split('#');
+      const [linkPath = '', anchor] = parts.map((part) => tryOr(() => decodeURIComponent(part), part));
       const base = linkPath.startsWith('/') ? '.' : posix.dirname(path);
       const target = linkPath === '' ? path : posix.join(base, linkPath).replace(/\/$/, '');
       const content = target === path ? text : await files.read(target);
@@ -65,4 +60,11 @@ async function hasAnchor(path: string, text: string, anchor: string): Promise<bo
   if (last) return Number(last) <= splitLines(text).length;
   if (path !== '' && !/\.(mdx?|markdown)$/i.test(path)) return false;
   return (await parseMarkdownOutline(text)).anchors.includes(anchor.toLowerCase());
+}
+
+/** Loads the parser only when it is needed. Returns the top-level blocks, and a function that gives a node's text. */
+export async function parseMarkdown(text: string) {
+  const { fromMarkdown } = await import('mdast-util-from-markdown');
+  const { toString: textOf } = await import('mdast-util-to-string');
+  return { blocks: fromMarkdown(text).children, textOf };
 }

@@ -2,28 +2,26 @@
 
 import { sum } from '../../../collections.ts';
 import { languageOf } from '../../../context/languages.ts';
-import { failedResult, type NodeResult } from '../../../engine/result.ts';
+import { failedResult } from '../../../engine/result.ts';
 import { countTests, findWeakenedTests, isTestPath } from '../../../policy/weakened-tests.ts';
 import { abbreviateList, pluralize } from '../../../text/format.ts';
 import { anyFailed } from '../../../toolchain/test-run/run-tests.ts';
 import type { CommandContext, EditContext, NodeContext } from '../../node-context.ts';
-import { runTestSuite, type TestSuiteRun } from '../../test/run-test-suite.ts';
-import type { TestSuite } from '../../test/test-suite.ts';
-import type { DraftChange } from './generate-edit.ts';
-import type { FailedValidation, OutputValidation } from './repair.ts';
+import { runTestSuite, type TestSuite, type TestSuiteRun } from '../../test/test-suite.ts';
+import type { DraftChange, FailedValidation, OutputValidation } from './generate-edit.ts';
 
-/** Tests that already fail, or cannot start, cannot validate an edit. The node then fails before it pays for a model. */
-export function failureIfBaselineFails(baseline: TestSuiteRun | undefined): NodeResult | undefined {
-  if (!baseline || (baseline.run && !anyFailed(baseline.run))) return undefined;
+/**
+ * Runs the tests before any edit. Tests that already fail, or cannot start, cannot validate an edit. The node must then
+ * return `failure`, before it pays for a model.
+ */
+export async function runBaselineTests(context: CommandContext, suite: TestSuite | undefined) {
+  const baseline = suite && (await runTestSuite(context, suite, context.tree));
+  if (!baseline || (baseline.run && !anyFailed(baseline.run))) return { baseline };
   const message = `The tests cannot check this node's work, because even without it: ${baseline.detail}. Fix that first.`;
-  return failedResult({ kind: 'tests_failed', message }, { log: baseline.log });
+  return { failure: failedResult({ kind: 'tests_failed', message }, { log: baseline.log }) };
 }
 
-export async function checkTestsPass(
-  context: CommandContext,
-  suite: TestSuite,
-  tree: string,
-): Promise<OutputValidation> {
+export async function checkTestsPass(context: CommandContext, suite: TestSuite, tree: string) {
   const testRun = await runTestSuite(context, suite, tree);
   return testRun.outcome === 'passed' ? { evidence: testRun.detail } : toFailedValidation(testRun);
 }
@@ -32,12 +30,8 @@ function toFailedValidation({ detail, log }: TestSuiteRun): FailedValidation {
   return { problem: detail, log, kind: 'tests_failed' };
 }
 
-export async function checkForWeakenedTests({
-  change,
-  before,
-  after,
-}: DraftChange): Promise<FailedValidation | undefined> {
-  const weakened = await findWeakenedTests(change, before, after);
+export async function checkForWeakenedTests(edit: DraftChange): Promise<FailedValidation | undefined> {
+  const weakened = await findWeakenedTests(edit.change, edit.before, edit.after);
   return weakened.length > 0 ? { problem: `it deletes or disables tests in ${abbreviateList(weakened)}` } : undefined;
 }
 
@@ -73,18 +67,13 @@ export async function checkNewTests(
       return { problem: `\`${suite.command}\` does not run ${path}: it passes even when that file is broken` };
   }
   const total = sum([...added.values()]);
-  return {
-    evidence: `${pluralize(total, 'new test')} ran; ${testRun.detail}`,
-    data: { tests_added: total, coverage: testRun.run?.coverage },
-  };
+  const data = { tests_added: total, coverage: testRun.run?.coverage };
+  return { evidence: `${pluralize(total, 'new test')} ran; ${testRun.detail}`, data };
 }
 
 /** Picks existing tests that show the model the repository's style: the preferred tests, or else any. */
-export async function findExampleTests(
-  { workspace, tree }: NodeContext,
-  prefer: (path: string) => boolean,
-): Promise<string[]> {
-  const tests = (await workspace.files(tree).list()).filter((path) => isTestPath(path) && languageOf(path));
+export async function findExampleTests({ files }: NodeContext, prefer: (path: string) => boolean): Promise<string[]> {
+  const tests = (await files.list()).filter((path) => isTestPath(path) && languageOf(path));
   const preferred = tests.filter(prefer);
   return preferred.length > 0 ? preferred.slice(0, 5) : tests.slice(0, 2);
 }
